@@ -1,0 +1,110 @@
+package storage
+
+import (
+	"errors"
+	"log/slog"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// NodeSpace is the part of the log database that belongs to the node, not to a partition.
+const NodeSpace PartitionID = 0xFFFF
+
+// Log is the database of what must never be lost: every partition's Raft log and votes.
+// One writer merges concurrent writes, so that they share a sync.
+type Log struct {
+	db       *badger.DB
+	requests chan logWrite
+	closing  chan struct{}
+	closed   chan struct{}
+}
+
+type logWrite struct {
+	partition PartitionID
+	writes    []*record.Write
+	synced    chan error
+}
+
+var errLogClosed = errors.New("the log is closed")
+
+func openLog(path string, logger *slog.Logger) (*Log, error) {
+	// Entries are rarely read again and soon trimmed, so neither compression nor a cache pays.
+	db, err := openBadger(sizedOptions(path, logger).WithSyncWrites(true).WithCompression(options.None).WithBlockCacheSize(0))
+	if err != nil {
+		return nil, err
+	}
+	log := &Log{db: db, requests: make(chan logWrite), closing: make(chan struct{}), closed: make(chan struct{})}
+	go log.run()
+	return log, nil
+}
+
+// Partition returns a reader of one partition's part of the log.
+func (l *Log) Partition(id PartitionID) Keyspace { return Keyspace{l.db, id} }
+
+// Write returns once the writes are on disk. A crash keeps a prefix of them.
+func (l *Log) Write(id PartitionID, writes ...*record.Write) error {
+	request := logWrite{id, writes, make(chan error, 1)}
+	select {
+	case l.requests <- request:
+		return <-request.synced
+	case <-l.closing:
+		return errLogClosed
+	}
+}
+
+// Save writes one message.
+func (l *Log) Save(id PartitionID, key []byte, message proto.Message) error {
+	value, err := proto.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return l.Write(id, &record.Write{Key: key, Value: value})
+}
+
+func (l *Log) run() {
+	defer close(l.closed)
+	for {
+		select {
+		case first := <-l.requests:
+			l.sync(l.gather(first))
+		case <-l.closing:
+			return
+		}
+	}
+}
+
+func (l *Log) gather(first logWrite) []logWrite {
+	requests := []logWrite{first}
+	for {
+		select {
+		case next := <-l.requests:
+			requests = append(requests, next)
+		default:
+			return requests
+		}
+	}
+}
+
+func (l *Log) sync(requests []logWrite) {
+	batch := newBatch(l.db)
+	var err error
+	for _, request := range requests {
+		if err = batch.add(l.Partition(request.partition), request.writes); err != nil {
+			break
+		}
+	}
+	err = batch.finish(err)
+	for _, request := range requests {
+		request.synced <- err
+	}
+}
+
+func (l *Log) close() error {
+	close(l.closing)
+	<-l.closed
+	return l.db.Close()
+}

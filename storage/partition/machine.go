@@ -1,0 +1,97 @@
+package partition
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"sync/atomic"
+
+	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
+)
+
+// machine applies committed entries to the state. Applying an entry again is harmless,
+// as long as all that followed it is applied again too.
+type machine struct {
+	id      storage.PartitionID
+	state   *storage.State
+	fail    func(error)
+	failure atomic.Pointer[error]
+}
+
+type applied struct {
+	messages []*record.Message
+	err      error
+}
+
+func (m *machine) Apply(log *raft.Log) any { return m.ApplyBatch([]*raft.Log{log})[0] }
+
+func (m *machine) ApplyBatch(logs []*raft.Log) []any {
+	results := make([]applied, len(logs))
+	err := m.broken()
+	if err == nil {
+		if err = m.write(logs, results); err != nil {
+			// Going on would leave a hole in the state, and a checkpoint would then trim the only copy.
+			err = fmt.Errorf("partition %d cannot apply its log: %w", m.id, err)
+			m.failure.Store(&err)
+			m.fail(err)
+		}
+	}
+	responses := make([]any, len(logs))
+	for i := range results {
+		if err != nil {
+			results[i].err = err
+		}
+		responses[i] = &results[i]
+	}
+	return responses
+}
+
+func (m *machine) write(logs []*raft.Log, results []applied) error {
+	var writes []*record.Write
+	for i, log := range logs {
+		if log.Type != raft.LogCommand {
+			continue
+		}
+		var entry record.Entry
+		if err := proto.Unmarshal(log.Data, &entry); err != nil {
+			return fmt.Errorf("entry %d is damaged: %w", log.Index, err)
+		}
+		if entry.Term != log.Term {
+			results[i].err = ErrTermEnded // The fence: it was decided against a state that others may have changed since.
+			continue
+		}
+		for _, commit := range entry.Commits {
+			writes = append(writes, commit.Writes...)
+			results[i].messages = append(results[i].messages, commit.Messages...)
+		}
+		posted, err := post(log.Index, results[i].messages)
+		if err != nil {
+			return err
+		}
+		writes = append(writes, posted...)
+	}
+	return m.state.Write(m.id, writes)
+}
+
+func (m *machine) broken() error {
+	if failure := m.failure.Load(); failure != nil {
+		return *failure
+	}
+	return nil
+}
+
+// Snapshot copies nothing: closing the sink makes a checkpoint of the state where it lies.
+func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return inPlace{}, m.broken() }
+
+func (m *machine) Restore(io.ReadCloser) error { return errNoTransfer }
+
+var errNoTransfer = errors.New("a checkpoint cannot be sent to another replica")
+
+type inPlace struct{}
+
+func (inPlace) Persist(raft.SnapshotSink) error { return nil }
+func (inPlace) Release()                        {}

@@ -1,0 +1,184 @@
+package partition
+
+import (
+	"errors"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
+)
+
+// ErrTermEnded means that this node no longer leads in the term. A commit that fails with it may still land,
+// but only before the next term's barrier.
+var ErrTermEnded = errors.New("the leadership term has ended")
+
+// An entry gathers commits up to this size, so that every replica can take it in one go.
+const maxEntryBytes = 512 << 10
+
+// Term is one unbroken spell of leadership, and the only way to change a partition.
+// It ends at its first failure, so that nothing decided against an uncertain state can ever commit.
+type Term struct {
+	group  *Group
+	number uint64
+	posted func([]*record.Message)
+	wake   chan struct{}
+	ended  chan struct{}
+
+	mutex sync.Mutex
+	queue []proposal
+	over  bool
+}
+
+type proposal struct {
+	commit *record.Commit
+	done   func(error)
+}
+
+func newTerm(group *Group, number uint64) *Term {
+	return &Term{
+		group:  group,
+		number: number,
+		posted: func([]*record.Message) {},
+		wake:   make(chan struct{}, 1),
+		ended:  make(chan struct{}),
+	}
+}
+
+// Partition returns the id of the partition that is led.
+func (t *Term) Partition() storage.PartitionID { return t.group.config.ID }
+
+// State reads the partition's applied records. What it returns is current only if a later Confirm succeeds.
+func (t *Term) State() storage.Keyspace { return t.group.config.Data.State.Partition(t.Partition()) }
+
+// Ended is closed when the term is over.
+func (t *Term) Ended() <-chan struct{} { return t.ended }
+
+// Commit calls done with nil once the commit is synced on a majority and applied here, and otherwise with
+// [ErrTermEnded]. Commits land in the order of the calls. Neither Commit nor done may block.
+func (t *Term) Commit(commit *record.Commit, done func(error)) {
+	t.mutex.Lock()
+	over := t.over
+	if !over {
+		t.queue = append(t.queue, proposal{commit, done})
+	}
+	t.mutex.Unlock()
+	if over {
+		done(ErrTermEnded)
+		return
+	}
+	select {
+	case t.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Confirm calls done with nil if the term still held at some moment after the call.
+func (t *Term) Confirm(done func(error)) {
+	if !t.group.isSoleVoter() {
+		t.Commit(&record.Commit{}, done)
+		return
+	}
+	// Nobody can be elected without this node's vote, so its own word is a quorum.
+	if t.holds() {
+		done(nil)
+	} else {
+		done(ErrTermEnded)
+	}
+}
+
+func (t *Term) holds() bool {
+	select {
+	case <-t.ended:
+		return false
+	default:
+		return t.group.leadsIn(t.number)
+	}
+}
+
+// run proposes one entry at a time. Whatever arrives meanwhile shares the next one.
+func (t *Term) run() {
+	for {
+		select {
+		case <-t.group.stop:
+			return
+		default:
+		}
+		if proposals := t.take(); len(proposals) > 0 {
+			if !t.propose(proposals) {
+				return
+			}
+			continue
+		}
+		select {
+		case <-t.wake:
+		case <-t.group.stop:
+		case <-t.group.raft.LeaderCh():
+			if !t.holds() {
+				return
+			}
+		}
+	}
+}
+
+func (t *Term) take() []proposal {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	count, size := 0, 0
+	for count < len(t.queue) && size < maxEntryBytes {
+		size += proto.Size(t.queue[count].commit)
+		count++
+	}
+	taken := t.queue[:count:count]
+	if t.queue = t.queue[count:]; len(t.queue) == 0 {
+		t.queue = nil
+	}
+	return taken
+}
+
+func (t *Term) propose(proposals []proposal) (landed bool) {
+	entry := &record.Entry{Term: t.number}
+	for _, p := range proposals {
+		entry.Commits = append(entry.Commits, p.commit)
+	}
+	messages, err := t.group.apply(entry)
+	if err != nil {
+		t.group.config.Logger.Debug("an entry did not land", "error", err)
+		err = ErrTermEnded
+		t.end() // Before anyone hears of the failure and reads again.
+	} else if len(messages) > 0 {
+		t.posted(messages)
+	}
+	for _, p := range proposals {
+		p.done(err)
+	}
+	return err == nil
+}
+
+func (t *Term) end() {
+	t.mutex.Lock()
+	abandoned := t.queue
+	if !t.over {
+		close(t.ended)
+	}
+	t.queue, t.over = nil, true
+	t.mutex.Unlock()
+	for _, p := range abandoned {
+		p.done(ErrTermEnded)
+	}
+}
+
+// apply returns the messages that the entry has put in the outbox.
+func (g *Group) apply(entry *record.Entry) ([]*record.Message, error) {
+	data, err := proto.Marshal(entry)
+	if err != nil {
+		return nil, err
+	}
+	future := g.raft.Apply(data, 0)
+	if err := future.Error(); err != nil {
+		return nil, err
+	}
+	result := future.Response().(*applied)
+	return result.messages, result.err
+}
