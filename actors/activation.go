@@ -1,0 +1,221 @@
+package actors
+
+import (
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/google/uuid"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// A waiting call is told this often to ask again, which shows that the actor lives and frees it of callers that have left.
+const waitRound = time.Second
+
+// activation is one actor's life in memory, and the commit loop.
+//
+// It has at most one batch in flight. Meanwhile it decides further errands against the state as it will be,
+// into the open batch. Every reply, to a read or a refusal too, belongs to a batch and leaves only when that
+// batch has landed: so none reveals what is not committed, and each is backed by a confirmation of the term
+// that began after its request arrived.
+type activation struct {
+	book *rules.Book
+	*resident
+	host   *Host
+	memory *memory
+
+	inFlight, open *batch
+	backlog        []*errand // Undecided, because the open batch is full.
+	waiters        []waiter  // Oldest first.
+	alarm          *time.Timer
+	fenced         bool // The term has ended.
+	leaving        bool
+}
+
+type waiter struct {
+	*errand
+	wait *rules.Wait
+}
+
+type (
+	landed     struct{ err error }
+	alarmRings struct{}
+)
+
+func (a *activation) Receive(ctx actor.Context) {
+	switch message := ctx.Message().(type) {
+	case *resident:
+		a.resident, a.host = message, message.home.host
+		a.memory = newMemory(message.home.term.State(), message.id)
+		a.open = newBatch(a.memory)
+	case *errand:
+		a.backlog = append(a.backlog, message)
+	case landed:
+		a.land(message.err)
+	case alarmRings:
+		a.alarm = nil
+		a.dismissWaiters()
+	case leave:
+		a.leaving = true
+	case *actor.Stopped:
+		a.host.running.Done()
+		return
+	default:
+		return
+	}
+	if a.fenced || a.leaving {
+		a.withdraw(ctx)
+	} else {
+		a.work()
+	}
+}
+
+func (a *activation) work() {
+	for len(a.backlog) > 0 && !a.open.full() {
+		next := a.backlog[0]
+		a.backlog[0], a.backlog = nil, a.backlog[1:]
+		a.decide(next)
+	}
+	if a.inFlight == nil && !a.open.empty() {
+		a.launch()
+	}
+	if len(a.waiters) > 0 && a.alarm == nil {
+		a.alarm = time.AfterFunc(time.Until(a.waiters[0].arrived.Add(waitRound)), func() { a.tellSelf(alarmRings{}) })
+	}
+}
+
+func (a *activation) decide(e *errand) {
+	switch {
+	case time.Since(e.arrived) > patience: // Its caller has given up.
+		a.open.reply(e, misrouted)
+	case isDelivery(e.request):
+		a.open.reply(e, a.host.replyWith(guarded(func() (*record.InboxMark, error) { return a.takeDelivery(e.request) })))
+	default:
+		a.adopt(e, func() (rules.Decision, error) { return a.book.Decide(&a.open.state, a.env(), e.request) })
+	}
+}
+
+func (a *activation) adopt(e *errand, decide func() (rules.Decision, error)) {
+	decision, err := guarded(decide)
+	if err != nil {
+		a.open.reply(e, a.host.refusal(err))
+		return
+	}
+	a.open.add(decision.Effects)
+	if decision.Wait != nil {
+		a.waiters = append(a.waiters, waiter{e, decision.Wait})
+	} else {
+		a.open.reply(e, &record.Reply{Body: decision.Answer})
+	}
+}
+
+func isDelivery(request *record.Request) bool { return request.Body.MessageIs((*record.Delivery)(nil)) }
+
+// takeDelivery handles as many of the messages as fit in the open batch, and says how far it came.
+func (a *activation) takeDelivery(request *record.Request) (*record.InboxMark, error) {
+	var delivery record.Delivery
+	if err := request.Body.UnmarshalTo(&delivery); err != nil {
+		return nil, err
+	}
+	taken := new(record.InboxMark)
+	for _, message := range delivery.Messages {
+		effects, err := a.book.Take(&a.open.state, a.env(), delivery.Partition, message)
+		if err != nil {
+			return nil, err
+		}
+		a.open.add(effects)
+		if taken.Position = message.Position; a.open.full() {
+			break
+		}
+	}
+	return taken, nil
+}
+
+func (a *activation) launch() {
+	if a.open.changesState() {
+		waiters := a.waiters
+		a.waiters = nil
+		for _, w := range waiters {
+			a.adopt(w.errand, func() (rules.Decision, error) { return a.book.Resume(&a.open.state, a.env(), w.wait) })
+		}
+	}
+	a.inFlight, a.open = a.open, newBatch(&a.open.state)
+	done := func(err error) { a.tellSelf(landed{err}) }
+	if a.inFlight.changesState() {
+		a.home.term.Commit(a.inFlight.commit(a.id), done)
+	} else {
+		a.home.term.Confirm(done)
+	}
+}
+
+func (a *activation) land(err error) {
+	batch := a.inFlight
+	a.inFlight = nil
+	switch {
+	case err == nil:
+		a.memory.learn(batch.state.Changes)
+		a.open.state.Below = a.memory
+	case batch.changesState():
+		batch.overrule(a.host.refusal(errUnavailable))
+	default:
+		batch.overrule(misrouted)
+	}
+	a.fenced = err != nil
+	a.send(batch.replies)
+}
+
+func (a *activation) dismissWaiters() {
+	for len(a.waiters) > 0 && time.Since(a.waiters[0].arrived) >= waitRound {
+		a.open.reply(a.waiters[0].errand, &record.Reply{Waiting: true})
+		a.waiters = a.waiters[1:]
+	}
+}
+
+// withdraw sends back all that was never proposed, for the next term to decide. Calls that wait are repeatable.
+func (a *activation) withdraw(ctx actor.Context) {
+	for _, e := range a.backlog {
+		a.open.reply(e, nil)
+	}
+	for _, w := range a.waiters {
+		a.open.reply(w.errand, nil)
+	}
+	a.open.overrule(misrouted)
+	a.send(a.open.replies)
+	a.backlog, a.waiters, a.open = nil, nil, newBatch(a.memory)
+	if a.leaving && a.inFlight == nil {
+		if a.alarm != nil {
+			a.alarm.Stop()
+		}
+		ctx.Stop(a.pid)
+	}
+}
+
+func (a *activation) send(replies []reply) {
+	if len(replies) == 0 {
+		return
+	}
+	// First, so that a caller who has its reply finds the mailbox shorter.
+	a.home.answered(a.resident, len(replies), a.memory.holdsWorkspace())
+	for _, r := range replies {
+		a.host.system.Root.Send(r.to, r.reply)
+	}
+}
+
+func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, message) }
+
+func (a *activation) env() rules.Env {
+	return rules.Env{Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString}
+}
+
+// guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.
+func guarded[T any](rule func() (T, error)) (result T, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("a rule panicked: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return rule()
+}

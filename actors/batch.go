@@ -1,0 +1,71 @@
+package actors
+
+import (
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// A batch takes no further decision once it has reached one of these.
+const (
+	maxBatchBytes = 256 << 10
+	maxBatchKeys  = 2048
+)
+
+// batch is decisions that commit together, and the replies that wait for them.
+type batch struct {
+	state    rules.Layer
+	messages []*record.Message
+	replies  []reply
+	bytes    int
+}
+
+type reply struct {
+	to    *actor.PID
+	reply *record.Reply
+}
+
+func newBatch(below rules.State) *batch { return &batch{state: rules.Layer{Below: below}} }
+
+func (b *batch) add(effects rules.Effects) {
+	b.state.Absorb(effects.Changes)
+	for key, change := range effects.Changes {
+		b.bytes += len(key) + len(change.Value)
+	}
+	b.messages = append(b.messages, effects.Messages...)
+	for _, message := range effects.Messages {
+		b.bytes += len(message.Body.Value)
+	}
+}
+
+// reply counts the answer too, so that a flood of large pages cannot pile up in memory.
+func (b *batch) reply(e *errand, with *record.Reply) {
+	b.replies = append(b.replies, reply{e.replyTo, with})
+	b.bytes += len(with.GetBody().GetValue())
+}
+
+// overrule replaces every reply.
+func (b *batch) overrule(with *record.Reply) {
+	for i := range b.replies {
+		b.replies[i].reply = with
+	}
+}
+
+func (b *batch) changesState() bool { return len(b.state.Changes)+len(b.messages) > 0 }
+
+func (b *batch) empty() bool { return !b.changesState() && len(b.replies) == 0 }
+
+func (b *batch) full() bool {
+	return b.bytes >= maxBatchBytes || len(b.state.Changes)+len(b.messages) >= maxBatchKeys
+}
+
+func (b *batch) commit(id rules.WorkspaceID) *record.Commit {
+	commit := &record.Commit{Messages: b.messages, Writes: make([]*record.Write, 0, len(b.state.Changes))}
+	for key, change := range b.state.Changes {
+		commit.Writes = append(commit.Writes, &record.Write{
+			Key: storageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt),
+		})
+	}
+	return commit
+}

@@ -1,0 +1,165 @@
+package actors
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+const (
+	maxDeliveryMessages = 128
+	maxDeliveryBytes    = 256 << 10
+	// Confirmed messages leave the outbox together, after this long. Until then a crash only repeats them.
+	forgetDelay = 50 * time.Millisecond
+	// A receiver that cannot be reached is tried again after a pause that doubles up to this.
+	longestRetryPause = 500 * time.Millisecond
+	// A receiver that has failed this often in a row is worth a line in the log.
+	attemptsWorthLogging = 10
+)
+
+// Deliver hands messages to their receiver, and returns the position of the last one that it has committed.
+type Deliver func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error)
+
+// courier empties one partition's outbox during one term. Each receiver has a lane of its own,
+// so that it gets its messages in order and can hold up nobody else's.
+type courier struct {
+	host    *Host
+	term    *partition.Term
+	deliver Deliver
+	ctx     context.Context
+	cancel  context.CancelFunc
+	driving sync.WaitGroup
+
+	mutex     sync.Mutex
+	lanes     map[rules.WorkspaceID]*lane
+	confirmed []*record.Write
+}
+
+type lane struct {
+	queue     []parcel
+	attempts  uint32
+	lastError string
+}
+
+// parcel stands for a message that stays on disk until its turn.
+type parcel struct {
+	position uint64
+	sender   rules.WorkspaceID
+}
+
+func newCourier(host *Host, term *partition.Term) (*courier, error) {
+	c := &courier{host: host, term: term, lanes: map[rules.WorkspaceID]*lane{}}
+	c.deliver = func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
+		return Ask[*record.InboxMark](ctx, host, Call{To: to, Body: delivery, Repeatable: true})
+	}
+	if wrap := host.config.WrapDelivery; wrap != nil {
+		c.deliver = wrap(c.deliver)
+	}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	if err := term.FollowOutbox(c.accept); err != nil {
+		c.close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *courier) accept(messages []*record.Message) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for _, message := range messages {
+		to := rules.WorkspaceID(message.Receiver)
+		l := c.lanes[to]
+		if l == nil {
+			l = new(lane)
+			c.lanes[to] = l
+			c.driving.Go(func() { c.drive(to, l) })
+		}
+		l.queue = append(l.queue, parcel{message.Position, rules.WorkspaceID(message.Sender)})
+	}
+}
+
+func (c *courier) drive(to rules.WorkspaceID, l *lane) {
+	for pause := shortestPause; c.ctx.Err() == nil; {
+		parcels := c.next(to, l)
+		if len(parcels) == 0 {
+			return
+		}
+		mark, err := c.carry(to, parcels)
+		if err == nil {
+			c.confirm(l, mark.Position)
+			pause = shortestPause
+			continue
+		}
+		c.noteFailure(to, l, err)
+		select {
+		case <-time.After(pause):
+			pause = min(2*pause, longestRetryPause)
+		case <-c.ctx.Done():
+		}
+	}
+}
+
+// next returns the head of a lane, and removes a lane that is empty.
+func (c *courier) next(to rules.WorkspaceID, l *lane) []parcel {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if len(l.queue) == 0 {
+		delete(c.lanes, to)
+	}
+	return l.queue[:min(len(l.queue), maxDeliveryMessages)]
+}
+
+func (c *courier) carry(to rules.WorkspaceID, parcels []parcel) (*record.InboxMark, error) {
+	delivery, size := &record.Delivery{Partition: uint32(c.term.Partition())}, 0
+	for _, p := range parcels {
+		message, err := c.term.Message(p.position)
+		if err != nil {
+			return nil, err
+		}
+		delivery.Messages = append(delivery.Messages, message)
+		if size += len(message.Body.Value); size >= maxDeliveryBytes {
+			break
+		}
+	}
+	return c.deliver(c.ctx, to, delivery)
+}
+
+func (c *courier) confirm(l *lane, through uint64) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	l.attempts, l.lastError = 0, ""
+	for len(l.queue) > 0 && l.queue[0].position <= through {
+		if c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position)); len(c.confirmed) == 1 {
+			time.AfterFunc(forgetDelay, c.forget)
+		}
+		l.queue = l.queue[1:]
+	}
+}
+
+func (c *courier) forget() {
+	c.mutex.Lock()
+	writes := c.confirmed
+	c.confirmed = nil
+	c.mutex.Unlock()
+	// If this fails, the next term delivers the messages again, and their receivers drop them.
+	c.term.Commit(&record.Commit{Writes: writes}, func(error) {})
+}
+
+func (c *courier) noteFailure(to rules.WorkspaceID, l *lane, err error) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	l.attempts++
+	l.lastError = err.Error()
+	if l.attempts == attemptsWorthLogging {
+		c.host.config.Logger.Warn("messages are not getting through; still trying", "receiver", to, "error", err)
+	}
+}
+
+func (c *courier) close() {
+	c.cancel()
+	c.driving.Wait()
+}

@@ -1,0 +1,125 @@
+// Package actors is what every actor shares: placement, the commit loop, the outbox and passivation.
+//
+// It is not API.
+package actors
+
+import (
+	"crypto/tls"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/asynkron/protoactor-go/cluster"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// Limits bounds a node's actors. The zero value is not valid; start from [DefaultLimits].
+type Limits struct {
+	// Idle is how long an unused actor stays in memory.
+	Idle time.Duration
+	// Active is the number of actors above which idle ones are stopped early.
+	Active int
+	// Mailbox is the number of unanswered calls above which an actor's callers get OVERLOADED.
+	Mailbox int
+}
+
+// DefaultLimits suits a node with a gibibyte of memory.
+var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024}
+
+// Directory says where things are. It must answer at once, without a quorum.
+type Directory interface {
+	// LeaderAddress returns the actor address of the partition's leader, as far as it is known.
+	LeaderAddress(storage.PartitionID) (address string, known bool)
+	// Addresses returns the actor address of every node in the roster, alive or not.
+	Addresses() map[partition.NodeID]string
+}
+
+// Config describes a node's actors.
+type Config struct {
+	Node   partition.NodeID
+	Layout rules.Layout
+	// Listen is the HOST:PORT for traffic between actors. Advertise, if set, is what other nodes dial instead.
+	Listen, Advertise string
+	// TLS secures that traffic in both directions.
+	TLS       *tls.Config
+	Directory Directory
+	// Registry and Workspace return the rules for one activation.
+	Registry, Workspace func() *rules.Book
+	Limits              Limits
+	Logger              *slog.Logger
+	// Now is the clock of the rules.
+	Now func() time.Time
+	// WrapDelivery, if set, stands between every outbox and its receivers. Tests delay and repeat messages with it.
+	WrapDelivery func(Deliver) Deliver
+}
+
+// Host runs the actors of the partitions that this node leads, and reaches all others.
+type Host struct {
+	config  Config
+	system  *actor.ActorSystem
+	cluster *cluster.Cluster
+	door    *actor.PID
+	serial  atomic.Uint64 // For process names.
+	active  atomic.Int64
+	running sync.WaitGroup // Everything that reads the databases.
+
+	mutex      sync.RWMutex
+	residences map[storage.PartitionID]*residence
+}
+
+// Start joins the Proto.Actor cluster. The host has no actors until it is given a term to [Host.Lead].
+func Start(config Config) (*Host, error) {
+	h := &Host{config: config, residences: map[storage.PartitionID]*residence{}}
+	if err := h.startMember(); err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+// Address returns the address at which other nodes reach this one's actors.
+func (h *Host) Address() string { return h.system.Address() }
+
+// Lead makes this node the home of a partition's actors, and resumes its outbox, until the term ends.
+func (h *Host) Lead(term *partition.Term) error {
+	courier, err := newCourier(h, term)
+	if err != nil {
+		return err
+	}
+	r := newResidence(h, term, courier)
+	h.mutex.Lock()
+	h.residences[term.Partition()] = r
+	h.mutex.Unlock()
+	h.running.Go(func() {
+		r.passivateUntil(term.Ended())
+		h.mutex.Lock()
+		if h.residences[term.Partition()] == r {
+			delete(h.residences, term.Partition())
+		}
+		h.mutex.Unlock()
+		r.close()
+		courier.close()
+	})
+	return nil
+}
+
+// PartitionOf returns the partition that holds a workspace.
+func (h *Host) PartitionOf(id rules.WorkspaceID) storage.PartitionID {
+	return storage.PartitionID(h.config.Layout.RegistryOf(id))
+}
+
+func (h *Host) residenceOf(id rules.WorkspaceID) *residence {
+	h.mutex.RLock()
+	defer h.mutex.RUnlock()
+	return h.residences[h.PartitionOf(id)]
+}
+
+// Close waits for the actors to stop and leaves the cluster. Every term must have ended.
+func (h *Host) Close() {
+	h.running.Wait()
+	h.stopMember()
+}

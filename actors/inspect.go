@@ -1,0 +1,116 @@
+package actors
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A node that takes longer than this over a census counts as unhealthy.
+const censusPatience = time.Second
+
+// Census asks the node at an actor address about its actors.
+func (h *Host) Census(ctx context.Context, address string, question *record.TakeCensus) (*record.Census, error) {
+	body, err := rules.Pack(question)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := h.exchange(ctx, actor.NewPID(address, doorName), &record.Request{Body: body}, time.After(censusPatience))
+	if err != nil {
+		return nil, err
+	}
+	return unpack[*record.Census](reply)
+}
+
+func (h *Host) census(request *record.Request) (*record.Census, error) {
+	var question record.TakeCensus
+	if err := request.Body.UnmarshalTo(&question); err != nil {
+		return nil, err
+	}
+	h.mutex.RLock()
+	residences := slices.Collect(maps.Values(h.residences))
+	h.mutex.RUnlock()
+	census := new(record.Census)
+	for _, r := range residences {
+		census.PendingMessages += r.courier.pending()
+		if question.ListActors {
+			census.Actors = append(census.Actors, r.describeAll()...)
+		}
+	}
+	return census, nil
+}
+
+func (r *residence) describeAll() []*v1.Actor {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	actors := make([]*v1.Actor, 0, len(r.residents))
+	for _, who := range r.residents {
+		actors = append(actors, &v1.Actor{
+			WorkspaceId:   uint64(who.id),
+			Node:          string(r.host.config.Node),
+			Partition:     uint32(r.term.Partition()),
+			ActorKind:     r.host.kindOf(who.id),
+			MailboxLength: uint32(who.unanswered),
+			ActivatedAt:   timestamppb.New(who.activated),
+			LastUsedAt:    timestamppb.New(who.lastUsed),
+		})
+	}
+	return actors
+}
+
+func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, error) {
+	found := &v1.InspectActorResponse{Node: string(r.host.config.Node), Partition: uint32(r.term.Partition()), Outbox: r.courier.sentBy(id)}
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if who := r.residents[id]; who != nil {
+		found.InMemory, found.MailboxLength = true, uint32(who.unanswered)
+	}
+	return found, nil
+}
+
+func (c *courier) pending() (count uint64) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for _, l := range c.lanes {
+		count += uint64(len(l.queue))
+	}
+	return count
+}
+
+// sentBy describes the oldest of a sender's unconfirmed messages.
+func (c *courier) sentBy(sender rules.WorkspaceID) []*v1.PendingMessage {
+	type located struct {
+		position uint64
+		*v1.PendingMessage
+	}
+	var all []located
+	c.mutex.Lock()
+	for to, l := range c.lanes {
+		for _, p := range l.queue {
+			if p.sender == sender {
+				all = append(all, located{p.position, &v1.PendingMessage{ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError}})
+			}
+		}
+	}
+	c.mutex.Unlock()
+	slices.SortFunc(all, func(a, b located) int { return cmp.Compare(a.position, b.position) })
+
+	var described []*v1.PendingMessage
+	for _, pending := range all[:min(len(all), rules.MaxPageSize)] {
+		// One that cannot be read has just been confirmed.
+		if message, err := c.term.Message(pending.position); err == nil {
+			pending.Type, pending.SentAt = string(message.Body.MessageName().Name()), message.SentAt
+			described = append(described, pending.PendingMessage)
+		}
+	}
+	return described
+}

@@ -1,0 +1,156 @@
+package actors
+
+import (
+	"container/list"
+	"fmt"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/asynkron/protoactor-go/cluster"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// residence is the actors of one partition during one term. It activates them, bounds their mailboxes
+// and stops them. An actor is stopped only when it owes no reply, so its successor never overlaps it.
+type residence struct {
+	host    *Host
+	term    *partition.Term
+	courier *courier
+
+	mutex     sync.Mutex
+	residents map[rules.WorkspaceID]*resident
+	idle      list.List // Of *resident, the longest idle first.
+	closed    bool
+}
+
+type resident struct {
+	home      *residence
+	id        rules.WorkspaceID
+	pid       *actor.PID
+	activated time.Time
+
+	// Guarded by the residence's mutex.
+	unanswered int
+	lastUsed   time.Time
+	idleAt     *list.Element
+}
+
+// leave tells an activation to stop. No errand follows it.
+type leave struct{}
+
+func newResidence(host *Host, term *partition.Term, courier *courier) *residence {
+	return &residence{host: host, term: term, courier: courier, residents: map[rules.WorkspaceID]*resident{}}
+}
+
+// admit puts an errand in its actor's mailbox, or returns the reply that refuses it.
+func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.closed {
+		return misrouted
+	}
+	who := r.residents[id]
+	if who == nil {
+		var err error
+		if who, err = r.activate(id); err != nil {
+			return r.host.refusal(err)
+		}
+	}
+	// Each partition sends one delivery at a time, and refusing those would stall the flows that callers wait for.
+	if limit := r.host.config.Limits.Mailbox; who.unanswered >= limit && !isDelivery(e.request) {
+		return r.host.refusal(reason.Overloaded.Errorf("the workspace has %d calls waiting, which is its limit: retry shortly", limit))
+	}
+	if who.idleAt != nil {
+		r.idle.Remove(who.idleAt)
+		who.idleAt = nil
+	}
+	who.unanswered++
+	who.lastUsed = e.arrived
+	r.host.system.Root.Send(who.pid, e)
+	return nil
+}
+
+func (r *residence) activate(id rules.WorkspaceID) (*resident, error) {
+	h := r.host
+	for h.active.Load() >= int64(h.config.Limits.Active) && r.idle.Len() > 0 {
+		r.passivate(r.idle.Front().Value.(*resident))
+	}
+	identity := cluster.NewClusterIdentity(strconv.FormatUint(uint64(id), 10), h.kindOf(id))
+	props := cluster.WithClusterIdentity(h.cluster.GetClusterKind(identity.Kind).Props, identity)
+	pid, err := h.system.Root.SpawnNamed(props, identity.AsKey()+"#"+strconv.FormatUint(h.serial.Add(1), 36))
+	if err != nil {
+		return nil, fmt.Errorf("cannot activate workspace %d: %w", id, err)
+	}
+	who := &resident{home: r, id: id, pid: pid, activated: time.Now()}
+	r.residents[id] = who
+	h.active.Add(1)
+	h.running.Add(1)
+	h.system.Root.Send(pid, who)
+	return who, nil
+}
+
+// answered notes that an actor has replied to some errands. An actor of no workspace is not worth keeping.
+func (r *residence) answered(who *resident, count int, exists bool) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	who.unanswered -= count
+	switch {
+	case who.unanswered > 0 || r.closed:
+	case r.host.config.Layout.IsRegistry(who.id): // They are few, and count failed sign-ins in memory.
+	case exists:
+		who.lastUsed = time.Now()
+		who.idleAt = r.idle.PushBack(who)
+	default:
+		r.passivate(who)
+	}
+}
+
+func (r *residence) passivate(who *resident) {
+	if who.idleAt != nil {
+		r.idle.Remove(who.idleAt)
+	}
+	delete(r.residents, who.id)
+	r.host.active.Add(-1)
+	r.host.system.Root.Send(who.pid, leave{})
+}
+
+func (r *residence) passivateUntil(done <-chan struct{}) {
+	idleLimit := r.host.config.Limits.Idle
+	ticker := time.NewTicker(idleLimit / 4)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-done:
+			return
+		case now := <-ticker.C:
+			r.passivateUnusedSince(now.Add(-idleLimit))
+		}
+	}
+}
+
+func (r *residence) passivateUnusedSince(moment time.Time) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	for r.idle.Len() > 0 {
+		who := r.idle.Front().Value.(*resident)
+		if who.lastUsed.After(moment) {
+			return
+		}
+		r.passivate(who)
+	}
+}
+
+func (r *residence) close() {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.closed = true
+	for _, who := range r.residents {
+		r.passivate(who)
+	}
+}

@@ -1,0 +1,86 @@
+package rules
+
+import (
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// Book is the rules of one sort of actor, by the type of the request or message that each handles.
+type Book struct {
+	calls    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error)
+	waits    map[protoreflect.FullName]func(tx *Tx, request, first proto.Message) (proto.Message, bool, error)
+	messages map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message)
+	unknown  func(*Tx) error
+}
+
+// NewBook returns an empty book. Calls that have no rule get the refusal that unknown returns.
+func NewBook(unknown func(*Tx) error) *Book {
+	return &Book{
+		calls:    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error){},
+		waits:    map[protoreflect.FullName]func(*Tx, proto.Message, proto.Message) (proto.Message, bool, error){},
+		messages: map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message){},
+		unknown:  unknown,
+	}
+}
+
+func nameOf[M proto.Message]() protoreflect.FullName {
+	var none M
+	return none.ProtoReflect().Descriptor().FullName()
+}
+
+// Answer adds the rule for a call. An error is a refusal.
+func Answer[Request, Response proto.Message](book *Book, rule func(*Tx, Request) (Response, error)) {
+	book.calls[nameOf[Request]()] = func(tx *Tx, request proto.Message) (proto.Message, error) {
+		return rule(tx, request.(Request))
+	}
+}
+
+// WaitRequest is a request that can ask to wait for its flow.
+type WaitRequest interface {
+	proto.Message
+	GetWait() bool
+}
+
+// Await adds the rule that ends a waiting call. It is given the call's first answer, at once and after every
+// change, until it reports that the flow has ended and returns the final answer. It must not change anything.
+func Await[Request WaitRequest, Response proto.Message](book *Book, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error)) {
+	book.waits[nameOf[Request]()] = func(tx *Tx, request, first proto.Message) (proto.Message, bool, error) {
+		return rule(tx, request.(Request), first.(Response))
+	}
+}
+
+// Receive adds the rule for a message. A message cannot be refused, whatever the receiver's status.
+func Receive[Message proto.Message](book *Book, rule func(tx *Tx, sender WorkspaceID, message Message)) {
+	book.messages[nameOf[Message]()] = func(tx *Tx, sender WorkspaceID, message proto.Message) {
+		rule(tx, sender, message.(Message))
+	}
+}
+
+var inbox = Table[*record.InboxMark]{TagInbox}
+
+// Take handles a message from a partition, unless it has been taken before.
+//
+// A partition sends to each receiver in order of position, so one number for each partition
+// is all that a receiver ever keeps to tell repeats.
+func (b *Book) Take(state State, env Env, partition uint32, message *record.Message) (Effects, error) {
+	tx := &Tx{Env: env, Author: message.Cause, state: Layer{Below: state}}
+	from := Number(uint64(partition))
+	if message.Position <= inbox.Get(tx, from).GetPosition() {
+		return tx.effects()
+	}
+	rule, known := b.messages[message.Body.MessageName()]
+	if !known {
+		return Effects{}, fmt.Errorf("workspace %d has no rule for %s", env.Self, message.Body.MessageName())
+	}
+	body, err := message.Body.UnmarshalNew()
+	if err != nil {
+		return Effects{}, err
+	}
+	rule(tx, WorkspaceID(message.Sender), body)
+	inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
+	return tx.effects()
+}

@@ -1,0 +1,126 @@
+package rules
+
+import (
+	"bytes"
+	"cmp"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// AnswerLifetime is how long an idempotency key gets its first answer again.
+const AnswerLifetime = 24 * time.Hour
+
+var answers = Table[*record.StoredAnswer]{TagAnswers}
+
+// Decision is the outcome of a call that was not refused. Its answer may be given once its effects,
+// and all that was decided before, are committed.
+type Decision struct {
+	Effects
+	// Answer is nil while the call waits, and when there is nothing to replay.
+	Answer *anypb.Any
+	// Wait is set if the call waits for its flow.
+	Wait *Wait
+}
+
+// Wait is a call that has had its effect and waits for its flow to end.
+type Wait struct {
+	request     *record.Request
+	body, first proto.Message
+}
+
+func newCall(state State, env Env, request *record.Request) *Tx {
+	return &Tx{Env: env, Caller: request.Caller, Author: request.Caller.GetPerson(), Facts: request.Facts, state: Layer{Below: state}}
+}
+
+// Decide runs the rule for a call, or repeats the answer that its idempotency key has had.
+func (b *Book) Decide(state State, env Env, request *record.Request) (Decision, error) {
+	tx := newCall(state, env, request)
+	body, err := request.Body.UnmarshalNew()
+	if err != nil {
+		return Decision{}, err
+	}
+	stored, err := storedAnswer(tx, request.Idempotency)
+	var first proto.Message
+	switch {
+	case err != nil:
+	case stored != nil && !stored.Unsettled:
+		return Decision{Answer: stored.Body}, tx.failure
+	case stored != nil:
+		if first, err = stored.Body.UnmarshalNew(); err == nil {
+			return b.Resume(state, env, &Wait{request, body, first})
+		}
+	case request.Idempotency.GetReplayOnly():
+		return Decision{}, tx.failure
+	default:
+		first, err = b.run(tx, body)
+	}
+	if err != nil {
+		return Decision{}, cmp.Or(tx.failure, err)
+	}
+	if waiting, can := body.(WaitRequest); !can || !waiting.GetWait() {
+		return conclude(tx, request, first, nil)
+	}
+	wait := &Wait{request, body, first}
+	final, ended, err := b.waits[proto.MessageName(body)](tx, body, first)
+	switch {
+	case err != nil:
+		return Decision{}, cmp.Or(tx.failure, err)
+	case ended:
+		return conclude(tx, request, final, nil)
+	}
+	return conclude(tx, request, first, wait)
+}
+
+// Resume looks whether the flow of a waiting call has ended. If not, the decision holds the same Wait and no effects.
+func (b *Book) Resume(state State, env Env, wait *Wait) (Decision, error) {
+	tx := newCall(state, env, wait.request)
+	final, ended, err := b.waits[proto.MessageName(wait.body)](tx, wait.body, wait.first)
+	if err = cmp.Or(tx.failure, err); err != nil {
+		return Decision{}, err
+	}
+	if !ended {
+		return Decision{Wait: wait}, nil
+	}
+	return conclude(tx, wait.request, final, nil)
+}
+
+func (b *Book) run(tx *Tx, body proto.Message) (proto.Message, error) {
+	if rule, known := b.calls[proto.MessageName(body)]; known {
+		return rule(tx, body)
+	}
+	return nil, b.unknown(tx)
+}
+
+func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer, error) {
+	if idempotency == nil {
+		return nil, nil
+	}
+	stored := answers.Get(tx, Key(idempotency.Key))
+	if stored == nil || stored.ExpiresAt <= tx.Now.Unix() {
+		return nil, nil
+	}
+	if !bytes.Equal(stored.Fingerprint, idempotency.Fingerprint) {
+		return nil, reason.KeyReused.Errorf("this Idempotency-Key was used for a different request: repeat that request exactly, or use a new key")
+	}
+	return stored, nil
+}
+
+// conclude stores the answer under the call's key, if it has one, in the same commit as the effects.
+func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait) (Decision, error) {
+	packed := tx.pack(answer)
+	if idempotency := request.Idempotency; idempotency != nil {
+		expiresAt := tx.Now.Add(AnswerLifetime).Unix() + 1
+		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: packed, ExpiresAt: expiresAt, Unsettled: wait != nil}
+		answers.put(tx, Key(idempotency.Key), stored, expiresAt)
+	}
+	effects, err := tx.effects()
+	if wait != nil {
+		packed = nil
+	}
+	return Decision{Effects: effects, Answer: packed, Wait: wait}, err
+}

@@ -1,0 +1,58 @@
+package rules
+
+import (
+	"encoding/binary"
+	"strings"
+)
+
+// Key locates a record. Keys are joined with +, and a leading part is a prefix of exactly the keys that start with it.
+type Key string
+
+// Only is the key of a table's one record.
+const Only Key = ""
+
+// Number returns a key part that sorts as the number does.
+func Number[N ~uint64](n N) Key {
+	var bytes [8]byte
+	binary.BigEndian.PutUint64(bytes[:], uint64(n))
+	return Key(bytes[:])
+}
+
+// Text returns a key part that sorts as the text does. Whatever the text holds, it cannot reach into the next part.
+func Text(text string) Key {
+	return Key(strings.ReplaceAll(text, "\x00", "\x00\xff") + "\x00\x01")
+}
+
+// LastNumber returns the number at the end of a key.
+func (k Key) LastNumber() uint64 { return binary.BigEndian.Uint64([]byte(k[len(k)-8:])) }
+
+// Tag is the first byte of a table's keys. The values are part of the storage format.
+type Tag byte
+
+// Tables whose records an active actor keeps in memory once it has used them.
+const (
+	TagCounters Tag = 0x01
+	TagInbox    Tag = 0x02
+	TagHead     Tag = 0x03
+	TagSubjects Tag = 0x04
+	TagApps     Tag = 0x05
+	TagAccounts Tag = 0x06
+)
+
+// Tables that stay on disk.
+const (
+	TagAnswers    Tag = 0x80
+	TagEvents     Tag = 0x81
+	TagItemEvents Tag = 0x82
+	TagItems      Tag = 0x83
+	TagInput      Tag = 0x84
+	TagData       Tag = 0x85
+	TagChildren   Tag = 0x86
+	TagChildNames Tag = 0x87
+	TagJoined     Tag = 0x88
+	TagIssuedIDs  Tag = 0x89
+	TagOwners     Tag = 0x8a
+)
+
+// WorthKeeping reports whether the record at a full key belongs in an actor's memory.
+func (k Key) WorthKeeping() bool { return Tag(k[0]) < TagAnswers }

@@ -1,0 +1,14 @@
+package rules
+
+import (
+	"strings"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+)
+
+// Fold returns the one spelling that a name shares with all that differ from it only in case or composition.
+func Fold(name string) string {
+	// Folding alone swaps the two cases of Cherokee, so that they would never meet.
+	return norm.NFC.String(strings.ToLower(cases.Fold().String(norm.NFD.String(name))))
+}

@@ -1,0 +1,25 @@
+package rules
+
+import (
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// ErrNoWorkspace is what a stranger gets. It must not differ in any way from the answer for an id that does not exist.
+var ErrNoWorkspace = reason.WorkspaceNotFound.Errorf("there is no such workspace, or you have no access to it: check the id, or ask its administrators")
+
+// ErrNoLogin returns the refusal for a login that does not exist.
+func ErrNoLogin(login string) error {
+	return reason.LoginNotFound.Errorf("there is no login %q in this app: check the name, or create it first", login)
+}
+
+// CheckReady refuses a login that was looked up by name and is missing, or has no profile yet.
+func CheckReady(found *record.Person, login string) error {
+	switch {
+	case found == nil:
+		return ErrNoLogin(login)
+	case found.ProfileId == 0:
+		return reason.ProfileNotReady.Errorf("the profile of %q is not ready: retry shortly, or create logins with wait", login)
+	}
+	return nil
+}

@@ -1,0 +1,63 @@
+package rules
+
+import (
+	"iter"
+
+	"google.golang.org/protobuf/proto"
+)
+
+// Table is the records of one type in a workspace. What it returns is the caller's own copy.
+// A failure to read fails the whole transaction, so rules need not look for one.
+type Table[M proto.Message] struct{ Tag Tag }
+
+func (t Table[M]) fullKey(key Key) Key { return Key([]byte{byte(t.Tag)}) + key }
+
+func (t Table[M]) decode(tx *Tx, value []byte) M {
+	var none M
+	message := none.ProtoReflect().New().Interface().(M)
+	tx.check(proto.Unmarshal(value, message))
+	return message
+}
+
+// Get returns a record, or nil.
+func (t Table[M]) Get(tx *Tx, key Key) (message M) {
+	value, found, err := tx.state.Get(t.fullKey(key))
+	tx.check(err)
+	if found {
+		return t.decode(tx, value)
+	}
+	return message
+}
+
+// Put stores a record as it is now.
+func (t Table[M]) Put(tx *Tx, key Key, message M) { t.put(tx, key, message, 0) }
+
+func (t Table[M]) put(tx *Tx, key Key, message M, expiresAt int64) {
+	value, err := proto.Marshal(message)
+	tx.check(err)
+	tx.state.Set(t.fullKey(key), Change{Value: value, ExpiresAt: expiresAt})
+}
+
+// Delete removes a record, if there is one.
+func (t Table[M]) Delete(tx *Tx, key Key) { tx.state.Set(t.fullKey(key), Change{Delete: true}) }
+
+// Scan yields the records under a prefix in key order, starting after the key after, unless that is empty.
+func (t Table[M]) Scan(tx *Tx, prefix, after Key) iter.Seq2[Key, M] {
+	return func(yield func(Key, M) bool) {
+		start := after
+		if start != "" {
+			start = t.fullKey(after)
+		}
+		tx.check(tx.state.Scan(t.fullKey(prefix), start, func(key Key, value []byte) bool {
+			return yield(key[1:], t.decode(tx, value))
+		}))
+	}
+}
+
+// Any reports whether there is a record under the prefix.
+func (t Table[M]) Any(tx *Tx, prefix Key) bool {
+	for range t.Scan(tx, prefix, "") {
+		return true
+	}
+	return false
+}

@@ -1,0 +1,125 @@
+package rules
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// SystemName is how System appears in audit fields and events. No login can have it.
+const SystemName = "system"
+
+// System returns the author of what System does.
+func System() *record.Person { return &record.Person{Login: SystemName} }
+
+// Env is everything from outside that a decision may depend on.
+type Env struct {
+	Self   WorkspaceID
+	Layout Layout
+	Now    time.Time
+	// NewUUID returns the id of an event.
+	NewUUID func() string
+}
+
+// Tx is one decision in the making. If its rule returns an error, nothing that it did is kept.
+type Tx struct {
+	Env
+	// Caller is nil when a message is being handled.
+	Caller *record.Caller
+	// Author is the caller, or whoever set the message's flow going.
+	Author *record.Person
+	Facts  *record.Facts
+
+	state    Layer
+	messages []*record.Message
+	counters *record.Counters
+	failure  error
+}
+
+// Effects is what a decision has to commit.
+type Effects struct {
+	Changes  map[Key]Change
+	Messages []*record.Message
+}
+
+var counters = Table[*record.Counters]{TagCounters}
+
+func (tx *Tx) check(err error) {
+	if tx.failure == nil {
+		tx.failure = err
+	}
+}
+
+// Send posts a message, which is delivered once, after all earlier ones from this actor to that one.
+func (tx *Tx) Send(to WorkspaceID, body proto.Message) {
+	tx.messages = append(tx.messages, &record.Message{
+		Sender: uint64(tx.Self), Receiver: uint64(to), Cause: tx.Author, SentAt: tx.Timestamp(), Body: tx.pack(body),
+	})
+}
+
+// Registry returns the registry that runs this workspace's flows.
+func (tx *Tx) Registry() WorkspaceID { return tx.Layout.RegistryOf(tx.Self) }
+
+// Timestamp returns the time of the decision.
+func (tx *Tx) Timestamp() *timestamppb.Timestamp { return timestamppb.New(tx.Now) }
+
+// Stamp returns the audit fields of a record that changes now. A new record's are nil before.
+func (tx *Tx) Stamp(before *v1.Audit) *v1.Audit {
+	name, id, now := tx.Author.GetLogin(), tx.Author.GetProfileId(), tx.Timestamp()
+	audit := &v1.Audit{CreatedBy: name, CreatedById: id, CreatedAt: now, UpdatedBy: name, UpdatedById: id, UpdatedAt: now}
+	if before != nil {
+		audit.CreatedBy, audit.CreatedById, audit.CreatedAt = before.CreatedBy, before.CreatedById, before.CreatedAt
+	}
+	return audit
+}
+
+// Counters returns the workspace's counters for a rule to raise. They are stored with the decision.
+func (tx *Tx) Counters() *record.Counters {
+	if tx.counters == nil {
+		if tx.counters = counters.Get(tx, Only); tx.counters == nil {
+			tx.counters = new(record.Counters)
+		}
+	}
+	return tx.counters
+}
+
+// Revision returns the revision of the latest event.
+func (tx *Tx) Revision() uint64 {
+	if tx.counters != nil {
+		return tx.counters.Revision
+	}
+	return counters.Get(tx, Only).GetRevision()
+}
+
+func (tx *Tx) pack(message proto.Message) *anypb.Any {
+	packed, err := Pack(message)
+	tx.check(err)
+	return packed
+}
+
+func (tx *Tx) effects() (Effects, error) {
+	if tx.counters != nil {
+		counters.Put(tx, Only, tx.counters)
+	}
+	if tx.failure != nil {
+		return Effects{}, tx.failure
+	}
+	return Effects{tx.state.Changes, tx.messages}, nil
+}
+
+// Pack wraps a message with its bare type name; the usual URL prefix would only lengthen every record.
+func Pack(message proto.Message) (*anypb.Any, error) {
+	value, err := proto.Marshal(message)
+	return &anypb.Any{TypeUrl: string(proto.MessageName(message)), Value: value}, err
+}
+
+// Exists reports whether anything has ever happened in the workspace.
+func Exists(state State) bool {
+	_, found, err := state.Get(counters.fullKey(Only))
+	return found && err == nil
+}

@@ -1,0 +1,96 @@
+package workspace
+
+import (
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var (
+	heads     = rules.Table[*record.Head]{Tag: rules.TagHead}
+	inputs    = rules.Table[*record.Input]{Tag: rules.TagInput}
+	documents = rules.Table[*structpb.Struct]{Tag: rules.TagData}
+)
+
+const (
+	failed       = v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED
+	active       = v1.WorkspaceStatus_WORKSPACE_STATUS_ACTIVE
+	deactivating = v1.WorkspaceStatus_WORKSPACE_STATUS_DEACTIVATING
+	inactive     = v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE
+)
+
+// workspace is one decision's view of a workspace. Changes to its head last only if it is saved.
+type workspace struct {
+	tx *rules.Tx
+	*record.Head
+}
+
+// load returns nil if there is no such workspace.
+func load(tx *rules.Tx) *workspace {
+	head := heads.Get(tx, rules.Only)
+	if head == nil {
+		return nil
+	}
+	return &workspace{tx, head}
+}
+
+func (w *workspace) save() { heads.Put(w.tx, rules.Only, w.Head) }
+
+func (w *workspace) status() v1.WorkspaceStatus { return w.Workspace.Status }
+
+func (w *workspace) setStatus(status v1.WorkspaceStatus, event rules.EventType, details rules.Details) {
+	w.Workspace.Status, w.Workspace.IsActive = status, status == active
+	w.touch(event, details)
+}
+
+// touch saves a change of the descriptor or the data document.
+func (w *workspace) touch(event rules.EventType, details rules.Details) {
+	w.Workspace.Audit = w.tx.Stamp(w.Workspace.Audit)
+	w.save()
+	w.tx.Record(event, details)
+}
+
+func (w *workspace) isInitialized() bool {
+	return w.status() == active || w.status() == deactivating || w.status() == inactive
+}
+
+func (w *workspace) isProfile() bool { return w.Workspace.OwnerKind == record.OwnerLogin }
+
+func (w *workspace) isPlatform() bool { return w.Workspace.Kind == record.KindPlatform }
+
+func (w *workspace) parent() rules.WorkspaceID {
+	return rules.WorkspaceID(w.Workspace.OwnerWorkspaceId)
+}
+
+func (w *workspace) describe() *v1.WorkspaceDescriptor {
+	whole, input := proto.CloneOf(w.Workspace), inputs.Get(w.tx, rules.Only)
+	whole.InitData, whole.TemplateName, whole.TemplateParams = input.GetInitData(), input.GetTemplateName(), input.GetTemplateParams()
+	return whole
+}
+
+func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResponse, error) {
+	return &v1.GetWorkspaceResponse{Workspace: w.describe(), Data: documents.Get(w.tx, rules.Only)}, nil
+}
+
+func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
+	documents.Put(w.tx, rules.Only, request.Data)
+	w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)})
+	return &v1.UpdateWorkspaceResponse{Workspace: w.describe(), Data: request.Data}, nil
+}
+
+// inspect answers for an id that has no workspace too, since its creation may be what is stuck.
+func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
+	found := &v1.InspectActorResponse{Revision: tx.Revision()}
+	if w := load(tx); w != nil {
+		found.Workspace = w.describe()
+	}
+	for _, subject := range subjects.Scan(tx, "", "") {
+		if found.Subjects = append(found.Subjects, subject); len(found.Subjects) == rules.MaxPageSize {
+			break
+		}
+	}
+	return found, nil
+}

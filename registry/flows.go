@@ -1,0 +1,83 @@
+package registry
+
+import (
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func nextID(tx *rules.Tx) rules.WorkspaceID {
+	tx.Counters().Workspace++
+	return tx.Layout.IssuedID(tx.Self, tx.Counters().Workspace)
+}
+
+func ownerKey(parent rules.WorkspaceID, childID uint64) rules.Key {
+	return rules.Number(parent) + rules.Number(childID)
+}
+
+func parentOf(id *record.IssuedID) rules.WorkspaceID {
+	return rules.WorkspaceID(id.Record.OwnerWorkspaceId)
+}
+
+func requestWorkspace(tx *rules.Tx, parent rules.WorkspaceID, message *record.RequestWorkspace) {
+	owner := ownerKey(parent, message.Blueprint.OwnerId)
+	if owners.Get(tx, owner) != nil {
+		return // One owning document never gets a second workspace.
+	}
+	id := nextID(tx)
+	owners.Put(tx, owner, &record.Reference{Id: uint64(id)})
+	startCreation(tx, id, message.Blueprint)
+}
+
+func startCreation(tx *rules.Tx, id rules.WorkspaceID, blueprint *record.Blueprint) {
+	issued.Put(tx, rules.Number(id), &record.IssuedID{App: blueprint.App, OwnerKind: blueprint.OwnerKind, Record: &v1.WorkspaceID{
+		WorkspaceId:      uint64(id),
+		OwnerWorkspaceId: blueprint.OwnerWorkspaceId,
+		OwnerId:          blueprint.OwnerId,
+		Name:             blueprint.Name,
+		Kind:             blueprint.Kind,
+		IsActive:         true,
+		Audit:            tx.Stamp(nil),
+	}})
+	tx.Record("id-creation", rules.Details{"workspaceId": rules.ID(id)})
+	tx.Send(id, &record.InitializeWorkspace{Blueprint: blueprint})
+}
+
+func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.ReportOutcome) {
+	switch id := issued.Get(tx, rules.Number(workspace)); id.OwnerKind {
+	case record.OwnerChild:
+		tx.Send(parentOf(id), &record.SettleChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome})
+	case record.OwnerLogin:
+		settleLogin(tx, id, message.Outcome)
+	default:
+		settlePlatform(tx, id)
+	}
+}
+
+func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.SetOwnerActive) {
+	id := issued.Get(tx, rules.Number(workspace))
+	if id.OwnerKind == record.OwnerChild {
+		tx.Send(parentOf(id), &record.SetChildActive{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), IsActive: message.IsActive})
+		return
+	}
+	setLoginActive(tx, id, message.IsActive)
+	tx.Send(workspace, &record.Confirm{})
+}
+
+// deactivateChild finds the id even of a child that is still being created: the parent's request for it came first.
+func deactivateChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.DeactivateChild) {
+	child := owners.Get(tx, ownerKey(parent, message.ChildId))
+	tx.Send(rules.WorkspaceID(child.Id), &record.Deactivate{})
+}
+
+func relayConfirm(tx *rules.Tx, _ rules.WorkspaceID, message *record.RelayConfirm) {
+	tx.Send(rules.WorkspaceID(message.Receiver), &record.Confirm{})
+}
+
+// findWorkspaceID returns an empty record for an id that was never issued.
+func findWorkspaceID(tx *rules.Tx, request *record.FindWorkspaceID) (*record.IssuedID, error) {
+	if id := issued.Get(tx, rules.Number(request.WorkspaceId)); id != nil {
+		return id, nil
+	}
+	return &record.IssuedID{}, nil
+}
