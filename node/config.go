@@ -1,0 +1,73 @@
+package node
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// What a [Config] means by an empty field.
+const (
+	DefaultDataDir       = "./tenantry-data"
+	DefaultListen        = "127.0.0.1:7420"
+	DefaultClusterListen = "127.0.0.1:7421"
+	DefaultPartitions    = 10
+)
+
+// The files that a node keeps in its data directory for its operator. Only their owner can read them.
+const (
+	SystemTokenFile = "system.token"
+	ClusterKeyFile  = "cluster.key"
+)
+
+const maxPartitions = 256
+
+// Config describes a node. The zero value is a node with all defaults.
+type Config struct {
+	// DataDir must be missing, empty, or a data directory that no other node has open.
+	DataDir string
+	// Listen is the HOST:PORT of the API. Port 0 picks a free one; see [Node.URL].
+	Listen string
+	// ClusterListen is the HOST:PORT for traffic between nodes, which takes the next port too.
+	// Port 0 picks a free pair.
+	ClusterListen string
+	// ClusterAdvertise is the HOST:PORT at which other nodes reach ClusterListen, if that is a different one.
+	ClusterAdvertise string
+	// Partitions, from 1 to 256, is fixed when the cluster is created. Later it must be 0 or the same.
+	Partitions int
+	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level.
+	Logger *slog.Logger
+}
+
+func (c Config) withDefaults() (Config, error) {
+	c.DataDir = cmp.Or(c.DataDir, DefaultDataDir)
+	c.Listen = cmp.Or(c.Listen, DefaultListen)
+	c.ClusterListen = cmp.Or(c.ClusterListen, DefaultClusterListen)
+	c.Logger = cmp.Or(c.Logger, slog.Default())
+	if c.Partitions < 0 || c.Partitions > maxPartitions {
+		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d", maxPartitions, c.Partitions)
+	}
+	for _, address := range []string{c.ClusterListen, cmp.Or(c.ClusterAdvertise, c.ClusterListen)} {
+		if _, err := membership.NextPort(address); err != nil {
+			return c, fmt.Errorf("the cluster address %w", err)
+		}
+	}
+	return c, nil
+}
+
+// tuning is what only this package's tests change.
+type tuning struct {
+	limits       actors.Limits
+	trimming     partition.Trimming
+	now          func() time.Time
+	wrapDelivery func(actors.Deliver) actors.Deliver
+}
+
+func defaultTuning() tuning {
+	return tuning{limits: actors.DefaultLimits, trimming: partition.DefaultTrimming, now: time.Now}
+}

@@ -1,0 +1,71 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
+	app, err := c.findApp(ctx, request.Name)
+	return &v1.GetAppResponse{App: app}, err
+}
+
+// census asks all nodes at once. One that does not answer has nil.
+func (s *Server) census(ctx context.Context, nodes []*record.RosterNode, question *record.TakeCensus) []*record.Census {
+	answers := make([]*record.Census, len(nodes))
+	var asking sync.WaitGroup
+	for i, node := range nodes {
+		asking.Go(func() { answers[i], _ = s.Host.Census(ctx, node.Address, question) })
+	}
+	asking.Wait()
+	return answers
+}
+
+func listActors(ctx context.Context, c *call, request *v1.ListActorsRequest) (*v1.ListActorsResponse, error) {
+	var all []*v1.Actor
+	for _, census := range c.census(ctx, c.Cluster.Nodes(), &record.TakeCensus{ListActors: true}) {
+		all = append(all, census.GetActors()...)
+	}
+	slices.SortFunc(all, func(a, b *v1.Actor) int { return cmp.Compare(a.WorkspaceId, b.WorkspaceId) })
+	page, next, err := rules.Page(request, sortedList(all, func(actor *v1.Actor) rules.Key { return rules.Number(actor.WorkspaceId) }))
+	return &v1.ListActorsResponse{Actors: page, NextPageToken: next}, err
+}
+
+func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
+	id := rules.WorkspaceID(request.WorkspaceId)
+	found, err := read[*v1.InspectActorResponse](ctx, c.Server, id, &record.Locate{}) // Before anything activates it.
+	if err != nil {
+		return nil, err
+	}
+	issued, err := c.findID(ctx, request.WorkspaceId)
+	if err != nil {
+		return nil, err
+	}
+	if found.IdRecord = issued.Record; found.IdRecord == nil && !c.Layout.IsRegistry(id) {
+		return nil, rules.ErrNoWorkspace
+	}
+	inside, err := read[*v1.InspectActorResponse](ctx, c.Server, id, request)
+	if err != nil {
+		return nil, err
+	}
+	proto.Merge(found, inside)
+	return found, nil
+}
+
+func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
+	nodes := c.Cluster.Nodes()
+	status := &v1.GetClusterStatusResponse{Partitions: c.Cluster.Partitions()}
+	for i, census := range c.census(ctx, nodes, &record.TakeCensus{}) {
+		status.Nodes = append(status.Nodes, &v1.NodeStatus{Id: nodes[i].Id, Address: nodes[i].Address, Healthy: census != nil})
+		status.PendingMessages += census.GetPendingMessages()
+	}
+	return status, nil
+}

@@ -1,0 +1,116 @@
+package api
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"strconv"
+	"time"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/fields"
+)
+
+const (
+	keyHeader   = "Idempotency-Key"
+	maxKeyBytes = 255
+	// A call waits this long for its flow. The flow goes on regardless.
+	longestWait = time.Minute
+)
+
+// call is a request whose token and fields have been checked.
+type call struct {
+	*Server
+	caller *record.Caller
+	isRead bool
+	// key is empty for a read, and for a mutation that came without one.
+	key         string
+	fingerprint []byte
+}
+
+func (s *Server) newCall(ctx context.Context, method protoreflect.MethodDescriptor, request *connect.Request[incoming]) (*call, error) {
+	c := &call{Server: s, caller: callerIn(ctx), isRead: isRead(method)}
+	message := request.Msg.message
+	if request.Msg.flaw != nil {
+		return nil, request.Msg.flaw
+	}
+	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
+		return c, err
+	}
+	if c.key = request.Header().Get(keyHeader); len(c.key) > maxKeyBytes {
+		return nil, fields.Field(keyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
+	}
+	if waiting, can := message.(rules.WaitRequest); can && waiting.GetWait() && c.key == "" {
+		c.key = rand.Text() // A call waits by asking again and again.
+	}
+	if c.key == "" {
+		return c, nil
+	}
+	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(message)
+	c.fingerprint = s.Keys.Fingerprint(string(method.Name()), string(canonical))
+	return c, err
+}
+
+// to addresses a request on the caller's behalf. The scope narrows the idempotency key within the actor.
+func (c *call) to(id rules.WorkspaceID, body proto.Message, scope ...string) actors.Call {
+	addressed := actors.Call{To: id, Caller: c.caller, Body: body, Repeatable: c.isRead}
+	if c.key != "" {
+		who := c.caller.Person.GetLogin() + "#" + strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
+		addressed.Idempotency = &record.Idempotency{Key: c.Keys.Fingerprint(append(scope, who, c.key)...), Fingerprint: c.fingerprint}
+	}
+	return addressed
+}
+
+// toLogin addresses a request to a login's registry. Its key is scoped by the login, so that
+// what a key collides with never depends on which logins happen to share a registry.
+func (c *call) toLogin(app, login string, body proto.Message) actors.Call {
+	return c.to(c.Layout.RegistryForLogin(app, login), body, app, login)
+}
+
+// ask makes a call, and waits for its flow if it says so.
+func ask[Answer proto.Message](ctx context.Context, s *Server, call actors.Call) (Answer, error) {
+	for start := time.Now(); ; {
+		answer, err := actors.Ask[Answer](ctx, s.Host, call)
+		if !errors.Is(err, actors.ErrWaiting) {
+			return answer, err
+		}
+		if s.isDraining() || time.Since(start) > longestWait {
+			return answer, reason.PartitionUnavailable.Errorf("the flow has begun and has not ended yet: retry with the same Idempotency-Key to wait on")
+		}
+	}
+}
+
+// read asks a question for the server itself.
+func read[Answer proto.Message](ctx context.Context, s *Server, id rules.WorkspaceID, question proto.Message) (Answer, error) {
+	return ask[Answer](ctx, s, actors.Call{To: id, Caller: system, Body: question, Repeatable: true})
+}
+
+// to returns a handler that passes a request as it is to the workspace in one of its fields.
+func to[Request proto.Message](id func(Request) uint64) func(context.Context, *call, Request) (proto.Message, error) {
+	return func(ctx context.Context, c *call, request Request) (proto.Message, error) {
+		return ask[proto.Message](ctx, c.Server, c.to(rules.WorkspaceID(id(request)), request))
+	}
+}
+
+type workspaceRequest interface {
+	proto.Message
+	GetWorkspaceId() uint64
+}
+
+func toWorkspace[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
+	return ask[proto.Message](ctx, c.Server, c.to(rules.WorkspaceID(request.GetWorkspaceId()), request))
+}
+
+func toSelected[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
+	if request.GetWorkspaceId() == 0 {
+		return nil, reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one in workspaceId")
+	}
+	return toWorkspace(ctx, c, request)
+}

@@ -1,0 +1,143 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math/big"
+	"regexp"
+	"slices"
+	"strings"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/node/internal/fields"
+)
+
+// incoming is a request, or why it could not be read. Connect would strip the reason from a codec's own error.
+type incoming struct {
+	message proto.Message
+	flaw    error
+}
+
+// outgoing is any response.
+type outgoing struct{ message proto.Message }
+
+// Each level of JSON data is three levels of protobuf. What goes beyond this is not even parsed.
+const recursionLimit = 4 * (fields.MaxDataDepth + 8)
+
+type codec struct {
+	name      string
+	marshal   func([]byte, proto.Message) ([]byte, error)
+	unmarshal func([]byte, proto.Message) error
+}
+
+func codecs() connect.HandlerOption {
+	binary := proto.UnmarshalOptions{DiscardUnknown: true, RecursionLimit: recursionLimit}
+	return connect.WithHandlerOptions(
+		connect.WithCodec(codec{"proto", proto.MarshalOptions{}.MarshalAppend, binary.Unmarshal}),
+		connect.WithCodec(codec{"json", protojson.MarshalOptions{}.MarshalAppend, unmarshalJSON}),
+		connect.WithCodec(codec{"json; charset=utf-8", protojson.MarshalOptions{}.MarshalAppend, unmarshalJSON}))
+}
+
+func (c codec) Name() string { return c.name }
+
+func (c codec) Marshal(message any) ([]byte, error) { return c.MarshalAppend(nil, message) }
+
+func (c codec) MarshalAppend(buffer []byte, message any) ([]byte, error) {
+	if response, is := message.(*outgoing); is {
+		return c.marshal(buffer, response.message)
+	}
+	return c.marshal(buffer, message.(proto.Message)) // The status of a gRPC error.
+}
+
+func (c codec) Unmarshal(data []byte, into any) error {
+	request := into.(*incoming)
+	if len(data) > maxRequestBytes {
+		request.flaw = errRequestTooLarge
+	} else if err := c.unmarshal(data, request.message); err != nil {
+		request.flaw = explain(err)
+	}
+	return nil
+}
+
+// Protobuf varies the spaces in its errors on purpose.
+var protobufPrefix = regexp.MustCompile(`^proto:[\s\x{a0}]*`)
+
+func explain(err error) error {
+	cause := protobufPrefix.ReplaceAllString(err.Error(), "")
+	switch {
+	case reason.Of(err) != "":
+		return err
+	case strings.HasSuffix(cause, "recursion depth"):
+		return fields.Field("the request's data").TooDeep()
+	}
+	return reason.InvalidField.Errorf("the request cannot be read: %.300s", cause)
+}
+
+func unmarshalJSON(data []byte, message proto.Message) error {
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	if len(bytes.TrimSpace(data)) == 0 {
+		return nil
+	}
+	if err := (protojson.UnmarshalOptions{RecursionLimit: recursionLimit}).Unmarshal(data, message); err != nil {
+		return err
+	}
+	return CheckIntegers(data)
+}
+
+// The shortest integer beyond 2^53 has 16 digits.
+const suspectDigits = 16
+
+// CheckIntegers refuses an integer that a Struct would round. Only the text can show that:
+// 2^53 + 1 has already become 2^53 when it is parsed. Numbers at the top are ids, and are read exactly.
+func CheckIntegers(object []byte) error {
+	run := 0
+	if !slices.ContainsFunc(object, func(b byte) bool {
+		if run++; b < '0' || b > '9' {
+			run = 0
+		}
+		return run == suspectDigits
+	}) {
+		return nil
+	}
+	decoder := json.NewDecoder(bytes.NewReader(object))
+	decoder.UseNumber()
+	var top map[string]any
+	if err := decoder.Decode(&top); err != nil {
+		return err
+	}
+	for field, value := range top {
+		if _, isID := value.(json.Number); !isID {
+			if err := checkIntegersAt(field, value); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func checkIntegersAt(path string, value any) error {
+	switch value := value.(type) {
+	case json.Number:
+		if integer, is := new(big.Int).SetString(string(value), 10); is && integer.CmpAbs(big.NewInt(fields.MaxExactInteger)) > 0 {
+			return fields.Field(path).Inexact()
+		}
+	case []any:
+		for i, element := range value {
+			if err := checkIntegersAt(fmt.Sprintf("%s[%d]", path, i), element); err != nil {
+				return err
+			}
+		}
+	case map[string]any:
+		for key, element := range value {
+			if err := checkIntegersAt(path+"."+key, element); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

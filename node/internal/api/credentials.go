@@ -1,0 +1,149 @@
+package api
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry"
+)
+
+// takePassword returns a password's hash and blanks it, so that no actor ever sees one. No password has no hash.
+func (s *Server) takePassword(ctx context.Context, password *string) (string, error) {
+	if *password == "" {
+		return "", nil
+	}
+	ticket, err := s.hasher.Enter()
+	if err != nil {
+		return "", err
+	}
+	defer ticket.Leave()
+	defer func() { *password = "" }()
+	return ticket.Hash(ctx, *password)
+}
+
+// checkPassword does the same work for a login that is unknown or inactive as for a wrong password.
+func (s *Server) checkPassword(ctx context.Context, app, login, password string) (*record.LoginState, error) {
+	ticket, err := s.hasher.Enter() // First, so that an overloaded node costs nobody an attempt.
+	if err != nil {
+		return nil, err
+	}
+	defer ticket.Leave()
+	home := s.Layout.RegistryForLogin(app, login)
+	challenge, err := read[*record.Challenge](ctx, s, home, &record.BeginAttempt{App: app, Login: login})
+	if err != nil {
+		return nil, err
+	}
+	switch matches, err := ticket.Matches(ctx, password, challenge.PasswordHash); {
+	case err != nil:
+		return nil, err
+	case !matches:
+		return nil, registry.ErrCredentials
+	}
+	return read[*record.LoginState](ctx, s, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge})
+}
+
+func (s *Server) newSession(app string, login *record.LoginState) (*v1.SignInResponse, error) {
+	if err := rules.CheckReady(login.Person, login.Person.Login); err != nil {
+		return nil, err
+	}
+	token, expires, err := s.tokens.Issue(app, login, s.Now())
+	return &v1.SignInResponse{Token: token, ExpiresAt: timestamppb.New(expires), ProfileId: login.Person.ProfileId}, err
+}
+
+func signIn(ctx context.Context, c *call, request *v1.SignInRequest) (*v1.SignInResponse, error) {
+	if _, err := c.findApp(ctx, request.App); err != nil {
+		return nil, err
+	}
+	login, err := c.checkPassword(ctx, request.App, request.Login, request.Password)
+	if err != nil {
+		return nil, err
+	}
+	return c.newSession(request.App, login)
+}
+
+func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v1.IssueTokenResponse, error) {
+	if _, err := c.findApp(ctx, request.App); err != nil {
+		return nil, err
+	}
+	login, err := c.findLogin(ctx, request.App, request.Login)
+	switch {
+	case err != nil:
+		return nil, err
+	case login.Person == nil:
+		return nil, rules.ErrNoLogin(request.Login)
+	case !login.IsActive:
+		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token", request.Login)
+	}
+	session, err := c.newSession(request.App, login)
+	return &v1.IssueTokenResponse{Token: session.GetToken(), ExpiresAt: session.GetExpiresAt(), ProfileId: session.GetProfileId()}, err
+}
+
+// currentStanding asks the registry, not the cache.
+func (c *call) currentStanding(ctx context.Context) (*record.LoginState, error) {
+	login, err := c.findLogin(ctx, c.caller.App, c.caller.Person.Login)
+	if err == nil && !registry.Honours(login, c.caller) {
+		err = registry.ErrTokenEnded
+	}
+	return login, err
+}
+
+func refreshToken(ctx context.Context, c *call, _ *v1.RefreshTokenRequest) (*v1.RefreshTokenResponse, error) {
+	login, err := c.currentStanding(ctx)
+	if err != nil {
+		return nil, err
+	}
+	session, err := c.newSession(c.caller.App, login)
+	return &v1.RefreshTokenResponse{Token: session.GetToken(), ExpiresAt: session.GetExpiresAt(), ProfileId: session.GetProfileId()}, err
+}
+
+func signOut(ctx context.Context, c *call, request *v1.SignOutRequest) (*v1.SignOutResponse, error) {
+	defer c.forgetStanding(c.caller.App, c.caller.Person.Login)
+	return ask[*v1.SignOutResponse](ctx, c.Server, c.toLogin(c.caller.App, c.caller.Person.Login, request))
+}
+
+func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error) {
+	app, login := c.caller.App, c.caller.Person.Login
+	defer c.forgetStanding(app, login)
+	change := c.toLogin(app, login, &v1.ChangePasswordRequest{})
+	if change.Idempotency != nil {
+		// After a success the token and the old password are both wrong, so a retry must be spotted first.
+		probe := change
+		probe.Idempotency = proto.CloneOf(change.Idempotency)
+		probe.Idempotency.ReplayOnly = true
+		if first, err := ask[*v1.ChangePasswordResponse](ctx, c.Server, probe); first != nil || err != nil {
+			return first, err
+		}
+	}
+	if _, err := c.currentStanding(ctx); err != nil {
+		return nil, err
+	}
+	if _, err := c.checkPassword(ctx, app, login, request.OldPassword); err != nil {
+		return nil, err
+	}
+	hash, err := c.takePassword(ctx, &request.NewPassword)
+	if err != nil {
+		return nil, err
+	}
+	change.Facts = &record.Facts{PasswordHash: hash}
+	return ask[*v1.ChangePasswordResponse](ctx, c.Server, change)
+}
+
+func setPassword(ctx context.Context, c *call, request *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error) {
+	if _, err := c.findApp(ctx, request.App); err != nil {
+		return nil, err
+	}
+	hash, err := c.takePassword(ctx, &request.Password)
+	if err != nil {
+		return nil, err
+	}
+	defer c.forgetStanding(request.App, request.Login)
+	change := c.toLogin(request.App, request.Login, request)
+	change.Facts = &record.Facts{PasswordHash: hash}
+	return ask[*v1.SetPasswordResponse](ctx, c.Server, change)
+}

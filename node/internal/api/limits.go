@@ -1,0 +1,75 @@
+package api
+
+import (
+	"compress/gzip"
+	"io"
+	"net/http"
+
+	"connectrpc.com/connect"
+
+	"github.com/tenantry/tenantry/messages/reason"
+)
+
+const (
+	maxRequestBytes = 1 << 20
+	// gRPC puts this many bytes before a message.
+	envelopeBytes = 5
+	// Compressing a smaller response costs more than it saves.
+	compressFromBytes = 16 << 10
+)
+
+var errRequestTooLarge = reason.TooLarge.Errorf("the request is larger than 1 MiB, which is the limit, also once decompressed")
+
+// capped fails a read that goes past the limit. Connect's own limit has no reason, and reads all the rest first.
+type capped struct {
+	io.ReadCloser
+	left int64
+}
+
+func (c *capped) Read(buffer []byte) (int, error) {
+	if c.left >= 0 {
+		count, err := c.ReadCloser.Read(buffer)
+		if c.left -= int64(count); c.left >= 0 {
+			return count, err
+		}
+	}
+	return 0, refusal(errRequestTooLarge)
+}
+
+func capBody(request *http.Request) io.ReadCloser {
+	if request.ContentLength > maxRequestBytes+envelopeBytes {
+		return &capped{request.Body, -1}
+	}
+	return &capped{request.Body, maxRequestBytes + envelopeBytes}
+}
+
+type cappedGzip struct {
+	capped
+	gzip gzip.Reader
+}
+
+func (c *cappedGzip) Reset(source io.Reader) error {
+	c.capped = capped{&c.gzip, maxRequestBytes}
+	if err := c.gzip.Reset(source); err != nil {
+		c.ReadCloser = io.NopCloser(failing{})
+	}
+	return nil
+}
+
+// failing reports a bad gzip header as a read's error, the only one of which Connect keeps the reason.
+type failing struct{}
+
+func (failing) Read([]byte) (int, error) {
+	return 0, refusal(reason.InvalidField.Errorf("the request says that it is compressed with gzip, and is not"))
+}
+
+func limits() connect.HandlerOption {
+	return connect.WithHandlerOptions(
+		connect.WithCompressMinBytes(compressFromBytes),
+		connect.WithCompression("gzip",
+			func() connect.Decompressor { return new(cappedGzip) },
+			func() connect.Compressor {
+				writer, _ := gzip.NewWriterLevel(io.Discard, gzip.BestSpeed) // It fails only for an unknown level.
+				return writer
+			}))
+}

@@ -1,0 +1,78 @@
+package api
+
+import (
+	"context"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry"
+)
+
+func (s *Server) findApp(ctx context.Context, name string) (*v1.App, error) {
+	response, err := read[*v1.GetAppResponse](ctx, s, s.Layout.RegistryForApp(name), &v1.GetAppRequest{Name: name})
+	return response.GetApp(), err
+}
+
+func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
+	if _, err := c.findApp(ctx, request.App); err != nil {
+		return nil, err
+	}
+	hash, err := c.takePassword(ctx, &request.Password)
+	if err != nil {
+		return nil, err
+	}
+	creation := c.toLogin(request.App, request.Login, request)
+	creation.Facts = &record.Facts{PasswordHash: hash}
+	return ask[*v1.CreateLoginResponse](ctx, c.Server, creation)
+}
+
+func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.GetLoginResponse, error) {
+	if !c.caller.IsSystem && (request.App != c.caller.App || request.Login != c.caller.Person.Login) {
+		return nil, reason.SystemOnly.Errorf("only System may see another login")
+	}
+	if _, err := c.findApp(ctx, request.App); err != nil {
+		return nil, err
+	}
+	return ask[*v1.GetLoginResponse](ctx, c.Server, c.toLogin(request.App, request.Login, request))
+}
+
+// listLogins merges a page from every registry. The merged page ends no later than any of theirs, so nothing is skipped.
+func listLogins(ctx context.Context, c *call, request *v1.ListLoginsRequest) (*v1.ListLoginsResponse, error) {
+	if _, err := c.findApp(ctx, request.App); err != nil {
+		return nil, err
+	}
+	var logins []*v1.Login
+	more := false
+	for _, id := range c.Layout.Registries() {
+		share, err := read[*v1.ListLoginsResponse](ctx, c.Server, id, request)
+		if err != nil {
+			return nil, err
+		}
+		logins, more = append(logins, share.Logins...), more || share.NextPageToken != ""
+	}
+	slices.SortFunc(logins, func(a, b *v1.Login) int { return strings.Compare(a.Name, b.Name) })
+	keyOf := func(login *v1.Login) rules.Key { return registry.AccountKey(login.App, login.Name) }
+	page, next, err := rules.Page(request, sortedList(logins, keyOf))
+	if next == "" && more {
+		next = rules.PageToken(request, keyOf(page[len(page)-1]))
+	}
+	return &v1.ListLoginsResponse{Logins: page, NextPageToken: next}, err
+}
+
+// sortedList returns records that are in key order as a list for rules.Page.
+func sortedList[M any](records []M, keyOf func(M) rules.Key) func(after rules.Key) iter.Seq2[rules.Key, M] {
+	return func(after rules.Key) iter.Seq2[rules.Key, M] {
+		return func(yield func(rules.Key, M) bool) {
+			for _, next := range records {
+				if key := keyOf(next); key > after && !yield(key, next) {
+					return
+				}
+			}
+		}
+	}
+}

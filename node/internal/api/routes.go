@@ -1,0 +1,54 @@
+package api
+
+import (
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Services returns the public services.
+func Services() []protoreflect.ServiceDescriptor {
+	var services []protoreflect.ServiceDescriptor
+	for _, file := range []protoreflect.FileDescriptor{
+		v1.File_tenantry_v1_registry_proto,
+		v1.File_tenantry_v1_workspace_proto,
+		v1.File_tenantry_v1_item_proto,
+		v1.File_tenantry_v1_admin_proto,
+	} {
+		services = append(services, file.Services().Get(0))
+	}
+	return services
+}
+
+// addRoutes says who may call each method, and how it finds its actor. Levels are for the actor to check.
+func (s *Server) addRoutes() {
+	route(s, anyone, createLogin)
+	route(s, loginsAndSystem, getLogin)
+	route(s, systemOnly, listLogins)
+	route(s, anyoneWhateverTheToken, signIn)
+	route(s, systemOnly, issueToken)
+	route(s, tokenHolders, refreshToken)
+	route(s, tokenHolders, signOut)
+	route(s, tokenHolders, changePassword)
+	route(s, systemOnly, setPassword)
+
+	route(s, loginsAndSystem, createWorkspace)
+	route(s, loginsAndSystem, to((*v1.GetChildWorkspaceRequest).GetParentId))
+	route(s, loginsAndSystem, to((*v1.ListChildWorkspacesRequest).GetParentId))
+	route(s, loginsAndSystem, to((*v1.ListJoinedWorkspacesRequest).GetProfileId))
+	route(s, loginsAndSystem, toWorkspace[*v1.GetWorkspaceRequest])
+	route(s, loginsAndSystem, toWorkspace[*v1.UpdateWorkspaceRequest])
+	route(s, loginsAndSystem, deactivateWorkspace)
+
+	route(s, loginsAndSystem, toSelected[*v1.CreateItemRequest])
+	route(s, loginsAndSystem, toSelected[*v1.GetItemRequest])
+	route(s, loginsAndSystem, toSelected[*v1.UpdateItemRequest])
+	route(s, loginsAndSystem, toSelected[*v1.DeleteItemRequest])
+	route(s, loginsAndSystem, toSelected[*v1.ListItemsRequest])
+	route(s, loginsAndSystem, toSelected[*v1.ListEventsRequest])
+
+	route(s, systemOnly, getApp)
+	route(s, systemOnly, listActors)
+	route(s, systemOnly, inspectActor)
+	route(s, systemOnly, getClusterStatus)
+}

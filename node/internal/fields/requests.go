@@ -1,0 +1,172 @@
+package fields
+
+import (
+	"cmp"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Clean checks a request, normalises it in place and fills in the defaults that need no look-up.
+func Clean(request proto.Message, caller *record.Caller) error {
+	if list, is := request.(rules.PageRequest); is {
+		if err := page(list); err != nil {
+			return err
+		}
+	}
+	c := cleaner{caller}
+	return cmp.Or(c.registryRequest(request), c.workspaceRequest(request), itemRequest(request), c.adminRequest(request))
+}
+
+type cleaner struct{ caller *record.Caller }
+
+func page(request rules.PageRequest) error {
+	if request.GetPageSize() < 0 {
+		return Field("pageSize").Invalid("must not be negative")
+	}
+	_, err := rules.PageStart(request)
+	return err
+}
+
+// app fills in the token's app, else the default one.
+func (c cleaner) app(field Field, text *string) error {
+	*text = cmp.Or(*text, c.caller.App, record.DefaultApp)
+	return app(field, text)
+}
+
+// profile fills in the caller's profile.
+func (c cleaner) profile(field Field, id *uint64) error {
+	*id = cmp.Or(*id, c.caller.Person.GetProfileId())
+	if *id == 0 {
+		return field.Invalid("is required, since System has no profile")
+	}
+	return nil
+}
+
+func (c cleaner) registryRequest(request proto.Message) error {
+	switch r := request.(type) {
+	case *v1.CreateLoginRequest:
+		return cmp.Or(c.app("app", &r.App), login("login", &r.Login), c.firstPassword(r), subjectKind(r),
+			short("firstName", r.FirstName), short("lastName", r.LastName))
+	case *v1.GetLoginRequest:
+		if r.Login == "" && !c.caller.IsSystem {
+			r.Login = c.caller.Person.Login
+		}
+		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
+	case *v1.ListLoginsRequest:
+		return c.app("app", &r.App)
+	case *v1.SignInRequest:
+		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
+	case *v1.IssueTokenRequest:
+		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
+	case *v1.ChangePasswordRequest:
+		return newPassword("newPassword", &r.NewPassword)
+	case *v1.SetPasswordRequest:
+		return cmp.Or(c.app("app", &r.App), login("login", &r.Login), newPassword("password", &r.Password))
+	}
+	return nil
+}
+
+func (c cleaner) firstPassword(r *v1.CreateLoginRequest) error {
+	if r.Password == "" && c.caller.IsSystem {
+		return nil
+	}
+	return newPassword("password", &r.Password)
+}
+
+func subjectKind(r *v1.CreateLoginRequest) error {
+	switch r.Kind = cmp.Or(r.Kind, v1.SubjectKind_SUBJECT_KIND_USER); {
+	case r.Kind == v1.SubjectKind_SUBJECT_KIND_USER:
+		return nil
+	case r.Kind != v1.SubjectKind_SUBJECT_KIND_DEVICE:
+		return Field("kind").Invalid("must be SUBJECT_KIND_USER or SUBJECT_KIND_DEVICE")
+	case r.FirstName != "" || r.LastName != "":
+		return Field("firstName").Invalid("and lastName are for users; a device has neither")
+	}
+	return nil
+}
+
+func (c cleaner) workspaceRequest(request proto.Message) error {
+	switch r := request.(type) {
+	case *v1.CreateWorkspaceRequest:
+		r.Kind = cmp.Or(r.Kind, record.KindWorkspace)
+		return cmp.Or(name("name", &r.Name), name("kind", &r.Kind), data("initData", r.InitData), optional(app, "app", &r.App),
+			optional(name, "templateName", &r.TemplateName), templateParams(r.TemplateParams), c.root(&r.Root))
+	case *v1.GetChildWorkspaceRequest:
+		return cmp.Or(c.profile("parentId", &r.ParentId), name("name", &r.Name))
+	case *v1.ListChildWorkspacesRequest:
+		return c.profile("parentId", &r.ParentId)
+	case *v1.ListJoinedWorkspacesRequest:
+		return c.profile("profileId", &r.ProfileId)
+	case *v1.GetWorkspaceRequest:
+		return required("workspaceId", r.WorkspaceId)
+	case *v1.UpdateWorkspaceRequest:
+		if r.Data == nil {
+			return Field("data").Invalid("is required: it replaces the whole data document")
+		}
+		return cmp.Or(required("workspaceId", r.WorkspaceId), data("data", r.Data))
+	case *v1.DeactivateWorkspaceRequest:
+		return required("workspaceId", r.WorkspaceId)
+	}
+	return nil
+}
+
+func (c cleaner) root(text *string) error {
+	if c.caller.IsSystem {
+		if *text == "" {
+			return Field("root").Invalid("is required, since System cannot be a workspace's root: name a login")
+		}
+		return login("root", text)
+	}
+	*text = cmp.Or(*text, c.caller.Person.Login)
+	if err := login("root", text); err != nil {
+		return err
+	}
+	if *text != c.caller.Person.Login {
+		return reason.SystemOnly.Errorf("only System may name another login as root: leave root out to be the root yourself")
+	}
+	return nil
+}
+
+func templateParams(params map[string]string) error {
+	size := 0
+	for key, value := range params {
+		size += len(key) + len(value)
+	}
+	if size > MaxDataBytes {
+		return reason.TooLarge.Errorf("templateParams takes %d bytes, and the limit is %d (64 KiB)", size, MaxDataBytes)
+	}
+	return nil
+}
+
+func itemRequest(request proto.Message) error {
+	switch r := request.(type) {
+	case *v1.CreateItemRequest:
+		return cmp.Or(filled("name", r.Name), short("description", r.Description), data("data", r.Data))
+	case *v1.GetItemRequest:
+		return required("itemId", r.ItemId)
+	case *v1.UpdateItemRequest:
+		var badName error
+		if r.Name != nil {
+			badName = filled("name", *r.Name)
+		}
+		return cmp.Or(required("itemId", r.ItemId), badName, short("description", r.GetDescription()), data("data", r.Data))
+	case *v1.DeleteItemRequest:
+		return required("itemId", r.ItemId)
+	}
+	return nil
+}
+
+func (c cleaner) adminRequest(request proto.Message) error {
+	switch r := request.(type) {
+	case *v1.GetAppRequest:
+		return c.app("name", &r.Name)
+	case *v1.InspectActorRequest:
+		return required("workspaceId", r.WorkspaceId)
+	}
+	return nil
+}

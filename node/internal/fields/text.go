@@ -1,0 +1,93 @@
+// Package fields checks the fields of requests, and brings them into the one form in which rules see them.
+//
+// It is not API.
+package fields
+
+import (
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/registry/password"
+)
+
+const maxCharacters = 255
+
+// Field is the name of a field, as JSON spells it.
+type Field string
+
+// Invalid returns the refusal for a field. The complaint follows its name.
+func (f Field) Invalid(complaint string, args ...any) error {
+	return reason.InvalidField.Errorf(string(f)+" "+complaint, args...)
+}
+
+func short(field Field, text string) error {
+	if length := utf8.RuneCountInString(text); length > maxCharacters {
+		return field.Invalid("has %d characters, and may have at most %d", length, maxCharacters)
+	}
+	return nil
+}
+
+// filled is for text that is kept exactly as it is given.
+func filled(field Field, text string) error {
+	if strings.TrimSpace(text) == "" {
+		return field.Invalid("is required: give 1 to %d characters", maxCharacters)
+	}
+	return short(field, text)
+}
+
+// name is for text by which something is found.
+func name(field Field, text *string) error {
+	*text = norm.NFC.String(strings.TrimSpace(*text))
+	if strings.ContainsFunc(*text, unicode.IsControl) {
+		return field.Invalid("must not contain a control character, such as a tab or a line break")
+	}
+	return filled(field, *text)
+}
+
+func login(field Field, text *string) error {
+	*text = rules.Fold(*text)
+	if err := name(field, text); err != nil {
+		return err
+	}
+	if strings.ContainsFunc(*text, unicode.IsSpace) {
+		return field.Invalid("must not contain a space")
+	}
+	return nil
+}
+
+// optional applies a check only to a field that is given.
+func optional(check func(Field, *string) error, field Field, text *string) error {
+	if *text == "" {
+		return nil
+	}
+	return check(field, text)
+}
+
+var appName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,62}$`)
+
+func app(field Field, text *string) error {
+	if *text = strings.ToLower(strings.TrimSpace(*text)); !appName.MatchString(*text) {
+		return field.Invalid("must be 1 to 63 letters, digits, dots, hyphens or underscores, and start with a letter or a digit")
+	}
+	return nil
+}
+
+func newPassword(field Field, text *string) error {
+	if *text = norm.NFC.String(*text); len(*text) < password.MinLength || len(*text) > password.MaxLength {
+		return field.Invalid("must be %d to %d bytes long", password.MinLength, password.MaxLength)
+	}
+	return nil
+}
+
+func required(field Field, id uint64) error {
+	if id == 0 {
+		return field.Invalid("is required")
+	}
+	return nil
+}

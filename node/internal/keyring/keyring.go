@@ -1,0 +1,116 @@
+// Package keyring derives every secret of a cluster from its one cluster key.
+//
+// It is not API.
+package keyring
+
+import (
+	"crypto/ed25519"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"math/big"
+	"strings"
+	"time"
+)
+
+// The prefixes let a person, or a scanner for leaked secrets, tell what they are looking at.
+const (
+	keyPrefix = "tenantry-key-"
+	// SystemTokenPrefix starts every system token.
+	SystemTokenPrefix = "tenantry-system-"
+)
+
+const secretLength = 32
+
+var encoding = base64.RawURLEncoding.Strict()
+
+// Keyring holds a cluster key. The purposes from which it derives secrets are part of the storage format.
+type Keyring struct {
+	key         []byte
+	fingerprint []byte
+}
+
+// Generate returns the text of a new cluster key.
+func Generate() string {
+	key := make([]byte, secretLength)
+	_, _ = rand.Read(key) // It never fails.
+	return keyPrefix + encoding.EncodeToString(key)
+}
+
+// Parse reads the text of a cluster key.
+func Parse(text string) (*Keyring, error) {
+	encoded, prefixed := strings.CutPrefix(text, keyPrefix)
+	key, err := encoding.DecodeString(encoded)
+	if !prefixed || err != nil || len(key) != secretLength {
+		return nil, errors.New("it is not a cluster key")
+	}
+	k := &Keyring{key: key}
+	k.fingerprint = k.derive("fingerprint")
+	return k, nil
+}
+
+func (k *Keyring) derive(purpose string) []byte {
+	secret, _ := hkdf.Expand(sha256.New, k.key, purpose, secretLength) // It fails only for lengths above 8,160.
+	return secret
+}
+
+// Check returns a value that tells this key from another and gives nothing away.
+func (k *Keyring) Check() []byte { return k.derive("check") }
+
+// SystemToken returns the token of System.
+func (k *Keyring) SystemToken() string {
+	return SystemTokenPrefix + encoding.EncodeToString(k.derive("system token"))
+}
+
+// SigningKey returns the key that signs the tokens of logins.
+func (k *Keyring) SigningKey() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(k.derive("signing")) }
+
+// Fingerprint returns a keyed hash of the parts, from which nobody without the key can guess a password in them.
+func (k *Keyring) Fingerprint(parts ...string) []byte {
+	var joined []byte
+	for _, part := range parts {
+		joined = append(binary.AppendUvarint(joined, uint64(len(part))), part...)
+	}
+	mac := hmac.New(sha256.New, k.fingerprint)
+	mac.Write(joined)
+	return mac.Sum(nil)[:16]
+}
+
+// PeerTLS returns mutual TLS, for both directions, that only holders of the cluster key can complete.
+// Every node makes the same certificate, and trusts nothing else.
+func (k *Keyring) PeerTLS() (*tls.Config, error) {
+	const name = "node.tenantry"
+	key := ed25519.NewKeyFromSeed(k.derive("peers"))
+	template := &x509.Certificate{
+		SerialNumber: big.NewInt(1),
+		DNSNames:     []string{name},
+		NotBefore:    time.Unix(0, 0),
+		NotAfter:     time.Date(9999, time.December, 31, 0, 0, 0, 0, time.UTC),
+		KeyUsage:     x509.KeyUsageDigitalSignature,
+		ExtKeyUsage:  []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
+		return nil, err
+	}
+	certificate, err := x509.ParseCertificate(der)
+	if err != nil {
+		return nil, err
+	}
+	trusted := x509.NewCertPool()
+	trusted.AddCert(certificate)
+	return &tls.Config{
+		MinVersion:   tls.VersionTLS13,
+		ServerName:   name,
+		Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: key, Leaf: certificate}},
+		RootCAs:      trusted,
+		ClientCAs:    trusted,
+		ClientAuth:   tls.RequireAndVerifyClientCert,
+	}, nil
+}

@@ -1,0 +1,197 @@
+// Package node runs a Tenantry node inside a Go program. It is what "tenantry serve" calls.
+package node
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/api"
+	"github.com/tenantry/tenantry/node/internal/keyring"
+	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/registry"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+const (
+	// Calls that are under way get this long to end when the node is closed.
+	drainTimeout  = 5 * time.Second
+	headerTimeout = 10 * time.Second
+	idleTimeout   = 2 * time.Minute
+)
+
+// Node is a running node.
+type Node struct {
+	config   Config
+	tuning   tuning
+	identity *record.Identity
+	keys     *keyring.Keyring
+	url      string
+	host     *actors.Host
+	members  *membership.Membership
+
+	failure   context.Context
+	fail      context.CancelCauseFunc
+	stopGroup func(*partition.Group) error
+	undo      []func() error // Of everything that has been started, in order.
+	closeOnce sync.Once
+	closeErr  error
+}
+
+// Start starts a node, and returns once it answers requests. The context bounds only the start.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	return start(ctx, config, defaultTuning())
+}
+
+func start(ctx context.Context, config Config, tuning tuning) (*Node, error) {
+	config, err := config.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{config: config, tuning: tuning, members: membership.New(), stopGroup: (*partition.Group).Close}
+	n.failure, n.fail = context.WithCancelCause(context.Background())
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(n.failure, func() { cancel(n.Err()) })()
+	if err := n.assemble(ctx); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) assemble(ctx context.Context) error {
+	data, err := storage.Open(n.config.DataDir, n.config.Logger)
+	if err != nil {
+		return err
+	}
+	n.undo = append(n.undo, data.Close)
+	listener, err := listen("the API", n.config.Listen)
+	if err != nil {
+		return err
+	}
+	n.url = urlOf(listener)
+	n.undo = append(n.undo, func() error {
+		_ = listener.Close() // The server has closed it, if it ever ran.
+		return nil
+	})
+	if n.identity, n.keys, err = loadIdentity(data, n.config.Partitions); err != nil {
+		return err
+	}
+	if err := n.startCluster(ctx, data); err != nil {
+		return err
+	}
+	return n.serve(ctx, listener)
+}
+
+func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions) }
+
+func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error {
+	security, err := n.keys.PeerTLS()
+	if err != nil {
+		return err
+	}
+	self := partition.NodeID(n.ID())
+	raftListener, err := listenToCluster(n.config.ClusterListen, func(address string) (err error) {
+		n.host, err = actors.Start(actors.Config{
+			Node: self, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: security, Directory: n.members,
+			Registry: registry.NewBook, Workspace: workspace.Book,
+			Limits: n.tuning.limits, Logger: n.config.Logger, Now: n.tuning.now, WrapDelivery: n.tuning.wrapDelivery,
+		})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	network := partition.NewNetwork(self, raftListener, security, n.members.RaftAddress)
+	n.undo = append(n.undo, network.Close, func() error {
+		defer n.host.Close()
+		return n.members.Close(n.stopGroup)
+	})
+	err = n.members.Start(ctx, &record.RosterNode{Id: n.ID(), Address: n.ClusterAddress()}, int(n.identity.Partitions), partition.Config{
+		Data: data, Network: network, Logger: n.config.Logger, Trimming: n.tuning.trimming, Lead: n.host.Lead, Fail: n.fail,
+	})
+	if err == nil {
+		n.host.AnnounceRoster()
+	}
+	return err
+}
+
+func (n *Node) serve(ctx context.Context, listener net.Listener) error {
+	handler := api.New(api.Config{
+		ClusterID: n.identity.ClusterId, Cluster: n.members, Host: n.host, Layout: n.layout(),
+		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.now,
+	})
+	err := handler.Prepare(ctx)
+	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
+		err = handler.Prepare(ctx)
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: headerTimeout,
+		IdleTimeout:       idleTimeout,
+		ErrorLog:          slog.NewLogLogger(n.config.Logger.Handler(), slog.LevelWarn),
+		Protocols:         new(http.Protocols),
+	}
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetUnencryptedHTTP2(true) // For gRPC without TLS.
+	go func() {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			n.fail(err)
+		}
+	}()
+	n.undo = append(n.undo, func() error {
+		handler.Drain()
+		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
+		defer cancel()
+		if server.Shutdown(grace) != nil {
+			return server.Close()
+		}
+		return nil
+	})
+	return nil
+}
+
+// ID returns the node's id, which stays the same for the life of its data directory.
+func (n *Node) ID() string { return n.identity.NodeId }
+
+// URL returns the address of the API, for client.New.
+func (n *Node) URL() string { return n.url }
+
+// ClusterAddress returns the HOST:PORT at which other nodes reach this one.
+func (n *Node) ClusterAddress() string { return n.host.Address() }
+
+// SystemToken returns the token with which a caller is System.
+func (n *Node) SystemToken() string { return n.keys.SystemToken() }
+
+// Failed is closed if the node can no longer do its work. [Node.Err] then says why; the node must still be closed.
+func (n *Node) Failed() <-chan struct{} { return n.failure.Done() }
+
+// Err returns why the node has failed, or nil.
+func (n *Node) Err() error { return context.Cause(n.failure) }
+
+// Close lets the calls that are under way end, and stops the node. It may be called more than once.
+func (n *Node) Close() error {
+	n.closeOnce.Do(func() {
+		for _, undo := range slices.Backward(n.undo) {
+			n.closeErr = errors.Join(n.closeErr, undo())
+		}
+	})
+	return n.closeErr
+}
