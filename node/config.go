@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -24,6 +25,9 @@ const (
 	SystemTokenFile = "system.token"
 	ClusterKeyFile  = "cluster.key"
 )
+
+// SystemTokenPrefix starts every system token, and no other token.
+const SystemTokenPrefix = keyring.SystemTokenPrefix
 
 const maxPartitions = 256
 

@@ -2,17 +2,14 @@ package api
 
 import (
 	"bytes"
-	"encoding/json"
-	"fmt"
-	"math/big"
 	"regexp"
-	"slices"
 	"strings"
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/node/internal/fields"
 )
@@ -86,58 +83,8 @@ func unmarshalJSON(data []byte, message proto.Message) error {
 	if err := (protojson.UnmarshalOptions{RecursionLimit: recursionLimit}).Unmarshal(data, message); err != nil {
 		return err
 	}
-	return CheckIntegers(data)
-}
-
-// The shortest integer beyond 2^53 has 16 digits.
-const suspectDigits = 16
-
-// CheckIntegers refuses an integer that a Struct would round. Only the text can show that:
-// 2^53 + 1 has already become 2^53 when it is parsed. Numbers at the top are ids, and are read exactly.
-func CheckIntegers(object []byte) error {
-	run := 0
-	if !slices.ContainsFunc(object, func(b byte) bool {
-		if run++; b < '0' || b > '9' {
-			run = 0
-		}
-		return run == suspectDigits
-	}) {
-		return nil
-	}
-	decoder := json.NewDecoder(bytes.NewReader(object))
-	decoder.UseNumber()
-	var top map[string]any
-	if err := decoder.Decode(&top); err != nil {
-		return err
-	}
-	for field, value := range top {
-		if _, isID := value.(json.Number); !isID {
-			if err := checkIntegersAt(field, value); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func checkIntegersAt(path string, value any) error {
-	switch value := value.(type) {
-	case json.Number:
-		if integer, is := new(big.Int).SetString(string(value), 10); is && integer.CmpAbs(big.NewInt(fields.MaxExactInteger)) > 0 {
-			return fields.Field(path).Inexact()
-		}
-	case []any:
-		for i, element := range value {
-			if err := checkIntegersAt(fmt.Sprintf("%s[%d]", path, i), element); err != nil {
-				return err
-			}
-		}
-	case map[string]any:
-		for key, element := range value {
-			if err := checkIntegersAt(path+"."+key, element); err != nil {
-				return err
-			}
-		}
+	if path, found := jsonnum.FindInexact(data); found {
+		return fields.Field(path).Inexact()
 	}
 	return nil
 }

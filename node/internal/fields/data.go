@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
@@ -13,8 +14,6 @@ import (
 const (
 	MaxDataBytes = 64 << 10
 	MaxDataDepth = 32
-	// MaxExactInteger is 2^53. Beyond it a double, and so a Struct, rounds integers.
-	MaxExactInteger = 1 << 53
 	// From here on JSON spells a number with an exponent, and nobody takes it for exact.
 	spelledWithExponent = 1e21
 )
@@ -83,7 +82,7 @@ func measureNumber(number float64) (int, *flaw) {
 	switch magnitude := math.Abs(number); {
 	case math.IsNaN(number) || math.IsInf(number, 0):
 		return 0, &flaw{refuse: notJSON}
-	case magnitude > MaxExactInteger && magnitude < spelledWithExponent:
+	case magnitude > jsonnum.MaxExact && magnitude < spelledWithExponent:
 		return 0, &flaw{refuse: Field.Inexact}
 	}
 	var digits [32]byte

@@ -1,0 +1,83 @@
+// Package client is the Go SDK of Tenantry.
+//
+// A [Client] has every method of the API, with the messages of package tenantryv1. It gives each mutation an
+// idempotency key, and retries what may succeed later, so that a call has its effect at most once.
+// A refusal is a [*reason.Error]:
+//
+//	if errors.Is(err, reason.NameTaken) { … }
+package client
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
+)
+
+// What a [Config] means by an empty field.
+const (
+	DefaultServer   = "http://127.0.0.1:7420"
+	DefaultPatience = 30 * time.Second
+)
+
+// Config describes a client. The zero value is an anonymous client of a node on this machine.
+type Config struct {
+	// Servers are the URLs of nodes of one cluster; a bare HOST:PORT means http. One is used until it fails.
+	Servers []string
+	// Token is a login's token or the system token. It is sent as it is; see [Client.Session] for one that is renewed.
+	Token string
+	// Patience is how long a call is retried after its first failure. A negative one means no retries.
+	// A call with Wait set waits for its flow for as long as its context allows.
+	Patience time.Duration
+	// HTTPClient, if set, makes the requests; for a private certificate authority, say.
+	HTTPClient *http.Client
+}
+
+// Client calls one cluster as one caller. It is safe for concurrent use.
+type Client struct {
+	tenantryv1connect.RegistryServiceClient
+	tenantryv1connect.WorkspaceServiceClient
+	tenantryv1connect.ItemServiceClient
+	tenantryv1connect.AdminServiceClient
+
+	servers  *servers
+	patience time.Duration
+	token    tokenSource
+}
+
+type tokenSource func(context.Context) (string, error)
+
+// New returns a client. It does not connect until the first call.
+func New(config Config) (*Client, error) {
+	servers, err := newServers(config.Servers, config.HTTPClient)
+	if err != nil {
+		return nil, err
+	}
+	anonymous := Client{servers: servers, patience: cmp.Or(config.Patience, DefaultPatience)}
+	return anonymous.As(config.Token), nil
+}
+
+// As returns a client that shares this one's connections and calls with another token, or with none.
+func (c *Client) As(token string) *Client {
+	return c.with(func(context.Context) (string, error) { return token, nil })
+}
+
+func (c *Client) with(token tokenSource) *Client {
+	d := &Client{servers: c.servers, patience: c.patience, token: token}
+	options := connect.WithInterceptors(connect.UnaryInterceptorFunc(d.retrying))
+	d.RegistryServiceClient = tenantryv1connect.NewRegistryServiceClient(d.servers, anyServer, options)
+	d.WorkspaceServiceClient = tenantryv1connect.NewWorkspaceServiceClient(d.servers, anyServer, options)
+	d.ItemServiceClient = tenantryv1connect.NewItemServiceClient(d.servers, anyServer, options)
+	d.AdminServiceClient = tenantryv1connect.NewAdminServiceClient(d.servers, anyServer, options)
+	return d
+}
+
+// Token returns the token that the next call would send.
+func (c *Client) Token(ctx context.Context) (string, error) { return c.token(ctx) }
+
+// Close closes the idle connections that this client shares with those made from it.
+func (c *Client) Close() { c.servers.http.CloseIdleConnections() }

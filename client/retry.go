@@ -1,0 +1,140 @@
+package client
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	mathrand "math/rand/v2"
+	"net/http"
+	"net/url"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/tenantry/tenantry/messages/reason"
+)
+
+const (
+	// A node answers within 5 s even without a majority. One that takes longer than this is frozen or cut off.
+	attemptTimeout = 8 * time.Second
+	shortestPause  = 10 * time.Millisecond
+	longestPause   = 500 * time.Millisecond
+)
+
+// ErrUnreachable is in the chain of an error for which no server gave a reason, because none answered.
+var ErrUnreachable = errors.New("no server answers")
+
+type idempotencyKey struct{}
+
+// WithIdempotencyKey makes mutations with this context use the key, in place of a random one.
+// A program that keeps the key can then repeat the call safely even after it has been restarted itself.
+func WithIdempotencyKey(ctx context.Context, key string) context.Context {
+	return context.WithValue(ctx, idempotencyKey{}, key)
+}
+
+func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
+	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
+		if request.Spec().IdempotencyLevel != connect.IdempotencyNoSideEffects {
+			key, _ := ctx.Value(idempotencyKey{}).(string)
+			if key == "" {
+				key = rand.Text()
+			}
+			request.Header().Set("Idempotency-Key", key)
+		}
+		if err := c.authorize(ctx, request.Header()); err != nil {
+			return nil, err
+		}
+		waiting, canWait := request.Any().(interface{ GetWait() bool })
+		for retries := (retries{client: c}); ; {
+			bounded, cancel := context.WithTimeout(ctx, attemptTimeout)
+			tryCtx, try := c.servers.begin(bounded)
+			response, err := send(tryCtx, request)
+			timedOut := hasEnded(bounded)
+			cancel()
+			switch {
+			case err == nil:
+				return response, nil
+			case timedOut && canWait && waiting.GetWait() && !hasEnded(ctx):
+				c.servers.passOver(try) // The key makes the next attempt wait on.
+				continue
+			case timedOut:
+				try.broke.Store(true)
+			}
+			if err := retries.pause(ctx, try, err); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+// hasEnded goes by the clock too: the server is told the deadline, and may notice it first.
+func hasEnded(ctx context.Context) bool {
+	const rounding = 5 * time.Millisecond
+	deadline, has := ctx.Deadline()
+	if has && time.Until(deadline) < rounding {
+		<-ctx.Done()
+	}
+	return ctx.Err() != nil
+}
+
+func (c *Client) authorize(ctx context.Context, header http.Header) error {
+	token, err := c.token(ctx)
+	if token != "" {
+		header.Set("Authorization", "Bearer "+token)
+	}
+	return err
+}
+
+// retries is one call's run of failures.
+type retries struct {
+	client *Client
+	count  int
+	since  time.Time
+}
+
+// pause returns nil when it is time for another attempt, and otherwise the error for the caller.
+func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
+	if hasEnded(ctx) {
+		return ctx.Err()
+	}
+	servers := r.client.servers
+	cause = explain(cause, try, servers.of(try))
+	switch {
+	case errors.Is(cause, ErrUnreachable), errors.Is(cause, reason.PartitionUnavailable):
+		servers.passOver(try)
+	case !errors.Is(cause, reason.Overloaded):
+		return cause
+	}
+	if r.count++; r.count == 1 {
+		r.since = time.Now()
+	}
+	// An address that has never answered is far more often wrong than restarting.
+	if time.Since(r.since) >= r.client.patience || (!servers.reached.Load() && r.count >= len(servers.urls)) {
+		return cause
+	}
+	longest := min(shortestPause<<min(r.count, 10), longestPause)
+	select {
+	case <-time.After(longest/2 + mathrand.N(longest/2)):
+		return nil
+	case <-ctx.Done():
+		return errors.Join(ctx.Err(), cause)
+	}
+}
+
+func explain(err error, try *attempt, server *url.URL) error {
+	failure, is := errors.AsType[*connect.Error](err)
+	switch {
+	case !is:
+		return err
+	case failure.Meta().Get(reason.Header) != "":
+		return &reason.Error{Reason: reason.Reason(failure.Meta().Get(reason.Header)), Message: failure.Message()}
+	case !try.broke.Load() && failure.Code() != connect.CodeUnavailable:
+		return fmt.Errorf("calling %s: %w", server.Redacted(), err)
+	}
+	if network, is := errors.AsType[*url.Error](err); is && !network.Timeout() {
+		return fmt.Errorf("%w at %s: %w", ErrUnreachable, server.Redacted(), network.Err)
+	}
+	// Not wrapped: an attempt's own timeout must not look like the end of the caller's context.
+	return fmt.Errorf("%w at %s: %s", ErrUnreachable, server.Redacted(), failure.Message())
+}
