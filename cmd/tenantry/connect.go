@@ -1,0 +1,120 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/internal/textfile"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/node"
+)
+
+// Long enough for a failover, short enough for a person.
+const patience = 10 * time.Second
+
+func (c *cli) connect(who role, flags *pflag.FlagSet) error {
+	saved, damage := loadSignIn()
+	if len(c.servers) == 0 && saved != nil {
+		c.servers = saved.Servers
+	}
+	if len(c.servers) == 0 {
+		c.servers = []string{client.DefaultServer}
+	}
+	var err error
+	if c.anonymous, err = client.New(client.Config{Servers: c.servers, Patience: patience}); err != nil {
+		return usageError(err.Error())
+	}
+	// A token goes only to servers that it came from.
+	if saved != nil && !slices.ContainsFunc(c.servers, func(server string) bool { return !saved.isFor(server) }) {
+		c.saved = saved
+	}
+	token, err := c.chooseToken(who, flags)
+	switch {
+	case err != nil:
+		return err
+	case token != "" || who == nobody:
+		c.api = c.anonymous.As(token)
+	case damage != nil:
+		return damage
+	case c.saved == nil:
+		return fmt.Errorf("you are not signed in at %s: run 'tenantry login sign-in LOGIN', or give --token, --token-file or --system", c.servers[0])
+	default:
+		c.api = c.saved.resume(c.anonymous)
+	}
+	return nil
+}
+
+// chooseToken returns "" if the saved sign-in is meant. A flag outranks any environment variable.
+func (c *cli) chooseToken(who role, flags *pflag.FlagSet) (string, error) {
+	byFlag := flags.Changed("token") || flags.Changed("token-file") || flags.Changed("system")
+	counts := func(flag string) bool { return !byFlag || flags.Changed(flag) }
+	switch {
+	case flags.Changed("token") && strings.TrimSpace(c.token) == "":
+		return "", usagef("--token is empty")
+	case c.token != "" && counts("token"):
+		return strings.TrimSpace(c.token), nil
+	case c.tokenFile != "" && counts("token-file"):
+		return textfile.ReadSecret(c.tokenFile)
+	case c.asSystem || who == operator:
+		return c.localSystemToken()
+	}
+	return "", nil
+}
+
+func (c *cli) localSystemToken() (string, error) {
+	directory := cmp.Or(os.Getenv("TENANTRY_DATA"), node.DefaultDataDir)
+	if c.dataDir != node.DefaultDataDir {
+		directory = c.dataDir
+	}
+	if !c.asSystem && directory == node.DefaultDataDir && slices.ContainsFunc(c.servers, isElsewhere) {
+		return "", errors.New("this needs the system token of that cluster: give --token-file, or --system to send the local one there")
+	}
+	path := filepath.Join(directory, node.SystemTokenFile)
+	token, err := textfile.ReadSecret(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", fmt.Errorf("this needs the system token, and there is no %s: give --token-file, or set TENANTRY_DATA to the node's data directory", path)
+	}
+	return token, err
+}
+
+// hostOf returns the HOST:PORT of a server that client.New has accepted.
+func hostOf(server string) *url.URL {
+	if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
+		server = "http://" + server
+	}
+	parsed, err := url.Parse(server)
+	if err != nil {
+		return new(url.URL)
+	}
+	return parsed
+}
+
+func isElsewhere(server string) bool {
+	host := hostOf(server).Hostname()
+	return host != "localhost" && !net.ParseIP(host).IsLoopback()
+}
+
+// advise adds the command that helps, where the server cannot know it.
+func (c *cli) advise(err error) string {
+	switch {
+	case errors.Is(err, client.ErrUnreachable):
+		return err.Error() + "\nStart a node with 'tenantry serve', or name one with --server."
+	case errors.Is(err, reason.NoWorkspaceSelected):
+		return err.Error() + "\nGive --workspace."
+	case errors.Is(err, reason.SystemOnly):
+		return err.Error() + "\nGive --system or --token-file."
+	}
+	return err.Error()
+}

@@ -1,0 +1,31 @@
+package main
+
+import (
+	"maps"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var eventView = view[*v1.Event]{row{"REVISION", "TIME", "ACTOR", "TYPE", "ITEM", "DATA"}, func(event *v1.Event) row {
+	details := maps.Clone(event.Data.GetFields())
+	delete(details, "type")
+	return row{number(event.Revision), moment(event.OccurredAt), event.Actor, event.Type, id(event.ItemId), document(&structpb.Struct{Fields: details})}
+}}
+
+func (c *cli) eventCommands() *cobra.Command {
+	return c.noun("event", "Read the history of a workspace", c.listEventsCommand())
+}
+
+func (c *cli) listEventsCommand() *cobra.Command {
+	request := new(v1.ListEventsRequest)
+	command := c.inWorkspace("list", "List events, oldest first", func(workspace uint64, _ []string) error {
+		request.WorkspaceId = workspace
+		return list(c, &v1.ListEventsResponse{}, eventView, c.api.Events(c.ctx, request))
+	})
+	command.Flags().Uint64Var(&request.ItemId, "item", 0, "only those of the item with this `ID`")
+	command.Flags().Uint64Var(&request.AfterRevision, "after", 0, "only those after this `REVISION`")
+	return c.limited(command)
+}

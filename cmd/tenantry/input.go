@@ -1,0 +1,120 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"golang.org/x/term"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/internal/jsonnum"
+	"github.com/tenantry/tenantry/internal/textfile"
+)
+
+func atTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }
+
+// question is a password to ask for.
+type question struct {
+	prompt string
+	// isNew has it typed twice, since nobody can see a slip.
+	isNew bool
+}
+
+// passwords asks at the terminal, or else takes a line of standard input for each question.
+func (c *cli) passwords(questions ...question) ([]string, error) {
+	if !atTerminal() {
+		text, err := textfile.ReadAll(os.Stdin)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read standard input: %w", err)
+		}
+		lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
+		if len(lines) != len(questions) || lines[0] == "" {
+			return nil, usagef("standard input must hold %d password(s), one on each line, and nothing else", len(questions))
+		}
+		return lines, nil
+	}
+	var answers []string
+	for _, q := range questions {
+		answer, err := c.askSecretly(q.prompt)
+		if err != nil {
+			return nil, err
+		}
+		if q.isNew {
+			if again, err := c.askSecretly(q.prompt + " again"); err != nil || again != answer {
+				return nil, errors.Join(err, errors.New("the two passwords differ: nothing was changed"))
+			}
+		}
+		answers = append(answers, answer)
+	}
+	return answers, nil
+}
+
+func (c *cli) askSecretly(prompt string) (string, error) {
+	terminal := int(os.Stdin.Fd())
+	before, err := term.GetState(terminal)
+	if err != nil {
+		return "", err
+	}
+	defer fmt.Fprintln(os.Stderr)
+	defer func() { _ = term.Restore(terminal, before) }() // Ctrl-C must not leave the terminal without echo.
+	return c.ask(prompt+": ", func() ([]byte, error) { return term.ReadPassword(terminal) })
+}
+
+// ask gives up on a read when the command is interrupted.
+func (c *cli) ask(prompt string, read func() ([]byte, error)) (string, error) {
+	type result struct {
+		text []byte
+		err  error
+	}
+	fmt.Fprint(os.Stderr, printable(prompt))
+	answered := make(chan result, 1)
+	go func() {
+		text, err := read()
+		answered <- result{text, err}
+	}()
+	select {
+	case answer := <-answered:
+		return string(answer.text), answer.err
+	case <-c.ctx.Done():
+		return "", errors.New("interrupted")
+	}
+}
+
+const dataUsage = "a `JSON` object, or @FILE, or @- for standard input"
+
+// readData returns nil for a flag that was left out.
+func readData(flag, value string) (*structpb.Struct, error) {
+	var err error
+	switch path, isFile := strings.CutPrefix(value, "@"); {
+	case value == "":
+		return nil, nil
+	case value == "@-":
+		value, err = textfile.ReadAll(os.Stdin)
+	case isFile:
+		value, err = textfile.Read(path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	data := new(structpb.Struct)
+	if err := protojson.Unmarshal([]byte(value), data); err != nil {
+		return nil, usagef("--%s is not a JSON object: %s", flag, strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:")))
+	}
+	// Only the text can show this; the server would get the rounded number.
+	if path, found := jsonnum.FindInexact([]byte(`{"` + flag + `":` + value + `}`)); found {
+		return nil, usagef("%s is an integer beyond 2^53, which would be rounded: write it as a string", path)
+	}
+	return data, nil
+}
+
+func parseID(what, text string) (uint64, error) {
+	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 64)
+	if err != nil || n == 0 {
+		return 0, usagef("%q is not the id of %s: that is a number from 1 up", text, what)
+	}
+	return n, nil
+}

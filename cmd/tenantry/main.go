@@ -1,0 +1,45 @@
+// Tenantry is a tenancy back end: this command runs a node, and calls one.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+// Exit statuses.
+const (
+	succeeded  = 0
+	failed     = 1
+	wrongUsage = 2
+)
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+
+	c := &cli{ctx: ctx}
+	command, err := c.root().ExecuteC()
+	if err == nil {
+		return succeeded
+	}
+	if _, misused := errors.AsType[usageError](err); misused || !c.started {
+		fmt.Fprintf(os.Stderr, "tenantry: %s\nRun '%s --help' for usage.\n", printableLines(err.Error()), command.CommandPath())
+		return wrongUsage
+	}
+	fmt.Fprintln(os.Stderr, "tenantry:", printableLines(c.advise(err)))
+	return failed
+}
+
+// usageError is a mistake in the command line that only the command itself can see.
+type usageError string
+
+func (e usageError) Error() string { return string(e) }
+
+func usagef(format string, args ...any) error { return usageError(fmt.Sprintf(format, args...)) }

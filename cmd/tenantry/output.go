@@ -1,0 +1,211 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"iter"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf16"
+
+	"github.com/mattn/go-runewidth"
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/structpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// escape spells out, as JSON would, whatever could move the cursor, recolour the terminal or reorder the line.
+func escape(text string, keepLines bool) string {
+	const zeroWidthNonJoiner, zeroWidthJoiner = 0x200c, 0x200d // Part of ordinary Persian, and of emoji.
+	var safe strings.Builder
+	for _, r := range text {
+		harmless := !unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) || r == zeroWidthNonJoiner || r == zeroWidthJoiner
+		switch {
+		case harmless, r == '\n' && keepLines:
+			safe.WriteRune(r)
+		case r == '\n':
+			safe.WriteString(`\n`)
+		default:
+			for _, unit := range utf16.AppendRune(nil, r) {
+				fmt.Fprintf(&safe, `\u%04x`, unit)
+			}
+		}
+	}
+	return safe.String()
+}
+
+func printable(text string) string      { return escape(text, false) }
+func printableLines(text string) string { return escape(text, true) }
+
+// note tells the person something that is not the result.
+func note(format string, args ...any) {
+	fmt.Fprintln(os.Stderr, printable(fmt.Sprintf(format, args...)))
+}
+
+type row []string
+
+// table aligns rows by how wide they look.
+func table(rows ...row) string {
+	var widths []int
+	for _, cells := range rows {
+		for i := range cells {
+			if cells[i] = printable(cells[i]); i == len(widths) {
+				widths = append(widths, 0)
+			}
+			widths[i] = max(widths[i], runewidth.StringWidth(cells[i]))
+		}
+	}
+	var text strings.Builder
+	for _, cells := range rows {
+		line := ""
+		for i, cell := range cells {
+			line += runewidth.FillRight(cell, widths[i]+2)
+		}
+		text.WriteString(strings.TrimRight(line, " ") + "\n")
+	}
+	return text.String()
+}
+
+// properties is a table of names and values that leaves out what has no value.
+func properties(rows ...row) string {
+	var filled []row
+	for _, property := range rows {
+		if property[1] != "" {
+			filled = append(filled, property)
+		}
+	}
+	return table(filled...)
+}
+
+// view is how one type of record is shown.
+type view[Record proto.Message] struct {
+	header row
+	cells  func(Record) row
+}
+
+func (v view[Record]) of(records ...Record) string {
+	rows := []row{v.header}
+	for _, record := range records {
+		rows = append(rows, v.cells(record))
+	}
+	return table(rows...)
+}
+
+// show prints a response: as on the wire, or as text.
+func (c *cli) show(response proto.Message, text string) error {
+	if c.json {
+		var indented bytes.Buffer
+		if err := json.Indent(&indented, []byte(compactJSON(response)), "", "  "); err != nil {
+			return err
+		}
+		text = printableLines(indented.String()) + "\n"
+	}
+	_, err := os.Stdout.WriteString(text)
+	return err
+}
+
+// done is show for a response that holds nothing.
+func (c *cli) done(response proto.Message, format string, args ...any) error {
+	return c.show(response, printable(fmt.Sprintf(format, args...))+"\n")
+}
+
+// list prints every page as one response, whose first field is the list.
+func list[Record proto.Message](c *cli, response proto.Message, v view[Record], records iter.Seq2[Record, error]) error {
+	var all []Record
+	merged := response.ProtoReflect().Mutable(response.ProtoReflect().Descriptor().Fields().Get(0)).List()
+	for record, err := range records {
+		if err != nil {
+			return err
+		}
+		merged.Append(protoreflect.ValueOfMessage(record.ProtoReflect()))
+		if all = append(all, record); len(all) == c.limit {
+			break
+		}
+	}
+	return c.show(response, v.of(all...))
+}
+
+func (c *cli) limited(command *cobra.Command) *cobra.Command {
+	command.Flags().IntVar(&c.limit, "limit", 0, "stop after `N` rows")
+	return command
+}
+
+// compactJSON takes out the spaces that protojson varies on purpose.
+func compactJSON(message proto.Message) string {
+	var compact bytes.Buffer
+	wire, _ := protojson.Marshal(message) // What the server has sent can be marshalled again.
+	_ = json.Compact(&compact, wire)
+	return compact.String()
+}
+
+func document(data *structpb.Struct) string {
+	if len(data.GetFields()) == 0 {
+		return ""
+	}
+	return compactJSON(data)
+}
+
+func number[N uint64 | uint32 | int32](n N) string { return fmt.Sprint(n) }
+
+// id shows an id that may not have been issued yet.
+func id(n uint64) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.FormatUint(n, 10)
+}
+
+func moment(at *timestamppb.Timestamp) string {
+	if at == nil {
+		return ""
+	}
+	return at.AsTime().Local().Format(time.RFC3339)
+}
+
+func yesNo(is bool) string {
+	if is {
+		return "yes"
+	}
+	return "no"
+}
+
+// word turns WORKSPACE_STATUS_ACTIVE into "active".
+func word(value fmt.Stringer) string {
+	name := value.String()
+	if last := name[strings.LastIndex(name, "_")+1:]; last != "UNSPECIFIED" {
+		return strings.ToLower(last)
+	}
+	return ""
+}
+
+func auditRows(audit *v1.Audit) []row {
+	if audit == nil {
+		return nil
+	}
+	return []row{
+		{"Created", moment(audit.CreatedAt) + " by " + audit.CreatedBy},
+		{"Updated", moment(audit.UpdatedAt) + " by " + audit.UpdatedBy},
+	}
+}
+
+// ownerState sums up an owning document.
+func ownerState(workspaceID uint64, failure string, isActive bool) string {
+	switch {
+	case failure != "":
+		return "failed: " + failure
+	case workspaceID == 0:
+		return "being created"
+	case !isActive:
+		return "inactive"
+	}
+	return "ready"
+}

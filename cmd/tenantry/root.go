@@ -1,0 +1,145 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/node"
+)
+
+// cli is one run of the command.
+type cli struct {
+	ctx context.Context
+	// started is set once the command line has been understood.
+	started bool
+
+	servers   []string
+	token     string
+	tokenFile string
+	asSystem  bool
+	dataDir   string
+	app       string
+	json      bool
+	workspace string
+	limit     int
+
+	// api is the caller that the command acts as; anonymous shares its connections.
+	api, anonymous *client.Client
+	saved          *signIn // Nil unless there is one for these servers.
+}
+
+func (c *cli) root() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "tenantry",
+		Short:         "Logins, workspaces, members and items for a multi-tenant application",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		Version:       version(),
+		PersistentPreRunE: func(command *cobra.Command, _ []string) error {
+			return readEnvironment(command.Flags())
+		},
+	}
+	root.AddCommand(c.serveCommand(), c.versionCommand(),
+		c.loginCommands(), c.workspaceCommands(), c.itemCommands(), c.eventCommands(), c.actorCommands(), c.clusterCommands())
+	return root
+}
+
+// noun groups verbs that call a node.
+func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command {
+	noun := &cobra.Command{Use: name, Short: summary, RunE: func(command *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return command.Help()
+		}
+		var known []string
+		for _, verb := range verbs {
+			known = append(known, verb.Name())
+		}
+		return usagef("%s has no verb %q: use one of %s", name, args[0], strings.Join(known, ", "))
+	}}
+	flags := noun.PersistentFlags()
+	flags.StringSliceVar(&c.servers, "server", nil, "`URL` of a node, or several with commas (default: that of the saved sign-in, else "+client.DefaultServer+")")
+	flags.StringVar(&c.token, "token", "", "call with this `TOKEN`, not the saved sign-in")
+	flags.StringVar(&c.tokenFile, "token-file", "", "call with the token in this `FILE`")
+	flags.BoolVar(&c.asSystem, "system", false, "call with the system token of the local data directory")
+	flags.StringVar(&c.app, "app", "", "the `APP` that logins belong to (default: the token's, else \"default\")")
+	flags.BoolVar(&c.json, "json", false, "print the response as on the wire")
+	fromEnvironment(flags, "server", "token", "token-file", "system", "app", "json")
+	noun.AddCommand(verbs...)
+	return noun
+}
+
+// role is who a verb calls as when no token is given.
+type role int
+
+const (
+	user     role = iota // The saved sign-in.
+	operator             // The local data directory's system token.
+	nobody
+)
+
+// verb returns a command that runs once it is connected. Its usage names its arguments, optional ones in brackets.
+func (c *cli) verb(who role, usage, summary string, run func(args []string) error) *cobra.Command {
+	command := &cobra.Command{Use: usage, Short: summary, Args: argumentsOf(usage)}
+	command.RunE = func(command *cobra.Command, args []string) error {
+		c.started = true
+		if err := c.connect(who, command.Flags()); err != nil {
+			return err
+		}
+		return run(args)
+	}
+	if who == operator {
+		command.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` whose system token is used")
+		fromEnvironment(command.Flags(), "data")
+	}
+	return command
+}
+
+func argumentsOf(usage string) cobra.PositionalArgs {
+	names := strings.Fields(usage)[1:]
+	return func(_ *cobra.Command, args []string) error {
+		switch {
+		case len(args) > len(names):
+			return fmt.Errorf("unexpected argument %q: the usage is %q, and a name with spaces needs quotes", args[len(names)], usage)
+		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
+			return fmt.Errorf("%s is missing", names[len(args)])
+		}
+		return nil
+	}
+}
+
+// optional returns an argument that may have been left out.
+func optional(args []string, index int) string {
+	if index < len(args) {
+		return args[index]
+	}
+	return ""
+}
+
+const environmentAnnotation = "environment"
+
+// fromEnvironment gives flags a TENANTRY_… variable each.
+func fromEnvironment(flags *pflag.FlagSet, names ...string) {
+	for _, name := range names {
+		variable := "TENANTRY_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+		flag := flags.Lookup(name)
+		flag.Annotations = map[string][]string{environmentAnnotation: {variable}}
+		flag.Usage += " [$" + variable + "]"
+	}
+}
+
+func readEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
+		for _, variable := range flag.Annotations[environmentAnnotation] {
+			if value := strings.TrimSpace(os.Getenv(variable)); value != "" && !flag.Changed && flag.Value.Set(value) != nil {
+				err = fmt.Errorf("%s=%q is not a valid %s", variable, value, flag.Value.Type())
+			}
+		}
+	})
+	return err
+}

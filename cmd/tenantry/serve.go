@@ -1,0 +1,64 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/node"
+)
+
+func (c *cli) serveCommand() *cobra.Command {
+	var config node.Config
+	var logLevel string
+	command := &cobra.Command{Use: "serve", Short: "Run a node", Args: argumentsOf("serve"), RunE: func(*cobra.Command, []string) error {
+		c.started = true
+		var level slog.Level
+		if level.UnmarshalText([]byte(logLevel)) != nil {
+			return usagef("--log-level must be debug, info, warn or error, not %q", logLevel)
+		}
+		config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: level}))
+		return c.serve(config)
+	}}
+	flags := command.Flags()
+	flags.StringVar(&config.DataDir, "data", node.DefaultDataDir, "the data `DIR`")
+	flags.StringVar(&config.Listen, "listen", node.DefaultListen, "`HOST:PORT` of the API")
+	flags.StringVar(&config.ClusterListen, "cluster-listen", node.DefaultClusterListen, "`HOST:PORT` for other nodes; the next port is used too")
+	flags.StringVar(&config.ClusterAdvertise, "cluster-advertise", "", "`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
+	flags.IntVar(&config.Partitions, "partitions", 0, fmt.Sprintf("`N` partitions, fixed when the cluster is created (default %d)", node.DefaultPartitions))
+	flags.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
+	flags.VisitAll(func(flag *pflag.Flag) { fromEnvironment(flags, flag.Name) })
+	return command
+}
+
+func (c *cli) serve(config node.Config) error {
+	running, err := node.Start(c.ctx, config)
+	if err != nil {
+		if c.ctx.Err() != nil {
+			return nil // Asked to stop while starting.
+		}
+		return err
+	}
+	server := ""
+	if running.URL() != client.DefaultServer {
+		server = " --server " + running.URL()
+	}
+	fmt.Printf("Tenantry is ready at %s\n\n%s\nTry next, in another terminal:\n\n  tenantry login create ann@example.com%s\n  tenantry workspace create Acme\n\n",
+		running.URL(), table(
+			row{"  Node", running.ID()},
+			row{"  Cluster address", running.ClusterAddress()},
+			row{"  Data", config.DataDir},
+			row{"  System token", filepath.Join(config.DataDir, node.SystemTokenFile)},
+		), server)
+	select {
+	case <-c.ctx.Done():
+	case <-running.Failed():
+	}
+	return errors.Join(running.Err(), running.Close())
+}

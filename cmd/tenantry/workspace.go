@@ -1,0 +1,169 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var (
+	childView = view[*v1.ChildWorkspace]{row{"ID", "NAME", "KIND", "STATE"}, func(w *v1.ChildWorkspace) row {
+		return row{id(w.WorkspaceId), w.Name, w.Kind, ownerState(w.WorkspaceId, w.Error, w.IsActive)}
+	}}
+	joinedView = view[*v1.JoinedWorkspace]{row{"ID", "NAME", "ROLE", "ACTIVE", "EXPIRES"}, func(w *v1.JoinedWorkspace) row {
+		return row{id(w.WorkspaceId), w.Name, word(w.Role), yesNo(w.IsActive), moment(w.ExpiresAt)}
+	}}
+	statusView = view[*v1.WorkspaceDescriptor]{row{"ID", "NAME", "KIND", "STATUS"}, func(w *v1.WorkspaceDescriptor) row {
+		return row{id(w.WorkspaceId), w.Name, w.Kind, word(w.Status)}
+	}}
+)
+
+func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string {
+	return properties(append([]row{
+		{"Id", id(w.WorkspaceId)},
+		{"Name", w.Name},
+		{"App", w.App},
+		{"Kind", w.Kind},
+		{"Status", word(w.Status)},
+		{"Error", cmp.Or(w.CreateError, w.InitError)},
+		{"Root", w.Root},
+		{"Parent", id(w.OwnerWorkspaceId)},
+		{"Template", w.TemplateName},
+		{"Data", document(data)},
+	}, auditRows(w.Audit)...)...)
+}
+
+func (c *cli) workspaceCommands() *cobra.Command {
+	return c.noun("workspace", "Create workspaces, and take them through their life",
+		c.createWorkspaceCommand(),
+		c.listWorkspacesCommand(),
+		c.onWorkspace(user, "show WORKSPACE", "Show a workspace and its data document", c.showWorkspace),
+		c.updateWorkspaceCommand(),
+		c.deactivateCommand())
+}
+
+// input is what a workspace starts with.
+type input struct {
+	data, template string
+	params         []string
+}
+
+func (in *input) addFlags(command *cobra.Command) {
+	command.Flags().StringVar(&in.data, "init-data", "", "the first data document: "+dataUsage)
+	command.Flags().StringVar(&in.template, "template", "", "the `NAME` of one of the kind's templates")
+	command.Flags().StringArrayVar(&in.params, "param", nil, "`KEY=VALUE` for the template; may be repeated")
+}
+
+func (in *input) read() (*structpb.Struct, map[string]string, error) {
+	params := map[string]string{}
+	for _, param := range in.params {
+		key, value, isPair := strings.Cut(param, "=")
+		if !isPair {
+			return nil, nil, usagef("--param %q is not KEY=VALUE", param)
+		}
+		params[key] = value
+	}
+	data, err := readData("init-data", in.data)
+	return data, params, err
+}
+
+func (c *cli) createWorkspaceCommand() *cobra.Command {
+	request := new(v1.CreateWorkspaceRequest)
+	var start input
+	var parent string
+	var noWait bool
+	command := c.verb(user, "create NAME", "Create a workspace, and wait until it is ready", func(args []string) (err error) {
+		request.App, request.Name, request.TemplateName, request.Wait = c.app, args[0], start.template, !noWait
+		if request.InitData, request.TemplateParams, err = start.read(); err != nil {
+			return err
+		}
+		if request.ParentId, err = c.resolve(parent); err != nil {
+			return err
+		}
+		created, err := c.api.CreateWorkspace(c.ctx, request)
+		if err != nil {
+			return err
+		}
+		if err = c.show(created, childView.of(created.Child)); err == nil && created.Child.Error != "" {
+			err = errors.New("the workspace has failed: " + created.Child.Error)
+		}
+		return err
+	})
+	start.addFlags(command)
+	command.Flags().StringVar(&parent, "parent", "", "the parent `WORKSPACE` (default: the root's profile)")
+	command.Flags().StringVar(&request.Kind, "kind", "", "a `KIND` that the app declares (default sys.Workspace)")
+	command.Flags().StringVar(&request.Root, "root", "", "the root's `LOGIN`; System must name one")
+	addNoWait(command, &noWait)
+	return command
+}
+
+func addNoWait(command *cobra.Command, noWait *bool) {
+	command.Flags().BoolVar(noWait, "no-wait", false, "return as soon as the flow has begun")
+}
+
+func (c *cli) listWorkspacesCommand() *cobra.Command {
+	var parent, login string
+	var all bool
+	command := c.verb(user, "list", "List the workspaces that you are a member of, or the children of one", func([]string) error {
+		of, err := c.resolve(cmp.Or(parent, login))
+		switch {
+		case err != nil:
+			return err
+		case parent != "":
+			return list(c, &v1.ListChildWorkspacesResponse{}, childView, c.api.Children(c.ctx, &v1.ListChildWorkspacesRequest{ParentId: of}))
+		case of == 0 && c.isSystem():
+			return usagef("System is a member of nothing: give --login or --parent")
+		}
+		return list(c, &v1.ListJoinedWorkspacesResponse{}, joinedView, c.api.Joined(c.ctx, &v1.ListJoinedWorkspacesRequest{ProfileId: of, IncludeInactive: all}))
+	})
+	command.Flags().StringVar(&parent, "parent", "", "list the children of this `WORKSPACE`")
+	command.Flags().StringVar(&login, "login", "", "list the workspaces of this `LOGIN` (System)")
+	command.Flags().BoolVar(&all, "all", false, "include inactive ones")
+	command.MarkFlagsMutuallyExclusive("parent", "login")
+	return c.limited(command)
+}
+
+func (c *cli) showWorkspace(workspace uint64) error {
+	found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace})
+	if err != nil {
+		return err
+	}
+	return c.show(found, describeWorkspace(found.Workspace, found.Data))
+}
+
+func (c *cli) updateWorkspaceCommand() *cobra.Command {
+	var text string
+	command := c.onWorkspace(user, "update WORKSPACE", "Replace a workspace's data document", func(workspace uint64) error {
+		data, err := readData("data", text)
+		if err != nil {
+			return err
+		}
+		updated, err := c.api.UpdateWorkspace(c.ctx, &v1.UpdateWorkspaceRequest{WorkspaceId: workspace, Data: data})
+		if err != nil {
+			return err
+		}
+		return c.show(updated, describeWorkspace(updated.Workspace, updated.Data))
+	})
+	command.Flags().StringVar(&text, "data", "", dataUsage)
+	cobra.CheckErr(command.MarkFlagRequired("data"))
+	return command
+}
+
+func (c *cli) deactivateCommand() *cobra.Command {
+	var recursive, noWait bool
+	command := c.onWorkspace(user, "deactivate WORKSPACE", "Close a workspace to everyone but System; nothing is erased", func(workspace uint64) error {
+		response, err := c.api.DeactivateWorkspace(c.ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: workspace, Recursive: recursive, Wait: !noWait})
+		if err != nil {
+			return err
+		}
+		return c.show(response, statusView.of(response.Workspace))
+	})
+	command.Flags().BoolVar(&recursive, "recursive", false, "every workspace below it too")
+	addNoWait(command, &noWait)
+	return command
+}
