@@ -4,12 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
-	"time"
 
-	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
-	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // What a [Config] means by an empty field.
@@ -62,16 +59,4 @@ func (c Config) withDefaults() (Config, error) {
 		}
 	}
 	return c, nil
-}
-
-// tuning is what only this package's tests change.
-type tuning struct {
-	limits       actors.Limits
-	trimming     partition.Trimming
-	now          func() time.Time
-	wrapDelivery func(actors.Deliver) actors.Deliver
-}
-
-func defaultTuning() tuning {
-	return tuning{limits: actors.DefaultLimits, trimming: partition.DefaultTrimming, now: time.Now}
 }

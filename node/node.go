@@ -14,6 +14,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/internal/tuning"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/api"
@@ -34,7 +35,7 @@ const (
 // Node is a running node.
 type Node struct {
 	config   Config
-	tuning   tuning
+	tuning   tuning.Tuning
 	identity *record.Identity
 	keys     *keyring.Keyring
 	url      string
@@ -43,7 +44,6 @@ type Node struct {
 
 	failure   context.Context
 	fail      context.CancelCauseFunc
-	stopGroup func(*partition.Group) error
 	undo      []func() error // Of everything that has been started, in order.
 	closeOnce sync.Once
 	closeErr  error
@@ -51,15 +51,11 @@ type Node struct {
 
 // Start starts a node, and returns once it answers requests. The context bounds only the start.
 func Start(ctx context.Context, config Config) (*Node, error) {
-	return start(ctx, config, defaultTuning())
-}
-
-func start(ctx context.Context, config Config, tuning tuning) (*Node, error) {
 	config, err := config.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: config, tuning: tuning, members: membership.New(), stopGroup: (*partition.Group).Close}
+	n := &Node{config: config, tuning: tuning.From(ctx), members: membership.New()}
 	n.failure, n.fail = context.WithCancelCause(context.Background())
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -106,7 +102,7 @@ func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error 
 		n.host, err = actors.Start(actors.Config{
 			Node: self, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: security, Directory: n.members,
 			Registry: registry.NewBook, Workspace: workspace.Book,
-			Limits: n.tuning.limits, Logger: n.config.Logger, Now: n.tuning.now, WrapDelivery: n.tuning.wrapDelivery,
+			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		return err
 	})
@@ -116,10 +112,13 @@ func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error 
 	network := partition.NewNetwork(self, raftListener, security, n.members.RaftAddress)
 	n.undo = append(n.undo, network.Close, func() error {
 		defer n.host.Close()
-		return n.members.Close(n.stopGroup)
+		if n.tuning.Abrupt {
+			return n.members.Close((*partition.Group).Abandon)
+		}
+		return n.members.Close((*partition.Group).Close)
 	})
 	err = n.members.Start(ctx, &record.RosterNode{Id: n.ID(), Address: n.ClusterAddress()}, int(n.identity.Partitions), partition.Config{
-		Data: data, Network: network, Logger: n.config.Logger, Trimming: n.tuning.trimming, Lead: n.host.Lead, Fail: n.fail,
+		Data: data, Network: network, Logger: n.config.Logger, Trimming: n.tuning.Trimming, Lead: n.host.Lead, Fail: n.fail,
 	})
 	if err == nil {
 		n.host.AnnounceRoster()
@@ -130,7 +129,7 @@ func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error 
 func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 	handler := api.New(api.Config{
 		ClusterID: n.identity.ClusterId, Cluster: n.members, Host: n.host, Layout: n.layout(),
-		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.now,
+		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now,
 	})
 	err := handler.Prepare(ctx)
 	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.

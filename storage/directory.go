@@ -15,6 +15,8 @@ import (
 	"strings"
 
 	"github.com/gofrs/flock"
+
+	"github.com/tenantry/tenantry/internal/textfile"
 )
 
 // Format is the version of the data directory that this build reads and writes.
@@ -67,14 +69,14 @@ func Open(path string, logger *slog.Logger) (_ *Directory, err error) {
 }
 
 func checkFormat(path string) error {
-	text, err := os.ReadFile(filepath.Join(path, formatFile))
+	text, err := textfile.Read(filepath.Join(path, formatFile))
 	if errors.Is(err, fs.ErrNotExist) {
 		return checkUnused(path)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot read the data directory: %w", err)
 	}
-	version, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	version, err := strconv.Atoi(strings.TrimSpace(text))
 	switch {
 	case err != nil || version < 1:
 		return fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))

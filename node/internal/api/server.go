@@ -85,8 +85,10 @@ func New(config Config) *Server {
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	r.Body = capBody(r)
-	s.mux.ServeHTTP(w, r)
+	// A copy: net/http looks at its own body to see that a connection with unread bytes must not be used again.
+	bounded := *r
+	bounded.Body = capBody(r)
+	s.mux.ServeHTTP(w, &bounded)
 }
 
 // Drain makes the server report that it is not ready, and ends the calls that wait, so that it can be shut down.

@@ -1,0 +1,114 @@
+package actors
+
+import (
+	"crypto/rand"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+var notes = rules.Table[*v1.Item]{Tag: rules.TagHead} // A table that an actor keeps in memory.
+
+// notebook is the rules of an actor that holds one note.
+func notebook() *rules.Book {
+	book := rules.NewBook(nil)
+	rules.Answer(book, func(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.Item, error) {
+		tx.Record("note", nil)
+		notes.Put(tx, rules.Only, &v1.Item{Name: request.Name})
+		return notes.Get(tx, rules.Only), nil
+	})
+	rules.Answer(book, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) { return notes.Get(tx, rules.Only), nil })
+	return book
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// lead starts a term. Nothing tells the residence when it ends, as if its node were frozen.
+func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, *residence) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	network := partition.NewNetwork("only", listener, nil, nil)
+	terms := make(chan *partition.Term, 1)
+	group, err := partition.Open(partition.Config{
+		ID: 1, Data: data, Network: network, Logger: slog.Default(), Trimming: partition.DefaultTrimming, Found: true,
+		Lead: func(term *partition.Term) error {
+			terms <- term
+			return nil
+		},
+		Fail: func(err error) { t.Error(err) },
+	})
+	check(t, err)
+	home := newResidence(host, <-terms, nil)
+	t.Cleanup(func() {
+		home.close()
+		check(t, network.Close())
+	})
+	return group, home
+}
+
+func call(t *testing.T, home *residence, id rules.WorkspaceID, body proto.Message) *record.Reply {
+	packed, err := rules.Pack(body)
+	check(t, err)
+	replies := make(replyProcess, 1)
+	self, _ := home.host.system.ProcessRegistry.Add(replies, rand.Text())
+	if refusal := home.admit(id, &errand{request: &record.Request{Body: packed}, replyTo: self, arrived: time.Now()}); refusal != nil {
+		t.Fatalf("not admitted: %v", refusal)
+	}
+	return <-replies
+}
+
+func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
+	data, err := storage.Open(t.TempDir(), slog.Default())
+	check(t, err)
+	host, err := Start(Config{
+		Layout: 1, Listen: "127.0.0.1:0", TLS: new(tls.Config), Registry: notebook, Workspace: notebook,
+		Limits: DefaultLimits, Logger: slog.Default(), Now: time.Now,
+	})
+	check(t, err)
+	t.Cleanup(func() {
+		host.Close()
+		check(t, data.Close())
+	})
+	expect := func(reply *record.Reply, want string) {
+		t.Helper()
+		if note, err := unpack[*v1.Item](reply); err != nil || note.GetName() != want {
+			t.Fatalf("got %v and %v, want %q", note, err, want)
+		}
+	}
+	const reader, writer = 2, 3
+
+	group, stale := lead(t, host, data)
+	for _, id := range []rules.WorkspaceID{reader, writer} {
+		expect(call(t, stale, id, &v1.CreateItemRequest{Name: "old"}), "old")
+		expect(call(t, stale, id, &v1.GetItemRequest{}), "old")
+	}
+	check(t, group.Abandon())
+	group, current := lead(t, host, data)
+	defer func() { check(t, group.Close()) }()
+	expect(call(t, current, reader, &v1.CreateItemRequest{Name: "new"}), "new")
+
+	if reply := call(t, stale, reader, &v1.GetItemRequest{}); !reply.Misrouted || reply.Body != nil {
+		t.Errorf("the stale activation has answered a read with %v", reply)
+	}
+	if _, err := unpack[*v1.Item](call(t, stale, writer, &v1.CreateItemRequest{Name: "stale"})); !errors.Is(err, reason.PartitionUnavailable) {
+		t.Errorf("the stale activation has answered a write with %v", err)
+	}
+	expect(call(t, current, writer, &v1.GetItemRequest{}), "old")
+}

@@ -1,0 +1,84 @@
+package rules
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"unicode"
+
+	"pgregory.net/rapid"
+)
+
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+func TestFoldGivesOneSpellingToEveryCaseOfEveryLetter(t *testing.T) {
+	for r := rune(0); r <= unicode.MaxRune; r++ {
+		if other := unicode.SimpleFold(r); other != r {
+			folded := Fold(string(r))
+			if Fold(string(other)) != folded || Fold(folded) != folded {
+				t.Errorf("%U and %U fold to %q and %q", r, other, folded, Fold(string(other)))
+			}
+		}
+	}
+}
+
+func TestTextKeysSortAsTheirTextAndStayApart(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		text := rapid.StringOfN(rapid.RuneFrom([]rune("\x00\x01aÿ")), 0, 4, -1)
+		a, b := text.Draw(t, "a"), text.Draw(t, "b")
+		if cmp.Compare(Text(a), Text(b)) != cmp.Compare(a, b) || (a != b && strings.HasPrefix(string(Text(a)), string(Text(b)))) {
+			t.Fatalf("%q and %q have the keys %q and %q", a, b, Text(a), Text(b))
+		}
+	})
+}
+
+func TestLayersReadAsOneMap(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		keys := rapid.Map(rapid.StringMatching(`[ab]{1,3}`), func(text string) Key { return Key(text) })
+		model := map[Key]byte{}
+		var top State
+		for depth := range byte(3) {
+			layer := &Layer{Below: top}
+			for key, deleted := range rapid.MapOf(keys, rapid.Bool()).Draw(t, "changes") {
+				layer.Set(key, Change{Value: []byte{depth}, Delete: deleted})
+				if model[key] = depth; deleted {
+					delete(model, key)
+				}
+			}
+			top = layer
+		}
+		prefix, after, limit := keys.Draw(t, "prefix")[1:], keys.Draw(t, "after")[1:], rapid.IntRange(1, 9).Draw(t, "limit")
+		var got, want []string
+		for _, key := range slices.Sorted(maps.Keys(model)) {
+			if key > after && strings.HasPrefix(string(key), string(prefix)) && len(want) < limit {
+				want = append(want, fmt.Sprint(key, model[key]))
+			}
+		}
+		err := top.Scan(prefix, after, func(key Key, value []byte) bool {
+			got = append(got, fmt.Sprint(key, value[0]))
+			return len(got) < limit
+		})
+		if err != nil || !slices.Equal(got, want) {
+			t.Fatalf("got %q and %v, want %q", got, err, want)
+		}
+	})
+}
+
+// These values are in every data directory.
+func TestTheLayoutNeverChanges(t *testing.T) {
+	const ten = Layout(10)
+	got := []WorkspaceID{ten.IssuedID(3, 7), ten.RegistryOf(1000073), ten.RegistryOf(1000080), ten.RegistryForApp("default"),
+		ten.RegistryForLogin("default", "ann@example.com"), ten.RegistryForChild(1000073, 2)}
+	if want := []WorkspaceID{1000073, 3, 10, 2, 4, 1}; !slices.Equal(got, want) {
+		t.Fatalf("got %v, want %v", got, want)
+	}
+}

@@ -1,0 +1,136 @@
+package partition
+
+import (
+	"errors"
+	"log/slog"
+	"net"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
+)
+
+// replica is a sole voter that a test can stop and start.
+type replica struct {
+	t     *testing.T
+	data  *storage.Directory
+	group *Group
+	term  *Term
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func newReplica(t *testing.T) *replica {
+	data, err := storage.Open(t.TempDir(), slog.Default())
+	check(t, err)
+	r := &replica{t: t, data: data}
+	r.open()
+	t.Cleanup(func() { check(t, errors.Join(r.group.Close(), data.Close())) })
+	return r
+}
+
+func (r *replica) open() {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(r.t, err)
+	network := NewNetwork("only", listener, nil, nil)
+	r.t.Cleanup(func() { check(r.t, network.Close()) })
+	terms := make(chan *Term, 1)
+	r.group, err = Open(Config{
+		ID: 1, Data: r.data, Network: network, Logger: slog.Default(), Found: true,
+		Trimming: Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
+		Lead: func(term *Term) error {
+			terms <- term
+			return nil
+		},
+		Fail: func(err error) { r.t.Error(err) },
+	})
+	check(r.t, err)
+	r.term = <-terms
+}
+
+func (r *replica) crash() {
+	check(r.t, r.group.Abandon())
+	r.open()
+}
+
+func put(key, value string) *record.Commit {
+	return &record.Commit{Writes: []*record.Write{{Key: []byte(key), Value: []byte(value)}}}
+}
+
+func commit(term *Term, what *record.Commit) error {
+	done := make(chan error, 1)
+	term.Commit(what, func(err error) { done <- err })
+	return <-done
+}
+
+func confirm(term *Term) error {
+	done := make(chan error, 1)
+	term.Confirm(func(err error) { done <- err })
+	return <-done
+}
+
+func (r *replica) expect(key, want string) {
+	r.t.Helper()
+	value, _, err := r.data.State.Partition(1).Get([]byte(key))
+	if check(r.t, err); string(value) != want {
+		r.t.Fatalf("%s is %q, want %q", key, value, want)
+	}
+}
+
+func TestAnEndedTermNeitherCommitsNorConfirms(t *testing.T) {
+	r := newReplica(t)
+	earlier := r.term
+	check(t, errors.Join(commit(earlier, put("k", "first")), confirm(earlier)))
+	r.crash()
+	for _, err := range []error{commit(earlier, put("k", "stale")), confirm(earlier)} {
+		if !errors.Is(err, ErrTermEnded) {
+			t.Errorf("got %v, want %v", err, ErrTermEnded)
+		}
+	}
+	r.expect("k", "first")
+}
+
+func TestAnEntryThatLandsInAnotherTermIsSkipped(t *testing.T) {
+	r := newReplica(t)
+	earlier := r.term.number
+	r.crash()
+	if _, err := r.group.apply(&record.Entry{Term: earlier, Commits: []*record.Commit{put("k", "stale")}}); !errors.Is(err, ErrTermEnded) {
+		t.Fatalf("got %v, want %v", err, ErrTermEnded)
+	}
+	r.expect("k", "")
+	r.crash() // The replay skips it too.
+	r.expect("k", "")
+
+	_, err := r.group.apply(&record.Entry{Term: r.term.number, Commits: []*record.Commit{put("k", "current")}})
+	check(t, err)
+	r.expect("k", "current")
+}
+
+func TestTheLogIsTrimmedAndNothingIsLost(t *testing.T) {
+	r := newReplica(t)
+	const commits = 200
+	for i := range commits {
+		check(t, commit(r.term, put(strconv.Itoa(i), "kept")))
+	}
+	for deadline, length := time.Now().Add(time.Minute), commits; length > 30; time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("the log still has %d entries", length)
+		}
+		length = 0
+		check(t, r.data.Log.Partition(1).Scan([]byte{entrySpace}, nil, func(_, _ []byte) bool {
+			length++
+			return true
+		}))
+	}
+	r.crash()
+	for i := range commits {
+		r.expect(strconv.Itoa(i), "kept")
+	}
+}

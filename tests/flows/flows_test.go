@@ -1,0 +1,151 @@
+// Package flows_test interrupts and repeats every step of every flow.
+package flows_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// flow is a call whose effects spread by messages.
+type flow struct {
+	name string
+	// steps is every message that the flow sends. A step is the commit that has sent one, or has taken it.
+	steps []string
+	// prepare sets the scene. It returns the call, and the check of the state in which the flow must end.
+	prepare func(t *testing.T, n *rig.Node) (begin, check func())
+}
+
+// step is the nth message of a type.
+type step struct {
+	message string
+	nth     int
+}
+
+func (f flow) eachStep(t *testing.T, test func(*testing.T, step)) {
+	seen := map[string]int{}
+	for _, message := range f.steps {
+		seen[message]++
+		target := step{message, seen[message]}
+		t.Run(fmt.Sprintf("%s/%s-%d", f.name, message, target.nth), func(t *testing.T) {
+			t.Parallel()
+			test(t, target)
+		})
+	}
+}
+
+// postman carries one message at a time, and lets a test step in once it is armed.
+type postman struct {
+	mutex  sync.Mutex
+	armed  bool
+	seen   map[string]int
+	handle func(at step, deliver func() error) error
+}
+
+func (p *postman) wrap(deliver actors.Deliver) actors.Deliver {
+	return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (mark *record.InboxMark, err error) {
+		one := &record.Delivery{Partition: delivery.Partition, Messages: delivery.Messages[:1]}
+		p.mutex.Lock()
+		defer p.mutex.Unlock()
+		if !p.armed {
+			return deliver(ctx, to, one)
+		}
+		message := string(one.Messages[0].Body.MessageName().Name())
+		p.seen[message]++
+		err = p.handle(step{message, p.seen[message]}, func() error {
+			mark, err = deliver(ctx, to, one)
+			return err
+		})
+		return mark, err
+	}
+}
+
+// run sets a flow going, with every one of its messages passing through handle.
+func (f flow) run(t *testing.T, handle func(step, func() error) error) (n *rig.Node, check func()) {
+	post := &postman{seen: map[string]int{}, handle: handle}
+	n = rig.Prepare(t)
+	n.Config.Partitions, n.Tuning.WrapDelivery, n.Tuning.Abrupt = 3, post.wrap, true
+	begin, check := f.prepare(t, n.Start())
+	n.Settle()
+	post.mutex.Lock()
+	post.armed = true
+	post.mutex.Unlock()
+	begin()
+	return n, check
+}
+
+func TestTheListedStepsAreAllThereAre(t *testing.T) {
+	for _, f := range flows {
+		t.Run(f.name, func(t *testing.T) {
+			t.Parallel()
+			sent := make(chan string, 100)
+			n, check := f.run(t, func(at step, deliver func() error) error {
+				sent <- at.message
+				return deliver()
+			})
+			n.Settle()
+			var steps []string
+			for len(sent) > 0 {
+				steps = append(steps, <-sent)
+			}
+			rig.Equal(t, slices.Sorted(slices.Values(steps)), slices.Sorted(slices.Values(f.steps)))
+			check()
+		})
+	}
+}
+
+func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
+	for _, f := range flows {
+		for moment, taken := range map[string]bool{"sent": false, "taken": true} {
+			t.Run(moment, func(t *testing.T) {
+				f.eachStep(t, func(t *testing.T, target step) {
+					var reached atomic.Bool
+					n, check := f.run(t, func(at step, deliver func() error) error {
+						if !reached.Load() && at != target {
+							return deliver()
+						}
+						if !reached.Load() && taken {
+							if err := deliver(); err != nil {
+								t.Error(err)
+							}
+						}
+						reached.Store(true)
+						return errors.New("the node is about to stop")
+					})
+					rig.Eventually(t, "the flow has reached the step", reached.Load)
+					n.Tuning.WrapDelivery = nil
+					n.Restart()
+					n.Settle()
+					check()
+				})
+			})
+		}
+	}
+}
+
+func TestAMessageThatArrivesTwiceHasOneEffect(t *testing.T) {
+	for _, f := range flows {
+		f.eachStep(t, func(t *testing.T, target step) {
+			var repeated atomic.Bool
+			n, check := f.run(t, func(at step, deliver func() error) error {
+				if at != target {
+					return deliver()
+				}
+				repeated.Store(true)
+				return errors.Join(deliver(), deliver())
+			})
+			n.Settle()
+			rig.Equal(t, repeated.Load(), true)
+			check()
+		})
+	}
+}

@@ -1,0 +1,90 @@
+package rig
+
+import (
+	"testing"
+
+	"github.com/tenantry/tenantry/client"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Password is what tests sign in with.
+const Password = "correct horse battery"
+
+// Callers makes clients of a cluster.
+type Callers struct {
+	t testing.TB
+	// System and Anonymous share their connections with every user.
+	System, Anonymous *client.Client
+}
+
+// Connect returns the callers of some nodes.
+func Connect(t testing.TB, systemToken string, servers ...string) Callers {
+	t.Helper()
+	anonymous := Call(client.New(client.Config{Servers: servers})).OK(t)
+	t.Cleanup(anonymous.Close)
+	return Callers{t: t, System: anonymous.As(systemToken), Anonymous: anonymous}
+}
+
+// User is a login with a token.
+type User struct {
+	*client.Client
+	t       testing.TB
+	Login   string
+	Profile uint64
+	Bearer  string
+}
+
+// User creates a login of the default app.
+func (c Callers) User(login string) *User {
+	c.t.Helper()
+	return c.UserOf("", login)
+}
+
+// UserOf creates a login without a password, which spares the test the hashing.
+func (c Callers) UserOf(app, login string) *User {
+	c.t.Helper()
+	Call(c.System.CreateLogin(c.t.Context(), &v1.CreateLoginRequest{App: app, Login: login, Wait: true})).OK(c.t)
+	issued := Call(c.System.IssueToken(c.t.Context(), &v1.IssueTokenRequest{App: app, Login: login})).OK(c.t)
+	return &User{Client: c.Anonymous.As(issued.Token), t: c.t, Login: login, Profile: issued.ProfileId, Bearer: issued.Token}
+}
+
+// Workspace creates a workspace in the user's profile, and returns its id once it is ready.
+func (u *User) Workspace(name string) uint64 {
+	u.t.Helper()
+	return u.Child(0, name)
+}
+
+// Child is like Workspace, in any parent.
+func (u *User) Child(parent uint64, name string) uint64 {
+	u.t.Helper()
+	child := Call(u.CreateWorkspace(u.t.Context(), &v1.CreateWorkspaceRequest{ParentId: parent, Name: name, Wait: true})).OK(u.t).Child
+	Equal(u.t, child.Error, "")
+	return child.WorkspaceId
+}
+
+// Item creates an item.
+func (u *User) Item(workspace uint64, name string) *v1.Item {
+	u.t.Helper()
+	return Call(u.CreateItem(u.t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: name})).OK(u.t).Item
+}
+
+// ItemNames lists a workspace's items.
+func (u *User) ItemNames(workspace uint64) []string {
+	u.t.Helper()
+	return Map(All(u.t, u.Items(u.t.Context(), &v1.ListItemsRequest{WorkspaceId: workspace, PageSize: 1000})), (*v1.Item).GetName)
+}
+
+// Settle waits until no message is pending. It touches no actor, so it cannot be what moves a flow on.
+func (c Callers) Settle() {
+	c.t.Helper()
+	Eventually(c.t, "no message is pending", func() bool {
+		status, err := c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
+		return err == nil && status.PendingMessages == 0
+	})
+}
+
+// Inspect looks into an actor.
+func (c Callers) Inspect(workspace uint64) *v1.InspectActorResponse {
+	c.t.Helper()
+	return Call(c.System.InspectActor(c.t.Context(), &v1.InspectActorRequest{WorkspaceId: workspace})).OK(c.t)
+}

@@ -1,0 +1,143 @@
+// Package rig starts real nodes for tests, inside the test's process or as processes of their own.
+//
+// It is not API.
+package rig
+
+import (
+	"errors"
+	"iter"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	gocmp "github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/testing/protocmp"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/reason"
+)
+
+// Only a test that is about to fail waits this long.
+const longestWait = 60 * time.Second
+
+// Result is what a call has returned.
+type Result[Response any] struct {
+	response Response
+	err      error
+}
+
+// Call takes both results of a call, so that they can be checked in one expression.
+func Call[Response any](response Response, err error) Result[Response] {
+	return Result[Response]{response, err}
+}
+
+// OK returns the response, or ends the test.
+func (r Result[Response]) OK(t testing.TB) Response {
+	t.Helper()
+	Check(t, r.err)
+	return r.response
+}
+
+// Refused ends the test unless the call was refused for the reason, with a message that holds the words.
+func (r Result[Response]) Refused(t testing.TB, want reason.Reason, words ...string) {
+	t.Helper()
+	if !errors.Is(r.err, want) {
+		t.Fatalf("got %v, want %s", r.err, want)
+	}
+	r.Fails(t, words...)
+}
+
+// Fails ends the test unless the call has failed with a message that holds the words.
+func (r Result[Response]) Fails(t testing.TB, words ...string) {
+	t.Helper()
+	if r.err == nil {
+		t.Fatalf("it succeeded, want an error with %q", words)
+	}
+	Contains(t, r.err.Error(), words...)
+}
+
+// Check ends the test on an error.
+func Check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Contains ends the test unless the text holds all of the words.
+func Contains(t testing.TB, text string, words ...string) {
+	t.Helper()
+	for _, word := range words {
+		if !strings.Contains(text, word) {
+			t.Fatalf("%q is missing from %q", word, text)
+		}
+	}
+}
+
+// Equal ends the test unless the values, which may hold messages, are the same.
+func Equal[Value any](t testing.TB, got, want Value) {
+	t.Helper()
+	if difference := gocmp.Diff(want, got, protocmp.Transform(), cmpopts.EquateEmpty()); difference != "" {
+		t.Fatalf("(-want +got):\n%s", difference)
+	}
+}
+
+// All returns what one of the SDK's iterators yields, or ends the test.
+func All[Record proto.Message](t testing.TB, records iter.Seq2[Record, error]) []Record {
+	t.Helper()
+	return Call(client.Collect(records)).OK(t)
+}
+
+// Map returns one property of each record.
+func Map[Record, Property any](records []Record, of func(Record) Property) []Property {
+	properties := make([]Property, len(records))
+	for i, each := range records {
+		properties[i] = of(each)
+	}
+	return properties
+}
+
+// Await waits until the condition returns nil, and otherwise returns its last complaint.
+func Await(condition func() error) error {
+	for deadline, pause := time.Now().Add(longestWait), time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
+		if err := condition(); err == nil || time.Now().After(deadline) {
+			return err
+		}
+		time.Sleep(pause)
+	}
+}
+
+// Eventually waits until the condition holds, or ends the test.
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	Check(t, Await(func() error {
+		if holds() {
+			return nil
+		}
+		return errors.New("gave up waiting until " + what)
+	}))
+}
+
+// Together runs count functions at once, and returns the error of each.
+func Together(count int, run func(i int) error) []error {
+	errs := make([]error, count)
+	var running sync.WaitGroup
+	for i := range count {
+		running.Go(func() { errs[i] = run(i) })
+	}
+	running.Wait()
+	return errs
+}
+
+// Data parses a JSON object.
+func Data(t testing.TB, text string) *structpb.Struct {
+	t.Helper()
+	data := new(structpb.Struct)
+	Check(t, protojson.Unmarshal([]byte(text), data))
+	return data
+}

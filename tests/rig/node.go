@@ -1,0 +1,103 @@
+package rig
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/tenantry/tenantry/internal/tuning"
+	"github.com/tenantry/tenantry/node"
+)
+
+// Node is a node inside the test's process. Changes to its settings hold from its next start.
+type Node struct {
+	*node.Node
+	Callers
+	Config node.Config
+	Tuning tuning.Tuning
+	// Clock runs with the real one, and can be put forward.
+	Clock *Clock
+
+	t testing.TB
+}
+
+// Clock is the time as rules and tokens see it.
+type Clock struct{ ahead atomic.Int64 }
+
+// Now returns the time.
+func (c *Clock) Now() time.Time { return time.Now().Add(time.Duration(c.ahead.Load())) }
+
+// Advance lets time pass at once.
+func (c *Clock) Advance(by time.Duration) { c.ahead.Add(int64(by)) }
+
+// Prepare returns a node that has not been started. Its test fails if it ever logs an error.
+func Prepare(t testing.TB) *Node {
+	t.Helper()
+	at := Reserve(t)
+	n := &Node{t: t, Tuning: tuning.Default(), Clock: new(Clock), Config: node.Config{
+		DataDir: t.TempDir(), Listen: at.API, ClusterListen: at.Cluster, Logger: slog.New(strictHandler{slog.NewTextHandler(t.Output(), nil), t}),
+	}}
+	n.Tuning.Now = n.Clock.Now
+	t.Cleanup(n.Stop)
+	return n
+}
+
+// Start returns a running node with the default settings.
+func Start(t testing.TB) *Node {
+	t.Helper()
+	return Prepare(t).Start()
+}
+
+// Start starts the node, which has not run yet or has been stopped.
+func (n *Node) Start() *Node {
+	n.t.Helper()
+	n.Node = Call(n.TryStart()).OK(n.t)
+	if n.System == nil {
+		n.Callers = Connect(n.t, n.SystemToken(), n.URL())
+	}
+	return n
+}
+
+// TryStart is for a start that may fail.
+func (n *Node) TryStart() (*node.Node, error) {
+	ctx, cancel := context.WithTimeout(tuning.With(n.t.Context(), n.Tuning), longestWait)
+	defer cancel()
+	return node.Start(ctx, n.Config)
+}
+
+// Stop closes the node, if it runs.
+func (n *Node) Stop() {
+	n.t.Helper()
+	if n.Node == nil {
+		return
+	}
+	if err := errors.Join(n.Err(), n.Close()); err != nil {
+		n.t.Error(err)
+	}
+}
+
+// Restart stops the node and starts it again.
+func (n *Node) Restart() {
+	n.t.Helper()
+	n.Stop()
+	n.Start()
+}
+
+type strictHandler struct {
+	slog.Handler
+	t testing.TB
+}
+
+func (h strictHandler) Handle(ctx context.Context, entry slog.Record) error {
+	if entry.Level >= slog.LevelError {
+		h.t.Errorf("the node logged an error: %s", entry.Message)
+	}
+	return h.Handler.Handle(ctx, entry)
+}
+
+func (h strictHandler) WithAttrs(attributes []slog.Attr) slog.Handler {
+	return strictHandler{h.Handler.WithAttrs(attributes), h.t}
+}

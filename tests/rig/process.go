@@ -1,0 +1,151 @@
+package rig
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/tenantry/tenantry/internal/textfile"
+	"github.com/tenantry/tenantry/node"
+)
+
+var binary string
+
+// WithBinary builds the command, runs the tests and removes it again. It is for TestMain.
+func WithBinary(m *testing.M) {
+	directory, err := os.MkdirTemp("", "tenantry-build")
+	if err != nil {
+		panic(err)
+	}
+	defer func() { _ = os.RemoveAll(directory) }()
+	binary = filepath.Join(directory, "tenantry")
+	if output, err := exec.Command("go", "build", "-o", binary, "github.com/tenantry/tenantry/cmd/tenantry").CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("cannot build the command: %v\n%s", err, output))
+	}
+	m.Run()
+}
+
+// Binary returns the path of the command that [WithBinary] has built.
+func Binary() string { return binary }
+
+// Process is "tenantry serve". Changes to its settings hold from its next start.
+type Process struct {
+	Addresses
+	DataDir string
+	// LogFile gathers the output of every start.
+	LogFile string
+	Flags   []string
+
+	t       testing.TB
+	command *exec.Cmd
+	exited  chan struct{}
+}
+
+// NewProcess returns a process that has not been started. It is killed when the test ends.
+func NewProcess(t testing.TB, flags ...string) *Process {
+	t.Helper()
+	directory := t.TempDir()
+	p := &Process{t: t, Addresses: Reserve(t), DataDir: filepath.Join(directory, "data"), LogFile: filepath.Join(directory, "log"), Flags: flags}
+	t.Cleanup(func() {
+		p.Kill()
+		if t.Failed() {
+			t.Logf("the log of the node at %s:\n%s", p.API, p.Log())
+		}
+	})
+	return p
+}
+
+// Launch starts the process, and does not wait for it to be ready.
+func (p *Process) Launch() {
+	p.t.Helper()
+	output := Call(os.OpenFile(p.LogFile, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)).OK(p.t)
+	defer func() { _ = output.Close() }()
+	command := exec.Command(binary, append([]string{"serve", "--data", p.DataDir, "--listen", p.API, "--cluster-listen", p.Cluster}, p.Flags...)...)
+	command.Stdout, command.Stderr = output, output
+	Check(p.t, command.Start())
+	exited := make(chan struct{})
+	p.command, p.exited = command, exited
+	go func() {
+		_ = command.Wait() // Wait, below, reports the status.
+		close(exited)
+	}()
+}
+
+// Start starts the process, and waits until it is ready.
+func (p *Process) Start() *Process {
+	p.t.Helper()
+	p.Launch()
+	p.AwaitReady()
+	return p
+}
+
+// AwaitReady waits until /readyz says so.
+func (p *Process) AwaitReady() {
+	p.t.Helper()
+	probe := http.Client{Timeout: time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
+	Eventually(p.t, "the node is ready", func() bool {
+		if !p.IsRunning() {
+			p.t.Fatalf("the node has exited: %v", p.command.ProcessState)
+		}
+		response, err := probe.Get(p.URL() + "/readyz")
+		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
+	})
+}
+
+// IsRunning reports whether the process exists.
+func (p *Process) IsRunning() bool {
+	select {
+	case <-p.exited:
+		return false
+	default:
+		return p.command != nil
+	}
+}
+
+// Signal signals the process, if it runs.
+func (p *Process) Signal(signal syscall.Signal) {
+	if p.IsRunning() {
+		_ = p.command.Process.Signal(signal) // It fails only if the process has just exited.
+	}
+}
+
+// Wait returns the exit status.
+func (p *Process) Wait() int {
+	p.t.Helper()
+	Eventually(p.t, "the node has exited", func() bool { return !p.IsRunning() })
+	return p.command.ProcessState.ExitCode()
+}
+
+// Kill ends the process with SIGKILL.
+func (p *Process) Kill() {
+	if p.IsRunning() {
+		p.Signal(syscall.SIGKILL)
+		<-p.exited
+	}
+}
+
+// URL returns the address of the API.
+func (p *Process) URL() string { return "http://" + p.API }
+
+// Log returns all that the process has printed.
+func (p *Process) Log() string {
+	text, _ := os.ReadFile(p.LogFile) // There is none before the first start.
+	return string(text)
+}
+
+// SystemToken reads the system token.
+func (p *Process) SystemToken() string {
+	p.t.Helper()
+	return Call(textfile.ReadSecret(filepath.Join(p.DataDir, node.SystemTokenFile))).OK(p.t)
+}
+
+// Connect returns callers of this process alone.
+func (p *Process) Connect() Callers {
+	p.t.Helper()
+	return Connect(p.t, p.SystemToken(), p.URL())
+}
