@@ -1,0 +1,88 @@
+package cli_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+const root = "../.."
+
+// example is a command in a "console" block, and the output that follows it. There, … stands for any text.
+type example struct{ command, output string }
+
+var consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
+
+func examplesIn(page string) []example {
+	var examples []example
+	for _, block := range consoleBlock.FindAllStringSubmatch(page, -1) {
+		for line := range strings.Lines(block[1]) {
+			command, isCommand := strings.CutPrefix(line, "$ ")
+			switch last := len(examples) - 1; {
+			case isCommand:
+				examples = append(examples, example{command: command})
+			case strings.HasPrefix(line, "# "):
+			case strings.HasSuffix(examples[last].command, "\\\n"):
+				examples[last].command += line
+			default:
+				examples[last].output += line
+			}
+		}
+	}
+	return examples
+}
+
+func (e example) allows(output string) bool {
+	squeeze := func(text string) string { return strings.Join(strings.Fields(text), " ") }
+	pattern := strings.ReplaceAll(regexp.QuoteMeta(squeeze(e.output)), "…", ".*")
+	return regexp.MustCompile("^" + pattern + "$").MatchString(squeeze(output))
+}
+
+func TestAnExampleAllowsOnlyItsOutput(t *testing.T) {
+	shown := example{output: "ID  NAME\n…   Acme\n"}
+	rig.Equal(t, []bool{shown.allows("ID NAME\n7 Acme"), shown.allows("ID NAME\n7 Acne"), shown.allows("")}, []bool{true, false, false})
+}
+
+// Each page's examples run in one shell, against a new node.
+func TestTheExamplesInTheDocsWork(t *testing.T) {
+	t.Parallel()
+	for _, path := range append(rig.Call(filepath.Glob(root+"/docs/*.md")).OK(t), root+"/README.md") {
+		examples := examplesIn(string(rig.Call(os.ReadFile(path)).OK(t)))
+		if len(examples) == 0 && filepath.Base(path) != "README.md" {
+			continue
+		}
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			t.Parallel()
+			const separator = "-- next example --"
+			process := rig.NewProcess(t).Start()
+			script := strings.Join(rig.Map(examples, func(e example) string { return e.command }), "echo '"+separator+"'\n")
+			shell := exec.CommandContext(t.Context(), "bash", "-c", strings.ReplaceAll(script, "localhost:7420", process.API))
+			shell.Dir = t.TempDir()
+			shell.Env = environment(shell.Dir, process)
+			rig.Check(t, os.Symlink(process.DataDir, filepath.Join(shell.Dir, node.DefaultDataDir)))
+			printed, _ := shell.CombinedOutput() // An example may show a refusal.
+			outputs := strings.Split(string(printed), separator)
+			rig.Equal(t, len(outputs), len(examples))
+			for i, e := range examples {
+				if !e.allows(outputs[i]) {
+					t.Errorf("$ %sprinted:\n%s\nand the page shows:\n%s", e.command, outputs[i], e.output)
+				}
+			}
+		})
+	}
+}
+
+func TestTheDocsListEveryReason(t *testing.T) {
+	page := string(rig.Call(os.ReadFile(root + "/docs/errors.md")).OK(t))
+	for _, each := range reason.All() {
+		rig.Contains(t, page, fmt.Sprintf("| `%s` | %s |", each, each.Code()))
+	}
+}

@@ -1,0 +1,64 @@
+// Package cli_test runs the built command: the scripts in testdata, and the examples in the docs.
+package cli_test
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestMain(m *testing.M) { rig.WithBinary(m) }
+
+// environment points the command at a node, and gives it a home of its own.
+func environment(home string, process *rig.Process) []string {
+	return []string{
+		"PATH=" + filepath.Dir(rig.Binary()) + string(os.PathListSeparator) + os.Getenv("PATH"),
+		"HOME=" + home,
+		"XDG_CONFIG_HOME=" + filepath.Join(home, ".config"),
+		"TENANTRY_SERVER=" + process.URL(),
+		"TENANTRY_DATA=" + process.DataDir,
+	}
+}
+
+func TestScripts(t *testing.T) {
+	t.Parallel()
+	for _, script := range rig.Call(filepath.Glob("testdata/*.txtar")).OK(t) {
+		t.Run(filepath.Base(script), func(t *testing.T) {
+			t.Parallel()
+			process := rig.NewProcess(t).Start()
+			testscript.Run(t, testscript.Params{
+				Files: []string{script},
+				Setup: func(env *testscript.Env) error {
+					env.Vars = append(env.Vars, environment(env.WorkDir, process)...)
+					return nil
+				},
+				Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "capture": capture},
+			})
+		})
+	}
+}
+
+// exits STATUS COMMAND… runs a command that must fail with that status.
+func exits(script *testscript.TestScript, _ bool, args []string) {
+	err := script.Exec(args[1], args[2:]...)
+	if exit, is := errors.AsType[*exec.ExitError](err); !is || strconv.Itoa(exit.ExitCode()) != args[0] {
+		script.Fatalf("got %v, want exit status %s", err, args[0])
+	}
+}
+
+// capture NAME PATTERN sets a variable to what the pattern's group matches in the last output.
+func capture(script *testscript.TestScript, _ bool, args []string) {
+	match := regexp.MustCompile("(?m)" + args[1]).FindStringSubmatch(script.ReadFile("stdout"))
+	if match == nil {
+		script.Fatalf("the output does not match %s", args[1])
+	}
+	script.Setenv(args[0], match[1])
+}
