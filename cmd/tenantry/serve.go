@@ -41,7 +41,7 @@ func (c *cli) serve(config node.Config) error {
 	running, err := node.Start(c.ctx, config)
 	if err != nil {
 		if c.ctx.Err() != nil {
-			return nil // Asked to stop while starting.
+			return nil //nolint:nilerr // Asked to stop while starting.
 		}
 		return err
 	}

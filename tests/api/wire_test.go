@@ -47,7 +47,8 @@ func send(t *testing.T, url, body string, headers ...string) answer {
 	for pair := range slices.Chunk(headers, 2) {
 		request.Header.Set(pair[0], pair[1])
 	}
-	response := rig.Call(http.DefaultClient.Do(request)).OK(t)
+	response, err := http.DefaultClient.Do(request)
+	rig.Check(t, err)
 	defer func() { _ = response.Body.Close() }()
 	return answer{response.StatusCode, reason.Reason(response.Header.Get(reason.Header)), string(rig.Call(io.ReadAll(response.Body)).OK(t))}
 }
@@ -135,8 +136,8 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 		reason     reason.Reason
 		words      string
 	}{
-		{"an unknown field", item(`, "nmae": "y"`), nil, reason.InvalidField, "nmae"},
-		{"an unknown field, with a charset", item(`, "nmae": "y"`), []string{"Content-Type", "application/json; charset=utf-8"}, reason.InvalidField, "nmae"},
+		{"an unknown field", item(`, "colour": "y"`), nil, reason.InvalidField, "colour"},
+		{"an unknown field, with a charset", item(`, "colour": "y"`), []string{"Content-Type", "application/json; charset=utf-8"}, reason.InvalidField, "colour"},
 		{"broken JSON", `{"name": `, nil, reason.InvalidField, "cannot be read"},
 		{"2^53", item(`, "data": {"n": [9007199254740992]}`), nil, "", "9007199254740992"},
 		{"2^53 + 1", item(`, "data": {"n": [9007199254740993]}`), nil, reason.InvalidField, "data.n[0]"},
@@ -149,7 +150,7 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 		{"a compressed request beyond 1 MiB", compressed(t, padded), gzipped, reason.TooLarge, "1 MiB"},
 		{"a false claim of compression", item(""), gzipped, reason.InvalidField, "gzip"},
 		{"a byte-order mark", "\ufeff" + item(""), nil, "", ""},
-		{"a bad token before a bad field", item(`, "nmae": "y"`), []string{"Authorization", "Bearer x"}, reason.TokenInvalid, "sign in"},
+		{"a bad token before a bad field", item(`, "colour": "y"`), []string{"Authorization", "Bearer x"}, reason.TokenInvalid, "sign in"},
 	} {
 		got := send(t, n.URL()+"/tenantry.v1.ItemService/CreateItem", c.body, append([]string{"Authorization", "Bearer " + ann.Bearer}, c.headers...)...)
 		if got.reason != c.reason || !strings.Contains(got.body, c.words) || (c.reason == "") != (got.status == http.StatusOK) {
