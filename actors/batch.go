@@ -64,7 +64,7 @@ func (b *batch) commit(id rules.WorkspaceID) *record.Commit {
 	commit := &record.Commit{Messages: b.messages, Writes: make([]*record.Write, 0, len(b.state.Changes))}
 	for key, change := range b.state.Changes {
 		commit.Writes = append(commit.Writes, &record.Write{
-			Key: storageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt),
+			Key: StorageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt),
 		})
 	}
 	return commit

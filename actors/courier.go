@@ -17,6 +17,7 @@ const (
 	forgetDelay = 50 * time.Millisecond
 	// A receiver that cannot be reached is tried again after a pause that doubles up to this.
 	longestRetryPause = 500 * time.Millisecond
+	longestMailPause  = 30 * time.Second
 	// A receiver that has failed this often in a row is worth a line in the log.
 	attemptsWorthLogging = 10
 )
@@ -83,21 +84,25 @@ func (c *courier) accept(messages []*record.Message) {
 }
 
 func (c *courier) drive(to rules.WorkspaceID, l *lane) {
-	for pause := shortestPause; c.ctx.Err() == nil; {
+	carry, shortest, longest := c.carry, shortestPause, longestRetryPause
+	if rules.IsMailLane(to) {
+		carry, shortest, longest = c.mail, longestPause, longestMailPause
+	}
+	for pause := shortest; c.ctx.Err() == nil; {
 		parcels := c.next(to, l)
 		if len(parcels) == 0 {
 			return
 		}
-		mark, err := c.carry(to, parcels)
+		mark, err := carry(to, parcels)
 		if err == nil {
 			c.confirm(l, mark.Position)
-			pause = shortestPause
+			pause = shortest
 			continue
 		}
 		c.noteFailure(to, l, err)
 		select {
 		case <-time.After(pause):
-			pause = min(2*pause, longestRetryPause)
+			pause = min(2*pause, longest)
 		case <-c.ctx.Done():
 		}
 	}
@@ -128,6 +133,14 @@ func (c *courier) carry(to rules.WorkspaceID, parcels []parcel) (*record.InboxMa
 	return c.deliver(c.ctx, to, delivery)
 }
 
+func (c *courier) mail(_ rules.WorkspaceID, parcels []parcel) (*record.InboxMark, error) {
+	message, err := c.term.Message(parcels[0].position)
+	if err != nil {
+		return nil, err
+	}
+	return &record.InboxMark{Position: message.Position}, c.host.config.Mail(c.ctx, c.host, message)
+}
+
 func (c *courier) confirm(l *lane, through uint64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -154,7 +167,7 @@ func (c *courier) noteFailure(to rules.WorkspaceID, l *lane, err error) {
 	defer c.mutex.Unlock()
 	l.attempts++
 	l.lastError = err.Error()
-	if l.attempts == attemptsWorthLogging {
+	if l.attempts == attemptsWorthLogging && !rules.IsMailLane(to) { // The mailer speaks for all of its lanes.
 		c.host.config.Logger.Warn("messages are not getting through; still trying", "receiver", to, "error", err)
 	}
 }

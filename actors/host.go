@@ -4,6 +4,7 @@
 package actors
 
 import (
+	"context"
 	"crypto/tls"
 	"log/slog"
 	"sync"
@@ -14,6 +15,7 @@ import (
 	"github.com/asynkron/protoactor-go/cluster"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -50,8 +52,10 @@ type Config struct {
 	Directory Directory
 	// Registry and Workspace return the rules for one activation.
 	Registry, Workspace func() *rules.Book
-	Limits              Limits
-	Logger              *slog.Logger
+	// Mail sends a message that is for the mail server. It is called again after an error.
+	Mail   func(context.Context, *Host, *record.Message) error
+	Limits Limits
+	Logger *slog.Logger
 	// Now is the clock of the rules.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers. Tests delay and repeat messages with it.

@@ -41,7 +41,7 @@ func (h *Host) census(request *record.Request) (*record.Census, error) {
 	h.mutex.RUnlock()
 	census := new(record.Census)
 	for _, r := range residences {
-		census.PendingMessages += r.courier.pending()
+		r.courier.count(census)
 		if question.ListActors {
 			census.Actors = append(census.Actors, r.describeAll()...)
 		}
@@ -77,13 +77,16 @@ func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, erro
 	return found, nil
 }
 
-func (c *courier) pending() (count uint64) {
+func (c *courier) count(census *record.Census) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	for _, l := range c.lanes {
-		count += uint64(len(l.queue))
+	for to, l := range c.lanes {
+		if rules.IsMailLane(to) {
+			census.PendingMails += uint64(len(l.queue))
+		} else {
+			census.PendingMessages += uint64(len(l.queue))
+		}
 	}
-	return count
 }
 
 // sentBy describes the oldest of a sender's unconfirmed messages.

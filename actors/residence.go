@@ -3,6 +3,7 @@ package actors
 import (
 	"container/list"
 	"fmt"
+	"math"
 	"strconv"
 	"sync"
 	"time"
@@ -62,8 +63,7 @@ func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
 			return r.host.refusal(err)
 		}
 	}
-	// Each partition sends one delivery at a time, and refusing those would stall the flows that callers wait for.
-	if limit := r.host.config.Limits.Mailbox; who.unanswered >= limit && !isDelivery(e.request) {
+	if limit := r.mailboxFor(e.request); who.unanswered >= limit {
 		return r.host.refusal(reason.Overloaded.Errorf("the workspace has %d calls waiting, which is its limit: retry shortly", limit))
 	}
 	if who.idleAt != nil {
@@ -74,6 +74,17 @@ func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
 	who.lastUsed = e.arrived
 	r.host.system.Root.Send(who.pid, e)
 	return nil
+}
+
+// mailboxFor returns how many unanswered calls keep a request out.
+func (r *residence) mailboxFor(request *record.Request) int {
+	switch {
+	case isDelivery(request): // Each partition sends one at a time, and refusing it would stall the flows that callers wait for.
+		return math.MaxInt
+	case request.Body.MessageIs((*record.AwaitEvents)(nil)): // Watchers stay, and must leave room for the calls that they watch.
+		return r.host.config.Limits.Mailbox / 2
+	}
+	return r.host.config.Limits.Mailbox
 }
 
 func (r *residence) activate(id rules.WorkspaceID) (*resident, error) {

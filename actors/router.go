@@ -27,6 +27,9 @@ const (
 // ErrWaiting means that a call has had its effect and its flow has not ended yet. Repeat it to wait on.
 var ErrWaiting = errors.New("the flow has not ended yet")
 
+// System is the caller who holds the system token. It must not be changed.
+var System = &record.Caller{IsSystem: true, Person: rules.System()}
+
 // Call is a request for one actor.
 type Call struct {
 	To          rules.WorkspaceID
@@ -54,10 +57,15 @@ func Ask[Answer proto.Message](ctx context.Context, h *Host, call Call) (answer 
 	return unpack[Answer](reply.(*record.Reply))
 }
 
+// Read asks a question as System.
+func Read[Answer proto.Message](ctx context.Context, h *Host, id rules.WorkspaceID, question proto.Message) (Answer, error) {
+	return Ask[Answer](ctx, h, Call{To: id, Caller: System, Body: question, Repeatable: true})
+}
+
 func unpack[Answer proto.Message](reply *record.Reply) (answer Answer, err error) {
 	switch {
 	case reply.Refusal != nil:
-		return answer, &reason.Error{Reason: reason.Reason(reply.Refusal.Reason), Message: reply.Refusal.Message}
+		return answer, rules.ErrorOf(reply.Refusal)
 	case reply.Waiting:
 		return answer, ErrWaiting
 	case reply.Body == nil:

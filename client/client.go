@@ -41,6 +41,7 @@ type Config struct {
 type Client struct {
 	tenantryv1connect.RegistryServiceClient
 	tenantryv1connect.WorkspaceServiceClient
+	tenantryv1connect.AccessServiceClient
 	tenantryv1connect.ItemServiceClient
 	tenantryv1connect.AdminServiceClient
 
@@ -68,9 +69,10 @@ func (c *Client) As(token string) *Client {
 
 func (c *Client) with(token tokenSource) *Client {
 	d := &Client{servers: c.servers, patience: c.patience, token: token}
-	options := connect.WithInterceptors(connect.UnaryInterceptorFunc(d.retrying))
+	options := connect.WithInterceptors(interceptor{d.retrying, d})
 	d.RegistryServiceClient = tenantryv1connect.NewRegistryServiceClient(d.servers, anyServer, options)
 	d.WorkspaceServiceClient = tenantryv1connect.NewWorkspaceServiceClient(d.servers, anyServer, options)
+	d.AccessServiceClient = tenantryv1connect.NewAccessServiceClient(d.servers, anyServer, options)
 	d.ItemServiceClient = tenantryv1connect.NewItemServiceClient(d.servers, anyServer, options)
 	d.AdminServiceClient = tenantryv1connect.NewAdminServiceClient(d.servers, anyServer, options)
 	return d

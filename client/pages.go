@@ -66,14 +66,34 @@ func (c *Client) Joined(ctx context.Context, request *v1.ListJoinedWorkspacesReq
 	return pages(ctx, request, c.ListJoinedWorkspaces, (*v1.ListJoinedWorkspacesResponse).GetJoined)
 }
 
+// Members yields all that ListMembers lists.
+func (c *Client) Members(ctx context.Context, request *v1.ListMembersRequest) iter.Seq2[*v1.Subject, error] {
+	return pages(ctx, request, c.ListMembers, (*v1.ListMembersResponse).GetSubjects)
+}
+
+// Invites yields all that ListInvites lists.
+func (c *Client) Invites(ctx context.Context, request *v1.ListInvitesRequest) iter.Seq2[*v1.Invite, error] {
+	return pages(ctx, request, c.ListInvites, (*v1.ListInvitesResponse).GetInvites)
+}
+
+// Groups yields all that ListGroups lists.
+func (c *Client) Groups(ctx context.Context, request *v1.ListGroupsRequest) iter.Seq2[*v1.Group, error] {
+	return pages(ctx, request, c.ListGroups, (*v1.ListGroupsResponse).GetGroups)
+}
+
+// Grants yields all that ListGrants lists.
+func (c *Client) Grants(ctx context.Context, request *v1.ListGrantsRequest) iter.Seq2[*v1.Grant, error] {
+	return pages(ctx, request, c.ListGrants, (*v1.ListGrantsResponse).GetGrants)
+}
+
 // Items yields all that ListItems lists.
 func (c *Client) Items(ctx context.Context, request *v1.ListItemsRequest) iter.Seq2[*v1.Item, error] {
-	return pages(ctx, request, c.ListItems, (*v1.ListItemsResponse).GetItems)
+	return pinnedPages(ctx, c, request, c.ListItems, (*v1.ListItemsResponse).GetItems)
 }
 
 // Events yields all that ListEvents lists.
 func (c *Client) Events(ctx context.Context, request *v1.ListEventsRequest) iter.Seq2[*v1.Event, error] {
-	return pages(ctx, request, c.ListEvents, (*v1.ListEventsResponse).GetEvents)
+	return pinnedPages(ctx, c, request, c.ListEvents, (*v1.ListEventsResponse).GetEvents)
 }
 
 // Actors yields all that ListActors lists.

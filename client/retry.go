@@ -13,6 +13,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 )
 
 const (
@@ -33,6 +34,28 @@ func WithIdempotencyKey(ctx context.Context, key string) context.Context {
 	return context.WithValue(ctx, idempotencyKey{}, key)
 }
 
+// interceptor retries unary calls, and gives streams their token.
+type interceptor struct {
+	connect.UnaryInterceptorFunc
+	client *Client
+}
+
+func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) connect.StreamingClientFunc {
+	return func(ctx context.Context, spec connect.Spec) connect.StreamingClientConn {
+		stream := open(ctx, spec)
+		_ = i.client.authorize(ctx, stream.RequestHeader()) // Without a token, the server says what is wrong.
+		return stream
+	}
+}
+
+// timeoutOf returns how long an attempt may take. Some calls take as long as the cluster is large.
+func timeoutOf(request connect.AnyRequest) time.Duration {
+	if request.Spec().Procedure == tenantryv1connect.AdminServiceVerifyProcedure {
+		return 24 * time.Hour
+	}
+	return attemptTimeout
+}
+
 func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
 		if request.Spec().IdempotencyLevel != connect.IdempotencyNoSideEffects {
@@ -47,7 +70,7 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 		}
 		waiting, canWait := request.Any().(interface{ GetWait() bool })
 		for retries := (retries{client: c}); ; {
-			bounded, cancel := context.WithTimeout(ctx, attemptTimeout)
+			bounded, cancel := context.WithTimeout(ctx, timeoutOf(request))
 			tryCtx, try := c.servers.begin(bounded)
 			response, err := send(tryCtx, request)
 			timedOut := hasEnded(bounded)

@@ -41,6 +41,9 @@ type Config struct {
 	ClusterAdvertise string
 	// Partitions, from 1 to 256, is fixed when the cluster is created. Later it must be 0 or the same.
 	Partitions int
+	// SMTPURL, if set, has invites to mail addresses sent: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
+	// the server offers it, or smtps://… for TLS from the start. Give it to every node.
+	SMTPURL string
 	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level.
 	Logger *slog.Logger
 }

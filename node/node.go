@@ -19,6 +19,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/api"
 	"github.com/tenantry/tenantry/node/internal/keyring"
+	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/registry"
 	"github.com/tenantry/tenantry/storage"
@@ -34,13 +35,14 @@ const (
 
 // Node is a running node.
 type Node struct {
-	config   Config
-	tuning   tuning.Tuning
-	identity *record.Identity
-	keys     *keyring.Keyring
-	url      string
-	host     *actors.Host
-	members  *membership.Membership
+	config     Config
+	tuning     tuning.Tuning
+	identity   *record.Identity
+	keys       *keyring.Keyring
+	url        string
+	host       *actors.Host
+	members    *membership.Membership
+	mailServer *mailer.Server // Nil without one.
 
 	failure   context.Context
 	fail      context.CancelCauseFunc
@@ -56,6 +58,11 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{config: config, tuning: tuning.From(ctx), members: membership.New()}
+	if config.SMTPURL != "" {
+		if n.mailServer, err = mailer.ParseURL(config.SMTPURL, n.tuning.MailRoots); err != nil {
+			return nil, err
+		}
+	}
 	n.failure, n.fail = context.WithCancelCause(context.Background())
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -101,7 +108,7 @@ func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error 
 	raftListener, err := listenToCluster(n.config.ClusterListen, func(address string) (err error) {
 		n.host, err = actors.Start(actors.Config{
 			Node: self, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: security, Directory: n.members,
-			Registry: registry.NewBook, Workspace: workspace.Book,
+			Registry: registry.NewBook, Workspace: workspace.Book, Mail: mailer.New(n.mailServer, n.keys, n.config.Logger).Send,
 			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		return err
@@ -129,7 +136,7 @@ func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error 
 func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 	handler := api.New(api.Config{
 		ClusterID: n.identity.ClusterId, Cluster: n.members, Host: n.host, Layout: n.layout(),
-		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now,
+		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now, SendsMail: n.mailServer != nil,
 	})
 	err := handler.Prepare(ctx)
 	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.

@@ -1,6 +1,10 @@
 package registry
 
 import (
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -11,29 +15,65 @@ func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
 	if app := apps.Get(tx, rules.Text(request.Name)); app != nil {
 		return app, nil
 	}
-	app := &v1.App{Name: request.Name, Audit: tx.Stamp(nil)}
-	apps.Put(tx, rules.Text(app.Name), app)
-	tx.Record("app-creation", rules.Details{"name": rules.String(app.Name)})
-	startCreation(tx, nextID(tx), &record.Blueprint{App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System()})
+	app := &v1.App{Name: request.Name, SignUp: v1.SignUp_SIGN_UP_OPEN, WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE}
+	declare(tx, app)
 	return app, nil
 }
 
-func appReady(tx *rules.Tx, request *record.EnsureApp, _ *v1.App) (*v1.App, bool, error) {
-	app := apps.Get(tx, rules.Text(request.Name))
-	return app, app.PlatformId != 0, nil
+func putApp(tx *rules.Tx, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	declare(tx, request.App)
+	return &v1.PutAppResponse{App: request.App}, nil
+}
+
+// declare stores a definition, unless it is the one that holds. A new app gets its platform workspace.
+func declare(tx *rules.Tx, app *v1.App) {
+	before := apps.Get(tx, rules.Text(app.Name))
+	app.PlatformId, app.Audit = before.GetPlatformId(), before.GetAudit()
+	switch {
+	case before == nil:
+		saveApp(tx, app, "app-creation")
+		startCreation(tx, nextID(tx), &record.Blueprint{App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System()})
+	case !proto.Equal(before, app):
+		saveApp(tx, app, "app-update")
+	}
+}
+
+func saveApp(tx *rules.Tx, app *v1.App, event rules.EventType) {
+	app.Audit = tx.Stamp(app.Audit)
+	apps.Put(tx, rules.Text(app.Name), app)
+	tx.Record(event, rules.Details{"name": rules.String(app.Name)})
 }
 
 func settlePlatform(tx *rules.Tx, id *record.IssuedID) {
 	app := apps.Get(tx, rules.Text(id.App))
-	app.PlatformId, app.Audit = id.Record.WorkspaceId, tx.Stamp(app.Audit)
-	apps.Put(tx, rules.Text(app.Name), app)
-	tx.Record("app-update", rules.Details{"name": rules.String(app.Name)})
+	app.PlatformId = id.Record.WorkspaceId
+	saveApp(tx, app, "app-update")
 }
 
+func ensuredAppReady(tx *rules.Tx, request *record.EnsureApp, _ *v1.App) (*v1.App, bool, error) {
+	app := apps.Get(tx, rules.Text(request.Name))
+	return app, app.PlatformId != 0, nil
+}
+
+func putAppReady(tx *rules.Tx, request *v1.PutAppRequest, _ *v1.PutAppResponse) (*v1.PutAppResponse, bool, error) {
+	app := apps.Get(tx, rules.Text(request.App.Name))
+	return &v1.PutAppResponse{App: app}, app.PlatformId != 0, nil
+}
+
+// getApp knows nothing of an app until it has its platform workspace.
 func getApp(tx *rules.Tx, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
 	app := apps.Get(tx, rules.Text(request.Name))
-	if app == nil {
+	if app.GetPlatformId() == 0 {
 		return nil, reason.AppNotFound.Errorf("there is no app %q: check the name", request.Name)
 	}
 	return &v1.GetAppResponse{App: app}, nil
+}
+
+func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
+	found, err := getApp(tx, &v1.GetAppRequest{Name: request.Name})
+	if err != nil {
+		return nil, err
+	}
+	found.App.Kinds = slices.DeleteFunc(found.App.Kinds, func(kind *v1.Kind) bool { return kind.Name != request.Kind })
+	return found.App, nil
 }

@@ -46,7 +46,7 @@ func startCreation(tx *rules.Tx, id rules.WorkspaceID, blueprint *record.Bluepri
 func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.ReportOutcome) {
 	switch id := issued.Get(tx, rules.Number(workspace)); id.OwnerKind {
 	case record.OwnerChild:
-		tx.Send(parentOf(id), &record.SettleChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome})
+		tx.Send(parentOf(id), &record.SettleChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome, Confirm: message.Confirm})
 	case record.OwnerLogin:
 		settleLogin(tx, id, message.Outcome)
 	default:
@@ -64,10 +64,24 @@ func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.S
 	tx.Send(workspace, &record.Confirm{})
 }
 
-// deactivateChild finds the id even of a child that is still being created: the parent's request for it came first.
-func deactivateChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.DeactivateChild) {
+// closeChild finds the id even of a child that is still being created: the parent's request for it came first.
+func closeChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.CloseChild) {
 	child := owners.Get(tx, ownerKey(parent, message.ChildId))
-	tx.Send(rules.WorkspaceID(child.Id), &record.Deactivate{})
+	tx.Send(rules.WorkspaceID(child.Id), &record.Close{ParentId: uint64(parent), Destroy: message.Destroy})
+}
+
+func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportErased) {
+	id := issued.Get(tx, rules.Number(workspace))
+	id.Record.IsActive, id.Record.Audit = false, tx.Stamp(id.Record.Audit)
+	issued.Put(tx, rules.Number(workspace), id)
+	tx.Record("id-deactivation", rules.Details{"workspaceId": rules.ID(workspace)})
+	if id.OwnerKind == record.OwnerChild {
+		tx.Send(parentOf(id), &record.RemoveChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace)})
+		return
+	}
+	accounts.Delete(tx, AccountKey(id.App, id.Record.Name))
+	tx.Record("login-deletion", rules.Details{"loginId": rules.ID(id.Record.OwnerId)})
+	tx.Send(workspace, &record.Confirm{})
 }
 
 func relayConfirm(tx *rules.Tx, _ rules.WorkspaceID, message *record.RelayConfirm) {

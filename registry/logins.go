@@ -23,6 +23,9 @@ func saveAccount(tx *rules.Tx, account *record.Account, event rules.EventType) {
 
 // createLogin is steps 1 and 2 of the creation flow at once, since the owner of a profile is its registry.
 func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
+	if err := tx.Objection(); err != nil {
+		return nil, err
+	}
 	if request.Login == rules.SystemName || accounts.Get(tx, AccountKey(request.App, request.Login)) != nil {
 		return nil, reason.LoginTaken.Errorf("the login %q is taken: choose another name, or sign in", request.Login)
 	}
@@ -38,6 +41,9 @@ func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginR
 	blueprint := &record.Blueprint{
 		App: login.App, Name: login.Name, Kind: record.KindDeviceProfile, Root: person,
 		OwnerWorkspaceId: uint64(tx.Self), OwnerId: login.Id, OwnerKind: record.OwnerLogin,
+	}
+	if request.PreferredWorkspaceId != 0 {
+		blueprint.PreferredWorkspaceId, blueprint.Sponsor = request.PreferredWorkspaceId, tx.Caller
 	}
 	if login.Kind == v1.SubjectKind_SUBJECT_KIND_USER {
 		blueprint.Kind = record.KindUserProfile

@@ -23,7 +23,10 @@ func NewBook() *rules.Book {
 	book := rules.NewBook(refuseWorkspaceCall)
 
 	rules.Answer(book, ensureApp)
-	rules.Await(book, appReady)
+	rules.Await(book, ensuredAppReady)
+	rules.Answer(book, putApp)
+	rules.Await(book, putAppReady)
+	rules.Answer(book, findApp)
 	rules.Answer(book, getApp)
 
 	rules.Answer(book, createLogin)
@@ -42,7 +45,8 @@ func NewBook() *rules.Book {
 	rules.Receive(book, requestWorkspace)
 	rules.Receive(book, reportOutcome)
 	rules.Receive(book, setOwnerActive)
-	rules.Receive(book, deactivateChild)
+	rules.Receive(book, closeChild)
+	rules.Receive(book, reportErased)
 	rules.Receive(book, relayConfirm)
 	rules.Answer(book, findWorkspaceID)
 

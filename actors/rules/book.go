@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // Book is the rules of one sort of actor, by the type of the request or message that each handles.
@@ -17,14 +18,16 @@ type Book struct {
 	unknown  func(*Tx) error
 }
 
-// NewBook returns an empty book. Calls that have no rule get the refusal that unknown returns.
+// NewBook returns a book with no rule but the one for reading records. Calls that have no rule get the refusal that unknown returns.
 func NewBook(unknown func(*Tx) error) *Book {
-	return &Book{
+	book := &Book{
 		calls:    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error){},
 		waits:    map[protoreflect.FullName]func(*Tx, proto.Message, proto.Message) (proto.Message, bool, error){},
 		messages: map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message){},
 		unknown:  unknown,
 	}
+	Answer(book, readRecords)
+	return book
 }
 
 func nameOf[M proto.Message]() protoreflect.FullName {
@@ -39,15 +42,20 @@ func Answer[Request, Response proto.Message](book *Book, rule func(*Tx, Request)
 	}
 }
 
-// WaitRequest is a request that can ask to wait for its flow.
-type WaitRequest interface {
-	proto.Message
-	GetWait() bool
+// Waits reports whether a call is answered only when its flow has ended.
+func Waits(request proto.Message) bool {
+	switch r := request.(type) {
+	case *v1.PutAppRequest, *v1.PlugWorkspaceRequest, *v1.RegenerateWorkspaceRequest, *record.EnsureApp, *record.AwaitEvents:
+		return true
+	case interface{ GetWait() bool }:
+		return r.GetWait()
+	}
+	return false
 }
 
 // Await adds the rule that ends a waiting call. It is given the call's first answer, at once and after every
 // change, until it reports that the flow has ended and returns the final answer. It must not change anything.
-func Await[Request WaitRequest, Response proto.Message](book *Book, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error)) {
+func Await[Request, Response proto.Message](book *Book, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error)) {
 	book.waits[nameOf[Request]()] = func(tx *Tx, request, first proto.Message) (proto.Message, bool, error) {
 		return rule(tx, request.(Request), first.(Response))
 	}

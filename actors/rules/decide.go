@@ -62,7 +62,7 @@ func (b *Book) Decide(state State, env Env, request *record.Request) (Decision, 
 	if err != nil {
 		return Decision{}, cmp.Or(tx.failure, err)
 	}
-	if waiting, can := body.(WaitRequest); !can || !waiting.GetWait() {
+	if !Waits(body) {
 		return conclude(tx, request, first, nil)
 	}
 	wait := &Wait{request, body, first}

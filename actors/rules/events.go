@@ -3,8 +3,10 @@ package rules
 import (
 	"iter"
 	"strconv"
+	"time"
 
 	"google.golang.org/protobuf/types/known/structpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -26,6 +28,14 @@ func String(text string) *structpb.Value { return structpb.NewStringValue(text) 
 
 // Bool returns a detail.
 func Bool(value bool) *structpb.Value { return structpb.NewBoolValue(value) }
+
+// Int returns a detail.
+func Int(value int32) *structpb.Value { return structpb.NewNumberValue(float64(value)) }
+
+// Time returns a detail.
+func Time(at *timestamppb.Timestamp) *structpb.Value {
+	return String(at.AsTime().Format(time.RFC3339Nano))
+}
 
 // ID returns a detail that spells an id as protobuf JSON does, since a JSON number could round it.
 func ID[N ~uint64](id N) *structpb.Value { return String(strconv.FormatUint(uint64(id), 10)) }

@@ -31,27 +31,38 @@ type Tag byte
 
 // Tables whose records an active actor keeps in memory once it has used them.
 const (
-	TagCounters Tag = 0x01
-	TagInbox    Tag = 0x02
-	TagHead     Tag = 0x03
-	TagSubjects Tag = 0x04
-	TagApps     Tag = 0x05
-	TagAccounts Tag = 0x06
+	TagCounters   Tag = 0x01
+	TagInbox      Tag = 0x02
+	TagHead       Tag = 0x03
+	TagMembers    Tag = 0x04
+	TagApps       Tag = 0x05
+	TagAccounts   Tag = 0x06
+	TagGrants     Tag = 0x07
+	TagGroups     Tag = 0x08
+	TagPreference Tag = 0x09
 )
 
 // Tables that stay on disk.
 const (
-	TagAnswers    Tag = 0x80
-	TagEvents     Tag = 0x81
-	TagItemEvents Tag = 0x82
-	TagItems      Tag = 0x83
-	TagInput      Tag = 0x84
-	TagData       Tag = 0x85
-	TagChildren   Tag = 0x86
-	TagChildNames Tag = 0x87
-	TagJoined     Tag = 0x88
-	TagIssuedIDs  Tag = 0x89
-	TagOwners     Tag = 0x8a
+	TagAnswers      Tag = 0x80
+	TagEvents       Tag = 0x81
+	TagItemEvents   Tag = 0x82
+	TagItems        Tag = 0x83
+	TagInput        Tag = 0x84
+	TagData         Tag = 0x85
+	TagChildren     Tag = 0x86
+	TagChildNames   Tag = 0x87
+	TagTies         Tag = 0x88
+	TagIssuedIDs    Tag = 0x89
+	TagOwners       Tag = 0x8a
+	TagRooted       Tag = 0x8b
+	TagGroupNames   Tag = 0x8c
+	TagGroupMembers Tag = 0x8d
+	TagExpiries     Tag = 0x8e
+	TagInvites      Tag = 0x8f
+	TagInviteNames  Tag = 0x90
+	TagInviters     Tag = 0x91
+	TagPreferrers   Tag = 0x92
 )
 
 // WorthKeeping reports whether the record at a full key belongs in an actor's memory.

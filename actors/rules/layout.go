@@ -52,3 +52,17 @@ func (l Layout) spread(key Key) WorkspaceID {
 	sum := sha256.Sum256([]byte(key))
 	return WorkspaceID(binary.BigEndian.Uint64(sum[:])%uint64(l)) + 1
 }
+
+// Mail leaves a partition in this many lanes, so that an address which the server puts off holds up few others.
+const (
+	firstMailLane WorkspaceID = 1 << 63
+	mailLanes                 = 512
+)
+
+// MailLane returns the receiver of the messages that are mail to an address.
+func MailLane(address string) WorkspaceID {
+	return firstMailLane + Layout(mailLanes).spread(Text(address))
+}
+
+// IsMailLane reports whether a receiver is the mail server.
+func IsMailLane(receiver WorkspaceID) bool { return receiver > firstMailLane }

@@ -23,3 +23,14 @@ func CheckReady(found *record.Person, login string) error {
 	}
 	return nil
 }
+
+// Objection returns what the API has found to speak against the call, or nil.
+func (tx *Tx) Objection() error { return ErrorOf(tx.Facts.GetObjection()) }
+
+// ErrorOf returns a refusal as an error, or nil for none.
+func ErrorOf(refusal *record.Refusal) error {
+	if refusal == nil {
+		return nil
+	}
+	return &reason.Error{Reason: reason.Reason(refusal.Reason), Message: refusal.Message}
+}

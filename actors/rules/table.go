@@ -29,6 +29,13 @@ func (t Table[M]) Get(tx *Tx, key Key) (message M) {
 	return message
 }
 
+// Has reports whether there is a record.
+func (t Table[M]) Has(tx *Tx, key Key) bool {
+	_, found, err := tx.state.Get(t.fullKey(key))
+	tx.check(err)
+	return found
+}
+
 // Put stores a record as it is now.
 func (t Table[M]) Put(tx *Tx, key Key, message M) { t.put(tx, key, message, 0) }
 

@@ -68,6 +68,11 @@ func (tx *Tx) Registry() WorkspaceID { return tx.Layout.RegistryOf(tx.Self) }
 // Timestamp returns the time of the decision.
 func (tx *Tx) Timestamp() *timestamppb.Timestamp { return timestamppb.New(tx.Now) }
 
+// HasPassed reports whether a moment is over. One that is absent never is.
+func (tx *Tx) HasPassed(moment *timestamppb.Timestamp) bool {
+	return moment != nil && !moment.AsTime().After(tx.Now)
+}
+
 // Stamp returns the audit fields of a record that changes now. A new record's are nil before.
 func (tx *Tx) Stamp(before *v1.Audit) *v1.Audit {
 	name, id, now := tx.Author.GetLogin(), tx.Author.GetProfileId(), tx.Timestamp()

@@ -1,50 +1,137 @@
 package workspace
 
 import (
+	"slices"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// level is how much a login may do in a workspace, from 0 to 127.
-type level int32
+// need is what a call asks of its caller and its workspace.
+type need struct {
+	level level
+	// zoneToo lets the call into a zone, where the level counts that the caller has on the system ACL.
+	zoneToo bool
+}
 
-const (
-	viewer            level = 16
-	contributor       level = 32
-	editor            level = 64
-	safeAdministrator level = 112
-	administrator     level = 127
+var toManage = need{level: safeAdministrator, zoneToo: true}
+
+var (
+	errNotActive = reason.WorkspaceNotActive.Errorf("workspace status is not active")
+	errZone      = reason.NotAWorkspace.Errorf("this is a zone, which has no ACL and no Administrators: plug it first")
 )
 
-var subjects = rules.Table[*v1.Subject]{Tag: rules.TagSubjects} // By profile id.
+func errPlatformLevel(deed string) error {
+	return reason.LevelTooLow.Errorf("%s needs level %d on the system ACL: ask a platform administrator", deed, safeAdministrator)
+}
 
-var errNotActive = reason.WorkspaceNotActive.Errorf("workspace status is not active")
-
-// enter lets a caller in who has the level. The order of the checks keeps a stranger from learning anything.
-func enter(tx *rules.Tx, needed level) (*workspace, error) {
+// enter lets a caller in who meets the need.
+func enter(tx *rules.Tx, needed need) (*workspace, error) {
 	w := load(tx)
 	if w == nil {
 		return nil, rules.ErrNoWorkspace
 	}
-	if tx.Caller.IsSystem {
-		return w, nil
-	}
-	held := w.callerLevel()
+	return w, w.admit(tx.Caller, needed)
+}
+
+// admit checks in the order that keeps a stranger from learning anything.
+func (w *workspace) admit(caller *record.Caller, needed need) error {
+	held, known := w.standingOf(caller)
 	switch {
-	case held == 0:
-		return nil, rules.ErrNoWorkspace
-	case w.status() != active:
-		return nil, errNotActive
-	case held < needed:
-		return nil, reason.LevelTooLow.Errorf("this needs level %d and you have %d: ask an administrator of the workspace", needed, held)
+	case !known:
+		return rules.ErrNoWorkspace
+	case w.status() != active && !caller.IsSystem:
+		return errNotActive
+	case w.isZone() && !needed.zoneToo:
+		return errZone
+	case held < needed.level && w.isZone():
+		return errPlatformLevel("in a zone, this")
+	case held < needed.level:
+		return reason.LevelTooLow.Errorf("this needs level %d and you have %d: ask an administrator of the workspace", needed.level, held)
 	}
-	return w, nil
+	return nil
+}
+
+// standingOf returns what a caller may do while the workspace is active. Known is false for a stranger.
+func (w *workspace) standingOf(caller *record.Caller) (held level, known bool) {
+	switch {
+	case caller.IsSystem:
+		return administrator, true
+	case caller.App != w.Workspace.App:
+		return 0, false
+	case !w.isZone():
+		held = w.levelOf(caller.Person.ProfileId)
+		return held, held > 0
+	case level(caller.Platform.GetLevel()) >= safeAdministrator:
+		return level(caller.Platform.Level), true
+	}
+	return 0, w.member(caller.Person.ProfileId) != nil
 }
 
 func (w *workspace) callerLevel() level {
-	if w.tx.Caller.Person.ProfileId == w.Root.GetProfileId() {
+	held, _ := w.standingOf(w.tx.Caller)
+	return held
+}
+
+func (w *workspace) callerOnPlatform() level {
+	if w.tx.Caller.IsSystem {
 		return administrator
 	}
-	return 0
+	return level(w.tx.Caller.Platform.GetLevel())
+}
+
+// heed takes note of whether a caller is a platform administrator.
+func (w *workspace) heed(caller *record.Caller) {
+	if caller.GetPlatform().GetIsAdmin() {
+		w.platformAdmins = append(w.platformAdmins, caller.Person.ProfileId)
+	}
+}
+
+// named returns the login that the request names, as the API has looked it up.
+func (w *workspace) named(login string) (*record.Person, error) {
+	return w.tx.Facts.GetLogin(), rules.CheckReady(w.tx.Facts.GetLogin(), login)
+}
+
+// NoAccess is what CheckAccess tells a stranger, whether or not the workspace exists.
+func NoAccess() *v1.CheckAccessResponse { return &v1.CheckAccessResponse{Because: becauseNothing} }
+
+func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
+	who, needed := tx.Caller.Person, need{zoneToo: true}
+	if request.Login != "" {
+		needed = toManage
+	}
+	w, err := enter(tx, needed)
+	if err == nil && request.Login != "" {
+		who, err = w.named(request.Login)
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case who.ProfileId == 0:
+		return &v1.CheckAccessResponse{Level: int32(administrator), Because: "System passes every level check"}, nil
+	}
+	member := w.member(who.ProfileId)
+	found := &v1.CheckAccessResponse{Role: w.roleOf(member)}
+	switch {
+	case w.status() != active:
+		found.Because = "the workspace is not active"
+	case w.isZone():
+		found.Because = "a zone has no ACL"
+	default:
+		decided := w.judge(who.ProfileId, member)
+		found.Level, found.Because = int32(decided.level), decided.explain()
+	}
+	return found, nil
+}
+
+func findPlatformStanding(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
+	w := load(tx)
+	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), IsAdmin: w.isAdmin(w.member(request.ProfileId))}, nil
+}
+
+func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {
+	w := load(tx)
+	return &record.PlatformAdmins{ProfileIds: slices.Collect(w.profilesIn(w.Acl))}, nil
 }

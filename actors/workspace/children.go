@@ -27,34 +27,54 @@ func (w *workspace) saveChild(child *v1.ChildWorkspace, event rules.EventType) {
 }
 
 func createChild(w *workspace, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
-	root := w.tx.Facts.Login
+	root, app := w.tx.Facts.Login, w.tx.Facts.App
 	switch {
 	case request.App != w.Workspace.App:
 		return nil, rules.ErrNoWorkspace
+	case app.WorkspaceCreation == v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS && w.callerOnPlatform() < safeAdministrator:
+		return nil, errPlatformLevel("creating a workspace in this app")
 	case root.GetProfileId() == 0:
 		return nil, rules.CheckReady(root, request.Root)
-	case w.Depth >= maxDepth:
-		return nil, reason.TooLarge.Errorf("workspaces nest at most %d levels deep: choose a parent further up", maxDepth)
-	case childNames.Get(w.tx, nameKey(request.Name)) != nil:
-		return nil, reason.NameTaken.Errorf("the parent already has a workspace named %q, active or not: choose another name", request.Name)
 	}
-	w.tx.Counters().Document++
-	child := &v1.ChildWorkspace{Id: w.tx.Counters().Document, ParentId: uint64(w.tx.Self), Name: request.Name, Kind: request.Kind, IsActive: true}
-	w.saveChild(child, "child-creation")
-	childNames.Put(w.tx, nameKey(child.Name), &record.Reference{Id: child.Id})
-	w.tx.Send(w.registryOf(child), &record.RequestWorkspace{Blueprint: &record.Blueprint{
-		App: w.Workspace.App, Name: child.Name, Kind: child.Kind, Root: root, Depth: w.Depth + 1,
-		OwnerWorkspaceId: child.ParentId, OwnerId: child.Id, OwnerKind: record.OwnerChild,
-		Input: &record.Input{InitData: request.InitData, TemplateName: request.TemplateName, TemplateParams: request.TemplateParams},
-	}})
-	return &v1.CreateWorkspaceResponse{Child: child}, nil
+	input := &record.Input{InitData: request.InitData, TemplateName: request.TemplateName, TemplateParams: request.TemplateParams}
+	child, err := w.addChild(&record.Blueprint{Name: request.Name, Kind: request.Kind, Root: root, Input: input, Definition: w.definitionFor(input)})
+	return &v1.CreateWorkspaceResponse{Child: child}, err
 }
 
-func settleChild(w *workspace, _ rules.WorkspaceID, message *record.SettleChild) {
+// addChild is step 1 of the creation flow.
+func (w *workspace) addChild(plan *record.Blueprint) (*v1.ChildWorkspace, error) {
+	switch {
+	case w.Depth >= maxDepth:
+		return nil, reason.TooLarge.Errorf("workspaces nest at most %d levels deep: choose a parent further up", maxDepth)
+	case childNames.Has(w.tx, nameKey(plan.Name)):
+		return nil, reason.NameTaken.Errorf("the parent already has a workspace named %q, active or not: choose another name", plan.Name)
+	}
+	w.tx.Counters().Document++
+	child := &v1.ChildWorkspace{Id: w.tx.Counters().Document, ParentId: uint64(w.tx.Self), Name: plan.Name, Kind: plan.Kind, IsActive: true}
+	w.saveChild(child, "child-creation")
+	childNames.Put(w.tx, nameKey(child.Name), &record.Reference{Id: child.Id})
+	plan.App, plan.Depth = w.Workspace.App, w.Depth+1
+	plan.OwnerWorkspaceId, plan.OwnerId, plan.OwnerKind = child.ParentId, child.Id, record.OwnerChild
+	w.tx.Send(w.registryOf(child), &record.RequestWorkspace{Blueprint: plan})
+	return child, nil
+}
+
+func settleChild(w *workspace, registry rules.WorkspaceID, message *record.SettleChild) {
 	child := children.Get(w.tx, rules.Number(message.ChildId))
 	child.WorkspaceId = message.WorkspaceId
 	child.Error, child.ErrorReason = message.Outcome.GetError(), message.Outcome.GetErrorReason()
 	w.saveChild(child, "child-update")
+	if message.Confirm {
+		w.tx.Send(registry, &record.RelayConfirm{Receiver: message.WorkspaceId})
+	}
+}
+
+func removeChild(w *workspace, registry rules.WorkspaceID, message *record.RemoveChild) {
+	child := children.Get(w.tx, rules.Number(message.ChildId))
+	children.Delete(w.tx, rules.Number(child.Id))
+	childNames.Delete(w.tx, nameKey(child.Name))
+	w.tx.Record("child-deletion", rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name)})
+	w.tx.Send(registry, &record.RelayConfirm{Receiver: message.WorkspaceId})
 }
 
 func setChildActive(w *workspace, registry rules.WorkspaceID, message *record.SetChildActive) {

@@ -3,25 +3,32 @@ package workspace
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/schema"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // The errorReason of an owning document.
-const templateFailed = "TEMPLATE_FAILED"
+const (
+	initDataInvalid = "INIT_DATA_INVALID"
+	templateFailed  = "TEMPLATE_FAILED"
+	destroyedEarly  = "DESTROYED"
+)
 
 // initialize stores the descriptor and sets the workspace up, in one commit.
-// The registry hears of it once the root's profile has confirmed that it lists the workspace.
+// The registry hears of it once the root's profile has confirmed that it knows of the workspace.
 func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWorkspace) {
-	if load(tx) != nil {
+	if heads.Has(tx, rules.Only) {
 		return
 	}
 	plan := message.Blueprint
-	w := &workspace{tx, &record.Head{Root: plan.Root, Depth: plan.Depth, Flow: &record.Flow{ReportDue: true}}}
+	w := &workspace{tx: tx, Head: &record.Head{Root: plan.Root, Depth: plan.Depth, BeganAsZone: plan.Root == nil, Flow: &record.Flow{ReportDue: true}}}
 	w.Workspace = &v1.WorkspaceDescriptor{
 		WorkspaceId:      uint64(tx.Self),
 		App:              plan.App,
@@ -32,38 +39,104 @@ func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWor
 		OwnerId:          plan.OwnerId,
 		OwnerKind:        plan.OwnerKind,
 		CreatedAt:        tx.Timestamp(),
-		InitStartedAt:    tx.Timestamp(),
-		InitCompletedAt:  tx.Timestamp(),
 		Root:             plan.Root.GetLogin(),
+		IsZone:           w.BeganAsZone,
 	}
-	if plan.Input != nil {
-		inputs.Put(tx, rules.Only, plan.Input)
-	}
-	if name := plan.Input.GetTemplateName(); name != "" {
-		w.Workspace.InitError = fmt.Sprintf("the kind %s has no template %q", plan.Kind, name)
-		w.setStatus(failed, "workspace-failure", rules.Details{"error": rules.String(w.Workspace.InitError)})
-	} else {
-		w.setStatus(active, "workspace-creation", rules.Details{"name": rules.String(plan.Name), "kind": rules.String(plan.Kind)})
-		documents.Put(tx, rules.Only, cmp.Or(plan.Input.GetInitData(), &structpb.Struct{}))
-		w.addRoot()
+	w.setUp(cmp.Or(plan.Input, new(record.Input)), plan.Definition)
+	if preferred := plan.PreferredWorkspaceId; preferred != 0 {
+		tx.Send(rules.WorkspaceID(preferred), &record.Enrol{Person: plan.Root, Sponsor: plan.Sponsor})
+		w.choose(preferred, false)
 	}
 	w.advance()
 }
 
-func (w *workspace) addRoot() {
-	if w.isPlatform() {
-		return // Its root is System, which is no login.
+// setUp is steps 3 and 4 of the creation flow. Whatever can fail comes first, so that a failure leaves nothing behind.
+func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
+	if proto.Size(input) > 0 || inputs.Has(w.tx, rules.Only) {
+		inputs.Put(w.tx, rules.Only, input)
 	}
-	root := &v1.Subject{
-		ProfileId: w.Root.ProfileId, Login: w.Root.Login, Kind: w.Root.Kind, Role: v1.Role_ROLE_ROOT, IsActive: true, Audit: w.tx.Stamp(nil),
+	descriptor, data := w.Workspace, cmp.Or(input.InitData, new(structpb.Struct))
+	descriptor.CreateError, descriptor.InitError = "", ""
+	var template *v1.Template
+	if err := schema.Check(kind.GetSchema(), data); err != nil {
+		descriptor.InitStartedAt, descriptor.InitCompletedAt = nil, nil
+		descriptor.CreateError = fmt.Sprintf("initData does not fit the schema of %s: %v", descriptor.Kind, err)
+	} else {
+		descriptor.InitStartedAt, descriptor.InitCompletedAt = w.tx.Timestamp(), w.tx.Timestamp()
+		if template, err = w.fillTemplate(input, kind); err != nil {
+			descriptor.InitError = err.Error()
+		}
 	}
-	subjects.Put(w.tx, rules.Number(root.ProfileId), root)
-	w.tellProfile(root)
+	if failure := cmp.Or(descriptor.CreateError, descriptor.InitError); failure != "" {
+		w.setStatus(failed, "workspace-failure", rules.Details{"error": rules.String(failure)})
+	} else {
+		w.setStatus(active, "workspace-creation", rules.Details{"name": rules.String(descriptor.Name), "kind": rules.String(descriptor.Kind)})
+		documents.Put(w.tx, rules.Only, data)
+		w.furnish(template)
+	}
+	if root := w.Root.GetProfileId(); root != 0 {
+		w.tellProfile(root)
+	}
 }
 
-func (w *workspace) outcome() *record.Outcome {
-	if w.Workspace.InitError != "" {
-		return &record.Outcome{Error: w.Workspace.InitError, ErrorReason: templateFailed}
+func (w *workspace) furnish(template *v1.Template) {
+	if w.isZone() {
+		return
+	}
+	w.openACL()
+	if !w.isPlatform() { // Its root is System, which is no login.
+		w.storeMember(w.Root.ProfileId, &record.Member{Person: w.Root, Groups: []uint64{w.Acl}})
+	}
+	w.applyTemplate(template)
+}
+
+// report is step 5.
+func (w *workspace) report() {
+	if !w.Flow.ReportDue {
+		return
+	}
+	w.Flow.ReportDue = false
+	message := &record.ReportOutcome{Confirm: w.Flow.Regenerating && w.expect()}
+	switch descriptor := w.Workspace; {
+	case descriptor.CreateError != "":
+		message.Outcome = &record.Outcome{Error: descriptor.CreateError, ErrorReason: initDataInvalid}
+	case descriptor.InitError != "":
+		message.Outcome = &record.Outcome{Error: descriptor.InitError, ErrorReason: templateFailed}
+	case w.status() == destroying:
+		message.Outcome = &record.Outcome{Error: "the workspace, its parent or its root was destroyed before it was ready", ErrorReason: destroyedEarly}
+	}
+	w.tx.Send(w.tx.Registry(), message)
+}
+
+func regenerateWorkspace(w *workspace, request *v1.RegenerateWorkspaceRequest) (*v1.RegenerateWorkspaceResponse, error) {
+	if w.status() != failed {
+		return nil, w.errStatus("a failed workspace can be regenerated")
+	}
+	input := cmp.Or(inputs.Get(w.tx, rules.Only), new(record.Input))
+	input.InitData = cmp.Or(request.InitData, input.InitData)
+	if request.TemplateName != nil {
+		input.TemplateName = *request.TemplateName
+	}
+	if len(request.TemplateParams) > 0 {
+		input.TemplateParams = request.TemplateParams
+	}
+	flow := w.beginFlow()
+	flow.ReportDue, flow.Regenerating = true, true
+	w.setUp(input, w.definitionFor(input))
+	w.advance()
+	return &v1.RegenerateWorkspaceResponse{Workspace: w.describe()}, nil
+}
+
+func regenerationEnded(tx *rules.Tx, _ *v1.RegenerateWorkspaceRequest, first *v1.RegenerateWorkspaceResponse) (*v1.RegenerateWorkspaceResponse, bool, error) {
+	final, ended, err := flowEnded(tx, first.Workspace)
+	return &v1.RegenerateWorkspaceResponse{Workspace: final}, ended, err
+}
+
+// definitionFor returns the kind that the API has looked up, if the app declares it, with only the input's template.
+func (w *workspace) definitionFor(input *record.Input) *v1.Kind {
+	for _, kind := range w.tx.Facts.GetApp().GetKinds() {
+		isOther := func(template *v1.Template) bool { return template.Name != input.GetTemplateName() }
+		return &v1.Kind{Name: kind.Name, Schema: kind.Schema, Templates: slices.DeleteFunc(slices.Clone(kind.Templates), isOther)}
 	}
 	return nil
 }

@@ -1,52 +1,32 @@
 package workspace
 
 import (
+	"strings"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
+var errPlatform = reason.BuiltIn.Errorf("a platform workspace cannot be deactivated, unplugged or destroyed")
+
 func deactivateWorkspace(w *workspace, request *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error) {
-	if w.status() != active {
+	switch {
+	case w.status() != active:
 		return nil, errNotActive
-	}
-	if w.isPlatform() {
-		return nil, reason.BuiltIn.Errorf("a platform workspace cannot be deactivated")
+	case w.isPlatform():
+		return nil, errPlatform
 	}
 	w.beginDeactivation(request.Recursive)
 	w.advance()
 	return &v1.DeactivateWorkspaceResponse{Workspace: w.describe()}, nil
 }
 
-func deactivationEnded(tx *rules.Tx, _ *v1.DeactivateWorkspaceRequest, _ *v1.DeactivateWorkspaceResponse) (*v1.DeactivateWorkspaceResponse, bool, error) {
-	w := load(tx)
-	if w.status() == deactivating {
-		return nil, false, nil
-	}
-	return &v1.DeactivateWorkspaceResponse{Workspace: w.describe()}, true, nil
-}
-
-// deactivateWithParent is a child's part in a recursive deactivation.
-func deactivateWithParent(w *workspace, _ rules.WorkspaceID, _ *record.Deactivate) {
-	switch w.status() {
-	case active:
-		w.beginDeactivation(true)
-	case deactivating:
-		w.includeChildren()
-	default:
-		w.confirmToParent()
-		return
-	}
-	w.Flow.ParentWaits = true
-	w.advance()
-}
-
+// beginDeactivation has the owning document and the members' profiles follow. The subjects themselves stay active.
 func (w *workspace) beginDeactivation(recursive bool) {
-	if w.Flow == nil {
-		w.Flow = new(record.Flow)
-	}
-	w.Flow.OwnerDue, w.Flow.Subjects = true, new(record.Cursor)
+	flow := w.beginFlow()
+	flow.OwnerDue, flow.Members, flow.Preferrers = true, new(record.Cursor), new(record.Cursor)
 	if recursive {
 		w.includeChildren()
 	}
@@ -59,14 +39,38 @@ func (w *workspace) includeChildren() {
 	}
 }
 
-// continueDeactivation sends the next round of messages. The subjects themselves stay active.
-func (w *workspace) continueDeactivation() {
-	if w.Flow.OwnerDue {
-		w.Flow.OwnerDue = false
-		w.ask(w.tx.Registry(), &record.SetOwnerActive{IsActive: false})
+func reactivateWorkspace(w *workspace, _ *v1.ReactivateWorkspaceRequest) (*v1.ReactivateWorkspaceResponse, error) {
+	if w.status() != inactive {
+		return nil, w.errStatus("an inactive workspace can be reactivated")
 	}
-	w.Flow.Subjects = visitNext(w.tx, subjects, w.Flow.Subjects, w.tellProfile)
-	w.Flow.Children = visitNext(w.tx, children, w.Flow.Children, func(child *v1.ChildWorkspace) {
-		w.ask(w.registryOf(child), &record.DeactivateChild{ChildId: child.Id})
-	})
+	w.Flow = &record.Flow{OwnerDue: true, Members: new(record.Cursor)}
+	w.setStatus(active, "workspace-reactivation", nil)
+	w.advance()
+	return &v1.ReactivateWorkspaceResponse{Workspace: w.describe()}, nil
+}
+
+func (w *workspace) errStatus(rule string) error {
+	return reason.WrongStatus.Errorf("only %s, and this one is %s", rule, strings.ToLower(strings.TrimPrefix(w.status().String(), "WORKSPACE_STATUS_")))
+}
+
+// flowEnded returns the descriptor once the flow that a call has begun has ended, or has given way to another.
+func flowEnded(tx *rules.Tx, first *v1.WorkspaceDescriptor) (*v1.WorkspaceDescriptor, bool, error) {
+	switch w := load(tx); {
+	case w == nil:
+		return nil, false, rules.ErrNoWorkspace
+	case w.Flow != nil && w.status() == first.Status:
+		return nil, false, nil
+	default:
+		return w.describe(), true, nil
+	}
+}
+
+func deactivationEnded(tx *rules.Tx, _ *v1.DeactivateWorkspaceRequest, first *v1.DeactivateWorkspaceResponse) (*v1.DeactivateWorkspaceResponse, bool, error) {
+	final, ended, err := flowEnded(tx, first.Workspace)
+	return &v1.DeactivateWorkspaceResponse{Workspace: final}, ended, err
+}
+
+func reactivationEnded(tx *rules.Tx, _ *v1.ReactivateWorkspaceRequest, first *v1.ReactivateWorkspaceResponse) (*v1.ReactivateWorkspaceResponse, bool, error) {
+	final, ended, err := flowEnded(tx, first.Workspace)
+	return &v1.ReactivateWorkspaceResponse{Workspace: final}, ended, err
 }

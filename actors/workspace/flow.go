@@ -1,19 +1,37 @@
 package workspace
 
 import (
+	"cmp"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// A flow tells this many members, and this many children, and then waits for their confirmations.
+// One step of a flow or a chore visits this many records of a table.
 const fanOut = 256
 
 // ask sends a message whose confirmation the flow waits for.
 func (w *workspace) ask(to rules.WorkspaceID, message proto.Message) {
-	w.Flow.Awaited++
+	w.expect()
 	w.tx.Send(to, message)
+}
+
+// expect has the flow wait for one more confirmation, and reports whether there is a flow.
+func (w *workspace) expect() bool {
+	if w.Flow != nil {
+		w.Flow.Awaited++
+		w.save()
+	}
+	return w.Flow != nil
+}
+
+// beginFlow returns the flow that is under way, or a new one.
+func (w *workspace) beginFlow() *record.Flow {
+	w.Flow = cmp.Or(w.Flow, new(record.Flow))
+	return w.Flow
 }
 
 func confirm(w *workspace, _ rules.WorkspaceID, _ *record.Confirm) {
@@ -21,41 +39,89 @@ func confirm(w *workspace, _ rules.WorkspaceID, _ *record.Confirm) {
 	w.advance()
 }
 
-// advance takes the flow as far as it goes without another confirmation, and saves the head.
-// A deactivation that is asked for during the creation starts only after the creation's report.
+// advance takes the flow through its steps, each once all before it are confirmed, and saves the head.
+// So whatever is asked for during the creation starts only after the creation's report.
 func (w *workspace) advance() {
-	defer w.save()
+	for _, step := range []func(){w.report, w.spreadStatus, w.erase} {
+		if w.Flow.Awaited == 0 {
+			step()
+		}
+	}
 	if w.Flow.Awaited > 0 {
+		w.save()
 		return
 	}
-	if w.Flow.ReportDue {
-		w.Flow.ReportDue = false
-		w.tx.Send(w.tx.Registry(), &record.ReportOutcome{Outcome: w.outcome()})
-	}
-	if w.status() == deactivating {
-		if w.continueDeactivation(); w.Flow.Awaited > 0 {
-			return
-		}
-		w.setStatus(inactive, "workspace-deactivation-completion", nil)
-	}
-	if w.Flow.ParentWaits {
-		w.confirmToParent()
-	}
+	w.confirmToParent()
 	w.Flow = nil
+	switch w.status() {
+	case deactivating:
+		w.setStatus(inactive, "workspace-deactivation-completion", nil)
+	case destroying:
+		heads.Put(w.tx, rules.Only, &record.Head{})
+	default:
+		w.save()
+	}
+}
+
+// spreadStatus sends the next round of messages to all whom the status concerns.
+func (w *workspace) spreadStatus() {
+	flow := w.Flow
+	if flow.OwnerDue {
+		flow.OwnerDue = false
+		w.ask(w.tx.Registry(), &record.SetOwnerActive{IsActive: w.status() == active})
+	}
+	flow.Members = visitNext(w.tx, members, "", flow.Members, w.tellMember)
+	flow.Grantees = visitNext(w.tx, grants, "", flow.Grantees, w.tellGrantee)
+	flow.Preferrers = visitNext(w.tx, preferrers, "", flow.Preferrers, w.resetPreferrer)
+	flow.Children = visitNext(w.tx, children, "", flow.Children, func(_ rules.Key, child *v1.ChildWorkspace) {
+		w.ask(w.registryOf(child), &record.CloseChild{ChildId: child.Id, Destroy: w.status() == destroying})
+	})
+	flow.Ties = visitNext(w.tx, ties, "", flow.Ties, func(key rules.Key, _ *record.Tie) {
+		w.ask(rules.WorkspaceID(key.LastNumber()), &record.ForgetLogin{Confirm: true})
+	})
+	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties) != nil {
+		w.goOnLater()
+	}
+}
+
+// goOnLater ends a step that waits for nobody, so that other calls get their turn.
+func (w *workspace) goOnLater() { w.ask(w.tx.Self, &record.Confirm{}) }
+
+// closeWithParent is a child's part in a recursive deactivation, or in a destruction by force.
+func closeWithParent(w *workspace, registry rules.WorkspaceID, message *record.Close) {
+	switch status := w.status(); {
+	case message.Destroy:
+		w.beginDestruction()
+	case status == active:
+		w.beginDeactivation(true)
+	case status == deactivating:
+		w.includeChildren()
+	default:
+		confirmClosed(w.tx, registry, message)
+		return
+	}
+	w.Flow.Owed++
+	w.advance()
+}
+
+func confirmClosed(tx *rules.Tx, registry rules.WorkspaceID, message *record.Close) {
+	tx.Send(registry, &record.RelayConfirm{Receiver: message.ParentId})
 }
 
 func (w *workspace) confirmToParent() {
-	w.tx.Send(w.tx.Registry(), &record.RelayConfirm{Receiver: uint64(w.parent())})
+	for ; w.Flow.Owed > 0; w.Flow.Owed-- {
+		w.tx.Send(w.tx.Registry(), &record.RelayConfirm{Receiver: uint64(w.parent())})
+	}
 }
 
 // visitNext visits the next few records after a cursor, and returns the cursor after them, or nil at the end.
-func visitNext[M proto.Message](tx *rules.Tx, table rules.Table[M], cursor *record.Cursor, visit func(M)) *record.Cursor {
+func visitNext[M proto.Message](tx *rules.Tx, table rules.Table[M], prefix rules.Key, cursor *record.Cursor, visit func(rules.Key, M)) *record.Cursor {
 	if cursor == nil {
 		return nil
 	}
 	count := 0
-	for key, next := range table.Scan(tx, "", rules.Key(cursor.After)) {
-		visit(next)
+	for key, next := range table.Scan(tx, prefix, rules.Key(cursor.After)) {
+		visit(key, next)
 		if count++; count == fanOut {
 			return &record.Cursor{After: []byte(key)}
 		}

@@ -11,12 +11,16 @@ import (
 var items = rules.Table[*v1.Item]{Tag: rules.TagItems} // By id.
 
 func createItem(w *workspace, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
+	return &v1.CreateItemResponse{Item: w.addItem(request)}, nil
+}
+
+func (w *workspace) addItem(request *v1.CreateItemRequest) *v1.Item {
 	w.tx.Counters().Item++
 	item := &v1.Item{
 		Id: w.tx.Counters().Item, WorkspaceId: uint64(w.tx.Self), Name: request.Name, Description: request.Description, Data: request.Data,
 	}
 	w.saveItem(item, "item-creation", request.Data)
-	return &v1.CreateItemResponse{Item: item}, nil
+	return item
 }
 
 func getItem(w *workspace, request *v1.GetItemRequest) (*v1.GetItemResponse, error) {
@@ -55,10 +59,6 @@ func deleteItem(w *workspace, request *v1.DeleteItemRequest) (*v1.DeleteItemResp
 func listItems(w *workspace, request *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
 	page, next, err := rules.Page(request, items.All(w.tx))
 	return &v1.ListItemsResponse{Items: page, NextPageToken: next}, err
-}
-
-func listEvents(w *workspace, request *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
-	return w.tx.ListEvents(request)
 }
 
 func (w *workspace) item(id uint64, expectedRevision *uint64) (*v1.Item, error) {

@@ -5,6 +5,8 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/internal/schema"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -20,21 +22,26 @@ const (
 	active       = v1.WorkspaceStatus_WORKSPACE_STATUS_ACTIVE
 	deactivating = v1.WorkspaceStatus_WORKSPACE_STATUS_DEACTIVATING
 	inactive     = v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE
+	destroying   = v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING
 )
 
 // workspace is one decision's view of a workspace. Changes to its head last only if it is saved.
 type workspace struct {
 	tx *rules.Tx
 	*record.Head
+	// platformAdmins is those whom the decision knows to be platform administrators.
+	platformAdmins []uint64
 }
 
-// load returns nil if there is no such workspace.
+// load returns nil if there is no such workspace, or no longer.
 func load(tx *rules.Tx) *workspace {
 	head := heads.Get(tx, rules.Only)
-	if head == nil {
+	if head.GetWorkspace() == nil {
 		return nil
 	}
-	return &workspace{tx, head}
+	w := &workspace{tx: tx, Head: head, platformAdmins: tx.Facts.GetPlatformAdmins()}
+	w.heed(tx.Caller)
+	return w
 }
 
 func (w *workspace) save() { heads.Put(w.tx, rules.Only, w.Head) }
@@ -61,6 +68,12 @@ func (w *workspace) isProfile() bool { return w.Workspace.OwnerKind == record.Ow
 
 func (w *workspace) isPlatform() bool { return w.Workspace.Kind == record.KindPlatform }
 
+func (w *workspace) isZone() bool { return w.Workspace.IsZone }
+
+func (w *workspace) isRoot(profile uint64) bool {
+	return profile != 0 && profile == w.Root.GetProfileId()
+}
+
 func (w *workspace) parent() rules.WorkspaceID {
 	return rules.WorkspaceID(w.Workspace.OwnerWorkspaceId)
 }
@@ -76,6 +89,9 @@ func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResp
 }
 
 func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
+	if flaw := schema.Check(w.definitionFor(nil).GetSchema(), request.Data); flaw != nil {
+		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, flaw)
+	}
 	documents.Put(w.tx, rules.Only, request.Data)
 	w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)})
 	return &v1.UpdateWorkspaceResponse{Workspace: w.describe(), Data: request.Data}, nil
@@ -84,10 +100,12 @@ func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.Upda
 // inspect answers for an id that has no workspace too, since its creation may be what is stuck.
 func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
 	found := &v1.InspectActorResponse{Revision: tx.Revision()}
-	if w := load(tx); w != nil {
-		found.Workspace = w.describe()
+	w := load(tx)
+	if w == nil {
+		return found, nil
 	}
-	for _, subject := range subjects.Scan(tx, "", "") {
+	found.Workspace = w.describe()
+	for _, subject := range w.subjects("") {
 		if found.Subjects = append(found.Subjects, subject); len(found.Subjects) == rules.MaxPageSize {
 			break
 		}

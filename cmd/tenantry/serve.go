@@ -32,6 +32,7 @@ func (c *cli) serveCommand() *cobra.Command {
 	flags.StringVar(&config.ClusterListen, "cluster-listen", node.DefaultClusterListen, "`HOST:PORT` for other nodes; the next port is used too")
 	flags.StringVar(&config.ClusterAdvertise, "cluster-advertise", "", "`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
 	flags.IntVar(&config.Partitions, "partitions", 0, fmt.Sprintf("`N` partitions, fixed when the cluster is created (default %d)", node.DefaultPartitions))
+	flags.StringVar(&config.SMTPURL, "smtp-url", "", "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
 	flags.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
 	flags.VisitAll(func(flag *pflag.Flag) { fromEnvironment(flags, flag.Name) })
 	return command

@@ -5,6 +5,7 @@ package tuning
 
 import (
 	"context"
+	"crypto/x509"
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
@@ -19,6 +20,8 @@ type Tuning struct {
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers.
 	WrapDelivery func(actors.Deliver) actors.Deliver
+	// MailRoots, if set, replaces the machine's certificate authorities for the mail server.
+	MailRoots *x509.CertPool
 	// Abrupt makes closing a node leave its data as a crash does, with a log to replay.
 	Abrupt bool
 }

@@ -17,12 +17,6 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
-// The bounds of a password, in bytes.
-const (
-	MinLength = 8
-	MaxLength = 1024
-)
-
 const (
 	memoryKiB  = 19 * 1024
 	passes     = 2

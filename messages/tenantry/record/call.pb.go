@@ -92,7 +92,8 @@ type Caller struct {
 	Person *Person `protobuf:"bytes,2,opt,name=person,proto3" json:"person,omitempty"`
 	App    string  `protobuf:"bytes,3,opt,name=app,proto3" json:"app,omitempty"`
 	// The epoch in the caller's token.
-	Epoch         uint64 `protobuf:"varint,4,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Epoch         uint64            `protobuf:"varint,4,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Platform      *PlatformStanding `protobuf:"bytes,5,opt,name=platform,proto3" json:"platform,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -155,20 +156,86 @@ func (x *Caller) GetEpoch() uint64 {
 	return 0
 }
 
+func (x *Caller) GetPlatform() *PlatformStanding {
+	if x != nil {
+		return x.Platform
+	}
+	return nil
+}
+
+// What a login is on the system ACL of its app.
+type PlatformStanding struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Level         int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
+	IsAdmin       bool                   `protobuf:"varint,2,opt,name=is_admin,json=isAdmin,proto3" json:"is_admin,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlatformStanding) Reset() {
+	*x = PlatformStanding{}
+	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlatformStanding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlatformStanding) ProtoMessage() {}
+
+func (x *PlatformStanding) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlatformStanding.ProtoReflect.Descriptor instead.
+func (*PlatformStanding) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *PlatformStanding) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *PlatformStanding) GetIsAdmin() bool {
+	if x != nil {
+		return x.IsAdmin
+	}
+	return false
+}
+
 // What the API has looked up or computed for a rule, which can neither ask another actor nor hash.
 type Facts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The login that the request names. Absent if there is none; without a profile id if it is not ready.
-	Login         *Person `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
-	App           *v1.App `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
-	PasswordHash  string  `protobuf:"bytes,3,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
+	Login *Person `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	// With no kind but the one that the request is about.
+	App          *v1.App `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	PasswordHash string  `protobuf:"bytes,3,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
+	// The profile ids of the app's platform administrators.
+	PlatformAdmins []uint64 `protobuf:"varint,4,rep,packed,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty"`
+	// What another workspace has to say against the call. It yields to a stored answer and to the rule's own checks.
+	Objection     *Refusal    `protobuf:"bytes,5,opt,name=objection,proto3" json:"objection,omitempty"`
+	Code          *InviteCode `protobuf:"bytes,6,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Facts) Reset() {
 	*x = Facts{}
-	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	mi := &file_tenantry_record_call_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -180,7 +247,7 @@ func (x *Facts) String() string {
 func (*Facts) ProtoMessage() {}
 
 func (x *Facts) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	mi := &file_tenantry_record_call_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -193,7 +260,7 @@ func (x *Facts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Facts.ProtoReflect.Descriptor instead.
 func (*Facts) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{2}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Facts) GetLogin() *Person {
@@ -217,6 +284,89 @@ func (x *Facts) GetPasswordHash() string {
 	return ""
 }
 
+func (x *Facts) GetPlatformAdmins() []uint64 {
+	if x != nil {
+		return x.PlatformAdmins
+	}
+	return nil
+}
+
+func (x *Facts) GetObjection() *Refusal {
+	if x != nil {
+		return x.Objection
+	}
+	return nil
+}
+
+func (x *Facts) GetCode() *InviteCode {
+	if x != nil {
+		return x.Code
+	}
+	return nil
+}
+
+type InviteCode struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// SHA-256, without a key, so that the code still works in a cluster that is restored from a backup.
+	Hash []byte `protobuf:"bytes,1,opt,name=hash,proto3" json:"hash,omitempty"`
+	// Only for a new code.
+	Sealed        string `protobuf:"bytes,2,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	ByMail        bool   `protobuf:"varint,3,opt,name=by_mail,json=byMail,proto3" json:"by_mail,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InviteCode) Reset() {
+	*x = InviteCode{}
+	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InviteCode) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InviteCode) ProtoMessage() {}
+
+func (x *InviteCode) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InviteCode.ProtoReflect.Descriptor instead.
+func (*InviteCode) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *InviteCode) GetHash() []byte {
+	if x != nil {
+		return x.Hash
+	}
+	return nil
+}
+
+func (x *InviteCode) GetSealed() string {
+	if x != nil {
+		return x.Sealed
+	}
+	return ""
+}
+
+func (x *InviteCode) GetByMail() bool {
+	if x != nil {
+		return x.ByMail
+	}
+	return false
+}
+
 // Makes a mutation safe to repeat. Both values are keyed hashes.
 type Idempotency struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -230,7 +380,7 @@ type Idempotency struct {
 
 func (x *Idempotency) Reset() {
 	*x = Idempotency{}
-	mi := &file_tenantry_record_call_proto_msgTypes[3]
+	mi := &file_tenantry_record_call_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -242,7 +392,7 @@ func (x *Idempotency) String() string {
 func (*Idempotency) ProtoMessage() {}
 
 func (x *Idempotency) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[3]
+	mi := &file_tenantry_record_call_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -255,7 +405,7 @@ func (x *Idempotency) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Idempotency.ProtoReflect.Descriptor instead.
 func (*Idempotency) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Idempotency) GetKey() []byte {
@@ -293,7 +443,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +455,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +468,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Request) GetWorkspaceId() uint64 {
@@ -370,7 +520,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -382,7 +532,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -395,7 +545,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Reply) GetBody() *anypb.Any {
@@ -436,7 +586,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -448,7 +598,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -461,7 +611,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Refusal) GetReason() string {
@@ -488,7 +638,7 @@ type TakeCensus struct {
 
 func (x *TakeCensus) Reset() {
 	*x = TakeCensus{}
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -500,7 +650,7 @@ func (x *TakeCensus) String() string {
 func (*TakeCensus) ProtoMessage() {}
 
 func (x *TakeCensus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -513,7 +663,7 @@ func (x *TakeCensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TakeCensus.ProtoReflect.Descriptor instead.
 func (*TakeCensus) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TakeCensus) GetListActors() bool {
@@ -527,13 +677,14 @@ type Census struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Actors          []*v1.Actor            `protobuf:"bytes,1,rep,name=actors,proto3" json:"actors,omitempty"`
 	PendingMessages uint64                 `protobuf:"varint,2,opt,name=pending_messages,json=pendingMessages,proto3" json:"pending_messages,omitempty"`
+	PendingMails    uint64                 `protobuf:"varint,3,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -545,7 +696,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -558,7 +709,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Census) GetActors() []*v1.Actor {
@@ -575,6 +726,13 @@ func (x *Census) GetPendingMessages() uint64 {
 	return 0
 }
 
+func (x *Census) GetPendingMails() uint64 {
+	if x != nil {
+		return x.PendingMails
+	}
+	return 0
+}
+
 // Asks a node about one actor without activating it. The answer is a partial InspectActorResponse.
 type Locate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -584,7 +742,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -596,7 +754,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -609,7 +767,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
 }
 
 // Asks a registry for a WorkspaceID record.
@@ -622,7 +780,7 @@ type FindWorkspaceID struct {
 
 func (x *FindWorkspaceID) Reset() {
 	*x = FindWorkspaceID{}
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +792,7 @@ func (x *FindWorkspaceID) String() string {
 func (*FindWorkspaceID) ProtoMessage() {}
 
 func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,7 +805,7 @@ func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindWorkspaceID.ProtoReflect.Descriptor instead.
 func (*FindWorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
@@ -661,14 +819,13 @@ func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
 type EnsureApp struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Wait          bool                   `protobuf:"varint,2,opt,name=wait,proto3" json:"wait,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EnsureApp) Reset() {
 	*x = EnsureApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -680,7 +837,7 @@ func (x *EnsureApp) String() string {
 func (*EnsureApp) ProtoMessage() {}
 
 func (x *EnsureApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -693,7 +850,7 @@ func (x *EnsureApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureApp.ProtoReflect.Descriptor instead.
 func (*EnsureApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *EnsureApp) GetName() string {
@@ -703,11 +860,57 @@ func (x *EnsureApp) GetName() string {
 	return ""
 }
 
-func (x *EnsureApp) GetWait() bool {
+// Asks a registry for an App with at most one kind.
+type FindApp struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Kind          string                 `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindApp) Reset() {
+	*x = FindApp{}
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindApp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindApp) ProtoMessage() {}
+
+func (x *FindApp) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	if x != nil {
-		return x.Wait
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
 	}
-	return false
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindApp.ProtoReflect.Descriptor instead.
+func (*FindApp) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *FindApp) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FindApp) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
 }
 
 // Asks a registry for a LoginState.
@@ -721,7 +924,7 @@ type FindLogin struct {
 
 func (x *FindLogin) Reset() {
 	*x = FindLogin{}
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -733,7 +936,7 @@ func (x *FindLogin) String() string {
 func (*FindLogin) ProtoMessage() {}
 
 func (x *FindLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -746,7 +949,7 @@ func (x *FindLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindLogin.ProtoReflect.Descriptor instead.
 func (*FindLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *FindLogin) GetApp() string {
@@ -775,7 +978,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -787,7 +990,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -800,7 +1003,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -835,7 +1038,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -847,7 +1050,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -860,7 +1063,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -888,7 +1091,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +1103,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +1116,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -942,7 +1145,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -954,7 +1157,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -967,7 +1170,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -991,6 +1194,498 @@ func (x *PassAttempt) GetChallenge() *Challenge {
 	return nil
 }
 
+// Asks a platform workspace for a login's PlatformStanding.
+type FindPlatformStanding struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId     uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindPlatformStanding) Reset() {
+	*x = FindPlatformStanding{}
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindPlatformStanding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindPlatformStanding) ProtoMessage() {}
+
+func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
+func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *FindPlatformStanding) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+// Asks a platform workspace for its PlatformAdmins.
+type FindPlatformAdmins struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindPlatformAdmins) Reset() {
+	*x = FindPlatformAdmins{}
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindPlatformAdmins) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindPlatformAdmins) ProtoMessage() {}
+
+func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
+func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+}
+
+type PlatformAdmins struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ProfileIds    []uint64               `protobuf:"varint,1,rep,packed,name=profile_ids,json=profileIds,proto3" json:"profile_ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlatformAdmins) Reset() {
+	*x = PlatformAdmins{}
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlatformAdmins) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlatformAdmins) ProtoMessage() {}
+
+func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
+func (*PlatformAdmins) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *PlatformAdmins) GetProfileIds() []uint64 {
+	if x != nil {
+		return x.ProfileIds
+	}
+	return nil
+}
+
+// Asks a workspace for the Person who has invited a login, if the invite with this code is pending.
+type FindInviter struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	CodeHash      []byte                 `protobuf:"bytes,2,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindInviter) Reset() {
+	*x = FindInviter{}
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindInviter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindInviter) ProtoMessage() {}
+
+func (x *FindInviter) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
+func (*FindInviter) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *FindInviter) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *FindInviter) GetCodeHash() []byte {
+	if x != nil {
+		return x.CodeHash
+	}
+	return nil
+}
+
+// Asks a workspace whether the caller may prefer it. The answer is Allowed or a refusal.
+type MayPrefer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MayPrefer) Reset() {
+	*x = MayPrefer{}
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MayPrefer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MayPrefer) ProtoMessage() {}
+
+func (x *MayPrefer) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
+func (*MayPrefer) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+}
+
+// Asks a workspace whether the caller may add a READ member.
+type MayEnrol struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MayEnrol) Reset() {
+	*x = MayEnrol{}
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MayEnrol) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MayEnrol) ProtoMessage() {}
+
+func (x *MayEnrol) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
+func (*MayEnrol) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+}
+
+type Allowed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Allowed) Reset() {
+	*x = Allowed{}
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Allowed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Allowed) ProtoMessage() {}
+
+func (x *Allowed) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
+func (*Allowed) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+}
+
+// Asks a profile for its Preference.
+type FindPreference struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindPreference) Reset() {
+	*x = FindPreference{}
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindPreference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindPreference) ProtoMessage() {}
+
+func (x *FindPreference) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
+func (*FindPreference) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+}
+
+// Waits for a ListEventsResponse that is not empty.
+type AwaitEvents struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	AfterRevision uint64                 `protobuf:"varint,1,opt,name=after_revision,json=afterRevision,proto3" json:"after_revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AwaitEvents) Reset() {
+	*x = AwaitEvents{}
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AwaitEvents) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AwaitEvents) ProtoMessage() {}
+
+func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
+func (*AwaitEvents) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *AwaitEvents) GetAfterRevision() uint64 {
+	if x != nil {
+		return x.AfterRevision
+	}
+	return 0
+}
+
+// Asks any actor for Records: the one at a key, or else a page of those under a prefix.
+type ReadRecords struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Prefix        []byte                 `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	After         []byte                 `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadRecords) Reset() {
+	*x = ReadRecords{}
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadRecords) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadRecords) ProtoMessage() {}
+
+func (x *ReadRecords) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
+func (*ReadRecords) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *ReadRecords) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *ReadRecords) GetPrefix() []byte {
+	if x != nil {
+		return x.Prefix
+	}
+	return nil
+}
+
+func (x *ReadRecords) GetAfter() []byte {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+type Records struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Keys          [][]byte               `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	Values        [][]byte               `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty"`
+	More          bool                   `protobuf:"varint,3,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Records) Reset() {
+	*x = Records{}
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Records) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Records) ProtoMessage() {}
+
+func (x *Records) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Records.ProtoReflect.Descriptor instead.
+func (*Records) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *Records) GetKeys() [][]byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Records) GetValues() [][]byte {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Records) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
 var File_tenantry_record_call_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_call_proto_rawDesc = "" +
@@ -1000,16 +1695,28 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12,\n" +
-	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"~\n" +
+	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xbd\x01\n" +
 	"\x06Caller\x12\x1b\n" +
 	"\tis_system\x18\x01 \x01(\bR\bisSystem\x12/\n" +
 	"\x06person\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x10\n" +
 	"\x03app\x18\x03 \x01(\tR\x03app\x12\x14\n" +
-	"\x05epoch\x18\x04 \x01(\x04R\x05epoch\"\x7f\n" +
+	"\x05epoch\x18\x04 \x01(\x04R\x05epoch\x12=\n" +
+	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\"C\n" +
+	"\x10PlatformStanding\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\x05R\x05level\x12\x19\n" +
+	"\bis_admin\x18\x02 \x01(\bR\aisAdmin\"\x91\x02\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
-	"\rpassword_hash\x18\x03 \x01(\tR\fpasswordHash\"b\n" +
+	"\rpassword_hash\x18\x03 \x01(\tR\fpasswordHash\x12'\n" +
+	"\x0fplatform_admins\x18\x04 \x03(\x04R\x0eplatformAdmins\x126\n" +
+	"\tobjection\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\tobjection\x12/\n" +
+	"\x04code\x18\x06 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\"Q\n" +
+	"\n" +
+	"InviteCode\x12\x12\n" +
+	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x16\n" +
+	"\x06sealed\x18\x02 \x01(\tR\x06sealed\x12\x17\n" +
+	"\aby_mail\x18\x03 \x01(\bR\x06byMail\"b\n" +
 	"\vIdempotency\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x1f\n" +
@@ -1032,16 +1739,19 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"TakeCensus\x12\x1f\n" +
 	"\vlist_actors\x18\x01 \x01(\bR\n" +
-	"listActors\"_\n" +
+	"listActors\"\x84\x01\n" +
 	"\x06Census\x12*\n" +
 	"\x06actors\x18\x01 \x03(\v2\x12.tenantry.v1.ActorR\x06actors\x12)\n" +
-	"\x10pending_messages\x18\x02 \x01(\x04R\x0fpendingMessages\"\b\n" +
+	"\x10pending_messages\x18\x02 \x01(\x04R\x0fpendingMessages\x12#\n" +
+	"\rpending_mails\x18\x03 \x01(\x04R\fpendingMails\"\b\n" +
 	"\x06Locate\"4\n" +
 	"\x0fFindWorkspaceID\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"3\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\x1f\n" +
 	"\tEnsureApp\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"1\n" +
+	"\aFindApp\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04wait\x18\x02 \x01(\bR\x04wait\"3\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\"3\n" +
 	"\tFindLogin\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\"p\n" +
@@ -1059,7 +1769,32 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\vPassAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x128\n" +
-	"\tchallenge\x18\x03 \x01(\v2\x1a.tenantry.record.ChallengeR\tchallengeB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"\tchallenge\x18\x03 \x01(\v2\x1a.tenantry.record.ChallengeR\tchallenge\"5\n" +
+	"\x14FindPlatformStanding\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x01 \x01(\x04R\tprofileId\"\x14\n" +
+	"\x12FindPlatformAdmins\"1\n" +
+	"\x0ePlatformAdmins\x12\x1f\n" +
+	"\vprofile_ids\x18\x01 \x03(\x04R\n" +
+	"profileIds\"@\n" +
+	"\vFindInviter\x12\x14\n" +
+	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1b\n" +
+	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\"\v\n" +
+	"\tMayPrefer\"\n" +
+	"\n" +
+	"\bMayEnrol\"\t\n" +
+	"\aAllowed\"\x10\n" +
+	"\x0eFindPreference\"4\n" +
+	"\vAwaitEvents\x12%\n" +
+	"\x0eafter_revision\x18\x01 \x01(\x04R\rafterRevision\"M\n" +
+	"\vReadRecords\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x16\n" +
+	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +
+	"\x05after\x18\x03 \x01(\fR\x05after\"I\n" +
+	"\aRecords\x12\x12\n" +
+	"\x04keys\x18\x01 \x03(\fR\x04keys\x12\x16\n" +
+	"\x06values\x18\x02 \x03(\fR\x06values\x12\x12\n" +
+	"\x04more\x18\x03 \x01(\bR\x04moreB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_call_proto_rawDescOnce sync.Once
@@ -1073,49 +1808,66 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_tenantry_record_call_proto_goTypes = []any{
-	(*Person)(nil),          // 0: tenantry.record.Person
-	(*Caller)(nil),          // 1: tenantry.record.Caller
-	(*Facts)(nil),           // 2: tenantry.record.Facts
-	(*Idempotency)(nil),     // 3: tenantry.record.Idempotency
-	(*Request)(nil),         // 4: tenantry.record.Request
-	(*Reply)(nil),           // 5: tenantry.record.Reply
-	(*Refusal)(nil),         // 6: tenantry.record.Refusal
-	(*TakeCensus)(nil),      // 7: tenantry.record.TakeCensus
-	(*Census)(nil),          // 8: tenantry.record.Census
-	(*Locate)(nil),          // 9: tenantry.record.Locate
-	(*FindWorkspaceID)(nil), // 10: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),       // 11: tenantry.record.EnsureApp
-	(*FindLogin)(nil),       // 12: tenantry.record.FindLogin
-	(*LoginState)(nil),      // 13: tenantry.record.LoginState
-	(*BeginAttempt)(nil),    // 14: tenantry.record.BeginAttempt
-	(*Challenge)(nil),       // 15: tenantry.record.Challenge
-	(*PassAttempt)(nil),     // 16: tenantry.record.PassAttempt
-	(v1.SubjectKind)(0),     // 17: tenantry.v1.SubjectKind
-	(*v1.App)(nil),          // 18: tenantry.v1.App
-	(*anypb.Any)(nil),       // 19: google.protobuf.Any
-	(*v1.Actor)(nil),        // 20: tenantry.v1.Actor
+	(*Person)(nil),               // 0: tenantry.record.Person
+	(*Caller)(nil),               // 1: tenantry.record.Caller
+	(*PlatformStanding)(nil),     // 2: tenantry.record.PlatformStanding
+	(*Facts)(nil),                // 3: tenantry.record.Facts
+	(*InviteCode)(nil),           // 4: tenantry.record.InviteCode
+	(*Idempotency)(nil),          // 5: tenantry.record.Idempotency
+	(*Request)(nil),              // 6: tenantry.record.Request
+	(*Reply)(nil),                // 7: tenantry.record.Reply
+	(*Refusal)(nil),              // 8: tenantry.record.Refusal
+	(*TakeCensus)(nil),           // 9: tenantry.record.TakeCensus
+	(*Census)(nil),               // 10: tenantry.record.Census
+	(*Locate)(nil),               // 11: tenantry.record.Locate
+	(*FindWorkspaceID)(nil),      // 12: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),            // 13: tenantry.record.EnsureApp
+	(*FindApp)(nil),              // 14: tenantry.record.FindApp
+	(*FindLogin)(nil),            // 15: tenantry.record.FindLogin
+	(*LoginState)(nil),           // 16: tenantry.record.LoginState
+	(*BeginAttempt)(nil),         // 17: tenantry.record.BeginAttempt
+	(*Challenge)(nil),            // 18: tenantry.record.Challenge
+	(*PassAttempt)(nil),          // 19: tenantry.record.PassAttempt
+	(*FindPlatformStanding)(nil), // 20: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),   // 21: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),       // 22: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),          // 23: tenantry.record.FindInviter
+	(*MayPrefer)(nil),            // 24: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),             // 25: tenantry.record.MayEnrol
+	(*Allowed)(nil),              // 26: tenantry.record.Allowed
+	(*FindPreference)(nil),       // 27: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),          // 28: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),          // 29: tenantry.record.ReadRecords
+	(*Records)(nil),              // 30: tenantry.record.Records
+	(v1.SubjectKind)(0),          // 31: tenantry.v1.SubjectKind
+	(*v1.App)(nil),               // 32: tenantry.v1.App
+	(*anypb.Any)(nil),            // 33: google.protobuf.Any
+	(*v1.Actor)(nil),             // 34: tenantry.v1.Actor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	17, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	31, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
-	0,  // 2: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	18, // 3: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	1,  // 4: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	19, // 5: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	2,  // 6: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	3,  // 7: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	19, // 8: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	6,  // 9: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	20, // 10: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	0,  // 11: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	15, // 12: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
+	0,  // 3: tenantry.record.Facts.login:type_name -> tenantry.record.Person
+	32, // 4: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	8,  // 5: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	4,  // 6: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
+	1,  // 7: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	33, // 8: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	3,  // 9: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	5,  // 10: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	33, // 11: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	8,  // 12: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	34, // 13: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	0,  // 14: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	18, // 15: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -1129,7 +1881,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -23,6 +23,61 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Chore_Task int32
+
+const (
+	Chore_TASK_UNSPECIFIED         Chore_Task = 0
+	Chore_TASK_EMPTY_DELETED_GROUP Chore_Task = 1
+	Chore_TASK_DROP_OLD_GRANTS     Chore_Task = 2
+	Chore_TASK_REVIEW_INVITES      Chore_Task = 3
+	Chore_TASK_REVIEW_PREFERENCES  Chore_Task = 4
+)
+
+// Enum value maps for Chore_Task.
+var (
+	Chore_Task_name = map[int32]string{
+		0: "TASK_UNSPECIFIED",
+		1: "TASK_EMPTY_DELETED_GROUP",
+		2: "TASK_DROP_OLD_GRANTS",
+		3: "TASK_REVIEW_INVITES",
+		4: "TASK_REVIEW_PREFERENCES",
+	}
+	Chore_Task_value = map[string]int32{
+		"TASK_UNSPECIFIED":         0,
+		"TASK_EMPTY_DELETED_GROUP": 1,
+		"TASK_DROP_OLD_GRANTS":     2,
+		"TASK_REVIEW_INVITES":      3,
+		"TASK_REVIEW_PREFERENCES":  4,
+	}
+)
+
+func (x Chore_Task) Enum() *Chore_Task {
+	p := new(Chore_Task)
+	*p = x
+	return p
+}
+
+func (x Chore_Task) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Chore_Task) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_record_flow_proto_enumTypes[0].Descriptor()
+}
+
+func (Chore_Task) Type() protoreflect.EnumType {
+	return &file_tenantry_record_flow_proto_enumTypes[0]
+}
+
+func (x Chore_Task) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Chore_Task.Descriptor instead.
+func (Chore_Task) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13, 0}
+}
+
 // Messages from one partition to one receiver, in order. The answer is the receiver's InboxMark.
 type Delivery struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -86,11 +141,16 @@ type Blueprint struct {
 	OwnerId          uint64                 `protobuf:"varint,5,opt,name=owner_id,json=ownerId,proto3" json:"owner_id,omitempty"`
 	OwnerKind        string                 `protobuf:"bytes,6,opt,name=owner_kind,json=ownerKind,proto3" json:"owner_kind,omitempty"`
 	Depth            uint32                 `protobuf:"varint,7,opt,name=depth,proto3" json:"depth,omitempty"`
-	// For a profile, the registry fills in the profile id.
-	Root          *Person `protobuf:"bytes,8,opt,name=root,proto3" json:"root,omitempty"`
-	Input         *Input  `protobuf:"bytes,9,opt,name=input,proto3" json:"input,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// For a profile, the registry fills in the profile id. A zone has none.
+	Root  *Person `protobuf:"bytes,8,opt,name=root,proto3" json:"root,omitempty"`
+	Input *Input  `protobuf:"bytes,9,opt,name=input,proto3" json:"input,omitempty"`
+	// The kind as the app declares it, with no template but the one that is asked for.
+	Definition *v1.Kind `protobuf:"bytes,10,opt,name=definition,proto3" json:"definition,omitempty"`
+	// For a profile: the workspace that the login joins and prefers, and who has asked for that.
+	PreferredWorkspaceId uint64  `protobuf:"varint,11,opt,name=preferred_workspace_id,json=preferredWorkspaceId,proto3" json:"preferred_workspace_id,omitempty"`
+	Sponsor              *Caller `protobuf:"bytes,12,opt,name=sponsor,proto3" json:"sponsor,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
 }
 
 func (x *Blueprint) Reset() {
@@ -182,6 +242,27 @@ func (x *Blueprint) GetRoot() *Person {
 func (x *Blueprint) GetInput() *Input {
 	if x != nil {
 		return x.Input
+	}
+	return nil
+}
+
+func (x *Blueprint) GetDefinition() *v1.Kind {
+	if x != nil {
+		return x.Definition
+	}
+	return nil
+}
+
+func (x *Blueprint) GetPreferredWorkspaceId() uint64 {
+	if x != nil {
+		return x.PreferredWorkspaceId
+	}
+	return 0
+}
+
+func (x *Blueprint) GetSponsor() *Caller {
+	if x != nil {
+		return x.Sponsor
 	}
 	return nil
 }
@@ -390,29 +471,32 @@ func (x *InitializeWorkspace) GetBlueprint() *Blueprint {
 	return nil
 }
 
-// Workspace to a member's profile.
-type UpdateJoined struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Joined        *v1.JoinedWorkspace    `protobuf:"bytes,1,opt,name=joined,proto3" json:"joined,omitempty"`
-	Confirm       bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
+// What a workspace holds of a login, as that login's profile remembers it. An empty one is not kept.
+type Tie struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Present for a member.
+	Joined *v1.JoinedWorkspace `protobuf:"bytes,1,opt,name=joined,proto3" json:"joined,omitempty"`
+	// Also of a failed workspace, which has no members.
+	IsRoot        bool `protobuf:"varint,2,opt,name=is_root,json=isRoot,proto3" json:"is_root,omitempty"`
+	HasGrant      bool `protobuf:"varint,3,opt,name=has_grant,json=hasGrant,proto3" json:"has_grant,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *UpdateJoined) Reset() {
-	*x = UpdateJoined{}
+func (x *Tie) Reset() {
+	*x = Tie{}
 	mi := &file_tenantry_record_flow_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *UpdateJoined) String() string {
+func (x *Tie) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*UpdateJoined) ProtoMessage() {}
+func (*Tie) ProtoMessage() {}
 
-func (x *UpdateJoined) ProtoReflect() protoreflect.Message {
+func (x *Tie) ProtoReflect() protoreflect.Message {
 	mi := &file_tenantry_record_flow_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -424,23 +508,462 @@ func (x *UpdateJoined) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use UpdateJoined.ProtoReflect.Descriptor instead.
-func (*UpdateJoined) Descriptor() ([]byte, []int) {
+// Deprecated: Use Tie.ProtoReflect.Descriptor instead.
+func (*Tie) Descriptor() ([]byte, []int) {
 	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *UpdateJoined) GetJoined() *v1.JoinedWorkspace {
+func (x *Tie) GetJoined() *v1.JoinedWorkspace {
 	if x != nil {
 		return x.Joined
 	}
 	return nil
 }
 
-func (x *UpdateJoined) GetConfirm() bool {
+func (x *Tie) GetIsRoot() bool {
+	if x != nil {
+		return x.IsRoot
+	}
+	return false
+}
+
+func (x *Tie) GetHasGrant() bool {
+	if x != nil {
+		return x.HasGrant
+	}
+	return false
+}
+
+// Workspace to profile.
+type UpdateTie struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tie           *Tie                   `protobuf:"bytes,1,opt,name=tie,proto3" json:"tie,omitempty"`
+	Confirm       bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateTie) Reset() {
+	*x = UpdateTie{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateTie) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateTie) ProtoMessage() {}
+
+func (x *UpdateTie) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateTie.ProtoReflect.Descriptor instead.
+func (*UpdateTie) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *UpdateTie) GetTie() *Tie {
+	if x != nil {
+		return x.Tie
+	}
+	return nil
+}
+
+func (x *UpdateTie) GetConfirm() bool {
 	if x != nil {
 		return x.Confirm
 	}
 	return false
+}
+
+// Profile to workspace: the login is being erased, or has been.
+type ForgetLogin struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Confirm       bool                   `protobuf:"varint,1,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ForgetLogin) Reset() {
+	*x = ForgetLogin{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ForgetLogin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ForgetLogin) ProtoMessage() {}
+
+func (x *ForgetLogin) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ForgetLogin.ProtoReflect.Descriptor instead.
+func (*ForgetLogin) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ForgetLogin) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+// New profile to workspace: add this login as a READ member.
+type Enrol struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Person        *Person                `protobuf:"bytes,1,opt,name=person,proto3" json:"person,omitempty"`
+	Sponsor       *Caller                `protobuf:"bytes,2,opt,name=sponsor,proto3" json:"sponsor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Enrol) Reset() {
+	*x = Enrol{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Enrol) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Enrol) ProtoMessage() {}
+
+func (x *Enrol) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Enrol.ProtoReflect.Descriptor instead.
+func (*Enrol) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Enrol) GetPerson() *Person {
+	if x != nil {
+		return x.Person
+	}
+	return nil
+}
+
+func (x *Enrol) GetSponsor() *Caller {
+	if x != nil {
+		return x.Sponsor
+	}
+	return nil
+}
+
+// Profile to workspace: tell me when this preference no longer holds.
+type Prefer struct {
+	state           protoimpl.MessageState `protogen:"open.v1"`
+	Serial          uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	IsPlatformAdmin bool                   `protobuf:"varint,2,opt,name=is_platform_admin,json=isPlatformAdmin,proto3" json:"is_platform_admin,omitempty"`
+	Confirm         bool                   `protobuf:"varint,3,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *Prefer) Reset() {
+	*x = Prefer{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Prefer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Prefer) ProtoMessage() {}
+
+func (x *Prefer) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Prefer.ProtoReflect.Descriptor instead.
+func (*Prefer) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Prefer) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *Prefer) GetIsPlatformAdmin() bool {
+	if x != nil {
+		return x.IsPlatformAdmin
+	}
+	return false
+}
+
+func (x *Prefer) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+// Profile to workspace.
+type Unprefer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Unprefer) Reset() {
+	*x = Unprefer{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Unprefer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Unprefer) ProtoMessage() {}
+
+func (x *Unprefer) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Unprefer.ProtoReflect.Descriptor instead.
+func (*Unprefer) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
+}
+
+// Workspace to profile, or a call from the API that has found the preference void.
+type ResetPreference struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	Confirm       bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetPreference) Reset() {
+	*x = ResetPreference{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetPreference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetPreference) ProtoMessage() {}
+
+func (x *ResetPreference) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetPreference.ProtoReflect.Descriptor instead.
+func (*ResetPreference) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ResetPreference) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *ResetPreference) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+// A workspace to itself: go on with work that is too much for one commit.
+type Chore struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Task           Chore_Task             `protobuf:"varint,1,opt,name=task,proto3,enum=tenantry.record.Chore_Task" json:"task,omitempty"`
+	Prefix         []byte                 `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	After          []byte                 `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	PlatformAdmins []uint64               `protobuf:"varint,4,rep,packed,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Chore) Reset() {
+	*x = Chore{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Chore) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Chore) ProtoMessage() {}
+
+func (x *Chore) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Chore.ProtoReflect.Descriptor instead.
+func (*Chore) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Chore) GetTask() Chore_Task {
+	if x != nil {
+		return x.Task
+	}
+	return Chore_TASK_UNSPECIFIED
+}
+
+func (x *Chore) GetPrefix() []byte {
+	if x != nil {
+		return x.Prefix
+	}
+	return nil
+}
+
+func (x *Chore) GetAfter() []byte {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *Chore) GetPlatformAdmins() []uint64 {
+	if x != nil {
+		return x.PlatformAdmins
+	}
+	return nil
+}
+
+// Workspace to the mail server.
+type InviteMail struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceName string                 `protobuf:"bytes,1,opt,name=workspace_name,json=workspaceName,proto3" json:"workspace_name,omitempty"`
+	Invite        *v1.Invite             `protobuf:"bytes,2,opt,name=invite,proto3" json:"invite,omitempty"`
+	Code          *InviteCode            `protobuf:"bytes,3,opt,name=code,proto3" json:"code,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InviteMail) Reset() {
+	*x = InviteMail{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InviteMail) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InviteMail) ProtoMessage() {}
+
+func (x *InviteMail) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InviteMail.ProtoReflect.Descriptor instead.
+func (*InviteMail) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *InviteMail) GetWorkspaceName() string {
+	if x != nil {
+		return x.WorkspaceName
+	}
+	return ""
+}
+
+func (x *InviteMail) GetInvite() *v1.Invite {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+func (x *InviteMail) GetCode() *InviteCode {
+	if x != nil {
+		return x.Code
+	}
+	return nil
 }
 
 // To a workspace: one of the steps that its flow waits for is done.
@@ -452,7 +975,7 @@ type Confirm struct {
 
 func (x *Confirm) Reset() {
 	*x = Confirm{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[7]
+	mi := &file_tenantry_record_flow_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -464,7 +987,7 @@ func (x *Confirm) String() string {
 func (*Confirm) ProtoMessage() {}
 
 func (x *Confirm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[7]
+	mi := &file_tenantry_record_flow_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -477,7 +1000,7 @@ func (x *Confirm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Confirm.ProtoReflect.Descriptor instead.
 func (*Confirm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{15}
 }
 
 // To a registry: pass a Confirm on between a parent and its child.
@@ -490,7 +1013,7 @@ type RelayConfirm struct {
 
 func (x *RelayConfirm) Reset() {
 	*x = RelayConfirm{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	mi := &file_tenantry_record_flow_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -502,7 +1025,7 @@ func (x *RelayConfirm) String() string {
 func (*RelayConfirm) ProtoMessage() {}
 
 func (x *RelayConfirm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	mi := &file_tenantry_record_flow_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -515,7 +1038,7 @@ func (x *RelayConfirm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RelayConfirm.ProtoReflect.Descriptor instead.
 func (*RelayConfirm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RelayConfirm) GetReceiver() uint64 {
@@ -529,13 +1052,14 @@ func (x *RelayConfirm) GetReceiver() uint64 {
 type ReportOutcome struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Outcome       *Outcome               `protobuf:"bytes,1,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Confirm       bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReportOutcome) Reset() {
 	*x = ReportOutcome{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	mi := &file_tenantry_record_flow_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -547,7 +1071,7 @@ func (x *ReportOutcome) String() string {
 func (*ReportOutcome) ProtoMessage() {}
 
 func (x *ReportOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	mi := &file_tenantry_record_flow_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -560,7 +1084,7 @@ func (x *ReportOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportOutcome.ProtoReflect.Descriptor instead.
 func (*ReportOutcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ReportOutcome) GetOutcome() *Outcome {
@@ -570,19 +1094,27 @@ func (x *ReportOutcome) GetOutcome() *Outcome {
 	return nil
 }
 
+func (x *ReportOutcome) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
 // Registry to parent: the creation has ended.
 type SettleChild struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	ChildId       uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
 	WorkspaceId   uint64                 `protobuf:"varint,2,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
 	Outcome       *Outcome               `protobuf:"bytes,3,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Confirm       bool                   `protobuf:"varint,4,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SettleChild) Reset() {
 	*x = SettleChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	mi := &file_tenantry_record_flow_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -594,7 +1126,7 @@ func (x *SettleChild) String() string {
 func (*SettleChild) ProtoMessage() {}
 
 func (x *SettleChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	mi := &file_tenantry_record_flow_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -607,7 +1139,7 @@ func (x *SettleChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SettleChild.ProtoReflect.Descriptor instead.
 func (*SettleChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *SettleChild) GetChildId() uint64 {
@@ -631,6 +1163,13 @@ func (x *SettleChild) GetOutcome() *Outcome {
 	return nil
 }
 
+func (x *SettleChild) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
 // Workspace to registry: have my owning document follow my status, and confirm.
 type SetOwnerActive struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -641,7 +1180,7 @@ type SetOwnerActive struct {
 
 func (x *SetOwnerActive) Reset() {
 	*x = SetOwnerActive{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	mi := &file_tenantry_record_flow_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -653,7 +1192,7 @@ func (x *SetOwnerActive) String() string {
 func (*SetOwnerActive) ProtoMessage() {}
 
 func (x *SetOwnerActive) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	mi := &file_tenantry_record_flow_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -666,7 +1205,7 @@ func (x *SetOwnerActive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerActive.ProtoReflect.Descriptor instead.
 func (*SetOwnerActive) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *SetOwnerActive) GetIsActive() bool {
@@ -688,7 +1227,7 @@ type SetChildActive struct {
 
 func (x *SetChildActive) Reset() {
 	*x = SetChildActive{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	mi := &file_tenantry_record_flow_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -700,7 +1239,7 @@ func (x *SetChildActive) String() string {
 func (*SetChildActive) ProtoMessage() {}
 
 func (x *SetChildActive) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	mi := &file_tenantry_record_flow_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -713,7 +1252,7 @@ func (x *SetChildActive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetChildActive.ProtoReflect.Descriptor instead.
 func (*SetChildActive) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *SetChildActive) GetChildId() uint64 {
@@ -737,29 +1276,31 @@ func (x *SetChildActive) GetIsActive() bool {
 	return false
 }
 
-// Parent to registry: deactivate this child and all below it, and confirm.
-type DeactivateChild struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ChildId       uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+// Parent to registry: close this child and all below it, and confirm.
+type CloseChild struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	ChildId uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	// Destroy them, where otherwise they are deactivated.
+	Destroy       bool `protobuf:"varint,2,opt,name=destroy,proto3" json:"destroy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *DeactivateChild) Reset() {
-	*x = DeactivateChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+func (x *CloseChild) Reset() {
+	*x = CloseChild{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *DeactivateChild) String() string {
+func (x *CloseChild) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*DeactivateChild) ProtoMessage() {}
+func (*CloseChild) ProtoMessage() {}
 
-func (x *DeactivateChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+func (x *CloseChild) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -770,40 +1311,49 @@ func (x *DeactivateChild) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use DeactivateChild.ProtoReflect.Descriptor instead.
-func (*DeactivateChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13}
+// Deprecated: Use CloseChild.ProtoReflect.Descriptor instead.
+func (*CloseChild) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{21}
 }
 
-func (x *DeactivateChild) GetChildId() uint64 {
+func (x *CloseChild) GetChildId() uint64 {
 	if x != nil {
 		return x.ChildId
 	}
 	return 0
 }
 
+func (x *CloseChild) GetDestroy() bool {
+	if x != nil {
+		return x.Destroy
+	}
+	return false
+}
+
 // Registry to child.
-type Deactivate struct {
+type Close struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	ParentId      uint64                 `protobuf:"varint,1,opt,name=parent_id,json=parentId,proto3" json:"parent_id,omitempty"`
+	Destroy       bool                   `protobuf:"varint,2,opt,name=destroy,proto3" json:"destroy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Deactivate) Reset() {
-	*x = Deactivate{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+func (x *Close) Reset() {
+	*x = Close{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Deactivate) String() string {
+func (x *Close) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Deactivate) ProtoMessage() {}
+func (*Close) ProtoMessage() {}
 
-func (x *Deactivate) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+func (x *Close) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -814,9 +1364,113 @@ func (x *Deactivate) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Deactivate.ProtoReflect.Descriptor instead.
-func (*Deactivate) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14}
+// Deprecated: Use Close.ProtoReflect.Descriptor instead.
+func (*Close) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Close) GetParentId() uint64 {
+	if x != nil {
+		return x.ParentId
+	}
+	return 0
+}
+
+func (x *Close) GetDestroy() bool {
+	if x != nil {
+		return x.Destroy
+	}
+	return false
+}
+
+// Erased workspace to registry: retire my id, have my owning document removed, and confirm.
+type ReportErased struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportErased) Reset() {
+	*x = ReportErased{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportErased) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportErased) ProtoMessage() {}
+
+func (x *ReportErased) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportErased.ProtoReflect.Descriptor instead.
+func (*ReportErased) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{23}
+}
+
+// Registry to parent.
+type RemoveChild struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ChildId       uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	WorkspaceId   uint64                 `protobuf:"varint,2,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveChild) Reset() {
+	*x = RemoveChild{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveChild) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveChild) ProtoMessage() {}
+
+func (x *RemoveChild) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveChild.ProtoReflect.Descriptor instead.
+func (*RemoveChild) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *RemoveChild) GetChildId() uint64 {
+	if x != nil {
+		return x.ChildId
+	}
+	return 0
+}
+
+func (x *RemoveChild) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
 }
 
 var File_tenantry_record_flow_proto protoreflect.FileDescriptor
@@ -826,7 +1480,7 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x1atenantry/record/flow.proto\x12\x0ftenantry.record\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\x1a\x19tenantry/v1/records.proto\"^\n" +
 	"\bDelivery\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x124\n" +
-	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"\x9e\x02\n" +
+	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"\xba\x03\n" +
 	"\tBlueprint\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -837,7 +1491,13 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"owner_kind\x18\x06 \x01(\tR\townerKind\x12\x14\n" +
 	"\x05depth\x18\a \x01(\rR\x05depth\x12+\n" +
 	"\x04root\x18\b \x01(\v2\x17.tenantry.record.PersonR\x04root\x12,\n" +
-	"\x05input\x18\t \x01(\v2\x16.tenantry.record.InputR\x05input\"\xfa\x01\n" +
+	"\x05input\x18\t \x01(\v2\x16.tenantry.record.InputR\x05input\x121\n" +
+	"\n" +
+	"definition\x18\n" +
+	" \x01(\v2\x11.tenantry.v1.KindR\n" +
+	"definition\x124\n" +
+	"\x16preferred_workspace_id\x18\v \x01(\x04R\x14preferredWorkspaceId\x121\n" +
+	"\asponsor\x18\f \x01(\v2\x17.tenantry.record.CallerR\asponsor\"\xfa\x01\n" +
 	"\x05Input\x124\n" +
 	"\tinit_data\x18\x01 \x01(\v2\x17.google.protobuf.StructR\binitData\x12#\n" +
 	"\rtemplate_name\x18\x02 \x01(\tR\ftemplateName\x12S\n" +
@@ -851,29 +1511,72 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x10RequestWorkspace\x128\n" +
 	"\tblueprint\x18\x01 \x01(\v2\x1a.tenantry.record.BlueprintR\tblueprint\"O\n" +
 	"\x13InitializeWorkspace\x128\n" +
-	"\tblueprint\x18\x01 \x01(\v2\x1a.tenantry.record.BlueprintR\tblueprint\"^\n" +
-	"\fUpdateJoined\x124\n" +
-	"\x06joined\x18\x01 \x01(\v2\x1c.tenantry.v1.JoinedWorkspaceR\x06joined\x12\x18\n" +
-	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\t\n" +
+	"\tblueprint\x18\x01 \x01(\v2\x1a.tenantry.record.BlueprintR\tblueprint\"q\n" +
+	"\x03Tie\x124\n" +
+	"\x06joined\x18\x01 \x01(\v2\x1c.tenantry.v1.JoinedWorkspaceR\x06joined\x12\x17\n" +
+	"\ais_root\x18\x02 \x01(\bR\x06isRoot\x12\x1b\n" +
+	"\thas_grant\x18\x03 \x01(\bR\bhasGrant\"M\n" +
+	"\tUpdateTie\x12&\n" +
+	"\x03tie\x18\x01 \x01(\v2\x14.tenantry.record.TieR\x03tie\x12\x18\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"'\n" +
+	"\vForgetLogin\x12\x18\n" +
+	"\aconfirm\x18\x01 \x01(\bR\aconfirm\"k\n" +
+	"\x05Enrol\x12/\n" +
+	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x121\n" +
+	"\asponsor\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\asponsor\"f\n" +
+	"\x06Prefer\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12*\n" +
+	"\x11is_platform_admin\x18\x02 \x01(\bR\x0fisPlatformAdmin\x12\x18\n" +
+	"\aconfirm\x18\x03 \x01(\bR\aconfirm\"\n" +
+	"\n" +
+	"\bUnprefer\"C\n" +
+	"\x0fResetPreference\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x18\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\x9c\x02\n" +
+	"\x05Chore\x12/\n" +
+	"\x04task\x18\x01 \x01(\x0e2\x1b.tenantry.record.Chore.TaskR\x04task\x12\x16\n" +
+	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +
+	"\x05after\x18\x03 \x01(\fR\x05after\x12'\n" +
+	"\x0fplatform_admins\x18\x04 \x03(\x04R\x0eplatformAdmins\"\x8a\x01\n" +
+	"\x04Task\x12\x14\n" +
+	"\x10TASK_UNSPECIFIED\x10\x00\x12\x1c\n" +
+	"\x18TASK_EMPTY_DELETED_GROUP\x10\x01\x12\x18\n" +
+	"\x14TASK_DROP_OLD_GRANTS\x10\x02\x12\x17\n" +
+	"\x13TASK_REVIEW_INVITES\x10\x03\x12\x1b\n" +
+	"\x17TASK_REVIEW_PREFERENCES\x10\x04\"\x91\x01\n" +
+	"\n" +
+	"InviteMail\x12%\n" +
+	"\x0eworkspace_name\x18\x01 \x01(\tR\rworkspaceName\x12+\n" +
+	"\x06invite\x18\x02 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12/\n" +
+	"\x04code\x18\x03 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\"\t\n" +
 	"\aConfirm\"*\n" +
 	"\fRelayConfirm\x12\x1a\n" +
-	"\breceiver\x18\x01 \x01(\x04R\breceiver\"C\n" +
+	"\breceiver\x18\x01 \x01(\x04R\breceiver\"]\n" +
 	"\rReportOutcome\x122\n" +
-	"\aoutcome\x18\x01 \x01(\v2\x18.tenantry.record.OutcomeR\aoutcome\"\x7f\n" +
+	"\aoutcome\x18\x01 \x01(\v2\x18.tenantry.record.OutcomeR\aoutcome\x12\x18\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\x99\x01\n" +
 	"\vSettleChild\x12\x19\n" +
 	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12!\n" +
 	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceId\x122\n" +
-	"\aoutcome\x18\x03 \x01(\v2\x18.tenantry.record.OutcomeR\aoutcome\"-\n" +
+	"\aoutcome\x18\x03 \x01(\v2\x18.tenantry.record.OutcomeR\aoutcome\x12\x18\n" +
+	"\aconfirm\x18\x04 \x01(\bR\aconfirm\"-\n" +
 	"\x0eSetOwnerActive\x12\x1b\n" +
 	"\tis_active\x18\x01 \x01(\bR\bisActive\"k\n" +
 	"\x0eSetChildActive\x12\x19\n" +
 	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12!\n" +
 	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceId\x12\x1b\n" +
-	"\tis_active\x18\x03 \x01(\bR\bisActive\",\n" +
-	"\x0fDeactivateChild\x12\x19\n" +
-	"\bchild_id\x18\x01 \x01(\x04R\achildId\"\f\n" +
+	"\tis_active\x18\x03 \x01(\bR\bisActive\"A\n" +
 	"\n" +
-	"DeactivateB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"CloseChild\x12\x19\n" +
+	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12\x18\n" +
+	"\adestroy\x18\x02 \x01(\bR\adestroy\">\n" +
+	"\x05Close\x12\x1b\n" +
+	"\tparent_id\x18\x01 \x01(\x04R\bparentId\x12\x18\n" +
+	"\adestroy\x18\x02 \x01(\bR\adestroy\"\x0e\n" +
+	"\fReportErased\"K\n" +
+	"\vRemoveChild\x12\x19\n" +
+	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12!\n" +
+	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceIdB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_flow_proto_rawDescOnce sync.Once
@@ -887,45 +1590,69 @@ func file_tenantry_record_flow_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_flow_proto_rawDescData
 }
 
-var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_tenantry_record_flow_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_tenantry_record_flow_proto_goTypes = []any{
-	(*Delivery)(nil),            // 0: tenantry.record.Delivery
-	(*Blueprint)(nil),           // 1: tenantry.record.Blueprint
-	(*Input)(nil),               // 2: tenantry.record.Input
-	(*Outcome)(nil),             // 3: tenantry.record.Outcome
-	(*RequestWorkspace)(nil),    // 4: tenantry.record.RequestWorkspace
-	(*InitializeWorkspace)(nil), // 5: tenantry.record.InitializeWorkspace
-	(*UpdateJoined)(nil),        // 6: tenantry.record.UpdateJoined
-	(*Confirm)(nil),             // 7: tenantry.record.Confirm
-	(*RelayConfirm)(nil),        // 8: tenantry.record.RelayConfirm
-	(*ReportOutcome)(nil),       // 9: tenantry.record.ReportOutcome
-	(*SettleChild)(nil),         // 10: tenantry.record.SettleChild
-	(*SetOwnerActive)(nil),      // 11: tenantry.record.SetOwnerActive
-	(*SetChildActive)(nil),      // 12: tenantry.record.SetChildActive
-	(*DeactivateChild)(nil),     // 13: tenantry.record.DeactivateChild
-	(*Deactivate)(nil),          // 14: tenantry.record.Deactivate
-	nil,                         // 15: tenantry.record.Input.TemplateParamsEntry
-	(*Message)(nil),             // 16: tenantry.record.Message
-	(*Person)(nil),              // 17: tenantry.record.Person
-	(*structpb.Struct)(nil),     // 18: google.protobuf.Struct
-	(*v1.JoinedWorkspace)(nil),  // 19: tenantry.v1.JoinedWorkspace
+	(Chore_Task)(0),             // 0: tenantry.record.Chore.Task
+	(*Delivery)(nil),            // 1: tenantry.record.Delivery
+	(*Blueprint)(nil),           // 2: tenantry.record.Blueprint
+	(*Input)(nil),               // 3: tenantry.record.Input
+	(*Outcome)(nil),             // 4: tenantry.record.Outcome
+	(*RequestWorkspace)(nil),    // 5: tenantry.record.RequestWorkspace
+	(*InitializeWorkspace)(nil), // 6: tenantry.record.InitializeWorkspace
+	(*Tie)(nil),                 // 7: tenantry.record.Tie
+	(*UpdateTie)(nil),           // 8: tenantry.record.UpdateTie
+	(*ForgetLogin)(nil),         // 9: tenantry.record.ForgetLogin
+	(*Enrol)(nil),               // 10: tenantry.record.Enrol
+	(*Prefer)(nil),              // 11: tenantry.record.Prefer
+	(*Unprefer)(nil),            // 12: tenantry.record.Unprefer
+	(*ResetPreference)(nil),     // 13: tenantry.record.ResetPreference
+	(*Chore)(nil),               // 14: tenantry.record.Chore
+	(*InviteMail)(nil),          // 15: tenantry.record.InviteMail
+	(*Confirm)(nil),             // 16: tenantry.record.Confirm
+	(*RelayConfirm)(nil),        // 17: tenantry.record.RelayConfirm
+	(*ReportOutcome)(nil),       // 18: tenantry.record.ReportOutcome
+	(*SettleChild)(nil),         // 19: tenantry.record.SettleChild
+	(*SetOwnerActive)(nil),      // 20: tenantry.record.SetOwnerActive
+	(*SetChildActive)(nil),      // 21: tenantry.record.SetChildActive
+	(*CloseChild)(nil),          // 22: tenantry.record.CloseChild
+	(*Close)(nil),               // 23: tenantry.record.Close
+	(*ReportErased)(nil),        // 24: tenantry.record.ReportErased
+	(*RemoveChild)(nil),         // 25: tenantry.record.RemoveChild
+	nil,                         // 26: tenantry.record.Input.TemplateParamsEntry
+	(*Message)(nil),             // 27: tenantry.record.Message
+	(*Person)(nil),              // 28: tenantry.record.Person
+	(*v1.Kind)(nil),             // 29: tenantry.v1.Kind
+	(*Caller)(nil),              // 30: tenantry.record.Caller
+	(*structpb.Struct)(nil),     // 31: google.protobuf.Struct
+	(*v1.JoinedWorkspace)(nil),  // 32: tenantry.v1.JoinedWorkspace
+	(*v1.Invite)(nil),           // 33: tenantry.v1.Invite
+	(*InviteCode)(nil),          // 34: tenantry.record.InviteCode
 }
 var file_tenantry_record_flow_proto_depIdxs = []int32{
-	16, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
-	17, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
-	2,  // 2: tenantry.record.Blueprint.input:type_name -> tenantry.record.Input
-	18, // 3: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
-	15, // 4: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
-	1,  // 5: tenantry.record.RequestWorkspace.blueprint:type_name -> tenantry.record.Blueprint
-	1,  // 6: tenantry.record.InitializeWorkspace.blueprint:type_name -> tenantry.record.Blueprint
-	19, // 7: tenantry.record.UpdateJoined.joined:type_name -> tenantry.v1.JoinedWorkspace
-	3,  // 8: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	3,  // 9: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	27, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
+	28, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
+	3,  // 2: tenantry.record.Blueprint.input:type_name -> tenantry.record.Input
+	29, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
+	30, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
+	31, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
+	26, // 6: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
+	2,  // 7: tenantry.record.RequestWorkspace.blueprint:type_name -> tenantry.record.Blueprint
+	2,  // 8: tenantry.record.InitializeWorkspace.blueprint:type_name -> tenantry.record.Blueprint
+	32, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
+	7,  // 10: tenantry.record.UpdateTie.tie:type_name -> tenantry.record.Tie
+	28, // 11: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
+	30, // 12: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
+	0,  // 13: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
+	33, // 14: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
+	34, // 15: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
+	4,  // 16: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	4,  // 17: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }
@@ -940,13 +1667,14 @@ func file_tenantry_record_flow_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_flow_proto_rawDesc), len(file_tenantry_record_flow_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   16,
+			NumEnums:      1,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_tenantry_record_flow_proto_goTypes,
 		DependencyIndexes: file_tenantry_record_flow_proto_depIdxs,
+		EnumInfos:         file_tenantry_record_flow_proto_enumTypes,
 		MessageInfos:      file_tenantry_record_flow_proto_msgTypes,
 	}.Build()
 	File_tenantry_record_flow_proto = out.File

@@ -11,6 +11,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	anypb "google.golang.org/protobuf/types/known/anypb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -30,6 +31,9 @@ type Counters struct {
 	Item          uint64                 `protobuf:"varint,2,opt,name=item,proto3" json:"item,omitempty"`
 	Document      uint64                 `protobuf:"varint,3,opt,name=document,proto3" json:"document,omitempty"`
 	Workspace     uint64                 `protobuf:"varint,4,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	Group         uint64                 `protobuf:"varint,5,opt,name=group,proto3" json:"group,omitempty"`
+	Invite        uint64                 `protobuf:"varint,6,opt,name=invite,proto3" json:"invite,omitempty"`
+	Preference    uint64                 `protobuf:"varint,7,opt,name=preference,proto3" json:"preference,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -88,6 +92,27 @@ func (x *Counters) GetDocument() uint64 {
 func (x *Counters) GetWorkspace() uint64 {
 	if x != nil {
 		return x.Workspace
+	}
+	return 0
+}
+
+func (x *Counters) GetGroup() uint64 {
+	if x != nil {
+		return x.Group
+	}
+	return 0
+}
+
+func (x *Counters) GetInvite() uint64 {
+	if x != nil {
+		return x.Invite
+	}
+	return 0
+}
+
+func (x *Counters) GetPreference() uint64 {
+	if x != nil {
+		return x.Preference
 	}
 	return 0
 }
@@ -253,7 +278,7 @@ func (x *Reference) GetId() uint64 {
 	return 0
 }
 
-// The part of a workspace that every call reads.
+// The part of a workspace that every call reads. An empty one is the tombstone of a destroyed workspace.
 type Head struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Without the Input, which can be large.
@@ -261,7 +286,12 @@ type Head struct {
 	Root      *Person                 `protobuf:"bytes,2,opt,name=root,proto3" json:"root,omitempty"`
 	Depth     uint32                  `protobuf:"varint,3,opt,name=depth,proto3" json:"depth,omitempty"`
 	// Absent when no flow is under way.
-	Flow          *Flow `protobuf:"bytes,4,opt,name=flow,proto3" json:"flow,omitempty"`
+	Flow *Flow `protobuf:"bytes,4,opt,name=flow,proto3" json:"flow,omitempty"`
+	// The id of the Administrators group, which also names the ACL. Every plug makes a new one; a zone has 0.
+	Acl uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
+	// No guest expires before this.
+	NextExpiry    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=next_expiry,json=nextExpiry,proto3" json:"next_expiry,omitempty"`
+	BeganAsZone   bool                   `protobuf:"varint,7,opt,name=began_as_zone,json=beganAsZone,proto3" json:"began_as_zone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -324,7 +354,28 @@ func (x *Head) GetFlow() *Flow {
 	return nil
 }
 
-// How far a workspace has come with its creation or deactivation.
+func (x *Head) GetAcl() uint64 {
+	if x != nil {
+		return x.Acl
+	}
+	return 0
+}
+
+func (x *Head) GetNextExpiry() *timestamppb.Timestamp {
+	if x != nil {
+		return x.NextExpiry
+	}
+	return nil
+}
+
+func (x *Head) GetBeganAsZone() bool {
+	if x != nil {
+		return x.BeganAsZone
+	}
+	return false
+}
+
+// How far a workspace has come with spreading a change of its status.
 type Flow struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Confirmations still to come.
@@ -333,12 +384,18 @@ type Flow struct {
 	ReportDue bool `protobuf:"varint,2,opt,name=report_due,json=reportDue,proto3" json:"report_due,omitempty"`
 	// The owning document has yet to be told.
 	OwnerDue bool `protobuf:"varint,3,opt,name=owner_due,json=ownerDue,proto3" json:"owner_due,omitempty"`
-	// Present while some are left to tell.
-	Subjects  *Cursor `protobuf:"bytes,4,opt,name=subjects,proto3" json:"subjects,omitempty"`
-	Children  *Cursor `protobuf:"bytes,5,opt,name=children,proto3" json:"children,omitempty"`
-	Recursive bool    `protobuf:"varint,6,opt,name=recursive,proto3" json:"recursive,omitempty"`
-	// The parent's flow waits for this one.
-	ParentWaits   bool `protobuf:"varint,7,opt,name=parent_waits,json=parentWaits,proto3" json:"parent_waits,omitempty"`
+	// Each is present while some of its records are left to visit.
+	Members    *Cursor `protobuf:"bytes,4,opt,name=members,proto3" json:"members,omitempty"`
+	Children   *Cursor `protobuf:"bytes,5,opt,name=children,proto3" json:"children,omitempty"`
+	Preferrers *Cursor `protobuf:"bytes,6,opt,name=preferrers,proto3" json:"preferrers,omitempty"`
+	Grantees   *Cursor `protobuf:"bytes,7,opt,name=grantees,proto3" json:"grantees,omitempty"`
+	Ties       *Cursor `protobuf:"bytes,8,opt,name=ties,proto3" json:"ties,omitempty"`
+	Erasure    *Cursor `protobuf:"bytes,9,opt,name=erasure,proto3" json:"erasure,omitempty"`
+	Recursive  bool    `protobuf:"varint,10,opt,name=recursive,proto3" json:"recursive,omitempty"`
+	// Confirmations that the parent gets when the flow ends.
+	Owed uint32 `protobuf:"varint,11,opt,name=owed,proto3" json:"owed,omitempty"`
+	// The creation is a repeated one, and its caller waits for the owning document.
+	Regenerating  bool `protobuf:"varint,12,opt,name=regenerating,proto3" json:"regenerating,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -394,9 +451,9 @@ func (x *Flow) GetOwnerDue() bool {
 	return false
 }
 
-func (x *Flow) GetSubjects() *Cursor {
+func (x *Flow) GetMembers() *Cursor {
 	if x != nil {
-		return x.Subjects
+		return x.Members
 	}
 	return nil
 }
@@ -408,6 +465,34 @@ func (x *Flow) GetChildren() *Cursor {
 	return nil
 }
 
+func (x *Flow) GetPreferrers() *Cursor {
+	if x != nil {
+		return x.Preferrers
+	}
+	return nil
+}
+
+func (x *Flow) GetGrantees() *Cursor {
+	if x != nil {
+		return x.Grantees
+	}
+	return nil
+}
+
+func (x *Flow) GetTies() *Cursor {
+	if x != nil {
+		return x.Ties
+	}
+	return nil
+}
+
+func (x *Flow) GetErasure() *Cursor {
+	if x != nil {
+		return x.Erasure
+	}
+	return nil
+}
+
 func (x *Flow) GetRecursive() bool {
 	if x != nil {
 		return x.Recursive
@@ -415,11 +500,325 @@ func (x *Flow) GetRecursive() bool {
 	return false
 }
 
-func (x *Flow) GetParentWaits() bool {
+func (x *Flow) GetOwed() uint32 {
 	if x != nil {
-		return x.ParentWaits
+		return x.Owed
+	}
+	return 0
+}
+
+func (x *Flow) GetRegenerating() bool {
+	if x != nil {
+		return x.Regenerating
 	}
 	return false
+}
+
+// A subject. Its role follows from being the root, being in Administrators, or having an expiry.
+type Member struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Person *Person                `protobuf:"bytes,1,opt,name=person,proto3" json:"person,omitempty"`
+	// Ids, which are never used again, so one of a deleted group means nothing.
+	Groups        []uint64               `protobuf:"varint,2,rep,packed,name=groups,proto3" json:"groups,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	Audit         *v1.Audit              `protobuf:"bytes,4,opt,name=audit,proto3" json:"audit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Member) Reset() {
+	*x = Member{}
+	mi := &file_tenantry_record_state_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Member) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Member) ProtoMessage() {}
+
+func (x *Member) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Member.ProtoReflect.Descriptor instead.
+func (*Member) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Member) GetPerson() *Person {
+	if x != nil {
+		return x.Person
+	}
+	return nil
+}
+
+func (x *Member) GetGroups() []uint64 {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *Member) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+func (x *Member) GetAudit() *v1.Audit {
+	if x != nil {
+		return x.Audit
+	}
+	return nil
+}
+
+// All that one grantee has in an ACL, by reason.
+type Grants struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Grants        []*v1.Grant            `protobuf:"bytes,1,rep,name=grants,proto3" json:"grants,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Grants) Reset() {
+	*x = Grants{}
+	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Grants) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Grants) ProtoMessage() {}
+
+func (x *Grants) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Grants.ProtoReflect.Descriptor instead.
+func (*Grants) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Grants) GetGrants() []*v1.Grant {
+	if x != nil {
+		return x.Grants
+	}
+	return nil
+}
+
+type StoredInvite struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Without its groups.
+	Invite   *v1.Invite `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	Groups   []uint64   `protobuf:"varint,2,rep,packed,name=groups,proto3" json:"groups,omitempty"`
+	Inviter  *Person    `protobuf:"bytes,3,opt,name=inviter,proto3" json:"inviter,omitempty"`
+	CodeHash []byte     `protobuf:"bytes,4,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
+	// The ACL under which it was sent.
+	Acl           uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StoredInvite) Reset() {
+	*x = StoredInvite{}
+	mi := &file_tenantry_record_state_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoredInvite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoredInvite) ProtoMessage() {}
+
+func (x *StoredInvite) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoredInvite.ProtoReflect.Descriptor instead.
+func (*StoredInvite) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *StoredInvite) GetInvite() *v1.Invite {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+func (x *StoredInvite) GetGroups() []uint64 {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *StoredInvite) GetInviter() *Person {
+	if x != nil {
+		return x.Inviter
+	}
+	return nil
+}
+
+func (x *StoredInvite) GetCodeHash() []byte {
+	if x != nil {
+		return x.CodeHash
+	}
+	return nil
+}
+
+func (x *StoredInvite) GetAcl() uint64 {
+	if x != nil {
+		return x.Acl
+	}
+	return 0
+}
+
+// A profile's preferred workspace. The serial tells one choice from the next.
+type Preference struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Serial        uint64                 `protobuf:"varint,2,opt,name=serial,proto3" json:"serial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Preference) Reset() {
+	*x = Preference{}
+	mi := &file_tenantry_record_state_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Preference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Preference) ProtoMessage() {}
+
+func (x *Preference) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Preference.ProtoReflect.Descriptor instead.
+func (*Preference) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Preference) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *Preference) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+// A workspace's note of a login that prefers it.
+type Preferrer struct {
+	state           protoimpl.MessageState `protogen:"open.v1"`
+	Serial          uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	IsPlatformAdmin bool                   `protobuf:"varint,2,opt,name=is_platform_admin,json=isPlatformAdmin,proto3" json:"is_platform_admin,omitempty"`
+	Acl             uint64                 `protobuf:"varint,3,opt,name=acl,proto3" json:"acl,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *Preferrer) Reset() {
+	*x = Preferrer{}
+	mi := &file_tenantry_record_state_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Preferrer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Preferrer) ProtoMessage() {}
+
+func (x *Preferrer) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Preferrer.ProtoReflect.Descriptor instead.
+func (*Preferrer) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Preferrer) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *Preferrer) GetIsPlatformAdmin() bool {
+	if x != nil {
+		return x.IsPlatformAdmin
+	}
+	return false
+}
+
+func (x *Preferrer) GetAcl() uint64 {
+	if x != nil {
+		return x.Acl
+	}
+	return 0
 }
 
 type Cursor struct {
@@ -431,7 +830,7 @@ type Cursor struct {
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_tenantry_record_state_proto_msgTypes[6]
+	mi := &file_tenantry_record_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -443,7 +842,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[6]
+	mi := &file_tenantry_record_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -456,7 +855,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Cursor) GetAfter() []byte {
@@ -479,7 +878,7 @@ type Account struct {
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	mi := &file_tenantry_record_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -491,7 +890,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	mi := &file_tenantry_record_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -504,7 +903,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Account) GetLogin() *v1.Login {
@@ -539,7 +938,7 @@ type IssuedID struct {
 
 func (x *IssuedID) Reset() {
 	*x = IssuedID{}
-	mi := &file_tenantry_record_state_proto_msgTypes[8]
+	mi := &file_tenantry_record_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -551,7 +950,7 @@ func (x *IssuedID) String() string {
 func (*IssuedID) ProtoMessage() {}
 
 func (x *IssuedID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[8]
+	mi := &file_tenantry_record_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -564,7 +963,7 @@ func (x *IssuedID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssuedID.ProtoReflect.Descriptor instead.
 func (*IssuedID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *IssuedID) GetRecord() *v1.WorkspaceID {
@@ -592,12 +991,17 @@ var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"t\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xc2\x01\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
 	"\bdocument\x18\x03 \x01(\x04R\bdocument\x12\x1c\n" +
-	"\tworkspace\x18\x04 \x01(\x04R\tworkspace\"'\n" +
+	"\tworkspace\x18\x04 \x01(\x04R\tworkspace\x12\x14\n" +
+	"\x05group\x18\x05 \x01(\x04R\x05group\x12\x16\n" +
+	"\x06invite\x18\x06 \x01(\x04R\x06invite\x12\x1e\n" +
+	"\n" +
+	"preference\x18\a \x01(\x04R\n" +
+	"preference\"'\n" +
 	"\tInboxMark\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\"\x97\x01\n" +
 	"\fStoredAnswer\x12 \n" +
@@ -607,21 +1011,55 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
 	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\xb4\x01\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xa7\x02\n" +
 	"\x04Head\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
 	"\x04root\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x14\n" +
 	"\x05depth\x18\x03 \x01(\rR\x05depth\x12)\n" +
-	"\x04flow\x18\x04 \x01(\v2\x15.tenantry.record.FlowR\x04flow\"\x87\x02\n" +
+	"\x04flow\x18\x04 \x01(\v2\x15.tenantry.record.FlowR\x04flow\x12\x10\n" +
+	"\x03acl\x18\x05 \x01(\x04R\x03acl\x12;\n" +
+	"\vnext_expiry\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"nextExpiry\x12\"\n" +
+	"\rbegan_as_zone\x18\a \x01(\bR\vbeganAsZone\"\xe8\x03\n" +
 	"\x04Flow\x12\x18\n" +
 	"\aawaited\x18\x01 \x01(\rR\aawaited\x12\x1d\n" +
 	"\n" +
 	"report_due\x18\x02 \x01(\bR\treportDue\x12\x1b\n" +
-	"\towner_due\x18\x03 \x01(\bR\bownerDue\x123\n" +
-	"\bsubjects\x18\x04 \x01(\v2\x17.tenantry.record.CursorR\bsubjects\x123\n" +
-	"\bchildren\x18\x05 \x01(\v2\x17.tenantry.record.CursorR\bchildren\x12\x1c\n" +
-	"\trecursive\x18\x06 \x01(\bR\trecursive\x12!\n" +
-	"\fparent_waits\x18\a \x01(\bR\vparentWaits\"\x1e\n" +
+	"\towner_due\x18\x03 \x01(\bR\bownerDue\x121\n" +
+	"\amembers\x18\x04 \x01(\v2\x17.tenantry.record.CursorR\amembers\x123\n" +
+	"\bchildren\x18\x05 \x01(\v2\x17.tenantry.record.CursorR\bchildren\x127\n" +
+	"\n" +
+	"preferrers\x18\x06 \x01(\v2\x17.tenantry.record.CursorR\n" +
+	"preferrers\x123\n" +
+	"\bgrantees\x18\a \x01(\v2\x17.tenantry.record.CursorR\bgrantees\x12+\n" +
+	"\x04ties\x18\b \x01(\v2\x17.tenantry.record.CursorR\x04ties\x121\n" +
+	"\aerasure\x18\t \x01(\v2\x17.tenantry.record.CursorR\aerasure\x12\x1c\n" +
+	"\trecursive\x18\n" +
+	" \x01(\bR\trecursive\x12\x12\n" +
+	"\x04owed\x18\v \x01(\rR\x04owed\x12\"\n" +
+	"\fregenerating\x18\f \x01(\bR\fregenerating\"\xb6\x01\n" +
+	"\x06Member\x12/\n" +
+	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x16\n" +
+	"\x06groups\x18\x02 \x03(\x04R\x06groups\x129\n" +
+	"\n" +
+	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12(\n" +
+	"\x05audit\x18\x04 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"4\n" +
+	"\x06Grants\x12*\n" +
+	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xb5\x01\n" +
+	"\fStoredInvite\x12+\n" +
+	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12\x16\n" +
+	"\x06groups\x18\x02 \x03(\x04R\x06groups\x121\n" +
+	"\ainviter\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\ainviter\x12\x1b\n" +
+	"\tcode_hash\x18\x04 \x01(\fR\bcodeHash\x12\x10\n" +
+	"\x03acl\x18\x05 \x01(\x04R\x03acl\"G\n" +
+	"\n" +
+	"Preference\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x16\n" +
+	"\x06serial\x18\x02 \x01(\x04R\x06serial\"a\n" +
+	"\tPreferrer\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12*\n" +
+	"\x11is_platform_admin\x18\x02 \x01(\bR\x0fisPlatformAdmin\x12\x10\n" +
+	"\x03acl\x18\x03 \x01(\x04R\x03acl\"\x1e\n" +
 	"\x06Cursor\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\fR\x05after\"n\n" +
 	"\aAccount\x12(\n" +
@@ -646,7 +1084,7 @@ func file_tenantry_record_state_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_state_proto_rawDescData
 }
 
-var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_tenantry_record_state_proto_goTypes = []any{
 	(*Counters)(nil),               // 0: tenantry.record.Counters
 	(*InboxMark)(nil),              // 1: tenantry.record.InboxMark
@@ -654,29 +1092,49 @@ var file_tenantry_record_state_proto_goTypes = []any{
 	(*Reference)(nil),              // 3: tenantry.record.Reference
 	(*Head)(nil),                   // 4: tenantry.record.Head
 	(*Flow)(nil),                   // 5: tenantry.record.Flow
-	(*Cursor)(nil),                 // 6: tenantry.record.Cursor
-	(*Account)(nil),                // 7: tenantry.record.Account
-	(*IssuedID)(nil),               // 8: tenantry.record.IssuedID
-	(*anypb.Any)(nil),              // 9: google.protobuf.Any
-	(*v1.WorkspaceDescriptor)(nil), // 10: tenantry.v1.WorkspaceDescriptor
-	(*Person)(nil),                 // 11: tenantry.record.Person
-	(*v1.Login)(nil),               // 12: tenantry.v1.Login
-	(*v1.WorkspaceID)(nil),         // 13: tenantry.v1.WorkspaceID
+	(*Member)(nil),                 // 6: tenantry.record.Member
+	(*Grants)(nil),                 // 7: tenantry.record.Grants
+	(*StoredInvite)(nil),           // 8: tenantry.record.StoredInvite
+	(*Preference)(nil),             // 9: tenantry.record.Preference
+	(*Preferrer)(nil),              // 10: tenantry.record.Preferrer
+	(*Cursor)(nil),                 // 11: tenantry.record.Cursor
+	(*Account)(nil),                // 12: tenantry.record.Account
+	(*IssuedID)(nil),               // 13: tenantry.record.IssuedID
+	(*anypb.Any)(nil),              // 14: google.protobuf.Any
+	(*v1.WorkspaceDescriptor)(nil), // 15: tenantry.v1.WorkspaceDescriptor
+	(*Person)(nil),                 // 16: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil),  // 17: google.protobuf.Timestamp
+	(*v1.Audit)(nil),               // 18: tenantry.v1.Audit
+	(*v1.Grant)(nil),               // 19: tenantry.v1.Grant
+	(*v1.Invite)(nil),              // 20: tenantry.v1.Invite
+	(*v1.Login)(nil),               // 21: tenantry.v1.Login
+	(*v1.WorkspaceID)(nil),         // 22: tenantry.v1.WorkspaceID
 }
 var file_tenantry_record_state_proto_depIdxs = []int32{
-	9,  // 0: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
-	10, // 1: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	11, // 2: tenantry.record.Head.root:type_name -> tenantry.record.Person
+	14, // 0: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
+	15, // 1: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	16, // 2: tenantry.record.Head.root:type_name -> tenantry.record.Person
 	5,  // 3: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
-	6,  // 4: tenantry.record.Flow.subjects:type_name -> tenantry.record.Cursor
-	6,  // 5: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
-	12, // 6: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	13, // 7: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	8,  // [8:8] is the sub-list for method output_type
-	8,  // [8:8] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	17, // 4: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
+	11, // 5: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
+	11, // 6: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
+	11, // 7: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
+	11, // 8: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
+	11, // 9: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
+	11, // 10: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
+	16, // 11: tenantry.record.Member.person:type_name -> tenantry.record.Person
+	17, // 12: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
+	18, // 13: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
+	19, // 14: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
+	20, // 15: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
+	16, // 16: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
+	21, // 17: tenantry.record.Account.login:type_name -> tenantry.v1.Login
+	22, // 18: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }
@@ -691,7 +1149,7 @@ func file_tenantry_record_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_state_proto_rawDesc), len(file_tenantry_record_state_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

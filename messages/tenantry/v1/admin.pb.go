@@ -22,6 +22,94 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type PutAppRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           *App                   `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutAppRequest) Reset() {
+	*x = PutAppRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutAppRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutAppRequest) ProtoMessage() {}
+
+func (x *PutAppRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutAppRequest.ProtoReflect.Descriptor instead.
+func (*PutAppRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *PutAppRequest) GetApp() *App {
+	if x != nil {
+		return x.App
+	}
+	return nil
+}
+
+type PutAppResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           *App                   `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutAppResponse) Reset() {
+	*x = PutAppResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutAppResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutAppResponse) ProtoMessage() {}
+
+func (x *PutAppResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutAppResponse.ProtoReflect.Descriptor instead.
+func (*PutAppResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PutAppResponse) GetApp() *App {
+	if x != nil {
+		return x.App
+	}
+	return nil
+}
+
 type GetAppRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -31,7 +119,7 @@ type GetAppRequest struct {
 
 func (x *GetAppRequest) Reset() {
 	*x = GetAppRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[0]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -43,7 +131,7 @@ func (x *GetAppRequest) String() string {
 func (*GetAppRequest) ProtoMessage() {}
 
 func (x *GetAppRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[0]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -56,7 +144,7 @@ func (x *GetAppRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAppRequest.ProtoReflect.Descriptor instead.
 func (*GetAppRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{0}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *GetAppRequest) GetName() string {
@@ -75,7 +163,7 @@ type GetAppResponse struct {
 
 func (x *GetAppResponse) Reset() {
 	*x = GetAppResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[1]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -87,7 +175,7 @@ func (x *GetAppResponse) String() string {
 func (*GetAppResponse) ProtoMessage() {}
 
 func (x *GetAppResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[1]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -100,7 +188,7 @@ func (x *GetAppResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAppResponse.ProtoReflect.Descriptor instead.
 func (*GetAppResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{1}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *GetAppResponse) GetApp() *App {
@@ -128,7 +216,7 @@ type Actor struct {
 
 func (x *Actor) Reset() {
 	*x = Actor{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[2]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -140,7 +228,7 @@ func (x *Actor) String() string {
 func (*Actor) ProtoMessage() {}
 
 func (x *Actor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[2]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -153,7 +241,7 @@ func (x *Actor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Actor.ProtoReflect.Descriptor instead.
 func (*Actor) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{2}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Actor) GetWorkspaceId() uint64 {
@@ -215,7 +303,7 @@ type ListActorsRequest struct {
 
 func (x *ListActorsRequest) Reset() {
 	*x = ListActorsRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[3]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -227,7 +315,7 @@ func (x *ListActorsRequest) String() string {
 func (*ListActorsRequest) ProtoMessage() {}
 
 func (x *ListActorsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[3]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -240,7 +328,7 @@ func (x *ListActorsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListActorsRequest.ProtoReflect.Descriptor instead.
 func (*ListActorsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListActorsRequest) GetPageSize() int32 {
@@ -267,7 +355,7 @@ type ListActorsResponse struct {
 
 func (x *ListActorsResponse) Reset() {
 	*x = ListActorsResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -279,7 +367,7 @@ func (x *ListActorsResponse) String() string {
 func (*ListActorsResponse) ProtoMessage() {}
 
 func (x *ListActorsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -292,7 +380,7 @@ func (x *ListActorsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListActorsResponse.ProtoReflect.Descriptor instead.
 func (*ListActorsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListActorsResponse) GetActors() []*Actor {
@@ -324,7 +412,7 @@ type PendingMessage struct {
 
 func (x *PendingMessage) Reset() {
 	*x = PendingMessage{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -336,7 +424,7 @@ func (x *PendingMessage) String() string {
 func (*PendingMessage) ProtoMessage() {}
 
 func (x *PendingMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -349,7 +437,7 @@ func (x *PendingMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingMessage.ProtoReflect.Descriptor instead.
 func (*PendingMessage) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *PendingMessage) GetReceiverId() uint64 {
@@ -396,7 +484,7 @@ type InspectActorRequest struct {
 
 func (x *InspectActorRequest) Reset() {
 	*x = InspectActorRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -408,7 +496,7 @@ func (x *InspectActorRequest) String() string {
 func (*InspectActorRequest) ProtoMessage() {}
 
 func (x *InspectActorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -421,7 +509,7 @@ func (x *InspectActorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectActorRequest.ProtoReflect.Descriptor instead.
 func (*InspectActorRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *InspectActorRequest) GetWorkspaceId() uint64 {
@@ -451,7 +539,7 @@ type InspectActorResponse struct {
 
 func (x *InspectActorResponse) Reset() {
 	*x = InspectActorResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -463,7 +551,7 @@ func (x *InspectActorResponse) String() string {
 func (*InspectActorResponse) ProtoMessage() {}
 
 func (x *InspectActorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -476,7 +564,7 @@ func (x *InspectActorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectActorResponse.ProtoReflect.Descriptor instead.
 func (*InspectActorResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *InspectActorResponse) GetNode() string {
@@ -554,7 +642,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -566,7 +654,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -579,7 +667,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *NodeStatus) GetId() string {
@@ -615,7 +703,7 @@ type PartitionStatus struct {
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +715,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +728,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *PartitionStatus) GetId() uint32 {
@@ -672,7 +760,7 @@ type GetClusterStatusRequest struct {
 
 func (x *GetClusterStatusRequest) Reset() {
 	*x = GetClusterStatusRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -684,7 +772,7 @@ func (x *GetClusterStatusRequest) String() string {
 func (*GetClusterStatusRequest) ProtoMessage() {}
 
 func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -697,7 +785,7 @@ func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 type GetClusterStatusResponse struct {
@@ -706,13 +794,15 @@ type GetClusterStatusResponse struct {
 	Partitions []*PartitionStatus     `protobuf:"bytes,2,rep,name=partitions,proto3" json:"partitions,omitempty"`
 	// Messages between actors that are stored and not yet confirmed.
 	PendingMessages uint64 `protobuf:"varint,3,opt,name=pending_messages,json=pendingMessages,proto3" json:"pending_messages,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Invites that the mail server has not taken yet.
+	PendingMails  uint64 `protobuf:"varint,4,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetClusterStatusResponse) Reset() {
 	*x = GetClusterStatusResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -724,7 +814,7 @@ func (x *GetClusterStatusResponse) String() string {
 func (*GetClusterStatusResponse) ProtoMessage() {}
 
 func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -737,7 +827,7 @@ func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetClusterStatusResponse) GetNodes() []*NodeStatus {
@@ -761,11 +851,174 @@ func (x *GetClusterStatusResponse) GetPendingMessages() uint64 {
 	return 0
 }
 
+func (x *GetClusterStatusResponse) GetPendingMails() uint64 {
+	if x != nil {
+		return x.PendingMails
+	}
+	return 0
+}
+
+// A broken rule.
+type Problem struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// "ownership", "membership", "root", "preference" or "activity".
+	Rule          string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
+	Description   string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Problem) Reset() {
+	*x = Problem{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Problem) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Problem) ProtoMessage() {}
+
+func (x *Problem) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Problem.ProtoReflect.Descriptor instead.
+func (*Problem) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Problem) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *Problem) GetRule() string {
+	if x != nil {
+		return x.Rule
+	}
+	return ""
+}
+
+func (x *Problem) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+type VerifyRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyRequest) Reset() {
+	*x = VerifyRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyRequest) ProtoMessage() {}
+
+func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
+func (*VerifyRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
+}
+
+type VerifyResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most 1,000.
+	Problems []*Problem `protobuf:"bytes,1,rep,name=problems,proto3" json:"problems,omitempty"`
+	// How many were checked, destroyed ones included.
+	Workspaces    uint64 `protobuf:"varint,2,opt,name=workspaces,proto3" json:"workspaces,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyResponse) Reset() {
+	*x = VerifyResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyResponse) ProtoMessage() {}
+
+func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
+func (*VerifyResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *VerifyResponse) GetProblems() []*Problem {
+	if x != nil {
+		return x.Problems
+	}
+	return nil
+}
+
+func (x *VerifyResponse) GetWorkspaces() uint64 {
+	if x != nil {
+		return x.Workspaces
+	}
+	return 0
+}
+
 var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"#\n" +
+	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"3\n" +
+	"\rPutAppRequest\x12\"\n" +
+	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"4\n" +
+	"\x0ePutAppResponse\x12\"\n" +
+	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"#\n" +
 	"\rGetAppRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"4\n" +
 	"\x0eGetAppResponse\x12\"\n" +
@@ -816,19 +1069,32 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x16\n" +
 	"\x06leader\x18\x02 \x01(\tR\x06leader\x12\x16\n" +
 	"\x06voters\x18\x03 \x03(\tR\x06voters\"\x19\n" +
-	"\x17GetClusterStatusRequest\"\xb2\x01\n" +
+	"\x17GetClusterStatusRequest\"\xd7\x01\n" +
 	"\x18GetClusterStatusResponse\x12-\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x17.tenantry.v1.NodeStatusR\x05nodes\x12<\n" +
 	"\n" +
 	"partitions\x18\x02 \x03(\v2\x1c.tenantry.v1.PartitionStatusR\n" +
 	"partitions\x12)\n" +
-	"\x10pending_messages\x18\x03 \x01(\x04R\x0fpendingMessages2\xea\x02\n" +
-	"\fAdminService\x12F\n" +
+	"\x10pending_messages\x18\x03 \x01(\x04R\x0fpendingMessages\x12#\n" +
+	"\rpending_mails\x18\x04 \x01(\x04R\fpendingMails\"b\n" +
+	"\aProblem\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +
+	"\vdescription\x18\x03 \x01(\tR\vdescription\"\x0f\n" +
+	"\rVerifyRequest\"b\n" +
+	"\x0eVerifyResponse\x120\n" +
+	"\bproblems\x18\x01 \x03(\v2\x14.tenantry.v1.ProblemR\bproblems\x12\x1e\n" +
+	"\n" +
+	"workspaces\x18\x02 \x01(\x04R\n" +
+	"workspaces2\xf5\x03\n" +
+	"\fAdminService\x12A\n" +
+	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\x12F\n" +
 	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12R\n" +
 	"\n" +
 	"ListActors\x12\x1e.tenantry.v1.ListActorsRequest\x1a\x1f.tenantry.v1.ListActorsResponse\"\x03\x90\x02\x01\x12X\n" +
 	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\x03\x90\x02\x01\x12d\n" +
-	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\x03\x90\x02\x01\x12F\n" +
+	"\x06Verify\x12\x1a.tenantry.v1.VerifyRequest\x1a\x1b.tenantry.v1.VerifyResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_admin_proto_rawDescOnce sync.Once
@@ -842,51 +1108,63 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_tenantry_v1_admin_proto_goTypes = []any{
-	(*GetAppRequest)(nil),            // 0: tenantry.v1.GetAppRequest
-	(*GetAppResponse)(nil),           // 1: tenantry.v1.GetAppResponse
-	(*Actor)(nil),                    // 2: tenantry.v1.Actor
-	(*ListActorsRequest)(nil),        // 3: tenantry.v1.ListActorsRequest
-	(*ListActorsResponse)(nil),       // 4: tenantry.v1.ListActorsResponse
-	(*PendingMessage)(nil),           // 5: tenantry.v1.PendingMessage
-	(*InspectActorRequest)(nil),      // 6: tenantry.v1.InspectActorRequest
-	(*InspectActorResponse)(nil),     // 7: tenantry.v1.InspectActorResponse
-	(*NodeStatus)(nil),               // 8: tenantry.v1.NodeStatus
-	(*PartitionStatus)(nil),          // 9: tenantry.v1.PartitionStatus
-	(*GetClusterStatusRequest)(nil),  // 10: tenantry.v1.GetClusterStatusRequest
-	(*GetClusterStatusResponse)(nil), // 11: tenantry.v1.GetClusterStatusResponse
-	(*App)(nil),                      // 12: tenantry.v1.App
-	(*timestamppb.Timestamp)(nil),    // 13: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),      // 14: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                  // 15: tenantry.v1.Subject
-	(*WorkspaceID)(nil),              // 16: tenantry.v1.WorkspaceID
+	(*PutAppRequest)(nil),            // 0: tenantry.v1.PutAppRequest
+	(*PutAppResponse)(nil),           // 1: tenantry.v1.PutAppResponse
+	(*GetAppRequest)(nil),            // 2: tenantry.v1.GetAppRequest
+	(*GetAppResponse)(nil),           // 3: tenantry.v1.GetAppResponse
+	(*Actor)(nil),                    // 4: tenantry.v1.Actor
+	(*ListActorsRequest)(nil),        // 5: tenantry.v1.ListActorsRequest
+	(*ListActorsResponse)(nil),       // 6: tenantry.v1.ListActorsResponse
+	(*PendingMessage)(nil),           // 7: tenantry.v1.PendingMessage
+	(*InspectActorRequest)(nil),      // 8: tenantry.v1.InspectActorRequest
+	(*InspectActorResponse)(nil),     // 9: tenantry.v1.InspectActorResponse
+	(*NodeStatus)(nil),               // 10: tenantry.v1.NodeStatus
+	(*PartitionStatus)(nil),          // 11: tenantry.v1.PartitionStatus
+	(*GetClusterStatusRequest)(nil),  // 12: tenantry.v1.GetClusterStatusRequest
+	(*GetClusterStatusResponse)(nil), // 13: tenantry.v1.GetClusterStatusResponse
+	(*Problem)(nil),                  // 14: tenantry.v1.Problem
+	(*VerifyRequest)(nil),            // 15: tenantry.v1.VerifyRequest
+	(*VerifyResponse)(nil),           // 16: tenantry.v1.VerifyResponse
+	(*App)(nil),                      // 17: tenantry.v1.App
+	(*timestamppb.Timestamp)(nil),    // 18: google.protobuf.Timestamp
+	(*WorkspaceDescriptor)(nil),      // 19: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                  // 20: tenantry.v1.Subject
+	(*WorkspaceID)(nil),              // 21: tenantry.v1.WorkspaceID
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	12, // 0: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	13, // 1: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	13, // 2: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
-	2,  // 3: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	13, // 4: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	14, // 5: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	15, // 6: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	16, // 7: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
-	5,  // 8: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
-	8,  // 9: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
-	9,  // 10: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
-	0,  // 11: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	3,  // 12: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	6,  // 13: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	10, // 14: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	1,  // 15: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	4,  // 16: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	7,  // 17: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	11, // 18: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	15, // [15:19] is the sub-list for method output_type
-	11, // [11:15] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	17, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	17, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	17, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	18, // 3: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	18, // 4: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	4,  // 5: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
+	18, // 6: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	19, // 7: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	20, // 8: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	21, // 9: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	7,  // 10: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
+	10, // 11: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
+	11, // 12: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
+	14, // 13: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
+	0,  // 14: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 15: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 16: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	8,  // 17: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	12, // 18: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	15, // 19: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 20: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 21: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 22: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	9,  // 23: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	13, // 24: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	16, // 25: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	20, // [20:26] is the sub-list for method output_type
+	14, // [14:20] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -901,7 +1179,7 @@ func file_tenantry_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -699,6 +699,111 @@ func (x *ListEventsResponse) GetNextPageToken() string {
 	return ""
 }
 
+type WatchEventsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	AfterRevision uint64                 `protobuf:"varint,2,opt,name=after_revision,json=afterRevision,proto3" json:"after_revision,omitempty"`
+	// Send a message without an event for each second in which nothing happens, so that a dead connection shows.
+	Heartbeats    bool `protobuf:"varint,3,opt,name=heartbeats,proto3" json:"heartbeats,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchEventsRequest) Reset() {
+	*x = WatchEventsRequest{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchEventsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchEventsRequest) ProtoMessage() {}
+
+func (x *WatchEventsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchEventsRequest.ProtoReflect.Descriptor instead.
+func (*WatchEventsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *WatchEventsRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *WatchEventsRequest) GetAfterRevision() uint64 {
+	if x != nil {
+		return x.AfterRevision
+	}
+	return 0
+}
+
+func (x *WatchEventsRequest) GetHeartbeats() bool {
+	if x != nil {
+		return x.Heartbeats
+	}
+	return false
+}
+
+type WatchEventsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Event         *Event                 `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchEventsResponse) Reset() {
+	*x = WatchEventsResponse{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchEventsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchEventsResponse) ProtoMessage() {}
+
+func (x *WatchEventsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchEventsResponse.ProtoReflect.Descriptor instead.
+func (*WatchEventsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *WatchEventsResponse) GetEvent() *Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
 var File_tenantry_v1_item_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_item_proto_rawDesc = "" +
@@ -751,7 +856,15 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"page_token\x18\x05 \x01(\tR\tpageToken\"h\n" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.tenantry.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xea\x03\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"~\n" +
+	"\x12WatchEventsRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12%\n" +
+	"\x0eafter_revision\x18\x02 \x01(\x04R\rafterRevision\x12\x1e\n" +
+	"\n" +
+	"heartbeats\x18\x03 \x01(\bR\n" +
+	"heartbeats\"?\n" +
+	"\x13WatchEventsResponse\x12(\n" +
+	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\xc3\x04\n" +
 	"\vItemService\x12M\n" +
 	"\n" +
 	"CreateItem\x12\x1e.tenantry.v1.CreateItemRequest\x1a\x1f.tenantry.v1.CreateItemResponse\x12I\n" +
@@ -762,7 +875,8 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"DeleteItem\x12\x1e.tenantry.v1.DeleteItemRequest\x1a\x1f.tenantry.v1.DeleteItemResponse\x12O\n" +
 	"\tListItems\x12\x1d.tenantry.v1.ListItemsRequest\x1a\x1e.tenantry.v1.ListItemsResponse\"\x03\x90\x02\x01\x12R\n" +
 	"\n" +
-	"ListEvents\x12\x1e.tenantry.v1.ListEventsRequest\x1a\x1f.tenantry.v1.ListEventsResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"ListEvents\x12\x1e.tenantry.v1.ListEventsRequest\x1a\x1f.tenantry.v1.ListEventsResponse\"\x03\x90\x02\x01\x12W\n" +
+	"\vWatchEvents\x12\x1f.tenantry.v1.WatchEventsRequest\x1a .tenantry.v1.WatchEventsResponse\"\x03\x90\x02\x010\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_item_proto_rawDescOnce sync.Once
@@ -776,49 +890,54 @@ func file_tenantry_v1_item_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_item_proto_rawDescData
 }
 
-var file_tenantry_v1_item_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_tenantry_v1_item_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_tenantry_v1_item_proto_goTypes = []any{
-	(*CreateItemRequest)(nil),  // 0: tenantry.v1.CreateItemRequest
-	(*CreateItemResponse)(nil), // 1: tenantry.v1.CreateItemResponse
-	(*GetItemRequest)(nil),     // 2: tenantry.v1.GetItemRequest
-	(*GetItemResponse)(nil),    // 3: tenantry.v1.GetItemResponse
-	(*UpdateItemRequest)(nil),  // 4: tenantry.v1.UpdateItemRequest
-	(*UpdateItemResponse)(nil), // 5: tenantry.v1.UpdateItemResponse
-	(*DeleteItemRequest)(nil),  // 6: tenantry.v1.DeleteItemRequest
-	(*DeleteItemResponse)(nil), // 7: tenantry.v1.DeleteItemResponse
-	(*ListItemsRequest)(nil),   // 8: tenantry.v1.ListItemsRequest
-	(*ListItemsResponse)(nil),  // 9: tenantry.v1.ListItemsResponse
-	(*ListEventsRequest)(nil),  // 10: tenantry.v1.ListEventsRequest
-	(*ListEventsResponse)(nil), // 11: tenantry.v1.ListEventsResponse
-	(*structpb.Struct)(nil),    // 12: google.protobuf.Struct
-	(*Item)(nil),               // 13: tenantry.v1.Item
-	(*Event)(nil),              // 14: tenantry.v1.Event
+	(*CreateItemRequest)(nil),   // 0: tenantry.v1.CreateItemRequest
+	(*CreateItemResponse)(nil),  // 1: tenantry.v1.CreateItemResponse
+	(*GetItemRequest)(nil),      // 2: tenantry.v1.GetItemRequest
+	(*GetItemResponse)(nil),     // 3: tenantry.v1.GetItemResponse
+	(*UpdateItemRequest)(nil),   // 4: tenantry.v1.UpdateItemRequest
+	(*UpdateItemResponse)(nil),  // 5: tenantry.v1.UpdateItemResponse
+	(*DeleteItemRequest)(nil),   // 6: tenantry.v1.DeleteItemRequest
+	(*DeleteItemResponse)(nil),  // 7: tenantry.v1.DeleteItemResponse
+	(*ListItemsRequest)(nil),    // 8: tenantry.v1.ListItemsRequest
+	(*ListItemsResponse)(nil),   // 9: tenantry.v1.ListItemsResponse
+	(*ListEventsRequest)(nil),   // 10: tenantry.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),  // 11: tenantry.v1.ListEventsResponse
+	(*WatchEventsRequest)(nil),  // 12: tenantry.v1.WatchEventsRequest
+	(*WatchEventsResponse)(nil), // 13: tenantry.v1.WatchEventsResponse
+	(*structpb.Struct)(nil),     // 14: google.protobuf.Struct
+	(*Item)(nil),                // 15: tenantry.v1.Item
+	(*Event)(nil),               // 16: tenantry.v1.Event
 }
 var file_tenantry_v1_item_proto_depIdxs = []int32{
-	12, // 0: tenantry.v1.CreateItemRequest.data:type_name -> google.protobuf.Struct
-	13, // 1: tenantry.v1.CreateItemResponse.item:type_name -> tenantry.v1.Item
-	13, // 2: tenantry.v1.GetItemResponse.item:type_name -> tenantry.v1.Item
-	12, // 3: tenantry.v1.UpdateItemRequest.data:type_name -> google.protobuf.Struct
-	13, // 4: tenantry.v1.UpdateItemResponse.item:type_name -> tenantry.v1.Item
-	13, // 5: tenantry.v1.ListItemsResponse.items:type_name -> tenantry.v1.Item
-	14, // 6: tenantry.v1.ListEventsResponse.events:type_name -> tenantry.v1.Event
-	0,  // 7: tenantry.v1.ItemService.CreateItem:input_type -> tenantry.v1.CreateItemRequest
-	2,  // 8: tenantry.v1.ItemService.GetItem:input_type -> tenantry.v1.GetItemRequest
-	4,  // 9: tenantry.v1.ItemService.UpdateItem:input_type -> tenantry.v1.UpdateItemRequest
-	6,  // 10: tenantry.v1.ItemService.DeleteItem:input_type -> tenantry.v1.DeleteItemRequest
-	8,  // 11: tenantry.v1.ItemService.ListItems:input_type -> tenantry.v1.ListItemsRequest
-	10, // 12: tenantry.v1.ItemService.ListEvents:input_type -> tenantry.v1.ListEventsRequest
-	1,  // 13: tenantry.v1.ItemService.CreateItem:output_type -> tenantry.v1.CreateItemResponse
-	3,  // 14: tenantry.v1.ItemService.GetItem:output_type -> tenantry.v1.GetItemResponse
-	5,  // 15: tenantry.v1.ItemService.UpdateItem:output_type -> tenantry.v1.UpdateItemResponse
-	7,  // 16: tenantry.v1.ItemService.DeleteItem:output_type -> tenantry.v1.DeleteItemResponse
-	9,  // 17: tenantry.v1.ItemService.ListItems:output_type -> tenantry.v1.ListItemsResponse
-	11, // 18: tenantry.v1.ItemService.ListEvents:output_type -> tenantry.v1.ListEventsResponse
-	13, // [13:19] is the sub-list for method output_type
-	7,  // [7:13] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	14, // 0: tenantry.v1.CreateItemRequest.data:type_name -> google.protobuf.Struct
+	15, // 1: tenantry.v1.CreateItemResponse.item:type_name -> tenantry.v1.Item
+	15, // 2: tenantry.v1.GetItemResponse.item:type_name -> tenantry.v1.Item
+	14, // 3: tenantry.v1.UpdateItemRequest.data:type_name -> google.protobuf.Struct
+	15, // 4: tenantry.v1.UpdateItemResponse.item:type_name -> tenantry.v1.Item
+	15, // 5: tenantry.v1.ListItemsResponse.items:type_name -> tenantry.v1.Item
+	16, // 6: tenantry.v1.ListEventsResponse.events:type_name -> tenantry.v1.Event
+	16, // 7: tenantry.v1.WatchEventsResponse.event:type_name -> tenantry.v1.Event
+	0,  // 8: tenantry.v1.ItemService.CreateItem:input_type -> tenantry.v1.CreateItemRequest
+	2,  // 9: tenantry.v1.ItemService.GetItem:input_type -> tenantry.v1.GetItemRequest
+	4,  // 10: tenantry.v1.ItemService.UpdateItem:input_type -> tenantry.v1.UpdateItemRequest
+	6,  // 11: tenantry.v1.ItemService.DeleteItem:input_type -> tenantry.v1.DeleteItemRequest
+	8,  // 12: tenantry.v1.ItemService.ListItems:input_type -> tenantry.v1.ListItemsRequest
+	10, // 13: tenantry.v1.ItemService.ListEvents:input_type -> tenantry.v1.ListEventsRequest
+	12, // 14: tenantry.v1.ItemService.WatchEvents:input_type -> tenantry.v1.WatchEventsRequest
+	1,  // 15: tenantry.v1.ItemService.CreateItem:output_type -> tenantry.v1.CreateItemResponse
+	3,  // 16: tenantry.v1.ItemService.GetItem:output_type -> tenantry.v1.GetItemResponse
+	5,  // 17: tenantry.v1.ItemService.UpdateItem:output_type -> tenantry.v1.UpdateItemResponse
+	7,  // 18: tenantry.v1.ItemService.DeleteItem:output_type -> tenantry.v1.DeleteItemResponse
+	9,  // 19: tenantry.v1.ItemService.ListItems:output_type -> tenantry.v1.ListItemsResponse
+	11, // 20: tenantry.v1.ItemService.ListEvents:output_type -> tenantry.v1.ListEventsResponse
+	13, // 21: tenantry.v1.ItemService.WatchEvents:output_type -> tenantry.v1.WatchEventsResponse
+	15, // [15:22] is the sub-list for method output_type
+	8,  // [8:15] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_item_proto_init() }
@@ -835,7 +954,7 @@ func file_tenantry_v1_item_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_item_proto_rawDesc), len(file_tenantry_v1_item_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

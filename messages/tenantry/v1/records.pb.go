@@ -188,6 +188,165 @@ func (Role) EnumDescriptor() ([]byte, []int) {
 	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{2}
 }
 
+type InviteState int32
+
+const (
+	InviteState_INVITE_STATE_UNSPECIFIED InviteState = 0
+	InviteState_INVITE_STATE_PENDING     InviteState = 1
+	InviteState_INVITE_STATE_ACCEPTED    InviteState = 2
+	InviteState_INVITE_STATE_DECLINED    InviteState = 3
+	InviteState_INVITE_STATE_CANCELLED   InviteState = 4
+	InviteState_INVITE_STATE_EXPIRED     InviteState = 5
+)
+
+// Enum value maps for InviteState.
+var (
+	InviteState_name = map[int32]string{
+		0: "INVITE_STATE_UNSPECIFIED",
+		1: "INVITE_STATE_PENDING",
+		2: "INVITE_STATE_ACCEPTED",
+		3: "INVITE_STATE_DECLINED",
+		4: "INVITE_STATE_CANCELLED",
+		5: "INVITE_STATE_EXPIRED",
+	}
+	InviteState_value = map[string]int32{
+		"INVITE_STATE_UNSPECIFIED": 0,
+		"INVITE_STATE_PENDING":     1,
+		"INVITE_STATE_ACCEPTED":    2,
+		"INVITE_STATE_DECLINED":    3,
+		"INVITE_STATE_CANCELLED":   4,
+		"INVITE_STATE_EXPIRED":     5,
+	}
+)
+
+func (x InviteState) Enum() *InviteState {
+	p := new(InviteState)
+	*p = x
+	return p
+}
+
+func (x InviteState) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (InviteState) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_v1_records_proto_enumTypes[3].Descriptor()
+}
+
+func (InviteState) Type() protoreflect.EnumType {
+	return &file_tenantry_v1_records_proto_enumTypes[3]
+}
+
+func (x InviteState) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use InviteState.Descriptor instead.
+func (InviteState) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{3}
+}
+
+// Who may create a login.
+type SignUp int32
+
+const (
+	SignUp_SIGN_UP_UNSPECIFIED SignUp = 0
+	SignUp_SIGN_UP_OPEN        SignUp = 1
+	SignUp_SIGN_UP_SYSTEM_ONLY SignUp = 2
+)
+
+// Enum value maps for SignUp.
+var (
+	SignUp_name = map[int32]string{
+		0: "SIGN_UP_UNSPECIFIED",
+		1: "SIGN_UP_OPEN",
+		2: "SIGN_UP_SYSTEM_ONLY",
+	}
+	SignUp_value = map[string]int32{
+		"SIGN_UP_UNSPECIFIED": 0,
+		"SIGN_UP_OPEN":        1,
+		"SIGN_UP_SYSTEM_ONLY": 2,
+	}
+)
+
+func (x SignUp) Enum() *SignUp {
+	p := new(SignUp)
+	*p = x
+	return p
+}
+
+func (x SignUp) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (SignUp) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_v1_records_proto_enumTypes[4].Descriptor()
+}
+
+func (SignUp) Type() protoreflect.EnumType {
+	return &file_tenantry_v1_records_proto_enumTypes[4]
+}
+
+func (x SignUp) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use SignUp.Descriptor instead.
+func (SignUp) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
+}
+
+// Who may create a workspace.
+type WorkspaceCreation int32
+
+const (
+	WorkspaceCreation_WORKSPACE_CREATION_UNSPECIFIED WorkspaceCreation = 0
+	WorkspaceCreation_WORKSPACE_CREATION_ANYONE      WorkspaceCreation = 1
+	// Needs level 112 on the system ACL.
+	WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS WorkspaceCreation = 2
+)
+
+// Enum value maps for WorkspaceCreation.
+var (
+	WorkspaceCreation_name = map[int32]string{
+		0: "WORKSPACE_CREATION_UNSPECIFIED",
+		1: "WORKSPACE_CREATION_ANYONE",
+		2: "WORKSPACE_CREATION_PLATFORM_ADMINS",
+	}
+	WorkspaceCreation_value = map[string]int32{
+		"WORKSPACE_CREATION_UNSPECIFIED":     0,
+		"WORKSPACE_CREATION_ANYONE":          1,
+		"WORKSPACE_CREATION_PLATFORM_ADMINS": 2,
+	}
+)
+
+func (x WorkspaceCreation) Enum() *WorkspaceCreation {
+	p := new(WorkspaceCreation)
+	*p = x
+	return p
+}
+
+func (x WorkspaceCreation) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (WorkspaceCreation) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_v1_records_proto_enumTypes[5].Descriptor()
+}
+
+func (WorkspaceCreation) Type() protoreflect.EnumType {
+	return &file_tenantry_v1_records_proto_enumTypes[5]
+}
+
+func (x WorkspaceCreation) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use WorkspaceCreation.Descriptor instead.
+func (WorkspaceCreation) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
+}
+
 // Who made a record and who last changed it. A name is a login or "system"; an id is a profile id, 0 for System.
 type Audit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1182,20 +1341,327 @@ func (x *Event) GetData() *structpb.Struct {
 	return nil
 }
 
+// An offer of membership. A workspace has at most one for each login name.
+type Invite struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Id     uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Login  string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	Role   Role                   `protobuf:"varint,3,opt,name=role,proto3,enum=tenantry.v1.Role" json:"role,omitempty"`
+	Groups []string               `protobuf:"bytes,4,rep,name=groups,proto3" json:"groups,omitempty"`
+	// When the membership of a guest would end.
+	GuestExpiresAt *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=guest_expires_at,json=guestExpiresAt,proto3" json:"guest_expires_at,omitempty"`
+	// When the offer ends.
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	State         InviteState            `protobuf:"varint,7,opt,name=state,proto3,enum=tenantry.v1.InviteState" json:"state,omitempty"`
+	Audit         *Audit                 `protobuf:"bytes,8,opt,name=audit,proto3" json:"audit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Invite) Reset() {
+	*x = Invite{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Invite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Invite) ProtoMessage() {}
+
+func (x *Invite) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Invite.ProtoReflect.Descriptor instead.
+func (*Invite) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Invite) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *Invite) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *Invite) GetRole() Role {
+	if x != nil {
+		return x.Role
+	}
+	return Role_ROLE_UNSPECIFIED
+}
+
+func (x *Invite) GetGroups() []string {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *Invite) GetGuestExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.GuestExpiresAt
+	}
+	return nil
+}
+
+func (x *Invite) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+func (x *Invite) GetState() InviteState {
+	if x != nil {
+		return x.State
+	}
+	return InviteState_INVITE_STATE_UNSPECIFIED
+}
+
+func (x *Invite) GetAudit() *Audit {
+	if x != nil {
+		return x.Audit
+	}
+	return nil
+}
+
+type Group struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Audit         *Audit                 `protobuf:"bytes,2,opt,name=audit,proto3" json:"audit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Group) Reset() {
+	*x = Group{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Group) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Group) ProtoMessage() {}
+
+func (x *Group) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Group.ProtoReflect.Descriptor instead.
+func (*Group) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Group) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Group) GetAudit() *Audit {
+	if x != nil {
+		return x.Audit
+	}
+	return nil
+}
+
+// One line of an ACL. Its grantee and its reason identify it.
+type Grant struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Grantee:
+	//
+	//	*Grant_Login
+	//	*Grant_Group
+	//	*Grant_AllMembers
+	//	*Grant_PlatformAdmins
+	Grantee isGrant_Grantee `protobuf_oneof:"grantee"`
+	// From 0 to 127.
+	Level *int32 `protobuf:"varint,5,opt,name=level,proto3,oneof" json:"level,omitempty"`
+	// Makes the level a ceiling.
+	Deny          bool   `protobuf:"varint,6,opt,name=deny,proto3" json:"deny,omitempty"`
+	Reason        string `protobuf:"bytes,7,opt,name=reason,proto3" json:"reason,omitempty"`
+	Audit         *Audit `protobuf:"bytes,8,opt,name=audit,proto3" json:"audit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Grant) Reset() {
+	*x = Grant{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Grant) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Grant) ProtoMessage() {}
+
+func (x *Grant) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Grant.ProtoReflect.Descriptor instead.
+func (*Grant) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Grant) GetGrantee() isGrant_Grantee {
+	if x != nil {
+		return x.Grantee
+	}
+	return nil
+}
+
+func (x *Grant) GetLogin() string {
+	if x != nil {
+		if x, ok := x.Grantee.(*Grant_Login); ok {
+			return x.Login
+		}
+	}
+	return ""
+}
+
+func (x *Grant) GetGroup() string {
+	if x != nil {
+		if x, ok := x.Grantee.(*Grant_Group); ok {
+			return x.Group
+		}
+	}
+	return ""
+}
+
+func (x *Grant) GetAllMembers() bool {
+	if x != nil {
+		if x, ok := x.Grantee.(*Grant_AllMembers); ok {
+			return x.AllMembers
+		}
+	}
+	return false
+}
+
+func (x *Grant) GetPlatformAdmins() bool {
+	if x != nil {
+		if x, ok := x.Grantee.(*Grant_PlatformAdmins); ok {
+			return x.PlatformAdmins
+		}
+	}
+	return false
+}
+
+func (x *Grant) GetLevel() int32 {
+	if x != nil && x.Level != nil {
+		return *x.Level
+	}
+	return 0
+}
+
+func (x *Grant) GetDeny() bool {
+	if x != nil {
+		return x.Deny
+	}
+	return false
+}
+
+func (x *Grant) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Grant) GetAudit() *Audit {
+	if x != nil {
+		return x.Audit
+	}
+	return nil
+}
+
+type isGrant_Grantee interface {
+	isGrant_Grantee()
+}
+
+type Grant_Login struct {
+	Login string `protobuf:"bytes,1,opt,name=login,proto3,oneof"`
+}
+
+type Grant_Group struct {
+	Group string `protobuf:"bytes,2,opt,name=group,proto3,oneof"`
+}
+
+type Grant_AllMembers struct {
+	AllMembers bool `protobuf:"varint,3,opt,name=all_members,json=allMembers,proto3,oneof"`
+}
+
+type Grant_PlatformAdmins struct {
+	PlatformAdmins bool `protobuf:"varint,4,opt,name=platform_admins,json=platformAdmins,proto3,oneof"`
+}
+
+func (*Grant_Login) isGrant_Grantee() {}
+
+func (*Grant_Group) isGrant_Grantee() {}
+
+func (*Grant_AllMembers) isGrant_Grantee() {}
+
+func (*Grant_PlatformAdmins) isGrant_Grantee() {}
+
 // A set of logins and workspaces that sees nothing of any other.
 type App struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The platform workspace. Set by the server.
-	PlatformId    uint64 `protobuf:"varint,2,opt,name=platform_id,json=platformId,proto3" json:"platform_id,omitempty"`
-	Audit         *Audit `protobuf:"bytes,3,opt,name=audit,proto3" json:"audit,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	PlatformId        uint64            `protobuf:"varint,2,opt,name=platform_id,json=platformId,proto3" json:"platform_id,omitempty"`
+	Audit             *Audit            `protobuf:"bytes,3,opt,name=audit,proto3" json:"audit,omitempty"`
+	SignUp            SignUp            `protobuf:"varint,4,opt,name=sign_up,json=signUp,proto3,enum=tenantry.v1.SignUp" json:"sign_up,omitempty"`
+	WorkspaceCreation WorkspaceCreation `protobuf:"varint,5,opt,name=workspace_creation,json=workspaceCreation,proto3,enum=tenantry.v1.WorkspaceCreation" json:"workspace_creation,omitempty"`
+	Kinds             []*Kind           `protobuf:"bytes,6,rep,name=kinds,proto3" json:"kinds,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *App) Reset() {
 	*x = App{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1673,7 @@ func (x *App) String() string {
 func (*App) ProtoMessage() {}
 
 func (x *App) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1686,7 @@ func (x *App) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use App.ProtoReflect.Descriptor instead.
 func (*App) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *App) GetName() string {
@@ -1240,6 +1706,263 @@ func (x *App) GetPlatformId() uint64 {
 func (x *App) GetAudit() *Audit {
 	if x != nil {
 		return x.Audit
+	}
+	return nil
+}
+
+func (x *App) GetSignUp() SignUp {
+	if x != nil {
+		return x.SignUp
+	}
+	return SignUp_SIGN_UP_UNSPECIFIED
+}
+
+func (x *App) GetWorkspaceCreation() WorkspaceCreation {
+	if x != nil {
+		return x.WorkspaceCreation
+	}
+	return WorkspaceCreation_WORKSPACE_CREATION_UNSPECIFIED
+}
+
+func (x *App) GetKinds() []*Kind {
+	if x != nil {
+		return x.Kinds
+	}
+	return nil
+}
+
+// A kind of workspace that an app declares.
+type Kind struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The JSON Schema of the data document.
+	Schema        *structpb.Struct `protobuf:"bytes,2,opt,name=schema,proto3" json:"schema,omitempty"`
+	Templates     []*Template      `protobuf:"bytes,3,rep,name=templates,proto3" json:"templates,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Kind) Reset() {
+	*x = Kind{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Kind) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Kind) ProtoMessage() {}
+
+func (x *Kind) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Kind.ProtoReflect.Descriptor instead.
+func (*Kind) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Kind) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Kind) GetSchema() *structpb.Struct {
+	if x != nil {
+		return x.Schema
+	}
+	return nil
+}
+
+func (x *Kind) GetTemplates() []*Template {
+	if x != nil {
+		return x.Templates
+	}
+	return nil
+}
+
+// What a new workspace can start with. In its text, ${name} stands for a template parameter, and $${ for ${.
+type Template struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Groups        []*TemplateGroup       `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
+	Items         []*TemplateItem        `protobuf:"bytes,3,rep,name=items,proto3" json:"items,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Template) Reset() {
+	*x = Template{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Template) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Template) ProtoMessage() {}
+
+func (x *Template) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Template.ProtoReflect.Descriptor instead.
+func (*Template) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Template) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Template) GetGroups() []*TemplateGroup {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *Template) GetItems() []*TemplateItem {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+type TemplateGroup struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// What the group is granted; 0 for no grant.
+	Level         int32 `protobuf:"varint,2,opt,name=level,proto3" json:"level,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TemplateGroup) Reset() {
+	*x = TemplateGroup{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TemplateGroup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TemplateGroup) ProtoMessage() {}
+
+func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TemplateGroup.ProtoReflect.Descriptor instead.
+func (*TemplateGroup) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *TemplateGroup) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *TemplateGroup) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+type TemplateItem struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Description   string                 `protobuf:"bytes,2,opt,name=description,proto3" json:"description,omitempty"`
+	Data          *structpb.Struct       `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TemplateItem) Reset() {
+	*x = TemplateItem{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TemplateItem) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TemplateItem) ProtoMessage() {}
+
+func (x *TemplateItem) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TemplateItem.ProtoReflect.Descriptor instead.
+func (*TemplateItem) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *TemplateItem) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *TemplateItem) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *TemplateItem) GetData() *structpb.Struct {
+	if x != nil {
+		return x.Data
 	}
 	return nil
 }
@@ -1355,12 +2078,55 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\bactor_id\x18\a \x01(\x04R\aactorId\x12;\n" +
 	"\voccurred_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"occurredAt\x12+\n" +
-	"\x04data\x18\t \x01(\v2\x17.google.protobuf.StructR\x04data\"d\n" +
+	"\x04data\x18\t \x01(\v2\x17.google.protobuf.StructR\x04data\"\xc8\x02\n" +
+	"\x06Invite\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12%\n" +
+	"\x04role\x18\x03 \x01(\x0e2\x11.tenantry.v1.RoleR\x04role\x12\x16\n" +
+	"\x06groups\x18\x04 \x03(\tR\x06groups\x12D\n" +
+	"\x10guest_expires_at\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x0eguestExpiresAt\x129\n" +
+	"\n" +
+	"expires_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12.\n" +
+	"\x05state\x18\a \x01(\x0e2\x18.tenantry.v1.InviteStateR\x05state\x12(\n" +
+	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"E\n" +
+	"\x05Group\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
+	"\x05audit\x18\x02 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\x8b\x02\n" +
+	"\x05Grant\x12\x16\n" +
+	"\x05login\x18\x01 \x01(\tH\x00R\x05login\x12\x16\n" +
+	"\x05group\x18\x02 \x01(\tH\x00R\x05group\x12!\n" +
+	"\vall_members\x18\x03 \x01(\bH\x00R\n" +
+	"allMembers\x12)\n" +
+	"\x0fplatform_admins\x18\x04 \x01(\bH\x00R\x0eplatformAdmins\x12\x19\n" +
+	"\x05level\x18\x05 \x01(\x05H\x01R\x05level\x88\x01\x01\x12\x12\n" +
+	"\x04deny\x18\x06 \x01(\bR\x04deny\x12\x16\n" +
+	"\x06reason\x18\a \x01(\tR\x06reason\x12(\n" +
+	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\t\n" +
+	"\agranteeB\b\n" +
+	"\x06_level\"\x8a\x02\n" +
 	"\x03App\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vplatform_id\x18\x02 \x01(\x04R\n" +
 	"platformId\x12(\n" +
-	"\x05audit\x18\x03 \x01(\v2\x12.tenantry.v1.AuditR\x05audit*[\n" +
+	"\x05audit\x18\x03 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12,\n" +
+	"\asign_up\x18\x04 \x01(\x0e2\x13.tenantry.v1.SignUpR\x06signUp\x12M\n" +
+	"\x12workspace_creation\x18\x05 \x01(\x0e2\x1e.tenantry.v1.WorkspaceCreationR\x11workspaceCreation\x12'\n" +
+	"\x05kinds\x18\x06 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\"\x80\x01\n" +
+	"\x04Kind\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
+	"\x06schema\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x06schema\x123\n" +
+	"\ttemplates\x18\x03 \x03(\v2\x15.tenantry.v1.TemplateR\ttemplates\"\x83\x01\n" +
+	"\bTemplate\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x122\n" +
+	"\x06groups\x18\x02 \x03(\v2\x1a.tenantry.v1.TemplateGroupR\x06groups\x12/\n" +
+	"\x05items\x18\x03 \x03(\v2\x19.tenantry.v1.TemplateItemR\x05items\"9\n" +
+	"\rTemplateGroup\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05level\x18\x02 \x01(\x05R\x05level\"q\n" +
+	"\fTemplateItem\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12 \n" +
+	"\vdescription\x18\x02 \x01(\tR\vdescription\x12+\n" +
+	"\x04data\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x04data*[\n" +
 	"\vSubjectKind\x12\x1c\n" +
 	"\x18SUBJECT_KIND_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11SUBJECT_KIND_USER\x10\x01\x12\x17\n" +
@@ -1380,7 +2146,22 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"ROLE_ADMIN\x10\x02\x12\r\n" +
 	"\tROLE_READ\x10\x03\x12\x0e\n" +
 	"\n" +
-	"ROLE_GUEST\x10\x04BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"ROLE_GUEST\x10\x04*\xb1\x01\n" +
+	"\vInviteState\x12\x1c\n" +
+	"\x18INVITE_STATE_UNSPECIFIED\x10\x00\x12\x18\n" +
+	"\x14INVITE_STATE_PENDING\x10\x01\x12\x19\n" +
+	"\x15INVITE_STATE_ACCEPTED\x10\x02\x12\x19\n" +
+	"\x15INVITE_STATE_DECLINED\x10\x03\x12\x1a\n" +
+	"\x16INVITE_STATE_CANCELLED\x10\x04\x12\x18\n" +
+	"\x14INVITE_STATE_EXPIRED\x10\x05*L\n" +
+	"\x06SignUp\x12\x17\n" +
+	"\x13SIGN_UP_UNSPECIFIED\x10\x00\x12\x10\n" +
+	"\fSIGN_UP_OPEN\x10\x01\x12\x17\n" +
+	"\x13SIGN_UP_SYSTEM_ONLY\x10\x02*~\n" +
+	"\x11WorkspaceCreation\x12\"\n" +
+	"\x1eWORKSPACE_CREATION_UNSPECIFIED\x10\x00\x12\x1d\n" +
+	"\x19WORKSPACE_CREATION_ANYONE\x10\x01\x12&\n" +
+	"\"WORKSPACE_CREATION_PLATFORM_ADMINS\x10\x02BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_records_proto_rawDescOnce sync.Once
@@ -1394,57 +2175,82 @@ func file_tenantry_v1_records_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_records_proto_rawDescData
 }
 
-var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_tenantry_v1_records_proto_goTypes = []any{
 	(SubjectKind)(0),              // 0: tenantry.v1.SubjectKind
 	(WorkspaceStatus)(0),          // 1: tenantry.v1.WorkspaceStatus
 	(Role)(0),                     // 2: tenantry.v1.Role
-	(*Audit)(nil),                 // 3: tenantry.v1.Audit
-	(*Login)(nil),                 // 4: tenantry.v1.Login
-	(*ChildWorkspace)(nil),        // 5: tenantry.v1.ChildWorkspace
-	(*WorkspaceDescriptor)(nil),   // 6: tenantry.v1.WorkspaceDescriptor
-	(*WorkspaceID)(nil),           // 7: tenantry.v1.WorkspaceID
-	(*Subject)(nil),               // 8: tenantry.v1.Subject
-	(*JoinedWorkspace)(nil),       // 9: tenantry.v1.JoinedWorkspace
-	(*Item)(nil),                  // 10: tenantry.v1.Item
-	(*Event)(nil),                 // 11: tenantry.v1.Event
-	(*App)(nil),                   // 12: tenantry.v1.App
-	nil,                           // 13: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 15: google.protobuf.Struct
+	(InviteState)(0),              // 3: tenantry.v1.InviteState
+	(SignUp)(0),                   // 4: tenantry.v1.SignUp
+	(WorkspaceCreation)(0),        // 5: tenantry.v1.WorkspaceCreation
+	(*Audit)(nil),                 // 6: tenantry.v1.Audit
+	(*Login)(nil),                 // 7: tenantry.v1.Login
+	(*ChildWorkspace)(nil),        // 8: tenantry.v1.ChildWorkspace
+	(*WorkspaceDescriptor)(nil),   // 9: tenantry.v1.WorkspaceDescriptor
+	(*WorkspaceID)(nil),           // 10: tenantry.v1.WorkspaceID
+	(*Subject)(nil),               // 11: tenantry.v1.Subject
+	(*JoinedWorkspace)(nil),       // 12: tenantry.v1.JoinedWorkspace
+	(*Item)(nil),                  // 13: tenantry.v1.Item
+	(*Event)(nil),                 // 14: tenantry.v1.Event
+	(*Invite)(nil),                // 15: tenantry.v1.Invite
+	(*Group)(nil),                 // 16: tenantry.v1.Group
+	(*Grant)(nil),                 // 17: tenantry.v1.Grant
+	(*App)(nil),                   // 18: tenantry.v1.App
+	(*Kind)(nil),                  // 19: tenantry.v1.Kind
+	(*Template)(nil),              // 20: tenantry.v1.Template
+	(*TemplateGroup)(nil),         // 21: tenantry.v1.TemplateGroup
+	(*TemplateItem)(nil),          // 22: tenantry.v1.TemplateItem
+	nil,                           // 23: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 25: google.protobuf.Struct
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
-	14, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
-	14, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
+	24, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
+	24, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
 	0,  // 2: tenantry.v1.Login.kind:type_name -> tenantry.v1.SubjectKind
-	3,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
-	3,  // 4: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
+	6,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
+	6,  // 4: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
 	1,  // 5: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
-	14, // 6: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
-	14, // 7: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
-	14, // 8: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
-	15, // 9: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
-	13, // 10: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	3,  // 11: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
-	3,  // 12: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
+	24, // 6: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
+	24, // 7: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
+	24, // 8: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
+	25, // 9: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
+	23, // 10: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	6,  // 11: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
+	6,  // 12: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
 	0,  // 13: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
 	2,  // 14: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
-	14, // 15: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
-	3,  // 16: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
+	24, // 15: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
+	6,  // 16: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
 	2,  // 17: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
-	14, // 18: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
-	3,  // 19: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
-	15, // 20: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
-	3,  // 21: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
-	14, // 22: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
-	15, // 23: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
-	3,  // 24: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	24, // 18: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
+	6,  // 19: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
+	25, // 20: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
+	6,  // 21: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
+	24, // 22: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
+	25, // 23: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
+	2,  // 24: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
+	24, // 25: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
+	24, // 26: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
+	3,  // 27: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
+	6,  // 28: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
+	6,  // 29: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
+	6,  // 30: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
+	6,  // 31: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
+	4,  // 32: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
+	5,  // 33: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
+	19, // 34: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
+	25, // 35: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
+	20, // 36: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
+	21, // 37: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	22, // 38: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	25, // 39: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	40, // [40:40] is the sub-list for method output_type
+	40, // [40:40] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -1452,13 +2258,19 @@ func file_tenantry_v1_records_proto_init() {
 	if File_tenantry_v1_records_proto != nil {
 		return
 	}
+	file_tenantry_v1_records_proto_msgTypes[11].OneofWrappers = []any{
+		(*Grant_Login)(nil),
+		(*Grant_Group)(nil),
+		(*Grant_AllMembers)(nil),
+		(*Grant_PlatformAdmins)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_records_proto_rawDesc), len(file_tenantry_v1_records_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   11,
+			NumEnums:      6,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -33,9 +33,11 @@ type CreateLoginRequest struct {
 	FirstName string      `protobuf:"bytes,5,opt,name=first_name,json=firstName,proto3" json:"first_name,omitempty"`
 	LastName  string      `protobuf:"bytes,6,opt,name=last_name,json=lastName,proto3" json:"last_name,omitempty"`
 	// Return only once the profile is ready or has failed.
-	Wait          bool `protobuf:"varint,7,opt,name=wait,proto3" json:"wait,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Wait bool `protobuf:"varint,7,opt,name=wait,proto3" json:"wait,omitempty"`
+	// Makes the login a READ member there, and selects it. The caller needs level 112 there.
+	PreferredWorkspaceId uint64 `protobuf:"varint,8,opt,name=preferred_workspace_id,json=preferredWorkspaceId,proto3" json:"preferred_workspace_id,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
 }
 
 func (x *CreateLoginRequest) Reset() {
@@ -115,6 +117,13 @@ func (x *CreateLoginRequest) GetWait() bool {
 		return x.Wait
 	}
 	return false
+}
+
+func (x *CreateLoginRequest) GetPreferredWorkspaceId() uint64 {
+	if x != nil {
+		return x.PreferredWorkspaceId
+	}
+	return 0
 }
 
 type CreateLoginResponse struct {
@@ -958,7 +967,7 @@ var File_tenantry_v1_registry_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/v1/registry.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"\xd6\x01\n" +
+	"\x1atenantry/v1/registry.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"\x8c\x02\n" +
 	"\x12CreateLoginRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1a\n" +
@@ -967,7 +976,8 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\n" +
 	"first_name\x18\x05 \x01(\tR\tfirstName\x12\x1b\n" +
 	"\tlast_name\x18\x06 \x01(\tR\blastName\x12\x12\n" +
-	"\x04wait\x18\a \x01(\bR\x04wait\"?\n" +
+	"\x04wait\x18\a \x01(\bR\x04wait\x124\n" +
+	"\x16preferred_workspace_id\x18\b \x01(\x04R\x14preferredWorkspaceId\"?\n" +
 	"\x13CreateLoginResponse\x12(\n" +
 	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\"9\n" +
 	"\x0fGetLoginRequest\x12\x10\n" +

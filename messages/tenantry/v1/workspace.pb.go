@@ -822,6 +822,791 @@ func (x *DeactivateWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
 	return nil
 }
 
+type ReactivateWorkspaceRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Return only once the owning document and every member's list are active too.
+	Wait          bool `protobuf:"varint,2,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReactivateWorkspaceRequest) Reset() {
+	*x = ReactivateWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReactivateWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReactivateWorkspaceRequest) ProtoMessage() {}
+
+func (x *ReactivateWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReactivateWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*ReactivateWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *ReactivateWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *ReactivateWorkspaceRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type ReactivateWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspace     *WorkspaceDescriptor   `protobuf:"bytes,1,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReactivateWorkspaceResponse) Reset() {
+	*x = ReactivateWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReactivateWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReactivateWorkspaceResponse) ProtoMessage() {}
+
+func (x *ReactivateWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReactivateWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*ReactivateWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ReactivateWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+type RegenerateWorkspaceRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// What is left out stays as it was. An empty template name means no template.
+	InitData       *structpb.Struct  `protobuf:"bytes,2,opt,name=init_data,json=initData,proto3" json:"init_data,omitempty"`
+	TemplateName   *string           `protobuf:"bytes,3,opt,name=template_name,json=templateName,proto3,oneof" json:"template_name,omitempty"`
+	TemplateParams map[string]string `protobuf:"bytes,4,rep,name=template_params,json=templateParams,proto3" json:"template_params,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The call waits with or without this, so that nobody reads the old error afterwards.
+	Wait          bool `protobuf:"varint,5,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RegenerateWorkspaceRequest) Reset() {
+	*x = RegenerateWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RegenerateWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RegenerateWorkspaceRequest) ProtoMessage() {}
+
+func (x *RegenerateWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RegenerateWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*RegenerateWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RegenerateWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *RegenerateWorkspaceRequest) GetInitData() *structpb.Struct {
+	if x != nil {
+		return x.InitData
+	}
+	return nil
+}
+
+func (x *RegenerateWorkspaceRequest) GetTemplateName() string {
+	if x != nil && x.TemplateName != nil {
+		return *x.TemplateName
+	}
+	return ""
+}
+
+func (x *RegenerateWorkspaceRequest) GetTemplateParams() map[string]string {
+	if x != nil {
+		return x.TemplateParams
+	}
+	return nil
+}
+
+func (x *RegenerateWorkspaceRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type RegenerateWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspace     *WorkspaceDescriptor   `protobuf:"bytes,1,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RegenerateWorkspaceResponse) Reset() {
+	*x = RegenerateWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RegenerateWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RegenerateWorkspaceResponse) ProtoMessage() {}
+
+func (x *RegenerateWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RegenerateWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*RegenerateWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *RegenerateWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+type DestroyWorkspaceRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Erase its members, groups, items and every workspace below it too.
+	Force bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
+	// Return only once it is gone.
+	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DestroyWorkspaceRequest) Reset() {
+	*x = DestroyWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DestroyWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DestroyWorkspaceRequest) ProtoMessage() {}
+
+func (x *DestroyWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DestroyWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*DestroyWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *DestroyWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *DestroyWorkspaceRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+func (x *DestroyWorkspaceRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type DestroyWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DestroyWorkspaceResponse) Reset() {
+	*x = DestroyWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DestroyWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DestroyWorkspaceResponse) ProtoMessage() {}
+
+func (x *DestroyWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DestroyWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*DestroyWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{19}
+}
+
+type CreateZoneRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	App   string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	// Return only once the zone is ready.
+	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateZoneRequest) Reset() {
+	*x = CreateZoneRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateZoneRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateZoneRequest) ProtoMessage() {}
+
+func (x *CreateZoneRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateZoneRequest.ProtoReflect.Descriptor instead.
+func (*CreateZoneRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *CreateZoneRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CreateZoneRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *CreateZoneRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type CreateZoneResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Child         *ChildWorkspace        `protobuf:"bytes,1,opt,name=child,proto3" json:"child,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateZoneResponse) Reset() {
+	*x = CreateZoneResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateZoneResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateZoneResponse) ProtoMessage() {}
+
+func (x *CreateZoneResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateZoneResponse.ProtoReflect.Descriptor instead.
+func (*CreateZoneResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *CreateZoneResponse) GetChild() *ChildWorkspace {
+	if x != nil {
+		return x.Child
+	}
+	return nil
+}
+
+type PlugWorkspaceRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// The root's login, for a zone that has none yet. System must name one; anyone else is the root.
+	Root          string `protobuf:"bytes,2,opt,name=root,proto3" json:"root,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlugWorkspaceRequest) Reset() {
+	*x = PlugWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlugWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlugWorkspaceRequest) ProtoMessage() {}
+
+func (x *PlugWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlugWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*PlugWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *PlugWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *PlugWorkspaceRequest) GetRoot() string {
+	if x != nil {
+		return x.Root
+	}
+	return ""
+}
+
+type PlugWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspace     *WorkspaceDescriptor   `protobuf:"bytes,1,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlugWorkspaceResponse) Reset() {
+	*x = PlugWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlugWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlugWorkspaceResponse) ProtoMessage() {}
+
+func (x *PlugWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlugWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*PlugWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *PlugWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+type UnplugWorkspaceRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnplugWorkspaceRequest) Reset() {
+	*x = UnplugWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnplugWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnplugWorkspaceRequest) ProtoMessage() {}
+
+func (x *UnplugWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnplugWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*UnplugWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *UnplugWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+type UnplugWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspace     *WorkspaceDescriptor   `protobuf:"bytes,1,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnplugWorkspaceResponse) Reset() {
+	*x = UnplugWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnplugWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnplugWorkspaceResponse) ProtoMessage() {}
+
+func (x *UnplugWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnplugWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*UnplugWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *UnplugWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+type SetPreferredWorkspaceRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 for none.
+	WorkspaceId   uint64 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	ProfileId     uint64 `protobuf:"varint,2,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetPreferredWorkspaceRequest) Reset() {
+	*x = SetPreferredWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetPreferredWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetPreferredWorkspaceRequest) ProtoMessage() {}
+
+func (x *SetPreferredWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetPreferredWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*SetPreferredWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *SetPreferredWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *SetPreferredWorkspaceRequest) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+type SetPreferredWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetPreferredWorkspaceResponse) Reset() {
+	*x = SetPreferredWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetPreferredWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetPreferredWorkspaceResponse) ProtoMessage() {}
+
+func (x *SetPreferredWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetPreferredWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*SetPreferredWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{27}
+}
+
+type GetPreferredWorkspaceRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId     uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetPreferredWorkspaceRequest) Reset() {
+	*x = GetPreferredWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetPreferredWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetPreferredWorkspaceRequest) ProtoMessage() {}
+
+func (x *GetPreferredWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetPreferredWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*GetPreferredWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *GetPreferredWorkspaceRequest) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+type GetPreferredWorkspaceResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 for none.
+	WorkspaceId   uint64 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetPreferredWorkspaceResponse) Reset() {
+	*x = GetPreferredWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetPreferredWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetPreferredWorkspaceResponse) ProtoMessage() {}
+
+func (x *GetPreferredWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetPreferredWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*GetPreferredWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *GetPreferredWorkspaceResponse) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
 var File_tenantry_v1_workspace_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_workspace_proto_rawDesc = "" +
@@ -882,7 +1667,54 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\trecursive\x18\x02 \x01(\bR\trecursive\x12\x12\n" +
 	"\x04wait\x18\x03 \x01(\bR\x04wait\"]\n" +
 	"\x1bDeactivateWorkspaceResponse\x12>\n" +
-	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace2\xdc\x05\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"S\n" +
+	"\x1aReactivateWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04wait\x18\x02 \x01(\bR\x04wait\"]\n" +
+	"\x1bReactivateWorkspaceResponse\x12>\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\xee\x02\n" +
+	"\x1aRegenerateWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x124\n" +
+	"\tinit_data\x18\x02 \x01(\v2\x17.google.protobuf.StructR\binitData\x12(\n" +
+	"\rtemplate_name\x18\x03 \x01(\tH\x00R\ftemplateName\x88\x01\x01\x12d\n" +
+	"\x0ftemplate_params\x18\x04 \x03(\v2;.tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntryR\x0etemplateParams\x12\x12\n" +
+	"\x04wait\x18\x05 \x01(\bR\x04wait\x1aA\n" +
+	"\x13TemplateParamsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x10\n" +
+	"\x0e_template_name\"]\n" +
+	"\x1bRegenerateWorkspaceResponse\x12>\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"f\n" +
+	"\x17DestroyWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
+	"\x05force\x18\x02 \x01(\bR\x05force\x12\x12\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\"\x1a\n" +
+	"\x18DestroyWorkspaceResponse\"M\n" +
+	"\x11CreateZoneRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03app\x18\x02 \x01(\tR\x03app\x12\x12\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\"G\n" +
+	"\x12CreateZoneResponse\x121\n" +
+	"\x05child\x18\x01 \x01(\v2\x1b.tenantry.v1.ChildWorkspaceR\x05child\"M\n" +
+	"\x14PlugWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04root\x18\x02 \x01(\tR\x04root\"W\n" +
+	"\x15PlugWorkspaceResponse\x12>\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\";\n" +
+	"\x16UnplugWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"Y\n" +
+	"\x17UnplugWorkspaceResponse\x12>\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"`\n" +
+	"\x1cSetPreferredWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x02 \x01(\x04R\tprofileId\"\x1f\n" +
+	"\x1dSetPreferredWorkspaceResponse\"=\n" +
+	"\x1cGetPreferredWorkspaceRequest\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x01 \x01(\x04R\tprofileId\"B\n" +
+	"\x1dGetPreferredWorkspaceResponse\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId2\xfb\v\n" +
 	"\x10WorkspaceService\x12\\\n" +
 	"\x0fCreateWorkspace\x12#.tenantry.v1.CreateWorkspaceRequest\x1a$.tenantry.v1.CreateWorkspaceResponse\x12g\n" +
 	"\x11GetChildWorkspace\x12%.tenantry.v1.GetChildWorkspaceRequest\x1a&.tenantry.v1.GetChildWorkspaceResponse\"\x03\x90\x02\x01\x12m\n" +
@@ -890,7 +1722,16 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x14ListJoinedWorkspaces\x12(.tenantry.v1.ListJoinedWorkspacesRequest\x1a).tenantry.v1.ListJoinedWorkspacesResponse\"\x03\x90\x02\x01\x12X\n" +
 	"\fGetWorkspace\x12 .tenantry.v1.GetWorkspaceRequest\x1a!.tenantry.v1.GetWorkspaceResponse\"\x03\x90\x02\x01\x12\\\n" +
 	"\x0fUpdateWorkspace\x12#.tenantry.v1.UpdateWorkspaceRequest\x1a$.tenantry.v1.UpdateWorkspaceResponse\x12h\n" +
-	"\x13DeactivateWorkspace\x12'.tenantry.v1.DeactivateWorkspaceRequest\x1a(.tenantry.v1.DeactivateWorkspaceResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\x13DeactivateWorkspace\x12'.tenantry.v1.DeactivateWorkspaceRequest\x1a(.tenantry.v1.DeactivateWorkspaceResponse\x12h\n" +
+	"\x13ReactivateWorkspace\x12'.tenantry.v1.ReactivateWorkspaceRequest\x1a(.tenantry.v1.ReactivateWorkspaceResponse\x12h\n" +
+	"\x13RegenerateWorkspace\x12'.tenantry.v1.RegenerateWorkspaceRequest\x1a(.tenantry.v1.RegenerateWorkspaceResponse\x12_\n" +
+	"\x10DestroyWorkspace\x12$.tenantry.v1.DestroyWorkspaceRequest\x1a%.tenantry.v1.DestroyWorkspaceResponse\x12M\n" +
+	"\n" +
+	"CreateZone\x12\x1e.tenantry.v1.CreateZoneRequest\x1a\x1f.tenantry.v1.CreateZoneResponse\x12V\n" +
+	"\rPlugWorkspace\x12!.tenantry.v1.PlugWorkspaceRequest\x1a\".tenantry.v1.PlugWorkspaceResponse\x12\\\n" +
+	"\x0fUnplugWorkspace\x12#.tenantry.v1.UnplugWorkspaceRequest\x1a$.tenantry.v1.UnplugWorkspaceResponse\x12n\n" +
+	"\x15SetPreferredWorkspace\x12).tenantry.v1.SetPreferredWorkspaceRequest\x1a*.tenantry.v1.SetPreferredWorkspaceResponse\x12s\n" +
+	"\x15GetPreferredWorkspace\x12).tenantry.v1.GetPreferredWorkspaceRequest\x1a*.tenantry.v1.GetPreferredWorkspaceResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_workspace_proto_rawDescOnce sync.Once
@@ -904,60 +1745,100 @@ func file_tenantry_v1_workspace_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_workspace_proto_rawDescData
 }
 
-var file_tenantry_v1_workspace_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_tenantry_v1_workspace_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_tenantry_v1_workspace_proto_goTypes = []any{
-	(*CreateWorkspaceRequest)(nil),       // 0: tenantry.v1.CreateWorkspaceRequest
-	(*CreateWorkspaceResponse)(nil),      // 1: tenantry.v1.CreateWorkspaceResponse
-	(*GetChildWorkspaceRequest)(nil),     // 2: tenantry.v1.GetChildWorkspaceRequest
-	(*GetChildWorkspaceResponse)(nil),    // 3: tenantry.v1.GetChildWorkspaceResponse
-	(*ListChildWorkspacesRequest)(nil),   // 4: tenantry.v1.ListChildWorkspacesRequest
-	(*ListChildWorkspacesResponse)(nil),  // 5: tenantry.v1.ListChildWorkspacesResponse
-	(*ListJoinedWorkspacesRequest)(nil),  // 6: tenantry.v1.ListJoinedWorkspacesRequest
-	(*ListJoinedWorkspacesResponse)(nil), // 7: tenantry.v1.ListJoinedWorkspacesResponse
-	(*GetWorkspaceRequest)(nil),          // 8: tenantry.v1.GetWorkspaceRequest
-	(*GetWorkspaceResponse)(nil),         // 9: tenantry.v1.GetWorkspaceResponse
-	(*UpdateWorkspaceRequest)(nil),       // 10: tenantry.v1.UpdateWorkspaceRequest
-	(*UpdateWorkspaceResponse)(nil),      // 11: tenantry.v1.UpdateWorkspaceResponse
-	(*DeactivateWorkspaceRequest)(nil),   // 12: tenantry.v1.DeactivateWorkspaceRequest
-	(*DeactivateWorkspaceResponse)(nil),  // 13: tenantry.v1.DeactivateWorkspaceResponse
-	nil,                                  // 14: tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
-	(*structpb.Struct)(nil),              // 15: google.protobuf.Struct
-	(*ChildWorkspace)(nil),               // 16: tenantry.v1.ChildWorkspace
-	(*JoinedWorkspace)(nil),              // 17: tenantry.v1.JoinedWorkspace
-	(*WorkspaceDescriptor)(nil),          // 18: tenantry.v1.WorkspaceDescriptor
+	(*CreateWorkspaceRequest)(nil),        // 0: tenantry.v1.CreateWorkspaceRequest
+	(*CreateWorkspaceResponse)(nil),       // 1: tenantry.v1.CreateWorkspaceResponse
+	(*GetChildWorkspaceRequest)(nil),      // 2: tenantry.v1.GetChildWorkspaceRequest
+	(*GetChildWorkspaceResponse)(nil),     // 3: tenantry.v1.GetChildWorkspaceResponse
+	(*ListChildWorkspacesRequest)(nil),    // 4: tenantry.v1.ListChildWorkspacesRequest
+	(*ListChildWorkspacesResponse)(nil),   // 5: tenantry.v1.ListChildWorkspacesResponse
+	(*ListJoinedWorkspacesRequest)(nil),   // 6: tenantry.v1.ListJoinedWorkspacesRequest
+	(*ListJoinedWorkspacesResponse)(nil),  // 7: tenantry.v1.ListJoinedWorkspacesResponse
+	(*GetWorkspaceRequest)(nil),           // 8: tenantry.v1.GetWorkspaceRequest
+	(*GetWorkspaceResponse)(nil),          // 9: tenantry.v1.GetWorkspaceResponse
+	(*UpdateWorkspaceRequest)(nil),        // 10: tenantry.v1.UpdateWorkspaceRequest
+	(*UpdateWorkspaceResponse)(nil),       // 11: tenantry.v1.UpdateWorkspaceResponse
+	(*DeactivateWorkspaceRequest)(nil),    // 12: tenantry.v1.DeactivateWorkspaceRequest
+	(*DeactivateWorkspaceResponse)(nil),   // 13: tenantry.v1.DeactivateWorkspaceResponse
+	(*ReactivateWorkspaceRequest)(nil),    // 14: tenantry.v1.ReactivateWorkspaceRequest
+	(*ReactivateWorkspaceResponse)(nil),   // 15: tenantry.v1.ReactivateWorkspaceResponse
+	(*RegenerateWorkspaceRequest)(nil),    // 16: tenantry.v1.RegenerateWorkspaceRequest
+	(*RegenerateWorkspaceResponse)(nil),   // 17: tenantry.v1.RegenerateWorkspaceResponse
+	(*DestroyWorkspaceRequest)(nil),       // 18: tenantry.v1.DestroyWorkspaceRequest
+	(*DestroyWorkspaceResponse)(nil),      // 19: tenantry.v1.DestroyWorkspaceResponse
+	(*CreateZoneRequest)(nil),             // 20: tenantry.v1.CreateZoneRequest
+	(*CreateZoneResponse)(nil),            // 21: tenantry.v1.CreateZoneResponse
+	(*PlugWorkspaceRequest)(nil),          // 22: tenantry.v1.PlugWorkspaceRequest
+	(*PlugWorkspaceResponse)(nil),         // 23: tenantry.v1.PlugWorkspaceResponse
+	(*UnplugWorkspaceRequest)(nil),        // 24: tenantry.v1.UnplugWorkspaceRequest
+	(*UnplugWorkspaceResponse)(nil),       // 25: tenantry.v1.UnplugWorkspaceResponse
+	(*SetPreferredWorkspaceRequest)(nil),  // 26: tenantry.v1.SetPreferredWorkspaceRequest
+	(*SetPreferredWorkspaceResponse)(nil), // 27: tenantry.v1.SetPreferredWorkspaceResponse
+	(*GetPreferredWorkspaceRequest)(nil),  // 28: tenantry.v1.GetPreferredWorkspaceRequest
+	(*GetPreferredWorkspaceResponse)(nil), // 29: tenantry.v1.GetPreferredWorkspaceResponse
+	nil,                                   // 30: tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
+	nil,                                   // 31: tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntry
+	(*structpb.Struct)(nil),               // 32: google.protobuf.Struct
+	(*ChildWorkspace)(nil),                // 33: tenantry.v1.ChildWorkspace
+	(*JoinedWorkspace)(nil),               // 34: tenantry.v1.JoinedWorkspace
+	(*WorkspaceDescriptor)(nil),           // 35: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_v1_workspace_proto_depIdxs = []int32{
-	15, // 0: tenantry.v1.CreateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
-	14, // 1: tenantry.v1.CreateWorkspaceRequest.template_params:type_name -> tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
-	16, // 2: tenantry.v1.CreateWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
-	16, // 3: tenantry.v1.GetChildWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
-	16, // 4: tenantry.v1.ListChildWorkspacesResponse.children:type_name -> tenantry.v1.ChildWorkspace
-	17, // 5: tenantry.v1.ListJoinedWorkspacesResponse.joined:type_name -> tenantry.v1.JoinedWorkspace
-	18, // 6: tenantry.v1.GetWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	15, // 7: tenantry.v1.GetWorkspaceResponse.data:type_name -> google.protobuf.Struct
-	15, // 8: tenantry.v1.UpdateWorkspaceRequest.data:type_name -> google.protobuf.Struct
-	18, // 9: tenantry.v1.UpdateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	15, // 10: tenantry.v1.UpdateWorkspaceResponse.data:type_name -> google.protobuf.Struct
-	18, // 11: tenantry.v1.DeactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	0,  // 12: tenantry.v1.WorkspaceService.CreateWorkspace:input_type -> tenantry.v1.CreateWorkspaceRequest
-	2,  // 13: tenantry.v1.WorkspaceService.GetChildWorkspace:input_type -> tenantry.v1.GetChildWorkspaceRequest
-	4,  // 14: tenantry.v1.WorkspaceService.ListChildWorkspaces:input_type -> tenantry.v1.ListChildWorkspacesRequest
-	6,  // 15: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:input_type -> tenantry.v1.ListJoinedWorkspacesRequest
-	8,  // 16: tenantry.v1.WorkspaceService.GetWorkspace:input_type -> tenantry.v1.GetWorkspaceRequest
-	10, // 17: tenantry.v1.WorkspaceService.UpdateWorkspace:input_type -> tenantry.v1.UpdateWorkspaceRequest
-	12, // 18: tenantry.v1.WorkspaceService.DeactivateWorkspace:input_type -> tenantry.v1.DeactivateWorkspaceRequest
-	1,  // 19: tenantry.v1.WorkspaceService.CreateWorkspace:output_type -> tenantry.v1.CreateWorkspaceResponse
-	3,  // 20: tenantry.v1.WorkspaceService.GetChildWorkspace:output_type -> tenantry.v1.GetChildWorkspaceResponse
-	5,  // 21: tenantry.v1.WorkspaceService.ListChildWorkspaces:output_type -> tenantry.v1.ListChildWorkspacesResponse
-	7,  // 22: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:output_type -> tenantry.v1.ListJoinedWorkspacesResponse
-	9,  // 23: tenantry.v1.WorkspaceService.GetWorkspace:output_type -> tenantry.v1.GetWorkspaceResponse
-	11, // 24: tenantry.v1.WorkspaceService.UpdateWorkspace:output_type -> tenantry.v1.UpdateWorkspaceResponse
-	13, // 25: tenantry.v1.WorkspaceService.DeactivateWorkspace:output_type -> tenantry.v1.DeactivateWorkspaceResponse
-	19, // [19:26] is the sub-list for method output_type
-	12, // [12:19] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	32, // 0: tenantry.v1.CreateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
+	30, // 1: tenantry.v1.CreateWorkspaceRequest.template_params:type_name -> tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
+	33, // 2: tenantry.v1.CreateWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
+	33, // 3: tenantry.v1.GetChildWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
+	33, // 4: tenantry.v1.ListChildWorkspacesResponse.children:type_name -> tenantry.v1.ChildWorkspace
+	34, // 5: tenantry.v1.ListJoinedWorkspacesResponse.joined:type_name -> tenantry.v1.JoinedWorkspace
+	35, // 6: tenantry.v1.GetWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	32, // 7: tenantry.v1.GetWorkspaceResponse.data:type_name -> google.protobuf.Struct
+	32, // 8: tenantry.v1.UpdateWorkspaceRequest.data:type_name -> google.protobuf.Struct
+	35, // 9: tenantry.v1.UpdateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	32, // 10: tenantry.v1.UpdateWorkspaceResponse.data:type_name -> google.protobuf.Struct
+	35, // 11: tenantry.v1.DeactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	35, // 12: tenantry.v1.ReactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	32, // 13: tenantry.v1.RegenerateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
+	31, // 14: tenantry.v1.RegenerateWorkspaceRequest.template_params:type_name -> tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntry
+	35, // 15: tenantry.v1.RegenerateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	33, // 16: tenantry.v1.CreateZoneResponse.child:type_name -> tenantry.v1.ChildWorkspace
+	35, // 17: tenantry.v1.PlugWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	35, // 18: tenantry.v1.UnplugWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	0,  // 19: tenantry.v1.WorkspaceService.CreateWorkspace:input_type -> tenantry.v1.CreateWorkspaceRequest
+	2,  // 20: tenantry.v1.WorkspaceService.GetChildWorkspace:input_type -> tenantry.v1.GetChildWorkspaceRequest
+	4,  // 21: tenantry.v1.WorkspaceService.ListChildWorkspaces:input_type -> tenantry.v1.ListChildWorkspacesRequest
+	6,  // 22: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:input_type -> tenantry.v1.ListJoinedWorkspacesRequest
+	8,  // 23: tenantry.v1.WorkspaceService.GetWorkspace:input_type -> tenantry.v1.GetWorkspaceRequest
+	10, // 24: tenantry.v1.WorkspaceService.UpdateWorkspace:input_type -> tenantry.v1.UpdateWorkspaceRequest
+	12, // 25: tenantry.v1.WorkspaceService.DeactivateWorkspace:input_type -> tenantry.v1.DeactivateWorkspaceRequest
+	14, // 26: tenantry.v1.WorkspaceService.ReactivateWorkspace:input_type -> tenantry.v1.ReactivateWorkspaceRequest
+	16, // 27: tenantry.v1.WorkspaceService.RegenerateWorkspace:input_type -> tenantry.v1.RegenerateWorkspaceRequest
+	18, // 28: tenantry.v1.WorkspaceService.DestroyWorkspace:input_type -> tenantry.v1.DestroyWorkspaceRequest
+	20, // 29: tenantry.v1.WorkspaceService.CreateZone:input_type -> tenantry.v1.CreateZoneRequest
+	22, // 30: tenantry.v1.WorkspaceService.PlugWorkspace:input_type -> tenantry.v1.PlugWorkspaceRequest
+	24, // 31: tenantry.v1.WorkspaceService.UnplugWorkspace:input_type -> tenantry.v1.UnplugWorkspaceRequest
+	26, // 32: tenantry.v1.WorkspaceService.SetPreferredWorkspace:input_type -> tenantry.v1.SetPreferredWorkspaceRequest
+	28, // 33: tenantry.v1.WorkspaceService.GetPreferredWorkspace:input_type -> tenantry.v1.GetPreferredWorkspaceRequest
+	1,  // 34: tenantry.v1.WorkspaceService.CreateWorkspace:output_type -> tenantry.v1.CreateWorkspaceResponse
+	3,  // 35: tenantry.v1.WorkspaceService.GetChildWorkspace:output_type -> tenantry.v1.GetChildWorkspaceResponse
+	5,  // 36: tenantry.v1.WorkspaceService.ListChildWorkspaces:output_type -> tenantry.v1.ListChildWorkspacesResponse
+	7,  // 37: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:output_type -> tenantry.v1.ListJoinedWorkspacesResponse
+	9,  // 38: tenantry.v1.WorkspaceService.GetWorkspace:output_type -> tenantry.v1.GetWorkspaceResponse
+	11, // 39: tenantry.v1.WorkspaceService.UpdateWorkspace:output_type -> tenantry.v1.UpdateWorkspaceResponse
+	13, // 40: tenantry.v1.WorkspaceService.DeactivateWorkspace:output_type -> tenantry.v1.DeactivateWorkspaceResponse
+	15, // 41: tenantry.v1.WorkspaceService.ReactivateWorkspace:output_type -> tenantry.v1.ReactivateWorkspaceResponse
+	17, // 42: tenantry.v1.WorkspaceService.RegenerateWorkspace:output_type -> tenantry.v1.RegenerateWorkspaceResponse
+	19, // 43: tenantry.v1.WorkspaceService.DestroyWorkspace:output_type -> tenantry.v1.DestroyWorkspaceResponse
+	21, // 44: tenantry.v1.WorkspaceService.CreateZone:output_type -> tenantry.v1.CreateZoneResponse
+	23, // 45: tenantry.v1.WorkspaceService.PlugWorkspace:output_type -> tenantry.v1.PlugWorkspaceResponse
+	25, // 46: tenantry.v1.WorkspaceService.UnplugWorkspace:output_type -> tenantry.v1.UnplugWorkspaceResponse
+	27, // 47: tenantry.v1.WorkspaceService.SetPreferredWorkspace:output_type -> tenantry.v1.SetPreferredWorkspaceResponse
+	29, // 48: tenantry.v1.WorkspaceService.GetPreferredWorkspace:output_type -> tenantry.v1.GetPreferredWorkspaceResponse
+	34, // [34:49] is the sub-list for method output_type
+	19, // [19:34] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_workspace_proto_init() }
@@ -966,13 +1847,14 @@ func file_tenantry_v1_workspace_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_workspace_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_workspace_proto_rawDesc), len(file_tenantry_v1_workspace_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

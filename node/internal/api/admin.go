@@ -8,15 +8,12 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/verify"
 )
-
-func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
-	app, err := c.findApp(ctx, request.Name)
-	return &v1.GetAppResponse{App: app}, err
-}
 
 // census asks all nodes at once. One that does not answer has nil.
 func (s *Server) census(ctx context.Context, nodes []*record.RosterNode, question *record.TakeCensus) []*record.Census {
@@ -41,7 +38,7 @@ func listActors(ctx context.Context, c *call, request *v1.ListActorsRequest) (*v
 
 func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
 	id := rules.WorkspaceID(request.WorkspaceId)
-	found, err := read[*v1.InspectActorResponse](ctx, c.Server, id, &record.Locate{}) // Before anything activates it.
+	found, err := actors.Read[*v1.InspectActorResponse](ctx, c.Host, id, &record.Locate{}) // Before anything activates it.
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +49,7 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 	if found.IdRecord = issued.Record; found.IdRecord == nil && !c.Layout.IsRegistry(id) {
 		return nil, rules.ErrNoWorkspace
 	}
-	inside, err := read[*v1.InspectActorResponse](ctx, c.Server, id, request)
+	inside, err := actors.Read[*v1.InspectActorResponse](ctx, c.Host, id, request)
 	if err != nil {
 		return nil, err
 	}
@@ -66,6 +63,11 @@ func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusReques
 	for i, census := range c.census(ctx, nodes, &record.TakeCensus{}) {
 		status.Nodes = append(status.Nodes, &v1.NodeStatus{Id: nodes[i].Id, Address: nodes[i].Address, Healthy: census != nil})
 		status.PendingMessages += census.GetPendingMessages()
+		status.PendingMails += census.GetPendingMails()
 	}
 	return status, nil
+}
+
+func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {
+	return verify.Run(ctx, c.Host, rules.Env{Layout: c.Layout, Now: c.Now()})
 }

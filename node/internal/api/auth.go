@@ -6,15 +6,11 @@ import (
 	"errors"
 	"net/http"
 	"strings"
-	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
-	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/keyring"
-	"github.com/tenantry/tenantry/registry"
 )
 
 // audience is who may call a method.
@@ -33,7 +29,6 @@ const (
 )
 
 var (
-	system    = &record.Caller{IsSystem: true, Person: rules.System()}
 	anonymous = &record.Caller{}
 
 	errNoToken = reason.TokenInvalid.Errorf(`this call needs a token: sign in, and send "Authorization: Bearer TOKEN"`)
@@ -46,7 +41,7 @@ func (s *Server) admit(ctx context.Context, who audience, header http.Header) (*
 	}
 	caller, err := s.identify(authorization)
 	if err == nil && !caller.IsSystem && who != tokenHolders {
-		err = s.checkStanding(ctx, caller)
+		caller, err = s.withStanding(ctx, caller)
 	}
 	switch {
 	case who == anyoneWhateverTheToken && errors.Is(err, reason.TokenInvalid):
@@ -67,56 +62,9 @@ func (s *Server) identify(authorization string) (*record.Caller, error) {
 	case !strings.EqualFold(scheme, "Bearer") || token == "":
 		return nil, errNoToken
 	case subtle.ConstantTimeCompare([]byte(token), s.systemToken) == 1:
-		return system, nil
+		return actors.System, nil
 	case strings.HasPrefix(token, keyring.SystemTokenPrefix):
 		return nil, reason.TokenInvalid.Errorf("the system token is not this cluster's: use the system.token in one of its data directories")
 	}
 	return s.tokens.Verify(token, s.Now())
 }
-
-const (
-	// An ended token works for at most this long on a node that did not end it.
-	standingLifetime    = 1500 * time.Millisecond
-	rememberedStandings = 100_000
-)
-
-// standings remembers for a moment what the registries have said of logins.
-type standings = lru.Cache[loginName, standing]
-
-type loginName struct{ app, login string }
-
-type standing struct {
-	state *record.LoginState
-	// asked is from before the read, so that a slow read cannot stretch the lifetime.
-	asked time.Time
-}
-
-func newStandings() *standings {
-	cache, _ := lru.New[loginName, standing](rememberedStandings) // It fails only for a size below 1.
-	return cache
-}
-
-// checkStanding refuses a token that has been ended. If the registry cannot be asked, so does the call fail.
-func (s *Server) checkStanding(ctx context.Context, caller *record.Caller) error {
-	name := loginName{caller.App, caller.Person.Login}
-	if known, is := s.standings.Get(name); is && time.Since(known.asked) < standingLifetime && registry.Honours(known.state, caller) {
-		return nil
-	}
-	asked := time.Now()
-	state, err := s.findLogin(ctx, name.app, name.login)
-	if err != nil {
-		return err
-	}
-	s.standings.Add(name, standing{state, asked})
-	if !registry.Honours(state, caller) {
-		return registry.ErrTokenEnded
-	}
-	return nil
-}
-
-func (s *Server) findLogin(ctx context.Context, app, login string) (*record.LoginState, error) {
-	return read[*record.LoginState](ctx, s, s.Layout.RegistryForLogin(app, login), &record.FindLogin{App: app, Login: login})
-}
-
-// forgetStanding makes the end of a login's tokens hold at once on the node that has ended them.
-func (s *Server) forgetStanding(app, login string) { s.standings.Remove(loginName{app, login}) }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"net/http"
 	"strconv"
 	"time"
 
@@ -13,9 +14,9 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	"github.com/tenantry/tenantry/node/internal/fields"
 )
 
 const (
@@ -29,6 +30,7 @@ const (
 type call struct {
 	*Server
 	caller *record.Caller
+	header http.Header
 	isRead bool
 	// key is empty for a read, and for a mutation that came without one.
 	key         string
@@ -36,7 +38,7 @@ type call struct {
 }
 
 func (s *Server) newCall(ctx context.Context, method protoreflect.MethodDescriptor, request *connect.Request[incoming]) (*call, error) {
-	c := &call{Server: s, caller: callerIn(ctx), isRead: isRead(method)}
+	c := &call{Server: s, caller: callerIn(ctx), header: request.Header(), isRead: isRead(method)}
 	message := request.Msg.message
 	if request.Msg.flaw != nil {
 		return nil, request.Msg.flaw
@@ -47,7 +49,7 @@ func (s *Server) newCall(ctx context.Context, method protoreflect.MethodDescript
 	if c.key = request.Header().Get(keyHeader); len(c.key) > maxKeyBytes {
 		return nil, fields.Field(keyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
 	}
-	if waiting, can := message.(rules.WaitRequest); can && waiting.GetWait() && c.key == "" {
+	if c.key == "" && rules.Waits(message) {
 		c.key = rand.Text() // A call waits by asking again and again.
 	}
 	if c.key == "" {
@@ -87,11 +89,6 @@ func ask[Answer proto.Message](ctx context.Context, s *Server, call actors.Call)
 	}
 }
 
-// read asks a question for the server itself.
-func read[Answer proto.Message](ctx context.Context, s *Server, id rules.WorkspaceID, question proto.Message) (Answer, error) {
-	return ask[Answer](ctx, s, actors.Call{To: id, Caller: system, Body: question, Repeatable: true})
-}
-
 // to returns a handler that passes a request as it is to the workspace in one of its fields.
 func to[Request proto.Message](id func(Request) uint64) func(context.Context, *call, Request) (proto.Message, error) {
 	return func(ctx context.Context, c *call, request Request) (proto.Message, error) {
@@ -108,9 +105,24 @@ func toWorkspace[Request workspaceRequest](ctx context.Context, c *call, request
 	return ask[proto.Message](ctx, c.Server, c.to(rules.WorkspaceID(request.GetWorkspaceId()), request))
 }
 
-func toSelected[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
-	if request.GetWorkspaceId() == 0 {
-		return nil, reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one in workspaceId")
+// objection turns another workspace's refusal into a fact. A failure to ask it stays an error.
+func objection(err error) (*record.Refusal, error) {
+	refused, is := errors.AsType[*reason.Error](err)
+	if !is || refused.Reason == reason.PartitionUnavailable || refused.Reason == reason.Overloaded || refused.Reason == reason.Internal {
+		return nil, err
 	}
-	return toWorkspace(ctx, c, request)
+	return &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}, nil
+}
+
+// askWith passes a request to its workspace with what the API has looked up.
+func askWith[Answer proto.Message](ctx context.Context, c *call, id uint64, request proto.Message, facts *record.Facts) (Answer, error) {
+	addressed := c.to(rules.WorkspaceID(id), request)
+	addressed.Facts = facts
+	return ask[Answer](ctx, c.Server, addressed)
+}
+
+// consult puts a question to a workspace in a caller's name.
+func (s *Server) consult(ctx context.Context, caller *record.Caller, id uint64, question proto.Message) (*record.Refusal, error) {
+	_, err := actors.Ask[*record.Allowed](ctx, s.Host, actors.Call{To: rules.WorkspaceID(id), Caller: caller, Body: question, Repeatable: true})
+	return objection(err)
 }

@@ -9,9 +9,9 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/internal/fields"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/node/internal/fields"
 )
 
 // incoming is a request, or why it could not be read. Connect would strip the reason from a codec's own error.

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -35,7 +36,7 @@ func (s *Server) checkPassword(ctx context.Context, app, login, password string)
 	}
 	defer ticket.Leave()
 	home := s.Layout.RegistryForLogin(app, login)
-	challenge, err := read[*record.Challenge](ctx, s, home, &record.BeginAttempt{App: app, Login: login})
+	challenge, err := actors.Read[*record.Challenge](ctx, s.Host, home, &record.BeginAttempt{App: app, Login: login})
 	if err != nil {
 		return nil, err
 	}
@@ -45,7 +46,7 @@ func (s *Server) checkPassword(ctx context.Context, app, login, password string)
 	case !matches:
 		return nil, registry.ErrCredentials
 	}
-	return read[*record.LoginState](ctx, s, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge})
+	return actors.Read[*record.LoginState](ctx, s.Host, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge})
 }
 
 func (s *Server) newSession(app string, login *record.LoginState) (*v1.SignInResponse, error) {
@@ -57,7 +58,7 @@ func (s *Server) newSession(app string, login *record.LoginState) (*v1.SignInRes
 }
 
 func signIn(ctx context.Context, c *call, request *v1.SignInRequest) (*v1.SignInResponse, error) {
-	if _, err := c.findApp(ctx, request.App); err != nil {
+	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
 	login, err := c.checkPassword(ctx, request.App, request.Login, request.Password)
@@ -68,7 +69,7 @@ func signIn(ctx context.Context, c *call, request *v1.SignInRequest) (*v1.SignIn
 }
 
 func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v1.IssueTokenResponse, error) {
-	if _, err := c.findApp(ctx, request.App); err != nil {
+	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
 	login, err := c.findLogin(ctx, request.App, request.Login)
@@ -135,7 +136,7 @@ func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequ
 }
 
 func setPassword(ctx context.Context, c *call, request *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error) {
-	if _, err := c.findApp(ctx, request.App); err != nil {
+	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
 	hash, err := c.takePassword(ctx, &request.Password)

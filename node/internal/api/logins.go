@@ -1,11 +1,13 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
 	"strings"
 
+	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -13,29 +15,52 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-func (s *Server) findApp(ctx context.Context, name string) (*v1.App, error) {
-	response, err := read[*v1.GetAppResponse](ctx, s, s.Layout.RegistryForApp(name), &v1.GetAppRequest{Name: name})
-	return response.GetApp(), err
-}
-
 func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
-	if _, err := c.findApp(ctx, request.App); err != nil {
-		return nil, err
+	facts := new(record.Facts)
+	if request.PreferredWorkspaceId != 0 {
+		var err error
+		if facts.Objection, err = c.checkSponsor(ctx, request); err != nil {
+			return nil, err
+		}
 	}
-	hash, err := c.takePassword(ctx, &request.Password)
-	if err != nil {
+	app, err := c.findApp(ctx, request.App, "")
+	switch {
+	case err != nil:
+		return nil, err
+	case c.caller.IsSystem:
+	case app.SignUp == v1.SignUp_SIGN_UP_SYSTEM_ONLY:
+		return nil, reason.SystemOnly.Errorf("only System may create logins in the app %s", app.Name)
+	case c.caller.App != app.Name: // Not even a name in an audit field crosses between apps.
+		c.caller = anonymous
+	}
+	if facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
 		return nil, err
 	}
 	creation := c.toLogin(request.App, request.Login, request)
-	creation.Facts = &record.Facts{PasswordHash: hash}
+	creation.Facts = facts
 	return ask[*v1.CreateLoginResponse](ctx, c.Server, creation)
+}
+
+// checkSponsor asks a new login's preferred workspace whether the caller may bring it in, and fills in that workspace's app.
+func (c *call) checkSponsor(ctx context.Context, request *v1.CreateLoginRequest) (*record.Refusal, error) {
+	if c.caller.Person == nil {
+		return nil, errNoToken
+	}
+	app, err := c.appOf(ctx, request.PreferredWorkspaceId)
+	if err != nil {
+		return nil, err
+	}
+	if request.App = cmp.Or(request.App, app); request.App != app {
+		return nil, rules.ErrNoWorkspace
+	}
+	return c.consult(ctx, c.caller, request.PreferredWorkspaceId, &record.MayEnrol{})
 }
 
 func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.GetLoginResponse, error) {
 	if !c.caller.IsSystem && (request.App != c.caller.App || request.Login != c.caller.Person.Login) {
 		return nil, reason.SystemOnly.Errorf("only System may see another login")
 	}
-	if _, err := c.findApp(ctx, request.App); err != nil {
+	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
 	return ask[*v1.GetLoginResponse](ctx, c.Server, c.toLogin(request.App, request.Login, request))
@@ -43,13 +68,13 @@ func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.Ge
 
 // listLogins merges a page from every registry. The merged page ends no later than any of theirs, so nothing is skipped.
 func listLogins(ctx context.Context, c *call, request *v1.ListLoginsRequest) (*v1.ListLoginsResponse, error) {
-	if _, err := c.findApp(ctx, request.App); err != nil {
+	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
 	var logins []*v1.Login
 	more := false
 	for _, id := range c.Layout.Registries() {
-		share, err := read[*v1.ListLoginsResponse](ctx, c.Server, id, request)
+		share, err := actors.Read[*v1.ListLoginsResponse](ctx, c.Host, id, request)
 		if err != nil {
 			return nil, err
 		}

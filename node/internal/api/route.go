@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"connectrpc.com/connect"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
@@ -33,6 +34,43 @@ func route[Request, Response proto.Message](s *Server, who audience, handle func
 			}
 			return connect.NewResponse(&outgoing{response}), nil
 		}, handlerOptions[Request](s, who, method)))
+}
+
+// A reader that takes nothing from a stream for this long is cut off.
+const slowestReader = 30 * time.Second
+
+type controllerKey struct{}
+
+// routeStream is like route, for a method that answers with a stream.
+func routeStream[Request, Response proto.Message](s *Server, who audience, handle func(context.Context, *call, Request, func(Response) error) error) {
+	method := methodTaking[Request]()
+	handler := connect.NewServerStreamHandler(procedure(method),
+		func(ctx context.Context, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
+			c, err := s.newCall(ctx, method, request)
+			if err != nil {
+				return s.toConnect(err)
+			}
+			connection := ctx.Value(controllerKey{}).(*http.ResponseController)
+			send := func(message *outgoing) error {
+				// Setting a deadline fails only on a connection that is closed, and then so does sending.
+				_ = connection.SetWriteDeadline(time.Now().Add(slowestReader))
+				defer func() { _ = connection.SetWriteDeadline(time.Time{}) }()
+				if stream.Send(message) != nil {
+					return context.Canceled
+				}
+				return nil
+			}
+			if err = send(nil); err == nil { // The headers, which tell the caller that the stream has begun.
+				err = handle(ctx, c, request.Msg.message.(Request), func(response Response) error { return send(&outgoing{response}) })
+			}
+			if err != nil {
+				return s.toConnect(err)
+			}
+			return nil
+		}, handlerOptions[Request](s, who, method))
+	s.mux.HandleFunc(procedure(method), func(w http.ResponseWriter, r *http.Request) {
+		handler.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), controllerKey{}, http.NewResponseController(w))))
+	})
 }
 
 func handlerOptions[Request proto.Message](s *Server, who audience, method protoreflect.MethodDescriptor) connect.HandlerOption {

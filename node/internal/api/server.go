@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net/http"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"connectrpc.com/grpchealth"
@@ -40,6 +41,8 @@ type Config struct {
 	Keys      *keyring.Keyring
 	Logger    *slog.Logger
 	Now       func() time.Time
+	// SendsMail says that invites to addresses go out by mail.
+	SendsMail bool
 }
 
 // Server is the http.Handler of a node's API port.
@@ -50,6 +53,8 @@ type Server struct {
 	systemToken []byte
 	hasher      *password.Hasher
 	standings   *standings
+	platforms   platforms
+	watches     atomic.Int64
 	draining    chan struct{}
 }
 
@@ -66,6 +71,7 @@ func New(config Config) *Server {
 		systemToken: []byte(config.Keys.SystemToken()),
 		hasher:      password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
 		standings:   newStandings(),
+		platforms:   platforms{byApp: map[string]rules.WorkspaceID{}},
 		draining:    make(chan struct{}),
 	}
 	s.addRoutes()
@@ -106,13 +112,13 @@ func (s *Server) isDraining() bool {
 // Prepare returns once the default app exists and every partition answers.
 func (s *Server) Prepare(ctx context.Context) error {
 	for _, registry := range s.Layout.Registries() {
-		if _, err := read[*record.IssuedID](ctx, s, registry, &record.FindWorkspaceID{}); err != nil {
+		if _, err := actors.Read[*record.IssuedID](ctx, s.Host, registry, &record.FindWorkspaceID{}); err != nil {
 			return err
 		}
 	}
 	_, err := ask[*v1.App](ctx, s, actors.Call{
-		To: s.Layout.RegistryForApp(record.DefaultApp), Caller: system, Repeatable: true,
-		Body: &record.EnsureApp{Name: record.DefaultApp, Wait: true},
+		To: s.Layout.RegistryForApp(record.DefaultApp), Caller: actors.System, Repeatable: true,
+		Body: &record.EnsureApp{Name: record.DefaultApp},
 	})
 	return err
 }

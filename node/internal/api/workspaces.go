@@ -4,15 +4,18 @@ import (
 	"cmp"
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node/internal/fields"
 )
 
 // findID returns an empty record for an id that was never issued.
 func (s *Server) findID(ctx context.Context, id uint64) (*record.IssuedID, error) {
-	return read[*record.IssuedID](ctx, s, s.Layout.RegistryOf(rules.WorkspaceID(id)), &record.FindWorkspaceID{WorkspaceId: id})
+	return actors.Read[*record.IssuedID](ctx, s.Host, s.Layout.RegistryOf(rules.WorkspaceID(id)), &record.FindWorkspaceID{WorkspaceId: id})
 }
 
 // appOf returns the app in which a call to a workspace looks names up. A login never looks beyond its own.
@@ -25,38 +28,66 @@ func (c *call) appOf(ctx context.Context, workspace uint64) (string, error) {
 }
 
 func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
-	if request.Kind != record.KindWorkspace {
-		return nil, fields.Field("kind").Invalid("%q is not known: use %s", request.Kind, record.KindWorkspace)
-	}
 	app, err := c.appOf(ctx, request.ParentId)
 	if err != nil {
 		return nil, err
 	}
-	request.App = cmp.Or(request.App, app)
-	root := c.caller.Person
+	if request.App = cmp.Or(request.App, app); request.App != app && !c.caller.IsSystem {
+		return nil, rules.ErrNoWorkspace
+	}
+	facts := &record.Facts{Login: c.caller.Person}
+	if facts.App, err = c.findApp(ctx, request.App, request.Kind); err != nil {
+		return nil, err
+	}
+	if request.Kind != record.KindWorkspace && len(facts.App.Kinds) == 0 {
+		return nil, fields.Field("kind").Invalid("%q is not known: use %s, or one that the app declares", request.Kind, record.KindWorkspace)
+	}
 	if c.caller.IsSystem {
-		if _, err := c.findApp(ctx, request.App); err != nil {
-			return nil, err
-		}
-		login, err := c.findLogin(ctx, request.App, request.Root)
+		root, err := c.findLogin(ctx, request.App, request.Root)
 		if err != nil {
 			return nil, err
 		}
-		root = login.Person
+		facts.Login = root.Person
 	}
-	parent := cmp.Or(request.ParentId, root.GetProfileId())
+	parent := cmp.Or(request.ParentId, facts.Login.GetProfileId())
 	if parent == 0 {
-		return nil, rules.CheckReady(root, request.Root)
+		return nil, rules.CheckReady(facts.Login, request.Root)
 	}
-	creation := c.to(rules.WorkspaceID(parent), request)
-	creation.Facts = &record.Facts{Login: root}
-	return ask[*v1.CreateWorkspaceResponse](ctx, c.Server, creation)
+	return askWith[*v1.CreateWorkspaceResponse](ctx, c, parent, request, facts)
 }
 
-func deactivateWorkspace(ctx context.Context, c *call, request *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error) {
-	response, err := ask[*v1.DeactivateWorkspaceResponse](ctx, c.Server, c.to(rules.WorkspaceID(request.WorkspaceId), request))
-	if workspace := response.GetWorkspace(); workspace.GetOwnerKind() == record.OwnerLogin {
-		c.forgetStanding(workspace.App, workspace.Name)
+func createZone(ctx context.Context, c *call, request *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error) {
+	if !c.caller.IsSystem && request.App != c.caller.App {
+		return nil, rules.ErrNoWorkspace
 	}
-	return response, err
+	platform, err := c.platformOf(ctx, request.App)
+	if err != nil {
+		return nil, err
+	}
+	return askWith[*v1.CreateZoneResponse](ctx, c, uint64(platform), request, nil)
+}
+
+// withKind is the handler of a call whose rule needs the schema and templates of its workspace's kind.
+func withKind[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
+	id, err := c.findID(ctx, request.GetWorkspaceId())
+	facts := new(record.Facts)
+	if err == nil && id.OwnerKind == record.OwnerChild {
+		facts.App, err = c.findApp(ctx, id.App, id.Record.Kind)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return askWith[proto.Message](ctx, c, request.GetWorkspaceId(), request, facts)
+}
+
+// closing is the handler of a call that ends a login's tokens if its workspace is a profile.
+func closing[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
+	id, err := c.findID(ctx, request.GetWorkspaceId())
+	if err != nil {
+		return nil, err
+	}
+	if id.OwnerKind == record.OwnerLogin {
+		defer c.forgetStanding(id.App, id.Record.Name)
+	}
+	return toWorkspace(ctx, c, request)
 }

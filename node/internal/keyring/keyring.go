@@ -4,6 +4,8 @@
 package keyring
 
 import (
+	"crypto/aes"
+	"crypto/cipher"
 	"crypto/ed25519"
 	"crypto/hkdf"
 	"crypto/hmac"
@@ -34,6 +36,7 @@ var encoding = base64.RawURLEncoding.Strict()
 type Keyring struct {
 	key         []byte
 	fingerprint []byte
+	sealer      cipher.AEAD
 }
 
 // Generate returns the text of a new cluster key.
@@ -52,7 +55,11 @@ func Parse(text string) (*Keyring, error) {
 	}
 	k := &Keyring{key: key}
 	k.fingerprint = k.derive("fingerprint")
-	return k, nil
+	block, err := aes.NewCipher(k.derive("sealing"))
+	if err == nil {
+		k.sealer, err = cipher.NewGCMWithRandomNonce(block)
+	}
+	return k, err
 }
 
 func (k *Keyring) derive(purpose string) []byte {
@@ -80,6 +87,21 @@ func (k *Keyring) Fingerprint(parts ...string) []byte {
 	mac := hmac.New(sha256.New, k.fingerprint)
 	mac.Write(joined)
 	return mac.Sum(nil)[:16]
+}
+
+// Seal encrypts a secret that has to be stored and read again.
+func (k *Keyring) Seal(secret string) string {
+	return encoding.EncodeToString(k.sealer.Seal(nil, nil, []byte(secret), nil))
+}
+
+// Unseal fails for what was sealed with another cluster key.
+func (k *Keyring) Unseal(sealed string) (string, error) {
+	box, err := encoding.DecodeString(sealed)
+	if err != nil {
+		return "", err
+	}
+	secret, err := k.sealer.Open(nil, nil, box, nil)
+	return string(secret), err
 }
 
 // PeerTLS returns mutual TLS, for both directions, that only holders of the cluster key can complete.

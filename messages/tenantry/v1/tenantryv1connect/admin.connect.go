@@ -33,6 +33,8 @@ const (
 // reflection-formatted method names, remove the leading slash and convert the remaining slash to a
 // period.
 const (
+	// AdminServicePutAppProcedure is the fully-qualified name of the AdminService's PutApp RPC.
+	AdminServicePutAppProcedure = "/tenantry.v1.AdminService/PutApp"
 	// AdminServiceGetAppProcedure is the fully-qualified name of the AdminService's GetApp RPC.
 	AdminServiceGetAppProcedure = "/tenantry.v1.AdminService/GetApp"
 	// AdminServiceListActorsProcedure is the fully-qualified name of the AdminService's ListActors RPC.
@@ -43,10 +45,14 @@ const (
 	// AdminServiceGetClusterStatusProcedure is the fully-qualified name of the AdminService's
 	// GetClusterStatus RPC.
 	AdminServiceGetClusterStatusProcedure = "/tenantry.v1.AdminService/GetClusterStatus"
+	// AdminServiceVerifyProcedure is the fully-qualified name of the AdminService's Verify RPC.
+	AdminServiceVerifyProcedure = "/tenantry.v1.AdminService/Verify"
 )
 
 // AdminServiceClient is a client for the tenantry.v1.AdminService service.
 type AdminServiceClient interface {
+	// Declares an app, or replaces its definition. It returns once the platform workspace is ready.
+	PutApp(context.Context, *v1.PutAppRequest) (*v1.PutAppResponse, error)
 	// Shows an app, "default" unless one is named.
 	GetApp(context.Context, *v1.GetAppRequest) (*v1.GetAppResponse, error)
 	// Lists the actors that are in memory, by workspace id.
@@ -54,6 +60,8 @@ type AdminServiceClient interface {
 	// Shows where an actor lives, what it holds and what it has yet to send.
 	InspectActor(context.Context, *v1.InspectActorRequest) (*v1.InspectActorResponse, error)
 	GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error)
+	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
+	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
 
 // NewAdminServiceClient constructs a client for the tenantry.v1.AdminService service. By default,
@@ -67,6 +75,12 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 	baseURL = strings.TrimRight(baseURL, "/")
 	adminServiceMethods := v1.File_tenantry_v1_admin_proto.Services().ByName("AdminService").Methods()
 	return &adminServiceClient{
+		putApp: connect.NewClient[v1.PutAppRequest, v1.PutAppResponse](
+			httpClient,
+			baseURL+AdminServicePutAppProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("PutApp")),
+			connect.WithClientOptions(opts...),
+		),
 		getApp: connect.NewClient[v1.GetAppRequest, v1.GetAppResponse](
 			httpClient,
 			baseURL+AdminServiceGetAppProcedure,
@@ -95,15 +109,33 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
+		verify: connect.NewClient[v1.VerifyRequest, v1.VerifyResponse](
+			httpClient,
+			baseURL+AdminServiceVerifyProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("Verify")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // adminServiceClient implements AdminServiceClient.
 type adminServiceClient struct {
+	putApp           *connect.Client[v1.PutAppRequest, v1.PutAppResponse]
 	getApp           *connect.Client[v1.GetAppRequest, v1.GetAppResponse]
 	listActors       *connect.Client[v1.ListActorsRequest, v1.ListActorsResponse]
 	inspectActor     *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
 	getClusterStatus *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
+	verify           *connect.Client[v1.VerifyRequest, v1.VerifyResponse]
+}
+
+// PutApp calls tenantry.v1.AdminService.PutApp.
+func (c *adminServiceClient) PutApp(ctx context.Context, req *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	response, err := c.putApp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
 }
 
 // GetApp calls tenantry.v1.AdminService.GetApp.
@@ -142,8 +174,19 @@ func (c *adminServiceClient) GetClusterStatus(ctx context.Context, req *v1.GetCl
 	return nil, err
 }
 
+// Verify calls tenantry.v1.AdminService.Verify.
+func (c *adminServiceClient) Verify(ctx context.Context, req *v1.VerifyRequest) (*v1.VerifyResponse, error) {
+	response, err := c.verify.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // AdminServiceHandler is an implementation of the tenantry.v1.AdminService service.
 type AdminServiceHandler interface {
+	// Declares an app, or replaces its definition. It returns once the platform workspace is ready.
+	PutApp(context.Context, *v1.PutAppRequest) (*v1.PutAppResponse, error)
 	// Shows an app, "default" unless one is named.
 	GetApp(context.Context, *v1.GetAppRequest) (*v1.GetAppResponse, error)
 	// Lists the actors that are in memory, by workspace id.
@@ -151,6 +194,8 @@ type AdminServiceHandler interface {
 	// Shows where an actor lives, what it holds and what it has yet to send.
 	InspectActor(context.Context, *v1.InspectActorRequest) (*v1.InspectActorResponse, error)
 	GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error)
+	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
+	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
 
 // NewAdminServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -160,6 +205,12 @@ type AdminServiceHandler interface {
 // and JSON codecs. They also support gzip compression.
 func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOption) (string, http.Handler) {
 	adminServiceMethods := v1.File_tenantry_v1_admin_proto.Services().ByName("AdminService").Methods()
+	adminServicePutAppHandler := connect.NewUnaryHandlerSimple(
+		AdminServicePutAppProcedure,
+		svc.PutApp,
+		connect.WithSchema(adminServiceMethods.ByName("PutApp")),
+		connect.WithHandlerOptions(opts...),
+	)
 	adminServiceGetAppHandler := connect.NewUnaryHandlerSimple(
 		AdminServiceGetAppProcedure,
 		svc.GetApp,
@@ -188,8 +239,17 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
+	adminServiceVerifyHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceVerifyProcedure,
+		svc.Verify,
+		connect.WithSchema(adminServiceMethods.ByName("Verify")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/tenantry.v1.AdminService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
+		case AdminServicePutAppProcedure:
+			adminServicePutAppHandler.ServeHTTP(w, r)
 		case AdminServiceGetAppProcedure:
 			adminServiceGetAppHandler.ServeHTTP(w, r)
 		case AdminServiceListActorsProcedure:
@@ -198,6 +258,8 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 			adminServiceInspectActorHandler.ServeHTTP(w, r)
 		case AdminServiceGetClusterStatusProcedure:
 			adminServiceGetClusterStatusHandler.ServeHTTP(w, r)
+		case AdminServiceVerifyProcedure:
+			adminServiceVerifyHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -206,6 +268,10 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 
 // UnimplementedAdminServiceHandler returns CodeUnimplemented from all methods.
 type UnimplementedAdminServiceHandler struct{}
+
+func (UnimplementedAdminServiceHandler) PutApp(context.Context, *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.PutApp is not implemented"))
+}
 
 func (UnimplementedAdminServiceHandler) GetApp(context.Context, *v1.GetAppRequest) (*v1.GetAppResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.GetApp is not implemented"))
@@ -221,4 +287,8 @@ func (UnimplementedAdminServiceHandler) InspectActor(context.Context, *v1.Inspec
 
 func (UnimplementedAdminServiceHandler) GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.GetClusterStatus is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.Verify is not implemented"))
 }

@@ -45,6 +45,8 @@ const (
 	ItemServiceListItemsProcedure = "/tenantry.v1.ItemService/ListItems"
 	// ItemServiceListEventsProcedure is the fully-qualified name of the ItemService's ListEvents RPC.
 	ItemServiceListEventsProcedure = "/tenantry.v1.ItemService/ListEvents"
+	// ItemServiceWatchEventsProcedure is the fully-qualified name of the ItemService's WatchEvents RPC.
+	ItemServiceWatchEventsProcedure = "/tenantry.v1.ItemService/WatchEvents"
 )
 
 // ItemServiceClient is a client for the tenantry.v1.ItemService service.
@@ -59,6 +61,8 @@ type ItemServiceClient interface {
 	ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error)
 	// Lists the events of the workspace or of one item, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
+	// Streams the events after a revision, and then each new one, for as long as the caller may read them.
+	WatchEvents(context.Context, *v1.WatchEventsRequest) (*connect.ServerStreamForClient[v1.WatchEventsResponse], error)
 }
 
 // NewItemServiceClient constructs a client for the tenantry.v1.ItemService service. By default, it
@@ -111,17 +115,25 @@ func NewItemServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
+		watchEvents: connect.NewClient[v1.WatchEventsRequest, v1.WatchEventsResponse](
+			httpClient,
+			baseURL+ItemServiceWatchEventsProcedure,
+			connect.WithSchema(itemServiceMethods.ByName("WatchEvents")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // itemServiceClient implements ItemServiceClient.
 type itemServiceClient struct {
-	createItem *connect.Client[v1.CreateItemRequest, v1.CreateItemResponse]
-	getItem    *connect.Client[v1.GetItemRequest, v1.GetItemResponse]
-	updateItem *connect.Client[v1.UpdateItemRequest, v1.UpdateItemResponse]
-	deleteItem *connect.Client[v1.DeleteItemRequest, v1.DeleteItemResponse]
-	listItems  *connect.Client[v1.ListItemsRequest, v1.ListItemsResponse]
-	listEvents *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
+	createItem  *connect.Client[v1.CreateItemRequest, v1.CreateItemResponse]
+	getItem     *connect.Client[v1.GetItemRequest, v1.GetItemResponse]
+	updateItem  *connect.Client[v1.UpdateItemRequest, v1.UpdateItemResponse]
+	deleteItem  *connect.Client[v1.DeleteItemRequest, v1.DeleteItemResponse]
+	listItems   *connect.Client[v1.ListItemsRequest, v1.ListItemsResponse]
+	listEvents  *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
+	watchEvents *connect.Client[v1.WatchEventsRequest, v1.WatchEventsResponse]
 }
 
 // CreateItem calls tenantry.v1.ItemService.CreateItem.
@@ -178,6 +190,11 @@ func (c *itemServiceClient) ListEvents(ctx context.Context, req *v1.ListEventsRe
 	return nil, err
 }
 
+// WatchEvents calls tenantry.v1.ItemService.WatchEvents.
+func (c *itemServiceClient) WatchEvents(ctx context.Context, req *v1.WatchEventsRequest) (*connect.ServerStreamForClient[v1.WatchEventsResponse], error) {
+	return c.watchEvents.CallServerStream(ctx, connect.NewRequest(req))
+}
+
 // ItemServiceHandler is an implementation of the tenantry.v1.ItemService service.
 type ItemServiceHandler interface {
 	CreateItem(context.Context, *v1.CreateItemRequest) (*v1.CreateItemResponse, error)
@@ -190,6 +207,8 @@ type ItemServiceHandler interface {
 	ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error)
 	// Lists the events of the workspace or of one item, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
+	// Streams the events after a revision, and then each new one, for as long as the caller may read them.
+	WatchEvents(context.Context, *v1.WatchEventsRequest, *connect.ServerStream[v1.WatchEventsResponse]) error
 }
 
 // NewItemServiceHandler builds an HTTP handler from the service implementation. It returns the path
@@ -238,6 +257,13 @@ func NewItemServiceHandler(svc ItemServiceHandler, opts ...connect.HandlerOption
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
+	itemServiceWatchEventsHandler := connect.NewServerStreamHandlerSimple(
+		ItemServiceWatchEventsProcedure,
+		svc.WatchEvents,
+		connect.WithSchema(itemServiceMethods.ByName("WatchEvents")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/tenantry.v1.ItemService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case ItemServiceCreateItemProcedure:
@@ -252,6 +278,8 @@ func NewItemServiceHandler(svc ItemServiceHandler, opts ...connect.HandlerOption
 			itemServiceListItemsHandler.ServeHTTP(w, r)
 		case ItemServiceListEventsProcedure:
 			itemServiceListEventsHandler.ServeHTTP(w, r)
+		case ItemServiceWatchEventsProcedure:
+			itemServiceWatchEventsHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -283,4 +311,8 @@ func (UnimplementedItemServiceHandler) ListItems(context.Context, *v1.ListItemsR
 
 func (UnimplementedItemServiceHandler) ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.ListEvents is not implemented"))
+}
+
+func (UnimplementedItemServiceHandler) WatchEvents(context.Context, *v1.WatchEventsRequest, *connect.ServerStream[v1.WatchEventsResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.WatchEvents is not implemented"))
 }

@@ -54,6 +54,30 @@ const (
 	// WorkspaceServiceDeactivateWorkspaceProcedure is the fully-qualified name of the
 	// WorkspaceService's DeactivateWorkspace RPC.
 	WorkspaceServiceDeactivateWorkspaceProcedure = "/tenantry.v1.WorkspaceService/DeactivateWorkspace"
+	// WorkspaceServiceReactivateWorkspaceProcedure is the fully-qualified name of the
+	// WorkspaceService's ReactivateWorkspace RPC.
+	WorkspaceServiceReactivateWorkspaceProcedure = "/tenantry.v1.WorkspaceService/ReactivateWorkspace"
+	// WorkspaceServiceRegenerateWorkspaceProcedure is the fully-qualified name of the
+	// WorkspaceService's RegenerateWorkspace RPC.
+	WorkspaceServiceRegenerateWorkspaceProcedure = "/tenantry.v1.WorkspaceService/RegenerateWorkspace"
+	// WorkspaceServiceDestroyWorkspaceProcedure is the fully-qualified name of the WorkspaceService's
+	// DestroyWorkspace RPC.
+	WorkspaceServiceDestroyWorkspaceProcedure = "/tenantry.v1.WorkspaceService/DestroyWorkspace"
+	// WorkspaceServiceCreateZoneProcedure is the fully-qualified name of the WorkspaceService's
+	// CreateZone RPC.
+	WorkspaceServiceCreateZoneProcedure = "/tenantry.v1.WorkspaceService/CreateZone"
+	// WorkspaceServicePlugWorkspaceProcedure is the fully-qualified name of the WorkspaceService's
+	// PlugWorkspace RPC.
+	WorkspaceServicePlugWorkspaceProcedure = "/tenantry.v1.WorkspaceService/PlugWorkspace"
+	// WorkspaceServiceUnplugWorkspaceProcedure is the fully-qualified name of the WorkspaceService's
+	// UnplugWorkspace RPC.
+	WorkspaceServiceUnplugWorkspaceProcedure = "/tenantry.v1.WorkspaceService/UnplugWorkspace"
+	// WorkspaceServiceSetPreferredWorkspaceProcedure is the fully-qualified name of the
+	// WorkspaceService's SetPreferredWorkspace RPC.
+	WorkspaceServiceSetPreferredWorkspaceProcedure = "/tenantry.v1.WorkspaceService/SetPreferredWorkspace"
+	// WorkspaceServiceGetPreferredWorkspaceProcedure is the fully-qualified name of the
+	// WorkspaceService's GetPreferredWorkspace RPC.
+	WorkspaceServiceGetPreferredWorkspaceProcedure = "/tenantry.v1.WorkspaceService/GetPreferredWorkspace"
 )
 
 // WorkspaceServiceClient is a client for the tenantry.v1.WorkspaceService service.
@@ -72,6 +96,21 @@ type WorkspaceServiceClient interface {
 	UpdateWorkspace(context.Context, *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error)
 	// Closes the workspace to everyone but System. Nothing is erased.
 	DeactivateWorkspace(context.Context, *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error)
+	// Opens one inactive workspace again. System only.
+	ReactivateWorkspace(context.Context, *v1.ReactivateWorkspaceRequest) (*v1.ReactivateWorkspaceResponse, error)
+	// Sets a failed workspace up again under the same id. System only.
+	RegenerateWorkspace(context.Context, *v1.RegenerateWorkspaceRequest) (*v1.RegenerateWorkspaceResponse, error)
+	// Erases the workspace and frees its name.
+	DestroyWorkspace(context.Context, *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error)
+	// Creates a child of the platform workspace that has no ACL and no root.
+	CreateZone(context.Context, *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error)
+	// Makes a zone a workspace, by giving it an ACL and Administrators.
+	PlugWorkspace(context.Context, *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error)
+	// Makes a workspace a zone. Members, other groups and items stay.
+	UnplugWorkspace(context.Context, *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error)
+	// Selects the workspace for item and event calls that name none.
+	SetPreferredWorkspace(context.Context, *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error)
+	GetPreferredWorkspace(context.Context, *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error)
 }
 
 // NewWorkspaceServiceClient constructs a client for the tenantry.v1.WorkspaceService service. By
@@ -131,18 +170,75 @@ func NewWorkspaceServiceClient(httpClient connect.HTTPClient, baseURL string, op
 			connect.WithSchema(workspaceServiceMethods.ByName("DeactivateWorkspace")),
 			connect.WithClientOptions(opts...),
 		),
+		reactivateWorkspace: connect.NewClient[v1.ReactivateWorkspaceRequest, v1.ReactivateWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceReactivateWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("ReactivateWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		regenerateWorkspace: connect.NewClient[v1.RegenerateWorkspaceRequest, v1.RegenerateWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceRegenerateWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("RegenerateWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		destroyWorkspace: connect.NewClient[v1.DestroyWorkspaceRequest, v1.DestroyWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceDestroyWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("DestroyWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		createZone: connect.NewClient[v1.CreateZoneRequest, v1.CreateZoneResponse](
+			httpClient,
+			baseURL+WorkspaceServiceCreateZoneProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("CreateZone")),
+			connect.WithClientOptions(opts...),
+		),
+		plugWorkspace: connect.NewClient[v1.PlugWorkspaceRequest, v1.PlugWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServicePlugWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("PlugWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		unplugWorkspace: connect.NewClient[v1.UnplugWorkspaceRequest, v1.UnplugWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceUnplugWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("UnplugWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		setPreferredWorkspace: connect.NewClient[v1.SetPreferredWorkspaceRequest, v1.SetPreferredWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceSetPreferredWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("SetPreferredWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		getPreferredWorkspace: connect.NewClient[v1.GetPreferredWorkspaceRequest, v1.GetPreferredWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceGetPreferredWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("GetPreferredWorkspace")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // workspaceServiceClient implements WorkspaceServiceClient.
 type workspaceServiceClient struct {
-	createWorkspace      *connect.Client[v1.CreateWorkspaceRequest, v1.CreateWorkspaceResponse]
-	getChildWorkspace    *connect.Client[v1.GetChildWorkspaceRequest, v1.GetChildWorkspaceResponse]
-	listChildWorkspaces  *connect.Client[v1.ListChildWorkspacesRequest, v1.ListChildWorkspacesResponse]
-	listJoinedWorkspaces *connect.Client[v1.ListJoinedWorkspacesRequest, v1.ListJoinedWorkspacesResponse]
-	getWorkspace         *connect.Client[v1.GetWorkspaceRequest, v1.GetWorkspaceResponse]
-	updateWorkspace      *connect.Client[v1.UpdateWorkspaceRequest, v1.UpdateWorkspaceResponse]
-	deactivateWorkspace  *connect.Client[v1.DeactivateWorkspaceRequest, v1.DeactivateWorkspaceResponse]
+	createWorkspace       *connect.Client[v1.CreateWorkspaceRequest, v1.CreateWorkspaceResponse]
+	getChildWorkspace     *connect.Client[v1.GetChildWorkspaceRequest, v1.GetChildWorkspaceResponse]
+	listChildWorkspaces   *connect.Client[v1.ListChildWorkspacesRequest, v1.ListChildWorkspacesResponse]
+	listJoinedWorkspaces  *connect.Client[v1.ListJoinedWorkspacesRequest, v1.ListJoinedWorkspacesResponse]
+	getWorkspace          *connect.Client[v1.GetWorkspaceRequest, v1.GetWorkspaceResponse]
+	updateWorkspace       *connect.Client[v1.UpdateWorkspaceRequest, v1.UpdateWorkspaceResponse]
+	deactivateWorkspace   *connect.Client[v1.DeactivateWorkspaceRequest, v1.DeactivateWorkspaceResponse]
+	reactivateWorkspace   *connect.Client[v1.ReactivateWorkspaceRequest, v1.ReactivateWorkspaceResponse]
+	regenerateWorkspace   *connect.Client[v1.RegenerateWorkspaceRequest, v1.RegenerateWorkspaceResponse]
+	destroyWorkspace      *connect.Client[v1.DestroyWorkspaceRequest, v1.DestroyWorkspaceResponse]
+	createZone            *connect.Client[v1.CreateZoneRequest, v1.CreateZoneResponse]
+	plugWorkspace         *connect.Client[v1.PlugWorkspaceRequest, v1.PlugWorkspaceResponse]
+	unplugWorkspace       *connect.Client[v1.UnplugWorkspaceRequest, v1.UnplugWorkspaceResponse]
+	setPreferredWorkspace *connect.Client[v1.SetPreferredWorkspaceRequest, v1.SetPreferredWorkspaceResponse]
+	getPreferredWorkspace *connect.Client[v1.GetPreferredWorkspaceRequest, v1.GetPreferredWorkspaceResponse]
 }
 
 // CreateWorkspace calls tenantry.v1.WorkspaceService.CreateWorkspace.
@@ -208,6 +304,78 @@ func (c *workspaceServiceClient) DeactivateWorkspace(ctx context.Context, req *v
 	return nil, err
 }
 
+// ReactivateWorkspace calls tenantry.v1.WorkspaceService.ReactivateWorkspace.
+func (c *workspaceServiceClient) ReactivateWorkspace(ctx context.Context, req *v1.ReactivateWorkspaceRequest) (*v1.ReactivateWorkspaceResponse, error) {
+	response, err := c.reactivateWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RegenerateWorkspace calls tenantry.v1.WorkspaceService.RegenerateWorkspace.
+func (c *workspaceServiceClient) RegenerateWorkspace(ctx context.Context, req *v1.RegenerateWorkspaceRequest) (*v1.RegenerateWorkspaceResponse, error) {
+	response, err := c.regenerateWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// DestroyWorkspace calls tenantry.v1.WorkspaceService.DestroyWorkspace.
+func (c *workspaceServiceClient) DestroyWorkspace(ctx context.Context, req *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
+	response, err := c.destroyWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// CreateZone calls tenantry.v1.WorkspaceService.CreateZone.
+func (c *workspaceServiceClient) CreateZone(ctx context.Context, req *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error) {
+	response, err := c.createZone.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// PlugWorkspace calls tenantry.v1.WorkspaceService.PlugWorkspace.
+func (c *workspaceServiceClient) PlugWorkspace(ctx context.Context, req *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
+	response, err := c.plugWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// UnplugWorkspace calls tenantry.v1.WorkspaceService.UnplugWorkspace.
+func (c *workspaceServiceClient) UnplugWorkspace(ctx context.Context, req *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error) {
+	response, err := c.unplugWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SetPreferredWorkspace calls tenantry.v1.WorkspaceService.SetPreferredWorkspace.
+func (c *workspaceServiceClient) SetPreferredWorkspace(ctx context.Context, req *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error) {
+	response, err := c.setPreferredWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetPreferredWorkspace calls tenantry.v1.WorkspaceService.GetPreferredWorkspace.
+func (c *workspaceServiceClient) GetPreferredWorkspace(ctx context.Context, req *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error) {
+	response, err := c.getPreferredWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // WorkspaceServiceHandler is an implementation of the tenantry.v1.WorkspaceService service.
 type WorkspaceServiceHandler interface {
 	// Stores the owning document in the parent and starts creating the workspace.
@@ -224,6 +392,21 @@ type WorkspaceServiceHandler interface {
 	UpdateWorkspace(context.Context, *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error)
 	// Closes the workspace to everyone but System. Nothing is erased.
 	DeactivateWorkspace(context.Context, *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error)
+	// Opens one inactive workspace again. System only.
+	ReactivateWorkspace(context.Context, *v1.ReactivateWorkspaceRequest) (*v1.ReactivateWorkspaceResponse, error)
+	// Sets a failed workspace up again under the same id. System only.
+	RegenerateWorkspace(context.Context, *v1.RegenerateWorkspaceRequest) (*v1.RegenerateWorkspaceResponse, error)
+	// Erases the workspace and frees its name.
+	DestroyWorkspace(context.Context, *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error)
+	// Creates a child of the platform workspace that has no ACL and no root.
+	CreateZone(context.Context, *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error)
+	// Makes a zone a workspace, by giving it an ACL and Administrators.
+	PlugWorkspace(context.Context, *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error)
+	// Makes a workspace a zone. Members, other groups and items stay.
+	UnplugWorkspace(context.Context, *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error)
+	// Selects the workspace for item and event calls that name none.
+	SetPreferredWorkspace(context.Context, *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error)
+	GetPreferredWorkspace(context.Context, *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error)
 }
 
 // NewWorkspaceServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -279,6 +462,55 @@ func NewWorkspaceServiceHandler(svc WorkspaceServiceHandler, opts ...connect.Han
 		connect.WithSchema(workspaceServiceMethods.ByName("DeactivateWorkspace")),
 		connect.WithHandlerOptions(opts...),
 	)
+	workspaceServiceReactivateWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceReactivateWorkspaceProcedure,
+		svc.ReactivateWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("ReactivateWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceRegenerateWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceRegenerateWorkspaceProcedure,
+		svc.RegenerateWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("RegenerateWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceDestroyWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceDestroyWorkspaceProcedure,
+		svc.DestroyWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("DestroyWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceCreateZoneHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceCreateZoneProcedure,
+		svc.CreateZone,
+		connect.WithSchema(workspaceServiceMethods.ByName("CreateZone")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServicePlugWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServicePlugWorkspaceProcedure,
+		svc.PlugWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("PlugWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceUnplugWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceUnplugWorkspaceProcedure,
+		svc.UnplugWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("UnplugWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceSetPreferredWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceSetPreferredWorkspaceProcedure,
+		svc.SetPreferredWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("SetPreferredWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceGetPreferredWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceGetPreferredWorkspaceProcedure,
+		svc.GetPreferredWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("GetPreferredWorkspace")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/tenantry.v1.WorkspaceService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case WorkspaceServiceCreateWorkspaceProcedure:
@@ -295,6 +527,22 @@ func NewWorkspaceServiceHandler(svc WorkspaceServiceHandler, opts ...connect.Han
 			workspaceServiceUpdateWorkspaceHandler.ServeHTTP(w, r)
 		case WorkspaceServiceDeactivateWorkspaceProcedure:
 			workspaceServiceDeactivateWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceReactivateWorkspaceProcedure:
+			workspaceServiceReactivateWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceRegenerateWorkspaceProcedure:
+			workspaceServiceRegenerateWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceDestroyWorkspaceProcedure:
+			workspaceServiceDestroyWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceCreateZoneProcedure:
+			workspaceServiceCreateZoneHandler.ServeHTTP(w, r)
+		case WorkspaceServicePlugWorkspaceProcedure:
+			workspaceServicePlugWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceUnplugWorkspaceProcedure:
+			workspaceServiceUnplugWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceSetPreferredWorkspaceProcedure:
+			workspaceServiceSetPreferredWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceGetPreferredWorkspaceProcedure:
+			workspaceServiceGetPreferredWorkspaceHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -330,4 +578,36 @@ func (UnimplementedWorkspaceServiceHandler) UpdateWorkspace(context.Context, *v1
 
 func (UnimplementedWorkspaceServiceHandler) DeactivateWorkspace(context.Context, *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.DeactivateWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) ReactivateWorkspace(context.Context, *v1.ReactivateWorkspaceRequest) (*v1.ReactivateWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.ReactivateWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) RegenerateWorkspace(context.Context, *v1.RegenerateWorkspaceRequest) (*v1.RegenerateWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.RegenerateWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) DestroyWorkspace(context.Context, *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.DestroyWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) CreateZone(context.Context, *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.CreateZone is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) PlugWorkspace(context.Context, *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.PlugWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) UnplugWorkspace(context.Context, *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.UnplugWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) SetPreferredWorkspace(context.Context, *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.SetPreferredWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) GetPreferredWorkspace(context.Context, *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.GetPreferredWorkspace is not implemented"))
 }

@@ -4,6 +4,7 @@
 package fields
 
 import (
+	"fmt"
 	"regexp"
 	"strings"
 	"unicode"
@@ -13,17 +14,20 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/registry/password"
 )
 
-const maxCharacters = 255
+const (
+	maxCharacters    = 255
+	minPasswordBytes = 8
+	maxPasswordBytes = 1024
+)
 
 // Field is the name of a field, as JSON spells it.
 type Field string
 
 // Invalid returns the refusal for a field. The complaint follows its name.
 func (f Field) Invalid(complaint string, args ...any) error {
-	return reason.InvalidField.Errorf(string(f)+" "+complaint, args...)
+	return reason.InvalidField.Errorf("%s %s", f, fmt.Sprintf(complaint, args...))
 }
 
 func short(field Field, text string) error {
@@ -79,8 +83,8 @@ func app(field Field, text *string) error {
 }
 
 func newPassword(field Field, text *string) error {
-	if *text = norm.NFC.String(*text); len(*text) < password.MinLength || len(*text) > password.MaxLength {
-		return field.Invalid("must be %d to %d bytes long", password.MinLength, password.MaxLength)
+	if *text = norm.NFC.String(*text); len(*text) < minPasswordBytes || len(*text) > maxPasswordBytes {
+		return field.Invalid("must be %d to %d bytes long", minPasswordBytes, maxPasswordBytes)
 	}
 	return nil
 }

@@ -19,7 +19,7 @@ func Clean(request proto.Message, caller *record.Caller) error {
 		}
 	}
 	c := cleaner{caller}
-	return cmp.Or(c.registryRequest(request), c.workspaceRequest(request), itemRequest(request), c.adminRequest(request))
+	return cmp.Or(workspaceID(request), c.registryRequest(request), c.workspaceRequest(request), accessRequest(request), itemRequest(request), c.adminRequest(request))
 }
 
 type cleaner struct{ caller *record.Caller }
@@ -30,6 +30,17 @@ func page(request rules.PageRequest) error {
 	}
 	_, err := rules.PageStart(request)
 	return err
+}
+
+// workspaceID requires the field in every request that has it, unless 0 has a meaning there.
+func workspaceID(request proto.Message) error {
+	switch r := request.(type) {
+	case *v1.CreateItemRequest, *v1.GetItemRequest, *v1.UpdateItemRequest, *v1.DeleteItemRequest, *v1.ListItemsRequest,
+		*v1.ListEventsRequest, *v1.WatchEventsRequest, *v1.SetPreferredWorkspaceRequest:
+	case interface{ GetWorkspaceId() uint64 }:
+		return required("workspaceId", r.GetWorkspaceId())
+	}
+	return nil
 }
 
 // app fills in the token's app, else the default one.
@@ -50,7 +61,11 @@ func (c cleaner) profile(field Field, id *uint64) error {
 func (c cleaner) registryRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateLoginRequest:
-		return cmp.Or(c.app("app", &r.App), login("login", &r.Login), c.firstPassword(r), subjectKind(r),
+		checkApp := c.app
+		if r.App == "" && r.PreferredWorkspaceId != 0 { // The app is that workspace's.
+			checkApp = func(Field, *string) error { return nil }
+		}
+		return cmp.Or(checkApp("app", &r.App), login("login", &r.Login), c.firstPassword(r), subjectKind(r),
 			short("firstName", r.FirstName), short("lastName", r.LastName))
 	case *v1.GetLoginRequest:
 		if r.Login == "" && !c.caller.IsSystem {
@@ -102,31 +117,41 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 		return c.profile("parentId", &r.ParentId)
 	case *v1.ListJoinedWorkspacesRequest:
 		return c.profile("profileId", &r.ProfileId)
-	case *v1.GetWorkspaceRequest:
-		return required("workspaceId", r.WorkspaceId)
+	case *v1.CreateZoneRequest:
+		return cmp.Or(name("name", &r.Name), c.app("app", &r.App))
+	case *v1.SetPreferredWorkspaceRequest:
+		return c.profile("profileId", &r.ProfileId)
+	case *v1.GetPreferredWorkspaceRequest:
+		return c.profile("profileId", &r.ProfileId)
+	case *v1.PlugWorkspaceRequest:
+		return optional(c.onlyOneself, "root", &r.Root)
+	case *v1.RegenerateWorkspaceRequest:
+		return cmp.Or(data("initData", r.InitData), optional(name, "templateName", cmp.Or(r.TemplateName, new(string))), templateParams(r.TemplateParams))
 	case *v1.UpdateWorkspaceRequest:
 		if r.Data == nil {
 			return Field("data").Invalid("is required: it replaces the whole data document")
 		}
-		return cmp.Or(required("workspaceId", r.WorkspaceId), data("data", r.Data))
-	case *v1.DeactivateWorkspaceRequest:
-		return required("workspaceId", r.WorkspaceId)
+		return data("data", r.Data)
 	}
 	return nil
 }
 
 func (c cleaner) root(text *string) error {
-	if c.caller.IsSystem {
-		if *text == "" {
-			return Field("root").Invalid("is required, since System cannot be a workspace's root: name a login")
-		}
-		return login("root", text)
+	if *text == "" && c.caller.IsSystem {
+		return ErrNoRoot
 	}
 	*text = cmp.Or(*text, c.caller.Person.Login)
-	if err := login("root", text); err != nil {
+	return c.onlyOneself("root", text)
+}
+
+// ErrNoRoot is the refusal for System when it would become a root.
+var ErrNoRoot = Field("root").Invalid("is required, since System cannot be a workspace's root: name a login")
+
+func (c cleaner) onlyOneself(field Field, text *string) error {
+	if err := login(field, text); err != nil {
 		return err
 	}
-	if *text != c.caller.Person.Login {
+	if !c.caller.IsSystem && *text != c.caller.Person.Login {
 		return reason.SystemOnly.Errorf("only System may name another login as root: leave root out to be the root yourself")
 	}
 	return nil
@@ -165,8 +190,8 @@ func (c cleaner) adminRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.GetAppRequest:
 		return c.app("name", &r.Name)
-	case *v1.InspectActorRequest:
-		return required("workspaceId", r.WorkspaceId)
+	case *v1.PutAppRequest:
+		return definition(r.App)
 	}
 	return nil
 }

@@ -1,0 +1,57 @@
+package rules
+
+import (
+	"bytes"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// View returns a transaction for reading a workspace outside its actor. Its reads hold only if [Tx.Failure] stays nil.
+func View(state State, env Env) *Tx { return &Tx{Env: env, state: Layer{Below: state}} }
+
+// Failure returns the first error in reading or encoding a record.
+func (tx *Tx) Failure() error { return tx.failure }
+
+func readRecords(tx *Tx, request *record.ReadRecords) (*record.Records, error) {
+	found := new(record.Records)
+	if len(request.Key) > 0 {
+		value, exists, err := tx.state.Get(Key(request.Key))
+		if exists {
+			found.Values = [][]byte{value}
+		}
+		return found, err
+	}
+	size := 0
+	return found, tx.state.Scan(Key(request.Prefix), Key(request.After), func(key Key, value []byte) bool {
+		if found.More = len(found.Keys) == MaxPageSize || size >= MaxPageBytes; !found.More {
+			found.Keys, found.Values = append(found.Keys, []byte(key)), append(found.Values, bytes.Clone(value))
+			size += len(value)
+		}
+		return !found.More
+	})
+}
+
+// One step of erasing reads and deletes no more than this.
+const (
+	erasedKeys  = 1024
+	erasedBytes = 8 << 20
+)
+
+// Erase deletes the next records after a key, and returns where to go on, or "" at the end.
+// It leaves the head, and what a tombstone needs to tell repeated messages and to answer retries.
+func (tx *Tx) Erase(after Key) (next Key) {
+	count, size := 0, 0
+	erase := func(key Key, value []byte) bool {
+		if Tag(key[0]) == TagAnswers {
+			next = Key([]byte{byte(TagAnswers + 1)})
+			return false
+		}
+		tx.state.Set(key, Change{Delete: true})
+		if count, size = count+1, size+len(value); count == erasedKeys || size >= erasedBytes {
+			next = key
+		}
+		return next == ""
+	}
+	tx.check(tx.state.Scan("", max(after, Key([]byte{byte(TagHead), 0})), erase))
+	return next
+}

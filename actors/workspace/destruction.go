@@ -1,0 +1,93 @@
+package workspace
+
+import (
+	"errors"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
+	w, err := enter(tx, need{level: administrator, zoneToo: true})
+	if errors.Is(err, reason.WorkspaceNotActive) && w.status() == failed && w.isRoot(tx.Caller.Person.ProfileId) {
+		err = nil
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case w.status() == destroying:
+		return &v1.DestroyWorkspaceResponse{}, nil
+	case w.isPlatform():
+		return nil, errPlatform
+	}
+	for key := range rooted.Scan(tx, "", "") {
+		return nil, reason.RootIsFixed.Errorf("this login is the root of workspace %d: destroy that first", key.LastNumber())
+	}
+	if !request.Force {
+		if content := w.content(); content != "" {
+			return nil, reason.NotEmpty.Errorf("the workspace still has %s: remove them, or destroy it with force", content)
+		}
+	}
+	w.beginDestruction()
+	w.advance()
+	return &v1.DestroyWorkspaceResponse{}, nil
+}
+
+// content names what keeps a workspace from being empty.
+func (w *workspace) content() string {
+	for _, subject := range w.subjects("") {
+		if subject.Role != v1.Role_ROLE_ROOT {
+			return "members"
+		}
+	}
+	for key := range groups.Scan(w.tx, "", "") {
+		if key.LastNumber() != w.Acl {
+			return "groups"
+		}
+	}
+	switch {
+	case items.Any(w.tx, ""):
+		return "items"
+	case children.Any(w.tx, ""):
+		return "child workspaces"
+	}
+	return ""
+}
+
+func (w *workspace) beginDestruction() {
+	if w.status() == destroying {
+		return
+	}
+	flow := w.beginFlow()
+	w.confirmToParent() // A parent that is being deactivated need not wait for this.
+	for _, cursor := range []**record.Cursor{&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Erasure} {
+		*cursor = new(record.Cursor)
+	}
+	flow.OwnerDue = w.isProfile() // Its login must not sign in meanwhile.
+	wasFailed := w.status() == failed
+	w.setStatus(destroying, "workspace-destruction", nil)
+	w.choose(0, false)
+	if wasFailed { // Its root is no member.
+		w.tellProfile(w.Root.ProfileId)
+	}
+}
+
+// erase takes one step, once nothing else refers to the workspace. The owning document goes last, and frees the name.
+func (w *workspace) erase() {
+	if w.Flow.Erasure == nil {
+		return
+	}
+	if next := w.tx.Erase(rules.Key(w.Flow.Erasure.After)); next != "" {
+		w.Flow.Erasure.After = []byte(next)
+		w.goOnLater()
+		return
+	}
+	w.Flow.Erasure = nil
+	w.ask(w.tx.Registry(), &record.ReportErased{})
+}
+
+func destructionEnded(tx *rules.Tx, _ *v1.DestroyWorkspaceRequest, first *v1.DestroyWorkspaceResponse) (*v1.DestroyWorkspaceResponse, bool, error) {
+	return first, load(tx) == nil, nil
+}

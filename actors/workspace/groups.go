@@ -1,0 +1,161 @@
+package workspace
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var (
+	groups       = rules.Table[*v1.Group]{Tag: rules.TagGroups} // By id.
+	groupsByName = rules.Table[*record.Reference]{Tag: rules.TagGroupNames}
+	groupMembers = rules.Table[*record.Reference]{Tag: rules.TagGroupMembers} // By group and profile id; the key says it all.
+)
+
+func (w *workspace) groupID(name string) (uint64, error) {
+	if named := groupsByName.Get(w.tx, nameKey(name)); named != nil {
+		return named.Id, nil
+	}
+	return 0, reason.GroupNotFound.Errorf("this workspace has no group %q", name)
+}
+
+// existing leaves out the groups that have been deleted.
+func (w *workspace) existing(ids []uint64) []uint64 {
+	return slices.DeleteFunc(ids, func(id uint64) bool { return !groups.Has(w.tx, rules.Number(id)) })
+}
+
+func (w *workspace) groupNames(ids []uint64) (names []string) {
+	for _, id := range ids {
+		if group := groups.Get(w.tx, rules.Number(id)); group != nil {
+			names = append(names, group.Name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// membersOf lists a group's current members by profile id.
+func (w *workspace) membersOf(group uint64) func(after rules.Key) iter.Seq2[rules.Key, *record.Member] {
+	return func(after rules.Key) iter.Seq2[rules.Key, *record.Member] {
+		return func(yield func(rules.Key, *record.Member) bool) {
+			for key := range groupMembers.Scan(w.tx, rules.Number(group), rules.Number(group)+after) {
+				if member := w.member(key.LastNumber()); member != nil && !yield(rules.Number(key.LastNumber()), member) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (w *workspace) profilesIn(group uint64) iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		for key := range w.membersOf(group)("") {
+			if !yield(key.LastNumber()) {
+				return
+			}
+		}
+	}
+}
+
+func (w *workspace) addGroup(name string) (uint64, *v1.Group) {
+	w.tx.Counters().Group++
+	id, group := w.tx.Counters().Group, &v1.Group{Name: name, Audit: w.tx.Stamp(nil)}
+	groups.Put(w.tx, rules.Number(id), group)
+	groupsByName.Put(w.tx, nameKey(name), &record.Reference{Id: id})
+	return id, group
+}
+
+// dropGroup takes effect at once, however many members the group has. Their records follow as a chore.
+func (w *workspace) dropGroup(id uint64, name string) {
+	groups.Delete(w.tx, rules.Number(id))
+	groupsByName.Delete(w.tx, nameKey(name))
+	w.storeGrants(grantee{aGroup, id}, nil)
+	w.beginChore(record.Chore_TASK_EMPTY_DELETED_GROUP, rules.Number(id))
+}
+
+func createGroup(w *workspace, request *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error) {
+	switch {
+	case groupsByName.Has(w.tx, nameKey(request.Name)):
+		return nil, reason.NameTaken.Errorf("this workspace already has a group named %q: choose another name", request.Name)
+	case fields.IsAdministrators(request.Name):
+		return nil, reason.BuiltIn.Errorf("the name Administrators is kept for when this zone is plugged: choose another")
+	}
+	_, group := w.addGroup(request.Name)
+	w.tx.Record("group-creation", rules.Details{"name": rules.String(group.Name)})
+	return &v1.CreateGroupResponse{Group: group}, nil
+}
+
+func deleteGroup(w *workspace, request *v1.DeleteGroupRequest) (*v1.DeleteGroupResponse, error) {
+	id, err := w.groupID(request.Name)
+	if err != nil {
+		return nil, err
+	}
+	if id == w.Acl {
+		return nil, reason.BuiltIn.Errorf("Administrators cannot be deleted")
+	}
+	w.tx.Record("group-deletion", rules.Details{"name": rules.String(groups.Get(w.tx, rules.Number(id)).Name)})
+	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, func() { w.dropGroup(id, request.Name) })
+}
+
+func (w *workspace) groupAndMember(group, login string) (uint64, *record.Member, error) {
+	id, noGroup := w.groupID(group)
+	member, noMember := w.namedMember(login)
+	return id, member, cmp.Or(noGroup, noMember)
+}
+
+func addGroupMember(w *workspace, request *v1.AddGroupMemberRequest) (*v1.AddGroupMemberResponse, error) {
+	group, member, err := w.groupAndMember(request.Group, request.Login)
+	switch {
+	case err != nil || slices.Contains(member.Groups, group):
+		return &v1.AddGroupMemberResponse{}, err
+	case member.ExpiresAt == nil:
+		err = w.checkOffer(w.callerLevel(), []uint64{group}, false)
+	case group == w.Acl:
+		err = fields.ErrGuestAdministrator
+	}
+	if err != nil {
+		return nil, err
+	}
+	member.Groups = append(w.existing(member.Groups), group)
+	if len(without(slices.Clone(member.Groups), w.Acl)) > fields.MaxGroups {
+		return nil, reason.TooLarge.Errorf("%q is in %d groups, which is the limit", request.Login, fields.MaxGroups)
+	}
+	return &v1.AddGroupMemberResponse{}, w.regroup(member, group, "group-member-creation")
+}
+
+func removeGroupMember(w *workspace, request *v1.RemoveGroupMemberRequest) (*v1.RemoveGroupMemberResponse, error) {
+	group, member, err := w.groupAndMember(request.Group, request.Login)
+	switch {
+	case err != nil || !slices.Contains(member.Groups, group):
+		return &v1.RemoveGroupMemberResponse{}, err
+	case group == w.Acl && w.isRoot(member.Person.ProfileId):
+		return nil, errRootIsFixed
+	}
+	member.Groups = without(member.Groups, group)
+	return &v1.RemoveGroupMemberResponse{}, w.regroup(member, group, "group-member-deletion")
+}
+
+// regroup saves a member who has entered or left a group.
+func (w *workspace) regroup(member *record.Member, group uint64, event rules.EventType) error {
+	profile, details := member.Person.ProfileId, personDetails(member.Person)
+	details["group"] = rules.String(groups.Get(w.tx, rules.Number(group)).Name)
+	w.tx.Record(event, details)
+	return w.changeAccessOf(profile, func() {
+		if w.storeMember(profile, member); group == w.Acl {
+			w.tellProfile(profile)
+		}
+	})
+}
+
+func listGroups(w *workspace, request *v1.ListGroupsRequest) (*v1.ListGroupsResponse, error) {
+	page, next, err := rules.Page(request, rules.Select(groupsByName.All(w.tx), func(named *record.Reference) (*v1.Group, bool) {
+		return groups.Get(w.tx, rules.Number(named.Id)), true
+	}))
+	return &v1.ListGroupsResponse{Groups: page, NextPageToken: next}, err
+}

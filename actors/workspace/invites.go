@@ -1,0 +1,267 @@
+package workspace
+
+import (
+	"cmp"
+	"crypto/subtle"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var (
+	invites        = rules.Table[*record.StoredInvite]{Tag: rules.TagInvites} // By id.
+	invitesByLogin = rules.Table[*record.Reference]{Tag: rules.TagInviteNames}
+	// Pending invites, by inviter and id; the key says it all.
+	inviters = rules.Table[*record.Reference]{Tag: rules.TagInviters}
+)
+
+const inviteLifetime = 7 * 24 * time.Hour
+
+const (
+	pending   = v1.InviteState_INVITE_STATE_PENDING
+	accepted  = v1.InviteState_INVITE_STATE_ACCEPTED
+	declined  = v1.InviteState_INVITE_STATE_DECLINED
+	cancelled = v1.InviteState_INVITE_STATE_CANCELLED
+	expired   = v1.InviteState_INVITE_STATE_EXPIRED
+)
+
+// ErrNoInvite is what a wrong code gets, whether or not the workspace exists.
+var ErrNoInvite = reason.InviteNotFound.Errorf("you have no invite with this code to this workspace: check both, and that you are signed in as the invited login")
+
+func errNotPending(state v1.InviteState) error {
+	return reason.InviteNotPending.Errorf("the invite is %s: it takes a new one to join", strings.ToLower(strings.TrimPrefix(state.String(), "INVITE_STATE_")))
+}
+
+func (w *workspace) inviteOf(login string) *record.StoredInvite {
+	if named := invitesByLogin.Get(w.tx, rules.Text(login)); named != nil {
+		return invites.Get(w.tx, rules.Number(named.Id))
+	}
+	return nil
+}
+
+// stateOf is the state as it is now: time passes, and the system ACL changes, without a commit here.
+func (w *workspace) stateOf(stored *record.StoredInvite) v1.InviteState {
+	switch invite := stored.Invite; {
+	case invite.State != pending:
+		return invite.State
+	case w.tx.HasPassed(invite.ExpiresAt) || w.tx.HasPassed(invite.GuestExpiresAt):
+		return expired
+	case w.checkInviter(stored) != nil:
+		return cancelled
+	}
+	return pending
+}
+
+// checkInviter returns why an invite's sender could not send it now, or nil.
+func (w *workspace) checkInviter(stored *record.StoredInvite) error {
+	held := administrator
+	if inviter := stored.Inviter.ProfileId; inviter != 0 {
+		held = w.levelOf(inviter)
+	}
+	switch {
+	case stored.Acl != w.Acl || held < safeAdministrator:
+		return reason.LevelTooLow
+	case stored.Invite.Role == v1.Role_ROLE_GUEST:
+		return nil
+	}
+	return w.checkOffer(held, stored.Groups, true)
+}
+
+func (w *workspace) describeInvite(stored *record.StoredInvite) *v1.Invite {
+	invite := proto.CloneOf(stored.Invite)
+	invite.State, invite.Groups = w.stateOf(stored), w.groupNames(without(slices.Clone(stored.Groups), stored.Acl))
+	return invite
+}
+
+func inviterKey(stored *record.StoredInvite) rules.Key {
+	return rules.Number(stored.Inviter.ProfileId) + rules.Number(stored.Invite.Id)
+}
+
+var inviteEvents = map[v1.InviteState]rules.EventType{
+	pending: "invite-creation", accepted: "invite-acceptance", declined: "invite-refusal", cancelled: "invite-cancellation", expired: "invite-expiry",
+}
+
+func (w *workspace) saveInvite(stored *record.StoredInvite, state v1.InviteState) {
+	invite := stored.Invite
+	invite.State, invite.Audit = state, w.tx.Stamp(invite.Audit)
+	invites.Put(w.tx, rules.Number(invite.Id), stored)
+	if state == pending {
+		inviters.Put(w.tx, inviterKey(stored), &record.Reference{})
+	} else {
+		inviters.Delete(w.tx, inviterKey(stored))
+	}
+	w.tx.Record(inviteEvents[state], rules.Details{
+		"inviteId": rules.ID(invite.Id), "login": rules.String(invite.Login), "role": rules.String(invite.Role.String()),
+	})
+}
+
+func (w *workspace) cancelInviteOf(login string) {
+	if stored := w.inviteOf(login); stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired {
+		w.saveInvite(stored, cancelled)
+	}
+}
+
+// reviewInvite makes a lapse final, so that an inviter who regains their level does not revive the invite.
+func (w *workspace) reviewInvite(id uint64) {
+	stored := invites.Get(w.tx, rules.Number(id))
+	if state := w.stateOf(stored); state != pending {
+		w.saveInvite(stored, state)
+	}
+}
+
+func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInviteResponse, error) {
+	stored, err := w.draftInvite(request)
+	if err != nil {
+		return nil, err
+	}
+	if earlier := w.inviteOf(request.Login); earlier != nil {
+		stored.Invite.Id, stored.Invite.Audit = earlier.Invite.Id, earlier.Invite.Audit
+		inviters.Delete(w.tx, inviterKey(earlier))
+	} else {
+		w.tx.Counters().Invite++
+		stored.Invite.Id = w.tx.Counters().Invite
+		invitesByLogin.Put(w.tx, rules.Text(request.Login), &record.Reference{Id: stored.Invite.Id})
+	}
+	w.saveInvite(stored, pending)
+	invite, code := w.describeInvite(stored), w.tx.Facts.Code
+	if code.ByMail {
+		w.tx.Send(rules.MailLane(invite.Login), &record.InviteMail{WorkspaceName: w.Workspace.Name, Invite: invite, Code: code})
+	}
+	return &v1.CreateInviteResponse{Invite: invite, Code: code.Sealed}, nil
+}
+
+func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.StoredInvite, error) {
+	groups, err := w.groupsFor(request.Role, "guestExpiresAt", request.GuestExpiresAt)
+	switch {
+	case err != nil:
+		return nil, err
+	case w.tx.HasPassed(request.ExpiresAt):
+		return nil, fields.Field("expiresAt").Invalid("must be in the future")
+	case w.isProfile():
+		return nil, errProfile
+	case w.member(w.tx.Facts.GetLogin().GetProfileId()) != nil:
+		return nil, errAlreadyMember(request.Login)
+	}
+	for _, name := range request.Groups {
+		group, err := w.groupID(name)
+		if err != nil {
+			return nil, err
+		}
+		groups = append(without(groups, group), group)
+	}
+	stored := &record.StoredInvite{Groups: groups, Inviter: w.tx.Author, CodeHash: w.tx.Facts.Code.Hash, Acl: w.Acl, Invite: &v1.Invite{
+		Login: request.Login, Role: request.Role, GuestExpiresAt: request.GuestExpiresAt,
+		ExpiresAt: cmp.Or(request.ExpiresAt, timestamppb.New(w.tx.Now.Add(inviteLifetime))),
+	}}
+	if slices.Contains(groups, w.Acl) {
+		stored.Invite.Role = v1.Role_ROLE_ADMIN
+	}
+	return stored, w.checkInviter(stored)
+}
+
+func cancelInvite(w *workspace, request *v1.CancelInviteRequest) (*v1.CancelInviteResponse, error) {
+	stored := invites.Get(w.tx, rules.Number(request.InviteId))
+	switch {
+	case stored == nil:
+		return nil, reason.InviteNotFound.Errorf("this workspace has no invite %d", request.InviteId)
+	case stored.Invite.State != pending || w.stateOf(stored) == expired:
+		return nil, errNotPending(w.stateOf(stored))
+	}
+	w.saveInvite(stored, cancelled)
+	return &v1.CancelInviteResponse{}, nil
+}
+
+func listInvites(w *workspace, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
+	page, next, err := rules.Page(request, rules.Select(invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
+		return w.describeInvite(stored), true
+	}))
+	return &v1.ListInvitesResponse{Invites: page, NextPageToken: next}, err
+}
+
+func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvite {
+	if stored := w.inviteOf(login); stored != nil && subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1 {
+		return stored
+	}
+	return nil
+}
+
+// findInviter returns nobody unless the invite can still be accepted, as far as this workspace knows.
+func findInviter(tx *rules.Tx, request *record.FindInviter) (*record.Person, error) {
+	if w := load(tx); w != nil && w.isInitialized() {
+		if stored := w.inviteWithCode(request.Login, request.CodeHash); stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired {
+			return stored.Inviter, nil
+		}
+	}
+	return &record.Person{}, nil
+}
+
+// enterWithCode lets in the holder of an invite, who is otherwise a stranger.
+func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
+	w := load(tx)
+	if w == nil || (!tx.Caller.IsSystem && tx.Caller.App != w.Workspace.App) {
+		return nil, nil, ErrNoInvite
+	}
+	stored := w.inviteWithCode(tx.Caller.Person.Login, tx.Facts.Code.Hash)
+	switch _, known := w.standingOf(tx.Caller); {
+	case stored == nil && !known:
+	case w.status() != active && !tx.Caller.IsSystem:
+		return nil, nil, errNotActive
+	case w.isZone():
+		return nil, nil, errZone
+	case stored != nil:
+		return w, stored, nil
+	}
+	return nil, nil, ErrNoInvite
+}
+
+func (w *workspace) checkPending(stored *record.StoredInvite) error {
+	switch state := w.stateOf(stored); state {
+	case pending:
+		return w.tx.Objection()
+	case expired:
+		return reason.InviteExpired.Errorf("the invite has expired: ask for a new one")
+	default:
+		return errNotPending(state)
+	}
+}
+
+func acceptInvite(tx *rules.Tx, _ *v1.AcceptInviteRequest) (*v1.AcceptInviteResponse, error) {
+	w, stored, err := enterWithCode(tx)
+	if err != nil {
+		return nil, err
+	}
+	person := tx.Caller.Person
+	if member := w.member(person.ProfileId); member != nil && stored.Invite.State == accepted {
+		return &v1.AcceptInviteResponse{Subject: w.subjectOf(member)}, nil
+	}
+	if err := w.checkPending(stored); err != nil {
+		return nil, err
+	}
+	before := w.levelOf(person.ProfileId)
+	w.saveInvite(stored, accepted)
+	member := &record.Member{Person: person, Groups: w.existing(stored.Groups), ExpiresAt: stored.Invite.GuestExpiresAt}
+	w.join(member)
+	w.followLevel(person.ProfileId, before)
+	return &v1.AcceptInviteResponse{Subject: w.subjectOf(member)}, nil
+}
+
+func declineInvite(tx *rules.Tx, _ *v1.DeclineInviteRequest) (*v1.DeclineInviteResponse, error) {
+	w, stored, err := enterWithCode(tx)
+	if err == nil {
+		err = w.checkPending(stored)
+	}
+	if err != nil {
+		return nil, err
+	}
+	w.saveInvite(stored, declined)
+	return &v1.DeclineInviteResponse{}, nil
+}

@@ -1,0 +1,108 @@
+package workspace
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// level is how much a login may do in a workspace, from 0 to 127.
+type level int32
+
+const (
+	viewer            level = 16
+	contributor       level = 32
+	editor            level = 64
+	safeAdministrator level = 112
+	administrator     level = 127
+)
+
+const becauseNothing = "no grant applies"
+
+// verdict is a level, and the grant or else the fixed rule that has decided it.
+type verdict struct {
+	level level
+	grant *v1.Grant
+	rule  string
+}
+
+func (v verdict) explain() string {
+	if v.grant == nil {
+		return v.rule
+	}
+	text := fmt.Sprintf("a grant gives %s level %d", describeGrantee(v.grant), v.level)
+	if v.grant.Deny {
+		text = fmt.Sprintf("a deny holds %s to level %d", describeGrantee(v.grant), v.grant.GetLevel())
+	}
+	if v.grant.Reason != "" {
+		text += fmt.Sprintf(" (%s)", v.grant.Reason)
+	}
+	return text + v.rule
+}
+
+func (w *workspace) levelOf(profile uint64) level {
+	if w.isRoot(profile) && !w.isZone() { // Most calls are the root's, and need read nothing more.
+		return administrator
+	}
+	return w.judge(profile, w.member(profile)).level
+}
+
+// judge finds the effective level: the highest grant, cut to the lowest ceiling, within what the role allows.
+func (w *workspace) judge(profile uint64, member *record.Member) verdict {
+	switch {
+	case w.isZone():
+		return verdict{}
+	case w.isRoot(profile):
+		return verdict{level: administrator, rule: "the root always has level 127"}
+	}
+	best, ceiling := verdict{rule: becauseNothing}, verdict{level: administrator}
+	for _, to := range w.granteesOf(profile, member) {
+		for _, grant := range w.grantsTo(to) {
+			switch granted := level(grant.GetLevel()); {
+			case grant.Deny && granted < ceiling.level:
+				ceiling = verdict{level: granted, grant: grant}
+			case !grant.Deny && granted > best.level:
+				best = verdict{level: granted, grant: grant}
+			}
+		}
+	}
+	if ceiling.level < best.level {
+		best = ceiling
+	}
+	switch {
+	case member.GetExpiresAt() != nil && best.level > viewer:
+		return verdict{level: viewer, rule: "a guest never has more than level 16"}
+	case member != nil && best.level < viewer:
+		return verdict{level: viewer, grant: best.grant, rule: ", but a member never falls below level 16"}
+	}
+	return best
+}
+
+// granteesOf returns every grantee that a login is, or is part of.
+func (w *workspace) granteesOf(profile uint64, member *record.Member) []grantee {
+	all := []grantee{{aLogin, profile}}
+	if member != nil {
+		all = append(all, grantee{sort: allMembers})
+		for _, group := range member.Groups {
+			all = append(all, grantee{aGroup, group})
+		}
+	}
+	// The platform knows its own administrators better than any cache.
+	if (w.isPlatform() && w.isAdmin(member)) || (!w.isPlatform() && slices.Contains(w.platformAdmins, profile)) {
+		all = append(all, grantee{sort: platformAdmins})
+	}
+	return all
+}
+
+// LevelOf returns a login's level in the workspace that tx reads.
+func LevelOf(tx *rules.Tx, profile uint64, isPlatformAdmin bool) int32 {
+	w := load(tx)
+	if w == nil || w.status() != active {
+		return 0
+	}
+	w.heed(&record.Caller{Person: &record.Person{ProfileId: profile}, Platform: &record.PlatformStanding{IsAdmin: isPlatformAdmin}})
+	return int32(w.levelOf(profile))
+}

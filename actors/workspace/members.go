@@ -1,0 +1,266 @@
+package workspace
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var members = rules.Table[*record.Member]{Tag: rules.TagMembers} // By profile id.
+
+var (
+	errRootIsFixed = reason.RootIsFixed.Errorf("a workspace has one root, for good: it cannot be given, changed, removed or denied, and cannot leave")
+	errProfile     = reason.BuiltIn.Errorf("a profile belongs to its login alone: create a workspace to share")
+)
+
+// member returns nil for a login that is no member. A guest who has expired is none, even while the record is there.
+func (w *workspace) member(profile uint64) *record.Member {
+	member := members.Get(w.tx, rules.Number(profile))
+	if w.tx.HasPassed(member.GetExpiresAt()) {
+		return nil
+	}
+	return member
+}
+
+func (w *workspace) namedMember(login string) (*record.Member, error) {
+	person, err := w.named(login)
+	if err != nil {
+		return nil, err
+	}
+	if member := w.member(person.ProfileId); member != nil {
+		return member, nil
+	}
+	return nil, reason.MemberNotFound.Errorf("%q is not a member of this workspace", login)
+}
+
+func (w *workspace) isAdmin(member *record.Member) bool {
+	return slices.Contains(member.GetGroups(), w.Acl)
+}
+
+func (w *workspace) roleOf(member *record.Member) v1.Role {
+	switch {
+	case member == nil:
+		return v1.Role_ROLE_UNSPECIFIED
+	case w.isRoot(member.Person.ProfileId):
+		return v1.Role_ROLE_ROOT
+	case member.ExpiresAt != nil:
+		return v1.Role_ROLE_GUEST
+	case w.isAdmin(member):
+		return v1.Role_ROLE_ADMIN
+	}
+	return v1.Role_ROLE_READ
+}
+
+func (w *workspace) subjectOf(member *record.Member) *v1.Subject {
+	return &v1.Subject{
+		ProfileId: member.Person.ProfileId, Login: member.Person.Login, Kind: member.Person.Kind, Role: w.roleOf(member),
+		Groups: w.groupNames(member.Groups), ExpiresAt: member.ExpiresAt, IsActive: true, Audit: member.Audit,
+	}
+}
+
+func (w *workspace) subjects(after rules.Key) iter.Seq2[rules.Key, *v1.Subject] {
+	return rules.Select(members.All(w.tx), func(member *record.Member) (*v1.Subject, bool) {
+		return w.subjectOf(member), !w.tx.HasPassed(member.ExpiresAt)
+	})(after)
+}
+
+// Subjects yields the current members of the workspace that tx reads, which must exist.
+func Subjects(tx *rules.Tx) iter.Seq2[rules.Key, *v1.Subject] { return load(tx).subjects("") }
+
+// SubjectOf returns one of them, or nil.
+func SubjectOf(tx *rules.Tx, profile uint64) *v1.Subject {
+	if w := load(tx); w != nil && w.member(profile) != nil {
+		return w.subjectOf(w.member(profile))
+	}
+	return nil
+}
+
+// storeMember replaces a member's record and its index entries. Nil deletes it.
+func (w *workspace) storeMember(profile uint64, member *record.Member) {
+	key := rules.Number(profile)
+	before := members.Get(w.tx, key)
+	for _, group := range before.GetGroups() {
+		groupMembers.Delete(w.tx, rules.Number(group)+key)
+	}
+	if before.GetExpiresAt() != nil {
+		expiries.Delete(w.tx, expiryKey(before))
+	}
+	if member == nil {
+		members.Delete(w.tx, key)
+		return
+	}
+	member.Audit = w.tx.Stamp(member.Audit)
+	members.Put(w.tx, key, member)
+	for _, group := range member.Groups {
+		groupMembers.Put(w.tx, rules.Number(group)+key, &record.Reference{})
+	}
+	if member.ExpiresAt != nil {
+		w.noteExpiry(member)
+	}
+}
+
+func (w *workspace) saveMember(member *record.Member, event rules.EventType) {
+	w.storeMember(member.Person.ProfileId, member)
+	details := personDetails(member.Person)
+	details["role"] = rules.String(w.roleOf(member).String())
+	if member.ExpiresAt != nil {
+		details["expiresAt"] = rules.Time(member.ExpiresAt)
+	}
+	w.tx.Record(event, details)
+	w.tellProfile(member.Person.ProfileId)
+}
+
+func personDetails(person *record.Person) rules.Details {
+	return rules.Details{"login": rules.String(person.Login), "profileId": rules.ID(person.ProfileId)}
+}
+
+// join makes a member of a login that is none.
+func (w *workspace) join(member *record.Member) {
+	w.removeIfExpired(member.Person.ProfileId)
+	w.cancelInviteOf(member.Person.Login)
+	w.saveMember(member, "member-creation")
+}
+
+// expel takes a member's groups and direct grants with them, but no deny.
+func (w *workspace) expel(member *record.Member, cause string) {
+	profile := member.Person.ProfileId
+	w.storeMember(profile, nil)
+	to := grantee{aLogin, profile}
+	w.storeGrants(to, slices.DeleteFunc(w.storedGrants(to), func(grant *v1.Grant) bool { return !grant.Deny }))
+	details := personDetails(member.Person)
+	details["cause"] = rules.String(cause)
+	w.tx.Record("member-deletion", details)
+	w.tellProfile(profile)
+}
+
+// groupsFor checks the terms of a membership, and returns the groups that its role brings.
+func (w *workspace) groupsFor(role v1.Role, field fields.Field, expiry *timestamppb.Timestamp) ([]uint64, error) {
+	switch {
+	case w.tx.HasPassed(expiry):
+		return nil, field.Invalid("must be in the future")
+	case role == v1.Role_ROLE_ROOT:
+		return nil, errRootIsFixed
+	case role != v1.Role_ROLE_ADMIN:
+		return nil, nil
+	case w.isZone():
+		return nil, errZone
+	}
+	return []uint64{w.Acl}, nil
+}
+
+func errAlreadyMember(login string) error {
+	return reason.AlreadyMember.Errorf("%q is a member already: update the member instead", login)
+}
+
+func addMember(w *workspace, request *v1.AddMemberRequest) (*v1.AddMemberResponse, error) {
+	groups, err := w.groupsFor(request.Role, "expiresAt", request.ExpiresAt)
+	person, missing := w.named(request.Login)
+	switch {
+	case err != nil:
+		return nil, err
+	case w.isProfile():
+		return nil, errProfile
+	case missing != nil:
+		return nil, missing
+	case w.member(person.ProfileId) != nil:
+		return nil, errAlreadyMember(person.Login)
+	case request.Role != v1.Role_ROLE_GUEST:
+		if err := w.checkOffer(w.callerLevel(), groups, true); err != nil {
+			return nil, err
+		}
+	}
+	member := &record.Member{Person: person, Groups: groups, ExpiresAt: request.ExpiresAt}
+	err = w.changeAccessOf(person.ProfileId, func() { w.join(member) })
+	return &v1.AddMemberResponse{Subject: w.subjectOf(member)}, err
+}
+
+func updateMember(w *workspace, request *v1.UpdateMemberRequest) (*v1.UpdateMemberResponse, error) {
+	member, missing := w.namedMember(request.Login)
+	groups, err := w.groupsFor(request.Role, "expiresAt", request.ExpiresAt)
+	if err = cmp.Or(err, missing); err != nil {
+		return nil, err
+	}
+	if w.isRoot(member.Person.ProfileId) {
+		return nil, errRootIsFixed
+	}
+	if err := w.checkOffer(w.callerLevel(), groups, false); err != nil {
+		return nil, err
+	}
+	member.Groups, member.ExpiresAt = append(without(member.Groups, w.Acl), groups...), request.ExpiresAt
+	err = w.changeAccessOf(member.Person.ProfileId, func() { w.saveMember(member, "member-update") })
+	return &v1.UpdateMemberResponse{Subject: w.subjectOf(member)}, err
+}
+
+func without(groups []uint64, unwanted uint64) []uint64 {
+	return slices.DeleteFunc(groups, func(group uint64) bool { return group == unwanted })
+}
+
+func removeMember(w *workspace, request *v1.RemoveMemberRequest) (*v1.RemoveMemberResponse, error) {
+	member, err := w.namedMember(request.Login)
+	if err != nil {
+		return nil, err
+	}
+	return &v1.RemoveMemberResponse{}, w.dismiss(member, "removed")
+}
+
+func leaveWorkspace(w *workspace, _ *v1.LeaveWorkspaceRequest) (*v1.LeaveWorkspaceResponse, error) {
+	member := w.member(w.tx.Caller.Person.ProfileId)
+	switch {
+	case w.tx.Caller.IsSystem && w.isPlatform():
+		return nil, errRootIsFixed
+	case member == nil:
+		return nil, reason.MemberNotFound.Errorf("you are not a member of this workspace")
+	}
+	return &v1.LeaveWorkspaceResponse{}, w.dismiss(member, "left")
+}
+
+func (w *workspace) dismiss(member *record.Member, cause string) error {
+	if w.isRoot(member.Person.ProfileId) {
+		return errRootIsFixed
+	}
+	return w.changeAccessOf(member.Person.ProfileId, func() { w.expel(member, cause) })
+}
+
+func listMembers(w *workspace, request *v1.ListMembersRequest) (*v1.ListMembersResponse, error) {
+	list := w.subjects
+	if request.Group != "" {
+		group, err := w.groupID(request.Group)
+		if err != nil {
+			return nil, err
+		}
+		list = rules.Select(w.membersOf(group), func(member *record.Member) (*v1.Subject, bool) { return w.subjectOf(member), true })
+	}
+	page, next, err := rules.Page(request, list)
+	return &v1.ListMembersResponse{Subjects: page, NextPageToken: next}, err
+}
+
+func mayEnrol(w *workspace, _ *record.MayEnrol) (*record.Allowed, error) {
+	return &record.Allowed{}, w.checkEnrolment(w.tx.Caller)
+}
+
+func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
+	switch held, _ := w.standingOf(sponsor); {
+	case w.status() != active:
+		return errNotActive
+	case w.isProfile():
+		return errProfile
+	default:
+		return cmp.Or(w.admit(sponsor, need{level: safeAdministrator}), w.checkOffer(held, nil, true))
+	}
+}
+
+// enrol adds a login that was created with this workspace as its preferred one, if its sponsor still may.
+func enrol(w *workspace, _ rules.WorkspaceID, message *record.Enrol) {
+	w.heed(message.Sponsor)
+	if w.checkEnrolment(message.Sponsor) == nil && w.member(message.Person.ProfileId) == nil {
+		w.join(&record.Member{Person: message.Person})
+	}
+}

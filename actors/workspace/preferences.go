@@ -1,0 +1,104 @@
+package workspace
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A profile stores its preference and then tells that workspace, which resets it as soon as it does not hold.
+var (
+	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
+	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers} // By profile id.
+)
+
+func mayPrefer(*workspace, *record.MayPrefer) (*record.Allowed, error) { return &record.Allowed{}, nil }
+
+func findPreference(w *workspace, _ *record.FindPreference) (*record.Preference, error) {
+	if !w.isProfile() {
+		return nil, errNoProfile
+	}
+	return cmp.Or(preferences.Get(w.tx, rules.Only), &record.Preference{}), nil
+}
+
+func setPreference(w *workspace, request *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error) {
+	if !w.isProfile() {
+		return nil, errNoProfile
+	}
+	w.choose(request.WorkspaceId, slices.Contains(w.platformAdmins, w.Root.ProfileId))
+	return &v1.SetPreferredWorkspaceResponse{}, w.tx.Objection()
+}
+
+// choose replaces a profile's preference. Workspace 0 is none.
+func (w *workspace) choose(workspace uint64, isPlatformAdmin bool) {
+	before := preferences.Get(w.tx, rules.Only)
+	if before != nil {
+		w.tx.Send(rules.WorkspaceID(before.WorkspaceId), &record.Unprefer{})
+		preferences.Delete(w.tx, rules.Only)
+	}
+	if workspace != 0 {
+		w.tx.Counters().Preference++
+		serial := w.tx.Counters().Preference
+		preferences.Put(w.tx, rules.Only, &record.Preference{WorkspaceId: workspace, Serial: serial})
+		w.tx.Send(rules.WorkspaceID(workspace), &record.Prefer{Serial: serial, IsPlatformAdmin: isPlatformAdmin, Confirm: w.expect()})
+	}
+	if workspace != before.GetWorkspaceId() {
+		w.tx.Record("preference-update", rules.Details{"workspaceId": rules.ID(workspace)})
+	}
+}
+
+func resetPreference(w *workspace, sender rules.WorkspaceID, message *record.ResetPreference) {
+	_, _ = dropVoidPreference(w, message) // It refuses nothing.
+	confirmIfAsked(w.tx, sender, message)
+}
+
+func dropVoidPreference(w *workspace, request *record.ResetPreference) (*record.Allowed, error) {
+	if preferences.Get(w.tx, rules.Only).GetSerial() == request.Serial {
+		w.choose(0, false)
+	}
+	return &record.Allowed{}, nil
+}
+
+func prefer(w *workspace, profile rules.WorkspaceID, message *record.Prefer) {
+	if w.status() != active || w.isZone() {
+		refusePreference(w.tx, profile, message)
+		return
+	}
+	key, entry := rules.Number(profile), &record.Preferrer{Serial: message.Serial, IsPlatformAdmin: message.IsPlatformAdmin, Acl: w.Acl}
+	preferrers.Put(w.tx, key, entry)
+	w.reviewPreference(key, entry)
+	confirmIfAsked(w.tx, profile, message)
+}
+
+func refusePreference(tx *rules.Tx, profile rules.WorkspaceID, message *record.Prefer) {
+	tx.Send(profile, &record.ResetPreference{Serial: message.Serial})
+	confirmIfAsked(tx, profile, message)
+}
+
+func unprefer(w *workspace, profile rules.WorkspaceID, _ *record.Unprefer) {
+	preferrers.Delete(w.tx, rules.Number(profile))
+}
+
+func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
+	view, profile := *w, key.LastNumber()
+	if entry.IsPlatformAdmin {
+		view.platformAdmins = []uint64{profile}
+	}
+	if entry.Acl != w.Acl || view.levelOf(profile) < viewer {
+		w.resetPreferrer(key, entry)
+	}
+}
+
+func (w *workspace) endPreference(profile uint64) {
+	if entry := preferrers.Get(w.tx, rules.Number(profile)); entry != nil {
+		w.resetPreferrer(rules.Number(profile), entry)
+	}
+}
+
+func (w *workspace) resetPreferrer(key rules.Key, entry *record.Preferrer) {
+	preferrers.Delete(w.tx, key)
+	w.tx.Send(rules.WorkspaceID(key.LastNumber()), &record.ResetPreference{Serial: entry.Serial, Confirm: w.expect()})
+}

@@ -1,0 +1,101 @@
+package workspace
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A template's text may grow by this much as its parameters are filled in.
+const maxTemplateGrowth = 1 << 20
+
+var placeholder = regexp.MustCompile(`\$\$\{|\$\{[^{}]*\}`)
+
+// filler puts parameters into text, and remembers the first that it could not.
+type filler struct {
+	params map[string]string
+	growth int
+	err    error
+}
+
+func (f *filler) text(text *string) {
+	*text = placeholder.ReplaceAllStringFunc(*text, func(match string) string {
+		if match == "$${" {
+			return "${"
+		}
+		name := match[len("${") : len(match)-len("}")]
+		value, given := f.params[name]
+		switch f.growth += len(value); {
+		case f.err != nil:
+		case !given:
+			f.err = fmt.Errorf("it needs the parameter %q in templateParams", name)
+		case f.growth > maxTemplateGrowth:
+			f.err = errors.New("its parameters add more than 1 MiB, which is the limit")
+		default:
+			return value
+		}
+		return ""
+	})
+}
+
+func (f *filler) value(value *structpb.Value) {
+	if text, is := value.GetKind().(*structpb.Value_StringValue); is {
+		f.text(&text.StringValue)
+	}
+	for _, element := range value.GetListValue().GetValues() {
+		f.value(element)
+	}
+	for _, field := range value.GetStructValue().GetFields() {
+		f.value(field)
+	}
+}
+
+// fillTemplate returns the template that the input asks for, ready to be applied, or nil if it asks for none.
+func (w *workspace) fillTemplate(input *record.Input, kind *v1.Kind) (*v1.Template, error) {
+	if input.TemplateName == "" {
+		return nil, nil
+	}
+	if len(kind.GetTemplates()) == 0 {
+		return nil, fmt.Errorf("the kind %s has no template %q", w.Workspace.Kind, input.TemplateName)
+	}
+	template, fill := proto.CloneOf(kind.Templates[0]), filler{params: input.TemplateParams}
+	for _, group := range template.Groups {
+		fill.text(&group.Name)
+	}
+	for _, item := range template.Items {
+		fill.text(&item.Name)
+		fill.text(&item.Description)
+		fill.value(structpb.NewStructValue(item.Data))
+	}
+	if refusal, is := errors.AsType[*reason.Error](fields.Template("template", template)); is && fill.err == nil {
+		fill.err = fmt.Errorf("with these parameters, %s", refusal.Message)
+	}
+	if fill.err != nil {
+		return nil, fmt.Errorf("the template %q cannot be applied: %w", template.Name, fill.err)
+	}
+	return template, nil
+}
+
+func (w *workspace) applyTemplate(template *v1.Template) {
+	for _, group := range template.GetGroups() {
+		id, _ := w.addGroup(group.Name)
+		w.tx.Record("group-creation", rules.Details{"name": rules.String(group.Name)})
+		if group.Level > 0 {
+			grant := &v1.Grant{Grantee: &v1.Grant_Group{Group: group.Name}}
+			w.grantFirst(grantee{aGroup, id}, level(group.Level), grant)
+			w.recordGrant("grant-creation", grant)
+		}
+	}
+	for _, item := range template.GetItems() {
+		w.addItem(&v1.CreateItemRequest{Name: item.Name, Description: item.Description, Data: item.Data})
+	}
+}

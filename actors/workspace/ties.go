@@ -1,0 +1,124 @@
+package workspace
+
+import (
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A profile remembers every workspace that refers to its login, to list them and to take the login out of them at the end.
+var (
+	ties   = rules.Table[*record.Tie]{Tag: rules.TagTies}         // By workspace id.
+	rooted = rules.Table[*record.Reference]{Tag: rules.TagRooted} // The ties of a root, by workspace id.
+)
+
+// tellProfile has a login's tie follow what the workspace now holds of it. A flow that is under way waits for that.
+func (w *workspace) tellProfile(profile uint64) {
+	if w.isProfile() {
+		return
+	}
+	tie := new(record.Tie)
+	if w.status() != destroying {
+		tie.IsRoot, tie.HasGrant = w.isRoot(profile), len(w.storedGrants(grantee{aLogin, profile})) > 0
+		if member := members.Get(w.tx, rules.Number(profile)); member != nil {
+			tie.Joined = &v1.JoinedWorkspace{
+				WorkspaceId: uint64(w.tx.Self), Name: w.Workspace.Name, Role: w.roleOf(member), ExpiresAt: member.ExpiresAt, IsActive: w.status() == active,
+			}
+		}
+	}
+	w.tx.Send(rules.WorkspaceID(profile), &record.UpdateTie{Tie: tie, Confirm: w.expect()})
+}
+
+func (w *workspace) tellMember(key rules.Key, _ *record.Member) { w.tellProfile(key.LastNumber()) }
+
+func (w *workspace) tellGrantee(key rules.Key, _ *record.Grants) {
+	if to := granteeAt(key); to.sort == aLogin {
+		w.tellProfile(to.id)
+	}
+}
+
+func updateTie(w *workspace, sender rules.WorkspaceID, message *record.UpdateTie) {
+	if w.status() == destroying {
+		refuseTie(w.tx, sender, message)
+		return
+	}
+	key, tie := rules.Number(sender), message.Tie
+	before := ties.Get(w.tx, key)
+	w.recordJoined(sender, before.GetJoined(), tie.Joined)
+	if proto.Size(tie) == 0 {
+		ties.Delete(w.tx, key)
+	} else {
+		ties.Put(w.tx, key, tie)
+	}
+	if tie.IsRoot {
+		rooted.Put(w.tx, key, &record.Reference{})
+	} else if before.GetIsRoot() {
+		rooted.Delete(w.tx, key)
+	}
+	confirmIfAsked(w.tx, sender, message)
+}
+
+// recordJoined stamps a JoinedWorkspace and appends its event, if it has changed.
+func (w *workspace) recordJoined(workspace rules.WorkspaceID, before, now *v1.JoinedWorkspace) {
+	if now != nil {
+		now.Audit = before.GetAudit()
+	}
+	details := rules.Details{"workspaceId": rules.ID(workspace)}
+	switch {
+	case proto.Equal(before, now):
+	case now == nil:
+		w.tx.Record("joined-deletion", details)
+	default:
+		now.Audit, details["isActive"] = w.tx.Stamp(now.Audit), rules.Bool(now.IsActive)
+		w.tx.Record("joined-update", details)
+	}
+}
+
+// refuseTie answers a workspace that has taken a login in while it was being erased.
+func refuseTie(tx *rules.Tx, sender rules.WorkspaceID, message *record.UpdateTie) {
+	if proto.Size(message.Tie) > 0 {
+		tx.Send(sender, &record.ForgetLogin{})
+	}
+	confirmIfAsked(tx, sender, message)
+}
+
+func forgetLogin(w *workspace, sender rules.WorkspaceID, message *record.ForgetLogin) {
+	defer confirmIfAsked(w.tx, sender, message)
+	profile := uint64(sender)
+	switch {
+	case w.status() == destroying:
+		return
+	case w.isRoot(profile) && !w.BeganAsZone: // Its creation has lost the race, and it was never ready.
+		w.beginDestruction()
+		w.advance()
+		return
+	case w.isRoot(profile): // So has its first plug.
+		w.Root, w.Workspace.Root = nil, ""
+		w.unplug()
+	}
+	to := grantee{aLogin, profile}
+	for _, grant := range w.storedGrants(to) {
+		w.recordGrant("grant-deletion", grant)
+	}
+	w.storeGrants(to, nil)
+	if member := members.Get(w.tx, rules.Number(profile)); member != nil {
+		w.expel(member, "destroyed")
+	}
+	w.followLevel(profile, administrator)
+}
+
+var errNoProfile = reason.InvalidField.Errorf("profileId names a workspace that is not a profile")
+
+func listJoined(w *workspace, request *v1.ListJoinedWorkspacesRequest) (*v1.ListJoinedWorkspacesResponse, error) {
+	if !w.isProfile() {
+		return nil, errNoProfile
+	}
+	page, next, err := rules.Page(request, rules.Select(ties.All(w.tx), func(tie *record.Tie) (*v1.JoinedWorkspace, bool) {
+		entry := tie.Joined
+		return entry, entry != nil && !w.tx.HasPassed(entry.ExpiresAt) && (entry.IsActive || request.IncludeInactive)
+	}))
+	return &v1.ListJoinedWorkspacesResponse{Joined: page, NextPageToken: next}, err
+}

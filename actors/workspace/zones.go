@@ -1,0 +1,96 @@
+package workspace
+
+import (
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func createZone(tx *rules.Tx, request *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error) {
+	platform := load(tx)
+	if platform.callerLevel() < safeAdministrator {
+		return nil, errPlatformLevel("creating a zone")
+	}
+	child, err := platform.addChild(&record.Blueprint{Name: request.Name, Kind: record.KindWorkspace})
+	return &v1.CreateZoneResponse{Child: child}, err
+}
+
+func createdZoneSettled(tx *rules.Tx, _ *v1.CreateZoneRequest, first *v1.CreateZoneResponse) (*v1.CreateZoneResponse, bool, error) {
+	child, settled, err := childSettled(tx, first.Child)
+	return &v1.CreateZoneResponse{Child: child}, settled, err
+}
+
+func plugWorkspace(w *workspace, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
+	if w.callerOnPlatform() < safeAdministrator {
+		return nil, errPlatformLevel("plugging")
+	}
+	root, err := w.rootFor(request)
+	if err != nil {
+		return nil, err
+	}
+	if w.isZone() {
+		w.plug(root)
+	}
+	return &v1.PlugWorkspaceResponse{Workspace: w.describe()}, nil
+}
+
+func (w *workspace) rootFor(request *v1.PlugWorkspaceRequest) (*record.Person, error) {
+	switch {
+	case w.Root != nil && request.Root != "" && request.Root != w.Root.Login:
+		return nil, errRootIsFixed
+	case w.Root != nil:
+		return w.Root, nil
+	case !w.tx.Caller.IsSystem:
+		return w.tx.Caller.Person, nil
+	case request.Root == "":
+		return nil, fields.ErrNoRoot
+	}
+	return w.named(request.Root)
+}
+
+// plug runs as a flow, so that its caller returns only once the root's profile knows that it cannot be destroyed.
+func (w *workspace) plug(root *record.Person) {
+	w.beginFlow()
+	w.Root, w.Workspace.Root, w.Workspace.IsZone = root, root.Login, false
+	w.openACL()
+	w.touch("workspace-plugging", rules.Details{"root": rules.String(root.Login)})
+	if member := w.member(root.ProfileId); member != nil {
+		member.Groups, member.ExpiresAt = append(member.Groups, w.Acl), nil
+		w.saveMember(member, "member-update")
+	} else {
+		w.join(&record.Member{Person: root, Groups: []uint64{w.Acl}})
+	}
+}
+
+func plugEnded(tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspaceResponse) (*v1.PlugWorkspaceResponse, bool, error) {
+	final, ended, err := flowEnded(tx, first.Workspace)
+	return &v1.PlugWorkspaceResponse{Workspace: final}, ended, err
+}
+
+func unplugWorkspace(w *workspace, _ *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error) {
+	if !w.isZone() {
+		switch err := w.admit(w.tx.Caller, need{level: administrator}); {
+		case err != nil:
+			return nil, err
+		case w.isPlatform():
+			return nil, errPlatform
+		case w.isProfile():
+			return nil, reason.BuiltIn.Errorf("a profile cannot be unplugged: deactivate it instead")
+		}
+		w.unplug()
+	}
+	return &v1.UnplugWorkspaceResponse{Workspace: w.describe()}, nil
+}
+
+// unplug takes effect at once, however large the ACL: nothing is read under its id again.
+func (w *workspace) unplug() {
+	acl := w.Acl
+	w.Acl, w.Workspace.IsZone = 0, true
+	w.touch("workspace-unplugging", nil)
+	w.dropGroup(acl, fields.Administrators)
+	w.beginChore(record.Chore_TASK_DROP_OLD_GRANTS, rules.Number(acl))
+	w.beginChore(record.Chore_TASK_REVIEW_INVITES, "")
+	w.beginChore(record.Chore_TASK_REVIEW_PREFERENCES, "")
+}

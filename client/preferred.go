@@ -1,0 +1,74 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"iter"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+type itemRequest interface {
+	proto.Message
+	GetWorkspaceId() uint64
+}
+
+// pin returns a request that names its workspace, so that no retry can land in another. It leaves the original as it is.
+func pin[Request itemRequest](ctx context.Context, c *Client, request Request) (Request, error) {
+	if request.GetWorkspaceId() != 0 {
+		return request, nil
+	}
+	preferred, err := c.GetPreferredWorkspace(ctx, &v1.GetPreferredWorkspaceRequest{})
+	if (err == nil && preferred.WorkspaceId == 0) || errors.Is(err, reason.InvalidField) { // System has no profile.
+		err = reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one, or prefer one")
+	}
+	if err != nil {
+		return request, err
+	}
+	pinned := request.ProtoReflect().New()
+	proto.Merge(pinned.Interface(), request)
+	pinned.Set(pinned.Descriptor().Fields().ByName("workspace_id"), protoreflect.ValueOfUint64(preferred.WorkspaceId))
+	return pinned.Interface().(Request), nil
+}
+
+func callPinned[Request itemRequest, Response proto.Message](
+	ctx context.Context, c *Client, request Request, call func(context.Context, Request) (Response, error),
+) (none Response, err error) {
+	if request, err = pin(ctx, c, request); err != nil {
+		return none, err
+	}
+	return call(ctx, request)
+}
+
+// CreateItem creates an item, in the preferred workspace unless one is named.
+func (c *Client) CreateItem(ctx context.Context, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
+	return callPinned(ctx, c, request, c.ItemServiceClient.CreateItem)
+}
+
+// UpdateItem changes the fields that are present, in the preferred workspace unless one is named.
+func (c *Client) UpdateItem(ctx context.Context, request *v1.UpdateItemRequest) (*v1.UpdateItemResponse, error) {
+	return callPinned(ctx, c, request, c.ItemServiceClient.UpdateItem)
+}
+
+// DeleteItem deletes an item, in the preferred workspace unless one is named. Its events stay.
+func (c *Client) DeleteItem(ctx context.Context, request *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
+	return callPinned(ctx, c, request, c.ItemServiceClient.DeleteItem)
+}
+
+// pinnedPages is like pages, and stays in one workspace even if the preferred one changes on the way.
+func pinnedPages[Request itemRequest, Page page, Record proto.Message](
+	ctx context.Context, c *Client, first Request, list func(context.Context, Request) (Page, error), records func(Page) []Record,
+) iter.Seq2[Record, error] {
+	return func(yield func(Record, error) bool) {
+		if pinned, err := pin(ctx, c, first); err != nil {
+			var none Record
+			yield(none, err)
+		} else {
+			pages(ctx, pinned, list, records)(yield)
+		}
+	}
+}

@@ -1,0 +1,78 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"time"
+
+	"connectrpc.com/connect"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A watch connects anew this often, which is when a session renews its token.
+const longestStream = 5 * time.Minute
+
+// Watch yields a workspace's events after a revision, and then each new one, in order and once each. It resumes by itself
+// after a broken connection or a failover. It ends with an error: the context's, a refusal, or that patience has run out.
+func (c *Client) Watch(ctx context.Context, request *v1.WatchEventsRequest) iter.Seq2[*v1.Event, error] {
+	return func(yield func(*v1.Event, error) bool) {
+		pinned, err := pin(ctx, c, request)
+		if err != nil {
+			yield(nil, err)
+			return
+		}
+		w := &watch{retries{client: c}, &v1.WatchEventsRequest{WorkspaceId: pinned.WorkspaceId, AfterRevision: pinned.AfterRevision, Heartbeats: true}, yield}
+		for err == nil {
+			err = w.stream(ctx)
+		}
+		if !errors.Is(err, errEnough) {
+			yield(nil, err)
+		}
+	}
+}
+
+var errEnough = errors.New("the caller has left the loop")
+
+type watch struct {
+	retries
+	request *v1.WatchEventsRequest
+	yield   func(*v1.Event, error) bool
+}
+
+// stream follows one connection, and returns nil if another is to follow.
+func (w *watch) stream(ctx context.Context) error {
+	streaming, cancel := context.WithCancel(ctx)
+	defer cancel()
+	streaming, try := w.client.servers.begin(streaming)
+	silence := time.AfterFunc(attemptTimeout, func() {
+		try.broke.Store(true)
+		cancel()
+	})
+	defer silence.Stop()
+	stream, err := w.client.WatchEvents(streaming, w.request)
+	if err != nil {
+		return w.pause(ctx, try, err)
+	}
+	defer func() {
+		cancel() // First, or closing would read the endless stream to its end.
+		_ = stream.Close()
+	}()
+	for begun := time.Now(); stream.Receive(); silence.Reset(attemptTimeout) {
+		silence.Stop() // The caller may take its time.
+		w.count = 0
+		if event := stream.Msg().Event; event != nil {
+			w.request.AfterRevision = event.Revision
+			if !w.yield(event, nil) {
+				return errEnough
+			}
+		}
+		if time.Since(begun) > longestStream {
+			return nil
+		}
+	}
+	return w.pause(ctx, try, cmp.Or[error](stream.Err(), connect.NewError(connect.CodeUnavailable, io.ErrUnexpectedEOF)))
+}

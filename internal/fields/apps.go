@@ -1,0 +1,85 @@
+package fields
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/schema"
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A template is applied in one commit, so it holds no more than this many groups and items.
+const maxTemplateEntries = 1000
+
+func definition(a *v1.App) error {
+	if a == nil {
+		return Field("app").Invalid("is required")
+	}
+	a.SignUp = cmp.Or(a.SignUp, v1.SignUp_SIGN_UP_OPEN)
+	a.WorkspaceCreation = cmp.Or(a.WorkspaceCreation, v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE)
+	if _, known := v1.SignUp_name[int32(a.SignUp)]; !known {
+		return Field("app.signUp").Invalid("must be SIGN_UP_OPEN or SIGN_UP_SYSTEM_ONLY")
+	}
+	if _, known := v1.WorkspaceCreation_name[int32(a.WorkspaceCreation)]; !known {
+		return Field("app.workspaceCreation").Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
+	}
+	return cmp.Or(app("app.name", &a.Name), eachNamed("app.kinds", a.Kinds, kind))
+}
+
+// eachNamed checks the entries of a list, whose names must differ.
+func eachNamed[Entry interface{ GetName() string }](list Field, entries []Entry, check func(Field, Entry) error) error {
+	seen := map[string]bool{}
+	for i, entry := range entries {
+		field := list.at(i)
+		if err := check(field, entry); err != nil {
+			return err
+		}
+		if seen[rules.Fold(entry.GetName())] {
+			return (field + ".name").Invalid("is %q, like an earlier one", entry.GetName())
+		}
+		seen[rules.Fold(entry.GetName())] = true
+	}
+	return nil
+}
+
+func (f Field) at(index int) Field { return f + Field("["+strconv.Itoa(index)+"]") }
+
+func kind(field Field, k *v1.Kind) error {
+	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema)); err != nil {
+		return err
+	}
+	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {
+		return (field + ".name").Invalid(`must not start with "sys.", which is for built-in kinds`)
+	}
+	if flaw := schema.Vet(k.Schema); flaw != nil {
+		return (field + ".schema").Invalid("is not a usable JSON Schema: %v", flaw)
+	}
+	return eachNamed(field+".templates", k.Templates, Template)
+}
+
+// Template checks a template, before its parameters are filled in or after.
+func Template(field Field, t *v1.Template) error {
+	if entries := len(t.Groups) + len(t.Items); entries > maxTemplateEntries {
+		return reason.TooLarge.Errorf("%s has %d groups and items, and the limit is %d", field, entries, maxTemplateEntries)
+	}
+	for i, item := range t.Items {
+		at := (field + ".items").at(i)
+		if err := cmp.Or(filled(at+".name", item.Name), short(at+".description", item.Description), data(at+".data", item.Data)); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(name(field+".name", &t.Name), eachNamed(field+".groups", t.Groups, templateGroup))
+}
+
+func templateGroup(field Field, group *v1.TemplateGroup) error {
+	if err := name(field+".name", &group.Name); err != nil {
+		return err
+	}
+	if IsAdministrators(group.Name) {
+		return (field + ".name").Invalid("must not be Administrators, which every workspace has")
+	}
+	return level(field+".level", group.Level)
+}

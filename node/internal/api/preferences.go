@@ -1,0 +1,92 @@
+package api
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// ownerOf returns the login of a profile as it would call. Where there is none it returns the caller, for the rule to refuse.
+func (c *call) ownerOf(ctx context.Context, profile uint64) (*record.Caller, error) {
+	if !c.caller.IsSystem {
+		return c.caller, nil // Any other profile than its own will refuse it.
+	}
+	id, err := c.findID(ctx, profile)
+	if err != nil || id.OwnerKind != record.OwnerLogin {
+		return c.caller, err
+	}
+	person := &record.Person{ProfileId: profile, Login: id.Record.Name}
+	return c.callerFor(ctx, id.App, &record.LoginState{Person: person})
+}
+
+func setPreferred(ctx context.Context, c *call, request *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error) {
+	facts := new(record.Facts)
+	if request.WorkspaceId != 0 {
+		owner, err := c.ownerOf(ctx, request.ProfileId)
+		if err != nil {
+			return nil, err
+		}
+		if facts.Objection, err = c.consult(ctx, owner, request.WorkspaceId, &record.MayPrefer{}); err != nil {
+			return nil, err
+		}
+		if owner.Platform.GetIsAdmin() {
+			facts.PlatformAdmins = []uint64{owner.Person.ProfileId}
+		}
+	}
+	return askWith[*v1.SetPreferredWorkspaceResponse](ctx, c, request.ProfileId, request, facts)
+}
+
+func getPreferred(ctx context.Context, c *call, request *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error) {
+	id, err := c.preferredBy(ctx, request.ProfileId)
+	return &v1.GetPreferredWorkspaceResponse{WorkspaceId: id}, err
+}
+
+// preferredBy asks the workspace too: its reset may be on the way, and it sends none when a guest expires
+// or a platform administrator is dismissed.
+func (c *call) preferredBy(ctx context.Context, profile uint64) (uint64, error) {
+	home := rules.WorkspaceID(profile)
+	chosen, err := actors.Ask[*record.Preference](ctx, c.Host, actors.Call{To: home, Caller: c.caller, Body: &record.FindPreference{}, Repeatable: true})
+	if err != nil || chosen.WorkspaceId == 0 {
+		return 0, err
+	}
+	owner, err := c.ownerOf(ctx, profile)
+	if err != nil {
+		return 0, err
+	}
+	if refusal, err := c.consult(ctx, owner, chosen.WorkspaceId, &record.MayPrefer{}); refusal == nil {
+		return chosen.WorkspaceId, err
+	}
+	_, err = actors.Read[*record.Allowed](ctx, c.Host, home, &record.ResetPreference{Serial: chosen.Serial})
+	return 0, err
+}
+
+// selected returns the workspace that an item or event call means.
+func (c *call) selected(ctx context.Context, request workspaceRequest) (id uint64, err error) {
+	switch id = request.GetWorkspaceId(); {
+	case id != 0:
+		return id, nil
+	case c.key != "":
+		return 0, fields.Field("workspaceId").Invalid("is required with an Idempotency-Key, so that a retry cannot land in another workspace")
+	case !c.caller.IsSystem:
+		id, err = c.preferredBy(ctx, c.caller.Person.ProfileId)
+	}
+	if id == 0 && err == nil {
+		err = reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one in workspaceId, or prefer one")
+	}
+	return id, err
+}
+
+func toSelected[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
+	id, err := c.selected(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	return askWith[proto.Message](ctx, c, id, request, nil)
+}

@@ -1,0 +1,45 @@
+package api
+
+import (
+	"context"
+	"errors"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+const maxWatches = 10_000
+
+// watchEvents asks the actor for the next page again and again. The actor parks the question until there is one,
+// and keeps nothing else for a watcher, so a slow one costs it nothing.
+func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, send func(*v1.WatchEventsResponse) error) error {
+	defer c.watches.Add(-1)
+	if c.watches.Add(1) > maxWatches {
+		return reason.Overloaded.Errorf("this node serves %d watches, which is its limit: retry shortly, or at another node", maxWatches)
+	}
+	id, err := c.selected(ctx, request)
+	for after := request.AfterRevision; err == nil; c.caller, err = c.admit(ctx, loginsAndSystem, c.header) {
+		if c.isDraining() {
+			return reason.PartitionUnavailable.Errorf("this node is stopping: watch on at another, after revision %d", after)
+		}
+		page, err := actors.Ask[*v1.ListEventsResponse](ctx, c.Host, c.to(rules.WorkspaceID(id), &record.AwaitEvents{AfterRevision: after}))
+		if errors.Is(err, actors.ErrWaiting) {
+			if err = nil; request.Heartbeats {
+				err = send(&v1.WatchEventsResponse{})
+			}
+		}
+		if err != nil {
+			return err
+		}
+		for _, event := range page.GetEvents() {
+			if err := send(&v1.WatchEventsResponse{Event: event}); err != nil {
+				return err
+			}
+			after = event.Revision
+		}
+	}
+	return err
+}

@@ -1,0 +1,117 @@
+package mailer
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	netmail "net/mail"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/wneessen/go-mail"
+	"github.com/wneessen/go-mail/smtp"
+)
+
+const timeout = 30 * time.Second
+
+// Server is an SMTP server, and the sender that its mail bears.
+type Server struct {
+	host    string
+	user    *url.Userinfo // Nil for none.
+	from    string
+	tls     *tls.Config
+	fromTLS bool // TLS from the start, not after STARTTLS.
+	options []mail.Option
+}
+
+// ParseURL reads an SMTP URL. An error never quotes it, since it may hold a password. Nil roots are the machine's.
+func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
+	const form = "write it like smtp://USER:PASSWORD@HOST:587?from=ADDRESS, with special characters percent-encoded"
+	parsed, err := url.Parse(strings.TrimSpace(text))
+	if err != nil || parsed.Hostname() == "" || (parsed.Scheme != "smtp" && parsed.Scheme != "smtps") {
+		return nil, errors.New("the SMTP URL cannot be read: " + form)
+	}
+	s := &Server{host: parsed.Hostname(), user: parsed.User, fromTLS: parsed.Scheme == "smtps"}
+	s.tls = &tls.Config{ServerName: s.host, RootCAs: roots, MinVersion: tls.VersionTLS12}
+	port, err := strconv.ParseUint(cmp.Or(parsed.Port(), map[bool]string{false: "25", true: "465"}[s.fromTLS]), 10, 16)
+	query, badQuery := url.ParseQuery(parsed.RawQuery)
+	from, policy := query.Get("from"), query.Get("tls")
+	query.Del("from")
+	query.Del("tls")
+	if err != nil || port == 0 || badQuery != nil || len(query) > 0 || (policy != "" && policy != "required") {
+		return nil, errors.New("the SMTP URL takes a port, from=ADDRESS and tls=required, and nothing else: " + form)
+	}
+	if s.from = from; from == "" && IsAddress(parsed.User.Username()) {
+		s.from = parsed.User.Username()
+	}
+	s.from = cmp.Or(s.from, "tenantry@localhost")
+	if _, err := netmail.ParseAddress(s.from); err != nil {
+		return nil, fmt.Errorf("the SMTP URL's sender %q is not a mail address", s.from)
+	}
+	s.options = []mail.Option{mail.WithPort(int(port)), mail.WithTimeout(timeout), mail.WithTLSConfig(s.tls), mail.WithTLSPolicy(mail.TLSOpportunistic)}
+	switch {
+	case s.fromTLS:
+		s.options = append(s.options, mail.WithSSL())
+	case policy == "required":
+		s.options = append(s.options, mail.WithTLSPolicy(mail.TLSMandatory))
+	}
+	return s, nil
+}
+
+// send hands one mail over.
+func (s *Server) send(ctx context.Context, message *mail.Msg) error {
+	// The library leaves its connection open after some errors, and does not watch the context.
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	dial := func(dialling context.Context, network, address string) (net.Conn, error) {
+		connection, err := new(net.Dialer).DialContext(dialling, network, address)
+		if err != nil {
+			return nil, err
+		}
+		context.AfterFunc(ctx, func() { _ = connection.Close() })
+		if s.fromTLS {
+			return tls.Client(connection, s.tls), nil
+		}
+		return connection, nil
+	}
+	client, err := mail.NewClient(s.host, append(slices.Clip(s.options), mail.WithDialContextFunc(dial))...)
+	if err != nil {
+		return err
+	}
+	session, err := client.DialToSMTPClientWithContext(ctx)
+	if err == nil && s.user != nil {
+		err = session.Auth(s.credentials(session))
+	}
+	if err != nil {
+		return err
+	}
+	if err := client.SendWithSMTPClient(session, message); !message.IsDelivered() {
+		return err
+	}
+	_ = session.Quit() // The mail has been taken, whatever comes of this.
+	return nil
+}
+
+// credentials are given only over TLS, or to a server on this machine.
+func (s *Server) credentials(session *smtp.Client) smtp.Auth {
+	password, _ := s.user.Password()
+	if _, offered := session.Extension("AUTH"); !slices.Contains(strings.Fields(offered), "PLAIN") {
+		return smtp.LoginAuth(s.user.Username(), password, s.host, false)
+	}
+	return smtp.PlainAuth("", s.user.Username(), password, s.host, false)
+}
+
+// isFinal reports whether the server has refused this one mail for good.
+func isFinal(err error) bool {
+	refusal, is := errors.AsType[*mail.SendError](err)
+	aboutThisMail := is && (refusal.Reason == mail.ErrSMTPRcptTo || refusal.Reason == mail.ErrSMTPDataClose)
+	const authenticationRequired = 530
+	return aboutThisMail && refusal.ErrorCode() >= 500 && refusal.ErrorCode() != authenticationRequired
+}

@@ -1,0 +1,108 @@
+package verify
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// look is one pass over some records. After a failure to read, it finds nothing more and its suspicions are void.
+type look struct {
+	*run
+	ctx        context.Context
+	suspicions []suspicion
+	failure    error
+}
+
+func (r *run) newLook(ctx context.Context) *look { return &look{run: r, ctx: ctx} }
+
+// open returns a workspace for the tables to read.
+func (l *look) open(id rules.WorkspaceID) *rules.Tx {
+	env := l.env
+	env.Self = id
+	return rules.View(&remote{l, id, map[rules.Key][][]byte{}}, env)
+}
+
+// rule is the name of a group of rules, as Problem.rule spells it.
+type rule string
+
+const (
+	ownership  rule = "ownership"
+	membership rule = "membership"
+	oneRoot    rule = "root"
+	preference rule = "preference"
+	activity   rule = "activity"
+)
+
+// relation is what is being looked at: a workspace, the actors that it deals with in this, and their records.
+type relation struct {
+	look     *look
+	parties  []rules.WorkspaceID // The first is the workspace.
+	evidence []proto.Message
+}
+
+func (l *look) between(parties ...rules.WorkspaceID) *relation {
+	return &relation{look: l, parties: slices.DeleteFunc(parties, func(id rules.WorkspaceID) bool { return id == 0 })}
+}
+
+func (r *relation) given(evidence ...proto.Message) *relation {
+	r.evidence = append(r.evidence, evidence...)
+	return r
+}
+
+// require reports whether a condition holds, and raises a suspicion if not.
+func (r *relation) require(holds bool, broken rule, format string, args ...any) bool {
+	if !holds && len(r.look.suspicions) < maxProblems {
+		problem := &v1.Problem{WorkspaceId: uint64(r.parties[0]), Rule: string(broken), Description: fmt.Sprintf(format, args...)}
+		r.look.suspicions = append(r.look.suspicions, suspicion{problem, r.parties, r.evidence})
+	}
+	return holds
+}
+
+// remote is a rules.State that asks the workspace's actor. It gives the same answer for a key every time.
+type remote struct {
+	look  *look
+	id    rules.WorkspaceID
+	known map[rules.Key][][]byte
+}
+
+func (r *remote) read(question *record.ReadRecords) *record.Records {
+	var found *record.Records
+	if l := r.look; l.failure == nil {
+		found, l.failure = actors.Read[*record.Records](l.ctx, l.host, r.id, question)
+	}
+	return found
+}
+
+func (r *remote) Get(key rules.Key) ([]byte, bool, error) {
+	values, is := r.known[key]
+	if !is {
+		if values = r.read(&record.ReadRecords{Key: []byte(key)}).GetValues(); key.WorthKeeping() {
+			r.known[key] = values
+		}
+	}
+	if len(values) == 0 {
+		return nil, false, r.look.failure
+	}
+	return values[0], true, nil
+}
+
+func (r *remote) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
+	for more := true; more; {
+		page := r.read(&record.ReadRecords{Prefix: []byte(prefix), After: []byte(after)})
+		for i, key := range page.GetKeys() {
+			if after = rules.Key(key); !visit(after, page.Values[i]) {
+				return nil
+			}
+		}
+		more = page.GetMore()
+	}
+	return r.look.failure
+}

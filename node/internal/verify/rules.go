@@ -1,0 +1,176 @@
+package verify
+
+import (
+	"cmp"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry"
+)
+
+var (
+	accounts    = rules.Table[*record.Account]{Tag: rules.TagAccounts}
+	issued      = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
+	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
+	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
+	owners      = rules.Table[*record.Reference]{Tag: rules.TagOwners}
+	ties        = rules.Table[*record.Tie]{Tag: rules.TagTies}
+	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
+	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
+)
+
+// document is what a Login and a ChildWorkspace have in common.
+type document interface {
+	proto.Message
+	GetId() uint64
+	GetName() string
+	GetWorkspaceId() uint64
+	GetError() string
+	GetIsActive() bool
+}
+
+func (l *look) idRecord(id rules.WorkspaceID) *record.IssuedID {
+	return issued.Get(l.open(l.env.Layout.RegistryOf(id)), rules.Number(id))
+}
+
+func (l *look) atLogins(home rules.WorkspaceID) {
+	for _, account := range accounts.Scan(l.open(home), "", "") {
+		if profile := rules.WorkspaceID(account.Login.WorkspaceId); profile != 0 {
+			l.atDocument(home, account.Login, profile)
+		}
+	}
+}
+
+// atDocument looks from an owning document towards its workspace.
+func (l *look) atDocument(owner rules.WorkspaceID, doc document, id rules.WorkspaceID) {
+	r := l.between(owner, id).given(doc)
+	var found *v1.WorkspaceID
+	if id != 0 {
+		found, r.parties = l.idRecord(id).GetRecord(), append(r.parties, l.env.Layout.RegistryOf(id))
+	}
+	r.require(found.GetIsActive() && found.OwnerWorkspaceId == uint64(owner) && found.OwnerId == doc.GetId(),
+		ownership, "the owning document %q has no active WorkspaceID record", doc.GetName())
+}
+
+func (l *look) atWorkspace(id rules.WorkspaceID) {
+	tx, issuedID := l.open(id), l.idRecord(id)
+	head := heads.Get(tx, rules.Only)
+	if issuedID == nil || head.GetFlow() != nil {
+		return
+	}
+	r := l.between(id, tx.Registry(), rules.WorkspaceID(issuedID.Record.OwnerWorkspaceId)).given(issuedID, head)
+	descriptor := head.GetWorkspace()
+	r.require(descriptor != nil || !issuedID.Record.IsActive, ownership, "its WorkspaceID record is active, and it has no descriptor")
+	if descriptor == nil {
+		return
+	}
+	r.require(issuedID.Record.IsActive, activity, "it exists, and its WorkspaceID record is not active")
+	l.atOwner(r, issuedID, descriptor)
+	l.atSubjects(tx, head)
+	for _, child := range children.Scan(tx, "", "") {
+		l.atChild(id, child)
+	}
+	for key, tie := range ties.Scan(tx, "", "") {
+		l.atTie(id, rules.WorkspaceID(key.LastNumber()), tie)
+	}
+	if chosen := preferences.Get(tx, rules.Only); chosen != nil {
+		l.atPreference(id, chosen)
+	}
+}
+
+func (l *look) atChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) {
+	if child.WorkspaceId != 0 {
+		l.atDocument(parent, child, rules.WorkspaceID(child.WorkspaceId))
+		return
+	}
+	home := l.env.Layout.RegistryForChild(parent, child.Id)
+	l.between(parent, home).given(child).require(owners.Has(l.open(home), rules.Number(parent)+rules.Number(child.Id)),
+		ownership, "the owning document %q has no WorkspaceID record", child.Name)
+}
+
+// atOwner looks from a workspace towards its owning document.
+func (l *look) atOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDescriptor) {
+	note := id.Record
+	r.require(note.OwnerWorkspaceId == w.OwnerWorkspaceId && note.OwnerId == w.OwnerId && note.Name == w.Name && note.Kind == w.Kind && id.App == w.App,
+		ownership, "its descriptor and its WorkspaceID record differ in owner, name, kind or app")
+	var doc document
+	switch owner := l.open(rules.WorkspaceID(note.OwnerWorkspaceId)); id.OwnerKind {
+	case record.OwnerChild:
+		doc = children.Get(owner, rules.Number(note.OwnerId))
+	case record.OwnerLogin:
+		doc = accounts.Get(owner, registry.AccountKey(id.App, note.Name)).GetLogin()
+	default:
+		return
+	}
+	if !r.given(doc).require(doc.GetId() == note.OwnerId, ownership, "its owning document is missing") {
+		return
+	}
+	r.require(doc.GetWorkspaceId() == w.WorkspaceId && doc.GetName() == w.Name && doc.GetError() == cmp.Or(w.CreateError, w.InitError),
+		ownership, "its descriptor and its owning document differ in id, name or error")
+	r.require(doc.GetIsActive() == (w.Status != v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE),
+		activity, "its status is %s, and its owning document has isActive %t", w.Status, doc.GetIsActive())
+}
+
+func (l *look) atSubjects(tx *rules.Tx, head *record.Head) {
+	w, roots := head.Workspace, 0
+	for _, subject := range workspace.Subjects(tx) {
+		if subject.Role == v1.Role_ROLE_ROOT && subject.Login == w.Root {
+			roots++
+		}
+		if w.OwnerKind != record.OwnerLogin {
+			l.atSubject(tx.Self, head, subject)
+		} else {
+			l.between(tx.Self).given(subject).require(subject.ProfileId == w.WorkspaceId, membership, "it is a profile, and has the member %q", subject.Login)
+		}
+	}
+	rootless := w.Kind == record.KindPlatform || w.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED || (w.IsZone && w.Root == "")
+	l.between(tx.Self).given(head).require(rootless || roots == 1, oneRoot, "its root %q is not among its subjects", w.Root)
+	if root := rules.WorkspaceID(head.Root.GetProfileId()); root != 0 && root != tx.Self {
+		l.between(tx.Self, root).given(head).require(ties.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
+			oneRoot, "the profile of its root %q is gone, or does not know that it is the root", w.Root)
+	}
+}
+
+func (l *look) atSubject(id rules.WorkspaceID, head *record.Head, subject *v1.Subject) {
+	profile := l.open(rules.WorkspaceID(subject.ProfileId))
+	if heads.Get(profile, rules.Only).GetFlow().GetErasure() != nil {
+		return
+	}
+	joined := ties.Get(profile, rules.Number(id)).GetJoined()
+	r := l.between(id, profile.Self).given(head, subject, joined)
+	if r.require(joined != nil, membership, "the subject %q has no JoinedWorkspace record", subject.Login) {
+		r.require(joined.Role == subject.Role && proto.Equal(joined.ExpiresAt, subject.ExpiresAt) && joined.Name == head.Workspace.Name,
+			membership, "the subject %q and its JoinedWorkspace record differ in role, expiry or name", subject.Login)
+		r.require(joined.IsActive == head.Workspace.IsActive,
+			activity, "its status is %s, and the JoinedWorkspace record of %q has isActive %t", head.Workspace.Status, subject.Login, joined.IsActive)
+	}
+}
+
+func (l *look) atTie(profile, id rules.WorkspaceID, tie *record.Tie) {
+	tx := l.open(id)
+	head := heads.Get(tx, rules.Only)
+	if head.GetFlow() != nil {
+		return
+	}
+	r := l.between(profile, id).given(tie, head)
+	r.require(tie.Joined == nil || tx.HasPassed(tie.Joined.ExpiresAt) || workspace.SubjectOf(tx, uint64(profile)) != nil,
+		membership, "its JoinedWorkspace record for workspace %d has no subject", id)
+	r.require(!tie.IsRoot || head.GetRoot().GetProfileId() == uint64(profile), oneRoot, "it takes itself for the root of workspace %d, and is not", id)
+}
+
+func (l *look) atPreference(profile rules.WorkspaceID, chosen *record.Preference) {
+	tx := l.open(rules.WorkspaceID(chosen.WorkspaceId))
+	head, noted := heads.Get(tx, rules.Only), preferrers.Get(tx, rules.Number(profile))
+	// An expired guest's preference reads as none, and is reset with the workspace's next change.
+	if head.GetFlow() != nil || tx.HasPassed(ties.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
+		return
+	}
+	const viewer = 16
+	l.between(profile, tx.Self).given(chosen).require(
+		noted.GetSerial() == chosen.Serial && workspace.LevelOf(tx, uint64(profile), noted.GetIsPlatformAdmin()) >= viewer,
+		preference, "it prefers workspace %d, which it cannot read or which does not know of that", tx.Self)
+}
