@@ -61,11 +61,14 @@ func (b *batch) full() bool {
 }
 
 func (b *batch) commit(id rules.WorkspaceID) *record.Commit {
-	commit := &record.Commit{Messages: b.messages, Writes: make([]*record.Write, 0, len(b.state.Changes))}
-	for key, change := range b.state.Changes {
-		commit.Writes = append(commit.Writes, &record.Write{
-			Key: StorageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt),
-		})
+	return &record.Commit{Messages: b.messages, Writes: WritesOf(id, b.state.Changes)}
+}
+
+// WritesOf returns a workspace's changes as its partition stores them.
+func WritesOf(id rules.WorkspaceID, changes map[rules.Key]rules.Change) []*record.Write {
+	writes := make([]*record.Write, 0, len(changes))
+	for key, change := range changes {
+		writes = append(writes, &record.Write{Key: storageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt)})
 	}
-	return commit
+	return writes
 }

@@ -14,8 +14,7 @@ const (
 	maxRemembered = 4096
 )
 
-// StorageKey returns where in its partition a record of a workspace lies.
-func StorageKey(id rules.WorkspaceID, key rules.Key) []byte {
+func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
 	full := append(make([]byte, 0, workspacePrefixLength+len(key)), workspaceSpace)
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
 }
@@ -31,11 +30,14 @@ func newMemory(disk storage.Keyspace, id rules.WorkspaceID) *memory {
 	return &memory{disk: disk, id: id, remembered: map[rules.Key]rules.Change{}}
 }
 
+// StateOf reads a workspace straight from its partition.
+func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State { return newMemory(disk, id) }
+
 func (m *memory) Get(key rules.Key) ([]byte, bool, error) {
 	if known, is := m.remembered[key]; is {
 		return known.Value, !known.Delete, nil
 	}
-	value, found, err := m.disk.Get(StorageKey(m.id, key))
+	value, found, err := m.disk.Get(storageKey(m.id, key))
 	if err == nil {
 		m.remember(key, rules.Change{Value: value, Delete: !found})
 	}
@@ -45,9 +47,9 @@ func (m *memory) Get(key rules.Key) ([]byte, bool, error) {
 func (m *memory) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
 	var start []byte
 	if after != "" {
-		start = StorageKey(m.id, after)
+		start = storageKey(m.id, after)
 	}
-	return m.disk.Scan(StorageKey(m.id, prefix), start, func(key, value []byte) bool {
+	return m.disk.Scan(storageKey(m.id, prefix), start, func(key, value []byte) bool {
 		return visit(rules.Key(key[workspacePrefixLength:]), value)
 	})
 }

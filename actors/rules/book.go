@@ -78,7 +78,7 @@ func (b *Book) Take(state State, env Env, partition uint32, message *record.Mess
 	tx := &Tx{Env: env, Author: message.Cause, state: Layer{Below: state}}
 	from := Number(uint64(partition))
 	if message.Position <= inbox.Get(tx, from).GetPosition() {
-		return tx.effects()
+		return tx.Effects()
 	}
 	rule, known := b.messages[message.Body.MessageName()]
 	if !known {
@@ -90,5 +90,5 @@ func (b *Book) Take(state State, env Env, partition uint32, message *record.Mess
 	}
 	rule(tx, WorkspaceID(message.Sender), body)
 	inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
-	return tx.effects()
+	return tx.Effects()
 }

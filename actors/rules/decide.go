@@ -118,7 +118,7 @@ func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait)
 		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: packed, ExpiresAt: expiresAt, Unsettled: wait != nil}
 		answers.put(tx, Key(idempotency.Key), stored, expiresAt)
 	}
-	effects, err := tx.effects()
+	effects, err := tx.Effects()
 	if wait != nil {
 		packed = nil
 	}

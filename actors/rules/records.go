@@ -6,11 +6,8 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// View returns a transaction for reading a workspace outside its actor. Its reads hold only if [Tx.Failure] stays nil.
+// View returns a transaction for reading a workspace outside its actor.
 func View(state State, env Env) *Tx { return &Tx{Env: env, state: Layer{Below: state}} }
-
-// Failure returns the first error in reading or encoding a record.
-func (tx *Tx) Failure() error { return tx.failure }
 
 func readRecords(tx *Tx, request *record.ReadRecords) (*record.Records, error) {
 	found := new(record.Records)

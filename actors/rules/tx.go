@@ -107,7 +107,8 @@ func (tx *Tx) pack(message proto.Message) *anypb.Any {
 	return packed
 }
 
-func (tx *Tx) effects() (Effects, error) {
+// Effects returns all that the transaction has done, unless it has failed to read or encode a record.
+func (tx *Tx) Effects() (Effects, error) {
 	if tx.counters != nil {
 		counters.Put(tx, Only, tx.counters)
 	}

@@ -54,5 +54,5 @@ func (c *cli) inspectActor(workspace uint64) error {
 	if len(actor.Outbox) > 0 {
 		sections = append(sections, outboxView.of(actor.Outbox...))
 	}
-	return c.show(actor, strings.Join(sections, "\n"))
+	return c.show(actor, nil, func() string { return strings.Join(sections, "\n") })
 }

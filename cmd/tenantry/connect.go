@@ -112,7 +112,7 @@ func (c *cli) advise(err error) string {
 	case errors.Is(err, client.ErrUnreachable):
 		return err.Error() + "\nStart a node with 'tenantry serve', or name one with --server."
 	case errors.Is(err, reason.NoWorkspaceSelected):
-		return err.Error() + "\nGive --workspace."
+		return err.Error() + "\nGive --workspace, or prefer one with 'tenantry workspace use WORKSPACE'."
 	case errors.Is(err, reason.SystemOnly):
 		return err.Error() + "\nGive --system or --token-file."
 	}

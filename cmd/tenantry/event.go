@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"maps"
+	"os"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -16,7 +18,7 @@ var eventView = view[*v1.Event]{row{"REVISION", "TIME", "ACTOR", "TYPE", "ITEM",
 }}
 
 func (c *cli) eventCommands() *cobra.Command {
-	return c.noun("event", "Read the history of a workspace", c.listEventsCommand())
+	return c.noun("event", "Read the history of a workspace", c.listEventsCommand(), c.watchCommand())
 }
 
 func (c *cli) listEventsCommand() *cobra.Command {
@@ -27,5 +29,29 @@ func (c *cli) listEventsCommand() *cobra.Command {
 	})
 	command.Flags().Uint64Var(&request.ItemId, "item", 0, "only those of the item with this `ID`")
 	command.Flags().Uint64Var(&request.AfterRevision, "after", 0, "only those after this `REVISION`")
+	return c.limited(command)
+}
+
+func (c *cli) watchCommand() *cobra.Command {
+	request := new(v1.WatchEventsRequest)
+	command := c.inWorkspace("watch", "Print events, and then each new one, until interrupted; with --json, a message on each line", func(workspace uint64, _ []string) error {
+		request.WorkspaceId = workspace
+		count := 0
+		for event, err := range c.api.Watch(c.ctx, request) {
+			if err != nil {
+				return unless(err, context.Canceled)
+			}
+			line := table(eventView.cells(event))
+			if c.json {
+				line = printable(compactJSON(&v1.WatchEventsResponse{Event: event})) + "\n"
+			}
+			count++
+			if _, err := os.Stdout.WriteString(line); err != nil || count == c.limit {
+				return err
+			}
+		}
+		return nil
+	})
+	command.Flags().Uint64Var(&request.AfterRevision, "after", 0, "start after this `REVISION`")
 	return c.limited(command)
 }

@@ -1,12 +1,14 @@
 package main
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"os"
 	"strconv"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -84,6 +86,36 @@ func (c *cli) ask(prompt string, read func() ([]byte, error)) (string, error) {
 	}
 }
 
+// asksFirst gives a command that calls confirm the flag that answers for it.
+func (c *cli) asksFirst(command *cobra.Command) *cobra.Command {
+	command.Flags().BoolVarP(&c.yes, "yes", "y", false, "do not ask first")
+	return command
+}
+
+// confirm returns nil only for a clear yes.
+func (c *cli) confirm(format string, args ...any) error {
+	question := fmt.Sprintf(format, args...)
+	switch {
+	case c.yes:
+		return nil
+	case !atTerminal():
+		return usagef("%s There is no terminal to ask at: add --yes", printable(question))
+	}
+	answer, err := c.ask(question+" [y/N] ", func() ([]byte, error) { return bufio.NewReader(os.Stdin).ReadBytes('\n') })
+	if answer = strings.ToLower(strings.TrimSpace(answer)); err != nil || (answer != "y" && answer != "yes") {
+		return errors.New("nothing was changed")
+	}
+	return nil
+}
+
+// readFile takes - for standard input.
+func readFile(path string) (string, error) {
+	if path == "-" {
+		return textfile.ReadAll(os.Stdin)
+	}
+	return textfile.Read(path)
+}
+
 const dataUsage = "a `JSON` object, or @FILE, or @- for standard input"
 
 // readData returns nil for a flag that was left out.
@@ -92,10 +124,8 @@ func readData(flag, value string) (*structpb.Struct, error) {
 	switch path, isFile := strings.CutPrefix(value, "@"); {
 	case value == "":
 		return nil, nil
-	case value == "@-":
-		value, err = textfile.ReadAll(os.Stdin)
 	case isFile:
-		value, err = textfile.Read(path)
+		value, err = readFile(path)
 	}
 	if err != nil {
 		return nil, err

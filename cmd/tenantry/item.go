@@ -45,10 +45,7 @@ func (c *cli) createItemCommand() *cobra.Command {
 			return err
 		}
 		created, err := c.api.CreateItem(c.ctx, &v1.CreateItemRequest{WorkspaceId: workspace, Name: args[0], Description: description, Data: data})
-		if err != nil {
-			return err
-		}
-		return c.show(created, itemView.of(created.Item))
+		return c.show(created, err, func() string { return itemView.of(created.Item) })
 	})
 	command.Flags().StringVar(&description, "description", "", "a `TEXT` of up to 255 characters")
 	command.Flags().StringVar(&text, "data", "", dataUsage)
@@ -57,13 +54,12 @@ func (c *cli) createItemCommand() *cobra.Command {
 
 func (c *cli) showItem(workspace, itemID uint64) error {
 	found, err := c.api.GetItem(c.ctx, &v1.GetItemRequest{WorkspaceId: workspace, ItemId: itemID})
-	if err != nil {
-		return err
-	}
-	item := found.Item
-	return c.show(found, properties(append([]row{
-		{"Id", id(item.Id)}, {"Name", item.Name}, {"Description", item.Description}, {"Data", document(item.Data)}, {"Revision", number(item.Revision)},
-	}, auditRows(item.Audit)...)...))
+	item := found.GetItem()
+	return c.show(found, err, func() string {
+		return properties(append([]row{
+			{"Id", id(item.Id)}, {"Name", item.Name}, {"Description", item.Description}, {"Data", document(item.Data)}, {"Revision", number(item.Revision)},
+		}, auditRows(item.Audit)...)...)
+	})
 }
 
 // given returns a flag's value, or nil if the flag was left out.
@@ -93,10 +89,7 @@ func (c *cli) updateItemCommand() (command *cobra.Command) {
 			WorkspaceId: workspace, ItemId: item, Name: given(flags, "name", &name), Description: given(flags, "description", &description),
 			Data: data, ExpectedRevision: given(flags, expectedRevision, &revision),
 		})
-		if err != nil {
-			return err
-		}
-		return c.show(updated, itemView.of(updated.Item))
+		return c.show(updated, err, func() string { return itemView.of(updated.Item) })
 	})
 	command.Flags().StringVar(&name, "name", "", "the new `NAME`")
 	command.Flags().StringVar(&description, "description", "", "the new `TEXT`")
@@ -112,10 +105,7 @@ func (c *cli) deleteItemCommand() (command *cobra.Command) {
 		response, err := c.api.DeleteItem(c.ctx, &v1.DeleteItemRequest{
 			WorkspaceId: workspace, ItemId: item, ExpectedRevision: given(command.Flags(), expectedRevision, &revision),
 		})
-		if err != nil {
-			return err
-		}
-		return c.done(response, "Deleted item %d.", item)
+		return c.done(response, err, "Deleted item %d.", item)
 	})
 	addExpectedRevision(command, &revision)
 	return command

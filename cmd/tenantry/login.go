@@ -29,13 +29,20 @@ func (c *cli) loginCommands() *cobra.Command {
 func (c *cli) createLoginCommand() *cobra.Command {
 	request := &v1.CreateLoginRequest{Wait: true}
 	var device, noPassword bool
-	command := c.verb(nobody, "create LOGIN", "Create a login, and sign in as it unless a token is given", func(args []string) error {
+	var preferred string
+	command := c.verb(nobody, "create LOGIN", "Create a login, and sign in as it unless a token is given", func(args []string) (err error) {
 		request.App, request.Login = c.app, args[0]
 		if device {
 			request.Kind = v1.SubjectKind_SUBJECT_KIND_DEVICE
 		}
 		if noPassword && !c.isSystem() {
 			return usagef("only System may create a login without a password: add --system")
+		}
+		if token, _ := c.api.Token(c.ctx); token == "" && preferred != "" && c.saved != nil {
+			c.api = c.saved.resume(c.anonymous) // It takes someone with level 112 there.
+		}
+		if request.PreferredWorkspaceId, err = c.resolve(preferred); err != nil {
+			return err
 		}
 		if !noPassword {
 			typed, err := c.passwords(question{"Password", true})
@@ -47,6 +54,7 @@ func (c *cli) createLoginCommand() *cobra.Command {
 		return c.createLogin(request)
 	})
 	flags := command.Flags()
+	flags.StringVar(&preferred, "preferred-workspace", "", "make it a member of this `WORKSPACE`, and select that")
 	flags.BoolVar(&device, "device", false, "a device, not a user")
 	flags.BoolVar(&noPassword, "no-password", false, "no password: System issues its tokens")
 	flags.StringVar(&request.FirstName, "first-name", "", "the user's first `NAME`")
@@ -56,10 +64,7 @@ func (c *cli) createLoginCommand() *cobra.Command {
 
 func (c *cli) createLogin(request *v1.CreateLoginRequest) error {
 	created, err := c.api.CreateLogin(c.ctx, request)
-	if err != nil {
-		return err
-	}
-	if err := c.show(created, loginView.of(created.Login)); err != nil {
+	if err := c.show(created, err, func() string { return loginView.of(created.Login) }); err != nil {
 		return err
 	}
 	if token, _ := c.api.Token(c.ctx); token != "" {
@@ -82,10 +87,7 @@ func (c *cli) startSession(login, password string) (*v1.SignInResponse, error) {
 
 func (c *cli) showLogin(args []string) error {
 	found, err := c.api.GetLogin(c.ctx, &v1.GetLoginRequest{App: c.app, Login: optional(args, 0)})
-	if err != nil {
-		return err
-	}
-	return c.show(found, loginView.of(found.Login))
+	return c.show(found, err, func() string { return loginView.of(found.Login) })
 }
 
 func (c *cli) signIn(args []string) error {
@@ -94,10 +96,7 @@ func (c *cli) signIn(args []string) error {
 		return err
 	}
 	session, err := c.startSession(args[0], typed[0])
-	if err != nil {
-		return err
-	}
-	return c.done(session, "Signed in as %s.", args[0])
+	return c.done(session, err, "Signed in as %s.", args[0])
 }
 
 func (c *cli) signOut([]string) error {
@@ -105,10 +104,7 @@ func (c *cli) signOut([]string) error {
 	if err == nil || errors.Is(err, reason.TokenInvalid) {
 		err = errors.Join(err, c.forgetSignIn())
 	}
-	if err != nil {
-		return err
-	}
-	return c.done(response, "Signed out everywhere.")
+	return c.done(response, err, "Signed out everywhere.")
 }
 
 func (c *cli) changePassword(args []string) error {
@@ -128,10 +124,7 @@ func (c *cli) changePassword(args []string) error {
 	if c.app = self.Login.App; err == nil && wasSaved {
 		_, err = c.startSession(self.Login.Name, typed[1])
 	}
-	if err != nil {
-		return err
-	}
-	return c.done(response, "Password changed. Earlier tokens have ended.")
+	return c.done(response, err, "Password changed. Earlier tokens have ended.")
 }
 
 func (c *cli) setPassword(login string) error {
@@ -140,23 +133,14 @@ func (c *cli) setPassword(login string) error {
 		return err
 	}
 	response, err := c.api.SetPassword(c.ctx, &v1.SetPasswordRequest{App: c.app, Login: login, Password: typed[0]})
-	if err != nil {
-		return err
-	}
-	return c.done(response, "Password set. Earlier tokens have ended.")
+	return c.done(response, err, "Password set. Earlier tokens have ended.")
 }
 
 func (c *cli) printToken(args []string) error {
 	if len(args) == 1 {
 		issued, err := c.api.IssueToken(c.ctx, &v1.IssueTokenRequest{App: c.app, Login: args[0]})
-		if err != nil {
-			return err
-		}
-		return c.done(issued, "%s", issued.Token)
+		return c.done(issued, err, "%s", issued.GetToken())
 	}
 	fresh, err := c.api.RefreshToken(c.ctx, &v1.RefreshTokenRequest{})
-	if err != nil {
-		return err
-	}
-	return c.done(fresh, "%s", fresh.Token)
+	return c.done(fresh, err, "%s", fresh.GetToken())
 }

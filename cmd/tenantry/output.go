@@ -100,22 +100,33 @@ func (v view[Record]) of(records ...Record) string {
 	return table(rows...)
 }
 
-// show prints a response: as on the wire, or as text.
-func (c *cli) show(response proto.Message, text string) error {
+// show prints the outcome of a call, unless it has failed: as on the wire, or as text.
+func (c *cli) show(response proto.Message, err error, text func() string) error {
+	if err != nil {
+		return err
+	}
+	return c.showOwn(json.RawMessage(compactJSON(response)), text())
+}
+
+// showOwn is like show, for a result that no single response holds.
+func (c *cli) showOwn(result any, text string) error {
 	if c.json {
-		var indented bytes.Buffer
-		if err := json.Indent(&indented, []byte(compactJSON(response)), "", "  "); err != nil {
+		var indented strings.Builder
+		encoder := json.NewEncoder(&indented)
+		encoder.SetEscapeHTML(false)
+		encoder.SetIndent("", "  ")
+		if err := encoder.Encode(result); err != nil {
 			return err
 		}
-		text = printableLines(indented.String()) + "\n"
+		text = printableLines(indented.String())
 	}
 	_, err := os.Stdout.WriteString(text)
 	return err
 }
 
-// done is show for a response that holds nothing.
-func (c *cli) done(response proto.Message, format string, args ...any) error {
-	return c.show(response, printable(fmt.Sprintf(format, args...))+"\n")
+// done is show for a response that one line sums up.
+func (c *cli) done(response proto.Message, err error, format string, args ...any) error {
+	return c.show(response, err, func() string { return printable(fmt.Sprintf(format, args...)) + "\n" })
 }
 
 // list prints every page as one response, whose first field is the list.
@@ -131,7 +142,7 @@ func list[Record proto.Message](c *cli, response proto.Message, v view[Record], 
 			break
 		}
 	}
-	return c.show(response, v.of(all...))
+	return c.show(response, nil, func() string { return v.of(all...) })
 }
 
 func (c *cli) limited(command *cobra.Command) *cobra.Command {

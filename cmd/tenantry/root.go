@@ -28,6 +28,7 @@ type cli struct {
 	json      bool
 	workspace string
 	limit     int
+	yes       bool
 
 	// api is the caller that the command acts as; anonymous shares its connections.
 	api, anonymous *client.Client
@@ -46,7 +47,8 @@ func (c *cli) root() *cobra.Command {
 		},
 	}
 	root.AddCommand(c.serveCommand(), c.versionCommand(),
-		c.loginCommands(), c.workspaceCommands(), c.itemCommands(), c.eventCommands(), c.actorCommands(), c.clusterCommands())
+		c.loginCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(), c.grantCommands(),
+		c.accessCommands(), c.itemCommands(), c.eventCommands(), c.appCommands(), c.actorCommands(), c.clusterCommands())
 	return root
 }
 

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -19,9 +18,16 @@ var (
 		return row{id(w.WorkspaceId), w.Name, word(w.Role), yesNo(w.IsActive), moment(w.ExpiresAt)}
 	}}
 	statusView = view[*v1.WorkspaceDescriptor]{row{"ID", "NAME", "KIND", "STATUS"}, func(w *v1.WorkspaceDescriptor) row {
-		return row{id(w.WorkspaceId), w.Name, w.Kind, word(w.Status)}
+		return row{id(w.WorkspaceId), w.Name, w.Kind, statusOf(w)}
 	}}
 )
+
+func statusOf(w *v1.WorkspaceDescriptor) string {
+	if w.IsZone {
+		return word(w.Status) + " zone"
+	}
+	return word(w.Status)
+}
 
 func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string {
 	return properties(append([]row{
@@ -29,7 +35,7 @@ func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string 
 		{"Name", w.Name},
 		{"App", w.App},
 		{"Kind", w.Kind},
-		{"Status", word(w.Status)},
+		{"Status", statusOf(w)},
 		{"Error", cmp.Or(w.CreateError, w.InitError)},
 		{"Root", w.Root},
 		{"Parent", id(w.OwnerWorkspaceId)},
@@ -42,9 +48,16 @@ func (c *cli) workspaceCommands() *cobra.Command {
 	return c.noun("workspace", "Create workspaces, and take them through their life",
 		c.createWorkspaceCommand(),
 		c.listWorkspacesCommand(),
-		c.onWorkspace(user, "show WORKSPACE", "Show a workspace and its data document", c.showWorkspace),
+		c.onWorkspace(user, "show [WORKSPACE]", "Show a workspace and its data document; by default the preferred one", c.showWorkspace),
+		c.treeCommand(),
+		c.useCommand(),
 		c.updateWorkspaceCommand(),
-		c.deactivateCommand())
+		c.deactivateCommand(),
+		c.reactivateCommand(),
+		c.regenerateCommand(),
+		c.destroyCommand(),
+		c.plugCommand(),
+		c.unplugCommand())
 }
 
 // input is what a workspace starts with.
@@ -86,13 +99,7 @@ func (c *cli) createWorkspaceCommand() *cobra.Command {
 			return err
 		}
 		created, err := c.api.CreateWorkspace(c.ctx, request)
-		if err != nil {
-			return err
-		}
-		if err = c.show(created, childView.of(created.Child)); err == nil && created.Child.Error != "" {
-			err = errors.New("the workspace has failed: " + created.Child.Error)
-		}
-		return err
+		return cmp.Or(c.show(created, err, func() string { return childView.of(created.Child) }), errFailed(created.GetChild().GetError()))
 	})
 	start.addFlags(command)
 	command.Flags().StringVar(&parent, "parent", "", "the parent `WORKSPACE` (default: the root's profile)")
@@ -128,12 +135,36 @@ func (c *cli) listWorkspacesCommand() *cobra.Command {
 	return c.limited(command)
 }
 
+func (c *cli) useCommand() *cobra.Command {
+	var none bool
+	var login string
+	command := c.onWorkspace(user, "use [WORKSPACE]", "Prefer a workspace, so that other commands need no --workspace; or show which that is", func(workspace uint64) error {
+		profile, err := c.resolve(login)
+		switch {
+		case err != nil:
+			return err
+		case none:
+			response, err := c.api.SetPreferredWorkspace(c.ctx, &v1.SetPreferredWorkspaceRequest{ProfileId: profile})
+			return c.done(response, err, "No workspace is preferred.")
+		case workspace != 0:
+			response, err := c.api.SetPreferredWorkspace(c.ctx, &v1.SetPreferredWorkspaceRequest{ProfileId: profile, WorkspaceId: workspace})
+			return c.done(response, err, "Workspace %d is preferred.", workspace)
+		}
+		found, err := c.api.GetPreferredWorkspace(c.ctx, &v1.GetPreferredWorkspaceRequest{ProfileId: profile})
+		return c.done(found, err, "%s", cmp.Or(id(found.GetWorkspaceId()), "none"))
+	})
+	command.Flags().BoolVar(&none, "none", false, "prefer none")
+	command.Flags().StringVar(&login, "login", "", "for this `LOGIN` (System)")
+	return command
+}
+
 func (c *cli) showWorkspace(workspace uint64) error {
-	found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace})
+	workspace, err := c.orPreferred(workspace)
 	if err != nil {
 		return err
 	}
-	return c.show(found, describeWorkspace(found.Workspace, found.Data))
+	found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace})
+	return c.show(found, err, func() string { return describeWorkspace(found.Workspace, found.Data) })
 }
 
 func (c *cli) updateWorkspaceCommand() *cobra.Command {
@@ -144,26 +175,9 @@ func (c *cli) updateWorkspaceCommand() *cobra.Command {
 			return err
 		}
 		updated, err := c.api.UpdateWorkspace(c.ctx, &v1.UpdateWorkspaceRequest{WorkspaceId: workspace, Data: data})
-		if err != nil {
-			return err
-		}
-		return c.show(updated, describeWorkspace(updated.Workspace, updated.Data))
+		return c.show(updated, err, func() string { return describeWorkspace(updated.Workspace, updated.Data) })
 	})
 	command.Flags().StringVar(&text, "data", "", dataUsage)
 	cobra.CheckErr(command.MarkFlagRequired("data"))
-	return command
-}
-
-func (c *cli) deactivateCommand() *cobra.Command {
-	var recursive, noWait bool
-	command := c.onWorkspace(user, "deactivate WORKSPACE", "Close a workspace to everyone but System; nothing is erased", func(workspace uint64) error {
-		response, err := c.api.DeactivateWorkspace(c.ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: workspace, Recursive: recursive, Wait: !noWait})
-		if err != nil {
-			return err
-		}
-		return c.show(response, statusView.of(response.Workspace))
-	})
-	command.Flags().BoolVar(&recursive, "recursive", false, "every workspace below it too")
-	addNoWait(command, &noWait)
 	return command
 }

@@ -5,19 +5,28 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
 var flows = []flow{
 	{"creating a login", []string{"InitializeWorkspace", "ReportOutcome"}, createLogin},
-	{"creating a child", []string{"RequestWorkspace", "InitializeWorkspace", "UpdateJoined", "Confirm", "ReportOutcome", "SettleChild"}, createChild},
+	{"creating a child", []string{"RequestWorkspace", "InitializeWorkspace", "UpdateTie", "Confirm", "ReportOutcome", "SettleChild"}, createChild},
 	{"deactivating a profile", []string{"SetOwnerActive", "Confirm"}, deactivateProfile},
-	{"deactivating a tree", slices.Concat(ownerAndRoot, []string{"DeactivateChild", "Deactivate"}, ownerAndRoot, []string{"RelayConfirm", "Confirm"}), deactivateTree},
+	{"deactivating a tree", slices.Concat(ownerAndRoot, []string{"CloseChild", "Close"}, ownerAndRoot, []string{"RelayConfirm", "Confirm"}), deactivateTree},
+	{"reactivating", ownerAndRoot, reactivate},
+	{"regenerating", []string{"UpdateTie", "Confirm", "ReportOutcome", "SettleChild", "RelayConfirm", "Confirm"}, regenerate},
+	{"creating a login into a workspace", []string{"InitializeWorkspace", "Enrol", "Prefer", "UpdateTie", "Confirm", "ReportOutcome"}, enrol},
+	{"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close", "Confirm"}, erasing, []string{"RelayConfirm", "Confirm"}), destroyTree},
+	{"destroying a profile", []string{"SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "Confirm", "ReportErased", "Confirm"}, destroyProfile},
 }
 
 // ownerAndRoot has the owning document and the root's profile follow a child's status.
-var ownerAndRoot = []string{"SetOwnerActive", "SetChildActive", "RelayConfirm", "Confirm", "UpdateJoined", "Confirm"}
+var ownerAndRoot = []string{"SetOwnerActive", "SetChildActive", "RelayConfirm", "Confirm", "UpdateTie", "Confirm"}
+
+// erasing has the root's profile and the owner forget a child.
+var erasing = []string{"UpdateTie", "Confirm", "ReportErased", "RemoveChild", "RelayConfirm", "Confirm"}
 
 func eventTypes(t *testing.T, n *rig.Node, workspace uint64) []string {
 	return rig.Map(rig.All(t, n.System.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace})), (*v1.Event).GetType)
@@ -100,5 +109,71 @@ func deactivateTree(t *testing.T, n *rig.Node) (begin, check func()) {
 				rig.Equal(t, rig.Map(documents, (*v1.ChildWorkspace).GetIsActive), []bool{false})
 			}
 			rig.Equal(t, joinedIDs(t, ann), nil)
+		}
+}
+
+func reactivate(t *testing.T, n *rig.Node) (begin, check func()) {
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Wait: true})).OK(t)
+	return func() {
+			rig.Call(n.System.ReactivateWorkspace(t.Context(), &v1.ReactivateWorkspaceRequest{WorkspaceId: acme})).OK(t)
+		}, func() {
+			rig.Equal(t, joinedIDs(t, ann), []uint64{acme})
+		}
+}
+
+func regenerate(t *testing.T, n *rig.Node) (begin, check func()) {
+	ann := n.User("ann")
+	acme := rig.Call(ann.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "Acme", TemplateName: "unknown", Wait: true})).OK(t).Child.WorkspaceId
+	answered := make(chan error, 1)
+	return func() {
+			go func() { // The call waits for its flow.
+				_, err := n.System.RegenerateWorkspace(t.Context(), &v1.RegenerateWorkspaceRequest{WorkspaceId: acme, TemplateName: new("")})
+				answered <- err
+			}()
+			rig.Eventually(t, "the flow has begun", func() bool { return n.Inspect(acme).Workspace.IsActive })
+		}, func() {
+			rig.Check(t, <-answered)
+			rig.Equal(t, joinedIDs(t, ann), []uint64{acme})
+			rig.Equal(t, rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Acme"})).OK(t).Child.Error, "")
+		}
+}
+
+func enrol(t *testing.T, n *rig.Node) (begin, check func()) {
+	acme := n.User("ann").Workspace("Acme")
+	return func() {
+			rig.Call(n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob", PreferredWorkspaceId: acme})).OK(t)
+		}, func() {
+			bob := n.SignedIn("", "bob")
+			rig.Equal(t, joinedIDs(t, bob), []uint64{acme})
+			rig.Equal(t, rig.Call(bob.GetPreferredWorkspace(t.Context(), &v1.GetPreferredWorkspaceRequest{})).OK(t).WorkspaceId, acme)
+		}
+}
+
+func destroyTree(t *testing.T, n *rig.Node) (begin, check func()) {
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	sales := ann.Child(acme, "Sales")
+	return func() {
+			rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
+		}, func() {
+			for _, gone := range []*v1.InspectActorResponse{n.Inspect(acme), n.Inspect(sales)} {
+				rig.Equal(t, []bool{gone.Workspace != nil, gone.IdRecord.IsActive}, []bool{false, false})
+			}
+			rig.Equal(t, joinedIDs(t, ann), nil)
+			rig.Equal(t, rig.All(t, ann.Children(t.Context(), &v1.ListChildWorkspacesRequest{})), nil)
+		}
+}
+
+func destroyProfile(t *testing.T, n *rig.Node) (begin, check func()) {
+	ann, bob := n.User("ann"), n.User("bob")
+	acme := ann.Workspace("Acme")
+	ann.Add(acme, "bob", v1.Role_ROLE_READ)
+	return func() {
+			rig.Call(bob.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: bob.Profile})).OK(t)
+		}, func() {
+			rig.Call(n.System.GetLogin(t.Context(), &v1.GetLoginRequest{Login: "bob"})).Refused(t, reason.LoginNotFound)
+			rig.Equal(t, rig.Map(n.Inspect(acme).Subjects, (*v1.Subject).GetLogin), []string{"ann"})
 		}
 }

@@ -74,13 +74,16 @@ func (f flow) run(t *testing.T, handle func(step, func() error) error) (n *rig.N
 	post := &postman{seen: map[string]int{}, handle: handle}
 	n = rig.Prepare(t)
 	n.Config.Partitions, n.Tuning.WrapDelivery, n.Tuning.Abrupt = 3, post.wrap, true
-	begin, check := f.prepare(t, n.Start())
+	begin, checkEnd := f.prepare(t, n.Start())
 	n.Settle()
 	post.mutex.Lock()
 	post.armed = true
 	post.mutex.Unlock()
 	begin()
-	return n, check
+	return n, func() {
+		checkEnd()
+		n.Verify()
+	}
 }
 
 func TestTheListedStepsAreAllThereAre(t *testing.T) {
@@ -122,6 +125,7 @@ func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
 						return errors.New("the node is about to stop")
 					})
 					rig.Eventually(t, "the flow has reached the step", reached.Load)
+					n.VerifyNow() // A flow that is under way is no problem.
 					n.Tuning.WrapDelivery = nil
 					n.Restart()
 					n.Settle()

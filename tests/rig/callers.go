@@ -44,6 +44,12 @@ func (c Callers) User(login string) *User {
 func (c Callers) UserOf(app, login string) *User {
 	c.t.Helper()
 	Call(c.System.CreateLogin(c.t.Context(), &v1.CreateLoginRequest{App: app, Login: login, Wait: true})).OK(c.t)
+	return c.SignedIn(app, login)
+}
+
+// SignedIn gives a login that exists a new token.
+func (c Callers) SignedIn(app, login string) *User {
+	c.t.Helper()
 	issued := Call(c.System.IssueToken(c.t.Context(), &v1.IssueTokenRequest{App: app, Login: login})).OK(c.t)
 	return &User{Client: c.Anonymous.As(issued.Token), t: c.t, Login: login, Profile: issued.ProfileId, Bearer: issued.Token}
 }
@@ -60,6 +66,18 @@ func (u *User) Child(parent uint64, name string) uint64 {
 	child := Call(u.CreateWorkspace(u.t.Context(), &v1.CreateWorkspaceRequest{ParentId: parent, Name: name, Wait: true})).OK(u.t).Child
 	Equal(u.t, child.Error, "")
 	return child.WorkspaceId
+}
+
+// Add adds a member.
+func (u *User) Add(workspace uint64, login string, role v1.Role) {
+	u.t.Helper()
+	Call(u.AddMember(u.t.Context(), &v1.AddMemberRequest{WorkspaceId: workspace, Login: login, Role: role})).OK(u.t)
+}
+
+// Grant gives a login a level.
+func (u *User) Grant(workspace uint64, login string, level int32) {
+	u.t.Helper()
+	Call(u.SetGrant(u.t.Context(), &v1.SetGrantRequest{WorkspaceId: workspace, Grant: &v1.Grant{Grantee: &v1.Grant_Login{Login: login}, Level: &level}})).OK(u.t)
 }
 
 // Item creates an item.
@@ -81,6 +99,25 @@ func (c Callers) Settle() {
 		status, err := c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
 		return err == nil && status.PendingMessages == 0
 	})
+}
+
+// Verify ends the test if a rule between workspaces is broken once all flows have ended.
+func (c Callers) Verify() {
+	c.t.Helper()
+	c.Settle()
+	c.VerifyNow()
+}
+
+// VerifyNow is like Verify, and does not wait.
+func (c Callers) VerifyNow() {
+	c.t.Helper()
+	Equal(c.t, Call(c.System.Verify(c.t.Context(), &v1.VerifyRequest{})).OK(c.t).Problems, nil)
+}
+
+// Platform returns the id of an app's platform workspace.
+func (c Callers) Platform(app string) uint64 {
+	c.t.Helper()
+	return Call(c.System.GetApp(c.t.Context(), &v1.GetAppRequest{Name: app})).OK(c.t).App.PlatformId
 }
 
 // Inspect looks into an actor.

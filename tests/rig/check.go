@@ -6,8 +6,10 @@ package rig
 import (
 	"errors"
 	"iter"
+	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -140,4 +142,24 @@ func Data(t testing.TB, text string) *structpb.Struct {
 	data := new(structpb.Struct)
 	Check(t, protojson.Unmarshal([]byte(text), data))
 	return data
+}
+
+// InParallel calls run for each number below count, from a few goroutines, and ends the test on an error.
+func InParallel(t testing.TB, count int, run func(i int) error) {
+	t.Helper()
+	var next atomic.Int64
+	Check(t, errors.Join(Together(32, func(int) (err error) {
+		for i := int(next.Add(1)); i <= count && err == nil; i = int(next.Add(1)) {
+			err = run(i - 1)
+		}
+		return err
+	})...))
+}
+
+// Long skips a test unless TENANTRY_LONG_TESTS is set.
+func Long(t testing.TB) {
+	t.Helper()
+	if os.Getenv("TENANTRY_LONG_TESTS") == "" {
+		t.Skip("set TENANTRY_LONG_TESTS=1 to run this")
+	}
 }

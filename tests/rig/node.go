@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -8,8 +9,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/internal/tuning"
 	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/storage"
 )
 
 // Node is a node inside the test's process. Changes to its settings hold from its next start.
@@ -100,4 +104,26 @@ func (h strictHandler) Handle(ctx context.Context, entry slog.Record) error {
 
 func (h strictHandler) WithAttrs(attributes []slog.Attr) slog.Handler {
 	return strictHandler{h.Handler.WithAttrs(attributes), h.t}
+}
+
+// Edit stops the node, changes its records as rules would, and starts it again.
+func (n *Node) Edit(change func(open func(workspace uint64) *rules.Tx)) {
+	n.t.Helper()
+	n.Stop()
+	data := Call(storage.Open(n.Config.DataDir, n.Config.Logger)).OK(n.t)
+	layout, opened := rules.Layout(cmp.Or(n.Config.Partitions, node.DefaultPartitions)), map[rules.WorkspaceID]*rules.Tx{}
+	change(func(workspace uint64) *rules.Tx {
+		id := rules.WorkspaceID(workspace)
+		if opened[id] == nil {
+			disk := data.State.Partition(storage.PartitionID(layout.RegistryOf(id)))
+			opened[id] = rules.View(actors.StateOf(disk, id), rules.Env{Self: id, Layout: layout})
+		}
+		return opened[id]
+	})
+	for id, tx := range opened {
+		effects := Call(tx.Effects()).OK(n.t)
+		Check(n.t, data.State.Write(storage.PartitionID(layout.RegistryOf(id)), actors.WritesOf(id, effects.Changes)))
+	}
+	Check(n.t, data.Close())
+	n.Start()
 }

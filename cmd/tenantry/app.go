@@ -1,0 +1,58 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/appfile"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func (c *cli) appCommands() *cobra.Command {
+	return c.noun("app", "Declare apps, with their kinds and templates (System)",
+		c.verb(operator, "apply FILE", "Declare an app, or replace its definition, from YAML or JSON; - is standard input", c.applyApp),
+		c.verb(operator, "show [NAME]", "Show an app", func(args []string) error {
+			found, err := c.api.GetApp(c.ctx, &v1.GetAppRequest{Name: cmp.Or(optional(args, 0), c.app)})
+			return c.show(found, err, func() string { return describeApp(found.App) })
+		}))
+}
+
+func (c *cli) applyApp(args []string) error {
+	text, err := readFile(args[0])
+	if err != nil {
+		return err
+	}
+	app, err := appfile.Parse(text)
+	if err != nil {
+		return fmt.Errorf("%s: %w", args[0], err)
+	}
+	stored, err := c.api.PutApp(c.ctx, &v1.PutAppRequest{App: app})
+	return c.show(stored, err, func() string { return describeApp(stored.App) })
+}
+
+var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA"}, func(kind *v1.Kind) row {
+	var templates []string
+	for _, template := range kind.Templates {
+		templates = append(templates, template.Name)
+	}
+	return row{kind.Name, strings.Join(templates, ", "), document(kind.Schema)}
+}}
+
+func describeApp(app *v1.App) string {
+	setting := func(value fmt.Stringer, prefix string) string {
+		return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(value.String(), prefix), "_", "-"))
+	}
+	text := properties(append([]row{
+		{"Name", app.Name},
+		{"Platform", id(app.PlatformId)},
+		{"Sign-up", setting(app.SignUp, "SIGN_UP_")},
+		{"Workspace creation", setting(app.WorkspaceCreation, "WORKSPACE_CREATION_")},
+	}, auditRows(app.Audit)...)...)
+	if len(app.Kinds) > 0 {
+		text += "\n" + kindView.of(app.Kinds...)
+	}
+	return text
+}

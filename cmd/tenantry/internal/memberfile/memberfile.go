@@ -1,0 +1,121 @@
+// Package memberfile reads a list of members as spreadsheets save it.
+package memberfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
+	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Row is one member.
+type Row struct {
+	// Line is where the row starts in the file, from 1.
+	Line   int
+	Login  string
+	Role   v1.Role
+	Groups []string
+	// Expires is nil for all but a guest.
+	Expires *timestamppb.Timestamp
+}
+
+// Problem is what is wrong with a row.
+type Problem struct {
+	Line  int
+	Cause string
+}
+
+// File is what has been read. Rows holds only those without a problem.
+type File struct {
+	Rows     []Row
+	Problems []Problem
+	// Ignored is the headings of columns that mean nothing here.
+	Ignored []string
+}
+
+// Parse reads decoded text. It fails only if there is no table to read.
+func Parse(text string, now time.Time) (*File, error) {
+	table, err := findTable(text)
+	if err != nil {
+		return nil, err
+	}
+	file := &File{Ignored: table.ignored}
+	seen := map[string]Row{}
+	for _, line := range table.lines {
+		row, causes := table.read(line, now)
+		earlier, repeated := seen[row.Login]
+		switch {
+		case len(causes) > 0:
+		case !repeated:
+			seen[row.Login], file.Rows = row, append(file.Rows, row)
+		case earlier.Role != row.Role || !slices.Equal(earlier.Groups, row.Groups) || !proto.Equal(earlier.Expires, row.Expires):
+			causes = []string{fmt.Sprintf("%q is in row %d too, on other terms", row.Login, earlier.Line)}
+		}
+		for _, cause := range causes {
+			file.Problems = append(file.Problems, Problem{line.number, cause})
+		}
+	}
+	return file, nil
+}
+
+var roles = map[string]v1.Role{
+	"root": v1.Role_ROLE_ROOT, "admin": v1.Role_ROLE_ADMIN, "administrator": v1.Role_ROLE_ADMIN,
+	"read": v1.Role_ROLE_READ, "reader": v1.Role_ROLE_READ, "guest": v1.Role_ROLE_GUEST,
+}
+
+// ParseRole reads a role in any letter case, with or without ROLE_.
+func ParseRole(text string) (v1.Role, error) {
+	role, known := roles[strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "role_")]
+	if !known {
+		return role, fmt.Errorf("the role %q is not admin, read or guest", text)
+	}
+	return role, nil
+}
+
+func (t *table) read(line line, now time.Time) (row Row, causes []string) {
+	complain := func(err error) {
+		if refusal, is := errors.AsType[*reason.Error](err); is {
+			causes = append(causes, refusal.Message)
+		} else if err != nil {
+			causes = append(causes, err.Error())
+		}
+	}
+	if line.flaw != nil {
+		return row, []string{line.flaw.Error()}
+	}
+	row = Row{Line: line.number, Login: t.cell(line, loginColumn)}
+	complain(fields.Login("login", &row.Login))
+	var badRole error
+	row.Role, badRole = ParseRole(t.cell(line, roleColumn))
+	complain(badRole)
+	for _, group := range strings.FieldsFunc(t.cell(line, groupsColumn), func(r rune) bool { return strings.ContainsRune(",;|\n", r) }) {
+		if strings.TrimSpace(group) != "" {
+			complain(fields.Group("a group", &group))
+			row.Groups = append(row.Groups, group)
+		}
+	}
+	switch expires, isGuest := t.cell(line, expiresColumn), row.Role == v1.Role_ROLE_GUEST; {
+	case isGuest && slices.ContainsFunc(row.Groups, fields.IsAdministrators):
+		complain(errors.New("a guest cannot be in Administrators"))
+	case isGuest && expires == "":
+		complain(errors.New("a guest needs a date in the column expires"))
+	case isGuest:
+		at, err := when.Parse(expires, now.Location())
+		if row.Expires = timestamppb.New(at); err == nil && !at.After(now) {
+			err = fmt.Errorf("%q is not in the future", expires)
+		}
+		complain(err)
+	case expires != "" && badRole == nil:
+		complain(errors.New("only a guest expires: empty the column expires, or make the role guest"))
+	}
+	return row, causes
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var inviteView = view[*v1.Invite]{row{"ID", "LOGIN", "ROLE", "GROUPS", "STATE", "EXPIRES"}, func(i *v1.Invite) row {
+	return row{id(i.Id), i.Login, word(i.Role), strings.Join(i.Groups, ", "), word(i.State), moment(i.ExpiresAt)}
+}}
+
+func (c *cli) inviteCommands() *cobra.Command {
+	return c.noun("invite", "Invite logins to a workspace, and answer invites",
+		c.createInviteCommand(),
+		c.inWorkspace("accept CODE", "Accept your invite to the workspace with the given id", func(workspace uint64, args []string) error {
+			joined, err := c.api.AcceptInvite(c.ctx, &v1.AcceptInviteRequest{WorkspaceId: workspace, Code: args[0]})
+			return c.show(joined, err, func() string { return memberView.of(joined.Subject) })
+		}),
+		c.inWorkspace("decline CODE", "Decline it", func(workspace uint64, args []string) error {
+			response, err := c.api.DeclineInvite(c.ctx, &v1.DeclineInviteRequest{WorkspaceId: workspace, Code: args[0]})
+			return c.done(response, err, "Declined the invite.")
+		}),
+		c.inWorkspace("cancel INVITE", "Cancel a pending invite, by its id", func(workspace uint64, args []string) error {
+			invite, err := parseID("an invite", args[0])
+			if err != nil {
+				return err
+			}
+			response, err := c.api.CancelInvite(c.ctx, &v1.CancelInviteRequest{WorkspaceId: workspace, InviteId: invite})
+			return c.done(response, err, "Cancelled invite %d.", invite)
+		}),
+		c.limited(c.inWorkspace("list", "List invites in every state", func(workspace uint64, _ []string) error {
+			return list(c, &v1.ListInvitesResponse{}, inviteView, c.api.Invites(c.ctx, &v1.ListInvitesRequest{WorkspaceId: workspace}))
+		})))
+}
+
+func (c *cli) createInviteCommand() *cobra.Command {
+	var offered terms
+	var expiry momentFlag
+	var groups []string
+	command := c.inWorkspace("create LOGIN", "Invite a login, which need not exist yet, and print the code", func(workspace uint64, args []string) error {
+		created, err := c.api.CreateInvite(c.ctx, &v1.CreateInviteRequest{
+			WorkspaceId: workspace, Login: args[0], Role: offered.chosen(), Groups: groups, GuestExpiresAt: offered.expiry.at, ExpiresAt: expiry.at,
+		})
+		return c.show(created, err, func() string {
+			return fmt.Sprintf("%s\nThey join with: tenantry invite accept %s --workspace %d\n", inviteView.of(created.Invite), created.Code, workspace)
+		})
+	})
+	command.Flags().StringArrayVar(&groups, "group", nil, "a `GROUP` to join; may be repeated")
+	command.Flags().Var(&expiry, "expires", "when the invite ends: "+momentUsage+" (default 7d)")
+	return offered.addFlags("guest-expires", command)
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var memberView = view[*v1.Subject]{row{"LOGIN", "ROLE", "GROUPS", "EXPIRES"}, func(s *v1.Subject) row {
+	return row{s.Login, word(s.Role), strings.Join(s.Groups, ", "), moment(s.ExpiresAt)}
+}}
+
+func (c *cli) memberCommands() *cobra.Command {
+	var adding, updating terms
+	var group string
+	listing := c.limited(c.inWorkspace("list", "List the members", func(workspace uint64, _ []string) error {
+		return list(c, &v1.ListMembersResponse{}, memberView, c.api.Members(c.ctx, &v1.ListMembersRequest{WorkspaceId: workspace, Group: group}))
+	}))
+	listing.Flags().StringVar(&group, "group", "", "only those in this `GROUP`")
+	update := updating.addFlags("expires", c.inWorkspace("update LOGIN", "Replace a member's role and expiry", func(workspace uint64, args []string) error {
+		updated, err := c.api.UpdateMember(c.ctx, &v1.UpdateMemberRequest{WorkspaceId: workspace, Login: args[0], Role: updating.chosen(), ExpiresAt: updating.expiry.at})
+		return c.show(updated, err, func() string { return memberView.of(updated.Subject) })
+	}))
+	update.MarkFlagsOneRequired("role", "expires")
+	return c.noun("member", "Manage the members of a workspace",
+		adding.addFlags("expires", c.inWorkspace("add LOGIN", "Make an existing login a member", func(workspace uint64, args []string) error {
+			added, err := c.api.AddMember(c.ctx, &v1.AddMemberRequest{WorkspaceId: workspace, Login: args[0], Role: adding.chosen(), ExpiresAt: adding.expiry.at})
+			return c.show(added, err, func() string { return memberView.of(added.Subject) })
+		})),
+		update,
+		c.asksFirst(c.inWorkspace("remove LOGIN", "Remove a member, with their groups and direct grants", func(workspace uint64, args []string) error {
+			if err := c.confirm("Remove %s from workspace %d?", args[0], workspace); err != nil {
+				return err
+			}
+			response, err := c.api.RemoveMember(c.ctx, &v1.RemoveMemberRequest{WorkspaceId: workspace, Login: args[0]})
+			return c.done(response, err, "Removed %s.", args[0])
+		})),
+		c.inWorkspace("leave", "Leave a workspace", func(workspace uint64, _ []string) error {
+			response, err := c.api.LeaveWorkspace(c.ctx, &v1.LeaveWorkspaceRequest{WorkspaceId: workspace})
+			return c.done(response, err, "Left workspace %d.", workspace)
+		}),
+		listing,
+		c.importCommand())
+}
+
+// terms is the flags of a membership.
+type terms struct {
+	role   roleFlag
+	expiry momentFlag
+}
+
+func (t *terms) addFlags(expiryFlag string, command *cobra.Command) *cobra.Command {
+	command.Flags().Var(&t.role, "role", "admin, read or guest (default: read, or guest with --"+expiryFlag+")")
+	command.Flags().Var(&t.expiry, expiryFlag, "when a guest's membership ends: "+momentUsage)
+	return command
+}
+
+func (t *terms) chosen() v1.Role {
+	if t.expiry.at != nil {
+		return cmp.Or(v1.Role(t.role), v1.Role_ROLE_GUEST)
+	}
+	return cmp.Or(v1.Role(t.role), v1.Role_ROLE_READ)
+}
+
+type roleFlag v1.Role
+
+func (r *roleFlag) Type() string   { return "ROLE" }
+func (r *roleFlag) String() string { return word(v1.Role(*r)) }
+
+func (r *roleFlag) Set(text string) error {
+	role, err := memberfile.ParseRole(text)
+	*r = roleFlag(role)
+	return err
+}
+
+const momentUsage = "a date like 2099-03-25, or a span like 12h or 7d"
+
+type momentFlag struct{ at *timestamppb.Timestamp }
+
+func (m *momentFlag) Type() string   { return "TIME" }
+func (m *momentFlag) String() string { return moment(m.at) }
+
+func (m *momentFlag) Set(text string) error {
+	at, err := when.Later(text, time.Now())
+	m.at = timestamppb.New(at)
+	return err
+}

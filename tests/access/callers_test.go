@@ -1,0 +1,214 @@
+// Package access_test looks at who may do what from every side: a table, a model, races and planted faults.
+package access_test
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// callers are the columns of the table.
+var callers = []string{"anonymous", "stranger", "foreigner", "guest", "expired", "reader", "level32", "level64", "level112", "admin", "root", "platform", "system"}
+
+var outcomes = map[reason.Reason]string{
+	"": ".", reason.TokenInvalid: "T", reason.WorkspaceNotFound: "N", reason.WorkspaceNotActive: "A", reason.LevelTooLow: "L", reason.SystemOnly: "S",
+	reason.BuiltIn: "B", reason.RootIsFixed: "R", reason.InviteNotFound: "I", reason.MemberNotFound: "M", reason.WrongStatus: "W",
+	reason.InvalidField: "F", reason.CredentialsInvalid: "C",
+}
+
+// Rows that many methods share.
+const (
+	everybody = ". . . . . . . . . . . . ."
+	system    = "T S S S S S S S S S S S ."
+	logins    = "T . . . . . . . . . . . B"
+	owner     = "T N N N N N N N N N . N ."
+	needs16   = "T N N . N . . . . . . . ."
+	needs32   = "T N N L N L . . . . . . ."
+	needs64   = "T N N L N L L . . . . . ."
+	needs112  = "T N N L N L L L . . . . ."
+	needs127  = "T N N L N L L L L . . . ."
+	closed    = "T N N A N A A A A A A A ."
+)
+
+// table has a request for each method, and what each caller gets while the workspace is active and inactive.
+// In a request, $W is the workspace, $P its root's profile, and $CODE the code of the stranger's invite.
+var table = map[string]struct{ request, active, inactive string }{
+	"CreateLogin":    {`{"login": "new$W", "password": "long enough", "preferredWorkspaceId": $W}`, needs112, "T N N A N A A A A A A A A"},
+	"GetLogin":       {`{"app": "default", "login": "root"}`, "T S S S S S S S S S . S .", "T S S S S S S S S S . S ."},
+	"ListLogins":     {`{}`, system, system},
+	"SignIn":         {`{"app": "default", "login": "signer", "password": "long enough"}`, everybody, everybody},
+	"IssueToken":     {`{"login": "root"}`, system, system},
+	"RefreshToken":   {`{}`, logins, logins},
+	"SignOut":        {`{}`, logins, logins},
+	"ChangePassword": {`{"oldPassword": "not the one", "newPassword": "long enough"}`, "T C C C C C C C C C C C B", "T C C C C C C C C C C C B"},
+	"SetPassword":    {`{"login": "signer", "password": "long enough"}`, system, system},
+
+	"CreateWorkspace":       {`{"parentId": $W, "name": "New", "root": "$ME"}`, needs112, closed},
+	"CreateZone":            {`{"name": "Zone $W $ME", "app": "default"}`, "T L N L L L L L L L L . .", "T L N L L L L L L L L . ."},
+	"GetChildWorkspace":     {`{"parentId": $W, "name": "Child"}`, needs16, closed},
+	"ListChildWorkspaces":   {`{"parentId": $W}`, needs16, closed},
+	"ListJoinedWorkspaces":  {`{"profileId": $P}`, owner, owner},
+	"GetWorkspace":          {`{"workspaceId": $W}`, needs16, closed},
+	"UpdateWorkspace":       {`{"workspaceId": $W, "data": {}}`, needs112, closed},
+	"RegenerateWorkspace":   {`{"workspaceId": $W}`, "T S S S S S S S S S S S W", "T S S S S S S S S S S S W"},
+	"DeactivateWorkspace":   {`{"workspaceId": $W}`, needs127, "T N N A N A A A A A A A A"},
+	"ReactivateWorkspace":   {`{"workspaceId": $W}`, "T S S S S S S S S S S S W", system},
+	"DestroyWorkspace":      {`{"workspaceId": $W, "force": true}`, needs127, closed},
+	"PlugWorkspace":         {`{"workspaceId": $W}`, "T N N L N L L L L L L . .", closed},
+	"UnplugWorkspace":       {`{"workspaceId": $W}`, needs127, closed},
+	"SetPreferredWorkspace": {`{"workspaceId": $W}`, "T N N . N . . . . . . . F", "T N N A N A A A A A A A F"},
+	"GetPreferredWorkspace": {`{"profileId": $P}`, owner, owner},
+
+	"AddMember":         {`{"workspaceId": $W, "login": "signer", "role": "ROLE_READ"}`, needs112, closed},
+	"UpdateMember":      {`{"workspaceId": $W, "login": "guest", "role": "ROLE_READ"}`, needs112, closed},
+	"RemoveMember":      {`{"workspaceId": $W, "login": "reader"}`, needs112, closed},
+	"LeaveWorkspace":    {`{"workspaceId": $W}`, "T N N . N . . . . . R M M", "T N N A N A A A A A A A M"},
+	"ListMembers":       {`{"workspaceId": $W}`, needs16, closed},
+	"CreateInvite":      {`{"workspaceId": $W, "login": "signer", "role": "ROLE_READ"}`, needs112, closed},
+	"AcceptInvite":      {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I", "T A I A I A A A A A A A I"},
+	"DeclineInvite":     {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I", "T A I A I A A A A A A A I"},
+	"CancelInvite":      {`{"workspaceId": $W, "inviteId": 1}`, needs112, closed},
+	"ListInvites":       {`{"workspaceId": $W}`, needs112, closed},
+	"CreateGroup":       {`{"workspaceId": $W, "name": "New"}`, needs112, closed},
+	"DeleteGroup":       {`{"workspaceId": $W, "name": "Cooks"}`, needs112, closed},
+	"ListGroups":        {`{"workspaceId": $W}`, needs16, closed},
+	"AddGroupMember":    {`{"workspaceId": $W, "group": "Cooks", "login": "guest"}`, needs112, closed},
+	"RemoveGroupMember": {`{"workspaceId": $W, "group": "Cooks", "login": "reader"}`, needs112, closed},
+	"SetGrant":          {`{"workspaceId": $W, "grant": {"login": "reader", "level": 20}}`, needs112, closed},
+	"RemoveGrant":       {`{"workspaceId": $W, "grant": {"login": "level32"}}`, needs112, closed},
+	"ListGrants":        {`{"workspaceId": $W}`, needs112, closed},
+	"CheckAccess":       {`{"workspaceId": $W, "login": "signer"}`, needs112, closed},
+
+	"CreateItem":  {`{"workspaceId": $W, "name": "New"}`, needs32, closed},
+	"GetItem":     {`{"workspaceId": $W, "itemId": 1}`, needs16, closed},
+	"UpdateItem":  {`{"workspaceId": $W, "itemId": 1, "name": "New"}`, needs64, closed},
+	"DeleteItem":  {`{"workspaceId": $W, "itemId": 1}`, needs64, closed},
+	"ListItems":   {`{"workspaceId": $W}`, needs16, closed},
+	"ListEvents":  {`{"workspaceId": $W}`, needs112, closed},
+	"WatchEvents": {`{"workspaceId": $W}`, needs112, closed},
+
+	"PutApp":           {`{"app": {"name": "other"}}`, system, system},
+	"GetApp":           {`{}`, system, system},
+	"ListActors":       {`{}`, system, system},
+	"InspectActor":     {`{"workspaceId": $W}`, system, system},
+	"GetClusterStatus": {`{}`, system, system},
+	"Verify":           {`{}`, system, system},
+}
+
+// stage is a node with every sort of caller.
+type stage struct {
+	*rig.Node
+	t     *testing.T
+	built int
+}
+
+func (s *stage) as(caller string) *client.Client {
+	switch caller {
+	case "anonymous":
+		return s.Anonymous
+	case "system":
+		return s.System
+	case "foreigner": // The root's namesake, and its own app's platform administrator.
+		return s.SignedIn("other", "root").Client
+	}
+	return s.SignedIn("", caller).Client
+}
+
+func (s *stage) must(method, format string, args ...any) proto.Message {
+	s.t.Helper()
+	return rig.Call(rig.Invoke(s.t.Context(), s.System, method, fmt.Sprintf(format, args...))).OK(s.t)
+}
+
+// scene is a workspace in which each caller is what its name says.
+type scene struct {
+	workspace, rootProfile uint64
+	code                   string
+}
+
+func (s *stage) build(active bool) scene {
+	s.built++
+	root := s.SignedIn("", "root")
+	w := root.Workspace(fmt.Sprint("Scene ", s.built))
+	root.Child(w, "Child")
+	root.Item(w, "Item")
+	root.Add(w, "admin", v1.Role_ROLE_ADMIN)
+	for login, level := range map[string]int32{"reader": 0, "level32": 32, "level64": 64, "level112": 112} {
+		root.Add(w, login, v1.Role_ROLE_READ)
+		root.Grant(w, login, level)
+	}
+	for login, stay := range map[string]time.Duration{"guest": 24 * time.Hour, "expired": time.Minute} {
+		s.must("AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_GUEST", "expiresAt": %q}`, w, login, s.Clock.Now().Add(stay).Format(time.RFC3339))
+		root.Grant(w, login, 112)
+	}
+	s.must("CreateGroup", `{"workspaceId": %d, "name": "Cooks"}`, w)
+	s.must("AddGroupMember", `{"workspaceId": %d, "group": "Cooks", "login": "reader"}`, w)
+	code := s.must("CreateInvite", `{"workspaceId": %d, "login": "stranger", "role": "ROLE_READ"}`, w).(*v1.CreateInviteResponse).Code
+	if !active {
+		s.must("DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, w)
+	}
+	s.Clock.Advance(time.Minute)
+	return scene{w, root.Profile, code}
+}
+
+// row calls one method as every caller. A refusal must change nothing; after a change, the scene is built anew.
+func (s *stage) row(method protoreflect.MethodDescriptor, current *scene, active bool) string {
+	var got []string
+	for _, caller := range callers {
+		me := cmp.Or(map[string]string{"foreigner": "root", "system": "root"}[caller], caller)
+		request := strings.NewReplacer("$W", fmt.Sprint(current.workspace), "$P", fmt.Sprint(current.rootProfile), "$CODE", current.code, "$ME", me).
+			Replace(table[string(method.Name())].request)
+		before := s.Inspect(current.workspace).Revision
+		_, err := rig.Invoke(s.t.Context(), s.as(caller), string(method.Name()), request)
+		if err != nil && reason.Of(err) == "" {
+			s.t.Fatalf("%s as %s: %v", method.Name(), caller, err)
+		}
+		got = append(got, cmp.Or(outcomes[reason.Of(err)], string(reason.Of(err))))
+		if method.Name() == "CreateLogin" {
+			s.Settle()
+		}
+		if s.Inspect(current.workspace).Revision != before {
+			rig.Check(s.t, err)
+			*current = s.build(active)
+		}
+	}
+	return strings.Join(got, " ")
+}
+
+func TestEveryMethodAgainstEveryCaller(t *testing.T) {
+	for _, active := range []bool{true, false} {
+		t.Run(fmt.Sprint("active=", active), func(t *testing.T) {
+			t.Parallel()
+			s := &stage{Node: rig.Start(t), t: t}
+			for _, login := range slices.Concat([]string{"stranger"}, callers[3:len(callers)-1]) {
+				s.User(login)
+			}
+			s.must("CreateLogin", `{"login": "signer", "password": "long enough", "wait": true}`)
+			s.must("PutApp", `{"app": {"name": "other"}}`)
+			s.UserOf("other", "root")
+			s.must("AddMember", `{"workspaceId": %d, "login": "platform", "role": "ROLE_ADMIN"}`, s.Platform(""))
+			s.must("AddMember", `{"workspaceId": %d, "login": "root", "role": "ROLE_ADMIN"}`, s.Platform("other"))
+			current := s.build(active)
+			for _, method := range rig.Methods() {
+				row, listed := table[string(method.Name())]
+				if !listed {
+					t.Fatalf("%s has no row", method.Name())
+				}
+				if got, want := s.row(method, &current, active), map[bool]string{true: row.active, false: row.inactive}[active]; got != want {
+					t.Errorf("%s\n got %s\nwant %s", method.Name(), got, want)
+				}
+			}
+			s.Verify()
+		})
+	}
+}

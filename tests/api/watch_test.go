@@ -1,0 +1,53 @@
+package api_test
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"testing"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestAWatchResumesAcrossRestartsWithoutGapOrRepeat(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	want := uint64(1)
+	for event, err := range ann.Watch(t.Context(), &v1.WatchEventsRequest{WorkspaceId: acme}) {
+		rig.Check(t, err)
+		rig.Equal(t, event.Revision, want)
+		if want++; want%4 == 0 {
+			n.Restart()
+		}
+		if ann.Item(acme, "Next"); want == 10 {
+			break
+		}
+	}
+	rig.Equal(t, want, 10)
+}
+
+func TestAWatcherThatReadsNothingHoldsUpNoWrite(t *testing.T) {
+	t.Parallel()
+	ann := rig.Start(t).User("ann")
+	acme := ann.Workspace("Acme")
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stalled := rig.Call(ann.WatchEvents(ctx, &v1.WatchEventsRequest{WorkspaceId: acme})).OK(t)
+	const items = 400 // Far more than sockets buffer.
+	rig.InParallel(t, items, func(int) error {
+		noise := make([]byte, 45_000)
+		_, _ = rand.Read(noise)
+		data := &structpb.Struct{Fields: map[string]*structpb.Value{"a": structpb.NewStringValue(base64.StdEncoding.EncodeToString(noise))}}
+		_, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: data})
+		return err
+	})
+	for want := range uint64(items + 1) {
+		rig.Equal(t, stalled.Receive(), true)
+		rig.Equal(t, stalled.Msg().Event.Revision, want+1)
+	}
+}

@@ -1,0 +1,51 @@
+// Package features_test runs the scenarios in this folder through the SDK. The sentences that they may use are
+// in deeds_test.go (what someone does) and facts_test.go (what is so).
+package features_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+
+	"github.com/cucumber/godog"
+
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestOneNode(t *testing.T) {
+	n := rig.Start(t)
+	run(t, n.Callers, n.Clock)
+}
+
+// run takes the scenarios one by one, since they share a clock. Each has an app of its own.
+func run(t *testing.T, cluster rig.Callers, clock *rig.Clock) {
+	count := 0
+	status := godog.TestSuite{
+		Options: &godog.Options{Format: "progress", Paths: []string{"."}, Strict: true, NoColors: true, Output: t.Output()},
+		ScenarioInitializer: func(scenario *godog.ScenarioContext) {
+			count++
+			w := newWorld(t.Context(), cluster, clock, fmt.Sprint("app", count))
+			scenario.Before(func(ctx context.Context, _ *godog.Scenario) (context.Context, error) { return ctx, w.declare("") })
+			scenario.Step(`^(.+[^:])$`, w.step)
+			scenario.Step(`^the app is declared as:$`, func(text *godog.DocString) error { return w.declare(text.Content) })
+			scenario.Step(`^the answer shows:$`, w.answerShows)
+		},
+	}.Run()
+	rig.Equal(t, status, 0)
+	cluster.Verify()
+}
+
+func TestAFalseSentenceFails(t *testing.T) {
+	n := rig.Start(t)
+	w := newWorld(t.Context(), n.Callers, n.Clock, "app")
+	rig.Check(t, errors.Join(w.declare(""), w.step("the logins ann and bob"), w.step("ann creates the workspace Acme")))
+	for _, sentence := range []string{
+		"bob reads Acme", "ann cannot read Acme: LEVEL_TOO_LOW", "bob cannot read Acme: LEVEL_TOO_LOW", "bob has level 16 in Acme",
+		`bob cannot read Acme: WORKSPACE_NOT_FOUND saying "banana"`, "the members of Acme are: bob (root)", "ann juggles",
+	} {
+		if w.step(sentence) == nil {
+			t.Errorf("%q holds", sentence)
+		}
+	}
+}
