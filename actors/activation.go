@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"errors"
 	"fmt"
 	"runtime/debug"
 	"time"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // A waiting call is told this often to ask again, which shows that the actor lives and frees it of callers that have left.
@@ -158,7 +160,7 @@ func (a *activation) land(err error) {
 	case err == nil:
 		a.memory.learn(batch.state.Changes)
 		a.open.state.Below = a.memory
-	case batch.changesState():
+	case batch.changesState() && !errors.Is(err, partition.ErrNotProposed):
 		batch.overrule(a.host.refusal(errUnavailable))
 	default:
 		batch.overrule(misrouted)

@@ -3,7 +3,6 @@ package actors
 import (
 	"crypto/rand"
 	"crypto/tls"
-	"errors"
 	"log/slog"
 	"net"
 	"testing"
@@ -12,7 +11,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
@@ -44,10 +42,10 @@ func check(t *testing.T, err error) {
 func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, *residence) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
-	network := partition.NewNetwork("only", listener, nil, nil)
+	network := partition.NewNetwork(partition.Credentials{Node: "only"}, listener, nil)
 	terms := make(chan *partition.Term, 1)
 	group, err := partition.Open(partition.Config{
-		ID: 1, Data: data, Network: network, Logger: slog.Default(), Trimming: partition.DefaultTrimming, Found: true,
+		ID: 1, Replica: "only/1", Data: data, Network: network, Logger: slog.Default(), Trimming: partition.DefaultTrimming, Found: true,
 		Lead: func(term *partition.Term) error {
 			terms <- term
 			return nil
@@ -107,8 +105,8 @@ func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
 	if reply := call(t, stale, reader, &v1.GetItemRequest{}); !reply.Misrouted || reply.Body != nil {
 		t.Errorf("the stale activation has answered a read with %v", reply)
 	}
-	if _, err := unpack[*v1.Item](call(t, stale, writer, &v1.CreateItemRequest{Name: "stale"})); !errors.Is(err, reason.PartitionUnavailable) {
-		t.Errorf("the stale activation has answered a write with %v", err)
+	if reply := call(t, stale, writer, &v1.CreateItemRequest{Name: "stale"}); !reply.Misrouted || reply.Body != nil {
+		t.Errorf("the stale activation has answered a write with %v", reply)
 	}
 	expect(call(t, current, writer, &v1.GetItemRequest{}), "old")
 }

@@ -38,6 +38,7 @@ type courier struct {
 	mutex     sync.Mutex
 	lanes     map[rules.WorkspaceID]*lane
 	confirmed []*record.Write
+	posted    uint64
 }
 
 type lane struct {
@@ -71,6 +72,7 @@ func newCourier(host *Host, term *partition.Term) (*courier, error) {
 func (c *courier) accept(messages []*record.Message) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
+	c.posted += uint64(len(messages))
 	for _, message := range messages {
 		to := rules.WorkspaceID(message.Receiver)
 		l := c.lanes[to]

@@ -10,9 +10,13 @@ import (
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
-const doorName = "door"
+// doorOf names the node too, so that a request is never taken by another that has its address now.
+func doorOf(node partition.NodeID, address string) *actor.PID {
+	return actor.NewPID(address, "door-"+string(node))
+}
 
 // door is the actor.Process through which every request enters a node, from this node or another.
 // It has no mailbox of its own: it admits or refuses on the sender's goroutine.

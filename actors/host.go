@@ -35,8 +35,8 @@ var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024}
 
 // Directory says where things are. It must answer at once, without a quorum.
 type Directory interface {
-	// LeaderAddress returns the actor address of the partition's leader, as far as it is known.
-	LeaderAddress(storage.PartitionID) (address string, known bool)
+	// Leader returns the partition's leader and its actor address, as far as they are known; else empty ones.
+	Leader(storage.PartitionID) (node partition.NodeID, address string)
 	// Addresses returns the actor address of every node in the roster, alive or not.
 	Addresses() map[partition.NodeID]string
 }
@@ -68,6 +68,8 @@ type Host struct {
 	system  *actor.ActorSystem
 	cluster *cluster.Cluster
 	door    *actor.PID
+	alive   context.Context // Until the host is closed.
+	die     context.CancelFunc
 	serial  atomic.Uint64 // For process names.
 	active  atomic.Int64
 	running sync.WaitGroup // Everything that reads the databases.
@@ -79,7 +81,9 @@ type Host struct {
 // Start joins the Proto.Actor cluster. The host has no actors until it is given a term to [Host.Lead].
 func Start(config Config) (*Host, error) {
 	h := &Host{config: config, residences: map[storage.PartitionID]*residence{}}
+	h.alive, h.die = context.WithCancel(context.Background())
 	if err := h.startMember(); err != nil {
+		h.die()
 		return nil, err
 	}
 	return h, nil
@@ -126,4 +130,5 @@ func (h *Host) residenceOf(id rules.WorkspaceID) *residence {
 func (h *Host) Close() {
 	h.running.Wait()
 	h.stopMember()
+	h.die()
 }

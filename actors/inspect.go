@@ -7,24 +7,26 @@ import (
 	"slices"
 	"time"
 
-	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // A node that takes longer than this over a census counts as unhealthy.
 const censusPatience = time.Second
 
-// Census asks the node at an actor address about its actors.
-func (h *Host) Census(ctx context.Context, address string, question *record.TakeCensus) (*record.Census, error) {
+// Census asks a node about its actors.
+func (h *Host) Census(ctx context.Context, node partition.NodeID, address string, question *record.TakeCensus) (*record.Census, error) {
 	body, err := rules.Pack(question)
 	if err != nil {
 		return nil, err
 	}
-	reply, err := h.exchange(ctx, actor.NewPID(address, doorName), &record.Request{Body: body}, time.After(censusPatience))
+	ctx, cancel := context.WithTimeout(ctx, censusPatience)
+	defer cancel()
+	reply, err := h.exchange(ctx, doorOf(node, address), &record.Request{Body: body}, nil, func(time.Duration) bool { return true })
 	if err != nil {
 		return nil, err
 	}
@@ -42,6 +44,7 @@ func (h *Host) census(request *record.Request) (*record.Census, error) {
 	census := new(record.Census)
 	for _, r := range residences {
 		r.courier.count(census)
+		census.Partitions = append(census.Partitions, uint32(r.term.Partition()))
 		if question.ListActors {
 			census.Actors = append(census.Actors, r.describeAll()...)
 		}
@@ -80,6 +83,7 @@ func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, erro
 func (c *courier) count(census *record.Census) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
+	census.PostedMessages += c.posted
 	for to, l := range c.lanes {
 		if rules.IsMailLane(to) {
 			census.PendingMails += uint64(len(l.queue))

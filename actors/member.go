@@ -13,6 +13,7 @@ import (
 	"github.com/asynkron/protoactor-go/cluster"
 	"github.com/asynkron/protoactor-go/remote"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/status"
@@ -56,7 +57,7 @@ func (h *Host) startMember() error {
 	h.system = actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
 		return slog.New(discreetHandler{h.config.Logger.Handler()})
 	}))
-	h.system.ProcessRegistry.Add(door{h}, doorName)
+	h.system.ProcessRegistry.Add(door{h}, doorOf(h.config.Node, "").Id)
 
 	// Remoting joins host and port with a bare colon.
 	bracketed := net.JoinHostPort(host, "")
@@ -82,7 +83,7 @@ func (h *Host) startMember() error {
 	if err := <-started; err != nil {
 		return err
 	}
-	h.door = actor.NewPID(h.Address(), doorName)
+	h.door = doorOf(h.config.Node, h.Address())
 	return nil
 }
 
@@ -96,7 +97,8 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 		remote.WithAdvertisedHost(h.config.Advertise),
 		remote.WithEndpointWriterBatchSize(remoteBatch),
 		remote.WithServerOptions(grpc.Creds(security), grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes)),
-		remote.WithDialOptions(grpc.WithTransportCredentials(security)),
+		remote.WithDialOptions(grpc.WithTransportCredentials(security), grpc.WithStreamInterceptor(h.newLink), grpc.WithNoProxy(),
+			grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: lookAround, MaxDelay: linkTimeout, Multiplier: 2}, MinConnectTimeout: linkTimeout})),
 	}
 }
 
@@ -147,11 +149,11 @@ func (l lookup) Get(identity *cluster.ClusterIdentity) *actor.PID {
 	if l.host.residenceOf(rules.WorkspaceID(id)) != nil {
 		return l.host.door
 	}
-	address, known := l.host.config.Directory.LeaderAddress(l.host.PartitionOf(rules.WorkspaceID(id)))
-	if !known {
+	node, address := l.host.config.Directory.Leader(l.host.PartitionOf(rules.WorkspaceID(id)))
+	if address == "" {
 		return nil
 	}
-	return actor.NewPID(address, doorName)
+	return doorOf(node, address)
 }
 
 func (lookup) RemovePid(*cluster.ClusterIdentity, *actor.PID) {}

@@ -22,6 +22,9 @@ const (
 	// A call that finds no leader looks again after a pause that doubles between these.
 	shortestPause = time.Millisecond
 	longestPause  = 50 * time.Millisecond
+	// A call to another node looks this often whether that still leads, and is sent again, if it may be, after so long.
+	lookAround  = 50 * time.Millisecond
+	resendAfter = waitRound + 500*time.Millisecond
 )
 
 // ErrWaiting means that a call has had its effect and its flow has not ended yet. Repeat it to wait on.
@@ -98,7 +101,10 @@ func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCa
 	defer deadline.Stop()
 	for pause := shortestPause; ; pause = min(2*pause, longestPause) {
 		if door := r.host.cluster.Get(identity, kind); door != nil {
-			reply, err := r.host.exchange(trip.ctx, door, trip.request, deadline.C)
+			reply, err := r.host.exchange(trip.ctx, door, trip.request, deadline.C, func(waited time.Duration) bool {
+				now := r.host.cluster.Get(identity, kind)
+				return (now == nil || now.Equal(door)) && (waited < resendAfter || !trip.repeatable)
+			})
 			if err != nil {
 				return nil, err
 			}
@@ -121,23 +127,36 @@ func (router) RequestFuture(string, string, any, ...cluster.GrainCallOption) (*a
 	return nil, errors.ErrUnsupported
 }
 
-var errUnavailable = reason.PartitionUnavailable.Errorf(
-	"the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key")
+const unavailableText = "the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key"
 
-// exchange sends a request once, and waits for its reply.
-func (h *Host) exchange(ctx context.Context, door *actor.PID, request *record.Request, deadline <-chan time.Time) (*record.Reply, error) {
+var errUnavailable = reason.PartitionUnavailable.Errorf(unavailableText)
+
+var unknownOutcome = &record.Reply{Refusal: &record.Refusal{Reason: string(reason.PartitionUnavailable), Message: unavailableText}}
+
+// exchange sends a request once, and waits for its reply; for that of another node, only while it is worth waiting.
+func (h *Host) exchange(ctx context.Context, door *actor.PID, request *record.Request, deadline <-chan time.Time, isWorthWaiting func(time.Duration) bool) (*record.Reply, error) {
 	replies := make(replyProcess, 1)
 	// The system's id is new at every start, so a late reply to an earlier life finds nobody.
 	self, _ := h.system.ProcessRegistry.Add(replies, h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
 	defer h.system.ProcessRegistry.Remove(self)
 	h.system.Root.RequestWithCustomSender(door, request, self)
-	select {
-	case reply := <-replies:
-		return reply, nil
-	case <-deadline:
-		return nil, errUnavailable
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	for sent := time.Now(); ; {
+		var look <-chan time.Time
+		if door.Id != h.door.Id {
+			look = time.After(lookAround)
+		}
+		select {
+		case reply := <-replies:
+			return reply, nil
+		case <-look:
+			if !isWorthWaiting(time.Since(sent)) {
+				return unknownOutcome, nil
+			}
+		case <-deadline:
+			return nil, errUnavailable
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
 }
 

@@ -50,8 +50,11 @@ func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) conne
 
 // timeoutOf returns how long an attempt may take. Some calls take as long as the cluster is large.
 func timeoutOf(request connect.AnyRequest) time.Duration {
-	if request.Spec().Procedure == tenantryv1connect.AdminServiceVerifyProcedure {
+	switch request.Spec().Procedure {
+	case tenantryv1connect.AdminServiceVerifyProcedure:
 		return 24 * time.Hour
+	case tenantryv1connect.AdminServiceRemoveNodeProcedure:
+		return 2 * time.Minute
 	}
 	return attemptTimeout
 }

@@ -2,8 +2,10 @@ package node
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
@@ -39,6 +41,10 @@ type Config struct {
 	ClusterListen string
 	// ClusterAdvertise is the HOST:PORT at which other nodes reach ClusterListen, if that is a different one.
 	ClusterAdvertise string
+	// Join is the cluster address of any member of the cluster to join. Only a node's first start needs it.
+	Join string
+	// ClusterKeyFile is a copy of a member's cluster.key, which joining needs. The node keeps the key in DataDir.
+	ClusterKeyFile string
 	// Partitions, from 1 to 256, is fixed when the cluster is created. Later it must be 0 or the same.
 	Partitions int
 	// SMTPURL, if set, has invites to mail addresses sent: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
@@ -56,10 +62,13 @@ func (c Config) withDefaults() (Config, error) {
 	if c.Partitions < 0 || c.Partitions > maxPartitions {
 		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d", maxPartitions, c.Partitions)
 	}
-	for _, address := range []string{c.ClusterListen, cmp.Or(c.ClusterAdvertise, c.ClusterListen)} {
+	for _, address := range []string{c.ClusterListen, cmp.Or(c.ClusterAdvertise, c.ClusterListen), cmp.Or(c.Join, c.ClusterListen)} {
 		if _, err := membership.NextPort(address); err != nil {
 			return c, fmt.Errorf("the cluster address %w", err)
 		}
+	}
+	if host, _, _ := net.SplitHostPort(cmp.Or(c.ClusterAdvertise, c.ClusterListen)); host == "" || net.ParseIP(host).IsUnspecified() {
+		return c, errors.New("other nodes cannot dial a cluster address that stands for every interface: advertise the HOST:PORT at which they reach this node")
 	}
 	return c, nil
 }

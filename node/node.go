@@ -2,6 +2,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -13,7 +14,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/internal/tuning"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -21,7 +21,6 @@ import (
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
-	"github.com/tenantry/tenantry/registry"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -41,6 +40,7 @@ type Node struct {
 	keys       *keyring.Keyring
 	url        string
 	host       *actors.Host
+	network    *partition.Network
 	members    *membership.Membership
 	mailServer *mailer.Server // Nil without one.
 
@@ -51,22 +51,26 @@ type Node struct {
 	closeErr  error
 }
 
+// ErrRemoved is why a node fails that has been removed from its cluster.
+var ErrRemoved = membership.ErrRemoved
+
 // Start starts a node, and returns once it answers requests. The context bounds only the start.
+//
+// A node that comes back to a cluster of several voters does not wait for the others; see [Node.AwaitReady].
 func Start(ctx context.Context, config Config) (*Node, error) {
 	config, err := config.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: config, tuning: tuning.From(ctx), members: membership.New()}
+	n := &Node{config: config, tuning: tuning.From(ctx)}
 	if config.SMTPURL != "" {
 		if n.mailServer, err = mailer.ParseURL(config.SMTPURL, n.tuning.MailRoots); err != nil {
 			return nil, err
 		}
 	}
 	n.failure, n.fail = context.WithCancelCause(context.Background())
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	defer context.AfterFunc(n.failure, func() { cancel(n.Err()) })()
+	ctx, cancel := n.untilFailure(ctx)
+	defer cancel()
 	if err := n.assemble(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -78,7 +82,7 @@ func (n *Node) assemble(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	n.undo = append(n.undo, data.Close)
+	n.undo, data.Log.BeforeSync = append(n.undo, data.Close), n.tuning.BeforeLogSync
 	listener, err := listen("the API", n.config.Listen)
 	if err != nil {
 		return err
@@ -88,66 +92,40 @@ func (n *Node) assemble(ctx context.Context) error {
 		_ = listener.Close() // The server has closed it, if it ever ran.
 		return nil
 	})
-	if n.identity, n.keys, err = loadIdentity(data, n.config.Partitions); err != nil {
-		return err
-	}
-	if err := n.startCluster(ctx, data); err != nil {
-		return err
-	}
-	return n.serve(ctx, listener)
-}
-
-func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions) }
-
-func (n *Node) startCluster(ctx context.Context, data *storage.Directory) error {
-	security, err := n.keys.PeerTLS()
+	view, err := n.loadIdentity(ctx, data)
 	if err != nil {
 		return err
 	}
-	self := partition.NodeID(n.ID())
-	raftListener, err := listenToCluster(n.config.ClusterListen, func(address string) (err error) {
-		n.host, err = actors.Start(actors.Config{
-			Node: self, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: security, Directory: n.members,
-			Registry: registry.NewBook, Workspace: workspace.Book, Mail: mailer.New(n.mailServer, n.keys, n.config.Logger).Send,
-			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
-		})
-		return err
-	})
-	if err != nil {
+	if err := n.startCluster(data, view); err != nil {
 		return err
 	}
-	network := partition.NewNetwork(self, raftListener, security, n.members.RaftAddress)
-	n.undo = append(n.undo, network.Close, func() error {
-		defer n.host.Close()
-		if n.tuning.Abrupt {
-			return n.members.Close((*partition.Group).Abandon)
-		}
-		return n.members.Close((*partition.Group).Close)
-	})
-	err = n.members.Start(ctx, &record.RosterNode{Id: n.ID(), Address: n.ClusterAddress()}, int(n.identity.Partitions), partition.Config{
-		Data: data, Network: network, Logger: n.config.Logger, Trimming: n.tuning.Trimming, Lead: n.host.Lead, Fail: n.fail,
-	})
-	if err == nil {
-		n.host.AnnounceRoster()
-	}
-	return err
-}
-
-func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 	handler := api.New(api.Config{
 		ClusterID: n.identity.ClusterId, Cluster: n.members, Host: n.host, Layout: n.layout(),
 		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now, SendsMail: n.mailServer != nil,
 	})
+	if !n.members.IsMember() || !n.members.NeedsOthers() {
+		if err := n.prepare(ctx, handler); err != nil {
+			return err
+		}
+	}
+	n.serve(listener, handler)
+	return nil
+}
+
+func (n *Node) prepare(ctx context.Context, handler *api.Server) error {
+	if err := n.awaitAdmission(ctx); err != nil {
+		return err
+	}
 	err := handler.Prepare(ctx)
 	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
 		err = handler.Prepare(ctx)
 	}
-	if ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	if err != nil {
-		return err
-	}
+	return cmp.Or(context.Cause(ctx), err)
+}
+
+func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions) }
+
+func (n *Node) serve(listener net.Listener, handler *api.Server) {
 	server := &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: headerTimeout,
@@ -164,6 +142,9 @@ func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 	}()
 	n.undo = append(n.undo, func() error {
 		handler.Drain()
+		if !n.tuning.Abrupt.Load() {
+			n.members.Resign()
+		}
 		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
 		defer cancel()
 		if server.Shutdown(grace) != nil {
@@ -171,7 +152,6 @@ func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 		}
 		return nil
 	})
-	return nil
 }
 
 // ID returns the node's id, which stays the same for the life of its data directory.
@@ -192,7 +172,7 @@ func (n *Node) Failed() <-chan struct{} { return n.failure.Done() }
 // Err returns why the node has failed, or nil.
 func (n *Node) Err() error { return context.Cause(n.failure) }
 
-// Close lets the calls that are under way end, and stops the node. It may be called more than once.
+// Close hands its partitions over to other nodes, lets the calls that are under way end, and stops the node. It may be called more than once.
 func (n *Node) Close() error {
 	n.closeOnce.Do(func() {
 		for _, undo := range slices.Backward(n.undo) {

@@ -113,8 +113,11 @@ func (d *Directory) WriteFile(name, content string) error {
 	if err := os.Rename(draft, target); err != nil {
 		return err
 	}
-	return syncPath(d.Path)
+	return d.SyncNames()
 }
+
+// SyncNames makes the files that have been created in the directory outlast a crash.
+func (d *Directory) SyncNames() error { return syncPath(d.Path) }
 
 // Close closes the databases and gives up the lock.
 func (d *Directory) Close() error {

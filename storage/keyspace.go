@@ -7,6 +7,8 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // PartitionID names a Raft group.
@@ -86,4 +88,23 @@ func (k Keyspace) LastKey(prefix, limit []byte) (last []byte, err error) {
 		return nil
 	})
 	return last, err
+}
+
+// erase deletes every key, a bounded number at a time. Badger's DropPrefix would stop all other partitions' writes.
+func (k Keyspace) erase(write func([]*record.Write) error) error {
+	const step = 1024
+	for after := []byte(nil); ; {
+		var deletes []*record.Write
+		err := k.Scan(nil, after, func(key, _ []byte) bool {
+			after = bytes.Clone(key)
+			deletes = append(deletes, &record.Write{Key: after, Delete: true})
+			return len(deletes) < step
+		})
+		if err != nil || len(deletes) == 0 {
+			return err
+		}
+		if err := write(deletes); err != nil {
+			return err
+		}
+	}
 }

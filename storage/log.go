@@ -21,6 +21,8 @@ type Log struct {
 	requests chan logWrite
 	closing  chan struct{}
 	closed   chan struct{}
+	// BeforeSync, if set before the first write, is called before each. Tests hold the disk up with it.
+	BeforeSync func()
 }
 
 type logWrite struct {
@@ -54,6 +56,11 @@ func (l *Log) Write(id PartitionID, writes ...*record.Write) error {
 	case <-l.closing:
 		return errLogClosed
 	}
+}
+
+// Erase deletes all of a partition's part of the log, in key order.
+func (l *Log) Erase(id PartitionID) error {
+	return l.Partition(id).erase(func(deletes []*record.Write) error { return l.Write(id, deletes...) })
 }
 
 // Save writes one message.
@@ -90,6 +97,9 @@ func (l *Log) gather(first logWrite) []logWrite {
 }
 
 func (l *Log) sync(requests []logWrite) {
+	if l.BeforeSync != nil {
+		l.BeforeSync()
+	}
 	batch := newBatch(l.db)
 	var err error
 	for _, request := range requests {

@@ -30,6 +30,11 @@ func (s *State) Write(id PartitionID, writes []*record.Write) error {
 	return batch.finish(batch.add(s.Partition(id), writes))
 }
 
+// Erase deletes all of a partition's records.
+func (s *State) Erase(id PartitionID) error {
+	return s.Partition(id).erase(func(deletes []*record.Write) error { return s.Write(id, deletes) })
+}
+
 // Sync puts every earlier write on disk.
 func (s *State) Sync() error {
 	if err := s.db.Sync(); err != nil {

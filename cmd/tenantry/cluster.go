@@ -1,41 +1,58 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 var (
-	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY"}, func(n *v1.NodeStatus) row {
-		return row{n.Id, n.Address, yesNo(n.Healthy)}
+	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY", "NOTE"}, func(n *v1.NodeStatus) row {
+		return row{n.Id, n.Address, yesNo(n.Healthy), map[bool]string{true: "being removed"}[n.Leaving]}
 	}}
 	problemView = view[*v1.Problem]{row{"WORKSPACE", "RULE", "PROBLEM"}, func(p *v1.Problem) row {
 		return row{id(p.WorkspaceId), p.Rule, p.Description}
 	}}
-	partitionView = view[*v1.PartitionStatus]{row{"PARTITION", "LEADER", "VOTERS"}, func(p *v1.PartitionStatus) row {
+	partitionView = view[*v1.PartitionStatus]{row{"PARTITION", "LEADER", "VOTERS", "NON-VOTERS", "LAG"}, func(p *v1.PartitionStatus) row {
 		name := number(p.Id)
 		if p.Id == 0 {
 			name += " (roster)"
 		}
-		return row{name, p.Leader, strings.Join(p.Voters, ", ")}
+		var others, lags []string
+		for _, replica := range p.Replicas {
+			if !replica.Votes {
+				others = append(others, replica.Node)
+			}
+			if replica.Lag > 0 {
+				lags = append(lags, replica.Node+": "+number(replica.Lag))
+			}
+		}
+		return row{name, cmp.Or(p.Leader, "none"), strings.Join(p.Voters, ", "), strings.Join(others, ", "), cmp.Or(strings.Join(lags, ", "), "0")}
 	}}
 )
 
 func (c *cli) clusterCommands() *cobra.Command {
 	return c.noun("cluster", "Look after the nodes (System)",
 		c.verb(operator, "status", "Show the nodes and their partitions", c.showCluster),
-		c.verb(operator, "verify", "Check the rules that hold between workspaces; the status is 1 if any is broken", c.verifyCluster))
+		c.verb(operator, "verify", "Check the rules that hold between workspaces; the status is 1 if any is broken", c.verifyCluster),
+		c.asksFirst(c.verb(operator, "remove NODE", "Move a node's replicas to others, whether it is alive or dead, and take it out for good", c.removeNode)))
 }
 
 func (c *cli) showCluster([]string) error {
 	status, err := c.api.GetClusterStatus(c.ctx, &v1.GetClusterStatusRequest{})
 	return c.show(status, err, func() string {
-		return fmt.Sprintf("%s\n%s\nPending messages: %d\n", nodeView.of(status.Nodes...), partitionView.of(status.Partitions...), status.PendingMessages)
+		text := fmt.Sprintf("%s\n%s\nPending messages: %d\n", nodeView.of(status.Nodes...), partitionView.of(status.Partitions...), status.PendingMessages)
+		if status.PendingMails > 0 {
+			text += fmt.Sprintf("Pending mails: %d\n", status.PendingMails)
+		}
+		return text
 	})
 }
 
@@ -45,4 +62,22 @@ func (c *cli) verifyCluster([]string) error {
 		return c.done(found, err, "No problems in %d workspaces.", found.GetWorkspaces())
 	}
 	return errors.Join(c.show(found, nil, func() string { return problemView.of(found.Problems...) }), fmt.Errorf("%d problem(s) found", len(found.Problems)))
+}
+
+func (c *cli) removeNode(args []string) error {
+	if err := c.confirm("Take node %s out of the cluster, for good?", args[0]); err != nil {
+		return err
+	}
+	for {
+		response, err := c.api.RemoveNode(c.ctx, &v1.RemoveNodeRequest{NodeId: args[0]})
+		if !errors.Is(err, reason.PartitionUnavailable) || !c.isLeaving(args[0]) {
+			return c.done(response, err, "Removed node %s.", args[0])
+		}
+		note("Still moving its replicas. That goes on if you interrupt this; 'tenantry cluster status' shows how far it has come.")
+	}
+}
+
+func (c *cli) isLeaving(node string) bool {
+	status, _ := c.api.GetClusterStatus(c.ctx, &v1.GetClusterStatusRequest{})
+	return slices.ContainsFunc(status.GetNodes(), func(n *v1.NodeStatus) bool { return n.Id == node && n.Leaving })
 }

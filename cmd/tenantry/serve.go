@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -31,6 +32,8 @@ func (c *cli) serveCommand() *cobra.Command {
 	flags.StringVar(&config.Listen, "listen", node.DefaultListen, "`HOST:PORT` of the API")
 	flags.StringVar(&config.ClusterListen, "cluster-listen", node.DefaultClusterListen, "`HOST:PORT` for other nodes; the next port is used too")
 	flags.StringVar(&config.ClusterAdvertise, "cluster-advertise", "", "`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
+	flags.StringVar(&config.Join, "join", "", "on the first start, join the cluster of the node with this cluster address (`HOST:PORT`)")
+	flags.StringVar(&config.ClusterKeyFile, "cluster-key-file", "", "a copy of a member's cluster.key: the `FILE` that --join needs")
 	flags.IntVar(&config.Partitions, "partitions", 0, fmt.Sprintf("`N` partitions, fixed when the cluster is created (default %d)", node.DefaultPartitions))
 	flags.StringVar(&config.SMTPURL, "smtp-url", "", "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
 	flags.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
@@ -46,6 +49,23 @@ func (c *cli) serve(config node.Config) error {
 		}
 		return err
 	}
+	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes.") })
+	err = running.AwaitReady(c.ctx)
+	if waiting.Stop(); err == nil {
+		welcome(running, config)
+	}
+	select {
+	case <-c.ctx.Done():
+	case <-running.Failed():
+	}
+	if err == nil && errors.Is(running.Err(), node.ErrRemoved) {
+		note("This node has been removed from its cluster, and stops. Its data directory can be deleted.")
+		return running.Close()
+	}
+	return errors.Join(running.Err(), running.Close())
+}
+
+func welcome(running *node.Node, config node.Config) {
 	server := ""
 	if running.URL() != client.DefaultServer {
 		server = " --server " + running.URL()
@@ -57,9 +77,4 @@ func (c *cli) serve(config node.Config) error {
 			row{"  Data", config.DataDir},
 			row{"  System token", filepath.Join(config.DataDir, node.SystemTokenFile)},
 		), server)
-	select {
-	case <-c.ctx.Done():
-	case <-running.Failed():
-	}
-	return errors.Join(running.Err(), running.Close())
 }

@@ -190,6 +190,8 @@ func (c cleaner) adminRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.GetAppRequest:
 		return c.app("name", &r.Name)
+	case *v1.RemoveNodeRequest:
+		return name("nodeId", &r.NodeId)
 	case *v1.PutAppRequest:
 		return definition(r.App)
 	}

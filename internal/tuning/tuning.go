@@ -6,6 +6,7 @@ package tuning
 import (
 	"context"
 	"crypto/x509"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
@@ -16,19 +17,23 @@ import (
 type Tuning struct {
 	Limits   actors.Limits
 	Trimming partition.Trimming
+	// Protocol is the version that the node claims to speak.
+	Protocol uint32
 	// Now is the clock of rules and tokens.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers.
 	WrapDelivery func(actors.Deliver) actors.Deliver
+	// BeforeLogSync, if set, is called before each write to the log.
+	BeforeLogSync func()
 	// MailRoots, if set, replaces the machine's certificate authorities for the mail server.
 	MailRoots *x509.CertPool
-	// Abrupt makes closing a node leave its data as a crash does, with a log to replay.
-	Abrupt bool
+	// Abrupt, while it is true, makes closing a node like a crash: no handover, and a log to replay.
+	Abrupt *atomic.Bool
 }
 
 // Default returns the settings of every node outside tests.
 func Default() Tuning {
-	return Tuning{Limits: actors.DefaultLimits, Trimming: partition.DefaultTrimming, Now: time.Now}
+	return Tuning{Limits: actors.DefaultLimits, Trimming: partition.DefaultTrimming, Protocol: partition.Protocol, Now: time.Now, Abrupt: new(atomic.Bool)}
 }
 
 type key struct{}

@@ -45,6 +45,7 @@ const (
 	NoWorkspaceSelected  Reason = "NO_WORKSPACE_SELECTED"
 	InviteExpired        Reason = "INVITE_EXPIRED"
 	InviteNotPending     Reason = "INVITE_NOT_PENDING"
+	MajorityNeeded       Reason = "MAJORITY_NEEDED"
 	RevisionMismatch     Reason = "REVISION_MISMATCH"
 	TooLarge             Reason = "TOO_LARGE"
 	RateLimited          Reason = "RATE_LIMITED"
@@ -81,6 +82,7 @@ var codes = map[Reason]connect.Code{
 	NoWorkspaceSelected:  connect.CodeFailedPrecondition,
 	InviteExpired:        connect.CodeFailedPrecondition,
 	InviteNotPending:     connect.CodeFailedPrecondition,
+	MajorityNeeded:       connect.CodeFailedPrecondition,
 	RevisionMismatch:     connect.CodeAborted,
 	TooLarge:             connect.CodeResourceExhausted,
 	RateLimited:          connect.CodeResourceExhausted,

@@ -1,8 +1,15 @@
 package partition
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
 	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"strconv"
+	"sync"
 
 	"github.com/hashicorp/raft"
 
@@ -12,13 +19,92 @@ import (
 
 // checkpoints is Raft's SnapshotStore. A checkpoint is only a note that the state is on disk up to an index;
 // Raft trims the log behind it, and replays from it after a restart.
+//
+// A replica that needs what has been trimmed is sent the state as it is now, under the checkpoint's index.
+// Replaying the entries in between is harmless.
 type checkpoints struct {
 	data *storage.Directory
 	id   storage.PartitionID
+	log  *logStore
+	// saving keeps a checkpoint of the old state from overwriting the note of a snapshot.
+	saving sync.Mutex
 }
 
-func (c checkpoints) Create(_ raft.SnapshotVersion, index, term uint64, configuration raft.Configuration, configurationIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
-	return &checkpointSink{c, &record.Checkpoint{
+// spoolID is the id of a snapshot that has come from the leader.
+const spoolID = "spool"
+
+var checkpointKey = []byte{checkpointSpace}
+
+func spoolPath(data *storage.Directory, id storage.PartitionID) string {
+	return filepath.Join(data.Path, fmt.Sprint("snapshot-", id))
+}
+
+// latest returns an empty checkpoint if there is none.
+func (c *checkpoints) latest() (*record.Checkpoint, error) {
+	latest := new(record.Checkpoint)
+	_, err := c.data.Log.Partition(c.id).Load(checkpointKey, latest)
+	return latest, err
+}
+
+func metaOf(checkpoint *record.Checkpoint) *raft.SnapshotMeta {
+	return &raft.SnapshotMeta{
+		Version:            raft.SnapshotVersionMax,
+		ID:                 strconv.FormatUint(checkpoint.Index, 10),
+		Index:              checkpoint.Index,
+		Term:               checkpoint.Term,
+		Configuration:      raft.DecodeConfiguration(checkpoint.Configuration),
+		ConfigurationIndex: checkpoint.ConfigurationIndex,
+	}
+}
+
+func (c *checkpoints) List() ([]*raft.SnapshotMeta, error) {
+	latest, err := c.latest()
+	if latest.Index == 0 {
+		return nil, err
+	}
+	return []*raft.SnapshotMeta{metaOf(latest)}, err
+}
+
+func (c *checkpoints) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	release := c.log.holdEntries()
+	latest, err := c.latest()
+	if err != nil || id == spoolID { // The machine reads a spool by itself.
+		release()
+		return metaOf(latest), io.NopCloser(nil), err
+	}
+	// Raft wants the size first, so the state is read twice, and never held in memory or copied on disk.
+	meta, pinned := metaOf(latest), c.data.State.Partition(c.id).Pin()
+	meta.Size, err = pinned.WriteTo(io.Discard)
+	reader, writer := io.Pipe()
+	stream := &outgoing{PipeReader: reader}
+	stream.writing.Go(func() {
+		defer pinned.Release()
+		written, err := pinned.WriteTo(writer)
+		for padding := make([]byte, 4096); err == nil && written < meta.Size; written += int64(len(padding)) {
+			_, err = writer.Write(padding[:min(int64(len(padding)), meta.Size-written)])
+		}
+		writer.CloseWithError(err)
+	})
+	if stream.release = release; err != nil {
+		return nil, nil, errors.Join(err, stream.Close())
+	}
+	return meta, stream, nil
+}
+
+type outgoing struct {
+	*io.PipeReader
+	writing sync.WaitGroup
+	release func()
+}
+
+func (o *outgoing) Close() error {
+	defer o.release()
+	defer o.writing.Wait()
+	return o.PipeReader.Close()
+}
+
+func (c *checkpoints) Create(_ raft.SnapshotVersion, index, term uint64, configuration raft.Configuration, configurationIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	return &checkpointSink{checkpoints: c, checkpoint: &record.Checkpoint{
 		Index:              index,
 		Term:               term,
 		Configuration:      raft.EncodeConfiguration(configuration),
@@ -26,37 +112,96 @@ func (c checkpoints) Create(_ raft.SnapshotVersion, index, term uint64, configur
 	}}, nil
 }
 
-func (c checkpoints) List() ([]*raft.SnapshotMeta, error) {
-	var latest record.Checkpoint
-	if found, err := c.data.Log.Partition(c.id).Load([]byte{checkpointSpace}, &latest); !found || err != nil {
-		return nil, err
-	}
-	return []*raft.SnapshotMeta{{
-		Version:            raft.SnapshotVersionMax,
-		ID:                 strconv.FormatUint(latest.Index, 10),
-		Index:              latest.Index,
-		Term:               latest.Term,
-		Configuration:      raft.DecodeConfiguration(latest.Configuration),
-		ConfigurationIndex: latest.ConfigurationIndex,
-	}}, nil
-}
-
-func (checkpoints) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
-	return nil, nil, errNoTransfer
-}
-
+// checkpointSink takes a checkpoint of this replica's own state, or else spools a snapshot from the leader.
 type checkpointSink struct {
-	checkpoints
+	*checkpoints
 	checkpoint *record.Checkpoint
+	isLocal    bool
+	spool      *os.File
 }
 
-func (s *checkpointSink) ID() string                { return strconv.FormatUint(s.checkpoint.Index, 10) }
-func (s *checkpointSink) Write([]byte) (int, error) { return 0, errNoTransfer }
-func (s *checkpointSink) Cancel() error             { return nil }
+func (s *checkpointSink) ID() string { return spoolID }
+
+func (s *checkpointSink) Write(data []byte) (_ int, err error) {
+	if s.spool == nil {
+		if s.spool, err = os.OpenFile(spoolPath(s.data, s.id), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+			return 0, err
+		}
+	}
+	return s.spool.Write(data)
+}
+
+func (s *checkpointSink) Cancel() error {
+	if s.spool == nil {
+		return nil
+	}
+	return errors.Join(s.spool.Close(), os.Remove(s.spool.Name()))
+}
 
 func (s *checkpointSink) Close() error {
-	if err := s.data.State.Sync(); err != nil {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	var err error
+	if s.isLocal {
+		var latest *record.Checkpoint
+		if latest, err = s.latest(); latest.Spooled || latest.Index > s.checkpoint.Index {
+			return errors.New("a snapshot has overtaken the checkpoint")
+		}
+		err = cmp.Or(err, s.data.State.Sync())
+	} else if _, err = s.Write(nil); err == nil {
+		s.checkpoint.Spooled = true
+		err = errors.Join(s.spool.Sync(), s.spool.Close(), s.data.SyncNames())
+	}
+	if err != nil {
 		return err
 	}
-	return s.data.Log.Save(s.id, []byte{checkpointSpace}, s.checkpoint)
+	return s.data.Log.Save(s.id, checkpointKey, s.checkpoint)
+}
+
+// loadSpool replaces the state with the spooled snapshot, if there is one. After a crash it starts over.
+func (c *checkpoints) loadSpool() error {
+	c.saving.Lock()
+	defer c.saving.Unlock()
+	latest, err := c.latest()
+	if err != nil || !latest.Spooled {
+		return err
+	}
+	spool, err := os.Open(spoolPath(c.data, c.id))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = spool.Close() }()
+	if err := c.data.State.Erase(c.id); err != nil {
+		return err
+	}
+	if err := storage.ReadDump(spool, func(writes []*record.Write) error { return c.data.State.Write(c.id, writes) }); err != nil {
+		return err
+	}
+	if err := c.data.State.Sync(); err != nil {
+		return err
+	}
+	latest.Spooled = false
+	if err := c.data.Log.Save(c.id, checkpointKey, latest); err != nil {
+		return err
+	}
+	return os.Remove(spool.Name())
+}
+
+// recover finishes what a crash has left of taking a snapshot in. Raft must not be running.
+func (c *checkpoints) recover() error {
+	if err := c.loadSpool(); err != nil {
+		return err
+	}
+	latest, err := c.latest()
+	if err == nil && latest.Index > c.log.last {
+		err = c.log.DeleteRange(c.log.first, c.log.last)
+	}
+	return cmp.Or(err, removeSpool(c.data, c.id))
+}
+
+func removeSpool(data *storage.Directory, id storage.PartitionID) error {
+	if err := os.Remove(spoolPath(data, id)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
 }

@@ -8,7 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -18,6 +20,19 @@ import (
 
 // NodeID names a node for life, whatever its address.
 type NodeID string
+
+// ReplicaID names one stay of a partition on a node. A node that is given the partition again is a new replica to
+// Raft, so that nobody can count on a vote or an entry that it has erased in between.
+type ReplicaID string
+
+// Replica returns the id of the replica that a version of the roster places on the node.
+func (n NodeID) Replica(version uint64) ReplicaID { return ReplicaID(fmt.Sprint(n, "/", version)) }
+
+// Node returns where the replica is.
+func (r ReplicaID) Node() NodeID {
+	node, _, _ := strings.Cut(string(r), "/")
+	return NodeID(node)
+}
 
 // Trimming says when the log is cut back. The zero value is not valid; start from [DefaultTrimming].
 type Trimming struct {
@@ -35,6 +50,7 @@ var DefaultTrimming = Trimming{Interval: 3 * time.Second, Threshold: 1024, Keep:
 // Config describes one replica.
 type Config struct {
 	ID       storage.PartitionID
+	Replica  ReplicaID
 	Data     *storage.Directory
 	Network  *Network
 	Logger   *slog.Logger
@@ -53,9 +69,14 @@ type Group struct {
 	config    Config
 	raft      *raft.Raft
 	machine   *machine
-	transport *raft.NetworkTransport
-	stop      chan struct{}
-	leading   sync.WaitGroup
+	transport *transport
+	handovers chan handover
+	// leadership is nil unless a term is open here.
+	leadership atomic.Pointer[leadership]
+	// running is raft, for goroutines that it starts before Open has it.
+	running atomic.Pointer[raft.Raft]
+	stop    chan struct{}
+	leading sync.WaitGroup
 }
 
 const (
@@ -64,6 +85,8 @@ const (
 	commitTimeout = 500 * time.Millisecond
 	// How long a leader whose barrier failed waits before the next.
 	barrierPause = 20 * time.Millisecond
+	// Entries can be large, so few travel in one request, and few are kept in memory for it.
+	entriesPerRequest = 16
 )
 
 // Open starts the replica. It replays its log from the last checkpoint as soon as the group has a leader.
@@ -73,22 +96,28 @@ func Open(config Config) (*Group, error) {
 	if err != nil {
 		return nil, err
 	}
-	if config.Found {
-		if err := log.found(config.Network.self); err != nil {
-			return nil, err
-		}
+	saved := &checkpoints{data: config.Data, id: config.ID, log: log}
+	err = errors.Join(claim(config), saved.recover())
+	if err == nil && config.Found {
+		err = log.found(config.Replica)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot open partition %d: %w", config.ID, err)
 	}
 	g := &Group{
-		config:  config,
-		machine: &machine{id: config.ID, state: config.Data.State, fail: config.Fail},
-		stop:    make(chan struct{}),
+		config:    config,
+		machine:   &machine{id: config.ID, state: config.Data.State, checkpoints: saved, fail: config.Fail},
+		handovers: make(chan handover),
+		stop:      make(chan struct{}),
 	}
 	settings := g.raftConfig()
-	g.transport = config.Network.transport(config.ID, settings.Logger)
-	g.raft, err = raft.NewRaft(settings, g.machine, log, log, checkpoints{config.Data, config.ID}, g.transport)
+	g.transport = newTransport(g, settings.Logger)
+	recent, _ := raft.NewLogCache(entriesPerRequest, log) // It fails only for a size below 1.
+	g.raft, err = raft.NewRaft(settings, g.machine, recent, log, saved, g.transport)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot start partition %d: %w", config.ID, err), g.transport.Close())
 	}
+	g.running.Store(g.raft)
 	g.leading.Go(g.leadWheneverElected)
 	if err := g.electAtOnceIfAlone(); err != nil {
 		return nil, errors.Join(err, g.Abandon())
@@ -98,7 +127,8 @@ func Open(config Config) (*Group, error) {
 
 func (g *Group) raftConfig() *raft.Config {
 	c := raft.DefaultConfig()
-	c.LocalID = raft.ServerID(g.config.Network.self)
+	c.LocalID = raft.ServerID(g.config.Replica)
+	c.MaxAppendEntries = entriesPerRequest
 	c.Logger = newRaftLogger(g.config.Logger)
 	c.HeartbeatTimeout = heartbeatTimeout + time.Millisecond // See electAtOnceIfAlone.
 	c.ElectionTimeout = c.HeartbeatTimeout
@@ -115,7 +145,7 @@ func (g *Group) raftConfig() *raft.Config {
 // electAtOnceIfAlone spares a sole voter the wait for a leader that cannot exist:
 // Raft checks its heartbeat timer as soon as the timeout is lowered.
 func (g *Group) electAtOnceIfAlone() error {
-	if !g.isSoleVoter() {
+	if !g.IsSoleVoter() {
 		return nil
 	}
 	settings := g.raft.ReloadableConfig()
@@ -145,38 +175,22 @@ func (g *Group) leadOneTerm() {
 		return
 	}
 	term := newTerm(g, number)
-	defer term.end()
+	g.leadership.Store(&leadership{term: number, servers: g.servers()})
+	var asked *handover
 	if err := g.config.Lead(term); err != nil {
 		g.config.Fail(fmt.Errorf("cannot lead partition %d: %w", g.config.ID, err))
-		return
+	} else {
+		asked = term.run()
 	}
-	term.run()
+	g.leadership.Store(nil)
+	term.end()
+	if asked != nil {
+		asked.done <- g.raft.LeadershipTransferToServer(raft.ServerID(asked.to), raft.ServerAddress(asked.to)).Error()
+	}
 }
 
 func (g *Group) leadsIn(term uint64) bool {
 	return g.raft.State() == raft.Leader && g.raft.CurrentTerm() == term && g.machine.broken() == nil
-}
-
-func (g *Group) isSoleVoter() bool {
-	voters := g.Voters()
-	return len(voters) == 1 && voters[0] == g.config.Network.self
-}
-
-// Leader returns the leader as far as this replica knows, or "".
-func (g *Group) Leader() NodeID {
-	_, id := g.raft.LeaderWithID()
-	return NodeID(id)
-}
-
-// Voters returns the voters in the latest configuration.
-func (g *Group) Voters() []NodeID {
-	var voters []NodeID
-	for _, server := range g.raft.GetConfiguration().Configuration().Servers {
-		if server.Suffrage == raft.Voter {
-			voters = append(voters, NodeID(server.ID))
-		}
-	}
-	return voters
 }
 
 // Close stops the replica after a checkpoint, so that the next start has nothing to replay.

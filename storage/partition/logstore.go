@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/proto"
@@ -18,10 +19,14 @@ const (
 	entrySpace      = 'e'
 	voteSpace       = 'v'
 	checkpointSpace = 'c'
+	replicaSpace    = 'z' // The last, so that it outlives the rest when a replica is erased.
 )
 
 // Trimming goes in steps of this many entries, so that it never holds up an append for long.
 const trimStep = 512
+
+// How long a replica gets to catch up after a snapshot.
+const transferGrace = 20 * time.Second
 
 // logStore is Raft's LogStore and StableStore. Every write is synced before it returns.
 type logStore struct {
@@ -31,6 +36,9 @@ type logStore struct {
 
 	mutex       sync.Mutex
 	first, last uint64 // Both 0 when the log is empty.
+	// A replica that is sent a snapshot needs every entry after it, so none is trimmed meanwhile, or just after.
+	transfers    int
+	lastTransfer time.Time
 }
 
 func entryKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte{entrySpace}, index) }
@@ -52,7 +60,7 @@ func openLogStore(log *storage.Log, id storage.PartitionID) (*logStore, error) {
 
 // found writes the first configuration of a group that has no history.
 // Unlike raft.BootstrapCluster, it can be run again after a crash between its two writes.
-func (s *logStore) found(founder NodeID) error {
+func (s *logStore) found(founder ReplicaID) error {
 	_, hasCheckpoint, err := s.keys.Get([]byte{checkpointSpace})
 	if err != nil || hasCheckpoint || s.last != 0 {
 		return err
@@ -60,8 +68,26 @@ func (s *logStore) found(founder NodeID) error {
 	if err := s.SetUint64([]byte("CurrentTerm"), 1); err != nil {
 		return err
 	}
-	alone := raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(founder), Address: raft.ServerAddress(founder)}}}
-	return s.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(alone)})
+	return s.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: alone(founder)})
+}
+
+func alone(founder ReplicaID) []byte {
+	return raft.EncodeConfiguration(raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(founder), Address: raft.ServerAddress(founder)}}})
+}
+
+// IsMonotonic has Raft clear the log after a snapshot, where it would otherwise leave a hole.
+func (*logStore) IsMonotonic() bool { return true }
+
+// holdEntries keeps the log from being trimmed until shortly after release is called.
+func (s *logStore) holdEntries() (release func()) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.transfers++
+	return func() {
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		s.transfers, s.lastTransfer = s.transfers-1, time.Now()
+	}
 }
 
 func (s *logStore) FirstIndex() (uint64, error) {
@@ -118,9 +144,12 @@ func (s *logStore) DeleteRange(from, through uint64) error {
 	from, through = max(from, s.first), min(through, s.last)
 	isHead := from == s.first
 	switch {
-	case from > through:
+	case from > through || through == 0:
+		through, from = 0, 1
 	case isHead && through == s.last:
 		s.first, s.last = 0, 0
+	case isHead && (s.transfers > 0 || time.Since(s.lastTransfer) < transferGrace):
+		through, from = 0, 1
 	case isHead:
 		s.first = through + 1
 	default:

@@ -1,7 +1,6 @@
 package partition
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"sync/atomic"
@@ -16,10 +15,11 @@ import (
 // machine applies committed entries to the state. Applying an entry again is harmless,
 // as long as all that followed it is applied again too.
 type machine struct {
-	id      storage.PartitionID
-	state   *storage.State
-	fail    func(error)
-	failure atomic.Pointer[error]
+	id          storage.PartitionID
+	state       *storage.State
+	checkpoints *checkpoints
+	fail        func(error)
+	failure     atomic.Pointer[error]
 }
 
 type applied struct {
@@ -36,8 +36,7 @@ func (m *machine) ApplyBatch(logs []*raft.Log) []any {
 		if err = m.write(logs, results); err != nil {
 			// Going on would leave a hole in the state, and a checkpoint would then trim the only copy.
 			err = fmt.Errorf("partition %d cannot apply its log: %w", m.id, err)
-			m.failure.Store(&err)
-			m.fail(err)
+			m.breakDown(err)
 		}
 	}
 	responses := make([]any, len(logs))
@@ -87,11 +86,25 @@ func (m *machine) broken() error {
 // Snapshot copies nothing: closing the sink makes a checkpoint of the state where it lies.
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return inPlace{}, m.broken() }
 
-func (m *machine) Restore(io.ReadCloser) error { return errNoTransfer }
+// Restore loads the snapshot that has just been spooled.
+func (m *machine) Restore(io.ReadCloser) error {
+	err := m.checkpoints.loadSpool()
+	if err != nil {
+		m.breakDown(fmt.Errorf("partition %d cannot load a snapshot: %w", m.id, err))
+	}
+	return err
+}
 
-var errNoTransfer = errors.New("a checkpoint cannot be sent to another replica")
+func (m *machine) breakDown(err error) {
+	m.failure.Store(&err)
+	m.fail(err)
+}
 
 type inPlace struct{}
 
-func (inPlace) Persist(raft.SnapshotSink) error { return nil }
-func (inPlace) Release()                        {}
+func (inPlace) Release() {}
+
+func (inPlace) Persist(sink raft.SnapshotSink) error {
+	sink.(*checkpointSink).isLocal = true
+	return nil
+}

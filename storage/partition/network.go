@@ -2,49 +2,98 @@ package partition
 
 import (
 	"crypto/tls"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"sync"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-	"github.com/hashicorp/raft"
-
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 )
 
+// Protocol is the version of all that nodes say to each other. Nodes that differ in it refuse to talk.
+const Protocol = 1
+
 const (
-	networkTimeout     = 2 * time.Second
-	connectionsPerPeer = 3
+	networkTimeout = 2 * time.Second
+	// Short, so that a link which has healed is not held up by an attempt from before.
+	dialTimeout = time.Second
 )
 
-// Network carries the traffic of all of a node's Raft groups over one port.
-// A connection is mutual TLS, and starts with the id of its group.
-//
-// Raft knows peers by node id alone; an address is looked up when it is dialled.
+var (
+	// ErrWrongKey is in the chain of an error from a node that has another cluster key.
+	ErrWrongKey = errors.New("it has another cluster key")
+	// ErrTurnedAway is in the chain of an error from a node that will not talk to this one.
+	ErrTurnedAway = errors.New("it has turned this node away")
+)
+
+// Credentials is what a node shows to others. Node and ClusterID are empty until it knows its cluster.
+type Credentials struct {
+	Node      NodeID
+	ClusterID string
+	Protocol  uint32
+	// TLS is used in both directions.
+	TLS *tls.Config
+}
+
+// Service serves a connection, which is closed when it returns.
+type Service func(net.Conn, *record.Greeting)
+
+// Network carries a node's Raft groups, and its other services, over one port.
+// A connection is mutual TLS, and starts with a greeting that says whom it is meant for.
 type Network struct {
-	self     NodeID
+	self     Credentials
 	listener net.Listener
-	tls      *tls.Config
 	resolve  func(NodeID) (address string, known bool)
 	serving  sync.WaitGroup
 
-	mutex sync.Mutex
-	lanes map[storage.PartitionID]*lane
+	mutex    sync.Mutex
+	lanes    map[storage.PartitionID]*lane
+	services map[record.Greeting_Service]Service
+	accepted map[*accepted]bool // Nil once closed.
 }
 
-// NewNetwork serves on the listener, and owns it from now on. The TLS configuration is used for both directions.
-func NewNetwork(self NodeID, listener net.Listener, security *tls.Config, resolve func(NodeID) (string, bool)) *Network {
-	n := &Network{self: self, listener: listener, tls: security, resolve: resolve, lanes: map[storage.PartitionID]*lane{}}
+// accepted is a connection that is closed with its lane, or else with the network.
+type accepted struct {
+	net.Conn
+	network *Network
+	lane    *lane
+}
+
+func (a *accepted) Close() error {
+	a.network.mutex.Lock()
+	delete(a.network.accepted, a)
+	a.network.mutex.Unlock()
+	return a.Conn.Close()
+}
+
+// NewNetwork serves on the listener, and owns it from now on.
+func NewNetwork(self Credentials, listener net.Listener, resolve func(NodeID) (string, bool)) *Network {
+	n := &Network{
+		self: self, listener: listener, resolve: resolve,
+		lanes: map[storage.PartitionID]*lane{}, services: map[record.Greeting_Service]Service{}, accepted: map[*accepted]bool{},
+	}
 	n.serving.Go(n.serve)
 	return n
 }
 
-// Close stops listening. The groups close their own connections.
+// Offer starts to serve a service.
+func (n *Network) Offer(name record.Greeting_Service, service Service) {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	n.services[name] = service
+}
+
+// Close stops listening, hangs up, and waits for the services to return.
 func (n *Network) Close() error {
 	err := n.listener.Close()
+	n.mutex.Lock()
+	for connection := range n.accepted {
+		_ = connection.Conn.Close()
+	}
+	n.accepted = nil
+	n.mutex.Unlock()
 	n.serving.Wait()
 	return err
 }
@@ -59,79 +108,128 @@ func (n *Network) serve() {
 			time.Sleep(barrierPause) // Out of file descriptors, most likely.
 			continue
 		}
-		go n.handOver(tls.Server(connection, n.tls))
+		n.take(connection, true)
 	}
 }
 
-func (n *Network) handOver(connection net.Conn) {
-	var id storage.PartitionID
-	err := errors.Join(
-		connection.SetDeadline(time.Now().Add(networkTimeout)),
-		binary.Read(connection, binary.BigEndian, &id),
-		connection.SetDeadline(time.Time{}))
+func (n *Network) take(raw net.Conn, isRemote bool) {
 	n.mutex.Lock()
-	lane := n.lanes[id]
-	n.mutex.Unlock()
-	if err == nil && lane != nil {
-		select {
-		case lane.incoming <- connection:
-			return
-		case <-lane.closed:
+	defer n.mutex.Unlock()
+	if n.accepted == nil {
+		_ = raw.Close()
+		return
+	}
+	tracked := &accepted{Conn: raw, network: n}
+	n.accepted[tracked] = true
+	connection := net.Conn(tracked)
+	if isRemote {
+		connection = tls.Server(tracked, n.self.TLS)
+	}
+	n.serving.Go(func() {
+		if !n.greet(connection, tracked) {
+			_ = connection.Close()
 		}
-	}
-	_ = connection.Close()
-}
-
-func (n *Network) transport(id storage.PartitionID, logger hclog.Logger) *raft.NetworkTransport {
-	l := &lane{network: n, id: id, incoming: make(chan net.Conn), closed: make(chan struct{})}
-	n.mutex.Lock()
-	n.lanes[id] = l
-	n.mutex.Unlock()
-	return raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: l, Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
 	})
 }
 
-// lane is one group's raft.StreamLayer.
-type lane struct {
-	network  *Network
-	id       storage.PartitionID
-	incoming chan net.Conn
-	closed   chan struct{}
-}
-
-func (l *lane) Accept() (net.Conn, error) {
+// greet reports whether a Raft group has taken the connection over.
+func (n *Network) greet(connection net.Conn, tracked *accepted) bool {
+	greeting := new(record.Greeting)
+	if connection.SetDeadline(time.Now().Add(networkTimeout)) != nil || ReadFrame(connection, greeting) != nil {
+		return false
+	}
+	n.mutex.Lock()
+	service, lane := n.services[greeting.Service], n.lanes[storage.PartitionID(greeting.Partition)]
+	if lane != nil && greeting.Service == record.Greeting_SERVICE_RAFT && ReplicaID(greeting.Replica) == lane.replica {
+		tracked.lane = lane
+	}
+	n.mutex.Unlock()
+	objection := n.objectionTo(greeting)
+	if objection == "" && service == nil && tracked.lane == nil {
+		return false // Not yet, or no longer.
+	}
+	if WriteFrame(connection, &record.Welcome{Objection: objection}) != nil || objection != "" || connection.SetDeadline(time.Time{}) != nil {
+		return false
+	}
+	if service != nil {
+		service(connection, greeting)
+		return false
+	}
 	select {
-	case connection := <-l.incoming:
-		return connection, nil
-	case <-l.closed:
-		return nil, net.ErrClosed
+	case lane.incoming <- connection:
+		return true
+	case <-lane.closed:
+		return false
 	}
 }
 
-func (l *lane) Dial(peer raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	address, known := l.network.resolve(NodeID(peer))
-	if !known {
-		return nil, fmt.Errorf("the address of node %s is not known", peer)
+func (n *Network) objectionTo(greeting *record.Greeting) string {
+	switch {
+	case greeting.Protocol != n.self.Protocol:
+		return fmt.Sprintf("it speaks version %d of the cluster protocol, and this build version %d: run the same version on both", n.self.Protocol, greeting.Protocol)
+	case greeting.ClusterId != "" && greeting.ClusterId != n.self.ClusterID:
+		return "this data directory belongs to another cluster: join with an empty one"
+	case greeting.Node != "" && NodeID(greeting.Node) != n.self.Node:
+		return fmt.Sprintf("it is node %s, not %s", n.self.Node, greeting.Node)
 	}
-	connection, err := tls.DialWithDialer(&net.Dialer{Timeout: timeout}, "tcp", address, l.network.tls)
+	return ""
+}
+
+func (n *Network) openLane(id storage.PartitionID, replica ReplicaID) *lane {
+	l := &lane{network: n, id: id, replica: replica, incoming: make(chan net.Conn), closed: make(chan struct{})}
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	n.lanes[id] = l
+	return l
+}
+
+func (n *Network) closeLane(l *lane) {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	delete(n.lanes, l.id)
+	for connection := range n.accepted {
+		if connection.lane == l {
+			_ = connection.Conn.Close()
+		}
+	}
+}
+
+// Dial opens a connection to a service of a node, which may be this one.
+func (n *Network) Dial(to NodeID, greeting *record.Greeting) (net.Conn, error) {
+	if greeting.Node = string(to); to == n.self.Node {
+		near, far := net.Pipe()
+		n.take(far, false)
+		return n.self.introduce(near, greeting)
+	}
+	address, known := n.resolve(to)
+	if !known {
+		return nil, fmt.Errorf("the address of node %s is not known", to)
+	}
+	return n.self.Dial(address, greeting)
+}
+
+// Dial opens a connection to whichever node listens at an address.
+func (c Credentials) Dial(address string, greeting *record.Greeting) (net.Conn, error) {
+	connection, err := tls.DialWithDialer(&net.Dialer{Timeout: dialTimeout}, "tcp", address, c.TLS)
+	if _, foreign := errors.AsType[*tls.CertificateVerificationError](err); foreign {
+		return nil, ErrWrongKey
+	}
 	if err != nil {
 		return nil, err
 	}
-	if err := binary.Write(connection, binary.BigEndian, l.id); err != nil {
-		return nil, errors.Join(err, connection.Close())
+	return c.introduce(connection, greeting)
+}
+
+func (c Credentials) introduce(connection net.Conn, greeting *record.Greeting) (net.Conn, error) {
+	greeting.Protocol, greeting.ClusterId = c.Protocol, c.ClusterID
+	var welcome record.Welcome
+	err := Exchange(connection, greeting, &welcome, dialTimeout)
+	if welcome.Objection != "" {
+		err = fmt.Errorf("%w: %s", ErrTurnedAway, welcome.Objection)
+	}
+	if err != nil {
+		_ = connection.Close()
+		return nil, err
 	}
 	return connection, nil
 }
-
-func (l *lane) Close() error {
-	close(l.closed)
-	return nil
-}
-
-func (l *lane) Addr() net.Addr { return nodeAddress(l.network.self) }
-
-type nodeAddress NodeID
-
-func (nodeAddress) Network() string  { return "tenantry" }
-func (a nodeAddress) String() string { return string(a) }

@@ -2,6 +2,7 @@ package partition
 
 import (
 	"errors"
+	"fmt"
 	"sync"
 
 	"google.golang.org/protobuf/proto"
@@ -14,6 +15,9 @@ import (
 // but only before the next term's barrier.
 var ErrTermEnded = errors.New("the leadership term has ended")
 
+// ErrNotProposed is an [ErrTermEnded] for a commit that is certain never to land.
+var ErrNotProposed = fmt.Errorf("%w before the commit was proposed", ErrTermEnded)
+
 // An entry gathers commits up to this size, so that every replica can take it in one go.
 const maxEntryBytes = 512 << 10
 
@@ -25,6 +29,7 @@ type Term struct {
 	posted func([]*record.Message)
 	wake   chan struct{}
 	ended  chan struct{}
+	quorum *quorum
 
 	mutex sync.Mutex
 	queue []proposal
@@ -37,13 +42,15 @@ type proposal struct {
 }
 
 func newTerm(group *Group, number uint64) *Term {
-	return &Term{
+	t := &Term{
 		group:  group,
 		number: number,
 		posted: func([]*record.Message) {},
 		wake:   make(chan struct{}, 1),
 		ended:  make(chan struct{}),
 	}
+	t.quorum = newQuorum(t)
+	return t
 }
 
 // Partition returns the id of the partition that is led.
@@ -65,7 +72,7 @@ func (t *Term) Commit(commit *record.Commit, done func(error)) {
 	}
 	t.mutex.Unlock()
 	if over {
-		done(ErrTermEnded)
+		done(ErrNotProposed)
 		return
 	}
 	select {
@@ -75,18 +82,7 @@ func (t *Term) Commit(commit *record.Commit, done func(error)) {
 }
 
 // Confirm calls done with nil if the term still held at some moment after the call.
-func (t *Term) Confirm(done func(error)) {
-	if !t.group.isSoleVoter() {
-		t.Commit(&record.Commit{}, done)
-		return
-	}
-	// Nobody can be elected without this node's vote, so its own word is a quorum.
-	if t.holds() {
-		done(nil)
-	} else {
-		done(ErrTermEnded)
-	}
-}
+func (t *Term) Confirm(done func(error)) { t.quorum.confirm(done) }
 
 func (t *Term) holds() bool {
 	select {
@@ -98,25 +94,30 @@ func (t *Term) holds() bool {
 }
 
 // run proposes one entry at a time. Whatever arrives meanwhile shares the next one.
-func (t *Term) run() {
+// It returns when the term is over, with the handover that has ended it, if any.
+func (t *Term) run() *handover {
 	for {
 		select {
 		case <-t.group.stop:
-			return
+			return nil
+		case handover := <-t.group.handovers:
+			return &handover
 		default:
 		}
 		if proposals := t.take(); len(proposals) > 0 {
 			if !t.propose(proposals) {
-				return
+				return nil
 			}
 			continue
 		}
 		select {
 		case <-t.wake:
 		case <-t.group.stop:
+		case handover := <-t.group.handovers:
+			return &handover
 		case <-t.group.raft.LeaderCh():
 			if !t.holds() {
-				return
+				return nil
 			}
 		}
 	}
@@ -165,8 +166,9 @@ func (t *Term) end() {
 	t.queue, t.over = nil, true
 	t.mutex.Unlock()
 	for _, p := range abandoned {
-		p.done(ErrTermEnded)
+		p.done(ErrNotProposed)
 	}
+	t.quorum.end()
 }
 
 // apply returns the messages that the entry has put in the outbox.

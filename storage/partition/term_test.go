@@ -8,6 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 )
@@ -39,11 +42,11 @@ func newReplica(t *testing.T) *replica {
 func (r *replica) open() {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(r.t, err)
-	network := NewNetwork("only", listener, nil, nil)
+	network := NewNetwork(Credentials{Node: "only"}, listener, nil)
 	r.t.Cleanup(func() { check(r.t, network.Close()) })
 	terms := make(chan *Term, 1)
 	r.group, err = Open(Config{
-		ID: 1, Data: r.data, Network: network, Logger: slog.Default(), Found: true,
+		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: true,
 		Trimming: Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
 		Lead: func(term *Term) error {
 			terms <- term
@@ -133,4 +136,42 @@ func TestTheLogIsTrimmedAndNothingIsLost(t *testing.T) {
 	for i := range commits {
 		r.expect(strconv.Itoa(i), "kept")
 	}
+}
+
+func TestASnapshotThatWasSpooledBeforeACrashIsLoadedAfterIt(t *testing.T) {
+	source, r := newReplica(t), newReplica(t)
+	check(t, errors.Join(commit(source.term, put("new", "kept")), commit(r.term, put("old", "dropped"))))
+	pinned := source.data.State.Partition(1).Pin()
+	defer pinned.Release()
+	check(t, r.group.Abandon())
+	sink, err := r.group.machine.checkpoints.Create(raft.SnapshotVersionMax, 1000, 1, raft.DecodeConfiguration(alone("only/1")), 1, nil)
+	check(t, err)
+	_, err = pinned.WriteTo(sink)
+	check(t, errors.Join(err, sink.Close()))
+
+	r.open()
+	r.expect("new", "kept")
+	r.expect("old", "")
+	check(t, commit(r.term, put("later", "kept")))
+	r.crash()
+	r.expect("later", "kept")
+}
+
+// FuzzAnEntry applies whatever bytes as a log entry. It must be applied or break the replica down, never panic.
+func FuzzAnEntry(f *testing.F) {
+	data, err := storage.Open(f.TempDir(), slog.Default())
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Cleanup(func() { _ = data.Close() })
+	sound, _ := proto.Marshal(&record.Entry{Term: 1, Commits: []*record.Commit{put("k", "v"), {Messages: []*record.Message{{Receiver: 1}}}}})
+	f.Add(sound)
+	f.Add(sound[:len(sound)-1])
+	f.Fuzz(func(t *testing.T, entry []byte) {
+		m := &machine{id: 1, state: data.State, fail: func(error) {}}
+		result := m.Apply(&raft.Log{Index: 1, Term: 1, Type: raft.LogCommand, Data: entry}).(*applied)
+		if proto.Unmarshal(entry, new(record.Entry)) != nil && (result.err == nil || m.broken() == nil) {
+			t.Error("a damaged entry was passed over")
+		}
+	})
 }

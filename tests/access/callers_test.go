@@ -103,6 +103,7 @@ var table = map[string]struct{ request, active, inactive string }{
 	"ListActors":       {`{}`, system, system},
 	"InspectActor":     {`{"workspaceId": $W}`, system, system},
 	"GetClusterStatus": {`{}`, system, system},
+	"RemoveNode":       {`{"nodeId": "unknown"}`, "T S S S S S S S S S S S F", "T S S S S S S S S S S S F"},
 	"Verify":           {`{}`, system, system},
 }
 

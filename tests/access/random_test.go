@@ -178,7 +178,7 @@ func (w *walk) changeStatus(in *tenant, caller, _ string) {
 func (w *walk) changeWorld(_ *tenant, _, login string) {
 	switch w.random.IntN(5) {
 	case 0:
-		w.Restart()
+		w.Crash().Start()
 	case 1:
 		w.Clock.Advance(time.Hour)
 		for _, login := range w.logins {
@@ -267,7 +267,7 @@ func TestRandomOperationsAgreeWithAModel(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			n := rig.Prepare(t)
-			n.Config.Partitions, n.Tuning.Abrupt, n.Tuning.WrapDelivery = 3, true, unreliably(seed)
+			n.Config.Partitions, n.Tuning.WrapDelivery = 3, unreliably(seed)
 			w := &walk{Node: n.Start(), t: t, random: mathrand.New(mathrand.NewPCG(seed, 1)), users: map[string]*rig.User{}, taken: map[string]int{},
 				model: model{logins: []string{"ann", "bob", "cat", "dan", "eve"}, platform: map[string]bool{}, preferred: map[string]*tenant{}}}
 			for _, login := range w.logins {

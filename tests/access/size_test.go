@@ -46,7 +46,6 @@ func startInterruptible(t *testing.T) (n *rig.Node, restartAfter func(deliveries
 	var left atomic.Int64
 	left.Store(math.MaxInt64)
 	n = rig.Prepare(t)
-	n.Tuning.Abrupt = true
 	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
 		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
 			if left.Add(-1) < 0 {
@@ -61,7 +60,7 @@ func startInterruptible(t *testing.T) (n *rig.Node, restartAfter func(deliveries
 		begin()
 		rig.Eventually(t, "the flow is in the middle", func() bool { return left.Load() < 0 })
 		n.Tuning.WrapDelivery = nil
-		n.Restart()
+		n.Crash().Start()
 		n.Settle()
 	}
 }

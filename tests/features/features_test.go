@@ -18,6 +18,11 @@ func TestOneNode(t *testing.T) {
 	run(t, n.Callers, n.Clock)
 }
 
+func TestThreeNodes(t *testing.T) {
+	nodes := rig.Start(t).Grow(3)
+	run(t, nodes[1].Callers, nodes[1].Clock)
+}
+
 // run takes the scenarios one by one, since they share a clock. Each has an app of its own.
 func run(t *testing.T, cluster rig.Callers, clock *rig.Clock) {
 	count := 0

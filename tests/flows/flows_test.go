@@ -73,7 +73,7 @@ func (p *postman) wrap(deliver actors.Deliver) actors.Deliver {
 func (f flow) run(t *testing.T, handle func(step, func() error) error) (n *rig.Node, check func()) {
 	post := &postman{seen: map[string]int{}, handle: handle}
 	n = rig.Prepare(t)
-	n.Config.Partitions, n.Tuning.WrapDelivery, n.Tuning.Abrupt = 3, post.wrap, true
+	n.Config.Partitions, n.Tuning.WrapDelivery = 3, post.wrap
 	begin, checkEnd := f.prepare(t, n.Start())
 	n.Settle()
 	post.mutex.Lock()
@@ -127,7 +127,7 @@ func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
 					rig.Eventually(t, "the flow has reached the step", reached.Load)
 					n.VerifyNow() // A flow that is under way is no problem.
 					n.Tuning.WrapDelivery = nil
-					n.Restart()
+					n.Crash().Start()
 					n.Settle()
 					check()
 				})

@@ -1,8 +1,12 @@
 package rig
 
 import (
+	"fmt"
+	"maps"
+	"slices"
 	"testing"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/client"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -68,6 +72,17 @@ func (u *User) Child(parent uint64, name string) uint64 {
 	return child.WorkspaceId
 }
 
+// InEachPartition creates workspaces until it has one in each partition.
+func (u *User) InEachPartition(partitions int) []uint64 {
+	u.t.Helper()
+	found := map[rules.WorkspaceID]uint64{}
+	for i := 0; len(found) < partitions; i++ {
+		workspace := u.Workspace(fmt.Sprint("Spread ", i))
+		found[rules.Layout(partitions).RegistryOf(rules.WorkspaceID(workspace))] = workspace
+	}
+	return slices.Sorted(maps.Values(found))
+}
+
 // Add adds a member.
 func (u *User) Add(workspace uint64, login string, role v1.Role) {
 	u.t.Helper()
@@ -97,8 +112,28 @@ func (c Callers) Settle() {
 	c.t.Helper()
 	Eventually(c.t, "no message is pending", func() bool {
 		status, err := c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
-		return err == nil && status.PendingMessages == 0
+		return err == nil && status.PendingMessages == 0 && !slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Leader == "" })
 	})
+}
+
+// Status returns the cluster's status.
+func (c Callers) Status() *v1.GetClusterStatusResponse {
+	c.t.Helper()
+	return Call(c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})).OK(c.t)
+}
+
+// AwaitSteady waits until the cluster has so many nodes, all healthy, and every replica and leader is where it should be.
+func (c Callers) AwaitSteady(nodes int) (status *v1.GetClusterStatusResponse) {
+	c.t.Helper()
+	Check(c.t, Await(func() (err error) {
+		status, err = c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
+		if err == nil && (len(status.Nodes) != nodes || slices.ContainsFunc(status.Nodes, func(n *v1.NodeStatus) bool { return !n.Healthy }) ||
+			slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })) {
+			err = fmt.Errorf("the cluster has not steadied: %v", status)
+		}
+		return err
+	}))
+	return status
 }
 
 // Verify ends the test if a rule between workspaces is broken once all flows have ended.

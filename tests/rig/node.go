@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"path/filepath"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -55,6 +56,27 @@ func Start(t testing.TB) *Node {
 	return Prepare(t).Start()
 }
 
+// Joiner returns a node that will join this one's cluster, with its clock and inner settings.
+func (n *Node) Joiner() *Node {
+	n.t.Helper()
+	other := Prepare(n.t)
+	other.Config.Join, other.Config.ClusterKeyFile = n.Config.ClusterListen, filepath.Join(n.Config.DataDir, node.ClusterKeyFile)
+	other.Tuning, other.Clock = n.Tuning, n.Clock
+	other.Tuning.Abrupt = new(atomic.Bool)
+	return other
+}
+
+// Grow has others join this node until the cluster has so many, and returns them all once it is steady.
+func (n *Node) Grow(size int) []*Node {
+	n.t.Helper()
+	nodes := []*Node{n}
+	for len(nodes) < size {
+		nodes = append(nodes, n.Joiner().Start())
+	}
+	n.AwaitSteady(size)
+	return nodes
+}
+
 // Start starts the node, which has not run yet or has been stopped.
 func (n *Node) Start() *Node {
 	n.t.Helper()
@@ -78,9 +100,22 @@ func (n *Node) Stop() {
 	if n.Node == nil {
 		return
 	}
-	if err := errors.Join(n.Err(), n.Close()); err != nil {
+	failure := n.Err()
+	if errors.Is(failure, node.ErrRemoved) {
+		failure = nil
+	}
+	if err := errors.Join(failure, n.Close()); err != nil {
 		n.t.Error(err)
 	}
+}
+
+// Crash stops the node without a handover or a checkpoint.
+func (n *Node) Crash() *Node {
+	n.t.Helper()
+	n.Tuning.Abrupt.Store(true)
+	defer n.Tuning.Abrupt.Store(false)
+	n.Stop()
+	return n
 }
 
 // Restart stops the node and starts it again.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -24,10 +25,19 @@ func WithBinary(m *testing.M) {
 	}
 	defer func() { _ = os.RemoveAll(directory) }()
 	binary = filepath.Join(directory, "tenantry")
-	if output, err := exec.Command("go", "build", "-o", binary, "github.com/tenantry/tenantry/cmd/tenantry").CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("cannot build the command: %v\n%s", err, output))
+	if err := Build(binary); err != nil {
+		panic(err)
 	}
 	m.Run()
+}
+
+// Build builds the command.
+func Build(path string, flags ...string) error {
+	arguments := slices.Concat([]string{"build", "-ldflags=-w", "-o", path}, flags, []string{"github.com/tenantry/tenantry/cmd/tenantry"})
+	if output, err := exec.Command("go", arguments...).CombinedOutput(); err != nil {
+		return fmt.Errorf("cannot build the command: %w\n%s", err, output)
+	}
+	return nil
 }
 
 // Binary returns the path of the command that [WithBinary] has built.
@@ -36,7 +46,7 @@ func Binary() string { return binary }
 // Process is "tenantry serve". Changes to its settings hold from its next start.
 type Process struct {
 	Addresses
-	DataDir string
+	Binary, DataDir string
 	// LogFile gathers the output of every start.
 	LogFile string
 	Flags   []string
@@ -50,7 +60,7 @@ type Process struct {
 func NewProcess(t testing.TB, flags ...string) *Process {
 	t.Helper()
 	directory := t.TempDir()
-	p := &Process{t: t, Addresses: Reserve(t), DataDir: filepath.Join(directory, "data"), LogFile: filepath.Join(directory, "log"), Flags: flags}
+	p := &Process{t: t, Binary: binary, Addresses: Reserve(t), DataDir: filepath.Join(directory, "data"), LogFile: filepath.Join(directory, "log"), Flags: flags}
 	t.Cleanup(func() {
 		p.Kill()
 		if t.Failed() {
@@ -65,7 +75,7 @@ func (p *Process) Launch() {
 	p.t.Helper()
 	output := Call(os.OpenFile(p.LogFile, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)).OK(p.t)
 	defer func() { _ = output.Close() }()
-	command := exec.Command(binary, append([]string{"serve", "--data", p.DataDir, "--listen", p.API, "--cluster-listen", p.Cluster}, p.Flags...)...)
+	command := exec.Command(p.Binary, append([]string{"serve", "--data", p.DataDir, "--listen", p.API, "--cluster-listen", p.Cluster}, p.Flags...)...)
 	command.Stdout, command.Stderr = output, output
 	Check(p.t, command.Start())
 	exited := make(chan struct{})

@@ -678,8 +678,11 @@ type Census struct {
 	Actors          []*v1.Actor            `protobuf:"bytes,1,rep,name=actors,proto3" json:"actors,omitempty"`
 	PendingMessages uint64                 `protobuf:"varint,2,opt,name=pending_messages,json=pendingMessages,proto3" json:"pending_messages,omitempty"`
 	PendingMails    uint64                 `protobuf:"varint,3,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The partitions that it leads, and how many messages they have posted in their terms.
+	Partitions     []uint32 `protobuf:"varint,4,rep,packed,name=partitions,proto3" json:"partitions,omitempty"`
+	PostedMessages uint64   `protobuf:"varint,5,opt,name=posted_messages,json=postedMessages,proto3" json:"posted_messages,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Census) Reset() {
@@ -729,6 +732,20 @@ func (x *Census) GetPendingMessages() uint64 {
 func (x *Census) GetPendingMails() uint64 {
 	if x != nil {
 		return x.PendingMails
+	}
+	return 0
+}
+
+func (x *Census) GetPartitions() []uint32 {
+	if x != nil {
+		return x.Partitions
+	}
+	return nil
+}
+
+func (x *Census) GetPostedMessages() uint64 {
+	if x != nil {
+		return x.PostedMessages
 	}
 	return 0
 }
@@ -1739,11 +1756,15 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"TakeCensus\x12\x1f\n" +
 	"\vlist_actors\x18\x01 \x01(\bR\n" +
-	"listActors\"\x84\x01\n" +
+	"listActors\"\xcd\x01\n" +
 	"\x06Census\x12*\n" +
 	"\x06actors\x18\x01 \x03(\v2\x12.tenantry.v1.ActorR\x06actors\x12)\n" +
 	"\x10pending_messages\x18\x02 \x01(\x04R\x0fpendingMessages\x12#\n" +
-	"\rpending_mails\x18\x03 \x01(\x04R\fpendingMails\"\b\n" +
+	"\rpending_mails\x18\x03 \x01(\x04R\fpendingMails\x12\x1e\n" +
+	"\n" +
+	"partitions\x18\x04 \x03(\rR\n" +
+	"partitions\x12'\n" +
+	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\"\b\n" +
 	"\x06Locate\"4\n" +
 	"\x0fFindWorkspaceID\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\x1f\n" +

@@ -361,8 +361,10 @@ type Checkpoint struct {
 	Term               uint64                 `protobuf:"varint,2,opt,name=term,proto3" json:"term,omitempty"`
 	Configuration      []byte                 `protobuf:"bytes,3,opt,name=configuration,proto3" json:"configuration,omitempty"`
 	ConfigurationIndex uint64                 `protobuf:"varint,4,opt,name=configuration_index,json=configurationIndex,proto3" json:"configuration_index,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// The state is in a spooled snapshot, and has yet to be loaded from it.
+	Spooled       bool `protobuf:"varint,5,opt,name=spooled,proto3" json:"spooled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checkpoint) Reset() {
@@ -421,6 +423,13 @@ func (x *Checkpoint) GetConfigurationIndex() uint64 {
 		return x.ConfigurationIndex
 	}
 	return 0
+}
+
+func (x *Checkpoint) GetSpooled() bool {
+	if x != nil {
+		return x.Spooled
+	}
+	return false
 }
 
 // Whose data directory this is.
@@ -493,164 +502,6 @@ func (x *Identity) GetKeyCheck() []byte {
 	return nil
 }
 
-// The nodes of the cluster and the partitions that each holds.
-type Roster struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Nodes         []*RosterNode          `protobuf:"bytes,1,rep,name=nodes,proto3" json:"nodes,omitempty"`
-	Placements    []*Placement           `protobuf:"bytes,2,rep,name=placements,proto3" json:"placements,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Roster) Reset() {
-	*x = Roster{}
-	mi := &file_tenantry_record_log_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Roster) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Roster) ProtoMessage() {}
-
-func (x *Roster) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_log_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Roster.ProtoReflect.Descriptor instead.
-func (*Roster) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_log_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *Roster) GetNodes() []*RosterNode {
-	if x != nil {
-		return x.Nodes
-	}
-	return nil
-}
-
-func (x *Roster) GetPlacements() []*Placement {
-	if x != nil {
-		return x.Placements
-	}
-	return nil
-}
-
-type RosterNode struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// Where its actors listen. Raft listens on the next port.
-	Address       string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *RosterNode) Reset() {
-	*x = RosterNode{}
-	mi := &file_tenantry_record_log_proto_msgTypes[8]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *RosterNode) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*RosterNode) ProtoMessage() {}
-
-func (x *RosterNode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_log_proto_msgTypes[8]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use RosterNode.ProtoReflect.Descriptor instead.
-func (*RosterNode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_log_proto_rawDescGZIP(), []int{8}
-}
-
-func (x *RosterNode) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *RosterNode) GetAddress() string {
-	if x != nil {
-		return x.Address
-	}
-	return ""
-}
-
-type Placement struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Partition     uint32                 `protobuf:"varint,1,opt,name=partition,proto3" json:"partition,omitempty"`
-	Nodes         []string               `protobuf:"bytes,2,rep,name=nodes,proto3" json:"nodes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Placement) Reset() {
-	*x = Placement{}
-	mi := &file_tenantry_record_log_proto_msgTypes[9]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Placement) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Placement) ProtoMessage() {}
-
-func (x *Placement) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_log_proto_msgTypes[9]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Placement.ProtoReflect.Descriptor instead.
-func (*Placement) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_log_proto_rawDescGZIP(), []int{9}
-}
-
-func (x *Placement) GetPartition() uint32 {
-	if x != nil {
-		return x.Partition
-	}
-	return 0
-}
-
-func (x *Placement) GetNodes() []string {
-	if x != nil {
-		return x.Nodes
-	}
-	return nil
-}
-
 var File_tenantry_record_log_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_log_proto_rawDesc = "" +
@@ -681,13 +532,14 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x12\x1e\n" +
 	"\n" +
 	"extensions\x18\x04 \x01(\fR\n" +
-	"extensions\"\x8d\x01\n" +
+	"extensions\"\xa7\x01\n" +
 	"\n" +
 	"Checkpoint\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x12$\n" +
 	"\rconfiguration\x18\x03 \x01(\fR\rconfiguration\x12/\n" +
-	"\x13configuration_index\x18\x04 \x01(\x04R\x12configurationIndex\"\x7f\n" +
+	"\x13configuration_index\x18\x04 \x01(\x04R\x12configurationIndex\x12\x18\n" +
+	"\aspooled\x18\x05 \x01(\bR\aspooled\"\x7f\n" +
 	"\bIdentity\x12\x17\n" +
 	"\anode_id\x18\x01 \x01(\tR\x06nodeId\x12\x1d\n" +
 	"\n" +
@@ -695,19 +547,7 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\n" +
 	"partitions\x18\x03 \x01(\rR\n" +
 	"partitions\x12\x1b\n" +
-	"\tkey_check\x18\x04 \x01(\fR\bkeyCheck\"w\n" +
-	"\x06Roster\x121\n" +
-	"\x05nodes\x18\x01 \x03(\v2\x1b.tenantry.record.RosterNodeR\x05nodes\x12:\n" +
-	"\n" +
-	"placements\x18\x02 \x03(\v2\x1a.tenantry.record.PlacementR\n" +
-	"placements\"6\n" +
-	"\n" +
-	"RosterNode\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
-	"\aaddress\x18\x02 \x01(\tR\aaddress\"?\n" +
-	"\tPlacement\x12\x1c\n" +
-	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
-	"\x05nodes\x18\x02 \x03(\tR\x05nodesB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"\tkey_check\x18\x04 \x01(\fR\bkeyCheckB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_log_proto_rawDescOnce sync.Once
@@ -721,7 +561,7 @@ func file_tenantry_record_log_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_log_proto_rawDescData
 }
 
-var file_tenantry_record_log_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_tenantry_record_log_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_tenantry_record_log_proto_goTypes = []any{
 	(*Entry)(nil),                 // 0: tenantry.record.Entry
 	(*Commit)(nil),                // 1: tenantry.record.Commit
@@ -730,27 +570,22 @@ var file_tenantry_record_log_proto_goTypes = []any{
 	(*LogEntry)(nil),              // 4: tenantry.record.LogEntry
 	(*Checkpoint)(nil),            // 5: tenantry.record.Checkpoint
 	(*Identity)(nil),              // 6: tenantry.record.Identity
-	(*Roster)(nil),                // 7: tenantry.record.Roster
-	(*RosterNode)(nil),            // 8: tenantry.record.RosterNode
-	(*Placement)(nil),             // 9: tenantry.record.Placement
-	(*Person)(nil),                // 10: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
-	(*anypb.Any)(nil),             // 12: google.protobuf.Any
+	(*Person)(nil),                // 7: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
+	(*anypb.Any)(nil),             // 9: google.protobuf.Any
 }
 var file_tenantry_record_log_proto_depIdxs = []int32{
-	1,  // 0: tenantry.record.Entry.commits:type_name -> tenantry.record.Commit
-	2,  // 1: tenantry.record.Commit.writes:type_name -> tenantry.record.Write
-	3,  // 2: tenantry.record.Commit.messages:type_name -> tenantry.record.Message
-	10, // 3: tenantry.record.Message.cause:type_name -> tenantry.record.Person
-	11, // 4: tenantry.record.Message.sent_at:type_name -> google.protobuf.Timestamp
-	12, // 5: tenantry.record.Message.body:type_name -> google.protobuf.Any
-	8,  // 6: tenantry.record.Roster.nodes:type_name -> tenantry.record.RosterNode
-	9,  // 7: tenantry.record.Roster.placements:type_name -> tenantry.record.Placement
-	8,  // [8:8] is the sub-list for method output_type
-	8,  // [8:8] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	1, // 0: tenantry.record.Entry.commits:type_name -> tenantry.record.Commit
+	2, // 1: tenantry.record.Commit.writes:type_name -> tenantry.record.Write
+	3, // 2: tenantry.record.Commit.messages:type_name -> tenantry.record.Message
+	7, // 3: tenantry.record.Message.cause:type_name -> tenantry.record.Person
+	8, // 4: tenantry.record.Message.sent_at:type_name -> google.protobuf.Timestamp
+	9, // 5: tenantry.record.Message.body:type_name -> google.protobuf.Any
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_log_proto_init() }
@@ -765,7 +600,7 @@ func file_tenantry_record_log_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_log_proto_rawDesc), len(file_tenantry_record_log_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -634,8 +634,10 @@ type NodeStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The cluster address.
-	Address       string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
-	Healthy       bool   `protobuf:"varint,3,opt,name=healthy,proto3" json:"healthy,omitempty"`
+	Address string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Healthy bool   `protobuf:"varint,3,opt,name=healthy,proto3" json:"healthy,omitempty"`
+	// It is being removed.
+	Leaving       bool `protobuf:"varint,4,opt,name=leaving,proto3" json:"leaving,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -691,19 +693,91 @@ func (x *NodeStatus) GetHealthy() bool {
 	return false
 }
 
+func (x *NodeStatus) GetLeaving() bool {
+	if x != nil {
+		return x.Leaving
+	}
+	return false
+}
+
+type ReplicaStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Votes bool                   `protobuf:"varint,2,opt,name=votes,proto3" json:"votes,omitempty"`
+	// The log entries that it is behind the leader.
+	Lag           uint64 `protobuf:"varint,3,opt,name=lag,proto3" json:"lag,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplicaStatus) Reset() {
+	*x = ReplicaStatus{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplicaStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplicaStatus) ProtoMessage() {}
+
+func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
+func (*ReplicaStatus) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ReplicaStatus) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *ReplicaStatus) GetVotes() bool {
+	if x != nil {
+		return x.Votes
+	}
+	return false
+}
+
+func (x *ReplicaStatus) GetLag() uint64 {
+	if x != nil {
+		return x.Lag
+	}
+	return 0
+}
+
 // A Raft group. Group 0 holds the roster; the others hold workspaces.
 type PartitionStatus struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Leader        string                 `protobuf:"bytes,2,opt,name=leader,proto3" json:"leader,omitempty"`
-	Voters        []string               `protobuf:"bytes,3,rep,name=voters,proto3" json:"voters,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Empty while no leader answers.
+	Leader   string           `protobuf:"bytes,2,opt,name=leader,proto3" json:"leader,omitempty"`
+	Voters   []string         `protobuf:"bytes,3,rep,name=voters,proto3" json:"voters,omitempty"`
+	Replicas []*ReplicaStatus `protobuf:"bytes,4,rep,name=replicas,proto3" json:"replicas,omitempty"`
+	// Its replicas or its leadership are not yet where they should be.
+	Moving        bool `protobuf:"varint,5,opt,name=moving,proto3" json:"moving,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -715,7 +789,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -728,7 +802,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *PartitionStatus) GetId() uint32 {
@@ -752,6 +826,20 @@ func (x *PartitionStatus) GetVoters() []string {
 	return nil
 }
 
+func (x *PartitionStatus) GetReplicas() []*ReplicaStatus {
+	if x != nil {
+		return x.Replicas
+	}
+	return nil
+}
+
+func (x *PartitionStatus) GetMoving() bool {
+	if x != nil {
+		return x.Moving
+	}
+	return false
+}
+
 type GetClusterStatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -760,7 +848,7 @@ type GetClusterStatusRequest struct {
 
 func (x *GetClusterStatusRequest) Reset() {
 	*x = GetClusterStatusRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -772,7 +860,7 @@ func (x *GetClusterStatusRequest) String() string {
 func (*GetClusterStatusRequest) ProtoMessage() {}
 
 func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -785,7 +873,7 @@ func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 type GetClusterStatusResponse struct {
@@ -802,7 +890,7 @@ type GetClusterStatusResponse struct {
 
 func (x *GetClusterStatusResponse) Reset() {
 	*x = GetClusterStatusResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -814,7 +902,7 @@ func (x *GetClusterStatusResponse) String() string {
 func (*GetClusterStatusResponse) ProtoMessage() {}
 
 func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -827,7 +915,7 @@ func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetClusterStatusResponse) GetNodes() []*NodeStatus {
@@ -871,7 +959,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -883,7 +971,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -896,7 +984,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Problem) GetWorkspaceId() uint64 {
@@ -928,7 +1016,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -940,7 +1028,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -953,7 +1041,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
 }
 
 type VerifyResponse struct {
@@ -968,7 +1056,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -980,7 +1068,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -993,7 +1081,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *VerifyResponse) GetProblems() []*Problem {
@@ -1008,6 +1096,86 @@ func (x *VerifyResponse) GetWorkspaces() uint64 {
 		return x.Workspaces
 	}
 	return 0
+}
+
+type RemoveNodeRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	NodeId        string                 `protobuf:"bytes,1,opt,name=node_id,json=nodeId,proto3" json:"node_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveNodeRequest) Reset() {
+	*x = RemoveNodeRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveNodeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveNodeRequest) ProtoMessage() {}
+
+func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveNodeRequest.ProtoReflect.Descriptor instead.
+func (*RemoveNodeRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *RemoveNodeRequest) GetNodeId() string {
+	if x != nil {
+		return x.NodeId
+	}
+	return ""
+}
+
+type RemoveNodeResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveNodeResponse) Reset() {
+	*x = RemoveNodeResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveNodeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveNodeResponse) ProtoMessage() {}
+
+func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveNodeResponse.ProtoReflect.Descriptor instead.
+func (*RemoveNodeResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{19}
 }
 
 var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
@@ -1059,16 +1227,23 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\tworkspace\x18\x06 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x120\n" +
 	"\bsubjects\x18\a \x03(\v2\x14.tenantry.v1.SubjectR\bsubjects\x125\n" +
 	"\tid_record\x18\b \x01(\v2\x18.tenantry.v1.WorkspaceIDR\bidRecord\x123\n" +
-	"\x06outbox\x18\t \x03(\v2\x1b.tenantry.v1.PendingMessageR\x06outbox\"P\n" +
+	"\x06outbox\x18\t \x03(\v2\x1b.tenantry.v1.PendingMessageR\x06outbox\"j\n" +
 	"\n" +
 	"NodeStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x18\n" +
-	"\ahealthy\x18\x03 \x01(\bR\ahealthy\"Q\n" +
+	"\ahealthy\x18\x03 \x01(\bR\ahealthy\x12\x18\n" +
+	"\aleaving\x18\x04 \x01(\bR\aleaving\"K\n" +
+	"\rReplicaStatus\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
+	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
+	"\x03lag\x18\x03 \x01(\x04R\x03lag\"\xa1\x01\n" +
 	"\x0fPartitionStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x16\n" +
 	"\x06leader\x18\x02 \x01(\tR\x06leader\x12\x16\n" +
-	"\x06voters\x18\x03 \x03(\tR\x06voters\"\x19\n" +
+	"\x06voters\x18\x03 \x03(\tR\x06voters\x126\n" +
+	"\breplicas\x18\x04 \x03(\v2\x1a.tenantry.v1.ReplicaStatusR\breplicas\x12\x16\n" +
+	"\x06moving\x18\x05 \x01(\bR\x06moving\"\x19\n" +
 	"\x17GetClusterStatusRequest\"\xd7\x01\n" +
 	"\x18GetClusterStatusResponse\x12-\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x17.tenantry.v1.NodeStatusR\x05nodes\x12<\n" +
@@ -1086,14 +1261,19 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\bproblems\x18\x01 \x03(\v2\x14.tenantry.v1.ProblemR\bproblems\x12\x1e\n" +
 	"\n" +
 	"workspaces\x18\x02 \x01(\x04R\n" +
-	"workspaces2\xf5\x03\n" +
+	"workspaces\",\n" +
+	"\x11RemoveNodeRequest\x12\x17\n" +
+	"\anode_id\x18\x01 \x01(\tR\x06nodeId\"\x14\n" +
+	"\x12RemoveNodeResponse2\xc4\x04\n" +
 	"\fAdminService\x12A\n" +
 	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\x12F\n" +
 	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12R\n" +
 	"\n" +
 	"ListActors\x12\x1e.tenantry.v1.ListActorsRequest\x1a\x1f.tenantry.v1.ListActorsResponse\"\x03\x90\x02\x01\x12X\n" +
 	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\x03\x90\x02\x01\x12d\n" +
-	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\x03\x90\x02\x01\x12F\n" +
+	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\x03\x90\x02\x01\x12M\n" +
+	"\n" +
+	"RemoveNode\x12\x1e.tenantry.v1.RemoveNodeRequest\x1a\x1f.tenantry.v1.RemoveNodeResponse\x12F\n" +
 	"\x06Verify\x12\x1a.tenantry.v1.VerifyRequest\x1a\x1b.tenantry.v1.VerifyResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
@@ -1108,7 +1288,7 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*PutAppRequest)(nil),            // 0: tenantry.v1.PutAppRequest
 	(*PutAppResponse)(nil),           // 1: tenantry.v1.PutAppResponse
@@ -1121,50 +1301,56 @@ var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*InspectActorRequest)(nil),      // 8: tenantry.v1.InspectActorRequest
 	(*InspectActorResponse)(nil),     // 9: tenantry.v1.InspectActorResponse
 	(*NodeStatus)(nil),               // 10: tenantry.v1.NodeStatus
-	(*PartitionStatus)(nil),          // 11: tenantry.v1.PartitionStatus
-	(*GetClusterStatusRequest)(nil),  // 12: tenantry.v1.GetClusterStatusRequest
-	(*GetClusterStatusResponse)(nil), // 13: tenantry.v1.GetClusterStatusResponse
-	(*Problem)(nil),                  // 14: tenantry.v1.Problem
-	(*VerifyRequest)(nil),            // 15: tenantry.v1.VerifyRequest
-	(*VerifyResponse)(nil),           // 16: tenantry.v1.VerifyResponse
-	(*App)(nil),                      // 17: tenantry.v1.App
-	(*timestamppb.Timestamp)(nil),    // 18: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),      // 19: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                  // 20: tenantry.v1.Subject
-	(*WorkspaceID)(nil),              // 21: tenantry.v1.WorkspaceID
+	(*ReplicaStatus)(nil),            // 11: tenantry.v1.ReplicaStatus
+	(*PartitionStatus)(nil),          // 12: tenantry.v1.PartitionStatus
+	(*GetClusterStatusRequest)(nil),  // 13: tenantry.v1.GetClusterStatusRequest
+	(*GetClusterStatusResponse)(nil), // 14: tenantry.v1.GetClusterStatusResponse
+	(*Problem)(nil),                  // 15: tenantry.v1.Problem
+	(*VerifyRequest)(nil),            // 16: tenantry.v1.VerifyRequest
+	(*VerifyResponse)(nil),           // 17: tenantry.v1.VerifyResponse
+	(*RemoveNodeRequest)(nil),        // 18: tenantry.v1.RemoveNodeRequest
+	(*RemoveNodeResponse)(nil),       // 19: tenantry.v1.RemoveNodeResponse
+	(*App)(nil),                      // 20: tenantry.v1.App
+	(*timestamppb.Timestamp)(nil),    // 21: google.protobuf.Timestamp
+	(*WorkspaceDescriptor)(nil),      // 22: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                  // 23: tenantry.v1.Subject
+	(*WorkspaceID)(nil),              // 24: tenantry.v1.WorkspaceID
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	17, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
-	17, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
-	17, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	18, // 3: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	18, // 4: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	20, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	20, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	20, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	21, // 3: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	21, // 4: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
 	4,  // 5: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	18, // 6: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	19, // 7: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	20, // 8: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	21, // 9: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	21, // 6: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	22, // 7: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	23, // 8: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	24, // 9: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
 	7,  // 10: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
-	10, // 11: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
-	11, // 12: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
-	14, // 13: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	0,  // 14: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 15: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 16: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	8,  // 17: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	12, // 18: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	15, // 19: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 20: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 21: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 22: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	9,  // 23: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	13, // 24: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	16, // 25: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	20, // [20:26] is the sub-list for method output_type
-	14, // [14:20] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	11, // 11: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
+	10, // 12: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
+	12, // 13: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
+	15, // 14: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
+	0,  // 15: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 16: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 17: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	8,  // 18: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	13, // 19: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	18, // 20: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	16, // 21: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 22: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 23: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 24: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	9,  // 25: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	14, // 26: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	19, // 27: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	17, // 28: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	22, // [22:29] is the sub-list for method output_type
+	15, // [15:22] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -1179,7 +1365,7 @@ func file_tenantry_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

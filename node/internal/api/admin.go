@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -15,20 +14,9 @@ import (
 	"github.com/tenantry/tenantry/node/internal/verify"
 )
 
-// census asks all nodes at once. One that does not answer has nil.
-func (s *Server) census(ctx context.Context, nodes []*record.RosterNode, question *record.TakeCensus) []*record.Census {
-	answers := make([]*record.Census, len(nodes))
-	var asking sync.WaitGroup
-	for i, node := range nodes {
-		asking.Go(func() { answers[i], _ = s.Host.Census(ctx, node.Address, question) })
-	}
-	asking.Wait()
-	return answers
-}
-
 func listActors(ctx context.Context, c *call, request *v1.ListActorsRequest) (*v1.ListActorsResponse, error) {
 	var all []*v1.Actor
-	for _, census := range c.census(ctx, c.Cluster.Nodes(), &record.TakeCensus{ListActors: true}) {
+	for _, census := range c.census(ctx, &record.TakeCensus{ListActors: true}) {
 		all = append(all, census.GetActors()...)
 	}
 	slices.SortFunc(all, func(a, b *v1.Actor) int { return cmp.Compare(a.WorkspaceId, b.WorkspaceId) })
@@ -55,17 +43,6 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 	}
 	proto.Merge(found, inside)
 	return found, nil
-}
-
-func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
-	nodes := c.Cluster.Nodes()
-	status := &v1.GetClusterStatusResponse{Partitions: c.Cluster.Partitions()}
-	for i, census := range c.census(ctx, nodes, &record.TakeCensus{}) {
-		status.Nodes = append(status.Nodes, &v1.NodeStatus{Id: nodes[i].Id, Address: nodes[i].Address, Healthy: census != nil})
-		status.PendingMessages += census.GetPendingMessages()
-		status.PendingMails += census.GetPendingMails()
-	}
-	return status, nil
 }
 
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {

@@ -82,5 +82,6 @@ func (s *Server) addRoutes() {
 	route(s, systemOnly, listActors)
 	route(s, systemOnly, inspectActor)
 	route(s, systemOnly, getClusterStatus)
+	route(s, systemOnly, removeNode)
 	route(s, systemOnly, verifyCluster)
 }

@@ -22,20 +22,15 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
+	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/registry/password"
 	"github.com/tenantry/tenantry/registry/token"
 )
 
-// Cluster is what the API shows of the nodes and their Raft groups.
-type Cluster interface {
-	Nodes() []*record.RosterNode
-	Partitions() []*v1.PartitionStatus
-}
-
 // Config is what a server works with.
 type Config struct {
 	ClusterID string
-	Cluster   Cluster
+	Cluster   *membership.Membership
 	Host      *actors.Host
 	Layout    rules.Layout
 	Keys      *keyring.Keyring
@@ -128,10 +123,8 @@ func (s *Server) obstacle() string {
 	if s.isDraining() {
 		return "shutting down"
 	}
-	for _, partition := range s.Cluster.Partitions() {
-		if partition.Leader == "" {
-			return fmt.Sprintf("partition %d has no leader", partition.Id)
-		}
+	if id := s.Cluster.Leaderless(); id != 0 {
+		return fmt.Sprintf("partition %d has no leader that this node can reach", id)
 	}
 	return ""
 }

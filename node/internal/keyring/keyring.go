@@ -4,6 +4,7 @@
 package keyring
 
 import (
+	"cmp"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/ed25519"
@@ -105,13 +106,13 @@ func (k *Keyring) Unseal(sealed string) (string, error) {
 }
 
 // PeerTLS returns mutual TLS, for both directions, that only holders of the cluster key can complete.
-// Every node makes the same certificate, and trusts nothing else.
-func (k *Keyring) PeerTLS() (*tls.Config, error) {
-	const name = "node.tenantry"
+// Every node makes the same certificate, and trusts nothing else. The server name says which node is calling.
+func (k *Keyring) PeerTLS(node string) (*tls.Config, error) {
+	const domain = ".node.tenantry"
 	key := ed25519.NewKeyFromSeed(k.derive("peers"))
 	template := &x509.Certificate{
 		SerialNumber: big.NewInt(1),
-		DNSNames:     []string{name},
+		DNSNames:     []string{"*" + domain},
 		NotBefore:    time.Unix(0, 0),
 		NotAfter:     time.Date(9999, time.December, 31, 0, 0, 0, 0, time.UTC),
 		KeyUsage:     x509.KeyUsageDigitalSignature,
@@ -129,7 +130,7 @@ func (k *Keyring) PeerTLS() (*tls.Config, error) {
 	trusted.AddCert(certificate)
 	return &tls.Config{
 		MinVersion:   tls.VersionTLS13,
-		ServerName:   name,
+		ServerName:   cmp.Or(node, "new") + domain,
 		Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: key, Leaf: certificate}},
 		RootCAs:      trusted,
 		ClientCAs:    trusted,

@@ -1,4 +1,5 @@
-// Package membership keeps the roster, and runs the Raft groups that it places on this node.
+// Package membership makes nodes a cluster. They tell each other what they know; the leader of the roster decides where
+// replicas belong; and each partition's leader takes its own group there, a safe step at a time.
 //
 // It is not API.
 package membership
@@ -6,164 +7,189 @@ package membership
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
-	"google.golang.org/protobuf/proto"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-// The roster is the one record of Raft group 0.
-const rosterGroup storage.PartitionID = 0
+// RosterGroup is the Raft group whose one record is the roster.
+const RosterGroup storage.PartitionID = 0
 
-var rosterKey = []byte("roster")
+// tick is how often nodes report to each other, and look for a step to take. News makes them do both sooner.
+const tick = 250 * time.Millisecond
 
-// Membership is this node's view of the cluster.
+// ErrRemoved is what a node fails with when it learns that it is no longer part of its cluster.
+var ErrRemoved = errors.New("this node has been removed from its cluster: to join again, start it with an empty data directory")
+
+// Config is what a membership works with.
+type Config struct {
+	Self      partition.NodeID
+	ClusterID string
+	// Group is the pattern of every replica. Its Lead is for all but the roster.
+	Group partition.Config
+	// Changed is called when the roster or an address has changed.
+	Changed func()
+	// Silent is called with the address of a node that has stopped answering without hanging up.
+	Silent func(address string)
+}
+
+// Membership is one node's part in the cluster.
 type Membership struct {
-	mutex  sync.RWMutex
-	roster *record.Roster
-	groups map[storage.PartitionID]*partition.Group
+	config  Config
+	stop    chan struct{}
+	working sync.WaitGroup
+	// amending has the roster changed by one goroutine at a time, and learning has the view saved by one.
+	amending, learning sync.Mutex
+
+	mutex      sync.RWMutex
+	view       *record.View // Replaced, never changed.
+	peers      map[partition.NodeID]*peer
+	replicas   map[storage.PartitionID]*partition.Group
+	rosterTerm *partition.Term
+	stopping   bool
+	news       chan struct{} // Closed and replaced when there is some.
 }
 
-// New returns a view that knows of nothing until it is started.
-func New() *Membership {
-	return &Membership{roster: new(record.Roster), groups: map[storage.PartitionID]*partition.Group{}}
-}
-
-// Start enters this node in the roster and opens its partitions, each as the template says.
-func (m *Membership) Start(ctx context.Context, self *record.RosterNode, partitions int, template partition.Config) error {
-	enrolled := make(chan error, 1)
-	rosterConfig := template
-	rosterConfig.Lead = func(term *partition.Term) error {
-		return m.enrol(term, self, partitions, func(err error) {
-			select {
-			case enrolled <- err:
-			default:
-			}
-		})
+// New returns a membership that has a view and does nothing until it is started.
+func New(view *record.View) *Membership {
+	return &Membership{
+		view: view, stop: make(chan struct{}), news: make(chan struct{}),
+		peers: map[partition.NodeID]*peer{}, replicas: map[storage.PartitionID]*partition.Group{},
 	}
-	if err := m.open(rosterGroup, rosterConfig); err != nil {
+}
+
+// Start opens this node's replicas, and tells the others that it is at the address.
+func (m *Membership) Start(config Config, address string) error {
+	m.config = config
+	own := &record.Whereabouts{Node: string(config.Self), Address: address, Start: whereaboutsIn(m.current(), config.Self).GetStart() + 1}
+	if err := m.adopt(&record.View{Addresses: []*record.Whereabouts{own}}); err != nil {
 		return err
+	}
+	for id := range m.Roster().Placements {
+		if err := m.openIfWanted(storage.PartitionID(id)); err != nil {
+			return err
+		}
+	}
+	config.Group.Network.Offer(record.Greeting_SERVICE_REPORTS, m.answerReports)
+	config.Group.Network.Offer(record.Greeting_SERVICE_AMENDMENT, m.answerAmendment)
+	for id := range m.Roster().Placements {
+		m.repeat(func() { m.tend(storage.PartitionID(id)) })
+	}
+	m.repeat(m.keepInTouch)
+	m.repeat(m.govern)
+	return nil
+}
+
+// repeat does some work whenever there is news, and at every tick unless this node is alone.
+func (m *Membership) repeat(work func()) {
+	m.working.Go(func() {
+		for {
+			news := m.News()
+			work()
+			if !m.rest(news) {
+				return
+			}
+		}
+	})
+}
+
+// rest reports false when it is time to stop.
+func (m *Membership) rest(news <-chan struct{}) bool {
+	var next <-chan time.Time
+	m.mutex.RLock()
+	if len(m.peers) > 0 || len(m.view.Roster.Nodes) > 1 {
+		next = time.After(tick)
+	}
+	m.mutex.RUnlock()
+	select {
+	case <-m.stop:
+	case <-news:
+	case <-next:
 	}
 	select {
-	case err := <-enrolled:
-		if err != nil {
-			return fmt.Errorf("cannot write the roster: %w", err)
-		}
-	case <-ctx.Done():
-		return context.Cause(ctx)
+	case <-m.stop:
+		return false
+	default:
+		return true
 	}
-	for _, placement := range m.current().Placements {
-		if slices.Contains(placement.Nodes, self.Id) {
-			if err := m.open(storage.PartitionID(placement.Partition), template); err != nil {
-				return err
-			}
+}
+
+// News returns a channel that is closed when the view or this node's part in it next changes.
+func (m *Membership) News() <-chan struct{} {
+	m.mutex.RLock()
+	defer m.mutex.RUnlock()
+	return m.news
+}
+
+// change changes what the mutex guards, as news.
+func (m *Membership) change(apply func()) {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	apply()
+	close(m.news)
+	m.news = make(chan struct{})
+}
+
+func (m *Membership) announce() { m.change(func() {}) }
+
+// Await returns once a condition holds, or with the context's cause.
+func (m *Membership) Await(ctx context.Context, holds func() bool) error {
+	for news := m.News(); !holds(); news = m.News() {
+		select {
+		case <-news:
+		case <-time.After(tick / 10):
+		case <-ctx.Done():
+			return context.Cause(ctx)
 		}
 	}
 	return nil
 }
 
-func (m *Membership) enrol(term *partition.Term, self *record.RosterNode, partitions int, done func(error)) error {
-	roster := new(record.Roster)
-	found, err := term.State().Load(rosterKey, roster)
-	if err != nil {
-		return err
-	}
-	for id := 1; !found && id <= partitions; id++ {
-		roster.Placements = append(roster.Placements, &record.Placement{Partition: uint32(id), Nodes: []string{self.Id}})
-	}
-	roster.Nodes = append(slices.DeleteFunc(roster.Nodes, func(node *record.RosterNode) bool { return node.Id == self.Id }), self)
-	value, err := proto.Marshal(roster)
-	if err != nil {
-		return err
-	}
-	term.Commit(&record.Commit{Writes: []*record.Write{{Key: rosterKey, Value: value}}}, func(err error) {
-		if err == nil {
-			m.mutex.Lock()
-			m.roster = roster
-			m.mutex.Unlock()
-		}
-		done(err)
+// A stopping node waits this long for others to take over.
+const longestHandover = 5 * time.Second
+
+// Resign hands over every partition that another voter can take, and keeps them from coming back.
+func (m *Membership) Resign() {
+	m.change(func() { m.stopping = true })
+	ctx, cancel := context.WithTimeout(context.Background(), longestHandover)
+	defer cancel()
+	_ = m.Await(ctx, func() bool { // After that, the others elect a leader as they would after a crash.
+		return !slices.ContainsFunc(m.ownReport().Replicas, func(replica *record.ReplicaReport) bool {
+			return replica.Leads && slices.ContainsFunc(replica.Members, func(member *record.GroupMember) bool {
+				return member.Votes && member.Replica != replica.Replica && m.isFitToLead(nodeOf(member.Replica))
+			})
+		})
 	})
-	return nil
 }
 
-func (m *Membership) open(id storage.PartitionID, config partition.Config) error {
-	config.ID, config.Found = id, true
-	group, err := partition.Open(config)
-	if err == nil {
-		m.mutex.Lock()
-		m.groups[id] = group
-		m.mutex.Unlock()
-	}
-	return err
-}
-
-func (m *Membership) current() *record.Roster {
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	return m.roster
-}
-
-func (m *Membership) openGroups() map[storage.PartitionID]*partition.Group {
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	return maps.Clone(m.groups)
-}
-
-// Nodes returns the roster's nodes.
-func (m *Membership) Nodes() []*record.RosterNode { return m.current().Nodes }
-
-// Addresses implements actors.Directory.
-func (m *Membership) Addresses() map[partition.NodeID]string {
-	addresses := map[partition.NodeID]string{}
-	for _, node := range m.Nodes() {
-		addresses[partition.NodeID(node.Id)] = node.Address
-	}
-	return addresses
-}
-
-// LeaderAddress implements actors.Directory.
-func (m *Membership) LeaderAddress(id storage.PartitionID) (string, bool) {
-	group := m.openGroups()[id]
-	if group == nil {
-		return "", false
-	}
-	address, known := m.Addresses()[group.Leader()]
-	return address, known
-}
-
-// RaftAddress returns where a node's Raft groups listen.
-func (m *Membership) RaftAddress(node partition.NodeID) (string, bool) {
-	address, err := NextPort(m.Addresses()[node])
-	return address, err == nil
-}
-
-// Partitions describes every Raft group.
-func (m *Membership) Partitions() []*v1.PartitionStatus {
-	groups := m.openGroups()
-	var all []*v1.PartitionStatus
-	for _, id := range slices.Sorted(maps.Keys(groups)) {
-		status := &v1.PartitionStatus{Id: uint32(id), Leader: string(groups[id].Leader())}
-		for _, voter := range groups[id].Voters() {
-			status.Voters = append(status.Voters, string(voter))
-		}
-		all = append(all, status)
-	}
-	return all
-}
-
-// Close stops every group in the given way.
+// Close stops every replica in the given way.
 func (m *Membership) Close(stop func(*partition.Group) error) error {
-	var errs []error
-	for _, group := range m.openGroups() {
-		errs = append(errs, stop(group))
+	close(m.stop)
+	m.working.Wait()
+	var closing errgroup.Group
+	for _, group := range m.openReplicas() {
+		closing.Go(func() error { return stop(group) })
 	}
-	return errors.Join(errs...)
+	return closing.Wait()
 }
+
+func (m *Membership) openReplicas() map[storage.PartitionID]*partition.Group {
+	m.mutex.RLock()
+	defer m.mutex.RUnlock()
+	return maps.Clone(m.replicas)
+}
+
+func (m *Membership) replica(id storage.PartitionID) *partition.Group {
+	m.mutex.RLock()
+	defer m.mutex.RUnlock()
+	return m.replicas[id]
+}
+
+func nodeOf(replica string) partition.NodeID { return partition.ReplicaID(replica).Node() }

@@ -45,6 +45,8 @@ const (
 	// AdminServiceGetClusterStatusProcedure is the fully-qualified name of the AdminService's
 	// GetClusterStatus RPC.
 	AdminServiceGetClusterStatusProcedure = "/tenantry.v1.AdminService/GetClusterStatus"
+	// AdminServiceRemoveNodeProcedure is the fully-qualified name of the AdminService's RemoveNode RPC.
+	AdminServiceRemoveNodeProcedure = "/tenantry.v1.AdminService/RemoveNode"
 	// AdminServiceVerifyProcedure is the fully-qualified name of the AdminService's Verify RPC.
 	AdminServiceVerifyProcedure = "/tenantry.v1.AdminService/Verify"
 )
@@ -60,6 +62,8 @@ type AdminServiceClient interface {
 	// Shows where an actor lives, what it holds and what it has yet to send.
 	InspectActor(context.Context, *v1.InspectActorRequest) (*v1.InspectActorResponse, error)
 	GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error)
+	// Moves a node's replicas to others, whether it is alive or dead, and returns once it is out of the cluster for good.
+	RemoveNode(context.Context, *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
@@ -109,6 +113,12 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
+		removeNode: connect.NewClient[v1.RemoveNodeRequest, v1.RemoveNodeResponse](
+			httpClient,
+			baseURL+AdminServiceRemoveNodeProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("RemoveNode")),
+			connect.WithClientOptions(opts...),
+		),
 		verify: connect.NewClient[v1.VerifyRequest, v1.VerifyResponse](
 			httpClient,
 			baseURL+AdminServiceVerifyProcedure,
@@ -126,6 +136,7 @@ type adminServiceClient struct {
 	listActors       *connect.Client[v1.ListActorsRequest, v1.ListActorsResponse]
 	inspectActor     *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
 	getClusterStatus *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
+	removeNode       *connect.Client[v1.RemoveNodeRequest, v1.RemoveNodeResponse]
 	verify           *connect.Client[v1.VerifyRequest, v1.VerifyResponse]
 }
 
@@ -174,6 +185,15 @@ func (c *adminServiceClient) GetClusterStatus(ctx context.Context, req *v1.GetCl
 	return nil, err
 }
 
+// RemoveNode calls tenantry.v1.AdminService.RemoveNode.
+func (c *adminServiceClient) RemoveNode(ctx context.Context, req *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error) {
+	response, err := c.removeNode.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Verify calls tenantry.v1.AdminService.Verify.
 func (c *adminServiceClient) Verify(ctx context.Context, req *v1.VerifyRequest) (*v1.VerifyResponse, error) {
 	response, err := c.verify.CallUnary(ctx, connect.NewRequest(req))
@@ -194,6 +214,8 @@ type AdminServiceHandler interface {
 	// Shows where an actor lives, what it holds and what it has yet to send.
 	InspectActor(context.Context, *v1.InspectActorRequest) (*v1.InspectActorResponse, error)
 	GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error)
+	// Moves a node's replicas to others, whether it is alive or dead, and returns once it is out of the cluster for good.
+	RemoveNode(context.Context, *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
@@ -239,6 +261,12 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
+	adminServiceRemoveNodeHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceRemoveNodeProcedure,
+		svc.RemoveNode,
+		connect.WithSchema(adminServiceMethods.ByName("RemoveNode")),
+		connect.WithHandlerOptions(opts...),
+	)
 	adminServiceVerifyHandler := connect.NewUnaryHandlerSimple(
 		AdminServiceVerifyProcedure,
 		svc.Verify,
@@ -258,6 +286,8 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 			adminServiceInspectActorHandler.ServeHTTP(w, r)
 		case AdminServiceGetClusterStatusProcedure:
 			adminServiceGetClusterStatusHandler.ServeHTTP(w, r)
+		case AdminServiceRemoveNodeProcedure:
+			adminServiceRemoveNodeHandler.ServeHTTP(w, r)
 		case AdminServiceVerifyProcedure:
 			adminServiceVerifyHandler.ServeHTTP(w, r)
 		default:
@@ -287,6 +317,10 @@ func (UnimplementedAdminServiceHandler) InspectActor(context.Context, *v1.Inspec
 
 func (UnimplementedAdminServiceHandler) GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.GetClusterStatus is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) RemoveNode(context.Context, *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.RemoveNode is not implemented"))
 }
 
 func (UnimplementedAdminServiceHandler) Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error) {

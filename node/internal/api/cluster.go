@@ -1,0 +1,84 @@
+package api
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// census asks all nodes at once. One that does not answer is left out.
+func (s *Server) census(ctx context.Context, question *record.TakeCensus) map[partition.NodeID]*record.Census {
+	answers := map[partition.NodeID]*record.Census{}
+	var mutex sync.Mutex
+	var asking sync.WaitGroup
+	for node, address := range s.Cluster.Addresses() {
+		asking.Go(func() {
+			if answer, err := s.Host.Census(ctx, node, address, question); err == nil {
+				mutex.Lock()
+				defer mutex.Unlock()
+				answers[node] = answer
+			}
+		})
+	}
+	asking.Wait()
+	return answers
+}
+
+func totalOf(answers map[partition.NodeID]*record.Census) *record.Census {
+	total := new(record.Census)
+	for _, census := range answers {
+		total.PendingMessages += census.PendingMessages
+		total.PendingMails += census.PendingMails
+		total.PostedMessages += census.PostedMessages
+	}
+	return total
+}
+
+func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
+	answers, addresses := c.census(ctx, &record.TakeCensus{}), c.Cluster.Addresses()
+	total := totalOf(answers)
+	status := &v1.GetClusterStatusResponse{PendingMessages: total.PendingMessages, PendingMails: total.PendingMails}
+	if status.PendingMessages == 0 && len(answers) == len(addresses) { // One count can miss a message on the move.
+		again := totalOf(c.census(ctx, &record.TakeCensus{}))
+		status.PendingMessages = max(again.PendingMessages, again.PostedMessages-min(again.PostedMessages, total.PostedMessages))
+	}
+	for _, node := range c.Cluster.Roster().Nodes {
+		id := partition.NodeID(node.Id)
+		status.Nodes = append(status.Nodes, &v1.NodeStatus{Id: node.Id, Address: addresses[id], Healthy: answers[id] != nil, Leaving: node.Leaving})
+	}
+	status.Partitions = c.Cluster.Partitions()
+	for _, group := range status.Partitions {
+		if leader := answers[partition.NodeID(group.Leader)]; leader == nil || (group.Id != 0 && !slices.Contains(leader.Partitions, group.Id)) {
+			group.Leader = ""
+		}
+	}
+	return status, nil
+}
+
+func removeNode(ctx context.Context, c *call, request *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error) {
+	if err := c.Cluster.Amend(ctx, &record.Amendment{RemoveNode: request.NodeId}); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, longestWait,
+		reason.PartitionUnavailable.Errorf("the node is still being drained, and that goes on: retry to wait on"))
+	defer cancel()
+	if err := c.Cluster.Await(ctx, func() bool { return slices.Contains(c.Cluster.Roster().Removed, request.NodeId) }); err != nil {
+		return nil, err
+	}
+	c.awaitSpread(ctx)
+	return &v1.RemoveNodeResponse{}, nil
+}
+
+// awaitSpread gives a change of the roster a moment to reach every node that is up, so that the next call sees it anywhere.
+func (s *Server) awaitSpread(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	version := s.Cluster.Roster().Version
+	_ = s.Cluster.Await(ctx, func() bool { return s.Cluster.HaveHeard(version) }) // The change is committed either way.
+}

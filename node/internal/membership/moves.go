@@ -1,0 +1,114 @@
+package membership
+
+import (
+	"slices"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// move is one change to a Raft group.
+type move string
+
+const (
+	stay     move = ""
+	add      move = "add"
+	promote  move = "promote"
+	remove   move = "remove"
+	handOver move = "hand over"
+)
+
+func votersOf(placement *record.Placement) []string { return placement.Replicas[:placement.Voters] }
+
+func isPlaced(leader *record.ReplicaReport, placement *record.Placement) bool {
+	return leader.GetReplica() == placement.Replicas[0] && len(leader.Members) == len(placement.Replicas) &&
+		!slices.ContainsFunc(placement.Replicas, func(replica string) bool {
+			member := memberIn(leader, replica)
+			return member == nil || (!member.Votes && slices.Contains(votersOf(placement), replica))
+		})
+}
+
+// nextMove returns what a leader should do next to reach a placement. No move leaves fewer than a majority of the voters in step.
+func nextMove(leader *record.ReplicaReport, placement *record.Placement, isFit func(partition.NodeID) bool) (move, partition.ReplicaID) {
+	g := group{leader, placement}
+	successor := g.successor(isFit)
+	if !isFit(nodeOf(leader.Replica)) && successor != "" {
+		return handOver, successor
+	}
+	for _, replica := range placement.Replicas {
+		if memberIn(leader, replica) == nil {
+			return add, partition.ReplicaID(replica)
+		}
+	}
+	for _, replica := range votersOf(placement) {
+		if member := memberIn(leader, replica); !member.Votes && member.InStep && g.mayGrow() {
+			return promote, partition.ReplicaID(replica)
+		}
+	}
+	for _, member := range leader.Members {
+		switch {
+		case !g.mayDrop(member):
+		case member.Replica != leader.Replica:
+			return remove, partition.ReplicaID(member.Replica)
+		case successor != "":
+			return handOver, successor
+		}
+	}
+	if string(successor) == placement.Replicas[0] {
+		return handOver, successor
+	}
+	return stay, ""
+}
+
+type group struct {
+	leader    *record.ReplicaReport
+	placement *record.Placement
+}
+
+func (g group) count(counts func(*record.GroupMember) bool) (count int) {
+	for _, member := range g.leader.Members {
+		if counts(member) {
+			count++
+		}
+	}
+	return count
+}
+
+func (g group) shouldVote(member *record.GroupMember) bool {
+	return slices.Contains(votersOf(g.placement), member.Replica)
+}
+
+// successor returns the voter that is first in line to lead, or "".
+func (g group) successor(isFit func(partition.NodeID) bool) partition.ReplicaID {
+	line := slices.Clone(g.placement.Replicas)
+	for _, member := range g.leader.Members {
+		line = append(line, member.Replica)
+	}
+	mustGo := !isFit(nodeOf(g.leader.Replica))
+	for i, replica := range line {
+		member := memberIn(g.leader, replica)
+		if member.GetVotes() && member.InStep && replica != g.leader.Replica && isFit(nodeOf(replica)) && (mustGo || i < len(g.placement.Replicas)) {
+			return partition.ReplicaID(replica)
+		}
+	}
+	return ""
+}
+
+// mayGrow keeps a sole voter alone until all that should vote are ready, since two voters are less available than one.
+func (g group) mayGrow() bool {
+	ready := g.count(func(member *record.GroupMember) bool { return g.shouldVote(member) && member.InStep })
+	isAlone := g.count((*record.GroupMember).GetVotes) == 1
+	return !isAlone || ready == int(g.placement.Voters) || !slices.Contains(g.placement.Replicas, g.leader.Replica)
+}
+
+// mayDrop lets a voter go once its replacement votes; sooner if it is of no use anyway, or is in its replacement's way.
+func (g group) mayDrop(member *record.GroupMember) bool {
+	if slices.Contains(g.placement.Replicas, member.Replica) || !member.Votes {
+		return !slices.Contains(g.placement.Replicas, member.Replica)
+	}
+	remaining := func(other *record.GroupMember) bool { return other.Votes && other != member }
+	inStep := g.count(func(other *record.GroupMember) bool { return remaining(other) && other.InStep })
+	isReplaced := g.count(func(other *record.GroupMember) bool { return other.Votes && g.shouldVote(other) }) == int(g.placement.Voters)
+	isInTheWay := slices.ContainsFunc(g.placement.Replicas, func(replica string) bool { return nodeOf(replica) == nodeOf(member.Replica) })
+	return 2*inStep > g.count(remaining) && (isReplaced || isInTheWay || (!member.InStep && inStep > 1))
+}

@@ -1,0 +1,123 @@
+package membership
+
+import (
+	"cmp"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+func (m *Membership) ownReplicaIn(placement *record.Placement) partition.ReplicaID {
+	for _, replica := range placement.Replicas {
+		if nodeOf(replica) == m.config.Self {
+			return partition.ReplicaID(replica)
+		}
+	}
+	return ""
+}
+
+// openIfWanted opens the replica that the data directory holds, else the one that the roster places here, if any.
+func (m *Membership) openIfWanted(id storage.PartitionID) error {
+	config := m.config.Group
+	held, err := partition.Held(config.Data, id)
+	if config.ID, config.Replica = id, cmp.Or(held, m.ownReplicaIn(m.Roster().Placements[id])); err != nil || config.Replica == "" {
+		return err
+	}
+	config.Found = config.Replica == FoundingReplica(m.config.Self)
+	config.Lead = func(term *partition.Term) error {
+		defer m.announce()
+		if id == RosterGroup {
+			return m.leadRoster(term)
+		}
+		return m.config.Group.Lead(term)
+	}
+	group, err := partition.Open(config)
+	if err == nil {
+		m.change(func() { m.replicas[id] = group })
+	}
+	return err
+}
+
+// tend brings this node's part in one Raft group a step closer to the roster.
+func (m *Membership) tend(id storage.PartitionID) {
+	var err error
+	switch group, placement := m.replica(id), m.Roster().Placements[id]; {
+	case group == nil:
+		if m.ownReplicaIn(placement) != "" {
+			err = m.openIfWanted(id)
+		}
+	case group.Replica() != m.ownReplicaIn(placement) && m.isDismissed(id, group.Replica()):
+		m.change(func() { delete(m.replicas, id) })
+		err = cmp.Or(group.Abandon(), partition.Erase(m.config.Group.Data, id))
+	default:
+		m.steer(group, placement)
+	}
+	if err != nil {
+		m.config.Group.Fail(err)
+	}
+}
+
+// isDismissed reports whether a leader that knows the roster has committed a configuration without the replica.
+func (m *Membership) isDismissed(id storage.PartitionID, replica partition.ReplicaID) bool {
+	leader := m.leaderReport(id)
+	return leader != nil && memberIn(leader, string(replica)) == nil && m.HaveHeard(m.Roster().Version)
+}
+
+func memberIn(report *record.ReplicaReport, replica string) *record.GroupMember {
+	for _, member := range report.GetMembers() {
+		if member.Replica == replica {
+			return member
+		}
+	}
+	return nil
+}
+
+func (m *Membership) steer(group *partition.Group, placement *record.Placement) {
+	report := group.Report()
+	if !report.Leads {
+		return
+	}
+	next, replica := nextMove(report, placement, m.isFitToLead)
+	if next == stay {
+		return
+	}
+	err := map[move]func(partition.ReplicaID) error{add: group.Add, promote: group.Promote, remove: group.Remove, handOver: group.HandOver}[next](replica)
+	m.config.Group.Logger.Debug("changed a Raft group", "partition", report.Partition, "move", next, "replica", replica, "error", err)
+	if err == nil {
+		m.announce()
+	}
+}
+
+// Partitions describes every Raft group: as its leader does, else as some replica remembers it.
+func (m *Membership) Partitions() (all []*v1.PartitionStatus) {
+	for i, placement := range m.Roster().Placements {
+		id := storage.PartitionID(i)
+		reports, leader := m.replicaReports(id), m.leaderReport(id)
+		status := &v1.PartitionStatus{Id: uint32(id), Leader: string(nodeOf(leader.GetReplica())), Moving: !isPlaced(leader, placement)}
+		for _, member := range cmp.Or(append([]*record.ReplicaReport{leader}, reports...)...).GetMembers() {
+			replica := &v1.ReplicaStatus{Node: string(nodeOf(member.Replica)), Votes: member.Votes, Lag: member.Lag}
+			for _, own := range reports {
+				if own.Replica == member.Replica && own.Applied < leader.GetApplied() {
+					replica.Lag = max(replica.Lag, leader.Applied-own.Applied)
+				}
+			}
+			if status.Replicas = append(status.Replicas, replica); member.Votes {
+				status.Voters = append(status.Voters, replica.Node)
+			}
+		}
+		all = append(all, status)
+	}
+	return all
+}
+
+// Leaderless returns a partition that this node knows no leader of, or 0.
+func (m *Membership) Leaderless() storage.PartitionID {
+	for id := storage.PartitionID(1); int(id) < len(m.Roster().Placements); id++ {
+		if node, _ := m.Leader(id); node == "" || !m.isHealthy(node) {
+			return id
+		}
+	}
+	return 0
+}

@@ -1,0 +1,204 @@
+package membership
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+var rosterKey = []byte("roster")
+
+const amendmentTimeout = 3 * time.Second
+
+var errNoRosterLeader = reason.PartitionUnavailable.Errorf("the roster has no leader that answers: bring a majority of the nodes back, and retry")
+
+// leadRoster begins a term of the roster's group. An earlier leader may have committed a roster and told nobody.
+func (m *Membership) leadRoster(term *partition.Term) error {
+	stored := new(record.Roster)
+	if _, err := term.State().Load(rosterKey, stored); err != nil {
+		return err
+	}
+	m.learn(&record.View{Roster: stored})
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	m.rosterTerm = term
+	return nil
+}
+
+// amend commits a changed copy of the roster, with its placements planned anew, if this node leads the roster.
+func (m *Membership) amend(change, check func(*record.Roster) error) error {
+	m.amending.Lock()
+	defer m.amending.Unlock()
+	m.mutex.RLock()
+	term, before := m.rosterTerm, m.view.Roster
+	m.mutex.RUnlock()
+	if term == nil {
+		return errNoRosterLeader
+	}
+	select {
+	case <-term.Ended():
+		return errNoRosterLeader
+	default:
+	}
+	after := proto.CloneOf(before)
+	after.Version++
+	if err := change(after); err != nil {
+		return err
+	}
+	plan(after, m.isHealthy, m.voting)
+	if after.Version--; proto.Equal(before, after) {
+		return nil
+	}
+	after.Version++
+	value, err := proto.Marshal(after)
+	if err = cmp.Or(err, check(after)); err != nil {
+		return err
+	}
+	landed := make(chan error, 1)
+	term.Commit(&record.Commit{Writes: []*record.Write{{Key: rosterKey, Value: value}}}, func(err error) { landed <- err })
+	if <-landed != nil {
+		return errNoRosterLeader
+	}
+	m.learn(&record.View{Roster: after})
+	return nil
+}
+
+func (m *Membership) voting(id storage.PartitionID) (replicas []string) {
+	for _, member := range m.leaderReport(id).GetMembers() {
+		if member.Votes {
+			replicas = append(replicas, member.Replica)
+		}
+	}
+	return replicas
+}
+
+// govern takes in the applicants that can be reached, and strikes off the leaving nodes that hold nothing any more.
+func (m *Membership) govern() {
+	m.mutex.RLock()
+	heard := slices.Sorted(maps.Keys(m.peers))
+	m.mutex.RUnlock()
+	_ = m.amend(func(roster *record.Roster) error { // Whoever leads at the next tick tries again.
+		for _, node := range heard {
+			if entryIn(roster, node) == nil && !slices.Contains(roster.Removed, string(node)) && m.isHealthy(node) {
+				roster.Nodes = append(roster.Nodes, &record.RosterNode{Id: string(node)})
+			}
+		}
+		for _, node := range slices.Clone(roster.Nodes) {
+			if node.Leaving && m.holdsNothing(partition.NodeID(node.Id)) {
+				roster.Nodes = slices.DeleteFunc(roster.Nodes, func(other *record.RosterNode) bool { return other == node })
+				roster.Removed = append(roster.Removed, node.Id)
+			}
+		}
+		return nil
+	}, func(*record.Roster) error { return nil })
+}
+
+// holdsNothing also waits for the replacements, so that a removal which has ended has restored every copy.
+func (m *Membership) holdsNothing(node partition.NodeID) bool {
+	roster := m.Roster()
+	for id, placement := range roster.Placements {
+		leader := m.leaderReport(storage.PartitionID(id))
+		isThere := func(member *record.GroupMember) bool { return nodeOf(member.Replica) == node }
+		isAwaited := func(replica string) bool {
+			return !memberIn(leader, replica).GetVotes() && m.isHealthy(nodeOf(replica))
+		}
+		if leader == nil || slices.ContainsFunc(leader.Members, isThere) || (len(m.voting(storage.PartitionID(id))) > 1 && slices.ContainsFunc(votersOf(placement), isAwaited)) {
+			return false
+		}
+	}
+	return m.HaveHeard(roster.Version)
+}
+
+func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
+	var wanted record.Amendment
+	if connection.SetDeadline(time.Now().Add(amendmentTimeout)) != nil || partition.ReadFrame(connection, &wanted) != nil {
+		return
+	}
+	err := m.amend(func(roster *record.Roster) error {
+		if keys := wanted.Keys; keys != nil {
+			roster.Keys = laterKeys(cmp.Or(roster.Keys, new(record.KeyGenerations)), keys)
+			return nil
+		}
+		return markLeaving(roster, wanted.RemoveNode)
+	}, func(after *record.Roster) error {
+		if wanted.Keys != nil {
+			return nil
+		}
+		return m.checkMajorities(after)
+	})
+	answer := &record.Amended{Roster: m.Roster()}
+	if refused, is := errors.AsType[*reason.Error](err); is {
+		answer.Refusal = &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}
+	} else if err != nil {
+		return
+	}
+	_ = partition.WriteFrame(connection, answer) // The asker tries again.
+}
+
+func laterKeys(keys, wanted *record.KeyGenerations) *record.KeyGenerations {
+	keys.SystemToken = max(keys.SystemToken, wanted.SystemToken)
+	if wanted.Signing > keys.Signing {
+		keys.Signing, keys.PreviousSigningUntil = wanted.Signing, wanted.PreviousSigningUntil
+	}
+	return keys
+}
+
+func markLeaving(roster *record.Roster, id string) error {
+	entry := entryIn(roster, partition.NodeID(id))
+	switch {
+	case slices.Contains(roster.Removed, id):
+		return nil
+	case entry == nil:
+		return reason.InvalidField.Errorf("nodeId %q is not a node of this cluster: the cluster's status lists them", id)
+	}
+	entry.Leaving = true
+	if !slices.ContainsFunc(roster.Nodes, func(node *record.RosterNode) bool { return !node.Leaving }) {
+		return reason.MajorityNeeded.Errorf("%s is the last node, and without it there is no majority: add another first", id)
+	}
+	return nil
+}
+
+func (m *Membership) checkMajorities(after *record.Roster) error {
+	for id, placement := range after.Placements {
+		down := slices.DeleteFunc(slices.Clone(votersOf(placement)), func(replica string) bool { return m.isHealthy(nodeOf(replica)) })
+		if 2*len(down) >= int(placement.Voters) {
+			return reason.MajorityNeeded.Errorf("partition %d would lose its majority, since node %s is down: bring that back, or remove it, first", id, nodeOf(down[0]))
+		}
+	}
+	return nil
+}
+
+// Amend has the roster's leader make a change, wherever it is. The same change can be asked for again.
+func (m *Membership) Amend(ctx context.Context, wanted *record.Amendment) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, amendmentTimeout, errNoRosterLeader)
+	defer cancel()
+	var outcome error
+	err := m.Await(ctx, func() bool {
+		leader, _ := m.Leader(RosterGroup)
+		connection, err := m.config.Group.Network.Dial(leader, &record.Greeting{Service: record.Greeting_SERVICE_AMENDMENT})
+		if err != nil {
+			return false
+		}
+		defer func() { _ = connection.Close() }()
+		var answer record.Amended
+		if partition.Exchange(connection, wanted, &answer, amendmentTimeout/2) != nil {
+			return false
+		}
+		m.learn(&record.View{Roster: answer.Roster})
+		outcome = rules.ErrorOf(answer.Refusal)
+		return !errors.Is(outcome, reason.PartitionUnavailable)
+	})
+	return cmp.Or(err, outcome)
+}

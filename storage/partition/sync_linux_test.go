@@ -1,0 +1,70 @@
+package partition
+
+import (
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/raft"
+)
+
+// unsynced returns how many kilobytes of a database's write-ahead files are in memory and not on disk.
+// Badger maps those files, so the kernel can tell.
+func (r *replica) unsynced(database string) (kilobytes int) {
+	mappings, err := os.ReadFile("/proc/self/smaps")
+	check(r.t, err)
+	isOurs := false
+	for line := range strings.Lines(string(mappings)) {
+		switch words := strings.Fields(line); {
+		case !strings.HasSuffix(words[0], ":"):
+			isOurs = strings.Contains(line, filepath.Join(r.data.Path, database)+"/") && strings.HasSuffix(line, ".mem\n")
+		case isOurs && strings.HasSuffix(words[0], "_Dirty:"):
+			dirty, _ := strconv.Atoi(words[1])
+			kilobytes += dirty
+		}
+	}
+	return kilobytes
+}
+
+// newReplicaOnDisk also shows that unsynced can tell: the state is not synced until it is asked to be.
+func newReplicaOnDisk(t *testing.T) *replica {
+	r := newReplica(t)
+	for tries := 0; r.unsynced("state") == 0; tries++ { // A checkpoint may come in between.
+		if check(t, commit(r.term, put("k", "v"))); tries == 10 {
+			t.Skip("this kernel does not tell which pages are unsynced")
+		}
+	}
+	if check(t, r.data.State.Sync()); r.unsynced("state") > 0 {
+		t.Skip("the temporary directory is not on a disk")
+	}
+	return r
+}
+
+func TestACommitIsOnDiskWhenItIsDone(t *testing.T) {
+	r := newReplicaOnDisk(t)
+	for range 5 { // Too few for a checkpoint, which would write to the log too.
+		unsynced := make(chan int)
+		r.term.Commit(put("k", "v"), func(error) { unsynced <- r.unsynced("log") })
+		if kilobytes := <-unsynced; kilobytes > 0 {
+			t.Fatalf("%d kB of the log are not on disk", kilobytes)
+		}
+	}
+}
+
+func TestAVoteIsOnDiskWhenItIsGiven(t *testing.T) {
+	r := newReplicaOnDisk(t)
+	const term = 100
+	candidate := []byte("only/1")
+	request := &raft.RequestVoteRequest{
+		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: candidate, Addr: candidate}, Term: term, LastLogTerm: term, LeadershipTransfer: true,
+	}
+	var response raft.RequestVoteResponse
+	check(t, r.group.transport.RequestVote("only/1", "only/1", request, &response))
+	kilobytes := r.unsynced("log")
+	voted, err := r.group.machine.checkpoints.log.GetUint64([]byte("LastVoteTerm"))
+	if check(t, err); !response.Granted || voted < term || kilobytes > 0 {
+		t.Fatalf("granted: %t; the log has a vote in term %d, and %d kB that are not on disk", response.Granted, voted, kilobytes)
+	}
+}

@@ -1,0 +1,133 @@
+package partition
+
+import (
+	"io"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
+)
+
+const (
+	connectionsPerPeer = 3
+	resendPause        = 50 * time.Millisecond
+)
+
+// transport is a group's raft.Transport. It notes how far each replica has come, which Raft keeps to itself.
+type transport struct {
+	*raft.NetworkTransport
+	group *Group
+
+	mutex    sync.Mutex
+	progress map[raft.ServerID]progress
+}
+
+type progress struct {
+	term, matched uint64
+	answered      time.Time
+}
+
+func newTransport(group *Group, logger hclog.Logger) *transport {
+	return &transport{group: group, progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: group.config.Network.openLane(group.config.ID, group.config.Replica),
+		Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
+		MaxRPCsInFlight: 1, // A term has one entry under way at a time, so a pipeline would stand empty.
+	})}
+}
+
+// AppendEntries keeps trying a replica that is down. After errors Raft would pause for up to ten seconds,
+// during which a node that is back could not help to make a majority.
+func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	isHeartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	err := t.NetworkTransport.AppendEntries(id, target, request, response)
+	for err != nil && !isHeartbeat && t.isWanted(id, request.Term) {
+		time.Sleep(resendPause)
+		err = t.NetworkTransport.AppendEntries(id, target, request, response)
+	}
+	if err == nil && response.Success {
+		t.note(id, request.Term, request.PrevLogEntry+uint64(len(request.Entries)))
+	}
+	return err
+}
+
+func (t *transport) isWanted(id raft.ServerID, term uint64) bool {
+	running := t.group.running.Load()
+	return running != nil && running.State() == raft.Leader && running.CurrentTerm() == term &&
+		slices.ContainsFunc(t.group.servers(), func(server raft.Server) bool { return server.ID == id })
+}
+
+func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
+	err := t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
+	if err == nil && response.Success {
+		t.note(id, request.Term, request.LastLogIndex)
+	}
+	return err
+}
+
+func (t *transport) note(id raft.ServerID, term, matched uint64) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	if known := t.progress[id]; known.term == term {
+		matched = max(matched, known.matched)
+	}
+	t.progress[id] = progress{term, matched, time.Now()}
+}
+
+func (t *transport) progressOf(id raft.ServerID, term uint64) progress {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	if known := t.progress[id]; known.term == term {
+		return known
+	}
+	return progress{}
+}
+
+// follows sends a heartbeat of its own, and reports whether the voter is still in the term.
+func (t *transport) follows(voter ReplicaID, term uint64) bool {
+	self := []byte(t.group.config.Replica)
+	request := &raft.AppendEntriesRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: self, Addr: self}, Term: term}
+	var response raft.AppendEntriesResponse
+	err := t.NetworkTransport.AppendEntries(raft.ServerID(voter), raft.ServerAddress(voter), request, &response)
+	return err == nil && response.Success && response.Term == term
+}
+
+// lane is one replica's raft.StreamLayer. Raft knows peers by replica id alone; an address is looked up when it is dialled.
+type lane struct {
+	network  *Network
+	id       storage.PartitionID
+	replica  ReplicaID
+	incoming chan net.Conn
+	closed   chan struct{}
+}
+
+func (l *lane) Accept() (net.Conn, error) {
+	select {
+	case connection := <-l.incoming:
+		return connection, nil
+	case <-l.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *lane) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	return l.network.Dial(ReplicaID(peer).Node(), &record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
+}
+
+func (l *lane) Close() error {
+	close(l.closed)
+	l.network.closeLane(l)
+	return nil
+}
+
+func (l *lane) Addr() net.Addr { return replicaAddress(l.replica) }
+
+type replicaAddress ReplicaID
+
+func (replicaAddress) Network() string  { return "tenantry" }
+func (a replicaAddress) String() string { return string(a) }

@@ -1,0 +1,45 @@
+package cli_test
+
+import (
+	"errors"
+	"fmt"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
+	t.Parallel()
+	first := rig.NewProcess(t) // Never started: it lends its addresses.
+	var ports, servers []string
+	for _, at := range []rig.Addresses{first.Addresses, rig.Reserve(t), rig.Reserve(t)} {
+		ports, servers = append(ports, strings.TrimPrefix(at.API, "127.0.0.1:")), append(servers, at.API)
+	}
+	settings := append(environment(t.TempDir(), first), "TENANTRY_PORTS="+strings.Join(ports, " "), "TENANTRY_SERVER="+strings.Join(servers, ","))
+	script := exec.Command(root+"/deploy/three-nodes.sh", first.DataDir)
+	script.Env = settings
+	printed := rig.Call(script.StdoutPipe()).OK(t)
+	rig.Check(t, script.Start())
+	defer func() { rig.Check(t, errors.Join(script.Process.Signal(syscall.SIGTERM), script.Wait())) }()
+	var pid int
+	rig.Call(fmt.Fscanf(printed, "Node 1 is process %d", &pid)).OK(t)
+	run := func(arguments ...string) (string, error) {
+		command := exec.Command(rig.Binary(), arguments...)
+		command.Env = settings
+		output, err := command.CombinedOutput()
+		return string(output), err
+	}
+	rig.Eventually(t, "the cluster answers", func() bool {
+		_, err := run("cluster", "status")
+		return err == nil
+	})
+	dead := rig.Connect(t, first.SystemToken(), servers...).AwaitSteady(3).Nodes[0].Id
+
+	rig.Check(t, syscall.Kill(pid, syscall.SIGKILL))
+	rig.Call(run("login", "create", "ann", "--no-password", "--system")).OK(t)
+	rig.Contains(t, rig.Call(run("cluster", "remove", dead, "--yes")).OK(t), "Removed node "+dead)
+	rig.Equal(t, strings.Contains(rig.Call(run("cluster", "status")).OK(t), dead), false)
+}

@@ -1,0 +1,76 @@
+package cluster_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/tenantry/tenantry/client"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestNoReplyLeavesBeforeAMajorityHasSynced(t *testing.T) {
+	for _, size := range []int{1, 3} {
+		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
+			t.Parallel()
+			first := rig.Prepare(t)
+			first.Config.Partitions = 1
+			nodes, disks := []*rig.Node{first}, make([]sync.Mutex, size)
+			for i := range size {
+				if i > 0 {
+					nodes = append(nodes, first.Joiner())
+				}
+				nodes[i].Tuning.BeforeLogSync = func() {
+					disks[i].Lock()
+					defer disks[i].Unlock()
+				}
+				nodes[i].Start()
+			}
+			first.AwaitSteady(size)
+			ann := first.User("ann")
+			first.Settle()
+			leader := first.Inspect(ann.Profile).Node
+			var stalled []*sync.Mutex
+			for i, n := range nodes {
+				if size == 1 || n.ID() != leader {
+					disks[i].Lock()
+					stalled = append(stalled, &disks[i])
+				}
+			}
+			keyed, request := client.WithIdempotencyKey(t.Context(), "k"), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Once"}
+			brief, cancel := context.WithTimeout(keyed, 500*time.Millisecond)
+			defer cancel()
+			_, err := ann.CreateItem(brief, request)
+			for _, disk := range stalled {
+				disk.Unlock()
+			}
+			rig.Equal(t, errors.Is(err, context.DeadlineExceeded), true)
+			rig.Call(ann.CreateItem(keyed, request)).OK(t)
+			rig.Equal(t, ann.ItemNames(ann.Profile), []string{"Once"})
+		})
+	}
+}
+
+func TestAStateThatHasLostItsUnsyncedTailIsRebuiltFromTheLog(t *testing.T) {
+	t.Parallel()
+	n := startSmall(t)
+	ann := settleIn(t, n)
+	n.Stop()
+	state, synced := filepath.Join(n.Config.DataDir, "state"), filepath.Join(t.TempDir(), "state")
+	rig.Check(t, os.CopyFS(synced, os.DirFS(state)))
+	n.Start()
+	ann.writeAndCheck(n)
+	late := ann.Workspace("Late")
+	n.Crash()
+
+	rig.Check(t, errors.Join(os.RemoveAll(state), os.Rename(synced, state)))
+	ann.writeAndCheck(n.Start())
+	ann.Item(late, "There too")
+	n.Verify()
+}
