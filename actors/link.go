@@ -13,6 +13,8 @@ const (
 	// A link keeps this many batches for a node that does not take them. Whoever sent more asks again.
 	linkQueue   = 256
 	linkTimeout = time.Second
+	// A connection that dies while its node still reports is noticed after this long. gRPC allows no less.
+	linkCheck = 10 * time.Second
 )
 
 // link stands between Proto.Actor's endpoint writer and its gRPC stream. The writer sleeps for seconds after a

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -96,8 +97,10 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 	return []remote.ConfigOption{
 		remote.WithAdvertisedHost(h.config.Advertise),
 		remote.WithEndpointWriterBatchSize(remoteBatch),
-		remote.WithServerOptions(grpc.Creds(security), grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes)),
+		remote.WithServerOptions(grpc.Creds(security), grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes),
+			grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: linkCheck / 2, PermitWithoutStream: true})),
 		remote.WithDialOptions(grpc.WithTransportCredentials(security), grpc.WithStreamInterceptor(h.newLink), grpc.WithNoProxy(),
+			grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: linkCheck, Timeout: linkCheck / 2}),
 			grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: lookAround, MaxDelay: linkTimeout, Multiplier: 2}, MinConnectTimeout: linkTimeout})),
 	}
 }

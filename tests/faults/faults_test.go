@@ -42,7 +42,7 @@ var faults = []fault{
 	{"cut both ways", true, func(f *fleet, m *member) func() { f.cutOff(m, true, true); return nil }},
 	{"cut outgoing", true, func(f *fleet, m *member) func() { f.cutOff(m, true, false); return nil }},
 	{"cut incoming", true, func(f *fleet, m *member) func() { f.cutOff(m, false, true); return nil }},
-	{"cut one link", false, func(f *fleet, m *member) func() { f.wires.sever(m.ID(), f.others(m)[0].ID()); return nil }},
+	{"cut one link", false, func(f *fleet, m *member) func() { f.wires.sever(m, f.others(m)[0]); return nil }},
 	{"kill and move", true, func(f *fleet, m *member) func() { m.Kill(); f.relocate(m); return nil }},
 	{"kill all", false, func(f *fleet, _ *member) func() {
 		for _, m := range f.members {
@@ -100,7 +100,7 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 		for _, next := range round {
 			f.AwaitSteady(3)
 			victim, start := f.members[random.IntN(3)], time.Now()
-			t.Logf("%s: %s %s", start.Format(time.TimeOnly), next.name, victim.ID())
+			t.Logf("%s: %s %s", start.Format(time.TimeOnly), next.name, victim.id)
 			mend := next.cause(f, victim)
 			if next.takesOut {
 				failovers[next.name] = append(failovers[next.name], timeFailover(f, victim, probes, start))
@@ -130,7 +130,7 @@ func readFromADeposedLeader(t *testing.T, binary string) error {
 	workspace := l.workspaces[0]
 	l.Settle()
 	leader := l.Inspect(workspace).Node
-	deposed := l.members[slices.IndexFunc(l.members, func(m *member) bool { return m.ID() == leader })]
+	deposed := l.members[slices.IndexFunc(l.members, func(m *member) bool { return m.id == leader })]
 	l.cutOff(deposed, true, true)
 	elsewhere := l.direct(l.others(deposed)[0].API, l.token)
 	rig.Eventually(t, "the others take a write", func() bool { return l.once(elsewhere, workspace, rename) == succeeded })

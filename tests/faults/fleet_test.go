@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"sync/atomic"
 	"testing"
 
 	"github.com/tenantry/tenantry/client"
@@ -21,10 +20,8 @@ import (
 // member is a real process behind the wires.
 type member struct {
 	*rig.Process
-	id atomic.Pointer[string]
+	id string
 }
-
-func (m *member) ID() string { return *m.id.Load() }
 
 // fleet is a cluster of processes. Its size changes, but it never uses other API addresses than its four slots.
 type fleet struct {
@@ -55,7 +52,6 @@ func newFleet(t *testing.T, binary string) *fleet {
 
 func (f *fleet) add() *member {
 	m := &member{Process: rig.NewProcess(f.t)}
-	m.id.Store(new(""))
 	m.Binary = f.binary
 	for _, slot := range f.slots {
 		if !slices.ContainsFunc(f.members, func(other *member) bool { return other.API == slot }) {
@@ -69,7 +65,7 @@ func (f *fleet) add() *member {
 	}
 	m.Start()
 	rig.Eventually(f.t, "the node has said who it is", func() bool { return nodeLine.MatchString(m.Log()) })
-	m.id.Store(&nodeLine.FindStringSubmatch(m.Log())[1])
+	m.id = nodeLine.FindStringSubmatch(m.Log())[1]
 	m.Flags = m.Flags[:2]
 	f.members, f.everybody = append(f.members, m), append(f.everybody, m)
 	return m
@@ -78,7 +74,7 @@ func (f *fleet) add() *member {
 // relocate gives a node a new cluster address from its next start.
 func (f *fleet) relocate(m *member) {
 	m.Cluster = rig.Reserve(f.t).Cluster
-	m.Flags = []string{"--cluster-advertise", f.wires.front(f.t, m.ID, m.Cluster)}
+	m.Flags = []string{"--cluster-advertise", f.wires.front(f.t, m)}
 }
 
 func (f *fleet) others(m *member) []*member {
@@ -87,16 +83,16 @@ func (f *fleet) others(m *member) []*member {
 
 func (f *fleet) remove(m *member) {
 	f.members = f.others(m)
-	rig.Call(f.System.RemoveNode(f.t.Context(), &v1.RemoveNodeRequest{NodeId: m.ID()})).OK(f.t)
+	rig.Call(f.System.RemoveNode(f.t.Context(), &v1.RemoveNodeRequest{NodeId: m.id})).OK(f.t)
 }
 
 func (f *fleet) cutOff(m *member, outgoing, incoming bool) {
 	for _, other := range f.others(m) {
 		if outgoing {
-			f.wires.sever(m.ID(), other.ID())
+			f.wires.sever(m, other)
 		}
 		if incoming {
-			f.wires.sever(other.ID(), m.ID())
+			f.wires.sever(other, m)
 		}
 	}
 }

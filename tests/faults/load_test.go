@@ -182,7 +182,7 @@ func (l *load) keepOnFailure(seed uint64) {
 	defer l.mutex.Unlock()
 	err := os.WriteFile(filepath.Join(directory, "history.json"), rig.Call(json.MarshalIndent(l.calls, "", " ")).OK(l.t), 0o600)
 	for _, m := range l.everybody {
-		err = errors.Join(err, os.WriteFile(filepath.Join(directory, m.ID()+".log"), []byte(m.Log()), 0o600))
+		err = errors.Join(err, os.WriteFile(filepath.Join(directory, m.id+".log"), []byte(m.Log()), 0o600))
 	}
 	l.t.Logf("seed %d: the history and the logs are in %s (%v)", seed, directory, err)
 }

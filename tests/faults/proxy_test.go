@@ -11,34 +11,40 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
+// direction is who has dialled whom.
+type direction struct {
+	caller string
+	callee *member
+}
+
 // wires stands between all nodes, and can make connections go dead without a sign, as a network does.
 type wires struct {
 	mutex sync.Mutex
-	// cut holds the directions, as caller and callee, in which nothing gets through.
-	cut     map[[2]string]bool
+	// cut holds the directions in which nothing gets through.
+	cut     map[direction]bool
 	changed *sync.Cond
-	open    map[net.Conn][2]string
+	open    map[net.Conn]direction
 }
 
 func newWires(t *testing.T) *wires {
-	w := &wires{cut: map[[2]string]bool{}, open: map[net.Conn][2]string{}}
+	w := &wires{cut: map[direction]bool{}, open: map[net.Conn]direction{}}
 	w.changed = sync.NewCond(&w.mutex)
 	t.Cleanup(func() { w.heal(true) })
 	return w
 }
 
-func (w *wires) sever(caller, callee string) {
+func (w *wires) sever(caller, callee *member) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	w.cut[[2]string{caller, callee}] = true
+	w.cut[direction{caller.id, callee}] = true
 }
 
 // heal lets what was held up arrive late, or else breaks those connections.
 func (w *wires) heal(breaking bool) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	for connection, direction := range w.open {
-		if breaking && w.cut[direction] {
+	for connection, way := range w.open {
+		if breaking && w.cut[way] {
 			_ = connection.Close()
 		}
 	}
@@ -47,16 +53,16 @@ func (w *wires) heal(breaking bool) {
 }
 
 // front listens on a pair of ports in a node's name, and returns the address for it to advertise.
-func (w *wires) front(t *testing.T, callee func() string, target string) string {
+func (w *wires) front(t *testing.T, callee *member) string {
 	advertised := rig.Reserve(t).Cluster
 	for offset := range 2 {
-		from, to := rig.Call(net.ResolveTCPAddr("tcp", advertised)).OK(t), rig.Call(net.ResolveTCPAddr("tcp", target)).OK(t)
+		from, to := rig.Call(net.ResolveTCPAddr("tcp", advertised)).OK(t), rig.Call(net.ResolveTCPAddr("tcp", callee.Cluster)).OK(t)
 		from.Port, to.Port = from.Port+offset, to.Port+offset
 		listener := rig.Call(net.ListenTCP("tcp", from)).OK(t)
 		t.Cleanup(func() { _ = listener.Close() })
 		go func() {
 			for connection, err := listener.Accept(); err == nil; connection, err = listener.Accept() {
-				go w.carry(connection, callee(), to.String())
+				go w.carry(connection, callee, to.String())
 			}
 		}()
 	}
@@ -66,31 +72,31 @@ func (w *wires) front(t *testing.T, callee func() string, target string) string 
 // A node names itself in its TLS greeting.
 var callerName = regexp.MustCompile(`([a-z2-7]{8})\.node\.tenantry`)
 
-func (w *wires) carry(near net.Conn, callee, target string) {
+func (w *wires) carry(near net.Conn, callee *member, target string) {
 	defer func() { _ = near.Close() }()
 	hello := make([]byte, 4096)
 	count, _ := near.Read(hello)
-	direction := [2]string{"", callee}
+	way := direction{callee: callee}
 	if found := callerName.FindSubmatch(hello[:count]); found != nil {
-		direction[0] = string(found[1])
+		way.caller = string(found[1])
 	}
 	far, err := net.Dial("tcp", target)
 	if err != nil {
 		return
 	}
 	w.mutex.Lock()
-	w.open[near], w.open[far] = direction, direction
+	w.open[near], w.open[far] = way, way
 	w.mutex.Unlock()
-	go w.pump(near, far, direction)
-	w.pump(far, io.MultiReader(bytes.NewReader(hello[:count]), near), direction)
+	go w.pump(near, far, way)
+	w.pump(far, io.MultiReader(bytes.NewReader(hello[:count]), near), way)
 }
 
-func (w *wires) pump(to net.Conn, from io.Reader, direction [2]string) {
+func (w *wires) pump(to net.Conn, from io.Reader, way direction) {
 	buffer := make([]byte, 32<<10)
 	for {
 		count, err := from.Read(buffer)
 		w.mutex.Lock()
-		for w.cut[direction] {
+		for w.cut[way] {
 			w.changed.Wait()
 		}
 		w.mutex.Unlock()

@@ -24,7 +24,8 @@ const (
 // peer is what is known of another node. The membership's mutex guards it.
 type peer struct {
 	report *record.Report
-	heard  time.Time
+	// heard is when it last said anything, and called when it did so on a connection of its own.
+	heard, called time.Time
 	// reachedSince is when this node's own attempts began to succeed. It is zero after one has failed, with trouble.
 	reachedSince time.Time
 	trouble      error
@@ -75,13 +76,13 @@ func (m *Membership) answerReports(connection net.Conn, _ *record.Greeting) {
 		if connection.SetDeadline(time.Now().Add(applicantPatience)) != nil || partition.ReadFrame(connection, theirs) != nil {
 			return
 		}
-		if m.hear(theirs); partition.WriteFrame(connection, m.ownReport()) != nil {
+		if m.hear(theirs, true); partition.WriteFrame(connection, m.ownReport()) != nil {
 			return
 		}
 	}
 }
 
-func (m *Membership) hear(report *record.Report) {
+func (m *Membership) hear(report *record.Report, hasCalled bool) {
 	node := partition.NodeID(report.Node)
 	if node == "" || node == m.config.Self {
 		return
@@ -93,7 +94,9 @@ func (m *Membership) hear(report *record.Report) {
 		p = new(peer)
 		m.peers[node] = p
 	}
-	p.report, p.heard = report, time.Now()
+	if p.report, p.heard = report, time.Now(); hasCalled {
+		p.called = p.heard
+	}
 	m.mutex.Unlock()
 	if !known {
 		m.announce()
@@ -136,7 +139,7 @@ func (m *Membership) follow(node partition.NodeID, p *peer) {
 				connection = nil
 			}
 		}
-		m.hear(theirs)
+		m.hear(theirs, false)
 		goOn = m.noteContact(node, p, err) && m.rest(news)
 	}
 }
@@ -191,7 +194,7 @@ func (m *Membership) isFitToLead(node partition.NodeID) bool {
 		return false
 	}
 	// A leader that must go takes whoever it can get.
-	return m.stopping || m.isShunned(m.config.Self) || (time.Since(p.reachedSince) > probation && !slices.Contains(p.report.Unreachable, string(m.config.Self)))
+	return m.stopping || m.isShunned(m.config.Self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
 }
 
 // isShunned reports whether most of the other nodes that are heard from fail to reach a node. Raft would let it go on
