@@ -51,7 +51,7 @@ func (a *activation) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *resident:
 		a.resident, a.host = message, message.home.host
-		a.memory = newMemory(message.home.term.State(), message.id)
+		a.memory = newMemory(message.home.term.State(), message.id, &a.host.remembered)
 		a.open = newBatch(a.memory)
 	case *errand:
 		a.backlog = append(a.backlog, message)
@@ -63,6 +63,7 @@ func (a *activation) Receive(ctx actor.Context) {
 	case leave:
 		a.leaving = true
 	case *actor.Stopped:
+		a.memory.grow(-a.memory.size)
 		a.host.running.Done()
 		return
 	default:
@@ -96,7 +97,13 @@ func (a *activation) decide(e *errand) {
 	case isDelivery(e.request):
 		a.open.reply(e, a.host.replyWith(guarded(func() (*record.InboxMark, error) { return a.takeDelivery(e.request) })))
 	default:
-		a.adopt(e, func() (rules.Decision, error) { return a.book.Decide(&a.open.state, a.env(), e.request) })
+		a.adopt(e, func() (rules.Decision, error) {
+			decision, err := a.book.Decide(&a.open.state, a.env(), e.request)
+			if err == nil && !decision.Repeated {
+				err = a.home.checkRoom(e.request, decision.Effects)
+			}
+			return decision, err
+		})
 	}
 }
 
@@ -200,9 +207,9 @@ func (a *activation) send(replies []reply) {
 		return
 	}
 	// First, so that a caller who has its reply finds the mailbox shorter.
-	a.home.answered(a.resident, len(replies), a.memory.holdsWorkspace())
+	a.home.answered(a.resident, replies, a.memory.holdsWorkspace())
 	for _, r := range replies {
-		a.host.system.Root.Send(r.to, r.reply)
+		a.host.system.Root.Send(r.to.replyTo, r.reply)
 	}
 }
 

@@ -31,6 +31,10 @@ func notebook() *rules.Book {
 	return book
 }
 
+type roomy struct{ Directory }
+
+func (roomy) FullDisk(storage.PartitionID) partition.NodeID { return "" }
+
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -77,7 +81,7 @@ func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
 	check(t, err)
 	host, err := Start(Config{
 		Layout: 1, Listen: "127.0.0.1:0", TLS: new(tls.Config), Registry: notebook, Workspace: notebook,
-		Limits: DefaultLimits, Logger: slog.Default(), Now: time.Now,
+		Directory: roomy{}, Limits: DefaultLimits, Logger: slog.Default(), Now: time.Now,
 	})
 	check(t, err)
 	t.Cleanup(func() {

@@ -1,8 +1,6 @@
 package actors
 
 import (
-	"github.com/asynkron/protoactor-go/actor"
-
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -22,7 +20,7 @@ type batch struct {
 }
 
 type reply struct {
-	to    *actor.PID
+	to    *errand
 	reply *record.Reply
 }
 
@@ -41,7 +39,7 @@ func (b *batch) add(effects rules.Effects) {
 
 // reply counts the answer too, so that a flood of large pages cannot pile up in memory.
 func (b *batch) reply(e *errand, with *record.Reply) {
-	b.replies = append(b.replies, reply{e.replyTo, with})
+	b.replies = append(b.replies, reply{e, with})
 	b.bytes += len(with.GetBody().GetValue())
 }
 

@@ -3,6 +3,7 @@ package actors
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -34,6 +35,7 @@ type courier struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	driving sync.WaitGroup
+	backlog atomic.Int64 // Pending messages, without mail.
 
 	mutex     sync.Mutex
 	lanes     map[rules.WorkspaceID]*lane
@@ -51,6 +53,7 @@ type lane struct {
 type parcel struct {
 	position uint64
 	sender   rules.WorkspaceID
+	sentAt   int64 // Unix seconds.
 }
 
 func newCourier(host *Host, term *partition.Term) (*courier, error) {
@@ -81,7 +84,10 @@ func (c *courier) accept(messages []*record.Message) {
 			c.lanes[to] = l
 			c.driving.Go(func() { c.drive(to, l) })
 		}
-		l.queue = append(l.queue, parcel{message.Position, rules.WorkspaceID(message.Sender)})
+		l.queue = append(l.queue, parcel{message.Position, rules.WorkspaceID(message.Sender), message.SentAt.GetSeconds()})
+		if !rules.IsMailLane(to) {
+			c.backlog.Add(1)
+		}
 	}
 }
 
@@ -97,7 +103,7 @@ func (c *courier) drive(to rules.WorkspaceID, l *lane) {
 		}
 		mark, err := carry(to, parcels)
 		if err == nil {
-			c.confirm(l, mark.Position)
+			c.confirm(to, l, mark.Position)
 			pause = shortest
 			continue
 		}
@@ -143,7 +149,7 @@ func (c *courier) mail(_ rules.WorkspaceID, parcels []parcel) (*record.InboxMark
 	return &record.InboxMark{Position: message.Position}, c.host.config.Mail(c.ctx, c.host, message)
 }
 
-func (c *courier) confirm(l *lane, through uint64) {
+func (c *courier) confirm(to rules.WorkspaceID, l *lane, through uint64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	l.attempts, l.lastError = 0, ""
@@ -151,7 +157,9 @@ func (c *courier) confirm(l *lane, through uint64) {
 		if c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position)); len(c.confirmed) == 1 {
 			time.AfterFunc(forgetDelay, c.forget)
 		}
-		l.queue = l.queue[1:]
+		if l.queue = l.queue[1:]; !rules.IsMailLane(to) {
+			c.backlog.Add(-1)
+		}
 	}
 }
 

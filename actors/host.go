@@ -28,15 +28,19 @@ type Limits struct {
 	Active int
 	// Mailbox is the number of unanswered calls above which an actor's callers get OVERLOADED.
 	Mailbox int
+	// Outbox is the number of a partition's pending messages above which calls that would add to them do.
+	Outbox int
 }
 
 // DefaultLimits suits a node with a gibibyte of memory.
-var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024}
+var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024, Outbox: 10_000}
 
 // Directory says where things are. It must answer at once, without a quorum.
 type Directory interface {
 	// Leader returns the partition's leader and its actor address, as far as they are known; else empty ones.
 	Leader(storage.PartitionID) (node partition.NodeID, address string)
+	// FullDisk returns a node that holds the partition and has no room for more, or "".
+	FullDisk(storage.PartitionID) partition.NodeID
 	// Addresses returns the actor address of every node in the roster, alive or not.
 	Addresses() map[partition.NodeID]string
 }
@@ -64,15 +68,16 @@ type Config struct {
 
 // Host runs the actors of the partitions that this node leads, and reaches all others.
 type Host struct {
-	config  Config
-	system  *actor.ActorSystem
-	cluster *cluster.Cluster
-	door    *actor.PID
-	alive   context.Context // Until the host is closed.
-	die     context.CancelFunc
-	serial  atomic.Uint64 // For process names.
-	active  atomic.Int64
-	running sync.WaitGroup // Everything that reads the databases.
+	config     Config
+	system     *actor.ActorSystem
+	cluster    *cluster.Cluster
+	door       *actor.PID
+	alive      context.Context // Until the host is closed.
+	die        context.CancelFunc
+	serial     atomic.Uint64 // For process names.
+	active     atomic.Int64
+	remembered atomic.Int64   // Bytes, by all actors.
+	running    sync.WaitGroup // Everything that reads the databases.
 
 	mutex      sync.RWMutex
 	residences map[storage.PartitionID]*residence

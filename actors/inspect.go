@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -38,11 +39,11 @@ func (h *Host) census(request *record.Request) (*record.Census, error) {
 	if err := request.Body.UnmarshalTo(&question); err != nil {
 		return nil, err
 	}
-	h.mutex.RLock()
-	residences := slices.Collect(maps.Values(h.residences))
-	h.mutex.RUnlock()
 	census := new(record.Census)
-	for _, r := range residences {
+	for _, r := range h.allResidences() {
+		if to := rules.WorkspaceID(question.MessagesTo); to != 0 {
+			census.Messages = append(census.Messages, r.courier.describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
+		}
 		r.courier.count(census)
 		census.Partitions = append(census.Partitions, uint32(r.term.Partition()))
 		if question.ListActors {
@@ -50,6 +51,30 @@ func (h *Host) census(request *record.Request) (*record.Census, error) {
 		}
 	}
 	return census, nil
+}
+
+func (h *Host) allResidences() []*residence {
+	h.mutex.RLock()
+	defer h.mutex.RUnlock()
+	return slices.Collect(maps.Values(h.residences))
+}
+
+// Vitals is how busy a node's actors are.
+type Vitals struct {
+	Active                        int64
+	PendingMessages, PendingMails uint64
+	// OldestMessage is how long the message has waited that has waited longest.
+	OldestMessage time.Duration
+}
+
+// Vitals returns this node's.
+func (h *Host) Vitals() Vitals {
+	census, now := new(record.Census), h.config.Now().Unix()
+	oldest := now
+	for _, r := range h.allResidences() {
+		oldest = min(oldest, r.courier.count(census))
+	}
+	return Vitals{h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second}
 }
 
 func (r *residence) describeAll() []*v1.Actor {
@@ -71,7 +96,8 @@ func (r *residence) describeAll() []*v1.Actor {
 }
 
 func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, error) {
-	found := &v1.InspectActorResponse{Node: string(r.host.config.Node), Partition: uint32(r.term.Partition()), Outbox: r.courier.sentBy(id)}
+	found := &v1.InspectActorResponse{Node: string(r.host.config.Node), Partition: uint32(r.term.Partition())}
+	found.Outbox = r.courier.describe(func(sender, _ rules.WorkspaceID) bool { return sender == id })
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if who := r.residents[id]; who != nil {
@@ -80,21 +106,24 @@ func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, erro
 	return found, nil
 }
 
-func (c *courier) count(census *record.Census) {
+// count adds to a census, and returns when the oldest message was sent.
+func (c *courier) count(census *record.Census) (oldest int64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	census.PostedMessages += c.posted
+	oldest = math.MaxInt64
 	for to, l := range c.lanes {
 		if rules.IsMailLane(to) {
 			census.PendingMails += uint64(len(l.queue))
-		} else {
-			census.PendingMessages += uint64(len(l.queue))
+		} else if len(l.queue) > 0 {
+			census.PendingMessages, oldest = census.PendingMessages+uint64(len(l.queue)), min(oldest, l.queue[0].sentAt)
 		}
 	}
+	return oldest
 }
 
-// sentBy describes the oldest of a sender's unconfirmed messages.
-func (c *courier) sentBy(sender rules.WorkspaceID) []*v1.PendingMessage {
+// describe returns the oldest of the unconfirmed messages that are wanted.
+func (c *courier) describe(isWanted func(sender, receiver rules.WorkspaceID) bool) []*v1.PendingMessage {
 	type located struct {
 		position uint64
 		*v1.PendingMessage
@@ -103,8 +132,8 @@ func (c *courier) sentBy(sender rules.WorkspaceID) []*v1.PendingMessage {
 	c.mutex.Lock()
 	for to, l := range c.lanes {
 		for _, p := range l.queue {
-			if p.sender == sender {
-				all = append(all, located{p.position, &v1.PendingMessage{ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError}})
+			if isWanted(p.sender, to) {
+				all = append(all, located{p.position, &v1.PendingMessage{SenderId: uint64(p.sender), ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError}})
 			}
 		}
 	}

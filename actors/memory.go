@@ -2,6 +2,7 @@ package actors
 
 import (
 	"encoding/binary"
+	"sync/atomic"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/storage"
@@ -10,12 +11,18 @@ import (
 const (
 	workspaceSpace        = 'w'
 	workspacePrefixLength = 1 + 8
-	// An actor keeps no more records than this, however many members its workspace has.
-	maxRemembered = 4096
+	// An actor keeps records of up to this size, however many members its workspace has, and all together up to that.
+	maxRememberedBytes = 1 << 20
+	maxRememberedTotal = 128 << 20
+	// What a record costs in a map, beside its own bytes.
+	recordOverhead = 96
 )
 
 func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
 	full := append(make([]byte, 0, workspacePrefixLength+len(key)), workspaceSpace)
+	if key != "" && rules.Tag(key[0]) == rules.TagAnswers {
+		full[0] = storage.ExpiringSpace
+	}
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
 }
 
@@ -24,14 +31,18 @@ type memory struct {
 	disk       storage.Keyspace
 	id         rules.WorkspaceID
 	remembered map[rules.Key]rules.Change // That a record is missing is remembered too.
+	size       int64
+	total      *atomic.Int64 // Of all actors.
 }
 
-func newMemory(disk storage.Keyspace, id rules.WorkspaceID) *memory {
-	return &memory{disk: disk, id: id, remembered: map[rules.Key]rules.Change{}}
+func newMemory(disk storage.Keyspace, id rules.WorkspaceID, total *atomic.Int64) *memory {
+	return &memory{disk: disk, id: id, total: total, remembered: map[rules.Key]rules.Change{}}
 }
 
 // StateOf reads a workspace straight from its partition.
-func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State { return newMemory(disk, id) }
+func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State {
+	return newMemory(disk, id, new(atomic.Int64))
+}
 
 func (m *memory) Get(key rules.Key) ([]byte, bool, error) {
 	if known, is := m.remembered[key]; is {
@@ -65,13 +76,27 @@ func (m *memory) remember(key rules.Key, change rules.Change) {
 	if !key.WorthKeeping() {
 		return
 	}
-	if len(m.remembered) >= maxRemembered {
-		for arbitrary := range m.remembered {
-			delete(m.remembered, arbitrary)
+	m.forget(key)
+	for arbitrary := range m.remembered {
+		if m.size < maxRememberedBytes && m.total.Load() < maxRememberedTotal {
 			break
 		}
+		m.forget(arbitrary)
 	}
 	m.remembered[key] = change
+	m.grow(int64(recordOverhead + len(key) + len(change.Value)))
+}
+
+func (m *memory) forget(key rules.Key) {
+	if known, is := m.remembered[key]; is {
+		delete(m.remembered, key)
+		m.grow(-int64(recordOverhead + len(key) + len(known.Value)))
+	}
+}
+
+func (m *memory) grow(by int64) {
+	m.size += by
+	m.total.Add(by)
 }
 
 func (m *memory) holdsWorkspace() bool { return rules.Exists(m) }

@@ -14,6 +14,7 @@ import (
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
@@ -28,6 +29,8 @@ type residence struct {
 	residents map[rules.WorkspaceID]*resident
 	idle      list.List // Of *resident, the longest idle first.
 	closed    bool
+	// While a backup holds the partition, it takes no messages. Deliveries counts those that it has let in and not answered.
+	holds, deliveries int
 }
 
 type resident struct {
@@ -53,7 +56,7 @@ func newResidence(host *Host, term *partition.Term, courier *courier) *residence
 func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if r.closed {
+	if r.closed || (r.holds > 0 && isDelivery(e.request)) {
 		return misrouted
 	}
 	who := r.residents[id]
@@ -70,7 +73,9 @@ func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
 		r.idle.Remove(who.idleAt)
 		who.idleAt = nil
 	}
-	who.unanswered++
+	if who.unanswered++; isDelivery(e.request) {
+		r.deliveries++
+	}
 	who.lastUsed = e.arrived
 	r.host.system.Root.Send(who.pid, e)
 	return nil
@@ -85,6 +90,20 @@ func (r *residence) mailboxFor(request *record.Request) int {
 		return r.host.config.Limits.Mailbox / 2
 	}
 	return r.host.config.Limits.Mailbox
+}
+
+// checkRoom refuses a call's effects if the disk or the outbox is full. Messages are always taken, so that flows end.
+func (r *residence) checkRoom(request *record.Request, effects rules.Effects) error {
+	if len(effects.Changes) == 0 || request.Body.MessageIs((*v1.DestroyWorkspaceRequest)(nil)) {
+		return nil
+	}
+	if node := r.host.config.Directory.FullDisk(r.term.Partition()); node != "" {
+		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
+	}
+	if limit := r.host.config.Limits.Outbox; len(effects.Messages) > 0 && r.courier.backlog.Load() >= int64(limit) {
+		return reason.Overloaded.Errorf("the partition has %d messages waiting, which is its limit: retry shortly", limit)
+	}
+	return nil
 }
 
 func (r *residence) activate(id rules.WorkspaceID) (*resident, error) {
@@ -107,10 +126,14 @@ func (r *residence) activate(id rules.WorkspaceID) (*resident, error) {
 }
 
 // answered notes that an actor has replied to some errands. An actor of no workspace is not worth keeping.
-func (r *residence) answered(who *resident, count int, exists bool) {
+func (r *residence) answered(who *resident, replies []reply, exists bool) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	who.unanswered -= count
+	for _, given := range replies {
+		if who.unanswered--; isDelivery(given.to.request) {
+			r.deliveries--
+		}
+	}
 	switch {
 	case who.unanswered > 0 || r.closed:
 	case r.host.config.Layout.IsRegistry(who.id): // They are few, and count failed sign-ins in memory.

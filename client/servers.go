@@ -63,6 +63,14 @@ type attempt struct {
 	broke atomic.Bool
 }
 
+// giveUpAfter ends a stream that has gone silent, unless the timer is stopped or reset first.
+func (a *attempt) giveUpAfter(silence time.Duration, cancel func()) *time.Timer {
+	return time.AfterFunc(silence, func() {
+		a.broke.Store(true)
+		cancel()
+	})
+}
+
 type attemptKey struct{}
 
 func (s *servers) begin(ctx context.Context) (context.Context, *attempt) {

@@ -48,10 +48,7 @@ func (w *watch) stream(ctx context.Context) error {
 	streaming, cancel := context.WithCancel(ctx)
 	defer cancel()
 	streaming, try := w.client.servers.begin(streaming)
-	silence := time.AfterFunc(attemptTimeout, func() {
-		try.broke.Store(true)
-		cancel()
-	})
+	silence := try.giveUpAfter(attemptTimeout, cancel)
 	defer silence.Stop()
 	stream, err := w.client.WatchEvents(streaming, w.request)
 	if err != nil {

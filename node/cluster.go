@@ -9,6 +9,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/backup"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/registry"
@@ -38,6 +39,7 @@ func (n *Node) startCluster(data *storage.Directory, view *record.View) error {
 		return err
 	}
 	n.network = partition.NewNetwork(self, listener, n.members.NetworkAddress)
+	n.network.Offer(record.Greeting_SERVICE_BACKUP, backup.Service(n.host))
 	n.undo = append(n.undo, func() error {
 		stop := (*partition.Group).Close
 		if n.tuning.Abrupt.Load() {
@@ -46,13 +48,17 @@ func (n *Node) startCluster(data *storage.Directory, view *record.View) error {
 		defer n.host.Close()
 		return errors.Join(n.members.Close(stop), n.network.Close())
 	})
+	var written string
 	return n.members.Start(membership.Config{
 		Self: self.Node, ClusterID: self.ClusterID, Silent: n.host.Reconnect,
 		Group: partition.Config{Data: data, Network: n.network, Logger: n.config.Logger, Trimming: n.tuning.Trimming, Lead: n.host.Lead, Fail: n.fail},
 		Changed: func() {
 			n.host.AnnounceRoster()
-			if err := data.WriteFile(SystemTokenFile, n.SystemToken()+"\n"); err != nil {
-				n.config.Logger.Error("cannot write the system token", "error", err)
+			if token := n.SystemToken(); token != written {
+				if err := data.WriteFile(SystemTokenFile, token+"\n"); err != nil {
+					n.fail(fmt.Errorf("cannot write the system token: %w", err))
+				}
+				written = token
 			}
 		},
 	}, n.ClusterAddress())

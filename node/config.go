@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/storage"
 )
 
 // What a [Config] means by an empty field.
@@ -17,6 +18,7 @@ const (
 	DefaultListen        = "127.0.0.1:7420"
 	DefaultClusterListen = "127.0.0.1:7421"
 	DefaultPartitions    = 10
+	DefaultMinFreeDisk   = 256 << 20
 )
 
 // The files that a node keeps in its data directory for its operator. Only their owner can read them.
@@ -28,14 +30,14 @@ const (
 // SystemTokenPrefix starts every system token, and no other token.
 const SystemTokenPrefix = keyring.SystemTokenPrefix
 
-const maxPartitions = 256
-
 // Config describes a node. The zero value is a node with all defaults.
 type Config struct {
 	// DataDir must be missing, empty, or a data directory that no other node has open.
 	DataDir string
 	// Listen is the HOST:PORT of the API. Port 0 picks a free one; see [Node.URL].
 	Listen string
+	// TLSCert and TLSKey, both or neither, are PEM files with which the API speaks TLS. They are read again when they change.
+	TLSCert, TLSKey string
 	// ClusterListen is the HOST:PORT for traffic between nodes, which takes the next port too.
 	// Port 0 picks a free pair.
 	ClusterListen string
@@ -47,10 +49,12 @@ type Config struct {
 	ClusterKeyFile string
 	// Partitions, from 1 to 256, is fixed when the cluster is created. Later it must be 0 or the same.
 	Partitions int
+	// MinFreeDisk is the number of free bytes on the disk of DataDir below which writes get DISK_FULL.
+	MinFreeDisk uint64
 	// SMTPURL, if set, has invites to mail addresses sent: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
 	// the server offers it, or smtps://… for TLS from the start. Give it to every node.
 	SMTPURL string
-	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level.
+	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open to a network without TLS.
 	Logger *slog.Logger
 }
 
@@ -58,9 +62,13 @@ func (c Config) withDefaults() (Config, error) {
 	c.DataDir = cmp.Or(c.DataDir, DefaultDataDir)
 	c.Listen = cmp.Or(c.Listen, DefaultListen)
 	c.ClusterListen = cmp.Or(c.ClusterListen, DefaultClusterListen)
+	c.MinFreeDisk = cmp.Or(c.MinFreeDisk, DefaultMinFreeDisk)
+	if (c.TLSCert == "") != (c.TLSKey == "") {
+		return c, errors.New("TLS needs both a certificate and its key")
+	}
 	c.Logger = cmp.Or(c.Logger, slog.Default())
-	if c.Partitions < 0 || c.Partitions > maxPartitions {
-		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d", maxPartitions, c.Partitions)
+	if c.Partitions < 0 || c.Partitions > storage.MaxPartitions {
+		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d", storage.MaxPartitions, c.Partitions)
 	}
 	for _, address := range []string{c.ClusterListen, cmp.Or(c.ClusterAdvertise, c.ClusterListen), cmp.Or(c.Join, c.ClusterListen)} {
 		if _, err := membership.NextPort(address); err != nil {

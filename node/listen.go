@@ -55,10 +55,10 @@ func listenToCluster(address string, startActors func(address string) error) (ne
 }
 
 // urlOf returns a URL that a client on this machine can use.
-func urlOf(listener net.Listener) string {
+func urlOf(scheme string, listener net.Listener) string {
 	address := *listener.Addr().(*net.TCPAddr)
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)
 	}
-	return "http://" + address.String()
+	return scheme + "://" + address.String()
 }

@@ -5,12 +5,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
-	"net"
-	"net/http"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -21,15 +17,9 @@ import (
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
-)
-
-const (
-	// Calls that are under way get this long to end when the node is closed.
-	drainTimeout  = 5 * time.Second
-	headerTimeout = 10 * time.Second
-	idleTimeout   = 2 * time.Minute
 )
 
 // Node is a running node.
@@ -40,6 +30,7 @@ type Node struct {
 	keys       *keyring.Keyring
 	url        string
 	host       *actors.Host
+	metrics    *metrics.Metrics
 	network    *partition.Network
 	members    *membership.Membership
 	mailServer *mailer.Server // Nil without one.
@@ -83,11 +74,13 @@ func (n *Node) assemble(ctx context.Context) error {
 		return err
 	}
 	n.undo, data.Log.BeforeSync = append(n.undo, data.Close), n.tuning.BeforeLogSync
-	listener, err := listen("the API", n.config.Listen)
+	n.metrics = metrics.New()
+	data.Log.Synced = n.metrics.ObserveSync
+	n.keepHouse(data)
+	listener, security, err := n.listenToCallers()
 	if err != nil {
 		return err
 	}
-	n.url = urlOf(listener)
 	n.undo = append(n.undo, func() error {
 		_ = listener.Close() // The server has closed it, if it ever ran.
 		return nil
@@ -99,7 +92,9 @@ func (n *Node) assemble(ctx context.Context) error {
 	if err := n.startCluster(data, view); err != nil {
 		return err
 	}
+	n.metrics.Watch(n.host, n.members, data)
 	handler := api.New(api.Config{
+		Metrics: n.metrics, Network: n.network,
 		ClusterID: n.identity.ClusterId, Cluster: n.members, Host: n.host, Layout: n.layout(),
 		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now, SendsMail: n.mailServer != nil,
 	})
@@ -108,8 +103,14 @@ func (n *Node) assemble(ctx context.Context) error {
 			return err
 		}
 	}
-	n.serve(listener, handler)
+	n.serve(listener, security, handler)
 	return nil
+}
+
+func (n *Node) keepHouse(data *storage.Directory) {
+	chores := n.tuning.Housekeeping
+	chores.Floor, chores.Logger = n.config.MinFreeDisk, n.config.Logger
+	n.undo = append(n.undo, data.KeepHouse(chores))
 }
 
 func (n *Node) prepare(ctx context.Context, handler *api.Server) error {
@@ -125,35 +126,6 @@ func (n *Node) prepare(ctx context.Context, handler *api.Server) error {
 
 func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions) }
 
-func (n *Node) serve(listener net.Listener, handler *api.Server) {
-	server := &http.Server{
-		Handler:           handler,
-		ReadHeaderTimeout: headerTimeout,
-		IdleTimeout:       idleTimeout,
-		ErrorLog:          slog.NewLogLogger(n.config.Logger.Handler(), slog.LevelWarn),
-		Protocols:         new(http.Protocols),
-	}
-	server.Protocols.SetHTTP1(true)
-	server.Protocols.SetUnencryptedHTTP2(true) // For gRPC without TLS.
-	go func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			n.fail(err)
-		}
-	}()
-	n.undo = append(n.undo, func() error {
-		handler.Drain()
-		if !n.tuning.Abrupt.Load() {
-			n.members.Resign()
-		}
-		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
-		defer cancel()
-		if server.Shutdown(grace) != nil {
-			return server.Close()
-		}
-		return nil
-	})
-}
-
 // ID returns the node's id, which stays the same for the life of its data directory.
 func (n *Node) ID() string { return n.identity.NodeId }
 
@@ -164,7 +136,9 @@ func (n *Node) URL() string { return n.url }
 func (n *Node) ClusterAddress() string { return n.host.Address() }
 
 // SystemToken returns the token with which a caller is System.
-func (n *Node) SystemToken() string { return n.keys.SystemToken() }
+func (n *Node) SystemToken() string {
+	return n.keys.SystemToken(n.members.Roster().Keys.GetSystemToken())
+}
 
 // Failed is closed if the node can no longer do its work. [Node.Err] then says why; the node must still be closed.
 func (n *Node) Failed() <-chan struct{} { return n.failure.Done() }

@@ -1,6 +1,8 @@
 package node_test
 
 import (
+	"bytes"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
@@ -80,4 +82,13 @@ func TestANodeKeepsItsIdentityAndDataOnANewAddress(t *testing.T) {
 	status := rig.Call(n.System.GetClusterStatus(t.Context(), &v1.GetClusterStatusRequest{})).OK(t)
 	rig.Equal(t, status.Nodes, []*v1.NodeStatus{{Id: id, Address: n.Config.ClusterListen, Healthy: true}})
 	rig.Equal(t, len(status.Partitions), 1+node.DefaultPartitions)
+}
+
+func TestAHealthyNodeLogsNothing(t *testing.T) {
+	var log bytes.Buffer
+	n := rig.Prepare(t)
+	n.Config.Logger = slog.New(slog.NewTextHandler(&log, nil))
+	n.Start().User("ann").Workspace("Acme")
+	n.Stop()
+	rig.Equal(t, log.String(), "")
 }

@@ -12,6 +12,8 @@ import (
 const (
 	maxFailures   = 10
 	failureWindow = time.Minute
+	// A registry remembers the failures of this many names.
+	maxNames = 20_000
 )
 
 // attempts counts recent tries at each name's password, whether or not the name exists. A try is a failure
@@ -33,7 +35,7 @@ func newAttempts() *attempts { return &attempts{failures: map[rules.Key][]attemp
 func (a *attempts) begin(tx *rules.Tx, request *record.BeginAttempt) (*record.Challenge, error) {
 	name := AccountKey(request.App, request.Login)
 	isOld := func(try attempt) bool { return tx.Now.Sub(try.at) >= failureWindow }
-	if tx.Now.Sub(a.swept) >= failureWindow {
+	if tx.Now.Sub(a.swept) >= failureWindow/10 {
 		for name := range a.failures {
 			a.drop(name, isOld)
 		}
@@ -43,6 +45,9 @@ func (a *attempts) begin(tx *rules.Tx, request *record.BeginAttempt) (*record.Ch
 	if recent := a.failures[name]; len(recent) >= maxFailures {
 		pause := recent[0].at.Add(failureWindow).Sub(tx.Now).Truncate(time.Second) + time.Second
 		return nil, reason.RateLimited.Errorf("this login has had %d failed attempts within a minute: try again in %s", maxFailures, pause)
+	}
+	if len(a.failures) >= maxNames && a.failures[name] == nil {
+		return nil, reason.Overloaded.Errorf("sign-ins to %d names have just failed, which is the limit: retry shortly", maxNames)
 	}
 	a.serial++
 	a.failures[name] = append(a.failures[name], attempt{a.serial, tx.Now})

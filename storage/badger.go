@@ -27,7 +27,7 @@ func sizedOptions(path string, logger *slog.Logger) badger.Options {
 		WithMetricsEnabled(false)
 }
 
-func openBadger(options badger.Options) (*badger.DB, error) {
+func openBadger(options badger.Options) (*database, error) {
 	// A kill between creating one of these files and sizing it leaves it empty, and Badger refuses to open that.
 	for _, path := range filesIn(options.Dir, ".mem", ".vlog") {
 		if info, err := os.Stat(path); err == nil && info.Size() == 0 {
@@ -41,7 +41,7 @@ func openBadger(options badger.Options) (*badger.DB, error) {
 		cause, _, _ := strings.Cut(err.Error(), "\n") // Badger appends stack traces.
 		return nil, fmt.Errorf("cannot open the database %s: %s", options.Dir, cause)
 	}
-	return db, nil
+	return &database{DB: db}, nil
 }
 
 // filesIn avoids filepath.Glob, which would read brackets in the directory's own name as a pattern.
@@ -60,11 +60,15 @@ func filesIn(directory string, extensions ...string) []string {
 
 // batch writes in order, in as few transactions as Badger allows.
 type batch struct {
-	db  *badger.DB
-	txn *badger.Txn
+	db      *database
+	txn     *badger.Txn
+	deletes int64
 }
 
-func newBatch(db *badger.DB) *batch { return &batch{db: db, txn: db.NewTransaction(true)} }
+func newBatch(db *database) *batch {
+	db.gate.RLock()
+	return &batch{db: db, txn: db.NewTransaction(true)}
+}
 
 func (b *batch) add(space Keyspace, writes []*record.Write) error {
 	for _, write := range writes {
@@ -84,6 +88,7 @@ func (b *batch) add(space Keyspace, writes []*record.Write) error {
 
 func (b *batch) put(key []byte, write *record.Write) error {
 	if write.Delete {
+		b.deletes++
 		return b.txn.Delete(key)
 	}
 	return b.txn.SetEntry(&badger.Entry{Key: key, Value: write.Value, ExpiresAt: write.ExpiresAt})
@@ -91,7 +96,10 @@ func (b *batch) put(key []byte, write *record.Write) error {
 
 // finish commits what was added, unless adding failed with err.
 func (b *batch) finish(err error) error {
+	defer b.db.gate.RUnlock()
 	defer b.txn.Discard()
+	b.db.deleted.Add(b.deletes)
+	b.db.writes.Add(1)
 	if err != nil {
 		return err
 	}

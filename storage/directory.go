@@ -4,6 +4,7 @@
 package storage
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gofrs/flock"
 
@@ -33,6 +35,7 @@ type Directory struct {
 	Log   *Log
 	State *State
 	lock  *flock.Flock
+	full  atomic.Bool
 }
 
 // Open opens the data directory at path, and creates it if it is missing or empty.
@@ -137,4 +140,18 @@ func syncPath(path string) error {
 		return err
 	}
 	return errors.Join(file.Sync(), file.Close())
+}
+
+// Move moves the files of a closed data directory into another. The format goes last, so that half of them do not pass for one.
+func Move(from, to string) error {
+	entries, err := os.ReadDir(from)
+	for _, entry := range entries {
+		if name := entry.Name(); name != formatFile && err == nil {
+			err = os.Rename(filepath.Join(from, name), filepath.Join(to, name))
+		}
+	}
+	if err = cmp.Or(err, syncPath(to)); err != nil {
+		return err
+	}
+	return cmp.Or(os.Rename(filepath.Join(from, formatFile), filepath.Join(to, formatFile)), syncPath(to), syncPath(filepath.Dir(filepath.Clean(to))))
 }

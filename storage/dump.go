@@ -11,13 +11,13 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// A dump is a partition's records as length-delimited Write messages. Snapshots and backups are made of it.
+// A dump is a partition's records as length-delimited Write messages. A snapshot is one.
 
 const (
 	// No record comes near this size, so a larger one is damage.
 	maxRecordBytes = 16 << 20
-	loadedBytes    = 1 << 20
-	loadedKeys     = 2048
+	bundleBytes    = 1 << 20
+	bundleKeys     = 2048
 )
 
 // Pinned is a partition's records as they were at one moment, whatever is written since.
@@ -32,41 +32,72 @@ func (k Keyspace) Pin() *Pinned { return &Pinned{k, k.db.NewTransaction(false)} 
 // Release lets the database forget the moment.
 func (p *Pinned) Release() { p.txn.Discard() }
 
-// WriteTo writes a dump. A later one may be shorter, since records expire.
-func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
+// Visit gives visit the records in key order, a bounded number at a time. A later call may give fewer, since records expire.
+func (p *Pinned) Visit(visit func([]*record.Write) error) error {
 	iterator := p.txn.NewIterator(badger.IteratorOptions{Prefix: p.space.fullKey(nil)})
 	defer iterator.Close()
-	buffered := bufio.NewWriterSize(destination, 64<<10)
-	for iterator.Rewind(); iterator.Valid() && err == nil; iterator.Next() {
+	records := bundler{visit: visit}
+	for iterator.Rewind(); iterator.Valid(); iterator.Next() {
 		item := iterator.Item()
-		err = item.Value(func(value []byte) error {
-			count, err := protodelim.MarshalTo(buffered, &record.Write{Key: item.Key()[prefixLength:], Value: value, ExpiresAt: item.ExpiresAt()})
-			written += int64(count)
+		value, err := item.ValueCopy(nil)
+		if err == nil {
+			err = records.add(&record.Write{Key: item.KeyCopy(nil)[prefixLength:], Value: value, ExpiresAt: item.ExpiresAt()})
+		}
+		if err != nil {
 			return err
-		})
+		}
 	}
+	return records.flush()
+}
+
+type bundler struct {
+	visit  func([]*record.Write) error
+	writes []*record.Write
+	size   int
+}
+
+func (b *bundler) add(write *record.Write) error {
+	if b.writes, b.size = append(b.writes, write), b.size+len(write.Key)+len(write.Value); b.size < bundleBytes && len(b.writes) < bundleKeys {
+		return nil
+	}
+	return b.flush()
+}
+
+func (b *bundler) flush() error {
+	writes := b.writes
+	b.writes, b.size = nil, 0
+	return b.visit(writes)
+}
+
+// WriteTo writes a dump.
+func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
+	buffered := bufio.NewWriterSize(destination, 64<<10)
+	err = p.Visit(func(writes []*record.Write) error {
+		for _, write := range writes {
+			count, err := protodelim.MarshalTo(buffered, write)
+			if written += int64(count); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 	return written, cmp.Or(err, buffered.Flush())
 }
 
 // ReadDump gives visit a dump's records, a bounded number at a time. It passes over zero bytes, which pad a dump to a length.
 func ReadDump(dump io.Reader, visit func([]*record.Write) error) error {
 	source, options := bufio.NewReaderSize(dump, 64<<10), protodelim.UnmarshalOptions{MaxSize: maxRecordBytes}
-	var writes []*record.Write
-	for size := 0; ; {
+	for records := (bundler{visit: visit}); ; {
 		next := new(record.Write)
-		switch err := options.UnmarshalFrom(source, next); {
-		case err == io.EOF: //nolint:errorlint // An end inside a record must not pass for this one.
-			return visit(writes)
-		case err != nil:
-			return err
-		case len(next.Key) > 0:
-			writes, size = append(writes, next), size+len(next.Value)
+		err := options.UnmarshalFrom(source, next)
+		if err == io.EOF { //nolint:errorlint // An end inside a record must not pass for this one.
+			return records.flush()
 		}
-		if size >= loadedBytes || len(writes) == loadedKeys {
-			if err := visit(writes); err != nil {
-				return err
-			}
-			writes, size = nil, 0
+		if err == nil && len(next.Key) > 0 {
+			err = records.add(next)
+		}
+		if err != nil {
+			return err
 		}
 	}
 }

@@ -14,6 +14,9 @@ import (
 // PartitionID names a Raft group.
 type PartitionID uint16
 
+// MaxPartitions is the number that a cluster can have, beside the roster's.
+const MaxPartitions = 256
+
 // Keyspace reads one partition's share of a database. Keys are given and returned without the partition's prefix.
 type Keyspace struct {
 	db        *badger.DB

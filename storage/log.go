@@ -3,8 +3,8 @@ package storage
 import (
 	"errors"
 	"log/slog"
+	"time"
 
-	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 	"google.golang.org/protobuf/proto"
 
@@ -17,12 +17,14 @@ const NodeSpace PartitionID = 0xFFFF
 // Log is the database of what must never be lost: every partition's Raft log and votes.
 // One writer merges concurrent writes, so that they share a sync.
 type Log struct {
-	db       *badger.DB
+	db       *database
 	requests chan logWrite
 	closing  chan struct{}
 	closed   chan struct{}
 	// BeforeSync, if set before the first write, is called before each. Tests hold the disk up with it.
 	BeforeSync func()
+	// Synced, if set likewise, is told how long each took.
+	Synced func(time.Duration)
 }
 
 type logWrite struct {
@@ -45,7 +47,7 @@ func openLog(path string, logger *slog.Logger) (*Log, error) {
 }
 
 // Partition returns a reader of one partition's part of the log.
-func (l *Log) Partition(id PartitionID) Keyspace { return Keyspace{l.db, id} }
+func (l *Log) Partition(id PartitionID) Keyspace { return Keyspace{l.db.DB, id} }
 
 // Write returns once the writes are on disk. A crash keeps a prefix of them.
 func (l *Log) Write(id PartitionID, writes ...*record.Write) error {
@@ -100,14 +102,16 @@ func (l *Log) sync(requests []logWrite) {
 	if l.BeforeSync != nil {
 		l.BeforeSync()
 	}
-	batch := newBatch(l.db)
+	start, batch := time.Now(), newBatch(l.db)
 	var err error
 	for _, request := range requests {
 		if err = batch.add(l.Partition(request.partition), request.writes); err != nil {
 			break
 		}
 	}
-	err = batch.finish(err)
+	if err = batch.finish(err); l.Synced != nil {
+		l.Synced(time.Since(start))
+	}
 	for _, request := range requests {
 		request.synced <- err
 	}

@@ -5,13 +5,11 @@ import (
 	"io/fs"
 	"log/slog"
 
-	"github.com/dgraph-io/badger/v4"
-
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // State is the database of records. Its writes are not synced: the log can replay all that came after a checkpoint.
-type State struct{ db *badger.DB }
+type State struct{ db *database }
 
 func openState(path string, logger *slog.Logger) (*State, error) {
 	db, err := openBadger(sizedOptions(path, logger).WithBlockCacheSize(64 * mebibyte).WithIndexCacheSize(64 * mebibyte))
@@ -22,7 +20,7 @@ func openState(path string, logger *slog.Logger) (*State, error) {
 }
 
 // Partition returns a reader of one partition's records.
-func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db, id} }
+func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db.DB, id} }
 
 // Write applies writes in order. A reader may see the first of a large batch before the last.
 func (s *State) Write(id PartitionID, writes []*record.Write) error {
@@ -37,6 +35,8 @@ func (s *State) Erase(id PartitionID) error {
 
 // Sync puts every earlier write on disk.
 func (s *State) Sync() error {
+	s.db.gate.RLock()
+	defer s.db.gate.RUnlock()
 	if err := s.db.Sync(); err != nil {
 		return err
 	}

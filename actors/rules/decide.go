@@ -25,6 +25,8 @@ type Decision struct {
 	Answer *anypb.Any
 	// Wait is set if the call waits for its flow.
 	Wait *Wait
+	// Repeated says that the call has had its effect before.
+	Repeated bool
 }
 
 // Wait is a call that has had its effect and waits for its flow to end.
@@ -52,7 +54,9 @@ func (b *Book) Decide(state State, env Env, request *record.Request) (Decision, 
 		return Decision{Answer: stored.Body}, tx.failure
 	case stored != nil:
 		if first, err = stored.Body.UnmarshalNew(); err == nil {
-			return b.Resume(state, env, &Wait{request, body, first})
+			decision, err := b.Resume(state, env, &Wait{request, body, first})
+			decision.Repeated = true
+			return decision, err
 		}
 	case request.Idempotency.GetReplayOnly():
 		return Decision{}, tx.failure

@@ -35,14 +35,10 @@ const (
 )
 
 // Erase deletes the next records after a key, and returns where to go on, or "" at the end.
-// It leaves the head, and what a tombstone needs to tell repeated messages and to answer retries.
+// It leaves the head and what tells repeated messages. Stored answers lie apart, where no scan meets them, and expire.
 func (tx *Tx) Erase(after Key) (next Key) {
 	count, size := 0, 0
 	erase := func(key Key, value []byte) bool {
-		if Tag(key[0]) == TagAnswers {
-			next = Key([]byte{byte(TagAnswers + 1)})
-			return false
-		}
 		tx.state.Set(key, Change{Delete: true})
 		if count, size = count+1, size+len(value); count == erasedKeys || size >= erasedBytes {
 			next = key

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"errors"
 	"flag"
 	"fmt"
 	"maps"
@@ -11,6 +12,9 @@ import (
 	"unicode"
 
 	"pgregory.net/rapid"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 func TestMain(m *testing.M) {
@@ -81,4 +85,22 @@ func TestTheLayoutNeverChanges(t *testing.T) {
 	if want := []WorkspaceID{1000073, 3, 10, 2, 4, 1}; !slices.Equal(got, want) {
 		t.Fatalf("got %v, want %v", got, want)
 	}
+}
+
+func FuzzPageToken(f *testing.F) {
+	f.Add(PageToken(&v1.ListItemsRequest{}, Number(uint64(7))))
+	f.Add("AAAA")
+	f.Fuzz(func(t *testing.T, token string) {
+		request := &v1.ListItemsRequest{PageToken: token}
+		after, err := PageStart(request)
+		if err != nil {
+			if !errors.Is(err, reason.InvalidField) {
+				t.Error(err)
+			}
+			return
+		}
+		if again, _ := PageStart(&v1.ListItemsRequest{PageToken: PageToken(request, after)}); again != after {
+			t.Errorf("%q comes back as %q", after, again)
+		}
+	})
 }

@@ -1,6 +1,8 @@
 package workspace
 
 import (
+	"fmt"
+
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -104,7 +106,9 @@ func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse,
 	if w == nil {
 		return found, nil
 	}
-	found.Workspace = w.describe()
+	if found.Workspace = w.describe(); w.Flow != nil {
+		found.Diagnosis = fmt.Sprintf("its flow waits for %d confirmation(s)", w.Flow.Awaited)
+	}
 	for _, subject := range w.subjects("") {
 		if found.Subjects = append(found.Subjects, subject); len(found.Subjects) == rules.MaxPageSize {
 			break

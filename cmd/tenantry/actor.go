@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,8 +17,8 @@ var (
 	subjectView = view[*v1.Subject]{row{"LOGIN", "PROFILE", "ROLE", "ACTIVE", "GROUPS", "EXPIRES"}, func(s *v1.Subject) row {
 		return row{s.Login, id(s.ProfileId), word(s.Role), yesNo(s.IsActive), strings.Join(s.Groups, ", "), moment(s.ExpiresAt)}
 	}}
-	outboxView = view[*v1.PendingMessage]{row{"PENDING MESSAGE", "TO", "SENT", "ATTEMPTS", "LAST ERROR"}, func(m *v1.PendingMessage) row {
-		return row{m.Type, id(m.ReceiverId), moment(m.SentAt), number(m.Attempts), m.LastError}
+	outboxView = view[*v1.PendingMessage]{row{"PENDING MESSAGE", "FROM", "TO", "SENT", "ATTEMPTS", "LAST ERROR"}, func(m *v1.PendingMessage) row {
+		return row{m.Type, id(m.SenderId), id(m.ReceiverId), moment(m.SentAt), number(m.Attempts), m.LastError}
 	}}
 )
 
@@ -44,15 +45,16 @@ func (c *cli) inspectActor(workspace uint64) error {
 		row{"In memory", yesNo(actor.InMemory)},
 		row{"Mailbox", number(actor.MailboxLength)},
 		row{"Revision", number(actor.Revision)},
-		row{"Id record", idRecord})}
+		row{"Id record", idRecord},
+		row{"Diagnosis", actor.Diagnosis})}
 	if actor.Workspace != nil {
 		sections = append(sections, describeWorkspace(actor.Workspace, nil))
 	}
 	if len(actor.Subjects) > 0 {
 		sections = append(sections, subjectView.of(actor.Subjects...))
 	}
-	if len(actor.Outbox) > 0 {
-		sections = append(sections, outboxView.of(actor.Outbox...))
+	if pending := slices.Concat(actor.Outbox, actor.Awaited); len(pending) > 0 {
+		sections = append(sections, outboxView.of(pending...))
 	}
 	return c.show(actor, nil, func() string { return strings.Join(sections, "\n") })
 }

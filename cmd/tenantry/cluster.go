@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node"
 )
 
 var (
@@ -42,7 +43,8 @@ func (c *cli) clusterCommands() *cobra.Command {
 	return c.noun("cluster", "Look after the nodes (System)",
 		c.verb(operator, "status", "Show the nodes and their partitions", c.showCluster),
 		c.verb(operator, "verify", "Check the rules that hold between workspaces; the status is 1 if any is broken", c.verifyCluster),
-		c.asksFirst(c.verb(operator, "remove NODE", "Move a node's replicas to others, whether it is alive or dead, and take it out for good", c.removeNode)))
+		c.asksFirst(c.verb(operator, "remove NODE", "Move a node's replicas to others, whether it is alive or dead, and take it out for good", c.removeNode)),
+		c.rotateCommand())
 }
 
 func (c *cli) showCluster([]string) error {
@@ -80,4 +82,20 @@ func (c *cli) removeNode(args []string) error {
 func (c *cli) isLeaving(node string) bool {
 	status, _ := c.api.GetClusterStatus(c.ctx, &v1.GetClusterStatusRequest{})
 	return slices.ContainsFunc(status.GetNodes(), func(n *v1.NodeStatus) bool { return n.Id == node && n.Leaving })
+}
+
+func (c *cli) rotateCommand() *cobra.Command {
+	request := new(v1.RotateKeysRequest)
+	command := c.verb(operator, "rotate", "Replace the system token, the key that signs the tokens of logins, or both", func([]string) error {
+		rotated, err := c.api.RotateKeys(c.ctx, request)
+		if request.SystemToken {
+			return c.done(rotated, err, "Rotated. The new system token is in the %s of every node that is up.", node.SystemTokenFile)
+		}
+		return c.done(rotated, err, "Rotated.")
+	})
+	command.Flags().BoolVar(&request.SystemToken, "system-token", false, "the system token; the old one ends at once")
+	command.Flags().BoolVar(&request.SigningKey, "signing-key", false, "the signing key; tokens of the old one last out their hour")
+	command.Flags().BoolVar(&request.EndTokens, "end-tokens", false, "with --signing-key: end those tokens at once")
+	command.MarkFlagsOneRequired("system-token", "signing-key")
+	return command
 }

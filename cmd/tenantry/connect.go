@@ -2,10 +2,13 @@ package main
 
 import (
 	"cmp"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -32,8 +35,11 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	if len(c.servers) == 0 {
 		c.servers = []string{client.DefaultServer}
 	}
-	var err error
-	if c.anonymous, err = client.New(client.Config{Servers: c.servers, Patience: patience}); err != nil {
+	trusting, err := c.httpClient()
+	if err != nil {
+		return err
+	}
+	if c.anonymous, err = client.New(client.Config{Servers: c.servers, Patience: patience, HTTPClient: trusting}); err != nil {
 		return usageError(err.Error())
 	}
 	// A token goes only to servers that it came from.
@@ -54,6 +60,22 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 		c.api = c.saved.resume(c.anonymous)
 	}
 	return nil
+}
+
+// httpClient returns nil if the SDK's own will do.
+func (c *cli) httpClient() (*http.Client, error) {
+	if c.caFile == "" {
+		return nil, nil
+	}
+	text, err := textfile.Read(c.caFile)
+	if err != nil {
+		return nil, err
+	}
+	transport, roots := http.DefaultTransport.(*http.Transport).Clone(), x509.NewCertPool()
+	if transport.TLSClientConfig = (&tls.Config{RootCAs: roots}); !roots.AppendCertsFromPEM([]byte(text)) {
+		return nil, fmt.Errorf("%s holds no certificate in PEM form", c.caFile)
+	}
+	return &http.Client{Transport: transport}, nil
 }
 
 // chooseToken returns "" if the saved sign-in is meant. A flag outranks any environment variable.
@@ -108,7 +130,10 @@ func isElsewhere(server string) bool {
 
 // advise adds the command that helps, where the server cannot know it.
 func (c *cli) advise(err error) string {
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch {
+	case untrusted:
+		return err.Error() + "\nName the certificate, or its authority, with --ca-file."
 	case errors.Is(err, client.ErrUnreachable):
 		return err.Error() + "\nStart a node with 'tenantry serve', or name one with --server."
 	case errors.Is(err, reason.NoWorkspaceSelected):

@@ -22,6 +22,7 @@ type cli struct {
 	servers   []string
 	token     string
 	tokenFile string
+	caFile    string
 	asSystem  bool
 	dataDir   string
 	app       string
@@ -48,7 +49,7 @@ func (c *cli) root() *cobra.Command {
 	}
 	root.AddCommand(c.serveCommand(), c.versionCommand(),
 		c.loginCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(), c.grantCommands(),
-		c.accessCommands(), c.itemCommands(), c.eventCommands(), c.appCommands(), c.actorCommands(), c.clusterCommands())
+		c.accessCommands(), c.itemCommands(), c.eventCommands(), c.appCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
 	return root
 }
 
@@ -68,10 +69,11 @@ func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command
 	flags.StringSliceVar(&c.servers, "server", nil, "`URL` of a node, or several with commas (default: that of the saved sign-in, else "+client.DefaultServer+")")
 	flags.StringVar(&c.token, "token", "", "call with this `TOKEN`, not the saved sign-in")
 	flags.StringVar(&c.tokenFile, "token-file", "", "call with the token in this `FILE`")
+	flags.StringVar(&c.caFile, "ca-file", "", "trust the certificates in this PEM `FILE` for an https server")
 	flags.BoolVar(&c.asSystem, "system", false, "call with the system token of the local data directory")
 	flags.StringVar(&c.app, "app", "", "the `APP` that logins belong to (default: the token's, else \"default\")")
 	flags.BoolVar(&c.json, "json", false, "print the response as on the wire")
-	fromEnvironment(flags, "server", "token", "token-file", "system", "app", "json")
+	fromEnvironment(flags, "server", "token", "token-file", "ca-file", "system", "app", "json")
 	noun.AddCommand(verbs...)
 	return noun
 }

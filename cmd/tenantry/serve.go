@@ -17,19 +17,30 @@ import (
 
 func (c *cli) serveCommand() *cobra.Command {
 	var config node.Config
-	var logLevel string
+	var logLevel, logFormat string
+	var minFreeMiB uint32
 	command := &cobra.Command{Use: "serve", Short: "Run a node", Args: argumentsOf("serve"), RunE: func(*cobra.Command, []string) error {
 		c.started = true
 		var level slog.Level
 		if level.UnmarshalText([]byte(logLevel)) != nil {
 			return usagef("--log-level must be debug, info, warn or error, not %q", logLevel)
 		}
-		config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: level}))
+		switch options := (&slog.HandlerOptions{Level: level}); logFormat {
+		case "text":
+			config.Logger = slog.New(slog.NewTextHandler(os.Stderr, options))
+		case "json":
+			config.Logger = slog.New(slog.NewJSONHandler(os.Stderr, options))
+		default:
+			return usagef("--log-format must be text or json, not %q", logFormat)
+		}
+		config.MinFreeDisk = max(1, uint64(minFreeMiB)<<20)
 		return c.serve(config)
 	}}
 	flags := command.Flags()
 	flags.StringVar(&config.DataDir, "data", node.DefaultDataDir, "the data `DIR`")
 	flags.StringVar(&config.Listen, "listen", node.DefaultListen, "`HOST:PORT` of the API")
+	flags.StringVar(&config.TLSCert, "tls-cert", "", "serve the API over TLS, with the certificate chain in this PEM `FILE`")
+	flags.StringVar(&config.TLSKey, "tls-key", "", "the PEM `FILE` of its private key")
 	flags.StringVar(&config.ClusterListen, "cluster-listen", node.DefaultClusterListen, "`HOST:PORT` for other nodes; the next port is used too")
 	flags.StringVar(&config.ClusterAdvertise, "cluster-advertise", "", "`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
 	flags.StringVar(&config.Join, "join", "", "on the first start, join the cluster of the node with this cluster address (`HOST:PORT`)")
@@ -37,6 +48,8 @@ func (c *cli) serveCommand() *cobra.Command {
 	flags.IntVar(&config.Partitions, "partitions", 0, fmt.Sprintf("`N` partitions, fixed when the cluster is created (default %d)", node.DefaultPartitions))
 	flags.StringVar(&config.SMTPURL, "smtp-url", "", "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
 	flags.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
+	flags.StringVar(&logFormat, "log-format", "text", "`FORMAT`: text or json")
+	flags.Uint32Var(&minFreeMiB, "min-free-disk", node.DefaultMinFreeDisk>>20, "refuse writes when fewer than so many `MIB` are free")
 	flags.VisitAll(func(flag *pflag.Flag) { fromEnvironment(flags, flag.Name) })
 	return command
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -73,15 +74,7 @@ func (s *signIn) save() (err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	draft, err := os.CreateTemp(filepath.Dir(path), ".sign-in-*") // Mode 0600.
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(draft.Name()) }()
-	if err := errors.Join(json.NewEncoder(draft).Encode(s), draft.Close()); err != nil {
-		return err
-	}
-	return os.Rename(draft.Name(), path)
+	return replaceFile(path, func(to io.Writer) error { return json.NewEncoder(to).Encode(s) })
 }
 
 // forgetSignIn removes the saved sign-in if this command has been acting as it.

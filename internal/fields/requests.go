@@ -192,6 +192,10 @@ func (c cleaner) adminRequest(request proto.Message) error {
 		return c.app("name", &r.Name)
 	case *v1.RemoveNodeRequest:
 		return name("nodeId", &r.NodeId)
+	case *v1.RotateKeysRequest:
+		if !r.SigningKey && (!r.SystemToken || r.EndTokens) {
+			return Field("signingKey").Invalid("must be set, unless only systemToken is")
+		}
 	case *v1.PutAppRequest:
 		return definition(r.App)
 	}

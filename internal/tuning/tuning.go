@@ -10,13 +10,15 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // Tuning is the inner settings of a node.
 type Tuning struct {
-	Limits   actors.Limits
-	Trimming partition.Trimming
+	Limits       actors.Limits
+	Trimming     partition.Trimming
+	Housekeeping storage.Housekeeping
 	// Protocol is the version that the node claims to speak.
 	Protocol uint32
 	// Now is the clock of rules and tokens.
@@ -33,7 +35,10 @@ type Tuning struct {
 
 // Default returns the settings of every node outside tests.
 func Default() Tuning {
-	return Tuning{Limits: actors.DefaultLimits, Trimming: partition.DefaultTrimming, Protocol: partition.Protocol, Now: time.Now, Abrupt: new(atomic.Bool)}
+	return Tuning{
+		Limits: actors.DefaultLimits, Trimming: partition.DefaultTrimming, Housekeeping: storage.DefaultHousekeeping,
+		Protocol: partition.Protocol, Now: time.Now, Abrupt: new(atomic.Bool),
+	}
 }
 
 type key struct{}

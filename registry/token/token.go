@@ -10,6 +10,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -28,7 +29,7 @@ const Lifetime = time.Hour
 const rememberedTokens = 50_000
 
 var (
-	errInvalid = reason.TokenInvalid.Errorf("the token is not one of this cluster's: sign in again")
+	errInvalid = reason.TokenInvalid.Errorf("the token is not one of this cluster's, or its key has been replaced: sign in again")
 	errExpired = reason.TokenInvalid.Errorf("the token has expired: sign in again")
 )
 
@@ -42,9 +43,22 @@ type claims struct {
 // Authority signs for one cluster.
 type Authority struct {
 	issuer   string
-	key      ed25519.PrivateKey
-	public   JWK
+	keys     []Key // The first signs.
 	verified *lru.Cache[string, verified]
+}
+
+// Key is a signing key.
+type Key struct {
+	private ed25519.PrivateKey
+	public  JWK
+	until   time.Time
+}
+
+// NewKey returns a key whose tokens hold no longer than until a time.
+func NewKey(private ed25519.PrivateKey, until time.Time) Key {
+	x := base64.RawURLEncoding.EncodeToString(private.Public().(ed25519.PublicKey))
+	thumbprint := sha256.Sum256(fmt.Appendf(nil, `{"crv":"Ed25519","kty":"OKP","x":%q}`, x)) // RFC 7638
+	return Key{private, JWK{Type: "OKP", Curve: "Ed25519", X: x, ID: base64.RawURLEncoding.EncodeToString(thumbprint[:]), Use: "sig", Algorithm: "EdDSA"}, until}
 }
 
 type verified struct {
@@ -67,18 +81,21 @@ type KeySet struct {
 	Keys []JWK `json:"keys"`
 }
 
-// NewAuthority returns an authority whose tokens have this issuer.
-func NewAuthority(issuer string, key ed25519.PrivateKey) *Authority {
-	x := base64.RawURLEncoding.EncodeToString(key.Public().(ed25519.PublicKey))
-	thumbprint := sha256.Sum256(fmt.Appendf(nil, `{"crv":"Ed25519","kty":"OKP","x":%q}`, x)) // RFC 7638
-	cache, _ := lru.New[string, verified](rememberedTokens)                                  // It fails only for a size below 1.
-	return &Authority{issuer: issuer, key: key, verified: cache, public: JWK{
-		Type: "OKP", Curve: "Ed25519", X: x, ID: base64.RawURLEncoding.EncodeToString(thumbprint[:]), Use: "sig", Algorithm: "EdDSA",
-	}}
+// NewAuthority returns an authority whose tokens have this issuer. It signs with the first key, and honours all.
+func NewAuthority(issuer string, keys ...Key) *Authority {
+	cache, _ := lru.New[string, verified](rememberedTokens) // It fails only for a size below 1.
+	return &Authority{issuer: issuer, keys: keys, verified: cache}
 }
 
 // KeySet returns what other services need to verify tokens.
-func (a *Authority) KeySet() KeySet { return KeySet{Keys: []JWK{a.public}} }
+func (a *Authority) KeySet(now time.Time) (set KeySet) {
+	for _, key := range a.keys {
+		if now.Before(key.until) {
+			set.Keys = append(set.Keys, key.public)
+		}
+	}
+	return set
+}
 
 // Issue returns a token for a login in its present state.
 func (a *Authority) Issue(app string, login *record.LoginState, now time.Time) (token string, expires time.Time, err error) {
@@ -96,8 +113,8 @@ func (a *Authority) Issue(app string, login *record.LoginState, now time.Time) (
 		Device: login.Person.Kind == v1.SubjectKind_SUBJECT_KIND_DEVICE,
 		Epoch:  login.Epoch,
 	})
-	unsigned.Header["kid"] = a.public.ID
-	token, err = unsigned.SignedString(a.key)
+	unsigned.Header["kid"] = a.keys[0].public.ID
+	token, err = unsigned.SignedString(a.keys[0].private)
 	return token, expires, err
 }
 
@@ -120,7 +137,16 @@ func (a *Authority) Verify(token string, now time.Time) (*record.Caller, error) 
 
 func (a *Authority) parse(token string, now time.Time) (verified, error) {
 	var said claims
-	_, err := jwt.ParseWithClaims(token, &said, func(*jwt.Token) (any, error) { return a.key.Public(), nil },
+	var signer Key
+	findKey := func(parsed *jwt.Token) (any, error) {
+		for _, signer = range a.keys {
+			if parsed.Header["kid"] == signer.public.ID {
+				return signer.private.Public(), nil
+			}
+		}
+		return nil, errInvalid
+	}
+	_, err := jwt.ParseWithClaims(token, &said, findKey,
 		jwt.WithValidMethods([]string{jwt.SigningMethodEdDSA.Alg()}), jwt.WithIssuer(a.issuer), jwt.WithExpirationRequired(),
 		jwt.WithStrictDecoding(), jwt.WithTimeFunc(func() time.Time { return now }))
 	if errors.Is(err, jwt.ErrTokenExpired) {
@@ -134,5 +160,5 @@ func (a *Authority) parse(token string, now time.Time) (verified, error) {
 	if said.Device {
 		person.Kind = v1.SubjectKind_SUBJECT_KIND_DEVICE
 	}
-	return verified{&record.Caller{Person: person, App: said.Audience[0], Epoch: said.Epoch}, said.ExpiresAt.Time}, nil
+	return verified{&record.Caller{Person: person, App: said.Audience[0], Epoch: said.Epoch}, slices.MinFunc([]time.Time{said.ExpiresAt.Time, signer.until}, time.Time.Compare)}, nil
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -33,19 +34,6 @@ func (r ReplicaID) Node() NodeID {
 	node, _, _ := strings.Cut(string(r), "/")
 	return NodeID(node)
 }
-
-// Trimming says when the log is cut back. The zero value is not valid; start from [DefaultTrimming].
-type Trimming struct {
-	// Interval is how often the log's length is looked at. At least 5 ms.
-	Interval time.Duration
-	// Threshold is the number of new entries that is worth a checkpoint.
-	Threshold uint64
-	// Keep is the number of entries that stay behind a checkpoint, for a replica that lags.
-	Keep uint64
-}
-
-// DefaultTrimming keeps the replay after a crash to a few seconds' worth of writes.
-var DefaultTrimming = Trimming{Interval: 3 * time.Second, Threshold: 1024, Keep: 1024}
 
 // Config describes one replica.
 type Config struct {
@@ -122,6 +110,7 @@ func Open(config Config) (*Group, error) {
 	if err := g.electAtOnceIfAlone(); err != nil {
 		return nil, errors.Join(err, g.Abandon())
 	}
+	g.leading.Go(func() { g.trimWheneverGrown(log) })
 	return g, nil
 }
 
@@ -134,8 +123,7 @@ func (g *Group) raftConfig() *raft.Config {
 	c.ElectionTimeout = c.HeartbeatTimeout
 	c.LeaderLeaseTimeout = heartbeatTimeout
 	c.CommitTimeout = commitTimeout
-	c.SnapshotInterval = g.config.Trimming.Interval
-	c.SnapshotThreshold = g.config.Trimming.Threshold
+	c.SnapshotInterval, c.SnapshotThreshold = time.Hour, math.MaxUint64 // See trimWheneverGrown.
 	c.TrailingLogs = g.config.Trimming.Keep
 	c.NoSnapshotRestoreOnStart = true // Badger already is the state.
 	c.NoLegacyTelemetry = true

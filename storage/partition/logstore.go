@@ -39,6 +39,9 @@ type logStore struct {
 	// A replica that is sent a snapshot needs every entry after it, so none is trimmed meanwhile, or just after.
 	transfers    int
 	lastTransfer time.Time
+	grown        growth
+	// hasGrown is signalled after every append.
+	hasGrown chan struct{}
 }
 
 func entryKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte{entrySpace}, index) }
@@ -46,7 +49,7 @@ func entryKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte
 func entryIndex(key []byte) uint64 { return binary.BigEndian.Uint64(key[1:]) }
 
 func openLogStore(log *storage.Log, id storage.PartitionID) (*logStore, error) {
-	s := &logStore{id: id, log: log, keys: log.Partition(id)}
+	s := &logStore{id: id, log: log, keys: log.Partition(id), hasGrown: make(chan struct{}, 1)}
 	last, err := s.keys.LastKey([]byte{entrySpace}, entryKey(math.MaxUint64))
 	if last == nil {
 		return s, err
@@ -135,6 +138,13 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 		s.first = logs[0].Index
 	}
 	s.last = logs[len(logs)-1].Index
+	for _, log := range logs {
+		s.grown.entries, s.grown.bytes = s.grown.entries+1, s.grown.bytes+uint64(len(log.Data))
+	}
+	select {
+	case s.hasGrown <- struct{}{}:
+	default:
+	}
 	return nil
 }
 

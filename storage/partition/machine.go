@@ -3,6 +3,7 @@ package partition
 import (
 	"fmt"
 	"io"
+	"sync"
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
@@ -20,6 +21,8 @@ type machine struct {
 	checkpoints *checkpoints
 	fail        func(error)
 	failure     atomic.Pointer[error]
+	// applying is held while the state may show part of an entry.
+	applying sync.Mutex
 }
 
 type applied struct {
@@ -73,6 +76,8 @@ func (m *machine) write(logs []*raft.Log, results []applied) error {
 		}
 		writes = append(writes, posted...)
 	}
+	m.applying.Lock()
+	defer m.applying.Unlock()
 	return m.state.Write(m.id, writes)
 }
 

@@ -63,3 +63,11 @@ func (t *Term) Message(position uint64) (*record.Message, error) {
 func Forget(position uint64) *record.Write {
 	return &record.Write{Key: outboxKey(position), Delete: true}
 }
+
+// MessageIn returns the message that a record of a partition holds, or nil if it is not one of the outbox.
+func MessageIn(stored *record.Write) *record.Message {
+	if message := new(record.Message); stored.Key[0] == outboxSpace && proto.Unmarshal(stored.Value, message) == nil {
+		return message
+	}
+	return nil
+}

@@ -59,6 +59,13 @@ func (t *Term) Partition() storage.PartitionID { return t.group.config.ID }
 // State reads the partition's applied records. What it returns is current only if a later Confirm succeeds.
 func (t *Term) State() storage.Keyspace { return t.group.config.Data.State.Partition(t.Partition()) }
 
+// Pin returns the state between two entries, and a log index that is not before it.
+func (t *Term) Pin() (*storage.Pinned, uint64) {
+	t.group.machine.applying.Lock()
+	defer t.group.machine.applying.Unlock()
+	return t.State().Pin(), t.group.raft.LastIndex()
+}
+
 // Ended is closed when the term is over.
 func (t *Term) Ended() <-chan struct{} { return t.ended }
 

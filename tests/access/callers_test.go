@@ -104,6 +104,8 @@ var table = map[string]struct{ request, active, inactive string }{
 	"InspectActor":     {`{"workspaceId": $W}`, system, system},
 	"GetClusterStatus": {`{}`, system, system},
 	"RemoveNode":       {`{"nodeId": "unknown"}`, "T S S S S S S S S S S S F", "T S S S S S S S S S S S F"},
+	"CreateBackup":     {`{}`, system, system},
+	"RotateKeys":       {`{"signingKey": true}`, system, system},
 	"Verify":           {`{}`, system, system},
 }
 

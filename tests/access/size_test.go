@@ -119,8 +119,7 @@ func TestADestructionErasesEveryItemAcrossARestart(t *testing.T) {
 		stop()
 		n.Verify()
 		n.Edit(func(open func(uint64) *rules.Tx) {
-			rig.Equal(t, open(acme).Erase(""), rules.Key([]byte{byte(rules.TagAnswers + 1)}))
-			open(acme).Erase(rules.Key([]byte{byte(rules.TagAnswers + 1)}))
+			open(acme).Erase("")
 			rig.Equal(t, rig.Call(open(acme).Effects()).OK(t).Changes, nil) // Nothing was left to erase.
 		})
 	})

@@ -2,11 +2,7 @@ package api_test
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/base64"
 	"testing"
-
-	"google.golang.org/protobuf/types/known/structpb"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -40,10 +36,7 @@ func TestAWatcherThatReadsNothingHoldsUpNoWrite(t *testing.T) {
 	stalled := rig.Call(ann.WatchEvents(ctx, &v1.WatchEventsRequest{WorkspaceId: acme})).OK(t)
 	const items = 400 // Far more than sockets buffer.
 	rig.InParallel(t, items, func(int) error {
-		noise := make([]byte, 45_000)
-		_, _ = rand.Read(noise)
-		data := &structpb.Struct{Fields: map[string]*structpb.Value{"a": structpb.NewStringValue(base64.StdEncoding.EncodeToString(noise))}}
-		_, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: data})
+		_, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: rig.Noise(60_000)})
 		return err
 	})
 	for want := range uint64(items + 1) {

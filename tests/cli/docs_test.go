@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -77,6 +78,31 @@ func TestTheExamplesInTheDocsWork(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestTheDocsListEveryMethodAndCommand(t *testing.T) {
+	reference := string(rig.Call(os.ReadFile(root + "/docs/api.md")).OK(t))
+	for _, method := range rig.Methods() {
+		rig.Contains(t, reference, "`"+string(method.Name())+"`")
+	}
+	page := string(rig.Call(os.ReadFile(root + "/docs/cli.md")).OK(t))
+	below := func(words ...string) (names []string) {
+		help := string(rig.Call(exec.Command(rig.Binary(), append(words, "--help")...).Output()).OK(t))
+		_, commands, _ := strings.Cut(help, "Available Commands:\n")
+		commands, _, _ = strings.Cut(commands, "\n\n")
+		for line := range strings.Lines(commands) {
+			names = append(names, strings.Fields(line)[0])
+		}
+		return names
+	}
+	for _, noun := range slices.DeleteFunc(below(), func(name string) bool { return name == "help" || name == "completion" }) {
+		_, line, _ := strings.Cut(page, "| `"+noun+"` |")
+		line, _, _ = strings.Cut(line, "\n")
+		rig.Contains(t, page, "| `"+noun+"` |")
+		for _, verb := range below(noun) {
+			rig.Contains(t, line, "`"+verb)
+		}
 	}
 }
 

@@ -4,6 +4,8 @@
 package rig
 
 import (
+	"crypto/rand"
+	"encoding/base64"
 	"errors"
 	"iter"
 	"os"
@@ -162,4 +164,11 @@ func Long(t testing.TB) {
 	if os.Getenv("TENANTRY_LONG_TESTS") == "" {
 		t.Skip("set TENANTRY_LONG_TESTS=1 to run this")
 	}
+}
+
+// Noise returns JSON data of about a size that does not compress.
+func Noise(size int) *structpb.Struct {
+	noise := make([]byte, size*3/4)
+	_, _ = rand.Read(noise)
+	return &structpb.Struct{Fields: map[string]*structpb.Value{"noise": structpb.NewStringValue(base64.StdEncoding.EncodeToString(noise))}}
 }

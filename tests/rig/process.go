@@ -124,6 +124,9 @@ func (p *Process) Signal(signal syscall.Signal) {
 	}
 }
 
+// PID returns the id of the process.
+func (p *Process) PID() int { return p.command.Process.Pid }
+
 // Wait returns the exit status.
 func (p *Process) Wait() int {
 	p.t.Helper()

@@ -630,8 +630,10 @@ func (x *Refusal) GetMessage() string {
 
 // Asks a node about all of its actors.
 type TakeCensus struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ListActors    bool                   `protobuf:"varint,1,opt,name=list_actors,json=listActors,proto3" json:"list_actors,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	ListActors bool                   `protobuf:"varint,1,opt,name=list_actors,json=listActors,proto3" json:"list_actors,omitempty"`
+	// List the pending messages to this actor.
+	MessagesTo    uint64 `protobuf:"varint,2,opt,name=messages_to,json=messagesTo,proto3" json:"messages_to,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -673,14 +675,22 @@ func (x *TakeCensus) GetListActors() bool {
 	return false
 }
 
+func (x *TakeCensus) GetMessagesTo() uint64 {
+	if x != nil {
+		return x.MessagesTo
+	}
+	return 0
+}
+
 type Census struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Actors          []*v1.Actor            `protobuf:"bytes,1,rep,name=actors,proto3" json:"actors,omitempty"`
 	PendingMessages uint64                 `protobuf:"varint,2,opt,name=pending_messages,json=pendingMessages,proto3" json:"pending_messages,omitempty"`
 	PendingMails    uint64                 `protobuf:"varint,3,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
 	// The partitions that it leads, and how many messages they have posted in their terms.
-	Partitions     []uint32 `protobuf:"varint,4,rep,packed,name=partitions,proto3" json:"partitions,omitempty"`
-	PostedMessages uint64   `protobuf:"varint,5,opt,name=posted_messages,json=postedMessages,proto3" json:"posted_messages,omitempty"`
+	Partitions     []uint32             `protobuf:"varint,4,rep,packed,name=partitions,proto3" json:"partitions,omitempty"`
+	PostedMessages uint64               `protobuf:"varint,5,opt,name=posted_messages,json=postedMessages,proto3" json:"posted_messages,omitempty"`
+	Messages       []*v1.PendingMessage `protobuf:"bytes,6,rep,name=messages,proto3" json:"messages,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -748,6 +758,13 @@ func (x *Census) GetPostedMessages() uint64 {
 		return x.PostedMessages
 	}
 	return 0
+}
+
+func (x *Census) GetMessages() []*v1.PendingMessage {
+	if x != nil {
+		return x.Messages
+	}
+	return nil
 }
 
 // Asks a node about one actor without activating it. The answer is a partial InspectActorResponse.
@@ -1752,11 +1769,13 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\awaiting\x18\x04 \x01(\bR\awaiting\";\n" +
 	"\aRefusal\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\"-\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\"N\n" +
 	"\n" +
 	"TakeCensus\x12\x1f\n" +
 	"\vlist_actors\x18\x01 \x01(\bR\n" +
-	"listActors\"\xcd\x01\n" +
+	"listActors\x12\x1f\n" +
+	"\vmessages_to\x18\x02 \x01(\x04R\n" +
+	"messagesTo\"\x86\x02\n" +
 	"\x06Census\x12*\n" +
 	"\x06actors\x18\x01 \x03(\v2\x12.tenantry.v1.ActorR\x06actors\x12)\n" +
 	"\x10pending_messages\x18\x02 \x01(\x04R\x0fpendingMessages\x12#\n" +
@@ -1764,7 +1783,8 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"partitions\x18\x04 \x03(\rR\n" +
 	"partitions\x12'\n" +
-	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\"\b\n" +
+	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\x127\n" +
+	"\bmessages\x18\x06 \x03(\v2\x1b.tenantry.v1.PendingMessageR\bmessages\"\b\n" +
 	"\x06Locate\"4\n" +
 	"\x0fFindWorkspaceID\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\x1f\n" +
@@ -1866,6 +1886,7 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*v1.App)(nil),               // 32: tenantry.v1.App
 	(*anypb.Any)(nil),            // 33: google.protobuf.Any
 	(*v1.Actor)(nil),             // 34: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),    // 35: tenantry.v1.PendingMessage
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
 	31, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
@@ -1882,13 +1903,14 @@ var file_tenantry_record_call_proto_depIdxs = []int32{
 	33, // 11: tenantry.record.Reply.body:type_name -> google.protobuf.Any
 	8,  // 12: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
 	34, // 13: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	0,  // 14: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	18, // 15: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	35, // 14: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	0,  // 15: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	18, // 16: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }

@@ -270,8 +270,10 @@ type KeyGenerations struct {
 	Signing     uint32                 `protobuf:"varint,2,opt,name=signing,proto3" json:"signing,omitempty"`
 	// Until then, tokens of the signing key before this one still hold.
 	PreviousSigningUntil *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=previous_signing_until,json=previousSigningUntil,proto3" json:"previous_signing_until,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// The hashed idempotency key of the latest rotation.
+	Rotation      []byte `protobuf:"bytes,4,opt,name=rotation,proto3" json:"rotation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *KeyGenerations) Reset() {
@@ -321,6 +323,13 @@ func (x *KeyGenerations) GetSigning() uint32 {
 func (x *KeyGenerations) GetPreviousSigningUntil() *timestamppb.Timestamp {
 	if x != nil {
 		return x.PreviousSigningUntil
+	}
+	return nil
+}
+
+func (x *KeyGenerations) GetRotation() []byte {
+	if x != nil {
+		return x.Rotation
 	}
 	return nil
 }
@@ -450,6 +459,7 @@ type Report struct {
 	// The nodes that it has failed to reach.
 	Unreachable   []string `protobuf:"bytes,5,rep,name=unreachable,proto3" json:"unreachable,omitempty"`
 	Stopping      bool     `protobuf:"varint,6,opt,name=stopping,proto3" json:"stopping,omitempty"`
+	DiskFull      bool     `protobuf:"varint,7,opt,name=disk_full,json=diskFull,proto3" json:"disk_full,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -522,6 +532,13 @@ func (x *Report) GetUnreachable() []string {
 func (x *Report) GetStopping() bool {
 	if x != nil {
 		return x.Stopping
+	}
+	return false
+}
+
+func (x *Report) GetDiskFull() bool {
+	if x != nil {
+		return x.DiskFull
 	}
 	return false
 }
@@ -936,18 +953,19 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\aleaving\x18\x02 \x01(\bR\aleaving\"?\n" +
 	"\tPlacement\x12\x1a\n" +
 	"\breplicas\x18\x01 \x03(\tR\breplicas\x12\x16\n" +
-	"\x06voters\x18\x02 \x01(\rR\x06voters\"\x9f\x01\n" +
+	"\x06voters\x18\x02 \x01(\rR\x06voters\"\xbb\x01\n" +
 	"\x0eKeyGenerations\x12!\n" +
 	"\fsystem_token\x18\x01 \x01(\rR\vsystemToken\x12\x18\n" +
 	"\asigning\x18\x02 \x01(\rR\asigning\x12P\n" +
-	"\x16previous_signing_until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\"Q\n" +
+	"\x16previous_signing_until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\x12\x1a\n" +
+	"\brotation\x18\x04 \x01(\fR\brotation\"Q\n" +
 	"\vWhereabouts\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05start\x18\x03 \x01(\x04R\x05start\"s\n" +
 	"\x04View\x12/\n" +
 	"\x06roster\x18\x01 \x01(\v2\x17.tenantry.record.RosterR\x06roster\x12:\n" +
-	"\taddresses\x18\x02 \x03(\v2\x1c.tenantry.record.WhereaboutsR\taddresses\"\xe0\x01\n" +
+	"\taddresses\x18\x02 \x03(\v2\x1c.tenantry.record.WhereaboutsR\taddresses\"\xfd\x01\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1d\n" +
 	"\n" +
@@ -955,7 +973,8 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x04view\x18\x03 \x01(\v2\x15.tenantry.record.ViewR\x04view\x12:\n" +
 	"\breplicas\x18\x04 \x03(\v2\x1e.tenantry.record.ReplicaReportR\breplicas\x12 \n" +
 	"\vunreachable\x18\x05 \x03(\tR\vunreachable\x12\x1a\n" +
-	"\bstopping\x18\x06 \x01(\bR\bstopping\"\xc3\x01\n" +
+	"\bstopping\x18\x06 \x01(\bR\bstopping\x12\x1b\n" +
+	"\tdisk_full\x18\a \x01(\bR\bdiskFull\"\xc3\x01\n" +
 	"\rReplicaReport\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
 	"\areplica\x18\x02 \x01(\tR\areplica\x12\x12\n" +

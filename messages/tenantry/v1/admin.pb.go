@@ -406,6 +406,7 @@ type PendingMessage struct {
 	// Failed attempts to reach the receiver since it last answered, and the latest cause.
 	Attempts      uint32 `protobuf:"varint,4,opt,name=attempts,proto3" json:"attempts,omitempty"`
 	LastError     string `protobuf:"bytes,5,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	SenderId      uint64 `protobuf:"varint,6,opt,name=sender_id,json=senderId,proto3" json:"sender_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -475,6 +476,13 @@ func (x *PendingMessage) GetLastError() string {
 	return ""
 }
 
+func (x *PendingMessage) GetSenderId() uint64 {
+	if x != nil {
+		return x.SenderId
+	}
+	return 0
+}
+
 type InspectActorRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
@@ -532,7 +540,11 @@ type InspectActorResponse struct {
 	Subjects []*Subject   `protobuf:"bytes,7,rep,name=subjects,proto3" json:"subjects,omitempty"`
 	IdRecord *WorkspaceID `protobuf:"bytes,8,opt,name=id_record,json=idRecord,proto3" json:"id_record,omitempty"`
 	// At most 1,000.
-	Outbox        []*PendingMessage `protobuf:"bytes,9,rep,name=outbox,proto3" json:"outbox,omitempty"`
+	Outbox []*PendingMessage `protobuf:"bytes,9,rep,name=outbox,proto3" json:"outbox,omitempty"`
+	// Messages of others that its flow waits for: those to it, and those from its registry to its owner.
+	Awaited []*PendingMessage `protobuf:"bytes,10,rep,name=awaited,proto3" json:"awaited,omitempty"`
+	// What a flow that is under way waits for, and why. It is for people, and may change between releases.
+	Diagnosis     string `protobuf:"bytes,11,opt,name=diagnosis,proto3" json:"diagnosis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -628,6 +640,20 @@ func (x *InspectActorResponse) GetOutbox() []*PendingMessage {
 		return x.Outbox
 	}
 	return nil
+}
+
+func (x *InspectActorResponse) GetAwaited() []*PendingMessage {
+	if x != nil {
+		return x.Awaited
+	}
+	return nil
+}
+
+func (x *InspectActorResponse) GetDiagnosis() string {
+	if x != nil {
+		return x.Diagnosis
+	}
+	return ""
 }
 
 type NodeStatus struct {
@@ -1178,6 +1204,192 @@ func (*RemoveNodeResponse) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{19}
 }
 
+type CreateBackupRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateBackupRequest) Reset() {
+	*x = CreateBackupRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateBackupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateBackupRequest) ProtoMessage() {}
+
+func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateBackupRequest.ProtoReflect.Descriptor instead.
+func (*CreateBackupRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{20}
+}
+
+type CreateBackupResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Chunk         []byte                 `protobuf:"bytes,1,opt,name=chunk,proto3" json:"chunk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateBackupResponse) Reset() {
+	*x = CreateBackupResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateBackupResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateBackupResponse) ProtoMessage() {}
+
+func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateBackupResponse.ProtoReflect.Descriptor instead.
+func (*CreateBackupResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *CreateBackupResponse) GetChunk() []byte {
+	if x != nil {
+		return x.Chunk
+	}
+	return nil
+}
+
+type RotateKeysRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	SystemToken bool                   `protobuf:"varint,1,opt,name=system_token,json=systemToken,proto3" json:"system_token,omitempty"`
+	SigningKey  bool                   `protobuf:"varint,2,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
+	// End the tokens of the old signing key at once. Otherwise they last out their hour.
+	EndTokens     bool `protobuf:"varint,3,opt,name=end_tokens,json=endTokens,proto3" json:"end_tokens,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateKeysRequest) Reset() {
+	*x = RotateKeysRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateKeysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateKeysRequest) ProtoMessage() {}
+
+func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateKeysRequest.ProtoReflect.Descriptor instead.
+func (*RotateKeysRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *RotateKeysRequest) GetSystemToken() bool {
+	if x != nil {
+		return x.SystemToken
+	}
+	return false
+}
+
+func (x *RotateKeysRequest) GetSigningKey() bool {
+	if x != nil {
+		return x.SigningKey
+	}
+	return false
+}
+
+func (x *RotateKeysRequest) GetEndTokens() bool {
+	if x != nil {
+		return x.EndTokens
+	}
+	return false
+}
+
+type RotateKeysResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The one that holds from now on. Every node writes it to its system.token too.
+	SystemToken   string `protobuf:"bytes,1,opt,name=system_token,json=systemToken,proto3" json:"system_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateKeysResponse) Reset() {
+	*x = RotateKeysResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateKeysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateKeysResponse) ProtoMessage() {}
+
+func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateKeysResponse.ProtoReflect.Descriptor instead.
+func (*RotateKeysResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *RotateKeysResponse) GetSystemToken() string {
+	if x != nil {
+		return x.SystemToken
+	}
+	return ""
+}
+
 var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_admin_proto_rawDesc = "" +
@@ -1207,7 +1419,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\"h\n" +
 	"\x12ListActorsResponse\x12*\n" +
 	"\x06actors\x18\x01 \x03(\v2\x12.tenantry.v1.ActorR\x06actors\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb5\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xd2\x01\n" +
 	"\x0ePendingMessage\x12\x1f\n" +
 	"\vreceiver_id\x18\x01 \x01(\x04R\n" +
 	"receiverId\x12\x12\n" +
@@ -1215,9 +1427,10 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\asent_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12\x1a\n" +
 	"\battempts\x18\x04 \x01(\rR\battempts\x12\x1d\n" +
 	"\n" +
-	"last_error\x18\x05 \x01(\tR\tlastError\"8\n" +
+	"last_error\x18\x05 \x01(\tR\tlastError\x12\x1b\n" +
+	"\tsender_id\x18\x06 \x01(\x04R\bsenderId\"8\n" +
 	"\x13InspectActorRequest\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\x86\x03\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xdb\x03\n" +
 	"\x14InspectActorResponse\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1c\n" +
 	"\tpartition\x18\x02 \x01(\rR\tpartition\x12\x1b\n" +
@@ -1227,7 +1440,10 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\tworkspace\x18\x06 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x120\n" +
 	"\bsubjects\x18\a \x03(\v2\x14.tenantry.v1.SubjectR\bsubjects\x125\n" +
 	"\tid_record\x18\b \x01(\v2\x18.tenantry.v1.WorkspaceIDR\bidRecord\x123\n" +
-	"\x06outbox\x18\t \x03(\v2\x1b.tenantry.v1.PendingMessageR\x06outbox\"j\n" +
+	"\x06outbox\x18\t \x03(\v2\x1b.tenantry.v1.PendingMessageR\x06outbox\x125\n" +
+	"\aawaited\x18\n" +
+	" \x03(\v2\x1b.tenantry.v1.PendingMessageR\aawaited\x12\x1c\n" +
+	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\"j\n" +
 	"\n" +
 	"NodeStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -1264,7 +1480,18 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"workspaces\",\n" +
 	"\x11RemoveNodeRequest\x12\x17\n" +
 	"\anode_id\x18\x01 \x01(\tR\x06nodeId\"\x14\n" +
-	"\x12RemoveNodeResponse2\xc4\x04\n" +
+	"\x12RemoveNodeResponse\"\x15\n" +
+	"\x13CreateBackupRequest\",\n" +
+	"\x14CreateBackupResponse\x12\x14\n" +
+	"\x05chunk\x18\x01 \x01(\fR\x05chunk\"v\n" +
+	"\x11RotateKeysRequest\x12!\n" +
+	"\fsystem_token\x18\x01 \x01(\bR\vsystemToken\x12\x1f\n" +
+	"\vsigning_key\x18\x02 \x01(\bR\n" +
+	"signingKey\x12\x1d\n" +
+	"\n" +
+	"end_tokens\x18\x03 \x01(\bR\tendTokens\"7\n" +
+	"\x12RotateKeysResponse\x12!\n" +
+	"\fsystem_token\x18\x01 \x01(\tR\vsystemToken2\xef\x05\n" +
 	"\fAdminService\x12A\n" +
 	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\x12F\n" +
 	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12R\n" +
@@ -1273,7 +1500,10 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\x03\x90\x02\x01\x12d\n" +
 	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\x03\x90\x02\x01\x12M\n" +
 	"\n" +
-	"RemoveNode\x12\x1e.tenantry.v1.RemoveNodeRequest\x1a\x1f.tenantry.v1.RemoveNodeResponse\x12F\n" +
+	"RemoveNode\x12\x1e.tenantry.v1.RemoveNodeRequest\x1a\x1f.tenantry.v1.RemoveNodeResponse\x12Z\n" +
+	"\fCreateBackup\x12 .tenantry.v1.CreateBackupRequest\x1a!.tenantry.v1.CreateBackupResponse\"\x03\x90\x02\x010\x01\x12M\n" +
+	"\n" +
+	"RotateKeys\x12\x1e.tenantry.v1.RotateKeysRequest\x1a\x1f.tenantry.v1.RotateKeysResponse\x12F\n" +
 	"\x06Verify\x12\x1a.tenantry.v1.VerifyRequest\x1a\x1b.tenantry.v1.VerifyResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
@@ -1288,7 +1518,7 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*PutAppRequest)(nil),            // 0: tenantry.v1.PutAppRequest
 	(*PutAppResponse)(nil),           // 1: tenantry.v1.PutAppResponse
@@ -1310,47 +1540,56 @@ var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*VerifyResponse)(nil),           // 17: tenantry.v1.VerifyResponse
 	(*RemoveNodeRequest)(nil),        // 18: tenantry.v1.RemoveNodeRequest
 	(*RemoveNodeResponse)(nil),       // 19: tenantry.v1.RemoveNodeResponse
-	(*App)(nil),                      // 20: tenantry.v1.App
-	(*timestamppb.Timestamp)(nil),    // 21: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),      // 22: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                  // 23: tenantry.v1.Subject
-	(*WorkspaceID)(nil),              // 24: tenantry.v1.WorkspaceID
+	(*CreateBackupRequest)(nil),      // 20: tenantry.v1.CreateBackupRequest
+	(*CreateBackupResponse)(nil),     // 21: tenantry.v1.CreateBackupResponse
+	(*RotateKeysRequest)(nil),        // 22: tenantry.v1.RotateKeysRequest
+	(*RotateKeysResponse)(nil),       // 23: tenantry.v1.RotateKeysResponse
+	(*App)(nil),                      // 24: tenantry.v1.App
+	(*timestamppb.Timestamp)(nil),    // 25: google.protobuf.Timestamp
+	(*WorkspaceDescriptor)(nil),      // 26: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                  // 27: tenantry.v1.Subject
+	(*WorkspaceID)(nil),              // 28: tenantry.v1.WorkspaceID
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	20, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
-	20, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
-	20, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	21, // 3: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	21, // 4: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	24, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	24, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	24, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	25, // 3: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	25, // 4: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
 	4,  // 5: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	21, // 6: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	22, // 7: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	23, // 8: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	24, // 9: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	25, // 6: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	26, // 7: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	27, // 8: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	28, // 9: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
 	7,  // 10: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
-	11, // 11: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
-	10, // 12: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
-	12, // 13: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
-	15, // 14: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	0,  // 15: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 16: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 17: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	8,  // 18: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	13, // 19: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	18, // 20: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
-	16, // 21: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 22: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 23: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 24: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	9,  // 25: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	14, // 26: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	19, // 27: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
-	17, // 28: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	22, // [22:29] is the sub-list for method output_type
-	15, // [15:22] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	7,  // 11: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
+	11, // 12: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
+	10, // 13: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
+	12, // 14: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
+	15, // 15: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
+	0,  // 16: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 17: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 18: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	8,  // 19: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	13, // 20: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	18, // 21: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	20, // 22: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
+	22, // 23: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
+	16, // 24: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 25: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 26: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 27: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	9,  // 28: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	14, // 29: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	19, // 30: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	21, // 31: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
+	23, // 32: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
+	17, // 33: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	25, // [25:34] is the sub-list for method output_type
+	16, // [16:25] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -1365,7 +1604,7 @@ func file_tenantry_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

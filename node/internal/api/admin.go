@@ -3,14 +3,18 @@ package api
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/backup"
 	"github.com/tenantry/tenantry/node/internal/verify"
 )
 
@@ -42,9 +46,46 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 		return nil, err
 	}
 	proto.Merge(found, inside)
+	c.diagnose(ctx, id, found)
 	return found, nil
 }
 
+// diagnose adds the messages that an actor's flow waits for elsewhere, and says which one is stuck, and why.
+func (s *Server) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.InspectActorResponse) {
+	for _, census := range s.census(ctx, &record.TakeCensus{MessagesTo: uint64(id)}) {
+		found.Awaited = append(found.Awaited, slices.DeleteFunc(census.Messages, func(m *v1.PendingMessage) bool { return m.SenderId == uint64(id) })...)
+	}
+	if registry, err := actors.Read[*v1.InspectActorResponse](ctx, s.Host, s.Layout.RegistryOf(id), &record.Locate{}); err == nil && found.IdRecord != nil {
+		found.Awaited = append(found.Awaited, slices.DeleteFunc(registry.Outbox, func(m *v1.PendingMessage) bool { return m.ReceiverId != found.IdRecord.OwnerWorkspaceId })...)
+	}
+	found.Awaited = found.Awaited[:min(len(found.Awaited), rules.MaxPageSize)]
+	causes := []string{found.Diagnosis}
+	for _, message := range slices.Concat(found.Outbox, found.Awaited) {
+		if to := rules.WorkspaceID(message.ReceiverId); message.Attempts > 0 {
+			whom := fmt.Sprintf("workspace %d in partition %d", to, s.Host.PartitionOf(to))
+			if rules.IsMailLane(to) {
+				whom = "the mail server"
+			}
+			causes = append(causes, fmt.Sprintf("%s to %s has failed %d time(s): %s", message.Type, whom, message.Attempts, message.LastError))
+			break
+		}
+	}
+	if lost := s.Cluster.Leaderless(); lost != 0 && found.Diagnosis != "" {
+		causes = append(causes, fmt.Sprintf("partition %d has no leader", lost))
+	}
+	found.Diagnosis = strings.TrimPrefix(strings.Join(causes, "; "), "; ")
+}
+
+func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, send func(*v1.CreateBackupResponse) error) error {
+	return backup.Take(ctx, c.Cluster, c.Network, c.Now(), func(chunk []byte) error {
+		if c.isDraining() {
+			return reason.PartitionUnavailable.Errorf("this node is stopping: take the backup again at another")
+		}
+		return send(&v1.CreateBackupResponse{Chunk: chunk})
+	})
+}
+
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {
+	c.visit.takeTime()
 	return verify.Run(ctx, c.Host, rules.Env{Layout: c.Layout, Now: c.Now()})
 }

@@ -57,14 +57,15 @@ func (s *Server) admit(ctx context.Context, who audience, header http.Header) (*
 }
 
 func (s *Server) identify(authorization string) (*record.Caller, error) {
+	known := s.currentSecrets()
 	scheme, token, _ := strings.Cut(authorization, " ")
 	switch token = strings.TrimSpace(token); {
 	case !strings.EqualFold(scheme, "Bearer") || token == "":
 		return nil, errNoToken
-	case subtle.ConstantTimeCompare([]byte(token), s.systemToken) == 1:
+	case subtle.ConstantTimeCompare([]byte(token), known.systemToken) == 1:
 		return actors.System, nil
 	case strings.HasPrefix(token, keyring.SystemTokenPrefix):
-		return nil, reason.TokenInvalid.Errorf("the system token is not this cluster's: use the system.token in one of its data directories")
+		return nil, reason.TokenInvalid.Errorf("the system token is not this cluster's, or has been replaced: use the system.token in one of its data directories")
 	}
-	return s.tokens.Verify(token, s.Now())
+	return known.tokens.Verify(token, s.Now())
 }

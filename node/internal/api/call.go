@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -30,6 +31,7 @@ const (
 type call struct {
 	*Server
 	caller *record.Caller
+	visit  *visit
 	header http.Header
 	isRead bool
 	// key is empty for a read, and for a mutation that came without one.
@@ -38,10 +40,10 @@ type call struct {
 }
 
 func (s *Server) newCall(ctx context.Context, method protoreflect.MethodDescriptor, request *connect.Request[incoming]) (*call, error) {
-	c := &call{Server: s, caller: callerIn(ctx), header: request.Header(), isRead: isRead(method)}
+	c := &call{Server: s, visit: visitIn(ctx), caller: visitIn(ctx).caller, header: request.Header(), isRead: isRead(method)}
 	message := request.Msg.message
-	if request.Msg.flaw != nil {
-		return nil, request.Msg.flaw
+	if err := cmp.Or(request.Msg.flaw, c.visit.chargeInflated(request.Msg.size)); err != nil {
+		return nil, err
 	}
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err

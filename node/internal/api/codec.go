@@ -17,6 +17,7 @@ import (
 // incoming is a request, or why it could not be read. Connect would strip the reason from a codec's own error.
 type incoming struct {
 	message proto.Message
+	size    int
 	flaw    error
 }
 
@@ -53,7 +54,7 @@ func (c codec) MarshalAppend(buffer []byte, message any) ([]byte, error) {
 
 func (c codec) Unmarshal(data []byte, into any) error {
 	request := into.(*incoming)
-	if len(data) > maxRequestBytes {
+	if request.size = len(data); request.size > maxRequestBytes {
 		request.flaw = errRequestTooLarge
 	} else if err := c.unmarshal(data, request.message); err != nil {
 		request.flaw = explain(err)

@@ -53,7 +53,7 @@ func (s *Server) newSession(app string, login *record.LoginState) (*v1.SignInRes
 	if err := rules.CheckReady(login.Person, login.Person.Login); err != nil {
 		return nil, err
 	}
-	token, expires, err := s.tokens.Issue(app, login, s.Now())
+	token, expires, err := s.currentSecrets().tokens.Issue(app, login, s.Now())
 	return &v1.SignInResponse{Token: token, ExpiresAt: timestamppb.New(expires), ProfileId: login.Person.ProfileId}, err
 }
 

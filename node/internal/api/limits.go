@@ -3,7 +3,6 @@ package api
 import (
 	"compress/gzip"
 	"io"
-	"net/http"
 
 	"connectrpc.com/connect"
 
@@ -34,13 +33,6 @@ func (c *capped) Read(buffer []byte) (int, error) {
 		}
 	}
 	return 0, refusal(errRequestTooLarge)
-}
-
-func capBody(request *http.Request) io.ReadCloser {
-	if request.ContentLength > maxRequestBytes+envelopeBytes {
-		return &capped{request.Body, -1}
-	}
-	return &capped{request.Body, maxRequestBytes + envelopeBytes}
 }
 
 type cappedGzip struct {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"connectrpc.com/connect"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
@@ -14,67 +13,57 @@ import (
 	"google.golang.org/protobuf/types/descriptorpb"
 
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
-
-type callerKey struct{}
 
 // route serves the method that takes this request: token first, then fields, then the handler.
 func route[Request, Response proto.Message](s *Server, who audience, handle func(context.Context, *call, Request) (Response, error)) {
 	method := methodTaking[Request]()
+	meter := s.Metrics.Method(string(method.Name()))
 	s.mux.Handle(procedure(method), connect.NewUnaryHandler(procedure(method),
 		func(ctx context.Context, request *connect.Request[incoming]) (*connect.Response[outgoing], error) {
+			var response Response
 			c, err := s.newCall(ctx, method, request)
-			if err != nil {
-				return nil, s.toConnect(err)
+			if err == nil {
+				response, err = handle(ctx, c, request.Msg.message.(Request))
 			}
-			response, err := handle(ctx, c, request.Msg.message.(Request))
-			if err != nil {
+			if err == nil && c.isRead {
+				err = c.visit.makeRoomFor(response)
+			}
+			if meter.Observe(visitIn(ctx).begun, err); err != nil {
 				return nil, s.toConnect(err)
 			}
 			return connect.NewResponse(&outgoing{response}), nil
 		}, handlerOptions[Request](s, who, method)))
 }
 
-// A reader that takes nothing from a stream for this long is cut off.
-const slowestReader = 30 * time.Second
-
-type controllerKey struct{}
-
 // routeStream is like route, for a method that answers with a stream.
 func routeStream[Request, Response proto.Message](s *Server, who audience, handle func(context.Context, *call, Request, func(Response) error) error) {
 	method := methodTaking[Request]()
-	handler := connect.NewServerStreamHandler(procedure(method),
+	meter := s.Metrics.Method(string(method.Name()))
+	s.mux.Handle(procedure(method), connect.NewServerStreamHandler(procedure(method),
 		func(ctx context.Context, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
 			c, err := s.newCall(ctx, method, request)
-			if err != nil {
-				return s.toConnect(err)
+			if err == nil {
+				err = c.visit.becomeStream()
 			}
-			connection := ctx.Value(controllerKey{}).(*http.ResponseController)
-			send := func(message *outgoing) error {
-				// Setting a deadline fails only on a connection that is closed, and then so does sending.
-				_ = connection.SetWriteDeadline(time.Now().Add(slowestReader))
-				defer func() { _ = connection.SetWriteDeadline(time.Time{}) }()
-				if stream.Send(message) != nil {
-					return context.Canceled
-				}
-				return nil
+			if err == nil { // The headers, which tell the caller that the stream has begun.
+				err = c.visit.send(func() error { return stream.Send(nil) })
 			}
-			if err = send(nil); err == nil { // The headers, which tell the caller that the stream has begun.
-				err = handle(ctx, c, request.Msg.message.(Request), func(response Response) error { return send(&outgoing{response}) })
+			if err == nil {
+				err = handle(ctx, c, request.Msg.message.(Request), func(response Response) error {
+					return c.visit.send(func() error { return stream.Send(&outgoing{response}) })
+				})
 			}
-			if err != nil {
+			if meter.Count(err); err != nil {
 				return s.toConnect(err)
 			}
 			return nil
-		}, handlerOptions[Request](s, who, method))
-	s.mux.HandleFunc(procedure(method), func(w http.ResponseWriter, r *http.Request) {
-		handler.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), controllerKey{}, http.NewResponseController(w))))
-	})
+		}, handlerOptions[Request](s, who, method)))
 }
 
 func handlerOptions[Request proto.Message](s *Server, who audience, method protoreflect.MethodDescriptor) connect.HandlerOption {
 	var none Request
+	meter := s.Metrics.Method(string(method.Name()))
 	options := []connect.HandlerOption{
 		limits(),
 		codecs(),
@@ -85,11 +74,16 @@ func handlerOptions[Request proto.Message](s *Server, who audience, method proto
 		}),
 		// The gate comes before the body is read, so nobody without a token gets it parsed.
 		connect.WithRequestGate(func(ctx context.Context, _ connect.Spec, _ connect.Peer, header http.Header) (context.Context, error) {
-			caller, err := s.admit(ctx, who, header)
+			v := visitIn(ctx)
+			err := v.check()
+			if err == nil {
+				v.caller, err = s.admit(ctx, who, header)
+			}
 			if err != nil {
+				meter.Observe(v.begun, err)
 				return ctx, s.toConnect(err)
 			}
-			return context.WithValue(ctx, callerKey{}, caller), nil
+			return ctx, nil
 		}),
 	}
 	if isRead(method) {
@@ -97,8 +91,6 @@ func handlerOptions[Request proto.Message](s *Server, who audience, method proto
 	}
 	return connect.WithHandlerOptions(options...)
 }
-
-func callerIn(ctx context.Context) *record.Caller { return ctx.Value(callerKey{}).(*record.Caller) }
 
 func methodTaking[Request proto.Message]() protoreflect.MethodDescriptor {
 	var none Request

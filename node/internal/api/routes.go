@@ -83,5 +83,7 @@ func (s *Server) addRoutes() {
 	route(s, systemOnly, inspectActor)
 	route(s, systemOnly, getClusterStatus)
 	route(s, systemOnly, removeNode)
+	route(s, systemOnly, rotateKeys)
+	routeStream(s, systemOnly, createBackup)
 	route(s, systemOnly, verifyCluster)
 }

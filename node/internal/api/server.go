@@ -14,17 +14,20 @@ import (
 	"sync/atomic"
 	"time"
 
+	"connectrpc.com/connect"
 	"connectrpc.com/grpchealth"
 	"connectrpc.com/grpcreflect"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/registry/password"
-	"github.com/tenantry/tenantry/registry/token"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // Config is what a server works with.
@@ -34,6 +37,8 @@ type Config struct {
 	Host      *actors.Host
 	Layout    rules.Layout
 	Keys      *keyring.Keyring
+	Metrics   *metrics.Metrics
+	Network   *partition.Network
 	Logger    *slog.Logger
 	Now       func() time.Time
 	// SendsMail says that invites to addresses go out by mail.
@@ -43,14 +48,13 @@ type Config struct {
 // Server is the http.Handler of a node's API port.
 type Server struct {
 	Config
-	mux         *http.ServeMux
-	tokens      *token.Authority
-	systemToken []byte
-	hasher      *password.Hasher
-	standings   *standings
-	platforms   platforms
-	watches     atomic.Int64
-	draining    chan struct{}
+	mux       *http.ServeMux
+	secrets   atomic.Pointer[secrets]
+	traffic   traffic
+	hasher    *password.Hasher
+	standings *standings
+	platforms platforms
+	draining  chan struct{}
 }
 
 // At about 25 ms a hash, the last in the queue waits three seconds.
@@ -60,14 +64,12 @@ const queuedHashesPerCore = 128
 func New(config Config) *Server {
 	hashingCores := max(1, runtime.GOMAXPROCS(0)/2) // The other half stays free for every other call.
 	s := &Server{
-		Config:      config,
-		mux:         http.NewServeMux(),
-		tokens:      token.NewAuthority("tenantry:"+config.ClusterID, config.Keys.SigningKey()),
-		systemToken: []byte(config.Keys.SystemToken()),
-		hasher:      password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
-		standings:   newStandings(),
-		platforms:   platforms{byApp: map[string]rules.WorkspaceID{}},
-		draining:    make(chan struct{}),
+		Config:    config,
+		mux:       http.NewServeMux(),
+		hasher:    password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
+		standings: newStandings(),
+		platforms: platforms{byApp: map[string]rules.WorkspaceID{}},
+		draining:  make(chan struct{}),
 	}
 	s.addRoutes()
 
@@ -80,16 +82,28 @@ func New(config Config) *Server {
 	s.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits()))
 	s.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits()))
 	s.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "alive") })
+	s.mux.HandleFunc("GET /metrics", s.serveMetrics)
 	s.mux.HandleFunc("GET /readyz", s.serveReadiness)
 	s.mux.HandleFunc("GET /.well-known/jwks.json", s.serveKeys)
 	return s
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	v := s.traffic.enter(w, r)
+	defer v.leave()
 	// A copy: net/http looks at its own body to see that a connection with unread bytes must not be used again.
-	bounded := *r
-	bounded.Body = capBody(r)
-	s.mux.ServeHTTP(w, &bounded)
+	bounded := r.WithContext(context.WithValue(r.Context(), visitKey{}, v))
+	bounded.Body = v
+	s.mux.ServeHTTP(w, bounded)
+}
+
+func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
+	if _, err := s.admit(r.Context(), systemOnly, r.Header); err != nil {
+		w.Header().Set(reason.Header, string(reason.Of(err)))
+		_ = connect.NewErrorWriter().Write(w, r, s.toConnect(err)) // It fails only if the client has gone.
+		return
+	}
+	s.Metrics.ServeHTTP(w, r)
 }
 
 // Drain makes the server report that it is not ready, and ends the calls that wait, so that it can be shut down.
@@ -139,7 +153,7 @@ func (s *Server) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 
 func (s *Server) serveKeys(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(s.tokens.KeySet()) // It fails only if the client has gone.
+	_ = json.NewEncoder(w).Encode(s.currentSecrets().tokens.KeySet(s.Now())) // It fails only if the client has gone.
 }
 
 // health answers gRPC health checks as /readyz does.

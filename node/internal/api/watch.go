@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -11,15 +12,9 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-const maxWatches = 10_000
-
 // watchEvents asks the actor for the next page again and again. The actor parks the question until there is one,
 // and keeps nothing else for a watcher, so a slow one costs it nothing.
 func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, send func(*v1.WatchEventsResponse) error) error {
-	defer c.watches.Add(-1)
-	if c.watches.Add(1) > maxWatches {
-		return reason.Overloaded.Errorf("this node serves %d watches, which is its limit: retry shortly, or at another node", maxWatches)
-	}
 	id, err := c.selected(ctx, request)
 	for after := request.AfterRevision; err == nil; c.caller, err = c.admit(ctx, loginsAndSystem, c.header) {
 		if c.isDraining() {
@@ -31,7 +26,7 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 				err = send(&v1.WatchEventsResponse{})
 			}
 		}
-		if err != nil {
+		if err = cmp.Or(err, c.visit.makeRoomFor(page)); err != nil {
 			return err
 		}
 		for _, event := range page.GetEvents() {
@@ -40,6 +35,7 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 			}
 			after = event.Revision
 		}
+		c.visit.release()
 	}
 	return err
 }

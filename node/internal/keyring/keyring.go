@@ -17,6 +17,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"math/big"
 	"strings"
 	"time"
@@ -71,13 +72,15 @@ func (k *Keyring) derive(purpose string) []byte {
 // Check returns a value that tells this key from another and gives nothing away.
 func (k *Keyring) Check() []byte { return k.derive("check") }
 
-// SystemToken returns the token of System.
-func (k *Keyring) SystemToken() string {
-	return SystemTokenPrefix + encoding.EncodeToString(k.derive("system token"))
+// SystemToken returns the token of System after so many rotations.
+func (k *Keyring) SystemToken(generation uint32) string {
+	return SystemTokenPrefix + encoding.EncodeToString(k.derive(fmt.Sprint("system token ", generation)))
 }
 
-// SigningKey returns the key that signs the tokens of logins.
-func (k *Keyring) SigningKey() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(k.derive("signing")) }
+// SigningKey returns the key that signs the tokens of logins after so many rotations.
+func (k *Keyring) SigningKey(generation uint32) ed25519.PrivateKey {
+	return ed25519.NewKeyFromSeed(k.derive(fmt.Sprint("signing ", generation)))
+}
 
 // Fingerprint returns a keyed hash of the parts, from which nobody without the key can guess a password in them.
 func (k *Keyring) Fingerprint(parts ...string) []byte {

@@ -115,7 +115,7 @@ func (m *Membership) Partitions() (all []*v1.PartitionStatus) {
 // Leaderless returns a partition that this node knows no leader of, or 0.
 func (m *Membership) Leaderless() storage.PartitionID {
 	for id := storage.PartitionID(1); int(id) < len(m.Roster().Placements); id++ {
-		if node, _ := m.Leader(id); node == "" || !m.isHealthy(node) {
+		if node, _ := m.Leader(id); node == "" || !m.IsHealthy(node) {
 			return id
 		}
 	}

@@ -55,7 +55,7 @@ func Introduce(self partition.Credentials, address string) (*record.Report, erro
 }
 
 func (m *Membership) ownReport() *record.Report {
-	report := &record.Report{Node: string(m.config.Self), ClusterId: m.config.ClusterID}
+	report := &record.Report{Node: string(m.config.Self), ClusterId: m.config.ClusterID, DiskFull: m.config.Group.Data.IsFull()}
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	report.View, report.Stopping = m.view, m.stopping
@@ -173,8 +173,8 @@ func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool
 	return !forget
 }
 
-// isHealthy reports whether a node and this one can reach each other.
-func (m *Membership) isHealthy(node partition.NodeID) bool {
+// IsHealthy reports whether a node and this one can reach each other.
+func (m *Membership) IsHealthy(node partition.NodeID) bool {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	p := m.peers[node]
@@ -251,4 +251,19 @@ func (m *Membership) HaveHeard(version uint64) bool {
 		}
 	}
 	return true
+}
+
+// FullDisk implements actors.Directory. A follower cannot refuse an entry, so its leader must refuse the write.
+func (m *Membership) FullDisk(id storage.PartitionID) partition.NodeID {
+	if m.config.Group.Data.IsFull() {
+		return m.config.Self
+	}
+	m.mutex.RLock()
+	defer m.mutex.RUnlock()
+	for _, replica := range m.view.Roster.Placements[id].Replicas {
+		if node := nodeOf(replica); m.peers[node].freshReport().GetDiskFull() {
+			return node
+		}
+	}
+	return ""
 }

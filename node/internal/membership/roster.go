@@ -57,7 +57,7 @@ func (m *Membership) amend(change, check func(*record.Roster) error) error {
 	if err := change(after); err != nil {
 		return err
 	}
-	plan(after, m.isHealthy, m.voting)
+	plan(after, m.IsHealthy, m.voting)
 	if after.Version--; proto.Equal(before, after) {
 		return nil
 	}
@@ -91,7 +91,7 @@ func (m *Membership) govern() {
 	m.mutex.RUnlock()
 	_ = m.amend(func(roster *record.Roster) error { // Whoever leads at the next tick tries again.
 		for _, node := range heard {
-			if entryIn(roster, node) == nil && !slices.Contains(roster.Removed, string(node)) && m.isHealthy(node) {
+			if entryIn(roster, node) == nil && !slices.Contains(roster.Removed, string(node)) && m.IsHealthy(node) {
 				roster.Nodes = append(roster.Nodes, &record.RosterNode{Id: string(node)})
 			}
 		}
@@ -112,7 +112,7 @@ func (m *Membership) holdsNothing(node partition.NodeID) bool {
 		leader := m.leaderReport(storage.PartitionID(id))
 		isThere := func(member *record.GroupMember) bool { return nodeOf(member.Replica) == node }
 		isAwaited := func(replica string) bool {
-			return !memberIn(leader, replica).GetVotes() && m.isHealthy(nodeOf(replica))
+			return !memberIn(leader, replica).GetVotes() && m.IsHealthy(nodeOf(replica))
 		}
 		if leader == nil || slices.ContainsFunc(leader.Members, isThere) || (len(m.voting(storage.PartitionID(id))) > 1 && slices.ContainsFunc(votersOf(placement), isAwaited)) {
 			return false
@@ -148,7 +148,7 @@ func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 }
 
 func laterKeys(keys, wanted *record.KeyGenerations) *record.KeyGenerations {
-	keys.SystemToken = max(keys.SystemToken, wanted.SystemToken)
+	keys.SystemToken, keys.Rotation = max(keys.SystemToken, wanted.SystemToken), wanted.Rotation
 	if wanted.Signing > keys.Signing {
 		keys.Signing, keys.PreviousSigningUntil = wanted.Signing, wanted.PreviousSigningUntil
 	}
@@ -172,7 +172,7 @@ func markLeaving(roster *record.Roster, id string) error {
 
 func (m *Membership) checkMajorities(after *record.Roster) error {
 	for id, placement := range after.Placements {
-		down := slices.DeleteFunc(slices.Clone(votersOf(placement)), func(replica string) bool { return m.isHealthy(nodeOf(replica)) })
+		down := slices.DeleteFunc(slices.Clone(votersOf(placement)), func(replica string) bool { return m.IsHealthy(nodeOf(replica)) })
 		if 2*len(down) >= int(placement.Voters) {
 			return reason.MajorityNeeded.Errorf("partition %d would lose its majority, since node %s is down: bring that back, or remove it, first", id, nodeOf(down[0]))
 		}

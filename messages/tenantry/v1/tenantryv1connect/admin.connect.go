@@ -47,6 +47,11 @@ const (
 	AdminServiceGetClusterStatusProcedure = "/tenantry.v1.AdminService/GetClusterStatus"
 	// AdminServiceRemoveNodeProcedure is the fully-qualified name of the AdminService's RemoveNode RPC.
 	AdminServiceRemoveNodeProcedure = "/tenantry.v1.AdminService/RemoveNode"
+	// AdminServiceCreateBackupProcedure is the fully-qualified name of the AdminService's CreateBackup
+	// RPC.
+	AdminServiceCreateBackupProcedure = "/tenantry.v1.AdminService/CreateBackup"
+	// AdminServiceRotateKeysProcedure is the fully-qualified name of the AdminService's RotateKeys RPC.
+	AdminServiceRotateKeysProcedure = "/tenantry.v1.AdminService/RotateKeys"
 	// AdminServiceVerifyProcedure is the fully-qualified name of the AdminService's Verify RPC.
 	AdminServiceVerifyProcedure = "/tenantry.v1.AdminService/Verify"
 )
@@ -64,6 +69,10 @@ type AdminServiceClient interface {
 	GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error)
 	// Moves a node's replicas to others, whether it is alive or dead, and returns once it is out of the cluster for good.
 	RemoveNode(context.Context, *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error)
+	// Streams one consistent backup of the whole cluster. Its last 32 bytes are the SHA-256 of all before them.
+	CreateBackup(context.Context, *v1.CreateBackupRequest) (*connect.ServerStreamForClient[v1.CreateBackupResponse], error)
+	// Replaces the system token, the key that signs the tokens of logins, or both.
+	RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
@@ -119,6 +128,19 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(adminServiceMethods.ByName("RemoveNode")),
 			connect.WithClientOptions(opts...),
 		),
+		createBackup: connect.NewClient[v1.CreateBackupRequest, v1.CreateBackupResponse](
+			httpClient,
+			baseURL+AdminServiceCreateBackupProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("CreateBackup")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		rotateKeys: connect.NewClient[v1.RotateKeysRequest, v1.RotateKeysResponse](
+			httpClient,
+			baseURL+AdminServiceRotateKeysProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("RotateKeys")),
+			connect.WithClientOptions(opts...),
+		),
 		verify: connect.NewClient[v1.VerifyRequest, v1.VerifyResponse](
 			httpClient,
 			baseURL+AdminServiceVerifyProcedure,
@@ -137,6 +159,8 @@ type adminServiceClient struct {
 	inspectActor     *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
 	getClusterStatus *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
 	removeNode       *connect.Client[v1.RemoveNodeRequest, v1.RemoveNodeResponse]
+	createBackup     *connect.Client[v1.CreateBackupRequest, v1.CreateBackupResponse]
+	rotateKeys       *connect.Client[v1.RotateKeysRequest, v1.RotateKeysResponse]
 	verify           *connect.Client[v1.VerifyRequest, v1.VerifyResponse]
 }
 
@@ -194,6 +218,20 @@ func (c *adminServiceClient) RemoveNode(ctx context.Context, req *v1.RemoveNodeR
 	return nil, err
 }
 
+// CreateBackup calls tenantry.v1.AdminService.CreateBackup.
+func (c *adminServiceClient) CreateBackup(ctx context.Context, req *v1.CreateBackupRequest) (*connect.ServerStreamForClient[v1.CreateBackupResponse], error) {
+	return c.createBackup.CallServerStream(ctx, connect.NewRequest(req))
+}
+
+// RotateKeys calls tenantry.v1.AdminService.RotateKeys.
+func (c *adminServiceClient) RotateKeys(ctx context.Context, req *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
+	response, err := c.rotateKeys.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Verify calls tenantry.v1.AdminService.Verify.
 func (c *adminServiceClient) Verify(ctx context.Context, req *v1.VerifyRequest) (*v1.VerifyResponse, error) {
 	response, err := c.verify.CallUnary(ctx, connect.NewRequest(req))
@@ -216,6 +254,10 @@ type AdminServiceHandler interface {
 	GetClusterStatus(context.Context, *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error)
 	// Moves a node's replicas to others, whether it is alive or dead, and returns once it is out of the cluster for good.
 	RemoveNode(context.Context, *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error)
+	// Streams one consistent backup of the whole cluster. Its last 32 bytes are the SHA-256 of all before them.
+	CreateBackup(context.Context, *v1.CreateBackupRequest, *connect.ServerStream[v1.CreateBackupResponse]) error
+	// Replaces the system token, the key that signs the tokens of logins, or both.
+	RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
@@ -267,6 +309,19 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(adminServiceMethods.ByName("RemoveNode")),
 		connect.WithHandlerOptions(opts...),
 	)
+	adminServiceCreateBackupHandler := connect.NewServerStreamHandlerSimple(
+		AdminServiceCreateBackupProcedure,
+		svc.CreateBackup,
+		connect.WithSchema(adminServiceMethods.ByName("CreateBackup")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceRotateKeysHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceRotateKeysProcedure,
+		svc.RotateKeys,
+		connect.WithSchema(adminServiceMethods.ByName("RotateKeys")),
+		connect.WithHandlerOptions(opts...),
+	)
 	adminServiceVerifyHandler := connect.NewUnaryHandlerSimple(
 		AdminServiceVerifyProcedure,
 		svc.Verify,
@@ -288,6 +343,10 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 			adminServiceGetClusterStatusHandler.ServeHTTP(w, r)
 		case AdminServiceRemoveNodeProcedure:
 			adminServiceRemoveNodeHandler.ServeHTTP(w, r)
+		case AdminServiceCreateBackupProcedure:
+			adminServiceCreateBackupHandler.ServeHTTP(w, r)
+		case AdminServiceRotateKeysProcedure:
+			adminServiceRotateKeysHandler.ServeHTTP(w, r)
 		case AdminServiceVerifyProcedure:
 			adminServiceVerifyHandler.ServeHTTP(w, r)
 		default:
@@ -321,6 +380,14 @@ func (UnimplementedAdminServiceHandler) GetClusterStatus(context.Context, *v1.Ge
 
 func (UnimplementedAdminServiceHandler) RemoveNode(context.Context, *v1.RemoveNodeRequest) (*v1.RemoveNodeResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.RemoveNode is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) CreateBackup(context.Context, *v1.CreateBackupRequest, *connect.ServerStream[v1.CreateBackupResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.CreateBackup is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.RotateKeys is not implemented"))
 }
 
 func (UnimplementedAdminServiceHandler) Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error) {

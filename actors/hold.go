@@ -1,0 +1,63 @@
+package actors
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// Hold is a partition that takes no messages for a moment, so that a backup can cut between all partitions.
+type Hold struct {
+	home    *residence
+	release func()
+	lapsed  atomic.Bool
+}
+
+// Hold returns once the messages that a partition has already let in are committed. It lapses with the context.
+func (h *Host) Hold(ctx context.Context, id storage.PartitionID) (*Hold, error) {
+	r := h.residenceOf(rules.WorkspaceID(id))
+	if r == nil {
+		return nil, partition.ErrTermEnded
+	}
+	adjust := func(by int) (deliveries int) {
+		r.mutex.Lock()
+		defer r.mutex.Unlock()
+		r.holds += by
+		return r.deliveries
+	}
+	held := &Hold{home: r}
+	held.release = sync.OnceFunc(func() {
+		held.lapsed.Store(true)
+		adjust(-1)
+	})
+	deliveries := adjust(1)
+	context.AfterFunc(ctx, held.release)
+	for ; deliveries > 0 && ctx.Err() == nil; deliveries = adjust(0) {
+		time.Sleep(shortestPause)
+	}
+	return held, ctx.Err()
+}
+
+// Pin returns the partition as it is now, and a log index that is not before that.
+func (h *Hold) Pin() (*storage.Pinned, uint64) { return h.home.term.Pin() }
+
+// Release lets messages in again. It returns nil only if none can have been taken since the hold began, here or by another leader.
+func (h *Hold) Release() error {
+	lapsed, confirmed := h.lapsed.Load(), make(chan error, 1)
+	h.home.term.Confirm(func(err error) { confirmed <- err })
+	if h.release(); lapsed {
+		return context.DeadlineExceeded
+	}
+	return <-confirmed
+}
+
+// IsSealed reports whether a record is of use only with the cluster key: a stored answer, or a mail.
+func IsSealed(stored *record.Write) bool {
+	return stored.Key[0] == storage.ExpiringSpace || rules.IsMailLane(rules.WorkspaceID(partition.MessageIn(stored).GetReceiver()))
+}

@@ -1,0 +1,147 @@
+package node
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/tenantry/tenantry/internal/textfile"
+	"github.com/tenantry/tenantry/node/internal/api"
+)
+
+const (
+	// Calls that are under way get this long to end when the node is closed.
+	drainTimeout = 5 * time.Second
+	// A caller has this long for its headers, its whole request, and its answer, which may wait a minute for a flow.
+	headerTimeout = 10 * time.Second
+	readTimeout   = 20 * time.Second
+	writeTimeout  = 90 * time.Second
+	idleTimeout   = 2 * time.Minute
+	// Further connections wait in the kernel's queue.
+	maxConnections = 10_000
+	maxHeaderBytes = 16 << 10
+)
+
+// listenToCallers opens the API's port. The TLS configuration is nil without a certificate.
+func (n *Node) listenToCallers() (_ net.Listener, security *tls.Config, err error) {
+	scheme := "http"
+	if n.config.TLSCert != "" {
+		files := &certificateFiles{config: n.config}
+		if err := files.load(); err != nil {
+			return nil, nil, err
+		}
+		scheme, security = "https", &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: files.current}
+	}
+	listener, err := listen("the API", n.config.Listen)
+	if err != nil {
+		return nil, nil, err
+	}
+	n.url = urlOf(scheme, listener)
+	warnIfExposed(n.config, listener.Addr().(*net.TCPAddr))
+	return netutil.LimitListener(listener, maxConnections), security, nil
+}
+
+func warnIfExposed(config Config, address *net.TCPAddr) {
+	if config.TLSCert == "" && !address.IP.IsLoopback() {
+		config.Logger.Warn("the API listens beyond this machine without TLS, so passwords and tokens travel in the clear: "+
+			"give it a certificate, or put a proxy with one before it", "address", address.String())
+	}
+}
+
+func (n *Node) serve(listener net.Listener, security *tls.Config, handler *api.Server) {
+	server := &http.Server{
+		Handler:           handler,
+		TLSConfig:         security,
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       readTimeout,
+		WriteTimeout:      writeTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ErrorLog:          log.New(httpLog{n.config.Logger}, "", 0),
+		Protocols:         new(http.Protocols),
+	}
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetHTTP2(true)
+	server.Protocols.SetUnencryptedHTTP2(security == nil) // For gRPC without TLS.
+	serve := server.Serve
+	if security != nil {
+		serve = func(listener net.Listener) error { return server.ServeTLS(listener, "", "") }
+	}
+	go func() {
+		if err := serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			n.fail(err)
+		}
+	}()
+	n.undo = append(n.undo, func() error {
+		handler.Drain()
+		if !n.tuning.Abrupt.Load() {
+			n.members.Resign()
+		}
+		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
+		defer cancel()
+		if server.Shutdown(grace) != nil {
+			return server.Close()
+		}
+		return nil
+	})
+}
+
+// httpLog keeps what callers do wrong, such as a failed handshake, at debug level.
+type httpLog struct{ logger *slog.Logger }
+
+func (l httpLog) Write(line []byte) (int, error) {
+	level := slog.LevelDebug
+	if bytes.Contains(line, []byte("panic")) || bytes.Contains(line, []byte("Accept error")) {
+		level = slog.LevelError
+	}
+	l.logger.Log(context.Background(), level, "the HTTP server reports", "what", string(bytes.TrimSpace(line)))
+	return len(line), nil
+}
+
+// certificateFiles follows a certificate that is renewed in place.
+type certificateFiles struct {
+	config  Config
+	mutex   sync.Mutex
+	pair    *tls.Certificate
+	changed [2]time.Time
+}
+
+func (f *certificateFiles) load() error {
+	certificate, unreadCertificate := textfile.Read(f.config.TLSCert)
+	key, unreadKey := textfile.Read(f.config.TLSKey)
+	pair, err := tls.X509KeyPair([]byte(certificate), []byte(key))
+	if err = cmp.Or(unreadCertificate, unreadKey, err); err != nil {
+		return fmt.Errorf("cannot use the TLS certificate %s and key %s: %w", f.config.TLSCert, f.config.TLSKey, err)
+	}
+	f.pair = &pair
+	return nil
+}
+
+func (f *certificateFiles) current(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+	var changed [2]time.Time
+	for i, path := range []string{f.config.TLSCert, f.config.TLSKey} {
+		if info, err := os.Stat(path); err == nil {
+			changed[i] = info.ModTime()
+		}
+	}
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	if changed != f.changed {
+		if f.changed = changed; f.load() != nil {
+			f.config.Logger.Warn("the TLS files have changed and do not make a pair; the earlier certificate stays in use")
+		}
+	}
+	return f.pair, nil
+}

@@ -1,0 +1,62 @@
+package api
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry/token"
+)
+
+// secrets is what the cluster key yields for the generations in the roster.
+type secrets struct {
+	generations *record.KeyGenerations
+	systemToken []byte
+	tokens      *token.Authority
+}
+
+var forever = time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+func (s *Server) currentSecrets() *secrets {
+	known, now := s.secrets.Load(), s.Cluster.Roster().Keys
+	if known != nil && known.generations == now {
+		return known
+	}
+	// The next key is honoured too: another node may hear of a rotation first, and other services may cache the JWKS.
+	signing := now.GetSigning()
+	keys := []token.Key{token.NewKey(s.Keys.SigningKey(signing), forever), token.NewKey(s.Keys.SigningKey(signing+1), forever)}
+	if until := now.GetPreviousSigningUntil(); until != nil {
+		keys = append(keys, token.NewKey(s.Keys.SigningKey(signing-1), until.AsTime()))
+	}
+	known = &secrets{now, []byte(s.Keys.SystemToken(now.GetSystemToken())), token.NewAuthority("tenantry:"+s.ClusterID, keys...)}
+	s.secrets.Store(known)
+	return known
+}
+
+func rotateKeys(ctx context.Context, c *call, request *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
+	before := c.Cluster.Roster().Keys
+	wanted := &record.KeyGenerations{Rotation: c.Keys.Fingerprint(cmp.Or(c.key, rand.Text()), string(c.fingerprint))}
+	if request.SystemToken {
+		wanted.SystemToken = before.GetSystemToken() + 1
+	}
+	if request.SigningKey {
+		if wanted.Signing = before.GetSigning() + 1; !request.EndTokens {
+			wanted.PreviousSigningUntil = timestamppb.New(c.Now().Add(token.Lifetime + time.Minute))
+		}
+	}
+	if !bytes.Equal(wanted.Rotation, before.GetRotation()) {
+		if err := c.Cluster.Amend(ctx, &record.Amendment{Keys: wanted}); err != nil {
+			return nil, err
+		}
+	}
+	if c.awaitSpread(ctx); !request.SystemToken {
+		return &v1.RotateKeysResponse{}, nil
+	}
+	return &v1.RotateKeysResponse{SystemToken: string(c.currentSecrets().systemToken)}, nil
+}

@@ -1,0 +1,161 @@
+// Package backup takes a consistent backup of a running cluster, and reads one back.
+//
+// Partitions affect each other only by messages. So while none takes any, each can be pinned at a moment of its own:
+// whatever one has received, its sender has recorded as sent.
+//
+// It is not API.
+package backup
+
+import (
+	"bufio"
+	"context"
+	"crypto/sha256"
+	"io"
+	"net"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+const (
+	// A partition takes no messages for this long at most.
+	longestHold = 2 * time.Second
+	// A cut is tried for this long while leaders change.
+	patience = 4 * time.Second
+	// A leader that sends nothing for this long has gone.
+	longestSilence = 30 * time.Second
+	chunkBytes     = 256 << 10
+)
+
+// Service returns a leader's side: hold, pin, release and send, each when it is asked to.
+func Service(host *actors.Host) partition.Service {
+	return func(connection net.Conn, greeting *record.Greeting) {
+		ctx, cancel := context.WithTimeout(context.Background(), longestHold)
+		defer cancel()
+		isAsked := func() bool { return partition.ReadFrame(connection, new(record.BackupStep)) == nil }
+		answer := func(index uint64) bool {
+			return partition.WriteFrame(connection, &record.BackupStep{Index: index}) == nil
+		}
+		if !isAsked() {
+			return
+		}
+		held, err := host.Hold(ctx, storage.PartitionID(greeting.Partition))
+		if err != nil || !answer(0) || !isAsked() {
+			return
+		}
+		pinned, index := held.Pin()
+		defer pinned.Release()
+		if !answer(index) || !isAsked() || held.Release() != nil || !answer(index) || !isAsked() {
+			return
+		}
+		err = pinned.Visit(func(records []*record.Write) error {
+			if records = slices.DeleteFunc(records, actors.IsSealed); len(records) == 0 {
+				return nil
+			}
+			return partition.WriteFrame(connection, &record.BackupPart{Records: records})
+		})
+		if err == nil {
+			_ = partition.WriteFrame(connection, &record.BackupPart{}) // Without it, the other side fails the backup.
+		}
+	}
+}
+
+// cut is a connection to each partition's leader, which has it pinned.
+type cut struct {
+	leaders []net.Conn
+	indexes []uint64
+}
+
+func (c *cut) close() {
+	for _, leader := range c.leaders {
+		if leader != nil {
+			_ = leader.Close()
+		}
+	}
+}
+
+func (c *cut) attempt(cluster *membership.Membership, network *partition.Network) error {
+	count := len(cluster.Roster().Placements) - 1
+	c.leaders, c.indexes = make([]net.Conn, count), make([]uint64, count)
+	dial := func(i int) (err error) {
+		leader, _ := cluster.Leader(storage.PartitionID(i + 1))
+		c.leaders[i], err = network.Dial(leader, &record.Greeting{Service: record.Greeting_SERVICE_BACKUP, Partition: uint32(i + 1)})
+		return err
+	}
+	step := func(i int) error {
+		var done record.BackupStep
+		err := partition.Exchange(c.leaders[i], &record.BackupStep{}, &done, longestHold)
+		c.indexes[i] = done.Index
+		return err
+	}
+	for _, phase := range []func(int) error{dial, step, step, step} { // Then hold, pin and release; each ends everywhere before the next.
+		var everywhere errgroup.Group
+		for i := range count {
+			everywhere.Go(func() error { return phase(i) })
+		}
+		if err := everywhere.Wait(); err != nil {
+			c.close()
+			return err
+		}
+	}
+	return nil
+}
+
+// Take gives send a backup, a chunk at a time.
+func Take(ctx context.Context, cluster *membership.Membership, network *partition.Network, now time.Time, send func([]byte) error) error {
+	trying, cancel := context.WithTimeoutCause(ctx, patience, reason.PartitionUnavailable.Errorf("a backup needs a leader for every partition: look at the cluster's status"))
+	defer cancel()
+	var c cut
+	if err := cluster.Await(trying, func() bool { return c.attempt(cluster, network) == nil }); err != nil {
+		return err
+	}
+	defer c.close()
+	chunks, sum := bufio.NewWriterSize(chunker(send), chunkBytes), sha256.New()
+	file := io.MultiWriter(chunks, sum)
+	_, _ = io.WriteString(file, magic) // The buffer remembers a failure.
+	if err := partition.WriteFrame(file, &record.BackupHeader{Format: storage.Format, CreatedAt: timestamppb.New(now), Indexes: c.indexes}); err != nil {
+		return err
+	}
+	for i, leader := range c.leaders {
+		if err := copyPartition(file, leader, i+1); err != nil {
+			return err
+		}
+	}
+	_, _ = chunks.Write(sum.Sum(nil))
+	return chunks.Flush()
+}
+
+func copyPartition(file io.Writer, leader net.Conn, id int) error {
+	lost := partition.WriteFrame(leader, &record.BackupStep{})
+	for lost == nil {
+		var part record.BackupPart
+		_ = leader.SetReadDeadline(time.Now().Add(longestSilence)) // If this fails, so does reading.
+		if lost = partition.ReadFrame(leader, &part); lost != nil {
+			break
+		}
+		if err := partition.WriteFrame(file, &part); err != nil || len(part.Records) == 0 {
+			return err
+		}
+	}
+	return reason.PartitionUnavailable.Errorf("the node that was sending partition %d has gone (%v): take the backup again", id, lost)
+}
+
+type chunker func([]byte) error
+
+func (send chunker) Write(data []byte) (int, error) {
+	for chunk := range slices.Chunk(data, chunkBytes) {
+		if err := send(chunk); err != nil {
+			return 0, err
+		}
+	}
+	return len(data), nil
+}

@@ -1,0 +1,114 @@
+// Package metrics is what a node tells Prometheus.
+//
+// It is not API.
+package metrics
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/storage"
+)
+
+// Metrics is one node's metrics, and the http.Handler that serves them.
+type Metrics struct {
+	http.Handler
+	registry *prometheus.Registry
+	calls    *prometheus.CounterVec
+	latency  *prometheus.HistogramVec
+	syncs    prometheus.Histogram
+}
+
+// New returns the metrics that a node counts as it goes.
+func New() *Metrics {
+	buckets := []float64{.0002, .0005, .001, .002, .005, .01, .025, .1, .5, 2, 5}
+	m := &Metrics{
+		registry: prometheus.NewRegistry(),
+		calls: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "tenantry_calls_total", Help: "Calls, by the reason of their refusal, or OK."},
+			[]string{"method", "reason"}),
+		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{Name: "tenantry_call_duration_seconds", Help: "How long calls take.", Buckets: buckets},
+			[]string{"method"}),
+		syncs: prometheus.NewHistogram(prometheus.HistogramOpts{Name: "tenantry_log_sync_duration_seconds", Help: "How long it takes to put log entries on disk.", Buckets: buckets}),
+	}
+	m.registry.MustRegister(m.calls, m.latency, m.syncs, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.Handler = promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+	return m
+}
+
+// ObserveSync counts one sync of the log.
+func (m *Metrics) ObserveSync(took time.Duration) { m.syncs.Observe(took.Seconds()) }
+
+// Meter counts the calls of one method. Its series appear with the first.
+type Meter struct {
+	refusals  *prometheus.CounterVec
+	successes func() prometheus.Counter
+	latency   func() prometheus.Observer
+}
+
+// Method returns a method's meter.
+func (m *Metrics) Method(name string) Meter {
+	return Meter{
+		m.calls.MustCurryWith(prometheus.Labels{"method": name}),
+		sync.OnceValue(func() prometheus.Counter { return m.calls.WithLabelValues(name, "OK") }),
+		sync.OnceValue(func() prometheus.Observer { return m.latency.WithLabelValues(name) }),
+	}
+}
+
+// Observe counts a call, and how long it has taken.
+func (m Meter) Observe(begun time.Time, err error) {
+	m.latency().Observe(time.Since(begun).Seconds())
+	m.Count(err)
+}
+
+// Count counts a call.
+func (m Meter) Count(err error) {
+	switch {
+	case err == nil:
+		m.successes().Inc()
+	case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded):
+		m.refusals.WithLabelValues("ABANDONED").Inc()
+	default:
+		m.refusals.WithLabelValues(string(cmp.Or(reason.Of(err), reason.Internal))).Inc()
+	}
+}
+
+// Watch adds the metrics that are read off the node when they are asked for.
+func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data *storage.Directory) {
+	m.registry.MustRegister(prometheus.CollectorFunc(func(into chan<- prometheus.Metric) {
+		gauge := func(name, help string, value float64, labels prometheus.Labels) {
+			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, labels), prometheus.GaugeValue, value)
+		}
+		vitals, oneIf := host.Vitals(), map[bool]float64{true: 1}
+		gauge("active_actors", "Actors in memory.", float64(vitals.Active), nil)
+		gauge("outbox_messages", "Messages of the partitions that this node leads which are not confirmed yet.", float64(vitals.PendingMessages), nil)
+		gauge("outbox_oldest_age_seconds", "How long the oldest of them has waited.", vitals.OldestMessage.Seconds(), nil)
+		gauge("outbox_mails", "Invites that the mail server has not taken yet.", float64(vitals.PendingMails), nil)
+		free, total, _ := storage.DiskSpace(data.Path) // The node's log tells of a failure.
+		gauge("disk_free_bytes", "Free space on the data directory's disk.", float64(free), nil)
+		gauge("disk_size_bytes", "The size of that disk.", float64(total), nil)
+		gauge("disk_full", "Whether writes are refused for lack of room.", oneIf[data.IsFull()], nil)
+		for node := range cluster.Addresses() {
+			gauge("node_healthy", "Whether a node and this one reach each other.", oneIf[cluster.IsHealthy(node)], prometheus.Labels{"node": string(node)})
+		}
+		for _, group := range cluster.Partitions() {
+			labels, lag := prometheus.Labels{"partition": fmt.Sprint(group.Id)}, uint64(0)
+			for _, replica := range group.Replicas {
+				lag = max(lag, replica.Lag)
+			}
+			gauge("raft_has_leader", "Whether a partition has a leader.", oneIf[group.Leader != ""], labels)
+			gauge("raft_lag_entries", "How far a partition's slowest replica is behind.", float64(lag), labels)
+		}
+	}))
+}

@@ -1,0 +1,126 @@
+package operations_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func impatient(t *testing.T, url, token string) *client.Client {
+	direct := rig.Call(client.New(client.Config{Servers: []string{url}, Token: token, Patience: -1})).OK(t)
+	t.Cleanup(direct.Close)
+	return direct
+}
+
+func TestAFullMailboxRefusesAtOnceAndHoldsUpNoOtherWorkspace(t *testing.T) {
+	t.Parallel()
+	var disk sync.Mutex
+	n := rig.Prepare(t)
+	n.Tuning.Limits.Mailbox = 8
+	n.Tuning.BeforeLogSync = func() {
+		disk.Lock()
+		defer disk.Unlock()
+	}
+	ann := n.Start().User("ann")
+	flooded, other := ann.Workspace("Flooded"), ann.Workspace("Other")
+	n.Settle()
+	direct, outcomes := impatient(t, n.URL(), ann.Bearer), make(chan error, 20)
+	disk.Lock()
+	for range cap(outcomes) {
+		go func() {
+			_, err := direct.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: flooded, Name: "Item"})
+			outcomes <- err
+		}()
+	}
+	var refused []reason.Reason
+	for range cap(outcomes) - 8 {
+		refused = append(refused, reason.Of(<-outcomes))
+	}
+	_, elsewhere := direct.ListItems(t.Context(), &v1.ListItemsRequest{WorkspaceId: other})
+	disk.Unlock()
+	rig.Check(t, elsewhere)
+	rig.Equal(t, slices.Compact(refused), []reason.Reason{reason.Overloaded})
+	for range 8 {
+		rig.Check(t, <-outcomes)
+	}
+	rig.Equal(t, len(ann.ItemNames(flooded)), 8)
+}
+
+func TestWatchersLeaveHalfOfAMailboxFree(t *testing.T) {
+	t.Parallel()
+	n := rig.Prepare(t)
+	n.Tuning.Limits.Mailbox = 4
+	ann := n.Start().User("ann")
+	ended := make(chan error, 3)
+	for range cap(ended) {
+		go func() {
+			_, err := rig.Invoke(t.Context(), ann.Client, "WatchEvents", fmt.Sprintf(`{"workspaceId": %d, "afterRevision": 99}`, ann.Profile))
+			ended <- err
+		}()
+	}
+	rig.Call(0, <-ended).Refused(t, reason.Overloaded)
+	rig.Call(impatient(t, n.URL(), ann.Bearer).CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Room"})).OK(t)
+}
+
+func TestAFullOutboxTakesNoNewFlowAndTheActorSaysWhatIsStuck(t *testing.T) {
+	t.Parallel()
+	var stuck atomic.Bool
+	n := rig.Prepare(t)
+	n.Config.Partitions, n.Tuning.Limits.Outbox = 1, 2
+	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
+		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
+			if stuck.Load() {
+				return nil, errors.New("the wire is cut")
+			}
+			return deliver(ctx, to, delivery)
+		}
+	}
+	ann := n.Start().User("ann")
+	acme := ann.Workspace("Acme")
+	n.Settle()
+	stuck.Store(true)
+	rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme})).OK(t)
+	rig.Call(impatient(t, n.URL(), ann.Bearer).CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "More"})).Refused(t, reason.Overloaded, "messages")
+	ann.Item(ann.Profile, "This needs no message")
+	rig.Eventually(t, "an attempt has failed", func() bool { return n.Inspect(acme).Outbox[0].Attempts > 0 })
+	rig.Contains(t, n.Inspect(acme).Diagnosis, "waits for 2 confirmation", "SetOwnerActive to workspace 1 in partition 1", "the wire is cut")
+	rig.Contains(t, get(t, n.URL()+"/metrics", n.SystemToken()), "tenantry_outbox_messages 2\n")
+	stuck.Store(false)
+	n.Verify()
+}
+
+func TestSlowSendersHoldABoundedAmountOfMemory(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann := n.User("ann")
+	direct := impatient(t, n.URL(), ann.Bearer)
+	writeLarge := func() error {
+		_, err := direct.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000)})
+		return err
+	}
+	var slow []net.Conn
+	for range 330 { // Each sends most of a request, and then nothing.
+		connection := rig.Call(net.Dial("tcp", n.Config.Listen)).OK(t)
+		_, _ = fmt.Fprintf(connection, "POST /tenantry.v1.RegistryService/SignIn HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: 99999\r\n\r\n%55000s", "")
+		slow = append(slow, connection)
+	}
+	rig.Eventually(t, "large requests are refused", func() bool { return errors.Is(writeLarge(), reason.Overloaded) })
+	rig.Call(direct.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Small"})).OK(t)
+	for _, connection := range slow {
+		_ = connection.Close()
+	}
+	rig.Check(t, rig.Await(writeLarge))
+}

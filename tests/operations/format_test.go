@@ -1,0 +1,135 @@
+package operations_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+var recording = flag.Bool("record", false, "add the files of the current format to testdata")
+
+// populate leaves one of everything behind, a flow that has not ended included. It returns the code of a pending invite.
+func populate(t *testing.T, n *rig.Node, stall func()) (code string) {
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	ids := strings.NewReplacer("$ACME", fmt.Sprint(acme), "$CLOSED", fmt.Sprint(ann.Child(acme, "Closed")), "$GONE", fmt.Sprint(ann.Workspace("Gone")))
+	for line := range strings.Lines(ids.Replace(`PutApp {"app": {"name": "default", "kinds": [{"name": "a.Kind", "schema": {"required": ["city"]}}]}}
+		CreateLogin {"login": "bob", "password": "` + rig.Password + `", "firstName": "Боб", "preferredWorkspaceId": $ACME, "wait": true}
+		CreateLogin {"login": "till", "kind": "SUBJECT_KIND_DEVICE", "wait": true}
+		CreateWorkspace {"name": "Failed", "root": "ann", "kind": "a.Kind", "wait": true}
+		CreateZone {"name": "Zone", "wait": true}
+		AddMember {"workspaceId": $ACME, "login": "till", "role": "ROLE_GUEST", "expiresAt": "2999-01-01T00:00:00Z"}
+		CreateGroup {"workspaceId": $ACME, "name": "Cooks"}
+		AddGroupMember {"workspaceId": $ACME, "group": "Cooks", "login": "bob"}
+		SetGrant {"workspaceId": $ACME, "grant": {"group": "Cooks", "level": 64}}
+		SetGrant {"workspaceId": $ACME, "grant": {"login": "bob", "level": 32, "deny": true, "reason": "probation"}}
+		CreateItem {"workspaceId": $ACME, "name": "Deleted"}
+		DeleteItem {"workspaceId": $ACME, "itemId": 1}
+		DeactivateWorkspace {"workspaceId": $CLOSED, "wait": true}
+		DestroyWorkspace {"workspaceId": $GONE, "wait": true}
+		CreateItem {"workspaceId": $ACME, "name": "計画", "data": {"a": [1.5, null, {"b": true}]}}
+		CreateInvite {"workspaceId": $ACME, "login": "cat", "role": "ROLE_READ", "groups": ["Cooks"], "expiresAt": "2999-01-01T00:00:00Z"}`)) {
+		if strings.Contains(line, "計画") { // What follows is in the log alone.
+			n.Restart()
+		}
+		method, request, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if invite, is := rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t).(*v1.CreateInviteResponse); is {
+			code = invite.Code
+		}
+	}
+	n.Settle()
+	stall()
+	rig.Call(n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "cat"})).OK(t)
+	return code
+}
+
+// contents returns all that the API shows of a tree of workspaces, by the call that shows it.
+func contents(t *testing.T, n *rig.Node, workspace uint64, into map[string]json.RawMessage) {
+	calls := []string{fmt.Sprintf(`ListChildWorkspaces {"parentId": %d}`, workspace), fmt.Sprintf(`ListJoinedWorkspaces {"profileId": %d}`, workspace),
+		fmt.Sprintf(`GetPreferredWorkspace {"profileId": %d}`, workspace), `GetApp {}`}
+	for _, method := range strings.Fields("GetWorkspace ListMembers ListGroups ListGrants ListInvites ListItems ListEvents") {
+		calls = append(calls, fmt.Sprintf(`%s {"workspaceId": %d}`, method, workspace))
+	}
+	for _, call := range calls {
+		method, request, _ := strings.Cut(call, " ")
+		if answer, err := rig.Invoke(t.Context(), n.System, method, request); err == nil {
+			into[call] = rig.Call(protojson.Marshal(answer)).OK(t)
+		}
+	}
+	for _, child := range rig.All(t, n.System.Children(t.Context(), &v1.ListChildWorkspacesRequest{ParentId: workspace})) {
+		contents(t, n, child.WorkspaceId, into)
+	}
+}
+
+// expectation is what a release has shown of the data that it has written.
+type expectation struct {
+	Code    string
+	Answers map[string]json.RawMessage
+}
+
+func recordFormat(t *testing.T, folder string) {
+	var stalled atomic.Bool
+	n := rig.Prepare(t)
+	n.Config.Partitions = 3
+	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
+		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
+			if stalled.Load() {
+				return nil, errors.New("stalled")
+			}
+			return deliver(ctx, to, delivery)
+		}
+	}
+	want := expectation{populate(t, n.Start(), func() { stalled.Store(true) }), map[string]json.RawMessage{}}
+	for _, top := range []uint64{n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("", "bob").Profile, n.SignedIn("", "till").Profile} {
+		contents(t, n, top, want.Answers)
+	}
+	file := backUp(t, n)
+	n.Crash()
+	rig.Check(t, os.CopyFS(filepath.Join(folder, "data"), os.DirFS(n.Config.DataDir))) // It refuses to overwrite.
+	rig.Check(t, errors.Join(
+		os.WriteFile(filepath.Join(folder, "backup"), file, 0o600),
+		os.WriteFile(filepath.Join(folder, "contents.json"), rig.Call(json.MarshalIndent(want, "", " ")).OK(t), 0o600)))
+}
+
+func TestEveryFormatOpensWhole(t *testing.T) {
+	if *recording {
+		recordFormat(t, fmt.Sprint("testdata/format-", storage.Format))
+	}
+	for format := 1; format <= storage.Format; format++ {
+		folder := fmt.Sprint("testdata/format-", format)
+		var want expectation
+		rig.Check(t, json.Unmarshal(rig.Call(os.ReadFile(folder+"/contents.json")).OK(t), &want))
+		copied := rig.Prepare(t)
+		rig.Check(t, os.CopyFS(copied.Config.DataDir, os.DirFS(folder+"/data")))
+		for _, n := range []*rig.Node{copied.Start(), restore(t, rig.Call(os.ReadFile(folder+"/backup")).OK(t))} {
+			n.Verify()
+			for call, recorded := range want.Answers {
+				method, request, _ := strings.Cut(call, " ")
+				got := rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t)
+				shown := got.ProtoReflect().New().Interface()
+				rig.Check(t, protojson.Unmarshal(recorded, shown))
+				rig.Equal(t, got, shown)
+			}
+			bob := rig.Call(n.Anonymous.Session(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password})).OK(t)
+			item := rig.Call(bob.CreateItem(t.Context(), &v1.CreateItemRequest{Name: "New"})).OK(t).Item
+			rig.Equal(t, item.Id, 3)
+			rig.Call(n.SignedIn("", "cat").AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: item.WorkspaceId, Code: want.Code})).OK(t)
+		}
+	}
+}
