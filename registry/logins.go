@@ -77,7 +77,9 @@ func settleLogin(tx *rules.Tx, id *record.IssuedID, outcome *record.Outcome) {
 
 func setLoginActive(tx *rules.Tx, id *record.IssuedID, active bool) {
 	account := accountOf(tx, id)
-	account.Login.IsActive = active
+	if account.Login.IsActive = active; active {
+		account.ReactivatedAt = tx.Timestamp()
+	}
 	account.Epoch++
 	saveAccount(tx, account, "login-update")
 }
@@ -112,5 +114,5 @@ func stateOf(account *record.Account) *record.LoginState {
 	if login.Error == "" {
 		person.ProfileId = login.WorkspaceId
 	}
-	return &record.LoginState{Person: person, IsActive: login.IsActive, Epoch: account.Epoch}
+	return &record.LoginState{Person: person, IsActive: login.IsActive, Epoch: account.Epoch, ReactivatedAt: account.ReactivatedAt}
 }

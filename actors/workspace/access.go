@@ -1,8 +1,6 @@
 package workspace
 
 import (
-	"slices"
-
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -82,11 +80,22 @@ func (w *workspace) callerOnPlatform() level {
 	return level(w.tx.Caller.Platform.GetLevel())
 }
 
-// heed takes note of whether a caller is a platform administrator.
-func (w *workspace) heed(caller *record.Caller) {
-	if caller.GetPlatform().GetIsAdmin() {
-		w.platformAdmins = append(w.platformAdmins, caller.Person.ProfileId)
+// appointmentOf returns 0 for a login that is not known to be a platform administrator.
+func (w *workspace) appointmentOf(profile uint64) uint64 {
+	switch {
+	case w.isPlatform(): // It knows its own administrators better than any cache.
+		return groupMembers.Get(w.tx, rules.Number(w.Acl)+rules.Number(profile)).GetId()
+	case profile == futureAdmin:
+		return 1
+	case profile == w.acting.GetPerson().GetProfileId():
+		return w.acting.GetPlatform().GetAppointment()
 	}
+	return w.appointments[profile]
+}
+
+// supposing returns the workspace as it would judge a login with an appointment, or with none.
+func (w *workspace) supposing(profile, appointment uint64) *workspace {
+	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}}
 }
 
 // named returns the login that the request names, as the API has looked it up.
@@ -128,10 +137,14 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 
 func findPlatformStanding(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
 	w := load(tx)
-	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), IsAdmin: w.isAdmin(w.member(request.ProfileId))}, nil
+	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId)}, nil
 }
 
 func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {
 	w := load(tx)
-	return &record.PlatformAdmins{ProfileIds: slices.Collect(w.profilesIn(w.Acl))}, nil
+	found := &record.PlatformAdmins{Appointments: map[uint64]uint64{}}
+	for key, entry := range groupMembers.Scan(tx, rules.Number(w.Acl), "") {
+		found.Appointments[key.LastNumber()] = entry.Id
+	}
+	return found, nil
 }

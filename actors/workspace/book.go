@@ -44,7 +44,7 @@ func addLifeCycle(book *rules.Book) {
 
 	rules.Answer(book, createZone)
 	rules.Await(book, createdZoneSettled)
-	changes(book, need{zoneToo: true}, plugWorkspace)
+	rules.Answer(book, plugWorkspace)
 	rules.Await(book, plugEnded)
 	changes(book, need{zoneToo: true}, unplugWorkspace)
 }

@@ -8,12 +8,12 @@ import (
 // A chore tidies up after a change that already holds. Its first step is part of that change, and is all that most need.
 
 func (w *workspace) beginChore(task record.Chore_Task, prefix rules.Key) {
-	w.doChore(&record.Chore{Task: task, Prefix: []byte(prefix), PlatformAdmins: w.platformAdmins})
+	w.doChore(&record.Chore{Task: task, Prefix: []byte(prefix), PlatformAdmins: w.appointments})
 }
 
 func resumeChore(w *workspace, _ rules.WorkspaceID, chore *record.Chore) {
 	if w.status() != destroying {
-		w.platformAdmins = chore.PlatformAdmins
+		w.appointments = chore.PlatformAdmins
 		w.doChore(chore)
 	}
 }

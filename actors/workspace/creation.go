@@ -45,7 +45,7 @@ func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWor
 	w.setUp(cmp.Or(plan.Input, new(record.Input)), plan.Definition)
 	if preferred := plan.PreferredWorkspaceId; preferred != 0 {
 		tx.Send(rules.WorkspaceID(preferred), &record.Enrol{Person: plan.Root, Sponsor: plan.Sponsor})
-		w.choose(preferred, false)
+		w.choose(preferred, 0)
 	}
 	w.advance()
 }

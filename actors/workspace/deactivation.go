@@ -43,7 +43,8 @@ func reactivateWorkspace(w *workspace, _ *v1.ReactivateWorkspaceRequest) (*v1.Re
 	if w.status() != inactive {
 		return nil, w.errStatus("an inactive workspace can be reactivated")
 	}
-	w.Flow = &record.Flow{OwnerDue: true, Members: new(record.Cursor)}
+	flow := w.beginFlow() // A plug's may be under way.
+	flow.OwnerDue, flow.Members = true, new(record.Cursor)
 	w.setStatus(active, "workspace-reactivation", nil)
 	w.advance()
 	return &v1.ReactivateWorkspaceResponse{Workspace: w.describe()}, nil

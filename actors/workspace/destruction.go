@@ -68,7 +68,7 @@ func (w *workspace) beginDestruction() {
 	flow.OwnerDue = w.isProfile() // Its login must not sign in meanwhile.
 	wasFailed := w.status() == failed
 	w.setStatus(destroying, "workspace-destruction", nil)
-	w.choose(0, false)
+	w.choose(0, 0)
 	if wasFailed { // Its root is no member.
 		w.tellProfile(w.Root.ProfileId)
 	}

@@ -2,8 +2,11 @@ package workspace
 
 import (
 	"iter"
+	"maps"
 	"math"
 	"slices"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -15,9 +18,16 @@ func errLifts(held, to level) error {
 	return reason.LevelTooLow.Errorf("this would give someone level %d, and you have only %d: ask someone who holds that much", to, held)
 }
 
+func checkLift(held, from, to level) error {
+	if to > from && to > held {
+		return errLifts(held, to)
+	}
+	return nil
+}
+
 // guard makes a change of access, unless it lifts one of the affected above the caller or lowers one who holds more.
-// The affected are looked at before the change, and not at all for a caller whom nobody can exceed.
-func (w *workspace) guard(affected iter.Seq[uint64], change func()) error {
+// The invited count as the members that they would be. Nobody is looked at for a caller whom nobody can exceed.
+func (w *workspace) guard(affected iter.Seq[uint64], invited iter.Seq2[uint64, *record.Member], change func()) error {
 	held := w.callerLevel()
 	if held == administrator {
 		change()
@@ -32,12 +42,23 @@ func (w *workspace) guard(affected iter.Seq[uint64], change func()) error {
 	for profile := range affected {
 		before = append(before, standing{profile, w.levelOf(profile), w.member(profile) != nil})
 	}
+	var checks []func() error
+	for profile, prospect := range invited {
+		was := w.judge(profile, prospect).level
+		checks = append(checks, func() error { return checkLift(held, was, w.judge(profile, prospect).level) })
+	}
 	change()
+	for _, check := range checks {
+		if err := check(); err != nil {
+			return err
+		}
+	}
 	for _, was := range before {
-		switch now := w.levelOf(was.profile); {
-		case now > was.level && now > held:
-			return errLifts(held, now)
-		case was.level > held && (now < was.level || (was.isMember && w.member(was.profile) == nil)):
+		now := w.levelOf(was.profile)
+		if err := checkLift(held, was.level, now); err != nil {
+			return err
+		}
+		if was.level > held && (now < was.level || (was.isMember && w.member(was.profile) == nil)) {
 			return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", was.level, held)
 		}
 	}
@@ -47,7 +68,7 @@ func (w *workspace) guard(affected iter.Seq[uint64], change func()) error {
 // changeAccessOf is guard for a change that affects one login, with all that follows from their new level.
 func (w *workspace) changeAccessOf(profile uint64, change func()) error {
 	before := w.levelOf(profile)
-	if err := w.guard(slices.Values([]uint64{profile}), change); err != nil {
+	if err := w.guard(slices.Values([]uint64{profile}), w.namedProspect(profile), change); err != nil {
 		return err
 	}
 	w.followLevel(profile, before)
@@ -70,7 +91,7 @@ func (w *workspace) changeAccessFor(to grantee, change func()) error {
 	if to.sort == aLogin {
 		return w.changeAccessOf(to.id, change)
 	}
-	if err := w.guard(w.partOf(to), change); err != nil {
+	if err := w.guard(w.partOf(to), w.allProspects, change); err != nil {
 		return err
 	}
 	w.beginChore(record.Chore_TASK_REVIEW_INVITES, "")
@@ -90,8 +111,7 @@ func (w *workspace) partOf(to grantee) iter.Seq[uint64] {
 	case to.sort == platformAdmins && w.isPlatform():
 		return w.profilesIn(w.Acl)
 	case to.sort == platformAdmins:
-		w.platformAdmins = append(w.platformAdmins, futureAdmin)
-		return slices.Values(w.platformAdmins)
+		return slices.Values(append(slices.Collect(maps.Keys(w.appointments)), futureAdmin))
 	}
 	return func(yield func(uint64) bool) {
 		for key := range members.Scan(w.tx, "", "") {
@@ -100,6 +120,15 @@ func (w *workspace) partOf(to grantee) iter.Seq[uint64] {
 			}
 		}
 	}
+}
+
+// checkExpiry refuses to bring a member's end nearer if that frees them of a ceiling, since it takes no further call.
+func (w *workspace) checkExpiry(member *record.Member, expiry *timestamppb.Timestamp) error {
+	profile := member.Person.ProfileId
+	if expiry == nil || w.appointmentOf(profile) == 0 || (member.ExpiresAt != nil && !expiry.AsTime().Before(member.ExpiresAt.AsTime())) {
+		return nil
+	}
+	return checkLift(w.callerLevel(), w.levelOf(profile), min(w.judge(profile, nil).level, w.judge(futureAdmin, nil).level))
 }
 
 // checkOffer refuses to bring anyone into groups that are granted more than is held, even if a ceiling hides it for now.

@@ -15,7 +15,7 @@ import (
 var (
 	groups       = rules.Table[*v1.Group]{Tag: rules.TagGroups} // By id.
 	groupsByName = rules.Table[*record.Reference]{Tag: rules.TagGroupNames}
-	groupMembers = rules.Table[*record.Reference]{Tag: rules.TagGroupMembers} // By group and profile id; the key says it all.
+	groupMembers = rules.Table[*record.Reference]{Tag: rules.TagGroupMembers} // By group and profile id. Its id tells one stay in the group from the next.
 )
 
 func (w *workspace) groupID(name string) (uint64, error) {

@@ -3,6 +3,7 @@ package workspace
 import (
 	"cmp"
 	"crypto/subtle"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -65,7 +66,11 @@ func (w *workspace) stateOf(stored *record.StoredInvite) v1.InviteState {
 func (w *workspace) checkInviter(stored *record.StoredInvite) error {
 	held := administrator
 	if inviter := stored.Inviter.ProfileId; inviter != 0 {
-		held = w.levelOf(inviter)
+		judging := w
+		if stored.Appointment != 0 && stored.Appointment != w.appointmentOf(inviter) { // A new appointment revives nothing.
+			judging = w.supposing(inviter, 0)
+		}
+		held = judging.levelOf(inviter)
 	}
 	switch {
 	case stored.Acl != w.Acl || held < safeAdministrator:
@@ -74,6 +79,28 @@ func (w *workspace) checkInviter(stored *record.StoredInvite) error {
 		return nil
 	}
 	return w.checkOffer(held, stored.Groups, true)
+}
+
+func prospectOf(stored *record.StoredInvite) *record.Member {
+	return &record.Member{Groups: stored.Groups, ExpiresAt: stored.Invite.GuestExpiresAt}
+}
+
+// allProspects yields the members that pending invites would make. Their profiles are not known.
+func (w *workspace) allProspects(yield func(uint64, *record.Member) bool) {
+	for key := range inviters.Scan(w.tx, "", "") {
+		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.stateOf(stored) == pending && !yield(0, prospectOf(stored)) {
+			return
+		}
+	}
+}
+
+// namedProspect yields the member that the request's login would be, if it is invited.
+func (w *workspace) namedProspect(profile uint64) iter.Seq2[uint64, *record.Member] {
+	return func(yield func(uint64, *record.Member) bool) {
+		if stored := w.inviteOf(w.tx.Facts.GetLogin().GetLogin()); stored != nil && w.stateOf(stored) == pending {
+			yield(profile, prospectOf(stored))
+		}
+	}
 }
 
 func (w *workspace) describeInvite(stored *record.StoredInvite) *v1.Invite {
@@ -162,7 +189,7 @@ func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.Stored
 		Login: request.Login, Role: request.Role, GuestExpiresAt: request.GuestExpiresAt,
 		ExpiresAt: cmp.Or(request.ExpiresAt, timestamppb.New(w.tx.Now.Add(inviteLifetime))),
 	}}
-	if slices.Contains(groups, w.Acl) {
+	if stored.Appointment = w.appointmentOf(stored.Inviter.ProfileId); slices.Contains(groups, w.Acl) {
 		stored.Invite.Role = v1.Role_ROLE_ADMIN
 	}
 	return stored, w.checkInviter(stored)
@@ -194,14 +221,14 @@ func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvi
 	return nil
 }
 
-// findInviter returns nobody unless the invite can still be accepted, as far as this workspace knows.
-func findInviter(tx *rules.Tx, request *record.FindInviter) (*record.Person, error) {
+// findInviter returns an empty record unless the invite can still be accepted, as far as this workspace knows.
+func findInviter(tx *rules.Tx, request *record.FindInviter) (*v1.Audit, error) {
 	if w := load(tx); w != nil && w.isInitialized() {
 		if stored := w.inviteWithCode(request.Login, request.CodeHash); stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired {
-			return stored.Inviter, nil
+			return stored.Invite.Audit, nil
 		}
 	}
-	return &record.Person{}, nil
+	return &v1.Audit{}, nil
 }
 
 // enterWithCode lets in the holder of an invite, who is otherwise a stranger.
@@ -245,6 +272,9 @@ func acceptInvite(tx *rules.Tx, _ *v1.AcceptInviteRequest) (*v1.AcceptInviteResp
 	}
 	if err := w.checkPending(stored); err != nil {
 		return nil, err
+	}
+	if w.member(person.ProfileId) != nil {
+		return nil, errAlreadyMember(person.Login)
 	}
 	before := w.levelOf(person.ProfileId)
 	w.saveInvite(stored, accepted)

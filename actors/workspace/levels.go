@@ -2,7 +2,6 @@ package workspace
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -90,19 +89,17 @@ func (w *workspace) granteesOf(profile uint64, member *record.Member) []grantee 
 			all = append(all, grantee{aGroup, group})
 		}
 	}
-	// The platform knows its own administrators better than any cache.
-	if (w.isPlatform() && w.isAdmin(member)) || (!w.isPlatform() && slices.Contains(w.platformAdmins, profile)) {
+	if w.appointmentOf(profile) != 0 {
 		all = append(all, grantee{sort: platformAdmins})
 	}
 	return all
 }
 
 // LevelOf returns a login's level in the workspace that tx reads.
-func LevelOf(tx *rules.Tx, profile uint64, isPlatformAdmin bool) int32 {
+func LevelOf(tx *rules.Tx, profile uint64, appointment uint64) int32 {
 	w := load(tx)
 	if w == nil || w.status() != active {
 		return 0
 	}
-	w.heed(&record.Caller{Person: &record.Person{ProfileId: profile}, Platform: &record.PlatformStanding{IsAdmin: isPlatformAdmin}})
-	return int32(w.levelOf(profile))
+	return int32(w.supposing(profile, appointment).levelOf(profile))
 }

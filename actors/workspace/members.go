@@ -88,7 +88,9 @@ func (w *workspace) storeMember(profile uint64, member *record.Member) {
 	key := rules.Number(profile)
 	before := members.Get(w.tx, key)
 	for _, group := range before.GetGroups() {
-		groupMembers.Delete(w.tx, rules.Number(group)+key)
+		if !slices.Contains(member.GetGroups(), group) {
+			groupMembers.Delete(w.tx, rules.Number(group)+key)
+		}
 	}
 	if before.GetExpiresAt() != nil {
 		expiries.Delete(w.tx, expiryKey(before))
@@ -100,7 +102,9 @@ func (w *workspace) storeMember(profile uint64, member *record.Member) {
 	member.Audit = w.tx.Stamp(member.Audit)
 	members.Put(w.tx, key, member)
 	for _, group := range member.Groups {
-		groupMembers.Put(w.tx, rules.Number(group)+key, &record.Reference{})
+		if !slices.Contains(before.GetGroups(), group) {
+			groupMembers.Put(w.tx, rules.Number(group)+key, &record.Reference{Id: w.tx.Revision() + 1})
+		}
 	}
 	if member.ExpiresAt != nil {
 		w.noteExpiry(member)
@@ -191,7 +195,7 @@ func updateMember(w *workspace, request *v1.UpdateMemberRequest) (*v1.UpdateMemb
 	if w.isRoot(member.Person.ProfileId) {
 		return nil, errRootIsFixed
 	}
-	if err := w.checkOffer(w.callerLevel(), groups, false); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerLevel(), groups, false), w.checkExpiry(member, request.ExpiresAt)); err != nil {
 		return nil, err
 	}
 	member.Groups, member.ExpiresAt = append(without(member.Groups, w.Acl), groups...), request.ExpiresAt
@@ -226,7 +230,10 @@ func (w *workspace) dismiss(member *record.Member, cause string) error {
 	if w.isRoot(member.Person.ProfileId) {
 		return errRootIsFixed
 	}
-	return w.changeAccessOf(member.Person.ProfileId, func() { w.expel(member, cause) })
+	return w.changeAccessOf(member.Person.ProfileId, func() {
+		w.cancelInviteOf(member.Person.Login) // One that was sent while the login was still being created.
+		w.expel(member, cause)
+	})
 }
 
 func listMembers(w *workspace, request *v1.ListMembersRequest) (*v1.ListMembersResponse, error) {
@@ -259,7 +266,7 @@ func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
 
 // enrol adds a login that was created with this workspace as its preferred one, if its sponsor still may.
 func enrol(w *workspace, _ rules.WorkspaceID, message *record.Enrol) {
-	w.heed(message.Sponsor)
+	w.acting = message.Sponsor
 	if w.checkEnrolment(message.Sponsor) == nil && w.member(message.Person.ProfileId) == nil {
 		w.join(&record.Member{Person: message.Person})
 	}

@@ -2,7 +2,6 @@ package workspace
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -28,12 +27,12 @@ func setPreference(w *workspace, request *v1.SetPreferredWorkspaceRequest) (*v1.
 	if !w.isProfile() {
 		return nil, errNoProfile
 	}
-	w.choose(request.WorkspaceId, slices.Contains(w.platformAdmins, w.Root.ProfileId))
+	w.choose(request.WorkspaceId, w.appointmentOf(w.Root.ProfileId))
 	return &v1.SetPreferredWorkspaceResponse{}, w.tx.Objection()
 }
 
 // choose replaces a profile's preference. Workspace 0 is none.
-func (w *workspace) choose(workspace uint64, isPlatformAdmin bool) {
+func (w *workspace) choose(workspace, appointment uint64) {
 	before := preferences.Get(w.tx, rules.Only)
 	if before != nil {
 		w.tx.Send(rules.WorkspaceID(before.WorkspaceId), &record.Unprefer{})
@@ -42,8 +41,8 @@ func (w *workspace) choose(workspace uint64, isPlatformAdmin bool) {
 	if workspace != 0 {
 		w.tx.Counters().Preference++
 		serial := w.tx.Counters().Preference
-		preferences.Put(w.tx, rules.Only, &record.Preference{WorkspaceId: workspace, Serial: serial})
-		w.tx.Send(rules.WorkspaceID(workspace), &record.Prefer{Serial: serial, IsPlatformAdmin: isPlatformAdmin, Confirm: w.expect()})
+		preferences.Put(w.tx, rules.Only, &record.Preference{WorkspaceId: workspace, Serial: serial, Appointment: appointment})
+		w.tx.Send(rules.WorkspaceID(workspace), &record.Prefer{Serial: serial, Appointment: appointment, Confirm: w.expect()})
 	}
 	if workspace != before.GetWorkspaceId() {
 		w.tx.Record("preference-update", rules.Details{"workspaceId": rules.ID(workspace)})
@@ -57,7 +56,7 @@ func resetPreference(w *workspace, sender rules.WorkspaceID, message *record.Res
 
 func dropVoidPreference(w *workspace, request *record.ResetPreference) (*record.Allowed, error) {
 	if preferences.Get(w.tx, rules.Only).GetSerial() == request.Serial {
-		w.choose(0, false)
+		w.choose(0, 0)
 	}
 	return &record.Allowed{}, nil
 }
@@ -67,7 +66,7 @@ func prefer(w *workspace, profile rules.WorkspaceID, message *record.Prefer) {
 		refusePreference(w.tx, profile, message)
 		return
 	}
-	key, entry := rules.Number(profile), &record.Preferrer{Serial: message.Serial, IsPlatformAdmin: message.IsPlatformAdmin, Acl: w.Acl}
+	key, entry := rules.Number(profile), &record.Preferrer{Serial: message.Serial, Appointment: message.Appointment, Acl: w.Acl}
 	preferrers.Put(w.tx, key, entry)
 	w.reviewPreference(key, entry)
 	confirmIfAsked(w.tx, profile, message)
@@ -83,11 +82,7 @@ func unprefer(w *workspace, profile rules.WorkspaceID, _ *record.Unprefer) {
 }
 
 func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
-	view, profile := *w, key.LastNumber()
-	if entry.IsPlatformAdmin {
-		view.platformAdmins = []uint64{profile}
-	}
-	if entry.Acl != w.Acl || view.levelOf(profile) < viewer {
+	if profile := key.LastNumber(); entry.Acl != w.Acl || w.supposing(profile, entry.Appointment).levelOf(profile) < viewer {
 		w.resetPreferrer(key, entry)
 	}
 }

@@ -31,8 +31,10 @@ const (
 type workspace struct {
 	tx *rules.Tx
 	*record.Head
-	// platformAdmins is those whom the decision knows to be platform administrators.
-	platformAdmins []uint64
+	// appointments are those of the platform administrators that the decision knows of, by profile id.
+	appointments map[uint64]uint64
+	// acting is the caller, who brings their own.
+	acting *record.Caller
 }
 
 // load returns nil if there is no such workspace, or no longer.
@@ -41,9 +43,7 @@ func load(tx *rules.Tx) *workspace {
 	if head.GetWorkspace() == nil {
 		return nil
 	}
-	w := &workspace{tx: tx, Head: head, platformAdmins: tx.Facts.GetPlatformAdmins()}
-	w.heed(tx.Caller)
-	return w
+	return &workspace{tx: tx, Head: head, appointments: tx.Facts.GetPlatformAdmins(), acting: tx.Caller}
 }
 
 func (w *workspace) save() { heads.Put(w.tx, rules.Only, w.Head) }

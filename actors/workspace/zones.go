@@ -22,8 +22,17 @@ func createdZoneSettled(tx *rules.Tx, _ *v1.CreateZoneRequest, first *v1.CreateZ
 	return &v1.CreateZoneResponse{Child: child}, settled, err
 }
 
-func plugWorkspace(w *workspace, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
-	if w.callerOnPlatform() < safeAdministrator {
+func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
+	w, err := enter(tx, need{zoneToo: true})
+	if err != nil && w != nil && w.status() == active && w.PluggedBy == tx.Caller.Person.ProfileId && w.callerOnPlatform() >= safeAdministrator {
+		err = nil // Their own plug has made them a stranger.
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case !w.isInitialized():
+		return nil, errNotActive
+	case w.callerOnPlatform() < safeAdministrator:
 		return nil, errPlatformLevel("plugging")
 	}
 	root, err := w.rootFor(request)
@@ -54,6 +63,7 @@ func (w *workspace) rootFor(request *v1.PlugWorkspaceRequest) (*record.Person, e
 func (w *workspace) plug(root *record.Person) {
 	w.beginFlow()
 	w.Root, w.Workspace.Root, w.Workspace.IsZone = root, root.Login, false
+	w.PluggedBy = w.tx.Author.ProfileId
 	w.openACL()
 	w.touch("workspace-plugging", rules.Details{"root": rules.String(root.Login)})
 	if member := w.member(root.ProfileId); member != nil {

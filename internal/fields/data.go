@@ -14,8 +14,6 @@ import (
 const (
 	MaxDataBytes = 64 << 10
 	MaxDataDepth = 32
-	// From here on JSON spells a number with an exponent, and nobody takes it for exact.
-	spelledWithExponent = 1e21
 )
 
 // TooDeep returns the refusal for data that nests beyond the limit.
@@ -82,7 +80,7 @@ func measureNumber(number float64) (int, *flaw) {
 	switch magnitude := math.Abs(number); {
 	case math.IsNaN(number) || math.IsInf(number, 0):
 		return 0, &flaw{refuse: notJSON}
-	case magnitude > jsonnum.MaxExact && magnitude < spelledWithExponent:
+	case magnitude > jsonnum.MaxExact && magnitude < jsonnum.Approximate:
 		return 0, &flaw{refuse: Field.Inexact}
 	}
 	var digits [32]byte

@@ -10,10 +10,14 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
+	"strings"
 )
 
 // MaxExact is 2^53. Beyond it a double rounds integers.
 const MaxExact = 1 << 53
+
+// Approximate is where JSON itself starts to spell a number with an exponent. Nobody takes such a one for exact.
+const Approximate = 1e21
 
 // The shortest integer beyond 2^53 has 16 digits.
 const suspectDigits = 16
@@ -23,7 +27,10 @@ const suspectDigits = 16
 func FindInexact(object []byte) (path string, found bool) {
 	run := 0
 	suspect := slices.ContainsFunc(object, func(b byte) bool {
-		if run++; b < '0' || b > '9' {
+		switch {
+		case b >= '0' && b <= '9':
+			run++
+		case b != '.':
 			run = 0
 		}
 		return run == suspectDigits
@@ -48,8 +55,7 @@ func FindInexact(object []byte) (path string, found bool) {
 func findAt(path string, value any) (string, bool) {
 	switch value := value.(type) {
 	case json.Number:
-		integer, is := new(big.Int).SetString(string(value), 10)
-		return path, is && integer.CmpAbs(big.NewInt(MaxExact)) > 0
+		return path, isInexact(string(value))
 	case []any:
 		for i, element := range value {
 			if path, found := findAt(fmt.Sprintf("%s[%d]", path, i), element); found {
@@ -64,4 +70,9 @@ func findAt(path string, value any) (string, bool) {
 		}
 	}
 	return "", false
+}
+
+func isInexact(literal string) bool {
+	number, _, err := big.ParseFloat(literal, 10, 128, big.AwayFromZero)
+	return err == nil && number.Abs(number).Cmp(big.NewFloat(MaxExact)) > 0 && (!strings.ContainsAny(literal, "eE") || number.Cmp(big.NewFloat(Approximate)) < 0)
 }

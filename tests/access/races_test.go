@@ -113,3 +113,36 @@ func TestRetriesGetTheirFirstAnswers(t *testing.T) {
 	keyed := client.WithIdempotencyKey(t.Context(), "k")
 	rig.Call(ann.ItemServiceClient.CreateItem(keyed, &v1.CreateItemRequest{Name: "Where?"})).Refused(t, reason.InvalidField, "workspaceId")
 }
+
+func TestAReactivationJoinsAPlugThatIsUnderWay(t *testing.T) {
+	t.Parallel()
+	n, hold, release := startHolding(t)
+	n.User("ann")
+	zone := rig.Call(n.System.CreateZone(t.Context(), &v1.CreateZoneRequest{Name: "Zone", Wait: true})).OK(t).Child.WorkspaceId
+	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: zone, Wait: true})).OK(t)
+	hold("UpdateTie")
+	go func() {
+		_, _ = n.System.PlugWorkspace(t.Context(), &v1.PlugWorkspaceRequest{WorkspaceId: zone, Root: "ann"})
+	}()
+	rig.Eventually(t, "it is plugged", func() bool { return !n.Inspect(zone).Workspace.IsZone })
+	rig.Call(n.System.ReactivateWorkspace(t.Context(), &v1.ReactivateWorkspaceRequest{WorkspaceId: zone})).OK(t)
+	release()
+	n.Verify()
+}
+
+func TestAnInviteThatOvertakesANewLoginCannotReplaceItsMembership(t *testing.T) {
+	t.Parallel()
+	n, hold, release := startHolding(t)
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	hold("ReportOutcome")
+	rig.Call(n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob", PreferredWorkspaceId: acme})).OK(t)
+	rig.Eventually(t, "bob is a member", func() bool { return len(n.Inspect(acme).Subjects) == 2 })
+	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_ADMIN})).OK(t).Code
+	release()
+	n.Settle()
+	bob, accept := n.SignedIn("", "bob"), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: code}
+	rig.Call(bob.AcceptInvite(t.Context(), accept)).Refused(t, reason.AlreadyMember)
+	rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{WorkspaceId: acme, Login: "bob"})).OK(t)
+	rig.Call(bob.AcceptInvite(t.Context(), accept)).Refused(t, reason.InviteNotPending)
+}

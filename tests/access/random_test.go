@@ -54,7 +54,7 @@ func (w *walk) call(caller string, want bool, method, format string, args ...any
 func (w *walk) changeMember(in *tenant, caller, login string) {
 	role, until, expiry := pick(w, "READ", "READ", "ADMIN", "GUEST"), time.Time{}, "null"
 	if role == "GUEST" {
-		until = w.Clock.Now().Add(pick(w, 30*time.Minute, 150*time.Minute))
+		until = w.Clock.Now().Add(pick(w, 30*time.Minute, 150*time.Minute)).Truncate(time.Second)
 		expiry = strconv.Quote(until.Format(time.RFC3339))
 	}
 	isNew := !in.has(login)
@@ -65,6 +65,12 @@ func (w *walk) changeMember(in *tenant, caller, login string) {
 		}
 		if delete(groups, administrators); role == "ADMIN" {
 			groups[administrators], offered = true, 127
+		}
+		if before := in.members[login].until; !isNew && role == "GUEST" && (before.IsZero() || until.Before(before)) {
+			gone := in.clone()
+			if gone.remove(login); w.level(gone, login) > max(held, w.level(in, login)) {
+				return false
+			}
 		}
 		after.members[login] = membership{groups, until}
 		return login != after.root && (role == "GUEST" || offered <= held) && (role != "ADMIN" || !after.zone)
@@ -197,7 +203,7 @@ func (w *walk) changeWorld(_ *tenant, _, login string) {
 		} else {
 			w.call("system", true, "RemoveMember", `{"workspaceId": %d, "login": %q}`, w.Platform(""), login)
 		}
-		w.compare() // No workspace hears of this, so a preference ends only when it is next read.
+		w.compare() // No workspace hears of this, so a later grant could otherwise keep a preference alive.
 	}
 }
 

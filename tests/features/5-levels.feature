@@ -140,3 +140,30 @@ Feature: The ACL and levels
       | Acme       |
       | Nowhere    |
       | a registry |
+
+  Scenario: Nor by leaving, or by expiring
+    Given System adds cat to the platform as admin
+    And ann adds cat to Acme as reader
+    And ann limits all members to level 112 in Acme
+    And soon cat can list the events of Acme
+    Then cat cannot leave Acme: LEVEL_TOO_LOW
+    And cat cannot update cat in Acme as guest for 1 hour: LEVEL_TOO_LOW
+
+  Scenario: Nor by taking a ceiling from someone who is invited
+    Given ann grants bob level 112 in Acme
+    And ann limits cat to level 32 in Acme
+    And ann invites cat to Acme as admin
+    And ann creates the group "Held" in Acme
+    And ann limits the group "Held" to level 32 in Acme
+    And ann invites eve to Acme as admin into the group "Held"
+    Then bob cannot remove the limit on cat in Acme: LEVEL_TOO_LOW
+    And bob cannot delete the group "Held" in Acme: LEVEL_TOO_LOW
+
+  Scenario: A platform administrator who is appointed again revives nothing
+    Given System adds cat to the platform as admin
+    And soon cat can prefer Acme
+    And cat invites eve to Acme as admin
+    When System removes cat from the platform
+    And System adds cat to the platform as admin
+    Then the invites of Acme are: eve (cancelled)
+    And the preferred workspace of cat is none

@@ -98,4 +98,6 @@ Feature: Invites
     Given ann adds bob to Acme as admin
     And bob invites eve to Acme as reader
     When bob deactivates bob's profile
+    Then the invites of Acme are: eve (cancelled)
+    When System reactivates bob's profile
     Then eve cannot accept the invite to Acme: INVITE_NOT_PENDING

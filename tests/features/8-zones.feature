@@ -52,6 +52,7 @@ Feature: Zones
     And ann unplugs Zone
     Then System cannot plug Zone for the root bob: ROOT_IS_FIXED
     When pat plugs Zone
+    And pat plugs Zone
     Then the members of Zone are: ann (root)
 
   Scenario: Unplugging drops the ACL and Administrators, and keeps the rest

@@ -40,6 +40,8 @@ func TestMetricsAreForSystem(t *testing.T) {
 	rig.Call(n.Anonymous.ListLogins(t.Context(), &v1.ListLoginsRequest{})).Refused(t, reason.TokenInvalid)
 	rig.Contains(t, get(t, n.URL()+"/metrics", ""), "401")
 	rig.Contains(t, get(t, n.URL()+"/metrics", ann.Bearer), "403")
+	rig.Contains(t, get(t, n.URL()+"/debug/pprof/heap", ann.Bearer), "403")
+	rig.Contains(t, get(t, n.URL()+"/debug/pprof/heap", n.SystemToken()), "200")
 	metrics := get(t, n.URL()+"/metrics", n.SystemToken())
 	rig.Contains(t, metrics, `tenantry_calls_total{method="CreateItem",reason="OK"} 1`, `{method="GetItem",reason="ITEM_NOT_FOUND"} 1`,
 		`{method="ListLogins",reason="TOKEN_INVALID"} 1`, `tenantry_call_duration_seconds_count{method="CreateItem"} 1`, `tenantry_raft_has_leader{partition="10"} 1`)

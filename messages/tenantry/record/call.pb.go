@@ -11,6 +11,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	anypb "google.golang.org/protobuf/types/known/anypb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -165,9 +166,10 @@ func (x *Caller) GetPlatform() *PlatformStanding {
 
 // What a login is on the system ACL of its app.
 type PlatformStanding struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Level         int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
-	IsAdmin       bool                   `protobuf:"varint,2,opt,name=is_admin,json=isAdmin,proto3" json:"is_admin,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Level int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
+	// For a platform administrator, what tells this appointment from any earlier one; else 0.
+	Appointment   uint64 `protobuf:"varint,2,opt,name=appointment,proto3" json:"appointment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -209,11 +211,11 @@ func (x *PlatformStanding) GetLevel() int32 {
 	return 0
 }
 
-func (x *PlatformStanding) GetIsAdmin() bool {
+func (x *PlatformStanding) GetAppointment() uint64 {
 	if x != nil {
-		return x.IsAdmin
+		return x.Appointment
 	}
-	return false
+	return 0
 }
 
 // What the API has looked up or computed for a rule, which can neither ask another actor nor hash.
@@ -224,8 +226,8 @@ type Facts struct {
 	// With no kind but the one that the request is about.
 	App          *v1.App `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
 	PasswordHash string  `protobuf:"bytes,3,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
-	// The profile ids of the app's platform administrators.
-	PlatformAdmins []uint64 `protobuf:"varint,4,rep,packed,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty"`
+	// The appointments of the app's platform administrators, by profile id.
+	PlatformAdmins map[uint64]uint64 `protobuf:"bytes,4,rep,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// What another workspace has to say against the call. It yields to a stored answer and to the rule's own checks.
 	Objection     *Refusal    `protobuf:"bytes,5,opt,name=objection,proto3" json:"objection,omitempty"`
 	Code          *InviteCode `protobuf:"bytes,6,opt,name=code,proto3" json:"code,omitempty"`
@@ -284,7 +286,7 @@ func (x *Facts) GetPasswordHash() string {
 	return ""
 }
 
-func (x *Facts) GetPlatformAdmins() []uint64 {
+func (x *Facts) GetPlatformAdmins() map[uint64]uint64 {
 	if x != nil {
 		return x.PlatformAdmins
 	}
@@ -1003,9 +1005,10 @@ func (x *FindLogin) GetLogin() string {
 type LoginState struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent if there is no such login.
-	Person        *Person `protobuf:"bytes,1,opt,name=person,proto3" json:"person,omitempty"`
-	IsActive      bool    `protobuf:"varint,2,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
-	Epoch         uint64  `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Person        *Person                `protobuf:"bytes,1,opt,name=person,proto3" json:"person,omitempty"`
+	IsActive      bool                   `protobuf:"varint,2,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
+	Epoch         uint64                 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	ReactivatedAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=reactivated_at,json=reactivatedAt,proto3" json:"reactivated_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1059,6 +1062,13 @@ func (x *LoginState) GetEpoch() uint64 {
 		return x.Epoch
 	}
 	return 0
+}
+
+func (x *LoginState) GetReactivatedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ReactivatedAt
+	}
+	return nil
 }
 
 // Counts an attempt at a password as failed, and asks for a Challenge.
@@ -1312,7 +1322,7 @@ func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
 
 type PlatformAdmins struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	ProfileIds    []uint64               `protobuf:"varint,1,rep,packed,name=profile_ids,json=profileIds,proto3" json:"profile_ids,omitempty"`
+	Appointments  map[uint64]uint64      `protobuf:"bytes,1,rep,name=appointments,proto3" json:"appointments,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1347,14 +1357,14 @@ func (*PlatformAdmins) Descriptor() ([]byte, []int) {
 	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
-func (x *PlatformAdmins) GetProfileIds() []uint64 {
+func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
 	if x != nil {
-		return x.ProfileIds
+		return x.Appointments
 	}
 	return nil
 }
 
-// Asks a workspace for the Person who has invited a login, if the invite with this code is pending.
+// Asks a workspace for the Audit of a login's invite, which names its sender. It is empty unless the invite with this code is pending.
 type FindInviter struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
@@ -1724,7 +1734,7 @@ var File_tenantry_record_call_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/record/call.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x17tenantry/v1/admin.proto\x1a\x19tenantry/v1/records.proto\"k\n" +
+	"\x1atenantry/record/call.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17tenantry/v1/admin.proto\x1a\x19tenantry/v1/records.proto\"k\n" +
 	"\x06Person\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
@@ -1735,17 +1745,20 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x06person\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x10\n" +
 	"\x03app\x18\x03 \x01(\tR\x03app\x12\x14\n" +
 	"\x05epoch\x18\x04 \x01(\x04R\x05epoch\x12=\n" +
-	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\"C\n" +
+	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
-	"\x05level\x18\x01 \x01(\x05R\x05level\x12\x19\n" +
-	"\bis_admin\x18\x02 \x01(\bR\aisAdmin\"\x91\x02\n" +
+	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\x80\x03\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
-	"\rpassword_hash\x18\x03 \x01(\tR\fpasswordHash\x12'\n" +
-	"\x0fplatform_admins\x18\x04 \x03(\x04R\x0eplatformAdmins\x126\n" +
+	"\rpassword_hash\x18\x03 \x01(\tR\fpasswordHash\x12S\n" +
+	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Facts.PlatformAdminsEntryR\x0eplatformAdmins\x126\n" +
 	"\tobjection\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\tobjection\x12/\n" +
-	"\x04code\x18\x06 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\"Q\n" +
+	"\x04code\x18\x06 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x1aA\n" +
+	"\x13PlatformAdminsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"Q\n" +
 	"\n" +
 	"InviteCode\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x16\n" +
@@ -1795,12 +1808,13 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\"3\n" +
 	"\tFindLogin\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"p\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"\xb3\x01\n" +
 	"\n" +
 	"LoginState\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x1b\n" +
 	"\tis_active\x18\x02 \x01(\bR\bisActive\x12\x14\n" +
-	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\"6\n" +
+	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12A\n" +
+	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\"6\n" +
 	"\fBeginAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\"J\n" +
@@ -1814,10 +1828,12 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x14FindPlatformStanding\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\"\x14\n" +
-	"\x12FindPlatformAdmins\"1\n" +
-	"\x0ePlatformAdmins\x12\x1f\n" +
-	"\vprofile_ids\x18\x01 \x03(\x04R\n" +
-	"profileIds\"@\n" +
+	"\x12FindPlatformAdmins\"\xa8\x01\n" +
+	"\x0ePlatformAdmins\x12U\n" +
+	"\fappointments\x18\x01 \x03(\v21.tenantry.record.PlatformAdmins.AppointmentsEntryR\fappointments\x1a?\n" +
+	"\x11AppointmentsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"@\n" +
 	"\vFindInviter\x12\x14\n" +
 	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1b\n" +
 	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\"\v\n" +
@@ -1849,68 +1865,74 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_tenantry_record_call_proto_goTypes = []any{
-	(*Person)(nil),               // 0: tenantry.record.Person
-	(*Caller)(nil),               // 1: tenantry.record.Caller
-	(*PlatformStanding)(nil),     // 2: tenantry.record.PlatformStanding
-	(*Facts)(nil),                // 3: tenantry.record.Facts
-	(*InviteCode)(nil),           // 4: tenantry.record.InviteCode
-	(*Idempotency)(nil),          // 5: tenantry.record.Idempotency
-	(*Request)(nil),              // 6: tenantry.record.Request
-	(*Reply)(nil),                // 7: tenantry.record.Reply
-	(*Refusal)(nil),              // 8: tenantry.record.Refusal
-	(*TakeCensus)(nil),           // 9: tenantry.record.TakeCensus
-	(*Census)(nil),               // 10: tenantry.record.Census
-	(*Locate)(nil),               // 11: tenantry.record.Locate
-	(*FindWorkspaceID)(nil),      // 12: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),            // 13: tenantry.record.EnsureApp
-	(*FindApp)(nil),              // 14: tenantry.record.FindApp
-	(*FindLogin)(nil),            // 15: tenantry.record.FindLogin
-	(*LoginState)(nil),           // 16: tenantry.record.LoginState
-	(*BeginAttempt)(nil),         // 17: tenantry.record.BeginAttempt
-	(*Challenge)(nil),            // 18: tenantry.record.Challenge
-	(*PassAttempt)(nil),          // 19: tenantry.record.PassAttempt
-	(*FindPlatformStanding)(nil), // 20: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),   // 21: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),       // 22: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),          // 23: tenantry.record.FindInviter
-	(*MayPrefer)(nil),            // 24: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),             // 25: tenantry.record.MayEnrol
-	(*Allowed)(nil),              // 26: tenantry.record.Allowed
-	(*FindPreference)(nil),       // 27: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),          // 28: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),          // 29: tenantry.record.ReadRecords
-	(*Records)(nil),              // 30: tenantry.record.Records
-	(v1.SubjectKind)(0),          // 31: tenantry.v1.SubjectKind
-	(*v1.App)(nil),               // 32: tenantry.v1.App
-	(*anypb.Any)(nil),            // 33: google.protobuf.Any
-	(*v1.Actor)(nil),             // 34: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),    // 35: tenantry.v1.PendingMessage
+	(*Person)(nil),                // 0: tenantry.record.Person
+	(*Caller)(nil),                // 1: tenantry.record.Caller
+	(*PlatformStanding)(nil),      // 2: tenantry.record.PlatformStanding
+	(*Facts)(nil),                 // 3: tenantry.record.Facts
+	(*InviteCode)(nil),            // 4: tenantry.record.InviteCode
+	(*Idempotency)(nil),           // 5: tenantry.record.Idempotency
+	(*Request)(nil),               // 6: tenantry.record.Request
+	(*Reply)(nil),                 // 7: tenantry.record.Reply
+	(*Refusal)(nil),               // 8: tenantry.record.Refusal
+	(*TakeCensus)(nil),            // 9: tenantry.record.TakeCensus
+	(*Census)(nil),                // 10: tenantry.record.Census
+	(*Locate)(nil),                // 11: tenantry.record.Locate
+	(*FindWorkspaceID)(nil),       // 12: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),             // 13: tenantry.record.EnsureApp
+	(*FindApp)(nil),               // 14: tenantry.record.FindApp
+	(*FindLogin)(nil),             // 15: tenantry.record.FindLogin
+	(*LoginState)(nil),            // 16: tenantry.record.LoginState
+	(*BeginAttempt)(nil),          // 17: tenantry.record.BeginAttempt
+	(*Challenge)(nil),             // 18: tenantry.record.Challenge
+	(*PassAttempt)(nil),           // 19: tenantry.record.PassAttempt
+	(*FindPlatformStanding)(nil),  // 20: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),    // 21: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),        // 22: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),           // 23: tenantry.record.FindInviter
+	(*MayPrefer)(nil),             // 24: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),              // 25: tenantry.record.MayEnrol
+	(*Allowed)(nil),               // 26: tenantry.record.Allowed
+	(*FindPreference)(nil),        // 27: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),           // 28: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),           // 29: tenantry.record.ReadRecords
+	(*Records)(nil),               // 30: tenantry.record.Records
+	nil,                           // 31: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                           // 32: tenantry.record.PlatformAdmins.AppointmentsEntry
+	(v1.SubjectKind)(0),           // 33: tenantry.v1.SubjectKind
+	(*v1.App)(nil),                // 34: tenantry.v1.App
+	(*anypb.Any)(nil),             // 35: google.protobuf.Any
+	(*v1.Actor)(nil),              // 36: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),     // 37: tenantry.v1.PendingMessage
+	(*timestamppb.Timestamp)(nil), // 38: google.protobuf.Timestamp
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	31, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	33, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
 	0,  // 3: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	32, // 4: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	8,  // 5: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
-	4,  // 6: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	1,  // 7: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	33, // 8: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	3,  // 9: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	5,  // 10: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	33, // 11: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	8,  // 12: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	34, // 13: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	35, // 14: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	0,  // 15: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	18, // 16: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	34, // 4: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	31, // 5: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	8,  // 6: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	4,  // 7: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
+	1,  // 8: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	35, // 9: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	3,  // 10: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	5,  // 11: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	35, // 12: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	8,  // 13: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	36, // 14: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	37, // 15: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	0,  // 16: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	38, // 17: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	18, // 18: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	32, // 19: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -1924,7 +1946,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   31,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

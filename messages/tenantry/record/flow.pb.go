@@ -687,12 +687,12 @@ func (x *Enrol) GetSponsor() *Caller {
 
 // Profile to workspace: tell me when this preference no longer holds.
 type Prefer struct {
-	state           protoimpl.MessageState `protogen:"open.v1"`
-	Serial          uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
-	IsPlatformAdmin bool                   `protobuf:"varint,2,opt,name=is_platform_admin,json=isPlatformAdmin,proto3" json:"is_platform_admin,omitempty"`
-	Confirm         bool                   `protobuf:"varint,3,opt,name=confirm,proto3" json:"confirm,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	Appointment   uint64                 `protobuf:"varint,2,opt,name=appointment,proto3" json:"appointment,omitempty"`
+	Confirm       bool                   `protobuf:"varint,3,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Prefer) Reset() {
@@ -732,11 +732,11 @@ func (x *Prefer) GetSerial() uint64 {
 	return 0
 }
 
-func (x *Prefer) GetIsPlatformAdmin() bool {
+func (x *Prefer) GetAppointment() uint64 {
 	if x != nil {
-		return x.IsPlatformAdmin
+		return x.Appointment
 	}
-	return false
+	return 0
 }
 
 func (x *Prefer) GetConfirm() bool {
@@ -842,7 +842,7 @@ type Chore struct {
 	Task           Chore_Task             `protobuf:"varint,1,opt,name=task,proto3,enum=tenantry.record.Chore_Task" json:"task,omitempty"`
 	Prefix         []byte                 `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
 	After          []byte                 `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
-	PlatformAdmins []uint64               `protobuf:"varint,4,rep,packed,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty"`
+	PlatformAdmins map[uint64]uint64      `protobuf:"bytes,4,rep,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -898,7 +898,7 @@ func (x *Chore) GetAfter() []byte {
 	return nil
 }
 
-func (x *Chore) GetPlatformAdmins() []uint64 {
+func (x *Chore) GetPlatformAdmins() map[uint64]uint64 {
 	if x != nil {
 		return x.PlatformAdmins
 	}
@@ -1523,21 +1523,24 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\aconfirm\x18\x01 \x01(\bR\aconfirm\"k\n" +
 	"\x05Enrol\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x121\n" +
-	"\asponsor\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\asponsor\"f\n" +
+	"\asponsor\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\asponsor\"\\\n" +
 	"\x06Prefer\x12\x16\n" +
-	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12*\n" +
-	"\x11is_platform_admin\x18\x02 \x01(\bR\x0fisPlatformAdmin\x12\x18\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12 \n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\x12\x18\n" +
 	"\aconfirm\x18\x03 \x01(\bR\aconfirm\"\n" +
 	"\n" +
 	"\bUnprefer\"C\n" +
 	"\x0fResetPreference\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x18\n" +
-	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\x9c\x02\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\x8b\x03\n" +
 	"\x05Chore\x12/\n" +
 	"\x04task\x18\x01 \x01(\x0e2\x1b.tenantry.record.Chore.TaskR\x04task\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +
-	"\x05after\x18\x03 \x01(\fR\x05after\x12'\n" +
-	"\x0fplatform_admins\x18\x04 \x03(\x04R\x0eplatformAdmins\"\x8a\x01\n" +
+	"\x05after\x18\x03 \x01(\fR\x05after\x12S\n" +
+	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Chore.PlatformAdminsEntryR\x0eplatformAdmins\x1aA\n" +
+	"\x13PlatformAdminsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x8a\x01\n" +
 	"\x04Task\x12\x14\n" +
 	"\x10TASK_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18TASK_EMPTY_DELETED_GROUP\x10\x01\x12\x18\n" +
@@ -1591,7 +1594,7 @@ func file_tenantry_record_flow_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_flow_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_tenantry_record_flow_proto_goTypes = []any{
 	(Chore_Task)(0),             // 0: tenantry.record.Chore.Task
 	(*Delivery)(nil),            // 1: tenantry.record.Delivery
@@ -1620,39 +1623,41 @@ var file_tenantry_record_flow_proto_goTypes = []any{
 	(*ReportErased)(nil),        // 24: tenantry.record.ReportErased
 	(*RemoveChild)(nil),         // 25: tenantry.record.RemoveChild
 	nil,                         // 26: tenantry.record.Input.TemplateParamsEntry
-	(*Message)(nil),             // 27: tenantry.record.Message
-	(*Person)(nil),              // 28: tenantry.record.Person
-	(*v1.Kind)(nil),             // 29: tenantry.v1.Kind
-	(*Caller)(nil),              // 30: tenantry.record.Caller
-	(*structpb.Struct)(nil),     // 31: google.protobuf.Struct
-	(*v1.JoinedWorkspace)(nil),  // 32: tenantry.v1.JoinedWorkspace
-	(*v1.Invite)(nil),           // 33: tenantry.v1.Invite
-	(*InviteCode)(nil),          // 34: tenantry.record.InviteCode
+	nil,                         // 27: tenantry.record.Chore.PlatformAdminsEntry
+	(*Message)(nil),             // 28: tenantry.record.Message
+	(*Person)(nil),              // 29: tenantry.record.Person
+	(*v1.Kind)(nil),             // 30: tenantry.v1.Kind
+	(*Caller)(nil),              // 31: tenantry.record.Caller
+	(*structpb.Struct)(nil),     // 32: google.protobuf.Struct
+	(*v1.JoinedWorkspace)(nil),  // 33: tenantry.v1.JoinedWorkspace
+	(*v1.Invite)(nil),           // 34: tenantry.v1.Invite
+	(*InviteCode)(nil),          // 35: tenantry.record.InviteCode
 }
 var file_tenantry_record_flow_proto_depIdxs = []int32{
-	27, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
-	28, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
+	28, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
+	29, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
 	3,  // 2: tenantry.record.Blueprint.input:type_name -> tenantry.record.Input
-	29, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
-	30, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
-	31, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
+	30, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
+	31, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
+	32, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
 	26, // 6: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
 	2,  // 7: tenantry.record.RequestWorkspace.blueprint:type_name -> tenantry.record.Blueprint
 	2,  // 8: tenantry.record.InitializeWorkspace.blueprint:type_name -> tenantry.record.Blueprint
-	32, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
+	33, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
 	7,  // 10: tenantry.record.UpdateTie.tie:type_name -> tenantry.record.Tie
-	28, // 11: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
-	30, // 12: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
+	29, // 11: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
+	31, // 12: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
 	0,  // 13: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
-	33, // 14: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
-	34, // 15: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
-	4,  // 16: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	4,  // 17: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	27, // 14: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
+	34, // 15: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
+	35, // 16: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
+	4,  // 17: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	4,  // 18: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }
@@ -1668,7 +1673,7 @@ func file_tenantry_record_flow_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_flow_proto_rawDesc), len(file_tenantry_record_flow_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   26,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -290,8 +290,10 @@ type Head struct {
 	// The id of the Administrators group, which also names the ACL. Every plug makes a new one; a zone has 0.
 	Acl uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
 	// No guest expires before this.
-	NextExpiry    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=next_expiry,json=nextExpiry,proto3" json:"next_expiry,omitempty"`
-	BeganAsZone   bool                   `protobuf:"varint,7,opt,name=began_as_zone,json=beganAsZone,proto3" json:"began_as_zone,omitempty"`
+	NextExpiry  *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=next_expiry,json=nextExpiry,proto3" json:"next_expiry,omitempty"`
+	BeganAsZone bool                   `protobuf:"varint,7,opt,name=began_as_zone,json=beganAsZone,proto3" json:"began_as_zone,omitempty"`
+	// Who has plugged it last, and so may do so again, even as a stranger.
+	PluggedBy     uint64 `protobuf:"varint,8,opt,name=plugged_by,json=pluggedBy,proto3" json:"plugged_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -373,6 +375,13 @@ func (x *Head) GetBeganAsZone() bool {
 		return x.BeganAsZone
 	}
 	return false
+}
+
+func (x *Head) GetPluggedBy() uint64 {
+	if x != nil {
+		return x.PluggedBy
+	}
+	return 0
 }
 
 // How far a workspace has come with spreading a change of its status.
@@ -637,7 +646,9 @@ type StoredInvite struct {
 	Inviter  *Person    `protobuf:"bytes,3,opt,name=inviter,proto3" json:"inviter,omitempty"`
 	CodeHash []byte     `protobuf:"bytes,4,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
 	// The ACL under which it was sent.
-	Acl           uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
+	Acl uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
+	// The inviter's appointment as a platform administrator at that time, if any.
+	Appointment   uint64 `protobuf:"varint,6,opt,name=appointment,proto3" json:"appointment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -707,11 +718,20 @@ func (x *StoredInvite) GetAcl() uint64 {
 	return 0
 }
 
+func (x *StoredInvite) GetAppointment() uint64 {
+	if x != nil {
+		return x.Appointment
+	}
+	return 0
+}
+
 // A profile's preferred workspace. The serial tells one choice from the next.
 type Preference struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	Serial        uint64                 `protobuf:"varint,2,opt,name=serial,proto3" json:"serial,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Serial      uint64                 `protobuf:"varint,2,opt,name=serial,proto3" json:"serial,omitempty"`
+	// The login's appointment as a platform administrator at that time, if any.
+	Appointment   uint64 `protobuf:"varint,3,opt,name=appointment,proto3" json:"appointment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -760,14 +780,21 @@ func (x *Preference) GetSerial() uint64 {
 	return 0
 }
 
+func (x *Preference) GetAppointment() uint64 {
+	if x != nil {
+		return x.Appointment
+	}
+	return 0
+}
+
 // A workspace's note of a login that prefers it.
 type Preferrer struct {
-	state           protoimpl.MessageState `protogen:"open.v1"`
-	Serial          uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
-	IsPlatformAdmin bool                   `protobuf:"varint,2,opt,name=is_platform_admin,json=isPlatformAdmin,proto3" json:"is_platform_admin,omitempty"`
-	Acl             uint64                 `protobuf:"varint,3,opt,name=acl,proto3" json:"acl,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	Appointment   uint64                 `protobuf:"varint,2,opt,name=appointment,proto3" json:"appointment,omitempty"`
+	Acl           uint64                 `protobuf:"varint,3,opt,name=acl,proto3" json:"acl,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Preferrer) Reset() {
@@ -807,11 +834,11 @@ func (x *Preferrer) GetSerial() uint64 {
 	return 0
 }
 
-func (x *Preferrer) GetIsPlatformAdmin() bool {
+func (x *Preferrer) GetAppointment() uint64 {
 	if x != nil {
-		return x.IsPlatformAdmin
+		return x.Appointment
 	}
-	return false
+	return 0
 }
 
 func (x *Preferrer) GetAcl() uint64 {
@@ -871,7 +898,8 @@ type Account struct {
 	// Argon2id, in PHC form. Empty for a login without a password.
 	PasswordHash string `protobuf:"bytes,2,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
 	// Tokens of an earlier epoch have ended.
-	Epoch         uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Epoch         uint64                 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	ReactivatedAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=reactivated_at,json=reactivatedAt,proto3" json:"reactivated_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -925,6 +953,13 @@ func (x *Account) GetEpoch() uint64 {
 		return x.Epoch
 	}
 	return 0
+}
+
+func (x *Account) GetReactivatedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ReactivatedAt
+	}
+	return nil
 }
 
 type IssuedID struct {
@@ -1011,7 +1046,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
 	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\xa7\x02\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xc6\x02\n" +
 	"\x04Head\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
 	"\x04root\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x14\n" +
@@ -1020,7 +1055,9 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\x03acl\x18\x05 \x01(\x04R\x03acl\x12;\n" +
 	"\vnext_expiry\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"nextExpiry\x12\"\n" +
-	"\rbegan_as_zone\x18\a \x01(\bR\vbeganAsZone\"\xe8\x03\n" +
+	"\rbegan_as_zone\x18\a \x01(\bR\vbeganAsZone\x12\x1d\n" +
+	"\n" +
+	"plugged_by\x18\b \x01(\x04R\tpluggedBy\"\xe8\x03\n" +
 	"\x04Flow\x12\x18\n" +
 	"\aawaited\x18\x01 \x01(\rR\aawaited\x12\x1d\n" +
 	"\n" +
@@ -1045,27 +1082,30 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12(\n" +
 	"\x05audit\x18\x04 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"4\n" +
 	"\x06Grants\x12*\n" +
-	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xb5\x01\n" +
+	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xd7\x01\n" +
 	"\fStoredInvite\x12+\n" +
 	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\x04R\x06groups\x121\n" +
 	"\ainviter\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\ainviter\x12\x1b\n" +
 	"\tcode_hash\x18\x04 \x01(\fR\bcodeHash\x12\x10\n" +
-	"\x03acl\x18\x05 \x01(\x04R\x03acl\"G\n" +
+	"\x03acl\x18\x05 \x01(\x04R\x03acl\x12 \n" +
+	"\vappointment\x18\x06 \x01(\x04R\vappointment\"i\n" +
 	"\n" +
 	"Preference\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x16\n" +
-	"\x06serial\x18\x02 \x01(\x04R\x06serial\"a\n" +
+	"\x06serial\x18\x02 \x01(\x04R\x06serial\x12 \n" +
+	"\vappointment\x18\x03 \x01(\x04R\vappointment\"W\n" +
 	"\tPreferrer\x12\x16\n" +
-	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12*\n" +
-	"\x11is_platform_admin\x18\x02 \x01(\bR\x0fisPlatformAdmin\x12\x10\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12 \n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\x12\x10\n" +
 	"\x03acl\x18\x03 \x01(\x04R\x03acl\"\x1e\n" +
 	"\x06Cursor\x12\x14\n" +
-	"\x05after\x18\x01 \x01(\fR\x05after\"n\n" +
+	"\x05after\x18\x01 \x01(\fR\x05after\"\xb1\x01\n" +
 	"\aAccount\x12(\n" +
 	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\x12#\n" +
 	"\rpassword_hash\x18\x02 \x01(\tR\fpasswordHash\x12\x14\n" +
-	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\"m\n" +
+	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12A\n" +
+	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\"m\n" +
 	"\bIssuedID\x120\n" +
 	"\x06record\x18\x01 \x01(\v2\x18.tenantry.v1.WorkspaceIDR\x06record\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x1d\n" +
@@ -1129,12 +1169,13 @@ var file_tenantry_record_state_proto_depIdxs = []int32{
 	20, // 15: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
 	16, // 16: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
 	21, // 17: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	22, // 18: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	17, // 18: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
+	22, // 19: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }

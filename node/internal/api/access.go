@@ -47,7 +47,7 @@ func askAccess[Answer proto.Message](ctx context.Context, c *call, request works
 		if err != nil {
 			return none, err
 		}
-		facts.PlatformAdmins = admins.ProfileIds
+		facts.PlatformAdmins = admins.Appointments
 		return askWith[Answer](ctx, c, request.GetWorkspaceId(), request, facts)
 	}
 	answer, err := askWith[Answer](ctx, c, request.GetWorkspaceId(), request, facts)

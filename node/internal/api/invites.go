@@ -49,19 +49,49 @@ func answerInvite[Answer proto.Message](ctx context.Context, c *call, request wo
 	if c.Layout.IsRegistry(id) {
 		return none, workspace.ErrNoInvite
 	}
-	inviter, err := actors.Read[*record.Person](ctx, c.Host, id, &record.FindInviter{Login: c.caller.Person.Login, CodeHash: code.Hash})
+	sent, err := actors.Read[*v1.Audit](ctx, c.Host, id, &record.FindInviter{Login: c.caller.Person.Login, CodeHash: code.Hash})
 	if err != nil {
 		return none, err
 	}
 	facts := &record.Facts{Code: code}
-	if inviter.ProfileId != 0 { // A workspace does not hear of it when a login is deactivated.
-		state, err := c.findLogin(ctx, c.caller.App, inviter.Login)
-		if err != nil {
-			return none, err
-		}
-		if !state.IsActive || state.Person.GetProfileId() != inviter.ProfileId {
-			facts.Objection, _ = objection(reason.InviteNotPending.Errorf("the login that sent the invite is not active: it takes a new one to join"))
-		}
+	switch lapsed, err := c.hasLapsed(ctx, c.caller.App, sent, map[string]*record.LoginState{}); {
+	case err != nil:
+		return none, err
+	case lapsed:
+		facts.Objection, _ = objection(reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join"))
 	}
 	return askAccess[Answer](ctx, c, request, "", facts)
+}
+
+// hasLapsed reports whether the sender of a pending invite has been deactivated since, of which its workspace hears nothing.
+func (s *Server) hasLapsed(ctx context.Context, app string, sent *v1.Audit, known map[string]*record.LoginState) (_ bool, err error) {
+	if sent.UpdatedById == 0 {
+		return false, nil
+	}
+	if known[sent.UpdatedBy] == nil {
+		if known[sent.UpdatedBy], err = s.findLogin(ctx, app, sent.UpdatedBy); err != nil {
+			return false, err
+		}
+	}
+	sender := known[sent.UpdatedBy]
+	return !sender.IsActive || sender.Person.GetProfileId() != sent.UpdatedById || sender.ReactivatedAt.AsTime().After(sent.UpdatedAt.AsTime()), nil
+}
+
+func listInvites(ctx context.Context, c *call, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
+	page, err := askAccess[*v1.ListInvitesResponse](ctx, c, request, "", new(record.Facts))
+	if err != nil {
+		return nil, err
+	}
+	app, err := c.appOf(ctx, request.WorkspaceId)
+	senders := map[string]*record.LoginState{}
+	for _, invite := range page.Invites {
+		lapsed := false
+		if invite.State == v1.InviteState_INVITE_STATE_PENDING && err == nil {
+			lapsed, err = c.hasLapsed(ctx, app, invite.Audit, senders)
+		}
+		if lapsed {
+			invite.State = v1.InviteState_INVITE_STATE_CANCELLED
+		}
+	}
+	return page, err
 }

@@ -36,9 +36,7 @@ func setPreferred(ctx context.Context, c *call, request *v1.SetPreferredWorkspac
 		if facts.Objection, err = c.consult(ctx, owner, request.WorkspaceId, &record.MayPrefer{}); err != nil {
 			return nil, err
 		}
-		if owner.Platform.GetIsAdmin() {
-			facts.PlatformAdmins = []uint64{owner.Person.ProfileId}
-		}
+		facts.PlatformAdmins = map[uint64]uint64{owner.Person.ProfileId: owner.Platform.GetAppointment()}
 	}
 	return askWith[*v1.SetPreferredWorkspaceResponse](ctx, c, request.ProfileId, request, facts)
 }
@@ -59,6 +57,9 @@ func (c *call) preferredBy(ctx context.Context, profile uint64) (uint64, error) 
 	owner, err := c.ownerOf(ctx, profile)
 	if err != nil {
 		return 0, err
+	}
+	if chosen.Appointment != 0 && chosen.Appointment != owner.Platform.GetAppointment() { // A new appointment revives nothing.
+		owner = &record.Caller{App: owner.App, Person: owner.Person}
 	}
 	if refusal, err := c.consult(ctx, owner, chosen.WorkspaceId, &record.MayPrefer{}); refusal == nil {
 		return chosen.WorkspaceId, err

@@ -58,7 +58,7 @@ func (s *Server) addRoutes() {
 	route(s, loginsAndSystem, acceptInvite)
 	route(s, loginsAndSystem, declineInvite)
 	route(s, loginsAndSystem, naming(nobody[*v1.CancelInviteRequest]))
-	route(s, loginsAndSystem, naming(nobody[*v1.ListInvitesRequest]))
+	route(s, loginsAndSystem, listInvites)
 	route(s, loginsAndSystem, toWorkspace[*v1.CreateGroupRequest])
 	route(s, loginsAndSystem, naming(nobody[*v1.DeleteGroupRequest]))
 	route(s, loginsAndSystem, toWorkspace[*v1.ListGroupsRequest])

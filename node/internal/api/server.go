@@ -82,7 +82,8 @@ func New(config Config) *Server {
 	s.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits()))
 	s.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits()))
 	s.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "alive") })
-	s.mux.HandleFunc("GET /metrics", s.serveMetrics)
+	s.mux.Handle("GET /metrics", s.forSystem(s.Metrics))
+	s.mux.Handle("GET /debug/pprof/{name}", s.forSystem(http.HandlerFunc(metrics.ServeProfile)))
 	s.mux.HandleFunc("GET /readyz", s.serveReadiness)
 	s.mux.HandleFunc("GET /.well-known/jwks.json", s.serveKeys)
 	return s
@@ -97,13 +98,15 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.mux.ServeHTTP(w, bounded)
 }
 
-func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
-	if _, err := s.admit(r.Context(), systemOnly, r.Header); err != nil {
-		w.Header().Set(reason.Header, string(reason.Of(err)))
-		_ = connect.NewErrorWriter().Write(w, r, s.toConnect(err)) // It fails only if the client has gone.
-		return
-	}
-	s.Metrics.ServeHTTP(w, r)
+func (s *Server) forSystem(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if _, err := s.admit(r.Context(), systemOnly, r.Header); err != nil {
+			w.Header().Set(reason.Header, string(reason.Of(err)))
+			_ = connect.NewErrorWriter().Write(w, r, s.toConnect(err)) // It fails only if the client has gone.
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // Drain makes the server report that it is not ready, and ends the calls that wait, so that it can be shut down.

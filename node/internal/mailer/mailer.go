@@ -56,8 +56,8 @@ func (m *Mailer) Send(ctx context.Context, host *actors.Host, message *record.Me
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	inviter, err := actors.Read[*record.Person](ctx, host, rules.WorkspaceID(message.Sender), &record.FindInviter{Login: order.Invite.Login, CodeHash: order.Code.Hash})
-	if err != nil || inviter.Login == "" { // The invite has been answered, replaced or cancelled meanwhile.
+	sent, err := actors.Read[*v1.Audit](ctx, host, rules.WorkspaceID(message.Sender), &record.FindInviter{Login: order.Invite.Login, CodeHash: order.Code.Hash})
+	if err != nil || sent.UpdatedBy == "" { // The invite has been answered, replaced or cancelled meanwhile.
 		return err
 	}
 	letter, err := m.compose(message, &order)

@@ -171,6 +171,6 @@ func (l *look) atPreference(profile rules.WorkspaceID, chosen *record.Preference
 	}
 	const viewer = 16
 	l.between(profile, tx.Self).given(chosen).require(
-		noted.GetSerial() == chosen.Serial && workspace.LevelOf(tx, uint64(profile), noted.GetIsPlatformAdmin()) >= viewer,
+		noted.GetSerial() == chosen.Serial && workspace.LevelOf(tx, uint64(profile), noted.GetAppointment()) >= viewer,
 		preference, "it prefers workspace %d, which it cannot read or which does not know of that", tx.Self)
 }

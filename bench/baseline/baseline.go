@@ -1,0 +1,164 @@
+// Package baseline is the service that a good team would write instead: the same Connect methods and token check, over PostgreSQL.
+// Each call is one prepared statement and one round trip.
+package baseline
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/sha256"
+	_ "embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+	"unicode/utf8"
+
+	"connectrpc.com/connect"
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
+	"github.com/tenantry/tenantry/registry/token"
+)
+
+// Schema creates the tables.
+//
+//go:embed schema.sql
+var Schema string
+
+// access is the caller's level: the highest grant, cut to the lowest ceiling, within what the role allows.
+const access = `
+	SELECT CASE WHEN w.root = $2 THEN 127
+	            WHEN m.expires_at IS NOT NULL THEN 16
+	            ELSE greatest(CASE WHEN m.login IS NULL THEN 0 ELSE 16 END, least(coalesce(g.granted, 0), g.ceiling)) END AS level
+	FROM workspaces w
+	LEFT JOIN members m ON m.workspace = w.id AND m.login = $2 AND (m.expires_at IS NULL OR m.expires_at > now())
+	CROSS JOIN LATERAL (
+		SELECT max(level) FILTER (WHERE NOT deny) AS granted, min(level) FILTER (WHERE deny) AS ceiling
+		FROM grants WHERE workspace = w.id AND grantee = ANY (coalesce(m.grantees, ARRAY[$2::bigint]))
+	) g
+	WHERE w.id = $1 AND w.active`
+
+// createItem holds the workspace's row until it commits, which is what keeps revisions free of gaps.
+const createItem = `
+	WITH counted AS (
+		UPDATE workspaces SET revision = revision + 1, last_item = last_item + 1
+		WHERE id = $1 AND (` + access + `) >= 32
+		RETURNING revision, last_item
+	), item AS (
+		INSERT INTO items SELECT $1, last_item, revision, $3, $4, $5, $2, now(), $2, now() FROM counted
+	), event AS (
+		INSERT INTO events SELECT $1, revision, $6, last_item, $2, now(), $7 FROM counted
+	)
+	INSERT INTO answers SELECT $8, $9, last_item, revision, now() FROM counted
+	RETURNING item, revision, answered_at`
+
+// The same as Tenantry's.
+const standingLifetime = 1500 * time.Millisecond
+
+type service struct {
+	tenantryv1connect.UnimplementedItemServiceHandler
+	tenantryv1connect.UnimplementedAccessServiceHandler
+	pool      *pgxpool.Pool
+	tokens    *token.Authority
+	standings sync.Map // When each token's login and epoch was last found to hold.
+}
+
+// Authority signs and checks the baseline's tokens.
+func Authority() *token.Authority {
+	return token.NewAuthority("baseline", token.NewKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Now().Add(24*time.Hour)))
+}
+
+// Serve serves until the process ends.
+func Serve(ctx context.Context, address, database string) error {
+	pool, err := pgxpool.New(ctx, database)
+	if err != nil {
+		return err
+	}
+	s, mux := &service{pool: pool, tokens: Authority()}, http.NewServeMux()
+	plain := connect.WithCompressMinBytes(16 << 10)
+	mux.Handle(tenantryv1connect.NewItemServiceHandler(s, plain))
+	mux.Handle(tenantryv1connect.NewAccessServiceHandler(s, plain))
+	mux.HandleFunc("GET /readyz", func(http.ResponseWriter, *http.Request) {})
+	return http.ListenAndServe(address, mux)
+}
+
+func (s *service) caller(ctx context.Context) (*record.Person, http.Header, error) {
+	call, _ := connect.CallInfoForHandlerContext(ctx)
+	claimed, err := s.tokens.Verify(strings.TrimPrefix(call.RequestHeader().Get("Authorization"), "Bearer "), time.Now())
+	if err != nil {
+		return nil, nil, connect.NewError(connect.CodeUnauthenticated, err)
+	}
+	who := [2]uint64{claimed.Person.ProfileId, claimed.Epoch}
+	if asked, known := s.standings.Load(who); !known || time.Since(asked.(time.Time)) > standingLifetime {
+		now := time.Now()
+		if err := s.pool.QueryRow(ctx, "SELECT FROM logins WHERE id = $1 AND epoch = $2 AND active", who[0], who[1]).Scan(); err != nil {
+			return nil, nil, connect.NewError(connect.CodeUnauthenticated, err)
+		}
+		s.standings.Store(who, now)
+	}
+	return claimed.Person, call.RequestHeader(), nil
+}
+
+func (s *service) CheckAccess(ctx context.Context, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
+	who, _, err := s.caller(ctx)
+	if err != nil {
+		return nil, err
+	}
+	found := new(v1.CheckAccessResponse)
+	// Without the request's context, pgx need not watch it.
+	if err := s.pool.QueryRow(context.WithoutCancel(ctx), access, request.WorkspaceId, who.ProfileId).Scan(&found.Level); !errors.Is(err, pgx.ErrNoRows) {
+		return found, err
+	}
+	return found, nil
+}
+
+func digest(data []byte) [16]byte {
+	sum := sha256.Sum256(data)
+	return [16]byte(sum[:])
+}
+
+func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
+	who, header, err := s.caller(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if length := utf8.RuneCountInString(request.Name); length == 0 || length > 255 || utf8.RuneCountInString(request.Description) > 255 {
+		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("the name or the description is too long"))
+	}
+	var data []byte
+	if request.Data != nil {
+		data, _ = protojson.Marshal(request.Data)
+	}
+	canonical, _ := proto.MarshalOptions{Deterministic: true}.Marshal(request)
+	event, _ := json.Marshal(struct {
+		Type        string `json:"type"`
+		Name        string `json:"name"`
+		Description string `json:"description"`
+	}{"item-creation", request.Name, request.Description})
+	key := digest(fmt.Append(nil, request.WorkspaceId, who.ProfileId, " ", header.Get("Idempotency-Key")))
+	item := &v1.Item{WorkspaceId: request.WorkspaceId, Name: request.Name, Description: request.Description, Data: request.Data}
+	var at time.Time
+	err = s.pool.QueryRow(context.WithoutCancel(ctx), createItem, request.WorkspaceId, who.ProfileId, request.Name, request.Description, data,
+		[16]byte(uuid.New()), event, key, digest(canonical)).Scan(&item.Id, &item.Revision, &at)
+	if failure, is := errors.AsType[*pgconn.PgError](err); is && failure.ConstraintName == "answers_pkey" {
+		err = s.pool.QueryRow(ctx, "SELECT item, revision, answered_at FROM answers WHERE key = $1 AND fingerprint = $2", key, digest(canonical)).
+			Scan(&item.Id, &item.Revision, &at)
+	}
+	if errors.Is(err, pgx.ErrNoRows) {
+		return nil, connect.NewError(connect.CodePermissionDenied, errors.New("no access, or the key was used for another request"))
+	}
+	stamp := timestamppb.New(at)
+	item.Audit = &v1.Audit{CreatedBy: who.Login, CreatedById: who.ProfileId, CreatedAt: stamp, UpdatedBy: who.Login, UpdatedById: who.ProfileId, UpdatedAt: stamp}
+	return &v1.CreateItemResponse{Item: item}, err
+}

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	mathrand "math/rand/v2"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// workbench is a temporary directory and the processes that run in it.
+type workbench struct {
+	ctx       context.Context
+	directory string
+	processes []*process
+}
+
+func newWorkbench(ctx context.Context) *workbench {
+	b := &workbench{ctx: ctx, directory: must(os.MkdirTemp("", "tenantry-bench-"))}
+	check(os.Chmod(b.directory, 0o755)) // PostgreSQL may run as another user.
+	return b
+}
+
+func (b *workbench) path(name string) string { return filepath.Join(b.directory, name) }
+
+func (b *workbench) close() {
+	for _, p := range slices.Backward(b.processes) {
+		p.stop(syscall.SIGINT)
+	}
+	_ = os.RemoveAll(b.directory)
+}
+
+type process struct{ *exec.Cmd }
+
+func (b *workbench) start(command *exec.Cmd) *process {
+	command.Stderr = os.Stderr
+	check(command.Start())
+	b.processes = append(b.processes, &process{command})
+	return b.processes[len(b.processes)-1]
+}
+
+func (p *process) stop(signal syscall.Signal) {
+	if p.ProcessState == nil {
+		_, _ = p.Process.Signal(signal), p.Wait()
+	}
+}
+
+// memory returns the mebibytes that are resident and are not file cache.
+func (p *process) memory() (mebibytes float64) {
+	_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))), "RssAnon:")
+	must(fmt.Sscan(rest, &mebibytes))
+	return mebibytes / 1024
+}
+
+// busy returns the processor time that the process has used.
+func (p *process) busy() time.Duration {
+	const userTicks, systemTicks, tick = 13, 14, 10 * time.Millisecond
+	fields := strings.Fields(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid)))))
+	return time.Duration(must(strconv.Atoi(fields[userTicks]))+must(strconv.Atoi(fields[systemTicks]))) * tick
+}
+
+// freeAddress returns one whose next port is free too.
+func freeAddress() string {
+	for {
+		port := 10_000 + mathrand.N(20_000)
+		if !slices.ContainsFunc([]int{port, port + 1}, func(port int) bool {
+			listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
+			return err != nil || listener.Close() != nil
+		}) {
+			return fmt.Sprint("127.0.0.1:", port)
+		}
+	}
+}
+
+func (b *workbench) await(what string, holds func() bool) {
+	for deadline := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if check(b.ctx.Err()); time.Now().After(deadline) {
+			check(errors.New("gave up waiting until " + what))
+		}
+	}
+}
+
+func (b *workbench) awaitReady(address string) {
+	b.await(address+" is ready", func() bool {
+		response, err := http.Get("http://" + address + "/readyz")
+		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
+	})
+}
+
+// diskUsed returns the mebibytes that a directory's files really take.
+func diskUsed(directory string) (mebibytes float64) {
+	entries, _ := os.ReadDir(directory)
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil { // Files come and go.
+			mebibytes += float64(info.Sys().(*syscall.Stat_t).Blocks) / 2048
+		}
+	}
+	return mebibytes
+}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/tenantry/tenantry/client"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// server is one Tenantry process.
+type server struct {
+	*process
+	bench              *workbench
+	data, api, cluster string
+	flags              []string
+	system             *client.Client
+}
+
+func (b *workbench) startNode(join *server) *server {
+	if _, err := os.Stat(b.path("tenantry")); err != nil {
+		build := exec.Command("go", "build", "-o", b.path("tenantry"), "./cmd/tenantry")
+		build.Dir, build.Stderr = "..", os.Stderr
+		check(build.Run())
+	}
+	s := &server{bench: b, data: b.path(fmt.Sprint("node-", len(b.processes))), api: freeAddress(), cluster: freeAddress()}
+	if join != nil {
+		s.flags = []string{"--join", join.cluster, "--cluster-key-file", join.data + "/cluster.key"}
+	}
+	s.launch()
+	s.system = connectTo(s.api, strings.TrimSpace(string(must(os.ReadFile(s.data+"/system.token")))))
+	return s
+}
+
+// connectTo returns a client that never retries, so that no failure is hidden.
+func connectTo(address, token string) *client.Client {
+	return must(client.New(client.Config{Servers: []string{address}, Token: token, Patience: -1}))
+}
+
+func (s *server) launch() {
+	s.process = s.bench.start(exec.Command(s.bench.path("tenantry"),
+		append([]string{"serve", "--data", s.data, "--listen", s.api, "--cluster-listen", s.cluster, "--log-level", "error"}, s.flags...)...))
+	s.bench.awaitReady(s.api)
+}
+
+// restart returns how long the node takes from its start until it is ready.
+func (s *server) restart(signal syscall.Signal) time.Duration {
+	s.stop(signal)
+	s.system.Close()
+	start := time.Now()
+	s.launch()
+	return time.Since(start)
+}
+
+// login creates one, and returns a token of it.
+func (s *server) login(name string) string {
+	must(s.system.CreateLogin(s.bench.ctx, &v1.CreateLoginRequest{Login: name, Wait: true}))
+	return must(s.system.IssueToken(s.bench.ctx, &v1.IssueTokenRequest{Login: name})).Token
+}
+
+func (s *server) saveProfile(kind, name string) {
+	request := must(http.NewRequest(http.MethodGet, "http://"+s.api+"/debug/pprof/"+kind, nil))
+	request.Header.Set("Authorization", "Bearer "+must(s.system.Token(s.bench.ctx)))
+	response, err := http.DefaultClient.Do(request)
+	check(err)
+	defer func() { _ = response.Body.Close() }()
+	check(os.WriteFile(filepath.Join(*profiles, strings.ReplaceAll(name, " ", "-")+".prof"), must(io.ReadAll(response.Body)), 0o600))
+}
+
+func createWorkspace(ctx context.Context, as *client.Client) (uint64, error) {
+	created, err := as.CreateWorkspace(ctx, &v1.CreateWorkspaceRequest{Name: rand.Text(), Wait: true})
+	if failure := created.GetChild().GetError(); failure != "" {
+		err = errors.New(failure)
+	}
+	return created.GetChild().GetWorkspaceId(), err
+}
+
+func loginOf(client int) string { return fmt.Sprint("client", client, "@example.com") }
+
+// admit makes a login a member whose level comes from a group, as most members' does.
+func admit(ctx context.Context, as *client.Client, workspace uint64, login string) error {
+	return cmp.Or(
+		errorOf(as.AddMember(ctx, &v1.AddMemberRequest{WorkspaceId: workspace, Login: login, Role: v1.Role_ROLE_READ})),
+		errorOf(as.AddGroupMember(ctx, &v1.AddGroupMemberRequest{WorkspaceId: workspace, Group: "Editors", Login: login})))
+}
+
+func createWithEditors(ctx context.Context, owner *client.Client) (uint64, error) {
+	workspace, err := createWorkspace(ctx, owner)
+	editors := &v1.Grant{Grantee: &v1.Grant_Group{Group: "Editors"}, Level: new(int32(editorLevel))}
+	return workspace, cmp.Or(err,
+		errorOf(owner.CreateGroup(ctx, &v1.CreateGroupRequest{WorkspaceId: workspace, Name: "Editors"})),
+		errorOf(owner.SetGrant(ctx, &v1.SetGrantRequest{WorkspaceId: workspace, Grant: editors})))
+}
+
+// tenantrySide starts a cluster and fills it. Its clients spread over the nodes.
+func (b *workbench) tenantrySide(name string, size int) *side {
+	nodes := []*server{b.startNode(nil)}
+	for len(nodes) < size {
+		nodes = append(nodes, b.startNode(nodes[0]))
+	}
+	b.await("the cluster is steady", func() bool {
+		status, err := nodes[0].system.GetClusterStatus(b.ctx, &v1.GetClusterStatusRequest{})
+		return err == nil && !slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })
+	})
+	s, owner := newSide(name), nodes[0].system.As(nodes[0].login("owner"))
+	for i := range clients {
+		s.clients = append(s.clients, nodes[i%size].system.As(nodes[0].login(loginOf(i))))
+	}
+	b.each(0, len(s.workspaces), clients, func(ctx context.Context, i int) (err error) {
+		s.workspaces[i], err = createWithEditors(ctx, owner)
+		for _, member := range membersOf(i) {
+			err = cmp.Or(err, admit(ctx, owner, s.workspaces[i], loginOf(member)))
+		}
+		return err
+	})
+	s.nodes = nodes
+	s.holds = func(i int) (items, events uint64) {
+		for event, err := range nodes[0].system.Events(b.ctx, &v1.ListEventsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
+			if must(event, err).Type == "item-creation" {
+				events++
+			}
+		}
+		for _, err := range nodes[0].system.Items(b.ctx, &v1.ListItemsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
+			check(err)
+			items++
+		}
+		return items, events
+	}
+	return s
+}
