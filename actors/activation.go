@@ -28,6 +28,7 @@ type activation struct {
 	*resident
 	host   *Host
 	memory *memory
+	passes rules.Passes
 
 	inFlight, open *batch
 	backlog        []*errand // Undecided, because the open batch is full.
@@ -35,6 +36,7 @@ type activation struct {
 	alarm          *time.Timer
 	fenced         bool // The term has ended.
 	leaving        bool
+	exists         bool // The workspace is known to.
 }
 
 type waiter struct {
@@ -94,13 +96,13 @@ func (a *activation) decide(e *errand) {
 	switch {
 	case time.Since(e.arrived) > patience: // Its caller has given up.
 		a.open.reply(e, misrouted)
-	case isDelivery(e.request):
-		a.open.reply(e, a.host.replyWith(guarded(func() (*record.InboxMark, error) { return a.takeDelivery(e.request) })))
+	case e.isDelivery():
+		a.adopt(e, func() (rules.Decision, error) { return a.takeDelivery(e.body.(*record.Delivery)) })
 	default:
 		a.adopt(e, func() (rules.Decision, error) {
-			decision, err := a.book.Decide(&a.open.state, a.env(), e.request)
+			decision, err := a.book.Decide(&a.open.state, a.env(), e.request, e.body)
 			if err == nil && !decision.Repeated {
-				err = a.home.checkRoom(e.request, decision.Effects)
+				err = a.home.checkRoom(e.body, decision.Effects)
 			}
 			return decision, err
 		})
@@ -110,37 +112,36 @@ func (a *activation) decide(e *errand) {
 func (a *activation) adopt(e *errand, decide func() (rules.Decision, error)) {
 	decision, err := guarded(decide)
 	if err != nil {
-		a.open.reply(e, a.host.refusal(err))
+		a.open.reply(e, outcome{err: err})
 		return
 	}
-	a.open.add(decision.Effects)
+	a.add(decision.Effects)
 	if decision.Wait != nil {
 		a.waiters = append(a.waiters, waiter{e, decision.Wait})
 	} else {
-		a.open.reply(e, &record.Reply{Body: decision.Answer})
+		a.open.reply(e, outcome{answer: decision.Answer})
 	}
 }
 
-func isDelivery(request *record.Request) bool { return request.Body.MessageIs((*record.Delivery)(nil)) }
+func (a *activation) add(effects rules.Effects) {
+	a.passes.Heed(effects.Changes)
+	a.open.add(effects)
+}
 
 // takeDelivery handles as many of the messages as fit in the open batch, and says how far it came.
-func (a *activation) takeDelivery(request *record.Request) (*record.InboxMark, error) {
-	var delivery record.Delivery
-	if err := request.Body.UnmarshalTo(&delivery); err != nil {
-		return nil, err
-	}
+func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, error) {
 	taken := new(record.InboxMark)
 	for _, message := range delivery.Messages {
 		effects, err := a.book.Take(&a.open.state, a.env(), delivery.Partition, message)
 		if err != nil {
-			return nil, err
+			return rules.Decision{}, err
 		}
-		a.open.add(effects)
+		a.add(effects)
 		if taken.Position = message.Position; a.open.full() {
 			break
 		}
 	}
-	return taken, nil
+	return rules.Decision{Answer: taken}, nil
 }
 
 func (a *activation) launch() {
@@ -168,7 +169,7 @@ func (a *activation) land(err error) {
 		a.memory.learn(batch.state.Changes)
 		a.open.state.Below = a.memory
 	case batch.changesState() && !errors.Is(err, partition.ErrNotProposed):
-		batch.overrule(a.host.refusal(errUnavailable))
+		batch.overrule(outcome{err: errUnavailable})
 	default:
 		batch.overrule(misrouted)
 	}
@@ -178,7 +179,7 @@ func (a *activation) land(err error) {
 
 func (a *activation) dismissWaiters() {
 	for len(a.waiters) > 0 && time.Since(a.waiters[0].arrived) >= waitRound {
-		a.open.reply(a.waiters[0].errand, &record.Reply{Waiting: true})
+		a.open.reply(a.waiters[0].errand, outcome{err: ErrWaiting})
 		a.waiters = a.waiters[1:]
 	}
 }
@@ -186,10 +187,10 @@ func (a *activation) dismissWaiters() {
 // withdraw sends back all that was never proposed, for the next term to decide. Calls that wait are repeatable.
 func (a *activation) withdraw(ctx actor.Context) {
 	for _, e := range a.backlog {
-		a.open.reply(e, nil)
+		a.open.reply(e, misrouted)
 	}
 	for _, w := range a.waiters {
-		a.open.reply(w.errand, nil)
+		a.open.reply(w.errand, misrouted)
 	}
 	a.open.overrule(misrouted)
 	a.send(a.open.replies)
@@ -206,21 +207,22 @@ func (a *activation) send(replies []reply) {
 	if len(replies) == 0 {
 		return
 	}
+	a.exists = a.exists || a.memory.holdsWorkspace()
 	// First, so that a caller who has its reply finds the mailbox shorter.
-	a.home.answered(a.resident, replies, a.memory.holdsWorkspace())
+	a.home.answered(a.resident, replies, a.exists)
 	for _, r := range replies {
-		a.host.system.Root.Send(r.to.replyTo, r.reply)
+		a.host.conclude(r.to, r.outcome)
 	}
 }
 
 func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, message) }
 
 func (a *activation) env() rules.Env {
-	return rules.Env{Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString}
+	return rules.Env{Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString, Passes: &a.passes}
 }
 
 // guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.
-func guarded[T any](rule func() (T, error)) (result T, err error) {
+func guarded(rule func() (rules.Decision, error)) (decision rules.Decision, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("a rule panicked: %v\n%s", cause, debug.Stack())

@@ -1,7 +1,6 @@
 package actors
 
 import (
-	"crypto/rand"
 	"crypto/tls"
 	"log/slog"
 	"net"
@@ -65,15 +64,10 @@ func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, 
 	return group, home
 }
 
-func call(t *testing.T, home *residence, id rules.WorkspaceID, body proto.Message) *record.Reply {
-	packed, err := rules.Pack(body)
-	check(t, err)
-	replies := make(replyProcess, 1)
-	self, _ := home.host.system.ProcessRegistry.Add(replies, rand.Text())
-	if refusal := home.admit(id, &errand{request: &record.Request{Body: packed}, replyTo: self, arrived: time.Now()}); refusal != nil {
-		t.Fatalf("not admitted: %v", refusal)
-	}
-	return <-replies
+func call(t *testing.T, home *residence, id rules.WorkspaceID, body proto.Message) outcome {
+	e := &errand{request: &record.Request{}, body: body, arrived: time.Now(), local: make(chan outcome, 1)}
+	check(t, home.admit(id, e))
+	return <-e.local
 }
 
 func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
@@ -88,10 +82,10 @@ func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
 		host.Close()
 		check(t, data.Close())
 	})
-	expect := func(reply *record.Reply, want string) {
+	expect := func(got outcome, want string) {
 		t.Helper()
-		if note, err := unpack[*v1.Item](reply); err != nil || note.GetName() != want {
-			t.Fatalf("got %v and %v, want %q", note, err, want)
+		if note, _ := got.answer.(*v1.Item); note.GetName() != want {
+			t.Fatalf("got %v, want %q", got, want)
 		}
 	}
 	const reader, writer = 2, 3
@@ -106,10 +100,10 @@ func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
 	defer func() { check(t, group.Close()) }()
 	expect(call(t, current, reader, &v1.CreateItemRequest{Name: "new"}), "new")
 
-	if reply := call(t, stale, reader, &v1.GetItemRequest{}); !reply.Misrouted || reply.Body != nil {
+	if reply := call(t, stale, reader, &v1.GetItemRequest{}); reply != misrouted {
 		t.Errorf("the stale activation has answered a read with %v", reply)
 	}
-	if reply := call(t, stale, writer, &v1.CreateItemRequest{Name: "stale"}); !reply.Misrouted || reply.Body != nil {
+	if reply := call(t, stale, writer, &v1.CreateItemRequest{Name: "stale"}); reply != misrouted {
 		t.Errorf("the stale activation has answered a write with %v", reply)
 	}
 	expect(call(t, current, writer, &v1.GetItemRequest{}), "old")

@@ -1,6 +1,8 @@
 package actors
 
 import (
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -20,8 +22,8 @@ type batch struct {
 }
 
 type reply struct {
-	to    *errand
-	reply *record.Reply
+	to *errand
+	outcome
 }
 
 func newBatch(below rules.State) *batch { return &batch{state: rules.Layer{Below: below}} }
@@ -38,15 +40,15 @@ func (b *batch) add(effects rules.Effects) {
 }
 
 // reply counts the answer too, so that a flood of large pages cannot pile up in memory.
-func (b *batch) reply(e *errand, with *record.Reply) {
+func (b *batch) reply(e *errand, with outcome) {
 	b.replies = append(b.replies, reply{e, with})
-	b.bytes += len(with.GetBody().GetValue())
+	b.bytes += proto.Size(with.answer)
 }
 
 // overrule replaces every reply.
-func (b *batch) overrule(with *record.Reply) {
+func (b *batch) overrule(with outcome) {
 	for i := range b.replies {
-		b.replies[i].reply = with
+		b.replies[i].outcome = with
 	}
 }
 

@@ -22,62 +22,100 @@ func doorOf(node partition.NodeID, address string) *actor.PID {
 // It has no mailbox of its own: it admits or refuses on the sender's goroutine.
 type door struct{ host *Host }
 
-// errand is an admitted request. It gets exactly one reply.
+// errand is a request on its way to an actor of this node. It gets exactly one outcome.
+// One from this node is never serialised, and neither is its answer.
 type errand struct {
 	request *record.Request
-	replyTo *actor.PID
+	body    proto.Message
 	arrived time.Time
+	// The outcome goes to one of these.
+	local  chan outcome
+	remote *actor.PID
 }
 
-var misrouted = &record.Reply{Misrouted: true}
+// outcome is a record.Reply, unpacked.
+type outcome struct {
+	answer proto.Message
+	// err is a refusal, [ErrWaiting] or errMisrouted.
+	err error
+}
+
+// errMisrouted means that the node does not lead the partition, and has done nothing.
+var errMisrouted = errors.New("the node does not lead the partition")
+
+var misrouted = outcome{err: errMisrouted}
+
+func (e *errand) isDelivery() bool {
+	_, is := e.body.(*record.Delivery)
+	return is
+}
 
 func (d door) SendUserMessage(_ *actor.PID, message any) {
-	_, body, sender := actor.UnwrapEnvelope(message)
-	request, is := body.(*record.Request)
-	if !is || sender == nil {
-		return
-	}
-	if reply := d.enter(&errand{request, sender, time.Now()}); reply != nil {
-		d.host.system.Root.Send(sender, reply)
+	_, content, sender := actor.UnwrapEnvelope(message)
+	switch content := content.(type) {
+	case *errand:
+		d.enter(content)
+	case *record.Request:
+		e := &errand{request: content, remote: sender, arrived: time.Now()}
+		var err error
+		if e.body, err = content.Body.UnmarshalNew(); err != nil {
+			d.host.conclude(e, outcome{err: err})
+			return
+		}
+		d.enter(e)
 	}
 }
 
-// enter returns nil if an actor has taken the errand.
-func (d door) enter(e *errand) *record.Reply {
-	if e.request.Body.MessageIs((*record.TakeCensus)(nil)) {
-		return d.host.replyWith(d.host.census(e.request))
-	}
+func (d door) enter(e *errand) {
 	id := rules.WorkspaceID(e.request.WorkspaceId)
-	r := d.host.residenceOf(id)
-	switch {
+	question, isCensus := e.body.(*record.TakeCensus)
+	_, isLocate := e.body.(*record.Locate)
+	switch r := d.host.residenceOf(id); {
+	case isCensus:
+		d.host.conclude(e, outcome{answer: d.host.census(question)})
 	case r == nil:
-		return misrouted
-	case e.request.Body.MessageIs((*record.Locate)(nil)):
-		return d.host.replyWith(r.locate(id))
+		d.host.conclude(e, misrouted)
+	case isLocate:
+		d.host.conclude(e, outcome{answer: r.locate(id)})
+	default:
+		if err := r.admit(id, e); err != nil {
+			d.host.conclude(e, outcome{err: err})
+		}
 	}
-	return r.admit(id, e)
 }
 
 func (door) SendSystemMessage(*actor.PID, any) {}
 func (door) Stop(*actor.PID)                   {}
 
-func (h *Host) replyWith(answer proto.Message, err error) *record.Reply {
-	if err != nil {
-		return h.refusal(err)
+// conclude gives an errand its outcome. The cause of a fault stays in the log, since it may name files and records.
+func (h *Host) conclude(e *errand, with outcome) {
+	reply := &record.Reply{Misrouted: errors.Is(with.err, errMisrouted), Waiting: errors.Is(with.err, ErrWaiting)}
+	if with.answer != nil && e.local == nil {
+		reply.Body, with.err = rules.Pack(with.answer)
 	}
-	body, err := rules.Pack(answer)
-	if err != nil {
-		return h.refusal(err)
+	if with.err != nil && !reply.Misrouted && !reply.Waiting {
+		if reply.Refusal = rules.RefusalOf(with.err); reply.Refusal == nil {
+			h.config.Logger.Error("a call failed", "error", with.err)
+			with.err = reason.Internal.Errorf("the node failed to decide this call; its log says why")
+			reply.Refusal = rules.RefusalOf(with.err)
+		}
 	}
-	return &record.Reply{Body: body}
+	if e.local != nil {
+		e.local <- with
+	} else {
+		h.system.Root.Send(e.remote, reply)
+	}
 }
 
-// refusal keeps the cause of a fault in the log, since it may name files and records.
-func (h *Host) refusal(err error) *record.Reply {
-	refused, is := errors.AsType[*reason.Error](err)
-	if !is {
-		h.config.Logger.Error("a call failed", "error", err)
-		refused = &reason.Error{Reason: reason.Internal, Message: "the node failed to decide this call; its log says why"}
+func outcomeOf(reply *record.Reply) outcome {
+	switch {
+	case reply.Misrouted:
+		return misrouted
+	case reply.Waiting:
+		return outcome{err: ErrWaiting}
+	case reply.Refusal != nil || reply.Body == nil:
+		return outcome{err: rules.ErrorOf(reply.Refusal)}
 	}
-	return &record.Reply{Refusal: &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}}
+	answer, err := reply.Body.UnmarshalNew()
+	return outcome{answer, err}
 }

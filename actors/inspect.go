@@ -21,24 +21,13 @@ const censusPatience = time.Second
 
 // Census asks a node about its actors.
 func (h *Host) Census(ctx context.Context, node partition.NodeID, address string, question *record.TakeCensus) (*record.Census, error) {
-	body, err := rules.Pack(question)
-	if err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, censusPatience)
-	defer cancel()
-	reply, err := h.exchange(ctx, doorOf(node, address), &record.Request{Body: body}, nil, func(time.Duration) bool { return true })
-	if err != nil {
-		return nil, err
-	}
-	return unpack[*record.Census](reply)
+	trip := &journey{ctx: ctx, request: &record.Request{}, body: question, begun: time.Now()}
+	got := h.exchange(trip, doorOf(node, address), func(waited time.Duration) bool { return waited < censusPatience })
+	census, _ := got.answer.(*record.Census)
+	return census, got.err
 }
 
-func (h *Host) census(request *record.Request) (*record.Census, error) {
-	var question record.TakeCensus
-	if err := request.Body.UnmarshalTo(&question); err != nil {
-		return nil, err
-	}
+func (h *Host) census(question *record.TakeCensus) *record.Census {
 	census := new(record.Census)
 	for _, r := range h.allResidences() {
 		if to := rules.WorkspaceID(question.MessagesTo); to != 0 {
@@ -50,7 +39,7 @@ func (h *Host) census(request *record.Request) (*record.Census, error) {
 			census.Actors = append(census.Actors, r.describeAll()...)
 		}
 	}
-	return census, nil
+	return census
 }
 
 func (h *Host) allResidences() []*residence {
@@ -95,7 +84,7 @@ func (r *residence) describeAll() []*v1.Actor {
 	return actors
 }
 
-func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, error) {
+func (r *residence) locate(id rules.WorkspaceID) *v1.InspectActorResponse {
 	found := &v1.InspectActorResponse{Node: string(r.host.config.Node), Partition: uint32(r.term.Partition())}
 	found.Outbox = r.courier.describe(func(sender, _ rules.WorkspaceID) bool { return sender == id })
 	r.mutex.Lock()
@@ -103,7 +92,7 @@ func (r *residence) locate(id rules.WorkspaceID) (*v1.InspectActorResponse, erro
 	if who := r.residents[id]; who != nil {
 		found.InMemory, found.MailboxLength = true, uint32(who.unanswered)
 	}
-	return found, nil
+	return found
 }
 
 // count adds to a census, and returns when the oldest message was sent.

@@ -106,7 +106,8 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 }
 
 func (h *Host) newKind(name string, book func() *rules.Book) *cluster.Kind {
-	return cluster.NewKind(name, actor.PropsFromProducer(func() actor.Actor { return &activation{book: book()} }))
+	return cluster.NewKind(name, actor.PropsFromProducer(func() actor.Actor { return &activation{book: book()} },
+		actor.WithDispatcher(&dispatcher{work: make(chan func()), done: h.alive.Done()})))
 }
 
 func (h *Host) stopMember() {

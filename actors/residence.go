@@ -10,6 +10,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/asynkron/protoactor-go/cluster"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -52,28 +53,28 @@ func newResidence(host *Host, term *partition.Term, courier *courier) *residence
 	return &residence{host: host, term: term, courier: courier, residents: map[rules.WorkspaceID]*resident{}}
 }
 
-// admit puts an errand in its actor's mailbox, or returns the reply that refuses it.
-func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
+// admit puts an errand in its actor's mailbox, or returns why not.
+func (r *residence) admit(id rules.WorkspaceID, e *errand) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if r.closed || (r.holds > 0 && isDelivery(e.request)) {
-		return misrouted
+	if r.closed || (r.holds > 0 && e.isDelivery()) {
+		return errMisrouted
 	}
 	who := r.residents[id]
 	if who == nil {
 		var err error
 		if who, err = r.activate(id); err != nil {
-			return r.host.refusal(err)
+			return err
 		}
 	}
-	if limit := r.mailboxFor(e.request); who.unanswered >= limit {
-		return r.host.refusal(reason.Overloaded.Errorf("the workspace has %d calls waiting, which is its limit: retry shortly", limit))
+	if limit := r.mailboxFor(e.body); who.unanswered >= limit {
+		return reason.Overloaded.Errorf("the workspace has %d calls waiting, which is its limit: retry shortly", limit)
 	}
 	if who.idleAt != nil {
 		r.idle.Remove(who.idleAt)
 		who.idleAt = nil
 	}
-	if who.unanswered++; isDelivery(e.request) {
+	if who.unanswered++; e.isDelivery() {
 		r.deliveries++
 	}
 	who.lastUsed = e.arrived
@@ -82,19 +83,19 @@ func (r *residence) admit(id rules.WorkspaceID, e *errand) *record.Reply {
 }
 
 // mailboxFor returns how many unanswered calls keep a request out.
-func (r *residence) mailboxFor(request *record.Request) int {
-	switch {
-	case isDelivery(request): // Each partition sends one at a time, and refusing it would stall the flows that callers wait for.
+func (r *residence) mailboxFor(body proto.Message) int {
+	switch body.(type) {
+	case *record.Delivery: // Each partition sends one at a time, and refusing it would stall the flows that callers wait for.
 		return math.MaxInt
-	case request.Body.MessageIs((*record.AwaitEvents)(nil)): // Watchers stay, and must leave room for the calls that they watch.
+	case *record.AwaitEvents: // Watchers stay, and must leave room for the calls that they watch.
 		return r.host.config.Limits.Mailbox / 2
 	}
 	return r.host.config.Limits.Mailbox
 }
 
 // checkRoom refuses a call's effects if the disk or the outbox is full. Messages are always taken, so that flows end.
-func (r *residence) checkRoom(request *record.Request, effects rules.Effects) error {
-	if len(effects.Changes) == 0 || request.Body.MessageIs((*v1.DestroyWorkspaceRequest)(nil)) {
+func (r *residence) checkRoom(body proto.Message, effects rules.Effects) error {
+	if _, makesRoom := body.(*v1.DestroyWorkspaceRequest); makesRoom || len(effects.Changes) == 0 {
 		return nil
 	}
 	if node := r.host.config.Directory.FullDisk(r.term.Partition()); node != "" {
@@ -130,7 +131,7 @@ func (r *residence) answered(who *resident, replies []reply, exists bool) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for _, given := range replies {
-		if who.unanswered--; isDelivery(given.to.request) {
+		if who.unanswered--; given.to.isDelivery() {
 			r.deliveries--
 		}
 	}

@@ -47,17 +47,17 @@ type Call struct {
 // Ask makes a call and returns its answer, which is nil only if there is none to replay.
 // The error is a refusal, [ErrWaiting] or the context's.
 func Ask[Answer proto.Message](ctx context.Context, h *Host, call Call) (answer Answer, err error) {
-	body, err := rules.Pack(call.Body)
-	if err != nil {
+	trip := &journey{ctx: ctx, body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now(),
+		request: &record.Request{WorkspaceId: uint64(call.To), Caller: call.Caller, Facts: call.Facts, Idempotency: call.Idempotency}}
+	found, err := h.cluster.Request(strconv.FormatUint(uint64(call.To), 10), h.kindOf(call.To), trip)
+	if err != nil || found == nil {
 		return answer, err
 	}
-	request := &record.Request{WorkspaceId: uint64(call.To), Caller: call.Caller, Body: body, Facts: call.Facts, Idempotency: call.Idempotency}
-	identity := strconv.FormatUint(uint64(call.To), 10)
-	reply, err := h.cluster.Request(identity, h.kindOf(call.To), journey{ctx, request, call.Repeatable || call.Idempotency != nil})
-	if err != nil {
-		return answer, err
+	answer, expected := found.(Answer)
+	if !expected {
+		return answer, fmt.Errorf("unexpected answer %T", found)
 	}
-	return unpack[Answer](reply.(*record.Reply))
+	return answer, nil
 }
 
 // Read asks a question as System.
@@ -65,108 +65,87 @@ func Read[Answer proto.Message](ctx context.Context, h *Host, id rules.Workspace
 	return Ask[Answer](ctx, h, Call{To: id, Caller: System, Body: question, Repeatable: true})
 }
 
-func unpack[Answer proto.Message](reply *record.Reply) (answer Answer, err error) {
-	switch {
-	case reply.Refusal != nil:
-		return answer, rules.ErrorOf(reply.Refusal)
-	case reply.Waiting:
-		return answer, ErrWaiting
-	case reply.Body == nil:
-		return answer, nil
-	}
-	body, err := reply.Body.UnmarshalNew()
-	if err != nil {
-		return answer, err
-	}
-	answer, expected := body.(Answer)
-	if !expected {
-		return answer, fmt.Errorf("unexpected answer %s", reply.Body.MessageName())
-	}
-	return answer, nil
-}
-
 // journey carries through cluster.Request what its signature has no room for.
 type journey struct {
 	ctx        context.Context
-	request    *record.Request
+	request    *record.Request // Without its body.
+	body       proto.Message
 	repeatable bool
+	begun      time.Time
 }
 
 // router is the cluster.Context. Proto.Actor's own takes no context.Context, and resends what must not be resent.
 type router struct{ host *Host }
 
 func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCallOption) (any, error) {
-	trip := message.(journey)
-	deadline := time.NewTimer(patience)
-	defer deadline.Stop()
-	for pause := shortestPause; ; pause = min(2*pause, longestPause) {
+	trip := message.(*journey)
+	for pause := shortestPause; time.Since(trip.begun) < patience; pause = min(2*pause, longestPause) {
 		if door := r.host.cluster.Get(identity, kind); door != nil {
-			reply, err := r.host.exchange(trip.ctx, door, trip.request, deadline.C, func(waited time.Duration) bool {
+			got := r.host.exchange(trip, door, func(waited time.Duration) bool {
 				now := r.host.cluster.Get(identity, kind)
 				return (now == nil || now.Equal(door)) && (waited < resendAfter || !trip.repeatable)
 			})
-			if err != nil {
-				return nil, err
-			}
-			uncertain := reply.Refusal.GetReason() == string(reason.PartitionUnavailable)
-			if !reply.Misrouted && (!uncertain || !trip.repeatable) {
-				return reply, nil
+			if !errors.Is(got.err, errMisrouted) && (!trip.repeatable || !errors.Is(got.err, reason.PartitionUnavailable)) {
+				return got.answer, got.err
 			}
 		}
 		select {
 		case <-time.After(pause):
-		case <-deadline.C:
-			return nil, errUnavailable
 		case <-trip.ctx.Done():
 			return nil, trip.ctx.Err()
 		}
 	}
+	return nil, errUnavailable
 }
 
 func (router) RequestFuture(string, string, any, ...cluster.GrainCallOption) (*actor.Future, error) {
 	return nil, errors.ErrUnsupported
 }
 
-const unavailableText = "the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key"
+var errUnavailable = reason.PartitionUnavailable.Errorf(
+	"the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key")
 
-var errUnavailable = reason.PartitionUnavailable.Errorf(unavailableText)
-
-var unknownOutcome = &record.Reply{Refusal: &record.Refusal{Reason: string(reason.PartitionUnavailable), Message: unavailableText}}
-
-// exchange sends a request once, and waits for its reply; for that of another node, only while it is worth waiting.
-func (h *Host) exchange(ctx context.Context, door *actor.PID, request *record.Request, deadline <-chan time.Time, isWorthWaiting func(time.Duration) bool) (*record.Reply, error) {
-	replies := make(replyProcess, 1)
-	// The system's id is new at every start, so a late reply to an earlier life finds nobody.
-	self, _ := h.system.ProcessRegistry.Add(replies, h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
-	defer h.system.ProcessRegistry.Remove(self)
-	h.system.Root.RequestWithCustomSender(door, request, self)
-	for sent := time.Now(); ; {
-		var look <-chan time.Time
-		if door.Id != h.door.Id {
-			look = time.After(lookAround)
+// exchange sends a request once, and waits for its outcome; for that of another node, only while it is worth waiting.
+func (h *Host) exchange(trip *journey, door *actor.PID, isWorthWaiting func(time.Duration) bool) outcome {
+	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), door.Id == h.door.Id
+	wait := patience - sent.Sub(trip.begun)
+	if isLocal {
+		h.system.Root.Send(h.door, &errand{request: trip.request, body: trip.body, arrived: sent, local: outcomes})
+	} else {
+		body, err := rules.Pack(trip.body)
+		if err != nil {
+			return outcome{err: err}
 		}
+		// The system's id is new at every start, so a late reply to an earlier life finds nobody.
+		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes), h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
+		defer h.system.ProcessRegistry.Remove(self)
+		of := trip.request
+		h.system.Root.RequestWithCustomSender(door, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency}, self)
+		wait = lookAround
+	}
+	look := time.NewTimer(wait)
+	defer look.Stop()
+	for ; ; look.Reset(wait) {
 		select {
-		case reply := <-replies:
-			return reply, nil
-		case <-look:
-			if !isWorthWaiting(time.Since(sent)) {
-				return unknownOutcome, nil
-			}
-		case <-deadline:
-			return nil, errUnavailable
-		case <-ctx.Done():
-			return nil, ctx.Err()
+		case got := <-outcomes:
+			return got
+		case <-trip.ctx.Done():
+			return outcome{err: trip.ctx.Err()}
+		case <-look.C:
+		}
+		if isLocal || time.Since(trip.begun) >= patience || !isWorthWaiting(time.Since(sent)) {
+			return outcome{err: errUnavailable}
 		}
 	}
 }
 
 // replyProcess is an actor.Process that takes one reply. An actor.Future cannot be cancelled, and races with its timeout.
-type replyProcess chan *record.Reply
+type replyProcess chan outcome
 
 func (p replyProcess) SendUserMessage(_ *actor.PID, message any) {
 	if reply, is := actor.UnwrapEnvelopeMessage(message).(*record.Reply); is {
 		select {
-		case p <- reply:
+		case p <- outcomeOf(reply):
 		default:
 		}
 	}

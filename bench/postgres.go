@@ -22,7 +22,7 @@ import (
 // Tuned for speed, with nothing that costs durability.
 var postgresSettings = []string{
 	"listen_addresses=127.0.0.1", "synchronous_commit=on", "fsync=on", "shared_buffers=2GB", "wal_buffers=64MB", "max_wal_size=8GB", "checkpoint_timeout=30min",
-	"jit=off", "plan_cache_mode=force_generic_plan", "random_page_cost=1.1", "log_min_messages=fatal",
+	"jit=off", "plan_cache_mode=force_generic_plan", "random_page_cost=1.1", "log_min_messages=panic",
 }
 
 // startPostgres returns how to connect: over its Unix socket, which is faster than TCP.

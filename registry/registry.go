@@ -85,7 +85,10 @@ func listEvents(tx *rules.Tx, request *v1.ListEventsRequest) (*v1.ListEventsResp
 	if !tx.Caller.GetIsSystem() {
 		return nil, rules.ErrNoWorkspace
 	}
-	return tx.ListEvents(request)
+	if request.ItemId != 0 {
+		return &v1.ListEventsResponse{}, nil
+	}
+	return rules.PageOfEvents(request, tx.Events)
 }
 
 func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {

@@ -3,6 +3,7 @@ package storage
 import (
 	"errors"
 	"log/slog"
+	"runtime"
 	"time"
 
 	"github.com/dgraph-io/badger/v4/options"
@@ -87,6 +88,7 @@ func (l *Log) run() {
 }
 
 func (l *Log) gather(first logWrite) []logWrite {
+	runtime.Gosched() // On a busy node, that lets others join this sync; on an idle one it costs nothing.
 	requests := []logWrite{first}
 	for {
 		select {

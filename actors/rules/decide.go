@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/anypb"
 
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -22,7 +21,7 @@ var answers = Table[*record.StoredAnswer]{TagAnswers}
 type Decision struct {
 	Effects
 	// Answer is nil while the call waits, and when there is nothing to replay.
-	Answer *anypb.Any
+	Answer proto.Message
 	// Wait is set if the call waits for its flow.
 	Wait *Wait
 	// Repeated says that the call has had its effect before.
@@ -40,18 +39,16 @@ func newCall(state State, env Env, request *record.Request) *Tx {
 }
 
 // Decide runs the rule for a call, or repeats the answer that its idempotency key has had.
-func (b *Book) Decide(state State, env Env, request *record.Request) (Decision, error) {
+// The body stands in for the request's own, which is packed only for another node.
+func (b *Book) Decide(state State, env Env, request *record.Request, body proto.Message) (Decision, error) {
 	tx := newCall(state, env, request)
-	body, err := request.Body.UnmarshalNew()
-	if err != nil {
-		return Decision{}, err
-	}
 	stored, err := storedAnswer(tx, request.Idempotency)
 	var first proto.Message
 	switch {
 	case err != nil:
 	case stored != nil && !stored.Unsettled:
-		return Decision{Answer: stored.Body}, tx.failure
+		first, err = stored.Body.UnmarshalNew()
+		return Decision{Answer: first, Repeated: true}, cmp.Or(tx.failure, err)
 	case stored != nil:
 		if first, err = stored.Body.UnmarshalNew(); err == nil {
 			decision, err := b.Resume(state, env, &Wait{request, body, first})
@@ -116,15 +113,14 @@ func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer
 
 // conclude stores the answer under the call's key, if it has one, in the same commit as the effects.
 func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait) (Decision, error) {
-	packed := tx.pack(answer)
 	if idempotency := request.Idempotency; idempotency != nil {
 		expiresAt := tx.Now.Add(AnswerLifetime).Unix() + 1
-		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: packed, ExpiresAt: expiresAt, Unsettled: wait != nil}
+		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil}
 		answers.put(tx, Key(idempotency.Key), stored, expiresAt)
 	}
 	effects, err := tx.Effects()
 	if wait != nil {
-		packed = nil
+		answer = nil
 	}
-	return Decision{Effects: effects, Answer: packed, Wait: wait}, err
+	return Decision{Effects: effects, Answer: answer, Wait: wait}, err
 }

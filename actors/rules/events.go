@@ -8,14 +8,10 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	events     = Table[*v1.Event]{TagEvents}
-	itemEvents = Table[*record.Reference]{TagItemEvents} // By item and revision; the key says it all.
-)
+var events = Table[*v1.Event]{TagEvents} // By revision.
 
 // EventType says what an event is about, as in "item-creation".
 type EventType string
@@ -43,7 +39,7 @@ func ID[N ~uint64](id N) *structpb.Value { return String(strconv.FormatUint(uint
 // Record appends an event to the workspace's history.
 func (tx *Tx) Record(kind EventType, details Details) { tx.RecordForItem(0, kind, details) }
 
-// RecordForItem appends an event that also belongs to an item's history, and returns its revision.
+// RecordForItem appends an event about an item, and returns its revision.
 func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint64 {
 	if details == nil {
 		details = Details{}
@@ -62,31 +58,17 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 		OccurredAt:  tx.Timestamp(),
 		Data:        &structpb.Struct{Fields: details},
 	})
-	if itemID != 0 {
-		itemEvents.Put(tx, Number(itemID)+Number(revision), &record.Reference{})
-	}
 	return revision
 }
 
-// ListEvents returns a page of the history.
-func (tx *Tx) ListEvents(request *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
-	page, next, err := Page(request, func(after Key) iter.Seq2[Key, *v1.Event] {
-		return tx.history(request.ItemId, max(after, Number(request.AfterRevision)))
-	})
-	return &v1.ListEventsResponse{Events: page, NextPageToken: next}, err
-}
+// Event returns the event with a revision, or nil.
+func (tx *Tx) Event(revision uint64) *v1.Event { return events.Get(tx, Number(revision)) }
 
-// history yields the events after a revision key, oldest first: one item's, or all if itemID is 0.
-func (tx *Tx) history(itemID uint64, after Key) iter.Seq2[Key, *v1.Event] {
-	if itemID == 0 {
-		return events.Scan(tx, "", after)
-	}
-	return func(yield func(Key, *v1.Event) bool) {
-		for key := range itemEvents.Scan(tx, Number(itemID), Number(itemID)+after) {
-			revision := Number(key.LastNumber())
-			if !yield(revision, events.Get(tx, revision)) {
-				return
-			}
-		}
-	}
+// Events yields the events after a revision's key, oldest first.
+func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] { return events.Scan(tx, "", after) }
+
+// PageOfEvents returns the requested page of a history.
+func PageOfEvents(request *v1.ListEventsRequest, history func(after Key) iter.Seq2[Key, *v1.Event]) (*v1.ListEventsResponse, error) {
+	page, next, err := Page(request, func(after Key) iter.Seq2[Key, *v1.Event] { return history(max(after, Number(request.AfterRevision))) })
+	return &v1.ListEventsResponse{Events: page, NextPageToken: next}, err
 }

@@ -65,5 +65,8 @@ const (
 	TagPreferrers   Tag = 0x92
 )
 
+// decidesAccess reports whether the record at a full key can have a say in a level.
+func (k Key) decidesAccess() bool { return Tag(k[0]) >= TagHead && k.WorthKeeping() }
+
 // WorthKeeping reports whether the record at a full key belongs in an actor's memory.
 func (k Key) WorthKeeping() bool { return Tag(k[0]) < TagAnswers }

@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"errors"
+
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -33,4 +35,12 @@ func ErrorOf(refusal *record.Refusal) error {
 		return nil
 	}
 	return &reason.Error{Reason: reason.Reason(refusal.Reason), Message: refusal.Message}
+}
+
+// RefusalOf returns the refusal in an error's chain, or nil.
+func RefusalOf(err error) *record.Refusal {
+	if refused, is := errors.AsType[*reason.Error](err); is {
+		return &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}
+	}
+	return nil
 }

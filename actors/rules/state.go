@@ -42,12 +42,13 @@ func (l *Layer) Set(key Key, change Change) {
 	l.Changes[key] = change
 }
 
-// Absorb records all of the changes.
+// Absorb records all of the changes, and may keep their map.
 func (l *Layer) Absorb(changes map[Key]Change) {
 	if l.Changes == nil {
-		l.Changes = make(map[Key]Change, len(changes))
+		l.Changes = changes
+	} else {
+		maps.Copy(l.Changes, changes)
 	}
-	maps.Copy(l.Changes, changes)
 }
 
 // Get implements [State].

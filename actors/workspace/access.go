@@ -52,6 +52,22 @@ func (w *workspace) admit(caller *record.Caller, needed need) error {
 	return nil
 }
 
+func (w *workspace) beginChange() error {
+	if !w.isInitialized() {
+		return errNotActive
+	}
+	w.removeExpiredGuests()
+	return nil
+}
+
+// issuePass is for a caller who has been admitted.
+func (w *workspace) issuePass() {
+	if w.status() == active && !w.isZone() {
+		found := w.accessOf(w.tx.Caller.Person.ProfileId)
+		w.tx.Issue(rules.Pass{Level: found.Level, Role: found.Role, Because: found.Because, Until: w.NextExpiry})
+	}
+}
+
 // standingOf returns what a caller may do while the workspace is active. Known is false for a stranger.
 func (w *workspace) standingOf(caller *record.Caller) (held level, known bool) {
 	switch {
@@ -107,21 +123,35 @@ func (w *workspace) named(login string) (*record.Person, error) {
 func NoAccess() *v1.CheckAccessResponse { return &v1.CheckAccessResponse{Because: becauseNothing} }
 
 func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
-	who, needed := tx.Caller.Person, need{zoneToo: true}
-	if request.Login != "" {
-		needed = toManage
+	if request.Login == "" {
+		return checkOwnAccess(tx)
 	}
-	w, err := enter(tx, needed)
-	if err == nil && request.Login != "" {
-		who, err = w.named(request.Login)
-	}
-	switch {
-	case err != nil:
+	w, err := enter(tx, toManage)
+	if err != nil {
 		return nil, err
-	case who.ProfileId == 0:
-		return &v1.CheckAccessResponse{Level: int32(administrator), Because: "System passes every level check"}, nil
 	}
-	member := w.member(who.ProfileId)
+	who, err := w.named(request.Login)
+	return w.accessOf(who.GetProfileId()), err
+}
+
+func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
+	if pass, holds := tx.Pass(); holds {
+		return &v1.CheckAccessResponse{Level: pass.Level, Role: pass.Role, Because: pass.Because}, nil
+	}
+	w, err := enter(tx, need{zoneToo: true})
+	if err != nil {
+		return nil, err
+	}
+	w.issuePass()
+	return w.accessOf(tx.Caller.Person.ProfileId), nil
+}
+
+// accessOf takes 0 for System.
+func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
+	if profile == 0 {
+		return &v1.CheckAccessResponse{Level: int32(administrator), Because: "System passes every level check"}
+	}
+	member := w.member(profile)
 	found := &v1.CheckAccessResponse{Role: w.roleOf(member)}
 	switch {
 	case w.status() != active:
@@ -129,10 +159,10 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 	case w.isZone():
 		found.Because = "a zone has no ACL"
 	default:
-		decided := w.judge(who.ProfileId, member)
+		decided := w.judge(profile, member)
 		found.Level, found.Because = int32(decided.level), decided.explain()
 	}
-	return found, nil
+	return found
 }
 
 func findPlatformStanding(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {

@@ -85,11 +85,11 @@ func addAccess(book *rules.Book) {
 }
 
 func addContent(book *rules.Book) {
-	changes(book, need{level: contributor}, createItem)
-	reads(book, need{level: viewer}, getItem)
-	changes(book, need{level: editor}, updateItem)
-	changes(book, need{level: editor}, deleteItem)
-	reads(book, need{level: viewer}, listItems)
+	onItems(book, contributor, createItem)
+	onItems(book, viewer, getItem)
+	onItems(book, editor, updateItem)
+	onItems(book, editor, deleteItem)
+	onItems(book, viewer, listItems)
 	reads(book, toManage, listEvents)
 	reads(book, toManage, awaitEvents)
 	rules.Await(book, eventsHaveCome)
@@ -126,11 +126,27 @@ func reads[Request, Response proto.Message](book *rules.Book, needed need, rule 
 // changes is like reads, for a rule that needs a workspace which is set up and is not being erased.
 func changes[Request, Response proto.Message](book *rules.Book, needed need, rule func(*workspace, Request) (Response, error)) {
 	reads(book, needed, func(w *workspace, request Request) (none Response, err error) {
-		if !w.isInitialized() {
-			return none, errNotActive
+		if err := w.beginChange(); err != nil {
+			return none, err
 		}
-		w.removeExpiredGuests()
 		return rule(w, request)
+	})
+}
+
+// onItems is like reads for a viewer's rule, and like changes for any other. Most calls are these, so a pass lets its holder straight in.
+func onItems[Request, Response proto.Message](book *rules.Book, needed level, rule func(*rules.Tx, Request) (Response, error)) {
+	rules.Answer(book, func(tx *rules.Tx, request Request) (none Response, err error) {
+		if pass, holds := tx.Pass(); !holds || level(pass.Level) < needed {
+			w, err := enter(tx, need{level: needed})
+			if err == nil && needed > viewer {
+				err = w.beginChange()
+			}
+			if err != nil {
+				return none, err
+			}
+			w.issuePass()
+		}
+		return rule(tx, request)
 	})
 }
 

@@ -96,6 +96,6 @@ func (w *workspace) applyTemplate(template *v1.Template) {
 		}
 	}
 	for _, item := range template.GetItems() {
-		w.addItem(&v1.CreateItemRequest{Name: item.Name, Description: item.Description, Data: item.Data})
+		addItem(w.tx, &v1.CreateItemRequest{Name: item.Name, Description: item.Description, Data: item.Data})
 	}
 }

@@ -109,11 +109,11 @@ func toWorkspace[Request workspaceRequest](ctx context.Context, c *call, request
 
 // objection turns another workspace's refusal into a fact. A failure to ask it stays an error.
 func objection(err error) (*record.Refusal, error) {
-	refused, is := errors.AsType[*reason.Error](err)
-	if !is || refused.Reason == reason.PartitionUnavailable || refused.Reason == reason.Overloaded || refused.Reason == reason.Internal {
+	switch reason.Of(err) {
+	case "", reason.PartitionUnavailable, reason.Overloaded, reason.Internal:
 		return nil, err
 	}
-	return &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}, nil
+	return rules.RefusalOf(err), nil
 }
 
 // askWith passes a request to its workspace with what the API has looked up.

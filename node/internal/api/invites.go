@@ -58,7 +58,7 @@ func answerInvite[Answer proto.Message](ctx context.Context, c *call, request wo
 	case err != nil:
 		return none, err
 	case lapsed:
-		facts.Objection, _ = objection(reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join"))
+		facts.Objection = rules.RefusalOf(reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join"))
 	}
 	return askAccess[Answer](ctx, c, request, "", facts)
 }

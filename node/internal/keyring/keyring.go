@@ -18,8 +18,10 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash"
 	"math/big"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -36,9 +38,9 @@ var encoding = base64.RawURLEncoding.Strict()
 
 // Keyring holds a cluster key. The purposes from which it derives secrets are part of the storage format.
 type Keyring struct {
-	key         []byte
-	fingerprint []byte
-	sealer      cipher.AEAD
+	key    []byte
+	macs   sync.Pool // Of hash.Hash, keyed for fingerprints.
+	sealer cipher.AEAD
 }
 
 // Generate returns the text of a new cluster key.
@@ -56,7 +58,8 @@ func Parse(text string) (*Keyring, error) {
 		return nil, errors.New("it is not a cluster key")
 	}
 	k := &Keyring{key: key}
-	k.fingerprint = k.derive("fingerprint")
+	secret := k.derive("fingerprint")
+	k.macs.New = func() any { return hmac.New(sha256.New, secret) }
 	block, err := aes.NewCipher(k.derive("sealing"))
 	if err == nil {
 		k.sealer, err = cipher.NewGCMWithRandomNonce(block)
@@ -84,11 +87,13 @@ func (k *Keyring) SigningKey(generation uint32) ed25519.PrivateKey {
 
 // Fingerprint returns a keyed hash of the parts, from which nobody without the key can guess a password in them.
 func (k *Keyring) Fingerprint(parts ...string) []byte {
-	var joined []byte
+	joined := make([]byte, 0, 256)
 	for _, part := range parts {
 		joined = append(binary.AppendUvarint(joined, uint64(len(part))), part...)
 	}
-	mac := hmac.New(sha256.New, k.fingerprint)
+	mac := k.macs.Get().(hash.Hash)
+	defer k.macs.Put(mac)
+	mac.Reset()
 	mac.Write(joined)
 	return mac.Sum(nil)[:16]
 }

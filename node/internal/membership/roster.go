@@ -138,13 +138,9 @@ func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 		}
 		return m.checkMajorities(after)
 	})
-	answer := &record.Amended{Roster: m.Roster()}
-	if refused, is := errors.AsType[*reason.Error](err); is {
-		answer.Refusal = &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}
-	} else if err != nil {
-		return
+	if refusal := rules.RefusalOf(err); err == nil || refusal != nil {
+		_ = partition.WriteFrame(connection, &record.Amended{Roster: m.Roster(), Refusal: refusal}) // The asker tries again.
 	}
-	_ = partition.WriteFrame(connection, answer) // The asker tries again.
 }
 
 func laterKeys(keys, wanted *record.KeyGenerations) *record.KeyGenerations {
