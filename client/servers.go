@@ -1,6 +1,8 @@
 package client
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,6 +20,7 @@ const (
 	anyServer       = "http://tenantry.invalid"
 	dialTimeout     = 3 * time.Second
 	idleConnections = 256
+	smallBody       = 4 << 10
 )
 
 // servers is the connect.HTTPClient of a cluster.
@@ -91,6 +94,14 @@ func (s *servers) Do(request *http.Request) (*http.Response, error) {
 	target := *s.of(try)
 	target.Path += request.URL.Path
 	request.URL, request.Host = &target, target.Host
+	if request.ContentLength > 0 && request.ContentLength <= smallBody {
+		// net/http sends the headers in a packet of their own, unless it knows that the body is in memory.
+		body := make([]byte, request.ContentLength)
+		if _, err := io.ReadFull(request.Body, body); err != nil || request.Body.Close() != nil {
+			return nil, cmp.Or(err, io.ErrClosedPipe)
+		}
+		request.Body = io.NopCloser(bytes.NewReader(body))
+	}
 	response, err := s.http.Do(request)
 	if err != nil {
 		try.broke.Store(true)

@@ -38,7 +38,7 @@ var errLogClosed = errors.New("the log is closed")
 
 func openLog(path string, logger *slog.Logger) (*Log, error) {
 	// Entries are rarely read again and soon trimmed, so neither compression nor a cache pays.
-	db, err := openBadger(sizedOptions(path, logger).WithSyncWrites(true).WithCompression(options.None).WithBlockCacheSize(0))
+	db, err := openBadger(sizedOptions(path, logger).WithMemTableSize(8 * mebibyte).WithSyncWrites(true).WithCompression(options.None).WithBlockCacheSize(0))
 	if err != nil {
 		return nil, err
 	}

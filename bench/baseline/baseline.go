@@ -69,8 +69,10 @@ const standingLifetime = 1500 * time.Millisecond
 type service struct {
 	tenantryv1connect.UnimplementedItemServiceHandler
 	tenantryv1connect.UnimplementedAccessServiceHandler
-	pool      *pgxpool.Pool
-	tokens    *token.Authority
+	pool   *pgxpool.Pool
+	tokens *token.Authority
+	// Writes to one workspace queue here, two at a time, which is cheaper than queueing for its row in PostgreSQL.
+	turns     [4096]chan struct{}
 	standings sync.Map // When each token's login and epoch was last found to hold.
 }
 
@@ -86,6 +88,9 @@ func Serve(ctx context.Context, address, database string) error {
 		return err
 	}
 	s, mux := &service{pool: pool, tokens: Authority()}, http.NewServeMux()
+	for i := range s.turns {
+		s.turns[i] = make(chan struct{}, 2)
+	}
 	plain := connect.WithCompressMinBytes(16 << 10)
 	mux.Handle(tenantryv1connect.NewItemServiceHandler(s, plain))
 	mux.Handle(tenantryv1connect.NewAccessServiceHandler(s, plain))
@@ -148,6 +153,9 @@ func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest)
 	}{"item-creation", request.Name, request.Description})
 	key := digest(fmt.Append(nil, request.WorkspaceId, who.ProfileId, " ", header.Get("Idempotency-Key")))
 	item := &v1.Item{WorkspaceId: request.WorkspaceId, Name: request.Name, Description: request.Description, Data: request.Data}
+	turn := s.turns[request.WorkspaceId%uint64(len(s.turns))]
+	turn <- struct{}{}
+	defer func() { <-turn }()
 	var at time.Time
 	err = s.pool.QueryRow(context.WithoutCancel(ctx), createItem, request.WorkspaceId, who.ProfileId, request.Name, request.Description, data,
 		[16]byte(uuid.New()), event, key, digest(canonical)).Scan(&item.Id, &item.Revision, &at)

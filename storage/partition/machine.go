@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
@@ -58,8 +57,8 @@ func (m *machine) write(logs []*raft.Log, results []applied) error {
 		if log.Type != raft.LogCommand {
 			continue
 		}
-		var entry record.Entry
-		if err := proto.Unmarshal(log.Data, &entry); err != nil {
+		entry, err := decodeEntry(log.Data)
+		if err != nil {
 			return fmt.Errorf("entry %d is damaged: %w", log.Index, err)
 		}
 		if entry.Term != log.Term {

@@ -180,7 +180,7 @@ func (t *Term) end() {
 
 // apply returns the messages that the entry has put in the outbox.
 func (g *Group) apply(entry *record.Entry) ([]*record.Message, error) {
-	data, err := proto.Marshal(entry)
+	data, err := encodeEntry(entry)
 	if err != nil {
 		return nil, err
 	}

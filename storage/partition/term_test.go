@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
@@ -164,13 +163,13 @@ func FuzzAnEntry(f *testing.F) {
 		f.Fatal(err)
 	}
 	f.Cleanup(func() { _ = data.Close() })
-	sound, _ := proto.Marshal(&record.Entry{Term: 1, Commits: []*record.Commit{put("k", "v"), {Messages: []*record.Message{{Receiver: 1}}}}})
+	sound, _ := encodeEntry(&record.Entry{Term: 1, Commits: []*record.Commit{put("k", "v"), {Messages: []*record.Message{{Receiver: 1}}}}})
 	f.Add(sound)
 	f.Add(sound[:len(sound)-1])
 	f.Fuzz(func(t *testing.T, entry []byte) {
 		m := &machine{id: 1, state: data.State, fail: func(error) {}}
 		result := m.Apply(&raft.Log{Index: 1, Term: 1, Type: raft.LogCommand, Data: entry}).(*applied)
-		if proto.Unmarshal(entry, new(record.Entry)) != nil && (result.err == nil || m.broken() == nil) {
+		if _, damage := decodeEntry(entry); damage != nil && (result.err == nil || m.broken() == nil) {
 			t.Error("a damaged entry was passed over")
 		}
 	})

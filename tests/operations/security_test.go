@@ -115,7 +115,7 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 	rig.Call(n.Anonymous.As(token).AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: accepted})).OK(t)
 	rig.Call(n.Anonymous.As(token).ChangePassword(t.Context(), &v1.ChangePasswordRequest{OldPassword: first, NewPassword: second})).OK(t)
 
-	// While the node runs, all of it is in files that are not compressed.
+	// While the node runs, every record that the log has carried is in the state's write-ahead file, which is not compressed.
 	places := map[string][]byte{"the backup": backUp(t, n), "the inspection": []byte(n.Inspect(acme).String()), "the metrics": []byte(get(t, n.URL()+"/metrics", n.SystemToken()))}
 	rig.Check(t, filepath.WalkDir(n.Config.DataDir, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && entry.Name() != node.SystemTokenFile && entry.Name() != node.ClusterKeyFile {
@@ -131,7 +131,7 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 		}
 		return found
 	}
-	rig.Equal(t, len(holding(harmless)), 4) // The log, the state, the backup and the inspection: the search can find things.
+	rig.Equal(t, len(holding(harmless)) >= 3, true) // The state, the backup and the inspection: the search can find things.
 	key := rig.Call(textfile.ReadSecret(filepath.Join(n.Config.DataDir, node.ClusterKeyFile))).OK(t)
 	for _, secret := range []string{first, second, wrong, mailPassword, accepted, pending, token, ann.Bearer, n.SystemToken(), key} {
 		rig.Equal(t, holding(secret), nil)

@@ -23,7 +23,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// One Raft log entry: the commits that a leader gathered. It is skipped if it lands in another term.
+// One Raft log entry: the commits that a leader gathered, compressed with S2. It is skipped if it lands in another term.
 type Entry struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Term          uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
