@@ -36,7 +36,6 @@ type activation struct {
 	alarm          *time.Timer
 	fenced         bool // The term has ended.
 	leaving        bool
-	exists         bool // The workspace is known to.
 }
 
 type waiter struct {
@@ -54,6 +53,7 @@ func (a *activation) Receive(ctx actor.Context) {
 	case *resident:
 		a.resident, a.host = message, message.home.host
 		a.memory = newMemory(message.home.term.State(), message.id, &a.host.remembered)
+		a.memory.lookForWorkspace()
 		a.open = newBatch(a.memory)
 	case *errand:
 		a.backlog = append(a.backlog, message)
@@ -207,9 +207,8 @@ func (a *activation) send(replies []reply) {
 	if len(replies) == 0 {
 		return
 	}
-	a.exists = a.exists || a.memory.holdsWorkspace()
 	// First, so that a caller who has its reply finds the mailbox shorter.
-	a.home.answered(a.resident, replies, a.exists)
+	a.home.answered(a.resident, replies, !a.memory.blank)
 	for _, r := range replies {
 		a.host.conclude(r.to, r.outcome)
 	}

@@ -14,6 +14,8 @@ import (
 const (
 	maxDeliveryMessages = 128
 	maxDeliveryBytes    = 256 << 10
+	keptMessages        = 512
+	keptMessageBytes    = 2 << 10
 	// Confirmed messages leave the outbox together, after this long. Until then a crash only repeats them.
 	forgetDelay = 50 * time.Millisecond
 	// A receiver that cannot be reached is tried again after a pause that doubles up to this.
@@ -49,11 +51,12 @@ type lane struct {
 	lastError string
 }
 
-// parcel stands for a message that stays on disk until its turn.
+// parcel stands for a message. Unless that is small and the outbox short, it stays on disk until its turn.
 type parcel struct {
 	position uint64
 	sender   rules.WorkspaceID
 	sentAt   int64 // Unix seconds.
+	message  *record.Message
 }
 
 func newCourier(host *Host, term *partition.Term) (*courier, error) {
@@ -84,10 +87,11 @@ func (c *courier) accept(messages []*record.Message) {
 			c.lanes[to] = l
 			c.driving.Go(func() { c.drive(to, l) })
 		}
-		l.queue = append(l.queue, parcel{message.Position, rules.WorkspaceID(message.Sender), message.SentAt.GetSeconds()})
-		if !rules.IsMailLane(to) {
-			c.backlog.Add(1)
+		next := parcel{position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds()}
+		if !rules.IsMailLane(to) && c.backlog.Add(1) <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
+			next.message = message
 		}
+		l.queue = append(l.queue, next)
 	}
 }
 
@@ -126,10 +130,17 @@ func (c *courier) next(to rules.WorkspaceID, l *lane) []parcel {
 	return l.queue[:min(len(l.queue), maxDeliveryMessages)]
 }
 
+func (c *courier) open(p parcel) (*record.Message, error) {
+	if p.message != nil {
+		return p.message, nil
+	}
+	return c.term.Message(p.position)
+}
+
 func (c *courier) carry(to rules.WorkspaceID, parcels []parcel) (*record.InboxMark, error) {
 	delivery, size := &record.Delivery{Partition: uint32(c.term.Partition())}, 0
 	for _, p := range parcels {
-		message, err := c.term.Message(p.position)
+		message, err := c.open(p)
 		if err != nil {
 			return nil, err
 		}
@@ -142,7 +153,7 @@ func (c *courier) carry(to rules.WorkspaceID, parcels []parcel) (*record.InboxMa
 }
 
 func (c *courier) mail(_ rules.WorkspaceID, parcels []parcel) (*record.InboxMark, error) {
-	message, err := c.term.Message(parcels[0].position)
+	message, err := c.open(parcels[0])
 	if err != nil {
 		return nil, err
 	}

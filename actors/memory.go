@@ -12,8 +12,8 @@ const (
 	workspaceSpace        = 'w'
 	workspacePrefixLength = 1 + 8
 	// An actor keeps records of up to this size, however many members its workspace has, and all together up to that.
-	maxRememberedBytes = 1 << 20
-	maxRememberedTotal = 128 << 20
+	maxRememberedBytes = 256 << 10
+	maxRememberedTotal = 64 << 20
 	// What a record costs in a map, beside its own bytes.
 	recordOverhead = 96
 )
@@ -33,6 +33,8 @@ type memory struct {
 	remembered map[rules.Key]rules.Change // That a record is missing is remembered too.
 	size       int64
 	total      *atomic.Int64 // Of all actors.
+	// blank says that the disk has nothing of the workspace, so that setting it up need not look.
+	blank bool
 }
 
 func newMemory(disk storage.Keyspace, id rules.WorkspaceID, total *atomic.Int64) *memory {
@@ -47,6 +49,9 @@ func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State {
 func (m *memory) Get(key rules.Key) ([]byte, bool, error) {
 	if known, is := m.remembered[key]; is {
 		return known.Value, !known.Delete, nil
+	}
+	if m.blank {
+		return nil, false, nil
 	}
 	value, found, err := m.disk.Get(storageKey(m.id, key))
 	if err == nil {
@@ -67,6 +72,7 @@ func (m *memory) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) boo
 
 // learn takes in changes that have been committed.
 func (m *memory) learn(changes map[rules.Key]rules.Change) {
+	m.blank = m.blank && len(changes) == 0
 	for key, change := range changes {
 		m.remember(key, change)
 	}
@@ -99,4 +105,8 @@ func (m *memory) grow(by int64) {
 	m.total.Add(by)
 }
 
-func (m *memory) holdsWorkspace() bool { return rules.Exists(m) }
+// lookForWorkspace is the first thing that an actor reads.
+func (m *memory) lookForWorkspace() {
+	exists, err := rules.Exists(m)
+	m.blank = !exists && err == nil
+}

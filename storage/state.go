@@ -12,7 +12,8 @@ import (
 type State struct{ db *database }
 
 func openState(path string, logger *slog.Logger) (*State, error) {
-	db, err := openBadger(sizedOptions(path, logger).WithBlockCacheSize(64 * mebibyte).WithIndexCacheSize(64 * mebibyte))
+	// Without a cache of their own, the tables' indexes are read where they lie, in the file cache.
+	db, err := openBadger(sizedOptions(path, logger).WithBlockCacheSize(32 * mebibyte))
 	if err != nil {
 		return nil, err
 	}

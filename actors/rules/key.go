@@ -40,6 +40,8 @@ const (
 	TagGrants     Tag = 0x07
 	TagGroups     Tag = 0x08
 	TagPreference Tag = 0x09
+	TagChildren   Tag = 0x0a
+	TagIssuedIDs  Tag = 0x0b
 )
 
 // Tables that stay on disk.
@@ -50,23 +52,21 @@ const (
 	TagItems        Tag = 0x83
 	TagInput        Tag = 0x84
 	TagData         Tag = 0x85
-	TagChildren     Tag = 0x86
-	TagChildNames   Tag = 0x87
-	TagTies         Tag = 0x88
-	TagIssuedIDs    Tag = 0x89
-	TagOwners       Tag = 0x8a
-	TagRooted       Tag = 0x8b
-	TagGroupNames   Tag = 0x8c
-	TagGroupMembers Tag = 0x8d
-	TagExpiries     Tag = 0x8e
-	TagInvites      Tag = 0x8f
-	TagInviteNames  Tag = 0x90
-	TagInviters     Tag = 0x91
-	TagPreferrers   Tag = 0x92
+	TagChildNames   Tag = 0x86
+	TagTies         Tag = 0x87
+	TagOwners       Tag = 0x88
+	TagRooted       Tag = 0x89
+	TagGroupNames   Tag = 0x8a
+	TagGroupMembers Tag = 0x8b
+	TagExpiries     Tag = 0x8c
+	TagInvites      Tag = 0x8d
+	TagInviteNames  Tag = 0x8e
+	TagInviters     Tag = 0x8f
+	TagPreferrers   Tag = 0x90
 )
 
 // decidesAccess reports whether the record at a full key can have a say in a level.
-func (k Key) decidesAccess() bool { return Tag(k[0]) >= TagHead && k.WorthKeeping() }
+func (k Key) decidesAccess() bool { return Tag(k[0]) >= TagHead && Tag(k[0]) <= TagGroups }
 
 // WorthKeeping reports whether the record at a full key belongs in an actor's memory.
 func (k Key) WorthKeeping() bool { return Tag(k[0]) < TagAnswers }

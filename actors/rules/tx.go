@@ -126,8 +126,8 @@ func Pack(message proto.Message) (*anypb.Any, error) {
 	return &anypb.Any{TypeUrl: string(proto.MessageName(message)), Value: value}, err
 }
 
-// Exists reports whether anything has ever happened in the workspace.
-func Exists(state State) bool {
+// Exists reports whether anything has ever happened in the workspace. If not, it has no record at all.
+func Exists(state State) (bool, error) {
 	_, found, err := state.Get(counters.fullKey(Only))
-	return found && err == nil
+	return found, err
 }

@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -55,13 +54,8 @@ func (c *cli) serveCommand() *cobra.Command {
 	return command
 }
 
-// garbagePercent trades memory for speed, unless GOGC says otherwise.
-const garbagePercent = 200
-
 func (c *cli) serve(config node.Config) error {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(garbagePercent)
-	}
+	go paceCollector(c.ctx)
 	running, err := node.Start(c.ctx, config)
 	if err != nil {
 		if c.ctx.Err() != nil {

@@ -1,0 +1,28 @@
+package main
+
+import (
+	"context"
+	"os"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+const (
+	garbagePercent = 200
+	usualMemory    = 700 << 20
+)
+
+// paceCollector lets garbage grow while memory is plentiful, and less as the process nears its usual size.
+// GOGC and GOMEMLIMIT overrule it.
+func paceCollector(ctx context.Context) {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	debug.SetGCPercent(garbagePercent)
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	for tick := time.Tick(time.Second); ctx.Err() == nil; <-tick {
+		metrics.Read(live)
+		debug.SetMemoryLimit(max(usualMemory, int64(live[0].Value.Uint64())*3/2)) // A limit near what is alive would leave no time for work.
+	}
+}
