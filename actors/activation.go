@@ -149,6 +149,10 @@ func (a *activation) launch() {
 		waiters := a.waiters
 		a.waiters = nil
 		for _, w := range waiters {
+			if a.open.full() { // A call that waits can be decided again.
+				a.backlog = append(a.backlog, w.errand)
+				continue
+			}
 			a.adopt(w.errand, func() (rules.Decision, error) { return a.book.Resume(&a.open.state, a.env(), w.wait) })
 		}
 	}

@@ -37,7 +37,8 @@ type courier struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	driving sync.WaitGroup
-	backlog atomic.Int64 // Pending messages, without mail.
+	// The pending messages that are for actors, and those that are mail.
+	backlog, mails atomic.Int64
 
 	mutex     sync.Mutex
 	lanes     map[rules.WorkspaceID]*lane
@@ -88,11 +89,18 @@ func (c *courier) accept(messages []*record.Message) {
 			c.driving.Go(func() { c.drive(to, l) })
 		}
 		next := parcel{position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds()}
-		if !rules.IsMailLane(to) && c.backlog.Add(1) <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
+		if c.pendingFor(to).Add(1) <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
 			next.message = message
 		}
 		l.queue = append(l.queue, next)
 	}
+}
+
+func (c *courier) pendingFor(to rules.WorkspaceID) *atomic.Int64 {
+	if rules.IsMailLane(to) {
+		return &c.mails
+	}
+	return &c.backlog
 }
 
 func (c *courier) drive(to rules.WorkspaceID, l *lane) {
@@ -168,9 +176,8 @@ func (c *courier) confirm(to rules.WorkspaceID, l *lane, through uint64) {
 		if c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position)); len(c.confirmed) == 1 {
 			time.AfterFunc(forgetDelay, c.forget)
 		}
-		if l.queue = l.queue[1:]; !rules.IsMailLane(to) {
-			c.backlog.Add(-1)
-		}
+		l.queue = l.queue[1:]
+		c.pendingFor(to).Add(-1)
 	}
 }
 

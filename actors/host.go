@@ -28,12 +28,12 @@ type Limits struct {
 	Active int
 	// Mailbox is the number of unanswered calls above which an actor's callers get OVERLOADED.
 	Mailbox int
-	// Outbox is the number of a partition's pending messages above which calls that would add to them do.
+	// Outbox is the number of a partition's pending messages, and apart from them its mails, above which calls that would add to them do.
 	Outbox int
 }
 
 // DefaultLimits suits a node with a gibibyte of memory.
-var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024, Outbox: 10_000}
+var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024, Outbox: 20_000}
 
 // Directory says where things are. It must answer at once, without a quorum.
 type Directory interface {

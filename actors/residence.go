@@ -101,8 +101,10 @@ func (r *residence) checkRoom(body proto.Message, effects rules.Effects) error {
 	if node := r.host.config.Directory.FullDisk(r.term.Partition()); node != "" {
 		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
 	}
-	if limit := r.host.config.Limits.Outbox; len(effects.Messages) > 0 && r.courier.backlog.Load() >= int64(limit) {
-		return reason.Overloaded.Errorf("the partition has %d messages waiting, which is its limit: retry shortly", limit)
+	for _, message := range effects.Messages {
+		if limit := r.host.config.Limits.Outbox; r.courier.pendingFor(rules.WorkspaceID(message.Receiver)).Load() >= int64(limit) {
+			return reason.Overloaded.Errorf("the partition has %d messages or mails waiting, which is its limit: retry shortly", limit)
+		}
 	}
 	return nil
 }

@@ -78,14 +78,19 @@ type journey struct {
 type router struct{ host *Host }
 
 func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCallOption) (any, error) {
-	trip := message.(*journey)
+	trip, inDoubt := message.(*journey), false
 	for pause := shortestPause; time.Since(trip.begun) < patience; pause = min(2*pause, longestPause) {
 		if door := r.host.cluster.Get(identity, kind); door != nil {
 			got := r.host.exchange(trip, door, func(waited time.Duration) bool {
 				now := r.host.cluster.Get(identity, kind)
 				return (now == nil || now.Equal(door)) && (waited < resendAfter || !trip.repeatable)
 			})
-			if !errors.Is(got.err, errMisrouted) && (!trip.repeatable || !errors.Is(got.err, reason.PartitionUnavailable)) {
+			switch {
+			case errors.Is(got.err, errMisrouted):
+			case errors.Is(got.err, reason.PartitionUnavailable) && trip.repeatable:
+				inDoubt = true
+			case errors.Is(got.err, reason.Overloaded) && inDoubt: // That would claim that nothing has happened.
+			default:
 				return got.answer, got.err
 			}
 		}

@@ -110,9 +110,17 @@ func manyWorkspaces(b *workbench) {
 // inOneWorkspace grows a workspace to two sizes, and at each times one client's calls.
 func inOneWorkspace(b *workbench, what string, small, large int, grow func(context.Context, *server, uint64, int) error, page func(context.Context, *client.Client, uint64) error) {
 	n := b.startNode(nil)
-	owner, editor := n.system.As(n.login("owner")), n.system.As(n.login("editor"))
-	workspace := must(createWithEditors(b.ctx, owner))
-	check(admit(b.ctx, owner, workspace, "editor"))
+	owner := n.system.As(n.login("owner"))
+	workspace, turn := must(createWithEditors(b.ctx, owner)), 0
+	editors := make([]*client.Client, 200) // More than an actor remembers levels of, so that each call reads the ACL.
+	for i := range editors {
+		editors[i] = n.system.As(n.login(fmt.Sprint("editor", i)))
+		check(admit(b.ctx, owner, workspace, fmt.Sprint("editor", i)))
+	}
+	editor := func() *client.Client {
+		turn++
+		return editors[turn%len(editors)]
+	}
 	var table costs
 	made := 0
 	for _, size := range []int{small, large} {
@@ -121,12 +129,12 @@ func inOneWorkspace(b *workbench, what string, small, large int, grow func(conte
 		var activations results
 		for range 9 {
 			n.restart(syscall.SIGTERM)
-			must(editor.GetLogin(b.ctx, &v1.GetLoginRequest{})) // So that only the workspace is cold.
-			activations = append(activations, b.each(0, 1, 1, func(ctx context.Context, _ int) error { return checkAccess(ctx, editor, workspace) }))
+			must(editors[0].GetLogin(b.ctx, &v1.GetLoginRequest{})) // So that only the workspace is cold.
+			activations = append(activations, b.each(0, 1, 1, func(ctx context.Context, _ int) error { return checkAccess(ctx, editors[0], workspace) }))
 		}
-		table.add("A check", b.during(*runTime/2, 1, func(ctx context.Context, _ int) error { return checkAccess(ctx, editor, workspace) }).p50)
-		table.add("A write", b.each(0, scaled(3000), 1, func(ctx context.Context, _ int) error { return errorOf(editor.CreateItem(ctx, newItem(workspace))) }).p50)
-		table.add("A page of 100", b.during(*runTime/2, 1, func(ctx context.Context, _ int) error { return page(ctx, editor, workspace) }).p50)
+		table.add("A check", b.during(*runTime/2, 1, func(ctx context.Context, _ int) error { return checkAccess(ctx, editor(), workspace) }).p50)
+		table.add("A write", b.each(0, scaled(3000), 1, func(ctx context.Context, _ int) error { return errorOf(editor().CreateItem(ctx, newItem(workspace))) }).p50)
+		table.add("A page of 100", b.during(*runTime/2, 1, func(ctx context.Context, _ int) error { return page(ctx, editor(), workspace) }).p50)
 		table.add("An activation", activations.p50())
 	}
 	table.print(what, small, large)

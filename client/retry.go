@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -82,6 +83,7 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 			case err == nil:
 				return response, nil
 			case timedOut && canWait && waiting.GetWait() && !hasEnded(ctx):
+				retries.doubt = reason.PartitionUnavailable.Errorf("the flow may have begun: retry with the same idempotency key to wait on")
 				c.servers.passOver(try) // The key makes the next attempt wait on.
 				continue
 			case timedOut:
@@ -117,6 +119,8 @@ type retries struct {
 	client *Client
 	count  int
 	since  time.Time
+	// doubt is the failure of an attempt that may have had its effect.
+	doubt error
 }
 
 // pause returns nil when it is time for another attempt, and otherwise the error for the caller.
@@ -128,6 +132,7 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	cause = explain(cause, try, servers.of(try))
 	switch {
 	case errors.Is(cause, ErrUnreachable), errors.Is(cause, reason.PartitionUnavailable):
+		r.doubt = cause
 		servers.passOver(try)
 	case !errors.Is(cause, reason.Overloaded):
 		return cause
@@ -137,7 +142,7 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	}
 	// An address that has never answered is far more often wrong than restarting.
 	if time.Since(r.since) >= r.client.patience || (!servers.reached.Load() && r.count >= len(servers.urls)) {
-		return cause
+		return cmp.Or(r.doubt, cause)
 	}
 	longest := min(shortestPause<<min(r.count, 10), longestPause)
 	select {

@@ -71,11 +71,11 @@ func (n *Node) awaitAdmission(ctx context.Context) error {
 	return n.members.Await(ctx, n.members.IsMember)
 }
 
-// AwaitReady returns once every partition has a leader that this node can reach, or with why the node has failed.
+// AwaitReady returns once the node has caught up and reaches a leader of every partition, or with why it has failed.
 func (n *Node) AwaitReady(ctx context.Context) error {
 	ctx, cancel := n.untilFailure(ctx)
 	defer cancel()
-	return n.members.Await(ctx, func() bool { return n.members.Leaderless() == 0 })
+	return n.members.Await(ctx, func() bool { return n.members.Obstacle() == "" })
 }
 
 func (n *Node) untilFailure(ctx context.Context) (context.Context, func()) {

@@ -121,7 +121,10 @@ func (n *Node) prepare(ctx context.Context, handler *api.Server) error {
 	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
 		err = handler.Prepare(ctx)
 	}
-	return cmp.Or(context.Cause(ctx), err)
+	if err = cmp.Or(context.Cause(ctx), err); err != nil {
+		return err
+	}
+	return n.AwaitReady(ctx)
 }
 
 func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions) }

@@ -99,9 +99,9 @@ func findWorkspaceID(tx *rules.Tx, request *record.FindWorkspaceID) (*record.Iss
 }
 
 // SkipIDs makes a restored registry issue no id that its original may have issued after the backup.
-// The count jumps to the clock, which runs faster than any registry, so that holds for one restore after another too.
+// The count jumps by the reading of a clock that runs faster than any registry, so that holds for one restore after another too.
 func SkipIDs(tx *rules.Tx) {
 	const perSecond = 10_000
 	sinceEpoch := tx.Now.Sub(time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC))
-	tx.Counters().Workspace = max(tx.Counters().Workspace+1e9, uint64(max(0, sinceEpoch/(time.Second/perSecond))))
+	tx.Counters().Workspace += uint64(max(1e9, sinceEpoch/(time.Second/perSecond)))
 }

@@ -36,6 +36,7 @@ type Directory struct {
 	State *State
 	lock  *flock.Flock
 	full  atomic.Bool
+	spare atomic.Pointer[uint64] // Nil unless the house is being kept.
 }
 
 // Open opens the data directory at path, and creates it if it is missing or empty.

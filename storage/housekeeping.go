@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -65,11 +66,18 @@ func (d *Directory) KeepHouse(h Housekeeping) (stop func() error) {
 // IsFull reports whether writes must be refused. Badger maps its files, so running out of room would kill the process.
 func (d *Directory) IsFull() bool { return d.full.Load() }
 
+// HasRoomFor reports whether so many more bytes would leave the disk above its floor.
+func (d *Directory) HasRoomFor(bytes uint64) bool {
+	spare := d.spare.Load()
+	return spare == nil || bytes < *spare
+}
+
 func (d *Directory) checkSpace(h Housekeeping) error {
 	free, _, err := h.Measure(d.Path)
 	if err != nil {
 		return err
 	}
+	d.spare.Store(new(free - min(free, h.Floor)))
 	switch wasFull := d.IsFull(); {
 	case !wasFull && free < h.Floor:
 		d.full.Store(true)
@@ -88,6 +96,8 @@ type database struct {
 	gate            sync.RWMutex
 	writes, deleted atomic.Int64
 	writesSeen      int64
+	// counted is false until the first compaction: the count does not know what was deleted before this start.
+	counted bool
 }
 
 const (
@@ -104,7 +114,7 @@ func (d *database) compactIfWorthIt(urgent bool) error {
 	seen := d.writesSeen
 	d.writesSeen = d.writes.Load()
 	deleted, keys := d.deleted.Load(), int64(0)
-	if deleted < worthwhileDeletes || (seen != d.writesSeen && !urgent) {
+	if (deleted < worthwhileDeletes && (d.counted || !urgent)) || (seen != d.writesSeen && !urgent) {
 		return nil
 	}
 	for _, table := range d.Tables() {
@@ -114,6 +124,7 @@ func (d *database) compactIfWorthIt(urgent bool) error {
 		return nil
 	}
 	d.deleted.Add(-deleted)
+	d.counted = true
 	// Dropping a prefix is the only way to have the memtable flushed. Nothing can be written meanwhile.
 	d.gate.Lock()
 	err := cmp.Or(d.Update(func(txn *badger.Txn) error { return txn.Set(scratchKey, nil) }), d.DropPrefix(scratchKey))
@@ -164,11 +175,11 @@ func (d *database) findExpired(from []byte) (expired [][]byte, next []byte) {
 		}
 		switch id := binary.BigEndian.Uint16(key); {
 		case key[prefixLength] < ExpiringSpace:
-			next = append(key[:prefixLength:prefixLength], ExpiringSpace)
+			next = slices.Concat(key[:prefixLength], []byte{ExpiringSpace})
 		case key[prefixLength] > ExpiringSpace:
 			next = binary.BigEndian.AppendUint16(nil, id+1)
 		default:
-			next = append(key[:len(key):len(key)], 0)
+			next = slices.Concat(key, []byte{0})
 		}
 		iterator.Seek(next)
 	}

@@ -7,7 +7,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -106,7 +105,7 @@ func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer
 		return nil, nil
 	}
 	if !bytes.Equal(stored.Fingerprint, idempotency.Fingerprint) {
-		return nil, reason.KeyReused.Errorf("this Idempotency-Key was used for a different request: repeat that request exactly, or use a new key")
+		return nil, ErrKeyReused
 	}
 	return stored, nil
 }

@@ -10,6 +10,9 @@ import (
 // ErrNoWorkspace is what a stranger gets. It must not differ in any way from the answer for an id that does not exist.
 var ErrNoWorkspace = reason.WorkspaceNotFound.Errorf("there is no such workspace, or you have no access to it: check the id, or ask its administrators")
 
+// ErrKeyReused is the refusal for an idempotency key that has come with another request before.
+var ErrKeyReused = reason.KeyReused.Errorf("this Idempotency-Key was used for a different request: repeat that request exactly, or use a new key")
+
 // ErrNoLogin returns the refusal for a login that does not exist.
 func ErrNoLogin(login string) error {
 	return reason.LoginNotFound.Errorf("there is no login %q in this app: check the name, or create it first", login)

@@ -118,11 +118,15 @@ type checkpointSink struct {
 	checkpoint *record.Checkpoint
 	isLocal    bool
 	spool      *os.File
+	spooled    uint64
 }
 
 func (s *checkpointSink) ID() string { return spoolID }
 
 func (s *checkpointSink) Write(data []byte) (_ int, err error) {
+	if s.spooled += uint64(len(data)); !s.data.HasRoomFor(s.spooled) { // Loading it takes as much again.
+		return 0, errors.New("the disk has no room for a snapshot")
+	}
 	if s.spool == nil {
 		if s.spool, err = os.OpenFile(spoolPath(s.data, s.id), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
 			return 0, err

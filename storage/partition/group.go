@@ -183,8 +183,7 @@ func (g *Group) leadsIn(term uint64) bool {
 
 // Close stops the replica after a checkpoint, so that the next start has nothing to replay.
 func (g *Group) Close() error {
-	close(g.stop)
-	g.leading.Wait()
+	g.halt()
 	if err := g.raft.Snapshot().Error(); err != nil {
 		g.config.Logger.Debug("no checkpoint before closing; the log will be replayed", "error", err)
 	}
@@ -193,7 +192,13 @@ func (g *Group) Close() error {
 
 // Abandon stops the replica without a checkpoint, as a crash does.
 func (g *Group) Abandon() error {
-	close(g.stop)
-	g.leading.Wait()
+	g.halt()
 	return g.raft.Shutdown().Error()
+}
+
+// halt hangs up too, since Raft would wait for a snapshot that is coming in.
+func (g *Group) halt() {
+	close(g.stop)
+	g.config.Network.closeLane(g.transport.lane)
+	g.leading.Wait()
 }

@@ -81,16 +81,23 @@ func alone(founder ReplicaID) []byte {
 // IsMonotonic has Raft clear the log after a snapshot, where it would otherwise leave a hole.
 func (*logStore) IsMonotonic() bool { return true }
 
-// holdEntries keeps the log from being trimmed until shortly after release is called.
+// holdEntries keeps the log from being trimmed until release is called.
 func (s *logStore) holdEntries() (release func()) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.transfers++
-	return func() {
+	return sync.OnceFunc(func() {
 		s.mutex.Lock()
 		defer s.mutex.Unlock()
-		s.transfers, s.lastTransfer = s.transfers-1, time.Now()
-	}
+		s.transfers--
+	})
+}
+
+// giveGrace keeps it from being trimmed while a replica that has taken a snapshot catches up.
+func (s *logStore) giveGrace() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.lastTransfer = time.Now()
 }
 
 func (s *logStore) FirstIndex() (uint64, error) {

@@ -51,19 +51,20 @@ type Network struct {
 	mutex    sync.Mutex
 	lanes    map[storage.PartitionID]*lane
 	services map[record.Greeting_Service]Service
-	accepted map[*accepted]bool // Nil once closed.
+	open     map[*tracked]bool // Nil once closed.
 }
 
-// accepted is a connection that is closed with its lane, or else with the network.
-type accepted struct {
+// tracked is a connection that is closed with its lane, when its peer goes silent, or else with the network.
+type tracked struct {
 	net.Conn
 	network *Network
 	lane    *lane
+	peer    NodeID // Only of a lane's.
 }
 
-func (a *accepted) Close() error {
+func (a *tracked) Close() error {
 	a.network.mutex.Lock()
-	delete(a.network.accepted, a)
+	delete(a.network.open, a)
 	a.network.mutex.Unlock()
 	return a.Conn.Close()
 }
@@ -72,7 +73,7 @@ func (a *accepted) Close() error {
 func NewNetwork(self Credentials, listener net.Listener, resolve func(NodeID) (string, bool)) *Network {
 	n := &Network{
 		self: self, listener: listener, resolve: resolve,
-		lanes: map[storage.PartitionID]*lane{}, services: map[record.Greeting_Service]Service{}, accepted: map[*accepted]bool{},
+		lanes: map[storage.PartitionID]*lane{}, services: map[record.Greeting_Service]Service{}, open: map[*tracked]bool{},
 	}
 	n.serving.Go(n.serve)
 	return n
@@ -89,10 +90,10 @@ func (n *Network) Offer(name record.Greeting_Service, service Service) {
 func (n *Network) Close() error {
 	err := n.listener.Close()
 	n.mutex.Lock()
-	for connection := range n.accepted {
+	for connection := range n.open {
 		_ = connection.Conn.Close()
 	}
-	n.accepted = nil
+	n.open = nil
 	n.mutex.Unlock()
 	n.serving.Wait()
 	return err
@@ -115,25 +116,25 @@ func (n *Network) serve() {
 func (n *Network) take(raw net.Conn, isRemote bool) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	if n.accepted == nil {
+	if n.open == nil {
 		_ = raw.Close()
 		return
 	}
-	tracked := &accepted{Conn: raw, network: n}
-	n.accepted[tracked] = true
-	connection := net.Conn(tracked)
+	entry := &tracked{Conn: raw, network: n}
+	n.open[entry] = true
+	connection := net.Conn(entry)
 	if isRemote {
-		connection = tls.Server(tracked, n.self.TLS)
+		connection = tls.Server(entry, n.self.TLS)
 	}
 	n.serving.Go(func() {
-		if !n.greet(connection, tracked) {
+		if !n.greet(connection, entry) {
 			_ = connection.Close()
 		}
 	})
 }
 
 // greet reports whether a Raft group has taken the connection over.
-func (n *Network) greet(connection net.Conn, tracked *accepted) bool {
+func (n *Network) greet(connection net.Conn, entry *tracked) bool {
 	greeting := new(record.Greeting)
 	if connection.SetDeadline(time.Now().Add(networkTimeout)) != nil || ReadFrame(connection, greeting) != nil {
 		return false
@@ -141,11 +142,11 @@ func (n *Network) greet(connection net.Conn, tracked *accepted) bool {
 	n.mutex.Lock()
 	service, lane := n.services[greeting.Service], n.lanes[storage.PartitionID(greeting.Partition)]
 	if lane != nil && greeting.Service == record.Greeting_SERVICE_RAFT && ReplicaID(greeting.Replica) == lane.replica {
-		tracked.lane = lane
+		entry.lane, entry.peer = lane, NodeID(greeting.From)
 	}
 	n.mutex.Unlock()
 	objection := n.objectionTo(greeting)
-	if objection == "" && service == nil && tracked.lane == nil {
+	if objection == "" && service == nil && entry.lane == nil {
 		return false // Not yet, or no longer.
 	}
 	if WriteFrame(connection, &record.Welcome{Objection: objection}) != nil || objection != "" || connection.SetDeadline(time.Time{}) != nil {
@@ -187,11 +188,34 @@ func (n *Network) closeLane(l *lane) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	delete(n.lanes, l.id)
-	for connection := range n.accepted {
+	for connection := range n.open {
 		if connection.lane == l {
-			_ = connection.Conn.Close()
+			go func() { _ = connection.Conn.Close() }()
 		}
 	}
+}
+
+// HangUp closes every Raft connection with a node that has gone silent. A replica that waits for the rest of
+// its snapshot can do nothing else, not even vote for another leader.
+func (n *Network) HangUp(node NodeID) {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	for connection := range n.open {
+		if connection.peer == node {
+			go func() { _ = connection.Conn.Close() }() // Closing TLS can wait for the peer.
+		}
+	}
+}
+
+// track has a connection that a lane has dialled closed like those that it has accepted.
+func (n *Network) track(connection net.Conn, l *lane, peer NodeID) net.Conn {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	entry := &tracked{connection, n, l, peer}
+	if n.open != nil {
+		n.open[entry] = true
+	}
+	return entry
 }
 
 // Dial opens a connection to a service of a node, which may be this one.
@@ -221,7 +245,7 @@ func (c Credentials) Dial(address string, greeting *record.Greeting) (net.Conn, 
 }
 
 func (c Credentials) introduce(connection net.Conn, greeting *record.Greeting) (net.Conn, error) {
-	greeting.Protocol, greeting.ClusterId = c.Protocol, c.ClusterID
+	greeting.Protocol, greeting.ClusterId, greeting.From = c.Protocol, c.ClusterID, string(c.Node)
 	var welcome record.Welcome
 	err := Exchange(connection, greeting, &welcome, dialTimeout)
 	if welcome.Objection != "" {

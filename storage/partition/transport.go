@@ -23,6 +23,7 @@ const (
 type transport struct {
 	*raft.NetworkTransport
 	group *Group
+	lane  *lane
 
 	mutex    sync.Mutex
 	progress map[raft.ServerID]progress
@@ -34,8 +35,9 @@ type progress struct {
 }
 
 func newTransport(group *Group, logger hclog.Logger) *transport {
-	return &transport{group: group, progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: group.config.Network.openLane(group.config.ID, group.config.Replica),
+	own := group.config.Network.openLane(group.config.ID, group.config.Replica)
+	return &transport{group: group, lane: own, progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: own,
 		Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
 		MaxRPCsInFlight: 1, // A term has one entry under way at a time, so a pipeline would stand empty.
 	})}
@@ -66,6 +68,13 @@ func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress,
 	err := t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
 	if err == nil && response.Success {
 		t.note(id, request.Term, request.LastLogIndex)
+		t.group.machine.checkpoints.log.giveGrace()
+	}
+	if err != nil { // Raft would read the whole state again for every try at a replica that is down, and trim nothing meanwhile.
+		_ = data.(io.Closer).Close()
+		for _, down := t.heartbeat(id, request.Term); down != nil && t.isWanted(id, request.Term); _, down = t.heartbeat(id, request.Term) {
+			time.Sleep(resendPause)
+		}
 	}
 	return err
 }
@@ -88,12 +97,16 @@ func (t *transport) progressOf(id raft.ServerID, term uint64) progress {
 	return progress{}
 }
 
-// follows sends a heartbeat of its own, and reports whether the voter is still in the term.
-func (t *transport) follows(voter ReplicaID, term uint64) bool {
+func (t *transport) heartbeat(id raft.ServerID, term uint64) (response raft.AppendEntriesResponse, err error) {
 	self := []byte(t.group.config.Replica)
 	request := &raft.AppendEntriesRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: self, Addr: self}, Term: term}
-	var response raft.AppendEntriesResponse
-	err := t.NetworkTransport.AppendEntries(raft.ServerID(voter), raft.ServerAddress(voter), request, &response)
+	err = t.NetworkTransport.AppendEntries(id, raft.ServerAddress(id), request, &response)
+	return response, err
+}
+
+// follows reports whether a voter, asked now, is still in the term.
+func (t *transport) follows(voter ReplicaID, term uint64) bool {
+	response, err := t.heartbeat(raft.ServerID(voter), term)
 	return err == nil && response.Success && response.Term == term
 }
 
@@ -116,7 +129,12 @@ func (l *lane) Accept() (net.Conn, error) {
 }
 
 func (l *lane) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) {
-	return l.network.Dial(ReplicaID(peer).Node(), &record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
+	node := ReplicaID(peer).Node()
+	connection, err := l.network.Dial(node, &record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
+	if err != nil {
+		return nil, err
+	}
+	return l.network.track(connection, l, node), nil
 }
 
 func (l *lane) Close() error {

@@ -1,8 +1,6 @@
 package access_test
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -10,9 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -46,14 +42,7 @@ func startInterruptible(t *testing.T) (n *rig.Node, restartAfter func(deliveries
 	var left atomic.Int64
 	left.Store(math.MaxInt64)
 	n = rig.Prepare(t)
-	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
-		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
-			if left.Add(-1) < 0 {
-				return nil, errors.New("the node is about to stop")
-			}
-			return deliver(ctx, to, delivery)
-		}
-	}
+	n.Tuning.WrapDelivery = rig.StallWhile(func() bool { return left.Add(-1) < 0 })
 	return n.Start(), func(deliveries int64, begin func()) {
 		n.Settle()
 		left.Store(deliveries)

@@ -16,6 +16,8 @@ import (
 	"github.com/emersion/go-sasl"
 	"github.com/emersion/go-smtp"
 
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -153,4 +155,17 @@ func TestABadSMTPURLIsRefusedWithoutQuotingIt(t *testing.T) {
 		rig.Call(0, err).Fails(t, "SMTP URL")
 		rig.Equal(t, strings.Contains(err.Error(), "hunter2"), false)
 	}
+}
+
+func TestOnlySoManyMailsWait(t *testing.T) {
+	t.Parallel()
+	n, _ := startWithMail(t, "smtp://%s")
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	n.Settle()
+	n.Tuning.Limits.Outbox = 1
+	n.Restart()
+	invite(t, ann, acme, "bob@example.com")
+	direct := rig.Call(client.New(client.Config{Servers: []string{n.URL()}, Token: ann.Bearer, Patience: -1})).OK(t)
+	rig.Call(direct.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "cat@example.com", Role: v1.Role_ROLE_READ})).Refused(t, reason.Overloaded, "mails")
 }

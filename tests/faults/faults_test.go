@@ -188,3 +188,36 @@ func TestARollingRestartShowsSDKCallersNoError(t *testing.T) {
 	}
 	rig.Check(t, l.finish())
 }
+
+func TestALeaderThatVanishesWhileSendingASnapshotIsReplaced(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, rig.Binary())
+	ann := f.User("ann")
+	leader := f.members[slices.IndexFunc(f.members, func(m *member) bool { return m.id == f.Inspect(ann.Profile).Node })]
+	behind, third := f.others(leader)[0], f.others(leader)[1]
+	behind.Kill()
+	for range 200 {
+		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000)})).OK(t)
+	}
+	spool := filepath.Join(behind.DataDir, fmt.Sprint("snapshot-", f.Inspect(ann.Profile).Partition))
+	for range 1100 { // More than the log keeps, once the restarts below have trimmed it.
+		ann.Item(ann.Profile, "Small")
+	}
+	for _, m := range []*member{leader, third} {
+		m.Signal(syscall.SIGTERM)
+		m.Wait()
+		m.Launch()
+	}
+	leader.AwaitReady()
+	third.AwaitReady()
+	vanished := make(chan *member, 1)
+	f.wires.onBulk.Store(new(func(way direction) {
+		sender := map[string]*member{leader.id: leader, third.id: third}[way.caller]
+		f.cutOff(sender, true, true)
+		vanished <- sender
+	}))
+	behind.Launch()
+	gone := <-vanished
+	rig.Eventually(t, "a snapshot was on its way", func() bool { return rig.Call(filepath.Glob(spool)).OK(t) != nil })
+	timeFailover(f, gone, []uint64{ann.Profile}, time.Now())
+}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"regexp"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/tenantry/tenantry/tests/rig"
@@ -23,7 +24,9 @@ type wires struct {
 	// cut holds the directions in which nothing gets through.
 	cut     map[direction]bool
 	changed *sync.Cond
-	open    map[net.Conn]direction
+	// onBulk, if set, is called once a connection has carried a mebibyte.
+	onBulk atomic.Pointer[func(direction)]
+	open   map[net.Conn]direction
 }
 
 func newWires(t *testing.T) *wires {
@@ -93,8 +96,13 @@ func (w *wires) carry(near net.Conn, callee *member, target string) {
 
 func (w *wires) pump(to net.Conn, from io.Reader, way direction) {
 	buffer := make([]byte, 32<<10)
-	for {
+	for carried := 0; ; {
 		count, err := from.Read(buffer)
+		if carried += count; carried > 1<<20 {
+			if react := w.onBulk.Swap(nil); react != nil {
+				(*react)(way)
+			}
+		}
 		w.mutex.Lock()
 		for w.cut[way] {
 			w.changed.Wait()

@@ -9,12 +9,10 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
-	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -80,14 +78,7 @@ func TestAFullOutboxTakesNoNewFlowAndTheActorSaysWhatIsStuck(t *testing.T) {
 	var stuck atomic.Bool
 	n := rig.Prepare(t)
 	n.Config.Partitions, n.Tuning.Limits.Outbox = 1, 2
-	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
-		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
-			if stuck.Load() {
-				return nil, errors.New("the wire is cut")
-			}
-			return deliver(ctx, to, delivery)
-		}
-	}
+	n.Tuning.WrapDelivery = rig.StallWhile(stuck.Load)
 	ann := n.Start().User("ann")
 	acme := ann.Workspace("Acme")
 	n.Settle()
@@ -123,4 +114,33 @@ func TestSlowSendersHoldABoundedAmountOfMemory(t *testing.T) {
 		_ = connection.Close()
 	}
 	rig.Check(t, rig.Await(writeLarge))
+}
+
+func TestACallThatHasBegunItsFlowIsNeverToldThatNothingHappened(t *testing.T) {
+	t.Parallel()
+	var stuck atomic.Bool
+	n := rig.Prepare(t)
+	n.Tuning.Limits.Mailbox = 2
+	n.Tuning.WrapDelivery = rig.StallWhile(stuck.Load)
+	ann := n.Start().User("ann")
+	direct := impatient(t, n.URL(), ann.Bearer)
+	n.Settle()
+	stuck.Store(true)
+	answered := make(chan error, 1)
+	go func() {
+		_, err := direct.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "Acme", Wait: true})
+		answered <- err
+	}()
+	rig.Eventually(t, "the flow has begun", func() bool { return n.Status().PendingMessages > 0 })
+	// Others fight for its place in the mailbox, for more than one round of its waiting.
+	crowding, cancel := context.WithTimeout(t.Context(), 2500*time.Millisecond)
+	defer cancel()
+	rig.Together(8, func(int) error {
+		for pace := time.Tick(time.Millisecond); crowding.Err() == nil; <-pace {
+			_, _ = direct.GetChildWorkspace(crowding, &v1.GetChildWorkspaceRequest{Name: "Acme", Wait: true})
+		}
+		return nil
+	})
+	stuck.Store(false)
+	rig.Check(t, <-answered)
 }

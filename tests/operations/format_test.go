@@ -1,7 +1,6 @@
 package operations_test
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"flag"
@@ -14,9 +13,6 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 
-	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -87,14 +83,7 @@ func recordFormat(t *testing.T, folder string) {
 	var stalled atomic.Bool
 	n := rig.Prepare(t)
 	n.Config.Partitions = 3
-	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
-		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
-			if stalled.Load() {
-				return nil, errors.New("stalled")
-			}
-			return deliver(ctx, to, delivery)
-		}
-	}
+	n.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
 	want := expectation{populate(t, n.Start(), func() { stalled.Store(true) }), map[string]json.RawMessage{}}
 	for _, top := range []uint64{n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("", "bob").Profile, n.SignedIn("", "till").Profile} {
 		contents(t, n, top, want.Answers)

@@ -84,6 +84,7 @@ func TestKeysAreRotatedOnEveryNode(t *testing.T) {
 	for range 2 { // A retry rotates no further, which would end the old token.
 		rig.Call(first.System.RotateKeys(keyed, &v1.RotateKeysRequest{SigningKey: true})).OK(t)
 	}
+	rig.Call(last.System.RotateKeys(keyed, &v1.RotateKeysRequest{SystemToken: true})).Refused(t, reason.KeyReused)
 	current := first.SignedIn("", "ann").Bearer
 	header := func(token string) string { return strings.Split(token, ".")[0] }
 	rig.Equal(t, []bool{works(old), works(current), header(old) == header(current)}, []bool{true, true, false})

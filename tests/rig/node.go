@@ -13,6 +13,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/internal/tuning"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/storage"
 )
@@ -161,4 +162,16 @@ func (n *Node) Edit(change func(open func(workspace uint64) *rules.Tx)) {
 	}
 	Check(n.t, data.Close())
 	n.Start()
+}
+
+// StallWhile returns a WrapDelivery under which no message gets through while a condition holds.
+func StallWhile(stalled func() bool) func(actors.Deliver) actors.Deliver {
+	return func(deliver actors.Deliver) actors.Deliver {
+		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
+			if stalled() {
+				return nil, errors.New("the wire is cut")
+			}
+			return deliver(ctx, to, delivery)
+		}
+	}
 }

@@ -74,7 +74,7 @@ func (x Greeting_Service) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Greeting_Service.Descriptor instead.
 func (Greeting_Service) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9, 0}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10, 0}
 }
 
 // The nodes of the cluster and what each should hold. It is the one record of Raft group 0.
@@ -270,8 +270,8 @@ type KeyGenerations struct {
 	Signing     uint32                 `protobuf:"varint,2,opt,name=signing,proto3" json:"signing,omitempty"`
 	// Until then, tokens of the signing key before this one still hold.
 	PreviousSigningUntil *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=previous_signing_until,json=previousSigningUntil,proto3" json:"previous_signing_until,omitempty"`
-	// The hashed idempotency key of the latest rotation.
-	Rotation      []byte `protobuf:"bytes,4,opt,name=rotation,proto3" json:"rotation,omitempty"`
+	// The latest rotations, to tell a retry.
+	Rotations     []*Idempotency `protobuf:"bytes,4,rep,name=rotations,proto3" json:"rotations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -327,9 +327,77 @@ func (x *KeyGenerations) GetPreviousSigningUntil() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *KeyGenerations) GetRotation() []byte {
+func (x *KeyGenerations) GetRotations() []*Idempotency {
 	if x != nil {
-		return x.Rotation
+		return x.Rotations
+	}
+	return nil
+}
+
+type Rotation struct {
+	state                protoimpl.MessageState `protogen:"open.v1"`
+	Idempotency          *Idempotency           `protobuf:"bytes,1,opt,name=idempotency,proto3" json:"idempotency,omitempty"`
+	SystemToken          bool                   `protobuf:"varint,2,opt,name=system_token,json=systemToken,proto3" json:"system_token,omitempty"`
+	Signing              bool                   `protobuf:"varint,3,opt,name=signing,proto3" json:"signing,omitempty"`
+	PreviousSigningUntil *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=previous_signing_until,json=previousSigningUntil,proto3" json:"previous_signing_until,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
+}
+
+func (x *Rotation) Reset() {
+	*x = Rotation{}
+	mi := &file_tenantry_record_cluster_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rotation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rotation) ProtoMessage() {}
+
+func (x *Rotation) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_cluster_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rotation.ProtoReflect.Descriptor instead.
+func (*Rotation) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Rotation) GetIdempotency() *Idempotency {
+	if x != nil {
+		return x.Idempotency
+	}
+	return nil
+}
+
+func (x *Rotation) GetSystemToken() bool {
+	if x != nil {
+		return x.SystemToken
+	}
+	return false
+}
+
+func (x *Rotation) GetSigning() bool {
+	if x != nil {
+		return x.Signing
+	}
+	return false
+}
+
+func (x *Rotation) GetPreviousSigningUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.PreviousSigningUntil
 	}
 	return nil
 }
@@ -347,7 +415,7 @@ type Whereabouts struct {
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[4]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -359,7 +427,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[4]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -372,7 +440,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Whereabouts) GetNode() string {
@@ -407,7 +475,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[5]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -419,7 +487,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[5]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -432,7 +500,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *View) GetRoster() *Roster {
@@ -466,7 +534,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -478,7 +546,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -491,7 +559,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Report) GetNode() string {
@@ -558,7 +626,7 @@ type ReplicaReport struct {
 
 func (x *ReplicaReport) Reset() {
 	*x = ReplicaReport{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -570,7 +638,7 @@ func (x *ReplicaReport) String() string {
 func (*ReplicaReport) ProtoMessage() {}
 
 func (x *ReplicaReport) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -583,7 +651,7 @@ func (x *ReplicaReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaReport.ProtoReflect.Descriptor instead.
 func (*ReplicaReport) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ReplicaReport) GetPartition() uint32 {
@@ -641,7 +709,7 @@ type GroupMember struct {
 
 func (x *GroupMember) Reset() {
 	*x = GroupMember{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -653,7 +721,7 @@ func (x *GroupMember) String() string {
 func (*GroupMember) ProtoMessage() {}
 
 func (x *GroupMember) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -666,7 +734,7 @@ func (x *GroupMember) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupMember.ProtoReflect.Descriptor instead.
 func (*GroupMember) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GroupMember) GetReplica() string {
@@ -707,13 +775,14 @@ type Greeting struct {
 	Service       Greeting_Service `protobuf:"varint,4,opt,name=service,proto3,enum=tenantry.record.Greeting_Service" json:"service,omitempty"`
 	Partition     uint32           `protobuf:"varint,5,opt,name=partition,proto3" json:"partition,omitempty"`
 	Replica       string           `protobuf:"bytes,6,opt,name=replica,proto3" json:"replica,omitempty"`
+	From          string           `protobuf:"bytes,7,opt,name=from,proto3" json:"from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -725,7 +794,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -738,7 +807,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Greeting) GetProtocol() uint32 {
@@ -783,6 +852,13 @@ func (x *Greeting) GetReplica() string {
 	return ""
 }
 
+func (x *Greeting) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
 type Welcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Why the connection is turned away; empty if it is not.
@@ -793,7 +869,7 @@ type Welcome struct {
 
 func (x *Welcome) Reset() {
 	*x = Welcome{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -805,7 +881,7 @@ func (x *Welcome) String() string {
 func (*Welcome) ProtoMessage() {}
 
 func (x *Welcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -818,7 +894,7 @@ func (x *Welcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Welcome.ProtoReflect.Descriptor instead.
 func (*Welcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Welcome) GetObjection() string {
@@ -830,17 +906,16 @@ func (x *Welcome) GetObjection() string {
 
 // Asks the roster's leader for a change. The answer is an Amended.
 type Amendment struct {
-	state      protoimpl.MessageState `protogen:"open.v1"`
-	RemoveNode string                 `protobuf:"bytes,1,opt,name=remove_node,json=removeNode,proto3" json:"remove_node,omitempty"`
-	// Raises the generations to these.
-	Keys          *KeyGenerations `protobuf:"bytes,2,opt,name=keys,proto3" json:"keys,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	RemoveNode    string                 `protobuf:"bytes,1,opt,name=remove_node,json=removeNode,proto3" json:"remove_node,omitempty"`
+	Rotation      *Rotation              `protobuf:"bytes,2,opt,name=rotation,proto3" json:"rotation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Amendment) Reset() {
 	*x = Amendment{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -852,7 +927,7 @@ func (x *Amendment) String() string {
 func (*Amendment) ProtoMessage() {}
 
 func (x *Amendment) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -865,7 +940,7 @@ func (x *Amendment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amendment.ProtoReflect.Descriptor instead.
 func (*Amendment) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Amendment) GetRemoveNode() string {
@@ -875,9 +950,9 @@ func (x *Amendment) GetRemoveNode() string {
 	return ""
 }
 
-func (x *Amendment) GetKeys() *KeyGenerations {
+func (x *Amendment) GetRotation() *Rotation {
 	if x != nil {
-		return x.Keys
+		return x.Rotation
 	}
 	return nil
 }
@@ -892,7 +967,7 @@ type Amended struct {
 
 func (x *Amended) Reset() {
 	*x = Amended{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -904,7 +979,7 @@ func (x *Amended) String() string {
 func (*Amended) ProtoMessage() {}
 
 func (x *Amended) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -917,7 +992,7 @@ func (x *Amended) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amended.ProtoReflect.Descriptor instead.
 func (*Amended) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Amended) GetRefusal() *Refusal {
@@ -953,12 +1028,17 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\aleaving\x18\x02 \x01(\bR\aleaving\"?\n" +
 	"\tPlacement\x12\x1a\n" +
 	"\breplicas\x18\x01 \x03(\tR\breplicas\x12\x16\n" +
-	"\x06voters\x18\x02 \x01(\rR\x06voters\"\xbb\x01\n" +
+	"\x06voters\x18\x02 \x01(\rR\x06voters\"\xdb\x01\n" +
 	"\x0eKeyGenerations\x12!\n" +
 	"\fsystem_token\x18\x01 \x01(\rR\vsystemToken\x12\x18\n" +
 	"\asigning\x18\x02 \x01(\rR\asigning\x12P\n" +
-	"\x16previous_signing_until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\x12\x1a\n" +
-	"\brotation\x18\x04 \x01(\fR\brotation\"Q\n" +
+	"\x16previous_signing_until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\x12:\n" +
+	"\trotations\x18\x04 \x03(\v2\x1c.tenantry.record.IdempotencyR\trotations\"\xd9\x01\n" +
+	"\bRotation\x12>\n" +
+	"\vidempotency\x18\x01 \x01(\v2\x1c.tenantry.record.IdempotencyR\vidempotency\x12!\n" +
+	"\fsystem_token\x18\x02 \x01(\bR\vsystemToken\x12\x18\n" +
+	"\asigning\x18\x03 \x01(\bR\asigning\x12P\n" +
+	"\x16previous_signing_until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\"Q\n" +
 	"\vWhereabouts\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -986,7 +1066,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
 	"\x03lag\x18\x03 \x01(\x04R\x03lag\x12\x17\n" +
-	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xc4\x02\n" +
+	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xd8\x02\n" +
 	"\bGreeting\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1d\n" +
 	"\n" +
@@ -994,7 +1074,8 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x04node\x18\x03 \x01(\tR\x04node\x12;\n" +
 	"\aservice\x18\x04 \x01(\x0e2!.tenantry.record.Greeting.ServiceR\aservice\x12\x1c\n" +
 	"\tpartition\x18\x05 \x01(\rR\tpartition\x12\x18\n" +
-	"\areplica\x18\x06 \x01(\tR\areplica\"t\n" +
+	"\areplica\x18\x06 \x01(\tR\areplica\x12\x12\n" +
+	"\x04from\x18\a \x01(\tR\x04from\"t\n" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSERVICE_RAFT\x10\x01\x12\x13\n" +
@@ -1002,11 +1083,11 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x11SERVICE_AMENDMENT\x10\x03\x12\x12\n" +
 	"\x0eSERVICE_BACKUP\x10\x04\"'\n" +
 	"\aWelcome\x12\x1c\n" +
-	"\tobjection\x18\x01 \x01(\tR\tobjection\"a\n" +
+	"\tobjection\x18\x01 \x01(\tR\tobjection\"c\n" +
 	"\tAmendment\x12\x1f\n" +
 	"\vremove_node\x18\x01 \x01(\tR\n" +
-	"removeNode\x123\n" +
-	"\x04keys\x18\x02 \x01(\v2\x1f.tenantry.record.KeyGenerationsR\x04keys\"n\n" +
+	"removeNode\x125\n" +
+	"\brotation\x18\x02 \x01(\v2\x19.tenantry.record.RotationR\brotation\"n\n" +
 	"\aAmended\x122\n" +
 	"\arefusal\x18\x01 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\x12/\n" +
 	"\x06roster\x18\x02 \x01(\v2\x17.tenantry.record.RosterR\x06rosterB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
@@ -1024,44 +1105,49 @@ func file_tenantry_record_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_tenantry_record_cluster_proto_goTypes = []any{
 	(Greeting_Service)(0),         // 0: tenantry.record.Greeting.Service
 	(*Roster)(nil),                // 1: tenantry.record.Roster
 	(*RosterNode)(nil),            // 2: tenantry.record.RosterNode
 	(*Placement)(nil),             // 3: tenantry.record.Placement
 	(*KeyGenerations)(nil),        // 4: tenantry.record.KeyGenerations
-	(*Whereabouts)(nil),           // 5: tenantry.record.Whereabouts
-	(*View)(nil),                  // 6: tenantry.record.View
-	(*Report)(nil),                // 7: tenantry.record.Report
-	(*ReplicaReport)(nil),         // 8: tenantry.record.ReplicaReport
-	(*GroupMember)(nil),           // 9: tenantry.record.GroupMember
-	(*Greeting)(nil),              // 10: tenantry.record.Greeting
-	(*Welcome)(nil),               // 11: tenantry.record.Welcome
-	(*Amendment)(nil),             // 12: tenantry.record.Amendment
-	(*Amended)(nil),               // 13: tenantry.record.Amended
-	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
-	(*Refusal)(nil),               // 15: tenantry.record.Refusal
+	(*Rotation)(nil),              // 5: tenantry.record.Rotation
+	(*Whereabouts)(nil),           // 6: tenantry.record.Whereabouts
+	(*View)(nil),                  // 7: tenantry.record.View
+	(*Report)(nil),                // 8: tenantry.record.Report
+	(*ReplicaReport)(nil),         // 9: tenantry.record.ReplicaReport
+	(*GroupMember)(nil),           // 10: tenantry.record.GroupMember
+	(*Greeting)(nil),              // 11: tenantry.record.Greeting
+	(*Welcome)(nil),               // 12: tenantry.record.Welcome
+	(*Amendment)(nil),             // 13: tenantry.record.Amendment
+	(*Amended)(nil),               // 14: tenantry.record.Amended
+	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
+	(*Idempotency)(nil),           // 16: tenantry.record.Idempotency
+	(*Refusal)(nil),               // 17: tenantry.record.Refusal
 }
 var file_tenantry_record_cluster_proto_depIdxs = []int32{
 	2,  // 0: tenantry.record.Roster.nodes:type_name -> tenantry.record.RosterNode
 	3,  // 1: tenantry.record.Roster.placements:type_name -> tenantry.record.Placement
 	4,  // 2: tenantry.record.Roster.keys:type_name -> tenantry.record.KeyGenerations
-	14, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
-	1,  // 4: tenantry.record.View.roster:type_name -> tenantry.record.Roster
-	5,  // 5: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
-	6,  // 6: tenantry.record.Report.view:type_name -> tenantry.record.View
-	8,  // 7: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
-	9,  // 8: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
-	0,  // 9: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
-	4,  // 10: tenantry.record.Amendment.keys:type_name -> tenantry.record.KeyGenerations
-	15, // 11: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
-	1,  // 12: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	15, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
+	16, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
+	16, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
+	15, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
+	1,  // 7: tenantry.record.View.roster:type_name -> tenantry.record.Roster
+	6,  // 8: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
+	7,  // 9: tenantry.record.Report.view:type_name -> tenantry.record.View
+	9,  // 10: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
+	10, // 11: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
+	0,  // 12: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
+	5,  // 13: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
+	17, // 14: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
+	1,  // 15: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_cluster_proto_init() }
@@ -1076,7 +1162,7 @@ func file_tenantry_record_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_cluster_proto_rawDesc), len(file_tenantry_record_cluster_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   13,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -25,6 +25,8 @@ const (
 	maxKeyBytes = 255
 	// A call waits this long for its flow. The flow goes on regardless.
 	longestWait = time.Minute
+	// One that has lost its place in a full mailbox asks again after this.
+	crowdedPause = 100 * time.Millisecond
 )
 
 // call is a request whose token and fields have been checked.
@@ -80,9 +82,11 @@ func (c *call) toLogin(app, login string, body proto.Message) actors.Call {
 
 // ask makes a call, and waits for its flow if it says so.
 func ask[Answer proto.Message](ctx context.Context, s *Server, call actors.Call) (Answer, error) {
-	for start := time.Now(); ; {
+	for start, begun := time.Now(), false; ; begun = true {
 		answer, err := actors.Ask[Answer](ctx, s.Host, call)
-		if !errors.Is(err, actors.ErrWaiting) {
+		if begun && errors.Is(err, reason.Overloaded) { // That would claim that nothing has happened.
+			time.Sleep(crowdedPause)
+		} else if !errors.Is(err, actors.ErrWaiting) {
 			return answer, err
 		}
 		if s.isDraining() || time.Since(start) > longestWait {

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -40,20 +39,15 @@ func (s *Server) currentSecrets() *secrets {
 }
 
 func rotateKeys(ctx context.Context, c *call, request *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
-	before := c.Cluster.Roster().Keys
-	wanted := &record.KeyGenerations{Rotation: c.Keys.Fingerprint(cmp.Or(c.key, rand.Text()), string(c.fingerprint))}
-	if request.SystemToken {
-		wanted.SystemToken = before.GetSystemToken() + 1
+	wanted := &record.Rotation{
+		SystemToken: request.SystemToken, Signing: request.SigningKey,
+		Idempotency: &record.Idempotency{Key: c.Keys.Fingerprint(cmp.Or(c.key, rand.Text())), Fingerprint: c.fingerprint},
 	}
-	if request.SigningKey {
-		if wanted.Signing = before.GetSigning() + 1; !request.EndTokens {
-			wanted.PreviousSigningUntil = timestamppb.New(c.Now().Add(token.Lifetime + time.Minute))
-		}
+	if !request.EndTokens {
+		wanted.PreviousSigningUntil = timestamppb.New(c.Now().Add(token.Lifetime + time.Minute))
 	}
-	if !bytes.Equal(wanted.Rotation, before.GetRotation()) {
-		if err := c.Cluster.Amend(ctx, &record.Amendment{Keys: wanted}); err != nil {
-			return nil, err
-		}
+	if err := c.Cluster.Amend(ctx, &record.Amendment{Rotation: wanted}); err != nil {
+		return nil, err
 	}
 	if c.awaitSpread(ctx); !request.SystemToken {
 		return &v1.RotateKeysResponse{}, nil

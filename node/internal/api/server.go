@@ -140,10 +140,7 @@ func (s *Server) obstacle() string {
 	if s.isDraining() {
 		return "shutting down"
 	}
-	if id := s.Cluster.Leaderless(); id != 0 {
-		return fmt.Sprintf("partition %d has no leader that this node can reach", id)
-	}
-	return ""
+	return s.Cluster.Obstacle()
 }
 
 func (s *Server) serveReadiness(w http.ResponseWriter, _ *http.Request) {

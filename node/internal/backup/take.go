@@ -33,7 +33,9 @@ const (
 	patience = 4 * time.Second
 	// A leader that sends nothing for this long has gone.
 	longestSilence = 30 * time.Second
-	chunkBytes     = 256 << 10
+	// A leader keeps its pin for this long while the partitions before it are sent.
+	longestTurn = 12 * time.Hour
+	chunkBytes  = 256 << 10
 )
 
 // Service returns a leader's side: hold, pin, release and send, each when it is asked to.
@@ -41,7 +43,9 @@ func Service(host *actors.Host) partition.Service {
 	return func(connection net.Conn, greeting *record.Greeting) {
 		ctx, cancel := context.WithTimeout(context.Background(), longestHold)
 		defer cancel()
-		isAsked := func() bool { return partition.ReadFrame(connection, new(record.BackupStep)) == nil }
+		isAsked := func() bool {
+			return connection.SetDeadline(time.Now().Add(longestTurn)) == nil && partition.ReadFrame(connection, new(record.BackupStep)) == nil
+		}
 		answer := func(index uint64) bool {
 			return partition.WriteFrame(connection, &record.BackupStep{Index: index}) == nil
 		}
@@ -61,9 +65,11 @@ func Service(host *actors.Host) partition.Service {
 			if records = slices.DeleteFunc(records, actors.IsSealed); len(records) == 0 {
 				return nil
 			}
+			_ = connection.SetDeadline(time.Now().Add(2 * longestSilence)) // If this fails, so does writing.
 			return partition.WriteFrame(connection, &record.BackupPart{Records: records})
 		})
 		if err == nil {
+			_ = connection.SetDeadline(time.Now().Add(longestSilence))
 			_ = partition.WriteFrame(connection, &record.BackupPart{}) // Without it, the other side fails the backup.
 		}
 	}

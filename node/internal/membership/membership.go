@@ -10,6 +10,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -42,9 +43,10 @@ type Config struct {
 
 // Membership is one node's part in the cluster.
 type Membership struct {
-	config  Config
-	stop    chan struct{}
-	working sync.WaitGroup
+	config   Config
+	stop     chan struct{}
+	working  sync.WaitGroup
+	caughtUp atomic.Bool
 	// amending has the roster changed by one goroutine at a time, and learning has the view saved by one.
 	amending, learning sync.Mutex
 

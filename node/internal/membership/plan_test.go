@@ -82,7 +82,7 @@ func TestReplicasAndLeadersSpreadEvenlyAndSafely(t *testing.T) {
 		}
 		for i := range 12 {
 			if nodes := s.roster.Nodes; len(nodes) == 1 || random.IntN(3) > 0 {
-				s.roster.Nodes = append(nodes, &record.RosterNode{Id: fmt.Sprint("n", i+1)})
+				s.roster.Nodes = append(s.roster.Nodes, &record.RosterNode{Id: fmt.Sprint("n", i+1)})
 			} else {
 				leaving := nodes[random.IntN(len(nodes))]
 				if leaving.Leaving = true; len(nodes) >= 3 && random.IntN(2) == 0 {

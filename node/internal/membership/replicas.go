@@ -2,6 +2,7 @@ package membership
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -120,4 +121,22 @@ func (m *Membership) Leaderless() storage.PartitionID {
 		}
 	}
 	return 0
+}
+
+// Obstacle says why this node is not ready, or is empty. After a start it must also have caught up once,
+// so that a rolling restart does not take the next node down while this one cannot stand in for it.
+func (m *Membership) Obstacle() string {
+	if id := m.Leaderless(); id != 0 {
+		return fmt.Sprintf("partition %d has no leader that this node can reach", id)
+	}
+	if m.caughtUp.Load() {
+		return ""
+	}
+	for id, group := range m.openReplicas() {
+		if leader := m.leaderReport(id); leader == nil || (memberIn(leader, string(group.Replica())).GetVotes() && !memberIn(leader, string(group.Replica())).InStep) {
+			return fmt.Sprintf("partition %d is catching up", id)
+		}
+	}
+	m.caughtUp.Store(true)
+	return ""
 }

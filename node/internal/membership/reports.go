@@ -3,11 +3,9 @@ package membership
 import (
 	"errors"
 	"net"
-	"slices"
 	"time"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
@@ -160,7 +158,9 @@ func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool
 	m.mutex.Unlock()
 
 	if timeout, is := errors.AsType[net.Error](err); is && timeout.Timeout() {
-		m.config.Silent(address)
+		if m.config.Silent(address); time.Since(before.heard) > freshness {
+			m.config.Group.Network.HangUp(node)
+		}
 	}
 	switch logger := m.config.Group.Logger; {
 	case err == nil && before.reachedSince.IsZero():
@@ -171,99 +171,4 @@ func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool
 		logger.Warn("a node does not answer", "node", node, "address", address, "error", err)
 	}
 	return !forget
-}
-
-// IsHealthy reports whether a node and this one can reach each other.
-func (m *Membership) IsHealthy(node partition.NodeID) bool {
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	p := m.peers[node]
-	return node == m.config.Self ||
-		(p.freshReport() != nil && !p.reachedSince.IsZero() && !slices.Contains(p.report.Unreachable, string(m.config.Self)))
-}
-
-// isFitToLead is false for a node that is stopping, that cannot reach the others or be reached by them, or that has only just come back.
-func (m *Membership) isFitToLead(node partition.NodeID) bool {
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	if node == m.config.Self {
-		return !m.stopping && !m.isShunned(node)
-	}
-	p := m.peers[node]
-	if p.freshReport() == nil || p.report.Stopping || p.reachedSince.IsZero() || m.isShunned(node) {
-		return false
-	}
-	// A leader that must go takes whoever it can get.
-	return m.stopping || m.isShunned(m.config.Self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
-}
-
-// isShunned reports whether most of the other nodes that are heard from fail to reach a node. Raft would let it go on
-// leading, since it can still call them.
-func (m *Membership) isShunned(node partition.NodeID) bool {
-	balance := 0
-	if node != m.config.Self {
-		balance-- // This node reaches it.
-	}
-	for other, p := range m.peers {
-		if report := p.freshReport(); report != nil && other != node && slices.Contains(report.Unreachable, string(node)) {
-			balance++
-		} else if report != nil && other != node {
-			balance--
-		}
-	}
-	return balance > 0
-}
-
-// replicaReports returns what this node and those that it has just heard from say of their replicas of a partition.
-func (m *Membership) replicaReports(id storage.PartitionID) (found []*record.ReplicaReport) {
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	if group := m.replicas[id]; group != nil {
-		found = append(found, group.Report())
-	}
-	for _, p := range m.peers {
-		for _, replica := range p.freshReport().GetReplicas() {
-			if storage.PartitionID(replica.Partition) == id {
-				found = append(found, replica)
-			}
-		}
-	}
-	return found
-}
-
-// leaderReport returns nil if no replica claims to lead.
-func (m *Membership) leaderReport(id storage.PartitionID) (latest *record.ReplicaReport) {
-	for _, replica := range m.replicaReports(id) {
-		if replica.Leads && replica.Term > latest.GetTerm() {
-			latest = replica
-		}
-	}
-	return latest
-}
-
-// HaveHeard reports whether every node that is heard from has this version of the roster, or a later one.
-func (m *Membership) HaveHeard(version uint64) bool {
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	for _, p := range m.peers {
-		if report := p.freshReport(); report != nil && report.View.GetRoster().GetVersion() < version {
-			return false
-		}
-	}
-	return true
-}
-
-// FullDisk implements actors.Directory. A follower cannot refuse an entry, so its leader must refuse the write.
-func (m *Membership) FullDisk(id storage.PartitionID) partition.NodeID {
-	if m.config.Group.Data.IsFull() {
-		return m.config.Self
-	}
-	m.mutex.RLock()
-	defer m.mutex.RUnlock()
-	for _, replica := range m.view.Roster.Placements[id].Replicas {
-		if node := nodeOf(replica); m.peers[node].freshReport().GetDiskFull() {
-			return node
-		}
-	}
-	return ""
 }

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -57,7 +58,7 @@ func (m *Membership) amend(change, check func(*record.Roster) error) error {
 	if err := change(after); err != nil {
 		return err
 	}
-	plan(after, m.IsHealthy, m.voting)
+	plan(after, func(node partition.NodeID) bool { return m.IsHealthy(node) && !m.isFull(node) }, m.voting)
 	if after.Version--; proto.Equal(before, after) {
 		return nil
 	}
@@ -127,13 +128,13 @@ func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 		return
 	}
 	err := m.amend(func(roster *record.Roster) error {
-		if keys := wanted.Keys; keys != nil {
-			roster.Keys = laterKeys(cmp.Or(roster.Keys, new(record.KeyGenerations)), keys)
-			return nil
+		if wanted.Rotation != nil {
+			roster.Keys = cmp.Or(roster.Keys, new(record.KeyGenerations))
+			return rotate(roster.Keys, wanted.Rotation)
 		}
 		return markLeaving(roster, wanted.RemoveNode)
 	}, func(after *record.Roster) error {
-		if wanted.Keys != nil {
+		if wanted.Rotation != nil {
 			return nil
 		}
 		return m.checkMajorities(after)
@@ -143,12 +144,25 @@ func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 	}
 }
 
-func laterKeys(keys, wanted *record.KeyGenerations) *record.KeyGenerations {
-	keys.SystemToken, keys.Rotation = max(keys.SystemToken, wanted.SystemToken), wanted.Rotation
-	if wanted.Signing > keys.Signing {
-		keys.Signing, keys.PreviousSigningUntil = wanted.Signing, wanted.PreviousSigningUntil
+const rememberedRotations = 32
+
+func rotate(keys *record.KeyGenerations, wanted *record.Rotation) error {
+	for _, earlier := range keys.Rotations {
+		switch {
+		case proto.Equal(earlier, wanted.Idempotency):
+			return nil
+		case bytes.Equal(earlier.Key, wanted.Idempotency.Key):
+			return rules.ErrKeyReused
+		}
 	}
-	return keys
+	keys.Rotations = append(keys.Rotations[max(0, len(keys.Rotations)+1-rememberedRotations):], wanted.Idempotency)
+	if wanted.SystemToken {
+		keys.SystemToken++
+	}
+	if wanted.Signing {
+		keys.Signing, keys.PreviousSigningUntil = keys.Signing+1, wanted.PreviousSigningUntil
+	}
+	return nil
 }
 
 func markLeaving(roster *record.Roster, id string) error {

@@ -34,8 +34,8 @@ func TestWhatIsNotOneDateIsRefusedByName(t *testing.T) {
 
 func TestSpans(t *testing.T) {
 	now := time.Date(2099, 3, 1, 0, 0, 0, 0, time.UTC)
-	for text, hours := range map[string]time.Duration{"12h": 12, "7d": 168, "2 weeks": 336} {
-		if got, err := when.Later(text, now); err != nil || got.Sub(now) != hours*time.Hour {
+	for text, hours := range map[string]float64{"12h": 12, "7d": 168, "2 weeks": 336} {
+		if got, err := when.Later(text, now); err != nil || got.Sub(now).Hours() != hours {
 			t.Errorf("%q: got %v, %v", text, got, err)
 		}
 	}
