@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -33,8 +34,8 @@ func (c *cli) passwords(questions ...question) ([]string, error) {
 		if err != nil {
 			return nil, fmt.Errorf("cannot read standard input: %w", err)
 		}
-		lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
-		if len(lines) != len(questions) || lines[0] == "" {
+		lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" })
+		if len(lines) != len(questions) {
 			return nil, usagef("standard input must hold %d password(s), one on each line, and nothing else", len(questions))
 		}
 		return lines, nil
