@@ -4,7 +4,6 @@ import (
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // need is what a call asks of its caller and its workspace.
@@ -117,64 +116,4 @@ func (w *workspace) supposing(profile, appointment uint64) *workspace {
 // named returns the login that the request names, as the API has looked it up.
 func (w *workspace) named(login string) (*record.Person, error) {
 	return w.tx.Facts.GetLogin(), rules.CheckReady(w.tx.Facts.GetLogin(), login)
-}
-
-// NoAccess is what CheckAccess tells a stranger, whether or not the workspace exists.
-func NoAccess() *v1.CheckAccessResponse { return &v1.CheckAccessResponse{Because: becauseNothing} }
-
-func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
-	if request.Login == "" {
-		return checkOwnAccess(tx)
-	}
-	w, err := enter(tx, toManage)
-	if err != nil {
-		return nil, err
-	}
-	who, err := w.named(request.Login)
-	return w.accessOf(who.GetProfileId()), err
-}
-
-func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
-	if pass, holds := tx.Pass(); holds {
-		return &v1.CheckAccessResponse{Level: pass.Level, Role: pass.Role, Because: pass.Because}, nil
-	}
-	w, err := enter(tx, need{zoneToo: true})
-	if err != nil {
-		return nil, err
-	}
-	w.issuePass()
-	return w.accessOf(tx.Caller.Person.ProfileId), nil
-}
-
-// accessOf takes 0 for System.
-func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
-	if profile == 0 {
-		return &v1.CheckAccessResponse{Level: int32(administrator), Because: "System passes every level check"}
-	}
-	member := w.member(profile)
-	found := &v1.CheckAccessResponse{Role: w.roleOf(member)}
-	switch {
-	case w.status() != active:
-		found.Because = "the workspace is not active"
-	case w.isZone():
-		found.Because = "a zone has no ACL"
-	default:
-		decided := w.judge(profile, member)
-		found.Level, found.Because = int32(decided.level), decided.explain()
-	}
-	return found
-}
-
-func findPlatformStanding(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
-	w := load(tx)
-	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId)}, nil
-}
-
-func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {
-	w := load(tx)
-	found := &record.PlatformAdmins{Appointments: map[uint64]uint64{}}
-	for key, entry := range groupMembers.Scan(tx, rules.Number(w.Acl), "") {
-		found.Appointments[key.LastNumber()] = entry.Id
-	}
-	return found, nil
 }

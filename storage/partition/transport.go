@@ -2,16 +2,12 @@ package partition
 
 import (
 	"io"
-	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-
-	"github.com/tenantry/tenantry/messages/tenantry/record"
-	"github.com/tenantry/tenantry/storage"
 )
 
 const (
@@ -109,43 +105,3 @@ func (t *transport) follows(voter ReplicaID, term uint64) bool {
 	response, err := t.heartbeat(raft.ServerID(voter), term)
 	return err == nil && response.Success && response.Term == term
 }
-
-// lane is one replica's raft.StreamLayer. Raft knows peers by replica id alone; an address is looked up when it is dialled.
-type lane struct {
-	network  *Network
-	id       storage.PartitionID
-	replica  ReplicaID
-	incoming chan net.Conn
-	closed   chan struct{}
-}
-
-func (l *lane) Accept() (net.Conn, error) {
-	select {
-	case connection := <-l.incoming:
-		return connection, nil
-	case <-l.closed:
-		return nil, net.ErrClosed
-	}
-}
-
-func (l *lane) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) {
-	node := ReplicaID(peer).Node()
-	connection, err := l.network.Dial(node, &record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
-	if err != nil {
-		return nil, err
-	}
-	return l.network.track(connection, l, node), nil
-}
-
-func (l *lane) Close() error {
-	close(l.closed)
-	l.network.closeLane(l)
-	return nil
-}
-
-func (l *lane) Addr() net.Addr { return replicaAddress(l.replica) }
-
-type replicaAddress ReplicaID
-
-func (replicaAddress) Network() string  { return "tenantry" }
-func (a replicaAddress) String() string { return string(a) }

@@ -1,16 +1,11 @@
 package faults_test
 
 import (
-	"context"
 	"errors"
 	"flag"
-	"fmt"
 	"maps"
 	mathrand "math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -122,102 +117,4 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 		times := slices.Sorted(slices.Values(failovers[name]))
 		t.Logf("failover, %s: %d times, median %.2f s, worst %.2f s", name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())
 	}
-}
-
-// readFromADeposedLeader cuts a leader off, writes through the others, and then reads from it.
-func readFromADeposedLeader(t *testing.T, binary string) error {
-	l := newLoad(newFleet(t, binary))
-	workspace := l.workspaces[0]
-	l.Settle()
-	leader := l.Inspect(workspace).Node
-	deposed := l.members[slices.IndexFunc(l.members, func(m *member) bool { return m.id == leader })]
-	l.cutOff(deposed, true, true)
-	elsewhere := l.direct(l.others(deposed)[0].API, l.token)
-	rig.Eventually(t, "the others take a write", func() bool { return l.once(elsewhere, workspace, rename) == succeeded })
-	l.once(l.direct(deposed.API, l.token), workspace, read)
-	l.wires.heal(true)
-	for _, m := range l.members { // The planted fault would keep the leader from ever recovering.
-		m.Kill()
-	}
-	l.launchAll()
-	return l.finish()
-}
-
-func TestADeposedLeaderAnswersNoRead(t *testing.T) {
-	t.Parallel()
-	rig.Check(t, readFromADeposedLeader(t, rig.Binary()))
-}
-
-func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
-	t.Parallel()
-	directory := t.TempDir()
-	original := rig.Call(filepath.Abs("../../storage/partition/term.go")).OK(t)
-	source := string(rig.Call(os.ReadFile(original)).OK(t))
-	for sound, planted := range map[string]string{"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"} {
-		rig.Contains(t, source, sound)
-		source = strings.Replace(source, sound, planted, 1)
-	}
-	faulty, overlay, binary := filepath.Join(directory, "term.go"), filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
-	rig.Check(t, errors.Join(os.WriteFile(faulty, []byte(source), 0o600), os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": {%q: %q}}`, original, faulty), 0o600)))
-	rig.Check(t, rig.Build(binary, "-overlay", overlay))
-	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
-}
-
-func TestARollingRestartShowsSDKCallersNoError(t *testing.T) {
-	t.Parallel()
-	l := newLoad(newFleet(t, rig.Binary()))
-	ctx, cancel := context.WithCancel(t.Context())
-	l.stopCalls = cancel
-	for _, workspace := range l.workspaces {
-		l.calling.Go(func() {
-			for pace := time.Tick(10 * time.Millisecond); ctx.Err() == nil; <-pace {
-				if l.record(workspace, add, func() (string, error) {
-					name := fmt.Sprint("name ", l.serial.Add(1))
-					_, err := l.ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: name})
-					return name, err
-				}) != succeeded {
-					t.Error("a call has not succeeded")
-				}
-			}
-		})
-	}
-	for _, m := range l.members {
-		m.Signal(syscall.SIGTERM)
-		rig.Equal(t, m.Wait(), 0)
-		m.Start()
-	}
-	rig.Check(t, l.finish())
-}
-
-func TestALeaderThatVanishesWhileSendingASnapshotIsReplaced(t *testing.T) {
-	t.Parallel()
-	f := newFleet(t, rig.Binary())
-	ann := f.User("ann")
-	leader := f.members[slices.IndexFunc(f.members, func(m *member) bool { return m.id == f.Inspect(ann.Profile).Node })]
-	behind, third := f.others(leader)[0], f.others(leader)[1]
-	behind.Kill()
-	for range 200 {
-		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000)})).OK(t)
-	}
-	spool := filepath.Join(behind.DataDir, fmt.Sprint("snapshot-", f.Inspect(ann.Profile).Partition))
-	for range 1100 { // More than the log keeps, once the restarts below have trimmed it.
-		ann.Item(ann.Profile, "Small")
-	}
-	for _, m := range []*member{leader, third} {
-		m.Signal(syscall.SIGTERM)
-		m.Wait()
-		m.Launch()
-	}
-	leader.AwaitReady()
-	third.AwaitReady()
-	vanished := make(chan *member, 1)
-	f.wires.onBulk.Store(new(func(way direction) {
-		sender := map[string]*member{leader.id: leader, third.id: third}[way.caller]
-		f.cutOff(sender, true, true)
-		vanished <- sender
-	}))
-	behind.Launch()
-	gone := <-vanished
-	rig.Eventually(t, "a snapshot was on its way", func() bool { return rig.Call(filepath.Glob(spool)).OK(t) != nil })
-	timeFailover(f, gone, []uint64{ann.Profile}, time.Now())
 }

@@ -1,0 +1,31 @@
+package workspace
+
+import (
+	"cmp"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+func mayEnrol(w *workspace, _ *record.MayEnrol) (*record.Allowed, error) {
+	return &record.Allowed{}, w.checkEnrolment(w.tx.Caller)
+}
+
+func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
+	switch held, _ := w.standingOf(sponsor); {
+	case w.status() != active:
+		return errNotActive
+	case w.isProfile():
+		return errProfile
+	default:
+		return cmp.Or(w.admit(sponsor, need{level: safeAdministrator}), w.checkOffer(held, nil, true))
+	}
+}
+
+// enrol adds a login that was created with this workspace as its preferred one, if its sponsor still may.
+func enrol(w *workspace, _ rules.WorkspaceID, message *record.Enrol) {
+	w.acting = message.Sponsor
+	if w.checkEnrolment(message.Sponsor) == nil && w.member(message.Person.ProfileId) == nil {
+		w.join(&record.Member{Person: message.Person})
+	}
+}

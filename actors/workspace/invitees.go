@@ -1,0 +1,92 @@
+package workspace
+
+import (
+	"crypto/subtle"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvite {
+	if stored := w.inviteOf(login); stored != nil && subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1 {
+		return stored
+	}
+	return nil
+}
+
+// findInviter returns an empty record unless the invite can still be accepted, as far as this workspace knows.
+func findInviter(tx *rules.Tx, request *record.FindInviter) (*v1.Audit, error) {
+	if w := load(tx); w != nil && w.isInitialized() {
+		if stored := w.inviteWithCode(request.Login, request.CodeHash); stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired {
+			return stored.Invite.Audit, nil
+		}
+	}
+	return &v1.Audit{}, nil
+}
+
+// enterWithCode lets in the holder of an invite, who is otherwise a stranger.
+func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
+	w := load(tx)
+	if w == nil || (!tx.Caller.IsSystem && tx.Caller.App != w.Workspace.App) {
+		return nil, nil, ErrNoInvite
+	}
+	stored := w.inviteWithCode(tx.Caller.Person.Login, tx.Facts.Code.Hash)
+	switch _, known := w.standingOf(tx.Caller); {
+	case stored == nil && !known:
+	case w.status() != active && !tx.Caller.IsSystem:
+		return nil, nil, errNotActive
+	case w.isZone():
+		return nil, nil, errZone
+	case stored != nil:
+		return w, stored, nil
+	}
+	return nil, nil, ErrNoInvite
+}
+
+func (w *workspace) checkPending(stored *record.StoredInvite) error {
+	switch state := w.stateOf(stored); state {
+	case pending:
+		return w.tx.Objection()
+	case expired:
+		return reason.InviteExpired.Errorf("the invite has expired: ask for a new one")
+	default:
+		return errNotPending(state)
+	}
+}
+
+func acceptInvite(tx *rules.Tx, _ *v1.AcceptInviteRequest) (*v1.AcceptInviteResponse, error) {
+	w, stored, err := enterWithCode(tx)
+	if err != nil {
+		return nil, err
+	}
+	person := tx.Caller.Person
+	if member := w.member(person.ProfileId); member != nil && stored.Invite.State == accepted {
+		return &v1.AcceptInviteResponse{Subject: w.subjectOf(member)}, nil
+	}
+	if err := w.checkPending(stored); err != nil {
+		return nil, err
+	}
+	if w.member(person.ProfileId) != nil {
+		return nil, errAlreadyMember(person.Login)
+	}
+	before := w.levelOf(person.ProfileId)
+	w.saveInvite(stored, accepted)
+	member := &record.Member{Person: person, Groups: w.existing(stored.Groups), ExpiresAt: stored.Invite.GuestExpiresAt}
+	w.join(member)
+	w.followLevel(person.ProfileId, before)
+	return &v1.AcceptInviteResponse{Subject: w.subjectOf(member)}, nil
+}
+
+func declineInvite(tx *rules.Tx, _ *v1.DeclineInviteRequest) (*v1.DeclineInviteResponse, error) {
+	w, stored, err := enterWithCode(tx)
+	if err == nil {
+		err = w.checkPending(stored)
+	}
+	if err != nil {
+		return nil, err
+	}
+	w.saveInvite(stored, declined)
+	return &v1.DeclineInviteResponse{}, nil
+}
