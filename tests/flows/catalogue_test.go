@@ -18,8 +18,8 @@ var flows = []flow{
 	{"reactivating", ownerAndRoot, reactivate},
 	{"regenerating", []string{"UpdateTie", "Confirm", "ReportOutcome", "SettleChild", "RelayConfirm", "Confirm"}, regenerate},
 	{"creating a login into a workspace", []string{"InitializeWorkspace", "Enrol", "Prefer", "UpdateTie", "Confirm", "ReportOutcome"}, enrol},
-	{"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close", "Confirm"}, erasing, []string{"RelayConfirm", "Confirm"}), destroyTree},
-	{"destroying a profile", []string{"SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "Confirm", "ReportErased", "Confirm"}, destroyProfile},
+	{"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close"}, erasing, []string{"RelayConfirm", "Confirm"}), destroyTree},
+	{"destroying a profile", []string{"SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm"}, destroyProfile},
 }
 
 // ownerAndRoot has the owning document and the root's profile follow a child's status.
