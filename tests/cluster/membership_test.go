@@ -137,8 +137,10 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 
 	ghost := rig.Prepare(t)
 	ghost.Config.DataDir = old
-	<-ghost.Start().Failed()
-	ghost.Stop()
+	if started, err := ghost.TryStart(); err == nil { // It may hear of its removal just after its start, or just before the end of it.
+		<-started.Failed()
+		rig.Check(t, started.Close())
+	}
 	rig.Call(ghost.TryStart()).Fails(t, "removed from its cluster")
 }
 

@@ -144,3 +144,21 @@ func TestACallThatHasBegunItsFlowIsNeverToldThatNothingHappened(t *testing.T) {
 	stuck.Store(false)
 	rig.Check(t, <-answered)
 }
+
+func TestManyCallsWithOneTokenLookItUpOnce(t *testing.T) {
+	t.Parallel()
+	n := rig.Prepare(t)
+	n.Tuning.Limits.Mailbox = 2
+	ann := n.Start().User("ann")
+	workspaces := make([]uint64, 40)
+	for i := range workspaces {
+		workspaces[i] = ann.Workspace(fmt.Sprint(i))
+	}
+	n.Settle()
+	n.Restart() // So the node has forgotten the token.
+	direct := impatient(t, n.URL(), ann.Bearer)
+	rig.Check(t, errors.Join(rig.Together(len(workspaces), func(i int) error {
+		_, err := direct.GetWorkspace(t.Context(), &v1.GetWorkspaceRequest{WorkspaceId: workspaces[i]})
+		return err
+	})...))
+}

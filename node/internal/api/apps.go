@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -34,8 +35,17 @@ func (s *Server) platformOf(ctx context.Context, name string) (rules.WorkspaceID
 	return s.platforms.byApp[name], nil
 }
 
+// Every creation reads its app. A flood of them queues here, and leaves the mailbox of the app's registry to others.
+const maxAppReaders = 256
+
 // findApp returns an app with no kind but the one that is named.
 func (s *Server) findApp(ctx context.Context, name, kind string) (*v1.App, error) {
+	select {
+	case s.appReaders <- struct{}{}:
+		defer func() { <-s.appReaders }()
+	case <-time.After(time.Second):
+		return nil, errOverloaded("creations at once")
+	}
 	return actors.Read[*v1.App](ctx, s.Host, s.Layout.RegistryForApp(name), &record.FindApp{Name: name, Kind: kind})
 }
 

@@ -17,6 +17,7 @@ import (
 	"connectrpc.com/connect"
 	"connectrpc.com/grpchealth"
 	"connectrpc.com/grpcreflect"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -48,13 +49,15 @@ type Config struct {
 // Server is the http.Handler of a node's API port.
 type Server struct {
 	Config
-	mux       *http.ServeMux
-	secrets   atomic.Pointer[secrets]
-	traffic   traffic
-	hasher    *password.Hasher
-	standings *standings
-	platforms platforms
-	draining  chan struct{}
+	mux        *http.ServeMux
+	secrets    atomic.Pointer[secrets]
+	traffic    traffic
+	hasher     *password.Hasher
+	standings  *standings
+	lookingUp  singleflight.Group
+	appReaders chan struct{}
+	platforms  platforms
+	draining   chan struct{}
 }
 
 // At about 25 ms a hash, the last in the queue waits three seconds.
@@ -64,12 +67,13 @@ const queuedHashesPerCore = 128
 func New(config Config) *Server {
 	hashingCores := max(1, runtime.GOMAXPROCS(0)/2) // The other half stays free for every other call.
 	s := &Server{
-		Config:    config,
-		mux:       http.NewServeMux(),
-		hasher:    password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
-		standings: newStandings(),
-		platforms: platforms{byApp: map[string]rules.WorkspaceID{}},
-		draining:  make(chan struct{}),
+		Config:     config,
+		mux:        http.NewServeMux(),
+		hasher:     password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
+		standings:  newStandings(),
+		platforms:  platforms{byApp: map[string]rules.WorkspaceID{}},
+		appReaders: make(chan struct{}, maxAppReaders),
+		draining:   make(chan struct{}),
 	}
 	s.addRoutes()
 

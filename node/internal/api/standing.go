@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -42,6 +43,14 @@ func (s *Server) withStanding(ctx context.Context, claimed *record.Caller) (*rec
 	if is && time.Since(known.asked) < standingLifetime && known.caller.Epoch == claimed.Epoch && known.caller.Person.ProfileId == claimed.Person.ProfileId {
 		return known.caller, nil
 	}
+	// One look-up serves all of a token's calls, or a flood of them would fill the mailboxes that every login depends on.
+	caller, err, _ := s.lookingUp.Do(fmt.Sprint(claimed.Person.ProfileId, " ", claimed.Epoch), func() (any, error) {
+		return s.lookUpStanding(context.WithoutCancel(ctx), name, claimed)
+	})
+	return caller.(*record.Caller), err
+}
+
+func (s *Server) lookUpStanding(ctx context.Context, name loginName, claimed *record.Caller) (*record.Caller, error) {
 	asked := time.Now()
 	state, err := s.findLogin(ctx, name.app, name.login)
 	if err != nil {
