@@ -129,7 +129,8 @@ func TestAFloodOfTenTimesTheCapacityStallsNobodyElse(t *testing.T) {
 				}
 				return nil
 			})
-			flooded.report(t, "flood", time.Since(start), "OK", string(reason.Overloaded))
+			// A creation that was let in can outlast its caller's one attempt, and is then in doubt.
+			flooded.report(t, "flood", time.Since(start), "OK", string(reason.Overloaded), string(reason.PartitionUnavailable))
 			bystander.report(t, "another workspace", time.Since(start), "OK")
 			t.Logf("at most %d MiB of memory", peak>>20)
 			rig.Equal(t, len(flooded.waits[string(reason.Overloaded)]) > 0, true)
