@@ -2,7 +2,7 @@ package faults_test
 
 import (
 	"context"
-	"errors"
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -40,18 +40,32 @@ func TestADeposedLeaderAnswersNoRead(t *testing.T) {
 	rig.Check(t, readFromADeposedLeader(t, rig.Binary()))
 }
 
+// buildWith builds the binary with some text replaced, in files that are named from the module's root.
+func buildWith(t *testing.T, planted map[string]map[string]string) (binary string) {
+	directory, replaced := t.TempDir(), map[string]string{}
+	for name, changes := range planted {
+		original := rig.Call(filepath.Abs("../../" + name)).OK(t)
+		source := string(rig.Call(os.ReadFile(original)).OK(t))
+		for sound, faulty := range changes {
+			rig.Contains(t, source, sound)
+			source = strings.Replace(source, sound, faulty, 1)
+		}
+		replaced[original] = filepath.Join(directory, filepath.Base(name))
+		rig.Check(t, os.WriteFile(replaced[original], []byte(source), 0o600))
+	}
+	overlay, binary := filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
+	rig.Check(t, os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
+	rig.Check(t, rig.Build(binary, "-overlay", overlay))
+	return binary
+}
+
 func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 	t.Parallel()
-	directory := t.TempDir()
-	original := rig.Call(filepath.Abs("../../storage/partition/term.go")).OK(t)
-	source := string(rig.Call(os.ReadFile(original)).OK(t))
-	for sound, planted := range map[string]string{"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"} {
-		rig.Contains(t, source, sound)
-		source = strings.Replace(source, sound, planted, 1)
-	}
-	faulty, overlay, binary := filepath.Join(directory, "term.go"), filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
-	rig.Check(t, errors.Join(os.WriteFile(faulty, []byte(source), 0o600), os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": {%q: %q}}`, original, faulty), 0o600)))
-	rig.Check(t, rig.Build(binary, "-overlay", overlay))
+	binary := buildWith(t, map[string]map[string]string{
+		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"},
+		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
+		"actors/courier.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
+	})
 	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
 }
 
