@@ -6,7 +6,6 @@ import (
 	mathrand "math/rand/v2"
 	"net/http"
 	"regexp"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -72,7 +71,7 @@ func (s *side) spreadWrites(ctx context.Context, client int) error {
 	return s.createItem(ctx, client, anyOf(client))
 }
 
-// emptyMethod is the gRPC health check: Connect on the same port, with no token and no actor.
+// emptyMethod is the gRPC health check: Connect on the same port, with no token and no actor. It does look up the leaders.
 func (s *side) emptyMethod() call {
 	web := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: clients}}
 	var checks []*connect.Client[emptypb.Empty, emptypb.Empty]
@@ -86,30 +85,33 @@ func (s *side) emptyMethod() call {
 	}
 }
 
-var workloads = []struct {
-	name         string
-	clients      int
-	withBaseline bool
-	work         func(*side) call
-}{
-	{"CreateItem over 1,000 workspaces", clients, true, func(s *side) call { return s.spreadWrites }},
-	{"CreateItem in one workspace", clients, true, func(s *side) call {
+// workload is a row of the comparison.
+type workload struct {
+	name    string
+	clients int
+	// The yardsticks that it is measured beside.
+	withBaseline, withEmptyMethod bool
+	work                          func(*side) call
+}
+
+var workloads = []workload{
+	{"CreateItem over 1,000 workspaces", clients, true, false, func(s *side) call { return s.spreadWrites }},
+	{"CreateItem in one workspace", clients, true, false, func(s *side) call {
 		return func(ctx context.Context, client int) error { return s.createItem(ctx, client, shared) }
 	}},
-	{"CheckAccess over 1,000 workspaces", clients, true, func(s *side) call {
+	{"CheckAccess over 1,000 workspaces", clients, true, true, func(s *side) call {
 		return func(ctx context.Context, client int) error {
 			return checkAccess(ctx, s.clients[client], s.workspaces[anyOf(client)])
 		}
 	}},
-	{"An empty method", clients, false, (*side).emptyMethod},
-	{"CreateItem, one client", 1, true, func(s *side) call { return s.spreadWrites }},
-	{"CreateWorkspace until ready", clients, false, func(s *side) call {
+	{"CreateItem, one client", 1, true, false, func(s *side) call { return s.spreadWrites }},
+	{"CreateWorkspace until ready", clients, false, false, func(s *side) call {
 		return func(ctx context.Context, client int) error { return errorOf(createWorkspace(ctx, s.clients[client])) }
 	}},
 }
 
 func compare(b *workbench) {
-	fmt.Println("| Work | Service | Calls a second | Range | p50 | p99 | To the baseline |\n|---|---|---|---|---|---|---|")
+	fmt.Println("| Work | Service | Calls a second | Range | p50 | p99 | The first is |\n|---|---|---|---|---|---|---|")
 	var pair []*side
 	if strings.Contains(*sides, "tenantry") {
 		pair = append(pair, b.tenantrySide("Tenantry", 1))
@@ -124,32 +126,53 @@ func compare(b *workbench) {
 	fmt.Println("\nEach service holds exactly the items and events that it has acknowledged.")
 }
 
-// race takes the sides in turn, run by run, so that a slow spell of the machine falls on both.
+// entrant is what takes turns with others in a row.
+type entrant struct {
+	name  string
+	nodes []*server
+	work  call
+	results
+}
+
+func (w workload) entrants(all []*side) (entrants []*entrant) {
+	for _, s := range all {
+		if s.nodes != nil || w.withBaseline {
+			entrants = append(entrants, &entrant{name: s.name, nodes: s.nodes, work: w.work(s)})
+		}
+		if s.nodes != nil && w.withEmptyMethod {
+			entrants = append(entrants, &entrant{name: "an empty method", nodes: s.nodes, work: s.emptyMethod()})
+		}
+	}
+	return entrants
+}
+
+// measure takes the entrants in turn, run by run, so that a slow spell of the machine falls on all.
+func (b *workbench) measure(row workload, entrants []*entrant) {
+	for range *runs {
+		for _, e := range entrants {
+			b.during(time.Second, row.clients, e.work) // To warm up, and to let the last one's background work end.
+			var profiling sync.WaitGroup
+			if *profiles != "" && e.nodes != nil {
+				profiling.Go(func() { e.nodes[0].saveProfile("profile", e.name+" "+row.name) })
+			}
+			e.results = append(e.results, b.during(*runTime, row.clients, e.work))
+			profiling.Wait()
+		}
+	}
+	for i, e := range entrants {
+		if i == 0 {
+			fmt.Printf("| %s | %s | %s | |\n", row.name, e.name, e.cells())
+		} else {
+			fmt.Printf("| | %s | %s | %.2f × |\n", e.name, e.cells(), entrants[0].rate()/e.rate())
+		}
+	}
+}
+
+// race measures every row, and then checks that each side holds what it has acknowledged.
 func (b *workbench) race(all []*side) {
 	for _, row := range workloads {
-		if !regexp.MustCompile(*only).MatchString(row.name) {
-			continue
-		}
-		entrants := slices.DeleteFunc(slices.Clone(all), func(s *side) bool { return s.nodes == nil && !row.withBaseline })
-		measured := make([]results, len(entrants))
-		for range *runs {
-			for i, s := range entrants {
-				work := row.work(s)
-				b.during(time.Second, row.clients, work) // To warm up, and to let the other side's background work end.
-				var profiling sync.WaitGroup
-				if *profiles != "" && s.nodes != nil {
-					profiling.Go(func() { s.nodes[0].saveProfile("profile", s.name+" "+row.name) })
-				}
-				measured[i] = append(measured[i], b.during(*runTime, row.clients, work))
-				profiling.Wait()
-			}
-		}
-		for i, s := range entrants {
-			ratio := ""
-			if i == 0 && len(entrants) == 2 {
-				ratio = fmt.Sprintf("%.2f ×", measured[0].rate()/measured[1].rate())
-			}
-			fmt.Printf("| %s | %s | %s | %s |\n", row.name, s.name, measured[i].cells(), ratio)
+		if regexp.MustCompile(*only).MatchString(row.name) {
+			b.measure(row, row.entrants(all))
 		}
 	}
 	for _, s := range all {

@@ -22,6 +22,7 @@ func sizedOptions(path string, logger *slog.Logger) badger.Options {
 		WithMemTableSize(16 * mebibyte).
 		WithNumMemtables(4).
 		WithNumCompactors(2).
+		WithNumLevelZeroTables(2). // Once four have waited there, Badger merges them in a buffer of 256 MiB, and keeps that.
 		WithValueLogFileSize(64 * mebibyte).
 		WithDetectConflicts(false). // Every key has one writer.
 		WithMetricsEnabled(false)

@@ -2,6 +2,7 @@ package partition
 
 import (
 	"io"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -50,6 +51,28 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	}
 	if err == nil && response.Success {
 		t.note(id, request.Term, request.PrevLogEntry+uint64(len(request.Entries)))
+	}
+	return err
+}
+
+func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
+	return pastDeadConnections(func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
+}
+
+func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse) error {
+	return pastDeadConnections(func() error { return t.NetworkTransport.RequestVote(id, target, request, response) })
+}
+
+func (t *transport) TimeoutNow(id raft.ServerID, target raft.ServerAddress, request *raft.TimeoutNowRequest, response *raft.TimeoutNowResponse) error {
+	return pastDeadConnections(func() error { return t.NetworkTransport.TimeoutNow(id, target, request, response) })
+}
+
+// pastDeadConnections sends until a new connection has been tried. Followers do not talk to each other, so their pooled
+// connections die unnoticed, and Raft would lose a round of an election to each.
+func pastDeadConnections(send func() error) error {
+	err := send()
+	for tries := 0; tries < connectionsPerPeer && err != nil && !os.IsTimeout(err); tries++ {
+		err = send()
 	}
 	return err
 }

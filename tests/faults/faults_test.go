@@ -6,6 +6,7 @@ import (
 	"maps"
 	mathrand "math/rand/v2"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -17,6 +18,7 @@ import (
 
 var (
 	faultCount = flag.Int("faults", 0, "how many random faults to cause (default: each kind once)")
+	faultKind  = flag.String("kind", "", "cause only the faults whose name contains this")
 	faultSeed  = flag.Uint64("seed", 1, "the seed of the faults and the load")
 )
 
@@ -80,10 +82,14 @@ const faultsPerRound = 20
 func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 	f, random := newFleet(t, rig.Binary()), mathrand.New(mathrand.NewPCG(*faultSeed, 0))
 	probes := f.User("prober").InEachPartition(node.DefaultPartitions)
+	kinds := slices.DeleteFunc(slices.Clone(faults), func(kind fault) bool { return !strings.Contains(kind.name, *faultKind) })
+	if len(kinds) == 0 {
+		t.Fatalf("no fault is named like %q", *faultKind)
+	}
 	var schedule []fault
 	for len(schedule) < max(*faultCount, 1) {
-		for _, i := range random.Perm(len(faults)) {
-			schedule = append(schedule, faults[i])
+		for _, i := range random.Perm(len(kinds)) {
+			schedule = append(schedule, kinds[i])
 		}
 	}
 	failovers, totals := map[string][]time.Duration{}, map[outcome]int{}
@@ -112,7 +118,9 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 		}
 	}
 	t.Logf("%d faults; calls: %v", len(schedule), totals)
-	failovers["all"] = slices.Concat(slices.Collect(maps.Values(failovers))...)
+	if len(failovers) > 1 {
+		failovers["all"] = slices.Concat(slices.Collect(maps.Values(failovers))...)
+	}
 	for _, name := range slices.Sorted(maps.Keys(failovers)) {
 		times := slices.Sorted(slices.Values(failovers[name]))
 		t.Logf("failover, %s: %d times, median %.2f s, worst %.2f s", name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())

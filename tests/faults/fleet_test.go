@@ -35,7 +35,7 @@ type fleet struct {
 	token       string
 }
 
-var nodeLine = regexp.MustCompile(`Node +(\w+)`)
+var nodeLine = regexp.MustCompile(`(?m)^ +Node +(\w+)$`)
 
 func newFleet(t *testing.T, binary string) *fleet {
 	f := &fleet{t: t, binary: binary, wires: newWires(t)}
