@@ -29,7 +29,7 @@ const patience = 10 * time.Second
 
 func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	saved, damage := loadSignIn()
-	if len(c.servers) == 0 && saved != nil {
+	if c.namesServers = len(c.servers) > 0; !c.namesServers && saved != nil {
 		c.servers = saved.Servers
 	}
 	if len(c.servers) == 0 {
@@ -100,7 +100,8 @@ func (c *cli) localSystemToken() (string, error) {
 	if c.dataDir != node.DefaultDataDir {
 		directory = c.dataDir
 	}
-	if !c.asSystem && directory == node.DefaultDataDir && slices.ContainsFunc(c.servers, isElsewhere) {
+	// Only one who has named both the directory and the servers means them to go together.
+	if !c.asSystem && (directory == node.DefaultDataDir || !c.namesServers) && slices.ContainsFunc(c.servers, isElsewhere) {
 		return "", errors.New("this needs the system token of that cluster: give --token-file, or --system to send the local one there")
 	}
 	path := filepath.Join(directory, node.SystemTokenFile)

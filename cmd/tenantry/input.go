@@ -109,6 +109,14 @@ func (c *cli) confirm(format string, args ...any) error {
 	return nil
 }
 
+// confirmIfAttended is like confirm, for what a script may do without --yes.
+func (c *cli) confirmIfAttended(format string, args ...any) error {
+	if !atTerminal() {
+		return nil
+	}
+	return c.confirm(format, args...)
+}
+
 // readFile takes - for standard input.
 func readFile(path string) (string, error) {
 	if path == "-" {

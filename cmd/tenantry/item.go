@@ -102,11 +102,14 @@ func (c *cli) updateItemCommand() (command *cobra.Command) {
 func (c *cli) deleteItemCommand() (command *cobra.Command) {
 	var revision uint64
 	command = c.onItem("delete ITEM", "Delete an item; its history stays", func(workspace, item uint64) error {
+		if err := c.confirmIfAttended("Delete item %d?", item); err != nil {
+			return err
+		}
 		response, err := c.api.DeleteItem(c.ctx, &v1.DeleteItemRequest{
 			WorkspaceId: workspace, ItemId: item, ExpectedRevision: given(command.Flags(), expectedRevision, &revision),
 		})
 		return c.done(response, err, "Deleted item %d.", item)
 	})
 	addExpectedRevision(command, &revision)
-	return command
+	return c.asksFirst(command)
 }

@@ -22,8 +22,8 @@ func (c *cli) loginCommands() *cobra.Command {
 		})),
 		c.verb(nobody, "sign-in LOGIN", "Sign in, and use that login for later commands", c.signIn),
 		c.verb(user, "sign-out", "End all of your tokens, everywhere", c.signOut),
-		c.verb(user, "password [LOGIN]", "Change your password; System names a login and sets its password", c.changePassword),
-		c.verb(user, "token [LOGIN]", "Print a fresh token of yours; System names a login", c.printToken))
+		c.verb(userOrOperator, "password [LOGIN]", "Change your password; System names a login and sets its password", c.changePassword),
+		c.verb(userOrOperator, "token [LOGIN]", "Print a fresh token of yours; System names a login", c.printToken))
 }
 
 func (c *cli) createLoginCommand() *cobra.Command {

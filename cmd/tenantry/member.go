@@ -42,10 +42,13 @@ func (c *cli) memberCommands() *cobra.Command {
 			response, err := c.api.RemoveMember(c.ctx, &v1.RemoveMemberRequest{WorkspaceId: workspace, Login: args[0]})
 			return c.done(response, err, "Removed %s.", args[0])
 		})),
-		c.inWorkspace("leave", "Leave a workspace", func(workspace uint64, _ []string) error {
+		c.asksFirst(c.inWorkspace("leave", "Leave a workspace", func(workspace uint64, _ []string) error {
+			if err := c.confirmIfAttended("Leave workspace %d?", workspace); err != nil {
+				return err
+			}
 			response, err := c.api.LeaveWorkspace(c.ctx, &v1.LeaveWorkspaceRequest{WorkspaceId: workspace})
 			return c.done(response, err, "Left workspace %d.", workspace)
-		}),
+		})),
 		listing,
 		c.importCommand())
 }

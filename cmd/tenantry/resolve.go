@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/spf13/cobra"
+	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/client"
@@ -14,70 +16,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 )
-
-const workspaceUsage = "the `WORKSPACE`: its id, its name, or a path like Acme/Sales"
-
-// inWorkspace is like verb, for one that works inside the workspace named by --workspace, else the preferred one.
-func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args []string) error) *cobra.Command {
-	command := c.verb(user, usage, summary, func(args []string) error {
-		workspace, err := c.resolve(c.workspace)
-		if err == nil {
-			workspace, err = c.orPreferred(workspace)
-		}
-		if err != nil {
-			return err
-		}
-		return run(workspace, args)
-	})
-	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+" (default: the preferred one)")
-	fromEnvironment(command.Flags(), "workspace")
-	command.PreRunE = refuseEmptyWorkspace
-	return command
-}
-
-// refuseEmptyWorkspace keeps an unset shell variable from meaning the preferred workspace.
-func refuseEmptyWorkspace(command *cobra.Command, _ []string) error {
-	if flag := command.Flags().Lookup("workspace"); flag.Changed && strings.TrimSpace(flag.Value.String()) == "" {
-		return usagef("WORKSPACE is empty")
-	}
-	return nil
-}
-
-func (c *cli) orPreferred(workspace uint64) (uint64, error) {
-	if workspace == 0 && !c.isSystem() {
-		preferred, err := c.api.GetPreferredWorkspace(c.ctx, &v1.GetPreferredWorkspaceRequest{})
-		if workspace = preferred.GetWorkspaceId(); err != nil {
-			return 0, err
-		}
-	}
-	if workspace == 0 {
-		return 0, reason.NoWorkspaceSelected.Errorf("no workspace is selected")
-	}
-	return workspace, nil
-}
-
-// onWorkspace is like verb, for one whose only argument is a workspace. --workspace may stand for it, but no default does.
-func (c *cli) onWorkspace(who role, usage, summary string, run func(workspace uint64) error) *cobra.Command {
-	command := c.verb(who, usage, summary, func([]string) error {
-		workspace, err := c.resolve(c.workspace)
-		if err != nil {
-			return err
-		}
-		return run(workspace)
-	})
-	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+", in place of the argument")
-	command.Args = func(command *cobra.Command, args []string) error {
-		if command.Flags().Changed("workspace") {
-			args = append([]string{c.workspace}, args...)
-		}
-		if err := argumentsOf(usage)(command, args); err != nil || len(args) == 0 {
-			return err
-		}
-		return command.Flags().Set("workspace", args[0])
-	}
-	command.PreRunE = refuseEmptyWorkspace
-	return command
-}
 
 // resolve finds the workspace that a person means. A number is an id, unless only a name fits it.
 func (c *cli) resolve(reference string) (uint64, error) {
@@ -91,10 +29,12 @@ func (c *cli) resolve(reference string) (uint64, error) {
 			return number, nil
 		}
 	}
-	found, err := c.resolvePath(reference)
+	found, err := c.readingsOf(reference)
 	switch {
-	case found != 0:
-		return found, nil
+	case len(found) == 1:
+		return found[0], nil
+	case len(found) > 1:
+		return 0, fmt.Errorf("%q fits %d workspaces: use one of the ids %v", reference, len(found), found)
 	case isNumber:
 		return number, nil
 	case err != nil:
@@ -105,68 +45,79 @@ func (c *cli) resolve(reference string) (uint64, error) {
 	return 0, reason.WorkspaceNotFound.Errorf("you have no workspace named %q: see 'tenantry workspace list --all'", reference)
 }
 
-// resolvePath tries the whole as a name first, since a name may hold slashes. It returns 0 if nothing fits.
-func (c *cli) resolvePath(path string) (uint64, error) {
-	if found, err := c.resolveName(path); found != 0 || err != nil {
-		return found, err
-	}
-	for cut := strings.LastIndex(path, "/"); cut > 0; cut = strings.LastIndex(path[:cut], "/") {
-		parent, err := c.resolvePath(path[:cut])
+// readingsOf returns every workspace that a path can mean. None outranks another: a name may hold slashes,
+// and anybody can make a login a member of a workspace with a name of their choosing.
+func (c *cli) readingsOf(path string) ([]uint64, error) {
+	parts := strings.Split(path, "/")
+	upTo := make([][]uint64, len(parts)+1) // What the first so many parts can mean.
+	var closed error
+	for end := 1; end <= len(parts); end++ {
+		found, err := c.named(strings.Join(parts[:end], "/"))
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
-		if parent != 0 {
-			return c.resolveChild(c.api, parent, path[cut+1:])
+		for start := 1; start < end; start++ {
+			for _, parent := range upTo[start] {
+				child, err := c.childOf(c.api, parent, strings.Join(parts[start:end], "/"))
+				if unless(err, reason.WorkspaceNotActive, reason.LevelTooLow) != nil {
+					return nil, err
+				}
+				found, closed = append(found, child), cmp.Or(closed, err)
+			}
 		}
+		slices.Sort(found)
+		upTo[end] = slices.DeleteFunc(slices.Compact(found), func(id uint64) bool { return id == 0 })
 	}
-	return 0, nil
+	return upTo[len(parts)], closed
 }
 
-func (c *cli) resolveName(name string) (uint64, error) {
-	if !c.isSystem() {
-		return c.resolveOwn(c.api, name)
+// named returns what a name can mean at the start of a path, with 0 for each place that does not have it.
+func (c *cli) named(name string) (found []uint64, err error) {
+	switch {
+	case name == "": // GetLogin would take it for the caller's own.
+		return nil, nil
+	case !c.isSystem():
+		found, err = c.ownNamed(c.api, name)
+	case c.saved != nil: // An operator at a laptop is usually signed in too, and means a workspace of their own.
+		found, err = c.ownNamed(c.saved.resume(c.anonymous), name)
+		err = unless(err, reason.TokenInvalid)
 	}
-	// An operator at a laptop is usually signed in too, and means a workspace of their own.
-	if c.saved != nil {
-		found, err := c.resolveOwn(c.saved.resume(c.anonymous), name)
-		if found != 0 || (err != nil && !errors.Is(err, reason.TokenInvalid)) {
-			return found, err
-		}
+	if err != nil {
+		return nil, err
 	}
-	return c.resolveProfile(c.api, name)
+	login, err := c.api.GetLogin(c.ctx, &v1.GetLoginRequest{App: c.app, Login: name})
+	return append(found, login.GetLogin().GetWorkspaceId()), unless(err, reason.LoginNotFound, reason.InvalidField, reason.SystemOnly)
 }
 
-func (c *cli) resolveOwn(as *client.Client, name string) (uint64, error) {
-	var matches []string
-	var found uint64
-	for joined, err := range as.Joined(c.ctx, &v1.ListJoinedWorkspacesRequest{IncludeInactive: true, PageSize: rules.MaxPageSize}) {
-		if err != nil {
-			return 0, err
-		}
+func (c *cli) ownNamed(as *client.Client, name string) (found []uint64, err error) {
+	err = each(as.Joined(c.ctx, &v1.ListJoinedWorkspacesRequest{IncludeInactive: true, PageSize: rules.MaxPageSize}), func(joined *v1.JoinedWorkspace) {
 		if rules.Fold(joined.Name) == rules.Fold(strings.TrimSpace(name)) {
-			found, matches = joined.WorkspaceId, append(matches, id(joined.WorkspaceId))
+			found = append(found, joined.WorkspaceId)
 		}
+	})
+	if err != nil {
+		return nil, err
 	}
-	switch len(matches) {
-	case 0: // A failed workspace is in no JoinedWorkspace record.
-		if found, err := c.resolveChild(as, 0, name); found != 0 || err != nil {
-			return found, err
-		}
-		return c.resolveProfile(as, name)
-	case 1:
-		return found, nil
-	}
-	return 0, fmt.Errorf("%d of your workspaces are named %q: use one of the ids %s", len(matches), name, strings.Join(matches, ", "))
+	child, err := c.childOf(as, 0, name) // A failed workspace is in no JoinedWorkspace record.
+	return append(found, child), err
 }
 
-func (c *cli) resolveChild(as *client.Client, parent uint64, name string) (uint64, error) {
-	found, err := as.GetChildWorkspace(c.ctx, &v1.GetChildWorkspaceRequest{ParentId: parent, Name: name, Wait: true})
+// A name whose workspace is still being created is given this long.
+const creationPatience = 3 * time.Second
+
+// childOf returns 0 if there is none.
+func (c *cli) childOf(as *client.Client, parent uint64, name string) (uint64, error) {
+	request := &v1.GetChildWorkspaceRequest{ParentId: parent, Name: name}
+	found, err := as.GetChildWorkspace(c.ctx, request)
+	if child := found.GetChild(); child != nil && child.WorkspaceId == 0 {
+		ctx, cancel := context.WithTimeout(c.ctx, creationPatience)
+		defer cancel()
+		request.Wait = true
+		if found, err = as.GetChildWorkspace(ctx, request); errors.Is(err, context.DeadlineExceeded) {
+			return 0, fmt.Errorf("%q is still being created: 'tenantry actor inspect %d' shows what its parent has yet to send", name, child.ParentId)
+		}
+	}
 	return found.GetChild().GetWorkspaceId(), unless(err, reason.WorkspaceNotFound, reason.InvalidField)
-}
-
-func (c *cli) resolveProfile(as *client.Client, login string) (uint64, error) {
-	found, err := as.GetLogin(c.ctx, &v1.GetLoginRequest{App: c.app, Login: login})
-	return found.GetLogin().GetWorkspaceId(), unless(err, reason.LoginNotFound, reason.InvalidField, reason.SystemOnly)
 }
 
 // unless returns err, unless it has one of the reasons.

@@ -18,6 +18,8 @@ type cli struct {
 	ctx context.Context
 	// started is set once the command line has been understood.
 	started bool
+	// namesServers is false if they are the default, or those of the saved sign-in.
+	namesServers bool
 
 	servers   []string
 	token     string
@@ -85,19 +87,22 @@ const (
 	user     role = iota // The saved sign-in.
 	operator             // The local data directory's system token.
 	nobody
+	userOrOperator // The operator if there is an argument, which names a login.
 )
 
 // verb returns a command that runs once it is connected. Its usage names its arguments, optional ones in brackets.
 func (c *cli) verb(who role, usage, summary string, run func(args []string) error) *cobra.Command {
 	command := &cobra.Command{Use: usage, Short: summary, Args: argumentsOf(usage)}
 	command.RunE = func(command *cobra.Command, args []string) error {
-		c.started = true
+		if c.started = true; who == userOrOperator && len(args) > 0 {
+			who = operator
+		}
 		if err := c.connect(who, command.Flags()); err != nil {
 			return err
 		}
 		return run(args)
 	}
-	if who == operator {
+	if who == operator || who == userOrOperator {
 		command.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` whose system token is used")
 		fromEnvironment(command.Flags(), "data")
 	}

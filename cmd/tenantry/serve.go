@@ -56,14 +56,15 @@ func (c *cli) serveCommand() *cobra.Command {
 
 func (c *cli) serve(config node.Config) error {
 	go paceCollector(c.ctx)
+	slow := time.AfterFunc(time.Minute, func() { note("Still catching up with the cluster's data.") })
 	running, err := node.Start(c.ctx, config)
-	if err != nil {
+	if slow.Stop(); err != nil {
 		if c.ctx.Err() != nil {
 			return nil //nolint:nilerr // Asked to stop while starting.
 		}
 		return err
 	}
-	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes.") })
+	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes, and catching up with them.") })
 	err = running.AwaitReady(c.ctx)
 	if waiting.Stop(); err == nil {
 		welcome(running, config)

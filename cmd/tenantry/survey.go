@@ -92,8 +92,6 @@ func (s *survey) objection(wanted memberfile.Row, exists bool) string {
 		return fmt.Sprintf("there is no login %q, and a zone takes no invites", wanted.Login)
 	case len(groups)+len(member.GetGroups()) > fields.MaxGroups:
 		return fmt.Sprintf("a member can be in at most %d groups", fields.MaxGroups)
-	case isGuest && slices.ContainsFunc(groups, fields.IsAdministrators):
-		return "a guest cannot be in Administrators"
 	case !isGuest && offered > s.held:
 		return fmt.Sprintf("it would give level %d, and you have only %d", offered, s.held)
 	}
@@ -103,23 +101,18 @@ func (s *survey) objection(wanted memberfile.Row, exists bool) string {
 // plan never changes a member's role, so that running an old file again undoes nothing that was decided since.
 func (s *survey) plan(wanted memberfile.Row, exists bool) *step {
 	next := &step{Row: wanted.Line, Login: wanted.Login, Action: invite, wanted: wanted}
-	role := wanted.Role
-	if slices.ContainsFunc(wanted.Groups, fields.IsAdministrators) && role != v1.Role_ROLE_ROOT {
-		role = v1.Role_ROLE_ADMIN
-	}
 	switch member, pending := s.members[wanted.Login], s.invites[wanted.Login]; {
 	case member != nil:
 		next.Action, next.Note = unchanged, "already a member"
 		if len(missing(wanted.Groups, member.Groups)) > 0 {
 			next.Action = regroup
 		}
-		if member.Role != role || !proto.Equal(member.ExpiresAt, wanted.Expires) {
+		if member.Role != wanted.Role || !proto.Equal(member.ExpiresAt, wanted.Expires) {
 			next.Note += strings.TrimSpace(", and stays "+word(member.Role)+" "+moment(member.ExpiresAt)) + ": use 'member update' to change that"
 		}
 	case exists:
 		next.Action = add
-	case pending.GetRole() == role && proto.Equal(pending.GuestExpiresAt, wanted.Expires) &&
-		len(missing(wanted.Groups, append(pending.Groups, fields.Administrators))) == 0:
+	case pending.GetRole() == wanted.Role && proto.Equal(pending.GuestExpiresAt, wanted.Expires) && len(missing(wanted.Groups, pending.Groups)) == 0:
 		next.Action, next.Note = unchanged, "already invited"
 	}
 	return next

@@ -45,10 +45,12 @@ func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string 
 }
 
 func (c *cli) workspaceCommands() *cobra.Command {
+	show := c.onWorkspace(user, "show [WORKSPACE]", "Show a workspace and its data document; by default the preferred one", c.showWorkspace)
+	fromEnvironment(show.Flags(), "workspace")
 	return c.noun("workspace", "Create workspaces, and take them through their life",
 		c.createWorkspaceCommand(),
 		c.listWorkspacesCommand(),
-		c.onWorkspace(user, "show [WORKSPACE]", "Show a workspace and its data document; by default the preferred one", c.showWorkspace),
+		show,
 		c.treeCommand(),
 		c.useCommand(),
 		c.updateWorkspaceCommand(),

@@ -27,10 +27,8 @@ func (c *cli) plugCommand() *cobra.Command {
 
 func (c *cli) unplugCommand() *cobra.Command {
 	return c.asksFirst(c.onWorkspace(user, "unplug WORKSPACE", "Make a workspace a zone: its ACL and Administrators are dropped", func(workspace uint64) error {
-		if atTerminal() {
-			if err := c.confirm("Drop the ACL and the Administrators of workspace %d?", workspace); err != nil {
-				return err
-			}
+		if err := c.confirmIfAttended("Drop the ACL and the Administrators of workspace %d?", workspace); err != nil {
+			return err
 		}
 		return c.showStatus(c.api.UnplugWorkspace(c.ctx, &v1.UnplugWorkspaceRequest{WorkspaceId: workspace}))
 	}))

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -38,6 +39,7 @@ func TestScripts(t *testing.T) {
 				Files: []string{script},
 				Setup: func(env *testscript.Env) error {
 					env.Vars = append(env.Vars, environment(env.WorkDir, process)...)
+					env.Setenv("ELSEWHERE", strings.Replace(process.API, "127.0.0.1", "0.0.0.0", 1)) // The same node, by an address that is not loopback's.
 					return nil
 				},
 				Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "capture": capture},

@@ -20,9 +20,10 @@ import (
 // Row is one member.
 type Row struct {
 	// Line is where the row starts in the file, from 1.
-	Line   int
-	Login  string
-	Role   v1.Role
+	Line  int
+	Login string
+	Role  v1.Role
+	// Groups never has Administrators, since that is a role.
 	Groups []string
 	// Expires is nil for all but a guest.
 	Expires *timestamppb.Timestamp
@@ -117,5 +118,9 @@ func (t *table) read(line line, now time.Time) (row Row, causes []string) {
 	case expires != "" && badRole == nil:
 		complain(errors.New("only a guest expires: empty the column expires, or make the role guest"))
 	}
+	if row.Role == v1.Role_ROLE_READ && slices.ContainsFunc(row.Groups, fields.IsAdministrators) {
+		row.Role = v1.Role_ROLE_ADMIN
+	}
+	row.Groups = slices.DeleteFunc(row.Groups, fields.IsAdministrators)
 	return row, causes
 }

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+const workspaceUsage = "the `WORKSPACE`: its id, its name, or a path like Acme/Sales"
+
+// inWorkspace is like verb, for one that works inside the workspace named by --workspace, else the preferred one.
+func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args []string) error) *cobra.Command {
+	command := c.verb(user, usage, summary, func(args []string) error {
+		workspace, err := c.resolve(c.workspace)
+		if err == nil {
+			workspace, err = c.orPreferred(workspace)
+		}
+		if err != nil {
+			return err
+		}
+		return run(workspace, args)
+	})
+	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+" (default: the preferred one)")
+	fromEnvironment(command.Flags(), "workspace")
+	command.PreRunE = refuseEmptyWorkspace
+	return command
+}
+
+// refuseEmptyWorkspace keeps an unset shell variable from meaning the preferred workspace.
+func refuseEmptyWorkspace(command *cobra.Command, _ []string) error {
+	if flag := command.Flags().Lookup("workspace"); flag.Changed && strings.TrimSpace(flag.Value.String()) == "" {
+		return usagef("WORKSPACE is empty")
+	}
+	return nil
+}
+
+func (c *cli) orPreferred(workspace uint64) (uint64, error) {
+	if workspace == 0 && !c.isSystem() {
+		preferred, err := c.api.GetPreferredWorkspace(c.ctx, &v1.GetPreferredWorkspaceRequest{})
+		if workspace = preferred.GetWorkspaceId(); err != nil {
+			return 0, err
+		}
+	}
+	if workspace == 0 {
+		return 0, reason.NoWorkspaceSelected.Errorf("no workspace is selected")
+	}
+	return workspace, nil
+}
+
+// onWorkspace is like verb, for one whose only argument is a workspace. --workspace may stand for it, but no default does.
+func (c *cli) onWorkspace(who role, usage, summary string, run func(workspace uint64) error) *cobra.Command {
+	command := c.verb(who, usage, summary, func([]string) error {
+		workspace, err := c.resolve(c.workspace)
+		if err != nil {
+			return err
+		}
+		return run(workspace)
+	})
+	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+", in place of the argument")
+	command.Args = func(command *cobra.Command, args []string) error {
+		if command.Flags().Changed("workspace") {
+			args = append([]string{c.workspace}, args...)
+		}
+		if err := argumentsOf(usage)(command, args); err != nil || len(args) == 0 {
+			return err
+		}
+		return command.Flags().Set("workspace", args[0])
+	}
+	command.PreRunE = refuseEmptyWorkspace
+	return command
+}
