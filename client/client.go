@@ -31,7 +31,7 @@ type Config struct {
 	// Token is a login's token or the system token. It is sent as it is; see [Client.Session] for one that is renewed.
 	Token string
 	// Patience is how long a call is retried after its first failure. A negative one means no retries.
-	// A call with Wait set waits for its flow for as long as its context allows.
+	// A call with Wait set waits for its flow for as long as its context allows and a server answers.
 	Patience time.Duration
 	// HTTPClient, if set, makes the requests; for a private certificate authority, say.
 	HTTPClient *http.Client

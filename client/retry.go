@@ -49,15 +49,20 @@ func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) conne
 	}
 }
 
-// timeoutOf returns how long an attempt may take. Some calls take as long as the cluster is large.
-func timeoutOf(request connect.AnyRequest) time.Duration {
+// bound returns the context of one attempt. Some calls take as long as the cluster is large, and go on while their server lives.
+func (c *Client) bound(ctx context.Context, request connect.AnyRequest) (context.Context, *attempt, context.CancelFunc) {
+	ctx, try := c.servers.begin(ctx)
 	switch request.Spec().Procedure {
-	case tenantryv1connect.AdminServiceVerifyProcedure:
-		return 24 * time.Hour
-	case tenantryv1connect.AdminServiceRemoveNodeProcedure:
-		return 2 * time.Minute
+	case tenantryv1connect.AdminServiceVerifyProcedure, tenantryv1connect.AdminServiceRemoveNodeProcedure:
+		ctx, cancel := context.WithCancel(ctx)
+		go func() {
+			defer cancel()
+			c.servers.awaitSilence(ctx, try)
+		}()
+		return ctx, try, cancel
 	}
-	return attemptTimeout
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	return ctx, try, cancel
 }
 
 func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
@@ -74,17 +79,16 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 		}
 		waiting, canWait := request.Any().(interface{ GetWait() bool })
 		for retries := (retries{client: c}); ; {
-			bounded, cancel := context.WithTimeout(ctx, timeoutOf(request))
-			tryCtx, try := c.servers.begin(bounded)
-			response, err := send(tryCtx, request)
+			bounded, try, cancel := c.bound(ctx, request)
+			response, err := send(bounded, request)
 			timedOut := hasEnded(bounded)
 			cancel()
 			switch {
 			case err == nil:
 				return response, nil
-			case timedOut && canWait && waiting.GetWait() && !hasEnded(ctx):
+			case timedOut && canWait && waiting.GetWait() && !hasEnded(ctx) && c.servers.isAlive(ctx, try.turn+1):
 				retries.doubt = reason.PartitionUnavailable.Errorf("the flow may have begun: retry with the same idempotency key to wait on")
-				c.servers.passOver(try) // The key makes the next attempt wait on.
+				c.servers.passOver(try) // The key makes the next server wait on.
 				continue
 			case timedOut:
 				try.broke.Store(true)

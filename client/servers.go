@@ -19,6 +19,7 @@ const (
 	// anyServer is the base URL that Connect sees. Each request is pointed at a real server as it leaves.
 	anyServer       = "http://tenantry.invalid"
 	dialTimeout     = 3 * time.Second
+	probeTimeout    = 3 * time.Second
 	idleConnections = 256
 	smallBody       = 4 << 10
 )
@@ -85,6 +86,26 @@ func (s *servers) of(try *attempt) *url.URL { return s.urls[try.turn%uint64(len(
 
 // passOver moves on to the next server, once, however many calls have seen this one fail.
 func (s *servers) passOver(try *attempt) { s.turn.CompareAndSwap(try.turn, try.turn+1) }
+
+// isAlive reports whether the server of a turn answers at all.
+func (s *servers) isAlive(ctx context.Context, turn uint64) bool {
+	ctx, cancel := context.WithTimeout(context.WithValue(ctx, attemptKey{}, &attempt{turn: turn}), probeTimeout)
+	defer cancel()
+	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, anyServer+"/healthz", nil) // It fails only for a bad URL.
+	response, err := s.Do(request)
+	return err == nil && response.Body.Close() == nil && response.StatusCode < http.StatusInternalServerError
+}
+
+// awaitSilence returns when an attempt's server has stopped answering, or the context has ended.
+func (s *servers) awaitSilence(ctx context.Context, try *attempt) {
+	for alive := true; alive; alive = s.isAlive(ctx, try.turn) {
+		select {
+		case <-time.After(probeTimeout):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
 
 func (s *servers) Do(request *http.Request) (*http.Response, error) {
 	try, begun := request.Context().Value(attemptKey{}).(*attempt)

@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"errors"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -53,6 +54,29 @@ func TestTheSDKPassesOverAServerThatIsDown(t *testing.T) {
 	_, err := rig.Connect(t, n.SystemToken(), nowhere).System.GetApp(t.Context(), &v1.GetAppRequest{})
 	rig.Equal(t, errors.Is(err, client.ErrUnreachable), true)
 	rig.Contains(t, err.Error(), nowhere)
+}
+
+// frozenServer returns an address at which connections are taken and nothing is ever answered.
+func frozenServer(t *testing.T) string {
+	listener := rig.Call(net.Listen("tcp", "127.0.0.1:0")).OK(t)
+	t.Cleanup(func() { _ = listener.Close() })
+	return listener.Addr().String()
+}
+
+func TestCallsThatMayTakeLongDoNotStayWithAFrozenServer(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	alone, withAnother := rig.Connect(t, n.SystemToken(), frozenServer(t)).System, rig.Connect(t, n.SystemToken(), frozenServer(t), n.URL()).System
+	errs := rig.Together(2, func(i int) (err error) {
+		if i == 0 {
+			_, err = alone.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "ann", Wait: true})
+		} else {
+			_, err = withAnother.Verify(t.Context(), &v1.VerifyRequest{})
+		}
+		return err
+	})
+	rig.Equal(t, errors.Is(errs[0], client.ErrUnreachable), true)
+	rig.Check(t, errs[1])
 }
 
 func TestASessionRenewsItsToken(t *testing.T) {
