@@ -57,7 +57,7 @@ func (h *Hold) Release() error {
 	return <-confirmed
 }
 
-// IsSealed reports whether a record is of use only with the cluster key: a stored answer, or a mail.
-func IsSealed(stored *record.Write) bool {
-	return stored.Key[0] == storage.ExpiringSpace || rules.IsMailLane(rules.WorkspaceID(partition.MessageIn(stored).GetReceiver()))
+// IsMail reports whether a record is a mail in the outbox.
+func IsMail(stored *record.Write) bool {
+	return rules.IsMailLane(rules.WorkspaceID(partition.MessageIn(stored).GetReceiver()))
 }

@@ -43,6 +43,9 @@ func (n *Node) loadIdentity(ctx context.Context, data *storage.Directory) (*reco
 	if known && !bytes.Equal(n.identity.KeyCheck, n.keys.Check()) {
 		return nil, fmt.Errorf("%s is not the cluster key that this data directory was written with: use that key, or an empty directory to join another cluster", source)
 	}
+	if !known && n.config.Join != "" && data.IsFull() {
+		return nil, fmt.Errorf("the disk of %s is nearly full, and would stop the cluster's writes: make room before joining", data.Path)
+	}
 	var view *record.View
 	if known {
 		view, err = n.resume(data)

@@ -14,6 +14,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/node/internal/keyring"
+	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -42,6 +43,7 @@ func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
 	}{
 		"a newer format":     {func(t *testing.T, n *rig.Node) { write(t, n, "format", "99\n") }, "run a newer tenantry"},
 		"somebody's folder":  {func(t *testing.T, n *rig.Node) { write(t, n, "thesis.tex", "") }, "not a data directory"},
+		"a broken restore":   {func(t *testing.T, n *rig.Node) { write(t, n, storage.Draft, "") }, "restore again"},
 		"a directory in use": {func(t *testing.T, n *rig.Node) { n.Config.DataDir = rig.Start(t).Config.DataDir }, "in use by another node"},
 		"the API port":       {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.Listen, 0) }, "the port is in use"},
 		"the actors' port":   {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.ClusterListen, 0) }, "the port is in use"},

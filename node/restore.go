@@ -38,7 +38,7 @@ func Restore(ctx context.Context, source io.Reader, dataDir string) (_ Restored,
 	if err != nil {
 		return Restored{}, err
 	}
-	draft := filepath.Join(dataDir, ".restoring")
+	draft := filepath.Join(dataDir, storage.Draft)
 	if err := os.Mkdir(draft, 0o700); err != nil {
 		undo()
 		return Restored{}, err

@@ -29,6 +29,9 @@ const (
 	lockFile   = "lock"
 )
 
+// Draft is the folder of a data directory in which a restore works.
+const Draft = ".restoring"
+
 // Directory is an open data directory. No other process can open it until it is closed.
 type Directory struct {
 	Path  string
@@ -98,7 +101,10 @@ func checkUnused(path string) error {
 	}
 	harmless := []string{lockFile, "lost+found", "cluster.key"}
 	for _, entry := range entries {
-		if name := entry.Name(); !strings.HasPrefix(name, ".") && !slices.Contains(harmless, name) {
+		switch name := entry.Name(); {
+		case name == Draft:
+			return fmt.Errorf("a restore into %s has not ended: let it end, or empty the directory and restore again", path)
+		case !strings.HasPrefix(name, ".") && !slices.Contains(harmless, name):
 			return fmt.Errorf("%s holds other files (%q) and is not a data directory: choose an empty or new one", path, name)
 		}
 	}

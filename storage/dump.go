@@ -32,12 +32,16 @@ func (k Keyspace) Pin() *Pinned { return &Pinned{k, k.db.NewTransaction(false)} 
 // Release lets the database forget the moment.
 func (p *Pinned) Release() { p.txn.Discard() }
 
-// Visit gives visit the records in key order, a bounded number at a time. A later call may give fewer, since records expire.
-func (p *Pinned) Visit(visit func([]*record.Write) error) error {
+// VisitLasting gives visit the records in key order, a bounded number at a time. It does not even read those that expire.
+func (p *Pinned) VisitLasting(visit func([]*record.Write) error) error {
+	return p.visitFrom([]byte{ExpiringSpace + 1}, visit)
+}
+
+func (p *Pinned) visitFrom(first []byte, visit func([]*record.Write) error) error {
 	iterator := p.txn.NewIterator(badger.IteratorOptions{Prefix: p.space.fullKey(nil)})
 	defer iterator.Close()
 	records := bundler{visit: visit}
-	for iterator.Rewind(); iterator.Valid(); iterator.Next() {
+	for iterator.Seek(p.space.fullKey(first)); iterator.Valid(); iterator.Next() {
 		item := iterator.Item()
 		value, err := item.ValueCopy(nil)
 		if err == nil {
@@ -69,10 +73,10 @@ func (b *bundler) flush() error {
 	return b.visit(writes)
 }
 
-// WriteTo writes a dump.
+// WriteTo writes a dump. A later one may be shorter, since records expire.
 func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
 	buffered := bufio.NewWriterSize(destination, 64<<10)
-	err = p.Visit(func(writes []*record.Write) error {
+	err = p.visitFrom(nil, func(writes []*record.Write) error {
 		for _, write := range writes {
 			count, err := protodelim.MarshalTo(buffered, write)
 			if written += int64(count); err != nil {

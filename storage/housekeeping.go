@@ -9,6 +9,7 @@ import (
 )
 
 // ExpiringSpace is the first byte of the keys of records that expire, so that they can be swept without reading the rest.
+// No other key of a partition sorts before them.
 const ExpiringSpace = 'a'
 
 // Housekeeping says how a directory looks after its disk. The zero value is not valid; start from [DefaultHousekeeping].

@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/internal/schema"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -14,9 +16,14 @@ import (
 // A template is applied in one commit, so it holds no more than this many groups and items.
 const maxTemplateEntries = 1000
 
+const maxAppBytes = 1 << 20
+
 func definition(a *v1.App) error {
 	if a == nil {
 		return Field("app").Invalid("is required")
+	}
+	if size := proto.Size(a); size > maxAppBytes { // JSON data can take several times as much in protobuf.
+		return reason.TooLarge.Errorf("app takes %d bytes as it is stored, and the limit is 1 MiB", size)
 	}
 	a.SignUp = cmp.Or(a.SignUp, v1.SignUp_SIGN_UP_OPEN)
 	a.WorkspaceCreation = cmp.Or(a.WorkspaceCreation, v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE)

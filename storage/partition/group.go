@@ -48,6 +48,8 @@ type Config struct {
 	// Lead is called when this node starts to lead and has applied every earlier entry.
 	// Nothing of the term commits before it returns.
 	Lead func(*Term) error
+	// IsFull reports whether a node's disk is nearly full. It is not called for a group of one.
+	IsFull func(NodeID) bool
 	// Fail is called if the replica can no longer apply its log.
 	Fail func(error)
 }

@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"errors"
 	"io"
 	"os"
 	"slices"
@@ -44,6 +45,10 @@ func newTransport(group *Group, logger hclog.Logger) *transport {
 // during which a node that is back could not help to make a majority.
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
 	isHeartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	if len(request.Entries) > 0 && t.isSpared(id) {
+		t.awaitRoom(id, request.Term)
+		return errSpared
+	}
 	err := t.NetworkTransport.AppendEntries(id, target, request, response)
 	for err != nil && !isHeartbeat && t.isWanted(id, request.Term) {
 		time.Sleep(resendPause)
@@ -94,8 +99,22 @@ func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress,
 		for _, down := t.heartbeat(id, request.Term); down != nil && t.isWanted(id, request.Term); _, down = t.heartbeat(id, request.Term) {
 			time.Sleep(resendPause)
 		}
+		t.awaitRoom(id, request.Term)
 	}
 	return err
+}
+
+var errSpared = errors.New("the replica's disk was nearly full")
+
+// isSpared reports whether a replica is sent nothing for now: one with no vote and no room must not stop the others' writes.
+func (t *transport) isSpared(id raft.ServerID) bool {
+	return t.group.config.IsFull(ReplicaID(id).Node()) && t.group.running.Load() != nil && !slices.Contains(t.group.otherVoters(), ReplicaID(id))
+}
+
+func (t *transport) awaitRoom(id raft.ServerID, term uint64) {
+	for t.isSpared(id) && t.isWanted(id, term) {
+		time.Sleep(resendPause)
+	}
 }
 
 func (t *transport) note(id raft.ServerID, term, matched uint64) {

@@ -165,3 +165,11 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 	}
 	rig.Equal(t, len(ann.ItemNames(ann.Profile)), accepted)
 }
+
+func TestAnAppIsRefusedThatIsSmallAsJSONAndHugeAsItIsStored(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	items := strings.Repeat(`, {"name": "Numbers", "data": {"n": [1`+strings.Repeat(",1", 30_000)+`]}}`, 4)
+	app := `{"app": {"name": "big", "kinds": [{"name": "big.Kind", "templates": [{"name": "all", "items": [` + items[1:] + `]}]}]}}`
+	rig.Equal(t, send(t, n.URL()+"/tenantry.v1.AdminService/PutApp", app, "Authorization", "Bearer "+n.SystemToken()).reason, reason.TooLarge)
+}

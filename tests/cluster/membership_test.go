@@ -144,6 +144,36 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 	rig.Call(ghost.TryStart()).Fails(t, "removed from its cluster")
 }
 
+func TestNoNodeIsRemovedWhileAPartitionHasLostItsMajority(t *testing.T) {
+	t.Parallel()
+	nodes := rig.Start(t).Grow(5)
+	groups := nodes[0].Status().Partitions
+	// Two voters of a partition, without whom the roster keeps its majority.
+	var lost []string
+	for _, group := range groups[1:] {
+		if i := slices.IndexFunc(group.Voters, func(voter string) bool { return !slices.Contains(groups[0].Voters, voter) }); i >= 0 {
+			lost = []string{group.Voters[i], group.Voters[(i+1)%3]}
+		}
+	}
+	nodes = slices.DeleteFunc(nodes, func(n *rig.Node) bool { return slices.Contains(lost, n.ID()) && n.Crash() != nil })
+	for _, n := range nodes {
+		rig.Eventually(t, "it has not heard from them for a while", func() bool {
+			return !slices.ContainsFunc(n.Status().Nodes, func(other *v1.NodeStatus) bool { return other.Healthy && slices.Contains(lost, other.Id) })
+		})
+	}
+	remove(t, nodes[0], lost[0]).Refused(t, reason.MajorityNeeded, "has lost its majority")
+}
+
+func TestAJoiningNodeIsReadyOnlyOnceItHoldsItsCopies(t *testing.T) {
+	t.Parallel()
+	first := startSmall(t)
+	settleIn(t, first)
+	second := first.Joiner().Start()
+	for _, group := range first.Status().Partitions {
+		rig.Equal(t, rig.Map(group.Replicas, (*v1.ReplicaStatus).GetNode), []string{first.ID(), second.ID()})
+	}
+}
+
 func TestAMinorityAnswersNothingAndNodesReturnOnNewAddresses(t *testing.T) {
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
@@ -181,6 +211,7 @@ func TestAJoinIsRefusedWithItsCause(t *testing.T) {
 		"belongs to another cluster": func(n *rig.Node) { n.Config.DataDir = twin.Config.DataDir },
 		"run the same version":       func(n *rig.Node) { n.Tuning.Protocol++ },
 		"created with 3 partitions":  func(n *rig.Node) { n.Config.Partitions = 4 },
+		"nearly full":                func(n *rig.Node) { n.Config.MinFreeDisk = 1 << 60 },
 		"every interface":            func(n *rig.Node) { n.Config.ClusterAdvertise = "0.0.0.0:7421" },
 	} {
 		joiner := first.Joiner()

@@ -8,25 +8,68 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-func TestAFullDiskOfAnyReplicaRefusesWritesUntilThereIsRoom(t *testing.T) {
+// fillable returns what makes the disk of a node, and of none that joins it, look full.
+func fillable(n *rig.Node) *atomic.Bool {
+	full, own := new(atomic.Bool), n.Config.DataDir
+	n.Tuning.Housekeeping.Measure = func(path string) (uint64, uint64, error) {
+		if full.Load() && path == own {
+			return node.DefaultMinFreeDisk - 1, 0, nil
+		}
+		return 2 * node.DefaultMinFreeDisk, 0, nil
+	}
+	return full
+}
+
+func TestASecondNodeWithAFullDiskFallsBehindAndStopsNoWrite(t *testing.T) {
+	t.Parallel()
+	first := rig.Prepare(t)
+	first.Config.Partitions = 1
+	ann, second := first.Start().User("ann"), first.Joiner()
+	full := fillable(second)
+	second.Start()
+	lag := func() uint64 { return first.Status().Partitions[1].Replicas[1].Lag }
+	full.Store(true)
+	rig.Eventually(t, "the second node is left behind", func() bool {
+		ann.Item(ann.Profile, "Item")
+		return lag() > 200
+	})
+	full.Store(false)
+	rig.Eventually(t, "it has caught up", func() bool { return lag() == 0 })
+}
+
+func TestAPreferenceThatHasLapsedIsReadAsNoneOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	n := rig.Prepare(t)
+	full := fillable(n)
+	ann, gus := n.Start().User("ann"), n.User("gus")
+	acme, soon := ann.Workspace("Acme"), timestamppb.New(n.Clock.Now().Add(10*time.Minute))
+	rig.Call(ann.AddMember(t.Context(), &v1.AddMemberRequest{WorkspaceId: acme, Login: "gus", Role: v1.Role_ROLE_GUEST, ExpiresAt: soon})).OK(t)
+	rig.Call(gus.SetPreferredWorkspace(t.Context(), &v1.SetPreferredWorkspaceRequest{WorkspaceId: acme})).OK(t)
+	n.Settle()
+	full.Store(true)
+	rig.Eventually(t, "writes are refused", func() bool {
+		_, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Item"})
+		return err != nil
+	})
+	n.Clock.Advance(11 * time.Minute)
+	rig.Equal(t, rig.Call(gus.GetPreferredWorkspace(t.Context(), &v1.GetPreferredWorkspaceRequest{})).OK(t).WorkspaceId, 0)
+}
+
+func TestAFullDiskOfAnyVoterRefusesWritesUntilThereIsRoom(t *testing.T) {
 	for _, size := range []int{1, 3} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
 			t.Parallel()
-			var full atomic.Bool
 			first := rig.Prepare(t)
 			first.Config.Partitions = 1
-			first.Tuning.Housekeeping.Measure = func(path string) (uint64, uint64, error) {
-				if full.Load() && path == first.Config.DataDir {
-					return node.DefaultMinFreeDisk - 1, 0, nil
-				}
-				return 2 * node.DefaultMinFreeDisk, 0, nil
-			}
+			full := fillable(first)
 			ann := first.Start().Grow(size)[size-1].User("ann")
 			acme, spare := ann.Workspace("Acme"), ann.Workspace("Spare")
 			written := 0

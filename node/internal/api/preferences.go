@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 
 	"google.golang.org/protobuf/proto"
 
@@ -65,6 +66,9 @@ func (c *call) preferredBy(ctx context.Context, profile uint64) (uint64, error) 
 		return chosen.WorkspaceId, err
 	}
 	_, err = actors.Read[*record.Allowed](ctx, c.Host, home, &record.ResetPreference{Serial: chosen.Serial})
+	if errors.Is(err, reason.DiskFull) || errors.Is(err, reason.Overloaded) { // The next look tries again.
+		return 0, nil
+	}
 	return 0, err
 }
 

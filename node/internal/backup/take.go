@@ -8,6 +8,7 @@ package backup
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"io"
@@ -61,8 +62,9 @@ func Service(host *actors.Host) partition.Service {
 		if !answer(index) || !isAsked() || held.Release() != nil || !answer(index) || !isAsked() {
 			return
 		}
-		err = pinned.Visit(func(records []*record.Write) error {
-			if records = slices.DeleteFunc(records, actors.IsSealed); len(records) == 0 {
+		// Stored answers, which expire, and mails are of use only with the cluster key.
+		err = pinned.VisitLasting(func(records []*record.Write) error {
+			if records = slices.DeleteFunc(records, actors.IsMail); len(records) == 0 {
 				return nil
 			}
 			_ = connection.SetDeadline(time.Now().Add(2 * longestSilence)) // If this fails, so does writing.
@@ -128,7 +130,8 @@ func Take(ctx context.Context, cluster *membership.Membership, network *partitio
 	chunks, sum := bufio.NewWriterSize(chunker(send), chunkBytes), sha256.New()
 	file := io.MultiWriter(chunks, sum)
 	_, _ = io.WriteString(file, magic) // The buffer remembers a failure.
-	if err := partition.WriteFrame(file, &record.BackupHeader{Format: storage.Format, CreatedAt: timestamppb.New(now), Indexes: c.indexes}); err != nil {
+	header := &record.BackupHeader{Format: storage.Format, CreatedAt: timestamppb.New(now), Indexes: c.indexes}
+	if err := cmp.Or(partition.WriteFrame(file, header), chunks.Flush()); err != nil { // At once, so that the caller knows it has begun.
 		return err
 	}
 	for i, leader := range c.leaders {

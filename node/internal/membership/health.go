@@ -98,9 +98,9 @@ func (m *Membership) isFull(node partition.NodeID) bool {
 	return m.peers[node].freshReport().GetDiskFull()
 }
 
-// FullDisk implements actors.Directory. A follower cannot refuse an entry, so its leader must refuse the write.
+// FullDisk implements actors.Directory. A voter cannot refuse an entry, so its leader must refuse the write.
 func (m *Membership) FullDisk(id storage.PartitionID) partition.NodeID {
-	for _, replica := range m.Roster().Placements[id].Replicas {
+	for _, replica := range votersOf(m.Roster().Placements[id]) {
 		if m.isFull(nodeOf(replica)) {
 			return nodeOf(replica)
 		}

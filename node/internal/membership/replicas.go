@@ -24,7 +24,7 @@ func (m *Membership) openIfWanted(id storage.PartitionID) error {
 	if config.ID, config.Replica = id, cmp.Or(held, m.ownReplicaIn(m.Roster().Placements[id])); err != nil || config.Replica == "" {
 		return err
 	}
-	config.Found = config.Replica == FoundingReplica(m.config.Self)
+	config.Found, config.IsFull = config.Replica == FoundingReplica(m.config.Self), m.isFull
 	config.Lead = func(term *partition.Term) error {
 		defer m.announce()
 		if id == RosterGroup {

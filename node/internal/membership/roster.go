@@ -180,14 +180,26 @@ func markLeaving(roster *record.Roster, id string) error {
 	return nil
 }
 
+// checkMajorities refuses a removal that would cost a partition its majority, or that could not end since one has none.
 func (m *Membership) checkMajorities(after *record.Roster) error {
 	for id, placement := range after.Placements {
-		down := slices.DeleteFunc(slices.Clone(votersOf(placement)), func(replica string) bool { return m.IsHealthy(nodeOf(replica)) })
-		if 2*len(down) >= int(placement.Voters) {
-			return reason.MajorityNeeded.Errorf("partition %d would lose its majority, since node %s is down: bring that back, or remove it, first", id, nodeOf(down[0]))
+		if node := m.missedIn(m.Roster().Placements[id]); node != "" && m.leaderReport(storage.PartitionID(id)) == nil {
+			return reason.MajorityNeeded.Errorf("partition %d has lost its majority, so its copies cannot move: bring node %s back, and keep the disks of all that are down", id, node)
+		}
+		if node := m.missedIn(placement); node != "" {
+			return reason.MajorityNeeded.Errorf("partition %d would lose its majority, since node %s is down: bring that back, or remove it, first", id, node)
 		}
 	}
 	return nil
+}
+
+// missedIn returns a node that is down, if those that are up are no majority of the voters.
+func (m *Membership) missedIn(placement *record.Placement) partition.NodeID {
+	down := slices.DeleteFunc(slices.Clone(votersOf(placement)), func(replica string) bool { return m.IsHealthy(nodeOf(replica)) })
+	if 2*len(down) < int(placement.Voters) {
+		return ""
+	}
+	return nodeOf(down[0])
 }
 
 // Amend has the roster's leader make a change, wherever it is. The same change can be asked for again.

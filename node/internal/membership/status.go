@@ -50,8 +50,8 @@ func (m *Membership) Obstacle() string {
 	if m.caughtUp.Load() {
 		return ""
 	}
-	for id, group := range m.openReplicas() {
-		if leader := m.leaderReport(id); leader == nil || (memberIn(leader, string(group.Replica())).GetVotes() && !memberIn(leader, string(group.Replica())).InStep) {
+	for id, placement := range m.Roster().Placements {
+		if own := m.ownReplicaIn(placement); own != "" && !memberIn(m.leaderReport(storage.PartitionID(id)), string(own)).GetInStep() {
 			return fmt.Sprintf("partition %d is catching up", id)
 		}
 	}
