@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -55,10 +56,11 @@ func (p *process) stop(signal syscall.Signal) {
 }
 
 // memory returns the mebibytes that are resident and are not file cache.
-func (p *process) memory() (mebibytes float64) {
-	_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))), "RssAnon:")
-	must(fmt.Sscan(rest, &mebibytes))
-	return mebibytes / 1024
+func (p *process) memory() (mebibytes float64, err error) {
+	status, unread := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
+	_, rest, _ := strings.Cut(string(status), "RssAnon:")
+	_, err = fmt.Sscan(rest, &mebibytes)
+	return mebibytes / 1024, cmp.Or(unread, err)
 }
 
 // busy returns the processor time that the process has used.

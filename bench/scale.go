@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/tenantry/tenantry/client"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -47,25 +49,30 @@ func idle(b *workbench) {
 	const watched = 20 * time.Second
 	before := n.busy()
 	time.Sleep(watched)
-	fmt.Printf("\nAn idle node: %.0f MiB, %.1f%% of a core.\n", n.memory(), 100*float64(n.busy()-before)/float64(watched))
+	fmt.Printf("\nAn idle node: %.0f MiB, %.1f%% of a core.\n", must(n.memory()), 100*float64(n.busy()-before)/float64(watched))
 }
 
 // watchMemory returns what tells the most that a node has had since.
 func watchMemory(n *server) (peak func() float64) {
-	most, stop := make(chan float64), make(chan struct{})
-	go func() {
-		for seen := n.memory(); ; seen = max(seen, n.memory()) {
+	most, stop := 0.0, make(chan struct{})
+	var watching errgroup.Group
+	watching.Go(func() error {
+		for {
+			now, err := n.memory()
+			if most = max(most, now); err != nil {
+				return err
+			}
 			select {
 			case <-stop:
-				most <- seen
-				return
+				return nil
 			case <-time.After(200 * time.Millisecond):
 			}
 		}
-	}()
+	})
 	return func() float64 {
 		close(stop)
-		return <-most
+		check(watching.Wait())
+		return most
 	}
 }
 

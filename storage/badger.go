@@ -17,7 +17,9 @@ const mebibyte = 1 << 20
 
 // sizedOptions cuts Badger's defaults, which come to over 500 MiB for each database.
 func sizedOptions(path string, logger *slog.Logger) badger.Options {
-	return badger.DefaultOptions(path).
+	options := badger.DefaultOptions(path)
+	options.TableSizeMultiplier = 1 // Tables are built in memory, a dozen at once, so they must not grow with the database.
+	return options.
 		WithLogger(badgerLogger{logger.With("database", filepath.Base(path))}).
 		WithMemTableSize(16 * mebibyte).
 		WithNumMemtables(4).
