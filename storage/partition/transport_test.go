@@ -14,7 +14,7 @@ import (
 
 // voterThatRestarts returns a transport, and what restarts the one voter that it can reach. That voter agrees to everything.
 func voterThatRestarts(t *testing.T) (candidate *transport, restart func()) {
-	security := selfSigned(t)
+	security := selfSigned()
 	open := func(node NodeID, voterAt *string) (*transport, string) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		check(t, err)
@@ -49,7 +49,7 @@ func voterThatRestarts(t *testing.T) (candidate *transport, restart func()) {
 	return candidate, restart
 }
 
-func selfSigned(t *testing.T) *tls.Config {
+func selfSigned() *tls.Config {
 	server := httptest.NewTLSServer(nil)
 	defer server.Close()
 	trusted := x509.NewCertPool()
