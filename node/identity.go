@@ -43,14 +43,11 @@ func (n *Node) loadIdentity(ctx context.Context, data *storage.Directory) (*reco
 	if known && !bytes.Equal(n.identity.KeyCheck, n.keys.Check()) {
 		return nil, fmt.Errorf("%s is not the cluster key that this data directory was written with: use that key, or an empty directory to join another cluster", source)
 	}
-	if !known && n.config.Join != "" && data.IsFull() {
-		return nil, fmt.Errorf("the disk of %s is nearly full, and would stop the cluster's writes: make room before joining", data.Path)
-	}
 	var view *record.View
 	if known {
 		view, err = n.resume(data)
 	} else {
-		view, err = n.begin(ctx)
+		view, err = n.begin(ctx, data)
 	}
 	if err != nil {
 		return nil, err
@@ -89,10 +86,13 @@ func newIdentity(keys *keyring.Keyring, partitions int) *record.Identity {
 	return &record.Identity{NodeId: randomID(8), ClusterId: randomID(16), Partitions: uint32(partitions), KeyCheck: keys.Check()}
 }
 
-func (n *Node) begin(ctx context.Context) (*record.View, error) {
+func (n *Node) begin(ctx context.Context, data *storage.Directory) (*record.View, error) {
 	if n.config.Join == "" {
 		n.identity = newIdentity(n.keys, cmp.Or(n.config.Partitions, DefaultPartitions))
 		return membership.FirstView(partition.NodeID(n.ID()), int(n.identity.Partitions)), nil
+	}
+	if data.IsFull() {
+		return nil, fmt.Errorf("the disk of %s is nearly full, and would stop the cluster's writes: make room before joining", data.Path)
 	}
 	report, err := n.askToJoin()
 	for deadline := time.Now().Add(joinPatience); err != nil; report, err = n.askToJoin() {

@@ -155,13 +155,20 @@ func TestNoNodeIsRemovedWhileAPartitionHasLostItsMajority(t *testing.T) {
 			lost = []string{group.Voters[i], group.Voters[(i+1)%3]}
 		}
 	}
-	nodes = slices.DeleteFunc(nodes, func(n *rig.Node) bool { return slices.Contains(lost, n.ID()) && n.Crash() != nil })
+	var survivors []*rig.Node
 	for _, n := range nodes {
+		if slices.Contains(lost, n.ID()) {
+			n.Crash()
+		} else {
+			survivors = append(survivors, n)
+		}
+	}
+	for _, n := range survivors {
 		rig.Eventually(t, "it has not heard from them for a while", func() bool {
 			return !slices.ContainsFunc(n.Status().Nodes, func(other *v1.NodeStatus) bool { return other.Healthy && slices.Contains(lost, other.Id) })
 		})
 	}
-	remove(t, nodes[0], lost[0]).Refused(t, reason.MajorityNeeded, "has lost its majority")
+	remove(t, survivors[0], lost[0]).Refused(t, reason.MajorityNeeded, "has lost its majority")
 }
 
 func TestAJoiningNodeIsReadyOnlyOnceItHoldsItsCopies(t *testing.T) {
