@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/tls"
 	"log/slog"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -54,6 +55,8 @@ type Config struct {
 	// TLS secures that traffic in both directions.
 	TLS       *tls.Config
 	Directory Directory
+	// DialRelay returns a connection to an actor address that has to be reached through a third node, and else nil.
+	DialRelay func(address string) (net.Conn, error)
 	// Registry and Workspace return the rules for one activation.
 	Registry, Workspace func() *rules.Book
 	// Mail sends a message that is for the mail server. It is called again after an error.

@@ -15,7 +15,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
 
@@ -89,7 +88,7 @@ func (h *Host) startMember() error {
 }
 
 func (h *Host) remotingOptions() []remote.ConfigOption {
-	security := credentials.NewTLS(h.config.TLS)
+	security := newPeerCredentials(h.config.TLS)
 	// The unary methods are diagnostics that panic.
 	refuseUnary := func(context.Context, any, *grpc.UnaryServerInfo, grpc.UnaryHandler) (any, error) {
 		return nil, status.Error(codes.Unimplemented, "only actor messages are served here")
@@ -97,9 +96,9 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 	return []remote.ConfigOption{
 		remote.WithAdvertisedHost(h.config.Advertise),
 		remote.WithEndpointWriterBatchSize(remoteBatch),
-		remote.WithServerOptions(grpc.Creds(security), grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes),
+		remote.WithServerOptions(grpc.Creds(security), grpc.ConnectionTimeout(2*linkTimeout), grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes),
 			grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: linkCheck / 2, PermitWithoutStream: true})),
-		remote.WithDialOptions(grpc.WithTransportCredentials(security), grpc.WithStreamInterceptor(h.newLink), grpc.WithNoProxy(),
+		remote.WithDialOptions(grpc.WithTransportCredentials(security), grpc.WithStreamInterceptor(h.newLink), grpc.WithContextDialer(h.dial),
 			grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: linkCheck, Timeout: linkCheck / 2}),
 			grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: lookAround, MaxDelay: linkTimeout, Multiplier: 2}, MinConnectTimeout: linkTimeout})),
 	}

@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
@@ -43,7 +46,8 @@ type Config struct {
 	ClusterListen string
 	// ClusterAdvertise is the HOST:PORT at which other nodes reach ClusterListen, if that is a different one.
 	ClusterAdvertise string
-	// Join is the cluster address of any member of the cluster to join. Only a node's first start needs it.
+	// Join is the cluster addresses of members of the cluster to join, separated by commas. Only a first start needs it.
+	// Every node can have the same list, which then names the node itself: they found a cluster if all of them are empty.
 	Join string
 	// ClusterKeyFile is a copy of a member's cluster.key, which joining needs. The node keeps the key in DataDir.
 	ClusterKeyFile string
@@ -70,7 +74,10 @@ func (c Config) withDefaults() (Config, error) {
 	if c.Partitions < 0 || c.Partitions > storage.MaxPartitions {
 		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d", storage.MaxPartitions, c.Partitions)
 	}
-	for _, address := range []string{c.ClusterListen, cmp.Or(c.ClusterAdvertise, c.ClusterListen), cmp.Or(c.Join, c.ClusterListen)} {
+	if c.Join != "" && len(c.seeds()) == 0 {
+		return c, fmt.Errorf("%q names no cluster address to join", c.Join)
+	}
+	for _, address := range append(c.seeds(), c.ClusterListen, cmp.Or(c.ClusterAdvertise, c.ClusterListen)) {
 		if _, err := membership.NextPort(address); err != nil {
 			return c, fmt.Errorf("the cluster address %w", err)
 		}
@@ -79,4 +86,10 @@ func (c Config) withDefaults() (Config, error) {
 		return c, errors.New("other nodes cannot dial a cluster address that stands for every interface: advertise the HOST:PORT at which they reach this node")
 	}
 	return c, nil
+}
+
+// seeds returns the addresses to join, sorted.
+func (c Config) seeds() []string {
+	addresses := strings.FieldsFunc(c.Join, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+	return slices.Compact(slices.Sorted(slices.Values(addresses)))
 }

@@ -11,8 +11,6 @@ import (
 	"net/http"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/tenantry/tenantry/node/internal/api"
 )
 
@@ -20,18 +18,16 @@ const (
 	// Calls that are under way get this long to end when the node is closed.
 	drainTimeout = 5 * time.Second
 	// A caller has this long for its headers, its whole request, and its answer, which may wait a minute for a flow.
-	headerTimeout = 10 * time.Second
-	readTimeout   = 20 * time.Second
-	writeTimeout  = 90 * time.Second
-	idleTimeout   = 2 * time.Minute
-	// Further connections wait in the kernel's queue.
-	maxConnections = 10_000
+	headerTimeout  = 10 * time.Second
+	readTimeout    = 20 * time.Second
+	writeTimeout   = 90 * time.Second
+	idleTimeout    = 2 * time.Minute
 	maxHeaderBytes = 16 << 10
 )
 
 // listenToCallers opens the API's port. The TLS configuration is nil without a certificate.
-func (n *Node) listenToCallers() (_ net.Listener, security *tls.Config, err error) {
-	scheme := "http"
+func (in *instance) listenToCallers() (_ *connectionLimit, security *tls.Config, err error) {
+	n, scheme := in.node, "http"
 	if n.config.TLSCert != "" {
 		files := &certificateFiles{config: n.config}
 		if err := files.load(); err != nil {
@@ -39,13 +35,13 @@ func (n *Node) listenToCallers() (_ net.Listener, security *tls.Config, err erro
 		}
 		scheme, security = "https", &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: files.current}
 	}
-	listener, err := listen("the API", n.config.Listen)
+	listener, err := listen("the API", n.listen)
 	if err != nil {
 		return nil, nil, err
 	}
-	n.url = urlOf(scheme, listener)
+	n.listen, in.url = listener.Addr().String(), urlOf(scheme, listener)
 	warnIfExposed(n.config, listener.Addr().(*net.TCPAddr))
-	return netutil.LimitListener(listener, maxConnections), security, nil
+	return &connectionLimit{Listener: listener, spareFiles: n.data.SpareFiles}, security, nil
 }
 
 func warnIfExposed(config Config, address *net.TCPAddr) {
@@ -55,7 +51,7 @@ func warnIfExposed(config Config, address *net.TCPAddr) {
 	}
 }
 
-func (n *Node) serve(listener net.Listener, security *tls.Config, handler *api.Server) {
+func (in *instance) serve(listener *connectionLimit, security *tls.Config, handler *api.Server) {
 	server := &http.Server{
 		Handler:           handler,
 		TLSConfig:         security,
@@ -64,7 +60,8 @@ func (n *Node) serve(listener net.Listener, security *tls.Config, handler *api.S
 		WriteTimeout:      writeTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
-		ErrorLog:          log.New(httpLog{n.config.Logger}, "", 0),
+		ErrorLog:          log.New(httpLog{in.node.config.Logger}, "", 0),
+		ConnState:         listener.noteState,
 		Protocols:         new(http.Protocols),
 	}
 	server.Protocols.SetHTTP1(true)
@@ -76,13 +73,15 @@ func (n *Node) serve(listener net.Listener, security *tls.Config, handler *api.S
 	}
 	go func() {
 		if err := serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			n.fail(err)
+			in.fail(err)
 		}
 	}()
-	n.undo = append(n.undo, func() error {
-		handler.Drain()
-		if !n.tuning.Abrupt.Load() {
-			n.members.Resign()
+	in.undo = append(in.undo, func() error {
+		if handler.Drain(); in.isDamaged() { // No call can succeed any more.
+			return server.Close()
+		}
+		if !in.isAbrupt() {
+			in.members.Resign()
 		}
 		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
 		defer cancel()

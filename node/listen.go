@@ -30,16 +30,23 @@ func explainListen(purpose, address string, err error) error {
 	return fmt.Errorf("cannot listen on %s for %s: %w", address, purpose, err)
 }
 
+// listenToRaft opens the port after that of a cluster address, or any for port 0.
+func listenToRaft(address string) (net.Listener, error) {
+	if _, port, _ := net.SplitHostPort(address); port != "0" {
+		address, _ = membership.NextPort(address) // The configuration has been checked.
+	}
+	return listen("the cluster, which takes its own port and the next", address)
+}
+
 // listenToCluster opens the Raft port, and has startActors open the one before it.
 func listenToCluster(address string, startActors func(address string) error) (net.Listener, error) {
 	host, port, _ := net.SplitHostPort(address)
-	raftAddress, _ := membership.NextPort(address) // The configuration has been checked.
 	attempts := 1
 	if port == "0" {
-		raftAddress, attempts = address, pairAttempts
+		attempts = pairAttempts
 	}
-	for {
-		listener, err := listen("the cluster, which takes its own port and the next", raftAddress)
+	for wanted := address; ; {
+		listener, err := listenToRaft(wanted)
 		if err != nil {
 			return nil, err
 		}

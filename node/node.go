@@ -2,44 +2,37 @@
 package node
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"sync"
+	"sync/atomic"
 
-	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/internal/tuning"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	"github.com/tenantry/tenantry/node/internal/api"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
-	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/storage"
-	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // Node is a running node.
 type Node struct {
 	config     Config
 	tuning     tuning.Tuning
+	data       *storage.Directory
 	identity   *record.Identity
 	keys       *keyring.Keyring
-	url        string
-	host       *actors.Host
-	metrics    *metrics.Metrics
-	network    *partition.Network
-	members    *membership.Membership
 	mailServer *mailer.Server // Nil without one.
+	// These are the configured addresses, with the ports that the first instance has picked for 0.
+	listen, clusterListen string
 
-	failure   context.Context
-	fail      context.CancelCauseFunc
-	undo      []func() error // Of everything that has been started, in order.
-	closeOnce sync.Once
-	closeErr  error
+	current atomic.Pointer[instance]
+	// damages counts how often it has given up its databases.
+	damages atomic.Uint64
+	failure context.Context
+	fail    context.CancelCauseFunc
+	close   func() error
 }
 
 // ErrRemoved is why a node fails that has been removed from its cluster.
@@ -53,78 +46,49 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: config, tuning: tuning.From(ctx)}
+	n := &Node{config: config, tuning: tuning.From(ctx), listen: config.Listen, clusterListen: config.ClusterListen}
 	if config.SMTPURL != "" {
 		if n.mailServer, err = mailer.ParseURL(config.SMTPURL, n.tuning.MailRoots); err != nil {
 			return nil, err
 		}
 	}
+	if n.data, err = storage.Lock(config.DataDir, config.Logger); err != nil {
+		return nil, err
+	}
 	n.failure, n.fail = context.WithCancelCause(context.Background())
 	ctx, cancel := n.untilFailure(ctx)
 	defer cancel()
-	if err := n.assemble(ctx); err != nil {
-		return nil, errors.Join(err, n.Close())
+	if err = membership.CheckNotRetired(n.data); err == nil {
+		err = n.boot(ctx, nil)
 	}
+	if err != nil {
+		return nil, errors.Join(err, n.data.Close())
+	}
+	running, stop := context.WithCancel(n.failure)
+	var supervising sync.WaitGroup
+	supervising.Go(func() { n.supervise(running) })
+	n.close = sync.OnceValue(func() error {
+		stop()
+		supervising.Wait()
+		return errors.Join(n.current.Load().close(), n.data.Close())
+	})
 	return n, nil
 }
 
-func (n *Node) assemble(ctx context.Context) error {
-	data, err := storage.Open(n.config.DataDir, n.config.Logger)
-	if err != nil {
-		return err
-	}
-	n.undo, data.Log.BeforeSync = append(n.undo, data.Close), n.tuning.BeforeLogSync
-	n.metrics = metrics.New()
-	data.Log.Synced = n.metrics.ObserveSync
-	n.keepHouse(data)
-	listener, security, err := n.listenToCallers()
-	if err != nil {
-		return err
-	}
-	n.undo = append(n.undo, func() error {
-		_ = listener.Close() // The server has closed it, if it ever ran.
-		return nil
-	})
-	view, err := n.loadIdentity(ctx, data)
-	if err != nil {
-		return err
-	}
-	if err := n.startCluster(data, view); err != nil {
-		return err
-	}
-	n.metrics.Watch(n.host, n.members, data)
-	handler := api.New(api.Config{
-		Metrics: n.metrics, Network: n.network,
-		ClusterID: n.identity.ClusterId, Cluster: n.members, Host: n.host, Layout: n.layout(),
-		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now, SendsMail: n.mailServer != nil,
-	})
-	if !n.members.IsMember() || !n.members.NeedsOthers() {
-		if err := n.prepare(ctx, handler); err != nil {
-			return err
-		}
-	}
-	n.serve(listener, security, handler)
-	return nil
+// AwaitReady returns once the node has caught up and reaches a leader of every partition, or with why it has failed.
+func (n *Node) AwaitReady(ctx context.Context) error {
+	ctx, cancel := n.untilFailure(ctx)
+	defer cancel()
+	return n.current.Load().members.Await(ctx, func() bool { return n.current.Load().isReady() })
 }
 
-func (n *Node) keepHouse(data *storage.Directory) {
-	chores := n.tuning.Housekeeping
-	chores.Floor, chores.Logger = n.config.MinFreeDisk, n.config.Logger
-	n.undo = append(n.undo, data.KeepHouse(chores))
-}
-
-func (n *Node) prepare(ctx context.Context, handler *api.Server) error {
-	if err := n.awaitAdmission(ctx); err != nil {
-		return err
+func (n *Node) untilFailure(ctx context.Context) (context.Context, func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	stop := context.AfterFunc(n.failure, func() { cancel(n.Err()) })
+	return ctx, func() {
+		stop()
+		cancel(nil)
 	}
-	err := handler.Prepare(ctx)
-	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
-		err = handler.Prepare(ctx)
-	}
-	if err = cmp.Or(context.Cause(ctx), err); err != nil {
-		return err
-	}
-	return n.AwaitReady(ctx)
 }
 
 func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions) }
@@ -133,15 +97,13 @@ func (n *Node) layout() rules.Layout { return rules.Layout(n.identity.Partitions
 func (n *Node) ID() string { return n.identity.NodeId }
 
 // URL returns the address of the API, for client.New.
-func (n *Node) URL() string { return n.url }
+func (n *Node) URL() string { return n.current.Load().url }
 
 // ClusterAddress returns the HOST:PORT at which other nodes reach this one.
-func (n *Node) ClusterAddress() string { return n.host.Address() }
+func (n *Node) ClusterAddress() string { return n.current.Load().host.Address() }
 
 // SystemToken returns the token with which a caller is System.
-func (n *Node) SystemToken() string {
-	return n.keys.SystemToken(n.members.Roster().Keys.GetSystemToken())
-}
+func (n *Node) SystemToken() string { return n.current.Load().systemToken() }
 
 // Failed is closed if the node can no longer do its work. [Node.Err] then says why; the node must still be closed.
 func (n *Node) Failed() <-chan struct{} { return n.failure.Done() }
@@ -150,11 +112,4 @@ func (n *Node) Failed() <-chan struct{} { return n.failure.Done() }
 func (n *Node) Err() error { return context.Cause(n.failure) }
 
 // Close hands its partitions over to other nodes, lets the calls that are under way end, and stops the node. It may be called more than once.
-func (n *Node) Close() error {
-	n.closeOnce.Do(func() {
-		for _, undo := range slices.Backward(n.undo) {
-			n.closeErr = errors.Join(n.closeErr, undo())
-		}
-	})
-	return n.closeErr
-}
+func (n *Node) Close() error { return n.close() }

@@ -1,50 +1,103 @@
 package storage
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-const mebibyte = 1 << 20
+const (
+	mebibyte  = 1 << 20
+	maxLevels = 7
+)
+
+// database is Badger, with what looks after it.
+type database struct {
+	*badger.DB
+	folder string
+	alarm  *alarm
+	synced *watermark
+	opened chan struct{}
+	// gate is shared by writers, and held alone by what must not meet one.
+	gate sync.RWMutex
+	garbage
+
+	compacting    func() []uint64
+	checking      sync.Mutex
+	checkedInputs []uint64
+	// changed has when each table's file was last written to.
+	changed map[uint64]time.Time
+}
+
+// localSpace is the part of a database that is neither a partition's nor replicated.
+const localSpace PartitionID = 0xFFFD
+
+// Every transaction writes this key, so that no compaction can drop the latest version from the tables.
+var versionKey = Keyspace{partition: localSpace}.fullKey([]byte("version"))
 
 // sizedOptions cuts Badger's defaults, which come to over 500 MiB for each database.
-func sizedOptions(path string, logger *slog.Logger) badger.Options {
-	options := badger.DefaultOptions(path)
-	options.TableSizeMultiplier = 1 // Tables are built in memory, a dozen at once, so they must not grow with the database.
-	return options.
-		WithLogger(badgerLogger{logger.With("database", filepath.Base(path))}).
+func sizedOptions(path string) badger.Options {
+	sized := badger.DefaultOptions(path)
+	sized.TableSizeMultiplier = 1 // Tables are built in memory, a dozen at once, so they must not grow with the database.
+	return sized.
 		WithMemTableSize(16 * mebibyte).
+		WithMaxLevels(maxLevels).
 		WithNumMemtables(4).
 		WithNumCompactors(2).
 		WithNumLevelZeroTables(2). // Once four have waited there, Badger merges them in a buffer of 256 MiB, and keeps that.
 		WithValueLogFileSize(64 * mebibyte).
 		WithDetectConflicts(false). // Every key has one writer.
+		WithChecksumVerificationMode(options.OnBlockRead).
+		WithVerifyValueChecksum(true).
 		WithMetricsEnabled(false)
 }
 
-func openBadger(options badger.Options) (*database, error) {
+func (d *Directory) openBadger(settings badger.Options, synced *watermark) (_ *database, err error) {
 	// A kill between creating one of these files and sizing it leaves it empty, and Badger refuses to open that.
-	for _, path := range filesIn(options.Dir, ".mem", ".vlog") {
+	for _, path := range filesIn(settings.Dir, walExtension, ".vlog") {
 		if info, err := os.Stat(path); err == nil && info.Size() == 0 {
 			if err := os.Remove(path); err != nil {
 				return nil, err
 			}
 		}
 	}
-	db, err := badger.Open(options)
-	if err != nil {
-		cause, _, _ := strings.Cut(err.Error(), "\n") // Badger appends stack traces.
-		return nil, fmt.Errorf("cannot open the database %s: %s", options.Dir, cause)
+	db := &database{folder: settings.Dir, alarm: d.alarm.Load(), synced: synced, opened: make(chan struct{}), compacting: func() []uint64 { return nil }}
+	defer close(db.opened)
+	defer func() {
+		if cause := recover(); cause != nil && db.DB == nil {
+			err = &DamageError{db.folder, fmt.Sprint("opening it fails: ", cause)}
+		} else if cause != nil {
+			panic(cause)
+		}
+	}()
+	if db.DB, err = badger.Open(settings.WithLogger(badgerLogger{d.logger.With("database", filepath.Base(db.folder)), db})); err != nil {
+		return nil, asDamage(db.folder, err)
 	}
-	return &database{DB: db}, nil
+	db.compacting = compactionInputs(db.DB)
+	return db, nil
+}
+
+// version returns the number of the last transaction that has been committed.
+func (d *database) version() uint64 {
+	txn := d.NewTransaction(false)
+	defer txn.Discard()
+	return txn.ReadTs()
+}
+
+// update is for one who holds the gate.
+func (d *database) update(change func(*badger.Txn) error) error {
+	return d.Update(func(txn *badger.Txn) error { return cmp.Or(txn.Set(versionKey, nil), change(txn)) })
 }
 
 // filesIn avoids filepath.Glob, which would read brackets in the directory's own name as a pattern.
@@ -70,7 +123,14 @@ type batch struct {
 
 func newBatch(db *database) *batch {
 	db.gate.RLock()
-	return &batch{db: db, txn: db.NewTransaction(true)}
+	b := &batch{db: db}
+	b.begin()
+	return b
+}
+
+func (b *batch) begin() {
+	b.txn = b.db.NewTransaction(true)
+	_ = b.txn.Set(versionKey, nil) // An empty transaction has room for it.
 }
 
 func (b *batch) add(space Keyspace, writes []*record.Write) error {
@@ -78,7 +138,7 @@ func (b *batch) add(space Keyspace, writes []*record.Write) error {
 		err := b.put(space.fullKey(write.Key), write)
 		if errors.Is(err, badger.ErrTxnTooBig) {
 			if err = b.txn.Commit(); err == nil {
-				b.txn = b.db.NewTransaction(true)
+				b.begin()
 				err = b.put(space.fullKey(write.Key), write)
 			}
 		}
@@ -110,15 +170,25 @@ func (b *batch) finish(err error) error {
 }
 
 // badgerLogger drops Badger's progress reports.
-type badgerLogger struct{ logger *slog.Logger }
+type badgerLogger struct {
+	logger *slog.Logger
+	db     *database
+}
 
 func (l badgerLogger) Errorf(format string, args ...any) {
-	l.logger.Error(strings.TrimSpace(fmt.Sprintf(format, args...)))
+	if l.db.alarm.Err() == nil && !strings.HasPrefix(format, "Unable to read: Key") && !strings.HasPrefix(format, "Key: ") { // A cursor reports those.
+		l.logger.Error(strings.TrimSpace(fmt.Sprintf(format, args...)))
+	}
 }
 
 func (l badgerLogger) Warningf(format string, args ...any) {
 	l.logger.Debug(strings.TrimSpace(fmt.Sprintf(format, args...)))
 }
 
-func (badgerLogger) Infof(string, ...any)  {}
-func (badgerLogger) Debugf(string, ...any) {}
+func (badgerLogger) Infof(string, ...any) {}
+
+func (l badgerLogger) Debugf(format string, _ ...any) {
+	if format == compactionHasRead {
+		l.db.checkCompaction()
+	}
+}

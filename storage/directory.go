@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/gofrs/flock"
@@ -21,76 +22,162 @@ import (
 	"github.com/tenantry/tenantry/internal/textfile"
 )
 
-// Format is the version of the data directory that this build reads and writes.
-const Format = 1
+// Format is the version of the data directory that this build writes. It reads every earlier one too.
+const Format = 2
 
 const (
 	formatFile = "format"
 	lockFile   = "lock"
 )
 
+// The folders of the databases.
+const (
+	LogFolder   = "log"
+	StateFolder = "state"
+)
+
 // Draft is the folder of a data directory in which a restore works.
 const Draft = ".restoring"
 
-// Directory is an open data directory. No other process can open it until it is closed.
+// Directory is a locked data directory. No other process can open it until it is closed.
 type Directory struct {
-	Path  string
-	Log   *Log
-	State *State
-	lock  *flock.Flock
-	full  atomic.Bool
-	spare atomic.Pointer[uint64] // Nil unless the house is being kept.
+	Path string
+	// Format is that of the files, which is an earlier one until they are migrated.
+	Format int
+	// Log and State are nil while the databases are not open.
+	Log      *Log
+	State    *State
+	Scrubbed ScrubProgress
+
+	logger     *slog.Logger
+	lock       *flock.Flock
+	watermarks *os.File
+	alarm      atomic.Pointer[alarm]
+	writing    sync.Mutex
+	full       atomic.Bool
+	spare      atomic.Pointer[uint64] // Nil unless the house is being kept.
+	spareFiles atomic.Int64
+	outOfFiles atomic.Bool
 }
 
-// Open opens the data directory at path, and creates it if it is missing or empty.
-func Open(path string, logger *slog.Logger) (_ *Directory, err error) {
+// Open is [Lock] and then [Directory.OpenDatabases].
+func Open(path string, logger *slog.Logger) (*Directory, error) {
+	d, err := Lock(path, logger)
+	if err != nil {
+		return nil, err
+	}
+	if err := d.OpenDatabases(); err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
+}
+
+// Lock takes the data directory at path, and creates it if it is missing or empty.
+func Lock(path string, logger *slog.Logger) (*Directory, error) {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot create the data directory: %w", err)
 	}
 	// Checked before locking, so that a directory that is not ours gains no lock file.
-	if err := checkFormat(path); err != nil {
+	if _, err := readFormat(path); err != nil {
 		return nil, err
 	}
-	d := &Directory{Path: path, lock: flock.New(filepath.Join(path, lockFile))}
+	d := &Directory{Path: path, logger: logger, lock: flock.New(filepath.Join(path, lockFile))}
+	d.alarm.Store(newAlarm(d))
 	switch locked, err := d.lock.TryLock(); {
 	case err != nil:
 		return nil, fmt.Errorf("cannot lock the data directory: %w", err)
 	case !locked:
 		return nil, fmt.Errorf("the data directory %s is in use by another node: stop it, or choose another directory", path)
 	}
-	defer func() {
-		if err != nil {
-			_ = d.Close()
-		}
-	}()
-	if err := d.WriteFile(formatFile, strconv.Itoa(Format)+"\n"); err != nil {
-		return nil, err
-	}
-	if d.Log, err = openLog(filepath.Join(path, "log"), logger); err != nil {
-		return nil, err
-	}
-	if d.State, err = openState(filepath.Join(path, "state"), logger); err != nil {
-		return nil, err
-	}
-	return d, errors.Join(syncPath(path), syncPath(filepath.Dir(filepath.Clean(path))))
-}
-
-func checkFormat(path string) error {
-	text, err := textfile.Read(filepath.Join(path, formatFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		return checkUnused(path)
+	var err error
+	if d.Format, err = readFormat(path); err == nil && d.Format == 0 {
+		err = d.RaiseFormat()
 	}
 	if err != nil {
-		return fmt.Errorf("cannot read the data directory: %w", err)
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
+}
+
+// OpenDatabases checks their files and opens them, empty if they have never held anything. It may return a [DamageError].
+func (d *Directory) OpenDatabases() (err error) {
+	d.alarm.Store(newAlarm(d))
+	defer func() {
+		if err != nil {
+			_ = d.CloseDatabases()
+		}
+	}()
+	if err := d.checkReportedTable(); err != nil {
+		return err
+	}
+	if d.watermarks, err = os.OpenFile(filepath.Join(d.Path, watermarksFile), os.O_RDWR|os.O_CREATE, 0o600); err != nil {
+		return err
+	}
+	log, state := readWatermark(d.watermarks, 0), readWatermark(d.watermarks, 1)
+	for _, check := range []preflight{
+		{folder: filepath.Join(d.Path, LogFolder), watermark: log.load(), isFormat1: d.Format == 1, syncsEveryWrite: true},
+		{folder: filepath.Join(d.Path, StateFolder), watermark: state.load(), isFormat1: d.Format == 1},
+	} {
+		if check.isFormat1 { // Its own build may have run since a migration broke off.
+			check.watermark = 0
+		}
+		if err := check.run(); err != nil {
+			return err
+		}
+	}
+	if d.Log, err = d.openLog(log); err != nil {
+		return err
+	}
+	if d.State, err = d.openState(state); err != nil {
+		return err
+	}
+	return errors.Join(d.SyncNames(), syncPath(filepath.Dir(filepath.Clean(d.Path))))
+}
+
+func (d *Directory) databases() []*database { return []*database{d.Log.db, d.State.db} }
+
+// Migrate brings a directory of an earlier format to the current one. Until its last step the earlier build can still
+// use it, so the steps must be ones that can be taken again.
+func (d *Directory) Migrate(steps func() error) error {
+	if d.Format == Format {
+		return nil
+	}
+	if err := steps(); err != nil {
+		return err
+	}
+	// Closing puts these writes in tables, from whose versions on there is no gap.
+	if err := cmp.Or(d.Log.Write(localSpace), d.State.Write(localSpace, nil), d.State.Sync(), d.CloseDatabases()); err != nil {
+		return err
+	}
+	if err := d.RaiseFormat(); err != nil {
+		return err
+	}
+	return d.OpenDatabases()
+}
+
+// RaiseFormat declares the directory to be of the current format, which earlier builds refuse.
+func (d *Directory) RaiseFormat() error {
+	d.Format = Format
+	return d.WriteFile(formatFile, strconv.Itoa(Format)+"\n")
+}
+
+// readFormat returns 0 for a directory that is yet to be used.
+func readFormat(path string) (int, error) {
+	text, err := textfile.Read(filepath.Join(path, formatFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return 0, checkUnused(path)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("cannot read the data directory: %w", err)
 	}
 	version, err := strconv.Atoi(strings.TrimSpace(text))
 	switch {
 	case err != nil || version < 1:
-		return fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))
+		return 0, fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))
 	case version > Format:
-		return fmt.Errorf("the data directory %s has format %d, and this build reads format %d: run a newer tenantry", path, version, Format)
+		return 0, fmt.Errorf("the data directory %s has format %d, and this build reads format %d: run a newer tenantry", path, version, Format)
 	}
-	return nil
+	return version, nil
 }
 
 // checkUnused keeps a mistyped path from filling somebody's folder with database files.
@@ -113,6 +200,8 @@ func checkUnused(path string) error {
 
 // WriteFile replaces a file in the directory atomically and durably. Only its owner can read it.
 func (d *Directory) WriteFile(name, content string) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
 	target, draft := filepath.Join(d.Path, name), filepath.Join(d.Path, "."+name+".new")
 	if err := os.WriteFile(draft, []byte(content), 0o600); err != nil {
 		return err
@@ -129,8 +218,8 @@ func (d *Directory) WriteFile(name, content string) error {
 // SyncNames makes the files that have been created in the directory outlast a crash.
 func (d *Directory) SyncNames() error { return syncPath(d.Path) }
 
-// Close closes the databases and gives up the lock.
-func (d *Directory) Close() error {
+// CloseDatabases closes them, if they are open, and keeps the lock.
+func (d *Directory) CloseDatabases() error {
 	var errs []error
 	if d.State != nil {
 		errs = append(errs, d.State.db.Close())
@@ -138,8 +227,15 @@ func (d *Directory) Close() error {
 	if d.Log != nil {
 		errs = append(errs, d.Log.close())
 	}
-	return errors.Join(append(errs, d.lock.Unlock())...)
+	if d.watermarks != nil {
+		errs = append(errs, d.watermarks.Close())
+	}
+	d.State, d.Log, d.watermarks = nil, nil, nil
+	return errors.Join(errs...)
 }
+
+// Close closes the databases and gives up the lock.
+func (d *Directory) Close() error { return errors.Join(d.CloseDatabases(), d.lock.Unlock()) }
 
 func syncPath(path string) error {
 	file, err := os.Open(path)

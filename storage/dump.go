@@ -2,8 +2,10 @@ package storage
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"io"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 	"google.golang.org/protobuf/encoding/protodelim"
@@ -24,13 +26,23 @@ const (
 type Pinned struct {
 	space Keyspace
 	txn   *badger.Txn
+	// Every pass goes by the same time and uses the same cursor, so neither the clock nor a compaction can change what it finds.
+	now     uint64
+	records *cursor
 }
 
 // Pin returns the records as they are now. Release it.
-func (k Keyspace) Pin() *Pinned { return &Pinned{k, k.db.NewTransaction(false)} }
+func (k Keyspace) Pin() *Pinned {
+	return &Pinned{space: k, txn: k.db.NewTransaction(false), now: uint64(time.Now().Unix())}
+}
 
 // Release lets the database forget the moment.
-func (p *Pinned) Release() { p.txn.Discard() }
+func (p *Pinned) Release() {
+	if p.records != nil {
+		p.records.close()
+	}
+	p.txn.Discard()
+}
 
 // VisitLasting gives visit the records in key order, a bounded number at a time. It does not even read those that expire.
 func (p *Pinned) VisitLasting(visit func([]*record.Write) error) error {
@@ -38,20 +50,40 @@ func (p *Pinned) VisitLasting(visit func([]*record.Write) error) error {
 }
 
 func (p *Pinned) visitFrom(first []byte, visit func([]*record.Write) error) error {
-	iterator := p.txn.NewIterator(badger.IteratorOptions{Prefix: p.space.fullKey(nil)})
-	defer iterator.Close()
-	records := bundler{visit: visit}
-	for iterator.Seek(p.space.fullKey(first)); iterator.Valid(); iterator.Next() {
-		item := iterator.Item()
-		value, err := item.ValueCopy(nil)
-		if err == nil {
-			err = records.add(&record.Write{Key: item.KeyCopy(nil)[prefixLength:], Value: value, ExpiresAt: item.ExpiresAt()})
+	if within := p.space.fullKey(nil); p.records == nil {
+		p.records = p.space.db.newCursor(within, func() *badger.Iterator {
+			return p.txn.NewIterator(badger.IteratorOptions{Prefix: within, AllVersions: true})
+		})
+	}
+	bundles := bundler{visit: visit}
+	var key []byte
+	for more := p.records.seek(p.space.fullKey(first)); more; more = p.records.next() {
+		item := p.records.item()
+		if bytes.Equal(item.Key(), key) { // An older version.
+			continue
 		}
-		if err != nil {
+		if key = item.KeyCopy(nil); !p.isLive(item) {
+			continue
+		}
+		found := &record.Write{Key: key[prefixLength:], Value: p.records.value(), ExpiresAt: item.ExpiresAt()}
+		if p.records.err != nil {
+			break
+		}
+		if err := bundles.add(found); err != nil {
 			return err
 		}
 	}
-	return records.flush()
+	if p.records.err != nil {
+		return p.records.err
+	}
+	return bundles.flush()
+}
+
+func (p *Pinned) isLive(item *badger.Item) bool {
+	if expiry := item.ExpiresAt(); expiry != 0 {
+		return expiry > p.now
+	}
+	return !item.IsDeletedOrExpired()
 }
 
 type bundler struct {
@@ -73,7 +105,7 @@ func (b *bundler) flush() error {
 	return b.visit(writes)
 }
 
-// WriteTo writes a dump. A later one may be shorter, since records expire.
+// WriteTo writes a dump. It is the same every time.
 func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
 	buffered := bufio.NewWriterSize(destination, 64<<10)
 	err = p.visitFrom(nil, func(writes []*record.Write) error {
@@ -88,7 +120,7 @@ func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
 	return written, cmp.Or(err, buffered.Flush())
 }
 
-// ReadDump gives visit a dump's records, a bounded number at a time. It passes over zero bytes, which pad a dump to a length.
+// ReadDump gives visit a dump's records, a bounded number at a time. It passes over the zero bytes with which format 1 pads one.
 func ReadDump(dump io.Reader, visit func([]*record.Write) error) error {
 	source, options := bufio.NewReaderSize(dump, 64<<10), protodelim.UnmarshalOptions{MaxSize: maxRecordBytes}
 	for records := (bundler{visit: visit}); ; {

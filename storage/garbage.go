@@ -6,18 +6,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/dgraph-io/badger/v4"
 )
 
-// database is Badger, with a count of the garbage in it.
-type database struct {
-	*badger.DB
-	// gate is shared by writers, and held alone by what must not meet one.
-	gate            sync.RWMutex
+// garbage counts what a compaction would free.
+type garbage struct {
 	writes, deleted atomic.Int64
 	writesSeen      int64
 	// counted is false until the first compaction: the count does not know what was deleted before this start.
@@ -51,7 +47,7 @@ func (d *database) compactIfWorthIt(urgent bool) error {
 	d.counted = true
 	// Dropping a prefix is the only way to have the memtable flushed. Nothing can be written meanwhile.
 	d.gate.Lock()
-	err := cmp.Or(d.Update(func(txn *badger.Txn) error { return txn.Set(scratchKey, nil) }), d.DropPrefix(scratchKey))
+	err := cmp.Or(d.update(func(txn *badger.Txn) error { return txn.Set(scratchKey, nil) }), d.DropPrefix(scratchKey))
 	d.gate.Unlock()
 	if err = cmp.Or(err, d.Flatten(1)); err != nil {
 		return err
@@ -74,7 +70,7 @@ func (d *database) collectValueLog() error {
 func (d *database) sweep(ctx context.Context) (err error) {
 	for from := []byte{0}; from != nil && err == nil && ctx.Err() == nil; {
 		var expired [][]byte
-		if expired, from = d.findExpired(from); len(expired) > 0 {
+		if expired, from, err = d.findExpired(from); len(expired) > 0 && err == nil {
 			err = d.deleteIfExpired(expired)
 		}
 	}
@@ -82,19 +78,19 @@ func (d *database) sweep(ctx context.Context) (err error) {
 }
 
 // findExpired looks at a bounded number of keys, and returns where to go on, or nil.
-func (d *database) findExpired(from []byte) (expired [][]byte, next []byte) {
+func (d *database) findExpired(from []byte) (expired [][]byte, next []byte, err error) {
 	txn := d.NewTransaction(false)
 	defer txn.Discard()
-	iterator := txn.NewIterator(badger.IteratorOptions{AllVersions: true})
-	defer iterator.Close()
+	keys := d.newCursor(nil, func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{AllVersions: true}) })
+	defer keys.close()
 	now := uint64(time.Now().Unix())
-	iterator.Seek(from)
+	next = from
 	for range 256 {
-		if !iterator.Valid() {
-			return expired, nil
+		if !keys.seek(next) {
+			return expired, nil, keys.err
 		}
-		key := iterator.Item().KeyCopy(nil)
-		if expiry := iterator.Item().ExpiresAt(); expiry != 0 && expiry <= now {
+		key := keys.item().KeyCopy(nil)
+		if expiry := keys.item().ExpiresAt(); expiry != 0 && expiry <= now {
 			expired = append(expired, key)
 		}
 		switch id := binary.BigEndian.Uint16(key); {
@@ -105,19 +101,18 @@ func (d *database) findExpired(from []byte) (expired [][]byte, next []byte) {
 		default:
 			next = slices.Concat(key, []byte{0})
 		}
-		iterator.Seek(next)
 	}
-	return expired, next
+	return expired, next, nil
 }
 
 func (d *database) deleteIfExpired(keys [][]byte) error {
 	d.gate.Lock() // A key may be used again at any moment.
 	defer d.gate.Unlock()
 	d.deleted.Add(int64(len(keys)))
-	return d.Update(func(txn *badger.Txn) (err error) {
+	return d.update(func(txn *badger.Txn) (err error) {
 		for _, key := range keys {
-			if _, missing := txn.Get(key); errors.Is(missing, badger.ErrKeyNotFound) {
-				err = cmp.Or(err, txn.Delete(key))
+			if _, found, unread := d.get(key); !found {
+				err = cmp.Or(err, unread, txn.Delete(key))
 			}
 		}
 		return err

@@ -19,32 +19,43 @@ type Housekeeping struct {
 	// Check is how often free space is looked at, Quiet how long a database must be left alone before it is compacted,
 	// and Sweep how often expired records are looked for.
 	Check, Quiet, Sweep time.Duration
+	// Watch is how often the files are looked at for changes. Scrub is the pause between two checks of all their bytes,
+	// and ScrubRate how many of those are read in a second.
+	Watch, Scrub time.Duration
+	ScrubRate    int
+	// FileLimit returns how many files the process may have open.
+	FileLimit func() int
 	// Measure returns the free and the total bytes of a path's disk.
 	Measure func(path string) (free, total uint64, err error)
 	Logger  *slog.Logger
 }
 
 // DefaultHousekeeping needs a floor and a logger.
-var DefaultHousekeeping = Housekeeping{Check: 200 * time.Millisecond, Quiet: 10 * time.Second, Sweep: time.Hour, Measure: DiskSpace}
+var DefaultHousekeeping = Housekeeping{
+	Check: 200 * time.Millisecond, Quiet: 10 * time.Second, Sweep: time.Hour, Watch: 500 * time.Millisecond, Scrub: time.Hour, ScrubRate: 8 * mebibyte,
+	Measure: DiskSpace, FileLimit: OpenFileLimit,
+}
 
-// KeepHouse watches the free space, and gives back what deleted and expired records took, until stop is called.
+// KeepHouse watches the free space, looks for damage, and gives back what deleted and expired records took, until stop is called.
 func (d *Directory) KeepHouse(h Housekeeping) (stop func() error) {
-	ctx, cancel := context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(d.alarm.Load())
 	var working sync.WaitGroup
-	every := func(interval time.Duration, work func() error) {
+	repeat := func(first, interval time.Duration, work func() error) {
 		working.Go(func() {
-			for {
-				select {
-				case <-ctx.Done():
-					return
-				case <-time.After(interval):
-				}
-				if err := work(); err != nil {
+			for wait := first; pause(ctx, wait); wait = interval {
+				if err := work(); err != nil && ctx.Err() == nil {
 					h.Logger.Warn("cannot tidy the data directory", "error", err)
 				}
 			}
 		})
 	}
+	every := func(interval time.Duration, work func() error) { repeat(interval, interval, work) }
+	d.countFiles(h)
+	repeat(0, h.Scrub, func() error { return d.scrub(ctx, h.ScrubRate) })
+	repeat(0, h.Watch, func() error {
+		d.countFiles(h)
+		return cmp.Or(d.Log.db.watchFiles(ctx), d.State.db.watchFiles(ctx))
+	})
 	_ = d.checkSpace(h) // Before the first write.
 	every(h.Check, func() error { return d.checkSpace(h) })
 	every(h.Quiet, func() error {
@@ -58,8 +69,22 @@ func (d *Directory) KeepHouse(h Housekeeping) (stop func() error) {
 	}
 }
 
-// IsFull reports whether writes must be refused. Badger maps its files, so running out of room would kill the process.
-func (d *Directory) IsFull() bool { return d.full.Load() }
+// IsFull reports whether writes must be refused. Badger maps its files, so running out of room would kill the process,
+// and so would failing to open one.
+func (d *Directory) IsFull() bool { return d.full.Load() || d.outOfFiles.Load() }
+
+// SpareFiles returns how many files and sockets the process may have open beside the tables, each of which takes one.
+func (d *Directory) SpareFiles() int { return int(d.spareFiles.Load()) }
+
+func (d *Directory) countFiles(h Housekeeping) {
+	const leastSpare = 96
+	limit := h.FileLimit()
+	spare := limit - len(d.Log.db.Tables()) - len(d.State.db.Tables())
+	d.spareFiles.Store(int64(spare))
+	if isOut := spare < max(leastSpare, limit/8); d.outOfFiles.Swap(isOut) != isOut && isOut {
+		h.Logger.Warn("the databases need nearly all the files that may be open: writes are refused until that limit is raised", "limit", limit)
+	}
+}
 
 // HasRoomFor reports whether so many more bytes would leave the disk above its floor.
 func (d *Directory) HasRoomFor(bytes uint64) bool {
@@ -73,7 +98,7 @@ func (d *Directory) checkSpace(h Housekeeping) error {
 		return err
 	}
 	d.spare.Store(new(free - min(free, h.Floor)))
-	switch wasFull := d.IsFull(); {
+	switch wasFull := d.full.Load(); {
 	case !wasFull && free < h.Floor:
 		d.full.Store(true)
 		h.Logger.Warn("the disk is nearly full: writes are refused until there is room", "free", free, "floor", h.Floor)

@@ -3,7 +3,6 @@ package storage
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 
 	"github.com/dgraph-io/badger/v4"
 	"google.golang.org/protobuf/proto"
@@ -19,7 +18,7 @@ const MaxPartitions = 256
 
 // Keyspace reads one partition's share of a database. Keys are given and returned without the partition's prefix.
 type Keyspace struct {
-	db        *badger.DB
+	db        *database
 	partition PartitionID
 }
 
@@ -33,17 +32,18 @@ func (k Keyspace) fullKey(key []byte) []byte {
 
 // Get returns a copy of a key's value.
 func (k Keyspace) Get(key []byte) (value []byte, found bool, err error) {
-	err = k.db.View(func(txn *badger.Txn) error {
-		item, err := txn.Get(k.fullKey(key))
-		if err == nil {
-			value, err = item.ValueCopy(nil)
-		}
-		return err
-	})
-	if errors.Is(err, badger.ErrKeyNotFound) {
-		return nil, false, nil
+	return k.db.get(k.fullKey(key))
+}
+
+func (d *database) get(key []byte) (value []byte, found bool, err error) {
+	txn := d.NewTransaction(false)
+	defer txn.Discard()
+	versions := d.newCursor(key, func() *badger.Iterator { return txn.NewKeyIterator(key, badger.IteratorOptions{}) })
+	defer versions.close()
+	if versions.seek(key) && !versions.item().IsDeletedOrExpired() {
+		value, found = versions.value(), true
 	}
-	return value, err == nil, err
+	return value, found && versions.err == nil, versions.err
 }
 
 // Load reads a key's value into a message.
@@ -58,39 +58,20 @@ func (k Keyspace) Load(key []byte, into proto.Message) (found bool, err error) {
 // Scan visits the keys that have the prefix and sort after the key after, in order, until visit returns false.
 // What visit is given is valid only during the visit.
 func (k Keyspace) Scan(prefix, after []byte, visit func(key, value []byte) bool) error {
-	return k.db.View(func(txn *badger.Txn) error {
-		iterator := txn.NewIterator(badger.IteratorOptions{Prefix: k.fullKey(prefix)})
-		defer iterator.Close()
-		start := k.fullKey(prefix)
-		if bytes.Compare(after, prefix) >= 0 && len(after) > 0 {
-			start = append(k.fullKey(after), 0)
+	txn, within := k.db.NewTransaction(false), k.fullKey(prefix)
+	defer txn.Discard()
+	keys := k.db.newCursor(within, func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{Prefix: within}) })
+	defer keys.close()
+	start := within
+	if bytes.Compare(after, prefix) >= 0 && len(after) > 0 {
+		start = append(k.fullKey(after), 0)
+	}
+	for more := keys.seek(start); more; more = keys.next() {
+		if value := keys.value(); keys.err != nil || !visit(keys.item().Key()[prefixLength:], value) {
+			break
 		}
-		goOn := true
-		for iterator.Seek(start); iterator.Valid(); iterator.Next() {
-			item := iterator.Item()
-			err := item.Value(func(value []byte) error {
-				goOn = visit(item.Key()[prefixLength:], value)
-				return nil
-			})
-			if err != nil || !goOn {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-// LastKey returns the greatest key that has the prefix and does not sort after limit, or nil.
-func (k Keyspace) LastKey(prefix, limit []byte) (last []byte, err error) {
-	err = k.db.View(func(txn *badger.Txn) error {
-		iterator := txn.NewIterator(badger.IteratorOptions{Prefix: k.fullKey(prefix), Reverse: true})
-		defer iterator.Close()
-		if iterator.Seek(k.fullKey(limit)); iterator.Valid() {
-			last = iterator.Item().KeyCopy(nil)[prefixLength:]
-		}
-		return nil
-	})
-	return last, err
+	}
+	return keys.err
 }
 
 // erase deletes every key, a bounded number at a time. Badger's DropPrefix would stop all other partitions' writes.

@@ -2,7 +2,7 @@ package storage
 
 import (
 	"errors"
-	"log/slog"
+	"path/filepath"
 	"runtime"
 	"time"
 
@@ -22,6 +22,8 @@ type Log struct {
 	requests chan logWrite
 	closing  chan struct{}
 	closed   chan struct{}
+	// VersionAtOpen is what Version was before the first write.
+	VersionAtOpen uint64
 	// BeforeSync, if set before the first write, is called before each. Tests hold the disk up with it.
 	BeforeSync func()
 	// Synced, if set likewise, is told how long each took.
@@ -36,19 +38,24 @@ type logWrite struct {
 
 var errLogClosed = errors.New("the log is closed")
 
-func openLog(path string, logger *slog.Logger) (*Log, error) {
+func (d *Directory) openLog(synced *watermark) (*Log, error) {
 	// Entries are rarely read again and soon trimmed, so neither compression nor a cache pays.
-	db, err := openBadger(sizedOptions(path, logger).WithMemTableSize(8 * mebibyte).WithSyncWrites(true).WithCompression(options.None).WithBlockCacheSize(0))
+	db, err := d.openBadger(sizedOptions(filepath.Join(d.Path, LogFolder)).
+		WithMemTableSize(8*mebibyte).WithSyncWrites(true).WithCompression(options.None).WithBlockCacheSize(0), synced)
 	if err != nil {
 		return nil, err
 	}
 	log := &Log{db: db, requests: make(chan logWrite), closing: make(chan struct{}), closed: make(chan struct{})}
+	log.VersionAtOpen = db.version()
 	go log.run()
 	return log, nil
 }
 
+// Version rises with every write, and is on disk.
+func (l *Log) Version() uint64 { return max(l.VersionAtOpen, l.db.synced.load()) }
+
 // Partition returns a reader of one partition's part of the log.
-func (l *Log) Partition(id PartitionID) Keyspace { return Keyspace{l.db.DB, id} }
+func (l *Log) Partition(id PartitionID) Keyspace { return Keyspace{l.db, id} }
 
 // Write returns once the writes are on disk. A crash keeps a prefix of them.
 func (l *Log) Write(id PartitionID, writes ...*record.Write) error {
@@ -111,7 +118,10 @@ func (l *Log) sync(requests []logWrite) {
 			break
 		}
 	}
-	if err = batch.finish(err); l.Synced != nil {
+	if err = batch.finish(err); err == nil {
+		err = l.db.synced.raise(l.db.version())
+	}
+	if l.Synced != nil {
 		l.Synced(time.Since(start))
 	}
 	for _, request := range requests {

@@ -1,9 +1,11 @@
 package storage
 
 import (
-	"errors"
-	"io/fs"
-	"log/slog"
+	"cmp"
+	"encoding/binary"
+	"path/filepath"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -11,17 +13,20 @@ import (
 // State is the database of records. Its writes are not synced: the log can replay all that came after a checkpoint.
 type State struct{ db *database }
 
-func openState(path string, logger *slog.Logger) (*State, error) {
+func (d *Directory) openState(synced *watermark) (*State, error) {
 	// Without a cache of their own, the tables' indexes are read where they lie, in the file cache.
-	db, err := openBadger(sizedOptions(path, logger).WithBlockCacheSize(32 * mebibyte))
+	db, err := d.openBadger(sizedOptions(filepath.Join(d.Path, StateFolder)).WithBlockCacheSize(32*mebibyte), synced)
 	if err != nil {
 		return nil, err
 	}
 	return &State{db}, nil
 }
 
+// IsNew reports whether nothing has ever been written.
+func (s *State) IsNew() bool { return s.db.version() == 0 }
+
 // Partition returns a reader of one partition's records.
-func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db.DB, id} }
+func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db, id} }
 
 // Write applies writes in order. A reader may see the first of a large batch before the last.
 func (s *State) Write(id PartitionID, writes []*record.Write) error {
@@ -29,25 +34,48 @@ func (s *State) Write(id PartitionID, writes []*record.Write) error {
 	return batch.finish(batch.add(s.Partition(id), writes))
 }
 
+func appliedKey(id PartitionID) []byte {
+	return binary.BigEndian.AppendUint16([]byte("index"), uint16(id))
+}
+
+// Apply is like Write, and then notes how far the partition has come.
+func (s *State) Apply(id PartitionID, writes []*record.Write, applied *record.Applied) error {
+	marker, err := proto.Marshal(applied)
+	batch := newBatch(s.db)
+	return batch.finish(cmp.Or(err, batch.add(s.Partition(id), writes), batch.add(s.Partition(localSpace), []*record.Write{{Key: appliedKey(id), Value: marker}})))
+}
+
+// Applied returns what Apply has last noted, or an empty record.
+func (s *State) Applied(id PartitionID) (*record.Applied, error) {
+	applied := new(record.Applied)
+	_, err := s.Partition(localSpace).Load(appliedKey(id), applied)
+	return applied, err
+}
+
 // Erase deletes all of a partition's records.
 func (s *State) Erase(id PartitionID) error {
-	return s.Partition(id).erase(func(deletes []*record.Write) error { return s.Write(id, deletes) })
+	return cmp.Or(
+		s.Write(localSpace, []*record.Write{{Key: appliedKey(id), Delete: true}}),
+		s.Partition(id).erase(func(deletes []*record.Write) error { return s.Write(id, deletes) }))
 }
 
 // Sync puts every earlier write on disk.
 func (s *State) Sync() error {
 	s.db.gate.RLock()
 	defer s.db.gate.RUnlock()
+	version := s.db.version()
 	if err := s.db.Sync(); err != nil {
 		return err
 	}
 	// Badger syncs only its active memtable. A full one that waits for its flush is still a file,
 	// and that file goes away only once its table is on disk.
-	directory := s.db.Opts().Dir
-	for _, path := range filesIn(directory, ".mem") {
-		if err := syncPath(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	for _, path := range filesIn(s.db.folder, walExtension) {
+		if err := ignoreMissing(syncPath(path)); err != nil {
 			return err
 		}
 	}
-	return syncPath(directory)
+	if err := syncPath(s.db.folder); err != nil {
+		return err
+	}
+	return s.db.synced.raise(version)
 }

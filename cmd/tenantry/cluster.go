@@ -16,7 +16,17 @@ import (
 
 var (
 	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY", "NOTE"}, func(n *v1.NodeStatus) row {
-		return row{n.Id, n.Address, yesNo(n.Healthy), map[bool]string{true: "being removed"}[n.Leaving]}
+		var notes []string
+		if n.Leaving {
+			notes = append(notes, "being removed")
+		}
+		if n.Rebuilding {
+			notes = append(notes, "rebuilding after damage")
+		}
+		if len(n.RelayedPeers) > 0 {
+			notes = append(notes, "needs a relay to reach "+strings.Join(n.RelayedPeers, ", "))
+		}
+		return row{n.Id, n.Address, yesNo(n.Healthy), strings.Join(notes, "; ")}
 	}}
 	problemView = view[*v1.Problem]{row{"WORKSPACE", "RULE", "PROBLEM"}, func(p *v1.Problem) row {
 		return row{id(p.WorkspaceId), p.Rule, p.Description}
@@ -42,7 +52,7 @@ var (
 func (c *cli) clusterCommands() *cobra.Command {
 	return c.noun("cluster", "Look after the nodes (System)",
 		c.verb(operator, "status", "Show the nodes and their partitions", c.showCluster),
-		c.verb(operator, "verify", "Check the rules that hold between workspaces; the status is 1 if any is broken", c.verifyCluster),
+		c.verb(operator, "verify", "Check the rules between workspaces, and that replicas agree; the status is 1 if not", c.verifyCluster),
 		c.asksFirst(c.verb(operator, "remove NODE", "Move a node's replicas to others, whether it is alive or dead, and take it out for good", c.removeNode)),
 		c.rotateCommand())
 }
@@ -60,6 +70,9 @@ func (c *cli) showCluster([]string) error {
 
 func (c *cli) verifyCluster([]string) error {
 	found, err := c.api.Verify(c.ctx, &v1.VerifyRequest{})
+	if skipped := found.GetSkippedReplicas(); skipped > 0 {
+		note("%d of %d replicas could not be compared, because they are down or far behind.", skipped, skipped+found.Replicas)
+	}
 	if len(found.GetProblems()) == 0 {
 		return c.done(found, err, "No problems in %d workspaces.", found.GetWorkspaces())
 	}

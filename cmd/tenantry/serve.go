@@ -43,7 +43,7 @@ func (c *cli) serveCommand() *cobra.Command {
 	flags.StringVar(&config.TLSKey, "tls-key", "", "the PEM `FILE` of its private key")
 	flags.StringVar(&config.ClusterListen, "cluster-listen", node.DefaultClusterListen, "`HOST:PORT` for other nodes; the next port is used too")
 	flags.StringVar(&config.ClusterAdvertise, "cluster-advertise", "", "`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
-	flags.StringVar(&config.Join, "join", "", "on the first start, join the cluster of the node with this cluster address (`HOST:PORT`)")
+	flags.StringVar(&config.Join, "join", "", "join the cluster of the nodes at these cluster addresses (`HOST:PORT,…`), or found one if they are all empty and this node is among them")
 	flags.StringVar(&config.ClusterKeyFile, "cluster-key-file", "", "a copy of a member's cluster.key: the `FILE` that --join needs")
 	flags.IntVar(&config.Partitions, "partitions", 0, fmt.Sprintf("`N` partitions, fixed when the cluster is created (default %d)", node.DefaultPartitions))
 	flags.StringVar(&config.SMTPURL, "smtp-url", "", "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
@@ -56,7 +56,7 @@ func (c *cli) serveCommand() *cobra.Command {
 
 func (c *cli) serve(config node.Config) error {
 	go paceCollector(c.ctx)
-	slow := time.AfterFunc(time.Minute, func() { note("Still catching up with the cluster's data.") })
+	slow := time.AfterFunc(time.Minute, func() { note("Still looking for the cluster, or catching up with its data.") })
 	running, err := node.Start(c.ctx, config)
 	if slow.Stop(); err != nil {
 		if c.ctx.Err() != nil {

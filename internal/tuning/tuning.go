@@ -21,6 +21,8 @@ type Tuning struct {
 	Housekeeping storage.Housekeeping
 	// Protocol is the version that the node claims to speak.
 	Protocol uint32
+	// FoundingSilence is how long a first node that is given a cluster key listens for members of a cluster that has it.
+	FoundingSilence time.Duration
 	// Now is the clock of rules and tokens.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers.
@@ -37,7 +39,7 @@ type Tuning struct {
 func Default() Tuning {
 	return Tuning{
 		Limits: actors.DefaultLimits, Trimming: partition.DefaultTrimming, Housekeeping: storage.DefaultHousekeeping,
-		Protocol: partition.Protocol, Now: time.Now, Abrupt: new(atomic.Bool),
+		Protocol: partition.Protocol, FoundingSilence: 5 * time.Second, Now: time.Now, Abrupt: new(atomic.Bool),
 	}
 }
 

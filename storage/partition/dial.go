@@ -5,46 +5,83 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// Dial opens a connection to a service of a node, which may be this one.
+// Dial opens a connection to a service of a node, which may be this one. It goes through a relay if the node needs one.
 func (n *Network) Dial(to NodeID, greeting *record.Greeting) (net.Conn, error) {
-	if greeting.Node = string(to); to == n.self.Node {
-		near, far := net.Pipe()
+	return n.DialVia(n.peers.RelayFor(to), to, greeting)
+}
+
+// DialVia is like Dial through a given relay, or none for "".
+func (n *Network) DialVia(relay, to NodeID, greeting *record.Greeting) (connection net.Conn, err error) {
+	switch address, known := n.peers.NetworkAddress(to); {
+	case to == n.self.Node:
+		var far net.Conn
+		connection, far = net.Pipe()
 		n.take(far, false)
-		return n.self.introduce(near, greeting)
+	case relay != "":
+		connection, err = n.DialVia("", relay, &record.Greeting{Service: record.Greeting_SERVICE_RELAY, Target: string(to)})
+	case known:
+		connection, err = dialTLS(address, n.self.TLS)
+	default:
+		err = fmt.Errorf("the address of node %s is not known", to)
 	}
-	address, known := n.resolve(to)
-	if !known {
-		return nil, fmt.Errorf("the address of node %s is not known", to)
+	if err != nil {
+		return nil, err
 	}
-	return n.self.Dial(address, greeting)
+	greeting.Node, greeting.Caller = string(to), n.peers.Own()
+	welcome, err := n.self.introduce(connection, greeting)
+	switch {
+	case welcome.OldCopy:
+		n.peers.Disowned(to)
+	case err == nil && n.peers.IsOldCopy(welcome.Callee):
+		err = errors.Join(fmt.Errorf("node %s runs on an old copy of its data directory", to), connection.Close())
+	}
+	if err != nil {
+		return nil, err
+	}
+	return connection, nil
 }
 
 // Dial opens a connection to whichever node listens at an address.
 func (c Credentials) Dial(address string, greeting *record.Greeting) (net.Conn, error) {
-	connection, err := tls.DialWithDialer(&net.Dialer{Timeout: dialTimeout}, "tcp", address, c.TLS)
+	connection, err := dialTLS(address, c.TLS)
+	if err == nil {
+		_, err = c.introduce(connection, greeting)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return connection, nil
+}
+
+func dialTLS(address string, security *tls.Config) (net.Conn, error) {
+	connection, err := tls.DialWithDialer(&net.Dialer{Timeout: dialTimeout}, "tcp", address, security)
 	if _, foreign := errors.AsType[*tls.CertificateVerificationError](err); foreign {
 		return nil, ErrWrongKey
 	}
 	if err != nil {
 		return nil, err
 	}
-	return c.introduce(connection, greeting)
+	return connection, nil
 }
 
-func (c Credentials) introduce(connection net.Conn, greeting *record.Greeting) (net.Conn, error) {
+// introduce closes the connection if it fails.
+func (c Credentials) introduce(connection net.Conn, greeting *record.Greeting) (*record.Welcome, error) {
 	greeting.Protocol, greeting.ClusterId, greeting.From = c.Protocol, c.ClusterID, string(c.Node)
-	var welcome record.Welcome
-	err := Exchange(connection, greeting, &welcome, dialTimeout)
-	if welcome.Objection != "" {
+	welcome := new(record.Welcome)
+	err := Exchange(connection, greeting, welcome, dialTimeout)
+	switch {
+	case strings.HasPrefix(welcome.Objection, otherProtocol):
+		err = fmt.Errorf("%w: %s", ErrOtherProtocol, welcome.Objection)
+	case welcome.Objection != "":
 		err = fmt.Errorf("%w: %s", ErrTurnedAway, welcome.Objection)
 	}
 	if err != nil {
 		_ = connection.Close()
-		return nil, err
 	}
-	return connection, nil
+	return welcome, err
 }

@@ -58,6 +58,7 @@ type Config struct {
 type Group struct {
 	config    Config
 	raft      *raft.Raft
+	log       *logStore
 	machine   *machine
 	transport *transport
 	handovers chan handover
@@ -82,28 +83,14 @@ const (
 // Open starts the replica. It replays its log from the last checkpoint as soon as the group has a leader.
 func Open(config Config) (*Group, error) {
 	config.Logger = config.Logger.With("partition", config.ID)
-	log, err := openLogStore(config.Data.Log, config.ID)
-	if err != nil {
-		return nil, err
-	}
-	saved := &checkpoints{data: config.Data, id: config.ID, log: log}
-	err = errors.Join(claim(config), saved.recover())
-	if err == nil && config.Found {
-		err = log.found(config.Replica)
-	}
+	g := &Group{config: config, handovers: make(chan handover), stop: make(chan struct{})}
+	err := g.openStores()
 	if err != nil {
 		return nil, fmt.Errorf("cannot open partition %d: %w", config.ID, err)
 	}
-	g := &Group{
-		config:    config,
-		machine:   &machine{id: config.ID, state: config.Data.State, checkpoints: saved, fail: config.Fail},
-		handovers: make(chan handover),
-		stop:      make(chan struct{}),
-	}
 	settings := g.raftConfig()
 	g.transport = newTransport(g, settings.Logger)
-	recent, _ := raft.NewLogCache(entriesPerRequest, log) // It fails only for a size below 1.
-	g.raft, err = raft.NewRaft(settings, g.machine, recent, log, saved, g.transport)
+	g.raft, err = raft.NewRaft(settings, g.machine, g.log, voteStore{config.Data.Log, config.ID}, g.machine.checkpoints, g.transport)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot start partition %d: %w", config.ID, err), g.transport.Close())
 	}
@@ -112,8 +99,33 @@ func Open(config Config) (*Group, error) {
 	if err := g.electAtOnceIfAlone(); err != nil {
 		return nil, errors.Join(err, g.Abandon())
 	}
-	g.leading.Go(func() { g.trimWheneverGrown(log) })
+	g.leading.Go(g.trimWheneverGrown)
 	return g, nil
+}
+
+// openStores finishes what a crash has left of loading a snapshot, and checks the state against the log.
+func (g *Group) openStores() error {
+	data, id := g.config.Data, g.config.ID
+	saved := &checkpoints{data: data, id: id}
+	g.machine = &machine{id: id, replica: g.config.Replica, data: data, checkpoints: saved, fail: g.config.Fail, digests: map[DigestID]chan<- *storage.Pinned{}}
+	if err := claim(g.config); err != nil {
+		return err
+	}
+	latest, err := saved.latest()
+	if err == nil {
+		g.log, err = openLogStore(data, id, positionOf(latest))
+	}
+	if err != nil {
+		return err
+	}
+	saved.log, saved.machine = g.log, g.machine
+	if err := saved.loadSpool(); err != nil {
+		return err
+	}
+	if err := g.machine.resume(latest, g.log.end()); err != nil || !g.config.Found {
+		return err
+	}
+	return g.log.found(g.config.Replica)
 }
 
 func (g *Group) raftConfig() *raft.Config {
@@ -165,7 +177,7 @@ func (g *Group) leadOneTerm() {
 		return
 	}
 	term := newTerm(g, number)
-	g.leadership.Store(&leadership{term: number, servers: g.servers()})
+	g.leadership.Store(&leadership{term: term, servers: g.servers()})
 	var asked *handover
 	if err := g.config.Lead(term); err != nil {
 		g.config.Fail(fmt.Errorf("cannot lead partition %d: %w", g.config.ID, err))

@@ -34,7 +34,7 @@ func (l *lane) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) 
 	if err != nil {
 		return nil, err
 	}
-	return l.network.track(connection, l, node), nil
+	return &dialled{tracked: l.network.track(connection, l, node)}, nil
 }
 
 func (l *lane) Close() error {

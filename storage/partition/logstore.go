@@ -2,7 +2,7 @@ package partition
 
 import (
 	"encoding/binary"
-	"math"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -28,14 +28,22 @@ const trimStep = 512
 // How long a replica gets to catch up after a snapshot.
 const transferGrace = 20 * time.Second
 
-// logStore is Raft's LogStore and StableStore. Every write is synced before it returns.
+// position is an entry's place in the log.
+type position struct{ index, term uint64 }
+
+// logStore is Raft's LogStore. Its entries have no gap, and follow on from the checkpoint or reach back before it.
+// Every write is synced before it returns.
+//
+// It does not call itself monotonic, since Raft would then delete the entries beyond a snapshot too.
 type logStore struct {
 	id   storage.PartitionID
-	log  *storage.Log
+	data *storage.Directory
 	keys storage.Keyspace
 
 	mutex       sync.Mutex
 	first, last uint64 // Both 0 when the log is empty.
+	checkpoint  position
+	recent      [entriesPerRequest]*raft.Log // By index.
 	// A replica that is sent a snapshot needs every entry after it, so none is trimmed meanwhile, or just after.
 	transfers    int
 	lastTransfer time.Time
@@ -48,27 +56,41 @@ func entryKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte
 
 func entryIndex(key []byte) uint64 { return binary.BigEndian.Uint64(key[1:]) }
 
-func openLogStore(log *storage.Log, id storage.PartitionID) (*logStore, error) {
-	s := &logStore{id: id, log: log, keys: log.Partition(id), hasGrown: make(chan struct{}, 1)}
-	last, err := s.keys.LastKey([]byte{entrySpace}, entryKey(math.MaxUint64))
-	if last == nil {
-		return s, err
-	}
-	s.last = entryIndex(last)
-	return s, s.keys.Scan([]byte{entrySpace}, nil, func(key, _ []byte) bool {
-		s.first = entryIndex(key)
-		return false
+// openLogStore reads every entry, since Raft panics over one that is missing. The log is never more than some megabytes.
+func openLogStore(data *storage.Directory, id storage.PartitionID, checkpoint position) (*logStore, error) {
+	s := &logStore{id: id, data: data, keys: data.Log.Partition(id), checkpoint: checkpoint, hasGrown: make(chan struct{}, 1)}
+	var oldest uint64
+	err := s.keys.Scan([]byte{entrySpace}, nil, func(key, _ []byte) bool {
+		index := entryIndex(key)
+		if oldest == 0 {
+			oldest = index
+		}
+		if index != s.last+1 {
+			s.first = index
+		}
+		s.first, s.last = max(s.first, 1), index
+		return true
 	})
+	switch {
+	case err != nil:
+		return nil, err
+	case s.first > checkpoint.index+1:
+		return nil, data.DamageIn(storage.LogFolder, "partition %d lacks the entries before %d", id, s.first)
+	case s.last < checkpoint.index: // A snapshot has overtaken them all.
+		last := s.last
+		s.first, s.last = 0, 0
+		return s, s.delete(oldest, last, false)
+	}
+	return s, s.delete(oldest, max(s.first, 1)-1, false)
 }
 
 // found writes the first configuration of a group that has no history.
 // Unlike raft.BootstrapCluster, it can be run again after a crash between its two writes.
 func (s *logStore) found(founder ReplicaID) error {
-	_, hasCheckpoint, err := s.keys.Get([]byte{checkpointSpace})
-	if err != nil || hasCheckpoint || s.last != 0 {
-		return err
+	if s.end() != 0 {
+		return nil
 	}
-	if err := s.SetUint64([]byte("CurrentTerm"), 1); err != nil {
+	if err := (voteStore{s.data.Log, s.id}).SetUint64(currentTermKey, 1); err != nil {
 		return err
 	}
 	return s.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: alone(founder)})
@@ -78,8 +100,37 @@ func alone(founder ReplicaID) []byte {
 	return raft.EncodeConfiguration(raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(founder), Address: raft.ServerAddress(founder)}}})
 }
 
-// IsMonotonic has Raft clear the log after a snapshot, where it would otherwise leave a hole.
-func (*logStore) IsMonotonic() bool { return true }
+// end returns the last index that the replica has, in the log or in its checkpoint.
+func (s *logStore) end() uint64 {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return max(s.last, s.checkpoint.index)
+}
+
+func (s *logStore) checkpointed() position {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.checkpoint
+}
+
+// noteCheckpoint is for one of the replica's own, whose entries are in the log.
+func (s *logStore) noteCheckpoint(at position) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.checkpoint = at
+}
+
+// noteSnapshot drops the entries that a snapshot replaces, which may be ones that never committed. Those beyond it stay.
+func (s *logStore) noteSnapshot(at position) error {
+	s.noteCheckpoint(at)
+	return s.dropThrough(at.index)
+}
+
+// holds reports whether the replica has a committed entry, and so all before it.
+func (s *logStore) holds(committed position) bool {
+	var entry raft.Log
+	return committed.index <= s.checkpointed().index || (s.GetLog(committed.index, &entry) == nil && entry.Term == committed.term)
+}
 
 // holdEntries keeps the log from being trimmed until release is called.
 func (s *logStore) holdEntries() (release func()) {
@@ -112,31 +163,56 @@ func (s *logStore) LastIndex() (uint64, error) {
 	return s.last, nil
 }
 
+// GetLog also answers for the checkpoint's index, of which Raft wants only the term.
+//
+// For an entry that is damaged it returns an empty one, since Raft would panic over an error. By then the directory
+// has reported the damage, so nothing is sent, appended or applied any more.
 func (s *logStore) GetLog(index uint64, log *raft.Log) error {
+	s.mutex.Lock()
+	recent, checkpoint, isKept := s.recent[index%entriesPerRequest], s.checkpoint, s.keeps(index)
+	s.mutex.Unlock()
+	switch {
+	case isKept && recent != nil && recent.Index == index:
+		*log = *recent
+		return nil
+	case !isKept && index == checkpoint.index && index > 1: // Entry 1 has none before it, so Raft might send this stand-in.
+		*log = raft.Log{Index: index, Term: checkpoint.term, Type: raft.LogNoop}
+		return nil
+	case !isKept:
+		return raft.ErrLogNotFound
+	}
 	var entry record.LogEntry
 	found, err := s.keys.Load(entryKey(index), &entry)
-	if err != nil {
+	switch {
+	case s.data.Damage() != nil:
+		*log = raft.Log{Index: index, Type: raft.LogNoop}
+		return nil
+	case err != nil:
 		return err
-	}
-	if !found {
+	case !found: // It has just been trimmed.
 		return raft.ErrLogNotFound
 	}
 	*log = raft.Log{Index: index, Term: entry.Term, Type: raft.LogType(entry.Type), Data: entry.Data, Extensions: entry.Extensions}
 	return nil
 }
 
+func (s *logStore) keeps(index uint64) bool { return index > 0 && s.first <= index && index <= s.last }
+
 func (s *logStore) StoreLog(log *raft.Log) error { return s.StoreLogs([]*raft.Log{log}) }
 
 func (s *logStore) StoreLogs(logs []*raft.Log) error {
-	writes := make([]*record.Write, len(logs))
+	writes, next := make([]*record.Write, len(logs)), s.end()+1
 	for i, log := range logs {
+		if log.Index != next+uint64(i) {
+			return fmt.Errorf("entry %d cannot follow entry %d", log.Index, next+uint64(i)-1)
+		}
 		value, err := proto.Marshal(&record.LogEntry{Term: log.Term, Type: uint32(log.Type), Data: log.Data, Extensions: log.Extensions})
 		if err != nil {
 			return err
 		}
 		writes[i] = &record.Write{Key: entryKey(log.Index), Value: value}
 	}
-	if err := s.log.Write(s.id, writes...); err != nil || len(logs) == 0 {
+	if err := s.write(writes); err != nil || len(logs) == 0 {
 		return err
 	}
 	s.mutex.Lock()
@@ -146,6 +222,7 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	}
 	s.last = logs[len(logs)-1].Index
 	for _, log := range logs {
+		s.recent[log.Index%entriesPerRequest] = log
 		s.grown.entries, s.grown.bytes = s.grown.entries+1, s.grown.bytes+uint64(len(log.Data))
 	}
 	select {
@@ -155,57 +232,56 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	return nil
 }
 
-// DeleteRange cuts off the head or the tail of the log, working inwards, so that a crash leaves no hole.
+func (s *logStore) write(writes []*record.Write) error {
+	if damage := s.data.Damage(); damage != nil {
+		return damage
+	}
+	return s.data.Log.Write(s.id, writes...)
+}
+
+// DeleteRange trims the log up to the checkpoint at most, or cuts off entries beyond it that the leader does not have.
 func (s *logStore) DeleteRange(from, through uint64) error {
 	s.mutex.Lock()
-	from, through = max(from, s.first), min(through, s.last)
-	isHead := from == s.first
-	switch {
-	case from > through || through == 0:
-		through, from = 0, 1
-	case isHead && through == s.last:
-		s.first, s.last = 0, 0
-	case isHead && (s.transfers > 0 || time.Since(s.lastTransfer) < transferGrace):
-		through, from = 0, 1
-	case isHead:
-		s.first = through + 1
-	default:
-		s.last = from - 1
+	checkpoint, last := s.checkpoint.index, s.last
+	isHeld := s.transfers > 0 || time.Since(s.lastTransfer) < transferGrace
+	if from > checkpoint && from <= last {
+		if s.last = from - 1; s.last < s.first {
+			s.first, s.last = 0, 0
+		}
 	}
 	s.mutex.Unlock()
+	switch {
+	case from > checkpoint:
+		return s.delete(from, last, true)
+	case isHeld:
+		return nil
+	}
+	return s.dropThrough(min(through, checkpoint))
+}
 
+func (s *logStore) dropThrough(through uint64) error {
+	s.mutex.Lock()
+	from, through := s.first, min(through, s.last)
+	if s.first = max(from, through+1); s.first > s.last {
+		s.first, s.last = 0, 0
+	}
+	s.mutex.Unlock()
+	return s.delete(from, through, false)
+}
+
+// delete works inwards from the end of the log that it cuts, so that a crash leaves no gap.
+func (s *logStore) delete(from, through uint64, isTail bool) error {
 	var writes []*record.Write
-	for index := from; index <= through; index++ {
+	for index := from; index != 0 && index <= through; index++ {
 		writes = append(writes, &record.Write{Key: entryKey(index), Delete: true})
 	}
-	if !isHead {
+	if isTail {
 		slices.Reverse(writes)
 	}
 	for step := range slices.Chunk(writes, trimStep) {
-		if err := s.log.Write(s.id, step...); err != nil {
+		if err := s.write(step); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (s *logStore) Set(key, value []byte) error {
-	return s.log.Write(s.id, &record.Write{Key: append([]byte{voteSpace}, key...), Value: value})
-}
-
-func (s *logStore) Get(key []byte) ([]byte, error) {
-	value, _, err := s.keys.Get(append([]byte{voteSpace}, key...))
-	return value, err
-}
-
-func (s *logStore) SetUint64(key []byte, value uint64) error {
-	return s.Set(key, binary.BigEndian.AppendUint64(nil, value))
-}
-
-func (s *logStore) GetUint64(key []byte) (uint64, error) {
-	value, err := s.Get(key)
-	if len(value) == 0 {
-		return 0, err
-	}
-	return binary.BigEndian.Uint64(value), nil
 }

@@ -3,10 +3,12 @@ package partition
 import (
 	"fmt"
 	"io"
+	"math"
 	"sync"
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
@@ -16,12 +18,36 @@ import (
 // as long as all that followed it is applied again too.
 type machine struct {
 	id          storage.PartitionID
-	state       *storage.State
+	replica     ReplicaID
+	data        *storage.Directory
 	checkpoints *checkpoints
 	fail        func(error)
 	failure     atomic.Pointer[error]
-	// applying is held while the state may show part of an entry.
+
+	// applying is held while the state may show part of an entry, and guards the rest.
 	applying sync.Mutex
+	// at is the last entry that has been applied since the start, with the configuration that held then.
+	at *record.Checkpoint
+	// horizon is the last entry of which the state has an effect. While the log is replayed, that is a later one.
+	horizon uint64
+	digests map[DigestID]chan<- *storage.Pinned
+}
+
+// resume checks that the state is this replica's, and lies between its checkpoint and the end of its log.
+func (m *machine) resume(checkpoint *record.Checkpoint, logEnd uint64) error {
+	marker, err := m.data.State.Applied(m.id)
+	switch {
+	case err != nil:
+		return err
+	case marker.Replica != "" && ReplicaID(marker.Replica) != m.replica:
+		return m.data.DamageIn(storage.StateFolder, "it holds replica %s of partition %d, and the log is that of %s", marker.Replica, m.id, m.replica)
+	case marker.Index < checkpoint.Index:
+		return m.data.DamageIn(storage.StateFolder, "partition %d has come to entry %d, and had been saved at %d", m.id, marker.Index, checkpoint.Index)
+	case marker.Index > logEnd:
+		return m.data.DamageIn(storage.LogFolder, "partition %d ends at entry %d, and %d had been applied", m.id, logEnd, marker.Index)
+	}
+	m.at, m.horizon = checkpoint, marker.Index
+	return nil
 }
 
 type applied struct {
@@ -52,14 +78,18 @@ func (m *machine) ApplyBatch(logs []*raft.Log) []any {
 }
 
 func (m *machine) write(logs []*raft.Log, results []applied) error {
+	m.applying.Lock()
+	defer m.applying.Unlock()
 	var writes []*record.Write
 	for i, log := range logs {
-		if log.Type != raft.LogCommand {
+		m.at.Index, m.at.Term = log.Index, log.Term
+		if log.Type == raft.LogConfiguration {
+			m.at.Configuration, m.at.ConfigurationIndex = log.Data, log.Index
 			continue
 		}
 		entry, err := decodeEntry(log.Data)
 		if err != nil {
-			return fmt.Errorf("entry %d is damaged: %w", log.Index, err)
+			return m.data.DamageIn(storage.LogFolder, "entry %d of partition %d cannot be read: %v", log.Index, m.id, err)
 		}
 		if entry.Term != log.Term {
 			results[i].err = ErrTermEnded // The fence: it was decided against a state that others may have changed since.
@@ -70,21 +100,70 @@ func (m *machine) write(logs []*raft.Log, results []applied) error {
 			results[i].messages = append(results[i].messages, commit.Messages...)
 		}
 		posted, err := post(log.Index, results[i].messages)
+		if err == nil {
+			writes, err = m.pinForDigests(entry, append(writes, posted...))
+		}
 		if err != nil {
 			return err
 		}
-		writes = append(writes, posted...)
 	}
+	return m.store(writes)
+}
+
+// pinForDigests stores the writes so far if a digest is expected after this entry, and returns those that are left.
+func (m *machine) pinForDigests(entry *record.Entry, writes []*record.Write) ([]*record.Write, error) {
+	for _, commit := range entry.Commits {
+		if expectant := m.digests[DigestID(commit.DigestId)]; expectant != nil {
+			if err := m.store(writes); err != nil {
+				return nil, err
+			}
+			writes = nil
+			delete(m.digests, DigestID(commit.DigestId))
+			expectant <- m.data.State.Partition(m.id).Pin()
+		}
+	}
+	return writes, nil
+}
+
+func (m *machine) store(writes []*record.Write) error {
+	m.horizon = max(m.horizon, m.at.Index)
+	return m.data.State.Apply(m.id, writes, &record.Applied{Replica: string(m.replica), Index: m.horizon})
+}
+
+// reach notes a checkpoint, which may lie after entries that Raft keeps to itself.
+func (m *machine) reach(checkpoint *record.Checkpoint) error {
 	m.applying.Lock()
 	defer m.applying.Unlock()
-	return m.state.Write(m.id, writes)
+	if failure := m.broken(); failure != nil || checkpoint.Index <= m.at.Index {
+		return failure
+	}
+	m.at.Index, m.at.Term = checkpoint.Index, checkpoint.Term
+	return m.store(nil)
+}
+
+// restartAt notes that the state has been replaced by a snapshot.
+func (m *machine) restartAt(snapshot *record.Checkpoint) error {
+	m.applying.Lock()
+	defer m.applying.Unlock()
+	m.at, m.horizon = proto.CloneOf(snapshot), 0
+	return m.store(nil)
+}
+
+// pin returns the state as it is after one entry, and that entry; or nil while the state is a mix of two moments.
+func (m *machine) pin() (*storage.Pinned, *record.Checkpoint) {
+	m.applying.Lock()
+	defer m.applying.Unlock()
+	if m.at.Index < m.horizon || m.broken() != nil {
+		return nil, nil
+	}
+	return m.data.State.Partition(m.id).Pin(), proto.CloneOf(m.at)
 }
 
 func (m *machine) broken() error {
 	if failure := m.failure.Load(); failure != nil {
 		return *failure
 	}
-	return nil
+	return m.data.Damage()
 }
 
 // Snapshot copies nothing: closing the sink makes a checkpoint of the state where it lies.
@@ -92,6 +171,9 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return inPlace{}, m.bro
 
 // Restore loads the snapshot that has just been spooled.
 func (m *machine) Restore(io.ReadCloser) error {
+	m.applying.Lock()
+	m.horizon = math.MaxUint64 // A leader of a moment ago may still be asked for a snapshot.
+	m.applying.Unlock()
 	err := m.checkpoints.loadSpool()
 	if err != nil {
 		m.breakDown(fmt.Errorf("partition %d cannot load a snapshot: %w", m.id, err))

@@ -18,7 +18,7 @@ const (
 
 // leadership is an open term, and its latest configuration that is committed.
 type leadership struct {
-	term    uint64
+	term    *Term
 	servers []raft.Server
 }
 
@@ -58,7 +58,7 @@ func (g *Group) Leader() NodeID {
 func (g *Group) Report() *record.ReplicaReport {
 	report := &record.ReplicaReport{Partition: uint32(g.config.ID), Replica: string(g.config.Replica), Term: g.raft.CurrentTerm(), Applied: g.raft.AppliedIndex()}
 	servers, last := g.servers(), g.raft.LastIndex()
-	if open := g.leadership.Load(); open != nil && g.leadsIn(open.term) {
+	if open := g.leadership.Load(); open != nil && open.term.holds() {
 		report.Leads, servers = true, open.servers
 	}
 	for _, server := range servers {

@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -13,12 +14,14 @@ import (
 )
 
 // Protocol is the version of all that nodes say to each other. Nodes that differ in it refuse to talk.
-const Protocol = 1
+const Protocol = 2
 
 const (
 	networkTimeout = 2 * time.Second
 	// Short, so that a link which has healed is not held up by an attempt from before.
 	dialTimeout = time.Second
+	// The beginning of every build's objection to another version.
+	otherProtocol = "it speaks version"
 )
 
 var (
@@ -26,6 +29,8 @@ var (
 	ErrWrongKey = errors.New("it has another cluster key")
 	// ErrTurnedAway is in the chain of an error from a node that will not talk to this one.
 	ErrTurnedAway = errors.New("it has turned this node away")
+	// ErrOtherProtocol is an [ErrTurnedAway] that ends when the other node has been upgraded too.
+	ErrOtherProtocol = fmt.Errorf("%w", ErrTurnedAway)
 )
 
 // Credentials is what a node shows to others. Node and ClusterID are empty until it knows its cluster.
@@ -37,6 +42,21 @@ type Credentials struct {
 	TLS *tls.Config
 }
 
+// Peers is what a network needs to know of the nodes. It must answer at once.
+type Peers interface {
+	// NetworkAddress returns where a node's network listens, and ActorAddress where its actors do.
+	NetworkAddress(NodeID) (address string, known bool)
+	ActorAddress(NodeID) string
+	// RelayFor returns the node through which another has to be reached, or "".
+	RelayFor(NodeID) NodeID
+	// Own returns what this node says of itself.
+	Own() *record.Whereabouts
+	// IsOldCopy reports whether what a node says of itself shows that it has forgotten something.
+	IsOldCopy(*record.Whereabouts) bool
+	// Disowned is called when another node says so of this one.
+	Disowned(by NodeID)
+}
+
 // Service serves a connection, which is closed when it returns.
 type Service func(net.Conn, *record.Greeting)
 
@@ -45,8 +65,10 @@ type Service func(net.Conn, *record.Greeting)
 type Network struct {
 	self     Credentials
 	listener net.Listener
-	resolve  func(NodeID) (address string, known bool)
-	serving  sync.WaitGroup
+	peers    Peers
+	// strangers has a place for each connection that has yet to show the cluster key.
+	strangers chan struct{}
+	serving   sync.WaitGroup
 
 	mutex    sync.Mutex
 	lanes    map[storage.PartitionID]*lane
@@ -54,30 +76,20 @@ type Network struct {
 	open     map[*tracked]bool // Nil once closed.
 }
 
-// tracked is a connection that is closed with its lane, when its peer goes silent, or else with the network.
-type tracked struct {
-	net.Conn
-	network *Network
-	lane    *lane
-	peer    NodeID // Only of a lane's.
-}
-
-func (a *tracked) Close() error {
-	a.network.mutex.Lock()
-	delete(a.network.open, a)
-	a.network.mutex.Unlock()
-	return a.Conn.Close()
-}
-
 // NewNetwork serves on the listener, and owns it from now on.
-func NewNetwork(self Credentials, listener net.Listener, resolve func(NodeID) (string, bool)) *Network {
+func NewNetwork(self Credentials, listener net.Listener, peers Peers) *Network {
 	n := &Network{
-		self: self, listener: listener, resolve: resolve,
-		lanes: map[storage.PartitionID]*lane{}, services: map[record.Greeting_Service]Service{}, open: map[*tracked]bool{},
+		self: self, listener: listener, peers: peers, strangers: make(chan struct{}, MaxHandshakes()),
+		lanes: map[storage.PartitionID]*lane{}, open: map[*tracked]bool{},
 	}
+	n.services = map[record.Greeting_Service]Service{record.Greeting_SERVICE_RELAY: n.relay, record.Greeting_SERVICE_RELAY_ACTORS: n.relay}
 	n.serving.Go(n.serve)
 	return n
 }
+
+// MaxHandshakes returns how many connections to a cluster port may be waiting to show the cluster key.
+// More would take the files that the databases need.
+func MaxHandshakes() int { return min(1024, max(1, storage.OpenFileLimit()/16)) }
 
 // Offer starts to serve a service.
 func (n *Network) Offer(name record.Greeting_Service, service Service) {
@@ -101,11 +113,13 @@ func (n *Network) Close() error {
 
 func (n *Network) serve() {
 	for {
+		n.strangers <- struct{}{} // Closing the network frees them all.
 		connection, err := n.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil {
+			<-n.strangers
 			time.Sleep(barrierPause) // Out of file descriptors, most likely.
 			continue
 		}
@@ -116,40 +130,42 @@ func (n *Network) serve() {
 func (n *Network) take(raw net.Conn, isRemote bool) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
+	entry := &tracked{Conn: raw, network: n}
+	connection, known := net.Conn(accepted{entry}), func() {}
+	if isRemote {
+		connection, known = tls.Server(connection, n.self.TLS), func() { <-n.strangers }
+	}
 	if n.open == nil {
 		_ = raw.Close()
+		known()
 		return
 	}
-	entry := &tracked{Conn: raw, network: n}
 	n.open[entry] = true
-	connection := net.Conn(entry)
-	if isRemote {
-		connection = tls.Server(entry, n.self.TLS)
-	}
 	n.serving.Go(func() {
-		if !n.greet(connection, entry) {
+		greeting := new(record.Greeting)
+		err := cmp.Or(connection.SetDeadline(time.Now().Add(networkTimeout)), ReadFrame(connection, greeting))
+		if known(); err != nil || !n.greet(connection, entry, greeting) {
 			_ = connection.Close()
 		}
 	})
 }
 
 // greet reports whether a Raft group has taken the connection over.
-func (n *Network) greet(connection net.Conn, entry *tracked) bool {
-	greeting := new(record.Greeting)
-	if connection.SetDeadline(time.Now().Add(networkTimeout)) != nil || ReadFrame(connection, greeting) != nil {
-		return false
-	}
+func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Greeting) bool {
 	n.mutex.Lock()
 	service, lane := n.services[greeting.Service], n.lanes[storage.PartitionID(greeting.Partition)]
 	if lane != nil && greeting.Service == record.Greeting_SERVICE_RAFT && ReplicaID(greeting.Replica) == lane.replica {
 		entry.lane, entry.peer = lane, NodeID(greeting.From)
 	}
 	n.mutex.Unlock()
-	objection := n.objectionTo(greeting)
-	if objection == "" && service == nil && entry.lane == nil {
+	welcome := &record.Welcome{Objection: n.self.ObjectionTo(greeting), Callee: n.peers.Own()}
+	if welcome.OldCopy = welcome.Objection == "" && n.peers.IsOldCopy(greeting.Caller); welcome.OldCopy {
+		welcome.Objection = "this data directory is an old copy"
+	}
+	if welcome.Objection == "" && service == nil && entry.lane == nil {
 		return false // Not yet, or no longer.
 	}
-	if WriteFrame(connection, &record.Welcome{Objection: objection}) != nil || objection != "" || connection.SetDeadline(time.Time{}) != nil {
+	if WriteFrame(connection, welcome) != nil || welcome.Objection != "" || connection.SetDeadline(time.Time{}) != nil {
 		return false
 	}
 	if service != nil {
@@ -164,14 +180,15 @@ func (n *Network) greet(connection net.Conn, entry *tracked) bool {
 	}
 }
 
-func (n *Network) objectionTo(greeting *record.Greeting) string {
+// ObjectionTo says why a node with these credentials does not talk to a caller, or is empty.
+func (c Credentials) ObjectionTo(greeting *record.Greeting) string {
 	switch {
-	case greeting.Protocol != n.self.Protocol:
-		return fmt.Sprintf("it speaks version %d of the cluster protocol, and this build version %d: run the same version on both", n.self.Protocol, greeting.Protocol)
-	case greeting.ClusterId != "" && greeting.ClusterId != n.self.ClusterID:
+	case greeting.Protocol != c.Protocol:
+		return fmt.Sprintf("%s %d of the cluster protocol, and this build version %d: run the same version on both", otherProtocol, c.Protocol, greeting.Protocol)
+	case greeting.ClusterId != "" && greeting.ClusterId != c.ClusterID:
 		return "this data directory belongs to another cluster: join with an empty one"
-	case greeting.Node != "" && NodeID(greeting.Node) != n.self.Node:
-		return fmt.Sprintf("it is node %s, not %s", n.self.Node, greeting.Node)
+	case greeting.Node != "" && NodeID(greeting.Node) != c.Node:
+		return fmt.Sprintf("it is node %s, not %s", c.Node, greeting.Node)
 	}
 	return ""
 }
@@ -195,23 +212,25 @@ func (n *Network) closeLane(l *lane) {
 	}
 }
 
-// HangUp closes every Raft connection with a node that has gone silent. A replica that waits for the rest of
-// its snapshot can do nothing else, not even vote for another leader.
-func (n *Network) HangUp(node NodeID) {
+// HangUp closes the Raft connections with a node, so that nothing waits on one that is dead. A replica that waits for the
+// rest of its snapshot can do nothing else, not even vote for another leader.
+//
+// With spareBusy it leaves those that are moving a large message, which on a slow link is why the node seems silent.
+func (n *Network) HangUp(node NodeID, spareBusy bool) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	for connection := range n.open {
-		if connection.peer == node {
+		if connection.peer == node && (!spareBusy || !connection.isBusy()) {
 			go func() { _ = connection.Conn.Close() }() // Closing TLS can wait for the peer.
 		}
 	}
 }
 
-// track has a connection that a lane has dialled closed like those that it has accepted.
-func (n *Network) track(connection net.Conn, l *lane, peer NodeID) net.Conn {
+// track has a connection that this node has dialled closed like those that it has accepted.
+func (n *Network) track(connection net.Conn, l *lane, peer NodeID) *tracked {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	entry := &tracked{connection, n, l, peer}
+	entry := &tracked{Conn: connection, network: n, lane: l, peer: peer}
 	if n.open != nil {
 		n.open[entry] = true
 	}

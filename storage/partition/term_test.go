@@ -14,12 +14,13 @@ import (
 	"github.com/tenantry/tenantry/storage"
 )
 
-// replica is a sole voter that a test can stop and start.
+// replica is one that a test can stop and start. A founder is the sole voter.
 type replica struct {
-	t     *testing.T
-	data  *storage.Directory
-	group *Group
-	term  *Term
+	t         *testing.T
+	data      *storage.Directory
+	group     *Group
+	term      *Term
+	isFounder bool
 }
 
 func check(t *testing.T, err error) {
@@ -29,23 +30,30 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func newReplica(t *testing.T) *replica {
+func newReplica(t *testing.T) *replica { return startReplica(t, true) }
+
+func startReplica(t *testing.T, isFounder bool) *replica {
 	data, err := storage.Open(t.TempDir(), slog.Default())
 	check(t, err)
-	r := &replica{t: t, data: data}
+	r := &replica{t: t, data: data, isFounder: isFounder}
 	r.open()
-	t.Cleanup(func() { check(t, errors.Join(r.group.Close(), data.Close())) })
+	t.Cleanup(func() {
+		if r.group != nil {
+			check(t, r.group.Close())
+		}
+		check(t, data.Close())
+	})
 	return r
 }
 
 func (r *replica) open() {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(r.t, err)
-	network := NewNetwork(Credentials{Node: "only"}, listener, nil)
+	network := NewNetwork(Credentials{Node: "only"}, listener, peerAt{})
 	r.t.Cleanup(func() { check(r.t, network.Close()) })
 	terms := make(chan *Term, 1)
 	r.group, err = Open(Config{
-		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: true,
+		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: r.isFounder, IsFull: func(NodeID) bool { return false },
 		Trimming: Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
 		Lead: func(term *Term) error {
 			terms <- term
@@ -53,8 +61,9 @@ func (r *replica) open() {
 		},
 		Fail: func(err error) { r.t.Error(err) },
 	})
-	check(r.t, err)
-	r.term = <-terms
+	if check(r.t, err); r.isFounder {
+		r.term = <-terms
+	}
 }
 
 func (r *replica) crash() {
@@ -167,7 +176,10 @@ func FuzzAnEntry(f *testing.F) {
 	f.Add(sound)
 	f.Add(sound[:len(sound)-1])
 	f.Fuzz(func(t *testing.T, entry []byte) {
-		m := &machine{id: 1, state: data.State, fail: func(error) {}}
+		if data.Damage() != nil {
+			check(t, errors.Join(data.CloseDatabases(), data.OpenDatabases()))
+		}
+		m := &machine{id: 1, data: data, at: new(record.Checkpoint), fail: func(error) {}}
 		result := m.Apply(&raft.Log{Index: 1, Term: 1, Type: raft.LogCommand, Data: entry}).(*applied)
 		if _, damage := decodeEntry(entry); damage != nil && (result.err == nil || m.broken() == nil) {
 			t.Error("a damaged entry was passed over")

@@ -20,8 +20,9 @@ const (
 // transport is a group's raft.Transport. It notes how far each replica has come, which Raft keeps to itself.
 type transport struct {
 	*raft.NetworkTransport
-	group *Group
-	lane  *lane
+	group   *Group
+	lane    *lane
+	inbound chan raft.RPC
 
 	mutex    sync.Mutex
 	progress map[raft.ServerID]progress
@@ -34,11 +35,13 @@ type progress struct {
 
 func newTransport(group *Group, logger hclog.Logger) *transport {
 	own := group.config.Network.openLane(group.config.ID, group.config.Replica)
-	return &transport{group: group, lane: own, progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+	t := &transport{group: group, lane: own, inbound: make(chan raft.RPC), progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: own,
 		Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
 		MaxRPCsInFlight: 1, // A term has one entry under way at a time, so a pipeline would stand empty.
 	})}
+	go t.receive()
+	return t
 }
 
 // AppendEntries keeps trying a replica that is down. After errors Raft would pause for up to ten seconds,
@@ -48,6 +51,13 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	if len(request.Entries) > 0 && t.isSpared(id) {
 		t.awaitRoom(id, request.Term)
 		return errSpared
+	}
+	// Raft has a follower apply up to the commit index, even entries beyond the request, which may be an earlier leader's.
+	if !isHeartbeat {
+		request.LeaderCommitIndex = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries)))
+	}
+	if damage := t.group.config.Data.Damage(); damage != nil {
+		return damage
 	}
 	err := t.NetworkTransport.AppendEntries(id, target, request, response)
 	for err != nil && !isHeartbeat && t.isWanted(id, request.Term) {
@@ -84,15 +94,18 @@ func pastDeadConnections(send func() error) error {
 
 func (t *transport) isWanted(id raft.ServerID, term uint64) bool {
 	running := t.group.running.Load()
-	return running != nil && running.State() == raft.Leader && running.CurrentTerm() == term &&
+	return running != nil && t.group.config.Data.Damage() == nil && running.State() == raft.Leader && running.CurrentTerm() == term &&
 		slices.ContainsFunc(t.group.servers(), func(server raft.Server) bool { return server.ID == id })
 }
 
 func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
 	err := t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
+	if err != nil && err.Error() == errSnapshotHeld.Error() { // Raft passes on only the text.
+		err, response.Success = nil, true
+	}
 	if err == nil && response.Success {
 		t.note(id, request.Term, request.LastLogIndex)
-		t.group.machine.checkpoints.log.giveGrace()
+		t.group.log.giveGrace()
 	}
 	if err != nil { // Raft would read the whole state again for every try at a replica that is down, and trim nothing meanwhile.
 		_ = data.(io.Closer).Close()

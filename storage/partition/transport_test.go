@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -10,7 +11,21 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
+
+// peerAt is a cluster in which every other node is at one address.
+type peerAt struct{ address *string }
+
+func (p peerAt) NetworkAddress(NodeID) (string, bool) {
+	return *cmp.Or(p.address, new("")), p.address != nil
+}
+func (peerAt) ActorAddress(NodeID) string         { return "" }
+func (peerAt) RelayFor(NodeID) NodeID             { return "" }
+func (peerAt) Own() *record.Whereabouts           { return nil }
+func (peerAt) IsOldCopy(*record.Whereabouts) bool { return false }
+func (peerAt) Disowned(NodeID)                    {}
 
 // voterThatRestarts returns a transport, and what restarts the one voter that it can reach. That voter agrees to everything.
 func voterThatRestarts(t *testing.T) (candidate *transport, restart func()) {
@@ -18,7 +33,7 @@ func voterThatRestarts(t *testing.T) (candidate *transport, restart func()) {
 	open := func(node NodeID, voterAt *string) (*transport, string) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		check(t, err)
-		network := NewNetwork(Credentials{Node: node, TLS: security}, listener, func(NodeID) (string, bool) { return *voterAt, true })
+		network := NewNetwork(Credentials{Node: node, TLS: security}, listener, peerAt{voterAt})
 		return newTransport(&Group{config: Config{ID: 1, Replica: node.Replica(1), Network: network}}, hclog.NewNullLogger()), listener.Addr().String()
 	}
 	shut := func(ending *transport) { check(t, errors.Join(ending.Close(), ending.group.config.Network.Close())) }

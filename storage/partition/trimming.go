@@ -36,10 +36,10 @@ func (s *logStore) takeGrowth(threshold uint64) (grown growth, worthIt bool) {
 }
 
 // trimWheneverGrown stands in for Raft's own timer, which counts entries and not their size.
-func (g *Group) trimWheneverGrown(log *logStore) {
+func (g *Group) trimWheneverGrown() {
 	for trimming := g.config.Trimming; ; {
 		select {
-		case <-log.hasGrown:
+		case <-g.log.hasGrown:
 		case <-g.stop:
 			return
 		}
@@ -48,7 +48,7 @@ func (g *Group) trimWheneverGrown(log *logStore) {
 		case <-g.stop:
 			return
 		}
-		if grown, worthIt := log.takeGrowth(trimming.Threshold); worthIt {
+		if grown, worthIt := g.log.takeGrowth(trimming.Threshold); worthIt {
 			settings := g.raft.ReloadableConfig()
 			settings.TrailingLogs = min(trimming.Keep, max(entriesPerRequest, grown.entries*trimBytes/max(1, grown.bytes)))
 			if err := cmp.Or(g.raft.ReloadConfig(settings), g.raft.Snapshot().Error()); err != nil {

@@ -209,6 +209,7 @@ func TestAJoinIsRefusedWithItsCause(t *testing.T) {
 	first, foreign := startSmall(t), startSmall(t)
 	twin := rig.Prepare(t) // Another cluster with the same key.
 	twin.Config.ClusterKeyFile = first.Joiner().Config.ClusterKeyFile
+	twin.Tuning.FoundingSilence = 0
 	twin.Start().Stop()
 	foreign.Stop()
 	for words, arrange := range map[string]func(*rig.Node){

@@ -100,8 +100,13 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 	if *recording {
 		recordFormat(t, fmt.Sprint("testdata/format-", storage.Format))
 	}
-	for format := 1; format <= storage.Format; format++ {
-		folder := fmt.Sprint("testdata/format-", format)
+	folders := rig.Call(filepath.Glob("testdata/format-*")).OK(t)
+	if len(folders) < storage.Format { // The current format has not been released yet.
+		folders = append(folders, t.TempDir())
+		recordFormat(t, folders[len(folders)-1])
+	}
+	rig.Equal(t, len(folders), storage.Format)
+	for _, folder := range folders {
 		var want expectation
 		rig.Check(t, json.Unmarshal(rig.Call(os.ReadFile(folder+"/contents.json")).OK(t), &want))
 		copied := rig.Prepare(t)

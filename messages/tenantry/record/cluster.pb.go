@@ -30,6 +30,10 @@ const (
 	Greeting_SERVICE_REPORTS     Greeting_Service = 2
 	Greeting_SERVICE_AMENDMENT   Greeting_Service = 3
 	Greeting_SERVICE_BACKUP      Greeting_Service = 4
+	Greeting_SERVICE_DIGEST      Greeting_Service = 5
+	// Pass the connection on to the target's Raft port, or to the port of its actors.
+	Greeting_SERVICE_RELAY        Greeting_Service = 6
+	Greeting_SERVICE_RELAY_ACTORS Greeting_Service = 7
 )
 
 // Enum value maps for Greeting_Service.
@@ -40,13 +44,19 @@ var (
 		2: "SERVICE_REPORTS",
 		3: "SERVICE_AMENDMENT",
 		4: "SERVICE_BACKUP",
+		5: "SERVICE_DIGEST",
+		6: "SERVICE_RELAY",
+		7: "SERVICE_RELAY_ACTORS",
 	}
 	Greeting_Service_value = map[string]int32{
-		"SERVICE_UNSPECIFIED": 0,
-		"SERVICE_RAFT":        1,
-		"SERVICE_REPORTS":     2,
-		"SERVICE_AMENDMENT":   3,
-		"SERVICE_BACKUP":      4,
+		"SERVICE_UNSPECIFIED":  0,
+		"SERVICE_RAFT":         1,
+		"SERVICE_REPORTS":      2,
+		"SERVICE_AMENDMENT":    3,
+		"SERVICE_BACKUP":       4,
+		"SERVICE_DIGEST":       5,
+		"SERVICE_RELAY":        6,
+		"SERVICE_RELAY_ACTORS": 7,
 	}
 )
 
@@ -74,7 +84,7 @@ func (x Greeting_Service) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Greeting_Service.Descriptor instead.
 func (Greeting_Service) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10, 0}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12, 0}
 }
 
 // The nodes of the cluster and what each should hold. It is the one record of Raft group 0.
@@ -160,7 +170,9 @@ type RosterNode struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Its replicas are being moved to others.
-	Leaving       bool `protobuf:"varint,2,opt,name=leaving,proto3" json:"leaving,omitempty"`
+	Leaving bool `protobuf:"varint,2,opt,name=leaving,proto3" json:"leaving,omitempty"`
+	// The latest of the node's rebuilds for which its replicas have been given new ids.
+	Rebuild       uint64 `protobuf:"varint,3,opt,name=rebuild,proto3" json:"rebuild,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -207,6 +219,13 @@ func (x *RosterNode) GetLeaving() bool {
 		return x.Leaving
 	}
 	return false
+}
+
+func (x *RosterNode) GetRebuild() uint64 {
+	if x != nil {
+		return x.Rebuild
+	}
+	return 0
 }
 
 type Placement struct {
@@ -407,8 +426,16 @@ type Whereabouts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
 	// Where its actors listen. All else listens on the next port.
-	Address       string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
-	Start         uint64 `protobuf:"varint,3,opt,name=start,proto3" json:"start,omitempty"`
+	Address string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Start   uint64 `protobuf:"varint,3,opt,name=start,proto3" json:"start,omitempty"`
+	// Random for each start, so that two copies of a data directory differ even if they count alike. Format 1 has 0.
+	StartId uint64 `protobuf:"fixed64,4,opt,name=start_id,json=startId,proto3" json:"start_id,omitempty"`
+	// How far the node's log database is known to have come since this start.
+	LogVersion uint64 `protobuf:"varint,5,opt,name=log_version,json=logVersion,proto3" json:"log_version,omitempty"`
+	// The starts before this one, oldest first.
+	History []*PastStart `protobuf:"bytes,6,rep,name=history,proto3" json:"history,omitempty"`
+	// The latest start at which it has given up all of its replicas, or 0.
+	Rebuild       uint64 `protobuf:"varint,7,opt,name=rebuild,proto3" json:"rebuild,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -464,6 +491,157 @@ func (x *Whereabouts) GetStart() uint64 {
 	return 0
 }
 
+func (x *Whereabouts) GetStartId() uint64 {
+	if x != nil {
+		return x.StartId
+	}
+	return 0
+}
+
+func (x *Whereabouts) GetLogVersion() uint64 {
+	if x != nil {
+		return x.LogVersion
+	}
+	return 0
+}
+
+func (x *Whereabouts) GetHistory() []*PastStart {
+	if x != nil {
+		return x.History
+	}
+	return nil
+}
+
+func (x *Whereabouts) GetRebuild() uint64 {
+	if x != nil {
+		return x.Rebuild
+	}
+	return 0
+}
+
+type PastStart struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Start   uint64                 `protobuf:"varint,1,opt,name=start,proto3" json:"start,omitempty"`
+	StartId uint64                 `protobuf:"fixed64,2,opt,name=start_id,json=startId,proto3" json:"start_id,omitempty"`
+	// What the next start has found in the log database.
+	LogVersion    uint64 `protobuf:"varint,3,opt,name=log_version,json=logVersion,proto3" json:"log_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PastStart) Reset() {
+	*x = PastStart{}
+	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PastStart) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PastStart) ProtoMessage() {}
+
+func (x *PastStart) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PastStart.ProtoReflect.Descriptor instead.
+func (*PastStart) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *PastStart) GetStart() uint64 {
+	if x != nil {
+		return x.Start
+	}
+	return 0
+}
+
+func (x *PastStart) GetStartId() uint64 {
+	if x != nil {
+		return x.StartId
+	}
+	return 0
+}
+
+func (x *PastStart) GetLogVersion() uint64 {
+	if x != nil {
+		return x.LogVersion
+	}
+	return 0
+}
+
+// What a node keeps outside its databases, so that it outlasts their loss.
+type NodeFile struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Identity *Identity              `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	View     *View                  `protobuf:"bytes,2,opt,name=view,proto3" json:"view,omitempty"`
+	// Why it has last given up its replicas.
+	Damage        string `protobuf:"bytes,3,opt,name=damage,proto3" json:"damage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodeFile) Reset() {
+	*x = NodeFile{}
+	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodeFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodeFile) ProtoMessage() {}
+
+func (x *NodeFile) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodeFile.ProtoReflect.Descriptor instead.
+func (*NodeFile) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *NodeFile) GetIdentity() *Identity {
+	if x != nil {
+		return x.Identity
+	}
+	return nil
+}
+
+func (x *NodeFile) GetView() *View {
+	if x != nil {
+		return x.View
+	}
+	return nil
+}
+
+func (x *NodeFile) GetDamage() string {
+	if x != nil {
+		return x.Damage
+	}
+	return ""
+}
+
 // What a node knows of the cluster, and keeps on disk so that it can find the others without a quorum.
 type View struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -475,7 +653,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +665,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[6]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +678,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *View) GetRoster() *Roster {
@@ -524,17 +702,23 @@ type Report struct {
 	ClusterId string                 `protobuf:"bytes,2,opt,name=cluster_id,json=clusterId,proto3" json:"cluster_id,omitempty"`
 	View      *View                  `protobuf:"bytes,3,opt,name=view,proto3" json:"view,omitempty"`
 	Replicas  []*ReplicaReport       `protobuf:"bytes,4,rep,name=replicas,proto3" json:"replicas,omitempty"`
-	// The nodes that it has failed to reach.
-	Unreachable   []string `protobuf:"bytes,5,rep,name=unreachable,proto3" json:"unreachable,omitempty"`
-	Stopping      bool     `protobuf:"varint,6,opt,name=stopping,proto3" json:"stopping,omitempty"`
-	DiskFull      bool     `protobuf:"varint,7,opt,name=disk_full,json=diskFull,proto3" json:"disk_full,omitempty"`
+	// The nodes that it has failed to reach, even through another.
+	Unreachable []string `protobuf:"bytes,5,rep,name=unreachable,proto3" json:"unreachable,omitempty"`
+	Stopping    bool     `protobuf:"varint,6,opt,name=stopping,proto3" json:"stopping,omitempty"`
+	DiskFull    bool     `protobuf:"varint,7,opt,name=disk_full,json=diskFull,proto3" json:"disk_full,omitempty"`
+	// The nodes that it reaches only through another.
+	Relayed []string `protobuf:"bytes,8,rep,name=relayed,proto3" json:"relayed,omitempty"`
+	// Only from a node that has no cluster yet, and so no view: the addresses that it was told to join, sorted.
+	Seeds []string `protobuf:"bytes,9,rep,name=seeds,proto3" json:"seeds,omitempty"`
+	// It has given up its replicas, and has not caught up yet.
+	Rebuilding    bool `protobuf:"varint,10,opt,name=rebuilding,proto3" json:"rebuilding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -546,7 +730,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[7]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -559,7 +743,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Report) GetNode() string {
@@ -611,6 +795,27 @@ func (x *Report) GetDiskFull() bool {
 	return false
 }
 
+func (x *Report) GetRelayed() []string {
+	if x != nil {
+		return x.Relayed
+	}
+	return nil
+}
+
+func (x *Report) GetSeeds() []string {
+	if x != nil {
+		return x.Seeds
+	}
+	return nil
+}
+
+func (x *Report) GetRebuilding() bool {
+	if x != nil {
+		return x.Rebuilding
+	}
+	return false
+}
+
 type ReplicaReport struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Partition uint32                 `protobuf:"varint,1,opt,name=partition,proto3" json:"partition,omitempty"`
@@ -626,7 +831,7 @@ type ReplicaReport struct {
 
 func (x *ReplicaReport) Reset() {
 	*x = ReplicaReport{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -638,7 +843,7 @@ func (x *ReplicaReport) String() string {
 func (*ReplicaReport) ProtoMessage() {}
 
 func (x *ReplicaReport) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[8]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -651,7 +856,7 @@ func (x *ReplicaReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaReport.ProtoReflect.Descriptor instead.
 func (*ReplicaReport) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ReplicaReport) GetPartition() uint32 {
@@ -709,7 +914,7 @@ type GroupMember struct {
 
 func (x *GroupMember) Reset() {
 	*x = GroupMember{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +926,7 @@ func (x *GroupMember) String() string {
 func (*GroupMember) ProtoMessage() {}
 
 func (x *GroupMember) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +939,7 @@ func (x *GroupMember) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupMember.ProtoReflect.Descriptor instead.
 func (*GroupMember) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *GroupMember) GetReplica() string {
@@ -770,19 +975,22 @@ type Greeting struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Protocol uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	// Both are empty from a node that knows only an address to join.
-	ClusterId     string           `protobuf:"bytes,2,opt,name=cluster_id,json=clusterId,proto3" json:"cluster_id,omitempty"`
-	Node          string           `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
-	Service       Greeting_Service `protobuf:"varint,4,opt,name=service,proto3,enum=tenantry.record.Greeting_Service" json:"service,omitempty"`
-	Partition     uint32           `protobuf:"varint,5,opt,name=partition,proto3" json:"partition,omitempty"`
-	Replica       string           `protobuf:"bytes,6,opt,name=replica,proto3" json:"replica,omitempty"`
-	From          string           `protobuf:"bytes,7,opt,name=from,proto3" json:"from,omitempty"`
+	ClusterId string           `protobuf:"bytes,2,opt,name=cluster_id,json=clusterId,proto3" json:"cluster_id,omitempty"`
+	Node      string           `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
+	Service   Greeting_Service `protobuf:"varint,4,opt,name=service,proto3,enum=tenantry.record.Greeting_Service" json:"service,omitempty"`
+	Partition uint32           `protobuf:"varint,5,opt,name=partition,proto3" json:"partition,omitempty"`
+	Replica   string           `protobuf:"bytes,6,opt,name=replica,proto3" json:"replica,omitempty"`
+	From      string           `protobuf:"bytes,7,opt,name=from,proto3" json:"from,omitempty"`
+	// Absent until the caller has started.
+	Caller        *Whereabouts `protobuf:"bytes,8,opt,name=caller,proto3" json:"caller,omitempty"`
+	Target        string       `protobuf:"bytes,9,opt,name=target,proto3" json:"target,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -794,7 +1002,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -807,7 +1015,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Greeting) GetProtocol() uint32 {
@@ -859,17 +1067,34 @@ func (x *Greeting) GetFrom() string {
 	return ""
 }
 
+func (x *Greeting) GetCaller() *Whereabouts {
+	if x != nil {
+		return x.Caller
+	}
+	return nil
+}
+
+func (x *Greeting) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
 type Welcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Why the connection is turned away; empty if it is not.
-	Objection     string `protobuf:"bytes,1,opt,name=objection,proto3" json:"objection,omitempty"`
+	Objection string       `protobuf:"bytes,1,opt,name=objection,proto3" json:"objection,omitempty"`
+	Callee    *Whereabouts `protobuf:"bytes,2,opt,name=callee,proto3" json:"callee,omitempty"`
+	// The objection is that the caller runs on an old copy of its data directory.
+	OldCopy       bool `protobuf:"varint,3,opt,name=old_copy,json=oldCopy,proto3" json:"old_copy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Welcome) Reset() {
 	*x = Welcome{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -881,7 +1106,7 @@ func (x *Welcome) String() string {
 func (*Welcome) ProtoMessage() {}
 
 func (x *Welcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -894,7 +1119,7 @@ func (x *Welcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Welcome.ProtoReflect.Descriptor instead.
 func (*Welcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Welcome) GetObjection() string {
@@ -902,6 +1127,82 @@ func (x *Welcome) GetObjection() string {
 		return x.Objection
 	}
 	return ""
+}
+
+func (x *Welcome) GetCallee() *Whereabouts {
+	if x != nil {
+		return x.Callee
+	}
+	return nil
+}
+
+func (x *Welcome) GetOldCopy() bool {
+	if x != nil {
+		return x.OldCopy
+	}
+	return false
+}
+
+// Each step of comparing replicas is asked with one of these, and answered with one.
+type DigestStep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"fixed64,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Asks the leader to commit the entry at which the digests are taken.
+	Propose       bool   `protobuf:"varint,2,opt,name=propose,proto3" json:"propose,omitempty"`
+	Digest        []byte `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DigestStep) Reset() {
+	*x = DigestStep{}
+	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DigestStep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DigestStep) ProtoMessage() {}
+
+func (x *DigestStep) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DigestStep.ProtoReflect.Descriptor instead.
+func (*DigestStep) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *DigestStep) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *DigestStep) GetPropose() bool {
+	if x != nil {
+		return x.Propose
+	}
+	return false
+}
+
+func (x *DigestStep) GetDigest() []byte {
+	if x != nil {
+		return x.Digest
+	}
+	return nil
 }
 
 // Asks the roster's leader for a change. The answer is an Amended.
@@ -915,7 +1216,7 @@ type Amendment struct {
 
 func (x *Amendment) Reset() {
 	*x = Amendment{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -927,7 +1228,7 @@ func (x *Amendment) String() string {
 func (*Amendment) ProtoMessage() {}
 
 func (x *Amendment) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -940,7 +1241,7 @@ func (x *Amendment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amendment.ProtoReflect.Descriptor instead.
 func (*Amendment) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Amendment) GetRemoveNode() string {
@@ -967,7 +1268,7 @@ type Amended struct {
 
 func (x *Amended) Reset() {
 	*x = Amended{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -979,7 +1280,7 @@ func (x *Amended) String() string {
 func (*Amended) ProtoMessage() {}
 
 func (x *Amended) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -992,7 +1293,7 @@ func (x *Amended) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amended.ProtoReflect.Descriptor instead.
 func (*Amended) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Amended) GetRefusal() *Refusal {
@@ -1013,7 +1314,7 @@ var File_tenantry_record_cluster_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\n" +
-	"\x1dtenantry/record/cluster.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\"\xe0\x01\n" +
+	"\x1dtenantry/record/cluster.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\"\xe0\x01\n" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x121\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x1b.tenantry.record.RosterNodeR\x05nodes\x12:\n" +
@@ -1021,11 +1322,12 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"placements\x18\x03 \x03(\v2\x1a.tenantry.record.PlacementR\n" +
 	"placements\x12\x18\n" +
 	"\aremoved\x18\x04 \x03(\tR\aremoved\x123\n" +
-	"\x04keys\x18\x05 \x01(\v2\x1f.tenantry.record.KeyGenerationsR\x04keys\"6\n" +
+	"\x04keys\x18\x05 \x01(\v2\x1f.tenantry.record.KeyGenerationsR\x04keys\"P\n" +
 	"\n" +
 	"RosterNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
-	"\aleaving\x18\x02 \x01(\bR\aleaving\"?\n" +
+	"\aleaving\x18\x02 \x01(\bR\aleaving\x12\x18\n" +
+	"\arebuild\x18\x03 \x01(\x04R\arebuild\"?\n" +
 	"\tPlacement\x12\x1a\n" +
 	"\breplicas\x18\x01 \x03(\tR\breplicas\x12\x16\n" +
 	"\x06voters\x18\x02 \x01(\rR\x06voters\"\xdb\x01\n" +
@@ -1038,14 +1340,28 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\vidempotency\x18\x01 \x01(\v2\x1c.tenantry.record.IdempotencyR\vidempotency\x12!\n" +
 	"\fsystem_token\x18\x02 \x01(\bR\vsystemToken\x12\x18\n" +
 	"\asigning\x18\x03 \x01(\bR\asigning\x12P\n" +
-	"\x16previous_signing_until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\"Q\n" +
+	"\x16previous_signing_until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\"\xdd\x01\n" +
 	"\vWhereabouts\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
-	"\x05start\x18\x03 \x01(\x04R\x05start\"s\n" +
+	"\x05start\x18\x03 \x01(\x04R\x05start\x12\x19\n" +
+	"\bstart_id\x18\x04 \x01(\x06R\astartId\x12\x1f\n" +
+	"\vlog_version\x18\x05 \x01(\x04R\n" +
+	"logVersion\x124\n" +
+	"\ahistory\x18\x06 \x03(\v2\x1a.tenantry.record.PastStartR\ahistory\x12\x18\n" +
+	"\arebuild\x18\a \x01(\x04R\arebuild\"]\n" +
+	"\tPastStart\x12\x14\n" +
+	"\x05start\x18\x01 \x01(\x04R\x05start\x12\x19\n" +
+	"\bstart_id\x18\x02 \x01(\x06R\astartId\x12\x1f\n" +
+	"\vlog_version\x18\x03 \x01(\x04R\n" +
+	"logVersion\"\x84\x01\n" +
+	"\bNodeFile\x125\n" +
+	"\bidentity\x18\x01 \x01(\v2\x19.tenantry.record.IdentityR\bidentity\x12)\n" +
+	"\x04view\x18\x02 \x01(\v2\x15.tenantry.record.ViewR\x04view\x12\x16\n" +
+	"\x06damage\x18\x03 \x01(\tR\x06damage\"s\n" +
 	"\x04View\x12/\n" +
 	"\x06roster\x18\x01 \x01(\v2\x17.tenantry.record.RosterR\x06roster\x12:\n" +
-	"\taddresses\x18\x02 \x03(\v2\x1c.tenantry.record.WhereaboutsR\taddresses\"\xfd\x01\n" +
+	"\taddresses\x18\x02 \x03(\v2\x1c.tenantry.record.WhereaboutsR\taddresses\"\xcd\x02\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1d\n" +
 	"\n" +
@@ -1054,7 +1370,13 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\breplicas\x18\x04 \x03(\v2\x1e.tenantry.record.ReplicaReportR\breplicas\x12 \n" +
 	"\vunreachable\x18\x05 \x03(\tR\vunreachable\x12\x1a\n" +
 	"\bstopping\x18\x06 \x01(\bR\bstopping\x12\x1b\n" +
-	"\tdisk_full\x18\a \x01(\bR\bdiskFull\"\xc3\x01\n" +
+	"\tdisk_full\x18\a \x01(\bR\bdiskFull\x12\x18\n" +
+	"\arelayed\x18\b \x03(\tR\arelayed\x12\x14\n" +
+	"\x05seeds\x18\t \x03(\tR\x05seeds\x12\x1e\n" +
+	"\n" +
+	"rebuilding\x18\n" +
+	" \x01(\bR\n" +
+	"rebuilding\"\xc3\x01\n" +
 	"\rReplicaReport\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
 	"\areplica\x18\x02 \x01(\tR\areplica\x12\x12\n" +
@@ -1066,7 +1388,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
 	"\x03lag\x18\x03 \x01(\x04R\x03lag\x12\x17\n" +
-	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xd8\x02\n" +
+	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xe8\x03\n" +
 	"\bGreeting\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1d\n" +
 	"\n" +
@@ -1075,15 +1397,27 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\aservice\x18\x04 \x01(\x0e2!.tenantry.record.Greeting.ServiceR\aservice\x12\x1c\n" +
 	"\tpartition\x18\x05 \x01(\rR\tpartition\x12\x18\n" +
 	"\areplica\x18\x06 \x01(\tR\areplica\x12\x12\n" +
-	"\x04from\x18\a \x01(\tR\x04from\"t\n" +
+	"\x04from\x18\a \x01(\tR\x04from\x124\n" +
+	"\x06caller\x18\b \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06caller\x12\x16\n" +
+	"\x06target\x18\t \x01(\tR\x06target\"\xb5\x01\n" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSERVICE_RAFT\x10\x01\x12\x13\n" +
 	"\x0fSERVICE_REPORTS\x10\x02\x12\x15\n" +
 	"\x11SERVICE_AMENDMENT\x10\x03\x12\x12\n" +
-	"\x0eSERVICE_BACKUP\x10\x04\"'\n" +
+	"\x0eSERVICE_BACKUP\x10\x04\x12\x12\n" +
+	"\x0eSERVICE_DIGEST\x10\x05\x12\x11\n" +
+	"\rSERVICE_RELAY\x10\x06\x12\x18\n" +
+	"\x14SERVICE_RELAY_ACTORS\x10\a\"x\n" +
 	"\aWelcome\x12\x1c\n" +
-	"\tobjection\x18\x01 \x01(\tR\tobjection\"c\n" +
+	"\tobjection\x18\x01 \x01(\tR\tobjection\x124\n" +
+	"\x06callee\x18\x02 \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06callee\x12\x19\n" +
+	"\bold_copy\x18\x03 \x01(\bR\aoldCopy\"N\n" +
+	"\n" +
+	"DigestStep\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x18\n" +
+	"\apropose\x18\x02 \x01(\bR\apropose\x12\x16\n" +
+	"\x06digest\x18\x03 \x01(\fR\x06digest\"c\n" +
 	"\tAmendment\x12\x1f\n" +
 	"\vremove_node\x18\x01 \x01(\tR\n" +
 	"removeNode\x125\n" +
@@ -1105,7 +1439,7 @@ func file_tenantry_record_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_tenantry_record_cluster_proto_goTypes = []any{
 	(Greeting_Service)(0),         // 0: tenantry.record.Greeting.Service
 	(*Roster)(nil),                // 1: tenantry.record.Roster
@@ -1114,40 +1448,49 @@ var file_tenantry_record_cluster_proto_goTypes = []any{
 	(*KeyGenerations)(nil),        // 4: tenantry.record.KeyGenerations
 	(*Rotation)(nil),              // 5: tenantry.record.Rotation
 	(*Whereabouts)(nil),           // 6: tenantry.record.Whereabouts
-	(*View)(nil),                  // 7: tenantry.record.View
-	(*Report)(nil),                // 8: tenantry.record.Report
-	(*ReplicaReport)(nil),         // 9: tenantry.record.ReplicaReport
-	(*GroupMember)(nil),           // 10: tenantry.record.GroupMember
-	(*Greeting)(nil),              // 11: tenantry.record.Greeting
-	(*Welcome)(nil),               // 12: tenantry.record.Welcome
-	(*Amendment)(nil),             // 13: tenantry.record.Amendment
-	(*Amended)(nil),               // 14: tenantry.record.Amended
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
-	(*Idempotency)(nil),           // 16: tenantry.record.Idempotency
-	(*Refusal)(nil),               // 17: tenantry.record.Refusal
+	(*PastStart)(nil),             // 7: tenantry.record.PastStart
+	(*NodeFile)(nil),              // 8: tenantry.record.NodeFile
+	(*View)(nil),                  // 9: tenantry.record.View
+	(*Report)(nil),                // 10: tenantry.record.Report
+	(*ReplicaReport)(nil),         // 11: tenantry.record.ReplicaReport
+	(*GroupMember)(nil),           // 12: tenantry.record.GroupMember
+	(*Greeting)(nil),              // 13: tenantry.record.Greeting
+	(*Welcome)(nil),               // 14: tenantry.record.Welcome
+	(*DigestStep)(nil),            // 15: tenantry.record.DigestStep
+	(*Amendment)(nil),             // 16: tenantry.record.Amendment
+	(*Amended)(nil),               // 17: tenantry.record.Amended
+	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	(*Idempotency)(nil),           // 19: tenantry.record.Idempotency
+	(*Identity)(nil),              // 20: tenantry.record.Identity
+	(*Refusal)(nil),               // 21: tenantry.record.Refusal
 }
 var file_tenantry_record_cluster_proto_depIdxs = []int32{
 	2,  // 0: tenantry.record.Roster.nodes:type_name -> tenantry.record.RosterNode
 	3,  // 1: tenantry.record.Roster.placements:type_name -> tenantry.record.Placement
 	4,  // 2: tenantry.record.Roster.keys:type_name -> tenantry.record.KeyGenerations
-	15, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
-	16, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
-	16, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
-	15, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
-	1,  // 7: tenantry.record.View.roster:type_name -> tenantry.record.Roster
-	6,  // 8: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
-	7,  // 9: tenantry.record.Report.view:type_name -> tenantry.record.View
-	9,  // 10: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
-	10, // 11: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
-	0,  // 12: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
-	5,  // 13: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
-	17, // 14: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
-	1,  // 15: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	18, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
+	19, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
+	19, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
+	18, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
+	7,  // 7: tenantry.record.Whereabouts.history:type_name -> tenantry.record.PastStart
+	20, // 8: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
+	9,  // 9: tenantry.record.NodeFile.view:type_name -> tenantry.record.View
+	1,  // 10: tenantry.record.View.roster:type_name -> tenantry.record.Roster
+	6,  // 11: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
+	9,  // 12: tenantry.record.Report.view:type_name -> tenantry.record.View
+	11, // 13: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
+	12, // 14: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
+	0,  // 15: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
+	6,  // 16: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
+	6,  // 17: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
+	5,  // 18: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
+	21, // 19: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
+	1,  // 20: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_cluster_proto_init() }
@@ -1156,13 +1499,14 @@ func file_tenantry_record_cluster_proto_init() {
 		return
 	}
 	file_tenantry_record_call_proto_init()
+	file_tenantry_record_log_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_cluster_proto_rawDesc), len(file_tenantry_record_cluster_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

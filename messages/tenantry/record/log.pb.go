@@ -78,9 +78,11 @@ func (x *Entry) GetCommits() []*Commit {
 
 // What an actor has decided, as bytes that every replica applies without running a rule.
 type Commit struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Writes        []*Write               `protobuf:"bytes,1,rep,name=writes,proto3" json:"writes,omitempty"`
-	Messages      []*Message             `protobuf:"bytes,2,rep,name=messages,proto3" json:"messages,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Writes   []*Write               `protobuf:"bytes,1,rep,name=writes,proto3" json:"writes,omitempty"`
+	Messages []*Message             `protobuf:"bytes,2,rep,name=messages,proto3" json:"messages,omitempty"`
+	// Has each replica that expects this number take a digest of its state as it is after the entry.
+	DigestId      uint64 `protobuf:"fixed64,3,opt,name=digest_id,json=digestId,proto3" json:"digest_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -127,6 +129,13 @@ func (x *Commit) GetMessages() []*Message {
 		return x.Messages
 	}
 	return nil
+}
+
+func (x *Commit) GetDigestId() uint64 {
+	if x != nil {
+		return x.DigestId
+	}
+	return 0
 }
 
 type Write struct {
@@ -362,7 +371,9 @@ type Checkpoint struct {
 	Configuration      []byte                 `protobuf:"bytes,3,opt,name=configuration,proto3" json:"configuration,omitempty"`
 	ConfigurationIndex uint64                 `protobuf:"varint,4,opt,name=configuration_index,json=configurationIndex,proto3" json:"configuration_index,omitempty"`
 	// The state is in a spooled snapshot, and has yet to be loaded from it.
-	Spooled       bool `protobuf:"varint,5,opt,name=spooled,proto3" json:"spooled,omitempty"`
+	Spooled bool `protobuf:"varint,5,opt,name=spooled,proto3" json:"spooled,omitempty"`
+	// The SHA-256 of that file. Format 1 has none.
+	SpoolSum      []byte `protobuf:"bytes,6,opt,name=spool_sum,json=spoolSum,proto3" json:"spool_sum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -432,6 +443,67 @@ func (x *Checkpoint) GetSpooled() bool {
 	return false
 }
 
+func (x *Checkpoint) GetSpoolSum() []byte {
+	if x != nil {
+		return x.SpoolSum
+	}
+	return nil
+}
+
+// Stored with every change of a replica's state, so that the state can be checked against its log.
+type Applied struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Replica string                 `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
+	// The state has no effect of a later entry.
+	Index         uint64 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Applied) Reset() {
+	*x = Applied{}
+	mi := &file_tenantry_record_log_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Applied) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Applied) ProtoMessage() {}
+
+func (x *Applied) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_log_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Applied.ProtoReflect.Descriptor instead.
+func (*Applied) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_log_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Applied) GetReplica() string {
+	if x != nil {
+		return x.Replica
+	}
+	return ""
+}
+
+func (x *Applied) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
 // Whose data directory this is.
 type Identity struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -446,7 +518,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_tenantry_record_log_proto_msgTypes[6]
+	mi := &file_tenantry_record_log_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -458,7 +530,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_log_proto_msgTypes[6]
+	mi := &file_tenantry_record_log_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -471,7 +543,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_log_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_log_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Identity) GetNodeId() string {
@@ -509,10 +581,11 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\x19tenantry/record/log.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\"N\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x121\n" +
-	"\acommits\x18\x02 \x03(\v2\x17.tenantry.record.CommitR\acommits\"n\n" +
+	"\acommits\x18\x02 \x03(\v2\x17.tenantry.record.CommitR\acommits\"\x8b\x01\n" +
 	"\x06Commit\x12.\n" +
 	"\x06writes\x18\x01 \x03(\v2\x16.tenantry.record.WriteR\x06writes\x124\n" +
-	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"f\n" +
+	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\x12\x1b\n" +
+	"\tdigest_id\x18\x03 \x01(\x06R\bdigestId\"f\n" +
 	"\x05Write\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x16\n" +
@@ -532,14 +605,18 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x12\x1e\n" +
 	"\n" +
 	"extensions\x18\x04 \x01(\fR\n" +
-	"extensions\"\xa7\x01\n" +
+	"extensions\"\xc4\x01\n" +
 	"\n" +
 	"Checkpoint\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x12$\n" +
 	"\rconfiguration\x18\x03 \x01(\fR\rconfiguration\x12/\n" +
 	"\x13configuration_index\x18\x04 \x01(\x04R\x12configurationIndex\x12\x18\n" +
-	"\aspooled\x18\x05 \x01(\bR\aspooled\"\x7f\n" +
+	"\aspooled\x18\x05 \x01(\bR\aspooled\x12\x1b\n" +
+	"\tspool_sum\x18\x06 \x01(\fR\bspoolSum\"9\n" +
+	"\aApplied\x12\x18\n" +
+	"\areplica\x18\x01 \x01(\tR\areplica\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\x04R\x05index\"\x7f\n" +
 	"\bIdentity\x12\x17\n" +
 	"\anode_id\x18\x01 \x01(\tR\x06nodeId\x12\x1d\n" +
 	"\n" +
@@ -561,7 +638,7 @@ func file_tenantry_record_log_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_log_proto_rawDescData
 }
 
-var file_tenantry_record_log_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_tenantry_record_log_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_tenantry_record_log_proto_goTypes = []any{
 	(*Entry)(nil),                 // 0: tenantry.record.Entry
 	(*Commit)(nil),                // 1: tenantry.record.Commit
@@ -569,23 +646,24 @@ var file_tenantry_record_log_proto_goTypes = []any{
 	(*Message)(nil),               // 3: tenantry.record.Message
 	(*LogEntry)(nil),              // 4: tenantry.record.LogEntry
 	(*Checkpoint)(nil),            // 5: tenantry.record.Checkpoint
-	(*Identity)(nil),              // 6: tenantry.record.Identity
-	(*Person)(nil),                // 7: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
-	(*anypb.Any)(nil),             // 9: google.protobuf.Any
+	(*Applied)(nil),               // 6: tenantry.record.Applied
+	(*Identity)(nil),              // 7: tenantry.record.Identity
+	(*Person)(nil),                // 8: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
+	(*anypb.Any)(nil),             // 10: google.protobuf.Any
 }
 var file_tenantry_record_log_proto_depIdxs = []int32{
-	1, // 0: tenantry.record.Entry.commits:type_name -> tenantry.record.Commit
-	2, // 1: tenantry.record.Commit.writes:type_name -> tenantry.record.Write
-	3, // 2: tenantry.record.Commit.messages:type_name -> tenantry.record.Message
-	7, // 3: tenantry.record.Message.cause:type_name -> tenantry.record.Person
-	8, // 4: tenantry.record.Message.sent_at:type_name -> google.protobuf.Timestamp
-	9, // 5: tenantry.record.Message.body:type_name -> google.protobuf.Any
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	1,  // 0: tenantry.record.Entry.commits:type_name -> tenantry.record.Commit
+	2,  // 1: tenantry.record.Commit.writes:type_name -> tenantry.record.Write
+	3,  // 2: tenantry.record.Commit.messages:type_name -> tenantry.record.Message
+	8,  // 3: tenantry.record.Message.cause:type_name -> tenantry.record.Person
+	9,  // 4: tenantry.record.Message.sent_at:type_name -> google.protobuf.Timestamp
+	10, // 5: tenantry.record.Message.body:type_name -> google.protobuf.Any
+	6,  // [6:6] is the sub-list for method output_type
+	6,  // [6:6] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_log_proto_init() }
@@ -600,7 +678,7 @@ func file_tenantry_record_log_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_log_proto_rawDesc), len(file_tenantry_record_log_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

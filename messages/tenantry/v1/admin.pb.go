@@ -663,7 +663,11 @@ type NodeStatus struct {
 	Address string `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
 	Healthy bool   `protobuf:"varint,3,opt,name=healthy,proto3" json:"healthy,omitempty"`
 	// It is being removed.
-	Leaving       bool `protobuf:"varint,4,opt,name=leaving,proto3" json:"leaving,omitempty"`
+	Leaving bool `protobuf:"varint,4,opt,name=leaving,proto3" json:"leaving,omitempty"`
+	// It has found its files damaged, and is taking new copies of its partitions.
+	Rebuilding bool `protobuf:"varint,5,opt,name=rebuilding,proto3" json:"rebuilding,omitempty"`
+	// The nodes that it reaches only through a third.
+	RelayedPeers  []string `protobuf:"bytes,6,rep,name=relayed_peers,json=relayedPeers,proto3" json:"relayed_peers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -724,6 +728,20 @@ func (x *NodeStatus) GetLeaving() bool {
 		return x.Leaving
 	}
 	return false
+}
+
+func (x *NodeStatus) GetRebuilding() bool {
+	if x != nil {
+		return x.Rebuilding
+	}
+	return false
+}
+
+func (x *NodeStatus) GetRelayedPeers() []string {
+	if x != nil {
+		return x.RelayedPeers
+	}
+	return nil
 }
 
 type ReplicaStatus struct {
@@ -976,7 +994,8 @@ func (x *GetClusterStatusResponse) GetPendingMails() uint64 {
 type Problem struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	// "ownership", "membership", "root", "preference" or "activity".
+	// "ownership", "membership", "root", "preference" or "activity"; or "replicas", with the partition's number as
+	// the workspace id.
 	Rule          string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
 	Description   string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1075,9 +1094,12 @@ type VerifyResponse struct {
 	// At most 1,000.
 	Problems []*Problem `protobuf:"bytes,1,rep,name=problems,proto3" json:"problems,omitempty"`
 	// How many were checked, destroyed ones included.
-	Workspaces    uint64 `protobuf:"varint,2,opt,name=workspaces,proto3" json:"workspaces,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Workspaces uint64 `protobuf:"varint,2,opt,name=workspaces,proto3" json:"workspaces,omitempty"`
+	// How many replicas have been read and compared, and how many could not be, because they are down or far behind.
+	Replicas        uint32 `protobuf:"varint,3,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	SkippedReplicas uint32 `protobuf:"varint,4,opt,name=skipped_replicas,json=skippedReplicas,proto3" json:"skipped_replicas,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *VerifyResponse) Reset() {
@@ -1120,6 +1142,20 @@ func (x *VerifyResponse) GetProblems() []*Problem {
 func (x *VerifyResponse) GetWorkspaces() uint64 {
 	if x != nil {
 		return x.Workspaces
+	}
+	return 0
+}
+
+func (x *VerifyResponse) GetReplicas() uint32 {
+	if x != nil {
+		return x.Replicas
+	}
+	return 0
+}
+
+func (x *VerifyResponse) GetSkippedReplicas() uint32 {
+	if x != nil {
+		return x.SkippedReplicas
 	}
 	return 0
 }
@@ -1443,13 +1479,17 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x06outbox\x18\t \x03(\v2\x1b.tenantry.v1.PendingMessageR\x06outbox\x125\n" +
 	"\aawaited\x18\n" +
 	" \x03(\v2\x1b.tenantry.v1.PendingMessageR\aawaited\x12\x1c\n" +
-	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\"j\n" +
+	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\"\xaf\x01\n" +
 	"\n" +
 	"NodeStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x18\n" +
 	"\ahealthy\x18\x03 \x01(\bR\ahealthy\x12\x18\n" +
-	"\aleaving\x18\x04 \x01(\bR\aleaving\"K\n" +
+	"\aleaving\x18\x04 \x01(\bR\aleaving\x12\x1e\n" +
+	"\n" +
+	"rebuilding\x18\x05 \x01(\bR\n" +
+	"rebuilding\x12#\n" +
+	"\rrelayed_peers\x18\x06 \x03(\tR\frelayedPeers\"K\n" +
 	"\rReplicaStatus\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
@@ -1472,12 +1512,14 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +
 	"\vdescription\x18\x03 \x01(\tR\vdescription\"\x0f\n" +
-	"\rVerifyRequest\"b\n" +
+	"\rVerifyRequest\"\xa9\x01\n" +
 	"\x0eVerifyResponse\x120\n" +
 	"\bproblems\x18\x01 \x03(\v2\x14.tenantry.v1.ProblemR\bproblems\x12\x1e\n" +
 	"\n" +
 	"workspaces\x18\x02 \x01(\x04R\n" +
-	"workspaces\",\n" +
+	"workspaces\x12\x1a\n" +
+	"\breplicas\x18\x03 \x01(\rR\breplicas\x12)\n" +
+	"\x10skipped_replicas\x18\x04 \x01(\rR\x0fskippedReplicas\",\n" +
 	"\x11RemoveNodeRequest\x12\x17\n" +
 	"\anode_id\x18\x01 \x01(\tR\x06nodeId\"\x14\n" +
 	"\x12RemoveNodeResponse\"\x15\n" +

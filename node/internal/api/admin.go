@@ -87,5 +87,9 @@ func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, send 
 
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {
 	c.visit.takeTime()
-	return verify.Run(ctx, c.Host, rules.Env{Layout: c.Layout, Now: c.Now()})
+	result, err := verify.Run(ctx, c.Host, rules.Env{Layout: c.Layout, Now: c.Now()})
+	if err != nil {
+		return nil, err
+	}
+	return result, verify.CompareReplicas(ctx, c.Cluster, c.Network, result)
 }

@@ -50,7 +50,10 @@ func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusReques
 	}
 	for _, node := range c.Cluster.Roster().Nodes {
 		id := partition.NodeID(node.Id)
-		status.Nodes = append(status.Nodes, &v1.NodeStatus{Id: node.Id, Address: addresses[id], Healthy: answers[id] != nil, Leaving: node.Leaving})
+		status.Nodes = append(status.Nodes, &v1.NodeStatus{
+			Id: node.Id, Address: addresses[id], Healthy: answers[id] != nil, Leaving: node.Leaving,
+			Rebuilding: c.Cluster.IsRebuilding(id), RelayedPeers: slices.Sorted(slices.Values(c.Cluster.RelayedPeers(id))),
+		})
 	}
 	status.Partitions = c.Cluster.Partitions()
 	for _, group := range status.Partitions {

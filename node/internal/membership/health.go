@@ -14,15 +14,15 @@ func (m *Membership) IsHealthy(node partition.NodeID) bool {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	p := m.peers[node]
-	return node == m.config.Self ||
-		(p.freshReport() != nil && !p.reachedSince.IsZero() && !slices.Contains(p.report.Unreachable, string(m.config.Self)))
+	return node == m.self ||
+		(p.freshReport() != nil && !p.reachedSince.IsZero() && !slices.Contains(p.report.Unreachable, string(m.self)))
 }
 
 // isFitToLead is false for a node that is stopping, that cannot reach the others or be reached by them, or that has only just come back.
 func (m *Membership) isFitToLead(node partition.NodeID) bool {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
-	if node == m.config.Self {
+	if node == m.self {
 		return !m.stopping && !m.isShunned(node)
 	}
 	p := m.peers[node]
@@ -30,14 +30,14 @@ func (m *Membership) isFitToLead(node partition.NodeID) bool {
 		return false
 	}
 	// A leader that must go takes whoever it can get.
-	return m.stopping || m.isShunned(m.config.Self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
+	return m.stopping || m.isShunned(m.self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
 }
 
 // isShunned reports whether most of the other nodes that are heard from fail to reach a node. Raft would let it go on
 // leading, since it can still call them.
 func (m *Membership) isShunned(node partition.NodeID) bool {
 	balance := 0
-	if node != m.config.Self {
+	if node != m.self {
 		balance-- // This node reaches it.
 	}
 	for other, p := range m.peers {
@@ -90,7 +90,7 @@ func (m *Membership) HaveHeard(version uint64) bool {
 }
 
 func (m *Membership) isFull(node partition.NodeID) bool {
-	if node == m.config.Self {
+	if node == m.self {
 		return m.config.Group.Data.IsFull()
 	}
 	m.mutex.RLock()
@@ -105,8 +105,8 @@ func (m *Membership) FullDisk(id storage.PartitionID) partition.NodeID {
 			return nodeOf(replica)
 		}
 	}
-	if m.isFull(m.config.Self) { // It may still lead what it is to give up.
-		return m.config.Self
+	if m.isFull(m.self) { // It may still lead what it is to give up.
+		return m.self
 	}
 	return ""
 }

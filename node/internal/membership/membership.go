@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
@@ -31,8 +32,9 @@ var ErrRemoved = errors.New("this node has been removed from its cluster: to joi
 
 // Config is what a membership works with.
 type Config struct {
-	Self      partition.NodeID
-	ClusterID string
+	Credentials partition.Credentials
+	// Seeds are the cluster addresses that the node has been told to join.
+	Seeds []string
 	// Group is the pattern of every replica. Its Lead is for all but the roster.
 	Group partition.Config
 	// Changed is called when the roster or an address has changed.
@@ -44,11 +46,18 @@ type Config struct {
 // Membership is one node's part in the cluster.
 type Membership struct {
 	config   Config
-	stop     chan struct{}
-	working  sync.WaitGroup
-	caughtUp atomic.Bool
+	self     partition.NodeID
+	identity *record.Identity
+	// damage is why the node has last given up its replicas.
+	damage     string
+	rebuilding atomic.Bool
+	stop       chan struct{}
+	working    sync.WaitGroup
+	caughtUp   atomic.Bool
 	// amending has the roster changed by one goroutine at a time, and learning has the view saved by one.
 	amending, learning sync.Mutex
+	// unsavedSince is when the view gained what is not worth a write of its own, or zero. Learning guards it.
+	unsavedSince time.Time
 
 	mutex      sync.RWMutex
 	view       *record.View // Replaced, never changed.
@@ -59,21 +68,36 @@ type Membership struct {
 	news       chan struct{} // Closed and replaced when there is some.
 }
 
-// New returns a membership that has a view and does nothing until it is started.
-func New(view *record.View) *Membership {
-	return &Membership{
-		view: view, stop: make(chan struct{}), news: make(chan struct{}),
+// New returns a membership that does nothing until it is started. The log database has been found at the version.
+func New(known *record.NodeFile, logVersion uint64) *Membership {
+	m := &Membership{
+		self: partition.NodeID(known.Identity.NodeId), identity: known.Identity, damage: known.Damage, stop: make(chan struct{}), news: make(chan struct{}),
 		peers: map[partition.NodeID]*peer{}, replicas: map[storage.PartitionID]*partition.Group{},
 	}
+	own := nextStart(whereaboutsIn(known.View, m.self), logVersion)
+	own.Node = string(m.self)
+	m.view = with(known.View, own)
+	return m
 }
 
-// Start opens this node's replicas, and tells the others that it is at the address.
-func (m *Membership) Start(config Config, address string) error {
+// Locate notes the address at which others reach this node. It comes before anything is said to them.
+func (m *Membership) Locate(address string) {
+	own := proto.CloneOf(m.Own())
+	own.Address = address
+	m.change(func() { m.view = with(m.view, own) })
+}
+
+// Start opens this node's replicas, and tells the others of it.
+func (m *Membership) Start(config Config) error {
 	m.config = config
-	own := &record.Whereabouts{Node: string(config.Self), Address: address, Start: whereaboutsIn(m.current(), config.Self).GetStart() + 1}
-	if err := m.adopt(&record.View{Addresses: []*record.Whereabouts{own}}); err != nil {
+	if slices.Contains(m.Roster().Removed, string(m.self)) {
+		return ErrRemoved
+	}
+	if err := Save(config.Group.Data, m.nodeFile(m.current())); err != nil {
 		return err
 	}
+	config.Changed()
+	m.rebuilding.Store(config.Group.Data.HasQuarantine())
 	for id := range m.Roster().Placements {
 		if err := m.openIfWanted(storage.PartitionID(id)); err != nil {
 			return err
@@ -86,6 +110,12 @@ func (m *Membership) Start(config Config, address string) error {
 	}
 	m.repeat(m.keepInTouch)
 	m.repeat(m.govern)
+	if len(config.Seeds) > 0 {
+		m.working.Go(m.askSeeds)
+	}
+	if m.rebuilding.Load() {
+		m.working.Go(m.superviseRebuild)
+	}
 	return nil
 }
 
@@ -179,6 +209,7 @@ func (m *Membership) Close(stop func(*partition.Group) error) error {
 	for _, group := range m.openReplicas() {
 		closing.Go(func() error { return stop(group) })
 	}
+	closing.Go(func() error { return m.saveProgress(0) })
 	return closing.Wait()
 }
 
@@ -188,7 +219,8 @@ func (m *Membership) openReplicas() map[storage.PartitionID]*partition.Group {
 	return maps.Clone(m.replicas)
 }
 
-func (m *Membership) replica(id storage.PartitionID) *partition.Group {
+// Replica returns this node's replica of a partition, or nil.
+func (m *Membership) Replica(id storage.PartitionID) *partition.Group {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	return m.replicas[id]

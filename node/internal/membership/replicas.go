@@ -8,11 +8,11 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-func (m *Membership) ownReplicaIn(placement *record.Placement) partition.ReplicaID {
-	for _, replica := range placement.Replicas {
-		if nodeOf(replica) == m.config.Self {
-			return partition.ReplicaID(replica)
-		}
+// placedHere returns the replica of a partition that the roster places on this node, or "".
+func (m *Membership) placedHere(id storage.PartitionID) partition.ReplicaID {
+	roster := m.Roster()
+	if i := indexOn(roster.Placements[id], m.self); i >= 0 && !m.awaitsNewIDs(roster) {
+		return partition.ReplicaID(roster.Placements[id].Replicas[i])
 	}
 	return ""
 }
@@ -21,10 +21,10 @@ func (m *Membership) ownReplicaIn(placement *record.Placement) partition.Replica
 func (m *Membership) openIfWanted(id storage.PartitionID) error {
 	config := m.config.Group
 	held, err := partition.Held(config.Data, id)
-	if config.ID, config.Replica = id, cmp.Or(held, m.ownReplicaIn(m.Roster().Placements[id])); err != nil || config.Replica == "" {
+	if config.ID, config.Replica = id, cmp.Or(held, m.placedHere(id)); err != nil || config.Replica == "" {
 		return err
 	}
-	config.Found, config.IsFull = config.Replica == FoundingReplica(m.config.Self), m.isFull
+	config.Found, config.IsFull = config.Replica == FoundingReplica(m.self), m.isFull
 	config.Lead = func(term *partition.Term) error {
 		defer m.announce()
 		if id == RosterGroup {
@@ -42,12 +42,12 @@ func (m *Membership) openIfWanted(id storage.PartitionID) error {
 // tend brings this node's part in one Raft group a step closer to the roster.
 func (m *Membership) tend(id storage.PartitionID) {
 	var err error
-	switch group, placement := m.replica(id), m.Roster().Placements[id]; {
+	switch group, placement := m.Replica(id), m.Roster().Placements[id]; {
 	case group == nil:
-		if m.ownReplicaIn(placement) != "" {
+		if m.placedHere(id) != "" {
 			err = m.openIfWanted(id)
 		}
-	case group.Replica() != m.ownReplicaIn(placement) && m.isDismissed(id, group.Replica()):
+	case group.Replica() != m.placedHere(id) && m.isDismissed(id, group.Replica()):
 		m.change(func() { delete(m.replicas, id) })
 		err = cmp.Or(group.Abandon(), partition.Erase(m.config.Group.Data, id))
 	default:

@@ -5,6 +5,8 @@ import (
 	"net"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -24,10 +26,12 @@ type peer struct {
 	report *record.Report
 	// heard is when it last said anything, and called when it did so on a connection of its own.
 	heard, called time.Time
-	// reachedSince is when this node's own attempts began to succeed. It is zero after one has failed, with trouble.
+	// reachedSince is when this node's own attempts began to succeed, directly or through the relay. It is zero while they fail.
 	reachedSince time.Time
-	trouble      error
-	followed     bool
+	// trouble is why the last direct attempt has failed.
+	trouble  error
+	relay    partition.NodeID
+	followed bool
 }
 
 func (p *peer) freshReport() *record.Report {
@@ -37,31 +41,20 @@ func (p *peer) freshReport() *record.Report {
 	return p.report
 }
 
-// Introduce asks whichever node is at a cluster address what it knows.
-func Introduce(self partition.Credentials, address string) (*record.Report, error) {
-	target, err := NextPort(address)
-	if err != nil {
-		return nil, err
-	}
-	connection, err := self.Dial(target, &record.Greeting{Service: record.Greeting_SERVICE_REPORTS})
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = connection.Close() }()
-	report := new(record.Report)
-	return report, partition.Exchange(connection, &record.Report{}, report, reportTimeout)
-}
-
 func (m *Membership) ownReport() *record.Report {
-	report := &record.Report{Node: string(m.config.Self), ClusterId: m.config.ClusterID, DiskFull: m.config.Group.Data.IsFull()}
+	data, own := m.config.Group.Data, proto.CloneOf(m.Own())
+	own.LogVersion = data.Log.Version()
+	report := &record.Report{Node: string(m.self), ClusterId: m.identity.ClusterId, DiskFull: data.IsFull(), Rebuilding: m.rebuilding.Load()}
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
-	report.View, report.Stopping = m.view, m.stopping
+	report.View, report.Stopping = with(m.view, own), m.stopping
 	for _, group := range m.replicas {
 		report.Replicas = append(report.Replicas, group.Report())
 	}
 	for node, p := range m.peers {
-		if p.trouble != nil {
+		if p.relay != "" {
+			report.Relayed = append(report.Relayed, string(node))
+		} else if p.trouble != nil {
 			report.Unreachable = append(report.Unreachable, string(node))
 		}
 	}
@@ -82,10 +75,10 @@ func (m *Membership) answerReports(connection net.Conn, _ *record.Greeting) {
 
 func (m *Membership) hear(report *record.Report, hasCalled bool) {
 	node := partition.NodeID(report.Node)
-	if node == "" || node == m.config.Self {
+	if node == "" || node == m.self {
 		return
 	}
-	m.learn(report.View)
+	m.learn(node, report.View)
 	m.mutex.Lock()
 	p, known := m.peers[node]
 	if !known {
@@ -103,10 +96,13 @@ func (m *Membership) hear(report *record.Report, hasCalled bool) {
 
 // keepInTouch follows every node of the roster, and every node that has applied to it.
 func (m *Membership) keepInTouch() {
+	if err := m.saveProgress(progressInterval); err != nil {
+		m.config.Group.Fail(err)
+	}
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	for _, entry := range m.view.Roster.Nodes {
-		if node := partition.NodeID(entry.Id); m.peers[node] == nil && node != m.config.Self {
+		if node := partition.NodeID(entry.Id); m.peers[node] == nil && node != m.self {
 			m.peers[node] = new(peer)
 		}
 	}
@@ -114,31 +110,46 @@ func (m *Membership) keepInTouch() {
 		if !p.followed {
 			p.followed = true
 			m.working.Go(func() { m.follow(node, p) })
+			m.working.Go(func() { m.followViaRelay(node, p) })
 		}
 	}
 }
 
+// reportLink is a connection for reports to one node, which is dialled when it is needed.
+type reportLink struct {
+	m           *Membership
+	node, relay partition.NodeID
+	connection  net.Conn
+}
+
+func (l *reportLink) exchange() (err error) {
+	if l.connection == nil {
+		if l.connection, err = l.m.config.Group.Network.DialVia(l.relay, l.node, &record.Greeting{Service: record.Greeting_SERVICE_REPORTS}); err != nil {
+			return err
+		}
+	}
+	theirs := new(record.Report)
+	if err := partition.Exchange(l.connection, l.m.ownReport(), theirs, reportTimeout); err != nil {
+		l.hangUp()
+		return err
+	}
+	l.m.hear(theirs, false)
+	return nil
+}
+
+func (l *reportLink) hangUp() {
+	if l.connection != nil {
+		_ = l.connection.Close()
+		l.connection = nil
+	}
+}
+
 func (m *Membership) follow(node partition.NodeID, p *peer) {
-	var connection net.Conn
-	defer func() {
-		if connection != nil {
-			_ = connection.Close()
-		}
-	}()
+	link := reportLink{m: m, node: node}
+	defer link.hangUp()
 	for goOn := true; goOn; {
-		news, theirs := m.News(), new(record.Report)
-		var err error
-		if connection == nil {
-			connection, err = m.config.Group.Network.Dial(node, &record.Greeting{Service: record.Greeting_SERVICE_REPORTS})
-		}
-		if err == nil {
-			if err = partition.Exchange(connection, m.ownReport(), theirs, reportTimeout); err != nil {
-				_ = connection.Close()
-				connection = nil
-			}
-		}
-		m.hear(theirs, false)
-		goOn = m.noteContact(node, p, err) && m.rest(news)
+		news := m.News()
+		goOn = m.noteContact(node, p, link.exchange()) && m.rest(news)
 	}
 }
 
@@ -146,7 +157,7 @@ func (m *Membership) follow(node partition.NodeID, p *peer) {
 func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool {
 	m.mutex.Lock()
 	before, isMember, address := *p, entryIn(m.view.Roster, node) != nil, whereaboutsIn(m.view, node).GetAddress()
-	if p.trouble = err; err != nil {
+	if p.trouble = err; err != nil && p.relay == "" {
 		p.reachedSince = time.Time{}
 	} else if p.reachedSince.IsZero() {
 		p.reachedSince = time.Now()
@@ -157,9 +168,9 @@ func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool
 	}
 	m.mutex.Unlock()
 
-	if timeout, is := errors.AsType[net.Error](err); is && timeout.Timeout() {
+	if timeout, is := errors.AsType[net.Error](err); is && timeout.Timeout() && before.relay == "" {
 		if m.config.Silent(address); time.Since(before.heard) > freshness {
-			m.config.Group.Network.HangUp(node)
+			m.config.Group.Network.HangUp(node, true)
 		}
 	}
 	switch logger := m.config.Group.Logger; {
@@ -167,8 +178,10 @@ func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool
 		if m.announce(); before.trouble != nil && isMember {
 			logger.Info("a node is back", "node", node, "address", address)
 		}
-	case err != nil && before.trouble == nil && isMember && !before.report.GetStopping():
-		logger.Warn("a node does not answer", "node", node, "address", address, "error", err)
+	case err != nil && before.trouble == nil:
+		if m.announce(); isMember && !before.report.GetStopping() {
+			logger.Warn("a node does not answer", "node", node, "address", address, "error", err)
+		}
 	}
 	return !forget
 }

@@ -31,7 +31,7 @@ func (m *Membership) leadRoster(term *partition.Term) error {
 	if _, err := term.State().Load(rosterKey, stored); err != nil {
 		return err
 	}
-	m.learn(&record.View{Roster: stored})
+	m.learn(m.self, &record.View{Roster: stored})
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	m.rosterTerm = term
@@ -72,12 +72,14 @@ func (m *Membership) amend(change, check func(*record.Roster) error) error {
 	if <-landed != nil {
 		return errNoRosterLeader
 	}
-	m.learn(&record.View{Roster: after})
+	m.learn(m.self, &record.View{Roster: after})
 	return nil
 }
 
-func (m *Membership) voting(id storage.PartitionID) (replicas []string) {
-	for _, member := range m.leaderReport(id).GetMembers() {
+func (m *Membership) voting(id storage.PartitionID) []string { return votersIn(m.leaderReport(id)) }
+
+func votersIn(report *record.ReplicaReport) (replicas []string) {
+	for _, member := range report.GetMembers() {
 		if member.Votes {
 			replicas = append(replicas, member.Replica)
 		}
@@ -96,6 +98,7 @@ func (m *Membership) govern() {
 				roster.Nodes = append(roster.Nodes, &record.RosterNode{Id: string(node)})
 			}
 		}
+		m.renameLostReplicas(roster)
 		for _, node := range slices.Clone(roster.Nodes) {
 			if node.Leaving && m.holdsNothing(partition.NodeID(node.Id)) {
 				roster.Nodes = slices.DeleteFunc(roster.Nodes, func(other *record.RosterNode) bool { return other == node })
@@ -218,7 +221,7 @@ func (m *Membership) Amend(ctx context.Context, wanted *record.Amendment) error 
 		if partition.Exchange(connection, wanted, &answer, amendmentTimeout/2) != nil {
 			return false
 		}
-		m.learn(&record.View{Roster: answer.Roster})
+		m.learn(leader, &record.View{Roster: answer.Roster})
 		outcome = rules.ErrorOf(answer.Refusal)
 		return !errors.Is(outcome, reason.PartitionUnavailable)
 	})

@@ -7,6 +7,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // Partitions describes every Raft group: as its leader does, else as some replica remembers it.
@@ -50,11 +51,23 @@ func (m *Membership) Obstacle() string {
 	if m.caughtUp.Load() {
 		return ""
 	}
-	for id, placement := range m.Roster().Placements {
-		if own := m.ownReplicaIn(placement); own != "" && !memberIn(m.leaderReport(storage.PartitionID(id)), string(own)).GetInStep() {
+	if m.awaitsNewIDs(m.Roster()) {
+		return "its files were damaged, and it waits for new copies of its partitions"
+	}
+	for id := range storage.PartitionID(len(m.Roster().Placements)) {
+		if own := m.placedHere(id); own != "" && !memberIn(m.leaderReport(id), string(own)).GetInStep() {
 			return fmt.Sprintf("partition %d is catching up", id)
 		}
 	}
 	m.caughtUp.Store(true)
 	return ""
+}
+
+// Members returns a partition's leader and all of its replicas, or nothing while it has no leader.
+func (m *Membership) Members(id storage.PartitionID) (leader partition.ReplicaID, all []partition.ReplicaID) {
+	report := m.leaderReport(id)
+	for _, member := range report.GetMembers() {
+		all = append(all, partition.ReplicaID(member.Replica))
+	}
+	return partition.ReplicaID(report.GetReplica()), all
 }

@@ -1,16 +1,17 @@
 package membership
 
 import (
-	"errors"
-	"fmt"
+	"cmp"
 	"slices"
+	"time"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-var viewKey = []byte("view")
+// How far the other nodes' logs have come is saved at most this often.
+const progressInterval = 5 * time.Second
 
 // FirstView returns the view of a new cluster, in which the founder holds everything.
 func FirstView(founder partition.NodeID, partitions int) *record.View {
@@ -24,19 +25,8 @@ func FirstView(founder partition.NodeID, partitions int) *record.View {
 // FoundingReplica returns the id of the replica with which each group begins.
 func FoundingReplica(founder partition.NodeID) partition.ReplicaID { return founder.Replica(1) }
 
-// LoadView returns the view that a data directory holds.
-func LoadView(data *storage.Directory) (*record.View, error) {
-	view := new(record.View)
-	found, err := data.Log.Partition(storage.NodeSpace).Load(viewKey, view)
-	if err == nil && !found {
-		err = fmt.Errorf("the data directory %s has lost its roster", data.Path)
-	}
-	return view, err
-}
-
-// SaveView puts a view in a data directory.
-func SaveView(data *storage.Directory, view *record.View) error {
-	return data.Log.Save(storage.NodeSpace, viewKey, view)
+func (m *Membership) nodeFile(view *record.View) *record.NodeFile {
+	return &record.NodeFile{Identity: m.identity, View: view, Damage: m.damage}
 }
 
 func (m *Membership) current() *record.View {
@@ -49,7 +39,7 @@ func (m *Membership) current() *record.View {
 func (m *Membership) Roster() *record.Roster { return m.current().Roster }
 
 func whereaboutsIn(view *record.View, node partition.NodeID) *record.Whereabouts {
-	for _, where := range view.Addresses {
+	for _, where := range view.GetAddresses() {
 		if partition.NodeID(where.Node) == node {
 			return where
 		}
@@ -66,25 +56,30 @@ func entryIn(roster *record.Roster, node partition.NodeID) *record.RosterNode {
 	return nil
 }
 
-// Merge returns the later roster, and the latest address of each node. It is the first view itself if that knows it all.
-func Merge(known, heard *record.View) *record.View {
-	merged, changed := &record.View{Roster: known.Roster}, heard.GetRoster().GetVersion() > known.Roster.Version
-	if changed {
-		merged.Roster = heard.Roster
+// with returns a view in which a node has these whereabouts.
+func with(view *record.View, where *record.Whereabouts) *record.View {
+	others := slices.DeleteFunc(slices.Clone(view.Addresses), func(other *record.Whereabouts) bool { return other.Node == where.Node })
+	return &record.View{Roster: view.Roster, Addresses: append(others, where)}
+}
+
+// Merge returns the later roster, and the latest whereabouts of each node but self. It is the first view itself if that
+// knows it all. IsNews is false if all that it has gained is how far some logs have come.
+func Merge(self partition.NodeID, known, heard *record.View) (merged *record.View, isNews bool) {
+	if merged, isNews = known, heard.GetRoster().GetVersion() > known.Roster.Version; isNews {
+		merged = &record.View{Roster: heard.Roster, Addresses: slices.DeleteFunc(slices.Clone(known.Addresses),
+			func(where *record.Whereabouts) bool {
+				return where.Node != string(self) && slices.Contains(heard.Roster.Removed, where.Node)
+			})}
 	}
-	for _, where := range slices.Concat(known.Addresses, heard.GetAddresses()) {
-		switch i := slices.IndexFunc(merged.Addresses, func(other *record.Whereabouts) bool { return other.Node == where.Node }); {
-		case slices.Contains(merged.Roster.Removed, where.Node):
-		case i < 0:
-			merged.Addresses = append(merged.Addresses, where)
-		case where.Start > merged.Addresses[i].Start:
-			merged.Addresses[i] = where
+	for _, where := range heard.GetAddresses() {
+		before := whereaboutsIn(merged, partition.NodeID(where.Node))
+		isLater := where.Start > before.GetStart()
+		if where.Node != string(self) && !slices.Contains(merged.Roster.Removed, where.Node) &&
+			(isLater || where.LogVersion > before.GetLogVersion()) && descends(where, before) {
+			merged, isNews = with(merged, where), isNews || isLater
 		}
 	}
-	if !changed && slices.Equal(merged.Addresses, known.Addresses) {
-		return known
-	}
-	return merged
+	return merged, isNews
 }
 
 // adopt takes in what is new in a view. It is on disk before anything acts on it.
@@ -92,36 +87,51 @@ func (m *Membership) adopt(heard *record.View) error {
 	m.learning.Lock()
 	defer m.learning.Unlock()
 	known := m.current()
-	merged := Merge(known, heard)
-	if merged != known {
-		if err := SaveView(m.config.Group.Data, merged); err != nil {
+	merged, isNews := Merge(m.self, known, heard)
+	switch {
+	case isNews:
+		if err := Save(m.config.Group.Data, m.nodeFile(merged)); err != nil {
 			return err
 		}
 		m.change(func() { m.view = merged })
 		m.config.Changed()
+	case merged != known:
+		m.mutex.Lock()
+		m.view, m.unsavedSince = merged, cmp.Or(m.unsavedSince, time.Now())
+		m.mutex.Unlock()
 	}
-	if slices.Contains(merged.Roster.Removed, string(m.config.Self)) {
+	if slices.Contains(merged.Roster.Removed, string(m.self)) {
 		return ErrRemoved
 	}
 	return nil
 }
 
-// learn is adopt for a view from elsewhere, which can also show that this node must not go on.
-func (m *Membership) learn(heard *record.View) {
-	own, theirs := whereaboutsIn(m.current(), m.config.Self), whereaboutsIn(heard, m.config.Self)
-	if own != nil && theirs.GetStart() > own.Start {
-		m.config.Group.Fail(errors.New("the cluster knows a later start of this node, so its data directory is an old copy: join with an empty one"))
+// saveProgress saves what has been waiting for so long. It leaves the log alone, whose version would be news in turn.
+func (m *Membership) saveProgress(after time.Duration) error {
+	m.learning.Lock()
+	defer m.learning.Unlock()
+	if m.unsavedSince.IsZero() || time.Since(m.unsavedSince) < after {
+		return nil
+	}
+	m.unsavedSince = time.Time{}
+	return writeNodeFile(m.config.Group.Data, m.nodeFile(m.current()))
+}
+
+// learn is adopt for another node's view, which can also show that this node must not go on.
+func (m *Membership) learn(from partition.NodeID, heard *record.View) {
+	if m.hasForgotten(whereaboutsIn(heard, m.self)) {
+		m.Disowned(from)
 	} else if err := m.adopt(heard); err != nil {
 		m.config.Group.Fail(err)
 	}
 }
 
 // IsMember reports whether the roster has taken this node in.
-func (m *Membership) IsMember() bool { return entryIn(m.Roster(), m.config.Self) != nil }
+func (m *Membership) IsMember() bool { return entryIn(m.Roster(), m.self) != nil }
 
 // NeedsOthers reports whether this node can do nothing until other nodes run too.
 func (m *Membership) NeedsOthers() bool {
-	roster := m.replica(RosterGroup)
+	roster := m.Replica(RosterGroup)
 	return roster == nil || !roster.IsSoleVoter()
 }
 
@@ -136,19 +146,24 @@ func (m *Membership) Addresses() map[partition.NodeID]string {
 	return addresses
 }
 
-// NetworkAddress returns where a node's partition.Network listens.
+// ActorAddress implements partition.Peers.
+func (m *Membership) ActorAddress(node partition.NodeID) string {
+	return whereaboutsIn(m.current(), node).GetAddress()
+}
+
+// NetworkAddress implements partition.Peers.
 func (m *Membership) NetworkAddress(node partition.NodeID) (string, bool) {
-	address, err := NextPort(whereaboutsIn(m.current(), node).GetAddress())
+	address, err := NextPort(m.ActorAddress(node))
 	return address, err == nil
 }
 
 // Leader implements actors.Directory.
 func (m *Membership) Leader(id storage.PartitionID) (node partition.NodeID, address string) {
-	if group := m.replica(id); group != nil {
+	if group := m.Replica(id); group != nil {
 		node = group.Leader()
 	}
 	if node == "" {
 		node = nodeOf(m.leaderReport(id).GetReplica())
 	}
-	return node, whereaboutsIn(m.current(), node).GetAddress()
+	return node, m.ActorAddress(node)
 }

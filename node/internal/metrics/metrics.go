@@ -85,10 +85,13 @@ func (m Meter) Count(err error) {
 }
 
 // Watch adds the metrics that are read off the node when they are asked for.
-func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data *storage.Directory) {
+func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data *storage.Directory, damages uint64) {
 	m.registry.MustRegister(prometheus.CollectorFunc(func(into chan<- prometheus.Metric) {
 		gauge := func(name, help string, value float64, labels prometheus.Labels) {
 			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, labels), prometheus.GaugeValue, value)
+		}
+		counter := func(name, help string, value uint64) {
+			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, nil), prometheus.CounterValue, float64(value))
 		}
 		vitals, oneIf := host.Vitals(), map[bool]float64{true: 1}
 		gauge("active_actors", "Actors in memory.", float64(vitals.Active), nil)
@@ -99,7 +102,12 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data 
 		gauge("disk_free_bytes", "Free space on the data directory's disk.", float64(free), nil)
 		gauge("disk_size_bytes", "The size of that disk.", float64(total), nil)
 		gauge("disk_full", "Whether writes are refused for lack of room.", oneIf[data.IsFull()], nil)
+		counter("scrub_bytes_total", "Bytes of tables that have been checked in the background.", data.Scrubbed.Bytes.Load())
+		gauge("scrub_completed_timestamp_seconds", "When every table had last been checked; 0 before that.", float64(data.Scrubbed.Completed.Load()), nil)
+		counter("damage_total", "How often this node has found its files damaged and given up its replicas.", damages)
 		for node := range cluster.Addresses() {
+			gauge("node_rebuilding", "Whether a node is taking new copies of its partitions.", oneIf[cluster.IsRebuilding(node)], prometheus.Labels{"node": string(node)})
+			gauge("node_relayed", "Whether this node reaches another only through a third.", oneIf[cluster.RelayFor(node) != ""], prometheus.Labels{"node": string(node)})
 			gauge("node_healthy", "Whether a node and this one reach each other.", oneIf[cluster.IsHealthy(node)], prometheus.Labels{"node": string(node)})
 		}
 		for _, group := range cluster.Partitions() {

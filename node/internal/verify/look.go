@@ -39,6 +39,7 @@ const (
 	oneRoot    rule = "root"
 	preference rule = "preference"
 	activity   rule = "activity"
+	replicas   rule = "replicas"
 )
 
 // relation is what is being looked at: a workspace, the actors that it deals with in this, and their records.

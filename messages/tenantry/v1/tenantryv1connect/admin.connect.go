@@ -74,6 +74,7 @@ type AdminServiceClient interface {
 	// Replaces the system token, the key that signs the tokens of logins, or both.
 	RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
+	// It also checks that the replicas of each partition hold the same records.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
 
@@ -259,6 +260,7 @@ type AdminServiceHandler interface {
 	// Replaces the system token, the key that signs the tokens of logins, or both.
 	RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
+	// It also checks that the replicas of each partition hold the same records.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
 }
 

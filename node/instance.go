@@ -1,0 +1,197 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/api"
+	"github.com/tenantry/tenantry/node/internal/backup"
+	"github.com/tenantry/tenantry/node/internal/mailer"
+	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/node/internal/metrics"
+	"github.com/tenantry/tenantry/node/internal/verify"
+	"github.com/tenantry/tenantry/registry"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// A new node waits this long to be taken in.
+const admissionPatience = 20 * time.Second
+
+// instance is all of a node that works on its open databases. A node that finds them damaged starts another.
+type instance struct {
+	node    *Node
+	url     string
+	damaged <-chan struct{}
+	host    *actors.Host
+	network *partition.Network
+	members *membership.Membership
+	undo    []func() error // Of everything that has been started, in order.
+	close   func() error
+}
+
+func (n *Node) startInstance(ctx context.Context, known *record.NodeFile, logVersion uint64) error {
+	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion)}
+	in.close = sync.OnceValue(func() (err error) {
+		for _, undo := range slices.Backward(in.undo) {
+			err = errors.Join(err, undo())
+		}
+		return err
+	})
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func() {
+		select {
+		case <-in.damaged:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	if err := in.assemble(ctx); err != nil {
+		return errors.Join(err, in.close())
+	}
+	n.current.Store(in)
+	return nil
+}
+
+func (in *instance) assemble(ctx context.Context) error {
+	n, measured := in.node, metrics.New()
+	n.data.Log.BeforeSync, n.data.Log.Synced = n.tuning.BeforeLogSync, measured.ObserveSync
+	chores := n.tuning.Housekeeping
+	chores.Floor, chores.Logger = n.config.MinFreeDisk, n.config.Logger
+	in.undo = append(in.undo, n.data.KeepHouse(chores))
+	listener, security, err := in.listenToCallers()
+	if err != nil {
+		return err
+	}
+	in.undo = append(in.undo, func() error {
+		_ = listener.Close() // The server has closed it, if it ever ran.
+		return nil
+	})
+	if err := in.startCluster(); err != nil {
+		return err
+	}
+	measured.Watch(in.host, in.members, n.data, n.damages.Load())
+	handler := api.New(api.Config{
+		Metrics: measured, Network: in.network,
+		ClusterID: n.identity.ClusterId, Cluster: in.members, Host: in.host, Layout: n.layout(),
+		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now, SendsMail: n.mailServer != nil,
+	})
+	if !in.members.IsMember() || !in.members.NeedsOthers() {
+		if err := in.prepare(ctx, handler); err != nil {
+			return err
+		}
+	}
+	in.serve(listener, security, handler)
+	return nil
+}
+
+// startCluster starts the actors and the Raft groups, and tells the other nodes of it.
+func (in *instance) startCluster() error {
+	n := in.node
+	self, err := n.credentials(n.keys, n.identity)
+	if err != nil {
+		return err
+	}
+	listener, err := listenToCluster(n.clusterListen, func(address string) (err error) {
+		in.host, err = actors.Start(actors.Config{
+			Node: self.Node, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: self.TLS,
+			Directory: in.members, DialRelay: in.dialRelay,
+			Registry: registry.NewBook, Workspace: workspace.Book, Mail: mailer.New(n.mailServer, n.keys, n.config.Logger).Send,
+			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
+		})
+		if err == nil {
+			n.clusterListen = address
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	in.members.Locate(in.host.Address())
+	in.network = partition.NewNetwork(self, listener, in.members)
+	in.network.Offer(record.Greeting_SERVICE_BACKUP, backup.Service(in.host))
+	in.network.Offer(record.Greeting_SERVICE_DIGEST, verify.DigestService(in.members))
+	in.undo = append(in.undo, func() error {
+		stop := (*partition.Group).Close
+		if in.isAbrupt() {
+			stop = (*partition.Group).Abandon
+		}
+		defer in.host.Close()
+		return errors.Join(in.members.Close(stop), in.network.Close())
+	})
+	var written string
+	return in.members.Start(membership.Config{
+		Credentials: self, Seeds: n.config.seeds(), Silent: in.host.Reconnect,
+		Group: partition.Config{Data: n.data, Network: in.network, Logger: n.config.Logger, Trimming: n.tuning.Trimming, Lead: in.host.Lead, Fail: in.fail},
+		Changed: func() {
+			in.host.AnnounceRoster()
+			if token := in.systemToken(); token != written {
+				if err := n.data.WriteFile(SystemTokenFile, token+"\n"); err != nil {
+					in.fail(fmt.Errorf("cannot write the system token: %w", err))
+				}
+				written = token
+			}
+		},
+	})
+}
+
+func (in *instance) dialRelay(address string) (net.Conn, error) {
+	for node, there := range in.members.Addresses() {
+		if relay := in.members.RelayFor(node); there == address && relay != "" {
+			return in.network.DialActorsVia(relay, node)
+		}
+	}
+	return nil, nil
+}
+
+func (in *instance) systemToken() string {
+	return in.node.keys.SystemToken(in.members.Roster().Keys.GetSystemToken())
+}
+
+func (in *instance) isDamaged() bool {
+	select {
+	case <-in.damaged:
+		return true
+	default:
+		return false
+	}
+}
+
+// isAbrupt says to stop without a handover or a checkpoint.
+func (in *instance) isAbrupt() bool { return in.isDamaged() || in.node.tuning.Abrupt.Load() }
+
+// fail ends the node, unless the cause is damage, from which it may recover.
+func (in *instance) fail(cause error) {
+	if !in.isDamaged() {
+		in.node.fail(cause)
+	}
+}
+
+func (in *instance) prepare(ctx context.Context, handler *api.Server) error {
+	admitting, cancel := context.WithTimeoutCause(ctx, admissionPatience, fmt.Errorf(
+		"the cluster has not taken this node in: it needs a majority of its nodes, and they must reach this one at %s and the next port", in.host.Address()))
+	defer cancel()
+	if err := in.members.Await(admitting, in.members.IsMember); err != nil {
+		return err
+	}
+	err := handler.Prepare(ctx)
+	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
+		err = handler.Prepare(ctx)
+	}
+	if err = cmp.Or(context.Cause(ctx), err); err != nil {
+		return err
+	}
+	return in.members.Await(ctx, in.isReady)
+}
+
+func (in *instance) isReady() bool { return !in.isDamaged() && in.members.Obstacle() == "" }

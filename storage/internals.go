@@ -1,0 +1,94 @@
+package storage
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"reflect"
+	"slices"
+	"sync"
+	"unsafe"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/table"
+	"github.com/dgraph-io/badger/v4/y"
+)
+
+// Badger takes a block that it cannot read for the end of its table, and has no way to ask about it. A read then misses
+// keys or finds old values, and a compaction drops them for good. This file is the only one that looks at Badger's
+// private fields, to tell. It changes none. If an upgrade of Badger moves one, every start and every test panics.
+
+var (
+	iteratorRoot = privateField[badger.Iterator, y.Iterator]("iitr")
+	mergeLeft    = privateField[table.MergeIterator, y.Iterator]("left", "iter")
+	mergeRight   = privateField[table.MergeIterator, y.Iterator]("right", "iter")
+	levelTables  = privateField[table.ConcatIterator, []*table.Iterator]("iters")
+	levelCurrent = privateField[table.ConcatIterator, int]("idx")
+	tableError   = privateField[table.Iterator, error]("err")
+)
+
+func privateField[Owner, Value any](path ...string) func(*Owner) Value {
+	kind, offset := reflect.TypeFor[Owner](), uintptr(0)
+	for _, name := range path {
+		field, _ := kind.FieldByName(name)
+		kind, offset = field.Type, offset+field.Offset
+	}
+	if kind != reflect.TypeFor[Value]() {
+		panic(fmt.Sprintf("%s has no field %s of the expected type", reflect.TypeFor[Owner](), path))
+	}
+	return func(owner *Owner) Value { return *(*Value)(unsafe.Add(unsafe.Pointer(owner), offset)) }
+}
+
+// readCheck finds the tables that an iterator has failed to read. It must be new after each seek.
+type readCheck struct {
+	// passed has, for each level, how many of its tables have been read to their end.
+	passed [maxLevels]int
+	level  int
+}
+
+func (c *readCheck) failure(iterator *badger.Iterator) error {
+	c.level = 0
+	return c.below(iteratorRoot(iterator))
+}
+
+func (c *readCheck) below(source y.Iterator) error {
+	switch source := source.(type) {
+	case *table.MergeIterator:
+		if err := c.below(mergeLeft(source)); err != nil {
+			return err
+		}
+		return c.below(mergeRight(source))
+	case *table.ConcatIterator:
+		tables, current, passed := levelTables(source), levelCurrent(source), &c.passed[c.level]
+		c.level++
+		for i := min(current, len(tables)-1); i >= *passed && tables[i] != nil; i-- {
+			if err := c.below(tables[i]); err != nil {
+				return err
+			}
+		}
+		*passed = max(0, current)
+	case *table.Iterator:
+		if err := tableError(source); err != io.EOF { //nolint:errorlint // Badger does not wrap the real end.
+			return err
+		}
+	}
+	return nil
+}
+
+// compactionInputs returns what lists the ids of the tables that a database is compacting.
+func compactionInputs(db *badger.DB) func() []uint64 {
+	status := reflect.ValueOf(db).Elem().FieldByName("lc").Elem().FieldByName("cstatus")
+	exposed := func(name string) reflect.Value {
+		field := status.FieldByName(name)
+		return reflect.NewAt(field.Type(), unsafe.Pointer(field.UnsafeAddr()))
+	}
+	mutex, tables := exposed("RWMutex").Interface().(*sync.RWMutex), exposed("tables").Interface().(*map[uint64]struct{})
+	return func() []uint64 {
+		mutex.RLock()
+		defer mutex.RUnlock()
+		return slices.Collect(maps.Keys(*tables))
+	}
+}
+
+// Badger logs this when a compaction has read its share of the tables, and before it replaces them.
+const compactionHasRead = "Discard stats: %v"
