@@ -45,6 +45,13 @@ func (g *Group) IsSoleVoter() bool {
 	return slices.Contains(g.servers(), self) && len(g.otherVoters()) == 0
 }
 
+// LogEntries returns how many entries the replica's log holds.
+func (g *Group) LogEntries() uint64 {
+	g.log.mutex.Lock()
+	defer g.log.mutex.Unlock()
+	return min(g.log.last, g.log.last-g.log.first+1)
+}
+
 // Replica returns this replica's id.
 func (g *Group) Replica() ReplicaID { return g.config.Replica }
 

@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
@@ -188,7 +187,7 @@ func TestAMinorityAnswersNothingAndNodesReturnOnNewAddresses(t *testing.T) {
 	ann.writeAndCheck(nodes[0])
 	nodes[1].Crash()
 	nodes[2].Crash()
-	impatient := rig.Call(client.New(client.Config{Servers: []string{nodes[0].URL()}, Token: nodes[0].SystemToken(), Patience: -1})).OK(t)
+	impatient := nodes[0].Impatient()
 	for _, err := range rig.Together(len(ann.workspaces), func(i int) error {
 		_, err := impatient.ListItems(t.Context(), &v1.ListItemsRequest{WorkspaceId: ann.workspaces[i]})
 		return err

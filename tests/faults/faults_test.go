@@ -3,11 +3,10 @@ package faults_test
 import (
 	"errors"
 	"flag"
+	"fmt"
 	"maps"
-	mathrand "math/rand/v2"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -17,55 +16,14 @@ import (
 )
 
 var (
-	faultCount = flag.Int("faults", 0, "how many random faults to cause (default: each kind once)")
+	faultCount = flag.Int("faults", 0, "how many random faults to cause on each size of cluster (default: each kind once)")
 	faultKind  = flag.String("kind", "", "cause only the faults whose name contains this")
 	faultSeed  = flag.Uint64("seed", 1, "the seed of the faults and the load")
 )
 
-// fault harms a node. What it returns, if anything, mends what restarting and healing the wires do not.
-type fault struct {
-	name string
-	// takesOut says that the others must take the node's partitions over.
-	takesOut bool
-	cause    func(f *fleet, victim *member) (mend func())
-}
-
-var faults = []fault{
-	{"kill", true, func(_ *fleet, m *member) func() { m.Kill(); return nil }},
-	{"freeze", true, func(_ *fleet, m *member) func() {
-		m.Signal(syscall.SIGSTOP)
-		return func() { m.Signal(syscall.SIGCONT) }
-	}},
-	{"cut both ways", true, func(f *fleet, m *member) func() { f.cutOff(m, true, true); return nil }},
-	{"cut outgoing", true, func(f *fleet, m *member) func() { f.cutOff(m, true, false); return nil }},
-	{"cut incoming", true, func(f *fleet, m *member) func() { f.cutOff(m, false, true); return nil }},
-	{"cut one link", false, func(f *fleet, m *member) func() { f.wires.sever(m, f.others(m)[0]); return nil }},
-	{"kill and move", true, func(f *fleet, m *member) func() { m.Kill(); f.relocate(m); return nil }},
-	{"kill all", false, func(f *fleet, _ *member) func() {
-		for _, m := range f.members {
-			m.Kill()
-		}
-		return nil
-	}},
-	{"join and drain", false, func(f *fleet, m *member) func() {
-		f.add()
-		return func() {
-			f.remove(m)
-			rig.Equal(f.t, m.Wait(), 0)
-		}
-	}},
-	{"kill and replace", true, func(f *fleet, m *member) func() {
-		m.Kill()
-		return func() {
-			f.add()
-			f.remove(m)
-		}
-	}},
-}
-
-// timeFailover returns how long it takes until every partition takes a write through a node that is not the victim.
-func timeFailover(f *fleet, victim *member, probes []uint64, since time.Time) time.Duration {
-	through := f.direct(f.others(victim)[0].API, f.token)
+// awaitWrites returns once each of the workspaces has taken a write through one node.
+func (f *fleet) awaitWrites(m *member, probes []uint64) {
+	through := f.direct(m.API, f.token)
 	defer through.Close()
 	rig.Check(f.t, errors.Join(rig.Together(len(probes), func(i int) error {
 		return rig.Await(func() error {
@@ -73,56 +31,119 @@ func timeFailover(f *fleet, victim *member, probes []uint64, since time.Time) ti
 			return err
 		})
 	})...))
-	return time.Since(since)
 }
 
-// The history is checked, and the replicas compared, after this many faults.
-const faultsPerRound = 20
+// drill is one fault, or two at once on different nodes.
+type drill []fault
+
+// plan returns every kind of fault alone, and a pair for every third of them, in random order.
+func plan(f *fleet) (drills []drill) {
+	for i, kind := range faults {
+		if !strings.Contains(kind.name, *faultKind) {
+			continue
+		}
+		if drills = append(drills, drill{kind}); i%3 != 0 {
+			continue
+		}
+		pair := drill{kind, kind}
+		for !pair[0].goesBefore(pair[1]) || (*faultKind != "" && pair[0].name != kind.name && pair[1].name != kind.name) {
+			if pair = (drill{faults[f.random.IntN(len(faults))], faults[f.random.IntN(len(faults))]}); kind.alone && *faultKind != "" {
+				pair = drill{kind}
+				break
+			}
+		}
+		drills = append(drills, pair)
+	}
+	f.random.Shuffle(len(drills), func(i, j int) { drills[i], drills[j] = drills[j], drills[i] })
+	return drills
+}
+
+// run causes the faults and mends them. For one alone it returns how long it took until every partition took writes again.
+func (d drill) run(f *fleet, probes []uint64) (recovery time.Duration) {
+	f.AwaitSteady(len(f.members))
+	var harms []harm
+	victims, start := []*member{f.anyOf(f.members)}, time.Now()
+	victims = append(victims, f.anyOf(f.others(victims[0])))
+	for i, next := range d {
+		f.t.Logf("%s: %s %s (%d of %d)", time.Now().Format(time.TimeOnly), next.name, victims[i].id, i+1, len(d))
+		harms = append(harms, next.cause(f, victims[i]))
+	}
+	if only := harms[0]; len(d) == 1 { // Two may leave a partition without a majority.
+		if only.takesOut {
+			only.servers = victims[1:]
+		}
+		for _, server := range only.servers {
+			f.awaitWrites(server, probes)
+			recovery = time.Since(start)
+		}
+		if only.outlast != nil {
+			only.outlast()
+		}
+	}
+	time.Sleep(time.Duration(f.random.Int64N(int64(len(d)) * int64(time.Second)))) // How much longer the faults last.
+	f.wires.heal(f.random.IntN(2) == 0)
+	for _, done := range harms {
+		if done.mend != nil {
+			done.mend()
+		}
+	}
+	f.launchAll()
+	for _, done := range harms {
+		if done.check != nil {
+			done.check()
+		}
+	}
+	return recovery
+}
+
+// The history is checked, and the replicas compared, after this many drills.
+const drillsPerRound = 20
 
 func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
-	f, random := newFleet(t, rig.Binary()), mathrand.New(mathrand.NewPCG(*faultSeed, 0))
-	probes := f.User("prober").InEachPartition(node.DefaultPartitions)
-	kinds := slices.DeleteFunc(slices.Clone(faults), func(kind fault) bool { return !strings.Contains(kind.name, *faultKind) })
-	if len(kinds) == 0 {
-		t.Fatalf("no fault is named like %q", *faultKind)
+	t.Parallel()
+	for _, size := range []int{3, 5} {
+		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
+			f := newFleetOf(t, rig.Binary(), size)
+			drills := plan(f)
+			if len(drills) == 0 {
+				t.Fatalf("no fault is named like %q", *faultKind)
+			}
+			for len(drills) < *faultCount {
+				drills = append(drills, plan(f)...)
+			}
+			switch {
+			case *faultCount > 0:
+				drills = drills[:*faultCount]
+			case size > 3: // To keep the usual run short.
+				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) == 1 })[:1]
+			}
+			runDrills(f, drills)
+		})
 	}
-	var schedule []fault
-	for len(schedule) < max(*faultCount, 1) {
-		for _, i := range random.Perm(len(kinds)) {
-			schedule = append(schedule, kinds[i])
-		}
-	}
-	failovers, totals := map[string][]time.Duration{}, map[outcome]int{}
+}
+
+func runDrills(f *fleet, drills []drill) {
+	t, probes := f.t, f.User("prober").InEachPartition(node.DefaultPartitions)
+	recoveries, totals := map[string][]time.Duration{}, map[outcome]int{}
 	var l *load
 	defer func() { l.keepOnFailure(*faultSeed) }()
-	for round := range slices.Chunk(schedule, faultsPerRound) {
+	for round := range slices.Chunk(drills, drillsPerRound) {
 		l = newLoad(f)
-		l.start(random.Uint64())
+		l.start(f.random.Uint64())
 		for _, next := range round {
-			f.AwaitSteady(3)
-			victim, start := f.members[random.IntN(3)], time.Now()
-			t.Logf("%s: %s %s", start.Format(time.TimeOnly), next.name, victim.id)
-			mend := next.cause(f, victim)
-			if next.takesOut {
-				failovers[next.name] = append(failovers[next.name], timeFailover(f, victim, probes, start))
+			if took := next.run(f, probes); took > 0 {
+				recoveries[next[0].name] = append(recoveries[next[0].name], took)
 			}
-			time.Sleep(time.Duration(random.Int64N(int64(time.Second)))) // How much longer the fault lasts.
-			if f.wires.heal(random.IntN(2) == 0); mend != nil {
-				mend()
-			}
-			f.launchAll()
 		}
-		rig.Check(t, errors.Join(l.finish(), f.compareReplicas()))
+		f.AwaitSteady(len(f.members))
+		rig.Check(t, errors.Join(f.violations, l.finish(), f.compareReplicas()))
 		for _, c := range l.calls {
 			totals[c.Outcome]++
 		}
 	}
-	t.Logf("%d faults; calls: %v", len(schedule), totals)
-	if len(failovers) > 1 {
-		failovers["all"] = slices.Concat(slices.Collect(maps.Values(failovers))...)
-	}
-	for _, name := range slices.Sorted(maps.Keys(failovers)) {
-		times := slices.Sorted(slices.Values(failovers[name]))
-		t.Logf("failover, %s: %d times, median %.2f s, worst %.2f s", name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())
+	t.Logf("%d faults in %d drills; calls: %v", len(slices.Concat(drills...)), len(drills), totals)
+	for _, name := range slices.Sorted(maps.Keys(recoveries)) {
+		times := slices.Sorted(slices.Values(recoveries[name]))
+		t.Logf("recovery, %s: %d times, median %.2f s, worst %.2f s", name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"log/slog"
+	mathrand "math/rand/v2"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -23,7 +25,7 @@ type member struct {
 	id string
 }
 
-// fleet is a cluster of processes. Its size changes, but it never uses other API addresses than its four slots.
+// fleet is a cluster of processes. Its size changes, but it never uses other API addresses than its slots.
 type fleet struct {
 	rig.Callers // With every slot, so they fail over.
 	t           *testing.T
@@ -33,22 +35,34 @@ type fleet struct {
 	members     []*member // Only the test's own goroutine uses this.
 	everybody   []*member
 	token       string
+	random      *mathrand.Rand
+	// violations is what faults have found wrong while they lasted.
+	violations error
 }
 
 var nodeLine = regexp.MustCompile(`(?m)^ +Node +(\w+)$`)
 
-func newFleet(t *testing.T, binary string) *fleet {
-	f := &fleet{t: t, binary: binary, wires: newWires(t)}
-	for range 4 {
+func newFleet(t *testing.T, binary string) *fleet { return newFleetOf(t, binary, 3) }
+
+func newFleetOf(t *testing.T, binary string, size int) *fleet {
+	f := &fleet{t: t, binary: binary, wires: newWires(t), random: mathrand.New(mathrand.NewPCG(*faultSeed, uint64(size)))}
+	for range size + 1 {
 		f.slots = append(f.slots, rig.Reserve(t).API)
 	}
 	f.token = f.add().SystemToken()
 	f.Callers = rig.Connect(t, f.token, f.slots...)
-	f.add()
-	f.add()
-	f.AwaitSteady(3)
+	for len(f.members) < size {
+		f.add()
+	}
+	f.AwaitSteady(size)
 	return f
 }
+
+func (f *fleet) named(id string) *member {
+	return f.members[slices.IndexFunc(f.members, func(m *member) bool { return m.id == id })]
+}
+
+func (f *fleet) anyOf(members []*member) *member { return members[f.random.IntN(len(members))] }
 
 func (f *fleet) add() *member {
 	m := &member{Process: rig.NewProcess(f.t)}
@@ -115,34 +129,40 @@ func (f *fleet) launchAll() {
 	}
 }
 
-// compareReplicas stops every node once all replicas have applied their logs, and compares their records byte for byte.
+func (f *fleet) awaitNoLag() {
+	rig.Eventually(f.t, "no replica lags", func() bool {
+		return !slices.ContainsFunc(f.AwaitSteady(len(f.members)).Partitions, func(p *v1.PartitionStatus) bool {
+			return slices.ContainsFunc(p.Replicas, func(r *v1.ReplicaStatus) bool { return r.Lag > 0 })
+		})
+	})
+}
+
+// compareReplicas has the cluster verify itself. Then it stops every node, and compares their records byte for byte.
 func (f *fleet) compareReplicas() error {
 	f.Settle()
-	for calm := 0; calm < 2; calm++ { // Twice, since forgetting the last messages is a commit too.
-		rig.Eventually(f.t, "no replica lags", func() bool {
-			return !slices.ContainsFunc(f.AwaitSteady(len(f.members)).Partitions, func(p *v1.PartitionStatus) bool {
-				return slices.ContainsFunc(p.Replicas, func(r *v1.ReplicaStatus) bool { return r.Lag > 0 })
-			})
-		})
-		f.VerifyNow()
+	f.awaitNoLag()
+	if found := rig.Call(f.System.Verify(f.t.Context(), &v1.VerifyRequest{})).OK(f.t); len(found.Problems) > 0 {
+		return fmt.Errorf("verifying finds %v", found.Problems)
 	}
-	digests := map[storage.PartitionID][]string{}
+	f.awaitNoLag()
 	for _, m := range f.members {
 		m.Kill()
 	}
+	digests := map[storage.PartitionID][]string{}
 	for _, m := range f.members {
 		data := rig.Call(storage.Open(m.DataDir, slog.Default())).OK(f.t)
 		for id := range storage.PartitionID(node.DefaultPartitions + 1) {
 			digest, pinned := sha256.New(), data.State.Partition(id).Pin()
 			rig.Call(pinned.WriteTo(digest)).OK(f.t)
-			pinned.Release()
-			digests[id] = append(digests[id], hex.EncodeToString(digest.Sum(nil)))
+			if pinned.Release(); rig.Call(partition.Held(data, id)).OK(f.t) != "" {
+				digests[id] = append(digests[id], hex.EncodeToString(digest.Sum(nil)))
+			}
 		}
 		rig.Check(f.t, data.Close())
 	}
 	f.launchAll()
 	for id, found := range digests {
-		if len(slices.Compact(found)) > 1 {
+		if len(found) < 3 || len(slices.Compact(found)) > 1 {
 			return fmt.Errorf("the replicas of partition %d differ", id)
 		}
 	}

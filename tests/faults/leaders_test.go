@@ -2,12 +2,8 @@ package faults_test
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -21,8 +17,7 @@ func readFromADeposedLeader(t *testing.T, binary string) error {
 	l := newLoad(newFleet(t, binary))
 	workspace := l.workspaces[0]
 	l.Settle()
-	leader := l.Inspect(workspace).Node
-	deposed := l.members[slices.IndexFunc(l.members, func(m *member) bool { return m.id == leader })]
+	deposed := l.named(l.Inspect(workspace).Node)
 	l.cutOff(deposed, true, true)
 	elsewhere := l.direct(l.others(deposed)[0].API, l.token)
 	rig.Eventually(t, "the others take a write", func() bool { return l.once(elsewhere, workspace, rename) == succeeded })
@@ -38,35 +33,6 @@ func readFromADeposedLeader(t *testing.T, binary string) error {
 func TestADeposedLeaderAnswersNoRead(t *testing.T) {
 	t.Parallel()
 	rig.Check(t, readFromADeposedLeader(t, rig.Binary()))
-}
-
-// buildWith builds the binary with some text replaced, in files that are named from the module's root.
-func buildWith(t *testing.T, planted map[string]map[string]string) (binary string) {
-	directory, replaced := t.TempDir(), map[string]string{}
-	for name, changes := range planted {
-		original := rig.Call(filepath.Abs("../../" + name)).OK(t)
-		source := string(rig.Call(os.ReadFile(original)).OK(t))
-		for sound, faulty := range changes {
-			rig.Contains(t, source, sound)
-			source = strings.Replace(source, sound, faulty, 1)
-		}
-		replaced[original] = filepath.Join(directory, filepath.Base(name))
-		rig.Check(t, os.WriteFile(replaced[original], []byte(source), 0o600))
-	}
-	overlay, binary := filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
-	rig.Check(t, os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
-	rig.Check(t, rig.Build(binary, "-overlay", overlay))
-	return binary
-}
-
-func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
-	t.Parallel()
-	binary := buildWith(t, map[string]map[string]string{
-		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"},
-		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
-		"actors/courier.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
-	})
-	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
 }
 
 func TestARollingRestartShowsSDKCallersNoError(t *testing.T) {
@@ -99,7 +65,7 @@ func TestALeaderThatVanishesWhileSendingASnapshotIsReplaced(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, rig.Binary())
 	ann := f.User("ann")
-	leader := f.members[slices.IndexFunc(f.members, func(m *member) bool { return m.id == f.Inspect(ann.Profile).Node })]
+	leader := f.named(f.Inspect(ann.Profile).Node)
 	behind, third := f.others(leader)[0], f.others(leader)[1]
 	behind.Kill()
 	for range 200 {
@@ -125,5 +91,5 @@ func TestALeaderThatVanishesWhileSendingASnapshotIsReplaced(t *testing.T) {
 	behind.Launch()
 	gone := <-vanished
 	rig.Eventually(t, "a snapshot was on its way", func() bool { return rig.Call(filepath.Glob(spool)).OK(t) != nil })
-	timeFailover(f, gone, []uint64{ann.Profile}, time.Now())
+	f.awaitWrites(f.others(gone)[0], []uint64{ann.Profile})
 }

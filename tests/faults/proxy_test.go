@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -24,13 +25,20 @@ type wires struct {
 	// cut holds the directions in which nothing gets through.
 	cut     map[direction]bool
 	changed *sync.Cond
+	// muted holds those in which calls arrive, and answers are held up.
+	muted map[direction]bool
+	// slow has when the link into a node will have carried what it has been given, for the nodes whose link is slow.
+	slow map[*member]time.Time
+	// afterSnapshot, if set, is called once, as the answer to a snapshot passes. Snapshots counts them for each node.
+	afterSnapshot func(direction)
+	snapshots     map[*member]int
 	// onBulk, if set, is called once a connection has carried a mebibyte.
 	onBulk atomic.Pointer[func(direction)]
 	open   map[net.Conn]direction
 }
 
 func newWires(t *testing.T) *wires {
-	w := &wires{cut: map[direction]bool{}, open: map[net.Conn]direction{}}
+	w := &wires{cut: map[direction]bool{}, muted: map[direction]bool{}, slow: map[*member]time.Time{}, snapshots: map[*member]int{}, open: map[net.Conn]direction{}}
 	w.changed = sync.NewCond(&w.mutex)
 	t.Cleanup(func() { w.heal(true) })
 	return w
@@ -40,6 +48,12 @@ func (w *wires) sever(caller, callee *member) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
 	w.cut[direction{caller.id, callee}] = true
+}
+
+func (w *wires) change(apply func()) {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	apply()
 }
 
 // heal lets what was held up arrive late, or else breaks those connections.
@@ -52,6 +66,9 @@ func (w *wires) heal(breaking bool) {
 		}
 	}
 	clear(w.cut)
+	clear(w.muted)
+	clear(w.slow)
+	w.afterSnapshot = nil
 	w.changed.Broadcast()
 }
 
@@ -90,24 +107,58 @@ func (w *wires) carry(near net.Conn, callee *member, target string) {
 	w.mutex.Lock()
 	w.open[near], w.open[far] = way, way
 	w.mutex.Unlock()
-	go w.pump(near, far, way)
-	w.pump(far, io.MultiReader(bytes.NewReader(hello[:count]), near), way)
+	var called atomic.Int64
+	go w.pump(near, far, func(count int) { w.holdAnswer(way, called.Swap(0)*int64(min(count, 1))) })
+	w.pump(far, io.MultiReader(bytes.NewReader(hello[:count]), near), func(count int) { w.holdCall(way, count, called.Add(int64(count))) })
 }
 
-func (w *wires) pump(to net.Conn, from io.Reader, way direction) {
-	buffer := make([]byte, 32<<10)
-	for carried := 0; ; {
+const (
+	slowBytesPerSecond = 400_000 // 3.2 Mbit/s.
+	// No append is as large.
+	snapshotBytes = 6 << 20
+)
+
+// holdCall returns once so many more bytes of a call may pass.
+func (w *wires) holdCall(way direction, count int, total int64) {
+	if total > 1<<20 {
+		if react := w.onBulk.Swap(nil); react != nil {
+			(*react)(way)
+		}
+	}
+	w.mutex.Lock()
+	for w.cut[way] {
+		w.changed.Wait()
+	}
+	free, isSlow := w.slow[way.callee]
+	if isSlow {
+		free = time.Now().Add(max(0, time.Until(free)) + time.Duration(count)*time.Second/slowBytesPerSecond)
+		w.slow[way.callee] = free
+	}
+	w.mutex.Unlock()
+	time.Sleep(time.Until(free))
+}
+
+// holdAnswer returns once the answer to a call of so many bytes may pass.
+func (w *wires) holdAnswer(way direction, called int64) {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	for w.cut[way] || w.muted[way] {
+		w.changed.Wait()
+	}
+	if called < snapshotBytes {
+		return
+	}
+	if w.snapshots[way.callee]++; w.afterSnapshot != nil {
+		w.afterSnapshot(way)
+		w.afterSnapshot = nil
+	}
+}
+
+func (w *wires) pump(to net.Conn, from io.Reader, hold func(count int)) {
+	buffer := make([]byte, 16<<10)
+	for {
 		count, err := from.Read(buffer)
-		if carried += count; carried > 1<<20 {
-			if react := w.onBulk.Swap(nil); react != nil {
-				(*react)(way)
-			}
-		}
-		w.mutex.Lock()
-		for w.cut[way] {
-			w.changed.Wait()
-		}
-		w.mutex.Unlock()
+		hold(count)
 		if _, failed := to.Write(buffer[:count]); err != nil || failed != nil {
 			break
 		}

@@ -127,7 +127,7 @@ func (c Callers) AwaitSteady(nodes int) (status *v1.GetClusterStatusResponse) {
 	c.t.Helper()
 	Check(c.t, Await(func() (err error) {
 		status, err = c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
-		if err == nil && (len(status.Nodes) != nodes || slices.ContainsFunc(status.Nodes, func(n *v1.NodeStatus) bool { return !n.Healthy }) ||
+		if err == nil && (len(status.Nodes) != nodes || slices.ContainsFunc(status.Nodes, func(n *v1.NodeStatus) bool { return !n.Healthy || n.Rebuilding || len(n.RelayedPeers) > 0 }) ||
 			slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })) {
 			err = fmt.Errorf("the cluster has not steadied: %v", status)
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/internal/tuning"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node"
@@ -108,6 +109,23 @@ func (n *Node) Stop() {
 	if err := errors.Join(failure, n.Close()); err != nil {
 		n.t.Error(err)
 	}
+}
+
+// AwaitFailure waits until the node fails, closes it, and returns why it has failed.
+func (n *Node) AwaitFailure() error {
+	n.t.Helper()
+	Eventually(n.t, "the node has failed", func() bool { return n.Err() != nil })
+	failure := n.Err()
+	_ = n.Close() // It may fail for the same cause.
+	n.Node = nil
+	return failure
+}
+
+// Impatient returns a client of this node alone, for System, that never retries.
+func (n *Node) Impatient() *client.Client {
+	direct := Call(client.New(client.Config{Servers: []string{n.URL()}, Token: n.SystemToken(), Patience: -1})).OK(n.t)
+	n.t.Cleanup(direct.Close)
+	return direct
 }
 
 // Crash stops the node without a handover or a checkpoint.

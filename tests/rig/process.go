@@ -2,11 +2,13 @@ package rig
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -15,7 +17,10 @@ import (
 	"github.com/tenantry/tenantry/node"
 )
 
-var binary string
+var (
+	binary string
+	probe  = http.Client{Timeout: time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
+)
 
 // WithBinary builds the command, runs the tests and removes it again. It is for TestMain.
 func WithBinary(m *testing.M) {
@@ -97,7 +102,6 @@ func (p *Process) Start() *Process {
 // AwaitReady waits until /readyz says so.
 func (p *Process) AwaitReady() {
 	p.t.Helper()
-	probe := http.Client{Timeout: time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
 	Eventually(p.t, "the node is ready", func() bool {
 		if !p.IsRunning() {
 			p.t.Fatalf("the node has exited: %v", p.command.ProcessState)
@@ -122,6 +126,29 @@ func (p *Process) Signal(signal syscall.Signal) {
 	if p.IsRunning() {
 		_ = p.command.Process.Signal(signal) // It fails only if the process has just exited.
 	}
+}
+
+// Freeze stops the process with SIGSTOP, and returns once it has stopped.
+func (p *Process) Freeze() {
+	p.t.Helper()
+	p.Signal(syscall.SIGSTOP)
+	var status syscall.WaitStatus
+	Call(syscall.Wait4(p.PID(), &status, syscall.WUNTRACED, nil)).OK(p.t)
+}
+
+// Metric returns the value of a series, or "" if the node does not show it now.
+func (p *Process) Metric(series string) string {
+	request := Call(http.NewRequestWithContext(p.t.Context(), http.MethodGet, p.URL()+"/metrics", nil)).OK(p.t)
+	request.Header.Set("Authorization", "Bearer "+p.SystemToken())
+	response, err := probe.Do(request)
+	if err != nil {
+		return ""
+	}
+	defer func() { _ = response.Body.Close() }()
+	text, _ := io.ReadAll(response.Body) // What is cut short lacks the series.
+	_, rest, _ := strings.Cut(string(text), "\n"+series+" ")
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
 }
 
 // PID returns the id of the process.

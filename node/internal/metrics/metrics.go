@@ -115,6 +115,9 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data 
 			for _, replica := range group.Replicas {
 				lag = max(lag, replica.Lag)
 			}
+			if own := cluster.Replica(storage.PartitionID(group.Id)); own != nil {
+				gauge("raft_log_entries", "How many entries this node's log of a partition holds.", float64(own.LogEntries()), labels)
+			}
 			gauge("raft_has_leader", "Whether a partition has a leader.", oneIf[group.Leader != ""], labels)
 			gauge("raft_lag_entries", "How far a partition's slowest replica is behind.", float64(lag), labels)
 		}

@@ -1,0 +1,158 @@
+package cluster_test
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func drop(t *testing.T, n *rig.Node, name string) {
+	rig.Check(t, os.RemoveAll(filepath.Join(n.Config.DataDir, name)))
+}
+
+// rot changes a byte of a text in a node's tables, and leaves the file's time alone. It returns the file.
+func rot(t *testing.T, n *rig.Node, text string) string {
+	for _, table := range rig.Call(filepath.Glob(filepath.Join(n.Config.DataDir, "state", "*.sst"))).OK(t) {
+		if at := bytes.Index(rig.Call(os.ReadFile(table)).OK(t), []byte(text)); at >= 0 {
+			info, file := rig.Call(os.Stat(table)).OK(t), rig.Call(os.OpenFile(table, os.O_WRONLY, 0)).OK(t)
+			rig.Call(file.WriteAt([]byte("?"), int64(at))).OK(t)
+			rig.Check(t, errors.Join(file.Close(), os.Chtimes(table, info.ModTime(), info.ModTime())))
+			return table
+		}
+	}
+	t.Fatal("no table has the text")
+	return ""
+}
+
+// plantNoise adds items that fill many blocks, and returns a text from the middle of them.
+func plantNoise(t *testing.T, ann *rig.User, workspace uint64) (text string) {
+	for i := range 20 {
+		noise := rig.Noise(8000)
+		if rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Noise", Data: noise})).OK(t); i == 10 {
+			text = noise.Fields["noise"].GetStringValue()[4000:4020]
+		}
+	}
+	return text
+}
+
+func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
+	t.Parallel()
+	nodes := startSmall(t).Grow(3)
+	ann := settleIn(t, nodes[0])
+	for i, lost := range []string{"state", "log", "log/MANIFEST"} { // In the end, no node has a file from the beginning.
+		n, id := nodes[i], nodes[i].ID()
+		ann.writeAndCheck(n)
+		drop(t, n.Crash(), lost)
+		n.Start().AwaitSteady(3)
+		rig.Equal(t, n.ID(), id)
+		rig.Call(os.Stat(filepath.Join(n.Config.DataDir, "quarantine"))).Fails(t, "no such file")
+	}
+	ann.writeAndCheck(nodes[0])
+	nodes[0].Settle()
+	found := rig.Call(nodes[0].System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t)
+	rig.Equal(t, found, &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 12})
+}
+
+func TestALeaderThatReadsDamageGivesWayAndNoCallerNotices(t *testing.T) {
+	t.Parallel()
+	first := rig.Prepare(t)
+	first.Config.Partitions = 1
+	nodes := first.Start().Grow(3)
+	ann := first.User("ann")
+	text, id := plantNoise(t, ann, ann.Profile), first.Inspect(ann.Profile).Node
+	leader := nodes[slices.IndexFunc(nodes, func(n *rig.Node) bool { return n.ID() == id })]
+	leader.Restart()
+	first.AwaitSteady(3)
+	rot(t, leader, text)
+
+	items := rig.All(t, ann.Items(t.Context(), &v1.ListItemsRequest{WorkspaceId: ann.Profile}))
+	if rig.Equal(t, len(items), 20); !strings.Contains(items[10].Data.String(), text) {
+		t.Error("the item has changed")
+	}
+	first.AwaitSteady(3)
+	first.Verify()
+}
+
+func TestALoneNodeStopsAtDamageAndMakesNoBackupOfIt(t *testing.T) {
+	t.Parallel()
+	n := startSmall(t)
+	ann := n.User("ann")
+	text := plantNoise(t, ann, ann.Profile)
+	n.Restart()
+	table := rot(t, n, text)
+	rig.Call(0, n.Impatient().Backup(t.Context(), io.Discard)).Fails(t)
+	for _, err := range []error{n.AwaitFailure(), errorOf(n.TryStart())} {
+		rig.Call(0, err).Fails(t, table, "is damaged", "backup restore")
+		rig.Equal(t, strings.Count(err.Error(), "\n"), 0)
+	}
+}
+
+func errorOf[Value any](_ Value, err error) error { return err }
+
+func TestALoneNodeRefusesADirectoryThatLacksAFolder(t *testing.T) {
+	t.Parallel()
+	for _, lost := range [][]string{{"state"}, {"log"}, {"state", "watermarks"}, {"log", "watermarks", "node"}, {"state", "log", "watermarks", "node"}} {
+		n := startSmall(t)
+		n.Stop()
+		for _, name := range lost {
+			drop(t, n, name)
+		}
+		for range 2 {
+			rig.Call(n.TryStart()).Fails(t, "is damaged", "backup restore")
+		}
+	}
+}
+
+func TestADamagedNodeWaitsForOneThatIsDownAndStopsIfThatIsDamagedToo(t *testing.T) {
+	t.Parallel()
+	nodes := startSmall(t).Grow(3)
+	ann := settleIn(t, nodes[0])
+	ann.writeAndCheck(nodes[0])
+	nodes[1].Crash()
+	drop(t, nodes[2].Crash(), "state")
+	nodes[2].Start()
+	nodes[1].Start().AwaitSteady(3)
+	ann.writeAndCheck(nodes[2])
+
+	drop(t, nodes[1].Crash(), "state")
+	drop(t, nodes[2].Crash(), "state")
+	nodes[1].Start()
+	nodes[2].Start()
+	select {
+	case <-nodes[1].Failed():
+	case <-nodes[2].Failed():
+	}
+	rig.Call(0, errors.Join(nodes[1].Err(), nodes[2].Err())).Fails(t, "state is damaged", "--from-data")
+	rig.Check(t, errors.Join(nodes[1].Close(), nodes[2].Close()))
+	nodes[1].Node, nodes[2].Node = nil, nil
+}
+
+func TestVerifyFindsAReplicaThatDiffers(t *testing.T) {
+	t.Parallel()
+	nodes := startSmall(t).Grow(3)
+	ann := nodes[0].User("ann")
+	nodes[2].Config.Partitions = 3
+	nodes[2].Edit(func(open func(uint64) *rules.Tx) {
+		rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(ann.Profile), rules.Number(uint64(7)), &v1.Item{Name: "Stray"})
+	})
+	nodes[0].AwaitSteady(3)
+	problems := rig.Call(nodes[0].System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems
+	rig.Equal(t, rig.Map(problems, (*v1.Problem).GetRule), []string{"replicas"})
+	rig.Contains(t, problems[0].Description, "against "+nodes[2].ID())
+
+	nodes[2].Stop()
+	found := rig.Call(nodes[0].System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t)
+	rig.Equal(t, found, &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 8, SkippedReplicas: 4})
+	drop(t, nodes[2], "state")
+	nodes[2].Start().AwaitSteady(3)
+	nodes[0].Verify()
+}

@@ -1,0 +1,69 @@
+package faults_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// Each test here turns a protection off, and wants the checks to notice.
+
+// buildWith builds the binary with some text replaced, in files that are named from the module's root.
+func buildWith(t *testing.T, planted map[string]map[string]string) (binary string) {
+	directory, replaced := t.TempDir(), map[string]string{}
+	for name, changes := range planted {
+		original := rig.Call(filepath.Abs("../../" + name)).OK(t)
+		source := string(rig.Call(os.ReadFile(original)).OK(t))
+		for sound, faulty := range changes {
+			rig.Contains(t, source, sound)
+			source = strings.Replace(source, sound, faulty, 1)
+		}
+		replaced[original] = filepath.Join(directory, filepath.Base(name))
+		rig.Check(t, os.WriteFile(replaced[original], []byte(source), 0o600))
+	}
+	overlay, binary := filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
+	rig.Check(t, os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
+	rig.Check(t, rig.Build(binary, "-overlay", overlay))
+	return binary
+}
+
+func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
+	t.Parallel()
+	binary := buildWith(t, map[string]map[string]string{
+		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"},
+		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
+		"actors/courier.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
+	})
+	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
+}
+
+func TestTheChecksCatchMishandledSnapshotsAndUnnoticedDamage(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, buildWith(t, map[string]map[string]string{
+		"storage/partition/inbound.go":  {"request.PrevLogEntry <= checkpoint": "false"},
+		"storage/partition/logstore.go": {"index == checkpoint.index && index > 1": "false"},
+		"storage/partition/spool.go":    {"s.log.holds(positionOf(s.checkpoint))": "false"},
+		"storage/cursor.go":             {"return c.check.failure(c.iterator)": "return nil"},
+		"storage/scrub.go":              {"everyBlock": "lastBlock"},
+	}))
+	victim := f.members[0]
+	stallAfterSnapshot(f, victim).outlast()
+	rig.Call(0, f.violations).Fails(t, "snapshots")
+
+	f.awaitNoLag()
+	victim.Signal(syscall.SIGTERM)
+	victim.Wait()
+	for _, table := range filesOf(victim, "state/*.sst") {
+		if size := rig.Call(os.Stat(table)).OK(t).Size(); size > 1<<20 {
+			overwrite(f, table, size/2, make([]byte, 512))
+		}
+	}
+	f.launchAll()
+	rig.Call(0, f.compareReplicas()).Fails(t, "hold different records")
+}
