@@ -15,7 +15,9 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
+// drop stops a node, which takes a checkpoint that the log cannot replace, and deletes part of its directory.
 func drop(t *testing.T, n *rig.Node, name string) {
+	n.Stop()
 	rig.Check(t, os.RemoveAll(filepath.Join(n.Config.DataDir, name)))
 }
 
@@ -51,7 +53,7 @@ func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
 	for i, lost := range []string{"state", "log", "log/MANIFEST"} { // In the end, no node has a file from the beginning.
 		n, id := nodes[i], nodes[i].ID()
 		ann.writeAndCheck(n)
-		drop(t, n.Crash(), lost)
+		drop(t, n, lost)
 		n.Start().AwaitSteady(3)
 		rig.Equal(t, n.ID(), id)
 		rig.Call(os.Stat(filepath.Join(n.Config.DataDir, "quarantine"))).Fails(t, "no such file")
@@ -102,7 +104,6 @@ func TestALoneNodeRefusesADirectoryThatLacksAFolder(t *testing.T) {
 	t.Parallel()
 	for _, lost := range [][]string{{"state"}, {"log"}, {"state", "watermarks"}, {"log", "watermarks", "node"}, {"state", "log", "watermarks", "node"}} {
 		n := startSmall(t)
-		n.Stop()
 		for _, name := range lost {
 			drop(t, n, name)
 		}
@@ -118,19 +119,16 @@ func TestADamagedNodeWaitsForOneThatIsDownAndStopsIfThatIsDamagedToo(t *testing.
 	ann := settleIn(t, nodes[0])
 	ann.writeAndCheck(nodes[0])
 	nodes[1].Crash()
-	drop(t, nodes[2].Crash(), "state")
+	drop(t, nodes[2], "state")
 	nodes[2].Start()
 	nodes[1].Start().AwaitSteady(3)
 	ann.writeAndCheck(nodes[2])
 
-	drop(t, nodes[1].Crash(), "state")
-	drop(t, nodes[2].Crash(), "state")
+	drop(t, nodes[1], "state")
+	drop(t, nodes[2], "state")
 	nodes[1].Start()
 	nodes[2].Start()
-	select {
-	case <-nodes[1].Failed():
-	case <-nodes[2].Failed():
-	}
+	rig.Eventually(t, "one has stopped", func() bool { return nodes[1].Err() != nil || nodes[2].Err() != nil })
 	rig.Call(0, errors.Join(nodes[1].Err(), nodes[2].Err())).Fails(t, "state is damaged", "--from-data")
 	rig.Check(t, errors.Join(nodes[1].Close(), nodes[2].Close()))
 	nodes[1].Node, nodes[2].Node = nil, nil
