@@ -1,0 +1,31 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+// OpenExisting is like [Open], and never creates a data directory or one of its databases.
+func OpenExisting(path string, logger *slog.Logger) (*Directory, error) {
+	switch found, err := os.Stat(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("there is no directory %s: check the path", path)
+	case err == nil && !found.IsDir():
+		return nil, fmt.Errorf("%s is a file, and not a data directory: check the path", path)
+	}
+	for _, name := range []string{formatFile, filepath.Join("log", badger.ManifestFilename), filepath.Join("state", badger.ManifestFilename)} {
+		switch _, err := os.Stat(filepath.Join(path, name)); {
+		case errors.Is(err, fs.ErrNotExist):
+			return nil, fmt.Errorf("%s is not a data directory, or only part of one: it has no file %q", path, name)
+		case err != nil:
+			return nil, fmt.Errorf("cannot read the data directory: %w", err)
+		}
+	}
+	return Open(path, logger)
+}
