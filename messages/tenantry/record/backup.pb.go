@@ -28,7 +28,10 @@ type BackupHeader struct {
 	Format    uint32                 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
 	CreatedAt *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=created_at,json=createdAt,proto3" json:"created_at,omitempty"`
 	// For each partition from 1, a log index that no position of its messages is beyond.
-	Indexes       []uint64 `protobuf:"varint,3,rep,packed,name=indexes,proto3" json:"indexes,omitempty"`
+	Indexes []uint64 `protobuf:"varint,3,rep,packed,name=indexes,proto3" json:"indexes,omitempty"`
+	// It was read from data directories. Its partitions are of different moments, so restoring must repair them,
+	// and a partition may have taken messages from beyond their sender's index.
+	FromData      bool `protobuf:"varint,4,opt,name=from_data,json=fromData,proto3" json:"from_data,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -82,6 +85,13 @@ func (x *BackupHeader) GetIndexes() []uint64 {
 		return x.Indexes
 	}
 	return nil
+}
+
+func (x *BackupHeader) GetFromData() bool {
+	if x != nil {
+		return x.FromData
+	}
+	return false
 }
 
 // Some records of a partition. An empty one ends the partition.
@@ -178,12 +188,13 @@ var File_tenantry_record_backup_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_backup_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctenantry/record/backup.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/record/log.proto\"{\n" +
+	"\x1ctenantry/record/backup.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/record/log.proto\"\x98\x01\n" +
 	"\fBackupHeader\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x129\n" +
 	"\n" +
 	"created_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tcreatedAt\x12\x18\n" +
-	"\aindexes\x18\x03 \x03(\x04R\aindexes\">\n" +
+	"\aindexes\x18\x03 \x03(\x04R\aindexes\x12\x1b\n" +
+	"\tfrom_data\x18\x04 \x01(\bR\bfromData\">\n" +
 	"\n" +
 	"BackupPart\x120\n" +
 	"\arecords\x18\x01 \x03(\v2\x16.tenantry.record.WriteR\arecords\"\"\n" +

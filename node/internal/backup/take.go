@@ -1,4 +1,4 @@
-// Package backup takes a consistent backup of a running cluster, and reads one back.
+// Package backup takes a consistent backup of a running cluster, or what data directories hold, and reads one back.
 //
 // Partitions affect each other only by messages. So while none takes any, each can be pinned at a moment of its own:
 // whatever one has received, its sender has recorded as sent.
@@ -7,11 +7,7 @@
 package backup
 
 import (
-	"bufio"
-	"cmp"
 	"context"
-	"crypto/sha256"
-	"io"
 	"net"
 	"slices"
 	"time"
@@ -127,23 +123,12 @@ func Take(ctx context.Context, cluster *membership.Membership, network *partitio
 		return err
 	}
 	defer c.close()
-	chunks, sum := bufio.NewWriterSize(chunker(send), chunkBytes), sha256.New()
-	file := io.MultiWriter(chunks, sum)
-	_, _ = io.WriteString(file, magic) // The buffer remembers a failure.
 	header := &record.BackupHeader{Format: storage.Format, CreatedAt: timestamppb.New(now), Indexes: c.indexes}
-	if err := cmp.Or(partition.WriteFrame(file, header), chunks.Flush()); err != nil { // At once, so that the caller knows it has begun.
-		return err
-	}
-	for i, leader := range c.leaders {
-		if err := copyPartition(file, leader, i+1); err != nil {
-			return err
-		}
-	}
-	_, _ = chunks.Write(sum.Sum(nil))
-	return chunks.Flush()
+	return Write(chunker(send), header, c.visit)
 }
 
-func copyPartition(file io.Writer, leader net.Conn, id int) error {
+func (c *cut) visit(id storage.PartitionID, visit func([]*record.Write) error) error {
+	leader := c.leaders[id-1]
 	lost := partition.WriteFrame(leader, &record.BackupStep{})
 	for lost == nil {
 		var part record.BackupPart
@@ -151,7 +136,7 @@ func copyPartition(file io.Writer, leader net.Conn, id int) error {
 		if lost = partition.ReadFrame(leader, &part); lost != nil {
 			break
 		}
-		if err := partition.WriteFrame(file, &part); err != nil || len(part.Records) == 0 {
+		if err := visit(part.Records); err != nil || len(part.Records) == 0 {
 			return err
 		}
 	}
