@@ -19,6 +19,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/backup"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/node/internal/repair"
 	"github.com/tenantry/tenantry/registry"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -29,10 +30,39 @@ type Restored struct {
 	// TakenAt is when the backup was taken.
 	TakenAt    time.Time
 	Partitions int
+	// Repairs is nil unless [BackupFromData] has made the backup.
+	Repairs *Repairs
+}
+
+// Repairs is what [Restore] has changed to make partitions of different moments agree. Its lists are sorted.
+type Repairs struct {
+	// DroppedMessages counts the pending messages that were for a workspace or a record that is lost.
+	DroppedMessages int
+	// OwningDocuments counts the parents' records of a child that were put back, corrected or removed.
+	OwningDocuments int
+	// Memberships counts the cases in which a workspace and a profile differed on a member, a root or a grant.
+	Memberships int
+	// Preferences counts those in which they differed on a preferred workspace.
+	Preferences int
+	// Flows counts the flows that waited for a confirmation that would never have come.
+	Flows int
+	// Apps were lost, and are declared again with no kinds, and with sign-up and workspace creation closed.
+	Apps []string
+	// Lost are the workspaces, profiles too, that others referred to and the backup does not hold.
+	Lost []uint64
+	// Destroyed are the workspaces whose destruction had begun, and has been finished.
+	Destroyed []uint64
+	// Moved have lost their parent. They are in their root's profile, or without a root in the platform workspace.
+	Moved []uint64
+	// Renamed have their id added to their name, because their parent had another child of that name.
+	Renamed []uint64
+	// Rootless have lost their root's login, and are zones until they are plugged.
+	Rootless []uint64
 }
 
 // Restore makes the data directory of a new one-node cluster from a backup. The directory must be missing or empty,
 // and is left as it was after an error. The cluster has new keys, so no earlier token holds; passwords and invite codes do.
+// A backup from [BackupFromData] is repaired first.
 func Restore(ctx context.Context, source io.Reader, dataDir string) (_ Restored, err error) {
 	undo, err := makeEmptyDirectory(dataDir)
 	if err != nil {
@@ -102,16 +132,35 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 	layout := rules.Layout(len(header.Indexes))
 	identity := newIdentity(keys, int(layout))
 	self := partition.NodeID(identity.NodeId)
-	for i, id := range layout.Registries() {
-		group := storage.PartitionID(id)
-		tx := rules.View(actors.StateOf(data.State.Partition(group), id), rules.Env{Self: id, Layout: layout, Now: time.Now()})
-		registry.SkipIDs(tx)
-		skipped, err := tx.Effects()
-		err = cmp.Or(err, data.State.Write(group, actors.WritesOf(id, skipped.Changes)), partition.Adopt(data, group, membership.FoundingReplica(self), header.Indexes[i]))
+	if err := skipIDs(data.State, layout); err != nil {
+		return Restored{}, err
+	}
+	restored, indexes := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout)}, header.Indexes
+	if header.FromData {
+		report, index, err := repair.Run(ctx, data.State, indexes)
 		if err != nil {
+			return Restored{}, fmt.Errorf("cannot repair the partitions: %w", err)
+		}
+		restored.Repairs, indexes = new(Repairs(report)), slices.Repeat([]uint64{index}, len(indexes))
+	}
+	for i, index := range indexes {
+		if err := partition.Adopt(data, storage.PartitionID(i+1), membership.FoundingReplica(self), index); err != nil {
 			return Restored{}, err
 		}
 	}
-	return Restored{header.CreatedAt.AsTime(), int(layout)},
+	return restored,
 		cmp.Or(data.WriteFile(SystemTokenFile, keys.SystemToken(0)+"\n"), saveIdentity(data, key, identity, membership.FirstView(self, int(layout))))
+}
+
+func skipIDs(state *storage.State, layout rules.Layout) error {
+	for _, id := range layout.Registries() {
+		group := storage.PartitionID(id)
+		tx := rules.View(actors.StateOf(state.Partition(group), id), rules.Env{Self: id, Layout: layout, Now: time.Now()})
+		registry.SkipIDs(tx)
+		skipped, err := tx.Effects()
+		if err = cmp.Or(err, state.Write(group, actors.WritesOf(id, skipped.Changes))); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -1,0 +1,131 @@
+package workspace
+
+import (
+	"fmt"
+	"iter"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// These rules run only offline, when partitions of different moments are restored together. The workspace must exist.
+
+// OwningDocument returns what a child's parent should hold of it, without the audit fields.
+func OwningDocument(w *v1.WorkspaceDescriptor) *v1.ChildWorkspace {
+	child := &v1.ChildWorkspace{
+		Id: w.OwnerId, ParentId: w.OwnerWorkspaceId, Name: w.Name, Kind: w.Kind, WorkspaceId: w.WorkspaceId,
+		IsActive: w.Status != inactive && w.Status != deactivating,
+	}
+	switch {
+	case w.CreateError != "":
+		child.Error, child.ErrorReason = w.CreateError, initDataInvalid
+	case w.InitError != "":
+		child.Error, child.ErrorReason = w.InitError, templateFailed
+	}
+	return child
+}
+
+// PutChild stores an owning document. If another has its name, it changes the child's to end in the workspace id.
+func PutChild(tx *rules.Tx, child *v1.ChildWorkspace) {
+	event := rules.EventType("child-creation")
+	if before := children.Get(tx, rules.Number(child.Id)); before != nil {
+		event, child.Audit = "child-update", before.Audit
+		childNames.Delete(tx, nameKey(before.Name))
+	}
+	const longestName = 255 // Or no request could name it.
+	for name, suffix := []rune(child.Name), ""; childNames.Has(tx, nameKey(child.Name)); {
+		suffix += fmt.Sprintf(" (%d)", child.WorkspaceId)
+		child.Name = string(name[:max(0, min(len(name), longestName-len(suffix)))]) + suffix
+	}
+	load(tx).saveChild(child, event)
+	childNames.Put(tx, nameKey(child.Name), &record.Reference{Id: child.Id})
+}
+
+// DropChild removes an owning document that has no workspace.
+func DropChild(tx *rules.Tx, child *v1.ChildWorkspace) {
+	children.Delete(tx, rules.Number(child.Id))
+	childNames.Delete(tx, nameKey(child.Name))
+	tx.Record("child-deletion", rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name)})
+}
+
+// NextChildID uses up ids of owning documents until one has its flows run by the registry, and returns that.
+func NextChildID(tx *rules.Tx, registry rules.WorkspaceID) uint64 {
+	for counters := tx.Counters(); ; {
+		if counters.Document++; tx.Layout.RegistryForChild(tx.Self, counters.Document) == registry {
+			return counters.Document
+		}
+	}
+}
+
+// SetOwner has a workspace follow its owning document to another parent, or another name.
+func SetOwner(tx *rules.Tx, child *v1.ChildWorkspace, depth uint32) {
+	w := load(tx)
+	w.Workspace.OwnerWorkspaceId, w.Workspace.OwnerId, w.Workspace.Name, w.Depth = child.ParentId, child.Id, child.Name, depth
+	w.touch("workspace-repair", rules.Details{"parentId": rules.ID(child.ParentId), "name": rules.String(child.Name)})
+}
+
+// DropRoot makes a workspace a zone that has never had a root, so that a plug can give it another.
+func DropRoot(tx *rules.Tx) {
+	w := load(tx)
+	w.Root, w.Workspace.Root, w.BeganAsZone = nil, "", true
+	w.touch("workspace-repair", rules.Details{"root": rules.String("")})
+	if !w.isZone() {
+		w.unplug()
+	}
+}
+
+// Destroy begins a destruction by force.
+func Destroy(tx *rules.Tx) {
+	w := load(tx)
+	w.beginDestruction()
+	w.advance()
+}
+
+// ResendClose has a recursive deactivation go through the children again, since some may never have heard of it.
+func ResendClose(tx *rules.Tx) {
+	if w := load(tx); w.status() == deactivating && w.Flow.Recursive {
+		w.Flow.Children = new(record.Cursor)
+		w.save()
+	}
+}
+
+// StopWaiting takes a flow to its next step without the confirmations that it waits for.
+func StopWaiting(tx *rules.Tx) {
+	w := load(tx)
+	w.Flow.Awaited = 0
+	w.advance()
+}
+
+// TiedProfiles yields once each profile that should have a tie for the workspace.
+func TiedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
+	return func(yield func(rules.WorkspaceID) bool) {
+		w := load(tx)
+		root := w.Root.GetProfileId()
+		if w.isProfile() || (root != 0 && !yield(rules.WorkspaceID(root))) {
+			return
+		}
+		for key := range members.Scan(tx, "", "") {
+			if profile := key.LastNumber(); profile != root && !yield(rules.WorkspaceID(profile)) {
+				return
+			}
+		}
+		for key := range grants.Scan(tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
+			if profile := key.LastNumber(); profile != root && !members.Has(tx, rules.Number(profile)) && !yield(rules.WorkspaceID(profile)) {
+				return
+			}
+		}
+	}
+}
+
+// TieOf returns the tie that a workspace which is no profile would send to one. The transaction must not be committed.
+func TieOf(tx *rules.Tx, profile rules.WorkspaceID) (*record.Tie, error) {
+	load(tx).tellProfile(uint64(profile))
+	effects, err := tx.Effects()
+	if err != nil {
+		return nil, err
+	}
+	update := new(record.UpdateTie)
+	err = effects.Messages[len(effects.Messages)-1].Body.UnmarshalTo(update)
+	return update.Tie, err
+}

@@ -1,0 +1,152 @@
+package repair_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/storage/partition"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// scene is a cluster whose first partition will be put back to an earlier moment, while the others stay.
+type scene struct {
+	*rig.Node
+	t       *testing.T
+	earlier *contents
+}
+
+const stale, fresh = true, false
+
+func newScene(t *testing.T) *scene {
+	t.Parallel()
+	n := rig.Prepare(t)
+	n.Config.Partitions = partitions
+	return &scene{Node: n.Start(), t: t}
+}
+
+// backUpQuiet waits until the outboxes are empty on disk too, so that a repair has no old message to go by.
+func (s *scene) backUpQuiet() (quiet *contents) {
+	rig.Eventually(s.t, "a backup holds no message", func() bool {
+		quiet = backUp(s.t, s.Node)
+		for _, parts := range quiet.parts {
+			if slices.ContainsFunc(slices.Concat(parts...), func(stored *record.Write) bool { return partition.MessageIn(stored) != nil }) {
+				return false
+			}
+		}
+		return true
+	})
+	return quiet
+}
+
+func (s *scene) mark() { s.earlier = s.backUpQuiet() }
+
+func (s *scene) restore(repair bool) (*rig.Node, *node.Repairs) {
+	return restoreMixed(s.t, append([]*contents{s.earlier}, slices.Repeat([]*contents{s.backUpQuiet()}, partitions-1)...), repair)
+}
+
+// nameIn returns a name that a registry of the stale partition, or of a fresh one, would hold.
+func nameIn(isStale bool, prefix string, registryOf func(name string) rules.WorkspaceID) string {
+	for i := 0; ; i++ {
+		if name := fmt.Sprint(prefix, i); (registryOf(name) == 1) == isStale {
+			return name
+		}
+	}
+}
+
+func (s *scene) user(isStale bool, app, prefix string) *rig.User {
+	return s.UserOf(app, nameIn(isStale, prefix, func(name string) rules.WorkspaceID { return rules.Layout(partitions).RegistryForLogin(app, name) }))
+}
+
+// child creates a workspace again and again, until it is in the partition that is wanted.
+func (s *scene) child(isStale bool, root *rig.User, parent uint64, name string) uint64 {
+	for {
+		request := &v1.CreateWorkspaceRequest{ParentId: parent, Name: name, Root: root.Login, Wait: true}
+		id := rig.Call(s.System.CreateWorkspace(s.t.Context(), request)).OK(s.t).Child.WorkspaceId
+		if (partitionOf(id) == 1) == isStale {
+			return id
+		}
+		s.destroy(id)
+	}
+}
+
+func (s *scene) destroy(id uint64) {
+	rig.Call(s.System.DestroyWorkspace(s.t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: id, Force: true, Wait: true})).OK(s.t)
+}
+
+func TestAParentGetsItsChildBackAndVerifyFailsWithoutTheRepair(t *testing.T) {
+	s := newScene(t)
+	ann := s.user(stale, "default", "ann")
+	s.mark()
+	acme := s.child(fresh, ann, ann.Profile, "Acme")
+	ann.Item(acme, "Kept")
+
+	broken, _ := s.restore(false)
+	rig.Equal(t, len(rig.Call(broken.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems) > 0, true)
+
+	n, repairs := s.restore(true)
+	n.Verify()
+	rig.Equal(t, repairs, &node.Repairs{OwningDocuments: 1, Memberships: 1})
+	ann = n.SignedIn("", ann.Login)
+	rig.Equal(t, rig.Map(rig.All(t, ann.Children(t.Context(), nil)), (*v1.ChildWorkspace).GetWorkspaceId), []uint64{acme})
+	rig.Equal(t, ann.ItemNames(acme), []string{"Kept"})
+}
+
+func TestAnOrphanMovesToItsRootOrBecomesAZone(t *testing.T) {
+	s := newScene(t)
+	ann, longest := s.user(fresh, "default", "ann"), strings.Repeat("é", 255)
+	s.child(fresh, ann, ann.Profile, longest)
+	s.mark()
+	bob, parent := s.user(stale, "default", "bob"), s.child(stale, ann, ann.Profile, "Parent")
+	anns, bobs := s.child(fresh, ann, parent, longest), s.child(fresh, bob, parent, "Bob's")
+	bob.Item(bobs, "Kept")
+
+	n, repairs := s.restore(true)
+	n.Verify()
+	rig.Equal(t, [][]uint64{repairs.Lost, repairs.Moved, repairs.Renamed, repairs.Rootless, repairs.Destroyed}, [][]uint64{
+		slices.Sorted(slices.Values([]uint64{bob.Profile, parent})), slices.Sorted(slices.Values([]uint64{anns, bobs})), {anns}, {bobs}, nil,
+	})
+	ann = n.SignedIn("", ann.Login)
+	name := n.Inspect(anns).Workspace.Name
+	rig.Contains(t, name, fmt.Sprintf("é (%d)", anns))
+	rig.Equal(t, rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: name})).OK(t).Child.WorkspaceId, anns)
+	rig.Equal(t, n.Inspect(bobs).Workspace.OwnerWorkspaceId, n.Platform("default"))
+	rig.Call(n.System.PlugWorkspace(t.Context(), &v1.PlugWorkspaceRequest{WorkspaceId: bobs, Root: ann.Login})).OK(t)
+	rig.Equal(t, ann.ItemNames(bobs), []string{"Kept"})
+	n.Verify()
+}
+
+func TestADestructionThatAnotherPartitionShowsHolds(t *testing.T) {
+	s := newScene(t)
+	ann := s.user(fresh, "default", "ann")
+	parent := s.child(fresh, ann, ann.Profile, "Parent")
+	removed, below := s.child(stale, ann, ann.Profile, "Removed"), s.child(stale, ann, parent, "Below")
+	s.mark()
+	s.destroy(removed)
+	s.destroy(parent)
+
+	n, repairs := s.restore(true)
+	n.Verify()
+	rig.Equal(t, repairs.Destroyed, slices.Sorted(slices.Values([]uint64{removed, below})))
+	rig.Equal(t, []*v1.WorkspaceDescriptor{n.Inspect(removed).Workspace, n.Inspect(below).Workspace}, []*v1.WorkspaceDescriptor{nil, nil})
+}
+
+func TestALostAppIsDeclaredAgainAndClosed(t *testing.T) {
+	s := newScene(t)
+	s.mark()
+	app := nameIn(stale, "shop", rules.Layout(partitions).RegistryForApp)
+	rig.Call(s.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: app}})).OK(t)
+	ann := s.user(fresh, app, "ann")
+	ann.Item(ann.Profile, "Kept")
+
+	n, repairs := s.restore(true)
+	n.Verify()
+	rig.Equal(t, repairs, &node.Repairs{Apps: []string{app}})
+	rig.Equal(t, rig.Call(n.System.GetApp(t.Context(), &v1.GetAppRequest{Name: app})).OK(t).App.SignUp, v1.SignUp_SIGN_UP_SYSTEM_ONLY)
+	rig.Equal(t, n.SignedIn(app, ann.Login).ItemNames(ann.Profile), []string{"Kept"})
+}

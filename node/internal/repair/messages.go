@@ -1,0 +1,111 @@
+package repair
+
+import (
+	"runtime"
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/registry"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// registryBook serves all registries, since their rules for messages keep nothing in memory.
+var registryBook = registry.NewBook()
+
+// skipUsedPositions keeps new messages from passing for repeats, at a receiver that is ahead of their sender.
+func (r *repair) skipUsedPositions() {
+	skip := func(position uint64) { r.index = max(r.index, partition.IndexOf(position)) }
+	skipMarks := func(id rules.WorkspaceID, _ *record.IssuedID) {
+		for _, mark := range inbox.Scan(r.view(id), "", "") {
+			skip(mark.Position)
+		}
+	}
+	r.forEachID(skipMarks)
+	for _, home := range r.layout.Registries() {
+		skipMarks(home, nil)
+		r.visitOutbox(home, func(message *record.Message) { skip(message.Position) })
+	}
+}
+
+func (r *repair) visitOutbox(home rules.WorkspaceID, visit func(*record.Message)) {
+	r.check(partition.VisitOutbox(r.state.Partition(r.partitionOf(home)), r.delivered[home], func(message *record.Message) error {
+		visit(message)
+		return r.failure
+	}))
+}
+
+// deliverWithinPartitions delivers the pending messages that do not leave their partition, and counts those it drops.
+func (r *repair) deliverWithinPartitions() (dropped int) {
+	for _, home := range r.layout.Registries() {
+		r.visitOutbox(home, func(message *record.Message) {
+			if r.layout.RegistryOf(rules.WorkspaceID(message.Receiver)) == home && !r.deliver(home, message) {
+				dropped++
+			}
+		})
+	}
+	return dropped
+}
+
+// deliverAll delivers messages until none is pending, and counts those it drops.
+func (r *repair) deliverAll() (dropped int) {
+	for again := true; again && r.failure == nil; {
+		again = false
+		for _, home := range r.layout.Registries() {
+			r.visitOutbox(home, func(message *record.Message) {
+				if again, r.delivered[home] = true, message.Position; !r.deliver(home, message) {
+					dropped++
+				}
+			})
+		}
+	}
+	return dropped
+}
+
+// deliver takes a message out of its outbox, and reports whether its receiver could take it.
+func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) (taken bool) {
+	r.write(home, partition.Forget(message.Position))
+	to, book := rules.WorkspaceID(message.Receiver), workspace.Book()
+	switch {
+	case r.layout.IsRegistry(to):
+		book = registryBook
+	case r.isLost(to): // It would answer as a destroyed one does, and a destroyed root takes its workspaces along.
+		return false
+	}
+	// Rules rely on the records that earlier messages have made, and panic if those are lost.
+	defer func() {
+		if cause := recover(); cause != nil {
+			if _, isMissingRecord := cause.(runtime.Error); !isMissingRecord {
+				panic(cause)
+			}
+		}
+	}()
+	effects, err := book.Take(r.stateOf(to), r.env(to), uint32(home), message)
+	r.check(err)
+	r.commit(to, effects)
+	if isRepeat := len(effects.Changes) == 0; !isRepeat && message.Body.MessageIs((*record.ReportErased)(nil)) {
+		r.destroyed[message.Sender] = struct{}{}
+	}
+	return true
+}
+
+// finishFlows ends the flows that wait although no message is pending. Whatever their lost messages would have done
+// is left to the other steps.
+func (r *repair) finishFlows() {
+	hasEnded := func(id rules.WorkspaceID) bool { return r.head(id).GetFlow() == nil }
+	var stuck []rules.WorkspaceID
+	r.forEachID(func(id rules.WorkspaceID, _ *record.IssuedID) {
+		if !hasEnded(id) {
+			stuck = append(stuck, id)
+			r.change(id, workspace.ResendClose)
+		}
+	})
+	r.report.Flows += len(stuck)
+	for ; len(stuck) > 0 && r.failure == nil; stuck = slices.DeleteFunc(stuck, hasEnded) {
+		for _, id := range stuck {
+			r.change(id, workspace.StopWaiting)
+		}
+		r.deliverAll()
+	}
+}

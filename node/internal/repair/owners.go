@@ -1,0 +1,113 @@
+package repair
+
+import (
+	"cmp"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry"
+)
+
+func (r *repair) app(name string) *v1.App {
+	return apps.Get(r.view(r.layout.RegistryForApp(name)), rules.Text(name))
+}
+
+func (r *repair) redeclareApp(_ rules.WorkspaceID, head *record.Head) {
+	if name := head.Workspace.App; r.app(name) == nil {
+		r.change(r.layout.RegistryForApp(name), func(tx *rules.Tx) { registry.RedeclareApp(tx, name) })
+		r.report.Apps = append(r.report.Apps, name)
+	}
+}
+
+// dropStaleDocuments removes a parent's owning documents whose workspace is lost or destroyed.
+func (r *repair) dropStaleDocuments(parent rules.WorkspaceID, _ *record.Head) {
+	for _, child := range children.Scan(r.view(parent), "", "") {
+		home := r.view(r.layout.RegistryForChild(parent, child.Id))
+		owned := rules.WorkspaceID(owners.Get(home, rules.Number(parent)+rules.Number(child.Id)).GetId())
+		if owned != 0 && r.head(owned).GetWorkspace() != nil {
+			continue
+		}
+		if child.WorkspaceId != 0 {
+			r.noteIfLost(rules.WorkspaceID(child.WorkspaceId))
+		}
+		r.change(parent, func(tx *rules.Tx) { workspace.DropChild(tx, child) })
+		r.report.OwningDocuments++
+	}
+}
+
+func hasFailed(head *record.Head) bool {
+	return head.GetWorkspace().GetStatus() == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED
+}
+
+// returnLostDocument gives a child's owning document back to a parent that is from before the child's creation.
+func (r *repair) returnLostDocument(id rules.WorkspaceID, head *record.Head) {
+	w, parent := head.Workspace, rules.WorkspaceID(head.Workspace.OwnerWorkspaceId)
+	if w.OwnerKind != record.OwnerChild || r.view(parent).Counters().Document >= w.OwnerId {
+		return
+	}
+	if above := r.head(parent); remains(above) && !hasFailed(above) {
+		r.putDocument(id, head, workspace.OwningDocument(w))
+	}
+}
+
+// skipUsedChildID keeps a parent from numbering a new child like an earlier one, which its registry would ignore.
+func (r *repair) skipUsedChildID(_ rules.WorkspaceID, id *record.IssuedID) {
+	parent, used := rules.WorkspaceID(id.Record.OwnerWorkspaceId), id.Record.OwnerId
+	if id.OwnerKind == record.OwnerChild && r.view(parent).Counters().Document < used && remains(r.head(parent)) {
+		r.change(parent, func(tx *rules.Tx) { tx.Counters().Document = used })
+	}
+}
+
+// mendRoot deals with a child whose root's login is lost or destroyed.
+func (r *repair) mendRoot(id rules.WorkspaceID, head *record.Head) {
+	root := rules.WorkspaceID(head.Root.GetProfileId())
+	switch {
+	case root == 0 || root == id || remains(r.head(root)):
+	case (r.isLost(root) || head.BeganAsZone) && !hasFailed(head):
+		r.change(id, workspace.DropRoot)
+		r.report.Rootless = append(r.report.Rootless, uint64(id))
+	default: // A failed workspace holds nothing, and a login is destroyed only after all that it is the root of.
+		r.change(id, workspace.Destroy)
+	}
+}
+
+// mendOwner has a child's owning document agree with it, finds it a new parent, or finishes destroying it.
+func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
+	if head.Workspace.OwnerKind != record.OwnerChild {
+		return
+	}
+	want := workspace.OwningDocument(head.Workspace)
+	parent := rules.WorkspaceID(want.ParentId)
+	above, found := r.head(parent), children.Get(r.view(parent), rules.Number(want.Id))
+	switch {
+	case remains(above) && found != nil:
+		if want.Audit = found.Audit; !proto.Equal(want, found) {
+			r.putDocument(id, head, want)
+		}
+	case r.isLost(parent) || hasFailed(above): // A failed parent is from before it was regenerated.
+		want.ParentId = cmp.Or(head.Root.GetProfileId(), r.app(head.Workspace.App).GetPlatformId())
+		r.change(rules.WorkspaceID(want.ParentId), func(tx *rules.Tx) { want.Id = workspace.NextChildID(tx, r.layout.RegistryOf(id)) })
+		r.putDocument(id, head, want)
+		r.report.Moved = append(r.report.Moved, uint64(id))
+	default:
+		r.change(id, workspace.Destroy)
+	}
+}
+
+// putDocument stores a child's owning document, and has the child and its registry follow if it is in a new place.
+func (r *repair) putDocument(id rules.WorkspaceID, head *record.Head, child *v1.ChildWorkspace) {
+	w, parent := head.Workspace, rules.WorkspaceID(child.ParentId)
+	r.change(parent, func(tx *rules.Tx) { workspace.PutChild(tx, child) })
+	r.report.OwningDocuments++
+	if child.Name != w.Name {
+		r.report.Renamed = append(r.report.Renamed, uint64(id))
+	}
+	if child.Name != w.Name || child.ParentId != w.OwnerWorkspaceId {
+		r.change(id, func(tx *rules.Tx) { workspace.SetOwner(tx, child, r.head(parent).GetDepth()+1) })
+		r.change(r.layout.RegistryOf(id), func(tx *rules.Tx) { registry.SetOwner(tx, child) })
+	}
+}

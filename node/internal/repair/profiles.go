@@ -1,0 +1,81 @@
+package repair
+
+import (
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// Profiles and workspaces are made to agree by the messages that they ordinarily send each other.
+
+// tieOf returns an empty tie if the workspace holds nothing of the login.
+func (r *repair) tieOf(id, profile rules.WorkspaceID) *record.Tie {
+	tie, err := workspace.TieOf(r.view(id), profile)
+	if r.check(err); err != nil {
+		return new(record.Tie)
+	}
+	return tie
+}
+
+// mendTies has each login that a workspace refers to know of that, and takes out the logins that are gone.
+func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
+	for profile := range workspace.TiedProfiles(r.view(id)) {
+		if !remains(r.head(profile)) {
+			if uint64(profile) != head.Root.GetProfileId() { // That is for mendRoot, in the next round.
+				r.send(profile, id, &record.ForgetLogin{})
+				r.noteIfLost(profile)
+				r.report.Memberships++
+			}
+			continue
+		}
+		want, found := r.tieOf(id, profile), ties.Get(r.view(profile), rules.Number(id))
+		if want.Joined != nil {
+			want.Joined.Audit = found.GetJoined().GetAudit()
+		}
+		if !proto.Equal(want, found) {
+			r.send(id, profile, &record.UpdateTie{Tie: want})
+			r.report.Memberships++
+		}
+	}
+}
+
+// dropStaleTies removes a profile's ties to workspaces that hold nothing of its login.
+func (r *repair) dropStaleTies(profile rules.WorkspaceID, head *record.Head) {
+	if head.Workspace.OwnerKind != record.OwnerLogin {
+		return
+	}
+	for key := range ties.Scan(r.view(profile), "", "") {
+		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) || proto.Size(r.tieOf(id, profile)) == 0 {
+			r.send(id, profile, &record.UpdateTie{Tie: new(record.Tie)})
+			r.noteIfLost(id)
+			r.report.Memberships++
+		}
+	}
+}
+
+// mendPreference tells a workspace again that a profile prefers it, so that it notes the preference or resets it.
+func (r *repair) mendPreference(profile rules.WorkspaceID, _ *record.Head) {
+	chosen := preferences.Get(r.view(profile), rules.Only)
+	id := rules.WorkspaceID(chosen.GetWorkspaceId())
+	switch {
+	case chosen == nil || preferrers.Get(r.view(id), rules.Number(profile)).GetSerial() == chosen.Serial:
+		return
+	case r.isLost(id):
+		r.send(id, profile, &record.ResetPreference{Serial: chosen.Serial})
+	default:
+		r.send(profile, id, &record.Prefer{Serial: chosen.Serial, Appointment: chosen.Appointment})
+	}
+	r.report.Preferences++
+}
+
+// dropStalePreferrers removes a workspace's notes of profiles that do not prefer it.
+func (r *repair) dropStalePreferrers(id rules.WorkspaceID, _ *record.Head) {
+	for key := range preferrers.Scan(r.view(id), "", "") {
+		if profile := rules.WorkspaceID(key.LastNumber()); preferences.Get(r.view(profile), rules.Only).GetWorkspaceId() != uint64(id) {
+			r.send(profile, id, &record.Unprefer{})
+			r.report.Preferences++
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/google/uuid"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+var (
+	apps        = rules.Table[*v1.App]{Tag: rules.TagApps}
+	issued      = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
+	owners      = rules.Table[*record.Reference]{Tag: rules.TagOwners}
+	inbox       = rules.Table[*record.InboxMark]{Tag: rules.TagInbox}
+	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
+	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
+	ties        = rules.Table[*record.Tie]{Tag: rules.TagTies}
+	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
+	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
+)
+
+// store runs rules straight on the state. After its first failure it changes nothing more.
+type store struct {
+	ctx    context.Context
+	state  *storage.State
+	layout rules.Layout
+	// index is the last that any partition's messages have been posted under.
+	index   uint64
+	commits int
+	failure error
+}
+
+func (s *store) check(err error) { s.failure = cmp.Or(s.failure, err, s.ctx.Err()) }
+
+func (s *store) partitionOf(id rules.WorkspaceID) storage.PartitionID {
+	return storage.PartitionID(s.layout.RegistryOf(id))
+}
+
+func (s *store) env(id rules.WorkspaceID) rules.Env {
+	return rules.Env{Self: id, Layout: s.layout, Now: time.Now(), NewUUID: uuid.NewString}
+}
+
+func (s *store) stateOf(id rules.WorkspaceID) rules.State {
+	return checkedState{actors.StateOf(s.state.Partition(s.partitionOf(id)), id), s}
+}
+
+// view returns a transaction for reading. It may not show what is committed after it was opened.
+func (s *store) view(id rules.WorkspaceID) *rules.Tx { return rules.View(s.stateOf(id), s.env(id)) }
+
+// change commits what a rule does, in the name of System.
+func (s *store) change(id rules.WorkspaceID, rule func(*rules.Tx)) {
+	if s.failure != nil {
+		return
+	}
+	tx := s.view(id)
+	tx.Author = rules.System()
+	rule(tx)
+	effects, err := tx.Effects()
+	s.check(err)
+	s.commit(id, effects)
+}
+
+func (s *store) send(from, to rules.WorkspaceID, message proto.Message) {
+	s.change(from, func(tx *rules.Tx) { tx.Send(to, message) })
+}
+
+func (s *store) commit(id rules.WorkspaceID, effects rules.Effects) {
+	s.index++
+	s.commits++
+	posted, err := partition.Post(s.index, effects.Messages)
+	s.check(err)
+	s.write(id, append(actors.WritesOf(id, effects.Changes), posted...)...)
+}
+
+func (s *store) write(id rules.WorkspaceID, writes ...*record.Write) {
+	if s.failure == nil && len(writes) > 0 {
+		s.check(s.state.Write(s.partitionOf(id), writes))
+	}
+}
+
+// forEachID visits every workspace id that has been issued, those of destroyed workspaces too.
+func (s *store) forEachID(visit func(rules.WorkspaceID, *record.IssuedID)) {
+	for _, registry := range s.layout.Registries() {
+		for key, id := range issued.Scan(s.view(registry), "", "") {
+			if s.check(nil); s.failure != nil {
+				return
+			}
+			visit(rules.WorkspaceID(key.LastNumber()), id)
+		}
+	}
+}
+
+func (s *store) head(id rules.WorkspaceID) *record.Head { return heads.Get(s.view(id), rules.Only) }
+
+// remains reports whether a workspace exists and is not being destroyed.
+func remains(head *record.Head) bool {
+	return head.GetWorkspace() != nil && head.Workspace.Status != v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING
+}
+
+// checkedState fails the store when a read fails, so that a record which cannot be read never passes for a lost one.
+type checkedState struct {
+	rules.State
+	store *store
+}
+
+func (c checkedState) Get(key rules.Key) ([]byte, bool, error) {
+	value, found, err := c.State.Get(key)
+	c.store.check(err)
+	return value, found, err
+}
+
+func (c checkedState) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
+	err := c.State.Scan(prefix, after, visit)
+	c.store.check(err)
+	return err
+}
