@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -25,12 +26,43 @@ func (c *cli) backupCommands() *cobra.Command {
 	}
 	restore.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` to make; it must be missing or empty")
 	fromEnvironment(restore.Flags(), "data")
+	check := &cobra.Command{
+		Use: "check FILE", Short: "Read a whole backup, offline, and say what it holds; - is standard input", Args: argumentsOf("check FILE"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			c.started = true
+			return c.checkBackup(args[0])
+		},
+	}
+	return c.noun("backup", "Back the cluster up, and restore it (System)", c.createBackupCommand(), check, restore)
+}
+
+const fromDataWarning = `Warning: this backup is what these disks hold, not what the cluster had agreed on.
+  - Writes that were acknowledged may be missing, and writes that never were may be there.
+  - An access that was revoked may be back, and so may an old password.
+  - Its partitions are of different moments. Restoring repairs what they disagree on, and says what it has changed.
+If a majority of the nodes can be brought back, do that instead: it loses nothing.
+`
+
+func (c *cli) createBackupCommand() *cobra.Command {
 	var overwrite bool
+	var fromData []string
 	create := c.verb(operator, "create FILE", "Take a consistent backup of the running cluster; - is standard output", func(args []string) error {
-		return c.createBackup(args[0], overwrite)
+		return c.createBackup(args[0], overwrite, func(to io.Writer) error { return c.api.Backup(c.ctx, to) }, "")
 	})
+	online := create.RunE
+	create.RunE = func(command *cobra.Command, args []string) error {
+		if !command.Flags().Changed("from-data") {
+			return online(command, args)
+		}
+		if c.started = true; len(fromData) == 0 || slices.Contains(fromData, "") {
+			return usagef("--from-data is empty: name the data directory of a stopped node")
+		}
+		return c.createBackup(args[0], overwrite, func(to io.Writer) error { return node.BackupFromData(c.ctx, to, fromData...) }, fromDataWarning)
+	}
 	create.Flags().BoolVar(&overwrite, "overwrite", false, "replace a file that exists, once the new backup is whole")
-	return c.noun("backup", "Back the cluster up, and restore it (System)", create, restore)
+	create.Flags().StringArrayVar(&fromData, "from-data", nil,
+		"when a majority is lost for good, read the data `DIR` of a stopped node instead, offline; repeat it for each that is left")
+	return create
 }
 
 // progress counts the bytes that pass, and shows them if there is a terminal to look at.
@@ -53,11 +85,15 @@ func (p *progress) end() {
 	}
 }
 
-func (c *cli) createBackup(path string, overwrite bool) error {
+// createBackup gives the warning, which may be empty, once the backup is whole.
+func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) error, warning string) error {
 	var counted progress
 	take := func(to io.Writer) error {
-		defer counted.end()
-		return c.api.Backup(c.ctx, io.MultiWriter(to, &counted))
+		err := write(io.MultiWriter(to, &counted))
+		if counted.end(); err == nil {
+			fmt.Fprint(os.Stderr, warning)
+		}
+		return err
 	}
 	if path == "-" {
 		if term.IsTerminal(int(os.Stdout.Fd())) {
@@ -100,24 +136,61 @@ func replaceFile(path string, write func(io.Writer) error) error {
 	return nil
 }
 
-func (c *cli) restoreBackup(path string) (err error) {
+// readBackup gives read a file, or standard input for -, and shows how far it has come.
+func readBackup(path string, read func(io.Reader) error) (err error) {
 	source := os.Stdin
 	if path != "-" {
 		if source, err = os.Open(path); err != nil {
-			return err
+			return errors.Unwrap(err) // The caller names the path.
 		}
 		defer func() { _ = source.Close() }()
+	} else if term.IsTerminal(int(source.Fd())) {
+		return usagef("a backup is not text: send a file or a command to standard input")
 	}
 	var counted progress
-	restored, err := node.Restore(c.ctx, io.TeeReader(source, &counted), c.dataDir)
-	if counted.end(); err != nil {
-		return fmt.Errorf("cannot restore %s: %w", path, err)
+	defer counted.end()
+	return read(io.TeeReader(source, &counted))
+}
+
+func (c *cli) checkBackup(path string) error {
+	var info node.BackupInfo
+	err := readBackup(path, func(source io.Reader) (err error) {
+		info, err = node.CheckBackup(c.ctx, source)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("cannot use %s: %w", path, err)
+	}
+	origin := "a running cluster"
+	if info.FromData {
+		origin = "data directories, so it may lack acknowledged writes, and restoring repairs it"
 	}
 	return c.showOwn(struct {
-		Data       string    `json:"data"`
 		TakenAt    time.Time `json:"takenAt"`
+		Format     int       `json:"format"`
 		Partitions int       `json:"partitions"`
-	}{c.dataDir, restored.TakenAt, restored.Partitions}, printableLines(fmt.Sprintf(
-		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\nStart it with: tenantry serve --data %q\n",
-		restored.TakenAt.Local().Format(time.RFC3339), c.dataDir)))
+		Records    uint64    `json:"records,string"`
+		FromData   bool      `json:"fromData"`
+	}(info), fmt.Sprintf("The backup is whole.\nTaken at    %s\nTaken from  %s\nFormat      %d\nPartitions  %d\nRecords     %d\n",
+		info.TakenAt.Local().Format(time.RFC3339), origin, info.Format, info.Partitions, info.Records))
+}
+
+func (c *cli) restoreBackup(path string) error {
+	var restored node.Restored
+	err := readBackup(path, func(source io.Reader) (err error) {
+		restored, err = node.Restore(c.ctx, source, c.dataDir)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("cannot restore %s: %w", path, err)
+	}
+	repairs := repairsOf(restored.Repairs)
+	return c.showOwn(struct {
+		Data       string       `json:"data"`
+		TakenAt    time.Time    `json:"takenAt"`
+		Partitions int          `json:"partitions"`
+		Repairs    *repairsView `json:"repairs,omitempty"`
+	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs}, printableLines(fmt.Sprintf(
+		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\n%sStart it with: tenantry serve --data %q\n",
+		restored.TakenAt.Local().Format(time.RFC3339), repairs.text(), c.dataDir)))
 }
