@@ -37,7 +37,8 @@ func CheckBackup(ctx context.Context, source io.Reader) (BackupInfo, error) {
 		return BackupInfo{}, err
 	}
 	return BackupInfo{
-		TakenAt: header.CreatedAt.AsTime(), Format: int(header.Format), Partitions: len(header.Indexes), Records: count, FromData: header.FromData,
+		TakenAt: header.CreatedAt.AsTime(), Format: int(header.Format),
+		Partitions: len(header.Indexes), Records: count, FromData: header.FromData,
 	}, nil
 }
 

@@ -69,7 +69,7 @@ func (w *workspace) beginDestruction() {
 	wasFailed := w.status() == failed
 	w.setStatus(destroying, "workspace-destruction", nil)
 	w.choose(0, 0)
-	if wasFailed { // Its root is no member.
+	if wasFailed && w.Root != nil { // Its root is no member.
 		w.tellProfile(w.Root.ProfileId)
 	}
 }

@@ -69,6 +69,9 @@ func SetOwner(tx *rules.Tx, child *v1.ChildWorkspace, depth uint32) {
 func DropRoot(tx *rules.Tx) {
 	w := load(tx)
 	w.Root, w.Workspace.Root, w.BeganAsZone = nil, "", true
+	if w.status() == failed { // It has no ACL to drop, and is regenerated as a zone.
+		w.Workspace.IsZone = true
+	}
 	w.touch("workspace-repair", rules.Details{"root": rules.String("")})
 	if !w.isZone() {
 		w.unplug()
@@ -111,7 +114,8 @@ func TiedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
 			}
 		}
 		for key := range grants.Scan(tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
-			if profile := key.LastNumber(); profile != root && !members.Has(tx, rules.Number(profile)) && !yield(rules.WorkspaceID(profile)) {
+			profile := key.LastNumber()
+			if profile != root && !members.Has(tx, rules.Number(profile)) && !yield(rules.WorkspaceID(profile)) {
 				return
 			}
 		}

@@ -27,7 +27,8 @@ func (c *cli) backupCommands() *cobra.Command {
 	restore.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` to make; it must be missing or empty")
 	fromEnvironment(restore.Flags(), "data")
 	check := &cobra.Command{
-		Use: "check FILE", Short: "Read a whole backup, offline, and say what it holds; - is standard input", Args: argumentsOf("check FILE"),
+		Use: "check FILE", Short: "Read a whole backup, offline, and say what it holds; - is standard input",
+		Args: argumentsOf("check FILE"),
 		RunE: func(_ *cobra.Command, args []string) error {
 			c.started = true
 			return c.checkBackup(args[0])
@@ -57,7 +58,8 @@ func (c *cli) createBackupCommand() *cobra.Command {
 		if c.started = true; len(fromData) == 0 || slices.Contains(fromData, "") {
 			return usagef("--from-data is empty: name the data directory of a stopped node")
 		}
-		return c.createBackup(args[0], overwrite, func(to io.Writer) error { return node.BackupFromData(c.ctx, to, fromData...) }, fromDataWarning)
+		write := func(to io.Writer) error { return node.BackupFromData(c.ctx, to, fromData...) }
+		return c.createBackup(args[0], overwrite, write, fromDataWarning)
 	}
 	create.Flags().BoolVar(&overwrite, "overwrite", false, "replace a file that exists, once the new backup is whole")
 	create.Flags().StringArrayVar(&fromData, "from-data", nil,

@@ -37,7 +37,8 @@ func repairsOf(r *node.Repairs) *repairsView {
 	return &repairsView{
 		DroppedMessages: r.DroppedMessages, OwningDocuments: r.OwningDocuments, Memberships: r.Memberships,
 		Preferences: r.Preferences, Flows: r.Flows, Apps: append([]string{}, r.Apps...),
-		Lost: spell(r.Lost), Destroyed: spell(r.Destroyed), Moved: spell(r.Moved), Renamed: spell(r.Renamed), Rootless: spell(r.Rootless),
+		Lost: spell(r.Lost), Destroyed: spell(r.Destroyed),
+		Moved: spell(r.Moved), Renamed: spell(r.Renamed), Rootless: spell(r.Rootless),
 	}
 }
 

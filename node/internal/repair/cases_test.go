@@ -150,3 +150,32 @@ func TestALostAppIsDeclaredAgainAndClosed(t *testing.T) {
 	rig.Equal(t, rig.Call(n.System.GetApp(t.Context(), &v1.GetAppRequest{Name: app})).OK(t).App.SignUp, v1.SignUp_SIGN_UP_SYSTEM_ONLY)
 	rig.Equal(t, n.SignedIn(app, ann.Login).ItemNames(ann.Profile), []string{"Kept"})
 }
+
+func TestTheChildOfAWorkspaceThatIsFailedAgainAndRootlessIsKept(t *testing.T) {
+	s := newScene(t)
+	kinds := []*v1.Kind{{Name: "Strict", Schema: rig.Data(t, `{"type": "object", "required": ["size"]}`)}}
+	rig.Call(s.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: kinds}})).OK(t)
+	ann := s.user(fresh, "default", "ann")
+	s.mark()
+	bob := s.user(stale, "default", "bob")
+	var parent uint64
+	for i := 0; parent == 0 || partitionOf(parent) != 2; i++ {
+		request := &v1.CreateWorkspaceRequest{ParentId: ann.Profile, Name: fmt.Sprint(i), Kind: "Strict", Root: bob.Login, Wait: true}
+		parent = rig.Call(s.System.CreateWorkspace(t.Context(), request)).OK(t).Child.WorkspaceId
+	}
+	whileFailed := s.backUpQuiet()
+	rig.Call(s.System.RegenerateWorkspace(t.Context(), &v1.RegenerateWorkspaceRequest{WorkspaceId: parent, InitData: rig.Data(t, `{"size": 1}`)})).OK(t)
+	var child uint64
+	for i := 0; child == 0 || partitionOf(child) == 2; i++ {
+		child = s.child(fresh, ann, parent, fmt.Sprint("Child ", i))
+	}
+	ann.Item(child, "Kept")
+	latest := s.backUpQuiet()
+
+	n, repairs := restoreMixed(t, []*contents{s.earlier, whileFailed, latest, latest}, true)
+	n.Verify()
+	rig.Equal(t, repairs.Destroyed, nil)
+	rig.Equal(t, n.SignedIn("", ann.Login).ItemNames(child), []string{"Kept"})
+	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: parent, Wait: true})).OK(t)
+	n.Verify()
+}

@@ -67,10 +67,10 @@ func (r *repair) mendRoot(id rules.WorkspaceID, head *record.Head) {
 	root := rules.WorkspaceID(head.Root.GetProfileId())
 	switch {
 	case root == 0 || root == id || remains(r.head(root)):
-	case (r.isLost(root) || head.BeganAsZone) && !hasFailed(head):
+	case r.isLost(root) || head.BeganAsZone:
 		r.change(id, workspace.DropRoot)
 		r.report.Rootless = append(r.report.Rootless, uint64(id))
-	default: // A failed workspace holds nothing, and a login is destroyed only after all that it is the root of.
+	default: // A login is destroyed only after all that it is the root of.
 		r.change(id, workspace.Destroy)
 	}
 }
