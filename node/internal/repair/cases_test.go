@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -19,15 +20,17 @@ type scene struct {
 	*rig.Node
 	t       *testing.T
 	earlier *contents
+	stalled atomic.Bool
 }
 
 const stale, fresh = true, false
 
 func newScene(t *testing.T) *scene {
 	t.Parallel()
-	n := rig.Prepare(t)
-	n.Config.Partitions = partitions
-	return &scene{Node: n.Start(), t: t}
+	s := &scene{Node: rig.Prepare(t), t: t}
+	s.Config.Partitions, s.Tuning.WrapDelivery = partitions, rig.StallWhile(s.stalled.Load)
+	s.Start()
+	return s
 }
 
 // backUpQuiet waits until the outboxes are empty on disk too, so that a repair has no old message to go by.
@@ -178,4 +181,41 @@ func TestTheChildOfAWorkspaceThatIsFailedAgainAndRootlessIsKept(t *testing.T) {
 	rig.Equal(t, n.SignedIn("", ann.Login).ItemNames(child), []string{"Kept"})
 	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: parent, Wait: true})).OK(t)
 	n.Verify()
+}
+
+func TestNewMessagesOfAPartitionThatWasFarAheadAreNotTakenForRepeats(t *testing.T) {
+	s := newScene(t)
+	ann := s.user(stale, "default", "ann")
+	acme := s.child(fresh, ann, ann.Profile, "Acme")
+	s.mark()
+	for range 200 { // Its log gets longer than any other.
+		ann.Item(ann.Profile, "Lost")
+	}
+	prefer := &v1.SetPreferredWorkspaceRequest{WorkspaceId: acme}
+	rig.Call(ann.SetPreferredWorkspace(t.Context(), prefer)).OK(t)
+
+	n, repairs := s.restore(true)
+	rig.Equal(t, repairs, &node.Repairs{Preferences: 1})
+	rig.Call(n.SignedIn("", ann.Login).SetPreferredWorkspace(t.Context(), prefer)).OK(t)
+	n.Verify()
+}
+
+func TestAProfileThatIsYetToBeInitializedIsNotTakenForDestroyed(t *testing.T) {
+	s := newScene(t)
+	name := nameIn(fresh, "ann", func(name string) rules.WorkspaceID { return rules.Layout(partitions).RegistryForLogin("default", name) })
+	s.stalled.Store(true)
+	rig.Call(s.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: name})).OK(t)
+	whileCreated := backUp(t, s.Node)
+	s.stalled.Store(false)
+	s.Settle()
+	ann := s.SignedIn("", name)
+	acme := s.child(stale, ann, ann.Profile, "Acme")
+	s.Settle()
+	s.stalled.Store(true)
+	rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme})).OK(t)
+
+	// The first partition's messages are delivered first, and one is for the profile.
+	n, _ := restoreMixed(t, []*contents{backUp(t, s.Node), whileCreated, whileCreated, whileCreated}, true)
+	n.Verify()
+	rig.Equal(t, n.Inspect(acme).Workspace.GetStatus(), v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE)
 }
