@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/backup"
+	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/storage"
 )
 
@@ -89,10 +90,9 @@ func isSameFile(a, b string) bool {
 }
 
 func identityIn(data *storage.Directory) (*record.Identity, error) {
-	identity := new(record.Identity)
-	known, err := data.Log.Partition(storage.NodeSpace).Load(identityKey, identity)
-	if err == nil && !known {
+	known, err := membership.Load(data)
+	if err == nil && known == nil {
 		err = fmt.Errorf("%s has never been part of a cluster: name the data directory of a node that has", data.Path)
 	}
-	return identity, err
+	return known.GetIdentity(), err
 }

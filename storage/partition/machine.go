@@ -33,21 +33,25 @@ type machine struct {
 	digests map[DigestID]chan<- *storage.Pinned
 }
 
-// resume checks that the state is this replica's, and lies between its checkpoint and the end of its log.
-func (m *machine) resume(checkpoint *record.Checkpoint, logEnd uint64) error {
-	marker, err := m.data.State.Applied(m.id)
+func (m *machine) resume(checkpoint *record.Checkpoint, logEnd uint64) (err error) {
+	m.at = checkpoint
+	m.horizon, err = checkApplied(m.data, m.id, m.replica, checkpoint.Index, logEnd)
+	return err
+}
+
+// checkApplied returns how far a state has come. It must be the replica's, and lie between the checkpoint and the end of the log.
+func checkApplied(data *storage.Directory, id storage.PartitionID, replica ReplicaID, checkpoint, logEnd uint64) (uint64, error) {
+	marker, err := data.State.Applied(id)
 	switch {
 	case err != nil:
-		return err
-	case marker.Replica != "" && ReplicaID(marker.Replica) != m.replica:
-		return m.data.DamageIn(storage.StateFolder, "it holds replica %s of partition %d, and the log is that of %s", marker.Replica, m.id, m.replica)
-	case marker.Index < checkpoint.Index:
-		return m.data.DamageIn(storage.StateFolder, "partition %d has come to entry %d, and had been saved at %d", m.id, marker.Index, checkpoint.Index)
+	case marker.Replica != "" && replica != "" && ReplicaID(marker.Replica) != replica:
+		err = data.DamageIn(storage.StateFolder, "it holds replica %s of partition %d, and the log is that of %s", marker.Replica, id, replica)
+	case marker.Index < checkpoint:
+		err = data.DamageIn(storage.StateFolder, "partition %d has come to entry %d, and had been saved at %d", id, marker.Index, checkpoint)
 	case marker.Index > logEnd:
-		return m.data.DamageIn(storage.LogFolder, "partition %d ends at entry %d, and %d had been applied", m.id, logEnd, marker.Index)
+		err = data.DamageIn(storage.LogFolder, "partition %d ends at entry %d, and %d had been applied", id, logEnd, marker.Index)
 	}
-	m.at, m.horizon = checkpoint, marker.Index
-	return nil
+	return marker.Index, err
 }
 
 type applied struct {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 
 	"github.com/hashicorp/raft"
@@ -40,6 +39,9 @@ func ReadOffline(data *storage.Directory, id storage.PartitionID) (*Offline, err
 		o.Term, o.Index = entry.Term, index
 		return nil
 	})
+	if err == nil && data.Format > 1 && !o.checkpoint.Spooled {
+		_, err = checkApplied(data, id, ReplicaID(held), o.checkpoint.Index, o.Index)
+	}
 	if err != nil || o.Index == 0 {
 		return nil, o.explain(err)
 	}
@@ -149,10 +151,5 @@ func (o *Offline) visitCheckpoint(visit func([]*record.Write) error) error {
 		defer pinned.Release()
 		return pinned.VisitLasting(visit)
 	}
-	spool, err := os.Open(spoolPath(o.data, o.id))
-	if err != nil {
-		return err
-	}
-	defer func() { _ = spool.Close() }()
-	return storage.ReadDump(spool, visit)
+	return readSpool(o.data, o.id, o.checkpoint, visit)
 }
