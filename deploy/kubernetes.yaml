@@ -1,7 +1,7 @@
 # Three nodes with the same flags. First build the image from the Dockerfile, and make the cluster key:
 #
 #   kubectl create secret generic tenantry \
-#     --from-literal=cluster.key="tenantry-key-$(head -c 32 /dev/urandom | basenc --base64url | tr -d =)"
+#     --from-literal=cluster.key="tenantry-key-$(head -c 32 /dev/urandom | base64 | tr /+ _- | tr -d =)"
 #
 # The API has no TLS here: put it behind an ingress that has, or add --tls-cert and --tls-key.
 apiVersion: v1

@@ -24,7 +24,7 @@ func newStoppedReplica(t *testing.T, checkpoint *record.Checkpoint, state ...*re
 	data, err := storage.Open(t.TempDir(), slog.Default())
 	check(t, err)
 	t.Cleanup(func() { check(t, data.Close()) })
-	check(t, data.State.Write(1, state))
+	check(t, data.State.Apply(1, state, &record.Applied{Index: checkpoint.Index}))
 	check(t, data.Log.Save(1, checkpointKey, checkpoint))
 	return stoppedReplica{t, data}
 }

@@ -3,7 +3,10 @@ package cli_test
 import (
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -42,4 +45,25 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 	rig.Call(run("login", "create", "ann", "--no-password", "--system")).OK(t)
 	rig.Contains(t, rig.Call(run("cluster", "remove", dead, "--yes")).OK(t), "Removed node "+dead)
 	rig.Equal(t, strings.Contains(rig.Call(run("cluster", "status")).OK(t), dead), false)
+}
+
+// There is no Kubernetes here, so this runs what its pods would, on loopback.
+func TestTheStatefulSetsFlagsAndKeyFoundOneCluster(t *testing.T) {
+	t.Parallel()
+	manifest := string(rig.Call(os.ReadFile(root + "/deploy/kubernetes.yaml")).OK(t))
+	makeKey, keyFile := regexp.MustCompile(`cluster.key=(".*")`).FindStringSubmatch(manifest)[1], filepath.Join(t.TempDir(), "key")
+	rig.Check(t, exec.Command("sh", "-c", "echo "+makeKey+` > "$0"`, keyFile).Run())
+	pods, names := []*rig.Process{rig.NewProcess(t), rig.NewProcess(t), rig.NewProcess(t)}, []string{"/secrets/cluster.key", keyFile}
+	for i, pod := range pods {
+		names = append(names, fmt.Sprintf("tenantry-%d.tenantry-peers:7421", i), strings.Replace(pod.Cluster, "127.0.0.1", "localhost", 1))
+	}
+	for i, pod := range pods {
+		local := strings.NewReplacer(append(names, "=/data", "="+pod.DataDir, "0.0.0.0:7420", pod.API, "0.0.0.0:7421", pod.Cluster)...)
+		for _, flag := range regexp.MustCompile(`(?m)^ +- (--.*)$`).FindAllStringSubmatch(manifest, -1) {
+			pod.Flags = append(pod.Flags, local.Replace(strings.ReplaceAll(flag[1], "$(POD_NAME)", fmt.Sprint("tenantry-", i))))
+		}
+		pod.Launch()
+	}
+	pods[0].AwaitReady()
+	pods[0].Connect().AwaitSteady(3)
 }

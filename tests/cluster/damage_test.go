@@ -21,18 +21,18 @@ func drop(t *testing.T, n *rig.Node, name string) {
 	rig.Check(t, os.RemoveAll(filepath.Join(n.Config.DataDir, name)))
 }
 
-// rot changes a byte of a text in a node's tables, and leaves the file's time alone. It returns the file.
-func rot(t *testing.T, n *rig.Node, text string) string {
+// rot changes a text wherever a node's tables have it, and leaves the files' times alone. It returns the last file.
+func rot(t *testing.T, n *rig.Node, text string) (changed string) {
 	for _, table := range rig.Call(filepath.Glob(filepath.Join(n.Config.DataDir, "state", "*.sst"))).OK(t) {
-		if at := bytes.Index(rig.Call(os.ReadFile(table)).OK(t), []byte(text)); at >= 0 {
+		if content := rig.Call(os.ReadFile(table)).OK(t); bytes.Contains(content, []byte(text)) {
 			info, file := rig.Call(os.Stat(table)).OK(t), rig.Call(os.OpenFile(table, os.O_WRONLY, 0)).OK(t)
-			rig.Call(file.WriteAt([]byte("?"), int64(at))).OK(t)
+			rig.Call(file.Write(bytes.ReplaceAll(content, []byte(text), []byte("?"+text[1:])))).OK(t)
 			rig.Check(t, errors.Join(file.Close(), os.Chtimes(table, info.ModTime(), info.ModTime())))
-			return table
+			changed = table
 		}
 	}
-	t.Fatal("no table has the text")
-	return ""
+	rig.Contains(t, changed, ".sst")
+	return changed
 }
 
 // plantNoise adds items that fill many blocks, and returns a text from the middle of them.
