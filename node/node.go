@@ -8,11 +8,11 @@ import (
 	"sync/atomic"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/internal/tuning"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/node/tuning"
 	"github.com/tenantry/tenantry/storage"
 )
 

@@ -18,8 +18,6 @@ import (
 	"sync/atomic"
 
 	"github.com/gofrs/flock"
-
-	"github.com/tenantry/tenantry/internal/textfile"
 )
 
 // Format is the version of the data directory that this build writes. It reads every earlier one too.
@@ -163,14 +161,14 @@ func (d *Directory) RaiseFormat() error {
 
 // readFormat returns 0 for a directory that is yet to be used.
 func readFormat(path string) (int, error) {
-	text, err := textfile.Read(filepath.Join(path, formatFile))
+	content, err := os.ReadFile(filepath.Join(path, formatFile))
 	if errors.Is(err, fs.ErrNotExist) {
 		return 0, checkUnused(path)
 	}
 	if err != nil {
 		return 0, fmt.Errorf("cannot read the data directory: %w", err)
 	}
-	version, err := strconv.Atoi(strings.TrimSpace(text))
+	version, err := strconv.Atoi(strings.Trim(string(content), " \t\r\n\x00\x1a\ufeff\xff\xfe")) // An editor may have saved it.
 	switch {
 	case err != nil || version < 1:
 		return 0, fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))

@@ -12,18 +12,49 @@ import (
 
 const module = "github.com/tenantry/tenantry/"
 
-func TestImportsRunOneWay(t *testing.T) {
+// A top folder imports only those after it.
+var topFolders = []string{"tests", "cmd", "client", "node", "registry", "actors", "storage", "messages", "internal"}
+
+func list(t *testing.T, arguments ...string) []string {
+	output := rig.Call(exec.Command("go", append([]string{"list"}, arguments...)...).Output()).OK(t)
+	return strings.Split(strings.TrimSpace(string(output)), "\n")
+}
+
+// isAllowed reports whether one package of this module may import another.
+func isAllowed(importer, imported string) bool {
+	rank := func(path string) int {
+		top, _, _ := strings.Cut(strings.TrimPrefix(path, module), "/")
+		return slices.Index(topFolders, top)
+	}
+	isLeaf := rank(importer) == len(topFolders)-1
+	return rank(importer) >= 0 && rank(importer) <= rank(imported) && !isLeaf
+}
+
+func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
+	for _, line := range list(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...") {
+		paths := strings.Fields(line)
+		for _, imported := range paths[1:] {
+			if strings.HasPrefix(imported, module) && !isAllowed(paths[0], imported) {
+				t.Errorf("%s imports %s", paths[0], imported)
+			}
+		}
+	}
+	for _, pair := range [][2]string{{"storage", "actors/rules"}, {"internal/jsonnum", "internal/textfile"}, {"unlisted", "storage"}} {
+		rig.Equal(t, isAllowed(module+pair[0], module+pair[1]), false)
+	}
+}
+
+func TestPackagesLinkNothingThatIsNotTheirJob(t *testing.T) {
 	machinery := []string{"github.com/dgraph-io/", "github.com/hashicorp/raft", "github.com/asynkron/"}
 	for pattern, forbidden := range map[string][]string{
-		"messages/...":     append(machinery, module+"storage", module+"client"),
+		"messages/...":     machinery,
 		"client":           append(machinery, module+"messages/tenantry/record", module+"internal"),
-		"storage/...":      {module + "actors", module + "client"},
-		"actors":           {module + "actors/workspace", module + "registry", module + "node"},
-		"actors/workspace": append(machinery, module+"registry", module+"node"),
-		"registry/...":     append(machinery, module+"actors/workspace", module+"node"),
-		"node/...":         {module + "cmd", module + "client", module + "tests"},
+		"storage/...":      {module + "internal"},
+		"actors":           {module + "actors/workspace", module + "actors/fields"},
+		"actors/workspace": machinery,
+		"registry/...":     append(machinery, module+"actors/workspace"),
 	} {
-		for linked := range strings.Lines(string(rig.Call(exec.Command("go", "list", "-deps", module+pattern).Output()).OK(t))) {
+		for _, linked := range list(t, "-deps", module+pattern) {
 			if slices.ContainsFunc(forbidden, func(prefix string) bool { return strings.HasPrefix(linked, prefix) }) {
 				t.Errorf("%s links %s", pattern, linked)
 			}

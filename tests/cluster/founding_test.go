@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tenantry/tenantry/internal/tuning"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/node/tuning"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/client"
-	"github.com/tenantry/tenantry/internal/tuning"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/node/tuning"
 	"github.com/tenantry/tenantry/storage"
 )
 

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/messages/reason"
 )

@@ -8,7 +8,7 @@ import (
 	"go.yaml.in/yaml/v3"
 	"google.golang.org/protobuf/types/known/structpb"
 
-	"github.com/tenantry/tenantry/internal/fields"
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 )
 

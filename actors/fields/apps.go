@@ -7,8 +7,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/internal/schema"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
