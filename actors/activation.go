@@ -19,53 +19,53 @@ const waitRound = time.Second
 
 // activation is one actor's life in memory, and the commit loop.
 //
-// It has at most one batch in flight. Meanwhile it decides further errands against the state as it will be,
+// It has at most one batch in flight. Meanwhile it decides further envelopes against the state as it will be,
 // into the open batch. Every reply, to a read or a refusal too, belongs to a batch and leaves only when that
 // batch has landed: so none reveals what is not committed, and each is backed by a confirmation of the term
 // that began after its request arrived.
 type activation struct {
-	book *rules.Book
-	*resident
+	ruleSet *rules.RuleSet
+	*activationHandle
 	host   *Host
-	memory *memory
-	passes rules.Passes
+	cache  *stateCache
+	levels rules.LevelCache
 
 	inFlight, open *batch
-	backlog        []*errand // Undecided, because the open batch is full.
-	waiters        []waiter  // Oldest first.
-	alarm          *time.Timer
+	backlog        []*envelope // Undecided, because the open batch is full.
+	waiters        []waiter    // Oldest first.
+	waitTimer      *time.Timer
 	fenced         bool // The term has ended.
 	leaving        bool
 }
 
 type waiter struct {
-	*errand
+	*envelope
 	wait *rules.Wait
 }
 
 type (
-	landed     struct{ err error }
-	alarmRings struct{}
+	landed         struct{ err error }
+	waitRoundEnded struct{}
 )
 
 func (a *activation) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
-	case *resident:
-		a.resident, a.host = message, message.home.host
-		a.memory = newMemory(message.home.term.State(), message.id, &a.host.remembered)
-		a.memory.lookForWorkspace()
-		a.open = newBatch(a.memory)
-	case *errand:
+	case *activationHandle:
+		a.activationHandle, a.host = message, message.owner.host
+		a.cache = newStateCache(message.owner.term.State(), message.id, &a.host.remembered)
+		a.cache.lookForWorkspace()
+		a.open = newBatch(a.cache)
+	case *envelope:
 		a.backlog = append(a.backlog, message)
 	case landed:
 		a.land(message.err)
-	case alarmRings:
-		a.alarm = nil
+	case waitRoundEnded:
+		a.waitTimer = nil
 		a.dismissWaiters()
 	case leave:
 		a.leaving = true
 	case *actor.Stopped:
-		a.memory.grow(-a.memory.size)
+		a.cache.grow(-a.cache.size)
 		a.host.running.Done()
 		return
 	default:
@@ -87,12 +87,12 @@ func (a *activation) work() {
 	if a.inFlight == nil && !a.open.empty() {
 		a.launch()
 	}
-	if len(a.waiters) > 0 && a.alarm == nil {
-		a.alarm = time.AfterFunc(time.Until(a.waiters[0].arrived.Add(waitRound)), func() { a.tellSelf(alarmRings{}) })
+	if len(a.waiters) > 0 && a.waitTimer == nil {
+		a.waitTimer = time.AfterFunc(time.Until(a.waiters[0].arrived.Add(waitRound)), func() { a.tellSelf(waitRoundEnded{}) })
 	}
 }
 
-func (a *activation) decide(e *errand) {
+func (a *activation) decide(e *envelope) {
 	switch {
 	case time.Since(e.arrived) > patience: // Its caller has given up.
 		a.open.reply(e, misrouted)
@@ -100,16 +100,16 @@ func (a *activation) decide(e *errand) {
 		a.adopt(e, func() (rules.Decision, error) { return a.takeDelivery(e.body.(*record.Delivery)) })
 	default:
 		a.adopt(e, func() (rules.Decision, error) {
-			decision, err := a.book.Decide(&a.open.state, a.env(), e.request, e.body)
+			decision, err := a.ruleSet.Decide(&a.open.state, a.env(), e.request, e.body)
 			if err == nil && !decision.Repeated {
-				err = a.home.checkRoom(e.body, decision.Effects)
+				err = a.owner.checkRoom(e.body, decision.Effects)
 			}
 			return decision, err
 		})
 	}
 }
 
-func (a *activation) adopt(e *errand, decide func() (rules.Decision, error)) {
+func (a *activation) adopt(e *envelope, decide func() (rules.Decision, error)) {
 	decision, err := guarded(decide)
 	if err != nil {
 		a.open.reply(e, outcome{err: err})
@@ -124,7 +124,7 @@ func (a *activation) adopt(e *errand, decide func() (rules.Decision, error)) {
 }
 
 func (a *activation) add(effects rules.Effects) {
-	a.passes.Heed(effects.Changes)
+	a.levels.Invalidate(effects.Changes)
 	a.open.add(effects)
 }
 
@@ -132,7 +132,7 @@ func (a *activation) add(effects rules.Effects) {
 func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, error) {
 	taken := new(record.InboxMark)
 	for _, message := range delivery.Messages {
-		effects, err := a.book.Take(&a.open.state, a.env(), delivery.Partition, message)
+		effects, err := a.ruleSet.Take(&a.open.state, a.env(), delivery.Partition, message)
 		if err != nil {
 			return rules.Decision{}, err
 		}
@@ -150,18 +150,18 @@ func (a *activation) launch() {
 		a.waiters = nil
 		for _, w := range waiters {
 			if a.open.full() { // A call that waits can be decided again.
-				a.backlog = append(a.backlog, w.errand)
+				a.backlog = append(a.backlog, w.envelope)
 				continue
 			}
-			a.adopt(w.errand, func() (rules.Decision, error) { return a.book.Resume(&a.open.state, a.env(), w.wait) })
+			a.adopt(w.envelope, func() (rules.Decision, error) { return a.ruleSet.Resume(&a.open.state, a.env(), w.wait) })
 		}
 	}
 	a.inFlight, a.open = a.open, newBatch(&a.open.state)
 	done := func(err error) { a.tellSelf(landed{err}) }
 	if a.inFlight.changesState() {
-		a.home.term.Commit(a.inFlight.commit(a.id), done)
+		a.owner.term.Commit(a.inFlight.commit(a.id), done)
 	} else {
-		a.home.term.Confirm(done)
+		a.owner.term.Confirm(done)
 	}
 }
 
@@ -170,8 +170,8 @@ func (a *activation) land(err error) {
 	a.inFlight = nil
 	switch {
 	case err == nil:
-		a.memory.learn(batch.state.Changes)
-		a.open.state.Below = a.memory
+		a.cache.learn(batch.state.Changes)
+		a.open.state.Below = a.cache
 	case batch.changesState() && !errors.Is(err, partition.ErrNotProposed):
 		batch.overrule(outcome{err: errUnavailable})
 	default:
@@ -183,7 +183,7 @@ func (a *activation) land(err error) {
 
 func (a *activation) dismissWaiters() {
 	for len(a.waiters) > 0 && time.Since(a.waiters[0].arrived) >= waitRound {
-		a.open.reply(a.waiters[0].errand, outcome{err: ErrWaiting})
+		a.open.reply(a.waiters[0].envelope, outcome{err: ErrWaiting})
 		a.waiters = a.waiters[1:]
 	}
 }
@@ -194,14 +194,14 @@ func (a *activation) withdraw(ctx actor.Context) {
 		a.open.reply(e, misrouted)
 	}
 	for _, w := range a.waiters {
-		a.open.reply(w.errand, misrouted)
+		a.open.reply(w.envelope, misrouted)
 	}
 	a.open.overrule(misrouted)
 	a.send(a.open.replies)
-	a.backlog, a.waiters, a.open = nil, nil, newBatch(a.memory)
+	a.backlog, a.waiters, a.open = nil, nil, newBatch(a.cache)
 	if a.leaving && a.inFlight == nil {
-		if a.alarm != nil {
-			a.alarm.Stop()
+		if a.waitTimer != nil {
+			a.waitTimer.Stop()
 		}
 		ctx.Stop(a.pid)
 	}
@@ -212,7 +212,7 @@ func (a *activation) send(replies []reply) {
 		return
 	}
 	// First, so that a caller who has its reply finds the mailbox shorter.
-	a.home.answered(a.resident, replies, !a.memory.blank)
+	a.owner.answered(a.activationHandle, replies, !a.cache.blank)
 	for _, r := range replies {
 		a.host.conclude(r.to, r.outcome)
 	}
@@ -221,7 +221,7 @@ func (a *activation) send(replies []reply) {
 func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, message) }
 
 func (a *activation) env() rules.Env {
-	return rules.Env{Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString, Passes: &a.passes}
+	return rules.Env{Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString, LevelCache: &a.levels}
 }
 
 // guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.

@@ -19,15 +19,15 @@ import (
 var notes = rules.Table[*v1.Item]{Tag: rules.TagHead} // A table that an actor keeps in memory.
 
 // notebook is the rules of an actor that holds one note.
-func notebook() *rules.Book {
-	book := rules.NewBook(nil)
-	rules.Answer(book, func(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.Item, error) {
+func notebook() *rules.RuleSet {
+	ruleSet := rules.NewRuleSet(nil)
+	rules.Answer(ruleSet, func(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.Item, error) {
 		tx.Record("note", nil)
 		notes.Put(tx, rules.Only, &v1.Item{Name: request.Name})
 		return notes.Get(tx, rules.Only), nil
 	})
-	rules.Answer(book, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) { return notes.Get(tx, rules.Only), nil })
-	return book
+	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) { return notes.Get(tx, rules.Only), nil })
+	return ruleSet
 }
 
 type roomy struct{ Directory }
@@ -41,8 +41,8 @@ func check(t *testing.T, err error) {
 	}
 }
 
-// lead starts a term. Nothing tells the residence when it ends, as if its node were frozen.
-func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, *residence) {
+// lead starts a term. Nothing tells the partitionHost when it ends, as if its node were frozen.
+func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, *partitionHost) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	network := partition.NewNetwork(partition.Credentials{Node: "only"}, listener, nil)
@@ -56,17 +56,17 @@ func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, 
 		Fail: func(err error) { t.Error(err) },
 	})
 	check(t, err)
-	home := newResidence(host, <-terms, nil)
+	owner := newPartitionHost(host, <-terms, nil)
 	t.Cleanup(func() {
-		home.close()
+		owner.close()
 		check(t, network.Close())
 	})
-	return group, home
+	return group, owner
 }
 
-func call(t *testing.T, home *residence, id rules.WorkspaceID, body proto.Message) outcome {
-	e := &errand{request: &record.Request{}, body: body, arrived: time.Now(), local: make(chan outcome, 1)}
-	check(t, home.admit(id, e))
+func call(t *testing.T, owner *partitionHost, id rules.WorkspaceID, body proto.Message) outcome {
+	e := &envelope{request: &record.Request{}, body: body, arrived: time.Now(), local: make(chan outcome, 1)}
+	check(t, owner.admit(id, e))
 	return <-e.local
 }
 

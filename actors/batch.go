@@ -22,7 +22,7 @@ type batch struct {
 }
 
 type reply struct {
-	to *errand
+	to *envelope
 	outcome
 }
 
@@ -40,7 +40,7 @@ func (b *batch) add(effects rules.Effects) {
 }
 
 // reply counts the answer too, so that a flood of large pages cannot pile up in memory.
-func (b *batch) reply(e *errand, with outcome) {
+func (b *batch) reply(e *envelope, with outcome) {
 	b.replies = append(b.replies, reply{e, with})
 	b.bytes += proto.Size(with.answer)
 }

@@ -27,7 +27,7 @@ func (h *Host) dial(ctx context.Context, address string) (net.Conn, error) {
 // peerCredentials is gRPC's mutual TLS, with a bound on the connections that have yet to show the cluster key.
 type peerCredentials struct {
 	credentials.TransportCredentials
-	strangers chan struct{}
+	handshakes chan struct{}
 }
 
 func newPeerCredentials(security *tls.Config) peerCredentials {
@@ -45,8 +45,8 @@ func (c peerCredentials) ClientHandshake(ctx context.Context, authority string, 
 
 func (c peerCredentials) ServerHandshake(connection net.Conn) (net.Conn, credentials.AuthInfo, error) {
 	select {
-	case c.strangers <- struct{}{}:
-		defer func() { <-c.strangers }()
+	case c.handshakes <- struct{}{}:
+		defer func() { <-c.handshakes }()
 		return c.TransportCredentials.ServerHandshake(connection)
 	default:
 		return nil, nil, errors.New("too many connections are waiting to show the cluster key")

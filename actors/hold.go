@@ -14,14 +14,14 @@ import (
 
 // Hold is a partition that takes no messages for a moment, so that a backup can cut between all partitions.
 type Hold struct {
-	home    *residence
+	owner   *partitionHost
 	release func()
 	lapsed  atomic.Bool
 }
 
 // Hold returns once the messages that a partition has already let in are committed. It lapses with the context.
 func (h *Host) Hold(ctx context.Context, id storage.PartitionID) (*Hold, error) {
-	r := h.residenceOf(rules.WorkspaceID(id))
+	r := h.partitionHostOf(rules.WorkspaceID(id))
 	if r == nil {
 		return nil, partition.ErrTermEnded
 	}
@@ -31,7 +31,7 @@ func (h *Host) Hold(ctx context.Context, id storage.PartitionID) (*Hold, error) 
 		r.holds += by
 		return r.deliveries
 	}
-	held := &Hold{home: r}
+	held := &Hold{owner: r}
 	held.release = sync.OnceFunc(func() {
 		held.lapsed.Store(true)
 		adjust(-1)
@@ -45,12 +45,12 @@ func (h *Host) Hold(ctx context.Context, id storage.PartitionID) (*Hold, error) 
 }
 
 // Pin returns the partition as it is now, and a log index that is not before that.
-func (h *Hold) Pin() (*storage.Pinned, uint64) { return h.home.term.Pin() }
+func (h *Hold) Pin() (*storage.Pinned, uint64) { return h.owner.term.Pin() }
 
 // Release lets messages in again. It returns nil only if none can have been taken since the hold began, here or by another leader.
 func (h *Hold) Release() error {
 	lapsed, confirmed := h.lapsed.Load(), make(chan error, 1)
-	h.home.term.Confirm(func(err error) { confirmed <- err })
+	h.owner.term.Confirm(func(err error) { confirmed <- err })
 	if h.release(); lapsed {
 		return context.DeadlineExceeded
 	}
@@ -59,5 +59,5 @@ func (h *Hold) Release() error {
 
 // IsMail reports whether a record is a mail in the outbox.
 func IsMail(stored *record.Write) bool {
-	return rules.IsMailLane(rules.WorkspaceID(partition.MessageIn(stored).GetReceiver()))
+	return rules.IsMailQueue(rules.WorkspaceID(partition.MessageIn(stored).GetReceiver()))
 }

@@ -58,7 +58,7 @@ type Config struct {
 	// DialRelay returns a connection to an actor address that has to be reached through a third node, and else nil.
 	DialRelay func(address string) (net.Conn, error)
 	// Registry and Workspace return the rules for one activation.
-	Registry, Workspace func() *rules.Book
+	Registry, Workspace func() *rules.RuleSet
 	// Mail sends a message that is for the mail server. It is called again after an error.
 	Mail   func(context.Context, *Host, *record.Message) error
 	Limits Limits
@@ -74,7 +74,7 @@ type Host struct {
 	config     Config
 	system     *actor.ActorSystem
 	cluster    *cluster.Cluster
-	door       *actor.PID
+	ingress    *actor.PID
 	alive      context.Context // Until the host is closed.
 	die        context.CancelFunc
 	serial     atomic.Uint64 // For process names.
@@ -83,12 +83,12 @@ type Host struct {
 	running    sync.WaitGroup // Everything that reads the databases.
 
 	mutex      sync.RWMutex
-	residences map[storage.PartitionID]*residence
+	partitions map[storage.PartitionID]*partitionHost
 }
 
 // Start joins the Proto.Actor cluster. The host has no actors until it is given a term to [Host.Lead].
 func Start(config Config) (*Host, error) {
-	h := &Host{config: config, residences: map[storage.PartitionID]*residence{}}
+	h := &Host{config: config, partitions: map[storage.PartitionID]*partitionHost{}}
 	h.alive, h.die = context.WithCancel(context.Background())
 	if err := h.startMember(); err != nil {
 		h.die()
@@ -100,25 +100,25 @@ func Start(config Config) (*Host, error) {
 // Address returns the address at which other nodes reach this one's actors.
 func (h *Host) Address() string { return h.system.Address() }
 
-// Lead makes this node the home of a partition's actors, and resumes its outbox, until the term ends.
+// Lead makes this node the host of a partition's actors, and resumes its outbox, until the term ends.
 func (h *Host) Lead(term *partition.Term) error {
-	courier, err := newCourier(h, term)
+	outbox, err := newOutboxRelay(h, term)
 	if err != nil {
 		return err
 	}
-	r := newResidence(h, term, courier)
+	r := newPartitionHost(h, term, outbox)
 	h.mutex.Lock()
-	h.residences[term.Partition()] = r
+	h.partitions[term.Partition()] = r
 	h.mutex.Unlock()
 	h.running.Go(func() {
 		r.passivateUntil(term.Ended())
 		h.mutex.Lock()
-		if h.residences[term.Partition()] == r {
-			delete(h.residences, term.Partition())
+		if h.partitions[term.Partition()] == r {
+			delete(h.partitions, term.Partition())
 		}
 		h.mutex.Unlock()
 		r.close()
-		courier.close()
+		outbox.close()
 	})
 	return nil
 }
@@ -128,10 +128,10 @@ func (h *Host) PartitionOf(id rules.WorkspaceID) storage.PartitionID {
 	return storage.PartitionID(h.config.Layout.RegistryOf(id))
 }
 
-func (h *Host) residenceOf(id rules.WorkspaceID) *residence {
+func (h *Host) partitionHostOf(id rules.WorkspaceID) *partitionHost {
 	h.mutex.RLock()
 	defer h.mutex.RUnlock()
-	return h.residences[h.PartitionOf(id)]
+	return h.partitions[h.PartitionOf(id)]
 }
 
 // Close waits for the actors to stop and leaves the cluster. Every term must have ended.

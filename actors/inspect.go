@@ -21,19 +21,19 @@ const censusPatience = time.Second
 
 // Census asks a node about its actors.
 func (h *Host) Census(ctx context.Context, node partition.NodeID, address string, question *record.TakeCensus) (*record.Census, error) {
-	trip := &journey{ctx: ctx, request: &record.Request{}, body: question, begun: time.Now()}
-	got := h.exchange(trip, doorOf(node, address), func(waited time.Duration) bool { return waited < censusPatience })
+	outbound := &outboundCall{ctx: ctx, request: &record.Request{}, body: question, begun: time.Now()}
+	got := h.exchange(outbound, ingressOf(node, address), func(waited time.Duration) bool { return waited < censusPatience })
 	census, _ := got.answer.(*record.Census)
 	return census, got.err
 }
 
 func (h *Host) census(question *record.TakeCensus) *record.Census {
 	census := new(record.Census)
-	for _, r := range h.allResidences() {
+	for _, r := range h.allPartitionHosts() {
 		if to := rules.WorkspaceID(question.MessagesTo); to != 0 {
-			census.Messages = append(census.Messages, r.courier.describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
+			census.Messages = append(census.Messages, r.outbox.describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
 		}
-		r.courier.count(census)
+		r.outbox.count(census)
 		census.Partitions = append(census.Partitions, uint32(r.term.Partition()))
 		if question.ListActors {
 			census.Actors = append(census.Actors, r.describeAll()...)
@@ -42,67 +42,67 @@ func (h *Host) census(question *record.TakeCensus) *record.Census {
 	return census
 }
 
-func (h *Host) allResidences() []*residence {
+func (h *Host) allPartitionHosts() []*partitionHost {
 	h.mutex.RLock()
 	defer h.mutex.RUnlock()
-	return slices.Collect(maps.Values(h.residences))
+	return slices.Collect(maps.Values(h.partitions))
 }
 
-// Vitals is how busy a node's actors are.
-type Vitals struct {
+// Stats is how busy a node's actors are.
+type Stats struct {
 	Active                        int64
 	PendingMessages, PendingMails uint64
 	// OldestMessage is how long the message has waited that has waited longest.
 	OldestMessage time.Duration
 }
 
-// Vitals returns this node's.
-func (h *Host) Vitals() Vitals {
+// Stats returns this node's.
+func (h *Host) Stats() Stats {
 	census, now := new(record.Census), h.config.Now().Unix()
 	oldest := now
-	for _, r := range h.allResidences() {
-		oldest = min(oldest, r.courier.count(census))
+	for _, r := range h.allPartitionHosts() {
+		oldest = min(oldest, r.outbox.count(census))
 	}
-	return Vitals{h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second}
+	return Stats{h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second}
 }
 
-func (r *residence) describeAll() []*v1.Actor {
+func (r *partitionHost) describeAll() []*v1.Actor {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	actors := make([]*v1.Actor, 0, len(r.residents))
-	for _, who := range r.residents {
+	actors := make([]*v1.Actor, 0, len(r.handles))
+	for _, handle := range r.handles {
 		actors = append(actors, &v1.Actor{
-			WorkspaceId:   uint64(who.id),
+			WorkspaceId:   uint64(handle.id),
 			Node:          string(r.host.config.Node),
 			Partition:     uint32(r.term.Partition()),
-			ActorKind:     r.host.kindOf(who.id),
-			MailboxLength: uint32(who.unanswered),
-			ActivatedAt:   timestamppb.New(who.activated),
-			LastUsedAt:    timestamppb.New(who.lastUsed),
+			ActorKind:     r.host.kindOf(handle.id),
+			MailboxLength: uint32(handle.unanswered),
+			ActivatedAt:   timestamppb.New(handle.activated),
+			LastUsedAt:    timestamppb.New(handle.lastUsed),
 		})
 	}
 	return actors
 }
 
-func (r *residence) locate(id rules.WorkspaceID) *v1.InspectActorResponse {
+func (r *partitionHost) locate(id rules.WorkspaceID) *v1.InspectActorResponse {
 	found := &v1.InspectActorResponse{Node: string(r.host.config.Node), Partition: uint32(r.term.Partition())}
-	found.Outbox = r.courier.describe(func(sender, _ rules.WorkspaceID) bool { return sender == id })
+	found.Outbox = r.outbox.describe(func(sender, _ rules.WorkspaceID) bool { return sender == id })
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if who := r.residents[id]; who != nil {
-		found.InMemory, found.MailboxLength = true, uint32(who.unanswered)
+	if handle := r.handles[id]; handle != nil {
+		found.InMemory, found.MailboxLength = true, uint32(handle.unanswered)
 	}
 	return found
 }
 
 // count adds to a census, and returns when the oldest message was sent.
-func (c *courier) count(census *record.Census) (oldest int64) {
+func (c *outboxRelay) count(census *record.Census) (oldest int64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	census.PostedMessages += c.posted
 	oldest = math.MaxInt64
-	for to, l := range c.lanes {
-		if rules.IsMailLane(to) {
+	for to, l := range c.queues {
+		if rules.IsMailQueue(to) {
 			census.PendingMails += uint64(len(l.queue))
 		} else if len(l.queue) > 0 {
 			census.PendingMessages, oldest = census.PendingMessages+uint64(len(l.queue)), min(oldest, l.queue[0].sentAt)
@@ -112,14 +112,14 @@ func (c *courier) count(census *record.Census) (oldest int64) {
 }
 
 // describe returns the oldest of the unconfirmed messages that are wanted.
-func (c *courier) describe(isWanted func(sender, receiver rules.WorkspaceID) bool) []*v1.PendingMessage {
+func (c *outboxRelay) describe(isWanted func(sender, receiver rules.WorkspaceID) bool) []*v1.PendingMessage {
 	type located struct {
 		position uint64
 		*v1.PendingMessage
 	}
 	var all []located
 	c.mutex.Lock()
-	for to, l := range c.lanes {
+	for to, l := range c.queues {
 		for _, p := range l.queue {
 			if isWanted(p.sender, to) {
 				all = append(all, located{p.position, &v1.PendingMessage{SenderId: uint64(p.sender), ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError}})

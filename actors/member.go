@@ -57,7 +57,7 @@ func (h *Host) startMember() error {
 	h.system = actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
 		return slog.New(discreetHandler{h.config.Logger.Handler()})
 	}))
-	h.system.ProcessRegistry.Add(door{h}, doorOf(h.config.Node, "").Id)
+	h.system.ProcessRegistry.Add(ingress{h}, ingressOf(h.config.Node, "").Id)
 
 	// Remoting joins host and port with a bare colon.
 	bracketed := net.JoinHostPort(host, "")
@@ -83,7 +83,7 @@ func (h *Host) startMember() error {
 	if err := <-started; err != nil {
 		return err
 	}
-	h.door = doorOf(h.config.Node, h.Address())
+	h.ingress = ingressOf(h.config.Node, h.Address())
 	return nil
 }
 
@@ -104,8 +104,8 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 	}
 }
 
-func (h *Host) newKind(name string, book func() *rules.Book) *cluster.Kind {
-	return cluster.NewKind(name, actor.PropsFromProducer(func() actor.Actor { return &activation{book: book()} },
+func (h *Host) newKind(name string, ruleSet func() *rules.RuleSet) *cluster.Kind {
+	return cluster.NewKind(name, actor.PropsFromProducer(func() actor.Actor { return &activation{ruleSet: ruleSet()} },
 		actor.WithDispatcher(&dispatcher{work: make(chan func()), done: h.alive.Done()})))
 }
 
@@ -141,7 +141,7 @@ func (p provider) StartMember(*cluster.Cluster) error {
 func (p provider) StartClient(c *cluster.Cluster) error { return p.StartMember(c) }
 func (provider) Shutdown(bool) error                    { return nil }
 
-// lookup is the cluster.IdentityLookup: an actor lives behind the door of its partition's leader.
+// lookup is the cluster.IdentityLookup: an actor lives behind the ingress of its partition's leader.
 type lookup struct{ host *Host }
 
 func (l lookup) Get(identity *cluster.ClusterIdentity) *actor.PID {
@@ -149,14 +149,14 @@ func (l lookup) Get(identity *cluster.ClusterIdentity) *actor.PID {
 	if err != nil {
 		return nil
 	}
-	if l.host.residenceOf(rules.WorkspaceID(id)) != nil {
-		return l.host.door
+	if l.host.partitionHostOf(rules.WorkspaceID(id)) != nil {
+		return l.host.ingress
 	}
 	node, address := l.host.config.Directory.Leader(l.host.PartitionOf(rules.WorkspaceID(id)))
 	if address == "" {
 		return nil
 	}
-	return doorOf(node, address)
+	return ingressOf(node, address)
 }
 
 func (lookup) RemovePid(*cluster.ClusterIdentity, *actor.PID) {}

@@ -47,9 +47,9 @@ type Call struct {
 // Ask makes a call and returns its answer, which is nil only if there is none to replay.
 // The error is a refusal, [ErrWaiting] or the context's.
 func Ask[Answer proto.Message](ctx context.Context, h *Host, call Call) (answer Answer, err error) {
-	trip := &journey{ctx: ctx, body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now(),
+	outbound := &outboundCall{ctx: ctx, body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now(),
 		request: &record.Request{WorkspaceId: uint64(call.To), Caller: call.Caller, Facts: call.Facts, Idempotency: call.Idempotency}}
-	found, err := h.cluster.Request(strconv.FormatUint(uint64(call.To), 10), h.kindOf(call.To), trip)
+	found, err := h.cluster.Request(strconv.FormatUint(uint64(call.To), 10), h.kindOf(call.To), outbound)
 	if err != nil || found == nil {
 		return answer, err
 	}
@@ -65,8 +65,8 @@ func Read[Answer proto.Message](ctx context.Context, h *Host, id rules.Workspace
 	return Ask[Answer](ctx, h, Call{To: id, Caller: System, Body: question, Repeatable: true})
 }
 
-// journey carries through cluster.Request what its signature has no room for.
-type journey struct {
+// outboundCall carries through cluster.Request what its signature has no room for.
+type outboundCall struct {
 	ctx        context.Context
 	request    *record.Request // Without its body.
 	body       proto.Message
@@ -78,16 +78,16 @@ type journey struct {
 type router struct{ host *Host }
 
 func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCallOption) (any, error) {
-	trip, inDoubt := message.(*journey), false
-	for pause := shortestPause; time.Since(trip.begun) < patience; pause = min(2*pause, longestPause) {
-		if door := r.host.cluster.Get(identity, kind); door != nil {
-			got := r.host.exchange(trip, door, func(waited time.Duration) bool {
+	outbound, inDoubt := message.(*outboundCall), false
+	for pause := shortestPause; time.Since(outbound.begun) < patience; pause = min(2*pause, longestPause) {
+		if ingress := r.host.cluster.Get(identity, kind); ingress != nil {
+			got := r.host.exchange(outbound, ingress, func(waited time.Duration) bool {
 				now := r.host.cluster.Get(identity, kind)
-				return (now == nil || now.Equal(door)) && (waited < resendAfter || !trip.repeatable)
+				return (now == nil || now.Equal(ingress)) && (waited < resendAfter || !outbound.repeatable)
 			})
 			switch {
 			case errors.Is(got.err, errMisrouted):
-			case errors.Is(got.err, reason.PartitionUnavailable) && trip.repeatable:
+			case errors.Is(got.err, reason.PartitionUnavailable) && outbound.repeatable:
 				inDoubt = true
 			case errors.Is(got.err, reason.Overloaded) && inDoubt: // That would claim that nothing has happened.
 			default:
@@ -96,8 +96,8 @@ func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCa
 		}
 		select {
 		case <-time.After(pause):
-		case <-trip.ctx.Done():
-			return nil, trip.ctx.Err()
+		case <-outbound.ctx.Done():
+			return nil, outbound.ctx.Err()
 		}
 	}
 	return nil, errUnavailable
@@ -111,21 +111,21 @@ var errUnavailable = reason.PartitionUnavailable.Errorf(
 	"the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key")
 
 // exchange sends a request once, and waits for its outcome; for that of another node, only while it is worth waiting.
-func (h *Host) exchange(trip *journey, door *actor.PID, isWorthWaiting func(time.Duration) bool) outcome {
-	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), door.Id == h.door.Id
-	wait := patience - sent.Sub(trip.begun)
+func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiting func(time.Duration) bool) outcome {
+	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), ingress.Id == h.ingress.Id
+	wait := patience - sent.Sub(outbound.begun)
 	if isLocal {
-		h.system.Root.Send(h.door, &errand{request: trip.request, body: trip.body, arrived: sent, local: outcomes})
+		h.system.Root.Send(h.ingress, &envelope{request: outbound.request, body: outbound.body, arrived: sent, local: outcomes})
 	} else {
-		body, err := rules.Pack(trip.body)
+		body, err := rules.Pack(outbound.body)
 		if err != nil {
 			return outcome{err: err}
 		}
 		// The system's id is new at every start, so a late reply to an earlier life finds nobody.
 		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes), h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
 		defer h.system.ProcessRegistry.Remove(self)
-		of := trip.request
-		h.system.Root.RequestWithCustomSender(door, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency}, self)
+		of := outbound.request
+		h.system.Root.RequestWithCustomSender(ingress, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency}, self)
 		wait = lookAround
 	}
 	look := time.NewTimer(wait)
@@ -134,11 +134,11 @@ func (h *Host) exchange(trip *journey, door *actor.PID, isWorthWaiting func(time
 		select {
 		case got := <-outcomes:
 			return got
-		case <-trip.ctx.Done():
-			return outcome{err: trip.ctx.Err()}
+		case <-outbound.ctx.Done():
+			return outcome{err: outbound.ctx.Err()}
 		case <-look.C:
 		}
-		if isLocal || time.Since(trip.begun) >= patience || !isWorthWaiting(time.Since(sent)) {
+		if isLocal || time.Since(outbound.begun) >= patience || !isWorthWaiting(time.Since(sent)) {
 			return outcome{err: errUnavailable}
 		}
 	}

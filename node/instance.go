@@ -66,9 +66,9 @@ func (n *Node) startInstance(ctx context.Context, known *record.NodeFile, logVer
 func (in *instance) assemble(ctx context.Context) error {
 	n, measured := in.node, metrics.New()
 	n.data.Log.BeforeSync, n.data.Log.Synced = n.tuning.BeforeLogSync, measured.ObserveSync
-	chores := n.tuning.Housekeeping
-	chores.Floor, chores.Logger = n.config.MinFreeDisk, n.config.Logger
-	in.undo = append(in.undo, n.data.KeepHouse(chores))
+	housekeeping := n.tuning.Housekeeping
+	housekeeping.Floor, housekeeping.Logger = n.config.MinFreeDisk, n.config.Logger
+	in.undo = append(in.undo, n.data.StartHousekeeping(housekeeping))
 	listener, security, err := in.listenToCallers()
 	if err != nil {
 		return err
@@ -106,7 +106,7 @@ func (in *instance) startCluster() error {
 		in.host, err = actors.Start(actors.Config{
 			Node: self.Node, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: self.TLS,
 			Directory: in.members, DialRelay: in.dialRelay,
-			Registry: registry.NewBook, Workspace: workspace.Book, Mail: mailer.New(n.mailServer, n.keys, n.config.Logger).Send,
+			Registry: registry.NewRuleSet, Workspace: workspace.RuleSet, Mail: mailer.New(n.mailServer, n.keys, n.config.Logger).Send,
 			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		if err == nil {

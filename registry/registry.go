@@ -18,42 +18,42 @@ var (
 	owners   = rules.Table[*record.Reference]{Tag: rules.TagOwners}   // By parent and child id; leads to the workspace id.
 )
 
-// NewBook returns the rules for one activation.
-func NewBook() *rules.Book {
-	book := rules.NewBook(refuseWorkspaceCall)
+// NewRuleSet returns the rules for one activation.
+func NewRuleSet() *rules.RuleSet {
+	set := rules.NewRuleSet(refuseWorkspaceCall)
 
-	rules.Answer(book, ensureApp)
-	rules.Await(book, ensuredAppReady)
-	rules.Answer(book, putApp)
-	rules.Await(book, putAppReady)
-	rules.Answer(book, findApp)
-	rules.Answer(book, getApp)
+	rules.Answer(set, ensureApp)
+	rules.Await(set, ensuredAppReady)
+	rules.Answer(set, putApp)
+	rules.Await(set, putAppReady)
+	rules.Answer(set, findApp)
+	rules.Answer(set, getApp)
 
-	rules.Answer(book, createLogin)
-	rules.Await(book, loginSettled)
-	rules.Answer(book, getLogin)
-	rules.Answer(book, listLogins)
-	rules.Answer(book, findLogin)
+	rules.Answer(set, createLogin)
+	rules.Await(set, loginSettled)
+	rules.Answer(set, getLogin)
+	rules.Answer(set, listLogins)
+	rules.Answer(set, findLogin)
 
 	attempts := newAttempts()
-	rules.Answer(book, attempts.begin)
-	rules.Answer(book, attempts.pass)
-	rules.Answer(book, signOut)
-	rules.Answer(book, changePassword)
-	rules.Answer(book, setPassword)
+	rules.Answer(set, attempts.begin)
+	rules.Answer(set, attempts.pass)
+	rules.Answer(set, signOut)
+	rules.Answer(set, changePassword)
+	rules.Answer(set, setPassword)
 
-	rules.Receive(book, requestWorkspace)
-	rules.Receive(book, reportOutcome)
-	rules.Receive(book, setOwnerActive)
-	rules.Receive(book, closeChild)
-	rules.Receive(book, reportErased)
-	rules.Receive(book, relayConfirm)
-	rules.Answer(book, findWorkspaceID)
+	rules.Receive(set, requestWorkspace)
+	rules.Receive(set, reportOutcome)
+	rules.Receive(set, setOwnerActive)
+	rules.Receive(set, closeChild)
+	rules.Receive(set, reportErased)
+	rules.Receive(set, relayConfirm)
+	rules.Answer(set, findWorkspaceID)
 
-	rules.Answer(book, getWorkspace)
-	rules.Answer(book, listEvents)
-	rules.Answer(book, inspect)
-	return book
+	rules.Answer(set, getWorkspace)
+	rules.Answer(set, listEvents)
+	rules.Answer(set, inspect)
+	return set
 }
 
 func refuseWorkspaceCall(tx *rules.Tx) error {

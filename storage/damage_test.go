@@ -298,9 +298,9 @@ func TestHousekeepingFindsDamageThatNobodyReads(t *testing.T) {
 		}, time.Hour},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d, chores := open(t, inTables(t, 150)), DefaultHousekeeping
-			chores.Logger, chores.Watch, chores.Scrub = slog.Default(), time.Millisecond, c.scrub
-			stop := d.KeepHouse(chores)
+			d, housekeeping := open(t, inTables(t, 150)), DefaultHousekeeping
+			housekeeping.Logger, housekeeping.Watch, housekeeping.Scrub = slog.Default(), time.Millisecond, c.scrub
+			stop := d.StartHousekeeping(housekeeping)
 			defer func() { check(t, stop()) }()
 			for d.Scrubbed.Completed.Load() == 0 {
 				time.Sleep(time.Millisecond)
@@ -333,11 +333,11 @@ func TestAPinGivesTheSameDumpWhenRecordsExpireMeanwhile(t *testing.T) {
 }
 
 func TestWritesAreRefusedBeforeTheTablesTakeAllFiles(t *testing.T) {
-	d, chores := open(t, inTables(t, 1)), DefaultHousekeeping
-	chores.Logger = slog.New(slog.DiscardHandler)
+	d, housekeeping := open(t, inTables(t, 1)), DefaultHousekeeping
+	housekeeping.Logger = slog.New(slog.DiscardHandler)
 	for limit, isFull := range map[int]bool{97: true, 98: false} {
-		chores.FileLimit = func() int { return limit }
-		if d.countFiles(chores); d.IsFull() != isFull || d.SpareFiles() != limit-2 {
+		housekeeping.FileLimit = func() int { return limit }
+		if d.countFiles(housekeeping); d.IsFull() != isFull || d.SpareFiles() != limit-2 {
 			t.Errorf("with %d files, %d are spare, and full is %t", limit, d.SpareFiles(), d.IsFull())
 		}
 	}

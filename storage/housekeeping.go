@@ -36,8 +36,8 @@ var DefaultHousekeeping = Housekeeping{
 	Measure: DiskSpace, FileLimit: OpenFileLimit,
 }
 
-// KeepHouse watches the free space, looks for damage, and gives back what deleted and expired records took, until stop is called.
-func (d *Directory) KeepHouse(h Housekeeping) (stop func() error) {
+// StartHousekeeping watches the free space, looks for damage, and gives back what deleted and expired records took, until stop is called.
+func (d *Directory) StartHousekeeping(h Housekeeping) (stop func() error) {
 	ctx, cancel := context.WithCancel(d.alarm.Load())
 	var working sync.WaitGroup
 	repeat := func(first, interval time.Duration, work func() error) {

@@ -126,19 +126,19 @@ func code(text *string) error {
 }
 
 func grantee(grant *v1.Grant) error {
-	var flaw error
+	var violation error
 	switch to := grant.GetGrantee().(type) {
 	case *v1.Grant_Login:
-		flaw = login("grant.login", &to.Login)
+		violation = login("grant.login", &to.Login)
 	case *v1.Grant_Group:
-		flaw = name("grant.group", &to.Group)
+		violation = name("grant.group", &to.Group)
 	default:
 		if !grant.GetAllMembers() && !grant.GetPlatformAdmins() {
 			return Field("grant").Invalid("needs a grantee: login, group, allMembers or platformAdmins")
 		}
 	}
 	grant.Reason = strings.TrimSpace(grant.Reason)
-	return cmp.Or(flaw, optional(name, "grant.reason", &grant.Reason))
+	return cmp.Or(violation, optional(name, "grant.reason", &grant.Reason))
 }
 
 func level(field Field, value int32) error {

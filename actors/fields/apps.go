@@ -61,8 +61,8 @@ func kind(field Field, k *v1.Kind) error {
 	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {
 		return (field + ".name").Invalid(`must not start with "sys.", which is for built-in kinds`)
 	}
-	if flaw := schema.Vet(k.Schema); flaw != nil {
-		return (field + ".schema").Invalid("is not a usable JSON Schema: %v", flaw)
+	if violation := schema.ValidateSchema(k.Schema); violation != nil {
+		return (field + ".schema").Invalid("is not a usable JSON Schema: %v", violation)
 	}
 	return eachNamed(field+".templates", k.Templates, Template)
 }

@@ -30,25 +30,25 @@ func data(field Field, document *structpb.Struct) error {
 	if document == nil {
 		return nil
 	}
-	size, flaw := measure(structpb.NewStructValue(document), 1)
+	size, violation := measure(structpb.NewStructValue(document), 1)
 	switch {
-	case flaw != nil && flaw.refuse == nil:
+	case violation != nil && violation.refuse == nil:
 		return field.TooDeep()
-	case flaw != nil:
-		return flaw.refuse(field + flaw.path)
+	case violation != nil:
+		return violation.refuse(field + violation.path)
 	case size > MaxDataBytes:
 		return reason.TooLarge.Errorf("%s takes %d bytes as JSON, and the limit is %d (64 KiB)", field, size, MaxDataBytes)
 	}
 	return nil
 }
 
-// flaw gains its path on the way up, so that sound data costs no strings.
-type flaw struct {
+// violation gains its path on the way up, so that sound data costs no strings.
+type violation struct {
 	path   Field
 	refuse func(Field) error // Nil for too deep, where the path would only be noise.
 }
 
-func (f *flaw) within(step string) *flaw {
+func (f *violation) within(step string) *violation {
 	f.path = Field(step) + f.path
 	return f
 }
@@ -58,7 +58,7 @@ func notJSON(f Field) error {
 }
 
 // measure returns the size of a value as compact JSON, before escaping.
-func measure(value *structpb.Value, depth int) (int, *flaw) {
+func measure(value *structpb.Value, depth int) (int, *violation) {
 	switch kind := value.GetKind().(type) {
 	case *structpb.Value_NullValue:
 		return len("null"), nil
@@ -73,44 +73,44 @@ func measure(value *structpb.Value, depth int) (int, *flaw) {
 	case *structpb.Value_StructValue:
 		return measureObject(kind.StructValue.GetFields(), depth)
 	}
-	return 0, &flaw{refuse: notJSON}
+	return 0, &violation{refuse: notJSON}
 }
 
-func measureNumber(number float64) (int, *flaw) {
+func measureNumber(number float64) (int, *violation) {
 	switch magnitude := math.Abs(number); {
 	case math.IsNaN(number) || math.IsInf(number, 0):
-		return 0, &flaw{refuse: notJSON}
+		return 0, &violation{refuse: notJSON}
 	case magnitude > jsonnum.MaxExact && magnitude < jsonnum.Approximate:
-		return 0, &flaw{refuse: Field.Inexact}
+		return 0, &violation{refuse: Field.Inexact}
 	}
 	var digits [32]byte
 	return len(strconv.AppendFloat(digits[:0], number, 'g', -1, 64)), nil
 }
 
-func measureList(values []*structpb.Value, depth int) (int, *flaw) {
+func measureList(values []*structpb.Value, depth int) (int, *violation) {
 	if depth > MaxDataDepth {
-		return 0, &flaw{}
+		return 0, &violation{}
 	}
 	total := len("[]") + max(len(values)-1, 0)
 	for i, value := range values {
-		size, flaw := measure(value, depth+1)
-		if flaw != nil {
-			return 0, flaw.within("[" + strconv.Itoa(i) + "]")
+		size, violation := measure(value, depth+1)
+		if violation != nil {
+			return 0, violation.within("[" + strconv.Itoa(i) + "]")
 		}
 		total += size
 	}
 	return total, nil
 }
 
-func measureObject(fields map[string]*structpb.Value, depth int) (int, *flaw) {
+func measureObject(fields map[string]*structpb.Value, depth int) (int, *violation) {
 	if depth > MaxDataDepth {
-		return 0, &flaw{}
+		return 0, &violation{}
 	}
 	total := len("{}") + max(len(fields)-1, 0)
 	for key, value := range fields {
-		size, flaw := measure(value, depth+1)
-		if flaw != nil {
-			return 0, flaw.within("." + key)
+		size, violation := measure(value, depth+1)
+		if violation != nil {
+			return 0, violation.within("." + key)
 		}
 		total += len(key) + len(`"":`) + size
 	}

@@ -39,7 +39,7 @@ func newCall(state State, env Env, request *record.Request) *Tx {
 
 // Decide runs the rule for a call, or repeats the answer that its idempotency key has had.
 // The body stands in for the request's own, which is packed only for another node.
-func (b *Book) Decide(state State, env Env, request *record.Request, body proto.Message) (Decision, error) {
+func (b *RuleSet) Decide(state State, env Env, request *record.Request, body proto.Message) (Decision, error) {
 	tx := newCall(state, env, request)
 	stored, err := storedAnswer(tx, request.Idempotency)
 	var first proto.Message
@@ -77,7 +77,7 @@ func (b *Book) Decide(state State, env Env, request *record.Request, body proto.
 }
 
 // Resume looks whether the flow of a waiting call has ended. If not, the decision holds the same Wait and no effects.
-func (b *Book) Resume(state State, env Env, wait *Wait) (Decision, error) {
+func (b *RuleSet) Resume(state State, env Env, wait *Wait) (Decision, error) {
 	tx := newCall(state, env, wait.request)
 	final, ended, err := b.waits[proto.MessageName(wait.body)](tx, wait.body, wait.first)
 	if err = cmp.Or(tx.failure, err); err != nil {
@@ -89,7 +89,7 @@ func (b *Book) Resume(state State, env Env, wait *Wait) (Decision, error) {
 	return conclude(tx, wait.request, final, nil)
 }
 
-func (b *Book) run(tx *Tx, body proto.Message) (proto.Message, error) {
+func (b *RuleSet) run(tx *Tx, body proto.Message) (proto.Message, error) {
 	if rule, known := b.calls[proto.MessageName(body)]; known {
 		return rule(tx, body)
 	}

@@ -46,23 +46,23 @@ const (
 
 // Tables that stay on disk.
 const (
-	TagAnswers      Tag = 0x80
-	TagEvents       Tag = 0x81
-	TagItemEvents   Tag = 0x82
-	TagItems        Tag = 0x83
-	TagInput        Tag = 0x84
-	TagData         Tag = 0x85
-	TagChildNames   Tag = 0x86
-	TagTies         Tag = 0x87
-	TagOwners       Tag = 0x88
-	TagRooted       Tag = 0x89
-	TagGroupNames   Tag = 0x8a
-	TagGroupMembers Tag = 0x8b
-	TagExpiries     Tag = 0x8c
-	TagInvites      Tag = 0x8d
-	TagInviteNames  Tag = 0x8e
-	TagInviters     Tag = 0x8f
-	TagPreferrers   Tag = 0x90
+	TagAnswers        Tag = 0x80
+	TagEvents         Tag = 0x81
+	TagItemEvents     Tag = 0x82
+	TagItems          Tag = 0x83
+	TagInput          Tag = 0x84
+	TagData           Tag = 0x85
+	TagChildNames     Tag = 0x86
+	TagBackReferences Tag = 0x87
+	TagOwners         Tag = 0x88
+	TagRooted         Tag = 0x89
+	TagGroupNames     Tag = 0x8a
+	TagGroupMembers   Tag = 0x8b
+	TagExpiries       Tag = 0x8c
+	TagInvites        Tag = 0x8d
+	TagInviteNames    Tag = 0x8e
+	TagInviters       Tag = 0x8f
+	TagPreferrers     Tag = 0x90
 )
 
 // decidesAccess reports whether the record at a full key can have a say in a level.

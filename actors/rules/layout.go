@@ -55,14 +55,14 @@ func (l Layout) spread(key Key) WorkspaceID {
 
 // Mail leaves a partition in this many lanes, so that an address which the server puts off holds up few others.
 const (
-	firstMailLane WorkspaceID = 1 << 63
-	mailLanes                 = 512
+	firstMailQueue WorkspaceID = 1 << 63
+	mailQueues                 = 512
 )
 
-// MailLane returns the receiver of the messages that are mail to an address.
-func MailLane(address string) WorkspaceID {
-	return firstMailLane + Layout(mailLanes).spread(Text(address))
+// MailQueue returns the receiver of the messages that are mail to an address.
+func MailQueue(address string) WorkspaceID {
+	return firstMailQueue + Layout(mailQueues).spread(Text(address))
 }
 
-// IsMailLane reports whether a receiver is the mail server.
-func IsMailLane(receiver WorkspaceID) bool { return receiver > firstMailLane }
+// IsMailQueue reports whether a receiver is the mail server.
+func IsMailQueue(receiver WorkspaceID) bool { return receiver > firstMailQueue }

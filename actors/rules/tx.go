@@ -24,8 +24,8 @@ type Env struct {
 	Now    time.Time
 	// NewUUID returns the id of an event.
 	NewUUID func() string
-	// Passes is nil outside an actor.
-	Passes *Passes
+	// LevelCache is nil outside an actor.
+	LevelCache *LevelCache
 }
 
 // Tx is one decision in the making. If its rule returns an error, nothing that it did is kept.

@@ -6,14 +6,14 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// need is what a call asks of its caller and its workspace.
-type need struct {
+// requirement is what a call asks of its caller and its workspace.
+type requirement struct {
 	level level
 	// zoneToo lets the call into a zone, where the level counts that the caller has on the system ACL.
 	zoneToo bool
 }
 
-var toManage = need{level: safeAdministrator, zoneToo: true}
+var toManage = requirement{level: safeAdministrator, zoneToo: true}
 
 var (
 	errNotActive = reason.WorkspaceNotActive.Errorf("workspace status is not active")
@@ -24,8 +24,8 @@ func errPlatformLevel(deed string) error {
 	return reason.LevelTooLow.Errorf("%s needs level %d on the system ACL: ask a platform administrator", deed, safeAdministrator)
 }
 
-// enter lets a caller in who meets the need.
-func enter(tx *rules.Tx, needed need) (*workspace, error) {
+// enter lets a caller in who meets the requirement.
+func enter(tx *rules.Tx, needed requirement) (*workspace, error) {
 	w := load(tx)
 	if w == nil {
 		return nil, rules.ErrNoWorkspace
@@ -34,8 +34,8 @@ func enter(tx *rules.Tx, needed need) (*workspace, error) {
 }
 
 // admit checks in the order that keeps a stranger from learning anything.
-func (w *workspace) admit(caller *record.Caller, needed need) error {
-	held, known := w.standingOf(caller)
+func (w *workspace) admit(caller *record.Caller, needed requirement) error {
+	held, known := w.callerAccess(caller)
 	switch {
 	case !known:
 		return rules.ErrNoWorkspace
@@ -59,16 +59,16 @@ func (w *workspace) beginChange() error {
 	return nil
 }
 
-// issuePass is for a caller who has been admitted.
-func (w *workspace) issuePass() {
+// cacheLevel is for a caller who has been admitted.
+func (w *workspace) cacheLevel() {
 	if w.status() == active && !w.isZone() {
 		found := w.accessOf(w.tx.Caller.Person.ProfileId)
-		w.tx.Issue(rules.Pass{Level: found.Level, Role: found.Role, Because: found.Because, Until: w.NextExpiry})
+		w.tx.CacheLevel(rules.CachedLevel{Level: found.Level, Role: found.Role, Because: found.Because, Until: w.NextExpiry})
 	}
 }
 
-// standingOf returns what a caller may do while the workspace is active. Known is false for a stranger.
-func (w *workspace) standingOf(caller *record.Caller) (held level, known bool) {
+// callerAccess returns what a caller may do while the workspace is active. Known is false for a stranger.
+func (w *workspace) callerAccess(caller *record.Caller) (held level, known bool) {
 	switch {
 	case caller.IsSystem:
 		return administrator, true
@@ -84,7 +84,7 @@ func (w *workspace) standingOf(caller *record.Caller) (held level, known bool) {
 }
 
 func (w *workspace) callerLevel() level {
-	held, _ := w.standingOf(w.tx.Caller)
+	held, _ := w.callerAccess(w.tx.Caller)
 	return held
 }
 
@@ -108,8 +108,8 @@ func (w *workspace) appointmentOf(profile uint64) uint64 {
 	return w.appointments[profile]
 }
 
-// supposing returns the workspace as it would judge a login with an appointment, or with none.
-func (w *workspace) supposing(profile, appointment uint64) *workspace {
+// withAppointment returns the workspace as it would evaluate a login with an appointment, or with none.
+func (w *workspace) withAppointment(profile, appointment uint64) *workspace {
 	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}}
 }
 

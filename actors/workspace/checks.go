@@ -22,14 +22,14 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 }
 
 func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
-	if pass, holds := tx.Pass(); holds {
-		return &v1.CheckAccessResponse{Level: pass.Level, Role: pass.Role, Because: pass.Because}, nil
+	if cached, holds := tx.CachedLevel(); holds {
+		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because}, nil
 	}
-	w, err := enter(tx, need{zoneToo: true})
+	w, err := enter(tx, requirement{zoneToo: true})
 	if err != nil {
 		return nil, err
 	}
-	w.issuePass()
+	w.cacheLevel()
 	return w.accessOf(tx.Caller.Person.ProfileId), nil
 }
 
@@ -46,13 +46,13 @@ func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 	case w.isZone():
 		found.Because = "a zone has no ACL"
 	default:
-		decided := w.judge(profile, member)
+		decided := w.evaluate(profile, member)
 		found.Level, found.Because = int32(decided.level), decided.explain()
 	}
 	return found
 }
 
-func findPlatformStanding(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
+func findPlatformLevel(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
 	w := load(tx)
 	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId)}, nil
 }

@@ -58,7 +58,7 @@ func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
 	descriptor, data := w.Workspace, cmp.Or(input.InitData, new(structpb.Struct))
 	descriptor.CreateError, descriptor.InitError = "", ""
 	var template *v1.Template
-	if err := schema.Check(kind.GetSchema(), data); err != nil {
+	if err := schema.Validate(kind.GetSchema(), data); err != nil {
 		descriptor.InitStartedAt, descriptor.InitCompletedAt = nil, nil
 		descriptor.CreateError = fmt.Sprintf("initData does not fit the schema of %s: %v", descriptor.Kind, err)
 	} else {
@@ -72,14 +72,14 @@ func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
 	} else {
 		w.setStatus(active, "workspace-creation", rules.Details{"name": rules.String(descriptor.Name), "kind": rules.String(descriptor.Kind)})
 		documents.Put(w.tx, rules.Only, data)
-		w.furnish(template)
+		w.populate(template)
 	}
 	if root := w.Root.GetProfileId(); root != 0 {
 		w.tellProfile(root)
 	}
 }
 
-func (w *workspace) furnish(template *v1.Template) {
+func (w *workspace) populate(template *v1.Template) {
 	if w.isZone() {
 		return
 	}

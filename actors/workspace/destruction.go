@@ -10,7 +10,7 @@ import (
 )
 
 func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
-	w, err := enter(tx, need{level: administrator, zoneToo: true})
+	w, err := enter(tx, requirement{level: administrator, zoneToo: true})
 	if errors.Is(err, reason.WorkspaceNotActive) && w.status() == failed && w.isRoot(tx.Caller.Person.ProfileId) {
 		err = nil
 	}

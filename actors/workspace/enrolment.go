@@ -12,13 +12,13 @@ func mayEnrol(w *workspace, _ *record.MayEnrol) (*record.Allowed, error) {
 }
 
 func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
-	switch held, _ := w.standingOf(sponsor); {
+	switch held, _ := w.callerAccess(sponsor); {
 	case w.status() != active:
 		return errNotActive
 	case w.isProfile():
 		return errProfile
 	default:
-		return cmp.Or(w.admit(sponsor, need{level: safeAdministrator}), w.checkOffer(held, nil, true))
+		return cmp.Or(w.admit(sponsor, requirement{level: safeAdministrator}), w.checkOffer(held, nil, true))
 	}
 }
 

@@ -33,19 +33,19 @@ func (w *workspace) guard(affected iter.Seq[uint64], invited iter.Seq2[uint64, *
 		change()
 		return nil
 	}
-	type standing struct {
+	type priorAccess struct {
 		profile  uint64
 		level    level
 		isMember bool
 	}
-	var before []standing
+	var before []priorAccess
 	for profile := range affected {
-		before = append(before, standing{profile, w.levelOf(profile), w.member(profile) != nil})
+		before = append(before, priorAccess{profile, w.levelOf(profile), w.member(profile) != nil})
 	}
 	var checks []func() error
-	for profile, prospect := range invited {
-		was := w.judge(profile, prospect).level
-		checks = append(checks, func() error { return checkLift(held, was, w.judge(profile, prospect).level) })
+	for profile, invitee := range invited {
+		was := w.evaluate(profile, invitee).level
+		checks = append(checks, func() error { return checkLift(held, was, w.evaluate(profile, invitee).level) })
 	}
 	change()
 	for _, check := range checks {
@@ -68,7 +68,7 @@ func (w *workspace) guard(affected iter.Seq[uint64], invited iter.Seq2[uint64, *
 // changeAccessOf is guard for a change that affects one login, with all that follows from their new level.
 func (w *workspace) changeAccessOf(profile uint64, change func()) error {
 	before := w.levelOf(profile)
-	if err := w.guard(slices.Values([]uint64{profile}), w.namedProspect(profile), change); err != nil {
+	if err := w.guard(slices.Values([]uint64{profile}), w.namedInvitee(profile), change); err != nil {
 		return err
 	}
 	w.followLevel(profile, before)
@@ -82,7 +82,7 @@ func (w *workspace) followLevel(profile uint64, before level) {
 		w.endPreference(profile)
 	}
 	if now < before && before >= safeAdministrator {
-		w.beginChore(record.Chore_TASK_REVIEW_INVITES, rules.Number(profile))
+		w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, rules.Number(profile))
 	}
 }
 
@@ -91,12 +91,12 @@ func (w *workspace) changeAccessFor(to grantee, change func()) error {
 	if to.sort == aLogin {
 		return w.changeAccessOf(to.id, change)
 	}
-	if err := w.guard(w.partOf(to), w.allProspects, change); err != nil {
+	if err := w.guard(w.partOf(to), w.allInvitees, change); err != nil {
 		return err
 	}
-	w.beginChore(record.Chore_TASK_REVIEW_INVITES, "")
+	w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, "")
 	if to.sort == platformAdmins { // The others are members, who never fall below viewer.
-		w.beginChore(record.Chore_TASK_REVIEW_PREFERENCES, "")
+		w.startBackgroundTask(record.Chore_TASK_REVIEW_PREFERENCES, "")
 	}
 	return nil
 }
@@ -128,7 +128,7 @@ func (w *workspace) checkExpiry(member *record.Member, expiry *timestamppb.Times
 	if expiry == nil || w.appointmentOf(profile) == 0 || (member.ExpiresAt != nil && !expiry.AsTime().Before(member.ExpiresAt.AsTime())) {
 		return nil
 	}
-	return checkLift(w.callerLevel(), w.levelOf(profile), min(w.judge(profile, nil).level, w.judge(futureAdmin, nil).level))
+	return checkLift(w.callerLevel(), w.levelOf(profile), min(w.evaluate(profile, nil).level, w.evaluate(futureAdmin, nil).level))
 }
 
 // checkOffer refuses to bring anyone into groups that are granted more than is held, even if a ceiling hides it for now.

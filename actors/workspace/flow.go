@@ -10,7 +10,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// One step of a flow or a chore visits this many records of a table.
+// One step of a flow or a background task visits this many records of a table.
 const fanOut = 256
 
 // ask sends a message whose confirmation the flow waits for.
@@ -70,13 +70,13 @@ func (w *workspace) spreadStatus() {
 		flow.OwnerDue = false
 		w.ask(w.tx.Registry(), &record.SetOwnerActive{IsActive: w.status() == active})
 	}
-	flow.Members = visitNext(w.tx, members, "", flow.Members, w.tellMember)
-	flow.Grantees = visitNext(w.tx, grants, "", flow.Grantees, w.tellGrantee)
-	flow.Preferrers = visitNext(w.tx, preferrers, "", flow.Preferrers, w.resetPreferrer)
-	flow.Children = visitNext(w.tx, children, "", flow.Children, func(_ rules.Key, child *v1.ChildWorkspace) {
+	flow.Members = processBatch(w.tx, members, "", flow.Members, w.tellMember)
+	flow.Grantees = processBatch(w.tx, grants, "", flow.Grantees, w.tellGrantee)
+	flow.Preferrers = processBatch(w.tx, preferrers, "", flow.Preferrers, w.resetPreferrer)
+	flow.Children = processBatch(w.tx, children, "", flow.Children, func(_ rules.Key, child *v1.ChildWorkspace) {
 		w.ask(w.registryOf(child), &record.CloseChild{ChildId: child.Id, Destroy: w.status() == destroying})
 	})
-	flow.Ties = visitNext(w.tx, ties, "", flow.Ties, func(key rules.Key, _ *record.Tie) {
+	flow.Ties = processBatch(w.tx, backReferences, "", flow.Ties, func(key rules.Key, _ *record.Tie) {
 		w.ask(rules.WorkspaceID(key.LastNumber()), &record.ForgetLogin{Confirm: true})
 	})
 	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties) != nil {
@@ -114,8 +114,8 @@ func (w *workspace) confirmToParent() {
 	}
 }
 
-// visitNext visits the next few records after a cursor, and returns the cursor after them, or nil at the end.
-func visitNext[M proto.Message](tx *rules.Tx, table rules.Table[M], prefix rules.Key, cursor *record.Cursor, visit func(rules.Key, M)) *record.Cursor {
+// processBatch visits the next few records after a cursor, and returns the cursor after them, or nil at the end.
+func processBatch[M proto.Message](tx *rules.Tx, table rules.Table[M], prefix rules.Key, cursor *record.Cursor, visit func(rules.Key, M)) *record.Cursor {
 	if cursor == nil {
 		return nil
 	}

@@ -71,12 +71,12 @@ func (w *workspace) addGroup(name string) (uint64, *v1.Group) {
 	return id, group
 }
 
-// dropGroup takes effect at once, however many members the group has. Their records follow as a chore.
+// dropGroup takes effect at once, however many members the group has. Their records follow in the background.
 func (w *workspace) dropGroup(id uint64, name string) {
 	groups.Delete(w.tx, rules.Number(id))
 	groupsByName.Delete(w.tx, nameKey(name))
 	w.storeGrants(grantee{aGroup, id}, nil)
-	w.beginChore(record.Chore_TASK_EMPTY_DELETED_GROUP, rules.Number(id))
+	w.startBackgroundTask(record.Chore_TASK_EMPTY_DELETED_GROUP, rules.Number(id))
 }
 
 func createGroup(w *workspace, request *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error) {

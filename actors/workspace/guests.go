@@ -51,7 +51,7 @@ func (w *workspace) removeIfExpired(profile uint64) bool {
 	}
 	author := w.tx.Author
 	w.tx.Author = rules.System()
-	w.expel(guest, "expired")
+	w.deleteMember(guest, "expired")
 	w.followLevel(profile, viewer)
 	w.tx.Author = author
 	return true

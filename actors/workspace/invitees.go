@@ -33,7 +33,7 @@ func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
 		return nil, nil, ErrNoInvite
 	}
 	stored := w.inviteWithCode(tx.Caller.Person.Login, tx.Facts.Code.Hash)
-	switch _, known := w.standingOf(tx.Caller); {
+	switch _, known := w.callerAccess(tx.Caller); {
 	case stored == nil && !known:
 	case w.status() != active && !tx.Caller.IsSystem:
 		return nil, nil, errNotActive

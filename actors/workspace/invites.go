@@ -65,11 +65,11 @@ func (w *workspace) stateOf(stored *record.StoredInvite) v1.InviteState {
 func (w *workspace) checkInviter(stored *record.StoredInvite) error {
 	held := administrator
 	if inviter := stored.Inviter.ProfileId; inviter != 0 {
-		judging := w
+		evaluating := w
 		if stored.Appointment != 0 && stored.Appointment != w.appointmentOf(inviter) { // A new appointment revives nothing.
-			judging = w.supposing(inviter, 0)
+			evaluating = w.withAppointment(inviter, 0)
 		}
-		held = judging.levelOf(inviter)
+		held = evaluating.levelOf(inviter)
 	}
 	switch {
 	case stored.Acl != w.Acl || held < safeAdministrator:
@@ -80,24 +80,24 @@ func (w *workspace) checkInviter(stored *record.StoredInvite) error {
 	return w.checkOffer(held, stored.Groups, true)
 }
 
-func prospectOf(stored *record.StoredInvite) *record.Member {
+func inviteeOf(stored *record.StoredInvite) *record.Member {
 	return &record.Member{Groups: stored.Groups, ExpiresAt: stored.Invite.GuestExpiresAt}
 }
 
-// allProspects yields the members that pending invites would make. Their profiles are not known.
-func (w *workspace) allProspects(yield func(uint64, *record.Member) bool) {
+// allInvitees yields the members that pending invites would make. Their profiles are not known.
+func (w *workspace) allInvitees(yield func(uint64, *record.Member) bool) {
 	for key := range inviters.Scan(w.tx, "", "") {
-		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.stateOf(stored) == pending && !yield(0, prospectOf(stored)) {
+		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.stateOf(stored) == pending && !yield(0, inviteeOf(stored)) {
 			return
 		}
 	}
 }
 
-// namedProspect yields the member that the request's login would be, if it is invited.
-func (w *workspace) namedProspect(profile uint64) iter.Seq2[uint64, *record.Member] {
+// namedInvitee yields the member that the request's login would be, if it is invited.
+func (w *workspace) namedInvitee(profile uint64) iter.Seq2[uint64, *record.Member] {
 	return func(yield func(uint64, *record.Member) bool) {
 		if stored := w.inviteOf(w.tx.Facts.GetLogin().GetLogin()); stored != nil && w.stateOf(stored) == pending {
-			yield(profile, prospectOf(stored))
+			yield(profile, inviteeOf(stored))
 		}
 	}
 }
@@ -160,7 +160,7 @@ func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInvi
 	w.saveInvite(stored, pending)
 	invite, code := w.describeInvite(stored), w.tx.Facts.Code
 	if code.ByMail {
-		w.tx.Send(rules.MailLane(invite.Login), &record.InviteMail{WorkspaceName: w.Workspace.Name, Invite: invite, Code: code})
+		w.tx.Send(rules.MailQueue(invite.Login), &record.InviteMail{WorkspaceName: w.Workspace.Name, Invite: invite, Code: code})
 	}
 	return &v1.CreateInviteResponse{Invite: invite, Code: code.Sealed}, nil
 }

@@ -46,11 +46,11 @@ func (w *workspace) levelOf(profile uint64) level {
 	if w.isRoot(profile) && !w.isZone() { // Most calls are the root's, and need read nothing more.
 		return administrator
 	}
-	return w.judge(profile, w.member(profile)).level
+	return w.evaluate(profile, w.member(profile)).level
 }
 
-// judge finds the effective level: the highest grant, cut to the lowest ceiling, within what the role allows.
-func (w *workspace) judge(profile uint64, member *record.Member) verdict {
+// evaluate finds the effective level: the highest grant, cut to the lowest ceiling, within what the role allows.
+func (w *workspace) evaluate(profile uint64, member *record.Member) verdict {
 	switch {
 	case w.isZone():
 		return verdict{}
@@ -101,5 +101,5 @@ func LevelOf(tx *rules.Tx, profile uint64, appointment uint64) int32 {
 	if w == nil || w.status() != active {
 		return 0
 	}
-	return int32(w.supposing(profile, appointment).levelOf(profile))
+	return int32(w.withAppointment(profile, appointment).levelOf(profile))
 }

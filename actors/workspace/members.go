@@ -133,8 +133,8 @@ func (w *workspace) join(member *record.Member) {
 	w.saveMember(member, "member-creation")
 }
 
-// expel takes a member's groups and direct grants with them, but no deny.
-func (w *workspace) expel(member *record.Member, cause string) {
+// deleteMember takes a member's groups and direct grants with them, but no deny.
+func (w *workspace) deleteMember(member *record.Member, cause string) {
 	profile := member.Person.ProfileId
 	w.storeMember(profile, nil)
 	to := grantee{aLogin, profile}
@@ -212,7 +212,7 @@ func removeMember(w *workspace, request *v1.RemoveMemberRequest) (*v1.RemoveMemb
 	if err != nil {
 		return nil, err
 	}
-	return &v1.RemoveMemberResponse{}, w.dismiss(member, "removed")
+	return &v1.RemoveMemberResponse{}, w.removeMember(member, "removed")
 }
 
 func leaveWorkspace(w *workspace, _ *v1.LeaveWorkspaceRequest) (*v1.LeaveWorkspaceResponse, error) {
@@ -223,16 +223,16 @@ func leaveWorkspace(w *workspace, _ *v1.LeaveWorkspaceRequest) (*v1.LeaveWorkspa
 	case member == nil:
 		return nil, reason.MemberNotFound.Errorf("you are not a member of this workspace")
 	}
-	return &v1.LeaveWorkspaceResponse{}, w.dismiss(member, "left")
+	return &v1.LeaveWorkspaceResponse{}, w.removeMember(member, "left")
 }
 
-func (w *workspace) dismiss(member *record.Member, cause string) error {
+func (w *workspace) removeMember(member *record.Member, cause string) error {
 	if w.isRoot(member.Person.ProfileId) {
 		return errRootIsFixed
 	}
 	return w.changeAccessOf(member.Person.ProfileId, func() {
 		w.cancelInviteOf(member.Person.Login) // One that was sent while the login was still being created.
-		w.expel(member, cause)
+		w.deleteMember(member, cause)
 	})
 }
 

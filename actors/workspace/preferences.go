@@ -82,7 +82,7 @@ func unprefer(w *workspace, profile rules.WorkspaceID, _ *record.Unprefer) {
 }
 
 func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
-	if profile := key.LastNumber(); entry.Acl != w.Acl || w.supposing(profile, entry.Appointment).levelOf(profile) < viewer {
+	if profile := key.LastNumber(); entry.Acl != w.Acl || w.withAppointment(profile, entry.Appointment).levelOf(profile) < viewer {
 		w.resetPreferrer(key, entry)
 	}
 }

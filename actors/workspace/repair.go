@@ -100,8 +100,8 @@ func StopWaiting(tx *rules.Tx) {
 	w.advance()
 }
 
-// TiedProfiles yields once each profile that should have a tie for the workspace.
-func TiedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
+// ReferencedProfiles yields once each profile that should have a reference for the workspace.
+func ReferencedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
 	return func(yield func(rules.WorkspaceID) bool) {
 		w := load(tx)
 		root := w.Root.GetProfileId()
@@ -122,8 +122,8 @@ func TiedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
 	}
 }
 
-// TieOf returns the tie that a workspace which is no profile would send to one. The transaction must not be committed.
-func TieOf(tx *rules.Tx, profile rules.WorkspaceID) (*record.Tie, error) {
+// BackReferenceOf returns the reference that a workspace which is no profile would send to one. The transaction must not be committed.
+func BackReferenceOf(tx *rules.Tx, profile rules.WorkspaceID) (*record.Tie, error) {
 	load(tx).tellProfile(uint64(profile))
 	effects, err := tx.Effects()
 	if err != nil {

@@ -91,8 +91,8 @@ func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResp
 }
 
 func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
-	if flaw := schema.Check(w.definitionFor(nil).GetSchema(), request.Data); flaw != nil {
-		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, flaw)
+	if violation := schema.Validate(w.definitionFor(nil).GetSchema(), request.Data); violation != nil {
+		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, violation)
 	}
 	documents.Put(w.tx, rules.Only, request.Data)
 	w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)})

@@ -23,7 +23,7 @@ func createdZoneSettled(tx *rules.Tx, _ *v1.CreateZoneRequest, first *v1.CreateZ
 }
 
 func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
-	w, err := enter(tx, need{zoneToo: true})
+	w, err := enter(tx, requirement{zoneToo: true})
 	if err != nil && w != nil && w.status() == active && w.PluggedBy == tx.Caller.Person.ProfileId && w.callerOnPlatform() >= safeAdministrator {
 		err = nil // Their own plug has made them a stranger.
 	}
@@ -81,7 +81,7 @@ func plugEnded(tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspace
 
 func unplugWorkspace(w *workspace, _ *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error) {
 	if !w.isZone() {
-		switch err := w.admit(w.tx.Caller, need{level: administrator}); {
+		switch err := w.admit(w.tx.Caller, requirement{level: administrator}); {
 		case err != nil:
 			return nil, err
 		case w.isPlatform():
@@ -100,7 +100,7 @@ func (w *workspace) unplug() {
 	w.Acl, w.Workspace.IsZone = 0, true
 	w.touch("workspace-unplugging", nil)
 	w.dropGroup(acl, fields.Administrators)
-	w.beginChore(record.Chore_TASK_DROP_OLD_GRANTS, rules.Number(acl))
-	w.beginChore(record.Chore_TASK_REVIEW_INVITES, "")
-	w.beginChore(record.Chore_TASK_REVIEW_PREFERENCES, "")
+	w.startBackgroundTask(record.Chore_TASK_DROP_OLD_GRANTS, rules.Number(acl))
+	w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, "")
+	w.startBackgroundTask(record.Chore_TASK_REVIEW_PREFERENCES, "")
 }

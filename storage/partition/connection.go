@@ -15,13 +15,13 @@ const (
 	bulkPatience = 10 * time.Second
 )
 
-// tracked is a connection that is closed with its lane, when its peer goes silent, or else with the network.
+// tracked is a connection that is closed with its stream layer, when its peer goes silent, or else with the network.
 type tracked struct {
 	net.Conn
 	network *Network
-	// These are guarded by the network's mutex, and only a lane's connection has them.
-	lane *lane
-	peer NodeID
+	// These are guarded by the network's mutex, and only a stream layer's connection has them.
+	layer *streamLayer
+	peer  NodeID
 	// busyUntil is when, in Unix nanoseconds, it stops counting as being in use.
 	busyUntil atomic.Int64
 }

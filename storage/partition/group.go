@@ -213,6 +213,6 @@ func (g *Group) Abandon() error {
 // halt hangs up too, since Raft would wait for a snapshot that is coming in.
 func (g *Group) halt() {
 	close(g.stop)
-	g.config.Network.closeLane(g.transport.lane)
+	g.config.Network.closeStreamLayer(g.transport.layer)
 	g.leading.Wait()
 }

@@ -14,7 +14,7 @@ func (t *transport) receive() {
 		var call raft.RPC
 		select {
 		case call = <-t.NetworkTransport.Consumer():
-		case <-t.lane.closed:
+		case <-t.layer.closed:
 			return
 		}
 		if request, is := call.Command.(*raft.AppendEntriesRequest); is {
@@ -22,7 +22,7 @@ func (t *transport) receive() {
 		}
 		select {
 		case t.inbound <- call:
-		case <-t.lane.closed:
+		case <-t.layer.closed:
 			return
 		}
 	}

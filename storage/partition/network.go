@@ -66,12 +66,12 @@ type Network struct {
 	self     Credentials
 	listener net.Listener
 	peers    Peers
-	// strangers has a place for each connection that has yet to show the cluster key.
-	strangers chan struct{}
-	serving   sync.WaitGroup
+	// handshakes has a place for each connection that has yet to show the cluster key.
+	handshakes chan struct{}
+	serving    sync.WaitGroup
 
 	mutex    sync.Mutex
-	lanes    map[storage.PartitionID]*lane
+	layers   map[storage.PartitionID]*streamLayer
 	services map[record.Greeting_Service]Service
 	open     map[*tracked]bool // Nil once closed.
 }
@@ -79,8 +79,8 @@ type Network struct {
 // NewNetwork serves on the listener, and owns it from now on.
 func NewNetwork(self Credentials, listener net.Listener, peers Peers) *Network {
 	n := &Network{
-		self: self, listener: listener, peers: peers, strangers: make(chan struct{}, MaxHandshakes()),
-		lanes: map[storage.PartitionID]*lane{}, open: map[*tracked]bool{},
+		self: self, listener: listener, peers: peers, handshakes: make(chan struct{}, MaxHandshakes()),
+		layers: map[storage.PartitionID]*streamLayer{}, open: map[*tracked]bool{},
 	}
 	n.services = map[record.Greeting_Service]Service{record.Greeting_SERVICE_RELAY: n.relay, record.Greeting_SERVICE_RELAY_ACTORS: n.relay}
 	n.serving.Go(n.serve)
@@ -113,13 +113,13 @@ func (n *Network) Close() error {
 
 func (n *Network) serve() {
 	for {
-		n.strangers <- struct{}{} // Closing the network frees them all.
+		n.handshakes <- struct{}{} // Closing the network frees them all.
 		connection, err := n.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil {
-			<-n.strangers
+			<-n.handshakes
 			time.Sleep(barrierPause) // Out of file descriptors, most likely.
 			continue
 		}
@@ -133,7 +133,7 @@ func (n *Network) take(raw net.Conn, isRemote bool) {
 	entry := &tracked{Conn: raw, network: n}
 	connection, known := net.Conn(accepted{entry}), func() {}
 	if isRemote {
-		connection, known = tls.Server(connection, n.self.TLS), func() { <-n.strangers }
+		connection, known = tls.Server(connection, n.self.TLS), func() { <-n.handshakes }
 	}
 	if n.open == nil {
 		_ = raw.Close()
@@ -153,16 +153,16 @@ func (n *Network) take(raw net.Conn, isRemote bool) {
 // greet reports whether a Raft group has taken the connection over.
 func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Greeting) bool {
 	n.mutex.Lock()
-	service, lane := n.services[greeting.Service], n.lanes[storage.PartitionID(greeting.Partition)]
-	if lane != nil && greeting.Service == record.Greeting_SERVICE_RAFT && ReplicaID(greeting.Replica) == lane.replica {
-		entry.lane, entry.peer = lane, NodeID(greeting.From)
+	service, layer := n.services[greeting.Service], n.layers[storage.PartitionID(greeting.Partition)]
+	if layer != nil && greeting.Service == record.Greeting_SERVICE_RAFT && ReplicaID(greeting.Replica) == layer.replica {
+		entry.layer, entry.peer = layer, NodeID(greeting.From)
 	}
 	n.mutex.Unlock()
 	welcome := &record.Welcome{Objection: n.self.ObjectionTo(greeting), Callee: n.peers.Own()}
 	if welcome.OldCopy = welcome.Objection == "" && n.peers.IsOldCopy(greeting.Caller); welcome.OldCopy {
 		welcome.Objection = "this data directory is an old copy"
 	}
-	if welcome.Objection == "" && service == nil && entry.lane == nil {
+	if welcome.Objection == "" && service == nil && entry.layer == nil {
 		return false // Not yet, or no longer.
 	}
 	if WriteFrame(connection, welcome) != nil || welcome.Objection != "" || connection.SetDeadline(time.Time{}) != nil {
@@ -173,9 +173,9 @@ func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Gr
 		return false
 	}
 	select {
-	case lane.incoming <- connection:
+	case layer.incoming <- connection:
 		return true
-	case <-lane.closed:
+	case <-layer.closed:
 		return false
 	}
 }
@@ -193,20 +193,20 @@ func (c Credentials) ObjectionTo(greeting *record.Greeting) string {
 	return ""
 }
 
-func (n *Network) openLane(id storage.PartitionID, replica ReplicaID) *lane {
-	l := &lane{network: n, id: id, replica: replica, incoming: make(chan net.Conn), closed: make(chan struct{})}
+func (n *Network) openStreamLayer(id storage.PartitionID, replica ReplicaID) *streamLayer {
+	l := &streamLayer{network: n, id: id, replica: replica, incoming: make(chan net.Conn), closed: make(chan struct{})}
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	n.lanes[id] = l
+	n.layers[id] = l
 	return l
 }
 
-func (n *Network) closeLane(l *lane) {
+func (n *Network) closeStreamLayer(l *streamLayer) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	delete(n.lanes, l.id)
+	delete(n.layers, l.id)
 	for connection := range n.open {
-		if connection.lane == l {
+		if connection.layer == l {
 			go func() { _ = connection.Conn.Close() }()
 		}
 	}
@@ -227,10 +227,10 @@ func (n *Network) HangUp(node NodeID, spareBusy bool) {
 }
 
 // track has a connection that this node has dialled closed like those that it has accepted.
-func (n *Network) track(connection net.Conn, l *lane, peer NodeID) *tracked {
+func (n *Network) track(connection net.Conn, l *streamLayer, peer NodeID) *tracked {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	entry := &tracked{Conn: connection, network: n, lane: l, peer: peer}
+	entry := &tracked{Conn: connection, network: n, layer: l, peer: peer}
 	if n.open != nil {
 		n.open[entry] = true
 	}

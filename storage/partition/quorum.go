@@ -13,7 +13,7 @@ type quorum struct {
 	term *Term
 
 	mutex sync.Mutex
-	// Questions are numbered as they come. A voter's answer vouches for all that had come when it was asked.
+	// Questions are numbered as they come. A voter's answer acknowledges all that had come when it was asked.
 	asked   uint64
 	waiting []func(error) // The last questions, up to number asked.
 	voters  map[ReplicaID]*voter
@@ -21,8 +21,8 @@ type quorum struct {
 }
 
 type voter struct {
-	vouched uint64
-	busy    bool
+	acked uint64
+	busy  bool
 }
 
 func newQuorum(term *Term) *quorum { return &quorum{term: term, voters: map[ReplicaID]*voter{}} }
@@ -47,18 +47,18 @@ func (q *quorum) enqueue(done func(error), others []ReplicaID) bool {
 	}
 	q.asked++
 	q.waiting = append(q.waiting, done)
-	q.rouse(others)
+	q.askIdleVoters(others)
 	return true
 }
 
-func (q *quorum) rouse(others []ReplicaID) {
+func (q *quorum) askIdleVoters(others []ReplicaID) {
 	for _, id := range others {
 		v := q.voters[id]
 		if v == nil {
 			v = new(voter)
 			q.voters[id] = v
 		}
-		if !v.busy && v.vouched < q.asked {
+		if !v.busy && v.acked < q.asked {
 			v.busy = true
 			go q.ask(id, v, q.asked)
 		}
@@ -75,14 +75,14 @@ func (q *quorum) ask(id ReplicaID, v *voter, number uint64) {
 	holds := q.term.holds() // After the configuration is read, so that it is this term's.
 	q.mutex.Lock()
 	if v.busy = false; agrees {
-		v.vouched = number
+		v.acked = number
 	}
 	var confirmed []func(error)
 	if holds {
 		confirmed = q.takeConfirmed(others)
 	}
 	if len(q.waiting) > 0 {
-		q.rouse(others)
+		q.askIdleVoters(others)
 	}
 	q.mutex.Unlock()
 	for _, done := range confirmed {
@@ -91,12 +91,12 @@ func (q *quorum) ask(id ReplicaID, v *voter, number uint64) {
 }
 
 func (q *quorum) takeConfirmed(others []ReplicaID) []func(error) {
-	vouched := []uint64{q.asked}
+	acked := []uint64{q.asked}
 	for _, id := range others {
-		vouched = append(vouched, cmp.Or(q.voters[id], new(voter)).vouched)
+		acked = append(acked, cmp.Or(q.voters[id], new(voter)).acked)
 	}
-	slices.Sort(vouched)
-	open := q.asked - vouched[(len(vouched)-1)/2]
+	slices.Sort(acked)
+	open := q.asked - acked[(len(acked)-1)/2]
 	count := len(q.waiting) - int(min(open, uint64(len(q.waiting))))
 	confirmed := q.waiting[:count:count]
 	q.waiting = q.waiting[count:]

@@ -21,7 +21,7 @@ const (
 type transport struct {
 	*raft.NetworkTransport
 	group   *Group
-	lane    *lane
+	layer   *streamLayer
 	inbound chan raft.RPC
 
 	mutex    sync.Mutex
@@ -34,8 +34,8 @@ type progress struct {
 }
 
 func newTransport(group *Group, logger hclog.Logger) *transport {
-	own := group.config.Network.openLane(group.config.ID, group.config.Replica)
-	t := &transport{group: group, lane: own, inbound: make(chan raft.RPC), progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+	own := group.config.Network.openStreamLayer(group.config.ID, group.config.Replica)
+	t := &transport{group: group, layer: own, inbound: make(chan raft.RPC), progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: own,
 		Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
 		MaxRPCsInFlight: 1, // A term has one entry under way at a time, so a pipeline would stand empty.

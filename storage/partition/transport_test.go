@@ -49,7 +49,7 @@ func voterThatRestarts(t *testing.T) (candidate *transport, restart func()) {
 				select {
 				case call := <-voter.Consumer():
 					call.Respond(&raft.RequestVoteResponse{Granted: true}, nil)
-				case <-voter.lane.closed:
+				case <-voter.layer.closed:
 					return
 				}
 			}

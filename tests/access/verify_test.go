@@ -17,7 +17,7 @@ var (
 	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
 	members     = rules.Table[*record.Member]{Tag: rules.TagMembers}
 	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	ties        = rules.Table[*record.Tie]{Tag: rules.TagTies}
+	ties        = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
 	issued      = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
 	accounts    = rules.Table[*record.Account]{Tag: rules.TagAccounts}
 	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}

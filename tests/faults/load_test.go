@@ -165,8 +165,8 @@ func (l *load) finish() (err error) {
 	l.stopWatches()
 	l.watching.Wait()
 	for workspace, end := range endings {
-		if flaw := l.check(workspace, end); flaw != nil {
-			err = errors.Join(err, fmt.Errorf("workspace %d: %w", workspace, flaw))
+		if violation := l.check(workspace, end); violation != nil {
+			err = errors.Join(err, fmt.Errorf("workspace %d: %w", workspace, violation))
 		}
 	}
 	return err

@@ -38,7 +38,7 @@ func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 	binary := buildWith(t, map[string]map[string]string{
 		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"},
 		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
-		"actors/courier.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
+		"actors/outbox.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
 	})
 	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
 }

@@ -18,20 +18,20 @@ import (
 
 const (
 	rememberedSchemas = 256
-	mostFlaws         = 5
+	mostViolations    = 5
 	location          = "tenantry:///schema"
 )
 
 var compiled, _ = lru.New[[sha256.Size]byte, *jsonschema.Schema](rememberedSchemas) // It fails only for a size below 1.
 
-// Vet returns what is wrong with a schema itself, or nil.
-func Vet(source *structpb.Struct) error {
+// ValidateSchema returns what is wrong with a schema itself, or nil.
+func ValidateSchema(source *structpb.Struct) error {
 	_, err := compile(source)
 	return err
 }
 
-// Check returns why a document does not fit a schema, or nil. No schema allows every document.
-func Check(source, document *structpb.Struct) error {
+// Validate returns why a document does not fit a schema, or nil. No schema allows every document.
+func Validate(source, document *structpb.Struct) error {
 	if source == nil {
 		return nil
 	}
@@ -76,17 +76,17 @@ func oneLine(err error) error {
 	if !is {
 		return err
 	}
-	var flaws []string
+	var violations []string
 	var gather func(*jsonschema.ValidationError)
 	gather = func(cause *jsonschema.ValidationError) {
 		if len(cause.Causes) == 0 {
-			flaws = append(flaws, fmt.Sprintf("%.200s", strings.TrimPrefix(cause.Error(), "at '': ")))
+			violations = append(violations, fmt.Sprintf("%.200s", strings.TrimPrefix(cause.Error(), "at '': ")))
 		}
 		for _, deeper := range cause.Causes {
 			gather(deeper)
 		}
 	}
 	gather(tree)
-	slices.Sort(flaws)
-	return errors.New(strings.Join(flaws[:min(len(flaws), mostFlaws)], "; "))
+	slices.Sort(violations)
+	return errors.New(strings.Join(violations[:min(len(violations), mostViolations)], "; "))
 }

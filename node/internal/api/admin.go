@@ -63,7 +63,7 @@ func (s *Server) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.I
 	for _, message := range slices.Concat(found.Outbox, found.Awaited) {
 		if to := rules.WorkspaceID(message.ReceiverId); message.Attempts > 0 {
 			whom := fmt.Sprintf("workspace %d in partition %d", to, s.Host.PartitionOf(to))
-			if rules.IsMailLane(to) {
+			if rules.IsMailQueue(to) {
 				whom = "the mail server"
 			}
 			causes = append(causes, fmt.Sprintf("%s to %s has failed %d time(s): %s", message.Type, whom, message.Attempts, message.LastError))

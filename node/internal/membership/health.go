@@ -23,19 +23,19 @@ func (m *Membership) isFitToLead(node partition.NodeID) bool {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	if node == m.self {
-		return !m.stopping && !m.isShunned(node)
+		return !m.stopping && !m.isUnreachableByMost(node)
 	}
 	p := m.peers[node]
-	if p.freshReport() == nil || p.report.Stopping || p.reachedSince.IsZero() || m.isShunned(node) {
+	if p.freshReport() == nil || p.report.Stopping || p.reachedSince.IsZero() || m.isUnreachableByMost(node) {
 		return false
 	}
 	// A leader that must go takes whoever it can get.
-	return m.stopping || m.isShunned(m.self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
+	return m.stopping || m.isUnreachableByMost(m.self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
 }
 
-// isShunned reports whether most of the other nodes that are heard from fail to reach a node. Raft would let it go on
+// isUnreachableByMost reports whether most of the other nodes that are heard from fail to reach a node. Raft would let it go on
 // leading, since it can still call them.
-func (m *Membership) isShunned(node partition.NodeID) bool {
+func (m *Membership) isUnreachableByMost(node partition.NodeID) bool {
 	balance := 0
 	if node != m.self {
 		balance-- // This node reaches it.

@@ -106,10 +106,10 @@ func (m *Membership) Start(config Config) error {
 	config.Group.Network.Offer(record.Greeting_SERVICE_REPORTS, m.answerReports)
 	config.Group.Network.Offer(record.Greeting_SERVICE_AMENDMENT, m.answerAmendment)
 	for id := range m.Roster().Placements {
-		m.repeat(func() { m.tend(storage.PartitionID(id)) })
+		m.repeat(func() { m.reconcileReplica(storage.PartitionID(id)) })
 	}
-	m.repeat(m.keepInTouch)
-	m.repeat(m.govern)
+	m.repeat(m.followPeers)
+	m.repeat(m.reconcileRoster)
 	if len(config.Seeds) > 0 {
 		m.working.Go(m.askSeeds)
 	}
@@ -125,15 +125,15 @@ func (m *Membership) repeat(work func()) {
 		for {
 			news := m.News()
 			work()
-			if !m.rest(news) {
+			if !m.waitForTick(news) {
 				return
 			}
 		}
 	})
 }
 
-// rest reports false when it is time to stop.
-func (m *Membership) rest(news <-chan struct{}) bool {
+// waitForTick reports false when it is time to stop.
+func (m *Membership) waitForTick(news <-chan struct{}) bool {
 	var next <-chan time.Time
 	m.mutex.RLock()
 	if len(m.peers) > 0 || len(m.view.Roster.Nodes) > 1 {

@@ -78,7 +78,7 @@ func (m *Membership) IsRebuilding(node partition.NodeID) bool {
 // superviseRebuild deletes the damaged databases once no group counts on them, or stops the node if one cannot do without.
 func (m *Membership) superviseRebuild() {
 	data, hopeful := m.config.Group.Data, time.Now()
-	for goOn := true; goOn; goOn = m.rest(m.News()) {
+	for goOn := true; goOn; goOn = m.waitForTick(m.News()) {
 		isReplaced, isHopeless := !m.awaitsNewIDs(m.Roster()), false
 		for id := range storage.PartitionID(len(m.Roster().Placements)) {
 			leader := m.leaderReport(id)

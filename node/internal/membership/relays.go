@@ -43,7 +43,7 @@ func (m *Membership) followViaRelay(node partition.NodeID, p *peer) {
 			relay = ""
 		}
 		m.reroute(node, p, relay)
-		isFollowed = isFollowed && m.rest(news)
+		isFollowed = isFollowed && m.waitForTick(news)
 	}
 }
 

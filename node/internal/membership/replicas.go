@@ -39,8 +39,8 @@ func (m *Membership) openIfWanted(id storage.PartitionID) error {
 	return err
 }
 
-// tend brings this node's part in one Raft group a step closer to the roster.
-func (m *Membership) tend(id storage.PartitionID) {
+// reconcileReplica brings this node's part in one Raft group a step closer to the roster.
+func (m *Membership) reconcileReplica(id storage.PartitionID) {
 	var err error
 	switch group, placement := m.Replica(id), m.Roster().Placements[id]; {
 	case group == nil:
@@ -51,7 +51,7 @@ func (m *Membership) tend(id storage.PartitionID) {
 		m.change(func() { delete(m.replicas, id) })
 		err = cmp.Or(group.Abandon(), partition.Erase(m.config.Group.Data, id))
 	default:
-		m.steer(group, placement)
+		m.reconfigureGroup(group, placement)
 	}
 	if err != nil {
 		m.config.Group.Fail(err)
@@ -73,7 +73,7 @@ func memberIn(report *record.ReplicaReport, replica string) *record.GroupMember 
 	return nil
 }
 
-func (m *Membership) steer(group *partition.Group, placement *record.Placement) {
+func (m *Membership) reconfigureGroup(group *partition.Group, placement *record.Placement) {
 	report := group.Report()
 	if !report.Leads {
 		return

@@ -94,8 +94,8 @@ func (m *Membership) hear(report *record.Report, hasCalled bool) {
 	}
 }
 
-// keepInTouch follows every node of the roster, and every node that has applied to it.
-func (m *Membership) keepInTouch() {
+// followPeers follows every node of the roster, and every node that has applied to it.
+func (m *Membership) followPeers() {
 	if err := m.saveProgress(progressInterval); err != nil {
 		m.config.Group.Fail(err)
 	}
@@ -149,7 +149,7 @@ func (m *Membership) follow(node partition.NodeID, p *peer) {
 	defer link.hangUp()
 	for goOn := true; goOn; {
 		news := m.News()
-		goOn = m.noteContact(node, p, link.exchange()) && m.rest(news)
+		goOn = m.noteContact(node, p, link.exchange()) && m.waitForTick(news)
 	}
 }
 

@@ -87,8 +87,8 @@ func votersIn(report *record.ReplicaReport) (replicas []string) {
 	return replicas
 }
 
-// govern takes in the applicants that can be reached, and strikes off the leaving nodes that hold nothing any more.
-func (m *Membership) govern() {
+// reconcileRoster takes in the applicants that can be reached, and strikes off the leaving nodes that hold nothing any more.
+func (m *Membership) reconcileRoster() {
 	m.mutex.RLock()
 	heard := slices.Sorted(maps.Keys(m.peers))
 	m.mutex.RUnlock()

@@ -93,11 +93,11 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data 
 		counter := func(name, help string, value uint64) {
 			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, nil), prometheus.CounterValue, float64(value))
 		}
-		vitals, oneIf := host.Vitals(), map[bool]float64{true: 1}
-		gauge("active_actors", "Actors in memory.", float64(vitals.Active), nil)
-		gauge("outbox_messages", "Messages of the partitions that this node leads which are not confirmed yet.", float64(vitals.PendingMessages), nil)
-		gauge("outbox_oldest_age_seconds", "How long the oldest of them has waited.", vitals.OldestMessage.Seconds(), nil)
-		gauge("outbox_mails", "Invites that the mail server has not taken yet.", float64(vitals.PendingMails), nil)
+		stats, oneIf := host.Stats(), map[bool]float64{true: 1}
+		gauge("active_actors", "Actors in memory.", float64(stats.Active), nil)
+		gauge("outbox_messages", "Messages of the partitions that this node leads which are not confirmed yet.", float64(stats.PendingMessages), nil)
+		gauge("outbox_oldest_age_seconds", "How long the oldest of them has waited.", stats.OldestMessage.Seconds(), nil)
+		gauge("outbox_mails", "Invites that the mail server has not taken yet.", float64(stats.PendingMails), nil)
 		free, total, _ := storage.DiskSpace(data.Path) // The node's log tells of a failure.
 		gauge("disk_free_bytes", "Free space on the data directory's disk.", float64(free), nil)
 		gauge("disk_size_bytes", "The size of that disk.", float64(total), nil)

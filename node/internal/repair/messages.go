@@ -12,7 +12,7 @@ import (
 )
 
 // registryBook serves all registries, since their rules for messages keep nothing in memory.
-var registryBook = registry.NewBook()
+var registryBook = registry.NewRuleSet()
 
 // skipUsedPositions keeps new messages from passing for repeats, at a receiver that is ahead of their sender.
 func (r *repair) skipUsedPositions() {
@@ -66,10 +66,10 @@ func (r *repair) deliverAll() (dropped int) {
 // deliver takes a message out of its outbox, and reports whether its receiver could take it.
 func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) (taken bool) {
 	r.write(home, partition.Forget(message.Position))
-	to, book := rules.WorkspaceID(message.Receiver), workspace.Book()
+	to, set := rules.WorkspaceID(message.Receiver), workspace.RuleSet()
 	switch {
 	case r.layout.IsRegistry(to):
-		book = registryBook
+		set = registryBook
 	case r.isLost(to): // It would answer as a destroyed one does, and a destroyed root takes its workspaces along.
 		return false
 	}
@@ -81,7 +81,7 @@ func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) (taken
 			}
 		}
 	}()
-	effects, err := book.Take(r.stateOf(to), r.env(to), uint32(home), message)
+	effects, err := set.Take(r.stateOf(to), r.env(to), uint32(home), message)
 	r.check(err)
 	r.commit(to, effects)
 	if isRepeat := len(effects.Changes) == 0; !isRepeat && message.Body.MessageIs((*record.ReportErased)(nil)) {

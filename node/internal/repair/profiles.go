@@ -12,7 +12,7 @@ import (
 
 // tieOf returns an empty tie if the workspace holds nothing of the login.
 func (r *repair) tieOf(id, profile rules.WorkspaceID) *record.Tie {
-	tie, err := workspace.TieOf(r.view(id), profile)
+	tie, err := workspace.BackReferenceOf(r.view(id), profile)
 	if r.check(err); err != nil {
 		return new(record.Tie)
 	}
@@ -21,7 +21,7 @@ func (r *repair) tieOf(id, profile rules.WorkspaceID) *record.Tie {
 
 // mendTies has each login that a workspace refers to know of that, and takes out the logins that are gone.
 func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
-	for profile := range workspace.TiedProfiles(r.view(id)) {
+	for profile := range workspace.ReferencedProfiles(r.view(id)) {
 		if !remains(r.head(profile)) {
 			if uint64(profile) != head.Root.GetProfileId() { // That is for mendRoot, in the next round.
 				r.send(profile, id, &record.ForgetLogin{})

@@ -23,7 +23,7 @@ var (
 	inbox       = rules.Table[*record.InboxMark]{Tag: rules.TagInbox}
 	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
 	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	ties        = rules.Table[*record.Tie]{Tag: rules.TagTies}
+	ties        = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
 	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
 	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
 )

@@ -13,14 +13,14 @@ import (
 )
 
 var (
-	accounts    = rules.Table[*record.Account]{Tag: rules.TagAccounts}
-	issued      = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
-	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
-	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	owners      = rules.Table[*record.Reference]{Tag: rules.TagOwners}
-	ties        = rules.Table[*record.Tie]{Tag: rules.TagTies}
-	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
-	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
+	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
+	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
+	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
+	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
+	owners         = rules.Table[*record.Reference]{Tag: rules.TagOwners}
+	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
+	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
+	preferrers     = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
 )
 
 // document is what a Login and a ChildWorkspace have in common.
@@ -33,20 +33,20 @@ type document interface {
 	GetIsActive() bool
 }
 
-func (l *look) idRecord(id rules.WorkspaceID) *record.IssuedID {
+func (l *reader) idRecord(id rules.WorkspaceID) *record.IssuedID {
 	return issued.Get(l.open(l.env.Layout.RegistryOf(id)), rules.Number(id))
 }
 
-func (l *look) atLogins(home rules.WorkspaceID) {
+func (l *reader) checkLogins(home rules.WorkspaceID) {
 	for _, account := range accounts.Scan(l.open(home), "", "") {
 		if profile := rules.WorkspaceID(account.Login.WorkspaceId); profile != 0 {
-			l.atDocument(home, account.Login, profile)
+			l.checkDocument(home, account.Login, profile)
 		}
 	}
 }
 
-// atDocument looks from an owning document towards its workspace.
-func (l *look) atDocument(owner rules.WorkspaceID, doc document, id rules.WorkspaceID) {
+// checkDocument looks from an owning document towards its workspace.
+func (l *reader) checkDocument(owner rules.WorkspaceID, doc document, id rules.WorkspaceID) {
 	r := l.between(owner, id).given(doc)
 	var found *v1.WorkspaceID
 	if id != 0 {
@@ -56,7 +56,7 @@ func (l *look) atDocument(owner rules.WorkspaceID, doc document, id rules.Worksp
 		ownership, "the owning document %q has no active WorkspaceID record", doc.GetName())
 }
 
-func (l *look) atWorkspace(id rules.WorkspaceID) {
+func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 	tx, issuedID := l.open(id), l.idRecord(id)
 	head := heads.Get(tx, rules.Only)
 	if issuedID == nil || head.GetFlow() != nil {
@@ -69,22 +69,22 @@ func (l *look) atWorkspace(id rules.WorkspaceID) {
 		return
 	}
 	r.require(issuedID.Record.IsActive, activity, "it exists, and its WorkspaceID record is not active")
-	l.atOwner(r, issuedID, descriptor)
-	l.atSubjects(tx, head)
+	l.checkOwner(r, issuedID, descriptor)
+	l.checkSubjects(tx, head)
 	for _, child := range children.Scan(tx, "", "") {
-		l.atChild(id, child)
+		l.checkChild(id, child)
 	}
-	for key, tie := range ties.Scan(tx, "", "") {
-		l.atTie(id, rules.WorkspaceID(key.LastNumber()), tie)
+	for key, reference := range backReferences.Scan(tx, "", "") {
+		l.checkBackReference(id, rules.WorkspaceID(key.LastNumber()), reference)
 	}
 	if chosen := preferences.Get(tx, rules.Only); chosen != nil {
-		l.atPreference(id, chosen)
+		l.checkPreference(id, chosen)
 	}
 }
 
-func (l *look) atChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) {
+func (l *reader) checkChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) {
 	if child.WorkspaceId != 0 {
-		l.atDocument(parent, child, rules.WorkspaceID(child.WorkspaceId))
+		l.checkDocument(parent, child, rules.WorkspaceID(child.WorkspaceId))
 		return
 	}
 	home := l.env.Layout.RegistryForChild(parent, child.Id)
@@ -92,8 +92,8 @@ func (l *look) atChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) {
 		ownership, "the owning document %q has no WorkspaceID record", child.Name)
 }
 
-// atOwner looks from a workspace towards its owning document.
-func (l *look) atOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDescriptor) {
+// checkOwner looks from a workspace towards its owning document.
+func (l *reader) checkOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDescriptor) {
 	note := id.Record
 	r.require(note.OwnerWorkspaceId == w.OwnerWorkspaceId && note.OwnerId == w.OwnerId && note.Name == w.Name && note.Kind == w.Kind && id.App == w.App,
 		ownership, "its descriptor and its WorkspaceID record differ in owner, name, kind or app")
@@ -115,14 +115,14 @@ func (l *look) atOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDescript
 		activity, "its status is %s, and its owning document has isActive %t", w.Status, doc.GetIsActive())
 }
 
-func (l *look) atSubjects(tx *rules.Tx, head *record.Head) {
+func (l *reader) checkSubjects(tx *rules.Tx, head *record.Head) {
 	w, roots := head.Workspace, 0
 	for _, subject := range workspace.Subjects(tx) {
 		if subject.Role == v1.Role_ROLE_ROOT && subject.Login == w.Root {
 			roots++
 		}
 		if w.OwnerKind != record.OwnerLogin {
-			l.atSubject(tx.Self, head, subject)
+			l.checkSubject(tx.Self, head, subject)
 		} else {
 			l.between(tx.Self).given(subject).require(subject.ProfileId == w.WorkspaceId, membership, "it is a profile, and has the member %q", subject.Login)
 		}
@@ -130,17 +130,17 @@ func (l *look) atSubjects(tx *rules.Tx, head *record.Head) {
 	rootless := w.Kind == record.KindPlatform || w.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED || (w.IsZone && w.Root == "")
 	l.between(tx.Self).given(head).require(rootless || roots == 1, oneRoot, "its root %q is not among its subjects", w.Root)
 	if root := rules.WorkspaceID(head.Root.GetProfileId()); root != 0 && root != tx.Self {
-		l.between(tx.Self, root).given(head).require(ties.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
+		l.between(tx.Self, root).given(head).require(backReferences.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
 			oneRoot, "the profile of its root %q is gone, or does not know that it is the root", w.Root)
 	}
 }
 
-func (l *look) atSubject(id rules.WorkspaceID, head *record.Head, subject *v1.Subject) {
+func (l *reader) checkSubject(id rules.WorkspaceID, head *record.Head, subject *v1.Subject) {
 	profile := l.open(rules.WorkspaceID(subject.ProfileId))
 	if heads.Get(profile, rules.Only).GetFlow().GetErasure() != nil {
 		return
 	}
-	joined := ties.Get(profile, rules.Number(id)).GetJoined()
+	joined := backReferences.Get(profile, rules.Number(id)).GetJoined()
 	r := l.between(id, profile.Self).given(head, subject, joined)
 	if r.require(joined != nil, membership, "the subject %q has no JoinedWorkspace record", subject.Login) {
 		r.require(joined.Role == subject.Role && proto.Equal(joined.ExpiresAt, subject.ExpiresAt) && joined.Name == head.Workspace.Name,
@@ -150,23 +150,23 @@ func (l *look) atSubject(id rules.WorkspaceID, head *record.Head, subject *v1.Su
 	}
 }
 
-func (l *look) atTie(profile, id rules.WorkspaceID, tie *record.Tie) {
+func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *record.Tie) {
 	tx := l.open(id)
 	head := heads.Get(tx, rules.Only)
 	if head.GetFlow() != nil {
 		return
 	}
-	r := l.between(profile, id).given(tie, head)
-	r.require(tie.Joined == nil || tx.HasPassed(tie.Joined.ExpiresAt) || workspace.SubjectOf(tx, uint64(profile)) != nil,
+	r := l.between(profile, id).given(reference, head)
+	r.require(reference.Joined == nil || tx.HasPassed(reference.Joined.ExpiresAt) || workspace.SubjectOf(tx, uint64(profile)) != nil,
 		membership, "its JoinedWorkspace record for workspace %d has no subject", id)
-	r.require(!tie.IsRoot || head.GetRoot().GetProfileId() == uint64(profile), oneRoot, "it takes itself for the root of workspace %d, and is not", id)
+	r.require(!reference.IsRoot || head.GetRoot().GetProfileId() == uint64(profile), oneRoot, "it takes itself for the root of workspace %d, and is not", id)
 }
 
-func (l *look) atPreference(profile rules.WorkspaceID, chosen *record.Preference) {
+func (l *reader) checkPreference(profile rules.WorkspaceID, chosen *record.Preference) {
 	tx := l.open(rules.WorkspaceID(chosen.WorkspaceId))
 	head, noted := heads.Get(tx, rules.Only), preferrers.Get(tx, rules.Number(profile))
 	// An expired guest's preference reads as none, and is reset with the workspace's next change.
-	if head.GetFlow() != nil || tx.HasPassed(ties.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
+	if head.GetFlow() != nil || tx.HasPassed(backReferences.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
 		return
 	}
 	const viewer = 16

@@ -24,8 +24,8 @@ const (
 	longestChain = 4
 )
 
-// suspicion is a rule that looked broken. It may only have been caught between two messages.
-type suspicion struct {
+// candidate is a rule that looked broken. It may only have been caught between two messages.
+type candidate struct {
 	*v1.Problem
 	// parties are the actors whose messages could mend it.
 	parties []rules.WorkspaceID
@@ -33,7 +33,7 @@ type suspicion struct {
 	evidence []proto.Message
 }
 
-func (s suspicion) sameAs(other suspicion) bool {
+func (s candidate) sameAs(other candidate) bool {
 	return proto.Equal(s.Problem, other.Problem) && slices.EqualFunc(s.evidence, other.evidence, proto.Equal)
 }
 
@@ -60,12 +60,12 @@ func Run(ctx context.Context, host *actors.Host, env rules.Env) (*v1.VerifyRespo
 }
 
 func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID) error {
-	if err := r.check(ctx, func(l *look) { l.atLogins(registry) }); err != nil {
+	if err := r.check(ctx, func(l *reader) { l.checkLogins(registry) }); err != nil {
 		return err
 	}
-	list := r.newLook(ctx)
+	list := r.newReader(ctx)
 	for key := range issued.Scan(list.open(registry), "", "") {
-		if err := r.check(ctx, func(l *look) { l.atWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
+		if err := r.check(ctx, func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
 			return err
 		}
 		r.mutex.Lock()
@@ -76,13 +76,13 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID) err
 }
 
 // check reports what looks broken twice in the same way, with no message on its way between the parties meanwhile.
-func (r *run) check(ctx context.Context, examine func(*look)) error {
-	first := r.newLook(ctx)
-	if examine(first); first.failure != nil || len(first.suspicions) == 0 {
+func (r *run) check(ctx context.Context, examine func(*reader)) error {
+	first := r.newReader(ctx)
+	if examine(first); first.failure != nil || len(first.candidates) == 0 {
 		return first.failure
 	}
-	var settled []suspicion
-	for _, s := range first.suspicions {
+	var settled []candidate
+	for _, s := range first.candidates {
 		quiet, err := r.isQuiet(ctx, s.parties)
 		if err != nil {
 			return err
@@ -91,12 +91,12 @@ func (r *run) check(ctx context.Context, examine func(*look)) error {
 			settled = append(settled, s)
 		}
 	}
-	second := r.newLook(ctx)
+	second := r.newReader(ctx)
 	examine(second)
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for _, s := range settled {
-		if slices.ContainsFunc(second.suspicions, s.sameAs) && len(r.result.Problems) < maxProblems {
+		if slices.ContainsFunc(second.candidates, s.sameAs) && len(r.result.Problems) < maxProblems {
 			r.result.Problems = append(r.result.Problems, s.Problem)
 		}
 	}

@@ -90,8 +90,8 @@ func (t *table) read(line line, now time.Time) (row Row, causes []string) {
 			causes = append(causes, err.Error())
 		}
 	}
-	if line.flaw != nil {
-		return row, []string{line.flaw.Error()}
+	if line.violation != nil {
+		return row, []string{line.violation.Error()}
 	}
 	row = Row{Line: line.number, Login: t.cell(line, loginColumn)}
 	complain(fields.Login("login", &row.Login))

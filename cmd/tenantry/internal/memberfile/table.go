@@ -34,9 +34,9 @@ type table struct {
 }
 
 type line struct {
-	number int
-	cells  []string
-	flaw   error
+	number    int
+	cells     []string
+	violation error
 }
 
 func (t *table) cell(l line, c column) string {
@@ -122,9 +122,9 @@ func (t *table) readLines(text string, separator rune, above int) {
 		for i, cell := range cells {
 			switch cells[i] = trim(cell); {
 			case lenient && strings.Contains(cell, "\n"):
-				next.flaw = errors.New("a quotation mark is not closed, and swallows the rows after it")
+				next.violation = errors.New("a quotation mark is not closed, and swallows the rows after it")
 			case i >= t.width && cells[i] != "":
-				next.flaw = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", separator)
+				next.violation = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", separator)
 			}
 		}
 		// Lists that are pasted together repeat their header.

@@ -11,25 +11,25 @@ import (
 
 // A profile remembers every workspace that refers to its login, to list them and to take the login out of them at the end.
 var (
-	ties   = rules.Table[*record.Tie]{Tag: rules.TagTies}         // By workspace id.
-	rooted = rules.Table[*record.Reference]{Tag: rules.TagRooted} // The ties of a root, by workspace id.
+	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences} // By workspace id.
+	rooted         = rules.Table[*record.Reference]{Tag: rules.TagRooted}   // The backReferences of a root, by workspace id.
 )
 
-// tellProfile has a login's tie follow what the workspace now holds of it. A flow that is under way waits for that.
+// tellProfile has a login's back reference follow what the workspace now holds of it. A flow that is under way waits for that.
 func (w *workspace) tellProfile(profile uint64) {
 	if w.isProfile() {
 		return
 	}
-	tie := new(record.Tie)
+	reference := new(record.Tie)
 	if w.status() != destroying {
-		tie.IsRoot, tie.HasGrant = w.isRoot(profile), len(w.storedGrants(grantee{aLogin, profile})) > 0
+		reference.IsRoot, reference.HasGrant = w.isRoot(profile), len(w.storedGrants(grantee{aLogin, profile})) > 0
 		if member := members.Get(w.tx, rules.Number(profile)); member != nil {
-			tie.Joined = &v1.JoinedWorkspace{
+			reference.Joined = &v1.JoinedWorkspace{
 				WorkspaceId: uint64(w.tx.Self), Name: w.Workspace.Name, Role: w.roleOf(member), ExpiresAt: member.ExpiresAt, IsActive: w.status() == active,
 			}
 		}
 	}
-	w.tx.Send(rules.WorkspaceID(profile), &record.UpdateTie{Tie: tie, Confirm: w.expect()})
+	w.tx.Send(rules.WorkspaceID(profile), &record.UpdateTie{Tie: reference, Confirm: w.expect()})
 }
 
 func (w *workspace) tellMember(key rules.Key, _ *record.Member) { w.tellProfile(key.LastNumber()) }
@@ -40,20 +40,20 @@ func (w *workspace) tellGrantee(key rules.Key, _ *record.Grants) {
 	}
 }
 
-func updateTie(w *workspace, sender rules.WorkspaceID, message *record.UpdateTie) {
+func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record.UpdateTie) {
 	if w.status() == destroying {
-		refuseTie(w.tx, sender, message)
+		refuseBackReference(w.tx, sender, message)
 		return
 	}
-	key, tie := rules.Number(sender), message.Tie
-	before := ties.Get(w.tx, key)
-	w.recordJoined(sender, before.GetJoined(), tie.Joined)
-	if proto.Size(tie) == 0 {
-		ties.Delete(w.tx, key)
+	key, reference := rules.Number(sender), message.Tie
+	before := backReferences.Get(w.tx, key)
+	w.recordJoined(sender, before.GetJoined(), reference.Joined)
+	if proto.Size(reference) == 0 {
+		backReferences.Delete(w.tx, key)
 	} else {
-		ties.Put(w.tx, key, tie)
+		backReferences.Put(w.tx, key, reference)
 	}
-	if tie.IsRoot {
+	if reference.IsRoot {
 		rooted.Put(w.tx, key, &record.Reference{})
 	} else if before.GetIsRoot() {
 		rooted.Delete(w.tx, key)
@@ -77,8 +77,8 @@ func (w *workspace) recordJoined(workspace rules.WorkspaceID, before, now *v1.Jo
 	}
 }
 
-// refuseTie answers a workspace that has taken a login in while it was being erased.
-func refuseTie(tx *rules.Tx, sender rules.WorkspaceID, message *record.UpdateTie) {
+// refuseBackReference answers a workspace that has taken a login in while it was being erased.
+func refuseBackReference(tx *rules.Tx, sender rules.WorkspaceID, message *record.UpdateTie) {
 	if proto.Size(message.Tie) > 0 {
 		tx.Send(sender, &record.ForgetLogin{})
 	}
@@ -105,7 +105,7 @@ func forgetLogin(w *workspace, sender rules.WorkspaceID, message *record.ForgetL
 	}
 	w.storeGrants(to, nil)
 	if member := members.Get(w.tx, rules.Number(profile)); member != nil {
-		w.expel(member, "destroyed")
+		w.deleteMember(member, "destroyed")
 	}
 	w.followLevel(profile, administrator)
 }
@@ -116,8 +116,8 @@ func listJoined(w *workspace, request *v1.ListJoinedWorkspacesRequest) (*v1.List
 	if !w.isProfile() {
 		return nil, errNoProfile
 	}
-	page, next, err := rules.Page(request, rules.Select(ties.All(w.tx), func(tie *record.Tie) (*v1.JoinedWorkspace, bool) {
-		entry := tie.Joined
+	page, next, err := rules.Page(request, rules.Select(backReferences.All(w.tx), func(reference *record.Tie) (*v1.JoinedWorkspace, bool) {
+		entry := reference.Joined
 		return entry, entry != nil && !w.tx.HasPassed(entry.ExpiresAt) && (entry.IsActive || request.IncludeInactive)
 	}))
 	return &v1.ListJoinedWorkspacesResponse{Joined: page, NextPageToken: next}, err

@@ -28,9 +28,9 @@ const (
 // Deliver hands messages to their receiver, and returns the position of the last one that it has committed.
 type Deliver func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error)
 
-// courier empties one partition's outbox during one term. Each receiver has a lane of its own,
+// outboxRelay empties one partition's outbox during one term. Each receiver has a queue of its own,
 // so that it gets its messages in order and can hold up nobody else's.
-type courier struct {
+type outboxRelay struct {
 	host    *Host
 	term    *partition.Term
 	deliver Deliver
@@ -41,27 +41,27 @@ type courier struct {
 	backlog, mails atomic.Int64
 
 	mutex     sync.Mutex
-	lanes     map[rules.WorkspaceID]*lane
+	queues    map[rules.WorkspaceID]*receiverQueue
 	confirmed []*record.Write
 	posted    uint64
 }
 
-type lane struct {
-	queue     []parcel
+type receiverQueue struct {
+	queue     []pendingMessage
 	attempts  uint32
 	lastError string
 }
 
-// parcel stands for a message. Unless that is small and the outbox short, it stays on disk until its turn.
-type parcel struct {
+// pendingMessage stands for a message. Unless that is small and the outbox short, it stays on disk until its turn.
+type pendingMessage struct {
 	position uint64
 	sender   rules.WorkspaceID
 	sentAt   int64 // Unix seconds.
 	message  *record.Message
 }
 
-func newCourier(host *Host, term *partition.Term) (*courier, error) {
-	c := &courier{host: host, term: term, lanes: map[rules.WorkspaceID]*lane{}}
+func newOutboxRelay(host *Host, term *partition.Term) (*outboxRelay, error) {
+	c := &outboxRelay{host: host, term: term, queues: map[rules.WorkspaceID]*receiverQueue{}}
 	c.deliver = func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
 		return Ask[*record.InboxMark](ctx, host, Call{To: to, Body: delivery, Repeatable: true})
 	}
@@ -76,19 +76,19 @@ func newCourier(host *Host, term *partition.Term) (*courier, error) {
 	return c, nil
 }
 
-func (c *courier) accept(messages []*record.Message) {
+func (c *outboxRelay) accept(messages []*record.Message) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	c.posted += uint64(len(messages))
 	for _, message := range messages {
 		to := rules.WorkspaceID(message.Receiver)
-		l := c.lanes[to]
+		l := c.queues[to]
 		if l == nil {
-			l = new(lane)
-			c.lanes[to] = l
+			l = new(receiverQueue)
+			c.queues[to] = l
 			c.driving.Go(func() { c.drive(to, l) })
 		}
-		next := parcel{position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds()}
+		next := pendingMessage{position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds()}
 		if c.pendingFor(to).Add(1) <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
 			next.message = message
 		}
@@ -96,24 +96,24 @@ func (c *courier) accept(messages []*record.Message) {
 	}
 }
 
-func (c *courier) pendingFor(to rules.WorkspaceID) *atomic.Int64 {
-	if rules.IsMailLane(to) {
+func (c *outboxRelay) pendingFor(to rules.WorkspaceID) *atomic.Int64 {
+	if rules.IsMailQueue(to) {
 		return &c.mails
 	}
 	return &c.backlog
 }
 
-func (c *courier) drive(to rules.WorkspaceID, l *lane) {
-	carry, shortest, longest := c.carry, shortestPause, longestRetryPause
-	if rules.IsMailLane(to) {
-		carry, shortest, longest = c.mail, longestPause, longestMailPause
+func (c *outboxRelay) drive(to rules.WorkspaceID, l *receiverQueue) {
+	send, shortest, longest := c.send, shortestPause, longestRetryPause
+	if rules.IsMailQueue(to) {
+		send, shortest, longest = c.mail, longestPause, longestMailPause
 	}
 	for pause := shortest; c.ctx.Err() == nil; {
-		parcels := c.next(to, l)
-		if len(parcels) == 0 {
+		pending := c.next(to, l)
+		if len(pending) == 0 {
 			return
 		}
-		mark, err := carry(to, parcels)
+		mark, err := send(to, pending)
 		if err == nil {
 			c.confirm(to, l, mark.Position)
 			pause = shortest
@@ -128,26 +128,26 @@ func (c *courier) drive(to rules.WorkspaceID, l *lane) {
 	}
 }
 
-// next returns the head of a lane, and removes a lane that is empty.
-func (c *courier) next(to rules.WorkspaceID, l *lane) []parcel {
+// next returns the head of a queue, and removes a queue that is empty.
+func (c *outboxRelay) next(to rules.WorkspaceID, l *receiverQueue) []pendingMessage {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if len(l.queue) == 0 {
-		delete(c.lanes, to)
+		delete(c.queues, to)
 	}
 	return l.queue[:min(len(l.queue), maxDeliveryMessages)]
 }
 
-func (c *courier) open(p parcel) (*record.Message, error) {
+func (c *outboxRelay) open(p pendingMessage) (*record.Message, error) {
 	if p.message != nil {
 		return p.message, nil
 	}
 	return c.term.Message(p.position)
 }
 
-func (c *courier) carry(to rules.WorkspaceID, parcels []parcel) (*record.InboxMark, error) {
+func (c *outboxRelay) send(to rules.WorkspaceID, pending []pendingMessage) (*record.InboxMark, error) {
 	delivery, size := &record.Delivery{Partition: uint32(c.term.Partition())}, 0
-	for _, p := range parcels {
+	for _, p := range pending {
 		message, err := c.open(p)
 		if err != nil {
 			return nil, err
@@ -160,15 +160,15 @@ func (c *courier) carry(to rules.WorkspaceID, parcels []parcel) (*record.InboxMa
 	return c.deliver(c.ctx, to, delivery)
 }
 
-func (c *courier) mail(_ rules.WorkspaceID, parcels []parcel) (*record.InboxMark, error) {
-	message, err := c.open(parcels[0])
+func (c *outboxRelay) mail(_ rules.WorkspaceID, pending []pendingMessage) (*record.InboxMark, error) {
+	message, err := c.open(pending[0])
 	if err != nil {
 		return nil, err
 	}
 	return &record.InboxMark{Position: message.Position}, c.host.config.Mail(c.ctx, c.host, message)
 }
 
-func (c *courier) confirm(to rules.WorkspaceID, l *lane, through uint64) {
+func (c *outboxRelay) confirm(to rules.WorkspaceID, l *receiverQueue, through uint64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	l.attempts, l.lastError = 0, ""
@@ -181,7 +181,7 @@ func (c *courier) confirm(to rules.WorkspaceID, l *lane, through uint64) {
 	}
 }
 
-func (c *courier) forget() {
+func (c *outboxRelay) forget() {
 	c.mutex.Lock()
 	writes := c.confirmed
 	c.confirmed = nil
@@ -190,17 +190,17 @@ func (c *courier) forget() {
 	c.term.Commit(&record.Commit{Writes: writes}, func(error) {})
 }
 
-func (c *courier) noteFailure(to rules.WorkspaceID, l *lane, err error) {
+func (c *outboxRelay) noteFailure(to rules.WorkspaceID, l *receiverQueue, err error) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	l.attempts++
 	l.lastError = err.Error()
-	if l.attempts == attemptsWorthLogging && !rules.IsMailLane(to) { // The mailer speaks for all of its lanes.
+	if l.attempts == attemptsWorthLogging && !rules.IsMailQueue(to) { // The mailer speaks for all of its queues.
 		c.host.config.Logger.Warn("messages are not getting through; still trying", "receiver", to, "error", err)
 	}
 }
 
-func (c *courier) close() {
+func (c *outboxRelay) close() {
 	c.cancel()
 	c.driving.Wait()
 }

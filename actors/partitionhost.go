@@ -19,71 +19,71 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-// residence is the actors of one partition during one term. It activates them, bounds their mailboxes
+// partitionHost is the actors of one partition during one term. It activates them, bounds their mailboxes
 // and stops them. An actor is stopped only when it owes no reply, so its successor never overlaps it.
-type residence struct {
-	host    *Host
-	term    *partition.Term
-	courier *courier
+type partitionHost struct {
+	host   *Host
+	term   *partition.Term
+	outbox *outboxRelay
 
-	mutex     sync.Mutex
-	residents map[rules.WorkspaceID]*resident
-	idle      list.List // Of *resident, the longest idle first.
-	closed    bool
+	mutex   sync.Mutex
+	handles map[rules.WorkspaceID]*activationHandle
+	idle    list.List // Of *activationHandle, the longest idle first.
+	closed  bool
 	// While a backup holds the partition, it takes no messages. Deliveries counts those that it has let in and not answered.
 	holds, deliveries int
 }
 
-type resident struct {
-	home      *residence
+type activationHandle struct {
+	owner     *partitionHost
 	id        rules.WorkspaceID
 	pid       *actor.PID
 	activated time.Time
 
-	// Guarded by the residence's mutex.
+	// Guarded by the partitionHost's mutex.
 	unanswered int
 	lastUsed   time.Time
 	idleAt     *list.Element
 }
 
-// leave tells an activation to stop. No errand follows it.
+// leave tells an activation to stop. No envelope follows it.
 type leave struct{}
 
-func newResidence(host *Host, term *partition.Term, courier *courier) *residence {
-	return &residence{host: host, term: term, courier: courier, residents: map[rules.WorkspaceID]*resident{}}
+func newPartitionHost(host *Host, term *partition.Term, outbox *outboxRelay) *partitionHost {
+	return &partitionHost{host: host, term: term, outbox: outbox, handles: map[rules.WorkspaceID]*activationHandle{}}
 }
 
-// admit puts an errand in its actor's mailbox, or returns why not.
-func (r *residence) admit(id rules.WorkspaceID, e *errand) error {
+// admit puts an envelope in its actor's mailbox, or returns why not.
+func (r *partitionHost) admit(id rules.WorkspaceID, e *envelope) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if r.closed || (r.holds > 0 && e.isDelivery()) {
 		return errMisrouted
 	}
-	who := r.residents[id]
-	if who == nil {
+	handle := r.handles[id]
+	if handle == nil {
 		var err error
-		if who, err = r.activate(id); err != nil {
+		if handle, err = r.activate(id); err != nil {
 			return err
 		}
 	}
-	if limit := r.mailboxFor(e.body); who.unanswered >= limit {
+	if limit := r.mailboxFor(e.body); handle.unanswered >= limit {
 		return reason.Overloaded.Errorf("the workspace has %d calls waiting, which is its limit: retry shortly", limit)
 	}
-	if who.idleAt != nil {
-		r.idle.Remove(who.idleAt)
-		who.idleAt = nil
+	if handle.idleAt != nil {
+		r.idle.Remove(handle.idleAt)
+		handle.idleAt = nil
 	}
-	if who.unanswered++; e.isDelivery() {
+	if handle.unanswered++; e.isDelivery() {
 		r.deliveries++
 	}
-	who.lastUsed = e.arrived
-	r.host.system.Root.Send(who.pid, e)
+	handle.lastUsed = e.arrived
+	r.host.system.Root.Send(handle.pid, e)
 	return nil
 }
 
 // mailboxFor returns how many unanswered calls keep a request out.
-func (r *residence) mailboxFor(body proto.Message) int {
+func (r *partitionHost) mailboxFor(body proto.Message) int {
 	switch body.(type) {
 	case *record.Delivery: // Each partition sends one at a time, and refusing it would stall the flows that callers wait for.
 		return math.MaxInt
@@ -94,7 +94,7 @@ func (r *residence) mailboxFor(body proto.Message) int {
 }
 
 // checkRoom refuses a call's effects if the disk or the outbox is full. Messages are always taken, so that flows end.
-func (r *residence) checkRoom(body proto.Message, effects rules.Effects) error {
+func (r *partitionHost) checkRoom(body proto.Message, effects rules.Effects) error {
 	if _, makesRoom := body.(*v1.DestroyWorkspaceRequest); makesRoom || len(effects.Changes) == 0 {
 		return nil
 	}
@@ -102,17 +102,17 @@ func (r *residence) checkRoom(body proto.Message, effects rules.Effects) error {
 		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
 	}
 	for _, message := range effects.Messages {
-		if limit := r.host.config.Limits.Outbox; r.courier.pendingFor(rules.WorkspaceID(message.Receiver)).Load() >= int64(limit) {
+		if limit := r.host.config.Limits.Outbox; r.outbox.pendingFor(rules.WorkspaceID(message.Receiver)).Load() >= int64(limit) {
 			return reason.Overloaded.Errorf("the partition has %d messages or mails waiting, which is its limit: retry shortly", limit)
 		}
 	}
 	return nil
 }
 
-func (r *residence) activate(id rules.WorkspaceID) (*resident, error) {
+func (r *partitionHost) activate(id rules.WorkspaceID) (*activationHandle, error) {
 	h := r.host
 	for h.active.Load() >= int64(h.config.Limits.Active) && r.idle.Len() > 0 {
-		r.passivate(r.idle.Front().Value.(*resident))
+		r.passivate(r.idle.Front().Value.(*activationHandle))
 	}
 	identity := cluster.NewClusterIdentity(strconv.FormatUint(uint64(id), 10), h.kindOf(id))
 	props := cluster.WithClusterIdentity(h.cluster.GetClusterKind(identity.Kind).Props, identity)
@@ -120,44 +120,44 @@ func (r *residence) activate(id rules.WorkspaceID) (*resident, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot activate workspace %d: %w", id, err)
 	}
-	who := &resident{home: r, id: id, pid: pid, activated: time.Now()}
-	r.residents[id] = who
+	handle := &activationHandle{owner: r, id: id, pid: pid, activated: time.Now()}
+	r.handles[id] = handle
 	h.active.Add(1)
 	h.running.Add(1)
-	h.system.Root.Send(pid, who)
-	return who, nil
+	h.system.Root.Send(pid, handle)
+	return handle, nil
 }
 
-// answered notes that an actor has replied to some errands. An actor of no workspace is not worth keeping.
-func (r *residence) answered(who *resident, replies []reply, exists bool) {
+// answered notes that an actor has replied to some envelopes. An actor of no workspace is not worth keeping.
+func (r *partitionHost) answered(handle *activationHandle, replies []reply, exists bool) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for _, given := range replies {
-		if who.unanswered--; given.to.isDelivery() {
+		if handle.unanswered--; given.to.isDelivery() {
 			r.deliveries--
 		}
 	}
 	switch {
-	case who.unanswered > 0 || r.closed:
-	case r.host.config.Layout.IsRegistry(who.id): // They are few, and count failed sign-ins in memory.
+	case handle.unanswered > 0 || r.closed:
+	case r.host.config.Layout.IsRegistry(handle.id): // They are few, and count failed sign-ins in memory.
 	case exists:
-		who.lastUsed = time.Now()
-		who.idleAt = r.idle.PushBack(who)
+		handle.lastUsed = time.Now()
+		handle.idleAt = r.idle.PushBack(handle)
 	default:
-		r.passivate(who)
+		r.passivate(handle)
 	}
 }
 
-func (r *residence) passivate(who *resident) {
-	if who.idleAt != nil {
-		r.idle.Remove(who.idleAt)
+func (r *partitionHost) passivate(handle *activationHandle) {
+	if handle.idleAt != nil {
+		r.idle.Remove(handle.idleAt)
 	}
-	delete(r.residents, who.id)
+	delete(r.handles, handle.id)
 	r.host.active.Add(-1)
-	r.host.system.Root.Send(who.pid, leave{})
+	r.host.system.Root.Send(handle.pid, leave{})
 }
 
-func (r *residence) passivateUntil(done <-chan struct{}) {
+func (r *partitionHost) passivateUntil(done <-chan struct{}) {
 	idleLimit := r.host.config.Limits.Idle
 	ticker := time.NewTicker(idleLimit / 4)
 	defer ticker.Stop()
@@ -171,23 +171,23 @@ func (r *residence) passivateUntil(done <-chan struct{}) {
 	}
 }
 
-func (r *residence) passivateUnusedSince(moment time.Time) {
+func (r *partitionHost) passivateUnusedSince(moment time.Time) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for r.idle.Len() > 0 {
-		who := r.idle.Front().Value.(*resident)
-		if who.lastUsed.After(moment) {
+		handle := r.idle.Front().Value.(*activationHandle)
+		if handle.lastUsed.After(moment) {
 			return
 		}
-		r.passivate(who)
+		r.passivate(handle)
 	}
 }
 
-func (r *residence) close() {
+func (r *partitionHost) close() {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	r.closed = true
-	for _, who := range r.residents {
-		r.passivate(who)
+	for _, handle := range r.handles {
+		r.passivate(handle)
 	}
 }

@@ -13,18 +13,18 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// look is one pass over some records. After a failure to read, it finds nothing more and its suspicions are void.
-type look struct {
+// reader is one pass over some records. After a failure to read, it finds nothing more and its candidates are void.
+type reader struct {
 	*run
 	ctx        context.Context
-	suspicions []suspicion
+	candidates []candidate
 	failure    error
 }
 
-func (r *run) newLook(ctx context.Context) *look { return &look{run: r, ctx: ctx} }
+func (r *run) newReader(ctx context.Context) *reader { return &reader{run: r, ctx: ctx} }
 
 // open returns a workspace for the tables to read.
-func (l *look) open(id rules.WorkspaceID) *rules.Tx {
+func (l *reader) open(id rules.WorkspaceID) *rules.Tx {
 	env := l.env
 	env.Self = id
 	return rules.View(&remote{l, id, map[rules.Key][][]byte{}}, env)
@@ -44,13 +44,13 @@ const (
 
 // relation is what is being looked at: a workspace, the actors that it deals with in this, and their records.
 type relation struct {
-	look     *look
+	reader   *reader
 	parties  []rules.WorkspaceID // The first is the workspace.
 	evidence []proto.Message
 }
 
-func (l *look) between(parties ...rules.WorkspaceID) *relation {
-	return &relation{look: l, parties: slices.DeleteFunc(parties, func(id rules.WorkspaceID) bool { return id == 0 })}
+func (l *reader) between(parties ...rules.WorkspaceID) *relation {
+	return &relation{reader: l, parties: slices.DeleteFunc(parties, func(id rules.WorkspaceID) bool { return id == 0 })}
 }
 
 func (r *relation) given(evidence ...proto.Message) *relation {
@@ -58,25 +58,25 @@ func (r *relation) given(evidence ...proto.Message) *relation {
 	return r
 }
 
-// require reports whether a condition holds, and raises a suspicion if not.
+// require reports whether a condition holds, and raises a candidate if not.
 func (r *relation) require(holds bool, broken rule, format string, args ...any) bool {
-	if !holds && len(r.look.suspicions) < maxProblems {
+	if !holds && len(r.reader.candidates) < maxProblems {
 		problem := &v1.Problem{WorkspaceId: uint64(r.parties[0]), Rule: string(broken), Description: fmt.Sprintf(format, args...)}
-		r.look.suspicions = append(r.look.suspicions, suspicion{problem, r.parties, r.evidence})
+		r.reader.candidates = append(r.reader.candidates, candidate{problem, r.parties, r.evidence})
 	}
 	return holds
 }
 
 // remote is a rules.State that asks the workspace's actor. It gives the same answer for a key every time.
 type remote struct {
-	look  *look
-	id    rules.WorkspaceID
-	known map[rules.Key][][]byte
+	reader *reader
+	id     rules.WorkspaceID
+	known  map[rules.Key][][]byte
 }
 
 func (r *remote) read(question *record.ReadRecords) *record.Records {
 	var found *record.Records
-	if l := r.look; l.failure == nil {
+	if l := r.reader; l.failure == nil {
 		found, l.failure = actors.Read[*record.Records](l.ctx, l.host, r.id, question)
 	}
 	return found
@@ -90,7 +90,7 @@ func (r *remote) Get(key rules.Key) ([]byte, bool, error) {
 		}
 	}
 	if len(values) == 0 {
-		return nil, false, r.look.failure
+		return nil, false, r.reader.failure
 	}
 	return values[0], true, nil
 }
@@ -105,5 +105,5 @@ func (r *remote) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) boo
 		}
 		more = page.GetMore()
 	}
-	return r.look.failure
+	return r.reader.failure
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/tenantry/tenantry/storage"
 )
 
-// lane is one replica's raft.StreamLayer. Raft knows peers by replica id alone; an address is looked up when it is dialled.
-type lane struct {
+// streamLayer is one replica's raft.StreamLayer. Raft knows peers by replica id alone; an address is looked up when it is dialled.
+type streamLayer struct {
 	network  *Network
 	id       storage.PartitionID
 	replica  ReplicaID
@@ -19,7 +19,7 @@ type lane struct {
 	closed   chan struct{}
 }
 
-func (l *lane) Accept() (net.Conn, error) {
+func (l *streamLayer) Accept() (net.Conn, error) {
 	select {
 	case connection := <-l.incoming:
 		return connection, nil
@@ -28,7 +28,7 @@ func (l *lane) Accept() (net.Conn, error) {
 	}
 }
 
-func (l *lane) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+func (l *streamLayer) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	node := ReplicaID(peer).Node()
 	connection, err := l.network.Dial(node, &record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
 	if err != nil {
@@ -37,13 +37,13 @@ func (l *lane) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) 
 	return &dialled{tracked: l.network.track(connection, l, node)}, nil
 }
 
-func (l *lane) Close() error {
+func (l *streamLayer) Close() error {
 	close(l.closed)
-	l.network.closeLane(l)
+	l.network.closeStreamLayer(l)
 	return nil
 }
 
-func (l *lane) Addr() net.Addr { return replicaAddress(l.replica) }
+func (l *streamLayer) Addr() net.Addr { return replicaAddress(l.replica) }
 
 type replicaAddress ReplicaID
 

@@ -10,24 +10,24 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Book is the rules of one sort of actor, by the type of the request or message that each handles.
-type Book struct {
+// RuleSet is the rules of one sort of actor, by the type of the request or message that each handles.
+type RuleSet struct {
 	calls    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error)
 	waits    map[protoreflect.FullName]func(tx *Tx, request, first proto.Message) (proto.Message, bool, error)
 	messages map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message)
 	unknown  func(*Tx) error
 }
 
-// NewBook returns a book with no rule but the one for reading records. Calls that have no rule get the refusal that unknown returns.
-func NewBook(unknown func(*Tx) error) *Book {
-	book := &Book{
+// NewRuleSet returns a rule set with no rule but the one for reading records. Calls that have no rule get the refusal that unknown returns.
+func NewRuleSet(unknown func(*Tx) error) *RuleSet {
+	set := &RuleSet{
 		calls:    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error){},
 		waits:    map[protoreflect.FullName]func(*Tx, proto.Message, proto.Message) (proto.Message, bool, error){},
 		messages: map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message){},
 		unknown:  unknown,
 	}
-	Answer(book, readRecords)
-	return book
+	Answer(set, readRecords)
+	return set
 }
 
 func nameOf[M proto.Message]() protoreflect.FullName {
@@ -36,8 +36,8 @@ func nameOf[M proto.Message]() protoreflect.FullName {
 }
 
 // Answer adds the rule for a call. An error is a refusal.
-func Answer[Request, Response proto.Message](book *Book, rule func(*Tx, Request) (Response, error)) {
-	book.calls[nameOf[Request]()] = func(tx *Tx, request proto.Message) (proto.Message, error) {
+func Answer[Request, Response proto.Message](set *RuleSet, rule func(*Tx, Request) (Response, error)) {
+	set.calls[nameOf[Request]()] = func(tx *Tx, request proto.Message) (proto.Message, error) {
 		return rule(tx, request.(Request))
 	}
 }
@@ -55,15 +55,15 @@ func Waits(request proto.Message) bool {
 
 // Await adds the rule that ends a waiting call. It is given the call's first answer, at once and after every
 // change, until it reports that the flow has ended and returns the final answer. It must not change anything.
-func Await[Request, Response proto.Message](book *Book, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error)) {
-	book.waits[nameOf[Request]()] = func(tx *Tx, request, first proto.Message) (proto.Message, bool, error) {
+func Await[Request, Response proto.Message](set *RuleSet, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error)) {
+	set.waits[nameOf[Request]()] = func(tx *Tx, request, first proto.Message) (proto.Message, bool, error) {
 		return rule(tx, request.(Request), first.(Response))
 	}
 }
 
 // Receive adds the rule for a message. A message cannot be refused, whatever the receiver's status.
-func Receive[Message proto.Message](book *Book, rule func(tx *Tx, sender WorkspaceID, message Message)) {
-	book.messages[nameOf[Message]()] = func(tx *Tx, sender WorkspaceID, message proto.Message) {
+func Receive[Message proto.Message](set *RuleSet, rule func(tx *Tx, sender WorkspaceID, message Message)) {
+	set.messages[nameOf[Message]()] = func(tx *Tx, sender WorkspaceID, message proto.Message) {
 		rule(tx, sender, message.(Message))
 	}
 }
@@ -74,7 +74,7 @@ var inbox = Table[*record.InboxMark]{TagInbox}
 //
 // A partition sends to each receiver in order of position, so one number for each partition
 // is all that a receiver ever keeps to tell repeats.
-func (b *Book) Take(state State, env Env, partition uint32, message *record.Message) (Effects, error) {
+func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.Message) (Effects, error) {
 	tx := &Tx{Env: env, Author: message.Cause, state: Layer{Below: state}}
 	from := Number(uint64(partition))
 	if message.Position <= inbox.Get(tx, from).GetPosition() {

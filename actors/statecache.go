@@ -26,8 +26,8 @@ func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
 }
 
-// memory is a workspace's committed state, as a rules.State that remembers the records which calls keep needing.
-type memory struct {
+// stateCache is a workspace's committed state, as a rules.State that remembers the records which calls keep needing.
+type stateCache struct {
 	disk       storage.Keyspace
 	id         rules.WorkspaceID
 	remembered map[rules.Key]rules.Change // That a record is missing is remembered too.
@@ -37,16 +37,16 @@ type memory struct {
 	blank bool
 }
 
-func newMemory(disk storage.Keyspace, id rules.WorkspaceID, total *atomic.Int64) *memory {
-	return &memory{disk: disk, id: id, total: total, remembered: map[rules.Key]rules.Change{}}
+func newStateCache(disk storage.Keyspace, id rules.WorkspaceID, total *atomic.Int64) *stateCache {
+	return &stateCache{disk: disk, id: id, total: total, remembered: map[rules.Key]rules.Change{}}
 }
 
 // StateOf reads a workspace straight from its partition.
 func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State {
-	return newMemory(disk, id, new(atomic.Int64))
+	return newStateCache(disk, id, new(atomic.Int64))
 }
 
-func (m *memory) Get(key rules.Key) ([]byte, bool, error) {
+func (m *stateCache) Get(key rules.Key) ([]byte, bool, error) {
 	if known, is := m.remembered[key]; is {
 		return known.Value, !known.Delete, nil
 	}
@@ -60,7 +60,7 @@ func (m *memory) Get(key rules.Key) ([]byte, bool, error) {
 	return value, found, err
 }
 
-func (m *memory) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
+func (m *stateCache) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
 	var start []byte
 	if after != "" {
 		start = storageKey(m.id, after)
@@ -71,14 +71,14 @@ func (m *memory) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) boo
 }
 
 // learn takes in changes that have been committed.
-func (m *memory) learn(changes map[rules.Key]rules.Change) {
+func (m *stateCache) learn(changes map[rules.Key]rules.Change) {
 	m.blank = m.blank && len(changes) == 0
 	for key, change := range changes {
 		m.remember(key, change)
 	}
 }
 
-func (m *memory) remember(key rules.Key, change rules.Change) {
+func (m *stateCache) remember(key rules.Key, change rules.Change) {
 	if !key.WorthKeeping() {
 		return
 	}
@@ -93,20 +93,20 @@ func (m *memory) remember(key rules.Key, change rules.Change) {
 	m.grow(int64(recordOverhead + len(key) + len(change.Value)))
 }
 
-func (m *memory) forget(key rules.Key) {
+func (m *stateCache) forget(key rules.Key) {
 	if known, is := m.remembered[key]; is {
 		delete(m.remembered, key)
 		m.grow(-int64(recordOverhead + len(key) + len(known.Value)))
 	}
 }
 
-func (m *memory) grow(by int64) {
+func (m *stateCache) grow(by int64) {
 	m.size += by
 	m.total.Add(by)
 }
 
 // lookForWorkspace is the first thing that an actor reads.
-func (m *memory) lookForWorkspace() {
+func (m *stateCache) lookForWorkspace() {
 	exists, err := rules.Exists(m)
 	m.blank = !exists && err == nil
 }

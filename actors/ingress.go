@@ -13,18 +13,18 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-// doorOf names the node too, so that a request is never taken by another that has its address now.
-func doorOf(node partition.NodeID, address string) *actor.PID {
+// ingressOf names the node too, so that a request is never taken by another that has its address now.
+func ingressOf(node partition.NodeID, address string) *actor.PID {
 	return actor.NewPID(address, "door-"+string(node))
 }
 
-// door is the actor.Process through which every request enters a node, from this node or another.
+// ingress is the actor.Process through which every request enters a node, from this node or another.
 // It has no mailbox of its own: it admits or refuses on the sender's goroutine.
-type door struct{ host *Host }
+type ingress struct{ host *Host }
 
-// errand is a request on its way to an actor of this node. It gets exactly one outcome.
+// envelope is a request on its way to an actor of this node. It gets exactly one outcome.
 // One from this node is never serialised, and neither is its answer.
-type errand struct {
+type envelope struct {
 	request *record.Request
 	body    proto.Message
 	arrived time.Time
@@ -45,18 +45,18 @@ var errMisrouted = errors.New("the node does not lead the partition")
 
 var misrouted = outcome{err: errMisrouted}
 
-func (e *errand) isDelivery() bool {
+func (e *envelope) isDelivery() bool {
 	_, is := e.body.(*record.Delivery)
 	return is
 }
 
-func (d door) SendUserMessage(_ *actor.PID, message any) {
+func (d ingress) SendUserMessage(_ *actor.PID, message any) {
 	_, content, sender := actor.UnwrapEnvelope(message)
 	switch content := content.(type) {
-	case *errand:
+	case *envelope:
 		d.enter(content)
 	case *record.Request:
-		e := &errand{request: content, remote: sender, arrived: time.Now()}
+		e := &envelope{request: content, remote: sender, arrived: time.Now()}
 		var err error
 		if e.body, err = content.Body.UnmarshalNew(); err != nil {
 			d.host.conclude(e, outcome{err: err})
@@ -66,11 +66,11 @@ func (d door) SendUserMessage(_ *actor.PID, message any) {
 	}
 }
 
-func (d door) enter(e *errand) {
+func (d ingress) enter(e *envelope) {
 	id := rules.WorkspaceID(e.request.WorkspaceId)
 	question, isCensus := e.body.(*record.TakeCensus)
 	_, isLocate := e.body.(*record.Locate)
-	switch r := d.host.residenceOf(id); {
+	switch r := d.host.partitionHostOf(id); {
 	case isCensus:
 		d.host.conclude(e, outcome{answer: d.host.census(question)})
 	case r == nil:
@@ -84,11 +84,11 @@ func (d door) enter(e *errand) {
 	}
 }
 
-func (door) SendSystemMessage(*actor.PID, any) {}
-func (door) Stop(*actor.PID)                   {}
+func (ingress) SendSystemMessage(*actor.PID, any) {}
+func (ingress) Stop(*actor.PID)                   {}
 
-// conclude gives an errand its outcome. The cause of a fault stays in the log, since it may name files and records.
-func (h *Host) conclude(e *errand, with outcome) {
+// conclude gives an envelope its outcome. The cause of a fault stays in the log, since it may name files and records.
+func (h *Host) conclude(e *envelope, with outcome) {
 	reply := &record.Reply{Misrouted: errors.Is(with.err, errMisrouted), Waiting: errors.Is(with.err, ErrWaiting)}
 	if with.answer != nil && e.local == nil {
 		reply.Body, with.err = rules.Pack(with.answer)

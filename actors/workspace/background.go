@@ -1,0 +1,46 @@
+package workspace
+
+import (
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// A background task tidies up after a change that already holds. Its first step is part of that change, and is all that most need.
+
+func (w *workspace) startBackgroundTask(task record.Chore_Task, prefix rules.Key) {
+	w.runBackgroundStep(&record.Chore{Task: task, Prefix: []byte(prefix), PlatformAdmins: w.appointments})
+}
+
+func resumeBackgroundTask(w *workspace, _ rules.WorkspaceID, task *record.Chore) {
+	if w.status() != destroying {
+		w.appointments = task.PlatformAdmins
+		w.runBackgroundStep(task)
+	}
+}
+
+func (w *workspace) runBackgroundStep(task *record.Chore) {
+	prefix, cursor := rules.Key(task.Prefix), &record.Cursor{After: task.After}
+	switch task.Task {
+	case record.Chore_TASK_EMPTY_DELETED_GROUP:
+		cursor = processBatch(w.tx, groupMembers, prefix, cursor, func(key rules.Key, _ *record.Reference) {
+			profile := key.LastNumber()
+			member := members.Get(w.tx, rules.Number(profile))
+			member.Groups = without(member.Groups, prefix.LastNumber())
+			w.storeMember(profile, member)
+			w.tellProfile(profile) // The group may have been Administrators.
+		})
+	case record.Chore_TASK_DROP_OLD_GRANTS:
+		cursor = processBatch(w.tx, grants, prefix, cursor, func(key rules.Key, _ *record.Grants) {
+			grants.Delete(w.tx, key)
+			w.tellGrantee(key, nil)
+		})
+	case record.Chore_TASK_REVIEW_INVITES:
+		cursor = processBatch(w.tx, inviters, prefix, cursor, func(key rules.Key, _ *record.Reference) { w.reviewInvite(key.LastNumber()) })
+	case record.Chore_TASK_REVIEW_PREFERENCES:
+		cursor = processBatch(w.tx, preferrers, prefix, cursor, w.reviewPreference)
+	}
+	if cursor != nil {
+		task.After = cursor.After
+		w.tx.Send(w.tx.Self, task)
+	}
+}
