@@ -15,7 +15,7 @@ import (
 
 // ingressOf names the node too, so that a request is never taken by another that has its address now.
 func ingressOf(node partition.NodeID, address string) *actor.PID {
-	return actor.NewPID(address, "door-"+string(node))
+	return actor.NewPID(address, "ingress-"+string(node))
 }
 
 // ingress is the actor.Process through which every request enters a node, from this node or another.

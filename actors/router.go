@@ -44,12 +44,29 @@ type Call struct {
 	Repeatable bool
 }
 
-// Ask makes a call and returns its answer, which is nil only if there is none to replay.
-// The error is a refusal, [ErrWaiting] or the context's.
-func Ask[Answer proto.Message](ctx context.Context, h *Host, call Call) (answer Answer, err error) {
-	outbound := &outboundCall{ctx: ctx, body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now(),
-		request: &record.Request{WorkspaceId: uint64(call.To), Caller: call.Caller, Facts: call.Facts, Idempotency: call.Idempotency}}
+// Asker reaches actors. A [Host] is one.
+type Asker interface {
+	// Ask makes a call and returns its answer, which is nil only if there is none to replay.
+	// The error is a refusal, [ErrWaiting] or the context's.
+	Ask(context.Context, Call) (proto.Message, error)
+}
+
+// Ask implements [Asker].
+func (h *Host) Ask(ctx context.Context, call Call) (proto.Message, error) {
+	outbound := &outboundCall{ctx: ctx, request: call.Request(), body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now()}
 	found, err := h.cluster.Request(strconv.FormatUint(uint64(call.To), 10), h.kindOf(call.To), outbound)
+	answer, _ := found.(proto.Message)
+	return answer, err
+}
+
+// Request returns the call as rules see it, without its body.
+func (c Call) Request() *record.Request {
+	return &record.Request{WorkspaceId: uint64(c.To), Caller: c.Caller, Facts: c.Facts, Idempotency: c.Idempotency}
+}
+
+// Ask is [Asker.Ask] for an answer of a known type.
+func Ask[Answer proto.Message](ctx context.Context, asker Asker, call Call) (answer Answer, err error) {
+	found, err := asker.Ask(ctx, call)
 	if err != nil || found == nil {
 		return answer, err
 	}
@@ -61,8 +78,8 @@ func Ask[Answer proto.Message](ctx context.Context, h *Host, call Call) (answer 
 }
 
 // Read asks a question as System.
-func Read[Answer proto.Message](ctx context.Context, h *Host, id rules.WorkspaceID, question proto.Message) (Answer, error) {
-	return Ask[Answer](ctx, h, Call{To: id, Caller: System, Body: question, Repeatable: true})
+func Read[Answer proto.Message](ctx context.Context, asker Asker, id rules.WorkspaceID, question proto.Message) (Answer, error) {
+	return Ask[Answer](ctx, asker, Call{To: id, Caller: System, Body: question, Repeatable: true})
 }
 
 // outboundCall carries through cluster.Request what its signature has no room for.

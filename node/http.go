@@ -10,8 +10,6 @@ import (
 	"net"
 	"net/http"
 	"time"
-
-	"github.com/tenantry/tenantry/node/internal/api"
 )
 
 const (
@@ -51,7 +49,7 @@ func warnIfExposed(config Config, address *net.TCPAddr) {
 	}
 }
 
-func (in *instance) serve(listener *connectionLimit, security *tls.Config, handler *api.Server) {
+func (in *instance) serve(listener *connectionLimit, security *tls.Config, handler http.Handler) {
 	server := &http.Server{
 		Handler:           handler,
 		TLSConfig:         security,
@@ -77,7 +75,7 @@ func (in *instance) serve(listener *connectionLimit, security *tls.Config, handl
 		}
 	}()
 	in.undo = append(in.undo, func() error {
-		if handler.Drain(); in.isDamaged() { // No call can succeed any more.
+		if in.service.Drain(); in.isDamaged() { // No call can succeed any more.
 			return server.Close()
 		}
 		if !in.isAbrupt() {

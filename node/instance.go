@@ -14,11 +14,12 @@ import (
 	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	"github.com/tenantry/tenantry/node/internal/api"
 	"github.com/tenantry/tenantry/node/internal/backup"
+	"github.com/tenantry/tenantry/node/internal/gateway"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/node/internal/metrics"
+	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/verify"
 	"github.com/tenantry/tenantry/registry"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -35,6 +36,7 @@ type instance struct {
 	host    *actors.Host
 	network *partition.Network
 	members *membership.Membership
+	service *service.Service
 	undo    []func() error // Of everything that has been started, in order.
 	close   func() error
 }
@@ -81,17 +83,19 @@ func (in *instance) assemble(ctx context.Context) error {
 		return err
 	}
 	measured.Watch(in.host, in.members, n.data, n.damages.Load())
-	handler := api.New(api.Config{
-		Metrics: measured, Network: in.network,
-		ClusterID: n.identity.ClusterId, Cluster: in.members, Host: in.host, Layout: n.layout(),
-		Keys: n.keys, Logger: n.config.Logger, Now: n.tuning.Now, SendsMail: n.mailServer != nil,
+	started := time.Now()
+	in.service = service.New(service.Config{
+		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil,
+		Keys: n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
+		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
+		Cluster: in.members, Host: in.host, Network: in.network,
 	})
 	if !in.members.IsMember() || !in.members.NeedsOthers() {
-		if err := in.prepare(ctx, handler); err != nil {
+		if err := in.prepare(ctx); err != nil {
 			return err
 		}
 	}
-	in.serve(listener, security, handler)
+	in.serve(listener, security, gateway.New(gateway.Config{Service: in.service, Metrics: measured, Logger: n.config.Logger}))
 	return nil
 }
 
@@ -177,16 +181,16 @@ func (in *instance) fail(cause error) {
 	}
 }
 
-func (in *instance) prepare(ctx context.Context, handler *api.Server) error {
+func (in *instance) prepare(ctx context.Context) error {
 	admitting, cancel := context.WithTimeoutCause(ctx, admissionPatience, fmt.Errorf(
 		"the cluster has not taken this node in: it needs a majority of its nodes, and they must reach this one at %s and the next port", in.host.Address()))
 	defer cancel()
 	if err := in.members.Await(admitting, in.members.IsMember); err != nil {
 		return err
 	}
-	err := handler.Prepare(ctx)
+	err := in.service.Prepare(ctx)
 	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
-		err = handler.Prepare(ctx)
+		err = in.service.Prepare(ctx)
 	}
 	if err = cmp.Or(context.Cause(ctx), err); err != nil {
 		return err

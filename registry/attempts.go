@@ -67,7 +67,8 @@ func (a *attempts) pass(tx *rules.Tx, request *record.PassAttempt) (*record.Logi
 		return nil, ErrCredentials
 	}
 	a.drop(name, func(try attempt) bool { return try.serial == request.Challenge.Attempt })
-	return stateOf(account), nil
+	state := stateOf(account)
+	return state, rules.CheckReady(state.Person, request.Login)
 }
 
 func (a *attempts) drop(name rules.Key, unwanted func(attempt) bool) {

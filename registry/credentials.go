@@ -8,24 +8,33 @@ import (
 )
 
 var (
-	// ErrTokenEnded is the refusal for a token of an earlier epoch, or of a login that is inactive or gone.
-	ErrTokenEnded = reason.TokenInvalid.Errorf("the token has been ended by a sign-out, a new password or a deactivation: sign in again")
+	// errTokenEnded is the refusal for a token of an earlier epoch, or of a login that is inactive or gone.
+	errTokenEnded = reason.TokenInvalid.Errorf("the token has been ended by a sign-out, a new password or a deactivation: sign in again")
 	// ErrCredentials does not say which of its causes applies.
 	ErrCredentials = reason.CredentialsInvalid.Errorf("the login or the password is wrong")
 )
 
-// Honours reports whether a caller's token still holds for a login in this state.
-func Honours(state *record.LoginState, caller *record.Caller) bool {
-	return state.IsActive && state.Person.GetProfileId() == caller.Person.ProfileId && state.Epoch == caller.Epoch
-}
-
-// ownAccount checks the token again, because the API goes by a cache.
+// ownAccount refuses a token that no longer holds. Rules check it again, because the service goes by a cache.
 func ownAccount(tx *rules.Tx) (*record.Account, error) {
 	account := accounts.Get(tx, AccountKey(tx.Caller.App, tx.Caller.Person.Login))
-	if !Honours(stateOf(account), tx.Caller) {
-		return nil, ErrTokenEnded
+	if state := stateOf(account); !state.IsActive || state.Person.GetProfileId() != tx.Caller.Person.ProfileId || state.Epoch != tx.Caller.Epoch {
+		return nil, errTokenEnded
 	}
 	return account, nil
+}
+
+func checkToken(tx *rules.Tx, _ *record.CheckToken) (*record.LoginState, error) {
+	account, err := ownAccount(tx)
+	return stateOf(account), err
+}
+
+// issueToken returns the state for which a token may be signed.
+func issueToken(tx *rules.Tx, request *v1.IssueTokenRequest) (*record.LoginState, error) {
+	state := stateOf(accounts.Get(tx, AccountKey(request.App, request.Login)))
+	if state.Person != nil && !state.IsActive {
+		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token", request.Login)
+	}
+	return state, rules.CheckReady(state.Person, request.Login)
 }
 
 func signOut(tx *rules.Tx, _ *v1.SignOutRequest) (*v1.SignOutResponse, error) {
@@ -38,7 +47,7 @@ func signOut(tx *rules.Tx, _ *v1.SignOutRequest) (*v1.SignOutResponse, error) {
 	return &v1.SignOutResponse{}, nil
 }
 
-// changePassword trusts the API to have checked the old password: had it changed since, so would have the epoch.
+// changePassword trusts the service to have checked the old password: had it changed since, so would have the epoch.
 func changePassword(tx *rules.Tx, _ *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error) {
 	account, err := ownAccount(tx)
 	if err != nil {

@@ -95,6 +95,9 @@ func findWorkspaceID(tx *rules.Tx, request *record.FindWorkspaceID) (*record.Iss
 	if id := issued.Get(tx, rules.Number(request.WorkspaceId)); id != nil {
 		return id, nil
 	}
+	if request.Required && rules.WorkspaceID(request.WorkspaceId) != tx.Self {
+		return nil, rules.ErrNoWorkspace
+	}
 	return &record.IssuedID{}, nil
 }
 

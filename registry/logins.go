@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"iter"
 
 	"google.golang.org/protobuf/types/known/structpb"
@@ -21,9 +22,17 @@ func saveAccount(tx *rules.Tx, account *record.Account, event rules.EventType) {
 	tx.Record(event, rules.Details{"loginId": rules.ID(account.Login.Id)})
 }
 
+// CheckSignUp refuses a caller who may not create logins in an app.
+func CheckSignUp(app *v1.App, caller *record.Caller) error {
+	if app.SignUp == v1.SignUp_SIGN_UP_SYSTEM_ONLY && !caller.IsSystem {
+		return reason.SystemOnly.Errorf("only System may create logins in the app %s", app.Name)
+	}
+	return nil
+}
+
 // createLogin is steps 1 and 2 of the creation flow at once, since the owner of a profile is its registry.
 func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
-	if err := tx.Objection(); err != nil {
+	if err := cmp.Or(CheckSignUp(tx.Facts.App, tx.Caller), tx.Objection()); err != nil {
 		return nil, err
 	}
 	if request.Login == rules.SystemName || accounts.Get(tx, AccountKey(request.App, request.Login)) != nil {

@@ -5,6 +5,8 @@
 package registry
 
 import (
+	"cmp"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -38,6 +40,8 @@ func NewRuleSet() *rules.RuleSet {
 	attempts := newAttempts()
 	rules.Answer(set, attempts.begin)
 	rules.Answer(set, attempts.pass)
+	rules.Answer(set, checkToken)
+	rules.Answer(set, issueToken)
 	rules.Answer(set, signOut)
 	rules.Answer(set, changePassword)
 	rules.Answer(set, setPassword)
@@ -50,6 +54,8 @@ func NewRuleSet() *rules.RuleSet {
 	rules.Receive(set, relayConfirm)
 	rules.Answer(set, findWorkspaceID)
 
+	rules.Answer(set, createWorkspace)
+	rules.Answer(set, checkAccess)
 	rules.Answer(set, getWorkspace)
 	rules.Answer(set, listEvents)
 	rules.Answer(set, inspect)
@@ -61,6 +67,21 @@ func refuseWorkspaceCall(tx *rules.Tx) error {
 		return rules.ErrNoWorkspace
 	}
 	return reason.BuiltIn.Errorf("workspace %d is an app workspace: it holds only logins and workspace ids, and is always active", tx.Self)
+}
+
+// createWorkspace is asked in place of a root's profile that does not exist, or as a parent. It refuses either way.
+func createWorkspace(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
+	if request.ParentId == 0 {
+		return nil, cmp.Or(tx.CheckKind(request.Kind), rules.CheckReady(tx.Facts.Login, request.Root))
+	}
+	return nil, cmp.Or(tx.CheckKind(request.Kind), refuseWorkspaceCall(tx))
+}
+
+func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
+	if request.Login == "" && !tx.Caller.IsSystem {
+		return rules.NoAccess(), nil
+	}
+	return nil, refuseWorkspaceCall(tx)
 }
 
 func describe(tx *rules.Tx) *v1.WorkspaceDescriptor {

@@ -44,6 +44,19 @@ func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
 	}
 }
 
+func TestTheGatewayKnowsNoMethodAndTheServiceNoHTTP(t *testing.T) {
+	for name, forbidden := range map[string][]string{
+		"gateway": {module + "messages/tenantry/v1", module + "actors", module + "registry"},
+		"service": {"net/http", "connectrpc.com/connect"},
+	} {
+		for _, imported := range list(t, "-f", `{{join .Imports "\n"}}`, module+"node/internal/"+name) {
+			if slices.Contains(forbidden, imported) {
+				t.Errorf("the %s imports %s", name, imported)
+			}
+		}
+	}
+}
+
 func TestPackagesLinkNothingThatIsNotTheirJob(t *testing.T) {
 	machinery := []string{"github.com/dgraph-io/", "github.com/hashicorp/raft", "github.com/asynkron/"}
 	for pattern, forbidden := range map[string][]string{

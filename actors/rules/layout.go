@@ -53,7 +53,7 @@ func (l Layout) spread(key Key) WorkspaceID {
 	return WorkspaceID(binary.BigEndian.Uint64(sum[:])%uint64(l)) + 1
 }
 
-// Mail leaves a partition in this many lanes, so that an address which the server puts off holds up few others.
+// Mail leaves a partition in this many queues, so that an address which the server puts off holds up few others.
 const (
 	firstMailQueue WorkspaceID = 1 << 63
 	mailQueues                 = 512

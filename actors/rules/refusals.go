@@ -5,10 +5,25 @@ import (
 
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // ErrNoWorkspace is what a stranger gets. It must not differ in any way from the answer for an id that does not exist.
 var ErrNoWorkspace = reason.WorkspaceNotFound.Errorf("there is no such workspace, or you have no access to it: check the id, or ask its administrators")
+
+// BecauseNothing explains level 0.
+const BecauseNothing = "no grant applies"
+
+// NoAccess is what CheckAccess tells a stranger, whether or not the workspace exists.
+func NoAccess() *v1.CheckAccessResponse { return &v1.CheckAccessResponse{Because: BecauseNothing} }
+
+// CheckKind refuses a kind of workspace that is neither built in nor among the facts.
+func (tx *Tx) CheckKind(kind string) error {
+	if kind != record.KindWorkspace && len(tx.Facts.GetApp().GetKinds()) == 0 {
+		return reason.InvalidField.Errorf("kind %q is not known: use %s, or one that the app declares", kind, record.KindWorkspace)
+	}
+	return nil
+}
 
 // ErrKeyReused is the refusal for an idempotency key that has come with another request before.
 var ErrKeyReused = reason.KeyReused.Errorf("this Idempotency-Key was used for a different request: repeat that request exactly, or use a new key")
@@ -29,7 +44,7 @@ func CheckReady(found *record.Person, login string) error {
 	return nil
 }
 
-// Objection returns what the API has found to speak against the call, or nil.
+// Objection returns what another workspace has found to speak against the call, or nil.
 func (tx *Tx) Objection() error { return ErrorOf(tx.Facts.GetObjection()) }
 
 // ErrorOf returns a refusal as an error, or nil for none.

@@ -113,7 +113,7 @@ func (w *workspace) withAppointment(profile, appointment uint64) *workspace {
 	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}}
 }
 
-// named returns the login that the request names, as the API has looked it up.
+// named returns the login that the request names, as the service has looked it up.
 func (w *workspace) named(login string) (*record.Person, error) {
 	return w.tx.Facts.GetLogin(), rules.CheckReady(w.tx.Facts.GetLogin(), login)
 }

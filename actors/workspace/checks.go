@@ -1,13 +1,13 @@
 package workspace
 
 import (
+	"errors"
+
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
-
-// NoAccess is what CheckAccess tells a stranger, whether or not the workspace exists.
-func NoAccess() *v1.CheckAccessResponse { return &v1.CheckAccessResponse{Because: becauseNothing} }
 
 func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
 	if request.Login == "" {
@@ -26,7 +26,9 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because}, nil
 	}
 	w, err := enter(tx, requirement{zoneToo: true})
-	if err != nil {
+	if errors.Is(err, reason.WorkspaceNotFound) && !tx.Caller.IsSystem {
+		return rules.NoAccess(), nil
+	} else if err != nil {
 		return nil, err
 	}
 	w.cacheLevel()

@@ -1,6 +1,8 @@
 package workspace
 
 import (
+	"cmp"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -26,7 +28,15 @@ func (w *workspace) saveChild(child *v1.ChildWorkspace, event rules.EventType) {
 	w.tx.Record(event, rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name), "isActive": rules.Bool(child.IsActive)})
 }
 
-func createChild(w *workspace, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
+// createChild takes an unknown kind for a bad field, which is refused even to a stranger.
+func createChild(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
+	w, err := enter(tx, toManage)
+	if err = cmp.Or(tx.CheckKind(request.Kind), err); err == nil {
+		err = w.beginChange()
+	}
+	if err != nil {
+		return nil, err
+	}
 	root, app := w.tx.Facts.Login, w.tx.Facts.App
 	switch {
 	case request.App != w.Workspace.App:

@@ -132,7 +132,7 @@ func regenerationEnded(tx *rules.Tx, _ *v1.RegenerateWorkspaceRequest, first *v1
 	return &v1.RegenerateWorkspaceResponse{Workspace: final}, ended, err
 }
 
-// definitionFor returns the kind that the API has looked up, if the app declares it, with only the input's template.
+// definitionFor returns the kind that the service has looked up, if the app declares it, with only the input's template.
 func (w *workspace) definitionFor(input *record.Input) *v1.Kind {
 	for _, kind := range w.tx.Facts.GetApp().GetKinds() {
 		isOther := func(template *v1.Template) bool { return template.Name != input.GetTemplateName() }

@@ -7,7 +7,10 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-func mayEnrol(w *workspace, _ *record.MayEnrol) (*record.Allowed, error) {
+func mayEnrol(w *workspace, request *record.MayEnrol) (*record.Allowed, error) {
+	if request.App != w.Workspace.App {
+		return nil, rules.ErrNoWorkspace
+	}
 	return &record.Allowed{}, w.checkEnrolment(w.tx.Caller)
 }
 

@@ -45,10 +45,18 @@ func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
 	return nil, nil, ErrNoInvite
 }
 
+// HasLapsed reports whether the sender of an invite has been deactivated since, of which its workspace hears nothing.
+func HasLapsed(sent *v1.Audit, sender *record.LoginState) bool {
+	return !sender.GetIsActive() || sender.Person.GetProfileId() != sent.UpdatedById || sender.ReactivatedAt.AsTime().After(sent.UpdatedAt.AsTime())
+}
+
 func (w *workspace) checkPending(stored *record.StoredInvite) error {
 	switch state := w.stateOf(stored); state {
 	case pending:
-		return w.tx.Objection()
+		if sender := w.tx.Facts.Inviter; sender != nil && HasLapsed(stored.Invite.Audit, sender) {
+			return reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join")
+		}
+		return nil
 	case expired:
 		return reason.InviteExpired.Errorf("the invite has expired: ask for a new one")
 	default:

@@ -19,8 +19,6 @@ const (
 	administrator     level = 127
 )
 
-const becauseNothing = "no grant applies"
-
 // verdict is a level, and the grant or else the fixed rule that has decided it.
 type verdict struct {
 	level level
@@ -57,7 +55,7 @@ func (w *workspace) evaluate(profile uint64, member *record.Member) verdict {
 	case w.isRoot(profile):
 		return verdict{level: administrator, rule: "the root always has level 127"}
 	}
-	best, ceiling := verdict{rule: becauseNothing}, verdict{level: administrator}
+	best, ceiling := verdict{rule: rules.BecauseNothing}, verdict{level: administrator}
 	for _, to := range w.granteesOf(profile, member) {
 		for _, grant := range w.grantsTo(to) {
 			switch granted := level(grant.GetLevel()); {

@@ -1,9 +1,8 @@
 package workspace
 
 import (
-	"cmp"
-
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -14,13 +13,21 @@ var (
 	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers} // By profile id.
 )
 
+// ErrNoneSelected is the refusal for a call that names no workspace, from a caller who prefers none.
+var ErrNoneSelected = reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one in workspaceId, or prefer one")
+
 func mayPrefer(*workspace, *record.MayPrefer) (*record.Allowed, error) { return &record.Allowed{}, nil }
 
-func findPreference(w *workspace, _ *record.FindPreference) (*record.Preference, error) {
-	if !w.isProfile() {
+func findPreference(w *workspace, request *record.FindPreference) (*record.Preference, error) {
+	switch chosen := preferences.Get(w.tx, rules.Only); {
+	case !w.isProfile():
 		return nil, errNoProfile
+	case chosen != nil && chosen.Serial != request.VoidSerial:
+		return chosen, nil
+	case request.Required:
+		return nil, ErrNoneSelected
 	}
-	return cmp.Or(preferences.Get(w.tx, rules.Only), &record.Preference{}), nil
+	return &record.Preference{}, nil
 }
 
 func setPreference(w *workspace, request *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error) {

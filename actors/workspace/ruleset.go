@@ -36,7 +36,7 @@ func addLifeCycle(set *rules.RuleSet) {
 	rules.Await(set, destructionEnded)
 	rules.Answer(set, inspect)
 
-	changes(set, toManage, createChild)
+	rules.Answer(set, createChild)
 	rules.Await(set, createdChildSettled)
 	reads(set, requirement{level: viewer, zoneToo: true}, getChild)
 	rules.Await(set, foundChildSettled)

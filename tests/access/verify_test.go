@@ -14,13 +14,13 @@ import (
 )
 
 var (
-	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
-	members     = rules.Table[*record.Member]{Tag: rules.TagMembers}
-	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	ties        = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
-	issued      = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
-	accounts    = rules.Table[*record.Account]{Tag: rules.TagAccounts}
-	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
+	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
+	members        = rules.Table[*record.Member]{Tag: rules.TagMembers}
+	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
+	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
+	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
+	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
+	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
 )
 
 // records is a healthy little cluster, laid open. Ann is the root of Acme and of Closed, which is inactive; bob is a member of both.
@@ -51,15 +51,17 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 			children.Put(r.bob, first, &v1.ChildWorkspace{Id: 1, Name: "Lost"})
 		},
 		"ownership: its WorkspaceID record is active, and it has no descriptor": func(r records) { heads.Delete(r.acme, rules.Only) },
-		`membership: the subject "bob" has no JoinedWorkspace`:                  func(r records) { ties.Delete(r.bob, key(r.acme)) },
+		`membership: the subject "bob" has no JoinedWorkspace`:                  func(r records) { backReferences.Delete(r.bob, key(r.acme)) },
 		"membership: its JoinedWorkspace record for workspace":                  func(r records) { members.Delete(r.acme, key(r.bob)) },
 		`membership: the subject "bob" and its JoinedWorkspace record differ`: func(r records) {
-			edit(ties, r.bob, key(r.acme), func(tie *record.Tie) { tie.Joined.Role = v1.Role_ROLE_ADMIN })
+			edit(backReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.Joined.Role = v1.Role_ROLE_ADMIN })
 		},
 		`membership: it is a profile, and has the member "bob"`: func(r records) { members.Put(r.ann, key(r.bob), members.Get(r.acme, key(r.bob))) },
 		`root: its root "ann" is not among its subjects`:        func(r records) { members.Delete(r.acme, key(r.ann)) },
-		`root: the profile of its root "ann" is gone`:           func(r records) { ties.Delete(r.ann, key(r.acme)) },
-		"root: it takes itself for the root":                    func(r records) { edit(ties, r.bob, key(r.acme), func(tie *record.Tie) { tie.IsRoot = true }) },
+		`root: the profile of its root "ann" is gone`:           func(r records) { backReferences.Delete(r.ann, key(r.acme)) },
+		"root: it takes itself for the root": func(r records) {
+			edit(backReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.IsRoot = true })
+		},
 		"preference: it prefers workspace": func(r records) {
 			preferences.Put(r.bob, rules.Only, &record.Preference{WorkspaceId: uint64(r.closed.Self), Serial: 1})
 		},
@@ -70,7 +72,7 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 			edit(accounts, r.registry, registry.AccountKey("default", "bob"), func(a *record.Account) { a.Login.IsActive = false })
 		},
 		"activity: its status is WORKSPACE_STATUS_INACTIVE, and the JoinedWorkspace": func(r records) {
-			edit(ties, r.bob, key(r.closed), func(tie *record.Tie) { tie.Joined.IsActive = true })
+			edit(backReferences, r.bob, key(r.closed), func(reference *record.Tie) { reference.Joined.IsActive = true })
 		},
 		"activity: it exists, and its WorkspaceID record is not active": func(r records) {
 			edit(issued, r.registry, key(r.closed), func(id *record.IssuedID) { id.Record.IsActive = false })

@@ -92,3 +92,19 @@ func TestASessionRenewsItsToken(t *testing.T) {
 	rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.TokenInvalid, "expired")
 	rig.Equal(t, renewals, 1)
 }
+
+func TestAKeyedRetryGetsItsFirstAnswerAfterItsAppHasChanged(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann, keyed := n.User("ann"), client.WithIdempotencyKey(t.Context(), "k")
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "a.Kind"}}}})).OK(t)
+	signUp := &v1.CreateLoginRequest{Login: "bob", Password: rig.Password}
+	creation := &v1.CreateWorkspaceRequest{Name: "Acme", Kind: "a.Kind"}
+	login, child := rig.Call(n.Anonymous.CreateLogin(keyed, signUp)).OK(t), rig.Call(ann.CreateWorkspace(keyed, creation)).OK(t)
+
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY}})).OK(t)
+	rig.Equal(t, rig.Call(n.Anonymous.CreateLogin(keyed, signUp)).OK(t), login)
+	rig.Equal(t, rig.Call(ann.CreateWorkspace(keyed, creation)).OK(t), child)
+	rig.Call(n.Anonymous.CreateLogin(t.Context(), signUp)).Refused(t, reason.SystemOnly)
+	rig.Call(ann.CreateWorkspace(t.Context(), creation)).Refused(t, reason.InvalidField, "kind")
+}

@@ -85,7 +85,7 @@ func (x *Person) GetKind() v1.SubjectKind {
 	return v1.SubjectKind(0)
 }
 
-// Who makes a call, as the API has established it.
+// Who makes a call, as the service has established it.
 type Caller struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	IsSystem bool                   `protobuf:"varint,1,opt,name=is_system,json=isSystem,proto3" json:"is_system,omitempty"`
@@ -218,7 +218,7 @@ func (x *PlatformStanding) GetAppointment() uint64 {
 	return 0
 }
 
-// What the API has looked up or computed for a rule, which can neither ask another actor nor hash.
+// What the service has looked up or computed for a rule, which can neither ask another actor nor hash.
 type Facts struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The login that the request names. Absent if there is none; without a profile id if it is not ready.
@@ -229,8 +229,10 @@ type Facts struct {
 	// The appointments of the app's platform administrators, by profile id.
 	PlatformAdmins map[uint64]uint64 `protobuf:"bytes,4,rep,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// What another workspace has to say against the call. It yields to a stored answer and to the rule's own checks.
-	Objection     *Refusal    `protobuf:"bytes,5,opt,name=objection,proto3" json:"objection,omitempty"`
-	Code          *InviteCode `protobuf:"bytes,6,opt,name=code,proto3" json:"code,omitempty"`
+	Objection *Refusal    `protobuf:"bytes,5,opt,name=objection,proto3" json:"objection,omitempty"`
+	Code      *InviteCode `protobuf:"bytes,6,opt,name=code,proto3" json:"code,omitempty"`
+	// The login that has sent the invite which the request answers.
+	Inviter       *LoginState `protobuf:"bytes,7,opt,name=inviter,proto3" json:"inviter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -303,6 +305,13 @@ func (x *Facts) GetObjection() *Refusal {
 func (x *Facts) GetCode() *InviteCode {
 	if x != nil {
 		return x.Code
+	}
+	return nil
+}
+
+func (x *Facts) GetInviter() *LoginState {
+	if x != nil {
+		return x.Inviter
 	}
 	return nil
 }
@@ -808,8 +817,10 @@ func (*Locate) Descriptor() ([]byte, []int) {
 
 // Asks a registry for a WorkspaceID record.
 type FindWorkspaceID struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Refuse an id that was never issued.
+	Required      bool `protobuf:"varint,2,opt,name=required,proto3" json:"required,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -849,6 +860,13 @@ func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
 		return x.WorkspaceId
 	}
 	return 0
+}
+
+func (x *FindWorkspaceID) GetRequired() bool {
+	if x != nil {
+		return x.Required
+	}
+	return false
 }
 
 // Makes sure that an app exists.
@@ -1002,6 +1020,43 @@ func (x *FindLogin) GetLogin() string {
 	return ""
 }
 
+// Asks a registry for the caller's LoginState, if the caller's token still holds.
+type CheckToken struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckToken) Reset() {
+	*x = CheckToken{}
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckToken) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckToken) ProtoMessage() {}
+
+func (x *CheckToken) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
+func (*CheckToken) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+}
+
 type LoginState struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent if there is no such login.
@@ -1015,7 +1070,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1027,7 +1082,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1040,7 +1095,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -1082,7 +1137,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1094,7 +1149,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1107,7 +1162,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -1135,7 +1190,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1147,7 +1202,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1160,7 +1215,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -1189,7 +1244,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1201,7 +1256,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1214,7 +1269,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -1248,7 +1303,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1260,7 +1315,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1273,7 +1328,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -1292,7 +1347,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1304,7 +1359,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1317,7 +1372,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 type PlatformAdmins struct {
@@ -1329,7 +1384,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1341,7 +1396,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1354,7 +1409,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -1375,7 +1430,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1387,7 +1442,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1400,7 +1455,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -1426,7 +1481,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1493,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,19 +1506,21 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 // Asks a workspace whether the caller may add a READ member.
 type MayEnrol struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The app of the new login.
+	App           string `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1475,7 +1532,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1488,7 +1545,14 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *MayEnrol) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
 }
 
 type Allowed struct {
@@ -1499,7 +1563,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1511,7 +1575,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1524,19 +1588,23 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 // Asks a profile for its Preference.
 type FindPreference struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Refuse if there is none.
+	Required bool `protobuf:"varint,1,opt,name=required,proto3" json:"required,omitempty"`
+	// The one with this serial counts as none.
+	VoidSerial    uint64 `protobuf:"varint,2,opt,name=void_serial,json=voidSerial,proto3" json:"void_serial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1548,7 +1616,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1561,7 +1629,21 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *FindPreference) GetRequired() bool {
+	if x != nil {
+		return x.Required
+	}
+	return false
+}
+
+func (x *FindPreference) GetVoidSerial() uint64 {
+	if x != nil {
+		return x.VoidSerial
+	}
+	return 0
 }
 
 // Waits for a ListEventsResponse that is not empty.
@@ -1574,7 +1656,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1586,7 +1668,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1599,7 +1681,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -1621,7 +1703,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1633,7 +1715,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1646,7 +1728,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -1681,7 +1763,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1693,7 +1775,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1706,7 +1788,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -1748,14 +1830,15 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
-	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\x80\x03\n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xb7\x03\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
 	"\rpassword_hash\x18\x03 \x01(\tR\fpasswordHash\x12S\n" +
 	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Facts.PlatformAdminsEntryR\x0eplatformAdmins\x126\n" +
 	"\tobjection\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\tobjection\x12/\n" +
-	"\x04code\x18\x06 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x1aA\n" +
+	"\x04code\x18\x06 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x125\n" +
+	"\ainviter\x18\a \x01(\v2\x1b.tenantry.record.LoginStateR\ainviter\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"Q\n" +
@@ -1798,9 +1881,10 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"partitions\x12'\n" +
 	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\x127\n" +
 	"\bmessages\x18\x06 \x03(\v2\x1b.tenantry.v1.PendingMessageR\bmessages\"\b\n" +
-	"\x06Locate\"4\n" +
+	"\x06Locate\"P\n" +
 	"\x0fFindWorkspaceID\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\x1f\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1a\n" +
+	"\brequired\x18\x02 \x01(\bR\brequired\"\x1f\n" +
 	"\tEnsureApp\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"1\n" +
 	"\aFindApp\x12\x12\n" +
@@ -1808,7 +1892,9 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\"3\n" +
 	"\tFindLogin\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\xb3\x01\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"\f\n" +
+	"\n" +
+	"CheckToken\"\xb3\x01\n" +
 	"\n" +
 	"LoginState\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x1b\n" +
@@ -1837,11 +1923,14 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\vFindInviter\x12\x14\n" +
 	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1b\n" +
 	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\"\v\n" +
-	"\tMayPrefer\"\n" +
-	"\n" +
-	"\bMayEnrol\"\t\n" +
-	"\aAllowed\"\x10\n" +
-	"\x0eFindPreference\"4\n" +
+	"\tMayPrefer\"\x1c\n" +
+	"\bMayEnrol\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\"\t\n" +
+	"\aAllowed\"M\n" +
+	"\x0eFindPreference\x12\x1a\n" +
+	"\brequired\x18\x01 \x01(\bR\brequired\x12\x1f\n" +
+	"\vvoid_serial\x18\x02 \x01(\x04R\n" +
+	"voidSerial\"4\n" +
 	"\vAwaitEvents\x12%\n" +
 	"\x0eafter_revision\x18\x01 \x01(\x04R\rafterRevision\"M\n" +
 	"\vReadRecords\x12\x10\n" +
@@ -1865,7 +1954,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                // 0: tenantry.record.Person
 	(*Caller)(nil),                // 1: tenantry.record.Caller
@@ -1883,56 +1972,58 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*EnsureApp)(nil),             // 13: tenantry.record.EnsureApp
 	(*FindApp)(nil),               // 14: tenantry.record.FindApp
 	(*FindLogin)(nil),             // 15: tenantry.record.FindLogin
-	(*LoginState)(nil),            // 16: tenantry.record.LoginState
-	(*BeginAttempt)(nil),          // 17: tenantry.record.BeginAttempt
-	(*Challenge)(nil),             // 18: tenantry.record.Challenge
-	(*PassAttempt)(nil),           // 19: tenantry.record.PassAttempt
-	(*FindPlatformStanding)(nil),  // 20: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),    // 21: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),        // 22: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),           // 23: tenantry.record.FindInviter
-	(*MayPrefer)(nil),             // 24: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),              // 25: tenantry.record.MayEnrol
-	(*Allowed)(nil),               // 26: tenantry.record.Allowed
-	(*FindPreference)(nil),        // 27: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),           // 28: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),           // 29: tenantry.record.ReadRecords
-	(*Records)(nil),               // 30: tenantry.record.Records
-	nil,                           // 31: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                           // 32: tenantry.record.PlatformAdmins.AppointmentsEntry
-	(v1.SubjectKind)(0),           // 33: tenantry.v1.SubjectKind
-	(*v1.App)(nil),                // 34: tenantry.v1.App
-	(*anypb.Any)(nil),             // 35: google.protobuf.Any
-	(*v1.Actor)(nil),              // 36: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),     // 37: tenantry.v1.PendingMessage
-	(*timestamppb.Timestamp)(nil), // 38: google.protobuf.Timestamp
+	(*CheckToken)(nil),            // 16: tenantry.record.CheckToken
+	(*LoginState)(nil),            // 17: tenantry.record.LoginState
+	(*BeginAttempt)(nil),          // 18: tenantry.record.BeginAttempt
+	(*Challenge)(nil),             // 19: tenantry.record.Challenge
+	(*PassAttempt)(nil),           // 20: tenantry.record.PassAttempt
+	(*FindPlatformStanding)(nil),  // 21: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),    // 22: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),        // 23: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),           // 24: tenantry.record.FindInviter
+	(*MayPrefer)(nil),             // 25: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),              // 26: tenantry.record.MayEnrol
+	(*Allowed)(nil),               // 27: tenantry.record.Allowed
+	(*FindPreference)(nil),        // 28: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),           // 29: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),           // 30: tenantry.record.ReadRecords
+	(*Records)(nil),               // 31: tenantry.record.Records
+	nil,                           // 32: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                           // 33: tenantry.record.PlatformAdmins.AppointmentsEntry
+	(v1.SubjectKind)(0),           // 34: tenantry.v1.SubjectKind
+	(*v1.App)(nil),                // 35: tenantry.v1.App
+	(*anypb.Any)(nil),             // 36: google.protobuf.Any
+	(*v1.Actor)(nil),              // 37: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),     // 38: tenantry.v1.PendingMessage
+	(*timestamppb.Timestamp)(nil), // 39: google.protobuf.Timestamp
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	33, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	34, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
 	0,  // 3: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	34, // 4: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	31, // 5: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	35, // 4: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	32, // 5: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
 	8,  // 6: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
 	4,  // 7: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	1,  // 8: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	35, // 9: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	3,  // 10: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	5,  // 11: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	35, // 12: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	8,  // 13: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	36, // 14: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	37, // 15: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	0,  // 16: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	38, // 17: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	18, // 18: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	32, // 19: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	17, // 8: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	1,  // 9: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	36, // 10: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	3,  // 11: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	5,  // 12: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	36, // 13: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	8,  // 14: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	37, // 15: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	38, // 16: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	0,  // 17: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	39, // 18: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	19, // 19: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	33, // 20: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -1946,7 +2037,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   33,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -783,7 +783,7 @@ func (*Unprefer) Descriptor() ([]byte, []int) {
 	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
 }
 
-// Workspace to profile, or a call from the API that has found the preference void.
+// Workspace to profile, or a call from the service that has found the preference void.
 type ResetPreference struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`

@@ -10,13 +10,13 @@ import (
 
 // Profiles and workspaces are made to agree by the messages that they ordinarily send each other.
 
-// tieOf returns an empty tie if the workspace holds nothing of the login.
-func (r *repair) tieOf(id, profile rules.WorkspaceID) *record.Tie {
-	tie, err := workspace.BackReferenceOf(r.view(id), profile)
+// backReferenceOf returns an empty one if the workspace holds nothing of the login.
+func (r *repair) backReferenceOf(id, profile rules.WorkspaceID) *record.Tie {
+	reference, err := workspace.BackReferenceOf(r.view(id), profile)
 	if r.check(err); err != nil {
 		return new(record.Tie)
 	}
-	return tie
+	return reference
 }
 
 // mendTies has each login that a workspace refers to know of that, and takes out the logins that are gone.
@@ -30,7 +30,7 @@ func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
 			}
 			continue
 		}
-		want, found := r.tieOf(id, profile), ties.Get(r.view(profile), rules.Number(id))
+		want, found := r.backReferenceOf(id, profile), backReferences.Get(r.view(profile), rules.Number(id))
 		if want.Joined != nil {
 			want.Joined.Audit = found.GetJoined().GetAudit()
 		}
@@ -41,13 +41,13 @@ func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
 	}
 }
 
-// dropStaleTies removes a profile's ties to workspaces that hold nothing of its login.
-func (r *repair) dropStaleTies(profile rules.WorkspaceID, head *record.Head) {
+// dropStaleBackReferences removes a profile's back references to workspaces that hold nothing of its login.
+func (r *repair) dropStaleBackReferences(profile rules.WorkspaceID, head *record.Head) {
 	if head.Workspace.OwnerKind != record.OwnerLogin {
 		return
 	}
-	for key := range ties.Scan(r.view(profile), "", "") {
-		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) || proto.Size(r.tieOf(id, profile)) == 0 {
+	for key := range backReferences.Scan(r.view(profile), "", "") {
+		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) || proto.Size(r.backReferenceOf(id, profile)) == 0 {
 			r.send(id, profile, &record.UpdateTie{Tie: new(record.Tie)})
 			r.noteIfLost(id)
 			r.report.Memberships++

@@ -61,7 +61,7 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 		before := r.commits
 		r.forEachWorkspace(r.mendRoot, r.mendOwner, r.dropStaleDocuments)
 		r.finishFlows()
-		r.forEachWorkspace(r.mendTies, r.dropStaleTies, r.mendPreference, r.dropStalePreferrers)
+		r.forEachWorkspace(r.mendTies, r.dropStaleBackReferences, r.mendPreference, r.dropStalePreferrers)
 		if r.commits == before || r.failure != nil {
 			r.report.Lost, r.report.Destroyed = slices.Sorted(maps.Keys(r.lost)), slices.Sorted(maps.Keys(r.destroyed))
 			slices.Sort(r.report.Apps)

@@ -17,15 +17,15 @@ import (
 )
 
 var (
-	apps        = rules.Table[*v1.App]{Tag: rules.TagApps}
-	issued      = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
-	owners      = rules.Table[*record.Reference]{Tag: rules.TagOwners}
-	inbox       = rules.Table[*record.InboxMark]{Tag: rules.TagInbox}
-	heads       = rules.Table[*record.Head]{Tag: rules.TagHead}
-	children    = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	ties        = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
-	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
-	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
+	apps           = rules.Table[*v1.App]{Tag: rules.TagApps}
+	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
+	owners         = rules.Table[*record.Reference]{Tag: rules.TagOwners}
+	inbox          = rules.Table[*record.InboxMark]{Tag: rules.TagInbox}
+	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
+	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
+	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
+	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
+	preferrers     = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
 )
 
 // store runs rules straight on the state. After its first failure it changes nothing more.

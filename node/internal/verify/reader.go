@@ -77,7 +77,7 @@ type remote struct {
 func (r *remote) read(question *record.ReadRecords) *record.Records {
 	var found *record.Records
 	if l := r.reader; l.failure == nil {
-		found, l.failure = actors.Read[*record.Records](l.ctx, l.host, r.id, question)
+		found, l.failure = actors.Read[*record.Records](l.ctx, l.asker, r.id, question)
 	}
 	return found
 }

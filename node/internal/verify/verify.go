@@ -38,16 +38,16 @@ func (s candidate) sameAs(other candidate) bool {
 }
 
 type run struct {
-	host *actors.Host
-	env  rules.Env
+	asker actors.Asker
+	env   rules.Env
 
 	mutex  sync.Mutex
 	result v1.VerifyResponse
 }
 
 // Run checks every registry, and every workspace whose id one has issued.
-func Run(ctx context.Context, host *actors.Host, env rules.Env) (*v1.VerifyResponse, error) {
-	r := &run{host: host, env: env}
+func Run(ctx context.Context, asker actors.Asker, env rules.Env) (*v1.VerifyResponse, error) {
+	r := &run{asker: asker, env: env}
 	registries, ctx := errgroup.WithContext(ctx)
 	for _, registry := range env.Layout.Registries() {
 		registries.Go(func() error { return r.checkRegistry(ctx, registry) })
@@ -110,7 +110,7 @@ func (r *run) isQuiet(ctx context.Context, parties []rules.WorkspaceID) (bool, e
 	}
 	for range longestChain {
 		for _, party := range parties {
-			found, err := actors.Read[*v1.InspectActorResponse](ctx, r.host, party, &record.Locate{})
+			found, err := actors.Read[*v1.InspectActorResponse](ctx, r.asker, party, &record.Locate{})
 			if err != nil || len(found.Outbox) == rules.MaxPageSize || slices.ContainsFunc(found.Outbox, isToParty) {
 				return false, err
 			}

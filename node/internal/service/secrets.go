@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"cmp"
@@ -22,8 +22,8 @@ type secrets struct {
 
 var forever = time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
 
-func (s *Server) currentSecrets() *secrets {
-	known, now := s.secrets.Load(), s.Cluster.Roster().Keys
+func (s *Service) currentSecrets() *secrets {
+	known, now := s.secrets.Load(), s.KeyGenerations()
 	if known != nil && known.generations == now {
 		return known
 	}
@@ -37,6 +37,9 @@ func (s *Server) currentSecrets() *secrets {
 	s.secrets.Store(known)
 	return known
 }
+
+// KeySet returns what other services need to verify tokens.
+func (s *Service) KeySet() token.KeySet { return s.currentSecrets().tokens.KeySet(s.Now()) }
 
 func rotateKeys(ctx context.Context, c *call, request *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
 	wanted := &record.Rotation{

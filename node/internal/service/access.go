@@ -1,14 +1,11 @@
-package api
+package service
 
 import (
 	"context"
-	"errors"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/actors/workspace"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -43,7 +40,7 @@ func askAccess[Answer proto.Message](ctx context.Context, c *call, request works
 		return none, err
 	}
 	if request.GetWorkspaceId() != uint64(platform) {
-		admins, err := actors.Read[*record.PlatformAdmins](ctx, c.Host, platform, &record.FindPlatformAdmins{})
+		admins, err := actors.Read[*record.PlatformAdmins](ctx, c.Actors, platform, &record.FindPlatformAdmins{})
 		if err != nil {
 			return none, err
 		}
@@ -52,7 +49,7 @@ func askAccess[Answer proto.Message](ctx context.Context, c *call, request works
 	}
 	answer, err := askWith[Answer](ctx, c, request.GetWorkspaceId(), request, facts)
 	if err == nil && !c.isRead { // So that a change of the system ACL holds at once on the node that has made it.
-		c.standings.Purge()
+		c.loginStatuses.Purge()
 	}
 	return answer, err
 }
@@ -62,9 +59,5 @@ func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (
 		return askAccess[*v1.CheckAccessResponse](ctx, c, request, request.Login, new(record.Facts))
 	}
 	request.Login = ""
-	answer, err := askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
-	if errors.Is(err, reason.WorkspaceNotFound) && !c.caller.IsSystem {
-		return workspace.NoAccess(), nil
-	}
-	return answer, err
+	return askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
 }

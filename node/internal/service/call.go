@@ -1,17 +1,13 @@
-package api
+package service
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
-	"net/http"
 	"strconv"
 	"time"
 
-	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
@@ -20,8 +16,10 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
+// KeyHeader is the name under which an idempotency key is sent.
+const KeyHeader = "Idempotency-Key"
+
 const (
-	keyHeader   = "Idempotency-Key"
 	maxKeyBytes = 255
 	// A call waits this long for its flow. The flow goes on regardless.
 	longestWait = time.Minute
@@ -31,27 +29,22 @@ const (
 
 // call is a request whose token and fields have been checked.
 type call struct {
-	*Server
+	*Service
 	caller *record.Caller
-	visit  *visit
-	header http.Header
+	token  string
 	isRead bool
 	// key is empty for a read, and for a mutation that came without one.
 	key         string
 	fingerprint []byte
 }
 
-func (s *Server) newCall(ctx context.Context, method protoreflect.MethodDescriptor, request *connect.Request[incoming]) (*call, error) {
-	c := &call{Server: s, visit: visitIn(ctx), caller: visitIn(ctx).caller, header: request.Header(), isRead: isRead(method)}
-	message := request.Msg.message
-	if err := cmp.Or(request.Msg.flaw, c.visit.chargeInflated(request.Msg.size)); err != nil {
-		return nil, err
-	}
+func (s *Service) newCall(method *Method, request Request) (*call, error) {
+	c, message := &call{Service: s, caller: request.Caller, token: request.Token, isRead: method.IsRead}, request.Body
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
 	}
-	if c.key = request.Header().Get(keyHeader); len(c.key) > maxKeyBytes {
-		return nil, fields.Field(keyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
+	if c.key = request.IdempotencyKey; len(c.key) > maxKeyBytes {
+		return nil, fields.Field(KeyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
 	}
 	if c.key == "" && rules.Waits(message) {
 		c.key = rand.Text() // A call waits by asking again and again.
@@ -81,15 +74,15 @@ func (c *call) toLogin(app, login string, body proto.Message) actors.Call {
 }
 
 // ask makes a call, and waits for its flow if it says so.
-func ask[Answer proto.Message](ctx context.Context, s *Server, call actors.Call) (Answer, error) {
-	for start, begun := time.Now(), false; ; begun = true {
-		answer, err := actors.Ask[Answer](ctx, s.Host, call)
+func ask[Answer proto.Message](ctx context.Context, s *Service, call actors.Call) (Answer, error) {
+	for start, begun := s.Uptime(), false; ; begun = true {
+		answer, err := actors.Ask[Answer](ctx, s.Actors, call)
 		if begun && errors.Is(err, reason.Overloaded) { // That would claim that nothing has happened.
 			time.Sleep(crowdedPause)
 		} else if !errors.Is(err, actors.ErrWaiting) {
 			return answer, err
 		}
-		if s.isDraining() || time.Since(start) > longestWait {
+		if s.draining.Load() || s.Uptime()-start > longestWait {
 			return answer, reason.PartitionUnavailable.Errorf("the flow has begun and has not ended yet: retry with the same Idempotency-Key to wait on")
 		}
 	}
@@ -98,7 +91,7 @@ func ask[Answer proto.Message](ctx context.Context, s *Server, call actors.Call)
 // to returns a handler that passes a request as it is to the workspace in one of its fields.
 func to[Request proto.Message](id func(Request) uint64) func(context.Context, *call, Request) (proto.Message, error) {
 	return func(ctx context.Context, c *call, request Request) (proto.Message, error) {
-		return ask[proto.Message](ctx, c.Server, c.to(rules.WorkspaceID(id(request)), request))
+		return ask[proto.Message](ctx, c.Service, c.to(rules.WorkspaceID(id(request)), request))
 	}
 }
 
@@ -108,7 +101,7 @@ type workspaceRequest interface {
 }
 
 func toWorkspace[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
-	return ask[proto.Message](ctx, c.Server, c.to(rules.WorkspaceID(request.GetWorkspaceId()), request))
+	return ask[proto.Message](ctx, c.Service, c.to(rules.WorkspaceID(request.GetWorkspaceId()), request))
 }
 
 // objection turns another workspace's refusal into a fact. A failure to ask it stays an error.
@@ -120,15 +113,15 @@ func objection(err error) (*record.Refusal, error) {
 	return rules.RefusalOf(err), nil
 }
 
-// askWith passes a request to its workspace with what the API has looked up.
+// askWith passes a request to its workspace with what has been looked up.
 func askWith[Answer proto.Message](ctx context.Context, c *call, id uint64, request proto.Message, facts *record.Facts) (Answer, error) {
 	addressed := c.to(rules.WorkspaceID(id), request)
 	addressed.Facts = facts
-	return ask[Answer](ctx, c.Server, addressed)
+	return ask[Answer](ctx, c.Service, addressed)
 }
 
 // consult puts a question to a workspace in a caller's name.
-func (s *Server) consult(ctx context.Context, caller *record.Caller, id uint64, question proto.Message) (*record.Refusal, error) {
-	_, err := actors.Ask[*record.Allowed](ctx, s.Host, actors.Call{To: rules.WorkspaceID(id), Caller: caller, Body: question, Repeatable: true})
+func (s *Service) consult(ctx context.Context, caller *record.Caller, id uint64, question proto.Message) (*record.Refusal, error) {
+	_, err := actors.Ask[*record.Allowed](ctx, s.Actors, actors.Call{To: rules.WorkspaceID(id), Caller: caller, Body: question, Repeatable: true})
 	return objection(err)
 }

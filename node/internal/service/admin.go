@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"cmp"
@@ -30,18 +30,16 @@ func listActors(ctx context.Context, c *call, request *v1.ListActorsRequest) (*v
 
 func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
 	id := rules.WorkspaceID(request.WorkspaceId)
-	found, err := actors.Read[*v1.InspectActorResponse](ctx, c.Host, id, &record.Locate{}) // Before anything activates it.
+	found, err := actors.Read[*v1.InspectActorResponse](ctx, c.Actors, id, &record.Locate{}) // Before anything activates it.
 	if err != nil {
 		return nil, err
 	}
-	issued, err := c.findID(ctx, request.WorkspaceId)
+	issued, err := actors.Read[*record.IssuedID](ctx, c.Actors, c.Layout.RegistryOf(id), &record.FindWorkspaceID{WorkspaceId: request.WorkspaceId, Required: true})
 	if err != nil {
 		return nil, err
 	}
-	if found.IdRecord = issued.Record; found.IdRecord == nil && !c.Layout.IsRegistry(id) {
-		return nil, rules.ErrNoWorkspace
-	}
-	inside, err := actors.Read[*v1.InspectActorResponse](ctx, c.Host, id, request)
+	found.IdRecord = issued.Record
+	inside, err := actors.Read[*v1.InspectActorResponse](ctx, c.Actors, id, request)
 	if err != nil {
 		return nil, err
 	}
@@ -51,11 +49,11 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 }
 
 // diagnose adds the messages that an actor's flow waits for elsewhere, and says which one is stuck, and why.
-func (s *Server) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.InspectActorResponse) {
+func (s *Service) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.InspectActorResponse) {
 	for _, census := range s.census(ctx, &record.TakeCensus{MessagesTo: uint64(id)}) {
 		found.Awaited = append(found.Awaited, slices.DeleteFunc(census.Messages, func(m *v1.PendingMessage) bool { return m.SenderId == uint64(id) })...)
 	}
-	if registry, err := actors.Read[*v1.InspectActorResponse](ctx, s.Host, s.Layout.RegistryOf(id), &record.Locate{}); err == nil && found.IdRecord != nil {
+	if registry, err := actors.Read[*v1.InspectActorResponse](ctx, s.Actors, s.Layout.RegistryOf(id), &record.Locate{}); err == nil && found.IdRecord != nil {
 		found.Awaited = append(found.Awaited, slices.DeleteFunc(registry.Outbox, func(m *v1.PendingMessage) bool { return m.ReceiverId != found.IdRecord.OwnerWorkspaceId })...)
 	}
 	found.Awaited = found.Awaited[:min(len(found.Awaited), rules.MaxPageSize)]
@@ -76,18 +74,17 @@ func (s *Server) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.I
 	found.Diagnosis = strings.TrimPrefix(strings.Join(causes, "; "), "; ")
 }
 
-func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, send func(*v1.CreateBackupResponse) error) error {
+func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, sink Sink) error {
 	return backup.Take(ctx, c.Cluster, c.Network, c.Now(), func(chunk []byte) error {
-		if c.isDraining() {
+		if c.draining.Load() {
 			return reason.PartitionUnavailable.Errorf("this node is stopping: take the backup again at another")
 		}
-		return send(&v1.CreateBackupResponse{Chunk: chunk})
+		return sink.Send(&v1.CreateBackupResponse{Chunk: chunk})
 	})
 }
 
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {
-	c.visit.takeTime()
-	result, err := verify.Run(ctx, c.Host, rules.Env{Layout: c.Layout, Now: c.Now()})
+	result, err := verify.Run(ctx, c.Actors, rules.Env{Layout: c.Layout, Now: c.Now()})
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"context"
@@ -13,7 +13,7 @@ import (
 )
 
 // census asks all nodes at once. One that does not answer is left out.
-func (s *Server) census(ctx context.Context, question *record.TakeCensus) map[partition.NodeID]*record.Census {
+func (s *Service) census(ctx context.Context, question *record.TakeCensus) map[partition.NodeID]*record.Census {
 	answers := map[partition.NodeID]*record.Census{}
 	var mutex sync.Mutex
 	var asking sync.WaitGroup
@@ -79,7 +79,7 @@ func removeNode(ctx context.Context, c *call, request *v1.RemoveNodeRequest) (*v
 }
 
 // awaitSpread gives a change of the roster a moment to reach every node that is up, so that the next call sees it anywhere.
-func (s *Server) awaitSpread(ctx context.Context) {
+func (s *Service) awaitSpread(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	version := s.Cluster.Roster().Version

@@ -1,4 +1,4 @@
-package api
+package gateway
 
 import (
 	"bytes"
@@ -16,9 +16,9 @@ import (
 
 // incoming is a request, or why it could not be read. Connect would strip the reason from a codec's own error.
 type incoming struct {
-	message proto.Message
-	size    int
-	flaw    error
+	message    proto.Message
+	size       int
+	unreadable error
 }
 
 // outgoing is any response.
@@ -55,9 +55,9 @@ func (c codec) MarshalAppend(buffer []byte, message any) ([]byte, error) {
 func (c codec) Unmarshal(data []byte, into any) error {
 	request := into.(*incoming)
 	if request.size = len(data); request.size > maxRequestBytes {
-		request.flaw = errRequestTooLarge
+		request.unreadable = errRequestTooLarge
 	} else if err := c.unmarshal(data, request.message); err != nil {
-		request.flaw = explain(err)
+		request.unreadable = explain(err)
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -18,7 +19,7 @@ type platforms struct {
 }
 
 // platformOf also refuses an app that does not exist.
-func (s *Server) platformOf(ctx context.Context, name string) (rules.WorkspaceID, error) {
+func (s *Service) platformOf(ctx context.Context, name string) (rules.WorkspaceID, error) {
 	s.platforms.mutex.RLock()
 	id, known := s.platforms.byApp[name]
 	s.platforms.mutex.RUnlock()
@@ -39,20 +40,20 @@ func (s *Server) platformOf(ctx context.Context, name string) (rules.WorkspaceID
 const maxAppReaders = 256
 
 // findApp returns an app with no kind but the one that is named.
-func (s *Server) findApp(ctx context.Context, name, kind string) (*v1.App, error) {
+func (s *Service) findApp(ctx context.Context, name, kind string) (*v1.App, error) {
 	select {
 	case s.appReaders <- struct{}{}:
 		defer func() { <-s.appReaders }()
 	case <-time.After(time.Second):
-		return nil, errOverloaded("creations at once")
+		return nil, reason.Overloaded.Errorf("this node is at its limit of creations at once: retry shortly, or at another node")
 	}
-	return actors.Read[*v1.App](ctx, s.Host, s.Layout.RegistryForApp(name), &record.FindApp{Name: name, Kind: kind})
+	return actors.Read[*v1.App](ctx, s.Actors, s.Layout.RegistryForApp(name), &record.FindApp{Name: name, Kind: kind})
 }
 
 func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
-	return ask[*v1.GetAppResponse](ctx, c.Server, c.to(c.Layout.RegistryForApp(request.Name), request))
+	return ask[*v1.GetAppResponse](ctx, c.Service, c.to(c.Layout.RegistryForApp(request.Name), request))
 }
 
 func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
-	return ask[*v1.PutAppResponse](ctx, c.Server, c.to(c.Layout.RegistryForApp(request.App.Name), request, request.App.Name))
+	return ask[*v1.PutAppResponse](ctx, c.Service, c.to(c.Layout.RegistryForApp(request.App.Name), request, request.App.Name))
 }

@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"context"
@@ -7,15 +7,13 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/registry"
 )
 
 // takePassword returns a password's hash and blanks it, so that no actor ever sees one. No password has no hash.
-func (s *Server) takePassword(ctx context.Context, password *string) (string, error) {
+func (s *Service) takePassword(ctx context.Context, password *string) (string, error) {
 	if *password == "" {
 		return "", nil
 	}
@@ -29,14 +27,14 @@ func (s *Server) takePassword(ctx context.Context, password *string) (string, er
 }
 
 // checkPassword does the same work for a login that is unknown or inactive as for a wrong password.
-func (s *Server) checkPassword(ctx context.Context, app, login, password string) (*record.LoginState, error) {
+func (s *Service) checkPassword(ctx context.Context, app, login, password string) (*record.LoginState, error) {
 	ticket, err := s.hasher.Enter() // First, so that an overloaded node costs nobody an attempt.
 	if err != nil {
 		return nil, err
 	}
 	defer ticket.Leave()
 	home := s.Layout.RegistryForLogin(app, login)
-	challenge, err := actors.Read[*record.Challenge](ctx, s.Host, home, &record.BeginAttempt{App: app, Login: login})
+	challenge, err := actors.Read[*record.Challenge](ctx, s.Actors, home, &record.BeginAttempt{App: app, Login: login})
 	if err != nil {
 		return nil, err
 	}
@@ -46,13 +44,10 @@ func (s *Server) checkPassword(ctx context.Context, app, login, password string)
 	case !matches:
 		return nil, registry.ErrCredentials
 	}
-	return actors.Read[*record.LoginState](ctx, s.Host, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge})
+	return actors.Read[*record.LoginState](ctx, s.Actors, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge})
 }
 
-func (s *Server) newSession(app string, login *record.LoginState) (*v1.SignInResponse, error) {
-	if err := rules.CheckReady(login.Person, login.Person.Login); err != nil {
-		return nil, err
-	}
+func (s *Service) newSession(app string, login *record.LoginState) (*v1.SignInResponse, error) {
 	token, expires, err := s.currentSecrets().tokens.Issue(app, login, s.Now())
 	return &v1.SignInResponse{Token: token, ExpiresAt: timestamppb.New(expires), ProfileId: login.Person.ProfileId}, err
 }
@@ -72,30 +67,16 @@ func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v
 	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
-	login, err := c.findLogin(ctx, request.App, request.Login)
-	switch {
-	case err != nil:
+	login, err := actors.Read[*record.LoginState](ctx, c.Actors, c.Layout.RegistryForLogin(request.App, request.Login), request)
+	if err != nil {
 		return nil, err
-	case login.Person == nil:
-		return nil, rules.ErrNoLogin(request.Login)
-	case !login.IsActive:
-		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token", request.Login)
 	}
 	session, err := c.newSession(request.App, login)
 	return &v1.IssueTokenResponse{Token: session.GetToken(), ExpiresAt: session.GetExpiresAt(), ProfileId: session.GetProfileId()}, err
 }
 
-// currentStanding asks the registry, not the cache.
-func (c *call) currentStanding(ctx context.Context) (*record.LoginState, error) {
-	login, err := c.findLogin(ctx, c.caller.App, c.caller.Person.Login)
-	if err == nil && !registry.Honours(login, c.caller) {
-		err = registry.ErrTokenEnded
-	}
-	return login, err
-}
-
 func refreshToken(ctx context.Context, c *call, _ *v1.RefreshTokenRequest) (*v1.RefreshTokenResponse, error) {
-	login, err := c.currentStanding(ctx)
+	login, err := c.checkToken(ctx, c.caller)
 	if err != nil {
 		return nil, err
 	}
@@ -104,24 +85,24 @@ func refreshToken(ctx context.Context, c *call, _ *v1.RefreshTokenRequest) (*v1.
 }
 
 func signOut(ctx context.Context, c *call, request *v1.SignOutRequest) (*v1.SignOutResponse, error) {
-	defer c.forgetStanding(c.caller.App, c.caller.Person.Login)
-	return ask[*v1.SignOutResponse](ctx, c.Server, c.toLogin(c.caller.App, c.caller.Person.Login, request))
+	defer c.forgetLoginStatus(c.caller.App, c.caller.Person.Login)
+	return ask[*v1.SignOutResponse](ctx, c.Service, c.toLogin(c.caller.App, c.caller.Person.Login, request))
 }
 
 func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error) {
 	app, login := c.caller.App, c.caller.Person.Login
-	defer c.forgetStanding(app, login)
+	defer c.forgetLoginStatus(app, login)
 	change := c.toLogin(app, login, &v1.ChangePasswordRequest{})
 	if change.Idempotency != nil {
 		// After a success the token and the old password are both wrong, so a retry must be spotted first.
 		probe := change
 		probe.Idempotency = proto.CloneOf(change.Idempotency)
 		probe.Idempotency.ReplayOnly = true
-		if first, err := ask[*v1.ChangePasswordResponse](ctx, c.Server, probe); first != nil || err != nil {
+		if first, err := ask[*v1.ChangePasswordResponse](ctx, c.Service, probe); first != nil || err != nil {
 			return first, err
 		}
 	}
-	if _, err := c.currentStanding(ctx); err != nil {
+	if _, err := c.checkToken(ctx, c.caller); err != nil {
 		return nil, err
 	}
 	if _, err := c.checkPassword(ctx, app, login, request.OldPassword); err != nil {
@@ -132,7 +113,7 @@ func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequ
 		return nil, err
 	}
 	change.Facts = &record.Facts{PasswordHash: hash}
-	return ask[*v1.ChangePasswordResponse](ctx, c.Server, change)
+	return ask[*v1.ChangePasswordResponse](ctx, c.Service, change)
 }
 
 func setPassword(ctx context.Context, c *call, request *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error) {
@@ -143,8 +124,8 @@ func setPassword(ctx context.Context, c *call, request *v1.SetPasswordRequest) (
 	if err != nil {
 		return nil, err
 	}
-	defer c.forgetStanding(request.App, request.Login)
+	defer c.forgetLoginStatus(request.App, request.Login)
 	change := c.toLogin(request.App, request.Login, request)
 	change.Facts = &record.Facts{PasswordHash: hash}
-	return ask[*v1.SetPasswordResponse](ctx, c.Server, change)
+	return ask[*v1.SetPasswordResponse](ctx, c.Service, change)
 }

@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"cmp"
@@ -23,37 +23,37 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 			return nil, err
 		}
 	}
-	app, err := c.findApp(ctx, request.App, "")
-	switch {
-	case err != nil:
-		return nil, err
-	case c.caller.IsSystem:
-	case app.SignUp == v1.SignUp_SIGN_UP_SYSTEM_ONLY:
-		return nil, reason.SystemOnly.Errorf("only System may create logins in the app %s", app.Name)
-	case c.caller.App != app.Name: // Not even a name in an audit field crosses between apps.
+	var err error
+	if facts.App, err = c.findApp(ctx, request.App, ""); err != nil {
+		return nil, cmp.Or(rules.ErrorOf(facts.Objection), err)
+	}
+	if !c.caller.IsSystem && c.caller.App != request.App { // Not even a name in an audit field crosses between apps.
 		c.caller = anonymous
+	}
+	if registry.CheckSignUp(facts.App, c.caller) != nil { // The rule will repeat an earlier answer or refuse, and needs no hash for either.
+		request.Password = ""
 	}
 	if facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
 		return nil, err
 	}
 	creation := c.toLogin(request.App, request.Login, request)
 	creation.Facts = facts
-	return ask[*v1.CreateLoginResponse](ctx, c.Server, creation)
+	return ask[*v1.CreateLoginResponse](ctx, c.Service, creation)
 }
 
 // checkSponsor asks a new login's preferred workspace whether the caller may bring it in, and fills in that workspace's app.
 func (c *call) checkSponsor(ctx context.Context, request *v1.CreateLoginRequest) (*record.Refusal, error) {
 	if c.caller.Person == nil {
-		return nil, errNoToken
+		return nil, ErrNoToken
 	}
 	app, err := c.appOf(ctx, request.PreferredWorkspaceId)
 	if err != nil {
 		return nil, err
 	}
-	if request.App = cmp.Or(request.App, app); request.App != app {
+	if request.App = cmp.Or(request.App, app); request.App != app && !c.caller.IsSystem {
 		return nil, rules.ErrNoWorkspace
 	}
-	return c.consult(ctx, c.caller, request.PreferredWorkspaceId, &record.MayEnrol{})
+	return c.consult(ctx, c.caller, request.PreferredWorkspaceId, &record.MayEnrol{App: request.App})
 }
 
 func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.GetLoginResponse, error) {
@@ -63,7 +63,7 @@ func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.Ge
 	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
-	return ask[*v1.GetLoginResponse](ctx, c.Server, c.toLogin(request.App, request.Login, request))
+	return ask[*v1.GetLoginResponse](ctx, c.Service, c.toLogin(request.App, request.Login, request))
 }
 
 // listLogins merges a page from every registry. The merged page ends no later than any of theirs, so nothing is skipped.
@@ -74,7 +74,7 @@ func listLogins(ctx context.Context, c *call, request *v1.ListLoginsRequest) (*v
 	var logins []*v1.Login
 	more := false
 	for _, id := range c.Layout.Registries() {
-		share, err := actors.Read[*v1.ListLoginsResponse](ctx, c.Host, id, request)
+		share, err := actors.Read[*v1.ListLoginsResponse](ctx, c.Actors, id, request)
 		if err != nil {
 			return nil, err
 		}

@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"cmp"
@@ -7,15 +7,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // findID returns an empty record for an id that was never issued.
-func (s *Server) findID(ctx context.Context, id uint64) (*record.IssuedID, error) {
-	return actors.Read[*record.IssuedID](ctx, s.Host, s.Layout.RegistryOf(rules.WorkspaceID(id)), &record.FindWorkspaceID{WorkspaceId: id})
+func (s *Service) findID(ctx context.Context, id uint64) (*record.IssuedID, error) {
+	return actors.Read[*record.IssuedID](ctx, s.Actors, s.Layout.RegistryOf(rules.WorkspaceID(id)), &record.FindWorkspaceID{WorkspaceId: id})
 }
 
 // appOf returns the app in which a call to a workspace looks names up. A login never looks beyond its own.
@@ -39,9 +38,6 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 	if facts.App, err = c.findApp(ctx, request.App, request.Kind); err != nil {
 		return nil, err
 	}
-	if request.Kind != record.KindWorkspace && len(facts.App.Kinds) == 0 {
-		return nil, fields.Field("kind").Invalid("%q is not known: use %s, or one that the app declares", request.Kind, record.KindWorkspace)
-	}
 	if c.caller.IsSystem {
 		root, err := c.findLogin(ctx, request.App, request.Root)
 		if err != nil {
@@ -50,8 +46,8 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 		facts.Login = root.Person
 	}
 	parent := cmp.Or(request.ParentId, facts.Login.GetProfileId())
-	if parent == 0 {
-		return nil, rules.CheckReady(facts.Login, request.Root)
+	if parent == 0 { // The root has no profile, so its registry says why.
+		parent = uint64(c.Layout.RegistryForLogin(request.App, request.Root))
 	}
 	return askWith[*v1.CreateWorkspaceResponse](ctx, c, parent, request, facts)
 }
@@ -87,7 +83,7 @@ func closing[Request workspaceRequest](ctx context.Context, c *call, request Req
 		return nil, err
 	}
 	if id.OwnerKind == record.OwnerLogin {
-		defer c.forgetStanding(id.App, id.Record.Name)
+		defer c.forgetLoginStatus(id.App, id.Record.Name)
 	}
 	return toWorkspace(ctx, c, request)
 }

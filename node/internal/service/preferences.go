@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -43,15 +44,20 @@ func setPreferred(ctx context.Context, c *call, request *v1.SetPreferredWorkspac
 }
 
 func getPreferred(ctx context.Context, c *call, request *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error) {
-	id, err := c.preferredBy(ctx, request.ProfileId)
+	id, err := c.preferredBy(ctx, request.ProfileId, false)
 	return &v1.GetPreferredWorkspaceResponse{WorkspaceId: id}, err
 }
 
 // preferredBy asks the workspace too: its reset may be on the way, and it sends none when a guest expires
 // or a platform administrator is dismissed.
-func (c *call) preferredBy(ctx context.Context, profile uint64) (uint64, error) {
+func (c *call) preferredBy(ctx context.Context, profile uint64, isRequired bool) (uint64, error) {
 	home := rules.WorkspaceID(profile)
-	chosen, err := actors.Ask[*record.Preference](ctx, c.Host, actors.Call{To: home, Caller: c.caller, Body: &record.FindPreference{}, Repeatable: true})
+	find := func(void uint64) (*record.Preference, error) {
+		return actors.Ask[*record.Preference](ctx, c.Actors, actors.Call{
+			To: home, Caller: c.caller, Body: &record.FindPreference{Required: isRequired, VoidSerial: void}, Repeatable: true,
+		})
+	}
+	chosen, err := find(0)
 	if err != nil || chosen.WorkspaceId == 0 {
 		return 0, err
 	}
@@ -65,27 +71,25 @@ func (c *call) preferredBy(ctx context.Context, profile uint64) (uint64, error) 
 	if refusal, err := c.consult(ctx, owner, chosen.WorkspaceId, &record.MayPrefer{}); refusal == nil {
 		return chosen.WorkspaceId, err
 	}
-	_, err = actors.Read[*record.Allowed](ctx, c.Host, home, &record.ResetPreference{Serial: chosen.Serial})
-	if errors.Is(err, reason.DiskFull) || errors.Is(err, reason.Overloaded) { // The next look tries again.
-		return 0, nil
+	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.ResetPreference{Serial: chosen.Serial})
+	if err != nil && !errors.Is(err, reason.DiskFull) && !errors.Is(err, reason.Overloaded) { // After those, the next call tries again.
+		return 0, err
 	}
-	return 0, err
+	chosen, err = find(chosen.Serial)
+	return chosen.GetWorkspaceId(), err
 }
 
 // selected returns the workspace that an item or event call means.
-func (c *call) selected(ctx context.Context, request workspaceRequest) (id uint64, err error) {
-	switch id = request.GetWorkspaceId(); {
+func (c *call) selected(ctx context.Context, request workspaceRequest) (uint64, error) {
+	switch id := request.GetWorkspaceId(); {
 	case id != 0:
 		return id, nil
 	case c.key != "":
 		return 0, fields.Field("workspaceId").Invalid("is required with an Idempotency-Key, so that a retry cannot land in another workspace")
-	case !c.caller.IsSystem:
-		id, err = c.preferredBy(ctx, c.caller.Person.ProfileId)
+	case c.caller.IsSystem:
+		return 0, workspace.ErrNoneSelected
 	}
-	if id == 0 && err == nil {
-		err = reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one in workspaceId, or prefer one")
-	}
-	return id, err
+	return c.preferredBy(ctx, c.caller.Person.ProfileId, true)
 }
 
 func toSelected[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {

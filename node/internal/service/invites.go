@@ -1,4 +1,4 @@
-package api
+package service
 
 import (
 	"context"
@@ -10,7 +10,6 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/mailer"
@@ -49,34 +48,20 @@ func answerInvite[Answer proto.Message](ctx context.Context, c *call, request wo
 	if c.Layout.IsRegistry(id) {
 		return none, workspace.ErrNoInvite
 	}
-	sent, err := actors.Read[*v1.Audit](ctx, c.Host, id, &record.FindInviter{Login: c.caller.Person.Login, CodeHash: code.Hash})
+	sent, err := actors.Read[*v1.Audit](ctx, c.Actors, id, &record.FindInviter{Login: c.caller.Person.Login, CodeHash: code.Hash})
 	if err != nil {
 		return none, err
 	}
 	facts := &record.Facts{Code: code}
-	switch lapsed, err := c.hasLapsed(ctx, c.caller.App, sent, map[string]*record.LoginState{}); {
-	case err != nil:
-		return none, err
-	case lapsed:
-		facts.Objection = rules.RefusalOf(reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join"))
+	if sent.UpdatedById != 0 {
+		if facts.Inviter, err = c.findLogin(ctx, c.caller.App, sent.UpdatedBy); err != nil {
+			return none, err
+		}
 	}
 	return askAccess[Answer](ctx, c, request, "", facts)
 }
 
-// hasLapsed reports whether the sender of a pending invite has been deactivated since, of which its workspace hears nothing.
-func (s *Server) hasLapsed(ctx context.Context, app string, sent *v1.Audit, known map[string]*record.LoginState) (_ bool, err error) {
-	if sent.UpdatedById == 0 {
-		return false, nil
-	}
-	if known[sent.UpdatedBy] == nil {
-		if known[sent.UpdatedBy], err = s.findLogin(ctx, app, sent.UpdatedBy); err != nil {
-			return false, err
-		}
-	}
-	sender := known[sent.UpdatedBy]
-	return !sender.IsActive || sender.Person.GetProfileId() != sent.UpdatedById || sender.ReactivatedAt.AsTime().After(sent.UpdatedAt.AsTime()), nil
-}
-
+// listInvites shows an invite as cancelled whose sender has been deactivated, of which its workspace hears nothing.
 func listInvites(ctx context.Context, c *call, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
 	page, err := askAccess[*v1.ListInvitesResponse](ctx, c, request, "", new(record.Facts))
 	if err != nil {
@@ -85,11 +70,14 @@ func listInvites(ctx context.Context, c *call, request *v1.ListInvitesRequest) (
 	app, err := c.appOf(ctx, request.WorkspaceId)
 	senders := map[string]*record.LoginState{}
 	for _, invite := range page.Invites {
-		lapsed := false
-		if invite.State == v1.InviteState_INVITE_STATE_PENDING && err == nil {
-			lapsed, err = c.hasLapsed(ctx, app, invite.Audit, senders)
+		sent := invite.Audit
+		if invite.State != v1.InviteState_INVITE_STATE_PENDING || sent.UpdatedById == 0 || err != nil {
+			continue
 		}
-		if lapsed {
+		if senders[sent.UpdatedBy] == nil {
+			senders[sent.UpdatedBy], err = c.findLogin(ctx, app, sent.UpdatedBy)
+		}
+		if workspace.HasLapsed(sent, senders[sent.UpdatedBy]) {
 			invite.State = v1.InviteState_INVITE_STATE_CANCELLED
 		}
 	}

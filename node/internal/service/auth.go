@@ -1,0 +1,69 @@
+package service
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"strings"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/keyring"
+)
+
+// Audience is who may call a method.
+type Audience int
+
+// The audiences.
+const (
+	LoginsAndSystem Audience = iota
+	SystemOnly
+	// Anyone needs no token, but a token that is given must be valid.
+	Anyone
+	// AnyoneWhateverTheToken is for signing in, which is what the holder of an expired token has to do.
+	AnyoneWhateverTheToken
+	// TokenHolders are logins whose registry checks the token itself. Their call may be the one that
+	// ended the token, and a retry of it must still get its answer.
+	TokenHolders
+)
+
+var anonymous = &record.Caller{}
+
+// ErrNoToken is the refusal for a call that needs a token and has none.
+var ErrNoToken = reason.TokenInvalid.Errorf(`this call needs a token: sign in, and send "Authorization: Bearer TOKEN"`)
+
+// Authenticate returns whom a token stands for, if they are of the audience. The token may be empty.
+func (s *Service) Authenticate(ctx context.Context, audience Audience, token string) (*record.Caller, error) {
+	if token == "" && (audience == Anyone || audience == AnyoneWhateverTheToken) {
+		return anonymous, nil
+	}
+	caller, err := s.identify(token)
+	if err == nil && !caller.IsSystem && audience != TokenHolders {
+		caller, err = s.withLoginStatus(ctx, caller)
+	}
+	switch {
+	case audience == AnyoneWhateverTheToken && errors.Is(err, reason.TokenInvalid):
+		return anonymous, nil
+	case err != nil:
+		return nil, err
+	case audience == SystemOnly && !caller.IsSystem:
+		return nil, reason.SystemOnly.Errorf("only System may do this: use the system token")
+	case audience == TokenHolders && caller.IsSystem:
+		return nil, reason.BuiltIn.Errorf("System is no login, and has no session or password: use a login's token")
+	}
+	return caller, nil
+}
+
+func (s *Service) identify(token string) (*record.Caller, error) {
+	known := s.currentSecrets()
+	switch {
+	case token == "":
+		return nil, ErrNoToken
+	case subtle.ConstantTimeCompare([]byte(token), known.systemToken) == 1:
+		return actors.System, nil
+	case strings.HasPrefix(token, keyring.SystemTokenPrefix):
+		return nil, reason.TokenInvalid.Errorf("the system token is not this cluster's, or has been replaced: use the system.token in one of its data directories")
+	}
+	return known.tokens.Verify(token, s.Now())
+}

@@ -1,0 +1,114 @@
+package service
+
+import (
+	"context"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/descriptorpb"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Method is one of the public API's.
+type Method struct {
+	protoreflect.MethodDescriptor
+	Audience Audience
+	// IsRead says that it has no side effects.
+	IsRead bool
+	// IsSlow says that its answer may take longer than any limit on time.
+	IsSlow bool
+
+	request protoreflect.MessageType
+	unary   func(context.Context, *call, proto.Message) (proto.Message, error)
+	stream  func(context.Context, *call, proto.Message, Sink) error
+}
+
+// NewRequest returns an empty request.
+func (m *Method) NewRequest() proto.Message { return m.request.New().Interface() }
+
+// Request is one call of a method.
+type Request struct {
+	// Caller is what [Service.Authenticate] has made of Token. A stream asks it again as it goes on.
+	Caller *record.Caller
+	Token  string
+	// IdempotencyKey is optional.
+	IdempotencyKey string
+	// Body is changed by the call.
+	Body proto.Message
+}
+
+// Sink takes the answers of a stream.
+type Sink interface {
+	Send(proto.Message) error
+	// Reserve counts the memory of answers that wait to be sent, until release is called.
+	Reserve(proto.Message) (release func(), err error)
+}
+
+// Call checks a request's fields, and serves it. An error without a reason is the node's own failure.
+func (s *Service) Call(ctx context.Context, method *Method, request Request) (proto.Message, error) {
+	c, err := s.newCall(method, request)
+	if err != nil {
+		return nil, err
+	}
+	return method.unary(ctx, c, request.Body)
+}
+
+// OpenStream checks a request's fields, and returns what serves it until the stream ends.
+func (s *Service) OpenStream(method *Method, request Request) (serve func(context.Context, Sink) error, err error) {
+	c, err := s.newCall(method, request)
+	return func(ctx context.Context, sink Sink) error { return method.stream(ctx, c, request.Body, sink) }, err
+}
+
+// Services returns the public services.
+func Services() []protoreflect.ServiceDescriptor {
+	var services []protoreflect.ServiceDescriptor
+	for _, file := range []protoreflect.FileDescriptor{
+		v1.File_tenantry_v1_registry_proto,
+		v1.File_tenantry_v1_workspace_proto,
+		v1.File_tenantry_v1_access_proto,
+		v1.File_tenantry_v1_item_proto,
+		v1.File_tenantry_v1_admin_proto,
+	} {
+		services = append(services, file.Services().Get(0))
+	}
+	return services
+}
+
+func methodTaking[Body proto.Message](audience Audience) *Method {
+	var none Body
+	for _, service := range Services() {
+		for i := range service.Methods().Len() {
+			if found := service.Methods().Get(i); found.Input().FullName() == proto.MessageName(none) {
+				isRead := found.Options().(*descriptorpb.MethodOptions).GetIdempotencyLevel() == descriptorpb.MethodOptions_NO_SIDE_EFFECTS
+				return &Method{MethodDescriptor: found, Audience: audience, IsRead: isRead, request: none.ProtoReflect().Type()}
+			}
+		}
+	}
+	panic(fmt.Sprintf("no method takes %T", none))
+}
+
+// unary returns the method that takes the handler's request.
+func unary[Body, Response proto.Message](audience Audience, handle func(context.Context, *call, Body) (Response, error)) *Method {
+	method := methodTaking[Body](audience)
+	method.unary = func(ctx context.Context, c *call, body proto.Message) (proto.Message, error) {
+		return handle(ctx, c, body.(Body))
+	}
+	return method
+}
+
+// streaming is like unary, for a method that answers with a stream.
+func streaming[Body proto.Message](audience Audience, handle func(context.Context, *call, Body, Sink) error) *Method {
+	method := methodTaking[Body](audience)
+	method.stream = func(ctx context.Context, c *call, body proto.Message, sink Sink) error {
+		return handle(ctx, c, body.(Body), sink)
+	}
+	return method
+}
+
+func slow(method *Method) *Method {
+	method.IsSlow = true
+	return method
+}

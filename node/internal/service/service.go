@@ -1,0 +1,96 @@
+// Package service is the methods of the public API. Each looks up the facts that its rule needs, and asks an actor.
+// It knows no HTTP, and leaves every refusal that depends on stored state to a rule: only an actor can look for the
+// stored answer of a retry first.
+//
+// It is not API.
+package service
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/keyring"
+	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/registry/password"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// Config is what a service works with.
+type Config struct {
+	ClusterID string
+	Actors    actors.Asker
+	Layout    rules.Layout
+	Keys      *keyring.Keyring
+	// KeyGenerations returns the same pointer until keys are rotated.
+	KeyGenerations func() *record.KeyGenerations
+	// Now is the clock of tokens. Uptime is one that never steps, for caches and waits.
+	Now    func() time.Time
+	Uptime func() time.Duration
+	// SendsMail says that invites to addresses go out by mail.
+	SendsMail bool
+
+	// Only the methods that are about the cluster itself need these.
+	Cluster *membership.Membership
+	Host    *actors.Host
+	Network *partition.Network
+}
+
+// Service is one node's methods.
+type Service struct {
+	Config
+	secrets       atomic.Pointer[secrets]
+	hasher        *password.Hasher
+	loginStatuses *loginStatuses
+	lookingUp     singleflight.Group
+	appReaders    chan struct{}
+	platforms     platforms
+	draining      atomic.Bool
+}
+
+// At about 25 ms a hash, the last in the queue waits three seconds.
+const queuedHashesPerCore = 128
+
+// New returns a service.
+func New(config Config) *Service {
+	hashingCores := max(1, runtime.GOMAXPROCS(0)/2) // The other half stays free for every other call.
+	return &Service{
+		Config:        config,
+		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
+		loginStatuses: newLoginStatuses(),
+		platforms:     platforms{byApp: map[string]rules.WorkspaceID{}},
+		appReaders:    make(chan struct{}, maxAppReaders),
+	}
+}
+
+// Drain makes the service report that it is not ready, and ends the calls that wait, so that it can be shut down.
+func (s *Service) Drain() { s.draining.Store(true) }
+
+// Prepare returns once the default app exists and every partition answers.
+func (s *Service) Prepare(ctx context.Context) error {
+	for _, registry := range s.Layout.Registries() {
+		if _, err := actors.Read[*record.IssuedID](ctx, s.Actors, registry, &record.FindWorkspaceID{}); err != nil {
+			return err
+		}
+	}
+	_, err := ask[*v1.App](ctx, s, actors.Call{
+		To: s.Layout.RegistryForApp(record.DefaultApp), Caller: actors.System, Repeatable: true,
+		Body: &record.EnsureApp{Name: record.DefaultApp},
+	})
+	return err
+}
+
+// Obstacle says why requests cannot succeed, or is empty.
+func (s *Service) Obstacle() string {
+	if s.draining.Load() {
+		return "shutting down"
+	}
+	return s.Cluster.Obstacle()
+}

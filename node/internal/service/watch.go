@@ -1,0 +1,57 @@
+package service
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// watchEvents asks the actor for the next page again and again. The actor parks the question until there is one,
+// and keeps nothing else for a watcher, so a slow one costs it nothing.
+func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, sink Sink) error {
+	id, err := c.selected(ctx, request)
+	for after := request.AfterRevision; err == nil; {
+		var page *v1.ListEventsResponse
+		if page, err = c.nextEvents(ctx, id, after); err != nil {
+			break
+		}
+		if events := page.GetEvents(); len(events) > 0 {
+			after, err = events[len(events)-1].Revision, sendEvents(sink, page)
+		} else if request.Heartbeats {
+			err = sink.Send(&v1.WatchEventsResponse{})
+		}
+	}
+	return err
+}
+
+func sendEvents(sink Sink, page *v1.ListEventsResponse) error {
+	release, err := sink.Reserve(page)
+	defer release()
+	for i := 0; i < len(page.Events) && err == nil; i++ {
+		err = sink.Send(&v1.WatchEventsResponse{Event: page.Events[i]})
+	}
+	return err
+}
+
+// nextEvents waits for one round. It checks the token again afterwards, since the round may outlast it.
+func (c *call) nextEvents(ctx context.Context, id, after uint64) (*v1.ListEventsResponse, error) {
+	if c.draining.Load() {
+		return nil, reason.PartitionUnavailable.Errorf("this node is stopping: watch on at another, after revision %d", after)
+	}
+	asker := c.caller
+	page, err := actors.Ask[*v1.ListEventsResponse](ctx, c.Actors, c.to(rules.WorkspaceID(id), &record.AwaitEvents{AfterRevision: after}))
+	if err != nil && !errors.Is(err, actors.ErrWaiting) {
+		return nil, err
+	}
+	if c.caller, err = c.Authenticate(ctx, LoginsAndSystem, c.token); err != nil || !proto.Equal(c.caller.Platform, asker.Platform) {
+		return nil, err
+	}
+	return page, nil
+}
