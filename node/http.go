@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 )
 
@@ -50,8 +51,16 @@ func warnIfExposed(config Config, address *net.TCPAddr) {
 }
 
 func (in *instance) serve(listener *connectionLimit, security *tls.Config, handler http.Handler) {
+	var handling sync.RWMutex // Closing a server does not wait for its handlers.
 	server := &http.Server{
-		Handler:           handler,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if handling.TryRLock() {
+				defer handling.RUnlock()
+				handler.ServeHTTP(w, r)
+			} else {
+				panic(http.ErrAbortHandler)
+			}
+		}),
 		TLSConfig:         security,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       readTimeout,
@@ -75,6 +84,7 @@ func (in *instance) serve(listener *connectionLimit, security *tls.Config, handl
 		}
 	}()
 	in.undo = append(in.undo, func() error {
+		defer handling.Lock()
 		if in.service.Drain(); in.isDamaged() { // No call can succeed any more.
 			return server.Close()
 		}

@@ -67,7 +67,9 @@ func (n *Node) load() (*record.NodeFile, error) {
 
 // giveUp leaves the node with empty databases, to be filled by the cluster.
 func (n *Node) giveUp(ctx context.Context, damage error) (*record.NodeFile, error) {
-	_ = n.data.CloseDatabases() // What they fail to write is given up too.
+	if err := n.data.CloseDatabases(); errors.Is(err, storage.ErrStillOpen) { // What else they fail to write is given up too.
+		return nil, fmt.Errorf("%v, and %w: start the node again, on a sound disk", damage, err) //nolint:errorlint // It is final.
+	}
 	known := membership.ReadNodeFile(n.data)
 	if known == nil {
 		return nil, fmt.Errorf("%v, and the node cannot tell which cluster it is in: "+ //nolint:errorlint // It is final.

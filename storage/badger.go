@@ -88,6 +88,24 @@ func (d *Directory) openBadger(settings badger.Options, synced *watermark) (_ *d
 	return db, nil
 }
 
+// Closing writes what is in memory to a table, and Badger tries that for ever.
+const closePatience = 30 * time.Second
+
+// ErrStillOpen is in the chain of an error from a database that has not closed, and may still write to its folder.
+var ErrStillOpen = errors.New("it cannot be closed, since writing to it fails")
+
+func (d *database) close() error {
+	_ = os.MkdirAll(d.folder, 0o700) // If it has been deleted. The next start finds no manifest there.
+	closed := make(chan error, 1)
+	go func() { closed <- d.Close() }()
+	select {
+	case err := <-closed:
+		return err
+	case <-time.After(closePatience):
+		return fmt.Errorf("%s: %w", d.folder, ErrStillOpen)
+	}
+}
+
 // version returns the number of the last transaction that has been committed.
 func (d *database) version() uint64 {
 	txn := d.NewTransaction(false)

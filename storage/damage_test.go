@@ -185,12 +185,25 @@ func TestABadSectorAnywhereInATableIsNeverReadAsRecords(t *testing.T) {
 func TestACompactionDoesNotHideDamage(t *testing.T) {
 	d := open(t, inTables(t, 150))
 	path := only(t, d.Path, StateFolder, tableExtension)
+	sound, err := os.ReadFile(path)
+	check(t, err)
 	flipIn(t, path, 70)
 	check(t, d.State.db.compactIfWorthIt(true))
 	expectDamage(t, d.Damage(), path)
-	check(t, d.Close())
-	_, err := Open(d.Path, slog.Default())
-	expectDamage(t, err, path)
+	check(t, d.CloseDatabases())
+	expectDamage(t, d.OpenDatabases(), path)
+	check(t, os.WriteFile(path, sound, 0o600)) // Too late: the database no longer knows the table.
+	expectDamage(t, d.OpenDatabases(), filepath.Dir(path))
+}
+
+func TestADatabaseClosesWhoseFolderHasBeenDeleted(t *testing.T) {
+	d := open(t, t.TempDir())
+	fill(t, d, 0, 3)
+	check(t, errors.Join(os.RemoveAll(filepath.Join(d.Path, LogFolder)), os.RemoveAll(filepath.Join(d.Path, StateFolder))))
+	if err := d.CloseDatabases(); errors.Is(err, ErrStillOpen) {
+		t.Fatal(err)
+	}
+	expectDamage(t, d.OpenDatabases(), filepath.Join(d.Path, LogFolder, "MANIFEST"))
 }
 
 func TestADamagedTableKeepsTheDirectoryShutUntilItIsPutBack(t *testing.T) {

@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -45,6 +46,13 @@ func (d *database) compactIfWorthIt(urgent bool) error {
 	}
 	d.deleted.Add(-deleted)
 	d.counted = true
+	for _, table := range d.Tables() { // Dropping a prefix rewrites tables without telling checkCompaction.
+		if bytes.Compare(table.Left, scratchKey) <= 0 && bytes.Compare(table.Right, scratchKey) >= 0 {
+			if err := d.checkLiveTable(table.ID); err != nil {
+				return err
+			}
+		}
+	}
 	// Dropping a prefix is the only way to have the memtable flushed. Nothing can be written meanwhile.
 	d.gate.Lock()
 	err := cmp.Or(d.update(func(txn *badger.Txn) error { return txn.Set(scratchKey, nil) }), d.DropPrefix(scratchKey))

@@ -132,5 +132,5 @@ func (l *Log) sync(requests []logWrite) {
 func (l *Log) close() error {
 	close(l.closing)
 	<-l.closed
-	return l.db.Close()
+	return l.db.close()
 }

@@ -36,6 +36,9 @@ type preflight struct {
 }
 
 func (p preflight) run() error {
+	if p.watermark == lostVersion {
+		return &DamageError{p.folder, "a compaction has dropped records that it could not read"}
+	}
 	manifest := filepath.Join(p.folder, badger.ManifestFilename)
 	content, err := os.ReadFile(manifest)
 	if errors.Is(err, fs.ErrNotExist) && len(filesIn(p.folder, tableExtension, walExtension)) == 0 {

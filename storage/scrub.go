@@ -31,15 +31,19 @@ func (d *database) checkLiveTable(id uint64) error {
 	return d.alarm.raise(err)
 }
 
-// checkCompaction raises the alarm before a compaction that has skipped damage can replace its tables.
+// checkCompaction comes before a compaction replaces its tables. One that has skipped damage cannot be stopped, and leaves
+// a database that looks sound. So the database is first marked as lost, in a way that needs no room and no new file.
 func (d *database) checkCompaction() {
 	<-d.opened
 	d.checking.Lock()
 	defer d.checking.Unlock()
 	inputs := d.compacting()
 	for _, id := range inputs {
-		if !slices.Contains(d.checkedInputs, id) {
-			_ = d.checkLiveTable(id) // The alarm tells.
+		if slices.Contains(d.checkedInputs, id) {
+			continue
+		}
+		if damage, is := errors.AsType[*DamageError](d.checkLiveTable(id)); is && d.synced.markLost() != nil {
+			panic(damage) // Ending the process is the only other way to keep the evidence.
 		}
 	}
 	d.checkedInputs = inputs

@@ -1,8 +1,10 @@
 package storage
 
 import (
+	"cmp"
 	"encoding/binary"
 	"hash/crc32"
+	"math"
 	"os"
 	"sync"
 )
@@ -46,3 +48,8 @@ func (w *watermark) raise(version uint64) error {
 	_, err := w.file.WriteAt(binary.BigEndian.AppendUint32(stored, crc32.ChecksumIEEE(stored)), w.offset)
 	return err
 }
+
+// lostVersion is a watermark that no database reaches.
+const lostVersion = math.MaxUint64
+
+func (w *watermark) markLost() error { return cmp.Or(w.raise(lostVersion), w.file.Sync()) }

@@ -118,6 +118,11 @@ func TestTheLogAnswersForItsCheckpointAndRefusesGaps(t *testing.T) {
 	if check(t, f.group.log.GetLog(100, &entry)); entry.Term != 3 || !errors.Is(f.group.log.GetLog(99, &entry), raft.ErrLogNotFound) {
 		t.Errorf("entry 100 has term %d, or there is one before it", entry.Term)
 	}
+	check(t, f.group.log.GetLog(100, &entry))
+	request := &raft.AppendEntriesRequest{RPCHeader: fromLeader, Term: 3, PrevLogEntry: 99, PrevLogTerm: 3, Entries: []*raft.Log{&entry}}
+	if f.group.transport.AppendEntries("only/1", "only/1", request, new(raft.AppendEntriesResponse)) == nil {
+		t.Error("the stand-in for entry 100 has been sent")
+	}
 	for _, index := range []uint64{100, 102} {
 		if f.group.log.StoreLog(&raft.Log{Index: index, Term: 3}) == nil {
 			t.Errorf("entry %d follows entry 100", index)

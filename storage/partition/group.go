@@ -176,6 +176,7 @@ func (g *Group) leadOneTerm() {
 	if err := g.raft.Barrier(0).Error(); err != nil || !g.leadsIn(number) {
 		return
 	}
+	g.machine.setMixed(false) // The whole log has been replayed, even if it ends in entries that the machine is not given.
 	term := newTerm(g, number)
 	g.leadership.Store(&leadership{term: term, servers: g.servers()})
 	var asked *handover

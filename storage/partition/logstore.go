@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -163,6 +164,11 @@ func (s *logStore) LastIndex() (uint64, error) {
 	return s.last, nil
 }
 
+// standInMark tells a stand-in from an entry. Raft may read one into an append just as the log is trimmed.
+var standInMark = []byte("stand-in")
+
+func isStandIn(log *raft.Log) bool { return bytes.Equal(log.Extensions, standInMark) }
+
 // GetLog also answers for the checkpoint's index, of which Raft wants only the term.
 //
 // For an entry that is damaged it returns an empty one, since Raft would panic over an error. By then the directory
@@ -175,8 +181,8 @@ func (s *logStore) GetLog(index uint64, log *raft.Log) error {
 	case isKept && recent != nil && recent.Index == index:
 		*log = *recent
 		return nil
-	case !isKept && index == checkpoint.index && index > 1: // Entry 1 has none before it, so Raft might send this stand-in.
-		*log = raft.Log{Index: index, Term: checkpoint.term, Type: raft.LogNoop}
+	case !isKept && index == checkpoint.index && index > 1: // Raft would send entry 1 in place of a snapshot.
+		*log = raft.Log{Index: index, Term: checkpoint.term, Type: raft.LogNoop, Extensions: standInMark}
 		return nil
 	case !isKept:
 		return raft.ErrLogNotFound

@@ -3,7 +3,6 @@ package partition
 import (
 	"fmt"
 	"io"
-	"math"
 	"sync"
 	"sync/atomic"
 
@@ -30,12 +29,15 @@ type machine struct {
 	at *record.Checkpoint
 	// horizon is the last entry of which the state has an effect. While the log is replayed, that is a later one.
 	horizon uint64
+	// isMixed says that the state may have effects of entries after at, or be half of a snapshot.
+	isMixed bool
 	digests map[DigestID]chan<- *storage.Pinned
 }
 
 func (m *machine) resume(checkpoint *record.Checkpoint, logEnd uint64) (err error) {
 	m.at = checkpoint
 	m.horizon, err = checkApplied(m.data, m.id, m.replica, checkpoint.Index, logEnd)
+	m.isMixed = m.horizon > checkpoint.Index
 	return err
 }
 
@@ -130,7 +132,7 @@ func (m *machine) pinForDigests(entry *record.Entry, writes []*record.Write) ([]
 }
 
 func (m *machine) store(writes []*record.Write) error {
-	m.horizon = max(m.horizon, m.at.Index)
+	m.horizon, m.isMixed = max(m.horizon, m.at.Index), m.isMixed && m.at.Index < m.horizon
 	return m.data.State.Apply(m.id, writes, &record.Applied{Replica: string(m.replica), Index: m.horizon})
 }
 
@@ -153,11 +155,17 @@ func (m *machine) restartAt(snapshot *record.Checkpoint) error {
 	return m.store(nil)
 }
 
+func (m *machine) setMixed(isMixed bool) {
+	m.applying.Lock()
+	defer m.applying.Unlock()
+	m.isMixed = isMixed
+}
+
 // pin returns the state as it is after one entry, and that entry; or nil while the state is a mix of two moments.
 func (m *machine) pin() (*storage.Pinned, *record.Checkpoint) {
 	m.applying.Lock()
 	defer m.applying.Unlock()
-	if m.at.Index < m.horizon || m.broken() != nil {
+	if m.isMixed || m.broken() != nil {
 		return nil, nil
 	}
 	return m.data.State.Partition(m.id).Pin(), proto.CloneOf(m.at)
@@ -175,9 +183,7 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return inPlace{}, m.bro
 
 // Restore loads the snapshot that has just been spooled.
 func (m *machine) Restore(io.ReadCloser) error {
-	m.applying.Lock()
-	m.horizon = math.MaxUint64 // A leader of a moment ago may still be asked for a snapshot.
-	m.applying.Unlock()
+	m.setMixed(true) // A leader of a moment ago may still be asked for a snapshot.
 	err := m.checkpoints.loadSpool()
 	if err != nil {
 		m.breakDown(fmt.Errorf("partition %d cannot load a snapshot: %w", m.id, err))

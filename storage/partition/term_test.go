@@ -186,3 +186,16 @@ func FuzzAnEntry(f *testing.F) {
 		}
 	})
 }
+
+func TestALeaderCanSendASnapshotAfterACrashInACheckpoint(t *testing.T) {
+	r := newReplica(t)
+	check(t, commit(r.term, put("k", "v")))
+	r.crash()
+	check(t, r.group.machine.reach(&record.Checkpoint{Index: r.group.raft.LastIndex(), Term: r.term.number}))
+	r.crash()
+	pinned, _ := r.group.machine.pin()
+	if pinned == nil {
+		t.Fatal("the state still counts as being replayed")
+	}
+	pinned.Release()
+}

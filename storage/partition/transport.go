@@ -59,6 +59,9 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	if damage := t.group.config.Data.Damage(); damage != nil {
 		return damage
 	}
+	if slices.ContainsFunc(request.Entries, isStandIn) {
+		return raft.ErrLogNotFound
+	}
 	err := t.NetworkTransport.AppendEntries(id, target, request, response)
 	for err != nil && !isHeartbeat && t.isWanted(id, request.Term) {
 		time.Sleep(resendPause)

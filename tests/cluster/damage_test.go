@@ -64,6 +64,30 @@ func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
 	rig.Equal(t, found, &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 12})
 }
 
+func TestAFolderThatIsDeletedUnderARunningNodeIsRebuilt(t *testing.T) {
+	t.Parallel()
+	nodes := startSmall(t).Grow(3)
+	ann := settleIn(t, nodes[0])
+	manifest := filepath.Join(nodes[1].Config.DataDir, "state", "MANIFEST")
+	rig.Check(t, os.RemoveAll(filepath.Dir(manifest)))
+	rig.Check(t, rig.Await(func() error { return errorOf(os.Stat(manifest)) }))
+	nodes[0].AwaitSteady(3)
+	nodes[2].Crash()
+	ann.writeAndCheck(nodes[1])
+}
+
+func TestARebuildThatBreaksOffIsNoOldCopy(t *testing.T) {
+	t.Parallel()
+	nodes := startSmall(t).Grow(3)
+	drop(t, nodes[1], "state")
+	draft := filepath.Join(nodes[1].Config.DataDir, ".node.new")
+	nodes[1].Tuning.BeforeLogSync = func() { _ = os.Mkdir(draft, 0o700) } // Then the node file cannot be replaced.
+	rig.Call(nodes[1].TryStart()).Fails(t, ".node.new")
+	nodes[1].Tuning.BeforeLogSync = nil
+	rig.Check(t, os.Remove(draft))
+	nodes[1].Start().AwaitSteady(3)
+}
+
 func TestALeaderThatReadsDamageGivesWayAndNoCallerNotices(t *testing.T) {
 	t.Parallel()
 	first := rig.Prepare(t)

@@ -42,6 +42,7 @@ func alike(t *testing.T, count int) (nodes []*rig.Node) {
 	}
 	for _, n := range nodes {
 		n.Config.Join, n.Config.ClusterKeyFile, n.Config.Partitions = list, keyFile(t, source), 2
+		n.Tuning.FoundingSilence = 100 * time.Millisecond
 	}
 	return nodes
 }
@@ -94,6 +95,26 @@ func TestNoClusterIsFoundedUntilAllSayThatTheyAreEmpty(t *testing.T) {
 		cancel()
 		for _, n := range nodes {
 			rig.Call(os.Stat(filepath.Join(n.Config.DataDir, node.SystemTokenFile))).Fails(t, "no such file")
+		}
+	}
+}
+
+func TestSeedsThatHaveAllLostTheirDisksFoundNothingBesideALivingMember(t *testing.T) {
+	t.Parallel()
+	nodes := startSmall(t).Grow(3)
+	key, seeds := keyFile(t, nodes[2]), nodes[0].Config.ClusterListen+","+nodes[1].Config.ClusterListen
+	for _, n := range nodes[:2] {
+		n.Crash().Config.DataDir = t.TempDir()
+		n.Config.Join, n.Config.ClusterKeyFile = seeds, key
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+	defer cancel()
+	for i, err := range rig.Together(2, func(i int) error {
+		nodes[i].Tuning.FoundingSilence = 2 * time.Second
+		return errorOf(node.Start(tuning.With(ctx, nodes[i].Tuning), nodes[i].Config))
+	}) {
+		if !errors.Is(err, context.DeadlineExceeded) { // They wait to be taken in by a cluster that has no majority.
+			t.Errorf("the start of node %d has ended with %v", i, err)
 		}
 	}
 }

@@ -73,5 +73,6 @@ var faults = []fault{
 	{name: "damage a table in use", first: true, cause: damageTableInUse},
 	{name: "damage a file", first: true, cause: damageFile},
 	{name: "delete a file or folder", first: true, cause: deleteFiles},
+	{name: "delete a file or folder in use", first: true, cause: deleteFilesInUse},
 	{name: "lose unsynced writes", first: true, cause: cutPower},
 }

@@ -109,6 +109,13 @@ func deleteFiles(f *fleet, m *member) harm {
 	return takenOut
 }
 
+func deleteFilesInUse(f *fleet, m *member) harm {
+	before := timesDamaged(m)
+	rig.Check(f.t, rig.Await(func() error { return os.RemoveAll(f.anyFile(m, "state", "log", "*/MANIFEST")) }))
+	rig.Eventually(f.t, "the node has noticed", func() bool { return timesDamaged(m) > before || !m.IsRunning() })
+	return harm{}
+}
+
 // cutPower kills a node, takes its state back to before its last unsynced writes, and tears the tail of its log.
 func cutPower(f *fleet, m *member) harm {
 	state, earlier, before := filepath.Join(m.DataDir, "state"), filepath.Join(f.t.TempDir(), "state"), timesDamaged(m)

@@ -41,7 +41,7 @@ func descends(claimed, known *record.Whereabouts) bool {
 	}
 	for _, past := range claimed.History {
 		if past.Start == known.GetStart() {
-			return past.StartId == known.StartId && past.LogVersion >= known.LogVersion
+			return past.StartId == known.GetStartId() && past.LogVersion >= known.GetLogVersion()
 		}
 	}
 	return true // What is known is too long ago to tell.

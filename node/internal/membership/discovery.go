@@ -30,12 +30,15 @@ type Discovery struct {
 	Seeds []string
 	// Listener is the node's Raft port, or nil if nobody can know that. It is closed at the end.
 	Listener net.Listener
-	// Silence is how long a node that has no other to ask listens for a member before it founds a cluster.
+	// Silence is how long a node listens for a member before it founds a cluster.
 	Silence time.Duration
 	Logger  *slog.Logger
 
 	// member is the greeting of a node that has a cluster, and has called.
 	member atomic.Pointer[record.Greeting]
+	// firstSeed is the node that has answered at the first address. IsAmbiguous says that several have.
+	firstSeed   string
+	isAmbiguous bool
 }
 
 // Run returns the report of a member of the cluster to join, or nil if this node is to found one.
@@ -55,8 +58,10 @@ func (d *Discovery) Run(ctx context.Context) (*record.Report, error) {
 		case member != nil && len(d.Seeds) == 0:
 			return nil, fmt.Errorf("node %s has called, so a cluster with this key exists, and this data directory is empty: "+
 				"join that cluster, and then remove the node that was here before", member.From)
-		case member == nil && found.isFounder && (len(d.Seeds) > 1 || d.Listener == nil || time.Since(begun) > d.Silence):
+		case member == nil && found.isFounder && !d.isAmbiguous && (d.Listener == nil || time.Since(begun) > d.Silence):
 			return nil, nil
+		case d.isAmbiguous:
+			return nil, fmt.Errorf("%s leads to this node and to another: name each node by an address of its own", d.Seeds[0])
 		case found.trouble == nil:
 			answered = time.Now()
 		case len(d.Seeds) == 1 && time.Since(answered) > joinPatience:
@@ -89,6 +94,12 @@ func (d *Discovery) ask() answers {
 	}
 	reports, errs := Introduce(d.Self, addresses)
 	found := answers{isFounder: len(d.Seeds) == 0 || reports[0].GetNode() == string(d.Self.Node)}
+	if len(reports) > 0 && reports[0] != nil {
+		if before := d.firstSeed; before != "" && before != reports[0].Node && (before == string(d.Self.Node) || found.isFounder) {
+			d.isAmbiguous = true
+		}
+		d.firstSeed = reports[0].Node
+	}
 	for i, report := range reports {
 		switch {
 		case report.GetView() != nil:
@@ -145,6 +156,9 @@ func (d *Discovery) answer(connection net.Conn) {
 		if greeting.Caller != nil || d.member.Load() == nil {
 			d.member.Store(greeting)
 		}
+		return
+	}
+	if d.member.Load() != nil { // Then no other node must found a cluster either.
 		return
 	}
 	if welcome := (&record.Welcome{Objection: d.Self.ObjectionTo(greeting)}); partition.WriteFrame(connection, welcome) == nil && welcome.Objection == "" &&

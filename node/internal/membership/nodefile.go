@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // Who a node is and what it knows of its cluster is kept twice, in the log database and in a file, so that it
@@ -57,8 +58,13 @@ func Load(data *storage.Directory) (*record.NodeFile, error) {
 		return nil, nil
 	case filed != nil && !proto.Equal(filed.Identity, logged.Identity):
 		return nil, data.DamageIn(storage.LogFolder, "it is that of node %s", logged.Identity.NodeId)
-	default:
-		return cmp.Or(filed, logged), nil
+	case filed == nil:
+		return logged, nil
+	default: // The file knows more of the others, unless a start has broken off between the two writes.
+		if self := partition.NodeID(filed.Identity.NodeId); whereaboutsIn(logged.View, self).GetStart() > whereaboutsIn(filed.View, self).GetStart() {
+			filed.View = logged.View
+		}
+		return filed, nil
 	}
 }
 
