@@ -1,4 +1,7 @@
-package access_test
+// Package model compares a cluster, real or simulated, with a brute-force model of the access rules.
+//
+// It is not API.
+package model
 
 import (
 	"maps"

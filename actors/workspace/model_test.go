@@ -1,0 +1,42 @@
+package workspace_test
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+
+	"github.com/tenantry/tenantry/node/simulation"
+	"github.com/tenantry/tenantry/tests/model"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+var seeds = flag.Uint64("seeds", 100, "the number of seeds for each random test")
+
+// forEachSeed runs a subtest for each seed. To repeat one, name it: -run 'TestName/seed_17$'.
+func forEachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
+	for seed := range *seeds {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			t.Parallel()
+			test(t, seed)
+		})
+	}
+}
+
+func TestRandomOperationsAgreeWithAModel(t *testing.T) {
+	forEachSeed(t, func(t *testing.T, seed uint64) {
+		model.Walk(t, rig.Call(simulation.New(seed)).OK(t), seed, 1000)
+	})
+}
+
+func TestASeedReplaysExactly(t *testing.T) {
+	trace := func(schedule uint64) uint64 {
+		cluster := rig.Call(simulation.New(schedule)).OK(t)
+		model.Walk(t, cluster, 1, 500)
+		race(t, cluster, 1)
+		return cluster.Trace()
+	}
+	rig.Equal(t, trace(1), trace(1))
+	if trace(1) == trace(2) {
+		t.Fatal("the seed of the scheduler makes no difference")
+	}
+}

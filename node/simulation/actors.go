@@ -1,0 +1,96 @@
+package simulation
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/registry"
+)
+
+type actor struct {
+	id      rules.WorkspaceID
+	state   state
+	ruleSet *rules.RuleSet
+	levels  rules.LevelCache
+}
+
+func (a *actor) passivate() {
+	if a.ruleSet, a.levels = workspace.RuleSet(), (rules.LevelCache{}); layout.IsRegistry(a.id) {
+		a.ruleSet = registry.NewRuleSet()
+	}
+}
+
+func (c *Cluster) actor(id rules.WorkspaceID) *actor {
+	if c.actors[id] == nil {
+		c.actors[id] = &actor{id: id}
+		c.actors[id].passivate()
+	}
+	return c.actors[id]
+}
+
+func (c *Cluster) env(a *actor) rules.Env {
+	return rules.Env{Self: a.id, Layout: layout, Now: c.Now(), LevelCache: &a.levels, NewUUID: func() string {
+		c.events++
+		return strconv.FormatUint(c.events, 10)
+	}}
+}
+
+func (c *Cluster) commit(a *actor, effects rules.Effects) {
+	c.elapsed += time.Microsecond
+	a.levels.Invalidate(effects.Changes)
+	a.state.apply(effects.Changes)
+	c.post(effects.Messages)
+	_, _ = fmt.Fprintln(c.trace, a.id, len(effects.Changes), len(effects.Messages))
+}
+
+// Ask implements [actors.Asker]. Other calls and messages may get their turn first.
+func (c *Cluster) Ask(_ context.Context, call actors.Call) (proto.Message, error) {
+	c.interleave()
+	answer, err := c.decide(call)
+	if call.Idempotency != nil && !c.uninterrupted && c.happens(lostReplies) {
+		c.interleave()
+		answer, err = c.decide(call)
+	}
+	return answer, err
+}
+
+func (c *Cluster) decide(call actors.Call) (proto.Message, error) {
+	a := c.actor(call.To)
+	// Rules change their request, which a second attempt must not see.
+	decision, err := a.ruleSet.Decide(&a.state, c.env(a), call.Request(), proto.Clone(call.Body))
+	_, _ = fmt.Fprintln(c.trace, proto.MessageName(call.Body), reason.Of(err))
+	if err != nil {
+		return nil, err
+	}
+	if c.commit(a, decision.Effects); decision.Wait == nil {
+		return decision.Answer, nil
+	}
+	if len(c.links) == 0 { // So that a call whose flow is stuck gives up.
+		c.elapsed += time.Second
+	}
+	return nil, actors.ErrWaiting
+}
+
+// inspector is an [actors.Asker] for reads that leave no trace and let nothing else happen.
+type inspector struct{ cluster *Cluster }
+
+func (i inspector) Ask(_ context.Context, call actors.Call) (proto.Message, error) {
+	c := i.cluster
+	c.verifying.Lock()
+	defer c.verifying.Unlock()
+	if _, isLocate := call.Body.(*record.Locate); isLocate {
+		return c.outboxOf(call.To), nil
+	}
+	a := c.actor(call.To)
+	decision, err := a.ruleSet.Decide(&a.state, c.env(a), call.Request(), call.Body)
+	return decision.Answer, err
+}

@@ -1,0 +1,116 @@
+// Package simulation runs the service and every actor's rules over state in memory, with no I/O and no real time.
+// A seed decides how calls and messages interleave, so a run that fails repeats exactly.
+//
+// It is not API.
+package simulation
+
+import (
+	"context"
+	"fmt"
+	"hash"
+	"hash/fnv"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/keyring"
+	"github.com/tenantry/tenantry/node/internal/service"
+	"github.com/tenantry/tenantry/node/internal/verify"
+)
+
+const layout rules.Layout = 3
+
+var start = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// Cluster is a simulated cluster. Use it from one goroutine, and [Cluster.Race] for calls that overlap.
+type Cluster struct {
+	scheduler
+	network
+	keys    *keyring.Keyring
+	service *service.Service
+	elapsed time.Duration
+	actors  map[rules.WorkspaceID]*actor
+	events  uint64
+	trace   hash.Hash64
+	// verifying guards the actors while Verify reads them from several goroutines.
+	verifying sync.Mutex
+}
+
+// New returns a cluster that has the default app.
+func New(seed uint64) (*Cluster, error) {
+	keys, err := keyring.Parse(keyring.Generate())
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{keys: keys, actors: map[rules.WorkspaceID]*actor{}, trace: fnv.New64a()}
+	c.random = rand.New(rand.NewPCG(seed, 0))
+	c.Restart()
+	return c, c.service.Prepare(context.Background())
+}
+
+// Restart drops all that is kept in memory only, and leaves committed records and messages.
+func (c *Cluster) Restart() {
+	generations := new(record.KeyGenerations)
+	c.service = service.New(service.Config{
+		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true,
+		KeyGenerations: func() *record.KeyGenerations { return generations },
+		Now:            c.Now,
+		Uptime:         func() time.Duration { return c.elapsed },
+	})
+	for _, a := range c.actors {
+		a.passivate()
+	}
+}
+
+// SystemToken returns the token of System.
+func (c *Cluster) SystemToken() string { return c.keys.SystemToken(0) }
+
+// Now returns the simulated time.
+func (c *Cluster) Now() time.Time { return start.Add(c.elapsed) }
+
+// Advance moves the clock.
+func (c *Cluster) Advance(by time.Duration) { c.elapsed += by }
+
+// Trace returns a hash of every decision so far, in order. Runs with the same seed and calls have the same.
+func (c *Cluster) Trace() uint64 { return c.trace.Sum64() }
+
+var methods = sync.OnceValue(func() map[string]*service.Method {
+	byName := map[string]*service.Method{}
+	for _, method := range service.Methods {
+		byName[string(method.Name())] = method
+	}
+	return byName
+})
+
+// Invoke calls a method that does not stream, with a request in JSON. The token may be empty.
+func (c *Cluster) Invoke(token, method, request string) (proto.Message, error) {
+	return c.InvokeWithKey(token, "", method, request)
+}
+
+// InvokeWithKey is like Invoke, with an idempotency key.
+func (c *Cluster) InvokeWithKey(token, key, name, request string) (proto.Message, error) {
+	method, ctx := methods()[name], context.Background()
+	body := method.NewRequest()
+	if err := protojson.Unmarshal([]byte(request), body); err != nil {
+		return nil, fmt.Errorf("%s: %w", request, err)
+	}
+	// Calls share the look-up of a token, and one that waited for another would stop the only thread.
+	c.uninterrupted = true
+	caller, err := c.service.Authenticate(ctx, method.Audience, token)
+	if c.uninterrupted = false; err != nil {
+		return nil, err
+	}
+	return c.service.Call(ctx, method, service.Request{Caller: caller, Token: token, IdempotencyKey: key, Body: body})
+}
+
+// Problems runs the rules of Verify at this instant, whatever messages are under way.
+func (c *Cluster) Problems() ([]*v1.Problem, error) {
+	found, err := verify.Run(context.Background(), inspector{c}, rules.Env{Layout: layout, Now: c.Now()})
+	return found.GetProblems(), err
+}

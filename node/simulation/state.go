@@ -1,0 +1,47 @@
+package simulation
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/tenantry/tenantry/actors/rules"
+)
+
+// state is one workspace's records, as a [rules.State].
+type state struct {
+	values map[rules.Key][]byte
+	// sorted leaves out stored answers, which no scan meets on disk either.
+	sorted []rules.Key
+}
+
+func (s *state) Get(key rules.Key) ([]byte, bool, error) {
+	value, found := s.values[key]
+	return value, found, nil
+}
+
+func (s *state) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
+	first, _ := slices.BinarySearch(s.sorted, max(prefix, after+"\x00"))
+	for _, key := range s.sorted[first:] {
+		if !strings.HasPrefix(string(key), string(prefix)) || !visit(key, s.values[key]) {
+			break
+		}
+	}
+	return nil
+}
+
+func (s *state) apply(changes map[rules.Key]rules.Change) {
+	if s.values == nil {
+		s.values = map[rules.Key][]byte{}
+	}
+	for key, change := range changes {
+		if s.values[key] = change.Value; change.Delete {
+			delete(s.values, key)
+		}
+		switch at, isListed := slices.BinarySearch(s.sorted, key); {
+		case change.Delete && isListed:
+			s.sorted = slices.Delete(s.sorted, at, at+1)
+		case !change.Delete && !isListed && rules.Tag(key[0]) != rules.TagAnswers:
+			s.sorted = slices.Insert(s.sorted, at, key)
+		}
+	}
+}
