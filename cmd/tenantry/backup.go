@@ -1,18 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/progress"
 	"github.com/tenantry/tenantry/node"
 )
 
@@ -67,32 +67,12 @@ func (c *cli) createBackupCommand() *cobra.Command {
 	return create
 }
 
-// progress counts the bytes that pass, and shows them if there is a terminal to look at.
-type progress struct {
-	bytes uint64
-	shown time.Time
-}
-
-func (p *progress) Write(data []byte) (int, error) {
-	if p.bytes += uint64(len(data)); time.Since(p.shown) > 100*time.Millisecond && term.IsTerminal(int(os.Stderr.Fd())) {
-		p.shown = time.Now()
-		fmt.Fprintf(os.Stderr, "\r%.1f MiB", float64(p.bytes)/(1<<20))
-	}
-	return len(data), nil
-}
-
-func (p *progress) end() {
-	if !p.shown.IsZero() {
-		fmt.Fprintln(os.Stderr)
-	}
-}
-
 // createBackup gives the warning, which may be empty, once the backup is whole.
 func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) error, warning string) error {
-	var counted progress
+	var counted progress.Counter
 	take := func(to io.Writer) error {
 		err := write(io.MultiWriter(to, &counted))
-		if counted.end(); err == nil {
+		if counted.End(); err == nil {
 			fmt.Fprint(os.Stderr, warning)
 		}
 		return err
@@ -110,32 +90,13 @@ func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) er
 	case existing.Size() > 0 && !overwrite:
 		return fmt.Errorf("%s exists: choose another name, or add --overwrite", path)
 	}
-	if err := replaceFile(path, take); err != nil {
+	if err := atomicfile.Replace(path, take); err != nil {
 		return err
 	}
 	return c.showOwn(struct {
 		File  string `json:"file"`
 		Bytes uint64 `json:"bytes,string"`
-	}{path, counted.bytes}, printable(fmt.Sprintf("Wrote %s (%d bytes).", path, counted.bytes))+"\n")
-}
-
-// replaceFile gives a file its name only once it is whole and on disk. Only its owner can read it.
-func replaceFile(path string, write func(io.Writer) error) error {
-	draft, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
-	}
-	defer func() { _ = os.Remove(draft.Name()) }()
-	if err := cmp.Or(write(draft), draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(draft.Name(), path); err != nil {
-		return err
-	}
-	if directory, err := os.Open(filepath.Dir(path)); err == nil {
-		_, _ = directory.Sync(), directory.Close() // Not every file system can.
-	}
-	return nil
+	}{path, counted.Bytes()}, printable(fmt.Sprintf("Wrote %s (%d bytes).", path, counted.Bytes()))+"\n")
 }
 
 // readBackup gives read a file, or standard input for -, and shows how far it has come.
@@ -149,8 +110,8 @@ func readBackup(path string, read func(io.Reader) error) (err error) {
 	} else if term.IsTerminal(int(source.Fd())) {
 		return usagef("a backup is not text: send a file or a command to standard input")
 	}
-	var counted progress
-	defer counted.end()
+	var counted progress.Counter
+	defer counted.End()
 	return read(io.TeeReader(source, &counted))
 }
 

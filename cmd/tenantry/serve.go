@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/gcpacer"
 	"github.com/tenantry/tenantry/node"
 )
 
@@ -55,7 +56,7 @@ func (c *cli) serveCommand() *cobra.Command {
 }
 
 func (c *cli) serve(config node.Config) error {
-	go paceCollector(c.ctx)
+	go gcpacer.Run(c.ctx)
 	slow := time.AfterFunc(time.Minute, func() { note("Still looking for the cluster, or catching up with its data.") })
 	running, err := node.Start(c.ctx, config)
 	if slow.Stop(); err != nil {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
 	"github.com/tenantry/tenantry/internal/textfile"
 )
 
@@ -74,7 +75,7 @@ func (s *signIn) save() (err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	return replaceFile(path, func(to io.Writer) error { return json.NewEncoder(to).Encode(s) })
+	return atomicfile.Replace(path, func(to io.Writer) error { return json.NewEncoder(to).Encode(s) })
 }
 
 // forgetSignIn removes the saved sign-in if this command has been acting as it.

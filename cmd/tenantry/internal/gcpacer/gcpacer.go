@@ -1,4 +1,5 @@
-package main
+// Package gcpacer tunes the garbage collector of a process that runs a node.
+package gcpacer
 
 import (
 	"context"
@@ -13,9 +14,9 @@ const (
 	usualMemory    = 700 << 20
 )
 
-// paceCollector lets garbage grow while memory is plentiful, and less as the process nears its usual size.
-// GOGC and GOMEMLIMIT overrule it.
-func paceCollector(ctx context.Context) {
+// Run lets garbage grow while memory is plentiful, and less as the process nears its usual size.
+// It returns when ctx ends, or at once if GOGC or GOMEMLIMIT is set, since those overrule it.
+func Run(ctx context.Context) {
 	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
