@@ -7,18 +7,19 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 var (
 	actorView = view[*v1.Actor]{row{"ID", "KIND", "NODE", "PARTITION", "MAILBOX", "LAST USED"}, func(a *v1.Actor) row {
-		return row{id(a.WorkspaceId), a.ActorKind, a.Node, number(a.Partition), number(a.MailboxLength), moment(a.LastUsedAt)}
+		return row{id(a.WorkspaceId), a.ActorKind, a.Node, number(a.Partition), number(a.MailboxLength), display.Time(a.LastUsedAt)}
 	}}
 	subjectView = view[*v1.Subject]{row{"LOGIN", "PROFILE", "ROLE", "ACTIVE", "GROUPS", "EXPIRES"}, func(s *v1.Subject) row {
-		return row{s.Login, id(s.ProfileId), word(s.Role), yesNo(s.IsActive), strings.Join(s.Groups, ", "), moment(s.ExpiresAt)}
+		return row{s.Login, id(s.ProfileId), display.Enum(s.Role), yesNo(s.IsActive), strings.Join(s.Groups, ", "), display.Time(s.ExpiresAt)}
 	}}
 	outboxView = view[*v1.PendingMessage]{row{"PENDING MESSAGE", "FROM", "TO", "SENT", "ATTEMPTS", "LAST ERROR"}, func(m *v1.PendingMessage) row {
-		return row{m.Type, id(m.SenderId), id(m.ReceiverId), moment(m.SentAt), number(m.Attempts), m.LastError}
+		return row{m.Type, id(m.SenderId), id(m.ReceiverId), display.Time(m.SentAt), number(m.Attempts), m.LastError}
 	}}
 )
 

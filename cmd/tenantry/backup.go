@@ -12,6 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/progress"
 	"github.com/tenantry/tenantry/node"
 )
@@ -96,7 +97,7 @@ func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) er
 	return c.showOwn(struct {
 		File  string `json:"file"`
 		Bytes uint64 `json:"bytes,string"`
-	}{path, counted.Bytes()}, printable(fmt.Sprintf("Wrote %s (%d bytes).", path, counted.Bytes()))+"\n")
+	}{path, counted.Bytes()}, display.Line(fmt.Sprintf("Wrote %s (%d bytes).", path, counted.Bytes()))+"\n")
 }
 
 // readBackup gives read a file, or standard input for -, and shows how far it has come.
@@ -153,7 +154,7 @@ func (c *cli) restoreBackup(path string) error {
 		TakenAt    time.Time    `json:"takenAt"`
 		Partitions int          `json:"partitions"`
 		Repairs    *repairsView `json:"repairs,omitempty"`
-	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs}, printableLines(fmt.Sprintf(
+	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs}, display.Lines(fmt.Sprintf(
 		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\n%sStart it with: tenantry serve --data %q\n",
 		restored.TakenAt.Local().Format(time.RFC3339), repairs.text(), c.dataDir)))
 }

@@ -8,13 +8,14 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 var eventView = view[*v1.Event]{row{"REVISION", "TIME", "ACTOR", "TYPE", "ITEM", "DATA"}, func(event *v1.Event) row {
 	details := maps.Clone(event.Data.GetFields())
 	delete(details, "type")
-	return row{number(event.Revision), moment(event.OccurredAt), event.Actor, event.Type, id(event.ItemId), document(&structpb.Struct{Fields: details})}
+	return row{number(event.Revision), display.Time(event.OccurredAt), event.Actor, event.Type, id(event.ItemId), document(&structpb.Struct{Fields: details})}
 }}
 
 func (c *cli) eventCommands() *cobra.Command {
@@ -43,7 +44,7 @@ func (c *cli) watchCommand() *cobra.Command {
 			}
 			line := table(eventView.cells(event))
 			if c.json {
-				line = printable(compactJSON(&v1.WatchEventsResponse{Event: event})) + "\n"
+				line = display.Line(compactJSON(&v1.WatchEventsResponse{Event: event})) + "\n"
 			}
 			count++
 			if _, err := os.Stdout.WriteString(line); err != nil || count == c.limit {

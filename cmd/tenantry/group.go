@@ -3,10 +3,11 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var groupView = view[*v1.Group]{row{"NAME", "CREATED"}, func(g *v1.Group) row { return row{g.Name, moment(g.Audit.GetCreatedAt())} }}
+var groupView = view[*v1.Group]{row{"NAME", "CREATED"}, func(g *v1.Group) row { return row{g.Name, display.Time(g.Audit.GetCreatedAt())} }}
 
 func (c *cli) groupCommands() *cobra.Command {
 	return c.noun("group", "Manage the groups of a workspace",

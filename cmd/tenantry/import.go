@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -92,7 +93,7 @@ func (c *cli) planImport(workspace uint64, path string) ([]*step, error) {
 	slices.SortStableFunc(file.Problems, func(a, b memberfile.Problem) int { return a.Line - b.Line })
 	report := fmt.Sprintf("%s has %d problem(s), and nothing was changed:", path, len(file.Problems))
 	for _, problem := range file.Problems {
-		report += fmt.Sprintf("\n  row %d: %s", problem.Line, printable(problem.Cause))
+		report += fmt.Sprintf("\n  row %d: %s", problem.Line, display.Line(problem.Cause))
 	}
 	return nil, errors.New(report)
 }

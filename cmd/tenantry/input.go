@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"os"
@@ -14,6 +13,8 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/prompt"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/internal/textfile"
 )
@@ -42,49 +43,18 @@ func (c *cli) passwords(questions ...question) ([]string, error) {
 	}
 	var answers []string
 	for _, q := range questions {
-		answer, err := c.askSecretly(q.prompt)
+		answer, err := prompt.Password(c.ctx, q.prompt)
 		if err != nil {
 			return nil, err
 		}
 		if q.isNew {
-			if again, err := c.askSecretly(q.prompt + " again"); err != nil || again != answer {
+			if again, err := prompt.Password(c.ctx, q.prompt+" again"); err != nil || again != answer {
 				return nil, errors.Join(err, errors.New("the two passwords differ: nothing was changed"))
 			}
 		}
 		answers = append(answers, answer)
 	}
 	return answers, nil
-}
-
-func (c *cli) askSecretly(prompt string) (string, error) {
-	terminal := int(os.Stdin.Fd())
-	before, err := term.GetState(terminal)
-	if err != nil {
-		return "", err
-	}
-	defer fmt.Fprintln(os.Stderr)
-	defer func() { _ = term.Restore(terminal, before) }() // Ctrl-C must not leave the terminal without echo.
-	return c.ask(prompt+": ", func() ([]byte, error) { return term.ReadPassword(terminal) })
-}
-
-// ask gives up on a read when the command is interrupted.
-func (c *cli) ask(prompt string, read func() ([]byte, error)) (string, error) {
-	type result struct {
-		text []byte
-		err  error
-	}
-	fmt.Fprint(os.Stderr, printable(prompt))
-	answered := make(chan result, 1)
-	go func() {
-		text, err := read()
-		answered <- result{text, err}
-	}()
-	select {
-	case answer := <-answered:
-		return string(answer.text), answer.err
-	case <-c.ctx.Done():
-		return "", errors.New("interrupted")
-	}
 }
 
 // asksFirst gives a command that calls confirm the flag that answers for it.
@@ -100,9 +70,9 @@ func (c *cli) confirm(format string, args ...any) error {
 	case c.yes:
 		return nil
 	case !atTerminal():
-		return usagef("%s There is no terminal to ask at: add --yes", printable(question))
+		return usagef("%s There is no terminal to ask at: add --yes", display.Line(question))
 	}
-	answer, err := c.ask(question+" [y/N] ", func() ([]byte, error) { return bufio.NewReader(os.Stdin).ReadBytes('\n') })
+	answer, err := prompt.Line(c.ctx, question+" [y/N] ")
 	if answer = strings.ToLower(strings.TrimSpace(answer)); err != nil || (answer != "y" && answer != "yes") {
 		return errors.New("nothing was changed")
 	}

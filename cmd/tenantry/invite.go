@@ -6,11 +6,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 var inviteView = view[*v1.Invite]{row{"ID", "LOGIN", "ROLE", "GROUPS", "STATE", "EXPIRES"}, func(i *v1.Invite) row {
-	return row{id(i.Id), i.Login, word(i.Role), strings.Join(i.Groups, ", "), word(i.State), moment(i.ExpiresAt)}
+	return row{id(i.Id), i.Login, display.Enum(i.Role), strings.Join(i.Groups, ", "), display.Enum(i.State), display.Time(i.ExpiresAt)}
 }}
 
 func (c *cli) inviteCommands() *cobra.Command {

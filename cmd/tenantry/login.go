@@ -5,12 +5,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 var loginView = view[*v1.Login]{row{"LOGIN", "APP", "KIND", "PROFILE", "STATE"}, func(l *v1.Login) row {
-	return row{l.Name, l.App, word(l.Kind), id(l.WorkspaceId), ownerState(l.WorkspaceId, l.Error, l.IsActive)}
+	return row{l.Name, l.App, display.Enum(l.Kind), id(l.WorkspaceId), ownerState(l.WorkspaceId, l.Error, l.IsActive)}
 }}
 
 func (c *cli) loginCommands() *cobra.Command {

@@ -8,6 +8,8 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 )
 
 // Exit statuses.
@@ -30,10 +32,10 @@ func run() int {
 		return succeeded
 	}
 	if _, misused := errors.AsType[usageError](err); misused || !c.started {
-		fmt.Fprintf(os.Stderr, "tenantry: %s\nRun '%s --help' for usage.\n", printableLines(err.Error()), command.CommandPath())
+		fmt.Fprintf(os.Stderr, "tenantry: %s\nRun '%s --help' for usage.\n", display.Lines(err.Error()), command.CommandPath())
 		return wrongUsage
 	}
-	fmt.Fprintln(os.Stderr, "tenantry:", printableLines(c.advise(err)))
+	fmt.Fprintln(os.Stderr, "tenantry:", display.Lines(c.advise(err)))
 	return failed
 }
 

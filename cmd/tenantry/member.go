@@ -8,13 +8,14 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 var memberView = view[*v1.Subject]{row{"LOGIN", "ROLE", "GROUPS", "EXPIRES"}, func(s *v1.Subject) row {
-	return row{s.Login, word(s.Role), strings.Join(s.Groups, ", "), moment(s.ExpiresAt)}
+	return row{s.Login, display.Enum(s.Role), strings.Join(s.Groups, ", "), display.Time(s.ExpiresAt)}
 }}
 
 func (c *cli) memberCommands() *cobra.Command {
@@ -75,7 +76,7 @@ func (t *terms) chosen() v1.Role {
 type roleFlag v1.Role
 
 func (r *roleFlag) Type() string   { return "ROLE" }
-func (r *roleFlag) String() string { return word(v1.Role(*r)) }
+func (r *roleFlag) String() string { return display.Enum(v1.Role(*r)) }
 
 func (r *roleFlag) Set(text string) error {
 	role, err := memberfile.ParseRole(text)
@@ -88,7 +89,7 @@ const momentUsage = "a date like 2099-03-25, or a span like 12h or 7d"
 type momentFlag struct{ at *timestamppb.Timestamp }
 
 func (m *momentFlag) Type() string   { return "TIME" }
-func (m *momentFlag) String() string { return moment(m.at) }
+func (m *momentFlag) String() string { return display.Time(m.at) }
 
 func (m *momentFlag) Set(text string) error {
 	at, err := when.Later(text, time.Now())

@@ -8,9 +8,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"time"
-	"unicode"
-	"unicode/utf16"
 
 	"github.com/mattn/go-runewidth"
 	"github.com/spf13/cobra"
@@ -18,37 +15,14 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/structpb"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// escape spells out, as JSON would, whatever could move the cursor, recolour the terminal or reorder the line.
-func escape(text string, keepLines bool) string {
-	const zeroWidthNonJoiner, zeroWidthJoiner = 0x200c, 0x200d // Part of ordinary Persian, and of emoji.
-	var safe strings.Builder
-	for _, r := range text {
-		harmless := !unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) || r == zeroWidthNonJoiner || r == zeroWidthJoiner
-		switch {
-		case harmless, r == '\n' && keepLines:
-			safe.WriteRune(r)
-		case r == '\n':
-			safe.WriteString(`\n`)
-		default:
-			for _, unit := range utf16.AppendRune(nil, r) {
-				fmt.Fprintf(&safe, `\u%04x`, unit)
-			}
-		}
-	}
-	return safe.String()
-}
-
-func printable(text string) string      { return escape(text, false) }
-func printableLines(text string) string { return escape(text, true) }
-
 // note tells the person something that is not the result.
 func note(format string, args ...any) {
-	fmt.Fprintln(os.Stderr, printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(os.Stderr, display.Line(fmt.Sprintf(format, args...)))
 }
 
 type row []string
@@ -58,7 +32,7 @@ func table(rows ...row) string {
 	var widths []int
 	for _, cells := range rows {
 		for i := range cells {
-			if cells[i] = printable(cells[i]); i == len(widths) {
+			if cells[i] = display.Line(cells[i]); i == len(widths) {
 				widths = append(widths, 0)
 			}
 			widths[i] = max(widths[i], runewidth.StringWidth(cells[i]))
@@ -118,7 +92,7 @@ func (c *cli) showOwn(result any, text string) error {
 		if err := encoder.Encode(result); err != nil {
 			return err
 		}
-		text = printableLines(indented.String())
+		text = display.Lines(indented.String())
 	}
 	_, err := os.Stdout.WriteString(text)
 	return err
@@ -126,7 +100,7 @@ func (c *cli) showOwn(result any, text string) error {
 
 // done is show for a response that one line sums up.
 func (c *cli) done(response proto.Message, err error, format string, args ...any) error {
-	return c.show(response, err, func() string { return printable(fmt.Sprintf(format, args...)) + "\n" })
+	return c.show(response, err, func() string { return display.Line(fmt.Sprintf(format, args...)) + "\n" })
 }
 
 // list prints every page as one response, whose first field is the list.
@@ -175,13 +149,6 @@ func id(n uint64) string {
 	return strconv.FormatUint(n, 10)
 }
 
-func moment(at *timestamppb.Timestamp) string {
-	if at == nil {
-		return ""
-	}
-	return at.AsTime().Local().Format(time.RFC3339)
-}
-
 func yesNo(is bool) string {
 	if is {
 		return "yes"
@@ -189,22 +156,13 @@ func yesNo(is bool) string {
 	return "no"
 }
 
-// word turns WORKSPACE_STATUS_ACTIVE into "active".
-func word(value fmt.Stringer) string {
-	name := value.String()
-	if last := name[strings.LastIndex(name, "_")+1:]; last != "UNSPECIFIED" {
-		return strings.ToLower(last)
-	}
-	return ""
-}
-
 func auditRows(audit *v1.Audit) []row {
 	if audit == nil {
 		return nil
 	}
 	return []row{
-		{"Created", moment(audit.CreatedAt) + " by " + audit.CreatedBy},
-		{"Updated", moment(audit.UpdatedAt) + " by " + audit.UpdatedBy},
+		{"Created", display.Time(audit.CreatedAt) + " by " + audit.CreatedBy},
+		{"Updated", display.Time(audit.UpdatedAt) + " by " + audit.UpdatedBy},
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -108,7 +109,7 @@ func (s *survey) plan(wanted memberfile.Row, exists bool) *step {
 			next.Action = regroup
 		}
 		if member.Role != wanted.Role || !proto.Equal(member.ExpiresAt, wanted.Expires) {
-			next.Note += strings.TrimSpace(", and stays "+word(member.Role)+" "+moment(member.ExpiresAt)) + ": use 'member update' to change that"
+			next.Note += strings.TrimSpace(", and stays "+display.Enum(member.Role)+" "+display.Time(member.ExpiresAt)) + ": use 'member update' to change that"
 		}
 	case exists:
 		next.Action = add

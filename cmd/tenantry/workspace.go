@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -15,7 +16,7 @@ var (
 		return row{id(w.WorkspaceId), w.Name, w.Kind, ownerState(w.WorkspaceId, w.Error, w.IsActive)}
 	}}
 	joinedView = view[*v1.JoinedWorkspace]{row{"ID", "NAME", "ROLE", "ACTIVE", "EXPIRES"}, func(w *v1.JoinedWorkspace) row {
-		return row{id(w.WorkspaceId), w.Name, word(w.Role), yesNo(w.IsActive), moment(w.ExpiresAt)}
+		return row{id(w.WorkspaceId), w.Name, display.Enum(w.Role), yesNo(w.IsActive), display.Time(w.ExpiresAt)}
 	}}
 	statusView = view[*v1.WorkspaceDescriptor]{row{"ID", "NAME", "KIND", "STATUS"}, func(w *v1.WorkspaceDescriptor) row {
 		return row{id(w.WorkspaceId), w.Name, w.Kind, statusOf(w)}
@@ -24,9 +25,9 @@ var (
 
 func statusOf(w *v1.WorkspaceDescriptor) string {
 	if w.IsZone {
-		return word(w.Status) + " zone"
+		return display.Enum(w.Status) + " zone"
 	}
-	return word(w.Status)
+	return display.Enum(w.Status)
 }
 
 func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string {
