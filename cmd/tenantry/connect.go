@@ -7,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -19,6 +17,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/serverurl"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/signin"
 	"github.com/tenantry/tenantry/internal/textfile"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/node"
@@ -28,7 +28,7 @@ import (
 const patience = 10 * time.Second
 
 func (c *cli) connect(who role, flags *pflag.FlagSet) error {
-	saved, damage := loadSignIn()
+	saved, damage := signin.Load()
 	if c.namesServers = len(c.servers) > 0; !c.namesServers && saved != nil {
 		c.servers = saved.Servers
 	}
@@ -43,7 +43,7 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 		return usageError(err.Error())
 	}
 	// A token goes only to servers that it came from.
-	if saved != nil && !slices.ContainsFunc(c.servers, func(server string) bool { return !saved.isFor(server) }) {
+	if saved != nil && saved.IsFor(c.servers) {
 		c.saved = saved
 	}
 	token, err := c.chooseToken(who, flags)
@@ -57,9 +57,23 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	case c.saved == nil:
 		return fmt.Errorf("you are not signed in at %s: run 'tenantry login sign-in LOGIN', or give --token, --token-file or --system", c.servers[0])
 	default:
-		c.api = c.saved.resume(c.anonymous)
+		c.api = c.savedClient()
 	}
 	return nil
+}
+
+func (c *cli) savedClient() *client.Client {
+	return c.saved.Resume(c.anonymous, func(err error) { note("%v", err) })
+}
+
+func (c *cli) actsAsSaved() bool {
+	token, _ := c.api.Token(c.ctx)
+	return c.saved != nil && token == c.saved.Token
+}
+
+func (c *cli) isSystem() bool {
+	token, _ := c.api.Token(c.ctx)
+	return strings.HasPrefix(token, node.SystemTokenPrefix)
 }
 
 // httpClient returns nil if the SDK's own will do.
@@ -101,7 +115,7 @@ func (c *cli) localSystemToken() (string, error) {
 		directory = c.dataDir
 	}
 	// Only one who has named both the directory and the servers means them to go together.
-	if !c.asSystem && (directory == node.DefaultDataDir || !c.namesServers) && slices.ContainsFunc(c.servers, isElsewhere) {
+	if !c.asSystem && (directory == node.DefaultDataDir || !c.namesServers) && slices.ContainsFunc(c.servers, serverurl.IsRemote) {
 		return "", errors.New("this needs the system token of that cluster: give --token-file, or --system to send the local one there")
 	}
 	path := filepath.Join(directory, node.SystemTokenFile)
@@ -110,23 +124,6 @@ func (c *cli) localSystemToken() (string, error) {
 		return "", fmt.Errorf("this needs the system token, and there is no %s: give --token-file, or set TENANTRY_DATA to the node's data directory", path)
 	}
 	return token, err
-}
-
-// hostOf returns the HOST:PORT of a server that client.New has accepted.
-func hostOf(server string) *url.URL {
-	if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
-		server = "http://" + server
-	}
-	parsed, err := url.Parse(server)
-	if err != nil {
-		return new(url.URL)
-	}
-	return parsed
-}
-
-func isElsewhere(server string) bool {
-	host := hostOf(server).Hostname()
-	return host != "localhost" && !net.ParseIP(host).IsLoopback()
 }
 
 // advise adds the command that helps, where the server cannot know it.

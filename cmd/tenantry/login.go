@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/signin"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -40,7 +41,7 @@ func (c *cli) createLoginCommand() *cobra.Command {
 			return usagef("only System may create a login without a password: add --system")
 		}
 		if token, _ := c.api.Token(c.ctx); token == "" && preferred != "" && c.saved != nil {
-			c.api = c.saved.resume(c.anonymous) // It takes someone with level 112 there.
+			c.api = c.savedClient() // It takes someone with level 112 there.
 		}
 		if request.PreferredWorkspaceId, err = c.resolve(preferred); err != nil {
 			return err
@@ -82,8 +83,8 @@ func (c *cli) startSession(login, password string) (*v1.SignInResponse, error) {
 	if err != nil {
 		return nil, err
 	}
-	saved := signIn{Servers: c.servers, Token: session.Token, ExpiresAt: session.ExpiresAt.AsTime()}
-	return session, saved.save()
+	saved := signin.Saved{Servers: c.servers, Token: session.Token, ExpiresAt: session.ExpiresAt.AsTime()}
+	return session, saved.Save()
 }
 
 func (c *cli) showLogin(args []string) error {
@@ -102,8 +103,8 @@ func (c *cli) signIn(args []string) error {
 
 func (c *cli) signOut([]string) error {
 	response, err := c.api.SignOut(c.ctx, &v1.SignOutRequest{})
-	if err == nil || errors.Is(err, reason.TokenInvalid) {
-		err = errors.Join(err, c.forgetSignIn())
+	if (err == nil || errors.Is(err, reason.TokenInvalid)) && c.actsAsSaved() {
+		err = errors.Join(err, signin.Remove())
 	}
 	return c.done(response, err, "Signed out everywhere.")
 }

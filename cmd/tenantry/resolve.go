@@ -14,7 +14,6 @@ import (
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node"
 )
 
 // resolve finds the workspace that a person means. A number is an id, unless only a name fits it.
@@ -79,7 +78,7 @@ func (c *cli) named(name string) (found []uint64, err error) {
 	case !c.isSystem():
 		found, err = c.ownNamed(c.api, name)
 	case c.saved != nil: // An operator at a laptop is usually signed in too, and means a workspace of their own.
-		found, err = c.ownNamed(c.saved.resume(c.anonymous), name)
+		found, err = c.ownNamed(c.savedClient(), name)
 		err = unless(err, reason.TokenInvalid)
 	}
 	if err != nil {
@@ -128,9 +127,4 @@ func unless(err error, reasons ...error) error {
 		}
 	}
 	return err
-}
-
-func (c *cli) isSystem() bool {
-	token, _ := c.api.Token(c.ctx)
-	return strings.HasPrefix(token, node.SystemTokenPrefix)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/signin"
 	"github.com/tenantry/tenantry/node"
 )
 
@@ -35,7 +36,7 @@ type cli struct {
 
 	// api is the caller that the command acts as; anonymous shares its connections.
 	api, anonymous *client.Client
-	saved          *signIn // Nil unless there is one for these servers.
+	saved          *signin.Saved // Nil unless there is one for these servers.
 }
 
 func (c *cli) root() *cobra.Command {

@@ -1,4 +1,5 @@
-package main
+// Package signin keeps a login's token between commands, in the user's configuration folder.
+package signin
 
 import (
 	"encoding/json"
@@ -13,24 +14,25 @@ import (
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/serverurl"
 	"github.com/tenantry/tenantry/internal/textfile"
 )
 
-// signIn is what "login sign-in" saves for later commands.
-type signIn struct {
+// Saved is what "login sign-in" saves for later commands.
+type Saved struct {
 	Servers   []string  `json:"servers"`
 	Token     string    `json:"token"`
 	ExpiresAt time.Time `json:"expiresAt"`
 }
 
-func signInPath() (string, error) {
+func location() (string, error) {
 	directory, err := os.UserConfigDir()
 	return filepath.Join(directory, "tenantry", "sign-in.json"), err
 }
 
-// loadSignIn returns nil if there is none.
-func loadSignIn() (*signIn, error) {
-	path, err := signInPath()
+// Load returns nil if no sign-in has been saved.
+func Load() (*Saved, error) {
+	path, err := location()
 	if err != nil {
 		return nil, nil //nolint:nilerr // Without a home directory nothing can have been saved.
 	}
@@ -38,37 +40,41 @@ func loadSignIn() (*signIn, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	saved := new(signIn)
+	saved := new(Saved)
 	if err != nil || json.Unmarshal([]byte(text), saved) != nil || saved.Token == "" {
 		return nil, fmt.Errorf("the saved sign-in %s cannot be read: run 'tenantry login sign-in LOGIN' to replace it", path)
 	}
 	return saved, nil
 }
 
-func (s *signIn) isFor(server string) bool {
-	wanted := hostOf(server)
-	return slices.ContainsFunc(s.Servers, func(known string) bool {
-		sameMachine := !isElsewhere(known) && !isElsewhere(server) && hostOf(known).Port() == wanted.Port()
-		return hostOf(known).Scheme == wanted.Scheme && (hostOf(known).Host == wanted.Host || sameMachine)
-	})
+// IsFor reports whether the token came from every one of the servers, and so may be sent to them.
+func (s *Saved) IsFor(servers []string) bool {
+	for _, server := range servers {
+		if !slices.ContainsFunc(s.Servers, func(known string) bool { return serverurl.Same(known, server) }) {
+			return false
+		}
+	}
+	return true
 }
 
-func (s *signIn) resume(anonymous *client.Client) *client.Client {
+// Resume returns a client that calls as the login and saves each renewed token. If saving fails, it calls warn.
+func (s *Saved) Resume(anonymous *client.Client, warn func(error)) *client.Client {
 	return anonymous.Resume(s.Token, s.ExpiresAt, func(token string, expires time.Time) {
 		s.Token, s.ExpiresAt = token, expires
-		if err := s.save(); err != nil {
-			note("%v", err)
+		if err := s.Save(); err != nil {
+			warn(err)
 		}
 	})
 }
 
-func (s *signIn) save() (err error) {
+// Save replaces the saved sign-in.
+func (s *Saved) Save() (err error) {
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("cannot save the sign-in: %w", err)
 		}
 	}()
-	path, err := signInPath()
+	path, err := location()
 	if err != nil {
 		return err
 	}
@@ -78,19 +84,11 @@ func (s *signIn) save() (err error) {
 	return atomicfile.Replace(path, func(to io.Writer) error { return json.NewEncoder(to).Encode(s) })
 }
 
-// forgetSignIn removes the saved sign-in if this command has been acting as it.
-func (c *cli) forgetSignIn() error {
-	if !c.actsAsSaved() {
-		return nil
-	}
-	path, err := signInPath()
+// Remove deletes the saved sign-in.
+func Remove() error {
+	path, err := location()
 	if err != nil {
 		return err
 	}
 	return os.Remove(path)
-}
-
-func (c *cli) actsAsSaved() bool {
-	token, _ := c.api.Token(c.ctx)
-	return c.saved != nil && token == c.saved.Token
 }
