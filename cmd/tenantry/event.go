@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -40,7 +41,7 @@ func (c *cli) watchCommand() *cobra.Command {
 		count := 0
 		for event, err := range c.api.Watch(c.ctx, request) {
 			if err != nil {
-				return unless(err, context.Canceled)
+				return errfilter.Ignore(err, context.Canceled)
 			}
 			line := table(eventView.cells(event))
 			if c.json {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -79,7 +80,7 @@ func (c *cli) planImport(workspace uint64, path string) ([]*step, error) {
 	for _, wanted := range file.Rows {
 		_, err := c.api.CheckAccess(c.ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: wanted.Login})
 		exists := err == nil
-		if err := unless(err, reason.LoginNotFound, reason.ProfileNotReady); err != nil {
+		if err := errfilter.Ignore(err, reason.LoginNotFound, reason.ProfileNotReady); err != nil {
 			return nil, err
 		}
 		if cause := present.objection(wanted, exists); cause != "" {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/resolve"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -27,6 +28,14 @@ func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args
 	fromEnvironment(command.Flags(), "workspace")
 	command.PreRunE = refuseEmptyWorkspace
 	return command
+}
+
+func (c *cli) resolve(reference string) (uint64, error) {
+	resolver := resolve.Resolver{Client: c.api, IsSystem: c.isSystem, App: c.app}
+	if c.saved != nil {
+		resolver.SignedIn = c.savedClient()
+	}
+	return resolver.Workspace(c.ctx, reference)
 }
 
 // refuseEmptyWorkspace keeps an unset shell variable from meaning the preferred workspace.

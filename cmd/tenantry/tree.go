@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -74,7 +75,7 @@ func (c *cli) treeTops() ([]uint64, error) {
 func (c *cli) grow(parent *branch, workspace uint64) error {
 	for child, err := range c.api.Children(c.ctx, &v1.ListChildWorkspacesRequest{ParentId: workspace}) {
 		if parent.Closed = err != nil; parent.Closed {
-			return unless(err, reason.WorkspaceNotFound, reason.WorkspaceNotActive, reason.LevelTooLow)
+			return errfilter.Ignore(err, reason.WorkspaceNotFound, reason.WorkspaceNotActive, reason.LevelTooLow)
 		}
 		twig := &branch{WorkspaceID: id(child.WorkspaceId), Name: child.Name, Kind: child.Kind, State: ownerState(child.WorkspaceId, child.Error, child.IsActive)}
 		if parent.Children = append(parent.Children, twig); child.WorkspaceId != 0 && child.Error == "" {
