@@ -1,0 +1,116 @@
+// Package memberimport plans and applies the import of a member file into a workspace.
+package memberimport
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Action is what an import does about a row.
+type Action string
+
+const (
+	add       Action = "add"
+	invite    Action = "invite"
+	regroup   Action = "add to groups"
+	unchanged Action = "none"
+)
+
+// Step is one row's part of an import, as --json prints it.
+type Step struct {
+	Row    int    `json:"row"`
+	Login  string `json:"login"`
+	Action Action `json:"action"`
+	Note   string `json:"note,omitempty"`
+	Code   string `json:"code,omitempty"`
+
+	wanted memberfile.Row
+}
+
+// Plan returns a step for each row. If the file has problems, or the server would refuse a row, it returns no steps,
+// and every problem in the order of the file.
+func Plan(file *memberfile.File, s *Snapshot) ([]*Step, []memberfile.Problem) {
+	steps, problems := []*Step{}, slices.Clone(file.Problems)
+	for _, wanted := range file.Rows {
+		if cause := s.validate(wanted); cause != "" {
+			problems = append(problems, memberfile.Problem{Line: wanted.Line, Cause: cause})
+		}
+		steps = append(steps, s.stepFor(wanted))
+	}
+	if len(problems) > 0 {
+		slices.SortStableFunc(problems, func(a, b memberfile.Problem) int { return a.Line - b.Line })
+		return nil, problems
+	}
+	return steps, nil
+}
+
+// validate returns why the server would refuse a row, or "".
+func (s *Snapshot) validate(wanted memberfile.Row) string {
+	member, offered := s.members[wanted.Login], int32(0)
+	groups := missing(wanted.Groups, member.GetGroups())
+	if member == nil {
+		offered = s.granted[""]
+		if wanted.Role == v1.Role_ROLE_ADMIN {
+			groups = append(groups, fields.Administrators)
+		}
+	}
+	for _, group := range groups {
+		level, known := s.granted[rules.Fold(group)]
+		if !known {
+			return fmt.Sprintf("there is no group %q: check the name, or create it first", group)
+		}
+		offered = max(offered, level)
+	}
+	switch isGuest := cmp.Or(member.GetRole(), wanted.Role) == v1.Role_ROLE_GUEST; {
+	case wanted.Login == rules.SystemName:
+		return `no login can be named "system"`
+	case wanted.Role == v1.Role_ROLE_ROOT && member.GetRole() != v1.Role_ROLE_ROOT:
+		return "the role root cannot be given"
+	case s.isZone && !s.logins[wanted.Login]:
+		return fmt.Sprintf("there is no login %q, and a zone takes no invites", wanted.Login)
+	case len(groups)+len(member.GetGroups()) > fields.MaxGroups:
+		return fmt.Sprintf("a member can be in at most %d groups", fields.MaxGroups)
+	case !isGuest && offered > s.callerLevel:
+		return fmt.Sprintf("it would give level %d, and you have only %d", offered, s.callerLevel)
+	}
+	return ""
+}
+
+// stepFor never changes a member's role, so that running an old file again undoes nothing that was decided since.
+func (s *Snapshot) stepFor(wanted memberfile.Row) *Step {
+	next := &Step{Row: wanted.Line, Login: wanted.Login, Action: invite, wanted: wanted}
+	switch member, pending := s.members[wanted.Login], s.invites[wanted.Login]; {
+	case member != nil:
+		next.Action, next.Note = unchanged, "already a member"
+		if len(missing(wanted.Groups, member.Groups)) > 0 {
+			next.Action = regroup
+		}
+		if member.Role != wanted.Role || !proto.Equal(member.ExpiresAt, wanted.Expires) {
+			terms := strings.TrimSpace(display.Enum(member.Role) + " " + display.Time(member.ExpiresAt))
+			next.Note += ", and stays " + terms + ": use 'member update' to change that"
+		}
+	case s.logins[wanted.Login]:
+		next.Action = add
+	case pending.GetRole() == wanted.Role && proto.Equal(pending.GuestExpiresAt, wanted.Expires) &&
+		len(missing(wanted.Groups, pending.Groups)) == 0:
+		next.Action, next.Note = unchanged, "already invited"
+	}
+	return next
+}
+
+// missing returns the wanted groups that are not among the present ones.
+func missing(wanted, present []string) []string {
+	return slices.DeleteFunc(slices.Clone(wanted), func(group string) bool {
+		return slices.ContainsFunc(present, func(other string) bool { return rules.Fold(other) == rules.Fold(group) })
+	})
+}

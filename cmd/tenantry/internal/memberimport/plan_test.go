@@ -1,0 +1,100 @@
+package memberimport
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+const (
+	root  = v1.Role_ROLE_ROOT
+	admin = v1.Role_ROLE_ADMIN
+	read  = v1.Role_ROLE_READ
+	guest = v1.Role_ROLE_GUEST
+)
+
+var expiry = timestamppb.New(time.Date(2099, 3, 25, 0, 0, 0, 0, time.UTC))
+
+// acme is seen by a caller with level 112. cat exists and is no member; dan is invited, and eve is unknown.
+func acme() *Snapshot {
+	return &Snapshot{
+		callerLevel: 112,
+		logins:      map[string]bool{"ann": true, "bob": true, "cat": true, "max": true},
+		members: map[string]*v1.Subject{
+			"ann": {Role: root},
+			"bob": {Role: read, Groups: []string{"Writers"}},
+			"max": {Role: read, Groups: make([]string, fields.MaxGroups)},
+		},
+		invites: map[string]*v1.Invite{"dan": {Role: read, Groups: []string{"Writers"}}},
+		granted: map[string]int32{"": 16, "administrators": 127, "writers": 32, "deputies": 112, "owners": 113},
+	}
+}
+
+func row(login string, role v1.Role, groups ...string) memberfile.Row {
+	wanted := memberfile.Row{Line: 2, Login: login, Role: role, Groups: groups}
+	if role == guest {
+		wanted.Expires = expiry
+	}
+	return wanted
+}
+
+// outcome plans a file of one row.
+func outcome(s *Snapshot, wanted memberfile.Row) string {
+	steps, problems := Plan(&memberfile.File{Rows: []memberfile.Row{wanted}}, s)
+	if len(problems) > 0 {
+		return "refused: " + problems[0].Cause
+	}
+	return fmt.Sprintf("%s (%s)", steps[0].Action, steps[0].Note)
+}
+
+func TestEachRowGetsAnActionOrARefusal(t *testing.T) {
+	zone, generous := acme(), acme()
+	zone.isZone, generous.granted[""] = true, 120
+	for _, test := range []struct {
+		in   *Snapshot
+		row  memberfile.Row
+		want string
+	}{
+		{acme(), row("cat", read), "add ()"},
+		{acme(), row("eve", read), "invite ()"},
+		{acme(), row("ann", root), "none (already a member)"},
+		{acme(), row("bob", read, "WRITERS"), "none (already a member)"},
+		{acme(), row("bob", read, "Deputies"), "add to groups (already a member)"},
+		{acme(), row("bob", admin), "none (already a member, and stays read: use 'member update' to change that)"},
+		{acme(), row("dan", read, "Writers"), "none (already invited)"},
+		{acme(), row("dan", read, "Deputies"), "invite ()"},
+		{acme(), row("dan", guest), "invite ()"},
+		{acme(), row("cat", guest, "Owners"), "add ()"}, // A guest never has more than 16.
+		{acme(), row("bob", guest, "Owners"), "refused: it would give level 113, and you have only 112"},
+		{acme(), row("cat", admin), "refused: it would give level 127, and you have only 112"},
+		{generous, row("cat", read), "refused: it would give level 120, and you have only 112"},
+		{acme(), row("cat", read, "Cooks"), `refused: there is no group "Cooks": check the name, or create it first`},
+		{acme(), row("cat", root), "refused: the role root cannot be given"},
+		{acme(), row("system", read), `refused: no login can be named "system"`},
+		{acme(), row("max", read, "Writers"), "refused: a member can be in at most 100 groups"},
+		{zone, row("cat", read), "add ()"},
+		{zone, row("eve", read), `refused: there is no login "eve", and a zone takes no invites`},
+	} {
+		if got := outcome(test.in, test.row); got != test.want {
+			t.Errorf("%+v: got %q, want %q", test.row, got, test.want)
+		}
+	}
+}
+
+func TestAFileWithProblemsGetsNoStepsAndAllProblemsInOrder(t *testing.T) {
+	steps, problems := Plan(&memberfile.File{
+		Rows:     []memberfile.Row{{Line: 2, Login: "cat", Role: root}, {Line: 4, Login: "eve", Role: read}},
+		Problems: []memberfile.Problem{{Line: 3, Cause: "unreadable"}},
+	}, acme())
+	want := []memberfile.Problem{{Line: 2, Cause: "the role root cannot be given"}, {Line: 3, Cause: "unreadable"}}
+	if diff := cmp.Diff(want, problems); diff != "" || steps != nil {
+		t.Errorf("got %d steps, and the problems (-want +got):\n%s", len(steps), diff)
+	}
+}

@@ -1,0 +1,97 @@
+package memberimport
+
+import (
+	"context"
+	"errors"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Snapshot is what an import needs to know of a workspace to check a file without changing anything.
+type Snapshot struct {
+	isZone      bool
+	callerLevel int32
+	// logins tells which of the file's logins exist.
+	logins  map[string]bool
+	members map[string]*v1.Subject
+	invites map[string]*v1.Invite // The pending ones.
+	// granted is the highest grant of each group, by folded name; "" stands for all members.
+	granted map[string]int32
+}
+
+// ReadSnapshot reads the state of a workspace, and looks up the logins of the rows.
+func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, rows []memberfile.Row) (*Snapshot, error) {
+	found, err := api.GetWorkspace(ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace})
+	if err != nil {
+		return nil, err
+	}
+	if found.Workspace.OwnerKind == record.OwnerLogin {
+		return nil, errors.New("a profile has no members but its own login: name another workspace")
+	}
+	own, err := api.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace})
+	if err != nil {
+		return nil, err
+	}
+	s := &Snapshot{
+		isZone: found.Workspace.IsZone, callerLevel: own.GetLevel(), logins: map[string]bool{},
+		members: map[string]*v1.Subject{}, invites: map[string]*v1.Invite{}, granted: map[string]int32{},
+	}
+	if err := s.readMembersAndGroups(ctx, api, workspace); err != nil {
+		return nil, err
+	}
+	if !s.isZone {
+		if err := s.readInvitesAndGrants(ctx, api, workspace); err != nil {
+			return nil, err
+		}
+	}
+	for _, row := range rows {
+		_, err := api.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: row.Login})
+		if errfilter.Ignore(err, reason.LoginNotFound, reason.ProfileNotReady) != nil {
+			return nil, err
+		}
+		s.logins[row.Login] = err == nil
+	}
+	return s, nil
+}
+
+func (s *Snapshot) readMembersAndGroups(ctx context.Context, api *client.Client, workspace uint64) error {
+	for member, err := range api.Members(ctx, &v1.ListMembersRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+		if err != nil {
+			return err
+		}
+		s.members[member.Login] = member
+	}
+	for group, err := range api.Groups(ctx, &v1.ListGroupsRequest{WorkspaceId: workspace}) {
+		if err != nil {
+			return err
+		}
+		s.granted[rules.Fold(group.Name)] = 0
+	}
+	return nil
+}
+
+func (s *Snapshot) readInvitesAndGrants(ctx context.Context, api *client.Client, workspace uint64) error {
+	for invite, err := range api.Invites(ctx, &v1.ListInvitesRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+		if err != nil {
+			return err
+		}
+		if invite.State == v1.InviteState_INVITE_STATE_PENDING {
+			s.invites[invite.Login] = invite
+		}
+	}
+	for grant, err := range api.Grants(ctx, &v1.ListGrantsRequest{WorkspaceId: workspace}) {
+		if err != nil {
+			return err
+		}
+		if group := rules.Fold(grant.GetGroup()); !grant.Deny && (group != "" || grant.GetAllMembers()) {
+			s.granted[group] = max(s.granted[group], grant.GetLevel())
+		}
+	}
+	return nil
+}
