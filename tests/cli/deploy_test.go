@@ -21,7 +21,7 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 	for _, at := range []rig.Addresses{first.Addresses, rig.Reserve(t), rig.Reserve(t)} {
 		ports, servers = append(ports, strings.TrimPrefix(at.API, "127.0.0.1:")), append(servers, at.API)
 	}
-	settings := append(environment(t.TempDir(), first), "TENANTRY_PORTS="+strings.Join(ports, " "), "TENANTRY_SERVER="+strings.Join(servers, ","))
+	settings := append(environment(t, t.TempDir(), first), "TENANTRY_PORTS="+strings.Join(ports, " "), "TENANTRY_SERVER="+strings.Join(servers, ","))
 	script := exec.Command(root+"/deploy/three-nodes.sh", first.DataDir)
 	script.Env = settings
 	printed := rig.Call(script.StdoutPipe()).OK(t)

@@ -67,7 +67,7 @@ func TestTheExamplesInTheDocsWork(t *testing.T) {
 			script := strings.Join(rig.Map(examples, func(e example) string { return e.command }), "echo '"+separator+"'\n")
 			shell := exec.CommandContext(t.Context(), "bash", "-c", strings.ReplaceAll(script, "localhost:7420", process.API))
 			shell.Dir = t.TempDir()
-			shell.Env = environment(shell.Dir, process)
+			shell.Env = environment(t, shell.Dir, process)
 			rig.Check(t, os.Symlink(process.DataDir, filepath.Join(shell.Dir, node.DefaultDataDir)))
 			printed, _ := shell.CombinedOutput() // An example may show a refusal.
 			outputs := strings.Split(string(printed), separator)

@@ -16,12 +16,18 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-func TestMain(m *testing.M) { rig.WithBinary(m) }
+func TestMain(m *testing.M) {
+	if standIn, found := standIns[filepath.Base(os.Args[0])]; found {
+		os.Exit(standIn())
+	}
+	rig.WithBinary(m)
+}
 
 // environment points the command at a node, and gives it a home of its own.
-func environment(home string, process *rig.Process) []string {
+func environment(t *testing.T, home string, process *rig.Process) []string {
+	path := []string{filepath.Dir(rig.Binary()), linkStandIns(t), os.Getenv("PATH")}
 	return []string{
-		"PATH=" + filepath.Dir(rig.Binary()) + string(os.PathListSeparator) + os.Getenv("PATH"),
+		"PATH=" + strings.Join(path, string(os.PathListSeparator)),
 		"HOME=" + home,
 		"XDG_CONFIG_HOME=" + filepath.Join(home, ".config"),
 		"TENANTRY_SERVER=" + process.URL(),
@@ -38,7 +44,7 @@ func TestScripts(t *testing.T) {
 			testscript.Run(t, testscript.Params{
 				Files: []string{script},
 				Setup: func(env *testscript.Env) error {
-					env.Vars = append(env.Vars, environment(env.WorkDir, process)...)
+					env.Vars = append(env.Vars, environment(t, env.WorkDir, process)...)
 					env.Setenv("ELSEWHERE", strings.Replace(process.API, "127.0.0.1", "0.0.0.0", 1)) // The same node, by an address that is not loopback's.
 					return nil
 				},
