@@ -80,6 +80,8 @@ func (w *workspace) followLevel(profile uint64, before level) {
 	now := w.levelOf(profile)
 	if now < viewer {
 		w.endPreference(profile)
+	} else {
+		w.noteAppointment(profile)
 	}
 	if now < before && before >= safeAdministrator {
 		w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, rules.Number(profile))

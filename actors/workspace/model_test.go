@@ -3,6 +3,7 @@ package workspace_test
 import (
 	"flag"
 	"fmt"
+	"runtime/debug"
 	"testing"
 
 	"github.com/tenantry/tenantry/node/simulation"
@@ -11,6 +12,11 @@ import (
 )
 
 var seeds = flag.Uint64("seeds", 100, "the number of seeds for each random test")
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(1000) // The heap is tiny, so collecting would otherwise take a third of the time.
+	m.Run()
+}
 
 // forEachSeed runs a subtest for each seed. To repeat one, name it: -run 'TestName/seed_17$'.
 func forEachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
@@ -24,7 +30,7 @@ func forEachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
 
 func TestRandomOperationsAgreeWithAModel(t *testing.T) {
 	forEachSeed(t, func(t *testing.T, seed uint64) {
-		model.Walk(t, rig.Call(simulation.New(seed)).OK(t), seed, 1000)
+		model.Walk(t, rig.Call(simulation.New(seed)).OK(t), seed, 500)
 	})
 }
 

@@ -94,6 +94,15 @@ func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
 	}
 }
 
+// noteAppointment keeps a preference standing that may now rest on an appointment which came after it.
+func (w *workspace) noteAppointment(profile uint64) {
+	key, appointment := rules.Number(profile), w.appointmentOf(profile)
+	if entry := preferrers.Get(w.tx, key); entry != nil && entry.Appointment == 0 && appointment != 0 {
+		entry.Appointment = appointment
+		preferrers.Put(w.tx, key, entry)
+	}
+}
+
 func (w *workspace) endPreference(profile uint64) {
 	if entry := preferrers.Get(w.tx, rules.Number(profile)); entry != nil {
 		w.resetPreferrer(rules.Number(profile), entry)
