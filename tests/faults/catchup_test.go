@@ -46,10 +46,17 @@ func (b *bulk) write(entries int) {
 func (b *bulk) overflowLog() {
 	group := b.Inspect(b.workspace).Partition
 	b.write(140)
+	var before, trims uint64
 	rig.Eventually(b.t, "the log has been trimmed", func() bool {
 		kept, _ := strconv.ParseUint(b.named(b.Inspect(b.workspace).Node).Metric(fmt.Sprintf(`tenantry_raft_log_entries{partition="%d"}`, group)), 10, 64)
-		b.write(1)
-		return kept > 0 && kept < b.written
+		if b.write(4); kept == 0 {
+			return false
+		}
+		if kept < before {
+			trims++
+		}
+		before = kept
+		return kept < b.written || trims == 2 // The load's small entries may outnumber these for good.
 	})
 }
 
