@@ -10,12 +10,19 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // A waiting call is told this often to ask again, which shows that the actor lives and frees it of callers that have left.
 const waitRound = time.Second
+
+const (
+	dearDecision = time.Millisecond
+	// A delivery takes no further message after this long, so that calls, backups and a shutdown get their turn.
+	longestDelivery = 25 * time.Millisecond
+)
 
 // activation is one actor's life in memory, and the commit loop.
 //
@@ -100,12 +107,20 @@ func (a *activation) decide(e *envelope) {
 		a.adopt(e, func() (rules.Decision, error) { return a.takeDelivery(e.body.(*record.Delivery)) })
 	default:
 		a.adopt(e, func() (rules.Decision, error) {
+			defer a.charge(share.Payer(e.request.Payer), time.Now())
 			decision, err := a.ruleSet.Decide(&a.open.state, a.env(), e.request, e.body)
 			if err == nil && !decision.Repeated {
 				err = a.owner.checkRoom(e.body, decision.Effects)
 			}
 			return decision, err
 		})
+	}
+}
+
+// charge tells the pacer of a dear decision. One that was only held up counts for little.
+func (a *activation) charge(payer share.Payer, begun time.Time) {
+	if took := time.Since(begun); took > dearDecision {
+		a.host.pacer.Spend(payer, min(took, longestDelivery))
 	}
 }
 
@@ -130,14 +145,15 @@ func (a *activation) add(effects rules.Effects) {
 
 // takeDelivery handles as many of the messages as fit in the open batch, and says how far it came.
 func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, error) {
-	taken := new(record.InboxMark)
+	taken, first := new(record.InboxMark), time.Now()
 	for _, message := range delivery.Messages {
+		begun := time.Now()
 		effects, err := a.ruleSet.Take(&a.open.state, a.env(), delivery.Partition, message)
-		if err != nil {
+		if a.charge(share.Payer(message.Cause.GetProfileId()), begun); err != nil {
 			return rules.Decision{}, err
 		}
 		a.add(effects)
-		if taken.Position = message.Position; a.open.full() {
+		if taken.Position = message.Position; a.open.full() || time.Since(first) > longestDelivery {
 			break
 		}
 	}

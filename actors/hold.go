@@ -57,7 +57,7 @@ func (h *Hold) Release() error {
 	return <-confirmed
 }
 
-// IsMail reports whether a record is a mail in the outbox.
+// IsMail reports whether a record is a mail that has yet to be sent.
 func IsMail(stored *record.Write) bool {
 	return rules.IsMailQueue(rules.WorkspaceID(partition.MessageIn(stored).GetReceiver()))
 }

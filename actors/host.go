@@ -16,6 +16,7 @@ import (
 	"github.com/asynkron/protoactor-go/cluster"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -27,9 +28,9 @@ type Limits struct {
 	Idle time.Duration
 	// Active is the number of actors above which idle ones are stopped early.
 	Active int
-	// Mailbox is the number of unanswered calls above which an actor's callers get OVERLOADED.
+	// Mailbox is the number of unanswered calls that an actor may have. Its callers share them.
 	Mailbox int
-	// Outbox is the number of a partition's pending messages, and apart from them its mails, above which calls that would add to them do.
+	// Outbox is the number of a partition's pending messages, and apart from them of its mails, that logins and workspaces share.
 	Outbox int
 }
 
@@ -79,7 +80,8 @@ type Host struct {
 	die        context.CancelFunc
 	serial     atomic.Uint64 // For process names.
 	active     atomic.Int64
-	remembered atomic.Int64   // Bytes, by all actors.
+	remembered atomic.Int64 // Bytes, by all actors.
+	pacer      share.Pacer
 	running    sync.WaitGroup // Everything that reads the databases.
 
 	mutex      sync.RWMutex
@@ -99,6 +101,9 @@ func Start(config Config) (*Host, error) {
 
 // Address returns the address at which other nodes reach this one's actors.
 func (h *Host) Address() string { return h.system.Address() }
+
+// Pacer returns what shares out this node's processor. Actors tell it of dear decisions and pending messages.
+func (h *Host) Pacer() *share.Pacer { return &h.pacer }
 
 // Lead makes this node the host of a partition's actors, and resumes its outbox, until the term ends.
 func (h *Host) Lead(term *partition.Term) error {

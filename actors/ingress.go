@@ -28,6 +28,8 @@ type envelope struct {
 	request *record.Request
 	body    proto.Message
 	arrived time.Time
+	// isCounted says that it counts against its payer's share of the mailbox.
+	isCounted bool
 	// The outcome goes to one of these.
 	local  chan outcome
 	remote *actor.PID

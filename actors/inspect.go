@@ -100,6 +100,7 @@ func (c *outboxRelay) count(census *record.Census) (oldest int64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	census.PostedMessages += c.posted
+	census.PendingMails += uint64(max(0, c.timers.mails.Load()))
 	oldest = math.MaxInt64
 	for to, l := range c.queues {
 		if rules.IsMailQueue(to) {

@@ -2,11 +2,13 @@ package actors
 
 import (
 	"context"
+	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -20,7 +22,8 @@ const (
 	forgetDelay = 50 * time.Millisecond
 	// A receiver that cannot be reached is tried again after a pause that doubles up to this.
 	longestRetryPause = 500 * time.Millisecond
-	longestMailPause  = 30 * time.Second
+	// That is for a mail, and for a message that its rule cannot decide.
+	longestFaultPause = 30 * time.Second
 	// A receiver that has failed this often in a row is worth a line in the log.
 	attemptsWorthLogging = 10
 )
@@ -37,8 +40,9 @@ type outboxRelay struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	driving sync.WaitGroup
-	// The pending messages that are for actors, and those that are mail.
-	backlog, mails atomic.Int64
+	timers  *timers
+	// The pending messages that are for actors, and those that are mail, by the login that has caused them and by workspace.
+	backlog, mails share.Pool
 
 	mutex     sync.Mutex
 	queues    map[rules.WorkspaceID]*receiverQueue
@@ -56,6 +60,7 @@ type receiverQueue struct {
 type pendingMessage struct {
 	position uint64
 	sender   rules.WorkspaceID
+	cause    share.Payer
 	sentAt   int64 // Unix seconds.
 	message  *record.Message
 }
@@ -68,19 +73,32 @@ func newOutboxRelay(host *Host, term *partition.Term) (*outboxRelay, error) {
 	if wrap := host.config.WrapDelivery; wrap != nil {
 		c.deliver = wrap(c.deliver)
 	}
+	c.backlog.Limit, c.mails.Limit = host.config.Limits.Outbox, host.config.Limits.Outbox
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	if err := term.FollowOutbox(c.accept); err != nil {
+	var err error
+	if c.timers, err = newTimers(term, host.config.Now); err == nil {
+		err = term.FollowOutbox(c.accept)
+	}
+	if err != nil {
 		c.close()
 		return nil, err
 	}
+	c.driving.Go(func() { c.timers.run(c.ctx) })
 	return c, nil
 }
 
 func (c *outboxRelay) accept(messages []*record.Message) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.posted += uint64(len(messages))
 	for _, message := range messages {
+		if c.ctx.Err() != nil {
+			return
+		}
+		if message.DueAt != nil {
+			c.timers.note(message)
+			continue
+		}
+		c.posted++
 		to := rules.WorkspaceID(message.Receiver)
 		l := c.queues[to]
 		if l == nil {
@@ -89,14 +107,34 @@ func (c *outboxRelay) accept(messages []*record.Message) {
 			c.driving.Go(func() { c.drive(to, l) })
 		}
 		next := pendingMessage{position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds()}
-		if c.pendingFor(to).Add(1) <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
+		next.cause = share.Payer(message.Cause.GetProfileId())
+		if c.tally(to, next, 1); c.pendingFor(to).Total() <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
 			next.message = message
 		}
 		l.queue = append(l.queue, next)
 	}
 }
 
-func (c *outboxRelay) pendingFor(to rules.WorkspaceID) *atomic.Int64 {
+func (c *outboxRelay) tally(to rules.WorkspaceID, p pendingMessage, by int) {
+	if c.pendingFor(to).Add(by, p.cause, c.payingWorkspace(p.sender)); !rules.IsMailQueue(to) {
+		c.host.pacer.AddBacklog(p.cause, by)
+	}
+}
+
+// payingWorkspace leaves out a registry, which sends for all tenants.
+func (c *outboxRelay) payingWorkspace(sender rules.WorkspaceID) share.Payer {
+	if c.host.config.Layout.IsRegistry(sender) {
+		return share.Nobody
+	}
+	return share.Payer(sender)
+}
+
+// hasRoomFor reports whether a call may add a message.
+func (c *outboxRelay) hasRoomFor(message *record.Message) bool {
+	return c.pendingFor(rules.WorkspaceID(message.Receiver)).HasRoom(share.Payer(message.Cause.GetProfileId()), c.payingWorkspace(rules.WorkspaceID(message.Sender)))
+}
+
+func (c *outboxRelay) pendingFor(to rules.WorkspaceID) *share.Pool {
 	if rules.IsMailQueue(to) {
 		return &c.mails
 	}
@@ -106,7 +144,7 @@ func (c *outboxRelay) pendingFor(to rules.WorkspaceID) *atomic.Int64 {
 func (c *outboxRelay) drive(to rules.WorkspaceID, l *receiverQueue) {
 	send, shortest, longest := c.send, shortestPause, longestRetryPause
 	if rules.IsMailQueue(to) {
-		send, shortest, longest = c.mail, longestPause, longestMailPause
+		send, shortest, longest = c.mail, longestPause, longestFaultPause
 	}
 	for pause := shortest; c.ctx.Err() == nil; {
 		pending := c.next(to, l)
@@ -122,7 +160,11 @@ func (c *outboxRelay) drive(to rules.WorkspaceID, l *receiverQueue) {
 		c.noteFailure(to, l, err)
 		select {
 		case <-time.After(pause):
-			pause = min(2*pause, longest)
+			if pause *= 2; errors.Is(err, reason.Internal) {
+				pause = min(pause, longestFaultPause)
+			} else {
+				pause = min(pause, longest)
+			}
 		case <-c.ctx.Done():
 		}
 	}
@@ -176,8 +218,8 @@ func (c *outboxRelay) confirm(to rules.WorkspaceID, l *receiverQueue, through ui
 		if c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position)); len(c.confirmed) == 1 {
 			time.AfterFunc(forgetDelay, c.forget)
 		}
+		c.tally(to, l.queue[0], -1)
 		l.queue = l.queue[1:]
-		c.pendingFor(to).Add(-1)
 	}
 }
 
@@ -203,4 +245,12 @@ func (c *outboxRelay) noteFailure(to rules.WorkspaceID, l *receiverQueue, err er
 func (c *outboxRelay) close() {
 	c.cancel()
 	c.driving.Wait()
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for to, l := range c.queues { // The pacer outlasts the term.
+		for _, p := range l.queue {
+			c.tally(to, p, -1)
+		}
+	}
+	clear(c.queues)
 }

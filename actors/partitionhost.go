@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -42,6 +43,7 @@ type activationHandle struct {
 
 	// Guarded by the partitionHost's mutex.
 	unanswered int
+	byPayer    map[share.Payer]int // Of the calls that came to a busy mailbox.
 	lastUsed   time.Time
 	idleAt     *list.Element
 }
@@ -67,8 +69,8 @@ func (r *partitionHost) admit(id rules.WorkspaceID, e *envelope) error {
 			return err
 		}
 	}
-	if limit := r.mailboxFor(e.body); handle.unanswered >= limit {
-		return reason.Overloaded.Errorf("the workspace has %d calls waiting, which is its limit: retry shortly", limit)
+	if err := handle.reserve(e, r.mailboxFor(e.body)); err != nil {
+		return err
 	}
 	if handle.idleAt != nil {
 		r.idle.Remove(handle.idleAt)
@@ -80,6 +82,29 @@ func (r *partitionHost) admit(id rules.WorkspaceID, e *envelope) error {
 	handle.lastUsed = e.arrived
 	r.host.system.Root.Send(handle.pid, e)
 	return nil
+}
+
+// reserve shares a mailbox as a share.Pool would. Its first few calls are not counted by payer, which spares most actors the map.
+func (h *activationHandle) reserve(e *envelope, limit int) error {
+	payer := share.Payer(e.request.Payer)
+	if h.byPayer[payer] >= limit-h.unanswered {
+		return reason.Overloaded.Errorf("the workspace has %d calls waiting, and you have had your share of its limit of %d: retry shortly", h.unanswered, limit)
+	}
+	if e.isCounted = payer != share.Nobody && h.unanswered >= limit/64; e.isCounted {
+		if h.byPayer == nil {
+			h.byPayer = map[share.Payer]int{}
+		}
+		h.byPayer[payer]++
+	}
+	return nil
+}
+
+func (h *activationHandle) release(e *envelope) {
+	if payer := share.Payer(e.request.Payer); e.isCounted {
+		if h.byPayer[payer]--; h.byPayer[payer] == 0 {
+			delete(h.byPayer, payer)
+		}
+	}
 }
 
 // mailboxFor returns how many unanswered calls keep a request out.
@@ -102,8 +127,8 @@ func (r *partitionHost) checkRoom(body proto.Message, effects rules.Effects) err
 		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
 	}
 	for _, message := range effects.Messages {
-		if limit := r.host.config.Limits.Outbox; r.outbox.pendingFor(rules.WorkspaceID(message.Receiver)).Load() >= int64(limit) {
-			return reason.Overloaded.Errorf("the partition has %d messages or mails waiting, which is its limit: retry shortly", limit)
+		if message.DueAt == nil && !r.outbox.hasRoomFor(message) {
+			return reason.Overloaded.Errorf("you or this workspace have had your share of the %d messages or mails that may wait in a partition: retry shortly", r.host.config.Limits.Outbox)
 		}
 	}
 	return nil
@@ -133,6 +158,7 @@ func (r *partitionHost) answered(handle *activationHandle, replies []reply, exis
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for _, given := range replies {
+		handle.release(given.to)
 		if handle.unanswered--; given.to.isDelivery() {
 			r.deliveries--
 		}

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -54,6 +55,7 @@ type Asker interface {
 // Ask implements [Asker].
 func (h *Host) Ask(ctx context.Context, call Call) (proto.Message, error) {
 	outbound := &outboundCall{ctx: ctx, request: call.Request(), body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now()}
+	outbound.request.Payer = uint64(share.PayerIn(ctx))
 	found, err := h.cluster.Request(strconv.FormatUint(uint64(call.To), 10), h.kindOf(call.To), outbound)
 	answer, _ := found.(proto.Message)
 	return answer, err
@@ -142,7 +144,7 @@ func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiti
 		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes), h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
 		defer h.system.ProcessRegistry.Remove(self)
 		of := outbound.request
-		h.system.Root.RequestWithCustomSender(ingress, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency}, self)
+		h.system.Root.RequestWithCustomSender(ingress, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency, Payer: of.Payer}, self)
 		wait = lookAround
 	}
 	look := time.NewTimer(wait)

@@ -58,6 +58,9 @@ type Config struct {
 	// SMTPURL, if set, has invites to mail addresses sent: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
 	// the server offers it, or smtps://… for TLS from the start. Give it to every node.
 	SMTPURL string
+	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is from.
+	// Without it, all calls through a proxy share the limits of one network address.
+	TrustedProxies string
 	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open to a network without TLS.
 	Logger *slog.Logger
 }

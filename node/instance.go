@@ -36,13 +36,14 @@ type instance struct {
 	host    *actors.Host
 	network *partition.Network
 	members *membership.Membership
+	mailer  *mailer.Mailer
 	service *service.Service
 	undo    []func() error // Of everything that has been started, in order.
 	close   func() error
 }
 
 func (n *Node) startInstance(ctx context.Context, known *record.NodeFile, logVersion uint64) error {
-	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion)}
+	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion), mailer: mailer.New(n.mailServer, n.keys, n.config.Logger)}
 	in.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(in.undo) {
 			err = errors.Join(err, undo())
@@ -82,20 +83,20 @@ func (in *instance) assemble(ctx context.Context) error {
 	if err := in.startCluster(); err != nil {
 		return err
 	}
-	measured.Watch(in.host, in.members, n.data, n.damages.Load())
+	measured.Watch(in.host, in.members, in.mailer, n.data, n.damages.Load())
 	started := time.Now()
 	in.service = service.New(service.Config{
 		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil,
 		Keys: n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
 		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
-		Cluster: in.members, Host: in.host, Network: in.network,
+		Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(),
 	})
 	if !in.members.IsMember() || !in.members.NeedsOthers() {
 		if err := in.prepare(ctx); err != nil {
 			return err
 		}
 	}
-	in.serve(listener, security, gateway.New(gateway.Config{Service: in.service, Metrics: measured, Logger: n.config.Logger}))
+	in.serve(listener, security, gateway.New(gateway.Config{Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies}))
 	return nil
 }
 
@@ -110,7 +111,7 @@ func (in *instance) startCluster() error {
 		in.host, err = actors.Start(actors.Config{
 			Node: self.Node, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: self.TLS,
 			Directory: in.members, DialRelay: in.dialRelay,
-			Registry: registry.NewRuleSet, Workspace: workspace.RuleSet, Mail: mailer.New(n.mailServer, n.keys, n.config.Logger).Send,
+			Registry: registry.NewRuleSet, Workspace: workspace.RuleSet, Mail: in.mailer.Send,
 			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		if err == nil {

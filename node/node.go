@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/gateway"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
@@ -24,6 +25,7 @@ type Node struct {
 	identity   *record.Identity
 	keys       *keyring.Keyring
 	mailServer *mailer.Server // Nil without one.
+	proxies    gateway.Proxies
 	// These are the configured addresses, with the ports that the first instance has picked for 0.
 	listen, clusterListen string
 
@@ -51,6 +53,9 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		if n.mailServer, err = mailer.ParseURL(config.SMTPURL, n.tuning.MailRoots); err != nil {
 			return nil, err
 		}
+	}
+	if n.proxies, err = gateway.ParseProxies(config.TrustedProxies); err != nil {
+		return nil, err
 	}
 	if n.data, err = storage.Lock(config.DataDir, config.Logger); err != nil {
 		return nil, err

@@ -1,9 +1,11 @@
 package registry
 
 import (
-	"slices"
+	"bytes"
 
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -60,20 +62,59 @@ func putAppReady(tx *rules.Tx, request *v1.PutAppRequest, _ *v1.PutAppResponse) 
 	return &v1.PutAppResponse{App: app}, app.PlatformId != 0, nil
 }
 
+func errNoApp(name string) error {
+	return reason.AppNotFound.Errorf("there is no app %q: check the name", name)
+}
+
 // getApp knows nothing of an app until it has its platform workspace.
 func getApp(tx *rules.Tx, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
 	app := apps.Get(tx, rules.Text(request.Name))
 	if app.GetPlatformId() == 0 {
-		return nil, reason.AppNotFound.Errorf("there is no app %q: check the name", request.Name)
+		return nil, errNoApp(request.Name)
 	}
 	return &v1.GetAppResponse{App: app}, nil
 }
 
+// findApp decodes only the kind and the template that are asked for, since a definition can be large and is read often.
 func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
-	found, err := getApp(tx, &v1.GetAppRequest{Name: request.Name})
-	if err != nil {
+	app, kind, template := new(v1.App), new(v1.Kind), new(v1.Template)
+	encodedKind, err := decodeWithout(apps.Encoded(tx, rules.Text(request.Name)), app, "kinds", request.Kind)
+	switch {
+	case err != nil:
 		return nil, err
+	case app.PlatformId == 0:
+		return nil, errNoApp(request.Name)
+	case encodedKind == nil:
+		return app, nil
 	}
-	found.App.Kinds = slices.DeleteFunc(found.App.Kinds, func(kind *v1.Kind) bool { return kind.Name != request.Kind })
-	return found.App, nil
+	if app.Kinds = []*v1.Kind{kind}; request.EveryTemplate {
+		return app, proto.Unmarshal(encodedKind, kind)
+	}
+	encodedTemplate, err := decodeWithout(encodedKind, kind, "templates", request.Template)
+	if encodedTemplate == nil {
+		return app, err
+	}
+	kind.Templates = []*v1.Template{template}
+	return app, proto.Unmarshal(encodedTemplate, template)
+}
+
+// decodeWithout decodes a message but for one list, and returns the list's entry with a name, still encoded, or nil.
+func decodeWithout(encoded []byte, into proto.Message, list protoreflect.Name, name string) (entry []byte, err error) {
+	skipped := into.ProtoReflect().Descriptor().Fields().ByName(list).Number()
+	// The name is an entry's first field.
+	start := protowire.AppendString(protowire.AppendTag(nil, 1, protowire.BytesType), name)
+	var rest []byte
+	for len(encoded) > 0 {
+		number, _, length := protowire.ConsumeField(encoded)
+		if length < 0 {
+			return nil, protowire.ParseError(length)
+		}
+		if number != skipped {
+			rest = append(rest, encoded[:length]...)
+		} else if value, _ := protowire.ConsumeBytes(encoded[protowire.SizeTag(number):]); bytes.HasPrefix(value, start) {
+			entry = value
+		}
+		encoded = encoded[length:]
+	}
+	return entry, proto.Unmarshal(rest, into)
 }

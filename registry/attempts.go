@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -10,8 +11,10 @@ import (
 )
 
 const (
-	maxFailures   = 10
-	failureWindow = time.Minute
+	// Of one name: from one network address, and from all together.
+	maxFailuresFromSource = 10
+	maxFailures           = 100
+	failureWindow         = time.Minute
 	// A registry remembers the failures of this many names.
 	maxNames = 20_000
 )
@@ -28,6 +31,9 @@ type attempts struct {
 type attempt struct {
 	serial uint64
 	at     time.Time
+	source uint64
+	// hash is that of the password which was tried for. A new password leaves the failures behind.
+	hash string
 }
 
 func newAttempts() *attempts { return &attempts{failures: map[rules.Key][]attempt{}} }
@@ -41,22 +47,36 @@ func (a *attempts) begin(tx *rules.Tx, request *record.BeginAttempt) (*record.Ch
 		}
 		a.swept = tx.Now
 	}
-	a.drop(name, isOld)
-	if recent := a.failures[name]; len(recent) >= maxFailures {
-		pause := recent[0].at.Add(failureWindow).Sub(tx.Now).Truncate(time.Second) + time.Second
-		return nil, reason.RateLimited.Errorf("this login has had %d failed attempts within a minute: try again in %s", maxFailures, pause)
+	account := accounts.Get(tx, name)
+	a.drop(name, func(try attempt) bool { return isOld(try) || try.hash != account.GetPasswordHash() })
+	fromSource := slices.DeleteFunc(slices.Clone(a.failures[name]), func(try attempt) bool { return try.source != request.Source })
+	if err := cmp.Or(checkRate(tx, fromSource, maxFailuresFromSource), checkRate(tx, a.failures[name], maxFailures)); err != nil {
+		return nil, err
 	}
 	if len(a.failures) >= maxNames && a.failures[name] == nil {
 		return nil, reason.Overloaded.Errorf("sign-ins to %d names have just failed, which is the limit: retry shortly", maxNames)
 	}
 	a.serial++
-	a.failures[name] = append(a.failures[name], attempt{a.serial, tx.Now})
+	a.failures[name] = append(a.failures[name], attempt{a.serial, tx.Now, request.Source, account.GetPasswordHash()})
 
 	challenge := &record.Challenge{Attempt: a.serial}
-	if account := accounts.Get(tx, name); account.GetLogin().GetIsActive() {
+	if account.GetLogin().GetIsActive() {
 		challenge.PasswordHash = account.PasswordHash
 	}
 	return challenge, nil
+}
+
+func checkRate(tx *rules.Tx, recent []attempt, limit int) error {
+	if len(recent) < limit {
+		return nil
+	}
+	pause := recent[0].at.Add(failureWindow).Sub(tx.Now).Truncate(time.Second) + time.Second
+	return reason.RateLimited.Errorf("this login has had %d failed attempts within a minute: try again in %s", limit, pause)
+}
+
+func (a *attempts) withdraw(_ *rules.Tx, request *record.WithdrawAttempt) (*record.Allowed, error) {
+	a.drop(AccountKey(request.App, request.Login), func(try attempt) bool { return try.serial == request.Attempt })
+	return &record.Allowed{}, nil
 }
 
 func (a *attempts) pass(tx *rules.Tx, request *record.PassAttempt) (*record.LoginState, error) {

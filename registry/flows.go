@@ -74,6 +74,9 @@ func closeChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.CloseChi
 
 func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportErased) {
 	id := issued.Get(tx, rules.Number(workspace))
+	if id.OwnerKind == record.OwnerLogin {
+		retireLogin(tx, id)
+	}
 	id.Record.IsActive, id.Record.Audit = false, tx.Stamp(id.Record.Audit)
 	issued.Put(tx, rules.Number(workspace), id)
 	tx.Record("id-deactivation", rules.Details{"workspaceId": rules.ID(workspace)})
@@ -81,7 +84,6 @@ func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportEra
 		tx.Send(parentOf(id), &record.RemoveChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace)})
 		return
 	}
-	accounts.Delete(tx, AccountKey(id.App, id.Record.Name))
 	tx.Record("login-deletion", rules.Details{"loginId": rules.ID(id.Record.OwnerId)})
 	tx.Send(workspace, &record.Confirm{})
 }

@@ -40,6 +40,7 @@ func NewRuleSet() *rules.RuleSet {
 	attempts := newAttempts()
 	rules.Answer(set, attempts.begin)
 	rules.Answer(set, attempts.pass)
+	rules.Answer(set, attempts.withdraw)
 	rules.Answer(set, checkToken)
 	rules.Answer(set, issueToken)
 	rules.Answer(set, signOut)
@@ -52,6 +53,7 @@ func NewRuleSet() *rules.RuleSet {
 	rules.Receive(set, closeChild)
 	rules.Receive(set, reportErased)
 	rules.Receive(set, relayConfirm)
+	rules.Receive(set, eraseName)
 	rules.Answer(set, findWorkspaceID)
 
 	rules.Answer(set, createWorkspace)

@@ -30,6 +30,9 @@ var ErrGuestAdministrator = Field("group").Invalid("must not be Administrators f
 // Login checks a login name, and brings it into the one form in which it is stored.
 func Login(field Field, text *string) error { return login(field, text) }
 
+// NewLogin is like Login, for a name that is about to be given or invited.
+func NewLogin(field Field, text *string) error { return newLogin(field, text) }
+
 // Group checks a group name, and trims it.
 func Group(field Field, text *string) error { return name(field, text) }
 
@@ -96,7 +99,7 @@ func moment(field Field, at *timestamppb.Timestamp) error {
 }
 
 func invitee(text *string) error {
-	if err := login("login", text); err != nil || *text != rules.SystemName {
+	if err := newLogin("login", text); err != nil || *text != rules.SystemName {
 		return err
 	}
 	return Field("login").Invalid("must not be %q, which no login can be named", rules.SystemName)

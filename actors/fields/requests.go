@@ -65,7 +65,7 @@ func (c cleaner) registryRequest(request proto.Message) error {
 		if r.App == "" && r.PreferredWorkspaceId != 0 { // The app is that workspace's.
 			checkApp = func(Field, *string) error { return nil }
 		}
-		return cmp.Or(checkApp("app", &r.App), login("login", &r.Login), c.firstPassword(r), subjectKind(r),
+		return cmp.Or(checkApp("app", &r.App), newLogin("login", &r.Login), c.firstPassword(r), subjectKind(r),
 			short("firstName", r.FirstName), short("lastName", r.LastName))
 	case *v1.GetLoginRequest:
 		if r.Login == "" && !c.caller.IsSystem {
@@ -117,6 +117,10 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 		return c.profile("parentId", &r.ParentId)
 	case *v1.ListJoinedWorkspacesRequest:
 		return c.profile("profileId", &r.ProfileId)
+	case *v1.DestroyWorkspaceRequest:
+		if r.Anonymize && !c.caller.IsSystem {
+			return reason.SystemOnly.Errorf("only System may anonymize: ask the operator, or leave anonymize out")
+		}
 	case *v1.CreateZoneRequest:
 		return cmp.Or(name("name", &r.Name), c.app("app", &r.App))
 	case *v1.SetPreferredWorkspaceRequest:

@@ -115,7 +115,7 @@ func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait)
 	if idempotency := request.Idempotency; idempotency != nil {
 		expiresAt := tx.Now.Add(AnswerLifetime).Unix() + 1
 		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil}
-		answers.put(tx, Key(idempotency.Key), stored, expiresAt)
+		tx.store(answers.fullKey(Key(idempotency.Key)), stored, expiresAt)
 	}
 	effects, err := tx.Effects()
 	if wait != nil {

@@ -63,6 +63,7 @@ const (
 	TagInviteNames    Tag = 0x8e
 	TagInviters       Tag = 0x8f
 	TagPreferrers     Tag = 0x90
+	TagEventsByActor  Tag = 0x91
 )
 
 // decidesAccess reports whether the record at a full key can have a say in a level.

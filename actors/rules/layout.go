@@ -53,16 +53,10 @@ func (l Layout) spread(key Key) WorkspaceID {
 	return WorkspaceID(binary.BigEndian.Uint64(sum[:])%uint64(l)) + 1
 }
 
-// Mail leaves a partition in this many queues, so that an address which the server puts off holds up few others.
-const (
-	firstMailQueue WorkspaceID = 1 << 63
-	mailQueues                 = 512
-)
+const firstMailQueue WorkspaceID = 1 << 63
 
-// MailQueue returns the receiver of the messages that are mail to an address.
-func MailQueue(address string) WorkspaceID {
-	return firstMailQueue + Layout(mailQueues).spread(Text(address))
-}
+// MailQueue returns the receiver of the mail that a login or a workspace sends. Each has its own, and holds up no other.
+func MailQueue(sender WorkspaceID) WorkspaceID { return firstMailQueue + sender }
 
 // IsMailQueue reports whether a receiver is the mail server.
 func IsMailQueue(receiver WorkspaceID) bool { return receiver > firstMailQueue }

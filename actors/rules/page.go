@@ -7,7 +7,9 @@ import (
 	"iter"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
@@ -52,6 +54,15 @@ func pageChecksum(request PageRequest, after Key) uint32 {
 // Page cuts the requested page from a list, which yields its records in key order after a given key.
 // The token is empty on the last page.
 func Page[M proto.Message](request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
+	return pageUntil(func() bool { return false }, request, list)
+}
+
+// PageWithin is like [Page], for a list whose records are dear to make. It ends the page when the decision is spent.
+func PageWithin[M proto.Message](tx *Tx, request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
+	return pageUntil(tx.IsSpent, request, list)
+}
+
+func pageUntil[M proto.Message](isSpent func() bool, request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
 	last, err := PageStart(request)
 	if err != nil {
 		return nil, "", err
@@ -61,13 +72,22 @@ func Page[M proto.Message](request PageRequest, list func(after Key) iter.Seq2[K
 		limit = DefaultPageSize
 	}
 	for key, record := range list(last) {
-		size += proto.Size(record)
-		if len(page) == limit || (size > MaxPageBytes && len(page) > 0) {
+		size += weigh(record)
+		if len(page) == limit || (len(page) > 0 && (size > MaxPageBytes || isSpent())) {
 			return page, PageToken(request, last), nil
 		}
 		page, last = append(page, record), key
 	}
 	return page, "", nil
+}
+
+// weigh counts JSON data for more than its bytes where it has many values, since each takes far more once it is decoded.
+func weigh(record proto.Message) int {
+	const bytesPerPageByte = 8
+	if holder, is := record.(interface{ GetData() *structpb.Struct }); is {
+		return max(proto.Size(record), footprint.OfValues(holder.GetData())/bytesPerPageByte)
+	}
+	return proto.Size(record)
 }
 
 // All returns a table as a list for [Page].

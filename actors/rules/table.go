@@ -15,6 +15,7 @@ func (t Table[M]) fullKey(key Key) Key { return Key([]byte{byte(t.Tag)}) + key }
 func (t Table[M]) decode(tx *Tx, value []byte) M {
 	var none M
 	message := none.ProtoReflect().New().Interface().(M)
+	tx.work += recordWork + len(value)
 	tx.check(proto.Unmarshal(value, message))
 	return message
 }
@@ -29,6 +30,13 @@ func (t Table[M]) Get(tx *Tx, key Key) (message M) {
 	return message
 }
 
+// Encoded returns a record as it is stored, or nil. The caller must not change it.
+func (t Table[M]) Encoded(tx *Tx, key Key) []byte {
+	value, _, err := tx.state.Get(t.fullKey(key))
+	tx.check(err)
+	return value
+}
+
 // Has reports whether there is a record.
 func (t Table[M]) Has(tx *Tx, key Key) bool {
 	_, found, err := tx.state.Get(t.fullKey(key))
@@ -37,12 +45,12 @@ func (t Table[M]) Has(tx *Tx, key Key) bool {
 }
 
 // Put stores a record as it is now.
-func (t Table[M]) Put(tx *Tx, key Key, message M) { t.put(tx, key, message, 0) }
+func (t Table[M]) Put(tx *Tx, key Key, message M) { tx.store(t.fullKey(key), message, 0) }
 
-func (t Table[M]) put(tx *Tx, key Key, message M, expiresAt int64) {
+func (tx *Tx) store(fullKey Key, message proto.Message, expiresAt int64) {
 	value, err := proto.Marshal(message)
 	tx.check(err)
-	tx.state.Set(t.fullKey(key), Change{Value: value, ExpiresAt: expiresAt})
+	tx.state.Set(fullKey, Change{Value: value, ExpiresAt: expiresAt})
 }
 
 // Delete removes a record, if there is one.

@@ -41,6 +41,7 @@ type Tx struct {
 	messages []*record.Message
 	counters *record.Counters
 	failure  error
+	work     int
 }
 
 // Effects is what a decision has to commit.
@@ -63,6 +64,21 @@ func (tx *Tx) Send(to WorkspaceID, body proto.Message) {
 		Sender: uint64(tx.Self), Receiver: uint64(to), Cause: tx.Author, SentAt: tx.Timestamp(), Body: tx.pack(body),
 	})
 }
+
+// SendAt is like Send, for a message that is posted only once a moment has come. It cannot be called back.
+func (tx *Tx) SendAt(due time.Time, to WorkspaceID, body proto.Message) {
+	tx.Send(to, body)
+	tx.messages[len(tx.messages)-1].DueAt = timestamppb.New(due)
+}
+
+// A decision's work is the bytes that it has decoded, and a little for each record.
+const (
+	workBudget = 3 << 20
+	recordWork = 64
+)
+
+// IsSpent reports whether the decision has read so much that it should stop at the next chance.
+func (tx *Tx) IsSpent() bool { return tx.work > workBudget }
 
 // Registry returns the registry that runs this workspace's flows.
 func (tx *Tx) Registry() WorkspaceID { return tx.Layout.RegistryOf(tx.Self) }
@@ -96,11 +112,13 @@ func (tx *Tx) Counters() *record.Counters {
 }
 
 // Revision returns the revision of the latest event.
-func (tx *Tx) Revision() uint64 {
+func (tx *Tx) Revision() uint64 { return tx.readCounters().GetRevision() }
+
+func (tx *Tx) readCounters() *record.Counters {
 	if tx.counters != nil {
-		return tx.counters.Revision
+		return tx.counters
 	}
-	return counters.Get(tx, Only).GetRevision()
+	return counters.Get(tx, Only)
 }
 
 func (tx *Tx) pack(message proto.Message) *anypb.Any {

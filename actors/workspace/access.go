@@ -110,7 +110,7 @@ func (w *workspace) appointmentOf(profile uint64) uint64 {
 
 // withAppointment returns the workspace as it would evaluate a login with an appointment, or with none.
 func (w *workspace) withAppointment(profile, appointment uint64) *workspace {
-	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}}
+	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}, summaries: w.rememberSummaries()}
 }
 
 // named returns the login that the request names, as the service has looked it up.

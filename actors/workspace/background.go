@@ -11,8 +11,14 @@ func (w *workspace) startBackgroundTask(task record.Chore_Task, prefix rules.Key
 	w.runBackgroundStep(&record.Chore{Task: task, Prefix: []byte(prefix), PlatformAdmins: w.appointments})
 }
 
+// reviewAllInvites takes over from any such review that is under way, so that they never pile up.
+func (w *workspace) reviewAllInvites() {
+	w.tx.Counters().Review++
+	w.runBackgroundStep(&record.Chore{Task: record.Chore_TASK_REVIEW_INVITES, PlatformAdmins: w.appointments, Review: w.tx.Counters().Review})
+}
+
 func resumeBackgroundTask(w *workspace, _ rules.WorkspaceID, task *record.Chore) {
-	if w.status() != destroying {
+	if w.status() != destroying && (task.Review == 0 || task.Review == w.tx.Counters().Review) {
 		w.appointments = task.PlatformAdmins
 		w.runBackgroundStep(task)
 	}

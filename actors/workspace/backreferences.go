@@ -29,7 +29,7 @@ func (w *workspace) tellProfile(profile uint64) {
 			}
 		}
 	}
-	w.tx.Send(rules.WorkspaceID(profile), &record.UpdateTie{Tie: reference, Confirm: w.expect()})
+	w.tx.Send(rules.WorkspaceID(profile), &record.UpdateTie{Tie: reference, Confirm: w.expect(), RootQuota: w.rootQuota})
 }
 
 func (w *workspace) tellMember(key rules.Key, _ *record.Member) { w.tellProfile(key.LastNumber()) }
@@ -45,6 +45,11 @@ func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record
 		refuseBackReference(w.tx, sender, message)
 		return
 	}
+	if checkRoom(w.tx, rooted, workspacesPerLogin, message.RootQuota) != nil {
+		w.tx.Send(sender, &record.ForgetLogin{OverQuota: true})
+		confirmIfAsked(w.tx, sender, message)
+		return
+	}
 	key, reference := rules.Number(sender), message.Tie
 	before := backReferences.Get(w.tx, key)
 	w.recordJoined(sender, before.GetJoined(), reference.Joined)
@@ -53,10 +58,12 @@ func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record
 	} else {
 		backReferences.Put(w.tx, key, reference)
 	}
-	if reference.IsRoot {
+	if reference.IsRoot && !before.GetIsRoot() {
 		rooted.Put(w.tx, key, &record.Reference{})
-	} else if before.GetIsRoot() {
+		rooted.Resize(w.tx, 1)
+	} else if !reference.IsRoot && before.GetIsRoot() {
 		rooted.Delete(w.tx, key)
+		rooted.Resize(w.tx, -1)
 	}
 	confirmIfAsked(w.tx, sender, message)
 }
@@ -93,6 +100,7 @@ func forgetLogin(w *workspace, sender rules.WorkspaceID, message *record.ForgetL
 		return
 	case w.isRoot(profile) && !w.BeganAsZone: // Its creation has lost the race, and it was never ready.
 		w.beginDestruction()
+		w.Flow.OverQuota = message.OverQuota
 		w.advance()
 		return
 	case w.isRoot(profile): // So has its first plug.

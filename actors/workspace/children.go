@@ -45,9 +45,13 @@ func createChild(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWo
 		return nil, errPlatformLevel("creating a workspace in this app")
 	case root.GetProfileId() == 0:
 		return nil, rules.CheckReady(root, request.Root)
+	case tx.Objection() != nil:
+		return nil, tx.Objection()
 	}
 	input := &record.Input{InitData: request.InitData, TemplateName: request.TemplateName, TemplateParams: request.TemplateParams}
-	child, err := w.addChild(&record.Blueprint{Name: request.Name, Kind: request.Kind, Root: root, Input: input, Definition: w.definitionFor(input)})
+	child, err := w.addChild(&record.Blueprint{
+		Name: request.Name, Kind: request.Kind, Root: root, Input: input, Definition: w.definitionFor(input), RootQuota: tx.Caller.Quotas.GetWorkspacesPerLogin(),
+	})
 	return &v1.CreateWorkspaceResponse{Child: child}, err
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -28,7 +29,7 @@ func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWor
 		return
 	}
 	plan := message.Blueprint
-	w := &workspace{tx: tx, Head: &record.Head{Root: plan.Root, Depth: plan.Depth, BeganAsZone: plan.Root == nil, Flow: &record.Flow{ReportDue: true}}}
+	w := &workspace{tx: tx, rootQuota: plan.RootQuota, Head: &record.Head{Root: plan.Root, Depth: plan.Depth, BeganAsZone: plan.Root == nil, Flow: &record.Flow{ReportDue: true}}}
 	w.Workspace = &v1.WorkspaceDescriptor{
 		WorkspaceId:      uint64(tx.Self),
 		App:              plan.App,
@@ -98,6 +99,8 @@ func (w *workspace) report() {
 	w.Flow.ReportDue = false
 	message := &record.ReportOutcome{Confirm: w.Flow.Regenerating && w.expect()}
 	switch descriptor := w.Workspace; {
+	case w.Flow.OverQuota:
+		message.Outcome = &record.Outcome{Error: "its root has reached the app's quota " + string(workspacesPerLogin), ErrorReason: string(reason.QuotaExceeded)}
 	case descriptor.CreateError != "":
 		message.Outcome = &record.Outcome{Error: descriptor.CreateError, ErrorReason: initDataInvalid}
 	case descriptor.InitError != "":

@@ -3,6 +3,7 @@ package workspace
 import (
 	"errors"
 
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -17,8 +18,10 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 	switch {
 	case err != nil:
 		return nil, err
+	case request.Anonymize && !w.isProfile():
+		return nil, fields.Field("anonymize").Invalid("is only for a profile")
 	case w.status() == destroying:
-		return &v1.DestroyWorkspaceResponse{}, nil
+		return &v1.DestroyWorkspaceResponse{}, w.anonymizeLate(request)
 	case w.isPlatform():
 		return nil, errPlatform
 	}
@@ -31,8 +34,22 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 		}
 	}
 	w.beginDestruction()
+	w.Flow.Anonymize = request.Anonymize
 	w.advance()
 	return &v1.DestroyWorkspaceResponse{}, nil
+}
+
+// anonymizeLate adds anonymizing to a destruction that is under way, unless the name may have been taken again.
+func (w *workspace) anonymizeLate(request *v1.DestroyWorkspaceRequest) error {
+	switch {
+	case !request.Anonymize || w.Flow.Anonymize:
+	case w.Flow.Erasure == nil:
+		return rules.ErrNoWorkspace
+	default:
+		w.Flow.NameDue, w.Flow.Anonymize = true, true
+		w.save()
+	}
+	return nil
 }
 
 // content names what keeps a workspace from being empty.
@@ -66,6 +83,7 @@ func (w *workspace) beginDestruction() {
 		*cursor = new(record.Cursor)
 	}
 	flow.OwnerDue = w.isProfile() // Its login must not sign in meanwhile.
+	flow.NameDue = w.isProfile()
 	wasFailed := w.status() == failed
 	w.setStatus(destroying, "workspace-destruction", nil)
 	w.choose(0, 0)

@@ -11,7 +11,13 @@ func mayEnrol(w *workspace, request *record.MayEnrol) (*record.Allowed, error) {
 	if request.App != w.Workspace.App {
 		return nil, rules.ErrNoWorkspace
 	}
-	return &record.Allowed{}, w.checkEnrolment(w.tx.Caller)
+	if err := w.checkEnrolment(w.tx.Caller); err != nil {
+		return nil, err
+	}
+	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 && members.Holds(w.tx, limit) && !w.tx.HasPassed(w.NextExpiry) {
+		return nil, membersPerWorkspace.exceeded(limit)
+	}
+	return &record.Allowed{}, nil
 }
 
 func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
@@ -28,7 +34,7 @@ func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
 // enrol adds a login that was created with this workspace as its preferred one, if its sponsor still may.
 func enrol(w *workspace, _ rules.WorkspaceID, message *record.Enrol) {
 	w.acting = message.Sponsor
-	if w.checkEnrolment(message.Sponsor) == nil && w.member(message.Person.ProfileId) == nil {
+	if w.checkEnrolment(message.Sponsor) == nil && w.member(message.Person.ProfileId) == nil && w.checkRoomForMember() == nil {
 		w.join(&record.Member{Person: message.Person})
 	}
 }

@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"math"
@@ -25,54 +26,31 @@ func checkLift(held, from, to level) error {
 	return nil
 }
 
-// guard makes a change of access, unless it lifts one of the affected above the caller or lowers one who holds more.
-// The invited count as the members that they would be. Nobody is looked at for a caller whom nobody can exceed.
-func (w *workspace) guard(affected iter.Seq[uint64], invited iter.Seq2[uint64, *record.Member], change func()) error {
-	held := w.callerLevel()
-	if held == administrator {
-		change()
-		return nil
+var errTooManyToJudge = reason.TooLarge.Errorf(
+	"this could lift or lower more members and invitees than can be checked against your level in one call: ask someone with level %d", administrator)
+
+// checkShift refuses to lift someone above the caller, or to lower or remove someone who holds more.
+func checkShift(held, from, to level, isRemoved bool) error {
+	if from > held && (to < from || isRemoved) {
+		return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", from, held)
 	}
-	type priorAccess struct {
-		profile  uint64
-		level    level
-		isMember bool
-	}
-	var before []priorAccess
-	for profile := range affected {
-		before = append(before, priorAccess{profile, w.levelOf(profile), w.member(profile) != nil})
-	}
-	var checks []func() error
-	for profile, invitee := range invited {
-		was := w.evaluate(profile, invitee).level
-		checks = append(checks, func() error { return checkLift(held, was, w.evaluate(profile, invitee).level) })
-	}
-	change()
-	for _, check := range checks {
-		if err := check(); err != nil {
-			return err
-		}
-	}
-	for _, was := range before {
-		now := w.levelOf(was.profile)
-		if err := checkLift(held, was.level, now); err != nil {
-			return err
-		}
-		if was.level > held && (now < was.level || (was.isMember && w.member(was.profile) == nil)) {
-			return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", was.level, held)
-		}
-	}
-	return nil
+	return checkLift(held, from, to)
 }
 
-// changeAccessOf is guard for a change that affects one login, with all that follows from their new level.
+// changeAccessOf makes a change that affects one login, if the caller may, with all that follows from their new level.
 func (w *workspace) changeAccessOf(profile uint64, change func()) error {
-	before := w.levelOf(profile)
-	if err := w.guard(slices.Values([]uint64{profile}), w.namedInvitee(profile), change); err != nil {
-		return err
+	held, before, wasMember := w.callerLevel(), w.levelOf(profile), w.member(profile) != nil
+	invitee := w.namedInvitee()
+	asInvited := w.evaluate(profile, invitee).level
+	change()
+	err := checkShift(held, before, w.levelOf(profile), wasMember && w.member(profile) == nil)
+	if invitee != nil {
+		err = cmp.Or(checkLift(held, asInvited, w.evaluate(profile, invitee).level), err)
 	}
-	w.followLevel(profile, before)
-	return nil
+	if err == nil {
+		w.followLevel(profile, before)
+	}
+	return err
 }
 
 // followLevel takes back what a login's level no longer bears: its preference, and the invites that it has sent.
@@ -88,17 +66,53 @@ func (w *workspace) followLevel(profile uint64, before level) {
 	}
 }
 
-// changeAccessFor is like changeAccessOf, for all who are part of a grantee.
-func (w *workspace) changeAccessFor(to grantee, change func()) error {
+// changeAccessFor is like changeAccessOf, for a change that leaves a grantee with some grants.
+func (w *workspace) changeAccessFor(to grantee, grants []*v1.Grant, change func()) error {
 	if to.sort == aLogin {
 		return w.changeAccessOf(to.id, change)
 	}
-	if err := w.guard(w.partOf(to), w.allInvitees, change); err != nil {
-		return err
+	before, after := w.summaryOf(to), summarize(grants)
+	// A level that the change alters is at most this, before and after. So most changes need look at nobody.
+	var reach level
+	switch {
+	case before.ceiling.level != after.ceiling.level:
+		reach = administrator
+	case before.best.level != after.best.level:
+		reach = max(before.best.level, after.best.level)
 	}
-	w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, "")
-	if to.sort == platformAdmins { // The others are members, who never fall below viewer.
+	if held := w.callerLevel(); reach > held {
+		if err := w.checkAllOf(to, after, held); err != nil {
+			return err
+		}
+	}
+	if change(); reach >= safeAdministrator {
+		w.reviewAllInvites()
+	}
+	if to.sort == platformAdmins && reach > 0 { // The others are members, who never fall below viewer.
 		w.startBackgroundTask(record.Chore_TASK_REVIEW_PREFERENCES, "")
+	}
+	return nil
+}
+
+// checkAllOf judges everyone who is part of a grantee as if it had other grants. The invited count as the members that they would be.
+func (w *workspace) checkAllOf(to grantee, after summary, held level) error {
+	changed := *w
+	changed.summaries = map[grantee]summary{to: after}
+	for invitee := range w.allInvitees {
+		if err := checkLift(held, w.evaluate(0, invitee).level, changed.evaluate(0, invitee).level); err != nil {
+			return err
+		}
+	}
+	for profile, member := range w.partOf(to) {
+		if err := checkShift(held, w.evaluate(profile, member).level, changed.evaluate(profile, member).level, false); err != nil {
+			return err
+		}
+		if w.tx.IsSpent() {
+			break
+		}
+	}
+	if w.tx.IsSpent() {
+		return errTooManyToJudge
 	}
 	return nil
 }
@@ -106,18 +120,25 @@ func (w *workspace) changeAccessFor(to grantee, change func()) error {
 // A platform administrator who is yet to be appointed. No profile has this id.
 const futureAdmin = math.MaxUint64
 
-func (w *workspace) partOf(to grantee) iter.Seq[uint64] {
-	switch {
-	case to.sort == aGroup:
-		return w.profilesIn(to.id)
-	case to.sort == platformAdmins && w.isPlatform():
-		return w.profilesIn(w.Acl)
-	case to.sort == platformAdmins:
-		return slices.Values(append(slices.Collect(maps.Keys(w.appointments)), futureAdmin))
-	}
-	return func(yield func(uint64) bool) {
-		for key := range members.Scan(w.tx, "", "") {
-			if !yield(key.LastNumber()) {
+// partOf yields the profile ids of a grantee, each with its member or nil.
+func (w *workspace) partOf(to grantee) iter.Seq2[uint64, *record.Member] {
+	return func(yield func(uint64, *record.Member) bool) {
+		list := members.All(w.tx)
+		switch {
+		case to.sort == aGroup:
+			list = w.membersOf(to.id)
+		case to.sort == platformAdmins && w.isPlatform():
+			list = w.membersOf(w.Acl)
+		case to.sort == platformAdmins:
+			for _, profile := range append(slices.Sorted(maps.Keys(w.appointments)), futureAdmin) {
+				if !yield(profile, w.member(profile)) {
+					return
+				}
+			}
+			return
+		}
+		for key, member := range list("") {
+			if !w.tx.HasPassed(member.ExpiresAt) && !yield(key.LastNumber(), member) {
 				return
 			}
 		}
@@ -138,17 +159,12 @@ func (w *workspace) checkOffer(held level, groups []uint64, joining bool) error 
 	if held == administrator || w.isZone() {
 		return nil
 	}
-	var offered []*v1.Grant
+	var offered level
 	if joining {
-		offered = w.grantsTo(grantee{sort: allMembers})
+		offered = w.summaryOf(grantee{sort: allMembers}).best.level
 	}
 	for _, group := range groups {
-		offered = append(offered, w.grantsTo(grantee{aGroup, group})...)
+		offered = max(offered, w.summaryOf(grantee{aGroup, group}).best.level)
 	}
-	for _, grant := range offered {
-		if granted := level(grant.GetLevel()); !grant.Deny && granted > held {
-			return errLifts(held, granted)
-		}
-	}
-	return nil
+	return checkLift(held, 0, offered)
 }

@@ -2,6 +2,7 @@ package workspace
 
 import (
 	"iter"
+	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -9,10 +10,24 @@ import (
 )
 
 func listEvents(w *workspace, request *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
-	if request.ItemId == 0 {
-		return rules.PageOfEvents(request, w.tx.Events)
+	history := w.tx.Events
+	if request.ItemId != 0 {
+		history = func(after rules.Key) iter.Seq2[rules.Key, *v1.Event] { return historyOf(w.tx, request.ItemId, after) }
 	}
-	return rules.PageOfEvents(request, func(after rules.Key) iter.Seq2[rules.Key, *v1.Event] { return historyOf(w.tx, request.ItemId, after) })
+	page, err := rules.PageOfEvents(request, history)
+	if w.isZone() && !w.tx.Caller.IsSystem {
+		for _, event := range page.Events {
+			withholdInZone(event)
+		}
+	}
+	return page, err
+}
+
+// withholdInZone leaves only the type of an event about something that cannot be read in a zone. Revisions keep no gap that way.
+func withholdInZone(event *v1.Event) {
+	if topic, _, _ := strings.Cut(event.Type, "-"); topic == "item" || topic == "grant" || topic == "invite" {
+		event.Actor, event.ActorId, event.Data.Fields = "", 0, rules.Details{"type": rules.String(event.Type)}
+	}
 }
 
 func awaitEvents(*workspace, *record.AwaitEvents) (*v1.ListEventsResponse, error) {
@@ -21,9 +36,10 @@ func awaitEvents(*workspace, *record.AwaitEvents) (*v1.ListEventsResponse, error
 
 // eventsHaveCome checks the watcher's right again each time, so that no event reaches one who has lost it.
 func eventsHaveCome(tx *rules.Tx, request *record.AwaitEvents, _ *v1.ListEventsResponse) (*v1.ListEventsResponse, bool, error) {
-	if _, err := enter(tx, toManage); err != nil || tx.Revision() <= request.AfterRevision {
+	w, err := enter(tx, toManage)
+	if err != nil || tx.Revision() <= request.AfterRevision {
 		return nil, false, err
 	}
-	page, err := rules.PageOfEvents(&v1.ListEventsRequest{AfterRevision: request.AfterRevision}, tx.Events)
+	page, err := listEvents(w, &v1.ListEventsRequest{AfterRevision: request.AfterRevision})
 	return page, len(page.GetEvents()) > 0, err
 }

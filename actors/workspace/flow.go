@@ -10,7 +10,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// One step of a flow or a background task visits this many records of a table.
+// One step of a flow or a background task visits this many records of a table, or fewer if they are dear.
 const fanOut = 256
 
 // ask sends a message whose confirmation the flow waits for.
@@ -42,7 +42,7 @@ func confirm(w *workspace, _ rules.WorkspaceID, _ *record.Confirm) {
 // advance takes the flow through its steps, each once all before it are confirmed, and saves the head.
 // So whatever is asked for during the creation starts only after the creation's report.
 func (w *workspace) advance() {
-	for _, step := range []func(){w.report, w.spreadStatus, w.erase} {
+	for _, step := range []func(){w.report, w.spreadStatus, w.haveNameErased, w.erase} {
 		if w.Flow.Awaited == 0 {
 			step()
 		}
@@ -122,7 +122,7 @@ func processBatch[M proto.Message](tx *rules.Tx, table rules.Table[M], prefix ru
 	count := 0
 	for key, next := range table.Scan(tx, prefix, rules.Key(cursor.After)) {
 		visit(key, next)
-		if count++; count == fanOut {
+		if count++; count == fanOut || tx.IsSpent() {
 			return &record.Cursor{After: []byte(key)}
 		}
 	}

@@ -71,6 +71,7 @@ func (w *workspace) holding(to grantee, stored []*v1.Grant) []*v1.Grant {
 
 func (w *workspace) storeGrants(to grantee, all []*v1.Grant) {
 	key := rules.Number(w.Acl) + to.key()
+	clear(w.summaries)
 	if len(all) == 0 {
 		grants.Delete(w.tx, key)
 		return
@@ -174,7 +175,7 @@ func removeGrant(w *workspace, request *v1.RemoveGrantRequest) (*v1.RemoveGrantR
 
 func (w *workspace) replaceGrants(to grantee, all []*v1.Grant, event rules.EventType, changed *v1.Grant) error {
 	w.recordGrant(event, changed)
-	return w.changeAccessFor(to, func() {
+	return w.changeAccessFor(to, all, func() {
 		if w.storeGrants(to, all); to.sort == aLogin {
 			w.tellProfile(to.id)
 		}
@@ -198,7 +199,7 @@ func (w *workspace) recordGrant(event rules.EventType, grant *v1.Grant) {
 
 func listGrants(w *workspace, request *v1.ListGrantsRequest) (*v1.ListGrantsResponse, error) {
 	acl := rules.Number(w.Acl)
-	page, next, err := rules.Page(request, func(after rules.Key) iter.Seq2[rules.Key, *v1.Grant] {
+	page, next, err := rules.PageWithin(w.tx, request, func(after rules.Key) iter.Seq2[rules.Key, *v1.Grant] {
 		return func(yield func(rules.Key, *v1.Grant) bool) {
 			// A page may end among one grantee's grants, so the next starts just before that grantee.
 			justBefore := after[:min(len(after), len(grantee{}.key())-1)]

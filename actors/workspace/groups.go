@@ -53,16 +53,6 @@ func (w *workspace) membersOf(group uint64) func(after rules.Key) iter.Seq2[rule
 	}
 }
 
-func (w *workspace) profilesIn(group uint64) iter.Seq[uint64] {
-	return func(yield func(uint64) bool) {
-		for key := range w.membersOf(group)("") {
-			if !yield(key.LastNumber()) {
-				return
-			}
-		}
-	}
-}
-
 func (w *workspace) addGroup(name string) (uint64, *v1.Group) {
 	w.tx.Counters().Group++
 	id, group := w.tx.Counters().Group, &v1.Group{Name: name, Audit: w.tx.Stamp(nil)}
@@ -100,7 +90,7 @@ func deleteGroup(w *workspace, request *v1.DeleteGroupRequest) (*v1.DeleteGroupR
 		return nil, reason.BuiltIn.Errorf("Administrators cannot be deleted")
 	}
 	w.tx.Record("group-deletion", rules.Details{"name": rules.String(groups.Get(w.tx, rules.Number(id)).Name)})
-	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, func() { w.dropGroup(id, request.Name) })
+	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, nil, func() { w.dropGroup(id, request.Name) })
 }
 
 func (w *workspace) groupAndMember(group, login string) (uint64, *record.Member, error) {
@@ -114,10 +104,10 @@ func addGroupMember(w *workspace, request *v1.AddGroupMemberRequest) (*v1.AddGro
 	switch {
 	case err != nil || slices.Contains(member.Groups, group):
 		return &v1.AddGroupMemberResponse{}, err
-	case member.ExpiresAt == nil:
-		err = w.checkOffer(w.callerLevel(), []uint64{group}, false)
-	case group == w.Acl:
+	case member.ExpiresAt != nil && group == w.Acl:
 		err = fields.ErrGuestAdministrator
+	default:
+		err = w.checkOffer(w.callerLevel(), []uint64{group}, false)
 	}
 	if err != nil {
 		return nil, err

@@ -79,6 +79,9 @@ func acceptInvite(tx *rules.Tx, _ *v1.AcceptInviteRequest) (*v1.AcceptInviteResp
 	if w.member(person.ProfileId) != nil {
 		return nil, errAlreadyMember(person.Login)
 	}
+	if err := w.checkRoomForMember(); err != nil {
+		return nil, err
+	}
 	before := w.levelOf(person.ProfileId)
 	w.saveInvite(stored, accepted)
 	member := &record.Member{Person: person, Groups: w.existing(stored.Groups), ExpiresAt: stored.Invite.GuestExpiresAt}

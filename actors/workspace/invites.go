@@ -2,7 +2,6 @@ package workspace
 
 import (
 	"cmp"
-	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -71,40 +70,37 @@ func (w *workspace) checkInviter(stored *record.StoredInvite) error {
 		}
 		held = evaluating.levelOf(inviter)
 	}
-	switch {
-	case stored.Acl != w.Acl || held < safeAdministrator:
+	if stored.Acl != w.Acl || held < safeAdministrator {
 		return reason.LevelTooLow
-	case stored.Invite.Role == v1.Role_ROLE_GUEST:
-		return nil
 	}
-	return w.checkOffer(held, stored.Groups, true)
+	return w.checkOffer(held, stored.Groups, stored.Invite.Role != v1.Role_ROLE_GUEST)
 }
 
 func inviteeOf(stored *record.StoredInvite) *record.Member {
 	return &record.Member{Groups: stored.Groups, ExpiresAt: stored.Invite.GuestExpiresAt}
 }
 
-// allInvitees yields the members that pending invites would make. Their profiles are not known.
-func (w *workspace) allInvitees(yield func(uint64, *record.Member) bool) {
+// allInvitees yields the members that pending invites would make, until the decision is spent. Their profiles are not known.
+func (w *workspace) allInvitees(yield func(*record.Member) bool) {
 	for key := range inviters.Scan(w.tx, "", "") {
-		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.stateOf(stored) == pending && !yield(0, inviteeOf(stored)) {
+		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.tx.IsSpent() || (w.stateOf(stored) == pending && !yield(inviteeOf(stored))) {
 			return
 		}
 	}
 }
 
-// namedInvitee yields the member that the request's login would be, if it is invited.
-func (w *workspace) namedInvitee(profile uint64) iter.Seq2[uint64, *record.Member] {
-	return func(yield func(uint64, *record.Member) bool) {
-		if stored := w.inviteOf(w.tx.Facts.GetLogin().GetLogin()); stored != nil && w.stateOf(stored) == pending {
-			yield(profile, inviteeOf(stored))
-		}
+// namedInvitee returns the member that the request's login would be, or nil if it is not invited.
+func (w *workspace) namedInvitee() *record.Member {
+	if stored := w.inviteOf(w.tx.Facts.GetLogin().GetLogin()); stored != nil && w.stateOf(stored) == pending {
+		return inviteeOf(stored)
 	}
+	return nil
 }
 
 func (w *workspace) describeInvite(stored *record.StoredInvite) *v1.Invite {
 	invite := proto.CloneOf(stored.Invite)
 	invite.State, invite.Groups = w.stateOf(stored), w.groupNames(without(slices.Clone(stored.Groups), stored.Acl))
+	w.describeMail(invite)
 	return invite
 }
 
@@ -146,7 +142,7 @@ func (w *workspace) reviewInvite(id uint64) {
 
 func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInviteResponse, error) {
 	stored, err := w.draftInvite(request)
-	if err != nil {
+	if err = cmp.Or(err, w.tx.Objection()); err != nil {
 		return nil, err
 	}
 	if earlier := w.inviteOf(request.Login); earlier != nil {
@@ -157,10 +153,16 @@ func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInvi
 		stored.Invite.Id = w.tx.Counters().Invite
 		invitesByLogin.Put(w.tx, rules.Text(request.Login), &record.Reference{Id: stored.Invite.Id})
 	}
+	code := w.tx.Facts.Code
+	if stored.Invite.Mail = v1.MailState_MAIL_STATE_NONE; code.ByMail {
+		stored.Invite.Mail = mailPending
+	}
 	w.saveInvite(stored, pending)
-	invite, code := w.describeInvite(stored), w.tx.Facts.Code
-	if code.ByMail {
-		w.tx.Send(rules.MailQueue(invite.Login), &record.InviteMail{WorkspaceName: w.Workspace.Name, Invite: invite, Code: code})
+	invite := w.describeInvite(stored)
+	if app := w.tx.Facts.App; code.ByMail {
+		w.tx.Send(w.mailQueueOf(stored), &record.InviteMail{
+			AppName: cmp.Or(app.DisplayName, app.Name), WorkspaceName: w.Workspace.Name, Invite: invite, Code: code,
+		})
 	}
 	return &v1.CreateInviteResponse{Invite: invite, Code: code.Sealed}, nil
 }
@@ -207,7 +209,7 @@ func cancelInvite(w *workspace, request *v1.CancelInviteRequest) (*v1.CancelInvi
 }
 
 func listInvites(w *workspace, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
-	page, next, err := rules.Page(request, rules.Select(invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
+	page, next, err := rules.PageWithin(w.tx, request, rules.Select(invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
 		return w.describeInvite(stored), true
 	}))
 	return &v1.ListInvitesResponse{Invites: page, NextPageToken: next}, err

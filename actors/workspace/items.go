@@ -18,11 +18,15 @@ var (
 )
 
 func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
+	if err := checkRoom(tx, items, itemsPerWorkspace, tx.Caller.Quotas.GetItemsPerWorkspace()); err != nil {
+		return nil, err
+	}
 	return &v1.CreateItemResponse{Item: addItem(tx, request)}, nil
 }
 
 func addItem(tx *rules.Tx, request *v1.CreateItemRequest) *v1.Item {
 	tx.Counters().Item++
+	items.Resize(tx, 1)
 	item := &v1.Item{
 		Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self), Name: request.Name, Description: request.Description, Data: request.Data,
 	}
@@ -60,6 +64,7 @@ func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResp
 		return nil, err
 	}
 	items.Delete(tx, rules.Number(item.Id))
+	items.Resize(tx, -1)
 	noteEvent(tx, item.Id, item.Revision)
 	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", itemDetails(item)))
 	return &v1.DeleteItemResponse{}, nil

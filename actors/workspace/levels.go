@@ -40,6 +40,43 @@ func (v verdict) explain() string {
 	return text + v.rule
 }
 
+// summary is the highest grant and the lowest deny of one grantee.
+type summary struct{ best, ceiling verdict }
+
+var noGrants = summary{best: verdict{rule: rules.BecauseNothing}, ceiling: verdict{level: administrator}}
+
+func summarize(all []*v1.Grant) summary {
+	has := noGrants
+	for _, grant := range all {
+		switch granted := level(grant.GetLevel()); {
+		case grant.Deny && granted < has.ceiling.level:
+			has.ceiling = verdict{level: granted, grant: grant}
+		case !grant.Deny && granted > has.best.level:
+			has.best = verdict{level: granted, grant: grant}
+		}
+	}
+	return has
+}
+
+func (w *workspace) summaryOf(to grantee) summary {
+	if to.sort == aLogin { // Its grants depend on its membership too.
+		return summarize(w.grantsTo(to))
+	}
+	has, known := w.rememberSummaries()[to]
+	if !known {
+		has = summarize(w.grantsTo(to))
+		w.summaries[to] = has
+	}
+	return has
+}
+
+func (w *workspace) rememberSummaries() map[grantee]summary {
+	if w.summaries == nil {
+		w.summaries = map[grantee]summary{}
+	}
+	return w.summaries
+}
+
 func (w *workspace) levelOf(profile uint64) level {
 	if w.isRoot(profile) && !w.isZone() { // Most calls are the root's, and need read nothing more.
 		return administrator
@@ -55,15 +92,14 @@ func (w *workspace) evaluate(profile uint64, member *record.Member) verdict {
 	case w.isRoot(profile):
 		return verdict{level: administrator, rule: "the root always has level 127"}
 	}
-	best, ceiling := verdict{rule: rules.BecauseNothing}, verdict{level: administrator}
+	best, ceiling := noGrants.best, noGrants.ceiling
 	for _, to := range w.granteesOf(profile, member) {
-		for _, grant := range w.grantsTo(to) {
-			switch granted := level(grant.GetLevel()); {
-			case grant.Deny && granted < ceiling.level:
-				ceiling = verdict{level: granted, grant: grant}
-			case !grant.Deny && granted > best.level:
-				best = verdict{level: granted, grant: grant}
-			}
+		has := w.summaryOf(to)
+		if has.best.level > best.level {
+			best = has.best
+		}
+		if has.ceiling.level < ceiling.level {
+			ceiling = has.ceiling
 		}
 	}
 	if ceiling.level < best.level {

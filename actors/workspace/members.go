@@ -95,6 +95,12 @@ func (w *workspace) storeMember(profile uint64, member *record.Member) {
 	if before.GetExpiresAt() != nil {
 		expiries.Delete(w.tx, expiryKey(before))
 	}
+	switch {
+	case before == nil && member != nil:
+		members.Resize(w.tx, 1)
+	case before != nil && member == nil:
+		members.Resize(w.tx, -1)
+	}
 	if member == nil {
 		members.Delete(w.tx, key)
 		return
@@ -176,10 +182,9 @@ func addMember(w *workspace, request *v1.AddMemberRequest) (*v1.AddMemberRespons
 		return nil, missing
 	case w.member(person.ProfileId) != nil:
 		return nil, errAlreadyMember(person.Login)
-	case request.Role != v1.Role_ROLE_GUEST:
-		if err := w.checkOffer(w.callerLevel(), groups, true); err != nil {
-			return nil, err
-		}
+	}
+	if err := cmp.Or(w.checkOffer(w.callerLevel(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkRoomForMember()); err != nil {
+		return nil, err
 	}
 	member := &record.Member{Person: person, Groups: groups, ExpiresAt: request.ExpiresAt}
 	err = w.changeAccessOf(person.ProfileId, func() { w.join(member) })
@@ -195,7 +200,12 @@ func updateMember(w *workspace, request *v1.UpdateMemberRequest) (*v1.UpdateMemb
 	if w.isRoot(member.Person.ProfileId) {
 		return nil, errRootIsFixed
 	}
-	if err := cmp.Or(w.checkOffer(w.callerLevel(), groups, false), w.checkExpiry(member, request.ExpiresAt)); err != nil {
+	// A guest who becomes a member is offered all that their groups have, for the first time.
+	offered, joining := groups, member.ExpiresAt != nil && request.ExpiresAt == nil
+	if joining {
+		offered = slices.Concat(groups, member.Groups)
+	}
+	if err := cmp.Or(w.checkOffer(w.callerLevel(), offered, joining), w.checkExpiry(member, request.ExpiresAt)); err != nil {
 		return nil, err
 	}
 	member.Groups, member.ExpiresAt = append(without(member.Groups, w.Acl), groups...), request.ExpiresAt
@@ -245,6 +255,6 @@ func listMembers(w *workspace, request *v1.ListMembersRequest) (*v1.ListMembersR
 		}
 		list = rules.Select(w.membersOf(group), func(member *record.Member) (*v1.Subject, bool) { return w.subjectOf(member), true })
 	}
-	page, next, err := rules.Page(request, list)
+	page, next, err := rules.PageWithin(w.tx, request, list)
 	return &v1.ListMembersResponse{Subjects: page, NextPageToken: next}, err
 }

@@ -36,6 +36,7 @@ func addLifeCycle(set *rules.RuleSet) {
 	rules.Await(set, destructionEnded)
 	rules.Answer(set, inspect)
 
+	reads(set, requirement{level: viewer}, mayCreateWorkspace)
 	rules.Answer(set, createChild)
 	rules.Await(set, createdChildSettled)
 	reads(set, requirement{level: viewer, zoneToo: true}, getChild)
@@ -76,6 +77,9 @@ func addAccess(set *rules.RuleSet) {
 	rules.Answer(set, acceptInvite)
 	rules.Answer(set, declineInvite)
 	rules.Answer(set, findInviter)
+	rules.Answer(set, checkMail)
+	rules.Answer(set, reportMail)
+	reads(set, requirement{level: viewer}, countInvite)
 
 	reads(set, requirement{level: viewer, zoneToo: true}, listJoined)
 	changes(set, requirement{level: viewer, zoneToo: true}, setPreference)
@@ -98,6 +102,7 @@ func addContent(set *rules.RuleSet) {
 // addMessages says what becomes of each message, in a workspace and at its tombstone.
 func addMessages(set *rules.RuleSet) {
 	rules.Receive(set, initialize)
+	rules.Receive(set, eraseName)
 	receives(set, confirm, ignore)
 	receives(set, settleChild, ignore)
 	receives(set, setChildActive, ignore)

@@ -39,10 +39,19 @@ func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWork
 	if err != nil {
 		return nil, err
 	}
-	if w.isZone() {
-		w.plug(root)
+	if !w.isZone() {
+		return &v1.PlugWorkspaceResponse{Workspace: w.describeToCaller()}, nil
 	}
+	w.plug(root)
 	return &v1.PlugWorkspaceResponse{Workspace: w.describe()}, nil
+}
+
+// describeToCaller answers a repeated plug or unplug. A caller who may not read the descriptor learns only that it is done.
+func (w *workspace) describeToCaller() *v1.WorkspaceDescriptor {
+	if w.callerLevel() >= viewer {
+		return w.describe()
+	}
+	return &v1.WorkspaceDescriptor{WorkspaceId: w.Workspace.WorkspaceId, Status: w.status(), IsActive: w.Workspace.IsActive, IsZone: w.isZone()}
 }
 
 func (w *workspace) rootFor(request *v1.PlugWorkspaceRequest) (*record.Person, error) {
@@ -76,21 +85,25 @@ func (w *workspace) plug(root *record.Person) {
 
 func plugEnded(tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspaceResponse) (*v1.PlugWorkspaceResponse, bool, error) {
 	final, ended, err := flowEnded(tx, first.Workspace)
+	if ended && load(tx).callerLevel() < viewer { // They get nothing newer than what they could read when they called.
+		final = first.Workspace
+	}
 	return &v1.PlugWorkspaceResponse{Workspace: final}, ended, err
 }
 
 func unplugWorkspace(w *workspace, _ *v1.UnplugWorkspaceRequest) (*v1.UnplugWorkspaceResponse, error) {
-	if !w.isZone() {
-		switch err := w.admit(w.tx.Caller, requirement{level: administrator}); {
-		case err != nil:
-			return nil, err
-		case w.isPlatform():
-			return nil, errPlatform
-		case w.isProfile():
-			return nil, reason.BuiltIn.Errorf("a profile cannot be unplugged: deactivate it instead")
-		}
-		w.unplug()
+	if w.isZone() {
+		return &v1.UnplugWorkspaceResponse{Workspace: w.describeToCaller()}, nil
 	}
+	switch err := w.admit(w.tx.Caller, requirement{level: administrator}); {
+	case err != nil:
+		return nil, err
+	case w.isPlatform():
+		return nil, errPlatform
+	case w.isProfile():
+		return nil, reason.BuiltIn.Errorf("a profile cannot be unplugged: deactivate it instead")
+	}
+	w.unplug()
 	return &v1.UnplugWorkspaceResponse{Workspace: w.describe()}, nil
 }
 
@@ -98,9 +111,10 @@ func unplugWorkspace(w *workspace, _ *v1.UnplugWorkspaceRequest) (*v1.UnplugWork
 func (w *workspace) unplug() {
 	acl := w.Acl
 	w.Acl, w.Workspace.IsZone = 0, true
+	clear(w.summaries)
 	w.touch("workspace-unplugging", nil)
 	w.dropGroup(acl, fields.Administrators)
 	w.startBackgroundTask(record.Chore_TASK_DROP_OLD_GRANTS, rules.Number(acl))
-	w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, "")
+	w.reviewAllInvites()
 	w.startBackgroundTask(record.Chore_TASK_REVIEW_PREFERENCES, "")
 }

@@ -10,9 +10,19 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var inviteView = view[*v1.Invite]{row{"ID", "LOGIN", "ROLE", "GROUPS", "STATE", "EXPIRES"}, func(i *v1.Invite) row {
-	return row{id(i.Id), i.Login, display.Enum(i.Role), strings.Join(i.Groups, ", "), display.Enum(i.State), display.Time(i.ExpiresAt)}
+var inviteView = view[*v1.Invite]{row{"ID", "LOGIN", "ROLE", "GROUPS", "STATE", "EXPIRES", "MAIL"}, func(i *v1.Invite) row {
+	return row{id(i.Id), i.Login, display.Enum(i.Role), strings.Join(i.Groups, ", "), display.Enum(i.State), display.Time(i.ExpiresAt), mailOf(i)}
 }}
+
+func mailOf(invite *v1.Invite) string {
+	switch {
+	case invite.Mail <= v1.MailState_MAIL_STATE_NONE:
+		return ""
+	case invite.MailError != "":
+		return display.Enum(invite.Mail) + ": " + invite.MailError
+	}
+	return display.Enum(invite.Mail)
+}
 
 func (c *cli) inviteCommands() *cobra.Command {
 	return c.noun("invite", "Invite logins to a workspace, and answer invites",
@@ -42,9 +52,10 @@ func (c *cli) createInviteCommand() *cobra.Command {
 	var offered terms
 	var expiry momentFlag
 	var groups []string
+	var skipMail bool
 	command := c.inWorkspace("create LOGIN", "Invite a login, which need not exist yet, and print the code", func(workspace uint64, args []string) error {
 		created, err := c.api.CreateInvite(c.ctx, &v1.CreateInviteRequest{
-			WorkspaceId: workspace, Login: args[0], Role: offered.chosen(), Groups: groups, GuestExpiresAt: offered.expiry.at, ExpiresAt: expiry.at,
+			WorkspaceId: workspace, Login: args[0], Role: offered.chosen(), Groups: groups, GuestExpiresAt: offered.expiry.at, ExpiresAt: expiry.at, SkipMail: skipMail,
 		})
 		return c.show(created, err, func() string {
 			return fmt.Sprintf("%s\nThey join with: tenantry invite accept %s --workspace %d\n", inviteView.of(created.Invite), created.Code, workspace)
@@ -52,5 +63,6 @@ func (c *cli) createInviteCommand() *cobra.Command {
 	})
 	command.Flags().StringArrayVar(&groups, "group", nil, "a `GROUP` to join; may be repeated")
 	command.Flags().Var(&expiry, "expires", "when the invite ends: "+momentUsage+" (default 7d)")
+	command.Flags().BoolVar(&skipMail, "skip-mail", false, "send no mail: you pass the code on")
 	return offered.addFlags("guest-expires", command)
 }

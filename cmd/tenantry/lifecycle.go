@@ -63,7 +63,7 @@ func errFailed(failure string) error {
 }
 
 func (c *cli) destroyCommand() *cobra.Command {
-	var force, noWait bool
+	var force, anonymize, noWait bool
 	command := c.onWorkspace(user, "destroy WORKSPACE", "Erase a workspace for good", func(workspace uint64) error {
 		what := "workspace " + id(workspace)
 		if found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace}); err == nil {
@@ -75,13 +75,14 @@ func (c *cli) destroyCommand() *cobra.Command {
 		if err := c.confirm("Erase %s, for good?", what); err != nil {
 			return err
 		}
-		response, err := c.api.DestroyWorkspace(c.ctx, &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Force: force, Wait: !noWait})
+		response, err := c.api.DestroyWorkspace(c.ctx, &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Force: force, Anonymize: anonymize, Wait: !noWait})
 		if noWait {
 			return c.done(response, err, "Workspace %d is being destroyed.", workspace)
 		}
 		return c.done(response, err, "Destroyed workspace %d.", workspace)
 	})
 	command.Flags().BoolVar(&force, "force", false, "its members, groups, items and every workspace below it too")
+	command.Flags().BoolVar(&anonymize, "anonymize", false, "for a profile: take the login's name out of all of the app's workspaces too (System)")
 	addNoWait(command, &noWait)
 	return c.asksFirst(command)
 }

@@ -48,6 +48,7 @@ func (c *cli) serveCommand() *cobra.Command {
 	flags.StringVar(&config.ClusterKeyFile, "cluster-key-file", "", "a copy of a member's cluster.key: the `FILE` that --join needs")
 	flags.IntVar(&config.Partitions, "partitions", 0, fmt.Sprintf("`N` partitions, fixed when the cluster is created (default %d)", node.DefaultPartitions))
 	flags.StringVar(&config.SMTPURL, "smtp-url", "", "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
+	flags.StringVar(&config.TrustedProxies, "trusted-proxies", "", "believe the X-Forwarded-For of these IP addresses and networks (`CIDR,…`)")
 	flags.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
 	flags.StringVar(&logFormat, "log-format", "text", "`FORMAT`: text or json")
 	flags.Uint32Var(&minFreeMiB, "min-free-disk", node.DefaultMinFreeDisk>>20, "refuse writes when fewer than so many `MIB` are free")

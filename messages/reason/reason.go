@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"connectrpc.com/connect"
 )
@@ -49,6 +50,7 @@ const (
 	RevisionMismatch     Reason = "REVISION_MISMATCH"
 	TooLarge             Reason = "TOO_LARGE"
 	RateLimited          Reason = "RATE_LIMITED"
+	QuotaExceeded        Reason = "QUOTA_EXCEEDED"
 	Overloaded           Reason = "OVERLOADED"
 	DiskFull             Reason = "DISK_FULL"
 	PartitionUnavailable Reason = "PARTITION_UNAVAILABLE"
@@ -86,6 +88,7 @@ var codes = map[Reason]connect.Code{
 	RevisionMismatch:     connect.CodeAborted,
 	TooLarge:             connect.CodeResourceExhausted,
 	RateLimited:          connect.CodeResourceExhausted,
+	QuotaExceeded:        connect.CodeResourceExhausted,
 	Overloaded:           connect.CodeResourceExhausted,
 	DiskFull:             connect.CodeResourceExhausted,
 	PartitionUnavailable: connect.CodeUnavailable,
@@ -121,7 +124,8 @@ func (r Reason) Code() connect.Code {
 
 // Errorf returns an [*Error] with this reason and a message that says what to do.
 func (r Reason) Errorf(format string, args ...any) error {
-	return &Error{Reason: r, Message: fmt.Sprintf(format, args...)}
+	// A message may quote a request, and protobuf cannot carry one that is not UTF-8.
+	return &Error{Reason: r, Message: strings.ToValidUTF8(fmt.Sprintf(format, args...), "\ufffd")}
 }
 
 // Error is a refusal.

@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
@@ -58,7 +59,7 @@ func New(seed uint64) (*Cluster, error) {
 func (c *Cluster) Restart() {
 	generations := new(record.KeyGenerations)
 	c.service = service.New(service.Config{
-		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true,
+		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true, Pacer: new(share.Pacer),
 		KeyGenerations: func() *record.KeyGenerations { return generations },
 		Now:            c.Now,
 		Uptime:         func() time.Duration { return c.elapsed },

@@ -10,7 +10,6 @@ import (
 // state is one workspace's records, as a [rules.State].
 type state struct {
 	values map[rules.Key][]byte
-	// sorted leaves out stored answers, which no scan meets on disk either.
 	sorted []rules.Key
 }
 
@@ -22,6 +21,9 @@ func (s *state) Get(key rules.Key) ([]byte, bool, error) {
 func (s *state) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
 	first, _ := slices.BinarySearch(s.sorted, max(prefix, after+"\x00"))
 	for _, key := range s.sorted[first:] {
+		if prefix == "" && rules.Tag(key[0]) == rules.TagAnswers { // On disk they lie apart.
+			continue
+		}
 		if !strings.HasPrefix(string(key), string(prefix)) || !visit(key, s.values[key]) {
 			break
 		}
@@ -40,7 +42,7 @@ func (s *state) apply(changes map[rules.Key]rules.Change) {
 		switch at, isListed := slices.BinarySearch(s.sorted, key); {
 		case change.Delete && isListed:
 			s.sorted = slices.Delete(s.sorted, at, at+1)
-		case !change.Delete && !isListed && rules.Tag(key[0]) != rules.TagAnswers:
+		case !change.Delete && !isListed:
 			s.sorted = slices.Insert(s.sorted, at, key)
 		}
 	}

@@ -10,10 +10,12 @@ import (
 	"encoding/base64"
 	"fmt"
 	"strings"
+	"time"
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
@@ -23,6 +25,8 @@ const (
 	lanes      = 1
 	saltLength = 16
 	keyLength  = 32
+	// About what one hash takes.
+	hashWork = 25 * time.Millisecond
 )
 
 var (
@@ -33,29 +37,32 @@ var (
 // Hasher bounds the memory and the cores that passwords can take.
 type Hasher struct {
 	working chan struct{}
-	queued  chan struct{}
+	queued  share.Pool
+	pacer   *share.Pacer
 }
 
 // NewHasher returns a hasher that works on parallel passwords at once, for at most queue callers.
-func NewHasher(parallel, queue int) *Hasher {
-	return &Hasher{working: make(chan struct{}, parallel), queued: make(chan struct{}, queue)}
+func NewHasher(parallel, queue int, pacer *share.Pacer) *Hasher {
+	return &Hasher{working: make(chan struct{}, parallel), queued: share.Pool{Limit: queue}, pacer: pacer}
 }
 
 // Ticket is a place in the queue.
-type Ticket struct{ hasher *Hasher }
+type Ticket struct {
+	hasher *Hasher
+	payer  share.Payer
+}
 
-// Enter takes a place in the queue, or refuses at once if it is full.
-func (h *Hasher) Enter() (Ticket, error) {
-	select {
-	case h.queued <- struct{}{}:
-		return Ticket{h}, nil
-	default:
-		return Ticket{}, reason.Overloaded.Errorf("%d passwords are waiting to be hashed, which is the limit: retry shortly", cap(h.queued))
+// Enter takes a place in the queue, or refuses at once if the payer has had its share.
+func (h *Hasher) Enter(payer share.Payer) (Ticket, error) {
+	if !h.queued.Take(1, payer) {
+		return Ticket{}, reason.Overloaded.Errorf("you have had your share of the %d passwords that may wait to be hashed: retry shortly", h.queued.Limit)
 	}
+	h.pacer.Spend(payer, hashWork) // Now, so that the rest of a burst waits for its own turn and not in this queue.
+	return Ticket{h, payer}, nil
 }
 
 // Leave gives the place up.
-func (t Ticket) Leave() { <-t.hasher.queued }
+func (t Ticket) Leave() { t.hasher.queued.Add(-1, t.payer) }
 
 // Hash returns a salted hash in PHC form.
 func (t Ticket) Hash(ctx context.Context, password string) (string, error) {

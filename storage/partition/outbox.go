@@ -30,11 +30,15 @@ func post(index uint64, messages []*record.Message) ([]*record.Write, error) {
 			return nil, err
 		}
 		writes[ordinal] = &record.Write{Key: outboxKey(message.Position), Value: value}
+		if message.DueAt != nil {
+			writes[ordinal].Key = timerKey(message)
+		}
 	}
 	return writes, nil
 }
 
 // FollowOutbox gives posted every stored message now, and every new one as it commits, in order of position.
+// New timers come too, but not those that are stored.
 // It may be called only from [Config.Lead], and posted must not block.
 func (t *Term) FollowOutbox(posted func([]*record.Message)) error {
 	t.posted = posted
@@ -64,9 +68,9 @@ func Forget(position uint64) *record.Write {
 	return &record.Write{Key: outboxKey(position), Delete: true}
 }
 
-// MessageIn returns the message that a record of a partition holds, or nil if it is not one of the outbox.
+// MessageIn returns the message that a record of a partition holds, or nil if it is neither in the outbox nor a timer.
 func MessageIn(stored *record.Write) *record.Message {
-	if message := new(record.Message); stored.Key[0] == outboxSpace && proto.Unmarshal(stored.Value, message) == nil {
+	if message := new(record.Message); (stored.Key[0] == outboxSpace || stored.Key[0] == timerSpace) && proto.Unmarshal(stored.Value, message) == nil {
 		return message
 	}
 	return nil

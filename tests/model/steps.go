@@ -21,6 +21,12 @@ func (w *walk) changeMember(in *tenant, caller, login string) {
 		if isNew {
 			groups, offered = map[string]bool{}, after.highest("members")
 		}
+		if !in.members[login].until.IsZero() { // A guest is offered all that their groups have.
+			offered = after.highest("members")
+			for group := range groups {
+				offered = max(offered, after.highest("group "+group))
+			}
+		}
 		if delete(groups, administrators); role == "ADMIN" {
 			groups[administrators], offered = true, 127
 		}
@@ -80,10 +86,8 @@ func (w *walk) regroup(in *tenant, caller, login string) {
 			delete(member.groups, name)
 			return login != after.root || name != administrators
 		}
-		if member.groups[name] = true; !member.until.IsZero() {
-			return name != administrators
-		}
-		return after.highest("group "+name) <= held
+		member.groups[name] = true
+		return (member.until.IsZero() || name != administrators) && after.highest("group "+name) <= held
 	}), map[bool]string{true: "RemoveGroupMember", false: "AddGroupMember"}[isIn], `{"workspaceId": %d, "group": %q, "login": %q}`, in.id, name, login)
 }
 

@@ -93,8 +93,10 @@ type Caller struct {
 	Person *Person `protobuf:"bytes,2,opt,name=person,proto3" json:"person,omitempty"`
 	App    string  `protobuf:"bytes,3,opt,name=app,proto3" json:"app,omitempty"`
 	// The epoch in the caller's token.
-	Epoch         uint64            `protobuf:"varint,4,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Platform      *PlatformStanding `protobuf:"bytes,5,opt,name=platform,proto3" json:"platform,omitempty"`
+	Epoch    uint64            `protobuf:"varint,4,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Platform *PlatformStanding `protobuf:"bytes,5,opt,name=platform,proto3" json:"platform,omitempty"`
+	// Those of the login's app.
+	Quotas        *v1.Quotas `protobuf:"bytes,6,opt,name=quotas,proto3" json:"quotas,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -160,6 +162,13 @@ func (x *Caller) GetEpoch() uint64 {
 func (x *Caller) GetPlatform() *PlatformStanding {
 	if x != nil {
 		return x.Platform
+	}
+	return nil
+}
+
+func (x *Caller) GetQuotas() *v1.Quotas {
+	if x != nil {
+		return x.Quotas
 	}
 	return nil
 }
@@ -442,12 +451,14 @@ func (x *Idempotency) GetReplayOnly() bool {
 
 // A call to an actor, or to the node that hosts it.
 type Request struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	Caller        *Caller                `protobuf:"bytes,2,opt,name=caller,proto3" json:"caller,omitempty"`
-	Body          *anypb.Any             `protobuf:"bytes,3,opt,name=body,proto3" json:"body,omitempty"`
-	Facts         *Facts                 `protobuf:"bytes,4,opt,name=facts,proto3" json:"facts,omitempty"`
-	Idempotency   *Idempotency           `protobuf:"bytes,5,opt,name=idempotency,proto3" json:"idempotency,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Caller      *Caller                `protobuf:"bytes,2,opt,name=caller,proto3" json:"caller,omitempty"`
+	Body        *anypb.Any             `protobuf:"bytes,3,opt,name=body,proto3" json:"body,omitempty"`
+	Facts       *Facts                 `protobuf:"bytes,4,opt,name=facts,proto3" json:"facts,omitempty"`
+	Idempotency *Idempotency           `protobuf:"bytes,5,opt,name=idempotency,proto3" json:"idempotency,omitempty"`
+	// Whose shares the call counts against; 0 for nobody's.
+	Payer         uint64 `protobuf:"fixed64,6,opt,name=payer,proto3" json:"payer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -515,6 +526,13 @@ func (x *Request) GetIdempotency() *Idempotency {
 		return x.Idempotency
 	}
 	return nil
+}
+
+func (x *Request) GetPayer() uint64 {
+	if x != nil {
+		return x.Payer
+	}
+	return 0
 }
 
 type Reply struct {
@@ -914,11 +932,13 @@ func (x *EnsureApp) GetName() string {
 	return ""
 }
 
-// Asks a registry for an App with at most one kind.
+// Asks a registry for an App with at most one kind, which has at most one template.
 type FindApp struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Kind          string                 `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	Template      string                 `protobuf:"bytes,3,opt,name=template,proto3" json:"template,omitempty"`
+	EveryTemplate bool                   `protobuf:"varint,4,opt,name=every_template,json=everyTemplate,proto3" json:"every_template,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -965,6 +985,20 @@ func (x *FindApp) GetKind() string {
 		return x.Kind
 	}
 	return ""
+}
+
+func (x *FindApp) GetTemplate() string {
+	if x != nil {
+		return x.Template
+	}
+	return ""
+}
+
+func (x *FindApp) GetEveryTemplate() bool {
+	if x != nil {
+		return x.EveryTemplate
+	}
+	return false
 }
 
 // Asks a registry for a LoginState.
@@ -1128,9 +1162,11 @@ func (x *LoginState) GetReactivatedAt() *timestamppb.Timestamp {
 
 // Counts an attempt at a password as failed, and asks for a Challenge.
 type BeginAttempt struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// Stands for the caller's network address.
+	Source        uint64 `protobuf:"fixed64,3,opt,name=source,proto3" json:"source,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1177,6 +1213,13 @@ func (x *BeginAttempt) GetLogin() string {
 		return x.Login
 	}
 	return ""
+}
+
+func (x *BeginAttempt) GetSource() uint64 {
+	if x != nil {
+		return x.Source
+	}
+	return 0
 }
 
 type Challenge struct {
@@ -1293,6 +1336,150 @@ func (x *PassAttempt) GetChallenge() *Challenge {
 	return nil
 }
 
+// Reports that an attempt was the repeat of a call which had succeeded, and so no failure. The answer is Allowed.
+type WithdrawAttempt struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	Attempt       uint64                 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WithdrawAttempt) Reset() {
+	*x = WithdrawAttempt{}
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WithdrawAttempt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WithdrawAttempt) ProtoMessage() {}
+
+func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
+func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *WithdrawAttempt) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *WithdrawAttempt) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *WithdrawAttempt) GetAttempt() uint64 {
+	if x != nil {
+		return x.Attempt
+	}
+	return 0
+}
+
+// Asks a profile whether its login's quota has room for another workspace. The answer is Allowed or a refusal.
+type MayCreateWorkspace struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MayCreateWorkspace) Reset() {
+	*x = MayCreateWorkspace{}
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MayCreateWorkspace) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MayCreateWorkspace) ProtoMessage() {}
+
+func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
+func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+}
+
+// Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
+type CountInvite struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Take one back that was not made.
+	Undo          bool `protobuf:"varint,1,opt,name=undo,proto3" json:"undo,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CountInvite) Reset() {
+	*x = CountInvite{}
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CountInvite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CountInvite) ProtoMessage() {}
+
+func (x *CountInvite) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
+func (*CountInvite) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *CountInvite) GetUndo() bool {
+	if x != nil {
+		return x.Undo
+	}
+	return false
+}
+
 // Asks a platform workspace for a login's PlatformStanding.
 type FindPlatformStanding struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1303,7 +1490,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1315,7 +1502,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1328,7 +1515,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -1347,7 +1534,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1359,7 +1546,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1372,7 +1559,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 type PlatformAdmins struct {
@@ -1384,7 +1571,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1396,7 +1583,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1409,7 +1596,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -1430,7 +1617,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1442,7 +1629,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1455,7 +1642,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -1481,7 +1668,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1493,7 +1680,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1506,7 +1693,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -1520,7 +1707,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1532,7 +1719,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1545,7 +1732,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -1563,7 +1750,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1575,7 +1762,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1588,7 +1775,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 // Asks a profile for its Preference.
@@ -1604,7 +1791,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1616,7 +1803,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1629,7 +1816,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -1656,7 +1843,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1668,7 +1855,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1681,7 +1868,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -1703,7 +1890,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1715,7 +1902,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1728,7 +1915,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -1763,7 +1950,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1775,7 +1962,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1788,7 +1975,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -1821,13 +2008,14 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12,\n" +
-	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xbd\x01\n" +
+	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xea\x01\n" +
 	"\x06Caller\x12\x1b\n" +
 	"\tis_system\x18\x01 \x01(\bR\bisSystem\x12/\n" +
 	"\x06person\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x10\n" +
 	"\x03app\x18\x03 \x01(\tR\x03app\x12\x14\n" +
 	"\x05epoch\x18\x04 \x01(\x04R\x05epoch\x12=\n" +
-	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\"J\n" +
+	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\x12+\n" +
+	"\x06quotas\x18\x06 \x01(\v2\x13.tenantry.v1.QuotasR\x06quotas\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
 	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xb7\x03\n" +
@@ -1851,13 +2039,14 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x1f\n" +
 	"\vreplay_only\x18\x03 \x01(\bR\n" +
-	"replayOnly\"\xf5\x01\n" +
+	"replayOnly\"\x8b\x02\n" +
 	"\aRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12/\n" +
 	"\x06caller\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\x06caller\x12(\n" +
 	"\x04body\x18\x03 \x01(\v2\x14.google.protobuf.AnyR\x04body\x12,\n" +
 	"\x05facts\x18\x04 \x01(\v2\x16.tenantry.record.FactsR\x05facts\x12>\n" +
-	"\vidempotency\x18\x05 \x01(\v2\x1c.tenantry.record.IdempotencyR\vidempotency\"\x9d\x01\n" +
+	"\vidempotency\x18\x05 \x01(\v2\x1c.tenantry.record.IdempotencyR\vidempotency\x12\x14\n" +
+	"\x05payer\x18\x06 \x01(\x06R\x05payer\"\x9d\x01\n" +
 	"\x05Reply\x12(\n" +
 	"\x04body\x18\x01 \x01(\v2\x14.google.protobuf.AnyR\x04body\x122\n" +
 	"\arefusal\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\x12\x1c\n" +
@@ -1886,10 +2075,12 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1a\n" +
 	"\brequired\x18\x02 \x01(\bR\brequired\"\x1f\n" +
 	"\tEnsureApp\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"1\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"t\n" +
 	"\aFindApp\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04kind\x18\x02 \x01(\tR\x04kind\"3\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1a\n" +
+	"\btemplate\x18\x03 \x01(\tR\btemplate\x12%\n" +
+	"\x0eevery_template\x18\x04 \x01(\bR\reveryTemplate\"3\n" +
 	"\tFindLogin\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\"\f\n" +
@@ -1900,17 +2091,25 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x1b\n" +
 	"\tis_active\x18\x02 \x01(\bR\bisActive\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12A\n" +
-	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\"6\n" +
+	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\"N\n" +
 	"\fBeginAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"J\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x16\n" +
+	"\x06source\x18\x03 \x01(\x06R\x06source\"J\n" +
 	"\tChallenge\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\x04R\aattempt\x12#\n" +
 	"\rpassword_hash\x18\x02 \x01(\tR\fpasswordHash\"o\n" +
 	"\vPassAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x128\n" +
-	"\tchallenge\x18\x03 \x01(\v2\x1a.tenantry.record.ChallengeR\tchallenge\"5\n" +
+	"\tchallenge\x18\x03 \x01(\v2\x1a.tenantry.record.ChallengeR\tchallenge\"S\n" +
+	"\x0fWithdrawAttempt\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x18\n" +
+	"\aattempt\x18\x03 \x01(\x04R\aattempt\"\x14\n" +
+	"\x12MayCreateWorkspace\"!\n" +
+	"\vCountInvite\x12\x12\n" +
+	"\x04undo\x18\x01 \x01(\bR\x04undo\"5\n" +
 	"\x14FindPlatformStanding\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\"\x14\n" +
@@ -1954,7 +2153,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                // 0: tenantry.record.Person
 	(*Caller)(nil),                // 1: tenantry.record.Caller
@@ -1977,53 +2176,58 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*BeginAttempt)(nil),          // 18: tenantry.record.BeginAttempt
 	(*Challenge)(nil),             // 19: tenantry.record.Challenge
 	(*PassAttempt)(nil),           // 20: tenantry.record.PassAttempt
-	(*FindPlatformStanding)(nil),  // 21: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),    // 22: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),        // 23: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),           // 24: tenantry.record.FindInviter
-	(*MayPrefer)(nil),             // 25: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),              // 26: tenantry.record.MayEnrol
-	(*Allowed)(nil),               // 27: tenantry.record.Allowed
-	(*FindPreference)(nil),        // 28: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),           // 29: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),           // 30: tenantry.record.ReadRecords
-	(*Records)(nil),               // 31: tenantry.record.Records
-	nil,                           // 32: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                           // 33: tenantry.record.PlatformAdmins.AppointmentsEntry
-	(v1.SubjectKind)(0),           // 34: tenantry.v1.SubjectKind
-	(*v1.App)(nil),                // 35: tenantry.v1.App
-	(*anypb.Any)(nil),             // 36: google.protobuf.Any
-	(*v1.Actor)(nil),              // 37: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),     // 38: tenantry.v1.PendingMessage
-	(*timestamppb.Timestamp)(nil), // 39: google.protobuf.Timestamp
+	(*WithdrawAttempt)(nil),       // 21: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),    // 22: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),           // 23: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),  // 24: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),    // 25: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),        // 26: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),           // 27: tenantry.record.FindInviter
+	(*MayPrefer)(nil),             // 28: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),              // 29: tenantry.record.MayEnrol
+	(*Allowed)(nil),               // 30: tenantry.record.Allowed
+	(*FindPreference)(nil),        // 31: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),           // 32: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),           // 33: tenantry.record.ReadRecords
+	(*Records)(nil),               // 34: tenantry.record.Records
+	nil,                           // 35: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                           // 36: tenantry.record.PlatformAdmins.AppointmentsEntry
+	(v1.SubjectKind)(0),           // 37: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),             // 38: tenantry.v1.Quotas
+	(*v1.App)(nil),                // 39: tenantry.v1.App
+	(*anypb.Any)(nil),             // 40: google.protobuf.Any
+	(*v1.Actor)(nil),              // 41: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),     // 42: tenantry.v1.PendingMessage
+	(*timestamppb.Timestamp)(nil), // 43: google.protobuf.Timestamp
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	34, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	37, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	0,  // 3: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	35, // 4: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	32, // 5: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
-	8,  // 6: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
-	4,  // 7: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	17, // 8: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
-	1,  // 9: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	36, // 10: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	3,  // 11: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	5,  // 12: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	36, // 13: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	8,  // 14: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	37, // 15: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	38, // 16: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	0,  // 17: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	39, // 18: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	19, // 19: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	33, // 20: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	38, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	0,  // 4: tenantry.record.Facts.login:type_name -> tenantry.record.Person
+	39, // 5: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	35, // 6: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	8,  // 7: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	4,  // 8: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
+	17, // 9: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	1,  // 10: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	40, // 11: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	3,  // 12: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	5,  // 13: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	40, // 14: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	8,  // 15: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	41, // 16: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	42, // 17: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	0,  // 18: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	43, // 19: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	19, // 20: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	36, // 21: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -2037,7 +2241,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   34,
+			NumMessages:   37,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -75,7 +75,7 @@ func (x Chore_Task) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Chore_Task.Descriptor instead.
 func (Chore_Task) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13, 0}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14, 0}
 }
 
 // Messages from one partition to one receiver, in order. The answer is the receiver's InboxMark.
@@ -149,8 +149,10 @@ type Blueprint struct {
 	// For a profile: the workspace that the login joins and prefers, and who has asked for that.
 	PreferredWorkspaceId uint64  `protobuf:"varint,11,opt,name=preferred_workspace_id,json=preferredWorkspaceId,proto3" json:"preferred_workspace_id,omitempty"`
 	Sponsor              *Caller `protobuf:"bytes,12,opt,name=sponsor,proto3" json:"sponsor,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// The most workspaces that the root may have; 0 for no limit.
+	RootQuota     uint32 `protobuf:"varint,13,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Blueprint) Reset() {
@@ -265,6 +267,13 @@ func (x *Blueprint) GetSponsor() *Caller {
 		return x.Sponsor
 	}
 	return nil
+}
+
+func (x *Blueprint) GetRootQuota() uint32 {
+	if x != nil {
+		return x.RootQuota
+	}
+	return 0
 }
 
 // What the creator asked a workspace to start with.
@@ -536,9 +545,11 @@ func (x *Tie) GetHasGrant() bool {
 
 // Workspace to profile.
 type UpdateTie struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tie           *Tie                   `protobuf:"bytes,1,opt,name=tie,proto3" json:"tie,omitempty"`
-	Confirm       bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Tie     *Tie                   `protobuf:"bytes,1,opt,name=tie,proto3" json:"tie,omitempty"`
+	Confirm bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	// From a new workspace: the most workspaces that its root may have; 0 for no limit.
+	RootQuota     uint32 `protobuf:"varint,3,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -587,10 +598,19 @@ func (x *UpdateTie) GetConfirm() bool {
 	return false
 }
 
+func (x *UpdateTie) GetRootQuota() uint32 {
+	if x != nil {
+		return x.RootQuota
+	}
+	return 0
+}
+
 // Profile to workspace: the login is being erased, or has been.
 type ForgetLogin struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Confirm       bool                   `protobuf:"varint,1,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Confirm bool                   `protobuf:"varint,1,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	// It is not: the workspace is one more than its quota allows.
+	OverQuota     bool `protobuf:"varint,2,opt,name=over_quota,json=overQuota,proto3" json:"over_quota,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -632,6 +652,95 @@ func (x *ForgetLogin) GetConfirm() bool {
 	return false
 }
 
+func (x *ForgetLogin) GetOverQuota() bool {
+	if x != nil {
+		return x.OverQuota
+	}
+	return false
+}
+
+// A profile that is being destroyed to each registry: replace my login's name, and confirm.
+// The message is its own cursor. Its receiver takes a step and sends it on, to itself or to whoever is next.
+type EraseName struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	// Also in all workspaces of this app, if it is set.
+	App string `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	// SHA-256, so that a backup does not find the name in an outbox.
+	NameHash []byte `protobuf:"bytes,3,opt,name=name_hash,json=nameHash,proto3" json:"name_hash,omitempty"`
+	// The last workspace that has been visited, or the registry itself. 0 until the registry's events are done.
+	Visited uint64 `protobuf:"varint,4,opt,name=visited,proto3" json:"visited,omitempty"`
+	// The last record that has been visited there.
+	After         []byte `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EraseName) Reset() {
+	*x = EraseName{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EraseName) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EraseName) ProtoMessage() {}
+
+func (x *EraseName) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EraseName.ProtoReflect.Descriptor instead.
+func (*EraseName) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *EraseName) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+func (x *EraseName) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *EraseName) GetNameHash() []byte {
+	if x != nil {
+		return x.NameHash
+	}
+	return nil
+}
+
+func (x *EraseName) GetVisited() uint64 {
+	if x != nil {
+		return x.Visited
+	}
+	return 0
+}
+
+func (x *EraseName) GetAfter() []byte {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
 // New profile to workspace: add this login as a READ member.
 type Enrol struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -643,7 +752,7 @@ type Enrol struct {
 
 func (x *Enrol) Reset() {
 	*x = Enrol{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	mi := &file_tenantry_record_flow_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -655,7 +764,7 @@ func (x *Enrol) String() string {
 func (*Enrol) ProtoMessage() {}
 
 func (x *Enrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	mi := &file_tenantry_record_flow_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -668,7 +777,7 @@ func (x *Enrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrol.ProtoReflect.Descriptor instead.
 func (*Enrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Enrol) GetPerson() *Person {
@@ -697,7 +806,7 @@ type Prefer struct {
 
 func (x *Prefer) Reset() {
 	*x = Prefer{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	mi := &file_tenantry_record_flow_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -709,7 +818,7 @@ func (x *Prefer) String() string {
 func (*Prefer) ProtoMessage() {}
 
 func (x *Prefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	mi := &file_tenantry_record_flow_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -722,7 +831,7 @@ func (x *Prefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prefer.ProtoReflect.Descriptor instead.
 func (*Prefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Prefer) GetSerial() uint64 {
@@ -755,7 +864,7 @@ type Unprefer struct {
 
 func (x *Unprefer) Reset() {
 	*x = Unprefer{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	mi := &file_tenantry_record_flow_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -767,7 +876,7 @@ func (x *Unprefer) String() string {
 func (*Unprefer) ProtoMessage() {}
 
 func (x *Unprefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	mi := &file_tenantry_record_flow_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -780,7 +889,7 @@ func (x *Unprefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unprefer.ProtoReflect.Descriptor instead.
 func (*Unprefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{12}
 }
 
 // Workspace to profile, or a call from the service that has found the preference void.
@@ -794,7 +903,7 @@ type ResetPreference struct {
 
 func (x *ResetPreference) Reset() {
 	*x = ResetPreference{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	mi := &file_tenantry_record_flow_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -806,7 +915,7 @@ func (x *ResetPreference) String() string {
 func (*ResetPreference) ProtoMessage() {}
 
 func (x *ResetPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	mi := &file_tenantry_record_flow_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -819,7 +928,7 @@ func (x *ResetPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetPreference.ProtoReflect.Descriptor instead.
 func (*ResetPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ResetPreference) GetSerial() uint64 {
@@ -843,13 +952,15 @@ type Chore struct {
 	Prefix         []byte                 `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
 	After          []byte                 `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
 	PlatformAdmins map[uint64]uint64      `protobuf:"bytes,4,rep,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Numbers a review of all invites, which stops when a later one begins.
+	Review        uint64 `protobuf:"varint,5,opt,name=review,proto3" json:"review,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Chore) Reset() {
 	*x = Chore{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	mi := &file_tenantry_record_flow_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -861,7 +972,7 @@ func (x *Chore) String() string {
 func (*Chore) ProtoMessage() {}
 
 func (x *Chore) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	mi := &file_tenantry_record_flow_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -874,7 +985,7 @@ func (x *Chore) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chore.ProtoReflect.Descriptor instead.
 func (*Chore) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Chore) GetTask() Chore_Task {
@@ -905,19 +1016,29 @@ func (x *Chore) GetPlatformAdmins() map[uint64]uint64 {
 	return nil
 }
 
+func (x *Chore) GetReview() uint64 {
+	if x != nil {
+		return x.Review
+	}
+	return 0
+}
+
 // Workspace to the mail server.
 type InviteMail struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceName string                 `protobuf:"bytes,1,opt,name=workspace_name,json=workspaceName,proto3" json:"workspace_name,omitempty"`
 	Invite        *v1.Invite             `protobuf:"bytes,2,opt,name=invite,proto3" json:"invite,omitempty"`
 	Code          *InviteCode            `protobuf:"bytes,3,opt,name=code,proto3" json:"code,omitempty"`
+	AppName       string                 `protobuf:"bytes,4,opt,name=app_name,json=appName,proto3" json:"app_name,omitempty"`
+	// How many attempts have come before.
+	Attempt       uint32 `protobuf:"varint,5,opt,name=attempt,proto3" json:"attempt,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InviteMail) Reset() {
 	*x = InviteMail{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	mi := &file_tenantry_record_flow_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -929,7 +1050,7 @@ func (x *InviteMail) String() string {
 func (*InviteMail) ProtoMessage() {}
 
 func (x *InviteMail) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	mi := &file_tenantry_record_flow_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -942,7 +1063,7 @@ func (x *InviteMail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InviteMail.ProtoReflect.Descriptor instead.
 func (*InviteMail) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *InviteMail) GetWorkspaceName() string {
@@ -966,6 +1087,127 @@ func (x *InviteMail) GetCode() *InviteCode {
 	return nil
 }
 
+func (x *InviteMail) GetAppName() string {
+	if x != nil {
+		return x.AppName
+	}
+	return ""
+}
+
+func (x *InviteMail) GetAttempt() uint32 {
+	if x != nil {
+		return x.Attempt
+	}
+	return 0
+}
+
+// Asks a workspace whether an attempt at a mail is still to be made. The answer is Allowed or a refusal.
+type CheckMail struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Mail          *InviteMail            `protobuf:"bytes,1,opt,name=mail,proto3" json:"mail,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckMail) Reset() {
+	*x = CheckMail{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckMail) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckMail) ProtoMessage() {}
+
+func (x *CheckMail) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckMail.ProtoReflect.Descriptor instead.
+func (*CheckMail) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *CheckMail) GetMail() *InviteMail {
+	if x != nil {
+		return x.Mail
+	}
+	return nil
+}
+
+// Tells a workspace how an attempt at a mail has ended. The answer is Allowed.
+type ReportMail struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Mail  *InviteMail            `protobuf:"bytes,1,opt,name=mail,proto3" json:"mail,omitempty"`
+	// Pending if it has been put off.
+	State         v1.MailState `protobuf:"varint,2,opt,name=state,proto3,enum=tenantry.v1.MailState" json:"state,omitempty"`
+	Error         string       `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportMail) Reset() {
+	*x = ReportMail{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportMail) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportMail) ProtoMessage() {}
+
+func (x *ReportMail) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportMail.ProtoReflect.Descriptor instead.
+func (*ReportMail) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *ReportMail) GetMail() *InviteMail {
+	if x != nil {
+		return x.Mail
+	}
+	return nil
+}
+
+func (x *ReportMail) GetState() v1.MailState {
+	if x != nil {
+		return x.State
+	}
+	return v1.MailState(0)
+}
+
+func (x *ReportMail) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
 // To a workspace: one of the steps that its flow waits for is done.
 type Confirm struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -975,7 +1217,7 @@ type Confirm struct {
 
 func (x *Confirm) Reset() {
 	*x = Confirm{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[15]
+	mi := &file_tenantry_record_flow_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -987,7 +1229,7 @@ func (x *Confirm) String() string {
 func (*Confirm) ProtoMessage() {}
 
 func (x *Confirm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[15]
+	mi := &file_tenantry_record_flow_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1000,7 +1242,7 @@ func (x *Confirm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Confirm.ProtoReflect.Descriptor instead.
 func (*Confirm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{18}
 }
 
 // To a registry: pass a Confirm on between a parent and its child.
@@ -1013,7 +1255,7 @@ type RelayConfirm struct {
 
 func (x *RelayConfirm) Reset() {
 	*x = RelayConfirm{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	mi := &file_tenantry_record_flow_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1025,7 +1267,7 @@ func (x *RelayConfirm) String() string {
 func (*RelayConfirm) ProtoMessage() {}
 
 func (x *RelayConfirm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	mi := &file_tenantry_record_flow_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1038,7 +1280,7 @@ func (x *RelayConfirm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RelayConfirm.ProtoReflect.Descriptor instead.
 func (*RelayConfirm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RelayConfirm) GetReceiver() uint64 {
@@ -1059,7 +1301,7 @@ type ReportOutcome struct {
 
 func (x *ReportOutcome) Reset() {
 	*x = ReportOutcome{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	mi := &file_tenantry_record_flow_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1071,7 +1313,7 @@ func (x *ReportOutcome) String() string {
 func (*ReportOutcome) ProtoMessage() {}
 
 func (x *ReportOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	mi := &file_tenantry_record_flow_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1084,7 +1326,7 @@ func (x *ReportOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportOutcome.ProtoReflect.Descriptor instead.
 func (*ReportOutcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ReportOutcome) GetOutcome() *Outcome {
@@ -1114,7 +1356,7 @@ type SettleChild struct {
 
 func (x *SettleChild) Reset() {
 	*x = SettleChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[18]
+	mi := &file_tenantry_record_flow_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1126,7 +1368,7 @@ func (x *SettleChild) String() string {
 func (*SettleChild) ProtoMessage() {}
 
 func (x *SettleChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[18]
+	mi := &file_tenantry_record_flow_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1139,7 +1381,7 @@ func (x *SettleChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SettleChild.ProtoReflect.Descriptor instead.
 func (*SettleChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *SettleChild) GetChildId() uint64 {
@@ -1180,7 +1422,7 @@ type SetOwnerActive struct {
 
 func (x *SetOwnerActive) Reset() {
 	*x = SetOwnerActive{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[19]
+	mi := &file_tenantry_record_flow_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1192,7 +1434,7 @@ func (x *SetOwnerActive) String() string {
 func (*SetOwnerActive) ProtoMessage() {}
 
 func (x *SetOwnerActive) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[19]
+	mi := &file_tenantry_record_flow_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1205,7 +1447,7 @@ func (x *SetOwnerActive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerActive.ProtoReflect.Descriptor instead.
 func (*SetOwnerActive) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *SetOwnerActive) GetIsActive() bool {
@@ -1227,7 +1469,7 @@ type SetChildActive struct {
 
 func (x *SetChildActive) Reset() {
 	*x = SetChildActive{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[20]
+	mi := &file_tenantry_record_flow_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1239,7 +1481,7 @@ func (x *SetChildActive) String() string {
 func (*SetChildActive) ProtoMessage() {}
 
 func (x *SetChildActive) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[20]
+	mi := &file_tenantry_record_flow_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1252,7 +1494,7 @@ func (x *SetChildActive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetChildActive.ProtoReflect.Descriptor instead.
 func (*SetChildActive) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *SetChildActive) GetChildId() uint64 {
@@ -1288,7 +1530,7 @@ type CloseChild struct {
 
 func (x *CloseChild) Reset() {
 	*x = CloseChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[21]
+	mi := &file_tenantry_record_flow_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1300,7 +1542,7 @@ func (x *CloseChild) String() string {
 func (*CloseChild) ProtoMessage() {}
 
 func (x *CloseChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[21]
+	mi := &file_tenantry_record_flow_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1313,7 +1555,7 @@ func (x *CloseChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CloseChild.ProtoReflect.Descriptor instead.
 func (*CloseChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *CloseChild) GetChildId() uint64 {
@@ -1341,7 +1583,7 @@ type Close struct {
 
 func (x *Close) Reset() {
 	*x = Close{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[22]
+	mi := &file_tenantry_record_flow_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1353,7 +1595,7 @@ func (x *Close) String() string {
 func (*Close) ProtoMessage() {}
 
 func (x *Close) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[22]
+	mi := &file_tenantry_record_flow_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1366,7 +1608,7 @@ func (x *Close) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Close.ProtoReflect.Descriptor instead.
 func (*Close) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Close) GetParentId() uint64 {
@@ -1392,7 +1634,7 @@ type ReportErased struct {
 
 func (x *ReportErased) Reset() {
 	*x = ReportErased{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[23]
+	mi := &file_tenantry_record_flow_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1404,7 +1646,7 @@ func (x *ReportErased) String() string {
 func (*ReportErased) ProtoMessage() {}
 
 func (x *ReportErased) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[23]
+	mi := &file_tenantry_record_flow_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1417,7 +1659,7 @@ func (x *ReportErased) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportErased.ProtoReflect.Descriptor instead.
 func (*ReportErased) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{26}
 }
 
 // Registry to parent.
@@ -1431,7 +1673,7 @@ type RemoveChild struct {
 
 func (x *RemoveChild) Reset() {
 	*x = RemoveChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[24]
+	mi := &file_tenantry_record_flow_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1443,7 +1685,7 @@ func (x *RemoveChild) String() string {
 func (*RemoveChild) ProtoMessage() {}
 
 func (x *RemoveChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[24]
+	mi := &file_tenantry_record_flow_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1456,7 +1698,7 @@ func (x *RemoveChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveChild.ProtoReflect.Descriptor instead.
 func (*RemoveChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *RemoveChild) GetChildId() uint64 {
@@ -1480,7 +1722,7 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x1atenantry/record/flow.proto\x12\x0ftenantry.record\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\x1a\x19tenantry/v1/records.proto\"^\n" +
 	"\bDelivery\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x124\n" +
-	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"\xba\x03\n" +
+	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"\xd9\x03\n" +
 	"\tBlueprint\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -1497,7 +1739,9 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	" \x01(\v2\x11.tenantry.v1.KindR\n" +
 	"definition\x124\n" +
 	"\x16preferred_workspace_id\x18\v \x01(\x04R\x14preferredWorkspaceId\x121\n" +
-	"\asponsor\x18\f \x01(\v2\x17.tenantry.record.CallerR\asponsor\"\xfa\x01\n" +
+	"\asponsor\x18\f \x01(\v2\x17.tenantry.record.CallerR\asponsor\x12\x1d\n" +
+	"\n" +
+	"root_quota\x18\r \x01(\rR\trootQuota\"\xfa\x01\n" +
 	"\x05Input\x124\n" +
 	"\tinit_data\x18\x01 \x01(\v2\x17.google.protobuf.StructR\binitData\x12#\n" +
 	"\rtemplate_name\x18\x02 \x01(\tR\ftemplateName\x12S\n" +
@@ -1515,12 +1759,23 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x03Tie\x124\n" +
 	"\x06joined\x18\x01 \x01(\v2\x1c.tenantry.v1.JoinedWorkspaceR\x06joined\x12\x17\n" +
 	"\ais_root\x18\x02 \x01(\bR\x06isRoot\x12\x1b\n" +
-	"\thas_grant\x18\x03 \x01(\bR\bhasGrant\"M\n" +
+	"\thas_grant\x18\x03 \x01(\bR\bhasGrant\"l\n" +
 	"\tUpdateTie\x12&\n" +
 	"\x03tie\x18\x01 \x01(\v2\x14.tenantry.record.TieR\x03tie\x12\x18\n" +
-	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"'\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\x12\x1d\n" +
+	"\n" +
+	"root_quota\x18\x03 \x01(\rR\trootQuota\"F\n" +
 	"\vForgetLogin\x12\x18\n" +
-	"\aconfirm\x18\x01 \x01(\bR\aconfirm\"k\n" +
+	"\aconfirm\x18\x01 \x01(\bR\aconfirm\x12\x1d\n" +
+	"\n" +
+	"over_quota\x18\x02 \x01(\bR\toverQuota\"\x89\x01\n" +
+	"\tEraseName\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x10\n" +
+	"\x03app\x18\x02 \x01(\tR\x03app\x12\x1b\n" +
+	"\tname_hash\x18\x03 \x01(\fR\bnameHash\x12\x18\n" +
+	"\avisited\x18\x04 \x01(\x04R\avisited\x12\x14\n" +
+	"\x05after\x18\x05 \x01(\fR\x05after\"k\n" +
 	"\x05Enrol\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x121\n" +
 	"\asponsor\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\asponsor\"\\\n" +
@@ -1532,12 +1787,13 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\bUnprefer\"C\n" +
 	"\x0fResetPreference\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x18\n" +
-	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\x8b\x03\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\xa3\x03\n" +
 	"\x05Chore\x12/\n" +
 	"\x04task\x18\x01 \x01(\x0e2\x1b.tenantry.record.Chore.TaskR\x04task\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +
 	"\x05after\x18\x03 \x01(\fR\x05after\x12S\n" +
-	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Chore.PlatformAdminsEntryR\x0eplatformAdmins\x1aA\n" +
+	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Chore.PlatformAdminsEntryR\x0eplatformAdmins\x12\x16\n" +
+	"\x06review\x18\x05 \x01(\x04R\x06review\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x8a\x01\n" +
@@ -1546,12 +1802,21 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x18TASK_EMPTY_DELETED_GROUP\x10\x01\x12\x18\n" +
 	"\x14TASK_DROP_OLD_GRANTS\x10\x02\x12\x17\n" +
 	"\x13TASK_REVIEW_INVITES\x10\x03\x12\x1b\n" +
-	"\x17TASK_REVIEW_PREFERENCES\x10\x04\"\x91\x01\n" +
+	"\x17TASK_REVIEW_PREFERENCES\x10\x04\"\xc6\x01\n" +
 	"\n" +
 	"InviteMail\x12%\n" +
 	"\x0eworkspace_name\x18\x01 \x01(\tR\rworkspaceName\x12+\n" +
 	"\x06invite\x18\x02 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12/\n" +
-	"\x04code\x18\x03 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\"\t\n" +
+	"\x04code\x18\x03 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x12\x19\n" +
+	"\bapp_name\x18\x04 \x01(\tR\aappName\x12\x18\n" +
+	"\aattempt\x18\x05 \x01(\rR\aattempt\"<\n" +
+	"\tCheckMail\x12/\n" +
+	"\x04mail\x18\x01 \x01(\v2\x1b.tenantry.record.InviteMailR\x04mail\"\x81\x01\n" +
+	"\n" +
+	"ReportMail\x12/\n" +
+	"\x04mail\x18\x01 \x01(\v2\x1b.tenantry.record.InviteMailR\x04mail\x12,\n" +
+	"\x05state\x18\x02 \x01(\x0e2\x16.tenantry.v1.MailStateR\x05state\x12\x14\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\"\t\n" +
 	"\aConfirm\"*\n" +
 	"\fRelayConfirm\x12\x1a\n" +
 	"\breceiver\x18\x01 \x01(\x04R\breceiver\"]\n" +
@@ -1594,7 +1859,7 @@ func file_tenantry_record_flow_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_flow_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_tenantry_record_flow_proto_goTypes = []any{
 	(Chore_Task)(0),             // 0: tenantry.record.Chore.Task
 	(*Delivery)(nil),            // 1: tenantry.record.Delivery
@@ -1606,58 +1871,65 @@ var file_tenantry_record_flow_proto_goTypes = []any{
 	(*Tie)(nil),                 // 7: tenantry.record.Tie
 	(*UpdateTie)(nil),           // 8: tenantry.record.UpdateTie
 	(*ForgetLogin)(nil),         // 9: tenantry.record.ForgetLogin
-	(*Enrol)(nil),               // 10: tenantry.record.Enrol
-	(*Prefer)(nil),              // 11: tenantry.record.Prefer
-	(*Unprefer)(nil),            // 12: tenantry.record.Unprefer
-	(*ResetPreference)(nil),     // 13: tenantry.record.ResetPreference
-	(*Chore)(nil),               // 14: tenantry.record.Chore
-	(*InviteMail)(nil),          // 15: tenantry.record.InviteMail
-	(*Confirm)(nil),             // 16: tenantry.record.Confirm
-	(*RelayConfirm)(nil),        // 17: tenantry.record.RelayConfirm
-	(*ReportOutcome)(nil),       // 18: tenantry.record.ReportOutcome
-	(*SettleChild)(nil),         // 19: tenantry.record.SettleChild
-	(*SetOwnerActive)(nil),      // 20: tenantry.record.SetOwnerActive
-	(*SetChildActive)(nil),      // 21: tenantry.record.SetChildActive
-	(*CloseChild)(nil),          // 22: tenantry.record.CloseChild
-	(*Close)(nil),               // 23: tenantry.record.Close
-	(*ReportErased)(nil),        // 24: tenantry.record.ReportErased
-	(*RemoveChild)(nil),         // 25: tenantry.record.RemoveChild
-	nil,                         // 26: tenantry.record.Input.TemplateParamsEntry
-	nil,                         // 27: tenantry.record.Chore.PlatformAdminsEntry
-	(*Message)(nil),             // 28: tenantry.record.Message
-	(*Person)(nil),              // 29: tenantry.record.Person
-	(*v1.Kind)(nil),             // 30: tenantry.v1.Kind
-	(*Caller)(nil),              // 31: tenantry.record.Caller
-	(*structpb.Struct)(nil),     // 32: google.protobuf.Struct
-	(*v1.JoinedWorkspace)(nil),  // 33: tenantry.v1.JoinedWorkspace
-	(*v1.Invite)(nil),           // 34: tenantry.v1.Invite
-	(*InviteCode)(nil),          // 35: tenantry.record.InviteCode
+	(*EraseName)(nil),           // 10: tenantry.record.EraseName
+	(*Enrol)(nil),               // 11: tenantry.record.Enrol
+	(*Prefer)(nil),              // 12: tenantry.record.Prefer
+	(*Unprefer)(nil),            // 13: tenantry.record.Unprefer
+	(*ResetPreference)(nil),     // 14: tenantry.record.ResetPreference
+	(*Chore)(nil),               // 15: tenantry.record.Chore
+	(*InviteMail)(nil),          // 16: tenantry.record.InviteMail
+	(*CheckMail)(nil),           // 17: tenantry.record.CheckMail
+	(*ReportMail)(nil),          // 18: tenantry.record.ReportMail
+	(*Confirm)(nil),             // 19: tenantry.record.Confirm
+	(*RelayConfirm)(nil),        // 20: tenantry.record.RelayConfirm
+	(*ReportOutcome)(nil),       // 21: tenantry.record.ReportOutcome
+	(*SettleChild)(nil),         // 22: tenantry.record.SettleChild
+	(*SetOwnerActive)(nil),      // 23: tenantry.record.SetOwnerActive
+	(*SetChildActive)(nil),      // 24: tenantry.record.SetChildActive
+	(*CloseChild)(nil),          // 25: tenantry.record.CloseChild
+	(*Close)(nil),               // 26: tenantry.record.Close
+	(*ReportErased)(nil),        // 27: tenantry.record.ReportErased
+	(*RemoveChild)(nil),         // 28: tenantry.record.RemoveChild
+	nil,                         // 29: tenantry.record.Input.TemplateParamsEntry
+	nil,                         // 30: tenantry.record.Chore.PlatformAdminsEntry
+	(*Message)(nil),             // 31: tenantry.record.Message
+	(*Person)(nil),              // 32: tenantry.record.Person
+	(*v1.Kind)(nil),             // 33: tenantry.v1.Kind
+	(*Caller)(nil),              // 34: tenantry.record.Caller
+	(*structpb.Struct)(nil),     // 35: google.protobuf.Struct
+	(*v1.JoinedWorkspace)(nil),  // 36: tenantry.v1.JoinedWorkspace
+	(*v1.Invite)(nil),           // 37: tenantry.v1.Invite
+	(*InviteCode)(nil),          // 38: tenantry.record.InviteCode
+	(v1.MailState)(0),           // 39: tenantry.v1.MailState
 }
 var file_tenantry_record_flow_proto_depIdxs = []int32{
-	28, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
-	29, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
+	31, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
+	32, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
 	3,  // 2: tenantry.record.Blueprint.input:type_name -> tenantry.record.Input
-	30, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
-	31, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
-	32, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
-	26, // 6: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
+	33, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
+	34, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
+	35, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
+	29, // 6: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
 	2,  // 7: tenantry.record.RequestWorkspace.blueprint:type_name -> tenantry.record.Blueprint
 	2,  // 8: tenantry.record.InitializeWorkspace.blueprint:type_name -> tenantry.record.Blueprint
-	33, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
+	36, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
 	7,  // 10: tenantry.record.UpdateTie.tie:type_name -> tenantry.record.Tie
-	29, // 11: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
-	31, // 12: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
+	32, // 11: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
+	34, // 12: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
 	0,  // 13: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
-	27, // 14: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
-	34, // 15: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
-	35, // 16: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
-	4,  // 17: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	4,  // 18: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	30, // 14: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
+	37, // 15: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
+	38, // 16: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
+	16, // 17: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
+	16, // 18: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
+	39, // 19: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
+	4,  // 20: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	4,  // 21: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }
@@ -1673,7 +1945,7 @@ func file_tenantry_record_flow_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_flow_proto_rawDesc), len(file_tenantry_record_flow_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   27,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -217,7 +217,9 @@ type Message struct {
 	SentAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=sent_at,json=sentAt,proto3" json:"sent_at,omitempty"`
 	Body   *anypb.Any             `protobuf:"bytes,5,opt,name=body,proto3" json:"body,omitempty"`
 	// Rises with every message of the sender's partition. Assigned when the entry is applied.
-	Position      uint64 `protobuf:"varint,6,opt,name=position,proto3" json:"position,omitempty"`
+	Position uint64 `protobuf:"varint,6,opt,name=position,proto3" json:"position,omitempty"`
+	// Makes it a timer, which waits outside the outbox until then, and is posted anew.
+	DueAt         *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=due_at,json=dueAt,proto3" json:"due_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -292,6 +294,13 @@ func (x *Message) GetPosition() uint64 {
 		return x.Position
 	}
 	return 0
+}
+
+func (x *Message) GetDueAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.DueAt
+	}
+	return nil
 }
 
 // A Raft log entry on disk, under its index.
@@ -591,14 +600,15 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x16\n" +
 	"\x06delete\x18\x03 \x01(\bR\x06delete\x12\x1d\n" +
 	"\n" +
-	"expires_at\x18\x04 \x01(\x04R\texpiresAt\"\xe7\x01\n" +
+	"expires_at\x18\x04 \x01(\x04R\texpiresAt\"\x9a\x02\n" +
 	"\aMessage\x12\x16\n" +
 	"\x06sender\x18\x01 \x01(\x04R\x06sender\x12\x1a\n" +
 	"\breceiver\x18\x02 \x01(\x04R\breceiver\x12-\n" +
 	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x123\n" +
 	"\asent_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12(\n" +
 	"\x04body\x18\x05 \x01(\v2\x14.google.protobuf.AnyR\x04body\x12\x1a\n" +
-	"\bposition\x18\x06 \x01(\x04R\bposition\"f\n" +
+	"\bposition\x18\x06 \x01(\x04R\bposition\x121\n" +
+	"\x06due_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x05dueAt\"f\n" +
 	"\bLogEntry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\rR\x04type\x12\x12\n" +
@@ -659,11 +669,12 @@ var file_tenantry_record_log_proto_depIdxs = []int32{
 	8,  // 3: tenantry.record.Message.cause:type_name -> tenantry.record.Person
 	9,  // 4: tenantry.record.Message.sent_at:type_name -> google.protobuf.Timestamp
 	10, // 5: tenantry.record.Message.body:type_name -> google.protobuf.Any
-	6,  // [6:6] is the sub-list for method output_type
-	6,  // [6:6] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	9,  // 6: tenantry.record.Message.due_at:type_name -> google.protobuf.Timestamp
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_log_proto_init() }

@@ -26,16 +26,24 @@ const (
 
 // The last numbers that a workspace has handed out.
 type Counters struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Revision      uint64                 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
-	Item          uint64                 `protobuf:"varint,2,opt,name=item,proto3" json:"item,omitempty"`
-	Document      uint64                 `protobuf:"varint,3,opt,name=document,proto3" json:"document,omitempty"`
-	Workspace     uint64                 `protobuf:"varint,4,opt,name=workspace,proto3" json:"workspace,omitempty"`
-	Group         uint64                 `protobuf:"varint,5,opt,name=group,proto3" json:"group,omitempty"`
-	Invite        uint64                 `protobuf:"varint,6,opt,name=invite,proto3" json:"invite,omitempty"`
-	Preference    uint64                 `protobuf:"varint,7,opt,name=preference,proto3" json:"preference,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Revision   uint64                 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	Item       uint64                 `protobuf:"varint,2,opt,name=item,proto3" json:"item,omitempty"`
+	Document   uint64                 `protobuf:"varint,3,opt,name=document,proto3" json:"document,omitempty"`
+	Workspace  uint64                 `protobuf:"varint,4,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	Group      uint64                 `protobuf:"varint,5,opt,name=group,proto3" json:"group,omitempty"`
+	Invite     uint64                 `protobuf:"varint,6,opt,name=invite,proto3" json:"invite,omitempty"`
+	Preference uint64                 `protobuf:"varint,7,opt,name=preference,proto3" json:"preference,omitempty"`
+	// How many records some tables have, by tag. A table is in here from when a quota has first had it counted.
+	Sizes map[uint32]uint64 `protobuf:"bytes,8,rep,name=sizes,proto3" json:"sizes,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// In a profile: the invites that its login has sent on one day, in days since 1970.
+	InviteDay      uint32 `protobuf:"varint,9,opt,name=invite_day,json=inviteDay,proto3" json:"invite_day,omitempty"`
+	InvitesThatDay uint32 `protobuf:"varint,10,opt,name=invites_that_day,json=invitesThatDay,proto3" json:"invites_that_day,omitempty"`
+	Review         uint64 `protobuf:"varint,11,opt,name=review,proto3" json:"review,omitempty"`
+	// In a registry: its events are indexed by their actor up to this revision.
+	IndexedRevision uint64 `protobuf:"varint,12,opt,name=indexed_revision,json=indexedRevision,proto3" json:"indexed_revision,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Counters) Reset() {
@@ -113,6 +121,41 @@ func (x *Counters) GetInvite() uint64 {
 func (x *Counters) GetPreference() uint64 {
 	if x != nil {
 		return x.Preference
+	}
+	return 0
+}
+
+func (x *Counters) GetSizes() map[uint32]uint64 {
+	if x != nil {
+		return x.Sizes
+	}
+	return nil
+}
+
+func (x *Counters) GetInviteDay() uint32 {
+	if x != nil {
+		return x.InviteDay
+	}
+	return 0
+}
+
+func (x *Counters) GetInvitesThatDay() uint32 {
+	if x != nil {
+		return x.InvitesThatDay
+	}
+	return 0
+}
+
+func (x *Counters) GetReview() uint64 {
+	if x != nil {
+		return x.Review
+	}
+	return 0
+}
+
+func (x *Counters) GetIndexedRevision() uint64 {
+	if x != nil {
+		return x.IndexedRevision
 	}
 	return 0
 }
@@ -404,7 +447,12 @@ type Flow struct {
 	// Confirmations that the parent gets when the flow ends.
 	Owed uint32 `protobuf:"varint,11,opt,name=owed,proto3" json:"owed,omitempty"`
 	// The creation is a repeated one, and its caller waits for the owning document.
-	Regenerating  bool `protobuf:"varint,12,opt,name=regenerating,proto3" json:"regenerating,omitempty"`
+	Regenerating bool `protobuf:"varint,12,opt,name=regenerating,proto3" json:"regenerating,omitempty"`
+	// The creation fails, because its root has too many workspaces.
+	OverQuota bool `protobuf:"varint,13,opt,name=over_quota,json=overQuota,proto3" json:"over_quota,omitempty"`
+	// The registries have yet to be told to erase the login's name, and whether from the app's workspaces too.
+	NameDue       bool `protobuf:"varint,14,opt,name=name_due,json=nameDue,proto3" json:"name_due,omitempty"`
+	Anonymize     bool `protobuf:"varint,15,opt,name=anonymize,proto3" json:"anonymize,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -519,6 +567,27 @@ func (x *Flow) GetOwed() uint32 {
 func (x *Flow) GetRegenerating() bool {
 	if x != nil {
 		return x.Regenerating
+	}
+	return false
+}
+
+func (x *Flow) GetOverQuota() bool {
+	if x != nil {
+		return x.OverQuota
+	}
+	return false
+}
+
+func (x *Flow) GetNameDue() bool {
+	if x != nil {
+		return x.NameDue
+	}
+	return false
+}
+
+func (x *Flow) GetAnonymize() bool {
+	if x != nil {
+		return x.Anonymize
 	}
 	return false
 }
@@ -649,6 +718,7 @@ type StoredInvite struct {
 	Acl uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
 	// The inviter's appointment as a platform administrator at that time, if any.
 	Appointment   uint64 `protobuf:"varint,6,opt,name=appointment,proto3" json:"appointment,omitempty"`
+	MailAttempts  uint32 `protobuf:"varint,7,opt,name=mail_attempts,json=mailAttempts,proto3" json:"mail_attempts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -721,6 +791,13 @@ func (x *StoredInvite) GetAcl() uint64 {
 func (x *StoredInvite) GetAppointment() uint64 {
 	if x != nil {
 		return x.Appointment
+	}
+	return 0
+}
+
+func (x *StoredInvite) GetMailAttempts() uint32 {
+	if x != nil {
+		return x.MailAttempts
 	}
 	return 0
 }
@@ -1026,7 +1103,7 @@ var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xc2\x01\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xc4\x03\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
@@ -1036,7 +1113,18 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\x06invite\x18\x06 \x01(\x04R\x06invite\x12\x1e\n" +
 	"\n" +
 	"preference\x18\a \x01(\x04R\n" +
-	"preference\"'\n" +
+	"preference\x12:\n" +
+	"\x05sizes\x18\b \x03(\v2$.tenantry.record.Counters.SizesEntryR\x05sizes\x12\x1d\n" +
+	"\n" +
+	"invite_day\x18\t \x01(\rR\tinviteDay\x12(\n" +
+	"\x10invites_that_day\x18\n" +
+	" \x01(\rR\x0einvitesThatDay\x12\x16\n" +
+	"\x06review\x18\v \x01(\x04R\x06review\x12)\n" +
+	"\x10indexed_revision\x18\f \x01(\x04R\x0findexedRevision\x1a8\n" +
+	"\n" +
+	"SizesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"'\n" +
 	"\tInboxMark\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\"\x97\x01\n" +
 	"\fStoredAnswer\x12 \n" +
@@ -1057,7 +1145,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"nextExpiry\x12\"\n" +
 	"\rbegan_as_zone\x18\a \x01(\bR\vbeganAsZone\x12\x1d\n" +
 	"\n" +
-	"plugged_by\x18\b \x01(\x04R\tpluggedBy\"\xe8\x03\n" +
+	"plugged_by\x18\b \x01(\x04R\tpluggedBy\"\xc0\x04\n" +
 	"\x04Flow\x12\x18\n" +
 	"\aawaited\x18\x01 \x01(\rR\aawaited\x12\x1d\n" +
 	"\n" +
@@ -1074,7 +1162,11 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\trecursive\x18\n" +
 	" \x01(\bR\trecursive\x12\x12\n" +
 	"\x04owed\x18\v \x01(\rR\x04owed\x12\"\n" +
-	"\fregenerating\x18\f \x01(\bR\fregenerating\"\xb6\x01\n" +
+	"\fregenerating\x18\f \x01(\bR\fregenerating\x12\x1d\n" +
+	"\n" +
+	"over_quota\x18\r \x01(\bR\toverQuota\x12\x19\n" +
+	"\bname_due\x18\x0e \x01(\bR\anameDue\x12\x1c\n" +
+	"\tanonymize\x18\x0f \x01(\bR\tanonymize\"\xb6\x01\n" +
 	"\x06Member\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\x04R\x06groups\x129\n" +
@@ -1082,14 +1174,15 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12(\n" +
 	"\x05audit\x18\x04 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"4\n" +
 	"\x06Grants\x12*\n" +
-	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xd7\x01\n" +
+	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xfc\x01\n" +
 	"\fStoredInvite\x12+\n" +
 	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\x04R\x06groups\x121\n" +
 	"\ainviter\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\ainviter\x12\x1b\n" +
 	"\tcode_hash\x18\x04 \x01(\fR\bcodeHash\x12\x10\n" +
 	"\x03acl\x18\x05 \x01(\x04R\x03acl\x12 \n" +
-	"\vappointment\x18\x06 \x01(\x04R\vappointment\"i\n" +
+	"\vappointment\x18\x06 \x01(\x04R\vappointment\x12#\n" +
+	"\rmail_attempts\x18\a \x01(\rR\fmailAttempts\"i\n" +
 	"\n" +
 	"Preference\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x16\n" +
@@ -1124,7 +1217,7 @@ func file_tenantry_record_state_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_state_proto_rawDescData
 }
 
-var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_tenantry_record_state_proto_goTypes = []any{
 	(*Counters)(nil),               // 0: tenantry.record.Counters
 	(*InboxMark)(nil),              // 1: tenantry.record.InboxMark
@@ -1140,42 +1233,44 @@ var file_tenantry_record_state_proto_goTypes = []any{
 	(*Cursor)(nil),                 // 11: tenantry.record.Cursor
 	(*Account)(nil),                // 12: tenantry.record.Account
 	(*IssuedID)(nil),               // 13: tenantry.record.IssuedID
-	(*anypb.Any)(nil),              // 14: google.protobuf.Any
-	(*v1.WorkspaceDescriptor)(nil), // 15: tenantry.v1.WorkspaceDescriptor
-	(*Person)(nil),                 // 16: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil),  // 17: google.protobuf.Timestamp
-	(*v1.Audit)(nil),               // 18: tenantry.v1.Audit
-	(*v1.Grant)(nil),               // 19: tenantry.v1.Grant
-	(*v1.Invite)(nil),              // 20: tenantry.v1.Invite
-	(*v1.Login)(nil),               // 21: tenantry.v1.Login
-	(*v1.WorkspaceID)(nil),         // 22: tenantry.v1.WorkspaceID
+	nil,                            // 14: tenantry.record.Counters.SizesEntry
+	(*anypb.Any)(nil),              // 15: google.protobuf.Any
+	(*v1.WorkspaceDescriptor)(nil), // 16: tenantry.v1.WorkspaceDescriptor
+	(*Person)(nil),                 // 17: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil),  // 18: google.protobuf.Timestamp
+	(*v1.Audit)(nil),               // 19: tenantry.v1.Audit
+	(*v1.Grant)(nil),               // 20: tenantry.v1.Grant
+	(*v1.Invite)(nil),              // 21: tenantry.v1.Invite
+	(*v1.Login)(nil),               // 22: tenantry.v1.Login
+	(*v1.WorkspaceID)(nil),         // 23: tenantry.v1.WorkspaceID
 }
 var file_tenantry_record_state_proto_depIdxs = []int32{
-	14, // 0: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
-	15, // 1: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	16, // 2: tenantry.record.Head.root:type_name -> tenantry.record.Person
-	5,  // 3: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
-	17, // 4: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
-	11, // 5: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
-	11, // 6: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
-	11, // 7: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
-	11, // 8: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
-	11, // 9: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
-	11, // 10: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
-	16, // 11: tenantry.record.Member.person:type_name -> tenantry.record.Person
-	17, // 12: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
-	18, // 13: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
-	19, // 14: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
-	20, // 15: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
-	16, // 16: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
-	21, // 17: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	17, // 18: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
-	22, // 19: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	14, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
+	15, // 1: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
+	16, // 2: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	17, // 3: tenantry.record.Head.root:type_name -> tenantry.record.Person
+	5,  // 4: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
+	18, // 5: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
+	11, // 6: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
+	11, // 7: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
+	11, // 8: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
+	11, // 9: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
+	11, // 10: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
+	11, // 11: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
+	17, // 12: tenantry.record.Member.person:type_name -> tenantry.record.Person
+	18, // 13: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
+	19, // 14: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
+	20, // 15: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
+	21, // 16: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
+	17, // 17: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
+	22, // 18: tenantry.record.Account.login:type_name -> tenantry.v1.Login
+	18, // 19: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
+	23, // 20: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }
@@ -1190,7 +1285,7 @@ func file_tenantry_record_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_state_proto_rawDesc), len(file_tenantry_record_state_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

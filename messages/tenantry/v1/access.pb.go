@@ -546,7 +546,9 @@ type CreateInviteRequest struct {
 	// Required for a guest, and for no other role.
 	GuestExpiresAt *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=guest_expires_at,json=guestExpiresAt,proto3" json:"guest_expires_at,omitempty"`
 	// In 7 days unless stated.
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// Send no mail: the caller passes the code on.
+	SkipMail      bool `protobuf:"varint,7,opt,name=skip_mail,json=skipMail,proto3" json:"skip_mail,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -621,6 +623,13 @@ func (x *CreateInviteRequest) GetExpiresAt() *timestamppb.Timestamp {
 		return x.ExpiresAt
 	}
 	return nil
+}
+
+func (x *CreateInviteRequest) GetSkipMail() bool {
+	if x != nil {
+		return x.SkipMail
+	}
+	return false
 }
 
 type CreateInviteResponse struct {
@@ -2004,7 +2013,7 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"page_token\x18\x04 \x01(\tR\tpageToken\"o\n" +
 	"\x13ListMembersResponse\x120\n" +
 	"\bsubjects\x18\x01 \x03(\v2\x14.tenantry.v1.SubjectR\bsubjects\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x8e\x02\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xab\x02\n" +
 	"\x13CreateInviteRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12%\n" +
@@ -2012,7 +2021,8 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\x06groups\x18\x04 \x03(\tR\x06groups\x12D\n" +
 	"\x10guest_expires_at\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x0eguestExpiresAt\x129\n" +
 	"\n" +
-	"expires_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"W\n" +
+	"expires_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1b\n" +
+	"\tskip_mail\x18\a \x01(\bR\bskipMail\"W\n" +
 	"\x14CreateInviteResponse\x12+\n" +
 	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12\x12\n" +
 	"\x04code\x18\x02 \x01(\tR\x04code\"L\n" +

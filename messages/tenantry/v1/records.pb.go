@@ -246,6 +246,64 @@ func (InviteState) EnumDescriptor() ([]byte, []int) {
 	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{3}
 }
 
+// What has become of a mail.
+type MailState int32
+
+const (
+	MailState_MAIL_STATE_UNSPECIFIED MailState = 0
+	// None was to be sent, or it was dropped because its invite ended first.
+	MailState_MAIL_STATE_NONE    MailState = 1
+	MailState_MAIL_STATE_PENDING MailState = 2
+	// The mail server has taken it.
+	MailState_MAIL_STATE_SENT   MailState = 3
+	MailState_MAIL_STATE_FAILED MailState = 4
+)
+
+// Enum value maps for MailState.
+var (
+	MailState_name = map[int32]string{
+		0: "MAIL_STATE_UNSPECIFIED",
+		1: "MAIL_STATE_NONE",
+		2: "MAIL_STATE_PENDING",
+		3: "MAIL_STATE_SENT",
+		4: "MAIL_STATE_FAILED",
+	}
+	MailState_value = map[string]int32{
+		"MAIL_STATE_UNSPECIFIED": 0,
+		"MAIL_STATE_NONE":        1,
+		"MAIL_STATE_PENDING":     2,
+		"MAIL_STATE_SENT":        3,
+		"MAIL_STATE_FAILED":      4,
+	}
+)
+
+func (x MailState) Enum() *MailState {
+	p := new(MailState)
+	*p = x
+	return p
+}
+
+func (x MailState) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (MailState) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_v1_records_proto_enumTypes[4].Descriptor()
+}
+
+func (MailState) Type() protoreflect.EnumType {
+	return &file_tenantry_v1_records_proto_enumTypes[4]
+}
+
+func (x MailState) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use MailState.Descriptor instead.
+func (MailState) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
+}
+
 // Who may create a login.
 type SignUp int32
 
@@ -280,11 +338,11 @@ func (x SignUp) String() string {
 }
 
 func (SignUp) Descriptor() protoreflect.EnumDescriptor {
-	return file_tenantry_v1_records_proto_enumTypes[4].Descriptor()
+	return file_tenantry_v1_records_proto_enumTypes[5].Descriptor()
 }
 
 func (SignUp) Type() protoreflect.EnumType {
-	return &file_tenantry_v1_records_proto_enumTypes[4]
+	return &file_tenantry_v1_records_proto_enumTypes[5]
 }
 
 func (x SignUp) Number() protoreflect.EnumNumber {
@@ -293,7 +351,7 @@ func (x SignUp) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use SignUp.Descriptor instead.
 func (SignUp) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
 }
 
 // Who may create a workspace.
@@ -331,11 +389,11 @@ func (x WorkspaceCreation) String() string {
 }
 
 func (WorkspaceCreation) Descriptor() protoreflect.EnumDescriptor {
-	return file_tenantry_v1_records_proto_enumTypes[5].Descriptor()
+	return file_tenantry_v1_records_proto_enumTypes[6].Descriptor()
 }
 
 func (WorkspaceCreation) Type() protoreflect.EnumType {
-	return &file_tenantry_v1_records_proto_enumTypes[5]
+	return &file_tenantry_v1_records_proto_enumTypes[6]
 }
 
 func (x WorkspaceCreation) Number() protoreflect.EnumNumber {
@@ -344,7 +402,7 @@ func (x WorkspaceCreation) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use WorkspaceCreation.Descriptor instead.
 func (WorkspaceCreation) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{6}
 }
 
 // Who made a record and who last changed it. A name is a login or "system"; an id is a profile id, 0 for System.
@@ -1351,9 +1409,13 @@ type Invite struct {
 	// When the membership of a guest would end.
 	GuestExpiresAt *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=guest_expires_at,json=guestExpiresAt,proto3" json:"guest_expires_at,omitempty"`
 	// When the offer ends.
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
-	State         InviteState            `protobuf:"varint,7,opt,name=state,proto3,enum=tenantry.v1.InviteState" json:"state,omitempty"`
-	Audit         *Audit                 `protobuf:"bytes,8,opt,name=audit,proto3" json:"audit,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	State     InviteState            `protobuf:"varint,7,opt,name=state,proto3,enum=tenantry.v1.InviteState" json:"state,omitempty"`
+	Audit     *Audit                 `protobuf:"bytes,8,opt,name=audit,proto3" json:"audit,omitempty"`
+	// Unspecified for an invite from before data format 2.
+	Mail MailState `protobuf:"varint,9,opt,name=mail,proto3,enum=tenantry.v1.MailState" json:"mail,omitempty"`
+	// Why the mail has failed, or has last been put off.
+	MailError     string `protobuf:"bytes,10,opt,name=mail_error,json=mailError,proto3" json:"mail_error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1442,6 +1504,20 @@ func (x *Invite) GetAudit() *Audit {
 		return x.Audit
 	}
 	return nil
+}
+
+func (x *Invite) GetMail() MailState {
+	if x != nil {
+		return x.Mail
+	}
+	return MailState_MAIL_STATE_UNSPECIFIED
+}
+
+func (x *Invite) GetMailError() string {
+	if x != nil {
+		return x.MailError
+	}
+	return ""
 }
 
 type Group struct {
@@ -1655,8 +1731,11 @@ type App struct {
 	SignUp            SignUp            `protobuf:"varint,4,opt,name=sign_up,json=signUp,proto3,enum=tenantry.v1.SignUp" json:"sign_up,omitempty"`
 	WorkspaceCreation WorkspaceCreation `protobuf:"varint,5,opt,name=workspace_creation,json=workspaceCreation,proto3,enum=tenantry.v1.WorkspaceCreation" json:"workspace_creation,omitempty"`
 	Kinds             []*Kind           `protobuf:"bytes,6,rep,name=kinds,proto3" json:"kinds,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// What mail calls the app. Without it, mail uses the name.
+	DisplayName   string  `protobuf:"bytes,7,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
+	Quotas        *Quotas `protobuf:"bytes,8,opt,name=quotas,proto3" json:"quotas,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *App) Reset() {
@@ -1731,6 +1810,92 @@ func (x *App) GetKinds() []*Kind {
 	return nil
 }
 
+func (x *App) GetDisplayName() string {
+	if x != nil {
+		return x.DisplayName
+	}
+	return ""
+}
+
+func (x *App) GetQuotas() *Quotas {
+	if x != nil {
+		return x.Quotas
+	}
+	return nil
+}
+
+// What an app's logins may use. 0 means no limit, and System is never bound.
+type Quotas struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Workspaces of which one login is the root, beside its profile.
+	WorkspacesPerLogin uint32 `protobuf:"varint,1,opt,name=workspaces_per_login,json=workspacesPerLogin,proto3" json:"workspaces_per_login,omitempty"`
+	// Including the root and guests.
+	MembersPerWorkspace uint32 `protobuf:"varint,2,opt,name=members_per_workspace,json=membersPerWorkspace,proto3" json:"members_per_workspace,omitempty"`
+	ItemsPerWorkspace   uint32 `protobuf:"varint,3,opt,name=items_per_workspace,json=itemsPerWorkspace,proto3" json:"items_per_workspace,omitempty"`
+	// Invites that one login sends in a calendar day, in UTC.
+	InvitesPerDay uint32 `protobuf:"varint,4,opt,name=invites_per_day,json=invitesPerDay,proto3" json:"invites_per_day,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Quotas) Reset() {
+	*x = Quotas{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Quotas) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Quotas) ProtoMessage() {}
+
+func (x *Quotas) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Quotas.ProtoReflect.Descriptor instead.
+func (*Quotas) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Quotas) GetWorkspacesPerLogin() uint32 {
+	if x != nil {
+		return x.WorkspacesPerLogin
+	}
+	return 0
+}
+
+func (x *Quotas) GetMembersPerWorkspace() uint32 {
+	if x != nil {
+		return x.MembersPerWorkspace
+	}
+	return 0
+}
+
+func (x *Quotas) GetItemsPerWorkspace() uint32 {
+	if x != nil {
+		return x.ItemsPerWorkspace
+	}
+	return 0
+}
+
+func (x *Quotas) GetInvitesPerDay() uint32 {
+	if x != nil {
+		return x.InvitesPerDay
+	}
+	return 0
+}
+
 // A kind of workspace that an app declares.
 type Kind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1744,7 +1909,7 @@ type Kind struct {
 
 func (x *Kind) Reset() {
 	*x = Kind{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1756,7 +1921,7 @@ func (x *Kind) String() string {
 func (*Kind) ProtoMessage() {}
 
 func (x *Kind) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1769,7 +1934,7 @@ func (x *Kind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kind.ProtoReflect.Descriptor instead.
 func (*Kind) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Kind) GetName() string {
@@ -1805,7 +1970,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1817,7 +1982,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1830,7 +1995,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Template) GetName() string {
@@ -1865,7 +2030,7 @@ type TemplateGroup struct {
 
 func (x *TemplateGroup) Reset() {
 	*x = TemplateGroup{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1877,7 +2042,7 @@ func (x *TemplateGroup) String() string {
 func (*TemplateGroup) ProtoMessage() {}
 
 func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1890,7 +2055,7 @@ func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateGroup.ProtoReflect.Descriptor instead.
 func (*TemplateGroup) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *TemplateGroup) GetName() string {
@@ -1918,7 +2083,7 @@ type TemplateItem struct {
 
 func (x *TemplateItem) Reset() {
 	*x = TemplateItem{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1930,7 +2095,7 @@ func (x *TemplateItem) String() string {
 func (*TemplateItem) ProtoMessage() {}
 
 func (x *TemplateItem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1943,7 +2108,7 @@ func (x *TemplateItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateItem.ProtoReflect.Descriptor instead.
 func (*TemplateItem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *TemplateItem) GetName() string {
@@ -2078,7 +2243,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\bactor_id\x18\a \x01(\x04R\aactorId\x12;\n" +
 	"\voccurred_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"occurredAt\x12+\n" +
-	"\x04data\x18\t \x01(\v2\x17.google.protobuf.StructR\x04data\"\xc8\x02\n" +
+	"\x04data\x18\t \x01(\v2\x17.google.protobuf.StructR\x04data\"\x93\x03\n" +
 	"\x06Invite\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12%\n" +
@@ -2088,7 +2253,11 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
 	"expires_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12.\n" +
 	"\x05state\x18\a \x01(\x0e2\x18.tenantry.v1.InviteStateR\x05state\x12(\n" +
-	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"E\n" +
+	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12*\n" +
+	"\x04mail\x18\t \x01(\x0e2\x16.tenantry.v1.MailStateR\x04mail\x12\x1d\n" +
+	"\n" +
+	"mail_error\x18\n" +
+	" \x01(\tR\tmailError\"E\n" +
 	"\x05Group\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x05audit\x18\x02 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\x8b\x02\n" +
@@ -2103,7 +2272,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12(\n" +
 	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\t\n" +
 	"\agranteeB\b\n" +
-	"\x06_level\"\x8a\x02\n" +
+	"\x06_level\"\xda\x02\n" +
 	"\x03App\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vplatform_id\x18\x02 \x01(\x04R\n" +
@@ -2111,7 +2280,14 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x05audit\x18\x03 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12,\n" +
 	"\asign_up\x18\x04 \x01(\x0e2\x13.tenantry.v1.SignUpR\x06signUp\x12M\n" +
 	"\x12workspace_creation\x18\x05 \x01(\x0e2\x1e.tenantry.v1.WorkspaceCreationR\x11workspaceCreation\x12'\n" +
-	"\x05kinds\x18\x06 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\"\x80\x01\n" +
+	"\x05kinds\x18\x06 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\x12!\n" +
+	"\fdisplay_name\x18\a \x01(\tR\vdisplayName\x12+\n" +
+	"\x06quotas\x18\b \x01(\v2\x13.tenantry.v1.QuotasR\x06quotas\"\xc6\x01\n" +
+	"\x06Quotas\x120\n" +
+	"\x14workspaces_per_login\x18\x01 \x01(\rR\x12workspacesPerLogin\x122\n" +
+	"\x15members_per_workspace\x18\x02 \x01(\rR\x13membersPerWorkspace\x12.\n" +
+	"\x13items_per_workspace\x18\x03 \x01(\rR\x11itemsPerWorkspace\x12&\n" +
+	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\x80\x01\n" +
 	"\x04Kind\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
 	"\x06schema\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x06schema\x123\n" +
@@ -2153,7 +2329,13 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x15INVITE_STATE_ACCEPTED\x10\x02\x12\x19\n" +
 	"\x15INVITE_STATE_DECLINED\x10\x03\x12\x1a\n" +
 	"\x16INVITE_STATE_CANCELLED\x10\x04\x12\x18\n" +
-	"\x14INVITE_STATE_EXPIRED\x10\x05*L\n" +
+	"\x14INVITE_STATE_EXPIRED\x10\x05*\x80\x01\n" +
+	"\tMailState\x12\x1a\n" +
+	"\x16MAIL_STATE_UNSPECIFIED\x10\x00\x12\x13\n" +
+	"\x0fMAIL_STATE_NONE\x10\x01\x12\x16\n" +
+	"\x12MAIL_STATE_PENDING\x10\x02\x12\x13\n" +
+	"\x0fMAIL_STATE_SENT\x10\x03\x12\x15\n" +
+	"\x11MAIL_STATE_FAILED\x10\x04*L\n" +
 	"\x06SignUp\x12\x17\n" +
 	"\x13SIGN_UP_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSIGN_UP_OPEN\x10\x01\x12\x17\n" +
@@ -2175,82 +2357,86 @@ func file_tenantry_v1_records_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_records_proto_rawDescData
 }
 
-var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
+var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_tenantry_v1_records_proto_goTypes = []any{
 	(SubjectKind)(0),              // 0: tenantry.v1.SubjectKind
 	(WorkspaceStatus)(0),          // 1: tenantry.v1.WorkspaceStatus
 	(Role)(0),                     // 2: tenantry.v1.Role
 	(InviteState)(0),              // 3: tenantry.v1.InviteState
-	(SignUp)(0),                   // 4: tenantry.v1.SignUp
-	(WorkspaceCreation)(0),        // 5: tenantry.v1.WorkspaceCreation
-	(*Audit)(nil),                 // 6: tenantry.v1.Audit
-	(*Login)(nil),                 // 7: tenantry.v1.Login
-	(*ChildWorkspace)(nil),        // 8: tenantry.v1.ChildWorkspace
-	(*WorkspaceDescriptor)(nil),   // 9: tenantry.v1.WorkspaceDescriptor
-	(*WorkspaceID)(nil),           // 10: tenantry.v1.WorkspaceID
-	(*Subject)(nil),               // 11: tenantry.v1.Subject
-	(*JoinedWorkspace)(nil),       // 12: tenantry.v1.JoinedWorkspace
-	(*Item)(nil),                  // 13: tenantry.v1.Item
-	(*Event)(nil),                 // 14: tenantry.v1.Event
-	(*Invite)(nil),                // 15: tenantry.v1.Invite
-	(*Group)(nil),                 // 16: tenantry.v1.Group
-	(*Grant)(nil),                 // 17: tenantry.v1.Grant
-	(*App)(nil),                   // 18: tenantry.v1.App
-	(*Kind)(nil),                  // 19: tenantry.v1.Kind
-	(*Template)(nil),              // 20: tenantry.v1.Template
-	(*TemplateGroup)(nil),         // 21: tenantry.v1.TemplateGroup
-	(*TemplateItem)(nil),          // 22: tenantry.v1.TemplateItem
-	nil,                           // 23: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 25: google.protobuf.Struct
+	(MailState)(0),                // 4: tenantry.v1.MailState
+	(SignUp)(0),                   // 5: tenantry.v1.SignUp
+	(WorkspaceCreation)(0),        // 6: tenantry.v1.WorkspaceCreation
+	(*Audit)(nil),                 // 7: tenantry.v1.Audit
+	(*Login)(nil),                 // 8: tenantry.v1.Login
+	(*ChildWorkspace)(nil),        // 9: tenantry.v1.ChildWorkspace
+	(*WorkspaceDescriptor)(nil),   // 10: tenantry.v1.WorkspaceDescriptor
+	(*WorkspaceID)(nil),           // 11: tenantry.v1.WorkspaceID
+	(*Subject)(nil),               // 12: tenantry.v1.Subject
+	(*JoinedWorkspace)(nil),       // 13: tenantry.v1.JoinedWorkspace
+	(*Item)(nil),                  // 14: tenantry.v1.Item
+	(*Event)(nil),                 // 15: tenantry.v1.Event
+	(*Invite)(nil),                // 16: tenantry.v1.Invite
+	(*Group)(nil),                 // 17: tenantry.v1.Group
+	(*Grant)(nil),                 // 18: tenantry.v1.Grant
+	(*App)(nil),                   // 19: tenantry.v1.App
+	(*Quotas)(nil),                // 20: tenantry.v1.Quotas
+	(*Kind)(nil),                  // 21: tenantry.v1.Kind
+	(*Template)(nil),              // 22: tenantry.v1.Template
+	(*TemplateGroup)(nil),         // 23: tenantry.v1.TemplateGroup
+	(*TemplateItem)(nil),          // 24: tenantry.v1.TemplateItem
+	nil,                           // 25: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	(*timestamppb.Timestamp)(nil), // 26: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 27: google.protobuf.Struct
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
-	24, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
-	24, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
+	26, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
+	26, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
 	0,  // 2: tenantry.v1.Login.kind:type_name -> tenantry.v1.SubjectKind
-	6,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
-	6,  // 4: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
+	7,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
+	7,  // 4: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
 	1,  // 5: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
-	24, // 6: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
-	24, // 7: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
-	24, // 8: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
-	25, // 9: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
-	23, // 10: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	6,  // 11: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
-	6,  // 12: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
+	26, // 6: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
+	26, // 7: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
+	26, // 8: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
+	27, // 9: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
+	25, // 10: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	7,  // 11: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
+	7,  // 12: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
 	0,  // 13: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
 	2,  // 14: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
-	24, // 15: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
-	6,  // 16: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
+	26, // 15: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
+	7,  // 16: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
 	2,  // 17: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
-	24, // 18: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
-	6,  // 19: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
-	25, // 20: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
-	6,  // 21: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
-	24, // 22: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
-	25, // 23: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
+	26, // 18: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
+	7,  // 19: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
+	27, // 20: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
+	7,  // 21: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
+	26, // 22: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
+	27, // 23: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
 	2,  // 24: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
-	24, // 25: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
-	24, // 26: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
+	26, // 25: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
+	26, // 26: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
 	3,  // 27: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
-	6,  // 28: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
-	6,  // 29: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
-	6,  // 30: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
-	6,  // 31: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
-	4,  // 32: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
-	5,  // 33: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
-	19, // 34: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
-	25, // 35: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
-	20, // 36: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
-	21, // 37: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	22, // 38: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	25, // 39: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	40, // [40:40] is the sub-list for method output_type
-	40, // [40:40] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	7,  // 28: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
+	4,  // 29: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
+	7,  // 30: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
+	7,  // 31: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
+	7,  // 32: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
+	5,  // 33: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
+	6,  // 34: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
+	21, // 35: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
+	20, // 36: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
+	27, // 37: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
+	22, // 38: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
+	23, // 39: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	24, // 40: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	27, // 41: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	42, // [42:42] is the sub-list for method output_type
+	42, // [42:42] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -2269,8 +2455,8 @@ func file_tenantry_v1_records_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_records_proto_rawDesc), len(file_tenantry_v1_records_proto_rawDesc)),
-			NumEnums:      6,
-			NumMessages:   18,
+			NumEnums:      7,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

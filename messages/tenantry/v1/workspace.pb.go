@@ -1047,7 +1047,9 @@ type DestroyWorkspaceRequest struct {
 	// Erase its members, groups, items and every workspace below it too.
 	Force bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
 	// Return only once it is gone.
-	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	Wait bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	// For a profile, and only for System: also replace the login's name with "deleted" in all of the app's workspaces.
+	Anonymize     bool `protobuf:"varint,4,opt,name=anonymize,proto3" json:"anonymize,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1099,6 +1101,13 @@ func (x *DestroyWorkspaceRequest) GetForce() bool {
 func (x *DestroyWorkspaceRequest) GetWait() bool {
 	if x != nil {
 		return x.Wait
+	}
+	return false
+}
+
+func (x *DestroyWorkspaceRequest) GetAnonymize() bool {
+	if x != nil {
+		return x.Anonymize
 	}
 	return false
 }
@@ -1684,11 +1693,12 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x10\n" +
 	"\x0e_template_name\"]\n" +
 	"\x1bRegenerateWorkspaceResponse\x12>\n" +
-	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"f\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\x84\x01\n" +
 	"\x17DestroyWorkspaceRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
 	"\x05force\x18\x02 \x01(\bR\x05force\x12\x12\n" +
-	"\x04wait\x18\x03 \x01(\bR\x04wait\"\x1a\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\x12\x1c\n" +
+	"\tanonymize\x18\x04 \x01(\bR\tanonymize\"\x1a\n" +
 	"\x18DestroyWorkspaceResponse\"M\n" +
 	"\x11CreateZoneRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +

@@ -7,26 +7,27 @@ import (
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// What a node has under way at most. One workspace's mailbox and the queue of passwords are each only a part of it.
+// What a node has under way at most. One caller gets no more than half of each.
 const (
 	maxCalls   = 4096
 	maxStreams = 4096
-	// Of requests and of answers, beyond what each may have for nothing.
-	maxIncomingBytes = 16 << 20
+	// Of requests and of answers as they lie in memory, beyond what each may have for nothing.
+	maxIncomingBytes = 64 << 20
 	maxOutgoingBytes = 64 << 20
-	freeBytes        = 4 << 10
+	freeBytes        = 8 << 10
 	// A reader that takes nothing from a stream for this long is cut off.
 	slowestReader = 30 * time.Second
+	// Decompressing, decoding and encoding take about this long for each byte of memory.
+	workPerByte = 5 * time.Nanosecond
 )
 
 func errOverloaded(what string) error {
-	return reason.Overloaded.Errorf("this node is at its limit of %s: retry shortly, or at another node", what)
+	return reason.Overloaded.Errorf("you have had your share of this node's limit of %s: retry shortly, or at another node", what)
 }
 
 var (
@@ -37,7 +38,18 @@ var (
 )
 
 // admission counts what is under way.
-type admission struct{ calls, streams, incoming, outgoing atomic.Int64 }
+type admission struct {
+	// unidentified counts the calls whose token is being looked up.
+	unidentified                       atomic.Int64
+	calls, streams, incoming, outgoing share.Pool
+	pacer                              *share.Pacer
+}
+
+func newAdmission(pacer *share.Pacer) *admission {
+	a := &admission{pacer: pacer}
+	a.calls.Limit, a.streams.Limit, a.incoming.Limit, a.outgoing.Limit = maxCalls, maxStreams, maxIncomingBytes, maxOutgoingBytes
+	return a
+}
 
 // admittedRequest is one HTTP request, and its share of what is under way. It is the request's body too.
 type admittedRequest struct {
@@ -45,13 +57,17 @@ type admittedRequest struct {
 	admission  *admission
 	connection http.ResponseController
 	begun      time.Time
+	length     int64 // As announced; -1 if it is not.
 	caller     *record.Caller
 	token      string
+	// The payer is the source until a token says better. The workspace pays too, for answers that it has given.
+	source, payer, workspace share.Payer
 
-	counted  *atomic.Int64
-	crowded  bool
-	incoming atomic.Int64 // A body may be read on another goroutine.
-	outgoing int64
+	counted  *share.Pool // Nil until it is admitted.
+	turn     share.Turn
+	received atomic.Int64 // A body may be read on another goroutine.
+	incoming atomic.Int64
+	outgoing int
 }
 
 type admittedKey struct{}
@@ -60,55 +76,90 @@ func admittedIn(ctx context.Context) *admittedRequest {
 	return ctx.Value(admittedKey{}).(*admittedRequest)
 }
 
-func (t *admission) enter(w http.ResponseWriter, r *http.Request) *admittedRequest {
-	a := &admittedRequest{capped: capped{r.Body, maxRequestBytes + envelopeBytes}, admission: t, connection: *http.NewResponseController(w), begun: time.Now(), counted: &t.calls}
-	if a.crowded = t.calls.Add(1) > maxCalls; r.ContentLength > a.left {
-		a.left = -1
-	}
+func (t *admission) enter(w http.ResponseWriter, r *http.Request, source share.Payer) *admittedRequest {
+	a := &admittedRequest{admission: t, connection: *http.NewResponseController(w), begun: time.Now(), length: r.ContentLength, source: source, payer: source}
+	a.ReadCloser = r.Body
+	a.limitTo(anonymousLimit)
 	return a
 }
 
-func (a *admittedRequest) check() error {
-	if a.crowded {
+func (a *admittedRequest) limitTo(limit *sizeLimit) {
+	if a.limit, a.left = limit, int64(limit.bytes+envelopeBytes); a.length > a.left {
+		a.left = -1
+	}
+}
+
+// admit counts the call against its caller, and waits for their turn. It comes before the body is read.
+func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
+	switch {
+	case a.caller.GetIsSystem():
+		a.payer = share.Nobody
+	case a.caller.GetPerson() != nil:
+		a.payer = share.Payer(a.caller.Person.ProfileId)
+	}
+	if !a.admission.calls.Take(1, a.payer) {
 		return errCalls
 	}
-	return nil
+	a.counted = &a.admission.calls
+	a.turn, err = a.admission.pacer.Await(ctx, a.payer, changes)
+	return err
 }
 
 func (a *admittedRequest) leave() {
-	a.counted.Add(-1)
-	a.admission.incoming.Add(-max(0, a.incoming.Load()-freeBytes))
+	if a.turn.End(); a.counted != nil {
+		a.counted.Add(-1, a.payer)
+	}
+	a.releaseRequest()
 	a.releaseAnswers()
 }
 
 // Read charges for bytes as they come, so that a slow sender holds only what it has sent.
 func (a *admittedRequest) Read(buffer []byte) (int, error) {
 	count, err := a.capped.Read(buffer)
-	if refused := a.charge(int64(count)); refused != nil {
+	// Buffers grow by doubling.
+	if refused := a.chargeRequest(2 * int(a.received.Add(int64(count)))); refused != nil {
 		return 0, refusal(refused)
 	}
 	return count, err
 }
 
-func (a *admittedRequest) charge(bytes int64) error {
-	if due := min(bytes, a.incoming.Add(bytes)-freeBytes); due > 0 && a.admission.incoming.Add(due) > maxIncomingBytes {
-		return errIncoming
-	}
-	return nil
-}
-
-// chargeInflated charges for what a request has gained by being decompressed.
-func (a *admittedRequest) chargeInflated(size int) error {
-	return a.charge(max(0, int64(size)-a.incoming.Load()))
-}
-
-// chargeAnswer charges for an answer, which is held until a slow caller has taken it.
-func (a *admittedRequest) chargeAnswer(answer proto.Message) error {
-	due := int64(proto.Size(answer) - freeBytes)
+// chargeRequest raises what the request is charged for.
+func (a *admittedRequest) chargeRequest(total int) error {
+	due := total - freeBytes - int(a.incoming.Load())
 	if due <= 0 {
 		return nil
 	}
-	if a.outgoing += due; a.admission.outgoing.Add(due) > maxOutgoingBytes {
+	if !a.admission.incoming.Take(due, a.payer) {
+		return errIncoming
+	}
+	a.incoming.Add(int64(due))
+	return nil
+}
+
+func (a *admittedRequest) releaseRequest() {
+	if held := a.incoming.Swap(0); held > 0 {
+		a.admission.incoming.Add(-int(held), a.payer)
+	}
+}
+
+// spend notes the work that so much memory stands for.
+func (a *admittedRequest) spend(bytes int) {
+	if bytes > freeBytes {
+		a.admission.pacer.Spend(a.payer, time.Duration(bytes)*workPerByte)
+	}
+}
+
+// chargeAnswer charges for an answer, which is held until a slow caller has taken it. That to a change cannot be refused any more.
+func (a *admittedRequest) chargeAnswer(bytes int, mayRefuse bool) error {
+	a.spend(bytes)
+	switch due := bytes - freeBytes; {
+	case due <= 0:
+	case !mayRefuse:
+		a.admission.outgoing.Add(due, a.payer, a.workspace)
+		a.outgoing += due
+	case a.admission.outgoing.Take(due, a.payer, a.workspace):
+		a.outgoing += due
+	default:
 		return errOutgoing
 	}
 	return nil
@@ -117,17 +168,19 @@ func (a *admittedRequest) chargeAnswer(answer proto.Message) error {
 // releaseAnswers says that the answers so far have been sent.
 func (a *admittedRequest) releaseAnswers() {
 	if a.outgoing > 0 {
-		a.admission.outgoing.Add(-a.outgoing)
+		a.admission.outgoing.Add(-a.outgoing, a.payer, a.workspace)
 		a.outgoing = 0
 	}
 }
 
 // becomeStream makes room for other calls, since a stream stays.
 func (a *admittedRequest) becomeStream() error {
-	a.counted.Add(-1)
-	if a.counted = &a.admission.streams; a.counted.Add(1) > maxStreams {
+	if !a.admission.streams.Take(1, a.payer) {
 		return errStreams
 	}
+	a.turn.End()
+	a.counted.Add(-1, a.payer)
+	a.counted = &a.admission.streams
 	return nil
 }
 

@@ -8,57 +8,72 @@ import (
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
-// incoming is a request, or why it could not be read. Connect would strip the reason from a codec's own error.
+// incoming is a request that has yet to be decoded. That waits until its memory is counted, which a codec cannot do.
 type incoming struct {
-	message    proto.Message
-	size       int
-	unreadable error
+	encoded []byte
+	codec   *codec
 }
 
-// outgoing is any response.
-type outgoing struct{ message proto.Message }
+// outgoing is a response that has been encoded, and counted.
+type outgoing struct{ encoded []byte }
 
 // Each level of JSON data is three levels of protobuf. What goes beyond this is not even parsed.
 const recursionLimit = 4 * (fields.MaxDataDepth + 8)
 
 type codec struct {
 	name      string
-	marshal   func([]byte, proto.Message) ([]byte, error)
+	marshal   func(proto.Message) ([]byte, error)
 	unmarshal func([]byte, proto.Message) error
+	footprint func([]byte, protoreflect.MessageDescriptor) int
 }
+
+var (
+	binaryCodec = &codec{"proto", proto.Marshal, proto.UnmarshalOptions{DiscardUnknown: true, RecursionLimit: recursionLimit}.Unmarshal, ofWire}
+	jsonCodec   = &codec{"json", protojson.Marshal, unmarshalJSON, ofJSON}
+)
 
 func codecs() connect.HandlerOption {
-	binary := proto.UnmarshalOptions{DiscardUnknown: true, RecursionLimit: recursionLimit}
-	return connect.WithHandlerOptions(
-		connect.WithCodec(codec{"proto", proto.MarshalOptions{}.MarshalAppend, binary.Unmarshal}),
-		connect.WithCodec(codec{"json", protojson.MarshalOptions{}.MarshalAppend, unmarshalJSON}),
-		connect.WithCodec(codec{"json; charset=utf-8", protojson.MarshalOptions{}.MarshalAppend, unmarshalJSON}))
+	withCharset := *jsonCodec
+	withCharset.name += "; charset=utf-8"
+	return connect.WithHandlerOptions(connect.WithCodec(binaryCodec), connect.WithCodec(jsonCodec), connect.WithCodec(&withCharset))
 }
 
-func (c codec) Name() string { return c.name }
+// codecOf goes by the content type where Connect has called no codec, as for an empty message in an envelope.
+func codecOf(request *connect.Request[incoming]) *codec {
+	switch {
+	case request.Msg.codec != nil:
+		return request.Msg.codec
+	case strings.Contains(strings.ToLower(request.Header().Get("Content-Type")), "json"):
+		return jsonCodec
+	}
+	return binaryCodec
+}
 
-func (c codec) Marshal(message any) ([]byte, error) { return c.MarshalAppend(nil, message) }
+func ofJSON(text []byte, _ protoreflect.MessageDescriptor) int { return footprint.OfJSON(text) }
 
-func (c codec) MarshalAppend(buffer []byte, message any) ([]byte, error) {
+func ofWire(encoded []byte, message protoreflect.MessageDescriptor) int {
+	return footprint.OfWire(encoded, message, recursionLimit)
+}
+
+func (c *codec) Name() string { return c.name }
+
+func (c *codec) Marshal(message any) ([]byte, error) {
 	if response, is := message.(*outgoing); is {
-		return c.marshal(buffer, response.message)
+		return response.encoded, nil
 	}
-	return c.marshal(buffer, message.(proto.Message)) // The status of a gRPC error.
+	return c.marshal(message.(proto.Message)) // The status of a gRPC error.
 }
 
-func (c codec) Unmarshal(data []byte, into any) error {
-	request := into.(*incoming)
-	if request.size = len(data); request.size > maxRequestBytes {
-		request.unreadable = errRequestTooLarge
-	} else if err := c.unmarshal(data, request.message); err != nil {
-		request.unreadable = explain(err)
-	}
+func (c *codec) Unmarshal(data []byte, into any) error {
+	*into.(*incoming) = incoming{bytes.Clone(data), c} // Connect uses its buffer again.
 	return nil
 }
 

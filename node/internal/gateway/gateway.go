@@ -16,6 +16,7 @@ import (
 	"connectrpc.com/grpchealth"
 	"connectrpc.com/grpcreflect"
 
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/metrics"
@@ -27,18 +28,20 @@ type Config struct {
 	Service *service.Service
 	Metrics *metrics.Metrics
 	Logger  *slog.Logger
+	Pacer   *share.Pacer
+	Proxies Proxies
 }
 
 // Gateway is the http.Handler of a node's API port.
 type Gateway struct {
 	Config
 	mux       *http.ServeMux
-	admission admission
+	admission *admission
 }
 
 // New returns a gateway.
 func New(config Config) *Gateway {
-	g := &Gateway{Config: config, mux: http.NewServeMux()}
+	g := &Gateway{Config: config, mux: http.NewServeMux(), admission: newAdmission(config.Pacer)}
 	for _, method := range service.Methods {
 		g.route(method)
 	}
@@ -46,10 +49,10 @@ func New(config Config) *Gateway {
 	for _, each := range service.Services() {
 		services = append(services, string(each.FullName()))
 	}
-	g.mux.Handle(grpchealth.NewHandler(health{g.Service, grpchealth.NewStaticChecker(services...)}, limits()))
+	g.mux.Handle(grpchealth.NewHandler(health{g.Service, grpchealth.NewStaticChecker(services...)}, limits(anonymousLimit)))
 	reflector := grpcreflect.NewStaticReflector(services...)
-	g.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits()))
-	g.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits()))
+	g.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits(anonymousLimit)))
+	g.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits(anonymousLimit)))
 	g.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "alive") })
 	g.mux.Handle("GET /metrics", g.forSystem(g.Metrics))
 	g.mux.Handle("GET /debug/pprof/{name}", g.forSystem(http.HandlerFunc(metrics.ServeProfile)))
@@ -59,7 +62,7 @@ func New(config Config) *Gateway {
 }
 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	admitted := g.admission.enter(w, r)
+	admitted := g.admission.enter(w, r, share.Address(g.Proxies.sourceOf(r)))
 	defer admitted.leave()
 	// A copy: net/http looks at its own body to see that a connection with unread bytes must not be used again.
 	bounded := r.WithContext(context.WithValue(r.Context(), admittedKey{}, admitted))

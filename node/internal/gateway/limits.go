@@ -10,19 +10,31 @@ import (
 )
 
 const (
-	maxRequestBytes = 1 << 20
+	// No request may take more memory than this once it is decoded, unless it is System's.
+	maxDecodedBytes = 16 << 20
 	// gRPC puts this many bytes before a message.
 	envelopeBytes = 5
 	// Compressing a smaller response costs more than it saves.
 	compressFromBytes = 16 << 10
 )
 
-var errRequestTooLarge = reason.TooLarge.Errorf("the request is larger than 1 MiB, which is the limit, also once decompressed")
+type sizeLimit struct {
+	bytes    int
+	tooLarge error
+}
+
+var (
+	requestLimit   = &sizeLimit{1 << 20, reason.TooLarge.Errorf("the request is larger than 1 MiB, which is the limit, also once decompressed")}
+	anonymousLimit = &sizeLimit{16 << 10, reason.TooLarge.Errorf("the request is larger than 16 KiB, which is the limit for a call that needs no token")}
+)
+
+var errTooManyValues = reason.TooLarge.Errorf("the request has so many values that it would take more than %d MiB of memory: JSON data may have 64 KiB", maxDecodedBytes>>20)
 
 // capped fails a read that goes past the limit. Connect's own limit has no reason, and reads all the rest first.
 type capped struct {
 	io.ReadCloser
-	left int64
+	limit *sizeLimit
+	left  int64
 }
 
 func (c *capped) Read(buffer []byte) (int, error) {
@@ -32,7 +44,7 @@ func (c *capped) Read(buffer []byte) (int, error) {
 			return count, err
 		}
 	}
-	return 0, refusal(errRequestTooLarge)
+	return 0, refusal(c.limit.tooLarge)
 }
 
 type cappedGzip struct {
@@ -41,7 +53,7 @@ type cappedGzip struct {
 }
 
 func (c *cappedGzip) Reset(source io.Reader) error {
-	c.capped = capped{&c.gzip, maxRequestBytes}
+	c.capped = capped{&c.gzip, c.limit, int64(c.limit.bytes)}
 	if err := c.gzip.Reset(source); err != nil {
 		c.ReadCloser = io.NopCloser(failing{})
 	}
@@ -55,11 +67,11 @@ func (failing) Read([]byte) (int, error) {
 	return 0, refusal(reason.InvalidField.Errorf("the request says that it is compressed with gzip, and is not"))
 }
 
-func limits() connect.HandlerOption {
+func limits(limit *sizeLimit) connect.HandlerOption {
 	return connect.WithHandlerOptions(
 		connect.WithCompressMinBytes(compressFromBytes),
 		connect.WithCompression("gzip",
-			func() connect.Decompressor { return new(cappedGzip) },
+			func() connect.Decompressor { return &cappedGzip{capped: capped{limit: limit}} },
 			func() connect.Compressor {
 				writer, _ := gzip.NewWriterLevel(io.Discard, gzip.BestSpeed) // It fails only for an unknown level.
 				return writer

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/node/internal/service"
@@ -37,18 +37,36 @@ func (g *Gateway) route(method *service.Method) {
 			if meter.Observe(admittedIn(ctx).begun, err); err != nil {
 				return nil, g.toConnect(err)
 			}
-			return connect.NewResponse(&outgoing{response}), nil
+			return connect.NewResponse(response), nil
 		}, options))
 }
 
-func (a *admittedRequest) forService(request *connect.Request[incoming]) (service.Request, error) {
-	return service.Request{Caller: a.caller, Token: a.token, IdempotencyKey: request.Header().Get(service.KeyHeader), Body: request.Msg.message},
-		cmp.Or(request.Msg.unreadable, a.chargeInflated(request.Msg.size))
+// decode counts a request as it will lie in memory, and then decodes it.
+func (a *admittedRequest) decode(method *service.Method, request *connect.Request[incoming]) (service.Request, error) {
+	call := service.Request{Caller: a.caller, Token: a.token, Source: a.source, IdempotencyKey: request.Header().Get(service.KeyHeader), Body: method.NewRequest()}
+	encoded, codec := request.Msg.encoded, codecOf(request)
+	if request.Msg.encoded = nil; len(encoded) > a.limit.bytes {
+		return call, a.limit.tooLarge
+	}
+	decoded := codec.footprint(encoded, method.Input())
+	if a.spend(min(decoded, maxDecodedBytes)); decoded > maxDecodedBytes && !a.caller.IsSystem {
+		return call, errTooManyValues
+	}
+	if err := a.chargeRequest(2*len(encoded) + min(decoded, maxIncomingBytes/2)); err != nil {
+		return call, err
+	}
+	if err := codec.unmarshal(encoded, call.Body); err != nil {
+		return call, explain(err)
+	}
+	if named, is := call.Body.(interface{ GetWorkspaceId() uint64 }); is {
+		a.workspace = share.Payer(named.GetWorkspaceId())
+	}
+	return call, nil
 }
 
-func (g *Gateway) serveUnary(ctx context.Context, method *service.Method, request *connect.Request[incoming]) (proto.Message, error) {
+func (g *Gateway) serveUnary(ctx context.Context, method *service.Method, request *connect.Request[incoming]) (*outgoing, error) {
 	admitted := admittedIn(ctx)
-	call, err := admitted.forService(request)
+	call, err := admitted.decode(method, request)
 	if err != nil {
 		return nil, err
 	}
@@ -56,15 +74,20 @@ func (g *Gateway) serveUnary(ctx context.Context, method *service.Method, reques
 		admitted.liftDeadline()
 	}
 	response, err := g.Service.Call(ctx, method, call)
-	if err == nil && method.IsRead {
-		err = admitted.chargeAnswer(response)
+	if err != nil {
+		return nil, err
 	}
-	return response, err
+	encoded, err := codecOf(request).marshal(response)
+	if err != nil {
+		return nil, err
+	}
+	// Anyone may name a workspace, and get a small answer. Only one who may read it gets a large one, for which it then pays.
+	return &outgoing{encoded}, admitted.chargeAnswer(2*len(encoded), method.IsRead)
 }
 
 func (g *Gateway) serveStream(ctx context.Context, method *service.Method, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
 	admitted := admittedIn(ctx)
-	call, err := admitted.forService(request)
+	call, err := admitted.decode(method, request)
 	if err != nil {
 		return err
 	}
@@ -78,50 +101,68 @@ func (g *Gateway) serveStream(ctx context.Context, method *service.Method, reque
 	if err != nil {
 		return err
 	}
-	return serve(ctx, sink{admitted, stream})
+	return serve(ctx, sink{admitted, codecOf(request), stream})
 }
 
 // sink is the service.Sink of a stream.
 type sink struct {
 	admitted *admittedRequest
+	codec    *codec
 	stream   *connect.ServerStream[outgoing]
 }
 
-func (s sink) Send(answer proto.Message) error {
-	return s.admitted.send(func() error { return s.stream.Send(&outgoing{answer}) })
-}
-
-func (s sink) Reserve(answers proto.Message) (func(), error) {
-	return s.admitted.releaseAnswers, s.admitted.chargeAnswer(answers)
+func (s sink) Send(answers ...proto.Message) error {
+	all, size := make([]outgoing, len(answers)), 0
+	for i, answer := range answers {
+		encoded, err := s.codec.marshal(answer)
+		if err != nil {
+			return err
+		}
+		all[i], answers[i], size = outgoing{encoded}, nil, size+len(encoded)
+	}
+	defer s.admitted.releaseAnswers()
+	err := s.admitted.chargeAnswer(size, !s.admitted.caller.IsSystem || s.admitted.workspace != share.Nobody) // A backup is never refused.
+	for i := 0; i < len(all) && err == nil; i++ {
+		err = s.admitted.send(func() error { return s.stream.Send(&all[i]) })
+	}
+	return err
 }
 
 func (g *Gateway) handlerOptions(method *service.Method, meter metrics.Meter) connect.HandlerOption {
+	limit := requestLimit
+	if method.Audience.NeedsNoToken() {
+		limit = anonymousLimit
+	}
 	options := []connect.HandlerOption{
-		limits(),
+		limits(limit),
 		codecs(),
 		connect.WithSchema(method.MethodDescriptor),
-		connect.WithRequestInitializer(func(_ connect.Spec, message any) error {
-			message.(*incoming).message = method.NewRequest()
-			return nil
-		}),
 		// The gate comes before the body is read, so nobody without a token gets it parsed.
 		connect.WithRequestGate(func(ctx context.Context, _ connect.Spec, _ connect.Peer, header http.Header) (context.Context, error) {
 			admitted := admittedIn(ctx)
-			err := admitted.check()
-			if err == nil {
-				admitted.caller, admitted.token, err = g.authenticate(ctx, method.Audience, header)
-			}
-			if err != nil {
+			admitted.limitTo(limit)
+			if err := g.admit(ctx, method, header); err != nil {
 				meter.Observe(admitted.begun, err)
 				return ctx, g.toConnect(err)
 			}
-			return ctx, nil
+			return share.WithPayer(ctx, admitted.payer), nil
 		}),
 	}
 	if method.IsRead {
 		options = append(options, connect.WithIdempotency(connect.IdempotencyNoSideEffects))
 	}
 	return connect.WithHandlerOptions(options...)
+}
+
+func (g *Gateway) admit(ctx context.Context, method *service.Method, header http.Header) error {
+	admitted, err := admittedIn(ctx), errCalls
+	if g.admission.unidentified.Add(1) <= maxCalls {
+		admitted.caller, admitted.token, err = g.authenticate(ctx, method.Audience, header)
+	}
+	if g.admission.unidentified.Add(-1); err != nil {
+		return err
+	}
+	return admitted.admit(ctx, !method.IsRead)
 }
 
 // toConnect is the one place where an error becomes a response.

@@ -6,17 +6,13 @@ package mailer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	netmail "net/mail"
-	"strconv"
+	"sync"
 	"sync/atomic"
-
-	"github.com/wneessen/go-mail"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
@@ -30,93 +26,91 @@ type Mailer struct {
 	keys    *keyring.Keyring
 	logger  *slog.Logger
 	slots   chan struct{}
-	failing atomic.Bool
+	blocked atomic.Bool
+	// sending has a channel, which is closed afterwards, for each mail queue that has a connection or waits for one.
+	sending sync.Map
 }
 
-// New returns a mailer. Without a server it keeps every mail waiting.
+// New returns a mailer. Without a server it puts every mail off.
 func New(server *Server, keys *keyring.Keyring, logger *slog.Logger) *Mailer {
 	return &Mailer{server: server, keys: keys, logger: logger, slots: make(chan struct{}, connections)}
 }
 
-// IsAddress reports whether a login is a bare mail address.
-func IsAddress(login string) bool {
-	address, err := netmail.ParseAddress(login)
-	return err == nil && address.Address == login
-}
+// IsBlocked reports whether the last attempt has failed for a cause that only the operator can mend.
+func (m *Mailer) IsBlocked() bool { return m.blocked.Load() }
 
-// Send returns nil once a mail has been sent, or never will be.
+// Send makes one attempt at a mail, unless its invite has ended, and tells its workspace the outcome.
 func (m *Mailer) Send(ctx context.Context, host *actors.Host, message *record.Message) error {
-	var order record.InviteMail
-	if err := message.Body.UnmarshalTo(&order); err != nil {
+	order, workspace := new(record.InviteMail), rules.WorkspaceID(message.Sender)
+	if err := message.Body.UnmarshalTo(order); err != nil {
 		return err
 	}
-	select {
-	case m.slots <- struct{}{}:
-		defer func() { <-m.slots }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	sent, err := actors.Read[*v1.Audit](ctx, host, rules.WorkspaceID(message.Sender), &record.FindInviter{Login: order.Invite.Login, CodeHash: order.Code.Hash})
-	if err != nil || sent.UpdatedBy == "" { // The invite has been answered, replaced or cancelled meanwhile.
+	leave, err := m.awaitSlot(ctx, message.Receiver)
+	if err != nil {
 		return err
 	}
-	letter, err := m.compose(message, &order)
-	if err == nil {
-		if err = m.hand(ctx, letter); !isFinal(err) {
-			return err
-		}
+	defer leave()
+	if _, err := actors.Read[*record.Allowed](ctx, host, workspace, &record.CheckMail{Mail: order}); errors.Is(err, reason.InviteNotFound) {
+		return nil
+	} else if err != nil {
+		return err
 	}
-	m.logger.Warn("an invite cannot be mailed; its code still works", "workspace", message.Sender, "invite", order.Invite.Id, "error", err)
-	return nil
-}
-
-func (m *Mailer) hand(ctx context.Context, letter *mail.Msg) error {
-	err := errors.New("this node has no SMTP URL")
-	if m.server != nil {
-		err = letter.From(m.server.from)
+	report := m.attempt(ctx, message, order)
+	if report.State == v1.MailState_MAIL_STATE_FAILED {
+		m.logger.Warn("an invite cannot be mailed; its code still works", "workspace", message.Sender, "invite", order.Invite.Id, "error", report.Error)
 	}
-	if err == nil {
-		err = m.server.send(ctx, letter)
-	}
-	failing := err != nil && !isFinal(err)
-	if wasFailing := m.failing.Swap(failing); failing && !wasFailing && ctx.Err() == nil {
-		m.logger.Warn("mail is not getting through; still trying", "error", err)
+	if _, err = actors.Read[*record.Allowed](ctx, host, workspace, report); report.State == v1.MailState_MAIL_STATE_SENT {
+		return nil // Better an invite that still shows its mail as pending than a second mail.
 	}
 	return err
 }
 
-const letterText = `%s has invited you to the workspace %s, %s.
-
-Sign in as %s, or sign up with that name, and accept with:
-
-    Workspace  %d
-    Code       %s
-
-The invite lasts until %s. If you do not want to join, do nothing.
-`
-
-func (m *Mailer) compose(message *record.Message, order *record.InviteMail) (*mail.Msg, error) {
-	code, err := m.keys.Unseal(order.Code.Sealed)
-	if err != nil {
-		return nil, errors.New("it was sealed with an earlier cluster key")
+// awaitSlot gives each queue one connection at most, though it has mail in every partition. So queues take turns.
+func (m *Mailer) awaitSlot(ctx context.Context, queue uint64) (leave func(), err error) {
+	done := make(chan struct{})
+	for {
+		other, isBusy := m.sending.LoadOrStore(queue, done)
+		if !isBusy {
+			break
+		}
+		select {
+		case <-other.(chan struct{}):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
-	invite, inviter, name := order.Invite, strconv.QuoteToGraphic(message.Cause.Login), strconv.QuoteToGraphic(order.WorkspaceName)
-	if message.Cause.ProfileId == 0 {
-		inviter = "The operator"
+	stopSending := func() {
+		m.sending.Delete(queue)
+		close(done)
 	}
-	role := "as a member"
-	switch invite.Role {
-	case v1.Role_ROLE_ADMIN:
-		role = "as an administrator"
-	case v1.Role_ROLE_GUEST:
-		role = "as a guest until " + day(invite.GuestExpiresAt)
+	select {
+	case m.slots <- struct{}{}:
+		return func() {
+			<-m.slots
+			stopSending()
+		}, nil
+	case <-ctx.Done():
+		stopSending()
+		return nil, ctx.Err()
 	}
-	letter := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	letter.Subject("You are invited to " + name)
-	// The same on every attempt, so that a mailbox can drop a repeat.
-	letter.SetMessageIDWithValue(fmt.Sprintf("%x@invites.tenantry", m.keys.Fingerprint("mail", string(order.Code.Hash))))
-	letter.SetBodyString(mail.TypeTextPlain, fmt.Sprintf(letterText, inviter, name, role, invite.Login, message.Sender, code, day(invite.ExpiresAt)))
-	return letter, letter.To(invite.Login)
 }
 
-func day(at *timestamppb.Timestamp) string { return at.AsTime().Format("2 January 2006, 15:04 MST") }
+var states = map[outcome]v1.MailState{
+	sent: v1.MailState_MAIL_STATE_SENT, refused: v1.MailState_MAIL_STATE_FAILED,
+	deferred: v1.MailState_MAIL_STATE_PENDING, blocked: v1.MailState_MAIL_STATE_PENDING,
+}
+
+func (m *Mailer) attempt(ctx context.Context, message *record.Message, order *record.InviteMail) *record.ReportMail {
+	letter, err := m.compose(message, order)
+	if err != nil {
+		return &record.ReportMail{Mail: order, State: states[refused], Error: err.Error()}
+	}
+	if err = errors.New("this node has no SMTP URL"); m.server != nil {
+		err = m.server.send(ctx, letter)
+	}
+	ended, shown := judge(err)
+	if ctx.Err() == nil && !m.blocked.Swap(ended == blocked) && ended == blocked {
+		m.logger.Warn("mail is not getting through; still trying", "error", err)
+	}
+	return &record.ReportMail{Mail: order, State: states[ended], Error: shown}
+}

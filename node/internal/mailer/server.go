@@ -17,6 +17,7 @@ import (
 
 	"github.com/wneessen/go-mail"
 	"github.com/wneessen/go-mail/smtp"
+	"golang.org/x/net/idna"
 )
 
 const timeout = 30 * time.Second
@@ -42,20 +43,32 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 	s.tls = &tls.Config{ServerName: s.host, RootCAs: roots, MinVersion: tls.VersionTLS12}
 	port, err := strconv.ParseUint(cmp.Or(parsed.Port(), map[bool]string{false: "25", true: "465"}[s.fromTLS]), 10, 16)
 	query, badQuery := url.ParseQuery(parsed.RawQuery)
-	from, policy := query.Get("from"), query.Get("tls")
+	from, policy, greeting := query.Get("from"), query.Get("tls"), query.Get("helo")
+	query.Del("helo")
 	query.Del("from")
 	query.Del("tls")
 	if err != nil || port == 0 || badQuery != nil || len(query) > 0 || (policy != "" && policy != "required") {
-		return nil, errors.New("the SMTP URL takes a port, from=ADDRESS and tls=required, and nothing else: " + form)
+		return nil, errors.New("the SMTP URL takes a port, from=ADDRESS, helo=HOST and tls=required, and nothing else: " + form)
 	}
 	if s.from = from; from == "" && IsAddress(parsed.User.Username()) {
 		s.from = parsed.User.Username()
 	}
 	s.from = cmp.Or(s.from, "tenantry@localhost")
-	if _, err := netmail.ParseAddress(s.from); err != nil {
+	sender, err := netmail.ParseAddress(s.from)
+	if err == nil {
+		sender.Address, err = onTheWire(sender.Address)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("the SMTP URL's sender %q is not a mail address", s.from)
 	}
-	s.options = []mail.Option{mail.WithPort(int(port)), mail.WithTimeout(timeout), mail.WithTLSConfig(s.tls), mail.WithTLSPolicy(mail.TLSOpportunistic)}
+	if s.from = sender.String(); greeting == "" {
+		if _, greeting = split(sender.Address); !strings.Contains(greeting, ".") { // Strict servers want a full host name.
+			greeting += ".localdomain"
+		}
+	} else if greeting, err = idna.Lookup.ToASCII(greeting); err != nil {
+		return nil, errors.New("the SMTP URL's helo is not a host name, such as mail.example.com")
+	}
+	s.options = []mail.Option{mail.WithHELO(greeting), mail.WithPort(int(port)), mail.WithTimeout(timeout), mail.WithTLSConfig(s.tls), mail.WithTLSPolicy(mail.TLSOpportunistic)}
 	switch {
 	case s.fromTLS:
 		s.options = append(s.options, mail.WithSSL())
@@ -67,6 +80,9 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 
 // send hands one mail over.
 func (s *Server) send(ctx context.Context, message *mail.Msg) error {
+	if err := message.From(s.from); err != nil {
+		return err
+	}
 	// The library leaves its connection open after some errors, and does not watch the context.
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
@@ -92,6 +108,9 @@ func (s *Server) send(ctx context.Context, message *mail.Msg) error {
 	if err != nil {
 		return err
 	}
+	if offered, _ := session.Extension("SMTPUTF8"); !offered && !isASCII(message.GetTo()[0].Address) {
+		return errNoSMTPUTF8
+	}
 	if err := client.SendWithSMTPClient(session, message); !message.IsDelivered() {
 		return err
 	}
@@ -106,12 +125,4 @@ func (s *Server) credentials(session *smtp.Client) smtp.Auth {
 		return smtp.LoginAuth(s.user.Username(), password, s.host, false)
 	}
 	return smtp.PlainAuth("", s.user.Username(), password, s.host, false)
-}
-
-// isFinal reports whether the server has refused this one mail for good.
-func isFinal(err error) bool {
-	refusal, is := errors.AsType[*mail.SendError](err)
-	aboutThisMail := is && (refusal.Reason == mail.ErrSMTPRcptTo || refusal.Reason == mail.ErrSMTPDataClose)
-	const authenticationRequired = 530
-	return aboutThisMail && refusal.ErrorCode() >= 500 && refusal.ErrorCode() != authenticationRequired
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/storage"
 )
@@ -85,7 +86,7 @@ func (m Meter) Count(err error) {
 }
 
 // Watch adds the metrics that are read off the node when they are asked for.
-func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data *storage.Directory, damages uint64) {
+func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, mail *mailer.Mailer, data *storage.Directory, damages uint64) {
 	m.registry.MustRegister(prometheus.CollectorFunc(func(into chan<- prometheus.Metric) {
 		gauge := func(name, help string, value float64, labels prometheus.Labels) {
 			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, labels), prometheus.GaugeValue, value)
@@ -98,6 +99,7 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, data 
 		gauge("outbox_messages", "Messages of the partitions that this node leads which are not confirmed yet.", float64(stats.PendingMessages), nil)
 		gauge("outbox_oldest_age_seconds", "How long the oldest of them has waited.", stats.OldestMessage.Seconds(), nil)
 		gauge("outbox_mails", "Invites that the mail server has not taken yet.", float64(stats.PendingMails), nil)
+		gauge("mail_blocked", "Whether the last attempt at a mail has failed for a cause that is not about its recipient.", oneIf[mail.IsBlocked()], nil)
 		free, total, _ := storage.DiskSpace(data.Path) // The node's log tells of a failure.
 		gauge("disk_free_bytes", "Free space on the data directory's disk.", float64(free), nil)
 		gauge("disk_size_bytes", "The size of that disk.", float64(total), nil)

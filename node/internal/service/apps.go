@@ -3,11 +3,9 @@ package service
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -26,7 +24,7 @@ func (s *Service) platformOf(ctx context.Context, name string) (rules.WorkspaceI
 	if known {
 		return id, nil
 	}
-	app, err := s.findApp(ctx, name, "")
+	app, err := s.findApp(ctx, &record.FindApp{Name: name})
 	if err != nil {
 		return 0, err
 	}
@@ -36,18 +34,9 @@ func (s *Service) platformOf(ctx context.Context, name string) (rules.WorkspaceI
 	return s.platforms.byApp[name], nil
 }
 
-// Every creation reads its app. A flood of them queues here, and leaves the mailbox of the app's registry to others.
-const maxAppReaders = 256
-
-// findApp returns an app with no kind but the one that is named.
-func (s *Service) findApp(ctx context.Context, name, kind string) (*v1.App, error) {
-	select {
-	case s.appReaders <- struct{}{}:
-		defer func() { <-s.appReaders }()
-	case <-time.After(time.Second):
-		return nil, reason.Overloaded.Errorf("this node is at its limit of creations at once: retry shortly, or at another node")
-	}
-	return actors.Read[*v1.App](ctx, s.Actors, s.Layout.RegistryForApp(name), &record.FindApp{Name: name, Kind: kind})
+// findApp returns an app with no more of its kinds and templates than is asked for.
+func (s *Service) findApp(ctx context.Context, wanted *record.FindApp) (*v1.App, error) {
+	return actors.Read[*v1.App](ctx, s.Actors, s.Layout.RegistryForApp(wanted.Name), wanted)
 }
 
 func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
@@ -55,5 +44,6 @@ func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetApp
 }
 
 func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	defer c.loginStatuses.Purge() // So that new quotas hold at once on this node.
 	return ask[*v1.PutAppResponse](ctx, c.Service, c.to(c.Layout.RegistryForApp(request.App.Name), request, request.App.Name))
 }

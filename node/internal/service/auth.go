@@ -28,6 +28,9 @@ const (
 	TokenHolders
 )
 
+// NeedsNoToken reports whether anyone may call.
+func (a Audience) NeedsNoToken() bool { return a == Anyone || a == AnyoneWhateverTheToken }
+
 var anonymous = &record.Caller{}
 
 // ErrNoToken is the refusal for a call that needs a token and has none.
@@ -35,7 +38,7 @@ var ErrNoToken = reason.TokenInvalid.Errorf(`this call needs a token: sign in, a
 
 // Authenticate returns whom a token stands for, if they are of the audience. The token may be empty.
 func (s *Service) Authenticate(ctx context.Context, audience Audience, token string) (*record.Caller, error) {
-	if token == "" && (audience == Anyone || audience == AnyoneWhateverTheToken) {
+	if token == "" && audience.NeedsNoToken() {
 		return anonymous, nil
 	}
 	caller, err := s.identify(token)

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -12,6 +13,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -32,6 +34,7 @@ type call struct {
 	*Service
 	caller *record.Caller
 	token  string
+	source share.Payer
 	isRead bool
 	// key is empty for a read, and for a mutation that came without one.
 	key         string
@@ -39,8 +42,8 @@ type call struct {
 }
 
 func (s *Service) newCall(method *Method, request Request) (*call, error) {
-	c, message := &call{Service: s, caller: request.Caller, token: request.Token, isRead: method.IsRead}, request.Body
-	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
+	c, message := &call{Service: s, caller: request.Caller, token: request.Token, source: request.Source, isRead: method.IsRead}, request.Body
+	if err := cmp.Or(s.checkMailbox(message), fields.Clean(message, c.caller)); err != nil || c.isRead {
 		return c, err
 	}
 	if c.key = request.IdempotencyKey; len(c.key) > maxKeyBytes {

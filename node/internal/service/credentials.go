@@ -1,12 +1,16 @@
 package service
 
 import (
+	"cmp"
 	"context"
+	"errors"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/registry"
@@ -17,7 +21,7 @@ func (s *Service) takePassword(ctx context.Context, password *string) (string, e
 	if *password == "" {
 		return "", nil
 	}
-	ticket, err := s.hasher.Enter()
+	ticket, err := s.hasher.Enter(share.PayerIn(ctx))
 	if err != nil {
 		return "", err
 	}
@@ -27,14 +31,13 @@ func (s *Service) takePassword(ctx context.Context, password *string) (string, e
 }
 
 // checkPassword does the same work for a login that is unknown or inactive as for a wrong password.
-func (s *Service) checkPassword(ctx context.Context, app, login, password string) (*record.LoginState, error) {
-	ticket, err := s.hasher.Enter() // First, so that an overloaded node costs nobody an attempt.
+func (c *call) checkPassword(ctx context.Context, app, login, password string) (*record.LoginState, error) {
+	ticket, err := c.hasher.Enter(share.PayerIn(ctx)) // First, so that an overloaded node costs nobody an attempt.
 	if err != nil {
 		return nil, err
 	}
 	defer ticket.Leave()
-	home := s.Layout.RegistryForLogin(app, login)
-	challenge, err := actors.Read[*record.Challenge](ctx, s.Actors, home, &record.BeginAttempt{App: app, Login: login})
+	challenge, err := c.beginAttempt(ctx, app, login)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +47,31 @@ func (s *Service) checkPassword(ctx context.Context, app, login, password string
 	case !matches:
 		return nil, registry.ErrCredentials
 	}
-	return actors.Read[*record.LoginState](ctx, s.Actors, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge})
+	return actors.Read[*record.LoginState](ctx, c.Actors, c.Layout.RegistryForLogin(app, login), &record.PassAttempt{App: app, Login: login, Challenge: challenge})
+}
+
+func (c *call) beginAttempt(ctx context.Context, app, login string) (*record.Challenge, error) {
+	return actors.Read[*record.Challenge](ctx, c.Actors, c.Layout.RegistryForLogin(app, login), &record.BeginAttempt{App: app, Login: login, Source: uint64(c.source)})
+}
+
+// replayWithPassword returns the stored answer to a call that has a password in it, or nil.
+// Whether a used key fits tells whether the password is right, so that counts as an attempt at it.
+func replayWithPassword[Answer proto.Message](ctx context.Context, c *call, app, login string, call actors.Call) (none Answer, err error) {
+	if call.Idempotency == nil {
+		return none, nil
+	}
+	call.Idempotency = proto.CloneOf(call.Idempotency)
+	call.Idempotency.ReplayOnly = true
+	first, misfit := ask[Answer](ctx, c.Service, call)
+	if !first.ProtoReflect().IsValid() && !errors.Is(misfit, reason.KeyReused) {
+		return none, misfit
+	}
+	challenge, err := c.beginAttempt(ctx, app, login)
+	if err = cmp.Or(err, misfit); err != nil {
+		return none, err
+	}
+	_, err = actors.Read[*record.Allowed](ctx, c.Actors, call.To, &record.WithdrawAttempt{App: app, Login: login, Attempt: challenge.Attempt})
+	return first, err
 }
 
 func (s *Service) newSession(app string, login *record.LoginState) (*v1.SignInResponse, error) {
@@ -93,14 +120,9 @@ func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequ
 	app, login := c.caller.App, c.caller.Person.Login
 	defer c.forgetLoginStatus(app, login)
 	change := c.toLogin(app, login, &v1.ChangePasswordRequest{})
-	if change.Idempotency != nil {
-		// After a success the token and the old password are both wrong, so a retry must be spotted first.
-		probe := change
-		probe.Idempotency = proto.CloneOf(change.Idempotency)
-		probe.Idempotency.ReplayOnly = true
-		if first, err := ask[*v1.ChangePasswordResponse](ctx, c.Service, probe); first != nil || err != nil {
-			return first, err
-		}
+	// After a success the token and the old password are both wrong, so a retry must be spotted first.
+	if first, err := replayWithPassword[*v1.ChangePasswordResponse](ctx, c, app, login, change); first != nil || err != nil {
+		return first, err
 	}
 	if _, err := c.checkToken(ctx, c.caller); err != nil {
 		return nil, err

@@ -4,12 +4,14 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
+	"errors"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/mailer"
@@ -22,17 +24,48 @@ func takeCode(code *string) *record.InviteCode {
 	return &record.InviteCode{Hash: hash[:]}
 }
 
+// checkMailbox looks at an invite's address as it was typed, so it comes before the fields are cleaned.
+func (s *Service) checkMailbox(request proto.Message) error {
+	if invite, is := request.(*v1.CreateInviteRequest); is && s.SendsMail && !invite.SkipMail {
+		return mailer.CheckMailbox(invite.Login)
+	}
+	return nil
+}
+
 func createInvite(ctx context.Context, c *call, request *v1.CreateInviteRequest) (*v1.CreateInviteResponse, error) {
 	secret := rand.Text() // 130 bits.
 	sealed := c.Keys.Seal(secret)
-	code := takeCode(&secret)
-	code.Sealed, code.ByMail = sealed, c.SendsMail && mailer.IsAddress(request.Login)
-	created, err := askAccess[*v1.CreateInviteResponse](ctx, c, request, request.Login, &record.Facts{Code: code})
+	facts := &record.Facts{Code: takeCode(&secret)}
+	facts.Code.Sealed, facts.Code.ByMail = sealed, c.SendsMail && !request.SkipMail && mailer.IsAddress(request.Login)
+	app, err := c.appOf(ctx, request.WorkspaceId)
+	if err == nil && facts.Code.ByMail {
+		facts.App, err = c.findApp(ctx, &record.FindApp{Name: app})
+	}
+	if err == nil {
+		facts.Objection, err = objection(c.countInvite(ctx, &record.CountInvite{}))
+	}
+	if err != nil {
+		return nil, err
+	}
+	created, err := askAccess[*v1.CreateInviteResponse](ctx, c, request, request.Login, facts)
+	isInDoubt := errors.Is(err, reason.PartitionUnavailable) || ctx.Err() != nil
+	if facts.Objection == nil && created.GetCode() != sealed && !isInDoubt { // It was refused, or is a retry.
+		_ = c.countInvite(ctx, &record.CountInvite{Undo: true}) // A failure costs the inviter one of today's invites.
+	}
 	if err != nil {
 		return nil, err
 	}
 	created.Code, err = c.Keys.Unseal(created.Code) // A retry gets the code of its first attempt.
 	return created, err
+}
+
+// countInvite tells the caller's profile, since their quota holds across workspaces.
+func (c *call) countInvite(ctx context.Context, request *record.CountInvite) error {
+	if c.caller.Quotas.GetInvitesPerDay() == 0 {
+		return nil
+	}
+	_, err := c.Actors.Ask(ctx, actors.Call{To: rules.WorkspaceID(c.caller.Person.ProfileId), Caller: c.caller, Body: request})
+	return err
 }
 
 func acceptInvite(ctx context.Context, c *call, request *v1.AcceptInviteRequest) (*v1.AcceptInviteResponse, error) {

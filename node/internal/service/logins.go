@@ -24,19 +24,25 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 		}
 	}
 	var err error
-	if facts.App, err = c.findApp(ctx, request.App, ""); err != nil {
+	if facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App}); err != nil {
 		return nil, cmp.Or(rules.ErrorOf(facts.Objection), err)
 	}
 	if !c.caller.IsSystem && c.caller.App != request.App { // Not even a name in an audit field crosses between apps.
 		c.caller = anonymous
 	}
-	if registry.CheckSignUp(facts.App, c.caller) != nil { // The rule will repeat an earlier answer or refuse, and needs no hash for either.
+	creation := c.toLogin(request.App, request.Login, request)
+	if password := request.Password; password != "" && !c.caller.IsSystem {
 		request.Password = ""
+		if first, err := replayWithPassword[*v1.CreateLoginResponse](ctx, c, request.App, request.Login, creation); first != nil || err != nil {
+			return first, err
+		}
+		if registry.CheckSignUp(facts.App, c.caller) == nil { // Or the rule will refuse, and needs no hash for that.
+			request.Password = password
+		}
 	}
 	if facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
 		return nil, err
 	}
-	creation := c.toLogin(request.App, request.Login, request)
 	creation.Facts = facts
 	return ask[*v1.CreateLoginResponse](ctx, c.Service, creation)
 }

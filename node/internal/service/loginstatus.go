@@ -8,6 +8,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -34,7 +35,7 @@ func newLoginStatuses() *loginStatuses {
 	return cache
 }
 
-// withLoginStatus refuses a token that has been ended, and adds what its login is on the system ACL.
+// withLoginStatus refuses a token that has been ended, and adds what its login is on the system ACL, and its quotas.
 // If either cannot be looked up, the call fails.
 func (s *Service) withLoginStatus(ctx context.Context, claimed *record.Caller) (*record.Caller, error) {
 	name := loginName{claimed.App, claimed.Person.Login}
@@ -44,7 +45,7 @@ func (s *Service) withLoginStatus(ctx context.Context, claimed *record.Caller) (
 	}
 	// One look-up serves all of a token's calls, or a flood of them would fill the mailboxes that every login depends on.
 	caller, err, _ := s.lookingUp.Do(fmt.Sprint(claimed.Person.ProfileId, " ", claimed.Epoch), func() (any, error) {
-		return s.lookUpLoginStatus(context.WithoutCancel(ctx), name, claimed)
+		return s.lookUpLoginStatus(share.WithPayer(context.WithoutCancel(ctx), share.Payer(claimed.Person.ProfileId)), name, claimed)
 	})
 	return caller.(*record.Caller), err
 }
@@ -56,10 +57,16 @@ func (s *Service) lookUpLoginStatus(ctx context.Context, name loginName, claimed
 		return nil, err
 	}
 	caller, err := s.callerFor(ctx, name.app, state)
-	if err == nil {
-		s.loginStatuses.Add(name, loginStatus{caller, asked})
+	if err != nil {
+		return nil, err
 	}
-	return caller, err
+	app, err := s.findApp(ctx, &record.FindApp{Name: name.app})
+	if err != nil {
+		return nil, err
+	}
+	caller.Quotas = app.Quotas
+	s.loginStatuses.Add(name, loginStatus{caller, asked})
+	return caller, nil
 }
 
 // checkToken asks the registry, not the cache.

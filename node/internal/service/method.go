@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/descriptorpb"
 
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -34,6 +35,8 @@ type Request struct {
 	// Caller is what [Service.Authenticate] has made of Token. A stream asks it again as it goes on.
 	Caller *record.Caller
 	Token  string
+	// Source stands for the network address that it has come from.
+	Source share.Payer
 	// IdempotencyKey is optional.
 	IdempotencyKey string
 	// Body is changed by the call.
@@ -42,9 +45,8 @@ type Request struct {
 
 // Sink takes the answers of a stream.
 type Sink interface {
-	Send(proto.Message) error
-	// Reserve counts the memory of answers that wait to be sent, until release is called.
-	Reserve(proto.Message) (release func(), err error)
+	// Send counts the answers' memory until the last has left. It empties the list, so that they can be freed once they are encoded.
+	Send(answers ...proto.Message) error
 }
 
 // Call checks a request's fields, and serves it. An error without a reason is the node's own failure.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
@@ -34,6 +35,8 @@ type Config struct {
 	// Now is the clock of tokens. Uptime is one that never steps, for caches and waits.
 	Now    func() time.Time
 	Uptime func() time.Duration
+	// Pacer is told of the work that passwords take.
+	Pacer *share.Pacer
 	// SendsMail says that invites to addresses go out by mail.
 	SendsMail bool
 
@@ -50,23 +53,21 @@ type Service struct {
 	hasher        *password.Hasher
 	loginStatuses *loginStatuses
 	lookingUp     singleflight.Group
-	appReaders    chan struct{}
 	platforms     platforms
 	draining      atomic.Bool
 }
 
-// At about 25 ms a hash, the last in the queue waits three seconds.
-const queuedHashesPerCore = 128
+// One caller gets half of the queue. At about 25 ms a hash, the last in that half waits three seconds.
+const queuedHashesPerCore = 256
 
 // New returns a service.
 func New(config Config) *Service {
 	hashingCores := max(1, runtime.GOMAXPROCS(0)/2) // The other half stays free for every other call.
 	return &Service{
 		Config:        config,
-		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore),
+		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
 		loginStatuses: newLoginStatuses(),
 		platforms:     platforms{byApp: map[string]rules.WorkspaceID{}},
-		appReaders:    make(chan struct{}, maxAppReaders),
 	}
 }
 

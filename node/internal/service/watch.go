@@ -23,19 +23,15 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 			break
 		}
 		if events := page.GetEvents(); len(events) > 0 {
-			after, err = events[len(events)-1].Revision, sendEvents(sink, page)
+			after = events[len(events)-1].Revision
+			answers := make([]proto.Message, len(events))
+			for i, event := range events {
+				answers[i] = &v1.WatchEventsResponse{Event: event}
+			}
+			err = sink.Send(answers...)
 		} else if request.Heartbeats {
 			err = sink.Send(&v1.WatchEventsResponse{})
 		}
-	}
-	return err
-}
-
-func sendEvents(sink Sink, page *v1.ListEventsResponse) error {
-	release, err := sink.Reserve(page)
-	defer release()
-	for i := 0; i < len(page.Events) && err == nil; i++ {
-		err = sink.Send(&v1.WatchEventsResponse{Event: page.Events[i]})
 	}
 	return err
 }

@@ -35,8 +35,13 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 		return nil, rules.ErrNoWorkspace
 	}
 	facts := &record.Facts{Login: c.caller.Person}
-	if facts.App, err = c.findApp(ctx, request.App, request.Kind); err != nil {
+	if facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App, Kind: request.Kind, Template: request.TemplateName}); err != nil {
 		return nil, err
+	}
+	if c.caller.Quotas.GetWorkspacesPerLogin() > 0 {
+		if facts.Objection, err = c.consult(ctx, c.caller, c.caller.Person.ProfileId, &record.MayCreateWorkspace{}); err != nil {
+			return nil, err
+		}
 	}
 	if c.caller.IsSystem {
 		root, err := c.findLogin(ctx, request.App, request.Root)
@@ -68,7 +73,8 @@ func withKind[Request workspaceRequest](ctx context.Context, c *call, request Re
 	id, err := c.findID(ctx, request.GetWorkspaceId())
 	facts := new(record.Facts)
 	if err == nil && id.OwnerKind == record.OwnerChild {
-		facts.App, err = c.findApp(ctx, id.App, id.Record.Kind)
+		_, isRegeneration := proto.Message(request).(*v1.RegenerateWorkspaceRequest) // Only the workspace knows which template it had.
+		facts.App, err = c.findApp(ctx, &record.FindApp{Name: id.App, Kind: id.Record.Kind, EveryTemplate: isRegeneration})
 	}
 	if err != nil {
 		return nil, err

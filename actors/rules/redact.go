@@ -1,0 +1,146 @@
+package rules
+
+import (
+	"bytes"
+	"crypto/sha256"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/anypb"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// ErasedName stands where the name of a destroyed login was.
+const ErasedName = "deleted"
+
+// One step of a redaction visits no more than this.
+const (
+	redactedKeys  = 512
+	redactedBytes = 256 << 10
+)
+
+// Redaction replaces the name of one login. Where a record has the login's id it goes by that, and elsewhere by the name.
+type Redaction struct{ *record.EraseName }
+
+// HashName returns what stands for a name in a record.EraseName.
+func HashName(login string) []byte {
+	hash := sha256.Sum256([]byte(login))
+	return hash[:]
+}
+
+// IsName reports whether a text is the login's name.
+func (r Redaction) IsName(text string) bool { return bytes.Equal(HashName(text), r.NameHash) }
+
+// Apply changes a record, and reports whether it had the name. It leaves alone the JSON data that callers have stored.
+func (r Redaction) Apply(message proto.Message) (changed bool) {
+	erase := func(name *string, isLogin bool) {
+		if isLogin && *name != ErasedName {
+			*name, changed = ErasedName, true
+		}
+	}
+	switch m := message.(type) {
+	case *structpb.Struct:
+		return false
+	case *anypb.Any:
+		return r.applyInside(m)
+	case *v1.Audit:
+		erase(&m.CreatedBy, m.CreatedById == r.ProfileId)
+		erase(&m.UpdatedBy, m.UpdatedById == r.ProfileId)
+	case *v1.Event:
+		erase(&m.Actor, m.ActorId == r.ProfileId)
+		for _, detail := range []string{"login", "root"} {
+			if text, is := m.Data.GetFields()[detail].GetKind().(*structpb.Value_StringValue); is {
+				erase(&text.StringValue, r.IsName(text.StringValue))
+			}
+		}
+	case *record.Person:
+		erase(&m.Login, m.ProfileId == r.ProfileId)
+	case *v1.Subject:
+		erase(&m.Login, m.ProfileId == r.ProfileId)
+	case *v1.Login: // A registry mixes apps.
+		erase(&m.Name, m.App == r.App && r.IsName(m.Name))
+	case *v1.Invite:
+		erase(&m.Login, r.IsName(m.Login))
+	case *v1.Grant:
+		if to, is := m.Grantee.(*v1.Grant_Login); is {
+			erase(&to.Login, r.IsName(to.Login))
+		}
+	case *v1.WorkspaceDescriptor:
+		erase(&m.Root, r.IsName(m.Root))
+		erase(&m.Name, m.WorkspaceId == r.ProfileId)
+	}
+	message.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		switch {
+		case field.Message() == nil || field.IsMap():
+		case field.IsList():
+			for i := range value.List().Len() {
+				changed = r.Apply(value.List().Get(i).Message().Interface()) || changed
+			}
+		default:
+			changed = r.Apply(value.Message().Interface()) || changed
+		}
+		return true
+	})
+	return changed
+}
+
+func (r Redaction) applyInside(packed *anypb.Any) bool {
+	inside, err := packed.UnmarshalNew()
+	if err != nil || !r.Apply(inside) {
+		return false
+	}
+	packed.Value, err = proto.Marshal(inside)
+	return err == nil
+}
+
+// RedactEvent applies a redaction to one event, and returns it.
+func (tx *Tx) RedactEvent(r Redaction, revision uint64) *v1.Event {
+	event := tx.Event(revision)
+	if r.Apply(event) {
+		events.Put(tx, Number(revision), event)
+	}
+	return event
+}
+
+// AnyTable is a [Table], whatever the type of its records.
+type AnyTable interface {
+	fullKey(Key) Key
+	decodeAny(*Tx, []byte) proto.Message
+}
+
+func (t Table[M]) decodeAny(tx *Tx, value []byte) proto.Message { return t.decode(tx, value) }
+
+// The tables that every actor has, and that can hold a name.
+var (
+	StoredAnswers AnyTable = answers
+	History       AnyTable = events
+)
+
+// Rewrite takes one step through some tables, and stores the records that edit reports to have changed.
+// It goes on after a cursor, and returns the next one, or "" at the end.
+func (tx *Tx) Rewrite(tables []AnyTable, cursor Key, edit func(proto.Message) bool) (next Key) {
+	count, size := 0, 0
+	for _, table := range tables {
+		prefix := table.fullKey("")
+		if cursor != "" && cursor[:1] != prefix {
+			continue
+		}
+		tx.check(tx.state.Scan(prefix, cursor, func(key Key, value []byte) bool {
+			if stored := table.decodeAny(tx, value); edit(stored) {
+				answer, _ := stored.(*record.StoredAnswer)
+				tx.store(key, stored, answer.GetExpiresAt())
+			}
+			if count, size = count+1, size+len(value); count == redactedKeys || size >= redactedBytes {
+				next = key
+			}
+			return next == ""
+		}))
+		if cursor = ""; next != "" {
+			break
+		}
+	}
+	return next
+}

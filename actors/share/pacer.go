@@ -1,0 +1,145 @@
+package share
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/tenantry/tenantry/messages/reason"
+)
+
+const (
+	// A payer has this many calls served at once. Further ones wait, first come first served, and then are refused.
+	turns       = 64
+	longestWait = 3 * time.Second
+	// A call that takes longer than this is waiting for something, and gives its turn up.
+	longestTurn = time.Second
+
+	// A payer is heavy while its dear work adds up to more than this. That debt is forgiven at a fifth of the time that passes.
+	heavyDebt   = 50 * time.Millisecond
+	deepestDebt = 500 * time.Millisecond
+	forgiveness = 5
+
+	// A payer's changes are held back, for so long at most, while more of its messages are pending. A heavy one may have none.
+	longestBacklog  = 128
+	longestHoldBack = 250 * time.Millisecond
+	holdBackStep    = 2 * time.Millisecond
+)
+
+var errTooManyCalls = reason.Overloaded.Errorf("your calls have queued for %s behind your own earlier ones: send fewer at once, and retry", longestWait)
+
+// Pacer shares out the processor. Goroutines get equal time, so it bounds how many calls each payer has running:
+// many while they are cheap, and one for every two cores while they are dear. The zero value is ready.
+type Pacer struct {
+	mutex    sync.Mutex
+	accounts map[Payer]*account
+	swept    time.Time
+}
+
+type account struct {
+	turns   *semaphore.Weighted
+	calls   int // Running or waiting.
+	backlog int
+	// settled is when its debt will have been forgiven.
+	settled time.Time
+}
+
+func (a *account) isHeavy() bool { return time.Until(a.settled) > heavyDebt*forgiveness }
+
+// change runs a function on a payer's account, and now and then drops the accounts that have nothing to remember.
+func (p *Pacer) change(payer Payer, change func(*account)) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if p.accounts[payer] == nil {
+		if now := time.Now(); now.Sub(p.swept) > time.Second {
+			kept := map[Payer]*account{}
+			for other, a := range p.accounts {
+				if a.calls > 0 || a.backlog > 0 || a.settled.After(now) {
+					kept[other] = a
+				}
+			}
+			p.accounts, p.swept = kept, now
+		}
+		p.accounts[payer] = &account{turns: semaphore.NewWeighted(turns)}
+	}
+	change(p.accounts[payer])
+}
+
+// Spend notes dear work that was done for a payer.
+func (p *Pacer) Spend(payer Payer, work time.Duration) {
+	if payer == Nobody {
+		return
+	}
+	p.change(payer, func(a *account) {
+		now := time.Now()
+		a.settled = now.Add(min(max(0, a.settled.Sub(now))+work*forgiveness, deepestDebt*forgiveness))
+	})
+}
+
+// AddBacklog notes that messages which a payer has caused have been posted, or confirmed.
+func (p *Pacer) AddBacklog(payer Payer, messages int) {
+	if payer != Nobody {
+		p.change(payer, func(a *account) { a.backlog += messages })
+	}
+}
+
+// Turn is a call's leave to run. The zero value is one that has ended.
+type Turn struct {
+	expiry *time.Timer
+	end    func()
+}
+
+// End gives the turn up. It may be called again.
+func (t Turn) End() {
+	if t.expiry != nil && t.expiry.Stop() {
+		t.end()
+	}
+}
+
+// Await returns once it is a payer's turn.
+func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, error) {
+	if payer == Nobody {
+		return Turn{}, nil
+	}
+	var own *account
+	weight, isBehind := int64(1), false
+	look := func(a *account) {
+		if own, isBehind = a, a.backlog > longestBacklog; a.isHeavy() {
+			weight, isBehind = int64(max(1, turns/max(1, runtime.GOMAXPROCS(0)/2))), a.backlog > 0
+		}
+	}
+	p.change(payer, func(a *account) {
+		a.calls++
+		look(a)
+	})
+	leave := func() { p.change(payer, func(a *account) { a.calls-- }) }
+	if err := acquire(ctx, own.turns, weight); err != nil {
+		leave()
+		return Turn{}, err
+	}
+	held := weight
+	for waited := time.Duration(0); changes && isBehind && waited < longestHoldBack; waited += holdBackStep {
+		time.Sleep(holdBackStep)
+		p.change(payer, look)
+	}
+	end := func() {
+		own.turns.Release(held)
+		leave()
+	}
+	return Turn{time.AfterFunc(longestTurn, end), end}, nil
+}
+
+func acquire(ctx context.Context, turns *semaphore.Weighted, weight int64) error {
+	if turns.TryAcquire(weight) {
+		return nil
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, longestWait, errTooManyCalls)
+	defer cancel()
+	if turns.Acquire(ctx, weight) != nil {
+		return context.Cause(ctx)
+	}
+	return nil
+}

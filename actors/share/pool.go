@@ -1,0 +1,72 @@
+package share
+
+import "sync"
+
+// Pool shares out a bounded amount by a dynamic threshold: a payer may take more only while it holds less than is free.
+// So one alone gets half, and however many are greedy, a newcomer finds as much free as each of them holds.
+// The zero value has no room.
+type Pool struct {
+	Limit int
+
+	mutex sync.Mutex
+	total int
+	held  map[Payer]int
+}
+
+// Take counts an amount against some payers, unless it is more than is free or one of them has had its share.
+func (p *Pool) Take(amount int, payers ...Payer) bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	free := p.Limit - p.total
+	for _, payer := range payers {
+		if p.held[payer] >= free {
+			return false
+		}
+	}
+	if amount > free {
+		return false
+	}
+	p.add(amount, payers)
+	return true
+}
+
+// Add counts an amount that cannot be refused, or gives one back.
+func (p *Pool) Add(amount int, payers ...Payer) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.add(amount, payers)
+}
+
+func (p *Pool) add(amount int, payers []Payer) {
+	if p.total += amount; p.held == nil {
+		p.held = map[Payer]int{}
+	}
+	for i, payer := range payers {
+		if payer == Nobody || (i > 0 && payer == payers[i-1]) {
+			continue
+		}
+		if p.held[payer] += amount; p.held[payer] == 0 {
+			delete(p.held, payer)
+		}
+	}
+}
+
+// HasRoom reports whether some payers may add to a pool that [Pool.Add] can fill beyond its limit.
+// One that holds next to nothing always may, since the excess is not its doing.
+func (p *Pool) HasRoom(payers ...Payer) bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	for _, payer := range payers {
+		if payer != Nobody && p.held[payer] >= max(p.Limit-p.total, p.Limit/1000) {
+			return false
+		}
+	}
+	return p.total < 2*p.Limit
+}
+
+// Total returns how much is taken.
+func (p *Pool) Total() int {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.total
+}

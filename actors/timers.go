@@ -1,0 +1,104 @@
+package actors
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+const (
+	// The clock can be set, so a wait for a timer looks at it this often.
+	timerLook = 250 * time.Millisecond
+	// One commit fires this many.
+	firedTimers = 128
+)
+
+// timers posts one partition's timers as they come due, during one term. It keeps none of them in memory.
+type timers struct {
+	term *partition.Term
+	now  func() time.Time
+	// added says that there may be an earlier one than was last seen.
+	added chan struct{}
+	mails atomic.Int64
+}
+
+func newTimers(term *partition.Term, now func() time.Time) (*timers, error) {
+	t := &timers{term: term, now: now, added: make(chan struct{}, 1)}
+	return t, term.Timers(func(timer *record.Message) bool {
+		t.count(timer, 1)
+		return true
+	})
+}
+
+func (t *timers) count(timer *record.Message, by int64) {
+	if rules.IsMailQueue(rules.WorkspaceID(timer.Receiver)) {
+		t.mails.Add(by)
+	}
+}
+
+// note is told of each timer that is committed.
+func (t *timers) note(timer *record.Message) {
+	t.count(timer, 1)
+	select {
+	case t.added <- struct{}{}:
+	default:
+	}
+}
+
+// run returns when the term ends. A failure to read is damage, which ends it too.
+func (t *timers) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		var due []*record.Message
+		var next *record.Message
+		now := t.now()
+		err := t.term.Timers(func(timer *record.Message) bool {
+			if timer.DueAt.AsTime().After(now) {
+				next = timer
+				return false
+			}
+			due = append(due, timer)
+			return len(due) < firedTimers
+		})
+		switch {
+		case err != nil:
+			t.await(ctx, &record.Message{DueAt: timestamppb.New(now.Add(time.Second))})
+		case len(due) == 0:
+			t.await(ctx, next)
+		case t.fire(due, now) != nil:
+			return
+		}
+	}
+}
+
+func (t *timers) fire(due []*record.Message, now time.Time) error {
+	landed := make(chan error, 1)
+	t.term.Commit(partition.Fire(due, now), func(err error) { landed <- err })
+	err := <-landed
+	for _, timer := range due {
+		t.count(timer, -1)
+	}
+	return err
+}
+
+// await returns when a timer, which may be nil, is due, or another has been added.
+func (t *timers) await(ctx context.Context, next *record.Message) {
+	for next == nil || next.DueAt.AsTime().After(t.now()) {
+		var look <-chan time.Time
+		if next != nil {
+			look = time.After(min(timerLook, next.DueAt.AsTime().Sub(t.now())))
+		}
+		select {
+		case <-look:
+		case <-t.added:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package workspace
+
+import (
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// The tables whose records can hold a login's name.
+var tablesWithNames = []rules.AnyTable{rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, rules.History}
+
+// haveNameErased is a step of destroying a profile. It comes while the name is still taken, so it meets no new login of that name.
+func (w *workspace) haveNameErased() {
+	if !w.Flow.NameDue {
+		return
+	}
+	w.Flow.NameDue = false
+	message := &record.EraseName{ProfileId: uint64(w.tx.Self)}
+	if w.Flow.Anonymize {
+		message.App, message.NameHash = w.Workspace.App, rules.HashName(w.Root.Login)
+	}
+	for _, registry := range w.tx.Layout.Registries() {
+		w.ask(registry, message)
+	}
+}
+
+// eraseName takes one step, in any status and at a tombstone too. At the end it hands the message back to the registry.
+func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
+	redaction, tables := rules.Redaction{EraseName: message}, tablesWithNames
+	if uint64(tx.Self) == message.ProfileId { // The rest is about to be erased.
+		tables = []rules.AnyTable{rules.StoredAnswers}
+	}
+	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {
+		if invite, is := stored.(*record.StoredInvite); is && redaction.IsName(invite.Invite.Login) {
+			invitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
+			if inviters.Delete(tx, inviterKey(invite)); invite.Invite.State == pending {
+				invite.Invite.State = cancelled
+			}
+		}
+		return redaction.Apply(stored)
+	}))
+	if len(message.After) > 0 {
+		tx.Send(tx.Self, message)
+	} else {
+		tx.Send(tx.Registry(), message)
+	}
+}

@@ -1,0 +1,77 @@
+package mailer
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+
+	"github.com/wneessen/go-mail"
+)
+
+// outcome is how an attempt at a mail has ended.
+type outcome int
+
+const (
+	sent outcome = iota
+	// deferred and refused are about this one mail: try again later, and never again.
+	deferred
+	refused
+	// blocked is about us, so only the operator can mend it, and only they hear the details.
+	blocked
+)
+
+var errNoSMTPUTF8 = errors.New("the mail server takes no address with other letters than ASCII before the @")
+
+var (
+	// A reply's code, and the subject and detail of its enhanced code (RFC 3463) if it has one.
+	replyCodes = regexp.MustCompile(`\b([45]\d\d)[ -]"?(?:[45]\.(\d{1,3}\.\d{1,3})\b)?`)
+	// The sender's address, the mail system, the protocol, and security or policy.
+	codesAboutUs = regexp.MustCompile(`^(1\.[78]|3\.[0-35]|5\.[1245]|7\.\d+)$`)
+	wordsAboutUs = regexp.MustCompile(`(?i)relay|helo|ehlo|greet|authenticat|sender|starttls|client host`)
+)
+
+// judge returns the outcome of an attempt, and what the invite may show of it.
+func judge(err error) (outcome, string) {
+	failure, _ := errors.AsType[*mail.SendError](err)
+	switch {
+	case err == nil:
+		return sent, ""
+	case errors.Is(err, errNoSMTPUTF8):
+		return refused, err.Error()
+	case failure != nil && (failure.Reason == mail.ErrSMTPRcptTo || failure.Reason == mail.ErrSMTPDataClose):
+		if at := replyCodes.FindStringIndex(err.Error()); at != nil && failure.ErrorCode() >= 400 {
+			reply, _, _ := strings.Cut(err.Error()[at[0]:], ", affected ")
+			if ended := judgeReply(reply); ended != blocked {
+				return ended, fmt.Sprintf("the mail server has answered: %.200s", strings.Map(printable, reply))
+			}
+		}
+	}
+	return blocked, "the mail server cannot be reached, or takes no mail from this service: the operator's log says why"
+}
+
+func judgeReply(reply string) outcome {
+	codes := replyCodes.FindStringSubmatch(reply)
+	switch code, enhanced := codes[1], codes[2]; {
+	case code == "421":
+		return blocked
+	case code[0] == '4': // Greylisting has the code of a policy, and is about one recipient.
+		if wordsAboutUs.MatchString(reply) && !strings.HasPrefix(enhanced, "1.") && !strings.HasPrefix(enhanced, "2.") {
+			return blocked
+		}
+		return deferred
+	case code == "530" || code == "535" || codesAboutUs.MatchString(enhanced):
+		return blocked
+	case (enhanced == "" || enhanced == "0.0") && (code == "503" || code == "504" || wordsAboutUs.MatchString(reply)):
+		return blocked
+	}
+	return refused
+}
+
+func printable(character rune) rune {
+	if unicode.IsGraphic(character) {
+		return character
+	}
+	return ' '
+}
