@@ -1,17 +1,8 @@
-// Package jsonnum finds the integers in JSON text that a protobuf Struct would round.
-// Only the text can show them: 2^53 + 1 has already become 2^53 once it is parsed.
+// Package jsonnum finds the integers in JSON text that a protobuf Struct would round, and numbers that are slow to
+// parse. Only the text can show them: 2^53 + 1 has already become 2^53 once it is parsed.
 //
 // It is not API.
 package jsonnum
-
-import (
-	"bytes"
-	"encoding/json"
-	"fmt"
-	"math/big"
-	"slices"
-	"strings"
-)
 
 // MaxExact is 2^53. Beyond it a double rounds integers.
 const MaxExact = 1 << 53
@@ -19,60 +10,59 @@ const MaxExact = 1 << 53
 // Approximate is where JSON itself starts to spell a number with an exponent. Nobody takes such a one for exact.
 const Approximate = 1e21
 
-// The shortest integer beyond 2^53 has 16 digits.
-const suspectDigits = 16
+const (
+	maxExactDigits    = "9007199254740992"
+	approximateDigits = 22
+)
 
-// FindInexact returns the path of such an integer in a valid JSON object.
+// FindInexact returns the path of the first such integer in a valid JSON object, shortened if it is long.
 // Numbers at the top are ids, which are read exactly, and are passed over.
+// It takes linear time, and allocates nothing unless it finds one.
 func FindInexact(object []byte) (path string, found bool) {
-	run := 0
-	suspect := slices.ContainsFunc(object, func(b byte) bool {
+	for at, depth := 0, 0; at < len(object); {
+		end := tokenEnd(object, at)
+		switch first := object[at]; {
+		case first == '{' || first == '[':
+			depth++
+		case first == '}' || first == ']':
+			depth--
+		case depth > 1 && isDigit(first) && isInexact(object[at:end]):
+			return pathAfter(object[:at]), true
+		}
+		at = end
+	}
+	return "", false
+}
+
+// isInexact compares digits, since parsing a long number exactly takes quadratic time.
+func isInexact(literal []byte) bool {
+	if len(literal) < len(maxExactDigits) { // With so few digits, the parsed number still shows whether it is too large.
+		return false
+	}
+	n := readNumber(literal)
+	switch {
+	case len(n.significant) == 0 || n.wholeDigits < len(maxExactDigits):
+		return false
+	case n.wholeDigits == len(maxExactDigits):
+		return exceedsMaxExact(n.significant)
+	}
+	return !n.hasExponent || n.wholeDigits < approximateDigits
+}
+
+func exceedsMaxExact(significant []byte) bool {
+	bound := maxExactDigits
+	for _, digit := range significant {
 		switch {
-		case b >= '0' && b <= '9':
-			run++
-		case b != '.':
-			run = 0
-		}
-		return run == suspectDigits
-	})
-	if !suspect {
-		return "", false
-	}
-	decoder := json.NewDecoder(bytes.NewReader(object))
-	decoder.UseNumber()
-	var top map[string]any
-	_ = decoder.Decode(&top) // The caller has parsed it before.
-	for field, value := range top {
-		if _, isID := value.(json.Number); !isID {
-			if path, found := findAt(field, value); found {
-				return path, true
+		case digit == '.':
+		case bound == "":
+			if digit != '0' {
+				return true
 			}
+		case digit != bound[0]:
+			return digit > bound[0]
+		default:
+			bound = bound[1:]
 		}
 	}
-	return "", false
-}
-
-func findAt(path string, value any) (string, bool) {
-	switch value := value.(type) {
-	case json.Number:
-		return path, isInexact(string(value))
-	case []any:
-		for i, element := range value {
-			if path, found := findAt(fmt.Sprintf("%s[%d]", path, i), element); found {
-				return path, true
-			}
-		}
-	case map[string]any:
-		for key, element := range value {
-			if path, found := findAt(path+"."+key, element); found {
-				return path, true
-			}
-		}
-	}
-	return "", false
-}
-
-func isInexact(literal string) bool {
-	number, _, err := big.ParseFloat(literal, 10, 128, big.AwayFromZero)
-	return err == nil && number.Abs(number).Cmp(big.NewFloat(MaxExact)) > 0 && (!strings.ContainsAny(literal, "eE") || number.Cmp(big.NewFloat(Approximate)) < 0)
+	return false
 }
