@@ -22,7 +22,10 @@ const (
 	maxDepth = 100
 )
 
-type reader struct{ nodes, depth int }
+type reader struct {
+	nodes, depth int
+	isInSchema   bool
+}
 
 func errAt(node *yaml.Node, format string, args ...any) error {
 	return fmt.Errorf("line %d: %s", node.Line, fmt.Sprintf(format, args...))
@@ -30,6 +33,14 @@ func errAt(node *yaml.Node, format string, args ...any) error {
 
 // Parse reads decoded text.
 func Parse(text string) (*v1.App, error) {
+	app, err := parse(text)
+	if _, isNamed := errors.AsType[invisibleError](err); err != nil && !isNamed {
+		return nil, blame(text, err)
+	}
+	return app, err
+}
+
+func parse(text string) (*v1.App, error) {
 	var definition *yaml.Node
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var document yaml.Node
@@ -77,6 +88,9 @@ func (r *reader) pairs(node *yaml.Node, visit func(key, value *yaml.Node) error)
 	lines := map[string]int{}
 	for pair := range slices.Chunk(node.Content, 2) {
 		key := pair[0]
+		if err := r.checkPair(key, pair[1]); err != nil {
+			return err
+		}
 		if first, repeated := lines[key.Value]; repeated {
 			return errAt(key, "%q is on line %d already", key.Value, first)
 		}
@@ -147,6 +161,7 @@ func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into 
 func (r *reader) value(node *yaml.Node, field protoreflect.FieldDescriptor) (none protoreflect.Value, err error) {
 	switch {
 	case field.Kind() == protoreflect.MessageKind: // Apart from lists, only JSON data is one.
+		r.isInSchema = field.Name() == "schema"
 		data, err := r.object(node, 1)
 		return protoreflect.ValueOfMessage(data.ProtoReflect()), err
 	case node.Kind != yaml.ScalarNode:

@@ -50,6 +50,34 @@ func TestAMistakeHasItsLine(t *testing.T) {
 	}
 }
 
+func TestAnInvisibleCharacterThatBreaksTheFileIsNamed(t *testing.T) {
+	harmless := strings.Replace(bistro, "---", "--- # a\tb\u00a0c", 1)
+	for change, want := range map[[2]string]string{
+		{"    templates", "\ttemplates"}:                               "line 8: there is a tab (U+0009): use ordinary spaces",
+		{"  - name: bistro.R", "\t- name: bistro.R"}:                   "line 6: there is a tab",
+		{"    templates", "\u00a0\u00a0\u00a0\u00a0templates"}:         "line 8: there is a no-break space (U+00A0)",
+		{"name: bistro\n", "name:\u00a0bistro\n"}:                      "line 2: there is a no-break space",
+		{"- name: 2024", "-\u2003name: 2024"}:                          "line 9: there is a special space (U+2003)",
+		{"signUp", "sign\u00adUp"}:                                     "line 3: there is a soft hyphen (U+00AD): delete it",
+		{"system-only", "system-only\u200b"}:                           "line 3: there is a zero-width space",
+		{"32", "32\u202f"}:                                             "line 10: there is a narrow no-break space",
+		{"Menu", "Me\x1bnu"}:                                           "line 11: there is an invisible character (U+001B)",
+		{"kinds", "\ufeffkinds"}:                                       "line 5: there is a byte-order mark",
+		{"type: object", "type:\u00a0object"}:                          "line 7: there is a no-break space",
+		{"type: object", "type: object\u200b"}:                         "line 7: there is a zero-width space",
+		{" {type: object}", "\n      not:\n        type:\u00a0object"}: "line 9: there is a no-break space",
+		{"level: 32", "level: high"}:                                   "line 10: level must be a whole number",
+	} {
+		rig.Call(appfile.Parse(strings.Replace(harmless, change[0], change[1], 1))).Fails(t, want)
+	}
+}
+
+func TestInvisibleCharactersInTextAreKept(t *testing.T) {
+	app := rig.Call(appfile.Parse(strings.Replace(bistro, "<<: *object,", "\"\u00a0k\":\t5\u00a0km, type: a\u00a0,", 1))).OK(t)
+	data := app.Kinds[0].Templates[0].Items[0].Data.Fields
+	rig.Equal(t, data["\u00a0k"].GetStringValue()+data["type"].GetStringValue(), "5\u00a0kma\u00a0")
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add(bistro)
 	f.Fuzz(func(t *testing.T, text string) {
