@@ -11,16 +11,22 @@ import (
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberimport"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
+type importOptions struct {
+	dryRun, readmit bool
+	role            roleFlag
+}
+
 func (c *cli) importCommand() *cobra.Command {
-	var dryRun bool
+	var options importOptions
 	command := c.inWorkspace("import FILE", "Add the logins in a CSV file that exist, and invite the others", func(workspace uint64, args []string) error {
-		steps, err := c.planImport(workspace, args[0])
+		steps, err := c.planImport(workspace, args[0], options)
 		if err != nil {
 			return err
 		}
-		if dryRun {
+		if options.dryRun {
 			note("This is a dry run: nothing was changed.")
 			return c.showSteps(steps)
 		}
@@ -32,27 +38,32 @@ func (c *cli) importCommand() *cobra.Command {
 		return c.showSteps(steps)
 	})
 	command.Long = command.Short + ".\n\nIts columns are login (or email), role, and optionally groups and expires. The whole file is checked first."
-	command.Flags().BoolVar(&dryRun, "dry-run", false, "check the file and show what would be done")
+	command.Flags().BoolVar(&options.dryRun, "dry-run", false, "check the file and show what would be done")
+	command.Flags().BoolVar(&options.readmit, "readmit", false, "also add those who are invited, have declined, were removed or have left")
+	command.Flags().Var(&options.role, "role", "everyone's role, if the file has no column for it: admin, read or guest")
 	return command
 }
 
-func (c *cli) planImport(workspace uint64, path string) ([]*memberimport.Step, error) {
+func (c *cli) planImport(workspace uint64, path string, options importOptions) ([]*memberimport.Step, error) {
 	text, err := readFile(path)
 	if err != nil {
 		return nil, err
 	}
-	file, err := memberfile.Parse(text, time.Now())
+	file, err := memberfile.Parse(text, v1.Role(options.role), time.Now())
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if len(file.Ignored) > 0 {
 		note("Ignoring the columns %q.", file.Ignored)
 	}
+	if file.HasRoles && v1.Role(options.role) != v1.Role_ROLE_UNSPECIFIED {
+		note("Ignoring --role, since the file has a column for the role.")
+	}
 	snapshot, err := memberimport.ReadSnapshot(c.ctx, c.api, workspace, file.Rows)
 	if err != nil {
 		return nil, err
 	}
-	steps, problems := memberimport.Plan(file, snapshot)
+	steps, problems := memberimport.Plan(file, snapshot, options.readmit)
 	if len(problems) == 0 {
 		return steps, nil
 	}

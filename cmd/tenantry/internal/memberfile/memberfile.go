@@ -41,18 +41,24 @@ type File struct {
 	Problems []Problem
 	// Ignored is the headings of columns that mean nothing here.
 	Ignored []string
+	// HasRoles tells whether there is a column for the role.
+	HasRoles bool
 }
 
 // Parse reads decoded text. It fails only if there is no table to read.
-func Parse(text string, now time.Time) (*File, error) {
+// The role, unless it is unspecified, stands in for a missing column.
+func Parse(text string, role v1.Role, now time.Time) (*File, error) {
 	table, err := findTable(text)
 	if err != nil {
 		return nil, err
 	}
-	file := &File{Ignored: table.ignored}
+	file := &File{Ignored: table.ignored, HasRoles: table.has(roleColumn)}
+	if !file.HasRoles && role == v1.Role_ROLE_UNSPECIFIED {
+		return nil, errors.New(`it has no column "role": add one, or give everyone the same with --role`)
+	}
 	seen := map[string]Row{}
 	for _, line := range table.lines {
-		row, causes := table.read(line, now)
+		row, causes := table.read(line, role, now)
 		earlier, repeated := seen[row.Login]
 		switch {
 		case len(causes) > 0:
@@ -82,7 +88,17 @@ func ParseRole(text string) (v1.Role, error) {
 	return role, nil
 }
 
-func (t *table) read(line line, now time.Time) (row Row, causes []string) {
+// foreignRoles are what other tools call them. Only a file may use these.
+var foreignRoles = map[string]v1.Role{"member": v1.Role_ROLE_READ, "owner": v1.Role_ROLE_ADMIN, "manager": v1.Role_ROLE_ADMIN}
+
+func readRole(cell string) (v1.Role, error) {
+	if role, known := foreignRoles[strings.ToLower(cell)]; known {
+		return role, nil
+	}
+	return ParseRole(cell)
+}
+
+func (t *table) read(line line, role v1.Role, now time.Time) (row Row, causes []string) {
 	complain := func(err error) {
 		if refusal, is := errors.AsType[*reason.Error](err); is {
 			causes = append(causes, refusal.Message)
@@ -93,10 +109,12 @@ func (t *table) read(line line, now time.Time) (row Row, causes []string) {
 	if line.violation != nil {
 		return row, []string{line.violation.Error()}
 	}
-	row = Row{Line: line.number, Login: t.cell(line, loginColumn)}
+	row = Row{Line: line.number, Login: t.cell(line, loginColumn), Role: role}
 	complain(fields.Login("login", &row.Login))
 	var badRole error
-	row.Role, badRole = ParseRole(t.cell(line, roleColumn))
+	if t.has(roleColumn) {
+		row.Role, badRole = readRole(t.cell(line, roleColumn))
+	}
 	complain(badRole)
 	for _, group := range strings.FieldsFunc(t.cell(line, groupsColumn), func(r rune) bool { return strings.ContainsRune(",;|\n", r) }) {
 		if strings.TrimSpace(group) != "" {

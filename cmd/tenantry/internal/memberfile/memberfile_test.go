@@ -11,6 +11,8 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
+const noRole = v1.Role_ROLE_UNSPECIFIED
+
 var now = time.Date(2050, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func summary(file *memberfile.File) (lines []string) {
@@ -30,13 +32,13 @@ func TestWhatSpreadsheetsSaveReadsLikeACleanFile(t *testing.T) {
 		"Name\tROLE\tEmail\tExpires at\tGroups\t\nAnn \"A\"\tROLE_ADMIN\tann@x.org\u00a0\t\tA; B\t\nGus\tguest\tgus\t3/25/2099\n",
 		"\"login\" , \"role\" , \"groups\", expires\n\"ann@x.org\" , admin, \"A, B\" \nlogin,role,groups,expires\ngus,guest,,25 Mar 2099\ngus,guest,,2099-03-25",
 	} {
-		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, now)).OK(t)), []string{"ann@x.org ROLE_ADMIN [A B] 1970-01-01", "gus ROLE_GUEST [] 2099-03-25"})
+		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, noRole, now)).OK(t)), []string{"ann@x.org ROLE_ADMIN [A B] 1970-01-01", "gus ROLE_GUEST [] 2099-03-25"})
 	}
 }
 
 func TestEveryProblemHasItsRow(t *testing.T) {
 	file := rig.Call(memberfile.Parse("Title\nlogin,role,expires\na b,boss\ngus,guest\ngus,guest,03/04/2099\nann,read,2099-01-01\n"+
-		"old,guest,2001-01-01\nbob,read\nBob,admin\nx,read,,extra\ny,\"read\nz,read\n", now)).OK(t)
+		"old,guest,2001-01-01\nbob,read\nBob,admin\nx,read,,extra\ny,\"read\nz,read\n", noRole, now)).OK(t)
 	rig.Equal(t, summary(file), []string{
 		"bob ROLE_READ [] 1970-01-01",
 		"3: login must not contain a space",
@@ -49,8 +51,26 @@ func TestEveryProblemHasItsRow(t *testing.T) {
 		"10: it has more cells than the header: put quotation marks around a cell that holds ','",
 		"11: a quotation mark is not closed, and swallows the rows after it",
 	})
-	rig.Call(memberfile.Parse("name,role\nann,read", now)).Fails(t, "no header")
-	rig.Call(memberfile.Parse("login,email,role", now)).Fails(t, "row 1", "both mean login")
+	rig.Call(memberfile.Parse("name,role\nann,read", noRole, now)).Fails(t, "no header")
+	rig.Call(memberfile.Parse("login,email,role", noRole, now)).Fails(t, "row 1", "both mean login")
+}
+
+func TestTheListsOfOtherToolsAreRead(t *testing.T) {
+	for text, want := range map[string]string{
+		"username,email,status\nkim,kim@x.org,Member\n":                                  "kim@x.org ROLE_ADMIN",
+		"Group Email [Required],Member Email,Member Role\nteam@x.org,kim@x.org,MEMBER\n": "kim@x.org ROLE_READ",
+		"Email Address [Required],Role\nkim@x.org,Owner\n":                               "kim@x.org ROLE_ADMIN",
+		"userPrincipalName,mail,role\nk@y.org,kim@x.org,manager\n":                       "kim@x.org ROLE_ADMIN",
+		"userPrincipalName,displayName\nkim@x.org,Kim\n":                                 "kim@x.org ROLE_ADMIN",
+		"login,Member Email,role,Member Role\nkim,k@y.org,read,OWNER\n":                  "kim ROLE_READ",
+		"Logins\nlogin,role\nkim,read\n":                                                 "kim ROLE_READ",
+		"```csv\nEmail\nkim@x.org\n```\n":                                                "kim@x.org ROLE_ADMIN",
+		"Email;\nkim@x.org;\n":                                                           "kim@x.org ROLE_ADMIN",
+		"Email\nmail2\nemail\n":                                                          "mail2 ROLE_ADMIN",
+	} {
+		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, v1.Role_ROLE_ADMIN, now)).OK(t)), []string{want + " [] 1970-01-01"})
+	}
+	rig.Call(memberfile.Parse("email\nkim@x.org", noRole, now)).Fails(t, "--role")
 }
 
 func FuzzParse(f *testing.F) {
@@ -58,7 +78,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte("\xff\xfel\x00o\x00g\x00i\x00n\x00,\x00r\x00o\x00l\x00e\x00"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		text, _ := textfile.Decode(raw)
-		file, err := memberfile.Parse(text, now)
+		file, err := memberfile.Parse(text, noRole, now)
 		if err != nil {
 			return
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -19,18 +20,44 @@ const (
 	expiresColumn column = "expires"
 )
 
+// rank decides between columns that mean the same. The others are ignored.
+type rank int
+
+const (
+	lastResort rank = iota // It looks like an address, but may be no mailbox.
+	foreign
+	usual
+)
+
+type heading struct {
+	column column
+	rank   rank
+}
+
 // headings has each spelling in lower case, and with nothing but its letters.
-var headings = map[string]column{
-	"login": loginColumn, "logins": loginColumn, "loginname": loginColumn, "email": loginColumn, "emailaddress": loginColumn, "mail": loginColumn,
-	"role": roleColumn, "groups": groupsColumn, "group": groupsColumn,
-	"expires": expiresColumn, "expiresat": expiresColumn, "expireson": expiresColumn, "expiry": expiresColumn, "expirydate": expiresColumn,
+var headings = map[string]heading{
+	"login": {loginColumn, usual}, "logins": {loginColumn, usual}, "loginname": {loginColumn, usual},
+	"email": {loginColumn, usual}, "emailaddress": {loginColumn, usual}, "mail": {loginColumn, usual},
+	"memberemail": {loginColumn, foreign}, "emailaddressrequired": {loginColumn, foreign},
+	"userprincipalname": {loginColumn, lastResort},
+	"role":              {roleColumn, usual}, "memberrole": {roleColumn, foreign},
+	"groups": {groupsColumn, usual}, "group": {groupsColumn, usual},
+	"expires": {expiresColumn, usual}, "expiresat": {expiresColumn, usual}, "expireson": {expiresColumn, usual},
+	"expiry": {expiresColumn, usual}, "expirydate": {expiresColumn, usual},
 }
 
 type table struct {
-	columns map[column]int
-	width   int
-	ignored []string
-	lines   []line
+	separator rune
+	header    []string
+	columns   map[column]int
+	ignored   []string
+	ambiguity error
+	lines     []line
+}
+
+func (t *table) has(c column) bool {
+	_, has := t.columns[c]
+	return has
 }
 
 type line struct {
@@ -48,6 +75,15 @@ func (t *table) cell(l line, c column) string {
 
 // findTable takes the first line that is a header under some separator, and so passes over titles and sep= lines.
 func findTable(text string) (*table, error) {
+	for _, needed := range []column{roleColumn, loginColumn} { // A title can look like a header without roles.
+		if t, err := findTableWith(needed, text); t != nil || err != nil {
+			return t, err
+		}
+	}
+	return nil, errors.New(`it has no header: one row must name the columns "login" (or "email") and "role"`)
+}
+
+func findTableWith(needed column, text string) (*table, error) {
 	separators, number := []rune{',', ';', '\t', '|'}, 0
 	for rest := text; rest != ""; {
 		var first string
@@ -58,46 +94,52 @@ func findTable(text string) (*table, error) {
 				separators = append(separators, mark)
 			}
 		}
+		var widest *table // "Email;" is a header under any separator.
 		for _, separator := range separators {
 			cells, _ := newReader(first, separator, true).Read()
-			t, err := readHeader(cells)
-			if err != nil {
-				return nil, fmt.Errorf("row %d: %w", number, err)
-			}
-			if t != nil {
-				t.readLines(rest, separator, number)
-				return t, nil
+			if t := readHeader(cells); t.has(loginColumn) && t.has(needed) && (widest == nil || len(cells) > len(widest.header)) {
+				widest, t.separator = t, separator
 			}
 		}
+		switch {
+		case widest == nil:
+		case widest.ambiguity != nil:
+			return nil, fmt.Errorf("row %d: %w", number, widest.ambiguity)
+		default:
+			widest.readLines(rest, number)
+			return widest, nil
+		}
 	}
-	return nil, errors.New(`it has no header: one row must name the columns "login" (or "email") and "role"`)
+	return nil, nil
 }
 
-// readHeader returns nil for a line that is none.
-func readHeader(cells []string) (*table, error) {
-	t, twice := &table{columns: map[column]int{}, width: len(cells)}, ""
+func readHeader(cells []string) *table {
+	t, meanings, best := &table{columns: map[column]int{}}, make([]heading, len(cells)), map[column]rank{}
 	for i, cell := range cells {
 		letters := strings.Join(strings.FieldsFunc(strings.ToLower(cell), func(r rune) bool { return !unicode.IsLetter(r) }), "")
-		named, known := headings[letters]
-		earlier, repeated := t.columns[named]
-		switch {
+		t.header, meanings[i] = append(t.header, trim(cell)), headings[letters]
+		best[meanings[i].column] = max(best[meanings[i].column], meanings[i].rank)
+	}
+	for i, meaning := range meanings {
+		switch earlier, repeated := t.columns[meaning.column]; {
+		case t.header[i] == "":
+		case meaning.column == "" || meaning.rank < best[meaning.column]:
+			t.ignored = append(t.ignored, t.header[i])
 		case repeated:
-			twice = fmt.Sprintf("the columns %q and %q both mean %s: rename or remove one", trim(cells[earlier]), trim(cell), named)
-		case known:
-			t.columns[named] = i
-		case trim(cell) != "":
-			t.ignored = append(t.ignored, trim(cell))
+			t.ambiguity = fmt.Errorf("the columns %q and %q both mean %s: rename or remove one", t.header[earlier], t.header[i], meaning.column)
+		default:
+			t.columns[meaning.column] = i
 		}
 	}
-	_, hasLogin := t.columns[loginColumn]
-	_, hasRole := t.columns[roleColumn]
-	switch {
-	case !hasLogin || !hasRole:
-		return nil, nil
-	case twice != "":
-		return nil, errors.New(twice)
+	return t
+}
+
+// isHeader recognizes the header again, which lists that are pasted together repeat.
+func (t *table) isHeader(cells []string) bool {
+	if !t.has(roleColumn) { // One cell's letters prove too little: "mail2" may be a login.
+		return slices.EqualFunc(cells, t.header, strings.EqualFold)
 	}
-	return t, nil
+	return maps.Equal(readHeader(cells).columns, t.columns)
 }
 
 func newReader(text string, separator rune, lenient bool) *csv.Reader {
@@ -109,10 +151,10 @@ func newReader(text string, separator rune, lenient bool) *csv.Reader {
 	return reader
 }
 
-func (t *table) readLines(text string, separator rune, above int) {
-	_, err := newReader(text, separator, false).ReadAll()
+func (t *table) readLines(text string, above int) {
+	_, err := newReader(text, t.separator, false).ReadAll()
 	lenient := err != nil
-	for reader := newReader(text, separator, lenient); ; {
+	for reader := newReader(text, t.separator, lenient); ; {
 		cells, err := reader.Read()
 		if err != nil { // Only the end: what is not strictly right is read leniently.
 			return
@@ -123,15 +165,12 @@ func (t *table) readLines(text string, separator rune, above int) {
 			switch cells[i] = trim(cell); {
 			case lenient && strings.Contains(cell, "\n"):
 				next.violation = errors.New("a quotation mark is not closed, and swallows the rows after it")
-			case i >= t.width && cells[i] != "":
-				next.violation = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", separator)
+			case i >= len(t.header) && cells[i] != "":
+				next.violation = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", t.separator)
 			}
 		}
-		// Lists that are pasted together repeat their header.
-		if header, _ := readHeader(cells); header != nil && maps.Equal(header.columns, t.columns) {
-			continue
-		}
-		if strings.Join(cells, "") != "" {
+		// A list copied from a chat ends with a Markdown fence, which would pass for a login.
+		if all := strings.Join(cells, ""); all != "" && all != "```" && !t.isHeader(cells) {
 			t.lines = append(t.lines, next)
 		}
 	}

@@ -38,20 +38,33 @@ type Step struct {
 }
 
 // Plan returns a step for each row. If the file has problems, or the server would refuse a row, it returns no steps,
-// and every problem in the order of the file.
-func Plan(file *memberfile.File, s *Snapshot) ([]*Step, []memberfile.Problem) {
+// and every problem in the order of the file. With readmit, it pays no heed to what was decided about a login before.
+func Plan(file *memberfile.File, s *Snapshot, readmit bool) ([]*Step, []memberfile.Problem) {
 	steps, problems := []*Step{}, slices.Clone(file.Problems)
 	for _, wanted := range file.Rows {
+		if why := s.whyLeftOut(wanted.Login); why != "" && !readmit {
+			steps = append(steps, &Step{Row: wanted.Line, Login: wanted.Login, Action: unchanged, Note: string(why) + ": use --readmit to overrule that"})
+			continue
+		}
 		if cause := s.validate(wanted); cause != "" {
 			problems = append(problems, memberfile.Problem{Line: wanted.Line, Cause: cause})
 		}
-		steps = append(steps, s.stepFor(wanted))
+		steps = append(steps, s.stepFor(wanted, readmit))
 	}
 	if len(problems) > 0 {
 		slices.SortStableFunc(problems, func(a, b memberfile.Problem) int { return a.Line - b.Line })
 		return nil, problems
 	}
 	return steps, nil
+}
+
+// whyLeftOut returns why a login is neither added nor invited, or "".
+func (s *Snapshot) whyLeftOut(login string) refusal {
+	past := s.histories[login]
+	if past.refusal == "" && past.needsCode && s.isZone && s.logins[login] {
+		return "may be someone else by now, and a zone takes no invites"
+	}
+	return past.refusal
 }
 
 // validate returns why the server would refuse a row, or "".
@@ -87,9 +100,12 @@ func (s *Snapshot) validate(wanted memberfile.Row) string {
 }
 
 // stepFor never changes a member's role, so that running an old file again undoes nothing that was decided since.
-func (s *Snapshot) stepFor(wanted memberfile.Row) *Step {
+func (s *Snapshot) stepFor(wanted memberfile.Row, readmit bool) *Step {
 	next := &Step{Row: wanted.Line, Login: wanted.Login, Action: invite, wanted: wanted}
-	switch member, pending := s.members[wanted.Login], s.invites[wanted.Login]; {
+	member, pending, exists := s.members[wanted.Login], s.invites[wanted.Login], s.logins[wanted.Login]
+	// Registering a name proves nothing. Only the code shows that this is the person who was meant.
+	needsCode := pending != nil || s.histories[wanted.Login].needsCode
+	switch {
 	case member != nil:
 		next.Action, next.Note = unchanged, "already a member"
 		if len(missing(wanted.Groups, member.Groups)) > 0 {
@@ -99,11 +115,14 @@ func (s *Snapshot) stepFor(wanted memberfile.Row) *Step {
 			terms := strings.TrimSpace(display.Enum(member.Role) + " " + display.Time(member.ExpiresAt))
 			next.Note += ", and stays " + terms + ": use 'member update' to change that"
 		}
-	case s.logins[wanted.Login]:
+	case exists && (readmit || !needsCode):
 		next.Action = add
 	case pending.GetRole() == wanted.Role && proto.Equal(pending.GuestExpiresAt, wanted.Expires) &&
 		len(missing(wanted.Groups, pending.Groups)) == 0:
 		next.Action, next.Note = unchanged, "already invited"
+	}
+	if member == nil && exists && next.Action != add {
+		next.Note = cmp.Or(next.Note, "invited anew") + ", and needs the code to join: use --readmit to add them without it"
 	}
 	return next
 }

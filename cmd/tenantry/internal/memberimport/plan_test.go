@@ -2,13 +2,16 @@ package memberimport
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -46,8 +49,8 @@ func row(login string, role v1.Role, groups ...string) memberfile.Row {
 }
 
 // outcome plans a file of one row.
-func outcome(s *Snapshot, wanted memberfile.Row) string {
-	steps, problems := Plan(&memberfile.File{Rows: []memberfile.Row{wanted}}, s)
+func outcome(s *Snapshot, wanted memberfile.Row, readmit bool) string {
+	steps, problems := Plan(&memberfile.File{Rows: []memberfile.Row{wanted}}, s, readmit)
 	if len(problems) > 0 {
 		return "refused: " + problems[0].Cause
 	}
@@ -82,8 +85,42 @@ func TestEachRowGetsAnActionOrARefusal(t *testing.T) {
 		{zone, row("cat", read), "add ()"},
 		{zone, row("eve", read), `refused: there is no login "eve", and a zone takes no invites`},
 	} {
-		if got := outcome(test.in, test.row); got != test.want {
+		if got := outcome(test.in, test.row, false); got != test.want {
 			t.Errorf("%+v: got %q, want %q", test.row, got, test.want)
+		}
+	}
+}
+
+func TestWhatWasDecidedBeforeStandsUnlessReadmitted(t *testing.T) {
+	const (
+		overrule    = ": use --readmit to overrule that)"
+		anew        = "invite (invited anew, and needs the code to join: use --readmit to add them without it)"
+		early, late = "2040-01-01T00:00:00Z", "2041-01-01T00:00:00Z"
+	)
+	// Each event is its type, and after a slash its cause or expiry.
+	for events, want := range map[string]string{
+		"member-creation member-deletion/removed":                                          "none (was removed" + overrule,
+		"member-creation member-deletion/left":                                             "none (has left" + overrule,
+		"member-deletion/removed invite-creation invite-expiry":                            "none (was removed" + overrule,
+		"invite-creation invite-refusal":                                                   "none (has declined an invite" + overrule,
+		"member-creation member-update/" + early:                                           "none (had their membership cut short" + overrule,
+		"member-creation/" + late + " member-update/" + early + " member-deletion/expired": "none (had their membership cut short" + overrule,
+		"member-creation/" + early + " member-update/" + late + " member-deletion/expired": "add ()",
+		"member-deletion/removed member-creation/" + early + " member-deletion/expired":    "add ()",
+		"invite-creation invite-refusal member-creation/" + early:                          "add ()",
+		"invite-creation":                           anew,
+		"invite-creation invite-cancellation":       anew,
+		"member-creation member-deletion/destroyed": anew,
+	} {
+		var past history
+		for event := range strings.FieldsSeq(events) {
+			kind, detail, _ := strings.Cut(event, "/")
+			past = past.after(&v1.Event{Type: kind, Data: &structpb.Struct{Fields: rules.Details{"cause": rules.String(detail), "expiresAt": rules.String(detail)}}})
+		}
+		s := acme()
+		s.histories = map[string]history{"cat": past}
+		if got, readmitted := outcome(s, row("cat", read), false), outcome(s, row("cat", read), true); got != want || readmitted != "add ()" {
+			t.Errorf("%s: got %q and %q, want %q", events, got, readmitted, want)
 		}
 	}
 }
@@ -92,7 +129,7 @@ func TestAFileWithProblemsGetsNoStepsAndAllProblemsInOrder(t *testing.T) {
 	steps, problems := Plan(&memberfile.File{
 		Rows:     []memberfile.Row{{Line: 2, Login: "cat", Role: root}, {Line: 4, Login: "eve", Role: read}},
 		Problems: []memberfile.Problem{{Line: 3, Cause: "unreadable"}},
-	}, acme())
+	}, acme(), false)
 	want := []memberfile.Problem{{Line: 2, Cause: "the role root cannot be given"}, {Line: 3, Cause: "unreadable"}}
 	if diff := cmp.Diff(want, problems); diff != "" || steps != nil {
 		t.Errorf("got %d steps, and the problems (-want +got):\n%s", len(steps), diff)

@@ -18,9 +18,10 @@ type Snapshot struct {
 	isZone      bool
 	callerLevel int32
 	// logins tells which of the file's logins exist.
-	logins  map[string]bool
-	members map[string]*v1.Subject
-	invites map[string]*v1.Invite // The pending ones.
+	logins    map[string]bool
+	members   map[string]*v1.Subject
+	invites   map[string]*v1.Invite // The pending ones.
+	histories map[string]history    // Of the file's logins that are no members.
 	// granted is the highest grant of each group, by folded name; "" stands for all members.
 	granted map[string]int32
 }
@@ -50,6 +51,9 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 			return nil, err
 		}
 	}
+	if err := s.readHistories(ctx, api, workspace, rows); err != nil {
+		return nil, err
+	}
 	for _, row := range rows {
 		_, err := api.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: row.Login})
 		if errfilter.Ignore(err, reason.LoginNotFound, reason.ProfileNotReady) != nil {
@@ -58,6 +62,29 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 		s.logins[row.Login] = err == nil
 	}
 	return s, nil
+}
+
+// readHistories goes through all events, since a workspace keeps no other record of who has gone.
+func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, workspace uint64, rows []memberfile.Row) error {
+	s.histories = map[string]history{}
+	for _, row := range rows {
+		if s.members[row.Login] == nil {
+			s.histories[row.Login] = history{}
+		}
+	}
+	if len(s.histories) == 0 {
+		return nil
+	}
+	for event, err := range api.Events(ctx, &v1.ListEventsRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+		if err != nil {
+			return err
+		}
+		login := event.Data.GetFields()["login"].GetStringValue()
+		if past, isWanted := s.histories[login]; isWanted {
+			s.histories[login] = past.after(event)
+		}
+	}
+	return nil
 }
 
 func (s *Snapshot) readMembersAndGroups(ctx context.Context, api *client.Client, workspace uint64) error {
