@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 
@@ -141,7 +143,10 @@ var growingSchemas = map[string]func(n int) string{
 	"bad types": func(n int) string { return nest(28, `{"not":`, `{"type":[`+times(n, `"@"`)+`]}`, `}`) },
 	"numbers":   func(n int) string { return draft4 + `"enum":[` + times(n, "§e-300") + `]}` },
 	"constants": func(n int) string { return draft4 + `"enum":[` + times(n, `{"":{"":@}}`) + `]}` },
-	"ids":       func(n int) string { return `{"allOf":[` + times(n, `{"$id":"i@"}`) + `]}` },
+	"references": func(n int) string {
+		return `{"$ref":"#/$defs/d0","$defs":{` + times(n, `"d@":{"$ref":"#/$defs/d§"}`) + fmt.Sprintf(`,"d%d":true}}`, n)
+	},
+	"ids": func(n int) string { return `{"allOf":[` + times(n, `{"$id":"i@"}`) + `]}` },
 	"long id": func(n int) string {
 		return `{"$id":"http://x/` + strings.Repeat("a/", 5000) + `","allOf":[` + times(n, `{"$ref":"#"}`) + `]}`
 	},
@@ -164,6 +169,13 @@ func largest(t testing.TB, grow func(int) string) *structpb.Struct {
 				return source
 			}
 		}
+	}
+}
+
+// skipUnderRace is for the tests at the edge of the budget. They run on one goroutine, so the detector finds nothing.
+func skipUnderRace(t *testing.T) {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector empties pools, which adds to what is allocated")
 	}
 }
 
@@ -200,6 +212,7 @@ func checkCost(t testing.TB, source, document *structpb.Struct) (err error) {
 }
 
 func TestOrdinaryDataPassesAndDearDataIsRefused(t *testing.T) {
+	skipUnderRace(t)
 	for _, test := range costCases {
 		t.Run(test.name, func(t *testing.T) {
 			err := checkCost(t, parse(t, test.schema), parse(t, test.document))
@@ -211,6 +224,7 @@ func TestOrdinaryDataPassesAndDearDataIsRefused(t *testing.T) {
 }
 
 func TestTheLargestSchemasCompileWithinTheBudget(t *testing.T) {
+	skipUnderRace(t)
 	for name, grow := range growingSchemas {
 		t.Run(name, func(t *testing.T) { _ = checkCost(t, largest(t, grow), nil) })
 	}
