@@ -2,6 +2,7 @@ package fields
 
 import (
 	"cmp"
+	"errors"
 	"strconv"
 	"strings"
 
@@ -61,7 +62,9 @@ func kind(field Field, k *v1.Kind) error {
 	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {
 		return (field + ".name").Invalid(`must not start with "sys.", which is for built-in kinds`)
 	}
-	if violation := schema.ValidateSchema(k.Schema); violation != nil {
+	if violation := schema.ValidateSchema(k.Schema); errors.Is(violation, schema.ErrTooComplex) {
+		return reason.TooLarge.Errorf("%s.schema: %v", field, violation)
+	} else if violation != nil {
 		return (field + ".schema").Invalid("is not a usable JSON Schema: %v", violation)
 	}
 	return eachNamed(field+".templates", k.Templates, Template)

@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"errors"
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
@@ -9,6 +10,7 @@ import (
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -95,7 +97,9 @@ func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResp
 }
 
 func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
-	if violation := schema.Validate(w.definitionFor(nil).GetSchema(), request.Data); violation != nil {
+	if violation := schema.Validate(w.definitionFor(nil).GetSchema(), request.Data); errors.Is(violation, schema.ErrTooComplex) {
+		return nil, reason.TooLarge.Errorf("data cannot be checked against the schema of %s: %v", w.Workspace.Kind, violation)
+	} else if violation != nil {
 		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, violation)
 	}
 	documents.Put(w.tx, rules.Only, request.Data)

@@ -47,12 +47,24 @@ func describeApp(app *v1.App) string {
 	}
 	text := properties(append([]row{
 		{"Name", app.Name},
+		{"Display name", app.DisplayName},
 		{"Platform", id(app.PlatformId)},
 		{"Sign-up", setting(app.SignUp, "SIGN_UP_")},
 		{"Workspace creation", setting(app.WorkspaceCreation, "WORKSPACE_CREATION_")},
+		{"Quotas", describeQuotas(app.Quotas)},
 	}, auditRows(app.Audit)...)...)
 	if len(app.Kinds) > 0 {
 		text += "\n" + kindView.of(app.Kinds...)
 	}
 	return text
+}
+
+func describeQuotas(quotas *v1.Quotas) string {
+	var set []string
+	for i, fields := 0, quotas.ProtoReflect().Descriptor().Fields(); i < fields.Len(); i++ {
+		if limit := quotas.ProtoReflect().Get(fields.Get(i)).Uint(); limit > 0 {
+			set = append(set, fmt.Sprint(fields.Get(i).JSONName(), " ", limit))
+		}
+	}
+	return strings.Join(set, ", ")
 }

@@ -96,6 +96,9 @@ func unmarshalJSON(data []byte, message proto.Message) error {
 	if len(bytes.TrimSpace(data)) == 0 {
 		return nil
 	}
+	if err := jsonnum.CheckCost(data); err != nil {
+		return reason.TooLarge.Errorf("%v", err)
+	}
 	if err := (protojson.UnmarshalOptions{RecursionLimit: recursionLimit}).Unmarshal(data, message); err != nil {
 		return err
 	}

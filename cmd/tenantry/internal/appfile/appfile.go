@@ -125,7 +125,7 @@ func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
 		if field.IsList() {
 			return r.list(value, field, into.Mutable(field).List())
 		}
-		read, err := r.value(value, field)
+		read, err := r.value(value, into, field)
 		if err == nil {
 			into.Set(field, read)
 		}
@@ -158,9 +158,12 @@ func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into 
 	return nil
 }
 
-func (r *reader) value(node *yaml.Node, field protoreflect.FieldDescriptor) (none protoreflect.Value, err error) {
+func (r *reader) value(node *yaml.Node, parent protoreflect.Message, field protoreflect.FieldDescriptor) (none protoreflect.Value, err error) {
 	switch {
-	case field.Kind() == protoreflect.MessageKind: // Apart from lists, only JSON data is one.
+	case field.Kind() == protoreflect.MessageKind && field.Message().FullName() != "google.protobuf.Struct":
+		inner := parent.NewField(field)
+		return inner, r.message(node, inner.Message())
+	case field.Kind() == protoreflect.MessageKind:
 		r.isInSchema = field.Name() == "schema"
 		data, err := r.object(node, 1)
 		return protoreflect.ValueOfMessage(data.ProtoReflect()), err
@@ -174,6 +177,12 @@ func (r *reader) value(node *yaml.Node, field protoreflect.FieldDescriptor) (non
 			return none, errAt(node, "%s must be a whole number, not %q", field.JSONName(), node.Value)
 		}
 		return protoreflect.ValueOfInt32(int32(number)), nil
+	case field.Kind() == protoreflect.Uint32Kind:
+		number, err := strconv.ParseUint(node.Value, 10, 32)
+		if err != nil {
+			return none, errAt(node, "%s must be a whole number from 0 to 4294967295, not %q", field.JSONName(), node.Value)
+		}
+		return protoreflect.ValueOfUint32(uint32(number)), nil
 	}
 	return protoreflect.ValueOfString(node.Value), nil
 }

@@ -22,6 +22,8 @@ type Row struct {
 	// Line is where the row starts in the file, from 1.
 	Line  int
 	Login string
+	// Typed is the login before its case was folded, which can make another mailbox of it.
+	Typed string
 	Role  v1.Role
 	// Groups never has Administrators, since that is a role.
 	Groups []string
@@ -110,6 +112,7 @@ func (t *table) read(line line, role v1.Role, now time.Time) (row Row, causes []
 		return row, []string{line.violation.Error()}
 	}
 	row = Row{Line: line.number, Login: t.cell(line, loginColumn), Role: role}
+	row.Typed = row.Login
 	complain(fields.Login("login", &row.Login))
 	var badRole error
 	if t.has(roleColumn) {

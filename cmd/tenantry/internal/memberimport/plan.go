@@ -71,7 +71,7 @@ func (s *Snapshot) whyLeftOut(login string) refusal {
 func (s *Snapshot) validate(wanted memberfile.Row) string {
 	member, offered := s.members[wanted.Login], int32(0)
 	groups := missing(wanted.Groups, member.GetGroups())
-	if member == nil {
+	if member == nil && wanted.Role != v1.Role_ROLE_GUEST {
 		offered = s.granted[""]
 		if wanted.Role == v1.Role_ROLE_ADMIN {
 			groups = append(groups, fields.Administrators)
@@ -84,7 +84,9 @@ func (s *Snapshot) validate(wanted memberfile.Row) string {
 		}
 		offered = max(offered, level)
 	}
-	switch isGuest := cmp.Or(member.GetRole(), wanted.Role) == v1.Role_ROLE_GUEST; {
+	switch badName := fields.NewLogin("login", &wanted.Login); {
+	case badName != nil && member == nil && !s.logins[wanted.Login]:
+		return badName.Error()
 	case wanted.Login == rules.SystemName:
 		return `no login can be named "system"`
 	case wanted.Role == v1.Role_ROLE_ROOT && member.GetRole() != v1.Role_ROLE_ROOT:
@@ -93,7 +95,7 @@ func (s *Snapshot) validate(wanted memberfile.Row) string {
 		return fmt.Sprintf("there is no login %q, and a zone takes no invites", wanted.Login)
 	case len(groups)+len(member.GetGroups()) > fields.MaxGroups:
 		return fmt.Sprintf("a member can be in at most %d groups", fields.MaxGroups)
-	case !isGuest && offered > s.callerLevel:
+	case offered > s.callerLevel:
 		return fmt.Sprintf("it would give level %d, and you have only %d", offered, s.callerLevel)
 	}
 	return ""
