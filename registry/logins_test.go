@@ -1,8 +1,11 @@
 package registry_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -66,4 +69,45 @@ func TestAnAppCanCloseItsSignUp(t *testing.T) {
 	s.Do(rig.Anonymous, "CreateLogin", signUp, "ann", rig.Password)
 	s.Do(rig.System, "PutApp", `{"app": {"name": "shop", "signUp": "SIGN_UP_SYSTEM_ONLY"}}`)
 	s.Try(rig.Anonymous, "CreateLogin", signUp, "bob", rig.Password).Refused(t, reason.SystemOnly)
+}
+
+func TestANewPasswordLiftsTheLock(t *testing.T) {
+	s := rig.Simulate(t, "ann")
+	for range 10 {
+		s.Try(rig.Anonymous, "SignIn", credentials, "ann", "wrong").Refused(t, reason.CredentialsInvalid)
+	}
+	s.Do(rig.System, "SetPassword", credentials, "ann", rig.Password)
+	s.Do(rig.Anonymous, "SignIn", credentials, "ann", rig.Password)
+}
+
+func TestASignUpsKeyIsNoWayToGuessItsPassword(t *testing.T) {
+	s := rig.Simulate(t)
+	signUp := func(password string) rig.Result[proto.Message] {
+		return rig.Call(s.InvokeWithKey("", "key", "CreateLogin", fmt.Sprintf(credentials, "ann", password)))
+	}
+	signUp(rig.Password).OK(t)
+	s.Settle()
+	for range 20 { // An honest retry is no failure.
+		signUp(rig.Password).OK(t)
+	}
+	s.Advance(time.Minute)
+	for range 10 {
+		signUp("a wrong guess").Refused(t, reason.KeyReused)
+	}
+	signUp("a wrong guess").Refused(t, reason.RateLimited)
+	signUp(rig.Password).Refused(t, reason.RateLimited)
+}
+
+func TestANewNameHasNothingInvisibleAndNoLeftovers(t *testing.T) {
+	s := rig.Simulate(t, "ann")
+	for name, cause := range map[string]string{
+		"pat\u200b@example.com": "ZERO WIDTH SPACE", "p\u00adat": "SOFT HYPHEN", "pat\u200d": "ZERO WIDTH JOINER", "pat\u3164": "HANGUL FILLER",
+		"pat@example.com;": `";"`, "<pat@example.com>": `"<"`, "mailto:pat@example.com": "mailto:", "pat@example.com.": `"."`,
+	} {
+		s.Try(rig.System, "CreateLogin", `{"login": "%s"}`, name).Refused(t, reason.InvalidField, cause)
+		s.Try("ann", "CreateInvite", `{"workspaceId": %d, "login": "%s", "role": "ROLE_READ"}`, s.Profiles["ann"], name).Refused(t, reason.InvalidField, cause)
+	}
+	for _, name := range []string{"علی\u200cرضا", "ශ්\u200dරී", "o'neil+tag@example.com", "Jr."} {
+		s.Do(rig.System, "CreateLogin", `{"login": "%s"}`, name)
+	}
 }

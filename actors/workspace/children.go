@@ -125,6 +125,9 @@ func childSettled(tx *rules.Tx, first *v1.ChildWorkspace) (*v1.ChildWorkspace, b
 
 func createdChildSettled(tx *rules.Tx, _ *v1.CreateWorkspaceRequest, first *v1.CreateWorkspaceResponse) (*v1.CreateWorkspaceResponse, bool, error) {
 	child, settled, err := childSettled(tx, first.Child)
+	if limit := tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil && limit > 0 { // Its root's profile has turned it away.
+		err = workspacesPerLogin.exceeded(limit)
+	}
 	return &v1.CreateWorkspaceResponse{Child: child}, settled, err
 }
 

@@ -52,6 +52,7 @@ var racingCalls = [][2]string{
 	{"PlugWorkspace", `{"workspaceId": @W, "root": @L}`},
 	{"DestroyWorkspace", `{"workspaceId": @P, "force": true}`},
 	{"DestroyWorkspace", `{"workspaceId": @W, "wait": true}`},
+	{"DestroyWorkspace", `{"workspaceId": @P, "force": true, "anonymize": true, "wait": true}`},
 }
 
 func (r *racers) call(method, request string) proto.Message {

@@ -1,20 +1,13 @@
 package api_test
 
 import (
-	"crypto/tls"
+	"bytes"
 	"fmt"
-	"io"
-	"log/slog"
-	"mime"
-	"mime/quotedprintable"
 	"net"
-	netmail "net/mail"
+	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
-
-	"github.com/emersion/go-sasl"
-	"github.com/emersion/go-smtp"
+	"time"
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -22,89 +15,29 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-// postOffice is a real SMTP server.
-type postOffice struct {
-	address string
-	tls     *tls.Config
-	// putOff is the number of recipients that it has yet to refuse for now.
-	putOff  atomic.Int64
-	letters chan letter
-}
-
-type letter struct {
-	to, user, subject, body string
-	encrypted               bool
-}
-
-type session struct {
-	letter
-	office *postOffice
-}
-
-func (s *session) AuthMechanisms() []string { return []string{sasl.Plain} }
-
-func (s *session) Auth(string) (sasl.Server, error) {
-	return sasl.NewPlainServer(func(_, user, password string) error {
-		s.user = user + ":" + password
-		return nil
-	}), nil
-}
-
-func (s *session) Mail(string, *smtp.MailOptions) error { return nil }
-func (s *session) Reset()                               {}
-func (s *session) Logout() error                        { return nil }
-
-func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {
-	switch s.to = to; {
-	case to == "unknown@example.com":
-		return &smtp.SMTPError{Code: 550, Message: "no such mailbox"}
-	case s.office.putOff.Add(-1) >= 0:
-		return &smtp.SMTPError{Code: 451, Message: "try later"}
-	}
-	return nil
-}
-
-func (s *session) Data(content io.Reader) error {
-	message, err := netmail.ReadMessage(content)
-	if err != nil {
-		return err
-	}
-	body, err := io.ReadAll(quotedprintable.NewReader(message.Body))
-	s.subject, _ = new(mime.WordDecoder).DecodeHeader(message.Header.Get("Subject"))
-	s.body = string(body)
-	s.office.letters <- s.letter
-	return err
-}
-
-func (p *postOffice) open(t *testing.T, scheme string) {
-	server := smtp.NewServer(smtp.BackendFunc(func(connection *smtp.Conn) (smtp.Session, error) {
-		_, encrypted := connection.TLSConnectionState()
-		return &session{letter{encrypted: encrypted}, p}, nil
-	}))
-	server.TLSConfig, server.ErrorLog = p.tls, slog.NewLogLogger(slog.DiscardHandler, slog.LevelDebug)
-	listener := rig.Call(net.Listen("tcp", p.address)).OK(t)
-	if scheme == "smtps" {
-		listener = tls.NewListener(listener, p.tls)
-	}
-	go func() { _ = server.Serve(listener) }()
-	t.Cleanup(func() { _ = server.Close() })
-}
-
-func startWithMail(t *testing.T, url string) (*rig.Node, *postOffice) {
-	certificate := rig.NewCertificate(t)
-	office := &postOffice{address: rig.Reserve(t).API, tls: &tls.Config{Certificates: []tls.Certificate{certificate.Pair}}, letters: make(chan letter, 10)}
-	n := rig.Prepare(t)
-	n.Config.SMTPURL, n.Tuning.MailRoots = fmt.Sprintf(url, office.address), certificate.Roots
-	return n.Start(), office
-}
-
 func invite(t *testing.T, ann *rig.User, workspace uint64, login string) string {
 	return rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: workspace, Login: login, Role: v1.Role_ROLE_READ})).OK(t).Code
 }
 
+const (
+	pending = v1.MailState_MAIL_STATE_PENDING
+	failed  = v1.MailState_MAIL_STATE_FAILED
+)
+
+// awaitMails moves the clock, so that no pause between attempts takes long.
 func awaitMails(t *testing.T, n *rig.Node, pending uint64) {
 	rig.Eventually(t, "so many mails are pending", func() bool {
-		return rig.Call(n.System.GetClusterStatus(t.Context(), &v1.GetClusterStatusRequest{})).OK(t).PendingMails == pending
+		n.Clock.Advance(200 * time.Millisecond)
+		return n.Status().PendingMails == pending
+	})
+}
+
+func awaitOutcome(t *testing.T, ann *rig.User, workspace uint64, login string, state v1.MailState, cause string) {
+	t.Helper()
+	rig.Eventually(t, fmt.Sprint("the mail to ", login, " is ", state), func() bool {
+		return slices.ContainsFunc(rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: workspace})), func(invite *v1.Invite) bool {
+			return invite.Login == login && invite.Mail == state && strings.Contains(invite.MailError, cause)
+		})
 	})
 }
 
@@ -136,13 +69,16 @@ func TestMailOutlastsAServerThatIsDownAndARestart(t *testing.T) {
 	code := invite(t, ann, acme, "bob@example.com")
 	ann.Child(acme, "Other flows go on")
 	n.Settle()
-	awaitMails(t, n, 2)
+	awaitOutcome(t, ann, acme, "bob@example.com", pending, "cannot be reached")
 
-	n.Restart()
+	n.Crash().Start()
 	office.tls = nil
 	office.putOff.Store(2)
 	office.open(t, "smtp")
 	awaitMails(t, n, 0)
+	awaitOutcome(t, ann, acme, "bob@example.com", v1.MailState_MAIL_STATE_SENT, "")
+	awaitOutcome(t, ann, acme, "unknown@example.com", failed, "no such mailbox")
+	awaitOutcome(t, ann, acme, "no-address", v1.MailState_MAIL_STATE_NONE, "")
 	rig.Equal(t, len(office.letters), 1)
 	rig.Contains(t, (<-office.letters).body, code)
 }
@@ -157,15 +93,73 @@ func TestABadSMTPURLIsRefusedWithoutQuotingIt(t *testing.T) {
 	}
 }
 
-func TestOnlySoManyMailsWait(t *testing.T) {
+func TestOneInviterHasOnlyAShareOfTheMailsThatWait(t *testing.T) {
 	t.Parallel()
-	n, _ := startWithMail(t, "smtp://%s")
+	n, office := startWithMail(t, "smtp://%s")
+	silent := rig.Call(net.Listen("tcp", office.address)).OK(t) // It never greets, so no attempt ends.
+	defer func() { _ = silent.Close() }()
+	ann, bob := n.User("ann"), n.User("bob")
+	acme, shop := ann.Workspace("Acme"), bob.Workspace("Shop")
+	n.Settle()
+	n.Tuning.Limits.Outbox = 4
+	n.Restart()
+	invite(t, ann, acme, "one@example.com")
+	invite(t, ann, acme, "two@example.com")
+	direct := rig.Call(client.New(client.Config{Servers: []string{n.URL()}, Token: ann.Bearer, Patience: -1})).OK(t)
+	request := &v1.CreateInviteRequest{WorkspaceId: acme, Login: "three@example.com", Role: v1.Role_ROLE_READ}
+	rig.Call(direct.CreateInvite(t.Context(), request)).Refused(t, reason.Overloaded, "mails")
+	request.SkipMail = true
+	rig.Equal(t, rig.Call(direct.CreateInvite(t.Context(), request)).OK(t).Invite.Mail, v1.MailState_MAIL_STATE_NONE)
+	invite(t, bob, shop, "one@example.com")
+}
+
+func TestAMailThatIsPutOffWaitsByItselfForThreeDays(t *testing.T) {
+	t.Parallel()
+	n, office := startWithMail(t, "smtp://%s")
+	office.open(t, "smtp")
 	ann := n.User("ann")
 	acme := ann.Workspace("Acme")
-	n.Settle()
-	n.Tuning.Limits.Outbox = 1
-	n.Restart()
+	invite(t, ann, acme, "busy@example.com")
 	invite(t, ann, acme, "bob@example.com")
-	direct := rig.Call(client.New(client.Config{Servers: []string{n.URL()}, Token: ann.Bearer, Patience: -1})).OK(t)
-	rig.Call(direct.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "cat@example.com", Role: v1.Role_ROLE_READ})).Refused(t, reason.Overloaded, "mails")
+	rig.Equal(t, (<-office.letters).to, "bob@example.com")
+	awaitOutcome(t, ann, acme, "busy@example.com", pending, "try later")
+	n.Clock.Advance(3 * 24 * time.Hour)
+	awaitMails(t, n, 0)
+	awaitOutcome(t, n.SignedIn("", "ann"), acme, "busy@example.com", failed, "try later")
+}
+
+func TestARefusalThatIsAboutUsLosesNoMailAndAlerts(t *testing.T) {
+	t.Parallel()
+	n, office := startWithMail(t, "smtp://%s")
+	office.denied.Store(true)
+	office.open(t, "smtp")
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	invite(t, ann, acme, "bob@example.com")
+	awaitOutcome(t, ann, acme, "bob@example.com", pending, "the operator's log")
+	metrics := func() string { return send(t, n.URL()+"/metrics", "", "Authorization", "Bearer "+n.SystemToken()).body }
+	rig.Contains(t, metrics(), "tenantry_mail_blocked 1")
+	office.denied.Store(false)
+	awaitMails(t, n, 0)
+	rig.Equal(t, len(office.letters), 1)
+	rig.Contains(t, metrics(), "tenantry_mail_blocked 0")
+}
+
+func TestAMailGoesToTheTypedMailboxInAFormThatStrictServersTake(t *testing.T) {
+	t.Parallel()
+	n, office := startWithMail(t, "smtp://%s?from=invites@example.com")
+	office.open(t, "smtp")
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", DisplayName: "Bistro"}})).OK(t)
+	ann := n.User("ann")
+	acme := ann.Workspace(strings.Repeat("𝔸", 255))
+	request := &v1.CreateInviteRequest{WorkspaceId: acme, Login: "pat@straße.example", Role: v1.Role_ROLE_READ}
+	rig.Call(ann.CreateInvite(t.Context(), request)).Refused(t, reason.InvalidField, "pat@xn--strae-oqa.example")
+	invite(t, ann, acme, "Pat@Bücher.example")
+	got := <-office.letters
+	rig.Equal(t, []string{got.to, got.greeting}, []string{"pat@xn--bcher-kva.example", "example.com"})
+	rig.Contains(t, got.subject, "Bistro")
+	rig.Contains(t, got.body, "text/plain", "text/html")
+	for line := range bytes.Lines(got.raw) {
+		rig.Equal(t, len(line) <= 998, true)
+	}
 }

@@ -19,11 +19,14 @@ var flows = []flow{
 	{"regenerating", []string{"UpdateTie", "Confirm", "ReportOutcome", "SettleChild", "RelayConfirm", "Confirm"}, regenerate},
 	{"creating a login into a workspace", []string{"InitializeWorkspace", "Enrol", "Prefer", "UpdateTie", "Confirm", "ReportOutcome"}, enrol},
 	{"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close"}, erasing, []string{"RelayConfirm", "Confirm"}), destroyTree},
-	{"destroying a profile", []string{"SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm"}, destroyProfile},
+	{"destroying a profile", slices.Concat(leaving, slices.Repeat([]string{"EraseName", "Confirm"}, 3)), destroyProfile},
 }
 
 // ownerAndRoot has the owning document and the root's profile follow a child's status.
 var ownerAndRoot = []string{"SetOwnerActive", "SetChildActive", "RelayConfirm", "Confirm", "UpdateTie", "Confirm"}
+
+// leaving has a login's registry and its one workspace forget it. Each registry erases its name too.
+var leaving = []string{"SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm"}
 
 // erasing has the root's profile and the owner forget a child.
 var erasing = []string{"UpdateTie", "Confirm", "ReportErased", "RemoveChild", "RelayConfirm", "Confirm"}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -23,38 +24,42 @@ func impatient(t *testing.T, url, token string) *client.Client {
 	return direct
 }
 
-func TestAFullMailboxRefusesAtOnceAndHoldsUpNoOtherWorkspace(t *testing.T) {
+func TestOneCallerFillsHalfOfAMailboxAndHoldsUpNobodyElse(t *testing.T) {
 	t.Parallel()
 	var disk sync.Mutex
 	n := rig.Prepare(t)
-	n.Tuning.Limits.Mailbox = 8
+	n.Tuning.Limits.Mailbox = 16
 	n.Tuning.BeforeLogSync = func() {
 		disk.Lock()
 		defer disk.Unlock()
 	}
-	ann := n.Start().User("ann")
+	ann, bob := n.Start().User("ann"), n.User("bob")
 	flooded, other := ann.Workspace("Flooded"), ann.Workspace("Other")
+	ann.Add(flooded, "bob", v1.Role_ROLE_ADMIN)
 	n.Settle()
-	direct, outcomes := impatient(t, n.URL(), ann.Bearer), make(chan error, 20)
+	outcomes := make(chan error, 21)
+	write := func(as *client.Client) {
+		_, err := as.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: flooded, Name: "Item"})
+		outcomes <- err
+	}
+	direct := impatient(t, n.URL(), ann.Bearer)
 	disk.Lock()
-	for range cap(outcomes) {
-		go func() {
-			_, err := direct.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: flooded, Name: "Item"})
-			outcomes <- err
-		}()
+	for range 20 {
+		go write(direct)
 	}
 	var refused []reason.Reason
-	for range cap(outcomes) - 8 {
+	for range 20 - 8 {
 		refused = append(refused, reason.Of(<-outcomes))
 	}
+	go write(impatient(t, n.URL(), bob.Bearer))
 	_, elsewhere := direct.ListItems(t.Context(), &v1.ListItemsRequest{WorkspaceId: other})
 	disk.Unlock()
 	rig.Check(t, elsewhere)
 	rig.Equal(t, slices.Compact(refused), []reason.Reason{reason.Overloaded})
-	for range 8 {
+	for range 9 {
 		rig.Check(t, <-outcomes)
 	}
-	rig.Equal(t, len(ann.ItemNames(flooded)), 8)
+	rig.Equal(t, len(ann.ItemNames(flooded)), 9)
 }
 
 func TestWatchersLeaveHalfOfAMailboxFree(t *testing.T) {
@@ -93,27 +98,27 @@ func TestAFullOutboxTakesNoNewFlowAndTheActorSaysWhatIsStuck(t *testing.T) {
 	n.Verify()
 }
 
-func TestSlowSendersHoldABoundedAmountOfMemory(t *testing.T) {
+func TestASlowSenderHoldsOnlyTheirShareOfMemory(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
-	ann := n.User("ann")
-	direct := impatient(t, n.URL(), ann.Bearer)
-	writeLarge := func() error {
-		_, err := direct.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000)})
+	ann, bob := n.User("ann"), n.User("bob")
+	write := func(as *rig.User, size int) error {
+		_, err := impatient(t, n.URL(), as.Bearer).CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: as.Profile, Name: "Item", Data: rig.Noise(size)})
 		return err
 	}
 	var slow []net.Conn
-	for range 330 { // Each sends most of a request, and then nothing.
+	rig.Eventually(t, "her large requests are refused", func() bool { // Each sends most of a request, and then nothing.
 		connection := rig.Call(net.Dial("tcp", n.Config.Listen)).OK(t)
-		_, _ = fmt.Fprintf(connection, "POST /tenantry.v1.RegistryService/SignIn HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: 99999\r\n\r\n%55000s", "")
+		_, _ = fmt.Fprintf(connection, "POST /tenantry.v1.ItemService/CreateItem HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\n"+
+			"Content-Type: application/json\r\nContent-Length: 999999\r\n\r\n%s", ann.Bearer, strings.Repeat(" ", 900_000))
 		slow = append(slow, connection)
-	}
-	rig.Eventually(t, "large requests are refused", func() bool { return errors.Is(writeLarge(), reason.Overloaded) })
-	rig.Call(direct.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Small"})).OK(t)
+		return errors.Is(write(ann, 60_000), reason.Overloaded)
+	})
+	rig.Check(t, errors.Join(write(bob, 60_000), write(ann, 100)))
 	for _, connection := range slow {
 		_ = connection.Close()
 	}
-	rig.Check(t, rig.Await(writeLarge))
+	rig.Check(t, rig.Await(func() error { return write(ann, 60_000) }))
 }
 
 func TestACallThatHasBegunItsFlowIsNeverToldThatNothingHappened(t *testing.T) {

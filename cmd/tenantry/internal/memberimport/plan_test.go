@@ -74,7 +74,8 @@ func TestEachRowGetsAnActionOrARefusal(t *testing.T) {
 		{acme(), row("dan", read, "Writers"), "none (already invited)"},
 		{acme(), row("dan", read, "Deputies"), "invite ()"},
 		{acme(), row("dan", guest), "invite ()"},
-		{acme(), row("cat", guest, "Owners"), "add ()"}, // A guest never has more than 16.
+		{acme(), row("cat", guest, "Owners"), "refused: it would give level 113, and you have only 112"},
+		{acme(), row("pat@example.com;", guest), `refused: login is an address with a leftover ";": give the bare address, such as pat@example.com (INVALID_FIELD)`},
 		{acme(), row("bob", guest, "Owners"), "refused: it would give level 113, and you have only 112"},
 		{acme(), row("cat", admin), "refused: it would give level 127, and you have only 112"},
 		{generous, row("cat", read), "refused: it would give level 120, and you have only 112"},

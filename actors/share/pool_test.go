@@ -1,0 +1,56 @@
+package share
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+)
+
+func takeAll(p *Pool, payers ...Payer) (taken int) {
+	for p.Take(1, payers...) {
+		taken++
+	}
+	return taken
+}
+
+func TestEachGreedyPayerGetsHalfOfWhatIsLeft(t *testing.T) {
+	p := Pool{Limit: 64}
+	got := []int{takeAll(&p, 1), takeAll(&p, 2), takeAll(&p, 3), takeAll(&p, 1), takeAll(&p, Nobody)}
+	if want := []int{32, 16, 8, 0, 8}; !slices.Equal(got, want) {
+		t.Fatalf("they have taken %v, want %v", got, want)
+	}
+}
+
+func TestLoginsShareTheirWorkspacesShare(t *testing.T) {
+	const workspace = 9
+	p := Pool{Limit: 64}
+	if first, second := takeAll(&p, 1, workspace), takeAll(&p, 2, workspace); first != 32 || second != 0 {
+		t.Fatalf("they have taken %d and %d", first, second)
+	}
+	if p.Add(-32, 1, workspace); p.Total() != 0 || len(p.held) != 0 {
+		t.Fatalf("after giving back, %d is taken by %v", p.Total(), p.held)
+	}
+}
+
+func TestAnOverfullPoolHasRoomForWhoeverHoldsNothing(t *testing.T) {
+	p := Pool{Limit: 2000}
+	if p.Add(3000, 1); p.HasRoom(1) || !p.HasRoom(2) {
+		t.Fatal("the wrong payer is refused")
+	}
+	if p.Add(1000, Nobody); p.HasRoom(2) {
+		t.Fatal("twice the limit is no bound")
+	}
+}
+
+func TestWhichAddressesAreOnePayer(t *testing.T) {
+	for pair, want := range map[[2]string]bool{
+		{"192.0.2.1", "192.0.2.2"}:         false,
+		{"192.0.2.1", "::ffff:192.0.2.1"}:  true,
+		{"2001:db8::1", "2001:db8::ff:2"}:  true,
+		{"2001:db8::1", "2001:db8:0:1::1"}: false,
+	} {
+		if got := Address(netip.MustParseAddr(pair[0])) == Address(netip.MustParseAddr(pair[1])); got != want {
+			t.Errorf("%v: got %t", pair, got)
+		}
+	}
+}

@@ -1,0 +1,121 @@
+package floods_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"fmt"
+	"strings"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// requests makes the requests of a flood, which are numbered.
+type requests func(serial int) request
+
+const createItem = "ItemService/CreateItem"
+
+var floods = []struct {
+	name    string
+	callers int
+	prepare func(*scene) requests
+}{
+	{"fair load", 32, fairLoad},
+	{"sign-ins", 1000, numbered("RegistryService/SignIn", `{"login": "#", "password": "a wrong one"}`)},
+	{"sign-ups", 1000, numbered("RegistryService/CreateLogin", `{"login": "#", "password": "a new password"}`)},
+	{"creations", 1000, numbered("WorkspaceService/CreateWorkspace", `{"name": "#"}`)},
+	{"checks", 1000, numbered("AccessService/CheckAccess", `{"workspaceId": @}`)},
+	{"writes", 1000, numbered(createItem, `{"workspaceId": @, "name": "#"}`)},
+	{"large writes", 1000, largeWrites},
+	{"mailed invites", 1000, numbered("AccessService/CreateInvite", `{"workspaceId": @, "login": "#@example.com", "role": "ROLE_READ"}`)},
+	{"grants over invites", 1000, grantsOverInvites},
+	{"complex data", 1000, complexData},
+	{"compressed values", 1000, compressedValues},
+	{"large reads", 1000, func(s *scene) requests { return always(s.largeRead()) }},
+	{"unread answers", 1000, unreadAnswers},
+	{"half-sent bodies", 1000, halfSentBodies},
+	{"watches", 3000, watches},
+}
+
+func always(r request) requests { return func(int) request { return r } }
+
+// numbered fills in the serial for the first #, and the flooder's workspace for a lone @.
+func numbered(method, body string) func(*scene) requests {
+	return func(s *scene) requests {
+		body := strings.Replace(body, " @", fmt.Sprint(" ", s.workspace), 1)
+		return func(serial int) request {
+			return request{method: method, body: strings.Replace(body, "#", fmt.Sprint(serial), 1)}
+		}
+	}
+}
+
+// fairLoad is 32 logins that each write, one call after another.
+func fairLoad(s *scene) requests {
+	each := make([]request, 32)
+	for i := range each {
+		user := s.User(fmt.Sprint("fair", i))
+		each[i] = request{method: createItem, token: user.Bearer, body: fmt.Sprintf(`{"workspaceId": %d, "name": "Item"}`, user.Profile)}
+	}
+	return func(serial int) request { return each[serial%len(each)] }
+}
+
+func (s *scene) item(data string) string {
+	return fmt.Sprintf(`{"workspaceId": %d, "name": "Item", "data": {"value": %s}}`, s.workspace, data)
+}
+
+func largeWrites(s *scene) requests {
+	return always(request{method: createItem, body: s.item(`"` + rig.Noise(60_000).Fields["noise"].GetStringValue() + `"`)})
+}
+
+func grantsOverInvites(s *scene) requests {
+	rig.InParallel(s.b, 1500, func(i int) error {
+		_, err := s.ann.CreateInvite(s.b.Context(), &v1.CreateInviteRequest{WorkspaceId: s.workspace, Login: fmt.Sprint(i), Role: v1.Role_ROLE_READ})
+		return err
+	})
+	return func(serial int) request {
+		return request{method: "AccessService/SetGrant", body: fmt.Sprintf(`{"workspaceId": %d, "grant": {"allMembers": true, "level": %d}}`, s.workspace, 112+serial%2)}
+	}
+}
+
+// complexData uses up the whole budget of a schema with each call.
+func complexData(s *scene) requests {
+	schema := rig.Data(s.b, `{"properties": {"a": {"$ref": "#/$defs/n"}}, "$defs": {"n": {"items": {"allOf": [{"$ref": "#/$defs/n"}, {"$ref": "#/$defs/n"}]}}}}`)
+	rig.Call(s.System.PutApp(s.b.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "Tree", Schema: schema}}}})).OK(s.b)
+	tree := rig.Call(s.ann.CreateWorkspace(s.b.Context(), &v1.CreateWorkspaceRequest{Name: "Tree", Kind: "Tree", Wait: true})).OK(s.b).Child.WorkspaceId
+	nested := strings.Repeat("[", 28) + strings.Repeat("]", 28)
+	return always(request{method: "WorkspaceService/UpdateWorkspace", body: fmt.Sprintf(`{"workspaceId": %d, "data": {"a": %s}}`, tree, nested)})
+}
+
+// compressedValues is about as many values as a request may have, in a few hundred bytes.
+func compressedValues(s *scene) requests {
+	var body bytes.Buffer
+	writer := gzip.NewWriter(&body)
+	rig.Call(writer.Write([]byte(s.item("[" + strings.Repeat("0,", 150_000) + "0]")))).OK(s.b)
+	rig.Check(s.b, writer.Close())
+	return always(request{method: createItem, body: body.String(), isGzipped: true})
+}
+
+func (s *scene) largeRead() request {
+	for range 20 {
+		rig.Call(s.ann.CreateItem(s.b.Context(), &v1.CreateItemRequest{WorkspaceId: s.workspace, Name: "Item", Data: rig.Data(s.b, `{"text": "`+strings.Repeat(`\u0001`, 10_000)+`"}`)})).OK(s.b)
+		rig.Call(s.ann.CreateItem(s.b.Context(), &v1.CreateItemRequest{WorkspaceId: s.workspace, Name: "Item", Data: rig.Noise(50_000)})).OK(s.b)
+	}
+	return request{method: "ItemService/ListItems", body: fmt.Sprintf(`{"workspaceId": %d}`, s.workspace)}
+}
+
+func unreadAnswers(s *scene) requests {
+	read := s.largeRead()
+	read.neverReads = true
+	return always(read)
+}
+
+func halfSentBodies(*scene) requests {
+	return always(request{method: createItem, body: strings.Repeat(" ", 900_000), neverEnds: true})
+}
+
+func watches(s *scene) requests {
+	watch := fmt.Sprintf(`{"workspaceId": %d, "afterRevision": 1000000}`, s.workspace)
+	envelope := binary.BigEndian.AppendUint32([]byte{0}, uint32(len(watch)))
+	return always(request{method: "ItemService/WatchEvents", body: string(envelope) + watch, isStream: true})
+}

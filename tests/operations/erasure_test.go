@@ -1,0 +1,62 @@
+package operations_test
+
+import (
+	"bytes"
+	"fmt"
+	"testing"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+const leaver = "leaver@example.com"
+
+func mentionsOfLeaver(t *testing.T, n *rig.Node) int {
+	n.Verify()
+	return bytes.Count(backUp(t, n), []byte(leaver))
+}
+
+func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	pat := n.User(leaver)
+	for _, workspace := range pat.InEachPartition(3) {
+		rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Wait: true})).OK(t)
+	}
+	rig.Equal(t, mentionsOfLeaver(t, n) > 0, true)
+	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Wait: true})).OK(t)
+	rig.Equal(t, mentionsOfLeaver(t, n), 0)
+}
+
+func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann := n.User("ann")
+	acme, left, invitedTo := ann.Workspace("Acme"), ann.Workspace("Left"), ann.Workspace("Invited to")
+	invite(t, ann, invitedTo, leaver)
+	pat := n.User(leaver)
+	for _, workspace := range []uint64{acme, left} {
+		ann.Add(workspace, leaver, v1.Role_ROLE_ADMIN)
+		ann.Grant(workspace, leaver, 64)
+		invite(t, pat, workspace, "bob")
+		rig.Call(pat.CreateGroup(t.Context(), &v1.CreateGroupRequest{WorkspaceId: workspace, Name: "Team"})).OK(t)
+	}
+	rig.InParallel(t, 600, func(int) error { // More than one step takes.
+		_, err := pat.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: left, Name: "Item"})
+		return err
+	})
+	rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{WorkspaceId: left, Login: leaver})).OK(t)
+	rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: left, Wait: true})).OK(t)
+
+	erase := &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Anonymize: true, Wait: true}
+	rig.Call(pat.DestroyWorkspace(t.Context(), erase)).Refused(t, reason.SystemOnly)
+	rig.Call(n.System.DestroyWorkspace(t.Context(), erase)).OK(t)
+	rig.Equal(t, mentionsOfLeaver(t, n), 0)
+	item := rig.Call(n.System.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: left, ItemId: 600})).OK(t).Item
+	rig.Equal(t, []string{item.Audit.CreatedBy, n.Inspect(acme).Subjects[0].Login}, []string{"deleted", "ann"})
+}
+
+func invite(t *testing.T, inviter *rig.User, workspace uint64, login string) {
+	rig.Call(rig.Invoke(t.Context(), inviter.Client, "CreateInvite", fmt.Sprintf(`{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, workspace, login))).OK(t)
+}
