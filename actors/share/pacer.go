@@ -17,6 +17,7 @@ const (
 	longestWait = 3 * time.Second
 	// A call that takes longer than this is waiting for something, and gives its turn up.
 	longestTurn = time.Second
+	openingTurn = 10 * time.Millisecond
 
 	// A payer is heavy while its dear work adds up to more than this. That debt is forgiven at a fifth of the time that passes.
 	heavyDebt   = 50 * time.Millisecond
@@ -96,6 +97,13 @@ type Turn struct {
 func (t Turn) End() {
 	if t.expiry != nil && t.expiry.Stop() {
 		t.end()
+	}
+}
+
+// EndSoon gives the turn up once the call has had time to begin, for one that then only waits.
+func (t Turn) EndSoon() {
+	if t.expiry != nil && t.expiry.Stop() {
+		t.expiry.Reset(openingTurn)
 	}
 }
 

@@ -11,17 +11,14 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
 const (
 	floodTime = 10 * time.Second
-	// The kernel refuses the node more than this, and Go is told to stay below the other.
-	memoryCap  = 1 << 30
-	memoryGoal = "600MiB"
+	// Of resident memory. A limit on address space would count buffers that Badger reserves and never touches.
+	memoryCap = 1 << 30
 )
 
 func TestMain(m *testing.M) { rig.WithBinary(m) }
@@ -36,10 +33,8 @@ type scene struct {
 }
 
 func newScene(b *testing.B) *scene {
-	b.Setenv("GOMEMLIMIT", memoryGoal)
 	// Nothing listens at the mail server's address.
 	process := rig.NewProcess(b, "--trusted-proxies", "127.0.0.0/8", "--smtp-url", "smtp://"+rig.Reserve(b).API).Start()
-	rig.Check(b, unix.Prlimit(process.PID(), unix.RLIMIT_DATA, &unix.Rlimit{Cur: memoryCap, Max: memoryCap}, nil))
 	s := &scene{Callers: process.Connect(), b: b, process: process}
 	s.ann = s.User("ann")
 	s.workspace = s.ann.Workspace("Flooded")
@@ -91,6 +86,9 @@ func BenchmarkFloods(b *testing.B) {
 			go func() { outcomes <- s.flood(ctx, flood.callers, next) }()
 			waits, memory := s.bystand(ctx, bob, workspace)
 			b.Log(<-outcomes)
+			if memory > memoryCap {
+				b.Errorf("the node has taken %d MiB", memory>>20)
+			}
 			p99 := waits[len(waits)*99/100]
 			if flood.name == floods[0].name {
 				fair = p99

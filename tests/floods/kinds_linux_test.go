@@ -80,11 +80,14 @@ func grantsOverInvites(s *scene) requests {
 
 // complexData uses up the whole budget of a schema with each call.
 func complexData(s *scene) requests {
-	schema := rig.Data(s.b, `{"properties": {"a": {"$ref": "#/$defs/n"}}, "$defs": {"n": {"items": {"allOf": [{"$ref": "#/$defs/n"}, {"$ref": "#/$defs/n"}]}}}}`)
+	var levels []string
+	for i := range 40 {
+		levels = append(levels, fmt.Sprintf(`"d%d": {"allOf": [{"$ref": "#/$defs/d%d"}, {"$ref": "#/$defs/d%[2]d"}]}`, i, i+1))
+	}
+	schema := rig.Data(s.b, `{"properties": {"a": {"$ref": "#/$defs/d0"}}, "$defs": {`+strings.Join(levels, ",")+`, "d40": {}}}`)
 	rig.Call(s.System.PutApp(s.b.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "Tree", Schema: schema}}}})).OK(s.b)
 	tree := rig.Call(s.ann.CreateWorkspace(s.b.Context(), &v1.CreateWorkspaceRequest{Name: "Tree", Kind: "Tree", Wait: true})).OK(s.b).Child.WorkspaceId
-	nested := strings.Repeat("[", 28) + strings.Repeat("]", 28)
-	return always(request{method: "WorkspaceService/UpdateWorkspace", body: fmt.Sprintf(`{"workspaceId": %d, "data": {"a": %s}}`, tree, nested)})
+	return always(request{method: "WorkspaceService/UpdateWorkspace", body: fmt.Sprintf(`{"workspaceId": %d, "data": {"a": 1}}`, tree)})
 }
 
 // compressedValues is about as many values as a request may have, in a few hundred bytes.

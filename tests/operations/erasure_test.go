@@ -21,12 +21,14 @@ func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	pat := n.User(leaver)
-	for _, workspace := range pat.InEachPartition(3) {
+	for i := range 10 { // So that several registries have some.
+		workspace := pat.Workspace(fmt.Sprint(i))
 		rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Wait: true})).OK(t)
 	}
 	rig.Equal(t, mentionsOfLeaver(t, n) > 0, true)
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Wait: true})).OK(t)
-	rig.Equal(t, mentionsOfLeaver(t, n), 0)
+	// The last messages name who has caused them, and leave the outbox a moment after they are confirmed.
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(t, n) == 0 })
 }
 
 func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"sync/atomic"
@@ -24,6 +25,8 @@ const (
 	slowestReader = 30 * time.Second
 	// Decompressing, decoding and encoding take about this long for each byte of memory.
 	workPerByte = 5 * time.Nanosecond
+	// A call that is refused as too much counts as this much work, so that whoever retries with no pause is slowed down.
+	refusalWork = 2 * time.Millisecond
 )
 
 func errOverloaded(what string) error {
@@ -149,6 +152,13 @@ func (a *admittedRequest) spend(bytes int) {
 	}
 }
 
+// noteOutcome is told how a call has ended.
+func (a *admittedRequest) noteOutcome(err error) {
+	if errors.Is(err, reason.Overloaded) {
+		a.admission.pacer.Spend(a.payer, refusalWork)
+	}
+}
+
 // chargeAnswer charges for an answer, which is held until a slow caller has taken it. That to a change cannot be refused any more.
 func (a *admittedRequest) chargeAnswer(bytes int, mayRefuse bool) error {
 	a.spend(bytes)
@@ -178,7 +188,7 @@ func (a *admittedRequest) becomeStream() error {
 	if !a.admission.streams.Take(1, a.payer) {
 		return errStreams
 	}
-	a.turn.End()
+	a.turn.EndSoon()
 	a.counted.Add(-1, a.payer)
 	a.counted = &a.admission.streams
 	return nil
