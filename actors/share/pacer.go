@@ -24,6 +24,12 @@ const (
 	deepestDebt = 500 * time.Millisecond
 	forgiveness = 5
 
+	// Cheap calls never fill their turns. Their queue would form in the kernel, ahead of everybody, so their rate is bounded
+	// too: after a burst, and only while somebody else has called of late.
+	callsPerCore = 2000
+	longestBurst = 100 * time.Millisecond
+	company      = time.Second
+
 	// A payer's changes are held back, for so long at most, while more of its messages are pending. A heavy one may have none.
 	longestBacklog  = 128
 	longestHoldBack = 250 * time.Millisecond
@@ -38,6 +44,9 @@ type Pacer struct {
 	mutex    sync.Mutex
 	accounts map[Payer]*account
 	swept    time.Time
+	// last has made the latest call, and has been alone since lastOther.
+	last      Payer
+	lastOther time.Time
 }
 
 type account struct {
@@ -46,6 +55,8 @@ type account struct {
 	backlog int
 	// settled is when its debt will have been forgiven.
 	settled time.Time
+	// due is when its next call would come at the highest rate.
+	due time.Time
 }
 
 func (a *account) isHeavy() bool { return time.Until(a.settled) > heavyDebt*forgiveness }
@@ -58,7 +69,7 @@ func (p *Pacer) change(payer Payer, change func(*account)) {
 		if now := time.Now(); now.Sub(p.swept) > time.Second {
 			kept := map[Payer]*account{}
 			for other, a := range p.accounts {
-				if a.calls > 0 || a.backlog > 0 || a.settled.After(now) {
+				if a.calls > 0 || a.backlog > 0 || a.settled.After(now) || a.due.After(now) {
 					kept[other] = a
 				}
 			}
@@ -116,7 +127,7 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 	weight, isBehind := int64(1), false
 	look := func(a *account) {
 		if own, isBehind = a, a.backlog > longestBacklog; a.isHeavy() {
-			weight, isBehind = int64(max(1, turns/max(1, runtime.GOMAXPROCS(0)/2))), a.backlog > 0
+			weight, isBehind = int64(max(1, turns/max(1, cores()/2))), a.backlog > 0
 		}
 	}
 	p.change(payer, func(a *account) {
@@ -128,7 +139,9 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 		leave()
 		return Turn{}, err
 	}
-	held := weight
+	held, pause := weight, time.Duration(0)
+	p.change(payer, func(a *account) { pause = p.meter(payer, a) })
+	time.Sleep(pause)
 	for waited := time.Duration(0); changes && isBehind && waited < longestHoldBack; waited += holdBackStep {
 		time.Sleep(holdBackStep)
 		p.change(payer, look)
@@ -139,6 +152,21 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 	}
 	return Turn{time.AfterFunc(longestTurn, end), end}, nil
 }
+
+// meter counts a call against a payer's rate, and returns how long it must wait.
+func (p *Pacer) meter(payer Payer, a *account) time.Duration {
+	now := time.Now()
+	if p.last != payer && p.last != Nobody {
+		p.lastOther = now
+	}
+	if p.last = payer; now.Sub(p.lastOther) > company {
+		return 0
+	}
+	a.due = now.Add(max(0, a.due.Sub(now)) + time.Second/time.Duration(callsPerCore*cores()))
+	return a.due.Sub(now) - longestBurst
+}
+
+var cores = sync.OnceValue(func() int { return runtime.GOMAXPROCS(0) })
 
 func acquire(ctx context.Context, turns *semaphore.Weighted, weight int64) error {
 	if turns.TryAcquire(weight) {

@@ -74,3 +74,21 @@ func TestABacklogHoldsUpChangesButNoReads(t *testing.T) {
 		}
 	})
 }
+
+func TestARateIsBoundedOnlyInCompany(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var p Pacer
+		timeOf := func(payer Payer, calls int) time.Duration {
+			begun := time.Now()
+			for range calls {
+				turn, _ := p.Await(t.Context(), payer, false)
+				turn.End()
+			}
+			return time.Since(begun).Round(10 * time.Millisecond)
+		}
+		perSecond := callsPerCore * cores()
+		if alone, other, inCompany := timeOf(1, perSecond), timeOf(2, 1), timeOf(1, perSecond); alone+other != 0 || inCompany != time.Second-longestBurst {
+			t.Fatalf("the calls took %s, %s and %s", alone, other, inCompany)
+		}
+	})
+}

@@ -13,20 +13,14 @@ type Pool struct {
 	held  map[Payer]int
 }
 
-// Take counts an amount against some payers, unless it is more than is free or one of them has had its share.
-func (p *Pool) Take(amount int, payers ...Payer) bool {
+// Take counts an amount against a payer, unless it is more than is free or the payer has had its share.
+func (p *Pool) Take(amount int, payer Payer) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	free := p.Limit - p.total
-	for _, payer := range payers {
-		if p.held[payer] >= free {
-			return false
-		}
-	}
-	if amount > free {
+	if free := p.Limit - p.total; amount > free || p.held[payer] >= free {
 		return false
 	}
-	p.add(amount, payers)
+	p.add(amount, []Payer{payer})
 	return true
 }
 
@@ -51,17 +45,14 @@ func (p *Pool) add(amount int, payers []Payer) {
 	}
 }
 
-// HasRoom reports whether some payers may add to a pool that [Pool.Add] can fill beyond its limit.
-// One that holds next to nothing always may, since the excess is not its doing.
-func (p *Pool) HasRoom(payers ...Payer) bool {
+// HasRoom reports whether a caller in a workspace may add to a pool that [Pool.Add] can fill beyond its limit.
+// A login that holds next to nothing always may, since the excess is not its doing.
+func (p *Pool) HasRoom(caller, workspace Payer) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	for _, payer := range payers {
-		if payer != Nobody && p.held[payer] >= max(p.Limit-p.total, p.Limit/1000) {
-			return false
-		}
-	}
-	return p.total < 2*p.Limit
+	little := max(1, p.Limit/1000)
+	isModest := caller != Nobody && p.held[caller] < little
+	return p.total < 2*p.Limit && (isModest || max(p.held[caller], p.held[workspace]) < max(p.Limit-p.total, little))
 }
 
 // Total returns how much is taken.

@@ -6,8 +6,8 @@ import (
 	"testing"
 )
 
-func takeAll(p *Pool, payers ...Payer) (taken int) {
-	for p.Take(1, payers...) {
+func takeAll(p *Pool, payer Payer) (taken int) {
+	for p.Take(1, payer) {
 		taken++
 	}
 	return taken
@@ -24,20 +24,24 @@ func TestEachGreedyPayerGetsHalfOfWhatIsLeft(t *testing.T) {
 func TestLoginsShareTheirWorkspacesShare(t *testing.T) {
 	const workspace = 9
 	p := Pool{Limit: 64}
-	if first, second := takeAll(&p, 1, workspace), takeAll(&p, 2, workspace); first != 32 || second != 0 {
-		t.Fatalf("they have taken %d and %d", first, second)
+	if p.Add(31, 1, workspace); !p.HasRoom(2, workspace) {
+		t.Fatal("one member keeps another out")
 	}
-	if p.Add(-32, 1, workspace); p.Total() != 0 || len(p.held) != 0 {
+	if p.Add(1, 2, workspace); p.HasRoom(2, workspace) || !p.HasRoom(2, 10) {
+		t.Fatal("the workspace has not had its share")
+	}
+	p.Add(-1, 2, workspace)
+	if p.Add(-31, 1, workspace); p.Total() != 0 || len(p.held) != 0 {
 		t.Fatalf("after giving back, %d is taken by %v", p.Total(), p.held)
 	}
 }
 
 func TestAnOverfullPoolHasRoomForWhoeverHoldsNothing(t *testing.T) {
 	p := Pool{Limit: 2000}
-	if p.Add(3000, 1); p.HasRoom(1) || !p.HasRoom(2) {
+	if p.Add(3000, 1); p.HasRoom(1, Nobody) || !p.HasRoom(2, Nobody) {
 		t.Fatal("the wrong payer is refused")
 	}
-	if p.Add(1000, Nobody); p.HasRoom(2) {
+	if p.Add(1000, Nobody); p.HasRoom(2, Nobody) {
 		t.Fatal("twice the limit is no bound")
 	}
 }

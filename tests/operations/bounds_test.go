@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -166,4 +167,28 @@ func TestManyCallsWithOneTokenLookItUpOnce(t *testing.T) {
 		_, err := direct.GetWorkspace(t.Context(), &v1.GetWorkspaceRequest{WorkspaceId: workspaces[i]})
 		return err
 	})...))
+}
+
+func TestUnreadAnswersToChangesTakeOnlyTheirCallersShare(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann, bob := n.User("ann"), n.User("bob")
+	for _, user := range []*rig.User{ann, bob} { // Each character takes six bytes in JSON.
+		data := rig.Data(t, `{"text": "`+strings.Repeat(`\u0001`, 10_000)+`"}`)
+		rig.Call(user.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: user.Profile, Name: "Large", Data: data})).OK(t)
+	}
+	body := fmt.Sprintf(`{"workspaceId": %d, "itemId": 1, "name": "Renamed"}`, ann.Profile)
+	closedWindow := &http.Transport{Protocols: new(http.Protocols), HTTP2: &http.HTTP2Config{MaxReceiveBufferPerStream: 1024}}
+	closedWindow.Protocols.SetUnencryptedHTTP2(true)
+	defer closedWindow.CloseIdleConnections()
+	for count, refusal := 0, ""; refusal != string(reason.Overloaded); count++ {
+		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodPost, n.URL()+"/tenantry.v1.ItemService/UpdateItem", strings.NewReader(body))).OK(t)
+		request.Header = http.Header{"Authorization": {"Bearer " + ann.Bearer}, "Content-Type": {"application/json"}, "Accept-Encoding": {"identity"}}
+		response, err := closedWindow.RoundTrip(request)
+		rig.Check(t, err)
+		defer func() { _ = response.Body.Close() }()
+		refusal = response.Header.Get(reason.Header)
+		rig.Equal(t, count < 400, true)
+	}
+	rig.Call(impatient(t, n.URL(), bob.Bearer).GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: bob.Profile, ItemId: 1})).OK(t)
 }

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"sync/atomic"
@@ -25,8 +24,6 @@ const (
 	slowestReader = 30 * time.Second
 	// Decompressing, decoding and encoding take about this long for each byte of memory.
 	workPerByte = 5 * time.Nanosecond
-	// A call that is refused as too much counts as this much work, so that whoever retries with no pause is slowed down.
-	refusalWork = 2 * time.Millisecond
 )
 
 func errOverloaded(what string) error {
@@ -42,8 +39,8 @@ var (
 
 // admission counts what is under way.
 type admission struct {
-	// unidentified counts the calls whose token is being looked up.
-	unidentified                       atomic.Int64
+	// These count the calls whose token is being looked up, and those that wait to be refused.
+	unidentified, lingering            atomic.Int64
 	calls, streams, incoming, outgoing share.Pool
 	pacer                              *share.Pacer
 }
@@ -104,8 +101,23 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 		return errCalls
 	}
 	a.counted = &a.admission.calls
-	a.turn, err = a.admission.pacer.Await(ctx, a.payer, changes)
-	return err
+	if a.turn, err = a.admission.pacer.Await(ctx, a.payer, changes); err != nil {
+		return err
+	}
+	if changes && a.payer != share.Nobody && !a.admission.outgoing.HasRoom(a.payer, share.Nobody) { // Its answer could not be refused.
+		return errOutgoing
+	}
+	return nil
+}
+
+// linger holds up the refusal of a call that has had no turn, or a caller who never pauses could keep the node busy refusing.
+func (a *admittedRequest) linger(ctx context.Context) {
+	if a.counted == nil {
+		if a.admission.lingering.Add(1) <= maxCalls {
+			a.turn, _ = a.admission.pacer.Await(ctx, a.payer, false) // It is refused either way.
+		}
+		a.admission.lingering.Add(-1)
+	}
 }
 
 func (a *admittedRequest) leave() {
@@ -152,26 +164,18 @@ func (a *admittedRequest) spend(bytes int) {
 	}
 }
 
-// noteOutcome is told how a call has ended.
-func (a *admittedRequest) noteOutcome(err error) {
-	if errors.Is(err, reason.Overloaded) {
-		a.admission.pacer.Spend(a.payer, refusalWork)
-	}
-}
-
 // chargeAnswer charges for an answer, which is held until a slow caller has taken it. That to a change cannot be refused any more.
 func (a *admittedRequest) chargeAnswer(bytes int, mayRefuse bool) error {
 	a.spend(bytes)
-	switch due := bytes - freeBytes; {
-	case due <= 0:
-	case !mayRefuse:
-		a.admission.outgoing.Add(due, a.payer, a.workspace)
-		a.outgoing += due
-	case a.admission.outgoing.Take(due, a.payer, a.workspace):
-		a.outgoing += due
-	default:
+	due := bytes - freeBytes
+	if due <= 0 {
+		return nil
+	}
+	if mayRefuse && !a.admission.outgoing.HasRoom(a.payer, a.workspace) {
 		return errOutgoing
 	}
+	a.admission.outgoing.Add(due, a.payer, a.workspace)
+	a.outgoing += due
 	return nil
 }
 

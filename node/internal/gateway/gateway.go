@@ -51,8 +51,14 @@ func New(config Config) *Gateway {
 	}
 	g.mux.Handle(grpchealth.NewHandler(health{g.Service, grpchealth.NewStaticChecker(services...)}, limits(anonymousLimit)))
 	reflector := grpcreflect.NewStaticReflector(services...)
-	g.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits(anonymousLimit)))
-	g.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits(anonymousLimit)))
+	counted := connect.WithRequestGate(func(ctx context.Context, _ connect.Spec, _ connect.Peer, _ http.Header) (context.Context, error) {
+		if err := admittedIn(ctx).admit(ctx, false); err != nil {
+			return ctx, g.toConnect(err)
+		}
+		return ctx, nil
+	})
+	g.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits(anonymousLimit), counted))
+	g.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits(anonymousLimit), counted))
 	g.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "alive") })
 	g.mux.Handle("GET /metrics", g.forSystem(g.Metrics))
 	g.mux.Handle("GET /debug/pprof/{name}", g.forSystem(http.HandlerFunc(metrics.ServeProfile)))

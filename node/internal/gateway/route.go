@@ -25,7 +25,6 @@ func (g *Gateway) route(method *service.Method) {
 			func(ctx context.Context, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
 				err := g.serveStream(ctx, method, request, stream)
 				if meter.Count(err); err != nil {
-					admittedIn(ctx).noteOutcome(err)
 					return g.toConnect(err)
 				}
 				return nil
@@ -36,7 +35,6 @@ func (g *Gateway) route(method *service.Method) {
 		func(ctx context.Context, request *connect.Request[incoming]) (*connect.Response[outgoing], error) {
 			response, err := g.serveUnary(ctx, method, request)
 			if meter.Observe(admittedIn(ctx).begun, err); err != nil {
-				admittedIn(ctx).noteOutcome(err)
 				return nil, g.toConnect(err)
 			}
 			return connect.NewResponse(response), nil
@@ -144,6 +142,7 @@ func (g *Gateway) handlerOptions(method *service.Method, meter metrics.Meter) co
 			admitted := admittedIn(ctx)
 			admitted.limitTo(limit)
 			if err := g.admit(ctx, method, header); err != nil {
+				admitted.linger(ctx)
 				meter.Observe(admitted.begun, err)
 				return ctx, g.toConnect(err)
 			}
