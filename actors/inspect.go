@@ -100,12 +100,10 @@ func (c *outboxRelay) count(census *record.Census) (oldest int64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	census.PostedMessages += c.posted
-	census.PendingMails += uint64(max(0, c.timers.mails.Load()))
+	census.PendingMails += uint64(max(0, c.mails.Total()))
 	oldest = math.MaxInt64
 	for to, l := range c.queues {
-		if rules.IsMailQueue(to) {
-			census.PendingMails += uint64(len(l.queue))
-		} else if len(l.queue) > 0 {
+		if !rules.IsMailQueue(to) && len(l.queue) > 0 {
 			census.PendingMessages, oldest = census.PendingMessages+uint64(len(l.queue)), min(oldest, l.queue[0].sentAt)
 		}
 	}

@@ -76,7 +76,7 @@ func newOutboxRelay(host *Host, term *partition.Term) (*outboxRelay, error) {
 	c.backlog.Limit, c.mails.Limit = host.config.Limits.Outbox, host.config.Limits.Outbox
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	var err error
-	if c.timers, err = newTimers(term, host.config.Now); err == nil {
+	if c.timers, err = newTimers(term, host.config.Now, c.countTimer); err == nil {
 		err = term.FollowOutbox(c.accept)
 	}
 	if err != nil {
@@ -118,6 +118,13 @@ func (c *outboxRelay) accept(messages []*record.Message) {
 func (c *outboxRelay) tally(to rules.WorkspaceID, p pendingMessage, by int) {
 	if c.pendingFor(to).Add(by, p.cause, c.payingWorkspace(p.sender)); !rules.IsMailQueue(to) {
 		c.host.pacer.AddBacklog(p.cause, by)
+	}
+}
+
+// countTimer keeps a mail that is put off within its sender's share.
+func (c *outboxRelay) countTimer(timer *record.Message, by int) {
+	if rules.IsMailQueue(rules.WorkspaceID(timer.Receiver)) {
+		c.mails.Add(by, share.Payer(timer.Cause.GetProfileId()), c.payingWorkspace(rules.WorkspaceID(timer.Sender)))
 	}
 }
 

@@ -2,12 +2,10 @@ package actors
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -25,21 +23,16 @@ type timers struct {
 	now  func() time.Time
 	// added says that there may be an earlier one than was last seen.
 	added chan struct{}
-	mails atomic.Int64
+	// count is told of each timer that is stored, and of each that has fired.
+	count func(timer *record.Message, by int)
 }
 
-func newTimers(term *partition.Term, now func() time.Time) (*timers, error) {
-	t := &timers{term: term, now: now, added: make(chan struct{}, 1)}
+func newTimers(term *partition.Term, now func() time.Time, count func(*record.Message, int)) (*timers, error) {
+	t := &timers{term: term, now: now, count: count, added: make(chan struct{}, 1)}
 	return t, term.Timers(func(timer *record.Message) bool {
 		t.count(timer, 1)
 		return true
 	})
-}
-
-func (t *timers) count(timer *record.Message, by int64) {
-	if rules.IsMailQueue(rules.WorkspaceID(timer.Receiver)) {
-		t.mails.Add(by)
-	}
 }
 
 // note is told of each timer that is committed.

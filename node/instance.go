@@ -43,7 +43,7 @@ type instance struct {
 }
 
 func (n *Node) startInstance(ctx context.Context, known *record.NodeFile, logVersion uint64) error {
-	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion), mailer: mailer.New(n.mailServer, n.keys, n.config.Logger)}
+	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion), mailer: mailer.New(n.mailServer, n.keys, n.layout(), n.config.Logger)}
 	in.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(in.undo) {
 			err = errors.Join(err, undo())

@@ -16,6 +16,9 @@ const erasureStep = 512
 // eraseName takes one step, and passes the message on until all is done.
 func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 	redaction, next := rules.Redaction{EraseName: message}, tx.Self
+	if message.Visited == 0 {
+		tx.KeepErased(message.ProfileId)
+	}
 	switch {
 	case message.Visited != 0:
 		next = nextWorkspace(tx, message)

@@ -63,7 +63,9 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 	case *v1.Login: // A registry mixes apps.
 		erase(&m.Name, m.App == r.App && r.IsName(m.Name))
 	case *v1.Invite:
-		erase(&m.Login, r.IsName(m.Login))
+		if r.IsName(m.Login) {
+			m.Login, m.MailError, changed = ErasedName, "", true // A mail server's reply may quote the address.
+		}
 	case *v1.Grant:
 		if to, is := m.Grantee.(*v1.Grant_Login); is {
 			erase(&to.Login, r.IsName(to.Login))
@@ -94,6 +96,24 @@ func (r Redaction) applyInside(packed *anypb.Any) bool {
 	}
 	packed.Value, err = proto.Marshal(inside)
 	return err == nil
+}
+
+// The mark of an erased name lies among the stored answers, so that it expires as they do.
+func erasureMark(profile uint64) Key { return "erased" + Number(profile) }
+
+// KeepErased takes a login's name out of the messages that are yet to come, since flows that it has begun may still run.
+func (tx *Tx) KeepErased(profile uint64) {
+	until := tx.Now.Add(AnswerLifetime).Unix()
+	tx.Counters().ErasingUntil = until
+	tx.store(answers.fullKey(erasureMark(profile)), &record.StoredAnswer{ExpiresAt: until}, until)
+}
+
+func (tx *Tx) redactIfErased(body proto.Message) {
+	profile := tx.Author.GetProfileId()
+	if profile != 0 && tx.Now.Unix() < tx.readCounters().GetErasingUntil() && answers.Has(tx, erasureMark(profile)) {
+		tx.Author = &record.Person{ProfileId: profile, Login: ErasedName}
+		Redaction{&record.EraseName{ProfileId: profile}}.Apply(body)
+	}
 }
 
 // RedactEvent applies a redaction to one event, and returns it.

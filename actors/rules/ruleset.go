@@ -88,6 +88,7 @@ func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.M
 	if err != nil {
 		return Effects{}, err
 	}
+	tx.redactIfErased(body)
 	rule(tx, WorkspaceID(message.Sender), body)
 	inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
 	return tx.Effects()

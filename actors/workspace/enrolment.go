@@ -14,7 +14,7 @@ func mayEnrol(w *workspace, request *record.MayEnrol) (*record.Allowed, error) {
 	if err := w.checkEnrolment(w.tx.Caller); err != nil {
 		return nil, err
 	}
-	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 && members.Holds(w.tx, limit) && !w.tx.HasPassed(w.NextExpiry) {
+	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 && members.Holds(w.tx, max(limit, limit+w.countExpiredGuests())) {
 		return nil, membersPerWorkspace.exceeded(limit)
 	}
 	return &record.Allowed{}, nil

@@ -31,6 +31,7 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 	if uint64(tx.Self) == message.ProfileId { // The rest is about to be erased.
 		tables = []rules.AnyTable{rules.StoredAnswers}
 	}
+	tx.KeepErased(message.ProfileId)
 	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {
 		if invite, is := stored.(*record.StoredInvite); is && redaction.IsName(invite.Invite.Login) {
 			invitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))

@@ -39,6 +39,17 @@ func (w *workspace) removeExpiredGuests() {
 	w.save()
 }
 
+// countExpiredGuests returns how many the next change will remove.
+func (w *workspace) countExpiredGuests() (count uint32) {
+	for key := range expiries.Scan(w.tx, "", "") {
+		if count == expiriesPerChange || !w.hasExpired(key.LastNumber()) {
+			break
+		}
+		count++
+	}
+	return count
+}
+
 func (w *workspace) hasExpired(profile uint64) bool {
 	return w.tx.HasPassed(w.NextExpiry) && w.tx.HasPassed(members.Get(w.tx, rules.Number(profile)).GetExpiresAt())
 }

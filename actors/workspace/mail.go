@@ -57,6 +57,9 @@ func checkMail(tx *rules.Tx, request *record.CheckMail) (*record.Allowed, error)
 	if stored == nil || stored.Invite.State != pending || w.stateOf(stored) == expired || tx.Now.After(mailDeadline(stored.Invite)) {
 		return nil, ErrNoInvite
 	}
+	if w.status() != active {
+		return nil, errNotActive
+	}
 	return &record.Allowed{}, nil
 }
 

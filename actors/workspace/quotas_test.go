@@ -39,6 +39,8 @@ func TestAMemberQuotaBindsEveryWayIn(t *testing.T) {
 	s.Try("cat", "AcceptInvite", `{"workspaceId": %d, "code": %q}`, w, code).Refused(t, reason.QuotaExceeded)
 	s.Try("ann", "CreateLogin", `{"login": "dan", "password": %q, "preferredWorkspaceId": %d}`, rig.Password, w).Refused(t, reason.QuotaExceeded)
 	s.Advance(time.Minute) // An expired guest takes no seat.
+	s.Do("ann", "CreateLogin", `{"login": "dan", "password": %q, "preferredWorkspaceId": %d, "wait": true}`, rig.Password, w)
+	s.Do("ann", "RemoveMember", `{"workspaceId": %d, "login": "dan"}`, w)
 	s.Do("cat", "AcceptInvite", `{"workspaceId": %d, "code": %q}`, w, code)
 	s.Verify()
 }
@@ -82,4 +84,21 @@ func TestTheInviteQuotaIsForEachDayAcrossWorkspaces(t *testing.T) {
 	s.Advance(24 * time.Hour)
 	s.SignIn("ann")
 	invite(s, "ann", one, "cat")
+}
+
+func TestAFirstPlugCountsAsAWorkspace(t *testing.T) {
+	s := rig.Simulate(t, "ann")
+	platform := s.Do(rig.System, "GetApp", `{"name": "default"}`).(*v1.GetAppResponse).App.PlatformId
+	s.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "ann", "role": "ROLE_ADMIN"}`, platform)
+	setQuota(s, "workspacesPerLogin", 1)
+	zone := func(name string) uint64 {
+		return s.Do("ann", "CreateZone", `{"name": %q, "wait": true}`, name).(*v1.CreateZoneResponse).Child.WorkspaceId
+	}
+	const target = `{"workspaceId": %d}`
+	first := zone("First")
+	s.Do("ann", "PlugWorkspace", target, first)
+	s.Try("ann", "PlugWorkspace", target, zone("Second")).Refused(t, reason.QuotaExceeded)
+	s.Do("ann", "UnplugWorkspace", target, first)
+	s.Do("ann", "PlugWorkspace", target, first)
+	s.Verify()
 }

@@ -37,7 +37,7 @@ type workspace struct {
 	appointments map[uint64]uint64
 	// acting is the caller, who brings their own.
 	acting *record.Caller
-	// rootQuota is set only while the workspace is being created.
+	// rootQuota is set only while the workspace is being created, or first plugged.
 	rootQuota uint32
 	// summaries spares a decision decoding a grantee's grants for each of its members.
 	summaries map[grantee]summary

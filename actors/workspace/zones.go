@@ -42,6 +42,14 @@ func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWork
 	if !w.isZone() {
 		return &v1.PlugWorkspaceResponse{Workspace: w.describeToCaller()}, nil
 	}
+	if w.Root == nil { // The root gains a workspace, and perhaps the workspace a member.
+		if err = tx.Objection(); err == nil && w.member(root.ProfileId) == nil {
+			err = w.checkRoomForMember()
+		}
+		if w.rootQuota = tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil {
+			return nil, err
+		}
+	}
 	w.plug(root)
 	return &v1.PlugWorkspaceResponse{Workspace: w.describe()}, nil
 }

@@ -3,7 +3,6 @@ package api_test
 import (
 	"bytes"
 	"fmt"
-	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -95,9 +94,7 @@ func TestABadSMTPURLIsRefusedWithoutQuotingIt(t *testing.T) {
 
 func TestOneInviterHasOnlyAShareOfTheMailsThatWait(t *testing.T) {
 	t.Parallel()
-	n, office := startWithMail(t, "smtp://%s")
-	silent := rig.Call(net.Listen("tcp", office.address)).OK(t) // It never greets, so no attempt ends.
-	defer func() { _ = silent.Close() }()
+	n, _ := startWithMail(t, "smtp://%s")
 	ann, bob := n.User("ann"), n.User("bob")
 	acme, shop := ann.Workspace("Acme"), bob.Workspace("Shop")
 	n.Settle()
@@ -105,6 +102,7 @@ func TestOneInviterHasOnlyAShareOfTheMailsThatWait(t *testing.T) {
 	n.Restart()
 	invite(t, ann, acme, "one@example.com")
 	invite(t, ann, acme, "two@example.com")
+	awaitOutcome(t, ann, acme, "two@example.com", pending, "cannot be reached") // Mail that is put off counts too.
 	direct := rig.Call(client.New(client.Config{Servers: []string{n.URL()}, Token: ann.Bearer, Patience: -1})).OK(t)
 	request := &v1.CreateInviteRequest{WorkspaceId: acme, Login: "three@example.com", Role: v1.Role_ROLE_READ}
 	rig.Call(direct.CreateInvite(t.Context(), request)).Refused(t, reason.Overloaded, "mails")
@@ -154,6 +152,8 @@ func TestAMailGoesToTheTypedMailboxInAFormThatStrictServersTake(t *testing.T) {
 	acme := ann.Workspace(strings.Repeat("𝔸", 255))
 	request := &v1.CreateInviteRequest{WorkspaceId: acme, Login: "pat@straße.example", Role: v1.Role_ROLE_READ}
 	rig.Call(ann.CreateInvite(t.Context(), request)).Refused(t, reason.InvalidField, "pat@xn--strae-oqa.example")
+	request.Login = "PAT@STRAẞE.example"
+	rig.Call(ann.CreateInvite(t.Context(), request)).Refused(t, reason.InvalidField, "pat@xn--strae-oqa.example")
 	invite(t, ann, acme, "Pat@Bücher.example")
 	got := <-office.letters
 	rig.Equal(t, []string{got.to, got.greeting}, []string{"pat@xn--bcher-kva.example", "example.com"})
@@ -162,4 +162,16 @@ func TestAMailGoesToTheTypedMailboxInAFormThatStrictServersTake(t *testing.T) {
 	for line := range bytes.Lines(got.raw) {
 		rig.Equal(t, len(line) <= 998, true)
 	}
+}
+
+func TestNoMailGoesOutForASenderWhoHasBeenDeactivated(t *testing.T) {
+	t.Parallel()
+	n, office := startWithMail(t, "smtp://%s")
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	invite(t, ann, acme, "bob@example.com")
+	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: ann.Profile, Wait: true})).OK(t)
+	office.open(t, "smtp")
+	awaitMails(t, n, 0)
+	rig.Equal(t, len(office.letters), 0)
 }

@@ -59,6 +59,20 @@ func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
 	rig.Equal(t, []string{item.Audit.CreatedBy, n.Inspect(acme).Subjects[0].Login}, []string{"deleted", "ann"})
 }
 
+func TestAFlowThatIsStillRunningDoesNotWriteTheNameBack(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann, pat := n.User("ann"), n.User(leaver)
+	top := ann.Workspace("Top")
+	ann.Add(top, leaver, v1.Role_ROLE_ADMIN)
+	for i, parent := 0, top; i < 25; i++ {
+		parent = ann.Child(parent, "Below")
+	}
+	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: top, Force: true})).OK(t)
+	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(t, n) == 0 })
+}
+
 func invite(t *testing.T, inviter *rig.User, workspace uint64, login string) {
 	rig.Call(rig.Invoke(t.Context(), inviter.Client, "CreateInvite", fmt.Sprintf(`{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, workspace, login))).OK(t)
 }

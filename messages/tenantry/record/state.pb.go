@@ -42,8 +42,10 @@ type Counters struct {
 	Review         uint64 `protobuf:"varint,11,opt,name=review,proto3" json:"review,omitempty"`
 	// In a registry: its events are indexed by their actor up to this revision.
 	IndexedRevision uint64 `protobuf:"varint,12,opt,name=indexed_revision,json=indexedRevision,proto3" json:"indexed_revision,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Until then, in seconds since 1970, messages may come that name a login whose name has been erased here.
+	ErasingUntil  int64 `protobuf:"varint,13,opt,name=erasing_until,json=erasingUntil,proto3" json:"erasing_until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Counters) Reset() {
@@ -156,6 +158,13 @@ func (x *Counters) GetReview() uint64 {
 func (x *Counters) GetIndexedRevision() uint64 {
 	if x != nil {
 		return x.IndexedRevision
+	}
+	return 0
+}
+
+func (x *Counters) GetErasingUntil() int64 {
+	if x != nil {
+		return x.ErasingUntil
 	}
 	return 0
 }
@@ -1103,7 +1112,7 @@ var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xc4\x03\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xe9\x03\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
@@ -1120,7 +1129,8 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\x10invites_that_day\x18\n" +
 	" \x01(\rR\x0einvitesThatDay\x12\x16\n" +
 	"\x06review\x18\v \x01(\x04R\x06review\x12)\n" +
-	"\x10indexed_revision\x18\f \x01(\x04R\x0findexedRevision\x1a8\n" +
+	"\x10indexed_revision\x18\f \x01(\x04R\x0findexedRevision\x12#\n" +
+	"\rerasing_until\x18\r \x01(\x03R\ferasingUntil\x1a8\n" +
 	"\n" +
 	"SizesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +

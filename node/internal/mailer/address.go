@@ -42,7 +42,7 @@ func CheckMailbox(typed string) error {
 		return nil
 	}
 	local, domain := split(typed)
-	if punycode, err := idna.Lookup.ToASCII(domain); err == nil && survivesFolding(local) {
+	if punycode, err := idna.Lookup.ToASCII(strings.ToLower(domain)); err == nil && survivesFolding(local) {
 		return field.Invalid("would be stored as %q, which is another mailbox: invite %q instead", rules.Fold(typed), rules.Fold(local)+"@"+punycode)
 	}
 	return field.Invalid("would be stored as %q, which is another mailbox: invite with skipMail, and pass the code on yourself", rules.Fold(typed))

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -24,6 +25,7 @@ const connections = 4
 type Mailer struct {
 	server  *Server
 	keys    *keyring.Keyring
+	layout  rules.Layout
 	logger  *slog.Logger
 	slots   chan struct{}
 	blocked atomic.Bool
@@ -32,8 +34,8 @@ type Mailer struct {
 }
 
 // New returns a mailer. Without a server it puts every mail off.
-func New(server *Server, keys *keyring.Keyring, logger *slog.Logger) *Mailer {
-	return &Mailer{server: server, keys: keys, logger: logger, slots: make(chan struct{}, connections)}
+func New(server *Server, keys *keyring.Keyring, layout rules.Layout, logger *slog.Logger) *Mailer {
+	return &Mailer{server: server, keys: keys, layout: layout, logger: logger, slots: make(chan struct{}, connections)}
 }
 
 // IsBlocked reports whether the last attempt has failed for a cause that only the operator can mend.
@@ -41,7 +43,7 @@ func (m *Mailer) IsBlocked() bool { return m.blocked.Load() }
 
 // Send makes one attempt at a mail, unless its invite has ended, and tells its workspace the outcome.
 func (m *Mailer) Send(ctx context.Context, host *actors.Host, message *record.Message) error {
-	order, workspace := new(record.InviteMail), rules.WorkspaceID(message.Sender)
+	order, from := new(record.InviteMail), rules.WorkspaceID(message.Sender)
 	if err := message.Body.UnmarshalTo(order); err != nil {
 		return err
 	}
@@ -50,18 +52,41 @@ func (m *Mailer) Send(ctx context.Context, host *actors.Host, message *record.Me
 		return err
 	}
 	defer leave()
-	if _, err := actors.Read[*record.Allowed](ctx, host, workspace, &record.CheckMail{Mail: order}); errors.Is(err, reason.InviteNotFound) {
+	report := &record.ReportMail{Mail: order, State: states[deferred], Error: "the workspace is not active"}
+	switch err := m.checkInvite(ctx, host, from, order); {
+	case errors.Is(err, reason.InviteNotFound):
 		return nil
-	} else if err != nil {
+	case err == nil:
+		report = m.attempt(ctx, message, order)
+	case !errors.Is(err, reason.WorkspaceNotActive):
 		return err
 	}
-	report := m.attempt(ctx, message, order)
 	if report.State == v1.MailState_MAIL_STATE_FAILED {
 		m.logger.Warn("an invite cannot be mailed; its code still works", "workspace", message.Sender, "invite", order.Invite.Id, "error", report.Error)
 	}
-	if _, err = actors.Read[*record.Allowed](ctx, host, workspace, report); report.State == v1.MailState_MAIL_STATE_SENT {
+	if _, err = actors.Read[*record.Allowed](ctx, host, from, report); report.State == v1.MailState_MAIL_STATE_SENT {
 		return nil // Better an invite that still shows its mail as pending than a second mail.
 	}
+	return err
+}
+
+// checkInvite returns why a mail must not go out now. Only its registry knows of a sender who has been deactivated.
+func (m *Mailer) checkInvite(ctx context.Context, host *actors.Host, from rules.WorkspaceID, order *record.InviteMail) error {
+	if sent := order.Invite.Audit; sent.UpdatedById != 0 {
+		registry := m.layout.RegistryOf(rules.WorkspaceID(sent.UpdatedById))
+		id, err := actors.Read[*record.IssuedID](ctx, host, registry, &record.FindWorkspaceID{WorkspaceId: sent.UpdatedById})
+		if err != nil {
+			return err
+		}
+		sender, err := actors.Read[*record.LoginState](ctx, host, registry, &record.FindLogin{App: id.App, Login: id.Record.GetName()})
+		if err != nil {
+			return err
+		}
+		if workspace.HasLapsed(sent, sender) {
+			return workspace.ErrNoInvite
+		}
+	}
+	_, err := actors.Read[*record.Allowed](ctx, host, from, &record.CheckMail{Mail: order})
 	return err
 }
 

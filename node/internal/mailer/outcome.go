@@ -30,6 +30,9 @@ var (
 	// The sender's address, the mail system, the protocol, and security or policy.
 	codesAboutUs = regexp.MustCompile(`^(1\.[78]|3\.[0-35]|5\.[1245]|7\.\d+)$`)
 	wordsAboutUs = regexp.MustCompile(`(?i)relay|helo|ehlo|greet|authenticat|sender|starttls|client host`)
+	// Servers say this under any code.
+	phrasesAboutUs = regexp.MustCompile(`(?i)sender address rejected|relay(ing)? (access )?denied`)
+	addresses      = regexp.MustCompile(`\S*@\S*`)
 )
 
 // judge returns the outcome of an attempt, and what the invite may show of it.
@@ -53,8 +56,9 @@ func judge(err error) (outcome, string) {
 
 func judgeReply(reply string) outcome {
 	codes := replyCodes.FindStringSubmatch(reply)
+	reply = addresses.ReplaceAllString(reply, "") // A recipient's name may have any word in it.
 	switch code, enhanced := codes[1], codes[2]; {
-	case code == "421":
+	case code == "421" || phrasesAboutUs.MatchString(reply):
 		return blocked
 	case code[0] == '4': // Greylisting has the code of a policy, and is about one recipient.
 		if wordsAboutUs.MatchString(reply) && !strings.HasPrefix(enhanced, "1.") && !strings.HasPrefix(enhanced, "2.") {

@@ -1,7 +1,6 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -36,6 +35,8 @@ type call struct {
 	token  string
 	source share.Payer
 	isRead bool
+	// badMailbox is why the address in the request, as it was typed, cannot be mailed to.
+	badMailbox error
 	// key is empty for a read, and for a mutation that came without one.
 	key         string
 	fingerprint []byte
@@ -43,7 +44,8 @@ type call struct {
 
 func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	c, message := &call{Service: s, caller: request.Caller, token: request.Token, source: request.Source, isRead: method.IsRead}, request.Body
-	if err := cmp.Or(s.checkMailbox(message), fields.Clean(message, c.caller)); err != nil || c.isRead {
+	c.badMailbox = s.checkMailbox(message)
+	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
 	}
 	if c.key = request.IdempotencyKey; len(c.key) > maxKeyBytes {

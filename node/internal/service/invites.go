@@ -42,7 +42,10 @@ func createInvite(ctx context.Context, c *call, request *v1.CreateInviteRequest)
 		facts.App, err = c.findApp(ctx, &record.FindApp{Name: app})
 	}
 	if err == nil {
-		facts.Objection, err = objection(c.countInvite(ctx, &record.CountInvite{}))
+		if err = c.badMailbox; err == nil {
+			err = c.countInvite(ctx, &record.CountInvite{})
+		}
+		facts.Objection, err = objection(err)
 	}
 	if err != nil {
 		return nil, err
@@ -111,7 +114,9 @@ func listInvites(ctx context.Context, c *call, request *v1.ListInvitesRequest) (
 			senders[sent.UpdatedBy], err = c.findLogin(ctx, app, sent.UpdatedBy)
 		}
 		if workspace.HasLapsed(sent, senders[sent.UpdatedBy]) {
-			invite.State = v1.InviteState_INVITE_STATE_CANCELLED
+			if invite.State = v1.InviteState_INVITE_STATE_CANCELLED; invite.Mail == v1.MailState_MAIL_STATE_PENDING {
+				invite.Mail = v1.MailState_MAIL_STATE_NONE
+			}
 		}
 	}
 	return page, err

@@ -25,7 +25,7 @@ var Methods = []*Method{
 	unary(SystemOnly, toWorkspace[*v1.ReactivateWorkspaceRequest]),
 	unary(LoginsAndSystem, closing[*v1.DestroyWorkspaceRequest]),
 	unary(LoginsAndSystem, createZone),
-	unary(LoginsAndSystem, naming((*v1.PlugWorkspaceRequest).GetRoot)),
+	unary(LoginsAndSystem, plugWorkspace),
 	unary(LoginsAndSystem, toWorkspace[*v1.UnplugWorkspaceRequest]),
 	unary(LoginsAndSystem, setPreferred),
 	unary(LoginsAndSystem, getPreferred),

@@ -38,10 +38,8 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 	if facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App, Kind: request.Kind, Template: request.TemplateName}); err != nil {
 		return nil, err
 	}
-	if c.caller.Quotas.GetWorkspacesPerLogin() > 0 {
-		if facts.Objection, err = c.consult(ctx, c.caller, c.caller.Person.ProfileId, &record.MayCreateWorkspace{}); err != nil {
-			return nil, err
-		}
+	if facts.Objection, err = c.checkWorkspaceQuota(ctx); err != nil {
+		return nil, err
 	}
 	if c.caller.IsSystem {
 		root, err := c.findLogin(ctx, request.App, request.Root)
@@ -55,6 +53,21 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 		parent = uint64(c.Layout.RegistryForLogin(request.App, request.Root))
 	}
 	return askWith[*v1.CreateWorkspaceResponse](ctx, c, parent, request, facts)
+}
+
+func (c *call) checkWorkspaceQuota(ctx context.Context) (*record.Refusal, error) {
+	if c.caller.Quotas.GetWorkspacesPerLogin() == 0 {
+		return nil, nil
+	}
+	return c.consult(ctx, c.caller, c.caller.Person.ProfileId, &record.MayCreateWorkspace{})
+}
+
+func plugWorkspace(ctx context.Context, c *call, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
+	overQuota, err := c.checkWorkspaceQuota(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return askAccess[*v1.PlugWorkspaceResponse](ctx, c, request, request.Root, &record.Facts{Objection: overQuota})
 }
 
 func createZone(ctx context.Context, c *call, request *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error) {

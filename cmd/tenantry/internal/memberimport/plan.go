@@ -61,7 +61,7 @@ func Plan(file *memberfile.File, s *Snapshot, readmit bool) ([]*Step, []memberfi
 // whyLeftOut returns why a login is neither added nor invited, or "".
 func (s *Snapshot) whyLeftOut(login string) refusal {
 	past := s.histories[login]
-	if past.refusal == "" && past.needsCode && s.isZone && s.logins[login] {
+	if past.refusal == "" && (past.needsCode || (s.hidesInvites && s.members[login] == nil)) && s.isZone && s.logins[login] {
 		return "may be someone else by now, and a zone takes no invites"
 	}
 	return past.refusal

@@ -3,6 +3,7 @@ package memberimport
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/client"
@@ -15,8 +16,9 @@ import (
 
 // Snapshot is what an import needs to know of a workspace to check a file without changing anything.
 type Snapshot struct {
-	isZone      bool
-	callerLevel int32
+	hidesInvites bool
+	isZone       bool
+	callerLevel  int32
 	// logins tells which of the file's logins exist.
 	logins    map[string]bool
 	members   map[string]*v1.Subject
@@ -80,6 +82,9 @@ func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, worksp
 			return err
 		}
 		login := event.Data.GetFields()["login"].GetStringValue()
+		if login == "" && strings.HasPrefix(event.Type, "invite-") { // A zone does not show whom it has once invited.
+			s.hidesInvites = true
+		}
 		if past, isWanted := s.histories[login]; isWanted {
 			s.histories[login] = past.after(event)
 		}
