@@ -22,7 +22,9 @@ const MaxGroups = 100
 const maxLevel = 127
 
 // IsAdministrators reports whether a group name is that of Administrators.
-func IsAdministrators(group string) bool { return rules.Fold(group) == rules.Fold(Administrators) }
+func IsAdministrators(group string) bool { return rules.Fold(group) == foldedAdministrators }
+
+var foldedAdministrators = rules.Fold(Administrators)
 
 // ErrGuestAdministrator is the refusal for a guest in Administrators.
 var ErrGuestAdministrator = Field("group").Invalid("must not be Administrators for a guest, who only reads: change the role first")

@@ -75,10 +75,12 @@ func (c cleaner) registryRequest(request proto.Message) error {
 	case *v1.ListLoginsRequest:
 		return c.app("app", &r.App)
 	case *v1.SignInRequest:
+		triedPassword(&r.Password)
 		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
 	case *v1.IssueTokenRequest:
 		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
 	case *v1.ChangePasswordRequest:
+		triedPassword(&r.OldPassword)
 		return newPassword("newPassword", &r.NewPassword)
 	case *v1.SetPasswordRequest:
 		return cmp.Or(c.app("app", &r.App), login("login", &r.Login), newPassword("password", &r.Password))

@@ -20,6 +20,8 @@ const (
 	maxCharacters    = 255
 	minPasswordBytes = 8
 	maxPasswordBytes = 1024
+	// Normalising is slow, and shortens no text by this factor. So text that is longer by more is refused without it.
+	mostShrinkage = 8
 )
 
 // Field is the name of a field, as JSON spells it.
@@ -45,9 +47,16 @@ func filled(field Field, text string) error {
 	return short(field, text)
 }
 
+func isFarTooLong(text string) bool {
+	return utf8.RuneCountInString(text) > mostShrinkage*maxCharacters
+}
+
 // name is for text by which something is found.
 func name(field Field, text *string) error {
-	*text = norm.NFC.String(strings.TrimSpace(*text))
+	if *text = strings.TrimSpace(*text); isFarTooLong(*text) {
+		return short(field, *text)
+	}
+	*text = norm.NFC.String(*text)
 	if strings.ContainsFunc(*text, unicode.IsControl) {
 		return field.Invalid("must not contain a control character, such as a tab or a line break")
 	}
@@ -55,7 +64,9 @@ func name(field Field, text *string) error {
 }
 
 func login(field Field, text *string) error {
-	*text = rules.Fold(*text)
+	if *text = strings.TrimSpace(*text); !isFarTooLong(*text) {
+		*text = rules.Fold(*text)
+	}
 	if err := name(field, text); err != nil {
 		return err
 	}
@@ -82,8 +93,20 @@ func app(field Field, text *string) error {
 	return nil
 }
 
+func isFarTooLongAPassword(text string) bool { return len(text) > mostShrinkage*maxPasswordBytes }
+
+// triedPassword cuts one that is far too long, before it is normalised and hashed. It stays too long to be right.
+func triedPassword(text *string) {
+	if isFarTooLongAPassword(*text) {
+		*text = strings.ToValidUTF8((*text)[:mostShrinkage*maxPasswordBytes], "")
+	}
+}
+
 func newPassword(field Field, text *string) error {
-	if *text = norm.NFC.String(*text); len(*text) < minPasswordBytes || len(*text) > maxPasswordBytes {
+	if !isFarTooLongAPassword(*text) {
+		*text = norm.NFC.String(*text)
+	}
+	if len(*text) < minPasswordBytes || len(*text) > maxPasswordBytes {
 		return field.Invalid("must be %d to %d bytes long", minPasswordBytes, maxPasswordBytes)
 	}
 	return nil
