@@ -57,7 +57,10 @@ func ensuredAppReady(tx *rules.Tx, request *record.EnsureApp, _ *v1.App) (*v1.Ap
 	return app, app.PlatformId != 0, nil
 }
 
-func putAppReady(tx *rules.Tx, request *v1.PutAppRequest, _ *v1.PutAppResponse) (*v1.PutAppResponse, bool, error) {
+func putAppReady(tx *rules.Tx, request *v1.PutAppRequest, first *v1.PutAppResponse) (*v1.PutAppResponse, bool, error) {
+	if first.App.PlatformId != 0 { // Decoding a large definition once more would double the decision's cost.
+		return first, true, nil
+	}
 	app := apps.Get(tx, rules.Text(request.App.Name))
 	return &v1.PutAppResponse{App: app}, app.PlatformId != 0, nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -17,7 +18,23 @@ import (
 // A template is applied in one commit, so it holds no more than this many groups and items.
 const maxTemplateEntries = 1000
 
-const maxAppBytes = 1 << 20
+const (
+	maxAppBytes = 1 << 20
+	// Reading an app or applying a template decodes its JSON data in one decision, and small values grow fortyfold.
+	maxDecodedAppBytes = 12 << 20
+)
+
+func decodedSize(a *v1.App) (size int) {
+	for _, k := range a.Kinds {
+		size += footprint.OfValues(k.Schema)
+		for _, t := range k.Templates {
+			for _, item := range t.Items {
+				size += footprint.OfValues(item.Data)
+			}
+		}
+	}
+	return size
+}
 
 func definition(a *v1.App) error {
 	if a == nil {
@@ -25,6 +42,10 @@ func definition(a *v1.App) error {
 	}
 	if size := proto.Size(a); size > maxAppBytes { // JSON data can take several times as much in protobuf.
 		return reason.TooLarge.Errorf("app takes %d bytes as it is stored, and the limit is 1 MiB", size)
+	}
+	if size := decodedSize(a); size > maxDecodedAppBytes {
+		return reason.TooLarge.Errorf("app has so many values in its schemas and templates that they would take %d bytes of memory, "+
+			"and the limit is %d MiB: use fewer objects, lists and numbers", size, maxDecodedAppBytes>>20)
 	}
 	a.SignUp = cmp.Or(a.SignUp, v1.SignUp_SIGN_UP_OPEN)
 	a.WorkspaceCreation = cmp.Or(a.WorkspaceCreation, v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE)
@@ -45,10 +66,11 @@ func eachNamed[Entry interface{ GetName() string }](list Field, entries []Entry,
 		if err := check(field, entry); err != nil {
 			return err
 		}
-		if seen[rules.Fold(entry.GetName())] {
+		folded := rules.Fold(entry.GetName())
+		if seen[folded] {
 			return (field + ".name").Invalid("is %q, like an earlier one", entry.GetName())
 		}
-		seen[rules.Fold(entry.GetName())] = true
+		seen[folded] = true
 	}
 	return nil
 }

@@ -20,6 +20,9 @@ const (
 	MaxPageBytes    = 1 << 20
 )
 
+// No key comes near this. A longer token would be copied many times on its way to each partition's disk.
+const maxPageTokenBytes = 16 << 10
+
 // PageRequest is the request of any list method.
 type PageRequest interface {
 	proto.Message
@@ -38,14 +41,19 @@ func PageStart(request PageRequest) (Key, error) {
 	if request.GetPageToken() == "" {
 		return "", nil
 	}
+	if len(request.GetPageToken()) > maxPageTokenBytes {
+		return "", errPageToken
+	}
 	token, err := base64.RawURLEncoding.DecodeString(request.GetPageToken())
 	if split := len(token) - crc32.Size; err == nil && split > 0 {
 		if after := Key(token[:split]); binary.BigEndian.Uint32(token[split:]) == pageChecksum(request, after) {
 			return after, nil
 		}
 	}
-	return "", reason.InvalidField.Errorf("pageToken is not a nextPageToken of this method: pass one unchanged, or none for the first page")
+	return "", errPageToken
 }
+
+var errPageToken = reason.InvalidField.Errorf("pageToken is not a nextPageToken of this method: pass one unchanged, or none for the first page")
 
 func pageChecksum(request PageRequest, after Key) uint32 {
 	return crc32.ChecksumIEEE([]byte(string(proto.MessageName(request)) + string(after)))

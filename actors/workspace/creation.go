@@ -125,9 +125,9 @@ func regenerateWorkspace(w *workspace, request *v1.RegenerateWorkspaceRequest) (
 	}
 	flow := w.beginFlow()
 	flow.ReportDue, flow.Regenerating = true, true
-	w.setUp(input, w.definitionFor(input))
+	w.setUp(input, proto.CloneOf(w.definitionFor(input))) // The facts are used again if the call is repeated.
 	w.advance()
-	return &v1.RegenerateWorkspaceResponse{Workspace: w.describe()}, nil
+	return &v1.RegenerateWorkspaceResponse{Workspace: w.describeWith(input)}, nil
 }
 
 func regenerationEnded(tx *rules.Tx, _ *v1.RegenerateWorkspaceRequest, first *v1.RegenerateWorkspaceResponse) (*v1.RegenerateWorkspaceResponse, bool, error) {

@@ -71,7 +71,9 @@ func (w *workspace) holding(to grantee, stored []*v1.Grant) []*v1.Grant {
 
 func (w *workspace) storeGrants(to grantee, all []*v1.Grant) {
 	key := rules.Number(w.Acl) + to.key()
-	clear(w.summaries)
+	if to.sort != aLogin { // A login's summary is never remembered.
+		clear(w.summaries)
+	}
 	if len(all) == 0 {
 		grants.Delete(w.tx, key)
 		return

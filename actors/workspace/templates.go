@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"strings"
 
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/fields"
@@ -28,6 +28,9 @@ type filler struct {
 }
 
 func (f *filler) text(text *string) {
+	if !strings.Contains(*text, "${") { // Replacing copies even a text that has no match.
+		return
+	}
 	*text = placeholder.ReplaceAllStringFunc(*text, func(match string) string {
 		if match == "$${" {
 			return "${"
@@ -60,6 +63,7 @@ func (f *filler) value(value *structpb.Value) {
 }
 
 // fillTemplate returns the template that the input asks for, ready to be applied, or nil if it asks for none.
+// It changes the kind's own, since a copy can take as much memory as a decision may.
 func (w *workspace) fillTemplate(input *record.Input, kind *v1.Kind) (*v1.Template, error) {
 	if input.TemplateName == "" {
 		return nil, nil
@@ -67,7 +71,7 @@ func (w *workspace) fillTemplate(input *record.Input, kind *v1.Kind) (*v1.Templa
 	if len(kind.GetTemplates()) == 0 {
 		return nil, fmt.Errorf("the kind %s has no template %q", w.Workspace.Kind, input.TemplateName)
 	}
-	template, fill := proto.CloneOf(kind.Templates[0]), filler{params: input.TemplateParams}
+	template, fill := kind.Templates[0], filler{params: input.TemplateParams}
 	for _, group := range template.Groups {
 		fill.text(&group.Name)
 	}

@@ -87,7 +87,12 @@ func (w *workspace) parent() rules.WorkspaceID {
 }
 
 func (w *workspace) describe() *v1.WorkspaceDescriptor {
-	whole, input := proto.CloneOf(w.Workspace), inputs.Get(w.tx, rules.Only)
+	return w.describeWith(inputs.Get(w.tx, rules.Only))
+}
+
+// describeWith spares a rule that has the input from decoding it again.
+func (w *workspace) describeWith(input *record.Input) *v1.WorkspaceDescriptor {
+	whole := proto.CloneOf(w.Workspace)
 	whole.InitData, whole.TemplateName, whole.TemplateParams = input.GetInitData(), input.GetTemplateName(), input.GetTemplateParams()
 	return whole
 }
