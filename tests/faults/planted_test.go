@@ -53,7 +53,10 @@ func TestTheChecksCatchMishandledSnapshotsAndUnnoticedDamage(t *testing.T) {
 		"storage/scrub.go":              {"everyBlock": "lastBlock"},
 	}))
 	victim := f.members[0]
-	stallAfterSnapshot(f, victim).outlast()
+	// The first append arrives during a stall only if the leader has an idle connection, so one stall may cause no repeat.
+	for stalls := 0; stalls < 5 && f.violations == nil; stalls++ {
+		stallAfterSnapshot(f, victim).outlast()
+	}
 	rig.Call(0, f.violations).Fails(t, "snapshots")
 
 	f.awaitNoLag()
