@@ -100,3 +100,18 @@ func (c *Client) Events(ctx context.Context, request *v1.ListEventsRequest) iter
 func (c *Client) Actors(ctx context.Context, request *v1.ListActorsRequest) iter.Seq2[*v1.Actor, error] {
 	return pages(ctx, request, c.ListActors, (*v1.ListActorsResponse).GetActors)
 }
+
+// Sessions yields all that ListSessions lists.
+func (c *Client) Sessions(ctx context.Context, request *v1.ListSessionsRequest) iter.Seq2[*v1.Session, error] {
+	return pages(ctx, request, c.ListSessions, (*v1.ListSessionsResponse).GetSessions)
+}
+
+// MyInvites yields all that ListMyInvites lists.
+func (c *Client) MyInvites(ctx context.Context, request *v1.ListMyInvitesRequest) iter.Seq2[*v1.Invite, error] {
+	return pages(ctx, request, c.ListMyInvites, (*v1.ListMyInvitesResponse).GetInvites)
+}
+
+// Workspaces yields all that ListWorkspaces lists.
+func (c *Client) Workspaces(ctx context.Context, request *v1.ListWorkspacesRequest) iter.Seq2[*v1.WorkspaceSummary, error] {
+	return pages(ctx, request, c.ListWorkspaces, (*v1.ListWorkspacesResponse).GetWorkspaces)
+}

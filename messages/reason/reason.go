@@ -22,6 +22,7 @@ type Reason string
 const (
 	TokenInvalid         Reason = "TOKEN_INVALID"
 	CredentialsInvalid   Reason = "CREDENTIALS_INVALID"
+	CodeInvalid          Reason = "CODE_INVALID"
 	InvalidField         Reason = "INVALID_FIELD"
 	KeyReused            Reason = "KEY_REUSED"
 	WorkspaceNotFound    Reason = "WORKSPACE_NOT_FOUND"
@@ -31,6 +32,7 @@ const (
 	InviteNotFound       Reason = "INVITE_NOT_FOUND"
 	ItemNotFound         Reason = "ITEM_NOT_FOUND"
 	AppNotFound          Reason = "APP_NOT_FOUND"
+	SessionNotFound      Reason = "SESSION_NOT_FOUND"
 	LevelTooLow          Reason = "LEVEL_TOO_LOW"
 	SystemOnly           Reason = "SYSTEM_ONLY"
 	LoginTaken           Reason = "LOGIN_TAKEN"
@@ -46,6 +48,7 @@ const (
 	NoWorkspaceSelected  Reason = "NO_WORKSPACE_SELECTED"
 	InviteExpired        Reason = "INVITE_EXPIRED"
 	InviteNotPending     Reason = "INVITE_NOT_PENDING"
+	AddressNotVerified   Reason = "ADDRESS_NOT_VERIFIED"
 	MajorityNeeded       Reason = "MAJORITY_NEEDED"
 	RevisionMismatch     Reason = "REVISION_MISMATCH"
 	TooLarge             Reason = "TOO_LARGE"
@@ -60,6 +63,7 @@ const (
 var codes = map[Reason]connect.Code{
 	TokenInvalid:         connect.CodeUnauthenticated,
 	CredentialsInvalid:   connect.CodeUnauthenticated,
+	CodeInvalid:          connect.CodeUnauthenticated,
 	InvalidField:         connect.CodeInvalidArgument,
 	KeyReused:            connect.CodeInvalidArgument,
 	WorkspaceNotFound:    connect.CodeNotFound,
@@ -69,6 +73,7 @@ var codes = map[Reason]connect.Code{
 	InviteNotFound:       connect.CodeNotFound,
 	ItemNotFound:         connect.CodeNotFound,
 	AppNotFound:          connect.CodeNotFound,
+	SessionNotFound:      connect.CodeNotFound,
 	LevelTooLow:          connect.CodePermissionDenied,
 	SystemOnly:           connect.CodePermissionDenied,
 	LoginTaken:           connect.CodeAlreadyExists,
@@ -84,6 +89,7 @@ var codes = map[Reason]connect.Code{
 	NoWorkspaceSelected:  connect.CodeFailedPrecondition,
 	InviteExpired:        connect.CodeFailedPrecondition,
 	InviteNotPending:     connect.CodeFailedPrecondition,
+	AddressNotVerified:   connect.CodeFailedPrecondition,
 	MajorityNeeded:       connect.CodeFailedPrecondition,
 	RevisionMismatch:     connect.CodeAborted,
 	TooLarge:             connect.CodeResourceExhausted,

@@ -96,7 +96,14 @@ type Caller struct {
 	Epoch    uint64            `protobuf:"varint,4,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	Platform *PlatformStanding `protobuf:"bytes,5,opt,name=platform,proto3" json:"platform,omitempty"`
 	// Those of the login's app.
-	Quotas        *v1.Quotas `protobuf:"bytes,6,opt,name=quotas,proto3" json:"quotas,omitempty"`
+	Quotas *v1.Quotas `protobuf:"bytes,6,opt,name=quotas,proto3" json:"quotas,omitempty"`
+	// The session that the caller's token belongs to, or 0.
+	SessionId uint64 `protobuf:"varint,7,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	Verified  bool   `protobuf:"varint,8,opt,name=verified,proto3" json:"verified,omitempty"`
+	// That of the login's app.
+	VerifyAddresses bool `protobuf:"varint,9,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
+	// As in LoginState.
+	OriginalLogin string `protobuf:"bytes,10,opt,name=original_login,json=originalLogin,proto3" json:"original_login,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -173,6 +180,34 @@ func (x *Caller) GetQuotas() *v1.Quotas {
 	return nil
 }
 
+func (x *Caller) GetSessionId() uint64 {
+	if x != nil {
+		return x.SessionId
+	}
+	return 0
+}
+
+func (x *Caller) GetVerified() bool {
+	if x != nil {
+		return x.Verified
+	}
+	return false
+}
+
+func (x *Caller) GetVerifyAddresses() bool {
+	if x != nil {
+		return x.VerifyAddresses
+	}
+	return false
+}
+
+func (x *Caller) GetOriginalLogin() string {
+	if x != nil {
+		return x.OriginalLogin
+	}
+	return ""
+}
+
 // What a login is on the system ACL of its app.
 type PlatformStanding struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -241,9 +276,17 @@ type Facts struct {
 	Objection *Refusal    `protobuf:"bytes,5,opt,name=objection,proto3" json:"objection,omitempty"`
 	Code      *InviteCode `protobuf:"bytes,6,opt,name=code,proto3" json:"code,omitempty"`
 	// The login that has sent the invite which the request answers.
-	Inviter       *LoginState `protobuf:"bytes,7,opt,name=inviter,proto3" json:"inviter,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Inviter *LoginState `protobuf:"bytes,7,opt,name=inviter,proto3" json:"inviter,omitempty"`
+	// The login that the request names, or that accepts an invite, has to verify its address first.
+	Unverified bool `protobuf:"varint,8,opt,name=unverified,proto3" json:"unverified,omitempty"`
+	// That login's first and last name, if the workspace is to show them.
+	Name *PersonName `protobuf:"bytes,9,opt,name=name,proto3" json:"name,omitempty"`
+	// As in KeyGenerations.
+	SessionGeneration uint32 `protobuf:"varint,10,opt,name=session_generation,json=sessionGeneration,proto3" json:"session_generation,omitempty"`
+	// Of the providers in an app's definition, by name.
+	ProviderSecrets map[string]*ProviderSecret `protobuf:"bytes,11,rep,name=provider_secrets,json=providerSecrets,proto3" json:"provider_secrets,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Facts) Reset() {
@@ -325,9 +368,168 @@ func (x *Facts) GetInviter() *LoginState {
 	return nil
 }
 
+func (x *Facts) GetUnverified() bool {
+	if x != nil {
+		return x.Unverified
+	}
+	return false
+}
+
+func (x *Facts) GetName() *PersonName {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+func (x *Facts) GetSessionGeneration() uint32 {
+	if x != nil {
+		return x.SessionGeneration
+	}
+	return 0
+}
+
+func (x *Facts) GetProviderSecrets() map[string]*ProviderSecret {
+	if x != nil {
+		return x.ProviderSecrets
+	}
+	return nil
+}
+
+type ProviderSecret struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Sealed string                 `protobuf:"bytes,1,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	// A keyed hash, which tells whether it has changed.
+	Fingerprint   []byte `protobuf:"bytes,2,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	App           string `protobuf:"bytes,3,opt,name=app,proto3" json:"app,omitempty"`
+	Provider      string `protobuf:"bytes,4,opt,name=provider,proto3" json:"provider,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProviderSecret) Reset() {
+	*x = ProviderSecret{}
+	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProviderSecret) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProviderSecret) ProtoMessage() {}
+
+func (x *ProviderSecret) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProviderSecret.ProtoReflect.Descriptor instead.
+func (*ProviderSecret) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ProviderSecret) GetSealed() string {
+	if x != nil {
+		return x.Sealed
+	}
+	return ""
+}
+
+func (x *ProviderSecret) GetFingerprint() []byte {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return nil
+}
+
+func (x *ProviderSecret) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *ProviderSecret) GetProvider() string {
+	if x != nil {
+		return x.Provider
+	}
+	return ""
+}
+
+// What workspaces show of a login.
+type PersonName struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	FirstName     string                 `protobuf:"bytes,2,opt,name=first_name,json=firstName,proto3" json:"first_name,omitempty"`
+	LastName      string                 `protobuf:"bytes,3,opt,name=last_name,json=lastName,proto3" json:"last_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PersonName) Reset() {
+	*x = PersonName{}
+	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PersonName) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PersonName) ProtoMessage() {}
+
+func (x *PersonName) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PersonName.ProtoReflect.Descriptor instead.
+func (*PersonName) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *PersonName) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *PersonName) GetFirstName() string {
+	if x != nil {
+		return x.FirstName
+	}
+	return ""
+}
+
+func (x *PersonName) GetLastName() string {
+	if x != nil {
+		return x.LastName
+	}
+	return ""
+}
+
+// A code of an invite or of an account.
 type InviteCode struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// SHA-256, without a key, so that the code still works in a cluster that is restored from a backup.
+	// An invite's is SHA-256, so that it still works in a cluster that is restored from a backup. An account's is keyed.
 	Hash []byte `protobuf:"bytes,1,opt,name=hash,proto3" json:"hash,omitempty"`
 	// Only for a new code.
 	Sealed        string `protobuf:"bytes,2,opt,name=sealed,proto3" json:"sealed,omitempty"`
@@ -338,7 +540,7 @@ type InviteCode struct {
 
 func (x *InviteCode) Reset() {
 	*x = InviteCode{}
-	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -350,7 +552,7 @@ func (x *InviteCode) String() string {
 func (*InviteCode) ProtoMessage() {}
 
 func (x *InviteCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -363,7 +565,7 @@ func (x *InviteCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InviteCode.ProtoReflect.Descriptor instead.
 func (*InviteCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *InviteCode) GetHash() []byte {
@@ -400,7 +602,7 @@ type Idempotency struct {
 
 func (x *Idempotency) Reset() {
 	*x = Idempotency{}
-	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -412,7 +614,7 @@ func (x *Idempotency) String() string {
 func (*Idempotency) ProtoMessage() {}
 
 func (x *Idempotency) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -425,7 +627,7 @@ func (x *Idempotency) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Idempotency.ProtoReflect.Descriptor instead.
 func (*Idempotency) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Idempotency) GetKey() []byte {
@@ -465,7 +667,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -477,7 +679,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -490,7 +692,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Request) GetWorkspaceId() uint64 {
@@ -549,7 +751,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +763,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +776,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Reply) GetBody() *anypb.Any {
@@ -615,7 +817,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +829,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +842,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Refusal) GetReason() string {
@@ -669,7 +871,7 @@ type TakeCensus struct {
 
 func (x *TakeCensus) Reset() {
 	*x = TakeCensus{}
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -681,7 +883,7 @@ func (x *TakeCensus) String() string {
 func (*TakeCensus) ProtoMessage() {}
 
 func (x *TakeCensus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -694,7 +896,7 @@ func (x *TakeCensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TakeCensus.ProtoReflect.Descriptor instead.
 func (*TakeCensus) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TakeCensus) GetListActors() bool {
@@ -726,7 +928,7 @@ type Census struct {
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -738,7 +940,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -751,7 +953,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Census) GetActors() []*v1.Actor {
@@ -805,7 +1007,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -817,7 +1019,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -830,7 +1032,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
 }
 
 // Asks a registry for a WorkspaceID record.
@@ -845,7 +1047,7 @@ type FindWorkspaceID struct {
 
 func (x *FindWorkspaceID) Reset() {
 	*x = FindWorkspaceID{}
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -857,7 +1059,7 @@ func (x *FindWorkspaceID) String() string {
 func (*FindWorkspaceID) ProtoMessage() {}
 
 func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -870,7 +1072,7 @@ func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindWorkspaceID.ProtoReflect.Descriptor instead.
 func (*FindWorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
@@ -897,7 +1099,7 @@ type EnsureApp struct {
 
 func (x *EnsureApp) Reset() {
 	*x = EnsureApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -909,7 +1111,7 @@ func (x *EnsureApp) String() string {
 func (*EnsureApp) ProtoMessage() {}
 
 func (x *EnsureApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -922,7 +1124,7 @@ func (x *EnsureApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureApp.ProtoReflect.Descriptor instead.
 func (*EnsureApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *EnsureApp) GetName() string {
@@ -945,7 +1147,7 @@ type FindApp struct {
 
 func (x *FindApp) Reset() {
 	*x = FindApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -957,7 +1159,7 @@ func (x *FindApp) String() string {
 func (*FindApp) ProtoMessage() {}
 
 func (x *FindApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -970,7 +1172,7 @@ func (x *FindApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindApp.ProtoReflect.Descriptor instead.
 func (*FindApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *FindApp) GetName() string {
@@ -1001,18 +1203,21 @@ func (x *FindApp) GetEveryTemplate() bool {
 	return false
 }
 
-// Asks a registry for a LoginState.
+// Asks a registry for a LoginState: by profile id if that is set, else by name.
 type FindLogin struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	App       string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login     string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	ProfileId uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	// Refuse a name that leads nowhere.
+	Required      bool `protobuf:"varint,4,opt,name=required,proto3" json:"required,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FindLogin) Reset() {
 	*x = FindLogin{}
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1229,7 @@ func (x *FindLogin) String() string {
 func (*FindLogin) ProtoMessage() {}
 
 func (x *FindLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1242,7 @@ func (x *FindLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindLogin.ProtoReflect.Descriptor instead.
 func (*FindLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *FindLogin) GetApp() string {
@@ -1054,6 +1259,20 @@ func (x *FindLogin) GetLogin() string {
 	return ""
 }
 
+func (x *FindLogin) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+func (x *FindLogin) GetRequired() bool {
+	if x != nil {
+		return x.Required
+	}
+	return false
+}
+
 // Asks a registry for the caller's LoginState, if the caller's token still holds.
 type CheckToken struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1063,7 +1282,7 @@ type CheckToken struct {
 
 func (x *CheckToken) Reset() {
 	*x = CheckToken{}
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1075,7 +1294,7 @@ func (x *CheckToken) String() string {
 func (*CheckToken) ProtoMessage() {}
 
 func (x *CheckToken) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1088,7 +1307,7 @@ func (x *CheckToken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
 func (*CheckToken) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
 type LoginState struct {
@@ -1098,13 +1317,20 @@ type LoginState struct {
 	IsActive      bool                   `protobuf:"varint,2,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
 	Epoch         uint64                 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	ReactivatedAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=reactivated_at,json=reactivatedAt,proto3" json:"reactivated_at,omitempty"`
+	Verified      bool                   `protobuf:"varint,5,opt,name=verified,proto3" json:"verified,omitempty"`
+	// The name that a login which has been renamed was created with. Idempotency keys go by it.
+	OriginalLogin string `protobuf:"bytes,6,opt,name=original_login,json=originalLogin,proto3" json:"original_login,omitempty"`
+	// If set, the name is claimed by a login with this profile id, whose registry knows the rest.
+	ClaimedBy     uint64 `protobuf:"varint,7,opt,name=claimed_by,json=claimedBy,proto3" json:"claimed_by,omitempty"`
+	App           string `protobuf:"bytes,8,opt,name=app,proto3" json:"app,omitempty"`
+	HasPassword   bool   `protobuf:"varint,9,opt,name=has_password,json=hasPassword,proto3" json:"has_password,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1116,7 +1342,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1129,7 +1355,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -1160,6 +1386,41 @@ func (x *LoginState) GetReactivatedAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *LoginState) GetVerified() bool {
+	if x != nil {
+		return x.Verified
+	}
+	return false
+}
+
+func (x *LoginState) GetOriginalLogin() string {
+	if x != nil {
+		return x.OriginalLogin
+	}
+	return ""
+}
+
+func (x *LoginState) GetClaimedBy() uint64 {
+	if x != nil {
+		return x.ClaimedBy
+	}
+	return 0
+}
+
+func (x *LoginState) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *LoginState) GetHasPassword() bool {
+	if x != nil {
+		return x.HasPassword
+	}
+	return false
+}
+
 // Counts an attempt at a password as failed, and asks for a Challenge.
 type BeginAttempt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1173,7 +1434,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1185,7 +1446,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1198,7 +1459,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -1226,14 +1487,16 @@ type Challenge struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Attempt uint64                 `protobuf:"varint,1,opt,name=attempt,proto3" json:"attempt,omitempty"`
 	// Empty if no password can be right.
-	PasswordHash  string `protobuf:"bytes,2,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
+	PasswordHash string `protobuf:"bytes,2,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
+	// As in LoginState. No attempt has begun then.
+	ClaimedBy     uint64 `protobuf:"varint,3,opt,name=claimed_by,json=claimedBy,proto3" json:"claimed_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1245,7 +1508,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1258,7 +1521,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -1275,6 +1538,13 @@ func (x *Challenge) GetPasswordHash() string {
 	return ""
 }
 
+func (x *Challenge) GetClaimedBy() uint64 {
+	if x != nil {
+		return x.ClaimedBy
+	}
+	return 0
+}
+
 // Reports that the password matched the challenge, and asks for a LoginState.
 type PassAttempt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1287,7 +1557,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1299,7 +1569,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1312,7 +1582,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -1348,7 +1618,7 @@ type WithdrawAttempt struct {
 
 func (x *WithdrawAttempt) Reset() {
 	*x = WithdrawAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1360,7 +1630,7 @@ func (x *WithdrawAttempt) String() string {
 func (*WithdrawAttempt) ProtoMessage() {}
 
 func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1373,7 +1643,7 @@ func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
 func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *WithdrawAttempt) GetApp() string {
@@ -1406,7 +1676,7 @@ type MayCreateWorkspace struct {
 
 func (x *MayCreateWorkspace) Reset() {
 	*x = MayCreateWorkspace{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1418,7 +1688,7 @@ func (x *MayCreateWorkspace) String() string {
 func (*MayCreateWorkspace) ProtoMessage() {}
 
 func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1431,7 +1701,7 @@ func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
 func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 // Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
@@ -1445,7 +1715,7 @@ type CountInvite struct {
 
 func (x *CountInvite) Reset() {
 	*x = CountInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1457,7 +1727,7 @@ func (x *CountInvite) String() string {
 func (*CountInvite) ProtoMessage() {}
 
 func (x *CountInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1470,7 +1740,7 @@ func (x *CountInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
 func (*CountInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CountInvite) GetUndo() bool {
@@ -1490,7 +1760,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1502,7 +1772,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1515,7 +1785,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -1534,7 +1804,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1546,7 +1816,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1559,7 +1829,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 type PlatformAdmins struct {
@@ -1571,7 +1841,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1583,7 +1853,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1596,7 +1866,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -1608,16 +1878,17 @@ func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
 
 // Asks a workspace for the Audit of a login's invite, which names its sender. It is empty unless the invite with this code is pending.
 type FindInviter struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
-	CodeHash      []byte                 `protobuf:"bytes,2,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Login string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	// Empty for a login that needs no code.
+	CodeHash      []byte `protobuf:"bytes,2,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1629,7 +1900,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1642,7 +1913,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -1659,6 +1930,620 @@ func (x *FindInviter) GetCodeHash() []byte {
 	return nil
 }
 
+// Asks a workspace for the Invite of a login. It is empty unless the invite can be accepted.
+type FindInvite struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindInvite) Reset() {
+	*x = FindInvite{}
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindInvite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindInvite) ProtoMessage() {}
+
+func (x *FindInvite) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
+func (*FindInvite) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *FindInvite) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+// Asks a profile for its PersonName.
+type FindPersonName struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindPersonName) Reset() {
+	*x = FindPersonName{}
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindPersonName) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindPersonName) ProtoMessage() {}
+
+func (x *FindPersonName) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
+func (*FindPersonName) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+}
+
+// Asks a workspace for its WorkspaceSummary. It is empty if there is no such workspace.
+type FindSummary struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindSummary) Reset() {
+	*x = FindSummary{}
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindSummary) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindSummary) ProtoMessage() {}
+
+func (x *FindSummary) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
+func (*FindSummary) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+}
+
+// One registry's part of a page of ListWorkspaces.
+type DirectoryPage struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Workspaces []*v1.WorkspaceSummary `protobuf:"bytes,1,rep,name=workspaces,proto3" json:"workspaces,omitempty"`
+	// The last key that it has looked at, if there are more.
+	CutAt         []byte `protobuf:"bytes,2,opt,name=cut_at,json=cutAt,proto3" json:"cut_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DirectoryPage) Reset() {
+	*x = DirectoryPage{}
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DirectoryPage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DirectoryPage) ProtoMessage() {}
+
+func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
+func (*DirectoryPage) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
+	if x != nil {
+		return x.Workspaces
+	}
+	return nil
+}
+
+func (x *DirectoryPage) GetCutAt() []byte {
+	if x != nil {
+		return x.CutAt
+	}
+	return nil
+}
+
+// Asks the registry of a name for InvitingWorkspaces.
+type FindInvitations struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	After         uint64                 `protobuf:"varint,3,opt,name=after,proto3" json:"after,omitempty"`
+	Limit         uint32                 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindInvitations) Reset() {
+	*x = FindInvitations{}
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindInvitations) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindInvitations) ProtoMessage() {}
+
+func (x *FindInvitations) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
+func (*FindInvitations) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *FindInvitations) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *FindInvitations) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *FindInvitations) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *FindInvitations) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+type InvitingWorkspaces struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceIds []uint64               `protobuf:"varint,1,rep,packed,name=workspace_ids,json=workspaceIds,proto3" json:"workspace_ids,omitempty"`
+	// The last workspace that it has looked at, if there are more.
+	CutAt         uint64 `protobuf:"varint,2,opt,name=cut_at,json=cutAt,proto3" json:"cut_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InvitingWorkspaces) Reset() {
+	*x = InvitingWorkspaces{}
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InvitingWorkspaces) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InvitingWorkspaces) ProtoMessage() {}
+
+func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
+func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
+	if x != nil {
+		return x.WorkspaceIds
+	}
+	return nil
+}
+
+func (x *InvitingWorkspaces) GetCutAt() uint64 {
+	if x != nil {
+		return x.CutAt
+	}
+	return 0
+}
+
+// Has a registry begin to index the workspaces of format 1, unless it has. The answer is Allowed.
+type EnsureIndexed struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Answer only when it has ended.
+	Wait          bool `protobuf:"varint,1,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EnsureIndexed) Reset() {
+	*x = EnsureIndexed{}
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EnsureIndexed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EnsureIndexed) ProtoMessage() {}
+
+func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
+func (*EnsureIndexed) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *EnsureIndexed) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+// A call that renames a workspace or transfers its root. The answer is a HandoverState.
+type StartHandover struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Root  string                 `protobuf:"bytes,2,opt,name=root,proto3" json:"root,omitempty"`
+	// Answer only when the flow has ended, not as soon as the change is decided.
+	ToTheEnd      bool `protobuf:"varint,3,opt,name=to_the_end,json=toTheEnd,proto3" json:"to_the_end,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StartHandover) Reset() {
+	*x = StartHandover{}
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StartHandover) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StartHandover) ProtoMessage() {}
+
+func (x *StartHandover) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
+func (*StartHandover) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *StartHandover) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *StartHandover) GetRoot() string {
+	if x != nil {
+		return x.Root
+	}
+	return ""
+}
+
+func (x *StartHandover) GetToTheEnd() bool {
+	if x != nil {
+		return x.ToTheEnd
+	}
+	return false
+}
+
+type HandoverState struct {
+	state         protoimpl.MessageState  `protogen:"open.v1"`
+	Serial        uint64                  `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	Workspace     *v1.WorkspaceDescriptor `protobuf:"bytes,2,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HandoverState) Reset() {
+	*x = HandoverState{}
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HandoverState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HandoverState) ProtoMessage() {}
+
+func (x *HandoverState) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
+func (*HandoverState) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *HandoverState) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *HandoverState) GetWorkspace() *v1.WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+// A call that removes a login from a workspace and all below it. The answer is a RemovalState.
+type StartRemoval struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StartRemoval) Reset() {
+	*x = StartRemoval{}
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StartRemoval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StartRemoval) ProtoMessage() {}
+
+func (x *StartRemoval) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
+func (*StartRemoval) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *StartRemoval) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+type RemovalState struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Serial uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	Ended  bool                   `protobuf:"varint,2,opt,name=ended,proto3" json:"ended,omitempty"`
+	// Some workspace has held something of the login.
+	Found         bool     `protobuf:"varint,3,opt,name=found,proto3" json:"found,omitempty"`
+	Kept          []uint64 `protobuf:"varint,4,rep,packed,name=kept,proto3" json:"kept,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemovalState) Reset() {
+	*x = RemovalState{}
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemovalState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemovalState) ProtoMessage() {}
+
+func (x *RemovalState) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
+func (*RemovalState) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *RemovalState) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *RemovalState) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
+}
+
+func (x *RemovalState) GetFound() bool {
+	if x != nil {
+		return x.Found
+	}
+	return false
+}
+
+func (x *RemovalState) GetKept() []uint64 {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
+}
+
+// Waits until a profile has told every workspace of its login's nth name. The answer is Allowed.
+type AwaitRename struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Serial        uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AwaitRename) Reset() {
+	*x = AwaitRename{}
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AwaitRename) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AwaitRename) ProtoMessage() {}
+
+func (x *AwaitRename) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
+func (*AwaitRename) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+}
+
+func (x *AwaitRename) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
 // Asks a workspace whether the caller may prefer it. The answer is Allowed or a refusal.
 type MayPrefer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1668,7 +2553,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1680,7 +2565,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1693,7 +2578,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -1707,7 +2592,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1719,7 +2604,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1732,7 +2617,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -1750,7 +2635,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1762,7 +2647,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1775,7 +2660,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 // Asks a profile for its Preference.
@@ -1791,7 +2676,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1803,7 +2688,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1816,7 +2701,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -1843,7 +2728,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1855,7 +2740,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1868,7 +2753,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -1890,7 +2775,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1902,7 +2787,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1915,7 +2800,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -1950,7 +2835,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1962,7 +2847,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1975,7 +2860,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -2003,22 +2888,28 @@ var File_tenantry_record_call_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/record/call.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17tenantry/v1/admin.proto\x1a\x19tenantry/v1/records.proto\"k\n" +
+	"\x1atenantry/record/call.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17tenantry/v1/admin.proto\x1a\x19tenantry/v1/records.proto\x1a\x1btenantry/v1/workspace.proto\"k\n" +
 	"\x06Person\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12,\n" +
-	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xea\x01\n" +
+	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xf7\x02\n" +
 	"\x06Caller\x12\x1b\n" +
 	"\tis_system\x18\x01 \x01(\bR\bisSystem\x12/\n" +
 	"\x06person\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x10\n" +
 	"\x03app\x18\x03 \x01(\tR\x03app\x12\x14\n" +
 	"\x05epoch\x18\x04 \x01(\x04R\x05epoch\x12=\n" +
 	"\bplatform\x18\x05 \x01(\v2!.tenantry.record.PlatformStandingR\bplatform\x12+\n" +
-	"\x06quotas\x18\x06 \x01(\v2\x13.tenantry.v1.QuotasR\x06quotas\"J\n" +
+	"\x06quotas\x18\x06 \x01(\v2\x13.tenantry.v1.QuotasR\x06quotas\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\a \x01(\x04R\tsessionId\x12\x1a\n" +
+	"\bverified\x18\b \x01(\bR\bverified\x12)\n" +
+	"\x10verify_addresses\x18\t \x01(\bR\x0fverifyAddresses\x12%\n" +
+	"\x0eoriginal_login\x18\n" +
+	" \x01(\tR\roriginalLogin\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
-	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xb7\x03\n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xf4\x05\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
@@ -2026,10 +2917,31 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Facts.PlatformAdminsEntryR\x0eplatformAdmins\x126\n" +
 	"\tobjection\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\tobjection\x12/\n" +
 	"\x04code\x18\x06 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x125\n" +
-	"\ainviter\x18\a \x01(\v2\x1b.tenantry.record.LoginStateR\ainviter\x1aA\n" +
+	"\ainviter\x18\a \x01(\v2\x1b.tenantry.record.LoginStateR\ainviter\x12\x1e\n" +
+	"\n" +
+	"unverified\x18\b \x01(\bR\n" +
+	"unverified\x12/\n" +
+	"\x04name\x18\t \x01(\v2\x1b.tenantry.record.PersonNameR\x04name\x12-\n" +
+	"\x12session_generation\x18\n" +
+	" \x01(\rR\x11sessionGeneration\x12V\n" +
+	"\x10provider_secrets\x18\v \x03(\v2+.tenantry.record.Facts.ProviderSecretsEntryR\x0fproviderSecrets\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"Q\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1ac\n" +
+	"\x14ProviderSecretsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
+	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"x\n" +
+	"\x0eProviderSecret\x12\x16\n" +
+	"\x06sealed\x18\x01 \x01(\tR\x06sealed\x12 \n" +
+	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x10\n" +
+	"\x03app\x18\x03 \x01(\tR\x03app\x12\x1a\n" +
+	"\bprovider\x18\x04 \x01(\tR\bprovider\"^\n" +
+	"\n" +
+	"PersonName\x12\x14\n" +
+	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1d\n" +
+	"\n" +
+	"first_name\x18\x02 \x01(\tR\tfirstName\x12\x1b\n" +
+	"\tlast_name\x18\x03 \x01(\tR\blastName\"Q\n" +
 	"\n" +
 	"InviteCode\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x16\n" +
@@ -2080,25 +2992,36 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1a\n" +
 	"\btemplate\x18\x03 \x01(\tR\btemplate\x12%\n" +
-	"\x0eevery_template\x18\x04 \x01(\bR\reveryTemplate\"3\n" +
+	"\x0eevery_template\x18\x04 \x01(\bR\reveryTemplate\"n\n" +
 	"\tFindLogin\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\f\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1d\n" +
 	"\n" +
-	"CheckToken\"\xb3\x01\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12\x1a\n" +
+	"\brequired\x18\x04 \x01(\bR\brequired\"\f\n" +
+	"\n" +
+	"CheckToken\"\xca\x02\n" +
 	"\n" +
 	"LoginState\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x1b\n" +
 	"\tis_active\x18\x02 \x01(\bR\bisActive\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12A\n" +
-	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\"N\n" +
+	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\x12\x1a\n" +
+	"\bverified\x18\x05 \x01(\bR\bverified\x12%\n" +
+	"\x0eoriginal_login\x18\x06 \x01(\tR\roriginalLogin\x12\x1d\n" +
+	"\n" +
+	"claimed_by\x18\a \x01(\x04R\tclaimedBy\x12\x10\n" +
+	"\x03app\x18\b \x01(\tR\x03app\x12!\n" +
+	"\fhas_password\x18\t \x01(\bR\vhasPassword\"N\n" +
 	"\fBeginAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x16\n" +
-	"\x06source\x18\x03 \x01(\x06R\x06source\"J\n" +
+	"\x06source\x18\x03 \x01(\x06R\x06source\"i\n" +
 	"\tChallenge\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\x04R\aattempt\x12#\n" +
-	"\rpassword_hash\x18\x02 \x01(\tR\fpasswordHash\"o\n" +
+	"\rpassword_hash\x18\x02 \x01(\tR\fpasswordHash\x12\x1d\n" +
+	"\n" +
+	"claimed_by\x18\x03 \x01(\x04R\tclaimedBy\"o\n" +
 	"\vPassAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x128\n" +
@@ -2121,7 +3044,44 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"@\n" +
 	"\vFindInviter\x12\x14\n" +
 	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1b\n" +
-	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\"\v\n" +
+	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\"\"\n" +
+	"\n" +
+	"FindInvite\x12\x14\n" +
+	"\x05login\x18\x01 \x01(\tR\x05login\"\x10\n" +
+	"\x0eFindPersonName\"\r\n" +
+	"\vFindSummary\"e\n" +
+	"\rDirectoryPage\x12=\n" +
+	"\n" +
+	"workspaces\x18\x01 \x03(\v2\x1d.tenantry.v1.WorkspaceSummaryR\n" +
+	"workspaces\x12\x15\n" +
+	"\x06cut_at\x18\x02 \x01(\fR\x05cutAt\"e\n" +
+	"\x0fFindInvitations\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x14\n" +
+	"\x05after\x18\x03 \x01(\x04R\x05after\x12\x14\n" +
+	"\x05limit\x18\x04 \x01(\rR\x05limit\"P\n" +
+	"\x12InvitingWorkspaces\x12#\n" +
+	"\rworkspace_ids\x18\x01 \x03(\x04R\fworkspaceIds\x12\x15\n" +
+	"\x06cut_at\x18\x02 \x01(\x04R\x05cutAt\"#\n" +
+	"\rEnsureIndexed\x12\x12\n" +
+	"\x04wait\x18\x01 \x01(\bR\x04wait\"U\n" +
+	"\rStartHandover\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04root\x18\x02 \x01(\tR\x04root\x12\x1c\n" +
+	"\n" +
+	"to_the_end\x18\x03 \x01(\bR\btoTheEnd\"g\n" +
+	"\rHandoverState\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12>\n" +
+	"\tworkspace\x18\x02 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"$\n" +
+	"\fStartRemoval\x12\x14\n" +
+	"\x05login\x18\x01 \x01(\tR\x05login\"f\n" +
+	"\fRemovalState\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x14\n" +
+	"\x05ended\x18\x02 \x01(\bR\x05ended\x12\x14\n" +
+	"\x05found\x18\x03 \x01(\bR\x05found\x12\x12\n" +
+	"\x04kept\x18\x04 \x03(\x04R\x04kept\"%\n" +
+	"\vAwaitRename\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\"\v\n" +
 	"\tMayPrefer\"\x1c\n" +
 	"\bMayEnrol\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\"\t\n" +
@@ -2153,81 +3113,103 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
 var file_tenantry_record_call_proto_goTypes = []any{
-	(*Person)(nil),                // 0: tenantry.record.Person
-	(*Caller)(nil),                // 1: tenantry.record.Caller
-	(*PlatformStanding)(nil),      // 2: tenantry.record.PlatformStanding
-	(*Facts)(nil),                 // 3: tenantry.record.Facts
-	(*InviteCode)(nil),            // 4: tenantry.record.InviteCode
-	(*Idempotency)(nil),           // 5: tenantry.record.Idempotency
-	(*Request)(nil),               // 6: tenantry.record.Request
-	(*Reply)(nil),                 // 7: tenantry.record.Reply
-	(*Refusal)(nil),               // 8: tenantry.record.Refusal
-	(*TakeCensus)(nil),            // 9: tenantry.record.TakeCensus
-	(*Census)(nil),                // 10: tenantry.record.Census
-	(*Locate)(nil),                // 11: tenantry.record.Locate
-	(*FindWorkspaceID)(nil),       // 12: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),             // 13: tenantry.record.EnsureApp
-	(*FindApp)(nil),               // 14: tenantry.record.FindApp
-	(*FindLogin)(nil),             // 15: tenantry.record.FindLogin
-	(*CheckToken)(nil),            // 16: tenantry.record.CheckToken
-	(*LoginState)(nil),            // 17: tenantry.record.LoginState
-	(*BeginAttempt)(nil),          // 18: tenantry.record.BeginAttempt
-	(*Challenge)(nil),             // 19: tenantry.record.Challenge
-	(*PassAttempt)(nil),           // 20: tenantry.record.PassAttempt
-	(*WithdrawAttempt)(nil),       // 21: tenantry.record.WithdrawAttempt
-	(*MayCreateWorkspace)(nil),    // 22: tenantry.record.MayCreateWorkspace
-	(*CountInvite)(nil),           // 23: tenantry.record.CountInvite
-	(*FindPlatformStanding)(nil),  // 24: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),    // 25: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),        // 26: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),           // 27: tenantry.record.FindInviter
-	(*MayPrefer)(nil),             // 28: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),              // 29: tenantry.record.MayEnrol
-	(*Allowed)(nil),               // 30: tenantry.record.Allowed
-	(*FindPreference)(nil),        // 31: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),           // 32: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),           // 33: tenantry.record.ReadRecords
-	(*Records)(nil),               // 34: tenantry.record.Records
-	nil,                           // 35: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                           // 36: tenantry.record.PlatformAdmins.AppointmentsEntry
-	(v1.SubjectKind)(0),           // 37: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),             // 38: tenantry.v1.Quotas
-	(*v1.App)(nil),                // 39: tenantry.v1.App
-	(*anypb.Any)(nil),             // 40: google.protobuf.Any
-	(*v1.Actor)(nil),              // 41: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),     // 42: tenantry.v1.PendingMessage
-	(*timestamppb.Timestamp)(nil), // 43: google.protobuf.Timestamp
+	(*Person)(nil),                 // 0: tenantry.record.Person
+	(*Caller)(nil),                 // 1: tenantry.record.Caller
+	(*PlatformStanding)(nil),       // 2: tenantry.record.PlatformStanding
+	(*Facts)(nil),                  // 3: tenantry.record.Facts
+	(*ProviderSecret)(nil),         // 4: tenantry.record.ProviderSecret
+	(*PersonName)(nil),             // 5: tenantry.record.PersonName
+	(*InviteCode)(nil),             // 6: tenantry.record.InviteCode
+	(*Idempotency)(nil),            // 7: tenantry.record.Idempotency
+	(*Request)(nil),                // 8: tenantry.record.Request
+	(*Reply)(nil),                  // 9: tenantry.record.Reply
+	(*Refusal)(nil),                // 10: tenantry.record.Refusal
+	(*TakeCensus)(nil),             // 11: tenantry.record.TakeCensus
+	(*Census)(nil),                 // 12: tenantry.record.Census
+	(*Locate)(nil),                 // 13: tenantry.record.Locate
+	(*FindWorkspaceID)(nil),        // 14: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),              // 15: tenantry.record.EnsureApp
+	(*FindApp)(nil),                // 16: tenantry.record.FindApp
+	(*FindLogin)(nil),              // 17: tenantry.record.FindLogin
+	(*CheckToken)(nil),             // 18: tenantry.record.CheckToken
+	(*LoginState)(nil),             // 19: tenantry.record.LoginState
+	(*BeginAttempt)(nil),           // 20: tenantry.record.BeginAttempt
+	(*Challenge)(nil),              // 21: tenantry.record.Challenge
+	(*PassAttempt)(nil),            // 22: tenantry.record.PassAttempt
+	(*WithdrawAttempt)(nil),        // 23: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),     // 24: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),            // 25: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),   // 26: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),     // 27: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),         // 28: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),            // 29: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 30: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 31: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 32: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 33: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 34: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 35: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 36: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 37: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 38: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 39: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 40: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 41: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 42: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 43: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 44: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 45: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 46: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 47: tenantry.record.ReadRecords
+	(*Records)(nil),                // 48: tenantry.record.Records
+	nil,                            // 49: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 50: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 51: tenantry.record.PlatformAdmins.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 52: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 53: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 54: tenantry.v1.App
+	(*anypb.Any)(nil),              // 55: google.protobuf.Any
+	(*v1.Actor)(nil),               // 56: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 57: tenantry.v1.PendingMessage
+	(*timestamppb.Timestamp)(nil),  // 58: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 59: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 60: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	37, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	52, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	38, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	53, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	0,  // 4: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	39, // 5: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	35, // 6: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
-	8,  // 7: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
-	4,  // 8: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	17, // 9: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
-	1,  // 10: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	40, // 11: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	3,  // 12: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	5,  // 13: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	40, // 14: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	8,  // 15: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	41, // 16: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	42, // 17: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	0,  // 18: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	43, // 19: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	19, // 20: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	36, // 21: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	54, // 5: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	49, // 6: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	10, // 7: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	6,  // 8: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
+	19, // 9: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	5,  // 10: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
+	50, // 11: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	1,  // 12: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	55, // 13: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	3,  // 14: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	7,  // 15: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	55, // 16: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	10, // 17: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	56, // 18: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	57, // 19: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	0,  // 20: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	58, // 21: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	21, // 22: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	51, // 23: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	59, // 24: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	60, // 25: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	4,  // 26: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -2241,7 +3223,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   37,
+			NumMessages:   52,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

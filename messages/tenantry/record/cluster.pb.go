@@ -290,7 +290,11 @@ type KeyGenerations struct {
 	// Until then, tokens of the signing key before this one still hold.
 	PreviousSigningUntil *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=previous_signing_until,json=previousSigningUntil,proto3" json:"previous_signing_until,omitempty"`
 	// The latest rotations, to tell a retry.
-	Rotations     []*Idempotency `protobuf:"bytes,4,rep,name=rotations,proto3" json:"rotations,omitempty"`
+	Rotations []*Idempotency `protobuf:"bytes,4,rep,name=rotations,proto3" json:"rotations,omitempty"`
+	// Rises when a rotation ends all tokens. Sessions of an earlier generation have ended with them.
+	Sessions uint32 `protobuf:"varint,5,opt,name=sessions,proto3" json:"sessions,omitempty"`
+	// An app has asked for RS256, so each generation has an RSA key too.
+	HasRsa        bool `protobuf:"varint,6,opt,name=has_rsa,json=hasRsa,proto3" json:"has_rsa,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -353,14 +357,30 @@ func (x *KeyGenerations) GetRotations() []*Idempotency {
 	return nil
 }
 
+func (x *KeyGenerations) GetSessions() uint32 {
+	if x != nil {
+		return x.Sessions
+	}
+	return 0
+}
+
+func (x *KeyGenerations) GetHasRsa() bool {
+	if x != nil {
+		return x.HasRsa
+	}
+	return false
+}
+
 type Rotation struct {
 	state                protoimpl.MessageState `protogen:"open.v1"`
 	Idempotency          *Idempotency           `protobuf:"bytes,1,opt,name=idempotency,proto3" json:"idempotency,omitempty"`
 	SystemToken          bool                   `protobuf:"varint,2,opt,name=system_token,json=systemToken,proto3" json:"system_token,omitempty"`
 	Signing              bool                   `protobuf:"varint,3,opt,name=signing,proto3" json:"signing,omitempty"`
 	PreviousSigningUntil *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=previous_signing_until,json=previousSigningUntil,proto3" json:"previous_signing_until,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// It rotates nothing, and only sets has_rsa.
+	AddRsa        bool `protobuf:"varint,5,opt,name=add_rsa,json=addRsa,proto3" json:"add_rsa,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Rotation) Reset() {
@@ -419,6 +439,13 @@ func (x *Rotation) GetPreviousSigningUntil() *timestamppb.Timestamp {
 		return x.PreviousSigningUntil
 	}
 	return nil
+}
+
+func (x *Rotation) GetAddRsa() bool {
+	if x != nil {
+		return x.AddRsa
+	}
+	return false
 }
 
 // Where a node is. Only the node itself says so, and it counts its starts so that the latest word wins.
@@ -1330,17 +1357,20 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\arebuild\x18\x03 \x01(\x04R\arebuild\"?\n" +
 	"\tPlacement\x12\x1a\n" +
 	"\breplicas\x18\x01 \x03(\tR\breplicas\x12\x16\n" +
-	"\x06voters\x18\x02 \x01(\rR\x06voters\"\xdb\x01\n" +
+	"\x06voters\x18\x02 \x01(\rR\x06voters\"\x90\x02\n" +
 	"\x0eKeyGenerations\x12!\n" +
 	"\fsystem_token\x18\x01 \x01(\rR\vsystemToken\x12\x18\n" +
 	"\asigning\x18\x02 \x01(\rR\asigning\x12P\n" +
 	"\x16previous_signing_until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\x12:\n" +
-	"\trotations\x18\x04 \x03(\v2\x1c.tenantry.record.IdempotencyR\trotations\"\xd9\x01\n" +
+	"\trotations\x18\x04 \x03(\v2\x1c.tenantry.record.IdempotencyR\trotations\x12\x1a\n" +
+	"\bsessions\x18\x05 \x01(\rR\bsessions\x12\x17\n" +
+	"\ahas_rsa\x18\x06 \x01(\bR\x06hasRsa\"\xf2\x01\n" +
 	"\bRotation\x12>\n" +
 	"\vidempotency\x18\x01 \x01(\v2\x1c.tenantry.record.IdempotencyR\vidempotency\x12!\n" +
 	"\fsystem_token\x18\x02 \x01(\bR\vsystemToken\x12\x18\n" +
 	"\asigning\x18\x03 \x01(\bR\asigning\x12P\n" +
-	"\x16previous_signing_until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\"\xdd\x01\n" +
+	"\x16previous_signing_until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x14previousSigningUntil\x12\x17\n" +
+	"\aadd_rsa\x18\x05 \x01(\bR\x06addRsa\"\xdd\x01\n" +
 	"\vWhereabouts\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +

@@ -11,6 +11,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	structpb "google.golang.org/protobuf/types/known/structpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -22,6 +23,61 @@ const (
 	// Verify that runtime/protoimpl is sufficiently up-to-date.
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
+
+type Removal_Step int32
+
+const (
+	Removal_STEP_UNSPECIFIED Removal_Step = 0
+	// To a registry, and from there to the child that the end of the path names: remove the login.
+	Removal_STEP_ENTER Removal_Step = 1
+	// To the login's profile, which returns it once it has taken all earlier messages.
+	Removal_STEP_FLUSH Removal_Step = 2
+	// To the workspace at the end of the path: go on with the next child.
+	Removal_STEP_RESUME Removal_Step = 3
+)
+
+// Enum value maps for Removal_Step.
+var (
+	Removal_Step_name = map[int32]string{
+		0: "STEP_UNSPECIFIED",
+		1: "STEP_ENTER",
+		2: "STEP_FLUSH",
+		3: "STEP_RESUME",
+	}
+	Removal_Step_value = map[string]int32{
+		"STEP_UNSPECIFIED": 0,
+		"STEP_ENTER":       1,
+		"STEP_FLUSH":       2,
+		"STEP_RESUME":      3,
+	}
+)
+
+func (x Removal_Step) Enum() *Removal_Step {
+	p := new(Removal_Step)
+	*p = x
+	return p
+}
+
+func (x Removal_Step) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Removal_Step) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_record_flow_proto_enumTypes[0].Descriptor()
+}
+
+func (Removal_Step) Type() protoreflect.EnumType {
+	return &file_tenantry_record_flow_proto_enumTypes[0]
+}
+
+func (x Removal_Step) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Removal_Step.Descriptor instead.
+func (Removal_Step) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14, 0}
+}
 
 type Chore_Task int32
 
@@ -62,11 +118,11 @@ func (x Chore_Task) String() string {
 }
 
 func (Chore_Task) Descriptor() protoreflect.EnumDescriptor {
-	return file_tenantry_record_flow_proto_enumTypes[0].Descriptor()
+	return file_tenantry_record_flow_proto_enumTypes[1].Descriptor()
 }
 
 func (Chore_Task) Type() protoreflect.EnumType {
-	return &file_tenantry_record_flow_proto_enumTypes[0]
+	return &file_tenantry_record_flow_proto_enumTypes[1]
 }
 
 func (x Chore_Task) Number() protoreflect.EnumNumber {
@@ -75,7 +131,7 @@ func (x Chore_Task) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Chore_Task.Descriptor instead.
 func (Chore_Task) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14, 0}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{26, 0}
 }
 
 // Messages from one partition to one receiver, in order. The answer is the receiver's InboxMark.
@@ -549,7 +605,13 @@ type UpdateTie struct {
 	Tie     *Tie                   `protobuf:"bytes,1,opt,name=tie,proto3" json:"tie,omitempty"`
 	Confirm bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	// From a new workspace: the most workspaces that its root may have; 0 for no limit.
-	RootQuota     uint32 `protobuf:"varint,3,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	RootQuota uint32 `protobuf:"varint,3,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	// The login as the workspace has it, for the profile to correct. Its name is empty if the workspace has several.
+	Held *PersonName `protobuf:"bytes,4,opt,name=held,proto3" json:"held,omitempty"`
+	// The workspace shows the first and last name.
+	ShowsName bool `protobuf:"varint,5,opt,name=shows_name,json=showsName,proto3" json:"shows_name,omitempty"`
+	// The login has been the root, and another is now.
+	PassedRoot    bool `protobuf:"varint,6,opt,name=passed_root,json=passedRoot,proto3" json:"passed_root,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -605,6 +667,636 @@ func (x *UpdateTie) GetRootQuota() uint32 {
 	return 0
 }
 
+func (x *UpdateTie) GetHeld() *PersonName {
+	if x != nil {
+		return x.Held
+	}
+	return nil
+}
+
+func (x *UpdateTie) GetShowsName() bool {
+	if x != nil {
+		return x.ShowsName
+	}
+	return false
+}
+
+func (x *UpdateTie) GetPassedRoot() bool {
+	if x != nil {
+		return x.PassedRoot
+	}
+	return false
+}
+
+// Registry to profile: its login has a new name.
+type RenameProfile struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	Serial        uint64                 `protobuf:"varint,2,opt,name=serial,proto3" json:"serial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameProfile) Reset() {
+	*x = RenameProfile{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameProfile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameProfile) ProtoMessage() {}
+
+func (x *RenameProfile) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameProfile.ProtoReflect.Descriptor instead.
+func (*RenameProfile) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *RenameProfile) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *RenameProfile) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+// Profile to workspace.
+type UpdatePerson struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          *PersonName            `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Confirm       bool                   `protobuf:"varint,2,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdatePerson) Reset() {
+	*x = UpdatePerson{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdatePerson) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdatePerson) ProtoMessage() {}
+
+func (x *UpdatePerson) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdatePerson.ProtoReflect.Descriptor instead.
+func (*UpdatePerson) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *UpdatePerson) GetName() *PersonName {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+func (x *UpdatePerson) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+// Child to parent: give my owning document this name. The answer is a HandoverAnswer.
+type RenameChild struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ChildId       uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameChild) Reset() {
+	*x = RenameChild{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameChild) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameChild) ProtoMessage() {}
+
+func (x *RenameChild) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameChild.ProtoReflect.Descriptor instead.
+func (*RenameChild) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *RenameChild) GetChildId() uint64 {
+	if x != nil {
+		return x.ChildId
+	}
+	return 0
+}
+
+func (x *RenameChild) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// Workspace to profile: become my root. The answer is a HandoverAnswer, by way of the workspace's registry.
+type OfferRoot struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The owning document that the profile is to hold, if the workspace moves there. It has no id yet.
+	Child *v1.ChildWorkspace `protobuf:"bytes,1,opt,name=child,proto3" json:"child,omitempty"`
+	// The most workspaces that the root may have; 0 for no limit.
+	RootQuota     uint32 `protobuf:"varint,2,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OfferRoot) Reset() {
+	*x = OfferRoot{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OfferRoot) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OfferRoot) ProtoMessage() {}
+
+func (x *OfferRoot) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OfferRoot.ProtoReflect.Descriptor instead.
+func (*OfferRoot) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *OfferRoot) GetChild() *v1.ChildWorkspace {
+	if x != nil {
+		return x.Child
+	}
+	return nil
+}
+
+func (x *OfferRoot) GetRootQuota() uint32 {
+	if x != nil {
+		return x.RootQuota
+	}
+	return 0
+}
+
+type HandoverAnswer struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Refusal     *Refusal               `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// Of the new owning document, if there is one.
+	ChildId       uint64 `protobuf:"varint,3,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HandoverAnswer) Reset() {
+	*x = HandoverAnswer{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HandoverAnswer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HandoverAnswer) ProtoMessage() {}
+
+func (x *HandoverAnswer) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HandoverAnswer.ProtoReflect.Descriptor instead.
+func (*HandoverAnswer) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *HandoverAnswer) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *HandoverAnswer) GetRefusal() *Refusal {
+	if x != nil {
+		return x.Refusal
+	}
+	return nil
+}
+
+func (x *HandoverAnswer) GetChildId() uint64 {
+	if x != nil {
+		return x.ChildId
+	}
+	return 0
+}
+
+// Workspace to registry: this is my owning document and name. Have the other document removed, if any, and confirm.
+type SetOwner struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ParentId      uint64                 `protobuf:"varint,1,opt,name=parent_id,json=parentId,proto3" json:"parent_id,omitempty"`
+	ChildId       uint64                 `protobuf:"varint,2,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	Name          string                 `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	OtherParentId uint64                 `protobuf:"varint,4,opt,name=other_parent_id,json=otherParentId,proto3" json:"other_parent_id,omitempty"`
+	OtherChildId  uint64                 `protobuf:"varint,5,opt,name=other_child_id,json=otherChildId,proto3" json:"other_child_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetOwner) Reset() {
+	*x = SetOwner{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetOwner) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetOwner) ProtoMessage() {}
+
+func (x *SetOwner) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetOwner.ProtoReflect.Descriptor instead.
+func (*SetOwner) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *SetOwner) GetParentId() uint64 {
+	if x != nil {
+		return x.ParentId
+	}
+	return 0
+}
+
+func (x *SetOwner) GetChildId() uint64 {
+	if x != nil {
+		return x.ChildId
+	}
+	return 0
+}
+
+func (x *SetOwner) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *SetOwner) GetOtherParentId() uint64 {
+	if x != nil {
+		return x.OtherParentId
+	}
+	return 0
+}
+
+func (x *SetOwner) GetOtherChildId() uint64 {
+	if x != nil {
+		return x.OtherChildId
+	}
+	return 0
+}
+
+// Takes a login out of a tree of workspaces. The message is its own cursor, and walks the tree depth first.
+type Removal struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Step   Removal_Step           `protobuf:"varint,1,opt,name=step,proto3,enum=tenantry.record.Removal_Step" json:"step,omitempty"`
+	Path   []*Removal_Ancestor    `protobuf:"bytes,2,rep,name=path,proto3" json:"path,omitempty"`
+	Person *Person                `protobuf:"bytes,3,opt,name=person,proto3" json:"person,omitempty"`
+	// Who becomes the root where the login is, if anyone.
+	Heir          *Person       `protobuf:"bytes,4,opt,name=heir,proto3" json:"heir,omitempty"`
+	RootQuota     uint32        `protobuf:"varint,5,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	State         *RemovalState `protobuf:"bytes,6,opt,name=state,proto3" json:"state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Removal) Reset() {
+	*x = Removal{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Removal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Removal) ProtoMessage() {}
+
+func (x *Removal) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Removal.ProtoReflect.Descriptor instead.
+func (*Removal) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Removal) GetStep() Removal_Step {
+	if x != nil {
+		return x.Step
+	}
+	return Removal_STEP_UNSPECIFIED
+}
+
+func (x *Removal) GetPath() []*Removal_Ancestor {
+	if x != nil {
+		return x.Path
+	}
+	return nil
+}
+
+func (x *Removal) GetPerson() *Person {
+	if x != nil {
+		return x.Person
+	}
+	return nil
+}
+
+func (x *Removal) GetHeir() *Person {
+	if x != nil {
+		return x.Heir
+	}
+	return nil
+}
+
+func (x *Removal) GetRootQuota() uint32 {
+	if x != nil {
+		return x.RootQuota
+	}
+	return 0
+}
+
+func (x *Removal) GetState() *RemovalState {
+	if x != nil {
+		return x.State
+	}
+	return nil
+}
+
+// Workspace to registry, for a status that no other message tells of.
+type ReportStatus struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Status        v1.WorkspaceStatus     `protobuf:"varint,1,opt,name=status,proto3,enum=tenantry.v1.WorkspaceStatus" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportStatus) Reset() {
+	*x = ReportStatus{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportStatus) ProtoMessage() {}
+
+func (x *ReportStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportStatus.ProtoReflect.Descriptor instead.
+func (*ReportStatus) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ReportStatus) GetStatus() v1.WorkspaceStatus {
+	if x != nil {
+		return x.Status
+	}
+	return v1.WorkspaceStatus(0)
+}
+
+// Workspace to the registry of a name: whether an invite to it is pending here.
+type NoteInvitation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// SHA-256.
+	NameHash []byte `protobuf:"bytes,2,opt,name=name_hash,json=nameHash,proto3" json:"name_hash,omitempty"`
+	// Absent if it is not pending.
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NoteInvitation) Reset() {
+	*x = NoteInvitation{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NoteInvitation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NoteInvitation) ProtoMessage() {}
+
+func (x *NoteInvitation) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NoteInvitation.ProtoReflect.Descriptor instead.
+func (*NoteInvitation) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *NoteInvitation) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *NoteInvitation) GetNameHash() []byte {
+	if x != nil {
+		return x.NameHash
+	}
+	return nil
+}
+
+func (x *NoteInvitation) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+// Registry to a workspace of format 1: report your status and invites, and have your members' names sent.
+// The workspace takes a step and sends it on to itself, and at the end back to the registry.
+type Reindex struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The last invite and member that have been visited.
+	AfterInvite   []byte `protobuf:"bytes,1,opt,name=after_invite,json=afterInvite,proto3" json:"after_invite,omitempty"`
+	AfterMember   []byte `protobuf:"bytes,2,opt,name=after_member,json=afterMember,proto3" json:"after_member,omitempty"`
+	InvitesDone   bool   `protobuf:"varint,3,opt,name=invites_done,json=invitesDone,proto3" json:"invites_done,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reindex) Reset() {
+	*x = Reindex{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reindex) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reindex) ProtoMessage() {}
+
+func (x *Reindex) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reindex.ProtoReflect.Descriptor instead.
+func (*Reindex) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Reindex) GetAfterInvite() []byte {
+	if x != nil {
+		return x.AfterInvite
+	}
+	return nil
+}
+
+func (x *Reindex) GetAfterMember() []byte {
+	if x != nil {
+		return x.AfterMember
+	}
+	return nil
+}
+
+func (x *Reindex) GetInvitesDone() bool {
+	if x != nil {
+		return x.InvitesDone
+	}
+	return false
+}
+
 // Profile to workspace: the login is being erased, or has been.
 type ForgetLogin struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -617,7 +1309,7 @@ type ForgetLogin struct {
 
 func (x *ForgetLogin) Reset() {
 	*x = ForgetLogin{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	mi := &file_tenantry_record_flow_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -629,7 +1321,7 @@ func (x *ForgetLogin) String() string {
 func (*ForgetLogin) ProtoMessage() {}
 
 func (x *ForgetLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[8]
+	mi := &file_tenantry_record_flow_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -642,7 +1334,7 @@ func (x *ForgetLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForgetLogin.ProtoReflect.Descriptor instead.
 func (*ForgetLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ForgetLogin) GetConfirm() bool {
@@ -671,14 +1363,15 @@ type EraseName struct {
 	// The last workspace that has been visited, or the registry itself. 0 until the registry's events are done.
 	Visited uint64 `protobuf:"varint,4,opt,name=visited,proto3" json:"visited,omitempty"`
 	// The last record that has been visited there.
-	After         []byte `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	After         []byte        `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	FormerNames   []*FormerName `protobuf:"bytes,6,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EraseName) Reset() {
 	*x = EraseName{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	mi := &file_tenantry_record_flow_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -690,7 +1383,7 @@ func (x *EraseName) String() string {
 func (*EraseName) ProtoMessage() {}
 
 func (x *EraseName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[9]
+	mi := &file_tenantry_record_flow_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -703,7 +1396,7 @@ func (x *EraseName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EraseName.ProtoReflect.Descriptor instead.
 func (*EraseName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *EraseName) GetProfileId() uint64 {
@@ -741,6 +1434,111 @@ func (x *EraseName) GetAfter() []byte {
 	return nil
 }
 
+func (x *EraseName) GetFormerNames() []*FormerName {
+	if x != nil {
+		return x.FormerNames
+	}
+	return nil
+}
+
+// A name that a login has had. Another may have it now.
+type FormerName struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// SHA-256.
+	Hash          []byte                 `protobuf:"bytes,1,opt,name=hash,proto3" json:"hash,omitempty"`
+	Until         *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=until,proto3" json:"until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FormerName) Reset() {
+	*x = FormerName{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FormerName) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FormerName) ProtoMessage() {}
+
+func (x *FormerName) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FormerName.ProtoReflect.Descriptor instead.
+func (*FormerName) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *FormerName) GetHash() []byte {
+	if x != nil {
+		return x.Hash
+	}
+	return nil
+}
+
+func (x *FormerName) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+type FormerNames struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Names         []*FormerName          `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FormerNames) Reset() {
+	*x = FormerNames{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FormerNames) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FormerNames) ProtoMessage() {}
+
+func (x *FormerNames) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FormerNames.ProtoReflect.Descriptor instead.
+func (*FormerNames) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *FormerNames) GetNames() []*FormerName {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
 // New profile to workspace: add this login as a READ member.
 type Enrol struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -752,7 +1550,7 @@ type Enrol struct {
 
 func (x *Enrol) Reset() {
 	*x = Enrol{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	mi := &file_tenantry_record_flow_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -764,7 +1562,7 @@ func (x *Enrol) String() string {
 func (*Enrol) ProtoMessage() {}
 
 func (x *Enrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[10]
+	mi := &file_tenantry_record_flow_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -777,7 +1575,7 @@ func (x *Enrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrol.ProtoReflect.Descriptor instead.
 func (*Enrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Enrol) GetPerson() *Person {
@@ -806,7 +1604,7 @@ type Prefer struct {
 
 func (x *Prefer) Reset() {
 	*x = Prefer{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	mi := &file_tenantry_record_flow_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -818,7 +1616,7 @@ func (x *Prefer) String() string {
 func (*Prefer) ProtoMessage() {}
 
 func (x *Prefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[11]
+	mi := &file_tenantry_record_flow_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -831,7 +1629,7 @@ func (x *Prefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prefer.ProtoReflect.Descriptor instead.
 func (*Prefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Prefer) GetSerial() uint64 {
@@ -864,7 +1662,7 @@ type Unprefer struct {
 
 func (x *Unprefer) Reset() {
 	*x = Unprefer{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	mi := &file_tenantry_record_flow_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -876,7 +1674,7 @@ func (x *Unprefer) String() string {
 func (*Unprefer) ProtoMessage() {}
 
 func (x *Unprefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[12]
+	mi := &file_tenantry_record_flow_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -889,7 +1687,7 @@ func (x *Unprefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unprefer.ProtoReflect.Descriptor instead.
 func (*Unprefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{24}
 }
 
 // Workspace to profile, or a call from the service that has found the preference void.
@@ -903,7 +1701,7 @@ type ResetPreference struct {
 
 func (x *ResetPreference) Reset() {
 	*x = ResetPreference{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	mi := &file_tenantry_record_flow_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +1713,7 @@ func (x *ResetPreference) String() string {
 func (*ResetPreference) ProtoMessage() {}
 
 func (x *ResetPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[13]
+	mi := &file_tenantry_record_flow_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +1726,7 @@ func (x *ResetPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetPreference.ProtoReflect.Descriptor instead.
 func (*ResetPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ResetPreference) GetSerial() uint64 {
@@ -960,7 +1758,7 @@ type Chore struct {
 
 func (x *Chore) Reset() {
 	*x = Chore{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	mi := &file_tenantry_record_flow_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -972,7 +1770,7 @@ func (x *Chore) String() string {
 func (*Chore) ProtoMessage() {}
 
 func (x *Chore) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[14]
+	mi := &file_tenantry_record_flow_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -985,7 +1783,7 @@ func (x *Chore) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chore.ProtoReflect.Descriptor instead.
 func (*Chore) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Chore) GetTask() Chore_Task {
@@ -1038,7 +1836,7 @@ type InviteMail struct {
 
 func (x *InviteMail) Reset() {
 	*x = InviteMail{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[15]
+	mi := &file_tenantry_record_flow_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1050,7 +1848,7 @@ func (x *InviteMail) String() string {
 func (*InviteMail) ProtoMessage() {}
 
 func (x *InviteMail) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[15]
+	mi := &file_tenantry_record_flow_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1063,7 +1861,7 @@ func (x *InviteMail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InviteMail.ProtoReflect.Descriptor instead.
 func (*InviteMail) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *InviteMail) GetWorkspaceName() string {
@@ -1111,7 +1909,7 @@ type CheckMail struct {
 
 func (x *CheckMail) Reset() {
 	*x = CheckMail{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	mi := &file_tenantry_record_flow_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1123,7 +1921,7 @@ func (x *CheckMail) String() string {
 func (*CheckMail) ProtoMessage() {}
 
 func (x *CheckMail) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[16]
+	mi := &file_tenantry_record_flow_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1136,7 +1934,7 @@ func (x *CheckMail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckMail.ProtoReflect.Descriptor instead.
 func (*CheckMail) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *CheckMail) GetMail() *InviteMail {
@@ -1159,7 +1957,7 @@ type ReportMail struct {
 
 func (x *ReportMail) Reset() {
 	*x = ReportMail{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	mi := &file_tenantry_record_flow_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1969,7 @@ func (x *ReportMail) String() string {
 func (*ReportMail) ProtoMessage() {}
 
 func (x *ReportMail) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[17]
+	mi := &file_tenantry_record_flow_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1982,7 @@ func (x *ReportMail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportMail.ProtoReflect.Descriptor instead.
 func (*ReportMail) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ReportMail) GetMail() *InviteMail {
@@ -1217,7 +2015,7 @@ type Confirm struct {
 
 func (x *Confirm) Reset() {
 	*x = Confirm{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[18]
+	mi := &file_tenantry_record_flow_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1229,7 +2027,7 @@ func (x *Confirm) String() string {
 func (*Confirm) ProtoMessage() {}
 
 func (x *Confirm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[18]
+	mi := &file_tenantry_record_flow_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1242,7 +2040,7 @@ func (x *Confirm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Confirm.ProtoReflect.Descriptor instead.
 func (*Confirm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{30}
 }
 
 // To a registry: pass a Confirm on between a parent and its child.
@@ -1255,7 +2053,7 @@ type RelayConfirm struct {
 
 func (x *RelayConfirm) Reset() {
 	*x = RelayConfirm{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[19]
+	mi := &file_tenantry_record_flow_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1267,7 +2065,7 @@ func (x *RelayConfirm) String() string {
 func (*RelayConfirm) ProtoMessage() {}
 
 func (x *RelayConfirm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[19]
+	mi := &file_tenantry_record_flow_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1280,7 +2078,7 @@ func (x *RelayConfirm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RelayConfirm.ProtoReflect.Descriptor instead.
 func (*RelayConfirm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *RelayConfirm) GetReceiver() uint64 {
@@ -1301,7 +2099,7 @@ type ReportOutcome struct {
 
 func (x *ReportOutcome) Reset() {
 	*x = ReportOutcome{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[20]
+	mi := &file_tenantry_record_flow_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1313,7 +2111,7 @@ func (x *ReportOutcome) String() string {
 func (*ReportOutcome) ProtoMessage() {}
 
 func (x *ReportOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[20]
+	mi := &file_tenantry_record_flow_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1326,7 +2124,7 @@ func (x *ReportOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportOutcome.ProtoReflect.Descriptor instead.
 func (*ReportOutcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ReportOutcome) GetOutcome() *Outcome {
@@ -1356,7 +2154,7 @@ type SettleChild struct {
 
 func (x *SettleChild) Reset() {
 	*x = SettleChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[21]
+	mi := &file_tenantry_record_flow_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1368,7 +2166,7 @@ func (x *SettleChild) String() string {
 func (*SettleChild) ProtoMessage() {}
 
 func (x *SettleChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[21]
+	mi := &file_tenantry_record_flow_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1381,7 +2179,7 @@ func (x *SettleChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SettleChild.ProtoReflect.Descriptor instead.
 func (*SettleChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *SettleChild) GetChildId() uint64 {
@@ -1422,7 +2220,7 @@ type SetOwnerActive struct {
 
 func (x *SetOwnerActive) Reset() {
 	*x = SetOwnerActive{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[22]
+	mi := &file_tenantry_record_flow_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1434,7 +2232,7 @@ func (x *SetOwnerActive) String() string {
 func (*SetOwnerActive) ProtoMessage() {}
 
 func (x *SetOwnerActive) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[22]
+	mi := &file_tenantry_record_flow_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1447,7 +2245,7 @@ func (x *SetOwnerActive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOwnerActive.ProtoReflect.Descriptor instead.
 func (*SetOwnerActive) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *SetOwnerActive) GetIsActive() bool {
@@ -1469,7 +2267,7 @@ type SetChildActive struct {
 
 func (x *SetChildActive) Reset() {
 	*x = SetChildActive{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[23]
+	mi := &file_tenantry_record_flow_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1481,7 +2279,7 @@ func (x *SetChildActive) String() string {
 func (*SetChildActive) ProtoMessage() {}
 
 func (x *SetChildActive) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[23]
+	mi := &file_tenantry_record_flow_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1494,7 +2292,7 @@ func (x *SetChildActive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetChildActive.ProtoReflect.Descriptor instead.
 func (*SetChildActive) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *SetChildActive) GetChildId() uint64 {
@@ -1530,7 +2328,7 @@ type CloseChild struct {
 
 func (x *CloseChild) Reset() {
 	*x = CloseChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[24]
+	mi := &file_tenantry_record_flow_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1542,7 +2340,7 @@ func (x *CloseChild) String() string {
 func (*CloseChild) ProtoMessage() {}
 
 func (x *CloseChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[24]
+	mi := &file_tenantry_record_flow_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1555,7 +2353,7 @@ func (x *CloseChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CloseChild.ProtoReflect.Descriptor instead.
 func (*CloseChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *CloseChild) GetChildId() uint64 {
@@ -1583,7 +2381,7 @@ type Close struct {
 
 func (x *Close) Reset() {
 	*x = Close{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[25]
+	mi := &file_tenantry_record_flow_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1595,7 +2393,7 @@ func (x *Close) String() string {
 func (*Close) ProtoMessage() {}
 
 func (x *Close) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[25]
+	mi := &file_tenantry_record_flow_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1608,7 +2406,7 @@ func (x *Close) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Close.ProtoReflect.Descriptor instead.
 func (*Close) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Close) GetParentId() uint64 {
@@ -1634,7 +2432,7 @@ type ReportErased struct {
 
 func (x *ReportErased) Reset() {
 	*x = ReportErased{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[26]
+	mi := &file_tenantry_record_flow_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1646,7 +2444,7 @@ func (x *ReportErased) String() string {
 func (*ReportErased) ProtoMessage() {}
 
 func (x *ReportErased) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[26]
+	mi := &file_tenantry_record_flow_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1659,21 +2457,23 @@ func (x *ReportErased) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportErased.ProtoReflect.Descriptor instead.
 func (*ReportErased) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{38}
 }
 
 // Registry to parent.
 type RemoveChild struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ChildId       uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
-	WorkspaceId   uint64                 `protobuf:"varint,2,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	ChildId     uint64                 `protobuf:"varint,1,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	WorkspaceId uint64                 `protobuf:"varint,2,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// The workspace is not destroyed: another parent has it.
+	Moved         bool `protobuf:"varint,3,opt,name=moved,proto3" json:"moved,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RemoveChild) Reset() {
 	*x = RemoveChild{}
-	mi := &file_tenantry_record_flow_proto_msgTypes[27]
+	mi := &file_tenantry_record_flow_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1685,7 +2485,7 @@ func (x *RemoveChild) String() string {
 func (*RemoveChild) ProtoMessage() {}
 
 func (x *RemoveChild) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_flow_proto_msgTypes[27]
+	mi := &file_tenantry_record_flow_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1698,7 +2498,7 @@ func (x *RemoveChild) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveChild.ProtoReflect.Descriptor instead.
 func (*RemoveChild) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *RemoveChild) GetChildId() uint64 {
@@ -1715,11 +2515,72 @@ func (x *RemoveChild) GetWorkspaceId() uint64 {
 	return 0
 }
 
+func (x *RemoveChild) GetMoved() bool {
+	if x != nil {
+		return x.Moved
+	}
+	return false
+}
+
+// One of the workspaces above the one that is being visited.
+type Removal_Ancestor struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// The last of its owning documents that has been visited.
+	ChildId       uint64 `protobuf:"varint,2,opt,name=child_id,json=childId,proto3" json:"child_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Removal_Ancestor) Reset() {
+	*x = Removal_Ancestor{}
+	mi := &file_tenantry_record_flow_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Removal_Ancestor) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Removal_Ancestor) ProtoMessage() {}
+
+func (x *Removal_Ancestor) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_flow_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Removal_Ancestor.ProtoReflect.Descriptor instead.
+func (*Removal_Ancestor) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_flow_proto_rawDescGZIP(), []int{14, 0}
+}
+
+func (x *Removal_Ancestor) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *Removal_Ancestor) GetChildId() uint64 {
+	if x != nil {
+		return x.ChildId
+	}
+	return 0
+}
+
 var File_tenantry_record_flow_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/record/flow.proto\x12\x0ftenantry.record\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\x1a\x19tenantry/v1/records.proto\"^\n" +
+	"\x1atenantry/record/flow.proto\x12\x0ftenantry.record\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\x1a\x19tenantry/v1/records.proto\"^\n" +
 	"\bDelivery\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x124\n" +
 	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"\xd9\x03\n" +
@@ -1759,23 +2620,87 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x03Tie\x124\n" +
 	"\x06joined\x18\x01 \x01(\v2\x1c.tenantry.v1.JoinedWorkspaceR\x06joined\x12\x17\n" +
 	"\ais_root\x18\x02 \x01(\bR\x06isRoot\x12\x1b\n" +
-	"\thas_grant\x18\x03 \x01(\bR\bhasGrant\"l\n" +
+	"\thas_grant\x18\x03 \x01(\bR\bhasGrant\"\xdd\x01\n" +
 	"\tUpdateTie\x12&\n" +
 	"\x03tie\x18\x01 \x01(\v2\x14.tenantry.record.TieR\x03tie\x12\x18\n" +
 	"\aconfirm\x18\x02 \x01(\bR\aconfirm\x12\x1d\n" +
 	"\n" +
-	"root_quota\x18\x03 \x01(\rR\trootQuota\"F\n" +
+	"root_quota\x18\x03 \x01(\rR\trootQuota\x12/\n" +
+	"\x04held\x18\x04 \x01(\v2\x1b.tenantry.record.PersonNameR\x04held\x12\x1d\n" +
+	"\n" +
+	"shows_name\x18\x05 \x01(\bR\tshowsName\x12\x1f\n" +
+	"\vpassed_root\x18\x06 \x01(\bR\n" +
+	"passedRoot\"=\n" +
+	"\rRenameProfile\x12\x14\n" +
+	"\x05login\x18\x01 \x01(\tR\x05login\x12\x16\n" +
+	"\x06serial\x18\x02 \x01(\x04R\x06serial\"Y\n" +
+	"\fUpdatePerson\x12/\n" +
+	"\x04name\x18\x01 \x01(\v2\x1b.tenantry.record.PersonNameR\x04name\x12\x18\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"<\n" +
+	"\vRenameChild\x12\x19\n" +
+	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\"]\n" +
+	"\tOfferRoot\x121\n" +
+	"\x05child\x18\x01 \x01(\v2\x1b.tenantry.v1.ChildWorkspaceR\x05child\x12\x1d\n" +
+	"\n" +
+	"root_quota\x18\x02 \x01(\rR\trootQuota\"\x82\x01\n" +
+	"\x0eHandoverAnswer\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x122\n" +
+	"\arefusal\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\x12\x19\n" +
+	"\bchild_id\x18\x03 \x01(\x04R\achildId\"\xa4\x01\n" +
+	"\bSetOwner\x12\x1b\n" +
+	"\tparent_id\x18\x01 \x01(\x04R\bparentId\x12\x19\n" +
+	"\bchild_id\x18\x02 \x01(\x04R\achildId\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\x12&\n" +
+	"\x0fother_parent_id\x18\x04 \x01(\x04R\rotherParentId\x12$\n" +
+	"\x0eother_child_id\x18\x05 \x01(\x04R\fotherChildId\"\xbe\x03\n" +
+	"\aRemoval\x121\n" +
+	"\x04step\x18\x01 \x01(\x0e2\x1d.tenantry.record.Removal.StepR\x04step\x125\n" +
+	"\x04path\x18\x02 \x03(\v2!.tenantry.record.Removal.AncestorR\x04path\x12/\n" +
+	"\x06person\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12+\n" +
+	"\x04heir\x18\x04 \x01(\v2\x17.tenantry.record.PersonR\x04heir\x12\x1d\n" +
+	"\n" +
+	"root_quota\x18\x05 \x01(\rR\trootQuota\x123\n" +
+	"\x05state\x18\x06 \x01(\v2\x1d.tenantry.record.RemovalStateR\x05state\x1aH\n" +
+	"\bAncestor\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x19\n" +
+	"\bchild_id\x18\x02 \x01(\x04R\achildId\"M\n" +
+	"\x04Step\x12\x14\n" +
+	"\x10STEP_UNSPECIFIED\x10\x00\x12\x0e\n" +
+	"\n" +
+	"STEP_ENTER\x10\x01\x12\x0e\n" +
+	"\n" +
+	"STEP_FLUSH\x10\x02\x12\x0f\n" +
+	"\vSTEP_RESUME\x10\x03\"D\n" +
+	"\fReportStatus\x124\n" +
+	"\x06status\x18\x01 \x01(\x0e2\x1c.tenantry.v1.WorkspaceStatusR\x06status\"z\n" +
+	"\x0eNoteInvitation\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1b\n" +
+	"\tname_hash\x18\x02 \x01(\fR\bnameHash\x129\n" +
+	"\n" +
+	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"r\n" +
+	"\aReindex\x12!\n" +
+	"\fafter_invite\x18\x01 \x01(\fR\vafterInvite\x12!\n" +
+	"\fafter_member\x18\x02 \x01(\fR\vafterMember\x12!\n" +
+	"\finvites_done\x18\x03 \x01(\bR\vinvitesDone\"F\n" +
 	"\vForgetLogin\x12\x18\n" +
 	"\aconfirm\x18\x01 \x01(\bR\aconfirm\x12\x1d\n" +
 	"\n" +
-	"over_quota\x18\x02 \x01(\bR\toverQuota\"\x89\x01\n" +
+	"over_quota\x18\x02 \x01(\bR\toverQuota\"\xc9\x01\n" +
 	"\tEraseName\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x1b\n" +
 	"\tname_hash\x18\x03 \x01(\fR\bnameHash\x12\x18\n" +
 	"\avisited\x18\x04 \x01(\x04R\avisited\x12\x14\n" +
-	"\x05after\x18\x05 \x01(\fR\x05after\"k\n" +
+	"\x05after\x18\x05 \x01(\fR\x05after\x12>\n" +
+	"\fformer_names\x18\x06 \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\"R\n" +
+	"\n" +
+	"FormerName\x12\x12\n" +
+	"\x04hash\x18\x01 \x01(\fR\x04hash\x120\n" +
+	"\x05until\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"@\n" +
+	"\vFormerNames\x121\n" +
+	"\x05names\x18\x01 \x03(\v2\x1b.tenantry.record.FormerNameR\x05names\"k\n" +
 	"\x05Enrol\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x121\n" +
 	"\asponsor\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\asponsor\"\\\n" +
@@ -1841,10 +2766,11 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x05Close\x12\x1b\n" +
 	"\tparent_id\x18\x01 \x01(\x04R\bparentId\x12\x18\n" +
 	"\adestroy\x18\x02 \x01(\bR\adestroy\"\x0e\n" +
-	"\fReportErased\"K\n" +
+	"\fReportErased\"a\n" +
 	"\vRemoveChild\x12\x19\n" +
 	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12!\n" +
-	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceIdB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceId\x12\x14\n" +
+	"\x05moved\x18\x03 \x01(\bR\x05movedB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_flow_proto_rawDescOnce sync.Once
@@ -1858,78 +2784,112 @@ func file_tenantry_record_flow_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_flow_proto_rawDescData
 }
 
-var file_tenantry_record_flow_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_tenantry_record_flow_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_tenantry_record_flow_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_tenantry_record_flow_proto_goTypes = []any{
-	(Chore_Task)(0),             // 0: tenantry.record.Chore.Task
-	(*Delivery)(nil),            // 1: tenantry.record.Delivery
-	(*Blueprint)(nil),           // 2: tenantry.record.Blueprint
-	(*Input)(nil),               // 3: tenantry.record.Input
-	(*Outcome)(nil),             // 4: tenantry.record.Outcome
-	(*RequestWorkspace)(nil),    // 5: tenantry.record.RequestWorkspace
-	(*InitializeWorkspace)(nil), // 6: tenantry.record.InitializeWorkspace
-	(*Tie)(nil),                 // 7: tenantry.record.Tie
-	(*UpdateTie)(nil),           // 8: tenantry.record.UpdateTie
-	(*ForgetLogin)(nil),         // 9: tenantry.record.ForgetLogin
-	(*EraseName)(nil),           // 10: tenantry.record.EraseName
-	(*Enrol)(nil),               // 11: tenantry.record.Enrol
-	(*Prefer)(nil),              // 12: tenantry.record.Prefer
-	(*Unprefer)(nil),            // 13: tenantry.record.Unprefer
-	(*ResetPreference)(nil),     // 14: tenantry.record.ResetPreference
-	(*Chore)(nil),               // 15: tenantry.record.Chore
-	(*InviteMail)(nil),          // 16: tenantry.record.InviteMail
-	(*CheckMail)(nil),           // 17: tenantry.record.CheckMail
-	(*ReportMail)(nil),          // 18: tenantry.record.ReportMail
-	(*Confirm)(nil),             // 19: tenantry.record.Confirm
-	(*RelayConfirm)(nil),        // 20: tenantry.record.RelayConfirm
-	(*ReportOutcome)(nil),       // 21: tenantry.record.ReportOutcome
-	(*SettleChild)(nil),         // 22: tenantry.record.SettleChild
-	(*SetOwnerActive)(nil),      // 23: tenantry.record.SetOwnerActive
-	(*SetChildActive)(nil),      // 24: tenantry.record.SetChildActive
-	(*CloseChild)(nil),          // 25: tenantry.record.CloseChild
-	(*Close)(nil),               // 26: tenantry.record.Close
-	(*ReportErased)(nil),        // 27: tenantry.record.ReportErased
-	(*RemoveChild)(nil),         // 28: tenantry.record.RemoveChild
-	nil,                         // 29: tenantry.record.Input.TemplateParamsEntry
-	nil,                         // 30: tenantry.record.Chore.PlatformAdminsEntry
-	(*Message)(nil),             // 31: tenantry.record.Message
-	(*Person)(nil),              // 32: tenantry.record.Person
-	(*v1.Kind)(nil),             // 33: tenantry.v1.Kind
-	(*Caller)(nil),              // 34: tenantry.record.Caller
-	(*structpb.Struct)(nil),     // 35: google.protobuf.Struct
-	(*v1.JoinedWorkspace)(nil),  // 36: tenantry.v1.JoinedWorkspace
-	(*v1.Invite)(nil),           // 37: tenantry.v1.Invite
-	(*InviteCode)(nil),          // 38: tenantry.record.InviteCode
-	(v1.MailState)(0),           // 39: tenantry.v1.MailState
+	(Removal_Step)(0),             // 0: tenantry.record.Removal.Step
+	(Chore_Task)(0),               // 1: tenantry.record.Chore.Task
+	(*Delivery)(nil),              // 2: tenantry.record.Delivery
+	(*Blueprint)(nil),             // 3: tenantry.record.Blueprint
+	(*Input)(nil),                 // 4: tenantry.record.Input
+	(*Outcome)(nil),               // 5: tenantry.record.Outcome
+	(*RequestWorkspace)(nil),      // 6: tenantry.record.RequestWorkspace
+	(*InitializeWorkspace)(nil),   // 7: tenantry.record.InitializeWorkspace
+	(*Tie)(nil),                   // 8: tenantry.record.Tie
+	(*UpdateTie)(nil),             // 9: tenantry.record.UpdateTie
+	(*RenameProfile)(nil),         // 10: tenantry.record.RenameProfile
+	(*UpdatePerson)(nil),          // 11: tenantry.record.UpdatePerson
+	(*RenameChild)(nil),           // 12: tenantry.record.RenameChild
+	(*OfferRoot)(nil),             // 13: tenantry.record.OfferRoot
+	(*HandoverAnswer)(nil),        // 14: tenantry.record.HandoverAnswer
+	(*SetOwner)(nil),              // 15: tenantry.record.SetOwner
+	(*Removal)(nil),               // 16: tenantry.record.Removal
+	(*ReportStatus)(nil),          // 17: tenantry.record.ReportStatus
+	(*NoteInvitation)(nil),        // 18: tenantry.record.NoteInvitation
+	(*Reindex)(nil),               // 19: tenantry.record.Reindex
+	(*ForgetLogin)(nil),           // 20: tenantry.record.ForgetLogin
+	(*EraseName)(nil),             // 21: tenantry.record.EraseName
+	(*FormerName)(nil),            // 22: tenantry.record.FormerName
+	(*FormerNames)(nil),           // 23: tenantry.record.FormerNames
+	(*Enrol)(nil),                 // 24: tenantry.record.Enrol
+	(*Prefer)(nil),                // 25: tenantry.record.Prefer
+	(*Unprefer)(nil),              // 26: tenantry.record.Unprefer
+	(*ResetPreference)(nil),       // 27: tenantry.record.ResetPreference
+	(*Chore)(nil),                 // 28: tenantry.record.Chore
+	(*InviteMail)(nil),            // 29: tenantry.record.InviteMail
+	(*CheckMail)(nil),             // 30: tenantry.record.CheckMail
+	(*ReportMail)(nil),            // 31: tenantry.record.ReportMail
+	(*Confirm)(nil),               // 32: tenantry.record.Confirm
+	(*RelayConfirm)(nil),          // 33: tenantry.record.RelayConfirm
+	(*ReportOutcome)(nil),         // 34: tenantry.record.ReportOutcome
+	(*SettleChild)(nil),           // 35: tenantry.record.SettleChild
+	(*SetOwnerActive)(nil),        // 36: tenantry.record.SetOwnerActive
+	(*SetChildActive)(nil),        // 37: tenantry.record.SetChildActive
+	(*CloseChild)(nil),            // 38: tenantry.record.CloseChild
+	(*Close)(nil),                 // 39: tenantry.record.Close
+	(*ReportErased)(nil),          // 40: tenantry.record.ReportErased
+	(*RemoveChild)(nil),           // 41: tenantry.record.RemoveChild
+	nil,                           // 42: tenantry.record.Input.TemplateParamsEntry
+	(*Removal_Ancestor)(nil),      // 43: tenantry.record.Removal.Ancestor
+	nil,                           // 44: tenantry.record.Chore.PlatformAdminsEntry
+	(*Message)(nil),               // 45: tenantry.record.Message
+	(*Person)(nil),                // 46: tenantry.record.Person
+	(*v1.Kind)(nil),               // 47: tenantry.v1.Kind
+	(*Caller)(nil),                // 48: tenantry.record.Caller
+	(*structpb.Struct)(nil),       // 49: google.protobuf.Struct
+	(*v1.JoinedWorkspace)(nil),    // 50: tenantry.v1.JoinedWorkspace
+	(*PersonName)(nil),            // 51: tenantry.record.PersonName
+	(*v1.ChildWorkspace)(nil),     // 52: tenantry.v1.ChildWorkspace
+	(*Refusal)(nil),               // 53: tenantry.record.Refusal
+	(*RemovalState)(nil),          // 54: tenantry.record.RemovalState
+	(v1.WorkspaceStatus)(0),       // 55: tenantry.v1.WorkspaceStatus
+	(*timestamppb.Timestamp)(nil), // 56: google.protobuf.Timestamp
+	(*v1.Invite)(nil),             // 57: tenantry.v1.Invite
+	(*InviteCode)(nil),            // 58: tenantry.record.InviteCode
+	(v1.MailState)(0),             // 59: tenantry.v1.MailState
 }
 var file_tenantry_record_flow_proto_depIdxs = []int32{
-	31, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
-	32, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
-	3,  // 2: tenantry.record.Blueprint.input:type_name -> tenantry.record.Input
-	33, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
-	34, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
-	35, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
-	29, // 6: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
-	2,  // 7: tenantry.record.RequestWorkspace.blueprint:type_name -> tenantry.record.Blueprint
-	2,  // 8: tenantry.record.InitializeWorkspace.blueprint:type_name -> tenantry.record.Blueprint
-	36, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
-	7,  // 10: tenantry.record.UpdateTie.tie:type_name -> tenantry.record.Tie
-	32, // 11: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
-	34, // 12: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
-	0,  // 13: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
-	30, // 14: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
-	37, // 15: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
-	38, // 16: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
-	16, // 17: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
-	16, // 18: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
-	39, // 19: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
-	4,  // 20: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	4,  // 21: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	45, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
+	46, // 1: tenantry.record.Blueprint.root:type_name -> tenantry.record.Person
+	4,  // 2: tenantry.record.Blueprint.input:type_name -> tenantry.record.Input
+	47, // 3: tenantry.record.Blueprint.definition:type_name -> tenantry.v1.Kind
+	48, // 4: tenantry.record.Blueprint.sponsor:type_name -> tenantry.record.Caller
+	49, // 5: tenantry.record.Input.init_data:type_name -> google.protobuf.Struct
+	42, // 6: tenantry.record.Input.template_params:type_name -> tenantry.record.Input.TemplateParamsEntry
+	3,  // 7: tenantry.record.RequestWorkspace.blueprint:type_name -> tenantry.record.Blueprint
+	3,  // 8: tenantry.record.InitializeWorkspace.blueprint:type_name -> tenantry.record.Blueprint
+	50, // 9: tenantry.record.Tie.joined:type_name -> tenantry.v1.JoinedWorkspace
+	8,  // 10: tenantry.record.UpdateTie.tie:type_name -> tenantry.record.Tie
+	51, // 11: tenantry.record.UpdateTie.held:type_name -> tenantry.record.PersonName
+	51, // 12: tenantry.record.UpdatePerson.name:type_name -> tenantry.record.PersonName
+	52, // 13: tenantry.record.OfferRoot.child:type_name -> tenantry.v1.ChildWorkspace
+	53, // 14: tenantry.record.HandoverAnswer.refusal:type_name -> tenantry.record.Refusal
+	0,  // 15: tenantry.record.Removal.step:type_name -> tenantry.record.Removal.Step
+	43, // 16: tenantry.record.Removal.path:type_name -> tenantry.record.Removal.Ancestor
+	46, // 17: tenantry.record.Removal.person:type_name -> tenantry.record.Person
+	46, // 18: tenantry.record.Removal.heir:type_name -> tenantry.record.Person
+	54, // 19: tenantry.record.Removal.state:type_name -> tenantry.record.RemovalState
+	55, // 20: tenantry.record.ReportStatus.status:type_name -> tenantry.v1.WorkspaceStatus
+	56, // 21: tenantry.record.NoteInvitation.expires_at:type_name -> google.protobuf.Timestamp
+	22, // 22: tenantry.record.EraseName.former_names:type_name -> tenantry.record.FormerName
+	56, // 23: tenantry.record.FormerName.until:type_name -> google.protobuf.Timestamp
+	22, // 24: tenantry.record.FormerNames.names:type_name -> tenantry.record.FormerName
+	46, // 25: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
+	48, // 26: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
+	1,  // 27: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
+	44, // 28: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
+	57, // 29: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
+	58, // 30: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
+	29, // 31: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
+	29, // 32: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
+	59, // 33: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
+	5,  // 34: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	5,  // 35: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	36, // [36:36] is the sub-list for method output_type
+	36, // [36:36] is the sub-list for method input_type
+	36, // [36:36] is the sub-list for extension type_name
+	36, // [36:36] is the sub-list for extension extendee
+	0,  // [0:36] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }
@@ -1944,8 +2904,8 @@ func file_tenantry_record_flow_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_flow_proto_rawDesc), len(file_tenantry_record_flow_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   30,
+			NumEnums:      2,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -24,6 +24,55 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Handover_Stage int32
+
+const (
+	Handover_STAGE_UNSPECIFIED Handover_Stage = 0
+	Handover_STAGE_ASKED       Handover_Stage = 1
+	Handover_STAGE_DECIDED     Handover_Stage = 2
+)
+
+// Enum value maps for Handover_Stage.
+var (
+	Handover_Stage_name = map[int32]string{
+		0: "STAGE_UNSPECIFIED",
+		1: "STAGE_ASKED",
+		2: "STAGE_DECIDED",
+	}
+	Handover_Stage_value = map[string]int32{
+		"STAGE_UNSPECIFIED": 0,
+		"STAGE_ASKED":       1,
+		"STAGE_DECIDED":     2,
+	}
+)
+
+func (x Handover_Stage) Enum() *Handover_Stage {
+	p := new(Handover_Stage)
+	*p = x
+	return p
+}
+
+func (x Handover_Stage) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Handover_Stage) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_record_state_proto_enumTypes[0].Descriptor()
+}
+
+func (Handover_Stage) Type() protoreflect.EnumType {
+	return &file_tenantry_record_state_proto_enumTypes[0]
+}
+
+func (x Handover_Stage) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Handover_Stage.Descriptor instead.
+func (Handover_Stage) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{7, 0}
+}
+
 // The last numbers that a workspace has handed out.
 type Counters struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -43,7 +92,12 @@ type Counters struct {
 	// In a registry: its events are indexed by their actor up to this revision.
 	IndexedRevision uint64 `protobuf:"varint,12,opt,name=indexed_revision,json=indexedRevision,proto3" json:"indexed_revision,omitempty"`
 	// Until then, in seconds since 1970, messages may come that name a login whose name has been erased here.
-	ErasingUntil  int64 `protobuf:"varint,13,opt,name=erasing_until,json=erasingUntil,proto3" json:"erasing_until,omitempty"`
+	ErasingUntil int64 `protobuf:"varint,13,opt,name=erasing_until,json=erasingUntil,proto3" json:"erasing_until,omitempty"`
+	// In a workspace: renames, transfers of the root, and recursive removals.
+	Handover uint64 `protobuf:"varint,14,opt,name=handover,proto3" json:"handover,omitempty"`
+	Removal  uint64 `protobuf:"varint,15,opt,name=removal,proto3" json:"removal,omitempty"`
+	// In a registry: how far it has come with indexing the workspaces of format 1. Absent before it has begun.
+	Indexing      *Indexing `protobuf:"bytes,16,opt,name=indexing,proto3" json:"indexing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -169,6 +223,89 @@ func (x *Counters) GetErasingUntil() int64 {
 	return 0
 }
 
+func (x *Counters) GetHandover() uint64 {
+	if x != nil {
+		return x.Handover
+	}
+	return 0
+}
+
+func (x *Counters) GetRemoval() uint64 {
+	if x != nil {
+		return x.Removal
+	}
+	return 0
+}
+
+func (x *Counters) GetIndexing() *Indexing {
+	if x != nil {
+		return x.Indexing
+	}
+	return nil
+}
+
+type Indexing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The last id that has been visited.
+	After uint64 `protobuf:"varint,1,opt,name=after,proto3" json:"after,omitempty"`
+	// The workspaces that have yet to answer.
+	Awaited       uint32 `protobuf:"varint,2,opt,name=awaited,proto3" json:"awaited,omitempty"`
+	Ended         bool   `protobuf:"varint,3,opt,name=ended,proto3" json:"ended,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Indexing) Reset() {
+	*x = Indexing{}
+	mi := &file_tenantry_record_state_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Indexing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Indexing) ProtoMessage() {}
+
+func (x *Indexing) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Indexing.ProtoReflect.Descriptor instead.
+func (*Indexing) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Indexing) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *Indexing) GetAwaited() uint32 {
+	if x != nil {
+		return x.Awaited
+	}
+	return 0
+}
+
+func (x *Indexing) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
+}
+
 // The last message that an actor has taken from one partition.
 type InboxMark struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -179,7 +316,7 @@ type InboxMark struct {
 
 func (x *InboxMark) Reset() {
 	*x = InboxMark{}
-	mi := &file_tenantry_record_state_proto_msgTypes[1]
+	mi := &file_tenantry_record_state_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -191,7 +328,7 @@ func (x *InboxMark) String() string {
 func (*InboxMark) ProtoMessage() {}
 
 func (x *InboxMark) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[1]
+	mi := &file_tenantry_record_state_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -204,7 +341,7 @@ func (x *InboxMark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InboxMark.ProtoReflect.Descriptor instead.
 func (*InboxMark) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{1}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *InboxMark) GetPosition() uint64 {
@@ -229,7 +366,7 @@ type StoredAnswer struct {
 
 func (x *StoredAnswer) Reset() {
 	*x = StoredAnswer{}
-	mi := &file_tenantry_record_state_proto_msgTypes[2]
+	mi := &file_tenantry_record_state_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -241,7 +378,7 @@ func (x *StoredAnswer) String() string {
 func (*StoredAnswer) ProtoMessage() {}
 
 func (x *StoredAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[2]
+	mi := &file_tenantry_record_state_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -254,7 +391,7 @@ func (x *StoredAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredAnswer.ProtoReflect.Descriptor instead.
 func (*StoredAnswer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{2}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *StoredAnswer) GetFingerprint() []byte {
@@ -295,7 +432,7 @@ type Reference struct {
 
 func (x *Reference) Reset() {
 	*x = Reference{}
-	mi := &file_tenantry_record_state_proto_msgTypes[3]
+	mi := &file_tenantry_record_state_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -307,7 +444,7 @@ func (x *Reference) String() string {
 func (*Reference) ProtoMessage() {}
 
 func (x *Reference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[3]
+	mi := &file_tenantry_record_state_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -320,7 +457,7 @@ func (x *Reference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reference.ProtoReflect.Descriptor instead.
 func (*Reference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Reference) GetId() uint64 {
@@ -345,14 +482,20 @@ type Head struct {
 	NextExpiry  *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=next_expiry,json=nextExpiry,proto3" json:"next_expiry,omitempty"`
 	BeganAsZone bool                   `protobuf:"varint,7,opt,name=began_as_zone,json=beganAsZone,proto3" json:"began_as_zone,omitempty"`
 	// Who has plugged it last, and so may do so again, even as a stranger.
-	PluggedBy     uint64 `protobuf:"varint,8,opt,name=plugged_by,json=pluggedBy,proto3" json:"plugged_by,omitempty"`
+	PluggedBy uint64 `protobuf:"varint,8,opt,name=plugged_by,json=pluggedBy,proto3" json:"plugged_by,omitempty"`
+	// The latest handovers that have been refused, for their callers to find, by serial.
+	RefusedHandovers map[uint64]*Refusal `protobuf:"bytes,9,rep,name=refused_handovers,json=refusedHandovers,proto3" json:"refused_handovers,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// In a profile: the serial of its login's present name.
+	NameSerial uint64 `protobuf:"varint,10,opt,name=name_serial,json=nameSerial,proto3" json:"name_serial,omitempty"`
+	// In a profile, and in its tombstone: a workspace has left it, or its login, for another. Repairs go by that.
+	HasHandedOver bool `protobuf:"varint,11,opt,name=has_handed_over,json=hasHandedOver,proto3" json:"has_handed_over,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Head) Reset() {
 	*x = Head{}
-	mi := &file_tenantry_record_state_proto_msgTypes[4]
+	mi := &file_tenantry_record_state_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -364,7 +507,7 @@ func (x *Head) String() string {
 func (*Head) ProtoMessage() {}
 
 func (x *Head) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[4]
+	mi := &file_tenantry_record_state_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -377,7 +520,7 @@ func (x *Head) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Head.ProtoReflect.Descriptor instead.
 func (*Head) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Head) GetWorkspace() *v1.WorkspaceDescriptor {
@@ -436,6 +579,27 @@ func (x *Head) GetPluggedBy() uint64 {
 	return 0
 }
 
+func (x *Head) GetRefusedHandovers() map[uint64]*Refusal {
+	if x != nil {
+		return x.RefusedHandovers
+	}
+	return nil
+}
+
+func (x *Head) GetNameSerial() uint64 {
+	if x != nil {
+		return x.NameSerial
+	}
+	return 0
+}
+
+func (x *Head) GetHasHandedOver() bool {
+	if x != nil {
+		return x.HasHandedOver
+	}
+	return false
+}
+
 // How far a workspace has come with spreading a change of its status.
 type Flow struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -460,15 +624,21 @@ type Flow struct {
 	// The creation fails, because its root has too many workspaces.
 	OverQuota bool `protobuf:"varint,13,opt,name=over_quota,json=overQuota,proto3" json:"over_quota,omitempty"`
 	// The registries have yet to be told to erase the login's name, and whether from the app's workspaces too.
-	NameDue       bool `protobuf:"varint,14,opt,name=name_due,json=nameDue,proto3" json:"name_due,omitempty"`
-	Anonymize     bool `protobuf:"varint,15,opt,name=anonymize,proto3" json:"anonymize,omitempty"`
+	NameDue     bool          `protobuf:"varint,14,opt,name=name_due,json=nameDue,proto3" json:"name_due,omitempty"`
+	Anonymize   bool          `protobuf:"varint,15,opt,name=anonymize,proto3" json:"anonymize,omitempty"`
+	FormerNames []*FormerName `protobuf:"bytes,16,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
+	// The first is under way, or is next.
+	Handovers []*Handover `protobuf:"bytes,17,rep,name=handovers,proto3" json:"handovers,omitempty"`
+	// The workspaces that have yet to hear of a profile's new name, and the invites that have yet to leave the index.
+	Namesakes     *Cursor `protobuf:"bytes,18,opt,name=namesakes,proto3" json:"namesakes,omitempty"`
+	Invites       *Cursor `protobuf:"bytes,19,opt,name=invites,proto3" json:"invites,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Flow) Reset() {
 	*x = Flow{}
-	mi := &file_tenantry_record_state_proto_msgTypes[5]
+	mi := &file_tenantry_record_state_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -480,7 +650,7 @@ func (x *Flow) String() string {
 func (*Flow) ProtoMessage() {}
 
 func (x *Flow) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[5]
+	mi := &file_tenantry_record_state_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -493,7 +663,7 @@ func (x *Flow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flow.ProtoReflect.Descriptor instead.
 func (*Flow) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Flow) GetAwaited() uint32 {
@@ -601,21 +771,148 @@ func (x *Flow) GetAnonymize() bool {
 	return false
 }
 
+func (x *Flow) GetFormerNames() []*FormerName {
+	if x != nil {
+		return x.FormerNames
+	}
+	return nil
+}
+
+func (x *Flow) GetHandovers() []*Handover {
+	if x != nil {
+		return x.Handovers
+	}
+	return nil
+}
+
+func (x *Flow) GetNamesakes() *Cursor {
+	if x != nil {
+		return x.Namesakes
+	}
+	return nil
+}
+
+func (x *Flow) GetInvites() *Cursor {
+	if x != nil {
+		return x.Invites
+	}
+	return nil
+}
+
+// A change of a workspace's name or root, to which another workspace has to agree.
+type Handover struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Serial uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	Stage  Handover_Stage         `protobuf:"varint,2,opt,name=stage,proto3,enum=tenantry.record.Handover_Stage" json:"stage,omitempty"`
+	// One of these two is set.
+	Name      string  `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	Root      *Person `protobuf:"bytes,4,opt,name=root,proto3" json:"root,omitempty"`
+	RootQuota uint32  `protobuf:"varint,5,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	// What goes on afterwards, if it is part of that.
+	Removal *Removal `protobuf:"bytes,6,opt,name=removal,proto3" json:"removal,omitempty"`
+	// Who has asked for it.
+	Author        *Person `protobuf:"bytes,7,opt,name=author,proto3" json:"author,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Handover) Reset() {
+	*x = Handover{}
+	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Handover) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Handover) ProtoMessage() {}
+
+func (x *Handover) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Handover.ProtoReflect.Descriptor instead.
+func (*Handover) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Handover) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *Handover) GetStage() Handover_Stage {
+	if x != nil {
+		return x.Stage
+	}
+	return Handover_STAGE_UNSPECIFIED
+}
+
+func (x *Handover) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Handover) GetRoot() *Person {
+	if x != nil {
+		return x.Root
+	}
+	return nil
+}
+
+func (x *Handover) GetRootQuota() uint32 {
+	if x != nil {
+		return x.RootQuota
+	}
+	return 0
+}
+
+func (x *Handover) GetRemoval() *Removal {
+	if x != nil {
+		return x.Removal
+	}
+	return nil
+}
+
+func (x *Handover) GetAuthor() *Person {
+	if x != nil {
+		return x.Author
+	}
+	return nil
+}
+
 // A subject. Its role follows from being the root, being in Administrators, or having an expiry.
 type Member struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Person *Person                `protobuf:"bytes,1,opt,name=person,proto3" json:"person,omitempty"`
 	// Ids, which are never used again, so one of a deleted group means nothing.
-	Groups        []uint64               `protobuf:"varint,2,rep,packed,name=groups,proto3" json:"groups,omitempty"`
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
-	Audit         *v1.Audit              `protobuf:"bytes,4,opt,name=audit,proto3" json:"audit,omitempty"`
+	Groups    []uint64               `protobuf:"varint,2,rep,packed,name=groups,proto3" json:"groups,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	Audit     *v1.Audit              `protobuf:"bytes,4,opt,name=audit,proto3" json:"audit,omitempty"`
+	// Kept only where they are shown.
+	FirstName     string `protobuf:"bytes,5,opt,name=first_name,json=firstName,proto3" json:"first_name,omitempty"`
+	LastName      string `protobuf:"bytes,6,opt,name=last_name,json=lastName,proto3" json:"last_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Member) Reset() {
 	*x = Member{}
-	mi := &file_tenantry_record_state_proto_msgTypes[6]
+	mi := &file_tenantry_record_state_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +924,7 @@ func (x *Member) String() string {
 func (*Member) ProtoMessage() {}
 
 func (x *Member) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[6]
+	mi := &file_tenantry_record_state_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +937,7 @@ func (x *Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Member.ProtoReflect.Descriptor instead.
 func (*Member) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Member) GetPerson() *Person {
@@ -671,6 +968,20 @@ func (x *Member) GetAudit() *v1.Audit {
 	return nil
 }
 
+func (x *Member) GetFirstName() string {
+	if x != nil {
+		return x.FirstName
+	}
+	return ""
+}
+
+func (x *Member) GetLastName() string {
+	if x != nil {
+		return x.LastName
+	}
+	return ""
+}
+
 // All that one grantee has in an ACL, by reason.
 type Grants struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -681,7 +992,7 @@ type Grants struct {
 
 func (x *Grants) Reset() {
 	*x = Grants{}
-	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	mi := &file_tenantry_record_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -693,7 +1004,7 @@ func (x *Grants) String() string {
 func (*Grants) ProtoMessage() {}
 
 func (x *Grants) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[7]
+	mi := &file_tenantry_record_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -706,7 +1017,7 @@ func (x *Grants) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grants.ProtoReflect.Descriptor instead.
 func (*Grants) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Grants) GetGrants() []*v1.Grant {
@@ -734,7 +1045,7 @@ type StoredInvite struct {
 
 func (x *StoredInvite) Reset() {
 	*x = StoredInvite{}
-	mi := &file_tenantry_record_state_proto_msgTypes[8]
+	mi := &file_tenantry_record_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -746,7 +1057,7 @@ func (x *StoredInvite) String() string {
 func (*StoredInvite) ProtoMessage() {}
 
 func (x *StoredInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[8]
+	mi := &file_tenantry_record_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -759,7 +1070,7 @@ func (x *StoredInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredInvite.ProtoReflect.Descriptor instead.
 func (*StoredInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StoredInvite) GetInvite() *v1.Invite {
@@ -824,7 +1135,7 @@ type Preference struct {
 
 func (x *Preference) Reset() {
 	*x = Preference{}
-	mi := &file_tenantry_record_state_proto_msgTypes[9]
+	mi := &file_tenantry_record_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -836,7 +1147,7 @@ func (x *Preference) String() string {
 func (*Preference) ProtoMessage() {}
 
 func (x *Preference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[9]
+	mi := &file_tenantry_record_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -849,7 +1160,7 @@ func (x *Preference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preference.ProtoReflect.Descriptor instead.
 func (*Preference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Preference) GetWorkspaceId() uint64 {
@@ -885,7 +1196,7 @@ type Preferrer struct {
 
 func (x *Preferrer) Reset() {
 	*x = Preferrer{}
-	mi := &file_tenantry_record_state_proto_msgTypes[10]
+	mi := &file_tenantry_record_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -897,7 +1208,7 @@ func (x *Preferrer) String() string {
 func (*Preferrer) ProtoMessage() {}
 
 func (x *Preferrer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[10]
+	mi := &file_tenantry_record_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -910,7 +1221,7 @@ func (x *Preferrer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preferrer.ProtoReflect.Descriptor instead.
 func (*Preferrer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Preferrer) GetSerial() uint64 {
@@ -943,7 +1254,7 @@ type Cursor struct {
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_tenantry_record_state_proto_msgTypes[11]
+	mi := &file_tenantry_record_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -955,7 +1266,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[11]
+	mi := &file_tenantry_record_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -968,7 +1279,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Cursor) GetAfter() []byte {
@@ -981,18 +1292,35 @@ func (x *Cursor) GetAfter() []byte {
 type Account struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Login *v1.Login              `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
-	// Argon2id, in PHC form. Empty for a login without a password.
+	// Argon2id in PHC form, or an imported one. Empty for a login without a password.
 	PasswordHash string `protobuf:"bytes,2,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
 	// Tokens of an earlier epoch have ended.
 	Epoch         uint64                 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	ReactivatedAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=reactivated_at,json=reactivatedAt,proto3" json:"reactivated_at,omitempty"`
+	// Known before the login has it. 0 for a login of format 1.
+	ProfileId uint64 `protobuf:"varint,5,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	// The last session id.
+	Session uint64         `protobuf:"varint,6,opt,name=session,proto3" json:"session,omitempty"`
+	Codes   []*AccountCode `protobuf:"bytes,7,rep,name=codes,proto3" json:"codes,omitempty"`
+	// Those of Identity.
+	Identities [][]byte `protobuf:"bytes,8,rep,name=identities,proto3" json:"identities,omitempty"`
+	// The last serial of a rename, and that of the present name; 0 for the name that it was created with.
+	Rename     uint64 `protobuf:"varint,9,opt,name=rename,proto3" json:"rename,omitempty"`
+	NameSerial uint64 `protobuf:"varint,10,opt,name=name_serial,json=nameSerial,proto3" json:"name_serial,omitempty"`
+	// The rename that waits for its name's registry, if any.
+	Claiming *Claiming `protobuf:"bytes,11,opt,name=claiming,proto3" json:"claiming,omitempty"`
+	// The serials of the latest renames that have failed.
+	RefusedRenames []uint64 `protobuf:"varint,12,rep,packed,name=refused_renames,json=refusedRenames,proto3" json:"refused_renames,omitempty"`
+	OriginalName   string   `protobuf:"bytes,13,opt,name=original_name,json=originalName,proto3" json:"original_name,omitempty"`
+	// SHA-256 of the imported hash that the present one has replaced, for sign-ins that have overlapped with that.
+	ReplacedHash  []byte `protobuf:"bytes,14,opt,name=replaced_hash,json=replacedHash,proto3" json:"replaced_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_tenantry_record_state_proto_msgTypes[12]
+	mi := &file_tenantry_record_state_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1004,7 +1332,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[12]
+	mi := &file_tenantry_record_state_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1017,7 +1345,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Account) GetLogin() *v1.Login {
@@ -1048,18 +1376,90 @@ func (x *Account) GetReactivatedAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Account) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+func (x *Account) GetSession() uint64 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
+func (x *Account) GetCodes() []*AccountCode {
+	if x != nil {
+		return x.Codes
+	}
+	return nil
+}
+
+func (x *Account) GetIdentities() [][]byte {
+	if x != nil {
+		return x.Identities
+	}
+	return nil
+}
+
+func (x *Account) GetRename() uint64 {
+	if x != nil {
+		return x.Rename
+	}
+	return 0
+}
+
+func (x *Account) GetNameSerial() uint64 {
+	if x != nil {
+		return x.NameSerial
+	}
+	return 0
+}
+
+func (x *Account) GetClaiming() *Claiming {
+	if x != nil {
+		return x.Claiming
+	}
+	return nil
+}
+
+func (x *Account) GetRefusedRenames() []uint64 {
+	if x != nil {
+		return x.RefusedRenames
+	}
+	return nil
+}
+
+func (x *Account) GetOriginalName() string {
+	if x != nil {
+		return x.OriginalName
+	}
+	return ""
+}
+
+func (x *Account) GetReplacedHash() []byte {
+	if x != nil {
+		return x.ReplacedHash
+	}
+	return nil
+}
+
 type IssuedID struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Record        *v1.WorkspaceID        `protobuf:"bytes,1,opt,name=record,proto3" json:"record,omitempty"`
-	App           string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
-	OwnerKind     string                 `protobuf:"bytes,3,opt,name=owner_kind,json=ownerKind,proto3" json:"owner_kind,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Record    *v1.WorkspaceID        `protobuf:"bytes,1,opt,name=record,proto3" json:"record,omitempty"`
+	App       string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	OwnerKind string                 `protobuf:"bytes,3,opt,name=owner_kind,json=ownerKind,proto3" json:"owner_kind,omitempty"`
+	// As it was last reported. Unspecified until a workspace of format 1 is indexed.
+	Status        v1.WorkspaceStatus `protobuf:"varint,4,opt,name=status,proto3,enum=tenantry.v1.WorkspaceStatus" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *IssuedID) Reset() {
 	*x = IssuedID{}
-	mi := &file_tenantry_record_state_proto_msgTypes[13]
+	mi := &file_tenantry_record_state_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1071,7 +1471,7 @@ func (x *IssuedID) String() string {
 func (*IssuedID) ProtoMessage() {}
 
 func (x *IssuedID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[13]
+	mi := &file_tenantry_record_state_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1084,7 +1484,7 @@ func (x *IssuedID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssuedID.ProtoReflect.Descriptor instead.
 func (*IssuedID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *IssuedID) GetRecord() *v1.WorkspaceID {
@@ -1108,11 +1508,63 @@ func (x *IssuedID) GetOwnerKind() string {
 	return ""
 }
 
+func (x *IssuedID) GetStatus() v1.WorkspaceStatus {
+	if x != nil {
+		return x.Status
+	}
+	return v1.WorkspaceStatus(0)
+}
+
+// An entry in the index of pending invites.
+type Invitation struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Invitation) Reset() {
+	*x = Invitation{}
+	mi := &file_tenantry_record_state_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Invitation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Invitation) ProtoMessage() {}
+
+func (x *Invitation) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Invitation.ProtoReflect.Descriptor instead.
+func (*Invitation) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Invitation) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
 var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xe9\x03\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\xd6\x04\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
@@ -1130,11 +1582,18 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	" \x01(\rR\x0einvitesThatDay\x12\x16\n" +
 	"\x06review\x18\v \x01(\x04R\x06review\x12)\n" +
 	"\x10indexed_revision\x18\f \x01(\x04R\x0findexedRevision\x12#\n" +
-	"\rerasing_until\x18\r \x01(\x03R\ferasingUntil\x1a8\n" +
+	"\rerasing_until\x18\r \x01(\x03R\ferasingUntil\x12\x1a\n" +
+	"\bhandover\x18\x0e \x01(\x04R\bhandover\x12\x18\n" +
+	"\aremoval\x18\x0f \x01(\x04R\aremoval\x125\n" +
+	"\bindexing\x18\x10 \x01(\v2\x19.tenantry.record.IndexingR\bindexing\x1a8\n" +
 	"\n" +
 	"SizesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"'\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"P\n" +
+	"\bIndexing\x12\x14\n" +
+	"\x05after\x18\x01 \x01(\x04R\x05after\x12\x18\n" +
+	"\aawaited\x18\x02 \x01(\rR\aawaited\x12\x14\n" +
+	"\x05ended\x18\x03 \x01(\bR\x05ended\"'\n" +
 	"\tInboxMark\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\"\x97\x01\n" +
 	"\fStoredAnswer\x12 \n" +
@@ -1144,7 +1603,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
 	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\xc6\x02\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xc8\x04\n" +
 	"\x04Head\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
 	"\x04root\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x14\n" +
@@ -1155,7 +1614,15 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"nextExpiry\x12\"\n" +
 	"\rbegan_as_zone\x18\a \x01(\bR\vbeganAsZone\x12\x1d\n" +
 	"\n" +
-	"plugged_by\x18\b \x01(\x04R\tpluggedBy\"\xc0\x04\n" +
+	"plugged_by\x18\b \x01(\x04R\tpluggedBy\x12X\n" +
+	"\x11refused_handovers\x18\t \x03(\v2+.tenantry.record.Head.RefusedHandoversEntryR\x10refusedHandovers\x12\x1f\n" +
+	"\vname_serial\x18\n" +
+	" \x01(\x04R\n" +
+	"nameSerial\x12&\n" +
+	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x1a]\n" +
+	"\x15RefusedHandoversEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12.\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\x05value:\x028\x01\"\xa3\x06\n" +
 	"\x04Flow\x12\x18\n" +
 	"\aawaited\x18\x01 \x01(\rR\aawaited\x12\x1d\n" +
 	"\n" +
@@ -1176,13 +1643,33 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
 	"over_quota\x18\r \x01(\bR\toverQuota\x12\x19\n" +
 	"\bname_due\x18\x0e \x01(\bR\anameDue\x12\x1c\n" +
-	"\tanonymize\x18\x0f \x01(\bR\tanonymize\"\xb6\x01\n" +
+	"\tanonymize\x18\x0f \x01(\bR\tanonymize\x12>\n" +
+	"\fformer_names\x18\x10 \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\x127\n" +
+	"\thandovers\x18\x11 \x03(\v2\x19.tenantry.record.HandoverR\thandovers\x125\n" +
+	"\tnamesakes\x18\x12 \x01(\v2\x17.tenantry.record.CursorR\tnamesakes\x121\n" +
+	"\ainvites\x18\x13 \x01(\v2\x17.tenantry.record.CursorR\ainvites\"\xe2\x02\n" +
+	"\bHandover\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x125\n" +
+	"\x05stage\x18\x02 \x01(\x0e2\x1f.tenantry.record.Handover.StageR\x05stage\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\x12+\n" +
+	"\x04root\x18\x04 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x1d\n" +
+	"\n" +
+	"root_quota\x18\x05 \x01(\rR\trootQuota\x122\n" +
+	"\aremoval\x18\x06 \x01(\v2\x18.tenantry.record.RemovalR\aremoval\x12/\n" +
+	"\x06author\x18\a \x01(\v2\x17.tenantry.record.PersonR\x06author\"B\n" +
+	"\x05Stage\x12\x15\n" +
+	"\x11STAGE_UNSPECIFIED\x10\x00\x12\x0f\n" +
+	"\vSTAGE_ASKED\x10\x01\x12\x11\n" +
+	"\rSTAGE_DECIDED\x10\x02\"\xf2\x01\n" +
 	"\x06Member\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\x04R\x06groups\x129\n" +
 	"\n" +
 	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12(\n" +
-	"\x05audit\x18\x04 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"4\n" +
+	"\x05audit\x18\x04 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12\x1d\n" +
+	"\n" +
+	"first_name\x18\x05 \x01(\tR\tfirstName\x12\x1b\n" +
+	"\tlast_name\x18\x06 \x01(\tR\blastName\"4\n" +
 	"\x06Grants\x12*\n" +
 	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xfc\x01\n" +
 	"\fStoredInvite\x12+\n" +
@@ -1203,17 +1690,37 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\vappointment\x18\x02 \x01(\x04R\vappointment\x12\x10\n" +
 	"\x03acl\x18\x03 \x01(\x04R\x03acl\"\x1e\n" +
 	"\x06Cursor\x12\x14\n" +
-	"\x05after\x18\x01 \x01(\fR\x05after\"\xb1\x01\n" +
+	"\x05after\x18\x01 \x01(\fR\x05after\"\xa1\x04\n" +
 	"\aAccount\x12(\n" +
 	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\x12#\n" +
 	"\rpassword_hash\x18\x02 \x01(\tR\fpasswordHash\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12A\n" +
-	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\"m\n" +
+	"\x0ereactivated_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rreactivatedAt\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x05 \x01(\x04R\tprofileId\x12\x18\n" +
+	"\asession\x18\x06 \x01(\x04R\asession\x122\n" +
+	"\x05codes\x18\a \x03(\v2\x1c.tenantry.record.AccountCodeR\x05codes\x12\x1e\n" +
+	"\n" +
+	"identities\x18\b \x03(\fR\n" +
+	"identities\x12\x16\n" +
+	"\x06rename\x18\t \x01(\x04R\x06rename\x12\x1f\n" +
+	"\vname_serial\x18\n" +
+	" \x01(\x04R\n" +
+	"nameSerial\x125\n" +
+	"\bclaiming\x18\v \x01(\v2\x19.tenantry.record.ClaimingR\bclaiming\x12'\n" +
+	"\x0frefused_renames\x18\f \x03(\x04R\x0erefusedRenames\x12#\n" +
+	"\roriginal_name\x18\r \x01(\tR\foriginalName\x12#\n" +
+	"\rreplaced_hash\x18\x0e \x01(\fR\freplacedHash\"\xa3\x01\n" +
 	"\bIssuedID\x120\n" +
 	"\x06record\x18\x01 \x01(\v2\x18.tenantry.v1.WorkspaceIDR\x06record\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x1d\n" +
 	"\n" +
-	"owner_kind\x18\x03 \x01(\tR\townerKindB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"owner_kind\x18\x03 \x01(\tR\townerKind\x124\n" +
+	"\x06status\x18\x04 \x01(\x0e2\x1c.tenantry.v1.WorkspaceStatusR\x06status\"G\n" +
+	"\n" +
+	"Invitation\x129\n" +
+	"\n" +
+	"expires_at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAtB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_state_proto_rawDescOnce sync.Once
@@ -1227,60 +1734,87 @@ func file_tenantry_record_state_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_state_proto_rawDescData
 }
 
-var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_tenantry_record_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_tenantry_record_state_proto_goTypes = []any{
-	(*Counters)(nil),               // 0: tenantry.record.Counters
-	(*InboxMark)(nil),              // 1: tenantry.record.InboxMark
-	(*StoredAnswer)(nil),           // 2: tenantry.record.StoredAnswer
-	(*Reference)(nil),              // 3: tenantry.record.Reference
-	(*Head)(nil),                   // 4: tenantry.record.Head
-	(*Flow)(nil),                   // 5: tenantry.record.Flow
-	(*Member)(nil),                 // 6: tenantry.record.Member
-	(*Grants)(nil),                 // 7: tenantry.record.Grants
-	(*StoredInvite)(nil),           // 8: tenantry.record.StoredInvite
-	(*Preference)(nil),             // 9: tenantry.record.Preference
-	(*Preferrer)(nil),              // 10: tenantry.record.Preferrer
-	(*Cursor)(nil),                 // 11: tenantry.record.Cursor
-	(*Account)(nil),                // 12: tenantry.record.Account
-	(*IssuedID)(nil),               // 13: tenantry.record.IssuedID
-	nil,                            // 14: tenantry.record.Counters.SizesEntry
-	(*anypb.Any)(nil),              // 15: google.protobuf.Any
-	(*v1.WorkspaceDescriptor)(nil), // 16: tenantry.v1.WorkspaceDescriptor
-	(*Person)(nil),                 // 17: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil),  // 18: google.protobuf.Timestamp
-	(*v1.Audit)(nil),               // 19: tenantry.v1.Audit
-	(*v1.Grant)(nil),               // 20: tenantry.v1.Grant
-	(*v1.Invite)(nil),              // 21: tenantry.v1.Invite
-	(*v1.Login)(nil),               // 22: tenantry.v1.Login
-	(*v1.WorkspaceID)(nil),         // 23: tenantry.v1.WorkspaceID
+	(Handover_Stage)(0),            // 0: tenantry.record.Handover.Stage
+	(*Counters)(nil),               // 1: tenantry.record.Counters
+	(*Indexing)(nil),               // 2: tenantry.record.Indexing
+	(*InboxMark)(nil),              // 3: tenantry.record.InboxMark
+	(*StoredAnswer)(nil),           // 4: tenantry.record.StoredAnswer
+	(*Reference)(nil),              // 5: tenantry.record.Reference
+	(*Head)(nil),                   // 6: tenantry.record.Head
+	(*Flow)(nil),                   // 7: tenantry.record.Flow
+	(*Handover)(nil),               // 8: tenantry.record.Handover
+	(*Member)(nil),                 // 9: tenantry.record.Member
+	(*Grants)(nil),                 // 10: tenantry.record.Grants
+	(*StoredInvite)(nil),           // 11: tenantry.record.StoredInvite
+	(*Preference)(nil),             // 12: tenantry.record.Preference
+	(*Preferrer)(nil),              // 13: tenantry.record.Preferrer
+	(*Cursor)(nil),                 // 14: tenantry.record.Cursor
+	(*Account)(nil),                // 15: tenantry.record.Account
+	(*IssuedID)(nil),               // 16: tenantry.record.IssuedID
+	(*Invitation)(nil),             // 17: tenantry.record.Invitation
+	nil,                            // 18: tenantry.record.Counters.SizesEntry
+	nil,                            // 19: tenantry.record.Head.RefusedHandoversEntry
+	(*anypb.Any)(nil),              // 20: google.protobuf.Any
+	(*v1.WorkspaceDescriptor)(nil), // 21: tenantry.v1.WorkspaceDescriptor
+	(*Person)(nil),                 // 22: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil),  // 23: google.protobuf.Timestamp
+	(*FormerName)(nil),             // 24: tenantry.record.FormerName
+	(*Removal)(nil),                // 25: tenantry.record.Removal
+	(*v1.Audit)(nil),               // 26: tenantry.v1.Audit
+	(*v1.Grant)(nil),               // 27: tenantry.v1.Grant
+	(*v1.Invite)(nil),              // 28: tenantry.v1.Invite
+	(*v1.Login)(nil),               // 29: tenantry.v1.Login
+	(*AccountCode)(nil),            // 30: tenantry.record.AccountCode
+	(*Claiming)(nil),               // 31: tenantry.record.Claiming
+	(*v1.WorkspaceID)(nil),         // 32: tenantry.v1.WorkspaceID
+	(v1.WorkspaceStatus)(0),        // 33: tenantry.v1.WorkspaceStatus
+	(*Refusal)(nil),                // 34: tenantry.record.Refusal
 }
 var file_tenantry_record_state_proto_depIdxs = []int32{
-	14, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
-	15, // 1: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
-	16, // 2: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	17, // 3: tenantry.record.Head.root:type_name -> tenantry.record.Person
-	5,  // 4: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
-	18, // 5: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
-	11, // 6: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
-	11, // 7: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
-	11, // 8: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
-	11, // 9: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
-	11, // 10: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
-	11, // 11: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
-	17, // 12: tenantry.record.Member.person:type_name -> tenantry.record.Person
-	18, // 13: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
-	19, // 14: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
-	20, // 15: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
-	21, // 16: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
-	17, // 17: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
-	22, // 18: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	18, // 19: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
-	23, // 20: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	18, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
+	2,  // 1: tenantry.record.Counters.indexing:type_name -> tenantry.record.Indexing
+	20, // 2: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
+	21, // 3: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	22, // 4: tenantry.record.Head.root:type_name -> tenantry.record.Person
+	7,  // 5: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
+	23, // 6: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
+	19, // 7: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
+	14, // 8: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
+	14, // 9: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
+	14, // 10: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
+	14, // 11: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
+	14, // 12: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
+	14, // 13: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
+	24, // 14: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
+	8,  // 15: tenantry.record.Flow.handovers:type_name -> tenantry.record.Handover
+	14, // 16: tenantry.record.Flow.namesakes:type_name -> tenantry.record.Cursor
+	14, // 17: tenantry.record.Flow.invites:type_name -> tenantry.record.Cursor
+	0,  // 18: tenantry.record.Handover.stage:type_name -> tenantry.record.Handover.Stage
+	22, // 19: tenantry.record.Handover.root:type_name -> tenantry.record.Person
+	25, // 20: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
+	22, // 21: tenantry.record.Handover.author:type_name -> tenantry.record.Person
+	22, // 22: tenantry.record.Member.person:type_name -> tenantry.record.Person
+	23, // 23: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
+	26, // 24: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
+	27, // 25: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
+	28, // 26: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
+	22, // 27: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
+	29, // 28: tenantry.record.Account.login:type_name -> tenantry.v1.Login
+	23, // 29: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
+	30, // 30: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
+	31, // 31: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
+	32, // 32: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	33, // 33: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
+	23, // 34: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
+	34, // 35: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
+	36, // [36:36] is the sub-list for method output_type
+	36, // [36:36] is the sub-list for method input_type
+	36, // [36:36] is the sub-list for extension type_name
+	36, // [36:36] is the sub-list for extension extendee
+	0,  // [0:36] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }
@@ -1288,19 +1822,22 @@ func file_tenantry_record_state_proto_init() {
 	if File_tenantry_record_state_proto != nil {
 		return
 	}
+	file_tenantry_record_account_proto_init()
 	file_tenantry_record_call_proto_init()
+	file_tenantry_record_flow_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_state_proto_rawDesc), len(file_tenantry_record_state_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   15,
+			NumEnums:      1,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_tenantry_record_state_proto_goTypes,
 		DependencyIndexes: file_tenantry_record_state_proto_depIdxs,
+		EnumInfos:         file_tenantry_record_state_proto_enumTypes,
 		MessageInfos:      file_tenantry_record_state_proto_msgTypes,
 	}.Build()
 	File_tenantry_record_state_proto = out.File

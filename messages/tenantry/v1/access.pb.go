@@ -249,9 +249,13 @@ func (x *UpdateMemberResponse) GetSubject() *Subject {
 }
 
 type RemoveMemberRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Login       string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// Also remove the login, its grants and its invites from every workspace below. It needs level 127, and always waits.
+	Recursive bool `protobuf:"varint,3,opt,name=recursive,proto3" json:"recursive,omitempty"`
+	// Return only once the login's own list has followed.
+	Wait          bool `protobuf:"varint,4,opt,name=wait,proto3" json:"wait,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -300,8 +304,24 @@ func (x *RemoveMemberRequest) GetLogin() string {
 	return ""
 }
 
+func (x *RemoveMemberRequest) GetRecursive() bool {
+	if x != nil {
+		return x.Recursive
+	}
+	return false
+}
+
+func (x *RemoveMemberRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
 type RemoveMemberResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The workspaces below of which the login is still the root; at most 1,000.
+	Kept          []uint64 `protobuf:"varint,1,rep,packed,name=kept,proto3" json:"kept,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -334,6 +354,13 @@ func (x *RemoveMemberResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use RemoveMemberResponse.ProtoReflect.Descriptor instead.
 func (*RemoveMemberResponse) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *RemoveMemberResponse) GetKept() []uint64 {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
 }
 
 type LeaveWorkspaceRequest struct {
@@ -686,9 +713,10 @@ func (x *CreateInviteResponse) GetCode() string {
 }
 
 type AcceptInviteRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	Code          string                 `protobuf:"bytes,2,opt,name=code,proto3" json:"code,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// A login whose address is verified needs none.
+	Code          string `protobuf:"bytes,2,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -782,9 +810,10 @@ func (x *AcceptInviteResponse) GetSubject() *Subject {
 }
 
 type DeclineInviteRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	Code          string                 `protobuf:"bytes,2,opt,name=code,proto3" json:"code,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// A login whose address is verified needs none.
+	Code          string `protobuf:"bytes,2,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1069,6 +1098,206 @@ func (x *ListInvitesResponse) GetNextPageToken() string {
 	return ""
 }
 
+type GetInviteRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	InviteId      uint64                 `protobuf:"varint,2,opt,name=invite_id,json=inviteId,proto3" json:"invite_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetInviteRequest) Reset() {
+	*x = GetInviteRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetInviteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetInviteRequest) ProtoMessage() {}
+
+func (x *GetInviteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetInviteRequest.ProtoReflect.Descriptor instead.
+func (*GetInviteRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *GetInviteRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *GetInviteRequest) GetInviteId() uint64 {
+	if x != nil {
+		return x.InviteId
+	}
+	return 0
+}
+
+type GetInviteResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Invite        *Invite                `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetInviteResponse) Reset() {
+	*x = GetInviteResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetInviteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetInviteResponse) ProtoMessage() {}
+
+func (x *GetInviteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetInviteResponse.ProtoReflect.Descriptor instead.
+func (*GetInviteResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *GetInviteResponse) GetInvite() *Invite {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+type ListMyInvitesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	PageSize      int32                  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string                 `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListMyInvitesRequest) Reset() {
+	*x = ListMyInvitesRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListMyInvitesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListMyInvitesRequest) ProtoMessage() {}
+
+func (x *ListMyInvitesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListMyInvitesRequest.ProtoReflect.Descriptor instead.
+func (*ListMyInvitesRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *ListMyInvitesRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListMyInvitesRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type ListMyInvitesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Invites       []*Invite              `protobuf:"bytes,1,rep,name=invites,proto3" json:"invites,omitempty"`
+	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListMyInvitesResponse) Reset() {
+	*x = ListMyInvitesResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListMyInvitesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListMyInvitesResponse) ProtoMessage() {}
+
+func (x *ListMyInvitesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListMyInvitesResponse.ProtoReflect.Descriptor instead.
+func (*ListMyInvitesResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *ListMyInvitesResponse) GetInvites() []*Invite {
+	if x != nil {
+		return x.Invites
+	}
+	return nil
+}
+
+func (x *ListMyInvitesResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
 type CreateGroupRequest struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
@@ -1080,7 +1309,7 @@ type CreateGroupRequest struct {
 
 func (x *CreateGroupRequest) Reset() {
 	*x = CreateGroupRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[20]
+	mi := &file_tenantry_v1_access_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1092,7 +1321,7 @@ func (x *CreateGroupRequest) String() string {
 func (*CreateGroupRequest) ProtoMessage() {}
 
 func (x *CreateGroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[20]
+	mi := &file_tenantry_v1_access_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1105,7 +1334,7 @@ func (x *CreateGroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateGroupRequest.ProtoReflect.Descriptor instead.
 func (*CreateGroupRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *CreateGroupRequest) GetWorkspaceId() uint64 {
@@ -1131,7 +1360,7 @@ type CreateGroupResponse struct {
 
 func (x *CreateGroupResponse) Reset() {
 	*x = CreateGroupResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[21]
+	mi := &file_tenantry_v1_access_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1143,7 +1372,7 @@ func (x *CreateGroupResponse) String() string {
 func (*CreateGroupResponse) ProtoMessage() {}
 
 func (x *CreateGroupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[21]
+	mi := &file_tenantry_v1_access_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1156,7 +1385,7 @@ func (x *CreateGroupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateGroupResponse.ProtoReflect.Descriptor instead.
 func (*CreateGroupResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CreateGroupResponse) GetGroup() *Group {
@@ -1176,7 +1405,7 @@ type DeleteGroupRequest struct {
 
 func (x *DeleteGroupRequest) Reset() {
 	*x = DeleteGroupRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[22]
+	mi := &file_tenantry_v1_access_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1188,7 +1417,7 @@ func (x *DeleteGroupRequest) String() string {
 func (*DeleteGroupRequest) ProtoMessage() {}
 
 func (x *DeleteGroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[22]
+	mi := &file_tenantry_v1_access_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1201,7 +1430,7 @@ func (x *DeleteGroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteGroupRequest.ProtoReflect.Descriptor instead.
 func (*DeleteGroupRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *DeleteGroupRequest) GetWorkspaceId() uint64 {
@@ -1226,7 +1455,7 @@ type DeleteGroupResponse struct {
 
 func (x *DeleteGroupResponse) Reset() {
 	*x = DeleteGroupResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[23]
+	mi := &file_tenantry_v1_access_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1467,7 @@ func (x *DeleteGroupResponse) String() string {
 func (*DeleteGroupResponse) ProtoMessage() {}
 
 func (x *DeleteGroupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[23]
+	mi := &file_tenantry_v1_access_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1480,7 @@ func (x *DeleteGroupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteGroupResponse.ProtoReflect.Descriptor instead.
 func (*DeleteGroupResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{27}
 }
 
 type ListGroupsRequest struct {
@@ -1265,7 +1494,7 @@ type ListGroupsRequest struct {
 
 func (x *ListGroupsRequest) Reset() {
 	*x = ListGroupsRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[24]
+	mi := &file_tenantry_v1_access_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1277,7 +1506,7 @@ func (x *ListGroupsRequest) String() string {
 func (*ListGroupsRequest) ProtoMessage() {}
 
 func (x *ListGroupsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[24]
+	mi := &file_tenantry_v1_access_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1290,7 +1519,7 @@ func (x *ListGroupsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGroupsRequest.ProtoReflect.Descriptor instead.
 func (*ListGroupsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListGroupsRequest) GetWorkspaceId() uint64 {
@@ -1324,7 +1553,7 @@ type ListGroupsResponse struct {
 
 func (x *ListGroupsResponse) Reset() {
 	*x = ListGroupsResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[25]
+	mi := &file_tenantry_v1_access_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1336,7 +1565,7 @@ func (x *ListGroupsResponse) String() string {
 func (*ListGroupsResponse) ProtoMessage() {}
 
 func (x *ListGroupsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[25]
+	mi := &file_tenantry_v1_access_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1349,7 +1578,7 @@ func (x *ListGroupsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGroupsResponse.ProtoReflect.Descriptor instead.
 func (*ListGroupsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ListGroupsResponse) GetGroups() []*Group {
@@ -1377,7 +1606,7 @@ type AddGroupMemberRequest struct {
 
 func (x *AddGroupMemberRequest) Reset() {
 	*x = AddGroupMemberRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[26]
+	mi := &file_tenantry_v1_access_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1389,7 +1618,7 @@ func (x *AddGroupMemberRequest) String() string {
 func (*AddGroupMemberRequest) ProtoMessage() {}
 
 func (x *AddGroupMemberRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[26]
+	mi := &file_tenantry_v1_access_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1402,7 +1631,7 @@ func (x *AddGroupMemberRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddGroupMemberRequest.ProtoReflect.Descriptor instead.
 func (*AddGroupMemberRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *AddGroupMemberRequest) GetWorkspaceId() uint64 {
@@ -1434,7 +1663,7 @@ type AddGroupMemberResponse struct {
 
 func (x *AddGroupMemberResponse) Reset() {
 	*x = AddGroupMemberResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[27]
+	mi := &file_tenantry_v1_access_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1446,7 +1675,7 @@ func (x *AddGroupMemberResponse) String() string {
 func (*AddGroupMemberResponse) ProtoMessage() {}
 
 func (x *AddGroupMemberResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[27]
+	mi := &file_tenantry_v1_access_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1459,7 +1688,7 @@ func (x *AddGroupMemberResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddGroupMemberResponse.ProtoReflect.Descriptor instead.
 func (*AddGroupMemberResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{31}
 }
 
 type RemoveGroupMemberRequest struct {
@@ -1473,7 +1702,7 @@ type RemoveGroupMemberRequest struct {
 
 func (x *RemoveGroupMemberRequest) Reset() {
 	*x = RemoveGroupMemberRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[28]
+	mi := &file_tenantry_v1_access_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1485,7 +1714,7 @@ func (x *RemoveGroupMemberRequest) String() string {
 func (*RemoveGroupMemberRequest) ProtoMessage() {}
 
 func (x *RemoveGroupMemberRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[28]
+	mi := &file_tenantry_v1_access_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1498,7 +1727,7 @@ func (x *RemoveGroupMemberRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGroupMemberRequest.ProtoReflect.Descriptor instead.
 func (*RemoveGroupMemberRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RemoveGroupMemberRequest) GetWorkspaceId() uint64 {
@@ -1530,7 +1759,7 @@ type RemoveGroupMemberResponse struct {
 
 func (x *RemoveGroupMemberResponse) Reset() {
 	*x = RemoveGroupMemberResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[29]
+	mi := &file_tenantry_v1_access_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1542,7 +1771,7 @@ func (x *RemoveGroupMemberResponse) String() string {
 func (*RemoveGroupMemberResponse) ProtoMessage() {}
 
 func (x *RemoveGroupMemberResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[29]
+	mi := &file_tenantry_v1_access_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1555,7 +1784,7 @@ func (x *RemoveGroupMemberResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGroupMemberResponse.ProtoReflect.Descriptor instead.
 func (*RemoveGroupMemberResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{33}
 }
 
 type SetGrantRequest struct {
@@ -1568,7 +1797,7 @@ type SetGrantRequest struct {
 
 func (x *SetGrantRequest) Reset() {
 	*x = SetGrantRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[30]
+	mi := &file_tenantry_v1_access_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1580,7 +1809,7 @@ func (x *SetGrantRequest) String() string {
 func (*SetGrantRequest) ProtoMessage() {}
 
 func (x *SetGrantRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[30]
+	mi := &file_tenantry_v1_access_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1593,7 +1822,7 @@ func (x *SetGrantRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetGrantRequest.ProtoReflect.Descriptor instead.
 func (*SetGrantRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *SetGrantRequest) GetWorkspaceId() uint64 {
@@ -1619,7 +1848,7 @@ type SetGrantResponse struct {
 
 func (x *SetGrantResponse) Reset() {
 	*x = SetGrantResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[31]
+	mi := &file_tenantry_v1_access_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1631,7 +1860,7 @@ func (x *SetGrantResponse) String() string {
 func (*SetGrantResponse) ProtoMessage() {}
 
 func (x *SetGrantResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[31]
+	mi := &file_tenantry_v1_access_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1644,7 +1873,7 @@ func (x *SetGrantResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetGrantResponse.ProtoReflect.Descriptor instead.
 func (*SetGrantResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *SetGrantResponse) GetGrant() *Grant {
@@ -1664,7 +1893,7 @@ type RemoveGrantRequest struct {
 
 func (x *RemoveGrantRequest) Reset() {
 	*x = RemoveGrantRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[32]
+	mi := &file_tenantry_v1_access_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1676,7 +1905,7 @@ func (x *RemoveGrantRequest) String() string {
 func (*RemoveGrantRequest) ProtoMessage() {}
 
 func (x *RemoveGrantRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[32]
+	mi := &file_tenantry_v1_access_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1689,7 +1918,7 @@ func (x *RemoveGrantRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGrantRequest.ProtoReflect.Descriptor instead.
 func (*RemoveGrantRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *RemoveGrantRequest) GetWorkspaceId() uint64 {
@@ -1716,7 +1945,7 @@ type RemoveGrantResponse struct {
 
 func (x *RemoveGrantResponse) Reset() {
 	*x = RemoveGrantResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[33]
+	mi := &file_tenantry_v1_access_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1728,7 +1957,7 @@ func (x *RemoveGrantResponse) String() string {
 func (*RemoveGrantResponse) ProtoMessage() {}
 
 func (x *RemoveGrantResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[33]
+	mi := &file_tenantry_v1_access_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1741,7 +1970,7 @@ func (x *RemoveGrantResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGrantResponse.ProtoReflect.Descriptor instead.
 func (*RemoveGrantResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *RemoveGrantResponse) GetRemoved() bool {
@@ -1762,7 +1991,7 @@ type ListGrantsRequest struct {
 
 func (x *ListGrantsRequest) Reset() {
 	*x = ListGrantsRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[34]
+	mi := &file_tenantry_v1_access_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1774,7 +2003,7 @@ func (x *ListGrantsRequest) String() string {
 func (*ListGrantsRequest) ProtoMessage() {}
 
 func (x *ListGrantsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[34]
+	mi := &file_tenantry_v1_access_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1787,7 +2016,7 @@ func (x *ListGrantsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGrantsRequest.ProtoReflect.Descriptor instead.
 func (*ListGrantsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *ListGrantsRequest) GetWorkspaceId() uint64 {
@@ -1821,7 +2050,7 @@ type ListGrantsResponse struct {
 
 func (x *ListGrantsResponse) Reset() {
 	*x = ListGrantsResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[35]
+	mi := &file_tenantry_v1_access_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1833,7 +2062,7 @@ func (x *ListGrantsResponse) String() string {
 func (*ListGrantsResponse) ProtoMessage() {}
 
 func (x *ListGrantsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[35]
+	mi := &file_tenantry_v1_access_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1846,7 +2075,7 @@ func (x *ListGrantsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGrantsResponse.ProtoReflect.Descriptor instead.
 func (*ListGrantsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *ListGrantsResponse) GetGrants() []*Grant {
@@ -1874,7 +2103,7 @@ type CheckAccessRequest struct {
 
 func (x *CheckAccessRequest) Reset() {
 	*x = CheckAccessRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[36]
+	mi := &file_tenantry_v1_access_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1886,7 +2115,7 @@ func (x *CheckAccessRequest) String() string {
 func (*CheckAccessRequest) ProtoMessage() {}
 
 func (x *CheckAccessRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[36]
+	mi := &file_tenantry_v1_access_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1899,7 +2128,7 @@ func (x *CheckAccessRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckAccessRequest.ProtoReflect.Descriptor instead.
 func (*CheckAccessRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *CheckAccessRequest) GetWorkspaceId() uint64 {
@@ -1921,14 +2150,17 @@ type CheckAccessResponse struct {
 	Level int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
 	Role  Role                   `protobuf:"varint,2,opt,name=role,proto3,enum=tenantry.v1.Role" json:"role,omitempty"`
 	// One line that names the deciding grant. It is for people, and may change between releases.
-	Because       string `protobuf:"bytes,3,opt,name=because,proto3" json:"because,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Because string `protobuf:"bytes,3,opt,name=because,proto3" json:"because,omitempty"`
+	// Whether the login's address is verified, and whether its app requires that. A stranger is told neither.
+	Verified        bool `protobuf:"varint,4,opt,name=verified,proto3" json:"verified,omitempty"`
+	VerifyAddresses bool `protobuf:"varint,5,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *CheckAccessResponse) Reset() {
 	*x = CheckAccessResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[37]
+	mi := &file_tenantry_v1_access_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1940,7 +2172,7 @@ func (x *CheckAccessResponse) String() string {
 func (*CheckAccessResponse) ProtoMessage() {}
 
 func (x *CheckAccessResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[37]
+	mi := &file_tenantry_v1_access_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1953,7 +2185,7 @@ func (x *CheckAccessResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckAccessResponse.ProtoReflect.Descriptor instead.
 func (*CheckAccessResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *CheckAccessResponse) GetLevel() int32 {
@@ -1977,6 +2209,20 @@ func (x *CheckAccessResponse) GetBecause() string {
 	return ""
 }
 
+func (x *CheckAccessResponse) GetVerified() bool {
+	if x != nil {
+		return x.Verified
+	}
+	return false
+}
+
+func (x *CheckAccessResponse) GetVerifyAddresses() bool {
+	if x != nil {
+		return x.VerifyAddresses
+	}
+	return false
+}
+
 var File_tenantry_v1_access_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_access_proto_rawDesc = "" +
@@ -1997,11 +2243,14 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\n" +
 	"expires_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"F\n" +
 	"\x14UpdateMemberResponse\x12.\n" +
-	"\asubject\x18\x01 \x01(\v2\x14.tenantry.v1.SubjectR\asubject\"N\n" +
+	"\asubject\x18\x01 \x01(\v2\x14.tenantry.v1.SubjectR\asubject\"\x80\x01\n" +
 	"\x13RemoveMemberRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\x16\n" +
-	"\x14RemoveMemberResponse\":\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1c\n" +
+	"\trecursive\x18\x03 \x01(\bR\trecursive\x12\x12\n" +
+	"\x04wait\x18\x04 \x01(\bR\x04wait\"*\n" +
+	"\x14RemoveMemberResponse\x12\x12\n" +
+	"\x04kept\x18\x01 \x03(\x04R\x04kept\":\n" +
 	"\x15LeaveWorkspaceRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\x18\n" +
 	"\x16LeaveWorkspaceResponse\"\x89\x01\n" +
@@ -2045,6 +2294,18 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\n" +
 	"page_token\x18\x03 \x01(\tR\tpageToken\"l\n" +
 	"\x13ListInvitesResponse\x12-\n" +
+	"\ainvites\x18\x01 \x03(\v2\x13.tenantry.v1.InviteR\ainvites\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"R\n" +
+	"\x10GetInviteRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1b\n" +
+	"\tinvite_id\x18\x02 \x01(\x04R\binviteId\"@\n" +
+	"\x11GetInviteResponse\x12+\n" +
+	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\"R\n" +
+	"\x14ListMyInvitesRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\"n\n" +
+	"\x15ListMyInvitesResponse\x12-\n" +
 	"\ainvites\x18\x01 \x03(\v2\x13.tenantry.v1.InviteR\ainvites\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"K\n" +
 	"\x12CreateGroupRequest\x12!\n" +
@@ -2094,11 +2355,13 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"M\n" +
 	"\x12CheckAccessRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"l\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"\xb3\x01\n" +
 	"\x13CheckAccessResponse\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.tenantry.v1.RoleR\x04role\x12\x18\n" +
-	"\abecause\x18\x03 \x01(\tR\abecause2\xe2\f\n" +
+	"\abecause\x18\x03 \x01(\tR\abecause\x12\x1a\n" +
+	"\bverified\x18\x04 \x01(\bR\bverified\x12)\n" +
+	"\x10verify_addresses\x18\x05 \x01(\bR\x0fverifyAddresses2\x90\x0e\n" +
 	"\rAccessService\x12J\n" +
 	"\tAddMember\x12\x1d.tenantry.v1.AddMemberRequest\x1a\x1e.tenantry.v1.AddMemberResponse\x12S\n" +
 	"\fUpdateMember\x12 .tenantry.v1.UpdateMemberRequest\x1a!.tenantry.v1.UpdateMemberResponse\x12S\n" +
@@ -2109,7 +2372,9 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\fAcceptInvite\x12 .tenantry.v1.AcceptInviteRequest\x1a!.tenantry.v1.AcceptInviteResponse\x12V\n" +
 	"\rDeclineInvite\x12!.tenantry.v1.DeclineInviteRequest\x1a\".tenantry.v1.DeclineInviteResponse\x12S\n" +
 	"\fCancelInvite\x12 .tenantry.v1.CancelInviteRequest\x1a!.tenantry.v1.CancelInviteResponse\x12U\n" +
-	"\vListInvites\x12\x1f.tenantry.v1.ListInvitesRequest\x1a .tenantry.v1.ListInvitesResponse\"\x03\x90\x02\x01\x12P\n" +
+	"\vListInvites\x12\x1f.tenantry.v1.ListInvitesRequest\x1a .tenantry.v1.ListInvitesResponse\"\x03\x90\x02\x01\x12O\n" +
+	"\tGetInvite\x12\x1d.tenantry.v1.GetInviteRequest\x1a\x1e.tenantry.v1.GetInviteResponse\"\x03\x90\x02\x01\x12[\n" +
+	"\rListMyInvites\x12!.tenantry.v1.ListMyInvitesRequest\x1a\".tenantry.v1.ListMyInvitesResponse\"\x03\x90\x02\x01\x12P\n" +
 	"\vCreateGroup\x12\x1f.tenantry.v1.CreateGroupRequest\x1a .tenantry.v1.CreateGroupResponse\x12P\n" +
 	"\vDeleteGroup\x12\x1f.tenantry.v1.DeleteGroupRequest\x1a .tenantry.v1.DeleteGroupResponse\x12R\n" +
 	"\n" +
@@ -2134,7 +2399,7 @@ func file_tenantry_v1_access_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_access_proto_rawDescData
 }
 
-var file_tenantry_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
+var file_tenantry_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 42)
 var file_tenantry_v1_access_proto_goTypes = []any{
 	(*AddMemberRequest)(nil),          // 0: tenantry.v1.AddMemberRequest
 	(*AddMemberResponse)(nil),         // 1: tenantry.v1.AddMemberResponse
@@ -2156,95 +2421,105 @@ var file_tenantry_v1_access_proto_goTypes = []any{
 	(*CancelInviteResponse)(nil),      // 17: tenantry.v1.CancelInviteResponse
 	(*ListInvitesRequest)(nil),        // 18: tenantry.v1.ListInvitesRequest
 	(*ListInvitesResponse)(nil),       // 19: tenantry.v1.ListInvitesResponse
-	(*CreateGroupRequest)(nil),        // 20: tenantry.v1.CreateGroupRequest
-	(*CreateGroupResponse)(nil),       // 21: tenantry.v1.CreateGroupResponse
-	(*DeleteGroupRequest)(nil),        // 22: tenantry.v1.DeleteGroupRequest
-	(*DeleteGroupResponse)(nil),       // 23: tenantry.v1.DeleteGroupResponse
-	(*ListGroupsRequest)(nil),         // 24: tenantry.v1.ListGroupsRequest
-	(*ListGroupsResponse)(nil),        // 25: tenantry.v1.ListGroupsResponse
-	(*AddGroupMemberRequest)(nil),     // 26: tenantry.v1.AddGroupMemberRequest
-	(*AddGroupMemberResponse)(nil),    // 27: tenantry.v1.AddGroupMemberResponse
-	(*RemoveGroupMemberRequest)(nil),  // 28: tenantry.v1.RemoveGroupMemberRequest
-	(*RemoveGroupMemberResponse)(nil), // 29: tenantry.v1.RemoveGroupMemberResponse
-	(*SetGrantRequest)(nil),           // 30: tenantry.v1.SetGrantRequest
-	(*SetGrantResponse)(nil),          // 31: tenantry.v1.SetGrantResponse
-	(*RemoveGrantRequest)(nil),        // 32: tenantry.v1.RemoveGrantRequest
-	(*RemoveGrantResponse)(nil),       // 33: tenantry.v1.RemoveGrantResponse
-	(*ListGrantsRequest)(nil),         // 34: tenantry.v1.ListGrantsRequest
-	(*ListGrantsResponse)(nil),        // 35: tenantry.v1.ListGrantsResponse
-	(*CheckAccessRequest)(nil),        // 36: tenantry.v1.CheckAccessRequest
-	(*CheckAccessResponse)(nil),       // 37: tenantry.v1.CheckAccessResponse
-	(Role)(0),                         // 38: tenantry.v1.Role
-	(*timestamppb.Timestamp)(nil),     // 39: google.protobuf.Timestamp
-	(*Subject)(nil),                   // 40: tenantry.v1.Subject
-	(*Invite)(nil),                    // 41: tenantry.v1.Invite
-	(*Group)(nil),                     // 42: tenantry.v1.Group
-	(*Grant)(nil),                     // 43: tenantry.v1.Grant
+	(*GetInviteRequest)(nil),          // 20: tenantry.v1.GetInviteRequest
+	(*GetInviteResponse)(nil),         // 21: tenantry.v1.GetInviteResponse
+	(*ListMyInvitesRequest)(nil),      // 22: tenantry.v1.ListMyInvitesRequest
+	(*ListMyInvitesResponse)(nil),     // 23: tenantry.v1.ListMyInvitesResponse
+	(*CreateGroupRequest)(nil),        // 24: tenantry.v1.CreateGroupRequest
+	(*CreateGroupResponse)(nil),       // 25: tenantry.v1.CreateGroupResponse
+	(*DeleteGroupRequest)(nil),        // 26: tenantry.v1.DeleteGroupRequest
+	(*DeleteGroupResponse)(nil),       // 27: tenantry.v1.DeleteGroupResponse
+	(*ListGroupsRequest)(nil),         // 28: tenantry.v1.ListGroupsRequest
+	(*ListGroupsResponse)(nil),        // 29: tenantry.v1.ListGroupsResponse
+	(*AddGroupMemberRequest)(nil),     // 30: tenantry.v1.AddGroupMemberRequest
+	(*AddGroupMemberResponse)(nil),    // 31: tenantry.v1.AddGroupMemberResponse
+	(*RemoveGroupMemberRequest)(nil),  // 32: tenantry.v1.RemoveGroupMemberRequest
+	(*RemoveGroupMemberResponse)(nil), // 33: tenantry.v1.RemoveGroupMemberResponse
+	(*SetGrantRequest)(nil),           // 34: tenantry.v1.SetGrantRequest
+	(*SetGrantResponse)(nil),          // 35: tenantry.v1.SetGrantResponse
+	(*RemoveGrantRequest)(nil),        // 36: tenantry.v1.RemoveGrantRequest
+	(*RemoveGrantResponse)(nil),       // 37: tenantry.v1.RemoveGrantResponse
+	(*ListGrantsRequest)(nil),         // 38: tenantry.v1.ListGrantsRequest
+	(*ListGrantsResponse)(nil),        // 39: tenantry.v1.ListGrantsResponse
+	(*CheckAccessRequest)(nil),        // 40: tenantry.v1.CheckAccessRequest
+	(*CheckAccessResponse)(nil),       // 41: tenantry.v1.CheckAccessResponse
+	(Role)(0),                         // 42: tenantry.v1.Role
+	(*timestamppb.Timestamp)(nil),     // 43: google.protobuf.Timestamp
+	(*Subject)(nil),                   // 44: tenantry.v1.Subject
+	(*Invite)(nil),                    // 45: tenantry.v1.Invite
+	(*Group)(nil),                     // 46: tenantry.v1.Group
+	(*Grant)(nil),                     // 47: tenantry.v1.Grant
 }
 var file_tenantry_v1_access_proto_depIdxs = []int32{
-	38, // 0: tenantry.v1.AddMemberRequest.role:type_name -> tenantry.v1.Role
-	39, // 1: tenantry.v1.AddMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
-	40, // 2: tenantry.v1.AddMemberResponse.subject:type_name -> tenantry.v1.Subject
-	38, // 3: tenantry.v1.UpdateMemberRequest.role:type_name -> tenantry.v1.Role
-	39, // 4: tenantry.v1.UpdateMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
-	40, // 5: tenantry.v1.UpdateMemberResponse.subject:type_name -> tenantry.v1.Subject
-	40, // 6: tenantry.v1.ListMembersResponse.subjects:type_name -> tenantry.v1.Subject
-	38, // 7: tenantry.v1.CreateInviteRequest.role:type_name -> tenantry.v1.Role
-	39, // 8: tenantry.v1.CreateInviteRequest.guest_expires_at:type_name -> google.protobuf.Timestamp
-	39, // 9: tenantry.v1.CreateInviteRequest.expires_at:type_name -> google.protobuf.Timestamp
-	41, // 10: tenantry.v1.CreateInviteResponse.invite:type_name -> tenantry.v1.Invite
-	40, // 11: tenantry.v1.AcceptInviteResponse.subject:type_name -> tenantry.v1.Subject
-	41, // 12: tenantry.v1.ListInvitesResponse.invites:type_name -> tenantry.v1.Invite
-	42, // 13: tenantry.v1.CreateGroupResponse.group:type_name -> tenantry.v1.Group
-	42, // 14: tenantry.v1.ListGroupsResponse.groups:type_name -> tenantry.v1.Group
-	43, // 15: tenantry.v1.SetGrantRequest.grant:type_name -> tenantry.v1.Grant
-	43, // 16: tenantry.v1.SetGrantResponse.grant:type_name -> tenantry.v1.Grant
-	43, // 17: tenantry.v1.RemoveGrantRequest.grant:type_name -> tenantry.v1.Grant
-	43, // 18: tenantry.v1.ListGrantsResponse.grants:type_name -> tenantry.v1.Grant
-	38, // 19: tenantry.v1.CheckAccessResponse.role:type_name -> tenantry.v1.Role
-	0,  // 20: tenantry.v1.AccessService.AddMember:input_type -> tenantry.v1.AddMemberRequest
-	2,  // 21: tenantry.v1.AccessService.UpdateMember:input_type -> tenantry.v1.UpdateMemberRequest
-	4,  // 22: tenantry.v1.AccessService.RemoveMember:input_type -> tenantry.v1.RemoveMemberRequest
-	6,  // 23: tenantry.v1.AccessService.LeaveWorkspace:input_type -> tenantry.v1.LeaveWorkspaceRequest
-	8,  // 24: tenantry.v1.AccessService.ListMembers:input_type -> tenantry.v1.ListMembersRequest
-	10, // 25: tenantry.v1.AccessService.CreateInvite:input_type -> tenantry.v1.CreateInviteRequest
-	12, // 26: tenantry.v1.AccessService.AcceptInvite:input_type -> tenantry.v1.AcceptInviteRequest
-	14, // 27: tenantry.v1.AccessService.DeclineInvite:input_type -> tenantry.v1.DeclineInviteRequest
-	16, // 28: tenantry.v1.AccessService.CancelInvite:input_type -> tenantry.v1.CancelInviteRequest
-	18, // 29: tenantry.v1.AccessService.ListInvites:input_type -> tenantry.v1.ListInvitesRequest
-	20, // 30: tenantry.v1.AccessService.CreateGroup:input_type -> tenantry.v1.CreateGroupRequest
-	22, // 31: tenantry.v1.AccessService.DeleteGroup:input_type -> tenantry.v1.DeleteGroupRequest
-	24, // 32: tenantry.v1.AccessService.ListGroups:input_type -> tenantry.v1.ListGroupsRequest
-	26, // 33: tenantry.v1.AccessService.AddGroupMember:input_type -> tenantry.v1.AddGroupMemberRequest
-	28, // 34: tenantry.v1.AccessService.RemoveGroupMember:input_type -> tenantry.v1.RemoveGroupMemberRequest
-	30, // 35: tenantry.v1.AccessService.SetGrant:input_type -> tenantry.v1.SetGrantRequest
-	32, // 36: tenantry.v1.AccessService.RemoveGrant:input_type -> tenantry.v1.RemoveGrantRequest
-	34, // 37: tenantry.v1.AccessService.ListGrants:input_type -> tenantry.v1.ListGrantsRequest
-	36, // 38: tenantry.v1.AccessService.CheckAccess:input_type -> tenantry.v1.CheckAccessRequest
-	1,  // 39: tenantry.v1.AccessService.AddMember:output_type -> tenantry.v1.AddMemberResponse
-	3,  // 40: tenantry.v1.AccessService.UpdateMember:output_type -> tenantry.v1.UpdateMemberResponse
-	5,  // 41: tenantry.v1.AccessService.RemoveMember:output_type -> tenantry.v1.RemoveMemberResponse
-	7,  // 42: tenantry.v1.AccessService.LeaveWorkspace:output_type -> tenantry.v1.LeaveWorkspaceResponse
-	9,  // 43: tenantry.v1.AccessService.ListMembers:output_type -> tenantry.v1.ListMembersResponse
-	11, // 44: tenantry.v1.AccessService.CreateInvite:output_type -> tenantry.v1.CreateInviteResponse
-	13, // 45: tenantry.v1.AccessService.AcceptInvite:output_type -> tenantry.v1.AcceptInviteResponse
-	15, // 46: tenantry.v1.AccessService.DeclineInvite:output_type -> tenantry.v1.DeclineInviteResponse
-	17, // 47: tenantry.v1.AccessService.CancelInvite:output_type -> tenantry.v1.CancelInviteResponse
-	19, // 48: tenantry.v1.AccessService.ListInvites:output_type -> tenantry.v1.ListInvitesResponse
-	21, // 49: tenantry.v1.AccessService.CreateGroup:output_type -> tenantry.v1.CreateGroupResponse
-	23, // 50: tenantry.v1.AccessService.DeleteGroup:output_type -> tenantry.v1.DeleteGroupResponse
-	25, // 51: tenantry.v1.AccessService.ListGroups:output_type -> tenantry.v1.ListGroupsResponse
-	27, // 52: tenantry.v1.AccessService.AddGroupMember:output_type -> tenantry.v1.AddGroupMemberResponse
-	29, // 53: tenantry.v1.AccessService.RemoveGroupMember:output_type -> tenantry.v1.RemoveGroupMemberResponse
-	31, // 54: tenantry.v1.AccessService.SetGrant:output_type -> tenantry.v1.SetGrantResponse
-	33, // 55: tenantry.v1.AccessService.RemoveGrant:output_type -> tenantry.v1.RemoveGrantResponse
-	35, // 56: tenantry.v1.AccessService.ListGrants:output_type -> tenantry.v1.ListGrantsResponse
-	37, // 57: tenantry.v1.AccessService.CheckAccess:output_type -> tenantry.v1.CheckAccessResponse
-	39, // [39:58] is the sub-list for method output_type
-	20, // [20:39] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	42, // 0: tenantry.v1.AddMemberRequest.role:type_name -> tenantry.v1.Role
+	43, // 1: tenantry.v1.AddMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
+	44, // 2: tenantry.v1.AddMemberResponse.subject:type_name -> tenantry.v1.Subject
+	42, // 3: tenantry.v1.UpdateMemberRequest.role:type_name -> tenantry.v1.Role
+	43, // 4: tenantry.v1.UpdateMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
+	44, // 5: tenantry.v1.UpdateMemberResponse.subject:type_name -> tenantry.v1.Subject
+	44, // 6: tenantry.v1.ListMembersResponse.subjects:type_name -> tenantry.v1.Subject
+	42, // 7: tenantry.v1.CreateInviteRequest.role:type_name -> tenantry.v1.Role
+	43, // 8: tenantry.v1.CreateInviteRequest.guest_expires_at:type_name -> google.protobuf.Timestamp
+	43, // 9: tenantry.v1.CreateInviteRequest.expires_at:type_name -> google.protobuf.Timestamp
+	45, // 10: tenantry.v1.CreateInviteResponse.invite:type_name -> tenantry.v1.Invite
+	44, // 11: tenantry.v1.AcceptInviteResponse.subject:type_name -> tenantry.v1.Subject
+	45, // 12: tenantry.v1.ListInvitesResponse.invites:type_name -> tenantry.v1.Invite
+	45, // 13: tenantry.v1.GetInviteResponse.invite:type_name -> tenantry.v1.Invite
+	45, // 14: tenantry.v1.ListMyInvitesResponse.invites:type_name -> tenantry.v1.Invite
+	46, // 15: tenantry.v1.CreateGroupResponse.group:type_name -> tenantry.v1.Group
+	46, // 16: tenantry.v1.ListGroupsResponse.groups:type_name -> tenantry.v1.Group
+	47, // 17: tenantry.v1.SetGrantRequest.grant:type_name -> tenantry.v1.Grant
+	47, // 18: tenantry.v1.SetGrantResponse.grant:type_name -> tenantry.v1.Grant
+	47, // 19: tenantry.v1.RemoveGrantRequest.grant:type_name -> tenantry.v1.Grant
+	47, // 20: tenantry.v1.ListGrantsResponse.grants:type_name -> tenantry.v1.Grant
+	42, // 21: tenantry.v1.CheckAccessResponse.role:type_name -> tenantry.v1.Role
+	0,  // 22: tenantry.v1.AccessService.AddMember:input_type -> tenantry.v1.AddMemberRequest
+	2,  // 23: tenantry.v1.AccessService.UpdateMember:input_type -> tenantry.v1.UpdateMemberRequest
+	4,  // 24: tenantry.v1.AccessService.RemoveMember:input_type -> tenantry.v1.RemoveMemberRequest
+	6,  // 25: tenantry.v1.AccessService.LeaveWorkspace:input_type -> tenantry.v1.LeaveWorkspaceRequest
+	8,  // 26: tenantry.v1.AccessService.ListMembers:input_type -> tenantry.v1.ListMembersRequest
+	10, // 27: tenantry.v1.AccessService.CreateInvite:input_type -> tenantry.v1.CreateInviteRequest
+	12, // 28: tenantry.v1.AccessService.AcceptInvite:input_type -> tenantry.v1.AcceptInviteRequest
+	14, // 29: tenantry.v1.AccessService.DeclineInvite:input_type -> tenantry.v1.DeclineInviteRequest
+	16, // 30: tenantry.v1.AccessService.CancelInvite:input_type -> tenantry.v1.CancelInviteRequest
+	18, // 31: tenantry.v1.AccessService.ListInvites:input_type -> tenantry.v1.ListInvitesRequest
+	20, // 32: tenantry.v1.AccessService.GetInvite:input_type -> tenantry.v1.GetInviteRequest
+	22, // 33: tenantry.v1.AccessService.ListMyInvites:input_type -> tenantry.v1.ListMyInvitesRequest
+	24, // 34: tenantry.v1.AccessService.CreateGroup:input_type -> tenantry.v1.CreateGroupRequest
+	26, // 35: tenantry.v1.AccessService.DeleteGroup:input_type -> tenantry.v1.DeleteGroupRequest
+	28, // 36: tenantry.v1.AccessService.ListGroups:input_type -> tenantry.v1.ListGroupsRequest
+	30, // 37: tenantry.v1.AccessService.AddGroupMember:input_type -> tenantry.v1.AddGroupMemberRequest
+	32, // 38: tenantry.v1.AccessService.RemoveGroupMember:input_type -> tenantry.v1.RemoveGroupMemberRequest
+	34, // 39: tenantry.v1.AccessService.SetGrant:input_type -> tenantry.v1.SetGrantRequest
+	36, // 40: tenantry.v1.AccessService.RemoveGrant:input_type -> tenantry.v1.RemoveGrantRequest
+	38, // 41: tenantry.v1.AccessService.ListGrants:input_type -> tenantry.v1.ListGrantsRequest
+	40, // 42: tenantry.v1.AccessService.CheckAccess:input_type -> tenantry.v1.CheckAccessRequest
+	1,  // 43: tenantry.v1.AccessService.AddMember:output_type -> tenantry.v1.AddMemberResponse
+	3,  // 44: tenantry.v1.AccessService.UpdateMember:output_type -> tenantry.v1.UpdateMemberResponse
+	5,  // 45: tenantry.v1.AccessService.RemoveMember:output_type -> tenantry.v1.RemoveMemberResponse
+	7,  // 46: tenantry.v1.AccessService.LeaveWorkspace:output_type -> tenantry.v1.LeaveWorkspaceResponse
+	9,  // 47: tenantry.v1.AccessService.ListMembers:output_type -> tenantry.v1.ListMembersResponse
+	11, // 48: tenantry.v1.AccessService.CreateInvite:output_type -> tenantry.v1.CreateInviteResponse
+	13, // 49: tenantry.v1.AccessService.AcceptInvite:output_type -> tenantry.v1.AcceptInviteResponse
+	15, // 50: tenantry.v1.AccessService.DeclineInvite:output_type -> tenantry.v1.DeclineInviteResponse
+	17, // 51: tenantry.v1.AccessService.CancelInvite:output_type -> tenantry.v1.CancelInviteResponse
+	19, // 52: tenantry.v1.AccessService.ListInvites:output_type -> tenantry.v1.ListInvitesResponse
+	21, // 53: tenantry.v1.AccessService.GetInvite:output_type -> tenantry.v1.GetInviteResponse
+	23, // 54: tenantry.v1.AccessService.ListMyInvites:output_type -> tenantry.v1.ListMyInvitesResponse
+	25, // 55: tenantry.v1.AccessService.CreateGroup:output_type -> tenantry.v1.CreateGroupResponse
+	27, // 56: tenantry.v1.AccessService.DeleteGroup:output_type -> tenantry.v1.DeleteGroupResponse
+	29, // 57: tenantry.v1.AccessService.ListGroups:output_type -> tenantry.v1.ListGroupsResponse
+	31, // 58: tenantry.v1.AccessService.AddGroupMember:output_type -> tenantry.v1.AddGroupMemberResponse
+	33, // 59: tenantry.v1.AccessService.RemoveGroupMember:output_type -> tenantry.v1.RemoveGroupMemberResponse
+	35, // 60: tenantry.v1.AccessService.SetGrant:output_type -> tenantry.v1.SetGrantResponse
+	37, // 61: tenantry.v1.AccessService.RemoveGrant:output_type -> tenantry.v1.RemoveGrantResponse
+	39, // 62: tenantry.v1.AccessService.ListGrants:output_type -> tenantry.v1.ListGrantsResponse
+	41, // 63: tenantry.v1.AccessService.CheckAccess:output_type -> tenantry.v1.CheckAccessResponse
+	43, // [43:64] is the sub-list for method output_type
+	22, // [22:43] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_access_proto_init() }
@@ -2259,7 +2534,7 @@ func file_tenantry_v1_access_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_access_proto_rawDesc), len(file_tenantry_v1_access_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   38,
+			NumMessages:   42,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

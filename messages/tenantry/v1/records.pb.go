@@ -9,6 +9,7 @@ package tenantryv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	structpb "google.golang.org/protobuf/types/known/structpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
@@ -405,6 +406,112 @@ func (WorkspaceCreation) EnumDescriptor() ([]byte, []int) {
 	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{6}
 }
 
+// How the tokens of an app are signed.
+type TokenAlgorithm int32
+
+const (
+	// The same as EdDSA.
+	TokenAlgorithm_TOKEN_ALGORITHM_UNSPECIFIED TokenAlgorithm = 0
+	TokenAlgorithm_TOKEN_ALGORITHM_EDDSA       TokenAlgorithm = 1
+	TokenAlgorithm_TOKEN_ALGORITHM_RS256       TokenAlgorithm = 2
+)
+
+// Enum value maps for TokenAlgorithm.
+var (
+	TokenAlgorithm_name = map[int32]string{
+		0: "TOKEN_ALGORITHM_UNSPECIFIED",
+		1: "TOKEN_ALGORITHM_EDDSA",
+		2: "TOKEN_ALGORITHM_RS256",
+	}
+	TokenAlgorithm_value = map[string]int32{
+		"TOKEN_ALGORITHM_UNSPECIFIED": 0,
+		"TOKEN_ALGORITHM_EDDSA":       1,
+		"TOKEN_ALGORITHM_RS256":       2,
+	}
+)
+
+func (x TokenAlgorithm) Enum() *TokenAlgorithm {
+	p := new(TokenAlgorithm)
+	*p = x
+	return p
+}
+
+func (x TokenAlgorithm) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (TokenAlgorithm) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_v1_records_proto_enumTypes[7].Descriptor()
+}
+
+func (TokenAlgorithm) Type() protoreflect.EnumType {
+	return &file_tenantry_v1_records_proto_enumTypes[7]
+}
+
+func (x TokenAlgorithm) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use TokenAlgorithm.Descriptor instead.
+func (TokenAlgorithm) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{7}
+}
+
+// Who may give a workspace another root.
+type RootTransfer int32
+
+const (
+	// The same as never.
+	RootTransfer_ROOT_TRANSFER_UNSPECIFIED RootTransfer = 0
+	RootTransfer_ROOT_TRANSFER_NEVER       RootTransfer = 1
+	RootTransfer_ROOT_TRANSFER_SYSTEM      RootTransfer = 2
+	// The root, and System.
+	RootTransfer_ROOT_TRANSFER_ROOT RootTransfer = 3
+)
+
+// Enum value maps for RootTransfer.
+var (
+	RootTransfer_name = map[int32]string{
+		0: "ROOT_TRANSFER_UNSPECIFIED",
+		1: "ROOT_TRANSFER_NEVER",
+		2: "ROOT_TRANSFER_SYSTEM",
+		3: "ROOT_TRANSFER_ROOT",
+	}
+	RootTransfer_value = map[string]int32{
+		"ROOT_TRANSFER_UNSPECIFIED": 0,
+		"ROOT_TRANSFER_NEVER":       1,
+		"ROOT_TRANSFER_SYSTEM":      2,
+		"ROOT_TRANSFER_ROOT":        3,
+	}
+)
+
+func (x RootTransfer) Enum() *RootTransfer {
+	p := new(RootTransfer)
+	*p = x
+	return p
+}
+
+func (x RootTransfer) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (RootTransfer) Descriptor() protoreflect.EnumDescriptor {
+	return file_tenantry_v1_records_proto_enumTypes[8].Descriptor()
+}
+
+func (RootTransfer) Type() protoreflect.EnumType {
+	return &file_tenantry_v1_records_proto_enumTypes[8]
+}
+
+func (x RootTransfer) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use RootTransfer.Descriptor instead.
+func (RootTransfer) EnumDescriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{8}
+}
+
 // Who made a record and who last changed it. A name is a login or "system"; an id is a profile id, 0 for System.
 type Audit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -498,11 +605,15 @@ type Login struct {
 	Name  string                 `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
 	Kind  SubjectKind            `protobuf:"varint,4,opt,name=kind,proto3,enum=tenantry.v1.SubjectKind" json:"kind,omitempty"`
 	// The profile id: 0 until the creation flow has ended.
-	WorkspaceId   uint64 `protobuf:"varint,5,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	Error         string `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
-	ErrorReason   string `protobuf:"bytes,7,opt,name=error_reason,json=errorReason,proto3" json:"error_reason,omitempty"`
-	IsActive      bool   `protobuf:"varint,8,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
-	Audit         *Audit `protobuf:"bytes,9,opt,name=audit,proto3" json:"audit,omitempty"`
+	WorkspaceId uint64 `protobuf:"varint,5,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Error       string `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
+	ErrorReason string `protobuf:"bytes,7,opt,name=error_reason,json=errorReason,proto3" json:"error_reason,omitempty"`
+	IsActive    bool   `protobuf:"varint,8,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
+	Audit       *Audit `protobuf:"bytes,9,opt,name=audit,proto3" json:"audit,omitempty"`
+	// Its holder has proven that the name is their address, or System has vouched for that.
+	Verified bool `protobuf:"varint,10,opt,name=verified,proto3" json:"verified,omitempty"`
+	// The address that becomes its name once that is verified.
+	PendingName   string `protobuf:"bytes,11,opt,name=pending_name,json=pendingName,proto3" json:"pending_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -600,6 +711,100 @@ func (x *Login) GetAudit() *Audit {
 	return nil
 }
 
+func (x *Login) GetVerified() bool {
+	if x != nil {
+		return x.Verified
+	}
+	return false
+}
+
+func (x *Login) GetPendingName() string {
+	if x != nil {
+		return x.PendingName
+	}
+	return ""
+}
+
+// A sign-in that a refresh token keeps alive.
+type Session struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Id        uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	CreatedAt *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=created_at,json=createdAt,proto3" json:"created_at,omitempty"`
+	// When it was last refreshed.
+	LastUsedAt *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=last_used_at,json=lastUsedAt,proto3" json:"last_used_at,omitempty"`
+	// The User-Agent header of the sign-in, cut to 255 characters.
+	UserAgent string `protobuf:"bytes,4,opt,name=user_agent,json=userAgent,proto3" json:"user_agent,omitempty"`
+	// The caller's token belongs to it.
+	Current       bool `protobuf:"varint,5,opt,name=current,proto3" json:"current,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Session) Reset() {
+	*x = Session{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Session) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Session) ProtoMessage() {}
+
+func (x *Session) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Session.ProtoReflect.Descriptor instead.
+func (*Session) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Session) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *Session) GetCreatedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreatedAt
+	}
+	return nil
+}
+
+func (x *Session) GetLastUsedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastUsedAt
+	}
+	return nil
+}
+
+func (x *Session) GetUserAgent() string {
+	if x != nil {
+		return x.UserAgent
+	}
+	return ""
+}
+
+func (x *Session) GetCurrent() bool {
+	if x != nil {
+		return x.Current
+	}
+	return false
+}
+
 // The owning document of a child workspace, kept in its parent.
 type ChildWorkspace struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -619,7 +824,7 @@ type ChildWorkspace struct {
 
 func (x *ChildWorkspace) Reset() {
 	*x = ChildWorkspace{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[2]
+	mi := &file_tenantry_v1_records_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -631,7 +836,7 @@ func (x *ChildWorkspace) String() string {
 func (*ChildWorkspace) ProtoMessage() {}
 
 func (x *ChildWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[2]
+	mi := &file_tenantry_v1_records_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -644,7 +849,7 @@ func (x *ChildWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChildWorkspace.ProtoReflect.Descriptor instead.
 func (*ChildWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{2}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ChildWorkspace) GetId() uint64 {
@@ -742,7 +947,7 @@ type WorkspaceDescriptor struct {
 
 func (x *WorkspaceDescriptor) Reset() {
 	*x = WorkspaceDescriptor{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[3]
+	mi := &file_tenantry_v1_records_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -754,7 +959,7 @@ func (x *WorkspaceDescriptor) String() string {
 func (*WorkspaceDescriptor) ProtoMessage() {}
 
 func (x *WorkspaceDescriptor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[3]
+	mi := &file_tenantry_v1_records_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -767,7 +972,7 @@ func (x *WorkspaceDescriptor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WorkspaceDescriptor.ProtoReflect.Descriptor instead.
 func (*WorkspaceDescriptor) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *WorkspaceDescriptor) GetWorkspaceId() uint64 {
@@ -933,7 +1138,7 @@ type WorkspaceID struct {
 
 func (x *WorkspaceID) Reset() {
 	*x = WorkspaceID{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[4]
+	mi := &file_tenantry_v1_records_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -945,7 +1150,7 @@ func (x *WorkspaceID) String() string {
 func (*WorkspaceID) ProtoMessage() {}
 
 func (x *WorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[4]
+	mi := &file_tenantry_v1_records_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -958,7 +1163,7 @@ func (x *WorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WorkspaceID.ProtoReflect.Descriptor instead.
 func (*WorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *WorkspaceID) GetWorkspaceId() uint64 {
@@ -1012,22 +1217,25 @@ func (x *WorkspaceID) GetAudit() *Audit {
 
 // A member of a workspace.
 type Subject struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ProfileId     uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
-	Kind          SubjectKind            `protobuf:"varint,3,opt,name=kind,proto3,enum=tenantry.v1.SubjectKind" json:"kind,omitempty"`
-	Role          Role                   `protobuf:"varint,4,opt,name=role,proto3,enum=tenantry.v1.Role" json:"role,omitempty"`
-	Groups        []string               `protobuf:"bytes,5,rep,name=groups,proto3" json:"groups,omitempty"`
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
-	IsActive      bool                   `protobuf:"varint,7,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
-	Audit         *Audit                 `protobuf:"bytes,8,opt,name=audit,proto3" json:"audit,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	Login     string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	Kind      SubjectKind            `protobuf:"varint,3,opt,name=kind,proto3,enum=tenantry.v1.SubjectKind" json:"kind,omitempty"`
+	Role      Role                   `protobuf:"varint,4,opt,name=role,proto3,enum=tenantry.v1.Role" json:"role,omitempty"`
+	Groups    []string               `protobuf:"bytes,5,rep,name=groups,proto3" json:"groups,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	IsActive  bool                   `protobuf:"varint,7,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
+	Audit     *Audit                 `protobuf:"bytes,8,opt,name=audit,proto3" json:"audit,omitempty"`
+	// From the profile. Only for the root, and for a member who has accepted an invite or was added by System.
+	FirstName     string `protobuf:"bytes,9,opt,name=first_name,json=firstName,proto3" json:"first_name,omitempty"`
+	LastName      string `protobuf:"bytes,10,opt,name=last_name,json=lastName,proto3" json:"last_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Subject) Reset() {
 	*x = Subject{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[5]
+	mi := &file_tenantry_v1_records_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1039,7 +1247,7 @@ func (x *Subject) String() string {
 func (*Subject) ProtoMessage() {}
 
 func (x *Subject) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[5]
+	mi := &file_tenantry_v1_records_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1052,7 +1260,7 @@ func (x *Subject) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subject.ProtoReflect.Descriptor instead.
 func (*Subject) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Subject) GetProfileId() uint64 {
@@ -1111,6 +1319,20 @@ func (x *Subject) GetAudit() *Audit {
 	return nil
 }
 
+func (x *Subject) GetFirstName() string {
+	if x != nil {
+		return x.FirstName
+	}
+	return ""
+}
+
+func (x *Subject) GetLastName() string {
+	if x != nil {
+		return x.LastName
+	}
+	return ""
+}
+
 // A profile's copy of one of its memberships.
 type JoinedWorkspace struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1126,7 +1348,7 @@ type JoinedWorkspace struct {
 
 func (x *JoinedWorkspace) Reset() {
 	*x = JoinedWorkspace{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[6]
+	mi := &file_tenantry_v1_records_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1138,7 +1360,7 @@ func (x *JoinedWorkspace) String() string {
 func (*JoinedWorkspace) ProtoMessage() {}
 
 func (x *JoinedWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[6]
+	mi := &file_tenantry_v1_records_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1151,7 +1373,7 @@ func (x *JoinedWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinedWorkspace.ProtoReflect.Descriptor instead.
 func (*JoinedWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *JoinedWorkspace) GetWorkspaceId() uint64 {
@@ -1212,7 +1434,7 @@ type Item struct {
 
 func (x *Item) Reset() {
 	*x = Item{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[7]
+	mi := &file_tenantry_v1_records_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1224,7 +1446,7 @@ func (x *Item) String() string {
 func (*Item) ProtoMessage() {}
 
 func (x *Item) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[7]
+	mi := &file_tenantry_v1_records_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1237,7 +1459,7 @@ func (x *Item) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Item.ProtoReflect.Descriptor instead.
 func (*Item) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Item) GetId() uint64 {
@@ -1308,7 +1530,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[8]
+	mi := &file_tenantry_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1542,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[8]
+	mi := &file_tenantry_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1555,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Event) GetWorkspaceId() uint64 {
@@ -1416,13 +1638,15 @@ type Invite struct {
 	Mail MailState `protobuf:"varint,9,opt,name=mail,proto3,enum=tenantry.v1.MailState" json:"mail,omitempty"`
 	// Why the mail has failed, or has last been put off.
 	MailError     string `protobuf:"bytes,10,opt,name=mail_error,json=mailError,proto3" json:"mail_error,omitempty"`
+	WorkspaceId   uint64 `protobuf:"varint,11,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	WorkspaceName string `protobuf:"bytes,12,opt,name=workspace_name,json=workspaceName,proto3" json:"workspace_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Invite) Reset() {
 	*x = Invite{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	mi := &file_tenantry_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1434,7 +1658,7 @@ func (x *Invite) String() string {
 func (*Invite) ProtoMessage() {}
 
 func (x *Invite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	mi := &file_tenantry_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1447,7 +1671,7 @@ func (x *Invite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Invite.ProtoReflect.Descriptor instead.
 func (*Invite) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Invite) GetId() uint64 {
@@ -1520,6 +1744,20 @@ func (x *Invite) GetMailError() string {
 	return ""
 }
 
+func (x *Invite) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *Invite) GetWorkspaceName() string {
+	if x != nil {
+		return x.WorkspaceName
+	}
+	return ""
+}
+
 type Group struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -1530,7 +1768,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[10]
+	mi := &file_tenantry_v1_records_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1542,7 +1780,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[10]
+	mi := &file_tenantry_v1_records_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1555,7 +1793,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Group) GetName() string {
@@ -1594,7 +1832,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[11]
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1606,7 +1844,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[11]
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1619,7 +1857,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Grant) GetGrantee() isGrant_Grantee {
@@ -1732,15 +1970,27 @@ type App struct {
 	WorkspaceCreation WorkspaceCreation `protobuf:"varint,5,opt,name=workspace_creation,json=workspaceCreation,proto3,enum=tenantry.v1.WorkspaceCreation" json:"workspace_creation,omitempty"`
 	Kinds             []*Kind           `protobuf:"bytes,6,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	// What mail calls the app. Without it, mail uses the name.
-	DisplayName   string  `protobuf:"bytes,7,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
-	Quotas        *Quotas `protobuf:"bytes,8,opt,name=quotas,proto3" json:"quotas,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	DisplayName string  `protobuf:"bytes,7,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
+	Quotas      *Quotas `protobuf:"bytes,8,opt,name=quotas,proto3" json:"quotas,omitempty"`
+	// Where the app's pages are served from, such as https://app.example.com. An outside sign-in returns only to these.
+	Origins []string `protobuf:"bytes,9,rep,name=origins,proto3" json:"origins,omitempty"`
+	// Users sign up with an address. Until it is verified they cannot sign in, or be added or granted anything.
+	VerifyAddresses bool `protobuf:"varint,10,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
+	// Anyone may ask for a password reset, and a login may rename itself. Without it, only System may.
+	SelfService bool `protobuf:"varint,11,opt,name=self_service,json=selfService,proto3" json:"self_service,omitempty"`
+	// Whether RefreshToken works for a token that belongs to no session. True unless stated.
+	SelfRenewingTokens *bool             `protobuf:"varint,12,opt,name=self_renewing_tokens,json=selfRenewingTokens,proto3,oneof" json:"self_renewing_tokens,omitempty"`
+	Sessions           *SessionLifetimes `protobuf:"bytes,13,opt,name=sessions,proto3" json:"sessions,omitempty"`
+	TokenAlgorithm     TokenAlgorithm    `protobuf:"varint,14,opt,name=token_algorithm,json=tokenAlgorithm,proto3,enum=tenantry.v1.TokenAlgorithm" json:"token_algorithm,omitempty"`
+	Providers          []*Provider       `protobuf:"bytes,15,rep,name=providers,proto3" json:"providers,omitempty"`
+	RootTransfer       RootTransfer      `protobuf:"varint,16,opt,name=root_transfer,json=rootTransfer,proto3,enum=tenantry.v1.RootTransfer" json:"root_transfer,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *App) Reset() {
 	*x = App{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1752,7 +2002,7 @@ func (x *App) String() string {
 func (*App) ProtoMessage() {}
 
 func (x *App) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1765,7 +2015,7 @@ func (x *App) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use App.ProtoReflect.Descriptor instead.
 func (*App) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *App) GetName() string {
@@ -1824,6 +2074,197 @@ func (x *App) GetQuotas() *Quotas {
 	return nil
 }
 
+func (x *App) GetOrigins() []string {
+	if x != nil {
+		return x.Origins
+	}
+	return nil
+}
+
+func (x *App) GetVerifyAddresses() bool {
+	if x != nil {
+		return x.VerifyAddresses
+	}
+	return false
+}
+
+func (x *App) GetSelfService() bool {
+	if x != nil {
+		return x.SelfService
+	}
+	return false
+}
+
+func (x *App) GetSelfRenewingTokens() bool {
+	if x != nil && x.SelfRenewingTokens != nil {
+		return *x.SelfRenewingTokens
+	}
+	return false
+}
+
+func (x *App) GetSessions() *SessionLifetimes {
+	if x != nil {
+		return x.Sessions
+	}
+	return nil
+}
+
+func (x *App) GetTokenAlgorithm() TokenAlgorithm {
+	if x != nil {
+		return x.TokenAlgorithm
+	}
+	return TokenAlgorithm_TOKEN_ALGORITHM_UNSPECIFIED
+}
+
+func (x *App) GetProviders() []*Provider {
+	if x != nil {
+		return x.Providers
+	}
+	return nil
+}
+
+func (x *App) GetRootTransfer() RootTransfer {
+	if x != nil {
+		return x.RootTransfer
+	}
+	return RootTransfer_ROOT_TRANSFER_UNSPECIFIED
+}
+
+// How long the sessions of an app last.
+type SessionLifetimes struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Without a refresh. 30 days unless stated.
+	Idle *durationpb.Duration `protobuf:"bytes,1,opt,name=idle,proto3" json:"idle,omitempty"`
+	// From the sign-in. 365 days unless stated.
+	Longest       *durationpb.Duration `protobuf:"bytes,2,opt,name=longest,proto3" json:"longest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SessionLifetimes) Reset() {
+	*x = SessionLifetimes{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SessionLifetimes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SessionLifetimes) ProtoMessage() {}
+
+func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SessionLifetimes.ProtoReflect.Descriptor instead.
+func (*SessionLifetimes) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *SessionLifetimes) GetIdle() *durationpb.Duration {
+	if x != nil {
+		return x.Idle
+	}
+	return nil
+}
+
+func (x *SessionLifetimes) GetLongest() *durationpb.Duration {
+	if x != nil {
+		return x.Longest
+	}
+	return nil
+}
+
+// An OpenID Connect provider at which an app's users may sign in.
+type Provider struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As it appears in /auth/APP/PROVIDER/start.
+	Name     string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Issuer   string `protobuf:"bytes,2,opt,name=issuer,proto3" json:"issuer,omitempty"`
+	ClientId string `protobuf:"bytes,3,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
+	// It is never shown, and stays as it was if it is left out.
+	ClientSecret string `protobuf:"bytes,4,opt,name=client_secret,json=clientSecret,proto3" json:"client_secret,omitempty"`
+	// The domains whose addresses it may vouch for, or "*" for all.
+	Domains       []string `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Provider) Reset() {
+	*x = Provider{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Provider) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Provider) ProtoMessage() {}
+
+func (x *Provider) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Provider.ProtoReflect.Descriptor instead.
+func (*Provider) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Provider) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Provider) GetIssuer() string {
+	if x != nil {
+		return x.Issuer
+	}
+	return ""
+}
+
+func (x *Provider) GetClientId() string {
+	if x != nil {
+		return x.ClientId
+	}
+	return ""
+}
+
+func (x *Provider) GetClientSecret() string {
+	if x != nil {
+		return x.ClientSecret
+	}
+	return ""
+}
+
+func (x *Provider) GetDomains() []string {
+	if x != nil {
+		return x.Domains
+	}
+	return nil
+}
+
 // What an app's logins may use. 0 means no limit, and System is never bound.
 type Quotas struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1840,7 +2281,7 @@ type Quotas struct {
 
 func (x *Quotas) Reset() {
 	*x = Quotas{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1852,7 +2293,7 @@ func (x *Quotas) String() string {
 func (*Quotas) ProtoMessage() {}
 
 func (x *Quotas) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1865,7 +2306,7 @@ func (x *Quotas) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quotas.ProtoReflect.Descriptor instead.
 func (*Quotas) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Quotas) GetWorkspacesPerLogin() uint32 {
@@ -1909,7 +2350,7 @@ type Kind struct {
 
 func (x *Kind) Reset() {
 	*x = Kind{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1921,7 +2362,7 @@ func (x *Kind) String() string {
 func (*Kind) ProtoMessage() {}
 
 func (x *Kind) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1934,7 +2375,7 @@ func (x *Kind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kind.ProtoReflect.Descriptor instead.
 func (*Kind) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Kind) GetName() string {
@@ -1970,7 +2411,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1982,7 +2423,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1995,7 +2436,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Template) GetName() string {
@@ -2030,7 +2471,7 @@ type TemplateGroup struct {
 
 func (x *TemplateGroup) Reset() {
 	*x = TemplateGroup{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2042,7 +2483,7 @@ func (x *TemplateGroup) String() string {
 func (*TemplateGroup) ProtoMessage() {}
 
 func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2055,7 +2496,7 @@ func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateGroup.ProtoReflect.Descriptor instead.
 func (*TemplateGroup) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *TemplateGroup) GetName() string {
@@ -2083,7 +2524,7 @@ type TemplateItem struct {
 
 func (x *TemplateItem) Reset() {
 	*x = TemplateItem{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2095,7 +2536,7 @@ func (x *TemplateItem) String() string {
 func (*TemplateItem) ProtoMessage() {}
 
 func (x *TemplateItem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2108,7 +2549,7 @@ func (x *TemplateItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateItem.ProtoReflect.Descriptor instead.
 func (*TemplateItem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *TemplateItem) GetName() string {
@@ -2136,7 +2577,7 @@ var File_tenantry_v1_records_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x83\x02\n" +
+	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x83\x02\n" +
 	"\x05Audit\x12\x1d\n" +
 	"\n" +
 	"created_by\x18\x01 \x01(\tR\tcreatedBy\x12\"\n" +
@@ -2147,7 +2588,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"updated_by\x18\x04 \x01(\tR\tupdatedBy\x12\"\n" +
 	"\rupdated_by_id\x18\x05 \x01(\x04R\vupdatedById\x129\n" +
 	"\n" +
-	"updated_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tupdatedAt\"\x8e\x02\n" +
+	"updated_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tupdatedAt\"\xcd\x02\n" +
 	"\x05Login\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x12\n" +
@@ -2157,7 +2598,19 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x05error\x18\x06 \x01(\tR\x05error\x12!\n" +
 	"\ferror_reason\x18\a \x01(\tR\verrorReason\x12\x1b\n" +
 	"\tis_active\x18\b \x01(\bR\bisActive\x12(\n" +
-	"\x05audit\x18\t \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\x88\x02\n" +
+	"\x05audit\x18\t \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12\x1a\n" +
+	"\bverified\x18\n" +
+	" \x01(\bR\bverified\x12!\n" +
+	"\fpending_name\x18\v \x01(\tR\vpendingName\"\xcb\x01\n" +
+	"\aSession\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x129\n" +
+	"\n" +
+	"created_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tcreatedAt\x12<\n" +
+	"\flast_used_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"lastUsedAt\x12\x1d\n" +
+	"\n" +
+	"user_agent\x18\x04 \x01(\tR\tuserAgent\x12\x18\n" +
+	"\acurrent\x18\x05 \x01(\bR\acurrent\"\x88\x02\n" +
 	"\x0eChildWorkspace\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1b\n" +
 	"\tparent_id\x18\x02 \x01(\x04R\bparentId\x12\x12\n" +
@@ -2204,7 +2657,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x04name\x18\x04 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x05 \x01(\tR\x04kind\x12\x1b\n" +
 	"\tis_active\x18\x06 \x01(\bR\bisActive\x12(\n" +
-	"\x05audit\x18\a \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\xad\x02\n" +
+	"\x05audit\x18\a \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\xe9\x02\n" +
 	"\aSubject\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
@@ -2215,7 +2668,11 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
 	"expires_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1b\n" +
 	"\tis_active\x18\a \x01(\bR\bisActive\x12(\n" +
-	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\xf1\x01\n" +
+	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12\x1d\n" +
+	"\n" +
+	"first_name\x18\t \x01(\tR\tfirstName\x12\x1b\n" +
+	"\tlast_name\x18\n" +
+	" \x01(\tR\blastName\"\xf1\x01\n" +
 	"\x0fJoinedWorkspace\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12%\n" +
@@ -2243,7 +2700,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\bactor_id\x18\a \x01(\x04R\aactorId\x12;\n" +
 	"\voccurred_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"occurredAt\x12+\n" +
-	"\x04data\x18\t \x01(\v2\x17.google.protobuf.StructR\x04data\"\x93\x03\n" +
+	"\x04data\x18\t \x01(\v2\x17.google.protobuf.StructR\x04data\"\xdd\x03\n" +
 	"\x06Invite\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12%\n" +
@@ -2257,7 +2714,9 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x04mail\x18\t \x01(\x0e2\x16.tenantry.v1.MailStateR\x04mail\x12\x1d\n" +
 	"\n" +
 	"mail_error\x18\n" +
-	" \x01(\tR\tmailError\"E\n" +
+	" \x01(\tR\tmailError\x12!\n" +
+	"\fworkspace_id\x18\v \x01(\x04R\vworkspaceId\x12%\n" +
+	"\x0eworkspace_name\x18\f \x01(\tR\rworkspaceName\"E\n" +
 	"\x05Group\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
 	"\x05audit\x18\x02 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\x8b\x02\n" +
@@ -2272,7 +2731,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12(\n" +
 	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\t\n" +
 	"\agranteeB\b\n" +
-	"\x06_level\"\xda\x02\n" +
+	"\x06_level\"\x88\x06\n" +
 	"\x03App\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vplatform_id\x18\x02 \x01(\x04R\n" +
@@ -2282,7 +2741,26 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x12workspace_creation\x18\x05 \x01(\x0e2\x1e.tenantry.v1.WorkspaceCreationR\x11workspaceCreation\x12'\n" +
 	"\x05kinds\x18\x06 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\x12!\n" +
 	"\fdisplay_name\x18\a \x01(\tR\vdisplayName\x12+\n" +
-	"\x06quotas\x18\b \x01(\v2\x13.tenantry.v1.QuotasR\x06quotas\"\xc6\x01\n" +
+	"\x06quotas\x18\b \x01(\v2\x13.tenantry.v1.QuotasR\x06quotas\x12\x18\n" +
+	"\aorigins\x18\t \x03(\tR\aorigins\x12)\n" +
+	"\x10verify_addresses\x18\n" +
+	" \x01(\bR\x0fverifyAddresses\x12!\n" +
+	"\fself_service\x18\v \x01(\bR\vselfService\x125\n" +
+	"\x14self_renewing_tokens\x18\f \x01(\bH\x00R\x12selfRenewingTokens\x88\x01\x01\x129\n" +
+	"\bsessions\x18\r \x01(\v2\x1d.tenantry.v1.SessionLifetimesR\bsessions\x12D\n" +
+	"\x0ftoken_algorithm\x18\x0e \x01(\x0e2\x1b.tenantry.v1.TokenAlgorithmR\x0etokenAlgorithm\x123\n" +
+	"\tproviders\x18\x0f \x03(\v2\x15.tenantry.v1.ProviderR\tproviders\x12>\n" +
+	"\rroot_transfer\x18\x10 \x01(\x0e2\x19.tenantry.v1.RootTransferR\frootTransferB\x17\n" +
+	"\x15_self_renewing_tokens\"v\n" +
+	"\x10SessionLifetimes\x12-\n" +
+	"\x04idle\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04idle\x123\n" +
+	"\alongest\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\alongest\"\x92\x01\n" +
+	"\bProvider\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06issuer\x18\x02 \x01(\tR\x06issuer\x12\x1b\n" +
+	"\tclient_id\x18\x03 \x01(\tR\bclientId\x12#\n" +
+	"\rclient_secret\x18\x04 \x01(\tR\fclientSecret\x12\x18\n" +
+	"\adomains\x18\x05 \x03(\tR\adomains\"\xc6\x01\n" +
 	"\x06Quotas\x120\n" +
 	"\x14workspaces_per_login\x18\x01 \x01(\rR\x12workspacesPerLogin\x122\n" +
 	"\x15members_per_workspace\x18\x02 \x01(\rR\x13membersPerWorkspace\x12.\n" +
@@ -2343,7 +2821,16 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x11WorkspaceCreation\x12\"\n" +
 	"\x1eWORKSPACE_CREATION_UNSPECIFIED\x10\x00\x12\x1d\n" +
 	"\x19WORKSPACE_CREATION_ANYONE\x10\x01\x12&\n" +
-	"\"WORKSPACE_CREATION_PLATFORM_ADMINS\x10\x02BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\"WORKSPACE_CREATION_PLATFORM_ADMINS\x10\x02*g\n" +
+	"\x0eTokenAlgorithm\x12\x1f\n" +
+	"\x1bTOKEN_ALGORITHM_UNSPECIFIED\x10\x00\x12\x19\n" +
+	"\x15TOKEN_ALGORITHM_EDDSA\x10\x01\x12\x19\n" +
+	"\x15TOKEN_ALGORITHM_RS256\x10\x02*x\n" +
+	"\fRootTransfer\x12\x1d\n" +
+	"\x19ROOT_TRANSFER_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13ROOT_TRANSFER_NEVER\x10\x01\x12\x18\n" +
+	"\x14ROOT_TRANSFER_SYSTEM\x10\x02\x12\x16\n" +
+	"\x12ROOT_TRANSFER_ROOT\x10\x03BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_records_proto_rawDescOnce sync.Once
@@ -2357,8 +2844,8 @@ func file_tenantry_v1_records_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_records_proto_rawDescData
 }
 
-var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
-var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 9)
+var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_tenantry_v1_records_proto_goTypes = []any{
 	(SubjectKind)(0),              // 0: tenantry.v1.SubjectKind
 	(WorkspaceStatus)(0),          // 1: tenantry.v1.WorkspaceStatus
@@ -2367,76 +2854,90 @@ var file_tenantry_v1_records_proto_goTypes = []any{
 	(MailState)(0),                // 4: tenantry.v1.MailState
 	(SignUp)(0),                   // 5: tenantry.v1.SignUp
 	(WorkspaceCreation)(0),        // 6: tenantry.v1.WorkspaceCreation
-	(*Audit)(nil),                 // 7: tenantry.v1.Audit
-	(*Login)(nil),                 // 8: tenantry.v1.Login
-	(*ChildWorkspace)(nil),        // 9: tenantry.v1.ChildWorkspace
-	(*WorkspaceDescriptor)(nil),   // 10: tenantry.v1.WorkspaceDescriptor
-	(*WorkspaceID)(nil),           // 11: tenantry.v1.WorkspaceID
-	(*Subject)(nil),               // 12: tenantry.v1.Subject
-	(*JoinedWorkspace)(nil),       // 13: tenantry.v1.JoinedWorkspace
-	(*Item)(nil),                  // 14: tenantry.v1.Item
-	(*Event)(nil),                 // 15: tenantry.v1.Event
-	(*Invite)(nil),                // 16: tenantry.v1.Invite
-	(*Group)(nil),                 // 17: tenantry.v1.Group
-	(*Grant)(nil),                 // 18: tenantry.v1.Grant
-	(*App)(nil),                   // 19: tenantry.v1.App
-	(*Quotas)(nil),                // 20: tenantry.v1.Quotas
-	(*Kind)(nil),                  // 21: tenantry.v1.Kind
-	(*Template)(nil),              // 22: tenantry.v1.Template
-	(*TemplateGroup)(nil),         // 23: tenantry.v1.TemplateGroup
-	(*TemplateItem)(nil),          // 24: tenantry.v1.TemplateItem
-	nil,                           // 25: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	(*timestamppb.Timestamp)(nil), // 26: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 27: google.protobuf.Struct
+	(TokenAlgorithm)(0),           // 7: tenantry.v1.TokenAlgorithm
+	(RootTransfer)(0),             // 8: tenantry.v1.RootTransfer
+	(*Audit)(nil),                 // 9: tenantry.v1.Audit
+	(*Login)(nil),                 // 10: tenantry.v1.Login
+	(*Session)(nil),               // 11: tenantry.v1.Session
+	(*ChildWorkspace)(nil),        // 12: tenantry.v1.ChildWorkspace
+	(*WorkspaceDescriptor)(nil),   // 13: tenantry.v1.WorkspaceDescriptor
+	(*WorkspaceID)(nil),           // 14: tenantry.v1.WorkspaceID
+	(*Subject)(nil),               // 15: tenantry.v1.Subject
+	(*JoinedWorkspace)(nil),       // 16: tenantry.v1.JoinedWorkspace
+	(*Item)(nil),                  // 17: tenantry.v1.Item
+	(*Event)(nil),                 // 18: tenantry.v1.Event
+	(*Invite)(nil),                // 19: tenantry.v1.Invite
+	(*Group)(nil),                 // 20: tenantry.v1.Group
+	(*Grant)(nil),                 // 21: tenantry.v1.Grant
+	(*App)(nil),                   // 22: tenantry.v1.App
+	(*SessionLifetimes)(nil),      // 23: tenantry.v1.SessionLifetimes
+	(*Provider)(nil),              // 24: tenantry.v1.Provider
+	(*Quotas)(nil),                // 25: tenantry.v1.Quotas
+	(*Kind)(nil),                  // 26: tenantry.v1.Kind
+	(*Template)(nil),              // 27: tenantry.v1.Template
+	(*TemplateGroup)(nil),         // 28: tenantry.v1.TemplateGroup
+	(*TemplateItem)(nil),          // 29: tenantry.v1.TemplateItem
+	nil,                           // 30: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 32: google.protobuf.Struct
+	(*durationpb.Duration)(nil),   // 33: google.protobuf.Duration
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
-	26, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
-	26, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
+	31, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
+	31, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
 	0,  // 2: tenantry.v1.Login.kind:type_name -> tenantry.v1.SubjectKind
-	7,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
-	7,  // 4: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
-	1,  // 5: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
-	26, // 6: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
-	26, // 7: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
-	26, // 8: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
-	27, // 9: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
-	25, // 10: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	7,  // 11: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
-	7,  // 12: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
-	0,  // 13: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
-	2,  // 14: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
-	26, // 15: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
-	7,  // 16: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
-	2,  // 17: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
-	26, // 18: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
-	7,  // 19: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
-	27, // 20: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
-	7,  // 21: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
-	26, // 22: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
-	27, // 23: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
-	2,  // 24: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
-	26, // 25: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
-	26, // 26: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
-	3,  // 27: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
-	7,  // 28: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
-	4,  // 29: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
-	7,  // 30: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
-	7,  // 31: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
-	7,  // 32: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
-	5,  // 33: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
-	6,  // 34: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
-	21, // 35: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
-	20, // 36: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
-	27, // 37: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
-	22, // 38: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
-	23, // 39: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	24, // 40: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	27, // 41: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	42, // [42:42] is the sub-list for method output_type
-	42, // [42:42] is the sub-list for method input_type
-	42, // [42:42] is the sub-list for extension type_name
-	42, // [42:42] is the sub-list for extension extendee
-	0,  // [0:42] is the sub-list for field type_name
+	9,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
+	31, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
+	31, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
+	9,  // 6: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
+	1,  // 7: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
+	31, // 8: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
+	31, // 9: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
+	31, // 10: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
+	32, // 11: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
+	30, // 12: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	9,  // 13: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
+	9,  // 14: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
+	0,  // 15: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
+	2,  // 16: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
+	31, // 17: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 18: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
+	2,  // 19: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
+	31, // 20: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 21: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
+	32, // 22: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
+	9,  // 23: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
+	31, // 24: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
+	32, // 25: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
+	2,  // 26: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
+	31, // 27: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
+	31, // 28: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
+	3,  // 29: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
+	9,  // 30: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
+	4,  // 31: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
+	9,  // 32: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
+	9,  // 33: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
+	9,  // 34: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
+	5,  // 35: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
+	6,  // 36: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
+	26, // 37: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
+	25, // 38: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
+	23, // 39: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
+	7,  // 40: tenantry.v1.App.token_algorithm:type_name -> tenantry.v1.TokenAlgorithm
+	24, // 41: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
+	8,  // 42: tenantry.v1.App.root_transfer:type_name -> tenantry.v1.RootTransfer
+	33, // 43: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
+	33, // 44: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
+	32, // 45: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
+	27, // 46: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
+	28, // 47: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	29, // 48: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	32, // 49: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	50, // [50:50] is the sub-list for method output_type
+	50, // [50:50] is the sub-list for method input_type
+	50, // [50:50] is the sub-list for extension type_name
+	50, // [50:50] is the sub-list for extension extendee
+	0,  // [0:50] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -2444,19 +2945,20 @@ func file_tenantry_v1_records_proto_init() {
 	if File_tenantry_v1_records_proto != nil {
 		return
 	}
-	file_tenantry_v1_records_proto_msgTypes[11].OneofWrappers = []any{
+	file_tenantry_v1_records_proto_msgTypes[12].OneofWrappers = []any{
 		(*Grant_Login)(nil),
 		(*Grant_Group)(nil),
 		(*Grant_AllMembers)(nil),
 		(*Grant_PlatformAdmins)(nil),
 	}
+	file_tenantry_v1_records_proto_msgTypes[13].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_records_proto_rawDesc), len(file_tenantry_v1_records_proto_rawDesc)),
-			NumEnums:      7,
-			NumMessages:   19,
+			NumEnums:      9,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -36,8 +36,12 @@ type CreateLoginRequest struct {
 	Wait bool `protobuf:"varint,7,opt,name=wait,proto3" json:"wait,omitempty"`
 	// Makes the login a READ member there, and selects it. The caller needs level 112 there.
 	PreferredWorkspaceId uint64 `protobuf:"varint,8,opt,name=preferred_workspace_id,json=preferredWorkspaceId,proto3" json:"preferred_workspace_id,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// In place of a password: a hash made by bcrypt, by Argon2 in PHC form, or by Django's pbkdf2_sha256. System only.
+	PasswordHash string `protobuf:"bytes,9,opt,name=password_hash,json=passwordHash,proto3" json:"password_hash,omitempty"`
+	// System only.
+	Verified      bool `protobuf:"varint,10,opt,name=verified,proto3" json:"verified,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CreateLoginRequest) Reset() {
@@ -124,6 +128,20 @@ func (x *CreateLoginRequest) GetPreferredWorkspaceId() uint64 {
 		return x.PreferredWorkspaceId
 	}
 	return 0
+}
+
+func (x *CreateLoginRequest) GetPasswordHash() string {
+	if x != nil {
+		return x.PasswordHash
+	}
+	return ""
+}
+
+func (x *CreateLoginRequest) GetVerified() bool {
+	if x != nil {
+		return x.Verified
+	}
+	return false
 }
 
 type CreateLoginResponse struct {
@@ -268,10 +286,12 @@ func (x *GetLoginResponse) GetLogin() *Login {
 }
 
 type ListLoginsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	PageSize      int32                  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string                 `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	App       string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	PageSize  int32                  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string                 `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Only those whose name starts with this, in any letter case.
+	Prefix        string `protobuf:"bytes,4,opt,name=prefix,proto3" json:"prefix,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -323,6 +343,13 @@ func (x *ListLoginsRequest) GetPageSize() int32 {
 func (x *ListLoginsRequest) GetPageToken() string {
 	if x != nil {
 		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListLoginsRequest) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
 	}
 	return ""
 }
@@ -380,10 +407,12 @@ func (x *ListLoginsResponse) GetNextPageToken() string {
 }
 
 type SignInRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
-	Password      string                 `protobuf:"bytes,3,opt,name=password,proto3" json:"password,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	App      string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login    string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	Password string                 `protobuf:"bytes,3,opt,name=password,proto3" json:"password,omitempty"`
+	// Start a session, and return its refresh token too.
+	Remember      bool `protobuf:"varint,4,opt,name=remember,proto3" json:"remember,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -439,11 +468,19 @@ func (x *SignInRequest) GetPassword() string {
 	return ""
 }
 
+func (x *SignInRequest) GetRemember() bool {
+	if x != nil {
+		return x.Remember
+	}
+	return false
+}
+
 type SignInResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Token         string                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	ProfileId     uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	RefreshToken  string                 `protobuf:"bytes,4,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -499,10 +536,19 @@ func (x *SignInResponse) GetProfileId() uint64 {
 	return 0
 }
 
+func (x *SignInResponse) GetRefreshToken() string {
+	if x != nil {
+		return x.RefreshToken
+	}
+	return ""
+}
+
 type IssueTokenRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// Start a session, and return its refresh token too.
+	Remember      bool `protobuf:"varint,3,opt,name=remember,proto3" json:"remember,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -551,11 +597,19 @@ func (x *IssueTokenRequest) GetLogin() string {
 	return ""
 }
 
+func (x *IssueTokenRequest) GetRemember() bool {
+	if x != nil {
+		return x.Remember
+	}
+	return false
+}
+
 type IssueTokenResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Token         string                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	ProfileId     uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	RefreshToken  string                 `protobuf:"bytes,4,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -609,6 +663,13 @@ func (x *IssueTokenResponse) GetProfileId() uint64 {
 		return x.ProfileId
 	}
 	return 0
+}
+
+func (x *IssueTokenResponse) GetRefreshToken() string {
+	if x != nil {
+		return x.RefreshToken
+	}
+	return ""
 }
 
 type RefreshTokenRequest struct {
@@ -963,11 +1024,986 @@ func (*SetPasswordResponse) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{17}
 }
 
+type RefreshSessionRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Each works once. The one before gives the same successor again for 30 seconds, and any older one ends the session.
+	RefreshToken  string `protobuf:"bytes,1,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RefreshSessionRequest) Reset() {
+	*x = RefreshSessionRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RefreshSessionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RefreshSessionRequest) ProtoMessage() {}
+
+func (x *RefreshSessionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RefreshSessionRequest.ProtoReflect.Descriptor instead.
+func (*RefreshSessionRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *RefreshSessionRequest) GetRefreshToken() string {
+	if x != nil {
+		return x.RefreshToken
+	}
+	return ""
+}
+
+type RefreshSessionResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Token         string                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	ProfileId     uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	RefreshToken  string                 `protobuf:"bytes,4,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RefreshSessionResponse) Reset() {
+	*x = RefreshSessionResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RefreshSessionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RefreshSessionResponse) ProtoMessage() {}
+
+func (x *RefreshSessionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RefreshSessionResponse.ProtoReflect.Descriptor instead.
+func (*RefreshSessionResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *RefreshSessionResponse) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *RefreshSessionResponse) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+func (x *RefreshSessionResponse) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+func (x *RefreshSessionResponse) GetRefreshToken() string {
+	if x != nil {
+		return x.RefreshToken
+	}
+	return ""
+}
+
+type ListSessionsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated.
+	Login         string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	PageSize      int32  `protobuf:"varint,3,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string `protobuf:"bytes,4,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSessionsRequest) Reset() {
+	*x = ListSessionsRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSessionsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSessionsRequest) ProtoMessage() {}
+
+func (x *ListSessionsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSessionsRequest.ProtoReflect.Descriptor instead.
+func (*ListSessionsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ListSessionsRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *ListSessionsRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *ListSessionsRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListSessionsRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type ListSessionsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Sessions      []*Session             `protobuf:"bytes,1,rep,name=sessions,proto3" json:"sessions,omitempty"`
+	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSessionsResponse) Reset() {
+	*x = ListSessionsResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSessionsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSessionsResponse) ProtoMessage() {}
+
+func (x *ListSessionsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSessionsResponse.ProtoReflect.Descriptor instead.
+func (*ListSessionsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *ListSessionsResponse) GetSessions() []*Session {
+	if x != nil {
+		return x.Sessions
+	}
+	return nil
+}
+
+func (x *ListSessionsResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+type EndSessionRequest struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	SessionId uint64                 `protobuf:"varint,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	App       string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated.
+	Login         string `protobuf:"bytes,3,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndSessionRequest) Reset() {
+	*x = EndSessionRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndSessionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndSessionRequest) ProtoMessage() {}
+
+func (x *EndSessionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndSessionRequest.ProtoReflect.Descriptor instead.
+func (*EndSessionRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *EndSessionRequest) GetSessionId() uint64 {
+	if x != nil {
+		return x.SessionId
+	}
+	return 0
+}
+
+func (x *EndSessionRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *EndSessionRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+type EndSessionResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndSessionResponse) Reset() {
+	*x = EndSessionResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndSessionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndSessionResponse) ProtoMessage() {}
+
+func (x *EndSessionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndSessionResponse.ProtoReflect.Descriptor instead.
+func (*EndSessionResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{23}
+}
+
+type SendVerificationRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated.
+	Login string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// Verify the login's pending name, which must be this, in place of its present one.
+	NewLogin      string `protobuf:"bytes,3,opt,name=new_login,json=newLogin,proto3" json:"new_login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SendVerificationRequest) Reset() {
+	*x = SendVerificationRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SendVerificationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SendVerificationRequest) ProtoMessage() {}
+
+func (x *SendVerificationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SendVerificationRequest.ProtoReflect.Descriptor instead.
+func (*SendVerificationRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *SendVerificationRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *SendVerificationRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *SendVerificationRequest) GetNewLogin() string {
+	if x != nil {
+		return x.NewLogin
+	}
+	return ""
+}
+
+type SendVerificationResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only for System, in place of a mail. Empty if there is no such login, or nothing to verify.
+	Code          string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SendVerificationResponse) Reset() {
+	*x = SendVerificationResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SendVerificationResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SendVerificationResponse) ProtoMessage() {}
+
+func (x *SendVerificationResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SendVerificationResponse.ProtoReflect.Descriptor instead.
+func (*SendVerificationResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *SendVerificationResponse) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+type VerifyAddressRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Code  string                 `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	// Needed unless the call has the login's token.
+	Password string `protobuf:"bytes,2,opt,name=password,proto3" json:"password,omitempty"`
+	// If it completes a rename, return only once member lists show the new name.
+	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyAddressRequest) Reset() {
+	*x = VerifyAddressRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyAddressRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyAddressRequest) ProtoMessage() {}
+
+func (x *VerifyAddressRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyAddressRequest.ProtoReflect.Descriptor instead.
+func (*VerifyAddressRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *VerifyAddressRequest) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *VerifyAddressRequest) GetPassword() string {
+	if x != nil {
+		return x.Password
+	}
+	return ""
+}
+
+func (x *VerifyAddressRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type VerifyAddressResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         *Login                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyAddressResponse) Reset() {
+	*x = VerifyAddressResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyAddressResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyAddressResponse) ProtoMessage() {}
+
+func (x *VerifyAddressResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyAddressResponse.ProtoReflect.Descriptor instead.
+func (*VerifyAddressResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *VerifyAddressResponse) GetLogin() *Login {
+	if x != nil {
+		return x.Login
+	}
+	return nil
+}
+
+type SendPasswordResetRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SendPasswordResetRequest) Reset() {
+	*x = SendPasswordResetRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SendPasswordResetRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SendPasswordResetRequest) ProtoMessage() {}
+
+func (x *SendPasswordResetRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SendPasswordResetRequest.ProtoReflect.Descriptor instead.
+func (*SendPasswordResetRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *SendPasswordResetRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *SendPasswordResetRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+type SendPasswordResetResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only for System, in place of a mail. Empty if there is no such login, or it is not active.
+	Code          string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SendPasswordResetResponse) Reset() {
+	*x = SendPasswordResetResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SendPasswordResetResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SendPasswordResetResponse) ProtoMessage() {}
+
+func (x *SendPasswordResetResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SendPasswordResetResponse.ProtoReflect.Descriptor instead.
+func (*SendPasswordResetResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *SendPasswordResetResponse) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+type ResetPasswordRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Code  string                 `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	// The new one: 8 to 1,024 bytes.
+	Password      string `protobuf:"bytes,2,opt,name=password,proto3" json:"password,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetPasswordRequest) Reset() {
+	*x = ResetPasswordRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetPasswordRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetPasswordRequest) ProtoMessage() {}
+
+func (x *ResetPasswordRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetPasswordRequest.ProtoReflect.Descriptor instead.
+func (*ResetPasswordRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *ResetPasswordRequest) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *ResetPasswordRequest) GetPassword() string {
+	if x != nil {
+		return x.Password
+	}
+	return ""
+}
+
+type ResetPasswordResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetPasswordResponse) Reset() {
+	*x = ResetPasswordResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetPasswordResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetPasswordResponse) ProtoMessage() {}
+
+func (x *ResetPasswordResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetPasswordResponse.ProtoReflect.Descriptor instead.
+func (*ResetPasswordResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{31}
+}
+
+type RenameLoginRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated.
+	Login string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// An address becomes the login's pending name until it is verified, unless System asks.
+	NewLogin string `protobuf:"bytes,3,opt,name=new_login,json=newLogin,proto3" json:"new_login,omitempty"`
+	// The caller's. System needs none.
+	Password string `protobuf:"bytes,4,opt,name=password,proto3" json:"password,omitempty"`
+	// Return only once member lists show the new name.
+	Wait          bool `protobuf:"varint,5,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameLoginRequest) Reset() {
+	*x = RenameLoginRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameLoginRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameLoginRequest) ProtoMessage() {}
+
+func (x *RenameLoginRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameLoginRequest.ProtoReflect.Descriptor instead.
+func (*RenameLoginRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *RenameLoginRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *RenameLoginRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *RenameLoginRequest) GetNewLogin() string {
+	if x != nil {
+		return x.NewLogin
+	}
+	return ""
+}
+
+func (x *RenameLoginRequest) GetPassword() string {
+	if x != nil {
+		return x.Password
+	}
+	return ""
+}
+
+func (x *RenameLoginRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type RenameLoginResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Login         *Login                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameLoginResponse) Reset() {
+	*x = RenameLoginResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameLoginResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameLoginResponse) ProtoMessage() {}
+
+func (x *RenameLoginResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameLoginResponse.ProtoReflect.Descriptor instead.
+func (*RenameLoginResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *RenameLoginResponse) GetLogin() *Login {
+	if x != nil {
+		return x.Login
+	}
+	return nil
+}
+
+type RedeemSignInRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Code  string                 `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	// The PKCE verifier whose S256 challenge the sign-in was started with.
+	CodeVerifier  string `protobuf:"bytes,2,opt,name=code_verifier,json=codeVerifier,proto3" json:"code_verifier,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RedeemSignInRequest) Reset() {
+	*x = RedeemSignInRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RedeemSignInRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RedeemSignInRequest) ProtoMessage() {}
+
+func (x *RedeemSignInRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RedeemSignInRequest.ProtoReflect.Descriptor instead.
+func (*RedeemSignInRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *RedeemSignInRequest) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *RedeemSignInRequest) GetCodeVerifier() string {
+	if x != nil {
+		return x.CodeVerifier
+	}
+	return ""
+}
+
+type RedeemSignInResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Token         string                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	ProfileId     uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	RefreshToken  string                 `protobuf:"bytes,4,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RedeemSignInResponse) Reset() {
+	*x = RedeemSignInResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RedeemSignInResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RedeemSignInResponse) ProtoMessage() {}
+
+func (x *RedeemSignInResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RedeemSignInResponse.ProtoReflect.Descriptor instead.
+func (*RedeemSignInResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *RedeemSignInResponse) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *RedeemSignInResponse) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+func (x *RedeemSignInResponse) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+func (x *RedeemSignInResponse) GetRefreshToken() string {
+	if x != nil {
+		return x.RefreshToken
+	}
+	return ""
+}
+
 var File_tenantry_v1_registry_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/v1/registry.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"\x8c\x02\n" +
+	"\x1atenantry/v1/registry.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"\xcd\x02\n" +
 	"\x12CreateLoginRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1a\n" +
@@ -977,41 +2013,49 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"first_name\x18\x05 \x01(\tR\tfirstName\x12\x1b\n" +
 	"\tlast_name\x18\x06 \x01(\tR\blastName\x12\x12\n" +
 	"\x04wait\x18\a \x01(\bR\x04wait\x124\n" +
-	"\x16preferred_workspace_id\x18\b \x01(\x04R\x14preferredWorkspaceId\"?\n" +
+	"\x16preferred_workspace_id\x18\b \x01(\x04R\x14preferredWorkspaceId\x12#\n" +
+	"\rpassword_hash\x18\t \x01(\tR\fpasswordHash\x12\x1a\n" +
+	"\bverified\x18\n" +
+	" \x01(\bR\bverified\"?\n" +
 	"\x13CreateLoginResponse\x12(\n" +
 	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\"9\n" +
 	"\x0fGetLoginRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\"<\n" +
 	"\x10GetLoginResponse\x12(\n" +
-	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\"a\n" +
+	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\"y\n" +
 	"\x11ListLoginsRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x03 \x01(\tR\tpageToken\"h\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\x12\x16\n" +
+	"\x06prefix\x18\x04 \x01(\tR\x06prefix\"h\n" +
 	"\x12ListLoginsResponse\x12*\n" +
 	"\x06logins\x18\x01 \x03(\v2\x12.tenantry.v1.LoginR\x06logins\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"S\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"o\n" +
 	"\rSignInRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1a\n" +
-	"\bpassword\x18\x03 \x01(\tR\bpassword\"\x80\x01\n" +
+	"\bpassword\x18\x03 \x01(\tR\bpassword\x12\x1a\n" +
+	"\bremember\x18\x04 \x01(\bR\bremember\"\xa5\x01\n" +
 	"\x0eSignInResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\tR\x05token\x129\n" +
 	"\n" +
 	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x03 \x01(\x04R\tprofileId\";\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12#\n" +
+	"\rrefresh_token\x18\x04 \x01(\tR\frefreshToken\"W\n" +
 	"\x11IssueTokenRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\x84\x01\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1a\n" +
+	"\bremember\x18\x03 \x01(\bR\bremember\"\xa9\x01\n" +
 	"\x12IssueTokenResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\tR\x05token\x129\n" +
 	"\n" +
 	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x03 \x01(\x04R\tprofileId\"\x15\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12#\n" +
+	"\rrefresh_token\x18\x04 \x01(\tR\frefreshToken\"\x15\n" +
 	"\x13RefreshTokenRequest\"\x86\x01\n" +
 	"\x14RefreshTokenResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\tR\x05token\x129\n" +
@@ -1029,7 +2073,70 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1a\n" +
 	"\bpassword\x18\x03 \x01(\tR\bpassword\"\x15\n" +
-	"\x13SetPasswordResponse2\xdf\x05\n" +
+	"\x13SetPasswordResponse\"<\n" +
+	"\x15RefreshSessionRequest\x12#\n" +
+	"\rrefresh_token\x18\x01 \x01(\tR\frefreshToken\"\xad\x01\n" +
+	"\x16RefreshSessionResponse\x12\x14\n" +
+	"\x05token\x18\x01 \x01(\tR\x05token\x129\n" +
+	"\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12#\n" +
+	"\rrefresh_token\x18\x04 \x01(\tR\frefreshToken\"y\n" +
+	"\x13ListSessionsRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1b\n" +
+	"\tpage_size\x18\x03 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x04 \x01(\tR\tpageToken\"p\n" +
+	"\x14ListSessionsResponse\x120\n" +
+	"\bsessions\x18\x01 \x03(\v2\x14.tenantry.v1.SessionR\bsessions\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"Z\n" +
+	"\x11EndSessionRequest\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x01 \x01(\x04R\tsessionId\x12\x10\n" +
+	"\x03app\x18\x02 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x03 \x01(\tR\x05login\"\x14\n" +
+	"\x12EndSessionResponse\"^\n" +
+	"\x17SendVerificationRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1b\n" +
+	"\tnew_login\x18\x03 \x01(\tR\bnewLogin\".\n" +
+	"\x18SendVerificationResponse\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\"Z\n" +
+	"\x14VerifyAddressRequest\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\x12\x1a\n" +
+	"\bpassword\x18\x02 \x01(\tR\bpassword\x12\x12\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\"A\n" +
+	"\x15VerifyAddressResponse\x12(\n" +
+	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\"B\n" +
+	"\x18SendPasswordResetRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"/\n" +
+	"\x19SendPasswordResetResponse\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\"F\n" +
+	"\x14ResetPasswordRequest\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\x12\x1a\n" +
+	"\bpassword\x18\x02 \x01(\tR\bpassword\"\x17\n" +
+	"\x15ResetPasswordResponse\"\x89\x01\n" +
+	"\x12RenameLoginRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1b\n" +
+	"\tnew_login\x18\x03 \x01(\tR\bnewLogin\x12\x1a\n" +
+	"\bpassword\x18\x04 \x01(\tR\bpassword\x12\x12\n" +
+	"\x04wait\x18\x05 \x01(\bR\x04wait\"?\n" +
+	"\x13RenameLoginResponse\x12(\n" +
+	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\"N\n" +
+	"\x13RedeemSignInRequest\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\x12#\n" +
+	"\rcode_verifier\x18\x02 \x01(\tR\fcodeVerifier\"\xab\x01\n" +
+	"\x14RedeemSignInResponse\x12\x14\n" +
+	"\x05token\x18\x01 \x01(\tR\x05token\x129\n" +
+	"\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12#\n" +
+	"\rrefresh_token\x18\x04 \x01(\tR\frefreshToken2\xff\v\n" +
 	"\x0fRegistryService\x12P\n" +
 	"\vCreateLogin\x12\x1f.tenantry.v1.CreateLoginRequest\x1a .tenantry.v1.CreateLoginResponse\x12L\n" +
 	"\bGetLogin\x12\x1c.tenantry.v1.GetLoginRequest\x1a\x1d.tenantry.v1.GetLoginResponse\"\x03\x90\x02\x01\x12R\n" +
@@ -1041,7 +2148,17 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\fRefreshToken\x12 .tenantry.v1.RefreshTokenRequest\x1a!.tenantry.v1.RefreshTokenResponse\x12D\n" +
 	"\aSignOut\x12\x1b.tenantry.v1.SignOutRequest\x1a\x1c.tenantry.v1.SignOutResponse\x12Y\n" +
 	"\x0eChangePassword\x12\".tenantry.v1.ChangePasswordRequest\x1a#.tenantry.v1.ChangePasswordResponse\x12P\n" +
-	"\vSetPassword\x12\x1f.tenantry.v1.SetPasswordRequest\x1a .tenantry.v1.SetPasswordResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\vSetPassword\x12\x1f.tenantry.v1.SetPasswordRequest\x1a .tenantry.v1.SetPasswordResponse\x12Y\n" +
+	"\x0eRefreshSession\x12\".tenantry.v1.RefreshSessionRequest\x1a#.tenantry.v1.RefreshSessionResponse\x12X\n" +
+	"\fListSessions\x12 .tenantry.v1.ListSessionsRequest\x1a!.tenantry.v1.ListSessionsResponse\"\x03\x90\x02\x01\x12M\n" +
+	"\n" +
+	"EndSession\x12\x1e.tenantry.v1.EndSessionRequest\x1a\x1f.tenantry.v1.EndSessionResponse\x12_\n" +
+	"\x10SendVerification\x12$.tenantry.v1.SendVerificationRequest\x1a%.tenantry.v1.SendVerificationResponse\x12V\n" +
+	"\rVerifyAddress\x12!.tenantry.v1.VerifyAddressRequest\x1a\".tenantry.v1.VerifyAddressResponse\x12b\n" +
+	"\x11SendPasswordReset\x12%.tenantry.v1.SendPasswordResetRequest\x1a&.tenantry.v1.SendPasswordResetResponse\x12V\n" +
+	"\rResetPassword\x12!.tenantry.v1.ResetPasswordRequest\x1a\".tenantry.v1.ResetPasswordResponse\x12P\n" +
+	"\vRenameLogin\x12\x1f.tenantry.v1.RenameLoginRequest\x1a .tenantry.v1.RenameLoginResponse\x12S\n" +
+	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_registry_proto_rawDescOnce sync.Once
@@ -1055,61 +2172,103 @@ func file_tenantry_v1_registry_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_registry_proto_rawDescData
 }
 
-var file_tenantry_v1_registry_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_tenantry_v1_registry_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_tenantry_v1_registry_proto_goTypes = []any{
-	(*CreateLoginRequest)(nil),     // 0: tenantry.v1.CreateLoginRequest
-	(*CreateLoginResponse)(nil),    // 1: tenantry.v1.CreateLoginResponse
-	(*GetLoginRequest)(nil),        // 2: tenantry.v1.GetLoginRequest
-	(*GetLoginResponse)(nil),       // 3: tenantry.v1.GetLoginResponse
-	(*ListLoginsRequest)(nil),      // 4: tenantry.v1.ListLoginsRequest
-	(*ListLoginsResponse)(nil),     // 5: tenantry.v1.ListLoginsResponse
-	(*SignInRequest)(nil),          // 6: tenantry.v1.SignInRequest
-	(*SignInResponse)(nil),         // 7: tenantry.v1.SignInResponse
-	(*IssueTokenRequest)(nil),      // 8: tenantry.v1.IssueTokenRequest
-	(*IssueTokenResponse)(nil),     // 9: tenantry.v1.IssueTokenResponse
-	(*RefreshTokenRequest)(nil),    // 10: tenantry.v1.RefreshTokenRequest
-	(*RefreshTokenResponse)(nil),   // 11: tenantry.v1.RefreshTokenResponse
-	(*SignOutRequest)(nil),         // 12: tenantry.v1.SignOutRequest
-	(*SignOutResponse)(nil),        // 13: tenantry.v1.SignOutResponse
-	(*ChangePasswordRequest)(nil),  // 14: tenantry.v1.ChangePasswordRequest
-	(*ChangePasswordResponse)(nil), // 15: tenantry.v1.ChangePasswordResponse
-	(*SetPasswordRequest)(nil),     // 16: tenantry.v1.SetPasswordRequest
-	(*SetPasswordResponse)(nil),    // 17: tenantry.v1.SetPasswordResponse
-	(SubjectKind)(0),               // 18: tenantry.v1.SubjectKind
-	(*Login)(nil),                  // 19: tenantry.v1.Login
-	(*timestamppb.Timestamp)(nil),  // 20: google.protobuf.Timestamp
+	(*CreateLoginRequest)(nil),        // 0: tenantry.v1.CreateLoginRequest
+	(*CreateLoginResponse)(nil),       // 1: tenantry.v1.CreateLoginResponse
+	(*GetLoginRequest)(nil),           // 2: tenantry.v1.GetLoginRequest
+	(*GetLoginResponse)(nil),          // 3: tenantry.v1.GetLoginResponse
+	(*ListLoginsRequest)(nil),         // 4: tenantry.v1.ListLoginsRequest
+	(*ListLoginsResponse)(nil),        // 5: tenantry.v1.ListLoginsResponse
+	(*SignInRequest)(nil),             // 6: tenantry.v1.SignInRequest
+	(*SignInResponse)(nil),            // 7: tenantry.v1.SignInResponse
+	(*IssueTokenRequest)(nil),         // 8: tenantry.v1.IssueTokenRequest
+	(*IssueTokenResponse)(nil),        // 9: tenantry.v1.IssueTokenResponse
+	(*RefreshTokenRequest)(nil),       // 10: tenantry.v1.RefreshTokenRequest
+	(*RefreshTokenResponse)(nil),      // 11: tenantry.v1.RefreshTokenResponse
+	(*SignOutRequest)(nil),            // 12: tenantry.v1.SignOutRequest
+	(*SignOutResponse)(nil),           // 13: tenantry.v1.SignOutResponse
+	(*ChangePasswordRequest)(nil),     // 14: tenantry.v1.ChangePasswordRequest
+	(*ChangePasswordResponse)(nil),    // 15: tenantry.v1.ChangePasswordResponse
+	(*SetPasswordRequest)(nil),        // 16: tenantry.v1.SetPasswordRequest
+	(*SetPasswordResponse)(nil),       // 17: tenantry.v1.SetPasswordResponse
+	(*RefreshSessionRequest)(nil),     // 18: tenantry.v1.RefreshSessionRequest
+	(*RefreshSessionResponse)(nil),    // 19: tenantry.v1.RefreshSessionResponse
+	(*ListSessionsRequest)(nil),       // 20: tenantry.v1.ListSessionsRequest
+	(*ListSessionsResponse)(nil),      // 21: tenantry.v1.ListSessionsResponse
+	(*EndSessionRequest)(nil),         // 22: tenantry.v1.EndSessionRequest
+	(*EndSessionResponse)(nil),        // 23: tenantry.v1.EndSessionResponse
+	(*SendVerificationRequest)(nil),   // 24: tenantry.v1.SendVerificationRequest
+	(*SendVerificationResponse)(nil),  // 25: tenantry.v1.SendVerificationResponse
+	(*VerifyAddressRequest)(nil),      // 26: tenantry.v1.VerifyAddressRequest
+	(*VerifyAddressResponse)(nil),     // 27: tenantry.v1.VerifyAddressResponse
+	(*SendPasswordResetRequest)(nil),  // 28: tenantry.v1.SendPasswordResetRequest
+	(*SendPasswordResetResponse)(nil), // 29: tenantry.v1.SendPasswordResetResponse
+	(*ResetPasswordRequest)(nil),      // 30: tenantry.v1.ResetPasswordRequest
+	(*ResetPasswordResponse)(nil),     // 31: tenantry.v1.ResetPasswordResponse
+	(*RenameLoginRequest)(nil),        // 32: tenantry.v1.RenameLoginRequest
+	(*RenameLoginResponse)(nil),       // 33: tenantry.v1.RenameLoginResponse
+	(*RedeemSignInRequest)(nil),       // 34: tenantry.v1.RedeemSignInRequest
+	(*RedeemSignInResponse)(nil),      // 35: tenantry.v1.RedeemSignInResponse
+	(SubjectKind)(0),                  // 36: tenantry.v1.SubjectKind
+	(*Login)(nil),                     // 37: tenantry.v1.Login
+	(*timestamppb.Timestamp)(nil),     // 38: google.protobuf.Timestamp
+	(*Session)(nil),                   // 39: tenantry.v1.Session
 }
 var file_tenantry_v1_registry_proto_depIdxs = []int32{
-	18, // 0: tenantry.v1.CreateLoginRequest.kind:type_name -> tenantry.v1.SubjectKind
-	19, // 1: tenantry.v1.CreateLoginResponse.login:type_name -> tenantry.v1.Login
-	19, // 2: tenantry.v1.GetLoginResponse.login:type_name -> tenantry.v1.Login
-	19, // 3: tenantry.v1.ListLoginsResponse.logins:type_name -> tenantry.v1.Login
-	20, // 4: tenantry.v1.SignInResponse.expires_at:type_name -> google.protobuf.Timestamp
-	20, // 5: tenantry.v1.IssueTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
-	20, // 6: tenantry.v1.RefreshTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
-	0,  // 7: tenantry.v1.RegistryService.CreateLogin:input_type -> tenantry.v1.CreateLoginRequest
-	2,  // 8: tenantry.v1.RegistryService.GetLogin:input_type -> tenantry.v1.GetLoginRequest
-	4,  // 9: tenantry.v1.RegistryService.ListLogins:input_type -> tenantry.v1.ListLoginsRequest
-	6,  // 10: tenantry.v1.RegistryService.SignIn:input_type -> tenantry.v1.SignInRequest
-	8,  // 11: tenantry.v1.RegistryService.IssueToken:input_type -> tenantry.v1.IssueTokenRequest
-	10, // 12: tenantry.v1.RegistryService.RefreshToken:input_type -> tenantry.v1.RefreshTokenRequest
-	12, // 13: tenantry.v1.RegistryService.SignOut:input_type -> tenantry.v1.SignOutRequest
-	14, // 14: tenantry.v1.RegistryService.ChangePassword:input_type -> tenantry.v1.ChangePasswordRequest
-	16, // 15: tenantry.v1.RegistryService.SetPassword:input_type -> tenantry.v1.SetPasswordRequest
-	1,  // 16: tenantry.v1.RegistryService.CreateLogin:output_type -> tenantry.v1.CreateLoginResponse
-	3,  // 17: tenantry.v1.RegistryService.GetLogin:output_type -> tenantry.v1.GetLoginResponse
-	5,  // 18: tenantry.v1.RegistryService.ListLogins:output_type -> tenantry.v1.ListLoginsResponse
-	7,  // 19: tenantry.v1.RegistryService.SignIn:output_type -> tenantry.v1.SignInResponse
-	9,  // 20: tenantry.v1.RegistryService.IssueToken:output_type -> tenantry.v1.IssueTokenResponse
-	11, // 21: tenantry.v1.RegistryService.RefreshToken:output_type -> tenantry.v1.RefreshTokenResponse
-	13, // 22: tenantry.v1.RegistryService.SignOut:output_type -> tenantry.v1.SignOutResponse
-	15, // 23: tenantry.v1.RegistryService.ChangePassword:output_type -> tenantry.v1.ChangePasswordResponse
-	17, // 24: tenantry.v1.RegistryService.SetPassword:output_type -> tenantry.v1.SetPasswordResponse
-	16, // [16:25] is the sub-list for method output_type
-	7,  // [7:16] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	36, // 0: tenantry.v1.CreateLoginRequest.kind:type_name -> tenantry.v1.SubjectKind
+	37, // 1: tenantry.v1.CreateLoginResponse.login:type_name -> tenantry.v1.Login
+	37, // 2: tenantry.v1.GetLoginResponse.login:type_name -> tenantry.v1.Login
+	37, // 3: tenantry.v1.ListLoginsResponse.logins:type_name -> tenantry.v1.Login
+	38, // 4: tenantry.v1.SignInResponse.expires_at:type_name -> google.protobuf.Timestamp
+	38, // 5: tenantry.v1.IssueTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
+	38, // 6: tenantry.v1.RefreshTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
+	38, // 7: tenantry.v1.RefreshSessionResponse.expires_at:type_name -> google.protobuf.Timestamp
+	39, // 8: tenantry.v1.ListSessionsResponse.sessions:type_name -> tenantry.v1.Session
+	37, // 9: tenantry.v1.VerifyAddressResponse.login:type_name -> tenantry.v1.Login
+	37, // 10: tenantry.v1.RenameLoginResponse.login:type_name -> tenantry.v1.Login
+	38, // 11: tenantry.v1.RedeemSignInResponse.expires_at:type_name -> google.protobuf.Timestamp
+	0,  // 12: tenantry.v1.RegistryService.CreateLogin:input_type -> tenantry.v1.CreateLoginRequest
+	2,  // 13: tenantry.v1.RegistryService.GetLogin:input_type -> tenantry.v1.GetLoginRequest
+	4,  // 14: tenantry.v1.RegistryService.ListLogins:input_type -> tenantry.v1.ListLoginsRequest
+	6,  // 15: tenantry.v1.RegistryService.SignIn:input_type -> tenantry.v1.SignInRequest
+	8,  // 16: tenantry.v1.RegistryService.IssueToken:input_type -> tenantry.v1.IssueTokenRequest
+	10, // 17: tenantry.v1.RegistryService.RefreshToken:input_type -> tenantry.v1.RefreshTokenRequest
+	12, // 18: tenantry.v1.RegistryService.SignOut:input_type -> tenantry.v1.SignOutRequest
+	14, // 19: tenantry.v1.RegistryService.ChangePassword:input_type -> tenantry.v1.ChangePasswordRequest
+	16, // 20: tenantry.v1.RegistryService.SetPassword:input_type -> tenantry.v1.SetPasswordRequest
+	18, // 21: tenantry.v1.RegistryService.RefreshSession:input_type -> tenantry.v1.RefreshSessionRequest
+	20, // 22: tenantry.v1.RegistryService.ListSessions:input_type -> tenantry.v1.ListSessionsRequest
+	22, // 23: tenantry.v1.RegistryService.EndSession:input_type -> tenantry.v1.EndSessionRequest
+	24, // 24: tenantry.v1.RegistryService.SendVerification:input_type -> tenantry.v1.SendVerificationRequest
+	26, // 25: tenantry.v1.RegistryService.VerifyAddress:input_type -> tenantry.v1.VerifyAddressRequest
+	28, // 26: tenantry.v1.RegistryService.SendPasswordReset:input_type -> tenantry.v1.SendPasswordResetRequest
+	30, // 27: tenantry.v1.RegistryService.ResetPassword:input_type -> tenantry.v1.ResetPasswordRequest
+	32, // 28: tenantry.v1.RegistryService.RenameLogin:input_type -> tenantry.v1.RenameLoginRequest
+	34, // 29: tenantry.v1.RegistryService.RedeemSignIn:input_type -> tenantry.v1.RedeemSignInRequest
+	1,  // 30: tenantry.v1.RegistryService.CreateLogin:output_type -> tenantry.v1.CreateLoginResponse
+	3,  // 31: tenantry.v1.RegistryService.GetLogin:output_type -> tenantry.v1.GetLoginResponse
+	5,  // 32: tenantry.v1.RegistryService.ListLogins:output_type -> tenantry.v1.ListLoginsResponse
+	7,  // 33: tenantry.v1.RegistryService.SignIn:output_type -> tenantry.v1.SignInResponse
+	9,  // 34: tenantry.v1.RegistryService.IssueToken:output_type -> tenantry.v1.IssueTokenResponse
+	11, // 35: tenantry.v1.RegistryService.RefreshToken:output_type -> tenantry.v1.RefreshTokenResponse
+	13, // 36: tenantry.v1.RegistryService.SignOut:output_type -> tenantry.v1.SignOutResponse
+	15, // 37: tenantry.v1.RegistryService.ChangePassword:output_type -> tenantry.v1.ChangePasswordResponse
+	17, // 38: tenantry.v1.RegistryService.SetPassword:output_type -> tenantry.v1.SetPasswordResponse
+	19, // 39: tenantry.v1.RegistryService.RefreshSession:output_type -> tenantry.v1.RefreshSessionResponse
+	21, // 40: tenantry.v1.RegistryService.ListSessions:output_type -> tenantry.v1.ListSessionsResponse
+	23, // 41: tenantry.v1.RegistryService.EndSession:output_type -> tenantry.v1.EndSessionResponse
+	25, // 42: tenantry.v1.RegistryService.SendVerification:output_type -> tenantry.v1.SendVerificationResponse
+	27, // 43: tenantry.v1.RegistryService.VerifyAddress:output_type -> tenantry.v1.VerifyAddressResponse
+	29, // 44: tenantry.v1.RegistryService.SendPasswordReset:output_type -> tenantry.v1.SendPasswordResetResponse
+	31, // 45: tenantry.v1.RegistryService.ResetPassword:output_type -> tenantry.v1.ResetPasswordResponse
+	33, // 46: tenantry.v1.RegistryService.RenameLogin:output_type -> tenantry.v1.RenameLoginResponse
+	35, // 47: tenantry.v1.RegistryService.RedeemSignIn:output_type -> tenantry.v1.RedeemSignInResponse
+	30, // [30:48] is the sub-list for method output_type
+	12, // [12:30] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_registry_proto_init() }
@@ -1124,7 +2283,7 @@ func file_tenantry_v1_registry_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_registry_proto_rawDesc), len(file_tenantry_v1_registry_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

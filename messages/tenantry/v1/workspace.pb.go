@@ -716,6 +716,433 @@ func (x *UpdateWorkspaceResponse) GetData() *structpb.Struct {
 	return nil
 }
 
+type RenameWorkspaceRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Name        string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// Return only once every member's list shows the name too.
+	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameWorkspaceRequest) Reset() {
+	*x = RenameWorkspaceRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameWorkspaceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameWorkspaceRequest) ProtoMessage() {}
+
+func (x *RenameWorkspaceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameWorkspaceRequest.ProtoReflect.Descriptor instead.
+func (*RenameWorkspaceRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *RenameWorkspaceRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *RenameWorkspaceRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RenameWorkspaceRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type RenameWorkspaceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspace     *WorkspaceDescriptor   `protobuf:"bytes,1,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenameWorkspaceResponse) Reset() {
+	*x = RenameWorkspaceResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenameWorkspaceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenameWorkspaceResponse) ProtoMessage() {}
+
+func (x *RenameWorkspaceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenameWorkspaceResponse.ProtoReflect.Descriptor instead.
+func (*RenameWorkspaceResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *RenameWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+type TransferRootRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// A member who is no guest.
+	Login string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// Return only once both profiles have followed too.
+	Wait          bool `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TransferRootRequest) Reset() {
+	*x = TransferRootRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TransferRootRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TransferRootRequest) ProtoMessage() {}
+
+func (x *TransferRootRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TransferRootRequest.ProtoReflect.Descriptor instead.
+func (*TransferRootRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *TransferRootRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *TransferRootRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+func (x *TransferRootRequest) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
+type TransferRootResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspace     *WorkspaceDescriptor   `protobuf:"bytes,1,opt,name=workspace,proto3" json:"workspace,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TransferRootResponse) Reset() {
+	*x = TransferRootResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TransferRootResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TransferRootResponse) ProtoMessage() {}
+
+func (x *TransferRootResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TransferRootResponse.ProtoReflect.Descriptor instead.
+func (*TransferRootResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *TransferRootResponse) GetWorkspace() *WorkspaceDescriptor {
+	if x != nil {
+		return x.Workspace
+	}
+	return nil
+}
+
+type ListWorkspacesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// Only those whose name starts with this, in any letter case.
+	Prefix string `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// Only those of this kind. Profiles are listed only if it is one of theirs.
+	Kind          string          `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	Status        WorkspaceStatus `protobuf:"varint,4,opt,name=status,proto3,enum=tenantry.v1.WorkspaceStatus" json:"status,omitempty"`
+	PageSize      int32           `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string          `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListWorkspacesRequest) Reset() {
+	*x = ListWorkspacesRequest{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListWorkspacesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListWorkspacesRequest) ProtoMessage() {}
+
+func (x *ListWorkspacesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListWorkspacesRequest.ProtoReflect.Descriptor instead.
+func (*ListWorkspacesRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *ListWorkspacesRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *ListWorkspacesRequest) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *ListWorkspacesRequest) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *ListWorkspacesRequest) GetStatus() WorkspaceStatus {
+	if x != nil {
+		return x.Status
+	}
+	return WorkspaceStatus_WORKSPACE_STATUS_UNSPECIFIED
+}
+
+func (x *ListWorkspacesRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListWorkspacesRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type ListWorkspacesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Workspaces    []*WorkspaceSummary    `protobuf:"bytes,1,rep,name=workspaces,proto3" json:"workspaces,omitempty"`
+	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListWorkspacesResponse) Reset() {
+	*x = ListWorkspacesResponse{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListWorkspacesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListWorkspacesResponse) ProtoMessage() {}
+
+func (x *ListWorkspacesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListWorkspacesResponse.ProtoReflect.Descriptor instead.
+func (*ListWorkspacesResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *ListWorkspacesResponse) GetWorkspaces() []*WorkspaceSummary {
+	if x != nil {
+		return x.Workspaces
+	}
+	return nil
+}
+
+func (x *ListWorkspacesResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+// What a list shows of a workspace.
+type WorkspaceSummary struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Name        string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Kind        string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	Status      WorkspaceStatus        `protobuf:"varint,4,opt,name=status,proto3,enum=tenantry.v1.WorkspaceStatus" json:"status,omitempty"`
+	// 0 for a profile and for the platform workspace.
+	ParentId      uint64 `protobuf:"varint,5,opt,name=parent_id,json=parentId,proto3" json:"parent_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WorkspaceSummary) Reset() {
+	*x = WorkspaceSummary{}
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WorkspaceSummary) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WorkspaceSummary) ProtoMessage() {}
+
+func (x *WorkspaceSummary) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WorkspaceSummary.ProtoReflect.Descriptor instead.
+func (*WorkspaceSummary) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *WorkspaceSummary) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *WorkspaceSummary) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *WorkspaceSummary) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *WorkspaceSummary) GetStatus() WorkspaceStatus {
+	if x != nil {
+		return x.Status
+	}
+	return WorkspaceStatus_WORKSPACE_STATUS_UNSPECIFIED
+}
+
+func (x *WorkspaceSummary) GetParentId() uint64 {
+	if x != nil {
+		return x.ParentId
+	}
+	return 0
+}
+
 type DeactivateWorkspaceRequest struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
@@ -729,7 +1156,7 @@ type DeactivateWorkspaceRequest struct {
 
 func (x *DeactivateWorkspaceRequest) Reset() {
 	*x = DeactivateWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[12]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -741,7 +1168,7 @@ func (x *DeactivateWorkspaceRequest) String() string {
 func (*DeactivateWorkspaceRequest) ProtoMessage() {}
 
 func (x *DeactivateWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[12]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -754,7 +1181,7 @@ func (x *DeactivateWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeactivateWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*DeactivateWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *DeactivateWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -787,7 +1214,7 @@ type DeactivateWorkspaceResponse struct {
 
 func (x *DeactivateWorkspaceResponse) Reset() {
 	*x = DeactivateWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[13]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -799,7 +1226,7 @@ func (x *DeactivateWorkspaceResponse) String() string {
 func (*DeactivateWorkspaceResponse) ProtoMessage() {}
 
 func (x *DeactivateWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[13]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -812,7 +1239,7 @@ func (x *DeactivateWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeactivateWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*DeactivateWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *DeactivateWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
@@ -833,7 +1260,7 @@ type ReactivateWorkspaceRequest struct {
 
 func (x *ReactivateWorkspaceRequest) Reset() {
 	*x = ReactivateWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[14]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -845,7 +1272,7 @@ func (x *ReactivateWorkspaceRequest) String() string {
 func (*ReactivateWorkspaceRequest) ProtoMessage() {}
 
 func (x *ReactivateWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[14]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -858,7 +1285,7 @@ func (x *ReactivateWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReactivateWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*ReactivateWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ReactivateWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -884,7 +1311,7 @@ type ReactivateWorkspaceResponse struct {
 
 func (x *ReactivateWorkspaceResponse) Reset() {
 	*x = ReactivateWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[15]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -896,7 +1323,7 @@ func (x *ReactivateWorkspaceResponse) String() string {
 func (*ReactivateWorkspaceResponse) ProtoMessage() {}
 
 func (x *ReactivateWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[15]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -909,7 +1336,7 @@ func (x *ReactivateWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReactivateWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*ReactivateWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ReactivateWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
@@ -934,7 +1361,7 @@ type RegenerateWorkspaceRequest struct {
 
 func (x *RegenerateWorkspaceRequest) Reset() {
 	*x = RegenerateWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[16]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -946,7 +1373,7 @@ func (x *RegenerateWorkspaceRequest) String() string {
 func (*RegenerateWorkspaceRequest) ProtoMessage() {}
 
 func (x *RegenerateWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[16]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -959,7 +1386,7 @@ func (x *RegenerateWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegenerateWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*RegenerateWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *RegenerateWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -1006,7 +1433,7 @@ type RegenerateWorkspaceResponse struct {
 
 func (x *RegenerateWorkspaceResponse) Reset() {
 	*x = RegenerateWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[17]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1018,7 +1445,7 @@ func (x *RegenerateWorkspaceResponse) String() string {
 func (*RegenerateWorkspaceResponse) ProtoMessage() {}
 
 func (x *RegenerateWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[17]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1031,7 +1458,7 @@ func (x *RegenerateWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegenerateWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*RegenerateWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RegenerateWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
@@ -1056,7 +1483,7 @@ type DestroyWorkspaceRequest struct {
 
 func (x *DestroyWorkspaceRequest) Reset() {
 	*x = DestroyWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[18]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1068,7 +1495,7 @@ func (x *DestroyWorkspaceRequest) String() string {
 func (*DestroyWorkspaceRequest) ProtoMessage() {}
 
 func (x *DestroyWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[18]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1081,7 +1508,7 @@ func (x *DestroyWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DestroyWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*DestroyWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *DestroyWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -1120,7 +1547,7 @@ type DestroyWorkspaceResponse struct {
 
 func (x *DestroyWorkspaceResponse) Reset() {
 	*x = DestroyWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[19]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1132,7 +1559,7 @@ func (x *DestroyWorkspaceResponse) String() string {
 func (*DestroyWorkspaceResponse) ProtoMessage() {}
 
 func (x *DestroyWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[19]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1145,7 +1572,7 @@ func (x *DestroyWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DestroyWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*DestroyWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{26}
 }
 
 type CreateZoneRequest struct {
@@ -1160,7 +1587,7 @@ type CreateZoneRequest struct {
 
 func (x *CreateZoneRequest) Reset() {
 	*x = CreateZoneRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[20]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1599,7 @@ func (x *CreateZoneRequest) String() string {
 func (*CreateZoneRequest) ProtoMessage() {}
 
 func (x *CreateZoneRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[20]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1612,7 @@ func (x *CreateZoneRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateZoneRequest.ProtoReflect.Descriptor instead.
 func (*CreateZoneRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *CreateZoneRequest) GetName() string {
@@ -1218,7 +1645,7 @@ type CreateZoneResponse struct {
 
 func (x *CreateZoneResponse) Reset() {
 	*x = CreateZoneResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[21]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1230,7 +1657,7 @@ func (x *CreateZoneResponse) String() string {
 func (*CreateZoneResponse) ProtoMessage() {}
 
 func (x *CreateZoneResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[21]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1670,7 @@ func (x *CreateZoneResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateZoneResponse.ProtoReflect.Descriptor instead.
 func (*CreateZoneResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *CreateZoneResponse) GetChild() *ChildWorkspace {
@@ -1264,7 +1691,7 @@ type PlugWorkspaceRequest struct {
 
 func (x *PlugWorkspaceRequest) Reset() {
 	*x = PlugWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[22]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1276,7 +1703,7 @@ func (x *PlugWorkspaceRequest) String() string {
 func (*PlugWorkspaceRequest) ProtoMessage() {}
 
 func (x *PlugWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[22]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1289,7 +1716,7 @@ func (x *PlugWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlugWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*PlugWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *PlugWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -1315,7 +1742,7 @@ type PlugWorkspaceResponse struct {
 
 func (x *PlugWorkspaceResponse) Reset() {
 	*x = PlugWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[23]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1327,7 +1754,7 @@ func (x *PlugWorkspaceResponse) String() string {
 func (*PlugWorkspaceResponse) ProtoMessage() {}
 
 func (x *PlugWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[23]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1340,7 +1767,7 @@ func (x *PlugWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlugWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*PlugWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *PlugWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
@@ -1359,7 +1786,7 @@ type UnplugWorkspaceRequest struct {
 
 func (x *UnplugWorkspaceRequest) Reset() {
 	*x = UnplugWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[24]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1371,7 +1798,7 @@ func (x *UnplugWorkspaceRequest) String() string {
 func (*UnplugWorkspaceRequest) ProtoMessage() {}
 
 func (x *UnplugWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[24]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1384,7 +1811,7 @@ func (x *UnplugWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnplugWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*UnplugWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *UnplugWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -1403,7 +1830,7 @@ type UnplugWorkspaceResponse struct {
 
 func (x *UnplugWorkspaceResponse) Reset() {
 	*x = UnplugWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[25]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1415,7 +1842,7 @@ func (x *UnplugWorkspaceResponse) String() string {
 func (*UnplugWorkspaceResponse) ProtoMessage() {}
 
 func (x *UnplugWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[25]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1428,7 +1855,7 @@ func (x *UnplugWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnplugWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*UnplugWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *UnplugWorkspaceResponse) GetWorkspace() *WorkspaceDescriptor {
@@ -1449,7 +1876,7 @@ type SetPreferredWorkspaceRequest struct {
 
 func (x *SetPreferredWorkspaceRequest) Reset() {
 	*x = SetPreferredWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[26]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1461,7 +1888,7 @@ func (x *SetPreferredWorkspaceRequest) String() string {
 func (*SetPreferredWorkspaceRequest) ProtoMessage() {}
 
 func (x *SetPreferredWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[26]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1474,7 +1901,7 @@ func (x *SetPreferredWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPreferredWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*SetPreferredWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *SetPreferredWorkspaceRequest) GetWorkspaceId() uint64 {
@@ -1499,7 +1926,7 @@ type SetPreferredWorkspaceResponse struct {
 
 func (x *SetPreferredWorkspaceResponse) Reset() {
 	*x = SetPreferredWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[27]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1511,7 +1938,7 @@ func (x *SetPreferredWorkspaceResponse) String() string {
 func (*SetPreferredWorkspaceResponse) ProtoMessage() {}
 
 func (x *SetPreferredWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[27]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1524,7 +1951,7 @@ func (x *SetPreferredWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPreferredWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*SetPreferredWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{34}
 }
 
 type GetPreferredWorkspaceRequest struct {
@@ -1536,7 +1963,7 @@ type GetPreferredWorkspaceRequest struct {
 
 func (x *GetPreferredWorkspaceRequest) Reset() {
 	*x = GetPreferredWorkspaceRequest{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[28]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1548,7 +1975,7 @@ func (x *GetPreferredWorkspaceRequest) String() string {
 func (*GetPreferredWorkspaceRequest) ProtoMessage() {}
 
 func (x *GetPreferredWorkspaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[28]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1561,7 +1988,7 @@ func (x *GetPreferredWorkspaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPreferredWorkspaceRequest.ProtoReflect.Descriptor instead.
 func (*GetPreferredWorkspaceRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *GetPreferredWorkspaceRequest) GetProfileId() uint64 {
@@ -1581,7 +2008,7 @@ type GetPreferredWorkspaceResponse struct {
 
 func (x *GetPreferredWorkspaceResponse) Reset() {
 	*x = GetPreferredWorkspaceResponse{}
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[29]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1593,7 +2020,7 @@ func (x *GetPreferredWorkspaceResponse) String() string {
 func (*GetPreferredWorkspaceResponse) ProtoMessage() {}
 
 func (x *GetPreferredWorkspaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_workspace_proto_msgTypes[29]
+	mi := &file_tenantry_v1_workspace_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1606,7 +2033,7 @@ func (x *GetPreferredWorkspaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPreferredWorkspaceResponse.ProtoReflect.Descriptor instead.
 func (*GetPreferredWorkspaceResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_v1_workspace_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *GetPreferredWorkspaceResponse) GetWorkspaceId() uint64 {
@@ -1670,7 +2097,38 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x04data\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x04data\"\x86\x01\n" +
 	"\x17UpdateWorkspaceResponse\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
-	"\x04data\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x04data\"q\n" +
+	"\x04data\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x04data\"c\n" +
+	"\x16RenameWorkspaceRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\"Y\n" +
+	"\x17RenameWorkspaceResponse\x12>\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"b\n" +
+	"\x13TransferRootRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x12\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\"V\n" +
+	"\x14TransferRootResponse\x12>\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\xc7\x01\n" +
+	"\x15ListWorkspacesRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x16\n" +
+	"\x06prefix\x18\x02 \x01(\tR\x06prefix\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x124\n" +
+	"\x06status\x18\x04 \x01(\x0e2\x1c.tenantry.v1.WorkspaceStatusR\x06status\x12\x1b\n" +
+	"\tpage_size\x18\x05 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\"\x7f\n" +
+	"\x16ListWorkspacesResponse\x12=\n" +
+	"\n" +
+	"workspaces\x18\x01 \x03(\v2\x1d.tenantry.v1.WorkspaceSummaryR\n" +
+	"workspaces\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb0\x01\n" +
+	"\x10WorkspaceSummary\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x124\n" +
+	"\x06status\x18\x04 \x01(\x0e2\x1c.tenantry.v1.WorkspaceStatusR\x06status\x12\x1b\n" +
+	"\tparent_id\x18\x05 \x01(\x04R\bparentId\"q\n" +
 	"\x1aDeactivateWorkspaceRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1c\n" +
 	"\trecursive\x18\x02 \x01(\bR\trecursive\x12\x12\n" +
@@ -1724,14 +2182,17 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\"B\n" +
 	"\x1dGetPreferredWorkspaceResponse\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId2\xfb\v\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId2\x8e\x0e\n" +
 	"\x10WorkspaceService\x12\\\n" +
 	"\x0fCreateWorkspace\x12#.tenantry.v1.CreateWorkspaceRequest\x1a$.tenantry.v1.CreateWorkspaceResponse\x12g\n" +
 	"\x11GetChildWorkspace\x12%.tenantry.v1.GetChildWorkspaceRequest\x1a&.tenantry.v1.GetChildWorkspaceResponse\"\x03\x90\x02\x01\x12m\n" +
 	"\x13ListChildWorkspaces\x12'.tenantry.v1.ListChildWorkspacesRequest\x1a(.tenantry.v1.ListChildWorkspacesResponse\"\x03\x90\x02\x01\x12p\n" +
 	"\x14ListJoinedWorkspaces\x12(.tenantry.v1.ListJoinedWorkspacesRequest\x1a).tenantry.v1.ListJoinedWorkspacesResponse\"\x03\x90\x02\x01\x12X\n" +
 	"\fGetWorkspace\x12 .tenantry.v1.GetWorkspaceRequest\x1a!.tenantry.v1.GetWorkspaceResponse\"\x03\x90\x02\x01\x12\\\n" +
-	"\x0fUpdateWorkspace\x12#.tenantry.v1.UpdateWorkspaceRequest\x1a$.tenantry.v1.UpdateWorkspaceResponse\x12h\n" +
+	"\x0fUpdateWorkspace\x12#.tenantry.v1.UpdateWorkspaceRequest\x1a$.tenantry.v1.UpdateWorkspaceResponse\x12\\\n" +
+	"\x0fRenameWorkspace\x12#.tenantry.v1.RenameWorkspaceRequest\x1a$.tenantry.v1.RenameWorkspaceResponse\x12S\n" +
+	"\fTransferRoot\x12 .tenantry.v1.TransferRootRequest\x1a!.tenantry.v1.TransferRootResponse\x12^\n" +
+	"\x0eListWorkspaces\x12\".tenantry.v1.ListWorkspacesRequest\x1a#.tenantry.v1.ListWorkspacesResponse\"\x03\x90\x02\x01\x12h\n" +
 	"\x13DeactivateWorkspace\x12'.tenantry.v1.DeactivateWorkspaceRequest\x1a(.tenantry.v1.DeactivateWorkspaceResponse\x12h\n" +
 	"\x13ReactivateWorkspace\x12'.tenantry.v1.ReactivateWorkspaceRequest\x1a(.tenantry.v1.ReactivateWorkspaceResponse\x12h\n" +
 	"\x13RegenerateWorkspace\x12'.tenantry.v1.RegenerateWorkspaceRequest\x1a(.tenantry.v1.RegenerateWorkspaceResponse\x12_\n" +
@@ -1755,7 +2216,7 @@ func file_tenantry_v1_workspace_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_workspace_proto_rawDescData
 }
 
-var file_tenantry_v1_workspace_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_tenantry_v1_workspace_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
 var file_tenantry_v1_workspace_proto_goTypes = []any{
 	(*CreateWorkspaceRequest)(nil),        // 0: tenantry.v1.CreateWorkspaceRequest
 	(*CreateWorkspaceResponse)(nil),       // 1: tenantry.v1.CreateWorkspaceResponse
@@ -1769,86 +2230,105 @@ var file_tenantry_v1_workspace_proto_goTypes = []any{
 	(*GetWorkspaceResponse)(nil),          // 9: tenantry.v1.GetWorkspaceResponse
 	(*UpdateWorkspaceRequest)(nil),        // 10: tenantry.v1.UpdateWorkspaceRequest
 	(*UpdateWorkspaceResponse)(nil),       // 11: tenantry.v1.UpdateWorkspaceResponse
-	(*DeactivateWorkspaceRequest)(nil),    // 12: tenantry.v1.DeactivateWorkspaceRequest
-	(*DeactivateWorkspaceResponse)(nil),   // 13: tenantry.v1.DeactivateWorkspaceResponse
-	(*ReactivateWorkspaceRequest)(nil),    // 14: tenantry.v1.ReactivateWorkspaceRequest
-	(*ReactivateWorkspaceResponse)(nil),   // 15: tenantry.v1.ReactivateWorkspaceResponse
-	(*RegenerateWorkspaceRequest)(nil),    // 16: tenantry.v1.RegenerateWorkspaceRequest
-	(*RegenerateWorkspaceResponse)(nil),   // 17: tenantry.v1.RegenerateWorkspaceResponse
-	(*DestroyWorkspaceRequest)(nil),       // 18: tenantry.v1.DestroyWorkspaceRequest
-	(*DestroyWorkspaceResponse)(nil),      // 19: tenantry.v1.DestroyWorkspaceResponse
-	(*CreateZoneRequest)(nil),             // 20: tenantry.v1.CreateZoneRequest
-	(*CreateZoneResponse)(nil),            // 21: tenantry.v1.CreateZoneResponse
-	(*PlugWorkspaceRequest)(nil),          // 22: tenantry.v1.PlugWorkspaceRequest
-	(*PlugWorkspaceResponse)(nil),         // 23: tenantry.v1.PlugWorkspaceResponse
-	(*UnplugWorkspaceRequest)(nil),        // 24: tenantry.v1.UnplugWorkspaceRequest
-	(*UnplugWorkspaceResponse)(nil),       // 25: tenantry.v1.UnplugWorkspaceResponse
-	(*SetPreferredWorkspaceRequest)(nil),  // 26: tenantry.v1.SetPreferredWorkspaceRequest
-	(*SetPreferredWorkspaceResponse)(nil), // 27: tenantry.v1.SetPreferredWorkspaceResponse
-	(*GetPreferredWorkspaceRequest)(nil),  // 28: tenantry.v1.GetPreferredWorkspaceRequest
-	(*GetPreferredWorkspaceResponse)(nil), // 29: tenantry.v1.GetPreferredWorkspaceResponse
-	nil,                                   // 30: tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
-	nil,                                   // 31: tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntry
-	(*structpb.Struct)(nil),               // 32: google.protobuf.Struct
-	(*ChildWorkspace)(nil),                // 33: tenantry.v1.ChildWorkspace
-	(*JoinedWorkspace)(nil),               // 34: tenantry.v1.JoinedWorkspace
-	(*WorkspaceDescriptor)(nil),           // 35: tenantry.v1.WorkspaceDescriptor
+	(*RenameWorkspaceRequest)(nil),        // 12: tenantry.v1.RenameWorkspaceRequest
+	(*RenameWorkspaceResponse)(nil),       // 13: tenantry.v1.RenameWorkspaceResponse
+	(*TransferRootRequest)(nil),           // 14: tenantry.v1.TransferRootRequest
+	(*TransferRootResponse)(nil),          // 15: tenantry.v1.TransferRootResponse
+	(*ListWorkspacesRequest)(nil),         // 16: tenantry.v1.ListWorkspacesRequest
+	(*ListWorkspacesResponse)(nil),        // 17: tenantry.v1.ListWorkspacesResponse
+	(*WorkspaceSummary)(nil),              // 18: tenantry.v1.WorkspaceSummary
+	(*DeactivateWorkspaceRequest)(nil),    // 19: tenantry.v1.DeactivateWorkspaceRequest
+	(*DeactivateWorkspaceResponse)(nil),   // 20: tenantry.v1.DeactivateWorkspaceResponse
+	(*ReactivateWorkspaceRequest)(nil),    // 21: tenantry.v1.ReactivateWorkspaceRequest
+	(*ReactivateWorkspaceResponse)(nil),   // 22: tenantry.v1.ReactivateWorkspaceResponse
+	(*RegenerateWorkspaceRequest)(nil),    // 23: tenantry.v1.RegenerateWorkspaceRequest
+	(*RegenerateWorkspaceResponse)(nil),   // 24: tenantry.v1.RegenerateWorkspaceResponse
+	(*DestroyWorkspaceRequest)(nil),       // 25: tenantry.v1.DestroyWorkspaceRequest
+	(*DestroyWorkspaceResponse)(nil),      // 26: tenantry.v1.DestroyWorkspaceResponse
+	(*CreateZoneRequest)(nil),             // 27: tenantry.v1.CreateZoneRequest
+	(*CreateZoneResponse)(nil),            // 28: tenantry.v1.CreateZoneResponse
+	(*PlugWorkspaceRequest)(nil),          // 29: tenantry.v1.PlugWorkspaceRequest
+	(*PlugWorkspaceResponse)(nil),         // 30: tenantry.v1.PlugWorkspaceResponse
+	(*UnplugWorkspaceRequest)(nil),        // 31: tenantry.v1.UnplugWorkspaceRequest
+	(*UnplugWorkspaceResponse)(nil),       // 32: tenantry.v1.UnplugWorkspaceResponse
+	(*SetPreferredWorkspaceRequest)(nil),  // 33: tenantry.v1.SetPreferredWorkspaceRequest
+	(*SetPreferredWorkspaceResponse)(nil), // 34: tenantry.v1.SetPreferredWorkspaceResponse
+	(*GetPreferredWorkspaceRequest)(nil),  // 35: tenantry.v1.GetPreferredWorkspaceRequest
+	(*GetPreferredWorkspaceResponse)(nil), // 36: tenantry.v1.GetPreferredWorkspaceResponse
+	nil,                                   // 37: tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
+	nil,                                   // 38: tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntry
+	(*structpb.Struct)(nil),               // 39: google.protobuf.Struct
+	(*ChildWorkspace)(nil),                // 40: tenantry.v1.ChildWorkspace
+	(*JoinedWorkspace)(nil),               // 41: tenantry.v1.JoinedWorkspace
+	(*WorkspaceDescriptor)(nil),           // 42: tenantry.v1.WorkspaceDescriptor
+	(WorkspaceStatus)(0),                  // 43: tenantry.v1.WorkspaceStatus
 }
 var file_tenantry_v1_workspace_proto_depIdxs = []int32{
-	32, // 0: tenantry.v1.CreateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
-	30, // 1: tenantry.v1.CreateWorkspaceRequest.template_params:type_name -> tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
-	33, // 2: tenantry.v1.CreateWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
-	33, // 3: tenantry.v1.GetChildWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
-	33, // 4: tenantry.v1.ListChildWorkspacesResponse.children:type_name -> tenantry.v1.ChildWorkspace
-	34, // 5: tenantry.v1.ListJoinedWorkspacesResponse.joined:type_name -> tenantry.v1.JoinedWorkspace
-	35, // 6: tenantry.v1.GetWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	32, // 7: tenantry.v1.GetWorkspaceResponse.data:type_name -> google.protobuf.Struct
-	32, // 8: tenantry.v1.UpdateWorkspaceRequest.data:type_name -> google.protobuf.Struct
-	35, // 9: tenantry.v1.UpdateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	32, // 10: tenantry.v1.UpdateWorkspaceResponse.data:type_name -> google.protobuf.Struct
-	35, // 11: tenantry.v1.DeactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	35, // 12: tenantry.v1.ReactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	32, // 13: tenantry.v1.RegenerateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
-	31, // 14: tenantry.v1.RegenerateWorkspaceRequest.template_params:type_name -> tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntry
-	35, // 15: tenantry.v1.RegenerateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	33, // 16: tenantry.v1.CreateZoneResponse.child:type_name -> tenantry.v1.ChildWorkspace
-	35, // 17: tenantry.v1.PlugWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	35, // 18: tenantry.v1.UnplugWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	0,  // 19: tenantry.v1.WorkspaceService.CreateWorkspace:input_type -> tenantry.v1.CreateWorkspaceRequest
-	2,  // 20: tenantry.v1.WorkspaceService.GetChildWorkspace:input_type -> tenantry.v1.GetChildWorkspaceRequest
-	4,  // 21: tenantry.v1.WorkspaceService.ListChildWorkspaces:input_type -> tenantry.v1.ListChildWorkspacesRequest
-	6,  // 22: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:input_type -> tenantry.v1.ListJoinedWorkspacesRequest
-	8,  // 23: tenantry.v1.WorkspaceService.GetWorkspace:input_type -> tenantry.v1.GetWorkspaceRequest
-	10, // 24: tenantry.v1.WorkspaceService.UpdateWorkspace:input_type -> tenantry.v1.UpdateWorkspaceRequest
-	12, // 25: tenantry.v1.WorkspaceService.DeactivateWorkspace:input_type -> tenantry.v1.DeactivateWorkspaceRequest
-	14, // 26: tenantry.v1.WorkspaceService.ReactivateWorkspace:input_type -> tenantry.v1.ReactivateWorkspaceRequest
-	16, // 27: tenantry.v1.WorkspaceService.RegenerateWorkspace:input_type -> tenantry.v1.RegenerateWorkspaceRequest
-	18, // 28: tenantry.v1.WorkspaceService.DestroyWorkspace:input_type -> tenantry.v1.DestroyWorkspaceRequest
-	20, // 29: tenantry.v1.WorkspaceService.CreateZone:input_type -> tenantry.v1.CreateZoneRequest
-	22, // 30: tenantry.v1.WorkspaceService.PlugWorkspace:input_type -> tenantry.v1.PlugWorkspaceRequest
-	24, // 31: tenantry.v1.WorkspaceService.UnplugWorkspace:input_type -> tenantry.v1.UnplugWorkspaceRequest
-	26, // 32: tenantry.v1.WorkspaceService.SetPreferredWorkspace:input_type -> tenantry.v1.SetPreferredWorkspaceRequest
-	28, // 33: tenantry.v1.WorkspaceService.GetPreferredWorkspace:input_type -> tenantry.v1.GetPreferredWorkspaceRequest
-	1,  // 34: tenantry.v1.WorkspaceService.CreateWorkspace:output_type -> tenantry.v1.CreateWorkspaceResponse
-	3,  // 35: tenantry.v1.WorkspaceService.GetChildWorkspace:output_type -> tenantry.v1.GetChildWorkspaceResponse
-	5,  // 36: tenantry.v1.WorkspaceService.ListChildWorkspaces:output_type -> tenantry.v1.ListChildWorkspacesResponse
-	7,  // 37: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:output_type -> tenantry.v1.ListJoinedWorkspacesResponse
-	9,  // 38: tenantry.v1.WorkspaceService.GetWorkspace:output_type -> tenantry.v1.GetWorkspaceResponse
-	11, // 39: tenantry.v1.WorkspaceService.UpdateWorkspace:output_type -> tenantry.v1.UpdateWorkspaceResponse
-	13, // 40: tenantry.v1.WorkspaceService.DeactivateWorkspace:output_type -> tenantry.v1.DeactivateWorkspaceResponse
-	15, // 41: tenantry.v1.WorkspaceService.ReactivateWorkspace:output_type -> tenantry.v1.ReactivateWorkspaceResponse
-	17, // 42: tenantry.v1.WorkspaceService.RegenerateWorkspace:output_type -> tenantry.v1.RegenerateWorkspaceResponse
-	19, // 43: tenantry.v1.WorkspaceService.DestroyWorkspace:output_type -> tenantry.v1.DestroyWorkspaceResponse
-	21, // 44: tenantry.v1.WorkspaceService.CreateZone:output_type -> tenantry.v1.CreateZoneResponse
-	23, // 45: tenantry.v1.WorkspaceService.PlugWorkspace:output_type -> tenantry.v1.PlugWorkspaceResponse
-	25, // 46: tenantry.v1.WorkspaceService.UnplugWorkspace:output_type -> tenantry.v1.UnplugWorkspaceResponse
-	27, // 47: tenantry.v1.WorkspaceService.SetPreferredWorkspace:output_type -> tenantry.v1.SetPreferredWorkspaceResponse
-	29, // 48: tenantry.v1.WorkspaceService.GetPreferredWorkspace:output_type -> tenantry.v1.GetPreferredWorkspaceResponse
-	34, // [34:49] is the sub-list for method output_type
-	19, // [19:34] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	39, // 0: tenantry.v1.CreateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
+	37, // 1: tenantry.v1.CreateWorkspaceRequest.template_params:type_name -> tenantry.v1.CreateWorkspaceRequest.TemplateParamsEntry
+	40, // 2: tenantry.v1.CreateWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
+	40, // 3: tenantry.v1.GetChildWorkspaceResponse.child:type_name -> tenantry.v1.ChildWorkspace
+	40, // 4: tenantry.v1.ListChildWorkspacesResponse.children:type_name -> tenantry.v1.ChildWorkspace
+	41, // 5: tenantry.v1.ListJoinedWorkspacesResponse.joined:type_name -> tenantry.v1.JoinedWorkspace
+	42, // 6: tenantry.v1.GetWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	39, // 7: tenantry.v1.GetWorkspaceResponse.data:type_name -> google.protobuf.Struct
+	39, // 8: tenantry.v1.UpdateWorkspaceRequest.data:type_name -> google.protobuf.Struct
+	42, // 9: tenantry.v1.UpdateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	39, // 10: tenantry.v1.UpdateWorkspaceResponse.data:type_name -> google.protobuf.Struct
+	42, // 11: tenantry.v1.RenameWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	42, // 12: tenantry.v1.TransferRootResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	43, // 13: tenantry.v1.ListWorkspacesRequest.status:type_name -> tenantry.v1.WorkspaceStatus
+	18, // 14: tenantry.v1.ListWorkspacesResponse.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	43, // 15: tenantry.v1.WorkspaceSummary.status:type_name -> tenantry.v1.WorkspaceStatus
+	42, // 16: tenantry.v1.DeactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	42, // 17: tenantry.v1.ReactivateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	39, // 18: tenantry.v1.RegenerateWorkspaceRequest.init_data:type_name -> google.protobuf.Struct
+	38, // 19: tenantry.v1.RegenerateWorkspaceRequest.template_params:type_name -> tenantry.v1.RegenerateWorkspaceRequest.TemplateParamsEntry
+	42, // 20: tenantry.v1.RegenerateWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	40, // 21: tenantry.v1.CreateZoneResponse.child:type_name -> tenantry.v1.ChildWorkspace
+	42, // 22: tenantry.v1.PlugWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	42, // 23: tenantry.v1.UnplugWorkspaceResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	0,  // 24: tenantry.v1.WorkspaceService.CreateWorkspace:input_type -> tenantry.v1.CreateWorkspaceRequest
+	2,  // 25: tenantry.v1.WorkspaceService.GetChildWorkspace:input_type -> tenantry.v1.GetChildWorkspaceRequest
+	4,  // 26: tenantry.v1.WorkspaceService.ListChildWorkspaces:input_type -> tenantry.v1.ListChildWorkspacesRequest
+	6,  // 27: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:input_type -> tenantry.v1.ListJoinedWorkspacesRequest
+	8,  // 28: tenantry.v1.WorkspaceService.GetWorkspace:input_type -> tenantry.v1.GetWorkspaceRequest
+	10, // 29: tenantry.v1.WorkspaceService.UpdateWorkspace:input_type -> tenantry.v1.UpdateWorkspaceRequest
+	12, // 30: tenantry.v1.WorkspaceService.RenameWorkspace:input_type -> tenantry.v1.RenameWorkspaceRequest
+	14, // 31: tenantry.v1.WorkspaceService.TransferRoot:input_type -> tenantry.v1.TransferRootRequest
+	16, // 32: tenantry.v1.WorkspaceService.ListWorkspaces:input_type -> tenantry.v1.ListWorkspacesRequest
+	19, // 33: tenantry.v1.WorkspaceService.DeactivateWorkspace:input_type -> tenantry.v1.DeactivateWorkspaceRequest
+	21, // 34: tenantry.v1.WorkspaceService.ReactivateWorkspace:input_type -> tenantry.v1.ReactivateWorkspaceRequest
+	23, // 35: tenantry.v1.WorkspaceService.RegenerateWorkspace:input_type -> tenantry.v1.RegenerateWorkspaceRequest
+	25, // 36: tenantry.v1.WorkspaceService.DestroyWorkspace:input_type -> tenantry.v1.DestroyWorkspaceRequest
+	27, // 37: tenantry.v1.WorkspaceService.CreateZone:input_type -> tenantry.v1.CreateZoneRequest
+	29, // 38: tenantry.v1.WorkspaceService.PlugWorkspace:input_type -> tenantry.v1.PlugWorkspaceRequest
+	31, // 39: tenantry.v1.WorkspaceService.UnplugWorkspace:input_type -> tenantry.v1.UnplugWorkspaceRequest
+	33, // 40: tenantry.v1.WorkspaceService.SetPreferredWorkspace:input_type -> tenantry.v1.SetPreferredWorkspaceRequest
+	35, // 41: tenantry.v1.WorkspaceService.GetPreferredWorkspace:input_type -> tenantry.v1.GetPreferredWorkspaceRequest
+	1,  // 42: tenantry.v1.WorkspaceService.CreateWorkspace:output_type -> tenantry.v1.CreateWorkspaceResponse
+	3,  // 43: tenantry.v1.WorkspaceService.GetChildWorkspace:output_type -> tenantry.v1.GetChildWorkspaceResponse
+	5,  // 44: tenantry.v1.WorkspaceService.ListChildWorkspaces:output_type -> tenantry.v1.ListChildWorkspacesResponse
+	7,  // 45: tenantry.v1.WorkspaceService.ListJoinedWorkspaces:output_type -> tenantry.v1.ListJoinedWorkspacesResponse
+	9,  // 46: tenantry.v1.WorkspaceService.GetWorkspace:output_type -> tenantry.v1.GetWorkspaceResponse
+	11, // 47: tenantry.v1.WorkspaceService.UpdateWorkspace:output_type -> tenantry.v1.UpdateWorkspaceResponse
+	13, // 48: tenantry.v1.WorkspaceService.RenameWorkspace:output_type -> tenantry.v1.RenameWorkspaceResponse
+	15, // 49: tenantry.v1.WorkspaceService.TransferRoot:output_type -> tenantry.v1.TransferRootResponse
+	17, // 50: tenantry.v1.WorkspaceService.ListWorkspaces:output_type -> tenantry.v1.ListWorkspacesResponse
+	20, // 51: tenantry.v1.WorkspaceService.DeactivateWorkspace:output_type -> tenantry.v1.DeactivateWorkspaceResponse
+	22, // 52: tenantry.v1.WorkspaceService.ReactivateWorkspace:output_type -> tenantry.v1.ReactivateWorkspaceResponse
+	24, // 53: tenantry.v1.WorkspaceService.RegenerateWorkspace:output_type -> tenantry.v1.RegenerateWorkspaceResponse
+	26, // 54: tenantry.v1.WorkspaceService.DestroyWorkspace:output_type -> tenantry.v1.DestroyWorkspaceResponse
+	28, // 55: tenantry.v1.WorkspaceService.CreateZone:output_type -> tenantry.v1.CreateZoneResponse
+	30, // 56: tenantry.v1.WorkspaceService.PlugWorkspace:output_type -> tenantry.v1.PlugWorkspaceResponse
+	32, // 57: tenantry.v1.WorkspaceService.UnplugWorkspace:output_type -> tenantry.v1.UnplugWorkspaceResponse
+	34, // 58: tenantry.v1.WorkspaceService.SetPreferredWorkspace:output_type -> tenantry.v1.SetPreferredWorkspaceResponse
+	36, // 59: tenantry.v1.WorkspaceService.GetPreferredWorkspace:output_type -> tenantry.v1.GetPreferredWorkspaceResponse
+	42, // [42:60] is the sub-list for method output_type
+	24, // [24:42] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_workspace_proto_init() }
@@ -1857,14 +2337,14 @@ func file_tenantry_v1_workspace_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
-	file_tenantry_v1_workspace_proto_msgTypes[16].OneofWrappers = []any{}
+	file_tenantry_v1_workspace_proto_msgTypes[23].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_workspace_proto_rawDesc), len(file_tenantry_v1_workspace_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   32,
+			NumMessages:   39,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -62,6 +62,11 @@ const (
 	// AccessServiceListInvitesProcedure is the fully-qualified name of the AccessService's ListInvites
 	// RPC.
 	AccessServiceListInvitesProcedure = "/tenantry.v1.AccessService/ListInvites"
+	// AccessServiceGetInviteProcedure is the fully-qualified name of the AccessService's GetInvite RPC.
+	AccessServiceGetInviteProcedure = "/tenantry.v1.AccessService/GetInvite"
+	// AccessServiceListMyInvitesProcedure is the fully-qualified name of the AccessService's
+	// ListMyInvites RPC.
+	AccessServiceListMyInvitesProcedure = "/tenantry.v1.AccessService/ListMyInvites"
 	// AccessServiceCreateGroupProcedure is the fully-qualified name of the AccessService's CreateGroup
 	// RPC.
 	AccessServiceCreateGroupProcedure = "/tenantry.v1.AccessService/CreateGroup"
@@ -110,6 +115,10 @@ type AccessServiceClient interface {
 	CancelInvite(context.Context, *v1.CancelInviteRequest) (*v1.CancelInviteResponse, error)
 	// Lists invites in every state, by id.
 	ListInvites(context.Context, *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error)
+	GetInvite(context.Context, *v1.GetInviteRequest) (*v1.GetInviteResponse, error)
+	// Lists the pending invites to the caller's address, which must be verified, by workspace id.
+	// A page may be short, or empty, and still have a next one.
+	ListMyInvites(context.Context, *v1.ListMyInvitesRequest) (*v1.ListMyInvitesResponse, error)
 	CreateGroup(context.Context, *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error)
 	// Deletes a group and its grants.
 	DeleteGroup(context.Context, *v1.DeleteGroupRequest) (*v1.DeleteGroupResponse, error)
@@ -199,6 +208,20 @@ func NewAccessServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
+		getInvite: connect.NewClient[v1.GetInviteRequest, v1.GetInviteResponse](
+			httpClient,
+			baseURL+AccessServiceGetInviteProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("GetInvite")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		listMyInvites: connect.NewClient[v1.ListMyInvitesRequest, v1.ListMyInvitesResponse](
+			httpClient,
+			baseURL+AccessServiceListMyInvitesProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("ListMyInvites")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 		createGroup: connect.NewClient[v1.CreateGroupRequest, v1.CreateGroupResponse](
 			httpClient,
 			baseURL+AccessServiceCreateGroupProcedure,
@@ -271,6 +294,8 @@ type accessServiceClient struct {
 	declineInvite     *connect.Client[v1.DeclineInviteRequest, v1.DeclineInviteResponse]
 	cancelInvite      *connect.Client[v1.CancelInviteRequest, v1.CancelInviteResponse]
 	listInvites       *connect.Client[v1.ListInvitesRequest, v1.ListInvitesResponse]
+	getInvite         *connect.Client[v1.GetInviteRequest, v1.GetInviteResponse]
+	listMyInvites     *connect.Client[v1.ListMyInvitesRequest, v1.ListMyInvitesResponse]
 	createGroup       *connect.Client[v1.CreateGroupRequest, v1.CreateGroupResponse]
 	deleteGroup       *connect.Client[v1.DeleteGroupRequest, v1.DeleteGroupResponse]
 	listGroups        *connect.Client[v1.ListGroupsRequest, v1.ListGroupsResponse]
@@ -366,6 +391,24 @@ func (c *accessServiceClient) CancelInvite(ctx context.Context, req *v1.CancelIn
 // ListInvites calls tenantry.v1.AccessService.ListInvites.
 func (c *accessServiceClient) ListInvites(ctx context.Context, req *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
 	response, err := c.listInvites.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetInvite calls tenantry.v1.AccessService.GetInvite.
+func (c *accessServiceClient) GetInvite(ctx context.Context, req *v1.GetInviteRequest) (*v1.GetInviteResponse, error) {
+	response, err := c.getInvite.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListMyInvites calls tenantry.v1.AccessService.ListMyInvites.
+func (c *accessServiceClient) ListMyInvites(ctx context.Context, req *v1.ListMyInvitesRequest) (*v1.ListMyInvitesResponse, error) {
+	response, err := c.listMyInvites.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -473,6 +516,10 @@ type AccessServiceHandler interface {
 	CancelInvite(context.Context, *v1.CancelInviteRequest) (*v1.CancelInviteResponse, error)
 	// Lists invites in every state, by id.
 	ListInvites(context.Context, *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error)
+	GetInvite(context.Context, *v1.GetInviteRequest) (*v1.GetInviteResponse, error)
+	// Lists the pending invites to the caller's address, which must be verified, by workspace id.
+	// A page may be short, or empty, and still have a next one.
+	ListMyInvites(context.Context, *v1.ListMyInvitesRequest) (*v1.ListMyInvitesResponse, error)
 	CreateGroup(context.Context, *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error)
 	// Deletes a group and its grants.
 	DeleteGroup(context.Context, *v1.DeleteGroupRequest) (*v1.DeleteGroupResponse, error)
@@ -558,6 +605,20 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
+	accessServiceGetInviteHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceGetInviteProcedure,
+		svc.GetInvite,
+		connect.WithSchema(accessServiceMethods.ByName("GetInvite")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	accessServiceListMyInvitesHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceListMyInvitesProcedure,
+		svc.ListMyInvites,
+		connect.WithSchema(accessServiceMethods.ByName("ListMyInvites")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	accessServiceCreateGroupHandler := connect.NewUnaryHandlerSimple(
 		AccessServiceCreateGroupProcedure,
 		svc.CreateGroup,
@@ -637,6 +698,10 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 			accessServiceCancelInviteHandler.ServeHTTP(w, r)
 		case AccessServiceListInvitesProcedure:
 			accessServiceListInvitesHandler.ServeHTTP(w, r)
+		case AccessServiceGetInviteProcedure:
+			accessServiceGetInviteHandler.ServeHTTP(w, r)
+		case AccessServiceListMyInvitesProcedure:
+			accessServiceListMyInvitesHandler.ServeHTTP(w, r)
 		case AccessServiceCreateGroupProcedure:
 			accessServiceCreateGroupHandler.ServeHTTP(w, r)
 		case AccessServiceDeleteGroupProcedure:
@@ -702,6 +767,14 @@ func (UnimplementedAccessServiceHandler) CancelInvite(context.Context, *v1.Cance
 
 func (UnimplementedAccessServiceHandler) ListInvites(context.Context, *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.ListInvites is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) GetInvite(context.Context, *v1.GetInviteRequest) (*v1.GetInviteResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.GetInvite is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) ListMyInvites(context.Context, *v1.ListMyInvitesRequest) (*v1.ListMyInvitesResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.ListMyInvites is not implemented"))
 }
 
 func (UnimplementedAccessServiceHandler) CreateGroup(context.Context, *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error) {

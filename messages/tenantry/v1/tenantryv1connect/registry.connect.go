@@ -58,6 +58,33 @@ const (
 	// RegistryServiceSetPasswordProcedure is the fully-qualified name of the RegistryService's
 	// SetPassword RPC.
 	RegistryServiceSetPasswordProcedure = "/tenantry.v1.RegistryService/SetPassword"
+	// RegistryServiceRefreshSessionProcedure is the fully-qualified name of the RegistryService's
+	// RefreshSession RPC.
+	RegistryServiceRefreshSessionProcedure = "/tenantry.v1.RegistryService/RefreshSession"
+	// RegistryServiceListSessionsProcedure is the fully-qualified name of the RegistryService's
+	// ListSessions RPC.
+	RegistryServiceListSessionsProcedure = "/tenantry.v1.RegistryService/ListSessions"
+	// RegistryServiceEndSessionProcedure is the fully-qualified name of the RegistryService's
+	// EndSession RPC.
+	RegistryServiceEndSessionProcedure = "/tenantry.v1.RegistryService/EndSession"
+	// RegistryServiceSendVerificationProcedure is the fully-qualified name of the RegistryService's
+	// SendVerification RPC.
+	RegistryServiceSendVerificationProcedure = "/tenantry.v1.RegistryService/SendVerification"
+	// RegistryServiceVerifyAddressProcedure is the fully-qualified name of the RegistryService's
+	// VerifyAddress RPC.
+	RegistryServiceVerifyAddressProcedure = "/tenantry.v1.RegistryService/VerifyAddress"
+	// RegistryServiceSendPasswordResetProcedure is the fully-qualified name of the RegistryService's
+	// SendPasswordReset RPC.
+	RegistryServiceSendPasswordResetProcedure = "/tenantry.v1.RegistryService/SendPasswordReset"
+	// RegistryServiceResetPasswordProcedure is the fully-qualified name of the RegistryService's
+	// ResetPassword RPC.
+	RegistryServiceResetPasswordProcedure = "/tenantry.v1.RegistryService/ResetPassword"
+	// RegistryServiceRenameLoginProcedure is the fully-qualified name of the RegistryService's
+	// RenameLogin RPC.
+	RegistryServiceRenameLoginProcedure = "/tenantry.v1.RegistryService/RenameLogin"
+	// RegistryServiceRedeemSignInProcedure is the fully-qualified name of the RegistryService's
+	// RedeemSignIn RPC.
+	RegistryServiceRedeemSignInProcedure = "/tenantry.v1.RegistryService/RedeemSignIn"
 )
 
 // RegistryServiceClient is a client for the tenantry.v1.RegistryService service.
@@ -72,14 +99,34 @@ type RegistryServiceClient interface {
 	SignIn(context.Context, *v1.SignInRequest) (*v1.SignInResponse, error)
 	// Issues a login's token without its password. System only.
 	IssueToken(context.Context, *v1.IssueTokenRequest) (*v1.IssueTokenResponse, error)
-	// Trades a token that still holds for one that lasts another hour.
+	// Trades a token that still holds for one that lasts another hour. A session's token needs RefreshSession.
 	RefreshToken(context.Context, *v1.RefreshTokenRequest) (*v1.RefreshTokenResponse, error)
-	// Ends all of the caller's tokens.
+	// Ends all of the caller's tokens and sessions.
 	SignOut(context.Context, *v1.SignOutRequest) (*v1.SignOutResponse, error)
 	// Replaces the caller's password and ends all of its tokens.
 	ChangePassword(context.Context, *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error)
 	// Replaces a login's password and ends all of its tokens. System only.
 	SetPassword(context.Context, *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error)
+	// Trades a refresh token for a token and the next refresh token. Needs no token.
+	RefreshSession(context.Context, *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error)
+	// Lists the caller's sessions, oldest first; System may name any login.
+	ListSessions(context.Context, *v1.ListSessionsRequest) (*v1.ListSessionsResponse, error)
+	// Ends one of the caller's sessions and its tokens; System may name any login.
+	EndSession(context.Context, *v1.EndSessionRequest) (*v1.EndSessionResponse, error)
+	// Mails a code for VerifyAddress. It answers the same whether or not the login exists. Needs no token.
+	SendVerification(context.Context, *v1.SendVerificationRequest) (*v1.SendVerificationResponse, error)
+	// Marks an address as verified, or completes a rename to it. Needs the login's password or token.
+	VerifyAddress(context.Context, *v1.VerifyAddressRequest) (*v1.VerifyAddressResponse, error)
+	// Mails a code for ResetPassword. It answers the same whether or not the login exists.
+	// System only, unless the app has selfService; then it needs no token.
+	SendPasswordReset(context.Context, *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error)
+	// Sets a password, verifies the address, and ends every token, session and other code. Needs no token.
+	ResetPassword(context.Context, *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error)
+	// Gives a login another name. It keeps its profile id, memberships and grants.
+	// System only, unless the app has selfService.
+	RenameLogin(context.Context, *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error)
+	// Trades the code from an outside sign-in for a session. Needs no token.
+	RedeemSignIn(context.Context, *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error)
 }
 
 // NewRegistryServiceClient constructs a client for the tenantry.v1.RegistryService service. By
@@ -149,20 +196,84 @@ func NewRegistryServiceClient(httpClient connect.HTTPClient, baseURL string, opt
 			connect.WithSchema(registryServiceMethods.ByName("SetPassword")),
 			connect.WithClientOptions(opts...),
 		),
+		refreshSession: connect.NewClient[v1.RefreshSessionRequest, v1.RefreshSessionResponse](
+			httpClient,
+			baseURL+RegistryServiceRefreshSessionProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("RefreshSession")),
+			connect.WithClientOptions(opts...),
+		),
+		listSessions: connect.NewClient[v1.ListSessionsRequest, v1.ListSessionsResponse](
+			httpClient,
+			baseURL+RegistryServiceListSessionsProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("ListSessions")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		endSession: connect.NewClient[v1.EndSessionRequest, v1.EndSessionResponse](
+			httpClient,
+			baseURL+RegistryServiceEndSessionProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("EndSession")),
+			connect.WithClientOptions(opts...),
+		),
+		sendVerification: connect.NewClient[v1.SendVerificationRequest, v1.SendVerificationResponse](
+			httpClient,
+			baseURL+RegistryServiceSendVerificationProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("SendVerification")),
+			connect.WithClientOptions(opts...),
+		),
+		verifyAddress: connect.NewClient[v1.VerifyAddressRequest, v1.VerifyAddressResponse](
+			httpClient,
+			baseURL+RegistryServiceVerifyAddressProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("VerifyAddress")),
+			connect.WithClientOptions(opts...),
+		),
+		sendPasswordReset: connect.NewClient[v1.SendPasswordResetRequest, v1.SendPasswordResetResponse](
+			httpClient,
+			baseURL+RegistryServiceSendPasswordResetProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("SendPasswordReset")),
+			connect.WithClientOptions(opts...),
+		),
+		resetPassword: connect.NewClient[v1.ResetPasswordRequest, v1.ResetPasswordResponse](
+			httpClient,
+			baseURL+RegistryServiceResetPasswordProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("ResetPassword")),
+			connect.WithClientOptions(opts...),
+		),
+		renameLogin: connect.NewClient[v1.RenameLoginRequest, v1.RenameLoginResponse](
+			httpClient,
+			baseURL+RegistryServiceRenameLoginProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("RenameLogin")),
+			connect.WithClientOptions(opts...),
+		),
+		redeemSignIn: connect.NewClient[v1.RedeemSignInRequest, v1.RedeemSignInResponse](
+			httpClient,
+			baseURL+RegistryServiceRedeemSignInProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("RedeemSignIn")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // registryServiceClient implements RegistryServiceClient.
 type registryServiceClient struct {
-	createLogin    *connect.Client[v1.CreateLoginRequest, v1.CreateLoginResponse]
-	getLogin       *connect.Client[v1.GetLoginRequest, v1.GetLoginResponse]
-	listLogins     *connect.Client[v1.ListLoginsRequest, v1.ListLoginsResponse]
-	signIn         *connect.Client[v1.SignInRequest, v1.SignInResponse]
-	issueToken     *connect.Client[v1.IssueTokenRequest, v1.IssueTokenResponse]
-	refreshToken   *connect.Client[v1.RefreshTokenRequest, v1.RefreshTokenResponse]
-	signOut        *connect.Client[v1.SignOutRequest, v1.SignOutResponse]
-	changePassword *connect.Client[v1.ChangePasswordRequest, v1.ChangePasswordResponse]
-	setPassword    *connect.Client[v1.SetPasswordRequest, v1.SetPasswordResponse]
+	createLogin       *connect.Client[v1.CreateLoginRequest, v1.CreateLoginResponse]
+	getLogin          *connect.Client[v1.GetLoginRequest, v1.GetLoginResponse]
+	listLogins        *connect.Client[v1.ListLoginsRequest, v1.ListLoginsResponse]
+	signIn            *connect.Client[v1.SignInRequest, v1.SignInResponse]
+	issueToken        *connect.Client[v1.IssueTokenRequest, v1.IssueTokenResponse]
+	refreshToken      *connect.Client[v1.RefreshTokenRequest, v1.RefreshTokenResponse]
+	signOut           *connect.Client[v1.SignOutRequest, v1.SignOutResponse]
+	changePassword    *connect.Client[v1.ChangePasswordRequest, v1.ChangePasswordResponse]
+	setPassword       *connect.Client[v1.SetPasswordRequest, v1.SetPasswordResponse]
+	refreshSession    *connect.Client[v1.RefreshSessionRequest, v1.RefreshSessionResponse]
+	listSessions      *connect.Client[v1.ListSessionsRequest, v1.ListSessionsResponse]
+	endSession        *connect.Client[v1.EndSessionRequest, v1.EndSessionResponse]
+	sendVerification  *connect.Client[v1.SendVerificationRequest, v1.SendVerificationResponse]
+	verifyAddress     *connect.Client[v1.VerifyAddressRequest, v1.VerifyAddressResponse]
+	sendPasswordReset *connect.Client[v1.SendPasswordResetRequest, v1.SendPasswordResetResponse]
+	resetPassword     *connect.Client[v1.ResetPasswordRequest, v1.ResetPasswordResponse]
+	renameLogin       *connect.Client[v1.RenameLoginRequest, v1.RenameLoginResponse]
+	redeemSignIn      *connect.Client[v1.RedeemSignInRequest, v1.RedeemSignInResponse]
 }
 
 // CreateLogin calls tenantry.v1.RegistryService.CreateLogin.
@@ -246,6 +357,87 @@ func (c *registryServiceClient) SetPassword(ctx context.Context, req *v1.SetPass
 	return nil, err
 }
 
+// RefreshSession calls tenantry.v1.RegistryService.RefreshSession.
+func (c *registryServiceClient) RefreshSession(ctx context.Context, req *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error) {
+	response, err := c.refreshSession.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListSessions calls tenantry.v1.RegistryService.ListSessions.
+func (c *registryServiceClient) ListSessions(ctx context.Context, req *v1.ListSessionsRequest) (*v1.ListSessionsResponse, error) {
+	response, err := c.listSessions.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// EndSession calls tenantry.v1.RegistryService.EndSession.
+func (c *registryServiceClient) EndSession(ctx context.Context, req *v1.EndSessionRequest) (*v1.EndSessionResponse, error) {
+	response, err := c.endSession.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SendVerification calls tenantry.v1.RegistryService.SendVerification.
+func (c *registryServiceClient) SendVerification(ctx context.Context, req *v1.SendVerificationRequest) (*v1.SendVerificationResponse, error) {
+	response, err := c.sendVerification.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// VerifyAddress calls tenantry.v1.RegistryService.VerifyAddress.
+func (c *registryServiceClient) VerifyAddress(ctx context.Context, req *v1.VerifyAddressRequest) (*v1.VerifyAddressResponse, error) {
+	response, err := c.verifyAddress.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SendPasswordReset calls tenantry.v1.RegistryService.SendPasswordReset.
+func (c *registryServiceClient) SendPasswordReset(ctx context.Context, req *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error) {
+	response, err := c.sendPasswordReset.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ResetPassword calls tenantry.v1.RegistryService.ResetPassword.
+func (c *registryServiceClient) ResetPassword(ctx context.Context, req *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error) {
+	response, err := c.resetPassword.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RenameLogin calls tenantry.v1.RegistryService.RenameLogin.
+func (c *registryServiceClient) RenameLogin(ctx context.Context, req *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error) {
+	response, err := c.renameLogin.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RedeemSignIn calls tenantry.v1.RegistryService.RedeemSignIn.
+func (c *registryServiceClient) RedeemSignIn(ctx context.Context, req *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error) {
+	response, err := c.redeemSignIn.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // RegistryServiceHandler is an implementation of the tenantry.v1.RegistryService service.
 type RegistryServiceHandler interface {
 	// Stores a login and starts creating its profile workspace. Needs no token.
@@ -258,14 +450,34 @@ type RegistryServiceHandler interface {
 	SignIn(context.Context, *v1.SignInRequest) (*v1.SignInResponse, error)
 	// Issues a login's token without its password. System only.
 	IssueToken(context.Context, *v1.IssueTokenRequest) (*v1.IssueTokenResponse, error)
-	// Trades a token that still holds for one that lasts another hour.
+	// Trades a token that still holds for one that lasts another hour. A session's token needs RefreshSession.
 	RefreshToken(context.Context, *v1.RefreshTokenRequest) (*v1.RefreshTokenResponse, error)
-	// Ends all of the caller's tokens.
+	// Ends all of the caller's tokens and sessions.
 	SignOut(context.Context, *v1.SignOutRequest) (*v1.SignOutResponse, error)
 	// Replaces the caller's password and ends all of its tokens.
 	ChangePassword(context.Context, *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error)
 	// Replaces a login's password and ends all of its tokens. System only.
 	SetPassword(context.Context, *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error)
+	// Trades a refresh token for a token and the next refresh token. Needs no token.
+	RefreshSession(context.Context, *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error)
+	// Lists the caller's sessions, oldest first; System may name any login.
+	ListSessions(context.Context, *v1.ListSessionsRequest) (*v1.ListSessionsResponse, error)
+	// Ends one of the caller's sessions and its tokens; System may name any login.
+	EndSession(context.Context, *v1.EndSessionRequest) (*v1.EndSessionResponse, error)
+	// Mails a code for VerifyAddress. It answers the same whether or not the login exists. Needs no token.
+	SendVerification(context.Context, *v1.SendVerificationRequest) (*v1.SendVerificationResponse, error)
+	// Marks an address as verified, or completes a rename to it. Needs the login's password or token.
+	VerifyAddress(context.Context, *v1.VerifyAddressRequest) (*v1.VerifyAddressResponse, error)
+	// Mails a code for ResetPassword. It answers the same whether or not the login exists.
+	// System only, unless the app has selfService; then it needs no token.
+	SendPasswordReset(context.Context, *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error)
+	// Sets a password, verifies the address, and ends every token, session and other code. Needs no token.
+	ResetPassword(context.Context, *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error)
+	// Gives a login another name. It keeps its profile id, memberships and grants.
+	// System only, unless the app has selfService.
+	RenameLogin(context.Context, *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error)
+	// Trades the code from an outside sign-in for a session. Needs no token.
+	RedeemSignIn(context.Context, *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error)
 }
 
 // NewRegistryServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -331,6 +543,61 @@ func NewRegistryServiceHandler(svc RegistryServiceHandler, opts ...connect.Handl
 		connect.WithSchema(registryServiceMethods.ByName("SetPassword")),
 		connect.WithHandlerOptions(opts...),
 	)
+	registryServiceRefreshSessionHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceRefreshSessionProcedure,
+		svc.RefreshSession,
+		connect.WithSchema(registryServiceMethods.ByName("RefreshSession")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceListSessionsHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceListSessionsProcedure,
+		svc.ListSessions,
+		connect.WithSchema(registryServiceMethods.ByName("ListSessions")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceEndSessionHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceEndSessionProcedure,
+		svc.EndSession,
+		connect.WithSchema(registryServiceMethods.ByName("EndSession")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceSendVerificationHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceSendVerificationProcedure,
+		svc.SendVerification,
+		connect.WithSchema(registryServiceMethods.ByName("SendVerification")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceVerifyAddressHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceVerifyAddressProcedure,
+		svc.VerifyAddress,
+		connect.WithSchema(registryServiceMethods.ByName("VerifyAddress")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceSendPasswordResetHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceSendPasswordResetProcedure,
+		svc.SendPasswordReset,
+		connect.WithSchema(registryServiceMethods.ByName("SendPasswordReset")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceResetPasswordHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceResetPasswordProcedure,
+		svc.ResetPassword,
+		connect.WithSchema(registryServiceMethods.ByName("ResetPassword")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceRenameLoginHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceRenameLoginProcedure,
+		svc.RenameLogin,
+		connect.WithSchema(registryServiceMethods.ByName("RenameLogin")),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceRedeemSignInHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceRedeemSignInProcedure,
+		svc.RedeemSignIn,
+		connect.WithSchema(registryServiceMethods.ByName("RedeemSignIn")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/tenantry.v1.RegistryService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case RegistryServiceCreateLoginProcedure:
@@ -351,6 +618,24 @@ func NewRegistryServiceHandler(svc RegistryServiceHandler, opts ...connect.Handl
 			registryServiceChangePasswordHandler.ServeHTTP(w, r)
 		case RegistryServiceSetPasswordProcedure:
 			registryServiceSetPasswordHandler.ServeHTTP(w, r)
+		case RegistryServiceRefreshSessionProcedure:
+			registryServiceRefreshSessionHandler.ServeHTTP(w, r)
+		case RegistryServiceListSessionsProcedure:
+			registryServiceListSessionsHandler.ServeHTTP(w, r)
+		case RegistryServiceEndSessionProcedure:
+			registryServiceEndSessionHandler.ServeHTTP(w, r)
+		case RegistryServiceSendVerificationProcedure:
+			registryServiceSendVerificationHandler.ServeHTTP(w, r)
+		case RegistryServiceVerifyAddressProcedure:
+			registryServiceVerifyAddressHandler.ServeHTTP(w, r)
+		case RegistryServiceSendPasswordResetProcedure:
+			registryServiceSendPasswordResetHandler.ServeHTTP(w, r)
+		case RegistryServiceResetPasswordProcedure:
+			registryServiceResetPasswordHandler.ServeHTTP(w, r)
+		case RegistryServiceRenameLoginProcedure:
+			registryServiceRenameLoginHandler.ServeHTTP(w, r)
+		case RegistryServiceRedeemSignInProcedure:
+			registryServiceRedeemSignInHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -394,4 +679,40 @@ func (UnimplementedRegistryServiceHandler) ChangePassword(context.Context, *v1.C
 
 func (UnimplementedRegistryServiceHandler) SetPassword(context.Context, *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.SetPassword is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) RefreshSession(context.Context, *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.RefreshSession is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) ListSessions(context.Context, *v1.ListSessionsRequest) (*v1.ListSessionsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.ListSessions is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) EndSession(context.Context, *v1.EndSessionRequest) (*v1.EndSessionResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.EndSession is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) SendVerification(context.Context, *v1.SendVerificationRequest) (*v1.SendVerificationResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.SendVerification is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) VerifyAddress(context.Context, *v1.VerifyAddressRequest) (*v1.VerifyAddressResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.VerifyAddress is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) SendPasswordReset(context.Context, *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.SendPasswordReset is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) ResetPassword(context.Context, *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.ResetPassword is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) RenameLogin(context.Context, *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.RenameLogin is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) RedeemSignIn(context.Context, *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.RedeemSignIn is not implemented"))
 }

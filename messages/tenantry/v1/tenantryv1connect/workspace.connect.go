@@ -51,6 +51,15 @@ const (
 	// WorkspaceServiceUpdateWorkspaceProcedure is the fully-qualified name of the WorkspaceService's
 	// UpdateWorkspace RPC.
 	WorkspaceServiceUpdateWorkspaceProcedure = "/tenantry.v1.WorkspaceService/UpdateWorkspace"
+	// WorkspaceServiceRenameWorkspaceProcedure is the fully-qualified name of the WorkspaceService's
+	// RenameWorkspace RPC.
+	WorkspaceServiceRenameWorkspaceProcedure = "/tenantry.v1.WorkspaceService/RenameWorkspace"
+	// WorkspaceServiceTransferRootProcedure is the fully-qualified name of the WorkspaceService's
+	// TransferRoot RPC.
+	WorkspaceServiceTransferRootProcedure = "/tenantry.v1.WorkspaceService/TransferRoot"
+	// WorkspaceServiceListWorkspacesProcedure is the fully-qualified name of the WorkspaceService's
+	// ListWorkspaces RPC.
+	WorkspaceServiceListWorkspacesProcedure = "/tenantry.v1.WorkspaceService/ListWorkspaces"
 	// WorkspaceServiceDeactivateWorkspaceProcedure is the fully-qualified name of the
 	// WorkspaceService's DeactivateWorkspace RPC.
 	WorkspaceServiceDeactivateWorkspaceProcedure = "/tenantry.v1.WorkspaceService/DeactivateWorkspace"
@@ -94,6 +103,13 @@ type WorkspaceServiceClient interface {
 	GetWorkspace(context.Context, *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResponse, error)
 	// Replaces the data document.
 	UpdateWorkspace(context.Context, *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error)
+	// Gives a child workspace another name, if its parent has no other of that name.
+	RenameWorkspace(context.Context, *v1.RenameWorkspaceRequest) (*v1.RenameWorkspaceResponse, error)
+	// Makes a member the root, if the app's rootTransfer lets the caller. The old root becomes an admin.
+	// A workspace that lies in the old root's profile moves to the new one's.
+	TransferRoot(context.Context, *v1.TransferRootRequest) (*v1.TransferRootResponse, error)
+	// Lists an app's workspaces by name. A page may be short, or empty, and still have a next one. System only.
+	ListWorkspaces(context.Context, *v1.ListWorkspacesRequest) (*v1.ListWorkspacesResponse, error)
 	// Closes the workspace to everyone but System. Nothing is erased.
 	DeactivateWorkspace(context.Context, *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error)
 	// Opens one inactive workspace again. System only.
@@ -164,6 +180,25 @@ func NewWorkspaceServiceClient(httpClient connect.HTTPClient, baseURL string, op
 			connect.WithSchema(workspaceServiceMethods.ByName("UpdateWorkspace")),
 			connect.WithClientOptions(opts...),
 		),
+		renameWorkspace: connect.NewClient[v1.RenameWorkspaceRequest, v1.RenameWorkspaceResponse](
+			httpClient,
+			baseURL+WorkspaceServiceRenameWorkspaceProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("RenameWorkspace")),
+			connect.WithClientOptions(opts...),
+		),
+		transferRoot: connect.NewClient[v1.TransferRootRequest, v1.TransferRootResponse](
+			httpClient,
+			baseURL+WorkspaceServiceTransferRootProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("TransferRoot")),
+			connect.WithClientOptions(opts...),
+		),
+		listWorkspaces: connect.NewClient[v1.ListWorkspacesRequest, v1.ListWorkspacesResponse](
+			httpClient,
+			baseURL+WorkspaceServiceListWorkspacesProcedure,
+			connect.WithSchema(workspaceServiceMethods.ByName("ListWorkspaces")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 		deactivateWorkspace: connect.NewClient[v1.DeactivateWorkspaceRequest, v1.DeactivateWorkspaceResponse](
 			httpClient,
 			baseURL+WorkspaceServiceDeactivateWorkspaceProcedure,
@@ -230,6 +265,9 @@ type workspaceServiceClient struct {
 	listJoinedWorkspaces  *connect.Client[v1.ListJoinedWorkspacesRequest, v1.ListJoinedWorkspacesResponse]
 	getWorkspace          *connect.Client[v1.GetWorkspaceRequest, v1.GetWorkspaceResponse]
 	updateWorkspace       *connect.Client[v1.UpdateWorkspaceRequest, v1.UpdateWorkspaceResponse]
+	renameWorkspace       *connect.Client[v1.RenameWorkspaceRequest, v1.RenameWorkspaceResponse]
+	transferRoot          *connect.Client[v1.TransferRootRequest, v1.TransferRootResponse]
+	listWorkspaces        *connect.Client[v1.ListWorkspacesRequest, v1.ListWorkspacesResponse]
 	deactivateWorkspace   *connect.Client[v1.DeactivateWorkspaceRequest, v1.DeactivateWorkspaceResponse]
 	reactivateWorkspace   *connect.Client[v1.ReactivateWorkspaceRequest, v1.ReactivateWorkspaceResponse]
 	regenerateWorkspace   *connect.Client[v1.RegenerateWorkspaceRequest, v1.RegenerateWorkspaceResponse]
@@ -289,6 +327,33 @@ func (c *workspaceServiceClient) GetWorkspace(ctx context.Context, req *v1.GetWo
 // UpdateWorkspace calls tenantry.v1.WorkspaceService.UpdateWorkspace.
 func (c *workspaceServiceClient) UpdateWorkspace(ctx context.Context, req *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
 	response, err := c.updateWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RenameWorkspace calls tenantry.v1.WorkspaceService.RenameWorkspace.
+func (c *workspaceServiceClient) RenameWorkspace(ctx context.Context, req *v1.RenameWorkspaceRequest) (*v1.RenameWorkspaceResponse, error) {
+	response, err := c.renameWorkspace.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// TransferRoot calls tenantry.v1.WorkspaceService.TransferRoot.
+func (c *workspaceServiceClient) TransferRoot(ctx context.Context, req *v1.TransferRootRequest) (*v1.TransferRootResponse, error) {
+	response, err := c.transferRoot.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListWorkspaces calls tenantry.v1.WorkspaceService.ListWorkspaces.
+func (c *workspaceServiceClient) ListWorkspaces(ctx context.Context, req *v1.ListWorkspacesRequest) (*v1.ListWorkspacesResponse, error) {
+	response, err := c.listWorkspaces.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -390,6 +455,13 @@ type WorkspaceServiceHandler interface {
 	GetWorkspace(context.Context, *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResponse, error)
 	// Replaces the data document.
 	UpdateWorkspace(context.Context, *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error)
+	// Gives a child workspace another name, if its parent has no other of that name.
+	RenameWorkspace(context.Context, *v1.RenameWorkspaceRequest) (*v1.RenameWorkspaceResponse, error)
+	// Makes a member the root, if the app's rootTransfer lets the caller. The old root becomes an admin.
+	// A workspace that lies in the old root's profile moves to the new one's.
+	TransferRoot(context.Context, *v1.TransferRootRequest) (*v1.TransferRootResponse, error)
+	// Lists an app's workspaces by name. A page may be short, or empty, and still have a next one. System only.
+	ListWorkspaces(context.Context, *v1.ListWorkspacesRequest) (*v1.ListWorkspacesResponse, error)
 	// Closes the workspace to everyone but System. Nothing is erased.
 	DeactivateWorkspace(context.Context, *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error)
 	// Opens one inactive workspace again. System only.
@@ -454,6 +526,25 @@ func NewWorkspaceServiceHandler(svc WorkspaceServiceHandler, opts ...connect.Han
 		WorkspaceServiceUpdateWorkspaceProcedure,
 		svc.UpdateWorkspace,
 		connect.WithSchema(workspaceServiceMethods.ByName("UpdateWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceRenameWorkspaceHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceRenameWorkspaceProcedure,
+		svc.RenameWorkspace,
+		connect.WithSchema(workspaceServiceMethods.ByName("RenameWorkspace")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceTransferRootHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceTransferRootProcedure,
+		svc.TransferRoot,
+		connect.WithSchema(workspaceServiceMethods.ByName("TransferRoot")),
+		connect.WithHandlerOptions(opts...),
+	)
+	workspaceServiceListWorkspacesHandler := connect.NewUnaryHandlerSimple(
+		WorkspaceServiceListWorkspacesProcedure,
+		svc.ListWorkspaces,
+		connect.WithSchema(workspaceServiceMethods.ByName("ListWorkspaces")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	workspaceServiceDeactivateWorkspaceHandler := connect.NewUnaryHandlerSimple(
@@ -525,6 +616,12 @@ func NewWorkspaceServiceHandler(svc WorkspaceServiceHandler, opts ...connect.Han
 			workspaceServiceGetWorkspaceHandler.ServeHTTP(w, r)
 		case WorkspaceServiceUpdateWorkspaceProcedure:
 			workspaceServiceUpdateWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceRenameWorkspaceProcedure:
+			workspaceServiceRenameWorkspaceHandler.ServeHTTP(w, r)
+		case WorkspaceServiceTransferRootProcedure:
+			workspaceServiceTransferRootHandler.ServeHTTP(w, r)
+		case WorkspaceServiceListWorkspacesProcedure:
+			workspaceServiceListWorkspacesHandler.ServeHTTP(w, r)
 		case WorkspaceServiceDeactivateWorkspaceProcedure:
 			workspaceServiceDeactivateWorkspaceHandler.ServeHTTP(w, r)
 		case WorkspaceServiceReactivateWorkspaceProcedure:
@@ -574,6 +671,18 @@ func (UnimplementedWorkspaceServiceHandler) GetWorkspace(context.Context, *v1.Ge
 
 func (UnimplementedWorkspaceServiceHandler) UpdateWorkspace(context.Context, *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.UpdateWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) RenameWorkspace(context.Context, *v1.RenameWorkspaceRequest) (*v1.RenameWorkspaceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.RenameWorkspace is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) TransferRoot(context.Context, *v1.TransferRootRequest) (*v1.TransferRootResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.TransferRoot is not implemented"))
+}
+
+func (UnimplementedWorkspaceServiceHandler) ListWorkspaces(context.Context, *v1.ListWorkspacesRequest) (*v1.ListWorkspacesResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.WorkspaceService.ListWorkspaces is not implemented"))
 }
 
 func (UnimplementedWorkspaceServiceHandler) DeactivateWorkspace(context.Context, *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error) {
