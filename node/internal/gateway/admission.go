@@ -24,6 +24,8 @@ const (
 	slowestReader = 30 * time.Second
 	// Decompressing, decoding and encoding take about this long for each byte of memory.
 	workPerByte = 5 * time.Nanosecond
+	// Storing a byte is like handling it this often: it is in a record, an event and an answer, in two databases, and is compacted.
+	storedCopies = 16
 )
 
 func errOverloaded(what string) error {

@@ -52,6 +52,9 @@ func (a *admittedRequest) decode(method *service.Method, request *connect.Reques
 	if a.spend(min(decoded, maxDecodedBytes)); decoded > maxDecodedBytes && !a.caller.IsSystem {
 		return call, errTooManyValues
 	}
+	if !method.IsRead && len(encoded) > freeBytes {
+		a.spend(storedCopies * len(encoded))
+	}
 	if err := a.chargeRequest(2*len(encoded) + min(decoded, maxIncomingBytes/2)); err != nil {
 		return call, err
 	}
