@@ -1,4 +1,5 @@
 // Package password hashes and checks passwords with Argon2id, a bounded number at a time.
+// It also checks the hashes that logins bring from other systems.
 //
 // It is not API.
 package password
@@ -73,6 +74,9 @@ func (t Ticket) Hash(ctx context.Context, password string) (string, error) {
 
 // Matches reports whether the password has this hash. An empty hash costs the same, and matches nothing.
 func (t Ticket) Matches(ctx context.Context, password, hash string) (bool, error) {
+	if IsImported(hash) {
+		return t.matchesImported(ctx, password, hash)
+	}
 	encodedSalt, _, _ := strings.Cut(strings.TrimPrefix(hash, header), "$")
 	salt, err := encoding.DecodeString(encodedSalt)
 	if err != nil {
@@ -83,12 +87,22 @@ func (t Ticket) Matches(ctx context.Context, password, hash string) (bool, error
 }
 
 func (t Ticket) hash(ctx context.Context, password string, salt []byte) (string, error) {
-	select {
-	case t.hasher.working <- struct{}{}:
-		defer func() { <-t.hasher.working }()
-	case <-ctx.Done():
-		return "", ctx.Err()
+	if err := t.hasher.begin(ctx); err != nil {
+		return "", err
 	}
+	defer t.hasher.end()
 	key := argon2.IDKey([]byte(norm.NFC.String(password)), salt, passes, memoryKiB, lanes, keyLength)
 	return header + encoding.EncodeToString(salt) + "$" + encoding.EncodeToString(key), nil
 }
+
+// begin waits for a working slot, which end gives back.
+func (h *Hasher) begin(ctx context.Context) error {
+	select {
+	case h.working <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (h *Hasher) end() { <-h.working }
