@@ -121,9 +121,10 @@ func (c *outboxRelay) tally(to rules.WorkspaceID, p pendingMessage, by int) {
 	}
 }
 
-// countTimer keeps a mail that is put off within its sender's share.
+// countTimer keeps an invite's mail that is put off within its sender's share. A registry's mails expire soon, and anyone
+// can ask for them, so counting them would let strangers take everybody's room.
 func (c *outboxRelay) countTimer(timer *record.Message, by int) {
-	if rules.IsMailQueue(rules.WorkspaceID(timer.Receiver)) {
+	if rules.IsMailQueue(rules.WorkspaceID(timer.Receiver)) && !c.host.config.Layout.IsRegistry(rules.WorkspaceID(timer.Sender)) {
 		c.mails.Add(by, share.Payer(timer.Cause.GetProfileId()), c.payingWorkspace(rules.WorkspaceID(timer.Sender)))
 	}
 }

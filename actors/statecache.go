@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 )
 
@@ -24,6 +25,14 @@ func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
 		full[0] = storage.ExpiringSpace
 	}
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
+}
+
+// RecordIn returns the workspace and the table of a record of a partition, or workspace 0 if it is no table's.
+func RecordIn(stored *record.Write) (rules.WorkspaceID, rules.Tag) {
+	if len(stored.Key) <= workspacePrefixLength || stored.Key[0] != workspaceSpace {
+		return 0, 0
+	}
+	return rules.WorkspaceID(binary.BigEndian.Uint64(stored.Key[1:])), rules.Tag(stored.Key[workspacePrefixLength])
 }
 
 // stateCache is a workspace's committed state, as a rules.State that remembers the records which calls keep needing.

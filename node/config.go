@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/url"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/storage"
@@ -55,9 +57,12 @@ type Config struct {
 	Partitions int
 	// MinFreeDisk is the number of free bytes on the disk of DataDir below which writes get DISK_FULL.
 	MinFreeDisk uint64
-	// SMTPURL, if set, has invites to mail addresses sent: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
+	// SMTPURL, if set, has invites and codes sent by mail: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
 	// the server offers it, or smtps://… for TLS from the start. Give it to every node.
 	SMTPURL string
+	// PublicURL is where browsers and other services reach the API, such as https://id.example.com. It is the issuer of
+	// RS256 tokens, and providers send browsers back to it. Give every node the same.
+	PublicURL string
 	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is from.
 	// Without it, all calls through a proxy share the limits of one network address.
 	TrustedProxies string
@@ -72,6 +77,11 @@ func (c Config) withDefaults() (Config, error) {
 	c.MinFreeDisk = cmp.Or(c.MinFreeDisk, DefaultMinFreeDisk)
 	if (c.TLSCert == "") != (c.TLSKey == "") {
 		return c, errors.New("TLS needs both a certificate and its key")
+	}
+	if c.PublicURL = strings.TrimRight(strings.TrimSpace(c.PublicURL), "/"); c.PublicURL != "" {
+		if address, err := url.Parse(c.PublicURL); err != nil || fields.OriginOf(address) == "" || strings.ContainsAny(c.PublicURL, "?#") {
+			return c, errors.New("the public URL must be an http or https URL with no user and no query, such as https://id.example.com")
+		}
 	}
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	if c.Partitions < 0 || c.Partitions > storage.MaxPartitions {

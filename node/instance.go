@@ -21,6 +21,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/verify"
+	"github.com/tenantry/tenantry/node/internal/web"
 	"github.com/tenantry/tenantry/registry"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -86,7 +87,7 @@ func (in *instance) assemble(ctx context.Context) error {
 	measured.Watch(in.host, in.members, in.mailer, n.data, n.damages.Load())
 	started := time.Now()
 	in.service = service.New(service.Config{
-		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil,
+		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil, PublicURL: n.config.PublicURL,
 		Keys: n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
 		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
 		Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(),
@@ -96,8 +97,32 @@ func (in *instance) assemble(ctx context.Context) error {
 			return err
 		}
 	}
-	in.serve(listener, security, gateway.New(gateway.Config{Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies}))
+	in.serve(listener, security, gateway.New(gateway.Config{
+		Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies,
+		Pages: web.Routes(web.Config{Service: in.service, Logger: n.config.Logger, URL: cmp.Or(n.config.PublicURL, in.url)}),
+	}))
+	in.beginIndexing()
 	return nil
+}
+
+// beginIndexing is for a node that has started without waiting for the others, or with a full disk.
+func (in *instance) beginIndexing() {
+	ctx, cancel := context.WithCancel(context.Background())
+	var trying sync.WaitGroup
+	trying.Go(func() {
+		for in.members.Await(ctx, in.isReady) == nil && in.service.BeginIndexing(ctx) != nil {
+			select {
+			case <-time.After(time.Second):
+			case <-ctx.Done():
+				return
+			}
+		}
+	})
+	in.undo = append(in.undo, func() error {
+		cancel()
+		trying.Wait()
+		return nil
+	})
 }
 
 // startCluster starts the actors and the Raft groups, and tells the other nodes of it.

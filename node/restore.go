@@ -13,6 +13,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -30,8 +32,17 @@ type Restored struct {
 	// TakenAt is when the backup was taken.
 	TakenAt    time.Time
 	Partitions int
+	// DroppedSecrets are those that have to be set again, since only the old cluster key could read them.
+	DroppedSecrets []DroppedSecret
 	// Repairs is nil unless [BackupFromData] has made the backup.
 	Repairs *Repairs
+}
+
+// DroppedSecret names a secret that a backup does not bring back.
+type DroppedSecret struct {
+	App string
+	// Provider is the name of the provider whose client secret it was.
+	Provider string
 }
 
 // Repairs is what [Restore] has changed to make partitions of different moments agree. Its lists are sorted.
@@ -58,10 +69,13 @@ type Repairs struct {
 	Renamed []uint64
 	// Rootless have lost their root's login, and are zones until they are plugged.
 	Rootless []uint64
+	// RenamedLogins are the profiles of the logins whose name another had too. Each has its id put before its name.
+	RenamedLogins []uint64
 }
 
 // Restore makes the data directory of a new one-node cluster from a backup. The directory must be missing or empty,
-// and is left as it was after an error. The cluster has new keys, so no earlier token holds; passwords and invite codes do.
+// and is left as it was after an error. The cluster has new keys, so no earlier token, session or account's code holds;
+// passwords and invite codes do.
 // A backup from [BackupFromData] is repaired first.
 func Restore(ctx context.Context, source io.Reader, dataDir string) (_ Restored, err error) {
 	undo, err := makeEmptyDirectory(dataDir)
@@ -115,11 +129,19 @@ func makeEmptyDirectory(path string) (undo func(), err error) {
 }
 
 func load(ctx context.Context, source io.Reader, data *storage.Directory) (Restored, error) {
+	var dropped []DroppedSecret
+	needsOldKey := func(stored *record.Write) bool {
+		_, table := actors.RecordIn(stored)
+		if secret := new(record.ProviderSecret); table == rules.TagProviderSecrets && proto.Unmarshal(stored.Value, secret) == nil {
+			dropped = append(dropped, DroppedSecret{App: secret.App, Provider: secret.Provider})
+		}
+		return table == rules.TagProviderSecrets || table == rules.TagSessions
+	}
 	header, err := backup.Read(source, func(id storage.PartitionID, records []*record.Write) error {
 		if free, _, err := storage.DiskSpace(data.Path); err == nil && free < DefaultMinFreeDisk/2 {
 			return errors.New("the disk is nearly full: make room, and restore again")
 		}
-		return cmp.Or(ctx.Err(), data.State.Write(id, records))
+		return cmp.Or(ctx.Err(), data.State.Write(id, slices.DeleteFunc(records, needsOldKey)))
 	})
 	if err != nil {
 		return Restored{}, err
@@ -135,7 +157,10 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 	if err := skipIDs(data.State, layout); err != nil {
 		return Restored{}, err
 	}
-	restored, indexes := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout)}, header.Indexes
+	slices.SortFunc(dropped, func(a, b DroppedSecret) int {
+		return cmp.Or(cmp.Compare(a.App, b.App), cmp.Compare(a.Provider, b.Provider))
+	})
+	restored, indexes := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout), DroppedSecrets: dropped}, header.Indexes
 	if header.FromData {
 		report, index, err := repair.Run(ctx, data.State, indexes)
 		if err != nil {

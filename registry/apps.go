@@ -31,11 +31,11 @@ func putApp(tx *rules.Tx, request *v1.PutAppRequest) (*v1.PutAppResponse, error)
 func declare(tx *rules.Tx, app *v1.App) {
 	before := apps.Get(tx, rules.Text(app.Name))
 	app.PlatformId, app.Audit = before.GetPlatformId(), before.GetAudit()
-	switch {
+	switch hasNewSecret := keepProviderSecrets(tx, app); {
 	case before == nil:
 		saveApp(tx, app, "app-creation")
 		startCreation(tx, nextID(tx), &record.Blueprint{App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System()})
-	case !proto.Equal(before, app):
+	case hasNewSecret || !proto.Equal(before, app):
 		saveApp(tx, app, "app-update")
 	}
 }

@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"time"
@@ -20,7 +21,7 @@ const (
 )
 
 // attempts counts recent tries at each name's password, whether or not the name exists. A try is a failure
-// until it passes. They are counted in the name's registry, so the limit holds for the whole cluster,
+// until it passes. They are counted in the login's registry, so the limit holds for the whole cluster,
 // and only in its memory, so a wrong password writes nothing.
 type attempts struct {
 	failures map[rules.Key][]attempt // Oldest first.
@@ -48,6 +49,11 @@ func (a *attempts) begin(tx *rules.Tx, request *record.BeginAttempt) (*record.Ch
 		a.swept = tx.Now
 	}
 	account := accounts.Get(tx, name)
+	if account == nil {
+		if profile := claimant(tx, request.App, request.Login); profile != 0 && tx.Layout.RegistryOf(rules.WorkspaceID(profile)) != tx.Self {
+			return &record.Challenge{ClaimedBy: profile}, nil
+		}
+	}
 	a.drop(name, func(try attempt) bool { return isOld(try) || try.hash != account.GetPasswordHash() })
 	fromSource := slices.DeleteFunc(slices.Clone(a.failures[name]), func(try attempt) bool { return try.source != request.Source })
 	if err := cmp.Or(checkRate(tx, fromSource, maxFailuresFromSource), checkRate(tx, a.failures[name], maxFailures)); err != nil {
@@ -83,12 +89,13 @@ func (a *attempts) pass(tx *rules.Tx, request *record.PassAttempt) (*record.Logi
 	name := AccountKey(request.App, request.Login)
 	account := accounts.Get(tx, name)
 	// The login may have changed while the password was being hashed.
-	if !account.GetLogin().GetIsActive() || account.PasswordHash != request.Challenge.PasswordHash {
+	tried := request.Challenge.PasswordHash
+	if !account.GetLogin().GetIsActive() || (account.PasswordHash != tried && !bytes.Equal(account.ReplacedHash, digestOf(tried))) {
 		return nil, ErrCredentials
 	}
 	a.drop(name, func(try attempt) bool { return try.serial == request.Challenge.Attempt })
 	state := stateOf(account)
-	return state, rules.CheckReady(state.Person, request.Login)
+	return state, cmp.Or(rules.CheckReady(state.Person, request.Login), checkVerified(tx, state))
 }
 
 func (a *attempts) drop(name rules.Key, unwanted func(attempt) bool) {

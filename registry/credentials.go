@@ -1,6 +1,9 @@
 package registry
 
 import (
+	"cmp"
+	"crypto/sha256"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -9,15 +12,19 @@ import (
 
 var (
 	// errTokenEnded is the refusal for a token of an earlier epoch, or of a login that is inactive or gone.
-	errTokenEnded = reason.TokenInvalid.Errorf("the token has been ended by a sign-out, a new password or a deactivation: sign in again")
+	errTokenEnded = reason.TokenInvalid.Errorf("the token has been ended by a sign-out, a new password, a deactivation or the end of its session: sign in again")
 	// ErrCredentials does not say which of its causes applies.
 	ErrCredentials = reason.CredentialsInvalid.Errorf("the login or the password is wrong")
 )
 
 // ownAccount refuses a token that no longer holds. Rules check it again, because the service goes by a cache.
 func ownAccount(tx *rules.Tx) (*record.Account, error) {
-	account := accounts.Get(tx, AccountKey(tx.Caller.App, tx.Caller.Person.Login))
-	if state := stateOf(account); !state.IsActive || state.Person.GetProfileId() != tx.Caller.Person.ProfileId || state.Epoch != tx.Caller.Epoch {
+	caller := tx.Caller
+	account := accountByProfile(tx, caller.Person.ProfileId)
+	if !account.GetLogin().GetIsActive() || account.Epoch != caller.Epoch {
+		return nil, errTokenEnded
+	}
+	if caller.SessionId != 0 && !isLive(tx, sessions.Get(tx, sessionKey(caller.Person.ProfileId, caller.SessionId))) {
 		return nil, errTokenEnded
 	}
 	return account, nil
@@ -34,7 +41,36 @@ func issueToken(tx *rules.Tx, request *v1.IssueTokenRequest) (*record.LoginState
 	if state.Person != nil && !state.IsActive {
 		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token", request.Login)
 	}
-	return state, rules.CheckReady(state.Person, request.Login)
+	return state, cmp.Or(rules.CheckReady(state.Person, request.Login), checkVerified(tx, state))
+}
+
+// checkVerified lets every login pass unless the app is among the facts.
+func checkVerified(tx *rules.Tx, login *record.LoginState) error {
+	if rules.MustVerify(tx.Facts.GetApp(), login) {
+		return rules.ErrUnverified(login.Person.Login)
+	}
+	return nil
+}
+
+func refreshToken(tx *rules.Tx, _ *v1.RefreshTokenRequest) (*record.LoginState, error) {
+	account, err := ownAccount(tx)
+	switch renews := tx.Facts.App.SelfRenewingTokens; {
+	case err != nil:
+		return nil, err
+	case tx.Caller.SessionId != 0:
+		return nil, reason.TokenInvalid.Errorf("a session's token cannot renew itself: call RefreshSession with the refresh token")
+	case renews != nil && !*renews:
+		return nil, reason.TokenInvalid.Errorf("in this app a token cannot renew itself: sign in with remember, and call RefreshSession")
+	}
+	state := stateOf(account)
+	return state, checkVerified(tx, state)
+}
+
+// endTokens ends a login's sessions too, and the codes that would start one.
+func endTokens(tx *rules.Tx, account *record.Account) {
+	account.Epoch++
+	dropCodes(account, signingIn)
+	dropSessions(tx, account)
 }
 
 func signOut(tx *rules.Tx, _ *v1.SignOutRequest) (*v1.SignOutResponse, error) {
@@ -42,7 +78,7 @@ func signOut(tx *rules.Tx, _ *v1.SignOutRequest) (*v1.SignOutResponse, error) {
 	if err != nil {
 		return nil, err
 	}
-	account.Epoch++
+	endTokens(tx, account)
 	saveAccount(tx, account, "login-sign-out")
 	return &v1.SignOutResponse{}, nil
 }
@@ -58,16 +94,31 @@ func changePassword(tx *rules.Tx, _ *v1.ChangePasswordRequest) (*v1.ChangePasswo
 }
 
 func setPassword(tx *rules.Tx, request *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error) {
-	account := accounts.Get(tx, AccountKey(request.App, request.Login))
-	if account == nil {
-		return nil, rules.ErrNoLogin(request.Login)
+	account, err := namedAccount(tx, request.App, request.Login)
+	if err != nil {
+		return nil, err
 	}
 	storePassword(tx, account)
 	return &v1.SetPasswordResponse{}, nil
 }
 
 func storePassword(tx *rules.Tx, account *record.Account) {
-	account.PasswordHash = tx.Facts.PasswordHash
-	account.Epoch++
+	account.PasswordHash, account.ReplacedHash = tx.Facts.PasswordHash, nil
+	dropCodes(account, resetting)
+	endTokens(tx, account)
 	saveAccount(tx, account, "login-password-change")
+}
+
+func digestOf(passwordHash string) []byte {
+	digest := sha256.Sum256([]byte(passwordHash))
+	return digest[:]
+}
+
+// replaceHash keeps the password and its tokens.
+func replaceHash(tx *rules.Tx, request *record.ReplaceHash) (*record.Allowed, error) {
+	if account := accountByProfile(tx, request.ProfileId); account.GetPasswordHash() == request.Imported {
+		account.PasswordHash, account.ReplacedHash = request.Own, digestOf(request.Imported)
+		storeAccount(tx, account)
+	}
+	return &record.Allowed{}, nil
 }

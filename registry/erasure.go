@@ -97,11 +97,20 @@ func nextWorkspace(tx *rules.Tx, message *record.EraseName) rules.WorkspaceID {
 }
 
 // retireLogin is the last step of destroying a login, and leaves its name in none of the records that it writes.
+// The profile gets its confirmation once the name is free.
 func retireLogin(tx *rules.Tx, id *record.IssuedID) {
+	account := accountOf(tx, id)
 	accounts.Delete(tx, AccountKey(id.App, id.Record.Name))
 	id.Record.Name = rules.ErasedName
 	rules.Redaction{EraseName: &record.EraseName{ProfileId: id.Record.WorkspaceId}}.Apply(id)
 	if tx.Author.GetProfileId() == id.Record.WorkspaceId {
 		tx.Author = &record.Person{ProfileId: id.Record.WorkspaceId, Login: rules.ErasedName}
 	}
+	if dropIdentities(tx, account); account.NameSerial == 0 {
+		tx.Send(rules.WorkspaceID(id.Record.WorkspaceId), &record.Confirm{})
+		return
+	}
+	registry, release := releaseOfName(tx, account)
+	release.Confirm = true
+	tx.Send(registry, release)
 }

@@ -32,7 +32,7 @@ func requestWorkspace(tx *rules.Tx, parent rules.WorkspaceID, message *record.Re
 }
 
 func startCreation(tx *rules.Tx, id rules.WorkspaceID, blueprint *record.Blueprint) {
-	issued.Put(tx, rules.Number(id), &record.IssuedID{App: blueprint.App, OwnerKind: blueprint.OwnerKind, Record: &v1.WorkspaceID{
+	note := &record.IssuedID{App: blueprint.App, OwnerKind: blueprint.OwnerKind, Record: &v1.WorkspaceID{
 		WorkspaceId:      uint64(id),
 		OwnerWorkspaceId: blueprint.OwnerWorkspaceId,
 		OwnerId:          blueprint.OwnerId,
@@ -40,13 +40,19 @@ func startCreation(tx *rules.Tx, id rules.WorkspaceID, blueprint *record.Bluepri
 		Kind:             blueprint.Kind,
 		IsActive:         true,
 		Audit:            tx.Stamp(nil),
-	}})
+	}}
+	noteStatus(tx, note, initializing)
+	enterInDirectory(tx, note)
 	tx.Record("id-creation", rules.Details{"workspaceId": rules.ID(id)})
 	tx.Send(id, &record.InitializeWorkspace{Blueprint: blueprint})
 }
 
 func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.ReportOutcome) {
-	switch id := issued.Get(tx, rules.Number(workspace)); id.OwnerKind {
+	id, status := issued.Get(tx, rules.Number(workspace)), active
+	if message.Outcome.GetError() != "" {
+		status = failed
+	}
+	switch noteStatus(tx, id, status); id.OwnerKind {
 	case record.OwnerChild:
 		tx.Send(parentOf(id), &record.SettleChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome, Confirm: message.Confirm})
 	case record.OwnerLogin:
@@ -57,8 +63,11 @@ func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.Re
 }
 
 func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.SetOwnerActive) {
-	id := issued.Get(tx, rules.Number(workspace))
-	if id.OwnerKind == record.OwnerChild {
+	id, status := issued.Get(tx, rules.Number(workspace)), deactivating
+	if message.IsActive {
+		status = active
+	}
+	if noteStatus(tx, id, status); id.OwnerKind == record.OwnerChild {
 		tx.Send(parentOf(id), &record.SetChildActive{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), IsActive: message.IsActive})
 		return
 	}
@@ -69,6 +78,10 @@ func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.S
 // closeChild finds the id even of a child that is still being created: the parent's request for it came first.
 func closeChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.CloseChild) {
 	child := owners.Get(tx, ownerKey(parent, message.ChildId))
+	if child == nil { // It has moved to another parent.
+		tx.Send(parent, &record.Confirm{})
+		return
+	}
 	tx.Send(rules.WorkspaceID(child.Id), &record.Close{ParentId: uint64(parent), Destroy: message.Destroy})
 }
 
@@ -76,6 +89,8 @@ func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportEra
 	id := issued.Get(tx, rules.Number(workspace))
 	if id.OwnerKind == record.OwnerLogin {
 		retireLogin(tx, id)
+	} else {
+		directory.Delete(tx, directoryKeyOf(id))
 	}
 	id.Record.IsActive, id.Record.Audit = false, tx.Stamp(id.Record.Audit)
 	issued.Put(tx, rules.Number(workspace), id)
@@ -85,7 +100,6 @@ func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportEra
 		return
 	}
 	tx.Record("login-deletion", rules.Details{"loginId": rules.ID(id.Record.OwnerId)})
-	tx.Send(workspace, &record.Confirm{})
 }
 
 func relayConfirm(tx *rules.Tx, _ rules.WorkspaceID, message *record.RelayConfirm) {

@@ -18,8 +18,24 @@ func AccountKey(app, login string) rules.Key { return rules.Text(app) + rules.Te
 // saveAccount names the login in its event by id alone, so that erasing a login leaves no name behind.
 func saveAccount(tx *rules.Tx, account *record.Account, event rules.EventType) {
 	account.Login.Audit = tx.Stamp(account.Login.Audit)
-	accounts.Put(tx, AccountKey(account.Login.App, account.Login.Name), account)
+	storeAccount(tx, account)
 	tx.Record(event, rules.Details{"loginId": rules.ID(account.Login.Id)})
+}
+
+// storeAccount is for a change that the Login does not show.
+func storeAccount(tx *rules.Tx, account *record.Account) {
+	accounts.Put(tx, AccountKey(account.Login.App, account.Login.Name), account)
+}
+
+func profileOf(account *record.Account) uint64 {
+	return cmp.Or(account.ProfileId, account.Login.WorkspaceId)
+}
+
+// actAs makes a login the author of what it does without a token.
+func actAs(tx *rules.Tx, account *record.Account) {
+	if !tx.Caller.GetIsSystem() {
+		tx.Author = &record.Person{ProfileId: profileOf(account), Login: account.Login.Name, Kind: account.Login.Kind}
+	}
 }
 
 // CheckSignUp refuses a caller who may not create logins in an app.
@@ -30,22 +46,41 @@ func CheckSignUp(app *v1.App, caller *record.Caller) error {
 	return nil
 }
 
+// checkNewName refuses a name that would get a user round verifying an address.
+func checkNewName(tx *rules.Tx, person *record.Person) error {
+	if tx.Facts.App.VerifyAddresses && !tx.Caller.IsSystem && person.Kind == v1.SubjectKind_SUBJECT_KIND_USER && !rules.IsAddress(person.Login) {
+		return reason.InvalidField.Errorf("login must be a mail address, since this app verifies addresses")
+	}
+	return nil
+}
+
 // createLogin is steps 1 and 2 of the creation flow at once, since the owner of a profile is its registry.
 func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
 	if err := cmp.Or(CheckSignUp(tx.Facts.App, tx.Caller), tx.Objection()); err != nil {
 		return nil, err
 	}
-	if request.Login == rules.SystemName || accounts.Get(tx, AccountKey(request.App, request.Login)) != nil {
-		return nil, reason.LoginTaken.Errorf("the login %q is taken: choose another name, or sign in", request.Login)
+	person := &record.Person{Login: request.Login, Kind: request.Kind}
+	mustVerify := rules.MustVerify(tx.Facts.App, &record.LoginState{Person: person, Verified: request.Verified})
+	switch err := checkNewName(tx, person); {
+	case err != nil:
+		return nil, err
+	case mustVerify && request.PreferredWorkspaceId != 0:
+		return nil, reason.AddressNotVerified.Errorf("in this app a login joins nothing until its address is verified: invite it instead")
+	case isTaken(tx, request.App, request.Login):
+		return nil, ErrLoginTaken(request.Login)
 	}
 	profile := nextID(tx)
-	person := &record.Person{ProfileId: uint64(profile), Login: request.Login, Kind: request.Kind}
+	person.ProfileId = uint64(profile)
 	if tx.Author == nil { // Who signs up anonymously is their own creator.
 		tx.Author = person
 	}
 	tx.Counters().Document++
-	login := &v1.Login{Id: tx.Counters().Document, App: request.App, Name: request.Login, Kind: request.Kind, IsActive: true}
-	saveAccount(tx, &record.Account{Login: login, PasswordHash: tx.Facts.PasswordHash}, "login-creation")
+	login := &v1.Login{Id: tx.Counters().Document, App: request.App, Name: request.Login, Kind: request.Kind, IsActive: true, Verified: request.Verified}
+	account := &record.Account{Login: login, ProfileId: person.ProfileId, PasswordHash: tx.Facts.PasswordHash}
+	if code := tx.Facts.Code; mustVerify && code.GetByMail() {
+		postMail(tx, addCode(tx, account, verifying, login.Name, code), LetterheadOf(tx.Facts.App))
+	}
+	saveAccount(tx, account, "login-creation")
 
 	blueprint := &record.Blueprint{
 		App: login.App, Name: login.Name, Kind: record.KindDeviceProfile, Root: person,
@@ -77,6 +112,14 @@ func accountOf(tx *rules.Tx, id *record.IssuedID) *record.Account {
 	return accounts.Get(tx, AccountKey(id.App, id.Record.Name))
 }
 
+// accountByProfile returns nil for an id that is no living login's.
+func accountByProfile(tx *rules.Tx, profile uint64) *record.Account {
+	if id := issued.Get(tx, rules.Number(profile)); id.GetOwnerKind() == record.OwnerLogin && id.Record.IsActive {
+		return accountOf(tx, id)
+	}
+	return nil
+}
+
 func settleLogin(tx *rules.Tx, id *record.IssuedID, outcome *record.Outcome) {
 	account := accountOf(tx, id)
 	account.Login.WorkspaceId = id.Record.WorkspaceId
@@ -89,29 +132,48 @@ func setLoginActive(tx *rules.Tx, id *record.IssuedID, active bool) {
 	if account.Login.IsActive = active; active {
 		account.ReactivatedAt = tx.Timestamp()
 	}
-	account.Epoch++
+	account.Codes = nil
+	endTokens(tx, account)
 	saveAccount(tx, account, "login-update")
 }
 
 func getLogin(tx *rules.Tx, request *v1.GetLoginRequest) (*v1.GetLoginResponse, error) {
-	account := accounts.Get(tx, AccountKey(request.App, request.Login))
-	if account == nil {
-		return nil, rules.ErrNoLogin(request.Login)
+	account, err := namedAccount(tx, request.App, request.Login)
+	return &v1.GetLoginResponse{Login: account.GetLogin()}, err
+}
+
+// namedAccount returns the login that System names, or the caller's own, which the caller need not name.
+func namedAccount(tx *rules.Tx, app, login string) (*record.Account, error) {
+	if tx.Caller.IsSystem {
+		if account := accounts.Get(tx, AccountKey(app, login)); account != nil {
+			return account, nil
+		}
+		return nil, rules.ErrNoLogin(login)
 	}
-	return &v1.GetLoginResponse{Login: account.Login}, nil
+	account, err := ownAccount(tx)
+	if err == nil && (app != account.Login.App || (login != "" && login != account.Login.Name)) {
+		return nil, reason.SystemOnly.Errorf("only System may name another login")
+	}
+	return account, err
 }
 
 // listLogins returns this registry's share of a page. The API merges the shares.
 func listLogins(tx *rules.Tx, request *v1.ListLoginsRequest) (*v1.ListLoginsResponse, error) {
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.Account] {
-		return accounts.Scan(tx, rules.Text(request.App), after)
+		return accounts.Scan(tx, rules.Text(request.App)+rules.TextPrefix(request.Prefix), after)
 	}
 	page, next, err := rules.Page(request, rules.Select(inApp, func(account *record.Account) (*v1.Login, bool) { return account.Login, true }))
 	return &v1.ListLoginsResponse{Logins: page, NextPageToken: next}, err
 }
 
 func findLogin(tx *rules.Tx, request *record.FindLogin) (*record.LoginState, error) {
-	return stateOf(accounts.Get(tx, AccountKey(request.App, request.Login))), nil
+	if request.ProfileId != 0 {
+		return stateOf(accountByProfile(tx, request.ProfileId)), nil
+	}
+	if account := accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
+		return stateOf(account), nil
+	}
+	return &record.LoginState{ClaimedBy: claimant(tx, request.App, request.Login)}, nil
 }
 
 func stateOf(account *record.Account) *record.LoginState {
@@ -123,5 +185,8 @@ func stateOf(account *record.Account) *record.LoginState {
 	if login.Error == "" {
 		person.ProfileId = login.WorkspaceId
 	}
-	return &record.LoginState{Person: person, IsActive: login.IsActive, Epoch: account.Epoch, ReactivatedAt: account.ReactivatedAt}
+	return &record.LoginState{
+		Person: person, App: login.App, IsActive: login.IsActive, Verified: login.Verified, HasPassword: account.PasswordHash != "",
+		Epoch: account.Epoch, ReactivatedAt: account.ReactivatedAt, OriginalLogin: account.OriginalName,
+	}
 }

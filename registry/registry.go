@@ -23,38 +23,10 @@ var (
 // NewRuleSet returns the rules for one activation.
 func NewRuleSet() *rules.RuleSet {
 	set := rules.NewRuleSet(refuseWorkspaceCall)
-
-	rules.Answer(set, ensureApp)
-	rules.Await(set, ensuredAppReady)
-	rules.Answer(set, putApp)
-	rules.Await(set, putAppReady)
-	rules.Answer(set, findApp)
-	rules.Answer(set, getApp)
-
-	rules.Answer(set, createLogin)
-	rules.Await(set, loginSettled)
-	rules.Answer(set, getLogin)
-	rules.Answer(set, listLogins)
-	rules.Answer(set, findLogin)
-
-	attempts := newAttempts()
-	rules.Answer(set, attempts.begin)
-	rules.Answer(set, attempts.pass)
-	rules.Answer(set, attempts.withdraw)
-	rules.Answer(set, checkToken)
-	rules.Answer(set, issueToken)
-	rules.Answer(set, signOut)
-	rules.Answer(set, changePassword)
-	rules.Answer(set, setPassword)
-
-	rules.Receive(set, requestWorkspace)
-	rules.Receive(set, reportOutcome)
-	rules.Receive(set, setOwnerActive)
-	rules.Receive(set, closeChild)
-	rules.Receive(set, reportErased)
-	rules.Receive(set, relayConfirm)
-	rules.Receive(set, eraseName)
-	rules.Answer(set, findWorkspaceID)
+	addApps(set)
+	addLogins(set)
+	addCredentials(set)
+	addWorkspaces(set)
 
 	rules.Answer(set, createWorkspace)
 	rules.Answer(set, checkAccess)
@@ -62,6 +34,87 @@ func NewRuleSet() *rules.RuleSet {
 	rules.Answer(set, listEvents)
 	rules.Answer(set, inspect)
 	return set
+}
+
+func addApps(set *rules.RuleSet) {
+	rules.Answer(set, ensureApp)
+	rules.Await(set, ensuredAppReady)
+	rules.Answer(set, putApp)
+	rules.Await(set, putAppReady)
+	rules.Answer(set, findApp)
+	rules.Answer(set, getApp)
+	rules.Answer(set, findProviderSecret)
+}
+
+func addLogins(set *rules.RuleSet) {
+	rules.Answer(set, createLogin)
+	rules.Await(set, loginSettled)
+	rules.Answer(set, getLogin)
+	rules.Answer(set, listLogins)
+	rules.Answer(set, findLogin)
+	rules.Answer(set, findHome)
+	rules.Receive(set, eraseName)
+
+	rules.Answer(set, startRename)
+	rules.Await(set, renameEnded[*record.StartRename])
+	rules.Receive(set, claimName)
+	rules.Receive(set, releaseClaim)
+	rules.Receive(set, claimReleased)
+
+	rules.Receive(set, noteInvitation)
+	rules.Answer(set, findInvitations)
+}
+
+func addCredentials(set *rules.RuleSet) {
+	attempts := newAttempts()
+	rules.Answer(set, attempts.begin)
+	rules.Answer(set, attempts.pass)
+	rules.Answer(set, attempts.withdraw)
+	rules.Answer(set, replaceHash)
+	rules.Answer(set, checkToken)
+	rules.Answer(set, issueToken)
+	rules.Answer(set, refreshToken)
+	rules.Answer(set, signOut)
+	rules.Answer(set, changePassword)
+	rules.Answer(set, setPassword)
+
+	rules.Answer(set, startSession)
+	rules.Answer(set, rotateSession)
+	rules.Answer(set, listSessions)
+	rules.Answer(set, endSession)
+
+	rules.Answer(set, requestCode)
+	rules.Receive(set, mailCode)
+	rules.Answer(set, checkCode)
+	rules.Answer(set, confirmAddress)
+	rules.Await(set, renameEnded[*record.ConfirmAddress])
+	rules.Answer(set, confirmReset)
+	rules.Receive(set, countMail)
+	rules.Answer(set, retryMail)
+
+	rules.Answer(set, beginOutsideSignIn)
+	rules.Answer(set, claimIdentity)
+	rules.Answer(set, admitIdentity)
+	rules.Answer(set, redeemCode)
+}
+
+func addWorkspaces(set *rules.RuleSet) {
+	rules.Receive(set, requestWorkspace)
+	rules.Receive(set, reportOutcome)
+	rules.Receive(set, setOwnerActive)
+	rules.Receive(set, closeChild)
+	rules.Receive(set, reportErased)
+	rules.Receive(set, relayConfirm)
+	rules.Receive(set, relayHandover)
+	rules.Receive(set, setOwner)
+	rules.Receive(set, relayRemoval)
+	rules.Answer(set, findWorkspaceID)
+
+	rules.Receive(set, reportStatus)
+	rules.Answer(set, listWorkspaces)
+	rules.Answer(set, ensureIndexed)
+	rules.Await(set, indexingEnded)
+	rules.Receive(set, goOnIndexing)
 }
 
 func refuseWorkspaceCall(tx *rules.Tx) error {

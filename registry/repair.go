@@ -17,11 +17,22 @@ func RedeclareApp(tx *rules.Tx, name string) {
 
 // SetOwner notes that a child workspace has another owning document, or another name.
 func SetOwner(tx *rules.Tx, child *v1.ChildWorkspace) {
-	key := rules.Number(child.WorkspaceId)
-	id := issued.Get(tx, key)
+	id := issued.Get(tx, rules.Number(child.WorkspaceId))
 	owners.Delete(tx, ownerKey(parentOf(id), id.Record.OwnerId))
-	id.Record.OwnerWorkspaceId, id.Record.OwnerId, id.Record.Name = child.ParentId, child.Id, child.Name
-	id.Record.Audit = tx.Stamp(id.Record.Audit)
-	issued.Put(tx, key, id)
+	place(tx, id, &record.SetOwner{ParentId: child.ParentId, ChildId: child.Id, Name: child.Name})
 	owners.Put(tx, ownerKey(parentOf(id), child.Id), &record.Reference{Id: child.WorkspaceId})
+}
+
+// StopRename gives up a rename that waits for a message which will never come.
+func StopRename(tx *rules.Tx, account *record.Account) {
+	account.Claiming = nil
+	storeAccount(tx, account)
+}
+
+// ForceRename takes a name from a login, because another has it too. It returns the claim that the new name needs.
+func ForceRename(tx *rules.Tx, account *record.Account, name string) *record.Claim {
+	account.Rename++
+	account.Login.Verified = false
+	setName(tx, account, name, account.Rename)
+	return &record.Claim{ProfileId: profileOf(account), Serial: account.NameSerial}
 }

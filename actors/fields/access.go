@@ -51,9 +51,11 @@ func accessRequest(request proto.Message) error {
 	case *v1.CreateInviteRequest:
 		return cmp.Or(invitee(&r.Login), terms(r.Role, "guestExpiresAt", r.GuestExpiresAt), moment("expiresAt", r.ExpiresAt), inviteGroups(r))
 	case *v1.AcceptInviteRequest:
-		return code(&r.Code)
+		return optional(code, "code", &r.Code)
 	case *v1.DeclineInviteRequest:
-		return code(&r.Code)
+		return optional(code, "code", &r.Code)
+	case *v1.GetInviteRequest:
+		return required("inviteId", r.InviteId)
 	case *v1.CancelInviteRequest:
 		return required("inviteId", r.InviteId)
 	case *v1.CreateGroupRequest:
@@ -123,9 +125,9 @@ func inviteGroups(r *v1.CreateInviteRequest) error {
 }
 
 // code forgives what copying from a mail does to one.
-func code(text *string) error {
+func code(field Field, text *string) error {
 	if *text = strings.ToUpper(strings.TrimSpace(*text)); *text == "" {
-		return Field("code").Invalid("is required")
+		return field.Invalid("is required")
 	}
 	return nil
 }

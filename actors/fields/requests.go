@@ -2,6 +2,8 @@ package fields
 
 import (
 	"cmp"
+	"strings"
+	"unicode"
 
 	"google.golang.org/protobuf/proto"
 
@@ -32,6 +34,15 @@ func page(request rules.PageRequest) error {
 	return err
 }
 
+// prefix keeps a space at the end, which may be what tells two names apart.
+func prefix(text *string) error {
+	if err := short("prefix", *text); err != nil {
+		return err
+	}
+	*text = rules.Fold(strings.TrimLeftFunc(*text, unicode.IsSpace))
+	return nil
+}
+
 // workspaceID requires the field in every request that has it, unless 0 has a meaning there.
 func workspaceID(request proto.Message) error {
 	switch r := request.(type) {
@@ -58,55 +69,6 @@ func (c cleaner) profile(field Field, id *uint64) error {
 	return nil
 }
 
-func (c cleaner) registryRequest(request proto.Message) error {
-	switch r := request.(type) {
-	case *v1.CreateLoginRequest:
-		checkApp := c.app
-		if r.App == "" && r.PreferredWorkspaceId != 0 { // The app is that workspace's.
-			checkApp = func(Field, *string) error { return nil }
-		}
-		return cmp.Or(checkApp("app", &r.App), newLogin("login", &r.Login), c.firstPassword(r), subjectKind(r),
-			short("firstName", r.FirstName), short("lastName", r.LastName))
-	case *v1.GetLoginRequest:
-		if r.Login == "" && !c.caller.IsSystem {
-			r.Login = c.caller.Person.Login
-		}
-		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
-	case *v1.ListLoginsRequest:
-		return c.app("app", &r.App)
-	case *v1.SignInRequest:
-		triedPassword(&r.Password)
-		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
-	case *v1.IssueTokenRequest:
-		return cmp.Or(c.app("app", &r.App), login("login", &r.Login))
-	case *v1.ChangePasswordRequest:
-		triedPassword(&r.OldPassword)
-		return newPassword("newPassword", &r.NewPassword)
-	case *v1.SetPasswordRequest:
-		return cmp.Or(c.app("app", &r.App), login("login", &r.Login), newPassword("password", &r.Password))
-	}
-	return nil
-}
-
-func (c cleaner) firstPassword(r *v1.CreateLoginRequest) error {
-	if r.Password == "" && c.caller.IsSystem {
-		return nil
-	}
-	return newPassword("password", &r.Password)
-}
-
-func subjectKind(r *v1.CreateLoginRequest) error {
-	switch r.Kind = cmp.Or(r.Kind, v1.SubjectKind_SUBJECT_KIND_USER); {
-	case r.Kind == v1.SubjectKind_SUBJECT_KIND_USER:
-		return nil
-	case r.Kind != v1.SubjectKind_SUBJECT_KIND_DEVICE:
-		return Field("kind").Invalid("must be SUBJECT_KIND_USER or SUBJECT_KIND_DEVICE")
-	case r.FirstName != "" || r.LastName != "":
-		return Field("firstName").Invalid("and lastName are for users; a device has neither")
-	}
-	return nil
-}
-
 func (c cleaner) workspaceRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateWorkspaceRequest:
@@ -123,6 +85,15 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 		if r.Anonymize && !c.caller.IsSystem {
 			return reason.SystemOnly.Errorf("only System may anonymize: ask the operator, or leave anonymize out")
 		}
+	case *v1.RenameWorkspaceRequest:
+		return name("name", &r.Name)
+	case *v1.TransferRootRequest:
+		return login("login", &r.Login)
+	case *v1.ListWorkspacesRequest:
+		if _, known := v1.WorkspaceStatus_name[int32(r.Status)]; !known {
+			return Field("status").Invalid("is not a status that a workspace can have")
+		}
+		return cmp.Or(c.app("app", &r.App), prefix(&r.Prefix), optional(name, "kind", &r.Kind))
 	case *v1.CreateZoneRequest:
 		return cmp.Or(name("name", &r.Name), c.app("app", &r.App))
 	case *v1.SetPreferredWorkspaceRequest:

@@ -39,6 +39,12 @@ func short(field Field, text string) error {
 	return nil
 }
 
+// Shorten cuts a text that comes from elsewhere to the length that a name may have.
+func Shorten(text string) string {
+	characters := []rune(text)
+	return string(characters[:min(len(characters), maxCharacters)])
+}
+
 // filled is for text that is kept exactly as it is given.
 func filled(field Field, text string) error {
 	if strings.TrimSpace(text) == "" {

@@ -20,8 +20,11 @@ func Number[N ~uint64](n N) Key {
 
 // Text returns a key part that sorts as the text does. Whatever the text holds, it cannot reach into the next part.
 func Text(text string) Key {
-	return Key(strings.ReplaceAll(text, "\x00", "\x00\xff") + "\x00\x01")
+	return TextPrefix(text) + "\x00\x01"
 }
+
+// TextPrefix returns the start of the key part of every text that starts with this one.
+func TextPrefix(text string) Key { return Key(strings.ReplaceAll(text, "\x00", "\x00\xff")) }
 
 // LastNumber returns the number at the end of a key.
 func (k Key) LastNumber() uint64 { return binary.BigEndian.Uint64([]byte(k[len(k)-8:])) }
@@ -46,24 +49,30 @@ const (
 
 // Tables that stay on disk.
 const (
-	TagAnswers        Tag = 0x80
-	TagEvents         Tag = 0x81
-	TagItemEvents     Tag = 0x82
-	TagItems          Tag = 0x83
-	TagInput          Tag = 0x84
-	TagData           Tag = 0x85
-	TagChildNames     Tag = 0x86
-	TagBackReferences Tag = 0x87
-	TagOwners         Tag = 0x88
-	TagRooted         Tag = 0x89
-	TagGroupNames     Tag = 0x8a
-	TagGroupMembers   Tag = 0x8b
-	TagExpiries       Tag = 0x8c
-	TagInvites        Tag = 0x8d
-	TagInviteNames    Tag = 0x8e
-	TagInviters       Tag = 0x8f
-	TagPreferrers     Tag = 0x90
-	TagEventsByActor  Tag = 0x91
+	TagAnswers         Tag = 0x80
+	TagEvents          Tag = 0x81
+	TagItemEvents      Tag = 0x82
+	TagItems           Tag = 0x83
+	TagInput           Tag = 0x84
+	TagData            Tag = 0x85
+	TagChildNames      Tag = 0x86
+	TagBackReferences  Tag = 0x87
+	TagOwners          Tag = 0x88
+	TagRooted          Tag = 0x89
+	TagGroupNames      Tag = 0x8a
+	TagGroupMembers    Tag = 0x8b
+	TagExpiries        Tag = 0x8c
+	TagInvites         Tag = 0x8d
+	TagInviteNames     Tag = 0x8e
+	TagInviters        Tag = 0x8f
+	TagPreferrers      Tag = 0x90
+	TagEventsByActor   Tag = 0x91
+	TagClaims          Tag = 0x92
+	TagSessions        Tag = 0x93
+	TagProviderSecrets Tag = 0x94
+	TagDirectory       Tag = 0x95
+	TagInvitations     Tag = 0x96
+	TagFormerNames     Tag = 0x97
 )
 
 // decidesAccess reports whether the record at a full key can have a say in a level.

@@ -38,10 +38,14 @@ func (l Layout) IssuedID(registry WorkspaceID, n uint64) WorkspaceID {
 // RegistryForApp returns the registry that holds an app.
 func (l Layout) RegistryForApp(app string) WorkspaceID { return l.spread(Text(app)) }
 
-// RegistryForLogin returns the registry that holds a login, and issues its profile's id.
+// RegistryForLogin returns the registry of a name. It holds the login that is created with the name, for good,
+// and the claim of a login that is renamed to it.
 func (l Layout) RegistryForLogin(app, login string) WorkspaceID {
 	return l.spread(Text(app) + Text(login))
 }
+
+// RegistryForIdentity returns the registry that holds the claim of an outside identity.
+func (l Layout) RegistryForIdentity(identity []byte) WorkspaceID { return l.spread(Key(identity)) }
 
 // RegistryForChild returns the registry that runs the flows of one of a parent's owning documents.
 func (l Layout) RegistryForChild(parent WorkspaceID, childID uint64) WorkspaceID {

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"net/mail"
 	"strings"
 
 	"golang.org/x/text/cases"
@@ -11,4 +12,10 @@ import (
 func Fold(name string) string {
 	// Folding alone swaps the two cases of Cherokee, so that they would never meet.
 	return norm.NFC.String(strings.ToLower(cases.Fold().String(norm.NFD.String(name))))
+}
+
+// IsAddress reports whether a login is a bare mail address.
+func IsAddress(login string) bool {
+	address, err := mail.ParseAddress(login)
+	return err == nil && address.Address == login
 }

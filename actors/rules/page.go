@@ -59,6 +59,14 @@ func pageChecksum(request PageRequest, after Key) uint32 {
 	return crc32.ChecksumIEEE([]byte(string(proto.MessageName(request)) + string(after)))
 }
 
+// PageSize returns the most records that the requested page may have.
+func PageSize(request PageRequest) int {
+	if request.GetPageSize() <= 0 {
+		return DefaultPageSize
+	}
+	return min(int(request.GetPageSize()), MaxPageSize)
+}
+
 // Page cuts the requested page from a list, which yields its records in key order after a given key.
 // The token is empty on the last page.
 func Page[M proto.Message](request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
@@ -75,10 +83,7 @@ func pageUntil[M proto.Message](isSpent func() bool, request PageRequest, list f
 	if err != nil {
 		return nil, "", err
 	}
-	limit, size := min(int(request.GetPageSize()), MaxPageSize), 0
-	if limit <= 0 {
-		limit = DefaultPageSize
-	}
+	limit, size := PageSize(request), 0
 	for key, record := range list(last) {
 		size += weigh(record)
 		if len(page) == limit || (len(page) > 0 && (size > MaxPageBytes || isSpent())) {

@@ -3,11 +3,13 @@ package rules
 import (
 	"bytes"
 	"crypto/sha256"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/structpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -34,6 +36,29 @@ func HashName(login string) []byte {
 // IsName reports whether a text is the login's name.
 func (r Redaction) IsName(text string) bool { return bytes.Equal(HashName(text), r.NameHash) }
 
+// WasName reports whether a text is the login's name, or was at a moment.
+func (r Redaction) WasName(text string, at *timestamppb.Timestamp) bool {
+	hash := HashName(text)
+	return bytes.Equal(hash, r.NameHash) || slices.ContainsFunc(r.FormerNames, func(former *record.FormerName) bool {
+		return bytes.Equal(hash, former.Hash) && !at.AsTime().After(former.Until.AsTime())
+	})
+}
+
+// IsInvitee reports whether an invite is to the login. One that was sent or answered after a rename is another's.
+func (r Redaction) IsInvitee(invite *v1.Invite) bool {
+	if invite.State == v1.InviteState_INVITE_STATE_CANCELLED || invite.State == v1.InviteState_INVITE_STATE_EXPIRED {
+		return r.WasName(invite.Login, invite.Audit.GetCreatedAt())
+	}
+	return r.WasName(invite.Login, invite.Audit.GetUpdatedAt())
+}
+
+func (r Redaction) isAbout(event *v1.Event, name string) bool {
+	if profile, has := event.Data.Fields["profileId"]; has {
+		return profile.GetStringValue() == ID(r.ProfileId).GetStringValue()
+	}
+	return r.WasName(name, event.OccurredAt)
+}
+
 // Apply changes a record, and reports whether it had the name. It leaves alone the JSON data that callers have stored.
 func (r Redaction) Apply(message proto.Message) (changed bool) {
 	erase := func(name *string, isLogin bool) {
@@ -53,22 +78,35 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		erase(&m.Actor, m.ActorId == r.ProfileId)
 		for _, detail := range []string{"login", "root"} {
 			if text, is := m.Data.GetFields()[detail].GetKind().(*structpb.Value_StringValue); is {
-				erase(&text.StringValue, r.IsName(text.StringValue))
+				erase(&text.StringValue, r.isAbout(m, text.StringValue))
 			}
 		}
 	case *record.Person:
 		erase(&m.Login, m.ProfileId == r.ProfileId)
 	case *v1.Subject:
-		erase(&m.Login, m.ProfileId == r.ProfileId)
+		if m.ProfileId == r.ProfileId {
+			m.Login, m.FirstName, m.LastName, changed = ErasedName, "", "", true
+		}
+	case *record.LoginState:
+		erase(&m.OriginalLogin, m.Person.GetProfileId() == r.ProfileId)
+	case *record.AccountMail:
+		erase(&m.Address, m.ProfileId == r.ProfileId)
 	case *v1.Login: // A registry mixes apps.
-		erase(&m.Name, m.App == r.App && r.IsName(m.Name))
+		if m.WorkspaceId == r.ProfileId || (m.WorkspaceId == 0 && m.App == r.App && r.WasName(m.Name, m.Audit.GetCreatedAt())) {
+			m.Name, m.PendingName, changed = ErasedName, "", true
+		}
 	case *v1.Invite:
-		if r.IsName(m.Login) {
+		if r.IsInvitee(m) {
 			m.Login, m.MailError, changed = ErasedName, "", true // A mail server's reply may quote the address.
 		}
+	case *record.Grants: // They are another's, who may have had the name: the login's own have been removed.
+		for _, grant := range m.Grants {
+			changed = r.Apply(grant.Audit) || changed
+		}
+		return changed
 	case *v1.Grant:
 		if to, is := m.Grantee.(*v1.Grant_Login); is {
-			erase(&to.Login, r.IsName(to.Login))
+			erase(&to.Login, r.WasName(to.Login, m.Audit.GetUpdatedAt()))
 		}
 	case *v1.WorkspaceDescriptor:
 		erase(&m.Root, r.IsName(m.Root))

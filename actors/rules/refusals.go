@@ -62,3 +62,17 @@ func RefusalOf(err error) *record.Refusal {
 	}
 	return nil
 }
+
+// MustVerify reports whether a login can neither sign in nor be given anything until it has verified its address.
+// A device, and a user whose name is no address, has none to verify.
+func MustVerify(app *v1.App, login *record.LoginState) bool {
+	return app.GetVerifyAddresses() && !login.Verified && login.Person.GetKind() == v1.SubjectKind_SUBJECT_KIND_USER && IsAddress(login.Person.Login)
+}
+
+// ErrUnverified returns the refusal for such a login.
+func ErrUnverified(login string) error {
+	return reason.AddressNotVerified.Errorf("the address %q is not verified: use the code from its mail, or ask for a new one", login)
+}
+
+// KeptRefusals is how many refusals are kept for callers who wait for a change to which another actor has to agree.
+const KeptRefusals = 16

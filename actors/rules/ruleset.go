@@ -45,7 +45,8 @@ func Answer[Request, Response proto.Message](set *RuleSet, rule func(*Tx, Reques
 // Waits reports whether a call is answered only when its flow has ended.
 func Waits(request proto.Message) bool {
 	switch r := request.(type) {
-	case *v1.PutAppRequest, *v1.PlugWorkspaceRequest, *v1.RegenerateWorkspaceRequest, *record.EnsureApp, *record.AwaitEvents:
+	case *v1.PutAppRequest, *v1.PlugWorkspaceRequest, *v1.RegenerateWorkspaceRequest, *record.EnsureApp, *record.AwaitEvents,
+		*record.StartRename, *record.ConfirmAddress, *record.AwaitRename, *record.StartHandover, *record.StartRemoval:
 		return true
 	case interface{ GetWait() bool }:
 		return r.GetWait()

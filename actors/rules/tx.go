@@ -114,6 +114,9 @@ func (tx *Tx) Counters() *record.Counters {
 // Revision returns the revision of the latest event.
 func (tx *Tx) Revision() uint64 { return tx.readCounters().GetRevision() }
 
+// Indexing returns how far a registry has come with indexing its workspaces, or nil before it has begun.
+func (tx *Tx) Indexing() *record.Indexing { return tx.readCounters().GetIndexing() }
+
 func (tx *Tx) readCounters() *record.Counters {
 	if tx.counters != nil {
 		return tx.counters

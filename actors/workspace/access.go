@@ -117,3 +117,11 @@ func (w *workspace) withAppointment(profile, appointment uint64) *workspace {
 func (w *workspace) named(login string) (*record.Person, error) {
 	return w.tx.Facts.GetLogin(), rules.CheckReady(w.tx.Facts.GetLogin(), login)
 }
+
+// checkVerified refuses to give anything to the login that the service has looked up, if that has to verify its address first.
+func (w *workspace) checkVerified(person *record.Person) error {
+	if w.tx.Facts.GetUnverified() {
+		return rules.ErrUnverified(person.GetLogin())
+	}
+	return nil
+}

@@ -17,19 +17,28 @@ var (
 
 // tellProfile has a login's back reference follow what the workspace now holds of it. A flow that is under way waits for that.
 func (w *workspace) tellProfile(profile uint64) {
-	if w.isProfile() {
-		return
+	if !w.isProfile() {
+		w.sendBackReference(profile, w.backReferenceOf(profile))
 	}
-	reference := new(record.Tie)
-	if w.status() != destroying {
-		reference.IsRoot, reference.HasGrant = w.isRoot(profile), len(w.storedGrants(grantee{aLogin, profile})) > 0
-		if member := members.Get(w.tx, rules.Number(profile)); member != nil {
-			reference.Joined = &v1.JoinedWorkspace{
-				WorkspaceId: uint64(w.tx.Self), Name: w.Workspace.Name, Role: w.roleOf(member), ExpiresAt: member.ExpiresAt, IsActive: w.status() == active,
-			}
+}
+
+func (w *workspace) sendBackReference(profile uint64, update *record.UpdateTie) {
+	update.Confirm, update.RootQuota = w.expect(), w.rootQuota
+	w.tx.Send(rules.WorkspaceID(profile), update)
+}
+
+func (w *workspace) backReferenceOf(profile uint64) *record.UpdateTie {
+	if w.status() == destroying {
+		return &record.UpdateTie{Tie: new(record.Tie)}
+	}
+	member, granted := members.Get(w.tx, rules.Number(profile)), w.storedGrants(grantee{aLogin, profile})
+	reference := &record.Tie{IsRoot: w.isRoot(profile) || w.isOfferedRoot(profile), HasGrant: len(granted) > 0}
+	if member != nil {
+		reference.Joined = &v1.JoinedWorkspace{
+			WorkspaceId: uint64(w.tx.Self), Name: w.Workspace.Name, Role: w.roleOf(member), ExpiresAt: member.ExpiresAt, IsActive: w.status() == active,
 		}
 	}
-	w.tx.Send(rules.WorkspaceID(profile), &record.UpdateTie{Tie: reference, Confirm: w.expect(), RootQuota: w.rootQuota})
+	return &record.UpdateTie{Tie: reference, Held: w.heldName(profile, member, granted), ShowsName: w.showsName(member)}
 }
 
 func (w *workspace) tellMember(key rules.Key, _ *record.Member) { w.tellProfile(key.LastNumber()) }
@@ -41,6 +50,9 @@ func (w *workspace) tellGrantee(key rules.Key, _ *record.Grants) {
 }
 
 func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record.UpdateTie) {
+	if message.PassedRoot {
+		w.noteHandover()
+	}
 	if w.status() == destroying {
 		refuseBackReference(w.tx, sender, message)
 		return
@@ -50,9 +62,17 @@ func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record
 		confirmIfAsked(w.tx, sender, message)
 		return
 	}
-	key, reference := rules.Number(sender), message.Tie
+	w.storeBackReference(sender, message.Tie)
+	if correction := w.correctionOf(message); correction != nil {
+		w.tx.Send(sender, correction)
+	}
+	confirmIfAsked(w.tx, sender, message)
+}
+
+func (w *workspace) storeBackReference(workspace rules.WorkspaceID, reference *record.Tie) {
+	key := rules.Number(workspace)
 	before := backReferences.Get(w.tx, key)
-	w.recordJoined(sender, before.GetJoined(), reference.Joined)
+	w.recordJoined(workspace, before.GetJoined(), reference.Joined)
 	if proto.Size(reference) == 0 {
 		backReferences.Delete(w.tx, key)
 	} else {
@@ -65,7 +85,6 @@ func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record
 		rooted.Delete(w.tx, key)
 		rooted.Resize(w.tx, -1)
 	}
-	confirmIfAsked(w.tx, sender, message)
 }
 
 // recordJoined stamps a JoinedWorkspace and appends its event, if it has changed.
@@ -107,11 +126,7 @@ func forgetLogin(w *workspace, sender rules.WorkspaceID, message *record.ForgetL
 		w.Root, w.Workspace.Root = nil, ""
 		w.unplug()
 	}
-	to := grantee{aLogin, profile}
-	for _, grant := range w.storedGrants(to) {
-		w.recordGrant("grant-deletion", grant)
-	}
-	w.storeGrants(to, nil)
+	w.dropGrants(profile, func(*v1.Grant) bool { return true })
 	if member := members.Get(w.tx, rules.Number(profile)); member != nil {
 		w.deleteMember(member, "destroyed")
 	}

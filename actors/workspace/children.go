@@ -25,7 +25,44 @@ func (w *workspace) registryOf(child *v1.ChildWorkspace) rules.WorkspaceID {
 func (w *workspace) saveChild(child *v1.ChildWorkspace, event rules.EventType) {
 	child.Audit = w.tx.Stamp(child.Audit)
 	children.Put(w.tx, rules.Number(child.Id), child)
-	w.tx.Record(event, rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name), "isActive": rules.Bool(child.IsActive)})
+	details := childDetails(child)
+	details["isActive"] = rules.Bool(child.IsActive)
+	w.tx.Record(event, details)
+}
+
+// storeChild is like saveChild, for a child that takes a name.
+func (w *workspace) storeChild(child *v1.ChildWorkspace, event rules.EventType) {
+	w.saveChild(child, event)
+	childNames.Put(w.tx, nameKey(child.Name), &record.Reference{Id: child.Id})
+}
+
+// childDetails has no workspace id only while that is yet to be issued.
+func childDetails(child *v1.ChildWorkspace) rules.Details {
+	details := rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name)}
+	if child.WorkspaceId != 0 {
+		details["workspaceId"] = rules.ID(child.WorkspaceId)
+	}
+	return details
+}
+
+func errChildNameTaken(name string) error {
+	return reason.NameTaken.Errorf("the parent already has a workspace named %q, active or not: choose another name", name)
+}
+
+// NextChildID uses up ids of owning documents until one has its flows run by the registry, and returns that.
+func NextChildID(tx *rules.Tx, registry rules.WorkspaceID) uint64 {
+	for counters := tx.Counters(); ; {
+		if counters.Document++; tx.Layout.RegistryForChild(tx.Self, counters.Document) == registry {
+			return counters.Document
+		}
+	}
+}
+
+// DropChild removes an owning document, and frees its name.
+func DropChild(tx *rules.Tx, child *v1.ChildWorkspace) {
+	children.Delete(tx, rules.Number(child.Id))
+	childNames.Delete(tx, nameKey(child.Name))
+	tx.Record("child-deletion", childDetails(child))
 }
 
 // createChild takes an unknown kind for a bad field, which is refused even to a stranger.
@@ -45,6 +82,8 @@ func createChild(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWo
 		return nil, errPlatformLevel("creating a workspace in this app")
 	case root.GetProfileId() == 0:
 		return nil, rules.CheckReady(root, request.Root)
+	case tx.Facts.Unverified:
+		return nil, rules.ErrUnverified(root.Login)
 	case tx.Objection() != nil:
 		return nil, tx.Objection()
 	}
@@ -61,12 +100,11 @@ func (w *workspace) addChild(plan *record.Blueprint) (*v1.ChildWorkspace, error)
 	case w.Depth >= maxDepth:
 		return nil, reason.TooLarge.Errorf("workspaces nest at most %d levels deep: choose a parent further up", maxDepth)
 	case childNames.Has(w.tx, nameKey(plan.Name)):
-		return nil, reason.NameTaken.Errorf("the parent already has a workspace named %q, active or not: choose another name", plan.Name)
+		return nil, errChildNameTaken(plan.Name)
 	}
 	w.tx.Counters().Document++
 	child := &v1.ChildWorkspace{Id: w.tx.Counters().Document, ParentId: uint64(w.tx.Self), Name: plan.Name, Kind: plan.Kind, IsActive: true}
-	w.saveChild(child, "child-creation")
-	childNames.Put(w.tx, nameKey(child.Name), &record.Reference{Id: child.Id})
+	w.storeChild(child, "child-creation")
 	plan.App, plan.Depth = w.Workspace.App, w.Depth+1
 	plan.OwnerWorkspaceId, plan.OwnerId, plan.OwnerKind = child.ParentId, child.Id, record.OwnerChild
 	w.tx.Send(w.registryOf(child), &record.RequestWorkspace{Blueprint: plan})
@@ -84,11 +122,18 @@ func settleChild(w *workspace, registry rules.WorkspaceID, message *record.Settl
 }
 
 func removeChild(w *workspace, registry rules.WorkspaceID, message *record.RemoveChild) {
-	child := children.Get(w.tx, rules.Number(message.ChildId))
-	children.Delete(w.tx, rules.Number(child.Id))
-	childNames.Delete(w.tx, nameKey(child.Name))
-	w.tx.Record("child-deletion", rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name)})
-	w.tx.Send(registry, &record.RelayConfirm{Receiver: message.WorkspaceId})
+	// A parent does not wait for a child that has moved, and may be erasing its records.
+	if child := children.Get(w.tx, rules.Number(message.ChildId)); child != nil && (!message.Moved || w.status() != destroying) {
+		DropChild(w.tx, child)
+	}
+	if message.Moved {
+		w.noteHandover()
+	}
+	confirmRemoved(w.tx, registry, message)
+}
+
+func confirmRemoved(tx *rules.Tx, registry rules.WorkspaceID, message *record.RemoveChild) {
+	tx.Send(registry, &record.RelayConfirm{Receiver: message.WorkspaceId})
 }
 
 func setChildActive(w *workspace, registry rules.WorkspaceID, message *record.SetChildActive) {
@@ -134,4 +179,19 @@ func createdChildSettled(tx *rules.Tx, _ *v1.CreateWorkspaceRequest, first *v1.C
 func foundChildSettled(tx *rules.Tx, _ *v1.GetChildWorkspaceRequest, first *v1.GetChildWorkspaceResponse) (*v1.GetChildWorkspaceResponse, bool, error) {
 	child, settled, err := childSettled(tx, first.Child)
 	return &v1.GetChildWorkspaceResponse{Child: child}, settled, err
+}
+
+// OwningDocument returns what a child's parent should hold of it, without the audit fields.
+func OwningDocument(w *v1.WorkspaceDescriptor) *v1.ChildWorkspace {
+	child := &v1.ChildWorkspace{
+		Id: w.OwnerId, ParentId: w.OwnerWorkspaceId, Name: w.Name, Kind: w.Kind, WorkspaceId: w.WorkspaceId,
+		IsActive: w.Status != inactive && w.Status != deactivating,
+	}
+	switch {
+	case w.CreateError != "":
+		child.Error, child.ErrorReason = w.CreateError, initDataInvalid
+	case w.InitError != "":
+		child.Error, child.ErrorReason = w.InitError, templateFailed
+	}
+	return child
 }

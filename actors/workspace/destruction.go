@@ -79,13 +79,14 @@ func (w *workspace) beginDestruction() {
 	}
 	flow := w.beginFlow()
 	w.confirmToParent() // A parent that is being deactivated need not wait for this.
-	for _, cursor := range []**record.Cursor{&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Erasure} {
+	for _, cursor := range []**record.Cursor{&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Invites, &flow.Erasure} {
 		*cursor = new(record.Cursor)
 	}
 	flow.OwnerDue = w.isProfile() // Its login must not sign in meanwhile.
 	flow.NameDue = w.isProfile()
 	wasFailed := w.status() == failed
 	w.setStatus(destroying, "workspace-destruction", nil)
+	w.reportStatus()
 	w.choose(0, 0)
 	if wasFailed && w.Root != nil { // Its root is no member.
 		w.tellProfile(w.Root.ProfileId)

@@ -16,9 +16,12 @@ func (w *workspace) haveNameErased() {
 		return
 	}
 	w.Flow.NameDue = false
+	if kept := formerNames.Get(w.tx, rules.Only); kept != nil { // For an anonymize that comes once the records are erased.
+		w.Flow.FormerNames = kept.Names
+	}
 	message := &record.EraseName{ProfileId: uint64(w.tx.Self)}
 	if w.Flow.Anonymize {
-		message.App, message.NameHash = w.Workspace.App, rules.HashName(w.Root.Login)
+		message.App, message.NameHash, message.FormerNames = w.Workspace.App, rules.HashName(w.Root.Login), w.Flow.FormerNames
 	}
 	for _, registry := range w.tx.Layout.Registries() {
 		w.ask(registry, message)
@@ -33,10 +36,11 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 	}
 	tx.KeepErased(message.ProfileId)
 	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {
-		if invite, is := stored.(*record.StoredInvite); is && redaction.IsName(invite.Invite.Login) {
+		if invite, is := stored.(*record.StoredInvite); is && redaction.IsInvitee(invite.Invite) {
 			invitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
 			if inviters.Delete(tx, inviterKey(invite)); invite.Invite.State == pending {
 				invite.Invite.State = cancelled
+				noteInvitation(tx, message.App, invite.Invite.Login, nil)
 			}
 		}
 		return redaction.Apply(stored)

@@ -42,7 +42,7 @@ func confirm(w *workspace, _ rules.WorkspaceID, _ *record.Confirm) {
 // advance takes the flow through its steps, each once all before it are confirmed, and saves the head.
 // So whatever is asked for during the creation starts only after the creation's report.
 func (w *workspace) advance() {
-	for _, step := range []func(){w.report, w.spreadStatus, w.haveNameErased, w.erase} {
+	for _, step := range []func(){w.report, w.handOver, w.spreadStatus, w.haveNameErased, w.erase} {
 		if w.Flow.Awaited == 0 {
 			step()
 		}
@@ -56,8 +56,9 @@ func (w *workspace) advance() {
 	switch w.status() {
 	case deactivating:
 		w.setStatus(inactive, "workspace-deactivation-completion", nil)
+		w.reportStatus()
 	case destroying:
-		heads.Put(w.tx, rules.Only, &record.Head{})
+		heads.Put(w.tx, rules.Only, &record.Head{HasHandedOver: w.HasHandedOver})
 	default:
 		w.save()
 	}
@@ -79,9 +80,20 @@ func (w *workspace) spreadStatus() {
 	flow.Ties = processBatch(w.tx, backReferences, "", flow.Ties, func(key rules.Key, _ *record.Tie) {
 		w.ask(rules.WorkspaceID(key.LastNumber()), &record.ForgetLogin{Confirm: true})
 	})
-	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties) != nil {
+	if flow.Namesakes != nil {
+		update := &record.UpdatePerson{Name: w.personName(), Confirm: true}
+		flow.Namesakes = processBatch(w.tx, backReferences, "", flow.Namesakes, func(key rules.Key, _ *record.Tie) {
+			w.ask(rules.WorkspaceID(key.LastNumber()), update)
+		})
+	}
+	flow.Invites = processBatch(w.tx, inviters, "", flow.Invites, w.noteInviteAt)
+	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties, flow.Namesakes, flow.Invites) != nil {
 		w.goOnLater()
 	}
+}
+
+func (w *workspace) reportStatus() {
+	w.tx.Send(w.tx.Registry(), &record.ReportStatus{Status: w.status()})
 }
 
 // goOnLater ends a step that waits for nobody, so that other calls get their turn.
@@ -90,6 +102,9 @@ func (w *workspace) goOnLater() { w.ask(w.tx.Self, &record.Confirm{}) }
 // closeWithParent is a child's part in a recursive deactivation, or in a destruction by force.
 func closeWithParent(w *workspace, registry rules.WorkspaceID, message *record.Close) {
 	switch status := w.status(); {
+	case message.ParentId != uint64(w.parent()): // It has moved.
+		confirmClosed(w.tx, registry, message)
+		return
 	case message.Destroy:
 		w.beginDestruction()
 	case status == active:

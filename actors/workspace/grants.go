@@ -82,6 +82,22 @@ func (w *workspace) storeGrants(to grantee, all []*v1.Grant) {
 	grants.Put(w.tx, key, &record.Grants{Grants: all})
 }
 
+// dropGrants removes some of a login's grants, each with an event, and reports whether there were any.
+func (w *workspace) dropGrants(profile uint64, isUnwanted func(*v1.Grant) bool) bool {
+	to := grantee{aLogin, profile}
+	all := w.storedGrants(to)
+	kept := slices.DeleteFunc(slices.Clone(all), isUnwanted)
+	for _, grant := range all {
+		if isUnwanted(grant) {
+			w.recordGrant("grant-deletion", grant)
+		}
+	}
+	if len(kept) < len(all) {
+		w.storeGrants(to, kept)
+	}
+	return len(kept) < len(all)
+}
+
 // grantFirst gives a grantee that has no grant yet its first.
 func (w *workspace) grantFirst(to grantee, held level, grant *v1.Grant) {
 	grant.Level, grant.Audit = new(int32(held)), w.tx.Stamp(nil)
@@ -149,6 +165,8 @@ func setGrant(w *workspace, request *v1.SetGrantRequest) (*v1.SetGrantResponse, 
 		return nil, errProfile
 	case !grant.Deny && level(*grant.Level) > held:
 		return nil, errLifts(held, level(*grant.Level))
+	case !grant.Deny && w.tx.Facts.Unverified:
+		return nil, rules.ErrUnverified(grant.GetLogin())
 	case len(others) >= maxGrantsPerGrantee:
 		return nil, reason.TooLarge.Errorf("%s has %d grants, which is the limit: remove one", describeGrantee(grant), maxGrantsPerGrantee)
 	}

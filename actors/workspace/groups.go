@@ -107,7 +107,7 @@ func addGroupMember(w *workspace, request *v1.AddGroupMemberRequest) (*v1.AddGro
 	case member.ExpiresAt != nil && group == w.Acl:
 		err = fields.ErrGuestAdministrator
 	default:
-		err = w.checkOffer(w.callerLevel(), []uint64{group}, false)
+		err = cmp.Or(w.checkOffer(w.callerLevel(), []uint64{group}, false), w.checkVerified(member.Person))
 	}
 	if err != nil {
 		return nil, err

@@ -1,16 +1,22 @@
 package workspace
 
 import (
+	"cmp"
 	"crypto/subtle"
 
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
+// ErrNoCode is the refusal for answering an invite with nothing that shows it to be one's own.
+var ErrNoCode = fields.Field("code").Invalid("is required, unless your address is verified")
+
+// inviteWithCode takes no hash from a login that needs no code.
 func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvite {
-	if stored := w.inviteOf(login); stored != nil && subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1 {
+	if stored := w.inviteOf(login); stored != nil && (len(hash) == 0 || subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1) {
 		return stored
 	}
 	return nil
@@ -26,13 +32,32 @@ func findInviter(tx *rules.Tx, request *record.FindInviter) (*v1.Audit, error) {
 	return &v1.Audit{}, nil
 }
 
+// findInvite leaves out what has become of the mail, which is the inviter's business.
+func findInvite(tx *rules.Tx, request *record.FindInvite) (*v1.Invite, error) {
+	if w := load(tx); w != nil && w.status() == active && w.member(tx.Caller.Person.ProfileId) == nil {
+		if stored := w.inviteOf(request.Login); stored != nil && w.stateOf(stored) == pending {
+			invite := w.describeInvite(stored)
+			invite.Mail, invite.MailError = v1.MailState_MAIL_STATE_UNSPECIFIED, ""
+			return invite, nil
+		}
+	}
+	return &v1.Invite{}, nil
+}
+
 // enterWithCode lets in the holder of an invite, who is otherwise a stranger.
 func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
+	hash := tx.Facts.Code.GetHash()
+	if hash == nil && !tx.Caller.Verified {
+		return nil, nil, ErrNoCode
+	}
 	w := load(tx)
 	if w == nil || (!tx.Caller.IsSystem && tx.Caller.App != w.Workspace.App) {
 		return nil, nil, ErrNoInvite
 	}
-	stored := w.inviteWithCode(tx.Caller.Person.Login, tx.Facts.Code.Hash)
+	stored := w.inviteWithCode(tx.Caller.Person.Login, hash)
+	if hash == nil && stored.GetInvite().GetState() == accepted && stored.Invite.Audit.UpdatedById != tx.Caller.Person.ProfileId {
+		stored = nil // It was for an earlier holder of the name.
+	}
 	switch _, known := w.callerAccess(tx.Caller); {
 	case stored == nil && !known:
 	case w.status() != active && !tx.Caller.IsSystem:
@@ -79,7 +104,7 @@ func acceptInvite(tx *rules.Tx, _ *v1.AcceptInviteRequest) (*v1.AcceptInviteResp
 	if w.member(person.ProfileId) != nil {
 		return nil, errAlreadyMember(person.Login)
 	}
-	if err := w.checkRoomForMember(); err != nil {
+	if err := cmp.Or(w.checkVerified(person), w.checkRoomForMember()); err != nil {
 		return nil, err
 	}
 	before := w.levelOf(person.ProfileId)

@@ -100,6 +100,7 @@ func (w *workspace) namedInvitee() *record.Member {
 func (w *workspace) describeInvite(stored *record.StoredInvite) *v1.Invite {
 	invite := proto.CloneOf(stored.Invite)
 	invite.State, invite.Groups = w.stateOf(stored), w.groupNames(without(slices.Clone(stored.Groups), stored.Acl))
+	invite.WorkspaceId, invite.WorkspaceName = w.Workspace.WorkspaceId, w.Workspace.Name
 	w.describeMail(invite)
 	return invite
 }
@@ -121,15 +122,20 @@ func (w *workspace) saveInvite(stored *record.StoredInvite, state v1.InviteState
 	} else {
 		inviters.Delete(w.tx, inviterKey(stored))
 	}
+	w.noteInvite(invite)
 	w.tx.Record(inviteEvents[state], rules.Details{
 		"inviteId": rules.ID(invite.Id), "login": rules.String(invite.Login), "role": rules.String(invite.Role.String()),
 	})
 }
 
-func (w *workspace) cancelInviteOf(login string) {
-	if stored := w.inviteOf(login); stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired {
+// cancelInviteOf reports whether there was one to cancel.
+func (w *workspace) cancelInviteOf(login string) bool {
+	stored := w.inviteOf(login)
+	isPending := stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired
+	if isPending {
 		w.saveInvite(stored, cancelled)
 	}
+	return isPending
 }
 
 // reviewInvite makes a lapse final, so that an inviter who regains their level does not revive the invite.
@@ -196,11 +202,26 @@ func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.Stored
 	return stored, w.checkInviter(stored)
 }
 
+func (w *workspace) inviteByID(id uint64) (*record.StoredInvite, error) {
+	if stored := invites.Get(w.tx, rules.Number(id)); stored != nil {
+		return stored, nil
+	}
+	return nil, reason.InviteNotFound.Errorf("this workspace has no invite %d", id)
+}
+
+func getInvite(w *workspace, request *v1.GetInviteRequest) (*v1.GetInviteResponse, error) {
+	stored, err := w.inviteByID(request.InviteId)
+	if err != nil {
+		return nil, err
+	}
+	return &v1.GetInviteResponse{Invite: w.describeInvite(stored)}, nil
+}
+
 func cancelInvite(w *workspace, request *v1.CancelInviteRequest) (*v1.CancelInviteResponse, error) {
-	stored := invites.Get(w.tx, rules.Number(request.InviteId))
+	stored, err := w.inviteByID(request.InviteId)
 	switch {
-	case stored == nil:
-		return nil, reason.InviteNotFound.Errorf("this workspace has no invite %d", request.InviteId)
+	case err != nil:
+		return nil, err
 	case stored.Invite.State != pending || w.stateOf(stored) == expired:
 		return nil, errNotPending(w.stateOf(stored))
 	}

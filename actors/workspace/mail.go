@@ -12,11 +12,6 @@ import (
 )
 
 // The mailer makes one attempt for each message and reports how it has ended. A mail that is put off waits as a timer.
-const (
-	firstMailPause   = time.Second
-	longestMailPause = 15 * time.Minute
-	mailLifetime     = 3 * 24 * time.Hour
-)
 
 const (
 	mailPending = v1.MailState_MAIL_STATE_PENDING
@@ -28,7 +23,7 @@ func (w *workspace) mailQueueOf(stored *record.StoredInvite) rules.WorkspaceID {
 }
 
 func mailDeadline(invite *v1.Invite) time.Time {
-	return invite.Audit.UpdatedAt.AsTime().Add(mailLifetime)
+	return invite.Audit.UpdatedAt.AsTime().Add(rules.MailLifetime)
 }
 
 // describeMail ends a mail of which no report will come: its invite has ended, or it was left out of a backup.
@@ -69,8 +64,7 @@ func reportMail(tx *rules.Tx, request *record.ReportMail) (*record.Allowed, erro
 	if stored == nil {
 		return &record.Allowed{}, nil
 	}
-	const lastDoubling = 20
-	due := tx.Now.Add(min(firstMailPause<<min(stored.MailAttempts, lastDoubling), longestMailPause))
+	due := tx.Now.Add(rules.MailPause(stored.MailAttempts))
 	stored.MailAttempts++
 	stored.Invite.Mail, stored.Invite.MailError = request.State, request.Error
 	switch {

@@ -17,7 +17,8 @@ import (
 var members = rules.Table[*record.Member]{Tag: rules.TagMembers} // By profile id.
 
 var (
-	errRootIsFixed = reason.RootIsFixed.Errorf("a workspace has one root, for good: it cannot be given, changed, removed or denied, and cannot leave")
+	errRootIsFixed = reason.RootIsFixed.Errorf("a workspace has one root: it cannot be given, changed, removed or denied, and cannot leave")
+	errNoTransfer  = reason.RootIsFixed.Errorf("in this app a workspace keeps its root: its operator can allow a transfer with rootTransfer")
 	errProfile     = reason.BuiltIn.Errorf("a profile belongs to its login alone: create a workspace to share")
 )
 
@@ -60,10 +61,17 @@ func (w *workspace) roleOf(member *record.Member) v1.Role {
 }
 
 func (w *workspace) subjectOf(member *record.Member) *v1.Subject {
-	return &v1.Subject{
+	subject := &v1.Subject{
 		ProfileId: member.Person.ProfileId, Login: member.Person.Login, Kind: member.Person.Kind, Role: w.roleOf(member),
 		Groups: w.groupNames(member.Groups), ExpiresAt: member.ExpiresAt, IsActive: true, Audit: member.Audit,
 	}
+	if w.isProfile() {
+		name := w.personName()
+		subject.FirstName, subject.LastName = name.FirstName, name.LastName
+	} else if w.showsName(member) {
+		subject.FirstName, subject.LastName = member.FirstName, member.LastName
+	}
+	return subject
 }
 
 func (w *workspace) subjects(after rules.Key) iter.Seq2[rules.Key, *v1.Subject] {
@@ -136,6 +144,7 @@ func personDetails(person *record.Person) rules.Details {
 func (w *workspace) join(member *record.Member) {
 	w.removeIfExpired(member.Person.ProfileId)
 	w.cancelInviteOf(member.Person.Login)
+	member.FirstName, member.LastName = w.tx.Facts.GetName().GetFirstName(), w.tx.Facts.GetName().GetLastName()
 	w.saveMember(member, "member-creation")
 }
 
@@ -183,7 +192,7 @@ func addMember(w *workspace, request *v1.AddMemberRequest) (*v1.AddMemberRespons
 	case w.member(person.ProfileId) != nil:
 		return nil, errAlreadyMember(person.Login)
 	}
-	if err := cmp.Or(w.checkOffer(w.callerLevel(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkRoomForMember()); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerLevel(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkVerified(person), w.checkRoomForMember()); err != nil {
 		return nil, err
 	}
 	member := &record.Member{Person: person, Groups: groups, ExpiresAt: request.ExpiresAt}
@@ -208,6 +217,9 @@ func updateMember(w *workspace, request *v1.UpdateMemberRequest) (*v1.UpdateMemb
 	if err := cmp.Or(w.checkOffer(w.callerLevel(), offered, joining), w.checkExpiry(member, request.ExpiresAt)); err != nil {
 		return nil, err
 	}
+	if err := w.checkVerified(member.Person); err != nil && (joining || (len(groups) > 0 && !w.isAdmin(member))) {
+		return nil, err
+	}
 	member.Groups, member.ExpiresAt = append(without(member.Groups, w.Acl), groups...), request.ExpiresAt
 	err = w.changeAccessOf(member.Person.ProfileId, func() { w.saveMember(member, "member-update") })
 	return &v1.UpdateMemberResponse{Subject: w.subjectOf(member)}, err
@@ -222,7 +234,14 @@ func removeMember(w *workspace, request *v1.RemoveMemberRequest) (*v1.RemoveMemb
 	if err != nil {
 		return nil, err
 	}
+	if request.Wait { // The flow ends with the confirmation of the member's profile.
+		w.beginFlow()
+	}
 	return &v1.RemoveMemberResponse{}, w.removeMember(member, "removed")
+}
+
+func memberRemovalEnded(tx *rules.Tx, _ *v1.RemoveMemberRequest, first *v1.RemoveMemberResponse) (*v1.RemoveMemberResponse, bool, error) {
+	return first, heads.Get(tx, rules.Only).GetFlow() == nil, nil
 }
 
 func leaveWorkspace(w *workspace, _ *v1.LeaveWorkspaceRequest) (*v1.LeaveWorkspaceResponse, error) {

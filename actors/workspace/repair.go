@@ -11,21 +11,6 @@ import (
 
 // These rules run only offline, when partitions of different moments are restored together. The workspace must exist.
 
-// OwningDocument returns what a child's parent should hold of it, without the audit fields.
-func OwningDocument(w *v1.WorkspaceDescriptor) *v1.ChildWorkspace {
-	child := &v1.ChildWorkspace{
-		Id: w.OwnerId, ParentId: w.OwnerWorkspaceId, Name: w.Name, Kind: w.Kind, WorkspaceId: w.WorkspaceId,
-		IsActive: w.Status != inactive && w.Status != deactivating,
-	}
-	switch {
-	case w.CreateError != "":
-		child.Error, child.ErrorReason = w.CreateError, initDataInvalid
-	case w.InitError != "":
-		child.Error, child.ErrorReason = w.InitError, templateFailed
-	}
-	return child
-}
-
 // PutChild stores an owning document. If another has its name, it changes the child's to end in the workspace id.
 func PutChild(tx *rules.Tx, child *v1.ChildWorkspace) {
 	event := rules.EventType("child-creation")
@@ -38,24 +23,7 @@ func PutChild(tx *rules.Tx, child *v1.ChildWorkspace) {
 		suffix += fmt.Sprintf(" (%d)", child.WorkspaceId)
 		child.Name = string(name[:max(0, min(len(name), longestName-len(suffix)))]) + suffix
 	}
-	load(tx).saveChild(child, event)
-	childNames.Put(tx, nameKey(child.Name), &record.Reference{Id: child.Id})
-}
-
-// DropChild removes an owning document that has no workspace.
-func DropChild(tx *rules.Tx, child *v1.ChildWorkspace) {
-	children.Delete(tx, rules.Number(child.Id))
-	childNames.Delete(tx, nameKey(child.Name))
-	tx.Record("child-deletion", rules.Details{"childId": rules.ID(child.Id), "name": rules.String(child.Name)})
-}
-
-// NextChildID uses up ids of owning documents until one has its flows run by the registry, and returns that.
-func NextChildID(tx *rules.Tx, registry rules.WorkspaceID) uint64 {
-	for counters := tx.Counters(); ; {
-		if counters.Document++; tx.Layout.RegistryForChild(tx.Self, counters.Document) == registry {
-			return counters.Document
-		}
-	}
+	load(tx).storeChild(child, event)
 }
 
 // SetOwner has a workspace follow its owning document to another parent, or another name.
@@ -122,14 +90,19 @@ func ReferencedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
 	}
 }
 
-// BackReferenceOf returns the reference that a workspace which is no profile would send to one. The transaction must not be committed.
-func BackReferenceOf(tx *rules.Tx, profile rules.WorkspaceID) (*record.Tie, error) {
-	load(tx).tellProfile(uint64(profile))
-	effects, err := tx.Effects()
-	if err != nil {
-		return nil, err
-	}
-	update := new(record.UpdateTie)
-	err = effects.Messages[len(effects.Messages)-1].Body.UnmarshalTo(update)
-	return update.Tie, err
+// BackReferenceOf returns what a workspace which is no profile would send to one.
+func BackReferenceOf(tx *rules.Tx, profile rules.WorkspaceID) *record.UpdateTie {
+	return load(tx).backReferenceOf(uint64(profile))
+}
+
+// CorrectionOf returns what a profile would answer to that, or nil if the workspace has its login's name as it is.
+func CorrectionOf(tx *rules.Tx, update *record.UpdateTie) *record.UpdatePerson {
+	return load(tx).correctionOf(update)
+}
+
+// AbandonHandovers drops the renames and transfers that wait for an answer which will never come, and those behind them.
+func AbandonHandovers(tx *rules.Tx) {
+	w := load(tx)
+	w.Flow.Handovers = nil
+	w.save()
 }

@@ -107,9 +107,16 @@ func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.Upda
 	} else if violation != nil {
 		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, violation)
 	}
+	isNewName := w.isProfile() && !proto.Equal(w.personName(), nameIn(w.Root.Login, request.Data))
 	documents.Put(w.tx, rules.Only, request.Data)
-	w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)})
+	if w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)}); isNewName {
+		w.spreadName()
+	}
 	return &v1.UpdateWorkspaceResponse{Workspace: w.describe(), Data: request.Data}, nil
+}
+
+func findSummary(tx *rules.Tx, _ *record.FindSummary) (*v1.WorkspaceSummary, error) {
+	return &v1.WorkspaceSummary{Status: heads.Get(tx, rules.Only).GetWorkspace().GetStatus()}, nil
 }
 
 // inspect answers for an id that has no workspace too, since its creation may be what is stuck.

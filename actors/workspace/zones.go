@@ -1,6 +1,8 @@
 package workspace
 
 import (
+	"cmp"
+
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -43,7 +45,7 @@ func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWork
 		return &v1.PlugWorkspaceResponse{Workspace: w.describeToCaller()}, nil
 	}
 	if w.Root == nil { // The root gains a workspace, and perhaps the workspace a member.
-		if err = tx.Objection(); err == nil && w.member(root.ProfileId) == nil {
+		if err = cmp.Or(w.checkVerified(root), tx.Objection()); err == nil && w.member(root.ProfileId) == nil {
 			err = w.checkRoomForMember()
 		}
 		if w.rootQuota = tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil {
@@ -83,12 +85,7 @@ func (w *workspace) plug(root *record.Person) {
 	w.PluggedBy = w.tx.Author.ProfileId
 	w.openACL()
 	w.touch("workspace-plugging", rules.Details{"root": rules.String(root.Login)})
-	if member := w.member(root.ProfileId); member != nil {
-		member.Groups, member.ExpiresAt = append(member.Groups, w.Acl), nil
-		w.saveMember(member, "member-update")
-	} else {
-		w.join(&record.Member{Person: root, Groups: []uint64{w.Acl}})
-	}
+	w.seatRoot()
 }
 
 func plugEnded(tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspaceResponse) (*v1.PlugWorkspaceResponse, bool, error) {

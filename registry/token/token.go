@@ -1,17 +1,14 @@
-// Package token issues and verifies the EdDSA JWTs of logins.
+// Package token issues and verifies the JWTs of logins.
 //
 // It is not API.
 package token
 
 import (
-	"crypto/ed25519"
 	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -35,30 +32,25 @@ var (
 
 type claims struct {
 	jwt.RegisteredClaims
-	Login  string `json:"login"`
-	Device bool   `json:"device,omitempty"`
-	Epoch  uint64 `json:"epoch"`
+	Login   string `json:"login"`
+	Device  bool   `json:"device,omitempty"`
+	Epoch   uint64 `json:"epoch"`
+	Session uint64 `json:"sid,omitempty,string"`
+}
+
+// Config is what an authority signs with. Of each list of keys it signs with the first, and honours all.
+type Config struct {
+	Issuer string
+	Keys   []Key
+	// RSAIssuer is the issuer of RS256 tokens. RSAKeys is called only when they are needed, since making them is slow.
+	RSAIssuer string
+	RSAKeys   func() []Key
 }
 
 // Authority signs for one cluster.
 type Authority struct {
-	issuer   string
-	keys     []Key // The first signs.
+	config   Config
 	verified *lru.Cache[string, verified]
-}
-
-// Key is a signing key.
-type Key struct {
-	private ed25519.PrivateKey
-	public  JWK
-	until   time.Time
-}
-
-// NewKey returns a key whose tokens hold no longer than until a time.
-func NewKey(private ed25519.PrivateKey, until time.Time) Key {
-	x := base64.RawURLEncoding.EncodeToString(private.Public().(ed25519.PublicKey))
-	thumbprint := sha256.Sum256(fmt.Appendf(nil, `{"crv":"Ed25519","kty":"OKP","x":%q}`, x)) // RFC 7638
-	return Key{private, JWK{Type: "OKP", Curve: "Ed25519", X: x, ID: base64.RawURLEncoding.EncodeToString(thumbprint[:]), Use: "sig", Algorithm: "EdDSA"}, until}
 }
 
 type verified struct {
@@ -66,30 +58,16 @@ type verified struct {
 	expires time.Time
 }
 
-// JWK is a public key as RFC 8037 spells it.
-type JWK struct {
-	Type      string `json:"kty"`
-	Curve     string `json:"crv"`
-	X         string `json:"x"`
-	ID        string `json:"kid"`
-	Use       string `json:"use"`
-	Algorithm string `json:"alg"`
-}
-
-// KeySet is a JWKS.
-type KeySet struct {
-	Keys []JWK `json:"keys"`
-}
-
-// NewAuthority returns an authority whose tokens have this issuer. It signs with the first key, and honours all.
-func NewAuthority(issuer string, keys ...Key) *Authority {
+// NewAuthority returns an authority.
+func NewAuthority(config Config) *Authority {
 	cache, _ := lru.New[string, verified](rememberedTokens) // It fails only for a size below 1.
-	return &Authority{issuer: issuer, keys: keys, verified: cache}
+	config.RSAKeys = sync.OnceValue(config.RSAKeys)
+	return &Authority{config: config, verified: cache}
 }
 
 // KeySet returns what other services need to verify tokens.
 func (a *Authority) KeySet(now time.Time) (set KeySet) {
-	for _, key := range a.keys {
+	for _, key := range slices.Concat(a.config.Keys, a.config.RSAKeys()) {
 		if now.Before(key.until) {
 			set.Keys = append(set.Keys, key.public)
 		}
@@ -97,24 +75,32 @@ func (a *Authority) KeySet(now time.Time) (set KeySet) {
 	return set
 }
 
-// Issue returns a token for a login in its present state.
-func (a *Authority) Issue(app string, login *record.LoginState, now time.Time) (token string, expires time.Time, err error) {
-	expires = now.Add(Lifetime).Truncate(time.Second)
-	unsigned := jwt.NewWithClaims(jwt.SigningMethodEdDSA, claims{
+// Issue returns a token that lasts its lifetime, or to the end of its session.
+func (a *Authority) Issue(grant *record.SessionGrant, algorithm v1.TokenAlgorithm) (token string, expires time.Time, err error) {
+	login, issuedAt := grant.Login, grant.IssuedAt.AsTime()
+	if expires = issuedAt.Add(Lifetime).Truncate(time.Second); grant.EndsAt != nil && grant.EndsAt.AsTime().Before(expires) {
+		expires = grant.EndsAt.AsTime().Add(time.Second - 1).Truncate(time.Second)
+	}
+	issuer, keys := a.config.Issuer, a.config.Keys
+	if algorithm == v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256 {
+		issuer, keys = a.config.RSAIssuer, a.config.RSAKeys()
+	}
+	unsigned := jwt.NewWithClaims(jwt.GetSigningMethod(keys[0].public.Algorithm), claims{
 		RegisteredClaims: jwt.RegisteredClaims{
 			ID:        rand.Text(),
-			Issuer:    a.issuer,
+			Issuer:    issuer,
 			Subject:   strconv.FormatUint(login.Person.ProfileId, 10),
-			Audience:  jwt.ClaimStrings{app},
-			IssuedAt:  jwt.NewNumericDate(now),
+			Audience:  jwt.ClaimStrings{login.App},
+			IssuedAt:  jwt.NewNumericDate(issuedAt),
 			ExpiresAt: jwt.NewNumericDate(expires),
 		},
-		Login:  login.Person.Login,
-		Device: login.Person.Kind == v1.SubjectKind_SUBJECT_KIND_DEVICE,
-		Epoch:  login.Epoch,
+		Login:   login.Person.Login,
+		Device:  login.Person.Kind == v1.SubjectKind_SUBJECT_KIND_DEVICE,
+		Epoch:   login.Epoch,
+		Session: grant.SessionId,
 	})
-	unsigned.Header["kid"] = a.keys[0].public.ID
-	token, err = unsigned.SignedString(a.keys[0].private)
+	unsigned.Header["kid"] = keys[0].public.ID
+	token, err = unsigned.SignedString(keys[0].private)
 	return token, expires, err
 }
 
@@ -139,7 +125,13 @@ func (a *Authority) parse(token string, now time.Time) (verified, error) {
 	var said claims
 	var signer Key
 	findKey := func(parsed *jwt.Token) (any, error) {
-		for _, signer = range a.keys {
+		keys := a.config.Keys
+		if parsed.Method == jwt.SigningMethodRS256 { // Its issuer is a URL, which may have changed. The key is proof enough.
+			keys = a.config.RSAKeys()
+		} else if said.Issuer != a.config.Issuer {
+			return nil, errInvalid
+		}
+		for _, signer = range keys {
 			if parsed.Header["kid"] == signer.public.ID {
 				return signer.private.Public(), nil
 			}
@@ -147,7 +139,7 @@ func (a *Authority) parse(token string, now time.Time) (verified, error) {
 		return nil, errInvalid
 	}
 	_, err := jwt.ParseWithClaims(token, &said, findKey,
-		jwt.WithValidMethods([]string{jwt.SigningMethodEdDSA.Alg()}), jwt.WithIssuer(a.issuer), jwt.WithExpirationRequired(),
+		jwt.WithValidMethods([]string{jwt.SigningMethodEdDSA.Alg(), jwt.SigningMethodRS256.Alg()}), jwt.WithExpirationRequired(),
 		jwt.WithStrictDecoding(), jwt.WithTimeFunc(func() time.Time { return now }))
 	if errors.Is(err, jwt.ErrTokenExpired) {
 		return verified{}, errExpired
@@ -160,5 +152,6 @@ func (a *Authority) parse(token string, now time.Time) (verified, error) {
 	if said.Device {
 		person.Kind = v1.SubjectKind_SUBJECT_KIND_DEVICE
 	}
-	return verified{&record.Caller{Person: person, App: said.Audience[0], Epoch: said.Epoch}, slices.MinFunc([]time.Time{said.ExpiresAt.Time, signer.until}, time.Time.Compare)}, nil
+	caller := &record.Caller{Person: person, App: said.Audience[0], Epoch: said.Epoch, SessionId: said.Session}
+	return verified{caller, slices.MinFunc([]time.Time{said.ExpiresAt.Time, signer.until}, time.Time.Compare)}, nil
 }

@@ -527,7 +527,7 @@ func (x *AccountCode) GetCodeChallenge() string {
 }
 
 // A call to the registry of a name, which passes it on as a message, or System's call to the login's own registry.
-// The answer is a Reference to the profile, which is 0 unless System has been given a code.
+// The answer is the AccountMail that System gets in place of a mail, and is empty for anyone else.
 type IssueCode struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Purpose Purpose                `protobuf:"varint,1,opt,name=purpose,proto3,enum=tenantry.record.Purpose" json:"purpose,omitempty"`
@@ -1099,7 +1099,9 @@ type Claiming struct {
 	// The login has proven that the name is its address.
 	Proven bool `protobuf:"varint,3,opt,name=proven,proto3" json:"proven,omitempty"`
 	// Present if the old address is to be told.
-	Notice        *Letterhead `protobuf:"bytes,4,opt,name=notice,proto3" json:"notice,omitempty"`
+	Notice *Letterhead `protobuf:"bytes,4,opt,name=notice,proto3" json:"notice,omitempty"`
+	// The login has the name, and the registry of its old one has yet to free that.
+	Granted       bool `protobuf:"varint,5,opt,name=granted,proto3" json:"granted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1160,6 +1162,13 @@ func (x *Claiming) GetNotice() *Letterhead {
 		return x.Notice
 	}
 	return nil
+}
+
+func (x *Claiming) GetGranted() bool {
+	if x != nil {
+		return x.Granted
+	}
+	return false
 }
 
 // A call that renames a login. The answer is a RenameState.
@@ -1348,9 +1357,12 @@ func (x *ClaimName) GetOutcome() ClaimName_Outcome {
 
 // A login's registry to that of a name or an identity: delete the claim at this key, if it is still this one.
 type ReleaseClaim struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
-	Claim         *Claim                 `protobuf:"bytes,2,opt,name=claim,proto3" json:"claim,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Key   []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Claim *Claim                 `protobuf:"bytes,2,opt,name=claim,proto3" json:"claim,omitempty"`
+	// Then confirm to the profile, which is being destroyed, or answer with a ClaimReleased.
+	Confirm       bool `protobuf:"varint,3,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	Answer        bool `protobuf:"varint,4,opt,name=answer,proto3" json:"answer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1399,6 +1411,64 @@ func (x *ReleaseClaim) GetClaim() *Claim {
 	return nil
 }
 
+func (x *ReleaseClaim) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+func (x *ReleaseClaim) GetAnswer() bool {
+	if x != nil {
+		return x.Answer
+	}
+	return false
+}
+
+type ClaimReleased struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId     uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClaimReleased) Reset() {
+	*x = ClaimReleased{}
+	mi := &file_tenantry_record_account_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClaimReleased) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClaimReleased) ProtoMessage() {}
+
+func (x *ClaimReleased) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_account_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClaimReleased.ProtoReflect.Descriptor instead.
+func (*ClaimReleased) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ClaimReleased) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
 // Asks a registry to store our own hash in place of an imported one. The answer is Allowed.
 type ReplaceHash struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1411,7 +1481,7 @@ type ReplaceHash struct {
 
 func (x *ReplaceHash) Reset() {
 	*x = ReplaceHash{}
-	mi := &file_tenantry_record_account_proto_msgTypes[20]
+	mi := &file_tenantry_record_account_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1423,7 +1493,7 @@ func (x *ReplaceHash) String() string {
 func (*ReplaceHash) ProtoMessage() {}
 
 func (x *ReplaceHash) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[20]
+	mi := &file_tenantry_record_account_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1436,7 +1506,7 @@ func (x *ReplaceHash) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplaceHash.ProtoReflect.Descriptor instead.
 func (*ReplaceHash) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ReplaceHash) GetProfileId() uint64 {
@@ -1471,7 +1541,7 @@ type FindProviderSecret struct {
 
 func (x *FindProviderSecret) Reset() {
 	*x = FindProviderSecret{}
-	mi := &file_tenantry_record_account_proto_msgTypes[21]
+	mi := &file_tenantry_record_account_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1483,7 +1553,7 @@ func (x *FindProviderSecret) String() string {
 func (*FindProviderSecret) ProtoMessage() {}
 
 func (x *FindProviderSecret) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[21]
+	mi := &file_tenantry_record_account_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1496,7 +1566,7 @@ func (x *FindProviderSecret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindProviderSecret.ProtoReflect.Descriptor instead.
 func (*FindProviderSecret) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *FindProviderSecret) GetApp() string {
@@ -1525,7 +1595,7 @@ type BeginOutsideSignIn struct {
 
 func (x *BeginOutsideSignIn) Reset() {
 	*x = BeginOutsideSignIn{}
-	mi := &file_tenantry_record_account_proto_msgTypes[22]
+	mi := &file_tenantry_record_account_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1537,7 +1607,7 @@ func (x *BeginOutsideSignIn) String() string {
 func (*BeginOutsideSignIn) ProtoMessage() {}
 
 func (x *BeginOutsideSignIn) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[22]
+	mi := &file_tenantry_record_account_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1550,7 +1620,7 @@ func (x *BeginOutsideSignIn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginOutsideSignIn.ProtoReflect.Descriptor instead.
 func (*BeginOutsideSignIn) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *BeginOutsideSignIn) GetIdentity() []byte {
@@ -1579,7 +1649,7 @@ type ClaimIdentity struct {
 
 func (x *ClaimIdentity) Reset() {
 	*x = ClaimIdentity{}
-	mi := &file_tenantry_record_account_proto_msgTypes[23]
+	mi := &file_tenantry_record_account_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1591,7 +1661,7 @@ func (x *ClaimIdentity) String() string {
 func (*ClaimIdentity) ProtoMessage() {}
 
 func (x *ClaimIdentity) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[23]
+	mi := &file_tenantry_record_account_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1604,7 +1674,7 @@ func (x *ClaimIdentity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClaimIdentity.ProtoReflect.Descriptor instead.
 func (*ClaimIdentity) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ClaimIdentity) GetIdentity() []byte {
@@ -1643,7 +1713,7 @@ type AdmitIdentity struct {
 
 func (x *AdmitIdentity) Reset() {
 	*x = AdmitIdentity{}
-	mi := &file_tenantry_record_account_proto_msgTypes[24]
+	mi := &file_tenantry_record_account_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1655,7 +1725,7 @@ func (x *AdmitIdentity) String() string {
 func (*AdmitIdentity) ProtoMessage() {}
 
 func (x *AdmitIdentity) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[24]
+	mi := &file_tenantry_record_account_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1668,7 +1738,7 @@ func (x *AdmitIdentity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdmitIdentity.ProtoReflect.Descriptor instead.
 func (*AdmitIdentity) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *AdmitIdentity) GetProfileId() uint64 {
@@ -1718,7 +1788,7 @@ type SignInAttempt struct {
 
 func (x *SignInAttempt) Reset() {
 	*x = SignInAttempt{}
-	mi := &file_tenantry_record_account_proto_msgTypes[25]
+	mi := &file_tenantry_record_account_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1730,7 +1800,7 @@ func (x *SignInAttempt) String() string {
 func (*SignInAttempt) ProtoMessage() {}
 
 func (x *SignInAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[25]
+	mi := &file_tenantry_record_account_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1743,7 +1813,7 @@ func (x *SignInAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignInAttempt.ProtoReflect.Descriptor instead.
 func (*SignInAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *SignInAttempt) GetApp() string {
@@ -1892,12 +1962,13 @@ const file_tenantry_record_account_proto_rawDesc = "" +
 	"\x05Claim\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x16\n" +
-	"\x06serial\x18\x02 \x01(\x04R\x06serial\"\x85\x01\n" +
+	"\x06serial\x18\x02 \x01(\x04R\x06serial\"\x9f\x01\n" +
 	"\bClaiming\x12\x14\n" +
 	"\x05login\x18\x01 \x01(\tR\x05login\x12\x16\n" +
 	"\x06serial\x18\x02 \x01(\x04R\x06serial\x12\x16\n" +
 	"\x06proven\x18\x03 \x01(\bR\x06proven\x123\n" +
-	"\x06notice\x18\x04 \x01(\v2\x1b.tenantry.record.LetterheadR\x06notice\"R\n" +
+	"\x06notice\x18\x04 \x01(\v2\x1b.tenantry.record.LetterheadR\x06notice\x12\x18\n" +
+	"\agranted\x18\x05 \x01(\bR\agranted\"R\n" +
 	"\vStartRename\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1b\n" +
@@ -1913,10 +1984,15 @@ const file_tenantry_record_account_proto_rawDesc = "" +
 	"\aOutcome\x12\x17\n" +
 	"\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fOUTCOME_GRANTED\x10\x01\x12\x11\n" +
-	"\rOUTCOME_TAKEN\x10\x02\"N\n" +
+	"\rOUTCOME_TAKEN\x10\x02\"\x80\x01\n" +
 	"\fReleaseClaim\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12,\n" +
-	"\x05claim\x18\x02 \x01(\v2\x16.tenantry.record.ClaimR\x05claim\"Z\n" +
+	"\x05claim\x18\x02 \x01(\v2\x16.tenantry.record.ClaimR\x05claim\x12\x18\n" +
+	"\aconfirm\x18\x03 \x01(\bR\aconfirm\x12\x16\n" +
+	"\x06answer\x18\x04 \x01(\bR\x06answer\".\n" +
+	"\rClaimReleased\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x01 \x01(\x04R\tprofileId\"Z\n" +
 	"\vReplaceHash\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x1a\n" +
@@ -1968,7 +2044,7 @@ func file_tenantry_record_account_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_account_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_tenantry_record_account_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_tenantry_record_account_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_tenantry_record_account_proto_goTypes = []any{
 	(Purpose)(0),                  // 0: tenantry.record.Purpose
 	(ClaimName_Outcome)(0),        // 1: tenantry.record.ClaimName.Outcome
@@ -1992,43 +2068,44 @@ var file_tenantry_record_account_proto_goTypes = []any{
 	(*RenameState)(nil),           // 19: tenantry.record.RenameState
 	(*ClaimName)(nil),             // 20: tenantry.record.ClaimName
 	(*ReleaseClaim)(nil),          // 21: tenantry.record.ReleaseClaim
-	(*ReplaceHash)(nil),           // 22: tenantry.record.ReplaceHash
-	(*FindProviderSecret)(nil),    // 23: tenantry.record.FindProviderSecret
-	(*BeginOutsideSignIn)(nil),    // 24: tenantry.record.BeginOutsideSignIn
-	(*ClaimIdentity)(nil),         // 25: tenantry.record.ClaimIdentity
-	(*AdmitIdentity)(nil),         // 26: tenantry.record.AdmitIdentity
-	(*SignInAttempt)(nil),         // 27: tenantry.record.SignInAttempt
-	(*v1.Session)(nil),            // 28: tenantry.v1.Session
-	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
-	(*LoginState)(nil),            // 30: tenantry.record.LoginState
-	(*InviteCode)(nil),            // 31: tenantry.record.InviteCode
-	(*v1.Login)(nil),              // 32: tenantry.v1.Login
+	(*ClaimReleased)(nil),         // 22: tenantry.record.ClaimReleased
+	(*ReplaceHash)(nil),           // 23: tenantry.record.ReplaceHash
+	(*FindProviderSecret)(nil),    // 24: tenantry.record.FindProviderSecret
+	(*BeginOutsideSignIn)(nil),    // 25: tenantry.record.BeginOutsideSignIn
+	(*ClaimIdentity)(nil),         // 26: tenantry.record.ClaimIdentity
+	(*AdmitIdentity)(nil),         // 27: tenantry.record.AdmitIdentity
+	(*SignInAttempt)(nil),         // 28: tenantry.record.SignInAttempt
+	(*v1.Session)(nil),            // 29: tenantry.v1.Session
+	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
+	(*LoginState)(nil),            // 31: tenantry.record.LoginState
+	(*InviteCode)(nil),            // 32: tenantry.record.InviteCode
+	(*v1.Login)(nil),              // 33: tenantry.v1.Login
 }
 var file_tenantry_record_account_proto_depIdxs = []int32{
-	28, // 0: tenantry.record.StoredSession.session:type_name -> tenantry.v1.Session
-	29, // 1: tenantry.record.StoredSession.ends_at:type_name -> google.protobuf.Timestamp
-	30, // 2: tenantry.record.StartSession.login:type_name -> tenantry.record.LoginState
-	30, // 3: tenantry.record.SessionGrant.login:type_name -> tenantry.record.LoginState
-	29, // 4: tenantry.record.SessionGrant.issued_at:type_name -> google.protobuf.Timestamp
-	29, // 5: tenantry.record.SessionGrant.ends_at:type_name -> google.protobuf.Timestamp
+	29, // 0: tenantry.record.StoredSession.session:type_name -> tenantry.v1.Session
+	30, // 1: tenantry.record.StoredSession.ends_at:type_name -> google.protobuf.Timestamp
+	31, // 2: tenantry.record.StartSession.login:type_name -> tenantry.record.LoginState
+	31, // 3: tenantry.record.SessionGrant.login:type_name -> tenantry.record.LoginState
+	30, // 4: tenantry.record.SessionGrant.issued_at:type_name -> google.protobuf.Timestamp
+	30, // 5: tenantry.record.SessionGrant.ends_at:type_name -> google.protobuf.Timestamp
 	0,  // 6: tenantry.record.AccountCode.purpose:type_name -> tenantry.record.Purpose
-	29, // 7: tenantry.record.AccountCode.issued_at:type_name -> google.protobuf.Timestamp
+	30, // 7: tenantry.record.AccountCode.issued_at:type_name -> google.protobuf.Timestamp
 	0,  // 8: tenantry.record.IssueCode.purpose:type_name -> tenantry.record.Purpose
-	31, // 9: tenantry.record.IssueCode.code:type_name -> tenantry.record.InviteCode
+	32, // 9: tenantry.record.IssueCode.code:type_name -> tenantry.record.InviteCode
 	12, // 10: tenantry.record.IssueCode.letterhead:type_name -> tenantry.record.Letterhead
 	0,  // 11: tenantry.record.CheckCode.purpose:type_name -> tenantry.record.Purpose
 	0,  // 12: tenantry.record.AccountMail.purpose:type_name -> tenantry.record.Purpose
 	12, // 13: tenantry.record.AccountMail.letterhead:type_name -> tenantry.record.Letterhead
-	31, // 14: tenantry.record.AccountMail.code:type_name -> tenantry.record.InviteCode
-	29, // 15: tenantry.record.AccountMail.expires_at:type_name -> google.protobuf.Timestamp
+	32, // 14: tenantry.record.AccountMail.code:type_name -> tenantry.record.InviteCode
+	30, // 15: tenantry.record.AccountMail.expires_at:type_name -> google.protobuf.Timestamp
 	13, // 16: tenantry.record.RetryMail.mail:type_name -> tenantry.record.AccountMail
-	29, // 17: tenantry.record.RecentMails.posted_at:type_name -> google.protobuf.Timestamp
+	30, // 17: tenantry.record.RecentMails.posted_at:type_name -> google.protobuf.Timestamp
 	12, // 18: tenantry.record.Claiming.notice:type_name -> tenantry.record.Letterhead
-	32, // 19: tenantry.record.RenameState.login:type_name -> tenantry.v1.Login
+	33, // 19: tenantry.record.RenameState.login:type_name -> tenantry.v1.Login
 	16, // 20: tenantry.record.ClaimName.claim:type_name -> tenantry.record.Claim
 	1,  // 21: tenantry.record.ClaimName.outcome:type_name -> tenantry.record.ClaimName.Outcome
 	16, // 22: tenantry.record.ReleaseClaim.claim:type_name -> tenantry.record.Claim
-	29, // 23: tenantry.record.SignInAttempt.expires_at:type_name -> google.protobuf.Timestamp
+	30, // 23: tenantry.record.SignInAttempt.expires_at:type_name -> google.protobuf.Timestamp
 	24, // [24:24] is the sub-list for method output_type
 	24, // [24:24] is the sub-list for method input_type
 	24, // [24:24] is the sub-list for extension type_name
@@ -2048,7 +2125,7 @@ func file_tenantry_record_account_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_account_proto_rawDesc), len(file_tenantry_record_account_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   26,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

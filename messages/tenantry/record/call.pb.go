@@ -1205,12 +1205,10 @@ func (x *FindApp) GetEveryTemplate() bool {
 
 // Asks a registry for a LoginState: by profile id if that is set, else by name.
 type FindLogin struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	App       string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Login     string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
-	ProfileId uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
-	// Refuse a name that leads nowhere.
-	Required      bool `protobuf:"varint,4,opt,name=required,proto3" json:"required,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	ProfileId     uint64                 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1266,11 +1264,57 @@ func (x *FindLogin) GetProfileId() uint64 {
 	return 0
 }
 
-func (x *FindLogin) GetRequired() bool {
+// Asks the registry of a name for a Reference to the registry that holds its login.
+type FindHome struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindHome) Reset() {
+	*x = FindHome{}
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindHome) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindHome) ProtoMessage() {}
+
+func (x *FindHome) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
-		return x.Required
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
 	}
-	return false
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindHome.ProtoReflect.Descriptor instead.
+func (*FindHome) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *FindHome) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *FindHome) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
 }
 
 // Asks a registry for the caller's LoginState, if the caller's token still holds.
@@ -1282,7 +1326,7 @@ type CheckToken struct {
 
 func (x *CheckToken) Reset() {
 	*x = CheckToken{}
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1294,7 +1338,7 @@ func (x *CheckToken) String() string {
 func (*CheckToken) ProtoMessage() {}
 
 func (x *CheckToken) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1307,7 +1351,7 @@ func (x *CheckToken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
 func (*CheckToken) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 type LoginState struct {
@@ -1330,7 +1374,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1342,7 +1386,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1355,7 +1399,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -1434,7 +1478,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1446,7 +1490,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1459,7 +1503,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -1496,7 +1540,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1508,7 +1552,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1521,7 +1565,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -1557,7 +1601,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1569,7 +1613,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1582,7 +1626,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -1618,7 +1662,7 @@ type WithdrawAttempt struct {
 
 func (x *WithdrawAttempt) Reset() {
 	*x = WithdrawAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1630,7 +1674,7 @@ func (x *WithdrawAttempt) String() string {
 func (*WithdrawAttempt) ProtoMessage() {}
 
 func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1643,7 +1687,7 @@ func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
 func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *WithdrawAttempt) GetApp() string {
@@ -1676,7 +1720,7 @@ type MayCreateWorkspace struct {
 
 func (x *MayCreateWorkspace) Reset() {
 	*x = MayCreateWorkspace{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1688,7 +1732,7 @@ func (x *MayCreateWorkspace) String() string {
 func (*MayCreateWorkspace) ProtoMessage() {}
 
 func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1701,7 +1745,7 @@ func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
 func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 // Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
@@ -1715,7 +1759,7 @@ type CountInvite struct {
 
 func (x *CountInvite) Reset() {
 	*x = CountInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1727,7 +1771,7 @@ func (x *CountInvite) String() string {
 func (*CountInvite) ProtoMessage() {}
 
 func (x *CountInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1740,7 +1784,7 @@ func (x *CountInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
 func (*CountInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *CountInvite) GetUndo() bool {
@@ -1760,7 +1804,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1772,7 +1816,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1785,7 +1829,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -1804,7 +1848,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1816,7 +1860,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1829,7 +1873,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 type PlatformAdmins struct {
@@ -1841,7 +1885,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1853,7 +1897,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1866,7 +1910,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -1888,7 +1932,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1900,7 +1944,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1913,7 +1957,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -1940,7 +1984,7 @@ type FindInvite struct {
 
 func (x *FindInvite) Reset() {
 	*x = FindInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1952,7 +1996,7 @@ func (x *FindInvite) String() string {
 func (*FindInvite) ProtoMessage() {}
 
 func (x *FindInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1965,7 +2009,7 @@ func (x *FindInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
 func (*FindInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *FindInvite) GetLogin() string {
@@ -1984,7 +2028,7 @@ type FindPersonName struct {
 
 func (x *FindPersonName) Reset() {
 	*x = FindPersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1996,7 +2040,7 @@ func (x *FindPersonName) String() string {
 func (*FindPersonName) ProtoMessage() {}
 
 func (x *FindPersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2009,10 +2053,10 @@ func (x *FindPersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
 func (*FindPersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
 }
 
-// Asks a workspace for its WorkspaceSummary. It is empty if there is no such workspace.
+// Asks a workspace for a WorkspaceSummary that has only its status.
 type FindSummary struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -2021,7 +2065,7 @@ type FindSummary struct {
 
 func (x *FindSummary) Reset() {
 	*x = FindSummary{}
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2033,7 +2077,7 @@ func (x *FindSummary) String() string {
 func (*FindSummary) ProtoMessage() {}
 
 func (x *FindSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2046,7 +2090,7 @@ func (x *FindSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
 func (*FindSummary) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
 }
 
 // One registry's part of a page of ListWorkspaces.
@@ -2061,7 +2105,7 @@ type DirectoryPage struct {
 
 func (x *DirectoryPage) Reset() {
 	*x = DirectoryPage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2073,7 +2117,7 @@ func (x *DirectoryPage) String() string {
 func (*DirectoryPage) ProtoMessage() {}
 
 func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2086,7 +2130,7 @@ func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
 func (*DirectoryPage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
@@ -2116,7 +2160,7 @@ type FindInvitations struct {
 
 func (x *FindInvitations) Reset() {
 	*x = FindInvitations{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2128,7 +2172,7 @@ func (x *FindInvitations) String() string {
 func (*FindInvitations) ProtoMessage() {}
 
 func (x *FindInvitations) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2141,7 +2185,7 @@ func (x *FindInvitations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
 func (*FindInvitations) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *FindInvitations) GetApp() string {
@@ -2183,7 +2227,7 @@ type InvitingWorkspaces struct {
 
 func (x *InvitingWorkspaces) Reset() {
 	*x = InvitingWorkspaces{}
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2195,7 +2239,7 @@ func (x *InvitingWorkspaces) String() string {
 func (*InvitingWorkspaces) ProtoMessage() {}
 
 func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2208,7 +2252,7 @@ func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
 func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
@@ -2236,7 +2280,7 @@ type EnsureIndexed struct {
 
 func (x *EnsureIndexed) Reset() {
 	*x = EnsureIndexed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2248,7 +2292,7 @@ func (x *EnsureIndexed) String() string {
 func (*EnsureIndexed) ProtoMessage() {}
 
 func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2261,7 +2305,7 @@ func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
 func (*EnsureIndexed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *EnsureIndexed) GetWait() bool {
@@ -2284,7 +2328,7 @@ type StartHandover struct {
 
 func (x *StartHandover) Reset() {
 	*x = StartHandover{}
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2296,7 +2340,7 @@ func (x *StartHandover) String() string {
 func (*StartHandover) ProtoMessage() {}
 
 func (x *StartHandover) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2309,7 +2353,7 @@ func (x *StartHandover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
 func (*StartHandover) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *StartHandover) GetName() string {
@@ -2343,7 +2387,7 @@ type HandoverState struct {
 
 func (x *HandoverState) Reset() {
 	*x = HandoverState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2355,7 +2399,7 @@ func (x *HandoverState) String() string {
 func (*HandoverState) ProtoMessage() {}
 
 func (x *HandoverState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2368,7 +2412,7 @@ func (x *HandoverState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
 func (*HandoverState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *HandoverState) GetSerial() uint64 {
@@ -2395,7 +2439,7 @@ type StartRemoval struct {
 
 func (x *StartRemoval) Reset() {
 	*x = StartRemoval{}
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2407,7 +2451,7 @@ func (x *StartRemoval) String() string {
 func (*StartRemoval) ProtoMessage() {}
 
 func (x *StartRemoval) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2420,7 +2464,7 @@ func (x *StartRemoval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
 func (*StartRemoval) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *StartRemoval) GetLogin() string {
@@ -2433,17 +2477,16 @@ func (x *StartRemoval) GetLogin() string {
 type RemovalState struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Serial uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
-	Ended  bool                   `protobuf:"varint,2,opt,name=ended,proto3" json:"ended,omitempty"`
 	// Some workspace has held something of the login.
-	Found         bool     `protobuf:"varint,3,opt,name=found,proto3" json:"found,omitempty"`
-	Kept          []uint64 `protobuf:"varint,4,rep,packed,name=kept,proto3" json:"kept,omitempty"`
+	Found         bool     `protobuf:"varint,2,opt,name=found,proto3" json:"found,omitempty"`
+	Kept          []uint64 `protobuf:"varint,3,rep,packed,name=kept,proto3" json:"kept,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RemovalState) Reset() {
 	*x = RemovalState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2455,7 +2498,7 @@ func (x *RemovalState) String() string {
 func (*RemovalState) ProtoMessage() {}
 
 func (x *RemovalState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2468,7 +2511,7 @@ func (x *RemovalState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
 func (*RemovalState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *RemovalState) GetSerial() uint64 {
@@ -2476,13 +2519,6 @@ func (x *RemovalState) GetSerial() uint64 {
 		return x.Serial
 	}
 	return 0
-}
-
-func (x *RemovalState) GetEnded() bool {
-	if x != nil {
-		return x.Ended
-	}
-	return false
 }
 
 func (x *RemovalState) GetFound() bool {
@@ -2509,7 +2545,7 @@ type AwaitRename struct {
 
 func (x *AwaitRename) Reset() {
 	*x = AwaitRename{}
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2521,7 +2557,7 @@ func (x *AwaitRename) String() string {
 func (*AwaitRename) ProtoMessage() {}
 
 func (x *AwaitRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2534,7 +2570,7 @@ func (x *AwaitRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
 func (*AwaitRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *AwaitRename) GetSerial() uint64 {
@@ -2553,7 +2589,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2565,7 +2601,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2578,7 +2614,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -2592,7 +2628,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2604,7 +2640,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2617,7 +2653,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -2635,7 +2671,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2647,7 +2683,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2660,7 +2696,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 // Asks a profile for its Preference.
@@ -2676,7 +2712,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2688,7 +2724,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2701,7 +2737,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -2728,7 +2764,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2740,7 +2776,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2753,7 +2789,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -2775,7 +2811,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2787,7 +2823,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2800,7 +2836,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -2835,7 +2871,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2847,7 +2883,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2860,7 +2896,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -2992,13 +3028,15 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1a\n" +
 	"\btemplate\x18\x03 \x01(\tR\btemplate\x12%\n" +
-	"\x0eevery_template\x18\x04 \x01(\bR\reveryTemplate\"n\n" +
+	"\x0eevery_template\x18\x04 \x01(\bR\reveryTemplate\"R\n" +
 	"\tFindLogin\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12\x1a\n" +
-	"\brequired\x18\x04 \x01(\bR\brequired\"\f\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\"2\n" +
+	"\bFindHome\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"\f\n" +
 	"\n" +
 	"CheckToken\"\xca\x02\n" +
 	"\n" +
@@ -3074,12 +3112,11 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12>\n" +
 	"\tworkspace\x18\x02 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"$\n" +
 	"\fStartRemoval\x12\x14\n" +
-	"\x05login\x18\x01 \x01(\tR\x05login\"f\n" +
+	"\x05login\x18\x01 \x01(\tR\x05login\"P\n" +
 	"\fRemovalState\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x14\n" +
-	"\x05ended\x18\x02 \x01(\bR\x05ended\x12\x14\n" +
-	"\x05found\x18\x03 \x01(\bR\x05found\x12\x12\n" +
-	"\x04kept\x18\x04 \x03(\x04R\x04kept\"%\n" +
+	"\x05found\x18\x02 \x01(\bR\x05found\x12\x12\n" +
+	"\x04kept\x18\x03 \x03(\x04R\x04kept\"%\n" +
 	"\vAwaitRename\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\"\v\n" +
 	"\tMayPrefer\"\x1c\n" +
@@ -3113,7 +3150,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                 // 0: tenantry.record.Person
 	(*Caller)(nil),                 // 1: tenantry.record.Caller
@@ -3133,77 +3170,78 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*EnsureApp)(nil),              // 15: tenantry.record.EnsureApp
 	(*FindApp)(nil),                // 16: tenantry.record.FindApp
 	(*FindLogin)(nil),              // 17: tenantry.record.FindLogin
-	(*CheckToken)(nil),             // 18: tenantry.record.CheckToken
-	(*LoginState)(nil),             // 19: tenantry.record.LoginState
-	(*BeginAttempt)(nil),           // 20: tenantry.record.BeginAttempt
-	(*Challenge)(nil),              // 21: tenantry.record.Challenge
-	(*PassAttempt)(nil),            // 22: tenantry.record.PassAttempt
-	(*WithdrawAttempt)(nil),        // 23: tenantry.record.WithdrawAttempt
-	(*MayCreateWorkspace)(nil),     // 24: tenantry.record.MayCreateWorkspace
-	(*CountInvite)(nil),            // 25: tenantry.record.CountInvite
-	(*FindPlatformStanding)(nil),   // 26: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),     // 27: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),         // 28: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),            // 29: tenantry.record.FindInviter
-	(*FindInvite)(nil),             // 30: tenantry.record.FindInvite
-	(*FindPersonName)(nil),         // 31: tenantry.record.FindPersonName
-	(*FindSummary)(nil),            // 32: tenantry.record.FindSummary
-	(*DirectoryPage)(nil),          // 33: tenantry.record.DirectoryPage
-	(*FindInvitations)(nil),        // 34: tenantry.record.FindInvitations
-	(*InvitingWorkspaces)(nil),     // 35: tenantry.record.InvitingWorkspaces
-	(*EnsureIndexed)(nil),          // 36: tenantry.record.EnsureIndexed
-	(*StartHandover)(nil),          // 37: tenantry.record.StartHandover
-	(*HandoverState)(nil),          // 38: tenantry.record.HandoverState
-	(*StartRemoval)(nil),           // 39: tenantry.record.StartRemoval
-	(*RemovalState)(nil),           // 40: tenantry.record.RemovalState
-	(*AwaitRename)(nil),            // 41: tenantry.record.AwaitRename
-	(*MayPrefer)(nil),              // 42: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),               // 43: tenantry.record.MayEnrol
-	(*Allowed)(nil),                // 44: tenantry.record.Allowed
-	(*FindPreference)(nil),         // 45: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),            // 46: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),            // 47: tenantry.record.ReadRecords
-	(*Records)(nil),                // 48: tenantry.record.Records
-	nil,                            // 49: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                            // 50: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 51: tenantry.record.PlatformAdmins.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 52: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 53: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 54: tenantry.v1.App
-	(*anypb.Any)(nil),              // 55: google.protobuf.Any
-	(*v1.Actor)(nil),               // 56: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 57: tenantry.v1.PendingMessage
-	(*timestamppb.Timestamp)(nil),  // 58: google.protobuf.Timestamp
-	(*v1.WorkspaceSummary)(nil),    // 59: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 60: tenantry.v1.WorkspaceDescriptor
+	(*FindHome)(nil),               // 18: tenantry.record.FindHome
+	(*CheckToken)(nil),             // 19: tenantry.record.CheckToken
+	(*LoginState)(nil),             // 20: tenantry.record.LoginState
+	(*BeginAttempt)(nil),           // 21: tenantry.record.BeginAttempt
+	(*Challenge)(nil),              // 22: tenantry.record.Challenge
+	(*PassAttempt)(nil),            // 23: tenantry.record.PassAttempt
+	(*WithdrawAttempt)(nil),        // 24: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),     // 25: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),            // 26: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),   // 27: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),     // 28: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),         // 29: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),            // 30: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 31: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 32: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 33: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 34: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 35: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 36: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 37: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 38: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 39: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 40: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 41: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 42: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 43: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 44: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 45: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 46: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 47: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 48: tenantry.record.ReadRecords
+	(*Records)(nil),                // 49: tenantry.record.Records
+	nil,                            // 50: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 51: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 52: tenantry.record.PlatformAdmins.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 53: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 54: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 55: tenantry.v1.App
+	(*anypb.Any)(nil),              // 56: google.protobuf.Any
+	(*v1.Actor)(nil),               // 57: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 58: tenantry.v1.PendingMessage
+	(*timestamppb.Timestamp)(nil),  // 59: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 60: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 61: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	52, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	53, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	53, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	54, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	0,  // 4: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	54, // 5: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	49, // 6: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	55, // 5: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	50, // 6: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
 	10, // 7: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
 	6,  // 8: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	19, // 9: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	20, // 9: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
 	5,  // 10: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
-	50, // 11: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	51, // 11: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
 	1,  // 12: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	55, // 13: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	56, // 13: tenantry.record.Request.body:type_name -> google.protobuf.Any
 	3,  // 14: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
 	7,  // 15: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	55, // 16: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	56, // 16: tenantry.record.Reply.body:type_name -> google.protobuf.Any
 	10, // 17: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	56, // 18: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	57, // 19: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	57, // 18: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	58, // 19: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
 	0,  // 20: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	58, // 21: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	21, // 22: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	51, // 23: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	59, // 24: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	60, // 25: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	59, // 21: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	22, // 22: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	52, // 23: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	60, // 24: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	61, // 25: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
 	4,  // 26: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
 	27, // [27:27] is the sub-list for method output_type
 	27, // [27:27] is the sub-list for method input_type
@@ -3223,7 +3261,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   52,
+			NumMessages:   53,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

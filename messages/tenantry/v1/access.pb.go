@@ -2151,7 +2151,7 @@ type CheckAccessResponse struct {
 	Role  Role                   `protobuf:"varint,2,opt,name=role,proto3,enum=tenantry.v1.Role" json:"role,omitempty"`
 	// One line that names the deciding grant. It is for people, and may change between releases.
 	Because string `protobuf:"bytes,3,opt,name=because,proto3" json:"because,omitempty"`
-	// Whether the login's address is verified, and whether its app requires that. A stranger is told neither.
+	// Whether the login's address is verified, and whether its app requires that.
 	Verified        bool `protobuf:"varint,4,opt,name=verified,proto3" json:"verified,omitempty"`
 	VerifyAddresses bool `protobuf:"varint,5,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
 	unknownFields   protoimpl.UnknownFields

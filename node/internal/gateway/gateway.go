@@ -23,6 +23,8 @@ import (
 	"github.com/tenantry/tenantry/node/internal/service"
 )
 
+const keysPath = "/.well-known/jwks.json"
+
 // Config is what a gateway works with.
 type Config struct {
 	Service *service.Service
@@ -30,6 +32,8 @@ type Config struct {
 	Logger  *slog.Logger
 	Pacer   *share.Pacer
 	Proxies Proxies
+	// Pages are served to anyone, within the shares of their network address, by the patterns of an http.ServeMux.
+	Pages map[string]http.HandlerFunc
 }
 
 // Gateway is the http.Handler of a node's API port.
@@ -63,8 +67,24 @@ func New(config Config) *Gateway {
 	g.mux.Handle("GET /metrics", g.forSystem(g.Metrics))
 	g.mux.Handle("GET /debug/pprof/{name}", g.forSystem(http.HandlerFunc(metrics.ServeProfile)))
 	g.mux.HandleFunc("GET /readyz", g.serveReadiness)
-	g.mux.HandleFunc("GET /.well-known/jwks.json", g.serveKeys)
+	g.mux.HandleFunc("GET "+keysPath, g.serveKeys)
+	g.mux.HandleFunc("GET /.well-known/openid-configuration", g.serveDiscovery)
+	for pattern, page := range g.Pages {
+		g.mux.Handle(pattern, g.forAnyone(page))
+	}
 	return g
+}
+
+func (g *Gateway) forAnyone(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		admitted := admittedIn(r.Context())
+		if err := admitted.admit(r.Context(), false); err != nil {
+			admitted.linger(r.Context())
+			http.Error(w, "There have been too many requests from your address. Try again shortly.", http.StatusTooManyRequests)
+			return
+		}
+		next.ServeHTTP(w, r.WithContext(share.WithPayer(r.Context(), admitted.payer)))
+	})
 }
 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -112,6 +132,23 @@ func (g *Gateway) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 func (g *Gateway) serveKeys(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(g.Service.KeySet()) // It fails only if the client has gone.
+}
+
+// serveDiscovery has what a verifier needs to find the keys. Tenantry is no provider at which other apps could sign in.
+func (g *Gateway) serveDiscovery(w http.ResponseWriter, _ *http.Request) {
+	issuer := g.Service.PublicURL
+	if issuer == "" {
+		http.Error(w, "Discovery needs the node to be started with --public-url.", http.StatusNotFound)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(struct { // It fails only if the client has gone.
+		Issuer        string   `json:"issuer"`
+		Keys          string   `json:"jwks_uri"`
+		Algorithms    []string `json:"id_token_signing_alg_values_supported"`
+		SubjectTypes  []string `json:"subject_types_supported"`
+		ResponseTypes []string `json:"response_types_supported"`
+	}{issuer, issuer + keysPath, []string{"RS256"}, []string{"public"}, []string{"id_token"}})
 }
 
 // health answers gRPC health checks as /readyz does.

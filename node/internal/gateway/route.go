@@ -43,7 +43,10 @@ func (g *Gateway) route(method *service.Method) {
 
 // decode counts a request as it will lie in memory, and then decodes it.
 func (a *admittedRequest) decode(method *service.Method, request *connect.Request[incoming]) (service.Request, error) {
-	call := service.Request{Caller: a.caller, Token: a.token, Source: a.source, IdempotencyKey: request.Header().Get(service.KeyHeader), Body: method.NewRequest()}
+	call := service.Request{
+		Caller: a.caller, Token: a.token, Source: a.source, Body: method.NewRequest(),
+		IdempotencyKey: request.Header().Get(service.KeyHeader), UserAgent: request.Header().Get("User-Agent"),
+	}
 	encoded, codec := request.Msg.encoded, codecOf(request)
 	if request.Msg.encoded = nil; len(encoded) > a.limit.bytes {
 		return call, a.limit.tooLarge

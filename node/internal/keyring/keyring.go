@@ -67,8 +67,10 @@ func Parse(text string) (*Keyring, error) {
 	return k, err
 }
 
-func (k *Keyring) derive(purpose string) []byte {
-	secret, _ := hkdf.Expand(sha256.New, k.key, purpose, secretLength) // It fails only for lengths above 8,160.
+func (k *Keyring) derive(purpose string) []byte { return k.deriveBytes(purpose, secretLength) }
+
+func (k *Keyring) deriveBytes(purpose string, length int) []byte {
+	secret, _ := hkdf.Expand(sha256.New, k.key, purpose, length) // It fails only for lengths above 8,160.
 	return secret
 }
 

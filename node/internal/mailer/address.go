@@ -3,7 +3,6 @@ package mailer
 import (
 	"cmp"
 	"errors"
-	netmail "net/mail"
 	"strings"
 	"unicode/utf8"
 
@@ -16,12 +15,6 @@ import (
 
 // SMTP allows no longer address.
 const maxAddressBytes = 254
-
-// IsAddress reports whether a login is a bare mail address.
-func IsAddress(login string) bool {
-	address, err := netmail.ParseAddress(login)
-	return err == nil && address.Address == login
-}
 
 func isASCII(text string) bool { return utf8.RuneCountInString(text) == len(text) }
 
@@ -36,16 +29,15 @@ func survivesFolding(text string) bool {
 }
 
 // CheckMailbox refuses an address, as it was typed, whose login would be another mailbox.
-func CheckMailbox(typed string) error {
-	const field fields.Field = "login"
-	if typed = strings.TrimSpace(typed); len(typed) > 4*maxAddressBytes || survivesFolding(typed) || !IsAddress(rules.Fold(typed)) {
+func CheckMailbox(field fields.Field, typed string) error {
+	if typed = strings.TrimSpace(typed); len(typed) > 4*maxAddressBytes || survivesFolding(typed) || !rules.IsAddress(rules.Fold(typed)) {
 		return nil
 	}
 	local, domain := split(typed)
 	if punycode, err := idna.Lookup.ToASCII(strings.ToLower(domain)); err == nil && survivesFolding(local) {
-		return field.Invalid("would be stored as %q, which is another mailbox: invite %q instead", rules.Fold(typed), rules.Fold(local)+"@"+punycode)
+		return field.Invalid("would be stored as %q, which is another mailbox: give %q instead", rules.Fold(typed), rules.Fold(local)+"@"+punycode)
 	}
-	return field.Invalid("would be stored as %q, which is another mailbox: invite with skipMail, and pass the code on yourself", rules.Fold(typed))
+	return field.Invalid("would be stored as %q, which is another mailbox: use another address, or invite with skipMail and pass the code on yourself", rules.Fold(typed))
 }
 
 // onTheWire returns an address with its domain in punycode.

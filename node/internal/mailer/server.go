@@ -18,6 +18,8 @@ import (
 	"github.com/wneessen/go-mail"
 	"github.com/wneessen/go-mail/smtp"
 	"golang.org/x/net/idna"
+
+	"github.com/tenantry/tenantry/actors/rules"
 )
 
 const timeout = 30 * time.Second
@@ -50,7 +52,7 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 	if err != nil || port == 0 || badQuery != nil || len(query) > 0 || (policy != "" && policy != "required") {
 		return nil, errors.New("the SMTP URL takes a port, from=ADDRESS, helo=HOST and tls=required, and nothing else: " + form)
 	}
-	if s.from = from; from == "" && IsAddress(parsed.User.Username()) {
+	if s.from = from; from == "" && rules.IsAddress(parsed.User.Username()) {
 		s.from = parsed.User.Username()
 	}
 	s.from = cmp.Or(s.from, "tenantry@localhost")

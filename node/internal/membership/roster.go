@@ -150,6 +150,10 @@ func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 const rememberedRotations = 32
 
 func rotate(keys *record.KeyGenerations, wanted *record.Rotation) error {
+	if wanted.AddRsa {
+		keys.HasRsa = true
+		return nil
+	}
 	for _, earlier := range keys.Rotations {
 		switch {
 		case proto.Equal(earlier, wanted.Idempotency):
@@ -164,6 +168,9 @@ func rotate(keys *record.KeyGenerations, wanted *record.Rotation) error {
 	}
 	if wanted.Signing {
 		keys.Signing, keys.PreviousSigningUntil = keys.Signing+1, wanted.PreviousSigningUntil
+	}
+	if wanted.Signing && wanted.PreviousSigningUntil == nil {
+		keys.Sessions++
 	}
 	return nil
 }

@@ -23,13 +23,24 @@ func (r *repair) redeclareApp(_ rules.WorkspaceID, head *record.Head) {
 	}
 }
 
-// dropStaleDocuments removes a parent's owning documents whose workspace is lost or destroyed.
+// abandonHandovers leaves each workspace as it is. The other steps have its parent and the profiles agree with that.
+func (r *repair) abandonHandovers() {
+	r.forEachID(func(id rules.WorkspaceID, _ *record.IssuedID) {
+		if len(r.head(id).GetFlow().GetHandovers()) > 0 {
+			r.change(id, workspace.AbandonHandovers)
+		}
+	})
+}
+
+// dropStaleDocuments removes a parent's owning documents whose workspace is lost or destroyed, or has another.
 func (r *repair) dropStaleDocuments(parent rules.WorkspaceID, _ *record.Head) {
 	for _, child := range children.Scan(r.view(parent), "", "") {
 		home := r.view(r.layout.RegistryForChild(parent, child.Id))
 		owned := rules.WorkspaceID(owners.Get(home, rules.Number(parent)+rules.Number(child.Id)).GetId())
-		if owned != 0 && r.head(owned).GetWorkspace() != nil {
-			continue
+		if owned != 0 {
+			if w := r.head(owned).GetWorkspace(); w.GetOwnerWorkspaceId() == uint64(parent) && w.OwnerId == child.Id {
+				continue
+			}
 		}
 		if child.WorkspaceId != 0 {
 			r.noteIfLost(rules.WorkspaceID(child.WorkspaceId))
@@ -67,7 +78,7 @@ func (r *repair) mendRoot(id rules.WorkspaceID, head *record.Head) {
 	root := rules.WorkspaceID(head.Root.GetProfileId())
 	switch {
 	case root == 0 || root == id || remains(r.head(root)):
-	case r.isLost(root) || head.BeganAsZone:
+	case r.isLost(root) || head.BeganAsZone || r.head(root).GetHasHandedOver(): // Then it may have had a successor.
 		r.change(id, workspace.DropRoot)
 		r.report.Rootless = append(r.report.Rootless, uint64(id))
 	default: // A login is destroyed only after all that it is the root of.
@@ -88,7 +99,9 @@ func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
 		if want.Audit = found.Audit; !proto.Equal(want, found) {
 			r.putDocument(id, head, want)
 		}
-	case r.isLost(parent) || hasFailed(above): // A failed parent is from before it was regenerated.
+	case remains(above) && above.HasHandedOver: // The document may have gone because the child has moved later.
+		r.putDocument(id, head, want)
+	case r.isLost(parent) || hasFailed(above) || above.GetHasHandedOver(): // A failed parent is from before it was regenerated.
 		want.ParentId = cmp.Or(head.Root.GetProfileId(), r.app(head.Workspace.App).GetPlatformId())
 		r.change(rules.WorkspaceID(want.ParentId), func(tx *rules.Tx) { want.Id = workspace.NextChildID(tx, r.layout.RegistryOf(id)) })
 		r.putDocument(id, head, want)

@@ -10,15 +10,6 @@ import (
 
 // Profiles and workspaces are made to agree by the messages that they ordinarily send each other.
 
-// backReferenceOf returns an empty one if the workspace holds nothing of the login.
-func (r *repair) backReferenceOf(id, profile rules.WorkspaceID) *record.Tie {
-	reference, err := workspace.BackReferenceOf(r.view(id), profile)
-	if r.check(err); err != nil {
-		return new(record.Tie)
-	}
-	return reference
-}
-
 // mendTies has each login that a workspace refers to know of that, and takes out the logins that are gone.
 func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
 	for profile := range workspace.ReferencedProfiles(r.view(id)) {
@@ -30,12 +21,13 @@ func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
 			}
 			continue
 		}
-		want, found := r.backReferenceOf(id, profile), backReferences.Get(r.view(profile), rules.Number(id))
+		update, found := workspace.BackReferenceOf(r.view(id), profile), backReferences.Get(r.view(profile), rules.Number(id))
+		want := update.Tie
 		if want.Joined != nil {
 			want.Joined.Audit = found.GetJoined().GetAudit()
 		}
-		if !proto.Equal(want, found) {
-			r.send(id, profile, &record.UpdateTie{Tie: want})
+		if !proto.Equal(want, found) || workspace.CorrectionOf(r.view(profile), update) != nil {
+			r.send(id, profile, update)
 			r.report.Memberships++
 		}
 	}
@@ -47,7 +39,7 @@ func (r *repair) dropStaleBackReferences(profile rules.WorkspaceID, head *record
 		return
 	}
 	for key := range backReferences.Scan(r.view(profile), "", "") {
-		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) || proto.Size(r.backReferenceOf(id, profile)) == 0 {
+		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) || proto.Size(workspace.BackReferenceOf(r.view(id), profile).Tie) == 0 {
 			r.send(id, profile, &record.UpdateTie{Tie: new(record.Tie)})
 			r.noteIfLost(id)
 			r.report.Memberships++

@@ -25,7 +25,7 @@ const maxRounds = 64
 type Report struct {
 	DroppedMessages, OwningDocuments, Memberships, Preferences, Flows int
 	Apps                                                              []string
-	Lost, Destroyed, Moved, Renamed, Rootless                         []uint64
+	Lost, Destroyed, Moved, Renamed, Rootless, RenamedLogins          []uint64
 }
 
 type repair struct {
@@ -54,6 +54,8 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 	// A workspace that has yet to be initialized would answer other partitions as if it had been destroyed.
 	r.report.DroppedMessages = r.deliverWithinPartitions() + r.deliverAll()
 
+	r.mendClaims()
+	r.abandonHandovers()
 	r.forEachWorkspace(r.redeclareApp, r.dropStaleDocuments)
 	r.forEachWorkspace(r.returnLostDocument)
 	r.forEachID(r.skipUsedChildID) // Only now, since the counter tells a lost document from one that was removed.
@@ -64,8 +66,9 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 		r.forEachWorkspace(r.mendTies, r.dropStaleBackReferences, r.mendPreference, r.dropStalePreferrers)
 		if r.commits == before || r.failure != nil {
 			r.report.Lost, r.report.Destroyed = slices.Sorted(maps.Keys(r.lost)), slices.Sorted(maps.Keys(r.destroyed))
+			r.forgetIndexing()
 			slices.Sort(r.report.Apps)
-			for _, ids := range [][]uint64{r.report.Moved, r.report.Renamed, r.report.Rootless} {
+			for _, ids := range [][]uint64{r.report.Moved, r.report.Renamed, r.report.Rootless, r.report.RenamedLogins} {
 				slices.Sort(ids)
 			}
 			return r.report, r.index, nil

@@ -20,6 +20,8 @@ var (
 	apps           = rules.Table[*v1.App]{Tag: rules.TagApps}
 	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
 	owners         = rules.Table[*record.Reference]{Tag: rules.TagOwners}
+	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
+	claims         = rules.Table[*record.Claim]{Tag: rules.TagClaims}
 	inbox          = rules.Table[*record.InboxMark]{Tag: rules.TagInbox}
 	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
 	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -23,8 +24,65 @@ func grantee[Request interface{ GetGrant() *v1.Grant }](request Request) string 
 	return request.GetGrant().GetLogin()
 }
 
-func askAccess[Answer proto.Message](ctx context.Context, c *call, request workspaceRequest, login string, facts *record.Facts) (none Answer, err error) {
-	app, err := c.appOf(ctx, request.GetWorkspaceId())
+// favouring is like naming, for a call that gives the login something.
+func favouring[Request workspaceRequest](login func(Request) string) func(context.Context, *call, Request) (proto.Message, error) {
+	return func(ctx context.Context, c *call, request Request) (proto.Message, error) {
+		facts, err := c.factsOfRecipient(ctx, request.GetWorkspaceId(), login(request))
+		if err != nil {
+			return nil, err
+		}
+		return askAccess[proto.Message](ctx, c, request, "", facts)
+	}
+}
+
+// factsOfRecipient looks up a login that is to be given something in a workspace. The name may be empty.
+func (c *call) factsOfRecipient(ctx context.Context, workspace uint64, login string) (*record.Facts, error) {
+	if login == "" {
+		return new(record.Facts), nil
+	}
+	found, app, err := c.findIn(ctx, workspace, login)
+	return &record.Facts{Login: found.GetPerson(), Unverified: rules.MustVerify(app, found)}, err
+}
+
+// findIn returns a login of a workspace's app, and that app's settings.
+func (c *call) findIn(ctx context.Context, workspace uint64, login string) (*record.LoginState, *v1.App, error) {
+	name, err := c.appOf(ctx, workspace)
+	if err != nil {
+		return nil, nil, err
+	}
+	found, err := c.findLogin(ctx, name, login)
+	if err != nil {
+		return nil, nil, err
+	}
+	app, err := c.settingsOf(ctx, name)
+	return found, app, err
+}
+
+func (s *Service) nameOf(ctx context.Context, profile uint64) (*record.PersonName, error) {
+	if profile == 0 {
+		return nil, nil
+	}
+	return actors.Read[*record.PersonName](ctx, s.Actors, rules.WorkspaceID(profile), &record.FindPersonName{})
+}
+
+func addMember(ctx context.Context, c *call, request *v1.AddMemberRequest) (*v1.AddMemberResponse, error) {
+	facts, err := c.factsOfRecipient(ctx, request.WorkspaceId, request.Login)
+	if err == nil && c.caller.IsSystem {
+		facts.Name, err = c.nameOf(ctx, facts.Login.GetProfileId())
+	}
+	if err != nil {
+		return nil, err
+	}
+	return askAccess[*v1.AddMemberResponse](ctx, c, request, "", facts)
+}
+
+func askAccess[Answer proto.Message](ctx context.Context, c *call, request workspaceRequest, login string, facts *record.Facts) (Answer, error) {
+	return askAccessWith[Answer](ctx, c, request.GetWorkspaceId(), request, login, facts)
+}
+
+// askAccessWith adds the platform administrators to the facts, and the login, unless its name is empty.
+func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64, body proto.Message, login string, facts *record.Facts) (none Answer, err error) {
+	app, err := c.appOf(ctx, id)
 	if err != nil {
 		return none, err
 	}
@@ -39,25 +97,37 @@ func askAccess[Answer proto.Message](ctx context.Context, c *call, request works
 	if err != nil {
 		return none, err
 	}
-	if request.GetWorkspaceId() != uint64(platform) {
+	if id != uint64(platform) {
 		admins, err := actors.Read[*record.PlatformAdmins](ctx, c.Actors, platform, &record.FindPlatformAdmins{})
 		if err != nil {
 			return none, err
 		}
 		facts.PlatformAdmins = admins.Appointments
-		return askWith[Answer](ctx, c, request.GetWorkspaceId(), request, facts)
+		return askWith[Answer](ctx, c, id, body, facts)
 	}
-	answer, err := askWith[Answer](ctx, c, request.GetWorkspaceId(), request, facts)
+	answer, err := askWith[Answer](ctx, c, id, body, facts)
 	if err == nil && !c.isRead { // So that a change of the system ACL holds at once on the node that has made it.
-		c.loginStatuses.Purge()
+		c.loginStatuses.known.Purge()
 	}
 	return answer, err
 }
 
 func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
-	if request.Login != "" && request.Login != c.caller.Person.Login {
-		return askAccess[*v1.CheckAccessResponse](ctx, c, request, request.Login, new(record.Facts))
+	if request.Login == "" || request.Login == c.caller.Person.Login {
+		request.Login = ""
+		access, err := askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
+		if err == nil {
+			access.Verified, access.VerifyAddresses = c.caller.Verified, c.caller.VerifyAddresses
+		}
+		return access, err
 	}
-	request.Login = ""
-	return askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
+	login, app, err := c.findIn(ctx, request.WorkspaceId, request.Login)
+	if err != nil {
+		return nil, err
+	}
+	access, err := askAccess[*v1.CheckAccessResponse](ctx, c, request, "", &record.Facts{Login: login.Person})
+	if err == nil {
+		access.Verified, access.VerifyAddresses = login.Verified, app.VerifyAddresses
+	}
+	return access, err
 }

@@ -3,6 +3,9 @@ package service
 import (
 	"context"
 	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -39,11 +42,46 @@ func (s *Service) findApp(ctx context.Context, wanted *record.FindApp) (*v1.App,
 	return actors.Read[*v1.App](ctx, s.Actors, s.Layout.RegistryForApp(wanted.Name), wanted)
 }
 
+// appSettings remembers apps without their kinds, for as long as a login's status.
+type appSettings = lru.Cache[string, rememberedApp]
+
+type rememberedApp struct {
+	app   *v1.App
+	asked time.Duration
+}
+
+func newAppSettings() *appSettings {
+	const rememberedApps = 1000
+	cache, _ := lru.New[string, rememberedApp](rememberedApps) // It fails only for a size below 1.
+	return cache
+}
+
+// settingsOf returns an app without its kinds and providers. The result must not be changed.
+func (s *Service) settingsOf(ctx context.Context, name string) (*v1.App, error) {
+	asked := s.Uptime()
+	if known, is := s.appSettings.Get(name); is && asked-known.asked < loginStatusLifetime {
+		return known.app, nil
+	}
+	app, err := s.findApp(ctx, &record.FindApp{Name: name})
+	if err == nil {
+		app.Providers = nil
+		s.appSettings.Add(name, rememberedApp{app, asked})
+	}
+	return app, err
+}
+
 func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
 	return ask[*v1.GetAppResponse](ctx, c.Service, c.to(c.Layout.RegistryForApp(request.Name), request))
 }
 
 func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
-	defer c.loginStatuses.Purge() // So that new quotas hold at once on this node.
-	return ask[*v1.PutAppResponse](ctx, c.Service, c.to(c.Layout.RegistryForApp(request.App.Name), request, request.App.Name))
+	// So that new settings hold at once on this node.
+	defer c.loginStatuses.known.Purge()
+	defer c.appSettings.Remove(request.App.Name)
+	if err := c.ensureKeysFor(ctx, request.App); err != nil {
+		return nil, err
+	}
+	change := c.to(c.Layout.RegistryForApp(request.App.Name), request, request.App.Name)
+	change.Facts = &record.Facts{ProviderSecrets: c.takeProviderSecrets(request.App)}
+	return ask[*v1.PutAppResponse](ctx, c.Service, change)
 }

@@ -26,6 +26,7 @@ const (
 	// TokenHolders are logins whose registry checks the token itself. Their call may be the one that
 	// ended the token, and a retry of it must still get its answer.
 	TokenHolders
+	TokenHoldersAndSystem
 )
 
 // NeedsNoToken reports whether anyone may call.
@@ -36,13 +37,15 @@ var anonymous = &record.Caller{}
 // ErrNoToken is the refusal for a call that needs a token and has none.
 var ErrNoToken = reason.TokenInvalid.Errorf(`this call needs a token: sign in, and send "Authorization: Bearer TOKEN"`)
 
+var errSystemIsNoLogin = reason.BuiltIn.Errorf("System is no login, and has no session, password or invite: use a login's token")
+
 // Authenticate returns whom a token stands for, if they are of the audience. The token may be empty.
 func (s *Service) Authenticate(ctx context.Context, audience Audience, token string) (*record.Caller, error) {
 	if token == "" && audience.NeedsNoToken() {
 		return anonymous, nil
 	}
 	caller, err := s.identify(token)
-	if err == nil && !caller.IsSystem && audience != TokenHolders {
+	if err == nil && !caller.IsSystem && audience != TokenHolders && audience != TokenHoldersAndSystem {
 		caller, err = s.withLoginStatus(ctx, caller)
 	}
 	switch {
@@ -53,7 +56,7 @@ func (s *Service) Authenticate(ctx context.Context, audience Audience, token str
 	case audience == SystemOnly && !caller.IsSystem:
 		return nil, reason.SystemOnly.Errorf("only System may do this: use the system token")
 	case audience == TokenHolders && caller.IsSystem:
-		return nil, reason.BuiltIn.Errorf("System is no login, and has no session or password: use a login's token")
+		return nil, errSystemIsNoLogin
 	}
 	return caller, nil
 }

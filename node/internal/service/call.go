@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -15,6 +16,7 @@ import (
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // KeyHeader is the name under which an idempotency key is sent.
@@ -31,10 +33,11 @@ const (
 // call is a request whose token and fields have been checked.
 type call struct {
 	*Service
-	caller *record.Caller
-	token  string
-	source share.Payer
-	isRead bool
+	caller    *record.Caller
+	token     string
+	userAgent string
+	source    share.Payer
+	isRead    bool
 	// badMailbox is why the address in the request, as it was typed, cannot be mailed to.
 	badMailbox error
 	// key is empty for a read, and for a mutation that came without one.
@@ -43,7 +46,7 @@ type call struct {
 }
 
 func (s *Service) newCall(method *Method, request Request) (*call, error) {
-	c, message := &call{Service: s, caller: request.Caller, token: request.Token, source: request.Source, isRead: method.IsRead}, request.Body
+	c, message := &call{Service: s, caller: request.Caller, token: request.Token, userAgent: request.UserAgent, source: request.Source, isRead: method.IsRead}, request.Body
 	c.badMailbox = s.checkMailbox(message)
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
@@ -51,7 +54,7 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	if c.key = request.IdempotencyKey; len(c.key) > maxKeyBytes {
 		return nil, fields.Field(KeyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
 	}
-	if c.key == "" && rules.Waits(message) {
+	if c.key == "" && (rules.Waits(message) || startsWaitingCall(message)) {
 		c.key = rand.Text() // A call waits by asking again and again.
 	}
 	if c.key == "" {
@@ -62,20 +65,25 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	return c, err
 }
 
+// startsWaitingCall reports whether a request becomes a call that waits, whatever its own fields say.
+func startsWaitingCall(request proto.Message) bool {
+	switch r := request.(type) {
+	case *v1.RenameLoginRequest, *v1.VerifyAddressRequest, *v1.RenameWorkspaceRequest, *v1.TransferRootRequest:
+		return true
+	case *v1.RemoveMemberRequest:
+		return r.Recursive
+	}
+	return false
+}
+
 // to addresses a request on the caller's behalf. The scope narrows the idempotency key within the actor.
 func (c *call) to(id rules.WorkspaceID, body proto.Message, scope ...string) actors.Call {
 	addressed := actors.Call{To: id, Caller: c.caller, Body: body, Repeatable: c.isRead}
 	if c.key != "" {
-		who := c.caller.Person.GetLogin() + "#" + strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
+		who := cmp.Or(c.caller.OriginalLogin, c.caller.Person.GetLogin()) + "#" + strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
 		addressed.Idempotency = &record.Idempotency{Key: c.Keys.Fingerprint(append(scope, who, c.key)...), Fingerprint: c.fingerprint}
 	}
 	return addressed
-}
-
-// toLogin addresses a request to a login's registry. Its key is scoped by the login, so that
-// what a key collides with never depends on which logins happen to share a registry.
-func (c *call) toLogin(app, login string, body proto.Message) actors.Call {
-	return c.to(c.Layout.RegistryForLogin(app, login), body, app, login)
 }
 
 // ask makes a call, and waits for its flow if it says so.

@@ -6,19 +6,21 @@ import (
 	"errors"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/registry"
+	"github.com/tenantry/tenantry/registry/password"
 )
 
 // takePassword returns a password's hash and blanks it, so that no actor ever sees one. No password has no hash.
-func (s *Service) takePassword(ctx context.Context, password *string) (string, error) {
-	if *password == "" {
+func (s *Service) takePassword(ctx context.Context, typed *string) (string, error) {
+	if *typed == "" {
 		return "", nil
 	}
 	ticket, err := s.hasher.Enter(share.PayerIn(ctx))
@@ -26,32 +28,71 @@ func (s *Service) takePassword(ctx context.Context, password *string) (string, e
 		return "", err
 	}
 	defer ticket.Leave()
-	defer func() { *password = "" }()
-	return ticket.Hash(ctx, *password)
+	defer func() { *typed = "" }()
+	return ticket.Hash(ctx, *typed)
+}
+
+// takeImportedHash returns a hash from another system as it is stored, and blanks it. No hash stays none.
+func takeImportedHash(hash *string) (string, error) {
+	if *hash == "" {
+		return "", nil
+	}
+	stored, err := password.Import(*hash)
+	if *hash = ""; err != nil {
+		return "", fields.Field("passwordHash").Invalid("%v", err)
+	}
+	return stored, nil
 }
 
 // checkPassword does the same work for a login that is unknown or inactive as for a wrong password.
-func (c *call) checkPassword(ctx context.Context, app, login, password string) (*record.LoginState, error) {
+// With the app's settings, it also refuses a login that has to verify its address first.
+func (c *call) checkPassword(ctx context.Context, app, login, typed string, settings *v1.App) (*record.LoginState, error) {
 	ticket, err := c.hasher.Enter(share.PayerIn(ctx)) // First, so that an overloaded node costs nobody an attempt.
 	if err != nil {
 		return nil, err
 	}
 	defer ticket.Leave()
-	challenge, err := c.beginAttempt(ctx, app, login)
+	home, challenge, err := c.beginAttempt(ctx, app, login)
 	if err != nil {
 		return nil, err
 	}
-	switch matches, err := ticket.Matches(ctx, password, challenge.PasswordHash); {
+	switch matches, err := ticket.Matches(ctx, typed, challenge.PasswordHash); {
 	case err != nil:
 		return nil, err
 	case !matches:
 		return nil, registry.ErrCredentials
 	}
-	return actors.Read[*record.LoginState](ctx, c.Actors, c.Layout.RegistryForLogin(app, login), &record.PassAttempt{App: app, Login: login, Challenge: challenge})
+	state, err := c.readLogin(ctx, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge}, settings)
+	if err == nil && password.IsImported(challenge.PasswordHash) {
+		if own, err := ticket.Hash(ctx, typed); err == nil { // After a failure here or below, the next sign-in tries again.
+			_, _ = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.ReplaceHash{ProfileId: state.Person.ProfileId, Imported: challenge.PasswordHash, Own: own})
+		}
+	}
+	return state, err
 }
 
-func (c *call) beginAttempt(ctx context.Context, app, login string) (*record.Challenge, error) {
-	return actors.Read[*record.Challenge](ctx, c.Actors, c.Layout.RegistryForLogin(app, login), &record.BeginAttempt{App: app, Login: login, Source: uint64(c.source)})
+// checkPasswordOf is for a login that was found by its profile id, and may have been renamed since.
+func (c *call) checkPasswordOf(ctx context.Context, login *record.LoginState, typed string) (*record.LoginState, error) {
+	state, err := c.checkPassword(ctx, login.App, login.Person.Login, typed, nil)
+	if err == nil && state.Person.ProfileId != login.Person.ProfileId {
+		return nil, registry.ErrCredentials
+	}
+	return state, err
+}
+
+func (c *call) readLogin(ctx context.Context, home rules.WorkspaceID, question proto.Message, settings *v1.App) (*record.LoginState, error) {
+	return actors.Ask[*record.LoginState](ctx, c.Actors, actors.Call{To: home, Caller: c.caller, Body: question, Facts: &record.Facts{App: settings}, Repeatable: true})
+}
+
+// beginAttempt also returns the registry that counts the attempt.
+func (c *call) beginAttempt(ctx context.Context, app, login string) (rules.WorkspaceID, *record.Challenge, error) {
+	home, question := c.Layout.RegistryForLogin(app, login), &record.BeginAttempt{App: app, Login: login, Source: uint64(c.source)}
+	challenge, err := actors.Read[*record.Challenge](ctx, c.Actors, home, question)
+	if profile := challenge.GetClaimedBy(); profile != 0 {
+		home = c.registryOf(profile)
+		challenge, err = actors.Read[*record.Challenge](ctx, c.Actors, home, question)
+	}
+	return home, challenge, err
 }
 
 // replayWithPassword returns the stored answer to a call that has a password in it, or nil.
@@ -66,68 +107,34 @@ func replayWithPassword[Answer proto.Message](ctx context.Context, c *call, app,
 	if !first.ProtoReflect().IsValid() && !errors.Is(misfit, reason.KeyReused) {
 		return none, misfit
 	}
-	challenge, err := c.beginAttempt(ctx, app, login)
+	home, challenge, err := c.beginAttempt(ctx, app, login)
 	if err = cmp.Or(err, misfit); err != nil {
 		return none, err
 	}
-	_, err = actors.Read[*record.Allowed](ctx, c.Actors, call.To, &record.WithdrawAttempt{App: app, Login: login, Attempt: challenge.Attempt})
+	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.WithdrawAttempt{App: app, Login: login, Attempt: challenge.Attempt})
 	return first, err
 }
 
-func (s *Service) newSession(app string, login *record.LoginState) (*v1.SignInResponse, error) {
-	token, expires, err := s.currentSecrets().tokens.Issue(app, login, s.Now())
-	return &v1.SignInResponse{Token: token, ExpiresAt: timestamppb.New(expires), ProfileId: login.Person.ProfileId}, err
-}
-
-func signIn(ctx context.Context, c *call, request *v1.SignInRequest) (*v1.SignInResponse, error) {
-	if _, err := c.platformOf(ctx, request.App); err != nil {
-		return nil, err
-	}
-	login, err := c.checkPassword(ctx, request.App, request.Login, request.Password)
-	if err != nil {
-		return nil, err
-	}
-	return c.newSession(request.App, login)
-}
-
-func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v1.IssueTokenResponse, error) {
-	if _, err := c.platformOf(ctx, request.App); err != nil {
-		return nil, err
-	}
-	login, err := actors.Read[*record.LoginState](ctx, c.Actors, c.Layout.RegistryForLogin(request.App, request.Login), request)
-	if err != nil {
-		return nil, err
-	}
-	session, err := c.newSession(request.App, login)
-	return &v1.IssueTokenResponse{Token: session.GetToken(), ExpiresAt: session.GetExpiresAt(), ProfileId: session.GetProfileId()}, err
-}
-
-func refreshToken(ctx context.Context, c *call, _ *v1.RefreshTokenRequest) (*v1.RefreshTokenResponse, error) {
-	login, err := c.checkToken(ctx, c.caller)
-	if err != nil {
-		return nil, err
-	}
-	session, err := c.newSession(c.caller.App, login)
-	return &v1.RefreshTokenResponse{Token: session.GetToken(), ExpiresAt: session.GetExpiresAt(), ProfileId: session.GetProfileId()}, err
-}
-
 func signOut(ctx context.Context, c *call, request *v1.SignOutRequest) (*v1.SignOutResponse, error) {
-	defer c.forgetLoginStatus(c.caller.App, c.caller.Person.Login)
-	return ask[*v1.SignOutResponse](ctx, c.Service, c.toLogin(c.caller.App, c.caller.Person.Login, request))
+	defer c.forgetLoginStatus(c.caller.Person.ProfileId)
+	return ask[*v1.SignOutResponse](ctx, c.Service, c.toOwnRegistry(request))
 }
 
 func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error) {
-	app, login := c.caller.App, c.caller.Person.Login
-	defer c.forgetLoginStatus(app, login)
-	change := c.toLogin(app, login, &v1.ChangePasswordRequest{})
-	// After a success the token and the old password are both wrong, so a retry must be spotted first.
-	if first, err := replayWithPassword[*v1.ChangePasswordResponse](ctx, c, app, login, change); first != nil || err != nil {
-		return first, err
-	}
-	if _, err := c.checkToken(ctx, c.caller); err != nil {
+	defer c.forgetLoginStatus(c.caller.Person.ProfileId)
+	change := c.toOwnRegistry(&v1.ChangePasswordRequest{})
+	own, err := c.findProfile(ctx, c.caller.Person.ProfileId) // The token may have an earlier name.
+	if err != nil {
 		return nil, err
 	}
-	if _, err := c.checkPassword(ctx, app, login, request.OldPassword); err != nil {
+	// After a success the token and the old password are both wrong, so a retry must be spotted first.
+	if first, err := replayWithPassword[*v1.ChangePasswordResponse](ctx, c, c.caller.App, cmp.Or(own.Person, c.caller.Person).Login, change); first != nil || err != nil {
+		return first, err
+	}
+	if own, err = c.checkToken(ctx, c.caller); err != nil {
+		return nil, err
+	}
+	if _, err := c.checkPasswordOf(ctx, own, request.OldPassword); err != nil {
 		return nil, err
 	}
 	hash, err := c.takePassword(ctx, &request.NewPassword)
@@ -139,15 +146,19 @@ func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequ
 }
 
 func setPassword(ctx context.Context, c *call, request *v1.SetPasswordRequest) (*v1.SetPasswordResponse, error) {
-	if _, err := c.platformOf(ctx, request.App); err != nil {
+	change, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
+	if err != nil {
+		return nil, err
+	}
+	login, err := c.findLogin(ctx, request.App, request.Login)
+	if err != nil {
 		return nil, err
 	}
 	hash, err := c.takePassword(ctx, &request.Password)
 	if err != nil {
 		return nil, err
 	}
-	defer c.forgetLoginStatus(request.App, request.Login)
-	change := c.toLogin(request.App, request.Login, request)
+	defer c.forgetLoginStatus(login.Person.GetProfileId())
 	change.Facts = &record.Facts{PasswordHash: hash}
 	return ask[*v1.SetPasswordResponse](ctx, c.Service, change)
 }

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -19,15 +20,32 @@ import (
 
 // takeCode returns a code's hash and blanks it, so that no actor ever sees one.
 func takeCode(code *string) *record.InviteCode {
+	if *code == "" {
+		return nil
+	}
 	hash := sha256.Sum256([]byte(*code))
 	*code = ""
 	return &record.InviteCode{Hash: hash[:]}
 }
 
-// checkMailbox looks at an invite's address as it was typed, so it comes before the fields are cleaned.
+// checkMailbox looks at an address as it was typed, so it comes before the fields are cleaned.
 func (s *Service) checkMailbox(request proto.Message) error {
-	if invite, is := request.(*v1.CreateInviteRequest); is && s.SendsMail && !invite.SkipMail {
-		return mailer.CheckMailbox(invite.Login)
+	if !s.SendsMail {
+		return nil
+	}
+	switch r := request.(type) {
+	case *v1.CreateInviteRequest:
+		if !r.SkipMail {
+			return mailer.CheckMailbox("login", r.Login)
+		}
+	case *v1.CreateLoginRequest:
+		return mailer.CheckMailbox("login", r.Login)
+	case *v1.SendVerificationRequest:
+		return cmp.Or(mailer.CheckMailbox("login", r.Login), mailer.CheckMailbox("newLogin", r.NewLogin))
+	case *v1.SendPasswordResetRequest:
+		return mailer.CheckMailbox("login", r.Login)
+	case *v1.RenameLoginRequest:
+		return mailer.CheckMailbox("newLogin", r.NewLogin)
 	}
 	return nil
 }
@@ -36,7 +54,7 @@ func createInvite(ctx context.Context, c *call, request *v1.CreateInviteRequest)
 	secret := rand.Text() // 130 bits.
 	sealed := c.Keys.Seal(secret)
 	facts := &record.Facts{Code: takeCode(&secret)}
-	facts.Code.Sealed, facts.Code.ByMail = sealed, c.SendsMail && !request.SkipMail && mailer.IsAddress(request.Login)
+	facts.Code.Sealed, facts.Code.ByMail = sealed, c.SendsMail && !request.SkipMail && rules.IsAddress(request.Login)
 	app, err := c.appOf(ctx, request.WorkspaceId)
 	if err == nil && facts.Code.ByMail {
 		facts.App, err = c.findApp(ctx, &record.FindApp{Name: app})
@@ -84,40 +102,91 @@ func answerInvite[Answer proto.Message](ctx context.Context, c *call, request wo
 	if c.Layout.IsRegistry(id) {
 		return none, workspace.ErrNoInvite
 	}
-	sent, err := actors.Read[*v1.Audit](ctx, c.Actors, id, &record.FindInviter{Login: c.caller.Person.Login, CodeHash: code.Hash})
+	if err := c.refreshCaller(ctx); err != nil {
+		return none, err
+	}
+	own := c.caller
+	sent, err := actors.Read[*v1.Audit](ctx, c.Actors, id, &record.FindInviter{Login: own.Person.Login, CodeHash: code.GetHash()})
 	if err != nil {
 		return none, err
 	}
 	facts := &record.Facts{Code: code}
+	facts.Unverified = rules.MustVerify(&v1.App{VerifyAddresses: own.VerifyAddresses}, &record.LoginState{Person: own.Person, Verified: own.Verified})
 	if sent.UpdatedById != 0 {
-		if facts.Inviter, err = c.findLogin(ctx, c.caller.App, sent.UpdatedBy); err != nil {
-			return none, err
-		}
+		facts.Inviter, err = c.findProfile(ctx, sent.UpdatedById)
+	}
+	if err == nil {
+		facts.Name, err = c.nameOf(ctx, own.Person.ProfileId)
+	}
+	if err != nil {
+		return none, err
 	}
 	return askAccess[Answer](ctx, c, request, "", facts)
 }
 
-// listInvites shows an invite as cancelled whose sender has been deactivated, of which its workspace hears nothing.
-func listInvites(ctx context.Context, c *call, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
-	page, err := askAccess[*v1.ListInvitesResponse](ctx, c, request, "", new(record.Facts))
-	if err != nil {
-		return nil, err
-	}
-	app, err := c.appOf(ctx, request.WorkspaceId)
-	senders := map[string]*record.LoginState{}
-	for _, invite := range page.Invites {
-		sent := invite.Audit
-		if invite.State != v1.InviteState_INVITE_STATE_PENDING || sent.UpdatedById == 0 || err != nil {
+// markLapsed shows an invite as cancelled whose sender has been deactivated, of which its workspace hears nothing.
+func (s *Service) markLapsed(ctx context.Context, invites ...*v1.Invite) (err error) {
+	senders := map[uint64]*record.LoginState{}
+	for _, invite := range invites {
+		sender := invite.GetAudit().GetUpdatedById()
+		if invite.GetState() != v1.InviteState_INVITE_STATE_PENDING || sender == 0 {
 			continue
 		}
-		if senders[sent.UpdatedBy] == nil {
-			senders[sent.UpdatedBy], err = c.findLogin(ctx, app, sent.UpdatedBy)
+		if senders[sender] == nil {
+			if senders[sender], err = s.findProfile(ctx, sender); err != nil {
+				return err
+			}
 		}
-		if workspace.HasLapsed(sent, senders[sent.UpdatedBy]) {
+		if workspace.HasLapsed(invite.Audit, senders[sender]) {
 			if invite.State = v1.InviteState_INVITE_STATE_CANCELLED; invite.Mail == v1.MailState_MAIL_STATE_PENDING {
 				invite.Mail = v1.MailState_MAIL_STATE_NONE
 			}
 		}
 	}
-	return page, err
+	return nil
+}
+
+func listInvites(ctx context.Context, c *call, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
+	page, err := askAccess[*v1.ListInvitesResponse](ctx, c, request, "", new(record.Facts))
+	return page, cmp.Or(err, c.markLapsed(ctx, page.GetInvites()...))
+}
+
+func getInvite(ctx context.Context, c *call, request *v1.GetInviteRequest) (*v1.GetInviteResponse, error) {
+	found, err := askAccess[*v1.GetInviteResponse](ctx, c, request, "", new(record.Facts))
+	return found, cmp.Or(err, c.markLapsed(ctx, found.GetInvite()))
+}
+
+// Each of a page's invites is read from its own workspace.
+const invitesPerOwnPage = 100
+
+func listMyInvites(ctx context.Context, c *call, request *v1.ListMyInvitesRequest) (*v1.ListMyInvitesResponse, error) {
+	if c.caller.IsSystem {
+		return nil, errSystemIsNoLogin
+	}
+	if err := cmp.Or(c.refreshCaller(ctx), c.awaitIndexes(ctx)); err != nil {
+		return nil, err
+	}
+	app, login := c.caller.App, c.caller.Person.Login
+	question := &record.FindInvitations{App: app, Login: login, Limit: uint32(min(rules.PageSize(request), invitesPerOwnPage))}
+	if after, _ := rules.PageStart(request); len(after) == len(rules.Number(question.After)) { // Its fields have been checked.
+		question.After = after.LastNumber()
+	}
+	inviting, err := ask[*record.InvitingWorkspaces](ctx, c.Service, c.toName(app, login, question))
+	if err != nil {
+		return nil, err
+	}
+	page := new(v1.ListMyInvitesResponse)
+	for _, id := range inviting.WorkspaceIds {
+		invite, err := askAccessWith[*v1.Invite](ctx, c, id, &record.FindInvite{Login: login}, "", new(record.Facts))
+		if err = cmp.Or(err, c.markLapsed(ctx, invite)); err != nil {
+			return nil, err
+		}
+		if invite.State == v1.InviteState_INVITE_STATE_PENDING {
+			page.Invites = append(page.Invites, invite)
+		}
+	}
+	if inviting.CutAt != 0 {
+		page.NextPageToken = rules.PageToken(request, rules.Number(inviting.CutAt))
+	}
+	return page, nil
 }

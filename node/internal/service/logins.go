@@ -9,7 +9,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/registry"
@@ -17,20 +16,28 @@ import (
 
 func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
 	facts := new(record.Facts)
+	imported, err := takeImportedHash(&request.PasswordHash)
+	if err != nil {
+		return nil, err
+	}
 	if request.PreferredWorkspaceId != 0 {
-		var err error
 		if facts.Objection, err = c.checkSponsor(ctx, request); err != nil {
 			return nil, err
 		}
 	}
-	var err error
 	if facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App}); err != nil {
 		return nil, cmp.Or(rules.ErrorOf(facts.Objection), err)
 	}
-	if !c.caller.IsSystem && c.caller.App != request.App { // Not even a name in an audit field crosses between apps.
-		c.caller = anonymous
+	if c.caller.App != request.App {
+		c.forgetCaller()
 	}
-	creation := c.toLogin(request.App, request.Login, request)
+	if !c.caller.IsSystem && facts.App.VerifyAddresses {
+		facts.Code = c.newCode(request.Login)
+	}
+	if facts.Objection == nil && !c.caller.IsSystem && (facts.App.VerifyAddresses || facts.App.SelfService) {
+		facts.Objection = rules.RefusalOf(c.badMailbox)
+	}
+	creation := c.toName(request.App, request.Login, request)
 	if password := request.Password; password != "" && !c.caller.IsSystem {
 		request.Password = ""
 		if first, err := replayWithPassword[*v1.CreateLoginResponse](ctx, c, request.App, request.Login, creation); first != nil || err != nil {
@@ -43,7 +50,7 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 	if facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
 		return nil, err
 	}
-	creation.Facts = facts
+	facts.PasswordHash, creation.Facts = cmp.Or(imported, facts.PasswordHash), facts
 	return ask[*v1.CreateLoginResponse](ctx, c.Service, creation)
 }
 
@@ -63,13 +70,11 @@ func (c *call) checkSponsor(ctx context.Context, request *v1.CreateLoginRequest)
 }
 
 func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.GetLoginResponse, error) {
-	if !c.caller.IsSystem && (request.App != c.caller.App || request.Login != c.caller.Person.Login) {
-		return nil, reason.SystemOnly.Errorf("only System may see another login")
-	}
-	if _, err := c.platformOf(ctx, request.App); err != nil {
+	question, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
+	if err != nil {
 		return nil, err
 	}
-	return ask[*v1.GetLoginResponse](ctx, c.Service, c.toLogin(request.App, request.Login, request))
+	return ask[*v1.GetLoginResponse](ctx, c.Service, question)
 }
 
 // listLogins merges a page from every registry. The merged page ends no later than any of theirs, so nothing is skipped.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/share"
@@ -19,9 +20,13 @@ const (
 )
 
 // loginStatuses remembers for a moment what registries and platform workspaces have said of logins.
-type loginStatuses = lru.Cache[loginName, loginStatus]
+type loginStatuses struct {
+	known *lru.Cache[sessionOfLogin, loginStatus]
+	// changed is when this node has last changed a login, by profile id. What was asked before that does not count.
+	changed *lru.Cache[uint64, time.Duration]
+}
 
-type loginName struct{ app, login string }
+type sessionOfLogin struct{ profile, session uint64 }
 
 type loginStatus struct {
 	// caller is who a token that holds stands for.
@@ -31,48 +36,63 @@ type loginStatus struct {
 }
 
 func newLoginStatuses() *loginStatuses {
-	cache, _ := lru.New[loginName, loginStatus](rememberedLoginStatuses) // It fails only for a size below 1.
-	return cache
+	// They fail only for a size below 1.
+	known, _ := lru.New[sessionOfLogin, loginStatus](rememberedLoginStatuses)
+	changed, _ := lru.New[uint64, time.Duration](rememberedLoginStatuses / 10)
+	return &loginStatuses{known, changed}
 }
 
-// withLoginStatus refuses a token that has been ended, and adds what its login is on the system ACL, and its quotas.
-// If either cannot be looked up, the call fails.
+// withLoginStatus refuses a token that has been ended, and adds its login's present name, what that is on the system ACL,
+// and its app's settings. If any cannot be looked up, the call fails.
 func (s *Service) withLoginStatus(ctx context.Context, claimed *record.Caller) (*record.Caller, error) {
-	name := loginName{claimed.App, claimed.Person.Login}
-	known, is := s.loginStatuses.Get(name)
-	if is && s.Uptime()-known.asked < loginStatusLifetime && known.caller.Epoch == claimed.Epoch && known.caller.Person.ProfileId == claimed.Person.ProfileId {
+	key := sessionOfLogin{claimed.Person.ProfileId, claimed.SessionId}
+	known, is := s.loginStatuses.known.Get(key)
+	if changed, _ := s.loginStatuses.changed.Peek(key.profile); is && known.asked >= changed && s.Uptime()-known.asked < loginStatusLifetime && known.caller.Epoch == claimed.Epoch {
 		return known.caller, nil
 	}
 	// One look-up serves all of a token's calls, or a flood of them would fill the mailboxes that every login depends on.
-	caller, err, _ := s.lookingUp.Do(fmt.Sprint(claimed.Person.ProfileId, " ", claimed.Epoch), func() (any, error) {
-		return s.lookUpLoginStatus(share.WithPayer(context.WithoutCancel(ctx), share.Payer(claimed.Person.ProfileId)), name, claimed)
+	caller, err, _ := s.lookingUp.Do(fmt.Sprint(key, claimed.Epoch), func() (any, error) {
+		return s.lookUpLoginStatus(share.WithPayer(context.WithoutCancel(ctx), share.Payer(key.profile)), key, claimed)
 	})
 	return caller.(*record.Caller), err
 }
 
-func (s *Service) lookUpLoginStatus(ctx context.Context, name loginName, claimed *record.Caller) (*record.Caller, error) {
+func (s *Service) lookUpLoginStatus(ctx context.Context, key sessionOfLogin, claimed *record.Caller) (*record.Caller, error) {
 	asked := s.Uptime()
 	state, err := s.checkToken(ctx, claimed)
 	if err != nil {
 		return nil, err
 	}
-	caller, err := s.callerFor(ctx, name.app, state)
+	caller, err := s.callerFor(ctx, claimed.App, state)
 	if err != nil {
 		return nil, err
 	}
-	app, err := s.findApp(ctx, &record.FindApp{Name: name.app})
+	app, err := s.findApp(ctx, &record.FindApp{Name: claimed.App})
 	if err != nil {
 		return nil, err
 	}
-	caller.Quotas = app.Quotas
-	s.loginStatuses.Add(name, loginStatus{caller, asked})
+	caller.SessionId, caller.Quotas, caller.VerifyAddresses = claimed.SessionId, app.Quotas, app.VerifyAddresses
+	s.loginStatuses.known.Add(key, loginStatus{caller, asked})
 	return caller, nil
+}
+
+// refreshCaller is for a call that goes by the caller's name, which may have been another's a moment ago.
+func (c *call) refreshCaller(ctx context.Context) error {
+	if c.caller.IsSystem {
+		return nil
+	}
+	state, err := c.checkToken(ctx, c.caller)
+	if err == nil {
+		c.caller = proto.CloneOf(c.caller)
+		c.caller.Person, c.caller.Verified, c.caller.OriginalLogin = state.Person, state.Verified, state.OriginalLogin
+	}
+	return err
 }
 
 // checkToken asks the registry, not the cache.
 func (s *Service) checkToken(ctx context.Context, claimed *record.Caller) (*record.LoginState, error) {
 	return actors.Ask[*record.LoginState](ctx, s.Actors, actors.Call{
-		To: s.Layout.RegistryForLogin(claimed.App, claimed.Person.Login), Caller: claimed, Body: &record.CheckToken{}, Repeatable: true,
+		To: s.registryOf(claimed.Person.ProfileId), Caller: claimed, Body: &record.CheckToken{}, Repeatable: true,
 	})
 }
 
@@ -83,12 +103,8 @@ func (s *Service) callerFor(ctx context.Context, app string, login *record.Login
 		return nil, err
 	}
 	there, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, platform, &record.FindPlatformStanding{ProfileId: login.Person.ProfileId})
-	return &record.Caller{App: app, Person: login.Person, Epoch: login.Epoch, Platform: there}, err
+	return &record.Caller{App: app, Person: login.Person, Epoch: login.Epoch, Verified: login.Verified, OriginalLogin: login.OriginalLogin, Platform: there}, err
 }
 
-func (s *Service) findLogin(ctx context.Context, app, login string) (*record.LoginState, error) {
-	return actors.Read[*record.LoginState](ctx, s.Actors, s.Layout.RegistryForLogin(app, login), &record.FindLogin{App: app, Login: login})
-}
-
-// forgetLoginStatus makes the end of a login's tokens hold at once on the node that has ended them.
-func (s *Service) forgetLoginStatus(app, login string) { s.loginStatuses.Remove(loginName{app, login}) }
+// forgetLoginStatus makes a change of a login hold at once on the node that has made it.
+func (s *Service) forgetLoginStatus(profile uint64) { s.loginStatuses.changed.Add(profile, s.Uptime()) }

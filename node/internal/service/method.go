@@ -37,8 +37,8 @@ type Request struct {
 	Token  string
 	// Source stands for the network address that it has come from.
 	Source share.Payer
-	// IdempotencyKey is optional.
-	IdempotencyKey string
+	// IdempotencyKey and UserAgent are optional.
+	IdempotencyKey, UserAgent string
 	// Body is changed by the call.
 	Body proto.Message
 }

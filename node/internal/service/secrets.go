@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"crypto"
 	"crypto/rand"
 	"time"
 
@@ -27,15 +28,42 @@ func (s *Service) currentSecrets() *secrets {
 	if known != nil && known.generations == now {
 		return known
 	}
-	// The next key is honoured too: another node may hear of a rotation first, and other services may cache the JWKS.
-	signing := now.GetSigning()
-	keys := []token.Key{token.NewKey(s.Keys.SigningKey(signing), forever), token.NewKey(s.Keys.SigningKey(signing+1), forever)}
-	if until := now.GetPreviousSigningUntil(); until != nil {
-		keys = append(keys, token.NewKey(s.Keys.SigningKey(signing-1), until.AsTime()))
-	}
-	known = &secrets{now, []byte(s.Keys.SystemToken(now.GetSystemToken())), token.NewAuthority("tenantry:"+s.ClusterID, keys...)}
+	issuer := "tenantry:" + s.ClusterID
+	known = &secrets{now, []byte(s.Keys.SystemToken(now.GetSystemToken())), token.NewAuthority(token.Config{
+		Issuer:    issuer,
+		Keys:      signingKeys(now, s.Keys.SigningKey, token.NewKey),
+		RSAIssuer: cmp.Or(s.PublicURL, issuer),
+		RSAKeys: func() []token.Key {
+			if !now.GetHasRsa() {
+				return nil
+			}
+			return signingKeys(now, s.Keys.RSASigningKey, token.NewRSAKey)
+		},
+	})}
 	s.secrets.Store(known)
 	return known
+}
+
+// signingKeys has the next key too: another node may hear of a rotation first, and other services may cache the JWKS.
+func signingKeys[Private crypto.Signer](now *record.KeyGenerations, derive func(uint32) Private, describe func(Private, time.Time) token.Key) []token.Key {
+	signing := now.GetSigning()
+	keys := []token.Key{describe(derive(signing), forever), describe(derive(signing+1), forever)}
+	if until := now.GetPreviousSigningUntil(); until != nil {
+		keys = append(keys, describe(derive(signing-1), until.AsTime()))
+	}
+	return keys
+}
+
+// ensureKeysFor adds RSA keys to the JWKS when an app first needs them. Until then it stays as verifiers have known it.
+func (s *Service) ensureKeysFor(ctx context.Context, app *v1.App) error {
+	if app.TokenAlgorithm != v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256 || s.KeyGenerations().GetHasRsa() {
+		return nil
+	}
+	if err := s.Cluster.Amend(ctx, &record.Amendment{Rotation: &record.Rotation{AddRsa: true}}); err != nil {
+		return err
+	}
+	s.awaitSpread(ctx)
+	return nil
 }
 
 // KeySet returns what other services need to verify tokens.

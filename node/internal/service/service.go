@@ -7,6 +7,7 @@ package service
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
@@ -37,8 +39,10 @@ type Config struct {
 	Uptime func() time.Duration
 	// Pacer is told of the work that passwords take.
 	Pacer *share.Pacer
-	// SendsMail says that invites to addresses go out by mail.
+	// SendsMail says that invites and codes for addresses go out by mail.
 	SendsMail bool
+	// PublicURL is where callers reach the cluster, with no slash at the end. It may be empty.
+	PublicURL string
 
 	// Only the methods that are about the cluster itself need these.
 	Cluster *membership.Membership
@@ -54,6 +58,8 @@ type Service struct {
 	loginStatuses *loginStatuses
 	lookingUp     singleflight.Group
 	platforms     platforms
+	appSettings   *appSettings
+	isIndexed     atomic.Bool
 	draining      atomic.Bool
 }
 
@@ -67,6 +73,7 @@ func New(config Config) *Service {
 		Config:        config,
 		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
 		loginStatuses: newLoginStatuses(),
+		appSettings:   newAppSettings(),
 		platforms:     platforms{byApp: map[string]rules.WorkspaceID{}},
 	}
 }
@@ -77,9 +84,12 @@ func (s *Service) Drain() { s.draining.Store(true) }
 // Prepare returns once the default app exists and every partition answers.
 func (s *Service) Prepare(ctx context.Context) error {
 	for _, registry := range s.Layout.Registries() {
-		if _, err := actors.Read[*record.IssuedID](ctx, s.Actors, registry, &record.FindWorkspaceID{}); err != nil {
+		if _, err := s.findID(ctx, uint64(registry)); err != nil {
 			return err
 		}
+	}
+	if err := s.BeginIndexing(ctx); err != nil && !errors.Is(err, reason.DiskFull) {
+		return err
 	}
 	_, err := ask[*v1.App](ctx, s, actors.Call{
 		To: s.Layout.RegistryForApp(record.DefaultApp), Caller: actors.System, Repeatable: true,

@@ -46,7 +46,7 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 		if err != nil {
 			return nil, err
 		}
-		facts.Login = root.Person
+		facts.Login, facts.Unverified = root.Person, rules.MustVerify(facts.App, root)
 	}
 	parent := cmp.Or(request.ParentId, facts.Login.GetProfileId())
 	if parent == 0 { // The root has no profile, so its registry says why.
@@ -63,11 +63,14 @@ func (c *call) checkWorkspaceQuota(ctx context.Context) (*record.Refusal, error)
 }
 
 func plugWorkspace(ctx context.Context, c *call, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
-	overQuota, err := c.checkWorkspaceQuota(ctx)
+	facts, err := c.factsOfRecipient(ctx, request.WorkspaceId, request.Root)
+	if err == nil {
+		facts.Objection, err = c.checkWorkspaceQuota(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return askAccess[*v1.PlugWorkspaceResponse](ctx, c, request, request.Root, &record.Facts{Objection: overQuota})
+	return askAccess[*v1.PlugWorkspaceResponse](ctx, c, request, "", facts)
 }
 
 func createZone(ctx context.Context, c *call, request *v1.CreateZoneRequest) (*v1.CreateZoneResponse, error) {
@@ -102,7 +105,7 @@ func closing[Request workspaceRequest](ctx context.Context, c *call, request Req
 		return nil, err
 	}
 	if id.OwnerKind == record.OwnerLogin {
-		defer c.forgetLoginStatus(id.App, id.Record.Name)
+		defer c.forgetLoginStatus(id.Record.WorkspaceId)
 	}
 	return toWorkspace(ctx, c, request)
 }

@@ -37,6 +37,7 @@ const (
 	ownership  rule = "ownership"
 	membership rule = "membership"
 	oneRoot    rule = "root"
+	oneName    rule = "name"
 	preference rule = "preference"
 	activity   rule = "activity"
 	replicas   rule = "replicas"

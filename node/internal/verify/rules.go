@@ -14,6 +14,8 @@ import (
 
 var (
 	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
+	claims         = rules.Table[*record.Claim]{Tag: rules.TagClaims}
+	directory      = rules.Table[*record.Reference]{Tag: rules.TagDirectory}
 	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
 	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
 	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
@@ -35,14 +37,6 @@ type document interface {
 
 func (l *reader) idRecord(id rules.WorkspaceID) *record.IssuedID {
 	return issued.Get(l.open(l.env.Layout.RegistryOf(id)), rules.Number(id))
-}
-
-func (l *reader) checkLogins(home rules.WorkspaceID) {
-	for _, account := range accounts.Scan(l.open(home), "", "") {
-		if profile := rules.WorkspaceID(account.Login.WorkspaceId); profile != 0 {
-			l.checkDocument(home, account.Login, profile)
-		}
-	}
 }
 
 // checkDocument looks from an owning document towards its workspace.
@@ -70,6 +64,7 @@ func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 	}
 	r.require(issuedID.Record.IsActive, activity, "it exists, and its WorkspaceID record is not active")
 	l.checkOwner(r, issuedID, descriptor)
+	l.checkDirectory(r, issuedID, descriptor)
 	l.checkSubjects(tx, head)
 	for _, child := range children.Scan(tx, "", "") {
 		l.checkChild(id, child)
@@ -83,13 +78,25 @@ func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 }
 
 func (l *reader) checkChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) {
-	if child.WorkspaceId != 0 {
-		l.checkDocument(parent, child, rules.WorkspaceID(child.WorkspaceId))
+	if id := rules.WorkspaceID(child.WorkspaceId); id != 0 {
+		// A workspace that is moving has two owning documents for a moment.
+		if l.idRecord(id).GetRecord().GetOwnerWorkspaceId() == uint64(parent) || len(heads.Get(l.open(id), rules.Only).GetFlow().GetHandovers()) == 0 {
+			l.checkDocument(parent, child, id)
+		}
 		return
 	}
 	home := l.env.Layout.RegistryForChild(parent, child.Id)
 	l.between(parent, home).given(child).require(owners.Has(l.open(home), rules.Number(parent)+rules.Number(child.Id)),
 		ownership, "the owning document %q has no WorkspaceID record", child.Name)
+}
+
+// checkDirectory skips a registry that is still indexing its workspaces.
+func (l *reader) checkDirectory(r *relation, id *record.IssuedID, w *v1.WorkspaceDescriptor) {
+	if home := l.open(l.env.Layout.RegistryOf(rules.WorkspaceID(w.WorkspaceId))); home.Indexing().GetEnded() {
+		r.require(id.Status == w.Status, activity, "its status is %s, and its registry lists it as %s", w.Status, id.Status)
+		r.require(id.OwnerKind == record.OwnerLogin || directory.Has(home, registry.DirectoryKey(id.App, id.Record.Name, w.WorkspaceId)),
+			ownership, "its registry does not list it under its name")
+	}
 }
 
 // checkOwner looks from a workspace towards its owning document.
@@ -130,6 +137,7 @@ func (l *reader) checkSubjects(tx *rules.Tx, head *record.Head) {
 	rootless := w.Kind == record.KindPlatform || w.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED || (w.IsZone && w.Root == "")
 	l.between(tx.Self).given(head).require(rootless || roots == 1, oneRoot, "its root %q is not among its subjects", w.Root)
 	if root := rules.WorkspaceID(head.Root.GetProfileId()); root != 0 && root != tx.Self {
+		l.checkNameOf(tx.Self, uint64(root), w.Root)
 		l.between(tx.Self, root).given(head).require(backReferences.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
 			oneRoot, "the profile of its root %q is gone, or does not know that it is the root", w.Root)
 	}
@@ -140,6 +148,7 @@ func (l *reader) checkSubject(id rules.WorkspaceID, head *record.Head, subject *
 	if heads.Get(profile, rules.Only).GetFlow().GetErasure() != nil {
 		return
 	}
+	l.checkNameOf(id, subject.ProfileId, subject.Login)
 	joined := backReferences.Get(profile, rules.Number(id)).GetJoined()
 	r := l.between(id, profile.Self).given(head, subject, joined)
 	if r.require(joined != nil, membership, "the subject %q has no JoinedWorkspace record", subject.Login) {

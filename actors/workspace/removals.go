@@ -1,0 +1,129 @@
+package workspace
+
+import (
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A recursive removal is one message that walks the tree depth first, so no workspace keeps anything for it.
+
+// Where it has ended, for its caller to find, by serial.
+var endedRemovals = rules.Expiring[*record.RemovalState]{Name: "removals", Lifetime: rules.AnswerLifetime}
+
+const (
+	maxKept = 1000
+	// A workspace in which this many removals wait for a new root keeps the one that it has.
+	maxHandovers = 64
+)
+
+func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalState, error) {
+	person, err := w.named(request.Login)
+	switch {
+	case w.isPlatform():
+		return nil, reason.BuiltIn.Errorf("a platform workspace's children are other people's: remove the member without recursive")
+	case err != nil:
+		return nil, err
+	case w.isRoot(person.ProfileId):
+		return nil, errRootIsFixed
+	}
+	w.tx.Counters().Removal++
+	serial := w.tx.Counters().Removal
+	removal := &record.Removal{Person: person, State: &record.RemovalState{Serial: serial}}
+	if !w.isProfile() && !w.isZone() && w.checkMayTransfer() == nil {
+		removal.Heir, removal.RootQuota = w.Root, w.tx.Caller.Quotas.GetWorkspacesPerLogin()
+	}
+	w.removeHere(removal)
+	return &record.RemovalState{Serial: serial}, nil
+}
+
+// removalEnded refuses only a login that was nowhere, so that one who has left the top can still be removed below it.
+func removalEnded(tx *rules.Tx, request *record.StartRemoval, first *record.RemovalState) (*record.RemovalState, bool, error) {
+	switch ended := endedRemovals.Get(tx, rules.Number(first.Serial)); {
+	case ended == nil && load(tx) == nil:
+		return nil, false, rules.ErrNoWorkspace
+	case ended != nil && !ended.Found:
+		return nil, false, reason.MemberNotFound.Errorf("%q is not a member of this workspace, or of any below it", request.Login)
+	default:
+		return ended, ended != nil, nil
+	}
+}
+
+// takeRemoval passes the message on in every status, and at a tombstone too.
+func takeRemoval(tx *rules.Tx, sender rules.WorkspaceID, removal *record.Removal) {
+	w := load(tx)
+	switch above := removal.Path[len(removal.Path)-1].WorkspaceId; {
+	case removal.Step == record.Removal_STEP_FLUSH:
+		resumeRemoval(tx, uint64(sender), removal)
+	case removal.Step == record.Removal_STEP_RESUME:
+		visitNextChild(tx, w, removal)
+	case w == nil || uint64(w.parent()) != above:
+		resumeRemoval(tx, above, removal)
+	case w.isRoot(removal.Person.ProfileId) && removal.Heir != nil && len(w.Flow.GetHandovers()) < maxHandovers:
+		removal.State.Found = true
+		w.queueHandover(&record.Handover{Root: removal.Heir, RootQuota: removal.RootQuota, Removal: removal})
+	default:
+		w.removeHere(removal)
+	}
+}
+
+func resumeRemoval(tx *rules.Tx, at uint64, removal *record.Removal) {
+	removal.Step = record.Removal_STEP_RESUME
+	tx.Send(rules.WorkspaceID(at), removal)
+}
+
+// removeHere takes the login out of this workspace, unless it is the root, and goes on with the children.
+func (w *workspace) removeHere(removal *record.Removal) {
+	profile, state := removal.Person.ProfileId, removal.State
+	removal.Path = append(removal.Path, &record.Removal_Ancestor{WorkspaceId: uint64(w.tx.Self)})
+	switch {
+	case w.status() == destroying:
+	case w.isRoot(profile):
+		if state.Found = true; len(state.Kept) < maxKept {
+			state.Kept = append(state.Kept, uint64(w.tx.Self))
+		}
+	case w.expel(removal.Person):
+		state.Found, removal.Step = true, record.Removal_STEP_FLUSH
+		w.tx.Send(rules.WorkspaceID(profile), removal)
+		return
+	}
+	visitNextChild(w.tx, w, removal)
+}
+
+// expel removes a login's membership, its invite and all of its grants but denies, and reports whether it had any.
+func (w *workspace) expel(person *record.Person) bool {
+	if !w.isInitialized() {
+		return false
+	}
+	profile := person.ProfileId
+	w.removeIfExpired(profile)
+	before, member, hadInvite := w.levelOf(profile), w.member(profile), w.cancelInviteOf(person.Login)
+	switch {
+	case member != nil:
+		w.deleteMember(member, "removed")
+	case w.dropGrants(profile, func(grant *v1.Grant) bool { return !grant.Deny }):
+		w.tellProfile(profile)
+	default:
+		return hadInvite
+	}
+	w.followLevel(profile, before)
+	return true
+}
+
+// visitNextChild takes nil for a workspace that has been destroyed.
+func visitNextChild(tx *rules.Tx, w *workspace, removal *record.Removal) {
+	here := removal.Path[len(removal.Path)-1]
+	if w != nil && w.status() != destroying {
+		for _, child := range children.Scan(tx, "", rules.Number(here.ChildId)) {
+			here.ChildId, removal.Step = child.Id, record.Removal_STEP_ENTER
+			tx.Send(w.registryOf(child), removal)
+			return
+		}
+	}
+	if removal.Path = removal.Path[:len(removal.Path)-1]; len(removal.Path) > 0 {
+		resumeRemoval(tx, removal.Path[len(removal.Path)-1].WorkspaceId, removal)
+	} else {
+		endedRemovals.Put(tx, rules.Number(removal.State.Serial), removal.State)
+	}
+}

@@ -1,0 +1,185 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"golang.org/x/oauth2"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry"
+)
+
+// An outside sign-in keeps nothing on the node and sets no cookie: its state is the whole attempt, sealed. What ties it
+// to the one who has started it is the app's PKCE challenge, without whose verifier the code at the end is worthless.
+
+const (
+	// statePrefix keeps anything else that was sealed from passing for a state.
+	statePrefix = "sign-in "
+	// The state has to fit in the URLs of providers.
+	maxParameterBytes = 512
+)
+
+var s256Challenge = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
+
+var errState = reason.CodeInvalid.Errorf("this sign-in was not started here, or has taken too long: go back to the app, and start again")
+
+func (s *site) startSignIn(w http.ResponseWriter, r *http.Request) {
+	query := r.URL.Query()
+	attempt := &record.SignInAttempt{
+		App: r.PathValue("app"), Provider: r.PathValue("provider"),
+		RedirectUri: query.Get("redirect_uri"), CodeChallenge: query.Get("code_challenge"), State: query.Get("state"),
+		Nonce: rand.Text(), CodeVerifier: oauth2.GenerateVerifier(), ExpiresAt: timestamppb.New(s.Service.Now().Add(registry.AttemptLifetime)),
+	}
+	encoded, err := checkStart(attempt, query.Get("code_challenge_method"))
+	if err != nil {
+		s.refuse(w, err)
+		return
+	}
+	_, provider, err := s.providerOf(r.Context(), attempt)
+	if err != nil {
+		s.refuse(w, err)
+		return
+	}
+	there, err := s.providers.AuthorizationURL(r.Context(), provider, attempt, s.Service.Keys.Seal(statePrefix+string(encoded)))
+	if err != nil {
+		s.sendBack(w, r, attempt, s.blameProvider(attempt, "temporarily_unavailable", err))
+		return
+	}
+	redirect(w, r, there)
+}
+
+// checkStart also returns the attempt encoded.
+func checkStart(attempt *record.SignInAttempt, challengeMethod string) ([]byte, error) {
+	encoded, err := proto.Marshal(attempt)
+	switch {
+	case err != nil:
+		return nil, fields.Field("the URL").Invalid("is not valid UTF-8")
+	case !s256Challenge.MatchString(attempt.CodeChallenge) || cmp.Or(challengeMethod, "S256") != "S256":
+		return nil, fields.Field("code_challenge").Invalid("must be the S256 challenge of a PKCE verifier: 43 characters of base64url")
+	case max(len(attempt.RedirectUri), len(attempt.State), len(attempt.App), len(attempt.Provider)) > maxParameterBytes:
+		return nil, fields.Field("redirect_uri").Invalid("and state may each have at most %d bytes", maxParameterBytes)
+	}
+	return encoded, nil
+}
+
+// providerOf also checks where the attempt is to end. That is done at both ends, since the app may change meanwhile.
+func (s *site) providerOf(ctx context.Context, attempt *record.SignInAttempt) (*v1.App, *v1.Provider, error) {
+	app, provider, err := s.Service.Provider(ctx, attempt.App, attempt.Provider)
+	if err != nil {
+		return nil, nil, err
+	}
+	if provider == nil {
+		return nil, nil, reason.AppNotFound.Errorf("the app has no provider %q: check the name", attempt.Provider)
+	}
+	back, err := url.Parse(attempt.RedirectUri)
+	if err != nil || back.Fragment != "" || !slices.Contains(app.Origins, fields.OriginOf(back)) {
+		return nil, nil, fields.Field("redirect_uri").Invalid("must be a URL with no fragment at one of the app's origins")
+	}
+	return app, provider, nil
+}
+
+func (s *site) attemptIn(state string) (*record.SignInAttempt, error) {
+	attempt := new(record.SignInAttempt)
+	opened, err := s.Service.Keys.Unseal(state)
+	encoded, isState := strings.CutPrefix(opened, statePrefix)
+	if err != nil || !isState || proto.Unmarshal([]byte(encoded), attempt) != nil || s.Service.Now().After(attempt.ExpiresAt.AsTime()) {
+		return nil, errState
+	}
+	return attempt, nil
+}
+
+func (s *site) finishSignIn(w http.ResponseWriter, r *http.Request) {
+	ctx, answer := r.Context(), r.URL.Query()
+	attempt, err := s.attemptIn(answer.Get("state"))
+	if err != nil {
+		s.refuse(w, err)
+		return
+	}
+	app, provider, err := s.providerOf(ctx, attempt)
+	if err != nil {
+		s.refuse(w, err)
+		return
+	}
+	if answer.Has("error") || answer.Get("code") == "" {
+		s.sendBack(w, r, attempt, url.Values{"error": {"access_denied"}, "error_description": {"the sign-in was cancelled or refused at the provider"}})
+		return
+	}
+	identity, err := s.providers.Identify(ctx, provider, attempt, answer)
+	if err != nil {
+		s.sendBack(w, r, attempt, s.blameProvider(attempt, "access_denied", err))
+		return
+	}
+	code, err := s.Service.SignInOutside(ctx, app, provider, attempt, identity)
+	if err != nil {
+		refusal := s.refusalOf(err)
+		s.sendBack(w, r, attempt, url.Values{"error": {"access_denied"}, "error_description": {refusal.Message}, "reason": {string(refusal.Reason)}})
+		return
+	}
+	s.sendBack(w, r, attempt, url.Values{"code": {code}})
+}
+
+// blameProvider leaves the cause to the log, since it may name hosts that only the operator should know.
+func (s *site) blameProvider(attempt *record.SignInAttempt, kind string, cause error) url.Values {
+	s.providerFailures.Do(func() {
+		s.Logger.Warn("an outside sign-in has failed", "app", attempt.App, "provider", attempt.Provider, "error", cause)
+	})
+	return url.Values{"error": {kind}, "error_description": {"the provider has not confirmed the sign-in: start again, or tell the app's operator"}}
+}
+
+// sendBack is only for an attempt that providerOf has passed.
+func (s *site) sendBack(w http.ResponseWriter, r *http.Request, attempt *record.SignInAttempt, outcome url.Values) {
+	back, _ := url.Parse(attempt.RedirectUri)
+	query := back.Query()
+	for _, name := range []string{"code", "state", "error", "error_description", "reason"} {
+		query.Del(name)
+	}
+	if maps.Copy(query, outcome); attempt.State != "" {
+		query.Set("state", attempt.State)
+	}
+	back.RawQuery = query.Encode()
+	redirect(w, r, back.String())
+}
+
+func redirect(w http.ResponseWriter, r *http.Request, to string) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Referrer-Policy", "no-referrer")
+	http.Redirect(w, r, to, http.StatusFound)
+}
+
+func (s *site) refusalOf(err error) *reason.Error {
+	if refusal, is := errors.AsType[*reason.Error](err); is {
+		return refusal
+	}
+	if !errors.Is(err, context.Canceled) {
+		s.Logger.Error("a page failed", "error", err)
+	}
+	return &reason.Error{Reason: reason.Internal, Message: "the node has failed; its log says why"}
+}
+
+// refuse answers where the browser cannot be sent back, because nothing says that it would be to the app.
+func (s *site) refuse(w http.ResponseWriter, err error) {
+	refusal, status := s.refusalOf(err), http.StatusServiceUnavailable
+	switch refusal.Reason {
+	case reason.AppNotFound:
+		status = http.StatusNotFound
+	case reason.InvalidField, reason.CodeInvalid:
+		status = http.StatusBadRequest
+	default:
+	}
+	w.Header().Set(reason.Header, string(refusal.Reason))
+	http.Error(w, "Signing in has failed: "+refusal.Message+".", status)
+}

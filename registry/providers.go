@@ -1,0 +1,62 @@
+package registry
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/idna"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// By app and provider. They lie apart from the definition, so that no answer can show one.
+var providerSecrets = rules.Table[*record.ProviderSecret]{Tag: rules.TagProviderSecrets}
+
+func providerKey(app, provider string) rules.Key { return rules.Text(app) + rules.Text(provider) }
+
+// keepProviderSecrets stores the secrets among the facts, drops those of providers that are gone, and reports whether one is new.
+func keepProviderSecrets(tx *rules.Tx, app *v1.App) (changed bool) {
+	for key, secret := range providerSecrets.Scan(tx, rules.Text(app.Name), "") {
+		if !slices.ContainsFunc(app.Providers, func(provider *v1.Provider) bool { return provider.Name == secret.Provider }) {
+			providerSecrets.Delete(tx, key)
+		}
+	}
+	for name, secret := range tx.Facts.GetProviderSecrets() {
+		if key := providerKey(app.Name, name); !bytes.Equal(providerSecrets.Get(tx, key).GetFingerprint(), secret.Fingerprint) {
+			providerSecrets.Put(tx, key, secret)
+			changed = true
+		}
+	}
+	return changed
+}
+
+func findProviderSecret(tx *rules.Tx, request *record.FindProviderSecret) (*record.ProviderSecret, error) {
+	return cmp.Or(providerSecrets.Get(tx, providerKey(request.App, request.Provider)), new(record.ProviderSecret)), nil
+}
+
+// Verification is what a provider says of an address.
+type Verification int
+
+// A directory such as Entra ID never says.
+const (
+	Unstated Verification = iota
+	Verified
+	Unverified
+)
+
+// CheckVouching refuses an address that a provider may not bring to a first sign-in.
+func CheckVouching(provider *v1.Provider, address string, said Verification) error {
+	domain, err := idna.Lookup.ToASCII(address[strings.LastIndex(address, "@")+1:])
+	switch isNamed := err == nil && slices.Contains(provider.Domains, domain); {
+	case !isNamed && !slices.Contains(provider.Domains, "*"):
+		return reason.AddressNotVerified.Errorf("the app does not trust this provider for your address's domain: sign in another way")
+	case said == Unverified || (said == Unstated && !isNamed):
+		return reason.AddressNotVerified.Errorf("the provider has not verified your address: verify it there, and sign in again")
+	}
+	return nil
+}
