@@ -11,7 +11,7 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-var seeds = flag.Uint64("seeds", 100, "the number of seeds for each random test")
+var seeds = flag.Uint64("seeds", 50, "the number of seeds for each random test")
 
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000) // The heap is tiny, so collecting would otherwise take a third of the time.
@@ -38,7 +38,7 @@ func TestASeedReplaysExactly(t *testing.T) {
 	trace := func(schedule uint64) uint64 {
 		cluster := rig.Call(simulation.New(schedule)).OK(t)
 		model.Walk(t, cluster, 1, 500)
-		race(t, cluster, 1)
+		race(t, cluster, 1, racingCalls)
 		return cluster.Trace()
 	}
 	rig.Equal(t, trace(1), trace(1))

@@ -21,12 +21,13 @@ type racers struct {
 	*simulation.Cluster
 	t      *testing.T
 	random *rand.Rand
+	calls  [][2]string
 	places []uint64 // Workspaces and profiles.
 }
 
-const racingApp = `{"app": {"name": "race", "kinds": [{"name": "Strict", "schema": {"type": "object", "required": ["size"]}}]}}`
+const racingApp = `{"app": {"name": "race", "rootTransfer": "ROOT_TRANSFER_SYSTEM", "kinds": [{"name": "Strict", "schema": {"type": "object", "required": ["size"]}}]}}`
 
-// In a request, @W is a recent workspace, @P any, @L a login and @T a moment in the next hour.
+// In a request, @W is a recent workspace, @P any, @L a login, @N a name that may be free, and @T a moment in the next hour.
 var racingCalls = [][2]string{
 	{"CreateLogin", `{"app": "race", "login": @L, "wait": true}`},
 	{"CreateLogin", `{"app": "race", "login": @L, "preferredWorkspaceId": @W}`},
@@ -53,14 +54,46 @@ var racingCalls = [][2]string{
 	{"DestroyWorkspace", `{"workspaceId": @P, "force": true}`},
 	{"DestroyWorkspace", `{"workspaceId": @W, "wait": true}`},
 	{"DestroyWorkspace", `{"workspaceId": @P, "force": true, "anonymize": true, "wait": true}`},
+	{"RenameLogin", `{"app": "race", "login": @L, "newLogin": @N}`},
+	{"RenameWorkspace", `{"workspaceId": @W, "name": @L, "wait": true}`},
+	{"TransferRoot", `{"workspaceId": @W, "login": @L}`},
+	{"RemoveMember", `{"workspaceId": @P, "login": @L, "recursive": true}`},
 }
+
+// successionCalls keep most logins members of most workspaces, so that most renames and transfers get under way.
+var successionCalls = slices.Concat(slices.Repeat([][2]string{
+	{"CreateLogin", `{"app": "race", "login": @L, "firstName": @L, "wait": true}`},
+	{"CreateWorkspace", `{"app": "race", "root": @L, "name": @N, "wait": true}`},
+	{"CreateWorkspace", `{"parentId": @W, "root": @L, "name": @N, "wait": true}`},
+	{"AddMember", `{"workspaceId": @W, "login": @L, "role": "ROLE_READ"}`},
+	{"AddMember", `{"workspaceId": @W, "login": @L, "role": "ROLE_ADMIN"}`},
+	{"TransferRoot", `{"workspaceId": @W, "login": @L}`},
+	{"TransferRoot", `{"workspaceId": @W, "login": @L, "wait": true}`},
+	{"RenameWorkspace", `{"workspaceId": @W, "name": @N}`},
+	{"RenameLogin", `{"app": "race", "login": @N, "newLogin": @N, "wait": true}`},
+	{"RemoveMember", `{"workspaceId": @P, "login": @L, "recursive": true}`},
+}, 4), [][2]string{
+	{"RemoveMember", `{"workspaceId": @W, "login": @L, "wait": true}`},
+	{"UpdateMember", `{"workspaceId": @W, "login": @L, "role": "ROLE_GUEST", "expiresAt": @T}`},
+	{"SetGrant", `{"workspaceId": @W, "grant": {"login": @L, "level": 16, "deny": true}}`},
+	{"UpdateWorkspace", `{"workspaceId": @P, "data": {"firstName": @N}}`},
+	{"DeactivateWorkspace", `{"workspaceId": @P, "recursive": true}`},
+	{"ReactivateWorkspace", `{"workspaceId": @P}`},
+	{"UnplugWorkspace", `{"workspaceId": @W}`},
+	{"PlugWorkspace", `{"workspaceId": @W}`},
+	{"DestroyWorkspace", `{"workspaceId": @P, "force": true}`},
+	{"DestroyWorkspace", `{"workspaceId": @P, "force": true, "anonymize": true}`},
+})
 
 func (r *racers) call(method, request string) proto.Message {
 	recent := r.places[max(0, len(r.places)-4):]
+	// A replacer would fill two of a kind with the same.
+	request = strings.Replace(request, "@N", fmt.Sprintf(`"login%d"`, r.random.IntN(9)), 1)
 	request = strings.NewReplacer(
 		"@W", fmt.Sprint(recent[r.random.IntN(len(recent))]),
 		"@P", fmt.Sprint(r.places[r.random.IntN(len(r.places))]),
 		"@L", fmt.Sprintf(`"login%d"`, r.random.IntN(6)),
+		"@N", fmt.Sprintf(`"login%d"`, r.random.IntN(9)),
 		"@T", r.Now().Add(time.Duration(1+r.random.IntN(60))*time.Minute).Format(`"2006-01-02T15:04:05Z"`),
 	).Replace(request)
 	response, err := r.Invoke(r.SystemToken(), method, request)
@@ -73,7 +106,7 @@ func (r *racers) call(method, request string) proto.Message {
 
 func (r *racers) run() {
 	for range 100 {
-		next := racingCalls[r.random.IntN(len(racingCalls))]
+		next := r.calls[r.random.IntN(len(r.calls))]
 		var created uint64
 		switch response := r.call(next[0], next[1]).(type) {
 		case *v1.CreateLoginResponse:
@@ -93,9 +126,9 @@ func (r *racers) run() {
 	}
 }
 
-func race(t *testing.T, cluster *simulation.Cluster, seed uint64) {
+func race(t *testing.T, cluster *simulation.Cluster, seed uint64, calls [][2]string) {
 	app := rig.Call(cluster.Invoke(cluster.SystemToken(), "PutApp", racingApp)).OK(t).(*v1.PutAppResponse).App
-	r := &racers{Cluster: cluster, t: t, random: rand.New(rand.NewPCG(seed, 2)), places: []uint64{app.PlatformId}}
+	r := &racers{Cluster: cluster, t: t, calls: calls, random: rand.New(rand.NewPCG(seed, 2)), places: []uint64{app.PlatformId}}
 	for range 2 {
 		r.Race(r.run, r.run, r.run, r.run)
 		r.Advance(30 * time.Minute)
@@ -108,9 +141,16 @@ func race(t *testing.T, cluster *simulation.Cluster, seed uint64) {
 		case v1.WorkspaceStatus_WORKSPACE_STATUS_DEACTIVATING, v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING:
 			t.Fatalf("the flow of %v has not ended", found.Workspace)
 		}
+		if found != nil { // It waits for any other flow, and for one that can start no more.
+			r.call("RenameWorkspace", fmt.Sprintf(`{"workspaceId": %d, "name": "%[1]d", "wait": true}`, id))
+		}
 	}
 }
 
 func TestRacingFlowsEndAndLeaveNoRuleBroken(t *testing.T) {
-	forEachSeed(t, func(t *testing.T, seed uint64) { race(t, rig.Call(simulation.New(seed)).OK(t), seed) })
+	forEachSeed(t, func(t *testing.T, seed uint64) { race(t, rig.Call(simulation.New(seed)).OK(t), seed, racingCalls) })
+}
+
+func TestRacingRenamesTransfersAndRemovalsLeaveOneNameOneRootAndOneOwner(t *testing.T) {
+	forEachSeed(t, func(t *testing.T, seed uint64) { race(t, rig.Call(simulation.New(seed)).OK(t), seed, successionCalls) })
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/registry"
 )
 
 // network is the outboxes. As on a node, the only order is that from one partition to one receiver.
@@ -81,4 +82,10 @@ func (n *network) outboxOf(sender rules.WorkspaceID) *v1.InspectActorResponse {
 		}
 	}
 	return found
+}
+
+// MailedCode returns the code in a mail about an account, as its reader sees it.
+func (c *Cluster) MailedCode(mail *record.AccountMail) (string, error) {
+	secret, err := c.keys.Unseal(mail.GetCode().GetSealed())
+	return registry.JoinCode(mail.ProfileId, secret), err
 }

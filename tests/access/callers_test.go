@@ -24,7 +24,7 @@ var callers = []string{"anonymous", "stranger", "foreigner", "guest", "expired",
 var outcomes = map[reason.Reason]string{
 	"": ".", reason.TokenInvalid: "T", reason.WorkspaceNotFound: "N", reason.WorkspaceNotActive: "A", reason.LevelTooLow: "L", reason.SystemOnly: "S",
 	reason.BuiltIn: "B", reason.RootIsFixed: "R", reason.InviteNotFound: "I", reason.MemberNotFound: "M", reason.WrongStatus: "W",
-	reason.InvalidField: "F", reason.CredentialsInvalid: "C",
+	reason.InvalidField: "F", reason.CredentialsInvalid: "C", reason.CodeInvalid: "X", reason.SessionNotFound: "E", reason.AddressNotVerified: "V",
 }
 
 // Rows that many methods share.
@@ -38,6 +38,8 @@ const (
 	needs64   = "T N N L N L L . . . . . ."
 	needs112  = "T N N L N L L L . . . . ."
 	needs127  = "T N N L N L L L L . . . ."
+	oneself   = "T S S S S S S S S S . S ."
+	badCode   = "X X X X X X X X X X X X X"
 	closed    = "T N N A N A A A A A A A ."
 )
 
@@ -45,7 +47,7 @@ const (
 // In a request, $W is the workspace, $P its root's profile, and $CODE the code of the stranger's invite.
 var table = map[string]struct{ request, active, inactive string }{
 	"CreateLogin":    {`{"login": "new$W", "password": "long enough", "preferredWorkspaceId": $W}`, needs112, "T N N A N A A A A A A A A"},
-	"GetLogin":       {`{"app": "default", "login": "root"}`, "T S S S S S S S S S . S .", "T S S S S S S S S S . S ."},
+	"GetLogin":       {`{"app": "default", "login": "root"}`, oneself, oneself},
 	"ListLogins":     {`{}`, system, system},
 	"SignIn":         {`{"app": "default", "login": "signer", "password": "long enough"}`, everybody, everybody},
 	"IssueToken":     {`{"login": "root"}`, system, system},
@@ -54,6 +56,16 @@ var table = map[string]struct{ request, active, inactive string }{
 	"ChangePassword": {`{"oldPassword": "not the one", "newPassword": "long enough"}`, "T C C C C C C C C C C C B", "T C C C C C C C C C C C B"},
 	"SetPassword":    {`{"login": "signer", "password": "long enough"}`, system, system},
 
+	"RefreshSession":    {`{"refreshToken": "guess"}`, "T T T T T T T T T T T T T", "T T T T T T T T T T T T T"},
+	"ListSessions":      {`{"app": "default", "login": "root"}`, oneself, oneself},
+	"EndSession":        {`{"app": "default", "login": "root", "sessionId": 9}`, "T S S S S S S S S S E S E", "T S S S S S S S S S E S E"},
+	"SendVerification":  {`{"app": "default", "login": "signer"}`, everybody, everybody},
+	"VerifyAddress":     {`{"code": "$P-GUESS"}`, badCode, badCode},
+	"SendPasswordReset": {`{"app": "default", "login": "signer"}`, "S S S S S S S S S S S S .", "S S S S S S S S S S S S ."},
+	"ResetPassword":     {`{"code": "$P-GUESS", "password": "long enough"}`, badCode, badCode},
+	"RenameLogin":       {`{"app": "default", "login": "root", "newLogin": "root", "password": "long enough"}`, system, system},
+	"RedeemSignIn":      {`{"code": "$P-GUESS", "codeVerifier": "guess"}`, badCode, badCode},
+
 	"CreateWorkspace":       {`{"parentId": $W, "name": "New", "root": "$ME"}`, needs112, closed},
 	"CreateZone":            {`{"name": "Zone $W $ME", "app": "default"}`, "T L N L L L L L L L L . .", "T L N L L L L L L L L . ."},
 	"GetChildWorkspace":     {`{"parentId": $W, "name": "Child"}`, needs16, closed},
@@ -61,6 +73,9 @@ var table = map[string]struct{ request, active, inactive string }{
 	"ListJoinedWorkspaces":  {`{"profileId": $P}`, owner, owner},
 	"GetWorkspace":          {`{"workspaceId": $W}`, needs16, closed},
 	"UpdateWorkspace":       {`{"workspaceId": $W, "data": {}}`, needs112, closed},
+	"RenameWorkspace":       {`{"workspaceId": $W, "name": "Renamed $W", "wait": true}`, needs127, closed},
+	"TransferRoot":          {`{"workspaceId": $W, "login": "reader", "wait": true}`, "T N N L N L L L L L . L .", closed},
+	"ListWorkspaces":        {`{}`, system, system},
 	"RegenerateWorkspace":   {`{"workspaceId": $W}`, "T S S S S S S S S S S S W", "T S S S S S S S S S S S W"},
 	"DeactivateWorkspace":   {`{"workspaceId": $W}`, needs127, "T N N A N A A A A A A A A"},
 	"ReactivateWorkspace":   {`{"workspaceId": $W}`, "T S S S S S S S S S S S W", system},
@@ -80,6 +95,8 @@ var table = map[string]struct{ request, active, inactive string }{
 	"DeclineInvite":     {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I", "T A I A I A A A A A A A I"},
 	"CancelInvite":      {`{"workspaceId": $W, "inviteId": 1}`, needs112, closed},
 	"ListInvites":       {`{"workspaceId": $W}`, needs112, closed},
+	"GetInvite":         {`{"workspaceId": $W, "inviteId": 1}`, needs112, closed},
+	"ListMyInvites":     {`{}`, "T V V V V V V V V V V V B", "T V V V V V V V V V V V B"},
 	"CreateGroup":       {`{"workspaceId": $W, "name": "New"}`, needs112, closed},
 	"DeleteGroup":       {`{"workspaceId": $W, "name": "Cooks"}`, needs112, closed},
 	"ListGroups":        {`{"workspaceId": $W}`, needs16, closed},
@@ -197,6 +214,7 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 				s.User(login)
 			}
 			s.must("CreateLogin", `{"login": "signer", "password": "long enough", "wait": true}`)
+			s.must("PutApp", `{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT"}}`)
 			s.must("PutApp", `{"app": {"name": "other"}}`)
 			s.UserOf("other", "root")
 			s.must("AddMember", `{"workspaceId": %d, "login": "platform", "role": "ROLE_ADMIN"}`, s.Platform(""))

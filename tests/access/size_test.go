@@ -92,6 +92,29 @@ func TestADeactivationReachesEveryMemberAcrossARestart(t *testing.T) {
 	})
 }
 
+func TestALargeWorkspaceIsRenamedAndPassedOnAcrossARestart(t *testing.T) {
+	sizes(t, 300, 10_000, func(t *testing.T, size int) {
+		n, restartAfter := startInterruptible(t)
+		rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", RootTransfer: v1.RootTransfer_ROOT_TRANSFER_ROOT}})).OK(t)
+		ann := n.User("ann")
+		acme := ann.Workspace("Acme")
+		populate(t, n, acme, size, v1.Role_ROLE_READ)
+		stop, transferred := meanwhile(t, ann), make(chan error, 1)
+		restartAfter(int64(size/2), func() {
+			rig.Call(ann.RenameWorkspace(t.Context(), &v1.RenameWorkspaceRequest{WorkspaceId: acme, Name: "Apex"})).OK(t)
+			go func() {
+				_, err := ann.TransferRoot(t.Context(), &v1.TransferRootRequest{WorkspaceId: acme, Login: "user7", Wait: true})
+				transferred <- err
+			}()
+		})
+		rig.Check(t, <-transferred)
+		stop()
+		heir := n.SignedIn("", "user7")
+		rig.Equal(t, rig.Call(heir.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Apex"})).OK(t).Child.WorkspaceId, acme)
+		n.Verify() // Which compares every member's list.
+	})
+}
+
 func TestADestructionErasesEveryItemAcrossARestart(t *testing.T) {
 	sizes(t, 3000, 100_000, func(t *testing.T, size int) {
 		n, restartAfter := startInterruptible(t)

@@ -20,6 +20,8 @@ var (
 	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
 	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
 	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
+	claims         = rules.Table[*record.Claim]{Tag: rules.TagClaims}
+	directory      = rules.Table[*record.Reference]{Tag: rules.TagDirectory}
 	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
 )
 
@@ -61,6 +63,24 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 		`root: the profile of its root "ann" is gone`:           func(r records) { backReferences.Delete(r.ann, key(r.acme)) },
 		"root: it takes itself for the root": func(r records) {
 			edit(backReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.IsRoot = true })
+		},
+		`name: its login's name "bob" leads nowhere`: func(r records) {
+			edit(accounts, r.registry, registry.AccountKey("default", "bob"), func(a *record.Account) { a.NameSerial = 1 })
+		},
+		"name: registry 1 keeps a name for its login": func(r records) {
+			claims.Put(r.registry, registry.NameClaimKey("default", "rob"), &record.Claim{ProfileId: uint64(r.bob.Self)})
+		},
+		`name: it knows the login "bob" by the name "rob"`: func(r records) {
+			edit(members, r.acme, key(r.bob), func(member *record.Member) { member.Person.Login = "rob" })
+		},
+		`ownership: the owning document "Acme" has no active WorkspaceID record`: func(r records) { // A second one.
+			children.Put(r.bob, first, children.Get(r.ann, first))
+		},
+		"ownership: its registry does not list it": func(r records) {
+			directory.Delete(r.registry, registry.DirectoryKey("default", "Acme", uint64(r.acme.Self)))
+		},
+		"activity: its status is WORKSPACE_STATUS_ACTIVE, and its registry lists it as": func(r records) {
+			edit(issued, r.registry, key(r.acme), func(id *record.IssuedID) { id.Status = v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE })
 		},
 		"preference: it prefers workspace": func(r records) {
 			preferences.Put(r.bob, rules.Only, &record.Preference{WorkspaceId: uint64(r.closed.Self), Serial: 1})

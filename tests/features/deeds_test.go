@@ -95,6 +95,8 @@ func answering(method string) deed {
 	}
 }
 
+func codeOfLogin(w *world, said []string, request object) { request["code"] = w.codes[said[1]] }
+
 func password(_ *world, _ []string, request object) {
 	request["password"] = cmp.Or(request.text("password"), rig.Password)
 }
@@ -113,9 +115,26 @@ var deeds = map[sentence]deed{
 	`sign out`:                                         in("SignOut"),
 	`change the password from <text> to <text>`:        in("ChangePassword", "oldPassword", "newPassword"),
 	`set the password of <login> to <text>`:            in("SetPassword", "login", "password").with(inApp),
-	`read the login <login>`:                           in("GetLogin", "login").with(inApp),
-	`read the app`:                                     func(w *world, _ []string) (string, object) { return "GetApp", object{"name": w.app} },
-	`read the unnamed app`:                             in("GetApp"),
+	`start a session as <login>`:                       in("SignIn", "login").with(inApp).with(password).with(func(_ *world, _ []string, r object) { r["remember"] = true }),
+	`refresh the session(?: with the (earlier ))?(?:refresh token)?`: func(w *world, said []string) (string, object) {
+		return "RefreshSession", object{"refreshToken": w.codes[said[1]+"refresh token"]}
+	},
+	`list their sessions`:                  in("ListSessions"),
+	`end their session (\d+)`:              in("EndSession", "sessionId"),
+	`ask to verify <login>`:                in("SendVerification", "login").with(inApp),
+	`ask to reset the password of <login>`: in("SendPasswordReset", "login").with(inApp),
+	`use the code of <login> to verify the address(?: with the password <text>)?`: in("VerifyAddress", "code", "password").with(codeOfLogin),
+	`use the code of <login> to set the password <text>`:                          in("ResetPassword", "code", "password").with(codeOfLogin),
+	`rename the login <login> to <login>`:                                         in("RenameLogin", "login", "newLogin").with(inApp).with(waiting).with(password),
+	`rename <place> to <login>`:                                                   in("RenameWorkspace", place, "name").with(waiting),
+	`transfer <place> to <login>`:                                                 in("TransferRoot", place, "login").with(waiting),
+	`remove <login> from <place> and all below it`:                                in("RemoveMember", "login", place).with(func(_ *world, _ []string, r object) { r["recursive"] = true }),
+	`list their invites`:                                                          in("ListMyInvites"),
+	`accept the invite to <place> without a code`:                                 in("AcceptInvite", place),
+	`search for workspaces named <text>`:                                          in("ListWorkspaces", "prefix").with(inApp),
+	`read the login <login>`:                                                      in("GetLogin", "login").with(inApp),
+	`read the app`:                                                                func(w *world, _ []string) (string, object) { return "GetApp", object{"name": w.app} },
+	`read the unnamed app`:                                                        in("GetApp"),
 	`declare a kind with the schema (\{.*\})`: func(w *world, said []string) (string, object) {
 		return "PutApp", object{"app": object{"name": w.app, "kinds": []object{{"name": "a.Kind", "schema": json.RawMessage(said[1])}}}}
 	},

@@ -195,6 +195,9 @@ func (w *world) do(who, text string) error {
 // remember keeps what later sentences refer to by name.
 func (w *world) remember(request object) {
 	at := w.answer.text
+	if next := at("refreshToken"); next != "" {
+		w.codes["earlier refresh token"], w.codes["refresh token"] = w.codes["refresh token"], next
+	}
 	switch login := strings.ToLower(strings.TrimSpace(request.text("login"))); {
 	case at("child") != "":
 		w.ids[at("child.name")] = at("child.workspaceId")

@@ -13,23 +13,29 @@ import (
 var flows = []flow{
 	{"creating a login", []string{"InitializeWorkspace", "ReportOutcome"}, createLogin},
 	{"creating a child", []string{"RequestWorkspace", "InitializeWorkspace", "UpdateTie", "Confirm", "ReportOutcome", "SettleChild"}, createChild},
-	{"deactivating a profile", []string{"SetOwnerActive", "Confirm"}, deactivateProfile},
-	{"deactivating a tree", slices.Concat(ownerAndRoot, []string{"CloseChild", "Close"}, ownerAndRoot, []string{"RelayConfirm", "Confirm"}), deactivateTree},
+	{"deactivating a profile", []string{"SetOwnerActive", "Confirm", "ReportStatus"}, deactivateProfile},
+	{"deactivating a tree", slices.Concat(ownerAndRoot, []string{"CloseChild", "Close"}, ownerAndRoot, []string{"RelayConfirm", "Confirm", "ReportStatus", "ReportStatus"}), deactivateTree},
 	{"reactivating", ownerAndRoot, reactivate},
 	{"regenerating", []string{"UpdateTie", "Confirm", "ReportOutcome", "SettleChild", "RelayConfirm", "Confirm"}, regenerate},
 	{"creating a login into a workspace", []string{"InitializeWorkspace", "Enrol", "Prefer", "UpdateTie", "Confirm", "ReportOutcome"}, enrol},
 	{"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close"}, erasing, []string{"RelayConfirm", "Confirm"}), destroyTree},
 	{"destroying a profile", slices.Concat(leaving, slices.Repeat([]string{"EraseName", "Confirm"}, 3)), destroyProfile},
+	{"renaming a login again", []string{"ClaimName", "ClaimName", "ReleaseClaim", "ClaimReleased", "RenameProfile", "UpdatePerson", "Confirm"}, renameLogin},
+	{"renaming a child", []string{"RenameChild", "HandoverAnswer", "HandoverAnswer", "SetOwner", "Confirm", "UpdateTie", "Confirm"}, renameChild},
+	{"transferring a root", slices.Concat(moving, []string{"UpdateTie", "Confirm", "UpdateTie", "Confirm"}), transferRoot},
 }
 
 // ownerAndRoot has the owning document and the root's profile follow a child's status.
 var ownerAndRoot = []string{"SetOwnerActive", "SetChildActive", "RelayConfirm", "Confirm", "UpdateTie", "Confirm"}
 
 // leaving has a login's registry and its one workspace forget it. Each registry erases its name too.
-var leaving = []string{"SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm"}
+var leaving = []string{"ReportStatus", "SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm"}
 
 // erasing has the root's profile and the owner forget a child.
-var erasing = []string{"UpdateTie", "Confirm", "ReportErased", "RemoveChild", "RelayConfirm", "Confirm"}
+var erasing = []string{"ReportStatus", "UpdateTie", "Confirm", "ReportErased", "RemoveChild", "RelayConfirm", "Confirm"}
+
+// moving has a new root agree, and the old one's profile give the owning document up.
+var moving = []string{"OfferRoot", "HandoverAnswer", "HandoverAnswer", "SetOwner", "RemoveChild", "RelayConfirm", "Confirm"}
 
 func eventTypes(t *testing.T, n *rig.Node, workspace uint64) []string {
 	return rig.Map(rig.All(t, n.System.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace})), (*v1.Event).GetType)

@@ -82,6 +82,8 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 	ann := original.User("ann")
 	acme := ann.Workspace("Acme")
 	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_READ})).OK(t).Code
+	session := rig.Call(original.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "bob", Remember: true})).OK(t).RefreshToken
+	reset := rig.Call(original.System.SendPasswordReset(t.Context(), &v1.SendPasswordResetRequest{Login: "bob"})).OK(t).Code
 	file := backUp(t, original)
 	lost := ann.Workspace("After the backup")
 
@@ -89,6 +91,9 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 	for _, token := range []string{ann.Bearer, original.SystemToken()} {
 		rig.Call(n.Anonymous.As(token).GetWorkspace(t.Context(), &v1.GetWorkspaceRequest{WorkspaceId: acme})).Refused(t, reason.TokenInvalid)
 	}
+	rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session})).Refused(t, reason.TokenInvalid)
+	rig.Equal(t, rig.All(t, n.System.Sessions(t.Context(), &v1.ListSessionsRequest{Login: "bob"})), nil)
+	rig.Call(n.Anonymous.ResetPassword(t.Context(), &v1.ResetPasswordRequest{Code: reset, Password: "another password"})).Refused(t, reason.CodeInvalid)
 	nodes := n.Grow(3)
 	n.Crash()
 	bob := rig.Call(nodes[1].Anonymous.Session(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password})).OK(t)

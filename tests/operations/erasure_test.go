@@ -3,6 +3,7 @@ package operations_test
 import (
 	"bytes"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/tenantry/tenantry/messages/reason"
@@ -57,6 +58,33 @@ func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
 	rig.Equal(t, mentionsOfLeaver(t, n), 0)
 	item := rig.Call(n.System.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: left, ItemId: 600})).OK(t).Item
 	rig.Equal(t, []string{item.Audit.CreatedBy, n.Inspect(acme).Subjects[0].Login}, []string{"deleted", "ann"})
+}
+
+func TestFormerNamesAreErasedTooButNotFromTheirNewHolder(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann, pat := n.User("ann"), n.User(leaver)
+	acme := ann.Workspace("Acme")
+	for _, names := range [][2]string{{leaver, "shared"}, {"shared", "last"}} {
+		invite(t, ann, ann.Workspace(fmt.Sprint(len(names[0]))), names[0])
+		ann.Add(acme, names[0], v1.Role_ROLE_ADMIN)
+		ann.Grant(acme, names[0], 64)
+		n.SignedIn("", names[0]).Item(acme, "Item")
+		rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{WorkspaceId: acme, Login: names[0]})).OK(t)
+		rig.Call(n.System.RenameLogin(t.Context(), &v1.RenameLoginRequest{Login: names[0], NewLogin: names[1], Wait: true})).OK(t)
+	}
+	n.User("shared")
+	ann.Grant(acme, "shared", 32)
+	invite(t, ann, acme, "shared")
+	before := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
+
+	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(t, n) == 0 })
+	after := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
+	theirs := len(after) - 2
+	rig.Equal(t, after[theirs:], before[theirs:])
+	rig.Equal(t, strings.Contains(fmt.Sprint(after[:theirs]), "shared"), false)
+	rig.Equal(t, rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme}))[0].State, v1.InviteState_INVITE_STATE_PENDING)
 }
 
 func TestAFlowThatIsStillRunningDoesNotWriteTheNameBack(t *testing.T) {

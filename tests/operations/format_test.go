@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
@@ -118,12 +120,58 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 				got := rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t)
 				shown := got.ProtoReflect().New().Interface()
 				rig.Check(t, protojson.Unmarshal(recorded, shown))
+				if strings.HasSuffix(folder, "format-1") {
+					dropFieldsOfFormat2(got)
+				}
 				rig.Equal(t, got, shown)
 			}
 			bob := rig.Call(n.Anonymous.Session(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password})).OK(t)
 			item := rig.Call(bob.CreateItem(t.Context(), &v1.CreateItemRequest{Name: "New"})).OK(t).Item
 			rig.Equal(t, item.Id, 3)
+			checkListing(t, n)
 			rig.Call(n.SignedIn("", "cat").AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: item.WorkspaceId, Code: want.Code})).OK(t)
+			checkSuccession(t, n, item.WorkspaceId)
 		}
 	}
+}
+
+func dropFieldsOfFormat2(answer proto.Message) {
+	switch page := answer.(type) {
+	case *v1.ListInvitesResponse:
+		for _, invite := range page.Invites {
+			invite.WorkspaceId, invite.WorkspaceName = 0, ""
+		}
+	case *v1.ListMembersResponse:
+		for _, subject := range page.Subjects {
+			subject.FirstName, subject.LastName = "", ""
+		}
+	}
+}
+
+func checkListing(t *testing.T, n *rig.Node) {
+	listed := rig.Map(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{})), func(w *v1.WorkspaceSummary) string {
+		return w.Name + strings.TrimPrefix(w.Status.String(), "WORKSPACE_STATUS")
+	})
+	rig.Equal(t, listed, []string{"Acme_ACTIVE", "Closed_INACTIVE", "default_ACTIVE", "Failed_FAILED", "Zone_ACTIVE"})
+	rig.Equal(t, len(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{Kind: "sys.UserProfile"}))), 3)
+	n.Verify()
+	cat := n.SignedIn("", "cat")
+	code := rig.Call(n.System.SendVerification(t.Context(), &v1.SendVerificationRequest{Login: "cat"})).OK(t).Code
+	rig.Call(cat.VerifyAddress(t.Context(), &v1.VerifyAddressRequest{Code: code})).OK(t)
+	rig.Equal(t, rig.Map(rig.All(t, cat.MyInvites(t.Context(), &v1.ListMyInvitesRequest{})), (*v1.Invite).GetWorkspaceName), []string{"Acme"})
+}
+
+func checkSuccession(t *testing.T, n *rig.Node, acme uint64) {
+	for line := range strings.Lines(strings.ReplaceAll(`PutApp {"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_SYSTEM"}}
+		RenameLogin {"login": "bob", "newLogin": "rob", "wait": true}
+		SignIn {"login": "rob", "password": "`+rig.Password+`", "remember": true}
+		RenameWorkspace {"workspaceId": $ACME, "name": "Apex"}
+		TransferRoot {"workspaceId": $ACME, "login": "rob"}
+		RemoveMember {"workspaceId": $ACME, "login": "ann", "recursive": true}`, "$ACME", fmt.Sprint(acme))) {
+		method, request, _ := strings.Cut(strings.TrimSpace(line), " ")
+		rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t)
+	}
+	n.Verify()
+	members := rig.Map(n.Inspect(acme).Subjects, func(subject *v1.Subject) string { return subject.Login + subject.FirstName })
+	rig.Equal(t, slices.Sorted(slices.Values(members)), []string{"cat", "robБоб", "till"})
 }

@@ -89,11 +89,30 @@ func TestKeysAreRotatedOnEveryNode(t *testing.T) {
 	header := func(token string) string { return strings.Split(token, ".")[0] }
 	rig.Equal(t, []bool{works(old), works(current), header(old) == header(current)}, []bool{true, true, false})
 
+	session := rig.Call(first.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t)
 	oldSystem := first.SystemToken()
 	rotated := rig.Call(first.System.RotateKeys(t.Context(), &v1.RotateKeysRequest{SystemToken: true, SigningKey: true, EndTokens: true})).OK(t)
 	last.Restart()
 	rig.Equal(t, []bool{works(old), works(current), works(oldSystem), works(rotated.SystemToken)}, []bool{false, false, false, true})
+	rig.Call(last.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session.RefreshToken})).Refused(t, reason.TokenInvalid)
 	rig.Equal(t, rig.Call(textfile.ReadSecret(filepath.Join(nodes[1].Config.DataDir, node.SystemTokenFile))).OK(t), rotated.SystemToken)
+}
+
+func TestAnEndedSessionFailsOnEveryNode(t *testing.T) {
+	t.Parallel()
+	nodes := rig.Start(t).Grow(2)
+	nodes[0].User("ann")
+	signIn := func() *client.Client {
+		return nodes[1].Anonymous.As(rig.Call(nodes[0].System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t).Token)
+	}
+	ended, other := signIn(), signIn()
+	rig.Contains(t, rig.All(t, ended.Sessions(t.Context(), &v1.ListSessionsRequest{}))[0].UserAgent, "connect-go")
+	rig.Call(nodes[0].System.EndSession(t.Context(), &v1.EndSessionRequest{Login: "ann", SessionId: 1})).OK(t)
+	rig.Eventually(t, "the token has ended", func() bool {
+		_, err := ended.ListJoinedWorkspaces(t.Context(), &v1.ListJoinedWorkspacesRequest{})
+		return errors.Is(err, reason.TokenInvalid)
+	})
+	rig.Call(other.ListJoinedWorkspaces(t.Context(), &v1.ListJoinedWorkspacesRequest{})).OK(t)
 }
 
 func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
@@ -115,6 +134,11 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 	token := rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob@example.com", Password: first})).OK(t).Token
 	rig.Call(n.Anonymous.As(token).AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: accepted})).OK(t)
 	rig.Call(n.Anonymous.As(token).ChangePassword(t.Context(), &v1.ChangePasswordRequest{OldPassword: first, NewPassword: second})).OK(t)
+	session := rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob@example.com", Password: second, Remember: true})).OK(t).RefreshToken
+	refreshed := rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session})).OK(t).RefreshToken
+	_, reset, _ := strings.Cut(rig.Call(n.System.SendPasswordReset(t.Context(), &v1.SendPasswordResetRequest{Login: "bob@example.com"})).OK(t).Code, "-")
+	verification := rig.Call(n.System.SendVerification(t.Context(), &v1.SendVerificationRequest{Login: "bob@example.com"})).OK(t).Code
+	rig.Call(n.Anonymous.VerifyAddress(t.Context(), &v1.VerifyAddressRequest{Code: verification, Password: second})).OK(t)
 
 	// While the node runs, every record that the log has carried is in the state's write-ahead file, which is not compressed.
 	places := map[string][]byte{"the backup": backUp(t, n), "the inspection": []byte(n.Inspect(acme).String()), "the metrics": []byte(get(t, n.URL()+"/metrics", n.SystemToken()))}
@@ -134,7 +158,7 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 	}
 	rig.Equal(t, len(holding(harmless)) >= 3, true) // The state, the backup and the inspection: the search can find things.
 	key := rig.Call(textfile.ReadSecret(filepath.Join(n.Config.DataDir, node.ClusterKeyFile))).OK(t)
-	for _, secret := range []string{first, second, wrong, mailPassword, accepted, pending, token, ann.Bearer, n.SystemToken(), key} {
+	for _, secret := range []string{first, second, wrong, mailPassword, accepted, pending, session, refreshed, reset, verification, token, ann.Bearer, n.SystemToken(), key} {
 		rig.Equal(t, holding(secret), nil)
 	}
 	n.Stop()

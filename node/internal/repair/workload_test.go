@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -82,7 +83,7 @@ func (w *workload) addLogin(app string) {
 }
 
 func (w *workload) addApp(name string) {
-	rig.Call(w.node.System.PutApp(w.t.Context(), &v1.PutAppRequest{App: &v1.App{Name: name, Kinds: []*v1.Kind{
+	rig.Call(w.node.System.PutApp(w.t.Context(), &v1.PutAppRequest{App: &v1.App{Name: name, RootTransfer: v1.RootTransfer_ROOT_TRANSFER_SYSTEM, Kinds: []*v1.Kind{
 		{Name: "Strict", Schema: rig.Data(w.t, `{"type": "object", "required": ["size"]}`)},
 	}}})).OK(w.t)
 	w.apps = append(w.apps, name)
@@ -91,12 +92,30 @@ func (w *workload) addApp(name string) {
 
 func (w *workload) addWorkspace(parent place, root login) {
 	// Few names, so that those of destroyed workspaces are used again.
+	if w.random.IntN(3) == 0 { // Such a one moves with its root.
+		parent.id = root.profile
+	}
 	request := &v1.CreateWorkspaceRequest{ParentId: parent.id, Root: root.name, Name: fmt.Sprint("W", w.random.IntN(3)), Wait: !w.stalled.Load()}
 	if w.random.IntN(8) == 0 {
 		request.Kind = "Strict" // It fails, until it is regenerated.
 	}
 	if created, err := w.node.System.CreateWorkspace(w.t.Context(), request); w.succeeded(err) && request.Wait {
 		w.places = append(w.places, place{created.Child.WorkspaceId, parent.app})
+	}
+}
+
+// handOver uses few names, so that partitions of different moments give one to two logins.
+func (w *workload) handOver(at place, who login) {
+	switch name := fmt.Sprint("login", w.random.IntN(16)); w.random.IntN(3) {
+	case 0:
+		if w.call("RenameLogin", `{"app": %q, "login": %q, "newLogin": %q}`, at.app, who.name, name) {
+			w.logins[slices.Index(w.logins, who)].name = name
+		}
+	case 1:
+		w.call("RenameWorkspace", `{"workspaceId": %d, "name": "W%d"}`, at.id, w.random.IntN(3))
+	default:
+		w.call("AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, at.id, who.name)
+		w.call("TransferRoot", `{"workspaceId": %d, "login": %q}`, at.id, who.name)
 	}
 }
 
@@ -110,7 +129,10 @@ func (w *workload) step() {
 	prefer := func() {
 		w.call("SetPreferredWorkspace", `{"profileId": %d, "workspaceId": %d}`, who.profile, at.id)
 	}
-	switch roll := w.random.IntN(100); {
+	switch roll := w.random.IntN(125); {
+	case roll >= 100 && flows: // These always wait.
+		w.handOver(at, who)
+	case roll >= 100:
 	case roll < 8:
 		w.addLogin(pick(w, w.apps))
 	case roll < 34:
