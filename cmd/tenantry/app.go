@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/appfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -41,6 +43,10 @@ var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA"}, func(kind *v1.
 	return row{kind.Name, strings.Join(templates, ", "), document(kind.Schema)}
 }}
 
+var providerView = view[*v1.Provider]{row{"PROVIDER", "ISSUER", "CLIENT ID", "DOMAINS"}, func(p *v1.Provider) row {
+	return row{p.Name, p.Issuer, p.ClientId, strings.Join(p.Domains, ", ")}
+}}
+
 func describeApp(app *v1.App) string {
 	setting := func(value fmt.Stringer, prefix string) string {
 		return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(value.String(), prefix), "_", "-"))
@@ -52,11 +58,32 @@ func describeApp(app *v1.App) string {
 		{"Sign-up", setting(app.SignUp, "SIGN_UP_")},
 		{"Workspace creation", setting(app.WorkspaceCreation, "WORKSPACE_CREATION_")},
 		{"Quotas", describeQuotas(app.Quotas)},
+		{"Origins", strings.Join(app.Origins, ", ")},
+		{"Verify addresses", yesNo(app.VerifyAddresses)},
+		{"Self-service", yesNo(app.SelfService)},
+		{"Self-renewing tokens", yesNo(app.SelfRenewingTokens == nil || *app.SelfRenewingTokens)},
+		{"Sessions", describeLifetimes(app.Sessions)},
+		{"Token algorithm", display.Enum(cmp.Or(app.TokenAlgorithm, v1.TokenAlgorithm_TOKEN_ALGORITHM_EDDSA))},
+		{"Root transfer", display.Enum(cmp.Or(app.RootTransfer, v1.RootTransfer_ROOT_TRANSFER_NEVER))},
 	}, auditRows(app.Audit)...)...)
 	if len(app.Kinds) > 0 {
 		text += "\n" + kindView.of(app.Kinds...)
 	}
+	if len(app.Providers) > 0 {
+		text += "\n" + providerView.of(app.Providers...)
+	}
 	return text
+}
+
+func describeLifetimes(sessions *v1.SessionLifetimes) string {
+	var set []string
+	if idle := sessions.GetIdle(); idle != nil {
+		set = append(set, "idle "+when.FormatSpan(idle.AsDuration()))
+	}
+	if longest := sessions.GetLongest(); longest != nil {
+		set = append(set, "longest "+when.FormatSpan(longest.AsDuration()))
+	}
+	return strings.Join(set, ", ")
 }
 
 func describeQuotas(quotas *v1.Quotas) string {

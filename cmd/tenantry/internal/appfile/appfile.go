@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -25,6 +24,7 @@ const (
 type reader struct {
 	nodes, depth int
 	isInSchema   bool
+	isInProvider bool
 }
 
 func errAt(node *yaml.Node, format string, args ...any) error {
@@ -49,9 +49,9 @@ func parse(text string) (*v1.App, error) {
 			return nil, errors.New("it is empty: an app needs at least a name")
 		case errors.Is(err, io.EOF):
 			app := new(v1.App)
-			return app, new(reader).message(definition, app.ProtoReflect())
+			return app, new(reader).message(unwrap(definition), app.ProtoReflect())
 		case err != nil:
-			return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+			return nil, syntaxError(text, err)
 		case isNull(document.Content[0]):
 		case definition != nil:
 			return nil, errAt(&document, "a second document begins: give each app a file of its own")
@@ -59,6 +59,14 @@ func parse(text string) (*v1.App, error) {
 			definition = document.Content[0]
 		}
 	}
+}
+
+// unwrap takes the app out of what "app show --json" prints.
+func unwrap(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.MappingNode && len(node.Content) == 2 && node.Content[0].Value == "app" && node.Content[1].Kind == yaml.MappingNode {
+		return node.Content[1]
+	}
+	return node
 }
 
 func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
@@ -92,7 +100,7 @@ func (r *reader) pairs(node *yaml.Node, visit func(key, value *yaml.Node) error)
 			return err
 		}
 		if first, repeated := lines[key.Value]; repeated {
-			return errAt(key, "%q is on line %d already", key.Value, first)
+			return errAt(key, "%s is on line %d already", r.quoteKey(key), first)
 		}
 		if lines[key.Value] = key.Line; key.ShortTag() != "!!merge" {
 			own = append(own, pair)
@@ -114,10 +122,17 @@ func (r *reader) pairs(node *yaml.Node, visit func(key, value *yaml.Node) error)
 
 func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
 	fields := into.Descriptor().Fields()
+	_, r.isInProvider = into.Interface().(*v1.Provider)
+	defer func() { r.isInProvider = false }()
 	return r.pairs(node, func(key, value *yaml.Node) error {
 		field := cmp.Or(fields.ByJSONName(key.Value), fields.ByTextName(key.Value))
 		if field == nil {
-			return errAt(key, "%q is not a key here: use %s", key.Value, strings.Join(keysOf(fields), ", "))
+			return errAt(key, "%s is not a key here: use %s", r.quoteKey(key), strings.Join(keysOf(fields), ", "))
+		}
+		if field.Name() == "client_secret" {
+			if err := checkSecret(value); err != nil {
+				return err
+			}
 		}
 		if into.Clear(field); isNull(value) || isSetByServer(field) {
 			return nil
@@ -148,56 +163,39 @@ func keysOf(fields protoreflect.FieldDescriptors) (keys []string) {
 
 func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into protoreflect.List) error {
 	if node.Kind != yaml.SequenceNode {
-		return errAt(node, "%s must be a list, with a - before each entry", field.JSONName())
+		return errAt(node, "%s must be a list, with a - before each entry or [brackets] around them, even if there is only one", field.JSONName())
 	}
 	for _, entry := range node.Content {
-		if err := r.message(entry, into.AppendMutable().Message()); err != nil {
+		entry, err := r.follow(entry)
+		if err != nil {
 			return err
 		}
+		read := into.NewElement()
+		switch {
+		case field.Kind() == protoreflect.MessageKind:
+			err = r.message(entry, read.Message())
+		case entry.Kind != yaml.ScalarNode || isNull(entry):
+			err = errAt(entry, "each entry of %s must be a single value", field.JSONName())
+		default:
+			read, err = setting(entry, field)
+		}
+		if err != nil {
+			return err
+		}
+		into.Append(read)
 	}
 	return nil
 }
 
-func (r *reader) value(node *yaml.Node, parent protoreflect.Message, field protoreflect.FieldDescriptor) (none protoreflect.Value, err error) {
+func (r *reader) value(node *yaml.Node, parent protoreflect.Message, field protoreflect.FieldDescriptor) (protoreflect.Value, error) {
 	switch {
-	case field.Kind() == protoreflect.MessageKind && field.Message().FullName() != "google.protobuf.Struct":
-		inner := parent.NewField(field)
-		return inner, r.message(node, inner.Message())
-	case field.Kind() == protoreflect.MessageKind:
+	case field.Kind() != protoreflect.MessageKind || isDuration(field):
+		return setting(node, field)
+	case field.Message().FullName() == "google.protobuf.Struct":
 		r.isInSchema = field.Name() == "schema"
 		data, err := r.object(node, 1)
 		return protoreflect.ValueOfMessage(data.ProtoReflect()), err
-	case node.Kind != yaml.ScalarNode:
-		return none, errAt(node, "%s must be a single value; put text with brackets or braces in quotes", field.JSONName())
-	case field.Kind() == protoreflect.EnumKind:
-		return choice(node, field)
-	case field.Kind() == protoreflect.Int32Kind:
-		number, err := strconv.ParseInt(node.Value, 10, 32)
-		if err != nil {
-			return none, errAt(node, "%s must be a whole number, not %q", field.JSONName(), node.Value)
-		}
-		return protoreflect.ValueOfInt32(int32(number)), nil
-	case field.Kind() == protoreflect.Uint32Kind:
-		number, err := strconv.ParseUint(node.Value, 10, 32)
-		if err != nil {
-			return none, errAt(node, "%s must be a whole number from 0 to 4294967295, not %q", field.JSONName(), node.Value)
-		}
-		return protoreflect.ValueOfUint32(uint32(number)), nil
 	}
-	return protoreflect.ValueOfString(node.Value), nil
-}
-
-// choice takes SIGN_UP_SYSTEM_ONLY and system-only alike.
-func choice(node *yaml.Node, field protoreflect.FieldDescriptor) (protoreflect.Value, error) {
-	values, spelt := field.Enum().Values(), strings.ToUpper(strings.ReplaceAll(node.Value, "-", "_"))
-	prefix := strings.TrimSuffix(string(values.Get(0).Name()), "UNSPECIFIED")
-	var known []string
-	for i := 1; i < values.Len(); i++ {
-		short := strings.TrimPrefix(string(values.Get(i).Name()), prefix)
-		if strings.TrimPrefix(spelt, prefix) == short {
-			return protoreflect.ValueOfEnum(values.Get(i).Number()), nil
-		}
-		known = append(known, strings.ToLower(strings.ReplaceAll(short, "_", "-")))
-	}
-	return protoreflect.Value{}, errAt(node, "%s must be %s, not %q", field.JSONName(), strings.Join(known, " or "), node.Value)
+	inner := parent.NewField(field)
+	return inner, r.message(node, inner.Message())
 }

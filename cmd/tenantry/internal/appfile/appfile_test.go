@@ -3,8 +3,10 @@ package appfile_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/appfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -78,7 +80,69 @@ func TestInvisibleCharactersInTextAreKept(t *testing.T) {
 	rig.Equal(t, data["\u00a0k"].GetStringValue()+data["type"].GetStringValue(), "5\u00a0kma\u00a0")
 }
 
+const shop = `name: shop
+origins: [https://shop.example, "http://localhost:3000"]
+verifyAddresses: Yes
+selfService: on
+selfRenewingTokens: false
+sessions: {idle: 90m, longest: 30d}
+tokenAlgorithm: rs256
+rootTransfer: root
+providers:
+  - name: corp
+    issuer: https://id.example
+    clientId: 0123
+    clientSecret: hunter2
+    domains: ["*"]
+`
+
+func TestSettingsForAccountsAreRead(t *testing.T) {
+	rig.Equal(t, rig.Call(appfile.Parse(shop)).OK(t), &v1.App{
+		Name: "shop", Origins: []string{"https://shop.example", "http://localhost:3000"}, VerifyAddresses: true, SelfService: true, SelfRenewingTokens: new(false),
+		Sessions:       &v1.SessionLifetimes{Idle: durationpb.New(90 * time.Minute), Longest: durationpb.New(30 * 24 * time.Hour)},
+		TokenAlgorithm: v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256, RootTransfer: v1.RootTransfer_ROOT_TRANSFER_ROOT,
+		Providers: []*v1.Provider{{Name: "corp", Issuer: "https://id.example", ClientId: "0123", ClientSecret: "hunter2", Domains: []string{"*"}}},
+	})
+	for change, want := range map[[2]string]string{
+		{`["*"]`, "corp.example"}: "line 14: domains must be a list",
+		{`["*"]`, "[[a]]"}:        "line 14: each entry of domains must be a single value",
+		{"Yes", "maybe"}:          `line 3: verifyAddresses must be true or false, not "maybe"`,
+		{"30d", "30"}:             `line 6: longest must be a length of time like 30d, 12h or 90m, not "30"`,
+		{"rs256", "hs256"}:        "line 7: tokenAlgorithm must be eddsa or rs256",
+	} {
+		rig.Call(appfile.Parse(strings.Replace(shop, change[0], change[1], 1))).Fails(t, want)
+	}
+}
+
+func TestWhatIsShownAsJSONReadsBack(t *testing.T) {
+	for _, text := range []string{bistro, shop} {
+		app := rig.Call(appfile.Parse(text)).OK(t)
+		shown := rig.Call(protojson.Marshal(&v1.GetAppResponse{App: app})).OK(t)
+		rig.Equal(t, rig.Call(appfile.Parse(string(shown))).OK(t), app)
+	}
+}
+
+func TestNoErrorQuotesASecret(t *testing.T) {
+	for _, mistake := range []string{
+		"providers: [{clientSecret:hunter2}]",
+		"providers: [{clientSecret: a,hunter2}]",
+		"providers: [{clientSecret: a,hunter2,hunter2}]",
+		"providers: [{clientSecret: {hunter2}}]",
+		"providers: [{clientSecret: *hunter2}]",
+		"providers: [{clientSecret: &hunter2 }]",
+		"providers: [{clientSecret: !hunter2 }]",
+		"providers: [{clientSecret: @hunter2}]",
+		"sessions: {clientSecret:hunter2}",
+		"selfService: true\n  clientSecret:hunter2",
+	} {
+		if _, err := appfile.Parse("name: shop\n" + mistake); err == nil || strings.Contains(err.Error(), "hunter2") || !strings.HasPrefix(err.Error(), "line ") {
+			t.Errorf("%s: got %v", mistake, err)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
+	f.Add(shop)
 	f.Add(bistro)
 	f.Fuzz(func(t *testing.T, text string) {
 		if app, err := appfile.Parse(text); err == nil {

@@ -25,7 +25,7 @@ func Later(text string, now time.Time) (time.Time, error) {
 		return now.Add(duration), nil
 	}
 	if parts := span.FindStringSubmatch(text); parts != nil {
-		return now.AddDate(0, 0, number(parts[1])*map[byte]int{'d': 1, 'w': 7}[parts[2][0]]), nil
+		return now.AddDate(0, 0, number(parts[1])*daysPerUnit[parts[2][0]]), nil
 	}
 	return Parse(text, now.Location())
 }

@@ -40,3 +40,13 @@ func TestSpans(t *testing.T) {
 		}
 	}
 }
+
+func TestASpanIsWrittenAsItIsRead(t *testing.T) {
+	for text, want := range map[string]string{"2592000s": "30d", "2w": "14d", "36h": "36h", "90m": "90m", "61.5s": "1m1.5s", "240000h": "240000h"} {
+		length, err := when.ParseSpan(text)
+		again, _ := when.ParseSpan(want)
+		if got := when.FormatSpan(length); got != want || again != length || err != nil {
+			t.Errorf("%s: got %s and %v, want %s", text, got, err, want)
+		}
+	}
+}

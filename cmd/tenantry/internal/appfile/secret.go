@@ -1,0 +1,45 @@
+package appfile
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+var (
+	afterSecret   = regexp.MustCompile(`(?is)(secret).+`)
+	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+)
+
+// quote cuts off what may be a secret: without a space after its colon, one becomes part of a key or of another value.
+func quote(text string) string { return strconv.Quote(afterSecret.ReplaceAllString(text, "$1…")) }
+
+// quoteKey shows no key of a provider, where a comma in a secret makes a key of the rest.
+func (r *reader) quoteKey(key *yaml.Node) string {
+	if r.isInProvider {
+		return fmt.Sprint("the word in column ", key.Column)
+	}
+	return quote(key.Value)
+}
+
+// checkSecret refuses a secret that YAML has taken for a tag or an anchor, which would leave it empty.
+func checkSecret(node *yaml.Node) error {
+	if node.Kind == yaml.ScalarNode && node.Value == "" && (node.Anchor != "" || node.Style&yaml.TaggedStyle != 0) {
+		return errAt(node, "clientSecret begins with a sign that means something in YAML: put it in quotes")
+	}
+	return nil
+}
+
+// syntaxError rewords the one error of the parser that quotes the text, as it would a secret that begins with a star.
+func syntaxError(text string, err error) error {
+	parts := unknownAnchor.FindStringSubmatch(err.Error())
+	if parts == nil {
+		return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+	}
+	before, _, _ := strings.Cut(text, "*"+parts[1])
+	return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name: put text that begins with * in quotes", 1+strings.Count(before, "\n"))
+}
