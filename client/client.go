@@ -31,7 +31,7 @@ type Config struct {
 	// Token is a login's token or the system token. It is sent as it is; see [Client.Session] for one that is renewed.
 	Token string
 	// Patience is how long a call is retried after its first failure. A negative one means no retries.
-	// A call with Wait set waits for its flow for as long as its context allows and a server answers.
+	// A call that waits for a flow, as one with Wait set does, goes on for as long as its context allows and a server answers.
 	Patience time.Duration
 	// HTTPClient, if set, makes the requests; for a private certificate authority, say.
 	HTTPClient *http.Client
@@ -50,7 +50,8 @@ type Client struct {
 	token    tokenSource
 }
 
-type tokenSource func(context.Context) (string, error)
+// tokenSource is described at [Client.AsFunc].
+type tokenSource = func(ctx context.Context, refused string) (string, error)
 
 // New returns a client. It does not connect until the first call.
 func New(config Config) (*Client, error) {
@@ -64,10 +65,13 @@ func New(config Config) (*Client, error) {
 
 // As returns a client that shares this one's connections and calls with another token, or with none.
 func (c *Client) As(token string) *Client {
-	return c.with(func(context.Context) (string, error) { return token, nil })
+	return c.AsFunc(func(context.Context, string) (string, error) { return token, nil })
 }
 
-func (c *Client) with(token tokenSource) *Client {
+// AsFunc is like [Client.As], and asks for the token before each call, from any goroutine. It suits a token that is kept
+// elsewhere, such as one that several processes share. After TOKEN_INVALID it asks once more, naming the refused token,
+// and repeats the call if it gets another.
+func (c *Client) AsFunc(token func(ctx context.Context, refused string) (string, error)) *Client {
 	d := &Client{servers: c.servers, patience: c.patience, token: token}
 	options := connect.WithInterceptors(interceptor{d.retrying, d})
 	d.RegistryServiceClient = tenantryv1connect.NewRegistryServiceClient(d.servers, anyServer, options)
@@ -79,7 +83,7 @@ func (c *Client) with(token tokenSource) *Client {
 }
 
 // Token returns the token that the next call would send.
-func (c *Client) Token(ctx context.Context) (string, error) { return c.token(ctx) }
+func (c *Client) Token(ctx context.Context) (string, error) { return c.token(ctx, "") }
 
 // Close closes the idle connections that this client shares with those made from it.
 func (c *Client) Close() { c.servers.http.CloseIdleConnections() }

@@ -14,6 +14,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 )
 
@@ -44,7 +45,8 @@ type interceptor struct {
 func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) connect.StreamingClientFunc {
 	return func(ctx context.Context, spec connect.Spec) connect.StreamingClientConn {
 		stream := open(ctx, spec)
-		_ = i.client.authorize(ctx, stream.RequestHeader()) // Without a token, the server says what is wrong.
+		token, _ := i.client.Token(ctx) // Without a token, the server says what is wrong.
+		authorize(stream.RequestHeader(), token)
 		return stream
 	}
 }
@@ -74,11 +76,12 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 			}
 			request.Header().Set("Idempotency-Key", key)
 		}
-		if err := c.authorize(ctx, request.Header()); err != nil {
+		token, err := c.Token(ctx)
+		if err != nil {
 			return nil, err
 		}
-		waiting, canWait := request.Any().(interface{ GetWait() bool })
-		for retries := (retries{client: c}); ; {
+		for retries := (retries{client: c, token: token}); ; {
+			authorize(request.Header(), retries.token)
 			bounded, try, cancel := c.bound(ctx, request)
 			response, err := send(bounded, request)
 			timedOut := hasEnded(bounded)
@@ -86,9 +89,10 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 			switch {
 			case err == nil:
 				return response, nil
-			case timedOut && canWait && waiting.GetWait() && !hasEnded(ctx) && c.servers.isAlive(ctx, try.turn+1):
+			case timedOut && waitsForFlow(request) && !hasEnded(ctx) && c.servers.isAlive(ctx, try.turn+1):
 				retries.doubt = reason.PartitionUnavailable.Errorf("the flow may have begun: retry with the same idempotency key to wait on")
-				c.servers.passOver(try) // The key makes the next server wait on.
+				retries.replacedToken = false // A flow may outlast many tokens.
+				c.servers.passOver(try)       // The key makes the next server wait on.
 				continue
 			case timedOut:
 				try.broke.Store(true)
@@ -98,6 +102,18 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 			}
 		}
 	}
+}
+
+// waitsForFlow reports whether a call may rightly take longer than an attempt.
+func waitsForFlow(request connect.AnyRequest) bool {
+	switch request := request.Any().(type) {
+	case *v1.RenameLoginRequest, *v1.VerifyAddressRequest, *v1.RenameWorkspaceRequest, *v1.TransferRootRequest:
+		return true
+	case *v1.RemoveMemberRequest:
+		return request.GetRecursive() || request.GetWait()
+	}
+	waiting, canWait := request.Any().(interface{ GetWait() bool })
+	return canWait && waiting.GetWait()
 }
 
 // hasEnded goes by the clock too: the server is told the deadline, and may notice it first.
@@ -110,12 +126,10 @@ func hasEnded(ctx context.Context) bool {
 	return ctx.Err() != nil
 }
 
-func (c *Client) authorize(ctx context.Context, header http.Header) error {
-	token, err := c.token(ctx)
+func authorize(header http.Header, token string) {
 	if token != "" {
 		header.Set("Authorization", "Bearer "+token)
 	}
-	return err
 }
 
 // retries is one call's run of failures.
@@ -125,6 +139,22 @@ type retries struct {
 	since  time.Time
 	// doubt is the failure of an attempt that may have had its effect.
 	doubt error
+	// token is what the attempts send.
+	token         string
+	replacedToken bool
+}
+
+// replaceToken reports whether there is another token to try. One can end early by this machine's clock.
+func (r *retries) replaceToken(ctx context.Context) bool {
+	if r.token == "" || r.replacedToken {
+		return false
+	}
+	next, err := r.client.token(ctx, r.token)
+	if err != nil || next == r.token {
+		return false
+	}
+	r.token, r.replacedToken = next, true
+	return true
 }
 
 // pause returns nil when it is time for another attempt, and otherwise the error for the caller.
@@ -135,6 +165,8 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	servers := r.client.servers
 	cause = explain(cause, try, servers.of(try))
 	switch {
+	case errors.Is(cause, reason.TokenInvalid) && r.replaceToken(ctx):
+		return nil
 	case errors.Is(cause, ErrUnreachable), errors.Is(cause, reason.PartitionUnavailable):
 		r.doubt = cause
 		servers.passOver(try)

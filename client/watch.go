@@ -13,8 +13,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// A watch connects anew this often, which is when a session renews its token.
-const longestStream = 5 * time.Minute
+// A watch asks for the token this often, which keeps its session alive, and connects anew if there is another.
+const tokenCheckInterval = time.Second
 
 // Watch yields a workspace's events after a revision, and then each new one, in order and once each. It resumes by itself
 // after a broken connection or a failover. It ends with an error: the context's, a refusal, or that patience has run out.
@@ -44,13 +44,16 @@ type watch struct {
 }
 
 // stream follows one connection, and returns nil if another is to follow.
-func (w *watch) stream(ctx context.Context) error {
+func (w *watch) stream(ctx context.Context) (err error) {
+	if w.token, err = w.client.Token(ctx); err != nil {
+		return err
+	}
 	streaming, cancel := context.WithCancel(ctx)
 	defer cancel()
 	streaming, try := w.client.servers.begin(streaming)
 	silence := try.giveUpAfter(attemptTimeout, cancel)
 	defer silence.Stop()
-	stream, err := w.client.WatchEvents(streaming, w.request)
+	stream, err := w.client.As(w.token).WatchEvents(streaming, w.request)
 	if err != nil {
 		return w.pause(ctx, try, err)
 	}
@@ -58,17 +61,20 @@ func (w *watch) stream(ctx context.Context) error {
 		cancel() // First, or closing would read the endless stream to its end.
 		_ = stream.Close()
 	}()
-	for begun := time.Now(); stream.Receive(); silence.Reset(attemptTimeout) {
+	for checked := time.Now(); stream.Receive(); silence.Reset(attemptTimeout) {
 		silence.Stop() // The caller may take its time.
-		w.count = 0
+		w.count, w.replacedToken = 0, false
 		if event := stream.Msg().Event; event != nil {
 			w.request.AfterRevision = event.Revision
 			if !w.yield(event, nil) {
 				return errEnough
 			}
 		}
-		if time.Since(begun) > longestStream {
-			return nil
+		if time.Since(checked) > tokenCheckInterval {
+			if token, err := w.client.Token(ctx); err != nil || token != w.token {
+				return err
+			}
+			checked = time.Now()
 		}
 	}
 	return w.pause(ctx, try, cmp.Or[error](stream.Err(), connect.NewError(connect.CodeUnavailable, io.ErrUnexpectedEOF)))

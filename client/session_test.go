@@ -1,0 +1,168 @@
+package client_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// inMemory serves without a socket, so that a test can run on the clock of synctest.
+type inMemory struct{ *http.ServeMux }
+
+func (m inMemory) RoundTrip(request *http.Request) (*http.Response, error) {
+	recorder := httptest.NewRecorder()
+	m.ServeHTTP(recorder, request)
+	return recorder.Result(), request.Context().Err()
+}
+
+func connectTo(t *testing.T, path string, handler http.Handler) *client.Client {
+	mux := http.NewServeMux()
+	mux.Handle(path, handler)
+	return rig.Call(client.New(client.Config{HTTPClient: &http.Client{Transport: inMemory{mux}}})).OK(t)
+}
+
+func refusal(why reason.Reason) error {
+	err := connect.NewError(why.Code(), why)
+	err.Meta().Set(reason.Header, string(why))
+	return err
+}
+
+const refreshTime = time.Second
+
+// registry has one session, whose tokens it numbers from 1. It fails the test on an old refresh token.
+type registry struct {
+	tenantryv1connect.UnimplementedRegistryServiceHandler
+	t        *testing.T
+	lifetime time.Duration
+
+	mutex   sync.Mutex
+	issued  int
+	expires map[string]time.Time
+	refuses reason.Reason
+}
+
+func startSession(t *testing.T, lifetime time.Duration) (_ *registry, anonymous, signedIn *client.Client) {
+	r := &registry{t: t, lifetime: lifetime, expires: map[string]time.Time{}}
+	path, handler := tenantryv1connect.NewRegistryServiceHandler(r)
+	anonymous = connectTo(t, path, handler)
+	return r, anonymous, rig.Call(anonymous.Session(t.Context(), &v1.SignInRequest{Remember: true})).OK(t)
+}
+
+func (r *registry) issue() (token string, expires *timestamppb.Timestamp, refreshToken string) {
+	r.issued++
+	token = fmt.Sprint("token-", r.issued)
+	r.expires[token] = time.Now().Add(r.lifetime)
+	return token, timestamppb.New(r.expires[token]), fmt.Sprint("refresh-", r.issued)
+}
+
+func (r *registry) SignIn(context.Context, *v1.SignInRequest) (*v1.SignInResponse, error) {
+	token, expires, refreshToken := r.issue()
+	return &v1.SignInResponse{Token: token, ExpiresAt: expires, RefreshToken: refreshToken}, nil
+}
+
+func (r *registry) RefreshSession(_ context.Context, request *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error) {
+	time.Sleep(refreshTime)
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.refuses != "" {
+		return nil, refusal(r.refuses)
+	}
+	if request.RefreshToken != fmt.Sprint("refresh-", r.issued) {
+		r.t.Errorf("got %s after %d tokens", request.RefreshToken, r.issued)
+	}
+	token, expires, refreshToken := r.issue()
+	return &v1.RefreshSessionResponse{Token: token, ExpiresAt: expires, RefreshToken: refreshToken}, nil
+}
+
+// GetLogin gives the caller's token as its name.
+func (r *registry) GetLogin(ctx context.Context, _ *v1.GetLoginRequest) (*v1.GetLoginResponse, error) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	call, _ := connect.CallInfoForHandlerContext(ctx)
+	token := strings.TrimPrefix(call.RequestHeader().Get("Authorization"), "Bearer ")
+	if !time.Now().Before(r.expires[token]) {
+		return nil, refusal(reason.TokenInvalid)
+	}
+	return &v1.GetLoginResponse{Login: &v1.Login{Name: token}}, nil
+}
+
+// tokensSent makes calls at once, and counts them by the token that they have sent.
+func tokensSent(t *testing.T, as *client.Client, calls int) map[string]int {
+	sent, counts := make([]string, calls), map[string]int{}
+	rig.Check(t, errors.Join(rig.Together(calls, func(i int) error {
+		found, err := as.GetLogin(t.Context(), &v1.GetLoginRequest{})
+		sent[i] = found.GetLogin().GetName()
+		return err
+	})...))
+	for _, token := range sent {
+		counts[token]++
+	}
+	return counts
+}
+
+func TestCallsWaitForARefreshOnlyOnceTheTokenHasRunOut(t *testing.T) {
+	for _, lifetime := range []time.Duration{time.Hour, time.Minute} {
+		synctest.Test(t, func(t *testing.T) {
+			_, _, ann := startSession(t, lifetime)
+			rig.Equal(t, tokensSent(t, ann, 10), map[string]int{"token-1": 10})
+			time.Sleep(lifetime / 2)
+			rig.Equal(t, tokensSent(t, ann, 10), map[string]int{"token-1": 9, "token-2": 1})
+			time.Sleep(3 * lifetime)
+			rig.Equal(t, tokensSent(t, ann, 10), map[string]int{"token-3": 10})
+		})
+	}
+}
+
+func TestARefreshOutlivesTheCallThatBeganIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, anonymous, _ := startSession(t, time.Hour)
+		saved := make(chan string, 1)
+		ann := anonymous.ResumeSession("refresh-1", func(next string) { saved <- next })
+		hasty, cancel := context.WithTimeout(t.Context(), refreshTime/2)
+		defer cancel()
+		rig.Call(ann.GetLogin(hasty, &v1.GetLoginRequest{})).Fails(t, "deadline exceeded")
+		rig.Equal(t, <-saved, "refresh-2")
+		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-2": 1})
+	})
+}
+
+func TestAFailedRefreshCountsOnlyOnceTheTokenHasRunOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _, ann := startSession(t, time.Hour)
+		r.refuses = reason.DiskFull
+		time.Sleep(30 * time.Minute)
+		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-1": 1})
+		time.Sleep(30 * time.Minute)
+		rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.DiskFull)
+		r.refuses = ""
+		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-2": 1})
+	})
+}
+
+func TestARefusedTokenIsReplacedOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _, ann := startSession(t, time.Hour)
+		clear(r.expires)
+		rig.Equal(t, tokensSent(t, ann, 10), map[string]int{"token-2": 10})
+		clear(r.expires)
+		r.lifetime = 0
+		rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.TokenInvalid)
+		rig.Equal(t, r.issued, 3)
+	})
+}
