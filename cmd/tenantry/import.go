@@ -15,8 +15,9 @@ import (
 )
 
 type importOptions struct {
-	dryRun, readmit bool
-	role            roleFlag
+	memberimport.Options
+	dryRun bool
+	role   roleFlag
 }
 
 func (c *cli) importCommand() *cobra.Command {
@@ -39,7 +40,8 @@ func (c *cli) importCommand() *cobra.Command {
 	})
 	command.Long = command.Short + ".\n\nIts columns are login (or email), role, and optionally groups and expires. The whole file is checked first."
 	command.Flags().BoolVar(&options.dryRun, "dry-run", false, "check the file and show what would be done")
-	command.Flags().BoolVar(&options.readmit, "readmit", false, "also add those who are invited, have declined, were removed or have left")
+	command.Flags().BoolVar(&options.Readmit, "readmit", false, "also add those who are invited, have declined, were removed or have left")
+	command.Flags().BoolVar(&options.VerifiedOnly, "verified-only", false, "invite a login whose address is not verified, instead of adding it")
 	command.Flags().Var(&options.role, "role", "everyone's role, if the file has no column for it: admin, read or guest")
 	return command
 }
@@ -63,7 +65,7 @@ func (c *cli) planImport(workspace uint64, path string, options importOptions) (
 	if err != nil {
 		return nil, err
 	}
-	steps, problems := memberimport.Plan(file, snapshot, options.readmit)
+	steps, problems := memberimport.Plan(file, snapshot, options.Options)
 	if len(problems) == 0 {
 		return steps, nil
 	}

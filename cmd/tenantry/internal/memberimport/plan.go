@@ -37,19 +37,27 @@ type Step struct {
 	wanted memberfile.Row
 }
 
+// Options are the choices of whoever imports.
+type Options struct {
+	// Readmit pays no heed to what was decided about a login before.
+	Readmit bool
+	// VerifiedOnly invites a login whose address is not verified, even if its app would let it be added.
+	VerifiedOnly bool
+}
+
 // Plan returns a step for each row. If the file has problems, or the server would refuse a row, it returns no steps,
-// and every problem in the order of the file. With readmit, it pays no heed to what was decided about a login before.
-func Plan(file *memberfile.File, s *Snapshot, readmit bool) ([]*Step, []memberfile.Problem) {
+// and every problem in the order of the file.
+func Plan(file *memberfile.File, s *Snapshot, options Options) ([]*Step, []memberfile.Problem) {
 	steps, problems := []*Step{}, slices.Clone(file.Problems)
 	for _, wanted := range file.Rows {
-		if why := s.whyLeftOut(wanted.Login); why != "" && !readmit {
+		if why := s.whyLeftOut(wanted.Login); why != "" && !options.Readmit {
 			steps = append(steps, &Step{Row: wanted.Line, Login: wanted.Login, Action: unchanged, Note: string(why) + ": use --readmit to overrule that"})
 			continue
 		}
-		if cause := s.validate(wanted); cause != "" {
+		if cause := s.validate(wanted, options); cause != "" {
 			problems = append(problems, memberfile.Problem{Line: wanted.Line, Cause: cause})
 		}
-		steps = append(steps, s.stepFor(wanted, readmit))
+		steps = append(steps, s.stepFor(wanted, options))
 	}
 	if len(problems) > 0 {
 		slices.SortStableFunc(problems, func(a, b memberfile.Problem) int { return a.Line - b.Line })
@@ -67,8 +75,13 @@ func (s *Snapshot) whyLeftOut(login string) refusal {
 	return past.refusal
 }
 
+// needsProof reports whether a login can join only by an invite, since its address is not verified.
+func (s *Snapshot) needsProof(login string, options Options) bool {
+	return s.members[login] == nil && s.unverified[login] && (s.verifiesAddresses || options.VerifiedOnly)
+}
+
 // validate returns why the server would refuse a row, or "".
-func (s *Snapshot) validate(wanted memberfile.Row) string {
+func (s *Snapshot) validate(wanted memberfile.Row, options Options) string {
 	member, offered := s.members[wanted.Login], int32(0)
 	groups := missing(wanted.Groups, member.GetGroups())
 	if member == nil && wanted.Role != v1.Role_ROLE_GUEST {
@@ -93,6 +106,8 @@ func (s *Snapshot) validate(wanted memberfile.Row) string {
 		return "the role root cannot be given"
 	case s.isZone && !s.logins[wanted.Login]:
 		return fmt.Sprintf("there is no login %q, and a zone takes no invites", wanted.Login)
+	case s.isZone && s.needsProof(wanted.Login, options):
+		return fmt.Sprintf("the address %q is not verified, and a zone takes no invites", wanted.Login)
 	case len(groups)+len(member.GetGroups()) > fields.MaxGroups:
 		return fmt.Sprintf("a member can be in at most %d groups", fields.MaxGroups)
 	case offered > s.callerLevel:
@@ -102,11 +117,12 @@ func (s *Snapshot) validate(wanted memberfile.Row) string {
 }
 
 // stepFor never changes a member's role, so that running an old file again undoes nothing that was decided since.
-func (s *Snapshot) stepFor(wanted memberfile.Row, readmit bool) *Step {
+func (s *Snapshot) stepFor(wanted memberfile.Row, options Options) *Step {
 	next := &Step{Row: wanted.Line, Login: wanted.Login, Action: invite, wanted: wanted}
 	member, pending, exists := s.members[wanted.Login], s.invites[wanted.Login], s.logins[wanted.Login]
 	// Registering a name proves nothing. Only the code shows that this is the person who was meant.
 	needsCode := pending != nil || s.histories[wanted.Login].needsCode
+	needsProof := s.needsProof(wanted.Login, options)
 	switch {
 	case member != nil:
 		next.Action, next.Note = unchanged, "already a member"
@@ -117,13 +133,17 @@ func (s *Snapshot) stepFor(wanted memberfile.Row, readmit bool) *Step {
 			terms := strings.TrimSpace(display.Enum(member.Role) + " " + display.Time(member.ExpiresAt))
 			next.Note += ", and stays " + terms + ": use 'member update' to change that"
 		}
-	case exists && (readmit || !needsCode):
-		next.Action = add
+	case exists && !needsProof && (options.Readmit || !needsCode):
+		if next.Action = add; s.unverified[wanted.Login] {
+			next.Note = "the address is not verified"
+		}
 	case pending.GetRole() == wanted.Role && proto.Equal(pending.GuestExpiresAt, wanted.Expires) &&
 		len(missing(wanted.Groups, pending.Groups)) == 0:
 		next.Action, next.Note = unchanged, "already invited"
 	}
-	if member == nil && exists && next.Action != add {
+	if needsProof {
+		next.Note = cmp.Or(next.Note, "invited") + ", since the address is not verified"
+	} else if member == nil && exists && next.Action != add {
 		next.Note = cmp.Or(next.Note, "invited anew") + ", and needs the code to join: use --readmit to add them without it"
 	}
 	return next

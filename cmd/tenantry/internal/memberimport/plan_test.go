@@ -49,8 +49,8 @@ func row(login string, role v1.Role, groups ...string) memberfile.Row {
 }
 
 // outcome plans a file of one row.
-func outcome(s *Snapshot, wanted memberfile.Row, readmit bool) string {
-	steps, problems := Plan(&memberfile.File{Rows: []memberfile.Row{wanted}}, s, readmit)
+func outcome(s *Snapshot, wanted memberfile.Row, options Options) string {
+	steps, problems := Plan(&memberfile.File{Rows: []memberfile.Row{wanted}}, s, options)
 	if len(problems) > 0 {
 		return "refused: " + problems[0].Cause
 	}
@@ -86,7 +86,7 @@ func TestEachRowGetsAnActionOrARefusal(t *testing.T) {
 		{zone, row("cat", read), "add ()"},
 		{zone, row("eve", read), `refused: there is no login "eve", and a zone takes no invites`},
 	} {
-		if got := outcome(test.in, test.row, false); got != test.want {
+		if got := outcome(test.in, test.row, Options{}); got != test.want {
 			t.Errorf("%+v: got %q, want %q", test.row, got, test.want)
 		}
 	}
@@ -120,8 +120,31 @@ func TestWhatWasDecidedBeforeStandsUnlessReadmitted(t *testing.T) {
 		}
 		s := acme()
 		s.histories = map[string]history{"cat": past}
-		if got, readmitted := outcome(s, row("cat", read), false), outcome(s, row("cat", read), true); got != want || readmitted != "add ()" {
+		if got, readmitted := outcome(s, row("cat", read), Options{}), outcome(s, row("cat", read), Options{Readmit: true}); got != want || readmitted != "add ()" {
 			t.Errorf("%s: got %q and %q, want %q", events, got, readmitted, want)
+		}
+	}
+}
+
+func TestAnUnverifiedLoginIsMarkedOrInvited(t *testing.T) {
+	const invited = "invite (invited, since the address is not verified)"
+	for _, test := range []struct {
+		login            string
+		verifies, isZone bool
+		options          Options
+		want             string
+	}{
+		{login: "cat", want: "add (the address is not verified)"},
+		{login: "cat", options: Options{VerifiedOnly: true}, want: invited},
+		{login: "cat", verifies: true, options: Options{Readmit: true}, want: invited},
+		{login: "dan", verifies: true, want: "none (already invited, since the address is not verified)"},
+		{login: "bob", verifies: true, want: "none (already a member)"},
+		{login: "cat", verifies: true, isZone: true, want: `refused: the address "cat" is not verified, and a zone takes no invites`},
+	} {
+		s := acme()
+		s.logins[test.login], s.unverified, s.verifiesAddresses, s.isZone = true, map[string]bool{test.login: true}, test.verifies, test.isZone
+		if got := outcome(s, row(test.login, read), test.options); got != test.want {
+			t.Errorf("%+v: got %q", test, got)
 		}
 	}
 }
@@ -130,7 +153,7 @@ func TestAFileWithProblemsGetsNoStepsAndAllProblemsInOrder(t *testing.T) {
 	steps, problems := Plan(&memberfile.File{
 		Rows:     []memberfile.Row{{Line: 2, Login: "cat", Role: root}, {Line: 4, Login: "eve", Role: read}},
 		Problems: []memberfile.Problem{{Line: 3, Cause: "unreadable"}},
-	}, acme(), false)
+	}, acme(), Options{})
 	want := []memberfile.Problem{{Line: 2, Cause: "the role root cannot be given"}, {Line: 3, Cause: "unreadable"}}
 	if diff := cmp.Diff(want, problems); diff != "" || steps != nil {
 		t.Errorf("got %d steps, and the problems (-want +got):\n%s", len(steps), diff)

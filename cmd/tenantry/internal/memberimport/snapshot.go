@@ -16,14 +16,16 @@ import (
 
 // Snapshot is what an import needs to know of a workspace to check a file without changing anything.
 type Snapshot struct {
-	hidesInvites bool
-	isZone       bool
-	callerLevel  int32
+	hidesInvites      bool
+	isZone            bool
+	verifiesAddresses bool
+	callerLevel       int32
 	// logins tells which of the file's logins exist.
-	logins    map[string]bool
-	members   map[string]*v1.Subject
-	invites   map[string]*v1.Invite // The pending ones.
-	histories map[string]history    // Of the file's logins that are no members.
+	logins     map[string]bool
+	unverified map[string]bool
+	members    map[string]*v1.Subject
+	invites    map[string]*v1.Invite // The pending ones.
+	histories  map[string]history    // Of the file's logins that are no members.
 	// granted is the highest grant of each group, by folded name; "" stands for all members.
 	granted map[string]int32
 }
@@ -42,7 +44,7 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 		return nil, err
 	}
 	s := &Snapshot{
-		isZone: found.Workspace.IsZone, callerLevel: own.GetLevel(), logins: map[string]bool{},
+		isZone: found.Workspace.IsZone, callerLevel: own.GetLevel(), logins: map[string]bool{}, unverified: map[string]bool{},
 		members: map[string]*v1.Subject{}, invites: map[string]*v1.Invite{}, granted: map[string]int32{},
 	}
 	if err := s.readMembersAndGroups(ctx, api, workspace); err != nil {
@@ -57,11 +59,13 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 		return nil, err
 	}
 	for _, row := range rows {
-		_, err := api.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: row.Login})
+		access, err := api.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: row.Login})
 		if errfilter.Ignore(err, reason.LoginNotFound, reason.ProfileNotReady) != nil {
 			return nil, err
 		}
 		s.logins[row.Login] = err == nil
+		s.unverified[row.Login] = err == nil && !access.Verified && strings.Contains(row.Login, "@") // A plain name claims no mailbox.
+		s.verifiesAddresses = s.verifiesAddresses || access.GetVerifyAddresses()
 	}
 	return s, nil
 }
