@@ -44,7 +44,7 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	}
 	// A token goes only to servers that it came from.
 	if saved != nil && saved.IsFor(c.servers) {
-		c.saved = saved
+		c.saved = saved.Resume(c.anonymous, func(err error) { note("%v", err) })
 	}
 	token, err := c.chooseToken(who, flags)
 	switch {
@@ -57,24 +57,24 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	case c.saved == nil:
 		return fmt.Errorf("you are not signed in at %s: run 'tenantry login sign-in LOGIN', or give --token, --token-file or --system", c.servers[0])
 	default:
-		c.api = c.savedClient()
+		c.api = c.saved.Client
 	}
 	return nil
 }
 
-func (c *cli) savedClient() *client.Client {
-	return c.saved.Resume(c.anonymous, func(err error) { note("%v", err) })
+func (c *cli) actsAsSaved() bool { return c.saved != nil && c.api == c.saved.Client }
+
+// givenToken returns "" for the saved sign-in too, which asking might refresh.
+func (c *cli) givenToken() (token string) {
+	if !c.actsAsSaved() {
+		token, _ = c.api.Token(c.ctx)
+	}
+	return token
 }
 
-func (c *cli) actsAsSaved() bool {
-	token, _ := c.api.Token(c.ctx)
-	return c.saved != nil && token == c.saved.Token
-}
+func (c *cli) isAnonymous() bool { return !c.actsAsSaved() && c.givenToken() == "" }
 
-func (c *cli) isSystem() bool {
-	token, _ := c.api.Token(c.ctx)
-	return strings.HasPrefix(token, node.SystemTokenPrefix)
-}
+func (c *cli) isSystem() bool { return strings.HasPrefix(c.givenToken(), node.SystemTokenPrefix) }
 
 // httpClient returns nil if the SDK's own will do.
 func (c *cli) httpClient() (*http.Client, error) {
@@ -136,6 +136,8 @@ func (c *cli) advise(err error) string {
 		return err.Error() + "\nStart a node with 'tenantry serve', or name one with --server."
 	case errors.Is(err, reason.NoWorkspaceSelected):
 		return err.Error() + "\nGive --workspace, or prefer one with 'tenantry workspace use WORKSPACE'."
+	case errors.Is(err, reason.TokenInvalid) && c.actsAsSaved():
+		return err.Error() + "\nSign in again with 'tenantry login sign-in LOGIN'."
 	case errors.Is(err, reason.SystemOnly):
 		return err.Error() + "\nGive --system or --token-file."
 	}

@@ -14,6 +14,10 @@ var inviteView = view[*v1.Invite]{row{"ID", "LOGIN", "ROLE", "GROUPS", "STATE", 
 	return row{id(i.Id), i.Login, display.Enum(i.Role), strings.Join(i.Groups, ", "), display.Enum(i.State), display.Time(i.ExpiresAt), mailOf(i)}
 }}
 
+var ownInviteView = view[*v1.Invite]{row{"WORKSPACE", "NAME", "ROLE", "FROM", "EXPIRES"}, func(i *v1.Invite) row {
+	return row{id(i.WorkspaceId), i.WorkspaceName, display.Enum(i.Role), i.Audit.GetCreatedBy(), display.Time(i.ExpiresAt)}
+}}
+
 func mailOf(invite *v1.Invite) string {
 	switch {
 	case invite.Mail <= v1.MailState_MAIL_STATE_NONE:
@@ -27,12 +31,12 @@ func mailOf(invite *v1.Invite) string {
 func (c *cli) inviteCommands() *cobra.Command {
 	return c.noun("invite", "Invite logins to a workspace, and answer invites",
 		c.createInviteCommand(),
-		c.inWorkspace("accept CODE", "Accept your invite to the workspace with the given id", func(workspace uint64, args []string) error {
-			joined, err := c.api.AcceptInvite(c.ctx, &v1.AcceptInviteRequest{WorkspaceId: workspace, Code: args[0]})
+		c.inWorkspace("accept [CODE]", "Accept your invite to the workspace with the given id; a verified login needs no code", func(workspace uint64, args []string) error {
+			joined, err := c.api.AcceptInvite(c.ctx, &v1.AcceptInviteRequest{WorkspaceId: workspace, Code: optional(args, 0)})
 			return c.show(joined, err, func() string { return memberView.of(joined.Subject) })
 		}),
-		c.inWorkspace("decline CODE", "Decline it", func(workspace uint64, args []string) error {
-			response, err := c.api.DeclineInvite(c.ctx, &v1.DeclineInviteRequest{WorkspaceId: workspace, Code: args[0]})
+		c.inWorkspace("decline [CODE]", "Decline it", func(workspace uint64, args []string) error {
+			response, err := c.api.DeclineInvite(c.ctx, &v1.DeclineInviteRequest{WorkspaceId: workspace, Code: optional(args, 0)})
 			return c.done(response, err, "Declined the invite.")
 		}),
 		c.inWorkspace("cancel INVITE", "Cancel a pending invite, by its id", func(workspace uint64, args []string) error {
@@ -43,6 +47,17 @@ func (c *cli) inviteCommands() *cobra.Command {
 			response, err := c.api.CancelInvite(c.ctx, &v1.CancelInviteRequest{WorkspaceId: workspace, InviteId: invite})
 			return c.done(response, err, "Cancelled invite %d.", invite)
 		}),
+		c.inWorkspace("show INVITE", "Show an invite, by its id", func(workspace uint64, args []string) error {
+			invite, err := parseID("an invite", args[0])
+			if err != nil {
+				return err
+			}
+			found, err := c.api.GetInvite(c.ctx, &v1.GetInviteRequest{WorkspaceId: workspace, InviteId: invite})
+			return c.show(found, err, func() string { return inviteView.of(found.Invite) })
+		}),
+		c.limited(c.verb(user, "mine", "List the pending invites to your address, which must be verified", func([]string) error {
+			return list(c, &v1.ListMyInvitesResponse{}, ownInviteView, c.api.MyInvites(c.ctx, &v1.ListMyInvitesRequest{}))
+		})),
 		c.limited(c.inWorkspace("list", "List invites in every state", func(workspace uint64, _ []string) error {
 			return list(c, &v1.ListInvitesResponse{}, inviteView, c.api.Invites(c.ctx, &v1.ListInvitesRequest{WorkspaceId: workspace}))
 		})))

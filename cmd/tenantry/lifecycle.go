@@ -20,6 +20,30 @@ func (c *cli) showStatus(response describing, err error) error {
 	return c.show(response, err, func() string { return statusView.of(response.GetWorkspace()) })
 }
 
+func (c *cli) renameWorkspaceCommand() *cobra.Command {
+	return c.onWorkspaceWith("rename WORKSPACE NAME", "Give a workspace another name", func(workspace uint64, name string) error {
+		return c.showStatus(c.api.RenameWorkspace(c.ctx, &v1.RenameWorkspaceRequest{WorkspaceId: workspace, Name: name, Wait: true}))
+	})
+}
+
+func (c *cli) transferCommand() *cobra.Command {
+	return c.asksFirst(c.onWorkspaceWith("transfer WORKSPACE LOGIN", "Make a member the root; the old root becomes an admin", func(workspace uint64, login string) error {
+		if err := c.confirm("Make %s the root of %s, in place of the present one?", login, c.nameOf(workspace)); err != nil {
+			return err
+		}
+		moved, err := c.api.TransferRoot(c.ctx, &v1.TransferRootRequest{WorkspaceId: workspace, Login: login, Wait: true})
+		return c.show(moved, err, func() string { return describeWorkspace(moved.Workspace, nil) })
+	}))
+}
+
+// nameOf is how a question names a workspace.
+func (c *cli) nameOf(workspace uint64) string {
+	if found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace}); err == nil {
+		return fmt.Sprintf("%q (%d)", found.Workspace.Name, workspace)
+	}
+	return "workspace " + id(workspace)
+}
+
 func (c *cli) deactivateCommand() *cobra.Command {
 	var recursive, noWait bool
 	command := c.onWorkspace(user, "deactivate WORKSPACE", "Close a workspace to everyone but System; nothing is erased", func(workspace uint64) error {
@@ -65,10 +89,7 @@ func errFailed(failure string) error {
 func (c *cli) destroyCommand() *cobra.Command {
 	var force, anonymize, noWait bool
 	command := c.onWorkspace(user, "destroy WORKSPACE", "Erase a workspace for good", func(workspace uint64) error {
-		what := "workspace " + id(workspace)
-		if found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace}); err == nil {
-			what = fmt.Sprintf("%q (%d)", found.Workspace.Name, workspace)
-		}
+		what := c.nameOf(workspace)
 		if force {
 			what += " with all that is in it and below it"
 		}

@@ -14,8 +14,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var memberView = view[*v1.Subject]{row{"LOGIN", "ROLE", "GROUPS", "EXPIRES"}, func(s *v1.Subject) row {
-	return row{s.Login, display.Enum(s.Role), strings.Join(s.Groups, ", "), display.Time(s.ExpiresAt)}
+var memberView = view[*v1.Subject]{row{"LOGIN", "ROLE", "GROUPS", "EXPIRES", "NAME"}, func(s *v1.Subject) row {
+	return row{s.Login, display.Enum(s.Role), strings.Join(s.Groups, ", "), display.Time(s.ExpiresAt), strings.TrimSpace(s.FirstName + " " + s.LastName)}
 }}
 
 func (c *cli) memberCommands() *cobra.Command {
@@ -36,13 +36,7 @@ func (c *cli) memberCommands() *cobra.Command {
 			return c.show(added, err, func() string { return memberView.of(added.Subject) })
 		})),
 		update,
-		c.asksFirst(c.inWorkspace("remove LOGIN", "Remove a member, with their groups and direct grants", func(workspace uint64, args []string) error {
-			if err := c.confirm("Remove %s from workspace %d?", args[0], workspace); err != nil {
-				return err
-			}
-			response, err := c.api.RemoveMember(c.ctx, &v1.RemoveMemberRequest{WorkspaceId: workspace, Login: args[0]})
-			return c.done(response, err, "Removed %s.", args[0])
-		})),
+		c.removeMemberCommand(),
 		c.asksFirst(c.inWorkspace("leave", "Leave a workspace", func(workspace uint64, _ []string) error {
 			if err := c.confirmIfAttended("Leave workspace %d?", workspace); err != nil {
 				return err
@@ -52,6 +46,26 @@ func (c *cli) memberCommands() *cobra.Command {
 		})),
 		listing,
 		c.importCommand())
+}
+
+func (c *cli) removeMemberCommand() *cobra.Command {
+	var recursive bool
+	command := c.inWorkspace("remove LOGIN", "Remove a member, with their groups and direct grants", func(workspace uint64, args []string) error {
+		where := "workspace " + id(workspace)
+		if recursive {
+			where += " and every workspace below it"
+		}
+		if err := c.confirm("Remove %s from %s?", args[0], where); err != nil {
+			return err
+		}
+		response, err := c.api.RemoveMember(c.ctx, &v1.RemoveMemberRequest{WorkspaceId: workspace, Login: args[0], Recursive: recursive})
+		if kept := response.GetKept(); len(kept) > 0 {
+			return c.done(response, err, "Removed %s, who is still the root of the workspaces %v.", args[0], kept)
+		}
+		return c.done(response, err, "Removed %s.", args[0])
+	})
+	command.Flags().BoolVar(&recursive, "recursive", false, "from every workspace below it too, with their grants and invites")
+	return c.asksFirst(command)
 }
 
 // terms is the flags of a membership.

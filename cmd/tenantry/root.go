@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -36,7 +37,7 @@ type cli struct {
 
 	// api is the caller that the command acts as; anonymous shares its connections.
 	api, anonymous *client.Client
-	saved          *signin.Saved // Nil unless there is one for these servers.
+	saved          *signin.Caller // Nil unless there is one for these servers.
 }
 
 func (c *cli) root() *cobra.Command {
@@ -51,8 +52,8 @@ func (c *cli) root() *cobra.Command {
 		},
 	}
 	root.AddCommand(c.serveCommand(), c.versionCommand(),
-		c.loginCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(), c.grantCommands(),
-		c.accessCommands(), c.itemCommands(), c.eventCommands(), c.appCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
+		c.loginCommands(), c.sessionCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
+		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.eventCommands(), c.appCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
 	return root
 }
 
@@ -88,15 +89,21 @@ const (
 	user     role = iota // The saved sign-in.
 	operator             // The local data directory's system token.
 	nobody
-	userOrOperator // The operator if there is an argument, which names a login.
+	// These two are the user, unless the last argument is given, which names a login.
+	userOrOperator
+	userOrNobody
 )
 
 // verb returns a command that runs once it is connected. Its usage names its arguments, optional ones in brackets.
 func (c *cli) verb(who role, usage, summary string, run func(args []string) error) *cobra.Command {
 	command := &cobra.Command{Use: usage, Short: summary, Args: argumentsOf(usage)}
 	command.RunE = func(command *cobra.Command, args []string) error {
-		if c.started = true; who == userOrOperator && len(args) > 0 {
+		c.started = true
+		switch namesLogin := len(args) == len(strings.Fields(usage)[1:]); {
+		case namesLogin && who == userOrOperator:
 			who = operator
+		case namesLogin && who == userOrNobody:
+			who = nobody
 		}
 		if err := c.connect(who, command.Flags()); err != nil {
 			return err
@@ -112,12 +119,13 @@ func (c *cli) verb(who role, usage, summary string, run func(args []string) erro
 
 func argumentsOf(usage string) cobra.PositionalArgs {
 	names := strings.Fields(usage)[1:]
+	needed := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return strings.HasPrefix(name, "[") })
 	return func(_ *cobra.Command, args []string) error {
 		switch {
 		case len(args) > len(names):
 			return fmt.Errorf("unexpected argument %q: the usage is %q, and a name with spaces needs quotes", args[len(names)], usage)
-		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
-			return fmt.Errorf("%s is missing", names[len(args)])
+		case len(args) < len(needed):
+			return fmt.Errorf("%s is missing", needed[len(args)])
 		}
 		return nil
 	}

@@ -33,7 +33,7 @@ func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args
 func (c *cli) resolve(reference string) (uint64, error) {
 	resolver := resolve.Resolver{Client: c.api, IsSystem: c.isSystem, App: c.app}
 	if c.saved != nil {
-		resolver.SignedIn = c.savedClient()
+		resolver.SignedIn = c.saved.Client
 	}
 	return resolver.Workspace(c.ctx, reference)
 }
@@ -61,12 +61,21 @@ func (c *cli) orPreferred(workspace uint64) (uint64, error) {
 
 // onWorkspace is like verb, for one whose only argument is a workspace. --workspace may stand for it, but no default does.
 func (c *cli) onWorkspace(who role, usage, summary string, run func(workspace uint64) error) *cobra.Command {
-	command := c.verb(who, usage, summary, func([]string) error {
+	return c.workspaceFirst(who, usage, summary, func(workspace uint64, _ []string) error { return run(workspace) })
+}
+
+// onWorkspaceWith is like onWorkspace, for a verb with a second argument.
+func (c *cli) onWorkspaceWith(usage, summary string, run func(workspace uint64, argument string) error) *cobra.Command {
+	return c.workspaceFirst(user, usage, summary, func(workspace uint64, args []string) error { return run(workspace, args[len(args)-1]) })
+}
+
+func (c *cli) workspaceFirst(who role, usage, summary string, run func(workspace uint64, args []string) error) *cobra.Command {
+	command := c.verb(who, usage, summary, func(args []string) error {
 		workspace, err := c.resolve(c.workspace)
 		if err != nil {
 			return err
 		}
-		return run(workspace)
+		return run(workspace, args)
 	})
 	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+", in place of the argument")
 	command.Args = func(command *cobra.Command, args []string) error {

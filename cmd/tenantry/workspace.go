@@ -2,6 +2,9 @@ package main
 
 import (
 	"cmp"
+	"errors"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -20,6 +23,9 @@ var (
 	}}
 	statusView = view[*v1.WorkspaceDescriptor]{row{"ID", "NAME", "KIND", "STATUS"}, func(w *v1.WorkspaceDescriptor) row {
 		return row{id(w.WorkspaceId), w.Name, w.Kind, statusOf(w)}
+	}}
+	summaryView = view[*v1.WorkspaceSummary]{row{"ID", "NAME", "KIND", "STATUS", "PARENT"}, func(w *v1.WorkspaceSummary) row {
+		return row{id(w.WorkspaceId), w.Name, w.Kind, display.Enum(w.Status), id(w.ParentId)}
 	}}
 )
 
@@ -51,10 +57,13 @@ func (c *cli) workspaceCommands() *cobra.Command {
 	return c.noun("workspace", "Create workspaces, and take them through their life",
 		c.createWorkspaceCommand(),
 		c.listWorkspacesCommand(),
+		c.searchWorkspacesCommand(),
 		show,
 		c.treeCommand(),
 		c.useCommand(),
 		c.updateWorkspaceCommand(),
+		c.renameWorkspaceCommand(),
+		c.transferCommand(),
 		c.deactivateCommand(),
 		c.reactivateCommand(),
 		c.regenerateCommand(),
@@ -136,6 +145,38 @@ func (c *cli) listWorkspacesCommand() *cobra.Command {
 	command.Flags().BoolVar(&all, "all", false, "include inactive ones")
 	command.MarkFlagsMutuallyExclusive("parent", "login")
 	return c.limited(command)
+}
+
+func (c *cli) searchWorkspacesCommand() *cobra.Command {
+	request := new(v1.ListWorkspacesRequest)
+	command := c.verb(operator, "search", "List an app's workspaces by name, kind and status (System)", func([]string) error {
+		request.App = c.app
+		return list(c, &v1.ListWorkspacesResponse{}, summaryView, c.api.Workspaces(c.ctx, request))
+	})
+	command.Flags().StringVar(&request.Prefix, "prefix", "", "only those whose name starts with this `TEXT`")
+	command.Flags().StringVar(&request.Kind, "kind", "", "only those of this `KIND`; profiles are listed only if it is theirs")
+	command.Flags().Var((*statusFlag)(&request.Status), "status", "only those with this status: "+strings.Join(statusNames(), ", "))
+	return c.limited(command)
+}
+
+type statusFlag v1.WorkspaceStatus
+
+func (s *statusFlag) Type() string   { return "STATUS" }
+func (s *statusFlag) String() string { return display.Enum(v1.WorkspaceStatus(*s)) }
+
+func (s *statusFlag) Set(text string) error {
+	const prefix = "WORKSPACE_STATUS_"
+	if *s = statusFlag(v1.WorkspaceStatus_value[prefix+strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), prefix)]); *s == 0 {
+		return errors.New("use one of " + strings.Join(statusNames(), ", "))
+	}
+	return nil
+}
+
+func statusNames() (names []string) {
+	for _, status := range slices.Sorted(maps.Keys(v1.WorkspaceStatus_name))[1:] {
+		names = append(names, display.Enum(v1.WorkspaceStatus(status)))
+	}
+	return names
 }
 
 func (c *cli) useCommand() *cobra.Command {

@@ -1,21 +1,19 @@
-// Package signin keeps a login's token between commands, in the user's configuration folder.
+// Package signin keeps a login's session between commands, in the user's configuration folder.
 package signin
 
 import (
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"context"
+	"crypto/rand"
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/tenantry/tenantry/client"
-	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/serverurl"
-	"github.com/tenantry/tenantry/internal/textfile"
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // Saved is what "login sign-in" saves for later commands.
@@ -23,32 +21,32 @@ type Saved struct {
 	Servers   []string  `json:"servers"`
 	Token     string    `json:"token"`
 	ExpiresAt time.Time `json:"expiresAt"`
+
+	// The rest is missing from a sign-in that has no session, as earlier releases saved it.
+	RefreshToken string    `json:"refreshToken,omitempty"`
+	RefreshAt    time.Time `json:"refreshAt,omitzero"`
+	ProfileID    uint64    `json:"profileId,omitempty"`
+	// ID stays the same across refreshes, so that a running command never goes on as a later sign-in.
+	ID string `json:"id,omitempty"`
 }
 
-func location() (string, error) {
-	directory, err := os.UserConfigDir()
-	return filepath.Join(directory, "tenantry", "sign-in.json"), err
+// Tokens is a response that starts or refreshes a session.
+type Tokens interface {
+	GetToken() string
+	GetExpiresAt() *timestamppb.Timestamp
+	GetRefreshToken() string
+	GetProfileId() uint64
 }
 
-// Load returns nil if no sign-in has been saved.
-func Load() (*Saved, error) {
-	path, err := location()
-	if err != nil {
-		return nil, nil //nolint:nilerr // Without a home directory nothing can have been saved.
-	}
-	text, err := textfile.Read(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	saved := new(Saved)
-	if err != nil || json.Unmarshal([]byte(text), saved) != nil || saved.Token == "" {
-		return nil, fmt.Errorf("the saved sign-in %s cannot be read: run 'tenantry login sign-in LOGIN' to replace it", path)
-	}
-	return saved, nil
+// with makes the token due early, since only a refresh tells the server that the session is not idle.
+func (s Saved) with(tokens Tokens) Saved {
+	s.Token, s.ExpiresAt, s.RefreshToken, s.ProfileID = tokens.GetToken(), tokens.GetExpiresAt().AsTime(), tokens.GetRefreshToken(), tokens.GetProfileId()
+	s.RefreshAt = time.Now().UTC().Add(time.Until(s.ExpiresAt) / 6)
+	return s
 }
 
 // IsFor reports whether the token came from every one of the servers, and so may be sent to them.
-func (s *Saved) IsFor(servers []string) bool {
+func (s Saved) IsFor(servers []string) bool {
 	for _, server := range servers {
 		if !slices.ContainsFunc(s.Servers, func(known string) bool { return serverurl.Same(known, server) }) {
 			return false
@@ -57,38 +55,30 @@ func (s *Saved) IsFor(servers []string) bool {
 	return true
 }
 
-// Resume returns a client that calls as the login and saves each renewed token. If saving fails, it calls warn.
-func (s *Saved) Resume(anonymous *client.Client, warn func(error)) *client.Client {
-	return anonymous.Resume(s.Token, s.ExpiresAt, func(token string, expires time.Time) {
-		s.Token, s.ExpiresAt = token, expires
-		if err := s.Save(); err != nil {
-			warn(err)
-		}
-	})
+// Replace saves a new sign-in, and returns the one before it, or nil.
+func Replace(ctx context.Context, servers []string, tokens Tokens) (replaced *Saved, err error) {
+	file, err := lock(ctx, longestLockWait)
+	if err != nil {
+		return nil, err
+	}
+	defer file.unlock()
+	replaced, _ = Load() // A damaged one is replaced too.
+	return replaced, file.save(func() (Saved, error) { return Saved{Servers: servers, ID: rand.Text()}.with(tokens), nil })
 }
 
-// Save replaces the saved sign-in.
-func (s *Saved) Save() (err error) {
-	defer func() {
-		if err != nil {
-			err = fmt.Errorf("cannot save the sign-in: %w", err)
+// End ends the session of a sign-in that has been replaced, with a client of its servers.
+func (s Saved) End(ctx context.Context, anonymous *client.Client) error {
+	if s.RefreshToken == "" {
+		return nil
+	}
+	own := anonymous.ResumeSession(s.RefreshToken, nil)
+	for session, err := range own.Sessions(ctx, &v1.ListSessionsRequest{}) {
+		if err == nil && session.Current {
+			_, err = own.EndSession(ctx, &v1.EndSessionRequest{SessionId: session.Id})
 		}
-	}()
-	path, err := location()
-	if err != nil {
-		return err
+		if err != nil || session.Current {
+			return errfilter.Ignore(err, reason.TokenInvalid)
+		}
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	return atomicfile.Replace(path, func(to io.Writer) error { return json.NewEncoder(to).Encode(s) })
-}
-
-// Remove deletes the saved sign-in.
-func Remove() error {
-	path, err := location()
-	if err != nil {
-		return err
-	}
-	return os.Remove(path)
+	return nil
 }
