@@ -21,7 +21,10 @@ import (
 // Nothing that is read whole is anywhere near this long.
 const maxBytes = 64 << 20
 
-var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+var (
+	lineEnds   = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	errNotText = errors.New("it is not a text file")
+)
 
 // Decode turns UTF-8, UTF-16, UTF-32 or Windows-1252 into UTF-8 with "\n" line ends and no byte-order mark.
 func Decode(raw []byte) (string, error) {
@@ -30,13 +33,24 @@ func Decode(raw []byte) (string, error) {
 		return "", err
 	}
 	if bytes.IndexByte(decoded, 0) >= 0 {
-		return "", errors.New("it is not a text file")
+		return "", errNotText
 	}
 	text := strings.TrimRight(strings.TrimLeft(string(decoded), "\ufeff"), "\x1a") // DOS tools end a file with Ctrl-Z.
 	return lineEnds.Replace(text), nil
 }
 
 func encodingOf(raw []byte) encoding.Encoding {
+	switch wide := wideEncodingOf(raw); {
+	case wide != nil:
+		return wide
+	case utf8.Valid(raw):
+		return encoding.Nop
+	}
+	return charmap.Windows1252
+}
+
+// wideEncodingOf returns nil unless the first bytes are those of UTF-16 or UTF-32.
+func wideEncodingOf(raw []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
 	switch {
 	case starts("\xff\xfe\x00\x00"):
@@ -47,10 +61,8 @@ func encodingOf(raw []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case starts("\xfe\xff"), len(raw) >= 2 && raw[0] == 0 && raw[1] != 0:
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case utf8.Valid(raw):
-		return encoding.Nop
 	}
-	return charmap.Windows1252
+	return nil
 }
 
 // ReadAll decodes all that a reader gives.

@@ -1,6 +1,11 @@
 package textfile
 
-import "testing"
+import (
+	"io"
+	"strings"
+	"testing"
+	"testing/iotest"
+)
 
 func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 	const want = "né\nb\n"
@@ -17,11 +22,17 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 		if got, err := Decode([]byte(raw)); got != want || err != nil {
 			t.Errorf("%s: got %q and %v", name, got, err)
 		}
+		if got, err := io.ReadAll(NewReader(iotest.OneByteReader(strings.NewReader(raw)))); string(got) != want || err != nil {
+			t.Errorf("%s as a stream: got %q and %v", name, got, err)
+		}
 	}
 }
 
 func TestABinaryFileIsRefused(t *testing.T) {
 	if text, err := Decode([]byte("PK\x03\x04\x00\x00")); err == nil {
 		t.Fatalf("got %q", text)
+	}
+	if text, err := io.ReadAll(NewReader(strings.NewReader("PK\x03\x04\x00\x00"))); err == nil {
+		t.Fatalf("as a stream, got %q", text)
 	}
 }

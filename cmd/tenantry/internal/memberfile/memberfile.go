@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/tabular"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -50,17 +51,23 @@ type File struct {
 // Parse reads decoded text. It fails only if there is no table to read.
 // The role, unless it is unspecified, stands in for a missing column.
 func Parse(text string, role v1.Role, now time.Time) (*File, error) {
-	table, err := findTable(text)
+	table, err := tabular.OpenCSV(strings.NewReader(text), headings, []tabular.Column{loginColumn, roleColumn}, []tabular.Column{loginColumn})
+	if errors.Is(err, tabular.ErrNoHeader) {
+		return nil, fmt.Errorf(`%w: one row must name the columns "login" (or "email") and "role"`, err)
+	}
 	if err != nil {
 		return nil, err
 	}
-	file := &File{Ignored: table.ignored, HasRoles: table.has(roleColumn)}
+	file := &File{Ignored: table.Ignored, HasRoles: table.Has(roleColumn)}
 	if !file.HasRoles && role == v1.Role_ROLE_UNSPECIFIED {
 		return nil, errors.New(`it has no column "role": add one, or give everyone the same with --role`)
 	}
 	seen := map[string]Row{}
-	for _, line := range table.lines {
-		row, causes := table.read(line, role, now)
+	for line, err := range table.Rows() {
+		if err != nil {
+			return nil, err
+		}
+		row, causes := read(line, role, now)
 		earlier, repeated := seen[row.Login]
 		switch {
 		case len(causes) > 0:
@@ -70,7 +77,7 @@ func Parse(text string, role v1.Role, now time.Time) (*File, error) {
 			causes = []string{fmt.Sprintf("%q is in row %d too, on other terms", row.Login, earlier.Line)}
 		}
 		for _, cause := range causes {
-			file.Problems = append(file.Problems, Problem{line.number, cause})
+			file.Problems = append(file.Problems, Problem{line.Number, cause})
 		}
 	}
 	return file, nil
@@ -100,7 +107,7 @@ func readRole(cell string) (v1.Role, error) {
 	return ParseRole(cell)
 }
 
-func (t *table) read(line line, role v1.Role, now time.Time) (row Row, causes []string) {
+func read(line tabular.Row, role v1.Role, now time.Time) (row Row, causes []string) {
 	complain := func(err error) {
 		if refusal, is := errors.AsType[*reason.Error](err); is {
 			causes = append(causes, refusal.Message)
@@ -108,24 +115,24 @@ func (t *table) read(line line, role v1.Role, now time.Time) (row Row, causes []
 			causes = append(causes, err.Error())
 		}
 	}
-	if line.violation != nil {
-		return row, []string{line.violation.Error()}
+	if line.Violation != nil {
+		return row, []string{line.Violation.Error()}
 	}
-	row = Row{Line: line.number, Login: t.cell(line, loginColumn), Role: role}
+	row = Row{Line: line.Number, Login: line.Cell(loginColumn), Role: role}
 	row.Typed = row.Login
 	complain(fields.Login("login", &row.Login))
 	var badRole error
-	if t.has(roleColumn) {
-		row.Role, badRole = readRole(t.cell(line, roleColumn))
+	if line.Has(roleColumn) {
+		row.Role, badRole = readRole(line.Cell(roleColumn))
 	}
 	complain(badRole)
-	for _, group := range strings.FieldsFunc(t.cell(line, groupsColumn), func(r rune) bool { return strings.ContainsRune(",;|\n", r) }) {
+	for _, group := range strings.FieldsFunc(line.Cell(groupsColumn), func(r rune) bool { return strings.ContainsRune(",;|\n", r) }) {
 		if strings.TrimSpace(group) != "" {
 			complain(fields.Group("a group", &group))
 			row.Groups = append(row.Groups, group)
 		}
 	}
-	switch expires, isGuest := t.cell(line, expiresColumn), row.Role == v1.Role_ROLE_GUEST; {
+	switch expires, isGuest := line.Cell(expiresColumn), row.Role == v1.Role_ROLE_GUEST; {
 	case isGuest && slices.ContainsFunc(row.Groups, fields.IsAdministrators):
 		complain(errors.New("a guest cannot be in Administrators"))
 	case isGuest && expires == "":

@@ -41,6 +41,7 @@ func TestEveryProblemHasItsRow(t *testing.T) {
 		"old,guest,2001-01-01\nbob,read\nBob,admin\nx,read,,extra\ny,\"read\nz,read\n", noRole, now)).OK(t)
 	rig.Equal(t, summary(file), []string{
 		"bob ROLE_READ [] 1970-01-01",
+		"z ROLE_READ [] 1970-01-01",
 		"3: login must not contain a space",
 		`3: the role "boss" is not admin, read or guest`,
 		"4: a guest needs a date in the column expires",
@@ -49,7 +50,7 @@ func TestEveryProblemHasItsRow(t *testing.T) {
 		`7: "2001-01-01" is not in the future`,
 		`9: "bob" is in row 8 too, on other terms`,
 		"10: it has more cells than the header: put quotation marks around a cell that holds ','",
-		"11: a quotation mark is not closed, and swallows the rows after it",
+		"11: a quotation mark is not closed",
 	})
 	rig.Call(memberfile.Parse("name,role\nann,read", noRole, now)).Fails(t, "no header")
 	rig.Call(memberfile.Parse("login,email,role", noRole, now)).Fails(t, "row 1", "both mean login")

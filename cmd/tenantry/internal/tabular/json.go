@@ -1,0 +1,142 @@
+package tabular
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"iter"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+var jsonStart = regexp.MustCompile(`^[\s\p{Z}]*(?:` + fence + `\w*\s*)?(?:\{|\[\s*[{\]])`)
+
+// IsJSON reports whether the text begins with an object or an array of them, without reading past that.
+func IsJSON(text *bufio.Reader) bool {
+	start, _ := text.Peek(text.Size()) // An error comes again with the next read.
+	return jsonStart.Match(start)
+}
+
+// JSONRows yields the objects of JSON lines or of an array, each as a row with its keys for a header. A cell is the text
+// of a string, nothing for null, and otherwise the value as it is written. An error is the last thing yielded.
+func JSONRows(text *bufio.Reader, headings Headings) iter.Seq2[Row, error] {
+	return func(yield func(Row, error) bool) {
+		for objects := (objects{text: text, line: 1}); ; {
+			object, number, err := objects.next()
+			if errors.Is(err, io.EOF) {
+				return
+			}
+			if err != nil {
+				yield(Row{}, err)
+				return
+			}
+			if !yield(headings.rowOf(object, number), nil) {
+				return
+			}
+		}
+	}
+}
+
+func (known Headings) rowOf(object []byte, number int) Row {
+	var values map[string]json.RawMessage
+	if json.Unmarshal(object, &values) != nil || values == nil {
+		return Row{Header: new(Header), Number: number, Violation: errors.New("it is not a whole JSON object")}
+	}
+	maps.DeleteFunc(values, func(_ string, value json.RawMessage) bool { return string(value) == "null" })
+	keys := slices.Sorted(maps.Keys(values))
+	row := Row{Header: known.read(keys), Number: number}
+	for _, key := range keys {
+		var cell string
+		if json.Unmarshal(values[key], &cell) != nil {
+			cell = string(values[key])
+		}
+		row.cells = append(row.cells, trim(cell))
+	}
+	row.Violation = row.ambiguity
+	return row
+}
+
+// objects cuts text into objects by their braces. Unlike a JSON decoder, it can go on after a broken one.
+type objects struct {
+	text         *bufio.Reader
+	line, column int // Of the last character read.
+	isInArray    bool
+	entries      int
+}
+
+func (o *objects) read() (rune, error) {
+	r, _, err := o.text.ReadRune()
+	if o.column++; r == '\n' {
+		o.line, o.column = o.line+1, 0
+	}
+	return r, err
+}
+
+func (o *objects) next() (object []byte, number int, err error) {
+	for {
+		switch r, err := o.read(); {
+		case errors.Is(err, io.EOF) && o.isInArray:
+			return nil, 0, errors.New("the array is not closed: the file may have been cut short")
+		case err != nil:
+			return nil, 0, err
+		case r == '[' || r == ']':
+			o.isInArray = r == '['
+		case r != ',' && !unicode.IsSpace(r):
+			if o.entries, number = o.entries+1, o.line; o.isInArray {
+				number = o.entries
+			}
+			if object, err = o.rest(r, number); !bytes.HasPrefix(object, []byte(fence)) {
+				return object, number, err
+			}
+			o.entries--
+		}
+	}
+}
+
+// rest reads to the end of an object. What is no object ends with its line, or in an array with its entry.
+func (o *objects) rest(first rune, number int) ([]byte, error) {
+	var object bytes.Buffer
+	indent, depth, isInString, isEscaped := o.column, 0, false, false
+	for r := first; object.Len() < maxRowBytes; {
+		switch object.WriteRune(r); {
+		case r == '\n':
+			isInString, isEscaped = false, false
+		case isInString:
+			isInString, isEscaped = isEscaped || r != '"', !isEscaped && r == '\\'
+		case r == '"':
+			isInString = true
+		case r == '{':
+			depth++
+		case r == '}':
+			depth--
+		}
+		endsObject := first == '{' && (depth == 0 || (r == '\n' && o.opensObjectWithin(indent)))
+		endsOther := first != '{' && (r == '\n' || (o.isInArray && !isInString && depth == 0 && o.endsEntry()))
+		if endsObject || endsOther {
+			return object.Bytes(), nil
+		}
+		var err error
+		if r, err = o.read(); errors.Is(err, io.EOF) {
+			return object.Bytes(), nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return nil, errTooLong(number)
+}
+
+// opensObjectWithin reports whether the next line begins an object that is indented too little to be an inner one.
+func (o *objects) opensObjectWithin(indent int) bool {
+	start, _ := o.text.Peek(indent)
+	return strings.HasPrefix(strings.TrimLeft(string(start), " \t"), "{")
+}
+
+func (o *objects) endsEntry() bool {
+	next, _ := o.text.Peek(1)
+	return bytes.ContainsAny(next, ",]")
+}
