@@ -28,6 +28,7 @@ func (c *cli) loginCommands() *cobra.Command {
 		c.createLoginCommand(),
 		c.verb(user, "show [LOGIN]", "Show your login; System may name any", c.showLogin),
 		listing,
+		c.importLoginsCommand(),
 		c.verb(nobody, "sign-in LOGIN", "Sign in, and use that login for later commands", c.signIn),
 		c.verb(nobody, "redeem CODE VERIFIER", "Sign in with the code from an outside sign-in, and its PKCE verifier", c.redeem),
 		c.verb(user, "sign-out", "End all of your tokens and sessions, everywhere", c.signOut),

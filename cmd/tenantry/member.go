@@ -45,7 +45,7 @@ func (c *cli) memberCommands() *cobra.Command {
 			return c.done(response, err, "Left workspace %d.", workspace)
 		})),
 		listing,
-		c.importCommand())
+		c.importMembersCommand())
 }
 
 func (c *cli) removeMemberCommand() *cobra.Command {

@@ -20,7 +20,7 @@ type importOptions struct {
 	role   roleFlag
 }
 
-func (c *cli) importCommand() *cobra.Command {
+func (c *cli) importMembersCommand() *cobra.Command {
 	var options importOptions
 	command := c.inWorkspace("import FILE", "Add the logins in a CSV file that exist, and invite the others", func(workspace uint64, args []string) error {
 		steps, err := c.planImport(workspace, args[0], options)

@@ -9,17 +9,37 @@ import (
 	"golang.org/x/term"
 )
 
-// Counter counts the bytes that pass, and shows them if there is a terminal to look at.
+// Line is a line of standard error that is written over, if there is a terminal to look at.
+type Line struct {
+	shown time.Time
+	width int
+}
+
+// Show replaces the text, at most ten times a second.
+func (l *Line) Show(text string) {
+	if time.Since(l.shown) > 100*time.Millisecond && term.IsTerminal(int(os.Stderr.Fd())) {
+		l.shown, l.width = time.Now(), max(l.width, len(text))
+		fmt.Fprintf(os.Stderr, "\r%-*s", l.width, text)
+	}
+}
+
+// Clear makes room for other output.
+func (l *Line) Clear() {
+	if l.width > 0 {
+		fmt.Fprintf(os.Stderr, "\r%*s\r", l.width, "")
+		l.width = 0
+	}
+}
+
+// Counter counts the bytes that pass, and shows them on a line.
 type Counter struct {
 	bytes uint64
-	shown time.Time
+	line  Line
 }
 
 func (c *Counter) Write(data []byte) (int, error) {
-	if c.bytes += uint64(len(data)); time.Since(c.shown) > 100*time.Millisecond && term.IsTerminal(int(os.Stderr.Fd())) {
-		c.shown = time.Now()
-		fmt.Fprintf(os.Stderr, "\r%.1f MiB", float64(c.bytes)/(1<<20))
-	}
+	c.bytes += uint64(len(data))
+	c.line.Show(fmt.Sprintf("%.1f MiB", float64(c.bytes)/(1<<20)))
 	return len(data), nil
 }
 
@@ -28,7 +48,7 @@ func (c *Counter) Bytes() uint64 { return c.bytes }
 
 // End finishes the line that shows the count.
 func (c *Counter) End() {
-	if !c.shown.IsZero() {
+	if c.line.width > 0 {
 		fmt.Fprintln(os.Stderr)
 	}
 }
