@@ -36,6 +36,9 @@ type File struct {
 // Open reads the start of CSV, JSON lines or a JSON array, in any encoding of package textfile.
 func Open(raw io.Reader) (*File, error) {
 	text := bufio.NewReader(textfile.NewReader(raw))
+	if _, err := text.Peek(1); errors.Is(err, io.EOF) {
+		return nil, errors.New("it is empty")
+	}
 	if tabular.IsJSON(text) {
 		return &File{rows: tabular.JSONRows(text, headings)}, nil
 	}

@@ -38,7 +38,7 @@ func TestEveryExportReadsTheSame(t *testing.T) {
 	for name, text := range map[string]string{
 		"ours":            "login,password_hash,first_name,last_name,verified\nAnn@x.org,HASH,Zoë,Null,yes\nbob,,,,\n",
 		"a spreadsheet's": "sep=;\r\nUsers\r\nE-Mail;Hash;First name;Last name;Verified;Note\r\n ann@x.org ;HASH;Zo\xeb;Null;TRUE;\"a\r\nb\"\r\n;;;\r\nbob",
-		"Auth0": `{"_id":{"$oid":"1"},"email":"ann@x.org","email_verified":true,"passwordHash":"HASH","name":"Z N","given_name":"Zo\u00eb","family_name":"Null"}` +
+		"Auth0": "// Exported\n" + `{"_id":{"$oid":"1"},"email":"ann@x.org","email_verified":true,"passwordHash":"HASH","name":"Z N","given_name":"Zo\u00eb","family_name":"Null"}` +
 			"\n\n" + `{"username":"bob","email":null,"email_verified":true,"blocked":false,"note":"\"}\\"}`,
 		"Supabase": "id,email,encrypted_password,email_confirmed_at,raw_user_meta_data,banned_until,deleted_at\n" +
 			`1,ann@x.org,HASH,2024-01-02 03:04:05.678+00,"{""first_name"":""Zoë"",""last_name"":""Null""}",2020-01-01 00:00:00+00,null` + "\n2,bob,,NULL,{},,\n",
@@ -60,6 +60,7 @@ func TestOnlyTheAddressThatWasVerifiedIs(t *testing.T) {
 }
 
 func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
+	const broken = "it is not a JSON object: look for a missing quotation mark or brace, or a comma too many"
 	rig.Equal(t, summary(t, "email,password,password_hasher,verified,blocked\n"+
 		"HASH,ann\n,HASH\nann,hunter2\nann,HASH,pbkdf2_sha256\nann,HASH,,maybe\nann,HASH,,,1\nann,\"HASH\nann,HASH,,,,HASH\nbob,HASH\n"), []string{
 		"2: it has a hash where the login should be",
@@ -74,21 +75,22 @@ func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 	})
 	rig.Equal(t, summary(t, `{"email":"ann","hash":"HASH`+"\n"+`{"email":"bob"}`+"\nHASH\n"+`{"email":"cat","custom_password_hash":{}}`+"\n"+
 		`{"email":"dan","banned_until":"2999-01-01T00:00:00Z"}`+"\n"+`{"email":`), []string{
-		"1: it is not a whole JSON object",
+		"1: " + broken,
 		"bob|||false|false",
-		"3: it is not a whole JSON object",
+		"3: " + broken,
 		`4: "custom_password_hash" may hold passwords, and is not understood: call it "password_hash" if it holds hashes, or else remove it`,
 		"5: banned_until says that the user may not sign in: empty it to import them all the same",
-		"6: it is not a whole JSON object",
+		"6: " + broken,
 	})
 	rig.Equal(t, summary(t, `[{"email":"ann"},"a,b",{"email":"bob"}`), []string{
-		"ann|||false|false", "2: it is not a whole JSON object", "bob|||false|false", "the array is not closed: the file may have been cut short",
+		"ann|||false|false", "2: " + broken, "bob|||false|false", "the array is not closed: the file may have been cut short",
 	})
 }
 
 func TestAFileThatCannotBeReadSaysWhy(t *testing.T) {
 	long := strings.Repeat("x", 2<<20)
 	for text, want := range map[string]string{
+		"":                         "is empty",
 		"ann,HASH\n":               "has no header",
 		"email,pwd\nann,HASH\n":    `"pwd" may hold passwords`,
 		"email,hash,password_hash": "both mean password_hash",

@@ -14,7 +14,14 @@ import (
 	"unicode"
 )
 
-var jsonStart = regexp.MustCompile(`^[\s\p{Z}]*(?:` + fence + `\w*\s*)?(?:\{|\[\s*[{\]])`)
+// remark begins a line that people put between objects.
+const remark = `(?:#|//|` + fence + `)`
+
+var (
+	remarkStart     = regexp.MustCompile(`^` + remark)
+	jsonStart       = regexp.MustCompile(`^(?:\s|` + remark + `.*\n)*(?:\{|\[\s*[{\]])`)
+	errBrokenObject = errors.New("it is not a JSON object: look for a missing quotation mark or brace, or a comma too many")
+)
 
 // IsJSON reports whether the text begins with an object or an array of them, without reading past that.
 func IsJSON(text *bufio.Reader) bool {
@@ -45,7 +52,7 @@ func JSONRows(text *bufio.Reader, headings Headings) iter.Seq2[Row, error] {
 func (known Headings) rowOf(object []byte, number int) Row {
 	var values map[string]json.RawMessage
 	if json.Unmarshal(object, &values) != nil || values == nil {
-		return Row{Header: new(Header), Number: number, Violation: errors.New("it is not a whole JSON object")}
+		return Row{Header: new(Header), Number: number, Violation: errBrokenObject}
 	}
 	maps.DeleteFunc(values, func(_ string, value json.RawMessage) bool { return string(value) == "null" })
 	keys := slices.Sorted(maps.Keys(values))
@@ -90,7 +97,7 @@ func (o *objects) next() (object []byte, number int, err error) {
 			if o.entries, number = o.entries+1, o.line; o.isInArray {
 				number = o.entries
 			}
-			if object, err = o.rest(r, number); !bytes.HasPrefix(object, []byte(fence)) {
+			if object, err = o.rest(r, number); !remarkStart.Match(object) {
 				return object, number, err
 			}
 			o.entries--
