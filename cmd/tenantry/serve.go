@@ -40,6 +40,7 @@ func (c *cli) serveCommand() *cobra.Command {
 	flags := command.Flags()
 	flags.StringVar(&config.DataDir, "data", node.DefaultDataDir, "the data `DIR`")
 	flags.StringVar(&config.Listen, "listen", node.DefaultListen, "`HOST:PORT` of the API")
+	flags.StringVar(&config.PublicURL, "public-url", "", "the `URL` at which browsers and token verifiers reach the API")
 	flags.StringVar(&config.TLSCert, "tls-cert", "", "serve the API over TLS, with the certificate chain in this PEM `FILE`")
 	flags.StringVar(&config.TLSKey, "tls-key", "", "the PEM `FILE` of its private key")
 	flags.StringVar(&config.ClusterListen, "cluster-listen", node.DefaultClusterListen, "`HOST:PORT` for other nodes; the next port is used too")
