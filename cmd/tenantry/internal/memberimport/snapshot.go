@@ -64,7 +64,7 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 			return nil, err
 		}
 		s.logins[row.Login] = err == nil
-		s.unverified[row.Login] = err == nil && !access.Verified && strings.Contains(row.Login, "@") // A plain name claims no mailbox.
+		s.unverified[row.Login] = err == nil && !access.Verified && rules.IsAddress(row.Login) // A plain name claims no mailbox.
 		s.verifiesAddresses = s.verifiesAddresses || access.GetVerifyAddresses()
 	}
 	return s, nil
