@@ -82,7 +82,7 @@ func (c *Caller) token(ctx context.Context, refused string) (string, error) {
 		if holdsUntil(c.saved.RefreshAt) {
 			return nil
 		}
-		return c.refresh(ctx, file)
+		return file.save(func() (Saved, error) { return c.refresh(ctx) })
 	})
 	if err != nil && !holdsUntil(c.saved.ExpiresAt) {
 		return "", err
@@ -91,14 +91,12 @@ func (c *Caller) token(ctx context.Context, refused string) (string, error) {
 }
 
 // refresh goes on after Ctrl-C: if its answer were dropped, the next command would send an old refresh token.
-func (c *Caller) refresh(ctx context.Context, file *lockedFile) error {
-	return file.save(func() (Saved, error) {
-		fresh, err := c.anonymous.RefreshSession(context.WithoutCancel(ctx), &v1.RefreshSessionRequest{RefreshToken: c.saved.RefreshToken})
-		if err == nil {
-			c.saved = c.saved.with(fresh)
-		}
-		return c.saved, err
-	})
+func (c *Caller) refresh(ctx context.Context) (Saved, error) {
+	fresh, err := c.anonymous.RefreshSession(context.WithoutCancel(ctx), &v1.RefreshSessionRequest{RefreshToken: c.saved.RefreshToken})
+	if err == nil {
+		c.saved = c.saved.with(fresh)
+	}
+	return c.saved, err
 }
 
 // FreshToken returns a token that has its whole life ahead of it, and never the refresh token.
@@ -109,7 +107,12 @@ func (c *Caller) FreshToken(ctx context.Context) (*v1.RefreshTokenResponse, erro
 		return c.RefreshToken(ctx, &v1.RefreshTokenRequest{})
 	}
 	defer c.mutex.Unlock()
-	if err := c.change(ctx, longestLockWait, func(file *lockedFile) error { return c.refresh(ctx, file) }); err != nil {
+	lend := func() (Saved, error) {
+		saved, err := c.refresh(ctx)
+		saved.LentUntil = saved.ExpiresAt
+		return saved, err
+	}
+	if err := c.change(ctx, longestLockWait, func(file *lockedFile) error { return file.save(lend) }); err != nil {
 		return nil, err
 	}
 	return &v1.RefreshTokenResponse{Token: c.saved.Token, ExpiresAt: timestamppb.New(c.saved.ExpiresAt), ProfileId: c.saved.ProfileID}, nil

@@ -26,6 +26,8 @@ type Saved struct {
 	RefreshToken string    `json:"refreshToken,omitempty"`
 	RefreshAt    time.Time `json:"refreshAt,omitzero"`
 	ProfileID    uint64    `json:"profileId,omitempty"`
+	// LentUntil is the end of the last token that "login token" has printed.
+	LentUntil time.Time `json:"lentUntil,omitzero"`
 	// ID stays the same across refreshes, so that a running command never goes on as a later sign-in.
 	ID string `json:"id,omitempty"`
 }
@@ -67,8 +69,9 @@ func Replace(ctx context.Context, servers []string, tokens Tokens) (replaced *Sa
 }
 
 // End ends the session of a sign-in that has been replaced, with a client of its servers.
+// It spares one whose token a script may be using. Nobody has its refresh token any more.
 func (s Saved) End(ctx context.Context, anonymous *client.Client) error {
-	if s.RefreshToken == "" {
+	if s.RefreshToken == "" || time.Now().Before(s.LentUntil) {
 		return nil
 	}
 	own := anonymous.ResumeSession(s.RefreshToken, nil)
