@@ -166,3 +166,20 @@ func TestARefusedTokenIsReplacedOnce(t *testing.T) {
 		rig.Equal(t, r.issued, 3)
 	})
 }
+
+func TestCallsAndWatchesGoOnAfterTheServerHasSeenTheTokenRunOut(t *testing.T) {
+	n := rig.Start(t)
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	issued := rig.Call(n.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t)
+	session := n.Anonymous.ResumeSession(issued.RefreshToken, nil)
+	var revisions []uint64
+	for event, err := range session.Watch(t.Context(), &v1.WatchEventsRequest{WorkspaceId: acme}) {
+		if revisions = append(revisions, rig.Call(event, err).OK(t).Revision); len(revisions) == 3 {
+			break
+		}
+		n.Clock.Advance(2 * time.Hour)
+		rig.Call(session.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Plan"})).OK(t)
+	}
+	rig.Equal(t, revisions, []uint64{1, 2, 3})
+}
