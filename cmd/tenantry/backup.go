@@ -149,12 +149,14 @@ func (c *cli) restoreBackup(path string) error {
 		return fmt.Errorf("cannot restore %s: %w", path, err)
 	}
 	repairs := repairsOf(restored.Repairs)
+	dropped, toSetAgain := droppedSecretsOf(restored.DroppedSecrets)
 	return c.showOwn(struct {
-		Data       string       `json:"data"`
-		TakenAt    time.Time    `json:"takenAt"`
-		Partitions int          `json:"partitions"`
-		Repairs    *repairsView `json:"repairs,omitempty"`
-	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs}, display.Lines(fmt.Sprintf(
+		Data       string              `json:"data"`
+		TakenAt    time.Time           `json:"takenAt"`
+		Partitions int                 `json:"partitions"`
+		Repairs    *repairsView        `json:"repairs,omitempty"`
+		Dropped    []droppedSecretView `json:"droppedSecrets,omitempty"`
+	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs, dropped}, display.Lines(fmt.Sprintf(
 		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\n%sStart it with: tenantry serve --data %q\n",
-		restored.TakenAt.Local().Format(time.RFC3339), repairs.text(), c.dataDir)))
+		restored.TakenAt.Local().Format(time.RFC3339), repairs.text()+toSetAgain, c.dataDir)))
 }

@@ -21,6 +21,7 @@ type repairsView struct {
 	Moved           []string `json:"moved"`
 	Renamed         []string `json:"renamed"`
 	Rootless        []string `json:"rootless"`
+	RenamedLogins   []string `json:"renamedLogins"`
 }
 
 func repairsOf(r *node.Repairs) *repairsView {
@@ -38,7 +39,7 @@ func repairsOf(r *node.Repairs) *repairsView {
 		DroppedMessages: r.DroppedMessages, OwningDocuments: r.OwningDocuments, Memberships: r.Memberships,
 		Preferences: r.Preferences, Flows: r.Flows, Apps: append([]string{}, r.Apps...),
 		Lost: spell(r.Lost), Destroyed: spell(r.Destroyed),
-		Moved: spell(r.Moved), Renamed: spell(r.Renamed), Rootless: spell(r.Rootless),
+		Moved: spell(r.Moved), Renamed: spell(r.Renamed), Rootless: spell(r.Rootless), RenamedLogins: spell(r.RenamedLogins),
 	}
 }
 
@@ -69,8 +70,25 @@ func (v *repairsView) text() string {
 	list("Workspaces moved to another parent", v.Moved)
 	list("Workspaces renamed", v.Renamed)
 	list("Workspaces that have lost their root; plug them", v.Rootless)
+	list("Profiles whose login was renamed, since another had its name", v.RenamedLogins)
 	if lines.Len() == 0 {
 		return "It was taken from data directories. Its partitions agreed, and needed no repair.\n"
 	}
 	return "It was taken from data directories, and has been repaired:\n" + lines.String()
+}
+
+type droppedSecretView struct {
+	App      string `json:"app"`
+	Provider string `json:"provider,omitempty"`
+}
+
+func droppedSecretsOf(dropped []node.DroppedSecret) (views []droppedSecretView, text string) {
+	for _, secret := range dropped {
+		views = append(views, droppedSecretView(secret))
+		text += fmt.Sprintf("  The client secret of the provider %s in the app %s\n", secret.Provider, secret.App)
+	}
+	if text != "" {
+		text = "A backup holds no secret that it can read. Set these again:\n" + text
+	}
+	return views, text
 }
