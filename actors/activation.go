@@ -33,9 +33,10 @@ const (
 type activation struct {
 	ruleSet *rules.RuleSet
 	*activationHandle
-	host   *Host
-	cache  *stateCache
-	levels rules.LevelCache
+	host       *Host
+	cache      *stateCache
+	levels     rules.LevelCache
+	supervisor rules.Supervisor
 
 	inFlight, open *batch
 	backlog        []*envelope // Undecided, because the open batch is full.
@@ -58,7 +59,7 @@ type (
 func (a *activation) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *activationHandle:
-		a.activationHandle, a.host = message, message.owner.host
+		a.activationHandle, a.host, a.supervisor = message, message.owner.host, a.supervise
 		a.cache = newStateCache(message.owner.term.State(), message.id, &a.host.remembered)
 		a.cache.lookForWorkspace()
 		a.open = newBatch(a.cache)
@@ -187,6 +188,7 @@ func (a *activation) land(err error) {
 	switch {
 	case err == nil:
 		a.cache.learn(batch.state.Changes)
+		a.owner.feed.learn(batch.state.Changes)
 		a.open.state.Below = a.cache
 	case batch.changesState() && !errors.Is(err, partition.ErrNotProposed):
 		batch.overrule(outcome{err: errUnavailable})
@@ -237,7 +239,10 @@ func (a *activation) send(replies []reply) {
 func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, message) }
 
 func (a *activation) env() rules.Env {
-	return rules.Env{Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString, LevelCache: &a.levels}
+	return rules.Env{
+		Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString,
+		LevelCache: &a.levels, Webhooks: a.owner.feed.Webhooks(), Supervise: a.supervisor,
+	}
 }
 
 // guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.

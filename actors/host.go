@@ -61,9 +61,11 @@ type Config struct {
 	// Registry and Workspace return the rules for one activation.
 	Registry, Workspace func() *rules.RuleSet
 	// Mail sends a message that is for the mail server. It is called again after an error.
-	Mail   func(context.Context, *Host, *record.Message) error
-	Limits Limits
-	Logger *slog.Logger
+	Mail func(context.Context, *Host, *record.Message) error
+	// RelayWebhooks delivers the events of a partition until the context ends.
+	RelayWebhooks func(context.Context, *Feed)
+	Limits        Limits
+	Logger        *slog.Logger
 	// Now is the clock of the rules.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers. Tests delay and repeat messages with it.
@@ -82,6 +84,7 @@ type Host struct {
 	active     atomic.Int64
 	remembered atomic.Int64 // Bytes, by all actors.
 	pacer      share.Pacer
+	workers    *dispatcher
 	running    sync.WaitGroup // Everything that reads the databases.
 
 	mutex      sync.RWMutex
@@ -92,6 +95,7 @@ type Host struct {
 func Start(config Config) (*Host, error) {
 	h := &Host{config: config, partitions: map[storage.PartitionID]*partitionHost{}}
 	h.alive, h.die = context.WithCancel(context.Background())
+	h.workers = &dispatcher{work: make(chan func()), done: h.alive.Done()}
 	if err := h.startMember(); err != nil {
 		h.die()
 		return nil, err
@@ -107,11 +111,18 @@ func (h *Host) Pacer() *share.Pacer { return &h.pacer }
 
 // Lead makes this node the host of a partition's actors, and resumes its outbox, until the term ends.
 func (h *Host) Lead(term *partition.Term) error {
+	feed, err := newFeed(h, term)
+	if err != nil {
+		return err
+	}
 	outbox, err := newOutboxRelay(h, term)
 	if err != nil {
 		return err
 	}
-	r := newPartitionHost(h, term, outbox)
+	r := newPartitionHost(h, term, outbox, feed)
+	if relay := h.config.RelayWebhooks; relay != nil {
+		h.running.Go(func() { relay(outbox.ctx, feed) })
+	}
 	h.mutex.Lock()
 	h.partitions[term.Partition()] = r
 	h.mutex.Unlock()

@@ -35,6 +35,9 @@ func (h *Host) census(question *record.TakeCensus) *record.Census {
 		}
 		r.outbox.count(census)
 		census.Partitions = append(census.Partitions, uint32(r.term.Partition()))
+		if question.ListWebhooks {
+			census.Webhooks = append(census.Webhooks, r.feed.statuses()...)
+		}
 		if question.ListActors {
 			census.Actors = append(census.Actors, r.describeAll()...)
 		}
@@ -54,6 +57,7 @@ type Stats struct {
 	PendingMessages, PendingMails uint64
 	// OldestMessage is how long the message has waited that has waited longest.
 	OldestMessage time.Duration
+	Webhooks      []*v1.WebhookStatus
 }
 
 // Stats returns this node's.
@@ -62,8 +66,9 @@ func (h *Host) Stats() Stats {
 	oldest := now
 	for _, r := range h.allPartitionHosts() {
 		oldest = min(oldest, r.outbox.count(census))
+		census.Webhooks = append(census.Webhooks, r.feed.statuses()...)
 	}
-	return Stats{h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second}
+	return Stats{h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second, MergeWebhooks(census.Webhooks)}
 }
 
 func (r *partitionHost) describeAll() []*v1.Actor {
@@ -91,6 +96,9 @@ func (r *partitionHost) locate(id rules.WorkspaceID) *v1.InspectActorResponse {
 	defer r.mutex.Unlock()
 	if handle := r.handles[id]; handle != nil {
 		found.InMemory, found.MailboxLength = true, uint32(handle.unanswered)
+		if blocked := handle.blocked.Load(); blocked != nil {
+			found.Diagnosis = blocked.String()
+		}
 	}
 	return found
 }

@@ -106,7 +106,7 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 
 func (h *Host) newKind(name string, ruleSet func() *rules.RuleSet) *cluster.Kind {
 	return cluster.NewKind(name, actor.PropsFromProducer(func() actor.Actor { return &activation{ruleSet: ruleSet()} },
-		actor.WithDispatcher(&dispatcher{work: make(chan func()), done: h.alive.Done()})))
+		actor.WithDispatcher(h.workers)))
 }
 
 func (h *Host) stopMember() {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -26,6 +27,7 @@ type partitionHost struct {
 	host   *Host
 	term   *partition.Term
 	outbox *outboxRelay
+	feed   *Feed
 
 	mutex   sync.Mutex
 	handles map[rules.WorkspaceID]*activationHandle
@@ -40,6 +42,8 @@ type activationHandle struct {
 	id        rules.WorkspaceID
 	pid       *actor.PID
 	activated time.Time
+	// blocked is the command that has been running for too long, if any.
+	blocked atomic.Pointer[blockedCommand]
 
 	// Guarded by the partitionHost's mutex.
 	unanswered int
@@ -51,8 +55,8 @@ type activationHandle struct {
 // leave tells an activation to stop. No envelope follows it.
 type leave struct{}
 
-func newPartitionHost(host *Host, term *partition.Term, outbox *outboxRelay) *partitionHost {
-	return &partitionHost{host: host, term: term, outbox: outbox, handles: map[rules.WorkspaceID]*activationHandle{}}
+func newPartitionHost(host *Host, term *partition.Term, outbox *outboxRelay, feed *Feed) *partitionHost {
+	return &partitionHost{host: host, term: term, outbox: outbox, feed: feed, handles: map[rules.WorkspaceID]*activationHandle{}}
 }
 
 // admit puts an envelope in its actor's mailbox, or returns why not.

@@ -11,6 +11,7 @@ import (
 
 const (
 	workspaceSpace        = 'w'
+	cursorSpace           = 'h'
 	workspacePrefixLength = 1 + 8
 	// An actor keeps records of up to this size, however many members its workspace has, and all together up to that.
 	maxRememberedBytes = 256 << 10
@@ -20,6 +21,9 @@ const (
 )
 
 func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
+	if key != "" && rules.Tag(key[0]) == rules.TagCursors {
+		return cursorKey(key.LastNumber(), id)
+	}
 	full := append(make([]byte, 0, workspacePrefixLength+len(key)), workspaceSpace)
 	if key != "" && rules.Tag(key[0]) == rules.TagAnswers {
 		full[0] = storage.ExpiringSpace

@@ -2,7 +2,11 @@ package actors
 
 import (
 	"context"
+	"math"
+	"sync/atomic"
 	"time"
+
+	"github.com/tenantry/tenantry/actors/rules"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -23,21 +27,27 @@ type timers struct {
 	now  func() time.Time
 	// added says that there may be an earlier one than was last seen.
 	added chan struct{}
+	// awaited is when the one that is being waited for is due, in microseconds. No later one needs a look.
+	awaited atomic.Int64
 	// count is told of each timer that is stored, and of each that has fired.
 	count func(timer *record.Message, by int)
 }
 
 func newTimers(term *partition.Term, now func() time.Time, count func(*record.Message, int)) (*timers, error) {
 	t := &timers{term: term, now: now, count: count, added: make(chan struct{}, 1)}
+	// Only mails are counted, and those are never put off for long. So a term begins quickly however many timers wait.
+	horizon := now().Add(2 * rules.MailPause(math.MaxUint32))
 	return t, term.Timers(func(timer *record.Message) bool {
 		t.count(timer, 1)
-		return true
+		return timer.DueAt.AsTime().Before(horizon)
 	})
 }
 
 // note is told of each timer that is committed.
 func (t *timers) note(timer *record.Message) {
-	t.count(timer, 1)
+	if t.count(timer, 1); timer.DueAt.AsTime().UnixMicro() >= t.awaited.Load() {
+		return
+	}
 	select {
 	case t.added <- struct{}{}:
 	default:
@@ -50,6 +60,7 @@ func (t *timers) run(ctx context.Context) {
 		var due []*record.Message
 		var next *record.Message
 		now := t.now()
+		t.awaited.Store(math.MaxInt64)
 		err := t.term.Timers(func(timer *record.Message) bool {
 			if timer.DueAt.AsTime().After(now) {
 				next = timer
@@ -81,6 +92,9 @@ func (t *timers) fire(due []*record.Message, now time.Time) error {
 
 // await returns when a timer, which may be nil, is due, or another has been added.
 func (t *timers) await(ctx context.Context, next *record.Message) {
+	if next != nil {
+		t.awaited.Store(next.DueAt.AsTime().UnixMicro())
+	}
 	for next == nil || next.DueAt.AsTime().After(t.now()) {
 		var look <-chan time.Time
 		if next != nil {

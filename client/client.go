@@ -24,11 +24,14 @@ const (
 	DefaultPatience = 30 * time.Second
 )
 
+// APIKeyPrefix starts the secret of every API key, and no other token.
+const APIKeyPrefix = "tenantry-api-"
+
 // Config describes a client. The zero value is an anonymous client of a node on this machine.
 type Config struct {
 	// Servers are the URLs of nodes of one cluster; a bare HOST:PORT means http. One is used until it fails.
 	Servers []string
-	// Token is a login's token or the system token. It is sent as it is; see [Client.Session] for one that is renewed.
+	// Token is a login's token, an API key or the system token. It is sent as it is; see [Client.Session] for one that is renewed.
 	Token string
 	// Patience is how long a call is retried after its first failure. A negative one means no retries.
 	// A call that waits for a flow, as one with Wait set does, goes on for as long as its context allows and a server answers.

@@ -115,3 +115,13 @@ func (c *Client) MyInvites(ctx context.Context, request *v1.ListMyInvitesRequest
 func (c *Client) Workspaces(ctx context.Context, request *v1.ListWorkspacesRequest) iter.Seq2[*v1.WorkspaceSummary, error] {
 	return pages(ctx, request, c.ListWorkspaces, (*v1.ListWorkspacesResponse).GetWorkspaces)
 }
+
+// APIKeys yields all that ListApiKeys lists.
+func (c *Client) APIKeys(ctx context.Context, request *v1.ListApiKeysRequest) iter.Seq2[*v1.ApiKey, error] {
+	return pages(ctx, request, c.ListApiKeys, (*v1.ListApiKeysResponse).GetApiKeys)
+}
+
+// Webhooks yields all that ListWebhooks lists.
+func (c *Client) Webhooks(ctx context.Context, request *v1.ListWebhooksRequest) iter.Seq2[*v1.Webhook, error] {
+	return pages(ctx, request, c.ListWebhooks, (*v1.ListWebhooksResponse).GetWebhooks)
+}

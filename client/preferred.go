@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -21,6 +22,9 @@ type itemRequest interface {
 func pin[Request itemRequest](ctx context.Context, c *Client, request Request) (Request, error) {
 	if request.GetWorkspaceId() != 0 {
 		return request, nil
+	}
+	if token, err := c.Token(ctx); err != nil || strings.HasPrefix(token, APIKeyPrefix) { // A key has only one.
+		return request, err
 	}
 	preferred, err := c.GetPreferredWorkspace(ctx, &v1.GetPreferredWorkspaceRequest{})
 	if (err == nil && preferred.WorkspaceId == 0) || errors.Is(err, reason.InvalidField) { // System has no profile.
@@ -57,6 +61,16 @@ func (c *Client) UpdateItem(ctx context.Context, request *v1.UpdateItemRequest) 
 // DeleteItem deletes an item, in the preferred workspace unless one is named. Its events stay.
 func (c *Client) DeleteItem(ctx context.Context, request *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
 	return callPinned(ctx, c, request, c.ItemServiceClient.DeleteItem)
+}
+
+// ChangeItems makes all of the changes or none, in the preferred workspace unless one is named.
+func (c *Client) ChangeItems(ctx context.Context, request *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error) {
+	return callPinned(ctx, c, request, c.ItemServiceClient.ChangeItems)
+}
+
+// Execute runs one of the application's commands, in the preferred workspace unless one is named.
+func (c *Client) Execute(ctx context.Context, request *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
+	return callPinned(ctx, c, request, c.ItemServiceClient.Execute)
 }
 
 // pinnedPages is like pages, and stays in one workspace even if the preferred one changes on the way.

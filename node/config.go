@@ -11,6 +11,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/tenantry/tenantry/command"
+
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
@@ -66,6 +68,8 @@ type Config struct {
 	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is from.
 	// Without it, all calls through a proxy share the limits of one network address.
 	TrustedProxies string
+	// Commands are the application's own. Give every node the same.
+	Commands []command.Command
 	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open to a network without TLS.
 	Logger *slog.Logger
 }

@@ -10,8 +10,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/node/internal/webhook"
+
 	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/backup"
@@ -136,7 +138,8 @@ func (in *instance) startCluster() error {
 		in.host, err = actors.Start(actors.Config{
 			Node: self.Node, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: self.TLS,
 			Directory: in.members, DialRelay: in.dialRelay,
-			Registry: registry.NewRuleSet, Workspace: workspace.RuleSet, Mail: in.mailer.Send,
+			Registry: registry.NewRuleSet, Workspace: func() *rules.RuleSet { return n.workspaceRules },
+			Mail: in.mailer.Send, RelayWebhooks: webhook.New(n.keys, n.config.Logger, n.tuning.Now).Run,
 			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		if err == nil {

@@ -7,6 +7,9 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/command"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/gateway"
@@ -19,13 +22,14 @@ import (
 
 // Node is a running node.
 type Node struct {
-	config     Config
-	tuning     tuning.Tuning
-	data       *storage.Directory
-	identity   *record.Identity
-	keys       *keyring.Keyring
-	mailServer *mailer.Server // Nil without one.
-	proxies    gateway.Proxies
+	config         Config
+	tuning         tuning.Tuning
+	data           *storage.Directory
+	identity       *record.Identity
+	keys           *keyring.Keyring
+	mailServer     *mailer.Server // Nil without one.
+	proxies        gateway.Proxies
+	workspaceRules *rules.RuleSet
 	// These are the configured addresses, with the ports that the first instance has picked for 0.
 	listen, clusterListen string
 
@@ -57,6 +61,9 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if n.proxies, err = gateway.ParseProxies(config.TrustedProxies); err != nil {
 		return nil, err
 	}
+	if n.workspaceRules, err = rulesWith(config.Commands); err != nil {
+		return nil, err
+	}
 	if n.data, err = storage.Lock(config.DataDir, config.Logger); err != nil {
 		return nil, err
 	}
@@ -78,6 +85,15 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		return errors.Join(n.current.Load().close(), n.data.Close())
 	})
 	return n, nil
+}
+
+func rulesWith(commands []command.Command) (*rules.RuleSet, error) {
+	var definitions []workspace.Command
+	for _, each := range commands {
+		definitions = append(definitions, workspace.Command(each.Definition()))
+	}
+	checked, err := workspace.NewCommands(definitions...)
+	return workspace.NewRuleSet(checked), err
 }
 
 // AwaitReady returns once the node has caught up and reaches a leader of every partition, or with why it has failed.

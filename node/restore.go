@@ -13,8 +13,6 @@ import (
 	"slices"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -41,8 +39,8 @@ type Restored struct {
 // DroppedSecret names a secret that a backup does not bring back.
 type DroppedSecret struct {
 	App string
-	// Provider is the name of the provider whose client secret it was.
-	Provider string
+	// One of these is set: the name of the provider whose client secret it was, or that of the webhook, which is switched off.
+	Provider, Webhook string
 }
 
 // Repairs is what [Restore] has changed to make partitions of different moments agree. Its lists are sorted.
@@ -75,7 +73,7 @@ type Repairs struct {
 
 // Restore makes the data directory of a new one-node cluster from a backup. The directory must be missing or empty,
 // and is left as it was after an error. The cluster has new keys, so no earlier token, session or account's code holds;
-// passwords and invite codes do.
+// passwords, invite codes and API keys do.
 // A backup from [BackupFromData] is repaired first.
 func Restore(ctx context.Context, source io.Reader, dataDir string) (_ Restored, err error) {
 	undo, err := makeEmptyDirectory(dataDir)
@@ -129,19 +127,12 @@ func makeEmptyDirectory(path string) (undo func(), err error) {
 }
 
 func load(ctx context.Context, source io.Reader, data *storage.Directory) (Restored, error) {
-	var dropped []DroppedSecret
-	needsOldKey := func(stored *record.Write) bool {
-		_, table := actors.RecordIn(stored)
-		if secret := new(record.ProviderSecret); table == rules.TagProviderSecrets && proto.Unmarshal(stored.Value, secret) == nil {
-			dropped = append(dropped, DroppedSecret{App: secret.App, Provider: secret.Provider})
-		}
-		return table == rules.TagProviderSecrets || table == rules.TagSessions
-	}
+	dropped := droppedSecrets{}
 	header, err := backup.Read(source, func(id storage.PartitionID, records []*record.Write) error {
 		if free, _, err := storage.DiskSpace(data.Path); err == nil && free < DefaultMinFreeDisk/2 {
 			return errors.New("the disk is nearly full: make room, and restore again")
 		}
-		return cmp.Or(ctx.Err(), data.State.Write(id, slices.DeleteFunc(records, needsOldKey)))
+		return cmp.Or(ctx.Err(), data.State.Write(id, slices.DeleteFunc(records, dropped.needsOldKey)))
 	})
 	if err != nil {
 		return Restored{}, err
@@ -157,10 +148,7 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 	if err := skipIDs(data.State, layout); err != nil {
 		return Restored{}, err
 	}
-	slices.SortFunc(dropped, func(a, b DroppedSecret) int {
-		return cmp.Or(cmp.Compare(a.App, b.App), cmp.Compare(a.Provider, b.Provider))
-	})
-	restored, indexes := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout), DroppedSecrets: dropped}, header.Indexes
+	restored, indexes := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout), DroppedSecrets: dropped.sorted()}, header.Indexes
 	if header.FromData {
 		report, index, err := repair.Run(ctx, data.State, indexes)
 		if err != nil {

@@ -2,6 +2,7 @@ package registry
 
 import (
 	"bytes"
+	"cmp"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -43,7 +44,18 @@ func declare(tx *rules.Tx, app *v1.App) {
 func saveApp(tx *rules.Tx, app *v1.App, event rules.EventType) {
 	app.Audit = tx.Stamp(app.Audit)
 	apps.Put(tx, rules.Text(app.Name), app)
-	tx.Record(event, rules.Details{"name": rules.String(app.Name)})
+	policy := &record.Policy{Permissions: app.Permissions}
+	for _, kind := range app.Kinds {
+		if len(kind.GuardedCollections) > 0 {
+			policy.Kinds = append(policy.Kinds, &v1.Kind{Name: kind.Name, GuardedCollections: kind.GuardedCollections})
+		}
+	}
+	policies.Put(tx, rules.Text(app.Name), policy)
+	tx.Record(event, rules.Details{"app": rules.String(app.Name), "name": rules.String(app.Name)})
+}
+
+func findPolicy(tx *rules.Tx, request *record.FindPolicy) (*record.Policy, error) {
+	return cmp.Or(policies.Get(tx, rules.Text(request.App)), new(record.Policy)), nil
 }
 
 func settlePlatform(tx *rules.Tx, id *record.IssuedID) {

@@ -99,7 +99,7 @@ func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportEra
 		tx.Send(parentOf(id), &record.RemoveChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace)})
 		return
 	}
-	tx.Record("login-deletion", rules.Details{"loginId": rules.ID(id.Record.OwnerId)})
+	tx.Record("login-deletion", rules.Details{"app": rules.String(id.App), "loginId": rules.ID(id.Record.OwnerId), "profileId": rules.ID(workspace)})
 }
 
 func relayConfirm(tx *rules.Tx, _ rules.WorkspaceID, message *record.RelayConfirm) {

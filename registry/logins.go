@@ -19,7 +19,12 @@ func AccountKey(app, login string) rules.Key { return rules.Text(app) + rules.Te
 func saveAccount(tx *rules.Tx, account *record.Account, event rules.EventType) {
 	account.Login.Audit = tx.Stamp(account.Login.Audit)
 	storeAccount(tx, account)
-	tx.Record(event, rules.Details{"loginId": rules.ID(account.Login.Id)})
+	tx.Record(event, loginDetails(account))
+}
+
+// loginDetails has the app, by which webhooks tell whose event it is.
+func loginDetails(account *record.Account) rules.Details {
+	return rules.Details{"app": rules.String(account.Login.App), "loginId": rules.ID(account.Login.Id), "profileId": rules.ID(profileOf(account))}
 }
 
 // storeAccount is for a change that the Login does not show.

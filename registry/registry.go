@@ -15,6 +15,7 @@ import (
 
 var (
 	apps     = rules.Table[*v1.App]{Tag: rules.TagApps}               // By name.
+	policies = rules.Table[*record.Policy]{Tag: rules.TagPolicies}    // By app.
 	accounts = rules.Table[*record.Account]{Tag: rules.TagAccounts}   // By app and login name.
 	issued   = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs} // By workspace id.
 	owners   = rules.Table[*record.Reference]{Tag: rules.TagOwners}   // By parent and child id; leads to the workspace id.
@@ -33,6 +34,7 @@ func NewRuleSet() *rules.RuleSet {
 	rules.Answer(set, getWorkspace)
 	rules.Answer(set, listEvents)
 	rules.Answer(set, inspect)
+	rules.Answer(set, checkAPIKey)
 	return set
 }
 
@@ -44,6 +46,15 @@ func addApps(set *rules.RuleSet) {
 	rules.Answer(set, findApp)
 	rules.Answer(set, getApp)
 	rules.Answer(set, findProviderSecret)
+	rules.Answer(set, findPolicy)
+
+	rules.Answer(set, putWebhook)
+	rules.Answer(set, listWebhooks)
+	rules.Answer(set, deleteWebhook)
+	rules.Answer(set, reportWebhook)
+	rules.Receive(set, copyWebhook)
+	rules.Answer(set, awaitWebhookChange)
+	rules.Await(set, webhookChangeTaken)
 }
 
 func addLogins(set *rules.RuleSet) {
@@ -138,6 +149,8 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 	}
 	return nil, refuseWorkspaceCall(tx)
 }
+
+func checkAPIKey(*rules.Tx, *record.CheckApiKey) (*record.Caller, error) { return nil, rules.ErrAPIKey }
 
 func describe(tx *rules.Tx) *v1.WorkspaceDescriptor {
 	return &v1.WorkspaceDescriptor{

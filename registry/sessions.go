@@ -88,7 +88,9 @@ func grantOf(tx *rules.Tx, account *record.Account, stored *record.StoredSession
 }
 
 func recordSession(tx *rules.Tx, event rules.EventType, account *record.Account, session uint64) {
-	tx.Record(event, rules.Details{"loginId": rules.ID(account.Login.Id), "sessionId": rules.ID(session)})
+	details := loginDetails(account)
+	details["sessionId"] = rules.ID(session)
+	tx.Record(event, details)
 }
 
 func makeRoomForSession(tx *rules.Tx, account *record.Account) {

@@ -13,7 +13,7 @@ import (
 const module = "github.com/tenantry/tenantry/"
 
 // A top folder imports only those after it.
-var topFolders = []string{"tests", "cmd", "client", "node", "registry", "actors", "storage", "messages", "internal"}
+var topFolders = []string{"tests", "examples", "cmd", "client", "node", "command", "registry", "actors", "storage", "messages", "internal"}
 
 func list(t *testing.T, arguments ...string) []string {
 	output := rig.Call(exec.Command("go", append([]string{"list"}, arguments...)...).Output()).OK(t)
@@ -62,6 +62,7 @@ func TestPackagesLinkNothingThatIsNotTheirJob(t *testing.T) {
 	for pattern, forbidden := range map[string][]string{
 		"messages/...":     machinery,
 		"client":           append(machinery, module+"messages/tenantry/record", module+"internal"),
+		"command/...":      machinery,
 		"storage/...":      {module + "internal"},
 		"actors":           {module + "actors/workspace", module + "actors/fields"},
 		"actors/workspace": machinery,

@@ -77,7 +77,15 @@ func accessRequest(request proto.Message) error {
 	case *v1.RemoveGrantRequest:
 		return grantee(r.Grant)
 	case *v1.CheckAccessRequest:
-		return optional(login, "login", &r.Login)
+		return cmp.Or(optional(login, "login", &r.Login), optional(Permission, "permission", &r.Permission))
+	case *v1.BatchCheckAccessRequest: // Each check's fields are its own affair.
+		return atMost("checks", len(r.Checks), MaxChecks)
+	case *v1.SetGroupPermissionsRequest:
+		return cmp.Or(name("group", &r.Group), permissionSet(&r.Permissions))
+	case *v1.CreateApiKeyRequest:
+		return apiKey(r)
+	case *v1.RevokeApiKeyRequest:
+		return required("apiKeyId", r.ApiKeyId)
 	}
 	return nil
 }

@@ -55,7 +55,8 @@ func definition(a *v1.App) error {
 	if _, known := v1.WorkspaceCreation_name[int32(a.WorkspaceCreation)]; !known {
 		return Field("app.workspaceCreation").Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
 	}
-	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a), eachNamed("app.kinds", a.Kinds, kind))
+	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a),
+		declaredPermissions(a.Permissions), eachNamed("app.kinds", a.Kinds, kind))
 }
 
 // eachNamed checks the entries of a list, whose names must differ.
@@ -78,7 +79,7 @@ func eachNamed[Entry interface{ GetName() string }](list Field, entries []Entry,
 func (f Field) at(index int) Field { return f + Field("["+strconv.Itoa(index)+"]") }
 
 func kind(field Field, k *v1.Kind) error {
-	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema)); err != nil {
+	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema), guardedCollections(field+".guardedCollections", k.GuardedCollections)); err != nil {
 		return err
 	}
 	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {

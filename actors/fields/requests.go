@@ -20,6 +20,9 @@ func Clean(request proto.Message, caller *record.Caller) error {
 			return err
 		}
 	}
+	if check, is := request.(*v1.CheckAccessRequest); is {
+		check.WorkspaceId = cmp.Or(check.WorkspaceId, caller.ApiKey.GetWorkspaceId())
+	}
 	c := cleaner{caller}
 	return cmp.Or(workspaceID(request), c.registryRequest(request), c.workspaceRequest(request), accessRequest(request), itemRequest(request), c.adminRequest(request))
 }
@@ -47,7 +50,7 @@ func prefix(text *string) error {
 func workspaceID(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateItemRequest, *v1.GetItemRequest, *v1.UpdateItemRequest, *v1.DeleteItemRequest, *v1.ListItemsRequest,
-		*v1.ListEventsRequest, *v1.WatchEventsRequest, *v1.SetPreferredWorkspaceRequest:
+		*v1.ListEventsRequest, *v1.WatchEventsRequest, *v1.SetPreferredWorkspaceRequest, *v1.ChangeItemsRequest, *v1.ExecuteRequest:
 	case interface{ GetWorkspaceId() uint64 }:
 		return required("workspaceId", r.GetWorkspaceId())
 	}
@@ -145,24 +148,6 @@ func templateParams(params map[string]string) error {
 	return nil
 }
 
-func itemRequest(request proto.Message) error {
-	switch r := request.(type) {
-	case *v1.CreateItemRequest:
-		return cmp.Or(filled("name", r.Name), short("description", r.Description), data("data", r.Data))
-	case *v1.GetItemRequest:
-		return required("itemId", r.ItemId)
-	case *v1.UpdateItemRequest:
-		var badName error
-		if r.Name != nil {
-			badName = filled("name", *r.Name)
-		}
-		return cmp.Or(required("itemId", r.ItemId), badName, short("description", r.GetDescription()), data("data", r.Data))
-	case *v1.DeleteItemRequest:
-		return required("itemId", r.ItemId)
-	}
-	return nil
-}
-
 func (c cleaner) adminRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.GetAppRequest:
@@ -175,6 +160,12 @@ func (c cleaner) adminRequest(request proto.Message) error {
 		}
 	case *v1.PutAppRequest:
 		return definition(r.App)
+	case *v1.PutWebhookRequest:
+		return cmp.Or(c.app("app", &r.App), webhook(r.Webhook), optional(webhookSecret, "secret", &r.Secret))
+	case *v1.ListWebhooksRequest:
+		return c.app("app", &r.App)
+	case *v1.DeleteWebhookRequest:
+		return cmp.Or(c.app("app", &r.App), app("name", &r.Name))
 	}
 	return nil
 }

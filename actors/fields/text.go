@@ -99,6 +99,14 @@ func app(field Field, text *string) error {
 	return nil
 }
 
+// App checks an app's name, which must be in its one form already.
+func App(field Field, text string) error {
+	if !appName.MatchString(text) {
+		return field.Invalid("must be 1 to 63 letters in lower case, digits, dots, hyphens or underscores")
+	}
+	return nil
+}
+
 func isFarTooLongAPassword(text string) bool { return len(text) > mostShrinkage*maxPasswordBytes }
 
 // triedPassword cuts one that is far too long, before it is normalised and hashed. It stays too long to be right.

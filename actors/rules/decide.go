@@ -112,7 +112,7 @@ func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer
 
 // conclude stores the answer under the call's key, if it has one, in the same commit as the effects.
 func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait) (Decision, error) {
-	if idempotency := request.Idempotency; idempotency != nil {
+	if idempotency := request.Idempotency; idempotency != nil && !tx.isRead {
 		expiresAt := tx.Now.Add(AnswerLifetime).Unix() + 1
 		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil}
 		tx.store(answers.fullKey(Key(idempotency.Key)), stored, expiresAt)

@@ -2,7 +2,9 @@ package rules
 
 import (
 	"iter"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/types/known/structpb"
@@ -16,11 +18,38 @@ var events = Table[*v1.Event]{TagEvents} // By revision.
 // EventType says what an event is about, as in "item-creation".
 type EventType string
 
+// Topic returns the first word of a type, such as "item".
+func (t EventType) Topic() string {
+	if end := strings.IndexAny(string(t), "-."); end >= 0 {
+		return string(t[:end])
+	}
+	return string(t)
+}
+
+// IsBuiltIn reports whether a type is about one of the product's own topics, which no command may use.
+func (t EventType) IsBuiltIn() bool {
+	return slices.Contains([]string{
+		"app", "child", "command", "grant", "group", "id", "invite", "item", "joined", "key", "login", "member", "preference", "session", "sys", "webhook", "workspace",
+	}, t.Topic())
+}
+
+// Dotted returns a type as webhooks spell it.
+func (t EventType) Dotted() string { return strings.ReplaceAll(string(t), "-", ".") }
+
 // Details is an event's data, apart from its type.
 type Details map[string]*structpb.Value
 
 // String returns a detail.
 func String(text string) *structpb.Value { return structpb.NewStringValue(text) }
+
+// Strings returns a detail.
+func Strings(texts []string) *structpb.Value {
+	list := new(structpb.ListValue)
+	for _, text := range texts {
+		list.Values = append(list.Values, String(text))
+	}
+	return structpb.NewListValue(list)
+}
 
 // Bool returns a detail.
 func Bool(value bool) *structpb.Value { return structpb.NewBoolValue(value) }
@@ -47,7 +76,7 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 	details["type"] = String(string(kind))
 	tx.Counters().Revision++
 	revision := tx.Revision()
-	events.Put(tx, Number(revision), &v1.Event{
+	event := &v1.Event{
 		WorkspaceId: uint64(tx.Self),
 		Revision:    revision,
 		RevisionId:  tx.NewUUID(),
@@ -57,7 +86,10 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 		ActorId:     tx.Author.GetProfileId(),
 		OccurredAt:  tx.Timestamp(),
 		Data:        &structpb.Struct{Fields: details},
-	})
+	}
+	if events.Put(tx, Number(revision), event); len(tx.Webhooks) > 0 {
+		tx.recorded = append(tx.recorded, event)
+	}
 	return revision
 }
 

@@ -26,6 +26,12 @@ func Text(text string) Key {
 // TextPrefix returns the start of the key part of every text that starts with this one.
 func TextPrefix(text string) Key { return Key(strings.ReplaceAll(text, "\x00", "\x00\xff")) }
 
+// FirstText returns the text at the start of a key.
+func (k Key) FirstText() string {
+	text, _, _ := strings.Cut(string(k), "\x00\x01")
+	return strings.ReplaceAll(text, "\x00\xff", "\x00")
+}
+
 // LastNumber returns the number at the end of a key.
 func (k Key) LastNumber() uint64 { return binary.BigEndian.Uint64([]byte(k[len(k)-8:])) }
 
@@ -45,6 +51,8 @@ const (
 	TagPreference Tag = 0x09
 	TagChildren   Tag = 0x0a
 	TagIssuedIDs  Tag = 0x0b
+	TagAPIKeys    Tag = 0x0c
+	TagPolicies   Tag = 0x0d
 )
 
 // Tables that stay on disk.
@@ -73,10 +81,19 @@ const (
 	TagDirectory       Tag = 0x95
 	TagInvitations     Tag = 0x96
 	TagFormerNames     Tag = 0x97
+	TagCursors         Tag = 0x98
+	TagWebhooks        Tag = 0x99
+	TagWebhookChanges  Tag = 0x9a
+	TagItemKeys        Tag = 0x9b
+	TagTimers          Tag = 0x9c
+	TagParked          Tag = 0x9d
 )
 
 // decidesAccess reports whether the record at a full key can have a say in a level.
 func (k Key) decidesAccess() bool { return Tag(k[0]) >= TagHead && Tag(k[0]) <= TagGroups }
+
+// LiesApart reports whether the record at a full key is stored away from its workspace's others, where no scan meets it.
+func (k Key) LiesApart() bool { return Tag(k[0]) == TagAnswers || Tag(k[0]) == TagCursors }
 
 // WorthKeeping reports whether the record at a full key belongs in an actor's memory.
 func (k Key) WorthKeeping() bool { return Tag(k[0]) < TagAnswers }

@@ -11,6 +11,8 @@ type CachedLevel struct {
 	Level   int32
 	Role    v1.Role
 	Because string
+	// Granted are the permissions that groups add. They must not be changed.
+	Granted []string
 	// Until, if set, is when time alone may change it.
 	Until *timestamppb.Timestamp
 }
@@ -39,7 +41,7 @@ func (tx *Tx) levelKey() levelKey {
 
 // CachedLevel returns the caller's level, if it is cached and still holds. It is for the start of a decision.
 func (tx *Tx) CachedLevel() (cached CachedLevel, holds bool) {
-	if tx.LevelCache != nil {
+	if tx.LevelCache != nil && tx.Caller.ApiKey == nil {
 		cached, holds = tx.LevelCache.known[tx.levelKey()]
 	}
 	return cached, holds && !tx.HasPassed(cached.Until)
@@ -47,7 +49,7 @@ func (tx *Tx) CachedLevel() (cached CachedLevel, holds bool) {
 
 // CacheLevel remembers the caller's level, unless the decision has changed something, which may yet be refused.
 func (tx *Tx) CacheLevel(level CachedLevel) {
-	if tx.LevelCache == nil || len(tx.state.Changes) > 0 || tx.failure != nil {
+	if tx.LevelCache == nil || tx.Caller.ApiKey != nil || len(tx.state.Changes) > 0 || tx.failure != nil {
 		return
 	}
 	if tx.LevelCache.known == nil || len(tx.LevelCache.known) == maxCachedLevels {

@@ -35,16 +35,23 @@ const (
 )
 
 // Erase deletes the next records after a key, and returns where to go on, or "" at the end.
-// It leaves the head and what tells repeated messages. Stored answers lie apart, where no scan meets them, and expire.
+// It leaves the head and what tells repeated messages. Stored answers expire, and events that a webhook has yet to
+// deliver are erased once it has.
 func (tx *Tx) Erase(after Key) (next Key) {
-	count, size := 0, 0
+	return tx.erase("", max(after, Key([]byte{byte(TagHead), 0})))
+}
+
+func (tx *Tx) erase(prefix, after Key) (next Key) {
+	count, size, delivered := 0, 0, tx.deliveredRevision()
 	erase := func(key Key, value []byte) bool {
-		tx.state.Set(key, Change{Delete: true})
+		if isUndelivered := Tag(key[0]) == TagEvents && key.LastNumber() > delivered; !isUndelivered && !key.LiesApart() {
+			tx.state.Set(key, Change{Delete: true})
+		}
 		if count, size = count+1, size+len(value); count == erasedKeys || size >= erasedBytes {
 			next = key
 		}
 		return next == ""
 	}
-	tx.check(tx.state.Scan("", max(after, Key([]byte{byte(TagHead), 0})), erase))
+	tx.check(tx.state.Scan(prefix, after, erase))
 	return next
 }

@@ -76,6 +76,9 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		erase(&m.UpdatedBy, m.UpdatedById == r.ProfileId)
 	case *v1.Event:
 		erase(&m.Actor, m.ActorId == r.ProfileId)
+		if name, is := m.Data.GetFields()["name"].GetKind().(*structpb.Value_StringValue); is && EventType(m.Type).Topic() == "workspace" {
+			erase(&name.StringValue, m.WorkspaceId == r.ProfileId)
+		}
 		for _, detail := range []string{"login", "root"} {
 			if text, is := m.Data.GetFields()[detail].GetKind().(*structpb.Value_StringValue); is {
 				erase(&text.StringValue, r.isAbout(m, text.StringValue))

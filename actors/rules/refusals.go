@@ -76,3 +76,14 @@ func ErrUnverified(login string) error {
 
 // KeptRefusals is how many refusals are kept for callers who wait for a change to which another actor has to agree.
 const KeptRefusals = 16
+
+// Within returns a refusal with the name of the part of a request that it is about.
+func Within(part string, err error) error {
+	if refusal := RefusalOf(err); refusal != nil {
+		return reason.Reason(refusal.Reason).Errorf("%s: %s", part, refusal.Message)
+	}
+	return err
+}
+
+// ErrAPIKey does not say which of its causes applies.
+var ErrAPIKey = reason.TokenInvalid.Errorf("the API key is wrong, has expired or has been revoked: ask an administrator of its workspace for a new one")

@@ -18,7 +18,7 @@ type RuleSet struct {
 	unknown  func(*Tx) error
 }
 
-// NewRuleSet returns a rule set with no rule but the one for reading records. Calls that have no rule get the refusal that unknown returns.
+// NewRuleSet returns a rule set with no rules but those for reading records and for webhooks. Calls that have no rule get the refusal that unknown returns.
 func NewRuleSet(unknown func(*Tx) error) *RuleSet {
 	set := &RuleSet{
 		calls:    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error){},
@@ -27,6 +27,8 @@ func NewRuleSet(unknown func(*Tx) error) *RuleSet {
 		unknown:  unknown,
 	}
 	Answer(set, readRecords)
+	Answer(set, moveCursor)
+	Receive(set, eraseDeliveredEvents)
 	return set
 }
 
@@ -46,7 +48,7 @@ func Answer[Request, Response proto.Message](set *RuleSet, rule func(*Tx, Reques
 func Waits(request proto.Message) bool {
 	switch r := request.(type) {
 	case *v1.PutAppRequest, *v1.PlugWorkspaceRequest, *v1.RegenerateWorkspaceRequest, *record.EnsureApp, *record.AwaitEvents,
-		*record.StartRename, *record.ConfirmAddress, *record.AwaitRename, *record.StartHandover, *record.StartRemoval:
+		*record.StartRename, *record.ConfirmAddress, *record.AwaitRename, *record.StartHandover, *record.StartRemoval, *record.AwaitWebhookChange:
 		return true
 	case interface{ GetWait() bool }:
 		return r.GetWait()

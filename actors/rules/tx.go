@@ -26,6 +26,10 @@ type Env struct {
 	NewUUID func() string
 	// LevelCache is nil outside an actor.
 	LevelCache *LevelCache
+	// Webhooks are those that the partition knows of.
+	Webhooks Webhooks
+	// Supervise runs an application's code. If it is nil, that runs on the caller's goroutine.
+	Supervise Supervisor
 }
 
 // Tx is one decision in the making. If its rule returns an error, nothing that it did is kept.
@@ -42,6 +46,9 @@ type Tx struct {
 	counters *record.Counters
 	failure  error
 	work     int
+	// recorded are its events, if there is any webhook.
+	recorded []*v1.Event
+	isRead   bool
 }
 
 // Effects is what a decision has to commit.
@@ -114,6 +121,9 @@ func (tx *Tx) Counters() *record.Counters {
 // Revision returns the revision of the latest event.
 func (tx *Tx) Revision() uint64 { return tx.readCounters().GetRevision() }
 
+// ParkedCommands returns how many sent commands wait for a node that has them.
+func (tx *Tx) ParkedCommands() uint64 { return tx.readCounters().GetParkedCommands() }
+
 // Indexing returns how far a registry has come with indexing its workspaces, or nil before it has begun.
 func (tx *Tx) Indexing() *record.Indexing { return tx.readCounters().GetIndexing() }
 
@@ -132,6 +142,7 @@ func (tx *Tx) pack(message proto.Message) *anypb.Any {
 
 // Effects returns all that the transaction has done, unless it has failed to read or encode a record.
 func (tx *Tx) Effects() (Effects, error) {
+	tx.openCursors()
 	if tx.counters != nil {
 		counters.Put(tx, Only, tx.counters)
 	}
@@ -140,6 +151,22 @@ func (tx *Tx) Effects() (Effects, error) {
 	}
 	return Effects{tx.state.Changes, tx.messages}, nil
 }
+
+// Attempt runs a part of a rule, and keeps what that has done only if it succeeds. After a failure, nothing reads the part's transaction.
+func (tx *Tx) Attempt(part func(*Tx) error) error {
+	inner := &Tx{Env: tx.Env, Caller: tx.Caller, Author: tx.Author, Facts: tx.Facts, state: Layer{Below: &tx.state}, counters: proto.CloneOf(tx.counters)}
+	err := part(inner)
+	if tx.check(inner.failure); err != nil {
+		return err
+	}
+	tx.state.Absorb(inner.state.Changes)
+	tx.messages, tx.recorded = append(tx.messages, inner.messages...), append(tx.recorded, inner.recorded...)
+	tx.counters, tx.work = inner.counters, tx.work+inner.work
+	return nil
+}
+
+// TreatAsRead says that a call which could have been a change is none, so its answer is not stored under its key.
+func (tx *Tx) TreatAsRead() { tx.isRead = true }
 
 // Pack wraps a message with its bare type name; the usual URL prefix would only lengthen every record.
 func Pack(message proto.Message) (*anypb.Any, error) {

@@ -26,6 +26,12 @@ func Address(address netip.Addr) Payer {
 	return Payer(hash.Sum64() | beyondIDs)
 }
 
+// KeysOf returns the payer for all API keys of a workspace, so that making more of them gains nothing.
+func KeysOf(workspace uint64) Payer {
+	const beyondIDs = 1 << 62
+	return Payer(workspace | beyondIDs)
+}
+
 type payerKey struct{}
 
 // WithPayer returns a context whose calls to actors count against a payer, even those that are made as System.

@@ -20,6 +20,10 @@ var (
 	errZone      = reason.NotAWorkspace.Errorf("this is a zone, which has no ACL and no Administrators: plug it first")
 )
 
+func errLevel(needed, held level) error {
+	return reason.LevelTooLow.Errorf("this needs level %d and you have %d: ask an administrator of the workspace", needed, held)
+}
+
 func errPlatformLevel(deed string) error {
 	return reason.LevelTooLow.Errorf("%s needs level %d on the system ACL: ask a platform administrator", deed, safeAdministrator)
 }
@@ -37,6 +41,8 @@ func enter(tx *rules.Tx, needed requirement) (*workspace, error) {
 func (w *workspace) admit(caller *record.Caller, needed requirement) error {
 	held, known := w.callerAccess(caller)
 	switch {
+	case !known && caller.ApiKey.GetWorkspaceId() == uint64(w.tx.Self):
+		return rules.ErrAPIKey
 	case !known:
 		return rules.ErrNoWorkspace
 	case w.status() != active && !caller.IsSystem:
@@ -46,7 +52,7 @@ func (w *workspace) admit(caller *record.Caller, needed requirement) error {
 	case held < needed.level && w.isZone():
 		return errPlatformLevel("in a zone, this")
 	case held < needed.level:
-		return reason.LevelTooLow.Errorf("this needs level %d and you have %d: ask an administrator of the workspace", needed.level, held)
+		return errLevel(needed.level, held)
 	}
 	return nil
 }
@@ -61,9 +67,9 @@ func (w *workspace) beginChange() error {
 
 // cacheLevel is for a caller who has been admitted.
 func (w *workspace) cacheLevel() {
-	if w.status() == active && !w.isZone() {
+	if w.status() == active && !w.isZone() && w.tx.Caller.ApiKey == nil {
 		found := w.accessOf(w.tx.Caller.Person.ProfileId)
-		w.tx.CacheLevel(rules.CachedLevel{Level: found.Level, Role: found.Role, Because: found.Because, Until: w.NextExpiry})
+		w.tx.CacheLevel(rules.CachedLevel{Level: found.Level, Role: found.Role, Because: found.Because, Granted: found.Permissions, Until: w.NextExpiry})
 	}
 }
 
@@ -74,6 +80,11 @@ func (w *workspace) callerAccess(caller *record.Caller) (held level, known bool)
 		return administrator, true
 	case caller.App != w.Workspace.App:
 		return 0, false
+	case caller.ApiKey != nil && caller.ApiKey.WorkspaceId != uint64(w.tx.Self):
+		return 0, false
+	case caller.ApiKey != nil:
+		stored := w.apiKey(caller.ApiKey.Id)
+		return level(stored.GetKey().GetLevel()), stored != nil
 	case !w.isZone():
 		held = w.levelOf(caller.Person.ProfileId)
 		return held, held > 0
@@ -110,7 +121,7 @@ func (w *workspace) appointmentOf(profile uint64) uint64 {
 
 // withAppointment returns the workspace as it would evaluate a login with an appointment, or with none.
 func (w *workspace) withAppointment(profile, appointment uint64) *workspace {
-	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}, summaries: w.rememberSummaries()}
+	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}, summaries: w.rememberSummaries(), permissions: w.permissions}
 }
 
 // named returns the login that the request names, as the service has looked it up.

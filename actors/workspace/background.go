@@ -19,7 +19,7 @@ func (w *workspace) reviewAllInvites() {
 
 func resumeBackgroundTask(w *workspace, _ rules.WorkspaceID, task *record.Chore) {
 	if w.status() != destroying && (task.Review == 0 || task.Review == w.tx.Counters().Review) {
-		w.appointments = task.PlatformAdmins
+		w.appointments, w.permissions = task.PlatformAdmins, newPermissions(task.Policy)
 		w.runBackgroundStep(task)
 	}
 }
@@ -46,7 +46,9 @@ func (w *workspace) runBackgroundStep(task *record.Chore) {
 		cursor = processBatch(w.tx, preferrers, prefix, cursor, w.reviewPreference)
 	}
 	if cursor != nil {
-		task.After = cursor.After
+		if task.After = cursor.After; w.permissions != nil {
+			task.Policy = w.permissions.policy
+		}
 		w.tx.Send(w.tx.Self, task)
 	}
 }

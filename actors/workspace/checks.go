@@ -2,6 +2,7 @@ package workspace
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -23,7 +24,7 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 
 func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 	if cached, holds := tx.CachedLevel(); holds {
-		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because}, nil
+		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because, Permissions: cached.Granted}, nil
 	}
 	w, err := enter(tx, requirement{zoneToo: true})
 	if errors.Is(err, reason.WorkspaceNotFound) && !tx.Caller.IsSystem {
@@ -31,11 +32,15 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 	} else if err != nil {
 		return nil, err
 	}
+	if tx.Caller.ApiKey != nil {
+		key := w.apiKey(tx.Caller.ApiKey.Id).Key
+		return &v1.CheckAccessResponse{Level: key.Level, Permissions: key.Permissions, Because: fmt.Sprintf("the API key has level %d", key.Level)}, nil
+	}
 	w.cacheLevel()
 	return w.accessOf(tx.Caller.Person.ProfileId), nil
 }
 
-// accessOf takes 0 for System.
+// accessOf takes 0 for System. Its permissions are only those that groups add: the service knows which come with a level.
 func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 	if profile == 0 {
 		return &v1.CheckAccessResponse{Level: int32(administrator), Because: "System passes every level check"}
@@ -49,7 +54,7 @@ func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 		found.Because = "a zone has no ACL"
 	default:
 		decided := w.evaluate(profile, member)
-		found.Level, found.Because = int32(decided.level), decided.explain()
+		found.Level, found.Because, found.Permissions = int32(decided.level), decided.explain(), w.grantedBy(countingGroups(member, decided))
 	}
 	return found
 }

@@ -79,7 +79,7 @@ func (w *workspace) beginDestruction() {
 	}
 	flow := w.beginFlow()
 	w.confirmToParent() // A parent that is being deactivated need not wait for this.
-	for _, cursor := range []**record.Cursor{&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Invites, &flow.Erasure} {
+	for _, cursor := range []**record.Cursor{&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Invites, &flow.Parked, &flow.Erasure} {
 		*cursor = new(record.Cursor)
 	}
 	flow.OwnerDue = w.isProfile() // Its login must not sign in meanwhile.

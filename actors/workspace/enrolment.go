@@ -27,7 +27,7 @@ func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
 	case w.isProfile():
 		return errProfile
 	default:
-		return cmp.Or(w.admit(sponsor, requirement{level: safeAdministrator}), w.checkOffer(held, nil, true))
+		return cmp.Or(w.admit(sponsor, requirement{level: safeAdministrator}), w.checkOffer(w.rightsAt(held), nil, true))
 	}
 }
 

@@ -8,7 +8,9 @@ import (
 )
 
 // The tables whose records can hold a login's name.
-var tablesWithNames = []rules.AnyTable{rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, rules.History}
+var tablesWithNames = []rules.AnyTable{
+	rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, apiKeys, timers, parked, rules.History,
+}
 
 // haveNameErased is a step of destroying a profile. It comes while the name is still taken, so it meets no new login of that name.
 func (w *workspace) haveNameErased() {
@@ -31,8 +33,8 @@ func (w *workspace) haveNameErased() {
 // eraseName takes one step, in any status and at a tombstone too. At the end it hands the message back to the registry.
 func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 	redaction, tables := rules.Redaction{EraseName: message}, tablesWithNames
-	if uint64(tx.Self) == message.ProfileId { // The rest is about to be erased.
-		tables = []rules.AnyTable{rules.StoredAnswers}
+	if uint64(tx.Self) == message.ProfileId { // The rest is about to be erased, but for events that a webhook has yet to deliver.
+		tables = []rules.AnyTable{rules.StoredAnswers, rules.History}
 	}
 	tx.KeepErased(message.ProfileId)
 	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {

@@ -29,28 +29,38 @@ func checkLift(held, from, to level) error {
 var errTooManyToJudge = reason.TooLarge.Errorf(
 	"this could lift or lower more members and invitees than can be checked against your level in one call: ask someone with level %d", administrator)
 
-// checkShift refuses to lift someone above the caller, or to lower or remove someone who holds more.
-func checkShift(held, from, to level, isRemoved bool) error {
-	if from > held && (to < from || isRemoved) {
-		return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", from, held)
+// checkShift refuses to lift someone above the caller, to lower or remove someone who holds more,
+// or to give or take a permission that the caller lacks.
+func (w *workspace) checkShift(held, from, to rights, isRemoved bool) error {
+	if from.level > held.level && (to.level < from.level || isRemoved) {
+		return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", from.level, held.level)
 	}
-	return checkLift(held, from, to)
+	return cmp.Or(checkLift(held.level, from.level, to.level), w.checkHolds(held, from.permissions.differences(to.permissions)))
+}
+
+// checkGain is like checkShift for someone who is only invited, and so has nothing to lose.
+func (w *workspace) checkGain(held, from, to rights) error {
+	return cmp.Or(checkLift(held.level, from.level, to.level), w.checkHolds(held, to.permissions.without(from.permissions)))
 }
 
 // changeAccessOf makes a change that affects one login, if the caller may, with all that follows from their new level.
 func (w *workspace) changeAccessOf(profile uint64, change func()) error {
-	held, before, wasMember := w.callerLevel(), w.levelOf(profile), w.member(profile) != nil
+	held, before, wasMember := w.callerRights(), w.rightsOf(profile), w.member(profile) != nil
 	invitee := w.namedInvitee()
-	asInvited := w.evaluate(profile, invitee).level
+	asInvited := w.rightsAs(profile, invitee)
 	change()
-	err := checkShift(held, before, w.levelOf(profile), wasMember && w.member(profile) == nil)
+	after := w.rightsOf(profile)
+	err := w.checkShift(held, before, after, wasMember && w.member(profile) == nil)
 	if invitee != nil {
-		err = cmp.Or(checkLift(held, asInvited, w.evaluate(profile, invitee).level), err)
+		err = cmp.Or(w.checkGain(held, asInvited, w.rightsAs(profile, invitee)), err)
 	}
-	if err == nil {
-		w.followLevel(profile, before)
+	if err != nil {
+		return err
 	}
-	return err
+	if w.followLevel(profile, before.level); after.level >= before.level && before.permissions.without(after.permissions).first() >= 0 {
+		w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, rules.Number(profile))
+	}
+	return nil
 }
 
 // followLevel takes back what a login's level no longer bears: its preference, and the invites that it has sent.
@@ -80,12 +90,13 @@ func (w *workspace) changeAccessFor(to grantee, grants []*v1.Grant, change func(
 	case before.best.level != after.best.level:
 		reach = max(before.best.level, after.best.level)
 	}
-	if held := w.callerLevel(); reach > held {
+	// But any grant can decide whether a ceiling cuts, and so whether the permissions of groups count.
+	if held := w.callerRights(); reach > held.level || (reach > 0 && w.lacksAGroupsPermission(held)) {
 		if err := w.checkAllOf(to, after, held); err != nil {
 			return err
 		}
 	}
-	if change(); reach >= safeAdministrator {
+	if change(); reach >= safeAdministrator || w.permissions != nil {
 		w.reviewAllInvites()
 	}
 	if to.sort == platformAdmins && reach > 0 { // The others are members, who never fall below viewer.
@@ -95,16 +106,16 @@ func (w *workspace) changeAccessFor(to grantee, grants []*v1.Grant, change func(
 }
 
 // checkAllOf judges everyone who is part of a grantee as if it had other grants. The invited count as the members that they would be.
-func (w *workspace) checkAllOf(to grantee, after summary, held level) error {
+func (w *workspace) checkAllOf(to grantee, after summary, held rights) error {
 	changed := *w
 	changed.summaries = map[grantee]summary{to: after}
 	for invitee := range w.allInvitees {
-		if err := checkLift(held, w.evaluate(0, invitee).level, changed.evaluate(0, invitee).level); err != nil {
+		if err := w.checkGain(held, w.rightsAs(0, invitee), changed.rightsAs(0, invitee)); err != nil {
 			return err
 		}
 	}
 	for profile, member := range w.partOf(to) {
-		if err := checkShift(held, w.evaluate(profile, member).level, changed.evaluate(profile, member).level, false); err != nil {
+		if err := w.checkShift(held, w.rightsAs(profile, member), changed.rightsAs(profile, member), false); err != nil {
 			return err
 		}
 		if w.tx.IsSpent() {
@@ -155,8 +166,8 @@ func (w *workspace) checkExpiry(member *record.Member, expiry *timestamppb.Times
 }
 
 // checkOffer refuses to bring anyone into groups that are granted more than is held, even if a ceiling hides it for now.
-func (w *workspace) checkOffer(held level, groups []uint64, joining bool) error {
-	if held == administrator || w.isZone() {
+func (w *workspace) checkOffer(held rights, groups []uint64, joining bool) error {
+	if held.level == administrator || w.isZone() {
 		return nil
 	}
 	var offered level
@@ -166,5 +177,5 @@ func (w *workspace) checkOffer(held level, groups []uint64, joining bool) error 
 	for _, group := range groups {
 		offered = max(offered, w.summaryOf(grantee{aGroup, group}).best.level)
 	}
-	return checkLift(held, 0, offered)
+	return cmp.Or(checkLift(held.level, 0, offered), w.checkHolds(held, w.permissionsOfGroups(groups...)))
 }

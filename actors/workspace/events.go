@@ -2,7 +2,7 @@ package workspace
 
 import (
 	"iter"
-	"strings"
+	"slices"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -25,7 +25,7 @@ func listEvents(w *workspace, request *v1.ListEventsRequest) (*v1.ListEventsResp
 
 // withholdInZone leaves only the type of an event about something that cannot be read in a zone. Revisions keep no gap that way.
 func withholdInZone(event *v1.Event) {
-	if topic, _, _ := strings.Cut(event.Type, "-"); topic == "item" || topic == "grant" || topic == "invite" {
+	if kind := rules.EventType(event.Type); !kind.IsBuiltIn() || slices.Contains([]string{"item", "grant", "invite", "key", "command"}, kind.Topic()) {
 		event.Actor, event.ActorId, event.Data.Fields = "", 0, rules.Details{"type": rules.String(event.Type)}
 	}
 }

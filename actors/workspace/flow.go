@@ -87,7 +87,8 @@ func (w *workspace) spreadStatus() {
 		})
 	}
 	flow.Invites = processBatch(w.tx, inviters, "", flow.Invites, w.noteInviteAt)
-	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties, flow.Namesakes, flow.Invites) != nil {
+	flow.Parked = processBatch(w.tx, parked, "", flow.Parked, w.refuseParked)
+	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties, flow.Namesakes, flow.Invites, flow.Parked) != nil {
 		w.goOnLater()
 	}
 }

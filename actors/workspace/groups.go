@@ -65,6 +65,9 @@ func (w *workspace) addGroup(name string) (uint64, *v1.Group) {
 func (w *workspace) dropGroup(id uint64, name string) {
 	groups.Delete(w.tx, rules.Number(id))
 	groupsByName.Delete(w.tx, nameKey(name))
+	if w.permissions != nil {
+		delete(w.permissions.byGroup, id)
+	}
 	w.storeGrants(grantee{aGroup, id}, nil)
 	w.startBackgroundTask(record.Chore_TASK_EMPTY_DELETED_GROUP, rules.Number(id))
 }
@@ -89,6 +92,9 @@ func deleteGroup(w *workspace, request *v1.DeleteGroupRequest) (*v1.DeleteGroupR
 	if id == w.Acl {
 		return nil, reason.BuiltIn.Errorf("Administrators cannot be deleted")
 	}
+	if err := w.checkHolds(w.callerRights(), w.permissionsOfGroups(id)); err != nil {
+		return nil, err
+	}
 	w.tx.Record("group-deletion", rules.Details{"name": rules.String(groups.Get(w.tx, rules.Number(id)).Name)})
 	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, nil, func() { w.dropGroup(id, request.Name) })
 }
@@ -107,7 +113,7 @@ func addGroupMember(w *workspace, request *v1.AddGroupMemberRequest) (*v1.AddGro
 	case member.ExpiresAt != nil && group == w.Acl:
 		err = fields.ErrGuestAdministrator
 	default:
-		err = cmp.Or(w.checkOffer(w.callerLevel(), []uint64{group}, false), w.checkVerified(member.Person))
+		err = cmp.Or(w.checkOffer(w.callerRights(), []uint64{group}, false), w.checkVerified(member.Person))
 	}
 	if err != nil {
 		return nil, err

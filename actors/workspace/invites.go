@@ -62,15 +62,15 @@ func (w *workspace) stateOf(stored *record.StoredInvite) v1.InviteState {
 
 // checkInviter returns why an invite's sender could not send it now, or nil.
 func (w *workspace) checkInviter(stored *record.StoredInvite) error {
-	held := administrator
+	held := w.rightsAt(administrator)
 	if inviter := stored.Inviter.ProfileId; inviter != 0 {
 		evaluating := w
 		if stored.Appointment != 0 && stored.Appointment != w.appointmentOf(inviter) { // A new appointment revives nothing.
 			evaluating = w.withAppointment(inviter, 0)
 		}
-		held = evaluating.levelOf(inviter)
+		held = evaluating.rightsOf(inviter)
 	}
-	if stored.Acl != w.Acl || held < safeAdministrator {
+	if stored.Acl != w.Acl || held.level < safeAdministrator {
 		return reason.LevelTooLow
 	}
 	return w.checkOffer(held, stored.Groups, stored.Invite.Role != v1.Role_ROLE_GUEST)

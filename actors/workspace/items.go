@@ -1,7 +1,11 @@
 package workspace
 
 import (
+	"cmp"
 	"iter"
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/fields"
 
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -15,10 +19,44 @@ var (
 	items = rules.Table[*v1.Item]{Tag: rules.TagItems} // By id.
 	// An item's events but the one whose revision it has, by id and revision. So creating an item writes none.
 	earlierEvents = rules.Table[*record.Reference]{Tag: rules.TagItemEvents}
+	// The items that have a collection, by that and their key, or by that and their id if they have no key.
+	itemKeys = rules.Table[*record.Reference]{Tag: rules.TagItemKeys}
 )
 
+func keyOfItem(collection, key string) rules.Key { return rules.Text(collection) + rules.Text(key) }
+
+func indexKeyOf(item *v1.Item) rules.Key {
+	if item.Key == "" {
+		return keyOfItem(item.Collection, "") + rules.Number(item.Id)
+	}
+	return keyOfItem(item.Collection, item.Key)
+}
+
+// checkUnguarded refuses to change an item of a collection that is for commands.
+func checkUnguarded(tx *rules.Tx, collection string) error {
+	if guarding := tx.Facts.GetPolicy().GetKinds(); collection != "" && len(guarding) > 0 && !tx.Caller.IsSystem {
+		own := heads.Get(tx, rules.Only).Workspace.Kind
+		if slices.ContainsFunc(guarding, func(kind *v1.Kind) bool {
+			return kind.Name == own && slices.Contains(kind.GuardedCollections, collection)
+		}) {
+			return reason.BuiltIn.Errorf("only the app's commands change the collection %q: execute one of those", collection)
+		}
+	}
+	return nil
+}
+
+func checkRoomForItem(tx *rules.Tx) error {
+	return checkRoom(tx, items, itemsPerWorkspace, tx.Caller.GetQuotas().GetItemsPerWorkspace())
+}
+
 func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
-	if err := checkRoom(tx, items, itemsPerWorkspace, tx.Caller.Quotas.GetItemsPerWorkspace()); err != nil {
+	if err := checkUnguarded(tx, request.Collection); err != nil {
+		return nil, err
+	}
+	if request.Key != "" && itemKeys.Has(tx, keyOfItem(request.Collection, request.Key)) {
+		return nil, reason.KeyTaken.Errorf("the collection %q already has an item with the key %q: update that, or choose another key", request.Collection, request.Key)
+	}
+	if err := checkRoomForItem(tx); err != nil {
 		return nil, err
 	}
 	return &v1.CreateItemResponse{Item: addItem(tx, request)}, nil
@@ -29,18 +67,22 @@ func addItem(tx *rules.Tx, request *v1.CreateItemRequest) *v1.Item {
 	items.Resize(tx, 1)
 	item := &v1.Item{
 		Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self), Name: request.Name, Description: request.Description, Data: request.Data,
+		Collection: request.Collection, Key: request.Key,
+	}
+	if item.Collection != "" {
+		itemKeys.Put(tx, indexKeyOf(item), &record.Reference{Id: item.Id})
 	}
 	saveItem(tx, item, "item-creation", request.Data)
 	return item
 }
 
 func getItem(tx *rules.Tx, request *v1.GetItemRequest) (*v1.GetItemResponse, error) {
-	item, err := findItem(tx, request.ItemId, nil)
+	item, err := findItem(tx, request)
 	return &v1.GetItemResponse{Item: item}, err
 }
 
 func updateItem(tx *rules.Tx, request *v1.UpdateItemRequest) (*v1.UpdateItemResponse, error) {
-	item, err := findItem(tx, request.ItemId, request.ExpectedRevision)
+	item, err := findItemToChange(tx, request, request.ExpectedRevision)
 	if err != nil {
 		return nil, err
 	}
@@ -50,38 +92,81 @@ func updateItem(tx *rules.Tx, request *v1.UpdateItemRequest) (*v1.UpdateItemResp
 	if request.Description != nil {
 		item.Description = *request.Description
 	}
-	if request.Data != nil {
-		item.Data = request.Data
-	}
-	noteEvent(tx, item.Id, item.Revision)
-	saveItem(tx, item, "item-update", request.Data)
+	replaceItem(tx, item, request.Data)
 	return &v1.UpdateItemResponse{Item: item}, nil
 }
 
+// replaceItem keeps the data unless there is new.
+func replaceItem(tx *rules.Tx, item *v1.Item, newData *structpb.Struct) {
+	item.Data = cmp.Or(newData, item.Data)
+	noteEvent(tx, item.Id, item.Revision)
+	saveItem(tx, item, "item-update", newData)
+}
+
 func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
-	item, err := findItem(tx, request.ItemId, request.ExpectedRevision)
+	item, err := findItemToChange(tx, request, request.ExpectedRevision)
 	if err != nil {
 		return nil, err
 	}
-	items.Delete(tx, rules.Number(item.Id))
-	items.Resize(tx, -1)
-	noteEvent(tx, item.Id, item.Revision)
-	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", itemDetails(item)))
+	removeItem(tx, item)
 	return &v1.DeleteItemResponse{}, nil
 }
 
+func removeItem(tx *rules.Tx, item *v1.Item) {
+	if items.Delete(tx, rules.Number(item.Id)); item.Collection != "" {
+		itemKeys.Delete(tx, indexKeyOf(item))
+	}
+	items.Resize(tx, -1)
+	noteEvent(tx, item.Id, item.Revision)
+	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", itemDetails(item)))
+}
+
 func listItems(tx *rules.Tx, request *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
-	page, next, err := rules.Page(request, items.All(tx))
+	list := items.All(tx)
+	if request.Collection != "" {
+		list = itemsIn(tx, request.Collection, request.KeyPrefix)
+	}
+	page, next, err := rules.Page(request, list)
 	return &v1.ListItemsResponse{Items: page, NextPageToken: next}, err
 }
 
-func findItem(tx *rules.Tx, id uint64, expectedRevision *uint64) (*v1.Item, error) {
-	item := items.Get(tx, rules.Number(id))
-	if item == nil {
-		return nil, reason.ItemNotFound.Errorf("this workspace has no item %d", id)
+func itemsIn(tx *rules.Tx, collection, keyPrefix string) func(after rules.Key) iter.Seq2[rules.Key, *v1.Item] {
+	return rules.Select(func(after rules.Key) iter.Seq2[rules.Key, *record.Reference] {
+		return itemKeys.Scan(tx, rules.Text(collection)+rules.TextPrefix(keyPrefix), after)
+	}, func(entry *record.Reference) (*v1.Item, bool) {
+		item := items.Get(tx, rules.Number(entry.Id)) // Missing only in a workspace that is being erased.
+		return item, item != nil
+	})
+}
+
+// itemAt returns nil if there is none.
+func itemAt(tx *rules.Tx, collection, key string) *v1.Item {
+	if entry := itemKeys.Get(tx, keyOfItem(collection, key)); entry != nil {
+		return items.Get(tx, rules.Number(entry.Id))
+	}
+	return nil
+}
+
+func findItem(tx *rules.Tx, named fields.ItemReference) (*v1.Item, error) {
+	if named.GetItemId() == 0 {
+		if item := itemAt(tx, named.GetCollection(), named.GetKey()); item != nil {
+			return item, nil
+		}
+		return nil, reason.ItemNotFound.Errorf("the collection %q has no item with the key %q", named.GetCollection(), named.GetKey())
+	}
+	if item := items.Get(tx, rules.Number(named.GetItemId())); item != nil {
+		return item, nil
+	}
+	return nil, reason.ItemNotFound.Errorf("this workspace has no item %d", named.GetItemId())
+}
+
+func findItemToChange(tx *rules.Tx, named fields.ItemReference, expectedRevision *uint64) (*v1.Item, error) {
+	item, err := findItem(tx, named)
+	if err = cmp.Or(err, checkUnguarded(tx, item.GetCollection())); err != nil {
+		return nil, err
 	}
 	if expectedRevision != nil && *expectedRevision != item.Revision {
-		return nil, reason.RevisionMismatch.Errorf("item %d is at revision %d, not %d: read it again", id, item.Revision, *expectedRevision)
+		return nil, reason.RevisionMismatch.Errorf("item %d is at revision %d, not %d: read it again", item.Id, item.Revision, *expectedRevision)
 	}
 	return item, nil
 }
@@ -98,7 +183,11 @@ func saveItem(tx *rules.Tx, item *v1.Item, event rules.EventType, newData *struc
 }
 
 func itemDetails(item *v1.Item) rules.Details {
-	return rules.Details{"name": rules.String(item.Name), "description": rules.String(item.Description)}
+	details := rules.Details{"name": rules.String(item.Name), "description": rules.String(item.Description)}
+	if item.Collection != "" {
+		details["collection"], details["key"] = rules.String(item.Collection), rules.String(item.Key)
+	}
+	return details
 }
 
 func noteEvent(tx *rules.Tx, id, revision uint64) {

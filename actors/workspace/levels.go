@@ -24,6 +24,8 @@ type verdict struct {
 	level level
 	grant *v1.Grant
 	rule  string
+	// isCut says that a ceiling lies below the highest grant.
+	isCut bool
 }
 
 func (v verdict) explain() string {
@@ -103,13 +105,13 @@ func (w *workspace) evaluate(profile uint64, member *record.Member) verdict {
 		}
 	}
 	if ceiling.level < best.level {
-		best = ceiling
+		best, best.isCut = ceiling, true
 	}
 	switch {
 	case member.GetExpiresAt() != nil && best.level > viewer:
 		return verdict{level: viewer, rule: "a guest never has more than level 16"}
 	case member != nil && best.level < viewer:
-		return verdict{level: viewer, grant: best.grant, rule: ", but a member never falls below level 16"}
+		return verdict{level: viewer, grant: best.grant, isCut: best.isCut, rule: ", but a member never falls below level 16"}
 	}
 	return best
 }

@@ -192,7 +192,7 @@ func addMember(w *workspace, request *v1.AddMemberRequest) (*v1.AddMemberRespons
 	case w.member(person.ProfileId) != nil:
 		return nil, errAlreadyMember(person.Login)
 	}
-	if err := cmp.Or(w.checkOffer(w.callerLevel(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkVerified(person), w.checkRoomForMember()); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerRights(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkVerified(person), w.checkRoomForMember()); err != nil {
 		return nil, err
 	}
 	member := &record.Member{Person: person, Groups: groups, ExpiresAt: request.ExpiresAt}
@@ -214,7 +214,7 @@ func updateMember(w *workspace, request *v1.UpdateMemberRequest) (*v1.UpdateMemb
 	if joining {
 		offered = slices.Concat(groups, member.Groups)
 	}
-	if err := cmp.Or(w.checkOffer(w.callerLevel(), offered, joining), w.checkExpiry(member, request.ExpiresAt)); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerRights(), offered, joining), w.checkExpiry(member, request.ExpiresAt)); err != nil {
 		return nil, err
 	}
 	if err := w.checkVerified(member.Person); err != nil && (joining || (len(groups) > 0 && !w.isAdmin(member))) {

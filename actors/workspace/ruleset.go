@@ -13,15 +13,26 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// RuleSet returns the rules. They keep nothing in memory, so all activations share them.
-var RuleSet = sync.OnceValue(func() *rules.RuleSet {
+// RuleSet returns the rules of a node that has no commands.
+var RuleSet = sync.OnceValue(func() *rules.RuleSet { return NewRuleSet(Commands{}) })
+
+// NewRuleSet returns the rules. They keep nothing in memory, so all activations share them.
+func NewRuleSet(commands Commands) *rules.RuleSet {
 	set := rules.NewRuleSet(func(tx *rules.Tx) error { return fmt.Errorf("workspace %d has no rule for this call", tx.Self) })
 	addLifeCycle(set)
 	addAccess(set)
 	addContent(set)
 	addMessages(set)
+	addCommands(set, commands)
 	return set
-})
+}
+
+func addCommands(set *rules.RuleSet, commands Commands) {
+	reads(set, requirement{}, commands.execute)
+	receives(set, commands.takeCommand, refuseCommandWhenGone)
+	receives(set, commands.fireTimer, ignore)
+	receives(set, commands.resumeParked, ignore)
+}
 
 func addLifeCycle(set *rules.RuleSet) {
 	reads(set, requirement{level: viewer, zoneToo: true}, getWorkspace)
@@ -69,6 +80,7 @@ func addAccess(set *rules.RuleSet) {
 
 	changes(set, toManage, createGroup)
 	changes(set, toManage, deleteGroup)
+	changes(set, toManage, setGroupPermissions)
 	changes(set, toManage, addGroupMember)
 	changes(set, toManage, removeGroupMember)
 	reads(set, requirement{level: viewer, zoneToo: true}, listGroups)
@@ -79,6 +91,11 @@ func addAccess(set *rules.RuleSet) {
 	rules.Answer(set, checkAccess)
 	rules.Answer(set, findPlatformLevel)
 	rules.Answer(set, findPlatformAdmins)
+
+	changes(set, requirement{level: safeAdministrator}, createAPIKey)
+	changes(set, requirement{level: safeAdministrator}, revokeAPIKey)
+	reads(set, requirement{level: safeAdministrator}, listAPIKeys)
+	rules.Answer(set, checkAPIKey)
 
 	changes(set, requirement{level: safeAdministrator}, createInvite)
 	changes(set, requirement{level: safeAdministrator}, cancelInvite)
@@ -105,6 +122,7 @@ func addContent(set *rules.RuleSet) {
 	onItems(set, editor, updateItem)
 	onItems(set, editor, deleteItem)
 	onItems(set, viewer, listItems)
+	changes(set, requirement{}, changeItems)
 	reads(set, toManage, listEvents)
 	reads(set, toManage, awaitEvents)
 	rules.Await(set, eventsHaveCome)

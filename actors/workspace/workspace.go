@@ -41,6 +41,8 @@ type workspace struct {
 	rootQuota uint32
 	// summaries spares a decision decoding a grantee's grants for each of its members.
 	summaries map[grantee]summary
+	// permissions is nil if the app declares none, or the decision has not been told.
+	permissions *permissions
 }
 
 // load returns nil if there is no such workspace, or no longer.
@@ -49,7 +51,7 @@ func load(tx *rules.Tx) *workspace {
 	if head.GetWorkspace() == nil {
 		return nil
 	}
-	return &workspace{tx: tx, Head: head, appointments: tx.Facts.GetPlatformAdmins(), acting: tx.Caller}
+	return &workspace{tx: tx, Head: head, appointments: tx.Facts.GetPlatformAdmins(), acting: tx.Caller, permissions: newPermissions(tx.Facts.GetPolicy())}
 }
 
 func (w *workspace) save() { heads.Put(w.tx, rules.Only, w.Head) }
@@ -129,6 +131,7 @@ func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse,
 	if found.Workspace = w.describe(); w.Flow != nil {
 		found.Diagnosis = fmt.Sprintf("its flow waits for %d confirmation(s)", w.Flow.Awaited)
 	}
+	found.Timers, found.ParkedCommands = describeTimers(tx), tx.ParkedCommands()
 	for _, subject := range w.subjects("") {
 		if found.Subjects = append(found.Subjects, subject); len(found.Subjects) == rules.MaxPageSize {
 			break

@@ -80,12 +80,17 @@ func (v *repairsView) text() string {
 type droppedSecretView struct {
 	App      string `json:"app"`
 	Provider string `json:"provider,omitempty"`
+	Webhook  string `json:"webhook,omitempty"`
 }
 
 func droppedSecretsOf(dropped []node.DroppedSecret) (views []droppedSecretView, text string) {
 	for _, secret := range dropped {
 		views = append(views, droppedSecretView(secret))
-		text += fmt.Sprintf("  The client secret of the provider %s in the app %s\n", secret.Provider, secret.App)
+		if secret.Webhook != "" {
+			text += fmt.Sprintf("  The secret of the webhook %s in the app %s, which is switched off\n", secret.Webhook, secret.App)
+		} else {
+			text += fmt.Sprintf("  The client secret of the provider %s in the app %s\n", secret.Provider, secret.App)
+		}
 	}
 	if text != "" {
 		text = "A backup holds no secret that it can read. Set these again:\n" + text

@@ -33,10 +33,15 @@ const (
 	ItemNotFound         Reason = "ITEM_NOT_FOUND"
 	AppNotFound          Reason = "APP_NOT_FOUND"
 	SessionNotFound      Reason = "SESSION_NOT_FOUND"
+	CommandNotFound      Reason = "COMMAND_NOT_FOUND"
+	APIKeyNotFound       Reason = "API_KEY_NOT_FOUND"
+	WebhookNotFound      Reason = "WEBHOOK_NOT_FOUND"
 	LevelTooLow          Reason = "LEVEL_TOO_LOW"
+	PermissionMissing    Reason = "PERMISSION_MISSING"
 	SystemOnly           Reason = "SYSTEM_ONLY"
 	LoginTaken           Reason = "LOGIN_TAKEN"
 	NameTaken            Reason = "NAME_TAKEN"
+	KeyTaken             Reason = "KEY_TAKEN"
 	AlreadyMember        Reason = "ALREADY_MEMBER"
 	WorkspaceNotActive   Reason = "WORKSPACE_NOT_ACTIVE"
 	WrongStatus          Reason = "WRONG_STATUS"
@@ -49,6 +54,7 @@ const (
 	InviteExpired        Reason = "INVITE_EXPIRED"
 	InviteNotPending     Reason = "INVITE_NOT_PENDING"
 	AddressNotVerified   Reason = "ADDRESS_NOT_VERIFIED"
+	CommandRefused       Reason = "COMMAND_REFUSED"
 	MajorityNeeded       Reason = "MAJORITY_NEEDED"
 	RevisionMismatch     Reason = "REVISION_MISMATCH"
 	TooLarge             Reason = "TOO_LARGE"
@@ -74,10 +80,15 @@ var codes = map[Reason]connect.Code{
 	ItemNotFound:         connect.CodeNotFound,
 	AppNotFound:          connect.CodeNotFound,
 	SessionNotFound:      connect.CodeNotFound,
+	CommandNotFound:      connect.CodeNotFound,
+	APIKeyNotFound:       connect.CodeNotFound,
+	WebhookNotFound:      connect.CodeNotFound,
 	LevelTooLow:          connect.CodePermissionDenied,
+	PermissionMissing:    connect.CodePermissionDenied,
 	SystemOnly:           connect.CodePermissionDenied,
 	LoginTaken:           connect.CodeAlreadyExists,
 	NameTaken:            connect.CodeAlreadyExists,
+	KeyTaken:             connect.CodeAlreadyExists,
 	AlreadyMember:        connect.CodeAlreadyExists,
 	WorkspaceNotActive:   connect.CodeFailedPrecondition,
 	WrongStatus:          connect.CodeFailedPrecondition,
@@ -90,6 +101,7 @@ var codes = map[Reason]connect.Code{
 	InviteExpired:        connect.CodeFailedPrecondition,
 	InviteNotPending:     connect.CodeFailedPrecondition,
 	AddressNotVerified:   connect.CodeFailedPrecondition,
+	CommandRefused:       connect.CodeFailedPrecondition,
 	MajorityNeeded:       connect.CodeFailedPrecondition,
 	RevisionMismatch:     connect.CodeAborted,
 	TooLarge:             connect.CodeResourceExhausted,

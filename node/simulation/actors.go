@@ -10,7 +10,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/registry"
@@ -23,8 +22,8 @@ type actor struct {
 	levels  rules.LevelCache
 }
 
-func (a *actor) passivate() {
-	if a.ruleSet, a.levels = workspace.RuleSet(), (rules.LevelCache{}); layout.IsRegistry(a.id) {
+func (c *Cluster) passivate(a *actor) {
+	if a.ruleSet, a.levels = c.workspaceRules, (rules.LevelCache{}); layout.IsRegistry(a.id) {
 		a.ruleSet = registry.NewRuleSet()
 	}
 }
@@ -32,7 +31,7 @@ func (a *actor) passivate() {
 func (c *Cluster) actor(id rules.WorkspaceID) *actor {
 	if c.actors[id] == nil {
 		c.actors[id] = &actor{id: id}
-		c.actors[id].passivate()
+		c.passivate(c.actors[id])
 	}
 	return c.actors[id]
 }

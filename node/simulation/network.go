@@ -14,6 +14,7 @@ import (
 type network struct {
 	links    []*link // Those that have messages, oldest first.
 	position uint64
+	timers   []*record.Message
 	// Mail is what has been sent to the mail server.
 	Mail []*record.Message
 }
@@ -27,6 +28,10 @@ type link struct {
 
 func (c *Cluster) post(messages []*record.Message) {
 	for _, message := range messages {
+		if message.DueAt != nil {
+			c.timers = append(c.timers, message)
+			continue
+		}
 		c.position++
 		message.Position = c.position
 		from, to := layout.RegistryOf(rules.WorkspaceID(message.Sender)), rules.WorkspaceID(message.Receiver)
@@ -39,6 +44,15 @@ func (c *Cluster) post(messages []*record.Message) {
 			at, c.links = len(c.links), append(c.links, &link{partition: from, receiver: to, slow: c.happens(slowLinks)})
 		}
 		c.links[at].queue = append(c.links[at].queue, message)
+	}
+}
+
+func (c *Cluster) fireTimers() {
+	slices.SortStableFunc(c.timers, func(a, b *record.Message) int { return a.DueAt.AsTime().Compare(b.DueAt.AsTime()) })
+	for len(c.timers) > 0 && !c.timers[0].DueAt.AsTime().After(c.Now()) {
+		due := c.timers[0]
+		c.timers, due.DueAt = c.timers[1:], nil
+		c.post([]*record.Message{due})
 	}
 }
 

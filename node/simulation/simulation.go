@@ -13,6 +13,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/command"
+
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
@@ -33,12 +36,13 @@ var start = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
 type Cluster struct {
 	scheduler
 	network
-	keys    *keyring.Keyring
-	service *service.Service
-	elapsed time.Duration
-	actors  map[rules.WorkspaceID]*actor
-	events  uint64
-	trace   hash.Hash64
+	keys           *keyring.Keyring
+	service        *service.Service
+	elapsed        time.Duration
+	actors         map[rules.WorkspaceID]*actor
+	workspaceRules *rules.RuleSet
+	events         uint64
+	trace          hash.Hash64
 	// verifying guards the actors while Verify reads them from several goroutines.
 	verifying sync.Mutex
 }
@@ -49,7 +53,7 @@ func New(seed uint64) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{keys: keys, actors: map[rules.WorkspaceID]*actor{}, trace: fnv.New64a()}
+	c := &Cluster{keys: keys, actors: map[rules.WorkspaceID]*actor{}, workspaceRules: workspace.RuleSet(), trace: fnv.New64a()}
 	c.random = rand.New(rand.NewPCG(seed, 0))
 	c.Restart()
 	return c, c.service.Prepare(context.Background())
@@ -59,14 +63,26 @@ func New(seed uint64) (*Cluster, error) {
 func (c *Cluster) Restart() {
 	generations := new(record.KeyGenerations)
 	c.service = service.New(service.Config{
-		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true, Pacer: new(share.Pacer),
+		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true, IsSingleThreaded: true, Pacer: new(share.Pacer),
 		KeyGenerations: func() *record.KeyGenerations { return generations },
 		Now:            c.Now,
 		Uptime:         func() time.Duration { return c.elapsed },
 	})
 	for _, a := range c.actors {
-		a.passivate()
+		c.passivate(a)
 	}
+}
+
+// Deploy restarts the cluster with some commands in place of those that it had.
+func (c *Cluster) Deploy(commands ...command.Command) error {
+	var definitions []workspace.Command
+	for _, each := range commands {
+		definitions = append(definitions, workspace.Command(each.Definition()))
+	}
+	checked, err := workspace.NewCommands(definitions...)
+	c.workspaceRules = workspace.NewRuleSet(checked)
+	c.Restart()
+	return err
 }
 
 // SystemToken returns the token of System.
@@ -75,8 +91,11 @@ func (c *Cluster) SystemToken() string { return c.keys.SystemToken(0) }
 // Now returns the simulated time.
 func (c *Cluster) Now() time.Time { return start.Add(c.elapsed) }
 
-// Advance moves the clock.
-func (c *Cluster) Advance(by time.Duration) { c.elapsed += by }
+// Advance moves the clock, and posts the timers that are due.
+func (c *Cluster) Advance(by time.Duration) {
+	c.elapsed += by
+	c.fireTimers()
+}
 
 // Trace returns a hash of every decision so far, in order. Runs with the same seed and calls have the same.
 func (c *Cluster) Trace() uint64 { return c.trace.Sum64() }

@@ -21,7 +21,7 @@ func (s *state) Get(key rules.Key) ([]byte, bool, error) {
 func (s *state) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
 	first, _ := slices.BinarySearch(s.sorted, max(prefix, after+"\x00"))
 	for _, key := range s.sorted[first:] {
-		if prefix == "" && rules.Tag(key[0]) == rules.TagAnswers { // On disk they lie apart.
+		if prefix == "" && key.LiesApart() {
 			continue
 		}
 		if !strings.HasPrefix(string(key), string(prefix)) || !visit(key, s.values[key]) {

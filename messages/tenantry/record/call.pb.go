@@ -104,6 +104,8 @@ type Caller struct {
 	VerifyAddresses bool `protobuf:"varint,9,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
 	// As in LoginState.
 	OriginalLogin string `protobuf:"bytes,10,opt,name=original_login,json=originalLogin,proto3" json:"original_login,omitempty"`
+	// Present if the caller is one. Its person then has no profile id.
+	ApiKey        *ApiKeyReference `protobuf:"bytes,11,opt,name=api_key,json=apiKey,proto3" json:"api_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -208,6 +210,119 @@ func (x *Caller) GetOriginalLogin() string {
 	return ""
 }
 
+func (x *Caller) GetApiKey() *ApiKeyReference {
+	if x != nil {
+		return x.ApiKey
+	}
+	return nil
+}
+
+type ApiKeyReference struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApiKeyReference) Reset() {
+	*x = ApiKeyReference{}
+	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApiKeyReference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApiKeyReference) ProtoMessage() {}
+
+func (x *ApiKeyReference) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApiKeyReference.ProtoReflect.Descriptor instead.
+func (*ApiKeyReference) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ApiKeyReference) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *ApiKeyReference) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+// Asks a workspace for the Caller that one of its API keys stands for.
+type CheckApiKey struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// SHA-256 of its secret.
+	Hash          []byte `protobuf:"bytes,2,opt,name=hash,proto3" json:"hash,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckApiKey) Reset() {
+	*x = CheckApiKey{}
+	mi := &file_tenantry_record_call_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckApiKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckApiKey) ProtoMessage() {}
+
+func (x *CheckApiKey) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckApiKey.ProtoReflect.Descriptor instead.
+func (*CheckApiKey) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *CheckApiKey) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *CheckApiKey) GetHash() []byte {
+	if x != nil {
+		return x.Hash
+	}
+	return nil
+}
+
 // What a login is on the system ACL of its app.
 type PlatformStanding struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -220,7 +335,7 @@ type PlatformStanding struct {
 
 func (x *PlatformStanding) Reset() {
 	*x = PlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	mi := &file_tenantry_record_call_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -232,7 +347,7 @@ func (x *PlatformStanding) String() string {
 func (*PlatformStanding) ProtoMessage() {}
 
 func (x *PlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[2]
+	mi := &file_tenantry_record_call_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -245,7 +360,7 @@ func (x *PlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformStanding.ProtoReflect.Descriptor instead.
 func (*PlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{2}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *PlatformStanding) GetLevel() int32 {
@@ -285,13 +400,14 @@ type Facts struct {
 	SessionGeneration uint32 `protobuf:"varint,10,opt,name=session_generation,json=sessionGeneration,proto3" json:"session_generation,omitempty"`
 	// Of the providers in an app's definition, by name.
 	ProviderSecrets map[string]*ProviderSecret `protobuf:"bytes,11,rep,name=provider_secrets,json=providerSecrets,proto3" json:"provider_secrets,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Policy          *Policy                    `protobuf:"bytes,12,opt,name=policy,proto3" json:"policy,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Facts) Reset() {
 	*x = Facts{}
-	mi := &file_tenantry_record_call_proto_msgTypes[3]
+	mi := &file_tenantry_record_call_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -303,7 +419,7 @@ func (x *Facts) String() string {
 func (*Facts) ProtoMessage() {}
 
 func (x *Facts) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[3]
+	mi := &file_tenantry_record_call_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -316,7 +432,7 @@ func (x *Facts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Facts.ProtoReflect.Descriptor instead.
 func (*Facts) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Facts) GetLogin() *Person {
@@ -396,6 +512,112 @@ func (x *Facts) GetProviderSecrets() map[string]*ProviderSecret {
 	return nil
 }
 
+func (x *Facts) GetPolicy() *Policy {
+	if x != nil {
+		return x.Policy
+	}
+	return nil
+}
+
+// What the rules of a workspace need of its app's definition.
+type Policy struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Permissions []*v1.Permission       `protobuf:"bytes,1,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	// Those that guard a collection, with nothing else.
+	Kinds         []*v1.Kind `protobuf:"bytes,2,rep,name=kinds,proto3" json:"kinds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Policy) Reset() {
+	*x = Policy{}
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Policy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Policy) ProtoMessage() {}
+
+func (x *Policy) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Policy.ProtoReflect.Descriptor instead.
+func (*Policy) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Policy) GetPermissions() []*v1.Permission {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
+func (x *Policy) GetKinds() []*v1.Kind {
+	if x != nil {
+		return x.Kinds
+	}
+	return nil
+}
+
+// Asks an app's registry for its Policy.
+type FindPolicy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindPolicy) Reset() {
+	*x = FindPolicy{}
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindPolicy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindPolicy) ProtoMessage() {}
+
+func (x *FindPolicy) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindPolicy.ProtoReflect.Descriptor instead.
+func (*FindPolicy) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *FindPolicy) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
 type ProviderSecret struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Sealed string                 `protobuf:"bytes,1,opt,name=sealed,proto3" json:"sealed,omitempty"`
@@ -409,7 +631,7 @@ type ProviderSecret struct {
 
 func (x *ProviderSecret) Reset() {
 	*x = ProviderSecret{}
-	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -421,7 +643,7 @@ func (x *ProviderSecret) String() string {
 func (*ProviderSecret) ProtoMessage() {}
 
 func (x *ProviderSecret) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[4]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -434,7 +656,7 @@ func (x *ProviderSecret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProviderSecret.ProtoReflect.Descriptor instead.
 func (*ProviderSecret) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ProviderSecret) GetSealed() string {
@@ -477,7 +699,7 @@ type PersonName struct {
 
 func (x *PersonName) Reset() {
 	*x = PersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -489,7 +711,7 @@ func (x *PersonName) String() string {
 func (*PersonName) ProtoMessage() {}
 
 func (x *PersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[5]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -502,7 +724,7 @@ func (x *PersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PersonName.ProtoReflect.Descriptor instead.
 func (*PersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PersonName) GetLogin() string {
@@ -540,7 +762,7 @@ type InviteCode struct {
 
 func (x *InviteCode) Reset() {
 	*x = InviteCode{}
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -552,7 +774,7 @@ func (x *InviteCode) String() string {
 func (*InviteCode) ProtoMessage() {}
 
 func (x *InviteCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -565,7 +787,7 @@ func (x *InviteCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InviteCode.ProtoReflect.Descriptor instead.
 func (*InviteCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *InviteCode) GetHash() []byte {
@@ -602,7 +824,7 @@ type Idempotency struct {
 
 func (x *Idempotency) Reset() {
 	*x = Idempotency{}
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -614,7 +836,7 @@ func (x *Idempotency) String() string {
 func (*Idempotency) ProtoMessage() {}
 
 func (x *Idempotency) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -627,7 +849,7 @@ func (x *Idempotency) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Idempotency.ProtoReflect.Descriptor instead.
 func (*Idempotency) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Idempotency) GetKey() []byte {
@@ -667,7 +889,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -679,7 +901,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -692,7 +914,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Request) GetWorkspaceId() uint64 {
@@ -751,7 +973,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -763,7 +985,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -776,7 +998,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Reply) GetBody() *anypb.Any {
@@ -817,7 +1039,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +1051,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +1064,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Refusal) GetReason() string {
@@ -865,13 +1087,14 @@ type TakeCensus struct {
 	ListActors bool                   `protobuf:"varint,1,opt,name=list_actors,json=listActors,proto3" json:"list_actors,omitempty"`
 	// List the pending messages to this actor.
 	MessagesTo    uint64 `protobuf:"varint,2,opt,name=messages_to,json=messagesTo,proto3" json:"messages_to,omitempty"`
+	ListWebhooks  bool   `protobuf:"varint,3,opt,name=list_webhooks,json=listWebhooks,proto3" json:"list_webhooks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TakeCensus) Reset() {
 	*x = TakeCensus{}
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -883,7 +1106,7 @@ func (x *TakeCensus) String() string {
 func (*TakeCensus) ProtoMessage() {}
 
 func (x *TakeCensus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -896,7 +1119,7 @@ func (x *TakeCensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TakeCensus.ProtoReflect.Descriptor instead.
 func (*TakeCensus) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *TakeCensus) GetListActors() bool {
@@ -913,6 +1136,13 @@ func (x *TakeCensus) GetMessagesTo() uint64 {
 	return 0
 }
 
+func (x *TakeCensus) GetListWebhooks() bool {
+	if x != nil {
+		return x.ListWebhooks
+	}
+	return false
+}
+
 type Census struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Actors          []*v1.Actor            `protobuf:"bytes,1,rep,name=actors,proto3" json:"actors,omitempty"`
@@ -922,13 +1152,15 @@ type Census struct {
 	Partitions     []uint32             `protobuf:"varint,4,rep,packed,name=partitions,proto3" json:"partitions,omitempty"`
 	PostedMessages uint64               `protobuf:"varint,5,opt,name=posted_messages,json=postedMessages,proto3" json:"posted_messages,omitempty"`
 	Messages       []*v1.PendingMessage `protobuf:"bytes,6,rep,name=messages,proto3" json:"messages,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// One for each webhook and partition.
+	Webhooks      []*v1.WebhookStatus `protobuf:"bytes,7,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -940,7 +1172,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -953,7 +1185,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Census) GetActors() []*v1.Actor {
@@ -998,6 +1230,13 @@ func (x *Census) GetMessages() []*v1.PendingMessage {
 	return nil
 }
 
+func (x *Census) GetWebhooks() []*v1.WebhookStatus {
+	if x != nil {
+		return x.Webhooks
+	}
+	return nil
+}
+
 // Asks a node about one actor without activating it. The answer is a partial InspectActorResponse.
 type Locate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1007,7 +1246,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1019,7 +1258,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1032,7 +1271,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
 }
 
 // Asks a registry for a WorkspaceID record.
@@ -1047,7 +1286,7 @@ type FindWorkspaceID struct {
 
 func (x *FindWorkspaceID) Reset() {
 	*x = FindWorkspaceID{}
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1059,7 +1298,7 @@ func (x *FindWorkspaceID) String() string {
 func (*FindWorkspaceID) ProtoMessage() {}
 
 func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1072,7 +1311,7 @@ func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindWorkspaceID.ProtoReflect.Descriptor instead.
 func (*FindWorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
@@ -1099,7 +1338,7 @@ type EnsureApp struct {
 
 func (x *EnsureApp) Reset() {
 	*x = EnsureApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1350,7 @@ func (x *EnsureApp) String() string {
 func (*EnsureApp) ProtoMessage() {}
 
 func (x *EnsureApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1363,7 @@ func (x *EnsureApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureApp.ProtoReflect.Descriptor instead.
 func (*EnsureApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *EnsureApp) GetName() string {
@@ -1147,7 +1386,7 @@ type FindApp struct {
 
 func (x *FindApp) Reset() {
 	*x = FindApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1159,7 +1398,7 @@ func (x *FindApp) String() string {
 func (*FindApp) ProtoMessage() {}
 
 func (x *FindApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1172,7 +1411,7 @@ func (x *FindApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindApp.ProtoReflect.Descriptor instead.
 func (*FindApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *FindApp) GetName() string {
@@ -1215,7 +1454,7 @@ type FindLogin struct {
 
 func (x *FindLogin) Reset() {
 	*x = FindLogin{}
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1227,7 +1466,7 @@ func (x *FindLogin) String() string {
 func (*FindLogin) ProtoMessage() {}
 
 func (x *FindLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1240,7 +1479,7 @@ func (x *FindLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindLogin.ProtoReflect.Descriptor instead.
 func (*FindLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *FindLogin) GetApp() string {
@@ -1275,7 +1514,7 @@ type FindHome struct {
 
 func (x *FindHome) Reset() {
 	*x = FindHome{}
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1287,7 +1526,7 @@ func (x *FindHome) String() string {
 func (*FindHome) ProtoMessage() {}
 
 func (x *FindHome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1300,7 +1539,7 @@ func (x *FindHome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindHome.ProtoReflect.Descriptor instead.
 func (*FindHome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *FindHome) GetApp() string {
@@ -1326,7 +1565,7 @@ type CheckToken struct {
 
 func (x *CheckToken) Reset() {
 	*x = CheckToken{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1338,7 +1577,7 @@ func (x *CheckToken) String() string {
 func (*CheckToken) ProtoMessage() {}
 
 func (x *CheckToken) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1351,7 +1590,7 @@ func (x *CheckToken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
 func (*CheckToken) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 type LoginState struct {
@@ -1374,7 +1613,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1386,7 +1625,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1399,7 +1638,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -1478,7 +1717,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1490,7 +1729,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1503,7 +1742,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -1540,7 +1779,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1552,7 +1791,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1565,7 +1804,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -1601,7 +1840,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1613,7 +1852,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1626,7 +1865,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -1662,7 +1901,7 @@ type WithdrawAttempt struct {
 
 func (x *WithdrawAttempt) Reset() {
 	*x = WithdrawAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1674,7 +1913,7 @@ func (x *WithdrawAttempt) String() string {
 func (*WithdrawAttempt) ProtoMessage() {}
 
 func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1687,7 +1926,7 @@ func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
 func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *WithdrawAttempt) GetApp() string {
@@ -1720,7 +1959,7 @@ type MayCreateWorkspace struct {
 
 func (x *MayCreateWorkspace) Reset() {
 	*x = MayCreateWorkspace{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1732,7 +1971,7 @@ func (x *MayCreateWorkspace) String() string {
 func (*MayCreateWorkspace) ProtoMessage() {}
 
 func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1745,7 +1984,7 @@ func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
 func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 // Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
@@ -1759,7 +1998,7 @@ type CountInvite struct {
 
 func (x *CountInvite) Reset() {
 	*x = CountInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1771,7 +2010,7 @@ func (x *CountInvite) String() string {
 func (*CountInvite) ProtoMessage() {}
 
 func (x *CountInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1784,7 +2023,7 @@ func (x *CountInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
 func (*CountInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *CountInvite) GetUndo() bool {
@@ -1804,7 +2043,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1816,7 +2055,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1829,7 +2068,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -1848,7 +2087,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1860,7 +2099,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1873,7 +2112,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
 }
 
 type PlatformAdmins struct {
@@ -1885,7 +2124,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1897,7 +2136,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1910,7 +2149,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -1932,7 +2171,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1944,7 +2183,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1957,7 +2196,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -1984,7 +2223,7 @@ type FindInvite struct {
 
 func (x *FindInvite) Reset() {
 	*x = FindInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1996,7 +2235,7 @@ func (x *FindInvite) String() string {
 func (*FindInvite) ProtoMessage() {}
 
 func (x *FindInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2009,7 +2248,7 @@ func (x *FindInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
 func (*FindInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *FindInvite) GetLogin() string {
@@ -2028,7 +2267,7 @@ type FindPersonName struct {
 
 func (x *FindPersonName) Reset() {
 	*x = FindPersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2040,7 +2279,7 @@ func (x *FindPersonName) String() string {
 func (*FindPersonName) ProtoMessage() {}
 
 func (x *FindPersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2053,7 +2292,7 @@ func (x *FindPersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
 func (*FindPersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
 }
 
 // Asks a workspace for a WorkspaceSummary that has only its status.
@@ -2065,7 +2304,7 @@ type FindSummary struct {
 
 func (x *FindSummary) Reset() {
 	*x = FindSummary{}
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2077,7 +2316,7 @@ func (x *FindSummary) String() string {
 func (*FindSummary) ProtoMessage() {}
 
 func (x *FindSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2090,7 +2329,7 @@ func (x *FindSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
 func (*FindSummary) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
 }
 
 // One registry's part of a page of ListWorkspaces.
@@ -2105,7 +2344,7 @@ type DirectoryPage struct {
 
 func (x *DirectoryPage) Reset() {
 	*x = DirectoryPage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2117,7 +2356,7 @@ func (x *DirectoryPage) String() string {
 func (*DirectoryPage) ProtoMessage() {}
 
 func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2130,7 +2369,7 @@ func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
 func (*DirectoryPage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
@@ -2160,7 +2399,7 @@ type FindInvitations struct {
 
 func (x *FindInvitations) Reset() {
 	*x = FindInvitations{}
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2172,7 +2411,7 @@ func (x *FindInvitations) String() string {
 func (*FindInvitations) ProtoMessage() {}
 
 func (x *FindInvitations) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2185,7 +2424,7 @@ func (x *FindInvitations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
 func (*FindInvitations) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *FindInvitations) GetApp() string {
@@ -2227,7 +2466,7 @@ type InvitingWorkspaces struct {
 
 func (x *InvitingWorkspaces) Reset() {
 	*x = InvitingWorkspaces{}
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2239,7 +2478,7 @@ func (x *InvitingWorkspaces) String() string {
 func (*InvitingWorkspaces) ProtoMessage() {}
 
 func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2252,7 +2491,7 @@ func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
 func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
@@ -2280,7 +2519,7 @@ type EnsureIndexed struct {
 
 func (x *EnsureIndexed) Reset() {
 	*x = EnsureIndexed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2292,7 +2531,7 @@ func (x *EnsureIndexed) String() string {
 func (*EnsureIndexed) ProtoMessage() {}
 
 func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2305,7 +2544,7 @@ func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
 func (*EnsureIndexed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *EnsureIndexed) GetWait() bool {
@@ -2328,7 +2567,7 @@ type StartHandover struct {
 
 func (x *StartHandover) Reset() {
 	*x = StartHandover{}
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2340,7 +2579,7 @@ func (x *StartHandover) String() string {
 func (*StartHandover) ProtoMessage() {}
 
 func (x *StartHandover) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2353,7 +2592,7 @@ func (x *StartHandover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
 func (*StartHandover) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *StartHandover) GetName() string {
@@ -2387,7 +2626,7 @@ type HandoverState struct {
 
 func (x *HandoverState) Reset() {
 	*x = HandoverState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2399,7 +2638,7 @@ func (x *HandoverState) String() string {
 func (*HandoverState) ProtoMessage() {}
 
 func (x *HandoverState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2412,7 +2651,7 @@ func (x *HandoverState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
 func (*HandoverState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *HandoverState) GetSerial() uint64 {
@@ -2439,7 +2678,7 @@ type StartRemoval struct {
 
 func (x *StartRemoval) Reset() {
 	*x = StartRemoval{}
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2451,7 +2690,7 @@ func (x *StartRemoval) String() string {
 func (*StartRemoval) ProtoMessage() {}
 
 func (x *StartRemoval) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2464,7 +2703,7 @@ func (x *StartRemoval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
 func (*StartRemoval) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *StartRemoval) GetLogin() string {
@@ -2486,7 +2725,7 @@ type RemovalState struct {
 
 func (x *RemovalState) Reset() {
 	*x = RemovalState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2498,7 +2737,7 @@ func (x *RemovalState) String() string {
 func (*RemovalState) ProtoMessage() {}
 
 func (x *RemovalState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2511,7 +2750,7 @@ func (x *RemovalState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
 func (*RemovalState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *RemovalState) GetSerial() uint64 {
@@ -2545,7 +2784,7 @@ type AwaitRename struct {
 
 func (x *AwaitRename) Reset() {
 	*x = AwaitRename{}
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2557,7 +2796,7 @@ func (x *AwaitRename) String() string {
 func (*AwaitRename) ProtoMessage() {}
 
 func (x *AwaitRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2570,7 +2809,7 @@ func (x *AwaitRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
 func (*AwaitRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *AwaitRename) GetSerial() uint64 {
@@ -2589,7 +2828,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2601,7 +2840,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2614,7 +2853,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -2628,7 +2867,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2640,7 +2879,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2653,7 +2892,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -2671,7 +2910,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2683,7 +2922,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2696,7 +2935,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
 }
 
 // Asks a profile for its Preference.
@@ -2712,7 +2951,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2724,7 +2963,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2737,7 +2976,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -2764,7 +3003,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2776,7 +3015,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2789,7 +3028,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -2811,7 +3050,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2823,7 +3062,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2836,7 +3075,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -2871,7 +3110,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2883,7 +3122,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2896,7 +3135,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -2929,7 +3168,7 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12,\n" +
-	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xf7\x02\n" +
+	"\x04kind\x18\x03 \x01(\x0e2\x18.tenantry.v1.SubjectKindR\x04kind\"\xb2\x03\n" +
 	"\x06Caller\x12\x1b\n" +
 	"\tis_system\x18\x01 \x01(\bR\bisSystem\x12/\n" +
 	"\x06person\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x10\n" +
@@ -2942,10 +3181,17 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\bverified\x18\b \x01(\bR\bverified\x12)\n" +
 	"\x10verify_addresses\x18\t \x01(\bR\x0fverifyAddresses\x12%\n" +
 	"\x0eoriginal_login\x18\n" +
-	" \x01(\tR\roriginalLogin\"J\n" +
+	" \x01(\tR\roriginalLogin\x129\n" +
+	"\aapi_key\x18\v \x01(\v2 .tenantry.record.ApiKeyReferenceR\x06apiKey\"D\n" +
+	"\x0fApiKeyReference\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"1\n" +
+	"\vCheckApiKey\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
+	"\x04hash\x18\x02 \x01(\fR\x04hash\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
-	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xf4\x05\n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xa5\x06\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
@@ -2960,13 +3206,20 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04name\x18\t \x01(\v2\x1b.tenantry.record.PersonNameR\x04name\x12-\n" +
 	"\x12session_generation\x18\n" +
 	" \x01(\rR\x11sessionGeneration\x12V\n" +
-	"\x10provider_secrets\x18\v \x03(\v2+.tenantry.record.Facts.ProviderSecretsEntryR\x0fproviderSecrets\x1aA\n" +
+	"\x10provider_secrets\x18\v \x03(\v2+.tenantry.record.Facts.ProviderSecretsEntryR\x0fproviderSecrets\x12/\n" +
+	"\x06policy\x18\f \x01(\v2\x17.tenantry.record.PolicyR\x06policy\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1ac\n" +
 	"\x14ProviderSecretsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
-	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"x\n" +
+	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"l\n" +
+	"\x06Policy\x129\n" +
+	"\vpermissions\x18\x01 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissions\x12'\n" +
+	"\x05kinds\x18\x02 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\"\x1e\n" +
+	"\n" +
+	"FindPolicy\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\"x\n" +
 	"\x0eProviderSecret\x12\x16\n" +
 	"\x06sealed\x18\x01 \x01(\tR\x06sealed\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x10\n" +
@@ -3002,13 +3255,14 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\awaiting\x18\x04 \x01(\bR\awaiting\";\n" +
 	"\aRefusal\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\"N\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\"s\n" +
 	"\n" +
 	"TakeCensus\x12\x1f\n" +
 	"\vlist_actors\x18\x01 \x01(\bR\n" +
 	"listActors\x12\x1f\n" +
 	"\vmessages_to\x18\x02 \x01(\x04R\n" +
-	"messagesTo\"\x86\x02\n" +
+	"messagesTo\x12#\n" +
+	"\rlist_webhooks\x18\x03 \x01(\bR\flistWebhooks\"\xbe\x02\n" +
 	"\x06Census\x12*\n" +
 	"\x06actors\x18\x01 \x03(\v2\x12.tenantry.v1.ActorR\x06actors\x12)\n" +
 	"\x10pending_messages\x18\x02 \x01(\x04R\x0fpendingMessages\x12#\n" +
@@ -3017,7 +3271,8 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"partitions\x18\x04 \x03(\rR\n" +
 	"partitions\x12'\n" +
 	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\x127\n" +
-	"\bmessages\x18\x06 \x03(\v2\x1b.tenantry.v1.PendingMessageR\bmessages\"\b\n" +
+	"\bmessages\x18\x06 \x03(\v2\x1b.tenantry.v1.PendingMessageR\bmessages\x126\n" +
+	"\bwebhooks\x18\a \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\"\b\n" +
 	"\x06Locate\"P\n" +
 	"\x0fFindWorkspaceID\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1a\n" +
@@ -3150,104 +3405,116 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 57)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                 // 0: tenantry.record.Person
 	(*Caller)(nil),                 // 1: tenantry.record.Caller
-	(*PlatformStanding)(nil),       // 2: tenantry.record.PlatformStanding
-	(*Facts)(nil),                  // 3: tenantry.record.Facts
-	(*ProviderSecret)(nil),         // 4: tenantry.record.ProviderSecret
-	(*PersonName)(nil),             // 5: tenantry.record.PersonName
-	(*InviteCode)(nil),             // 6: tenantry.record.InviteCode
-	(*Idempotency)(nil),            // 7: tenantry.record.Idempotency
-	(*Request)(nil),                // 8: tenantry.record.Request
-	(*Reply)(nil),                  // 9: tenantry.record.Reply
-	(*Refusal)(nil),                // 10: tenantry.record.Refusal
-	(*TakeCensus)(nil),             // 11: tenantry.record.TakeCensus
-	(*Census)(nil),                 // 12: tenantry.record.Census
-	(*Locate)(nil),                 // 13: tenantry.record.Locate
-	(*FindWorkspaceID)(nil),        // 14: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),              // 15: tenantry.record.EnsureApp
-	(*FindApp)(nil),                // 16: tenantry.record.FindApp
-	(*FindLogin)(nil),              // 17: tenantry.record.FindLogin
-	(*FindHome)(nil),               // 18: tenantry.record.FindHome
-	(*CheckToken)(nil),             // 19: tenantry.record.CheckToken
-	(*LoginState)(nil),             // 20: tenantry.record.LoginState
-	(*BeginAttempt)(nil),           // 21: tenantry.record.BeginAttempt
-	(*Challenge)(nil),              // 22: tenantry.record.Challenge
-	(*PassAttempt)(nil),            // 23: tenantry.record.PassAttempt
-	(*WithdrawAttempt)(nil),        // 24: tenantry.record.WithdrawAttempt
-	(*MayCreateWorkspace)(nil),     // 25: tenantry.record.MayCreateWorkspace
-	(*CountInvite)(nil),            // 26: tenantry.record.CountInvite
-	(*FindPlatformStanding)(nil),   // 27: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),     // 28: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),         // 29: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),            // 30: tenantry.record.FindInviter
-	(*FindInvite)(nil),             // 31: tenantry.record.FindInvite
-	(*FindPersonName)(nil),         // 32: tenantry.record.FindPersonName
-	(*FindSummary)(nil),            // 33: tenantry.record.FindSummary
-	(*DirectoryPage)(nil),          // 34: tenantry.record.DirectoryPage
-	(*FindInvitations)(nil),        // 35: tenantry.record.FindInvitations
-	(*InvitingWorkspaces)(nil),     // 36: tenantry.record.InvitingWorkspaces
-	(*EnsureIndexed)(nil),          // 37: tenantry.record.EnsureIndexed
-	(*StartHandover)(nil),          // 38: tenantry.record.StartHandover
-	(*HandoverState)(nil),          // 39: tenantry.record.HandoverState
-	(*StartRemoval)(nil),           // 40: tenantry.record.StartRemoval
-	(*RemovalState)(nil),           // 41: tenantry.record.RemovalState
-	(*AwaitRename)(nil),            // 42: tenantry.record.AwaitRename
-	(*MayPrefer)(nil),              // 43: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),               // 44: tenantry.record.MayEnrol
-	(*Allowed)(nil),                // 45: tenantry.record.Allowed
-	(*FindPreference)(nil),         // 46: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),            // 47: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),            // 48: tenantry.record.ReadRecords
-	(*Records)(nil),                // 49: tenantry.record.Records
-	nil,                            // 50: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                            // 51: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 52: tenantry.record.PlatformAdmins.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 53: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 54: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 55: tenantry.v1.App
-	(*anypb.Any)(nil),              // 56: google.protobuf.Any
-	(*v1.Actor)(nil),               // 57: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 58: tenantry.v1.PendingMessage
-	(*timestamppb.Timestamp)(nil),  // 59: google.protobuf.Timestamp
-	(*v1.WorkspaceSummary)(nil),    // 60: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 61: tenantry.v1.WorkspaceDescriptor
+	(*ApiKeyReference)(nil),        // 2: tenantry.record.ApiKeyReference
+	(*CheckApiKey)(nil),            // 3: tenantry.record.CheckApiKey
+	(*PlatformStanding)(nil),       // 4: tenantry.record.PlatformStanding
+	(*Facts)(nil),                  // 5: tenantry.record.Facts
+	(*Policy)(nil),                 // 6: tenantry.record.Policy
+	(*FindPolicy)(nil),             // 7: tenantry.record.FindPolicy
+	(*ProviderSecret)(nil),         // 8: tenantry.record.ProviderSecret
+	(*PersonName)(nil),             // 9: tenantry.record.PersonName
+	(*InviteCode)(nil),             // 10: tenantry.record.InviteCode
+	(*Idempotency)(nil),            // 11: tenantry.record.Idempotency
+	(*Request)(nil),                // 12: tenantry.record.Request
+	(*Reply)(nil),                  // 13: tenantry.record.Reply
+	(*Refusal)(nil),                // 14: tenantry.record.Refusal
+	(*TakeCensus)(nil),             // 15: tenantry.record.TakeCensus
+	(*Census)(nil),                 // 16: tenantry.record.Census
+	(*Locate)(nil),                 // 17: tenantry.record.Locate
+	(*FindWorkspaceID)(nil),        // 18: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),              // 19: tenantry.record.EnsureApp
+	(*FindApp)(nil),                // 20: tenantry.record.FindApp
+	(*FindLogin)(nil),              // 21: tenantry.record.FindLogin
+	(*FindHome)(nil),               // 22: tenantry.record.FindHome
+	(*CheckToken)(nil),             // 23: tenantry.record.CheckToken
+	(*LoginState)(nil),             // 24: tenantry.record.LoginState
+	(*BeginAttempt)(nil),           // 25: tenantry.record.BeginAttempt
+	(*Challenge)(nil),              // 26: tenantry.record.Challenge
+	(*PassAttempt)(nil),            // 27: tenantry.record.PassAttempt
+	(*WithdrawAttempt)(nil),        // 28: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),     // 29: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),            // 30: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),   // 31: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),     // 32: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),         // 33: tenantry.record.PlatformAdmins
+	(*FindInviter)(nil),            // 34: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 35: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 36: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 37: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 38: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 39: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 40: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 41: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 42: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 43: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 44: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 45: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 46: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 47: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 48: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 49: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 50: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 51: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 52: tenantry.record.ReadRecords
+	(*Records)(nil),                // 53: tenantry.record.Records
+	nil,                            // 54: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 55: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 56: tenantry.record.PlatformAdmins.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 57: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 58: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 59: tenantry.v1.App
+	(*v1.Permission)(nil),          // 60: tenantry.v1.Permission
+	(*v1.Kind)(nil),                // 61: tenantry.v1.Kind
+	(*anypb.Any)(nil),              // 62: google.protobuf.Any
+	(*v1.Actor)(nil),               // 63: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 64: tenantry.v1.PendingMessage
+	(*v1.WebhookStatus)(nil),       // 65: tenantry.v1.WebhookStatus
+	(*timestamppb.Timestamp)(nil),  // 66: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 67: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 68: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	53, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	57, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
-	2,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	54, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
-	0,  // 4: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	55, // 5: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	50, // 6: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
-	10, // 7: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
-	6,  // 8: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	20, // 9: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
-	5,  // 10: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
-	51, // 11: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
-	1,  // 12: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	56, // 13: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	3,  // 14: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	7,  // 15: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	56, // 16: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	10, // 17: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	57, // 18: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	58, // 19: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	0,  // 20: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	59, // 21: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	22, // 22: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	52, // 23: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	60, // 24: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	61, // 25: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	4,  // 26: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	4,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
+	58, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	2,  // 4: tenantry.record.Caller.api_key:type_name -> tenantry.record.ApiKeyReference
+	0,  // 5: tenantry.record.Facts.login:type_name -> tenantry.record.Person
+	59, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	54, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	14, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	10, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
+	24, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	9,  // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
+	55, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	6,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
+	60, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
+	61, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
+	1,  // 16: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	62, // 17: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	5,  // 18: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	11, // 19: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	62, // 20: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	14, // 21: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	63, // 22: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	64, // 23: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	65, // 24: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
+	0,  // 25: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	66, // 26: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	26, // 27: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	56, // 28: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	67, // 29: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	68, // 30: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	8,  // 31: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -3261,7 +3528,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   53,
+			NumMessages:   57,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

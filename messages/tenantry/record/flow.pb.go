@@ -1751,7 +1751,8 @@ type Chore struct {
 	After          []byte                 `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
 	PlatformAdmins map[uint64]uint64      `protobuf:"bytes,4,rep,name=platform_admins,json=platformAdmins,proto3" json:"platform_admins,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// Numbers a review of all invites, which stops when a later one begins.
-	Review        uint64 `protobuf:"varint,5,opt,name=review,proto3" json:"review,omitempty"`
+	Review        uint64  `protobuf:"varint,5,opt,name=review,proto3" json:"review,omitempty"`
+	Policy        *Policy `protobuf:"bytes,6,opt,name=policy,proto3" json:"policy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1819,6 +1820,13 @@ func (x *Chore) GetReview() uint64 {
 		return x.Review
 	}
 	return 0
+}
+
+func (x *Chore) GetPolicy() *Policy {
+	if x != nil {
+		return x.Policy
+	}
+	return nil
 }
 
 // Workspace to the mail server.
@@ -2712,13 +2720,14 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\bUnprefer\"C\n" +
 	"\x0fResetPreference\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x18\n" +
-	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\xa3\x03\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\xd4\x03\n" +
 	"\x05Chore\x12/\n" +
 	"\x04task\x18\x01 \x01(\x0e2\x1b.tenantry.record.Chore.TaskR\x04task\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +
 	"\x05after\x18\x03 \x01(\fR\x05after\x12S\n" +
 	"\x0fplatform_admins\x18\x04 \x03(\v2*.tenantry.record.Chore.PlatformAdminsEntryR\x0eplatformAdmins\x12\x16\n" +
-	"\x06review\x18\x05 \x01(\x04R\x06review\x1aA\n" +
+	"\x06review\x18\x05 \x01(\x04R\x06review\x12/\n" +
+	"\x06policy\x18\x06 \x01(\v2\x17.tenantry.record.PolicyR\x06policy\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x8a\x01\n" +
@@ -2844,9 +2853,10 @@ var file_tenantry_record_flow_proto_goTypes = []any{
 	(*RemovalState)(nil),          // 54: tenantry.record.RemovalState
 	(v1.WorkspaceStatus)(0),       // 55: tenantry.v1.WorkspaceStatus
 	(*timestamppb.Timestamp)(nil), // 56: google.protobuf.Timestamp
-	(*v1.Invite)(nil),             // 57: tenantry.v1.Invite
-	(*InviteCode)(nil),            // 58: tenantry.record.InviteCode
-	(v1.MailState)(0),             // 59: tenantry.v1.MailState
+	(*Policy)(nil),                // 57: tenantry.record.Policy
+	(*v1.Invite)(nil),             // 58: tenantry.v1.Invite
+	(*InviteCode)(nil),            // 59: tenantry.record.InviteCode
+	(v1.MailState)(0),             // 60: tenantry.v1.MailState
 }
 var file_tenantry_record_flow_proto_depIdxs = []int32{
 	45, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
@@ -2878,18 +2888,19 @@ var file_tenantry_record_flow_proto_depIdxs = []int32{
 	48, // 26: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
 	1,  // 27: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
 	44, // 28: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
-	57, // 29: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
-	58, // 30: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
-	29, // 31: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
-	29, // 32: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
-	59, // 33: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
-	5,  // 34: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	5,  // 35: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	36, // [36:36] is the sub-list for method output_type
-	36, // [36:36] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	57, // 29: tenantry.record.Chore.policy:type_name -> tenantry.record.Policy
+	58, // 30: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
+	59, // 31: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
+	29, // 32: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
+	29, // 33: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
+	60, // 34: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
+	5,  // 35: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	5,  // 36: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }

@@ -97,7 +97,17 @@ type Counters struct {
 	Handover uint64 `protobuf:"varint,14,opt,name=handover,proto3" json:"handover,omitempty"`
 	Removal  uint64 `protobuf:"varint,15,opt,name=removal,proto3" json:"removal,omitempty"`
 	// In a registry: how far it has come with indexing the workspaces of format 1. Absent before it has begun.
-	Indexing      *Indexing `protobuf:"bytes,16,opt,name=indexing,proto3" json:"indexing,omitempty"`
+	Indexing *Indexing `protobuf:"bytes,16,opt,name=indexing,proto3" json:"indexing,omitempty"`
+	// The revision up to which each webhook that is behind has delivered, by its id.
+	WebhookCursors map[uint64]uint64 `protobuf:"bytes,17,rep,name=webhook_cursors,json=webhookCursors,proto3" json:"webhook_cursors,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// In a registry: the changes that it has made to webhooks.
+	Webhook uint64 `protobuf:"varint,18,opt,name=webhook,proto3" json:"webhook,omitempty"`
+	ApiKey  uint64 `protobuf:"varint,19,opt,name=api_key,json=apiKey,proto3" json:"api_key,omitempty"`
+	// Numbers the alarms of timers, and parked commands.
+	Command        uint64 `protobuf:"varint,20,opt,name=command,proto3" json:"command,omitempty"`
+	ParkedCommands uint64 `protobuf:"varint,21,opt,name=parked_commands,json=parkedCommands,proto3" json:"parked_commands,omitempty"`
+	// A ResumeParked is on its way.
+	IsResuming    bool `protobuf:"varint,22,opt,name=is_resuming,json=isResuming,proto3" json:"is_resuming,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -242,6 +252,48 @@ func (x *Counters) GetIndexing() *Indexing {
 		return x.Indexing
 	}
 	return nil
+}
+
+func (x *Counters) GetWebhookCursors() map[uint64]uint64 {
+	if x != nil {
+		return x.WebhookCursors
+	}
+	return nil
+}
+
+func (x *Counters) GetWebhook() uint64 {
+	if x != nil {
+		return x.Webhook
+	}
+	return 0
+}
+
+func (x *Counters) GetApiKey() uint64 {
+	if x != nil {
+		return x.ApiKey
+	}
+	return 0
+}
+
+func (x *Counters) GetCommand() uint64 {
+	if x != nil {
+		return x.Command
+	}
+	return 0
+}
+
+func (x *Counters) GetParkedCommands() uint64 {
+	if x != nil {
+		return x.ParkedCommands
+	}
+	return 0
+}
+
+func (x *Counters) GetIsResuming() bool {
+	if x != nil {
+		return x.IsResuming
+	}
+	return false
 }
 
 type Indexing struct {
@@ -630,8 +682,10 @@ type Flow struct {
 	// The first is under way, or is next.
 	Handovers []*Handover `protobuf:"bytes,17,rep,name=handovers,proto3" json:"handovers,omitempty"`
 	// The workspaces that have yet to hear of a profile's new name, and the invites that have yet to leave the index.
-	Namesakes     *Cursor `protobuf:"bytes,18,opt,name=namesakes,proto3" json:"namesakes,omitempty"`
-	Invites       *Cursor `protobuf:"bytes,19,opt,name=invites,proto3" json:"invites,omitempty"`
+	Namesakes *Cursor `protobuf:"bytes,18,opt,name=namesakes,proto3" json:"namesakes,omitempty"`
+	Invites   *Cursor `protobuf:"bytes,19,opt,name=invites,proto3" json:"invites,omitempty"`
+	// The parked commands that have yet to be refused.
+	Parked        *Cursor `protobuf:"bytes,20,opt,name=parked,proto3" json:"parked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -795,6 +849,13 @@ func (x *Flow) GetNamesakes() *Cursor {
 func (x *Flow) GetInvites() *Cursor {
 	if x != nil {
 		return x.Invites
+	}
+	return nil
+}
+
+func (x *Flow) GetParked() *Cursor {
+	if x != nil {
+		return x.Parked
 	}
 	return nil
 }
@@ -1560,11 +1621,73 @@ func (x *Invitation) GetExpiresAt() *timestamppb.Timestamp {
 	return nil
 }
 
+type StoredApiKey struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Key   *v1.ApiKey             `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// SHA-256, without a key, so that it still works in a cluster that is restored from a backup.
+	Hash []byte `protobuf:"bytes,2,opt,name=hash,proto3" json:"hash,omitempty"`
+	// The ACL under which it was made.
+	Acl           uint64 `protobuf:"varint,3,opt,name=acl,proto3" json:"acl,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StoredApiKey) Reset() {
+	*x = StoredApiKey{}
+	mi := &file_tenantry_record_state_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoredApiKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoredApiKey) ProtoMessage() {}
+
+func (x *StoredApiKey) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoredApiKey.ProtoReflect.Descriptor instead.
+func (*StoredApiKey) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *StoredApiKey) GetKey() *v1.ApiKey {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *StoredApiKey) GetHash() []byte {
+	if x != nil {
+		return x.Hash
+	}
+	return nil
+}
+
+func (x *StoredApiKey) GetAcl() uint64 {
+	if x != nil {
+		return x.Acl
+	}
+	return 0
+}
+
 var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\xd6\x04\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\x88\a\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
@@ -1585,10 +1708,20 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\rerasing_until\x18\r \x01(\x03R\ferasingUntil\x12\x1a\n" +
 	"\bhandover\x18\x0e \x01(\x04R\bhandover\x12\x18\n" +
 	"\aremoval\x18\x0f \x01(\x04R\aremoval\x125\n" +
-	"\bindexing\x18\x10 \x01(\v2\x19.tenantry.record.IndexingR\bindexing\x1a8\n" +
+	"\bindexing\x18\x10 \x01(\v2\x19.tenantry.record.IndexingR\bindexing\x12V\n" +
+	"\x0fwebhook_cursors\x18\x11 \x03(\v2-.tenantry.record.Counters.WebhookCursorsEntryR\x0ewebhookCursors\x12\x18\n" +
+	"\awebhook\x18\x12 \x01(\x04R\awebhook\x12\x17\n" +
+	"\aapi_key\x18\x13 \x01(\x04R\x06apiKey\x12\x18\n" +
+	"\acommand\x18\x14 \x01(\x04R\acommand\x12'\n" +
+	"\x0fparked_commands\x18\x15 \x01(\x04R\x0eparkedCommands\x12\x1f\n" +
+	"\vis_resuming\x18\x16 \x01(\bR\n" +
+	"isResuming\x1a8\n" +
 	"\n" +
 	"SizesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1aA\n" +
+	"\x13WebhookCursorsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"P\n" +
 	"\bIndexing\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\x04R\x05after\x12\x18\n" +
@@ -1622,7 +1755,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x1a]\n" +
 	"\x15RefusedHandoversEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\x05value:\x028\x01\"\xa3\x06\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\x05value:\x028\x01\"\xd4\x06\n" +
 	"\x04Flow\x12\x18\n" +
 	"\aawaited\x18\x01 \x01(\rR\aawaited\x12\x1d\n" +
 	"\n" +
@@ -1647,7 +1780,8 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\fformer_names\x18\x10 \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\x127\n" +
 	"\thandovers\x18\x11 \x03(\v2\x19.tenantry.record.HandoverR\thandovers\x125\n" +
 	"\tnamesakes\x18\x12 \x01(\v2\x17.tenantry.record.CursorR\tnamesakes\x121\n" +
-	"\ainvites\x18\x13 \x01(\v2\x17.tenantry.record.CursorR\ainvites\"\xe2\x02\n" +
+	"\ainvites\x18\x13 \x01(\v2\x17.tenantry.record.CursorR\ainvites\x12/\n" +
+	"\x06parked\x18\x14 \x01(\v2\x17.tenantry.record.CursorR\x06parked\"\xe2\x02\n" +
 	"\bHandover\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x125\n" +
 	"\x05stage\x18\x02 \x01(\x0e2\x1f.tenantry.record.Handover.StageR\x05stage\x12\x12\n" +
@@ -1720,7 +1854,11 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
 	"Invitation\x129\n" +
 	"\n" +
-	"expires_at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAtB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"expires_at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"[\n" +
+	"\fStoredApiKey\x12%\n" +
+	"\x03key\x18\x01 \x01(\v2\x13.tenantry.v1.ApiKeyR\x03key\x12\x12\n" +
+	"\x04hash\x18\x02 \x01(\fR\x04hash\x12\x10\n" +
+	"\x03acl\x18\x03 \x01(\x04R\x03aclB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_state_proto_rawDescOnce sync.Once
@@ -1735,7 +1873,7 @@ func file_tenantry_record_state_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_tenantry_record_state_proto_goTypes = []any{
 	(Handover_Stage)(0),            // 0: tenantry.record.Handover.Stage
 	(*Counters)(nil),               // 1: tenantry.record.Counters
@@ -1755,66 +1893,72 @@ var file_tenantry_record_state_proto_goTypes = []any{
 	(*Account)(nil),                // 15: tenantry.record.Account
 	(*IssuedID)(nil),               // 16: tenantry.record.IssuedID
 	(*Invitation)(nil),             // 17: tenantry.record.Invitation
-	nil,                            // 18: tenantry.record.Counters.SizesEntry
-	nil,                            // 19: tenantry.record.Head.RefusedHandoversEntry
-	(*anypb.Any)(nil),              // 20: google.protobuf.Any
-	(*v1.WorkspaceDescriptor)(nil), // 21: tenantry.v1.WorkspaceDescriptor
-	(*Person)(nil),                 // 22: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil),  // 23: google.protobuf.Timestamp
-	(*FormerName)(nil),             // 24: tenantry.record.FormerName
-	(*Removal)(nil),                // 25: tenantry.record.Removal
-	(*v1.Audit)(nil),               // 26: tenantry.v1.Audit
-	(*v1.Grant)(nil),               // 27: tenantry.v1.Grant
-	(*v1.Invite)(nil),              // 28: tenantry.v1.Invite
-	(*v1.Login)(nil),               // 29: tenantry.v1.Login
-	(*AccountCode)(nil),            // 30: tenantry.record.AccountCode
-	(*Claiming)(nil),               // 31: tenantry.record.Claiming
-	(*v1.WorkspaceID)(nil),         // 32: tenantry.v1.WorkspaceID
-	(v1.WorkspaceStatus)(0),        // 33: tenantry.v1.WorkspaceStatus
-	(*Refusal)(nil),                // 34: tenantry.record.Refusal
+	(*StoredApiKey)(nil),           // 18: tenantry.record.StoredApiKey
+	nil,                            // 19: tenantry.record.Counters.SizesEntry
+	nil,                            // 20: tenantry.record.Counters.WebhookCursorsEntry
+	nil,                            // 21: tenantry.record.Head.RefusedHandoversEntry
+	(*anypb.Any)(nil),              // 22: google.protobuf.Any
+	(*v1.WorkspaceDescriptor)(nil), // 23: tenantry.v1.WorkspaceDescriptor
+	(*Person)(nil),                 // 24: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil),  // 25: google.protobuf.Timestamp
+	(*FormerName)(nil),             // 26: tenantry.record.FormerName
+	(*Removal)(nil),                // 27: tenantry.record.Removal
+	(*v1.Audit)(nil),               // 28: tenantry.v1.Audit
+	(*v1.Grant)(nil),               // 29: tenantry.v1.Grant
+	(*v1.Invite)(nil),              // 30: tenantry.v1.Invite
+	(*v1.Login)(nil),               // 31: tenantry.v1.Login
+	(*AccountCode)(nil),            // 32: tenantry.record.AccountCode
+	(*Claiming)(nil),               // 33: tenantry.record.Claiming
+	(*v1.WorkspaceID)(nil),         // 34: tenantry.v1.WorkspaceID
+	(v1.WorkspaceStatus)(0),        // 35: tenantry.v1.WorkspaceStatus
+	(*v1.ApiKey)(nil),              // 36: tenantry.v1.ApiKey
+	(*Refusal)(nil),                // 37: tenantry.record.Refusal
 }
 var file_tenantry_record_state_proto_depIdxs = []int32{
-	18, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
+	19, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
 	2,  // 1: tenantry.record.Counters.indexing:type_name -> tenantry.record.Indexing
-	20, // 2: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
-	21, // 3: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	22, // 4: tenantry.record.Head.root:type_name -> tenantry.record.Person
-	7,  // 5: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
-	23, // 6: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
-	19, // 7: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
-	14, // 8: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
-	14, // 9: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
-	14, // 10: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
-	14, // 11: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
-	14, // 12: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
-	14, // 13: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
-	24, // 14: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
-	8,  // 15: tenantry.record.Flow.handovers:type_name -> tenantry.record.Handover
-	14, // 16: tenantry.record.Flow.namesakes:type_name -> tenantry.record.Cursor
-	14, // 17: tenantry.record.Flow.invites:type_name -> tenantry.record.Cursor
-	0,  // 18: tenantry.record.Handover.stage:type_name -> tenantry.record.Handover.Stage
-	22, // 19: tenantry.record.Handover.root:type_name -> tenantry.record.Person
-	25, // 20: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
-	22, // 21: tenantry.record.Handover.author:type_name -> tenantry.record.Person
-	22, // 22: tenantry.record.Member.person:type_name -> tenantry.record.Person
-	23, // 23: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
-	26, // 24: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
-	27, // 25: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
-	28, // 26: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
-	22, // 27: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
-	29, // 28: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	23, // 29: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
-	30, // 30: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
-	31, // 31: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
-	32, // 32: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	33, // 33: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
-	23, // 34: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
-	34, // 35: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
-	36, // [36:36] is the sub-list for method output_type
-	36, // [36:36] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	20, // 2: tenantry.record.Counters.webhook_cursors:type_name -> tenantry.record.Counters.WebhookCursorsEntry
+	22, // 3: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
+	23, // 4: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	24, // 5: tenantry.record.Head.root:type_name -> tenantry.record.Person
+	7,  // 6: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
+	25, // 7: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
+	21, // 8: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
+	14, // 9: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
+	14, // 10: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
+	14, // 11: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
+	14, // 12: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
+	14, // 13: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
+	14, // 14: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
+	26, // 15: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
+	8,  // 16: tenantry.record.Flow.handovers:type_name -> tenantry.record.Handover
+	14, // 17: tenantry.record.Flow.namesakes:type_name -> tenantry.record.Cursor
+	14, // 18: tenantry.record.Flow.invites:type_name -> tenantry.record.Cursor
+	14, // 19: tenantry.record.Flow.parked:type_name -> tenantry.record.Cursor
+	0,  // 20: tenantry.record.Handover.stage:type_name -> tenantry.record.Handover.Stage
+	24, // 21: tenantry.record.Handover.root:type_name -> tenantry.record.Person
+	27, // 22: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
+	24, // 23: tenantry.record.Handover.author:type_name -> tenantry.record.Person
+	24, // 24: tenantry.record.Member.person:type_name -> tenantry.record.Person
+	25, // 25: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
+	28, // 26: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
+	29, // 27: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
+	30, // 28: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
+	24, // 29: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
+	31, // 30: tenantry.record.Account.login:type_name -> tenantry.v1.Login
+	25, // 31: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
+	32, // 32: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
+	33, // 33: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
+	34, // 34: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	35, // 35: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
+	25, // 36: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
+	36, // 37: tenantry.record.StoredApiKey.key:type_name -> tenantry.v1.ApiKey
+	37, // 38: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
+	39, // [39:39] is the sub-list for method output_type
+	39, // [39:39] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }
@@ -1831,7 +1975,7 @@ func file_tenantry_record_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_state_proto_rawDesc), len(file_tenantry_record_state_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   19,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1787,6 +1787,111 @@ func (*RemoveGroupMemberResponse) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{33}
 }
 
+type SetGroupPermissionsRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Group       string                 `protobuf:"bytes,2,opt,name=group,proto3" json:"group,omitempty"`
+	// The app must declare each, and the caller must hold each that is added or removed.
+	Permissions   []string `protobuf:"bytes,3,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetGroupPermissionsRequest) Reset() {
+	*x = SetGroupPermissionsRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetGroupPermissionsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetGroupPermissionsRequest) ProtoMessage() {}
+
+func (x *SetGroupPermissionsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetGroupPermissionsRequest.ProtoReflect.Descriptor instead.
+func (*SetGroupPermissionsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *SetGroupPermissionsRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *SetGroupPermissionsRequest) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *SetGroupPermissionsRequest) GetPermissions() []string {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
+type SetGroupPermissionsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Group         *Group                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetGroupPermissionsResponse) Reset() {
+	*x = SetGroupPermissionsResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetGroupPermissionsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetGroupPermissionsResponse) ProtoMessage() {}
+
+func (x *SetGroupPermissionsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetGroupPermissionsResponse.ProtoReflect.Descriptor instead.
+func (*SetGroupPermissionsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *SetGroupPermissionsResponse) GetGroup() *Group {
+	if x != nil {
+		return x.Group
+	}
+	return nil
+}
+
 type SetGrantRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
@@ -1797,7 +1902,7 @@ type SetGrantRequest struct {
 
 func (x *SetGrantRequest) Reset() {
 	*x = SetGrantRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[34]
+	mi := &file_tenantry_v1_access_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1809,7 +1914,7 @@ func (x *SetGrantRequest) String() string {
 func (*SetGrantRequest) ProtoMessage() {}
 
 func (x *SetGrantRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[34]
+	mi := &file_tenantry_v1_access_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1822,7 +1927,7 @@ func (x *SetGrantRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetGrantRequest.ProtoReflect.Descriptor instead.
 func (*SetGrantRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *SetGrantRequest) GetWorkspaceId() uint64 {
@@ -1848,7 +1953,7 @@ type SetGrantResponse struct {
 
 func (x *SetGrantResponse) Reset() {
 	*x = SetGrantResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[35]
+	mi := &file_tenantry_v1_access_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1860,7 +1965,7 @@ func (x *SetGrantResponse) String() string {
 func (*SetGrantResponse) ProtoMessage() {}
 
 func (x *SetGrantResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[35]
+	mi := &file_tenantry_v1_access_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1873,7 +1978,7 @@ func (x *SetGrantResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetGrantResponse.ProtoReflect.Descriptor instead.
 func (*SetGrantResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *SetGrantResponse) GetGrant() *Grant {
@@ -1893,7 +1998,7 @@ type RemoveGrantRequest struct {
 
 func (x *RemoveGrantRequest) Reset() {
 	*x = RemoveGrantRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[36]
+	mi := &file_tenantry_v1_access_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1905,7 +2010,7 @@ func (x *RemoveGrantRequest) String() string {
 func (*RemoveGrantRequest) ProtoMessage() {}
 
 func (x *RemoveGrantRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[36]
+	mi := &file_tenantry_v1_access_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1918,7 +2023,7 @@ func (x *RemoveGrantRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGrantRequest.ProtoReflect.Descriptor instead.
 func (*RemoveGrantRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *RemoveGrantRequest) GetWorkspaceId() uint64 {
@@ -1945,7 +2050,7 @@ type RemoveGrantResponse struct {
 
 func (x *RemoveGrantResponse) Reset() {
 	*x = RemoveGrantResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[37]
+	mi := &file_tenantry_v1_access_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1957,7 +2062,7 @@ func (x *RemoveGrantResponse) String() string {
 func (*RemoveGrantResponse) ProtoMessage() {}
 
 func (x *RemoveGrantResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[37]
+	mi := &file_tenantry_v1_access_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1970,7 +2075,7 @@ func (x *RemoveGrantResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveGrantResponse.ProtoReflect.Descriptor instead.
 func (*RemoveGrantResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *RemoveGrantResponse) GetRemoved() bool {
@@ -1991,7 +2096,7 @@ type ListGrantsRequest struct {
 
 func (x *ListGrantsRequest) Reset() {
 	*x = ListGrantsRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[38]
+	mi := &file_tenantry_v1_access_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2003,7 +2108,7 @@ func (x *ListGrantsRequest) String() string {
 func (*ListGrantsRequest) ProtoMessage() {}
 
 func (x *ListGrantsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[38]
+	mi := &file_tenantry_v1_access_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2016,7 +2121,7 @@ func (x *ListGrantsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGrantsRequest.ProtoReflect.Descriptor instead.
 func (*ListGrantsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ListGrantsRequest) GetWorkspaceId() uint64 {
@@ -2050,7 +2155,7 @@ type ListGrantsResponse struct {
 
 func (x *ListGrantsResponse) Reset() {
 	*x = ListGrantsResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[39]
+	mi := &file_tenantry_v1_access_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2062,7 +2167,7 @@ func (x *ListGrantsResponse) String() string {
 func (*ListGrantsResponse) ProtoMessage() {}
 
 func (x *ListGrantsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[39]
+	mi := &file_tenantry_v1_access_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2075,7 +2180,7 @@ func (x *ListGrantsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGrantsResponse.ProtoReflect.Descriptor instead.
 func (*ListGrantsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ListGrantsResponse) GetGrants() []*Grant {
@@ -2093,17 +2198,20 @@ func (x *ListGrantsResponse) GetNextPageToken() string {
 }
 
 type CheckAccessRequest struct {
-	state       protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// An API key may leave it out.
+	WorkspaceId uint64 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
 	// The caller unless stated.
-	Login         string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	Login string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// One that the app declares.
+	Permission    string `protobuf:"bytes,3,opt,name=permission,proto3" json:"permission,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckAccessRequest) Reset() {
 	*x = CheckAccessRequest{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[40]
+	mi := &file_tenantry_v1_access_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2115,7 +2223,7 @@ func (x *CheckAccessRequest) String() string {
 func (*CheckAccessRequest) ProtoMessage() {}
 
 func (x *CheckAccessRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[40]
+	mi := &file_tenantry_v1_access_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2128,7 +2236,7 @@ func (x *CheckAccessRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckAccessRequest.ProtoReflect.Descriptor instead.
 func (*CheckAccessRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *CheckAccessRequest) GetWorkspaceId() uint64 {
@@ -2145,6 +2253,13 @@ func (x *CheckAccessRequest) GetLogin() string {
 	return ""
 }
 
+func (x *CheckAccessRequest) GetPermission() string {
+	if x != nil {
+		return x.Permission
+	}
+	return ""
+}
+
 type CheckAccessResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Level int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
@@ -2154,13 +2269,19 @@ type CheckAccessResponse struct {
 	// Whether the login's address is verified, and whether its app requires that.
 	Verified        bool `protobuf:"varint,4,opt,name=verified,proto3" json:"verified,omitempty"`
 	VerifyAddresses bool `protobuf:"varint,5,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// All that the login holds, in the order in which the app declares them.
+	Permissions []string `protobuf:"bytes,6,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	// Whether it holds the permission that was asked about. Without one, whether its level is above 0.
+	Allowed bool `protobuf:"varint,7,opt,name=allowed,proto3" json:"allowed,omitempty"`
+	// 0 for a stranger who asks about themselves.
+	WorkspaceId   uint64 `protobuf:"varint,8,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckAccessResponse) Reset() {
 	*x = CheckAccessResponse{}
-	mi := &file_tenantry_v1_access_proto_msgTypes[41]
+	mi := &file_tenantry_v1_access_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2172,7 +2293,7 @@ func (x *CheckAccessResponse) String() string {
 func (*CheckAccessResponse) ProtoMessage() {}
 
 func (x *CheckAccessResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_access_proto_msgTypes[41]
+	mi := &file_tenantry_v1_access_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2185,7 +2306,7 @@ func (x *CheckAccessResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckAccessResponse.ProtoReflect.Descriptor instead.
 func (*CheckAccessResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *CheckAccessResponse) GetLevel() int32 {
@@ -2221,6 +2342,515 @@ func (x *CheckAccessResponse) GetVerifyAddresses() bool {
 		return x.VerifyAddresses
 	}
 	return false
+}
+
+func (x *CheckAccessResponse) GetPermissions() []string {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
+func (x *CheckAccessResponse) GetAllowed() bool {
+	if x != nil {
+		return x.Allowed
+	}
+	return false
+}
+
+func (x *CheckAccessResponse) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+type BatchCheckAccessRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Checks        []*CheckAccessRequest  `protobuf:"bytes,1,rep,name=checks,proto3" json:"checks,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BatchCheckAccessRequest) Reset() {
+	*x = BatchCheckAccessRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BatchCheckAccessRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BatchCheckAccessRequest) ProtoMessage() {}
+
+func (x *BatchCheckAccessRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BatchCheckAccessRequest.ProtoReflect.Descriptor instead.
+func (*BatchCheckAccessRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *BatchCheckAccessRequest) GetChecks() []*CheckAccessRequest {
+	if x != nil {
+		return x.Checks
+	}
+	return nil
+}
+
+type AccessResult struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Level   int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
+	Role    Role                   `protobuf:"varint,2,opt,name=role,proto3,enum=tenantry.v1.Role" json:"role,omitempty"`
+	Allowed bool                   `protobuf:"varint,3,opt,name=allowed,proto3" json:"allowed,omitempty"`
+	// The reason for which CheckAccess would have refused this check, if any.
+	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AccessResult) Reset() {
+	*x = AccessResult{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AccessResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AccessResult) ProtoMessage() {}
+
+func (x *AccessResult) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AccessResult.ProtoReflect.Descriptor instead.
+func (*AccessResult) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{45}
+}
+
+func (x *AccessResult) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *AccessResult) GetRole() Role {
+	if x != nil {
+		return x.Role
+	}
+	return Role_ROLE_UNSPECIFIED
+}
+
+func (x *AccessResult) GetAllowed() bool {
+	if x != nil {
+		return x.Allowed
+	}
+	return false
+}
+
+func (x *AccessResult) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+type BatchCheckAccessResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Results       []*AccessResult        `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BatchCheckAccessResponse) Reset() {
+	*x = BatchCheckAccessResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BatchCheckAccessResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BatchCheckAccessResponse) ProtoMessage() {}
+
+func (x *BatchCheckAccessResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BatchCheckAccessResponse.ProtoReflect.Descriptor instead.
+func (*BatchCheckAccessResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *BatchCheckAccessResponse) GetResults() []*AccessResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+type CreateApiKeyRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Name        string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// From 0 to 64.
+	Level int32 `protobuf:"varint,3,opt,name=level,proto3" json:"level,omitempty"`
+	// The caller must hold each.
+	Permissions   []string               `protobuf:"bytes,4,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateApiKeyRequest) Reset() {
+	*x = CreateApiKeyRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateApiKeyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateApiKeyRequest) ProtoMessage() {}
+
+func (x *CreateApiKeyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateApiKeyRequest.ProtoReflect.Descriptor instead.
+func (*CreateApiKeyRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *CreateApiKeyRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *CreateApiKeyRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CreateApiKeyRequest) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *CreateApiKeyRequest) GetPermissions() []string {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
+func (x *CreateApiKeyRequest) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+type CreateApiKeyResponse struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	ApiKey *ApiKey                `protobuf:"bytes,1,opt,name=api_key,json=apiKey,proto3" json:"api_key,omitempty"`
+	// The bearer token. It cannot be looked up later.
+	Secret        string `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateApiKeyResponse) Reset() {
+	*x = CreateApiKeyResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateApiKeyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateApiKeyResponse) ProtoMessage() {}
+
+func (x *CreateApiKeyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateApiKeyResponse.ProtoReflect.Descriptor instead.
+func (*CreateApiKeyResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *CreateApiKeyResponse) GetApiKey() *ApiKey {
+	if x != nil {
+		return x.ApiKey
+	}
+	return nil
+}
+
+func (x *CreateApiKeyResponse) GetSecret() string {
+	if x != nil {
+		return x.Secret
+	}
+	return ""
+}
+
+type ListApiKeysRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	PageSize      int32                  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string                 `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListApiKeysRequest) Reset() {
+	*x = ListApiKeysRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[49]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListApiKeysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListApiKeysRequest) ProtoMessage() {}
+
+func (x *ListApiKeysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[49]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListApiKeysRequest.ProtoReflect.Descriptor instead.
+func (*ListApiKeysRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{49}
+}
+
+func (x *ListApiKeysRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *ListApiKeysRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListApiKeysRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type ListApiKeysResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ApiKeys       []*ApiKey              `protobuf:"bytes,1,rep,name=api_keys,json=apiKeys,proto3" json:"api_keys,omitempty"`
+	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListApiKeysResponse) Reset() {
+	*x = ListApiKeysResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[50]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListApiKeysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListApiKeysResponse) ProtoMessage() {}
+
+func (x *ListApiKeysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[50]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListApiKeysResponse.ProtoReflect.Descriptor instead.
+func (*ListApiKeysResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{50}
+}
+
+func (x *ListApiKeysResponse) GetApiKeys() []*ApiKey {
+	if x != nil {
+		return x.ApiKeys
+	}
+	return nil
+}
+
+func (x *ListApiKeysResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+type RevokeApiKeyRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	ApiKeyId      uint64                 `protobuf:"varint,2,opt,name=api_key_id,json=apiKeyId,proto3" json:"api_key_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevokeApiKeyRequest) Reset() {
+	*x = RevokeApiKeyRequest{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[51]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevokeApiKeyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevokeApiKeyRequest) ProtoMessage() {}
+
+func (x *RevokeApiKeyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[51]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevokeApiKeyRequest.ProtoReflect.Descriptor instead.
+func (*RevokeApiKeyRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{51}
+}
+
+func (x *RevokeApiKeyRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *RevokeApiKeyRequest) GetApiKeyId() uint64 {
+	if x != nil {
+		return x.ApiKeyId
+	}
+	return 0
+}
+
+type RevokeApiKeyResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevokeApiKeyResponse) Reset() {
+	*x = RevokeApiKeyResponse{}
+	mi := &file_tenantry_v1_access_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevokeApiKeyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevokeApiKeyResponse) ProtoMessage() {}
+
+func (x *RevokeApiKeyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_access_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevokeApiKeyResponse.ProtoReflect.Descriptor instead.
+func (*RevokeApiKeyResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_access_proto_rawDescGZIP(), []int{52}
 }
 
 var File_tenantry_v1_access_proto protoreflect.FileDescriptor
@@ -2334,7 +2964,13 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x14\n" +
 	"\x05login\x18\x03 \x01(\tR\x05login\"\x1b\n" +
-	"\x19RemoveGroupMemberResponse\"^\n" +
+	"\x19RemoveGroupMemberResponse\"w\n" +
+	"\x1aSetGroupPermissionsRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
+	"\x05group\x18\x02 \x01(\tR\x05group\x12 \n" +
+	"\vpermissions\x18\x03 \x03(\tR\vpermissions\"G\n" +
+	"\x1bSetGroupPermissionsResponse\x12(\n" +
+	"\x05group\x18\x01 \x01(\v2\x12.tenantry.v1.GroupR\x05group\"^\n" +
 	"\x0fSetGrantRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12(\n" +
 	"\x05grant\x18\x02 \x01(\v2\x12.tenantry.v1.GrantR\x05grant\"<\n" +
@@ -2352,16 +2988,54 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"page_token\x18\x03 \x01(\tR\tpageToken\"h\n" +
 	"\x12ListGrantsResponse\x12*\n" +
 	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"M\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"m\n" +
 	"\x12CheckAccessRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\xb3\x01\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1e\n" +
+	"\n" +
+	"permission\x18\x03 \x01(\tR\n" +
+	"permission\"\x92\x02\n" +
 	"\x13CheckAccessResponse\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.tenantry.v1.RoleR\x04role\x12\x18\n" +
 	"\abecause\x18\x03 \x01(\tR\abecause\x12\x1a\n" +
 	"\bverified\x18\x04 \x01(\bR\bverified\x12)\n" +
-	"\x10verify_addresses\x18\x05 \x01(\bR\x0fverifyAddresses2\x90\x0e\n" +
+	"\x10verify_addresses\x18\x05 \x01(\bR\x0fverifyAddresses\x12 \n" +
+	"\vpermissions\x18\x06 \x03(\tR\vpermissions\x12\x18\n" +
+	"\aallowed\x18\a \x01(\bR\aallowed\x12!\n" +
+	"\fworkspace_id\x18\b \x01(\x04R\vworkspaceId\"R\n" +
+	"\x17BatchCheckAccessRequest\x127\n" +
+	"\x06checks\x18\x01 \x03(\v2\x1f.tenantry.v1.CheckAccessRequestR\x06checks\"}\n" +
+	"\fAccessResult\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\x05R\x05level\x12%\n" +
+	"\x04role\x18\x02 \x01(\x0e2\x11.tenantry.v1.RoleR\x04role\x12\x18\n" +
+	"\aallowed\x18\x03 \x01(\bR\aallowed\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\"O\n" +
+	"\x18BatchCheckAccessResponse\x123\n" +
+	"\aresults\x18\x01 \x03(\v2\x19.tenantry.v1.AccessResultR\aresults\"\xbf\x01\n" +
+	"\x13CreateApiKeyRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
+	"\x05level\x18\x03 \x01(\x05R\x05level\x12 \n" +
+	"\vpermissions\x18\x04 \x03(\tR\vpermissions\x129\n" +
+	"\n" +
+	"expires_at\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\\\n" +
+	"\x14CreateApiKeyResponse\x12,\n" +
+	"\aapi_key\x18\x01 \x01(\v2\x13.tenantry.v1.ApiKeyR\x06apiKey\x12\x16\n" +
+	"\x06secret\x18\x02 \x01(\tR\x06secret\"s\n" +
+	"\x12ListApiKeysRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\"m\n" +
+	"\x13ListApiKeysResponse\x12.\n" +
+	"\bapi_keys\x18\x01 \x03(\v2\x13.tenantry.v1.ApiKeyR\aapiKeys\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"V\n" +
+	"\x13RevokeApiKeyRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1c\n" +
+	"\n" +
+	"api_key_id\x18\x02 \x01(\x04R\bapiKeyId\"\x16\n" +
+	"\x14RevokeApiKeyResponse2\xe1\x11\n" +
 	"\rAccessService\x12J\n" +
 	"\tAddMember\x12\x1d.tenantry.v1.AddMemberRequest\x1a\x1e.tenantry.v1.AddMemberResponse\x12S\n" +
 	"\fUpdateMember\x12 .tenantry.v1.UpdateMemberRequest\x1a!.tenantry.v1.UpdateMemberResponse\x12S\n" +
@@ -2380,12 +3054,17 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\n" +
 	"ListGroups\x12\x1e.tenantry.v1.ListGroupsRequest\x1a\x1f.tenantry.v1.ListGroupsResponse\"\x03\x90\x02\x01\x12Y\n" +
 	"\x0eAddGroupMember\x12\".tenantry.v1.AddGroupMemberRequest\x1a#.tenantry.v1.AddGroupMemberResponse\x12b\n" +
-	"\x11RemoveGroupMember\x12%.tenantry.v1.RemoveGroupMemberRequest\x1a&.tenantry.v1.RemoveGroupMemberResponse\x12G\n" +
+	"\x11RemoveGroupMember\x12%.tenantry.v1.RemoveGroupMemberRequest\x1a&.tenantry.v1.RemoveGroupMemberResponse\x12h\n" +
+	"\x13SetGroupPermissions\x12'.tenantry.v1.SetGroupPermissionsRequest\x1a(.tenantry.v1.SetGroupPermissionsResponse\x12G\n" +
 	"\bSetGrant\x12\x1c.tenantry.v1.SetGrantRequest\x1a\x1d.tenantry.v1.SetGrantResponse\x12P\n" +
 	"\vRemoveGrant\x12\x1f.tenantry.v1.RemoveGrantRequest\x1a .tenantry.v1.RemoveGrantResponse\x12R\n" +
 	"\n" +
 	"ListGrants\x12\x1e.tenantry.v1.ListGrantsRequest\x1a\x1f.tenantry.v1.ListGrantsResponse\"\x03\x90\x02\x01\x12U\n" +
-	"\vCheckAccess\x12\x1f.tenantry.v1.CheckAccessRequest\x1a .tenantry.v1.CheckAccessResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\vCheckAccess\x12\x1f.tenantry.v1.CheckAccessRequest\x1a .tenantry.v1.CheckAccessResponse\"\x03\x90\x02\x01\x12d\n" +
+	"\x10BatchCheckAccess\x12$.tenantry.v1.BatchCheckAccessRequest\x1a%.tenantry.v1.BatchCheckAccessResponse\"\x03\x90\x02\x01\x12S\n" +
+	"\fCreateApiKey\x12 .tenantry.v1.CreateApiKeyRequest\x1a!.tenantry.v1.CreateApiKeyResponse\x12U\n" +
+	"\vListApiKeys\x12\x1f.tenantry.v1.ListApiKeysRequest\x1a .tenantry.v1.ListApiKeysResponse\"\x03\x90\x02\x01\x12S\n" +
+	"\fRevokeApiKey\x12 .tenantry.v1.RevokeApiKeyRequest\x1a!.tenantry.v1.RevokeApiKeyResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_access_proto_rawDescOnce sync.Once
@@ -2399,127 +3078,156 @@ func file_tenantry_v1_access_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_access_proto_rawDescData
 }
 
-var file_tenantry_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 42)
+var file_tenantry_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
 var file_tenantry_v1_access_proto_goTypes = []any{
-	(*AddMemberRequest)(nil),          // 0: tenantry.v1.AddMemberRequest
-	(*AddMemberResponse)(nil),         // 1: tenantry.v1.AddMemberResponse
-	(*UpdateMemberRequest)(nil),       // 2: tenantry.v1.UpdateMemberRequest
-	(*UpdateMemberResponse)(nil),      // 3: tenantry.v1.UpdateMemberResponse
-	(*RemoveMemberRequest)(nil),       // 4: tenantry.v1.RemoveMemberRequest
-	(*RemoveMemberResponse)(nil),      // 5: tenantry.v1.RemoveMemberResponse
-	(*LeaveWorkspaceRequest)(nil),     // 6: tenantry.v1.LeaveWorkspaceRequest
-	(*LeaveWorkspaceResponse)(nil),    // 7: tenantry.v1.LeaveWorkspaceResponse
-	(*ListMembersRequest)(nil),        // 8: tenantry.v1.ListMembersRequest
-	(*ListMembersResponse)(nil),       // 9: tenantry.v1.ListMembersResponse
-	(*CreateInviteRequest)(nil),       // 10: tenantry.v1.CreateInviteRequest
-	(*CreateInviteResponse)(nil),      // 11: tenantry.v1.CreateInviteResponse
-	(*AcceptInviteRequest)(nil),       // 12: tenantry.v1.AcceptInviteRequest
-	(*AcceptInviteResponse)(nil),      // 13: tenantry.v1.AcceptInviteResponse
-	(*DeclineInviteRequest)(nil),      // 14: tenantry.v1.DeclineInviteRequest
-	(*DeclineInviteResponse)(nil),     // 15: tenantry.v1.DeclineInviteResponse
-	(*CancelInviteRequest)(nil),       // 16: tenantry.v1.CancelInviteRequest
-	(*CancelInviteResponse)(nil),      // 17: tenantry.v1.CancelInviteResponse
-	(*ListInvitesRequest)(nil),        // 18: tenantry.v1.ListInvitesRequest
-	(*ListInvitesResponse)(nil),       // 19: tenantry.v1.ListInvitesResponse
-	(*GetInviteRequest)(nil),          // 20: tenantry.v1.GetInviteRequest
-	(*GetInviteResponse)(nil),         // 21: tenantry.v1.GetInviteResponse
-	(*ListMyInvitesRequest)(nil),      // 22: tenantry.v1.ListMyInvitesRequest
-	(*ListMyInvitesResponse)(nil),     // 23: tenantry.v1.ListMyInvitesResponse
-	(*CreateGroupRequest)(nil),        // 24: tenantry.v1.CreateGroupRequest
-	(*CreateGroupResponse)(nil),       // 25: tenantry.v1.CreateGroupResponse
-	(*DeleteGroupRequest)(nil),        // 26: tenantry.v1.DeleteGroupRequest
-	(*DeleteGroupResponse)(nil),       // 27: tenantry.v1.DeleteGroupResponse
-	(*ListGroupsRequest)(nil),         // 28: tenantry.v1.ListGroupsRequest
-	(*ListGroupsResponse)(nil),        // 29: tenantry.v1.ListGroupsResponse
-	(*AddGroupMemberRequest)(nil),     // 30: tenantry.v1.AddGroupMemberRequest
-	(*AddGroupMemberResponse)(nil),    // 31: tenantry.v1.AddGroupMemberResponse
-	(*RemoveGroupMemberRequest)(nil),  // 32: tenantry.v1.RemoveGroupMemberRequest
-	(*RemoveGroupMemberResponse)(nil), // 33: tenantry.v1.RemoveGroupMemberResponse
-	(*SetGrantRequest)(nil),           // 34: tenantry.v1.SetGrantRequest
-	(*SetGrantResponse)(nil),          // 35: tenantry.v1.SetGrantResponse
-	(*RemoveGrantRequest)(nil),        // 36: tenantry.v1.RemoveGrantRequest
-	(*RemoveGrantResponse)(nil),       // 37: tenantry.v1.RemoveGrantResponse
-	(*ListGrantsRequest)(nil),         // 38: tenantry.v1.ListGrantsRequest
-	(*ListGrantsResponse)(nil),        // 39: tenantry.v1.ListGrantsResponse
-	(*CheckAccessRequest)(nil),        // 40: tenantry.v1.CheckAccessRequest
-	(*CheckAccessResponse)(nil),       // 41: tenantry.v1.CheckAccessResponse
-	(Role)(0),                         // 42: tenantry.v1.Role
-	(*timestamppb.Timestamp)(nil),     // 43: google.protobuf.Timestamp
-	(*Subject)(nil),                   // 44: tenantry.v1.Subject
-	(*Invite)(nil),                    // 45: tenantry.v1.Invite
-	(*Group)(nil),                     // 46: tenantry.v1.Group
-	(*Grant)(nil),                     // 47: tenantry.v1.Grant
+	(*AddMemberRequest)(nil),            // 0: tenantry.v1.AddMemberRequest
+	(*AddMemberResponse)(nil),           // 1: tenantry.v1.AddMemberResponse
+	(*UpdateMemberRequest)(nil),         // 2: tenantry.v1.UpdateMemberRequest
+	(*UpdateMemberResponse)(nil),        // 3: tenantry.v1.UpdateMemberResponse
+	(*RemoveMemberRequest)(nil),         // 4: tenantry.v1.RemoveMemberRequest
+	(*RemoveMemberResponse)(nil),        // 5: tenantry.v1.RemoveMemberResponse
+	(*LeaveWorkspaceRequest)(nil),       // 6: tenantry.v1.LeaveWorkspaceRequest
+	(*LeaveWorkspaceResponse)(nil),      // 7: tenantry.v1.LeaveWorkspaceResponse
+	(*ListMembersRequest)(nil),          // 8: tenantry.v1.ListMembersRequest
+	(*ListMembersResponse)(nil),         // 9: tenantry.v1.ListMembersResponse
+	(*CreateInviteRequest)(nil),         // 10: tenantry.v1.CreateInviteRequest
+	(*CreateInviteResponse)(nil),        // 11: tenantry.v1.CreateInviteResponse
+	(*AcceptInviteRequest)(nil),         // 12: tenantry.v1.AcceptInviteRequest
+	(*AcceptInviteResponse)(nil),        // 13: tenantry.v1.AcceptInviteResponse
+	(*DeclineInviteRequest)(nil),        // 14: tenantry.v1.DeclineInviteRequest
+	(*DeclineInviteResponse)(nil),       // 15: tenantry.v1.DeclineInviteResponse
+	(*CancelInviteRequest)(nil),         // 16: tenantry.v1.CancelInviteRequest
+	(*CancelInviteResponse)(nil),        // 17: tenantry.v1.CancelInviteResponse
+	(*ListInvitesRequest)(nil),          // 18: tenantry.v1.ListInvitesRequest
+	(*ListInvitesResponse)(nil),         // 19: tenantry.v1.ListInvitesResponse
+	(*GetInviteRequest)(nil),            // 20: tenantry.v1.GetInviteRequest
+	(*GetInviteResponse)(nil),           // 21: tenantry.v1.GetInviteResponse
+	(*ListMyInvitesRequest)(nil),        // 22: tenantry.v1.ListMyInvitesRequest
+	(*ListMyInvitesResponse)(nil),       // 23: tenantry.v1.ListMyInvitesResponse
+	(*CreateGroupRequest)(nil),          // 24: tenantry.v1.CreateGroupRequest
+	(*CreateGroupResponse)(nil),         // 25: tenantry.v1.CreateGroupResponse
+	(*DeleteGroupRequest)(nil),          // 26: tenantry.v1.DeleteGroupRequest
+	(*DeleteGroupResponse)(nil),         // 27: tenantry.v1.DeleteGroupResponse
+	(*ListGroupsRequest)(nil),           // 28: tenantry.v1.ListGroupsRequest
+	(*ListGroupsResponse)(nil),          // 29: tenantry.v1.ListGroupsResponse
+	(*AddGroupMemberRequest)(nil),       // 30: tenantry.v1.AddGroupMemberRequest
+	(*AddGroupMemberResponse)(nil),      // 31: tenantry.v1.AddGroupMemberResponse
+	(*RemoveGroupMemberRequest)(nil),    // 32: tenantry.v1.RemoveGroupMemberRequest
+	(*RemoveGroupMemberResponse)(nil),   // 33: tenantry.v1.RemoveGroupMemberResponse
+	(*SetGroupPermissionsRequest)(nil),  // 34: tenantry.v1.SetGroupPermissionsRequest
+	(*SetGroupPermissionsResponse)(nil), // 35: tenantry.v1.SetGroupPermissionsResponse
+	(*SetGrantRequest)(nil),             // 36: tenantry.v1.SetGrantRequest
+	(*SetGrantResponse)(nil),            // 37: tenantry.v1.SetGrantResponse
+	(*RemoveGrantRequest)(nil),          // 38: tenantry.v1.RemoveGrantRequest
+	(*RemoveGrantResponse)(nil),         // 39: tenantry.v1.RemoveGrantResponse
+	(*ListGrantsRequest)(nil),           // 40: tenantry.v1.ListGrantsRequest
+	(*ListGrantsResponse)(nil),          // 41: tenantry.v1.ListGrantsResponse
+	(*CheckAccessRequest)(nil),          // 42: tenantry.v1.CheckAccessRequest
+	(*CheckAccessResponse)(nil),         // 43: tenantry.v1.CheckAccessResponse
+	(*BatchCheckAccessRequest)(nil),     // 44: tenantry.v1.BatchCheckAccessRequest
+	(*AccessResult)(nil),                // 45: tenantry.v1.AccessResult
+	(*BatchCheckAccessResponse)(nil),    // 46: tenantry.v1.BatchCheckAccessResponse
+	(*CreateApiKeyRequest)(nil),         // 47: tenantry.v1.CreateApiKeyRequest
+	(*CreateApiKeyResponse)(nil),        // 48: tenantry.v1.CreateApiKeyResponse
+	(*ListApiKeysRequest)(nil),          // 49: tenantry.v1.ListApiKeysRequest
+	(*ListApiKeysResponse)(nil),         // 50: tenantry.v1.ListApiKeysResponse
+	(*RevokeApiKeyRequest)(nil),         // 51: tenantry.v1.RevokeApiKeyRequest
+	(*RevokeApiKeyResponse)(nil),        // 52: tenantry.v1.RevokeApiKeyResponse
+	(Role)(0),                           // 53: tenantry.v1.Role
+	(*timestamppb.Timestamp)(nil),       // 54: google.protobuf.Timestamp
+	(*Subject)(nil),                     // 55: tenantry.v1.Subject
+	(*Invite)(nil),                      // 56: tenantry.v1.Invite
+	(*Group)(nil),                       // 57: tenantry.v1.Group
+	(*Grant)(nil),                       // 58: tenantry.v1.Grant
+	(*ApiKey)(nil),                      // 59: tenantry.v1.ApiKey
 }
 var file_tenantry_v1_access_proto_depIdxs = []int32{
-	42, // 0: tenantry.v1.AddMemberRequest.role:type_name -> tenantry.v1.Role
-	43, // 1: tenantry.v1.AddMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
-	44, // 2: tenantry.v1.AddMemberResponse.subject:type_name -> tenantry.v1.Subject
-	42, // 3: tenantry.v1.UpdateMemberRequest.role:type_name -> tenantry.v1.Role
-	43, // 4: tenantry.v1.UpdateMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
-	44, // 5: tenantry.v1.UpdateMemberResponse.subject:type_name -> tenantry.v1.Subject
-	44, // 6: tenantry.v1.ListMembersResponse.subjects:type_name -> tenantry.v1.Subject
-	42, // 7: tenantry.v1.CreateInviteRequest.role:type_name -> tenantry.v1.Role
-	43, // 8: tenantry.v1.CreateInviteRequest.guest_expires_at:type_name -> google.protobuf.Timestamp
-	43, // 9: tenantry.v1.CreateInviteRequest.expires_at:type_name -> google.protobuf.Timestamp
-	45, // 10: tenantry.v1.CreateInviteResponse.invite:type_name -> tenantry.v1.Invite
-	44, // 11: tenantry.v1.AcceptInviteResponse.subject:type_name -> tenantry.v1.Subject
-	45, // 12: tenantry.v1.ListInvitesResponse.invites:type_name -> tenantry.v1.Invite
-	45, // 13: tenantry.v1.GetInviteResponse.invite:type_name -> tenantry.v1.Invite
-	45, // 14: tenantry.v1.ListMyInvitesResponse.invites:type_name -> tenantry.v1.Invite
-	46, // 15: tenantry.v1.CreateGroupResponse.group:type_name -> tenantry.v1.Group
-	46, // 16: tenantry.v1.ListGroupsResponse.groups:type_name -> tenantry.v1.Group
-	47, // 17: tenantry.v1.SetGrantRequest.grant:type_name -> tenantry.v1.Grant
-	47, // 18: tenantry.v1.SetGrantResponse.grant:type_name -> tenantry.v1.Grant
-	47, // 19: tenantry.v1.RemoveGrantRequest.grant:type_name -> tenantry.v1.Grant
-	47, // 20: tenantry.v1.ListGrantsResponse.grants:type_name -> tenantry.v1.Grant
-	42, // 21: tenantry.v1.CheckAccessResponse.role:type_name -> tenantry.v1.Role
-	0,  // 22: tenantry.v1.AccessService.AddMember:input_type -> tenantry.v1.AddMemberRequest
-	2,  // 23: tenantry.v1.AccessService.UpdateMember:input_type -> tenantry.v1.UpdateMemberRequest
-	4,  // 24: tenantry.v1.AccessService.RemoveMember:input_type -> tenantry.v1.RemoveMemberRequest
-	6,  // 25: tenantry.v1.AccessService.LeaveWorkspace:input_type -> tenantry.v1.LeaveWorkspaceRequest
-	8,  // 26: tenantry.v1.AccessService.ListMembers:input_type -> tenantry.v1.ListMembersRequest
-	10, // 27: tenantry.v1.AccessService.CreateInvite:input_type -> tenantry.v1.CreateInviteRequest
-	12, // 28: tenantry.v1.AccessService.AcceptInvite:input_type -> tenantry.v1.AcceptInviteRequest
-	14, // 29: tenantry.v1.AccessService.DeclineInvite:input_type -> tenantry.v1.DeclineInviteRequest
-	16, // 30: tenantry.v1.AccessService.CancelInvite:input_type -> tenantry.v1.CancelInviteRequest
-	18, // 31: tenantry.v1.AccessService.ListInvites:input_type -> tenantry.v1.ListInvitesRequest
-	20, // 32: tenantry.v1.AccessService.GetInvite:input_type -> tenantry.v1.GetInviteRequest
-	22, // 33: tenantry.v1.AccessService.ListMyInvites:input_type -> tenantry.v1.ListMyInvitesRequest
-	24, // 34: tenantry.v1.AccessService.CreateGroup:input_type -> tenantry.v1.CreateGroupRequest
-	26, // 35: tenantry.v1.AccessService.DeleteGroup:input_type -> tenantry.v1.DeleteGroupRequest
-	28, // 36: tenantry.v1.AccessService.ListGroups:input_type -> tenantry.v1.ListGroupsRequest
-	30, // 37: tenantry.v1.AccessService.AddGroupMember:input_type -> tenantry.v1.AddGroupMemberRequest
-	32, // 38: tenantry.v1.AccessService.RemoveGroupMember:input_type -> tenantry.v1.RemoveGroupMemberRequest
-	34, // 39: tenantry.v1.AccessService.SetGrant:input_type -> tenantry.v1.SetGrantRequest
-	36, // 40: tenantry.v1.AccessService.RemoveGrant:input_type -> tenantry.v1.RemoveGrantRequest
-	38, // 41: tenantry.v1.AccessService.ListGrants:input_type -> tenantry.v1.ListGrantsRequest
-	40, // 42: tenantry.v1.AccessService.CheckAccess:input_type -> tenantry.v1.CheckAccessRequest
-	1,  // 43: tenantry.v1.AccessService.AddMember:output_type -> tenantry.v1.AddMemberResponse
-	3,  // 44: tenantry.v1.AccessService.UpdateMember:output_type -> tenantry.v1.UpdateMemberResponse
-	5,  // 45: tenantry.v1.AccessService.RemoveMember:output_type -> tenantry.v1.RemoveMemberResponse
-	7,  // 46: tenantry.v1.AccessService.LeaveWorkspace:output_type -> tenantry.v1.LeaveWorkspaceResponse
-	9,  // 47: tenantry.v1.AccessService.ListMembers:output_type -> tenantry.v1.ListMembersResponse
-	11, // 48: tenantry.v1.AccessService.CreateInvite:output_type -> tenantry.v1.CreateInviteResponse
-	13, // 49: tenantry.v1.AccessService.AcceptInvite:output_type -> tenantry.v1.AcceptInviteResponse
-	15, // 50: tenantry.v1.AccessService.DeclineInvite:output_type -> tenantry.v1.DeclineInviteResponse
-	17, // 51: tenantry.v1.AccessService.CancelInvite:output_type -> tenantry.v1.CancelInviteResponse
-	19, // 52: tenantry.v1.AccessService.ListInvites:output_type -> tenantry.v1.ListInvitesResponse
-	21, // 53: tenantry.v1.AccessService.GetInvite:output_type -> tenantry.v1.GetInviteResponse
-	23, // 54: tenantry.v1.AccessService.ListMyInvites:output_type -> tenantry.v1.ListMyInvitesResponse
-	25, // 55: tenantry.v1.AccessService.CreateGroup:output_type -> tenantry.v1.CreateGroupResponse
-	27, // 56: tenantry.v1.AccessService.DeleteGroup:output_type -> tenantry.v1.DeleteGroupResponse
-	29, // 57: tenantry.v1.AccessService.ListGroups:output_type -> tenantry.v1.ListGroupsResponse
-	31, // 58: tenantry.v1.AccessService.AddGroupMember:output_type -> tenantry.v1.AddGroupMemberResponse
-	33, // 59: tenantry.v1.AccessService.RemoveGroupMember:output_type -> tenantry.v1.RemoveGroupMemberResponse
-	35, // 60: tenantry.v1.AccessService.SetGrant:output_type -> tenantry.v1.SetGrantResponse
-	37, // 61: tenantry.v1.AccessService.RemoveGrant:output_type -> tenantry.v1.RemoveGrantResponse
-	39, // 62: tenantry.v1.AccessService.ListGrants:output_type -> tenantry.v1.ListGrantsResponse
-	41, // 63: tenantry.v1.AccessService.CheckAccess:output_type -> tenantry.v1.CheckAccessResponse
-	43, // [43:64] is the sub-list for method output_type
-	22, // [22:43] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	53, // 0: tenantry.v1.AddMemberRequest.role:type_name -> tenantry.v1.Role
+	54, // 1: tenantry.v1.AddMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
+	55, // 2: tenantry.v1.AddMemberResponse.subject:type_name -> tenantry.v1.Subject
+	53, // 3: tenantry.v1.UpdateMemberRequest.role:type_name -> tenantry.v1.Role
+	54, // 4: tenantry.v1.UpdateMemberRequest.expires_at:type_name -> google.protobuf.Timestamp
+	55, // 5: tenantry.v1.UpdateMemberResponse.subject:type_name -> tenantry.v1.Subject
+	55, // 6: tenantry.v1.ListMembersResponse.subjects:type_name -> tenantry.v1.Subject
+	53, // 7: tenantry.v1.CreateInviteRequest.role:type_name -> tenantry.v1.Role
+	54, // 8: tenantry.v1.CreateInviteRequest.guest_expires_at:type_name -> google.protobuf.Timestamp
+	54, // 9: tenantry.v1.CreateInviteRequest.expires_at:type_name -> google.protobuf.Timestamp
+	56, // 10: tenantry.v1.CreateInviteResponse.invite:type_name -> tenantry.v1.Invite
+	55, // 11: tenantry.v1.AcceptInviteResponse.subject:type_name -> tenantry.v1.Subject
+	56, // 12: tenantry.v1.ListInvitesResponse.invites:type_name -> tenantry.v1.Invite
+	56, // 13: tenantry.v1.GetInviteResponse.invite:type_name -> tenantry.v1.Invite
+	56, // 14: tenantry.v1.ListMyInvitesResponse.invites:type_name -> tenantry.v1.Invite
+	57, // 15: tenantry.v1.CreateGroupResponse.group:type_name -> tenantry.v1.Group
+	57, // 16: tenantry.v1.ListGroupsResponse.groups:type_name -> tenantry.v1.Group
+	57, // 17: tenantry.v1.SetGroupPermissionsResponse.group:type_name -> tenantry.v1.Group
+	58, // 18: tenantry.v1.SetGrantRequest.grant:type_name -> tenantry.v1.Grant
+	58, // 19: tenantry.v1.SetGrantResponse.grant:type_name -> tenantry.v1.Grant
+	58, // 20: tenantry.v1.RemoveGrantRequest.grant:type_name -> tenantry.v1.Grant
+	58, // 21: tenantry.v1.ListGrantsResponse.grants:type_name -> tenantry.v1.Grant
+	53, // 22: tenantry.v1.CheckAccessResponse.role:type_name -> tenantry.v1.Role
+	42, // 23: tenantry.v1.BatchCheckAccessRequest.checks:type_name -> tenantry.v1.CheckAccessRequest
+	53, // 24: tenantry.v1.AccessResult.role:type_name -> tenantry.v1.Role
+	45, // 25: tenantry.v1.BatchCheckAccessResponse.results:type_name -> tenantry.v1.AccessResult
+	54, // 26: tenantry.v1.CreateApiKeyRequest.expires_at:type_name -> google.protobuf.Timestamp
+	59, // 27: tenantry.v1.CreateApiKeyResponse.api_key:type_name -> tenantry.v1.ApiKey
+	59, // 28: tenantry.v1.ListApiKeysResponse.api_keys:type_name -> tenantry.v1.ApiKey
+	0,  // 29: tenantry.v1.AccessService.AddMember:input_type -> tenantry.v1.AddMemberRequest
+	2,  // 30: tenantry.v1.AccessService.UpdateMember:input_type -> tenantry.v1.UpdateMemberRequest
+	4,  // 31: tenantry.v1.AccessService.RemoveMember:input_type -> tenantry.v1.RemoveMemberRequest
+	6,  // 32: tenantry.v1.AccessService.LeaveWorkspace:input_type -> tenantry.v1.LeaveWorkspaceRequest
+	8,  // 33: tenantry.v1.AccessService.ListMembers:input_type -> tenantry.v1.ListMembersRequest
+	10, // 34: tenantry.v1.AccessService.CreateInvite:input_type -> tenantry.v1.CreateInviteRequest
+	12, // 35: tenantry.v1.AccessService.AcceptInvite:input_type -> tenantry.v1.AcceptInviteRequest
+	14, // 36: tenantry.v1.AccessService.DeclineInvite:input_type -> tenantry.v1.DeclineInviteRequest
+	16, // 37: tenantry.v1.AccessService.CancelInvite:input_type -> tenantry.v1.CancelInviteRequest
+	18, // 38: tenantry.v1.AccessService.ListInvites:input_type -> tenantry.v1.ListInvitesRequest
+	20, // 39: tenantry.v1.AccessService.GetInvite:input_type -> tenantry.v1.GetInviteRequest
+	22, // 40: tenantry.v1.AccessService.ListMyInvites:input_type -> tenantry.v1.ListMyInvitesRequest
+	24, // 41: tenantry.v1.AccessService.CreateGroup:input_type -> tenantry.v1.CreateGroupRequest
+	26, // 42: tenantry.v1.AccessService.DeleteGroup:input_type -> tenantry.v1.DeleteGroupRequest
+	28, // 43: tenantry.v1.AccessService.ListGroups:input_type -> tenantry.v1.ListGroupsRequest
+	30, // 44: tenantry.v1.AccessService.AddGroupMember:input_type -> tenantry.v1.AddGroupMemberRequest
+	32, // 45: tenantry.v1.AccessService.RemoveGroupMember:input_type -> tenantry.v1.RemoveGroupMemberRequest
+	34, // 46: tenantry.v1.AccessService.SetGroupPermissions:input_type -> tenantry.v1.SetGroupPermissionsRequest
+	36, // 47: tenantry.v1.AccessService.SetGrant:input_type -> tenantry.v1.SetGrantRequest
+	38, // 48: tenantry.v1.AccessService.RemoveGrant:input_type -> tenantry.v1.RemoveGrantRequest
+	40, // 49: tenantry.v1.AccessService.ListGrants:input_type -> tenantry.v1.ListGrantsRequest
+	42, // 50: tenantry.v1.AccessService.CheckAccess:input_type -> tenantry.v1.CheckAccessRequest
+	44, // 51: tenantry.v1.AccessService.BatchCheckAccess:input_type -> tenantry.v1.BatchCheckAccessRequest
+	47, // 52: tenantry.v1.AccessService.CreateApiKey:input_type -> tenantry.v1.CreateApiKeyRequest
+	49, // 53: tenantry.v1.AccessService.ListApiKeys:input_type -> tenantry.v1.ListApiKeysRequest
+	51, // 54: tenantry.v1.AccessService.RevokeApiKey:input_type -> tenantry.v1.RevokeApiKeyRequest
+	1,  // 55: tenantry.v1.AccessService.AddMember:output_type -> tenantry.v1.AddMemberResponse
+	3,  // 56: tenantry.v1.AccessService.UpdateMember:output_type -> tenantry.v1.UpdateMemberResponse
+	5,  // 57: tenantry.v1.AccessService.RemoveMember:output_type -> tenantry.v1.RemoveMemberResponse
+	7,  // 58: tenantry.v1.AccessService.LeaveWorkspace:output_type -> tenantry.v1.LeaveWorkspaceResponse
+	9,  // 59: tenantry.v1.AccessService.ListMembers:output_type -> tenantry.v1.ListMembersResponse
+	11, // 60: tenantry.v1.AccessService.CreateInvite:output_type -> tenantry.v1.CreateInviteResponse
+	13, // 61: tenantry.v1.AccessService.AcceptInvite:output_type -> tenantry.v1.AcceptInviteResponse
+	15, // 62: tenantry.v1.AccessService.DeclineInvite:output_type -> tenantry.v1.DeclineInviteResponse
+	17, // 63: tenantry.v1.AccessService.CancelInvite:output_type -> tenantry.v1.CancelInviteResponse
+	19, // 64: tenantry.v1.AccessService.ListInvites:output_type -> tenantry.v1.ListInvitesResponse
+	21, // 65: tenantry.v1.AccessService.GetInvite:output_type -> tenantry.v1.GetInviteResponse
+	23, // 66: tenantry.v1.AccessService.ListMyInvites:output_type -> tenantry.v1.ListMyInvitesResponse
+	25, // 67: tenantry.v1.AccessService.CreateGroup:output_type -> tenantry.v1.CreateGroupResponse
+	27, // 68: tenantry.v1.AccessService.DeleteGroup:output_type -> tenantry.v1.DeleteGroupResponse
+	29, // 69: tenantry.v1.AccessService.ListGroups:output_type -> tenantry.v1.ListGroupsResponse
+	31, // 70: tenantry.v1.AccessService.AddGroupMember:output_type -> tenantry.v1.AddGroupMemberResponse
+	33, // 71: tenantry.v1.AccessService.RemoveGroupMember:output_type -> tenantry.v1.RemoveGroupMemberResponse
+	35, // 72: tenantry.v1.AccessService.SetGroupPermissions:output_type -> tenantry.v1.SetGroupPermissionsResponse
+	37, // 73: tenantry.v1.AccessService.SetGrant:output_type -> tenantry.v1.SetGrantResponse
+	39, // 74: tenantry.v1.AccessService.RemoveGrant:output_type -> tenantry.v1.RemoveGrantResponse
+	41, // 75: tenantry.v1.AccessService.ListGrants:output_type -> tenantry.v1.ListGrantsResponse
+	43, // 76: tenantry.v1.AccessService.CheckAccess:output_type -> tenantry.v1.CheckAccessResponse
+	46, // 77: tenantry.v1.AccessService.BatchCheckAccess:output_type -> tenantry.v1.BatchCheckAccessResponse
+	48, // 78: tenantry.v1.AccessService.CreateApiKey:output_type -> tenantry.v1.CreateApiKeyResponse
+	50, // 79: tenantry.v1.AccessService.ListApiKeys:output_type -> tenantry.v1.ListApiKeysResponse
+	52, // 80: tenantry.v1.AccessService.RevokeApiKey:output_type -> tenantry.v1.RevokeApiKeyResponse
+	55, // [55:81] is the sub-list for method output_type
+	29, // [29:55] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_access_proto_init() }
@@ -2534,7 +3242,7 @@ func file_tenantry_v1_access_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_access_proto_rawDesc), len(file_tenantry_v1_access_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   42,
+			NumMessages:   53,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

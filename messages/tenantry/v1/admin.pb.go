@@ -198,6 +198,496 @@ func (x *GetAppResponse) GetApp() *App {
 	return nil
 }
 
+// Tells an application's back end of the events of its app, as the Standard Webhooks specification says.
+type Webhook struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Url   string                 `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
+	// Only events of these types, spelt with hyphens or with dots. All if there are none.
+	Types []string `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
+	// One that is switched off keeps its events until it is switched on again.
+	// If it is left out, a new one is switched on, and any other stays as it is.
+	Enabled *bool `protobuf:"varint,4,opt,name=enabled,proto3,oneof" json:"enabled,omitempty"`
+	// Why the last delivery has failed, or why it was switched off. Set by the server.
+	LastError     string `protobuf:"bytes,5,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	Audit         *Audit `protobuf:"bytes,6,opt,name=audit,proto3" json:"audit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Webhook) Reset() {
+	*x = Webhook{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Webhook) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Webhook) ProtoMessage() {}
+
+func (x *Webhook) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Webhook.ProtoReflect.Descriptor instead.
+func (*Webhook) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Webhook) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Webhook) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Webhook) GetTypes() []string {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *Webhook) GetEnabled() bool {
+	if x != nil && x.Enabled != nil {
+		return *x.Enabled
+	}
+	return false
+}
+
+func (x *Webhook) GetLastError() string {
+	if x != nil {
+		return x.LastError
+	}
+	return ""
+}
+
+func (x *Webhook) GetAudit() *Audit {
+	if x != nil {
+		return x.Audit
+	}
+	return nil
+}
+
+type PutWebhookRequest struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	App     string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Webhook *Webhook               `protobuf:"bytes,2,opt,name=webhook,proto3" json:"webhook,omitempty"`
+	// "whsec_" and 24 to 64 bytes in base64. If it is left out, the webhook keeps its secret, or is given one.
+	Secret        string `protobuf:"bytes,3,opt,name=secret,proto3" json:"secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutWebhookRequest) Reset() {
+	*x = PutWebhookRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutWebhookRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutWebhookRequest) ProtoMessage() {}
+
+func (x *PutWebhookRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutWebhookRequest.ProtoReflect.Descriptor instead.
+func (*PutWebhookRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *PutWebhookRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *PutWebhookRequest) GetWebhook() *Webhook {
+	if x != nil {
+		return x.Webhook
+	}
+	return nil
+}
+
+func (x *PutWebhookRequest) GetSecret() string {
+	if x != nil {
+		return x.Secret
+	}
+	return ""
+}
+
+type PutWebhookResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Webhook *Webhook               `protobuf:"bytes,1,opt,name=webhook,proto3" json:"webhook,omitempty"`
+	// Only if this call has set it. It cannot be looked up later.
+	Secret        string `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PutWebhookResponse) Reset() {
+	*x = PutWebhookResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PutWebhookResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PutWebhookResponse) ProtoMessage() {}
+
+func (x *PutWebhookResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PutWebhookResponse.ProtoReflect.Descriptor instead.
+func (*PutWebhookResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *PutWebhookResponse) GetWebhook() *Webhook {
+	if x != nil {
+		return x.Webhook
+	}
+	return nil
+}
+
+func (x *PutWebhookResponse) GetSecret() string {
+	if x != nil {
+		return x.Secret
+	}
+	return ""
+}
+
+type ListWebhooksRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	PageSize      int32                  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string                 `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListWebhooksRequest) Reset() {
+	*x = ListWebhooksRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListWebhooksRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListWebhooksRequest) ProtoMessage() {}
+
+func (x *ListWebhooksRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListWebhooksRequest.ProtoReflect.Descriptor instead.
+func (*ListWebhooksRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ListWebhooksRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *ListWebhooksRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListWebhooksRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type ListWebhooksResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Webhooks      []*Webhook             `protobuf:"bytes,1,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
+	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListWebhooksResponse) Reset() {
+	*x = ListWebhooksResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListWebhooksResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListWebhooksResponse) ProtoMessage() {}
+
+func (x *ListWebhooksResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListWebhooksResponse.ProtoReflect.Descriptor instead.
+func (*ListWebhooksResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ListWebhooksResponse) GetWebhooks() []*Webhook {
+	if x != nil {
+		return x.Webhooks
+	}
+	return nil
+}
+
+func (x *ListWebhooksResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+type DeleteWebhookRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeleteWebhookRequest) Reset() {
+	*x = DeleteWebhookRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeleteWebhookRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeleteWebhookRequest) ProtoMessage() {}
+
+func (x *DeleteWebhookRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeleteWebhookRequest.ProtoReflect.Descriptor instead.
+func (*DeleteWebhookRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *DeleteWebhookRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *DeleteWebhookRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type DeleteWebhookResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeleteWebhookResponse) Reset() {
+	*x = DeleteWebhookResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeleteWebhookResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeleteWebhookResponse) ProtoMessage() {}
+
+func (x *DeleteWebhookResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeleteWebhookResponse.ProtoReflect.Descriptor instead.
+func (*DeleteWebhookResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{10}
+}
+
+// How far a webhook's receiver is behind.
+type WebhookStatus struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	App     string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Name    string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Enabled bool                   `protobuf:"varint,3,opt,name=enabled,proto3" json:"enabled,omitempty"`
+	// The workspaces that have events which it has yet to take.
+	PendingWorkspaces uint64 `protobuf:"varint,4,opt,name=pending_workspaces,json=pendingWorkspaces,proto3" json:"pending_workspaces,omitempty"`
+	// When the oldest of those events occurred.
+	OldestPendingAt *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=oldest_pending_at,json=oldestPendingAt,proto3" json:"oldest_pending_at,omitempty"`
+	LastError       string                 `protobuf:"bytes,6,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *WebhookStatus) Reset() {
+	*x = WebhookStatus{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WebhookStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WebhookStatus) ProtoMessage() {}
+
+func (x *WebhookStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WebhookStatus.ProtoReflect.Descriptor instead.
+func (*WebhookStatus) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *WebhookStatus) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *WebhookStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *WebhookStatus) GetEnabled() bool {
+	if x != nil {
+		return x.Enabled
+	}
+	return false
+}
+
+func (x *WebhookStatus) GetPendingWorkspaces() uint64 {
+	if x != nil {
+		return x.PendingWorkspaces
+	}
+	return 0
+}
+
+func (x *WebhookStatus) GetOldestPendingAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.OldestPendingAt
+	}
+	return nil
+}
+
+func (x *WebhookStatus) GetLastError() string {
+	if x != nil {
+		return x.LastError
+	}
+	return ""
+}
+
 // An actor that is in memory.
 type Actor struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -216,7 +706,7 @@ type Actor struct {
 
 func (x *Actor) Reset() {
 	*x = Actor{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -228,7 +718,7 @@ func (x *Actor) String() string {
 func (*Actor) ProtoMessage() {}
 
 func (x *Actor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[4]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -241,7 +731,7 @@ func (x *Actor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Actor.ProtoReflect.Descriptor instead.
 func (*Actor) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Actor) GetWorkspaceId() uint64 {
@@ -303,7 +793,7 @@ type ListActorsRequest struct {
 
 func (x *ListActorsRequest) Reset() {
 	*x = ListActorsRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -315,7 +805,7 @@ func (x *ListActorsRequest) String() string {
 func (*ListActorsRequest) ProtoMessage() {}
 
 func (x *ListActorsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[5]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -328,7 +818,7 @@ func (x *ListActorsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListActorsRequest.ProtoReflect.Descriptor instead.
 func (*ListActorsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListActorsRequest) GetPageSize() int32 {
@@ -355,7 +845,7 @@ type ListActorsResponse struct {
 
 func (x *ListActorsResponse) Reset() {
 	*x = ListActorsResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -367,7 +857,7 @@ func (x *ListActorsResponse) String() string {
 func (*ListActorsResponse) ProtoMessage() {}
 
 func (x *ListActorsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[6]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -380,7 +870,7 @@ func (x *ListActorsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListActorsResponse.ProtoReflect.Descriptor instead.
 func (*ListActorsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListActorsResponse) GetActors() []*Actor {
@@ -413,7 +903,7 @@ type PendingMessage struct {
 
 func (x *PendingMessage) Reset() {
 	*x = PendingMessage{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -425,7 +915,7 @@ func (x *PendingMessage) String() string {
 func (*PendingMessage) ProtoMessage() {}
 
 func (x *PendingMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[7]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -438,7 +928,7 @@ func (x *PendingMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingMessage.ProtoReflect.Descriptor instead.
 func (*PendingMessage) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *PendingMessage) GetReceiverId() uint64 {
@@ -492,7 +982,7 @@ type InspectActorRequest struct {
 
 func (x *InspectActorRequest) Reset() {
 	*x = InspectActorRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -504,7 +994,7 @@ func (x *InspectActorRequest) String() string {
 func (*InspectActorRequest) ProtoMessage() {}
 
 func (x *InspectActorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[8]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -517,7 +1007,7 @@ func (x *InspectActorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectActorRequest.ProtoReflect.Descriptor instead.
 func (*InspectActorRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *InspectActorRequest) GetWorkspaceId() uint64 {
@@ -544,14 +1034,18 @@ type InspectActorResponse struct {
 	// Messages of others that its flow waits for: those to it, and those from its registry to its owner.
 	Awaited []*PendingMessage `protobuf:"bytes,10,rep,name=awaited,proto3" json:"awaited,omitempty"`
 	// What a flow that is under way waits for, and why. It is for people, and may change between releases.
-	Diagnosis     string `protobuf:"bytes,11,opt,name=diagnosis,proto3" json:"diagnosis,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Diagnosis string `protobuf:"bytes,11,opt,name=diagnosis,proto3" json:"diagnosis,omitempty"`
+	// The timers that commands have set, by name. At most 1,000.
+	Timers []*Timer `protobuf:"bytes,12,rep,name=timers,proto3" json:"timers,omitempty"`
+	// Commands that were sent to it, and wait for a node that has them.
+	ParkedCommands uint64 `protobuf:"varint,13,opt,name=parked_commands,json=parkedCommands,proto3" json:"parked_commands,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *InspectActorResponse) Reset() {
 	*x = InspectActorResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -563,7 +1057,7 @@ func (x *InspectActorResponse) String() string {
 func (*InspectActorResponse) ProtoMessage() {}
 
 func (x *InspectActorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[9]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -576,7 +1070,7 @@ func (x *InspectActorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectActorResponse.ProtoReflect.Descriptor instead.
 func (*InspectActorResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *InspectActorResponse) GetNode() string {
@@ -656,6 +1150,89 @@ func (x *InspectActorResponse) GetDiagnosis() string {
 	return ""
 }
 
+func (x *InspectActorResponse) GetTimers() []*Timer {
+	if x != nil {
+		return x.Timers
+	}
+	return nil
+}
+
+func (x *InspectActorResponse) GetParkedCommands() uint64 {
+	if x != nil {
+		return x.ParkedCommands
+	}
+	return 0
+}
+
+// A command that is to be sent later. Its arguments are never shown.
+type Timer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Command       string                 `protobuf:"bytes,2,opt,name=command,proto3" json:"command,omitempty"`
+	ReceiverId    uint64                 `protobuf:"varint,3,opt,name=receiver_id,json=receiverId,proto3" json:"receiver_id,omitempty"`
+	DueAt         *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=due_at,json=dueAt,proto3" json:"due_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Timer) Reset() {
+	*x = Timer{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Timer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Timer) ProtoMessage() {}
+
+func (x *Timer) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Timer.ProtoReflect.Descriptor instead.
+func (*Timer) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Timer) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Timer) GetCommand() string {
+	if x != nil {
+		return x.Command
+	}
+	return ""
+}
+
+func (x *Timer) GetReceiverId() uint64 {
+	if x != nil {
+		return x.ReceiverId
+	}
+	return 0
+}
+
+func (x *Timer) GetDueAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.DueAt
+	}
+	return nil
+}
+
 type NodeStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -674,7 +1251,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -686,7 +1263,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[10]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -699,7 +1276,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *NodeStatus) GetId() string {
@@ -756,7 +1333,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -768,7 +1345,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[11]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -781,7 +1358,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -821,7 +1398,7 @@ type PartitionStatus struct {
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -833,7 +1410,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -846,7 +1423,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *PartitionStatus) GetId() uint32 {
@@ -892,7 +1469,7 @@ type GetClusterStatusRequest struct {
 
 func (x *GetClusterStatusRequest) Reset() {
 	*x = GetClusterStatusRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -904,7 +1481,7 @@ func (x *GetClusterStatusRequest) String() string {
 func (*GetClusterStatusRequest) ProtoMessage() {}
 
 func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -917,7 +1494,7 @@ func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{22}
 }
 
 type GetClusterStatusResponse struct {
@@ -926,15 +1503,17 @@ type GetClusterStatusResponse struct {
 	Partitions []*PartitionStatus     `protobuf:"bytes,2,rep,name=partitions,proto3" json:"partitions,omitempty"`
 	// Messages between actors that are stored and not yet confirmed.
 	PendingMessages uint64 `protobuf:"varint,3,opt,name=pending_messages,json=pendingMessages,proto3" json:"pending_messages,omitempty"`
-	// Invites that the mail server has not taken yet.
-	PendingMails  uint64 `protobuf:"varint,4,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
+	// Mails that the mail server has not taken yet.
+	PendingMails uint64 `protobuf:"varint,4,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
+	// Every app's, by app and name.
+	Webhooks      []*WebhookStatus `protobuf:"bytes,5,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetClusterStatusResponse) Reset() {
 	*x = GetClusterStatusResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -946,7 +1525,7 @@ func (x *GetClusterStatusResponse) String() string {
 func (*GetClusterStatusResponse) ProtoMessage() {}
 
 func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -959,7 +1538,7 @@ func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetClusterStatusResponse) GetNodes() []*NodeStatus {
@@ -990,11 +1569,18 @@ func (x *GetClusterStatusResponse) GetPendingMails() uint64 {
 	return 0
 }
 
+func (x *GetClusterStatusResponse) GetWebhooks() []*WebhookStatus {
+	if x != nil {
+		return x.Webhooks
+	}
+	return nil
+}
+
 // A broken rule.
 type Problem struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	// "ownership", "membership", "root", "preference" or "activity"; or "replicas", with the partition's number as
+	// "ownership", "membership", "root", "name", "preference" or "activity"; or "replicas", with the partition's number as
 	// the workspace id.
 	Rule          string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
 	Description   string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
@@ -1004,7 +1590,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1016,7 +1602,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1029,7 +1615,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Problem) GetWorkspaceId() uint64 {
@@ -1061,7 +1647,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1073,7 +1659,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1086,7 +1672,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{25}
 }
 
 type VerifyResponse struct {
@@ -1104,7 +1690,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1116,7 +1702,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1129,7 +1715,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *VerifyResponse) GetProblems() []*Problem {
@@ -1169,7 +1755,7 @@ type RemoveNodeRequest struct {
 
 func (x *RemoveNodeRequest) Reset() {
 	*x = RemoveNodeRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1181,7 +1767,7 @@ func (x *RemoveNodeRequest) String() string {
 func (*RemoveNodeRequest) ProtoMessage() {}
 
 func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1194,7 +1780,7 @@ func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeRequest.ProtoReflect.Descriptor instead.
 func (*RemoveNodeRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *RemoveNodeRequest) GetNodeId() string {
@@ -1212,7 +1798,7 @@ type RemoveNodeResponse struct {
 
 func (x *RemoveNodeResponse) Reset() {
 	*x = RemoveNodeResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1224,7 +1810,7 @@ func (x *RemoveNodeResponse) String() string {
 func (*RemoveNodeResponse) ProtoMessage() {}
 
 func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1237,7 +1823,7 @@ func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeResponse.ProtoReflect.Descriptor instead.
 func (*RemoveNodeResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{28}
 }
 
 type CreateBackupRequest struct {
@@ -1248,7 +1834,7 @@ type CreateBackupRequest struct {
 
 func (x *CreateBackupRequest) Reset() {
 	*x = CreateBackupRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1260,7 +1846,7 @@ func (x *CreateBackupRequest) String() string {
 func (*CreateBackupRequest) ProtoMessage() {}
 
 func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1273,7 +1859,7 @@ func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateBackupRequest.ProtoReflect.Descriptor instead.
 func (*CreateBackupRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{29}
 }
 
 type CreateBackupResponse struct {
@@ -1285,7 +1871,7 @@ type CreateBackupResponse struct {
 
 func (x *CreateBackupResponse) Reset() {
 	*x = CreateBackupResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1297,7 +1883,7 @@ func (x *CreateBackupResponse) String() string {
 func (*CreateBackupResponse) ProtoMessage() {}
 
 func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1310,7 +1896,7 @@ func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateBackupResponse.ProtoReflect.Descriptor instead.
 func (*CreateBackupResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *CreateBackupResponse) GetChunk() []byte {
@@ -1332,7 +1918,7 @@ type RotateKeysRequest struct {
 
 func (x *RotateKeysRequest) Reset() {
 	*x = RotateKeysRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1344,7 +1930,7 @@ func (x *RotateKeysRequest) String() string {
 func (*RotateKeysRequest) ProtoMessage() {}
 
 func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1357,7 +1943,7 @@ func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeysRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeysRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *RotateKeysRequest) GetSystemToken() bool {
@@ -1391,7 +1977,7 @@ type RotateKeysResponse struct {
 
 func (x *RotateKeysResponse) Reset() {
 	*x = RotateKeysResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1403,7 +1989,7 @@ func (x *RotateKeysResponse) String() string {
 func (*RotateKeysResponse) ProtoMessage() {}
 
 func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1416,7 +2002,7 @@ func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeysResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeysResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RotateKeysResponse) GetSystemToken() string {
@@ -1438,7 +2024,44 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\rGetAppRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"4\n" +
 	"\x0eGetAppResponse\x12\"\n" +
-	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"\x9f\x02\n" +
+	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"\xb9\x01\n" +
+	"\aWebhook\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03url\x18\x02 \x01(\tR\x03url\x12\x14\n" +
+	"\x05types\x18\x03 \x03(\tR\x05types\x12\x1d\n" +
+	"\aenabled\x18\x04 \x01(\bH\x00R\aenabled\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"last_error\x18\x05 \x01(\tR\tlastError\x12(\n" +
+	"\x05audit\x18\x06 \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\n" +
+	"\n" +
+	"\b_enabled\"m\n" +
+	"\x11PutWebhookRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12.\n" +
+	"\awebhook\x18\x02 \x01(\v2\x14.tenantry.v1.WebhookR\awebhook\x12\x16\n" +
+	"\x06secret\x18\x03 \x01(\tR\x06secret\"\\\n" +
+	"\x12PutWebhookResponse\x12.\n" +
+	"\awebhook\x18\x01 \x01(\v2\x14.tenantry.v1.WebhookR\awebhook\x12\x16\n" +
+	"\x06secret\x18\x02 \x01(\tR\x06secret\"c\n" +
+	"\x13ListWebhooksRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\"p\n" +
+	"\x14ListWebhooksResponse\x120\n" +
+	"\bwebhooks\x18\x01 \x03(\v2\x14.tenantry.v1.WebhookR\bwebhooks\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"<\n" +
+	"\x14DeleteWebhookRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\"\x17\n" +
+	"\x15DeleteWebhookResponse\"\xe5\x01\n" +
+	"\rWebhookStatus\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
+	"\aenabled\x18\x03 \x01(\bR\aenabled\x12-\n" +
+	"\x12pending_workspaces\x18\x04 \x01(\x04R\x11pendingWorkspaces\x12F\n" +
+	"\x11oldest_pending_at\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x0foldestPendingAt\x12\x1d\n" +
+	"\n" +
+	"last_error\x18\x06 \x01(\tR\tlastError\"\x9f\x02\n" +
 	"\x05Actor\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04node\x18\x02 \x01(\tR\x04node\x12\x1c\n" +
@@ -1466,7 +2089,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"last_error\x18\x05 \x01(\tR\tlastError\x12\x1b\n" +
 	"\tsender_id\x18\x06 \x01(\x04R\bsenderId\"8\n" +
 	"\x13InspectActorRequest\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xdb\x03\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xb0\x04\n" +
 	"\x14InspectActorResponse\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1c\n" +
 	"\tpartition\x18\x02 \x01(\rR\tpartition\x12\x1b\n" +
@@ -1479,7 +2102,15 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x06outbox\x18\t \x03(\v2\x1b.tenantry.v1.PendingMessageR\x06outbox\x125\n" +
 	"\aawaited\x18\n" +
 	" \x03(\v2\x1b.tenantry.v1.PendingMessageR\aawaited\x12\x1c\n" +
-	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\"\xaf\x01\n" +
+	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\x12*\n" +
+	"\x06timers\x18\f \x03(\v2\x12.tenantry.v1.TimerR\x06timers\x12'\n" +
+	"\x0fparked_commands\x18\r \x01(\x04R\x0eparkedCommands\"\x89\x01\n" +
+	"\x05Timer\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\acommand\x18\x02 \x01(\tR\acommand\x12\x1f\n" +
+	"\vreceiver_id\x18\x03 \x01(\x04R\n" +
+	"receiverId\x121\n" +
+	"\x06due_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05dueAt\"\xaf\x01\n" +
 	"\n" +
 	"NodeStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -1500,14 +2131,15 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x06voters\x18\x03 \x03(\tR\x06voters\x126\n" +
 	"\breplicas\x18\x04 \x03(\v2\x1a.tenantry.v1.ReplicaStatusR\breplicas\x12\x16\n" +
 	"\x06moving\x18\x05 \x01(\bR\x06moving\"\x19\n" +
-	"\x17GetClusterStatusRequest\"\xd7\x01\n" +
+	"\x17GetClusterStatusRequest\"\x8f\x02\n" +
 	"\x18GetClusterStatusResponse\x12-\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x17.tenantry.v1.NodeStatusR\x05nodes\x12<\n" +
 	"\n" +
 	"partitions\x18\x02 \x03(\v2\x1c.tenantry.v1.PartitionStatusR\n" +
 	"partitions\x12)\n" +
 	"\x10pending_messages\x18\x03 \x01(\x04R\x0fpendingMessages\x12#\n" +
-	"\rpending_mails\x18\x04 \x01(\x04R\fpendingMails\"b\n" +
+	"\rpending_mails\x18\x04 \x01(\x04R\fpendingMails\x126\n" +
+	"\bwebhooks\x18\x05 \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\"b\n" +
 	"\aProblem\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +
@@ -1533,10 +2165,14 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
 	"end_tokens\x18\x03 \x01(\bR\tendTokens\"7\n" +
 	"\x12RotateKeysResponse\x12!\n" +
-	"\fsystem_token\x18\x01 \x01(\tR\vsystemToken2\xef\x05\n" +
+	"\fsystem_token\x18\x01 \x01(\tR\vsystemToken2\xf0\a\n" +
 	"\fAdminService\x12A\n" +
 	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\x12F\n" +
-	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12R\n" +
+	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12M\n" +
+	"\n" +
+	"PutWebhook\x12\x1e.tenantry.v1.PutWebhookRequest\x1a\x1f.tenantry.v1.PutWebhookResponse\x12X\n" +
+	"\fListWebhooks\x12 .tenantry.v1.ListWebhooksRequest\x1a!.tenantry.v1.ListWebhooksResponse\"\x03\x90\x02\x01\x12V\n" +
+	"\rDeleteWebhook\x12!.tenantry.v1.DeleteWebhookRequest\x1a\".tenantry.v1.DeleteWebhookResponse\x12R\n" +
 	"\n" +
 	"ListActors\x12\x1e.tenantry.v1.ListActorsRequest\x1a\x1f.tenantry.v1.ListActorsResponse\"\x03\x90\x02\x01\x12X\n" +
 	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\x03\x90\x02\x01\x12d\n" +
@@ -1560,78 +2196,102 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*PutAppRequest)(nil),            // 0: tenantry.v1.PutAppRequest
 	(*PutAppResponse)(nil),           // 1: tenantry.v1.PutAppResponse
 	(*GetAppRequest)(nil),            // 2: tenantry.v1.GetAppRequest
 	(*GetAppResponse)(nil),           // 3: tenantry.v1.GetAppResponse
-	(*Actor)(nil),                    // 4: tenantry.v1.Actor
-	(*ListActorsRequest)(nil),        // 5: tenantry.v1.ListActorsRequest
-	(*ListActorsResponse)(nil),       // 6: tenantry.v1.ListActorsResponse
-	(*PendingMessage)(nil),           // 7: tenantry.v1.PendingMessage
-	(*InspectActorRequest)(nil),      // 8: tenantry.v1.InspectActorRequest
-	(*InspectActorResponse)(nil),     // 9: tenantry.v1.InspectActorResponse
-	(*NodeStatus)(nil),               // 10: tenantry.v1.NodeStatus
-	(*ReplicaStatus)(nil),            // 11: tenantry.v1.ReplicaStatus
-	(*PartitionStatus)(nil),          // 12: tenantry.v1.PartitionStatus
-	(*GetClusterStatusRequest)(nil),  // 13: tenantry.v1.GetClusterStatusRequest
-	(*GetClusterStatusResponse)(nil), // 14: tenantry.v1.GetClusterStatusResponse
-	(*Problem)(nil),                  // 15: tenantry.v1.Problem
-	(*VerifyRequest)(nil),            // 16: tenantry.v1.VerifyRequest
-	(*VerifyResponse)(nil),           // 17: tenantry.v1.VerifyResponse
-	(*RemoveNodeRequest)(nil),        // 18: tenantry.v1.RemoveNodeRequest
-	(*RemoveNodeResponse)(nil),       // 19: tenantry.v1.RemoveNodeResponse
-	(*CreateBackupRequest)(nil),      // 20: tenantry.v1.CreateBackupRequest
-	(*CreateBackupResponse)(nil),     // 21: tenantry.v1.CreateBackupResponse
-	(*RotateKeysRequest)(nil),        // 22: tenantry.v1.RotateKeysRequest
-	(*RotateKeysResponse)(nil),       // 23: tenantry.v1.RotateKeysResponse
-	(*App)(nil),                      // 24: tenantry.v1.App
-	(*timestamppb.Timestamp)(nil),    // 25: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),      // 26: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                  // 27: tenantry.v1.Subject
-	(*WorkspaceID)(nil),              // 28: tenantry.v1.WorkspaceID
+	(*Webhook)(nil),                  // 4: tenantry.v1.Webhook
+	(*PutWebhookRequest)(nil),        // 5: tenantry.v1.PutWebhookRequest
+	(*PutWebhookResponse)(nil),       // 6: tenantry.v1.PutWebhookResponse
+	(*ListWebhooksRequest)(nil),      // 7: tenantry.v1.ListWebhooksRequest
+	(*ListWebhooksResponse)(nil),     // 8: tenantry.v1.ListWebhooksResponse
+	(*DeleteWebhookRequest)(nil),     // 9: tenantry.v1.DeleteWebhookRequest
+	(*DeleteWebhookResponse)(nil),    // 10: tenantry.v1.DeleteWebhookResponse
+	(*WebhookStatus)(nil),            // 11: tenantry.v1.WebhookStatus
+	(*Actor)(nil),                    // 12: tenantry.v1.Actor
+	(*ListActorsRequest)(nil),        // 13: tenantry.v1.ListActorsRequest
+	(*ListActorsResponse)(nil),       // 14: tenantry.v1.ListActorsResponse
+	(*PendingMessage)(nil),           // 15: tenantry.v1.PendingMessage
+	(*InspectActorRequest)(nil),      // 16: tenantry.v1.InspectActorRequest
+	(*InspectActorResponse)(nil),     // 17: tenantry.v1.InspectActorResponse
+	(*Timer)(nil),                    // 18: tenantry.v1.Timer
+	(*NodeStatus)(nil),               // 19: tenantry.v1.NodeStatus
+	(*ReplicaStatus)(nil),            // 20: tenantry.v1.ReplicaStatus
+	(*PartitionStatus)(nil),          // 21: tenantry.v1.PartitionStatus
+	(*GetClusterStatusRequest)(nil),  // 22: tenantry.v1.GetClusterStatusRequest
+	(*GetClusterStatusResponse)(nil), // 23: tenantry.v1.GetClusterStatusResponse
+	(*Problem)(nil),                  // 24: tenantry.v1.Problem
+	(*VerifyRequest)(nil),            // 25: tenantry.v1.VerifyRequest
+	(*VerifyResponse)(nil),           // 26: tenantry.v1.VerifyResponse
+	(*RemoveNodeRequest)(nil),        // 27: tenantry.v1.RemoveNodeRequest
+	(*RemoveNodeResponse)(nil),       // 28: tenantry.v1.RemoveNodeResponse
+	(*CreateBackupRequest)(nil),      // 29: tenantry.v1.CreateBackupRequest
+	(*CreateBackupResponse)(nil),     // 30: tenantry.v1.CreateBackupResponse
+	(*RotateKeysRequest)(nil),        // 31: tenantry.v1.RotateKeysRequest
+	(*RotateKeysResponse)(nil),       // 32: tenantry.v1.RotateKeysResponse
+	(*App)(nil),                      // 33: tenantry.v1.App
+	(*Audit)(nil),                    // 34: tenantry.v1.Audit
+	(*timestamppb.Timestamp)(nil),    // 35: google.protobuf.Timestamp
+	(*WorkspaceDescriptor)(nil),      // 36: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                  // 37: tenantry.v1.Subject
+	(*WorkspaceID)(nil),              // 38: tenantry.v1.WorkspaceID
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	24, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
-	24, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
-	24, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	25, // 3: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	25, // 4: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
-	4,  // 5: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	25, // 6: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	26, // 7: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	27, // 8: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	28, // 9: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
-	7,  // 10: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
-	7,  // 11: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
-	11, // 12: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
-	10, // 13: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
-	12, // 14: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
-	15, // 15: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	0,  // 16: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 17: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 18: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	8,  // 19: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	13, // 20: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	18, // 21: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
-	20, // 22: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
-	22, // 23: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
-	16, // 24: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 25: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 26: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 27: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	9,  // 28: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	14, // 29: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	19, // 30: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
-	21, // 31: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
-	23, // 32: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
-	17, // 33: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	25, // [25:34] is the sub-list for method output_type
-	16, // [16:25] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	33, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	33, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	33, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	34, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
+	4,  // 4: tenantry.v1.PutWebhookRequest.webhook:type_name -> tenantry.v1.Webhook
+	4,  // 5: tenantry.v1.PutWebhookResponse.webhook:type_name -> tenantry.v1.Webhook
+	4,  // 6: tenantry.v1.ListWebhooksResponse.webhooks:type_name -> tenantry.v1.Webhook
+	35, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
+	35, // 8: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	35, // 9: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	12, // 10: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
+	35, // 11: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	36, // 12: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	37, // 13: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	38, // 14: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	15, // 15: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
+	15, // 16: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
+	18, // 17: tenantry.v1.InspectActorResponse.timers:type_name -> tenantry.v1.Timer
+	35, // 18: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
+	20, // 19: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
+	19, // 20: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
+	21, // 21: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
+	11, // 22: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
+	24, // 23: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
+	0,  // 24: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 25: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 26: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
+	7,  // 27: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
+	9,  // 28: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
+	13, // 29: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	16, // 30: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	22, // 31: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	27, // 32: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	29, // 33: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
+	31, // 34: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
+	25, // 35: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 36: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 37: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 38: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
+	8,  // 39: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
+	10, // 40: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
+	14, // 41: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	17, // 42: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	23, // 43: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	28, // 44: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	30, // 45: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
+	32, // 46: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
+	26, // 47: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	36, // [36:48] is the sub-list for method output_type
+	24, // [24:36] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -1640,13 +2300,14 @@ func file_tenantry_v1_admin_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_admin_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   24,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

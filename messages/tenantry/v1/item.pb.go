@@ -25,12 +25,15 @@ const (
 type CreateItemRequest struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	// 1 to 255 characters.
+	// 1 to 255 characters. The key unless stated.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	// Up to 255 characters.
 	Description string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
 	// Up to 64 KiB.
-	Data          *structpb.Struct `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	Data *structpb.Struct `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	// Up to 255 characters each, kept exactly as they are given. A key needs a collection.
+	Collection    string `protobuf:"bytes,5,opt,name=collection,proto3" json:"collection,omitempty"`
+	Key           string `protobuf:"bytes,6,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -93,6 +96,20 @@ func (x *CreateItemRequest) GetData() *structpb.Struct {
 	return nil
 }
 
+func (x *CreateItemRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *CreateItemRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 type CreateItemResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Item          *Item                  `protobuf:"bytes,1,opt,name=item,proto3" json:"item,omitempty"`
@@ -138,9 +155,12 @@ func (x *CreateItemResponse) GetItem() *Item {
 }
 
 type GetItemRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	ItemId        uint64                 `protobuf:"varint,2,opt,name=item_id,json=itemId,proto3" json:"item_id,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	ItemId      uint64                 `protobuf:"varint,2,opt,name=item_id,json=itemId,proto3" json:"item_id,omitempty"`
+	// In place of the id.
+	Collection    string `protobuf:"bytes,3,opt,name=collection,proto3" json:"collection,omitempty"`
+	Key           string `protobuf:"bytes,4,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -187,6 +207,20 @@ func (x *GetItemRequest) GetItemId() uint64 {
 		return x.ItemId
 	}
 	return 0
+}
+
+func (x *GetItemRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *GetItemRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 type GetItemResponse struct {
@@ -242,8 +276,11 @@ type UpdateItemRequest struct {
 	Data        *structpb.Struct       `protobuf:"bytes,5,opt,name=data,proto3" json:"data,omitempty"`
 	// Refuse with REVISION_MISMATCH unless the item has this revision.
 	ExpectedRevision *uint64 `protobuf:"varint,6,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// In place of the id.
+	Collection    string `protobuf:"bytes,7,opt,name=collection,proto3" json:"collection,omitempty"`
+	Key           string `protobuf:"bytes,8,opt,name=key,proto3" json:"key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *UpdateItemRequest) Reset() {
@@ -318,6 +355,20 @@ func (x *UpdateItemRequest) GetExpectedRevision() uint64 {
 	return 0
 }
 
+func (x *UpdateItemRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *UpdateItemRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 type UpdateItemResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Item          *Item                  `protobuf:"bytes,1,opt,name=item,proto3" json:"item,omitempty"`
@@ -368,8 +419,11 @@ type DeleteItemRequest struct {
 	ItemId      uint64                 `protobuf:"varint,2,opt,name=item_id,json=itemId,proto3" json:"item_id,omitempty"`
 	// Refuse with REVISION_MISMATCH unless the item has this revision.
 	ExpectedRevision *uint64 `protobuf:"varint,3,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// In place of the id.
+	Collection    string `protobuf:"bytes,4,opt,name=collection,proto3" json:"collection,omitempty"`
+	Key           string `protobuf:"bytes,5,opt,name=key,proto3" json:"key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteItemRequest) Reset() {
@@ -423,6 +477,20 @@ func (x *DeleteItemRequest) GetExpectedRevision() uint64 {
 	return 0
 }
 
+func (x *DeleteItemRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *DeleteItemRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 type DeleteItemResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -459,18 +527,323 @@ func (*DeleteItemResponse) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{7}
 }
 
-type ListItemsRequest struct {
+// One of the changes of ChangeItems. Its workspace id may be left out.
+type ItemChange struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Change:
+	//
+	//	*ItemChange_Create
+	//	*ItemChange_Update
+	//	*ItemChange_Delete
+	Change        isItemChange_Change `protobuf_oneof:"change"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ItemChange) Reset() {
+	*x = ItemChange{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ItemChange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ItemChange) ProtoMessage() {}
+
+func (x *ItemChange) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ItemChange.ProtoReflect.Descriptor instead.
+func (*ItemChange) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ItemChange) GetChange() isItemChange_Change {
+	if x != nil {
+		return x.Change
+	}
+	return nil
+}
+
+func (x *ItemChange) GetCreate() *CreateItemRequest {
+	if x != nil {
+		if x, ok := x.Change.(*ItemChange_Create); ok {
+			return x.Create
+		}
+	}
+	return nil
+}
+
+func (x *ItemChange) GetUpdate() *UpdateItemRequest {
+	if x != nil {
+		if x, ok := x.Change.(*ItemChange_Update); ok {
+			return x.Update
+		}
+	}
+	return nil
+}
+
+func (x *ItemChange) GetDelete() *DeleteItemRequest {
+	if x != nil {
+		if x, ok := x.Change.(*ItemChange_Delete); ok {
+			return x.Delete
+		}
+	}
+	return nil
+}
+
+type isItemChange_Change interface {
+	isItemChange_Change()
+}
+
+type ItemChange_Create struct {
+	Create *CreateItemRequest `protobuf:"bytes,1,opt,name=create,proto3,oneof"`
+}
+
+type ItemChange_Update struct {
+	Update *UpdateItemRequest `protobuf:"bytes,2,opt,name=update,proto3,oneof"`
+}
+
+type ItemChange_Delete struct {
+	Delete *DeleteItemRequest `protobuf:"bytes,3,opt,name=delete,proto3,oneof"`
+}
+
+func (*ItemChange_Create) isItemChange_Change() {}
+
+func (*ItemChange_Update) isItemChange_Change() {}
+
+func (*ItemChange_Delete) isItemChange_Change() {}
+
+type ChangeItemsRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Each sees those before it.
+	Changes       []*ItemChange `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChangeItemsRequest) Reset() {
+	*x = ChangeItemsRequest{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChangeItemsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChangeItemsRequest) ProtoMessage() {}
+
+func (x *ChangeItemsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChangeItemsRequest.ProtoReflect.Descriptor instead.
+func (*ChangeItemsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ChangeItemsRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *ChangeItemsRequest) GetChanges() []*ItemChange {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+type ChangeItemsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each creation and update, in order.
+	Items         []*Item `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChangeItemsResponse) Reset() {
+	*x = ChangeItemsResponse{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChangeItemsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChangeItemsResponse) ProtoMessage() {}
+
+func (x *ChangeItemsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChangeItemsResponse.ProtoReflect.Descriptor instead.
+func (*ChangeItemsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ChangeItemsResponse) GetItems() []*Item {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+type ExecuteRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Command     string                 `protobuf:"bytes,2,opt,name=command,proto3" json:"command,omitempty"`
+	// Up to 64 KiB.
+	Args          *structpb.Struct `protobuf:"bytes,3,opt,name=args,proto3" json:"args,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExecuteRequest) Reset() {
+	*x = ExecuteRequest{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExecuteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExecuteRequest) ProtoMessage() {}
+
+func (x *ExecuteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExecuteRequest.ProtoReflect.Descriptor instead.
+func (*ExecuteRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ExecuteRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *ExecuteRequest) GetCommand() string {
+	if x != nil {
+		return x.Command
+	}
+	return ""
+}
+
+func (x *ExecuteRequest) GetArgs() *structpb.Struct {
+	if x != nil {
+		return x.Args
+	}
+	return nil
+}
+
+type ExecuteResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	PageSize      int32                  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string                 `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	Result        *structpb.Struct       `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExecuteResponse) Reset() {
+	*x = ExecuteResponse{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExecuteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExecuteResponse) ProtoMessage() {}
+
+func (x *ExecuteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExecuteResponse.ProtoReflect.Descriptor instead.
+func (*ExecuteResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ExecuteResponse) GetResult() *structpb.Struct {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
+type ListItemsRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	PageSize    int32                  `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken   string                 `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	Collection  string                 `protobuf:"bytes,4,opt,name=collection,proto3" json:"collection,omitempty"`
+	// Only the items of the collection whose key starts with this.
+	KeyPrefix     string `protobuf:"bytes,5,opt,name=key_prefix,json=keyPrefix,proto3" json:"key_prefix,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListItemsRequest) Reset() {
 	*x = ListItemsRequest{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[8]
+	mi := &file_tenantry_v1_item_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -482,7 +855,7 @@ func (x *ListItemsRequest) String() string {
 func (*ListItemsRequest) ProtoMessage() {}
 
 func (x *ListItemsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[8]
+	mi := &file_tenantry_v1_item_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -495,7 +868,7 @@ func (x *ListItemsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListItemsRequest.ProtoReflect.Descriptor instead.
 func (*ListItemsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListItemsRequest) GetWorkspaceId() uint64 {
@@ -519,6 +892,20 @@ func (x *ListItemsRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListItemsRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *ListItemsRequest) GetKeyPrefix() string {
+	if x != nil {
+		return x.KeyPrefix
+	}
+	return ""
+}
+
 type ListItemsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Items         []*Item                `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
@@ -529,7 +916,7 @@ type ListItemsResponse struct {
 
 func (x *ListItemsResponse) Reset() {
 	*x = ListItemsResponse{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[9]
+	mi := &file_tenantry_v1_item_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -541,7 +928,7 @@ func (x *ListItemsResponse) String() string {
 func (*ListItemsResponse) ProtoMessage() {}
 
 func (x *ListItemsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[9]
+	mi := &file_tenantry_v1_item_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -554,7 +941,7 @@ func (x *ListItemsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListItemsResponse.ProtoReflect.Descriptor instead.
 func (*ListItemsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListItemsResponse) GetItems() []*Item {
@@ -584,7 +971,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[10]
+	mi := &file_tenantry_v1_item_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -596,7 +983,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[10]
+	mi := &file_tenantry_v1_item_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -609,7 +996,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListEventsRequest) GetWorkspaceId() uint64 {
@@ -657,7 +1044,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[11]
+	mi := &file_tenantry_v1_item_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -669,7 +1056,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[11]
+	mi := &file_tenantry_v1_item_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -682,7 +1069,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -711,7 +1098,7 @@ type WatchEventsRequest struct {
 
 func (x *WatchEventsRequest) Reset() {
 	*x = WatchEventsRequest{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[12]
+	mi := &file_tenantry_v1_item_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -723,7 +1110,7 @@ func (x *WatchEventsRequest) String() string {
 func (*WatchEventsRequest) ProtoMessage() {}
 
 func (x *WatchEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[12]
+	mi := &file_tenantry_v1_item_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -736,7 +1123,7 @@ func (x *WatchEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEventsRequest.ProtoReflect.Descriptor instead.
 func (*WatchEventsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *WatchEventsRequest) GetWorkspaceId() uint64 {
@@ -769,7 +1156,7 @@ type WatchEventsResponse struct {
 
 func (x *WatchEventsResponse) Reset() {
 	*x = WatchEventsResponse{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[13]
+	mi := &file_tenantry_v1_item_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -781,7 +1168,7 @@ func (x *WatchEventsResponse) String() string {
 func (*WatchEventsResponse) ProtoMessage() {}
 
 func (x *WatchEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[13]
+	mi := &file_tenantry_v1_item_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -794,7 +1181,7 @@ func (x *WatchEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEventsResponse.ProtoReflect.Descriptor instead.
 func (*WatchEventsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *WatchEventsResponse) GetEvent() *Event {
@@ -808,42 +1195,80 @@ var File_tenantry_v1_item_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\n" +
-	"\x16tenantry/v1/item.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\"\x99\x01\n" +
+	"\x16tenantry/v1/item.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\"\xcb\x01\n" +
 	"\x11CreateItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
 	"\vdescription\x18\x03 \x01(\tR\vdescription\x12+\n" +
-	"\x04data\x18\x04 \x01(\v2\x17.google.protobuf.StructR\x04data\";\n" +
+	"\x04data\x18\x04 \x01(\v2\x17.google.protobuf.StructR\x04data\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x05 \x01(\tR\n" +
+	"collection\x12\x10\n" +
+	"\x03key\x18\x06 \x01(\tR\x03key\";\n" +
 	"\x12CreateItemResponse\x12%\n" +
-	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"L\n" +
+	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"~\n" +
 	"\x0eGetItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x17\n" +
-	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\"8\n" +
+	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x03 \x01(\tR\n" +
+	"collection\x12\x10\n" +
+	"\x03key\x18\x04 \x01(\tR\x03key\"8\n" +
 	"\x0fGetItemResponse\x12%\n" +
-	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"\x9d\x02\n" +
+	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"\xcf\x02\n" +
 	"\x11UpdateItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x17\n" +
 	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\x12\x17\n" +
 	"\x04name\x18\x03 \x01(\tH\x00R\x04name\x88\x01\x01\x12%\n" +
 	"\vdescription\x18\x04 \x01(\tH\x01R\vdescription\x88\x01\x01\x12+\n" +
 	"\x04data\x18\x05 \x01(\v2\x17.google.protobuf.StructR\x04data\x120\n" +
-	"\x11expected_revision\x18\x06 \x01(\x04H\x02R\x10expectedRevision\x88\x01\x01B\a\n" +
+	"\x11expected_revision\x18\x06 \x01(\x04H\x02R\x10expectedRevision\x88\x01\x01\x12\x1e\n" +
+	"\n" +
+	"collection\x18\a \x01(\tR\n" +
+	"collection\x12\x10\n" +
+	"\x03key\x18\b \x01(\tR\x03keyB\a\n" +
 	"\x05_nameB\x0e\n" +
 	"\f_descriptionB\x14\n" +
 	"\x12_expected_revision\";\n" +
 	"\x12UpdateItemResponse\x12%\n" +
-	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"\x97\x01\n" +
+	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"\xc9\x01\n" +
 	"\x11DeleteItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x17\n" +
 	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\x120\n" +
-	"\x11expected_revision\x18\x03 \x01(\x04H\x00R\x10expectedRevision\x88\x01\x01B\x14\n" +
+	"\x11expected_revision\x18\x03 \x01(\x04H\x00R\x10expectedRevision\x88\x01\x01\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x04 \x01(\tR\n" +
+	"collection\x12\x10\n" +
+	"\x03key\x18\x05 \x01(\tR\x03keyB\x14\n" +
 	"\x12_expected_revision\"\x14\n" +
-	"\x12DeleteItemResponse\"q\n" +
+	"\x12DeleteItemResponse\"\xc4\x01\n" +
+	"\n" +
+	"ItemChange\x128\n" +
+	"\x06create\x18\x01 \x01(\v2\x1e.tenantry.v1.CreateItemRequestH\x00R\x06create\x128\n" +
+	"\x06update\x18\x02 \x01(\v2\x1e.tenantry.v1.UpdateItemRequestH\x00R\x06update\x128\n" +
+	"\x06delete\x18\x03 \x01(\v2\x1e.tenantry.v1.DeleteItemRequestH\x00R\x06deleteB\b\n" +
+	"\x06change\"j\n" +
+	"\x12ChangeItemsRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x121\n" +
+	"\achanges\x18\x02 \x03(\v2\x17.tenantry.v1.ItemChangeR\achanges\">\n" +
+	"\x13ChangeItemsResponse\x12'\n" +
+	"\x05items\x18\x01 \x03(\v2\x11.tenantry.v1.ItemR\x05items\"z\n" +
+	"\x0eExecuteRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x18\n" +
+	"\acommand\x18\x02 \x01(\tR\acommand\x12+\n" +
+	"\x04args\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x04args\"B\n" +
+	"\x0fExecuteResponse\x12/\n" +
+	"\x06result\x18\x01 \x01(\v2\x17.google.protobuf.StructR\x06result\"\xb0\x01\n" +
 	"\x10ListItemsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x03 \x01(\tR\tpageToken\"d\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x04 \x01(\tR\n" +
+	"collection\x12\x1d\n" +
+	"\n" +
+	"key_prefix\x18\x05 \x01(\tR\tkeyPrefix\"d\n" +
 	"\x11ListItemsResponse\x12'\n" +
 	"\x05items\x18\x01 \x03(\v2\x11.tenantry.v1.ItemR\x05items\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb2\x01\n" +
@@ -864,7 +1289,7 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"heartbeats\x18\x03 \x01(\bR\n" +
 	"heartbeats\"?\n" +
 	"\x13WatchEventsResponse\x12(\n" +
-	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\xc3\x04\n" +
+	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\xdb\x05\n" +
 	"\vItemService\x12M\n" +
 	"\n" +
 	"CreateItem\x12\x1e.tenantry.v1.CreateItemRequest\x1a\x1f.tenantry.v1.CreateItemResponse\x12I\n" +
@@ -872,7 +1297,9 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\n" +
 	"UpdateItem\x12\x1e.tenantry.v1.UpdateItemRequest\x1a\x1f.tenantry.v1.UpdateItemResponse\x12M\n" +
 	"\n" +
-	"DeleteItem\x12\x1e.tenantry.v1.DeleteItemRequest\x1a\x1f.tenantry.v1.DeleteItemResponse\x12O\n" +
+	"DeleteItem\x12\x1e.tenantry.v1.DeleteItemRequest\x1a\x1f.tenantry.v1.DeleteItemResponse\x12P\n" +
+	"\vChangeItems\x12\x1f.tenantry.v1.ChangeItemsRequest\x1a .tenantry.v1.ChangeItemsResponse\x12D\n" +
+	"\aExecute\x12\x1b.tenantry.v1.ExecuteRequest\x1a\x1c.tenantry.v1.ExecuteResponse\x12O\n" +
 	"\tListItems\x12\x1d.tenantry.v1.ListItemsRequest\x1a\x1e.tenantry.v1.ListItemsResponse\"\x03\x90\x02\x01\x12R\n" +
 	"\n" +
 	"ListEvents\x12\x1e.tenantry.v1.ListEventsRequest\x1a\x1f.tenantry.v1.ListEventsResponse\"\x03\x90\x02\x01\x12W\n" +
@@ -890,7 +1317,7 @@ func file_tenantry_v1_item_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_item_proto_rawDescData
 }
 
-var file_tenantry_v1_item_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_tenantry_v1_item_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_tenantry_v1_item_proto_goTypes = []any{
 	(*CreateItemRequest)(nil),   // 0: tenantry.v1.CreateItemRequest
 	(*CreateItemResponse)(nil),  // 1: tenantry.v1.CreateItemResponse
@@ -900,44 +1327,60 @@ var file_tenantry_v1_item_proto_goTypes = []any{
 	(*UpdateItemResponse)(nil),  // 5: tenantry.v1.UpdateItemResponse
 	(*DeleteItemRequest)(nil),   // 6: tenantry.v1.DeleteItemRequest
 	(*DeleteItemResponse)(nil),  // 7: tenantry.v1.DeleteItemResponse
-	(*ListItemsRequest)(nil),    // 8: tenantry.v1.ListItemsRequest
-	(*ListItemsResponse)(nil),   // 9: tenantry.v1.ListItemsResponse
-	(*ListEventsRequest)(nil),   // 10: tenantry.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),  // 11: tenantry.v1.ListEventsResponse
-	(*WatchEventsRequest)(nil),  // 12: tenantry.v1.WatchEventsRequest
-	(*WatchEventsResponse)(nil), // 13: tenantry.v1.WatchEventsResponse
-	(*structpb.Struct)(nil),     // 14: google.protobuf.Struct
-	(*Item)(nil),                // 15: tenantry.v1.Item
-	(*Event)(nil),               // 16: tenantry.v1.Event
+	(*ItemChange)(nil),          // 8: tenantry.v1.ItemChange
+	(*ChangeItemsRequest)(nil),  // 9: tenantry.v1.ChangeItemsRequest
+	(*ChangeItemsResponse)(nil), // 10: tenantry.v1.ChangeItemsResponse
+	(*ExecuteRequest)(nil),      // 11: tenantry.v1.ExecuteRequest
+	(*ExecuteResponse)(nil),     // 12: tenantry.v1.ExecuteResponse
+	(*ListItemsRequest)(nil),    // 13: tenantry.v1.ListItemsRequest
+	(*ListItemsResponse)(nil),   // 14: tenantry.v1.ListItemsResponse
+	(*ListEventsRequest)(nil),   // 15: tenantry.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),  // 16: tenantry.v1.ListEventsResponse
+	(*WatchEventsRequest)(nil),  // 17: tenantry.v1.WatchEventsRequest
+	(*WatchEventsResponse)(nil), // 18: tenantry.v1.WatchEventsResponse
+	(*structpb.Struct)(nil),     // 19: google.protobuf.Struct
+	(*Item)(nil),                // 20: tenantry.v1.Item
+	(*Event)(nil),               // 21: tenantry.v1.Event
 }
 var file_tenantry_v1_item_proto_depIdxs = []int32{
-	14, // 0: tenantry.v1.CreateItemRequest.data:type_name -> google.protobuf.Struct
-	15, // 1: tenantry.v1.CreateItemResponse.item:type_name -> tenantry.v1.Item
-	15, // 2: tenantry.v1.GetItemResponse.item:type_name -> tenantry.v1.Item
-	14, // 3: tenantry.v1.UpdateItemRequest.data:type_name -> google.protobuf.Struct
-	15, // 4: tenantry.v1.UpdateItemResponse.item:type_name -> tenantry.v1.Item
-	15, // 5: tenantry.v1.ListItemsResponse.items:type_name -> tenantry.v1.Item
-	16, // 6: tenantry.v1.ListEventsResponse.events:type_name -> tenantry.v1.Event
-	16, // 7: tenantry.v1.WatchEventsResponse.event:type_name -> tenantry.v1.Event
-	0,  // 8: tenantry.v1.ItemService.CreateItem:input_type -> tenantry.v1.CreateItemRequest
-	2,  // 9: tenantry.v1.ItemService.GetItem:input_type -> tenantry.v1.GetItemRequest
-	4,  // 10: tenantry.v1.ItemService.UpdateItem:input_type -> tenantry.v1.UpdateItemRequest
-	6,  // 11: tenantry.v1.ItemService.DeleteItem:input_type -> tenantry.v1.DeleteItemRequest
-	8,  // 12: tenantry.v1.ItemService.ListItems:input_type -> tenantry.v1.ListItemsRequest
-	10, // 13: tenantry.v1.ItemService.ListEvents:input_type -> tenantry.v1.ListEventsRequest
-	12, // 14: tenantry.v1.ItemService.WatchEvents:input_type -> tenantry.v1.WatchEventsRequest
-	1,  // 15: tenantry.v1.ItemService.CreateItem:output_type -> tenantry.v1.CreateItemResponse
-	3,  // 16: tenantry.v1.ItemService.GetItem:output_type -> tenantry.v1.GetItemResponse
-	5,  // 17: tenantry.v1.ItemService.UpdateItem:output_type -> tenantry.v1.UpdateItemResponse
-	7,  // 18: tenantry.v1.ItemService.DeleteItem:output_type -> tenantry.v1.DeleteItemResponse
-	9,  // 19: tenantry.v1.ItemService.ListItems:output_type -> tenantry.v1.ListItemsResponse
-	11, // 20: tenantry.v1.ItemService.ListEvents:output_type -> tenantry.v1.ListEventsResponse
-	13, // 21: tenantry.v1.ItemService.WatchEvents:output_type -> tenantry.v1.WatchEventsResponse
-	15, // [15:22] is the sub-list for method output_type
-	8,  // [8:15] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	19, // 0: tenantry.v1.CreateItemRequest.data:type_name -> google.protobuf.Struct
+	20, // 1: tenantry.v1.CreateItemResponse.item:type_name -> tenantry.v1.Item
+	20, // 2: tenantry.v1.GetItemResponse.item:type_name -> tenantry.v1.Item
+	19, // 3: tenantry.v1.UpdateItemRequest.data:type_name -> google.protobuf.Struct
+	20, // 4: tenantry.v1.UpdateItemResponse.item:type_name -> tenantry.v1.Item
+	0,  // 5: tenantry.v1.ItemChange.create:type_name -> tenantry.v1.CreateItemRequest
+	4,  // 6: tenantry.v1.ItemChange.update:type_name -> tenantry.v1.UpdateItemRequest
+	6,  // 7: tenantry.v1.ItemChange.delete:type_name -> tenantry.v1.DeleteItemRequest
+	8,  // 8: tenantry.v1.ChangeItemsRequest.changes:type_name -> tenantry.v1.ItemChange
+	20, // 9: tenantry.v1.ChangeItemsResponse.items:type_name -> tenantry.v1.Item
+	19, // 10: tenantry.v1.ExecuteRequest.args:type_name -> google.protobuf.Struct
+	19, // 11: tenantry.v1.ExecuteResponse.result:type_name -> google.protobuf.Struct
+	20, // 12: tenantry.v1.ListItemsResponse.items:type_name -> tenantry.v1.Item
+	21, // 13: tenantry.v1.ListEventsResponse.events:type_name -> tenantry.v1.Event
+	21, // 14: tenantry.v1.WatchEventsResponse.event:type_name -> tenantry.v1.Event
+	0,  // 15: tenantry.v1.ItemService.CreateItem:input_type -> tenantry.v1.CreateItemRequest
+	2,  // 16: tenantry.v1.ItemService.GetItem:input_type -> tenantry.v1.GetItemRequest
+	4,  // 17: tenantry.v1.ItemService.UpdateItem:input_type -> tenantry.v1.UpdateItemRequest
+	6,  // 18: tenantry.v1.ItemService.DeleteItem:input_type -> tenantry.v1.DeleteItemRequest
+	9,  // 19: tenantry.v1.ItemService.ChangeItems:input_type -> tenantry.v1.ChangeItemsRequest
+	11, // 20: tenantry.v1.ItemService.Execute:input_type -> tenantry.v1.ExecuteRequest
+	13, // 21: tenantry.v1.ItemService.ListItems:input_type -> tenantry.v1.ListItemsRequest
+	15, // 22: tenantry.v1.ItemService.ListEvents:input_type -> tenantry.v1.ListEventsRequest
+	17, // 23: tenantry.v1.ItemService.WatchEvents:input_type -> tenantry.v1.WatchEventsRequest
+	1,  // 24: tenantry.v1.ItemService.CreateItem:output_type -> tenantry.v1.CreateItemResponse
+	3,  // 25: tenantry.v1.ItemService.GetItem:output_type -> tenantry.v1.GetItemResponse
+	5,  // 26: tenantry.v1.ItemService.UpdateItem:output_type -> tenantry.v1.UpdateItemResponse
+	7,  // 27: tenantry.v1.ItemService.DeleteItem:output_type -> tenantry.v1.DeleteItemResponse
+	10, // 28: tenantry.v1.ItemService.ChangeItems:output_type -> tenantry.v1.ChangeItemsResponse
+	12, // 29: tenantry.v1.ItemService.Execute:output_type -> tenantry.v1.ExecuteResponse
+	14, // 30: tenantry.v1.ItemService.ListItems:output_type -> tenantry.v1.ListItemsResponse
+	16, // 31: tenantry.v1.ItemService.ListEvents:output_type -> tenantry.v1.ListEventsResponse
+	18, // 32: tenantry.v1.ItemService.WatchEvents:output_type -> tenantry.v1.WatchEventsResponse
+	24, // [24:33] is the sub-list for method output_type
+	15, // [15:24] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_item_proto_init() }
@@ -948,13 +1391,18 @@ func file_tenantry_v1_item_proto_init() {
 	file_tenantry_v1_records_proto_init()
 	file_tenantry_v1_item_proto_msgTypes[4].OneofWrappers = []any{}
 	file_tenantry_v1_item_proto_msgTypes[6].OneofWrappers = []any{}
+	file_tenantry_v1_item_proto_msgTypes[8].OneofWrappers = []any{
+		(*ItemChange_Create)(nil),
+		(*ItemChange_Update)(nil),
+		(*ItemChange_Delete)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_item_proto_rawDesc), len(file_tenantry_v1_item_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

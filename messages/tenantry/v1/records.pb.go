@@ -1426,8 +1426,11 @@ type Item struct {
 	Description string                 `protobuf:"bytes,4,opt,name=description,proto3" json:"description,omitempty"`
 	Data        *structpb.Struct       `protobuf:"bytes,5,opt,name=data,proto3" json:"data,omitempty"`
 	// The revision of the event that last changed the item.
-	Revision      uint64 `protobuf:"varint,6,opt,name=revision,proto3" json:"revision,omitempty"`
-	Audit         *Audit `protobuf:"bytes,7,opt,name=audit,proto3" json:"audit,omitempty"`
+	Revision uint64 `protobuf:"varint,6,opt,name=revision,proto3" json:"revision,omitempty"`
+	Audit    *Audit `protobuf:"bytes,7,opt,name=audit,proto3" json:"audit,omitempty"`
+	// Both are optional, and fixed when the item is created. A key is unique in its collection.
+	Collection    string `protobuf:"bytes,8,opt,name=collection,proto3" json:"collection,omitempty"`
+	Key           string `protobuf:"bytes,9,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1509,6 +1512,20 @@ func (x *Item) GetAudit() *Audit {
 		return x.Audit
 	}
 	return nil
+}
+
+func (x *Item) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *Item) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 // One change to a workspace. Revisions count from 1 without a gap.
@@ -1759,9 +1776,11 @@ func (x *Invite) GetWorkspaceName() string {
 }
 
 type Group struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Audit         *Audit                 `protobuf:"bytes,2,opt,name=audit,proto3" json:"audit,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Audit *Audit                 `protobuf:"bytes,2,opt,name=audit,proto3" json:"audit,omitempty"`
+	// What its members hold beyond their level, sorted.
+	Permissions   []string `protobuf:"bytes,3,rep,name=permissions,proto3" json:"permissions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1810,6 +1829,154 @@ func (x *Group) GetAudit() *Audit {
 	return nil
 }
 
+func (x *Group) GetPermissions() []string {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
+// Lets a program use one workspace's items and commands. Its secret is shown only once.
+type ApiKey struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// At most 64.
+	Level int32 `protobuf:"varint,3,opt,name=level,proto3" json:"level,omitempty"`
+	// What it holds beyond its level, sorted.
+	Permissions   []string               `protobuf:"bytes,4,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	Audit         *Audit                 `protobuf:"bytes,6,opt,name=audit,proto3" json:"audit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApiKey) Reset() {
+	*x = ApiKey{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApiKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApiKey) ProtoMessage() {}
+
+func (x *ApiKey) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApiKey.ProtoReflect.Descriptor instead.
+func (*ApiKey) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ApiKey) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *ApiKey) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ApiKey) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *ApiKey) GetPermissions() []string {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
+func (x *ApiKey) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+func (x *ApiKey) GetAudit() *Audit {
+	if x != nil {
+		return x.Audit
+	}
+	return nil
+}
+
+// Something that an app lets its users do, such as "billing:read".
+type Permission struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Everybody holds it from this level on. 127 unless stated.
+	Level         *int32 `protobuf:"varint,2,opt,name=level,proto3,oneof" json:"level,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Permission) Reset() {
+	*x = Permission{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Permission) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Permission) ProtoMessage() {}
+
+func (x *Permission) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Permission.ProtoReflect.Descriptor instead.
+func (*Permission) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Permission) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Permission) GetLevel() int32 {
+	if x != nil && x.Level != nil {
+		return *x.Level
+	}
+	return 0
+}
+
 // One line of an ACL. Its grantee and its reason identify it.
 type Grant struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1832,7 +1999,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1844,7 +2011,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1857,7 +2024,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Grant) GetGrantee() isGrant_Grantee {
@@ -1984,13 +2151,14 @@ type App struct {
 	TokenAlgorithm     TokenAlgorithm    `protobuf:"varint,14,opt,name=token_algorithm,json=tokenAlgorithm,proto3,enum=tenantry.v1.TokenAlgorithm" json:"token_algorithm,omitempty"`
 	Providers          []*Provider       `protobuf:"bytes,15,rep,name=providers,proto3" json:"providers,omitempty"`
 	RootTransfer       RootTransfer      `protobuf:"varint,16,opt,name=root_transfer,json=rootTransfer,proto3,enum=tenantry.v1.RootTransfer" json:"root_transfer,omitempty"`
+	Permissions        []*Permission     `protobuf:"bytes,17,rep,name=permissions,proto3" json:"permissions,omitempty"`
 	unknownFields      protoimpl.UnknownFields
 	sizeCache          protoimpl.SizeCache
 }
 
 func (x *App) Reset() {
 	*x = App{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2002,7 +2170,7 @@ func (x *App) String() string {
 func (*App) ProtoMessage() {}
 
 func (x *App) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2015,7 +2183,7 @@ func (x *App) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use App.ProtoReflect.Descriptor instead.
 func (*App) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *App) GetName() string {
@@ -2130,6 +2298,13 @@ func (x *App) GetRootTransfer() RootTransfer {
 	return RootTransfer_ROOT_TRANSFER_UNSPECIFIED
 }
 
+func (x *App) GetPermissions() []*Permission {
+	if x != nil {
+		return x.Permissions
+	}
+	return nil
+}
+
 // How long the sessions of an app last.
 type SessionLifetimes struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2143,7 +2318,7 @@ type SessionLifetimes struct {
 
 func (x *SessionLifetimes) Reset() {
 	*x = SessionLifetimes{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2155,7 +2330,7 @@ func (x *SessionLifetimes) String() string {
 func (*SessionLifetimes) ProtoMessage() {}
 
 func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2168,7 +2343,7 @@ func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionLifetimes.ProtoReflect.Descriptor instead.
 func (*SessionLifetimes) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *SessionLifetimes) GetIdle() *durationpb.Duration {
@@ -2202,7 +2377,7 @@ type Provider struct {
 
 func (x *Provider) Reset() {
 	*x = Provider{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2214,7 +2389,7 @@ func (x *Provider) String() string {
 func (*Provider) ProtoMessage() {}
 
 func (x *Provider) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2227,7 +2402,7 @@ func (x *Provider) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Provider.ProtoReflect.Descriptor instead.
 func (*Provider) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Provider) GetName() string {
@@ -2281,7 +2456,7 @@ type Quotas struct {
 
 func (x *Quotas) Reset() {
 	*x = Quotas{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2293,7 +2468,7 @@ func (x *Quotas) String() string {
 func (*Quotas) ProtoMessage() {}
 
 func (x *Quotas) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2306,7 +2481,7 @@ func (x *Quotas) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quotas.ProtoReflect.Descriptor instead.
 func (*Quotas) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Quotas) GetWorkspacesPerLogin() uint32 {
@@ -2342,15 +2517,17 @@ type Kind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The JSON Schema of the data document.
-	Schema        *structpb.Struct `protobuf:"bytes,2,opt,name=schema,proto3" json:"schema,omitempty"`
-	Templates     []*Template      `protobuf:"bytes,3,rep,name=templates,proto3" json:"templates,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Schema    *structpb.Struct `protobuf:"bytes,2,opt,name=schema,proto3" json:"schema,omitempty"`
+	Templates []*Template      `protobuf:"bytes,3,rep,name=templates,proto3" json:"templates,omitempty"`
+	// Only commands and System change the items in these.
+	GuardedCollections []string `protobuf:"bytes,4,rep,name=guarded_collections,json=guardedCollections,proto3" json:"guarded_collections,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Kind) Reset() {
 	*x = Kind{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2362,7 +2539,7 @@ func (x *Kind) String() string {
 func (*Kind) ProtoMessage() {}
 
 func (x *Kind) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2375,7 +2552,7 @@ func (x *Kind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kind.ProtoReflect.Descriptor instead.
 func (*Kind) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Kind) GetName() string {
@@ -2399,6 +2576,13 @@ func (x *Kind) GetTemplates() []*Template {
 	return nil
 }
 
+func (x *Kind) GetGuardedCollections() []string {
+	if x != nil {
+		return x.GuardedCollections
+	}
+	return nil
+}
+
 // What a new workspace can start with. In its text, ${name} stands for a template parameter, and $${ for ${.
 type Template struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2411,7 +2595,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[18]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2423,7 +2607,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[18]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2436,7 +2620,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Template) GetName() string {
@@ -2471,7 +2655,7 @@ type TemplateGroup struct {
 
 func (x *TemplateGroup) Reset() {
 	*x = TemplateGroup{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[19]
+	mi := &file_tenantry_v1_records_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2483,7 +2667,7 @@ func (x *TemplateGroup) String() string {
 func (*TemplateGroup) ProtoMessage() {}
 
 func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[19]
+	mi := &file_tenantry_v1_records_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2496,7 +2680,7 @@ func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateGroup.ProtoReflect.Descriptor instead.
 func (*TemplateGroup) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *TemplateGroup) GetName() string {
@@ -2524,7 +2708,7 @@ type TemplateItem struct {
 
 func (x *TemplateItem) Reset() {
 	*x = TemplateItem{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[20]
+	mi := &file_tenantry_v1_records_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2536,7 +2720,7 @@ func (x *TemplateItem) String() string {
 func (*TemplateItem) ProtoMessage() {}
 
 func (x *TemplateItem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[20]
+	mi := &file_tenantry_v1_records_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2549,7 +2733,7 @@ func (x *TemplateItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateItem.ProtoReflect.Descriptor instead.
 func (*TemplateItem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *TemplateItem) GetName() string {
@@ -2680,7 +2864,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
 	"expires_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1b\n" +
 	"\tis_active\x18\x05 \x01(\bR\bisActive\x12(\n" +
-	"\x05audit\x18\x06 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\xe2\x01\n" +
+	"\x05audit\x18\x06 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\x94\x02\n" +
 	"\x04Item\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12!\n" +
 	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceId\x12\x12\n" +
@@ -2688,7 +2872,11 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\vdescription\x18\x04 \x01(\tR\vdescription\x12+\n" +
 	"\x04data\x18\x05 \x01(\v2\x17.google.protobuf.StructR\x04data\x12\x1a\n" +
 	"\brevision\x18\x06 \x01(\x04R\brevision\x12(\n" +
-	"\x05audit\x18\a \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\xaf\x02\n" +
+	"\x05audit\x18\a \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12\x1e\n" +
+	"\n" +
+	"collection\x18\b \x01(\tR\n" +
+	"collection\x12\x10\n" +
+	"\x03key\x18\t \x01(\tR\x03key\"\xaf\x02\n" +
 	"\x05Event\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x04R\brevision\x12\x1f\n" +
@@ -2716,10 +2904,24 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"mail_error\x18\n" +
 	" \x01(\tR\tmailError\x12!\n" +
 	"\fworkspace_id\x18\v \x01(\x04R\vworkspaceId\x12%\n" +
-	"\x0eworkspace_name\x18\f \x01(\tR\rworkspaceName\"E\n" +
+	"\x0eworkspace_name\x18\f \x01(\tR\rworkspaceName\"g\n" +
 	"\x05Group\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12(\n" +
-	"\x05audit\x18\x02 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"\x8b\x02\n" +
+	"\x05audit\x18\x02 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\x12 \n" +
+	"\vpermissions\x18\x03 \x03(\tR\vpermissions\"\xc9\x01\n" +
+	"\x06ApiKey\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
+	"\x05level\x18\x03 \x01(\x05R\x05level\x12 \n" +
+	"\vpermissions\x18\x04 \x03(\tR\vpermissions\x129\n" +
+	"\n" +
+	"expires_at\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12(\n" +
+	"\x05audit\x18\x06 \x01(\v2\x12.tenantry.v1.AuditR\x05audit\"E\n" +
+	"\n" +
+	"Permission\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
+	"\x05level\x18\x02 \x01(\x05H\x00R\x05level\x88\x01\x01B\b\n" +
+	"\x06_level\"\x8b\x02\n" +
 	"\x05Grant\x12\x16\n" +
 	"\x05login\x18\x01 \x01(\tH\x00R\x05login\x12\x16\n" +
 	"\x05group\x18\x02 \x01(\tH\x00R\x05group\x12!\n" +
@@ -2731,7 +2933,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12(\n" +
 	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\t\n" +
 	"\agranteeB\b\n" +
-	"\x06_level\"\x88\x06\n" +
+	"\x06_level\"\xc3\x06\n" +
 	"\x03App\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vplatform_id\x18\x02 \x01(\x04R\n" +
@@ -2750,7 +2952,8 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\bsessions\x18\r \x01(\v2\x1d.tenantry.v1.SessionLifetimesR\bsessions\x12D\n" +
 	"\x0ftoken_algorithm\x18\x0e \x01(\x0e2\x1b.tenantry.v1.TokenAlgorithmR\x0etokenAlgorithm\x123\n" +
 	"\tproviders\x18\x0f \x03(\v2\x15.tenantry.v1.ProviderR\tproviders\x12>\n" +
-	"\rroot_transfer\x18\x10 \x01(\x0e2\x19.tenantry.v1.RootTransferR\frootTransferB\x17\n" +
+	"\rroot_transfer\x18\x10 \x01(\x0e2\x19.tenantry.v1.RootTransferR\frootTransfer\x129\n" +
+	"\vpermissions\x18\x11 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissionsB\x17\n" +
 	"\x15_self_renewing_tokens\"v\n" +
 	"\x10SessionLifetimes\x12-\n" +
 	"\x04idle\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04idle\x123\n" +
@@ -2765,11 +2968,12 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x14workspaces_per_login\x18\x01 \x01(\rR\x12workspacesPerLogin\x122\n" +
 	"\x15members_per_workspace\x18\x02 \x01(\rR\x13membersPerWorkspace\x12.\n" +
 	"\x13items_per_workspace\x18\x03 \x01(\rR\x11itemsPerWorkspace\x12&\n" +
-	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\x80\x01\n" +
+	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\xb1\x01\n" +
 	"\x04Kind\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
 	"\x06schema\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x06schema\x123\n" +
-	"\ttemplates\x18\x03 \x03(\v2\x15.tenantry.v1.TemplateR\ttemplates\"\x83\x01\n" +
+	"\ttemplates\x18\x03 \x03(\v2\x15.tenantry.v1.TemplateR\ttemplates\x12/\n" +
+	"\x13guarded_collections\x18\x04 \x03(\tR\x12guardedCollections\"\x83\x01\n" +
 	"\bTemplate\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x122\n" +
 	"\x06groups\x18\x02 \x03(\v2\x1a.tenantry.v1.TemplateGroupR\x06groups\x12/\n" +
@@ -2845,7 +3049,7 @@ func file_tenantry_v1_records_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 9)
-var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_tenantry_v1_records_proto_goTypes = []any{
 	(SubjectKind)(0),              // 0: tenantry.v1.SubjectKind
 	(WorkspaceStatus)(0),          // 1: tenantry.v1.WorkspaceStatus
@@ -2868,76 +3072,81 @@ var file_tenantry_v1_records_proto_goTypes = []any{
 	(*Event)(nil),                 // 18: tenantry.v1.Event
 	(*Invite)(nil),                // 19: tenantry.v1.Invite
 	(*Group)(nil),                 // 20: tenantry.v1.Group
-	(*Grant)(nil),                 // 21: tenantry.v1.Grant
-	(*App)(nil),                   // 22: tenantry.v1.App
-	(*SessionLifetimes)(nil),      // 23: tenantry.v1.SessionLifetimes
-	(*Provider)(nil),              // 24: tenantry.v1.Provider
-	(*Quotas)(nil),                // 25: tenantry.v1.Quotas
-	(*Kind)(nil),                  // 26: tenantry.v1.Kind
-	(*Template)(nil),              // 27: tenantry.v1.Template
-	(*TemplateGroup)(nil),         // 28: tenantry.v1.TemplateGroup
-	(*TemplateItem)(nil),          // 29: tenantry.v1.TemplateItem
-	nil,                           // 30: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 32: google.protobuf.Struct
-	(*durationpb.Duration)(nil),   // 33: google.protobuf.Duration
+	(*ApiKey)(nil),                // 21: tenantry.v1.ApiKey
+	(*Permission)(nil),            // 22: tenantry.v1.Permission
+	(*Grant)(nil),                 // 23: tenantry.v1.Grant
+	(*App)(nil),                   // 24: tenantry.v1.App
+	(*SessionLifetimes)(nil),      // 25: tenantry.v1.SessionLifetimes
+	(*Provider)(nil),              // 26: tenantry.v1.Provider
+	(*Quotas)(nil),                // 27: tenantry.v1.Quotas
+	(*Kind)(nil),                  // 28: tenantry.v1.Kind
+	(*Template)(nil),              // 29: tenantry.v1.Template
+	(*TemplateGroup)(nil),         // 30: tenantry.v1.TemplateGroup
+	(*TemplateItem)(nil),          // 31: tenantry.v1.TemplateItem
+	nil,                           // 32: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 34: google.protobuf.Struct
+	(*durationpb.Duration)(nil),   // 35: google.protobuf.Duration
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
-	31, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
-	31, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
+	33, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
+	33, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
 	0,  // 2: tenantry.v1.Login.kind:type_name -> tenantry.v1.SubjectKind
 	9,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
-	31, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
-	31, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
+	33, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
+	33, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
 	9,  // 6: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
 	1,  // 7: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
-	31, // 8: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
-	31, // 9: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
-	31, // 10: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
-	32, // 11: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
-	30, // 12: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	33, // 8: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
+	33, // 9: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
+	33, // 10: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
+	34, // 11: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
+	32, // 12: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
 	9,  // 13: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
 	9,  // 14: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
 	0,  // 15: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
 	2,  // 16: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
-	31, // 17: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
+	33, // 17: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
 	9,  // 18: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
 	2,  // 19: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
-	31, // 20: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
+	33, // 20: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
 	9,  // 21: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
-	32, // 22: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
+	34, // 22: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
 	9,  // 23: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
-	31, // 24: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
-	32, // 25: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
+	33, // 24: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
+	34, // 25: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
 	2,  // 26: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
-	31, // 27: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
-	31, // 28: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
+	33, // 27: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
+	33, // 28: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
 	3,  // 29: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
 	9,  // 30: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
 	4,  // 31: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
 	9,  // 32: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
-	9,  // 33: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
-	9,  // 34: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
-	5,  // 35: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
-	6,  // 36: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
-	26, // 37: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
-	25, // 38: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
-	23, // 39: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
-	7,  // 40: tenantry.v1.App.token_algorithm:type_name -> tenantry.v1.TokenAlgorithm
-	24, // 41: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
-	8,  // 42: tenantry.v1.App.root_transfer:type_name -> tenantry.v1.RootTransfer
-	33, // 43: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
-	33, // 44: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
-	32, // 45: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
-	27, // 46: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
-	28, // 47: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	29, // 48: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	32, // 49: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	50, // [50:50] is the sub-list for method output_type
-	50, // [50:50] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	33, // 33: tenantry.v1.ApiKey.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 34: tenantry.v1.ApiKey.audit:type_name -> tenantry.v1.Audit
+	9,  // 35: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
+	9,  // 36: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
+	5,  // 37: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
+	6,  // 38: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
+	28, // 39: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
+	27, // 40: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
+	25, // 41: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
+	7,  // 42: tenantry.v1.App.token_algorithm:type_name -> tenantry.v1.TokenAlgorithm
+	26, // 43: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
+	8,  // 44: tenantry.v1.App.root_transfer:type_name -> tenantry.v1.RootTransfer
+	22, // 45: tenantry.v1.App.permissions:type_name -> tenantry.v1.Permission
+	35, // 46: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
+	35, // 47: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
+	34, // 48: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
+	29, // 49: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
+	30, // 50: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	31, // 51: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	34, // 52: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	53, // [53:53] is the sub-list for method output_type
+	53, // [53:53] is the sub-list for method input_type
+	53, // [53:53] is the sub-list for extension type_name
+	53, // [53:53] is the sub-list for extension extendee
+	0,  // [0:53] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -2945,20 +3154,21 @@ func file_tenantry_v1_records_proto_init() {
 	if File_tenantry_v1_records_proto != nil {
 		return
 	}
-	file_tenantry_v1_records_proto_msgTypes[12].OneofWrappers = []any{
+	file_tenantry_v1_records_proto_msgTypes[13].OneofWrappers = []any{}
+	file_tenantry_v1_records_proto_msgTypes[14].OneofWrappers = []any{
 		(*Grant_Login)(nil),
 		(*Grant_Group)(nil),
 		(*Grant_AllMembers)(nil),
 		(*Grant_PlatformAdmins)(nil),
 	}
-	file_tenantry_v1_records_proto_msgTypes[13].OneofWrappers = []any{}
+	file_tenantry_v1_records_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_records_proto_rawDesc), len(file_tenantry_v1_records_proto_rawDesc)),
 			NumEnums:      9,
-			NumMessages:   22,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

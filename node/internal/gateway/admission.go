@@ -96,6 +96,8 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 	switch {
 	case a.caller.GetIsSystem():
 		a.payer = share.Nobody
+	case a.caller.GetApiKey() != nil:
+		a.payer = share.KeysOf(a.caller.ApiKey.WorkspaceId)
 	case a.caller.GetPerson() != nil:
 		a.payer = share.Payer(a.caller.Person.ProfileId)
 	}

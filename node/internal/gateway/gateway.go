@@ -106,7 +106,8 @@ func (g *Gateway) authenticate(ctx context.Context, audience service.Audience, h
 	if authorization != "" && token == "" && audience == service.Anyone {
 		return nil, "", service.ErrNoToken
 	}
-	caller, err := g.Service.Authenticate(ctx, audience, token)
+	// A wrong API key is found out by its workspace, whose mailbox it must not fill.
+	caller, err := g.Service.Authenticate(share.WithPayer(ctx, admittedIn(ctx).source), audience, token)
 	return caller, token, err
 }
 

@@ -98,8 +98,17 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, mail 
 		gauge("active_actors", "Actors in memory.", float64(stats.Active), nil)
 		gauge("outbox_messages", "Messages of the partitions that this node leads which are not confirmed yet.", float64(stats.PendingMessages), nil)
 		gauge("outbox_oldest_age_seconds", "How long the oldest of them has waited.", stats.OldestMessage.Seconds(), nil)
-		gauge("outbox_mails", "Invites that the mail server has not taken yet.", float64(stats.PendingMails), nil)
+		gauge("outbox_mails", "Mails that the mail server has not taken yet.", float64(stats.PendingMails), nil)
 		gauge("mail_blocked", "Whether the last attempt at a mail has failed for a cause that is not about its recipient.", oneIf[mail.IsBlocked()], nil)
+		for _, webhook := range stats.Webhooks {
+			labels, age := prometheus.Labels{"app": webhook.App, "webhook": webhook.Name}, time.Duration(0)
+			if webhook.OldestPendingAt != nil {
+				age = time.Since(webhook.OldestPendingAt.AsTime())
+			}
+			gauge("webhook_enabled", "Whether a webhook is switched on.", oneIf[webhook.Enabled], labels)
+			gauge("webhook_pending_workspaces", "Workspaces in the partitions that this node leads whose events a webhook has yet to deliver.", float64(webhook.PendingWorkspaces), labels)
+			gauge("webhook_oldest_age_seconds", "How long the oldest of those events has waited.", max(0, age.Seconds()), labels)
+		}
 		free, total, _ := storage.DiskSpace(data.Path) // The node's log tells of a failure.
 		gauge("disk_free_bytes", "Free space on the data directory's disk.", float64(free), nil)
 		gauge("disk_size_bytes", "The size of that disk.", float64(total), nil)

@@ -55,6 +55,7 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 	r.report.DroppedMessages = r.deliverWithinPartitions() + r.deliverAll()
 
 	r.mendClaims()
+	r.mendWebhooks()
 	r.abandonHandovers()
 	r.forEachWorkspace(r.redeclareApp, r.dropStaleDocuments)
 	r.forEachWorkspace(r.returnLostDocument)

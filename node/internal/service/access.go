@@ -80,7 +80,7 @@ func askAccess[Answer proto.Message](ctx context.Context, c *call, request works
 	return askAccessWith[Answer](ctx, c, request.GetWorkspaceId(), request, login, facts)
 }
 
-// askAccessWith adds the platform administrators to the facts, and the login, unless its name is empty.
+// askAccessWith adds the app's policy and platform administrators to the facts, and the login, unless its name is empty.
 func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64, body proto.Message, login string, facts *record.Facts) (none Answer, err error) {
 	app, err := c.appOf(ctx, id)
 	if err != nil {
@@ -92,6 +92,9 @@ func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64
 			return none, err
 		}
 		facts.Login = found.Person
+	}
+	if facts.Policy, err = c.policyOf(ctx, app); err != nil {
+		return none, err
 	}
 	platform, err := c.platformOf(ctx, app)
 	if err != nil {
@@ -110,24 +113,4 @@ func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64
 		c.loginStatuses.known.Purge()
 	}
 	return answer, err
-}
-
-func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
-	if request.Login == "" || request.Login == c.caller.Person.Login {
-		request.Login = ""
-		access, err := askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
-		if err == nil {
-			access.Verified, access.VerifyAddresses = c.caller.Verified, c.caller.VerifyAddresses
-		}
-		return access, err
-	}
-	login, app, err := c.findIn(ctx, request.WorkspaceId, request.Login)
-	if err != nil {
-		return nil, err
-	}
-	access, err := askAccess[*v1.CheckAccessResponse](ctx, c, request, "", &record.Facts{Login: login.Person})
-	if err == nil {
-		access.Verified, access.VerifyAddresses = login.Verified, app.VerifyAddresses
-	}
-	return access, err
 }

@@ -38,7 +38,9 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 	if err != nil {
 		return nil, err
 	}
-	found.IdRecord = issued.Record
+	if found.IdRecord = issued.Record; found.Diagnosis != "" { // A command is blocked, so the actor may not answer.
+		return found, nil
+	}
 	inside, err := actors.Read[*v1.InspectActorResponse](ctx, c.Actors, id, request)
 	if err != nil {
 		return nil, err

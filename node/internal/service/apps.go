@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tenantry/tenantry/actors"
@@ -46,8 +48,9 @@ func (s *Service) findApp(ctx context.Context, wanted *record.FindApp) (*v1.App,
 type appSettings = lru.Cache[string, rememberedApp]
 
 type rememberedApp struct {
-	app   *v1.App
-	asked time.Duration
+	app    *v1.App
+	policy *record.Policy // Nil if it is empty.
+	asked  time.Duration
 }
 
 func newAppSettings() *appSettings {
@@ -56,18 +59,34 @@ func newAppSettings() *appSettings {
 	return cache
 }
 
-// settingsOf returns an app without its kinds and providers. The result must not be changed.
+// settingsOf returns an app without its kinds, providers and permissions. The result must not be changed.
 func (s *Service) settingsOf(ctx context.Context, name string) (*v1.App, error) {
-	asked := s.Uptime()
-	if known, is := s.appSettings.Get(name); is && asked-known.asked < loginStatusLifetime {
-		return known.app, nil
+	known, err := s.rememberApp(ctx, name)
+	return known.app, err
+}
+
+// policyOf returns nil for an app with no permission and no guarded collection. The result must not be changed.
+func (s *Service) policyOf(ctx context.Context, name string) (*record.Policy, error) {
+	known, err := s.rememberApp(ctx, name)
+	return known.policy, err
+}
+
+func (s *Service) rememberApp(ctx context.Context, name string) (found rememberedApp, err error) {
+	found.asked = s.Uptime()
+	if known, is := s.appSettings.Get(name); is && found.asked-known.asked < loginStatusLifetime {
+		return known, nil
 	}
-	app, err := s.findApp(ctx, &record.FindApp{Name: name})
-	if err == nil {
-		app.Providers = nil
-		s.appSettings.Add(name, rememberedApp{app, asked})
+	if found.app, err = s.findApp(ctx, &record.FindApp{Name: name}); err != nil {
+		return found, err
 	}
-	return app, err
+	if found.policy, err = actors.Read[*record.Policy](ctx, s.Actors, s.Layout.RegistryForApp(name), &record.FindPolicy{App: name}); err != nil {
+		return found, err
+	}
+	if found.app.Providers, found.app.Permissions = nil, nil; proto.Size(found.policy) == 0 {
+		found.policy = nil
+	}
+	s.appSettings.Add(name, found)
+	return found, nil
 }
 
 func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {

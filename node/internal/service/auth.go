@@ -19,6 +19,8 @@ type Audience int
 const (
 	LoginsAndSystem Audience = iota
 	SystemOnly
+	// KeysToo is logins, System and API keys.
+	KeysToo
 	// Anyone needs no token, but a token that is given must be valid.
 	Anyone
 	// AnyoneWhateverTheToken is for signing in, which is what the holder of an expired token has to do.
@@ -37,12 +39,17 @@ var anonymous = &record.Caller{}
 // ErrNoToken is the refusal for a call that needs a token and has none.
 var ErrNoToken = reason.TokenInvalid.Errorf(`this call needs a token: sign in, and send "Authorization: Bearer TOKEN"`)
 
+var errSystemOnly = reason.SystemOnly.Errorf("only System may do this: use the system token")
+
 var errSystemIsNoLogin = reason.BuiltIn.Errorf("System is no login, and has no session, password or invite: use a login's token")
 
 // Authenticate returns whom a token stands for, if they are of the audience. The token may be empty.
 func (s *Service) Authenticate(ctx context.Context, audience Audience, token string) (*record.Caller, error) {
 	if token == "" && audience.NeedsNoToken() {
 		return anonymous, nil
+	}
+	if strings.HasPrefix(token, apiKeyPrefix) {
+		return s.authenticateKey(ctx, audience, token)
 	}
 	caller, err := s.identify(token)
 	if err == nil && !caller.IsSystem && audience != TokenHolders && audience != TokenHoldersAndSystem {
@@ -54,7 +61,7 @@ func (s *Service) Authenticate(ctx context.Context, audience Audience, token str
 	case err != nil:
 		return nil, err
 	case audience == SystemOnly && !caller.IsSystem:
-		return nil, reason.SystemOnly.Errorf("only System may do this: use the system token")
+		return nil, errSystemOnly
 	case audience == TokenHolders && caller.IsSystem:
 		return nil, errSystemIsNoLogin
 	}

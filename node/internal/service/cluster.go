@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tenantry/tenantry/actors"
+
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -36,14 +38,15 @@ func totalOf(answers map[partition.NodeID]*record.Census) *record.Census {
 		total.PendingMessages += census.PendingMessages
 		total.PendingMails += census.PendingMails
 		total.PostedMessages += census.PostedMessages
+		total.Webhooks = append(total.Webhooks, census.Webhooks...)
 	}
 	return total
 }
 
 func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
-	answers, addresses := c.census(ctx, &record.TakeCensus{}), c.Cluster.Addresses()
+	answers, addresses := c.census(ctx, &record.TakeCensus{ListWebhooks: true}), c.Cluster.Addresses()
 	total := totalOf(answers)
-	status := &v1.GetClusterStatusResponse{PendingMessages: total.PendingMessages, PendingMails: total.PendingMails}
+	status := &v1.GetClusterStatusResponse{PendingMessages: total.PendingMessages, PendingMails: total.PendingMails, Webhooks: actors.MergeWebhooks(total.Webhooks)}
 	if status.PendingMessages == 0 && len(answers) == len(addresses) { // One count can miss a message on the move.
 		again := totalOf(c.census(ctx, &record.TakeCensus{}))
 		status.PendingMessages = max(again.PendingMessages, again.PostedMessages-min(again.PostedMessages, total.PostedMessages))

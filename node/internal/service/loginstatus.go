@@ -24,6 +24,8 @@ type loginStatuses struct {
 	known *lru.Cache[sessionOfLogin, loginStatus]
 	// changed is when this node has last changed a login, by profile id. What was asked before that does not count.
 	changed *lru.Cache[uint64, time.Duration]
+	// keys are API keys, by their secret.
+	keys *lru.Cache[string, loginStatus]
 }
 
 type sessionOfLogin struct{ profile, session uint64 }
@@ -39,7 +41,8 @@ func newLoginStatuses() *loginStatuses {
 	// They fail only for a size below 1.
 	known, _ := lru.New[sessionOfLogin, loginStatus](rememberedLoginStatuses)
 	changed, _ := lru.New[uint64, time.Duration](rememberedLoginStatuses / 10)
-	return &loginStatuses{known, changed}
+	keys, _ := lru.New[string, loginStatus](rememberedLoginStatuses / 10)
+	return &loginStatuses{known, changed, keys}
 }
 
 // withLoginStatus refuses a token that has been ended, and adds its login's present name, what that is on the system ACL,

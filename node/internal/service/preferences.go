@@ -84,6 +84,8 @@ func (c *call) selected(ctx context.Context, request workspaceRequest) (uint64, 
 	switch id := request.GetWorkspaceId(); {
 	case id != 0:
 		return id, nil
+	case c.caller.ApiKey != nil:
+		return c.caller.ApiKey.WorkspaceId, nil
 	case c.key != "":
 		return 0, fields.Field("workspaceId").Invalid("is required with an Idempotency-Key, so that a retry cannot land in another workspace")
 	case c.caller.IsSystem:
@@ -98,4 +100,20 @@ func toSelected[Request workspaceRequest](ctx context.Context, c *call, request 
 		return nil, err
 	}
 	return askWith[proto.Message](ctx, c, id, request, nil)
+}
+
+// changing is like toSelected, for a call whose rule needs the app's permissions or guarded collections. Neither binds System.
+func changing[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
+	id, err := c.selected(ctx, request)
+	var facts *record.Facts
+	if err == nil && !c.caller.IsSystem {
+		var policy *record.Policy
+		if policy, err = c.policyOf(ctx, c.caller.App); policy != nil {
+			facts = &record.Facts{Policy: policy}
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return askWith[proto.Message](ctx, c, id, request, facts)
 }

@@ -43,6 +43,8 @@ type Config struct {
 	SendsMail bool
 	// PublicURL is where callers reach the cluster, with no slash at the end. It may be empty.
 	PublicURL string
+	// IsSingleThreaded is for the simulation, in which no call may start a goroutine.
+	IsSingleThreaded bool
 
 	// Only the methods that are about the cluster itself need these.
 	Cluster *membership.Membership

@@ -82,6 +82,9 @@ const (
 	// AccessServiceRemoveGroupMemberProcedure is the fully-qualified name of the AccessService's
 	// RemoveGroupMember RPC.
 	AccessServiceRemoveGroupMemberProcedure = "/tenantry.v1.AccessService/RemoveGroupMember"
+	// AccessServiceSetGroupPermissionsProcedure is the fully-qualified name of the AccessService's
+	// SetGroupPermissions RPC.
+	AccessServiceSetGroupPermissionsProcedure = "/tenantry.v1.AccessService/SetGroupPermissions"
 	// AccessServiceSetGrantProcedure is the fully-qualified name of the AccessService's SetGrant RPC.
 	AccessServiceSetGrantProcedure = "/tenantry.v1.AccessService/SetGrant"
 	// AccessServiceRemoveGrantProcedure is the fully-qualified name of the AccessService's RemoveGrant
@@ -93,6 +96,18 @@ const (
 	// AccessServiceCheckAccessProcedure is the fully-qualified name of the AccessService's CheckAccess
 	// RPC.
 	AccessServiceCheckAccessProcedure = "/tenantry.v1.AccessService/CheckAccess"
+	// AccessServiceBatchCheckAccessProcedure is the fully-qualified name of the AccessService's
+	// BatchCheckAccess RPC.
+	AccessServiceBatchCheckAccessProcedure = "/tenantry.v1.AccessService/BatchCheckAccess"
+	// AccessServiceCreateApiKeyProcedure is the fully-qualified name of the AccessService's
+	// CreateApiKey RPC.
+	AccessServiceCreateApiKeyProcedure = "/tenantry.v1.AccessService/CreateApiKey"
+	// AccessServiceListApiKeysProcedure is the fully-qualified name of the AccessService's ListApiKeys
+	// RPC.
+	AccessServiceListApiKeysProcedure = "/tenantry.v1.AccessService/ListApiKeys"
+	// AccessServiceRevokeApiKeyProcedure is the fully-qualified name of the AccessService's
+	// RevokeApiKey RPC.
+	AccessServiceRevokeApiKeyProcedure = "/tenantry.v1.AccessService/RevokeApiKey"
 )
 
 // AccessServiceClient is a client for the tenantry.v1.AccessService service.
@@ -126,13 +141,21 @@ type AccessServiceClient interface {
 	ListGroups(context.Context, *v1.ListGroupsRequest) (*v1.ListGroupsResponse, error)
 	AddGroupMember(context.Context, *v1.AddGroupMemberRequest) (*v1.AddGroupMemberResponse, error)
 	RemoveGroupMember(context.Context, *v1.RemoveGroupMemberRequest) (*v1.RemoveGroupMemberResponse, error)
+	// Replaces the permissions that a group's members hold beyond their level.
+	SetGroupPermissions(context.Context, *v1.SetGroupPermissionsRequest) (*v1.SetGroupPermissionsResponse, error)
 	// Adds a grant, or replaces the one with the same grantee and reason.
 	SetGrant(context.Context, *v1.SetGrantRequest) (*v1.SetGrantResponse, error)
 	// Removes the grant with this grantee and reason, if there is one.
 	RemoveGrant(context.Context, *v1.RemoveGrantRequest) (*v1.RemoveGrantResponse, error)
 	ListGrants(context.Context, *v1.ListGrantsRequest) (*v1.ListGrantsResponse, error)
-	// Tells a login's level, and why.
+	// Tells a login's level and why, and its permissions.
 	CheckAccess(context.Context, *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error)
+	// Answers up to 1,000 checks in order, each as CheckAccess would. One that is refused does not fail the others.
+	BatchCheckAccess(context.Context, *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error)
+	CreateApiKey(context.Context, *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error)
+	// Lists the keys that still work, oldest first.
+	ListApiKeys(context.Context, *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error)
+	RevokeApiKey(context.Context, *v1.RevokeApiKeyRequest) (*v1.RevokeApiKeyResponse, error)
 }
 
 // NewAccessServiceClient constructs a client for the tenantry.v1.AccessService service. By default,
@@ -253,6 +276,12 @@ func NewAccessServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 			connect.WithSchema(accessServiceMethods.ByName("RemoveGroupMember")),
 			connect.WithClientOptions(opts...),
 		),
+		setGroupPermissions: connect.NewClient[v1.SetGroupPermissionsRequest, v1.SetGroupPermissionsResponse](
+			httpClient,
+			baseURL+AccessServiceSetGroupPermissionsProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("SetGroupPermissions")),
+			connect.WithClientOptions(opts...),
+		),
 		setGrant: connect.NewClient[v1.SetGrantRequest, v1.SetGrantResponse](
 			httpClient,
 			baseURL+AccessServiceSetGrantProcedure,
@@ -279,32 +308,63 @@ func NewAccessServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
+		batchCheckAccess: connect.NewClient[v1.BatchCheckAccessRequest, v1.BatchCheckAccessResponse](
+			httpClient,
+			baseURL+AccessServiceBatchCheckAccessProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("BatchCheckAccess")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		createApiKey: connect.NewClient[v1.CreateApiKeyRequest, v1.CreateApiKeyResponse](
+			httpClient,
+			baseURL+AccessServiceCreateApiKeyProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("CreateApiKey")),
+			connect.WithClientOptions(opts...),
+		),
+		listApiKeys: connect.NewClient[v1.ListApiKeysRequest, v1.ListApiKeysResponse](
+			httpClient,
+			baseURL+AccessServiceListApiKeysProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("ListApiKeys")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		revokeApiKey: connect.NewClient[v1.RevokeApiKeyRequest, v1.RevokeApiKeyResponse](
+			httpClient,
+			baseURL+AccessServiceRevokeApiKeyProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("RevokeApiKey")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // accessServiceClient implements AccessServiceClient.
 type accessServiceClient struct {
-	addMember         *connect.Client[v1.AddMemberRequest, v1.AddMemberResponse]
-	updateMember      *connect.Client[v1.UpdateMemberRequest, v1.UpdateMemberResponse]
-	removeMember      *connect.Client[v1.RemoveMemberRequest, v1.RemoveMemberResponse]
-	leaveWorkspace    *connect.Client[v1.LeaveWorkspaceRequest, v1.LeaveWorkspaceResponse]
-	listMembers       *connect.Client[v1.ListMembersRequest, v1.ListMembersResponse]
-	createInvite      *connect.Client[v1.CreateInviteRequest, v1.CreateInviteResponse]
-	acceptInvite      *connect.Client[v1.AcceptInviteRequest, v1.AcceptInviteResponse]
-	declineInvite     *connect.Client[v1.DeclineInviteRequest, v1.DeclineInviteResponse]
-	cancelInvite      *connect.Client[v1.CancelInviteRequest, v1.CancelInviteResponse]
-	listInvites       *connect.Client[v1.ListInvitesRequest, v1.ListInvitesResponse]
-	getInvite         *connect.Client[v1.GetInviteRequest, v1.GetInviteResponse]
-	listMyInvites     *connect.Client[v1.ListMyInvitesRequest, v1.ListMyInvitesResponse]
-	createGroup       *connect.Client[v1.CreateGroupRequest, v1.CreateGroupResponse]
-	deleteGroup       *connect.Client[v1.DeleteGroupRequest, v1.DeleteGroupResponse]
-	listGroups        *connect.Client[v1.ListGroupsRequest, v1.ListGroupsResponse]
-	addGroupMember    *connect.Client[v1.AddGroupMemberRequest, v1.AddGroupMemberResponse]
-	removeGroupMember *connect.Client[v1.RemoveGroupMemberRequest, v1.RemoveGroupMemberResponse]
-	setGrant          *connect.Client[v1.SetGrantRequest, v1.SetGrantResponse]
-	removeGrant       *connect.Client[v1.RemoveGrantRequest, v1.RemoveGrantResponse]
-	listGrants        *connect.Client[v1.ListGrantsRequest, v1.ListGrantsResponse]
-	checkAccess       *connect.Client[v1.CheckAccessRequest, v1.CheckAccessResponse]
+	addMember           *connect.Client[v1.AddMemberRequest, v1.AddMemberResponse]
+	updateMember        *connect.Client[v1.UpdateMemberRequest, v1.UpdateMemberResponse]
+	removeMember        *connect.Client[v1.RemoveMemberRequest, v1.RemoveMemberResponse]
+	leaveWorkspace      *connect.Client[v1.LeaveWorkspaceRequest, v1.LeaveWorkspaceResponse]
+	listMembers         *connect.Client[v1.ListMembersRequest, v1.ListMembersResponse]
+	createInvite        *connect.Client[v1.CreateInviteRequest, v1.CreateInviteResponse]
+	acceptInvite        *connect.Client[v1.AcceptInviteRequest, v1.AcceptInviteResponse]
+	declineInvite       *connect.Client[v1.DeclineInviteRequest, v1.DeclineInviteResponse]
+	cancelInvite        *connect.Client[v1.CancelInviteRequest, v1.CancelInviteResponse]
+	listInvites         *connect.Client[v1.ListInvitesRequest, v1.ListInvitesResponse]
+	getInvite           *connect.Client[v1.GetInviteRequest, v1.GetInviteResponse]
+	listMyInvites       *connect.Client[v1.ListMyInvitesRequest, v1.ListMyInvitesResponse]
+	createGroup         *connect.Client[v1.CreateGroupRequest, v1.CreateGroupResponse]
+	deleteGroup         *connect.Client[v1.DeleteGroupRequest, v1.DeleteGroupResponse]
+	listGroups          *connect.Client[v1.ListGroupsRequest, v1.ListGroupsResponse]
+	addGroupMember      *connect.Client[v1.AddGroupMemberRequest, v1.AddGroupMemberResponse]
+	removeGroupMember   *connect.Client[v1.RemoveGroupMemberRequest, v1.RemoveGroupMemberResponse]
+	setGroupPermissions *connect.Client[v1.SetGroupPermissionsRequest, v1.SetGroupPermissionsResponse]
+	setGrant            *connect.Client[v1.SetGrantRequest, v1.SetGrantResponse]
+	removeGrant         *connect.Client[v1.RemoveGrantRequest, v1.RemoveGrantResponse]
+	listGrants          *connect.Client[v1.ListGrantsRequest, v1.ListGrantsResponse]
+	checkAccess         *connect.Client[v1.CheckAccessRequest, v1.CheckAccessResponse]
+	batchCheckAccess    *connect.Client[v1.BatchCheckAccessRequest, v1.BatchCheckAccessResponse]
+	createApiKey        *connect.Client[v1.CreateApiKeyRequest, v1.CreateApiKeyResponse]
+	listApiKeys         *connect.Client[v1.ListApiKeysRequest, v1.ListApiKeysResponse]
+	revokeApiKey        *connect.Client[v1.RevokeApiKeyRequest, v1.RevokeApiKeyResponse]
 }
 
 // AddMember calls tenantry.v1.AccessService.AddMember.
@@ -460,6 +520,15 @@ func (c *accessServiceClient) RemoveGroupMember(ctx context.Context, req *v1.Rem
 	return nil, err
 }
 
+// SetGroupPermissions calls tenantry.v1.AccessService.SetGroupPermissions.
+func (c *accessServiceClient) SetGroupPermissions(ctx context.Context, req *v1.SetGroupPermissionsRequest) (*v1.SetGroupPermissionsResponse, error) {
+	response, err := c.setGroupPermissions.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // SetGrant calls tenantry.v1.AccessService.SetGrant.
 func (c *accessServiceClient) SetGrant(ctx context.Context, req *v1.SetGrantRequest) (*v1.SetGrantResponse, error) {
 	response, err := c.setGrant.CallUnary(ctx, connect.NewRequest(req))
@@ -490,6 +559,42 @@ func (c *accessServiceClient) ListGrants(ctx context.Context, req *v1.ListGrants
 // CheckAccess calls tenantry.v1.AccessService.CheckAccess.
 func (c *accessServiceClient) CheckAccess(ctx context.Context, req *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
 	response, err := c.checkAccess.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// BatchCheckAccess calls tenantry.v1.AccessService.BatchCheckAccess.
+func (c *accessServiceClient) BatchCheckAccess(ctx context.Context, req *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error) {
+	response, err := c.batchCheckAccess.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// CreateApiKey calls tenantry.v1.AccessService.CreateApiKey.
+func (c *accessServiceClient) CreateApiKey(ctx context.Context, req *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error) {
+	response, err := c.createApiKey.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListApiKeys calls tenantry.v1.AccessService.ListApiKeys.
+func (c *accessServiceClient) ListApiKeys(ctx context.Context, req *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error) {
+	response, err := c.listApiKeys.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RevokeApiKey calls tenantry.v1.AccessService.RevokeApiKey.
+func (c *accessServiceClient) RevokeApiKey(ctx context.Context, req *v1.RevokeApiKeyRequest) (*v1.RevokeApiKeyResponse, error) {
+	response, err := c.revokeApiKey.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -527,13 +632,21 @@ type AccessServiceHandler interface {
 	ListGroups(context.Context, *v1.ListGroupsRequest) (*v1.ListGroupsResponse, error)
 	AddGroupMember(context.Context, *v1.AddGroupMemberRequest) (*v1.AddGroupMemberResponse, error)
 	RemoveGroupMember(context.Context, *v1.RemoveGroupMemberRequest) (*v1.RemoveGroupMemberResponse, error)
+	// Replaces the permissions that a group's members hold beyond their level.
+	SetGroupPermissions(context.Context, *v1.SetGroupPermissionsRequest) (*v1.SetGroupPermissionsResponse, error)
 	// Adds a grant, or replaces the one with the same grantee and reason.
 	SetGrant(context.Context, *v1.SetGrantRequest) (*v1.SetGrantResponse, error)
 	// Removes the grant with this grantee and reason, if there is one.
 	RemoveGrant(context.Context, *v1.RemoveGrantRequest) (*v1.RemoveGrantResponse, error)
 	ListGrants(context.Context, *v1.ListGrantsRequest) (*v1.ListGrantsResponse, error)
-	// Tells a login's level, and why.
+	// Tells a login's level and why, and its permissions.
 	CheckAccess(context.Context, *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error)
+	// Answers up to 1,000 checks in order, each as CheckAccess would. One that is refused does not fail the others.
+	BatchCheckAccess(context.Context, *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error)
+	CreateApiKey(context.Context, *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error)
+	// Lists the keys that still work, oldest first.
+	ListApiKeys(context.Context, *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error)
+	RevokeApiKey(context.Context, *v1.RevokeApiKeyRequest) (*v1.RevokeApiKeyResponse, error)
 }
 
 // NewAccessServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -650,6 +763,12 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 		connect.WithSchema(accessServiceMethods.ByName("RemoveGroupMember")),
 		connect.WithHandlerOptions(opts...),
 	)
+	accessServiceSetGroupPermissionsHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceSetGroupPermissionsProcedure,
+		svc.SetGroupPermissions,
+		connect.WithSchema(accessServiceMethods.ByName("SetGroupPermissions")),
+		connect.WithHandlerOptions(opts...),
+	)
 	accessServiceSetGrantHandler := connect.NewUnaryHandlerSimple(
 		AccessServiceSetGrantProcedure,
 		svc.SetGrant,
@@ -674,6 +793,32 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 		svc.CheckAccess,
 		connect.WithSchema(accessServiceMethods.ByName("CheckAccess")),
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	accessServiceBatchCheckAccessHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceBatchCheckAccessProcedure,
+		svc.BatchCheckAccess,
+		connect.WithSchema(accessServiceMethods.ByName("BatchCheckAccess")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	accessServiceCreateApiKeyHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceCreateApiKeyProcedure,
+		svc.CreateApiKey,
+		connect.WithSchema(accessServiceMethods.ByName("CreateApiKey")),
+		connect.WithHandlerOptions(opts...),
+	)
+	accessServiceListApiKeysHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceListApiKeysProcedure,
+		svc.ListApiKeys,
+		connect.WithSchema(accessServiceMethods.ByName("ListApiKeys")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	accessServiceRevokeApiKeyHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceRevokeApiKeyProcedure,
+		svc.RevokeApiKey,
+		connect.WithSchema(accessServiceMethods.ByName("RevokeApiKey")),
 		connect.WithHandlerOptions(opts...),
 	)
 	return "/tenantry.v1.AccessService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -712,6 +857,8 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 			accessServiceAddGroupMemberHandler.ServeHTTP(w, r)
 		case AccessServiceRemoveGroupMemberProcedure:
 			accessServiceRemoveGroupMemberHandler.ServeHTTP(w, r)
+		case AccessServiceSetGroupPermissionsProcedure:
+			accessServiceSetGroupPermissionsHandler.ServeHTTP(w, r)
 		case AccessServiceSetGrantProcedure:
 			accessServiceSetGrantHandler.ServeHTTP(w, r)
 		case AccessServiceRemoveGrantProcedure:
@@ -720,6 +867,14 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 			accessServiceListGrantsHandler.ServeHTTP(w, r)
 		case AccessServiceCheckAccessProcedure:
 			accessServiceCheckAccessHandler.ServeHTTP(w, r)
+		case AccessServiceBatchCheckAccessProcedure:
+			accessServiceBatchCheckAccessHandler.ServeHTTP(w, r)
+		case AccessServiceCreateApiKeyProcedure:
+			accessServiceCreateApiKeyHandler.ServeHTTP(w, r)
+		case AccessServiceListApiKeysProcedure:
+			accessServiceListApiKeysHandler.ServeHTTP(w, r)
+		case AccessServiceRevokeApiKeyProcedure:
+			accessServiceRevokeApiKeyHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -797,6 +952,10 @@ func (UnimplementedAccessServiceHandler) RemoveGroupMember(context.Context, *v1.
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.RemoveGroupMember is not implemented"))
 }
 
+func (UnimplementedAccessServiceHandler) SetGroupPermissions(context.Context, *v1.SetGroupPermissionsRequest) (*v1.SetGroupPermissionsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.SetGroupPermissions is not implemented"))
+}
+
 func (UnimplementedAccessServiceHandler) SetGrant(context.Context, *v1.SetGrantRequest) (*v1.SetGrantResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.SetGrant is not implemented"))
 }
@@ -811,4 +970,20 @@ func (UnimplementedAccessServiceHandler) ListGrants(context.Context, *v1.ListGra
 
 func (UnimplementedAccessServiceHandler) CheckAccess(context.Context, *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.CheckAccess is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) BatchCheckAccess(context.Context, *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.BatchCheckAccess is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) CreateApiKey(context.Context, *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.CreateApiKey is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) ListApiKeys(context.Context, *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.ListApiKeys is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) RevokeApiKey(context.Context, *v1.RevokeApiKeyRequest) (*v1.RevokeApiKeyResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AccessService.RevokeApiKey is not implemented"))
 }

@@ -37,6 +37,14 @@ const (
 	AdminServicePutAppProcedure = "/tenantry.v1.AdminService/PutApp"
 	// AdminServiceGetAppProcedure is the fully-qualified name of the AdminService's GetApp RPC.
 	AdminServiceGetAppProcedure = "/tenantry.v1.AdminService/GetApp"
+	// AdminServicePutWebhookProcedure is the fully-qualified name of the AdminService's PutWebhook RPC.
+	AdminServicePutWebhookProcedure = "/tenantry.v1.AdminService/PutWebhook"
+	// AdminServiceListWebhooksProcedure is the fully-qualified name of the AdminService's ListWebhooks
+	// RPC.
+	AdminServiceListWebhooksProcedure = "/tenantry.v1.AdminService/ListWebhooks"
+	// AdminServiceDeleteWebhookProcedure is the fully-qualified name of the AdminService's
+	// DeleteWebhook RPC.
+	AdminServiceDeleteWebhookProcedure = "/tenantry.v1.AdminService/DeleteWebhook"
 	// AdminServiceListActorsProcedure is the fully-qualified name of the AdminService's ListActors RPC.
 	AdminServiceListActorsProcedure = "/tenantry.v1.AdminService/ListActors"
 	// AdminServiceInspectActorProcedure is the fully-qualified name of the AdminService's InspectActor
@@ -62,6 +70,12 @@ type AdminServiceClient interface {
 	PutApp(context.Context, *v1.PutAppRequest) (*v1.PutAppResponse, error)
 	// Shows an app, "default" unless one is named.
 	GetApp(context.Context, *v1.GetAppRequest) (*v1.GetAppResponse, error)
+	// Adds a webhook to an app, or replaces the one of that name. Every event after its answer is delivered.
+	PutWebhook(context.Context, *v1.PutWebhookRequest) (*v1.PutWebhookResponse, error)
+	// Lists an app's webhooks, by name.
+	ListWebhooks(context.Context, *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error)
+	// Removes a webhook, with the events that it has yet to deliver.
+	DeleteWebhook(context.Context, *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error)
 	// Lists the actors that are in memory, by workspace id.
 	ListActors(context.Context, *v1.ListActorsRequest) (*v1.ListActorsResponse, error)
 	// Shows where an actor lives, what it holds and what it has yet to send.
@@ -100,6 +114,25 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			baseURL+AdminServiceGetAppProcedure,
 			connect.WithSchema(adminServiceMethods.ByName("GetApp")),
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		putWebhook: connect.NewClient[v1.PutWebhookRequest, v1.PutWebhookResponse](
+			httpClient,
+			baseURL+AdminServicePutWebhookProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("PutWebhook")),
+			connect.WithClientOptions(opts...),
+		),
+		listWebhooks: connect.NewClient[v1.ListWebhooksRequest, v1.ListWebhooksResponse](
+			httpClient,
+			baseURL+AdminServiceListWebhooksProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("ListWebhooks")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		deleteWebhook: connect.NewClient[v1.DeleteWebhookRequest, v1.DeleteWebhookResponse](
+			httpClient,
+			baseURL+AdminServiceDeleteWebhookProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("DeleteWebhook")),
 			connect.WithClientOptions(opts...),
 		),
 		listActors: connect.NewClient[v1.ListActorsRequest, v1.ListActorsResponse](
@@ -156,6 +189,9 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 type adminServiceClient struct {
 	putApp           *connect.Client[v1.PutAppRequest, v1.PutAppResponse]
 	getApp           *connect.Client[v1.GetAppRequest, v1.GetAppResponse]
+	putWebhook       *connect.Client[v1.PutWebhookRequest, v1.PutWebhookResponse]
+	listWebhooks     *connect.Client[v1.ListWebhooksRequest, v1.ListWebhooksResponse]
+	deleteWebhook    *connect.Client[v1.DeleteWebhookRequest, v1.DeleteWebhookResponse]
 	listActors       *connect.Client[v1.ListActorsRequest, v1.ListActorsResponse]
 	inspectActor     *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
 	getClusterStatus *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
@@ -177,6 +213,33 @@ func (c *adminServiceClient) PutApp(ctx context.Context, req *v1.PutAppRequest) 
 // GetApp calls tenantry.v1.AdminService.GetApp.
 func (c *adminServiceClient) GetApp(ctx context.Context, req *v1.GetAppRequest) (*v1.GetAppResponse, error) {
 	response, err := c.getApp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// PutWebhook calls tenantry.v1.AdminService.PutWebhook.
+func (c *adminServiceClient) PutWebhook(ctx context.Context, req *v1.PutWebhookRequest) (*v1.PutWebhookResponse, error) {
+	response, err := c.putWebhook.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListWebhooks calls tenantry.v1.AdminService.ListWebhooks.
+func (c *adminServiceClient) ListWebhooks(ctx context.Context, req *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error) {
+	response, err := c.listWebhooks.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// DeleteWebhook calls tenantry.v1.AdminService.DeleteWebhook.
+func (c *adminServiceClient) DeleteWebhook(ctx context.Context, req *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error) {
+	response, err := c.deleteWebhook.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -248,6 +311,12 @@ type AdminServiceHandler interface {
 	PutApp(context.Context, *v1.PutAppRequest) (*v1.PutAppResponse, error)
 	// Shows an app, "default" unless one is named.
 	GetApp(context.Context, *v1.GetAppRequest) (*v1.GetAppResponse, error)
+	// Adds a webhook to an app, or replaces the one of that name. Every event after its answer is delivered.
+	PutWebhook(context.Context, *v1.PutWebhookRequest) (*v1.PutWebhookResponse, error)
+	// Lists an app's webhooks, by name.
+	ListWebhooks(context.Context, *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error)
+	// Removes a webhook, with the events that it has yet to deliver.
+	DeleteWebhook(context.Context, *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error)
 	// Lists the actors that are in memory, by workspace id.
 	ListActors(context.Context, *v1.ListActorsRequest) (*v1.ListActorsResponse, error)
 	// Shows where an actor lives, what it holds and what it has yet to send.
@@ -282,6 +351,25 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 		svc.GetApp,
 		connect.WithSchema(adminServiceMethods.ByName("GetApp")),
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServicePutWebhookHandler := connect.NewUnaryHandlerSimple(
+		AdminServicePutWebhookProcedure,
+		svc.PutWebhook,
+		connect.WithSchema(adminServiceMethods.ByName("PutWebhook")),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceListWebhooksHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceListWebhooksProcedure,
+		svc.ListWebhooks,
+		connect.WithSchema(adminServiceMethods.ByName("ListWebhooks")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceDeleteWebhookHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceDeleteWebhookProcedure,
+		svc.DeleteWebhook,
+		connect.WithSchema(adminServiceMethods.ByName("DeleteWebhook")),
 		connect.WithHandlerOptions(opts...),
 	)
 	adminServiceListActorsHandler := connect.NewUnaryHandlerSimple(
@@ -337,6 +425,12 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 			adminServicePutAppHandler.ServeHTTP(w, r)
 		case AdminServiceGetAppProcedure:
 			adminServiceGetAppHandler.ServeHTTP(w, r)
+		case AdminServicePutWebhookProcedure:
+			adminServicePutWebhookHandler.ServeHTTP(w, r)
+		case AdminServiceListWebhooksProcedure:
+			adminServiceListWebhooksHandler.ServeHTTP(w, r)
+		case AdminServiceDeleteWebhookProcedure:
+			adminServiceDeleteWebhookHandler.ServeHTTP(w, r)
 		case AdminServiceListActorsProcedure:
 			adminServiceListActorsHandler.ServeHTTP(w, r)
 		case AdminServiceInspectActorProcedure:
@@ -366,6 +460,18 @@ func (UnimplementedAdminServiceHandler) PutApp(context.Context, *v1.PutAppReques
 
 func (UnimplementedAdminServiceHandler) GetApp(context.Context, *v1.GetAppRequest) (*v1.GetAppResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.GetApp is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) PutWebhook(context.Context, *v1.PutWebhookRequest) (*v1.PutWebhookResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.PutWebhook is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) ListWebhooks(context.Context, *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.ListWebhooks is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) DeleteWebhook(context.Context, *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.DeleteWebhook is not implemented"))
 }
 
 func (UnimplementedAdminServiceHandler) ListActors(context.Context, *v1.ListActorsRequest) (*v1.ListActorsResponse, error) {

@@ -41,6 +41,10 @@ const (
 	ItemServiceUpdateItemProcedure = "/tenantry.v1.ItemService/UpdateItem"
 	// ItemServiceDeleteItemProcedure is the fully-qualified name of the ItemService's DeleteItem RPC.
 	ItemServiceDeleteItemProcedure = "/tenantry.v1.ItemService/DeleteItem"
+	// ItemServiceChangeItemsProcedure is the fully-qualified name of the ItemService's ChangeItems RPC.
+	ItemServiceChangeItemsProcedure = "/tenantry.v1.ItemService/ChangeItems"
+	// ItemServiceExecuteProcedure is the fully-qualified name of the ItemService's Execute RPC.
+	ItemServiceExecuteProcedure = "/tenantry.v1.ItemService/Execute"
 	// ItemServiceListItemsProcedure is the fully-qualified name of the ItemService's ListItems RPC.
 	ItemServiceListItemsProcedure = "/tenantry.v1.ItemService/ListItems"
 	// ItemServiceListEventsProcedure is the fully-qualified name of the ItemService's ListEvents RPC.
@@ -57,7 +61,11 @@ type ItemServiceClient interface {
 	UpdateItem(context.Context, *v1.UpdateItemRequest) (*v1.UpdateItemResponse, error)
 	// Deletes the item. Its events stay.
 	DeleteItem(context.Context, *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error)
-	// Lists items, oldest first.
+	// Makes up to 100 changes in one commit, or none of them.
+	ChangeItems(context.Context, *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error)
+	// Runs one of the application's own commands in the workspace.
+	Execute(context.Context, *v1.ExecuteRequest) (*v1.ExecuteResponse, error)
+	// Lists items, oldest first, or those of one collection in order of key.
 	ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error)
 	// Lists the events of the workspace or of one item, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
@@ -101,6 +109,18 @@ func NewItemServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 			connect.WithSchema(itemServiceMethods.ByName("DeleteItem")),
 			connect.WithClientOptions(opts...),
 		),
+		changeItems: connect.NewClient[v1.ChangeItemsRequest, v1.ChangeItemsResponse](
+			httpClient,
+			baseURL+ItemServiceChangeItemsProcedure,
+			connect.WithSchema(itemServiceMethods.ByName("ChangeItems")),
+			connect.WithClientOptions(opts...),
+		),
+		execute: connect.NewClient[v1.ExecuteRequest, v1.ExecuteResponse](
+			httpClient,
+			baseURL+ItemServiceExecuteProcedure,
+			connect.WithSchema(itemServiceMethods.ByName("Execute")),
+			connect.WithClientOptions(opts...),
+		),
 		listItems: connect.NewClient[v1.ListItemsRequest, v1.ListItemsResponse](
 			httpClient,
 			baseURL+ItemServiceListItemsProcedure,
@@ -131,6 +151,8 @@ type itemServiceClient struct {
 	getItem     *connect.Client[v1.GetItemRequest, v1.GetItemResponse]
 	updateItem  *connect.Client[v1.UpdateItemRequest, v1.UpdateItemResponse]
 	deleteItem  *connect.Client[v1.DeleteItemRequest, v1.DeleteItemResponse]
+	changeItems *connect.Client[v1.ChangeItemsRequest, v1.ChangeItemsResponse]
+	execute     *connect.Client[v1.ExecuteRequest, v1.ExecuteResponse]
 	listItems   *connect.Client[v1.ListItemsRequest, v1.ListItemsResponse]
 	listEvents  *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
 	watchEvents *connect.Client[v1.WatchEventsRequest, v1.WatchEventsResponse]
@@ -172,6 +194,24 @@ func (c *itemServiceClient) DeleteItem(ctx context.Context, req *v1.DeleteItemRe
 	return nil, err
 }
 
+// ChangeItems calls tenantry.v1.ItemService.ChangeItems.
+func (c *itemServiceClient) ChangeItems(ctx context.Context, req *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error) {
+	response, err := c.changeItems.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Execute calls tenantry.v1.ItemService.Execute.
+func (c *itemServiceClient) Execute(ctx context.Context, req *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
+	response, err := c.execute.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // ListItems calls tenantry.v1.ItemService.ListItems.
 func (c *itemServiceClient) ListItems(ctx context.Context, req *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
 	response, err := c.listItems.CallUnary(ctx, connect.NewRequest(req))
@@ -203,7 +243,11 @@ type ItemServiceHandler interface {
 	UpdateItem(context.Context, *v1.UpdateItemRequest) (*v1.UpdateItemResponse, error)
 	// Deletes the item. Its events stay.
 	DeleteItem(context.Context, *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error)
-	// Lists items, oldest first.
+	// Makes up to 100 changes in one commit, or none of them.
+	ChangeItems(context.Context, *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error)
+	// Runs one of the application's own commands in the workspace.
+	Execute(context.Context, *v1.ExecuteRequest) (*v1.ExecuteResponse, error)
+	// Lists items, oldest first, or those of one collection in order of key.
 	ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error)
 	// Lists the events of the workspace or of one item, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
@@ -243,6 +287,18 @@ func NewItemServiceHandler(svc ItemServiceHandler, opts ...connect.HandlerOption
 		connect.WithSchema(itemServiceMethods.ByName("DeleteItem")),
 		connect.WithHandlerOptions(opts...),
 	)
+	itemServiceChangeItemsHandler := connect.NewUnaryHandlerSimple(
+		ItemServiceChangeItemsProcedure,
+		svc.ChangeItems,
+		connect.WithSchema(itemServiceMethods.ByName("ChangeItems")),
+		connect.WithHandlerOptions(opts...),
+	)
+	itemServiceExecuteHandler := connect.NewUnaryHandlerSimple(
+		ItemServiceExecuteProcedure,
+		svc.Execute,
+		connect.WithSchema(itemServiceMethods.ByName("Execute")),
+		connect.WithHandlerOptions(opts...),
+	)
 	itemServiceListItemsHandler := connect.NewUnaryHandlerSimple(
 		ItemServiceListItemsProcedure,
 		svc.ListItems,
@@ -274,6 +330,10 @@ func NewItemServiceHandler(svc ItemServiceHandler, opts ...connect.HandlerOption
 			itemServiceUpdateItemHandler.ServeHTTP(w, r)
 		case ItemServiceDeleteItemProcedure:
 			itemServiceDeleteItemHandler.ServeHTTP(w, r)
+		case ItemServiceChangeItemsProcedure:
+			itemServiceChangeItemsHandler.ServeHTTP(w, r)
+		case ItemServiceExecuteProcedure:
+			itemServiceExecuteHandler.ServeHTTP(w, r)
 		case ItemServiceListItemsProcedure:
 			itemServiceListItemsHandler.ServeHTTP(w, r)
 		case ItemServiceListEventsProcedure:
@@ -303,6 +363,14 @@ func (UnimplementedItemServiceHandler) UpdateItem(context.Context, *v1.UpdateIte
 
 func (UnimplementedItemServiceHandler) DeleteItem(context.Context, *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.DeleteItem is not implemented"))
+}
+
+func (UnimplementedItemServiceHandler) ChangeItems(context.Context, *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.ChangeItems is not implemented"))
+}
+
+func (UnimplementedItemServiceHandler) Execute(context.Context, *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.Execute is not implemented"))
 }
 
 func (UnimplementedItemServiceHandler) ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {

@@ -1,0 +1,201 @@
+package actors
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"maps"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// Feed is one partition's events for webhooks, during one term. It reads committed records, and activates no actor.
+type Feed struct {
+	// Host is for moving cursors.
+	*Host
+	term     *partition.Term
+	webhooks atomic.Pointer[rules.Webhooks]
+	changed  chan struct{}
+
+	mutex sync.Mutex
+	// touched are the webhooks whose cursors or definition have changed since the last look.
+	touched map[uint64]struct{}
+
+	counting     sync.Mutex
+	counted      []*v1.WebhookStatus
+	countedUntil time.Time
+}
+
+func cursorKey(webhook uint64, workspace rules.WorkspaceID) []byte {
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte{cursorSpace}, webhook), uint64(workspace))
+}
+
+const cursorPrefixLength = 1 + 8
+
+func newFeed(host *Host, term *partition.Term) (*Feed, error) {
+	f := &Feed{Host: host, term: term, changed: make(chan struct{}, 1), touched: map[uint64]struct{}{}}
+	err := f.loadWebhooks()
+	for after, more := []byte(nil), true; more && err == nil; { // Those that have been deleted may have cursors left too.
+		more = false
+		err = term.State().Scan([]byte{cursorSpace}, after, func(key, _ []byte) bool {
+			webhook := binary.BigEndian.Uint64(key[1:])
+			f.touch(webhook)
+			after, more = cursorKey(webhook, math.MaxUint64), true
+			return false
+		})
+	}
+	return f, err
+}
+
+func (f *Feed) loadWebhooks() error {
+	all, err := rules.WebhooksIn(StateOf(f.term.State(), rules.WorkspaceID(f.term.Partition())))
+	if err == nil {
+		f.webhooks.Store(&all)
+	}
+	return err
+}
+
+// learn is told of every batch that has landed, before its replies leave.
+func (f *Feed) learn(changes map[rules.Key]rules.Change) {
+	for key, change := range changes {
+		switch rules.Tag(key[0]) {
+		case rules.TagCursors:
+			if !change.Delete {
+				f.touch(key.LastNumber())
+			}
+		case rules.TagWebhooks:
+			before := f.Webhooks()
+			_ = f.loadWebhooks() // A failure to read is damage, which ends the term.
+			for _, webhook := range slices.Concat(slices.Collect(maps.Values(before))...) {
+				f.touch(webhook.Id)
+			}
+		default:
+		}
+	}
+}
+
+func (f *Feed) touch(webhook uint64) {
+	f.mutex.Lock()
+	f.touched[webhook] = struct{}{}
+	f.mutex.Unlock()
+	select {
+	case f.changed <- struct{}{}:
+	default:
+	}
+}
+
+// AwaitTouched returns the ids of the webhooks that may have something new to do, or nothing when the context ends.
+func (f *Feed) AwaitTouched(ctx context.Context) []uint64 {
+	select {
+	case <-f.changed:
+	case <-ctx.Done():
+		return nil
+	}
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	defer clear(f.touched)
+	return slices.Collect(maps.Keys(f.touched))
+}
+
+// Webhooks returns those of all apps.
+func (f *Feed) Webhooks() rules.Webhooks {
+	if all := f.webhooks.Load(); all != nil {
+		return *all
+	}
+	return nil
+}
+
+// Layout returns the cluster's.
+func (f *Feed) Layout() rules.Layout { return f.config.Layout }
+
+// Cursors visits a webhook's cursors in the workspaces after one, until visit returns false.
+func (f *Feed) Cursors(webhook uint64, after rules.WorkspaceID, visit func(rules.WorkspaceID, *record.WebhookCursor) bool) error {
+	var damage error
+	start := cursorKey(webhook, after)
+	err := f.term.State().Scan(start[:cursorPrefixLength], start, func(key, value []byte) bool {
+		cursor := new(record.WebhookCursor)
+		damage = proto.Unmarshal(value, cursor)
+		return damage == nil && visit(rules.WorkspaceID(binary.BigEndian.Uint64(key[cursorPrefixLength:])), cursor)
+	})
+	return errors.Join(err, damage)
+}
+
+// Cursor returns a webhook's cursor in one workspace, or nil.
+func (f *Feed) Cursor(webhook uint64, workspace rules.WorkspaceID) (*record.WebhookCursor, error) {
+	cursor := new(record.WebhookCursor)
+	if found, err := f.term.State().Load(cursorKey(webhook, workspace), cursor); !found {
+		return nil, err
+	}
+	return cursor, nil
+}
+
+// Events returns a page of a workspace's events after a revision.
+func (f *Feed) Events(workspace rules.WorkspaceID, after uint64) ([]*v1.Event, error) {
+	tx := rules.View(StateOf(f.term.State(), workspace), rules.Env{})
+	page, err := rules.PageOfEvents(&v1.ListEventsRequest{AfterRevision: after}, tx.Events)
+	_, damage := tx.Effects()
+	return page.Events, cmp.Or(damage, err)
+}
+
+// statuses counts the cursors. A large backlog is counted less often, so that it takes a twentieth of a core at most.
+func (f *Feed) statuses() []*v1.WebhookStatus {
+	f.counting.Lock()
+	defer f.counting.Unlock()
+	begun := time.Now()
+	if begun.Before(f.countedUntil) {
+		return f.counted
+	}
+	f.counted = nil
+	for _, stored := range slices.Concat(slices.Collect(maps.Values(f.Webhooks()))...) {
+		status := &v1.WebhookStatus{App: stored.App, Name: stored.Webhook.Name, Enabled: stored.Webhook.GetEnabled()}
+		if f.Layout().RegistryForApp(stored.App) == rules.WorkspaceID(f.term.Partition()) { // Only the original has it.
+			status.LastError = stored.Webhook.LastError
+		}
+		_ = f.Cursors(stored.Id, 0, func(_ rules.WorkspaceID, cursor *record.WebhookCursor) bool { // Damage ends the term.
+			status.PendingWorkspaces, status.OldestPendingAt = status.PendingWorkspaces+1, earlier(status.OldestPendingAt, cursor.OldestAt)
+			return true
+		})
+		f.counted = append(f.counted, status)
+	}
+	const cheap, restFactor = 5 * time.Millisecond, 20
+	if took := time.Since(begun); took > cheap {
+		f.countedUntil = begun.Add(restFactor * took)
+	}
+	return f.counted
+}
+
+func earlier(a, b *timestamppb.Timestamp) *timestamppb.Timestamp {
+	if a == nil || (b != nil && b.AsTime().Before(a.AsTime())) {
+		return b
+	}
+	return a
+}
+
+// MergeWebhooks adds up what partitions say of each webhook, and sorts the result by app and name.
+func MergeWebhooks(parts []*v1.WebhookStatus) (merged []*v1.WebhookStatus) {
+	byName := func(a, b *v1.WebhookStatus) int {
+		return cmp.Or(cmp.Compare(a.App, b.App), cmp.Compare(a.Name, b.Name))
+	}
+	for _, part := range slices.SortedFunc(slices.Values(parts), byName) {
+		if len(merged) == 0 || byName(merged[len(merged)-1], part) != 0 {
+			merged = append(merged, proto.CloneOf(part))
+			continue
+		}
+		total := merged[len(merged)-1]
+		total.Enabled, total.LastError = total.Enabled && part.Enabled, cmp.Or(total.LastError, part.LastError)
+		total.PendingWorkspaces, total.OldestPendingAt = total.PendingWorkspaces+part.PendingWorkspaces, earlier(total.OldestPendingAt, part.OldestPendingAt)
+	}
+	return merged
+}

@@ -1,0 +1,54 @@
+package fields
+
+import (
+	"cmp"
+	"encoding/base64"
+	"net/url"
+	"regexp"
+	"strings"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// WebhookSecretPrefix starts every secret, and its key follows in base64.
+const WebhookSecretPrefix = "whsec_"
+
+const maxEventTypes = 100
+
+var eventType = regexp.MustCompile(`^[a-z][a-z0-9_]*([.-][a-z0-9_]+)*$`)
+
+// EventType checks the type of an event.
+func EventType(field Field, text *string) error {
+	if *text = strings.TrimSpace(*text); short(field, *text) != nil || !eventType.MatchString(*text) {
+		return field.Invalid("must be words in lower case, joined by hyphens or dots, such as member-creation")
+	}
+	return nil
+}
+
+func webhook(w *v1.Webhook) error {
+	if w == nil {
+		return Field("webhook").Invalid("is required")
+	}
+	w.Url = strings.TrimSpace(w.Url)
+	if address, err := url.Parse(w.Url); err != nil || len(w.Url) > maxSettingBytes || OriginOf(address) == "" {
+		return Field("webhook.url").Invalid("must be an http or https URL of at most %d bytes, with no user or password", maxSettingBytes)
+	}
+	return cmp.Or(app("webhook.name", &w.Name), each(EventType, "webhook.types", w.Types, maxEventTypes))
+}
+
+// WebhookKey returns the key in a secret, or nil if that is not in the form of one.
+func WebhookKey(secret string) []byte {
+	encoded, hasPrefix := strings.CutPrefix(secret, WebhookSecretPrefix)
+	key, err := base64.StdEncoding.DecodeString(encoded)
+	if !hasPrefix || err != nil || len(key) < 24 || len(key) > 64 {
+		return nil
+	}
+	return key
+}
+
+func webhookSecret(field Field, text *string) error {
+	if *text = strings.TrimSpace(*text); WebhookKey(*text) == nil {
+		return field.Invalid("must be %s and 24 to 64 bytes in base64: leave it out to be given one", WebhookSecretPrefix)
+	}
+	return nil
+}

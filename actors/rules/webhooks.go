@@ -1,0 +1,102 @@
+package rules
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A webhook that is behind has a cursor in each workspace whose history it has yet to deliver. So a backlog takes one
+// record for each workspace, and none for each event. The cursors lie apart, by webhook, where its relay finds them.
+
+var (
+	cursors = Table[*record.WebhookCursor]{TagCursors} // By webhook id.
+	heads   = Table[*record.Head]{TagHead}
+	// StoredWebhooks is a registry's table, by app and name.
+	StoredWebhooks = Table[*record.StoredWebhook]{TagWebhooks}
+)
+
+// Webhooks are some apps' webhooks, by app. They must not be changed.
+type Webhooks map[string][]*record.StoredWebhook
+
+// WebhooksIn returns those that a registry knows of.
+func WebhooksIn(registry State) (Webhooks, error) {
+	tx, all := View(registry, Env{}), Webhooks{}
+	for _, stored := range StoredWebhooks.Scan(tx, "", "") {
+		all[stored.App] = append(all[stored.App], stored)
+	}
+	return all, tx.failure
+}
+
+// Wants reports whether an event of a workspace of the webhook's app, or of any registry, is one to deliver.
+func Wants(webhook *record.StoredWebhook, layout Layout, event *v1.Event) bool {
+	if layout.IsRegistry(WorkspaceID(event.WorkspaceId)) && appOfRegistryEvent(event) != webhook.App {
+		return false
+	}
+	types, dotted := webhook.Webhook.Types, EventType(event.Type).Dotted()
+	return len(types) == 0 || slices.ContainsFunc(types, func(wanted string) bool { return EventType(wanted).Dotted() == dotted })
+}
+
+func appOfRegistryEvent(event *v1.Event) string { return event.Data.Fields["app"].GetStringValue() }
+
+// openCursors gives each webhook that wants one of the decision's events a cursor, unless it has one.
+func (tx *Tx) openCursors() {
+	if len(tx.recorded) == 0 {
+		return
+	}
+	own, counted := heads.Get(tx, Only).GetWorkspace().GetApp(), tx.Counters()
+	for _, event := range tx.recorded {
+		for _, webhook := range tx.Webhooks[cmp.Or(own, appOfRegistryEvent(event))] {
+			if _, isBehind := counted.WebhookCursors[webhook.Id]; !isBehind && Wants(webhook, tx.Layout, event) {
+				tx.storeCursor(webhook.Id, &record.WebhookCursor{AfterRevision: event.Revision - 1, OldestAt: event.OccurredAt})
+			}
+		}
+	}
+	tx.recorded = nil
+}
+
+func (tx *Tx) storeCursor(webhook uint64, cursor *record.WebhookCursor) {
+	counted := tx.Counters()
+	if counted.WebhookCursors == nil {
+		counted.WebhookCursors = map[uint64]uint64{}
+	}
+	counted.WebhookCursors[webhook] = cursor.AfterRevision
+	cursors.Put(tx, Number(webhook), cursor)
+}
+
+// deliveredRevision returns the revision up to which no webhook needs the history.
+func (tx *Tx) deliveredRevision() uint64 {
+	delivered := uint64(math.MaxUint64)
+	for _, after := range tx.readCounters().GetWebhookCursors() {
+		delivered = min(delivered, after)
+	}
+	return delivered
+}
+
+// moveCursor never moves one back, which the relay of a deposed leader could ask for.
+func moveCursor(tx *Tx, request *record.MoveCursor) (*record.Allowed, error) {
+	before, exists := tx.readCounters().GetWebhookCursors()[request.Webhook]
+	switch cursor := request.Cursor; {
+	case !exists || (cursor != nil && cursor.AfterRevision < before):
+		return &record.Allowed{}, nil
+	case cursor == nil || cursor.AfterRevision >= tx.Revision():
+		delete(tx.Counters().WebhookCursors, request.Webhook)
+		cursors.Delete(tx, Number(request.Webhook))
+	default:
+		cursor.OldestAt = tx.Event(cursor.AfterRevision + 1).GetOccurredAt()
+		tx.storeCursor(request.Webhook, cursor)
+	}
+	if head := heads.Get(tx, Only); head != nil && (head.Workspace == nil || head.Workspace.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING) {
+		eraseDeliveredEvents(tx, tx.Self, &record.EraseEvents{})
+	}
+	return &record.Allowed{}, nil
+}
+
+func eraseDeliveredEvents(tx *Tx, _ WorkspaceID, again *record.EraseEvents) {
+	if next := tx.erase(events.fullKey(""), ""); next != "" && next.LastNumber() < tx.deliveredRevision() {
+		tx.Send(tx.Self, again)
+	}
+}

@@ -1,0 +1,102 @@
+package workspace
+
+import (
+	"cmp"
+	"crypto/subtle"
+	"fmt"
+
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+var apiKeys = rules.Table[*record.StoredApiKey]{Tag: rules.TagAPIKeys} // By id.
+
+const maxAPIKeys = 100
+
+// works goes by the ACL too, so that unplugging revokes all keys at once.
+func (w *workspace) works(stored *record.StoredApiKey) bool {
+	return stored != nil && stored.Acl == w.Acl && !w.tx.HasPassed(stored.Key.ExpiresAt)
+}
+
+// apiKey returns nil unless the key still works.
+func (w *workspace) apiKey(id uint64) *record.StoredApiKey {
+	if stored := apiKeys.Get(w.tx, rules.Number(id)); w.works(stored) {
+		return stored
+	}
+	return nil
+}
+
+// checkAPIKey names a key with spaces, which no login's name has.
+func checkAPIKey(tx *rules.Tx, request *record.CheckApiKey) (*record.Caller, error) {
+	if w := load(tx); w != nil {
+		if stored := w.apiKey(request.Id); stored != nil && subtle.ConstantTimeCompare(stored.Hash, request.Hash) == 1 {
+			return &record.Caller{
+				App: w.Workspace.App, ApiKey: &record.ApiKeyReference{WorkspaceId: uint64(tx.Self), Id: request.Id},
+				Person: &record.Person{Login: fmt.Sprintf("key %d (%s)", request.Id, stored.Key.Name)},
+			}, nil
+		}
+	}
+	return nil, rules.ErrAPIKey
+}
+
+func (w *workspace) recordKey(event rules.EventType, key *v1.ApiKey) {
+	w.tx.Record(event, rules.Details{
+		"apiKeyId": rules.ID(key.Id), "name": rules.String(key.Name), "level": rules.Int(key.Level), "permissions": rules.Strings(key.Permissions),
+	})
+}
+
+// createAPIKey answers with the secret sealed.
+func createAPIKey(w *workspace, request *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error) {
+	switch {
+	case w.tx.HasPassed(request.ExpiresAt):
+		return nil, fields.Field("expiresAt").Invalid("must be in the future")
+	case w.isProfile() || w.isPlatform():
+		return nil, reason.BuiltIn.Errorf("a profile or a platform workspace has no API keys: create a workspace")
+	}
+	if err := cmp.Or(CheckDeclared(w.tx.Facts.Policy, "permissions", request.Permissions...),
+		w.checkHolds(w.callerRights(), w.permissions.named(request.Permissions...)), w.makeRoomForKey()); err != nil {
+		return nil, err
+	}
+	w.tx.Counters().ApiKey++
+	key := &v1.ApiKey{
+		Id: w.tx.Counters().ApiKey, Name: request.Name, Level: request.Level, Permissions: request.Permissions, ExpiresAt: request.ExpiresAt, Audit: w.tx.Stamp(nil),
+	}
+	apiKeys.Put(w.tx, rules.Number(key.Id), &record.StoredApiKey{Key: key, Hash: w.tx.Facts.Code.Hash, Acl: w.Acl})
+	w.recordKey("key-creation", key)
+	return &v1.CreateApiKeyResponse{ApiKey: key, Secret: w.tx.Facts.Code.Sealed}, nil
+}
+
+func (w *workspace) makeRoomForKey() error {
+	working := 0
+	for at, stored := range apiKeys.Scan(w.tx, "", "") {
+		if w.works(stored) {
+			working++
+		} else {
+			apiKeys.Delete(w.tx, at)
+		}
+	}
+	if working >= maxAPIKeys {
+		return reason.TooLarge.Errorf("this workspace has %d API keys, which is the limit: revoke one", maxAPIKeys)
+	}
+	return nil
+}
+
+func listAPIKeys(w *workspace, request *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error) {
+	page, next, err := rules.Page(request, rules.Select(apiKeys.All(w.tx), func(stored *record.StoredApiKey) (*v1.ApiKey, bool) {
+		return stored.Key, w.works(stored)
+	}))
+	return &v1.ListApiKeysResponse{ApiKeys: page, NextPageToken: next}, err
+}
+
+func revokeAPIKey(w *workspace, request *v1.RevokeApiKeyRequest) (*v1.RevokeApiKeyResponse, error) {
+	stored := w.apiKey(request.ApiKeyId)
+	if stored == nil {
+		return nil, reason.APIKeyNotFound.Errorf("this workspace has no API key %d that still works", request.ApiKeyId)
+	}
+	apiKeys.Delete(w.tx, rules.Number(request.ApiKeyId))
+	w.recordKey("key-revocation", stored.Key)
+	return &v1.RevokeApiKeyResponse{}, w.checkHolds(w.callerRights(), w.permissions.named(stored.Key.Permissions...))
+}

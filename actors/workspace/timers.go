@@ -1,0 +1,67 @@
+package workspace
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// The partition's timers cannot be called back. So a command's timer is a record here, and an alarm there that only
+// has the workspace look at it. The alarm names nobody, since erasing a login cannot reach it.
+
+var timers = rules.Table[*record.StoredTimer]{Tag: rules.TagTimers} // By name.
+
+// setTimer keeps an alarm that comes no later, so that a timer which is put back again and again leaves nothing behind.
+func setTimer(tx *rules.Tx, timer *record.StoredTimer) {
+	if before := timers.Get(tx, rules.Text(timer.Name)); before != nil && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {
+		timer.Alarm, timer.AlarmAt = before.Alarm, before.AlarmAt
+		timers.Put(tx, rules.Text(timer.Name), timer)
+		return
+	}
+	setAlarm(tx, timer)
+}
+
+func setAlarm(tx *rules.Tx, timer *record.StoredTimer) {
+	tx.Counters().Command++
+	timer.Alarm, timer.AlarmAt = tx.Counters().Command, timer.DueAt
+	timers.Put(tx, rules.Text(timer.Name), timer)
+	sendToSelfAt(tx, timer.DueAt.AsTime(), &record.TimerDue{Name: timer.Name, Alarm: timer.Alarm})
+}
+
+func sendToSelfAt(tx *rules.Tx, due time.Time, message proto.Message) {
+	author := tx.Author
+	tx.Author = nil
+	tx.SendAt(due, tx.Self, message)
+	tx.Author = author
+}
+
+// fireTimer runs a command for this workspace at once, so that a timer which has been cancelled never takes effect.
+func (c Commands) fireTimer(w *workspace, _ rules.WorkspaceID, due *record.TimerDue) {
+	timer := timers.Get(w.tx, rules.Text(due.Name))
+	switch {
+	case timer.GetAlarm() != due.Alarm || w.status() == destroying:
+	case timer.DueAt.AsTime().After(timer.AlarmAt.AsTime()) && !w.tx.HasPassed(timer.DueAt):
+		setAlarm(w.tx, timer)
+	default:
+		timers.Delete(w.tx, rules.Text(due.Name))
+		if w.tx.Author = timer.Cause; timer.Receiver == uint64(w.tx.Self) {
+			c.takeCommand(w, w.tx.Self, timer.Command)
+		} else {
+			sendCommand(w.tx, rules.WorkspaceID(timer.Receiver), timer.Command)
+		}
+	}
+}
+
+func describeTimers(tx *rules.Tx) (described []*v1.Timer) {
+	for _, timer := range timers.Scan(tx, "", "") {
+		described = append(described, &v1.Timer{Name: timer.Name, Command: timer.Command.Name, ReceiverId: timer.Receiver, DueAt: timer.DueAt})
+		if len(described) == rules.MaxPageSize || tx.IsSpent() {
+			break
+		}
+	}
+	return described
+}

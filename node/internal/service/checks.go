@@ -1,0 +1,108 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
+	name, err := c.appOf(ctx, request.WorkspaceId)
+	if err != nil {
+		return nil, err
+	}
+	app, err := c.rememberApp(ctx, name)
+	if err == nil && request.Permission != "" {
+		err = workspace.CheckDeclared(app.policy, "permission", request.Permission)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var access *v1.CheckAccessResponse
+	isVerified := c.caller.Verified
+	if request.Login == "" || request.Login == c.caller.Person.Login {
+		request.Login = ""
+		access, err = askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
+	} else {
+		access, isVerified, err = c.checkAnother(ctx, name, request)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if access.Because != rules.BecauseNothing || request.Login != "" { // A stranger's answer is the same for every id.
+		access.WorkspaceId = request.WorkspaceId
+	}
+	access.Permissions = workspace.HeldPermissions(app.policy, access.Level, access.Permissions)
+	access.Allowed = slices.Contains(access.Permissions, request.Permission) || (request.Permission == "" && access.Level > 0)
+	access.Verified, access.VerifyAddresses = isVerified, app.app.VerifyAddresses
+	return access, nil
+}
+
+func (c *call) checkAnother(ctx context.Context, app string, request *v1.CheckAccessRequest) (_ *v1.CheckAccessResponse, isVerified bool, _ error) {
+	login, err := c.findLogin(ctx, app, request.Login)
+	if err != nil {
+		return nil, false, err
+	}
+	access, err := askAccess[*v1.CheckAccessResponse](ctx, c, request, "", &record.Facts{Login: login.Person})
+	return access, login.Verified, err
+}
+
+const (
+	parallelChecks = 16
+	// About what one check of a batch takes.
+	checkWork = 20 * time.Microsecond
+)
+
+func batchCheckAccess(ctx context.Context, c *call, request *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error) {
+	c.Pacer.Spend(share.PayerIn(ctx), time.Duration(len(request.Checks))*checkWork)
+	results := make([]*v1.AccessResult, len(request.Checks))
+	// Each check in a partition that has no leader would wait for one anew.
+	isDown := make([]atomic.Bool, c.Layout+1)
+	check := func(i int) error {
+		one := request.Checks[i]
+		var access *v1.CheckAccessResponse
+		err := fields.Clean(one, c.caller)
+		if err == nil {
+			if err = error(reason.PartitionUnavailable); !isDown[c.registryOf(one.WorkspaceId)].Load() {
+				if access, err = checkAccess(ctx, c, one); errors.Is(err, reason.PartitionUnavailable) && one.Login == "" {
+					isDown[c.registryOf(one.WorkspaceId)].Store(true)
+				}
+			}
+		}
+		results[i] = &v1.AccessResult{Level: access.GetLevel(), Role: access.GetRole(), Allowed: access.GetAllowed(), Reason: string(reason.Of(err))}
+		if results[i].Reason != "" {
+			return nil
+		}
+		return err
+	}
+	return &v1.BatchCheckAccessResponse{Results: results}, c.forEach(len(results), check)
+}
+
+// forEach runs some steps at once, unless the service has only one thread, and returns the first error.
+func (s *Service) forEach(count int, step func(i int) error) error {
+	var next atomic.Int64
+	work := func() (err error) {
+		for i := int(next.Add(1)); i <= count && err == nil; i = int(next.Add(1)) {
+			err = step(i - 1)
+		}
+		return err
+	}
+	var workers errgroup.Group
+	for i := 1; i < min(count, parallelChecks) && !s.IsSingleThreaded; i++ {
+		workers.Go(work)
+	}
+	return cmp.Or(work(), workers.Wait())
+}

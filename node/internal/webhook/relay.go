@@ -1,0 +1,204 @@
+package webhook
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/keyring"
+)
+
+const (
+	// A webhook delivers from this many of a partition's workspaces at once, each in order.
+	parallelWorkspaces = 4
+	// An event is tried again after a pause that doubles between these, and for this long.
+	firstPause   = time.Second
+	longestPause = 5 * time.Minute
+	patience     = 3 * 24 * time.Hour
+	// After this many failures in a row the receiver counts as down, and gets only a few attempts for each pause.
+	failuresOfAnOutage = 8
+	outagePause        = time.Second
+	// The clock can be set, so a worker that waits for a retry looks at it this often.
+	clockLook = 250 * time.Millisecond
+	// One look at the disk finds this many cursors that are due.
+	foundAtOnce = 256
+)
+
+// Relay is one node's way to the receivers.
+type Relay struct {
+	keys   *keyring.Keyring
+	logger *slog.Logger
+	now    func() time.Time
+	client *http.Client
+}
+
+// New returns a relay.
+func New(keys *keyring.Keyring, logger *slog.Logger, now func() time.Time) *Relay {
+	return &Relay{keys: keys, logger: logger, now: now, client: newClient()}
+}
+
+// Run delivers a partition's events until the context ends.
+func (r *Relay) Run(ctx context.Context, feed *actors.Feed) {
+	var running sync.WaitGroup
+	defer r.client.CloseIdleConnections()
+	defer running.Wait()
+	workers := map[uint64]*worker{}
+	for ctx.Err() == nil {
+		for _, id := range feed.AwaitTouched(ctx) {
+			if workers[id] == nil {
+				w := &worker{Relay: r, feed: feed, id: id, touched: make(chan struct{}, 1), ended: make(chan outcome), busy: map[rules.WorkspaceID]bool{}}
+				workers[id] = w
+				running.Go(func() { w.run(ctx) })
+			}
+			select {
+			case workers[id].touched <- struct{}{}:
+			default:
+			}
+		}
+	}
+}
+
+// worker is one webhook in one partition. It keeps no cursor in memory but those that it is delivering.
+type worker struct {
+	*Relay
+	feed    *actors.Feed
+	id      uint64
+	touched chan struct{}
+	ended   chan outcome
+	busy    map[rules.WorkspaceID]bool
+	// failures counts those since the last success, and pausedUntil follows from them.
+	failures    int
+	pausedUntil time.Time
+	// reported is what the app's registry has last been told.
+	reported *record.ReportWebhook
+}
+
+// definition returns nil once the webhook has been deleted.
+func (w *worker) definition() *record.StoredWebhook {
+	for _, ofApp := range w.feed.Webhooks() {
+		if at := slices.IndexFunc(ofApp, func(stored *record.StoredWebhook) bool { return stored.Id == w.id }); at >= 0 {
+			return ofApp[at]
+		}
+	}
+	return nil
+}
+
+func (w *worker) run(ctx context.Context) {
+	defer func() {
+		for range len(w.busy) {
+			<-w.ended
+		}
+	}()
+	for ctx.Err() == nil {
+		retryAt, scanning := w.round(ctx)
+		// Or a large backlog that is not due would be read again for every new event.
+		const restFactor = 4
+		select {
+		case <-time.After(restFactor * scanning):
+			w.await(ctx, retryAt)
+		case <-ctx.Done():
+		}
+	}
+}
+
+// round gives each workspace that is due one turn. It returns when the next one will be, and how long it has read cursors that were not.
+func (w *worker) round(ctx context.Context) (retryAt time.Time, scanning time.Duration) {
+	for after, more := rules.WorkspaceID(0), true; more && ctx.Err() == nil; {
+		webhook, now, begun := w.definition(), w.now(), time.Now()
+		if webhook != nil && !webhook.Webhook.GetEnabled() {
+			return time.Time{}, 0
+		}
+		var due []rules.WorkspaceID
+		err := w.feed.Cursors(w.id, after, func(workspace rules.WorkspaceID, cursor *record.WebhookCursor) bool {
+			switch at := dueAt(webhook, cursor); {
+			case w.busy[workspace]:
+			case !at.After(now):
+				due = append(due, workspace)
+			case retryAt.IsZero() || at.Before(retryAt):
+				retryAt = at
+			}
+			after = workspace
+			return len(due) < foundAtOnce
+		})
+		if more = err == nil && len(due) == foundAtOnce; len(due) == 0 {
+			scanning += time.Since(begun)
+		}
+		for _, workspace := range due {
+			w.start(ctx, workspace)
+		}
+	}
+	return retryAt, scanning
+}
+
+func dueAt(webhook *record.StoredWebhook, cursor *record.WebhookCursor) time.Time {
+	if webhook == nil || cursor.Generation != webhook.Generation {
+		return time.Time{}
+	}
+	return cursor.RetryAt.AsTime()
+}
+
+// start waits for room.
+func (w *worker) start(ctx context.Context, workspace rules.WorkspaceID) {
+	for len(w.busy) == parallelWorkspaces {
+		w.conclude(ctx, <-w.ended)
+	}
+	for generation := w.definition().GetGeneration(); w.now().Before(w.pausedUntil) && w.definition().GetGeneration() == generation && ctx.Err() == nil; {
+		time.Sleep(clockLook)
+	}
+	if webhook := w.definition(); ctx.Err() == nil && (webhook == nil || webhook.Webhook.GetEnabled()) {
+		w.busy[workspace] = true
+		go func() { w.ended <- w.deliver(ctx, webhook, workspace) }()
+	}
+}
+
+// await returns when there may be something to do. The time may be zero.
+func (w *worker) await(ctx context.Context, retryAt time.Time) {
+	for retryAt.IsZero() || retryAt.After(w.now()) {
+		var look <-chan time.Time
+		if !retryAt.IsZero() {
+			look = time.After(clockLook)
+		}
+		select {
+		case <-look:
+		case ended := <-w.ended:
+			w.conclude(ctx, ended)
+			return
+		case <-w.touched:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (w *worker) conclude(ctx context.Context, ended outcome) {
+	delete(w.busy, ended.workspace)
+	if !ended.hasAttempted || ctx.Err() != nil {
+		return
+	}
+	report := &record.ReportWebhook{App: ended.webhook.App, Name: ended.webhook.Webhook.Name, Generation: ended.webhook.Generation}
+	if failed := ended.failure; failed != nil {
+		report.Error, report.SwitchOff = failed.cause, failed.isGone
+		if w.failures++; w.failures >= failuresOfAnOutage {
+			w.pausedUntil = w.now().Add(max(outagePause, min(failed.retryAfter, time.Minute)))
+		}
+	} else if w.failures, w.pausedUntil = 0, (time.Time{}); w.reported != nil && !ended.hasRecovered {
+		return // Another workspace's event may still be failing.
+	}
+	if proto.Equal(report, w.reported) {
+		return
+	}
+	if _, err := actors.Read[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App), report); err == nil {
+		if w.reported = report; report.SwitchOff {
+			w.logger.Warn("a webhook has been switched off, and keeps its events", "app", report.App, "webhook", report.Name, "cause", report.Error)
+		}
+	}
+}
