@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"net/netip"
 	"net/url"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -72,7 +74,11 @@ func OriginOf(address *url.URL) string {
 	if !isWeb || host == "" || address.User != nil {
 		return ""
 	}
-	if port != "" && port != usual {
+	number, err := strconv.ParseUint(cmp.Or(port, usual), 10, 16)
+	if err != nil {
+		return ""
+	}
+	if port = strconv.FormatUint(number, 10); port != usual {
 		host += ":" + port
 	}
 	return address.Scheme + "://" + host
@@ -105,7 +111,7 @@ func IsPrivate(address *url.URL) bool {
 // issuer changes nothing, since a provider's own must be the same to the letter.
 func issuer(field Field, text string) error {
 	address, err := url.Parse(text)
-	if err != nil || OriginOf(address) == "" || !IsPrivate(address) || address.RawQuery+address.Fragment != "" {
+	if err != nil || OriginOf(address) == "" || !IsPrivate(address) || strings.ContainsAny(text, "?#") {
 		return field.Invalid("must be an https URL with no query, such as https://accounts.example.com; http is only for this machine")
 	}
 	return short(field, text)
@@ -119,7 +125,7 @@ func domain(field Field, text *string) error {
 		return err
 	}
 	ascii, err := idna.Lookup.ToASCII(*text)
-	if *text = ascii; err != nil {
+	if *text = ascii; err != nil || slices.Contains(strings.Split(ascii, "."), "") {
 		return field.Invalid(`must be a domain such as example.com, or "*" for all`)
 	}
 	return nil
