@@ -97,10 +97,11 @@ func dropIdentities(tx *rules.Tx, account *record.Account) {
 // redeemCode leaves the code alone after a wrong verifier, so that whoever has seen it in a URL cannot spoil it.
 func redeemCode(tx *rules.Tx, request *record.RedeemCode) (*record.SessionGrant, error) {
 	account, used, err := findCode(tx, request.ProfileId, signingIn, tx.Facts.Code.Hash)
-	if err != nil || used.CodeChallenge != request.CodeChallenge {
+	if err != nil || used.CodeChallenge != request.CodeChallenge || !account.Login.IsActive {
 		return nil, ErrCode
 	}
-	account.Codes = slices.DeleteFunc(account.Codes, func(code *record.AccountCode) bool { return code == used })
+	// By hash, since an admission that was sent twice has stored its code twice.
+	account.Codes = slices.DeleteFunc(account.Codes, func(code *record.AccountCode) bool { return bytes.Equal(code.Hash, used.Hash) })
 	grant := addSession(tx, account, request.UserAgent)
 	return grant, checkVerified(tx, grant.Login)
 }
