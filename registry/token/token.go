@@ -28,6 +28,7 @@ const rememberedTokens = 50_000
 var (
 	errInvalid = reason.TokenInvalid.Errorf("the token is not one of this cluster's, or its key has been replaced: sign in again")
 	errExpired = reason.TokenInvalid.Errorf("the token has expired: sign in again")
+	errNoKeys  = reason.PartitionUnavailable.Errorf("this node has not heard of the app's signing keys yet: retry shortly")
 )
 
 type claims struct {
@@ -84,6 +85,9 @@ func (a *Authority) Issue(grant *record.SessionGrant, algorithm v1.TokenAlgorith
 	issuer, keys := a.config.Issuer, a.config.Keys
 	if algorithm == v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256 {
 		issuer, keys = a.config.RSAIssuer, a.config.RSAKeys()
+	}
+	if len(keys) == 0 {
+		return "", expires, errNoKeys
 	}
 	unsigned := jwt.NewWithClaims(jwt.GetSigningMethod(keys[0].public.Algorithm), claims{
 		RegisteredClaims: jwt.RegisteredClaims{

@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"time"
 
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -26,6 +27,11 @@ var forever = time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
 func (s *Service) currentSecrets() *secrets {
 	known, now := s.secrets.Load(), s.KeyGenerations()
 	if known != nil && known.generations == now {
+		return known
+	}
+	if known != nil && proto.Equal(known.generations, now) { // Something else in the roster has changed, and RSA keys are slow to make.
+		known = &secrets{now, known.systemToken, known.tokens}
+		s.secrets.Store(known)
 		return known
 	}
 	issuer := "tenantry:" + s.ClusterID
