@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/text/unicode/norm"
@@ -22,14 +23,15 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-// Provider returns an app's provider with its secret, or nil if the app has none of that name. It also returns the app.
+// Provider returns an app's provider with its secret, or nil if the app has none of that name.
+// It also returns the app, which holds no secret, since it is passed on to actors.
 func (s *Service) Provider(ctx context.Context, appName, name string) (*v1.App, *v1.Provider, error) {
 	app, err := s.findApp(ctx, &record.FindApp{Name: appName})
 	at := slices.IndexFunc(app.GetProviders(), func(provider *v1.Provider) bool { return provider.Name == name })
 	if at < 0 {
 		return app, nil, err
 	}
-	provider := app.Providers[at]
+	provider := proto.CloneOf(app.Providers[at])
 	secret, err := actors.Read[*record.ProviderSecret](ctx, s.Actors, s.Layout.RegistryForApp(appName), &record.FindProviderSecret{App: appName, Provider: name})
 	if secret.GetSealed() != "" {
 		provider.ClientSecret, err = s.Keys.Unseal(secret.Sealed)
@@ -50,9 +52,15 @@ func (s *Service) takeProviderSecrets(app *v1.App) map[string]*record.ProviderSe
 	return sealed
 }
 
-// Identity is whom a provider has signed in, and what it says of them.
+// Identity is whom a provider has signed in.
 type Identity struct {
-	Subject             string
+	Subject string
+	// Describe may have to ask the provider, so only a first sign-in calls it. Its error is passed on as it is.
+	Describe func() (Description, error)
+}
+
+// Description is what a provider says of a person.
+type Description struct {
 	Address             string
 	Verification        registry.Verification
 	FirstName, LastName string
@@ -63,17 +71,18 @@ type outsideSignIn struct {
 	*call
 	app      *v1.App
 	provider *v1.Provider
-	said     Identity
+	describe func() (Description, error)
 	identity []byte
 	attempt  *record.SignInAttempt
 }
 
 // Each round that fails has lost a race with another sign-in, a rename or a destruction.
-const outsideRounds = 4
+// One that finds its login still being created pauses, and these many pauses outlast the election of a leader.
+const outsideRounds = 50
 
 // SignInOutside finds, joins or creates the login of an identity, and returns a code for RedeemSignIn.
 func (s *Service) SignInOutside(ctx context.Context, app *v1.App, provider *v1.Provider, attempt *record.SignInAttempt, said Identity) (code string, err error) {
-	o := &outsideSignIn{&call{Service: s, caller: anonymous}, app, provider, said, registry.IdentityOf(app.Name, provider.Issuer, said.Subject), attempt}
+	o := &outsideSignIn{&call{Service: s, caller: anonymous}, app, provider, sync.OnceValues(said.Describe), registry.IdentityOf(app.Name, provider.Issuer, said.Subject), attempt}
 	claim, err := o.askIdentity(ctx, &record.BeginOutsideSignIn{Identity: o.identity, NonceHash: rules.HashName(attempt.Nonce)})
 	for round := 0; round < outsideRounds && code == "" && err == nil; round++ {
 		if claim.ProfileId != 0 {
@@ -111,11 +120,15 @@ func (o *outsideSignIn) admit(ctx context.Context, profile uint64, address strin
 
 // signInFirst returns the claim as it is afterwards, and no code if it has lost a race.
 func (o *outsideSignIn) signInFirst(ctx context.Context, claim *record.Claim) (_ *record.Claim, code string, err error) {
-	address, err := o.vouchedAddress()
+	said, err := o.describe()
 	if err != nil {
 		return nil, "", err
 	}
-	profile, err := o.findOrCreate(ctx, address)
+	address, err := o.vouchedAddress(said)
+	if err != nil {
+		return nil, "", err
+	}
+	profile, err := o.findOrCreate(ctx, address, said)
 	if profile == 0 {
 		return claim, "", err
 	}
@@ -126,17 +139,17 @@ func (o *outsideSignIn) signInFirst(ctx context.Context, claim *record.Claim) (_
 	return claim, code, err
 }
 
-func (o *outsideSignIn) vouchedAddress() (string, error) {
-	typed, address := o.said.Address, o.said.Address
+func (o *outsideSignIn) vouchedAddress(said Description) (string, error) {
+	typed, address := said.Address, said.Address
 	// Normalising could turn it into somebody else's, as with the Kelvin sign for a K.
 	if fields.NewLogin("email", &address) != nil || !rules.IsAddress(address) || !norm.NFC.IsNormalString(typed) || mailer.CheckMailbox("email", typed) != nil {
 		return "", reason.AddressNotVerified.Errorf("the provider has given no address that can be a login's name")
 	}
-	return address, registry.CheckVouching(o.provider, address, o.said.Verification)
+	return address, registry.CheckVouching(o.provider, address, said.Verification)
 }
 
 // findOrCreate returns 0 if the login is still being created by another call.
-func (o *outsideSignIn) findOrCreate(ctx context.Context, address string) (profile uint64, err error) {
+func (o *outsideSignIn) findOrCreate(ctx context.Context, address string, said Description) (profile uint64, err error) {
 	found, err := o.findLogin(ctx, o.app.Name, address)
 	if err != nil || found.Person.GetProfileId() != 0 {
 		return found.GetPerson().GetProfileId(), err
@@ -144,7 +157,7 @@ func (o *outsideSignIn) findOrCreate(ctx context.Context, address string) (profi
 	o.key = rand.Text()
 	creation := o.toName(o.app.Name, address, &v1.CreateLoginRequest{
 		App: o.app.Name, Login: address, Kind: v1.SubjectKind_SUBJECT_KIND_USER, Verified: true, Wait: true,
-		FirstName: fields.Shorten(o.said.FirstName), LastName: fields.Shorten(o.said.LastName),
+		FirstName: fields.Shorten(said.FirstName), LastName: fields.Shorten(said.LastName),
 	})
 	creation.Facts = &record.Facts{App: o.app}
 	created, err := ask[*v1.CreateLoginResponse](ctx, o.Service, creation)

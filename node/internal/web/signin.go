@@ -20,6 +20,7 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/oidc"
 	"github.com/tenantry/tenantry/registry"
 )
 
@@ -56,7 +57,7 @@ func (s *site) startSignIn(w http.ResponseWriter, r *http.Request) {
 	}
 	there, err := s.providers.AuthorizationURL(r.Context(), provider, attempt, s.Service.Keys.Seal(statePrefix+string(encoded)))
 	if err != nil {
-		s.sendBack(w, r, attempt, s.blameProvider(attempt, "temporarily_unavailable", err))
+		s.sendBack(w, r, attempt, s.outcomeOf(attempt, err))
 		return
 	}
 	redirect(w, r, there)
@@ -115,29 +116,50 @@ func (s *site) finishSignIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if answer.Has("error") || answer.Get("code") == "" {
-		s.sendBack(w, r, attempt, url.Values{"error": {"access_denied"}, "error_description": {"the sign-in was cancelled or refused at the provider"}})
+		s.sendBack(w, r, attempt, failure(denied, "the sign-in was cancelled or refused at the provider"))
 		return
 	}
 	identity, err := s.providers.Identify(ctx, provider, attempt, answer)
 	if err != nil {
-		s.sendBack(w, r, attempt, s.blameProvider(attempt, "access_denied", err))
+		s.sendBack(w, r, attempt, s.outcomeOf(attempt, err))
 		return
 	}
 	code, err := s.Service.SignInOutside(ctx, app, provider, attempt, identity)
 	if err != nil {
-		refusal := s.refusalOf(err)
-		s.sendBack(w, r, attempt, url.Values{"error": {"access_denied"}, "error_description": {refusal.Message}, "reason": {string(refusal.Reason)}})
+		s.sendBack(w, r, attempt, s.outcomeOf(attempt, err))
 		return
 	}
 	s.sendBack(w, r, attempt, url.Values{"code": {code}})
 }
 
-// blameProvider leaves the cause to the log, since it may name hosts that only the operator should know.
-func (s *site) blameProvider(attempt *record.SignInAttempt, kind string, cause error) url.Values {
-	s.providerFailures.Do(func() {
-		s.Logger.Warn("an outside sign-in has failed", "app", attempt.App, "provider", attempt.Provider, "error", cause)
-	})
-	return url.Values{"error": {kind}, "error_description": {"the provider has not confirmed the sign-in: start again, or tell the app's operator"}}
+// The errors of RFC 6749 with which a browser is sent back.
+const (
+	denied      = "access_denied"
+	unavailable = "temporarily_unavailable"
+)
+
+func failure(kind, description string) url.Values {
+	return url.Values{"error": {kind}, "error_description": {description}}
+}
+
+// outcomeOf leaves a provider's fault to the log, since it may name hosts that only the operator should know.
+func (s *site) outcomeOf(attempt *record.SignInAttempt, err error) url.Values {
+	if fault, is := errors.AsType[*oidc.Fault](err); is {
+		s.providerFailures.Do(func() {
+			s.Logger.Warn("an outside sign-in has failed", "app", attempt.App, "provider", attempt.Provider, "error", fault)
+		})
+		if fault.IsOutage {
+			return failure(unavailable, "the provider does not answer as it should: try again later, or tell the app's operator")
+		}
+		return failure(denied, "the provider has not confirmed the sign-in: start again, or tell the app's operator")
+	}
+	refusal, kind := s.refusalOf(err), unavailable
+	if slices.Contains([]reason.Reason{reason.AddressNotVerified, reason.SystemOnly, reason.CredentialsInvalid, reason.CodeInvalid}, refusal.Reason) {
+		kind = denied
+	}
+	outcome := failure(kind, refusal.Message)
+	outcome.Set("reason", string(refusal.Reason))
+	return outcome
 }
 
 // sendBack is only for an attempt that providerOf has passed.
