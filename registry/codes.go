@@ -64,7 +64,7 @@ func addCode(tx *rules.Tx, account *record.Account, purpose record.Purpose, addr
 		}
 	}
 	slices.Reverse(kept)
-	account.Codes = append(kept, added)
+	account.Codes = slices.Concat(kept, []*record.AccountCode{added})
 	return &record.AccountMail{Purpose: purpose, Address: address, ProfileId: profileOf(account), Code: code, ExpiresAt: expiryOf(added)}
 }
 
@@ -76,7 +76,7 @@ func hasAskedTooOften(tx *rules.Tx, account *record.Account, purpose record.Purp
 			recent++
 		}
 	}
-	return recent >= mailsPerWindow
+	return recent >= mailsAllowed(purpose)
 }
 
 // addressFor returns the address that a code would be for, or "" if there is to be no code.

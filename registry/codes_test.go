@@ -194,6 +194,41 @@ func TestAskingForACodeTellsNothingAndMailsFiveAnHour(t *testing.T) {
 	s.tryReset(s.resetCode(pat)).OK(t)
 }
 
+func TestAskingForVerificationsDoesNotUseUpTheResets(t *testing.T) {
+	s := serveSelf(t, false)
+	s.signUp(pat)
+	for range 10 {
+		s.Do(rig.Anonymous, "SendVerification", `{"login": %q}`, pat)
+	}
+	rig.Equal(t, len(s.mailsTo(pat)), 3)
+	s.tryReset(s.resetCode(pat)).OK(t)
+}
+
+func TestADeviceCannotTakeAnAddress(t *testing.T) {
+	s := serveSelf(t, true)
+	const device = `{"login": %q, "password": %q, "kind": "SUBJECT_KIND_DEVICE", "wait": true}`
+	s.Try(rig.Anonymous, "CreateLogin", device, pat, password).Refused(t, reason.InvalidField)
+	s.Do(rig.Anonymous, "CreateLogin", device, "till", password)
+	s.SignIn("till")
+	s.Try("till", "RenameLogin", `{"newLogin": %q, "password": %q}`, pat, password).Refused(t, reason.InvalidField)
+}
+
+func TestTheMailboxThatFoldingLeadsToGetsNothing(t *testing.T) {
+	const typed, folded = "cfo@straße.example", "cfo@strasse.example"
+	s := serveSelf(t, true)
+	s.Try(rig.System, "CreateLogin", `{"login": %q, "verified": true}`, typed).Refused(t, reason.InvalidField)
+	s.Try(rig.System, "RenameLogin", `{"login": "ann", "newLogin": %q}`, typed).Refused(t, reason.InvalidField)
+
+	acme := s.Workspace("ann", "Acme")
+	invited := s.Do("ann", "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN", "skipMail": true}`, acme, typed)
+	s.signUp(folded)
+	s.tryVerify(s.lastCode(folded)).OK(t)
+	s.SignIn(folded)
+	rig.Equal(t, len(s.Do(folded, "ListMyInvites", `{}`).(*v1.ListMyInvitesResponse).Invites), 0)
+	s.Try(folded, "AcceptInvite", `{"workspaceId": %d}`, acme).Refused(t, reason.InviteNotFound)
+	s.Do(folded, "AcceptInvite", `{"workspaceId": %d, "code": %q}`, acme, invited.(*v1.CreateInviteResponse).Code)
+}
+
 func TestOnlySystemAsksForAResetUnlessTheAppSaysOtherwise(t *testing.T) {
 	s := selfServing{rig.Simulate(t, pat), t}
 	s.Try(rig.Anonymous, "SendPasswordReset", `{"login": %q}`, pat).Refused(t, reason.SystemOnly)

@@ -53,8 +53,12 @@ func CheckSignUp(app *v1.App, caller *record.Caller) error {
 
 // checkNewName refuses a name that would get a user round verifying an address.
 func checkNewName(tx *rules.Tx, person *record.Person) error {
-	if tx.Facts.App.VerifyAddresses && !tx.Caller.IsSystem && person.Kind == v1.SubjectKind_SUBJECT_KIND_USER && !rules.IsAddress(person.Login) {
+	switch isUser, isAddress := person.Kind == v1.SubjectKind_SUBJECT_KIND_USER, rules.IsAddress(person.Login); {
+	case tx.Caller.IsSystem:
+	case tx.Facts.App.VerifyAddresses && isUser && !isAddress:
 		return reason.InvalidField.Errorf("login must be a mail address, since this app verifies addresses")
+	case rules.TrustsAddresses(tx.Facts.App) && !isUser && isAddress: // A device verifies nothing, and no reset takes its name back.
+		return reason.InvalidField.Errorf("login must not be a mail address, since it is a device's: choose a plain name")
 	}
 	return nil
 }

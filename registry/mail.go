@@ -12,11 +12,16 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// An address gets this many mails about accounts within the window, however they are asked for.
-const (
-	mailsPerWindow = 5
-	mailWindow     = time.Hour
-)
+const mailWindow = time.Hour
+
+// mailsAllowed is how many mails about accounts an address may have had within the window, this one included.
+// The last two are kept for resets, so that a stranger cannot lock its owner out by asking for others.
+func mailsAllowed(purpose record.Purpose) int {
+	if purpose == resetting {
+		return 5
+	}
+	return 3
+}
 
 // By app and the hash of the address.
 var recentMails = rules.Expiring[*record.RecentMails]{Name: "mails", Lifetime: mailWindow}
@@ -47,7 +52,7 @@ func queueOf(mail *record.AccountMail) rules.WorkspaceID {
 func countMail(tx *rules.Tx, _ rules.WorkspaceID, mail *record.AccountMail) {
 	key := rules.Text(mail.Letterhead.App) + rules.Key(rules.HashName(mail.Address))
 	posted := slices.DeleteFunc(recentMails.Get(tx, key).GetPostedAt(), func(at *timestamppb.Timestamp) bool { return tx.Now.Sub(at.AsTime()) >= mailWindow })
-	if len(posted) < mailsPerWindow || mail.Exempt {
+	if len(posted) < mailsAllowed(mail.Purpose) || mail.Exempt {
 		recentMails.Put(tx, key, &record.RecentMails{PostedAt: append(posted, tx.Timestamp())})
 		tx.Send(queueOf(mail), mail)
 	}

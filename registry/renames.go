@@ -32,7 +32,7 @@ func startRename(tx *rules.Tx, request *record.StartRename) (*record.RenameState
 		return &record.RenameState{Login: login}, nil
 	case name == login.Name:
 		name = ""
-	case tx.Caller.IsSystem:
+	case tx.Caller.IsSystem && tx.Objection() == nil:
 		return beginClaiming(tx, account, &record.Claiming{Login: name})
 	case !rules.IsAddress(name):
 		return beginClaiming(tx, account, &record.Claiming{Login: name, Notice: noticeFor(tx)})
@@ -40,7 +40,7 @@ func startRename(tx *rules.Tx, request *record.StartRename) (*record.RenameState
 		return nil, tx.Objection()
 	case !tx.Facts.Code.ByMail:
 	case hasAskedTooOften(tx, account, verifying):
-		return nil, reason.RateLimited.Errorf("this login has asked to verify an address %d times within an hour: try again later", mailsPerWindow)
+		return nil, reason.RateLimited.Errorf("this login has asked to verify an address %d times within an hour: try again later", mailsAllowed(verifying))
 	default:
 		postMail(tx, addCode(tx, account, verifying, name, tx.Facts.Code), LetterheadOf(tx.Facts.App))
 	}
@@ -73,8 +73,8 @@ func beginClaiming(tx *rules.Tx, account *record.Account, claiming *record.Claim
 }
 
 func refuseRename(account *record.Account) {
-	earlier := account.RefusedRenames
-	account.RefusedRenames = append(earlier[max(0, len(earlier)+1-rules.KeptRefusals):], account.Claiming.Serial)
+	account.RefusedRenames = append(account.RefusedRenames, account.Claiming.Serial)
+	account.RefusedRenames = account.RefusedRenames[max(0, len(account.RefusedRenames)-rules.KeptRefusals):]
 	if account.Login.PendingName == account.Claiming.Login {
 		account.Login.PendingName = ""
 	}

@@ -44,17 +44,27 @@ func (r Redaction) WasName(text string, at *timestamppb.Timestamp) bool {
 	})
 }
 
-// IsInvitee reports whether an invite is to the login. One that was sent or answered after a rename is another's.
+// WasEverName reports whether a text is the login's name, or a former one.
+func (r Redaction) WasEverName(text string) bool { return r.WasName(text, nil) }
+
+// IsInvitee reports whether an invite is to the login. One that was sent after a rename, or that another has answered, is not.
 func (r Redaction) IsInvitee(invite *v1.Invite) bool {
-	if invite.State == v1.InviteState_INVITE_STATE_CANCELLED || invite.State == v1.InviteState_INVITE_STATE_EXPIRED {
+	switch invite.State {
+	case v1.InviteState_INVITE_STATE_ACCEPTED, v1.InviteState_INVITE_STATE_DECLINED:
+		return invite.Audit.GetUpdatedById() == r.ProfileId && invite.Login != ErasedName
+	case v1.InviteState_INVITE_STATE_CANCELLED, v1.InviteState_INVITE_STATE_EXPIRED:
 		return r.WasName(invite.Login, invite.Audit.GetCreatedAt())
+	default:
+		return r.WasName(invite.Login, invite.Audit.GetUpdatedAt())
 	}
-	return r.WasName(invite.Login, invite.Audit.GetUpdatedAt())
 }
 
 func (r Redaction) isAbout(event *v1.Event, name string) bool {
 	if profile, has := event.Data.Fields["profileId"]; has {
 		return profile.GetStringValue() == ID(r.ProfileId).GetStringValue()
+	}
+	if event.Type == "invite-acceptance" || event.Type == "invite-refusal" {
+		return event.ActorId == r.ProfileId
 	}
 	return r.WasName(name, event.OccurredAt)
 }
@@ -113,7 +123,13 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		}
 	case *v1.WorkspaceDescriptor:
 		erase(&m.Root, r.IsName(m.Root))
-		erase(&m.Name, m.WorkspaceId == r.ProfileId)
+		if erase(&m.Name, m.WorkspaceId == r.ProfileId); m.WorkspaceId == r.ProfileId && m.InitData != nil {
+			m.InitData, changed = nil, true // A profile's has the first and last name.
+		}
+	case interface {
+		GetWorkspace() *v1.WorkspaceDescriptor
+	}:
+		changed = r.applyToAnswer(m.GetWorkspace(), message)
 	}
 	message.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
 		switch {
@@ -127,6 +143,17 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		}
 		return true
 	})
+	return changed
+}
+
+// applyToAnswer erases what only a stored answer has kept: a root's name as it was then, and a profile's data.
+func (r Redaction) applyToAnswer(described *v1.WorkspaceDescriptor, answer proto.Message) (changed bool) {
+	if _, isCurrent := answer.(*record.Head); !isCurrent && described != nil && r.WasEverName(described.Root) {
+		described.Root, changed = ErasedName, true
+	}
+	if update, is := answer.(*v1.UpdateWorkspaceResponse); is && described.GetWorkspaceId() == r.ProfileId && update.Data != nil {
+		update.Data, changed = nil, true
+	}
 	return changed
 }
 

@@ -69,6 +69,9 @@ func MustVerify(app *v1.App, login *record.LoginState) bool {
 	return app.GetVerifyAddresses() && !login.Verified && login.Person.GetKind() == v1.SubjectKind_SUBJECT_KIND_USER && IsAddress(login.Person.Login)
 }
 
+// TrustsAddresses reports whether whoever reads an address's mail is taken for the owner of its login.
+func TrustsAddresses(app *v1.App) bool { return app.GetVerifyAddresses() || app.GetSelfService() }
+
 // ErrUnverified returns the refusal for such a login.
 func ErrUnverified(login string) error {
 	return reason.AddressNotVerified.Errorf("the address %q is not verified: use the code from its mail, or ask for a new one", login)

@@ -19,7 +19,9 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 		return nil, err
 	}
 	who, err := w.named(request.Login)
-	return w.accessOf(who.GetProfileId()), err
+	found := w.accessOf(who.GetProfileId())
+	found.ProfileId = who.GetProfileId()
+	return found, err
 }
 
 func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {

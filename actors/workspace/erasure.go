@@ -1,10 +1,13 @@
 package workspace
 
 import (
+	"strconv"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // The tables whose records can hold a login's name.
@@ -45,11 +48,27 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 				noteInvitation(tx, message.App, invite.Invite.Login, nil)
 			}
 		}
-		return redaction.Apply(stored)
+		event, isEvent := stored.(*v1.Event)
+		isErased := isEvent && eraseInvitee(tx, redaction, event)
+		return redaction.Apply(stored) || isErased
 	}))
 	if len(message.After) > 0 {
 		tx.Send(tx.Self, message)
 	} else {
 		tx.Send(tx.Registry(), message)
 	}
+}
+
+// eraseInvitee has an event follow its invite, which has been visited before: it may have ended after a rename.
+func eraseInvitee(tx *rules.Tx, redaction rules.Redaction, event *v1.Event) bool {
+	details := event.Data.GetFields()
+	if rules.EventType(event.Type).Topic() != "invite" || !redaction.WasEverName(details["login"].GetStringValue()) {
+		return false
+	}
+	id, _ := strconv.ParseUint(details["inviteId"].GetStringValue(), 10, 64)
+	isErased := invites.Get(tx, rules.Number(id)).GetInvite().GetLogin() == rules.ErasedName
+	if isErased {
+		details["login"] = rules.String(rules.ErasedName)
+	}
+	return isErased
 }

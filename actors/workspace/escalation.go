@@ -176,6 +176,9 @@ func (w *workspace) checkOffer(held rights, groups []uint64, joining bool) error
 	}
 	for _, group := range groups {
 		offered = max(offered, w.summaryOf(grantee{aGroup, group}).best.level)
+		if w.permissions == nil && w.tx.Facts.GetPolicy() != nil && len(w.grantedBy([]uint64{group})) > 0 {
+			return errUndeclared // The app has dropped all of its permissions.
+		}
 	}
 	return cmp.Or(checkLift(held.level, 0, offered), w.checkHolds(held, w.permissionsOfGroups(groups...)))
 }

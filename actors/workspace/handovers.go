@@ -74,7 +74,7 @@ func (w *workspace) checkSuccessor(person *record.Person) error {
 	case w.isZone():
 		return errZone
 	case member == nil:
-		return reason.MemberNotFound.Errorf("%q is not a member of this workspace: add them first", person.Login)
+		return reason.MemberNotFound.Errorf("the new root is not a member of this workspace: add them first")
 	case member.ExpiresAt != nil:
 		return fields.Field("login").Invalid("is a guest, who cannot be the root: change their role first")
 	}

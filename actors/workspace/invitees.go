@@ -16,7 +16,7 @@ var ErrNoCode = fields.Field("code").Invalid("is required, unless your address i
 
 // inviteWithCode takes no hash from a login that needs no code.
 func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvite {
-	if stored := w.inviteOf(login); stored != nil && (len(hash) == 0 || subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1) {
+	if stored := w.inviteOf(login); stored != nil && (len(hash) == 0 && !stored.NeedsCode || subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1) {
 		return stored
 	}
 	return nil
@@ -35,7 +35,7 @@ func findInviter(tx *rules.Tx, request *record.FindInviter) (*v1.Audit, error) {
 // findInvite leaves out what has become of the mail, which is the inviter's business.
 func findInvite(tx *rules.Tx, request *record.FindInvite) (*v1.Invite, error) {
 	if w := load(tx); w != nil && w.status() == active && w.member(tx.Caller.Person.ProfileId) == nil {
-		if stored := w.inviteOf(request.Login); stored != nil && w.stateOf(stored) == pending {
+		if stored := w.inviteWithCode(request.Login, nil); stored != nil && w.stateOf(stored) == pending {
 			invite := w.describeInvite(stored)
 			invite.Mail, invite.MailError = v1.MailState_MAIL_STATE_UNSPECIFIED, ""
 			return invite, nil

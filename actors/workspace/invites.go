@@ -192,7 +192,8 @@ func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.Stored
 		}
 		groups = append(without(groups, group), group)
 	}
-	stored := &record.StoredInvite{Groups: groups, Inviter: w.tx.Author, CodeHash: w.tx.Facts.Code.Hash, Acl: w.Acl, Invite: &v1.Invite{
+	code := w.tx.Facts.Code
+	stored := &record.StoredInvite{Groups: groups, Inviter: w.tx.Author, CodeHash: code.Hash, NeedsCode: code.IsRequired, Acl: w.Acl, Invite: &v1.Invite{
 		Login: request.Login, Role: request.Role, GuestExpiresAt: request.GuestExpiresAt,
 		ExpiresAt: cmp.Or(request.ExpiresAt, timestamppb.New(w.tx.Now.Add(inviteLifetime))),
 	}}

@@ -153,13 +153,18 @@ func (w *workspace) callerRights() rights {
 	}
 }
 
+var errUndeclared = reason.PermissionMissing.Errorf("this concerns a permission that the app no longer declares: ask someone with level %d", administrator)
+
 // checkHolds refuses to hand out or take away a permission that is not held.
 func (w *workspace) checkHolds(held rights, moved permissionSet) error {
+	if held.level < administrator { // Having one that has been dropped says nothing about another.
+		held.permissions[undeclared/64] &^= 1 << (undeclared % 64)
+	}
 	switch bit := moved.without(held.permissions).first(); bit {
 	case -1:
 		return nil
 	case undeclared:
-		return reason.PermissionMissing.Errorf("this concerns a permission that the app no longer declares: ask someone with level %d", administrator)
+		return errUndeclared
 	default:
 		name := w.permissions.policy.Permissions[bit].Name
 		return reason.PermissionMissing.Errorf("this would give someone the permission %s, or take it away, and you do not hold it: ask someone who does", name)

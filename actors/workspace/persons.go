@@ -80,8 +80,8 @@ func (w *workspace) correctionOf(update *record.UpdateTie) *record.UpdatePerson 
 
 func renameProfile(w *workspace, _ rules.WorkspaceID, message *record.RenameProfile) {
 	former := formerNames.Get(w.tx, rules.Only).GetNames()
-	former = append(former[max(0, len(former)+1-maxFormerNames):], &record.FormerName{Hash: rules.HashName(w.Root.Login), Until: w.tx.Timestamp()})
-	formerNames.Put(w.tx, rules.Only, &record.FormerNames{Names: former})
+	former = append(former, &record.FormerName{Hash: rules.HashName(w.Root.Login), Until: w.tx.Timestamp()})
+	formerNames.Put(w.tx, rules.Only, &record.FormerNames{Names: former[max(0, len(former)-maxFormerNames):]})
 	w.Workspace.Name, w.NameSerial = message.Login, message.Serial
 	w.copyName(w.Root.ProfileId, &record.PersonName{Login: message.Login})
 	w.touch("workspace-rename", rules.Details{"name": rules.String(message.Login)})

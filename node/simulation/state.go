@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -29,6 +30,18 @@ func (s *state) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool
 		}
 	}
 	return nil
+}
+
+// Holding returns the records that have a text in their key or value, quoted.
+func (c *Cluster) Holding(text string) (found []string) {
+	for id, a := range c.actors {
+		for key, value := range a.state.values {
+			if stored := string(key) + string(value); strings.Contains(stored, text) {
+				found = append(found, fmt.Sprintf("%d: %q", id, stored))
+			}
+		}
+	}
+	return found
 }
 
 func (s *state) apply(changes map[rules.Key]rules.Change) {

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -25,6 +26,7 @@ var outcomes = map[reason.Reason]string{
 	"": ".", reason.TokenInvalid: "T", reason.WorkspaceNotFound: "N", reason.WorkspaceNotActive: "A", reason.LevelTooLow: "L", reason.SystemOnly: "S",
 	reason.BuiltIn: "B", reason.RootIsFixed: "R", reason.InviteNotFound: "I", reason.MemberNotFound: "M", reason.WrongStatus: "W",
 	reason.InvalidField: "F", reason.CredentialsInvalid: "C", reason.CodeInvalid: "X", reason.SessionNotFound: "E", reason.AddressNotVerified: "V",
+	reason.PermissionMissing: "P", reason.WebhookNotFound: "H",
 }
 
 // Rows that many methods share.
@@ -107,16 +109,27 @@ var table = map[string]struct{ request, active, inactive string }{
 	"ListGrants":        {`{"workspaceId": $W}`, needs112, closed},
 	"CheckAccess":       {`{"workspaceId": $W, "login": "signer"}`, needs112, closed},
 
+	"BatchCheckAccess":    {`{"checks": [{"workspaceId": $W, "login": "signer"}]}`, "T . . . . . . . . . . . .", "T . . . . . . . . . . . ."},
+	"SetGroupPermissions": {`{"workspaceId": $W, "group": "Cooks", "permissions": ["billing"]}`, "T N N L N L L L P . . . .", closed},
+	"CreateApiKey":        {`{"workspaceId": $W, "name": "New", "level": 64}`, needs112, closed},
+	"ListApiKeys":         {`{"workspaceId": $W}`, needs112, closed},
+	"RevokeApiKey":        {`{"workspaceId": $W, "apiKeyId": 1}`, needs112, closed},
+
 	"CreateItem":  {`{"workspaceId": $W, "name": "New"}`, needs32, closed},
 	"GetItem":     {`{"workspaceId": $W, "itemId": 1}`, needs16, closed},
 	"UpdateItem":  {`{"workspaceId": $W, "itemId": 1, "name": "New"}`, needs64, closed},
 	"DeleteItem":  {`{"workspaceId": $W, "itemId": 1}`, needs64, closed},
+	"ChangeItems": {`{"workspaceId": $W, "changes": [{"delete": {"itemId": 1}}]}`, needs64, closed},
+	"Execute":     {`{"workspaceId": $W, "command": "Nothing"}`, needs32, closed},
 	"ListItems":   {`{"workspaceId": $W}`, needs16, closed},
 	"ListEvents":  {`{"workspaceId": $W}`, needs112, closed},
 	"WatchEvents": {`{"workspaceId": $W}`, needs112, closed},
 
 	"PutApp":           {`{"app": {"name": "other"}}`, system, system},
 	"GetApp":           {`{}`, system, system},
+	"PutWebhook":       {`{"webhook": {"name": "crm", "url": "http://127.0.0.1:1", "enabled": false}}`, system, system},
+	"ListWebhooks":     {`{}`, system, system},
+	"DeleteWebhook":    {`{"name": "unknown"}`, "T S S S S S S S S S S S H", "T S S S S S S S S S S S H"},
 	"ListActors":       {`{}`, system, system},
 	"InspectActor":     {`{"workspaceId": $W}`, system, system},
 	"GetClusterStatus": {`{}`, system, system},
@@ -131,6 +144,14 @@ type stage struct {
 	*rig.Node
 	t     *testing.T
 	built int
+}
+
+func newStage(t *testing.T) *stage {
+	n := rig.Prepare(t)
+	n.Config.Commands = []command.Command{
+		command.New("Nothing", command.NeedsLevel(32), func(*command.Tx, command.None) (command.None, error) { return command.None{}, nil }),
+	}
+	return &stage{Node: n.Start(), t: t}
 }
 
 func (s *stage) as(caller string) *client.Client {
@@ -153,7 +174,12 @@ func (s *stage) must(method, format string, args ...any) proto.Message {
 // scene is a workspace in which each caller is what its name says.
 type scene struct {
 	workspace, rootProfile uint64
-	code                   string
+	code, key              string
+}
+
+func (s scene) request(method protoreflect.MethodDescriptor, me string) string {
+	return strings.NewReplacer("$W", fmt.Sprint(s.workspace), "$P", fmt.Sprint(s.rootProfile), "$CODE", s.code, "$ME", me).
+		Replace(table[string(method.Name())].request)
 }
 
 func (s *stage) build(active bool) scene {
@@ -173,12 +199,13 @@ func (s *stage) build(active bool) scene {
 	}
 	s.must("CreateGroup", `{"workspaceId": %d, "name": "Cooks"}`, w)
 	s.must("AddGroupMember", `{"workspaceId": %d, "group": "Cooks", "login": "reader"}`, w)
+	key := s.must("CreateApiKey", `{"workspaceId": %d, "name": "Till", "level": 64}`, w).(*v1.CreateApiKeyResponse).Secret
 	code := s.must("CreateInvite", `{"workspaceId": %d, "login": "stranger", "role": "ROLE_READ"}`, w).(*v1.CreateInviteResponse).Code
 	if !active {
 		s.must("DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, w)
 	}
 	s.Clock.Advance(time.Minute)
-	return scene{w, root.Profile, code}
+	return scene{w, root.Profile, code, key}
 }
 
 // row calls one method as every caller. A refusal must change nothing; after a change, the scene is built anew.
@@ -186,8 +213,7 @@ func (s *stage) row(method protoreflect.MethodDescriptor, current *scene, active
 	var got []string
 	for _, caller := range callers {
 		me := cmp.Or(map[string]string{"foreigner": "root", "system": "root"}[caller], caller)
-		request := strings.NewReplacer("$W", fmt.Sprint(current.workspace), "$P", fmt.Sprint(current.rootProfile), "$CODE", current.code, "$ME", me).
-			Replace(table[string(method.Name())].request)
+		request := current.request(method, me)
 		before := s.Inspect(current.workspace).Revision
 		_, err := rig.Invoke(s.t.Context(), s.as(caller), string(method.Name()), request)
 		if err != nil && reason.Of(err) == "" {
@@ -209,12 +235,12 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 	for _, active := range []bool{true, false} {
 		t.Run(fmt.Sprint("active=", active), func(t *testing.T) {
 			t.Parallel()
-			s := &stage{Node: rig.Start(t), t: t}
+			s := newStage(t)
 			for _, login := range slices.Concat([]string{"stranger"}, callers[3:len(callers)-1]) {
 				s.User(login)
 			}
 			s.must("CreateLogin", `{"login": "signer", "password": "long enough", "wait": true}`)
-			s.must("PutApp", `{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT"}}`)
+			s.must("PutApp", `{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT", "permissions": [{"name": "billing"}]}}`)
 			s.must("PutApp", `{"app": {"name": "other"}}`)
 			s.UserOf("other", "root")
 			s.must("AddMember", `{"workspaceId": %d, "login": "platform", "role": "ROLE_ADMIN"}`, s.Platform(""))
@@ -229,7 +255,22 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 					t.Errorf("%s\n got %s\nwant %s", method.Name(), got, want)
 				}
 			}
-			s.Verify()
+			if s.Verify(); active {
+				s.tryEveryMethodWithAKey()
+			}
 		})
 	}
+}
+
+func (s *stage) tryEveryMethodWithAKey() {
+	var allowed []string
+	current := s.build(true)
+	for _, method := range rig.Methods() {
+		_, err := rig.Invoke(s.t.Context(), s.Anonymous.As(current.key), string(method.Name()), current.request(method, "root"))
+		if row := table[string(method.Name())].active; err == nil && row != everybody {
+			allowed, current = append(allowed, string(method.Name())), s.build(true)
+		}
+	}
+	slices.Sort(allowed)
+	rig.Equal(s.t, allowed, []string{"BatchCheckAccess", "ChangeItems", "CreateItem", "DeleteItem", "Execute", "GetItem", "ListItems", "UpdateItem"})
 }

@@ -33,6 +33,8 @@ type tenant struct {
 	members              map[string]membership
 	groups               map[string]bool
 	acl                  map[line]terms
+	given                map[string]permissions // By group.
+	keys                 []apiKey
 }
 
 type model struct {
@@ -44,6 +46,7 @@ type model struct {
 
 func newTenant(id uint64, root string) *tenant {
 	w := &tenant{id: id, root: root, members: map[string]membership{root: {groups: map[string]bool{}}}, groups: map[string]bool{}}
+	w.given = map[string]permissions{}
 	w.plug()
 	return w
 }
@@ -56,6 +59,7 @@ func (w *tenant) plug() {
 func (w *tenant) clone() *tenant {
 	twin := *w
 	twin.members, twin.groups, twin.acl = map[string]membership{}, maps.Clone(w.groups), maps.Clone(w.acl)
+	twin.given, twin.keys = maps.Clone(w.given), slices.Clone(w.keys)
 	for login, member := range w.members {
 		twin.members[login] = membership{maps.Clone(member.groups), member.until}
 	}
@@ -71,6 +75,7 @@ func (w *tenant) remove(login string) {
 
 func (w *tenant) dropGroup(name string) {
 	delete(w.groups, name)
+	delete(w.given, name)
 	for _, member := range w.members {
 		delete(member.groups, name)
 	}
@@ -91,11 +96,16 @@ func (w *tenant) highest(whom ...string) (level int) {
 const future = "future"
 
 func (m *model) level(w *tenant, login string) int {
+	level, _ := m.evaluate(w, login)
+	return level
+}
+
+func (m *model) evaluate(w *tenant, login string) (level int, isCut bool) {
 	switch {
 	case w.inactive || w.zone || w.gone:
-		return 0
+		return 0, false
 	case login == w.root:
-		return 127
+		return 127, false
 	}
 	whom := []string{"login " + login}
 	for group := range w.members[login].groups {
@@ -107,10 +117,10 @@ func (m *model) level(w *tenant, login string) int {
 	if m.platform[login] || login == future {
 		whom = append(whom, "platform")
 	}
-	level := w.highest(whom...)
+	level = w.highest(whom...)
 	for l, t := range w.acl {
-		if t.deny && slices.Contains(whom, l.whom) {
-			level = min(level, t.level)
+		if t.deny && slices.Contains(whom, l.whom) && t.level < level {
+			level, isCut = t.level, true
 		}
 	}
 	if !w.members[login].until.IsZero() {
@@ -119,7 +129,7 @@ func (m *model) level(w *tenant, login string) int {
 	if w.has(login) {
 		level = max(level, 16)
 	}
-	return level
+	return level, isCut
 }
 
 // power is the level with which a caller manages a workspace, or -1 if it takes no call of theirs.
@@ -142,6 +152,9 @@ func (m *model) try(w *tenant, caller string, needed int, change func(after *ten
 	for _, login := range append([]string{future}, m.logins...) {
 		was, is := m.level(w, login), m.level(after, login)
 		if (is > was && is > held) || (was > held && (is < was || (w.has(login) && !after.has(login)))) {
+			return false
+		}
+		if !m.mayMove(w, caller, m.holds(w, login)^m.holds(after, login)) {
 			return false
 		}
 	}

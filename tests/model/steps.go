@@ -21,8 +21,9 @@ func (w *walk) changeMember(in *tenant, caller, login string) {
 		if isNew {
 			groups, offered = map[string]bool{}, after.highest("members")
 		}
+		var given permissions
 		if !in.members[login].until.IsZero() { // A guest is offered all that their groups have.
-			offered = after.highest("members")
+			offered, given = after.highest("members"), after.givenTo(groups)
 			for group := range groups {
 				offered = max(offered, after.highest("group "+group))
 			}
@@ -37,7 +38,7 @@ func (w *walk) changeMember(in *tenant, caller, login string) {
 			}
 		}
 		after.members[login] = membership{groups, until}
-		return login != after.root && (role == "GUEST" || offered <= held) && (role != "ADMIN" || !after.zone)
+		return login != after.root && (role == "GUEST" || offered <= held && w.mayMove(in, caller, given)) && (role != "ADMIN" || !after.zone)
 	})
 	request := fmt.Sprintf(`"workspaceId": %d, "login": %q, "role": "ROLE_%s"`, in.id, login, role)
 	switch {
@@ -70,7 +71,7 @@ func (w *walk) changeGroup(in *tenant, caller, _ string) {
 		if after.groups[name] = true; method == "DeleteGroup" {
 			after.dropGroup(name)
 		}
-		return in.groups[name] != after.groups[name]
+		return in.groups[name] != after.groups[name] && w.mayMove(in, caller, in.given[name]^after.given[name])
 	}), method, `{"workspaceId": %d, "name": %q}`, in.id, name)
 }
 
@@ -87,7 +88,7 @@ func (w *walk) regroup(in *tenant, caller, login string) {
 			return login != after.root || name != administrators
 		}
 		member.groups[name] = true
-		return (member.until.IsZero() || name != administrators) && after.highest("group "+name) <= held
+		return (member.until.IsZero() || name != administrators) && after.highest("group "+name) <= held && w.mayMove(in, caller, in.given[name])
 	}), map[bool]string{true: "RemoveGroupMember", false: "AddGroupMember"}[isIn], `{"workspaceId": %d, "group": %q, "login": %q}`, in.id, name, login)
 }
 
@@ -137,6 +138,7 @@ func (w *walk) changeStatus(in *tenant, caller, _ string) {
 	case choice < 4:
 		if w.call(caller, held == 127, "UnplugWorkspace", "%s", request); held == 127 {
 			in.dropGroup(administrators)
+			w.dropKeys(in, len(in.keys))
 			in.zone, in.acl = true, map[line]terms{}
 		}
 	default:
@@ -168,5 +170,8 @@ func (w *walk) changeWorld(_ *tenant, _, login string) {
 			w.call("system", true, "RemoveMember", `{"workspaceId": %d, "login": %q}`, w.platformID, login)
 		}
 		w.compare() // No workspace hears of this, so a later grant could otherwise keep a preference alive.
+		if in := w.preferred[login]; in != nil && !w.platform[login] {
+			w.prefer(in, login, login) // One that has outlived an appointment cannot come to rest on the next.
+		}
 	}
 }

@@ -46,6 +46,7 @@ func Walk(t testing.TB, cluster Cluster, seed uint64, steps int) {
 		model:    model{logins: []string{"ann", "bob", "cat", "dan", "eve"}, platform: map[string]bool{}, preferred: map[string]*tenant{}},
 	}
 	w.platformID = w.call("system", true, "GetApp", "{}").(*v1.GetAppResponse).App.PlatformId
+	w.declarePermissions()
 	for _, login := range w.logins {
 		w.signUp(login)
 	}
@@ -98,19 +99,23 @@ func (w *walk) step() {
 	able := slices.DeleteFunc(slices.Clone(w.logins), func(login string) bool { return w.power(in, login) < 112 })
 	caller := pick(w, slices.Concat(able, able, []string{"system", pick(w, w.logins...)})...)
 	pick(w, w.changeMember, w.changeMember, w.changeMember, w.changeMember, w.removeMember, w.changeGroup, w.regroup, w.regroup, w.regroup,
-		w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.prefer, w.changeStatus, w.changeWorld)(in, caller, pick(w, w.logins...))
+		w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeRole, w.changeRole, w.changeKey,
+		w.prefer, w.changeStatus, w.changeWorld)(in, caller, pick(w, w.logins...))
 	w.settle(w.Now())
 }
 
 func (w *walk) compare() {
 	w.Settle()
 	w.settle(w.Now())
+	for _, in := range w.tenants {
+		w.compareKeys(in)
+	}
 	for _, login := range w.logins {
 		var joined []uint64
 		for _, in := range w.tenants {
 			found, _ := w.call("system", !in.gone, "CheckAccess", `{"workspaceId": %d, "login": %q}`, in.id, login).(*v1.CheckAccessResponse)
-			if int(found.GetLevel()) != w.level(in, login) {
-				w.t.Fatalf("%s in %d: got %v; the model has %d", login, in.id, found, w.level(in, login))
+			if int(found.GetLevel()) != w.level(in, login) || !slices.Equal(found.GetPermissions(), w.holds(in, login).names()) {
+				w.t.Fatalf("%s in %d: got %v; the model has %d and %s", login, in.id, found, w.level(in, login), w.holds(in, login))
 			}
 			if in.has(login) && !in.inactive && !in.gone {
 				joined = append(joined, in.id)

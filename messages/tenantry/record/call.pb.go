@@ -754,8 +754,10 @@ type InviteCode struct {
 	// An invite's is SHA-256, so that it still works in a cluster that is restored from a backup. An account's is keyed.
 	Hash []byte `protobuf:"bytes,1,opt,name=hash,proto3" json:"hash,omitempty"`
 	// Only for a new code.
-	Sealed        string `protobuf:"bytes,2,opt,name=sealed,proto3" json:"sealed,omitempty"`
-	ByMail        bool   `protobuf:"varint,3,opt,name=by_mail,json=byMail,proto3" json:"by_mail,omitempty"`
+	Sealed string `protobuf:"bytes,2,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	ByMail bool   `protobuf:"varint,3,opt,name=by_mail,json=byMail,proto3" json:"by_mail,omitempty"`
+	// As in StoredInvite.
+	IsRequired    bool `protobuf:"varint,4,opt,name=is_required,json=isRequired,proto3" json:"is_required,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -807,6 +809,13 @@ func (x *InviteCode) GetSealed() string {
 func (x *InviteCode) GetByMail() bool {
 	if x != nil {
 		return x.ByMail
+	}
+	return false
+}
+
+func (x *InviteCode) GetIsRequired() bool {
+	if x != nil {
+		return x.IsRequired
 	}
 	return false
 }
@@ -3230,12 +3239,14 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1d\n" +
 	"\n" +
 	"first_name\x18\x02 \x01(\tR\tfirstName\x12\x1b\n" +
-	"\tlast_name\x18\x03 \x01(\tR\blastName\"Q\n" +
+	"\tlast_name\x18\x03 \x01(\tR\blastName\"r\n" +
 	"\n" +
 	"InviteCode\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x16\n" +
 	"\x06sealed\x18\x02 \x01(\tR\x06sealed\x12\x17\n" +
-	"\aby_mail\x18\x03 \x01(\bR\x06byMail\"b\n" +
+	"\aby_mail\x18\x03 \x01(\bR\x06byMail\x12\x1f\n" +
+	"\vis_required\x18\x04 \x01(\bR\n" +
+	"isRequired\"b\n" +
 	"\vIdempotency\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x1f\n" +

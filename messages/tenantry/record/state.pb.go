@@ -1098,8 +1098,10 @@ type StoredInvite struct {
 	// The ACL under which it was sent.
 	Acl uint64 `protobuf:"varint,5,opt,name=acl,proto3" json:"acl,omitempty"`
 	// The inviter's appointment as a platform administrator at that time, if any.
-	Appointment   uint64 `protobuf:"varint,6,opt,name=appointment,proto3" json:"appointment,omitempty"`
-	MailAttempts  uint32 `protobuf:"varint,7,opt,name=mail_attempts,json=mailAttempts,proto3" json:"mail_attempts,omitempty"`
+	Appointment  uint64 `protobuf:"varint,6,opt,name=appointment,proto3" json:"appointment,omitempty"`
+	MailAttempts uint32 `protobuf:"varint,7,opt,name=mail_attempts,json=mailAttempts,proto3" json:"mail_attempts,omitempty"`
+	// Folding has made another mailbox of the address that was typed, so having verified that one proves nothing.
+	NeedsCode     bool `protobuf:"varint,8,opt,name=needs_code,json=needsCode,proto3" json:"needs_code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1181,6 +1183,13 @@ func (x *StoredInvite) GetMailAttempts() uint32 {
 		return x.MailAttempts
 	}
 	return 0
+}
+
+func (x *StoredInvite) GetNeedsCode() bool {
+	if x != nil {
+		return x.NeedsCode
+	}
+	return false
 }
 
 // A profile's preferred workspace. The serial tells one choice from the next.
@@ -1805,7 +1814,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"first_name\x18\x05 \x01(\tR\tfirstName\x12\x1b\n" +
 	"\tlast_name\x18\x06 \x01(\tR\blastName\"4\n" +
 	"\x06Grants\x12*\n" +
-	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\xfc\x01\n" +
+	"\x06grants\x18\x01 \x03(\v2\x12.tenantry.v1.GrantR\x06grants\"\x9b\x02\n" +
 	"\fStoredInvite\x12+\n" +
 	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\x04R\x06groups\x121\n" +
@@ -1813,7 +1822,9 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\tcode_hash\x18\x04 \x01(\fR\bcodeHash\x12\x10\n" +
 	"\x03acl\x18\x05 \x01(\x04R\x03acl\x12 \n" +
 	"\vappointment\x18\x06 \x01(\x04R\vappointment\x12#\n" +
-	"\rmail_attempts\x18\a \x01(\rR\fmailAttempts\"i\n" +
+	"\rmail_attempts\x18\a \x01(\rR\fmailAttempts\x12\x1d\n" +
+	"\n" +
+	"needs_code\x18\b \x01(\bR\tneedsCode\"i\n" +
 	"\n" +
 	"Preference\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x16\n" +

@@ -2274,7 +2274,9 @@ type CheckAccessResponse struct {
 	// Whether it holds the permission that was asked about. Without one, whether its level is above 0.
 	Allowed bool `protobuf:"varint,7,opt,name=allowed,proto3" json:"allowed,omitempty"`
 	// 0 for a stranger who asks about themselves.
-	WorkspaceId   uint64 `protobuf:"varint,8,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	WorkspaceId uint64 `protobuf:"varint,8,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Only if the request names another login than the caller's.
+	ProfileId     uint64 `protobuf:"varint,9,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2361,6 +2363,13 @@ func (x *CheckAccessResponse) GetAllowed() bool {
 func (x *CheckAccessResponse) GetWorkspaceId() uint64 {
 	if x != nil {
 		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *CheckAccessResponse) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
 	}
 	return 0
 }
@@ -2994,7 +3003,7 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1e\n" +
 	"\n" +
 	"permission\x18\x03 \x01(\tR\n" +
-	"permission\"\x92\x02\n" +
+	"permission\"\xb1\x02\n" +
 	"\x13CheckAccessResponse\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.tenantry.v1.RoleR\x04role\x12\x18\n" +
@@ -3003,7 +3012,9 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\x10verify_addresses\x18\x05 \x01(\bR\x0fverifyAddresses\x12 \n" +
 	"\vpermissions\x18\x06 \x03(\tR\vpermissions\x12\x18\n" +
 	"\aallowed\x18\a \x01(\bR\aallowed\x12!\n" +
-	"\fworkspace_id\x18\b \x01(\x04R\vworkspaceId\"R\n" +
+	"\fworkspace_id\x18\b \x01(\x04R\vworkspaceId\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\t \x01(\x04R\tprofileId\"R\n" +
 	"\x17BatchCheckAccessRequest\x127\n" +
 	"\x06checks\x18\x01 \x03(\v2\x1f.tenantry.v1.CheckAccessRequestR\x06checks\"}\n" +
 	"\fAccessResult\x12\x14\n" +

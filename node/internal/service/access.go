@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 
 	"google.golang.org/protobuf/proto"
@@ -93,9 +94,11 @@ func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64
 		}
 		facts.Login = found.Person
 	}
-	if facts.Policy, err = c.policyOf(ctx, app); err != nil {
+	policy, err := c.policyOf(ctx, app)
+	if err != nil {
 		return none, err
 	}
+	facts.Policy = cmp.Or(policy, new(record.Policy))
 	platform, err := c.platformOf(ctx, app)
 	if err != nil {
 		return none, err

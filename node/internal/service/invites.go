@@ -30,14 +30,13 @@ func takeCode(code *string) *record.InviteCode {
 
 // checkMailbox looks at an address as it was typed, so it comes before the fields are cleaned.
 func (s *Service) checkMailbox(request proto.Message) error {
+	if invite, is := request.(*v1.CreateInviteRequest); is {
+		return mailer.CheckMailbox("login", invite.Login)
+	}
 	if !s.SendsMail {
 		return nil
 	}
 	switch r := request.(type) {
-	case *v1.CreateInviteRequest:
-		if !r.SkipMail {
-			return mailer.CheckMailbox("login", r.Login)
-		}
 	case *v1.CreateLoginRequest:
 		return mailer.CheckMailbox("login", r.Login)
 	case *v1.SendVerificationRequest:
@@ -55,12 +54,13 @@ func createInvite(ctx context.Context, c *call, request *v1.CreateInviteRequest)
 	sealed := c.Keys.Seal(secret)
 	facts := &record.Facts{Code: takeCode(&secret)}
 	facts.Code.Sealed, facts.Code.ByMail = sealed, c.SendsMail && !request.SkipMail && rules.IsAddress(request.Login)
+	facts.Code.IsRequired = c.badMailbox != nil
 	app, err := c.appOf(ctx, request.WorkspaceId)
 	if err == nil && facts.Code.ByMail {
 		facts.App, err = c.findApp(ctx, &record.FindApp{Name: app})
 	}
 	if err == nil {
-		if err = c.badMailbox; err == nil {
+		if err = c.badMailbox; err == nil || !facts.Code.ByMail {
 			err = c.countInvite(ctx, &record.CountInvite{})
 		}
 		facts.Objection, err = objection(err)

@@ -34,7 +34,7 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 	if !c.caller.IsSystem && facts.App.VerifyAddresses {
 		facts.Code = c.newCode(request.Login)
 	}
-	if facts.Objection == nil && !c.caller.IsSystem && (facts.App.VerifyAddresses || facts.App.SelfService) {
+	if facts.Objection == nil && rules.TrustsAddresses(facts.App) {
 		facts.Objection = rules.RefusalOf(c.badMailbox)
 	}
 	creation := c.toName(request.App, request.Login, request)

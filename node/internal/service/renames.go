@@ -23,6 +23,8 @@ func renameLogin(ctx context.Context, c *call, request *v1.RenameLoginRequest) (
 	var renamed *record.RenameState
 	if !c.caller.IsSystem {
 		renamed, err = c.prepareOwnRename(ctx, request, rename)
+	} else if rules.TrustsAddresses(rename.Facts.App) {
+		rename.Facts.Objection = rules.RefusalOf(c.badMailbox)
 	}
 	if renamed == nil && err == nil {
 		renamed, err = ask[*record.RenameState](ctx, c.Service, rename)

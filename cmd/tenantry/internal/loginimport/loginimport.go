@@ -105,10 +105,14 @@ func (i Import) start(ctx context.Context, row loginfile.Row) *call {
 		if row.Problem != nil {
 			return
 		}
-		switch err := i.create(ctx, row); {
+		err := i.create(ctx, row)
+		if errors.Is(err, reason.LoginTaken) && row.Verified {
+			err = cmp.Or(i.checkVerified(ctx, row), err)
+		}
+		switch {
 		case errors.Is(err, reason.LoginTaken):
 			c.existed = true
-		case errors.Is(err, reason.InvalidField), errors.Is(err, errNoProfile):
+		case errors.Is(err, reason.InvalidField), errors.Is(err, errNoProfile), errors.Is(err, errUnverified):
 			c.row.Problem = err
 		default:
 			c.failure = err
@@ -117,7 +121,18 @@ func (i Import) start(ctx context.Context, row loginfile.Row) *call {
 	return c
 }
 
-var errNoProfile = errors.New("the login was created, and its profile has failed")
+var (
+	errNoProfile  = errors.New("the login was created, and its profile has failed")
+	errUnverified = errors.New("the login exists and is not verified, so someone else may have registered it: have its owner reset the password")
+)
+
+func (i Import) checkVerified(ctx context.Context, row loginfile.Row) error {
+	found, err := i.System.GetLogin(ctx, &v1.GetLoginRequest{App: i.App, Login: row.Login})
+	if err == nil && !found.Login.Verified {
+		return errUnverified
+	}
+	return err
+}
 
 func (i Import) create(ctx context.Context, row loginfile.Row) error {
 	if i.DryRun {

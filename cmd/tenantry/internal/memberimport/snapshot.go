@@ -3,6 +3,8 @@ package memberimport
 import (
 	"context"
 	"errors"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -55,9 +57,7 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 			return nil, err
 		}
 	}
-	if err := s.readHistories(ctx, api, workspace, rows); err != nil {
-		return nil, err
-	}
+	byProfile := map[string]string{}
 	for _, row := range rows {
 		access, err := api.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: row.Login})
 		if errfilter.Ignore(err, reason.LoginNotFound, reason.ProfileNotReady) != nil {
@@ -66,12 +66,16 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 		s.logins[row.Login] = err == nil
 		s.unverified[row.Login] = err == nil && !access.Verified && rules.IsAddress(row.Login) // A plain name claims no mailbox.
 		s.verifiesAddresses = s.verifiesAddresses || access.GetVerifyAddresses()
+		if access.GetProfileId() != 0 {
+			byProfile[strconv.FormatUint(access.ProfileId, 10)] = row.Login
+		}
 	}
-	return s, nil
+	return s, s.readHistories(ctx, api, workspace, rows, byProfile)
 }
 
 // readHistories goes through all events, since a workspace keeps no other record of who has gone.
-func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, workspace uint64, rows []memberfile.Row) error {
+// It follows a row's name, and also its login's profile id, which a rename does not shake off.
+func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, workspace uint64, rows []memberfile.Row, byProfile map[string]string) error {
 	s.histories = map[string]history{}
 	for _, row := range rows {
 		if s.members[row.Login] == nil {
@@ -89,8 +93,10 @@ func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, worksp
 		if login == "" && strings.HasPrefix(event.Type, "invite-") { // A zone does not show whom it has once invited.
 			s.hidesInvites = true
 		}
-		if past, isWanted := s.histories[login]; isWanted {
-			s.histories[login] = past.after(event)
+		for _, name := range slices.Compact([]string{login, byProfile[event.Data.GetFields()["profileId"].GetStringValue()]}) {
+			if past, isWanted := s.histories[name]; isWanted {
+				s.histories[name] = past.after(event)
+			}
 		}
 	}
 	return nil
