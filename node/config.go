@@ -11,9 +11,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/tenantry/tenantry/command"
-
 	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/storage"

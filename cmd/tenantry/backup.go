@@ -14,6 +14,7 @@ import (
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/progress"
+	"github.com/tenantry/tenantry/internal/cmdline"
 	"github.com/tenantry/tenantry/node"
 )
 
@@ -26,7 +27,7 @@ func (c *cli) backupCommands() *cobra.Command {
 		},
 	}
 	restore.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` to make; it must be missing or empty")
-	fromEnvironment(restore.Flags(), "data")
+	cmdline.FromEnvironment(restore.Flags(), "data")
 	check := &cobra.Command{
 		Use: "check FILE", Short: "Read a whole backup, offline, and say what it holds; - is standard input",
 		Args: argumentsOf("check FILE"),

@@ -19,6 +19,7 @@ import (
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/serverurl"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/signin"
+	"github.com/tenantry/tenantry/internal/cmdline"
 	"github.com/tenantry/tenantry/internal/textfile"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/node"
@@ -40,7 +41,7 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 		return err
 	}
 	if c.anonymous, err = client.New(client.Config{Servers: c.servers, Patience: patience, HTTPClient: trusting}); err != nil {
-		return usageError(err.Error())
+		return cmdline.UsageError(err.Error())
 	}
 	// A token goes only to servers that it came from.
 	if saved != nil && saved.IsFor(c.servers) {

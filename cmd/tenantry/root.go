@@ -3,15 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/signin"
+	"github.com/tenantry/tenantry/internal/cmdline"
 	"github.com/tenantry/tenantry/node"
 )
 
@@ -48,7 +47,7 @@ func (c *cli) root() *cobra.Command {
 		SilenceUsage:  true,
 		Version:       version(),
 		PersistentPreRunE: func(command *cobra.Command, _ []string) error {
-			return readEnvironment(command.Flags())
+			return cmdline.ReadEnvironment(command.Flags())
 		},
 	}
 	root.AddCommand(c.serveCommand(), c.versionCommand(),
@@ -77,7 +76,7 @@ func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command
 	flags.BoolVar(&c.asSystem, "system", false, "call with the system token of the local data directory")
 	flags.StringVar(&c.app, "app", "", "the `APP` that logins belong to (default: the token's, else \"default\")")
 	flags.BoolVar(&c.json, "json", false, "print the response as on the wire")
-	fromEnvironment(flags, "server", "token", "token-file", "ca-file", "system", "app", "json")
+	cmdline.FromEnvironment(flags, "server", "token", "token-file", "ca-file", "system", "app", "json")
 	noun.AddCommand(verbs...)
 	return noun
 }
@@ -112,7 +111,7 @@ func (c *cli) verb(who role, usage, summary string, run func(args []string) erro
 	}
 	if who == operator || who == userOrOperator {
 		command.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` whose system token is used")
-		fromEnvironment(command.Flags(), "data")
+		cmdline.FromEnvironment(command.Flags(), "data")
 	}
 	return command
 }
@@ -137,27 +136,4 @@ func optional(args []string, index int) string {
 		return args[index]
 	}
 	return ""
-}
-
-const environmentAnnotation = "environment"
-
-// fromEnvironment gives flags a TENANTRY_… variable each.
-func fromEnvironment(flags *pflag.FlagSet, names ...string) {
-	for _, name := range names {
-		variable := "TENANTRY_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
-		flag := flags.Lookup(name)
-		flag.Annotations = map[string][]string{environmentAnnotation: {variable}}
-		flag.Usage += " [$" + variable + "]"
-	}
-}
-
-func readEnvironment(flags *pflag.FlagSet) (err error) {
-	flags.VisitAll(func(flag *pflag.Flag) {
-		for _, variable := range flag.Annotations[environmentAnnotation] {
-			if value := strings.TrimSpace(os.Getenv(variable)); value != "" && !flag.Changed && flag.Value.Set(value) != nil {
-				err = fmt.Errorf("%s=%q is not a valid %s", variable, value, flag.Value.Type())
-			}
-		}
-	})
-	return err
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/resolve"
+	"github.com/tenantry/tenantry/internal/cmdline"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -25,7 +26,7 @@ func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args
 		return run(workspace, args)
 	})
 	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+" (default: the preferred one)")
-	fromEnvironment(command.Flags(), "workspace")
+	cmdline.FromEnvironment(command.Flags(), "workspace")
 	command.PreRunE = refuseEmptyWorkspace
 	return command
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
+	"github.com/tenantry/tenantry/internal/cmdline"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -53,7 +54,7 @@ func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string 
 
 func (c *cli) workspaceCommands() *cobra.Command {
 	show := c.onWorkspace(user, "show [WORKSPACE]", "Show a workspace and its data document; by default the preferred one", c.showWorkspace)
-	fromEnvironment(show.Flags(), "workspace")
+	cmdline.FromEnvironment(show.Flags(), "workspace")
 	return c.noun("workspace", "Create workspaces, and take them through their life",
 		c.createWorkspaceCommand(),
 		c.listWorkspacesCommand(),

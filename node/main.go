@@ -1,0 +1,97 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/tenantry/tenantry/internal/cmdline"
+	"github.com/tenantry/tenantry/node/internal/gcpacer"
+)
+
+// Main is the whole main function of a program that is "tenantry serve" with commands of its own. It has the same flags,
+// TENANTRY_… variables, welcome, signals and exit statuses, and does not return.
+//
+// The fields that are set in config are the flags' defaults. Its Logger is used unless a --log-… flag or variable is given.
+// Each setUp runs at every start, once the node is ready and before the welcome; its error ends the program.
+func Main(config Config, setUp ...func(context.Context, *Node) error) {
+	program := filepath.Base(os.Args[0])
+	flags := pflag.NewFlagSet(program, pflag.ContinueOnError)
+	wantsHelp := flags.BoolP("help", "h", false, "help for "+program)
+	serve := AddFlags(flags, config, setUp...)
+	err := flags.Parse(os.Args[1:])
+	switch {
+	case err != nil:
+		err = cmdline.UsageError(err.Error())
+	case *wantsHelp:
+		fmt.Printf("Run a Tenantry node\n\nUsage:\n  %s [flags]\n\nFlags:\n%s", program, flags.FlagUsages())
+	case flags.NArg() > 0:
+		err = cmdline.Usagef("unexpected argument %q: %s takes only flags", flags.Arg(0), program)
+	default:
+		err = serve(cmdline.UntilSignal())
+	}
+	cmdline.Exit(program, program, err)
+}
+
+func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Context, *Node) error) error {
+	go gcpacer.Run(ctx)
+	slow := time.AfterFunc(time.Minute, func() { note("Still looking for the cluster, or catching up with its data.") })
+	running, err := Start(ctx, config)
+	if slow.Stop(); err != nil {
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // Asked to stop while starting.
+		}
+		return err
+	}
+	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes, and catching up with them.") })
+	err = running.AwaitReady(ctx)
+	if waiting.Stop(); err == nil {
+		for _, step := range setUp {
+			if err := step(ctx, running); ctx.Err() != nil {
+				return running.Close()
+			} else if err != nil {
+				return errors.Join(err, running.Close())
+			}
+		}
+		welcome(running, config.DataDir)
+	}
+	select {
+	case <-ctx.Done():
+	case <-running.Failed():
+	}
+	if err == nil && errors.Is(running.Err(), ErrRemoved) {
+		note("This node has been removed from its cluster, and stops. Its data directory can be deleted.")
+		return running.Close()
+	}
+	return errors.Join(running.Err(), running.Close())
+}
+
+func note(text string) { fmt.Fprintln(os.Stderr, text) }
+
+const welcomeText = `Tenantry is ready at %s
+
+  Node             %s
+  Cluster address  %s
+  Data             %s
+  System token     %s
+
+Try next, in another terminal:
+
+  tenantry login create ann@example.com%s
+  tenantry workspace create Acme
+
+`
+
+func welcome(running *Node, dataDir string) {
+	server := ""
+	if running.URL() != "http://"+DefaultListen {
+		server = " --server " + running.URL()
+	}
+	dataDir = cmdline.Escape(dataDir, false)
+	fmt.Printf(welcomeText, running.URL(), running.ID(), running.ClusterAddress(), dataDir, filepath.Join(dataDir, SystemTokenFile), server)
+}
