@@ -5,6 +5,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
 )
@@ -28,6 +29,9 @@ type Caller struct {
 	// ProfileID is 0 for System and for an API key. Unlike a name, it never changes.
 	ProfileID uint64
 }
+
+// IsSystem reports whether the caller has used the system token. No level or permission proves that.
+func (c Caller) IsSystem() bool { return c == Caller{Name: rules.SystemName} }
 
 // Caller returns who has called the command, or for one that was sent, who has called the first in the chain.
 func (tx *Tx) Caller() Caller { return Caller{tx.run.Author.GetLogin(), tx.run.Author.GetProfileId()} }
