@@ -21,6 +21,9 @@ var (
 	outboxView = view[*v1.PendingMessage]{row{"PENDING MESSAGE", "FROM", "TO", "SENT", "ATTEMPTS", "LAST ERROR"}, func(m *v1.PendingMessage) row {
 		return row{m.Type, id(m.SenderId), id(m.ReceiverId), display.Time(m.SentAt), number(m.Attempts), m.LastError}
 	}}
+	timerView = view[*v1.Timer]{row{"TIMER", "COMMAND", "TO", "DUE"}, func(t *v1.Timer) row {
+		return row{t.Name, t.Command, id(t.ReceiverId), display.Time(t.DueAt)}
+	}}
 )
 
 func (c *cli) actorCommands() *cobra.Command {
@@ -40,6 +43,10 @@ func (c *cli) inspectActor(workspace uint64) error {
 	if record := actor.IdRecord; record != nil {
 		idRecord = fmt.Sprintf("for document %d in workspace %d; active: %s", record.OwnerId, record.OwnerWorkspaceId, yesNo(record.IsActive))
 	}
+	parked := ""
+	if actor.ParkedCommands > 0 {
+		parked = fmt.Sprintf("%d, waiting for a node that can run them", actor.ParkedCommands)
+	}
 	sections := []string{properties(
 		row{"Node", actor.Node},
 		row{"Partition", number(actor.Partition)},
@@ -47,6 +54,7 @@ func (c *cli) inspectActor(workspace uint64) error {
 		row{"Mailbox", number(actor.MailboxLength)},
 		row{"Revision", number(actor.Revision)},
 		row{"Id record", idRecord},
+		row{"Parked commands", parked},
 		row{"Diagnosis", actor.Diagnosis})}
 	if actor.Workspace != nil {
 		sections = append(sections, describeWorkspace(actor.Workspace, nil))
@@ -56,6 +64,9 @@ func (c *cli) inspectActor(workspace uint64) error {
 	}
 	if pending := slices.Concat(actor.Outbox, actor.Awaited); len(pending) > 0 {
 		sections = append(sections, outboxView.of(pending...))
+	}
+	if len(actor.Timers) > 0 {
+		sections = append(sections, timerView.of(actor.Timers...))
 	}
 	return c.show(actor, nil, func() string { return strings.Join(sections, "\n") })
 }

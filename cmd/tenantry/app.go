@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenantry/tenantry/cmd/tenantry/internal/appfile"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/yamlfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -23,25 +23,23 @@ func (c *cli) appCommands() *cobra.Command {
 }
 
 func (c *cli) applyApp(args []string) error {
-	text, err := readFile(args[0])
+	app, err := parseFile(args[0], yamlfile.ParseApp)
 	if err != nil {
 		return err
-	}
-	app, err := appfile.Parse(text)
-	if err != nil {
-		return fmt.Errorf("%s: %w", args[0], err)
 	}
 	stored, err := c.api.PutApp(c.ctx, &v1.PutAppRequest{App: app})
 	return c.show(stored, err, func() string { return describeApp(stored.App) })
 }
 
-var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA"}, func(kind *v1.Kind) row {
+var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA", "GUARDED COLLECTIONS" + ifFilled}, func(kind *v1.Kind) row {
 	var templates []string
 	for _, template := range kind.Templates {
 		templates = append(templates, template.Name)
 	}
-	return row{kind.Name, strings.Join(templates, ", "), document(kind.Schema)}
+	return row{kind.Name, strings.Join(templates, ", "), document(kind.Schema), strings.Join(kind.GuardedCollections, ", ")}
 }}
+
+var permissionView = view[*v1.Permission]{row{"PERMISSION", "FROM LEVEL"}, func(p *v1.Permission) row { return row{p.Name, number(p.GetLevel())} }}
 
 var providerView = view[*v1.Provider]{row{"PROVIDER", "ISSUER", "CLIENT ID", "DOMAINS"}, func(p *v1.Provider) row {
 	return row{p.Name, p.Issuer, p.ClientId, strings.Join(p.Domains, ", ")}
@@ -68,6 +66,9 @@ func describeApp(app *v1.App) string {
 	}, auditRows(app.Audit)...)...)
 	if len(app.Kinds) > 0 {
 		text += "\n" + kindView.of(app.Kinds...)
+	}
+	if len(app.Permissions) > 0 {
+		text += "\n" + permissionView.of(app.Permissions...)
 	}
 	if len(app.Providers) > 0 {
 		text += "\n" + providerView.of(app.Providers...)

@@ -64,6 +64,9 @@ func (c *cli) showCluster([]string) error {
 		if status.PendingMails > 0 {
 			text += fmt.Sprintf("Pending mails: %d\n", status.PendingMails)
 		}
+		for _, webhook := range status.Webhooks {
+			text += describeLag(webhook)
+		}
 		return text
 	})
 }

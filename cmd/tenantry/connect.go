@@ -77,6 +77,8 @@ func (c *cli) isAnonymous() bool { return !c.actsAsSaved() && c.givenToken() == 
 
 func (c *cli) isSystem() bool { return strings.HasPrefix(c.givenToken(), node.SystemTokenPrefix) }
 
+func (c *cli) isAPIKey() bool { return strings.HasPrefix(c.givenToken(), client.APIKeyPrefix) }
+
 // httpClient returns nil if the SDK's own will do.
 func (c *cli) httpClient() (*http.Client, error) {
 	if c.caFile == "" {

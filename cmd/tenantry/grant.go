@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -118,14 +117,4 @@ func (c *cli) removeGrantCommand() *cobra.Command {
 		}
 		return c.done(response, err, "Removed the grant.")
 	})))
-}
-
-func (c *cli) accessCommands() *cobra.Command {
-	return c.noun("access", "Find out who may do what",
-		c.inWorkspace("check [LOGIN]", "Show a login's level, yours by default, and the grant that decides it", func(workspace uint64, args []string) error {
-			found, err := c.api.CheckAccess(c.ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: optional(args, 0)})
-			return c.show(found, err, func() string {
-				return properties(row{"Level", number(found.Level)}, row{"Role", display.Enum(found.Role)}, row{"Because", found.Because})
-			})
-		}))
 }

@@ -95,6 +95,18 @@ func readFile(path string) (string, error) {
 	return textfile.Read(path)
 }
 
+// parseFile names the file in any error about its content.
+func parseFile[Content any](path string, parse func(text string) (Content, error)) (content Content, _ error) {
+	text, err := readFile(path)
+	if err != nil {
+		return content, err
+	}
+	if content, err = parse(text); err != nil {
+		return content, fmt.Errorf("%s: %w", path, err)
+	}
+	return content, nil
+}
+
 const dataUsage = "a `JSON` object, or @FILE, or @- for standard input"
 
 // readData returns nil for a flag that was left out.

@@ -1,25 +1,29 @@
 package main
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/yamlfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var itemView = view[*v1.Item]{row{"ID", "NAME", "REVISION", "DESCRIPTION"}, func(item *v1.Item) row {
-	return row{id(item.Id), item.Name, number(item.Revision), item.Description}
+var itemView = view[*v1.Item]{row{"ID", "NAME", "REVISION", "DESCRIPTION", "COLLECTION" + ifFilled, "KEY" + ifFilled}, func(item *v1.Item) row {
+	return row{id(item.Id), item.Name, number(item.Revision), item.Description, item.Collection, item.Key}
 }}
 
 func (c *cli) itemCommands() *cobra.Command {
 	return c.noun("item", "Work with the items of a workspace",
 		c.createItemCommand(),
-		withAlias("get", c.onItem("show ITEM", "Show an item with its data", c.showItem)),
+		withAlias("get", c.onItem("show [ITEM]", "Show an item with its data", c.showItem)),
 		c.updateItemCommand(),
 		c.deleteItemCommand(),
-		c.limited(c.inWorkspace("list", "List items, oldest first", func(workspace uint64, _ []string) error {
-			return list(c, &v1.ListItemsResponse{}, itemView, c.api.Items(c.ctx, &v1.ListItemsRequest{WorkspaceId: workspace}))
-		})))
+		c.inWorkspace("change FILE", "Make up to 100 changes from YAML or JSON, all or none; - is standard input", c.changeItems),
+		c.listItemsCommand())
 }
 
 func withAlias(alias string, command *cobra.Command) *cobra.Command {
@@ -27,38 +31,104 @@ func withAlias(alias string, command *cobra.Command) *cobra.Command {
 	return command
 }
 
-func (c *cli) onItem(usage, summary string, run func(workspace, item uint64) error) *cobra.Command {
-	return c.inWorkspace(usage, summary, func(workspace uint64, args []string) error {
-		item, err := parseID("an item", args[0])
-		if err != nil {
-			return err
+// itemName is an item's id, or else its collection and its key.
+type itemName struct {
+	id              uint64
+	collection, key string
+}
+
+func (n itemName) String() string {
+	if n.id == 0 {
+		return fmt.Sprintf("%q of %s", n.key, n.collection)
+	}
+	return id(n.id)
+}
+
+func (c *cli) onItem(usage, summary string, run func(workspace uint64, item itemName) error) *cobra.Command {
+	var item itemName
+	command := c.inWorkspace(usage, summary, func(workspace uint64, args []string) (err error) {
+		if len(args) > 0 {
+			if item.id, err = parseID("an item", args[0]); err != nil {
+				return err
+			}
 		}
 		return run(workspace, item)
 	})
-}
-
-func (c *cli) createItemCommand() *cobra.Command {
-	var description, text string
-	command := c.inWorkspace("create NAME", "Create an item", func(workspace uint64, args []string) error {
-		data, err := readData("data", text)
-		if err != nil {
-			return err
+	command.Args = cobra.MatchAll(command.Args, func(_ *cobra.Command, args []string) error {
+		switch {
+		case len(args) > 0 && item != itemName{}:
+			return errors.New("give either ITEM, or --collection and --key")
+		case len(args) == 0 && (item.collection == "" || item.key == ""):
+			return errors.New("ITEM is missing: give its id, or --collection and --key")
 		}
-		created, err := c.api.CreateItem(c.ctx, &v1.CreateItemRequest{WorkspaceId: workspace, Name: args[0], Description: description, Data: data})
-		return c.show(created, err, func() string { return itemView.of(created.Item) })
+		return nil
 	})
-	command.Flags().StringVar(&description, "description", "", "a `TEXT` of up to 255 characters")
-	command.Flags().StringVar(&text, "data", "", dataUsage)
+	command.Flags().StringVar(&item.collection, "collection", "", "the item's `COLLECTION`; with --key, in place of its id")
+	command.Flags().StringVar(&item.key, "key", "", "the item's `KEY`")
 	return command
 }
 
-func (c *cli) showItem(workspace, itemID uint64) error {
-	found, err := c.api.GetItem(c.ctx, &v1.GetItemRequest{WorkspaceId: workspace, ItemId: itemID})
+func (c *cli) createItemCommand() *cobra.Command {
+	var text string
+	request := new(v1.CreateItemRequest)
+	command := c.inWorkspace("create [NAME]", "Create an item; with --key, that is its name by default", func(workspace uint64, args []string) (err error) {
+		if request.Data, err = readData("data", text); err != nil {
+			return err
+		}
+		request.WorkspaceId, request.Name = workspace, optional(args, 0)
+		created, err := c.api.CreateItem(c.ctx, request)
+		return c.show(created, err, func() string { return itemView.of(created.Item) })
+	})
+	command.Args = cobra.MatchAll(command.Args, func(_ *cobra.Command, args []string) error {
+		if len(args) == 0 && request.Key == "" {
+			return errors.New("NAME is missing")
+		}
+		return nil
+	})
+	command.Flags().StringVar(&request.Description, "description", "", "a `TEXT` of up to 255 characters")
+	command.Flags().StringVar(&text, "data", "", dataUsage)
+	command.Flags().StringVar(&request.Collection, "collection", "", "put it in this `COLLECTION`, for good")
+	command.Flags().StringVar(&request.Key, "key", "", "a `KEY` that is unique in the collection")
+	return command
+}
+
+func (c *cli) listItemsCommand() *cobra.Command {
+	request := new(v1.ListItemsRequest)
+	command := c.inWorkspace("list", "List items, oldest first, or those of a collection in order of key", func(workspace uint64, _ []string) error {
+		request.WorkspaceId = workspace
+		return list(c, &v1.ListItemsResponse{}, itemView, c.api.Items(c.ctx, request))
+	})
+	command.Flags().StringVar(&request.Collection, "collection", "", "only those in this `COLLECTION`")
+	command.Flags().StringVar(&request.KeyPrefix, "key-prefix", "", "only those of the collection whose key starts with this `TEXT`")
+	return c.limited(command)
+}
+
+func (c *cli) showItem(workspace uint64, name itemName) error {
+	found, err := c.api.GetItem(c.ctx, &v1.GetItemRequest{WorkspaceId: workspace, ItemId: name.id, Collection: name.collection, Key: name.key})
 	item := found.GetItem()
 	return c.show(found, err, func() string {
 		return properties(append([]row{
-			{"Id", id(item.Id)}, {"Name", item.Name}, {"Description", item.Description}, {"Data", document(item.Data)}, {"Revision", number(item.Revision)},
+			{"Id", id(item.Id)}, {"Name", item.Name}, {"Collection", item.Collection}, {"Key", item.Key},
+			{"Description", item.Description}, {"Data", document(item.Data)}, {"Revision", number(item.Revision)},
 		}, auditRows(item.Audit)...)...)
+	})
+}
+
+func (c *cli) changeItems(workspace uint64, args []string) error {
+	request, err := parseFile(args[0], yamlfile.ParseChanges)
+	if err != nil {
+		return err
+	}
+	if request.WorkspaceId = cmp.Or(request.WorkspaceId, workspace); workspace != 0 && request.WorkspaceId != workspace {
+		return fmt.Errorf("%s is for workspace %d, not %d: give that with --workspace, or take workspaceId out", args[0], request.WorkspaceId, workspace)
+	}
+	changed, err := c.api.ChangeItems(c.ctx, request)
+	return c.show(changed, err, func() string {
+		summary := fmt.Sprintf("Made %d change(s).\n", len(request.Changes))
+		if len(changed.Items) == 0 {
+			return summary
+		}
+		return itemView.of(changed.Items...) + "\n" + summary
 	})
 }
 
@@ -79,14 +149,15 @@ func addExpectedRevision(command *cobra.Command, revision *uint64) {
 func (c *cli) updateItemCommand() (command *cobra.Command) {
 	var name, description, text string
 	var revision uint64
-	command = c.onItem("update ITEM", "Change the fields that are given, and keep the others", func(workspace, item uint64) error {
+	command = c.onItem("update [ITEM]", "Change the fields that are given, and keep the others", func(workspace uint64, item itemName) error {
 		data, err := readData("data", text)
 		if err != nil {
 			return err
 		}
 		flags := command.Flags()
 		updated, err := c.api.UpdateItem(c.ctx, &v1.UpdateItemRequest{
-			WorkspaceId: workspace, ItemId: item, Name: given(flags, "name", &name), Description: given(flags, "description", &description),
+			WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
+			Name: given(flags, "name", &name), Description: given(flags, "description", &description),
 			Data: data, ExpectedRevision: given(flags, expectedRevision, &revision),
 		})
 		return c.show(updated, err, func() string { return itemView.of(updated.Item) })
@@ -101,14 +172,15 @@ func (c *cli) updateItemCommand() (command *cobra.Command) {
 
 func (c *cli) deleteItemCommand() (command *cobra.Command) {
 	var revision uint64
-	command = c.onItem("delete ITEM", "Delete an item; its history stays", func(workspace, item uint64) error {
-		if err := c.confirmIfAttended("Delete item %d?", item); err != nil {
+	command = c.onItem("delete [ITEM]", "Delete an item; its history stays", func(workspace uint64, item itemName) error {
+		if err := c.confirmIfAttended("Delete item %s?", item); err != nil {
 			return err
 		}
 		response, err := c.api.DeleteItem(c.ctx, &v1.DeleteItemRequest{
-			WorkspaceId: workspace, ItemId: item, ExpectedRevision: given(command.Flags(), expectedRevision, &revision),
+			WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
+			ExpectedRevision: given(command.Flags(), expectedRevision, &revision),
 		})
-		return c.done(response, err, "Deleted item %d.", item)
+		return c.done(response, err, "Deleted item %s.", item)
 	})
 	addExpectedRevision(command, &revision)
 	return c.asksFirst(command)

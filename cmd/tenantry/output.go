@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -66,10 +67,20 @@ type view[Record proto.Message] struct {
 	cells  func(Record) row
 }
 
+// A heading with this after it is of a column at the end, which is left out if no row fills it.
+const ifFilled = "?"
+
 func (v view[Record]) of(records ...Record) string {
-	rows := []row{v.header}
+	rows := []row{slices.Clone(v.header)}
 	for _, record := range records {
 		rows = append(rows, v.cells(record))
+	}
+	for i, heading := range v.header {
+		if heading, isOptional := strings.CutSuffix(heading, ifFilled); isOptional {
+			if rows[0][i] = heading; !slices.ContainsFunc(rows[1:], func(cells row) bool { return cells[i] != "" }) {
+				rows[0][i] = ""
+			}
+		}
 	}
 	return table(rows...)
 }

@@ -52,7 +52,8 @@ func (c *cli) root() *cobra.Command {
 	}
 	root.AddCommand(c.serveCommand(), c.versionCommand(),
 		c.loginCommands(), c.sessionCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
-		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.eventCommands(), c.appCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
+		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.commandCommands(), c.eventCommands(), c.keyCommands(),
+		c.appCommands(), c.webhookCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
 	return root
 }
 
@@ -121,7 +122,7 @@ func argumentsOf(usage string) cobra.PositionalArgs {
 	needed := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return strings.HasPrefix(name, "[") })
 	return func(_ *cobra.Command, args []string) error {
 		switch {
-		case len(args) > len(names):
+		case len(args) > len(names) && !strings.HasSuffix(usage, "...]"):
 			return fmt.Errorf("unexpected argument %q: the usage is %q, and a name with spaces needs quotes", args[len(names)], usage)
 		case len(args) < len(needed):
 			return fmt.Errorf("%s is missing", needed[len(args)])

@@ -15,20 +15,28 @@ const workspaceUsage = "the `WORKSPACE`: its id, its name, or a path like Acme/S
 
 // inWorkspace is like verb, for one that works inside the workspace named by --workspace, else the preferred one.
 func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args []string) error) *cobra.Command {
-	command := c.verb(user, usage, summary, func(args []string) error {
-		workspace, err := c.resolve(c.workspace)
-		if err == nil {
-			workspace, err = c.orPreferred(workspace)
-		}
+	return c.withWorkspaceFlag(c.verb(user, usage, summary, func(args []string) error {
+		workspace, err := c.selectedWorkspace()
 		if err != nil {
 			return err
 		}
 		return run(workspace, args)
-	})
-	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+" (default: the preferred one)")
+	}))
+}
+
+func (c *cli) withWorkspaceFlag(command *cobra.Command) *cobra.Command {
+	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+" (default: the preferred one, or an API key's own)")
 	cmdline.FromEnvironment(command.Flags(), "workspace")
 	command.PreRunE = refuseEmptyWorkspace
 	return command
+}
+
+func (c *cli) selectedWorkspace() (uint64, error) {
+	workspace, err := c.resolve(c.workspace)
+	if err != nil {
+		return 0, err
+	}
+	return c.orPreferred(workspace)
 }
 
 func (c *cli) resolve(reference string) (uint64, error) {
@@ -47,7 +55,11 @@ func refuseEmptyWorkspace(command *cobra.Command, _ []string) error {
 	return nil
 }
 
+// orPreferred leaves 0 for an API key, which the server takes for the key's own workspace.
 func (c *cli) orPreferred(workspace uint64) (uint64, error) {
+	if c.isAPIKey() {
+		return workspace, nil
+	}
 	if workspace == 0 && !c.isSystem() {
 		preferred, err := c.api.GetPreferredWorkspace(c.ctx, &v1.GetPreferredWorkspaceRequest{})
 		if workspace = preferred.GetWorkspaceId(); err != nil {

@@ -48,7 +48,7 @@ func TestScripts(t *testing.T) {
 					env.Setenv("ELSEWHERE", strings.Replace(process.API, "127.0.0.1", "0.0.0.0", 1)) // The same node, by an address that is not loopback's.
 					return nil
 				},
-				Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "capture": capture},
+				Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "capture": capture, "eventually": eventually},
 			})
 		})
 	}
@@ -69,4 +69,14 @@ func capture(script *testscript.TestScript, _ bool, args []string) {
 		script.Fatalf("the output does not match %s", args[1])
 	}
 	script.Setenv(args[0], match[1])
+}
+
+// eventually PATTERN COMMAND… runs a command until its output matches.
+func eventually(script *testscript.TestScript, _ bool, args []string) {
+	script.Check(rig.Await(func() error {
+		if err := script.Exec(args[1], args[2:]...); err != nil || regexp.MustCompile(args[0]).MatchString(script.ReadFile("stdout")) {
+			return err
+		}
+		return errors.New("the output does not match " + args[0])
+	}))
 }

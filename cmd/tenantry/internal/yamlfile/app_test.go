@@ -1,4 +1,4 @@
-package appfile_test
+package yamlfile_test
 
 import (
 	"strings"
@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/tenantry/tenantry/cmd/tenantry/internal/appfile"
+	"github.com/tenantry/tenantry/cmd/tenantry/internal/yamlfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -28,7 +28,7 @@ kinds:
 `
 
 func TestADefinitionIsRead(t *testing.T) {
-	rig.Equal(t, rig.Call(appfile.Parse(bistro)).OK(t), &v1.App{
+	rig.Equal(t, rig.Call(yamlfile.ParseApp(bistro)).OK(t), &v1.App{
 		Name: "bistro", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY, WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
 		Kinds: []*v1.Kind{{Name: "bistro.Restaurant", Schema: rig.Data(t, `{"type": "object"}`), Templates: []*v1.Template{{
 			Name: "2024", Groups: []*v1.TemplateGroup{{Name: "Waiters", Level: 32}},
@@ -48,7 +48,7 @@ func TestAMistakeHasItsLine(t *testing.T) {
 		{"type: object", "<<: *object"}: "contains itself",
 		{bistro, "# nothing"}:           "empty",
 	} {
-		rig.Call(appfile.Parse(strings.Replace(bistro, change[0], change[1], 1))).Fails(t, want)
+		rig.Call(yamlfile.ParseApp(strings.Replace(bistro, change[0], change[1], 1))).Fails(t, want)
 	}
 }
 
@@ -70,12 +70,12 @@ func TestAnInvisibleCharacterThatBreaksTheFileIsNamed(t *testing.T) {
 		{" {type: object}", "\n      not:\n        type:\u00a0object"}: "line 9: there is a no-break space",
 		{"level: 32", "level: high"}:                                   "line 10: level must be a whole number",
 	} {
-		rig.Call(appfile.Parse(strings.Replace(harmless, change[0], change[1], 1))).Fails(t, want)
+		rig.Call(yamlfile.ParseApp(strings.Replace(harmless, change[0], change[1], 1))).Fails(t, want)
 	}
 }
 
 func TestInvisibleCharactersInTextAreKept(t *testing.T) {
-	app := rig.Call(appfile.Parse(strings.Replace(bistro, "<<: *object,", "\"\u00a0k\":\t5\u00a0km, type: a\u00a0,", 1))).OK(t)
+	app := rig.Call(yamlfile.ParseApp(strings.Replace(bistro, "<<: *object,", "\"\u00a0k\":\t5\u00a0km, type: a\u00a0,", 1))).OK(t)
 	data := app.Kinds[0].Templates[0].Items[0].Data.Fields
 	rig.Equal(t, data["\u00a0k"].GetStringValue()+data["type"].GetStringValue(), "5\u00a0kma\u00a0")
 }
@@ -97,7 +97,7 @@ providers:
 `
 
 func TestSettingsForAccountsAreRead(t *testing.T) {
-	rig.Equal(t, rig.Call(appfile.Parse(shop)).OK(t), &v1.App{
+	rig.Equal(t, rig.Call(yamlfile.ParseApp(shop)).OK(t), &v1.App{
 		Name: "shop", Origins: []string{"https://shop.example", "http://localhost:3000"}, VerifyAddresses: true, SelfService: true, SelfRenewingTokens: new(false),
 		Sessions:       &v1.SessionLifetimes{Idle: durationpb.New(90 * time.Minute), Longest: durationpb.New(30 * 24 * time.Hour)},
 		TokenAlgorithm: v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256, RootTransfer: v1.RootTransfer_ROOT_TRANSFER_ROOT,
@@ -110,15 +110,15 @@ func TestSettingsForAccountsAreRead(t *testing.T) {
 		{"30d", "30"}:             `line 6: longest must be a length of time like 30d, 12h or 90m, not "30"`,
 		{"rs256", "hs256"}:        "line 7: tokenAlgorithm must be eddsa or rs256",
 	} {
-		rig.Call(appfile.Parse(strings.Replace(shop, change[0], change[1], 1))).Fails(t, want)
+		rig.Call(yamlfile.ParseApp(strings.Replace(shop, change[0], change[1], 1))).Fails(t, want)
 	}
 }
 
 func TestWhatIsShownAsJSONReadsBack(t *testing.T) {
 	for _, text := range []string{bistro, shop} {
-		app := rig.Call(appfile.Parse(text)).OK(t)
+		app := rig.Call(yamlfile.ParseApp(text)).OK(t)
 		shown := rig.Call(protojson.Marshal(&v1.GetAppResponse{App: app})).OK(t)
-		rig.Equal(t, rig.Call(appfile.Parse(string(shown))).OK(t), app)
+		rig.Equal(t, rig.Call(yamlfile.ParseApp(string(shown))).OK(t), app)
 	}
 }
 
@@ -135,7 +135,7 @@ func TestNoErrorQuotesASecret(t *testing.T) {
 		"sessions: {clientSecret:hunter2}",
 		"selfService: true\n  clientSecret:hunter2",
 	} {
-		if _, err := appfile.Parse("name: shop\n" + mistake); err == nil || strings.Contains(err.Error(), "hunter2") || !strings.HasPrefix(err.Error(), "line ") {
+		if _, err := yamlfile.ParseApp("name: shop\n" + mistake); err == nil || strings.Contains(err.Error(), "hunter2") || !strings.HasPrefix(err.Error(), "line ") {
 			t.Errorf("%s: got %v", mistake, err)
 		}
 	}
@@ -145,7 +145,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(shop)
 	f.Add(bistro)
 	f.Fuzz(func(t *testing.T, text string) {
-		if app, err := appfile.Parse(text); err == nil {
+		if app, err := yamlfile.ParseApp(text); err == nil {
 			rig.Call(protojson.Marshal(app)).OK(t)
 		}
 	})

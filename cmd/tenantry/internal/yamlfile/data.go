@@ -1,6 +1,7 @@
-package appfile
+package yamlfile
 
 import (
+	"encoding/json"
 	"math"
 	"regexp"
 	"strings"
@@ -64,4 +65,20 @@ func scalar(node *yaml.Node) (*structpb.Value, error) {
 		return nil, errAt(node, "%s is not a number that JSON has", node.Value)
 	}
 	return structpb.NewNumberValue(number), nil
+}
+
+var escapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|\\.`)
+
+// joinSurrogates spells out what JSON writes as two escapes, such as an emoji, since YAML has no such pairs.
+func joinSurrogates(text string) string {
+	if !json.Valid([]byte(text)) {
+		return text
+	}
+	return escapes.ReplaceAllStringFunc(text, func(escape string) string {
+		var character string
+		if len(escape) == 2 || json.Unmarshal([]byte(`"`+escape+`"`), &character) != nil {
+			return escape
+		}
+		return character
+	})
 }

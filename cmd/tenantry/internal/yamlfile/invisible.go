@@ -1,4 +1,4 @@
-package appfile
+package yamlfile
 
 import (
 	"fmt"
@@ -43,7 +43,7 @@ func isInvisible(r rune) bool {
 
 // blame returns the invisible character that caused a failure, or else the failure.
 // Such characters are harmless in comments and in text, so the cause is the one whose replacement changes the outcome.
-func blame(text string, failure error) error {
+func blame(text string, failure error, parse func(text string) error) error {
 	var suspects []int
 	for at, r := range text {
 		if isInvisible(r) {
@@ -52,7 +52,7 @@ func blame(text string, failure error) error {
 	}
 	first := sort.Search(len(suspects), func(i int) bool {
 		before, rest := text[:suspects[i]], []rune(text[suspects[i]:])
-		_, err := parse(strings.Map(visible, before+string(rest[0])) + string(rest[1:]))
+		err := parse(strings.Map(visible, before+string(rest[0])) + string(rest[1:]))
 		return err == nil || err.Error() != failure.Error()
 	})
 	if first == len(suspects) {

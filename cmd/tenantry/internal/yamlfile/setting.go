@@ -1,4 +1,4 @@
-package appfile
+package yamlfile
 
 import (
 	"strconv"
@@ -39,6 +39,9 @@ func setting(node *yaml.Node, field protoreflect.FieldDescriptor) (none protoref
 	case kind == protoreflect.Uint32Kind:
 		number, err := strconv.ParseUint(node.Value, 10, 32)
 		return protoreflect.ValueOfUint32(uint32(number)), mustBe("a whole number from 0 to 4294967295", err == nil)
+	case kind == protoreflect.Uint64Kind:
+		number, err := strconv.ParseUint(node.Value, 10, 64)
+		return protoreflect.ValueOfUint64(number), mustBe("a whole number", err == nil)
 	case isDuration(field):
 		length, err := when.ParseSpan(node.Value)
 		return protoreflect.ValueOfMessage(durationpb.New(length).ProtoReflect()), mustBe("a length of time like 30d, 12h or 90m", err == nil)

@@ -1,201 +1,78 @@
-// Package appfile reads an app's definition from YAML or JSON, and names the line of every mistake.
-package appfile
+// Package yamlfile reads an app's definition, or changes of items, from YAML or JSON, and names the line of every mistake.
+package yamlfile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Aliases can make a small file stand for a vast one.
-const (
-	maxNodes = 500_000
-	maxDepth = 100
-)
-
-type reader struct {
-	nodes, depth int
-	isInSchema   bool
-	isInProvider bool
+// ParseApp reads an app's definition, or what "app show --json" prints.
+func ParseApp(text string) (*v1.App, error) {
+	return parse(text, "an app needs at least a name", "give each app a file of its own", func(root *yaml.Node) (*v1.App, error) {
+		app := new(v1.App)
+		return app, new(reader).message(unwrap(root), app.ProtoReflect())
+	})
 }
 
-func errAt(node *yaml.Node, format string, args ...any) error {
-	return fmt.Errorf("line %d: %s", node.Line, fmt.Sprintf(format, args...))
+// ParseChanges reads a ChangeItems request, or only the list of its changes.
+func ParseChanges(text string) (*v1.ChangeItemsRequest, error) {
+	return parse(text, "it needs a list of changes", "put all changes in one list", func(root *yaml.Node) (*v1.ChangeItemsRequest, error) {
+		request := new(v1.ChangeItemsRequest)
+		if root.Kind != yaml.SequenceNode {
+			return request, new(reader).message(root, request.ProtoReflect())
+		}
+		changes := request.ProtoReflect().Descriptor().Fields().ByName("changes")
+		return request, new(reader).list(root, changes, request.ProtoReflect().Mutable(changes).List())
+	})
 }
 
-// Parse reads decoded text.
-func Parse(text string) (*v1.App, error) {
-	app, err := parse(text)
-	if _, isNamed := errors.AsType[invisibleError](err); err != nil && !isNamed {
-		return nil, blame(text, err)
+// parse reads the only document of decoded text. It gives one piece of advice if there is none, and another if there are more.
+func parse[Message any](text, ifEmpty, ifSeveral string, read func(root *yaml.Node) (Message, error)) (Message, error) {
+	attempt := func(text string) (none Message, _ error) {
+		root, err := onlyDocument(joinSurrogates(text), ifEmpty, ifSeveral)
+		if err != nil {
+			return none, err
+		}
+		return read(root)
 	}
-	return app, err
+	message, err := attempt(text)
+	if _, isNamed := errors.AsType[invisibleError](err); err != nil && !isNamed {
+		err = blame(text, err, func(text string) error {
+			_, err := attempt(text)
+			return err
+		})
+	}
+	return message, err
 }
 
-func parse(text string) (*v1.App, error) {
-	var definition *yaml.Node
+func onlyDocument(text, ifEmpty, ifSeveral string) (root *yaml.Node, _ error) {
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var document yaml.Node
 		switch err := decoder.Decode(&document); {
-		case errors.Is(err, io.EOF) && definition == nil:
-			return nil, errors.New("it is empty: an app needs at least a name")
+		case errors.Is(err, io.EOF) && root == nil:
+			return nil, fmt.Errorf("it is empty: %s", ifEmpty)
 		case errors.Is(err, io.EOF):
-			app := new(v1.App)
-			return app, new(reader).message(unwrap(definition), app.ProtoReflect())
+			return root, nil
 		case err != nil:
 			return nil, syntaxError(text, err)
 		case isNull(document.Content[0]):
-		case definition != nil:
-			return nil, errAt(&document, "a second document begins: give each app a file of its own")
+		case root != nil:
+			return nil, errAt(&document, "a second document begins: %s", ifSeveral)
 		default:
-			definition = document.Content[0]
+			root = document.Content[0]
 		}
 	}
 }
 
-// unwrap takes the app out of what "app show --json" prints.
 func unwrap(node *yaml.Node) *yaml.Node {
 	if node.Kind == yaml.MappingNode && len(node.Content) == 2 && node.Content[0].Value == "app" && node.Content[1].Kind == yaml.MappingNode {
 		return node.Content[1]
 	}
 	return node
-}
-
-func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
-
-// follow returns the node that an alias stands for.
-func (r *reader) follow(node *yaml.Node) (*yaml.Node, error) {
-	if r.nodes++; r.nodes > maxNodes {
-		return nil, errAt(node, "the file is too large once its aliases are filled in")
-	}
-	return cmp.Or(node.Alias, node), nil
-}
-
-// pairs visits a mapping's keys and values, those that << merges in first.
-func (r *reader) pairs(node *yaml.Node, visit func(key, value *yaml.Node) error) error {
-	node, err := r.follow(node)
-	if err != nil {
-		return err
-	}
-	if node.Kind != yaml.MappingNode {
-		return errAt(node, "expected keys and values, like name: text")
-	}
-	defer func() { r.depth-- }()
-	if r.depth++; r.depth > maxDepth {
-		return errAt(node, "this nests too deep, or contains itself")
-	}
-	var own [][]*yaml.Node
-	lines := map[string]int{}
-	for pair := range slices.Chunk(node.Content, 2) {
-		key := pair[0]
-		if err := r.checkPair(key, pair[1]); err != nil {
-			return err
-		}
-		if first, repeated := lines[key.Value]; repeated {
-			return errAt(key, "%s is on line %d already", r.quoteKey(key), first)
-		}
-		if lines[key.Value] = key.Line; key.ShortTag() != "!!merge" {
-			own = append(own, pair)
-		} else if err := r.pairs(pair[1], visit); err != nil {
-			return err
-		}
-	}
-	for _, pair := range own {
-		value, err := r.follow(pair[1])
-		if err == nil {
-			err = visit(pair[0], value)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
-	fields := into.Descriptor().Fields()
-	_, r.isInProvider = into.Interface().(*v1.Provider)
-	defer func() { r.isInProvider = false }()
-	return r.pairs(node, func(key, value *yaml.Node) error {
-		field := cmp.Or(fields.ByJSONName(key.Value), fields.ByTextName(key.Value))
-		if field == nil {
-			return errAt(key, "%s is not a key here: use %s", r.quoteKey(key), strings.Join(keysOf(fields), ", "))
-		}
-		if field.Name() == "client_secret" {
-			if err := checkSecret(value); err != nil {
-				return err
-			}
-		}
-		if into.Clear(field); isNull(value) || isSetByServer(field) {
-			return nil
-		}
-		if field.IsList() {
-			return r.list(value, field, into.Mutable(field).List())
-		}
-		read, err := r.value(value, into, field)
-		if err == nil {
-			into.Set(field, read)
-		}
-		return err
-	})
-}
-
-func isSetByServer(field protoreflect.FieldDescriptor) bool {
-	return field.Name() == "audit" || field.Name() == "platform_id"
-}
-
-func keysOf(fields protoreflect.FieldDescriptors) (keys []string) {
-	for i := range fields.Len() {
-		if !isSetByServer(fields.Get(i)) {
-			keys = append(keys, fields.Get(i).JSONName())
-		}
-	}
-	return keys
-}
-
-func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into protoreflect.List) error {
-	if node.Kind != yaml.SequenceNode {
-		return errAt(node, "%s must be a list, with a - before each entry or [brackets] around them, even if there is only one", field.JSONName())
-	}
-	for _, entry := range node.Content {
-		entry, err := r.follow(entry)
-		if err != nil {
-			return err
-		}
-		read := into.NewElement()
-		switch {
-		case field.Kind() == protoreflect.MessageKind:
-			err = r.message(entry, read.Message())
-		case entry.Kind != yaml.ScalarNode || isNull(entry):
-			err = errAt(entry, "each entry of %s must be a single value", field.JSONName())
-		default:
-			read, err = setting(entry, field)
-		}
-		if err != nil {
-			return err
-		}
-		into.Append(read)
-	}
-	return nil
-}
-
-func (r *reader) value(node *yaml.Node, parent protoreflect.Message, field protoreflect.FieldDescriptor) (protoreflect.Value, error) {
-	switch {
-	case field.Kind() != protoreflect.MessageKind || isDuration(field):
-		return setting(node, field)
-	case field.Message().FullName() == "google.protobuf.Struct":
-		r.isInSchema = field.Name() == "schema"
-		data, err := r.object(node, 1)
-		return protoreflect.ValueOfMessage(data.ProtoReflect()), err
-	}
-	inner := parent.NewField(field)
-	return inner, r.message(node, inner.Message())
 }
