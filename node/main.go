@@ -39,6 +39,8 @@ func Main(config Config, setUp ...func(context.Context, *Node) error) {
 }
 
 func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Context, *Node) error) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	go gcpacer.Run(ctx)
 	slow := time.AfterFunc(time.Minute, func() { note("Still looking for the cluster, or catching up with its data.") })
 	running, err := Start(ctx, config)

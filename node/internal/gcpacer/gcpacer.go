@@ -22,8 +22,13 @@ func Run(ctx context.Context) {
 	}
 	debug.SetGCPercent(garbagePercent)
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	for tick := time.Tick(time.Second); ctx.Err() == nil; <-tick {
+	for tick := time.Tick(time.Second); ; {
 		metrics.Read(live)
 		debug.SetMemoryLimit(max(usualMemory, int64(live[0].Value.Uint64())*3/2)) // A limit near what is alive would leave no time for work.
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+		}
 	}
 }
