@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -67,7 +68,7 @@ func (c *cli) checkBatch(args []string) error {
 	rows := []row{{"WORKSPACE", "LOGIN", "PERMISSION", "ALLOWED", "LEVEL", "ROLE", "REFUSAL"}}
 	for i, result := range all.Results {
 		asked := requests[i]
-		rows = append(rows, row{id(asked.WorkspaceId), asked.Login, asked.Permission, yesNo(result.Allowed), number(result.Level), display.Enum(result.Role), result.Reason})
+		rows = append(rows, row{id(asked.WorkspaceId), cmp.Or(asked.Login, "(you)"), asked.Permission, yesNo(result.Allowed), number(result.Level), display.Enum(result.Role), result.Reason})
 	}
 	return c.show(all, nil, func() string { return table(rows...) })
 }

@@ -95,6 +95,21 @@ func readFile(path string) (string, error) {
 	return textfile.Read(path)
 }
 
+// readUnicode is like readFile, and refuses a legacy code page.
+func readUnicode(path string) (text string, err error) {
+	file := os.Stdin
+	if path != "-" {
+		if file, err = os.Open(path); err != nil {
+			return "", err
+		}
+		defer func() { _ = file.Close() }()
+	}
+	if text, err = textfile.ReadUnicode(file); err != nil {
+		return "", fmt.Errorf("cannot read %s: %w", path, err)
+	}
+	return text, nil
+}
+
 // parseFile names the file in any error about its content.
 func parseFile[Content any](path string, parse func(text string) (Content, error)) (content Content, _ error) {
 	text, err := readFile(path)

@@ -115,9 +115,13 @@ func (c *cli) showItem(workspace uint64, name itemName) error {
 }
 
 func (c *cli) changeItems(workspace uint64, args []string) error {
-	request, err := parseFile(args[0], yamlfile.ParseChanges)
+	text, err := readUnicode(args[0])
 	if err != nil {
 		return err
+	}
+	request, err := yamlfile.ParseChanges(text)
+	if err != nil {
+		return fmt.Errorf("%s: %w", args[0], err)
 	}
 	if request.WorkspaceId = cmp.Or(request.WorkspaceId, workspace); workspace != 0 && request.WorkspaceId != workspace {
 		return fmt.Errorf("%s is for workspace %d, not %d: give that with --workspace, or take workspaceId out", args[0], request.WorkspaceId, workspace)

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -66,7 +67,20 @@ func wideEncodingOf(raw []byte) encoding.Encoding {
 }
 
 // ReadAll decodes all that a reader gives.
-func ReadAll(reader io.Reader) (string, error) {
+func ReadAll(reader io.Reader) (string, error) { return readAll(reader, Decode) }
+
+// ReadUnicode is like [ReadAll], and guesses no code page. It is for text that is stored with no check that would show a wrong guess.
+func ReadUnicode(reader io.Reader) (string, error) {
+	return readAll(reader, func(raw []byte) (string, error) {
+		if wideEncodingOf(raw) == nil && !utf8.Valid(raw) {
+			line := 1 + slices.IndexFunc(bytes.Split(raw, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
+			return "", fmt.Errorf("line %d is not UTF-8: save the file in that encoding", line)
+		}
+		return Decode(raw)
+	})
+}
+
+func readAll(reader io.Reader, decode func([]byte) (string, error)) (string, error) {
 	raw, err := io.ReadAll(io.LimitReader(reader, maxBytes+1))
 	if err != nil {
 		return "", err
@@ -74,7 +88,7 @@ func ReadAll(reader io.Reader) (string, error) {
 	if len(raw) > maxBytes {
 		return "", fmt.Errorf("it is larger than %d MiB", maxBytes>>20)
 	}
-	return Decode(raw)
+	return decode(raw)
 }
 
 // Read decodes a file.

@@ -12,6 +12,7 @@ func TestChangesAreAListOrARequest(t *testing.T) {
 	update := &v1.UpdateItemRequest{ItemId: 7, ExpectedRevision: new(uint64(3)), Data: rig.Data(t, `{"a": "🍝", "b": "\\ud83c\\udf5d"}`)}
 	for _, text := range []string{
 		`- update: {itemId: 7, expectedRevision: 3, data: {a: 🍝, b: \ud83c\udf5d}}`,
+		"```yaml\n- update: {itemId: 7, expectedRevision: 3, data: {a: 🍝, b: \\ud83c\\udf5d}}\n```\n",
 		`{"changes": [{"update": {"itemId": "7", "expected_revision": 3, "data": {"a": "\ud83c\udf5d", "b": "\\ud83c\\udf5d"}}}]}`,
 	} {
 		rig.Equal(t, rig.Call(yamlfile.ParseChanges(text)).OK(t).Changes, []*v1.ItemChange{{Change: &v1.ItemChange_Update{Update: update}}})

@@ -5,12 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
+
+// Text that is copied from a chat or a page is in a Markdown fence. Its lines keep their numbers without it.
+var fenced = regexp.MustCompile("(?s)^(\\s*)```\\w*(\n.*\n)```\\s*$")
 
 // ParseApp reads an app's definition, or what "app show --json" prints.
 func ParseApp(text string) (*v1.App, error) {
@@ -35,7 +39,7 @@ func ParseChanges(text string) (*v1.ChangeItemsRequest, error) {
 // parse reads the only document of decoded text. It gives one piece of advice if there is none, and another if there are more.
 func parse[Message any](text, ifEmpty, ifSeveral string, read func(root *yaml.Node) (Message, error)) (Message, error) {
 	attempt := func(text string) (none Message, _ error) {
-		root, err := onlyDocument(joinSurrogates(text), ifEmpty, ifSeveral)
+		root, err := onlyDocument(joinSurrogates(fenced.ReplaceAllString(text, "$1$2")), ifEmpty, ifSeveral)
 		if err != nil {
 			return none, err
 		}
