@@ -13,6 +13,7 @@ import (
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/types/known/emptypb"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/client"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -22,6 +23,7 @@ const (
 	spreadOver  = 1000
 	shared      = spreadOver // The index of the one workspace that all clients share.
 	editorLevel = 64
+	batchSize   = 50
 )
 
 // side is a service under test, with its workspaces and what it has acknowledged for each.
@@ -50,8 +52,10 @@ func membersOf(workspace int) (members []int) {
 
 func anyOf(client int) int { return client + clients*mathrand.N((spreadOver-client+clients-1)/clients) }
 
+const description = "What we mean to get done before the summer"
+
 func newItem(workspace uint64) *v1.CreateItemRequest {
-	return &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Quarterly plan", Description: "What we mean to get done before the summer"}
+	return &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Quarterly plan", Description: description}
 }
 
 func (s *side) createItem(ctx context.Context, client, workspace int) error {
@@ -69,6 +73,38 @@ func checkAccess(ctx context.Context, as *client.Client, workspace uint64) error
 
 func (s *side) spreadWrites(ctx context.Context, client int) error {
 	return s.createItem(ctx, client, anyOf(client))
+}
+
+// execute calls the embedder's command, which creates one item.
+func (s *side) execute(ctx context.Context, client int) error {
+	workspace := anyOf(client)
+	key := fmt.Sprint("plan-", s.acknowledged[workspace].Add(1))
+	args := &structpb.Struct{Fields: map[string]*structpb.Value{"key": structpb.NewStringValue(key), "description": structpb.NewStringValue(description)}}
+	return errorOf(s.clients[client].Execute(ctx, &v1.ExecuteRequest{WorkspaceId: s.workspaces[workspace], Command: "bench.Put", Args: args}))
+}
+
+func (s *side) changeItems(ctx context.Context, client int) error {
+	workspace := anyOf(client)
+	request := &v1.ChangeItemsRequest{WorkspaceId: s.workspaces[workspace]}
+	for range batchSize {
+		request.Changes = append(request.Changes, &v1.ItemChange{Change: &v1.ItemChange_Create{Create: newItem(0)}})
+	}
+	s.acknowledged[workspace].Add(batchSize)
+	return errorOf(s.clients[client].ChangeItems(ctx, request))
+}
+
+func (s *side) batchCheckAccess(ctx context.Context, client int) error {
+	request := new(v1.BatchCheckAccessRequest)
+	for range batchSize {
+		request.Checks = append(request.Checks, &v1.CheckAccessRequest{WorkspaceId: s.workspaces[anyOf(client)]})
+	}
+	found, err := s.clients[client].BatchCheckAccess(ctx, request)
+	for _, result := range found.GetResults() {
+		if result.Level != editorLevel {
+			return fmt.Errorf("the level is %d %s", result.Level, result.Reason)
+		}
+	}
+	return err
 }
 
 // emptyMethod is the gRPC health check: Connect on the same port, with no token and no actor. It does look up the leaders.
@@ -89,25 +125,31 @@ func (s *side) emptyMethod() call {
 type workload struct {
 	name    string
 	clients int
-	// The yardsticks that it is measured beside.
-	withBaseline, withEmptyMethod bool
-	work                          func(*side) call
+	beside  yardsticks
+	work    func(*side) call
 }
 
+// yardsticks is what a row is measured beside.
+type yardsticks struct{ baseline, emptyMethod, createItem bool }
+
 var workloads = []workload{
-	{"CreateItem over 1,000 workspaces", clients, true, false, func(s *side) call { return s.spreadWrites }},
-	{"CreateItem in one workspace", clients, true, false, func(s *side) call {
+	{"CreateItem over 1,000 workspaces", clients, yardsticks{baseline: true}, func(s *side) call { return s.spreadWrites }},
+	{"CreateItem in one workspace", clients, yardsticks{baseline: true}, func(s *side) call {
 		return func(ctx context.Context, client int) error { return s.createItem(ctx, client, shared) }
 	}},
-	{"CheckAccess over 1,000 workspaces", clients, true, true, func(s *side) call {
+	{"CheckAccess over 1,000 workspaces", clients, yardsticks{baseline: true, emptyMethod: true}, func(s *side) call {
 		return func(ctx context.Context, client int) error {
 			return checkAccess(ctx, s.clients[client], s.workspaces[anyOf(client)])
 		}
 	}},
-	{"CreateItem, one client", 1, true, false, func(s *side) call { return s.spreadWrites }},
-	{"CreateWorkspace until ready", clients, false, false, func(s *side) call {
+	{"CreateItem, one client", 1, yardsticks{baseline: true}, func(s *side) call { return s.spreadWrites }},
+	{"CreateWorkspace until ready", clients, yardsticks{}, func(s *side) call {
 		return func(ctx context.Context, client int) error { return errorOf(createWorkspace(ctx, s.clients[client])) }
 	}},
+	{"Execute over 1,000 workspaces", clients, yardsticks{createItem: true}, func(s *side) call { return s.execute }},
+	{"BatchCheckAccess with 50 checks", clients, yardsticks{}, func(s *side) call { return s.batchCheckAccess }},
+	// Last, since it leaves far more data than the others.
+	{"ChangeItems with 50 creations", clients, yardsticks{}, func(s *side) call { return s.changeItems }},
 }
 
 func compare(b *workbench) {
@@ -136,11 +178,14 @@ type entrant struct {
 
 func (w workload) entrants(all []*side) (entrants []*entrant) {
 	for _, s := range all {
-		if s.nodes != nil || w.withBaseline {
+		if s.nodes != nil || w.beside.baseline {
 			entrants = append(entrants, &entrant{name: s.name, nodes: s.nodes, work: w.work(s)})
 		}
-		if s.nodes != nil && w.withEmptyMethod {
+		if s.nodes != nil && w.beside.emptyMethod {
 			entrants = append(entrants, &entrant{name: "an empty method", nodes: s.nodes, work: s.emptyMethod()})
+		}
+		if s.nodes != nil && w.beside.createItem {
+			entrants = append(entrants, &entrant{name: "CreateItem", nodes: s.nodes, work: s.spreadWrites})
 		}
 	}
 	return entrants

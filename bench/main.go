@@ -1,7 +1,8 @@
-// Bench measures Tenantry against a PostgreSQL service that does the same work, and at scale. It needs Linux and Debian's
-// postgresql package, runs everything on loopback in a temporary directory, and prints Markdown tables.
+// Bench measures Tenantry against a PostgreSQL service that does the same work, and at scale. It needs Linux and, for the
+// baseline, Debian's postgresql package. It runs everything on loopback in a temporary directory, and prints Markdown tables.
 //
 //	go run .                    the comparison
+//	go run . -sides tenantry    only Tenantry's rows, without PostgreSQL
 //	go run . [-flags] PART…     compare, idle, workspaces, members, items, steady
 package main
 

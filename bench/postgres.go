@@ -11,12 +11,13 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/jackc/pgx/v5"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/bench/baseline"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // Tuned for speed, with nothing that costs durability.
@@ -75,7 +76,8 @@ func (b *workbench) baselineSide() *side {
 	anonymous := connectTo(api, "")
 	for i := range clients {
 		rows.Queue("INSERT INTO logins VALUES ($1, $2)", i+1, loginOf(i))
-		token, _, err := baseline.Authority().Issue("default", &record.LoginState{Person: &record.Person{ProfileId: uint64(i + 1), Login: loginOf(i)}}, time.Now())
+		login := &record.LoginState{App: record.DefaultApp, Person: &record.Person{ProfileId: uint64(i + 1), Login: loginOf(i)}}
+		token, _, err := baseline.Authority().Issue(&record.SessionGrant{Login: login, IssuedAt: timestamppb.Now()}, v1.TokenAlgorithm_TOKEN_ALGORITHM_EDDSA)
 		s.clients = append(s.clients, anonymous.As(must(token, err)))
 	}
 	check(database.SendBatch(b.ctx, &rows).Close())

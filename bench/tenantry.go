@@ -31,8 +31,8 @@ type server struct {
 
 func (b *workbench) startNode(join *server) *server {
 	if _, err := os.Stat(b.path("tenantry")); err != nil {
-		build := exec.Command("go", "build", "-o", b.path("tenantry"), "./cmd/tenantry")
-		build.Dir, build.Stderr = "..", os.Stderr
+		build := exec.Command("go", "build", "-o", b.path("tenantry"), "./embedder")
+		build.Stderr = os.Stderr
 		check(build.Run())
 	}
 	s := &server{bench: b, data: b.path(fmt.Sprint("node-", len(b.processes))), api: freeAddress(), cluster: freeAddress()}
@@ -51,7 +51,7 @@ func connectTo(address, token string) *client.Client {
 
 func (s *server) launch() {
 	s.process = s.bench.start(exec.Command(s.bench.path("tenantry"),
-		append([]string{"serve", "--data", s.data, "--listen", s.api, "--cluster-listen", s.cluster, "--log-level", "error"}, s.flags...)...))
+		append([]string{"--data", s.data, "--listen", s.api, "--cluster-listen", s.cluster, "--log-level", "error"}, s.flags...)...))
 	s.bench.awaitReady(s.api)
 }
 

@@ -78,7 +78,8 @@ type service struct {
 
 // Authority signs and checks the baseline's tokens.
 func Authority() *token.Authority {
-	return token.NewAuthority("baseline", token.NewKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Now().Add(24*time.Hour)))
+	key := token.NewKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Now().Add(24*time.Hour))
+	return token.NewAuthority(token.Config{Issuer: "baseline", Keys: []token.Key{key}, RSAKeys: func() []token.Key { return nil }})
 }
 
 // Serve serves until the process ends.
