@@ -63,7 +63,12 @@ func TestTheExamplesInTheDocsWork(t *testing.T) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			t.Parallel()
 			const separator = "-- next example --"
-			process := rig.NewProcess(t).Start()
+			var process *rig.Process
+			if filepath.Base(path) == "commands.md" {
+				process = startBistro(t)
+			} else {
+				process = rig.NewProcess(t).Start()
+			}
 			script := strings.Join(rig.Map(examples, func(e example) string { return e.command }), "echo '"+separator+"'\n")
 			shell := exec.CommandContext(t.Context(), "bash", "-c", strings.ReplaceAll(script, "localhost:7420", process.API))
 			shell.Dir = t.TempDir()
