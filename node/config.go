@@ -62,11 +62,13 @@ type Config struct {
 	// the server offers it, or smtps://… for TLS from the start. Give it to every node.
 	SMTPURL string
 	// PublicURL is where browsers and other services reach the API, such as https://id.example.com. It is the issuer of
-	// RS256 tokens, and providers send browsers back to it. Give every node the same.
+	// RS256 tokens, links in mail lead to it, and providers send browsers back to it. Give every node the same.
 	PublicURL string
 	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is from.
 	// Without it, all calls through a proxy share the limits of one network address.
 	TrustedProxies string
+	// NoConsole keeps this node from serving the operator's console.
+	NoConsole bool
 	// Commands are the application's own. Give every node the same.
 	Commands []command.Command
 	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open to a network without TLS.

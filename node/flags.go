@@ -34,6 +34,7 @@ func AddFlags(flags *pflag.FlagSet, config Config, setUp ...func(context.Context
 	own.IntVar(&config.Partitions, "partitions", config.Partitions, partitionsUsage)
 	own.StringVar(&config.SMTPURL, "smtp-url", config.SMTPURL, "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
 	own.StringVar(&config.TrustedProxies, "trusted-proxies", config.TrustedProxies, "believe the X-Forwarded-For of these IP addresses and networks (`CIDR,…`)")
+	own.BoolVar(&config.NoConsole, "no-console", config.NoConsole, "do not serve the operator's console")
 	own.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
 	own.StringVar(&logFormat, "log-format", "text", "`FORMAT`: text or json")
 	own.Uint32Var(&minFreeMiB, "min-free-disk", uint32(cmp.Or(config.MinFreeDisk, DefaultMinFreeDisk)>>20), "refuse writes when fewer than so many `MIB` are free")

@@ -46,7 +46,8 @@ type instance struct {
 }
 
 func (n *Node) startInstance(ctx context.Context, known *record.NodeFile, logVersion uint64) error {
-	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion), mailer: mailer.New(n.mailServer, n.keys, n.layout(), n.config.Logger)}
+	in := &instance{node: n, damaged: n.data.Damaged(), members: membership.New(known, logVersion)}
+	in.mailer = mailer.New(n.mailServer, n.keys, n.layout(), n.config.PublicURL, n.config.Logger)
 	in.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(in.undo) {
 			err = errors.Join(err, undo())
@@ -92,8 +93,9 @@ func (in *instance) assemble(ctx context.Context) error {
 		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil, PublicURL: n.config.PublicURL,
 		Keys: n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
 		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
-		Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(),
+		Node: partition.NodeID(n.ID()), Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(), HasConsole: !n.config.NoConsole,
 	})
+	in.network.Offer(record.Greeting_SERVICE_TICKET, in.service.ServeTicket)
 	if !in.members.IsMember() || !in.members.NeedsOthers() {
 		if err := in.prepare(ctx); err != nil {
 			return err

@@ -113,6 +113,21 @@ func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 	return app, proto.Unmarshal(encodedTemplate, template)
 }
 
+func listApps(tx *rules.Tx, request *record.ListApps) (*record.Apps, error) {
+	listed, size := new(record.Apps), 0
+	for encoded := range apps.ScanEncoded(tx, rules.Text(request.After)) {
+		if listed.HasMore = size > 1<<20; listed.HasMore {
+			break
+		}
+		app := new(v1.App)
+		if _, err := decodeWithout(encoded, app, "kinds", ""); err != nil {
+			return nil, err
+		}
+		listed.Apps, size = append(listed.Apps, app), size+len(encoded)
+	}
+	return listed, nil
+}
+
 // decodeWithout decodes a message but for one list, and returns the list's entry with a name, still encoded, or nil.
 func decodeWithout(encoded []byte, into proto.Message, list protoreflect.Name, name string) (entry []byte, err error) {
 	skipped := into.ProtoReflect().Descriptor().Fields().ByName(list).Number()

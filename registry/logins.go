@@ -87,7 +87,7 @@ func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginR
 	login := &v1.Login{Id: tx.Counters().Document, App: request.App, Name: request.Login, Kind: request.Kind, IsActive: true, Verified: request.Verified}
 	account := &record.Account{Login: login, ProfileId: person.ProfileId, PasswordHash: tx.Facts.PasswordHash}
 	if code := tx.Facts.Code; mustVerify && code.GetByMail() {
-		postMail(tx, addCode(tx, account, verifying, login.Name, code), LetterheadOf(tx.Facts.App))
+		postMail(tx, addCode(tx, account, verifying, login.Name, code), rules.LetterheadOf(tx.Facts.App))
 	}
 	saveAccount(tx, account, "login-creation")
 

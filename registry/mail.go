@@ -9,7 +9,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 const mailWindow = time.Hour
@@ -26,17 +25,12 @@ func mailsAllowed(purpose record.Purpose) int {
 // By app and the hash of the address.
 var recentMails = rules.Expiring[*record.RecentMails]{Name: "mails", Lifetime: mailWindow}
 
-// LetterheadOf returns what a mail needs of its app.
-func LetterheadOf(app *v1.App) *record.Letterhead {
-	return &record.Letterhead{App: app.Name, DisplayName: app.DisplayName, PlatformId: app.PlatformId}
-}
-
 // noticeFor returns what the notice of a rename needs, or nil where no mail is sent.
 func noticeFor(tx *rules.Tx) *record.Letterhead {
 	if !tx.Facts.Code.GetByMail() {
 		return nil
 	}
-	return LetterheadOf(tx.Facts.App)
+	return rules.LetterheadOf(tx.Facts.App)
 }
 
 // postMail sends a mail by way of the registry of its address, since logins come and go and the address stays.

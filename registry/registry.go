@@ -34,6 +34,7 @@ func NewRuleSet() *rules.RuleSet {
 	rules.Answer(set, getWorkspace)
 	rules.Answer(set, listEvents)
 	rules.Answer(set, inspect)
+	rules.Answer(set, describeFlow)
 	rules.Answer(set, checkAPIKey)
 	return set
 }
@@ -45,6 +46,7 @@ func addApps(set *rules.RuleSet) {
 	rules.Await(set, putAppReady)
 	rules.Answer(set, findApp)
 	rules.Answer(set, getApp)
+	rules.Answer(set, listApps)
 	rules.Answer(set, findProviderSecret)
 	rules.Answer(set, findPolicy)
 
@@ -182,4 +184,8 @@ func listEvents(tx *rules.Tx, request *v1.ListEventsRequest) (*v1.ListEventsResp
 
 func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
 	return &v1.InspectActorResponse{Revision: tx.Revision(), Workspace: describe(tx)}, nil
+}
+
+func describeFlow(*rules.Tx, *record.DescribeFlow) (*record.FlowProgress, error) {
+	return &record.FlowProgress{}, nil
 }

@@ -42,7 +42,7 @@ func startRename(tx *rules.Tx, request *record.StartRename) (*record.RenameState
 	case hasAskedTooOften(tx, account, verifying):
 		return nil, reason.RateLimited.Errorf("this login has asked to verify an address %d times within an hour: try again later", mailsAllowed(verifying))
 	default:
-		postMail(tx, addCode(tx, account, verifying, name, tx.Facts.Code), LetterheadOf(tx.Facts.App))
+		postMail(tx, addCode(tx, account, verifying, name, tx.Facts.Code), rules.LetterheadOf(tx.Facts.App))
 	}
 	login.PendingName = name
 	saveAccount(tx, account, "login-update")

@@ -55,7 +55,7 @@ func definition(a *v1.App) error {
 	if _, known := v1.WorkspaceCreation_name[int32(a.WorkspaceCreation)]; !known {
 		return Field("app.workspaceCreation").Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
 	}
-	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a),
+	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a), links(a.Links),
 		declaredPermissions(a.Permissions), eachNamed("app.kinds", a.Kinds, kind))
 }
 

@@ -1,6 +1,11 @@
 package rules
 
-import "time"
+import (
+	"time"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
 
 // MailLifetime is how long a mail that is put off is tried again.
 const MailLifetime = 3 * 24 * time.Hour
@@ -9,4 +14,9 @@ const MailLifetime = 3 * 24 * time.Hour
 func MailPause(attempts uint32) time.Duration {
 	const first, longest, lastDoubling = time.Second, 15 * time.Minute, 20
 	return min(first<<min(attempts, lastDoubling), longest)
+}
+
+// LetterheadOf returns what a mail needs of its app.
+func LetterheadOf(app *v1.App) *record.Letterhead {
+	return &record.Letterhead{App: app.Name, DisplayName: app.DisplayName, PlatformId: app.PlatformId, Links: app.Links}
 }

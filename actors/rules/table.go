@@ -69,6 +69,13 @@ func (t Table[M]) Scan(tx *Tx, prefix, after Key) iter.Seq2[Key, M] {
 	}
 }
 
+// ScanEncoded is like Scan for records that are dear to decode whole. A value holds only until the next.
+func (t Table[M]) ScanEncoded(tx *Tx, after Key) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		tx.check(tx.state.Scan(t.fullKey(""), t.fullKey(after), func(_ Key, value []byte) bool { return yield(value) }))
+	}
+}
+
 // Any reports whether there is a record under the prefix.
 func (t Table[M]) Any(tx *Tx, prefix Key) bool {
 	for range t.Scan(tx, prefix, "") {

@@ -44,6 +44,22 @@ func findInvite(tx *rules.Tx, request *record.FindInvite) (*v1.Invite, error) {
 	return &v1.Invite{}, nil
 }
 
+// previewInvite tells the holder of a code no more than its mail does, and whether it still holds.
+func previewInvite(tx *rules.Tx, request *record.PreviewInvite) (*record.InvitePreview, error) {
+	w := load(tx)
+	if w == nil || !w.isInitialized() || len(request.CodeHash) == 0 {
+		return nil, ErrNoInvite
+	}
+	switch stored := w.inviteWithCode(request.Login, request.CodeHash); {
+	case stored == nil:
+		return nil, ErrNoInvite
+	case w.status() != active:
+		return nil, errNotActive
+	default:
+		return &record.InvitePreview{Invite: w.describeInvite(stored), App: w.Workspace.App}, nil
+	}
+}
+
 // enterWithCode lets in the holder of an invite, who is otherwise a stranger.
 func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
 	hash := tx.Facts.Code.GetHash()

@@ -165,9 +165,9 @@ func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInvi
 	}
 	w.saveInvite(stored, pending)
 	invite := w.describeInvite(stored)
-	if app := w.tx.Facts.App; code.ByMail {
+	if code.ByMail {
 		w.tx.Send(w.mailQueueOf(stored), &record.InviteMail{
-			AppName: cmp.Or(app.DisplayName, app.Name), WorkspaceName: w.Workspace.Name, Invite: invite, Code: code,
+			Letterhead: rules.LetterheadOf(w.tx.Facts.App), WorkspaceName: w.Workspace.Name, Invite: invite, Code: code,
 		})
 	}
 	return &v1.CreateInviteResponse{Invite: invite, Code: code.Sealed}, nil

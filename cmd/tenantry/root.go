@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/signin"
@@ -50,7 +51,7 @@ func (c *cli) root() *cobra.Command {
 			return cmdline.ReadEnvironment(command.Flags())
 		},
 	}
-	root.AddCommand(c.serveCommand(), c.versionCommand(),
+	root.AddCommand(c.serveCommand(), c.consoleCommand(), c.versionCommand(),
 		c.loginCommands(), c.sessionCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
 		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.commandCommands(), c.eventCommands(), c.keyCommands(),
 		c.appCommands(), c.webhookCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
@@ -69,7 +70,13 @@ func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command
 		}
 		return usagef("%s has no verb %q: use one of %s", name, args[0], strings.Join(known, ", "))
 	}}
-	flags := noun.PersistentFlags()
+	c.addCallFlags(noun.PersistentFlags())
+	noun.AddCommand(verbs...)
+	return noun
+}
+
+// addCallFlags adds those that say where to call, and as whom.
+func (c *cli) addCallFlags(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&c.servers, "server", nil, "`URL` of a node, or several with commas (default: that of the saved sign-in, else "+client.DefaultServer+")")
 	flags.StringVar(&c.token, "token", "", "call with this `TOKEN`, not the saved sign-in")
 	flags.StringVar(&c.tokenFile, "token-file", "", "call with the token in this `FILE`")
@@ -78,8 +85,6 @@ func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command
 	flags.StringVar(&c.app, "app", "", "the `APP` that logins belong to (default: the token's, else \"default\")")
 	flags.BoolVar(&c.json, "json", false, "print the response as on the wire")
 	cmdline.FromEnvironment(flags, "server", "token", "token-file", "ca-file", "system", "app", "json")
-	noun.AddCommand(verbs...)
-	return noun
 }
 
 // role is who a verb calls as when no token is given.

@@ -778,7 +778,8 @@ type Letterhead struct {
 	App         string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
 	DisplayName string                 `protobuf:"bytes,2,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
 	// Whose mail queue it waits in.
-	PlatformId    uint64 `protobuf:"varint,3,opt,name=platform_id,json=platformId,proto3" json:"platform_id,omitempty"`
+	PlatformId    uint64    `protobuf:"varint,3,opt,name=platform_id,json=platformId,proto3" json:"platform_id,omitempty"`
+	Links         *v1.Links `protobuf:"bytes,4,opt,name=links,proto3" json:"links,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -832,6 +833,13 @@ func (x *Letterhead) GetPlatformId() uint64 {
 		return x.PlatformId
 	}
 	return 0
+}
+
+func (x *Letterhead) GetLinks() *v1.Links {
+	if x != nil {
+		return x.Links
+	}
+	return nil
 }
 
 // A login's registry to that of the address, which counts it, and from there to the mail server.
@@ -1934,13 +1942,14 @@ const file_tenantry_record_account_proto_rawDesc = "" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\"-\n" +
 	"\fConfirmReset\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x01 \x01(\x04R\tprofileId\"b\n" +
+	"profile_id\x18\x01 \x01(\x04R\tprofileId\"\x8c\x01\n" +
 	"\n" +
 	"Letterhead\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12!\n" +
 	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12\x1f\n" +
 	"\vplatform_id\x18\x03 \x01(\x04R\n" +
-	"platformId\"\xf2\x02\n" +
+	"platformId\x12(\n" +
+	"\x05links\x18\x04 \x01(\v2\x12.tenantry.v1.LinksR\x05links\"\xf2\x02\n" +
 	"\vAccountMail\x122\n" +
 	"\apurpose\x18\x01 \x01(\x0e2\x18.tenantry.record.PurposeR\apurpose\x12;\n" +
 	"\n" +
@@ -2079,7 +2088,8 @@ var file_tenantry_record_account_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
 	(*LoginState)(nil),            // 31: tenantry.record.LoginState
 	(*InviteCode)(nil),            // 32: tenantry.record.InviteCode
-	(*v1.Login)(nil),              // 33: tenantry.v1.Login
+	(*v1.Links)(nil),              // 33: tenantry.v1.Links
+	(*v1.Login)(nil),              // 34: tenantry.v1.Login
 }
 var file_tenantry_record_account_proto_depIdxs = []int32{
 	29, // 0: tenantry.record.StoredSession.session:type_name -> tenantry.v1.Session
@@ -2094,23 +2104,24 @@ var file_tenantry_record_account_proto_depIdxs = []int32{
 	32, // 9: tenantry.record.IssueCode.code:type_name -> tenantry.record.InviteCode
 	12, // 10: tenantry.record.IssueCode.letterhead:type_name -> tenantry.record.Letterhead
 	0,  // 11: tenantry.record.CheckCode.purpose:type_name -> tenantry.record.Purpose
-	0,  // 12: tenantry.record.AccountMail.purpose:type_name -> tenantry.record.Purpose
-	12, // 13: tenantry.record.AccountMail.letterhead:type_name -> tenantry.record.Letterhead
-	32, // 14: tenantry.record.AccountMail.code:type_name -> tenantry.record.InviteCode
-	30, // 15: tenantry.record.AccountMail.expires_at:type_name -> google.protobuf.Timestamp
-	13, // 16: tenantry.record.RetryMail.mail:type_name -> tenantry.record.AccountMail
-	30, // 17: tenantry.record.RecentMails.posted_at:type_name -> google.protobuf.Timestamp
-	12, // 18: tenantry.record.Claiming.notice:type_name -> tenantry.record.Letterhead
-	33, // 19: tenantry.record.RenameState.login:type_name -> tenantry.v1.Login
-	16, // 20: tenantry.record.ClaimName.claim:type_name -> tenantry.record.Claim
-	1,  // 21: tenantry.record.ClaimName.outcome:type_name -> tenantry.record.ClaimName.Outcome
-	16, // 22: tenantry.record.ReleaseClaim.claim:type_name -> tenantry.record.Claim
-	30, // 23: tenantry.record.SignInAttempt.expires_at:type_name -> google.protobuf.Timestamp
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	33, // 12: tenantry.record.Letterhead.links:type_name -> tenantry.v1.Links
+	0,  // 13: tenantry.record.AccountMail.purpose:type_name -> tenantry.record.Purpose
+	12, // 14: tenantry.record.AccountMail.letterhead:type_name -> tenantry.record.Letterhead
+	32, // 15: tenantry.record.AccountMail.code:type_name -> tenantry.record.InviteCode
+	30, // 16: tenantry.record.AccountMail.expires_at:type_name -> google.protobuf.Timestamp
+	13, // 17: tenantry.record.RetryMail.mail:type_name -> tenantry.record.AccountMail
+	30, // 18: tenantry.record.RecentMails.posted_at:type_name -> google.protobuf.Timestamp
+	12, // 19: tenantry.record.Claiming.notice:type_name -> tenantry.record.Letterhead
+	34, // 20: tenantry.record.RenameState.login:type_name -> tenantry.v1.Login
+	16, // 21: tenantry.record.ClaimName.claim:type_name -> tenantry.record.Claim
+	1,  // 22: tenantry.record.ClaimName.outcome:type_name -> tenantry.record.ClaimName.Outcome
+	16, // 23: tenantry.record.ReleaseClaim.claim:type_name -> tenantry.record.Claim
+	30, // 24: tenantry.record.SignInAttempt.expires_at:type_name -> google.protobuf.Timestamp
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_account_proto_init() }

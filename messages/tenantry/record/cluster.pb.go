@@ -34,6 +34,9 @@ const (
 	// Pass the connection on to the target's Raft port, or to the port of its actors.
 	Greeting_SERVICE_RELAY        Greeting_Service = 6
 	Greeting_SERVICE_RELAY_ACTORS Greeting_Service = 7
+	// The console of another node asks for this one's Traffic, or hands a ConsoleTicket back to it.
+	Greeting_SERVICE_TRAFFIC Greeting_Service = 8
+	Greeting_SERVICE_TICKET  Greeting_Service = 9
 )
 
 // Enum value maps for Greeting_Service.
@@ -47,6 +50,8 @@ var (
 		5: "SERVICE_DIGEST",
 		6: "SERVICE_RELAY",
 		7: "SERVICE_RELAY_ACTORS",
+		8: "SERVICE_TRAFFIC",
+		9: "SERVICE_TICKET",
 	}
 	Greeting_Service_value = map[string]int32{
 		"SERVICE_UNSPECIFIED":  0,
@@ -57,6 +62,8 @@ var (
 		"SERVICE_DIGEST":       5,
 		"SERVICE_RELAY":        6,
 		"SERVICE_RELAY_ACTORS": 7,
+		"SERVICE_TRAFFIC":      8,
+		"SERVICE_TICKET":       9,
 	}
 )
 
@@ -1418,7 +1425,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
 	"\x03lag\x18\x03 \x01(\x04R\x03lag\x12\x17\n" +
-	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xe8\x03\n" +
+	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\x91\x04\n" +
 	"\bGreeting\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1d\n" +
 	"\n" +
@@ -1429,7 +1436,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x06 \x01(\tR\areplica\x12\x12\n" +
 	"\x04from\x18\a \x01(\tR\x04from\x124\n" +
 	"\x06caller\x18\b \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06caller\x12\x16\n" +
-	"\x06target\x18\t \x01(\tR\x06target\"\xb5\x01\n" +
+	"\x06target\x18\t \x01(\tR\x06target\"\xde\x01\n" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSERVICE_RAFT\x10\x01\x12\x13\n" +
@@ -1438,7 +1445,9 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x0eSERVICE_BACKUP\x10\x04\x12\x12\n" +
 	"\x0eSERVICE_DIGEST\x10\x05\x12\x11\n" +
 	"\rSERVICE_RELAY\x10\x06\x12\x18\n" +
-	"\x14SERVICE_RELAY_ACTORS\x10\a\"x\n" +
+	"\x14SERVICE_RELAY_ACTORS\x10\a\x12\x13\n" +
+	"\x0fSERVICE_TRAFFIC\x10\b\x12\x12\n" +
+	"\x0eSERVICE_TICKET\x10\t\"x\n" +
 	"\aWelcome\x12\x1c\n" +
 	"\tobjection\x18\x01 \x01(\tR\tobjection\x124\n" +
 	"\x06callee\x18\x02 \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06callee\x12\x19\n" +

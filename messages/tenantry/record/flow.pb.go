@@ -1835,7 +1835,8 @@ type InviteMail struct {
 	WorkspaceName string                 `protobuf:"bytes,1,opt,name=workspace_name,json=workspaceName,proto3" json:"workspace_name,omitempty"`
 	Invite        *v1.Invite             `protobuf:"bytes,2,opt,name=invite,proto3" json:"invite,omitempty"`
 	Code          *InviteCode            `protobuf:"bytes,3,opt,name=code,proto3" json:"code,omitempty"`
-	AppName       string                 `protobuf:"bytes,4,opt,name=app_name,json=appName,proto3" json:"app_name,omitempty"`
+	// Absent in a mail from data format 1.
+	Letterhead *Letterhead `protobuf:"bytes,4,opt,name=letterhead,proto3" json:"letterhead,omitempty"`
 	// How many attempts have come before.
 	Attempt       uint32 `protobuf:"varint,5,opt,name=attempt,proto3" json:"attempt,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1893,11 +1894,11 @@ func (x *InviteMail) GetCode() *InviteCode {
 	return nil
 }
 
-func (x *InviteMail) GetAppName() string {
+func (x *InviteMail) GetLetterhead() *Letterhead {
 	if x != nil {
-		return x.AppName
+		return x.Letterhead
 	}
-	return ""
+	return nil
 }
 
 func (x *InviteMail) GetAttempt() uint32 {
@@ -2588,7 +2589,7 @@ var File_tenantry_record_flow_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/record/flow.proto\x12\x0ftenantry.record\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\x1a\x19tenantry/v1/records.proto\"^\n" +
+	"\x1atenantry/record/flow.proto\x12\x0ftenantry.record\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\x1a\x19tenantry/v1/records.proto\"^\n" +
 	"\bDelivery\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x124\n" +
 	"\bmessages\x18\x02 \x03(\v2\x18.tenantry.record.MessageR\bmessages\"\xd9\x03\n" +
@@ -2736,13 +2737,15 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x18TASK_EMPTY_DELETED_GROUP\x10\x01\x12\x18\n" +
 	"\x14TASK_DROP_OLD_GRANTS\x10\x02\x12\x17\n" +
 	"\x13TASK_REVIEW_INVITES\x10\x03\x12\x1b\n" +
-	"\x17TASK_REVIEW_PREFERENCES\x10\x04\"\xc6\x01\n" +
+	"\x17TASK_REVIEW_PREFERENCES\x10\x04\"\xe8\x01\n" +
 	"\n" +
 	"InviteMail\x12%\n" +
 	"\x0eworkspace_name\x18\x01 \x01(\tR\rworkspaceName\x12+\n" +
 	"\x06invite\x18\x02 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12/\n" +
-	"\x04code\x18\x03 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x12\x19\n" +
-	"\bapp_name\x18\x04 \x01(\tR\aappName\x12\x18\n" +
+	"\x04code\x18\x03 \x01(\v2\x1b.tenantry.record.InviteCodeR\x04code\x12;\n" +
+	"\n" +
+	"letterhead\x18\x04 \x01(\v2\x1b.tenantry.record.LetterheadR\n" +
+	"letterhead\x12\x18\n" +
 	"\aattempt\x18\x05 \x01(\rR\aattempt\"<\n" +
 	"\tCheckMail\x12/\n" +
 	"\x04mail\x18\x01 \x01(\v2\x1b.tenantry.record.InviteMailR\x04mail\"\x81\x01\n" +
@@ -2856,7 +2859,8 @@ var file_tenantry_record_flow_proto_goTypes = []any{
 	(*Policy)(nil),                // 57: tenantry.record.Policy
 	(*v1.Invite)(nil),             // 58: tenantry.v1.Invite
 	(*InviteCode)(nil),            // 59: tenantry.record.InviteCode
-	(v1.MailState)(0),             // 60: tenantry.v1.MailState
+	(*Letterhead)(nil),            // 60: tenantry.record.Letterhead
+	(v1.MailState)(0),             // 61: tenantry.v1.MailState
 }
 var file_tenantry_record_flow_proto_depIdxs = []int32{
 	45, // 0: tenantry.record.Delivery.messages:type_name -> tenantry.record.Message
@@ -2891,16 +2895,17 @@ var file_tenantry_record_flow_proto_depIdxs = []int32{
 	57, // 29: tenantry.record.Chore.policy:type_name -> tenantry.record.Policy
 	58, // 30: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
 	59, // 31: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
-	29, // 32: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
-	29, // 33: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
-	60, // 34: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
-	5,  // 35: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	5,  // 36: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	37, // [37:37] is the sub-list for method output_type
-	37, // [37:37] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	60, // 32: tenantry.record.InviteMail.letterhead:type_name -> tenantry.record.Letterhead
+	29, // 33: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
+	29, // 34: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
+	61, // 35: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
+	5,  // 36: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	5,  // 37: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }
@@ -2908,6 +2913,7 @@ func file_tenantry_record_flow_proto_init() {
 	if File_tenantry_record_flow_proto != nil {
 		return
 	}
+	file_tenantry_record_account_proto_init()
 	file_tenantry_record_call_proto_init()
 	file_tenantry_record_log_proto_init()
 	type x struct{}

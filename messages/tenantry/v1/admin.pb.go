@@ -2012,6 +2012,104 @@ func (x *RotateKeysResponse) GetSystemToken() string {
 	return ""
 }
 
+type CreateConsoleLinkRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateConsoleLinkRequest) Reset() {
+	*x = CreateConsoleLinkRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateConsoleLinkRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateConsoleLinkRequest) ProtoMessage() {}
+
+func (x *CreateConsoleLinkRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateConsoleLinkRequest.ProtoReflect.Descriptor instead.
+func (*CreateConsoleLinkRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{33}
+}
+
+type CreateConsoleLinkResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The whole link, if the node has a public URL.
+	Url string `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
+	// What follows the address of any node in the link.
+	Path          string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateConsoleLinkResponse) Reset() {
+	*x = CreateConsoleLinkResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateConsoleLinkResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateConsoleLinkResponse) ProtoMessage() {}
+
+func (x *CreateConsoleLinkResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateConsoleLinkResponse.ProtoReflect.Descriptor instead.
+func (*CreateConsoleLinkResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *CreateConsoleLinkResponse) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *CreateConsoleLinkResponse) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *CreateConsoleLinkResponse) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
 var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_admin_proto_rawDesc = "" +
@@ -2165,7 +2263,13 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
 	"end_tokens\x18\x03 \x01(\bR\tendTokens\"7\n" +
 	"\x12RotateKeysResponse\x12!\n" +
-	"\fsystem_token\x18\x01 \x01(\tR\vsystemToken2\xf0\a\n" +
+	"\fsystem_token\x18\x01 \x01(\tR\vsystemToken\"\x1a\n" +
+	"\x18CreateConsoleLinkRequest\"|\n" +
+	"\x19CreateConsoleLinkResponse\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\tR\x03url\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\x129\n" +
+	"\n" +
+	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt2\xd4\b\n" +
 	"\fAdminService\x12A\n" +
 	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\x12F\n" +
 	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12M\n" +
@@ -2181,7 +2285,8 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"RemoveNode\x12\x1e.tenantry.v1.RemoveNodeRequest\x1a\x1f.tenantry.v1.RemoveNodeResponse\x12Z\n" +
 	"\fCreateBackup\x12 .tenantry.v1.CreateBackupRequest\x1a!.tenantry.v1.CreateBackupResponse\"\x03\x90\x02\x010\x01\x12M\n" +
 	"\n" +
-	"RotateKeys\x12\x1e.tenantry.v1.RotateKeysRequest\x1a\x1f.tenantry.v1.RotateKeysResponse\x12F\n" +
+	"RotateKeys\x12\x1e.tenantry.v1.RotateKeysRequest\x1a\x1f.tenantry.v1.RotateKeysResponse\x12b\n" +
+	"\x11CreateConsoleLink\x12%.tenantry.v1.CreateConsoleLinkRequest\x1a&.tenantry.v1.CreateConsoleLinkResponse\x12F\n" +
 	"\x06Verify\x12\x1a.tenantry.v1.VerifyRequest\x1a\x1b.tenantry.v1.VerifyResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
@@ -2196,102 +2301,107 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_tenantry_v1_admin_proto_goTypes = []any{
-	(*PutAppRequest)(nil),            // 0: tenantry.v1.PutAppRequest
-	(*PutAppResponse)(nil),           // 1: tenantry.v1.PutAppResponse
-	(*GetAppRequest)(nil),            // 2: tenantry.v1.GetAppRequest
-	(*GetAppResponse)(nil),           // 3: tenantry.v1.GetAppResponse
-	(*Webhook)(nil),                  // 4: tenantry.v1.Webhook
-	(*PutWebhookRequest)(nil),        // 5: tenantry.v1.PutWebhookRequest
-	(*PutWebhookResponse)(nil),       // 6: tenantry.v1.PutWebhookResponse
-	(*ListWebhooksRequest)(nil),      // 7: tenantry.v1.ListWebhooksRequest
-	(*ListWebhooksResponse)(nil),     // 8: tenantry.v1.ListWebhooksResponse
-	(*DeleteWebhookRequest)(nil),     // 9: tenantry.v1.DeleteWebhookRequest
-	(*DeleteWebhookResponse)(nil),    // 10: tenantry.v1.DeleteWebhookResponse
-	(*WebhookStatus)(nil),            // 11: tenantry.v1.WebhookStatus
-	(*Actor)(nil),                    // 12: tenantry.v1.Actor
-	(*ListActorsRequest)(nil),        // 13: tenantry.v1.ListActorsRequest
-	(*ListActorsResponse)(nil),       // 14: tenantry.v1.ListActorsResponse
-	(*PendingMessage)(nil),           // 15: tenantry.v1.PendingMessage
-	(*InspectActorRequest)(nil),      // 16: tenantry.v1.InspectActorRequest
-	(*InspectActorResponse)(nil),     // 17: tenantry.v1.InspectActorResponse
-	(*Timer)(nil),                    // 18: tenantry.v1.Timer
-	(*NodeStatus)(nil),               // 19: tenantry.v1.NodeStatus
-	(*ReplicaStatus)(nil),            // 20: tenantry.v1.ReplicaStatus
-	(*PartitionStatus)(nil),          // 21: tenantry.v1.PartitionStatus
-	(*GetClusterStatusRequest)(nil),  // 22: tenantry.v1.GetClusterStatusRequest
-	(*GetClusterStatusResponse)(nil), // 23: tenantry.v1.GetClusterStatusResponse
-	(*Problem)(nil),                  // 24: tenantry.v1.Problem
-	(*VerifyRequest)(nil),            // 25: tenantry.v1.VerifyRequest
-	(*VerifyResponse)(nil),           // 26: tenantry.v1.VerifyResponse
-	(*RemoveNodeRequest)(nil),        // 27: tenantry.v1.RemoveNodeRequest
-	(*RemoveNodeResponse)(nil),       // 28: tenantry.v1.RemoveNodeResponse
-	(*CreateBackupRequest)(nil),      // 29: tenantry.v1.CreateBackupRequest
-	(*CreateBackupResponse)(nil),     // 30: tenantry.v1.CreateBackupResponse
-	(*RotateKeysRequest)(nil),        // 31: tenantry.v1.RotateKeysRequest
-	(*RotateKeysResponse)(nil),       // 32: tenantry.v1.RotateKeysResponse
-	(*App)(nil),                      // 33: tenantry.v1.App
-	(*Audit)(nil),                    // 34: tenantry.v1.Audit
-	(*timestamppb.Timestamp)(nil),    // 35: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),      // 36: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                  // 37: tenantry.v1.Subject
-	(*WorkspaceID)(nil),              // 38: tenantry.v1.WorkspaceID
+	(*PutAppRequest)(nil),             // 0: tenantry.v1.PutAppRequest
+	(*PutAppResponse)(nil),            // 1: tenantry.v1.PutAppResponse
+	(*GetAppRequest)(nil),             // 2: tenantry.v1.GetAppRequest
+	(*GetAppResponse)(nil),            // 3: tenantry.v1.GetAppResponse
+	(*Webhook)(nil),                   // 4: tenantry.v1.Webhook
+	(*PutWebhookRequest)(nil),         // 5: tenantry.v1.PutWebhookRequest
+	(*PutWebhookResponse)(nil),        // 6: tenantry.v1.PutWebhookResponse
+	(*ListWebhooksRequest)(nil),       // 7: tenantry.v1.ListWebhooksRequest
+	(*ListWebhooksResponse)(nil),      // 8: tenantry.v1.ListWebhooksResponse
+	(*DeleteWebhookRequest)(nil),      // 9: tenantry.v1.DeleteWebhookRequest
+	(*DeleteWebhookResponse)(nil),     // 10: tenantry.v1.DeleteWebhookResponse
+	(*WebhookStatus)(nil),             // 11: tenantry.v1.WebhookStatus
+	(*Actor)(nil),                     // 12: tenantry.v1.Actor
+	(*ListActorsRequest)(nil),         // 13: tenantry.v1.ListActorsRequest
+	(*ListActorsResponse)(nil),        // 14: tenantry.v1.ListActorsResponse
+	(*PendingMessage)(nil),            // 15: tenantry.v1.PendingMessage
+	(*InspectActorRequest)(nil),       // 16: tenantry.v1.InspectActorRequest
+	(*InspectActorResponse)(nil),      // 17: tenantry.v1.InspectActorResponse
+	(*Timer)(nil),                     // 18: tenantry.v1.Timer
+	(*NodeStatus)(nil),                // 19: tenantry.v1.NodeStatus
+	(*ReplicaStatus)(nil),             // 20: tenantry.v1.ReplicaStatus
+	(*PartitionStatus)(nil),           // 21: tenantry.v1.PartitionStatus
+	(*GetClusterStatusRequest)(nil),   // 22: tenantry.v1.GetClusterStatusRequest
+	(*GetClusterStatusResponse)(nil),  // 23: tenantry.v1.GetClusterStatusResponse
+	(*Problem)(nil),                   // 24: tenantry.v1.Problem
+	(*VerifyRequest)(nil),             // 25: tenantry.v1.VerifyRequest
+	(*VerifyResponse)(nil),            // 26: tenantry.v1.VerifyResponse
+	(*RemoveNodeRequest)(nil),         // 27: tenantry.v1.RemoveNodeRequest
+	(*RemoveNodeResponse)(nil),        // 28: tenantry.v1.RemoveNodeResponse
+	(*CreateBackupRequest)(nil),       // 29: tenantry.v1.CreateBackupRequest
+	(*CreateBackupResponse)(nil),      // 30: tenantry.v1.CreateBackupResponse
+	(*RotateKeysRequest)(nil),         // 31: tenantry.v1.RotateKeysRequest
+	(*RotateKeysResponse)(nil),        // 32: tenantry.v1.RotateKeysResponse
+	(*CreateConsoleLinkRequest)(nil),  // 33: tenantry.v1.CreateConsoleLinkRequest
+	(*CreateConsoleLinkResponse)(nil), // 34: tenantry.v1.CreateConsoleLinkResponse
+	(*App)(nil),                       // 35: tenantry.v1.App
+	(*Audit)(nil),                     // 36: tenantry.v1.Audit
+	(*timestamppb.Timestamp)(nil),     // 37: google.protobuf.Timestamp
+	(*WorkspaceDescriptor)(nil),       // 38: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                   // 39: tenantry.v1.Subject
+	(*WorkspaceID)(nil),               // 40: tenantry.v1.WorkspaceID
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	33, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
-	33, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
-	33, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	34, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
+	35, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	35, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	35, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	36, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
 	4,  // 4: tenantry.v1.PutWebhookRequest.webhook:type_name -> tenantry.v1.Webhook
 	4,  // 5: tenantry.v1.PutWebhookResponse.webhook:type_name -> tenantry.v1.Webhook
 	4,  // 6: tenantry.v1.ListWebhooksResponse.webhooks:type_name -> tenantry.v1.Webhook
-	35, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
-	35, // 8: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	35, // 9: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	37, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
+	37, // 8: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	37, // 9: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
 	12, // 10: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	35, // 11: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	36, // 12: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	37, // 13: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	38, // 14: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	37, // 11: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	38, // 12: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	39, // 13: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	40, // 14: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
 	15, // 15: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
 	15, // 16: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
 	18, // 17: tenantry.v1.InspectActorResponse.timers:type_name -> tenantry.v1.Timer
-	35, // 18: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
+	37, // 18: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
 	20, // 19: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
 	19, // 20: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
 	21, // 21: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
 	11, // 22: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
 	24, // 23: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	0,  // 24: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 25: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 26: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
-	7,  // 27: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
-	9,  // 28: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
-	13, // 29: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	16, // 30: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	22, // 31: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	27, // 32: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
-	29, // 33: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
-	31, // 34: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
-	25, // 35: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 36: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 37: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 38: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
-	8,  // 39: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
-	10, // 40: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
-	14, // 41: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	17, // 42: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	23, // 43: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	28, // 44: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
-	30, // 45: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
-	32, // 46: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
-	26, // 47: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	36, // [36:48] is the sub-list for method output_type
-	24, // [24:36] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	37, // 24: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
+	0,  // 25: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 26: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 27: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
+	7,  // 28: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
+	9,  // 29: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
+	13, // 30: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	16, // 31: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	22, // 32: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	27, // 33: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	29, // 34: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
+	31, // 35: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
+	33, // 36: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
+	25, // 37: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 38: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 39: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 40: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
+	8,  // 41: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
+	10, // 42: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
+	14, // 43: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	17, // 44: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	23, // 45: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	28, // 46: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	30, // 47: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
+	32, // 48: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
+	34, // 49: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
+	26, // 50: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	38, // [38:51] is the sub-list for method output_type
+	25, // [25:38] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -2307,7 +2417,7 @@ func file_tenantry_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   33,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

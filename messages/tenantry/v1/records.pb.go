@@ -2136,10 +2136,11 @@ type App struct {
 	SignUp            SignUp            `protobuf:"varint,4,opt,name=sign_up,json=signUp,proto3,enum=tenantry.v1.SignUp" json:"sign_up,omitempty"`
 	WorkspaceCreation WorkspaceCreation `protobuf:"varint,5,opt,name=workspace_creation,json=workspaceCreation,proto3,enum=tenantry.v1.WorkspaceCreation" json:"workspace_creation,omitempty"`
 	Kinds             []*Kind           `protobuf:"bytes,6,rep,name=kinds,proto3" json:"kinds,omitempty"`
-	// What mail calls the app. Without it, mail uses the name.
+	// What mail and pages call the app. Without it, they use the name.
 	DisplayName string  `protobuf:"bytes,7,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
 	Quotas      *Quotas `protobuf:"bytes,8,opt,name=quotas,proto3" json:"quotas,omitempty"`
-	// Where the app's pages are served from, such as https://app.example.com. An outside sign-in returns only to these.
+	// Where the app's pages are served from, such as https://app.example.com. Browsers may call the API from these,
+	// and an outside sign-in returns only to these.
 	Origins []string `protobuf:"bytes,9,rep,name=origins,proto3" json:"origins,omitempty"`
 	// Users sign up with an address. Until it is verified they cannot sign in, or be added or granted anything.
 	VerifyAddresses bool `protobuf:"varint,10,opt,name=verify_addresses,json=verifyAddresses,proto3" json:"verify_addresses,omitempty"`
@@ -2152,6 +2153,7 @@ type App struct {
 	Providers          []*Provider       `protobuf:"bytes,15,rep,name=providers,proto3" json:"providers,omitempty"`
 	RootTransfer       RootTransfer      `protobuf:"varint,16,opt,name=root_transfer,json=rootTransfer,proto3,enum=tenantry.v1.RootTransfer" json:"root_transfer,omitempty"`
 	Permissions        []*Permission     `protobuf:"bytes,17,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	Links              *Links            `protobuf:"bytes,18,opt,name=links,proto3" json:"links,omitempty"`
 	unknownFields      protoimpl.UnknownFields
 	sizeCache          protoimpl.SizeCache
 }
@@ -2305,6 +2307,75 @@ func (x *App) GetPermissions() []*Permission {
 	return nil
 }
 
+func (x *App) GetLinks() *Links {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
+// The app's own pages for the links in mail. In each URL, ${code}, ${workspace} and ${login} are filled in.
+// A mail for which the app names none links to Tenantry's page, if the node has a public URL.
+type Links struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Invite        string                 `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	Verify        string                 `protobuf:"bytes,2,opt,name=verify,proto3" json:"verify,omitempty"`
+	Reset_        string                 `protobuf:"bytes,3,opt,name=reset,proto3" json:"reset,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Links) Reset() {
+	*x = Links{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Links) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Links) ProtoMessage() {}
+
+func (x *Links) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Links.ProtoReflect.Descriptor instead.
+func (*Links) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Links) GetInvite() string {
+	if x != nil {
+		return x.Invite
+	}
+	return ""
+}
+
+func (x *Links) GetVerify() string {
+	if x != nil {
+		return x.Verify
+	}
+	return ""
+}
+
+func (x *Links) GetReset_() string {
+	if x != nil {
+		return x.Reset_
+	}
+	return ""
+}
+
 // How long the sessions of an app last.
 type SessionLifetimes struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2318,7 +2389,7 @@ type SessionLifetimes struct {
 
 func (x *SessionLifetimes) Reset() {
 	*x = SessionLifetimes{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2330,7 +2401,7 @@ func (x *SessionLifetimes) String() string {
 func (*SessionLifetimes) ProtoMessage() {}
 
 func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2343,7 +2414,7 @@ func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionLifetimes.ProtoReflect.Descriptor instead.
 func (*SessionLifetimes) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SessionLifetimes) GetIdle() *durationpb.Duration {
@@ -2377,7 +2448,7 @@ type Provider struct {
 
 func (x *Provider) Reset() {
 	*x = Provider{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2389,7 +2460,7 @@ func (x *Provider) String() string {
 func (*Provider) ProtoMessage() {}
 
 func (x *Provider) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2402,7 +2473,7 @@ func (x *Provider) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Provider.ProtoReflect.Descriptor instead.
 func (*Provider) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Provider) GetName() string {
@@ -2456,7 +2527,7 @@ type Quotas struct {
 
 func (x *Quotas) Reset() {
 	*x = Quotas{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[18]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2468,7 +2539,7 @@ func (x *Quotas) String() string {
 func (*Quotas) ProtoMessage() {}
 
 func (x *Quotas) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[18]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2481,7 +2552,7 @@ func (x *Quotas) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quotas.ProtoReflect.Descriptor instead.
 func (*Quotas) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Quotas) GetWorkspacesPerLogin() uint32 {
@@ -2527,7 +2598,7 @@ type Kind struct {
 
 func (x *Kind) Reset() {
 	*x = Kind{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[19]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2539,7 +2610,7 @@ func (x *Kind) String() string {
 func (*Kind) ProtoMessage() {}
 
 func (x *Kind) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[19]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2552,7 +2623,7 @@ func (x *Kind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kind.ProtoReflect.Descriptor instead.
 func (*Kind) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Kind) GetName() string {
@@ -2595,7 +2666,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[20]
+	mi := &file_tenantry_v1_records_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2607,7 +2678,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[20]
+	mi := &file_tenantry_v1_records_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2620,7 +2691,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Template) GetName() string {
@@ -2655,7 +2726,7 @@ type TemplateGroup struct {
 
 func (x *TemplateGroup) Reset() {
 	*x = TemplateGroup{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[21]
+	mi := &file_tenantry_v1_records_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2667,7 +2738,7 @@ func (x *TemplateGroup) String() string {
 func (*TemplateGroup) ProtoMessage() {}
 
 func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[21]
+	mi := &file_tenantry_v1_records_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2680,7 +2751,7 @@ func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateGroup.ProtoReflect.Descriptor instead.
 func (*TemplateGroup) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *TemplateGroup) GetName() string {
@@ -2708,7 +2779,7 @@ type TemplateItem struct {
 
 func (x *TemplateItem) Reset() {
 	*x = TemplateItem{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[22]
+	mi := &file_tenantry_v1_records_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2720,7 +2791,7 @@ func (x *TemplateItem) String() string {
 func (*TemplateItem) ProtoMessage() {}
 
 func (x *TemplateItem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[22]
+	mi := &file_tenantry_v1_records_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2733,7 +2804,7 @@ func (x *TemplateItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateItem.ProtoReflect.Descriptor instead.
 func (*TemplateItem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *TemplateItem) GetName() string {
@@ -2933,7 +3004,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12(\n" +
 	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\t\n" +
 	"\agranteeB\b\n" +
-	"\x06_level\"\xc3\x06\n" +
+	"\x06_level\"\xed\x06\n" +
 	"\x03App\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vplatform_id\x18\x02 \x01(\x04R\n" +
@@ -2953,8 +3024,13 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x0ftoken_algorithm\x18\x0e \x01(\x0e2\x1b.tenantry.v1.TokenAlgorithmR\x0etokenAlgorithm\x123\n" +
 	"\tproviders\x18\x0f \x03(\v2\x15.tenantry.v1.ProviderR\tproviders\x12>\n" +
 	"\rroot_transfer\x18\x10 \x01(\x0e2\x19.tenantry.v1.RootTransferR\frootTransfer\x129\n" +
-	"\vpermissions\x18\x11 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissionsB\x17\n" +
-	"\x15_self_renewing_tokens\"v\n" +
+	"\vpermissions\x18\x11 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissions\x12(\n" +
+	"\x05links\x18\x12 \x01(\v2\x12.tenantry.v1.LinksR\x05linksB\x17\n" +
+	"\x15_self_renewing_tokens\"M\n" +
+	"\x05Links\x12\x16\n" +
+	"\x06invite\x18\x01 \x01(\tR\x06invite\x12\x16\n" +
+	"\x06verify\x18\x02 \x01(\tR\x06verify\x12\x14\n" +
+	"\x05reset\x18\x03 \x01(\tR\x05reset\"v\n" +
 	"\x10SessionLifetimes\x12-\n" +
 	"\x04idle\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04idle\x123\n" +
 	"\alongest\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\alongest\"\x92\x01\n" +
@@ -3049,7 +3125,7 @@ func file_tenantry_v1_records_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 9)
-var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_tenantry_v1_records_proto_goTypes = []any{
 	(SubjectKind)(0),              // 0: tenantry.v1.SubjectKind
 	(WorkspaceStatus)(0),          // 1: tenantry.v1.WorkspaceStatus
@@ -3076,77 +3152,79 @@ var file_tenantry_v1_records_proto_goTypes = []any{
 	(*Permission)(nil),            // 22: tenantry.v1.Permission
 	(*Grant)(nil),                 // 23: tenantry.v1.Grant
 	(*App)(nil),                   // 24: tenantry.v1.App
-	(*SessionLifetimes)(nil),      // 25: tenantry.v1.SessionLifetimes
-	(*Provider)(nil),              // 26: tenantry.v1.Provider
-	(*Quotas)(nil),                // 27: tenantry.v1.Quotas
-	(*Kind)(nil),                  // 28: tenantry.v1.Kind
-	(*Template)(nil),              // 29: tenantry.v1.Template
-	(*TemplateGroup)(nil),         // 30: tenantry.v1.TemplateGroup
-	(*TemplateItem)(nil),          // 31: tenantry.v1.TemplateItem
-	nil,                           // 32: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 34: google.protobuf.Struct
-	(*durationpb.Duration)(nil),   // 35: google.protobuf.Duration
+	(*Links)(nil),                 // 25: tenantry.v1.Links
+	(*SessionLifetimes)(nil),      // 26: tenantry.v1.SessionLifetimes
+	(*Provider)(nil),              // 27: tenantry.v1.Provider
+	(*Quotas)(nil),                // 28: tenantry.v1.Quotas
+	(*Kind)(nil),                  // 29: tenantry.v1.Kind
+	(*Template)(nil),              // 30: tenantry.v1.Template
+	(*TemplateGroup)(nil),         // 31: tenantry.v1.TemplateGroup
+	(*TemplateItem)(nil),          // 32: tenantry.v1.TemplateItem
+	nil,                           // 33: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	(*timestamppb.Timestamp)(nil), // 34: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 35: google.protobuf.Struct
+	(*durationpb.Duration)(nil),   // 36: google.protobuf.Duration
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
-	33, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
-	33, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
+	34, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
+	34, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
 	0,  // 2: tenantry.v1.Login.kind:type_name -> tenantry.v1.SubjectKind
 	9,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
-	33, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
-	33, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
+	34, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
+	34, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
 	9,  // 6: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
 	1,  // 7: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
-	33, // 8: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
-	33, // 9: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
-	33, // 10: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
-	34, // 11: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
-	32, // 12: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	34, // 8: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
+	34, // 9: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
+	34, // 10: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
+	35, // 11: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
+	33, // 12: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
 	9,  // 13: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
 	9,  // 14: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
 	0,  // 15: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
 	2,  // 16: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
-	33, // 17: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
+	34, // 17: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
 	9,  // 18: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
 	2,  // 19: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
-	33, // 20: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
+	34, // 20: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
 	9,  // 21: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
-	34, // 22: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
+	35, // 22: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
 	9,  // 23: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
-	33, // 24: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
-	34, // 25: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
+	34, // 24: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
+	35, // 25: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
 	2,  // 26: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
-	33, // 27: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
-	33, // 28: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
+	34, // 27: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
+	34, // 28: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
 	3,  // 29: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
 	9,  // 30: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
 	4,  // 31: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
 	9,  // 32: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
-	33, // 33: tenantry.v1.ApiKey.expires_at:type_name -> google.protobuf.Timestamp
+	34, // 33: tenantry.v1.ApiKey.expires_at:type_name -> google.protobuf.Timestamp
 	9,  // 34: tenantry.v1.ApiKey.audit:type_name -> tenantry.v1.Audit
 	9,  // 35: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
 	9,  // 36: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
 	5,  // 37: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
 	6,  // 38: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
-	28, // 39: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
-	27, // 40: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
-	25, // 41: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
+	29, // 39: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
+	28, // 40: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
+	26, // 41: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
 	7,  // 42: tenantry.v1.App.token_algorithm:type_name -> tenantry.v1.TokenAlgorithm
-	26, // 43: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
+	27, // 43: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
 	8,  // 44: tenantry.v1.App.root_transfer:type_name -> tenantry.v1.RootTransfer
 	22, // 45: tenantry.v1.App.permissions:type_name -> tenantry.v1.Permission
-	35, // 46: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
-	35, // 47: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
-	34, // 48: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
-	29, // 49: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
-	30, // 50: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	31, // 51: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	34, // 52: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	53, // [53:53] is the sub-list for method output_type
-	53, // [53:53] is the sub-list for method input_type
-	53, // [53:53] is the sub-list for extension type_name
-	53, // [53:53] is the sub-list for extension extendee
-	0,  // [0:53] is the sub-list for field type_name
+	25, // 46: tenantry.v1.App.links:type_name -> tenantry.v1.Links
+	36, // 47: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
+	36, // 48: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
+	35, // 49: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
+	30, // 50: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
+	31, // 51: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	32, // 52: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	35, // 53: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	54, // [54:54] is the sub-list for method output_type
+	54, // [54:54] is the sub-list for method input_type
+	54, // [54:54] is the sub-list for extension type_name
+	54, // [54:54] is the sub-list for extension extendee
+	0,  // [0:54] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -3168,7 +3246,7 @@ func file_tenantry_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_records_proto_rawDesc), len(file_tenantry_v1_records_proto_rawDesc)),
 			NumEnums:      9,
-			NumMessages:   24,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

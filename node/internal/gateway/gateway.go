@@ -40,6 +40,7 @@ type Config struct {
 type Gateway struct {
 	Config
 	mux       *http.ServeMux
+	handler   http.Handler
 	admission *admission
 }
 
@@ -72,6 +73,7 @@ func New(config Config) *Gateway {
 	for pattern, page := range g.Pages {
 		g.mux.Handle(pattern, g.forAnyone(page))
 	}
+	g.handler = g.withCORS(g.mux)
 	return g
 }
 
@@ -93,7 +95,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// A copy: net/http looks at its own body to see that a connection with unread bytes must not be used again.
 	bounded := r.WithContext(context.WithValue(r.Context(), admittedKey{}, admitted))
 	bounded.Body = admitted
-	g.mux.ServeHTTP(w, bounded)
+	g.handler.ServeHTTP(w, bounded)
 }
 
 // authenticate returns the caller, and the token that stands for them.

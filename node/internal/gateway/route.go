@@ -102,6 +102,7 @@ func (g *Gateway) serveStream(ctx context.Context, method *service.Method, reque
 		err = admitted.becomeStream()
 	}
 	if err == nil { // The headers, which tell the caller that the stream has begun.
+		stream.ResponseHeader().Set("X-Accel-Buffering", "no") // Or nginx holds the messages back.
 		err = admitted.send(func() error { return stream.Send(nil) })
 	}
 	if err != nil {

@@ -5,37 +5,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	htmltemplate "html/template"
 	"strconv"
-	"text/template"
 
 	"github.com/wneessen/go-mail"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/registry"
 )
-
-// notice is what a mail about an account says.
-type notice struct{ Opening, Code, Closing string }
-
-var noticeTemplates = templates{
-	template.Must(template.New("").Parse(`{{.Opening}}
-{{with .Code}}
-    Code  {{.}}
-{{end}}
-{{.Closing}}
-`)),
-	htmltemplate.Must(htmltemplate.New("").Parse(`<!doctype html>
-<html lang="en">
-<p>{{.Opening}}</p>
-{{with .Code}}<p>Code <code>{{.}}</code></p>
-{{end}}<p>{{.Closing}}</p>
-</html>
-`)),
-}
 
 func (m *Mailer) sendAccountMail(ctx context.Context, host *actors.Host, message *record.Message, order *record.AccountMail) error {
 	if order.Code != nil {
@@ -62,29 +42,32 @@ func (m *Mailer) sendAccountMail(ctx context.Context, host *actors.Host, message
 }
 
 func (m *Mailer) composeAccountMail(order *record.AccountMail, id string) (*mail.Msg, error) {
-	app := cmp.Or(order.Letterhead.DisplayName, order.Letterhead.App)
-	var subject string
-	var content notice
-	switch order.Purpose {
-	case record.Purpose_PURPOSE_VERIFY:
-		subject = "Verify your address for "
-		content.Opening = fmt.Sprintf("Someone wants to use %s as their login in %s. If that is you, enter this code there:", order.Address, app)
-		content.Closing = fmt.Sprintf("It works once, until %s. If it is not you, do nothing, and give the code to nobody.", day(order.ExpiresAt))
-	case record.Purpose_PURPOSE_RESET:
-		subject = "Reset your password for "
-		content.Opening = fmt.Sprintf("Someone has asked to reset the password of %s in %s. To choose a new one, enter this code there:", order.Address, app)
-		content.Closing = fmt.Sprintf("It works once, until %s. If you have not asked, do nothing: your password stays.", day(order.ExpiresAt))
-	default:
-		subject = "Your login has a new name in "
-		content.Opening = fmt.Sprintf("Your login %s in %s has been renamed to %s.", order.Address, app, strconv.QuoteToGraphic(order.NewLogin))
-		content.Closing = fmt.Sprintf("If you have not done that, someone else knows your password: tell the people who run %s at once.", app)
-	}
+	head, body := order.Letterhead, content{Instruction: "Enter this code there:"}
+	app := cmp.Or(head.DisplayName, head.App)
 	if order.Code != nil {
 		secret, err := m.unseal(order.Code)
 		if err != nil {
 			return nil, err
 		}
-		content.Code = registry.JoinCode(order.ProfileId, secret)
+		body.Code = registry.JoinCode(order.ProfileId, secret)
 	}
-	return compose(order.Address, subject+shorten(app), id, noticeTemplates, content)
+	values := fields.LinkValues{Code: body.Code, Login: order.Address, Workspace: order.ProfileId}
+	var subject string
+	switch order.Purpose {
+	case record.Purpose_PURPOSE_VERIFY:
+		subject, body.Action, body.Command = "Verify your address for ", "Verify your address", "tenantry login verify "+body.Code+" --with-password"
+		body.Link = m.link(head.Links.GetVerify(), "verify?login=${login}", head.App, values)
+		body.Opening = fmt.Sprintf("Someone wants to use %s as their login in %s.", order.Address, app)
+		body.Closing = fmt.Sprintf("This works once, until %s. If it is not you, do nothing, and give this mail to nobody.", day(order.ExpiresAt))
+	case record.Purpose_PURPOSE_RESET:
+		subject, body.Action, body.Command = "Reset your password for ", "Choose a new password", "tenantry login reset "+body.Code
+		body.Link = m.link(head.Links.GetReset_(), "reset?login=${login}", head.App, values)
+		body.Opening = fmt.Sprintf("Someone has asked to reset the password of %s in %s.", order.Address, app)
+		body.Closing = fmt.Sprintf("This works once, until %s. If you have not asked, do nothing: your password stays.", day(order.ExpiresAt))
+	default:
+		subject = "Your login has a new name in "
+		body.Opening = fmt.Sprintf("Your login %s in %s has been renamed to %s.", order.Address, app, strconv.QuoteToGraphic(order.NewLogin))
+		body.Closing = fmt.Sprintf("If you have not done that, someone else knows your password: tell the people who run %s at once.", app)
+	}
+	return compose(order.Address, subject+shorten(app), id, body)
 }

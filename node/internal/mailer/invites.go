@@ -5,13 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	htmltemplate "html/template"
 	"strconv"
-	"text/template"
 
 	"github.com/wneessen/go-mail"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -63,51 +62,32 @@ func (m *Mailer) checkInvite(ctx context.Context, host *actors.Host, from rules.
 	return err
 }
 
-// invitation is what the templates are filled with. Names that tenants have chosen are quoted, so that they cannot pass for our words.
-type invitation struct {
-	App, Inviter, Workspace, Role, Login, Code, Until string
-	WorkspaceID                                       uint64
-}
-
-var inviteText = template.Must(template.New("").Parse(`{{.Inviter}} has invited you to the workspace {{.Workspace}} in {{.App}}, {{.Role}}.
-
-Sign in as {{.Login}}, or sign up with that name, and accept with:
-
-    Workspace  {{.WorkspaceID}}
-    Code       {{.Code}}
-
-The invite lasts until {{.Until}}. If you do not want to join, do nothing.
-`))
-
-var inviteHTML = htmltemplate.Must(htmltemplate.New("").Parse(`<!doctype html>
-<html lang="en">
-<p><bdi>{{.Inviter}}</bdi> has invited you to the workspace <bdi>{{.Workspace}}</bdi> in <bdi>{{.App}}</bdi>, {{.Role}}.</p>
-<p>Sign in as <bdi>{{.Login}}</bdi>, or sign up with that name, and accept with:</p>
-<p>Workspace <code>{{.WorkspaceID}}</code><br>Code <code>{{.Code}}</code></p>
-<p>The invite lasts until {{.Until}}. If you do not want to join, do nothing.</p>
-</html>
-`))
-
 func (m *Mailer) composeInvite(message *record.Message, order *record.InviteMail) (*mail.Msg, error) {
-	invite := order.Invite
-	filled := invitation{
-		App: cmp.Or(order.AppName, "Tenantry"), Inviter: "The operator", Workspace: strconv.QuoteToGraphic(order.WorkspaceName), Role: "as a member",
-		Login: invite.Login, Until: day(invite.ExpiresAt), WorkspaceID: message.Sender,
-	}
-	var err error
-	if filled.Code, err = m.unseal(order.Code); err != nil {
+	code, err := m.unseal(order.Code)
+	if err != nil {
 		return nil, err
 	}
+	invite, head := order.Invite, order.Letterhead
+	app, inviter, role := cmp.Or(head.GetDisplayName(), head.GetApp(), "Tenantry"), "The operator", "as a member"
 	if message.Cause.ProfileId != 0 {
-		filled.Inviter = strconv.QuoteToGraphic(message.Cause.Login)
+		inviter = strconv.QuoteToGraphic(message.Cause.Login)
 	}
 	switch invite.Role {
 	case v1.Role_ROLE_ADMIN:
-		filled.Role = "as an administrator"
+		role = "as an administrator"
 	case v1.Role_ROLE_GUEST:
-		filled.Role = "as a guest until " + day(invite.GuestExpiresAt)
+		role = "as a guest until " + day(invite.GuestExpiresAt)
 	}
-	subject := fmt.Sprintf("You are invited to %s in %s", strconv.QuoteToGraphic(shorten(order.WorkspaceName)), shorten(filled.App))
-	id := fmt.Sprintf("%x@invites.tenantry", m.keys.Fingerprint("mail", string(order.Code.Hash)))
-	return compose(invite.Login, subject, id, templates{inviteText, inviteHTML}, filled)
+	values := fields.LinkValues{Code: code, Login: invite.Login, Workspace: message.Sender}
+	subject := fmt.Sprintf("You are invited to %s in %s", strconv.QuoteToGraphic(shorten(order.WorkspaceName)), shorten(app))
+	return compose(invite.Login, subject, fmt.Sprintf("%x@invites.tenantry", m.keys.Fingerprint("mail", string(order.Code.Hash))), content{
+		Opening:     fmt.Sprintf("%s has invited you to the workspace %s in %s, %s.", inviter, strconv.QuoteToGraphic(order.WorkspaceName), app, role),
+		Action:      "See the invite",
+		Link:        m.link(head.GetLinks().GetInvite(), "invite?workspace=${workspace}&login=${login}", head.GetApp(), values),
+		Instruction: fmt.Sprintf("Sign in as %s, or sign up with that name, and accept with:", invite.Login),
+		Workspace:   message.Sender,
+		Code:        code,
+		Command:     fmt.Sprintf("tenantry invite accept %s --workspace %d", code, message.Sender),
+		Closing:     fmt.Sprintf("The invite lasts until %s. If you do not want to join, do nothing.", day(invite.ExpiresAt)),
+	})
 }

@@ -1,23 +1,63 @@
 package mailer
 
 import (
+	"cmp"
 	"errors"
 	htmltemplate "html/template"
+	"net/url"
 	"text/template"
 
 	"github.com/wneessen/go-mail"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-type templates struct {
-	text *template.Template
-	html *htmltemplate.Template
+// content is what a mail says. Names that tenants have chosen are quoted, so that they cannot pass for our words.
+type content struct {
+	Opening, Closing string
+	// Action is what the reader can do: by the link if there is one, and else with the code or the command.
+	Action, Link, Command string
+	Instruction, Code     string
+	Workspace             uint64
 }
 
+var (
+	textBody = template.Must(template.New("").Parse(`{{.Opening}}
+{{if .Link}}
+{{.Action}}:
+
+{{.Link}}
+{{end}}{{if .Code}}
+{{if .Link}}If you are asked for them, these are the details:{{else}}{{.Instruction}}{{end}}
+
+{{with .Workspace}}    Workspace  {{.}}
+    Code       {{else}}    Code  {{end}}{{.Code}}
+{{if not .Link}}
+On the command line, that is:
+
+    {{.Command}}
+{{end}}{{end}}
+{{.Closing}}
+`))
+	htmlBody = htmltemplate.Must(htmltemplate.New("").Parse(`<!doctype html>
+<html lang="en">
+<body style="font: 16px/1.5 system-ui, sans-serif; max-width: 36em">
+<p>{{.Opening}}</p>
+{{if .Link}}<p><a href="{{.Link}}" style="display: inline-block; padding: 10px 18px; border-radius: 8px;
+background: #3d4ed7; color: #fff; font-weight: 600; text-decoration: none">{{.Action}}</a></p>
+{{end}}{{if .Code}}<p>{{if .Link}}If you are asked for them, these are the details:{{else}}{{.Instruction}}{{end}}</p>
+<p>{{with .Workspace}}Workspace <code>{{.}}</code><br>{{end}}Code <code>{{.Code}}</code></p>
+{{if not .Link}}<p>On the command line, that is <code>{{.Command}}</code></p>
+{{end}}{{end}}<p>{{.Closing}}</p>
+</body>
+</html>
+`))
+)
+
 // compose takes an id that is the same on every attempt, so that a mailbox can drop a repeat.
-func compose[Content invitation | notice](to, subject, id string, body templates, content Content) (*mail.Msg, error) {
+func compose(to, subject, id string, body content) (*mail.Msg, error) {
 	recipient, err := onTheWire(to)
 	if err != nil {
 		return nil, err
@@ -25,7 +65,15 @@ func compose[Content invitation | notice](to, subject, id string, body templates
 	letter := mail.NewMsg(mail.WithNoDefaultUserAgent())
 	letter.Subject(subject)
 	letter.SetMessageIDWithValue(id)
-	return letter, errors.Join(letter.SetBodyTextTemplate(body.text, content), letter.AddAlternativeHTMLTemplate(body.html, content), letter.To(recipient))
+	return letter, errors.Join(letter.SetBodyTextTemplate(textBody, body), letter.AddAlternativeHTMLTemplate(htmlBody, body), letter.To(recipient))
+}
+
+// link leads to the app's own page if it has one, and else to ours. It is empty if there is neither.
+func (m *Mailer) link(own, page, app string, values fields.LinkValues) string {
+	if own == "" && m.publicURL != "" {
+		own = m.publicURL + "/account/" + page + "&code=${code}&app=" + url.QueryEscape(cmp.Or(app, record.DefaultApp))
+	}
+	return values.Fill(own)
 }
 
 func (m *Mailer) unseal(code *record.InviteCode) (string, error) {

@@ -22,19 +22,21 @@ const connections = 4
 
 // Mailer is one node's way to the mail server.
 type Mailer struct {
-	server  *Server
-	keys    *keyring.Keyring
-	layout  rules.Layout
-	logger  *slog.Logger
-	slots   chan struct{}
-	blocked atomic.Bool
+	server *Server
+	keys   *keyring.Keyring
+	layout rules.Layout
+	logger *slog.Logger
+	// publicURL may be empty.
+	publicURL string
+	slots     chan struct{}
+	blocked   atomic.Bool
 	// sending has a channel, which is closed afterwards, for each mail queue that has a connection or waits for one.
 	sending sync.Map
 }
 
 // New returns a mailer. Without a server it puts every mail off.
-func New(server *Server, keys *keyring.Keyring, layout rules.Layout, logger *slog.Logger) *Mailer {
-	return &Mailer{server: server, keys: keys, layout: layout, logger: logger, slots: make(chan struct{}, connections)}
+func New(server *Server, keys *keyring.Keyring, layout rules.Layout, publicURL string, logger *slog.Logger) *Mailer {
+	return &Mailer{server: server, keys: keys, layout: layout, publicURL: publicURL, logger: logger, slots: make(chan struct{}, connections)}
 }
 
 // IsBlocked reports whether the last attempt has failed for a cause that only the operator can mend.

@@ -30,11 +30,12 @@ type Metrics struct {
 	calls    *prometheus.CounterVec
 	latency  *prometheus.HistogramVec
 	syncs    prometheus.Histogram
+	traffic  traffic
 }
 
 // New returns the metrics that a node counts as it goes.
 func New() *Metrics {
-	buckets := []float64{.0002, .0005, .001, .002, .005, .01, .025, .1, .5, 2, 5}
+	buckets := LatencyBounds[:]
 	m := &Metrics{
 		registry: prometheus.NewRegistry(),
 		calls: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "tenantry_calls_total", Help: "Calls, by the reason of their refusal, or OK."},
@@ -56,6 +57,7 @@ type Meter struct {
 	refusals  *prometheus.CounterVec
 	successes func() prometheus.Counter
 	latency   func() prometheus.Observer
+	traffic   *traffic
 }
 
 // Method returns a method's meter.
@@ -64,12 +66,15 @@ func (m *Metrics) Method(name string) Meter {
 		m.calls.MustCurryWith(prometheus.Labels{"method": name}),
 		sync.OnceValue(func() prometheus.Counter { return m.calls.WithLabelValues(name, "OK") }),
 		sync.OnceValue(func() prometheus.Observer { return m.latency.WithLabelValues(name) }),
+		&m.traffic,
 	}
 }
 
 // Observe counts a call, and how long it has taken.
 func (m Meter) Observe(begun time.Time, err error) {
-	m.latency().Observe(time.Since(begun).Seconds())
+	seconds := time.Since(begun).Seconds()
+	m.latency().Observe(seconds)
+	m.traffic.count(seconds, err != nil)
 	m.Count(err)
 }
 

@@ -97,6 +97,7 @@ func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutApp
 	// So that new settings hold at once on this node.
 	defer c.loginStatuses.known.Purge()
 	defer c.appSettings.Remove(request.App.Name)
+	defer c.origins.forget()
 	if err := c.ensureKeysFor(ctx, request.App); err != nil {
 		return nil, err
 	}

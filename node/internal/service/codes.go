@@ -45,7 +45,7 @@ func (c *call) requestCode(ctx context.Context, request *record.IssueCode) (stri
 	if err != nil {
 		return "", err
 	}
-	request.Code, request.Letterhead = c.newCode(cmp.Or(request.NewLogin, request.Login)), registry.LetterheadOf(app)
+	request.Code, request.Letterhead = c.newCode(cmp.Or(request.NewLogin, request.Login)), rules.LetterheadOf(app)
 	question := c.toName(request.App, request.Login, request)
 	if c.caller.IsSystem {
 		if question, err = c.toLogin(ctx, request.App, request.Login, request); err != nil {

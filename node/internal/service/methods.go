@@ -89,6 +89,7 @@ var Methods = []*Method{
 	unary(SystemOnly, getClusterStatus),
 	unary(SystemOnly, removeNode),
 	unary(SystemOnly, rotateKeys),
+	unary(SystemOnly, createConsoleLink),
 	streaming(SystemOnly, createBackup),
 	slow(unary(SystemOnly, verifyCluster)),
 }

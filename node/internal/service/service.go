@@ -43,10 +43,13 @@ type Config struct {
 	SendsMail bool
 	// PublicURL is where callers reach the cluster, with no slash at the end. It may be empty.
 	PublicURL string
+	// HasConsole says that this node serves the console.
+	HasConsole bool
 	// IsSingleThreaded is for the simulation, in which no call may start a goroutine.
 	IsSingleThreaded bool
 
 	// Only the methods that are about the cluster itself need these.
+	Node    partition.NodeID
 	Cluster *membership.Membership
 	Host    *actors.Host
 	Network *partition.Network
@@ -61,6 +64,8 @@ type Service struct {
 	lookingUp     singleflight.Group
 	platforms     platforms
 	appSettings   *appSettings
+	origins       origins
+	tickets       tickets
 	isIndexed     atomic.Bool
 	draining      atomic.Bool
 }
@@ -76,6 +81,7 @@ func New(config Config) *Service {
 		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
 		loginStatuses: newLoginStatuses(),
 		appSettings:   newAppSettings(),
+		tickets:       tickets{unused: map[string]time.Time{}},
 		platforms:     platforms{byApp: map[string]rules.WorkspaceID{}},
 	}
 }

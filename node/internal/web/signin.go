@@ -21,6 +21,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/oidc"
+	"github.com/tenantry/tenantry/node/internal/web/page"
 	"github.com/tenantry/tenantry/registry"
 )
 
@@ -153,7 +154,7 @@ func (s *site) outcomeOf(attempt *record.SignInAttempt, err error) url.Values {
 		}
 		return failure(denied, "the provider has not confirmed the sign-in: start again, or tell the app's operator")
 	}
-	refusal, kind := s.refusalOf(err), unavailable
+	refusal, kind := page.RefusalOf(s.Logger, err), unavailable
 	if slices.Contains([]reason.Reason{reason.AddressNotVerified, reason.SystemOnly, reason.CredentialsInvalid, reason.CodeInvalid}, refusal.Reason) {
 		kind = denied
 	}
@@ -182,19 +183,9 @@ func redirect(w http.ResponseWriter, r *http.Request, to string) {
 	http.Redirect(w, r, to, http.StatusFound)
 }
 
-func (s *site) refusalOf(err error) *reason.Error {
-	if refusal, is := errors.AsType[*reason.Error](err); is {
-		return refusal
-	}
-	if !errors.Is(err, context.Canceled) {
-		s.Logger.Error("a page failed", "error", err)
-	}
-	return &reason.Error{Reason: reason.Internal, Message: "the node has failed; its log says why"}
-}
-
 // refuse answers where the browser cannot be sent back, because nothing says that it would be to the app.
 func (s *site) refuse(w http.ResponseWriter, err error) {
-	refusal, status := s.refusalOf(err), http.StatusServiceUnavailable
+	refusal, status := page.RefusalOf(s.Logger, err), http.StatusServiceUnavailable
 	switch refusal.Reason {
 	case reason.AppNotFound:
 		status = http.StatusNotFound

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenantry/tenantry/node/internal/oidc"
 	"github.com/tenantry/tenantry/node/internal/service"
+	"github.com/tenantry/tenantry/node/internal/web/account"
 )
 
 const callbackPath = "/auth/callback"
@@ -34,8 +35,7 @@ type site struct {
 // Routes returns the handlers, by the patterns of an http.ServeMux.
 func Routes(config Config) map[string]http.HandlerFunc {
 	s := &site{Config: config, providers: oidc.NewClient(config.URL + callbackPath), providerFailures: rate.Sometimes{First: 20, Interval: time.Second}}
-	return map[string]http.HandlerFunc{
-		"GET /auth/{app}/{provider}/start": s.startSignIn,
-		"GET " + callbackPath:              s.finishSignIn,
-	}
+	routes := account.Routes(config.Service, config.Logger)
+	routes["GET /auth/{app}/{provider}/start"], routes["GET "+callbackPath] = s.startSignIn, s.finishSignIn
+	return routes
 }

@@ -20,6 +20,9 @@ func Same(a, b string) bool {
 	return first.Scheme == second.Scheme && (first.Host == second.Host || sameLocalPort)
 }
 
+// Join returns the URL of a path at a server.
+func Join(server, path string) string { return strings.TrimRight(parse(server).String(), "/") + path }
+
 // parse takes an address that client.New has accepted.
 func parse(server string) *url.URL {
 	if server = strings.TrimSpace(server); !strings.Contains(server, "://") {

@@ -60,6 +60,9 @@ const (
 	AdminServiceCreateBackupProcedure = "/tenantry.v1.AdminService/CreateBackup"
 	// AdminServiceRotateKeysProcedure is the fully-qualified name of the AdminService's RotateKeys RPC.
 	AdminServiceRotateKeysProcedure = "/tenantry.v1.AdminService/RotateKeys"
+	// AdminServiceCreateConsoleLinkProcedure is the fully-qualified name of the AdminService's
+	// CreateConsoleLink RPC.
+	AdminServiceCreateConsoleLinkProcedure = "/tenantry.v1.AdminService/CreateConsoleLink"
 	// AdminServiceVerifyProcedure is the fully-qualified name of the AdminService's Verify RPC.
 	AdminServiceVerifyProcedure = "/tenantry.v1.AdminService/Verify"
 )
@@ -87,6 +90,8 @@ type AdminServiceClient interface {
 	CreateBackup(context.Context, *v1.CreateBackupRequest) (*connect.ServerStreamForClient[v1.CreateBackupResponse], error)
 	// Replaces the system token, the key that signs the tokens of logins, or both.
 	RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error)
+	// Returns a link that signs a browser in to the console. It works once, within a minute.
+	CreateConsoleLink(context.Context, *v1.CreateConsoleLinkRequest) (*v1.CreateConsoleLinkResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
 	// It also checks that the replicas of each partition hold the same records.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
@@ -175,6 +180,12 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(adminServiceMethods.ByName("RotateKeys")),
 			connect.WithClientOptions(opts...),
 		),
+		createConsoleLink: connect.NewClient[v1.CreateConsoleLinkRequest, v1.CreateConsoleLinkResponse](
+			httpClient,
+			baseURL+AdminServiceCreateConsoleLinkProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("CreateConsoleLink")),
+			connect.WithClientOptions(opts...),
+		),
 		verify: connect.NewClient[v1.VerifyRequest, v1.VerifyResponse](
 			httpClient,
 			baseURL+AdminServiceVerifyProcedure,
@@ -187,18 +198,19 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 
 // adminServiceClient implements AdminServiceClient.
 type adminServiceClient struct {
-	putApp           *connect.Client[v1.PutAppRequest, v1.PutAppResponse]
-	getApp           *connect.Client[v1.GetAppRequest, v1.GetAppResponse]
-	putWebhook       *connect.Client[v1.PutWebhookRequest, v1.PutWebhookResponse]
-	listWebhooks     *connect.Client[v1.ListWebhooksRequest, v1.ListWebhooksResponse]
-	deleteWebhook    *connect.Client[v1.DeleteWebhookRequest, v1.DeleteWebhookResponse]
-	listActors       *connect.Client[v1.ListActorsRequest, v1.ListActorsResponse]
-	inspectActor     *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
-	getClusterStatus *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
-	removeNode       *connect.Client[v1.RemoveNodeRequest, v1.RemoveNodeResponse]
-	createBackup     *connect.Client[v1.CreateBackupRequest, v1.CreateBackupResponse]
-	rotateKeys       *connect.Client[v1.RotateKeysRequest, v1.RotateKeysResponse]
-	verify           *connect.Client[v1.VerifyRequest, v1.VerifyResponse]
+	putApp            *connect.Client[v1.PutAppRequest, v1.PutAppResponse]
+	getApp            *connect.Client[v1.GetAppRequest, v1.GetAppResponse]
+	putWebhook        *connect.Client[v1.PutWebhookRequest, v1.PutWebhookResponse]
+	listWebhooks      *connect.Client[v1.ListWebhooksRequest, v1.ListWebhooksResponse]
+	deleteWebhook     *connect.Client[v1.DeleteWebhookRequest, v1.DeleteWebhookResponse]
+	listActors        *connect.Client[v1.ListActorsRequest, v1.ListActorsResponse]
+	inspectActor      *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
+	getClusterStatus  *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
+	removeNode        *connect.Client[v1.RemoveNodeRequest, v1.RemoveNodeResponse]
+	createBackup      *connect.Client[v1.CreateBackupRequest, v1.CreateBackupResponse]
+	rotateKeys        *connect.Client[v1.RotateKeysRequest, v1.RotateKeysResponse]
+	createConsoleLink *connect.Client[v1.CreateConsoleLinkRequest, v1.CreateConsoleLinkResponse]
+	verify            *connect.Client[v1.VerifyRequest, v1.VerifyResponse]
 }
 
 // PutApp calls tenantry.v1.AdminService.PutApp.
@@ -296,6 +308,15 @@ func (c *adminServiceClient) RotateKeys(ctx context.Context, req *v1.RotateKeysR
 	return nil, err
 }
 
+// CreateConsoleLink calls tenantry.v1.AdminService.CreateConsoleLink.
+func (c *adminServiceClient) CreateConsoleLink(ctx context.Context, req *v1.CreateConsoleLinkRequest) (*v1.CreateConsoleLinkResponse, error) {
+	response, err := c.createConsoleLink.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Verify calls tenantry.v1.AdminService.Verify.
 func (c *adminServiceClient) Verify(ctx context.Context, req *v1.VerifyRequest) (*v1.VerifyResponse, error) {
 	response, err := c.verify.CallUnary(ctx, connect.NewRequest(req))
@@ -328,6 +349,8 @@ type AdminServiceHandler interface {
 	CreateBackup(context.Context, *v1.CreateBackupRequest, *connect.ServerStream[v1.CreateBackupResponse]) error
 	// Replaces the system token, the key that signs the tokens of logins, or both.
 	RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error)
+	// Returns a link that signs a browser in to the console. It works once, within a minute.
+	CreateConsoleLink(context.Context, *v1.CreateConsoleLinkRequest) (*v1.CreateConsoleLinkResponse, error)
 	// Checks the rules that hold between workspaces. It reads every workspace, and leaves out flows that are under way.
 	// It also checks that the replicas of each partition hold the same records.
 	Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error)
@@ -412,6 +435,12 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(adminServiceMethods.ByName("RotateKeys")),
 		connect.WithHandlerOptions(opts...),
 	)
+	adminServiceCreateConsoleLinkHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceCreateConsoleLinkProcedure,
+		svc.CreateConsoleLink,
+		connect.WithSchema(adminServiceMethods.ByName("CreateConsoleLink")),
+		connect.WithHandlerOptions(opts...),
+	)
 	adminServiceVerifyHandler := connect.NewUnaryHandlerSimple(
 		AdminServiceVerifyProcedure,
 		svc.Verify,
@@ -443,6 +472,8 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 			adminServiceCreateBackupHandler.ServeHTTP(w, r)
 		case AdminServiceRotateKeysProcedure:
 			adminServiceRotateKeysHandler.ServeHTTP(w, r)
+		case AdminServiceCreateConsoleLinkProcedure:
+			adminServiceCreateConsoleLinkHandler.ServeHTTP(w, r)
 		case AdminServiceVerifyProcedure:
 			adminServiceVerifyHandler.ServeHTTP(w, r)
 		default:
@@ -496,6 +527,10 @@ func (UnimplementedAdminServiceHandler) CreateBackup(context.Context, *v1.Create
 
 func (UnimplementedAdminServiceHandler) RotateKeys(context.Context, *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.RotateKeys is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) CreateConsoleLink(context.Context, *v1.CreateConsoleLinkRequest) (*v1.CreateConsoleLinkResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.CreateConsoleLink is not implemented"))
 }
 
 func (UnimplementedAdminServiceHandler) Verify(context.Context, *v1.VerifyRequest) (*v1.VerifyResponse, error) {

@@ -1,0 +1,82 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Invoke serves a request that a page makes, as if it had come with a token, which may be empty.
+func Invoke[Response proto.Message](ctx context.Context, s *Service, token string, body proto.Message) (none Response, _ error) {
+	method := Methods[slices.IndexFunc(Methods, func(m *Method) bool { return m.Input().FullName() == proto.MessageName(body) })]
+	caller, err := s.Authenticate(ctx, method.Audience, token)
+	if err != nil {
+		return none, err
+	}
+	answer, err := s.Call(ctx, method, Request{Caller: caller, Token: token, Source: share.PayerIn(ctx), Body: body})
+	if err != nil {
+		return none, err
+	}
+	return answer.(Response), nil
+}
+
+// SystemToken returns the one that holds now.
+func (s *Service) SystemToken() string { return string(s.currentSecrets().systemToken) }
+
+// Settings returns an app without its kinds, providers and permissions. The result must not be changed.
+func (s *Service) Settings(ctx context.Context, app string) (*v1.App, error) {
+	return s.settingsOf(ctx, app)
+}
+
+// Apps returns all apps by name, without their kinds, and whether every registry has answered.
+func (s *Service) Apps(ctx context.Context) (apps []*v1.App, isComplete bool) {
+	found := s.appsByRegistry(ctx)
+	apps = slices.Concat(slices.Collect(maps.Values(found))...)
+	slices.SortFunc(apps, func(a, b *v1.App) int { return strings.Compare(a.Name, b.Name) })
+	return apps, len(found) == int(s.Layout)
+}
+
+// Invitation is an invite as the holder of its code may see it.
+type Invitation struct {
+	*record.InvitePreview
+	// Invitee has no person if nobody has registered the name.
+	Invitee *record.LoginState
+}
+
+// PreviewInvite changes nothing.
+func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code string) (found Invitation, err error) {
+	if id == 0 || s.Layout.IsRegistry(rules.WorkspaceID(id)) || rules.IsMailQueue(rules.WorkspaceID(id)) {
+		return found, workspace.ErrNoInvite
+	}
+	question := &record.PreviewInvite{Login: strings.ToValidUTF8(login, "?"), CodeHash: takeCode(&code).GetHash()}
+	if found.InvitePreview, err = actors.Read[*record.InvitePreview](ctx, s.Actors, rules.WorkspaceID(id), question); err != nil {
+		return found, err
+	}
+	found.Invitee, err = s.findLogin(ctx, found.App, login)
+	return found, cmp.Or(err, s.markLapsed(ctx, found.Invite))
+}
+
+// PreviewCode returns the login that a code is for, and does not use the code up.
+func (s *Service) PreviewCode(ctx context.Context, purpose record.Purpose, text string) (*record.LoginState, error) {
+	profile, code, err := s.parseCode(text)
+	if err != nil {
+		return nil, err
+	}
+	return actors.Read[*record.LoginState](ctx, s.Actors, s.registryOf(profile), &record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
+}
+
+// DescribeFlow returns how far a workspace's flow has come.
+func (s *Service) DescribeFlow(ctx context.Context, id uint64) (*record.FlowProgress, error) {
+	return actors.Read[*record.FlowProgress](ctx, s.Actors, rules.WorkspaceID(id), &record.DescribeFlow{})
+}
