@@ -44,6 +44,8 @@ func (w *workspace) runBackgroundStep(task *record.Chore) {
 		cursor = processBatch(w.tx, inviters, prefix, cursor, func(key rules.Key, _ *record.Reference) { w.reviewInvite(key.LastNumber()) })
 	case record.Chore_TASK_REVIEW_PREFERENCES:
 		cursor = processBatch(w.tx, preferrers, prefix, cursor, w.reviewPreference)
+	case record.Chore_TASK_RELEASE_TIMERS:
+		cursor = processBatch(w.tx, timers, prefix, cursor, w.releaseTimer)
 	}
 	if cursor != nil {
 		if task.After = cursor.After; w.permissions != nil {

@@ -102,7 +102,7 @@ func (c Commands) execute(w *workspace, request *v1.ExecuteRequest) (*v1.Execute
 	if err != nil {
 		return nil, err
 	}
-	result, err := w.run(spec, &Run{}, args)
+	result, err := w.run(spec, &Run{itemQuota: w.tx.Caller.Quotas.GetItemsPerWorkspace()}, args)
 	return &v1.ExecuteResponse{Result: result}, err
 }
 

@@ -125,6 +125,7 @@ func TestSentCommandsArriveOnceAndInOrderEvenAtANodeThatLacksThemAtFirst(t *test
 
 	rig.Check(t, o.Deploy(post, receive))
 	o.execute("ann", "Post", `"text": "c", "to": "%d"`, other).OK(t)
+	rig.Equal(t, o.notesIn(other), "000 a, 001 b")
 	o.Advance(time.Minute)
 	rig.Equal(t, o.notesIn(other), "000 a, 001 b, 002 c")
 	o.Verify()
@@ -160,4 +161,22 @@ func TestATimerTakesEffectOnceAtTheTimeThatItWasLastGiven(t *testing.T) {
 		o.Restart()
 		rig.Equal(t, o.notesIn(o.id), want)
 	}
+}
+
+func TestATimerWaitsWhileItsWorkspaceIsInactive(t *testing.T) {
+	o := newPostOffice(t)
+	o.execute("ann", "Post", `"text": "a", "timer": "hold", "hours": 1, "to": "%d"`, o.id).OK(t)
+	o.Do("ann", "DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, o.id)
+	o.Advance(2 * time.Hour)
+	rig.Equal(t, o.notesIn(o.id), "")
+	o.Do(rig.System, "ReactivateWorkspace", `{"workspaceId": %d, "wait": true}`, o.id)
+	o.Advance(time.Second)
+	rig.Equal(t, o.notesIn(o.id), "000 a")
+}
+
+func TestSendingACommandIsNoWayRoundTheQuota(t *testing.T) {
+	o := newPostOffice(t)
+	setQuota(o.Simulation, "itemsPerWorkspace", 2)
+	o.execute("ann", "Post", `"text": "a", "copies": 5, "to": "%d"`, o.id).OK(t)
+	rig.Equal(t, o.notesIn(o.id), "000 a QUOTA_EXCEEDED")
 }

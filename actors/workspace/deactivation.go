@@ -46,6 +46,7 @@ func reactivateWorkspace(w *workspace, _ *v1.ReactivateWorkspaceRequest) (*v1.Re
 	flow := w.beginFlow() // A plug's may be under way.
 	flow.OwnerDue, flow.Members = true, new(record.Cursor)
 	w.setStatus(active, "workspace-reactivation", nil)
+	w.startBackgroundTask(record.Chore_TASK_RELEASE_TIMERS, "")
 	w.advance()
 	return &v1.ReactivateWorkspaceResponse{Workspace: w.describe()}, nil
 }

@@ -167,7 +167,7 @@ func (w *workspace) checkExpiry(member *record.Member, expiry *timestamppb.Times
 
 // checkOffer refuses to bring anyone into groups that are granted more than is held, even if a ceiling hides it for now.
 func (w *workspace) checkOffer(held rights, groups []uint64, joining bool) error {
-	if held.level == administrator || w.isZone() {
+	if held.level == administrator {
 		return nil
 	}
 	var offered level

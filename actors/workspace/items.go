@@ -45,10 +45,6 @@ func checkUnguarded(tx *rules.Tx, collection string) error {
 	return nil
 }
 
-func checkRoomForItem(tx *rules.Tx) error {
-	return checkRoom(tx, items, itemsPerWorkspace, tx.Caller.GetQuotas().GetItemsPerWorkspace())
-}
-
 func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
 	if err := checkUnguarded(tx, request.Collection); err != nil {
 		return nil, err
@@ -56,7 +52,7 @@ func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResp
 	if request.Key != "" && itemKeys.Has(tx, keyOfItem(request.Collection, request.Key)) {
 		return nil, reason.KeyTaken.Errorf("the collection %q already has an item with the key %q: update that, or choose another key", request.Collection, request.Key)
 	}
-	if err := checkRoomForItem(tx); err != nil {
+	if err := checkRoom(tx, items, itemsPerWorkspace, tx.Caller.GetQuotas().GetItemsPerWorkspace()); err != nil {
 		return nil, err
 	}
 	return &v1.CreateItemResponse{Item: addItem(tx, request)}, nil

@@ -134,7 +134,11 @@ type rights struct {
 
 func (w *workspace) rightsAt(held level) rights { return rights{held, w.permissions.atLevel(held)} }
 
+// rightsAs counts in a zone the permissions that plugging would give back.
 func (w *workspace) rightsAs(profile uint64, member *record.Member) rights {
+	if w.isZone() {
+		return rights{permissions: w.permissionsOfGroups(countingGroups(member, verdict{level: viewer})...)}
+	}
 	decided := w.evaluate(profile, member)
 	return rights{decided.level, w.permissions.atLevel(decided.level).with(w.permissionsOfGroups(countingGroups(member, decided)...))}
 }
@@ -146,8 +150,11 @@ func (w *workspace) callerRights() rights {
 	case caller.ApiKey != nil:
 		key := w.apiKey(caller.ApiKey.Id).GetKey()
 		return rights{level(key.GetLevel()), w.permissions.atLevel(level(key.GetLevel())).with(w.permissions.named(key.GetPermissions()...))}
-	case caller.IsSystem || w.isZone():
-		return w.rightsAt(w.callerLevel())
+	case caller.IsSystem:
+		return w.rightsAt(administrator)
+	case w.isZone():
+		held := w.rightsAt(w.callerLevel())
+		return rights{held.level, held.permissions.with(w.rightsOf(caller.Person.ProfileId).permissions)}
 	default:
 		return w.rightsOf(caller.Person.ProfileId)
 	}

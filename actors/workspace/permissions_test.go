@@ -102,3 +102,15 @@ func TestAnAPIKeyEndsWhenItExpires(t *testing.T) {
 	o.Try("till", "ListItems", `{}`).Refused(t, reason.TokenInvalid)
 	rig.Equal(t, len(o.Do("ann", "ListApiKeys", `{"workspaceId": %d}`, o.id).(*v1.ListApiKeysResponse).ApiKeys), 0)
 }
+
+func TestAZoneIsNoWayToAPermission(t *testing.T) {
+	o := newOffice(t)
+	o.Do("ann", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "bob"}`, o.id)
+	o.Do("ann", "UnplugWorkspace", `{"workspaceId": %d}`, o.id)
+	platform := o.Do(rig.System, "GetApp", "{}").(*v1.GetAppResponse).App.PlatformId
+	o.Do(rig.System, "SetGrant", `{"workspaceId": %d, "grant": {"login": "cat", "level": 112}}`, platform)
+	o.Do("cat", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`, o.id)
+	o.Try("cat", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).Refused(t, reason.PermissionMissing)
+	o.Try("cat", "RemoveMember", `{"workspaceId": %d, "login": "bob"}`, o.id).Refused(t, reason.PermissionMissing)
+	o.Do("bob", "LeaveWorkspace", `{"workspaceId": %d}`, o.id)
+}

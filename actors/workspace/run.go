@@ -43,6 +43,7 @@ type Run struct {
 	tx            *rules.Tx // Nil once it has ended.
 	app           string
 	isReadOnly    bool
+	itemQuota     uint32
 	writes, bytes int
 	failure       error
 }
@@ -147,7 +148,7 @@ func (r *Run) Put(collection, key string, data []byte) {
 			replaceItem(tx, item, document)
 			return nil
 		}
-		if err := checkRoomForItem(tx); err != nil {
+		if err := checkRoom(tx, items, itemsPerWorkspace, r.itemQuota); err != nil {
 			return err
 		}
 		addItem(tx, &v1.CreateItemRequest{Name: key, Collection: collection, Key: key, Data: document})
@@ -177,6 +178,9 @@ func (r *Run) Emit(eventType string, data []byte) {
 		if kind := rules.EventType(eventType); kind.IsBuiltIn() {
 			return fields.Field("an event's type").Invalid("must not start with %q, which is for built-in events", kind.Topic())
 		}
+		if _, has := document.Fields["type"]; has {
+			return fields.Field("an event's data").Invalid(`must not have the key "type", which holds the event's type: give that field another name`)
+		}
 		tx.Record(rules.EventType(eventType), document.Fields)
 		return nil
 	})
@@ -198,7 +202,7 @@ func (r *Run) Send(s Sending) {
 		if _, err := fields.ParseData("a sent command's arguments", s.Args); err != nil {
 			return err
 		}
-		sent := &record.SentCommand{App: r.app, Name: s.Name, Args: s.Args, OnRefusal: s.OnRefusal}
+		sent := &record.SentCommand{App: r.app, Name: s.Name, Args: s.Args, OnRefusal: s.OnRefusal, ItemQuota: r.itemQuota}
 		if s.Timer == "" && s.At.IsZero() {
 			sendCommand(tx, rules.WorkspaceID(s.To), sent)
 			return nil
@@ -214,9 +218,7 @@ func (r *Run) Send(s Sending) {
 // CancelTimer reports whether the timer was still waiting.
 func (r *Run) CancelTimer(name string) (existed bool) {
 	r.write(len(name), func(tx *rules.Tx) error {
-		if existed = timers.Has(tx, rules.Text(name)); existed {
-			timers.Delete(tx, rules.Text(name))
-		}
+		existed = cancelTimer(tx, name)
 		return nil
 	})
 	return existed

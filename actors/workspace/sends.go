@@ -27,7 +27,7 @@ func sendCommand(tx *rules.Tx, to rules.WorkspaceID, sent *record.SentCommand) {
 	}
 }
 
-// refuseCommand sends a command back. One that has come back already is dropped.
+// refuseCommand sends a command back, with no quota, since undoing it must not fail. One that has come back already is dropped.
 func refuseCommand(tx *rules.Tx, sender rules.WorkspaceID, sent *record.SentCommand, cause error) {
 	if sent.Refusal == nil {
 		tx.Send(sender, &record.SentCommand{App: sent.App, Name: sent.Name, Args: sent.Args, OnRefusal: sent.OnRefusal, Refusal: rules.RefusalOf(cause)})
@@ -49,9 +49,25 @@ func (c Commands) takeCommand(w *workspace, sender rules.WorkspaceID, sent *reco
 			return
 		}
 	}
-	if (w.tx.ParkedCommands() > 0 && parked.Any(w.tx, rules.Number(sender))) || !c.tryCommand(w, sender, sent) {
-		w.park(sender, sent)
+	var oldest *record.ParkedCommand
+	if w.tx.ParkedCommands() > 0 {
+		_, oldest = firstParked(w.tx, rules.Number(sender), "")
 	}
+	if oldest == nil && c.tryCommand(w, sender, sent) {
+		return
+	}
+	if w.park(sender, sent); oldest != nil && c.find(w, nameToRun(oldest.Command)) != nil {
+		for range 2 { // Each newcomer moves two on, so that the queue of a busy sender still drains.
+			w.tx.Send(w.tx.Self, &record.ResumeParked{Sender: uint64(sender)})
+		}
+	}
+}
+
+func nameToRun(sent *record.SentCommand) string {
+	if sent.Refusal != nil {
+		return sent.OnRefusal
+	}
+	return sent.Name
 }
 
 func (w *workspace) recordRefusal(command string, by rules.WorkspaceID, refusal *record.Refusal) {
@@ -63,10 +79,7 @@ func (w *workspace) recordRefusal(command string, by rules.WorkspaceID, refusal 
 // tryCommand reports whether it is done with a command, which it is unless this node cannot run that now.
 // What undoes a refused command runs in any status, or what it should give back would be lost.
 func (c Commands) tryCommand(w *workspace, sender rules.WorkspaceID, sent *record.SentCommand) bool {
-	name, isUndoing := sent.Name, sent.Refusal != nil
-	if isUndoing {
-		name = sent.OnRefusal
-	}
+	name, isUndoing := nameToRun(sent), sent.Refusal != nil
 	var err error
 	switch spec := c.find(w, name); {
 	case !isUndoing && w.status() != active:
@@ -78,7 +91,7 @@ func (c Commands) tryCommand(w *workspace, sender rules.WorkspaceID, sent *recor
 	case !w.offers(spec):
 		err = errNoCommand(name)
 	default:
-		_, err = w.run(spec, &Run{Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal)}, sent.Args)
+		_, err = w.run(spec, &Run{Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota}, sent.Args)
 	}
 	switch {
 	case errors.Is(err, reason.Overloaded):
@@ -112,16 +125,19 @@ func (c Commands) resumeParked(w *workspace, _ rules.WorkspaceID, message *recor
 	if w.status() == destroying {
 		return
 	}
+	if message.Sender != 0 {
+		if key, oldest := firstParked(w.tx, rules.Number(message.Sender), ""); oldest != nil {
+			c.tryParked(w, key, oldest)
+		}
+		return
+	}
 	for skipped := 0; ; skipped++ {
-		key, next := firstParked(w.tx, rules.Key(message.After))
+		key, next := firstParked(w.tx, "", rules.Key(message.After))
 		if next == nil {
 			break
 		}
-		w.tx.Author = next.Cause
-		isDone := c.tryCommand(w, rules.WorkspaceID(next.Sender), next.Command)
-		if isDone {
-			w.unpark(key)
-		} else {
+		isDone := c.tryParked(w, key, next)
+		if !isDone {
 			message.After = []byte(rules.Number(next.Sender) + rules.Number(uint64(math.MaxUint64)))
 		}
 		if isDone || skipped == fanOut || w.tx.IsSpent() {
@@ -135,8 +151,16 @@ func (c Commands) resumeParked(w *workspace, _ rules.WorkspaceID, message *recor
 	}
 }
 
-func firstParked(tx *rules.Tx, after rules.Key) (rules.Key, *record.ParkedCommand) {
-	for key, first := range parked.Scan(tx, "", after) {
+func (c Commands) tryParked(w *workspace, key rules.Key, waiting *record.ParkedCommand) (isDone bool) {
+	w.tx.Author = waiting.Cause
+	if isDone = c.tryCommand(w, rules.WorkspaceID(waiting.Sender), waiting.Command); isDone {
+		w.unpark(key)
+	}
+	return isDone
+}
+
+func firstParked(tx *rules.Tx, prefix, after rules.Key) (rules.Key, *record.ParkedCommand) {
+	for key, first := range parked.Scan(tx, prefix, after) {
 		return key, first
 	}
 	return "", nil

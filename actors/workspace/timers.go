@@ -17,7 +17,7 @@ var timers = rules.Table[*record.StoredTimer]{Tag: rules.TagTimers} // By name.
 
 // setTimer keeps an alarm that comes no later, so that a timer which is put back again and again leaves nothing behind.
 func setTimer(tx *rules.Tx, timer *record.StoredTimer) {
-	if before := timers.Get(tx, rules.Text(timer.Name)); before != nil && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {
+	if before := timers.Get(tx, rules.Text(timer.Name)); before.GetAlarm() != 0 && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {
 		timer.Alarm, timer.AlarmAt = before.Alarm, before.AlarmAt
 		timers.Put(tx, rules.Text(timer.Name), timer)
 		return
@@ -44,6 +44,11 @@ func (c Commands) fireTimer(w *workspace, _ rules.WorkspaceID, due *record.Timer
 	timer := timers.Get(w.tx, rules.Text(due.Name))
 	switch {
 	case timer.GetAlarm() != due.Alarm || w.status() == destroying:
+	case timer.Command == nil:
+		timers.Delete(w.tx, rules.Text(due.Name))
+	case w.status() != active || w.isZone():
+		timer.Alarm, timer.AlarmAt = 0, nil
+		timers.Put(w.tx, rules.Text(due.Name), timer)
 	case timer.DueAt.AsTime().After(timer.AlarmAt.AsTime()) && !w.tx.HasPassed(timer.DueAt):
 		setAlarm(w.tx, timer)
 	default:
@@ -56,9 +61,31 @@ func (c Commands) fireTimer(w *workspace, _ rules.WorkspaceID, due *record.Timer
 	}
 }
 
+func (w *workspace) releaseTimer(_ rules.Key, timer *record.StoredTimer) {
+	if timer.Alarm == 0 {
+		setAlarm(w.tx, timer)
+	}
+}
+
+// cancelTimer reports whether the timer was still waiting.
+func cancelTimer(tx *rules.Tx, name string) bool {
+	timer := timers.Get(tx, rules.Text(name))
+	switch {
+	case timer.GetCommand() == nil:
+		return false
+	case timer.Alarm == 0:
+		timers.Delete(tx, rules.Text(name))
+	default:
+		timers.Put(tx, rules.Text(name), &record.StoredTimer{Name: name, Alarm: timer.Alarm, AlarmAt: timer.AlarmAt})
+	}
+	return true
+}
+
 func describeTimers(tx *rules.Tx) (described []*v1.Timer) {
 	for _, timer := range timers.Scan(tx, "", "") {
-		described = append(described, &v1.Timer{Name: timer.Name, Command: timer.Command.Name, ReceiverId: timer.Receiver, DueAt: timer.DueAt})
+		if timer.Command != nil {
+			described = append(described, &v1.Timer{Name: timer.Name, Command: timer.Command.Name, ReceiverId: timer.Receiver, DueAt: timer.DueAt})
+		}
 		if len(described) == rules.MaxPageSize || tx.IsSpent() {
 			break
 		}

@@ -86,6 +86,7 @@ func (w *workspace) plug(root *record.Person) {
 	w.openACL()
 	w.touch("workspace-plugging", rules.Details{"root": rules.String(root.Login)})
 	w.seatRoot()
+	w.startBackgroundTask(record.Chore_TASK_RELEASE_TIMERS, "")
 }
 
 func plugEnded(tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspaceResponse) (*v1.PlugWorkspaceResponse, bool, error) {

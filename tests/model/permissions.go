@@ -47,9 +47,10 @@ func (w *tenant) givenTo(groups map[string]bool) (given permissions) {
 	return given
 }
 
+// holds counts in a zone what plugging would give back.
 func (m *model) holds(w *tenant, login string) permissions {
 	level, isCut := m.evaluate(w, login)
-	if level == 0 || isCut || !w.members[login].until.IsZero() {
+	if (level == 0 && !w.zone) || isCut || !w.members[login].until.IsZero() {
 		return atLevel(level)
 	}
 	return atLevel(level) | w.givenTo(w.members[login].groups)
@@ -57,7 +58,7 @@ func (m *model) holds(w *tenant, login string) permissions {
 
 // mayMove reports whether a caller holds all of some permissions, which is what it takes to give them or take them away.
 func (m *model) mayMove(w *tenant, caller string, moved permissions) bool {
-	return w.zone || moved&^(m.holds(w, caller)|atLevel(m.power(w, caller))) == 0
+	return moved&^(m.holds(w, caller)|atLevel(m.power(w, caller))) == 0
 }
 
 type apiKey struct {
@@ -78,10 +79,9 @@ func (w *walk) somePermissions() permissions {
 
 func (w *walk) changeRole(in *tenant, caller, _ string) {
 	group, given := pick(w, "A", "B"), w.somePermissions()
-	w.call(caller, w.try(in, caller, 112, func(after *tenant, held int) bool {
+	w.call(caller, w.try(in, caller, 112, func(after *tenant, _ int) bool {
 		after.given[group] = given
-		moved := given ^ in.given[group]
-		return in.groups[group] && w.mayMove(in, caller, moved) && (!in.zone || moved&^atLevel(held) == 0)
+		return in.groups[group] && w.mayMove(in, caller, given^in.given[group])
 	}), "SetGroupPermissions", `{"workspaceId": %d, "group": %q, "permissions": %s}`, in.id, group, given)
 }
 

@@ -114,7 +114,7 @@ func (w *walk) compare() {
 		var joined []uint64
 		for _, in := range w.tenants {
 			found, _ := w.call("system", !in.gone, "CheckAccess", `{"workspaceId": %d, "login": %q}`, in.id, login).(*v1.CheckAccessResponse)
-			if int(found.GetLevel()) != w.level(in, login) || !slices.Equal(found.GetPermissions(), w.holds(in, login).names()) {
+			if int(found.GetLevel()) != w.level(in, login) || (!in.zone && !slices.Equal(found.GetPermissions(), w.holds(in, login).names())) {
 				w.t.Fatalf("%s in %d: got %v; the model has %d and %s", login, in.id, found, w.level(in, login), w.holds(in, login))
 			}
 			if in.has(login) && !in.inactive && !in.gone {

@@ -30,8 +30,10 @@ type SentCommand struct {
 	// A JSON object.
 	Args []byte `protobuf:"bytes,3,opt,name=args,proto3" json:"args,omitempty"`
 	// The command that runs in the sender then, if any.
-	OnRefusal     string   `protobuf:"bytes,4,opt,name=on_refusal,json=onRefusal,proto3" json:"on_refusal,omitempty"`
-	Refusal       *Refusal `protobuf:"bytes,5,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	OnRefusal string   `protobuf:"bytes,4,opt,name=on_refusal,json=onRefusal,proto3" json:"on_refusal,omitempty"`
+	Refusal   *Refusal `protobuf:"bytes,5,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// The quota of items that has bound the first command in the chain, or 0.
+	ItemQuota     uint32 `protobuf:"varint,6,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -101,13 +103,22 @@ func (x *SentCommand) GetRefusal() *Refusal {
 	return nil
 }
 
+func (x *SentCommand) GetItemQuota() uint32 {
+	if x != nil {
+		return x.ItemQuota
+	}
+	return 0
+}
+
 type StoredTimer struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent once it is cancelled. The record then stays until its alarm, which a new timer of that name can use.
 	Command  *SentCommand           `protobuf:"bytes,1,opt,name=command,proto3" json:"command,omitempty"`
 	Receiver uint64                 `protobuf:"varint,2,opt,name=receiver,proto3" json:"receiver,omitempty"`
 	DueAt    *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=due_at,json=dueAt,proto3" json:"due_at,omitempty"`
 	Cause    *Person                `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
 	// The TimerDue that counts, and when that comes. It may be early, if the timer has been put back since.
+	// There is none while a timer that is due waits for its workspace to be active again.
 	Alarm         uint64                 `protobuf:"varint,5,opt,name=alarm,proto3" json:"alarm,omitempty"`
 	AlarmAt       *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=alarm_at,json=alarmAt,proto3" json:"alarm_at,omitempty"`
 	Name          string                 `protobuf:"bytes,7,opt,name=name,proto3" json:"name,omitempty"`
@@ -310,8 +321,10 @@ func (x *ParkedCommand) GetCause() *Person {
 
 // A workspace to itself: try the parked commands after this key.
 type ResumeParked struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	After         []byte                 `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	After []byte                 `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
+	// If this is set, try only the oldest from that sender.
+	Sender        uint64 `protobuf:"varint,2,opt,name=sender,proto3" json:"sender,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -353,18 +366,27 @@ func (x *ResumeParked) GetAfter() []byte {
 	return nil
 }
 
+func (x *ResumeParked) GetSender() uint64 {
+	if x != nil {
+		return x.Sender
+	}
+	return 0
+}
+
 var File_tenantry_record_command_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_command_proto_rawDesc = "" +
 	"\n" +
-	"\x1dtenantry/record/command.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\"\x9a\x01\n" +
+	"\x1dtenantry/record/command.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\"\xb9\x01\n" +
 	"\vSentCommand\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
 	"\x04args\x18\x03 \x01(\fR\x04args\x12\x1d\n" +
 	"\n" +
 	"on_refusal\x18\x04 \x01(\tR\tonRefusal\x122\n" +
-	"\arefusal\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\"\xa4\x02\n" +
+	"\arefusal\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\x12\x1d\n" +
+	"\n" +
+	"item_quota\x18\x06 \x01(\rR\titemQuota\"\xa4\x02\n" +
 	"\vStoredTimer\x126\n" +
 	"\acommand\x18\x01 \x01(\v2\x1c.tenantry.record.SentCommandR\acommand\x12\x1a\n" +
 	"\breceiver\x18\x02 \x01(\x04R\breceiver\x121\n" +
@@ -379,9 +401,10 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\rParkedCommand\x126\n" +
 	"\acommand\x18\x01 \x01(\v2\x1c.tenantry.record.SentCommandR\acommand\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\x04R\x06sender\x12-\n" +
-	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\"$\n" +
+	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\"<\n" +
 	"\fResumeParked\x12\x14\n" +
-	"\x05after\x18\x01 \x01(\fR\x05afterB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"\x05after\x18\x01 \x01(\fR\x05after\x12\x16\n" +
+	"\x06sender\x18\x02 \x01(\x04R\x06senderB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_command_proto_rawDescOnce sync.Once

@@ -87,6 +87,7 @@ const (
 	Chore_TASK_DROP_OLD_GRANTS     Chore_Task = 2
 	Chore_TASK_REVIEW_INVITES      Chore_Task = 3
 	Chore_TASK_REVIEW_PREFERENCES  Chore_Task = 4
+	Chore_TASK_RELEASE_TIMERS      Chore_Task = 5
 )
 
 // Enum value maps for Chore_Task.
@@ -97,6 +98,7 @@ var (
 		2: "TASK_DROP_OLD_GRANTS",
 		3: "TASK_REVIEW_INVITES",
 		4: "TASK_REVIEW_PREFERENCES",
+		5: "TASK_RELEASE_TIMERS",
 	}
 	Chore_Task_value = map[string]int32{
 		"TASK_UNSPECIFIED":         0,
@@ -104,6 +106,7 @@ var (
 		"TASK_DROP_OLD_GRANTS":     2,
 		"TASK_REVIEW_INVITES":      3,
 		"TASK_REVIEW_PREFERENCES":  4,
+		"TASK_RELEASE_TIMERS":      5,
 	}
 )
 
@@ -2721,7 +2724,7 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\bUnprefer\"C\n" +
 	"\x0fResetPreference\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12\x18\n" +
-	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\xd4\x03\n" +
+	"\aconfirm\x18\x02 \x01(\bR\aconfirm\"\xed\x03\n" +
 	"\x05Chore\x12/\n" +
 	"\x04task\x18\x01 \x01(\x0e2\x1b.tenantry.record.Chore.TaskR\x04task\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +
@@ -2731,13 +2734,14 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x06policy\x18\x06 \x01(\v2\x17.tenantry.record.PolicyR\x06policy\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x8a\x01\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\xa3\x01\n" +
 	"\x04Task\x12\x14\n" +
 	"\x10TASK_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18TASK_EMPTY_DELETED_GROUP\x10\x01\x12\x18\n" +
 	"\x14TASK_DROP_OLD_GRANTS\x10\x02\x12\x17\n" +
 	"\x13TASK_REVIEW_INVITES\x10\x03\x12\x1b\n" +
-	"\x17TASK_REVIEW_PREFERENCES\x10\x04\"\xe8\x01\n" +
+	"\x17TASK_REVIEW_PREFERENCES\x10\x04\x12\x17\n" +
+	"\x13TASK_RELEASE_TIMERS\x10\x05\"\xe8\x01\n" +
 	"\n" +
 	"InviteMail\x12%\n" +
 	"\x0eworkspace_name\x18\x01 \x01(\tR\rworkspaceName\x12+\n" +
