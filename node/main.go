@@ -45,19 +45,14 @@ func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Con
 	slow := time.AfterFunc(time.Minute, func() { note("Still looking for the cluster, or catching up with its data.") })
 	running, err := Start(ctx, config)
 	if slow.Stop(); err != nil {
-		if ctx.Err() != nil {
-			return nil //nolint:nilerr // Asked to stop while starting.
-		}
-		return err
+		return unlessStopped(ctx, err)
 	}
 	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes, and catching up with them.") })
 	err = running.AwaitReady(ctx)
 	if waiting.Stop(); err == nil {
 		for _, step := range setUp {
-			if err := step(ctx, running); ctx.Err() != nil {
-				return running.Close()
-			} else if err != nil {
-				return errors.Join(err, running.Close())
+			if err := step(ctx, running); err != nil {
+				return errors.Join(unlessStopped(ctx, err), running.Close())
 			}
 		}
 		welcome(running, config.DataDir)
@@ -71,6 +66,16 @@ func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Con
 		return running.Close()
 	}
 	return errors.Join(running.Err(), running.Close())
+}
+
+// unlessStopped drops the error of a start that has been asked to stop.
+func unlessStopped(ctx context.Context, err error) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	default:
+		return err
+	}
 }
 
 func note(text string) { fmt.Fprintln(os.Stderr, text) }

@@ -29,8 +29,8 @@ func TestEachTimerRunsAtItsTimeForWhoeverSetIt(t *testing.T) {
 	from, to, start := app.Workspace(""), app.Workspace(""), app.Now()
 	from.Caller = command.Caller{Name: "ann", ProfileID: 7}
 	from.Do(func(tx *command.Tx) {
-		for _, hours := range []time.Duration{3, 1, 2} {
-			mark.Send(tx, to.ID, command.None{}, command.Timer(hours.String(), start.Add(hours*time.Hour)))
+		for _, delay := range []time.Duration{3 * time.Hour, time.Hour, 2 * time.Hour} {
+			mark.Send(tx, to.ID, command.None{}, command.Timer(delay.String(), start.Add(delay)))
 		}
 	})
 	app.Advance(150 * time.Minute)
