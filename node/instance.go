@@ -95,7 +95,6 @@ func (in *instance) assemble(ctx context.Context) error {
 		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
 		Node: partition.NodeID(n.ID()), Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(), HasConsole: !n.config.NoConsole,
 	})
-	in.network.Offer(record.Greeting_SERVICE_TICKET, in.service.ServeTicket)
 	if !in.members.IsMember() || !in.members.NeedsOthers() {
 		if err := in.prepare(ctx); err != nil {
 			return err
@@ -103,7 +102,7 @@ func (in *instance) assemble(ctx context.Context) error {
 	}
 	in.serve(listener, security, gateway.New(gateway.Config{
 		Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies,
-		Pages: web.Routes(web.Config{Service: in.service, Logger: n.config.Logger, URL: cmp.Or(n.config.PublicURL, in.url)}),
+		Pages: web.Routes(in.reportToConsoles(measured), web.Config{Service: in.service, Logger: n.config.Logger, URL: cmp.Or(n.config.PublicURL, in.url)}),
 	}))
 	in.beginIndexing()
 	return nil

@@ -55,7 +55,7 @@ func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Con
 				return errors.Join(unlessStopped(ctx, err), running.Close())
 			}
 		}
-		welcome(running, config.DataDir)
+		welcome(running, config)
 	}
 	select {
 	case <-ctx.Done():
@@ -91,14 +91,25 @@ Try next, in another terminal:
 
   tenantry login create ann@example.com%s
   tenantry workspace create Acme
-
+%s
 `
 
-func welcome(running *Node, dataDir string) {
+const consoleHint = `
+For a link to the console:
+
+  tenantry console%s%s
+`
+
+func welcome(running *Node, config Config) {
 	server := ""
 	if running.URL() != "http://"+DefaultListen {
 		server = " --server " + running.URL()
 	}
-	dataDir = cmdline.Escape(dataDir, false)
-	fmt.Printf(welcomeText, running.URL(), running.ID(), running.ClusterAddress(), dataDir, filepath.Join(dataDir, SystemTokenFile), server)
+	dataDir, hint := cmdline.Escape(config.DataDir, false), ""
+	if !config.NoConsole && config.DataDir == DefaultDataDir {
+		hint = fmt.Sprintf(consoleHint, server, "")
+	} else if !config.NoConsole {
+		hint = fmt.Sprintf(consoleHint, server, fmt.Sprintf(" --token-file %q", filepath.Join(config.DataDir, SystemTokenFile)))
+	}
+	fmt.Printf(welcomeText, running.URL(), running.ID(), running.ClusterAddress(), dataDir, filepath.Join(dataDir, SystemTokenFile), server, hint)
 }

@@ -15,7 +15,7 @@ func describeFlow(tx *rules.Tx, _ *record.DescribeFlow) (*record.FlowProgress, e
 	}
 	switch flow := w.Flow; {
 	case flow.ReportDue:
-		return progress("Creation", 2, "Issue an id", "Set the workspace up", "Tell the root's profile", "Report to the owner"), nil
+		return CreationProgress(2), nil
 	case len(flow.Handovers) > 0 && flow.Handovers[0].Stage == asked:
 		return handoverProgress(flow.Handovers[0]), nil
 	case w.status() == destroying:
@@ -28,6 +28,11 @@ func describeFlow(tx *rules.Tx, _ *record.DescribeFlow) (*record.FlowProgress, e
 
 func progress(name string, current uint32, steps ...string) *record.FlowProgress {
 	return &record.FlowProgress{Name: name, Steps: steps, Current: current}
+}
+
+// CreationProgress returns the steps of a creation. The first two come before the workspace can answer for itself.
+func CreationProgress(current uint32) *record.FlowProgress {
+	return progress("Creation", current, "Issue an id", "Set the workspace up", "Tell the root's profile", "Report to the owner")
 }
 
 func handoverProgress(handover *record.Handover) *record.FlowProgress {

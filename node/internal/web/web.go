@@ -4,7 +4,9 @@
 package web
 
 import (
+	"context"
 	"log/slog"
+	"maps"
 	"net/http"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/oidc"
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/web/account"
+	"github.com/tenantry/tenantry/node/internal/web/console"
 )
 
 const callbackPath = "/auth/callback"
@@ -32,10 +35,13 @@ type site struct {
 	providerFailures rate.Sometimes
 }
 
-// Routes returns the handlers, by the patterns of an http.ServeMux.
-func Routes(config Config) map[string]http.HandlerFunc {
+// Routes returns the handlers, by the patterns of an http.ServeMux. What they start ends with the context.
+func Routes(lifetime context.Context, config Config) map[string]http.HandlerFunc {
 	s := &site{Config: config, providers: oidc.NewClient(config.URL + callbackPath), providerFailures: rate.Sometimes{First: 20, Interval: time.Second}}
 	routes := account.Routes(config.Service, config.Logger)
 	routes["GET /auth/{app}/{provider}/start"], routes["GET "+callbackPath] = s.startSignIn, s.finishSignIn
+	if config.Service.HasConsole {
+		maps.Copy(routes, console.Routes(lifetime, config.Service, config.Logger))
+	}
 	return routes
 }

@@ -1,0 +1,145 @@
+package console
+
+import (
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/web/page"
+)
+
+// action is something that an operator can do. Each has a page that asks first, and says what will follow.
+type action struct {
+	Submit, Consequence string
+	IsDangerous         bool
+	done                string
+	// prepare looks up what it is done to.
+	prepare func(*request, *actionPage) error
+	run     func(*request, *actionPage) error
+}
+
+type actionPage struct {
+	action
+	Target, Back string
+	Inputs       []input
+	Refusal      string
+	// Secret is shown once, in place of going back.
+	Secret string
+
+	workspace *v1.WorkspaceDescriptor
+	login     *v1.Login
+	webhook   *v1.Webhook
+}
+
+type input struct {
+	Name, Label, Value string
+	IsCheckbox, IsLong bool
+}
+
+var actions = map[string]action{
+	"deactivate": {
+		Submit: "Deactivate", IsDangerous: true, done: "The workspace is closed to its users.",
+		Consequence: "Everyone but System loses access at once, and the login of a profile can no longer sign in. Nothing is erased, and you can reactivate it.",
+		prepare: onWorkspace(func(*v1.WorkspaceDescriptor) []input {
+			return []input{{Name: "recursive", Label: "Also every workspace below it", IsCheckbox: true}}
+		}),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.DeactivateWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId, Recursive: r.form.Has("recursive")})
+		},
+	},
+	"reactivate": {
+		Submit: "Reactivate", done: "The workspace is active again.", Consequence: "Its members get their access back. Workspaces below it stay as they are.",
+		prepare: onWorkspace(func(*v1.WorkspaceDescriptor) []input { return nil }),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.ReactivateWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId})
+		},
+	},
+	"regenerate": {
+		Submit: "Regenerate", done: "The creation has been run again.", Consequence: "The workspace is created again under the same id, with this input.",
+		prepare: onWorkspace(creationInputs), run: regenerate,
+	},
+	"rename": {
+		Submit: "Rename", done: "The workspace has been renamed.", Consequence: "Its members see the new name, and the old one becomes free in its parent.",
+		prepare: onWorkspace(func(w *v1.WorkspaceDescriptor) []input {
+			return []input{{Name: "name", Label: "New name", Value: w.Name}}
+		}),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.RenameWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId, Name: r.field("name")})
+		},
+	},
+	"transfer": {
+		Submit: "Transfer the root of", IsDangerous: true, done: "The root has been transferred.",
+		Consequence: "The new root gets full control, and cannot be removed. The old one stays as an admin. The app's rootTransfer must allow this.",
+		prepare: onWorkspace(func(*v1.WorkspaceDescriptor) []input {
+			return []input{{Name: "login", Label: "The login of the new root, who must be a member"}}
+		}),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.TransferRootRequest{WorkspaceId: p.workspace.WorkspaceId, Login: r.field("login")})
+		},
+	},
+	"rename-login": {
+		Submit: "Rename", IsDangerous: true, done: "The login has been renamed.",
+		Consequence: "From now on it signs in with the new name, which is not verified, and password resets go there. Nobody is told.",
+		prepare:     onLogin(input{Name: "name", Label: "New name"}),
+		run: func(r *request, p *actionPage) error {
+			renamed, err := call[*v1.RenameLoginResponse](r, &v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.field("name")})
+			if err == nil {
+				p.Back = urlOfLogin(renamed.Login)
+			}
+			return err
+		},
+	},
+	"end-session": {
+		Submit: "End one session of", IsDangerous: true, done: "The session has ended.", Consequence: "That device has to sign in again, within two seconds.",
+		prepare: onLogin(),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.EndSessionRequest{App: p.login.App, Login: p.login.Name, SessionId: r.number("session")})
+		},
+	},
+	"end-sessions": {
+		Submit: "End all sessions of", IsDangerous: true, done: "All sessions have ended.",
+		Consequence: "Every device has to sign in again, within two seconds. A token that belongs to no session goes on working: to end those too, set a new password.",
+		prepare:     onLogin(), run: endSessions,
+	},
+	"resume-webhook": {
+		Submit: "Resume", done: "The webhook is switched on.", Consequence: "It is sent the events that it has missed, and then the new ones.",
+		prepare: onWebhook, run: resumeWebhook,
+	},
+}
+
+func (r *request) do(body proto.Message) error {
+	_, err := call[proto.Message](r, body)
+	return err
+}
+
+func (r *request) field(name string) string { return strings.ToValidUTF8(r.form.Get(name), "?") }
+
+// Verb is for the button.
+func (p *actionPage) Verb() string { return strings.TrimSuffix(p.Submit, " of") }
+
+func (r *request) askFirst() (*actionPage, error) {
+	chosen, exists := actions[r.text("do")]
+	if !exists {
+		return nil, reason.InvalidField.Errorf("the console has no such action")
+	}
+	shown := &actionPage{action: chosen}
+	return shown, chosen.prepare(r, shown)
+}
+
+func (r *request) act() (*actionPage, error) {
+	shown, err := r.askFirst()
+	if err != nil {
+		return nil, err
+	}
+	if err = shown.run(r, shown); err == nil && shown.Secret == "" {
+		return nil, elsewhere(shown.Back + "&done=" + r.text("do"))
+	} else if err != nil {
+		shown.Refusal = page.RefusalOf(r.logger, err).Message
+	}
+	for i, asked := range shown.Inputs {
+		shown.Inputs[i].Value = r.field(asked.Name)
+	}
+	return shown, nil
+}

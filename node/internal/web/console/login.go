@@ -1,0 +1,41 @@
+package console
+
+import (
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A login has no more sessions than this.
+const allSessions = 100
+
+type loginPage struct {
+	*v1.Login
+	Sessions []*v1.Session
+	Joined   []*v1.JoinedWorkspace
+	Next     string
+}
+
+func (r *request) findLogin() (*v1.Login, error) {
+	found, err := call[*v1.GetLoginResponse](r, &v1.GetLoginRequest{App: r.text("app"), Login: r.text("login")})
+	return found.GetLogin(), err
+}
+
+func (r *request) sessionsOf(login *v1.Login) ([]*v1.Session, error) {
+	listed, err := call[*v1.ListSessionsResponse](r, &v1.ListSessionsRequest{App: login.App, Login: login.Name, PageSize: allSessions})
+	return listed.GetSessions(), err
+}
+
+func (r *request) login() (*loginPage, error) {
+	login, err := r.findLogin()
+	shown := &loginPage{Login: login}
+	if err != nil || login.WorkspaceId == 0 || login.Error != "" {
+		return shown, err
+	}
+	if shown.Sessions, err = r.sessionsOf(login); err != nil {
+		return nil, err
+	}
+	listed, err := call[*v1.ListJoinedWorkspacesResponse](r, &v1.ListJoinedWorkspacesRequest{
+		ProfileId: login.WorkspaceId, IncludeInactive: true, PageSize: pageSize, PageToken: r.text("page"),
+	})
+	shown.Joined, shown.Next = listed.GetJoined(), r.with("page", listed.GetNextPageToken())
+	return shown, err
+}

@@ -1,0 +1,55 @@
+package console
+
+import (
+	"html/template"
+	"net/http"
+	"net/url"
+	"slices"
+	"sync"
+
+	"github.com/tenantry/tenantry/actors/fields"
+
+	"github.com/tenantry/tenantry/node/internal/service"
+	"github.com/tenantry/tenantry/node/internal/web/page"
+)
+
+// The cookie has no Path, so it goes to the folder of the page that has set it, wherever a proxy puts that.
+const cookieName = "tenantry-console"
+
+var signedOutPage = sync.OnceValue(func() *template.Template {
+	return template.Must(template.ParseFS(templates, "templates/signedout.html"))
+})
+
+func (c *console) setCookie(w http.ResponseWriter, isSecure bool, session string, seconds int) {
+	http.SetCookie(w, &http.Cookie{Name: cookieName, Value: session, MaxAge: seconds, HttpOnly: true, Secure: isSecure, SameSite: http.SameSiteLaxMode})
+}
+
+func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
+	if r.Method == http.MethodHead { // A preview of the link must not use it up.
+		return
+	}
+	session, isStarted := c.service.StartConsoleSession(r.Form.Get("ticket"))
+	if !isStarted {
+		page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(), "This link has been used, or is more than a minute old.")
+		return
+	}
+	public, _ := url.Parse(c.service.PublicURL) // The node has checked it.
+	isSecure := r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" || (public.Scheme == "https" && !fields.IsPrivate(&url.URL{Scheme: "http", Host: r.Host}))
+	c.setCookie(w, isSecure, session, int(service.ConsoleSessionLifetime.Seconds()))
+	page.Redirect(w, "./")
+}
+
+func (r *request) signOut() {
+	r.setCookie(r.out, false, "", -1)
+	page.Redirect(r.out, "./")
+}
+
+func (c *console) forSystem(serve func(*request)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if !slices.ContainsFunc(r.CookiesNamed(cookieName), func(cookie *http.Cookie) bool { return c.service.IsConsoleSession(cookie.Value) }) {
+			page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(), "")
+			return
+		}
+		serve(&request{console: c, ctx: r.Context(), out: w, query: r.URL.Query(), form: r.PostForm})
+	}
+}

@@ -1,0 +1,184 @@
+package console
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strconv"
+
+	"github.com/tenantry/tenantry/actors/workspace"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/web/page"
+)
+
+type tab struct {
+	Name, Title string
+	load        func(*request, *workspacePage) (nextPage string, err error)
+}
+
+var (
+	actorTab = tab{"actor", "Actor", (*request).loadActor}
+	tabs     = []tab{
+		{"summary", "Summary", (*request).loadSummary}, {"members", "Members", (*request).loadMembers}, {"groups", "Groups", (*request).loadGroups},
+		{"grants", "Grants", (*request).loadGrants}, {"access", "Access", (*request).loadAccess}, {"invites", "Invites", (*request).loadInvites},
+		{"keys", "API keys", (*request).loadKeys}, {"items", "Items", (*request).loadItems}, {"history", "History", (*request).loadHistory}, actorTab,
+	}
+)
+
+// workspacePage has the fields of one tab filled.
+type workspacePage struct {
+	ID    uint64
+	Actor *v1.InspectActorResponse
+	// Workspace is nil before its creation has begun, after its destruction, and while a command blocks it.
+	Workspace *v1.WorkspaceDescriptor
+	Tabs      []tab
+	Tab, Next string
+
+	Data      *structpb.Struct
+	Ancestors []*v1.WorkspaceDescriptor
+	Children  []*v1.ChildWorkspace
+	Members   []*v1.Subject
+	Groups    []*v1.Group
+	Grants    []*v1.Grant
+	Invites   []*v1.Invite
+	Keys      []*v1.ApiKey
+	Items     []*v1.Item
+	Events    []*v1.Event
+	Flow      *record.FlowProgress
+	IsStuck   bool
+	// Filter is what the tab's form has been given, and Refusal why that has led to nothing.
+	Filter, Refusal string
+	Access          *v1.CheckAccessResponse
+}
+
+func (r *request) workspace() (*workspacePage, error) {
+	shown := &workspacePage{ID: r.number("id"), Tabs: tabs, Filter: r.text("q")}
+	var err error
+	if shown.Actor, err = call[*v1.InspectActorResponse](r, &v1.InspectActorRequest{WorkspaceId: shown.ID}); err != nil {
+		return nil, err
+	}
+	if shown.Workspace = shown.Actor.Workspace; shown.Workspace == nil || shown.Workspace.Kind == record.KindApp {
+		shown.Tabs = []tab{actorTab}
+	}
+	chosen := shown.Tabs[max(0, slices.IndexFunc(shown.Tabs, func(t tab) bool { return t.Name == r.text("tab") }))]
+	next, err := chosen.load(r, shown)
+	if shown.Tab, shown.Next = chosen.Name, r.with("page", next); errors.Is(err, reason.NotAWorkspace) || errors.Is(err, reason.LoginNotFound) ||
+		errors.Is(err, reason.InvalidField) || errors.Is(err, reason.WorkspaceNotActive) {
+		shown.Refusal, err = page.RefusalOf(r.logger, err).Message, nil
+	}
+	return shown, err
+}
+
+// Actions returns the names of those that make sense for it now.
+func (p *workspacePage) Actions() (names []string) {
+	switch described := p.Workspace; {
+	case described == nil || described.OwnerKind == "":
+	case described.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED:
+		return []string{"regenerate"}
+	case described.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE:
+		return []string{"reactivate"}
+	case described.IsActive && described.OwnerKind == record.OwnerLogin:
+		return []string{"deactivate"}
+	case described.IsActive:
+		return []string{"rename", "transfer", "deactivate"}
+	}
+	return nil
+}
+
+func (r *request) loadSummary(p *workspacePage) (string, error) {
+	own, err := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: p.ID})
+	if err != nil {
+		return "", err
+	}
+	const deepest = 64 // A workspace that moves meanwhile must not make this endless.
+	for below := p.Workspace; below.OwnerKind == record.OwnerChild && len(p.Ancestors) < deepest; below = p.Ancestors[0] {
+		parent, err := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: below.OwnerWorkspaceId})
+		if err != nil { // The tree then starts lower.
+			break
+		}
+		p.Ancestors = slices.Insert(p.Ancestors, 0, parent.Workspace)
+	}
+	listed, err := call[*v1.ListChildWorkspacesResponse](r, &v1.ListChildWorkspacesRequest{ParentId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	p.Data, p.Children = own.Data, listed.GetChildren()
+	return listed.GetNextPageToken(), err
+}
+
+func (r *request) loadMembers(p *workspacePage) (string, error) {
+	listed, err := call[*v1.ListMembersResponse](r, &v1.ListMembersRequest{WorkspaceId: p.ID, Group: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
+	p.Members = listed.GetSubjects()
+	return listed.GetNextPageToken(), err
+}
+
+func (r *request) loadGroups(p *workspacePage) (string, error) {
+	listed, err := call[*v1.ListGroupsResponse](r, &v1.ListGroupsRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	p.Groups = listed.GetGroups()
+	return listed.GetNextPageToken(), err
+}
+
+func (r *request) loadGrants(p *workspacePage) (string, error) {
+	listed, err := call[*v1.ListGrantsResponse](r, &v1.ListGrantsRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	p.Grants = listed.GetGrants()
+	return listed.GetNextPageToken(), err
+}
+
+func (r *request) loadAccess(p *workspacePage) (_ string, err error) {
+	if p.Filter != "" {
+		p.Access, err = call[*v1.CheckAccessResponse](r, &v1.CheckAccessRequest{WorkspaceId: p.ID, Login: p.Filter})
+	}
+	return "", err
+}
+
+func (r *request) loadInvites(p *workspacePage) (string, error) {
+	listed, err := call[*v1.ListInvitesResponse](r, &v1.ListInvitesRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	p.Invites = listed.GetInvites()
+	return listed.GetNextPageToken(), err
+}
+
+func (r *request) loadKeys(p *workspacePage) (string, error) {
+	listed, err := call[*v1.ListApiKeysResponse](r, &v1.ListApiKeysRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	p.Keys = listed.GetApiKeys()
+	return listed.GetNextPageToken(), err
+}
+
+func (r *request) loadItems(p *workspacePage) (string, error) {
+	listed, err := call[*v1.ListItemsResponse](r, &v1.ListItemsRequest{WorkspaceId: p.ID, Collection: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
+	p.Items = listed.GetItems()
+	return listed.GetNextPageToken(), err
+}
+
+// loadHistory shows the newest first. Its pages go by the revision at which they end.
+func (r *request) loadHistory(p *workspacePage) (string, error) {
+	last := min(cmp.Or(r.number("page"), p.Actor.Revision), p.Actor.Revision)
+	before := last - min(last, pageSize)
+	for after := before; after < last; after = p.Events[len(p.Events)-1].Revision { // Large events come a few at a time.
+		listed, err := call[*v1.ListEventsResponse](r, &v1.ListEventsRequest{WorkspaceId: p.ID, AfterRevision: after, PageSize: int32(last - after)})
+		if err != nil || len(listed.Events) == 0 {
+			return "", err
+		}
+		for _, event := range listed.Events {
+			delete(event.Data.GetFields(), "type")
+		}
+		p.Events = append(p.Events, listed.Events...)
+	}
+	if slices.Reverse(p.Events); before == 0 {
+		return "", nil
+	}
+	return strconv.FormatUint(before, 10), nil
+}
+
+func (r *request) loadActor(p *workspacePage) (_ string, err error) {
+	pending := slices.Concat(p.Actor.Outbox, p.Actor.Awaited)
+	p.IsStuck = slices.ContainsFunc(pending, func(message *v1.PendingMessage) bool { return message.Attempts > 0 })
+	switch {
+	case p.Workspace != nil:
+		p.Flow, err = r.service.DescribeFlow(r.ctx, p.ID)
+	case slices.ContainsFunc(pending, func(message *v1.PendingMessage) bool { return message.Type == "InitializeWorkspace" }):
+		p.Flow = workspace.CreationProgress(1)
+	}
+	return "", err
+}
