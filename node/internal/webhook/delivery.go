@@ -22,6 +22,8 @@ type outcome struct {
 	// hasRecovered says that an event which had failed has been taken.
 	hasRecovered bool
 	failure      *failure
+	// wasRetry says that the event which has failed had done so before.
+	wasRetry bool
 }
 
 // deliver posts a page of a workspace's events, up to the first that fails, and moves its cursor.
@@ -43,12 +45,13 @@ func (w *worker) deliver(ctx context.Context, webhook *record.StoredWebhook, wor
 	secret, _ := w.keys.Unseal(webhook.SealedSecret)
 	for _, event := range events {
 		if rules.Wants(webhook, w.feed.Layout(), event) {
-			if w.definition().GetGeneration() != webhook.Generation {
+			if now := w.definition(); now.GetGeneration() != webhook.Generation || !now.Webhook.GetEnabled() {
 				break
 			}
 			ended.hasAttempted = true
 			if ended.failure = w.attempt(ctx, webhook.Webhook.Url, fields.WebhookKey(secret), event); ended.failure != nil {
 				w.putOff(webhook, cursor, ended.failure)
+				ended.wasRetry = cursor.Attempts > 1
 				break
 			}
 		}
@@ -60,7 +63,7 @@ func (w *worker) deliver(ctx context.Context, webhook *record.StoredWebhook, wor
 
 func (w *worker) attempt(ctx context.Context, to string, key []byte, event *v1.Event) *failure {
 	if key == nil { // A change to it was on its way when a backup was taken.
-		return &failure{cause: "its secret was sealed with an earlier cluster key: set it again"}
+		return &failure{cause: "its secret was sealed with an earlier cluster key: set it again", isUnavailable: true}
 	}
 	return w.post(ctx, to, key, event)
 }

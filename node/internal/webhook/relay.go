@@ -23,11 +23,13 @@ const (
 	firstPause   = time.Second
 	longestPause = 5 * time.Minute
 	patience     = 3 * 24 * time.Hour
-	// After this many failures in a row the receiver counts as down, and gets only a few attempts for each pause.
+	// After this many signs of one in a row the receiver counts as down, and gets only a few attempts for each pause.
 	failuresOfAnOutage = 8
 	outagePause        = time.Second
 	// The clock can be set, so a worker that waits for a retry looks at it this often.
 	clockLook = 250 * time.Millisecond
+	// Another partition's success may have cleared an error, so the same one is reported again after this long.
+	reportPause = time.Second
 	// One look at the disk finds this many cursors that are due.
 	foundAtOnce = 256
 )
@@ -74,11 +76,29 @@ type worker struct {
 	touched chan struct{}
 	ended   chan outcome
 	busy    map[rules.WorkspaceID]bool
-	// failures counts those since the last success, and pausedUntil follows from them.
+	outage  outage
+	// reported is what the app's registry has last been told.
+	reported   *record.ReportWebhook
+	reportedAt time.Time
+}
+
+// outage is the signs, since the last success, that the receiver of one generation of a webhook is down.
+type outage struct {
+	generation  uint64
 	failures    int
 	pausedUntil time.Time
-	// reported is what the app's registry has last been told.
-	reported *record.ReportWebhook
+}
+
+func (o *outage) note(ended outcome, now time.Time) {
+	if ended.failure == nil || o.generation != ended.webhook.Generation {
+		*o = outage{generation: ended.webhook.Generation}
+	}
+	// A receiver that is up may refuse the same events again and again, which must not slow the others.
+	if failed := ended.failure; failed != nil && (failed.isUnavailable || !ended.wasRetry) {
+		if o.failures++; o.failures >= failuresOfAnOutage {
+			o.pausedUntil = now.Add(max(outagePause, min(failed.retryAfter, time.Minute)))
+		}
+	}
 }
 
 // definition returns nil once the webhook has been deleted.
@@ -109,7 +129,7 @@ func (w *worker) run(ctx context.Context) {
 	}
 }
 
-// round gives each workspace that is due one turn. It returns when the next one will be, and how long it has read cursors that were not.
+// round gives each workspace that is due one turn. It returns when the next one will be, and how long its last look at the disk took.
 func (w *worker) round(ctx context.Context) (retryAt time.Time, scanning time.Duration) {
 	for after, more := rules.WorkspaceID(0), true; more && ctx.Err() == nil; {
 		webhook, now, begun := w.definition(), w.now(), time.Now()
@@ -128,8 +148,8 @@ func (w *worker) round(ctx context.Context) (retryAt time.Time, scanning time.Du
 			after = workspace
 			return len(due) < foundAtOnce
 		})
-		if more = err == nil && len(due) == foundAtOnce; len(due) == 0 {
-			scanning += time.Since(begun)
+		if more = err == nil && len(due) == foundAtOnce; !more {
+			scanning = time.Since(begun)
 		}
 		for _, workspace := range due {
 			w.start(ctx, workspace)
@@ -150,8 +170,13 @@ func (w *worker) start(ctx context.Context, workspace rules.WorkspaceID) {
 	for len(w.busy) == parallelWorkspaces {
 		w.conclude(ctx, <-w.ended)
 	}
-	for generation := w.definition().GetGeneration(); w.now().Before(w.pausedUntil) && w.definition().GetGeneration() == generation && ctx.Err() == nil; {
-		time.Sleep(clockLook)
+	for w.now().Before(w.outage.pausedUntil) && w.definition().GetGeneration() == w.outage.generation && ctx.Err() == nil {
+		select {
+		case ended := <-w.ended:
+			w.conclude(ctx, ended)
+		case <-time.After(clockLook):
+		case <-ctx.Done():
+		}
 	}
 	if webhook := w.definition(); ctx.Err() == nil && (webhook == nil || webhook.Webhook.GetEnabled()) {
 		w.busy[workspace] = true
@@ -181,24 +206,25 @@ func (w *worker) await(ctx context.Context, retryAt time.Time) {
 
 func (w *worker) conclude(ctx context.Context, ended outcome) {
 	delete(w.busy, ended.workspace)
-	if !ended.hasAttempted || ctx.Err() != nil {
+	if !ended.hasAttempted || ctx.Err() != nil || w.definition().GetGeneration() != ended.webhook.Generation {
 		return
 	}
+	w.outage.note(ended, w.now())
 	report := &record.ReportWebhook{App: ended.webhook.App, Name: ended.webhook.Webhook.Name, Generation: ended.webhook.Generation}
 	if failed := ended.failure; failed != nil {
 		report.Error, report.SwitchOff = failed.cause, failed.isGone
-		if w.failures++; w.failures >= failuresOfAnOutage {
-			w.pausedUntil = w.now().Add(max(outagePause, min(failed.retryAfter, time.Minute)))
-		}
-	} else if w.failures, w.pausedUntil = 0, (time.Time{}); w.reported != nil && !ended.hasRecovered {
+	} else if w.reported != nil && !ended.hasRecovered {
 		return // Another workspace's event may still be failing.
 	}
-	if proto.Equal(report, w.reported) {
+	isRepeat := proto.Equal(report, w.reported)
+	if isRepeat && w.now().Sub(w.reportedAt) < reportPause {
 		return
 	}
-	if _, err := actors.Read[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App), report); err == nil {
-		if w.reported = report; report.SwitchOff {
-			w.logger.Warn("a webhook has been switched off, and keeps its events", "app", report.App, "webhook", report.Name, "cause", report.Error)
-		}
+	if _, err := actors.Read[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App), report); err != nil {
+		w.reported = nil // So the next outcome is reported, whatever it is.
+		return
+	}
+	if w.reported, w.reportedAt = report, w.now(); report.SwitchOff && !isRepeat {
+		w.logger.Warn("a webhook has been switched off, and keeps its events", "app", report.App, "webhook", report.Name, "cause", report.Error)
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -46,6 +47,8 @@ type failure struct {
 	retryAfter time.Duration
 	// isGone says that the receiver wants no more.
 	isGone bool
+	// isUnavailable says that the cause does not lie in the event.
+	isUnavailable bool
 }
 
 func bodyOf(event *v1.Event) ([]byte, error) {
@@ -85,7 +88,7 @@ func (r *Relay) post(ctx context.Context, to string, key []byte, event *v1.Event
 	}
 	response, err := r.client.Do(request)
 	if err != nil {
-		return &failure{cause: causeOf(err)}
+		return &failure{cause: causeOf(err), isUnavailable: true}
 	}
 	defer func() { _ = response.Body.Close() }()
 	_, _ = io.CopyN(io.Discard, response.Body, maxAnswerBytes) // Only the status counts.
@@ -95,6 +98,9 @@ func (r *Relay) post(ctx context.Context, to string, key []byte, event *v1.Event
 	return &failure{
 		cause:  strings.TrimSpace(fmt.Sprintf("the receiver has answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))),
 		isGone: response.StatusCode == http.StatusGone, retryAfter: retryAfter(response.Header.Get("Retry-After")),
+		isUnavailable: slices.Contains([]int{
+			http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,
+		}, response.StatusCode),
 	}
 }
 
