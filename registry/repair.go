@@ -36,8 +36,3 @@ func ForceRename(tx *rules.Tx, account *record.Account, name string) *record.Cla
 	setName(tx, account, name, account.Rename)
 	return &record.Claim{ProfileId: profileOf(account), Serial: account.NameSerial}
 }
-
-// SkipWebhookID keeps an app's registry from issuing an id that another has seen.
-func SkipWebhookID(tx *rules.Tx, id uint64) {
-	tx.Counters().Webhook = max(tx.Counters().Webhook, id>>registryBits)
-}

@@ -46,7 +46,8 @@ func putWebhook(tx *rules.Tx, request *v1.PutWebhookRequest) (*record.WebhookCha
 	if !webhook.GetEnabled() {
 		webhook.LastError = stored.Webhook.GetLastError()
 	}
-	stored.Webhook, stored.Generation = webhook, stored.Generation+1
+	// Not counted from 1, or a late report about a deleted webhook would be taken for its namesake's.
+	stored.Webhook, stored.Generation = webhook, tx.Counters().Webhook+1
 	hasNewSecret := request.Secret != "" || stored.SealedSecret == ""
 	if hasNewSecret {
 		stored.SealedSecret = tx.Facts.Code.Sealed
@@ -125,6 +126,14 @@ func reportWebhook(tx *rules.Tx, report *record.ReportWebhook) (*record.Allowed,
 		webhooks.Put(tx, key, stored)
 	}
 	return &record.Allowed{}, nil
+}
+
+// SkipWebhookChanges keeps a registry from numbering a change as one that it has lost, and another has taken.
+// A new webhook would inherit the lost one's cursors, and its call would not wait for that registry.
+func SkipWebhookChanges(tx, other *rules.Tx) {
+	if taken := webhookChanges.Get(other, rules.Number(tx.Self)).GetId(); taken > 0 {
+		tx.Counters().Webhook = max(tx.Counters().Webhook, taken)
+	}
 }
 
 // SuspendWebhook is for a restore, after which nobody can read the secret, and the receiver may be another cluster's.

@@ -8,10 +8,13 @@ import (
 // mendWebhooks has every registry's copies follow the original, and switches them all off, whatever a pending message has said.
 func (r *repair) mendWebhooks() {
 	for _, id := range r.layout.Registries() {
+		r.change(id, func(tx *rules.Tx) {
+			for _, other := range r.layout.Registries() {
+				registry.SkipWebhookChanges(tx, r.view(other))
+			}
+		})
 		for key, stored := range rules.StoredWebhooks.Scan(r.view(id), "", "") {
 			home := r.layout.RegistryForApp(stored.App)
-			// A new webhook must not get the id of a lost one, and inherit its cursors.
-			r.change(home, func(tx *rules.Tx) { registry.SkipWebhookID(tx, stored.Id) })
 			if home != id {
 				if !rules.StoredWebhooks.Has(r.view(home), key) {
 					r.change(id, func(tx *rules.Tx) { rules.StoredWebhooks.Delete(tx, key) })
