@@ -158,6 +158,7 @@ func (f *Feed) statuses() []*v1.WebhookStatus {
 		return f.counted
 	}
 	f.counted = nil
+	var total uint64
 	for _, stored := range slices.Concat(slices.Collect(maps.Values(f.Webhooks()))...) {
 		status := &v1.WebhookStatus{App: stored.App, Name: stored.Webhook.Name, Enabled: stored.Webhook.GetEnabled()}
 		if f.Layout().RegistryForApp(stored.App) == rules.WorkspaceID(f.term.Partition()) { // Only the original has it.
@@ -167,11 +168,11 @@ func (f *Feed) statuses() []*v1.WebhookStatus {
 			status.PendingWorkspaces, status.OldestPendingAt = status.PendingWorkspaces+1, earlier(status.OldestPendingAt, cursor.OldestAt)
 			return true
 		})
-		f.counted = append(f.counted, status)
+		f.counted, total = append(f.counted, status), total+status.PendingWorkspaces
 	}
-	const cheap, restFactor = 5 * time.Millisecond, 20
-	if took := time.Since(begun); took > cheap {
-		f.countedUntil = begun.Add(restFactor * took)
+	const cheap, restFactor = 2000, 20
+	if total > cheap {
+		f.countedUntil = begun.Add(restFactor * time.Since(begun))
 	}
 	return f.counted
 }

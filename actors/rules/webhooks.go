@@ -69,6 +69,7 @@ func (tx *Tx) storeCursor(webhook uint64, cursor *record.WebhookCursor) {
 
 // deliveredRevision returns the revision up to which no webhook needs the history.
 func (tx *Tx) deliveredRevision() uint64 {
+	tx.openCursors() // One decision may both record an event and erase.
 	delivered := uint64(math.MaxUint64)
 	for _, after := range tx.readCounters().GetWebhookCursors() {
 		delivered = min(delivered, after)
