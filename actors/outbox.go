@@ -76,7 +76,7 @@ func newOutboxRelay(host *Host, term *partition.Term) (*outboxRelay, error) {
 	c.backlog.Limit, c.mails.Limit = host.config.Limits.Outbox, host.config.Limits.Outbox
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	var err error
-	if c.timers, err = newTimers(term, host.config.Now, c.countTimer); err == nil {
+	if c.timers, err = newTimers(term, host.config.Now, c.countTimer, c.isCrowded); err == nil {
 		err = term.FollowOutbox(c.accept)
 	}
 	if err != nil {
@@ -128,6 +128,8 @@ func (c *outboxRelay) countTimer(timer *record.Message, by int) {
 		c.mails.Add(by, share.Payer(timer.Cause.GetProfileId()), c.payingWorkspace(rules.WorkspaceID(timer.Sender)))
 	}
 }
+
+func (c *outboxRelay) isCrowded() bool { return c.backlog.Total() > c.backlog.Limit/8 }
 
 // payingWorkspace leaves out a registry, which sends for all tenants.
 func (c *outboxRelay) payingWorkspace(sender rules.WorkspaceID) share.Payer {

@@ -6,10 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tenantry/tenantry/actors/rules"
-
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -31,10 +30,12 @@ type timers struct {
 	awaited atomic.Int64
 	// count is told of each timer that is stored, and of each that has fired.
 	count func(timer *record.Message, by int)
+	// isCrowded reports whether more messages would soon leave calls no room in the outbox.
+	isCrowded func() bool
 }
 
-func newTimers(term *partition.Term, now func() time.Time, count func(*record.Message, int)) (*timers, error) {
-	t := &timers{term: term, now: now, count: count, added: make(chan struct{}, 1)}
+func newTimers(term *partition.Term, now func() time.Time, count func(*record.Message, int), isCrowded func() bool) (*timers, error) {
+	t := &timers{term: term, now: now, count: count, isCrowded: isCrowded, added: make(chan struct{}, 1)}
 	// Only mails are counted, and those are never put off for long. So a term begins quickly however many timers wait.
 	horizon := now().Add(2 * rules.MailPause(math.MaxUint32))
 	return t, term.Timers(func(timer *record.Message) bool {
@@ -86,6 +87,10 @@ func (t *timers) fire(due []*record.Message, now time.Time) error {
 	err := <-landed
 	for _, timer := range due {
 		t.count(timer, -1)
+	}
+	// Timers that come due together wait on disk for their receivers. Not for long, since one of those may be stuck.
+	for begun := time.Now(); err == nil && len(due) == firedTimers && t.isCrowded() && time.Since(begun) < timerLook; {
+		time.Sleep(shortestPause)
 	}
 	return err
 }
