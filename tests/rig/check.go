@@ -6,6 +6,7 @@ package rig
 import (
 	"crypto/rand"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"iter"
 	"os"
@@ -144,6 +145,12 @@ func Data(t testing.TB, text string) *structpb.Struct {
 	data := new(structpb.Struct)
 	Check(t, protojson.Unmarshal([]byte(text), data))
 	return data
+}
+
+// Args returns a value as the arguments of a command.
+func Args[Value any](t testing.TB, value Value) *structpb.Struct {
+	t.Helper()
+	return Data(t, string(Call(json.Marshal(value)).OK(t)))
 }
 
 // InParallel calls run for each number below count, from a few goroutines, and ends the test on an error.

@@ -18,8 +18,9 @@ import (
 )
 
 var (
-	binary string
-	probe  = http.Client{Timeout: time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
+	binary  string
+	program = "github.com/tenantry/tenantry/cmd/tenantry"
+	probe   = http.Client{Timeout: time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
 )
 
 // WithBinary builds the command, runs the tests and removes it again. It is for TestMain.
@@ -36,9 +37,15 @@ func WithBinary(m *testing.M) {
 	m.Run()
 }
 
+// WithProgram is like [WithBinary], with another main package in place of the command. It must take "serve" and its flags.
+func WithProgram(m *testing.M, path string) {
+	program = path
+	WithBinary(m)
+}
+
 // Build builds the command.
 func Build(path string, flags ...string) error {
-	arguments := slices.Concat([]string{"build", "-ldflags=-w", "-o", path}, flags, []string{"github.com/tenantry/tenantry/cmd/tenantry"})
+	arguments := slices.Concat([]string{"build", "-ldflags=-w", "-o", path}, flags, []string{program})
 	if output, err := exec.Command("go", arguments...).CombinedOutput(); err != nil {
 		return fmt.Errorf("cannot build the command: %w\n%s", err, output)
 	}
@@ -137,9 +144,14 @@ func (p *Process) Freeze() {
 }
 
 // Metric returns the value of a series, or "" if the node does not show it now.
-func (p *Process) Metric(series string) string {
-	request := Call(http.NewRequestWithContext(p.t.Context(), http.MethodGet, p.URL()+"/metrics", nil)).OK(p.t)
-	request.Header.Set("Authorization", "Bearer "+p.SystemToken())
+func (p *Process) Metric(series string) string { return metric(p.t, p.URL(), p.SystemToken(), series) }
+
+// Metric is like [Process.Metric].
+func (n *Node) Metric(series string) string { return metric(n.t, n.URL(), n.SystemToken(), series) }
+
+func metric(t testing.TB, url, systemToken, series string) string {
+	request := Call(http.NewRequestWithContext(t.Context(), http.MethodGet, url+"/metrics", nil)).OK(t)
+	request.Header.Set("Authorization", "Bearer "+systemToken)
 	response, err := probe.Do(request)
 	if err != nil {
 		return ""
