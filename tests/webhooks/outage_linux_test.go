@@ -1,0 +1,106 @@
+package webhooks_test
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/tenantry/tenantry/client"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+// outage is a run in which a receiver is down while three nodes take events, and one of them fails halfway.
+type outage struct {
+	workspaces, events int
+	// failOver takes a node out, and has it come back once the others lead its partitions.
+	failOver func(meanwhile func())
+	// afterTenth is called after each tenth of the events.
+	afterTenth func()
+}
+
+func (o outage) run(t *testing.T, systemToken string, servers []string) {
+	a := newApp(t, rig.Connect(t, systemToken, servers...))
+	workspaces := make([]uint64, o.workspaces)
+	for i := range workspaces {
+		workspaces[i] = a.ann.Workspace(fmt.Sprint("Workspace ", i))
+	}
+	a.answerWith(always(http.StatusServiceUnavailable))
+	a.subscribe(itemCreation)
+	// The SDK would retry a refusal, and so hide it. Only the failover needs that.
+	impatient := rig.Call(client.New(client.Config{Servers: servers[:1], Token: a.ann.Bearer, Patience: -1})).OK(t)
+	defer impatient.Close()
+	tenth := func(as *client.Client) {
+		rig.InParallel(t, o.events/10, func(i int) error {
+			_, err := as.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspaces[i%len(workspaces)], Name: "Item"})
+			return err
+		})
+		o.afterTenth()
+	}
+	begun := time.Now()
+	for i := range 10 {
+		if i != 5 {
+			tenth(impatient)
+			continue
+		}
+		o.failOver(func() { tenth(a.ann.Client) })
+		a.AwaitSteady(len(servers))
+	}
+	rig.Eventually(t, "every workspace is behind", func() bool { return a.backlog().GetPendingWorkspaces() == uint64(o.workspaces) })
+	t.Logf("%d events in %.1f s, during which the receiver has had %d attempts", o.events, time.Since(begun).Seconds(), len(a.all()))
+
+	failed, begun := len(a.all()), time.Now()
+	a.answerWith(always(http.StatusOK))
+	a.subscribe(itemCreation) // That ends the pauses.
+	for arrived := failed; arrived < failed+o.events; {
+		arrived = len(a.await(min(arrived+o.events/10, failed+o.events)))
+	}
+	t.Logf("all have arrived %.1f s after its return, with %d repeats", time.Since(begun).Seconds(), len(a.all())-failed-o.events)
+	a.awaitItems(workspaces...)
+	rig.Equal(t, len(slices.Concat(slices.Collect(maps.Values(a.taken()))...)), o.events)
+}
+
+func TestAnOutageAndAFailoverLoseNothing(t *testing.T) {
+	t.Parallel()
+	first := rig.Prepare(t)
+	first.Config.Partitions = 3
+	nodes := first.Start().Grow(3)
+	outage{workspaces: 30, events: 900, afterTenth: func() {}, failOver: func(meanwhile func()) {
+		nodes[2].Crash()
+		meanwhile()
+		nodes[2].Start()
+	}}.run(t, first.SystemToken(), rig.Map(nodes, func(n *rig.Node) string { return n.URL() }))
+}
+
+func TestAnOutageOf100000EventsLeavesMemoryLevel(t *testing.T) {
+	rig.Long(t)
+	binary := filepath.Join(t.TempDir(), "tenantry")
+	rig.Check(t, rig.Build(binary))
+	var nodes []*rig.Process
+	for i := range 3 {
+		next := rig.NewProcess(t)
+		if next.Binary = binary; i > 0 {
+			next.Flags = []string{"--join", nodes[0].Cluster, "--cluster-key-file", filepath.Join(nodes[0].DataDir, node.ClusterKeyFile)}
+		}
+		nodes = append(nodes, next.Start())
+	}
+	nodes[0].Connect().AwaitSteady(3)
+	var mebibytes []int
+	outage{workspaces: 1000, events: 100_000, failOver: func(meanwhile func()) {
+		nodes[2].Kill()
+		meanwhile()
+		nodes[2].Start()
+	}, afterTenth: func() {
+		mebibytes = append(mebibytes, slices.Max(rig.Map(nodes, (*rig.Process).AnonymousMemory))>>20)
+	}}.run(t, nodes[0].SystemToken(), rig.Map(nodes, (*rig.Process).URL))
+	t.Logf("the largest node after each tenth, in MiB: %v", mebibytes)
+	// The databases' memtables and caches fill during the first half.
+	if early, late := slices.Max(mebibytes[:6]), slices.Max(mebibytes[6:]); late > early*3/2 {
+		t.Errorf("memory has grown from %d to %d MiB", early, late)
+	}
+}
