@@ -1,0 +1,102 @@
+package commands_test
+
+import (
+	"fmt"
+	"runtime"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestTimersAndSentCommandsSurviveACrashAndARestore(t *testing.T) {
+	t.Parallel()
+	w := prepare(t)
+	var stalled atomic.Bool
+	w.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
+	acme, other := w.start().ann.Workspace("Acme"), w.ann.Workspace("Other")
+	w.run(acme, step{Mark: "delivered", To: other})
+	w.awaitMarks(other, "delivered")
+	stalled.Store(true)
+	w.run(acme, step{Mark: "sent ", Count: 3, To: other})
+	w.run(acme, step{Mark: "timer", Minutes: 10, To: other})
+	w.run(acme, step{Mark: "own timer", Minutes: 20, To: acme})
+	restored := prepare(t)
+	restored.Restore(w.Backup())
+	w.Crash()
+	stalled.Store(false)
+
+	for _, each := range []*world{w, restored} {
+		each.Start()
+		each.awaitMarks(other, "delivered", "sent 0", "sent 1", "sent 2")
+		each.Clock.Advance(10 * time.Minute)
+		each.awaitMarks(other, "delivered", "sent 0", "sent 1", "sent 2", "timer")
+		rig.Equal(t, each.marks(acme), nil)
+
+		each.Crash()
+		each.Clock.Advance(10 * time.Minute) // One comes due while the node is down.
+		each.Start()
+		each.awaitMarks(acme, "own timer")
+		rig.Equal(t, len(each.marks(other)), 5)
+		rig.Equal(t, each.Inspect(acme).Timers, nil)
+		each.Verify()
+	}
+}
+
+func TestTimersThatComeDueTogetherLeaveRoomInTheOutbox(t *testing.T) {
+	t.Parallel()
+	w := prepare(t)
+	var stalled atomic.Bool
+	w.Tuning.Limits.Outbox, w.Tuning.WrapDelivery = 2000, rig.StallWhile(stalled.Load)
+	acme := w.start().ann.Workspace("Acme")
+	const thousands = 5
+	for i := range thousands {
+		w.run(acme, step{Mark: fmt.Sprint(i, "-"), Count: 1000, Minutes: 1, To: acme})
+	}
+	stalled.Store(true)
+	w.Clock.Advance(2 * time.Minute)
+	rig.Eventually(t, "timers have begun to come due", func() bool { return w.Status().PendingMessages > 500 })
+	for range 10 {
+		w.run(w.ann.Profile, step{Mark: "sent", To: w.ann.Profile})
+	}
+	rig.Equal(t, w.Status().PendingMessages < thousands*1000, true)
+	stalled.Store(false)
+	rig.Eventually(t, "no timer waits", func() bool { return len(w.Inspect(acme).Timers) == 0 })
+	rig.Equal(t, len(w.marks(acme)), thousands*1000)
+}
+
+// restart returns how long the node takes to start, and the live heap of the whole process after that, in MiB.
+func (w *world) restart() (time.Duration, uint64) {
+	w.Stop()
+	begun := time.Now()
+	w.Start()
+	took := time.Since(begun)
+	var memory runtime.MemStats
+	runtime.GC()
+	runtime.GC() // The first leaves what pools have held.
+	runtime.ReadMemStats(&memory)
+	return took, memory.HeapAlloc >> 20
+}
+
+func TestAMillionWaitingTimersCostNoMemory(t *testing.T) {
+	rig.Long(t)
+	w := prepare(t)
+	w.Config.Partitions = node.DefaultPartitions
+	workspaces := w.start().ann.InEachPartition(node.DefaultPartitions)
+	emptyStart, emptyHeap := w.restart()
+	const day = 24 * 60
+	for i := range 1000 {
+		workspace := workspaces[i%len(workspaces)]
+		w.run(workspace, step{Mark: fmt.Sprint(i, "-"), Count: 1000, Minutes: day, To: workspace})
+	}
+	start, heap := w.restart()
+	t.Logf("a restart takes %s and leaves %d MiB; without timers, %s and %d MiB", start, heap, emptyStart, emptyHeap)
+	rig.Equal(t, heap < emptyHeap+32, true) // That is less than a timer's key alone would take.
+
+	w.Clock.Advance((day - 20) * time.Minute)
+	start, heap = w.restart()
+	t.Logf("with all of them due within 20 minutes, %s and %d MiB", start, heap)
+	rig.Equal(t, len(w.Inspect(workspaces[0]).Timers), 1000) // It lists no more.
+}
