@@ -125,23 +125,29 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 func runDrills(f *fleet, drills []drill) {
 	t, probes := f.t, f.User("prober").InEachPartition(node.DefaultPartitions)
 	recoveries, totals := map[string][]time.Duration{}, map[outcome]int{}
+	transfers := map[string]int{}
 	var l *load
 	defer func() { l.keepOnFailure(*faultSeed) }()
 	for round := range slices.Chunk(drills, drillsPerRound) {
 		l = newLoad(f)
-		l.start(f.random.Uint64())
+		seed := f.random.Uint64()
+		l.start(seed)
+		credit := startTransfers(f, l.ann, seed)
 		for _, next := range round {
 			if took := next.run(f, probes); took > 0 {
 				recoveries[next[0].name] = append(recoveries[next[0].name], took)
 			}
 		}
+		credit.stop()
 		f.AwaitSteady(len(f.members))
-		rig.Check(t, errors.Join(f.violations, l.finish(), f.compareReplicas()))
+		books := credit.finish()
+		rig.Check(t, errors.Join(f.violations, books.check(), l.finish(), f.compareReplicas()))
+		books.count(transfers)
 		for _, c := range l.calls {
 			totals[c.Outcome]++
 		}
 	}
-	t.Logf("%d faults in %d drills; calls: %v", len(slices.Concat(drills...)), len(drills), totals)
+	t.Logf("%d faults in %d drills; calls: %v; transfers: %v", len(slices.Concat(drills...)), len(drills), totals, transfers)
 	for _, name := range slices.Sorted(maps.Keys(recoveries)) {
 		times := slices.Sorted(slices.Values(recoveries[name]))
 		t.Logf("recovery, %s: %d times, median %.2f s, worst %.2f s", name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())

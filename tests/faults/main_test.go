@@ -7,4 +7,4 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-func TestMain(m *testing.M) { rig.WithBinary(m) }
+func TestMain(m *testing.M) { rig.WithProgram(m, "./bank/serve") }

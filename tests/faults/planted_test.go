@@ -43,6 +43,24 @@ func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
 }
 
+func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
+	rig.Long(t)
+	f := newFleet(t, buildWith(t, map[string]map[string]string{
+		"actors/rules/ruleset.go": {"if message.Position <=": `if message.Body.MessageName().Name() != "SentCommand" && message.Position <=`},
+		// So the crash is sure to leave messages that have been taken.
+		"actors/outbox.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
+	}))
+	credit := startTransfers(f, f.User("ann"), *faultSeed)
+	rig.Eventually(t, "transfers have been made", func() bool { return credit.serial.Load() > 50 })
+	credit.stop()
+	rig.Check(t, credit.finish().check())
+	for _, m := range f.members {
+		m.Kill()
+	}
+	f.launchAll()
+	rig.Call(0, credit.finish().check()).Fails(t, "the accounts hold", "has ended 2 times")
+}
+
 func TestTheChecksCatchMishandledSnapshotsAndUnnoticedDamage(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
