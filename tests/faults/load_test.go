@@ -15,6 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"google.golang.org/protobuf/encoding/protojson"
+
 	"github.com/tenantry/tenantry/client"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -172,7 +174,7 @@ func (l *load) finish() (err error) {
 	return err
 }
 
-// keepOnFailure saves the seed, the history and every node's log where they outlive the test.
+// keepOnFailure saves the seed, the history, and every node's log and view of the cluster where they outlive the test.
 func (l *load) keepOnFailure(seed uint64) {
 	if !l.t.Failed() {
 		return
@@ -183,6 +185,11 @@ func (l *load) keepOnFailure(seed uint64) {
 	err := os.WriteFile(filepath.Join(directory, "history.json"), rig.Call(json.MarshalIndent(l.calls, "", " ")).OK(l.t), 0o600)
 	for _, m := range l.everybody {
 		err = errors.Join(err, os.WriteFile(filepath.Join(directory, m.id+".log"), []byte(m.Log()), 0o600))
+		ctx, cancel := context.WithTimeout(l.t.Context(), 3*time.Second)
+		if status, unanswered := l.direct(m.API, l.token).GetClusterStatus(ctx, &v1.GetClusterStatusRequest{}); unanswered == nil {
+			err = errors.Join(err, os.WriteFile(filepath.Join(directory, m.id+".json"), []byte(protojson.Format(status)), 0o600))
+		}
+		cancel()
 	}
 	l.t.Logf("seed %d: the history and the logs are in %s (%v)", seed, directory, err)
 }

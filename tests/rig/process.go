@@ -109,13 +109,20 @@ func (p *Process) Start() *Process {
 // AwaitReady waits until /readyz says so.
 func (p *Process) AwaitReady() {
 	p.t.Helper()
-	Eventually(p.t, "the node is ready", func() bool {
+	Check(p.t, Await(func() error {
 		if !p.IsRunning() {
 			p.t.Fatalf("the node has exited: %v", p.command.ProcessState)
 		}
 		response, err := probe.Get(p.URL() + "/readyz")
-		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
-	})
+		if err != nil {
+			return err
+		}
+		defer func() { _ = response.Body.Close() }()
+		if obstacle, _ := io.ReadAll(response.Body); response.StatusCode != http.StatusOK {
+			return fmt.Errorf("the node at %s has not become ready: %s", p.API, obstacle)
+		}
+		return nil
+	}))
 }
 
 // IsRunning reports whether the process exists.
