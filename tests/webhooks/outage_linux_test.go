@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/client"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -36,10 +35,7 @@ func (o outage) run(t *testing.T, systemToken string, servers []string) {
 	impatient := rig.Call(client.New(client.Config{Servers: servers[:1], Token: a.ann.Bearer, Patience: -1})).OK(t)
 	defer impatient.Close()
 	tenth := func(as *client.Client) {
-		rig.InParallel(t, o.events/10, func(i int) error {
-			_, err := as.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspaces[i%len(workspaces)], Name: "Item"})
-			return err
-		})
+		rig.InParallel(t, o.workspaces, func(i int) error { return createItems(t.Context(), as, workspaces[i], o.events/o.workspaces/10) })
 		o.afterTenth()
 	}
 	begun := time.Now()

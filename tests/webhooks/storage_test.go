@@ -2,6 +2,7 @@ package webhooks_test
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"io/fs"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/client"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/storage"
@@ -47,13 +49,13 @@ func (a *app) destroy(workspace uint64) {
 
 func (a *app) fill(workspace uint64, hundreds int) {
 	for range hundreds {
-		rig.Check(a.t, a.createHundred(workspace))
+		rig.Check(a.t, createItems(a.t.Context(), a.ann.Client, workspace, 100))
 	}
 }
 
-func (a *app) createHundred(workspace uint64) error {
+func createItems(ctx context.Context, as *client.Client, workspace uint64, count int) error {
 	change := &v1.ItemChange{Change: &v1.ItemChange_Create{Create: &v1.CreateItemRequest{Name: "Item"}}}
-	_, err := a.ann.ChangeItems(a.t.Context(), &v1.ChangeItemsRequest{WorkspaceId: workspace, Changes: slices.Repeat([]*v1.ItemChange{change}, 100)})
+	_, err := as.ChangeItems(ctx, &v1.ChangeItemsRequest{WorkspaceId: workspace, Changes: slices.Repeat([]*v1.ItemChange{change}, count)})
 	return err
 }
 
