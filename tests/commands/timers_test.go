@@ -67,17 +67,21 @@ func TestTimersThatComeDueTogetherLeaveRoomInTheOutbox(t *testing.T) {
 	rig.Equal(t, len(w.marks(acme)), thousands*1000)
 }
 
-// restart returns how long the node takes to start, and the live heap of the whole process after that, in MiB.
-func (w *world) restart() (time.Duration, uint64) {
-	w.Stop()
-	begun := time.Now()
-	w.Start()
-	took := time.Since(begun)
+func liveMebibytes() int {
 	var memory runtime.MemStats
 	runtime.GC()
 	runtime.GC() // The first leaves what pools have held.
 	runtime.ReadMemStats(&memory)
-	return took, memory.HeapAlloc >> 20
+	return int(memory.HeapAlloc >> 20)
+}
+
+// restart returns how long the node takes to start, and how many MiB that adds to the heap of the test's process.
+func (w *world) restart() (time.Duration, int) {
+	w.Stop()
+	stopped, before, begun := w.Node.Node, liveMebibytes(), time.Now()
+	defer runtime.KeepAlive(stopped) // Freeing it would hide what the new one takes.
+	w.Start()
+	return time.Since(begun), liveMebibytes() - before
 }
 
 func TestAMillionWaitingTimersCostNoMemory(t *testing.T) {
@@ -92,8 +96,8 @@ func TestAMillionWaitingTimersCostNoMemory(t *testing.T) {
 		w.run(workspace, step{Mark: fmt.Sprint(i, "-"), Count: 1000, Minutes: day, To: workspace})
 	}
 	start, heap := w.restart()
-	t.Logf("a restart takes %s and leaves %d MiB; without timers, %s and %d MiB", start, heap, emptyStart, emptyHeap)
-	rig.Equal(t, heap < emptyHeap+32, true) // That is less than a timer's key alone would take.
+	t.Logf("a restart takes %s and adds %d MiB; without timers, %s and %d MiB", start, heap, emptyStart, emptyHeap)
+	rig.Equal(t, heap < emptyHeap+16, true) // The timers' keys alone would take more.
 
 	w.Clock.Advance((day - 20) * time.Minute)
 	start, heap = w.restart()

@@ -58,7 +58,7 @@ func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 		m.Kill()
 	}
 	f.launchAll()
-	rig.Call(0, credit.finish().check()).Fails(t, "the accounts hold", "has ended 2 times")
+	rig.Call(0, credit.finish().check()).Fails(t, "the accounts hold", "has started 1 times, and has ended")
 }
 
 func TestTheChecksCatchMishandledSnapshotsAndUnnoticedDamage(t *testing.T) {
