@@ -60,7 +60,7 @@ func (a *activation) supervise(name string, run func()) error {
 		}
 	}
 	go func() {
-		<-ended
+		<-ended //nolint:errcheck // Its caller has had ErrBlocked, and a panic has been logged.
 		a.blocked.Store(nil)
 	}()
 	return rules.ErrBlocked
