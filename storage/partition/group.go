@@ -188,7 +188,7 @@ func (g *Group) leadOneTerm() {
 	g.leadership.Store(nil)
 	term.end()
 	if asked != nil {
-		asked.done <- g.raft.LeadershipTransferToServer(raft.ServerID(asked.to), raft.ServerAddress(asked.to)).Error()
+		asked.done <- g.transferTo(raft.ServerID(asked.to), number)
 	}
 }
 

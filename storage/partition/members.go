@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -14,6 +15,8 @@ const (
 	inStepTime    = time.Second
 	inStepEntries = 64
 	changeTimeout = 2 * time.Second
+	// No call is served while a handover waits for its successor.
+	catchUpPatience = 500 * time.Millisecond
 )
 
 // leadership is an open term, and its latest configuration that is committed.
@@ -121,4 +124,15 @@ func (g *Group) HandOver(to ReplicaID) error {
 	case <-g.stop:
 	}
 	return ErrTermEnded
+}
+
+// transferTo leaves Raft nothing to catch up. For that it would wait for the goroutine that replicates, which stays with
+// a replica that is down, and the group would refuse every entry until that is back.
+func (g *Group) transferTo(successor raft.ServerID, term uint64) error {
+	for begun := time.Now(); g.transport.progressOf(successor, term).matched < g.raft.LastIndex(); time.Sleep(time.Millisecond) {
+		if time.Since(begun) > catchUpPatience {
+			return fmt.Errorf("%s has not caught up, and so cannot take over", successor)
+		}
+	}
+	return g.raft.LeadershipTransferToServer(successor, raft.ServerAddress(successor)).Error()
 }

@@ -20,6 +20,7 @@ type replica struct {
 	data      *storage.Directory
 	group     *Group
 	term      *Term
+	terms     chan *Term
 	isFounder bool
 }
 
@@ -52,6 +53,7 @@ func (r *replica) open() {
 	network := NewNetwork(Credentials{Node: "only"}, listener, peerAt{})
 	r.t.Cleanup(func() { check(r.t, network.Close()) })
 	terms := make(chan *Term, 1)
+	r.terms = terms
 	r.group, err = Open(Config{
 		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: r.isFounder, IsFull: func(NodeID) bool { return false },
 		Trimming: Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
@@ -198,4 +200,20 @@ func TestALeaderCanSendASnapshotAfterACrashInACheckpoint(t *testing.T) {
 		t.Fatal("the state still counts as being replayed")
 	}
 	pinned.Release()
+}
+
+func TestHandoversToAReplicaThatIsDownLeaveTheGroupWorking(t *testing.T) {
+	r := newReplica(t)
+	check(t, r.group.Add("gone/1"))
+	for range 3 {
+		if r.group.HandOver("gone/1") == nil {
+			t.Fatal("the handover has succeeded")
+		}
+		select {
+		case r.term = <-r.terms:
+		case <-time.After(20 * time.Second):
+			t.Fatal("no new term has begun")
+		}
+		check(t, commit(r.term, put("k", "v")))
+	}
 }

@@ -61,22 +61,28 @@ func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 	rig.Call(0, credit.finish().check()).Fails(t, "the accounts hold", "has started 1 times, and has ended")
 }
 
-func TestTheChecksCatchMishandledSnapshotsAndUnnoticedDamage(t *testing.T) {
-	t.Parallel()
+func TestTheChecksCatchMishandledSnapshots(t *testing.T) {
+	rig.Long(t)
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
 		"storage/partition/inbound.go":  {"request.PrevLogEntry <= checkpoint": "false"},
 		"storage/partition/logstore.go": {"index == checkpoint.index && index > 1": "false"},
 		"storage/partition/spool.go":    {"s.log.holds(positionOf(s.checkpoint))": "false"},
-		"storage/cursor.go":             {"return c.check.failure(c.iterator)": "return nil"},
-		"storage/scrub.go":              {"everyBlock": "lastBlock"},
 	}))
-	victim := f.members[0]
 	// The first append arrives during a stall only if the leader has an idle connection, so one stall may cause no repeat.
-	for stalls := 0; stalls < 5 && f.violations == nil; stalls++ {
-		stallAfterSnapshot(f, victim).outlast()
+	for stalls := 0; stalls < 20 && f.violations == nil; stalls++ {
+		stallAfterSnapshot(f, f.members[0]).outlast()
 	}
 	rig.Call(0, f.violations).Fails(t, "snapshots")
+}
 
+func TestTheChecksCatchUnnoticedDamage(t *testing.T) {
+	rig.Long(t)
+	f := newFleet(t, buildWith(t, map[string]map[string]string{
+		"storage/cursor.go": {"return c.check.failure(c.iterator)": "return nil"},
+		"storage/scrub.go":  {"everyBlock": "lastBlock"},
+	}))
+	victim := f.members[0]
+	newBulk(f, victim).write(140)
 	f.awaitNoLag()
 	victim.Signal(syscall.SIGTERM)
 	victim.Wait()
