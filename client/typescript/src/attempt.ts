@@ -1,0 +1,95 @@
+import { Code, ConnectError, type Transport } from "@connectrpc/connect";
+import { createConnectTransport } from "@connectrpc/connect-web";
+import { causeOf, TenantryError, UnreachableError } from "./errors.js";
+import type { Reason } from "./reasons.js";
+import { probeTimeoutMs, type Servers } from "./servers.js";
+
+const reasonHeader = "Tenantry-Reason";
+// A node answers within 5 s even without a majority. One that takes longer than this is frozen or cut off.
+const silenceLimitMs = 8000;
+
+/** One try at one server. It must be ended. */
+export class Attempt {
+  readonly turn: number;
+  readonly transport: Transport;
+  timedOut = false;
+
+  readonly #controller = new AbortController();
+  readonly #servers: Servers;
+  #timer?: ReturnType<typeof setTimeout>;
+  #response?: Response;
+
+  constructor(servers: Servers, caller: AbortSignal | undefined) {
+    caller?.throwIfAborted();
+    caller?.addEventListener("abort", this.end.bind(this), { signal: this.signal });
+    this.#servers = servers;
+    this.turn = servers.turn;
+    this.transport = createConnectTransport({
+      baseUrl: servers.urlOf(this.turn),
+      fetch: async (input, init) => {
+        this.#response = await servers.fetch(input, init);
+        servers.reached = true;
+        return this.#response;
+      },
+    });
+  }
+
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  /** Ends the attempt after a silence, unless stopTimer comes first. */
+  startTimer(): void {
+    this.#timer = setTimeout(() => {
+      this.#timeOut();
+    }, silenceLimitMs);
+  }
+
+  stopTimer(): void {
+    clearTimeout(this.#timer);
+  }
+
+  /** Ends the attempt only when its server stops answering health checks. */
+  startProbing(): void {
+    this.#timer = setTimeout(() => {
+      void this.#servers.isAlive(this.turn).then((alive) => {
+        if (!alive) this.#timeOut();
+        else if (!this.signal.aborted) this.startProbing();
+      });
+    }, probeTimeoutMs);
+  }
+
+  end(): void {
+    this.stopTimer();
+    this.#controller.abort();
+  }
+
+  /** Turns what Connect has thrown into one of the SDK's errors. */
+  explain(thrown: unknown): Error {
+    const failure = ConnectError.from(thrown);
+    const reason = failure.metadata.get(reasonHeader);
+    if (reason) return new TenantryError(reason as Reason, failure.rawMessage);
+
+    const server = this.#servers.urlOf(this.turn);
+    if (!this.timedOut && failure.code !== Code.Unavailable && this.#hasForeignAnswer()) {
+      return new Error(`${server} does not answer as Tenantry does: ${failure.rawMessage}`, { cause: failure });
+    }
+    const cause = this.timedOut ? "it has gone silent" : causeOf(failure.cause ?? failure.rawMessage);
+    // A browser does not tell a page that it was CORS which failed.
+    const mayBeCors = typeof window !== "undefined" && !this.#servers.reached;
+    const hint = mayBeCors ? `. If it is running, add ${window.location.origin} to the app's origins` : "";
+    return new UnreachableError(`no server answers at ${server}: ${cause}${hint}`, { cause: failure });
+  }
+
+  #timeOut(): void {
+    this.timedOut = true;
+    this.end();
+  }
+
+  /** An answer that began as one of Tenantry's, and yet has no result, was cut off. */
+  #hasForeignAnswer(): boolean {
+    if (!this.#response) return false;
+    const { ok, headers } = this.#response;
+    return !headers.has(reasonHeader) && !(ok && headers.get("Content-Type")?.includes("json"));
+  }
+}

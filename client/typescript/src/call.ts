@@ -1,0 +1,55 @@
+import { ScalarType, type DescMessage, type DescMethodUnary, type MessageShape } from "@bufbuild/protobuf";
+import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
+import { Attempt } from "./attempt.js";
+import { headersOf, tokenOf, type Caller, type CallOptions } from "./caller.js";
+import { randomText } from "./random.js";
+import type { Fields } from "./request.js";
+import { Retries } from "./retries.js";
+
+const asLongAsTheClusterIsLarge = new Set(["Verify", "RemoveNode"]);
+const alwaysWaiting = new Set([
+  "RenameLogin",
+  "VerifyAddress",
+  "RenameWorkspace",
+  "TransferRoot",
+  "RegenerateWorkspace",
+]);
+
+export function isMutation(method: DescMethodUnary): boolean {
+  return method.idempotency !== MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS;
+}
+
+/** Makes one call, with as many attempts as it needs. */
+export async function call<Response extends DescMessage>(
+  caller: Caller,
+  method: DescMethodUnary<DescMessage, Response>,
+  fields: Fields,
+  { signal, idempotencyKey = "" }: CallOptions = {},
+): Promise<MessageShape<Response>> {
+  const namesApp = method.input.field.app?.scalar === ScalarType.STRING;
+  const request = namesApp && !fields.app ? { ...fields, app: caller.app } : fields;
+  const key = isMutation(method) ? idempotencyKey || randomText() : undefined;
+  const retries = new Retries(caller, signal, await tokenOf(caller, signal));
+  for (;;) {
+    const headers = headersOf(retries.token, key);
+    const attempt = new Attempt(caller.servers, signal);
+    if (asLongAsTheClusterIsLarge.has(method.name)) attempt.startProbing();
+    else attempt.startTimer();
+    try {
+      return (await attempt.transport.unary(method, attempt.signal, undefined, headers, request)).message;
+    } catch (thrown) {
+      attempt.end();
+      const waitsOn =
+        attempt.timedOut && waitsForFlow(method, request) && (await caller.servers.isAlive(attempt.turn + 1));
+      if (waitsOn) retries.waitOn(attempt);
+      else await retries.pause(attempt, thrown);
+    } finally {
+      attempt.end();
+    }
+  }
+}
+
+/** Reports whether a call may rightly take longer than an attempt. */
+function waitsForFlow({ name }: DescMethodUnary, request: Fields): boolean {
+  return request.wait === true || alwaysWaiting.has(name) || (name === "RemoveMember" && request.recursive === true);
+}

@@ -1,0 +1,45 @@
+import { encode } from "jose/base64url";
+import { TenantryError, UnreachableError } from "./errors.js";
+import { randomText } from "./random.js";
+import type { Reason } from "./reasons.js";
+import type { SessionStore } from "./store.js";
+
+const answerParameters = ["state", "code", "error", "error_description", "reason"];
+
+/** Keeps a new state and PKCE verifier, and returns the query that starts a sign-in with them. */
+export async function startQuery(pending: SessionStore, redirectUri: string): Promise<string> {
+  if (!("subtle" in crypto))
+    throw new Error("an outside sign-in needs a page that is served over https or from localhost");
+  const [state, verifier] = [randomText(), randomText()];
+  const challenge = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(verifier));
+  await pending.save(`${state} ${verifier}`);
+  const query = { redirect_uri: redirectUri, code_challenge: encode(new Uint8Array(challenge)), state };
+  return new URLSearchParams(query).toString();
+}
+
+/** Returns the request for RedeemSignIn, or undefined if the URL is not the end of an outside sign-in. */
+export async function readAnswer(pending: SessionStore, url: URL) {
+  const answer = url.searchParams;
+  if (!answer.has("state") || !(answer.has("code") || answer.has("error"))) return undefined;
+  removeFromAddressBar(url);
+  const [state, codeVerifier] = (await pending.load())?.split(" ") ?? [];
+  if (answer.get("state") !== state) {
+    throw new TenantryError("CODE_INVALID", "this sign-in was not started here, or is over: sign in again");
+  }
+  await pending.save(undefined);
+
+  const code = answer.get("code");
+  if (code) return { code, codeVerifier };
+  const description = answer.get("error_description") ?? "the sign-in has failed";
+  const reason = answer.get("reason") as Reason | null;
+  if (!reason && answer.get("error") === "temporarily_unavailable") throw new UnreachableError(description);
+  throw new TenantryError(reason ?? "CREDENTIALS_INVALID", description);
+}
+
+// Otherwise a reload would try the used code again.
+function removeFromAddressBar(url: URL): void {
+  if (typeof document === "undefined" || location.href !== url.href) return;
+  const clean = new URL(url);
+  for (const name of answerParameters) clean.searchParams.delete(name);
+  history.replaceState(history.state, "", clean);
+}

@@ -1,0 +1,122 @@
+import { callerOf, clientOf, type Client, type ClientConfig } from "./client.js";
+import { claimsOf, credentialsOf, type Credentials } from "./credentials.js";
+import { reasonOf } from "./errors.js";
+import { readAnswer, startQuery } from "./outside.js";
+import { Renewal } from "./renewal.js";
+import { defaultStore, tabStore, type SessionStore } from "./store.js";
+
+/** Describes a session. */
+export interface SessionConfig extends Omit<ClientConfig, "token"> {
+  /** The default is localStorage in a page, where all tabs share it, and memory anywhere else. */
+  store?: SessionStore;
+}
+
+/** Who is signed in. */
+export interface User {
+  profileId: bigint;
+  /** The login's name at the last renewal. */
+  login: string;
+}
+
+/** Keeps one login signed in. */
+export interface Session {
+  /** Calls as whoever is signed in, or anonymously. It renews the session as it is used. */
+  readonly client: Client;
+  /** Reads the store, and calls no server. */
+  user(): Promise<User | undefined>;
+  /** Tells who is signed in: soon, and after each change in any tab, until the returned function is called. */
+  subscribe(listener: (user: User | undefined) => void): () => void;
+  signIn(request: { login: string; password: string }): Promise<User>;
+  /** Takes over the session of a refresh token, such as one from your back end's IssueToken. */
+  resume(refreshToken: string): Promise<User>;
+  /** Forgets the session in every tab, and then ends it on the server. It is forgotten even if this throws. */
+  signOut(): Promise<void>;
+  /** Returns the URL to send the browser to. It comes back to redirectUri, which must be at one of the app's origins. */
+  startOutsideSignIn(request: { provider: string; redirectUri: string }): Promise<string>;
+  /** Signs in with the URL that the browser has come back to. For any other URL, it returns undefined. */
+  finishOutsideSignIn(url: string | URL): Promise<User | undefined>;
+}
+
+/** Returns a session, which goes on with what its store holds. */
+export function createSession(config: SessionConfig = {}): Session {
+  const caller = callerOf({ ...config, token: undefined });
+  const anonymous = clientOf(caller);
+  const app = caller.app || "default";
+  const store = config.store ?? defaultStore(`tenantry.session.${app}`);
+  const pendingSignIn = tabStore(`tenantry.sign-in.${app}`);
+  const subscribers = new Set<() => void>();
+  const renewal = new Renewal(anonymous, store, () => {
+    for (const check of subscribers) check();
+  });
+
+  async function user(): Promise<User | undefined> {
+    const credentials = await renewal.load();
+    return credentials && userOf(credentials);
+  }
+
+  async function begin(tokens: { token: string; refreshToken: string }): Promise<User> {
+    const credentials = credentialsOf(tokens);
+    await renewal.replace(credentials);
+    return userOf(credentials);
+  }
+
+  return {
+    client: anonymous.as((refused) => renewal.token(refused)),
+    user,
+    signIn: async (request) => begin(await anonymous.signIn({ ...request, remember: true })),
+    resume: async (refreshToken) => begin(await anonymous.refreshSession({ refreshToken })),
+
+    subscribe(listener) {
+      let told: string | undefined;
+      const check = () => {
+        void user().then((current) => {
+          const identity = current ? `${current.profileId} ${current.login}` : "";
+          if (identity === told || !subscribers.has(check)) return;
+          told = identity;
+          listener(current);
+        });
+      };
+      subscribers.add(check);
+      const unsubscribe = store.subscribe?.(check);
+      check();
+      return () => {
+        subscribers.delete(check);
+        unsubscribe?.();
+      };
+    },
+
+    async signOut() {
+      const last = await renewal.replace(undefined);
+      if (!last) return;
+      const holder = anonymous.as(async (refused) => (refused ? await renewal.successorOf(last) : last)?.token);
+      try {
+        await holder.endSession({ sessionId: BigInt(claimsOf(last.token).sid) });
+      } catch (error) {
+        const hasEnded = reasonOf(error) === "TOKEN_INVALID" || reasonOf(error) === "SESSION_NOT_FOUND";
+        if (!hasEnded) throw error;
+      }
+    },
+
+    async startOutsideSignIn({ provider, redirectUri }) {
+      const { servers } = caller;
+      // The browser is about to leave, and cannot fail over by itself.
+      for (let left = servers.urls.length - 1; left > 0; left--) {
+        const { turn } = servers;
+        if (await servers.isAlive(turn)) break;
+        servers.passOver(turn);
+      }
+      const path = `/auth/${encodeURIComponent(app)}/${encodeURIComponent(provider)}/start`;
+      return `${servers.urlOf(servers.turn)}${path}?${await startQuery(pendingSignIn, redirectUri)}`;
+    },
+
+    async finishOutsideSignIn(url) {
+      const request = await readAnswer(pendingSignIn, new URL(url));
+      return request && begin(await anonymous.redeemSignIn(request));
+    },
+  };
+}
+
+function userOf({ token }: Credentials): User {
+  const { sub, login } = claimsOf(token);
+  return { profileId: BigInt(sub), login };
+}

@@ -1,0 +1,2 @@
+export { createTokenVerifier, type TokenVerifierConfig, type VerifiedToken } from "./token.js";
+export { verifyWebhook } from "./webhook.js";
