@@ -6,3 +6,6 @@ plugins:
   - local: [go, run, connectrpc.com/connect/cmd/protoc-gen-connect-go]
     out: messages
     opt: [paths=source_relative, simple]
+  - local: [go, run, ./node/internal/openapi/protoc-gen-comments]
+    out: node/internal/openapi
+    strategy: all

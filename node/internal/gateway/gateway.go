@@ -20,6 +20,7 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/metrics"
+	"github.com/tenantry/tenantry/node/internal/openapi"
 	"github.com/tenantry/tenantry/node/internal/service"
 )
 
@@ -68,6 +69,7 @@ func New(config Config) *Gateway {
 	g.mux.Handle("GET /metrics", g.forSystem(g.Metrics))
 	g.mux.Handle("GET /debug/pprof/{name}", g.forSystem(http.HandlerFunc(metrics.ServeProfile)))
 	g.mux.HandleFunc("GET /readyz", g.serveReadiness)
+	g.mux.Handle("GET /openapi.json", g.forAnyone(http.HandlerFunc(openapi.Serve)))
 	g.mux.HandleFunc("GET "+keysPath, g.serveKeys)
 	g.mux.HandleFunc("GET /.well-known/openid-configuration", g.serveDiscovery)
 	for pattern, page := range g.Pages {
