@@ -1,0 +1,106 @@
+package console_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func on(workspace uint64, action string) string { return fmt.Sprintf("do=%s&id=%d", action, workspace) }
+
+func TestActionsOnAWorkspace(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	app := &v1.App{Name: "default", RootTransfer: v1.RootTransfer_ROOT_TRANSFER_SYSTEM}
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: app})).OK(t)
+	ann, bob, b := n.User("ann"), n.User("bob"), signedIn(t, n)
+	acme := ann.Workspace("Acme")
+	sales := ann.Child(acme, "Sales")
+	settled := func(workspace uint64) *v1.WorkspaceDescriptor {
+		n.Settle()
+		return n.Inspect(workspace).Workspace
+	}
+
+	rig.Contains(t, b.act(on(acme, "rename"), url.Values{"name": {"Apex"}}), "has been renamed")
+	rig.Equal(t, settled(acme).Name, "Apex")
+
+	rig.Contains(t, b.act(on(acme, "transfer"), url.Values{"login": {"bob"}}), `role="alert">`, `value="bob"`)
+	rig.Equal(t, settled(acme).Root, "ann")
+	ann.Add(acme, bob.Login, v1.Role_ROLE_READ)
+	b.act(on(acme, "transfer"), url.Values{"login": {"bob"}})
+	rig.Equal(t, settled(acme).Root, "bob")
+
+	b.act(on(acme, "deactivate"), url.Values{"recursive": {"on"}})
+	rig.Equal(t, settled(sales).IsActive, false)
+	b.act(on(acme, "reactivate"), nil)
+	rig.Equal(t, settled(acme).IsActive, true)
+}
+
+func TestRegenerating(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	kind := &v1.Kind{Name: "shop", Schema: rig.Data(t, `{"required": ["city"]}`)}
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}}})).OK(t)
+	creation := &v1.CreateWorkspaceRequest{Name: "Shop", Kind: kind.Name, Wait: true}
+	shop, b := rig.Call(n.User("ann").CreateWorkspace(t.Context(), creation)).OK(t).Child.WorkspaceId, signedIn(t, n)
+	rig.Contains(t, b.get(fmt.Sprint("/console/workspace?id=", shop), http.StatusOK).text, "Its creation has failed", "do=regenerate")
+	rig.Contains(t, b.act(on(shop, "regenerate"), url.Values{"data": {"{city"}}), "The initial data", "{city")
+	b.act(on(shop, "regenerate"), url.Values{"data": {`{"city": "Rome"}`}})
+	n.Settle()
+	rig.Equal(t, n.Inspect(shop).Workspace.IsActive, true)
+}
+
+func TestActionsOnALogin(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann, b := n.User("ann+x@example.com"), signedIn(t, n)
+	var sessions []string
+	for range 2 {
+		issued := rig.Call(n.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: ann.Login, Remember: true})).OK(t)
+		sessions = append(sessions, issued.RefreshToken)
+	}
+	rig.Contains(t, b.act("do=end-sessions&login="+url.QueryEscape(ann.Login), nil), "It has no session")
+	for _, ended := range sessions {
+		rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: ended})).Refused(t, reason.TokenInvalid)
+	}
+	rig.Contains(t, b.act("do=rename-login&login="+url.QueryEscape(ann.Login), url.Values{"name": {"anna"}}), "<h1><bdi>anna</bdi>")
+}
+
+func TestResumingAWebhook(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	hook := &v1.Webhook{Name: "billing", Url: n.URL() + "/nowhere", Types: []string{"item-creation"}, Enabled: new(false)}
+	rig.Call(n.System.PutWebhook(t.Context(), &v1.PutWebhookRequest{Webhook: hook})).OK(t)
+	b := signedIn(t, n)
+	rig.Eventually(t, "the overview names it", func() bool {
+		return strings.Contains(b.get("/console/", http.StatusOK).text, "“billing” of the app default is switched off")
+	})
+	b.act("do=resume-webhook&app=default&name=billing", nil)
+	resumed := rig.Call(n.System.ListWebhooks(t.Context(), &v1.ListWebhooksRequest{})).OK(t).Webhooks[0]
+	rig.Equal(t, resumed.GetEnabled(), true)
+	rig.Equal(t, resumed.Types, hook.Types)
+}
+
+func TestAStuckFlowShowsItsStepAndWhy(t *testing.T) {
+	t.Parallel()
+	var isStalled atomic.Bool
+	n := rig.Prepare(t)
+	n.Tuning.WrapDelivery = rig.StallWhile(isStalled.Load)
+	acme, b := n.Start().User("ann").Workspace("Acme"), signedIn(t, n)
+	n.Settle()
+	isStalled.Store(true)
+	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme})).OK(t)
+	var page string
+	rig.Eventually(t, "a step is stuck", func() bool {
+		page = b.get(fmt.Sprint("/console/workspace?tab=actor&id=", acme), http.StatusOK).text
+		return strings.Contains(page, ">stuck<")
+	})
+	rig.Contains(t, page, "Flow: ", "SetOwnerActive", "the wire is cut")
+}
