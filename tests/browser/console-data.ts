@@ -37,7 +37,7 @@ export async function fill(t: TestContext, { system }: TenantryNode) {
   await ann.createApiKey({ workspaceId, name: "Deploys", level: 64, permissions: ["invoices:send"] });
   await ann.createItem({ workspaceId, name: "Roadmap", collection: "plans", key: "2027", data: { quarters: 4 } });
   await ann.createItem({ workspaceId, name: hostile, description: hostile, data: { [hostile]: "x".repeat(400) } });
-  await ann.createInvite({ workspaceId, login: "dora@example.com" });
+  await ann.createInvite({ workspaceId, login: "dora@example.com", role: Role.READ });
   await eventually("the mail has left", async () => (await system.getClusterStatus()).pendingMails === 0n);
   return { ann, acme: workspaceId, hostileId, bare: await create("Bare") };
 }

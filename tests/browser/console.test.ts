@@ -88,7 +88,7 @@ test("three nodes", async (t) => {
       invites: ["dora@example.com", "sent"],
       keys: ["Deploys"],
       items: ["Roadmap", hostile],
-      history: ["item-creation", hostile],
+      history: ["item-creation", "<script>alert(1)</script>"],
       actor: ["Partition", "None is under way"],
     };
     for (const tab of tabs) await visit(page, second, `workspace?id=${acme}&tab=${tab}`, tab, ...(expected[tab] ?? []));
