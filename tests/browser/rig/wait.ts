@@ -8,7 +8,7 @@ export async function eventually<Value>(
   condition: () => Value | Falsy | Promise<Value | Falsy>,
   timeoutMs = 60_000,
 ): Promise<Value> {
-  for (const deadline = performance.now() + timeoutMs; performance.now() < deadline; ) {
+  for (const deadline = performance.now() + timeoutMs; performance.now() < deadline;) {
     const value = await condition();
     if (value) return value;
     await setTimeout(25);

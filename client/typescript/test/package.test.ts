@@ -1,0 +1,56 @@
+import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { promisify } from "node:util";
+import { root, startNode, temporaryDirectory } from "./fixture.ts";
+
+const listExports = `
+for (const path of ["@tenantry/client", "@tenantry/client/verify"]) console.log(...Object.keys(await import(path)));`;
+
+test("the package installs outside the checkout, where the manual's program compiles and runs", async (t) => {
+  const project = temporaryDirectory(t);
+  const run = async (cwd: string, program: string, ...args: string[]) =>
+    (await promisify(execFile)(program, args, { cwd })).stdout;
+
+  await run(root, "npm", "run", "pack", "--", "--pack-destination", project);
+  const [archive = ""] = readdirSync(project);
+  writeFileSync(join(project, "package.json"), '{"type": "module"}');
+  await run(
+    project,
+    "npm",
+    "install",
+    "--prefer-offline",
+    "--ignore-scripts",
+    "--no-audit",
+    "--no-fund",
+    `./${archive}`,
+  );
+  assert.deepEqual(readdirSync(join(project, "node_modules/@tenantry/client")).sort(), [
+    "README.md",
+    "dist",
+    "package.json",
+  ]);
+
+  const node = await startNode(t);
+  const program = /```ts\n(.*?)```/s.exec(readFileSync(join(root, "docs/typescript.md"), "utf8"))?.[1] ?? "";
+  writeFileSync(join(project, "main.ts"), program.replace("http://127.0.0.1:7420", node.url));
+  await run(
+    project,
+    join(root, "node_modules/.bin/tsc"),
+    "--strict",
+    "--module",
+    "nodenext",
+    "--target",
+    "es2022",
+    "main.ts",
+  );
+  assert.equal(await run(project, process.execPath, "main.js"), "NAME_TAKEN\nPlan\nitem-creation\n");
+
+  // What is listed here is public for good.
+  assert.equal(
+    await run(project, process.execPath, "--input-type=module", "--eval", listExports),
+    "TenantryError UnreachableError collect createClient createSession reasonOf\ncreateTokenVerifier verifyWebhook\n",
+  );
+});
