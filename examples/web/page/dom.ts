@@ -1,0 +1,58 @@
+import { reasonOf, UnreachableError, type Reason } from "@tenantry/client";
+
+const advice: Partial<Record<Reason, string>> = {
+  ALREADY_MEMBER: "They are a member already.",
+  CODE_INVALID: "This link has been used, or has expired. Ask for a new one.",
+  CREDENTIALS_INVALID: "The email address or the password is wrong.",
+  INVITE_EXPIRED: "This invite has expired. Ask for a new one.",
+  INVITE_NOT_PENDING: "This invite has been answered or withdrawn.",
+  LOGIN_TAKEN: "There is an account with this address. Sign in instead.",
+  NAME_TAKEN: "You have an organisation of this name already.",
+};
+
+export function find(within: ParentNode, selector: string): HTMLElement {
+  const found = within.querySelector<HTMLElement>(selector);
+  if (!found) throw new Error(`the page has no ${selector}`);
+  return found;
+}
+
+/** Copies a template of index.html, and fills its data-text elements and inputs. What users write stays text. */
+export function render(template: string, texts: Record<string, string> = {}): HTMLElement {
+  const copy = document.importNode(
+    (find(document, `template#${template}-template`) as HTMLTemplateElement).content,
+    true,
+  );
+  for (const [name, text] of Object.entries(texts)) {
+    for (const slot of copy.querySelectorAll(`[data-text="${name}"]`)) slot.textContent = text;
+    for (const input of copy.querySelectorAll<HTMLInputElement>(`input[name="${name}"]`)) input.value = text;
+  }
+  return find(copy, "*");
+}
+
+export function show(screen: HTMLElement): HTMLElement {
+  find(document, "main").replaceChildren(screen);
+  report(undefined);
+  screen.querySelector<HTMLElement>("[autofocus]")?.focus();
+  return screen;
+}
+
+export function report(error: unknown): void {
+  const reason = reasonOf(error);
+  let text = (reason && advice[reason]) ?? (error instanceof Error ? error.message : "");
+  if (error instanceof UnreachableError) text = "The server does not answer. Reload the page in a moment.";
+  find(document, "#problem").textContent = text;
+}
+
+/** Runs an action for a form, one at a time, and shows why it has failed. */
+export function onSubmit(form: HTMLElement, action: (field: (name: string) => string) => Promise<unknown>): void {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    if (form.ariaBusy) return;
+    const fields = new FormData(form as HTMLFormElement);
+    form.ariaBusy = "true";
+    report(undefined);
+    void action((name) => fields.get(name) as string)
+      .then(() => (form as HTMLFormElement).reset(), report)
+      .finally(() => (form.ariaBusy = null));
+  });
+}

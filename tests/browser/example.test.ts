@@ -1,0 +1,179 @@
+import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test, type TestContext } from "node:test";
+import type { Page } from "playwright-core";
+import { appDefinition, staticFiles } from "../../examples/web/serve.ts";
+import {
+  assertAccessible,
+  Child,
+  eventually,
+  listen,
+  onEnd,
+  openBrowser,
+  password,
+  root,
+  screenshot,
+  startMailServer,
+  startNode,
+  temporaryDirectory,
+} from "./rig.ts";
+
+async function serveExample(t: TestContext) {
+  const mail = await startMailServer(t);
+  const node = await startNode(t, ["--smtp-url", mail.url]);
+  const files = await staticFiles(node.url);
+  const origin = await listen(t, files);
+  const definition = join(temporaryDirectory(t), "app.yaml");
+  writeFileSync(definition, await appDefinition(origin));
+  await node.command("app", "apply", definition);
+  return { mail, node, origin };
+}
+
+const heading = (page: Page, name: string) => page.getByRole("heading", { name, exact: true }).waitFor();
+const follow = (page: Page, name: string) => page.getByRole("link", { name, exact: true }).click();
+const entry = (page: Page, list: string, hasText: string | RegExp) =>
+  page.getByRole("list", { name: list }).getByRole("listitem").filter({ hasText });
+
+async function submit(page: Page, button: string, fields: Record<string, string> = {}): Promise<void> {
+  const pressed = page.getByRole("button", { name: button, exact: true });
+  await pressed.waitFor();
+  await page.locator("main [aria-busy]").waitFor({ state: "detached" });
+  for (const [label, value] of Object.entries(fields)) await page.getByLabel(label, { exact: true }).fill(value);
+  await pressed.click();
+}
+
+async function inspect(page: Page, name: string): Promise<void> {
+  await screenshot(page, `example-${name}`);
+  await assertAccessible(page);
+  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), `${name} scrolls sideways`);
+}
+
+test("two colleagues go from signing up to a forgotten password", async (t) => {
+  const { mail, node, origin } = await serveExample(t);
+  const browser = await openBrowser(t);
+  const ann = await browser.newPage();
+  const bob = await browser.newPage({ colorScheme: "dark", viewport: { width: 390, height: 800 } });
+  const tokens = new Set<string | undefined>();
+  for (const page of [ann, bob]) page.on("request", (request) => tokens.add(request.headers().authorization));
+  const hostile = "<script>alert(1)</script>";
+
+  await t.test("Ann signs up, and verifies her address by mail", async () => {
+    await ann.goto(origin);
+    await follow(ann, "Create an account");
+    await submit(ann, "Sign up", { Email: "ann@example.com", Password: password });
+    await heading(ann, "Check your mail");
+    await inspect(ann, "mailed");
+    await ann.goto((await mail.take("ann@example.com")).link);
+    await submit(ann, "Verify", { Password: password });
+    await heading(ann, "Start with an organisation");
+    await inspect(ann, "empty");
+  });
+
+  await t.test("she creates an organisation, and invites Bob", async () => {
+    await submit(ann, "Create", { "New organisation": "Acme" });
+    await heading(ann, "Acme");
+    await submit(ann, "Pin", { "New note": "Plan the spring launch" });
+    await submit(ann, "Invite", { "Colleague's email": "bob@example.com" });
+    await entry(ann, "People", /bob@example.com\s*Invited/).waitFor();
+  });
+
+  await t.test("Bob signs up, and accepts from the mail's link", async () => {
+    const invite = await mail.take("bob@example.com", /Acme/);
+    await bob.goto(invite.link);
+    await heading(bob, "Sign in to accept your invite");
+    await inspect(bob, "invited");
+    await follow(bob, "Create an account");
+    await submit(bob, "Sign up", { Password: password });
+    await heading(bob, "Check your mail");
+    await bob.goto((await mail.take("bob@example.com")).link);
+    await submit(bob, "Verify", { Password: password });
+    await heading(bob, "Start with an organisation");
+    await bob.goto(invite.link);
+    await submit(bob, "Accept the invite");
+    await entry(bob, "Notes", "Plan the spring launch").waitFor();
+    await entry(ann, "People", /bob@example.com\s*Member/).waitFor();
+  });
+
+  await t.test("he switches between organisations", async () => {
+    await submit(bob, "Create", { "New organisation": hostile });
+    await heading(bob, hostile);
+    await submit(bob, "Pin", { "New note": "Only mine" });
+    await entry(bob, "Notes", "Only mine").waitFor();
+    assert.equal(await entry(bob, "Notes", "Plan").count(), 0);
+    await submit(bob, "Invite", { "Colleague's email": "ann@example.com" });
+    await mail.take("ann@example.com", /invited/);
+    await follow(bob, "Acme");
+    await entry(bob, "Notes", "Plan the spring launch").waitFor();
+    assert.equal(await entry(bob, "Notes", "Only mine").count(), 0);
+  });
+
+  await t.test("Ann sees his notes come and go, without a reload", async () => {
+    for (const note of [
+      "A mistake",
+      hostile,
+      "Book a room for Thursday's review, with a screen",
+      "Order more coffee",
+    ]) {
+      await submit(bob, "Pin", { "New note": note });
+      await entry(ann, "Notes", note).getByText("bob@example.com").waitFor();
+    }
+    await submit(bob, "Remove A mistake");
+    await entry(ann, "Notes", "A mistake").waitFor({ state: "detached" });
+    assert.equal(await entry(ann, "Notes", "").count(), 4);
+    await inspect(ann, "board");
+    await inspect(bob, "board-narrow");
+  });
+
+  await t.test("she forgets her password, and chooses another", async () => {
+    await submit(ann, "Sign out");
+    await submit(ann, "Sign in", { Email: "ann@example.com", Password: "what was it?" });
+    await ann.getByRole("alert").getByText("the password is wrong").waitFor();
+    await inspect(ann, "refused");
+    await follow(ann, "Forgot your password?");
+    await submit(ann, "Send me a link", { Email: "ann@example.com" });
+    await heading(ann, "Check your mail");
+    const { link } = await mail.take("ann@example.com", /password/i);
+    await ann.goto(link);
+    await submit(ann, "Save and sign in", { "New password": "battery staple" });
+    await heading(ann, "Acme");
+    await node.system.signIn({ app: "corkboard", login: "ann@example.com", password: "battery staple" });
+
+    await ann.goto(link);
+    await submit(ann, "Save and sign in", { "New password": "a second time" });
+    await ann.getByRole("alert").getByText("This link has been used").waitFor();
+  });
+
+  await t.test("she joins his organisation without the mail", async () => {
+    await follow(ann, "Corkboard");
+    await submit(ann, "Join");
+    await entry(ann, "Notes", "Only mine").waitFor();
+  });
+
+  assert.ok(tokens.size > 2 && !tokens.has(`Bearer ${node.systemToken}`));
+  assert.deepEqual((await node.system.verify()).problems, []);
+});
+
+test("the example starts as its README says, and prints its mail", async (t) => {
+  const options = { cwd: root, env: { ...process.env, PORT: "0", NODE_TEST_CONTEXT: undefined } };
+  // What "npm run example" runs, without the processes in between, which would not pass a signal on.
+  const example = new Child(t, process.execPath, ["--import", "tsx", "examples/web/start.ts"], options);
+  onEnd(t, () => example.kill("SIGINT"));
+  const printed = (pattern: RegExp) =>
+    eventually(
+      `the example prints ${String(pattern)}`,
+      () => {
+        example.assertRunning();
+        return pattern.exec(example.output)?.[1];
+      },
+      240_000,
+    );
+
+  const page = await (await openBrowser(t)).newPage();
+  await page.goto(`${await printed(/Open (http\S+)/)}/#sign-up`);
+  await submit(page, "Sign up", { Email: "ann@example.com", Password: password });
+  await heading(page, "Check your mail");
+  await page.goto(await printed(/(http\S+#verify\S+)\s/));
+  await submit(page, "Verify", { Password: password });
+  await heading(page, "Start with an organisation");
+});
