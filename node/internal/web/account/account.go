@@ -102,7 +102,7 @@ func (r *request) refused(shown card, err error) card {
 	shown.status = http.StatusUnprocessableEntity
 	switch refusal := page.RefusalOf(r.logger, err); refusal.Reason {
 	case reason.CredentialsInvalid:
-		shown.Problem = "That is not this login's password."
+		shown.Problem = "That password is wrong."
 	case reason.QuotaExceeded:
 		shown.Problem = "This workspace has no room for another member. Tell the person who has invited you."
 	case reason.PartitionUnavailable, reason.Overloaded, reason.DiskFull, reason.Internal:
