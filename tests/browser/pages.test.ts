@@ -134,7 +134,7 @@ test("the pages behind the links in mail", async (t) => {
     await page.goto(newer);
     await shows(page, "This invite has been withdrawn", "for a new invite");
 
-    // An invite that expires sooner than its mail goes out gets none, so this takes the code from the answer.
+    // The invite could expire before its mail goes out, so the code is taken from the answer.
     const expiresAt = timestampFromMs(Date.now() + 3000);
     const { code } = await ann.createInvite({ workspaceId, login, role: Role.READ, expiresAt, skipMail: true });
     const expired = new URL(newer);
@@ -149,6 +149,7 @@ test("the pages behind the links in mail", async (t) => {
     const link = await invite("fay@example.com");
     await page.goto(link);
     await shows(page, "You are invited", "has no password", new URL(link).searchParams.get("code") ?? "a code");
+    assert.equal(await page.getByRole("link").getAttribute("href"), app.origins[0]);
   });
 
   await t.test("a forgotten password is reset from an invite, once", async () => {

@@ -90,11 +90,14 @@ func (r *request) call(token string, body proto.Message) error {
 }
 
 func (r *request) done(title, text string) card {
-	shown := card{Title: title, Text: text}
+	return card{Title: title, Text: text, Onward: r.appAddress()}
+}
+
+func (r *request) appAddress() string {
 	if origins := r.app.GetOrigins(); len(origins) > 0 {
-		shown.Onward = origins[0]
+		return origins[0]
 	}
-	return shown
+	return ""
 }
 
 // refused returns a card again with why its button has not worked, in words for someone who knows nothing of Tenantry.

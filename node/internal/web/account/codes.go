@@ -23,7 +23,8 @@ func (r *request) verify() card {
 		return r.refused(shown, err)
 	}
 	if r.useApp(login.App); !login.HasPassword {
-		shown.Text, shown.Facts = "Your login has no password. Sign in to the app as you usually do, and enter this code there.", []fact{{"Code", code}}
+		shown.Text = "Your login has no password. Sign in to the app as you usually do, and enter this code there."
+		shown.Facts, shown.Onward = []fact{{"Code", code}}, r.appAddress()
 		return shown
 	}
 	shown.Text = "Enter your password, to show that this login is yours. If you have not signed up, someone else has used your address: close this page."

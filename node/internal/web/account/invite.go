@@ -57,10 +57,12 @@ func (r *request) offerInvite(found service.Invitation) card {
 	shown := card{Title: "You are invited", Facts: []fact{{"Workspace", invite.WorkspaceName}, {"Invited by", inviter}, {"Role", role}}}
 	switch exists := found.Invitee.Person != nil; {
 	case exists && found.Invitee.HasPassword:
+		shown.Text = "Enter your password to accept or decline."
 		shown.Form = &form{Login: invite.Login, AsksPassword: true, Submit: "Accept the invite", MayDecline: true, MayReset: r.mayReset()}
 	case exists:
 		shown.Text = "Your login has no password. Sign in to the app as you usually do, and accept the invite there."
 		shown.Facts = append(shown.Facts, fact{"Workspace id", r.link.Get("workspace")}, fact{"Code", r.link.Get("code")})
+		shown.Onward = r.appAddress()
 	case r.app.GetSignUp() == v1.SignUp_SIGN_UP_SYSTEM_ONLY:
 		shown.Text = "You need a login first. Ask the people who run the app to create one for " + invite.Login + ", and then open this link again."
 	default:
