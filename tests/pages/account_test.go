@@ -2,6 +2,7 @@ package pages_test
 
 import (
 	"net/http"
+	"net/url"
 	"testing"
 	"time"
 
@@ -80,4 +81,20 @@ func TestADamagedLinkGetsAPageAndNoError(t *testing.T) {
 			open(t, w.URL()+"/account/"+page.name+"?"+query).is(t, http.StatusGone, "This link no longer works")
 		}
 	}
+}
+
+func TestTheResetPageWithoutACodeMailsALinkOnlyUnderSelfService(t *testing.T) {
+	t.Parallel()
+	w := start(t, true, nil)
+	w.mailPat()
+	ask := func() answer {
+		return send(t, http.MethodPost, w.URL()+"/account/reset?app="+app, url.Values{"login": {pat}}.Encode(), "Content-Type", formType)
+	}
+	ask().is(t, http.StatusOK, "Check your mail")
+	open(t, w.nextMail().link()).is(t, http.StatusOK, "Set my password")
+
+	put(t, w.Node, &v1.App{Name: app}).OK(t)
+	ask().is(t, http.StatusOK, "Ask the people who run the app")
+	w.Settle()
+	rig.Equal(t, len(w.mailbox), 0)
 }

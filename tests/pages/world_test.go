@@ -12,7 +12,10 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-const app, pat = "shop", "pat+1@example.com"
+const (
+	app, pat = "shop", "pat+1@example.com"
+	formType = "application/x-www-form-urlencoded"
+)
 
 // world is a node with a mail server.
 type world struct {
@@ -80,7 +83,7 @@ func open(t *testing.T, link string) answer { return send(t, http.MethodGet, lin
 // press sends a page's form, with the password that all tests use.
 func press(t *testing.T, link string, headers ...string) answer {
 	form := url.Values{"login": {pat}, "password": {rig.Password}}.Encode()
-	return send(t, http.MethodPost, link, form, append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
+	return send(t, http.MethodPost, link, form, append(headers, "Content-Type", formType)...)
 }
 
 func (a answer) is(t *testing.T, status int, words ...string) {
