@@ -74,7 +74,7 @@ func send(t *testing.T, method, address, body string, headers ...string) answer 
 	}
 	response, err := http.DefaultClient.Do(request)
 	rig.Check(t, err)
-	defer response.Body.Close()
+	defer func() { _ = response.Body.Close() }()
 	return answer{response.StatusCode, response.Header, string(rig.Call(io.ReadAll(response.Body)).OK(t))}
 }
 

@@ -46,9 +46,10 @@ func (r *request) invite() card {
 func (r *request) offerInvite(found service.Invitation) card {
 	invite := found.Invite
 	role, inviter := "Member", invite.Audit.UpdatedBy
-	if invite.Role == v1.Role_ROLE_ADMIN {
+	switch invite.Role {
+	case v1.Role_ROLE_ADMIN:
 		role = "Administrator"
-	} else if invite.Role == v1.Role_ROLE_GUEST {
+	case v1.Role_ROLE_GUEST:
 		role = "Guest, until " + invite.GuestExpiresAt.AsTime().Format("2 January 2006")
 	}
 	if invite.Audit.UpdatedById == 0 {
