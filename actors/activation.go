@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"sync"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -31,11 +32,14 @@ const (
 // batch has landed: so none reveals what is not committed, and each is backed by a confirmation of the term
 // that began after its request arrived.
 type activation struct {
+	// turn is held while it takes a message, or answers a quick read.
+	turn    sync.Mutex
 	ruleSet *rules.RuleSet
 	*activationHandle
 	host       *Host
 	cache      *stateCache
 	levels     rules.LevelCache
+	journal    rules.Journal
 	supervisor rules.Supervisor
 
 	inFlight, open *batch
@@ -57,12 +61,16 @@ type (
 )
 
 func (a *activation) Receive(ctx actor.Context) {
+	a.turn.Lock()
+	defer a.turn.Unlock()
 	switch message := ctx.Message().(type) {
 	case *activationHandle:
 		a.activationHandle, a.host, a.supervisor = message, message.owner.host, a.supervise
-		a.cache = newStateCache(message.owner.term.State(), message.id, &a.host.remembered)
+		a.cache = newStateCache(message.owner.term.State(), message.id)
+		a.cache.hasPrefetched = a.isRegistry()
 		a.cache.lookForWorkspace()
 		a.open = newBatch(a.cache)
+		message.actor.Store(a)
 	case *envelope:
 		a.backlog = append(a.backlog, message)
 	case landed:
@@ -73,7 +81,6 @@ func (a *activation) Receive(ctx actor.Context) {
 	case leave:
 		a.leaving = true
 	case *actor.Stopped:
-		a.cache.grow(-a.cache.size)
 		a.host.running.Done()
 		return
 	default:
@@ -86,7 +93,14 @@ func (a *activation) Receive(ctx actor.Context) {
 	}
 }
 
+func (a *activation) isRegistry() bool { return a.host.config.Layout.IsRegistry(a.id) }
+
+func (a *activation) footprint() int64 {
+	return activationBytes + a.cache.size + int64(a.levels.Size())
+}
+
 func (a *activation) work() {
+	a.cache.limit = a.owner.cacheLimit(a.isRegistry())
 	for len(a.backlog) > 0 && !a.open.full() {
 		next := a.backlog[0]
 		a.backlog[0], a.backlog = nil, a.backlog[1:]
@@ -141,6 +155,7 @@ func (a *activation) adopt(e *envelope, decide func() (rules.Decision, error)) {
 
 func (a *activation) add(effects rules.Effects) {
 	a.levels.Invalidate(effects.Changes)
+	a.journal.Note(effects.Changes)
 	a.open.add(effects)
 }
 
@@ -230,7 +245,7 @@ func (a *activation) send(replies []reply) {
 		return
 	}
 	// First, so that a caller who has its reply finds the mailbox shorter.
-	a.owner.answered(a.activationHandle, replies, !a.cache.blank)
+	a.owner.answered(a.activationHandle, replies, !a.cache.blank, a.footprint())
 	for _, r := range replies {
 		a.host.conclude(r.to, r.outcome)
 	}
@@ -241,7 +256,7 @@ func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, mess
 func (a *activation) env() rules.Env {
 	return rules.Env{
 		Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString,
-		LevelCache: &a.levels, Webhooks: a.owner.feed.Webhooks(), Supervise: a.supervisor,
+		LevelCache: &a.levels, Journal: &a.journal, Webhooks: a.owner.feed.Webhooks(), Supervise: a.supervisor,
 	}
 }
 

@@ -26,8 +26,8 @@ import (
 type Limits struct {
 	// Idle is how long an unused actor stays in memory.
 	Idle time.Duration
-	// Active is the number of actors above which idle ones are stopped early.
-	Active int
+	// Memory is the bytes that all actors may take before idle ones are stopped early.
+	Memory int64
 	// Mailbox is the number of unanswered calls that an actor may have. Its callers share them.
 	Mailbox int
 	// Outbox is the number of a partition's pending messages, and apart from them of its mails, that logins and workspaces share.
@@ -35,7 +35,7 @@ type Limits struct {
 }
 
 // DefaultLimits suits a node with a gibibyte of memory.
-var DefaultLimits = Limits{Idle: 2 * time.Minute, Active: 20_000, Mailbox: 1024, Outbox: 20_000}
+var DefaultLimits = Limits{Idle: 2 * time.Minute, Memory: 256 << 20, Mailbox: 1024, Outbox: 20_000}
 
 // Directory says where things are. It must answer at once, without a quorum.
 type Directory interface {
@@ -74,18 +74,18 @@ type Config struct {
 
 // Host runs the actors of the partitions that this node leads, and reaches all others.
 type Host struct {
-	config     Config
-	system     *actor.ActorSystem
-	cluster    *cluster.Cluster
-	ingress    *actor.PID
-	alive      context.Context // Until the host is closed.
-	die        context.CancelFunc
-	serial     atomic.Uint64 // For process names.
-	active     atomic.Int64
-	remembered atomic.Int64 // Bytes, by all actors.
-	pacer      share.Pacer
-	workers    *dispatcher
-	running    sync.WaitGroup // Everything that reads the databases.
+	config  Config
+	system  *actor.ActorSystem
+	cluster *cluster.Cluster
+	ingress *actor.PID
+	alive   context.Context // Until the host is closed.
+	die     context.CancelFunc
+	serial  atomic.Uint64 // For process names.
+	active  atomic.Int64
+	led     atomic.Int64 // The number of partitions.
+	pacer   share.Pacer
+	workers *dispatcher
+	running sync.WaitGroup // Everything that reads the databases.
 
 	mutex      sync.RWMutex
 	partitions map[storage.PartitionID]*partitionHost
@@ -125,12 +125,14 @@ func (h *Host) Lead(term *partition.Term) error {
 	}
 	h.mutex.Lock()
 	h.partitions[term.Partition()] = r
+	h.led.Store(int64(len(h.partitions)))
 	h.mutex.Unlock()
 	h.running.Go(func() {
 		r.passivateUntil(term.Ended())
 		h.mutex.Lock()
 		if h.partitions[term.Partition()] == r {
 			delete(h.partitions, term.Partition())
+			h.led.Store(int64(len(h.partitions)))
 		}
 		h.mutex.Unlock()
 		r.close()

@@ -79,6 +79,7 @@ func (d ingress) enter(e *envelope) {
 		d.host.conclude(e, misrouted)
 	case isLocate:
 		d.host.conclude(e, outcome{answer: r.locate(id)})
+	case isQuickRead(e) && r.readQuickly(id, e):
 	default:
 		if err := r.admit(id, e); err != nil {
 			d.host.conclude(e, outcome{err: err})

@@ -28,6 +28,7 @@ type partitionHost struct {
 	term   *partition.Term
 	outbox *outboxRelay
 	feed   *Feed
+	memory atomic.Int64 // The sum of its handles' sizes.
 
 	mutex   sync.Mutex
 	handles map[rules.WorkspaceID]*activationHandle
@@ -44,9 +45,12 @@ type activationHandle struct {
 	activated time.Time
 	// blocked is the command that has been running for too long, if any.
 	blocked atomic.Pointer[blockedCommand]
+	// actor is nil until it has started.
+	actor atomic.Pointer[activation]
 
 	// Guarded by the partitionHost's mutex.
 	unanswered int
+	size       int64
 	byPayer    map[share.Payer]int // Of the calls that came to a busy mailbox.
 	lastUsed   time.Time
 	idleAt     *list.Element
@@ -140,9 +144,6 @@ func (r *partitionHost) checkRoom(body proto.Message, effects rules.Effects) err
 
 func (r *partitionHost) activate(id rules.WorkspaceID) (*activationHandle, error) {
 	h := r.host
-	for h.active.Load() >= int64(h.config.Limits.Active) && r.idle.Len() > 0 {
-		r.passivate(r.idle.Front().Value.(*activationHandle))
-	}
 	identity := cluster.NewClusterIdentity(strconv.FormatUint(uint64(id), 10), h.kindOf(id))
 	props := cluster.WithClusterIdentity(h.cluster.GetClusterKind(identity.Kind).Props, identity)
 	pid, err := h.system.Root.SpawnNamed(props, identity.AsKey()+"#"+strconv.FormatUint(h.serial.Add(1), 36))
@@ -158,7 +159,7 @@ func (r *partitionHost) activate(id rules.WorkspaceID) (*activationHandle, error
 }
 
 // answered notes that an actor has replied to some envelopes. An actor of no workspace is not worth keeping.
-func (r *partitionHost) answered(handle *activationHandle, replies []reply, exists bool) {
+func (r *partitionHost) answered(handle *activationHandle, replies []reply, exists bool, size int64) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for _, given := range replies {
@@ -176,41 +177,7 @@ func (r *partitionHost) answered(handle *activationHandle, replies []reply, exis
 	default:
 		r.passivate(handle)
 	}
-}
-
-func (r *partitionHost) passivate(handle *activationHandle) {
-	if handle.idleAt != nil {
-		r.idle.Remove(handle.idleAt)
-	}
-	delete(r.handles, handle.id)
-	r.host.active.Add(-1)
-	r.host.system.Root.Send(handle.pid, leave{})
-}
-
-func (r *partitionHost) passivateUntil(done <-chan struct{}) {
-	idleLimit := r.host.config.Limits.Idle
-	ticker := time.NewTicker(idleLimit / 4)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-done:
-			return
-		case now := <-ticker.C:
-			r.passivateUnusedSince(now.Add(-idleLimit))
-		}
-	}
-}
-
-func (r *partitionHost) passivateUnusedSince(moment time.Time) {
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	for r.idle.Len() > 0 {
-		handle := r.idle.Front().Value.(*activationHandle)
-		if handle.lastUsed.After(moment) {
-			return
-		}
-		r.passivate(handle)
-	}
+	r.resize(handle, size)
 }
 
 func (r *partitionHost) close() {

@@ -147,6 +147,11 @@ func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiti
 		h.system.Root.RequestWithCustomSender(ingress, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency, Payer: of.Payer}, self)
 		wait = lookAround
 	}
+	select {
+	case got := <-outcomes: // A quick read needs no timer.
+		return got
+	default:
+	}
 	look := time.NewTimer(wait)
 	defer look.Stop()
 	for ; ; look.Reset(wait) {

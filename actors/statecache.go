@@ -1,8 +1,8 @@
 package actors
 
 import (
+	"bytes"
 	"encoding/binary"
-	"sync/atomic"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -13,9 +13,8 @@ const (
 	workspaceSpace        = 'w'
 	cursorSpace           = 'h'
 	workspacePrefixLength = 1 + 8
-	// An actor keeps records of up to this size, however many members its workspace has, and all together up to that.
-	maxRememberedBytes = 256 << 10
-	maxRememberedTotal = 64 << 20
+	// A small workspace's members, grants and groups are read in one scan, which costs less than two reads by key.
+	maxPrefetchedRecords = 24
 	// What a record costs in a map, beside its own bytes.
 	recordOverhead = 96
 )
@@ -44,33 +43,72 @@ type stateCache struct {
 	disk       storage.Keyspace
 	id         rules.WorkspaceID
 	remembered map[rules.Key]rules.Change // That a record is missing is remembered too.
-	size       int64
-	total      *atomic.Int64 // Of all actors.
+	// size stays below limit, however many members the workspace has.
+	size, limit int64
 	// blank says that the disk has nothing of the workspace, so that setting it up need not look.
 	blank bool
+	// Every record of access before prefetched is remembered, so one that is not does not exist.
+	prefetched    rules.Key
+	hasPrefetched bool
 }
 
-func newStateCache(disk storage.Keyspace, id rules.WorkspaceID, total *atomic.Int64) *stateCache {
-	return &stateCache{disk: disk, id: id, total: total, remembered: map[rules.Key]rules.Change{}}
+func newStateCache(disk storage.Keyspace, id rules.WorkspaceID) *stateCache {
+	return &stateCache{disk: disk, id: id, limit: maxWorkspaceCache, remembered: map[rules.Key]rules.Change{}}
 }
 
 // StateOf reads a workspace straight from its partition.
 func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State {
-	return newStateCache(disk, id, new(atomic.Int64))
+	cache := newStateCache(disk, id)
+	cache.hasPrefetched = true
+	return cache
+}
+
+const (
+	firstOfAccess = rules.Key(rune(rules.TagMembers))
+	afterAccess   = rules.Key(rune(rules.TagGroups + 1))
+)
+
+// recall reports whether a record, or that it is missing, is known without the disk.
+func (m *stateCache) recall(key rules.Key) (rules.Change, bool) {
+	if known, is := m.remembered[key]; is {
+		return known, true
+	}
+	return rules.Change{Delete: true}, m.blank || (key >= firstOfAccess && key < m.prefetched)
 }
 
 func (m *stateCache) Get(key rules.Key) ([]byte, bool, error) {
-	if known, is := m.remembered[key]; is {
+	if known, is := m.recall(key); is {
 		return known.Value, !known.Delete, nil
 	}
-	if m.blank {
-		return nil, false, nil
+	if !m.hasPrefetched && key >= firstOfAccess && key < afterAccess {
+		if err := m.prefetch(); err != nil {
+			return nil, false, err
+		}
+		return m.Get(key)
 	}
 	value, found, err := m.disk.Get(storageKey(m.id, key))
 	if err == nil {
 		m.remember(key, rules.Change{Value: value, Delete: !found})
 	}
 	return value, found, err
+}
+
+// prefetch may see a batch that is landing. That hides behind the batch itself until it is learnt, as with any read.
+func (m *stateCache) prefetch() error {
+	m.hasPrefetched, m.prefetched = true, afterAccess
+	left := maxPrefetchedRecords
+	err := m.Scan("", firstOfAccess, func(key rules.Key, value []byte) bool {
+		if left--; left < 0 || key >= m.prefetched || m.size >= m.limit {
+			m.prefetched = min(m.prefetched, key)
+			return false
+		}
+		m.remember(key, rules.Change{Value: bytes.Clone(value)})
+		return true
+	})
+	if err != nil {
+		m.prefetched = ""
+	}
+	return err
 }
 
 func (m *stateCache) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
@@ -97,25 +135,21 @@ func (m *stateCache) remember(key rules.Key, change rules.Change) {
 	}
 	m.forget(key)
 	for arbitrary := range m.remembered {
-		if m.size < maxRememberedBytes && m.total.Load() < maxRememberedTotal {
+		if m.size < m.limit {
 			break
 		}
 		m.forget(arbitrary)
+		m.prefetched = ""
 	}
 	m.remembered[key] = change
-	m.grow(int64(recordOverhead + len(key) + len(change.Value)))
+	m.size += int64(recordOverhead + len(key) + len(change.Value))
 }
 
 func (m *stateCache) forget(key rules.Key) {
 	if known, is := m.remembered[key]; is {
 		delete(m.remembered, key)
-		m.grow(-int64(recordOverhead + len(key) + len(known.Value)))
+		m.size -= int64(recordOverhead + len(key) + len(known.Value))
 	}
-}
-
-func (m *stateCache) grow(by int64) {
-	m.size += by
-	m.total.Add(by)
 }
 
 // lookForWorkspace is the first thing that an actor reads.

@@ -64,11 +64,36 @@ func (s *side) createItem(ctx context.Context, client, workspace int) error {
 }
 
 func checkAccess(ctx context.Context, as *client.Client, workspace uint64) error {
-	found, err := as.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: workspace})
+	return expectEditor(ctx, as, &v1.CheckAccessRequest{WorkspaceId: workspace})
+}
+
+func expectEditor(ctx context.Context, as *client.Client, question *v1.CheckAccessRequest) error {
+	found, err := as.CheckAccess(ctx, question)
 	if err == nil && found.Level != editorLevel {
 		return fmt.Errorf("the level is %d", found.Level)
 	}
 	return err
+}
+
+func expectEditors(ctx context.Context, as *client.Client, question func() *v1.CheckAccessRequest) error {
+	request := new(v1.BatchCheckAccessRequest)
+	for range batchSize {
+		request.Checks = append(request.Checks, question())
+	}
+	found, err := as.BatchCheckAccess(ctx, request)
+	if err == nil && len(found.Results) != batchSize {
+		return fmt.Errorf("there are %d results", len(found.Results))
+	}
+	for _, result := range found.GetResults() {
+		if result.Level != editorLevel {
+			return fmt.Errorf("the level is %d %s", result.Level, result.Reason)
+		}
+	}
+	return err
+}
+
+func (s *side) spreadChecks(ctx context.Context, client int) error {
+	return checkAccess(ctx, s.clients[client], s.workspaces[anyOf(client)])
 }
 
 func (s *side) spreadWrites(ctx context.Context, client int) error {
@@ -94,17 +119,9 @@ func (s *side) changeItems(ctx context.Context, client int) error {
 }
 
 func (s *side) batchCheckAccess(ctx context.Context, client int) error {
-	request := new(v1.BatchCheckAccessRequest)
-	for range batchSize {
-		request.Checks = append(request.Checks, &v1.CheckAccessRequest{WorkspaceId: s.workspaces[anyOf(client)]})
-	}
-	found, err := s.clients[client].BatchCheckAccess(ctx, request)
-	for _, result := range found.GetResults() {
-		if result.Level != editorLevel {
-			return fmt.Errorf("the level is %d %s", result.Level, result.Reason)
-		}
-	}
-	return err
+	return expectEditors(ctx, s.clients[client], func() *v1.CheckAccessRequest {
+		return &v1.CheckAccessRequest{WorkspaceId: s.workspaces[anyOf(client)]}
+	})
 }
 
 // emptyMethod is the gRPC health check: Connect on the same port, with no token and no actor. It does look up the leaders.
@@ -132,16 +149,14 @@ type workload struct {
 // yardsticks is what a row is measured beside.
 type yardsticks struct{ baseline, emptyMethod, createItem bool }
 
+const checksRow = "CheckAccess over 1,000 workspaces"
+
 var workloads = []workload{
 	{"CreateItem over 1,000 workspaces", clients, yardsticks{baseline: true}, func(s *side) call { return s.spreadWrites }},
 	{"CreateItem in one workspace", clients, yardsticks{baseline: true}, func(s *side) call {
 		return func(ctx context.Context, client int) error { return s.createItem(ctx, client, shared) }
 	}},
-	{"CheckAccess over 1,000 workspaces", clients, yardsticks{baseline: true, emptyMethod: true}, func(s *side) call {
-		return func(ctx context.Context, client int) error {
-			return checkAccess(ctx, s.clients[client], s.workspaces[anyOf(client)])
-		}
-	}},
+	{checksRow, clients, yardsticks{baseline: true, emptyMethod: true}, func(s *side) call { return s.spreadChecks }},
 	{"CreateItem, one client", 1, yardsticks{baseline: true}, func(s *side) call { return s.spreadWrites }},
 	{"CreateWorkspace until ready", clients, yardsticks{}, func(s *side) call {
 		return func(ctx context.Context, client int) error { return errorOf(createWorkspace(ctx, s.clients[client])) }
@@ -161,9 +176,14 @@ func compare(b *workbench) {
 	if strings.Contains(*sides, "baseline") {
 		pair = append(pair, b.baselineSide())
 	}
-	b.race(pair)
+	b.raceCrowds(pair)
+	b.race(pair, nil)
 	if strings.Contains(*sides, "three") { // Afterwards, since even idle nodes use the cores a little.
-		b.race([]*side{b.tenantrySide("three nodes", 3)})
+		var one *side
+		if strings.Contains(*sides, "tenantry") {
+			one = pair[0]
+		}
+		b.race([]*side{b.tenantrySide("three nodes", 3)}, one)
 	}
 	fmt.Println("\nEach service holds exactly the items and events that it has acknowledged.")
 }
@@ -173,6 +193,8 @@ type entrant struct {
 	name  string
 	nodes []*server
 	work  call
+	// perCall, if set, is how many checks a call counts for.
+	perCall float64
 	results
 }
 
@@ -192,32 +214,39 @@ func (w workload) entrants(all []*side) (entrants []*entrant) {
 }
 
 // measure takes the entrants in turn, run by run, so that a slow spell of the machine falls on all.
-func (b *workbench) measure(row workload, entrants []*entrant) {
+func (b *workbench) measure(row string, clients int, entrants []*entrant) {
 	for range *runs {
 		for _, e := range entrants {
-			b.during(time.Second, row.clients, e.work) // To warm up, and to let the last one's background work end.
+			b.during(time.Second, clients, e.work) // To warm up, and to let the last one's background work end.
 			var profiling sync.WaitGroup
 			if *profiles != "" && e.nodes != nil {
-				profiling.Go(func() { e.nodes[0].saveProfile("profile", e.name+" "+row.name) })
+				profiling.Go(func() { e.nodes[0].saveProfile("profile", e.name+" "+row) })
 			}
-			e.results = append(e.results, b.during(*runTime, row.clients, e.work))
+			run := b.during(*runTime, clients, e.work)
+			run.rate *= max(1, e.perCall)
+			e.results = append(e.results, run)
 			profiling.Wait()
 		}
 	}
 	for i, e := range entrants {
 		if i == 0 {
-			fmt.Printf("| %s | %s | %s | |\n", row.name, e.name, e.cells())
+			fmt.Printf("| %s | %s | %s | |\n", row, e.name, e.cells())
 		} else {
 			fmt.Printf("| | %s | %s | %.2f × |\n", e.name, e.cells(), entrants[0].rate()/e.rate())
 		}
 	}
 }
 
-// race measures every row, and then checks that each side holds what it has acknowledged.
-func (b *workbench) race(all []*side) {
+// race measures every row, and then checks that each side holds what it has acknowledged. One node, if given,
+// is the yardstick for checks.
+func (b *workbench) race(all []*side, one *side) {
 	for _, row := range workloads {
 		if regexp.MustCompile(*only).MatchString(row.name) {
-			b.measure(row, row.entrants(all))
+			entrants := row.entrants(all)
+			if one != nil && row.name == checksRow {
+				entrants = append(entrants, &entrant{name: "one node", nodes: one.nodes, work: one.spreadChecks})
+			}
+			b.measure(row.name, row.clients, entrants)
 		}
 	}
 	for _, s := range all {

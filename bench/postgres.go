@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/bench/baseline"
+	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -32,7 +33,7 @@ func (b *workbench) startPostgres() string {
 	if len(found) == 0 {
 		check(errors.New("the baseline needs PostgreSQL: apt-get install postgresql"))
 	}
-	data := b.path("postgres")
+	data := b.path(fmt.Sprint("postgres-", len(b.processes)))
 	check(os.Mkdir(data, 0o700))
 	var as *syscall.Credential
 	if os.Geteuid() == 0 { // It refuses to run as root.
@@ -58,37 +59,83 @@ func (b *workbench) startPostgres() string {
 	return fmt.Sprintf("host=%s port=%s user=bench dbname=postgres", data, port)
 }
 
-func (b *workbench) baselineSide() *side {
-	address, s := b.startPostgres(), newSide("baseline")
-	database := must(pgx.Connect(b.ctx, address))
-	must(database.Exec(b.ctx, baseline.Schema))
-	const owner, administrators, editors = 1000, -1, -2
-	var rows pgx.Batch
-	for i := range s.workspaces {
-		s.workspaces[i] = uint64(i + 1)
-		rows.Queue("INSERT INTO workspaces VALUES ($1, $2)", i+1, owner)
-		rows.Queue("INSERT INTO grants VALUES ($1, 0, '', 16), ($1, $2, '', 127), ($1, $3, '', $4)", i+1, administrators, editors, editorLevel)
-		for _, member := range membersOf(i) {
-			rows.Queue("INSERT INTO members VALUES ($1, $2, $3)", i+1, member+1, []int{member + 1, 0, editors})
-		}
+// baselineServer is the baseline with its database, which is being filled.
+type baselineServer struct {
+	address  string
+	database *pgx.Conn
+	rows     pgx.Batch
+	api      string
+	client   *client.Client
+}
+
+func (b *workbench) prepareBaseline() *baselineServer {
+	s := &baselineServer{address: b.startPostgres(), api: freeAddress()}
+	s.database, s.client = must(pgx.Connect(b.ctx, s.address)), connectTo(s.api, "")
+	must(s.database.Exec(b.ctx, baseline.Schema))
+	return s
+}
+
+// The baseline's ids of logins and workspaces are their indexes plus one.
+
+func (s *baselineServer) addWorkspace(workspace int, editors ...int) uint64 {
+	const owner, administratorsGroup, editorsGroup = 1 << 40, -1, -2
+	s.rows.Queue("INSERT INTO workspaces VALUES ($1, $2)", workspace+1, owner)
+	s.rows.Queue("INSERT INTO grants VALUES ($1, 0, '', 16), ($1, $2, '', 127), ($1, $3, '', $4)", workspace+1, administratorsGroup, editorsGroup, editorLevel)
+	for _, member := range editors {
+		s.rows.Queue("INSERT INTO members VALUES ($1, $2, $3)", workspace+1, member+1, []int{member + 1, 0, editorsGroup})
 	}
-	api := freeAddress()
-	anonymous := connectTo(api, "")
-	for i := range clients {
-		rows.Queue("INSERT INTO logins VALUES ($1, $2)", i+1, loginOf(i))
-		login := &record.LoginState{App: record.DefaultApp, Person: &record.Person{ProfileId: uint64(i + 1), Login: loginOf(i)}}
-		token, _, err := baseline.Authority().Issue(&record.SessionGrant{Login: login, IssuedAt: timestamppb.Now()}, v1.TokenAlgorithm_TOKEN_ALGORITHM_EDDSA)
-		s.clients = append(s.clients, anonymous.As(must(token, err)))
-	}
-	check(database.SendBatch(b.ctx, &rows).Close())
-	must(database.Exec(b.ctx, "VACUUM ANALYZE"))
-	serve := exec.Command(must(os.Executable()), "-serve-baseline", api, fmt.Sprintf("%s pool_max_conns=%d pool_min_conns=%[2]d", address, *poolSize))
+	return uint64(workspace + 1)
+}
+
+func (s *baselineServer) addLogin(i int, name string) *client.Client {
+	s.rows.Queue("INSERT INTO logins VALUES ($1, $2)", i+1, name)
+	login := &record.LoginState{App: record.DefaultApp, Person: &record.Person{ProfileId: uint64(i + 1), Login: name}}
+	token, _, err := baseline.Authority().Issue(&record.SessionGrant{Login: login, IssuedAt: timestamppb.Now()}, v1.TokenAlgorithm_TOKEN_ALGORITHM_EDDSA)
+	return s.client.As(must(token, err))
+}
+
+func (b *workbench) serveBaseline(s *baselineServer) {
+	check(s.database.SendBatch(b.ctx, &s.rows).Close())
+	s.rows = pgx.Batch{}
+	must(s.database.Exec(b.ctx, "VACUUM ANALYZE"))
+	serve := exec.Command(must(os.Executable()), "-serve-baseline", s.api, fmt.Sprintf("%s pool_max_conns=%d pool_min_conns=%[2]d", s.address, *poolSize))
 	serve.Env = append(os.Environ(), "GOGC=800")
 	b.start(serve)
-	b.awaitReady(api)
+	b.awaitReady(s.api)
+}
+
+func (b *workbench) baselineSide() *side {
+	server, s := b.prepareBaseline(), newSide("baseline")
+	for i := range s.workspaces {
+		s.workspaces[i] = server.addWorkspace(i, membersOf(i)...)
+	}
+	for i := range clients {
+		s.clients = append(s.clients, server.addLogin(i, loginOf(i)))
+	}
+	b.serveBaseline(server)
 	s.holds = func(i int) (items, events uint64) {
-		check(database.QueryRow(b.ctx, "SELECT (SELECT count(*) FROM items WHERE workspace = $1), (SELECT count(*) FROM events WHERE workspace = $1)", s.workspaces[i]).Scan(&items, &events))
+		const count = "SELECT (SELECT count(*) FROM items WHERE workspace = $1), (SELECT count(*) FROM events WHERE workspace = $1)"
+		check(server.database.QueryRow(b.ctx, count, s.workspaces[i]).Scan(&items, &events))
 		return items, events
 	}
 	return s
+}
+
+func (b *workbench) baselineCrowd() *crowd {
+	server, c := b.prepareBaseline(), newCrowd("baseline")
+	for i := range c.workspaces {
+		c.workspaces[i] = server.addWorkspace(i, c.editorOf(i))
+	}
+	for i, name := range c.names {
+		c.logins[i] = server.addLogin(i, name)
+	}
+	server.rows.Queue("UPDATE workspaces SET revision = 1, last_item = 1")
+	server.rows.Queue("INSERT INTO items SELECT id, 1, 1, 'Quarterly plan', $1, NULL, root, now(), root, now() FROM workspaces", description)
+	b.serveBaseline(server)
+	c.system = server.client.As(baseline.SystemToken)
+	c.holds = func() (items uint64) {
+		check(server.database.QueryRow(b.ctx, "SELECT count(*) FROM items").Scan(&items))
+		return items
+	}
+	return c
 }

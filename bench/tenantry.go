@@ -12,7 +12,9 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -30,12 +32,16 @@ type server struct {
 }
 
 func (b *workbench) startNode(join *server) *server {
+	return b.startNodeIn(b.path(fmt.Sprint("node-", len(b.processes))), join)
+}
+
+func (b *workbench) startNodeIn(data string, join *server) *server {
 	if _, err := os.Stat(b.path("tenantry")); err != nil {
 		build := exec.Command("go", "build", "-o", b.path("tenantry"), "./embedder")
 		build.Stderr = os.Stderr
 		check(build.Run())
 	}
-	s := &server{bench: b, data: b.path(fmt.Sprint("node-", len(b.processes))), api: freeAddress(), cluster: freeAddress()}
+	s := &server{bench: b, data: data, api: freeAddress(), cluster: freeAddress()}
 	if join != nil {
 		s.flags = []string{"--join", join.cluster, "--cluster-key-file", join.data + "/cluster.key"}
 	}
@@ -139,4 +145,58 @@ func (b *workbench) tenantrySide(name string, size int) *side {
 		return items, events
 	}
 	return s
+}
+
+const teamKind = "bench.Team"
+
+func (b *workbench) tenantryCrowd() *crowd {
+	c, n := newCrowd("Tenantry"), b.startNodeIn(cmp.Or(*keep, b.path("crowd")), nil)
+	c.nodes, c.system = []*server{n}, n.system
+	if b.findCrowd(c) < len(c.workspaces) {
+		b.fillCrowd(c)
+	}
+	b.each(0, len(c.logins), clients, func(ctx context.Context, i int) error {
+		issued, err := c.system.IssueToken(ctx, &v1.IssueTokenRequest{Login: c.names[i]})
+		c.logins[i] = c.system.As(issued.GetToken())
+		return err
+	})
+	c.holds = func() uint64 {
+		var count atomic.Uint64
+		b.each(0, len(c.workspaces), clients, func(ctx context.Context, i int) error {
+			page, err := c.system.ListItems(ctx, &v1.ListItemsRequest{WorkspaceId: c.workspaces[i], PageSize: 1000})
+			count.Add(uint64(len(page.GetItems())))
+			return err
+		})
+		return count.Load()
+	}
+	return c
+}
+
+// findCrowd returns how many of its workspaces an earlier run has left.
+func (b *workbench) findCrowd(c *crowd) (found int) {
+	for summary, err := range c.system.Workspaces(b.ctx, &v1.ListWorkspacesRequest{Kind: teamKind, PageSize: 1000}) {
+		if i := must(strconv.Atoi(strings.TrimPrefix(must(summary, err).Name, "Team "))); i < len(c.workspaces) {
+			c.workspaces[i] = summary.WorkspaceId
+			found++
+		}
+	}
+	return found
+}
+
+func (b *workbench) fillCrowd(c *crowd) {
+	template := &v1.Template{
+		Name: "team", Groups: []*v1.TemplateGroup{{Name: "Editors", Level: editorLevel}},
+		Items: []*v1.TemplateItem{{Name: "Quarterly plan", Description: description}},
+	}
+	must(c.system.PutApp(b.ctx, &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: teamKind, Templates: []*v1.Template{template}}}}}))
+	b.each(0, len(c.logins), 4*clients, func(ctx context.Context, i int) error {
+		return errorOf(c.system.CreateLogin(ctx, &v1.CreateLoginRequest{Login: c.names[i], Wait: true}))
+	})
+	b.each(0, len(c.workspaces), 4*clients, func(ctx context.Context, i int) error {
+		created, err := c.system.CreateWorkspace(ctx, &v1.CreateWorkspaceRequest{
+			Name: fmt.Sprint("Team ", i), Kind: teamKind, TemplateName: template.Name, Root: c.names[c.editorOf(i+1)], Wait: true,
+		})
+		c.workspaces[i] = created.GetChild().GetWorkspaceId()
+		return cmp.Or(err, admit(ctx, c.system, c.workspaces[i], c.names[c.editorOf(i)]))
+	})
 }

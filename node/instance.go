@@ -95,6 +95,10 @@ func (in *instance) assemble(ctx context.Context) error {
 		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
 		Node: partition.NodeID(n.ID()), Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(), HasConsole: !n.config.NoConsole,
 	})
+	in.undo = append(in.undo, func() error {
+		in.service.Close()
+		return nil
+	})
 	if !in.members.IsMember() || !in.members.NeedsOthers() {
 		if err := in.prepare(ctx); err != nil {
 			return err

@@ -32,7 +32,22 @@ func ownAccount(tx *rules.Tx) (*record.Account, error) {
 
 func checkToken(tx *rules.Tx, _ *record.CheckToken) (*record.LoginState, error) {
 	account, err := ownAccount(tx)
-	return stateOf(account), err
+	state := stateOf(account)
+	if err == nil && tx.Caller.SessionId != 0 {
+		state.SessionEndsAt = sessions.Get(tx, sessionKey(tx.Caller.Person.ProfileId, tx.Caller.SessionId)).EndsAt
+	}
+	return state, err
+}
+
+// BucketsOfToken returns those of the records on which the answer to a CheckToken rests.
+func BucketsOfToken(login *record.LoginState, session uint64) [2]rules.Bucket {
+	return [2]rules.Bucket{
+		accounts.Bucket(AccountKey(login.App, login.Person.Login)), sessions.Bucket(sessionKey(login.Person.ProfileId, session)),
+	}
+}
+
+func listChanges(tx *rules.Tx, request *record.ListChanges) (*record.Changes, error) {
+	return tx.ChangesAfter(request.After), nil
 }
 
 // issueToken returns the state for which a token may be signed.

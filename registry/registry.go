@@ -85,6 +85,7 @@ func addCredentials(set *rules.RuleSet) {
 	rules.Answer(set, attempts.withdraw)
 	rules.Answer(set, replaceHash)
 	rules.Answer(set, checkToken)
+	rules.Answer(set, listChanges)
 	rules.Answer(set, issueToken)
 	rules.Answer(set, refreshToken)
 	rules.Answer(set, signOut)

@@ -6,7 +6,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// CachedLevel is what an active workspace has found a caller to have. It holds until a record that decides access changes.
+// CachedLevel is what an active workspace has found a login to have. It holds until a record that decides access changes.
 type CachedLevel struct {
 	Level   int32
 	Role    v1.Role
@@ -17,43 +17,88 @@ type CachedLevel struct {
 	Until *timestamppb.Timestamp
 }
 
-// levelKey is all about a caller that a level depends on. A profile id is of one app for good.
-type levelKey struct{ profile, appointment uint64 }
+// LevelKey is all about a login that a level depends on. A profile id is of one app for good.
+type LevelKey struct{ Profile, Appointment uint64 }
 
 const maxCachedLevels = 64
 
-// LevelCache spares an actor reading a caller's groups and grants for every call.
-type LevelCache struct{ known map[levelKey]CachedLevel }
+// LevelCache spares an actor reading a login's groups and grants for every call.
+type LevelCache struct {
+	known []keyedLevel
+	// next is the place that is given up next, once all are taken.
+	next, size int
+}
+
+type keyedLevel struct {
+	LevelKey
+	CachedLevel
+}
 
 // Invalidate empties the cache if a decision's changes could alter a level.
 func (c *LevelCache) Invalidate(changes map[Key]Change) {
 	for key := range changes {
 		if key.decidesAccess() {
-			c.known = nil
+			*c = LevelCache{}
 			return
 		}
 	}
 }
 
-func (tx *Tx) levelKey() levelKey {
-	return levelKey{tx.Caller.Person.GetProfileId(), tx.Caller.Platform.GetAppointment()}
-}
+// Size returns about how many bytes it takes.
+func (c *LevelCache) Size() int { return c.size }
 
-// CachedLevel returns the caller's level, if it is cached and still holds. It is for the start of a decision.
-func (tx *Tx) CachedLevel() (cached CachedLevel, holds bool) {
-	if tx.LevelCache != nil && tx.Caller.ApiKey == nil {
-		cached, holds = tx.LevelCache.known[tx.levelKey()]
+func (l *CachedLevel) size() int {
+	const entry, permission = 160, 24 // Beside their texts.
+	size := entry + len(l.Because)
+	for _, name := range l.Granted {
+		size += permission + len(name)
 	}
-	return cached, holds && !tx.HasPassed(cached.Until)
+	return size
 }
 
-// CacheLevel remembers the caller's level, unless the decision has changed something, which may yet be refused.
-func (tx *Tx) CacheLevel(level CachedLevel) {
-	if tx.LevelCache == nil || tx.Caller.ApiKey != nil || len(tx.state.Changes) > 0 || tx.failure != nil {
+func (c *LevelCache) find(key LevelKey) *keyedLevel {
+	for i := range c.known {
+		if c.known[i].LevelKey == key {
+			return &c.known[i]
+		}
+	}
+	return nil
+}
+
+// CallerKey returns the caller's key. System and API keys have the zero value, under which nothing is cached.
+func (tx *Tx) CallerKey() LevelKey {
+	if tx.Caller.ApiKey != nil {
+		return LevelKey{}
+	}
+	return LevelKey{tx.Caller.Person.GetProfileId(), tx.Caller.Platform.GetAppointment()}
+}
+
+// CachedLevel returns a login's level, if it is cached and still holds. It is for the start of a decision.
+func (tx *Tx) CachedLevel(key LevelKey) (cached CachedLevel, holds bool) {
+	if tx.LevelCache == nil {
+		return cached, false
+	}
+	if known := tx.LevelCache.find(key); known != nil && !tx.HasPassed(known.Until) {
+		return known.CachedLevel, true
+	}
+	return cached, false
+}
+
+// CacheLevel remembers a login's level, unless the decision has changed something, which may yet be refused.
+func (tx *Tx) CacheLevel(key LevelKey, level CachedLevel) {
+	c := tx.LevelCache
+	if c == nil || key.Profile == 0 || len(tx.state.Changes) > 0 || tx.failure != nil {
 		return
 	}
-	if tx.LevelCache.known == nil || len(tx.LevelCache.known) == maxCachedLevels {
-		tx.LevelCache.known = map[levelKey]CachedLevel{}
+	place := c.find(key)
+	switch {
+	case place != nil:
+	case len(c.known) < maxCachedLevels:
+		c.known, c.size = append(c.known, keyedLevel{key, level}), c.size+level.size()
+		return
+	default:
+		place, c.next = &c.known[c.next], (c.next+1)%maxCachedLevels
 	}
-	tx.LevelCache.known[tx.levelKey()] = level
+	c.size += level.size() - place.size()
+	*place = keyedLevel{key, level}
 }

@@ -24,8 +24,9 @@ type Env struct {
 	Now    time.Time
 	// NewUUID returns the id of an event.
 	NewUUID func() string
-	// LevelCache is nil outside an actor.
+	// LevelCache and Journal are nil outside an actor.
 	LevelCache *LevelCache
+	Journal    *Journal
 	// Webhooks are those that the partition knows of.
 	Webhooks Webhooks
 	// Supervise runs an application's code. If it is nil, that runs on the caller's goroutine.
@@ -176,6 +177,9 @@ func Pack(message proto.Message) (*anypb.Any, error) {
 
 // Exists reports whether anything has ever happened in the workspace. If not, it has no record at all.
 func Exists(state State) (bool, error) {
-	_, found, err := state.Get(counters.fullKey(Only))
+	_, found, err := state.Get(Key(rune(TagHead))) // Nearly every call reads this anyway.
+	if !found && err == nil {
+		_, found, err = state.Get(counters.fullKey(Only))
+	}
 	return found, err
 }

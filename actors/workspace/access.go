@@ -65,14 +65,6 @@ func (w *workspace) beginChange() error {
 	return nil
 }
 
-// cacheLevel is for a caller who has been admitted.
-func (w *workspace) cacheLevel() {
-	if w.status() == active && !w.isZone() && w.tx.Caller.ApiKey == nil {
-		found := w.accessOf(w.tx.Caller.Person.ProfileId)
-		w.tx.CacheLevel(rules.CachedLevel{Level: found.Level, Role: found.Role, Because: found.Because, Granted: found.Permissions, Until: w.NextExpiry})
-	}
-}
-
 // callerAccess returns what a caller may do while the workspace is active. Known is false for a stranger.
 func (w *workspace) callerAccess(caller *record.Caller) (held level, known bool) {
 	switch {

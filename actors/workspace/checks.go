@@ -6,7 +6,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -14,19 +13,51 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 	if request.Login == "" {
 		return checkOwnAccess(tx)
 	}
-	w, err := enter(tx, toManage)
-	if err != nil {
-		return nil, err
+	profile := tx.Facts.GetLogin().GetProfileId()
+	key := rules.LevelKey{Profile: profile, Appointment: tx.Facts.GetPlatformAdmins()[profile]}
+	found := cachedAccess(tx, key)
+	if found == nil || !tx.Caller.IsSystem {
+		w, err := enter(tx, toManage)
+		if err != nil {
+			return nil, err
+		}
+		if _, err := w.named(request.Login); err != nil {
+			return nil, err
+		}
+		found = w.accessOf(profile)
+		if tx.Caller.IsSystem {
+			w.cacheAccess(key, found)
+		}
 	}
-	who, err := w.named(request.Login)
-	found := w.accessOf(who.GetProfileId())
-	found.ProfileId = who.GetProfileId()
-	return found, err
+	found.ProfileId = profile
+	return found, nil
+}
+
+// cachedAccess returns nil if there is none.
+func cachedAccess(tx *rules.Tx, key rules.LevelKey) *v1.CheckAccessResponse {
+	if cached, holds := tx.CachedLevel(key); holds {
+		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because, Permissions: cached.Granted}
+	}
+	return nil
+}
+
+// cacheAccess leaves a stranger out, whose calls are refused in other words than a member's.
+func (w *workspace) cacheAccess(key rules.LevelKey, found *v1.CheckAccessResponse) {
+	if w.status() == active && !w.isZone() && found.Level > 0 {
+		w.tx.CacheLevel(key, rules.CachedLevel{Level: found.Level, Role: found.Role, Because: found.Because, Granted: found.Permissions, Until: w.NextExpiry})
+	}
+}
+
+// cacheLevel is for a caller who has been admitted.
+func (w *workspace) cacheLevel() {
+	if key := w.tx.CallerKey(); key.Profile != 0 {
+		w.cacheAccess(key, w.accessOf(key.Profile))
+	}
 }
 
 func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
-	if cached, holds := tx.CachedLevel(); holds {
-		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because, Permissions: cached.Granted}, nil
+	if found := cachedAccess(tx, tx.CallerKey()); found != nil {
+		return found, nil
 	}
 	w, err := enter(tx, requirement{zoneToo: true})
 	if errors.Is(err, reason.WorkspaceNotFound) && !tx.Caller.IsSystem {
@@ -38,8 +69,9 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 		key := w.apiKey(tx.Caller.ApiKey.Id).Key
 		return &v1.CheckAccessResponse{Level: key.Level, Permissions: key.Permissions, Because: fmt.Sprintf("the API key has level %d", key.Level)}, nil
 	}
-	w.cacheLevel()
-	return w.accessOf(tx.Caller.Person.ProfileId), nil
+	found := w.accessOf(tx.Caller.Person.ProfileId)
+	w.cacheAccess(tx.CallerKey(), found)
+	return found, nil
 }
 
 // accessOf takes 0 for System. Its permissions are only those that groups add: the service knows which come with a level.
@@ -59,18 +91,4 @@ func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 		found.Level, found.Because, found.Permissions = int32(decided.level), decided.explain(), w.grantedBy(countingGroups(member, decided))
 	}
 	return found
-}
-
-func findPlatformLevel(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
-	w := load(tx)
-	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId)}, nil
-}
-
-func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {
-	w := load(tx)
-	found := &record.PlatformAdmins{Appointments: map[uint64]uint64{}}
-	for key, entry := range groupMembers.Scan(tx, rules.Number(w.Acl), "") {
-		found.Appointments[key.LastNumber()] = entry.Id
-	}
-	return found, nil
 }

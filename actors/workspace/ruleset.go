@@ -92,6 +92,7 @@ func addAccess(set *rules.RuleSet) {
 	rules.Answer(set, checkAccess)
 	rules.Answer(set, findPlatformLevel)
 	rules.Answer(set, findPlatformAdmins)
+	rules.Answer(set, findSystemACL)
 
 	changes(set, requirement{level: safeAdministrator}, createAPIKey)
 	changes(set, requirement{level: safeAdministrator}, revokeAPIKey)
@@ -179,7 +180,7 @@ func changes[Request, Response proto.Message](set *rules.RuleSet, needed require
 // onItems is like reads for a viewer's rule, and like changes for any other. Most calls are these, so a cached level lets the caller straight in.
 func onItems[Request, Response proto.Message](set *rules.RuleSet, needed level, rule func(*rules.Tx, Request) (Response, error)) {
 	rules.Answer(set, func(tx *rules.Tx, request Request) (none Response, err error) {
-		if cached, holds := tx.CachedLevel(); !holds || level(cached.Level) < needed {
+		if cached, holds := tx.CachedLevel(tx.CallerKey()); !holds || level(cached.Level) < needed {
 			w, err := enter(tx, requirement{level: needed})
 			if err == nil && needed > viewer {
 				err = w.beginChange()

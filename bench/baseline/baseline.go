@@ -4,15 +4,14 @@ package baseline
 
 import (
 	"context"
-	"crypto/ed25519"
 	"crypto/sha256"
 	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -25,7 +24,6 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 	"github.com/tenantry/tenantry/registry/token"
@@ -35,19 +33,6 @@ import (
 //
 //go:embed schema.sql
 var Schema string
-
-// access is the caller's level: the highest grant, cut to the lowest ceiling, within what the role allows.
-const access = `
-	SELECT CASE WHEN w.root = $2 THEN 127
-	            WHEN m.expires_at IS NOT NULL THEN 16
-	            ELSE greatest(CASE WHEN m.login IS NULL THEN 0 ELSE 16 END, least(coalesce(g.granted, 0), g.ceiling)) END AS level
-	FROM workspaces w
-	LEFT JOIN members m ON m.workspace = w.id AND m.login = $2 AND (m.expires_at IS NULL OR m.expires_at > now())
-	CROSS JOIN LATERAL (
-		SELECT max(level) FILTER (WHERE NOT deny) AS granted, min(level) FILTER (WHERE deny) AS ceiling
-		FROM grants WHERE workspace = w.id AND grantee = ANY (coalesce(m.grantees, ARRAY[$2::bigint]))
-	) g
-	WHERE w.id = $1 AND w.active`
 
 // createItem holds the workspace's row until it commits, which is what keeps revisions free of gaps.
 const createItem = `
@@ -63,23 +48,16 @@ const createItem = `
 	INSERT INTO answers SELECT $8, $9, last_item, revision, now() FROM counted
 	RETURNING item, revision, answered_at`
 
-// The same as Tenantry's.
-const standingLifetime = 1500 * time.Millisecond
-
 type service struct {
 	tenantryv1connect.UnimplementedItemServiceHandler
 	tenantryv1connect.UnimplementedAccessServiceHandler
 	pool   *pgxpool.Pool
 	tokens *token.Authority
 	// Writes to one workspace queue here, two at a time, which is cheaper than queueing for its row in PostgreSQL.
-	turns     [4096]chan struct{}
-	standings sync.Map // When each token's login and epoch was last found to hold.
-}
-
-// Authority signs and checks the baseline's tokens.
-func Authority() *token.Authority {
-	key := token.NewKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Now().Add(24*time.Hour))
-	return token.NewAuthority(token.Config{Issuer: "baseline", Keys: []token.Key{key}, RSAKeys: func() []token.Key { return nil }})
+	turns [4096]chan struct{}
+	// holding has the epoch of each login whose token has been found to hold, and polled when ended ones were last asked for.
+	holding sync.Map
+	polled  atomic.Pointer[time.Time]
 }
 
 // Serve serves until the process ends.
@@ -92,41 +70,12 @@ func Serve(ctx context.Context, address, database string) error {
 	for i := range s.turns {
 		s.turns[i] = make(chan struct{}, 2)
 	}
+	go s.pollEndedTokens(ctx)
 	plain := connect.WithCompressMinBytes(16 << 10)
 	mux.Handle(tenantryv1connect.NewItemServiceHandler(s, plain))
 	mux.Handle(tenantryv1connect.NewAccessServiceHandler(s, plain))
 	mux.HandleFunc("GET /readyz", func(http.ResponseWriter, *http.Request) {})
 	return http.ListenAndServe(address, mux)
-}
-
-func (s *service) caller(ctx context.Context) (*record.Person, http.Header, error) {
-	call, _ := connect.CallInfoForHandlerContext(ctx)
-	claimed, err := s.tokens.Verify(strings.TrimPrefix(call.RequestHeader().Get("Authorization"), "Bearer "), time.Now())
-	if err != nil {
-		return nil, nil, connect.NewError(connect.CodeUnauthenticated, err)
-	}
-	who := [2]uint64{claimed.Person.ProfileId, claimed.Epoch}
-	if asked, known := s.standings.Load(who); !known || time.Since(asked.(time.Time)) > standingLifetime {
-		now := time.Now()
-		if err := s.pool.QueryRow(ctx, "SELECT FROM logins WHERE id = $1 AND epoch = $2 AND active", who[0], who[1]).Scan(); err != nil {
-			return nil, nil, connect.NewError(connect.CodeUnauthenticated, err)
-		}
-		s.standings.Store(who, now)
-	}
-	return claimed.Person, call.RequestHeader(), nil
-}
-
-func (s *service) CheckAccess(ctx context.Context, request *v1.CheckAccessRequest) (*v1.CheckAccessResponse, error) {
-	who, _, err := s.caller(ctx)
-	if err != nil {
-		return nil, err
-	}
-	found := new(v1.CheckAccessResponse)
-	// Without the request's context, pgx need not watch it.
-	if err := s.pool.QueryRow(context.WithoutCancel(ctx), access, request.WorkspaceId, who.ProfileId).Scan(&found.Level); !errors.Is(err, pgx.ErrNoRows) {
-		return found, err
-	}
-	return found, nil
 }
 
 func digest(data []byte) [16]byte {

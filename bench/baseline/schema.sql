@@ -2,8 +2,11 @@ CREATE TABLE logins (
     id bigint PRIMARY KEY,
     name text NOT NULL UNIQUE,
     epoch bigint NOT NULL DEFAULT 0,
-    active boolean NOT NULL DEFAULT true
+    active boolean NOT NULL DEFAULT true,
+    tokens_ended_at timestamptz
 );
+CREATE INDEX ON logins (name) INCLUDE (id);
+CREATE INDEX ON logins (tokens_ended_at) WHERE tokens_ended_at IS NOT NULL;
 
 -- Its counters change with every write, so its pages leave room for updates in place.
 CREATE TABLE workspaces (

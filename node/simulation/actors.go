@@ -20,10 +20,11 @@ type actor struct {
 	state   state
 	ruleSet *rules.RuleSet
 	levels  rules.LevelCache
+	journal rules.Journal
 }
 
 func (c *Cluster) passivate(a *actor) {
-	if a.ruleSet, a.levels = c.workspaceRules, (rules.LevelCache{}); layout.IsRegistry(a.id) {
+	if a.ruleSet, a.levels, a.journal = c.workspaceRules, (rules.LevelCache{}), (rules.Journal{}); layout.IsRegistry(a.id) {
 		a.ruleSet = registry.NewRuleSet()
 	}
 }
@@ -37,7 +38,7 @@ func (c *Cluster) actor(id rules.WorkspaceID) *actor {
 }
 
 func (c *Cluster) env(a *actor) rules.Env {
-	return rules.Env{Self: a.id, Layout: layout, Now: c.Now(), LevelCache: &a.levels, NewUUID: func() string {
+	return rules.Env{Self: a.id, Layout: layout, Now: c.Now(), LevelCache: &a.levels, Journal: &a.journal, NewUUID: func() string {
 		c.events++
 		return strconv.FormatUint(c.events, 10)
 	}}
@@ -46,6 +47,7 @@ func (c *Cluster) env(a *actor) rules.Env {
 func (c *Cluster) commit(a *actor, effects rules.Effects) {
 	c.elapsed += time.Microsecond
 	a.levels.Invalidate(effects.Changes)
+	a.journal.Note(effects.Changes)
 	a.state.apply(effects.Changes)
 	c.post(effects.Messages)
 	_, _ = fmt.Fprintln(c.trace, a.id, len(effects.Changes), len(effects.Messages))

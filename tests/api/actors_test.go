@@ -32,7 +32,7 @@ func TestAnIdleActorStopsAndComesBackWhole(t *testing.T) {
 func TestActorsMakeRoomForOthersWithoutLosingAWrite(t *testing.T) {
 	t.Parallel()
 	n := rig.Prepare(t)
-	n.Config.Partitions, n.Tuning.Limits.Active = 1, 3
+	n.Config.Partitions, n.Tuning.Limits.Memory = 1, 3*4096
 	ann := n.Start().User("ann")
 	var workspaces []uint64
 	for i := range 10 {

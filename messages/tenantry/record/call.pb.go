@@ -7,14 +7,16 @@
 package record
 
 import (
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	reflect "reflect"
+	sync "sync"
+	unsafe "unsafe"
+
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	anypb "google.golang.org/protobuf/types/known/anypb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
-	reflect "reflect"
-	sync "sync"
-	unsafe "unsafe"
+
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 const (
@@ -1613,9 +1615,11 @@ type LoginState struct {
 	// The name that a login which has been renamed was created with. Idempotency keys go by it.
 	OriginalLogin string `protobuf:"bytes,6,opt,name=original_login,json=originalLogin,proto3" json:"original_login,omitempty"`
 	// If set, the name is claimed by a login with this profile id, whose registry knows the rest.
-	ClaimedBy     uint64 `protobuf:"varint,7,opt,name=claimed_by,json=claimedBy,proto3" json:"claimed_by,omitempty"`
-	App           string `protobuf:"bytes,8,opt,name=app,proto3" json:"app,omitempty"`
-	HasPassword   bool   `protobuf:"varint,9,opt,name=has_password,json=hasPassword,proto3" json:"has_password,omitempty"`
+	ClaimedBy   uint64 `protobuf:"varint,7,opt,name=claimed_by,json=claimedBy,proto3" json:"claimed_by,omitempty"`
+	App         string `protobuf:"bytes,8,opt,name=app,proto3" json:"app,omitempty"`
+	HasPassword bool   `protobuf:"varint,9,opt,name=has_password,json=hasPassword,proto3" json:"has_password,omitempty"`
+	// Only in the answer to CheckToken, for a token of a session.
+	SessionEndsAt *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=session_ends_at,json=sessionEndsAt,proto3" json:"session_ends_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1711,6 +1715,13 @@ func (x *LoginState) GetHasPassword() bool {
 		return x.HasPassword
 	}
 	return false
+}
+
+func (x *LoginState) GetSessionEndsAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SessionEndsAt
+	}
+	return nil
 }
 
 // Counts an attempt at a password as failed, and asks for a Challenge.
@@ -2168,6 +2179,292 @@ func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
 	return nil
 }
 
+// A place in an actor's journal. The zero value is before every journal.
+type JournalCursor struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Journal       string                 `protobuf:"bytes,1,opt,name=journal,proto3" json:"journal,omitempty"`
+	Position      uint64                 `protobuf:"varint,2,opt,name=position,proto3" json:"position,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *JournalCursor) Reset() {
+	*x = JournalCursor{}
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *JournalCursor) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*JournalCursor) ProtoMessage() {}
+
+func (x *JournalCursor) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use JournalCursor.ProtoReflect.Descriptor instead.
+func (*JournalCursor) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *JournalCursor) GetJournal() string {
+	if x != nil {
+		return x.Journal
+	}
+	return ""
+}
+
+func (x *JournalCursor) GetPosition() uint64 {
+	if x != nil {
+		return x.Position
+	}
+	return 0
+}
+
+// Asks a registry for the Changes of its logins and sessions.
+type ListChanges struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	After         *JournalCursor         `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListChanges) Reset() {
+	*x = ListChanges{}
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListChanges) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListChanges) ProtoMessage() {}
+
+func (x *ListChanges) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListChanges.ProtoReflect.Descriptor instead.
+func (*ListChanges) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *ListChanges) GetAfter() *JournalCursor {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+type Changes struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	End   *JournalCursor         `protobuf:"bytes,1,opt,name=end,proto3" json:"end,omitempty"`
+	// The journal does not reach back so far, so anything may have changed.
+	HasGap bool `protobuf:"varint,2,opt,name=has_gap,json=hasGap,proto3" json:"has_gap,omitempty"`
+	// Those that the changed records hash to.
+	Buckets       []uint32 `protobuf:"varint,3,rep,packed,name=buckets,proto3" json:"buckets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Changes) Reset() {
+	*x = Changes{}
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Changes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Changes) ProtoMessage() {}
+
+func (x *Changes) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Changes.ProtoReflect.Descriptor instead.
+func (*Changes) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *Changes) GetEnd() *JournalCursor {
+	if x != nil {
+		return x.End
+	}
+	return nil
+}
+
+func (x *Changes) GetHasGap() bool {
+	if x != nil {
+		return x.HasGap
+	}
+	return false
+}
+
+func (x *Changes) GetBuckets() []uint32 {
+	if x != nil {
+		return x.Buckets
+	}
+	return nil
+}
+
+// Asks a platform workspace for its SystemAcl.
+type FindSystemAcl struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Known         *JournalCursor         `protobuf:"bytes,1,opt,name=known,proto3" json:"known,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindSystemAcl) Reset() {
+	*x = FindSystemAcl{}
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindSystemAcl) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindSystemAcl) ProtoMessage() {}
+
+func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindSystemAcl.ProtoReflect.Descriptor instead.
+func (*FindSystemAcl) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *FindSystemAcl) GetKnown() *JournalCursor {
+	if x != nil {
+		return x.Known
+	}
+	return nil
+}
+
+// Who holds anything on a system ACL.
+type SystemAcl struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version *JournalCursor         `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
+	// The caller knows this version, so the rest is left out.
+	IsUnchanged bool `protobuf:"varint,2,opt,name=is_unchanged,json=isUnchanged,proto3" json:"is_unchanged,omitempty"`
+	// The profile ids of members and grantees, in order.
+	Holders []uint64 `protobuf:"varint,3,rep,packed,name=holders,proto3" json:"holders,omitempty"`
+	// There are too many to list, so any login may be one.
+	IsCrowded bool `protobuf:"varint,4,opt,name=is_crowded,json=isCrowded,proto3" json:"is_crowded,omitempty"`
+	// As in PlatformAdmins.
+	Appointments  map[uint64]uint64 `protobuf:"bytes,5,rep,name=appointments,proto3" json:"appointments,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SystemAcl) Reset() {
+	*x = SystemAcl{}
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SystemAcl) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SystemAcl) ProtoMessage() {}
+
+func (x *SystemAcl) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SystemAcl.ProtoReflect.Descriptor instead.
+func (*SystemAcl) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *SystemAcl) GetVersion() *JournalCursor {
+	if x != nil {
+		return x.Version
+	}
+	return nil
+}
+
+func (x *SystemAcl) GetIsUnchanged() bool {
+	if x != nil {
+		return x.IsUnchanged
+	}
+	return false
+}
+
+func (x *SystemAcl) GetHolders() []uint64 {
+	if x != nil {
+		return x.Holders
+	}
+	return nil
+}
+
+func (x *SystemAcl) GetIsCrowded() bool {
+	if x != nil {
+		return x.IsCrowded
+	}
+	return false
+}
+
+func (x *SystemAcl) GetAppointments() map[uint64]uint64 {
+	if x != nil {
+		return x.Appointments
+	}
+	return nil
+}
+
 // Asks a workspace for the Audit of a login's invite, which names its sender. It is empty unless the invite with this code is pending.
 type FindInviter struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2180,7 +2477,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2192,7 +2489,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2205,7 +2502,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -2232,7 +2529,7 @@ type FindInvite struct {
 
 func (x *FindInvite) Reset() {
 	*x = FindInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2244,7 +2541,7 @@ func (x *FindInvite) String() string {
 func (*FindInvite) ProtoMessage() {}
 
 func (x *FindInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2257,7 +2554,7 @@ func (x *FindInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
 func (*FindInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *FindInvite) GetLogin() string {
@@ -2276,7 +2573,7 @@ type FindPersonName struct {
 
 func (x *FindPersonName) Reset() {
 	*x = FindPersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2288,7 +2585,7 @@ func (x *FindPersonName) String() string {
 func (*FindPersonName) ProtoMessage() {}
 
 func (x *FindPersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2301,7 +2598,7 @@ func (x *FindPersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
 func (*FindPersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
 }
 
 // Asks a workspace for a WorkspaceSummary that has only its status.
@@ -2313,7 +2610,7 @@ type FindSummary struct {
 
 func (x *FindSummary) Reset() {
 	*x = FindSummary{}
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2325,7 +2622,7 @@ func (x *FindSummary) String() string {
 func (*FindSummary) ProtoMessage() {}
 
 func (x *FindSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2338,7 +2635,7 @@ func (x *FindSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
 func (*FindSummary) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 // One registry's part of a page of ListWorkspaces.
@@ -2353,7 +2650,7 @@ type DirectoryPage struct {
 
 func (x *DirectoryPage) Reset() {
 	*x = DirectoryPage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2365,7 +2662,7 @@ func (x *DirectoryPage) String() string {
 func (*DirectoryPage) ProtoMessage() {}
 
 func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2378,7 +2675,7 @@ func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
 func (*DirectoryPage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
@@ -2408,7 +2705,7 @@ type FindInvitations struct {
 
 func (x *FindInvitations) Reset() {
 	*x = FindInvitations{}
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2420,7 +2717,7 @@ func (x *FindInvitations) String() string {
 func (*FindInvitations) ProtoMessage() {}
 
 func (x *FindInvitations) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2433,7 +2730,7 @@ func (x *FindInvitations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
 func (*FindInvitations) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *FindInvitations) GetApp() string {
@@ -2475,7 +2772,7 @@ type InvitingWorkspaces struct {
 
 func (x *InvitingWorkspaces) Reset() {
 	*x = InvitingWorkspaces{}
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2487,7 +2784,7 @@ func (x *InvitingWorkspaces) String() string {
 func (*InvitingWorkspaces) ProtoMessage() {}
 
 func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2500,7 +2797,7 @@ func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
 func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
@@ -2528,7 +2825,7 @@ type EnsureIndexed struct {
 
 func (x *EnsureIndexed) Reset() {
 	*x = EnsureIndexed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2540,7 +2837,7 @@ func (x *EnsureIndexed) String() string {
 func (*EnsureIndexed) ProtoMessage() {}
 
 func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2553,7 +2850,7 @@ func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
 func (*EnsureIndexed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *EnsureIndexed) GetWait() bool {
@@ -2576,7 +2873,7 @@ type StartHandover struct {
 
 func (x *StartHandover) Reset() {
 	*x = StartHandover{}
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2588,7 +2885,7 @@ func (x *StartHandover) String() string {
 func (*StartHandover) ProtoMessage() {}
 
 func (x *StartHandover) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2601,7 +2898,7 @@ func (x *StartHandover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
 func (*StartHandover) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *StartHandover) GetName() string {
@@ -2635,7 +2932,7 @@ type HandoverState struct {
 
 func (x *HandoverState) Reset() {
 	*x = HandoverState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2647,7 +2944,7 @@ func (x *HandoverState) String() string {
 func (*HandoverState) ProtoMessage() {}
 
 func (x *HandoverState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2660,7 +2957,7 @@ func (x *HandoverState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
 func (*HandoverState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *HandoverState) GetSerial() uint64 {
@@ -2687,7 +2984,7 @@ type StartRemoval struct {
 
 func (x *StartRemoval) Reset() {
 	*x = StartRemoval{}
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2699,7 +2996,7 @@ func (x *StartRemoval) String() string {
 func (*StartRemoval) ProtoMessage() {}
 
 func (x *StartRemoval) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2712,7 +3009,7 @@ func (x *StartRemoval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
 func (*StartRemoval) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *StartRemoval) GetLogin() string {
@@ -2734,7 +3031,7 @@ type RemovalState struct {
 
 func (x *RemovalState) Reset() {
 	*x = RemovalState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2746,7 +3043,7 @@ func (x *RemovalState) String() string {
 func (*RemovalState) ProtoMessage() {}
 
 func (x *RemovalState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2759,7 +3056,7 @@ func (x *RemovalState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
 func (*RemovalState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *RemovalState) GetSerial() uint64 {
@@ -2793,7 +3090,7 @@ type AwaitRename struct {
 
 func (x *AwaitRename) Reset() {
 	*x = AwaitRename{}
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2805,7 +3102,7 @@ func (x *AwaitRename) String() string {
 func (*AwaitRename) ProtoMessage() {}
 
 func (x *AwaitRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2818,7 +3115,7 @@ func (x *AwaitRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
 func (*AwaitRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *AwaitRename) GetSerial() uint64 {
@@ -2837,7 +3134,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2849,7 +3146,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2862,7 +3159,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -2876,7 +3173,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2888,7 +3185,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2901,7 +3198,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -2919,7 +3216,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2931,7 +3228,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2944,7 +3241,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
 }
 
 // Asks a profile for its Preference.
@@ -2960,7 +3257,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2972,7 +3269,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2985,7 +3282,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -3012,7 +3309,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3024,7 +3321,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3037,7 +3334,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -3059,7 +3356,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3071,7 +3368,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3084,7 +3381,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -3119,7 +3416,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3131,7 +3428,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3144,7 +3441,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -3304,7 +3601,7 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\"\f\n" +
 	"\n" +
-	"CheckToken\"\xca\x02\n" +
+	"CheckToken\"\x8e\x03\n" +
 	"\n" +
 	"LoginState\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x1b\n" +
@@ -3316,7 +3613,9 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
 	"claimed_by\x18\a \x01(\x04R\tclaimedBy\x12\x10\n" +
 	"\x03app\x18\b \x01(\tR\x03app\x12!\n" +
-	"\fhas_password\x18\t \x01(\bR\vhasPassword\"N\n" +
+	"\fhas_password\x18\t \x01(\bR\vhasPassword\x12B\n" +
+	"\x0fsession_ends_at\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\rsessionEndsAt\"N\n" +
 	"\fBeginAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x16\n" +
@@ -3343,6 +3642,27 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x12FindPlatformAdmins\"\xa8\x01\n" +
 	"\x0ePlatformAdmins\x12U\n" +
 	"\fappointments\x18\x01 \x03(\v21.tenantry.record.PlatformAdmins.AppointmentsEntryR\fappointments\x1a?\n" +
+	"\x11AppointmentsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"E\n" +
+	"\rJournalCursor\x12\x18\n" +
+	"\ajournal\x18\x01 \x01(\tR\ajournal\x12\x1a\n" +
+	"\bposition\x18\x02 \x01(\x04R\bposition\"C\n" +
+	"\vListChanges\x124\n" +
+	"\x05after\x18\x01 \x01(\v2\x1e.tenantry.record.JournalCursorR\x05after\"n\n" +
+	"\aChanges\x120\n" +
+	"\x03end\x18\x01 \x01(\v2\x1e.tenantry.record.JournalCursorR\x03end\x12\x17\n" +
+	"\ahas_gap\x18\x02 \x01(\bR\x06hasGap\x12\x18\n" +
+	"\abuckets\x18\x03 \x03(\rR\abuckets\"E\n" +
+	"\rFindSystemAcl\x124\n" +
+	"\x05known\x18\x01 \x01(\v2\x1e.tenantry.record.JournalCursorR\x05known\"\xb4\x02\n" +
+	"\tSystemAcl\x128\n" +
+	"\aversion\x18\x01 \x01(\v2\x1e.tenantry.record.JournalCursorR\aversion\x12!\n" +
+	"\fis_unchanged\x18\x02 \x01(\bR\visUnchanged\x12\x18\n" +
+	"\aholders\x18\x03 \x03(\x04R\aholders\x12\x1d\n" +
+	"\n" +
+	"is_crowded\x18\x04 \x01(\bR\tisCrowded\x12P\n" +
+	"\fappointments\x18\x05 \x03(\v2,.tenantry.record.SystemAcl.AppointmentsEntryR\fappointments\x1a?\n" +
 	"\x11AppointmentsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"@\n" +
@@ -3416,7 +3736,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 57)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 63)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                 // 0: tenantry.record.Person
 	(*Caller)(nil),                 // 1: tenantry.record.Caller
@@ -3452,80 +3772,92 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*FindPlatformStanding)(nil),   // 31: tenantry.record.FindPlatformStanding
 	(*FindPlatformAdmins)(nil),     // 32: tenantry.record.FindPlatformAdmins
 	(*PlatformAdmins)(nil),         // 33: tenantry.record.PlatformAdmins
-	(*FindInviter)(nil),            // 34: tenantry.record.FindInviter
-	(*FindInvite)(nil),             // 35: tenantry.record.FindInvite
-	(*FindPersonName)(nil),         // 36: tenantry.record.FindPersonName
-	(*FindSummary)(nil),            // 37: tenantry.record.FindSummary
-	(*DirectoryPage)(nil),          // 38: tenantry.record.DirectoryPage
-	(*FindInvitations)(nil),        // 39: tenantry.record.FindInvitations
-	(*InvitingWorkspaces)(nil),     // 40: tenantry.record.InvitingWorkspaces
-	(*EnsureIndexed)(nil),          // 41: tenantry.record.EnsureIndexed
-	(*StartHandover)(nil),          // 42: tenantry.record.StartHandover
-	(*HandoverState)(nil),          // 43: tenantry.record.HandoverState
-	(*StartRemoval)(nil),           // 44: tenantry.record.StartRemoval
-	(*RemovalState)(nil),           // 45: tenantry.record.RemovalState
-	(*AwaitRename)(nil),            // 46: tenantry.record.AwaitRename
-	(*MayPrefer)(nil),              // 47: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),               // 48: tenantry.record.MayEnrol
-	(*Allowed)(nil),                // 49: tenantry.record.Allowed
-	(*FindPreference)(nil),         // 50: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),            // 51: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),            // 52: tenantry.record.ReadRecords
-	(*Records)(nil),                // 53: tenantry.record.Records
-	nil,                            // 54: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                            // 55: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 56: tenantry.record.PlatformAdmins.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 57: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 58: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 59: tenantry.v1.App
-	(*v1.Permission)(nil),          // 60: tenantry.v1.Permission
-	(*v1.Kind)(nil),                // 61: tenantry.v1.Kind
-	(*anypb.Any)(nil),              // 62: google.protobuf.Any
-	(*v1.Actor)(nil),               // 63: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 64: tenantry.v1.PendingMessage
-	(*v1.WebhookStatus)(nil),       // 65: tenantry.v1.WebhookStatus
-	(*timestamppb.Timestamp)(nil),  // 66: google.protobuf.Timestamp
-	(*v1.WorkspaceSummary)(nil),    // 67: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 68: tenantry.v1.WorkspaceDescriptor
+	(*JournalCursor)(nil),          // 34: tenantry.record.JournalCursor
+	(*ListChanges)(nil),            // 35: tenantry.record.ListChanges
+	(*Changes)(nil),                // 36: tenantry.record.Changes
+	(*FindSystemAcl)(nil),          // 37: tenantry.record.FindSystemAcl
+	(*SystemAcl)(nil),              // 38: tenantry.record.SystemAcl
+	(*FindInviter)(nil),            // 39: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 40: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 41: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 42: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 43: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 44: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 45: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 46: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 47: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 48: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 49: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 50: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 51: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 52: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 53: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 54: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 55: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 56: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 57: tenantry.record.ReadRecords
+	(*Records)(nil),                // 58: tenantry.record.Records
+	nil,                            // 59: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 60: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 61: tenantry.record.PlatformAdmins.AppointmentsEntry
+	nil,                            // 62: tenantry.record.SystemAcl.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 63: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 64: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 65: tenantry.v1.App
+	(*v1.Permission)(nil),          // 66: tenantry.v1.Permission
+	(*v1.Kind)(nil),                // 67: tenantry.v1.Kind
+	(*anypb.Any)(nil),              // 68: google.protobuf.Any
+	(*v1.Actor)(nil),               // 69: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 70: tenantry.v1.PendingMessage
+	(*v1.WebhookStatus)(nil),       // 71: tenantry.v1.WebhookStatus
+	(*timestamppb.Timestamp)(nil),  // 72: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 73: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 74: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	57, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	63, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	4,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	58, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	64, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	2,  // 4: tenantry.record.Caller.api_key:type_name -> tenantry.record.ApiKeyReference
 	0,  // 5: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	59, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	54, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	65, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	59, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
 	14, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
 	10, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
 	24, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
 	9,  // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
-	55, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	60, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
 	6,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
-	60, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
-	61, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
+	66, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
+	67, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
 	1,  // 16: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	62, // 17: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	68, // 17: tenantry.record.Request.body:type_name -> google.protobuf.Any
 	5,  // 18: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
 	11, // 19: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	62, // 20: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	68, // 20: tenantry.record.Reply.body:type_name -> google.protobuf.Any
 	14, // 21: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	63, // 22: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	64, // 23: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	65, // 24: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
+	69, // 22: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	70, // 23: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	71, // 24: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
 	0,  // 25: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	66, // 26: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	26, // 27: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	56, // 28: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	67, // 29: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	68, // 30: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	8,  // 31: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
-	32, // [32:32] is the sub-list for method output_type
-	32, // [32:32] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	72, // 26: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	72, // 27: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
+	26, // 28: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	61, // 29: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	34, // 30: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
+	34, // 31: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
+	34, // 32: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
+	34, // 33: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
+	62, // 34: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
+	73, // 35: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	74, // 36: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	8,  // 37: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -3539,7 +3871,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   57,
+			NumMessages:   63,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -94,26 +94,19 @@ func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64
 		}
 		facts.Login = found.Person
 	}
-	policy, err := c.policyOf(ctx, app)
+	view, err := c.viewOf(ctx, app)
 	if err != nil {
 		return none, err
 	}
-	facts.Policy = cmp.Or(policy, new(record.Policy))
-	platform, err := c.platformOf(ctx, app)
-	if err != nil {
-		return none, err
-	}
-	if id != uint64(platform) {
-		admins, err := actors.Read[*record.PlatformAdmins](ctx, c.Actors, platform, &record.FindPlatformAdmins{})
-		if err != nil {
+	if facts.Policy = cmp.Or(view.policy, new(record.Policy)); id != uint64(view.platform()) {
+		if facts.PlatformAdmins, err = c.presentAdmins(ctx, view, facts.Login); err != nil {
 			return none, err
 		}
-		facts.PlatformAdmins = admins.Appointments
 		return askWith[Answer](ctx, c, id, body, facts)
 	}
 	answer, err := askWith[Answer](ctx, c, id, body, facts)
-	if err == nil && !c.isRead { // So that a change of the system ACL holds at once on the node that has made it.
-		c.loginStatuses.known.Purge()
+	if err == nil && !c.isRead {
+		c.noteAppChange(app, nil)
 	}
 	return answer, err
 }

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -16,6 +18,20 @@ import (
 
 // An API key is this, its workspace's id, its own id and a secret, with hyphens between them.
 const apiKeyPrefix = "tenantry-api-"
+
+// knownKeys has API keys by their secret.
+type knownKeys = lru.Cache[string, knownKey]
+
+type knownKey struct {
+	caller *record.Caller
+	asked  moment
+}
+
+func newKnownKeys() *knownKeys {
+	const rememberedKeys = 10_000
+	cache, _ := lru.New[string, knownKey](rememberedKeys) // It fails only for a size below 1.
+	return cache
+}
 
 func createAPIKey(ctx context.Context, c *call, request *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error) {
 	secret := rand.Text() // 130 bits.
@@ -46,10 +62,10 @@ func (s *Service) authenticateKey(ctx context.Context, audience Audience, token 
 
 // identifyKey remembers a key for a moment, to know whose shares a call counts against. Its workspace checks it again with every call.
 func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller, error) {
-	asked := s.Uptime()
-	if known, is := s.loginStatuses.keys.Get(token); is && asked-known.asked < loginStatusLifetime {
+	if known, is := s.apiKeys.Get(token); is && s.isRecent(known.asked) {
 		return known.caller, nil
 	}
+	asked := s.moment()
 	parts := strings.Split(strings.TrimPrefix(token, apiKeyPrefix), "-")
 	if len(parts) != 3 || parts[2] == "" {
 		return nil, rules.ErrAPIKey
@@ -66,7 +82,7 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 	if err != nil {
 		return nil, err
 	}
-	s.loginStatuses.keys.Add(token, loginStatus{found.(*record.Caller), asked})
+	s.apiKeys.Add(token, knownKey{found.(*record.Caller), asked})
 	return found.(*record.Caller), nil
 }
 

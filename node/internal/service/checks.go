@@ -24,7 +24,7 @@ func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (
 	if err != nil {
 		return nil, err
 	}
-	app, err := c.rememberApp(ctx, name)
+	app, err := c.viewOf(ctx, name)
 	if err == nil && request.Permission != "" {
 		err = workspace.CheckDeclared(app.policy, "permission", request.Permission)
 	}
@@ -37,7 +37,7 @@ func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (
 		request.Login = ""
 		access, err = askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, nil)
 	} else {
-		access, isVerified, err = c.checkAnother(ctx, name, request)
+		access, isVerified, err = c.checkAnother(ctx, app, request)
 	}
 	if err != nil {
 		return nil, err
@@ -47,16 +47,25 @@ func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (
 	}
 	access.Permissions = workspace.HeldPermissions(app.policy, access.Level, access.Permissions)
 	access.Allowed = slices.Contains(access.Permissions, request.Permission) || (request.Permission == "" && access.Level > 0)
-	access.Verified, access.VerifyAddresses = isVerified, app.app.VerifyAddresses
+	access.Verified, access.VerifyAddresses = isVerified, app.settings.VerifyAddresses
 	return access, nil
 }
 
-func (c *call) checkAnother(ctx context.Context, app string, request *v1.CheckAccessRequest) (_ *v1.CheckAccessResponse, isVerified bool, _ error) {
-	login, err := c.findLogin(ctx, app, request.Login)
+// checkAnother never takes a name from a cache, since it may have passed to another login.
+func (c *call) checkAnother(ctx context.Context, view *appView, request *v1.CheckAccessRequest) (_ *v1.CheckAccessResponse, isVerified bool, _ error) {
+	login, err := c.findLogin(ctx, view.app.Name, request.Login)
 	if err != nil {
 		return nil, false, err
 	}
-	access, err := askAccess[*v1.CheckAccessResponse](ctx, c, request, "", &record.Facts{Login: login.Person})
+	admins, err := c.knownAdmins(view, login.Person)
+	if err != nil {
+		return nil, false, err
+	}
+	facts := &record.Facts{Login: login.Person}
+	if profile := login.Person.GetProfileId(); admins[profile] != 0 {
+		facts.PlatformAdmins = map[uint64]uint64{profile: admins[profile]}
+	}
+	access, err := askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, facts)
 	return access, login.Verified, err
 }
 

@@ -3,80 +3,90 @@ package service
 import (
 	"context"
 	"fmt"
-	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/registry"
 )
 
-const (
-	// An ended token, or a level that is lost on the system ACL, works for at most this long on a node that did not end it.
-	loginStatusLifetime     = 1500 * time.Millisecond
-	rememberedLoginStatuses = 100_000
-)
+const rememberedLoginStatuses = 100_000
 
-// loginStatuses remembers for a moment what registries and platform workspaces have said of logins.
+// loginStatuses remembers what registries have said of tokens, until their journals say otherwise.
 type loginStatuses struct {
-	known *lru.Cache[sessionOfLogin, loginStatus]
-	// changed is when this node has last changed a login, by profile id. What was asked before that does not count.
-	changed *lru.Cache[uint64, time.Duration]
-	// keys are API keys, by their secret.
-	keys *lru.Cache[string, loginStatus]
+	known *lru.Cache[sessionOfLogin, *loginStatus]
+	// changed has the order of the moment at which this node has last changed a login, by profile id.
+	changed *lru.Cache[uint64, uint64]
 }
 
-type sessionOfLogin struct{ profile, session uint64 }
+type sessionOfLogin struct{ profile, session, epoch uint64 }
 
 type loginStatus struct {
-	// caller is who a token that holds stands for.
-	caller *record.Caller
-	// asked is from before the reads, so that a slow one cannot stretch the lifetime.
-	asked time.Duration
+	login *record.LoginState
+	// asked is from before the read, so that a slow one cannot stretch the lifetime.
+	asked   moment
+	buckets [2]rules.Bucket
 }
 
 func newLoginStatuses() *loginStatuses {
 	// They fail only for a size below 1.
-	known, _ := lru.New[sessionOfLogin, loginStatus](rememberedLoginStatuses)
-	changed, _ := lru.New[uint64, time.Duration](rememberedLoginStatuses / 10)
-	keys, _ := lru.New[string, loginStatus](rememberedLoginStatuses / 10)
-	return &loginStatuses{known, changed, keys}
+	known, _ := lru.New[sessionOfLogin, *loginStatus](rememberedLoginStatuses)
+	changed, _ := lru.New[uint64, uint64](rememberedLoginStatuses / 10)
+	return &loginStatuses{known, changed}
 }
 
 // withLoginStatus refuses a token that has been ended, and adds its login's present name, what that is on the system ACL,
-// and its app's settings. If any cannot be looked up, the call fails.
+// and its app's settings.
 func (s *Service) withLoginStatus(ctx context.Context, claimed *record.Caller) (*record.Caller, error) {
-	key := sessionOfLogin{claimed.Person.ProfileId, claimed.SessionId}
-	known, is := s.loginStatuses.known.Get(key)
-	if changed, _ := s.loginStatuses.changed.Peek(key.profile); is && known.asked >= changed && s.Uptime()-known.asked < loginStatusLifetime && known.caller.Epoch == claimed.Epoch {
-		return known.caller, nil
+	login, err := s.loginStatusOf(ctx, claimed)
+	if err != nil {
+		return nil, err
 	}
-	// One look-up serves all of a token's calls, or a flood of them would fill the mailboxes that every login depends on.
-	caller, err, _ := s.lookingUp.Do(fmt.Sprint(key, claimed.Epoch), func() (any, error) {
-		return s.lookUpLoginStatus(share.WithPayer(context.WithoutCancel(ctx), share.Payer(key.profile)), key, claimed)
-	})
-	return caller.(*record.Caller), err
+	caller, err := s.callerFor(ctx, claimed.App, login)
+	if err == nil {
+		caller.SessionId = claimed.SessionId
+	}
+	return caller, err
 }
 
-func (s *Service) lookUpLoginStatus(ctx context.Context, key sessionOfLogin, claimed *record.Caller) (*record.Caller, error) {
-	asked := s.Uptime()
-	state, err := s.checkToken(ctx, claimed)
-	if err != nil {
+// loginStatusOf fails if the login's registry has not answered for a while. The result must not be changed.
+func (s *Service) loginStatusOf(ctx context.Context, claimed *record.Caller) (*record.LoginState, error) {
+	key := sessionOfLogin{claimed.Person.ProfileId, claimed.SessionId, claimed.Epoch}
+	home := s.registryOf(key.profile)
+	known, _ := s.loginStatuses.known.Get(key)
+	if s.stillHolds(known, home) {
+		return known.login, nil
+	}
+	// This comes before a look-up too, so that the journal has begun by then.
+	if err := s.poll(ctx, home); err != nil {
 		return nil, err
 	}
-	caller, err := s.callerFor(ctx, claimed.App, state)
-	if err != nil {
-		return nil, err
+	if s.stillHolds(known, home) {
+		return known.login, nil
 	}
-	app, err := s.findApp(ctx, &record.FindApp{Name: claimed.App})
-	if err != nil {
-		return nil, err
+	// One look-up serves all of a token's calls, or a flood of them would fill the mailbox that other logins depend on.
+	found, err, _ := s.lookingUp.Do(fmt.Sprint(key), func() (any, error) {
+		asked := s.moment()
+		login, err := s.checkToken(share.WithPayer(context.WithoutCancel(ctx), share.Payer(key.profile)), claimed)
+		if err == nil {
+			s.loginStatuses.known.Add(key, &loginStatus{login, asked, registry.BucketsOfToken(login, key.session)})
+		}
+		return login, err
+	})
+	return found.(*record.LoginState), err
+}
+
+func (s *Service) stillHolds(known *loginStatus, home rules.WorkspaceID) bool {
+	if known == nil || (known.login.SessionEndsAt != nil && !s.Now().Before(known.login.SessionEndsAt.AsTime())) {
+		return false
 	}
-	caller.SessionId, caller.Quotas, caller.VerifyAddresses = claimed.SessionId, app.Quotas, app.VerifyAddresses
-	s.loginStatuses.known.Add(key, loginStatus{caller, asked})
-	return caller, nil
+	changedHere, _ := s.loginStatuses.changed.Peek(known.login.Person.ProfileId)
+	hasChanged, polled := s.feeds[home-1].hasChanged(known.asked, known.buckets)
+	return changedHere < known.asked.order && !hasChanged && s.isRecent(polled)
 }
 
 // refreshCaller is for a call that goes by the caller's name, which may have been another's a moment ago.
@@ -101,13 +111,18 @@ func (s *Service) checkToken(ctx context.Context, claimed *record.Caller) (*reco
 
 // callerFor returns a login as it would call now.
 func (s *Service) callerFor(ctx context.Context, app string, login *record.LoginState) (*record.Caller, error) {
-	platform, err := s.platformOf(ctx, app)
+	view, err := s.viewOf(ctx, app)
 	if err != nil {
 		return nil, err
 	}
-	there, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, platform, &record.FindPlatformStanding{ProfileId: login.Person.ProfileId})
-	return &record.Caller{App: app, Person: login.Person, Epoch: login.Epoch, Verified: login.Verified, OriginalLogin: login.OriginalLogin, Platform: there}, err
+	onPlatform, err := s.platformLevelOf(ctx, view, login.Person.ProfileId)
+	return &record.Caller{
+		App: app, Person: login.Person, Epoch: login.Epoch, Verified: login.Verified, OriginalLogin: login.OriginalLogin,
+		Platform: onPlatform, Quotas: view.settings.Quotas, VerifyAddresses: view.settings.VerifyAddresses,
+	}, err
 }
 
 // forgetLoginStatus makes a change of a login hold at once on the node that has made it.
-func (s *Service) forgetLoginStatus(profile uint64) { s.loginStatuses.changed.Add(profile, s.Uptime()) }
+func (s *Service) forgetLoginStatus(profile uint64) {
+	s.loginStatuses.changed.Add(profile, s.moment().order)
+}

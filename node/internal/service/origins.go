@@ -42,7 +42,7 @@ func (s *Service) AllowsOrigin(origin string) bool {
 				fresh[registry] = known
 			}
 		}
-		o.byRegistry, o.holdUntil = fresh, s.Uptime()+loginStatusLifetime
+		o.byRegistry, o.holdUntil = fresh, s.Uptime()+cacheLifetime
 	}
 	return slices.ContainsFunc(slices.Collect(maps.Values(o.byRegistry)), func(known map[string]bool) bool { return known[origin] })
 }

@@ -58,16 +58,20 @@ type Config struct {
 // Service is one node's methods.
 type Service struct {
 	Config
-	secrets       atomic.Pointer[secrets]
-	hasher        *password.Hasher
-	loginStatuses *loginStatuses
-	lookingUp     singleflight.Group
-	platforms     platforms
-	appSettings   *appSettings
-	origins       origins
-	tickets       tickets
-	isIndexed     atomic.Bool
-	draining      atomic.Bool
+	secrets        atomic.Pointer[secrets]
+	hasher         *password.Hasher
+	loginStatuses  *loginStatuses
+	lookingUp      singleflight.Group
+	moments        atomic.Uint64
+	feeds          []changeFeed // By registry.
+	apps           *followedApps
+	platformLevels *platformLevels
+	apiKeys        *knownKeys
+	workspaceApps  *workspaceApps
+	origins        origins
+	tickets        tickets
+	isIndexed      atomic.Bool
+	draining       atomic.Bool
 }
 
 // One caller gets half of the queue. At about 25 ms a hash, the last in that half waits three seconds.
@@ -77,17 +81,23 @@ const queuedHashesPerCore = 256
 func New(config Config) *Service {
 	hashingCores := max(1, runtime.GOMAXPROCS(0)/2) // The other half stays free for every other call.
 	return &Service{
-		Config:        config,
-		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
-		loginStatuses: newLoginStatuses(),
-		appSettings:   newAppSettings(),
-		tickets:       tickets{unused: map[string]time.Time{}},
-		platforms:     platforms{byApp: map[string]rules.WorkspaceID{}},
+		Config:         config,
+		hasher:         password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
+		loginStatuses:  newLoginStatuses(),
+		feeds:          make([]changeFeed, config.Layout),
+		apps:           newFollowedApps(),
+		platformLevels: newPlatformLevels(),
+		apiKeys:        newKnownKeys(),
+		workspaceApps:  newWorkspaceApps(),
+		tickets:        tickets{unused: map[string]time.Time{}},
 	}
 }
 
 // Drain makes the service report that it is not ready, and ends the calls that wait, so that it can be shut down.
 func (s *Service) Drain() { s.draining.Store(true) }
+
+// Close ends what the service does in the background.
+func (s *Service) Close() { s.apps.close() }
 
 // Prepare returns once the default app exists and every partition answers.
 func (s *Service) Prepare(ctx context.Context) error {

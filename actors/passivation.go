@@ -1,0 +1,73 @@
+package actors
+
+import "time"
+
+const (
+	// About what an actor takes that remembers nothing: its mailbox, its context and its handle.
+	activationBytes = 1800
+	// A workspace's actor keeps records up to the first size, or the second while its partition has no idle actor left to stop.
+	maxWorkspaceCache, tightCache = 256 << 10, 8 << 10
+)
+
+// budget is the partition's even share of the memory for actors.
+func (r *partitionHost) budget() int64 {
+	return r.host.config.Limits.Memory / max(1, r.host.led.Load())
+}
+
+// cacheLimit returns how many bytes of records an actor may keep.
+func (r *partitionHost) cacheLimit(isRegistry bool) int64 {
+	switch budget := r.budget(); {
+	case isRegistry: // It has the accounts of all logins in use.
+		return max(maxWorkspaceCache, budget/4)
+	case r.memory.Load() > budget+budget/8:
+		return tightCache
+	}
+	return maxWorkspaceCache
+}
+
+// resize notes what an actor takes now, and stops idle ones until all fit. The mutex must be held.
+func (r *partitionHost) resize(handle *activationHandle, size int64) {
+	if r.handles[handle.id] == handle {
+		r.memory.Add(size - handle.size)
+		handle.size = size
+	}
+	for r.memory.Load() > r.budget() && r.idle.Len() > 0 {
+		r.passivate(r.idle.Front().Value.(*activationHandle))
+	}
+}
+
+func (r *partitionHost) passivate(handle *activationHandle) {
+	if handle.idleAt != nil {
+		r.idle.Remove(handle.idleAt)
+	}
+	delete(r.handles, handle.id)
+	r.host.active.Add(-1)
+	r.memory.Add(-handle.size)
+	r.host.system.Root.Send(handle.pid, leave{})
+}
+
+func (r *partitionHost) passivateUntil(done <-chan struct{}) {
+	idleLimit := r.host.config.Limits.Idle
+	ticker := time.NewTicker(idleLimit / 4)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-done:
+			return
+		case now := <-ticker.C:
+			r.passivateUnusedSince(now.Add(-idleLimit))
+		}
+	}
+}
+
+func (r *partitionHost) passivateUnusedSince(moment time.Time) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	for r.idle.Len() > 0 {
+		handle := r.idle.Front().Value.(*activationHandle)
+		if handle.lastUsed.After(moment) {
+			return
+		}
+		r.passivate(handle)
+	}
+}

@@ -1,0 +1,57 @@
+package workspace
+
+import (
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// Every node reads the list again after each change, so it must stay short.
+const maxListedHolders = 4096
+
+func findPlatformLevel(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
+	w := load(tx)
+	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId)}, nil
+}
+
+func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {
+	w := load(tx)
+	found := &record.PlatformAdmins{Appointments: map[uint64]uint64{}}
+	for key, entry := range groupMembers.Scan(tx, rules.Number(w.Acl), "") {
+		found.Appointments[key.LastNumber()] = entry.Id
+	}
+	return found, nil
+}
+
+func findSystemACL(tx *rules.Tx, request *record.FindSystemAcl) (*record.SystemAcl, error) {
+	changes := tx.ChangesAfter(request.Known)
+	found := &record.SystemAcl{Version: changes.End, IsUnchanged: !changes.HasGap && len(changes.Buckets) == 0}
+	if found.IsUnchanged {
+		return found, nil
+	}
+	admins, err := findPlatformAdmins(tx, nil)
+	found.Appointments = admins.Appointments
+	found.Holders, found.IsCrowded = load(tx).holders()
+	return found, err
+}
+
+// holders returns every login whose level may be above 0, unless there are too many.
+func (w *workspace) holders() (profiles []uint64, areTooMany bool) {
+	add := func(key rules.Key) bool {
+		profiles = append(profiles, key.LastNumber())
+		return len(profiles) <= maxListedHolders
+	}
+	for key := range members.Scan(w.tx, "", "") {
+		if !add(key) {
+			return nil, true
+		}
+	}
+	for key := range grants.Scan(w.tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
+		if !add(key) {
+			return nil, true
+		}
+	}
+	slices.Sort(profiles)
+	return slices.Compact(profiles), false
+}
