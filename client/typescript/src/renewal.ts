@@ -58,6 +58,9 @@ export class Renewal {
       const current = await this.load();
       if (current?.token !== staleToken) return current; // Another tab was first.
       const next = await this.successorOf(current);
+      // Where the store has no lock, another tab may have signed out or in meanwhile.
+      const latest = await this.load();
+      if (latest?.token !== staleToken) return latest;
       await this.#save(next);
       return next;
     }).finally(() => (this.#running = undefined));

@@ -104,6 +104,27 @@ test("a session", async (t) => {
     assert.deepEqual(await collect(session.client.children()), []);
   });
 
+  await t.test("keeps what another tab has saved during a renewal, even without a lock", async (t) => {
+    await signUp(node.system, "ida");
+    const [wire, store] = [new Wire(), { ...sharedStore(), lock: undefined }];
+    const another = () => createSession({ servers: node.url, fetch: wire.fetch, store });
+    for (const [meanwhile, left] of [
+      [() => another().signOut(), undefined],
+      [() => another().signIn({ login: "ann", password }), "ann"],
+    ] as const) {
+      const session = another();
+      await session.signIn({ login: "ida", password });
+      skip(t, 61 * minutes);
+      wire.spoil("RefreshSession", async (send) => {
+        const answer = await send();
+        await meanwhile();
+        return answer;
+      });
+      await session.client.token();
+      assert.equal((await session.user())?.login, left);
+    }
+  });
+
   await t.test("starts from a refresh token, over a store that holds rubbish", async () => {
     const session = createSession({ servers: node.url, store: sharedStore('{"token": 7}') });
     assert.equal(await session.user(), undefined);
