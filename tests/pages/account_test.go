@@ -83,6 +83,15 @@ func TestADamagedLinkGetsAPageAndNoError(t *testing.T) {
 	}
 }
 
+func TestAFormThatIsNotUTF8IsRefused(t *testing.T) {
+	t.Parallel()
+	w := start(t, true, nil)
+	mails, _ := w.mailPat()
+	link := mails["reset"].link()
+	send(t, http.MethodPost, link, "password=correct+horse%ff", "Content-Type", formType).is(t, http.StatusBadRequest, "damaged")
+	press(t, link).is(t, http.StatusOK, "Your password is set")
+}
+
 func TestTheResetPageWithoutACodeMailsALinkOnlyUnderSelfService(t *testing.T) {
 	t.Parallel()
 	w := start(t, true, nil)

@@ -66,7 +66,7 @@ var actions = map[string]action{
 			return []input{{Name: "name", Label: "New name", Value: w.Name}}
 		}),
 		run: func(r *request, p *actionPage) error {
-			return r.do(&v1.RenameWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId, Name: r.field("name")})
+			return r.do(&v1.RenameWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId, Name: r.form.Get("name")})
 		},
 	},
 	"transfer": {
@@ -76,7 +76,7 @@ var actions = map[string]action{
 			return []input{{Name: "login", Label: "The login of the new root, who must be a member"}}
 		}),
 		run: func(r *request, p *actionPage) error {
-			return r.do(&v1.TransferRootRequest{WorkspaceId: p.workspace.WorkspaceId, Login: r.field("login")})
+			return r.do(&v1.TransferRootRequest{WorkspaceId: p.workspace.WorkspaceId, Login: r.form.Get("login")})
 		},
 	},
 	"rename-login": {
@@ -84,7 +84,7 @@ var actions = map[string]action{
 		Consequence: "From now on it signs in with the new name, which is not verified, and password resets go there. Nobody is told.",
 		prepare:     onLogin(input{Name: "name", Label: "New name"}),
 		run: func(r *request, p *actionPage) error {
-			renamed, err := call[*v1.RenameLoginResponse](r, &v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.field("name")})
+			renamed, err := call[*v1.RenameLoginResponse](r, &v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.form.Get("name")})
 			if err == nil {
 				p.Back = urlOfLogin(renamed.Login)
 			}
@@ -114,8 +114,6 @@ func (r *request) do(body proto.Message) error {
 	return err
 }
 
-func (r *request) field(name string) string { return strings.ToValidUTF8(r.form.Get(name), "?") }
-
 // Verb is for the button.
 func (p *actionPage) Verb() string { return strings.TrimSuffix(p.Submit, " of") }
 
@@ -139,7 +137,7 @@ func (r *request) act() (*actionPage, error) {
 		shown.Refusal = page.RefusalOf(r.logger, err).Message
 	}
 	for i, asked := range shown.Inputs {
-		shown.Inputs[i].Value = r.field(asked.Name)
+		shown.Inputs[i].Value = r.form.Get(asked.Name)
 	}
 	return shown, nil
 }

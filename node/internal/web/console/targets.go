@@ -36,10 +36,10 @@ func creationInputs(failed *v1.WorkspaceDescriptor) []input {
 
 func regenerate(r *request, p *actionPage) (err error) {
 	again := &v1.RegenerateWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId}
-	if again.InitData, err = fields.ParseData("the initial data", []byte(cmp.Or(strings.TrimSpace(r.field("data")), "{}"))); err != nil {
+	if again.InitData, err = fields.ParseData("the initial data", []byte(cmp.Or(strings.TrimSpace(r.form.Get("data")), "{}"))); err != nil {
 		return err
 	}
-	if json.Unmarshal([]byte(cmp.Or(strings.TrimSpace(r.field("params")), "{}")), &again.TemplateParams) != nil {
+	if json.Unmarshal([]byte(cmp.Or(strings.TrimSpace(r.form.Get("params")), "{}")), &again.TemplateParams) != nil {
 		return reason.InvalidField.Errorf(`the template's parameters must be a JSON object of texts, such as {"owner": "Luigi"}`)
 	}
 	return r.do(again)

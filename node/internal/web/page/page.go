@@ -15,6 +15,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -49,12 +50,22 @@ func Guard(publicURL string, next http.HandlerFunc) http.HandlerFunc {
 		switch {
 		case protection.Check(r) != nil:
 			http.Error(w, "This form was sent from another site, so nothing has been done.", http.StatusForbidden)
-		case r.ParseForm() != nil:
+		case r.ParseForm() != nil || !isText(r.PostForm):
 			http.Error(w, "The link or the form is damaged, or too large.", http.StatusBadRequest)
 		default:
 			next(w, r)
 		}
 	}
+}
+
+// isText keeps out what the API could not carry, such as a password that nobody could then sign in with.
+func isText(form url.Values) bool {
+	for _, values := range form {
+		if !utf8.ValidString(strings.Join(values, " ")) {
+			return false
+		}
+	}
+	return true
 }
 
 // Asset serves a file that is in the binary. Its name gives its type.
