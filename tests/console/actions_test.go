@@ -57,6 +57,24 @@ func TestRegenerating(t *testing.T) {
 	rig.Equal(t, n.Inspect(shop).Workspace.IsActive, true)
 }
 
+func TestOnlyABrowserThatIsSignedInMaySendALargeForm(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	kind := &v1.Kind{Name: "shop", Schema: rig.Data(t, `{"required": ["city"]}`)}
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}}})).OK(t)
+	creation := &v1.CreateWorkspaceRequest{Name: "Shop", Kind: kind.Name, Wait: true}
+	shop := rig.Call(n.User("ann").CreateWorkspace(t.Context(), creation)).OK(t).Child.WorkspaceId
+	city := strings.Repeat("é", 30_000)
+	form := url.Values{"data": {`{"city": "` + city + `"}`}}
+
+	path := "/console/action?" + on(shop, "regenerate")
+	refused := newBrowser(t, n).send(http.MethodPost, path, form.Encode(), formFrom(n.URL()), http.StatusBadRequest)
+	rig.Contains(t, refused.text, "too large")
+	signedIn(t, n).act(on(shop, "regenerate"), form)
+	n.Settle()
+	rig.Equal(t, n.Inspect(shop).Workspace.InitData.Fields["city"].GetStringValue(), city)
+}
+
 func TestActionsOnALogin(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)

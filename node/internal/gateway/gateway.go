@@ -35,6 +35,8 @@ type Config struct {
 	Proxies Proxies
 	// Pages are served to anyone, within the shares of their network address, by the patterns of an http.ServeMux.
 	Pages map[string]http.HandlerFunc
+	// IsOperator picks the requests for pages that have System's limits instead, so that no flood locks an operator out.
+	IsOperator func(*http.Request) bool
 }
 
 // Gateway is the http.Handler of a node's API port.
@@ -82,7 +84,11 @@ func New(config Config) *Gateway {
 func (g *Gateway) forAnyone(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		admitted := admittedIn(r.Context())
-		if err := admitted.admit(r.Context(), false); err != nil {
+		if g.IsOperator(r) {
+			admitted.caller = &record.Caller{IsSystem: true}
+			admitted.limitTo(requestLimit)
+		}
+		if err := admitted.admit(r.Context(), r.Method == http.MethodPost); err != nil {
 			admitted.linger(r.Context())
 			http.Error(w, "There have been too many requests from your address. Try again shortly.", http.StatusTooManyRequests)
 			return

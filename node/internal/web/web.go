@@ -35,6 +35,9 @@ type site struct {
 	providerFailures rate.Sometimes
 }
 
+// IsOperator reports whether a request comes from a browser that is signed in to the console.
+func (c Config) IsOperator(r *http.Request) bool { return console.IsSignedIn(c.Service, r) }
+
 // Routes returns the handlers, by the patterns of an http.ServeMux. What they start ends with the context.
 func Routes(lifetime context.Context, config Config) map[string]http.HandlerFunc {
 	s := &site{Config: config, providers: oidc.NewClient(config.URL + callbackPath), providerFailures: rate.Sometimes{First: 20, Interval: time.Second}}

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/tenantry/tenantry/actors/fields"
@@ -44,9 +45,15 @@ func (r *request) signOut() {
 	page.Redirect(r.out, "./")
 }
 
+// IsSignedIn reports whether a request is for the console, and comes from a browser that is signed in to it.
+func IsSignedIn(s *service.Service, r *http.Request) bool {
+	isSession := func(cookie *http.Cookie) bool { return s.IsConsoleSession(cookie.Value) }
+	return strings.HasPrefix(r.URL.Path, "/console/") && slices.ContainsFunc(r.CookiesNamed(cookieName), isSession)
+}
+
 func (c *console) forSystem(serve func(*request)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if !slices.ContainsFunc(r.CookiesNamed(cookieName), func(cookie *http.Cookie) bool { return c.service.IsConsoleSession(cookie.Value) }) {
+		if !IsSignedIn(c.service, r) {
 			page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(), "")
 			return
 		}
