@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	_ "embed" // For the page.
+	"errors"
 	"html/template"
 	"log/slog"
 	"net/http"
@@ -70,14 +71,23 @@ func Routes(s *service.Service, logger *slog.Logger) map[string]http.HandlerFunc
 	for name, show := range map[string]func(*request) card{"invite": (*request).invite, "verify": (*request).verify, "reset": (*request).reset} {
 		serve := page.Guard(s.PublicURL, func(w http.ResponseWriter, in *http.Request) {
 			r := &request{ctx: in.Context(), service: s, logger: logger, link: in.URL.Query(), form: in.PostForm, isPressed: in.Method == http.MethodPost}
-			r.useApp(strings.ToValidUTF8(cmp.Or(r.link.Get("app"), record.DefaultApp), "?"))
-			shown := show(r)
+			shown := r.open(show)
 			shown.AppName = cmp.Or(r.app.GetDisplayName(), r.app.GetName())
 			page.Write(w, logger, cmp.Or(shown.status, http.StatusOK), cardTemplate, shown)
 		})
 		routes["GET /account/"+name], routes["POST /account/"+name] = serve, serve
 	}
 	return routes
+}
+
+// open does not take an app that cannot be reached for one that offers nothing.
+func (r *request) open(show func(*request) card) card {
+	var err error
+	r.app, err = r.service.Settings(r.ctx, strings.ToValidUTF8(cmp.Or(r.link.Get("app"), record.DefaultApp), "?"))
+	if errors.Is(err, reason.PartitionUnavailable) || errors.Is(err, reason.Overloaded) {
+		return r.refused(card{Title: "This page is not available"}, err)
+	}
+	return show(r)
 }
 
 func (r *request) useApp(name string) {
