@@ -2,8 +2,10 @@ package console
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -16,8 +18,15 @@ type search struct {
 }
 
 func (r *request) search() search {
-	apps, _ := r.service.Apps(r.ctx) // The list itself says so if a partition is missing.
-	return search{Apps: apps, App: cmp.Or(r.text("app"), record.DefaultApp), Prefix: strings.TrimSpace(r.text("q"))}
+	app := cmp.Or(r.text("app"), record.DefaultApp)
+	return search{Apps: []*v1.App{{Name: app}}, App: app, Prefix: strings.TrimSpace(r.text("q"))}
+}
+
+// offerApps comes after a list has succeeded, so that a page does not wait once more for a partition that is missing.
+func (r *request) offerApps(form *search) {
+	if apps, isComplete := r.service.Apps(r.ctx); isComplete {
+		form.Apps = apps
+	}
 }
 
 type workspacesPage struct {
@@ -38,7 +47,10 @@ func (r *request) workspaces() (*workspacesPage, error) {
 		}
 	}
 	if id := r.number("q"); id != 0 {
-		found, _ := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: id}) // It may be the start of a name instead.
+		found, err := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: id})
+		if errors.Is(err, reason.PartitionUnavailable) { // After any other refusal, it may be the start of a name.
+			return nil, err
+		}
 		shown.ByID = found.GetWorkspace()
 	}
 	listed, err := call[*v1.ListWorkspacesResponse](r, &v1.ListWorkspacesRequest{
@@ -47,8 +59,12 @@ func (r *request) workspaces() (*workspacesPage, error) {
 	if err != nil && shown.ByID != nil { // A list needs every partition, and an id only one.
 		return shown, nil //nolint:nilerr // What was searched for has been found.
 	}
-	shown.Workspaces, shown.Next = listed.GetWorkspaces(), r.with("page", listed.GetNextPageToken())
-	return shown, err
+	if err != nil {
+		return nil, err
+	}
+	r.offerApps(&shown.search)
+	shown.Workspaces, shown.Next = listed.Workspaces, r.with("page", listed.NextPageToken)
+	return shown, nil
 }
 
 type loginsPage struct {
@@ -59,6 +75,10 @@ type loginsPage struct {
 func (r *request) logins() (*loginsPage, error) {
 	shown := &loginsPage{search: r.search()}
 	listed, err := call[*v1.ListLoginsResponse](r, &v1.ListLoginsRequest{App: shown.App, Prefix: shown.Prefix, PageSize: pageSize, PageToken: r.text("page")})
-	shown.Logins, shown.Next = listed.GetLogins(), r.with("page", listed.GetNextPageToken())
-	return shown, err
+	if err != nil {
+		return nil, err
+	}
+	r.offerApps(&shown.search)
+	shown.Logins, shown.Next = listed.Logins, r.with("page", listed.NextPageToken)
+	return shown, nil
 }
