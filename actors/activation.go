@@ -30,7 +30,7 @@ const (
 // It has at most one batch in flight. Meanwhile it decides further envelopes against the state as it will be,
 // into the open batch. Every reply, to a read or a refusal too, belongs to a batch and leaves only when that
 // batch has landed: so none reveals what is not committed, and each is backed by a confirmation of the term
-// that began after its request arrived.
+// from after its call began.
 type activation struct {
 	// turn is held while it takes a message, or answers a quick read.
 	turn    sync.Mutex
@@ -190,9 +190,12 @@ func (a *activation) launch() {
 	}
 	a.inFlight, a.open = a.open, newBatch(&a.open.state)
 	done := func(err error) { a.tellSelf(landed{err}) }
-	if a.inFlight.changesState() {
+	switch {
+	case a.inFlight.changesState():
 		a.owner.term.Commit(a.inFlight.commit(a.id), done)
-	} else {
+	case a.inFlight.isWitnessedIn(a.owner.term):
+		done(nil)
+	default:
 		a.owner.term.Confirm(done)
 	}
 }

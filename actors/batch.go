@@ -1,10 +1,13 @@
 package actors
 
 import (
+	"slices"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
 )
 
 // A batch takes no further decision once it has reached one of these.
@@ -53,6 +56,11 @@ func (b *batch) overrule(with outcome) {
 }
 
 func (b *batch) changesState() bool { return len(b.state.Changes)+len(b.messages) > 0 }
+
+// isWitnessedIn reports whether every request has brought the confirmation of the term along.
+func (b *batch) isWitnessedIn(term *partition.Term) bool {
+	return !slices.ContainsFunc(b.replies, func(r reply) bool { return !term.IsConfirmedBy(r.to.request.Witness) })
+}
 
 func (b *batch) empty() bool { return !b.changesState() && len(b.replies) == 0 }
 

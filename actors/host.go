@@ -41,6 +41,8 @@ var DefaultLimits = Limits{Idle: 2 * time.Minute, Memory: 256 << 20, Mailbox: 10
 type Directory interface {
 	// Leader returns the partition's leader and its actor address, as far as they are known; else empty ones.
 	Leader(storage.PartitionID) (node partition.NodeID, address string)
+	// Witness returns the present term of this node's replica of a partition, or nil if it has none.
+	Witness(storage.PartitionID) *record.ReplicaTerm
 	// FullDisk returns a node that holds the partition and has no room for more, or "".
 	FullDisk(storage.PartitionID) partition.NodeID
 	// Addresses returns the actor address of every node in the roster, alive or not.

@@ -75,6 +75,10 @@ func (m *memoryOnly) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error 
 }
 
 func (r *partitionHost) concludeOnceConfirmed(e *envelope, answer proto.Message, refusal error) {
+	if r.term.IsConfirmedBy(e.request.Witness) {
+		r.host.conclude(e, outcome{answer, refusal})
+		return
+	}
 	r.term.Confirm(func(ended error) {
 		if ended != nil {
 			r.host.conclude(e, misrouted)

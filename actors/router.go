@@ -144,7 +144,10 @@ func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiti
 		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes), h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
 		defer h.system.ProcessRegistry.Remove(self)
 		of := outbound.request
-		h.system.Root.RequestWithCustomSender(ingress, &record.Request{WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency, Payer: of.Payer}, self)
+		h.system.Root.RequestWithCustomSender(ingress, &record.Request{
+			WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency, Payer: of.Payer,
+			Witness: h.config.Directory.Witness(h.PartitionOf(rules.WorkspaceID(of.WorkspaceId))),
+		}, self)
 		wait = lookAround
 	}
 	select {

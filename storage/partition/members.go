@@ -68,6 +68,7 @@ func (g *Group) Leader() NodeID {
 func (g *Group) Report() *record.ReplicaReport {
 	report := &record.ReplicaReport{Partition: uint32(g.config.ID), Replica: string(g.config.Replica), Term: g.raft.CurrentTerm(), Applied: g.raft.AppliedIndex()}
 	servers, last := g.servers(), g.raft.LastIndex()
+	report.LastIndex = last
 	if open := g.leadership.Load(); open != nil && open.term.holds() {
 		report.Leads, servers = true, open.servers
 	}
@@ -112,6 +113,16 @@ func (g *Group) change(begin func() raft.Future) error {
 		g.leadership.CompareAndSwap(before, &leadership{before.term, g.servers()})
 	}
 	return err
+}
+
+// Campaign starts an election at once, as if the leader had handed over. It is for a voter whose leader is known to be gone.
+func (g *Group) Campaign() {
+	answered := make(chan raft.RPCResponse, 1)
+	select {
+	case g.transport.inbound <- raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: g.transport.header()}, RespChan: answered}:
+		<-answered
+	case <-time.After(heartbeatTimeout): // By then it starts one by itself.
+	}
 }
 
 // HandOver ends the term between two entries, so that no commit is left in doubt, and has a voter elected in its place.

@@ -69,20 +69,24 @@ type Network struct {
 	// handshakes has a place for each connection that has yet to show the cluster key.
 	handshakes chan struct{}
 	serving    sync.WaitGroup
+	closed     chan struct{}
 
-	mutex    sync.Mutex
-	layers   map[storage.PartitionID]*streamLayer
-	services map[record.Greeting_Service]Service
-	open     map[*tracked]bool // Nil once closed.
+	mutex      sync.Mutex
+	layers     map[storage.PartitionID]*streamLayer
+	services   map[record.Greeting_Service]Service
+	termAskers map[NodeID]*termAsker
+	open       map[*tracked]bool // Nil once closed.
 }
 
 // NewNetwork serves on the listener, and owns it from now on.
 func NewNetwork(self Credentials, listener net.Listener, peers Peers) *Network {
 	n := &Network{
 		self: self, listener: listener, peers: peers, handshakes: make(chan struct{}, MaxHandshakes()),
-		layers: map[storage.PartitionID]*streamLayer{}, open: map[*tracked]bool{},
+		layers: map[storage.PartitionID]*streamLayer{}, open: map[*tracked]bool{}, termAskers: map[NodeID]*termAsker{}, closed: make(chan struct{}),
 	}
-	n.services = map[record.Greeting_Service]Service{record.Greeting_SERVICE_RELAY: n.relay, record.Greeting_SERVICE_RELAY_ACTORS: n.relay}
+	n.services = map[record.Greeting_Service]Service{
+		record.Greeting_SERVICE_RELAY: n.relay, record.Greeting_SERVICE_RELAY_ACTORS: n.relay, record.Greeting_SERVICE_TERMS: n.answerTerms,
+	}
 	n.serving.Go(n.serve)
 	return n
 }
@@ -104,6 +108,9 @@ func (n *Network) Close() error {
 	n.mutex.Lock()
 	for connection := range n.open {
 		_ = connection.Conn.Close()
+	}
+	if n.open != nil {
+		close(n.closed)
 	}
 	n.open = nil
 	n.mutex.Unlock()
@@ -193,8 +200,8 @@ func (c Credentials) ObjectionTo(greeting *record.Greeting) string {
 	return ""
 }
 
-func (n *Network) openStreamLayer(id storage.PartitionID, replica ReplicaID) *streamLayer {
-	l := &streamLayer{network: n, id: id, replica: replica, incoming: make(chan net.Conn), closed: make(chan struct{})}
+func (n *Network) openStreamLayer(id storage.PartitionID, replica ReplicaID, term func() uint64) *streamLayer {
+	l := &streamLayer{network: n, id: id, replica: replica, term: term, incoming: make(chan net.Conn), closed: make(chan struct{})}
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	n.layers[id] = l

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // quorum confirms that a term holds by asking the other voters, which writes nothing.
@@ -39,6 +41,15 @@ func (q *quorum) confirm(done func(error)) {
 	}
 }
 
+// isMadeWith reports whether this leader and one voter are a majority that has not moved on.
+func (q *quorum) isMadeWith(witness *record.ReplicaTerm) bool {
+	if witness.GetTerm() == 0 || witness.Term > q.term.number {
+		return false
+	}
+	others := q.term.group.otherVoters()
+	return len(others) <= 2 && slices.Contains(others, ReplicaID(witness.Replica)) && q.term.holds()
+}
+
 func (q *quorum) enqueue(done func(error), others []ReplicaID) bool {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
@@ -60,17 +71,24 @@ func (q *quorum) askIdleVoters(others []ReplicaID) {
 		}
 		if !v.busy && v.acked < q.asked {
 			v.busy = true
-			go q.ask(id, v, q.asked)
+			q.ask(id, v, q.asked)
 		}
 	}
 }
 
-// ask puts one question to a voter, and then has whoever is free put the next.
+// ask puts one question to a voter. One that has not reached a later term has helped to elect no later leader.
 func (q *quorum) ask(id ReplicaID, v *voter, number uint64) {
-	agrees := q.term.holds() && q.term.group.transport.follows(id, q.term.number)
-	if !agrees {
-		time.Sleep(barrierPause)
-	}
+	q.term.group.config.Network.askTerm(q.term.Partition(), id, func(term uint64) {
+		if term > 0 && term <= q.term.number {
+			q.hear(v, number, true)
+		} else {
+			time.AfterFunc(barrierPause, func() { q.hear(v, number, false) })
+		}
+	})
+}
+
+// hear takes a voter's answer, and has whoever is free put the next question.
+func (q *quorum) hear(v *voter, number uint64, agrees bool) {
 	others := q.term.group.otherVoters()
 	holds := q.term.holds() // After the configuration is read, so that it is this term's.
 	q.mutex.Lock()

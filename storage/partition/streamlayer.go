@@ -15,6 +15,7 @@ type streamLayer struct {
 	network  *Network
 	id       storage.PartitionID
 	replica  ReplicaID
+	term     func() uint64
 	incoming chan net.Conn
 	closed   chan struct{}
 }

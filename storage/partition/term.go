@@ -91,6 +91,10 @@ func (t *Term) Commit(commit *record.Commit, done func(error)) {
 // Confirm calls done with nil if the term still held at some moment after the call.
 func (t *Term) Confirm(done func(error)) { t.quorum.confirm(done) }
 
+// IsConfirmedBy reports whether a witness shows that the term still held when it was taken. That stands in for a
+// Confirm, for a request that had begun by then and has done its reading.
+func (t *Term) IsConfirmedBy(witness *record.ReplicaTerm) bool { return t.quorum.isMadeWith(witness) }
+
 func (t *Term) holds() bool {
 	select {
 	case <-t.ended:

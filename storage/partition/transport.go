@@ -34,7 +34,7 @@ type progress struct {
 }
 
 func newTransport(group *Group, logger hclog.Logger) *transport {
-	own := group.config.Network.openStreamLayer(group.config.ID, group.config.Replica)
+	own := group.config.Network.openStreamLayer(group.config.ID, group.config.Replica, group.currentTerm)
 	t := &transport{group: group, layer: own, inbound: make(chan raft.RPC), progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: own,
 		Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
@@ -152,14 +152,12 @@ func (t *transport) progressOf(id raft.ServerID, term uint64) progress {
 }
 
 func (t *transport) heartbeat(id raft.ServerID, term uint64) (response raft.AppendEntriesResponse, err error) {
-	self := []byte(t.group.config.Replica)
-	request := &raft.AppendEntriesRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: self, Addr: self}, Term: term}
+	request := &raft.AppendEntriesRequest{RPCHeader: t.header(), Term: term}
 	err = t.NetworkTransport.AppendEntries(id, raft.ServerAddress(id), request, &response)
 	return response, err
 }
 
-// follows reports whether a voter, asked now, is still in the term.
-func (t *transport) follows(voter ReplicaID, term uint64) bool {
-	response, err := t.heartbeat(raft.ServerID(voter), term)
-	return err == nil && response.Success && response.Term == term
+func (t *transport) header() raft.RPCHeader {
+	self := []byte(t.group.config.Replica)
+	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: self, Addr: self}
 }

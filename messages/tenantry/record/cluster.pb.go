@@ -7,12 +7,13 @@
 package record
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
-	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 )
 
 const (
@@ -37,21 +38,24 @@ const (
 	// The console of another node asks for this one's Traffic, or hands a ConsoleTicket back to it.
 	Greeting_SERVICE_TRAFFIC Greeting_Service = 8
 	Greeting_SERVICE_TICKET  Greeting_Service = 9
+	// Leaders ask for the Terms of replicas.
+	Greeting_SERVICE_TERMS Greeting_Service = 10
 )
 
 // Enum value maps for Greeting_Service.
 var (
 	Greeting_Service_name = map[int32]string{
-		0: "SERVICE_UNSPECIFIED",
-		1: "SERVICE_RAFT",
-		2: "SERVICE_REPORTS",
-		3: "SERVICE_AMENDMENT",
-		4: "SERVICE_BACKUP",
-		5: "SERVICE_DIGEST",
-		6: "SERVICE_RELAY",
-		7: "SERVICE_RELAY_ACTORS",
-		8: "SERVICE_TRAFFIC",
-		9: "SERVICE_TICKET",
+		0:  "SERVICE_UNSPECIFIED",
+		1:  "SERVICE_RAFT",
+		2:  "SERVICE_REPORTS",
+		3:  "SERVICE_AMENDMENT",
+		4:  "SERVICE_BACKUP",
+		5:  "SERVICE_DIGEST",
+		6:  "SERVICE_RELAY",
+		7:  "SERVICE_RELAY_ACTORS",
+		8:  "SERVICE_TRAFFIC",
+		9:  "SERVICE_TICKET",
+		10: "SERVICE_TERMS",
 	}
 	Greeting_Service_value = map[string]int32{
 		"SERVICE_UNSPECIFIED":  0,
@@ -64,6 +68,7 @@ var (
 		"SERVICE_RELAY_ACTORS": 7,
 		"SERVICE_TRAFFIC":      8,
 		"SERVICE_TICKET":       9,
+		"SERVICE_TERMS":        10,
 	}
 )
 
@@ -91,7 +96,7 @@ func (x Greeting_Service) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Greeting_Service.Descriptor instead.
 func (Greeting_Service) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12, 0}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13, 0}
 }
 
 // The nodes of the cluster and what each should hold. It is the one record of Raft group 0.
@@ -858,7 +863,9 @@ type ReplicaReport struct {
 	Applied   uint64                 `protobuf:"varint,4,opt,name=applied,proto3" json:"applied,omitempty"`
 	Leads     bool                   `protobuf:"varint,5,opt,name=leads,proto3" json:"leads,omitempty"`
 	// A leader names only a configuration that is committed.
-	Members       []*GroupMember `protobuf:"bytes,6,rep,name=members,proto3" json:"members,omitempty"`
+	Members []*GroupMember `protobuf:"bytes,6,rep,name=members,proto3" json:"members,omitempty"`
+	// The end of its log.
+	LastIndex     uint64 `protobuf:"varint,7,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -935,6 +942,58 @@ func (x *ReplicaReport) GetMembers() []*GroupMember {
 	return nil
 }
 
+func (x *ReplicaReport) GetLastIndex() uint64 {
+	if x != nil {
+		return x.LastIndex
+	}
+	return 0
+}
+
+// In a question the terms are left out. In the answer, that of a replica which is not running is 0.
+type Terms struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Replicas      []*ReplicaTerm         `protobuf:"bytes,1,rep,name=replicas,proto3" json:"replicas,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Terms) Reset() {
+	*x = Terms{}
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Terms) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Terms) ProtoMessage() {}
+
+func (x *Terms) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Terms.ProtoReflect.Descriptor instead.
+func (*Terms) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Terms) GetReplicas() []*ReplicaTerm {
+	if x != nil {
+		return x.Replicas
+	}
+	return nil
+}
+
 type GroupMember struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Replica string                 `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
@@ -948,7 +1007,7 @@ type GroupMember struct {
 
 func (x *GroupMember) Reset() {
 	*x = GroupMember{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -960,7 +1019,7 @@ func (x *GroupMember) String() string {
 func (*GroupMember) ProtoMessage() {}
 
 func (x *GroupMember) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -973,7 +1032,7 @@ func (x *GroupMember) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupMember.ProtoReflect.Descriptor instead.
 func (*GroupMember) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *GroupMember) GetReplica() string {
@@ -1024,7 +1083,7 @@ type Greeting struct {
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1036,7 +1095,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1049,7 +1108,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Greeting) GetProtocol() uint32 {
@@ -1128,7 +1187,7 @@ type Welcome struct {
 
 func (x *Welcome) Reset() {
 	*x = Welcome{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1140,7 +1199,7 @@ func (x *Welcome) String() string {
 func (*Welcome) ProtoMessage() {}
 
 func (x *Welcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1153,7 +1212,7 @@ func (x *Welcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Welcome.ProtoReflect.Descriptor instead.
 func (*Welcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Welcome) GetObjection() string {
@@ -1190,7 +1249,7 @@ type DigestStep struct {
 
 func (x *DigestStep) Reset() {
 	*x = DigestStep{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1202,7 +1261,7 @@ func (x *DigestStep) String() string {
 func (*DigestStep) ProtoMessage() {}
 
 func (x *DigestStep) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1215,7 +1274,7 @@ func (x *DigestStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestStep.ProtoReflect.Descriptor instead.
 func (*DigestStep) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *DigestStep) GetId() uint64 {
@@ -1250,7 +1309,7 @@ type Amendment struct {
 
 func (x *Amendment) Reset() {
 	*x = Amendment{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1262,7 +1321,7 @@ func (x *Amendment) String() string {
 func (*Amendment) ProtoMessage() {}
 
 func (x *Amendment) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1275,7 +1334,7 @@ func (x *Amendment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amendment.ProtoReflect.Descriptor instead.
 func (*Amendment) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Amendment) GetRemoveNode() string {
@@ -1302,7 +1361,7 @@ type Amended struct {
 
 func (x *Amended) Reset() {
 	*x = Amended{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1314,7 +1373,7 @@ func (x *Amended) String() string {
 func (*Amended) ProtoMessage() {}
 
 func (x *Amended) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1327,7 +1386,7 @@ func (x *Amended) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amended.ProtoReflect.Descriptor instead.
 func (*Amended) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Amended) GetRefusal() *Refusal {
@@ -1413,19 +1472,23 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\n" +
 	"rebuilding\x18\n" +
 	" \x01(\bR\n" +
-	"rebuilding\"\xc3\x01\n" +
+	"rebuilding\"\xe2\x01\n" +
 	"\rReplicaReport\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
 	"\areplica\x18\x02 \x01(\tR\areplica\x12\x12\n" +
 	"\x04term\x18\x03 \x01(\x04R\x04term\x12\x18\n" +
 	"\aapplied\x18\x04 \x01(\x04R\aapplied\x12\x14\n" +
 	"\x05leads\x18\x05 \x01(\bR\x05leads\x126\n" +
-	"\amembers\x18\x06 \x03(\v2\x1c.tenantry.record.GroupMemberR\amembers\"h\n" +
+	"\amembers\x18\x06 \x03(\v2\x1c.tenantry.record.GroupMemberR\amembers\x12\x1d\n" +
+	"\n" +
+	"last_index\x18\a \x01(\x04R\tlastIndex\"A\n" +
+	"\x05Terms\x128\n" +
+	"\breplicas\x18\x01 \x03(\v2\x1c.tenantry.record.ReplicaTermR\breplicas\"h\n" +
 	"\vGroupMember\x12\x18\n" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
 	"\x03lag\x18\x03 \x01(\x04R\x03lag\x12\x17\n" +
-	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\x91\x04\n" +
+	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xa4\x04\n" +
 	"\bGreeting\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1d\n" +
 	"\n" +
@@ -1436,7 +1499,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x06 \x01(\tR\areplica\x12\x12\n" +
 	"\x04from\x18\a \x01(\tR\x04from\x124\n" +
 	"\x06caller\x18\b \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06caller\x12\x16\n" +
-	"\x06target\x18\t \x01(\tR\x06target\"\xde\x01\n" +
+	"\x06target\x18\t \x01(\tR\x06target\"\xf1\x01\n" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSERVICE_RAFT\x10\x01\x12\x13\n" +
@@ -1447,7 +1510,9 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\rSERVICE_RELAY\x10\x06\x12\x18\n" +
 	"\x14SERVICE_RELAY_ACTORS\x10\a\x12\x13\n" +
 	"\x0fSERVICE_TRAFFIC\x10\b\x12\x12\n" +
-	"\x0eSERVICE_TICKET\x10\t\"x\n" +
+	"\x0eSERVICE_TICKET\x10\t\x12\x11\n" +
+	"\rSERVICE_TERMS\x10\n" +
+	"\"x\n" +
 	"\aWelcome\x12\x1c\n" +
 	"\tobjection\x18\x01 \x01(\tR\tobjection\x124\n" +
 	"\x06callee\x18\x02 \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06callee\x12\x19\n" +
@@ -1478,7 +1543,7 @@ func file_tenantry_record_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_tenantry_record_cluster_proto_goTypes = []any{
 	(Greeting_Service)(0),         // 0: tenantry.record.Greeting.Service
 	(*Roster)(nil),                // 1: tenantry.record.Roster
@@ -1492,44 +1557,47 @@ var file_tenantry_record_cluster_proto_goTypes = []any{
 	(*View)(nil),                  // 9: tenantry.record.View
 	(*Report)(nil),                // 10: tenantry.record.Report
 	(*ReplicaReport)(nil),         // 11: tenantry.record.ReplicaReport
-	(*GroupMember)(nil),           // 12: tenantry.record.GroupMember
-	(*Greeting)(nil),              // 13: tenantry.record.Greeting
-	(*Welcome)(nil),               // 14: tenantry.record.Welcome
-	(*DigestStep)(nil),            // 15: tenantry.record.DigestStep
-	(*Amendment)(nil),             // 16: tenantry.record.Amendment
-	(*Amended)(nil),               // 17: tenantry.record.Amended
-	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
-	(*Idempotency)(nil),           // 19: tenantry.record.Idempotency
-	(*Identity)(nil),              // 20: tenantry.record.Identity
-	(*Refusal)(nil),               // 21: tenantry.record.Refusal
+	(*Terms)(nil),                 // 12: tenantry.record.Terms
+	(*GroupMember)(nil),           // 13: tenantry.record.GroupMember
+	(*Greeting)(nil),              // 14: tenantry.record.Greeting
+	(*Welcome)(nil),               // 15: tenantry.record.Welcome
+	(*DigestStep)(nil),            // 16: tenantry.record.DigestStep
+	(*Amendment)(nil),             // 17: tenantry.record.Amendment
+	(*Amended)(nil),               // 18: tenantry.record.Amended
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
+	(*Idempotency)(nil),           // 20: tenantry.record.Idempotency
+	(*Identity)(nil),              // 21: tenantry.record.Identity
+	(*ReplicaTerm)(nil),           // 22: tenantry.record.ReplicaTerm
+	(*Refusal)(nil),               // 23: tenantry.record.Refusal
 }
 var file_tenantry_record_cluster_proto_depIdxs = []int32{
 	2,  // 0: tenantry.record.Roster.nodes:type_name -> tenantry.record.RosterNode
 	3,  // 1: tenantry.record.Roster.placements:type_name -> tenantry.record.Placement
 	4,  // 2: tenantry.record.Roster.keys:type_name -> tenantry.record.KeyGenerations
-	18, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
-	19, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
-	19, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
-	18, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
+	19, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
+	20, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
+	20, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
+	19, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
 	7,  // 7: tenantry.record.Whereabouts.history:type_name -> tenantry.record.PastStart
-	20, // 8: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
+	21, // 8: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
 	9,  // 9: tenantry.record.NodeFile.view:type_name -> tenantry.record.View
 	1,  // 10: tenantry.record.View.roster:type_name -> tenantry.record.Roster
 	6,  // 11: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
 	9,  // 12: tenantry.record.Report.view:type_name -> tenantry.record.View
 	11, // 13: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
-	12, // 14: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
-	0,  // 15: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
-	6,  // 16: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
-	6,  // 17: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
-	5,  // 18: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
-	21, // 19: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
-	1,  // 20: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	13, // 14: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
+	22, // 15: tenantry.record.Terms.replicas:type_name -> tenantry.record.ReplicaTerm
+	0,  // 16: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
+	6,  // 17: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
+	6,  // 18: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
+	5,  // 19: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
+	23, // 20: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
+	1,  // 21: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_cluster_proto_init() }
@@ -1545,7 +1613,7 @@ func file_tenantry_record_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_cluster_proto_rawDesc), len(file_tenantry_record_cluster_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -50,7 +50,7 @@ func (m *Membership) reconcileReplica(id storage.PartitionID) {
 	case group.Replica() != m.placedHere(id) && m.isDismissed(id, group.Replica()):
 		m.change(func() { delete(m.replicas, id) })
 		err = cmp.Or(group.Abandon(), partition.Erase(m.config.Group.Data, id))
-	default:
+	case !m.succeedLostLeader(id, group):
 		m.reconfigureGroup(group, placement)
 	}
 	if err != nil {

@@ -65,6 +65,7 @@ func (m *Membership) answerReports(connection net.Conn, _ *record.Greeting) {
 	for {
 		theirs := new(record.Report)
 		if connection.SetDeadline(time.Now().Add(applicantPatience)) != nil || partition.ReadFrame(connection, theirs) != nil {
+			m.announce() // The node may have died, which this has the next report find out at once.
 			return
 		}
 		if m.hear(theirs, true); partition.WriteFrame(connection, m.ownReport()) != nil {
@@ -85,11 +86,12 @@ func (m *Membership) hear(report *record.Report, hasCalled bool) {
 		p = new(peer)
 		m.peers[node] = p
 	}
+	isNews := !known || len(report.Unreachable) > len(p.report.GetUnreachable())
 	if p.report, p.heard = report, time.Now(); hasCalled {
 		p.called = p.heard
 	}
 	m.mutex.Unlock()
-	if !known {
+	if isNews {
 		m.announce()
 	}
 }
