@@ -65,12 +65,7 @@ func (a *activation) Receive(ctx actor.Context) {
 	defer a.turn.Unlock()
 	switch message := ctx.Message().(type) {
 	case *activationHandle:
-		a.activationHandle, a.host, a.supervisor = message, message.owner.host, a.supervise
-		a.cache = newStateCache(message.owner.term.State(), message.id)
-		a.cache.hasPrefetched = a.isRegistry()
-		a.cache.lookForWorkspace()
-		a.open = newBatch(a.cache)
-		message.actor.Store(a)
+		a.start(message)
 	case *envelope:
 		a.backlog = append(a.backlog, message)
 	case landed:
@@ -91,6 +86,20 @@ func (a *activation) Receive(ctx actor.Context) {
 	} else {
 		a.work()
 	}
+}
+
+func (a *activation) start(handle *activationHandle) {
+	a.activationHandle, a.host, a.supervisor = handle, handle.owner.host, a.supervise
+	a.cache = newStateCache(handle.owner.term.State(), handle.id)
+	if a.earlier != nil {
+		a.earlier.restore(a.cache)
+		a.levels, a.earlier = a.earlier.levels(), nil
+	} else {
+		a.cache.hasPrefetched = a.isRegistry()
+		a.cache.lookForWorkspace()
+	}
+	a.open = newBatch(a.cache)
+	handle.actor.Store(a)
 }
 
 func (a *activation) isRegistry() bool { return a.host.config.Layout.IsRegistry(a.id) }
@@ -122,7 +131,7 @@ func (a *activation) decide(e *envelope) {
 		a.adopt(e, func() (rules.Decision, error) { return a.takeDelivery(e.body.(*record.Delivery)) })
 	default:
 		a.adopt(e, func() (rules.Decision, error) {
-			defer a.charge(share.Payer(e.request.Payer), time.Now())
+			defer a.host.charge(share.Payer(e.request.Payer), time.Now())
 			decision, err := a.ruleSet.Decide(&a.open.state, a.env(), e.request, e.body)
 			if err == nil && !decision.Repeated {
 				err = a.owner.checkRoom(e.body, decision.Effects)
@@ -133,9 +142,9 @@ func (a *activation) decide(e *envelope) {
 }
 
 // charge tells the pacer of a dear decision. One that was only held up counts for little.
-func (a *activation) charge(payer share.Payer, begun time.Time) {
+func (h *Host) charge(payer share.Payer, begun time.Time) {
 	if took := time.Since(begun); took > dearDecision {
-		a.host.pacer.Spend(payer, min(took, longestDelivery))
+		h.pacer.Spend(payer, min(took, longestDelivery))
 	}
 }
 
@@ -165,7 +174,7 @@ func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, er
 	for _, message := range delivery.Messages {
 		begun := time.Now()
 		effects, err := a.ruleSet.Take(&a.open.state, a.env(), delivery.Partition, message)
-		if a.charge(share.Payer(message.Cause.GetProfileId()), begun); err != nil {
+		if a.host.charge(share.Payer(message.Cause.GetProfileId()), begun); err != nil {
 			return rules.Decision{}, err
 		}
 		a.add(effects)
@@ -239,6 +248,11 @@ func (a *activation) withdraw(ctx actor.Context) {
 		if a.waitTimer != nil {
 			a.waitTimer.Stop()
 		}
+		var remembered image
+		if !a.fenced && !a.cache.blank && !a.isRegistry() {
+			remembered = imageOf(a.cache, &a.levels)
+		}
+		a.owner.left(a.activationHandle, remembered)
 		ctx.Stop(a.pid)
 	}
 }
@@ -257,10 +271,14 @@ func (a *activation) send(replies []reply) {
 func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, message) }
 
 func (a *activation) env() rules.Env {
-	return rules.Env{
-		Self: a.id, Layout: a.host.config.Layout, Now: a.host.config.Now(), NewUUID: uuid.NewString,
-		LevelCache: &a.levels, Journal: &a.journal, Webhooks: a.owner.feed.Webhooks(), Supervise: a.supervisor,
-	}
+	env := a.owner.env(a.id, &a.levels)
+	env.Journal, env.Supervise = &a.journal, a.supervisor
+	return env
+}
+
+func (r *partitionHost) env(id rules.WorkspaceID, levels *rules.LevelCache) rules.Env {
+	config := &r.host.config
+	return rules.Env{Self: id, Layout: config.Layout, Now: config.Now(), NewUUID: uuid.NewString, LevelCache: levels, Webhooks: r.feed.Webhooks()}
 }
 
 // guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.

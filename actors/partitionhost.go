@@ -33,6 +33,9 @@ type partitionHost struct {
 	mutex   sync.Mutex
 	handles map[rules.WorkspaceID]*activationHandle
 	idle    list.List // Of *activationHandle, the longest idle first.
+	// leaving has the actors that have been told to stop, and may yet leave an image.
+	leaving map[rules.WorkspaceID]*activationHandle
+	images  images
 	closed  bool
 	// While a backup holds the partition, it takes no messages. Deliveries counts those that it has let in and not answered.
 	holds, deliveries int
@@ -43,6 +46,8 @@ type activationHandle struct {
 	id        rules.WorkspaceID
 	pid       *actor.PID
 	activated time.Time
+	// earlier is what the workspace's last actor has left, until this one has started.
+	earlier image
 	// blocked is the command that has been running for too long, if any.
 	blocked atomic.Pointer[blockedCommand]
 	// actor is nil until it has started.
@@ -60,7 +65,10 @@ type activationHandle struct {
 type leave struct{}
 
 func newPartitionHost(host *Host, term *partition.Term, outbox *outboxRelay, feed *Feed) *partitionHost {
-	return &partitionHost{host: host, term: term, outbox: outbox, feed: feed, handles: map[rules.WorkspaceID]*activationHandle{}}
+	return &partitionHost{
+		host: host, term: term, outbox: outbox, feed: feed,
+		handles: map[rules.WorkspaceID]*activationHandle{}, leaving: map[rules.WorkspaceID]*activationHandle{},
+	}
 }
 
 // admit puts an envelope in its actor's mailbox, or returns why not.
@@ -150,7 +158,8 @@ func (r *partitionHost) activate(id rules.WorkspaceID) (*activationHandle, error
 	if err != nil {
 		return nil, fmt.Errorf("cannot activate workspace %d: %w", id, err)
 	}
-	handle := &activationHandle{owner: r, id: id, pid: pid, activated: time.Now()}
+	handle := &activationHandle{owner: r, id: id, pid: pid, activated: time.Now(), earlier: r.images.take(id)}
+	delete(r.leaving, id)
 	r.handles[id] = handle
 	h.active.Add(1)
 	h.running.Add(1)
@@ -183,7 +192,7 @@ func (r *partitionHost) answered(handle *activationHandle, replies []reply, exis
 func (r *partitionHost) close() {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	r.closed = true
+	r.closed, r.images = true, images{}
 	for _, handle := range r.handles {
 		r.passivate(handle)
 	}

@@ -9,16 +9,22 @@ const (
 	maxWorkspaceCache, tightCache = 256 << 10, 8 << 10
 )
 
-// budget is the partition's even share of the memory for actors.
+// budget is half of the partition's even share of the memory. One half is for running actors, and the other for images.
 func (r *partitionHost) budget() int64 {
-	return r.host.config.Limits.Memory / max(1, r.host.led.Load())
+	return r.host.config.Limits.Memory / max(1, r.host.led.Load()) / 2
+}
+
+// isCrowded also keeps the idle actors few, since an image does nearly as well for far less.
+func (r *partitionHost) isCrowded() bool {
+	budget := r.budget()
+	return r.memory.Load() > budget || int64(r.idle.Len())*activationBytes > budget/16
 }
 
 // cacheLimit returns how many bytes of records an actor may keep.
 func (r *partitionHost) cacheLimit(isRegistry bool) int64 {
 	switch budget := r.budget(); {
 	case isRegistry: // It has the accounts of all logins in use.
-		return max(maxWorkspaceCache, budget/4)
+		return max(maxWorkspaceCache, budget/2)
 	case r.memory.Load() > budget+budget/8:
 		return tightCache
 	}
@@ -31,7 +37,7 @@ func (r *partitionHost) resize(handle *activationHandle, size int64) {
 		r.memory.Add(size - handle.size)
 		handle.size = size
 	}
-	for r.memory.Load() > r.budget() && r.idle.Len() > 0 {
+	for r.idle.Len() > 0 && r.isCrowded() {
 		r.passivate(r.idle.Front().Value.(*activationHandle))
 	}
 }
@@ -41,9 +47,22 @@ func (r *partitionHost) passivate(handle *activationHandle) {
 		r.idle.Remove(handle.idleAt)
 	}
 	delete(r.handles, handle.id)
+	r.leaving[handle.id] = handle
 	r.host.active.Add(-1)
 	r.memory.Add(-handle.size)
 	r.host.system.Root.Send(handle.pid, leave{})
+}
+
+// left takes what an actor has remembered, or nil, unless the workspace has been activated again meanwhile.
+func (r *partitionHost) left(handle *activationHandle, remembered image) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.leaving[handle.id] != handle {
+		return
+	}
+	if delete(r.leaving, handle.id); remembered != nil && !r.closed {
+		r.images.put(handle.id, remembered, r.budget())
+	}
 }
 
 func (r *partitionHost) passivateUntil(done <-chan struct{}) {

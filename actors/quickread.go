@@ -4,100 +4,158 @@ import (
 	"errors"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/storage"
 )
 
 // A quick read takes less time to decide than to pass through a mailbox and back. If its actor has nothing else to do,
-// and has all that it needs in memory, the sender's goroutine decides it in the actor's place. As with any read, the
+// or has stopped and left an image, the sender's goroutine decides it in the actor's place. As with any read, the
 // term is confirmed before it is answered.
 
 func isQuickRead(e *envelope) bool {
 	switch e.body.(type) {
-	case *v1.CheckAccessRequest, *record.FindLogin, *record.FindWorkspaceID:
+	case *v1.CheckAccessRequest, *v1.GetItemRequest, *record.FindLogin, *record.FindWorkspaceID:
 		return e.request.Idempotency == nil
 	}
 	return false
 }
 
+func needsDisk(e *envelope) bool {
+	_, is := e.body.(*v1.GetItemRequest)
+	return is
+}
+
 // readQuickly reports whether it has taken the envelope over.
 func (r *partitionHost) readQuickly(id rules.WorkspaceID, e *envelope) bool {
-	a := r.use(id, e.arrived)
-	if a == nil || !a.turn.TryLock() {
-		return false
+	var found outcome
+	isDecided := false
+	switch running, stopped := r.use(id, e.arrived); {
+	case running != nil:
+		found, isDecided = running.readFromCache(e)
+	case stopped != nil:
+		found, isDecided = r.readFromImage(id, stopped, e)
+	}
+	if isDecided {
+		r.concludeOnceConfirmed(e, found)
+	}
+	return isDecided
+}
+
+func (a *activation) readFromCache(e *envelope) (_ outcome, isDecided bool) {
+	if needsDisk(e) || !a.turn.TryLock() {
+		return outcome{}, false
 	}
 	// Then its cache holds nothing that has yet to be committed.
 	if a.inFlight != nil || !a.open.empty() || len(a.backlog) > 0 || a.fenced || a.leaving {
 		a.turn.Unlock()
-		return false
+		return outcome{}, false
 	}
-	before, state := a.footprint(), &memoryOnly{cache: a.cache}
-	decision, err := guarded(func() (rules.Decision, error) {
-		defer a.charge(share.Payer(e.request.Payer), e.arrived)
-		return a.ruleSet.Decide(state, a.env(), e.request, e.body)
-	})
+	before, state := a.footprint(), &quickState{memory: a.cache}
+	found := a.host.decideQuickly(a.ruleSet, state, a.env(), e)
 	after := a.footprint()
-	a.turn.Unlock()
-	if after != before {
-		r.mutex.Lock()
-		r.resize(a.activationHandle, after)
-		r.mutex.Unlock()
+	if a.turn.Unlock(); after != before {
+		a.owner.mutex.Lock()
+		a.owner.resize(a.activationHandle, after)
+		a.owner.mutex.Unlock()
 	}
-	if !state.hasMissed {
-		r.concludeOnceConfirmed(e, decision.Answer, err)
-	}
-	return !state.hasMissed
+	return found, !state.hasMissed
 }
 
-// memoryOnly is a rules.State that fails in place of reading the disk, since the sender may carry other nodes' requests too.
-type memoryOnly struct {
-	cache     *stateCache
+func (r *partitionHost) readFromImage(id rules.WorkspaceID, stopped image, e *envelope) (_ outcome, isDecided bool) {
+	levels, state := stopped.levels(), &quickState{memory: stopped, id: id}
+	if needsDisk(e) {
+		// Another node's sender carries other requests too, which must not wait for the disk.
+		if e.local == nil || !r.beginToRead() {
+			return outcome{}, false
+		}
+		defer r.host.running.Done()
+		state.disk = new(r.term.State())
+	}
+	found := r.host.decideQuickly(r.host.config.Workspace(), state, r.env(id, &levels), e)
+	if state.hasMissed || state.disk == nil {
+		return found, !state.hasMissed
+	}
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	return found, r.images.stillHas(id, stopped) // Or else the disk may have been newer than the image.
+}
+
+// beginToRead keeps the databases open until the host's running is told that it is done, unless the term is over.
+func (r *partitionHost) beginToRead() bool {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if !r.closed {
+		r.host.running.Add(1)
+	}
+	return !r.closed
+}
+
+func (h *Host) decideQuickly(ruleSet *rules.RuleSet, state rules.State, env rules.Env, e *envelope) outcome {
+	defer h.charge(share.Payer(e.request.Payer), e.arrived)
+	decision, err := guarded(func() (rules.Decision, error) { return ruleSet.Decide(state, env, e.request, e.body) })
+	return outcome{decision.Answer, err}
+}
+
+// quickState is a rules.State that fails where an actor would read a record and remember it, so that one does.
+type quickState struct {
+	memory interface {
+		recall(rules.Key) (rules.Change, bool)
+	}
+	id rules.WorkspaceID
+	// disk is nil if it must not be read.
+	disk      *storage.Keyspace
 	hasMissed bool
 }
 
 var errNotInMemory = errors.New("the record is not in memory")
 
-func (m *memoryOnly) Get(key rules.Key) ([]byte, bool, error) {
-	if known, is := m.cache.recall(key); is {
-		return known.Value, !known.Delete, nil
+func (s *quickState) Get(key rules.Key) ([]byte, bool, error) {
+	if key.WorthKeeping() {
+		if known, is := s.memory.recall(key); is {
+			return known.Value, !known.Delete, nil
+		}
+	} else if s.disk != nil {
+		return s.disk.Get(storageKey(s.id, key))
 	}
-	m.hasMissed = true
+	s.hasMissed = true
 	return nil, false, errNotInMemory
 }
 
-func (m *memoryOnly) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error {
-	m.hasMissed = true
+func (s *quickState) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error {
+	s.hasMissed = true
 	return errNotInMemory
 }
 
-func (r *partitionHost) concludeOnceConfirmed(e *envelope, answer proto.Message, refusal error) {
+func (r *partitionHost) concludeOnceConfirmed(e *envelope, found outcome) {
 	if r.term.IsConfirmedBy(e.request.Witness) {
-		r.host.conclude(e, outcome{answer, refusal})
+		r.host.conclude(e, found)
 		return
 	}
 	r.term.Confirm(func(ended error) {
 		if ended != nil {
 			r.host.conclude(e, misrouted)
 		} else {
-			r.host.conclude(e, outcome{answer, refusal})
+			r.host.conclude(e, found)
 		}
 	})
 }
 
-// use returns a running actor that owes no reply, or nil.
-func (r *partitionHost) use(id rules.WorkspaceID, now time.Time) *activation {
+// use returns a running actor that owes no reply, or the image of a stopped one, or neither.
+func (r *partitionHost) use(id rules.WorkspaceID, now time.Time) (*activation, image) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	handle := r.handles[id]
-	if handle == nil || handle.unanswered > 0 {
-		return nil
+	if handle == nil {
+		return nil, r.images.byID[id]
+	}
+	if handle.unanswered > 0 {
+		return nil, nil
 	}
 	if handle.lastUsed = now; handle.idleAt != nil {
 		r.idle.MoveToBack(handle.idleAt)
 	}
-	return handle.actor.Load()
+	return handle.actor.Load(), nil
 }

@@ -32,6 +32,10 @@ type database struct {
 	// gate is shared by writers, and held alone by what must not meet one.
 	gate sync.RWMutex
 	garbage
+	// collecting is held while Badger rewrites values, which it does without the gate.
+	collecting sync.Mutex
+	// buffer is nil in the log.
+	buffer *writeBuffer
 
 	compacting    func() []uint64
 	checking      sync.Mutex
@@ -56,6 +60,7 @@ func sizedOptions(path string) badger.Options {
 		WithNumMemtables(4).
 		WithNumCompactors(2).
 		WithNumLevelZeroTables(2). // Once four have waited there, Badger merges them in a buffer of 256 MiB, and keeps that.
+		WithValueThreshold(mebibyte).
 		WithValueLogFileSize(64 * mebibyte).
 		WithDetectConflicts(false). // Every key has one writer.
 		WithChecksumVerificationMode(options.OnBlockRead).
@@ -137,6 +142,8 @@ type batch struct {
 	db      *database
 	txn     *badger.Txn
 	deletes int64
+	// Only values of a mebibyte or more go to a .vlog file.
+	longestValue int
 }
 
 func newBatch(db *database) *batch {
@@ -172,6 +179,7 @@ func (b *batch) put(key []byte, write *record.Write) error {
 		b.deletes++
 		return b.txn.Delete(key)
 	}
+	b.longestValue = max(b.longestValue, len(write.Value))
 	return b.txn.SetEntry(&badger.Entry{Key: key, Value: write.Value, ExpiresAt: write.ExpiresAt})
 }
 
@@ -184,6 +192,12 @@ func (b *batch) finish(err error) error {
 	if err != nil {
 		return err
 	}
+	// Badger would sync the .vlog file even if it has written nothing there, and so flush the disk twice.
+	if syncs := valueLogSyncs(b.db.DB); *syncs && b.longestValue < mebibyte/2 && b.db.collecting.TryLock() {
+		defer b.db.collecting.Unlock()
+		*syncs = false // Nobody else writes to a database that syncs, while the gate and this lock are held.
+		defer func() { *syncs = true }()
+	}
 	return b.txn.Commit()
 }
 
@@ -194,6 +208,9 @@ type badgerLogger struct {
 }
 
 func (l badgerLogger) Errorf(format string, args ...any) {
+	if strings.HasPrefix(format, valueLogSyncFailed) { // Badger would go on, and report the write as done.
+		_ = l.db.alarm.raise(&DamageError{l.db.folder, strings.TrimSpace(fmt.Sprintf(format, args...))})
+	}
 	if l.db.alarm.Err() == nil && !strings.HasPrefix(format, "Unable to read: Key") && !strings.HasPrefix(format, "Key: ") { // A cursor reports those.
 		l.logger.Error(strings.TrimSpace(fmt.Sprintf(format, args...)))
 	}

@@ -29,11 +29,14 @@ type Pinned struct {
 	// Every pass goes by the same time and uses the same cursor, so neither the clock nor a compaction can change what it finds.
 	now     uint64
 	records *cursor
+	// missed is why the latest writes are not in it.
+	missed error
 }
 
 // Pin returns the records as they are now. Release it.
 func (k Keyspace) Pin() *Pinned {
-	return &Pinned{space: k, txn: k.db.NewTransaction(false), now: uint64(time.Now().Unix())}
+	missed := k.db.buffer.flushFor(k.partition, nil)
+	return &Pinned{space: k, txn: k.db.NewTransaction(false), now: uint64(time.Now().Unix()), missed: missed}
 }
 
 // Release lets the database forget the moment.
@@ -50,6 +53,9 @@ func (p *Pinned) VisitLasting(visit func([]*record.Write) error) error {
 }
 
 func (p *Pinned) visitFrom(first []byte, visit func([]*record.Write) error) error {
+	if p.missed != nil {
+		return p.missed
+	}
 	if within := p.space.fullKey(nil); p.records == nil {
 		p.records = p.space.db.newCursor(within, func() *badger.Iterator {
 			return p.txn.NewIterator(badger.IteratorOptions{Prefix: within, AllVersions: true})

@@ -65,6 +65,8 @@ func (d *database) compactIfWorthIt(urgent bool) error {
 
 // collectValueLog frees the files of values above a mebibyte, which Badger keeps apart and never frees by itself.
 func (d *database) collectValueLog() error {
+	d.collecting.Lock()
+	defer d.collecting.Unlock()
 	for {
 		if err := d.RunValueLogGC(0.5); errors.Is(err, badger.ErrNoRewrite) || errors.Is(err, badger.ErrRejected) {
 			return nil

@@ -16,7 +16,7 @@ import (
 
 // Badger takes a block that it cannot read for the end of its table, and has no way to ask about it. A read then misses
 // keys or finds old values, and a compaction drops them for good. This file is the only one that looks at Badger's
-// private fields, to tell. It changes none. If an upgrade of Badger moves one, every start and every test panics.
+// private fields: to tell that, and to make a sync cheaper. If an upgrade of Badger moves one, every start and every test panics.
 
 var (
 	iteratorRoot = privateField[badger.Iterator, y.Iterator]("iitr")
@@ -25,9 +25,17 @@ var (
 	levelTables  = privateField[table.ConcatIterator, []*table.Iterator]("iters")
 	levelCurrent = privateField[table.ConcatIterator, int]("idx")
 	tableError   = privateField[table.Iterator, error]("err")
+	// valueLogSyncs is the only one that is ever changed.
+	valueLogSyncs = privateAddress[badger.DB, bool]("vlog", "opt", "SyncWrites")
+	memtablesLock = privateAddress[badger.DB, sync.RWMutex]("lock")
 )
 
 func privateField[Owner, Value any](path ...string) func(*Owner) Value {
+	address := privateAddress[Owner, Value](path...)
+	return func(owner *Owner) Value { return *address(owner) }
+}
+
+func privateAddress[Owner, Value any](path ...string) func(*Owner) *Value {
 	kind, offset := reflect.TypeFor[Owner](), uintptr(0)
 	for _, name := range path {
 		field, _ := kind.FieldByName(name)
@@ -36,7 +44,7 @@ func privateField[Owner, Value any](path ...string) func(*Owner) Value {
 	if kind != reflect.TypeFor[Value]() {
 		panic(fmt.Sprintf("%s has no field %s of the expected type", reflect.TypeFor[Owner](), path))
 	}
-	return func(owner *Owner) Value { return *(*Value)(unsafe.Add(unsafe.Pointer(owner), offset)) }
+	return func(owner *Owner) *Value { return (*Value)(unsafe.Add(unsafe.Pointer(owner), offset)) }
 }
 
 // readCheck finds the tables that an iterator has failed to read. It must be new after each seek.
@@ -92,3 +100,17 @@ func compactionInputs(db *badger.DB) func() []uint64 {
 
 // Badger logs this when a compaction has read its share of the tables, and before it replaces them.
 const compactionHasRead = "Discard stats: %v"
+
+const valueLogSyncFailed = "Error while curlf sync"
+
+// activeWAL returns what calls visit with the mapping of the write-ahead file that is being written, if there is one.
+func activeWAL(db *badger.DB) func(visit func(mapping []byte)) {
+	lock, memtable := memtablesLock(db), reflect.ValueOf(db).Elem().FieldByName("mt")
+	return func(visit func([]byte)) {
+		lock.RLock()
+		defer lock.RUnlock()
+		if !memtable.IsNil() {
+			visit(memtable.Elem().FieldByName("wal").Elem().FieldByName("Data").Bytes())
+		}
+	}
+}

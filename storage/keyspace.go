@@ -32,6 +32,9 @@ func (k Keyspace) fullKey(key []byte) []byte {
 
 // Get returns a copy of a key's value.
 func (k Keyspace) Get(key []byte) (value []byte, found bool, err error) {
+	if value, found, isBuffered := k.db.buffer.get(k.partition, key); isBuffered && k.db.alarm.Err() == nil {
+		return value, found, nil
+	}
 	return k.db.get(k.fullKey(key))
 }
 
@@ -58,6 +61,9 @@ func (k Keyspace) Load(key []byte, into proto.Message) (found bool, err error) {
 // Scan visits the keys that have the prefix and sort after the key after, in order, until visit returns false.
 // What visit is given is valid only during the visit.
 func (k Keyspace) Scan(prefix, after []byte, visit func(key, value []byte) bool) error {
+	if err := k.db.buffer.flushFor(k.partition, prefix); err != nil {
+		return err
+	}
 	txn, within := k.db.NewTransaction(false), k.fullKey(prefix)
 	defer txn.Discard()
 	keys := k.db.newCursor(within, func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{Prefix: within}) })

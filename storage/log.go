@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dgraph-io/badger/v4/options"
+	"github.com/dgraph-io/ristretto/v2/z"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -22,6 +23,8 @@ type Log struct {
 	requests chan logWrite
 	closing  chan struct{}
 	closed   chan struct{}
+	withWAL  func(visit func(mapping []byte))
+	advised  time.Time
 	// VersionAtOpen is what Version was before the first write.
 	VersionAtOpen uint64
 	// BeforeSync, if set before the first write, is called before each. Tests hold the disk up with it.
@@ -45,8 +48,13 @@ func (d *Directory) openLog(synced *watermark) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, path := range filesIn(db.folder, ".vlog") { // Opening has begun one, which small writes leave alone.
+		if err := syncPath(path); err != nil {
+			return nil, errors.Join(err, db.close())
+		}
+	}
 	log := &Log{db: db, requests: make(chan logWrite), closing: make(chan struct{}), closed: make(chan struct{})}
-	log.VersionAtOpen = db.version()
+	log.VersionAtOpen, log.withWAL = db.version(), activeWAL(db.DB)
 	go log.run()
 	return log, nil
 }
@@ -88,6 +96,7 @@ func (l *Log) run() {
 		select {
 		case first := <-l.requests:
 			l.sync(l.gather(first))
+			l.keepPagesSmall()
 		case <-l.closing:
 			return
 		}
@@ -126,6 +135,16 @@ func (l *Log) sync(requests []logWrite) {
 	}
 	for _, request := range requests {
 		request.synced <- err
+	}
+}
+
+// keepPagesSmall switches reading ahead off for the write-ahead file, which is a new one every few seconds under load.
+// Linux would cache it in pieces of up to megabytes, and write a whole piece at every sync.
+func (l *Log) keepPagesSmall() {
+	const interval = 10 * time.Millisecond
+	if time.Since(l.advised) > interval {
+		l.advised = time.Now()
+		l.withWAL(func(mapping []byte) { _ = z.Madvise(mapping, false) }) // It is only advice.
 	}
 }
 

@@ -19,17 +19,21 @@ func (d *Directory) openState(synced *watermark) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
+	db.buffer = &writeBuffer{db: db}
 	return &State{db}, nil
 }
 
 // IsNew reports whether nothing has ever been written.
-func (s *State) IsNew() bool { return s.db.version() == 0 }
+func (s *State) IsNew() bool { return s.db.buffer.flush() == nil && s.db.version() == 0 }
 
 // Partition returns a reader of one partition's records.
 func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db, id} }
 
 // Write applies writes in order. A reader may see the first of a large batch before the last.
 func (s *State) Write(id PartitionID, writes []*record.Write) error {
+	if err := s.db.buffer.flush(); err != nil {
+		return err
+	}
 	batch := newBatch(s.db)
 	return batch.finish(batch.add(s.Partition(id), writes))
 }
@@ -38,11 +42,21 @@ func appliedKey(id PartitionID) []byte {
 	return binary.BigEndian.AppendUint16([]byte("index"), uint16(id))
 }
 
-// Apply is like Write, and then notes how far the partition has come.
+// Apply is like Write, and then notes how far the partition has come. It keeps the writes, which must not change any more.
 func (s *State) Apply(id PartitionID, writes []*record.Write, applied *record.Applied) error {
-	marker, err := proto.Marshal(applied)
+	value, err := proto.Marshal(applied)
+	if err != nil {
+		return err
+	}
+	marker := &record.Write{Key: appliedKey(id), Value: value}
+	if sizeOf(writes) < bufferBytes {
+		return s.db.buffer.add(id, writes, marker)
+	}
+	if err := s.db.buffer.flush(); err != nil {
+		return err
+	}
 	batch := newBatch(s.db)
-	return batch.finish(cmp.Or(err, batch.add(s.Partition(id), writes), batch.add(s.Partition(localSpace), []*record.Write{{Key: appliedKey(id), Value: marker}})))
+	return batch.finish(cmp.Or(batch.add(s.Partition(id), writes), batch.add(s.Partition(localSpace), []*record.Write{marker})))
 }
 
 // Applied returns what Apply has last noted, or an empty record.
@@ -61,6 +75,9 @@ func (s *State) Erase(id PartitionID) error {
 
 // Sync puts every earlier write on disk.
 func (s *State) Sync() error {
+	if err := s.db.buffer.flush(); err != nil {
+		return err
+	}
 	s.db.gate.RLock()
 	defer s.db.gate.RUnlock()
 	version := s.db.version()
@@ -79,3 +96,5 @@ func (s *State) Sync() error {
 	}
 	return s.db.synced.raise(version)
 }
+
+func (s *State) close() error { return cmp.Or(s.db.buffer.close(), s.db.close()) }

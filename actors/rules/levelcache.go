@@ -27,6 +27,8 @@ type LevelCache struct {
 	known []keyedLevel
 	// next is the place that is given up next, once all are taken.
 	next, size int
+	// packed has levels from before the actor was last stopped.
+	packed PackedLevels
 }
 
 type keyedLevel struct {
@@ -45,7 +47,7 @@ func (c *LevelCache) Invalidate(changes map[Key]Change) {
 }
 
 // Size returns about how many bytes it takes.
-func (c *LevelCache) Size() int { return c.size }
+func (c *LevelCache) Size() int { return c.size + len(c.packed) }
 
 func (l *CachedLevel) size() int {
 	const entry, permission = 160, 24 // Beside their texts.
@@ -78,10 +80,15 @@ func (tx *Tx) CachedLevel(key LevelKey) (cached CachedLevel, holds bool) {
 	if tx.LevelCache == nil {
 		return cached, false
 	}
-	if known := tx.LevelCache.find(key); known != nil && !tx.HasPassed(known.Until) {
-		return known.CachedLevel, true
+	if known := tx.LevelCache.find(key); known != nil {
+		cached, holds = known.CachedLevel, true
+	} else {
+		cached, holds = tx.LevelCache.packed.find(key)
 	}
-	return cached, false
+	if !holds || tx.HasPassed(cached.Until) {
+		return CachedLevel{}, false
+	}
+	return cached, true
 }
 
 // CacheLevel remembers a login's level, unless the decision has changed something, which may yet be refused.

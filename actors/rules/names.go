@@ -3,6 +3,7 @@ package rules
 import (
 	"net/mail"
 	"strings"
+	"unicode"
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
@@ -10,6 +11,9 @@ import (
 
 // Fold returns the one spelling that a name shares with all that differ from it only in case or composition.
 func Fold(name string) string {
+	if !strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return strings.ToLower(name)
+	}
 	// Folding alone swaps the two cases of Cherokee, so that they would never meet.
 	return norm.NFC.String(strings.ToLower(cases.Fold().String(norm.NFD.String(name))))
 }

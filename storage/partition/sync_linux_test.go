@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"crypto/rand"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -10,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// unsynced returns how many kilobytes of a database's write-ahead files are in memory and not on disk.
+// unsynced returns how many kilobytes of a database's write-ahead and value files are in memory and not on disk.
 // Badger maps those files, so the kernel can tell.
 func (r *replica) unsynced(database string) (kilobytes int) {
 	mappings, err := os.ReadFile("/proc/self/smaps")
@@ -19,7 +20,7 @@ func (r *replica) unsynced(database string) (kilobytes int) {
 	for line := range strings.Lines(string(mappings)) {
 		switch words := strings.Fields(line); {
 		case !strings.HasSuffix(words[0], ":"):
-			isOurs = strings.Contains(line, filepath.Join(r.data.Path, database)+"/") && strings.HasSuffix(line, ".mem\n")
+			isOurs = strings.Contains(line, filepath.Join(r.data.Path, database)+"/") && (strings.HasSuffix(line, ".mem\n") || strings.HasSuffix(line, ".vlog\n"))
 		case isOurs && strings.HasSuffix(words[0], "_Dirty:"):
 			dirty, _ := strconv.Atoi(words[1])
 			kilobytes += dirty
@@ -32,7 +33,7 @@ func (r *replica) unsynced(database string) (kilobytes int) {
 func newReplicaOnDisk(t *testing.T) *replica {
 	r := newReplica(t)
 	for tries := 0; r.unsynced("state") == 0; tries++ { // A checkpoint may come in between.
-		if check(t, commit(r.term, put("k", "v"))); tries == 10 {
+		if check(t, r.data.State.Write(1, put("k", "v").Writes)); tries == 10 {
 			t.Skip("this kernel does not tell which pages are unsynced")
 		}
 	}
@@ -44,9 +45,11 @@ func newReplicaOnDisk(t *testing.T) *replica {
 
 func TestACommitIsOnDiskWhenItIsDone(t *testing.T) {
 	r := newReplicaOnDisk(t)
-	for range 5 { // Too few for a checkpoint, which would write to the log too.
-		unsynced := make(chan int)
-		r.term.Commit(put("k", "v"), func(error) { unsynced <- r.unsynced("log") })
+	// Too few for a checkpoint, which would write to the log too. The long one does not compress, and goes to a .vlog file.
+	for _, length := range []int{1, 1, 1100 << 10, 1, 600 << 10} {
+		value, unsynced := make([]byte, length), make(chan int)
+		_, _ = rand.Read(value)
+		r.term.Commit(put("k", string(value)), func(error) { unsynced <- r.unsynced("log") })
 		if kilobytes := <-unsynced; kilobytes > 0 {
 			t.Fatalf("%d kB of the log are not on disk", kilobytes)
 		}

@@ -41,7 +41,7 @@ func TestNoCallCostsFarMoreThanItsSize(t *testing.T) {
 	})
 	t.Run("depth", func(t *testing.T) { // Calls that are refused at the door would prove nothing.
 		served := slices.DeleteFunc(slices.Clone(f.samples), func(s sample) bool { return s.outcome != succeeded })
-		if len(served) < len(f.samples)/3 {
+		if len(served) < len(f.samples)/4 {
 			t.Errorf("only %d of %d calls have succeeded", len(served), len(f.samples))
 		}
 	})

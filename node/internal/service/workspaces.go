@@ -3,9 +3,6 @@ package service
 import (
 	"cmp"
 	"context"
-	"unique"
-
-	lru "github.com/hashicorp/golang-lru/v2"
 
 	"google.golang.org/protobuf/proto"
 
@@ -25,23 +22,14 @@ func (c *call) appOf(ctx context.Context, workspace uint64) (string, error) {
 	if !c.caller.IsSystem || workspace == 0 {
 		return cmp.Or(c.caller.App, record.DefaultApp), nil
 	}
-	if app, is := c.workspaceApps.Get(workspace); is {
-		return app.Value(), nil
+	if app, is := c.workspaceApps.get(workspace); is {
+		return app, nil
 	}
 	id, err := c.findID(ctx, workspace)
 	if id.GetApp() != "" {
-		c.workspaceApps.Add(workspace, unique.Make(id.App))
+		c.workspaceApps.add(workspace, id.App)
 	}
 	return cmp.Or(id.GetApp(), record.DefaultApp), err
-}
-
-// workspaceApps has the apps of workspaces, which never change.
-type workspaceApps = lru.Cache[uint64, unique.Handle[string]]
-
-func newWorkspaceApps() *workspaceApps {
-	const rememberedWorkspaces = 200_000
-	cache, _ := lru.New[uint64, unique.Handle[string]](rememberedWorkspaces) // It fails only for a size below 1.
-	return cache
 }
 
 func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {

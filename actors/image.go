@@ -1,0 +1,114 @@
+package actors
+
+import (
+	"bytes"
+	"iter"
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/tenantry/tenantry/actors/rules"
+)
+
+const (
+	// An image has up to this many bytes of levels, and as many of records.
+	maxImagePart = 4 << 10
+	// What an image costs in a map, beside its own bytes.
+	imageOverhead = 96
+)
+
+// image is what a stopped actor remembered, in one block. It is right until the workspace is next activated.
+// A running actor is some dozens of objects, and tracing those of a crowd would take half of the node's time.
+type image []byte
+
+func imageOf(cache *stateCache, levels *rules.LevelCache) image {
+	prefetched := cache.prefetched
+	var records []byte
+	for _, key := range slices.Sorted(maps.Keys(cache.remembered)) {
+		known := cache.remembered[key]
+		if len(records)+len(key)+len(known.Value) > maxImagePart {
+			prefetched = min(prefetched, key)
+			continue
+		}
+		records = protowire.AppendBytes(protowire.AppendString(records, string(key)), known.Value)
+		records = protowire.AppendVarint(records, protowire.EncodeBool(known.Delete))
+	}
+	header := protowire.AppendString(protowire.AppendBytes(nil, levels.Pack(maxImagePart)), string(prefetched))
+	return slices.Concat(header, records)
+}
+
+func (i image) parts() (levels rules.PackedLevels, prefetched []byte, records iter.Seq2[[]byte, rules.Change]) {
+	rest := rules.Unpacker(i)
+	levels, prefetched = rest.Bytes(), rest.Bytes()
+	return levels, prefetched, func(yield func([]byte, rules.Change) bool) {
+		for left := rest; len(left) > 0; {
+			if key := left.Bytes(); !yield(key, rules.Change{Value: left.Bytes(), Delete: protowire.DecodeBool(left.Number())}) {
+				return
+			}
+		}
+	}
+}
+
+func (i image) levels() rules.LevelCache {
+	rest := rules.Unpacker(i)
+	return rules.PackedLevels(rest.Bytes()).Cache()
+}
+
+// recall is like that of the stateCache.
+func (i image) recall(wanted rules.Key) (rules.Change, bool) {
+	_, prefetched, records := i.parts()
+	for key, known := range records {
+		if string(key) == string(wanted) {
+			return known, true
+		}
+	}
+	return rules.Change{Delete: true}, wanted >= firstOfAccess && string(wanted) < string(prefetched)
+}
+
+// restore fills a new cache.
+func (i image) restore(cache *stateCache) {
+	_, prefetched, records := i.parts()
+	cache.prefetched, cache.hasPrefetched = rules.Key(prefetched), len(prefetched) > 0
+	for key, known := range records {
+		known.Value = bytes.Clone(known.Value)
+		cache.remember(rules.Key(key), known)
+	}
+}
+
+// images has those of a partition's stopped actors.
+type images struct {
+	byID map[rules.WorkspaceID]image
+	size int64
+}
+
+// put drops arbitrary others until all fit.
+func (m *images) put(id rules.WorkspaceID, kept image, limit int64) {
+	if m.byID == nil {
+		m.byID = map[rules.WorkspaceID]image{}
+	}
+	m.take(id)
+	m.byID[id], m.size = kept, m.size+int64(cap(kept)+imageOverhead)
+	for arbitrary := range m.byID {
+		if m.size <= limit {
+			break
+		}
+		m.take(arbitrary)
+	}
+}
+
+// take returns nil if there is none.
+func (m *images) take(id rules.WorkspaceID) image {
+	kept, is := m.byID[id]
+	if is {
+		delete(m.byID, id)
+		m.size -= int64(cap(kept) + imageOverhead)
+	}
+	return kept
+}
+
+// stillHas reports whether the workspace has not been activated since its image was looked up.
+func (m *images) stillHas(id rules.WorkspaceID, seen image) bool {
+	kept := m.byID[id]
+	return kept != nil && &kept[0] == &seen[0]
+}
