@@ -4,12 +4,14 @@
 package tuning
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/node/internal/gcpacer"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -37,8 +39,10 @@ type Tuning struct {
 
 // Default returns the settings of every node outside tests.
 func Default() Tuning {
+	limits := actors.DefaultLimits
+	limits.Memory = cmp.Or(gcpacer.OperatorsLimit()/3, limits.Memory)
 	return Tuning{
-		Limits: actors.DefaultLimits, Trimming: partition.DefaultTrimming, Housekeeping: storage.DefaultHousekeeping,
+		Limits: limits, Trimming: partition.DefaultTrimming, Housekeeping: storage.DefaultHousekeeping,
 		Protocol: partition.Protocol, FoundingSilence: 5 * time.Second, Now: time.Now, Abrupt: new(atomic.Bool),
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
@@ -79,15 +80,19 @@ func contents(t *testing.T, n *rig.Node, workspace uint64, into map[string]json.
 type expectation struct {
 	Code    string
 	Answers map[string]json.RawMessage
+	// These are missing in format 1.
+	RecordedAt time.Time
+	Shop       *shop
 }
 
 func recordFormat(t *testing.T, folder string) {
 	var stalled atomic.Bool
-	n := rig.Prepare(t)
+	n := withShopCommands(rig.Prepare(t))
 	n.Config.Partitions = 3
 	n.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
-	want := expectation{populate(t, n.Start(), func() { stalled.Store(true) }), map[string]json.RawMessage{}}
-	for _, top := range []uint64{n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("", "bob").Profile, n.SignedIn("", "till").Profile} {
+	want := expectation{Shop: openShop(t, n.Start()), Answers: map[string]json.RawMessage{}}
+	want.Code, want.RecordedAt = populate(t, n, func() { stalled.Store(true) }), time.Now()
+	for _, top := range []uint64{want.Shop.Workspace, n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("", "bob").Profile, n.SignedIn("", "till").Profile} {
 		contents(t, n, top, want.Answers)
 	}
 	file := backUp(t, n)
@@ -111,10 +116,14 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 	for _, folder := range folders {
 		var want expectation
 		rig.Check(t, json.Unmarshal(rig.Call(os.ReadFile(folder+"/contents.json")).OK(t), &want))
-		copied := rig.Prepare(t)
+		copied, restored := withShopCommands(rig.Prepare(t)), withShopCommands(rig.Prepare(t))
+		restored.Restore(rig.Call(os.ReadFile(folder + "/backup")).OK(t))
 		rig.Check(t, os.CopyFS(copied.Config.DataDir, os.DirFS(folder+"/data")))
-		for _, n := range []*rig.Node{copied.Start(), restore(t, rig.Call(os.ReadFile(folder+"/backup")).OK(t))} {
-			n.Verify()
+		for _, n := range []*rig.Node{copied, restored} {
+			if want.Shop != nil { // So that its session and its timer are as young as they were.
+				n.Clock.Advance(time.Until(want.RecordedAt))
+			}
+			n.Start().Verify()
 			for call, recorded := range want.Answers {
 				method, request, _ := strings.Cut(call, " ")
 				got := rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t)
@@ -131,6 +140,9 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 			checkListing(t, n)
 			rig.Call(n.SignedIn("", "cat").AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: item.WorkspaceId, Code: want.Code})).OK(t)
 			checkSuccession(t, n, item.WorkspaceId)
+			if want.Shop != nil {
+				want.Shop.check(t, n, n == restored)
+			}
 		}
 	}
 }
@@ -149,11 +161,11 @@ func dropFieldsOfFormat2(answer proto.Message) {
 }
 
 func checkListing(t *testing.T, n *rig.Node) {
-	listed := rig.Map(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{})), func(w *v1.WorkspaceSummary) string {
+	listed := rig.Map(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{App: "default"})), func(w *v1.WorkspaceSummary) string {
 		return w.Name + strings.TrimPrefix(w.Status.String(), "WORKSPACE_STATUS")
 	})
 	rig.Equal(t, listed, []string{"Acme_ACTIVE", "Closed_INACTIVE", "default_ACTIVE", "Failed_FAILED", "Zone_ACTIVE"})
-	rig.Equal(t, len(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{Kind: "sys.UserProfile"}))), 3)
+	rig.Equal(t, len(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{App: "default", Kind: "sys.UserProfile"}))), 3)
 	n.Verify()
 	cat := n.SignedIn("", "cat")
 	code := rig.Call(n.System.SendVerification(t.Context(), &v1.SendVerificationRequest{Login: "cat"})).OK(t).Code

@@ -32,3 +32,11 @@ func Run(ctx context.Context) {
 		}
 	}
 }
+
+// OperatorsLimit returns the bytes that GOMEMLIMIT allows, or 0 if it sets no limit.
+func OperatorsLimit() int64 {
+	if limit := os.Getenv("GOMEMLIMIT"); limit == "" || limit == "off" {
+		return 0
+	}
+	return debug.SetMemoryLimit(-1) // That only reads it.
+}
