@@ -57,7 +57,7 @@ func (c *call) checkAnother(ctx context.Context, view *appView, request *v1.Chec
 	if err != nil {
 		return nil, false, err
 	}
-	admins, err := c.knownAdmins(view, login.Person)
+	admins, err := c.knownAdmins(ctx, view, login.Person)
 	if err != nil {
 		return nil, false, err
 	}

@@ -58,18 +58,21 @@ func (s *Service) platformLevelOf(ctx context.Context, view *appView, profile ui
 var errPlatformSilent = reason.PartitionUnavailable.Errorf(
 	"the login is a platform administrator, and the partition of the system ACL has no leader that answers: retry shortly")
 
-// knownAdmins returns the appointments in a view. It fails if a login's own is among them, and may be out of date.
-func (s *Service) knownAdmins(view *appView, about *record.Person) (map[uint64]uint64, error) {
-	if view.acl.Appointments[about.GetProfileId()] != 0 && s.silentView(view.app.Name) != nil {
-		return nil, errPlatformSilent
+// knownAdmins returns the appointments in a view, unless a login's own is among them and may be out of date.
+func (s *Service) knownAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {
+	if view.acl.Appointments[about.GetProfileId()] != 0 && !s.isRecent(view.asked) {
+		return s.presentAdmins(ctx, view, about)
 	}
 	return view.acl.Appointments, nil
 }
 
-// presentAdmins asks the platform workspace, unless that is silent.
+// presentAdmins asks the platform workspace. While that is silent it returns the last ones known, unless the login is one.
 func (s *Service) presentAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {
-	if s.silentView(view.app.Name) != nil {
-		return s.knownAdmins(view, about)
+	if last := s.silentView(view.app.Name); last != nil {
+		if last.acl.Appointments[about.GetProfileId()] != 0 {
+			return nil, errPlatformSilent
+		}
+		return last.acl.Appointments, nil
 	}
 	admins, err := actors.Read[*record.PlatformAdmins](ctx, s.Actors, view.platform(), &record.FindPlatformAdmins{})
 	return admins.GetAppointments(), err
