@@ -99,7 +99,8 @@ func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64
 		return none, err
 	}
 	if facts.Policy = cmp.Or(view.policy, new(record.Policy)); id != uint64(view.platform()) {
-		if facts.PlatformAdmins, err = c.presentAdmins(ctx, view, facts.Login); err != nil {
+		about := cmp.Or(facts.Login, facts.Inviter.GetPerson()) // An invite is only as good as its inviter.
+		if facts.PlatformAdmins, err = c.presentAdmins(ctx, view, about); err != nil {
 			return none, err
 		}
 		return askWith[Answer](ctx, c, id, body, facts)

@@ -56,7 +56,7 @@ func (s *Service) platformLevelOf(ctx context.Context, view *appView, profile ui
 }
 
 var errPlatformSilent = reason.PartitionUnavailable.Errorf(
-	"the login is a platform administrator, and the partition of the system ACL has no leader that answers: retry shortly")
+	"the call depends on a platform administrator, and the partition of the system ACL has no leader that answers: retry shortly")
 
 // knownAdmins returns the appointments in a view, unless a login's own is among them and may be out of date.
 func (s *Service) knownAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {

@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"testing"
 	"time"
@@ -80,5 +81,20 @@ func TestACheckThatOutlastsASilenceDoesNotGoByTheOldAppointments(t *testing.T) {
 	_, err := checkAccess(t.Context(), n.callAsSystem(), &v1.CheckAccessRequest{WorkspaceId: someWorkspace, Login: "admin"})
 	if n.told == nil || n.told.PlatformAdmins[adminProfile] != 0 {
 		t.Errorf("the workspace was told %v, and the check ended with %v", n.told, err)
+	}
+}
+
+func TestAnAdministratorsInviteIsNotAnsweredWhileThePlatformIsSilent(t *testing.T) {
+	n := afterUnheardDismissal(t)
+	accept := func(inviter uint64) error {
+		facts := &record.Facts{Inviter: &record.LoginState{Person: &record.Person{ProfileId: inviter}}}
+		_, err := askAccess[*v1.AcceptInviteResponse](t.Context(), n.callAsSystem(), &v1.AcceptInviteRequest{WorkspaceId: someWorkspace}, "", facts)
+		return err
+	}
+	if err := accept(adminProfile); !errors.Is(err, reason.PartitionUnavailable) {
+		t.Errorf("the workspace was told %v, and the call ended with %v", n.told, err)
+	}
+	if err := accept(adminProfile + 1); !errors.Is(err, rules.ErrNoWorkspace) {
+		t.Errorf("another's invite did not reach its workspace: %v", err)
 	}
 }
