@@ -5,6 +5,7 @@ import "time"
 const (
 	// About what an actor takes that remembers nothing: its mailbox, its context and its handle.
 	activationBytes = 1800
+	maxIdleActors   = 4096
 	// A workspace's actor keeps records up to the first size, or the second while its partition has no idle actor left to stop.
 	maxWorkspaceCache, tightCache = 256 << 10, 8 << 10
 )
@@ -16,8 +17,7 @@ func (r *partitionHost) budget() int64 {
 
 // isCrowded also keeps the idle actors few, since an image does nearly as well for far less.
 func (r *partitionHost) isCrowded() bool {
-	budget := r.budget()
-	return r.memory.Load() > budget || int64(r.idle.Len())*activationBytes > budget/16
+	return r.memory.Load() > r.budget() || int64(r.idle.Len())*r.host.led.Load() > maxIdleActors
 }
 
 // cacheLimit returns how many bytes of records an actor may keep.

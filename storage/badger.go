@@ -102,7 +102,7 @@ var ErrStillOpen = errors.New("it cannot be closed, since writing to it fails")
 func (d *database) close() error {
 	_ = os.MkdirAll(d.folder, 0o700) // If it has been deleted. The next start finds no manifest there.
 	closed := make(chan error, 1)
-	go func() { closed <- d.Close() }()
+	go func() { closed <- cmp.Or(d.buffer.close(), d.Close()) }()
 	select {
 	case err := <-closed:
 		return err

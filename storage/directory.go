@@ -220,7 +220,7 @@ func (d *Directory) SyncNames() error { return syncPath(d.Path) }
 func (d *Directory) CloseDatabases() error {
 	var errs []error
 	if d.State != nil {
-		errs = append(errs, d.State.close())
+		errs = append(errs, d.State.db.close())
 	}
 	if d.Log != nil {
 		errs = append(errs, d.Log.close())

@@ -96,5 +96,3 @@ func (s *State) Sync() error {
 	}
 	return s.db.synced.raise(version)
 }
-
-func (s *State) close() error { return cmp.Or(s.db.buffer.close(), s.db.close()) }

@@ -144,6 +144,9 @@ func (w *writeBuffer) store(writes buffered) (err error) {
 
 // close flushes for the last time.
 func (w *writeBuffer) close() error {
+	if w == nil {
+		return nil
+	}
 	err := w.flush()
 	w.flushing.Lock()
 	defer w.flushing.Unlock()
