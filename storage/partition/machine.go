@@ -22,6 +22,7 @@ type machine struct {
 	checkpoints *checkpoints
 	fail        func(error)
 	failure     atomic.Pointer[error]
+	restores    atomic.Uint64
 
 	// applying is held while the state may show part of an entry, and guards the rest.
 	applying sync.Mutex
@@ -184,6 +185,7 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return inPlace{}, m.bro
 // Restore loads the snapshot that has just been spooled.
 func (m *machine) Restore(io.ReadCloser) error {
 	m.setMixed(true) // A leader of a moment ago may still be asked for a snapshot.
+	m.restores.Add(1)
 	err := m.checkpoints.loadSpool()
 	if err != nil {
 		m.breakDown(fmt.Errorf("partition %d cannot load a snapshot: %w", m.id, err))

@@ -55,6 +55,9 @@ func (g *Group) LogEntries() uint64 {
 	return min(g.log.last, g.log.last-g.log.first+1)
 }
 
+// SnapshotsLoaded returns how often a leader has replaced the replica's state since it was opened.
+func (g *Group) SnapshotsLoaded() uint64 { return g.machine.restores.Load() }
+
 // Replica returns this replica's id.
 func (g *Group) Replica() ReplicaID { return g.config.Replica }
 

@@ -76,11 +76,12 @@ func catchUpSlowly(f *fleet, m *member) harm {
 
 // stallAfterSnapshot holds up a node's answers from just after it has taken a snapshot, so that it gets the first append twice.
 func stallAfterSnapshot(f *fleet, m *member) harm {
-	b, stalled, before := newBulk(f, m), make(chan struct{}), 0
+	b, stalled := newBulk(f, m), make(chan struct{})
+	loaded := fmt.Sprintf(`tenantry_raft_snapshots_loaded_total{partition="%d"}`, b.Inspect(b.workspace).Partition)
 	m.Kill()
 	b.overflowLog()
 	f.wires.change(func() {
-		before, f.wires.afterSnapshot = f.wires.snapshots[m], func(way direction) {
+		f.wires.afterSnapshot = func(way direction) {
 			f.wires.muted[way] = true
 			close(stalled)
 		}
@@ -96,10 +97,9 @@ func stallAfterSnapshot(f *fleet, m *member) harm {
 		time.Sleep(2500 * time.Millisecond) // Longer than the leader waits for an answer.
 		f.wires.heal(false)
 		m.AwaitReady()
-		f.wires.change(func() {
-			if count := f.wires.snapshots[m] - before; count > 1 {
-				f.violations = errors.Join(f.violations, fmt.Errorf("node %s has needed %d snapshots to catch up", m.id, count))
-			}
-		})
+		// Other partitions may have needed one too, if the node has been down for long.
+		if count := rig.Call(strconv.Atoi(m.Metric(loaded))).OK(f.t); count > 1 {
+			f.violations = errors.Join(f.violations, fmt.Errorf("node %s has needed %d snapshots of one partition to catch up", m.id, count))
+		}
 	}}
 }

@@ -29,16 +29,15 @@ type wires struct {
 	muted map[direction]bool
 	// slow has when the link into a node will have carried what it has been given, for the nodes whose link is slow.
 	slow map[*member]time.Time
-	// afterSnapshot, if set, is called once, as the answer to a snapshot passes. Snapshots counts them for each node.
+	// afterSnapshot, if set, is called once, as the answer to a snapshot passes.
 	afterSnapshot func(direction)
-	snapshots     map[*member]int
 	// onBulk, if set, is called once a connection has carried a mebibyte.
 	onBulk atomic.Pointer[func(direction)]
 	open   map[net.Conn]direction
 }
 
 func newWires(t *testing.T) *wires {
-	w := &wires{cut: map[direction]bool{}, muted: map[direction]bool{}, slow: map[*member]time.Time{}, snapshots: map[*member]int{}, open: map[net.Conn]direction{}}
+	w := &wires{cut: map[direction]bool{}, muted: map[direction]bool{}, slow: map[*member]time.Time{}, open: map[net.Conn]direction{}}
 	w.changed = sync.NewCond(&w.mutex)
 	t.Cleanup(func() { w.heal(true) })
 	return w
@@ -145,10 +144,7 @@ func (w *wires) holdAnswer(way direction, called int64) {
 	for w.cut[way] || w.muted[way] {
 		w.changed.Wait()
 	}
-	if called < snapshotBytes {
-		return
-	}
-	if w.snapshots[way.callee]++; w.afterSnapshot != nil {
+	if called >= snapshotBytes && w.afterSnapshot != nil {
 		w.afterSnapshot(way)
 		w.afterSnapshot = nil
 	}

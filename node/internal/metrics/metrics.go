@@ -96,8 +96,8 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, mail 
 		gauge := func(name, help string, value float64, labels prometheus.Labels) {
 			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, labels), prometheus.GaugeValue, value)
 		}
-		counter := func(name, help string, value uint64) {
-			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, nil), prometheus.CounterValue, float64(value))
+		counter := func(name, help string, value uint64, labels prometheus.Labels) {
+			into <- prometheus.MustNewConstMetric(prometheus.NewDesc("tenantry_"+name, help, nil, labels), prometheus.CounterValue, float64(value))
 		}
 		stats, oneIf := host.Stats(), map[bool]float64{true: 1}
 		gauge("active_actors", "Actors in memory.", float64(stats.Active), nil)
@@ -118,9 +118,9 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, mail 
 		gauge("disk_free_bytes", "Free space on the data directory's disk.", float64(free), nil)
 		gauge("disk_size_bytes", "The size of that disk.", float64(total), nil)
 		gauge("disk_full", "Whether writes are refused for lack of room.", oneIf[data.IsFull()], nil)
-		counter("scrub_bytes_total", "Bytes of tables that have been checked in the background.", data.Scrubbed.Bytes.Load())
+		counter("scrub_bytes_total", "Bytes of tables that have been checked in the background.", data.Scrubbed.Bytes.Load(), nil)
 		gauge("scrub_completed_timestamp_seconds", "When every table had last been checked; 0 before that.", float64(data.Scrubbed.Completed.Load()), nil)
-		counter("damage_total", "How often this node has found its files damaged and given up its replicas.", damages)
+		counter("damage_total", "How often this node has found its files damaged and given up its replicas.", damages, nil)
 		for node := range cluster.Addresses() {
 			gauge("node_rebuilding", "Whether a node is taking new copies of its partitions.", oneIf[cluster.IsRebuilding(node)], prometheus.Labels{"node": string(node)})
 			gauge("node_relayed", "Whether this node reaches another only through a third.", oneIf[cluster.RelayFor(node) != ""], prometheus.Labels{"node": string(node)})
@@ -133,6 +133,7 @@ func (m *Metrics) Watch(host *actors.Host, cluster *membership.Membership, mail 
 			}
 			if own := cluster.Replica(storage.PartitionID(group.Id)); own != nil {
 				gauge("raft_log_entries", "How many entries this node's log of a partition holds.", float64(own.LogEntries()), labels)
+				counter("raft_snapshots_loaded_total", "How often a leader has replaced this node's copy of a partition.", own.SnapshotsLoaded(), labels)
 			}
 			gauge("raft_has_leader", "Whether a partition has a leader.", oneIf[group.Leader != ""], labels)
 			gauge("raft_lag_entries", "How far a partition's slowest replica is behind.", float64(lag), labels)
