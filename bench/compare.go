@@ -186,6 +186,9 @@ func compare(b *workbench) {
 		b.race([]*side{b.tenantrySide("three nodes", 3)}, one)
 	}
 	fmt.Println("\nEach service holds exactly the items and events that it has acknowledged.")
+	if *chart != "" {
+		writeChart(*chart, b.charted)
+	}
 }
 
 // entrant is what takes turns with others in a row.
@@ -233,6 +236,9 @@ func (b *workbench) measure(row string, clients int, entrants []*entrant) {
 			fmt.Printf("| %s | %s | %s | |\n", row, e.name, e.cells())
 		} else {
 			fmt.Printf("| | %s | %s | %.2f × |\n", e.name, e.cells(), entrants[0].rate()/e.rate())
+		}
+		if i > 0 && e.nodes == nil {
+			b.charted = append(b.charted, chartRow{row, entrants[0].rate(), e.rate()})
 		}
 	}
 }

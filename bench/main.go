@@ -29,6 +29,7 @@ var (
 	poolSize   = flag.Int("pool", 16, "the baseline's connections to PostgreSQL")
 	scale      = flag.Float64("scale", 1, "shrink the parts beside the comparison by this factor, to try them")
 	profiles   = flag.String("profiles", "", "save a node's profile of each run in this `directory`")
+	chart      = flag.String("chart", "", "draw the comparison with the baseline in this SVG `file`")
 	keep       = flag.String("keep", "", "keep Tenantry's crowd in this `directory`, so that later runs need not fill one")
 	baselineAt = flag.String("serve-baseline", "", "serve the baseline at this `address`; the benchmark runs itself with this")
 )

@@ -23,6 +23,7 @@ type workbench struct {
 	ctx       context.Context
 	directory string
 	processes []*process
+	charted   []chartRow
 }
 
 func newWorkbench(ctx context.Context) *workbench {
