@@ -72,7 +72,7 @@ func (n *Node) giveUp(ctx context.Context, damage error) (*record.NodeFile, erro
 	}
 	known := membership.ReadNodeFile(n.data)
 	if known == nil {
-		return nil, fmt.Errorf("%v, and the node cannot tell which cluster it is in: "+ //nolint:errorlint // It is final.
+		return nil, fmt.Errorf("%v, and the node cannot tell which cluster it is in: "+
 			"join with an empty data directory if there is one, or else run 'tenantry backup restore'", damage)
 	}
 	known, err := n.identify(ctx, known, math.MaxUint64)

@@ -168,7 +168,7 @@ func readFormat(path string) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("cannot read the data directory: %w", err)
 	}
-	version, err := strconv.Atoi(strings.Trim(string(content), " \t\r\n\x00\x1a\ufeff\xff\xfe")) // An editor may have saved it.
+	version, err := strconv.Atoi(strings.Trim(string(content), " \t\r\n\x00\x1a\ufeff\ufffd")) // An editor may have saved it, as UTF-16 too.
 	switch {
 	case err != nil || version < 1:
 		return 0, fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))

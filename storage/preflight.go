@@ -136,8 +136,7 @@ func readManifest(content []byte) (tables map[uint64]bool, soundBytes int, err e
 	for len(rest) >= headerBytes {
 		end := headerBytes + int(binary.BigEndian.Uint32(rest))
 		var set pb.ManifestChangeSet
-		if end > len(rest) || crc32.Checksum(rest[headerBytes:end], y.CastagnoliCrcTable) != binary.BigEndian.Uint32(rest[4:]) ||
-			proto.Unmarshal(rest[headerBytes:end], &set) != nil {
+		if end > len(rest) || !decodeChanges(rest[headerBytes:end], binary.BigEndian.Uint32(rest[4:]), &set) {
 			break
 		}
 		for _, change := range set.Changes {
@@ -148,4 +147,9 @@ func readManifest(content []byte) (tables map[uint64]bool, soundBytes int, err e
 		rest = rest[end:]
 	}
 	return tables, len(content) - len(rest), nil
+}
+
+// decodeChanges reports whether they are sound.
+func decodeChanges(encoded []byte, checksum uint32, into *pb.ManifestChangeSet) bool {
+	return crc32.Checksum(encoded, y.CastagnoliCrcTable) == checksum && proto.Unmarshal(encoded, into) == nil
 }

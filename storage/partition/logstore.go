@@ -190,7 +190,7 @@ func (s *logStore) GetLog(index uint64, log *raft.Log) error {
 	var entry record.LogEntry
 	found, err := s.keys.Load(entryKey(index), &entry)
 	switch {
-	case s.data.Damage() != nil:
+	case s.isDamaged():
 		*log = raft.Log{Index: index, Type: raft.LogNoop}
 		return nil
 	case err != nil:
@@ -201,6 +201,8 @@ func (s *logStore) GetLog(index uint64, log *raft.Log) error {
 	*log = raft.Log{Index: index, Term: entry.Term, Type: raft.LogType(entry.Type), Data: entry.Data, Extensions: entry.Extensions}
 	return nil
 }
+
+func (s *logStore) isDamaged() bool { return s.data.Damage() != nil }
 
 func (s *logStore) keeps(index uint64) bool { return index > 0 && s.first <= index && index <= s.last }
 

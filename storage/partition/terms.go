@@ -52,14 +52,13 @@ func (n *Network) termAskerFor(node NodeID) *termAsker {
 
 func (a *termAsker) run() {
 	var connection net.Conn
-	for idle, mayEnd := time.NewTimer(termsIdle), false; ; idle.Reset(termsIdle) {
+	for idle := time.NewTimer(termsIdle); ; idle.Reset(termsIdle) {
+		mayEnd := true
 		select {
 		case <-a.wake:
 			mayEnd = false
 		case <-idle.C:
-			mayEnd = true
 		case <-a.network.closed:
-			mayEnd = true
 		}
 		runtime.Gosched() // On a busy node, that lets others join this round.
 		questions, answered := a.take(mayEnd)

@@ -176,7 +176,7 @@ func TestRealRequestsAndResponsesMatchTheDocument(t *testing.T) {
 	checked, node := startChecked(t)
 	ann := node.User("ann")
 	acme := fmt.Sprint(ann.Workspace("Acme"))
-	token, system := rig.Call(ann.Token(t.Context())).OK(t), node.Node.SystemToken()
+	token, system := rig.Call(ann.Token(t.Context())).OK(t), node.SystemToken()
 	for _, step := range []struct {
 		token, method, body string
 		refusal             reason.Reason
@@ -213,7 +213,7 @@ func TestTheDocumentAndTheNodeRefuseTheSameShapes(t *testing.T) {
 		{"AccessService/AddMember", `{"workspaceId": "1", "login": "bob", "expiresAt": "tomorrow"}`},
 		{"AdminService/PutApp", `{"app": {"name": "shop", "sessions": {"idle": "1h"}}}`},
 	} {
-		got := checked.call(node.Node.SystemToken(), bad.method, bad.body)
+		got := checked.call(node.SystemToken(), bad.method, bad.body)
 		if got.requestFault == nil || got.reason != reason.InvalidField {
 			t.Errorf("%s: the validator says %v, and the node %s", bad.body, got.requestFault, cmp.Or(got.reason, "nothing"))
 		}

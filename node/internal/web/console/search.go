@@ -57,7 +57,7 @@ func (r *request) workspaces() (*workspacesPage, error) {
 		App: shown.App, Prefix: shown.Prefix, Kind: shown.Kind, Status: shown.Status, PageSize: pageSize, PageToken: r.text("page"),
 	})
 	if err != nil && shown.ByID != nil { // A list needs every partition, and an id only one.
-		return shown, nil //nolint:nilerr // What was searched for has been found.
+		return shown, nil // What was searched for has been found.
 	}
 	if err != nil {
 		return nil, err
