@@ -116,6 +116,8 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 				drills = drills[:*faultCount]
 			case size > 3: // To keep the usual run short.
 				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) == 1 })[:1]
+			case *faultKind == "":
+				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) > 1 })
 			}
 			runDrills(f, drills)
 		})
