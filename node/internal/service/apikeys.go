@@ -65,7 +65,6 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 	if known, is := s.apiKeys.Get(token); is && s.isRecent(known.asked) {
 		return known.caller, nil
 	}
-	asked := s.moment()
 	parts := strings.Split(strings.TrimPrefix(token, apiKeyPrefix), "-")
 	if len(parts) != 3 || parts[2] == "" {
 		return nil, rules.ErrAPIKey
@@ -77,13 +76,14 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 	}
 	// As with a login's token, one look-up serves all of its calls.
 	found, err, _ := s.lookingUp.Do(token, func() (any, error) {
-		return s.lookUpKey(context.WithoutCancel(ctx), rules.WorkspaceID(home), &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
+		asked := s.moment()
+		caller, err := s.lookUpKey(context.WithoutCancel(ctx), rules.WorkspaceID(home), &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
+		if err == nil {
+			s.apiKeys.Add(token, knownKey{caller, asked})
+		}
+		return caller, err
 	})
-	if err != nil {
-		return nil, err
-	}
-	s.apiKeys.Add(token, knownKey{found.(*record.Caller), asked})
-	return found.(*record.Caller), nil
+	return found.(*record.Caller), err
 }
 
 func (s *Service) lookUpKey(ctx context.Context, home rules.WorkspaceID, question *record.CheckApiKey) (*record.Caller, error) {

@@ -79,9 +79,9 @@ func (a *followedApps) close() {
 
 // viewOf also refuses an app that does not exist.
 func (s *Service) viewOf(ctx context.Context, name string) (*appView, error) {
-	f := s.apps.get(name)
-	if f == nil {
-		return s.beginToFollow(ctx, name)
+	f, err := s.followed(ctx, name)
+	if err != nil {
+		return nil, err
 	}
 	if !f.isUsed.Load() {
 		f.isUsed.Store(true)
@@ -91,7 +91,7 @@ func (s *Service) viewOf(ctx context.Context, name string) (*appView, error) {
 	}
 	impatient, cancel := context.WithTimeout(ctx, newsPatience)
 	defer cancel()
-	err := s.refresh(impatient, f, func(view *appView) bool { return s.isCurrent(f, view) })
+	err = s.refresh(impatient, f, func(view *appView) bool { return s.isCurrent(f, view) })
 	if ctx.Err() == nil && (errors.Is(err, context.DeadlineExceeded) || errors.Is(err, reason.PartitionUnavailable)) {
 		f.isSilent.Store(true)
 		err = nil
@@ -103,22 +103,40 @@ func (s *Service) isCurrent(f *followedApp, view *appView) bool {
 	return s.isRecent(view.asked) && view.asked.order > f.changedHere.Load()
 }
 
-func (s *Service) beginToFollow(ctx context.Context, name string) (*appView, error) {
+// followed lets one look-up serve all the calls that are the first for an app, as they are after a start.
+func (s *Service) followed(ctx context.Context, name string) (*followedApp, error) {
+	if f := s.apps.get(name); f != nil {
+		return f, nil
+	}
+	isOwn := false
+	f, err, _ := s.lookingUp.Do("app "+name, func() (any, error) {
+		isOwn = true
+		return s.beginToFollow(context.WithoutCancel(ctx), name)
+	})
+	// Another call's refusal may be about its own share, or from before the app was made.
+	if err != nil && !isOwn && !errors.Is(err, reason.PartitionUnavailable) {
+		return s.beginToFollow(ctx, name)
+	}
+	return f.(*followedApp), err
+}
+
+func (s *Service) beginToFollow(ctx context.Context, name string) (*followedApp, error) {
 	view, err := s.readApp(ctx, name, nil)
 	if err != nil {
 		return nil, err
 	}
 	s.apps.mutex.Lock()
 	defer s.apps.mutex.Unlock()
-	if s.apps.byName[name] == nil && s.apps.lifetime.Err() == nil {
-		f := &followedApp{name: name, asking: make(chan struct{}, 1)}
-		f.view.Store(view)
-		f.changedHere.Store(s.apps.changedHere.Load())
-		if s.apps.byName[name] = f; !s.IsSingleThreaded {
-			s.apps.following.Go(func() { s.follow(f) })
-		}
+	if f := s.apps.byName[name]; f != nil {
+		return f, nil
 	}
-	return view, nil
+	f := &followedApp{name: name, asking: make(chan struct{}, 1)}
+	f.view.Store(view)
+	f.changedHere.Store(s.apps.changedHere.Load())
+	if s.apps.byName[name] = f; !s.IsSingleThreaded && s.apps.lifetime.Err() == nil {
+		s.apps.following.Go(func() { s.follow(f) })
+	}
+	return f, nil
 }
 
 func (s *Service) follow(f *followedApp) {
