@@ -14,7 +14,6 @@ import (
 	"github.com/tenantry/tenantry/node/internal/webhook"
 
 	"github.com/tenantry/tenantry/actors"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/backup"
 	"github.com/tenantry/tenantry/node/internal/gateway"
@@ -223,11 +222,7 @@ func (in *instance) prepare(ctx context.Context) error {
 	if err := in.members.Await(admitting, in.members.IsMember); err != nil {
 		return err
 	}
-	err := in.service.Prepare(ctx)
-	for errors.Is(err, reason.PartitionUnavailable) { // A long log is still being replayed.
-		err = in.service.Prepare(ctx)
-	}
-	if err = cmp.Or(context.Cause(ctx), err); err != nil {
+	if err := in.service.Prepare(ctx); err != nil {
 		return err
 	}
 	return in.members.Await(ctx, in.isReady)

@@ -100,7 +100,22 @@ func (s *Service) Drain() { s.draining.Store(true) }
 func (s *Service) Close() { s.apps.close() }
 
 // Prepare returns once the default app exists and every partition answers.
+// It outwaits a long log that is still being replayed, and a cluster that is too busy.
 func (s *Service) Prepare(ctx context.Context) error {
+	for {
+		err := s.tryToPrepare(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return context.Cause(ctx)
+		case errors.Is(err, reason.Overloaded):
+			time.Sleep(crowdedPause)
+		case !errors.Is(err, reason.PartitionUnavailable):
+			return err
+		}
+	}
+}
+
+func (s *Service) tryToPrepare(ctx context.Context) error {
 	for _, registry := range s.Layout.Registries() {
 		if _, err := s.findID(ctx, uint64(registry)); err != nil {
 			return err
