@@ -51,8 +51,8 @@ func (i image) parts() (levels rules.PackedLevels, prefetched []byte, records it
 }
 
 func (i image) levels() rules.LevelCache {
-	rest := rules.Unpacker(i)
-	return rules.PackedLevels(rest.Bytes()).Cache()
+	packed, _, _ := i.parts()
+	return packed.Cache()
 }
 
 // recall is like that of the stateCache.
@@ -63,7 +63,7 @@ func (i image) recall(wanted rules.Key) (rules.Change, bool) {
 			return known, true
 		}
 	}
-	return rules.Change{Delete: true}, wanted >= firstOfAccess && string(wanted) < string(prefetched)
+	return rules.Change{Delete: true}, isPrefetched(wanted, rules.Key(prefetched))
 }
 
 // restore fills a new cache.

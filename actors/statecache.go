@@ -68,12 +68,17 @@ const (
 	afterAccess   = rules.Key(rune(rules.TagGroups + 1))
 )
 
+// isPrefetched reports whether a key is among those that a prefetch up to end has read.
+func isPrefetched(key, end rules.Key) bool { return key >= firstOfAccess && key < end }
+
 // recall reports whether a record, or that it is missing, is known without the disk.
 func (m *stateCache) recall(key rules.Key) (rules.Change, bool) {
-	if known, is := m.remembered[key]; is {
-		return known, true
+	if key.WorthKeeping() {
+		if known, is := m.remembered[key]; is {
+			return known, true
+		}
 	}
-	return rules.Change{Delete: true}, m.blank || (key >= firstOfAccess && key < m.prefetched)
+	return rules.Change{Delete: true}, m.blank || isPrefetched(key, m.prefetched)
 }
 
 func (m *stateCache) Get(key rules.Key) ([]byte, bool, error) {

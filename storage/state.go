@@ -31,11 +31,16 @@ func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db, id} }
 
 // Write applies writes in order. A reader may see the first of a large batch before the last.
 func (s *State) Write(id PartitionID, writes []*record.Write) error {
+	return s.writeThrough(id, writes)
+}
+
+// writeThrough passes the buffer by, once that is empty. Markers follow the writes in the same batch.
+func (s *State) writeThrough(id PartitionID, writes []*record.Write, markers ...*record.Write) error {
 	if err := s.db.buffer.flush(); err != nil {
 		return err
 	}
 	batch := newBatch(s.db)
-	return batch.finish(batch.add(s.Partition(id), writes))
+	return batch.finish(cmp.Or(batch.add(s.Partition(id), writes), batch.add(s.Partition(localSpace), markers)))
 }
 
 func appliedKey(id PartitionID) []byte {
@@ -52,11 +57,7 @@ func (s *State) Apply(id PartitionID, writes []*record.Write, applied *record.Ap
 	if sizeOf(writes) < bufferBytes {
 		return s.db.buffer.add(id, writes, marker)
 	}
-	if err := s.db.buffer.flush(); err != nil {
-		return err
-	}
-	batch := newBatch(s.db)
-	return batch.finish(cmp.Or(batch.add(s.Partition(id), writes), batch.add(s.Partition(localSpace), []*record.Write{marker})))
+	return s.writeThrough(id, writes, marker)
 }
 
 // Applied returns what Apply has last noted, or an empty record.

@@ -56,11 +56,3 @@ func successorAmong(bereft []*record.ReplicaReport, own *record.ReplicaReport) p
 	longest := slices.DeleteFunc(slices.Clone(candidates), func(report *record.ReplicaReport) bool { return report.LastIndex < candidates[0].LastIndex })
 	return partition.ReplicaID(longest[int(own.Partition)%len(longest)].Replica) // So that the partitions spread.
 }
-
-// Witness implements actors.Directory.
-func (m *Membership) Witness(id storage.PartitionID) *record.ReplicaTerm {
-	if group := m.Replica(id); group != nil {
-		return group.Witness()
-	}
-	return nil
-}

@@ -167,3 +167,11 @@ func (m *Membership) Leader(id storage.PartitionID) (node partition.NodeID, addr
 	}
 	return node, m.ActorAddress(node)
 }
+
+// Witness implements actors.Directory.
+func (m *Membership) Witness(id storage.PartitionID) *record.ReplicaTerm {
+	if group := m.Replica(id); group != nil {
+		return group.Witness()
+	}
+	return nil
+}

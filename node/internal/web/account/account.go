@@ -82,16 +82,17 @@ func Routes(s *service.Service, logger *slog.Logger) map[string]http.HandlerFunc
 
 // open does not take an app that cannot be reached for one that offers nothing.
 func (r *request) open(show func(*request) card) card {
-	var err error
-	r.app, err = r.service.Settings(r.ctx, strings.ToValidUTF8(cmp.Or(r.link.Get("app"), record.DefaultApp), "?"))
+	err := r.useApp(strings.ToValidUTF8(cmp.Or(r.link.Get("app"), record.DefaultApp), "?"))
 	if errors.Is(err, reason.PartitionUnavailable) || errors.Is(err, reason.Overloaded) {
 		return r.refused(card{Title: "This page is not available"}, err)
 	}
 	return show(r)
 }
 
-func (r *request) useApp(name string) {
-	r.app, _ = r.service.Settings(r.ctx, name) // Without it, the page has no name, and offers less.
+// useApp may fail. The page then has no name, and offers less.
+func (r *request) useApp(name string) (err error) {
+	r.app, err = r.service.Settings(r.ctx, name)
+	return err
 }
 
 func (r *request) call(token string, body proto.Message) error {

@@ -73,7 +73,7 @@ func (r *request) reset() card {
 	if err != nil {
 		return r.refused(shown, err)
 	}
-	r.useApp(login.App)
+	_ = r.useApp(login.App)
 	shown.Text, shown.Form = "This signs you out everywhere.", &form{Login: login.Person.Login, AsksNewPassword: true, Submit: "Set my password"}
 	if !r.isPressed {
 		return shown

@@ -26,7 +26,7 @@ func (r *request) invite() card {
 	case err != nil:
 		return r.refused(card{Title: "Your invite"}, err)
 	}
-	r.useApp(found.App)
+	_ = r.useApp(found.App)
 	switch state := found.Invite.State; {
 	case state == v1.InviteState_INVITE_STATE_ACCEPTED:
 		return r.done("This invite has been accepted", "Sign in to the app to see the workspace.")
