@@ -76,6 +76,13 @@ func (r results) p99() time.Duration {
 	return median(r, func(run result) time.Duration { return run.p99 })
 }
 
+func (r results) meanRate() (mean float64) {
+	for _, run := range r {
+		mean += run.rate / float64(len(r))
+	}
+	return mean
+}
+
 func (r results) cells() string {
 	byRate := func(a, b result) int { return cmp.Compare(a.rate, b.rate) }
 	return fmt.Sprintf("%.0f | %.0f to %.0f | %s | %s", r.rate(), slices.MinFunc(r, byRate).rate, slices.MaxFunc(r, byRate).rate, milliseconds(r.p50()), milliseconds(r.p99()))

@@ -52,7 +52,7 @@ func (b *workbench) start(command *exec.Cmd) *process {
 
 func (p *process) stop(signal syscall.Signal) {
 	if p.ProcessState == nil {
-		_, _ = p.Process.Signal(signal), p.Wait()
+		_, _, _ = p.Process.Signal(signal), p.Process.Signal(syscall.SIGCONT), p.Wait() // It may be frozen.
 	}
 }
 

@@ -170,14 +170,3 @@ func manyItems(b *workbench) {
 		return err
 	})
 }
-
-func steady(b *workbench) {
-	s := b.tenantrySide("Tenantry", 1)
-	n := s.nodes[0]
-	fmt.Println("\n| Minute | Writes a second | p99 | Most memory | Log on disk | State on disk |\n|---|---|---|---|---|---|")
-	for minute := 1; minute <= 10; minute++ {
-		peak := watchMemory(n)
-		run := b.during(time.Duration(scaled(int(time.Minute))), clients, s.spreadWrites)
-		fmt.Printf("| %d | %.0f | %s | %.0f MiB | %.0f MiB | %.0f MiB |\n", minute, run.rate, milliseconds(run.p99), peak(), diskUsed(n.data+"/log"), diskUsed(n.data+"/state"))
-	}
-}
