@@ -120,7 +120,7 @@ func (c *Cluster) InvokeWithKey(token, key, name, request string) (proto.Message
 	if err := protojson.Unmarshal([]byte(request), body); err != nil {
 		return nil, fmt.Errorf("%s: %w", request, err)
 	}
-	// Calls share the look-up of a token, and one that waited for another would stop the only thread.
+	// On a node, calls share the look-up of a token, so two never overlap.
 	c.uninterrupted = true
 	caller, err := c.service.Authenticate(ctx, method.Audience, token)
 	if c.uninterrupted = false; err != nil {

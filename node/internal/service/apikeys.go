@@ -74,8 +74,7 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 	if badWorkspace != nil || badID != nil || home == 0 {
 		return nil, rules.ErrAPIKey
 	}
-	// As with a login's token, one look-up serves all of its calls.
-	found, err, _ := s.lookingUp.Do(token, func() (any, error) {
+	return lookUpOnce(s, token, func() (*record.Caller, error) {
 		asked := s.moment()
 		caller, err := s.lookUpKey(context.WithoutCancel(ctx), rules.WorkspaceID(home), &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
 		if err == nil {
@@ -83,7 +82,6 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 		}
 		return caller, err
 	})
-	return found.(*record.Caller), err
 }
 
 func (s *Service) lookUpKey(ctx context.Context, home rules.WorkspaceID, question *record.CheckApiKey) (*record.Caller, error) {

@@ -109,7 +109,7 @@ func (s *Service) followed(ctx context.Context, name string) (*followedApp, erro
 		return f, nil
 	}
 	isOwn := false
-	f, err, _ := s.lookingUp.Do("app "+name, func() (any, error) {
+	f, err := lookUpOnce(s, "app "+name, func() (*followedApp, error) {
 		isOwn = true
 		return s.beginToFollow(context.WithoutCancel(ctx), name)
 	})
@@ -117,7 +117,7 @@ func (s *Service) followed(ctx context.Context, name string) (*followedApp, erro
 	if err != nil && !isOwn && !errors.Is(err, reason.PartitionUnavailable) {
 		return s.beginToFollow(ctx, name)
 	}
-	return f.(*followedApp), err
+	return f, err
 }
 
 func (s *Service) beginToFollow(ctx context.Context, name string) (*followedApp, error) {

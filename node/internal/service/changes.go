@@ -47,7 +47,7 @@ func (f *changeFeed) hasChanged(since moment, buckets [2]rules.Bucket) (hasChang
 // poll asks a registry what has changed, unless that is known. Calls share one question, so the cost does not grow with them.
 func (s *Service) poll(ctx context.Context, registry rules.WorkspaceID) error {
 	f := &s.feeds[registry-1]
-	_, err, _ := s.lookingUp.Do("changes "+strconv.Itoa(int(registry)), func() (any, error) {
+	_, err := lookUpOnce(s, "changes "+strconv.Itoa(int(registry)), func() (*record.Changes, error) {
 		if s.isRecent(f.polled) { // Only this function writes it.
 			return nil, nil
 		}
@@ -56,7 +56,7 @@ func (s *Service) poll(ctx context.Context, registry rules.WorkspaceID) error {
 		if err == nil {
 			f.take(changes, asked, s.moment())
 		}
-		return nil, err
+		return changes, err
 	})
 	return err
 }

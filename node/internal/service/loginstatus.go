@@ -68,8 +68,7 @@ func (s *Service) loginStatusOf(ctx context.Context, claimed *record.Caller) (*r
 	if s.stillHolds(known, home) {
 		return known.login, nil
 	}
-	// One look-up serves all of a token's calls, or a flood of them would fill the mailbox that other logins depend on.
-	found, err, _ := s.lookingUp.Do(fmt.Sprint(key), func() (any, error) {
+	return lookUpOnce(s, fmt.Sprint(key), func() (*record.LoginState, error) {
 		asked := s.moment()
 		login, err := s.checkToken(share.WithPayer(context.WithoutCancel(ctx), share.Payer(key.profile)), claimed)
 		if err == nil {
@@ -77,7 +76,6 @@ func (s *Service) loginStatusOf(ctx context.Context, claimed *record.Caller) (*r
 		}
 		return login, err
 	})
-	return found.(*record.LoginState), err
 }
 
 func (s *Service) stillHolds(known *loginStatus, home rules.WorkspaceID) bool {

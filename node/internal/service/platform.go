@@ -43,8 +43,7 @@ func (s *Service) platformLevelOf(ctx context.Context, view *appView, profile ui
 	if known, is := s.platformLevels.Get(profile); is && known.acl == view.acl && s.isRecent(known.asked) {
 		return known.PlatformStanding, nil
 	}
-	// As with a token, one look-up serves all of the login's calls.
-	found, err, _ := s.lookingUp.Do(fmt.Sprintf("platform %d %p", profile, view.acl), func() (any, error) {
+	return lookUpOnce(s, fmt.Sprintf("platform %d %p", profile, view.acl), func() (*record.PlatformStanding, error) {
 		asked, ctx := s.moment(), share.WithPayer(context.WithoutCancel(ctx), share.Payer(profile))
 		held, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, view.platform(), &record.FindPlatformStanding{ProfileId: profile})
 		if err == nil {
@@ -52,7 +51,6 @@ func (s *Service) platformLevelOf(ctx context.Context, view *appView, profile ui
 		}
 		return held, err
 	})
-	return found.(*record.PlatformStanding), err
 }
 
 var errPlatformSilent = reason.PartitionUnavailable.Errorf(
