@@ -103,6 +103,7 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 	t.Parallel()
 	for _, size := range []int{3, 5} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
+			t.Parallel()
 			f := newFleetOf(t, rig.Binary(), size)
 			drills := plan(f)
 			if len(drills) == 0 {

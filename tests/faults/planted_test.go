@@ -34,7 +34,7 @@ func buildWith(t *testing.T, planted map[string]map[string]string) (binary strin
 }
 
 func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
-	t.Parallel()
+	rig.Long(t)
 	binary := buildWith(t, map[string]map[string]string{
 		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"},
 		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
