@@ -85,12 +85,10 @@ func (in *instance) serve(listener *connectionLimit, security *tls.Config, handl
 	}()
 	in.undo = append(in.undo, func() error {
 		defer handling.Lock()
-		if in.service.Drain(); in.isDamaged() { // No call can succeed any more.
+		if in.service.Drain(); in.isAbrupt() { // No call can succeed any more.
 			return server.Close()
 		}
-		if !in.isAbrupt() {
-			in.members.Resign()
-		}
+		in.members.Resign()
 		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
 		defer cancel()
 		if server.Shutdown(grace) != nil {

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"log/slog"
 	"path/filepath"
-	"runtime/debug"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -42,13 +40,9 @@ func (c *Clock) Now() time.Time { return time.Now().Add(time.Duration(c.ahead.Lo
 // Advance lets time pass at once.
 func (c *Clock) Advance(by time.Duration) { c.ahead.Add(int64(by)) }
 
-// Each start allocates tens of megabytes, so collecting would otherwise take a third of the tests' time.
-var collectSeldom = sync.OnceFunc(func() { debug.SetGCPercent(400) })
-
 // Prepare returns a node that has not been started. Its test fails if it ever logs an error.
 func Prepare(t testing.TB) *Node {
 	t.Helper()
-	collectSeldom()
 	at := Reserve(t)
 	n := &Node{t: t, Tuning: tuning.Default(), Clock: new(Clock), Config: node.Config{
 		DataDir: t.TempDir(), Listen: at.API, ClusterListen: at.Cluster, Logger: slog.New(strictHandler{slog.NewTextHandler(t.Output(), nil), t}),
