@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"encoding/json"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -88,9 +89,17 @@ func newKey(t *testing.T) ed25519.PrivateKey {
 	return key
 }
 
-func startProvider(t *testing.T) *provider {
+func startProvider(t *testing.T) *provider { return startProviderAt(t, "127.0.0.1:0") }
+
+func startProviderAt(t *testing.T, address string) *provider {
+	var listener net.Listener
+	rig.Check(t, rig.Await(func() (err error) { // Another run of the tests may have a fixed one.
+		listener, err = net.Listen("tcp", address)
+		return err
+	}))
 	p := &provider{t: t, key: newKey(t), secret: clientSecret, broken: map[string]http.HandlerFunc{}, granted: map[string]idToken{}}
-	p.Server = httptest.NewServer(p)
+	p.Server = &httptest.Server{Listener: listener, Config: &http.Server{Handler: p}}
+	p.Start()
 	t.Cleanup(p.Close)
 	p.change(func() {
 		p.metadata = metadata{

@@ -1,0 +1,53 @@
+package outside_test
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+var recording = flag.Bool("record", false, "add the files of the current format to testdata")
+
+// An identity is stored under its issuer, so the provider must be where it was.
+const recordedProvider = "127.0.0.1:7491"
+
+func recordFormat(t *testing.T, p *provider, folder string) {
+	w := prepare(t)
+	w.Start()
+	w.provider = p
+	w.declare(w.settingWith(clientSecret))
+	w.signIn(ann)
+	w.Settle()
+	backup := w.backUp()
+	w.Stop()
+	rig.Check(t, os.CopyFS(filepath.Join(folder, "data"), os.DirFS(w.Config.DataDir))) // It refuses to overwrite.
+	rig.Check(t, os.WriteFile(filepath.Join(folder, "backup"), backup, 0o600))
+}
+
+func TestEveryFormatKeepsIdentitiesAndSecrets(t *testing.T) {
+	p := startProviderAt(t, recordedProvider)
+	if *recording {
+		recordFormat(t, p, fmt.Sprint("testdata/format-", storage.Format))
+	}
+	folders := rig.Call(filepath.Glob("testdata/format-*")).OK(t)
+	rig.Equal(t, len(folders) > 0, true)
+	for _, folder := range folders {
+		copied, restored := prepare(t), prepare(t)
+		rig.Check(t, os.CopyFS(copied.Config.DataDir, os.DirFS(folder+"/data")))
+		restored.Restore(rig.Call(os.ReadFile(folder + "/backup")).OK(t))
+		for _, w := range []*world{copied, restored} {
+			w.Start()
+			if w.provider = p; w == restored { // A restore drops the secret.
+				w.declare(w.settingWith(clientSecret))
+			}
+			// Without an address, only the stored identity can lead to her login.
+			rig.Equal(t, w.loginOf(w.signIn(person{Subject: ann.Subject}).Token).Name, ann.Address)
+			w.Verify()
+		}
+	}
+}
