@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -74,9 +75,10 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 	if badWorkspace != nil || badID != nil || home == 0 {
 		return nil, rules.ErrAPIKey
 	}
-	return lookUpOnce(s, token, func() (*record.Caller, error) {
+	// The look-up counts against the caller's network address, so each address has its own.
+	return lookUpOnce(ctx, s, fmt.Sprint(token, " ", share.PayerIn(ctx)), func(ctx context.Context) (*record.Caller, error) {
 		asked := s.moment()
-		caller, err := s.lookUpKey(context.WithoutCancel(ctx), rules.WorkspaceID(home), &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
+		caller, err := s.lookUpKey(ctx, rules.WorkspaceID(home), &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
 		if err == nil {
 			s.apiKeys.Add(token, knownKey{caller, asked})
 		}

@@ -109,12 +109,12 @@ func (s *Service) followed(ctx context.Context, name string) (*followedApp, erro
 		return f, nil
 	}
 	isOwn := false
-	f, err := lookUpOnce(s, "app "+name, func() (*followedApp, error) {
+	f, err := lookUpOnce(ctx, s, "app "+name, func(ctx context.Context) (*followedApp, error) {
 		isOwn = true
-		return s.beginToFollow(context.WithoutCancel(ctx), name)
+		return s.beginToFollow(ctx, name)
 	})
 	// Another call's refusal may be about its own share, or from before the app was made.
-	if err != nil && !isOwn && !errors.Is(err, reason.PartitionUnavailable) {
+	if err != nil && !isOwn && ctx.Err() == nil && !errors.Is(err, reason.PartitionUnavailable) {
 		return s.beginToFollow(ctx, name)
 	}
 	return f, err

@@ -47,12 +47,12 @@ func (f *changeFeed) hasChanged(since moment, buckets [2]rules.Bucket) (hasChang
 // poll asks a registry what has changed, unless that is known. Calls share one question, so the cost does not grow with them.
 func (s *Service) poll(ctx context.Context, registry rules.WorkspaceID) error {
 	f := &s.feeds[registry-1]
-	_, err := lookUpOnce(s, "changes "+strconv.Itoa(int(registry)), func() (*record.Changes, error) {
+	_, err := lookUpOnce(ctx, s, "changes "+strconv.Itoa(int(registry)), func(ctx context.Context) (*record.Changes, error) {
 		if s.isRecent(f.polled) { // Only this function writes it.
 			return nil, nil
 		}
 		asked := s.moment()
-		changes, err := actors.Read[*record.Changes](share.WithPayer(context.WithoutCancel(ctx), share.Nobody), s.Actors, registry, &record.ListChanges{After: f.cursor})
+		changes, err := actors.Read[*record.Changes](share.WithPayer(ctx, share.Nobody), s.Actors, registry, &record.ListChanges{After: f.cursor})
 		if err == nil {
 			f.take(changes, asked, s.moment())
 		}

@@ -68,9 +68,9 @@ func (s *Service) loginStatusOf(ctx context.Context, claimed *record.Caller) (*r
 	if s.stillHolds(known, home) {
 		return known.login, nil
 	}
-	return lookUpOnce(s, fmt.Sprint(key), func() (*record.LoginState, error) {
+	return lookUpOnce(ctx, s, fmt.Sprint(key), func(ctx context.Context) (*record.LoginState, error) {
 		asked := s.moment()
-		login, err := s.checkToken(share.WithPayer(context.WithoutCancel(ctx), share.Payer(key.profile)), claimed)
+		login, err := s.checkToken(share.WithPayer(ctx, share.Payer(key.profile)), claimed)
 		if err == nil {
 			s.loginStatuses.known.Add(key, &loginStatus{login, asked, registry.BucketsOfToken(login, key.session)})
 		}

@@ -1,11 +1,17 @@
 package service
 
+import "context"
+
 // lookUpOnce has the calls that need the same thing at the same time wait for one look-up.
 // Otherwise a flood of them would fill a mailbox that others depend on.
-func lookUpOnce[Found any](s *Service, key string, lookUp func() (Found, error)) (Found, error) {
-	if s.IsSingleThreaded { // A call that waited for another would stop the only thread.
-		return lookUp()
+// The look-up goes on for the others if its own call ends, but a call that has ended begins none.
+func lookUpOnce[Found any](ctx context.Context, s *Service, key string, lookUp func(context.Context) (Found, error)) (none Found, _ error) {
+	if err := ctx.Err(); err != nil {
+		return none, err
 	}
-	found, err, _ := s.lookingUp.Do(key, func() (any, error) { return lookUp() })
+	if s.IsSingleThreaded { // A call that waited for another would stop the only thread.
+		return lookUp(ctx)
+	}
+	found, err, _ := s.lookingUp.Do(key, func() (any, error) { return lookUp(context.WithoutCancel(ctx)) })
 	return found.(Found), err
 }

@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -82,5 +83,17 @@ func TestARefusedLookUpOfAnAppFailsOnlyTheCallThatBeganIt(t *testing.T) {
 		if _, failures := callAtOnce(t, new(record.FindApp), refusal); failures != 1 {
 			t.Errorf("after %v, %d calls failed", refusal, failures)
 		}
+	}
+}
+
+func TestACallThatHasEndedBeginsNoLookUp(t *testing.T) {
+	slow := &slowActors{question: proto.MessageName(new(record.FindApp)), firstAnswer: make(chan error)}
+	close(slow.firstAnswer)
+	s := New(Config{Actors: slow, Layout: 3, Now: time.Now, Uptime: func() time.Duration { return 0 }})
+	defer s.Close()
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := s.viewOf(ended, record.DefaultApp); !errors.Is(err, context.Canceled) || slow.lookUps.Load() != 0 {
+		t.Errorf("it made %d look-ups, and ended with %v", slow.lookUps.Load(), err)
 	}
 }

@@ -43,8 +43,8 @@ func (s *Service) platformLevelOf(ctx context.Context, view *appView, profile ui
 	if known, is := s.platformLevels.Get(profile); is && known.acl == view.acl && s.isRecent(known.asked) {
 		return known.PlatformStanding, nil
 	}
-	return lookUpOnce(s, fmt.Sprintf("platform %d %p", profile, view.acl), func() (*record.PlatformStanding, error) {
-		asked, ctx := s.moment(), share.WithPayer(context.WithoutCancel(ctx), share.Payer(profile))
+	return lookUpOnce(ctx, s, fmt.Sprintf("platform %d %p", profile, view.acl), func(ctx context.Context) (*record.PlatformStanding, error) {
+		asked, ctx := s.moment(), share.WithPayer(ctx, share.Payer(profile))
 		held, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, view.platform(), &record.FindPlatformStanding{ProfileId: profile})
 		if err == nil {
 			s.platformLevels.Add(profile, platformLevel{held, asked, view.acl})

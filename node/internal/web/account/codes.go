@@ -22,7 +22,7 @@ func (r *request) verify() card {
 	if err != nil {
 		return r.refused(shown, err)
 	}
-	if r.useApp(login.App); !login.HasPassword {
+	if _ = r.useApp(login.App); !login.HasPassword {
 		shown.Text = "Your login has no password. Sign in to the app as you usually do, and enter this code there."
 		shown.Facts, shown.Onward = []fact{{"Code", code}}, r.appAddress()
 		return shown
