@@ -107,7 +107,7 @@ func TestOneInviterHasOnlyAShareOfTheMailsThatWait(t *testing.T) {
 	request := &v1.CreateInviteRequest{WorkspaceId: acme, Login: "three@example.com", Role: v1.Role_ROLE_READ}
 	rig.Call(direct.CreateInvite(t.Context(), request)).Refused(t, reason.Overloaded, "mails")
 	request.SkipMail = true
-	rig.Equal(t, rig.Call(direct.CreateInvite(t.Context(), request)).OK(t).Invite.Mail, v1.MailState_MAIL_STATE_NONE)
+	rig.Equal(t, rig.Call(ann.CreateInvite(t.Context(), request)).OK(t).Invite.Mail, v1.MailState_MAIL_STATE_NONE)
 	invite(t, bob, shop, "one@example.com")
 }
 

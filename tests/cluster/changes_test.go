@@ -58,7 +58,8 @@ func TestEveryNodeLearnsOfWhatHasEnded(t *testing.T) {
 
 	// A new leader's journal knows nothing of what the old one has ended.
 	eve := first.User("eve")
-	leader := nodes[slices.IndexFunc(nodes, func(n *rig.Node) bool { return n.ID() == first.Inspect(eve.Profile).Node })]
+	leaderID := first.Inspect(eve.Profile).Node
+	leader := nodes[slices.IndexFunc(nodes, func(n *rig.Node) bool { return n.ID() == leaderID })]
 	elsewhere = nodes[slices.IndexFunc(nodes, func(n *rig.Node) bool { return n != leader })].Impatient()
 	acrossTheGap := read(eve.Bearer, eve.Profile)
 	rig.Call(leader.Impatient().As(eve.Bearer).SignOut(t.Context(), &v1.SignOutRequest{})).OK(t)

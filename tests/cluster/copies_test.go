@@ -1,6 +1,8 @@
 package cluster_test
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"testing"
 
@@ -10,7 +12,13 @@ import (
 // copyOf returns a node on other addresses, with a copy of a node's directory as it is now.
 func copyOf(t *testing.T, original *rig.Node) *rig.Node {
 	copied := rig.Prepare(t)
-	rig.Check(t, os.CopyFS(copied.Config.DataDir, os.DirFS(original.Config.DataDir)))
+	var err error
+	rig.Eventually(t, "no file has vanished during a copy", func() bool { // The original may be running.
+		rig.Check(t, os.RemoveAll(copied.Config.DataDir))
+		err = os.CopyFS(copied.Config.DataDir, os.DirFS(original.Config.DataDir))
+		return !errors.Is(err, fs.ErrNotExist)
+	})
+	rig.Check(t, err)
 	return copied
 }
 

@@ -146,6 +146,9 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 		if err == nil && !entry.IsDir() && entry.Name() != node.SystemTokenFile && entry.Name() != node.ClusterKeyFile {
 			places[path], err = os.ReadFile(path)
 		}
+		if errors.Is(err, fs.ErrNotExist) { // The node renames files into place.
+			return nil
+		}
 		return err
 	}))
 	holding := func(text string) (found []string) {
