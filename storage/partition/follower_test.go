@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -46,14 +48,18 @@ func (f follower) install(term uint64, at position) {
 	f.t.Helper()
 	var dump bytes.Buffer
 	size, err := protodelim.MarshalTo(&dump, put("snapshot", fmt.Sprint(at.index)).Writes[0])
-	var response raft.InstallSnapshotResponse
-	check(f.t, errors.Join(err, f.group.transport.InstallSnapshot("only/1", "only/1", &raft.InstallSnapshotRequest{
-		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: at.index, LastLogTerm: at.term,
-		Configuration: alone("leader/1"), ConfigurationIndex: 1, Size: int64(size),
-	}, &response, &dump)))
-	if !response.Success {
+	if check(f.t, err); !f.send(term, at, size, &dump) {
 		f.t.Fatal("it refuses the snapshot")
 	}
+}
+
+func (f follower) send(term uint64, at position, size int, dump io.Reader) (isTaken bool) {
+	var response raft.InstallSnapshotResponse
+	err := f.group.transport.InstallSnapshot("only/1", "only/1", &raft.InstallSnapshotRequest{
+		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: at.index, LastLogTerm: at.term,
+		Configuration: alone("leader/1"), ConfigurationIndex: 1, Size: int64(size),
+	}, &response, io.NopCloser(dump))
+	return err == nil && response.Success
 }
 
 func (f follower) awaitApplied(index uint64) {
@@ -91,6 +97,17 @@ func TestALateSnapshotTakesNothingBack(t *testing.T) {
 	f.awaitApplied(105)
 	f.expect("snapshot", "100")
 	f.expect("101", "1")
+}
+
+func TestASnapshotOnABrokenConnectionCountsOnlyIfTheReplicaHoldsIt(t *testing.T) {
+	f := newFollower(t)
+	f.install(1, position{100, 1})
+	f.takes(1, position{100, 1}, 105, 100)
+	for at, isHeld := range map[position]bool{{100, 1}: true, {105, 1}: true, {105, 2}: false, {106, 2}: false} {
+		if isTaken := f.send(2, at, 10, iotest.ErrReader(io.ErrClosedPipe)); isTaken != isHeld {
+			t.Errorf("the snapshot at %v counts as taken: %t", at, isTaken)
+		}
+	}
 }
 
 func TestASnapshotReplacesEntriesThatNeverCommitted(t *testing.T) {

@@ -103,21 +103,33 @@ func (t *transport) isWanted(id raft.ServerID, term uint64) bool {
 
 func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
 	err := t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
-	if err != nil && err.Error() == errSnapshotHeld.Error() { // Raft passes on only the text.
-		err, response.Success = nil, true
+	if err != nil {
+		// Raft would read the whole state again for every try at a replica that is down, and trim nothing meanwhile.
+		_ = data.(io.Closer).Close()
+		if !t.turnsOutToHold(id, request) {
+			t.awaitRoom(id, request.Term)
+			return err
+		}
+		response.Success = true
 	}
-	if err == nil && response.Success {
+	if response.Success {
 		t.note(id, request.Term, request.LastLogIndex)
 		t.group.log.giveGrace()
 	}
-	if err != nil { // Raft would read the whole state again for every try at a replica that is down, and trim nothing meanwhile.
-		_ = data.(io.Closer).Close()
-		for _, down := t.heartbeat(id, request.Term); down != nil && t.isWanted(id, request.Term); _, down = t.heartbeat(id, request.Term) {
-			time.Sleep(resendPause)
+	return nil
+}
+
+// turnsOutToHold waits for a replica that has not confirmed a snapshot, and reports whether it has all that is in it.
+// Perhaps only its answer was lost, and Raft would send the whole state again.
+func (t *transport) turnsOutToHold(id raft.ServerID, snapshot *raft.InstallSnapshotRequest) bool {
+	question := &raft.AppendEntriesRequest{RPCHeader: t.header(), Term: snapshot.Term, PrevLogEntry: snapshot.LastLogIndex, PrevLogTerm: snapshot.LastLogTerm}
+	for ; ; time.Sleep(resendPause) {
+		var answer raft.AppendEntriesResponse
+		err := t.NetworkTransport.AppendEntries(id, raft.ServerAddress(id), question, &answer)
+		if err == nil || !t.isWanted(id, snapshot.Term) {
+			return err == nil && answer.Success
 		}
-		t.awaitRoom(id, request.Term)
 	}
-	return err
 }
 
 var errSpared = errors.New("the replica's disk was nearly full")
@@ -149,12 +161,6 @@ func (t *transport) progressOf(id raft.ServerID, term uint64) progress {
 		return known
 	}
 	return progress{}
-}
-
-func (t *transport) heartbeat(id raft.ServerID, term uint64) (response raft.AppendEntriesResponse, err error) {
-	request := &raft.AppendEntriesRequest{RPCHeader: t.header(), Term: term}
-	err = t.NetworkTransport.AppendEntries(id, raft.ServerAddress(id), request, &response)
-	return response, err
 }
 
 func (t *transport) header() raft.RPCHeader {
