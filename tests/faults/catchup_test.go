@@ -47,11 +47,9 @@ func (b *bulk) overflowLog() {
 	group := b.Inspect(b.workspace).Partition
 	b.write(140)
 	var before, trims uint64
-	pace := time.Tick(100 * time.Millisecond) // Trimming rests after a snapshot, and all that is written meanwhile must be sent.
 	rig.Eventually(b.t, "the log has been trimmed", func() bool {
-		<-pace
 		kept, _ := strconv.ParseUint(b.named(b.Inspect(b.workspace).Node).Metric(fmt.Sprintf(`tenantry_raft_log_entries{partition="%d"}`, group)), 10, 64)
-		if b.write(4); kept == 0 {
+		if b.write(12); kept == 0 { // A round takes a second, and a trim needs 70 of these.
 			return false
 		}
 		if kept < before {
