@@ -66,18 +66,12 @@ func (m *Membership) chooseRelay(node partition.NodeID, p *peer) (relay partitio
 
 // reroute has all traffic to a node take a new way. What is on the old one is cut off, and sent again where it may be.
 func (m *Membership) reroute(node partition.NodeID, p *peer, relay partition.NodeID) {
-	if m.RelayFor(node) == relay {
+	m.mutex.Lock()
+	isNew, isDirect := p.takeRelay(relay), p.trouble == nil
+	if m.mutex.Unlock(); !isNew {
 		return
 	}
-	var isDirect bool
-	m.change(func() {
-		switch p.relay, isDirect = relay, p.trouble == nil; {
-		case relay == "" && !isDirect:
-			p.reachedSince = time.Time{}
-		case p.reachedSince.IsZero():
-			p.reachedSince = time.Now()
-		}
-	})
+	m.announce()
 	m.config.Group.Network.HangUp(node, false)
 	m.config.Silent(m.ActorAddress(node))
 	if relay != "" {
@@ -85,4 +79,21 @@ func (m *Membership) reroute(node partition.NodeID, p *peer, relay partition.Nod
 	} else if isDirect {
 		m.config.Group.Logger.Info("a node can be reached directly again", "node", node)
 	}
+}
+
+// takeRelay notes the relay through which the peer has answered, or "", and reports whether the way to it has changed.
+func (p *peer) takeRelay(relay partition.NodeID) bool {
+	if p.trouble == nil { // A node that has only paused answers on both ways at once, and needs no relay.
+		relay = ""
+	}
+	if p.relay == relay {
+		return false
+	}
+	switch p.relay = relay; {
+	case relay == "" && p.trouble != nil:
+		p.reachedSince = time.Time{}
+	case p.reachedSince.IsZero():
+		p.reachedSince = time.Now()
+	}
+	return true
 }
