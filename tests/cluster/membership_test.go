@@ -78,8 +78,11 @@ func TestDataSpreadsOverFiveNodesFromATrimmedLogAndComesBackToOne(t *testing.T) 
 		ann.writeAndCheck(n)
 		rig.Equal(t, n.Inspect(ann.Profile).Workspace.Name, "ann")
 	}
-	hosts := rig.Map(rig.All(t, nodes[4].System.Actors(t.Context(), nil)), (*v1.Actor).GetNode)
-	rig.Equal(t, len(slices.Compact(slices.Sorted(slices.Values(hosts)))), 5)
+	rig.Eventually(t, "every node has actors", func() bool { // An election ends those of its partition.
+		ann.writeAndCheck(nodes[4])
+		hosts := rig.Map(rig.All(t, nodes[4].System.Actors(t.Context(), nil)), (*v1.Actor).GetNode)
+		return len(slices.Compact(slices.Sorted(slices.Values(hosts)))) == 5
+	})
 
 	for _, leaving := range nodes[:4] {
 		remove(t, nodes[4], leaving.ID()).OK(t)
