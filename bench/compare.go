@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -221,14 +220,11 @@ func (b *workbench) measure(row string, clients int, entrants []*entrant) {
 	for range *runs {
 		for _, e := range entrants {
 			b.during(time.Second, clients, e.work) // To warm up, and to let the last one's background work end.
-			var profiling sync.WaitGroup
-			if *profiles != "" && e.nodes != nil {
-				profiling.Go(func() { e.nodes[0].saveProfile("profile", e.name+" "+row) })
-			}
+			awaitProfile := startProfile(e.nodes, e.name+" "+row)
 			run := b.during(*runTime, clients, e.work)
 			run.rate *= max(1, e.perCall)
 			e.results = append(e.results, run)
-			profiling.Wait()
+			awaitProfile()
 		}
 	}
 	for i, e := range entrants {

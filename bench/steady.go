@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"sync"
 	"syscall"
 	"time"
 )
@@ -28,9 +27,9 @@ func steady(b *workbench) {
 	fresh, peak := b.tenantrySide("a new node", 1), watchMemory(n)
 	fresh.freeze()
 	var tenth, first results
-	for range turnsPerMinute {
-		tenth = append(tenth, b.writeAndFreeze(old, minute/turnsPerMinute))
-		first = append(first, b.writeAndFreeze(fresh, minute/turnsPerMinute))
+	for turn := range turnsPerMinute {
+		tenth = append(tenth, b.writeAndFreeze(old, turn+1, minute/turnsPerMinute))
+		first = append(first, b.writeAndFreeze(fresh, turn+1, minute/turnsPerMinute))
 	}
 	report(10, tenth.meanRate(), tenth.p99(), peak())
 	fmt.Printf("\nThe tenth minute has %.2f times the rate of a new node's first, which is %.0f.\n", tenth.meanRate()/first.meanRate(), first.meanRate())
@@ -39,13 +38,10 @@ func steady(b *workbench) {
 // freeze keeps a node from compacting in another's time.
 func (s *side) freeze() { check(s.nodes[0].Process.Signal(syscall.SIGSTOP)) }
 
-func (b *workbench) writeAndFreeze(s *side, length time.Duration) result {
+func (b *workbench) writeAndFreeze(s *side, turn int, length time.Duration) result {
 	check(s.nodes[0].Process.Signal(syscall.SIGCONT))
 	defer s.freeze()
-	var profiling sync.WaitGroup
-	defer profiling.Wait()
-	if *profiles != "" {
-		profiling.Go(func() { s.nodes[0].saveProfile("profile", s.name+" steady") })
-	}
+	awaitProfile := startProfile(s.nodes, fmt.Sprint(s.name, " turn ", turn))
+	defer awaitProfile()
 	return b.during(length, clients, s.spreadWrites)
 }

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -74,6 +75,15 @@ func (s *server) restart(signal syscall.Signal) time.Duration {
 func (s *server) login(name string) string {
 	must(s.system.CreateLogin(s.bench.ctx, &v1.CreateLoginRequest{Login: name, Wait: true}))
 	return must(s.system.IssueToken(s.bench.ctx, &v1.IssueTokenRequest{Login: name})).Token
+}
+
+// startProfile profiles the first node's CPU, if there is one and -profiles asks for it.
+func startProfile(nodes []*server, name string) (await func()) {
+	var profiling sync.WaitGroup
+	if *profiles != "" && nodes != nil {
+		profiling.Go(func() { nodes[0].saveProfile("profile", name) })
+	}
+	return profiling.Wait
 }
 
 func (s *server) saveProfile(kind, name string) {

@@ -2,7 +2,6 @@ package operations_test
 
 import (
 	"encoding/json"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -96,11 +95,8 @@ func recordFormat(t *testing.T, folder string) {
 		contents(t, n, top, want.Answers)
 	}
 	file := backUp(t, n)
-	n.Crash()
-	rig.Check(t, os.CopyFS(filepath.Join(folder, "data"), os.DirFS(n.Config.DataDir))) // It refuses to overwrite.
-	rig.Check(t, errors.Join(
-		os.WriteFile(filepath.Join(folder, "backup"), file, 0o600),
-		os.WriteFile(filepath.Join(folder, "contents.json"), rig.Call(json.MarshalIndent(want, "", " ")).OK(t), 0o600)))
+	n.Crash().SaveFormat(folder, file)
+	rig.Check(t, os.WriteFile(filepath.Join(folder, "contents.json"), rig.Call(json.MarshalIndent(want, "", " ")).OK(t), 0o600))
 }
 
 func TestEveryFormatOpensWhole(t *testing.T) {

@@ -25,8 +25,7 @@ func recordFormat(t *testing.T, p *provider, folder string) {
 	w.Settle()
 	backup := w.backUp()
 	w.Stop()
-	rig.Check(t, os.CopyFS(filepath.Join(folder, "data"), os.DirFS(w.Config.DataDir))) // It refuses to overwrite.
-	rig.Check(t, os.WriteFile(filepath.Join(folder, "backup"), backup, 0o600))
+	w.SaveFormat(folder, backup)
 }
 
 func TestEveryFormatKeepsIdentitiesAndSecrets(t *testing.T) {

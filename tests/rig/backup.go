@@ -2,6 +2,8 @@ package rig
 
 import (
 	"bytes"
+	"os"
+	"path/filepath"
 
 	"github.com/tenantry/tenantry/node"
 )
@@ -18,4 +20,11 @@ func (c Callers) Backup() []byte {
 func (n *Node) Restore(backup []byte) node.Restored {
 	n.t.Helper()
 	return Call(node.Restore(n.t.Context(), bytes.NewReader(backup), n.Config.DataDir)).OK(n.t)
+}
+
+// SaveFormat writes the data directory of a stopped node, and a backup of it, into a folder of test data.
+func (n *Node) SaveFormat(folder string, backup []byte) {
+	n.t.Helper()
+	Check(n.t, os.CopyFS(filepath.Join(folder, "data"), os.DirFS(n.Config.DataDir))) // It refuses to overwrite.
+	Check(n.t, os.WriteFile(filepath.Join(folder, "backup"), backup, 0o600))
 }
