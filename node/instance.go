@@ -91,7 +91,7 @@ func (in *instance) assemble(ctx context.Context) error {
 	in.service = service.New(service.Config{
 		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil, PublicURL: n.config.PublicURL,
 		Keys: n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
-		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) },
+		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) }, AppIdleTimeout: n.tuning.AppIdleTimeout,
 		Node: partition.NodeID(n.ID()), Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(), HasConsole: !n.config.NoConsole,
 	})
 	in.undo = append(in.undo, func() error {

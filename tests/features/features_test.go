@@ -7,19 +7,27 @@ import (
 	"errors"
 	"fmt"
 	"testing"
+	"time"
 
 	"github.com/cucumber/godog"
 
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
+// start returns a node that soon forgets an app. Otherwise it would spend most of its time following those of past scenarios.
+func start(t *testing.T) *rig.Node {
+	n := rig.Prepare(t)
+	n.Tuning.AppIdleTimeout = 2 * time.Second
+	return n.Start()
+}
+
 func TestOneNode(t *testing.T) {
-	n := rig.Start(t)
+	n := start(t)
 	run(t, n.Callers, n.Clock)
 }
 
 func TestThreeNodes(t *testing.T) {
-	nodes := rig.Start(t).Grow(3)
+	nodes := start(t).Grow(3)
 	run(t, nodes[1].Callers, nodes[1].Clock)
 }
 

@@ -23,8 +23,6 @@ import (
 
 const (
 	followInterval = time.Second
-	// An app that no call has needed for this long is forgotten.
-	followFor = time.Hour
 	// A call waits this long for news of its app before the partition counts as silent.
 	newsPatience = time.Second
 )
@@ -142,7 +140,7 @@ func (s *Service) beginToFollow(ctx context.Context, name string) (*followedApp,
 func (s *Service) follow(f *followedApp) {
 	ticker := time.NewTicker(followInterval)
 	defer ticker.Stop()
-	for used := s.Uptime(); s.Uptime()-used < followFor; {
+	for used := s.Uptime(); s.Uptime()-used < s.AppIdleTimeout; {
 		select {
 		case <-s.apps.lifetime.Done():
 			return

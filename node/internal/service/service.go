@@ -37,6 +37,8 @@ type Config struct {
 	// Now is the clock of tokens. Uptime is one that never steps, for caches and waits.
 	Now    func() time.Time
 	Uptime func() time.Duration
+	// AppIdleTimeout is how long an app is followed after the last call that has needed it.
+	AppIdleTimeout time.Duration
 	// Pacer is told of the work that passwords take.
 	Pacer *share.Pacer
 	// SendsMail says that invites and codes for addresses go out by mail.
