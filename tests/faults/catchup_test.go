@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -20,6 +21,7 @@ type bulk struct {
 	*fleet
 	owner     *rig.User
 	workspace uint64
+	partition rules.WorkspaceID
 	written   uint64
 }
 
@@ -27,36 +29,55 @@ func newBulk(f *fleet, holder *member) *bulk {
 	b, groups := &bulk{fleet: f, owner: f.User("bulk-" + strings.ToLower(rand.Text()))}, f.Status().Partitions
 	for i := 0; b.workspace == 0; i++ {
 		workspace := b.owner.Workspace(fmt.Sprint(i))
-		if slices.Contains(groups[rules.Layout(node.DefaultPartitions).RegistryOf(rules.WorkspaceID(workspace))].Voters, holder.id) {
+		b.partition = rules.Layout(node.DefaultPartitions).RegistryOf(rules.WorkspaceID(workspace))
+		if slices.Contains(groups[b.partition].Voters, holder.id) {
 			b.workspace = workspace
 		}
 	}
 	return b
 }
 
-// write adds log entries of 60 KB.
+const bulkEntryBytes = 60_000
+
 func (b *bulk) write(entries int) {
 	for range entries {
 		b.written++
-		rig.Call(b.owner.CreateItem(b.t.Context(), &v1.CreateItemRequest{WorkspaceId: b.workspace, Name: "Large", Data: rig.Noise(60_000)})).OK(b.t)
+		rig.Call(b.owner.CreateItem(b.t.Context(), &v1.CreateItemRequest{WorkspaceId: b.workspace, Name: "Large", Data: rig.Noise(bulkEntryBytes)})).OK(b.t)
 	}
 }
 
-// overflowLog writes until the leader has trimmed the first of these entries.
-func (b *bulk) overflowLog() {
-	group := b.Inspect(b.workspace).Partition
-	b.write(140)
-	var before, trims uint64
-	rig.Eventually(b.t, "the log has been trimmed", func() bool {
-		kept, _ := strconv.ParseUint(b.named(b.Inspect(b.workspace).Node).Metric(fmt.Sprintf(`tenantry_raft_log_entries{partition="%d"}`, group)), 10, 64)
-		if b.write(12); kept == 0 { // A round takes a second, and a trim needs 70 of these.
-			return false
-		}
-		if kept < before {
-			trims++
-		}
-		before = kept
-		return kept < b.written || trims == 2 // The load's small entries may outnumber these for good.
+// metric returns what a node counts of this partition, or 0 if it does not answer.
+func (b *bulk) metric(of *member, name string) uint64 {
+	value, _ := strconv.ParseUint(of.Metric(fmt.Sprintf(`%s{partition="%d"}`, name, b.partition)), 10, 64)
+	return value
+}
+
+func (b *bulk) logEntries(of *member) uint64 { return b.metric(of, "tenantry_raft_log_entries") }
+
+func (b *bulk) snapshotsLoaded(of *member) uint64 {
+	return b.metric(of, "tenantry_raft_snapshots_loaded_total")
+}
+
+// overflowLog writes until every voter but one that is down has trimmed the first of these entries, since any may lead next.
+func (b *bulk) overflowLog(down *member) {
+	untrimmed := slices.DeleteFunc(b.Status().Partitions[b.partition].Voters, func(id string) bool { return id == down.id })
+	b.write(128)
+	before, trims := map[string]uint64{}, map[string]int{}
+	rig.Eventually(b.t, "the logs have been trimmed", func() bool {
+		b.write(12) // A round takes a second, and a trim needs 70 of these.
+		untrimmed = slices.DeleteFunc(untrimmed, func(id string) bool {
+			kept := b.logEntries(b.named(id))
+			if kept == 0 {
+				return false
+			}
+			if kept < before[id] {
+				trims[id]++
+			}
+			before[id] = kept
+			// A follower may lack the last round yet, and the load's small entries may outnumber these for good.
+			return kept+12 < b.written || trims[id] == 2
+		})
+		return len(untrimmed) == 0
 	})
 }
 
@@ -74,31 +95,41 @@ func catchUpSlowly(f *fleet, m *member) harm {
 	return harm{outlast: m.AwaitReady, check: b.destroy}
 }
 
-// stallAfterSnapshot holds up a node's answers from just after it has taken a snapshot, so that it gets the first append twice.
-func stallAfterSnapshot(f *fleet, m *member) harm {
-	b, stalled := newBulk(f, m), make(chan struct{})
-	loaded := fmt.Sprintf(`tenantry_raft_snapshots_loaded_total{partition="%d"}`, b.Inspect(b.workspace).Partition)
+func stallAfterSnapshot(f *fleet, m *member) harm { return newBulk(f, m).stallAfterSnapshot(m) }
+
+// stallAfterSnapshot loses a node's answer to the first append after a snapshot, so that it gets that append twice.
+func (b *bulk) stallAfterSnapshot(m *member) harm {
+	f := b.fleet
 	m.Kill()
-	b.overflowLog()
-	f.wires.change(func() {
-		f.wires.afterSnapshot = func(way direction) {
-			f.wires.muted[way] = true
-			close(stalled)
-		}
-	})
+	b.overflowLog(m)
+	f.wires.change(func() { f.wires.stall = stall{node: m} })
+
+	// An entry that is written while the snapshot is on its way is in the first append.
+	var isOnItsWay atomic.Bool
+	written := make(chan struct{})
+	defer close(written)
+	f.wires.onBulk.Store(new(func(direction) {
+		isOnItsWay.Store(true)
+		<-written
+	}))
 	m.Launch()
+	rig.Eventually(f.t, "a snapshot is on its way", isOnItsWay.Load)
+	b.write(1)
+
 	return harm{check: b.destroy, outlast: func() {
-		select {
-		case <-stalled:
-		case <-time.After(time.Minute):
-			f.t.Fatal("no snapshot has been sent")
-		}
-		b.write(1)
-		time.Sleep(2500 * time.Millisecond) // Longer than the leader waits for an answer.
-		f.wires.heal(false)
+		rig.Eventually(f.t, "a snapshot has been loaded", func() bool { return b.snapshotsLoaded(m) > 0 })
+		time.Sleep(2500 * time.Millisecond) // Long enough for the leader to find the node silent.
+		f.wires.heal(true)
 		m.AwaitReady()
+		kept := b.logEntries(m)
+		rig.Eventually(f.t, "the node takes entries again", func() bool {
+			b.write(1)
+			before := kept
+			kept = b.logEntries(m)
+			return kept > before
+		})
 		// Other partitions may have needed one too, if the node has been down for long.
-		if count := rig.Call(strconv.Atoi(m.Metric(loaded))).OK(f.t); count > 1 {
+		if count := b.snapshotsLoaded(m); count > 1 {
 			f.violations = errors.Join(f.violations, fmt.Errorf("node %s has needed %d snapshots of one partition to catch up", m.id, count))
 		}
 	}}

@@ -64,13 +64,19 @@ func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 func TestTheChecksCatchMishandledSnapshots(t *testing.T) {
 	rig.Long(t)
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
-		"storage/partition/inbound.go":  {"request.PrevLogEntry <= checkpoint": "false"},
-		"storage/partition/logstore.go": {"index == checkpoint.index && index > 1": "false"},
-		"storage/partition/spool.go":    {"s.log.holds(positionOf(s.checkpoint))": "false"},
+		"storage/partition/inbound.go":   {"request.PrevLogEntry <= checkpoint": "false"},
+		"storage/partition/logstore.go":  {"index == checkpoint.index && index > 1": "false"},
+		"storage/partition/spool.go":     {"s.log.holds(positionOf(s.checkpoint))": "false"},
+		"storage/partition/transport.go": {"return err == nil && answer.Success": "return false"},
 	}))
-	// The first append arrives during a stall only if the leader has an idle connection, so one stall may cause no repeat.
-	for stalls := 0; stalls < 20 && f.violations == nil; stalls++ {
-		stallAfterSnapshot(f, f.members[0]).outlast()
+	// An election, or a connection that breaks under the snapshot, spares the node the repeat.
+	for victim, stalls := f.members[0], 0; stalls < 10 && f.violations == nil; {
+		f.AwaitSteady(len(f.members))
+		// A node that is handed its partition back needs no second snapshot.
+		if b := newBulk(f, victim); b.Inspect(b.workspace).Node != victim.id {
+			b.stallAfterSnapshot(victim).outlast()
+			stalls++
+		}
 	}
 	rig.Call(0, f.violations).Fails(t, "snapshots")
 }

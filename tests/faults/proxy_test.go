@@ -19,25 +19,28 @@ type direction struct {
 	callee *member
 }
 
+// stall cuts the way to a node as it answers the first large append after a snapshot.
+type stall struct {
+	node        *member
+	hasSnapshot bool
+}
+
 // wires stands between all nodes, and can make connections go dead without a sign, as a network does.
 type wires struct {
 	mutex sync.Mutex
 	// cut holds the directions in which nothing gets through.
 	cut     map[direction]bool
 	changed *sync.Cond
-	// muted holds those in which calls arrive, and answers are held up.
-	muted map[direction]bool
 	// slow has when the link into a node will have carried what it has been given, for the nodes whose link is slow.
-	slow map[*member]time.Time
-	// afterSnapshot, if set, is called once, as the answer to a snapshot passes.
-	afterSnapshot func(direction)
+	slow  map[*member]time.Time
+	stall stall
 	// onBulk, if set, is called once a connection has carried a mebibyte.
 	onBulk atomic.Pointer[func(direction)]
 	open   map[net.Conn]direction
 }
 
 func newWires(t *testing.T) *wires {
-	w := &wires{cut: map[direction]bool{}, muted: map[direction]bool{}, slow: map[*member]time.Time{}, open: map[net.Conn]direction{}}
+	w := &wires{cut: map[direction]bool{}, slow: map[*member]time.Time{}, open: map[net.Conn]direction{}}
 	w.changed = sync.NewCond(&w.mutex)
 	t.Cleanup(func() { w.heal(true) })
 	return w
@@ -65,9 +68,8 @@ func (w *wires) heal(breaking bool) {
 		}
 	}
 	clear(w.cut)
-	clear(w.muted)
 	clear(w.slow)
-	w.afterSnapshot = nil
+	w.stall = stall{}
 	w.changed.Broadcast()
 }
 
@@ -141,12 +143,15 @@ func (w *wires) holdCall(way direction, count int, total int64) {
 func (w *wires) holdAnswer(way direction, called int64) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	for w.cut[way] || w.muted[way] {
-		w.changed.Wait()
+	switch {
+	case way.callee != w.stall.node:
+	case called >= snapshotBytes:
+		w.stall.hasSnapshot = true
+	case called >= bulkEntryBytes && w.stall.hasSnapshot:
+		w.cut[way], w.stall = true, stall{}
 	}
-	if called >= snapshotBytes && w.afterSnapshot != nil {
-		w.afterSnapshot(way)
-		w.afterSnapshot = nil
+	for w.cut[way] {
+		w.changed.Wait()
 	}
 }
 
