@@ -46,9 +46,14 @@ func (b *bulk) write(entries int) {
 	}
 }
 
-// metric returns what a node counts of this partition, or 0 if it does not answer.
-func (b *bulk) metric(of *member, name string) uint64 {
-	value, _ := strconv.ParseUint(of.Metric(fmt.Sprintf(`%s{partition="%d"}`, name, b.partition)), 10, 64)
+// metric returns what a node counts of this partition, once it answers.
+func (b *bulk) metric(of *member, name string) (value uint64) {
+	rig.Check(b.t, rig.Await(func() (err error) {
+		if value, err = strconv.ParseUint(of.Metric(fmt.Sprintf(`%s{partition="%d"}`, name, b.partition)), 10, 64); err != nil {
+			return fmt.Errorf("node %s does not give %s: %w", of.id, name, err)
+		}
+		return nil
+	}))
 	return value
 }
 
@@ -63,22 +68,22 @@ func (b *bulk) overflowLog(down *member) {
 	untrimmed := slices.DeleteFunc(b.Status().Partitions[b.partition].Voters, func(id string) bool { return id == down.id })
 	b.write(128)
 	before, trims := map[string]uint64{}, map[string]int{}
-	rig.Eventually(b.t, "the logs have been trimmed", func() bool {
-		b.write(12) // A round takes a second, and a trim needs 70 of these.
-		untrimmed = slices.DeleteFunc(untrimmed, func(id string) bool {
-			kept := b.logEntries(b.named(id))
-			if kept == 0 {
-				return false
-			}
-			if kept < before[id] {
-				trims[id]++
-			}
-			before[id] = kept
-			// A follower may lack the last round yet, and the load's small entries may outnumber these for good.
-			return kept+12 < b.written || trims[id] == 2
+	for len(untrimmed) > 0 {
+		rig.Eventually(b.t, "a log has been trimmed", func() (hasProgressed bool) {
+			b.write(12) // A round takes a second, and a trim needs 70 of these.
+			untrimmed = slices.DeleteFunc(untrimmed, func(id string) bool {
+				kept := b.logEntries(b.named(id))
+				if kept < before[id] {
+					trims[id]++
+				}
+				// A few entries may still reach the node that is down, and the load's small ones may outnumber these for good.
+				isTrimmed := kept+12 < b.written || trims[id] == 2
+				hasProgressed, before[id] = hasProgressed || isTrimmed || kept < before[id], kept
+				return isTrimmed
+			})
+			return hasProgressed
 		})
-		return len(untrimmed) == 0
-	})
+	}
 }
 
 func (b *bulk) destroy() {
@@ -119,6 +124,11 @@ func (b *bulk) stallAfterSnapshot(m *member) harm {
 	return harm{check: b.destroy, outlast: func() {
 		rig.Eventually(f.t, "a snapshot has been loaded", func() bool { return b.snapshotsLoaded(m) > 0 })
 		time.Sleep(2500 * time.Millisecond) // Long enough for the leader to find the node silent.
+		f.wires.change(func() {
+			if f.wires.stall.node != nil {
+				f.t.Log("no append has come in time to be stalled")
+			}
+		})
 		f.wires.heal(true)
 		m.AwaitReady()
 		kept := b.logEntries(m)
