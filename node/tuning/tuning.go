@@ -25,7 +25,7 @@ type Tuning struct {
 	Protocol uint32
 	// FoundingSilence is how long a first node that is given a cluster key listens for members of a cluster that has it.
 	FoundingSilence time.Duration
-	// AppIdleTimeout is how long the node keeps asking for the settings of an app that no call needs.
+	// AppIdleTimeout, if set, is how long the node keeps asking for the settings of an app that no call needs.
 	AppIdleTimeout time.Duration
 	// Now is the clock of rules and tokens.
 	Now func() time.Time
@@ -45,7 +45,7 @@ func Default() Tuning {
 	limits.Memory = cmp.Or(gcpacer.OperatorsLimit()/3, limits.Memory)
 	return Tuning{
 		Limits: limits, Trimming: partition.DefaultTrimming, Housekeeping: storage.DefaultHousekeeping,
-		Protocol: partition.Protocol, FoundingSilence: 5 * time.Second, AppIdleTimeout: time.Hour, Now: time.Now, Abrupt: new(atomic.Bool),
+		Protocol: partition.Protocol, FoundingSilence: 5 * time.Second, Now: time.Now, Abrupt: new(atomic.Bool),
 	}
 }
 

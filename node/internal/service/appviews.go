@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -22,7 +23,8 @@ import (
 // that is from just before the silence.
 
 const (
-	followInterval = time.Second
+	followInterval        = time.Second
+	defaultAppIdleTimeout = time.Hour
 	// A call waits this long for news of its app before the partition counts as silent.
 	newsPatience = time.Second
 )
@@ -140,7 +142,7 @@ func (s *Service) beginToFollow(ctx context.Context, name string) (*followedApp,
 func (s *Service) follow(f *followedApp) {
 	ticker := time.NewTicker(followInterval)
 	defer ticker.Stop()
-	for used := s.Uptime(); s.Uptime()-used < s.AppIdleTimeout; {
+	for used := s.Uptime(); s.Uptime()-used < cmp.Or(s.AppIdleTimeout, defaultAppIdleTimeout); {
 		select {
 		case <-s.apps.lifetime.Done():
 			return

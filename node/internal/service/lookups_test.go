@@ -97,3 +97,22 @@ func TestACallThatHasEndedBeginsNoLookUp(t *testing.T) {
 		t.Errorf("it made %d look-ups, and ended with %v", slow.lookUps.Load(), err)
 	}
 }
+
+func TestAnAppIsFollowedUntilItHasBeenIdleForTooLong(t *testing.T) {
+	for setting, timeout := range map[time.Duration]time.Duration{0: time.Hour, time.Minute: time.Minute} {
+		synctest.Test(t, func(t *testing.T) {
+			started := time.Now()
+			s := New(Config{Actors: new(slowActors), Layout: 3, Now: time.Now, Uptime: func() time.Duration { return time.Since(started) }, AppIdleTimeout: setting})
+			defer s.Close()
+			if _, err := s.viewOf(t.Context(), record.DefaultApp); err != nil {
+				t.Fatal(err)
+			}
+			for _, isWanted := range []bool{true, false} {
+				time.Sleep(timeout * 3 / 4) // The clock is synctest's.
+				if isFollowed := s.apps.get(record.DefaultApp) != nil; isFollowed != isWanted {
+					t.Errorf("after %v with a timeout of %v, it is followed: %t", time.Since(started), timeout, isFollowed)
+				}
+			}
+		})
+	}
+}

@@ -37,7 +37,7 @@ type Config struct {
 	// Now is the clock of tokens. Uptime is one that never steps, for caches and waits.
 	Now    func() time.Time
 	Uptime func() time.Duration
-	// AppIdleTimeout is how long an app is followed after the last call that has needed it.
+	// AppIdleTimeout is how long an app is followed after the last call that has needed it. Zero means an hour.
 	AppIdleTimeout time.Duration
 	// Pacer is told of the work that passwords take.
 	Pacer *share.Pacer
