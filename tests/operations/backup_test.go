@@ -16,12 +16,6 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-func backUp(t *testing.T, n *rig.Node) []byte {
-	var file bytes.Buffer
-	rig.Check(t, n.System.Backup(t.Context(), &file))
-	return file.Bytes()
-}
-
 func restore(t *testing.T, file []byte) *rig.Node {
 	n := rig.Prepare(t)
 	rig.Call(node.Restore(t.Context(), bytes.NewReader(file), n.Config.DataDir)).OK(t)
@@ -57,7 +51,7 @@ func TestABackupOfThreeBusyNodesRestoresClean(t *testing.T) {
 	var files [][]byte
 	for i, n := range nodes {
 		rig.Eventually(t, "work has been done", func() bool { return finished.Load() > int64(20*(i+1)) })
-		files = append(files, backUp(t, n))
+		files = append(files, n.Backup())
 	}
 	stop.Store(true)
 	rig.Check(t, errors.Join(<-busy...))
@@ -84,7 +78,7 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_READ})).OK(t).Code
 	session := rig.Call(original.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "bob", Remember: true})).OK(t).RefreshToken
 	reset := rig.Call(original.System.SendPasswordReset(t.Context(), &v1.SendPasswordResetRequest{Login: "bob"})).OK(t).Code
-	file := backUp(t, original)
+	file := original.Backup()
 	lost := ann.Workspace("After the backup")
 
 	n := restore(t, file)
@@ -104,7 +98,7 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 
 func TestARefusedRestoreLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
-	file, parent := backUp(t, rig.Start(t)), t.TempDir()
+	file, parent := rig.Start(t).Backup(), t.TempDir()
 	for words, bad := range map[string][]byte{"cut short": file[:len(file)-1], "not a Tenantry backup": []byte("login,role\n")} {
 		for _, target := range []string{parent, filepath.Join(parent, "new", "data")} {
 			rig.Call(node.Restore(t.Context(), bytes.NewReader(bad), target)).Fails(t, words)

@@ -85,7 +85,7 @@ func TestAFullDiskOfAnyVoterRefusesWritesUntilThereIsRoom(t *testing.T) {
 			rig.Call(0, write()).Refused(t, reason.DiskFull, first.ID())
 			rig.Equal(t, len(ann.ItemNames(acme)), written)
 			rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: spare, Wait: true})).OK(t)
-			backUp(t, first)
+			first.Backup()
 			full.Store(false)
 			rig.Check(t, rig.Await(write))
 		})

@@ -13,9 +13,9 @@ import (
 
 const leaver = "leaver@example.com"
 
-func mentionsOfLeaver(t *testing.T, n *rig.Node) int {
+func mentionsOfLeaver(n *rig.Node) int {
 	n.Verify()
-	return bytes.Count(backUp(t, n), []byte(leaver))
+	return bytes.Count(n.Backup(), []byte(leaver))
 }
 
 func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
@@ -26,10 +26,10 @@ func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
 		workspace := pat.Workspace(fmt.Sprint(i))
 		rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Wait: true})).OK(t)
 	}
-	rig.Equal(t, mentionsOfLeaver(t, n) > 0, true)
+	rig.Equal(t, mentionsOfLeaver(n) > 0, true)
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Wait: true})).OK(t)
 	// The last messages name who has caused them, and leave the outbox a moment after they are confirmed.
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(t, n) == 0 })
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
 }
 
 func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
@@ -55,7 +55,7 @@ func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
 	erase := &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Anonymize: true, Wait: true}
 	rig.Call(pat.DestroyWorkspace(t.Context(), erase)).Refused(t, reason.SystemOnly)
 	rig.Call(n.System.DestroyWorkspace(t.Context(), erase)).OK(t)
-	rig.Equal(t, mentionsOfLeaver(t, n), 0)
+	rig.Equal(t, mentionsOfLeaver(n), 0)
 	item := rig.Call(n.System.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: left, ItemId: 600})).OK(t).Item
 	rig.Equal(t, []string{item.Audit.CreatedBy, n.Inspect(acme).Subjects[0].Login}, []string{"deleted", "ann"})
 }
@@ -79,7 +79,7 @@ func TestFormerNamesAreErasedTooButNotFromTheirNewHolder(t *testing.T) {
 	before := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 
 	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(t, n) == 0 })
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
 	after := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 	theirs := len(after) - 2
 	rig.Equal(t, after[theirs:], before[theirs:])
@@ -98,7 +98,7 @@ func TestAFlowThatIsStillRunningDoesNotWriteTheNameBack(t *testing.T) {
 	}
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: top, Force: true})).OK(t)
 	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(t, n) == 0 })
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
 }
 
 func invite(t *testing.T, inviter *rig.User, workspace uint64, login string) {

@@ -94,7 +94,7 @@ func recordFormat(t *testing.T, folder string) {
 	for _, top := range []uint64{want.Shop.Workspace, n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("", "bob").Profile, n.SignedIn("", "till").Profile} {
 		contents(t, n, top, want.Answers)
 	}
-	file := backUp(t, n)
+	file := n.Backup()
 	n.Crash().SaveFormat(folder, file)
 	rig.Check(t, os.WriteFile(filepath.Join(folder, "contents.json"), rig.Call(json.MarshalIndent(want, "", " ")).OK(t), 0o600))
 }

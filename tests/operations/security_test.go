@@ -141,7 +141,7 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 	rig.Call(n.Anonymous.VerifyAddress(t.Context(), &v1.VerifyAddressRequest{Code: verification, Password: second})).OK(t)
 
 	// While the node runs, every record that the log has carried is in the state's write-ahead file, which is not compressed.
-	places := map[string][]byte{"the backup": backUp(t, n), "the inspection": []byte(n.Inspect(acme).String()), "the metrics": []byte(get(t, n.URL()+"/metrics", n.SystemToken()))}
+	places := map[string][]byte{"the backup": n.Backup(), "the inspection": []byte(n.Inspect(acme).String()), "the metrics": []byte(get(t, n.URL()+"/metrics", n.SystemToken()))}
 	rig.Check(t, filepath.WalkDir(n.Config.DataDir, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && entry.Name() != node.SystemTokenFile && entry.Name() != node.ClusterKeyFile {
 			places[path], err = os.ReadFile(path)

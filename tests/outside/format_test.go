@@ -23,7 +23,7 @@ func recordFormat(t *testing.T, p *provider, folder string) {
 	w.declare(w.settingWith(clientSecret))
 	w.signIn(ann)
 	w.Settle()
-	backup := w.backUp()
+	backup := w.Backup()
 	w.Stop()
 	w.SaveFormat(folder, backup)
 }

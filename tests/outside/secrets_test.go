@@ -87,7 +87,7 @@ func TestASecretIsNowhereInTheClear(t *testing.T) {
 	w.signIn(ann)
 	refused := open(t, with(w.callback(ann), "code", "wrong"))
 	refused.fails(t, denied, "")
-	backup := string(w.backUp())
+	backup := string(w.Backup())
 	w.Stop()
 
 	rig.Equal(t, len(filesWith(t, w.Config.DataDir, marker)) > 0, true)

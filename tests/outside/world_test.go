@@ -158,16 +158,10 @@ func (w *world) fullName(token string) string {
 	return root.FirstName + " " + root.LastName
 }
 
-func (w *world) backUp() []byte {
-	var file bytes.Buffer
-	rig.Check(w.t, w.System.Backup(w.ctx, &file))
-	return file.Bytes()
-}
-
 func (w *world) restore() (*world, node.Restored) {
 	other := prepare(w.t)
 	other.provider = w.provider
-	restored := rig.Call(node.Restore(w.ctx, bytes.NewReader(w.backUp()), other.Config.DataDir)).OK(w.t)
+	restored := rig.Call(node.Restore(w.ctx, bytes.NewReader(w.Backup()), other.Config.DataDir)).OK(w.t)
 	other.Start()
 	return other, restored
 }
