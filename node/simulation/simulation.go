@@ -131,6 +131,6 @@ func (c *Cluster) InvokeWithKey(token, key, name, request string) (proto.Message
 
 // Problems runs the rules of Verify at this instant, whatever messages are under way.
 func (c *Cluster) Problems() ([]*v1.Problem, error) {
-	found, err := verify.Run(context.Background(), inspector{c}, rules.Env{Layout: layout, Now: c.Now()})
+	found, err := verify.Run(context.Background(), inspector{c}, rules.Env{Layout: layout, Now: c.Now()}, 0)
 	return found.GetProblems(), err
 }

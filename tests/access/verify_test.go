@@ -111,6 +111,7 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 			n.Edit(func(open func(uint64) *rules.Tx) {
 				plant(records{open(ann.Profile), open(bob.Profile), open(acme), open(closed), open(1)})
 			})
+			n.Settle() // The restart can repeat the last messages.
 			problems := rig.Call(n.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems
 			rig.Contains(t, strings.Join(rig.Map(problems, func(p *v1.Problem) string { return p.Rule + ": " + p.Description }), "\n"), want)
 		})

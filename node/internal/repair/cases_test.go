@@ -90,6 +90,7 @@ func TestAParentGetsItsChildBackAndVerifyFailsWithoutTheRepair(t *testing.T) {
 	ann.Item(acme, "Kept")
 
 	broken, _ := s.restore(false)
+	broken.Settle()
 	rig.Equal(t, len(rig.Call(broken.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems) > 0, true)
 
 	n, repairs := s.restore(true)

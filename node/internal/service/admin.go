@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -85,8 +86,11 @@ func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, sink 
 	})
 }
 
+// Verify waits this long, in all, for messages that could mend what it has found.
+const verifyPatience = 2 * time.Second
+
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {
-	result, err := verify.Run(ctx, c.Actors, rules.Env{Layout: c.Layout, Now: c.Now()})
+	result, err := verify.Run(ctx, c.Actors, rules.Env{Layout: c.Layout, Now: c.Now()}, verifyPatience)
 	if err != nil {
 		return nil, err
 	}

@@ -8,21 +8,17 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-const (
-	maxProblems = 1000
-	// No chain of messages that a flow's own state does not give away is longer than this.
-	longestChain = 4
-)
+const maxProblems = 1000
 
 // candidate is a rule that looked broken. It may only have been caught between two messages.
 type candidate struct {
@@ -46,11 +42,12 @@ type run struct {
 }
 
 // Run checks every registry, and every workspace whose id one has issued.
-func Run(ctx context.Context, asker actors.Asker, env rules.Env) (*v1.VerifyResponse, error) {
+// Patience is how long the run may be held up by messages that are on their way.
+func Run(ctx context.Context, asker actors.Asker, env rules.Env, patience time.Duration) (*v1.VerifyResponse, error) {
 	r := &run{asker: asker, env: env}
 	registries, ctx := errgroup.WithContext(ctx)
 	for _, registry := range env.Layout.Registries() {
-		registries.Go(func() error { return r.checkRegistry(ctx, registry) })
+		registries.Go(func() error { return r.checkRegistry(ctx, registry, &outboxes{asker, patience}) })
 	}
 	if err := registries.Wait(); err != nil {
 		return nil, err
@@ -59,13 +56,13 @@ func Run(ctx context.Context, asker actors.Asker, env rules.Env) (*v1.VerifyResp
 	return &r.result, nil
 }
 
-func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID) error {
-	if err := r.check(ctx, func(l *reader) { l.checkLogins(registry) }); err != nil {
+func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, traffic *outboxes) error {
+	if err := r.check(ctx, traffic, func(l *reader) { l.checkLogins(registry) }); err != nil {
 		return err
 	}
 	list := r.newReader(ctx)
 	for key := range issued.Scan(list.open(registry), "", "") {
-		if err := r.check(ctx, func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
+		if err := r.check(ctx, traffic, func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
 			return err
 		}
 		r.mutex.Lock()
@@ -75,15 +72,15 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID) err
 	return list.failure
 }
 
-// check reports what looks broken twice in the same way, with no message on its way between the parties meanwhile.
-func (r *run) check(ctx context.Context, examine func(*reader)) error {
+// check reports what looks broken twice in the same way, with a spell between in which no message passed between the parties.
+func (r *run) check(ctx context.Context, traffic *outboxes, examine func(*reader)) error {
 	first := r.newReader(ctx)
 	if examine(first); first.failure != nil || len(first.candidates) == 0 {
 		return first.failure
 	}
 	var settled []candidate
 	for _, s := range first.candidates {
-		quiet, err := r.isQuiet(ctx, s.parties)
+		quiet, err := traffic.awaitQuiet(ctx, s.parties)
 		if err != nil {
 			return err
 		}
@@ -101,20 +98,4 @@ func (r *run) check(ctx context.Context, examine func(*reader)) error {
 		}
 	}
 	return second.failure
-}
-
-// isQuiet looks at the outboxes several times, since a chain of messages can slip past one round, but only by moving on.
-func (r *run) isQuiet(ctx context.Context, parties []rules.WorkspaceID) (bool, error) {
-	isToParty := func(message *v1.PendingMessage) bool {
-		return slices.Contains(parties, rules.WorkspaceID(message.ReceiverId))
-	}
-	for range longestChain {
-		for _, party := range parties {
-			found, err := actors.Read[*v1.InspectActorResponse](ctx, r.asker, party, &record.Locate{})
-			if err != nil || len(found.Outbox) == rules.MaxPageSize || slices.ContainsFunc(found.Outbox, isToParty) {
-				return false, err
-			}
-		}
-	}
-	return true, nil
 }
