@@ -137,7 +137,10 @@ func (c *outboxRelay) describe(isWanted func(sender, receiver rules.WorkspaceID)
 	slices.SortFunc(all, func(a, b located) int { return cmp.Compare(a.position, b.position) })
 
 	var described []*v1.PendingMessage
-	for _, pending := range all[:min(len(all), rules.MaxPageSize)] {
+	for _, pending := range all {
+		if len(described) == rules.MaxPageSize { // Only a full page tells the reader that there may be more.
+			break
+		}
 		// One that cannot be read has just been confirmed.
 		if message, err := c.term.Message(pending.position); err == nil {
 			pending.Type, pending.SentAt = string(message.Body.MessageName().Name()), message.SentAt

@@ -27,6 +27,7 @@ type outboxes struct {
 // that mends nothing, such as one that a new leader repeats, would otherwise hide a broken rule.
 func (o *outboxes) awaitQuiet(ctx context.Context, parties []rules.WorkspaceID) (bool, error) {
 	for {
+		begun := time.Now()
 		pending, err := o.between(ctx, parties)
 		if err != nil || len(pending) == 0 {
 			return err == nil, err
@@ -34,9 +35,9 @@ func (o *outboxes) awaitQuiet(ctx context.Context, parties []rules.WorkspaceID) 
 		if o.patience < outboxPause || slices.ContainsFunc(pending, isFailing) {
 			return false, nil
 		}
-		o.patience -= outboxPause
 		select {
 		case <-time.After(outboxPause):
+			o.patience -= time.Since(begun)
 		case <-ctx.Done():
 			return false, ctx.Err()
 		}

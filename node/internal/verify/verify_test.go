@@ -24,6 +24,8 @@ type lostWorkspaces struct {
 	records   rules.Layer
 	message   *v1.PendingMessage
 	arrivesAt time.Time
+	// look is how long it takes to show the message.
+	look time.Duration
 }
 
 func (w *lostWorkspaces) Ask(_ context.Context, call actors.Call) (proto.Message, error) {
@@ -31,6 +33,7 @@ func (w *lostWorkspaces) Ask(_ context.Context, call actors.Call) (proto.Message
 	if !isRead {
 		found := new(v1.InspectActorResponse)
 		if call.To == onlyRegistry && time.Now().Before(w.arrivesAt) {
+			time.Sleep(w.look)
 			found.Outbox = []*v1.PendingMessage{w.message}
 		}
 		return found, nil
@@ -46,18 +49,19 @@ func (w *lostWorkspaces) Ask(_ context.Context, call actors.Call) (proto.Message
 }
 
 func TestAMessageOnItsWayPutsOffAVerdict(t *testing.T) {
-	const lost, patience = 3, 2 * time.Second
+	const lost, patience, slow = 3, 2 * time.Second, 100*time.Millisecond - outboxPause
 	between := &v1.PendingMessage{ReceiverId: uint64(onlyRegistry)}
 	for name, c := range map[string]struct {
-		message  *v1.PendingMessage
-		takes    time.Duration
-		problems int
-		waited   time.Duration
+		message     *v1.PendingMessage
+		takes, look time.Duration
+		problems    int
+		waited      time.Duration
 	}{
-		"it is waited for":                       {between, time.Second, lost, time.Second},
-		"not if it is for another actor":         {&v1.PendingMessage{ReceiverId: 7}, time.Second, lost, 0},
-		"not if it is failing":                   {&v1.PendingMessage{ReceiverId: between.ReceiverId, Attempts: 1}, time.Second, 0, 0},
-		"only so long, however much looks wrong": {between, time.Hour, 0, patience},
+		"it is waited for":                       {message: between, takes: time.Second, problems: lost, waited: time.Second},
+		"not if it is for another actor":         {message: &v1.PendingMessage{ReceiverId: 7}, takes: time.Second, problems: lost},
+		"not if it is failing":                   {message: &v1.PendingMessage{ReceiverId: between.ReceiverId, Attempts: 1}, takes: time.Second},
+		"only so long, however much looks wrong": {message: between, takes: time.Hour, waited: patience},
+		"slow looks use the patience up too":     {message: between, takes: time.Hour, look: slow, waited: patience + lost*slow},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -70,7 +74,7 @@ func TestAMessageOnItsWayPutsOffAVerdict(t *testing.T) {
 					t.Fatal(err)
 				}
 				begun := time.Now()
-				cluster := &lostWorkspaces{records: rules.Layer{Changes: effects.Changes}, message: c.message, arrivesAt: begun.Add(c.takes)}
+				cluster := &lostWorkspaces{records: rules.Layer{Changes: effects.Changes}, message: c.message, arrivesAt: begun.Add(c.takes), look: c.look}
 
 				found, err := Run(t.Context(), cluster, rules.Env{Layout: layout}, patience)
 				if err != nil || len(found.Problems) != c.problems || time.Since(begun) != c.waited {
