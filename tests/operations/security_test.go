@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/internal/textfile"
@@ -54,6 +55,10 @@ func TestMetricsAreForSystem(t *testing.T) {
 func TestTheAPISpeaksTLSAndFollowsARenewedCertificate(t *testing.T) {
 	t.Parallel()
 	first, renewed := rig.NewCertificate(t), rig.NewCertificate(t)
+	written := time.Now().Add(-time.Hour)
+	for _, file := range []string{first.CertFile, first.KeyFile, renewed.CertFile, renewed.KeyFile} {
+		rig.Check(t, os.Chtimes(file, written, written)) // As on a file system with coarse times.
+	}
 	n := rig.Prepare(t)
 	n.Config.TLSCert, n.Config.TLSKey = first.CertFile, first.KeyFile
 	n.Start()
@@ -69,6 +74,12 @@ func TestTheAPISpeaksTLSAndFollowsARenewedCertificate(t *testing.T) {
 	rig.Contains(t, get(t, "http://"+n.Config.Listen+"/readyz", ""), "400")
 	rig.Check(t, errors.Join(os.Rename(renewed.CertFile, first.CertFile), os.Rename(renewed.KeyFile, first.KeyFile)))
 	rig.Check(t, call(renewed))
+
+	rewritten := rig.NewCertificate(t)
+	for from, to := range map[string]string{rewritten.CertFile: first.CertFile, rewritten.KeyFile: first.KeyFile} {
+		rig.Check(t, os.WriteFile(to, rig.Call(os.ReadFile(from)).OK(t), 0o600))
+	}
+	rig.Check(t, call(rewritten))
 }
 
 func TestKeysAreRotatedOnEveryNode(t *testing.T) {
