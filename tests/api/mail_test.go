@@ -171,7 +171,9 @@ func TestNoMailGoesOutForASenderWhoHasBeenDeactivated(t *testing.T) {
 	acme := ann.Workspace("Acme")
 	invite(t, ann, acme, "bob@example.com")
 	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: ann.Profile, Wait: true})).OK(t)
+	n.Stop() // This ends an attempt that has begun while she was active.
 	office.open(t, "smtp")
+	n.Start()
 	awaitMails(t, n, 0)
 	rig.Equal(t, len(office.letters), 0)
 }

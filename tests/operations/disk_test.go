@@ -107,9 +107,9 @@ func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T)
 	t.Parallel()
 	n := rig.Prepare(t)
 	n.Tuning.Trimming.Interval, n.Tuning.Housekeeping.Quiet, n.Tuning.Housekeeping.Sweep = 50*time.Millisecond, 200*time.Millisecond, 200*time.Millisecond
+	acme := n.Start().User("ann").Workspace("Acme")
 	n.Clock.Advance(-48 * time.Hour) // So each stored answer, which holds its item, is past its day as the disk sees it.
-	ann := n.Start().User("ann")
-	acme := ann.Workspace("Acme")
+	ann := n.SignedIn("", "ann")
 	for range 700 { // One by one, so that each is a log entry.
 		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: rig.Noise(40_000)})).OK(t)
 	}

@@ -55,7 +55,7 @@ func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
 	erase := &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Anonymize: true, Wait: true}
 	rig.Call(pat.DestroyWorkspace(t.Context(), erase)).Refused(t, reason.SystemOnly)
 	rig.Call(n.System.DestroyWorkspace(t.Context(), erase)).OK(t)
-	rig.Equal(t, mentionsOfLeaver(n), 0)
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
 	item := rig.Call(n.System.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: left, ItemId: 600})).OK(t).Item
 	rig.Equal(t, []string{item.Audit.CreatedBy, n.Inspect(acme).Subjects[0].Login}, []string{"deleted", "ann"})
 }

@@ -130,15 +130,17 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 				}
 				rig.Equal(t, got, shown)
 			}
+			if want.Shop != nil {
+				want.Shop.check(t, n, n == restored)
+			}
+			// A call that waits needs its stored answer, which the disk drops by the real time.
+			n.Clock.Advance(max(0, time.Since(n.Clock.Now())))
 			bob := rig.Call(n.Anonymous.Session(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password})).OK(t)
 			item := rig.Call(bob.CreateItem(t.Context(), &v1.CreateItemRequest{Name: "New"})).OK(t).Item
 			rig.Equal(t, item.Id, 3)
 			checkListing(t, n)
 			rig.Call(n.SignedIn("", "cat").AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: item.WorkspaceId, Code: want.Code})).OK(t)
 			checkSuccession(t, n, item.WorkspaceId)
-			if want.Shop != nil {
-				want.Shop.check(t, n, n == restored)
-			}
 		}
 	}
 }
