@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/tenantry/tenantry/tests/rig"
@@ -13,10 +14,15 @@ import (
 func copyOf(t *testing.T, original *rig.Node) *rig.Node {
 	copied := rig.Prepare(t)
 	var err error
-	rig.Eventually(t, "no file has vanished during a copy", func() bool { // The original may be running.
+	watermarks := func() string {
+		return string(rig.Call(os.ReadFile(filepath.Join(original.Config.DataDir, "watermarks"))).OK(t))
+	}
+	// The original may be running, and a copy whose log is behind its watermarks counts as damaged.
+	rig.Eventually(t, "nothing has been synced or deleted during a copy", func() bool {
 		rig.Check(t, os.RemoveAll(copied.Config.DataDir))
+		before := watermarks()
 		err = os.CopyFS(copied.Config.DataDir, os.DirFS(original.Config.DataDir))
-		return !errors.Is(err, fs.ErrNotExist)
+		return !errors.Is(err, fs.ErrNotExist) && watermarks() == before
 	})
 	rig.Check(t, err)
 	return copied

@@ -60,8 +60,18 @@ func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
 	}
 	ann.writeAndCheck(nodes[0])
 	nodes[0].Settle()
-	found := rig.Call(nodes[0].System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t)
+	found := verifyReplicas(t, nodes[0], 12)
 	rig.Equal(t, found, &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 12})
+}
+
+// verifyReplicas waits for a run that has read so many replicas, since one that is slow to answer is skipped.
+func verifyReplicas(t *testing.T, n *rig.Node, replicas uint32) (found *v1.VerifyResponse) {
+	t.Helper()
+	rig.Eventually(t, "Verify reads every live replica", func() bool {
+		found = rig.Call(n.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t)
+		return found.Replicas >= replicas
+	})
+	return found
 }
 
 func TestAFolderThatIsDeletedUnderARunningNodeIsRebuilt(t *testing.T) {
@@ -167,12 +177,12 @@ func TestVerifyFindsAReplicaThatDiffers(t *testing.T) {
 		rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(ann.Profile), rules.Number(uint64(7)), &v1.Item{Name: "Stray"})
 	})
 	nodes[0].AwaitSteady(3)
-	problems := rig.Call(nodes[0].System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems
+	problems := verifyReplicas(t, nodes[0], 12).Problems
 	rig.Equal(t, rig.Map(problems, (*v1.Problem).GetRule), []string{"replicas"})
 	rig.Contains(t, problems[0].Description, "against "+nodes[2].ID())
 
 	nodes[2].Stop()
-	found := rig.Call(nodes[0].System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t)
+	found := verifyReplicas(t, nodes[0], 8)
 	rig.Equal(t, found, &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 8, SkippedReplicas: 4})
 	drop(t, nodes[2], "state")
 	nodes[2].Start().AwaitSteady(3)

@@ -130,7 +130,9 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 	old := nodes[0].Config.DataDir
 	nodes[0].Config.DataDir, nodes[0].Config.Join, nodes[0].Config.ClusterKeyFile = t.TempDir(), nodes[1].ClusterAddress(), key
 	rig.Equal(t, nodes[0].Start().ID() != dead, true)
-	rig.Equal(t, rig.Map(nodes[1].Status().Nodes, (*v1.NodeStatus).GetHealthy), []bool{false, true, true, true})
+	rig.Eventually(t, "all but the dead node are healthy", func() bool {
+		return slices.Equal(rig.Map(nodes[1].Status().Nodes, (*v1.NodeStatus).GetHealthy), []bool{false, true, true, true})
+	})
 	remove(t, nodes[0], dead).OK(t)
 	remove(t, nodes[0], dead).OK(t)
 	nodes[0].AwaitSteady(3)

@@ -79,6 +79,7 @@ Feature: Members, guests and groups
     And ann puts gus in the group "Cooks" in Acme
     And ann grants gus level 64 in Acme
     And gus prefers Acme
+    And all messages have arrived
     When 2 hours pass, and everybody signs in again
     Then gus cannot read Acme: WORKSPACE_NOT_FOUND
     And the members of Acme are: ann (root)

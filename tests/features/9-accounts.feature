@@ -50,6 +50,7 @@ Feature: Sessions, addresses and renames
     Given the logins ann and bob
     And ann creates the workspace Acme
     And ann adds bob to Acme as admin
+    And all messages have arrived
     Then System cannot rename the login bob to ann: LOGIN_TAKEN
     When System renames the login bob to rob
     Then bob can read Acme
