@@ -18,6 +18,12 @@ func mentionsOfLeaver(n *rig.Node) int {
 	return bytes.Count(n.Backup(), []byte(leaver))
 }
 
+// awaitErasure waits, since the last messages name who has caused them, and leave the outbox a moment after they are confirmed.
+func awaitErasure(t *testing.T, n *rig.Node) {
+	t.Helper()
+	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
+}
+
 func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
@@ -28,8 +34,7 @@ func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
 	}
 	rig.Equal(t, mentionsOfLeaver(n) > 0, true)
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Wait: true})).OK(t)
-	// The last messages name who has caused them, and leave the outbox a moment after they are confirmed.
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
+	awaitErasure(t, n)
 }
 
 func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
@@ -55,7 +60,7 @@ func TestNoBackupHasTheNameOfAnAnonymizedLogin(t *testing.T) {
 	erase := &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Anonymize: true, Wait: true}
 	rig.Call(pat.DestroyWorkspace(t.Context(), erase)).Refused(t, reason.SystemOnly)
 	rig.Call(n.System.DestroyWorkspace(t.Context(), erase)).OK(t)
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
+	awaitErasure(t, n)
 	item := rig.Call(n.System.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: left, ItemId: 600})).OK(t).Item
 	rig.Equal(t, []string{item.Audit.CreatedBy, n.Inspect(acme).Subjects[0].Login}, []string{"deleted", "ann"})
 }
@@ -79,7 +84,7 @@ func TestFormerNamesAreErasedTooButNotFromTheirNewHolder(t *testing.T) {
 	before := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 
 	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
+	awaitErasure(t, n)
 	after := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 	theirs := len(after) - 2
 	rig.Equal(t, after[theirs:], before[theirs:])
@@ -98,7 +103,7 @@ func TestAFlowThatIsStillRunningDoesNotWriteTheNameBack(t *testing.T) {
 	}
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: top, Force: true})).OK(t)
 	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
-	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
+	awaitErasure(t, n)
 }
 
 func invite(t *testing.T, inviter *rig.User, workspace uint64, login string) {
