@@ -158,7 +158,7 @@ func (a *activation) adopt(e *envelope, decide func() (rules.Decision, error)) {
 	if decision.Wait != nil {
 		a.waiters = append(a.waiters, waiter{e, decision.Wait})
 	} else {
-		a.open.reply(e, outcome{answer: decision.Answer})
+		a.open.reply(e, outcome{answer: decision.Answer, err: decision.Refusal})
 	}
 }
 

@@ -139,7 +139,7 @@ func (r *partitionHost) checkRoom(body proto.Message, effects rules.Effects) err
 	if _, makesRoom := body.(*v1.DestroyWorkspaceRequest); makesRoom || len(effects.Changes) == 0 {
 		return nil
 	}
-	if node := r.host.config.Directory.FullDisk(r.term.Partition()); node != "" {
+	if node := r.host.config.Directory.FullDisk(r.term.Partition()); node != "" && !worksOnFullDisk(body) {
 		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
 	}
 	for _, message := range effects.Messages {

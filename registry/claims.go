@@ -42,14 +42,21 @@ func homeOf(tx *rules.Tx, app, login string) rules.WorkspaceID {
 }
 
 func isTaken(tx *rules.Tx, app, login string) bool {
-	return login == rules.SystemName || homeOf(tx, app, login) != 0
+	return rules.IsReserved(login) || homeOf(tx, app, login) != 0
 }
 
 func findHome(tx *rules.Tx, request *record.FindHome) (*record.Reference, error) {
-	if home := homeOf(tx, request.App, request.Login); home != 0 {
+	home := homeOf(tx, request.App, request.Login)
+	switch {
+	case home == 0:
+		return nil, rules.ErrNoLogin(request.Login)
+	case !request.Profile:
 		return &record.Reference{Id: uint64(home)}, nil
 	}
-	return nil, rules.ErrNoLogin(request.Login)
+	if account := accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
+		return &record.Reference{Id: profileOf(account)}, nil
+	}
+	return &record.Reference{Id: claimant(tx, request.App, request.Login)}, nil
 }
 
 // claimName is both halves of the exchange: the request, in the name's registry, and its outcome, in the login's.

@@ -105,11 +105,14 @@ func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginR
 		}}}
 	}
 	startCreation(tx, profile, blueprint)
+	if request.Wait { // Only loginSettled sees this answer, and finds the login by it whatever its name is by then.
+		login.WorkspaceId = person.ProfileId
+	}
 	return &v1.CreateLoginResponse{Login: login}, nil
 }
 
 func loginSettled(tx *rules.Tx, request *v1.CreateLoginRequest, first *v1.CreateLoginResponse) (*v1.CreateLoginResponse, bool, error) {
-	login := accounts.Get(tx, AccountKey(request.App, request.Login)).GetLogin()
+	login := cmp.Or(accountByProfile(tx, first.Login.WorkspaceId), accounts.Get(tx, AccountKey(request.App, request.Login))).GetLogin()
 	if login.GetId() != first.Login.Id {
 		return nil, false, rules.ErrNoLogin(request.Login)
 	}

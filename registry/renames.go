@@ -142,7 +142,8 @@ func renameEnded[Request proto.Message](tx *rules.Tx, _ Request, first *record.R
 		return first, true, nil
 	case account == nil:
 		return nil, false, rules.ErrNoLogin(first.Login.Name)
-	case slices.Contains(account.RefusedRenames, first.Serial):
+	case slices.Contains(account.RefusedRenames, first.Serial),
+		account.NameSerial < first.Serial && account.Claiming.GetSerial() != first.Serial: // The list has only the latest.
 		return nil, false, reason.LoginTaken.Errorf("the new name is taken: choose another")
 	default:
 		return &record.RenameState{Login: account.Login, Serial: first.Serial}, account.Claiming.GetSerial() != first.Serial, nil

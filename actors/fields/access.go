@@ -38,7 +38,7 @@ func NewLogin(field Field, text *string) error { return newLogin(field, text) }
 // Group checks a group name, and trims it.
 func Group(field Field, text *string) error { return name(field, text) }
 
-func accessRequest(request proto.Message) error {
+func (c cleaner) accessRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.AddMemberRequest:
 		return cmp.Or(login("login", &r.Login), terms(r.Role, "expiresAt", r.ExpiresAt))
@@ -77,7 +77,7 @@ func accessRequest(request proto.Message) error {
 	case *v1.RemoveGrantRequest:
 		return grantee(r.Grant)
 	case *v1.CheckAccessRequest:
-		return cmp.Or(optional(login, "login", &r.Login), optional(Permission, "permission", &r.Permission))
+		return c.check(r)
 	case *v1.BatchCheckAccessRequest: // Each check's fields are its own affair.
 		return atMost("checks", len(r.Checks), MaxChecks)
 	case *v1.SetGroupPermissionsRequest:
@@ -111,10 +111,28 @@ func moment(field Field, at *timestamppb.Timestamp) error {
 }
 
 func invitee(text *string) error {
-	if err := newLogin("login", text); err != nil || *text != rules.SystemName {
+	if err := newLogin("login", text); err != nil {
 		return err
 	}
-	return Field("login").Invalid("must not be %q, which no login can be named", rules.SystemName)
+	return unreserved("login", *text)
+}
+
+func unreserved(field Field, text string) error {
+	if rules.IsReserved(text) {
+		return field.Invalid("must not be %q, which no login can be named", text)
+	}
+	return nil
+}
+
+// check keeps a back end that has lost its user's name from being answered about System, who may do everything.
+func (c cleaner) check(r *v1.CheckAccessRequest) error {
+	if r.Login == "" && r.Permission != "" && c.caller.IsSystem {
+		return Field("login").Invalid("is required when System checks a permission")
+	}
+	if err := optional(login, "login", &r.Login); err != nil {
+		return err
+	}
+	return cmp.Or(unreserved("login", r.Login), optional(Permission, "permission", &r.Permission))
 }
 
 func inviteGroups(r *v1.CreateInviteRequest) error {

@@ -15,16 +15,16 @@ import (
 
 // Clean checks a request, normalises it in place and fills in the defaults that need no look-up.
 func Clean(request proto.Message, caller *record.Caller) error {
-	if list, is := request.(rules.PageRequest); is {
-		if err := page(list); err != nil {
-			return err
-		}
-	}
 	if check, is := request.(*v1.CheckAccessRequest); is {
 		check.WorkspaceId = cmp.Or(check.WorkspaceId, caller.ApiKey.GetWorkspaceId())
 	}
 	c := cleaner{caller}
-	return cmp.Or(workspaceID(request), c.registryRequest(request), c.workspaceRequest(request), accessRequest(request), itemRequest(request), c.adminRequest(request))
+	err := cmp.Or(workspaceID(request), c.registryRequest(request), c.workspaceRequest(request), c.accessRequest(request),
+		itemRequest(request), c.adminRequest(request))
+	if list, is := request.(rules.PageRequest); is && err == nil { // A token fits the fields in their normal form.
+		return page(list)
+	}
+	return err
 }
 
 type cleaner struct{ caller *record.Caller }
@@ -32,6 +32,9 @@ type cleaner struct{ caller *record.Caller }
 func page(request rules.PageRequest) error {
 	if request.GetPageSize() < 0 {
 		return Field("pageSize").Invalid("must not be negative")
+	}
+	if in, is := request.(interface{ GetWorkspaceId() uint64 }); is && in.GetWorkspaceId() == 0 {
+		return nil // The rule checks the token, once the preferred workspace is known.
 	}
 	_, err := rules.PageStart(request)
 	return err
@@ -104,7 +107,7 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 	case *v1.GetPreferredWorkspaceRequest:
 		return c.profile("profileId", &r.ProfileId)
 	case *v1.PlugWorkspaceRequest:
-		return optional(c.onlyOneself, "root", &r.Root)
+		return optional(login, "root", &r.Root)
 	case *v1.RegenerateWorkspaceRequest:
 		return cmp.Or(data("initData", r.InitData), optional(name, "templateName", cmp.Or(r.TemplateName, new(string))), templateParams(r.TemplateParams))
 	case *v1.UpdateWorkspaceRequest:
@@ -120,22 +123,11 @@ func (c cleaner) root(text *string) error {
 	if *text == "" && c.caller.IsSystem {
 		return ErrNoRoot
 	}
-	*text = cmp.Or(*text, c.caller.Person.Login)
-	return c.onlyOneself("root", text)
+	return optional(login, "root", text)
 }
 
 // ErrNoRoot is the refusal for System when it would become a root.
 var ErrNoRoot = Field("root").Invalid("is required, since System cannot be a workspace's root: name a login")
-
-func (c cleaner) onlyOneself(field Field, text *string) error {
-	if err := login(field, text); err != nil {
-		return err
-	}
-	if !c.caller.IsSystem && *text != c.caller.Person.Login {
-		return reason.SystemOnly.Errorf("only System may name another login as root: leave root out to be the root yourself")
-	}
-	return nil
-}
 
 func templateParams(params map[string]string) error {
 	size := 0

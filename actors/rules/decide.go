@@ -15,7 +15,7 @@ const AnswerLifetime = 24 * time.Hour
 
 var answers = Table[*record.StoredAnswer]{TagAnswers}
 
-// Decision is the outcome of a call that was not refused. Its answer may be given once its effects,
+// Decision is the outcome of a call that was not refused at once. Its answer may be given once its effects,
 // and all that was decided before, are committed.
 type Decision struct {
 	Effects
@@ -23,6 +23,8 @@ type Decision struct {
 	Answer proto.Message
 	// Wait is set if the call waits for its flow.
 	Wait *Wait
+	// Refusal is set if the flow of a waiting call has ended in one. The effects then free the call's key.
+	Refusal error
 	// Repeated says that the call has had its effect before.
 	Repeated bool
 }
@@ -80,13 +82,25 @@ func (b *RuleSet) Decide(state State, env Env, request *record.Request, body pro
 func (b *RuleSet) Resume(state State, env Env, wait *Wait) (Decision, error) {
 	tx := newCall(state, env, wait.request)
 	final, ended, err := b.waits[proto.MessageName(wait.body)](tx, wait.body, wait.first)
-	if err = cmp.Or(tx.failure, err); err != nil {
-		return Decision{}, err
-	}
-	if !ended {
+	switch {
+	case tx.failure != nil:
+		return Decision{}, tx.failure
+	case err != nil:
+		return refuseAtEnd(tx, wait.request.Idempotency, err)
+	case !ended:
 		return Decision{Wait: wait}, nil
 	}
 	return conclude(tx, wait.request, final, nil)
+}
+
+// refuseAtEnd drops what a waiting call has stored under its key, so that a retry is decided afresh.
+func refuseAtEnd(tx *Tx, idempotency *record.Idempotency, refusal error) (Decision, error) {
+	if stored, _ := storedAnswer(tx, idempotency); !stored.GetUnsettled() {
+		return Decision{}, cmp.Or(tx.failure, refusal)
+	}
+	answers.Delete(tx, Key(idempotency.Key))
+	effects, err := tx.Effects()
+	return Decision{Effects: effects, Refusal: refusal}, err
 }
 
 func (b *RuleSet) run(tx *Tx, body proto.Message) (proto.Message, error) {

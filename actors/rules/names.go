@@ -23,3 +23,6 @@ func IsAddress(login string) bool {
 	address, err := mail.ParseAddress(login)
 	return err == nil && address.Address == login
 }
+
+// IsReserved reports whether a folded name stands for someone else in audit fields and events, so that no login may take it.
+func IsReserved(login string) bool { return login == SystemName || login == ErasedName }

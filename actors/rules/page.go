@@ -33,7 +33,7 @@ type PageRequest interface {
 // PageToken returns the token that continues the request's list after a key.
 // A forged one can only move within a list that its caller may read anyway; the checksum is there for mistakes.
 func PageToken(request PageRequest, after Key) string {
-	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32([]byte(after), pageChecksum(request, after)))
+	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32([]byte(after), pageChecksum(request, listOf(request), after)))
 }
 
 // PageStart returns the key after which the requested page starts.
@@ -46,17 +46,37 @@ func PageStart(request PageRequest) (Key, error) {
 	}
 	token, err := base64.RawURLEncoding.DecodeString(request.GetPageToken())
 	if split := len(token) - crc32.Size; err == nil && split > 0 {
-		if after := Key(token[:split]); binary.BigEndian.Uint32(token[split:]) == pageChecksum(request, after) {
+		after, checksum := Key(token[:split]), binary.BigEndian.Uint32(token[split:])
+		// A token of an earlier release names only its method.
+		if checksum == pageChecksum(request, listOf(request), after) || checksum == pageChecksum(request, "", after) {
 			return after, nil
 		}
 	}
 	return "", errPageToken
 }
 
-var errPageToken = reason.InvalidField.Errorf("pageToken is not a nextPageToken of this method: pass one unchanged, or none for the first page")
+var errPageToken = reason.InvalidField.Errorf(
+	"pageToken is not a nextPageToken of this list: pass one unchanged, with the same other fields, or none for the first page")
 
-func pageChecksum(request PageRequest, after Key) uint32 {
-	return crc32.ChecksumIEEE([]byte(string(proto.MessageName(request)) + string(after)))
+func pageChecksum(request PageRequest, list string, after Key) uint32 {
+	return crc32.ChecksumIEEE([]byte(string(proto.MessageName(request)) + list + string(after)))
+}
+
+// listOf spells the fields that say which list a request is for: all but those that move within one.
+func listOf(request PageRequest) string {
+	var list []byte
+	message := request.ProtoReflect()
+	for i, fields := 0, message.Descriptor().Fields(); i < fields.Len(); i++ {
+		field := fields.Get(i)
+		if name := field.Name(); !message.Has(field) || name == "page_size" || name == "page_token" || name == "after_revision" {
+			continue
+		}
+		alone := message.New()
+		alone.Set(field, message.Get(field))
+		// It fails only for text that is not UTF-8, which no request has.
+		list, _ = proto.MarshalOptions{Deterministic: true}.MarshalAppend(list, alone.Interface())
+	}
+	return string(list)
 }
 
 // PageSize returns the most records that the requested page may have.

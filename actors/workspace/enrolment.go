@@ -14,7 +14,7 @@ func mayEnrol(w *workspace, request *record.MayEnrol) (*record.Allowed, error) {
 	if err := w.checkEnrolment(w.tx.Caller); err != nil {
 		return nil, err
 	}
-	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 && members.Holds(w.tx, max(limit, limit+w.countExpiredGuests())) {
+	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 && w.hasSeatsTaken(max(limit, limit+w.countExpiredGuests())) {
 		return nil, membersPerWorkspace.exceeded(limit)
 	}
 	return &record.Allowed{}, nil
@@ -34,7 +34,8 @@ func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
 // enrol adds a login that was created with this workspace as its preferred one, if its sponsor still may.
 func enrol(w *workspace, _ rules.WorkspaceID, message *record.Enrol) {
 	w.acting = message.Sponsor
-	if w.checkEnrolment(message.Sponsor) == nil && w.member(message.Person.ProfileId) == nil && w.checkRoomForMember() == nil {
+	profile := message.Person.ProfileId
+	if w.checkEnrolment(message.Sponsor) == nil && w.member(profile) == nil && w.checkSeatFor(profile) == nil {
 		w.join(&record.Member{Person: message.Person})
 	}
 }

@@ -35,7 +35,11 @@ func (w *workspace) checkShift(held, from, to rights, isRemoved bool) error {
 	if from.level > held.level && (to.level < from.level || isRemoved) {
 		return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", from.level, held.level)
 	}
-	return cmp.Or(checkLift(held.level, from.level, to.level), w.checkHolds(held, from.permissions.differences(to.permissions)))
+	moved := from.permissions.differences(to.permissions)
+	if isRemoved { // A permission that the app has dropped keeps nobody in.
+		moved.remove(undeclared)
+	}
+	return cmp.Or(checkLift(held.level, from.level, to.level), w.checkHolds(held, moved))
 }
 
 // checkGain is like checkShift for someone who is only invited, and so has nothing to lose.

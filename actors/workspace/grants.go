@@ -71,7 +71,9 @@ func (w *workspace) holding(to grantee, stored []*v1.Grant) []*v1.Grant {
 
 func (w *workspace) storeGrants(to grantee, all []*v1.Grant) {
 	key := rules.Number(w.Acl) + to.key()
-	if to.sort != aLogin { // A login's summary is never remembered.
+	if to.sort == aLogin { // A login's summary is never remembered.
+		defer w.trackSeat(to.id)()
+	} else {
 		clear(w.summaries)
 	}
 	if len(all) == 0 {
@@ -170,11 +172,19 @@ func setGrant(w *workspace, request *v1.SetGrantRequest) (*v1.SetGrantResponse, 
 	case len(others) >= maxGrantsPerGrantee:
 		return nil, reason.TooLarge.Errorf("%s has %d grants, which is the limit: remove one", describeGrantee(grant), maxGrantsPerGrantee)
 	}
-	event := rules.EventType("grant-creation")
-	if grant.Audit = w.tx.Stamp(before.GetAudit()); before != nil {
-		event = "grant-update"
+	if err := w.checkRoomForGrant(to, grant); err != nil {
+		return nil, err
 	}
-	return &v1.SetGrantResponse{Grant: grant}, w.replaceGrants(to, append(others, grant), event, grant)
+	grant.Audit = w.tx.Stamp(before.GetAudit())
+	return &v1.SetGrantResponse{Grant: grant}, w.replaceGrants(to, append(others, grant), grantEvent(before), grant)
+}
+
+// grantEvent takes the grant that is replaced, or nil.
+func grantEvent(replaced *v1.Grant) rules.EventType {
+	if replaced == nil {
+		return "grant-creation"
+	}
+	return "grant-update"
 }
 
 func removeGrant(w *workspace, request *v1.RemoveGrantRequest) (*v1.RemoveGrantResponse, error) {

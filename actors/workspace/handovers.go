@@ -2,7 +2,6 @@ package workspace
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/tenantry/tenantry/actors/fields"
@@ -20,6 +19,9 @@ const (
 	asked   = record.Handover_STAGE_ASKED
 	decided = record.Handover_STAGE_DECIDED
 )
+
+// Why a handover was refused, by serial, for as long as its caller's key lasts.
+var refusedHandovers = rules.Expiring[*record.Refusal]{Name: "refused handovers", Lifetime: rules.AnswerLifetime}
 
 func startHandover(tx *rules.Tx, request *record.StartHandover) (*record.HandoverState, error) {
 	w, err := enter(tx, requirement{level: administrator, zoneToo: request.Root == ""})
@@ -144,13 +146,8 @@ func (w *workspace) askFor(handover *record.Handover) {
 }
 
 func (w *workspace) refuse(handover *record.Handover, cause error) {
-	if handover.Stage = decided; w.RefusedHandovers == nil {
-		w.RefusedHandovers = map[uint64]*record.Refusal{}
-	}
-	if len(w.RefusedHandovers) == rules.KeptRefusals {
-		delete(w.RefusedHandovers, slices.Min(slices.Collect(maps.Keys(w.RefusedHandovers))))
-	}
-	w.RefusedHandovers[handover.Serial] = rules.RefusalOf(cause)
+	handover.Stage = decided
+	refusedHandovers.Put(w.tx, rules.Number(handover.Serial), rules.RefusalOf(cause))
 }
 
 func decideHandover(w *workspace, _ rules.WorkspaceID, answer *record.HandoverAnswer) {
@@ -235,11 +232,12 @@ func (w *workspace) seatRoot() {
 
 func handoverEnded(tx *rules.Tx, request *record.StartHandover, first *record.HandoverState) (*record.HandoverState, bool, error) {
 	w := load(tx)
-	switch {
-	case w == nil:
+	if w == nil {
 		return nil, false, rules.ErrNoWorkspace
-	case w.RefusedHandovers[first.Serial] != nil:
-		return nil, false, rules.ErrorOf(w.RefusedHandovers[first.Serial])
+	}
+	switch refusal := cmp.Or(refusedHandovers.Get(tx, rules.Number(first.Serial)), w.RefusedHandovers[first.Serial]); {
+	case refusal != nil:
+		return nil, false, rules.ErrorOf(refusal)
 	case w.undecided(func(handover *record.Handover) bool { return handover.Serial == first.Serial }), request.ToTheEnd && w.Flow != nil:
 		return nil, false, nil
 	}

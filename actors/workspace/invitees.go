@@ -120,7 +120,7 @@ func acceptInvite(tx *rules.Tx, _ *v1.AcceptInviteRequest) (*v1.AcceptInviteResp
 	if w.member(person.ProfileId) != nil {
 		return nil, errAlreadyMember(person.Login)
 	}
-	if err := cmp.Or(w.checkVerified(person), w.checkRoomForMember()); err != nil {
+	if err := cmp.Or(w.checkVerified(person), w.checkSeatFor(person.ProfileId)); err != nil {
 		return nil, err
 	}
 	before := w.levelOf(person.ProfileId)

@@ -93,6 +93,7 @@ func SubjectOf(tx *rules.Tx, profile uint64) *v1.Subject {
 
 // storeMember replaces a member's record and its index entries. Nil deletes it.
 func (w *workspace) storeMember(profile uint64, member *record.Member) {
+	defer w.trackSeat(profile)()
 	key := rules.Number(profile)
 	before := members.Get(w.tx, key)
 	for _, group := range before.GetGroups() {
@@ -192,7 +193,7 @@ func addMember(w *workspace, request *v1.AddMemberRequest) (*v1.AddMemberRespons
 	case w.member(person.ProfileId) != nil:
 		return nil, errAlreadyMember(person.Login)
 	}
-	if err := cmp.Or(w.checkOffer(w.callerRights(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkVerified(person), w.checkRoomForMember()); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerRights(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkVerified(person), w.checkSeatFor(person.ProfileId)); err != nil {
 		return nil, err
 	}
 	member := &record.Member{Person: person, Groups: groups, ExpiresAt: request.ExpiresAt}
@@ -259,10 +260,31 @@ func (w *workspace) removeMember(member *record.Member, cause string) error {
 	if w.isRoot(member.Person.ProfileId) {
 		return errRootIsFixed
 	}
-	return w.changeAccessOf(member.Person.ProfileId, func() {
+	before := w.levelOf(member.Person.ProfileId)
+	err := w.changeAccessOf(member.Person.ProfileId, func() {
 		w.cancelInviteOf(member.Person.Login) // One that was sent while the login was still being created.
 		w.deleteMember(member, cause)
 	})
+	w.keepCeiling(member.Person, before)
+	return err
+}
+
+// ceilingAtRemoval is the reason of the deny that keepCeiling sets.
+const ceilingAtRemoval = "ceiling at removal"
+
+// keepCeiling holds a former member to the level that they had. A platform administrator would otherwise rise,
+// since the ceilings of groups, of all members and of guests end with the membership.
+func (w *workspace) keepCeiling(person *record.Person, before level) {
+	if w.levelOf(person.ProfileId) <= before {
+		return
+	}
+	to := grantee{aLogin, person.ProfileId}
+	replaced, others := w.split(to, ceilingAtRemoval)
+	deny := &v1.Grant{Grantee: &v1.Grant_Login{Login: person.Login}, Level: new(int32(before)), Deny: true}
+	deny.Reason, deny.Audit = ceilingAtRemoval, w.tx.Stamp(replaced.GetAudit())
+	w.recordGrant(grantEvent(replaced), deny)
+	w.storeGrants(to, append(others, deny))
+	w.tellProfile(person.ProfileId)
 }
 
 func listMembers(w *workspace, request *v1.ListMembersRequest) (*v1.ListMembersResponse, error) {

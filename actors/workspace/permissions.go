@@ -38,6 +38,8 @@ func (s permissionSet) differences(other permissionSet) permissionSet {
 
 func (s *permissionSet) add(bit int) { s[bit/64] |= 1 << (bit % 64) }
 
+func (s *permissionSet) remove(bit int) { s[bit/64] &^= 1 << (bit % 64) }
+
 // first returns -1 for an empty set.
 func (s permissionSet) first() int {
 	for i, word := range s {
@@ -165,7 +167,7 @@ var errUndeclared = reason.PermissionMissing.Errorf("this concerns a permission 
 // checkHolds refuses to hand out or take away a permission that is not held.
 func (w *workspace) checkHolds(held rights, moved permissionSet) error {
 	if held.level < administrator { // Having one that has been dropped says nothing about another.
-		held.permissions[undeclared/64] &^= 1 << (undeclared % 64)
+		held.permissions.remove(undeclared)
 	}
 	switch bit := moved.without(held.permissions).first(); bit {
 	case -1:

@@ -20,13 +20,13 @@ var formerNames = rules.Table[*record.FormerNames]{Tag: rules.TagFormerNames}
 // The latest so many are erased with the login.
 const maxFormerNames = 100
 
-// showsName keeps a login's first and last name from a workspace that has added it unasked.
+// showsName keeps a login's first and last name from a workspace that has added it unasked, or made it the root.
 func (w *workspace) showsName(member *record.Member) bool {
 	if member == nil {
 		return false
 	}
 	profile, addedBy := member.Person.ProfileId, member.Audit.GetCreatedById()
-	return w.isRoot(profile) || addedBy == profile || addedBy == 0
+	return addedBy == profile || addedBy == 0 || (w.isRoot(profile) && w.PluggedBy == profile)
 }
 
 // personName is for a profile.

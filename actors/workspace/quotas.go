@@ -35,14 +35,6 @@ func checkRoom[M proto.Message](tx *rules.Tx, table rules.Table[M], name quota, 
 	return nil
 }
 
-func (w *workspace) checkRoomForMember() error {
-	limit := w.acting.GetQuotas().GetMembersPerWorkspace()
-	if limit > 0 {
-		w.removeExpiredGuests()
-	}
-	return checkRoom(w.tx, members, membersPerWorkspace, limit)
-}
-
 // mayCreateWorkspace cannot see creations that are under way. The profile turns those away when it hears of them.
 func mayCreateWorkspace(w *workspace, _ *record.MayCreateWorkspace) (*record.Allowed, error) {
 	if limit := w.tx.Caller.Quotas.GetWorkspacesPerLogin(); rooted.Holds(w.tx, limit) {

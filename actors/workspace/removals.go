@@ -31,6 +31,7 @@ func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalSt
 	w.tx.Counters().Removal++
 	serial := w.tx.Counters().Removal
 	removal := &record.Removal{Person: person, State: &record.RemovalState{Serial: serial}}
+	removal.Appointment = w.appointmentOf(person.ProfileId)
 	if !w.isProfile() && !w.isZone() && w.checkMayTransfer() == nil {
 		removal.Heir, removal.RootQuota = w.Root, w.tx.Caller.Quotas.GetWorkspacesPerLogin()
 	}
@@ -83,7 +84,7 @@ func (w *workspace) removeHere(removal *record.Removal) {
 		if state.Found = true; len(state.Kept) < maxKept {
 			state.Kept = append(state.Kept, uint64(w.tx.Self))
 		}
-	case w.expel(removal.Person):
+	case w.withAppointment(profile, removal.Appointment).expel(removal.Person):
 		state.Found, removal.Step = true, record.Removal_STEP_FLUSH
 		w.tx.Send(rules.WorkspaceID(profile), removal)
 		return
@@ -102,6 +103,7 @@ func (w *workspace) expel(person *record.Person) bool {
 	switch {
 	case member != nil:
 		w.deleteMember(member, "removed")
+		w.keepCeiling(member.Person, before)
 	case w.dropGrants(profile, func(grant *v1.Grant) bool { return !grant.Deny }):
 		w.tellProfile(profile)
 	default:

@@ -45,8 +45,8 @@ func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWork
 		return &v1.PlugWorkspaceResponse{Workspace: w.describeToCaller()}, nil
 	}
 	if w.Root == nil { // The root gains a workspace, and perhaps the workspace a member.
-		if err = cmp.Or(w.checkVerified(root), tx.Objection()); err == nil && w.member(root.ProfileId) == nil {
-			err = w.checkRoomForMember()
+		if err = cmp.Or(w.checkVerified(root), tx.Objection()); err == nil {
+			err = w.checkSeatFor(root.ProfileId)
 		}
 		if w.rootQuota = tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil {
 			return nil, err
@@ -116,7 +116,7 @@ func unplugWorkspace(w *workspace, _ *v1.UnplugWorkspaceRequest) (*v1.UnplugWork
 // unplug takes effect at once, however large the ACL: nothing is read under its id again.
 func (w *workspace) unplug() {
 	acl := w.Acl
-	w.Acl, w.Workspace.IsZone = 0, true
+	w.Acl, w.Workspace.IsZone, w.LiftedNonMembers = 0, true, nil
 	clear(w.summaries)
 	w.touch("workspace-unplugging", nil)
 	w.dropGroup(acl, fields.Administrators)

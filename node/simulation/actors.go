@@ -73,7 +73,7 @@ func (c *Cluster) decide(call actors.Call) (proto.Message, error) {
 		return nil, err
 	}
 	if c.commit(a, decision.Effects); decision.Wait == nil {
-		return decision.Answer, nil
+		return decision.Answer, decision.Refusal
 	}
 	if len(c.links) == 0 { // So that a call whose flow is stuck gives up.
 		c.elapsed += time.Second

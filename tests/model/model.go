@@ -100,6 +100,13 @@ func (m *model) level(w *tenant, login string) int {
 	return level
 }
 
+// wouldBeLevel is the level that a login has whenever the workspace is active.
+func (m *model) wouldBeLevel(w *tenant, login string) int {
+	active := *w
+	active.inactive = false
+	return m.level(&active, login)
+}
+
 func (m *model) evaluate(w *tenant, login string) (level int, isCut bool) {
 	switch {
 	case w.inactive || w.zone || w.gone:

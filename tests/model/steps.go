@@ -57,10 +57,14 @@ func (w *walk) removeMember(in *tenant, caller, login string) {
 		after.remove(login)
 		return in.has(login) && login != in.root
 	}
+	before := w.wouldBeLevel(in, login)
 	if w.random.IntN(2) == 0 {
 		w.call(login, w.try(in, login, 0, remove), "LeaveWorkspace", `{"workspaceId": %d}`, in.id)
 	} else {
 		w.call(caller, w.try(in, caller, 112, remove), "RemoveMember", `{"workspaceId": %d, "login": %q}`, in.id, login)
+	}
+	if w.wouldBeLevel(in, login) > before {
+		in.acl[line{"login " + login, "ceiling at removal"}] = terms{before, true}
 	}
 }
 

@@ -122,3 +122,27 @@ func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T)
 		return nil
 	}))
 }
+
+func TestAccessCanBeTakenAwayAndASessionKeptOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	n, ctx := rig.Prepare(t), t.Context()
+	n.Config.Partitions = 1
+	full := fillable(n)
+	ann, bob := n.Start().User("ann"), n.User("bob")
+	acme := ann.Workspace("Acme")
+	ann.Add(acme, "bob", v1.Role_ROLE_READ)
+	key := rig.Call(ann.CreateApiKey(ctx, &v1.CreateApiKeyRequest{WorkspaceId: acme, Name: "Till", Level: 32})).OK(t).ApiKey
+	session := rig.Call(n.System.IssueToken(ctx, &v1.IssueTokenRequest{Login: "bob", Remember: true})).OK(t)
+	full.Store(true)
+	rig.Eventually(t, "writes are refused", func() bool {
+		_, err := ann.CreateItem(ctx, &v1.CreateItemRequest{WorkspaceId: acme, Name: "Item"})
+		return reason.Of(err) == reason.DiskFull
+	})
+	rig.Call(n.Anonymous.RefreshSession(ctx, &v1.RefreshSessionRequest{RefreshToken: session.RefreshToken})).OK(t)
+	id := rig.Call(bob.ListSessions(ctx, &v1.ListSessionsRequest{})).OK(t).Sessions[0].Id
+	rig.Call(n.System.EndSession(ctx, &v1.EndSessionRequest{Login: "bob", SessionId: id})).OK(t)
+	rig.Call(bob.SignOut(ctx, &v1.SignOutRequest{})).OK(t)
+	rig.Call(ann.RevokeApiKey(ctx, &v1.RevokeApiKeyRequest{WorkspaceId: acme, ApiKeyId: key.Id})).OK(t)
+	rig.Call(ann.RemoveMember(ctx, &v1.RemoveMemberRequest{WorkspaceId: acme, Login: "bob", Recursive: true})).OK(t)
+	rig.Call(ann.DeactivateWorkspace(ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Wait: true})).OK(t)
+}

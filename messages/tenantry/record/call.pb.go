@@ -1583,9 +1583,11 @@ func (x *FindLogin) GetProfileId() uint64 {
 
 // Asks the registry of a name for a Reference to the registry that holds its login.
 type FindHome struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	Login         string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Login string                 `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// Refer to the login's profile instead.
+	Profile       bool `protobuf:"varint,3,opt,name=profile,proto3" json:"profile,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1632,6 +1634,13 @@ func (x *FindHome) GetLogin() string {
 		return x.Login
 	}
 	return ""
+}
+
+func (x *FindHome) GetProfile() bool {
+	if x != nil {
+		return x.Profile
+	}
+	return false
 }
 
 // Asks a registry for the caller's LoginState, if the caller's token still holds.
@@ -3668,10 +3677,11 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x03 \x01(\x04R\tprofileId\"2\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\"L\n" +
 	"\bFindHome\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\f\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\x12\x18\n" +
+	"\aprofile\x18\x03 \x01(\bR\aprofile\"\f\n" +
 	"\n" +
 	"CheckToken\"\x8e\x03\n" +
 	"\n" +

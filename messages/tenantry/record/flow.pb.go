@@ -1050,9 +1050,11 @@ type Removal struct {
 	Path   []*Removal_Ancestor    `protobuf:"bytes,2,rep,name=path,proto3" json:"path,omitempty"`
 	Person *Person                `protobuf:"bytes,3,opt,name=person,proto3" json:"person,omitempty"`
 	// Who becomes the root where the login is, if anyone.
-	Heir          *Person       `protobuf:"bytes,4,opt,name=heir,proto3" json:"heir,omitempty"`
-	RootQuota     uint32        `protobuf:"varint,5,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
-	State         *RemovalState `protobuf:"bytes,6,opt,name=state,proto3" json:"state,omitempty"`
+	Heir      *Person       `protobuf:"bytes,4,opt,name=heir,proto3" json:"heir,omitempty"`
+	RootQuota uint32        `protobuf:"varint,5,opt,name=root_quota,json=rootQuota,proto3" json:"root_quota,omitempty"`
+	State     *RemovalState `protobuf:"bytes,6,opt,name=state,proto3" json:"state,omitempty"`
+	// The login's as a platform administrator, if any.
+	Appointment   uint64 `protobuf:"varint,10,opt,name=appointment,proto3" json:"appointment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1127,6 +1129,13 @@ func (x *Removal) GetState() *RemovalState {
 		return x.State
 	}
 	return nil
+}
+
+func (x *Removal) GetAppointment() uint64 {
+	if x != nil {
+		return x.Appointment
+	}
+	return 0
 }
 
 // Workspace to registry, for a status that no other message tells of.
@@ -2665,7 +2674,7 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\bchild_id\x18\x02 \x01(\x04R\achildId\x12\x12\n" +
 	"\x04name\x18\x03 \x01(\tR\x04name\x12&\n" +
 	"\x0fother_parent_id\x18\x04 \x01(\x04R\rotherParentId\x12$\n" +
-	"\x0eother_child_id\x18\x05 \x01(\x04R\fotherChildId\"\xbe\x03\n" +
+	"\x0eother_child_id\x18\x05 \x01(\x04R\fotherChildId\"\xe0\x03\n" +
 	"\aRemoval\x121\n" +
 	"\x04step\x18\x01 \x01(\x0e2\x1d.tenantry.record.Removal.StepR\x04step\x125\n" +
 	"\x04path\x18\x02 \x03(\v2!.tenantry.record.Removal.AncestorR\x04path\x12/\n" +
@@ -2673,7 +2682,9 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\x04heir\x18\x04 \x01(\v2\x17.tenantry.record.PersonR\x04heir\x12\x1d\n" +
 	"\n" +
 	"root_quota\x18\x05 \x01(\rR\trootQuota\x123\n" +
-	"\x05state\x18\x06 \x01(\v2\x1d.tenantry.record.RemovalStateR\x05state\x1aH\n" +
+	"\x05state\x18\x06 \x01(\v2\x1d.tenantry.record.RemovalStateR\x05state\x12 \n" +
+	"\vappointment\x18\n" +
+	" \x01(\x04R\vappointment\x1aH\n" +
 	"\bAncestor\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x19\n" +
 	"\bchild_id\x18\x02 \x01(\x04R\achildId\"M\n" +

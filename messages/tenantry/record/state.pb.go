@@ -535,14 +535,16 @@ type Head struct {
 	BeganAsZone bool                   `protobuf:"varint,7,opt,name=began_as_zone,json=beganAsZone,proto3" json:"began_as_zone,omitempty"`
 	// Who has plugged it last, and so may do so again, even as a stranger.
 	PluggedBy uint64 `protobuf:"varint,8,opt,name=plugged_by,json=pluggedBy,proto3" json:"plugged_by,omitempty"`
-	// The latest handovers that have been refused, for their callers to find, by serial.
+	// Only in format 2: the latest handovers that have been refused, by serial.
 	RefusedHandovers map[uint64]*Refusal `protobuf:"bytes,9,rep,name=refused_handovers,json=refusedHandovers,proto3" json:"refused_handovers,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// In a profile: the serial of its login's present name.
 	NameSerial uint64 `protobuf:"varint,10,opt,name=name_serial,json=nameSerial,proto3" json:"name_serial,omitempty"`
 	// In a profile, and in its tombstone: a workspace has left it, or its login, for another. Repairs go by that.
 	HasHandedOver bool `protobuf:"varint,11,opt,name=has_handed_over,json=hasHandedOver,proto3" json:"has_handed_over,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// How many logins a grant lifts without their being members. Present from when a quota has first had them counted.
+	LiftedNonMembers *uint32 `protobuf:"varint,15,opt,name=lifted_non_members,json=liftedNonMembers,proto3,oneof" json:"lifted_non_members,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Head) Reset() {
@@ -650,6 +652,13 @@ func (x *Head) GetHasHandedOver() bool {
 		return x.HasHandedOver
 	}
 	return false
+}
+
+func (x *Head) GetLiftedNonMembers() uint32 {
+	if x != nil && x.LiftedNonMembers != nil {
+		return *x.LiftedNonMembers
+	}
+	return 0
 }
 
 // How far a workspace has come with spreading a change of its status.
@@ -1745,7 +1754,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
 	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\xc8\x04\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\x92\x05\n" +
 	"\x04Head\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
 	"\x04root\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x14\n" +
@@ -1761,10 +1770,12 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\vname_serial\x18\n" +
 	" \x01(\x04R\n" +
 	"nameSerial\x12&\n" +
-	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x1a]\n" +
+	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x121\n" +
+	"\x12lifted_non_members\x18\x0f \x01(\rH\x00R\x10liftedNonMembers\x88\x01\x01\x1a]\n" +
 	"\x15RefusedHandoversEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\x05value:\x028\x01\"\xd4\x06\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\x05value:\x028\x01B\x15\n" +
+	"\x13_lifted_non_members\"\xd4\x06\n" +
 	"\x04Flow\x12\x18\n" +
 	"\aawaited\x18\x01 \x01(\rR\aawaited\x12\x1d\n" +
 	"\n" +
@@ -1980,6 +1991,7 @@ func file_tenantry_record_state_proto_init() {
 	file_tenantry_record_account_proto_init()
 	file_tenantry_record_call_proto_init()
 	file_tenantry_record_flow_proto_init()
+	file_tenantry_record_state_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -43,6 +43,8 @@ type call struct {
 	// key is empty for a read, and for a mutation that came without one.
 	key         string
 	fingerprint []byte
+	// mayBeRetry says that the key is the caller's own.
+	mayBeRetry bool
 }
 
 func (s *Service) newCall(method *Method, request Request) (*call, error) {
@@ -54,13 +56,14 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	if c.key = request.IdempotencyKey; len(c.key) > maxKeyBytes {
 		return nil, fields.Field(KeyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
 	}
+	c.mayBeRetry = c.key != ""
 	if c.key == "" && (rules.Waits(message) || startsWaitingCall(message)) {
 		c.key = rand.Text() // A call waits by asking again and again.
 	}
 	if c.key == "" {
 		return c, nil
 	}
-	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(message)
+	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(c.withLastingRoot(message))
 	c.fingerprint = s.Keys.Fingerprint(string(method.Name()), string(canonical))
 	return c, err
 }

@@ -66,6 +66,9 @@ func (c *call) checkAnother(ctx context.Context, view *appView, request *v1.Chec
 		facts.PlatformAdmins = map[uint64]uint64{profile: admins[profile]}
 	}
 	access, err := askWith[*v1.CheckAccessResponse](ctx, c, request.WorkspaceId, request, facts)
+	if err == nil && !login.IsActive { // No workspace hears of a login's deactivation.
+		access.Level, access.Permissions, access.Because = 0, nil, "the login is deactivated"
+	}
 	return access, login.Verified, err
 }
 

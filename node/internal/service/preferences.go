@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
@@ -98,6 +99,10 @@ func toSelected[Request workspaceRequest](ctx context.Context, c *call, request 
 	id, err := c.selected(ctx, request)
 	if err != nil {
 		return nil, err
+	}
+	if list, is := proto.Message(request).(rules.PageRequest); is { // Its page tokens fit only that workspace.
+		fields := list.ProtoReflect()
+		fields.Set(fields.Descriptor().Fields().ByName("workspace_id"), protoreflect.ValueOfUint64(id))
 	}
 	return askWith[proto.Message](ctx, c, id, request, nil)
 }

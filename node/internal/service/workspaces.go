@@ -33,6 +33,9 @@ func (c *call) appOf(ctx context.Context, workspace uint64) (string, error) {
 }
 
 func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
+	if c.namesAnother(request.Root) {
+		return refuseOtherRoot[*v1.CreateWorkspaceResponse](ctx, c, cmp.Or(request.ParentId, c.caller.Person.ProfileId), request)
+	}
 	app, err := c.appOf(ctx, request.ParentId)
 	if err != nil {
 		return nil, err
@@ -54,6 +57,11 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 		}
 		facts.Login, facts.Unverified = root.Person, rules.MustVerify(facts.App, root)
 	}
+	if c.caller.IsSystem && request.ParentId == 0 {
+		if first, err := c.replayInFormerProfile(ctx, request, facts.Login.GetProfileId()); first != nil || err != nil {
+			return first, err
+		}
+	}
 	parent := cmp.Or(request.ParentId, facts.Login.GetProfileId())
 	if parent == 0 { // The root has no profile, so its registry says why.
 		parent = uint64(c.Layout.RegistryForLogin(request.App, request.Root))
@@ -69,6 +77,9 @@ func (c *call) checkWorkspaceQuota(ctx context.Context) (*record.Refusal, error)
 }
 
 func plugWorkspace(ctx context.Context, c *call, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
+	if c.namesAnother(request.Root) {
+		return refuseOtherRoot[*v1.PlugWorkspaceResponse](ctx, c, request.WorkspaceId, request)
+	}
 	facts, err := c.factsOfRecipient(ctx, request.WorkspaceId, request.Root)
 	if err == nil {
 		facts.Objection, err = c.checkWorkspaceQuota(ctx)

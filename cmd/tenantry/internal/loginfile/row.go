@@ -60,8 +60,8 @@ func (r *Row) readLogin(cells tabular.Row) error {
 		return errors.New("it has no login, email or username")
 	case hashStart.MatchString(r.Login):
 		return errors.New("it has a hash where the login should be")
-	case rules.Fold(r.Login) == rules.SystemName:
-		return errors.New(`no login can be named "system"`)
+	case rules.IsReserved(rules.Fold(r.Login)):
+		return fmt.Errorf("no login can be named %q", rules.Fold(r.Login))
 	}
 	return fields.NewLogin("login", &r.Key)
 }

@@ -100,8 +100,8 @@ func (s *Snapshot) validate(wanted memberfile.Row, options Options) string {
 	switch badName := fields.NewLogin("login", &wanted.Login); {
 	case badName != nil && member == nil && !s.logins[wanted.Login]:
 		return badName.Error()
-	case wanted.Login == rules.SystemName:
-		return `no login can be named "system"`
+	case rules.IsReserved(wanted.Login):
+		return fmt.Sprintf("no login can be named %q", wanted.Login)
 	case wanted.Role == v1.Role_ROLE_ROOT && member.GetRole() != v1.Role_ROLE_ROOT:
 		return "the role root cannot be given"
 	case s.isZone && !s.logins[wanted.Login]:

@@ -1,0 +1,86 @@
+package workspace
+
+import (
+	"slices"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// The quota membersPerWorkspace counts seats: one for each member, and one for each other login that a grant lifts.
+
+func lifts(grant *v1.Grant) bool { return !grant.Deny && grant.GetLevel() > 0 }
+
+func (w *workspace) isLiftedNonMember(profile uint64) bool {
+	return !members.Has(w.tx, rules.Number(profile)) && slices.ContainsFunc(w.storedGrants(grantee{aLogin, profile}), lifts)
+}
+
+// liftedNonMembers counts them only if their number is not kept, and then as far as one decision can read.
+func (w *workspace) liftedNonMembers() (count uint32) {
+	if w.LiftedNonMembers != nil {
+		return *w.LiftedNonMembers
+	}
+	for key, stored := range grants.Scan(w.tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
+		if slices.ContainsFunc(stored.Grants, lifts) && !members.Has(w.tx, rules.Number(key.LastNumber())) {
+			count++
+		}
+		if w.tx.IsSpent() {
+			break
+		}
+	}
+	return count
+}
+
+// trackSeat is called before a login's membership or grants change, and what it returns afterwards.
+func (w *workspace) trackSeat(profile uint64) (recount func()) {
+	if w.LiftedNonMembers == nil {
+		return func() {}
+	}
+	was := w.isLiftedNonMember(profile)
+	return func() {
+		switch is := w.isLiftedNonMember(profile); {
+		case is && !was:
+			*w.LiftedNonMembers++
+			w.save()
+		case was && !is && *w.LiftedNonMembers > 0:
+			*w.LiftedNonMembers--
+			w.save()
+		}
+	}
+}
+
+// keepSeatCount returns the quota, or 0 for none. Under one, it has the seats counted from now on.
+func (w *workspace) keepSeatCount() uint32 {
+	limit := w.acting.GetQuotas().GetMembersPerWorkspace()
+	if limit == 0 {
+		return 0
+	}
+	w.removeExpiredGuests()
+	members.KeepSize(w.tx, limit)
+	if w.LiftedNonMembers == nil {
+		w.LiftedNonMembers = new(w.liftedNonMembers())
+		w.save()
+	}
+	return limit
+}
+
+func (w *workspace) hasSeatsTaken(atLeast uint32) bool {
+	return members.Holds(w.tx, atLeast-min(atLeast, w.liftedNonMembers()))
+}
+
+// checkSeatFor refuses a login that has no seat yet, if none is free.
+func (w *workspace) checkSeatFor(profile uint64) error {
+	limit := w.keepSeatCount()
+	if limit > 0 && w.member(profile) == nil && !w.isLiftedNonMember(profile) && w.hasSeatsTaken(limit) {
+		return membersPerWorkspace.exceeded(limit)
+	}
+	return nil
+}
+
+func (w *workspace) checkRoomForGrant(to grantee, grant *v1.Grant) error {
+	if to.sort == aLogin && lifts(grant) {
+		return w.checkSeatFor(to.id)
+	}
+	w.keepSeatCount() // Or denies could make the ACL too long to count.
+	return nil
+}
