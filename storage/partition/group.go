@@ -90,7 +90,8 @@ func Open(config Config) (*Group, error) {
 	}
 	settings := g.raftConfig()
 	g.transport = newTransport(g, settings.Logger)
-	g.raft, err = raft.NewRaft(settings, g.machine, g.log, voteStore{config.Data.Log, config.ID}, g.machine.checkpoints, g.transport)
+	votes := newVoteStore(config.Data.Log, config.ID)
+	g.raft, err = raft.NewRaft(settings, g.machine, g.log, votes, g.machine.checkpoints, g.transport)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot start partition %d: %w", config.ID, err), g.transport.Close())
 	}

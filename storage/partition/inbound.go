@@ -14,17 +14,22 @@ func (t *transport) receive() {
 		var call raft.RPC
 		select {
 		case call = <-t.NetworkTransport.Consumer():
+		case call = <-t.answeredHeartbeats:
 		case <-t.layer.closed:
 			return
 		}
 		if request, is := call.Command.(*raft.AppendEntriesRequest); is {
 			skipCheckpointed(request, t.group.log.checkpointed().index)
 		}
-		select {
-		case t.inbound <- call:
-		case <-t.layer.closed:
-			return
-		}
+		t.passOn(call)
+	}
+}
+
+// passOn waits until Raft's main loop takes a call, or the replica stops.
+func (t *transport) passOn(call raft.RPC) {
+	select {
+	case t.inbound <- call:
+	case <-t.layer.closed:
 	}
 }
 

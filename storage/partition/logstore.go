@@ -91,7 +91,7 @@ func (s *logStore) found(founder ReplicaID) error {
 	if s.end() != 0 {
 		return nil
 	}
-	if err := (voteStore{s.data.Log, s.id}).SetUint64(currentTermKey, 1); err != nil {
+	if err := newVoteStore(s.data.Log, s.id).SetUint64(currentTermKey, 1); err != nil {
 		return err
 	}
 	return s.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: alone(founder)})

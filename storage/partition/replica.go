@@ -46,7 +46,7 @@ func Erase(data *storage.Directory, id storage.PartitionID) error {
 // Adopt makes records that have been put in the state by other means the history of a new group, up to an index.
 func Adopt(data *storage.Directory, id storage.PartitionID, founder ReplicaID, index uint64) error {
 	marker := &record.Applied{Replica: string(founder), Index: index}
-	if err := cmp.Or(data.State.Apply(id, nil, marker), data.State.Sync(), voteStore{data.Log, id}.SetUint64(currentTermKey, 1)); err != nil {
+	if err := cmp.Or(data.State.Apply(id, nil, marker), data.State.Sync(), newVoteStore(data.Log, id).SetUint64(currentTermKey, 1)); err != nil {
 		return err
 	}
 	return data.Log.Save(id, checkpointKey, &record.Checkpoint{Index: index, Term: 1, Configuration: alone(founder), ConfigurationIndex: index})

@@ -66,7 +66,7 @@ func TestAVoteIsOnDiskWhenItIsGiven(t *testing.T) {
 	var response raft.RequestVoteResponse
 	check(t, r.group.transport.RequestVote("only/1", "only/1", request, &response))
 	kilobytes := r.unsynced("log")
-	voted, err := voteStore{r.data.Log, 1}.GetUint64([]byte("LastVoteTerm"))
+	voted, err := newVoteStore(r.data.Log, 1).GetUint64([]byte("LastVoteTerm"))
 	if check(t, err); !response.Granted || voted < term || kilobytes > 0 {
 		t.Fatalf("granted: %t; the log has a vote in term %d, and %d kB that are not on disk", response.Granted, voted, kilobytes)
 	}

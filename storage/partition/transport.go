@@ -23,6 +23,8 @@ type transport struct {
 	group   *Group
 	layer   *streamLayer
 	inbound chan raft.RPC
+	// answeredHeartbeats are on their way to inbound.
+	answeredHeartbeats chan raft.RPC
 
 	mutex    sync.Mutex
 	progress map[raft.ServerID]progress
@@ -35,11 +37,16 @@ type progress struct {
 
 func newTransport(group *Group, logger hclog.Logger) *transport {
 	own := group.config.Network.openStreamLayer(group.config.ID, group.config.Replica, group.currentTerm)
-	t := &transport{group: group, layer: own, inbound: make(chan raft.RPC), progress: map[raft.ServerID]progress{}, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+	t := &transport{
+		group: group, layer: own, progress: map[raft.ServerID]progress{},
+		inbound: make(chan raft.RPC), answeredHeartbeats: make(chan raft.RPC, 1),
+	}
+	t.NetworkTransport = raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: own,
 		Logger: logger, MaxPool: connectionsPerPeer, Timeout: networkTimeout,
 		MaxRPCsInFlight: 1, // A term has one entry under way at a time, so a pipeline would stand empty.
-	})}
+	})
+	t.NetworkTransport.SetHeartbeatHandler(t.takeHeartbeat)
 	go t.receive()
 	return t
 }

@@ -2,6 +2,8 @@ package partition
 
 import (
 	"encoding/binary"
+	"fmt"
+	"sync"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
@@ -14,22 +16,39 @@ var currentTermKey = []byte("CurrentTerm")
 type voteStore struct {
 	log *storage.Log
 	id  storage.PartitionID
+	// raising is held from when a term is compared with the stored one until it has replaced that.
+	raising sync.Mutex
 }
 
-func (s voteStore) Set(key, value []byte) error {
+func newVoteStore(log *storage.Log, id storage.PartitionID) *voteStore {
+	return &voteStore{log: log, id: id}
+}
+
+func (s *voteStore) Set(key, value []byte) error {
 	return s.log.Write(s.id, &record.Write{Key: append([]byte{voteSpace}, key...), Value: value})
 }
 
-func (s voteStore) Get(key []byte) ([]byte, error) {
+func (s *voteStore) Get(key []byte) ([]byte, error) {
 	value, _, err := s.log.Partition(s.id).Get(append([]byte{voteSpace}, key...))
 	return value, err
 }
 
-func (s voteStore) SetUint64(key []byte, value uint64) error {
-	return s.Set(key, binary.BigEndian.AppendUint64(nil, value))
+// SetUint64 refuses to go down, since Raft's only numbers here are terms. A replica that went back to an earlier term
+// could vote twice in one, or confirm the reads of a leader that has been replaced.
+func (s *voteStore) SetUint64(key []byte, term uint64) error {
+	s.raising.Lock()
+	defer s.raising.Unlock()
+	stored, err := s.GetUint64(key)
+	if err != nil {
+		return err
+	}
+	if term < stored {
+		return fmt.Errorf("%s of partition %d cannot go back from %d to %d", key, s.id, stored, term)
+	}
+	return s.Set(key, binary.BigEndian.AppendUint64(nil, term))
 }
 
-func (s voteStore) GetUint64(key []byte) (uint64, error) {
+func (s *voteStore) GetUint64(key []byte) (uint64, error) {
 	value, err := s.Get(key)
 	if len(value) == 0 {
 		return 0, err
