@@ -36,11 +36,14 @@ type activation struct {
 	turn    sync.Mutex
 	ruleSet *rules.RuleSet
 	*activationHandle
-	host       *Host
-	cache      *stateCache
-	levels     rules.LevelCache
-	journal    rules.Journal
-	supervisor rules.Supervisor
+	host         *Host
+	cache        *stateCache
+	levels       rules.LevelCache
+	journal      rules.Journal
+	supervisor   rules.Supervisor
+	backlogLimit rules.BacklogLimit
+	// warned is when the log has last named a command that has left too much waiting.
+	warned time.Time
 
 	inFlight, open *batch
 	backlog        []*envelope // Undecided, because the open batch is full.
@@ -89,7 +92,8 @@ func (a *activation) Receive(ctx actor.Context) {
 }
 
 func (a *activation) start(handle *activationHandle) {
-	a.activationHandle, a.host, a.supervisor = handle, handle.owner.host, a.supervise
+	a.activationHandle, a.host = handle, handle.owner.host
+	a.supervisor, a.backlogLimit = a.supervise, a.limitBacklog
 	a.cache = newStateCache(handle.owner.term.State(), handle.id)
 	if a.earlier != nil {
 		a.earlier.restore(a.cache)
@@ -272,7 +276,7 @@ func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, mess
 
 func (a *activation) env() rules.Env {
 	env := a.owner.env(a.id, &a.levels)
-	env.Journal, env.Supervise = &a.journal, a.supervisor
+	env.Journal, env.Supervise, env.LimitBacklog = &a.journal, a.supervisor, a.backlogLimit
 	return env
 }
 

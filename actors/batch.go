@@ -22,6 +22,8 @@ type batch struct {
 	messages []*record.Message
 	replies  []reply
 	bytes    int
+	// commands counts those of the messages that will wait as sent commands.
+	commands int
 }
 
 type reply struct {
@@ -39,6 +41,9 @@ func (b *batch) add(effects rules.Effects) {
 	b.messages = append(b.messages, effects.Messages...)
 	for _, message := range effects.Messages {
 		b.bytes += len(message.Body.Value)
+		if message.DueAt == nil && rules.TrafficOf(message) == rules.CommandTraffic {
+			b.commands++
+		}
 	}
 }
 

@@ -30,12 +30,19 @@ type Limits struct {
 	Memory int64
 	// Mailbox is the number of unanswered calls that an actor may have. Its callers share them.
 	Mailbox int
-	// Outbox is the number of a partition's pending messages, and apart from them of its mails, that logins and workspaces share.
+	// Outbox is the number of a partition's pending messages that logins and workspaces share. Its sent commands and
+	// its mails each have as many again.
 	Outbox int
+	// SentCommands is the number of commands that one workspace has sent and that may still wait.
+	SentCommands int
+	// Timers is the number of timers that one workspace may have.
+	Timers uint64
 }
 
 // DefaultLimits suits a node with a gibibyte of memory.
-var DefaultLimits = Limits{Idle: 2 * time.Minute, Memory: 256 << 20, Mailbox: 1024, Outbox: 20_000}
+var DefaultLimits = Limits{
+	Idle: 2 * time.Minute, Memory: 256 << 20, Mailbox: 1024, Outbox: 20_000, SentCommands: 5000, Timers: 1_000_000,
+}
 
 // Directory says where things are. It must answer at once, without a quorum.
 type Directory interface {

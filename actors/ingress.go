@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -64,6 +65,9 @@ func (d ingress) SendUserMessage(_ *actor.PID, message any) {
 			d.host.conclude(e, outcome{err: err})
 			return
 		}
+		if share.Payer(content.Payer) != share.Nobody {
+			d.host.pacer.Background.NoteCall()
+		}
 		d.enter(e)
 	}
 }
@@ -72,6 +76,7 @@ func (d ingress) enter(e *envelope) {
 	id := rules.WorkspaceID(e.request.WorkspaceId)
 	question, isCensus := e.body.(*record.TakeCensus)
 	_, isLocate := e.body.(*record.Locate)
+	_, isFindSlowCommand := e.body.(*record.FindSlowCommand)
 	switch r := d.host.partitionHostOf(id); {
 	case isCensus:
 		d.host.conclude(e, outcome{answer: d.host.census(question)})
@@ -79,6 +84,8 @@ func (d ingress) enter(e *envelope) {
 		d.host.conclude(e, misrouted)
 	case isLocate:
 		d.host.conclude(e, outcome{answer: r.locate(id)})
+	case isFindSlowCommand: // Another node's sender carries other requests too, which must not wait for the disk.
+		go func() { d.host.conclude(e, outcome{answer: r.findSlowCommand(id, e.request.Caller)}) }()
 	case isQuickRead(e) && r.readQuickly(id, e):
 	default:
 		if err := r.admit(id, e); err != nil {

@@ -21,8 +21,7 @@ const censusPatience = time.Second
 
 // Census asks a node about its actors.
 func (h *Host) Census(ctx context.Context, node partition.NodeID, address string, question *record.TakeCensus) (*record.Census, error) {
-	outbound := &outboundCall{ctx: ctx, request: &record.Request{}, body: question, begun: time.Now()}
-	got := h.exchange(outbound, ingressOf(node, address), func(waited time.Duration) bool { return waited < censusPatience })
+	got := h.exchange(newOutboundCall(ctx, new(record.Request), question), ingressOf(node, address), after(censusPatience))
 	census, _ := got.answer.(*record.Census)
 	return census, got.err
 }
@@ -108,7 +107,7 @@ func (c *outboxRelay) count(census *record.Census) (oldest int64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	census.PostedMessages += c.posted
-	census.PendingMails += uint64(max(0, c.mails.Total()))
+	census.PendingMails += uint64(max(0, c.backlog.mails.Total()))
 	oldest = math.MaxInt64
 	for to, l := range c.queues {
 		if !rules.IsMailQueue(to) && len(l.queue) > 0 {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -41,8 +40,7 @@ type outboxRelay struct {
 	cancel  context.CancelFunc
 	driving sync.WaitGroup
 	timers  *timers
-	// The pending messages that are for actors, and those that are mail, by the login that has caused them and by workspace.
-	backlog, mails share.Pool
+	backlog *backlog
 
 	mutex     sync.Mutex
 	queues    map[rules.WorkspaceID]*receiverQueue
@@ -51,32 +49,35 @@ type outboxRelay struct {
 }
 
 type receiverQueue struct {
-	queue     []pendingMessage
-	attempts  uint32
-	lastError string
+	queue []pendingMessage
+	// foreground counts the messages that must not give way to calls, and hurry is signalled at the first of them.
+	foreground int
+	hurry      chan struct{}
+	attempts   uint32
+	lastError  string
 }
 
 // pendingMessage stands for a message. Unless that is small and the outbox short, it stays on disk until its turn.
 type pendingMessage struct {
-	position uint64
-	sender   rules.WorkspaceID
-	cause    share.Payer
-	sentAt   int64 // Unix seconds.
-	message  *record.Message
+	position     uint64
+	sender       rules.WorkspaceID
+	charge       charge
+	isBackground bool
+	sentAt       int64 // Unix seconds.
+	message      *record.Message
 }
 
 func newOutboxRelay(host *Host, term *partition.Term) (*outboxRelay, error) {
-	c := &outboxRelay{host: host, term: term, queues: map[rules.WorkspaceID]*receiverQueue{}}
+	c := &outboxRelay{host: host, term: term, backlog: newBacklog(host), queues: map[rules.WorkspaceID]*receiverQueue{}}
 	c.deliver = func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
 		return Ask[*record.InboxMark](ctx, host, Call{To: to, Body: delivery, Repeatable: true})
 	}
 	if wrap := host.config.WrapDelivery; wrap != nil {
 		c.deliver = wrap(c.deliver)
 	}
-	c.backlog.Limit, c.mails.Limit = host.config.Limits.Outbox, host.config.Limits.Outbox
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	var err error
-	if c.timers, err = newTimers(term, host.config.Now, c.countTimer, c.isCrowded); err == nil {
+	if c.timers, err = newTimers(term, host.config.Now, c.backlog); err == nil {
 		err = term.FollowOutbox(c.accept)
 	}
 	if err != nil {
@@ -102,53 +103,57 @@ func (c *outboxRelay) accept(messages []*record.Message) {
 		to := rules.WorkspaceID(message.Receiver)
 		l := c.queues[to]
 		if l == nil {
-			l = new(receiverQueue)
+			l = &receiverQueue{hurry: make(chan struct{}, 1)}
 			c.queues[to] = l
 			c.driving.Go(func() { c.drive(to, l) })
 		}
-		next := pendingMessage{position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds()}
-		next.cause = share.Payer(message.Cause.GetProfileId())
-		if c.tally(to, next, 1); c.pendingFor(to).Total() <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
-			next.message = message
-		}
-		l.queue = append(l.queue, next)
+		l.add(c.admit(message))
 	}
 }
 
-func (c *outboxRelay) tally(to rules.WorkspaceID, p pendingMessage, by int) {
-	if c.pendingFor(to).Add(by, p.cause, c.payingWorkspace(p.sender)); !rules.IsMailQueue(to) {
-		c.host.pacer.AddBacklog(p.cause, by)
+// admit adds a message to the backlog, and returns what stands for it in a queue.
+func (c *outboxRelay) admit(message *record.Message) pendingMessage {
+	p := pendingMessage{
+		position: message.Position, sender: rules.WorkspaceID(message.Sender), sentAt: message.SentAt.GetSeconds(),
+		charge: c.backlog.chargeFor(message),
+	}
+	c.backlog.add(p.charge, 1)
+	p.isBackground = rules.IsBackground(message) || c.backlog.isFlood(p.charge)
+	if c.backlog.poolOf(p.charge.traffic).Total() <= keptMessages && len(message.Body.Value) <= keptMessageBytes {
+		p.message = message
+	}
+	return p
+}
+
+func (l *receiverQueue) add(p pendingMessage) {
+	l.queue = append(l.queue, p)
+	if !p.isBackground {
+		l.foreground++
+		signal(l.hurry)
 	}
 }
 
-// countTimer keeps an invite's mail that is put off within its sender's share. A registry's mails expire soon, and anyone
-// can ask for them, so counting them would let strangers take everybody's room.
-func (c *outboxRelay) countTimer(timer *record.Message, by int) {
-	if rules.IsMailQueue(rules.WorkspaceID(timer.Receiver)) && !c.host.config.Layout.IsRegistry(rules.WorkspaceID(timer.Sender)) {
-		c.mails.Add(by, share.Payer(timer.Cause.GetProfileId()), c.payingWorkspace(rules.WorkspaceID(timer.Sender)))
+// signal leaves a token in a channel that has room for one, unless one is there.
+func signal(channel chan<- struct{}) {
+	select {
+	case channel <- struct{}{}:
+	default:
 	}
 }
 
-func (c *outboxRelay) isCrowded() bool { return c.backlog.Total() > c.backlog.Limit/8 }
-
-// payingWorkspace leaves out a registry, which sends for all tenants.
-func (c *outboxRelay) payingWorkspace(sender rules.WorkspaceID) share.Payer {
-	if c.host.config.Layout.IsRegistry(sender) {
-		return share.Nobody
+// awaitTurn has a queue give way to calls while it holds nothing but background work.
+func (c *outboxRelay) awaitTurn(l *receiverQueue) (end func()) {
+	c.mutex.Lock()
+	isBackground := l.foreground == 0
+	select {
+	case <-l.hurry: // It is of a message that has been counted.
+	default:
 	}
-	return share.Payer(sender)
-}
-
-// hasRoomFor reports whether a call may add a message.
-func (c *outboxRelay) hasRoomFor(message *record.Message) bool {
-	return c.pendingFor(rules.WorkspaceID(message.Receiver)).HasRoom(share.Payer(message.Cause.GetProfileId()), c.payingWorkspace(rules.WorkspaceID(message.Sender)))
-}
-
-func (c *outboxRelay) pendingFor(to rules.WorkspaceID) *share.Pool {
-	if rules.IsMailQueue(to) {
-		return &c.mails
+	c.mutex.Unlock()
+	if !isBackground {
+		return func() {}
 	}
-	return &c.backlog
+	return c.host.pacer.Background.AwaitTurn(c.ctx, l.hurry)
 }
 
 func (c *outboxRelay) drive(to rules.WorkspaceID, l *receiverQueue) {
@@ -161,9 +166,11 @@ func (c *outboxRelay) drive(to rules.WorkspaceID, l *receiverQueue) {
 		if len(pending) == 0 {
 			return
 		}
+		endTurn := c.awaitTurn(l)
 		mark, err := send(to, pending)
+		endTurn()
 		if err == nil {
-			c.confirm(to, l, mark.Position)
+			c.confirm(l, mark.Position)
 			pause = shortest
 			continue
 		}
@@ -220,7 +227,7 @@ func (c *outboxRelay) mail(_ rules.WorkspaceID, pending []pendingMessage) (*reco
 	return &record.InboxMark{Position: message.Position}, c.host.config.Mail(c.ctx, c.host, message)
 }
 
-func (c *outboxRelay) confirm(to rules.WorkspaceID, l *receiverQueue, through uint64) {
+func (c *outboxRelay) confirm(l *receiverQueue, through uint64) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	l.attempts, l.lastError = 0, ""
@@ -228,9 +235,13 @@ func (c *outboxRelay) confirm(to rules.WorkspaceID, l *receiverQueue, through ui
 		if c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position)); len(c.confirmed) == 1 {
 			time.AfterFunc(forgetDelay, c.forget)
 		}
-		c.tally(to, l.queue[0], -1)
+		c.backlog.add(l.queue[0].charge, -1)
+		if !l.queue[0].isBackground {
+			l.foreground--
+		}
 		l.queue = l.queue[1:]
 	}
+	c.timers.noteRoom()
 }
 
 func (c *outboxRelay) forget() {
@@ -257,9 +268,9 @@ func (c *outboxRelay) close() {
 	c.driving.Wait()
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	for to, l := range c.queues { // The pacer outlasts the term.
+	for _, l := range c.queues { // The pacer outlasts the term.
 		for _, p := range l.queue {
-			c.tally(to, p, -1)
+			c.backlog.add(p.charge, -1)
 		}
 	}
 	clear(c.queues)

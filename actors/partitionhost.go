@@ -143,8 +143,8 @@ func (r *partitionHost) checkRoom(body proto.Message, effects rules.Effects) err
 		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
 	}
 	for _, message := range effects.Messages {
-		if message.DueAt == nil && !r.outbox.hasRoomFor(message) {
-			return reason.Overloaded.Errorf("you or this workspace have had your share of the %d messages or mails that may wait in a partition: retry shortly", r.host.config.Limits.Outbox)
+		if err := r.outbox.backlog.checkRoomFor(message); err != nil {
+			return err
 		}
 	}
 	return nil

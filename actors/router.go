@@ -43,6 +43,8 @@ type Call struct {
 	Idempotency *record.Idempotency
 	// Repeatable says that the call may be sent again when its outcome is unknown. One with Idempotency always may.
 	Repeatable bool
+	// IsPatient says that it waits for a slow command until its context's deadline.
+	IsPatient bool
 }
 
 // Asker reaches actors. A [Host] is one.
@@ -54,7 +56,8 @@ type Asker interface {
 
 // Ask implements [Asker].
 func (h *Host) Ask(ctx context.Context, call Call) (proto.Message, error) {
-	outbound := &outboundCall{ctx: ctx, request: call.Request(), body: call.Body, repeatable: call.Repeatable || call.Idempotency != nil, begun: time.Now()}
+	outbound := newOutboundCall(ctx, call.Request(), call.Body)
+	outbound.repeatable, outbound.isPatient = call.Repeatable || call.Idempotency != nil, call.IsPatient
 	outbound.request.Payer = uint64(share.PayerIn(ctx))
 	found, err := h.cluster.Request(strconv.FormatUint(uint64(call.To), 10), h.kindOf(call.To), outbound)
 	answer, _ := found.(proto.Message)
@@ -90,7 +93,15 @@ type outboundCall struct {
 	request    *record.Request // Without its body.
 	body       proto.Message
 	repeatable bool
+	isPatient  bool
 	begun      time.Time
+	// heard is when it has last been known that the leader is there. Patience counts from then.
+	heard time.Time
+}
+
+func newOutboundCall(ctx context.Context, request *record.Request, body proto.Message) *outboundCall {
+	now := time.Now()
+	return &outboundCall{ctx: ctx, request: request, body: body, begun: now, heard: now}
 }
 
 // router is the cluster.Context. Proto.Actor's own takes no context.Context, and resends what must not be resent.
@@ -98,12 +109,9 @@ type router struct{ host *Host }
 
 func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCallOption) (any, error) {
 	outbound, inDoubt := message.(*outboundCall), false
-	for pause := shortestPause; time.Since(outbound.begun) < patience; pause = min(2*pause, longestPause) {
+	for pause := shortestPause; time.Since(outbound.heard) < patience; pause = min(2*pause, longestPause) {
 		if ingress := r.host.cluster.Get(identity, kind); ingress != nil {
-			got := r.host.exchange(outbound, ingress, func(waited time.Duration) bool {
-				now := r.host.cluster.Get(identity, kind)
-				return (now == nil || now.Equal(ingress)) && (waited < resendAfter || !outbound.repeatable)
-			})
+			got := r.host.exchange(outbound, ingress, r.watch(outbound, identity, kind, ingress))
 			switch {
 			case errors.Is(got.err, errMisrouted):
 			case errors.Is(got.err, reason.PartitionUnavailable) && outbound.repeatable:
@@ -122,6 +130,33 @@ func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCa
 	return nil, errUnavailable
 }
 
+// watch returns what tells one attempt at a call when to stop waiting for its outcome.
+func (r router) watch(outbound *outboundCall, identity, kind string, ingress *actor.PID) func() error {
+	sent := time.Now()
+	nextProbe := sent.Add(firstProbe)
+	isLocal := ingress.Id == r.host.ingress.Id // Nothing is lost within a node.
+	return func() error {
+		if !isLocal {
+			if leader := r.host.cluster.Get(identity, kind); leader != nil && !leader.Equal(ingress) {
+				return errUnavailable
+			}
+		}
+		if time.Now().After(nextProbe) {
+			command := r.host.askForSlowCommand(outbound, ingress)
+			nextProbe = time.Now().Add(probePause)
+			if command != "" {
+				sent = time.Now()
+				return outbound.waitOnFor(command)
+			}
+		}
+		mayBeLost := !isLocal && outbound.repeatable && time.Since(sent) >= resendAfter
+		if mayBeLost || time.Since(outbound.heard) >= patience {
+			return errUnavailable
+		}
+		return nil
+	}
+}
+
 func (router) RequestFuture(string, string, any, ...cluster.GrainCallOption) (*actor.Future, error) {
 	return nil, errors.ErrUnsupported
 }
@@ -129,10 +164,10 @@ func (router) RequestFuture(string, string, any, ...cluster.GrainCallOption) (*a
 var errUnavailable = reason.PartitionUnavailable.Errorf(
 	"the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key")
 
-// exchange sends a request once, and waits for its outcome; for that of another node, only while it is worth waiting.
-func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiting func(time.Duration) bool) outcome {
+// exchange sends a request once, and waits for its outcome until the context ends or giveUp returns an error.
+func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func() error) outcome {
 	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), ingress.Id == h.ingress.Id
-	wait := patience - sent.Sub(outbound.begun)
+	wait := min(firstProbe, patience-sent.Sub(outbound.heard))
 	if isLocal {
 		h.system.Root.Send(h.ingress, &envelope{request: outbound.request, body: outbound.body, arrived: sent, local: outcomes})
 	} else {
@@ -157,7 +192,7 @@ func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiti
 	}
 	look := time.NewTimer(wait)
 	defer look.Stop()
-	for ; ; look.Reset(wait) {
+	for ; ; look.Reset(lookAround) {
 		select {
 		case got := <-outcomes:
 			return got
@@ -165,9 +200,20 @@ func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, isWorthWaiti
 			return outcome{err: outbound.ctx.Err()}
 		case <-look.C:
 		}
-		if isLocal || time.Since(outbound.begun) >= patience || !isWorthWaiting(time.Since(sent)) {
-			return outcome{err: errUnavailable}
+		if err := giveUp(); err != nil {
+			return outcome{err: err}
 		}
+	}
+}
+
+// after returns what has an exchange give up once some time has passed.
+func after(longest time.Duration) func() error {
+	begun := time.Now()
+	return func() error {
+		if time.Since(begun) >= longest {
+			return errUnavailable
+		}
+		return nil
 	}
 }
 

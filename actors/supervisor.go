@@ -12,11 +12,15 @@ const (
 	// A command that runs for longer than this counts as blocked. A backup holds its partition for twice as long.
 	longestCommand = time.Second
 	blockedLook    = 20 * time.Millisecond
+	// The log names a workspace whose commands are refused for their backlog no more often than this.
+	backlogWarningPause = time.Minute
 )
 
 type blockedCommand struct {
 	name  string
 	since time.Time
+	// isGivenUp says that the actor no longer waits for it.
+	isGivenUp bool
 }
 
 func (b *blockedCommand) String() string {
@@ -48,7 +52,7 @@ func (a *activation) supervise(name string, run func()) error {
 		return err
 	case <-look.C:
 	}
-	a.blocked.Store(&blockedCommand{name, begun})
+	a.blocked.Store(&blockedCommand{name: name, since: begun})
 	a.host.config.Logger.Warn("a command is blocked, and its workspace waits", "command", name, "workspace", a.id)
 	for !a.owner.isHeldOrEnded() {
 		look.Reset(blockedLook)
@@ -59,6 +63,7 @@ func (a *activation) supervise(name string, run func()) error {
 		case <-look.C:
 		}
 	}
+	a.blocked.Store(&blockedCommand{name: name, since: begun, isGivenUp: true})
 	go func() {
 		<-ended //nolint:errcheck // Its caller has had ErrBlocked, and a panic has been logged.
 		a.blocked.Store(nil)
@@ -70,4 +75,19 @@ func (r *partitionHost) isHeldOrEnded() bool {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	return r.holds > 0 || r.closed
+}
+
+// limitBacklog is the rules.BacklogLimit. The command's goroutine calls it while the actor waits.
+func (a *activation) limitBacklog(backlog rules.CommandBacklog) error {
+	unposted := a.open.commands
+	if a.inFlight != nil {
+		unposted += a.inFlight.commands
+	}
+	refusal := a.owner.outbox.backlog.checkCommand(a.id, backlog, unposted)
+	if refusal != nil && time.Since(a.warned) > backlogWarningPause {
+		a.warned = time.Now()
+		a.host.config.Logger.Warn("a command is refused, since its workspace has too many waiting",
+			"command", backlog.Command, "workspace", a.id, "error", refusal)
+	}
+	return refusal
 }

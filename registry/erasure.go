@@ -1,7 +1,10 @@
 package registry
 
 import (
+	"cmp"
 	"strconv"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -10,30 +13,82 @@ import (
 // By profile id and revision. Only an erasure brings it up to date, so that other changes need not write it.
 var eventsByActor = rules.Table[*record.Reference]{Tag: rules.TagEventsByActor}
 
-// One step of an erasure visits this many events, or ids.
-const erasureStep = 512
+// The logins that wait for the next walk through the registry's workspaces, by serial.
+var queuedErasures = rules.Table[*record.EraseName]{Tag: rules.TagQueuedErasures}
 
-// eraseName takes one step, and passes the message on until all is done.
+const (
+	// One step of an erasure visits this many events, ids or queued logins.
+	erasureStep = 512
+	// A walk takes no further login along once it has so many, or so many bytes of their names.
+	loginsPerWalk = 128
+	bytesPerWalk  = 64 << 10
+)
+
+// eraseName takes a step, for one login's own events or for a walk.
 func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
-	redaction, next := rules.Redaction{EraseName: message}, tx.Self
-	if message.Visited == 0 {
-		tx.KeepErased(message.ProfileId)
+	if len(message.Logins) > 0 || message.Visited != 0 {
+		walkOn(tx, message)
+		return
 	}
+	tx.KeepErased(message.ProfileId)
 	switch {
-	case message.Visited != 0:
-		next = nextWorkspace(tx, message)
-	case !indexEvents(tx) || !redactEvents(tx, redaction):
+	case !indexEvents(tx) || !redactEvents(tx, message):
+		tx.Send(tx.Self, message)
 	case message.App == "":
-		next = 0
+		tx.Send(rules.WorkspaceID(message.ProfileId), &record.Confirm{})
 	default:
-		if message.After = []byte(tx.Rewrite([]rules.AnyTable{rules.StoredAnswers}, rules.Key(message.After), redaction.Apply)); len(message.After) == 0 {
-			message.Visited = uint64(tx.Self)
+		tx.Counters().QueuedErasure++
+		queuedErasures.Put(tx, rules.Number(tx.Counters().QueuedErasure), message)
+		beginWalk(tx)
+	}
+}
+
+// beginWalk takes the first queued login, and later ones of its app, on a walk, unless one is under way.
+func beginWalk(tx *rules.Tx) {
+	if tx.Counters().IsErasing {
+		return
+	}
+	walk, size, seen := new(record.EraseName), 0, 0
+	for key, login := range queuedErasures.Scan(tx, "", "") {
+		walk.App = cmp.Or(walk.App, login.App)
+		if login.App == walk.App {
+			queuedErasures.Delete(tx, key)
+			login.App, login.After = "", nil
+			walk.Logins = append(walk.Logins, login)
+			size += proto.Size(login)
+		}
+		seen++
+		if seen == erasureStep || len(walk.Logins) == loginsPerWalk || size >= bytesPerWalk {
+			break
 		}
 	}
-	if next == 0 {
-		tx.Send(rules.WorkspaceID(message.ProfileId), &record.Confirm{})
-	} else {
-		tx.Send(next, message)
+	if len(walk.Logins) > 0 {
+		tx.Counters().IsErasing = true
+		tx.Author = rules.System() // Only System may anonymize, and no one login has caused the walk.
+		tx.Send(tx.Self, walk)
+	}
+}
+
+// walkOn passes a walk through the registry's stored answers, and then through each of the app's workspaces.
+func walkOn(tx *rules.Tx, walk *record.EraseName) {
+	if walk.Visited == 0 {
+		walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.StoredAnswers}, rules.Key(walk.After), rules.NewRedaction(walk).Apply))
+		if len(walk.After) == 0 {
+			walk.Visited = uint64(tx.Self)
+		}
+		tx.Send(tx.Self, walk)
+		return
+	}
+	if next := nextWorkspace(tx, walk); next != 0 {
+		tx.Send(next, walk)
+		return
+	}
+	for _, login := range rules.LoginsOf(walk) {
+		tx.Send(rules.WorkspaceID(login.ProfileId), &record.Confirm{})
+	}
+	if isShared := len(walk.Logins) > 0; isShared { // In format 2, each login has walked alone.
+		tx.Counters().IsErasing = false
+		beginWalk(tx)
 	}
 }
 
@@ -53,9 +108,9 @@ func indexEvents(tx *rules.Tx) bool {
 }
 
 // redactEvents takes a step through a login's events and the records that they are about, and reports whether none is left.
-func redactEvents(tx *rules.Tx, redaction rules.Redaction) bool {
-	count := 0
-	for key := range eventsByActor.Scan(tx, rules.Number(redaction.ProfileId), "") {
+func redactEvents(tx *rules.Tx, login *record.EraseName) bool {
+	redaction, count := rules.NewRedaction(login), 0
+	for key := range eventsByActor.Scan(tx, rules.Number(login.ProfileId), "") {
 		if count++; count > erasureStep {
 			return false
 		}
@@ -102,7 +157,7 @@ func retireLogin(tx *rules.Tx, id *record.IssuedID) {
 	account := accountOf(tx, id)
 	accounts.Delete(tx, AccountKey(id.App, id.Record.Name))
 	id.Record.Name = rules.ErasedName
-	rules.Redaction{EraseName: &record.EraseName{ProfileId: id.Record.WorkspaceId}}.Apply(id)
+	rules.RedactionOf(id.Record.WorkspaceId).Apply(id)
 	if tx.Author.GetProfileId() == id.Record.WorkspaceId {
 		tx.Author = &record.Person{ProfileId: id.Record.WorkspaceId, Login: rules.ErasedName}
 	}

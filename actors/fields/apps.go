@@ -56,7 +56,12 @@ func definition(a *v1.App) error {
 		return Field("app.workspaceCreation").Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
 	}
 	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a), links(a.Links),
-		declaredPermissions(a.Permissions), eachNamed("app.kinds", a.Kinds, kind))
+		declaredPermissions(a.Permissions), kinds(a.Kinds))
+}
+
+func kinds(all []*v1.Kind) error {
+	var allowance schema.Allowance
+	return eachNamed("app.kinds", all, func(field Field, k *v1.Kind) error { return kind(field, k, &allowance) })
 }
 
 // eachNamed checks the entries of a list, whose names must differ.
@@ -78,14 +83,14 @@ func eachNamed[Entry interface{ GetName() string }](list Field, entries []Entry,
 
 func (f Field) at(index int) Field { return f + Field("["+strconv.Itoa(index)+"]") }
 
-func kind(field Field, k *v1.Kind) error {
+func kind(field Field, k *v1.Kind, allowance *schema.Allowance) error {
 	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema), guardedCollections(field+".guardedCollections", k.GuardedCollections)); err != nil {
 		return err
 	}
 	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {
 		return (field + ".name").Invalid(`must not start with "sys.", which is for built-in kinds`)
 	}
-	if violation := schema.ValidateSchema(k.Schema); errors.Is(violation, schema.ErrTooComplex) {
+	if violation := allowance.ValidateSchema(k.Schema); errors.Is(violation, schema.ErrTooComplex) {
 		return reason.TooLarge.Errorf("%s.schema: %v", field, violation)
 	} else if violation != nil {
 		return (field + ".schema").Invalid("is not a usable JSON Schema: %v", violation)

@@ -87,6 +87,7 @@ const (
 	TagItemKeys        Tag = 0x9b
 	TagTimers          Tag = 0x9c
 	TagParked          Tag = 0x9d
+	TagQueuedErasures  Tag = 0xa8
 )
 
 // decidesAccess reports whether the record at a full key can have a say in a level.

@@ -1,9 +1,9 @@
 package rules
 
 import (
-	"bytes"
 	"crypto/sha256"
-	"slices"
+	"strconv"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -24,8 +24,49 @@ const (
 	redactedBytes = 256 << 10
 )
 
-// Redaction replaces the name of one login. Where a record has the login's id it goes by that, and elsewhere by the name.
-type Redaction struct{ *record.EraseName }
+// Redaction replaces the names of some logins of one app. Where a record has a login's id it goes by that, and elsewhere
+// by the name.
+type Redaction struct {
+	app      string
+	profiles map[uint64]bool
+	present  map[nameHash]bool
+	// former has when each name was last given up.
+	former map[nameHash]time.Time
+}
+
+type nameHash = [sha256.Size]byte
+
+// NewRedaction returns the redaction of a message's login, or of all that share it.
+func NewRedaction(message *record.EraseName) Redaction {
+	r := Redaction{
+		app: message.App, profiles: map[uint64]bool{}, present: map[nameHash]bool{}, former: map[nameHash]time.Time{},
+	}
+	for _, login := range LoginsOf(message) {
+		r.profiles[login.ProfileId] = true
+		if len(login.NameHash) > 0 {
+			r.present[nameHash(login.NameHash)] = true
+		}
+		for _, name := range login.FormerNames {
+			if hash, until := nameHash(name.Hash), name.Until.AsTime(); until.After(r.former[hash]) {
+				r.former[hash] = until
+			}
+		}
+	}
+	return r
+}
+
+// RedactionOf returns a redaction that goes by a profile's id alone.
+func RedactionOf(profile uint64) Redaction {
+	return Redaction{profiles: map[uint64]bool{profile: true}}
+}
+
+// LoginsOf returns the message of each login that a walk erases.
+func LoginsOf(walk *record.EraseName) []*record.EraseName {
+	if len(walk.Logins) > 0 {
+		return walk.Logins
+	}
+	return []*record.EraseName{walk}
+}
 
 // HashName returns what stands for a name in a record.EraseName.
 func HashName(login string) []byte {
@@ -33,25 +74,24 @@ func HashName(login string) []byte {
 	return hash[:]
 }
 
-// IsName reports whether a text is the login's name.
-func (r Redaction) IsName(text string) bool { return bytes.Equal(HashName(text), r.NameHash) }
+// IsName reports whether a text is a login's name.
+func (r Redaction) IsName(text string) bool { return r.present[sha256.Sum256([]byte(text))] }
 
-// WasName reports whether a text is the login's name, or was at a moment.
+// WasName reports whether a text is a login's name, or was at a moment.
 func (r Redaction) WasName(text string, at *timestamppb.Timestamp) bool {
-	hash := HashName(text)
-	return bytes.Equal(hash, r.NameHash) || slices.ContainsFunc(r.FormerNames, func(former *record.FormerName) bool {
-		return bytes.Equal(hash, former.Hash) && !at.AsTime().After(former.Until.AsTime())
-	})
+	hash := sha256.Sum256([]byte(text))
+	until, isFormer := r.former[hash]
+	return r.present[hash] || (isFormer && !at.AsTime().After(until))
 }
 
-// WasEverName reports whether a text is the login's name, or a former one.
+// WasEverName reports whether a text is a login's name, or a former one.
 func (r Redaction) WasEverName(text string) bool { return r.WasName(text, nil) }
 
 // IsInvitee reports whether an invite is to the login. One that was sent after a rename, or that another has answered, is not.
 func (r Redaction) IsInvitee(invite *v1.Invite) bool {
 	switch invite.State {
 	case v1.InviteState_INVITE_STATE_ACCEPTED, v1.InviteState_INVITE_STATE_DECLINED:
-		return invite.Audit.GetUpdatedById() == r.ProfileId && invite.Login != ErasedName
+		return r.profiles[invite.Audit.GetUpdatedById()] && invite.Login != ErasedName
 	case v1.InviteState_INVITE_STATE_CANCELLED, v1.InviteState_INVITE_STATE_EXPIRED:
 		return r.WasName(invite.Login, invite.Audit.GetCreatedAt())
 	default:
@@ -61,10 +101,11 @@ func (r Redaction) IsInvitee(invite *v1.Invite) bool {
 
 func (r Redaction) isAbout(event *v1.Event, name string) bool {
 	if profile, has := event.Data.Fields["profileId"]; has {
-		return profile.GetStringValue() == ID(r.ProfileId).GetStringValue()
+		id, _ := strconv.ParseUint(profile.GetStringValue(), 10, 64)
+		return r.profiles[id]
 	}
 	if event.Type == "invite-acceptance" || event.Type == "invite-refusal" {
-		return event.ActorId == r.ProfileId
+		return r.profiles[event.ActorId]
 	}
 	return r.WasName(name, event.OccurredAt)
 }
@@ -82,12 +123,12 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 	case *anypb.Any:
 		return r.applyInside(m)
 	case *v1.Audit:
-		erase(&m.CreatedBy, m.CreatedById == r.ProfileId)
-		erase(&m.UpdatedBy, m.UpdatedById == r.ProfileId)
+		erase(&m.CreatedBy, r.profiles[m.CreatedById])
+		erase(&m.UpdatedBy, r.profiles[m.UpdatedById])
 	case *v1.Event:
-		erase(&m.Actor, m.ActorId == r.ProfileId)
+		erase(&m.Actor, r.profiles[m.ActorId])
 		if name, is := m.Data.GetFields()["name"].GetKind().(*structpb.Value_StringValue); is && EventType(m.Type).Topic() == "workspace" {
-			erase(&name.StringValue, m.WorkspaceId == r.ProfileId)
+			erase(&name.StringValue, r.profiles[m.WorkspaceId])
 		}
 		for _, detail := range []string{"login", "root"} {
 			if text, is := m.Data.GetFields()[detail].GetKind().(*structpb.Value_StringValue); is {
@@ -95,17 +136,17 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 			}
 		}
 	case *record.Person:
-		erase(&m.Login, m.ProfileId == r.ProfileId)
+		erase(&m.Login, r.profiles[m.ProfileId])
 	case *v1.Subject:
-		if m.ProfileId == r.ProfileId {
+		if r.profiles[m.ProfileId] {
 			m.Login, m.FirstName, m.LastName, changed = ErasedName, "", "", true
 		}
 	case *record.LoginState:
-		erase(&m.OriginalLogin, m.Person.GetProfileId() == r.ProfileId)
+		erase(&m.OriginalLogin, r.profiles[m.Person.GetProfileId()])
 	case *record.AccountMail:
-		erase(&m.Address, m.ProfileId == r.ProfileId)
+		erase(&m.Address, r.profiles[m.ProfileId])
 	case *v1.Login: // A registry mixes apps.
-		if m.WorkspaceId == r.ProfileId || (m.WorkspaceId == 0 && m.App == r.App && r.WasName(m.Name, m.Audit.GetCreatedAt())) {
+		if r.profiles[m.WorkspaceId] || (m.WorkspaceId == 0 && m.App == r.app && r.WasName(m.Name, m.Audit.GetCreatedAt())) {
 			m.Name, m.PendingName, changed = ErasedName, "", true
 		}
 	case *v1.Invite:
@@ -123,7 +164,7 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		}
 	case *v1.WorkspaceDescriptor:
 		erase(&m.Root, r.IsName(m.Root))
-		if erase(&m.Name, m.WorkspaceId == r.ProfileId); m.WorkspaceId == r.ProfileId && m.InitData != nil {
+		if erase(&m.Name, r.profiles[m.WorkspaceId]); r.profiles[m.WorkspaceId] && m.InitData != nil {
 			m.InitData, changed = nil, true // A profile's has the first and last name.
 		}
 	case interface {
@@ -151,7 +192,7 @@ func (r Redaction) applyToAnswer(described *v1.WorkspaceDescriptor, answer proto
 	if _, isCurrent := answer.(*record.Head); !isCurrent && described != nil && r.WasEverName(described.Root) {
 		described.Root, changed = ErasedName, true
 	}
-	if update, is := answer.(*v1.UpdateWorkspaceResponse); is && described.GetWorkspaceId() == r.ProfileId && update.Data != nil {
+	if update, is := answer.(*v1.UpdateWorkspaceResponse); is && r.profiles[described.GetWorkspaceId()] && update.Data != nil {
 		update.Data, changed = nil, true
 	}
 	return changed
@@ -180,7 +221,7 @@ func (tx *Tx) redactIfErased(body proto.Message) {
 	profile := tx.Author.GetProfileId()
 	if profile != 0 && tx.Now.Unix() < tx.readCounters().GetErasingUntil() && answers.Has(tx, erasureMark(profile)) {
 		tx.Author = &record.Person{ProfileId: profile, Login: ErasedName}
-		Redaction{&record.EraseName{ProfileId: profile}}.Apply(body)
+		RedactionOf(profile).Apply(body)
 	}
 }
 

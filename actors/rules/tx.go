@@ -31,6 +31,8 @@ type Env struct {
 	Webhooks Webhooks
 	// Supervise runs an application's code. If it is nil, that runs on the caller's goroutine.
 	Supervise Supervisor
+	// LimitBacklog bounds what commands leave waiting. If it is nil, nothing does.
+	LimitBacklog BacklogLimit
 }
 
 // Tx is one decision in the making. If its rule returns an error, nothing that it did is kept.

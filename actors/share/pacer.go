@@ -41,6 +41,9 @@ var errTooManyCalls = reason.Overloaded.Errorf("your calls have queued for %s be
 // Pacer shares out the processor. Goroutines get equal time, so it bounds how many calls each payer has running:
 // many while they are cheap, and one for every two cores while they are dear. The zero value is ready.
 type Pacer struct {
+	// Background is told of every call that awaits a turn.
+	Background Background
+
 	mutex    sync.Mutex
 	accounts map[Payer]*account
 	swept    time.Time
@@ -120,6 +123,7 @@ func (t Turn) EndSoon() {
 
 // Await returns once it is a payer's turn.
 func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, error) {
+	p.Background.NoteCall()
 	if payer == Nobody {
 		return Turn{}, nil
 	}

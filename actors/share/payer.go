@@ -32,6 +32,9 @@ func KeysOf(workspace uint64) Payer {
 	return Payer(workspace | beyondIDs)
 }
 
+// System pays for what System has caused where that can grow by itself, as commands that send commands do.
+const System Payer = 1 << 61
+
 type payerKey struct{}
 
 // WithPayer returns a context whose calls to actors count against a payer, even those that are made as System.

@@ -61,3 +61,10 @@ func (p *Pool) Total() int {
 	defer p.mutex.Unlock()
 	return p.total
 }
+
+// Held returns how much a payer holds.
+func (p *Pool) Held(payer Payer) int {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.held[payer]
+}

@@ -123,7 +123,7 @@ func (w *workspace) checkMayExecute(spec *CommandSpec) error {
 // run keeps what a command has done only if it succeeds. Its error is a refusal.
 func (w *workspace) run(spec *CommandSpec, run *Run, args []byte) (result *structpb.Struct, err error) {
 	err = w.tx.Attempt(func(tx *rules.Tx) error {
-		run.tx, run.app, run.isReadOnly = tx, w.Workspace.App, spec.IsReadOnly
+		run.tx, run.app, run.command, run.isReadOnly = tx, w.Workspace.App, spec.Name, spec.IsReadOnly
 		run.Workspace, run.Now, run.Author = uint64(tx.Self), tx.Now, proto.CloneOf(tx.Author)
 		var returned []byte
 		var refusal error

@@ -11,6 +11,11 @@ import (
 )
 
 func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
+	head, wasProfile := heads.Get(tx, rules.Only), tx.Facts.GetApp() != nil
+	if request.Anonymize && wasProfile && head != nil && head.Workspace == nil && tx.Caller.IsSystem {
+		anonymizeGone(tx, head, tx.Facts.App.Name)
+		return &v1.DestroyWorkspaceResponse{}, nil
+	}
 	w, err := enter(tx, requirement{level: administrator, zoneToo: true})
 	if errors.Is(err, reason.WorkspaceNotActive) && w.status() == failed && w.isRoot(tx.Caller.Person.ProfileId) {
 		err = nil
@@ -21,7 +26,8 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 	case request.Anonymize && !w.isProfile():
 		return nil, fields.Field("anonymize").Invalid("is only for a profile")
 	case w.status() == destroying:
-		return &v1.DestroyWorkspaceResponse{}, w.anonymizeLate(request)
+		w.anonymizeLate(request)
+		return &v1.DestroyWorkspaceResponse{}, nil
 	case w.isPlatform():
 		return nil, errPlatform
 	}
@@ -39,17 +45,12 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 	return &v1.DestroyWorkspaceResponse{}, nil
 }
 
-// anonymizeLate adds anonymizing to a destruction that is under way, unless the name may have been taken again.
-func (w *workspace) anonymizeLate(request *v1.DestroyWorkspaceRequest) error {
-	switch {
-	case !request.Anonymize || w.Flow.Anonymize:
-	case w.Flow.Erasure == nil:
-		return rules.ErrNoWorkspace
-	default:
+// anonymizeLate adds anonymizing to a destruction that is under way.
+func (w *workspace) anonymizeLate(request *v1.DestroyWorkspaceRequest) {
+	if request.Anonymize && !w.Flow.Anonymize {
 		w.Flow.NameDue, w.Flow.Anonymize = true, true
 		w.save()
 	}
-	return nil
 }
 
 // content names what keeps a workspace from being empty.
@@ -104,9 +105,22 @@ func (w *workspace) erase() {
 		return
 	}
 	w.Flow.Erasure = nil
+	if w.isProfile() && !w.Flow.Anonymize {
+		w.giveUpName()
+	}
 	w.ask(w.tx.Registry(), &record.ReportErased{})
 }
 
+// leaveTombstone ends a destruction. A login that has not been anonymized leaves what that would need.
+func (w *workspace) leaveTombstone(ended *record.Flow) {
+	tombstone := &record.Head{HasHandedOver: w.HasHandedOver}
+	if !ended.Anonymize {
+		tombstone.FormerNames = ended.FormerNames
+	}
+	heads.Put(w.tx, rules.Only, tombstone)
+}
+
 func destructionEnded(tx *rules.Tx, _ *v1.DestroyWorkspaceRequest, first *v1.DestroyWorkspaceResponse) (*v1.DestroyWorkspaceResponse, bool, error) {
-	return first, load(tx) == nil, nil
+	head := heads.Get(tx, rules.Only)
+	return first, head.GetWorkspace() == nil && head.GetFlow() == nil, nil
 }

@@ -15,32 +15,68 @@ var tablesWithNames = []rules.AnyTable{
 	rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, apiKeys, timers, parked, rules.History,
 }
 
-// haveNameErased is a step of destroying a profile. It comes while the name is still taken, so it meets no new login of that name.
+// haveNameErased is a step of destroying a profile. It usually comes while the name is still taken, so that it meets no
+// new login of that name.
 func (w *workspace) haveNameErased() {
 	if !w.Flow.NameDue {
 		return
 	}
 	w.Flow.NameDue = false
-	if kept := formerNames.Get(w.tx, rules.Only); kept != nil { // For an anonymize that comes once the records are erased.
+	if kept := formerNames.Get(w.tx, rules.Only); kept != nil { // For an anonymize that comes once they are erased.
 		w.Flow.FormerNames = kept.Names
 	}
 	message := &record.EraseName{ProfileId: uint64(w.tx.Self)}
 	if w.Flow.Anonymize {
-		message.App, message.NameHash, message.FormerNames = w.Workspace.App, rules.HashName(w.Root.Login), w.Flow.FormerNames
+		message.App, message.FormerNames = w.Workspace.App, w.Flow.FormerNames
+	}
+	if isNameTaken := w.Flow.Erasure != nil; isNameTaken && w.Flow.Anonymize {
+		message.NameHash = rules.HashName(w.Root.Login)
 	}
 	for _, registry := range w.tx.Layout.Registries() {
 		w.ask(registry, message)
 	}
 }
 
+// giveUpName makes a profile's name a former one, since another login may take it from now on.
+func (w *workspace) giveUpName() {
+	last := &record.FormerName{Hash: rules.HashName(w.Root.Login), Until: w.tx.Timestamp()}
+	w.Flow.FormerNames = append(w.Flow.FormerNames, last)
+}
+
+// anonymizeGone has the names of a login erased that has been destroyed before. Its tombstone waits for the registries.
+func anonymizeGone(tx *rules.Tx, tombstone *record.Head, app string) {
+	if tombstone.Flow != nil {
+		return
+	}
+	registries := tx.Layout.Registries()
+	for _, registry := range registries {
+		tx.Send(registry, &record.EraseName{ProfileId: uint64(tx.Self), App: app, FormerNames: tombstone.FormerNames})
+	}
+	tombstone.Flow = &record.Flow{Awaited: uint32(len(registries)), Anonymize: true}
+	heads.Put(tx, rules.Only, tombstone)
+}
+
+func confirmAtTombstone(tx *rules.Tx, _ rules.WorkspaceID, _ *record.Confirm) {
+	tombstone := heads.Get(tx, rules.Only)
+	if tombstone.GetFlow() == nil {
+		return
+	}
+	tombstone.Flow.Awaited--
+	if tombstone.Flow.Awaited == 0 {
+		tombstone.Flow, tombstone.FormerNames = nil, nil
+	}
+	heads.Put(tx, rules.Only, tombstone)
+}
+
 // eraseName takes one step, in any status and at a tombstone too. At the end it hands the message back to the registry.
 func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
-	redaction, tables := rules.Redaction{EraseName: message}, tablesWithNames
-	if uint64(tx.Self) == message.ProfileId { // The rest is about to be erased, but for events that a webhook has yet to deliver.
-		tables = []rules.AnyTable{rules.StoredAnswers, rules.History}
+	redaction := rules.NewRedaction(message)
+	if len(message.After) == 0 {
+		for _, login := range rules.LoginsOf(message) {
+			tx.KeepErased(login.ProfileId)
+		}
 	}
-	tx.KeepErased(message.ProfileId)
-	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {
+	message.After = []byte(tx.Rewrite(tablesWithNames, rules.Key(message.After), func(stored proto.Message) bool {
 		if invite, is := stored.(*record.StoredInvite); is && redaction.IsInvitee(invite.Invite) {
 			invitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
 			if inviters.Delete(tx, inviterKey(invite)); invite.Invite.State == pending {

@@ -52,13 +52,14 @@ func (w *workspace) advance() {
 		return
 	}
 	w.confirmToParent()
+	ended := w.Flow
 	w.Flow = nil
 	switch w.status() {
 	case deactivating:
 		w.setStatus(inactive, "workspace-deactivation-completion", nil)
 		w.reportStatus()
 	case destroying:
-		heads.Put(w.tx, rules.Only, &record.Head{HasHandedOver: w.HasHandedOver})
+		w.leaveTombstone(ended)
 	default:
 		w.save()
 	}

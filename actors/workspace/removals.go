@@ -1,6 +1,9 @@
 package workspace
 
 import (
+	"maps"
+	"time"
+
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -16,6 +19,10 @@ const (
 	maxKept = 1000
 	// A workspace in which this many removals wait for a new root keeps the one that it has.
 	maxHandovers = 64
+	// So many recursive removals that have begun in one workspace may be under way.
+	maxOpenRemovals = 64
+	// One that has not ended after this long no longer counts. A partial restore may have lost its message.
+	longestRemoval = time.Hour
 )
 
 func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalState, error) {
@@ -28,8 +35,10 @@ func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalSt
 	case w.isRoot(person.ProfileId):
 		return nil, errRootIsFixed
 	}
-	w.tx.Counters().Removal++
-	serial := w.tx.Counters().Removal
+	serial, err := openRemoval(w.tx)
+	if err != nil {
+		return nil, err
+	}
 	removal := &record.Removal{Person: person, State: &record.RemovalState{Serial: serial}}
 	removal.Appointment = w.appointmentOf(person.ProfileId)
 	if !w.isProfile() && !w.isZone() && w.checkMayTransfer() == nil {
@@ -37,6 +46,23 @@ func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalSt
 	}
 	w.removeHere(removal)
 	return &record.RemovalState{Serial: serial}, nil
+}
+
+func openRemoval(tx *rules.Tx) (serial uint64, err error) {
+	counters := tx.Counters()
+	maps.DeleteFunc(counters.OpenRemovals, func(_ uint64, begun int64) bool {
+		return tx.Now.Sub(time.Unix(begun, 0)) > longestRemoval
+	})
+	if len(counters.OpenRemovals) >= maxOpenRemovals {
+		return 0, reason.Overloaded.Errorf("%d recursive removals from this workspace are under way, "+
+			"which is the limit: retry once some have ended", maxOpenRemovals)
+	}
+	if counters.OpenRemovals == nil {
+		counters.OpenRemovals = map[uint64]int64{}
+	}
+	counters.Removal++
+	counters.OpenRemovals[counters.Removal] = tx.Now.Unix()
+	return counters.Removal, nil
 }
 
 // removalEnded refuses only a login that was nowhere, so that one who has left the top can still be removed below it.
@@ -127,5 +153,8 @@ func visitNextChild(tx *rules.Tx, w *workspace, removal *record.Removal) {
 		resumeRemoval(tx, removal.Path[len(removal.Path)-1].WorkspaceId, removal)
 	} else {
 		endedRemovals.Put(tx, rules.Number(removal.State.Serial), removal.State)
+		if w != nil {
+			delete(tx.Counters().OpenRemovals, removal.State.Serial)
+		}
 	}
 }

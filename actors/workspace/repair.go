@@ -55,7 +55,7 @@ func Destroy(tx *rules.Tx) {
 
 // ResendClose has a recursive deactivation go through the children again, since some may never have heard of it.
 func ResendClose(tx *rules.Tx) {
-	if w := load(tx); w.status() == deactivating && w.Flow.Recursive {
+	if w := load(tx); w != nil && w.status() == deactivating && w.Flow.Recursive {
 		w.Flow.Children = new(record.Cursor)
 		w.save()
 	}
@@ -64,6 +64,12 @@ func ResendClose(tx *rules.Tx) {
 // StopWaiting takes a flow to its next step without the confirmations that it waits for.
 func StopWaiting(tx *rules.Tx) {
 	w := load(tx)
+	if w == nil { // Its tombstone keeps the names, so that anonymizing can be asked for again.
+		tombstone := heads.Get(tx, rules.Only)
+		tombstone.Flow = nil
+		heads.Put(tx, rules.Only, tombstone)
+		return
+	}
 	w.Flow.Awaited = 0
 	w.advance()
 }

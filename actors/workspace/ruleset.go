@@ -135,7 +135,7 @@ func addContent(set *rules.RuleSet) {
 func addMessages(set *rules.RuleSet) {
 	rules.Receive(set, initialize)
 	rules.Receive(set, eraseName)
-	receives(set, confirm, ignore)
+	receives(set, confirm, confirmAtTombstone)
 	receives(set, settleChild, ignore)
 	receives(set, setChildActive, ignore)
 	receives(set, removeChild, confirmRemoved)

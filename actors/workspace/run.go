@@ -41,10 +41,11 @@ type Run struct {
 	// A function that has been given up, or has started goroutines, may call at any time.
 	mutex         sync.Mutex
 	tx            *rules.Tx // Nil once it has ended.
-	app           string
+	app, command  string
 	isReadOnly    bool
 	itemQuota     uint32
 	writes, bytes int
+	sent          int
 	failure       error
 }
 
@@ -205,14 +206,28 @@ func (r *Run) Send(s Sending) {
 		sent := &record.SentCommand{App: r.app, Name: s.Name, Args: s.Args, OnRefusal: s.OnRefusal, ItemQuota: r.itemQuota}
 		if s.Timer == "" && s.At.IsZero() {
 			sendCommand(tx, rules.WorkspaceID(s.To), sent)
-			return nil
+			r.sent++
+			return r.checkBacklog(tx, rules.CommandBacklog{Sent: r.sent})
 		}
 		if due := timestamppb.New(s.At); !due.IsValid() || fields.ItemKey("timers", s.Timer) != nil {
 			return fields.Field("a timer").Invalid("needs a name of 1 to 255 characters, and a time in the years 1 to 9999")
 		}
-		setTimer(tx, &record.StoredTimer{Name: s.Timer, Command: sent, Receiver: s.To, DueAt: timestamppb.New(s.At), Cause: tx.Author})
+		timer := &record.StoredTimer{
+			Name: s.Timer, Command: sent, Receiver: s.To, DueAt: timestamppb.New(s.At), Cause: tx.Author,
+		}
+		if isNew := setTimer(tx, timer); isNew {
+			return r.checkBacklog(tx, rules.CommandBacklog{Timers: tx.Counters().Timers})
+		}
 		return nil
 	})
+}
+
+func (r *Run) checkBacklog(tx *rules.Tx, backlog rules.CommandBacklog) error {
+	if tx.LimitBacklog == nil {
+		return nil
+	}
+	backlog.Command, backlog.Cause = r.command, tx.Author
+	return tx.LimitBacklog(backlog)
 }
 
 // CancelTimer reports whether the timer was still waiting.

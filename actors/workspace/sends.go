@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -94,7 +93,7 @@ func (c Commands) tryCommand(w *workspace, sender rules.WorkspaceID, sent *recor
 		_, err = w.run(spec, &Run{Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota}, sent.Args)
 	}
 	switch {
-	case errors.Is(err, reason.Overloaded):
+	case errors.Is(err, rules.ErrBlocked):
 		return false
 	case err != nil && isUndoing:
 		w.recordRefusal(name, w.tx.Self, rules.RefusalOf(err))

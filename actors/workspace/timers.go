@@ -16,13 +16,23 @@ import (
 var timers = rules.Table[*record.StoredTimer]{Tag: rules.TagTimers} // By name.
 
 // setTimer keeps an alarm that comes no later, so that a timer which is put back again and again leaves nothing behind.
-func setTimer(tx *rules.Tx, timer *record.StoredTimer) {
-	if before := timers.Get(tx, rules.Text(timer.Name)); before.GetAlarm() != 0 && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {
+func setTimer(tx *rules.Tx, timer *record.StoredTimer) (isNew bool) {
+	before := timers.Get(tx, rules.Text(timer.Name))
+	if before == nil {
+		tx.Counters().Timers++
+	}
+	if before.GetAlarm() != 0 && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {
 		timer.Alarm, timer.AlarmAt = before.Alarm, before.AlarmAt
 		timers.Put(tx, rules.Text(timer.Name), timer)
-		return
+	} else {
+		setAlarm(tx, timer)
 	}
-	setAlarm(tx, timer)
+	return before == nil
+}
+
+func deleteTimer(tx *rules.Tx, name string) {
+	timers.Delete(tx, rules.Text(name))
+	tx.Counters().Timers -= min(1, tx.Counters().Timers) // Format 2 has not counted its timers.
 }
 
 func setAlarm(tx *rules.Tx, timer *record.StoredTimer) {
@@ -33,6 +43,9 @@ func setAlarm(tx *rules.Tx, timer *record.StoredTimer) {
 }
 
 func sendToSelfAt(tx *rules.Tx, due time.Time, message proto.Message) {
+	if due.Before(tx.Now) { // Or a time long past would put it ahead of every other workspace's.
+		due = tx.Now
+	}
 	author := tx.Author
 	tx.Author = nil
 	tx.SendAt(due, tx.Self, message)
@@ -45,14 +58,14 @@ func (c Commands) fireTimer(w *workspace, _ rules.WorkspaceID, due *record.Timer
 	switch {
 	case timer.GetAlarm() != due.Alarm || w.status() == destroying:
 	case timer.Command == nil:
-		timers.Delete(w.tx, rules.Text(due.Name))
+		deleteTimer(w.tx, due.Name)
 	case w.status() != active || w.isZone():
 		timer.Alarm, timer.AlarmAt = 0, nil
 		timers.Put(w.tx, rules.Text(due.Name), timer)
 	case timer.DueAt.AsTime().After(timer.AlarmAt.AsTime()) && !w.tx.HasPassed(timer.DueAt):
 		setAlarm(w.tx, timer)
 	default:
-		timers.Delete(w.tx, rules.Text(due.Name))
+		deleteTimer(w.tx, due.Name)
 		if w.tx.Author = timer.Cause; timer.Receiver == uint64(w.tx.Self) {
 			c.takeCommand(w, w.tx.Self, timer.Command)
 		} else {
@@ -74,7 +87,7 @@ func cancelTimer(tx *rules.Tx, name string) bool {
 	case timer.GetCommand() == nil:
 		return false
 	case timer.Alarm == 0:
-		timers.Delete(tx, rules.Text(name))
+		deleteTimer(tx, name)
 	default:
 		timers.Put(tx, rules.Text(name), &record.StoredTimer{Name: name, Alarm: timer.Alarm, AlarmAt: timer.AlarmAt})
 	}

@@ -38,10 +38,17 @@ func (c *Cluster) actor(id rules.WorkspaceID) *actor {
 }
 
 func (c *Cluster) env(a *actor) rules.Env {
-	return rules.Env{Self: a.id, Layout: layout, Now: c.Now(), LevelCache: &a.levels, Journal: &a.journal, NewUUID: func() string {
-		c.events++
-		return strconv.FormatUint(c.events, 10)
-	}}
+	return rules.Env{
+		Self: a.id, Layout: layout, Now: c.Now(), LevelCache: &a.levels, Journal: &a.journal, NewUUID: c.newEventID,
+		LimitBacklog: func(backlog rules.CommandBacklog) error {
+			return actors.DefaultLimits.CheckBacklog(backlog, c.waitingCommands[a.id])
+		},
+	}
+}
+
+func (c *Cluster) newEventID() string {
+	c.events++
+	return strconv.FormatUint(c.events, 10)
 }
 
 func (c *Cluster) commit(a *actor, effects rules.Effects) {

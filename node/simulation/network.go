@@ -15,6 +15,8 @@ type network struct {
 	links    []*link // Those that have messages, oldest first.
 	position uint64
 	timers   []*record.Message
+	// waitingCommands counts the pending commands of each workspace that has sent any.
+	waitingCommands map[rules.WorkspaceID]int
 	// Mail is what has been sent to the mail server.
 	Mail []*record.Message
 }
@@ -44,6 +46,13 @@ func (c *Cluster) post(messages []*record.Message) {
 			at, c.links = len(c.links), append(c.links, &link{partition: from, receiver: to, slow: c.happens(slowLinks)})
 		}
 		c.links[at].queue = append(c.links[at].queue, message)
+		c.countCommand(message, 1)
+	}
+}
+
+func (n *network) countCommand(message *record.Message, by int) {
+	if rules.TrafficOf(message) == rules.CommandTraffic {
+		n.waitingCommands[rules.Originator(message)] += by
 	}
 }
 
@@ -74,7 +83,11 @@ func (c *Cluster) deliver() {
 	if c.happens(lostConfirmations) {
 		return
 	}
-	if l.queue = l.queue[count:]; len(l.queue) == 0 {
+	for _, message := range l.queue[:count] {
+		c.countCommand(message, -1)
+	}
+	l.queue = l.queue[count:]
+	if len(l.queue) == 0 {
 		c.links = slices.Delete(c.links, at, at+1)
 	}
 }

@@ -55,6 +55,7 @@ func New(seed uint64) (*Cluster, error) {
 	}
 	c := &Cluster{keys: keys, actors: map[rules.WorkspaceID]*actor{}, workspaceRules: workspace.RuleSet(), trace: fnv.New64a()}
 	c.random = rand.New(rand.NewPCG(seed, 0))
+	c.waitingCommands = map[rules.WorkspaceID]int{}
 	c.Restart()
 	return c, c.service.Prepare(context.Background())
 }

@@ -14,15 +14,32 @@ import (
 // A timer is a message with a due time. Timers lie in order of that time, and then of position.
 const timerSpace = 't'
 
-func timerKey(timer *record.Message) []byte {
-	key := binary.BigEndian.AppendUint64([]byte{timerSpace}, uint64(max(0, timer.DueAt.AsTime().UnixMicro())))
-	return binary.BigEndian.AppendUint64(key, timer.Position)
+// TimerOrder is a timer's place among the others. The zero value comes before all.
+type TimerOrder struct{ dueAt, position uint64 }
+
+// OrderOf returns a timer's.
+func OrderOf(timer *record.Message) TimerOrder {
+	return TimerOrder{uint64(max(0, timer.DueAt.AsTime().UnixMicro())), timer.Position}
 }
 
-// Timers visits the partition's timers, the earliest first, until visit returns false.
-func (t *Term) Timers(visit func(*record.Message) bool) error {
+// Before reports whether one place comes before another.
+func (o TimerOrder) Before(other TimerOrder) bool {
+	return o.dueAt < other.dueAt || (o.dueAt == other.dueAt && o.position < other.position)
+}
+
+// Previous returns a place just before a timer's, with no timer in between.
+func (o TimerOrder) Previous() TimerOrder { return TimerOrder{o.dueAt, o.position - 1} }
+
+func (o TimerOrder) key() []byte {
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte{timerSpace}, o.dueAt), o.position)
+}
+
+func timerKey(timer *record.Message) []byte { return OrderOf(timer).key() }
+
+// Timers visits the partition's timers after a place, the earliest first, until visit returns false.
+func (t *Term) Timers(after TimerOrder, visit func(*record.Message) bool) error {
 	var damage error
-	err := t.State().Scan([]byte{timerSpace}, nil, func(_, value []byte) bool {
+	err := t.State().Scan([]byte{timerSpace}, after.key(), func(_, value []byte) bool {
 		timer := new(record.Message)
 		damage = proto.Unmarshal(value, timer)
 		return damage == nil && visit(timer)

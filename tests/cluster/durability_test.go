@@ -7,8 +7,11 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/client"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -73,4 +76,35 @@ func TestAStateThatHasLostItsUnsyncedTailIsRebuiltFromTheLog(t *testing.T) {
 	ann.writeAndCheck(n.Start())
 	ann.Item(late, "There too")
 	n.Verify()
+}
+
+func TestASlowDiskCausesNoElection(t *testing.T) {
+	t.Parallel()
+	first := rig.Prepare(t)
+	first.Config.Partitions = 1
+	var isSlow atomic.Bool
+	first.Tuning.BeforeLogSync = func() {
+		if isSlow.Load() {
+			time.Sleep(1200 * time.Millisecond) // Longer than any follower waits for a heartbeat.
+		}
+	}
+	first.Start().Grow(3)
+	ann := first.User("ann")
+	first.Settle()
+	// An actor ends with its term, so an election would leave a new one.
+	activation := func() *timestamppb.Timestamp {
+		ann.ItemNames(ann.Profile)
+		for _, actor := range rig.All(t, first.System.Actors(t.Context(), &v1.ListActorsRequest{})) {
+			if actor.WorkspaceId == ann.Profile {
+				return actor.ActivatedAt
+			}
+		}
+		t.Fatal("the workspace has no actor")
+		return nil
+	}
+	before := activation()
+	isSlow.Store(true)
+	ann.Item(ann.Profile, "Slow")
+	isSlow.Store(false)
+	rig.Equal(t, activation(), before)
 }

@@ -1,7 +1,9 @@
 package commands_test
 
 import (
+	"context"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -42,6 +44,41 @@ func TestABlockedCommandHoldsUpOnlyItsWorkspace(t *testing.T) {
 	rig.Check(t, <-ended)
 	w.awaitMarks(acme, "first", "second", "to the blocked one")
 	rig.Equal(t, w.Inspect(acme).Diagnosis, "")
+}
+
+func TestACallerWaitsForASlowCommandAndIsToldWhichItIs(t *testing.T) {
+	t.Parallel()
+	w := prepare(t).start()
+	second := w.Joiner()
+	second.Config.Commands = w.Config.Commands
+	nodes := []*rig.Node{w.Node, second.Start()}
+	w.AwaitSteady(len(nodes))
+	acme := w.ann.Workspace("Acme")
+	// The callers that give up wait longer than a call would for a leader.
+	const deadline = 5 * time.Second
+	patient := make(chan error, 1)
+	go func() {
+		_, err := w.execute(w.Impatient(), acme, step{Mark: "slow", Then: "block"})
+		patient <- err
+	}()
+	w.awaitBlocked()
+	stranger := w.User("eve").Bearer
+	told := rig.Together(2*len(nodes), func(i int) error {
+		ctx, cancel := context.WithTimeout(t.Context(), deadline)
+		defer cancel()
+		token := []string{w.ann.Bearer, stranger}[i/len(nodes)]
+		_, err := nodes[i%len(nodes)].Impatient().As(token).ListItems(ctx, &v1.ListItemsRequest{WorkspaceId: acme})
+		return err
+	})
+	for i := range nodes {
+		rig.Call(0, told[i]).Refused(t, reason.PartitionUnavailable, "still running the command test.Mark")
+		if ofStranger := told[len(nodes)+i]; strings.Contains(fmt.Sprint(ofStranger), "test.Mark") {
+			t.Errorf("a stranger is told: %v", ofStranger)
+		}
+	}
+	w.release()
+	rig.Check(t, <-patient)
+	w.awaitMarks(acme, "slow")
 }
 
 // parkedPause is how often a command that has been given up is tried again.

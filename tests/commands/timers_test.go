@@ -1,12 +1,16 @@
 package commands_test
 
 import (
+	"context"
 	"fmt"
 	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -45,26 +49,28 @@ func TestTimersAndSentCommandsSurviveACrashAndARestore(t *testing.T) {
 	}
 }
 
-func TestTimersThatComeDueTogetherLeaveRoomInTheOutbox(t *testing.T) {
+func TestTimersThatComeDueTogetherDelayNobodyElses(t *testing.T) {
 	t.Parallel()
+	const timers, sentCommands = 1000, 320
 	w := prepare(t)
-	var stalled atomic.Bool
-	w.Tuning.Limits.Outbox, w.Tuning.WrapDelivery = 2000, rig.StallWhile(stalled.Load)
-	acme := w.start().ann.Workspace("Acme")
-	const thousands = 5
-	for i := range thousands {
-		w.run(acme, step{Mark: fmt.Sprint(i, "-"), Count: 1000, Minutes: 1, To: acme})
+	var stuck atomic.Uint64
+	w.Tuning.Limits.SentCommands = sentCommands
+	w.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
+		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
+			return rig.StallWhile(func() bool { return uint64(to) == stuck.Load() })(deliver)(ctx, to, delivery)
+		}
 	}
-	stalled.Store(true)
+	acme, other := w.start().ann.Workspace("Acme"), w.ann.Workspace("Other")
+	w.run(acme, step{Mark: "timer", Count: timers, Minutes: 1, To: acme})
+	w.run(other, step{Mark: "later", Minutes: 2, To: other})
+	stuck.Store(acme)
 	w.Clock.Advance(2 * time.Minute)
-	rig.Eventually(t, "timers have begun to come due", func() bool { return w.Status().PendingMessages > 500 })
-	for range 10 {
-		w.run(w.ann.Profile, step{Mark: "sent", To: w.ann.Profile})
-	}
-	rig.Equal(t, w.Status().PendingMessages < thousands*1000, true)
-	stalled.Store(false)
+	rig.Eventually(t, "the later timer has fired", func() bool { return len(w.marks(other)) == 1 })
+	rig.AtMost(t, w.Status().PendingMessages, sentCommands/4)
+	stuck.Store(0)
 	rig.Eventually(t, "no timer waits", func() bool { return len(w.Inspect(acme).Timers) == 0 })
-	rig.Equal(t, len(w.marks(acme)), thousands*1000)
+	w.Settle()
+	rig.Equal(t, len(w.marks(acme)), timers)
 }
 
 func liveMebibytes() int {

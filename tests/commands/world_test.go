@@ -22,6 +22,8 @@ type step struct {
 	// With To it sends that many steps there instead, at once or after some minutes.
 	To             uint64 `json:",string"`
 	Count, Minutes int
+	// With Depth it sends itself Count times instead, each with one less.
+	Depth int
 }
 
 const marked = command.Event[step]("mark")
@@ -67,8 +69,15 @@ func prepare(t *testing.T) *world {
 		}
 		return command.None{}, nil
 	})
+	var multiply command.Typed[step, command.None]
+	multiply = command.New("test.Multiply", command.NeedsLevel(1), func(tx *command.Tx, s step) (command.None, error) {
+		for i := 0; i < s.Count && s.Depth > 0; i++ {
+			multiply.Send(tx, tx.Workspace(), step{Count: s.Count, Depth: s.Depth - 1})
+		}
+		return command.None{}, nil
+	})
 	w.Node = rig.Prepare(t)
-	w.Config.Partitions, w.Config.Commands = 1, []command.Command{mark, send}
+	w.Config.Partitions, w.Config.Commands = 1, []command.Command{mark, send, multiply}
 	return w
 }
 
@@ -78,11 +87,18 @@ func (w *world) start() *world {
 }
 
 func (w *world) execute(as *client.Client, workspace uint64, s step) (*v1.ExecuteResponse, error) {
+	return as.Execute(w.t.Context(), w.request(workspace, s))
+}
+
+func (w *world) request(workspace uint64, s step) *v1.ExecuteRequest {
 	name := "test.Mark"
-	if s.To != 0 {
+	switch {
+	case s.To != 0:
 		name = "test.Send"
+	case s.Depth > 0:
+		name = "test.Multiply"
 	}
-	return as.Execute(w.t.Context(), &v1.ExecuteRequest{WorkspaceId: workspace, Command: name, Args: rig.Args(w.t, s)})
+	return &v1.ExecuteRequest{WorkspaceId: workspace, Command: name, Args: rig.Args(w.t, s)}
 }
 
 func (w *world) run(workspace uint64, s step) {

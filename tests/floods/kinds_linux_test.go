@@ -36,6 +36,7 @@ var floods = []struct {
 	{"unread answers", 1000, unreadAnswers},
 	{"half-sent bodies", 1000, halfSentBodies},
 	{"watches", 3000, watches},
+	{"erasures", 200, erasures},
 }
 
 func always(r request) requests { return func(int) request { return r } }
@@ -121,4 +122,18 @@ func watches(s *scene) requests {
 	watch := fmt.Sprintf(`{"workspaceId": %d, "afterRevision": 1000000}`, s.workspace)
 	envelope := binary.BigEndian.AppendUint32([]byte{0}, uint32(len(watch)))
 	return always(request{method: "ItemService/WatchEvents", body: string(envelope) + watch, isStream: true})
+}
+
+// erasures has System anonymize 200 logins at once, again and again, among 2,100 workspaces.
+func erasures(s *scene) requests {
+	rig.InParallel(s.b, 1900, func(i int) error {
+		_, err := s.ann.CreateWorkspace(s.b.Context(), &v1.CreateWorkspaceRequest{Name: fmt.Sprint("Other ", i), Wait: true})
+		return err
+	})
+	each := make([]request, 200)
+	for i := range each {
+		body := fmt.Sprintf(`{"workspaceId": %d, "anonymize": true, "wait": true}`, s.User(fmt.Sprint("leaver", i)).Profile)
+		each[i] = request{method: "WorkspaceService/DestroyWorkspace", token: s.process.SystemToken(), body: body}
+	}
+	return func(serial int) request { return each[serial%len(each)] }
 }

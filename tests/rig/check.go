@@ -4,6 +4,7 @@
 package rig
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/base64"
 	"encoding/json"
@@ -89,6 +90,22 @@ func Equal[Value any](t testing.TB, got, want Value) {
 	t.Helper()
 	if difference := gocmp.Diff(want, got, protocmp.Transform(), cmpopts.EquateEmpty()); difference != "" {
 		t.Fatalf("(-want +got):\n%s", difference)
+	}
+}
+
+// AtMost ends the test if a value is above a limit.
+func AtMost[Value cmp.Ordered](t testing.TB, got, limit Value) {
+	t.Helper()
+	if got > limit {
+		t.Fatalf("got %v, want at most %v", got, limit)
+	}
+}
+
+// AtLeast ends the test if a value is below a limit.
+func AtLeast[Value cmp.Ordered](t testing.TB, got, limit Value) {
+	t.Helper()
+	if got < limit {
+		t.Fatalf("got %v, want at least %v", got, limit)
 	}
 }
 

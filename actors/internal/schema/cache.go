@@ -21,6 +21,7 @@ type cache struct {
 
 type cacheEntry struct {
 	root  *node
+	price steps // Of compiling it.
 	bytes int
 }
 
@@ -29,21 +30,21 @@ func newCache(bytes int) *cache {
 	return &cache{entries: entries, free: bytes}
 }
 
-func (c *cache) get(key digest) *node {
+func (c *cache) get(key digest) (cacheEntry, bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	entry, _ := c.entries.Get(key)
-	return entry.root
+	return c.entries.Get(key)
 }
 
-func (c *cache) add(key digest, root *node, bytes int) {
+func (c *cache) add(key digest, entry cacheEntry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.entries.Contains(key) {
 		return
 	}
-	c.entries.Add(key, cacheEntry{root, bytes})
-	for c.free -= bytes; c.free < 0; {
+	c.entries.Add(key, entry)
+	c.free -= entry.bytes
+	for c.free < 0 {
 		_, oldest, _ := c.entries.RemoveOldest()
 		c.free += oldest.bytes
 	}

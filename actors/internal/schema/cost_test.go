@@ -233,10 +233,12 @@ func TestTheLargestSchemasCompileWithinTheBudget(t *testing.T) {
 func TestTheCacheIsBoundedInBytes(t *testing.T) {
 	c := newCache(100)
 	for i := range byte(5) {
-		c.add(digest{i}, anything, 40)
-		c.add(digest{i}, anything, 40)
+		c.add(digest{i}, cacheEntry{root: anything, bytes: 40})
+		c.add(digest{i}, cacheEntry{root: anything, bytes: 40})
 	}
-	if c.get(digest{2}) != nil || c.get(digest{3}) == nil || c.free != 20 {
+	_, hasOlder := c.get(digest{2})
+	_, hasNewer := c.get(digest{3})
+	if hasOlder || !hasNewer || c.free != 20 {
 		t.Errorf("it keeps %d entries, and has %d bytes free", c.entries.Len(), c.free)
 	}
 }
@@ -245,7 +247,7 @@ func BenchmarkValidating(b *testing.B) {
 	for _, test := range costCases {
 		source, document := parse(b, test.schema), parse(b, test.document)
 		b.Run(test.name, func(b *testing.B) {
-			_ = ValidateSchema(source)
+			_ = new(Allowance).ValidateSchema(source)
 			for b.Loop() {
 				_ = Validate(source, document)
 			}
@@ -265,5 +267,20 @@ func BenchmarkCompiling(b *testing.B) {
 			b.ReportMetric(float64(c.spent), "steps")
 			b.ReportMetric(float64(len(c.nodes)), "nodes")
 		})
+	}
+}
+
+func TestTheSchemasOfOneDefinitionShareABudget(t *testing.T) {
+	source := parse(t, `{"allOf":[`+strings.Repeat(`{"type":"object"},`, 900)+`true]}`)
+	var allowance Allowance
+	accepted := 0
+	for allowance.ValidateSchema(source) == nil && accepted < 1000 {
+		accepted++
+	}
+	if accepted < 12 || accepted > 50 {
+		t.Errorf("%d expensive schemas are accepted together, want 12 to 50", accepted)
+	}
+	if err := allowance.ValidateSchema(source); !errors.Is(err, ErrTooComplex) {
+		t.Errorf("got %v, want ErrTooComplex", err)
 	}
 }

@@ -16,9 +16,20 @@ import (
 
 var compiled = newCache(cacheBytes)
 
+// Allowance bounds the work of compiling one definition's schemas together. The zero value is ready.
+type Allowance struct{ spent steps }
+
 // ValidateSchema returns what is wrong with a schema itself, or nil. That may be ErrTooComplex.
-func ValidateSchema(source *structpb.Struct) error {
-	_, err := load(source)
+// A schema that is still compiled costs the same, so that the answer does not depend on the node.
+func (a *Allowance) ValidateSchema(source *structpb.Struct) error {
+	if source == nil {
+		return nil
+	}
+	loaded, err := load(source)
+	a.spent += loaded.price
+	if err == nil && a.spent > maxDefinitionSteps {
+		return errComplexDefinition
+	}
 	return err
 }
 
@@ -28,26 +39,28 @@ func Validate(source, document *structpb.Struct) error {
 	if source == nil {
 		return nil
 	}
-	root, err := load(source)
+	loaded, err := load(source)
 	if err != nil {
 		return err
 	}
-	return new(validation).run(root, document)
+	return new(validation).run(loaded.root, document)
 }
 
-func load(source *structpb.Struct) (*node, error) {
+func load(source *structpb.Struct) (cacheEntry, error) {
 	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(source)
 	if err != nil {
-		return nil, err
+		return cacheEntry{}, err
 	}
 	key := sha256.Sum256(canonical)
-	if root := compiled.get(key); root != nil {
-		return root, nil
+	if entry, isCached := compiled.get(key); isCached {
+		return entry, nil
 	}
 	var c compilation
 	root, err := c.run(source)
-	if err == nil {
-		compiled.add(key, root, c.retainedBytes(len(canonical)))
+	if err != nil {
+		return cacheEntry{}, err
 	}
-	return root, err
+	entry := cacheEntry{root: root, price: c.spent, bytes: c.retainedBytes(len(canonical))}
+	compiled.add(key, entry)
+	return entry, nil
 }

@@ -179,7 +179,7 @@ func TestPatternsTakeECMAsEscapes(t *testing.T) {
 	for source, want := range map[string]string{
 		`a(?=b)`: "lookahead", `(?<!a)b`: "lookbehind", `(a)\1`: "backreferences", `(?<n>a)\k<n>`: "backreferences", `\u12`: "invalid escape", `a\`: "backslash",
 	} {
-		if got := fmt.Sprint(ValidateSchema(parse(t, fmt.Sprintf(`{"pattern":%q}`, source)))); !strings.Contains(got, want) {
+		if got := fmt.Sprint(new(Allowance).ValidateSchema(parse(t, fmt.Sprintf(`{"pattern":%q}`, source)))); !strings.Contains(got, want) {
 			t.Errorf("%s: got %q, want %q", source, got, want)
 		}
 	}

@@ -1352,6 +1352,88 @@ func (*Locate) Descriptor() ([]byte, []int) {
 	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
+// Asks a node which command holds up an actor, without waiting for that actor. The answer is a SlowCommand.
+type FindSlowCommand struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindSlowCommand) Reset() {
+	*x = FindSlowCommand{}
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindSlowCommand) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindSlowCommand) ProtoMessage() {}
+
+func (x *FindSlowCommand) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindSlowCommand.ProtoReflect.Descriptor instead.
+func (*FindSlowCommand) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+}
+
+type SlowCommand struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty if there is none, or the caller is a stranger to the workspace.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SlowCommand) Reset() {
+	*x = SlowCommand{}
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SlowCommand) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SlowCommand) ProtoMessage() {}
+
+func (x *SlowCommand) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SlowCommand.ProtoReflect.Descriptor instead.
+func (*SlowCommand) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *SlowCommand) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
 // Asks a registry for a WorkspaceID record.
 type FindWorkspaceID struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -1364,7 +1446,7 @@ type FindWorkspaceID struct {
 
 func (x *FindWorkspaceID) Reset() {
 	*x = FindWorkspaceID{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1376,7 +1458,7 @@ func (x *FindWorkspaceID) String() string {
 func (*FindWorkspaceID) ProtoMessage() {}
 
 func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1389,7 +1471,7 @@ func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindWorkspaceID.ProtoReflect.Descriptor instead.
 func (*FindWorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
@@ -1416,7 +1498,7 @@ type EnsureApp struct {
 
 func (x *EnsureApp) Reset() {
 	*x = EnsureApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +1510,7 @@ func (x *EnsureApp) String() string {
 func (*EnsureApp) ProtoMessage() {}
 
 func (x *EnsureApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +1523,7 @@ func (x *EnsureApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureApp.ProtoReflect.Descriptor instead.
 func (*EnsureApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *EnsureApp) GetName() string {
@@ -1464,7 +1546,7 @@ type FindApp struct {
 
 func (x *FindApp) Reset() {
 	*x = FindApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1476,7 +1558,7 @@ func (x *FindApp) String() string {
 func (*FindApp) ProtoMessage() {}
 
 func (x *FindApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1489,7 +1571,7 @@ func (x *FindApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindApp.ProtoReflect.Descriptor instead.
 func (*FindApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *FindApp) GetName() string {
@@ -1532,7 +1614,7 @@ type FindLogin struct {
 
 func (x *FindLogin) Reset() {
 	*x = FindLogin{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1544,7 +1626,7 @@ func (x *FindLogin) String() string {
 func (*FindLogin) ProtoMessage() {}
 
 func (x *FindLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1557,7 +1639,7 @@ func (x *FindLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindLogin.ProtoReflect.Descriptor instead.
 func (*FindLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *FindLogin) GetApp() string {
@@ -1594,7 +1676,7 @@ type FindHome struct {
 
 func (x *FindHome) Reset() {
 	*x = FindHome{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1606,7 +1688,7 @@ func (x *FindHome) String() string {
 func (*FindHome) ProtoMessage() {}
 
 func (x *FindHome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1619,7 +1701,7 @@ func (x *FindHome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindHome.ProtoReflect.Descriptor instead.
 func (*FindHome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *FindHome) GetApp() string {
@@ -1652,7 +1734,7 @@ type CheckToken struct {
 
 func (x *CheckToken) Reset() {
 	*x = CheckToken{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1664,7 +1746,7 @@ func (x *CheckToken) String() string {
 func (*CheckToken) ProtoMessage() {}
 
 func (x *CheckToken) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1677,7 +1759,7 @@ func (x *CheckToken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
 func (*CheckToken) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 type LoginState struct {
@@ -1702,7 +1784,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1714,7 +1796,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1727,7 +1809,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -1813,7 +1895,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1825,7 +1907,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1838,7 +1920,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -1875,7 +1957,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1887,7 +1969,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1900,7 +1982,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -1936,7 +2018,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1948,7 +2030,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1961,7 +2043,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -1997,7 +2079,7 @@ type WithdrawAttempt struct {
 
 func (x *WithdrawAttempt) Reset() {
 	*x = WithdrawAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2009,7 +2091,7 @@ func (x *WithdrawAttempt) String() string {
 func (*WithdrawAttempt) ProtoMessage() {}
 
 func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2022,7 +2104,7 @@ func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
 func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *WithdrawAttempt) GetApp() string {
@@ -2055,7 +2137,7 @@ type MayCreateWorkspace struct {
 
 func (x *MayCreateWorkspace) Reset() {
 	*x = MayCreateWorkspace{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2067,7 +2149,7 @@ func (x *MayCreateWorkspace) String() string {
 func (*MayCreateWorkspace) ProtoMessage() {}
 
 func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2080,7 +2162,7 @@ func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
 func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
 }
 
 // Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
@@ -2094,7 +2176,7 @@ type CountInvite struct {
 
 func (x *CountInvite) Reset() {
 	*x = CountInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2106,7 +2188,7 @@ func (x *CountInvite) String() string {
 func (*CountInvite) ProtoMessage() {}
 
 func (x *CountInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2119,7 +2201,7 @@ func (x *CountInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
 func (*CountInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *CountInvite) GetUndo() bool {
@@ -2139,7 +2221,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2151,7 +2233,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2164,7 +2246,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -2183,7 +2265,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2195,7 +2277,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2208,7 +2290,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
 }
 
 type PlatformAdmins struct {
@@ -2220,7 +2302,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2232,7 +2314,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2245,7 +2327,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -2266,7 +2348,7 @@ type JournalCursor struct {
 
 func (x *JournalCursor) Reset() {
 	*x = JournalCursor{}
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2278,7 +2360,7 @@ func (x *JournalCursor) String() string {
 func (*JournalCursor) ProtoMessage() {}
 
 func (x *JournalCursor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2291,7 +2373,7 @@ func (x *JournalCursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JournalCursor.ProtoReflect.Descriptor instead.
 func (*JournalCursor) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *JournalCursor) GetJournal() string {
@@ -2318,7 +2400,7 @@ type ListChanges struct {
 
 func (x *ListChanges) Reset() {
 	*x = ListChanges{}
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2330,7 +2412,7 @@ func (x *ListChanges) String() string {
 func (*ListChanges) ProtoMessage() {}
 
 func (x *ListChanges) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2343,7 +2425,7 @@ func (x *ListChanges) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListChanges.ProtoReflect.Descriptor instead.
 func (*ListChanges) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *ListChanges) GetAfter() *JournalCursor {
@@ -2366,7 +2448,7 @@ type Changes struct {
 
 func (x *Changes) Reset() {
 	*x = Changes{}
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2378,7 +2460,7 @@ func (x *Changes) String() string {
 func (*Changes) ProtoMessage() {}
 
 func (x *Changes) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2391,7 +2473,7 @@ func (x *Changes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Changes.ProtoReflect.Descriptor instead.
 func (*Changes) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Changes) GetEnd() *JournalCursor {
@@ -2425,7 +2507,7 @@ type FindSystemAcl struct {
 
 func (x *FindSystemAcl) Reset() {
 	*x = FindSystemAcl{}
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2437,7 +2519,7 @@ func (x *FindSystemAcl) String() string {
 func (*FindSystemAcl) ProtoMessage() {}
 
 func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2450,7 +2532,7 @@ func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSystemAcl.ProtoReflect.Descriptor instead.
 func (*FindSystemAcl) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *FindSystemAcl) GetKnown() *JournalCursor {
@@ -2478,7 +2560,7 @@ type SystemAcl struct {
 
 func (x *SystemAcl) Reset() {
 	*x = SystemAcl{}
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2490,7 +2572,7 @@ func (x *SystemAcl) String() string {
 func (*SystemAcl) ProtoMessage() {}
 
 func (x *SystemAcl) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2503,7 +2585,7 @@ func (x *SystemAcl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SystemAcl.ProtoReflect.Descriptor instead.
 func (*SystemAcl) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *SystemAcl) GetVersion() *JournalCursor {
@@ -2553,7 +2635,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2565,7 +2647,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2578,7 +2660,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -2605,7 +2687,7 @@ type FindInvite struct {
 
 func (x *FindInvite) Reset() {
 	*x = FindInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2617,7 +2699,7 @@ func (x *FindInvite) String() string {
 func (*FindInvite) ProtoMessage() {}
 
 func (x *FindInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2630,7 +2712,7 @@ func (x *FindInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
 func (*FindInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *FindInvite) GetLogin() string {
@@ -2649,7 +2731,7 @@ type FindPersonName struct {
 
 func (x *FindPersonName) Reset() {
 	*x = FindPersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2661,7 +2743,7 @@ func (x *FindPersonName) String() string {
 func (*FindPersonName) ProtoMessage() {}
 
 func (x *FindPersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2674,7 +2756,7 @@ func (x *FindPersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
 func (*FindPersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 // Asks a workspace for a WorkspaceSummary that has only its status.
@@ -2686,7 +2768,7 @@ type FindSummary struct {
 
 func (x *FindSummary) Reset() {
 	*x = FindSummary{}
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2698,7 +2780,7 @@ func (x *FindSummary) String() string {
 func (*FindSummary) ProtoMessage() {}
 
 func (x *FindSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2711,7 +2793,7 @@ func (x *FindSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
 func (*FindSummary) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 // One registry's part of a page of ListWorkspaces.
@@ -2726,7 +2808,7 @@ type DirectoryPage struct {
 
 func (x *DirectoryPage) Reset() {
 	*x = DirectoryPage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2738,7 +2820,7 @@ func (x *DirectoryPage) String() string {
 func (*DirectoryPage) ProtoMessage() {}
 
 func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2751,7 +2833,7 @@ func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
 func (*DirectoryPage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
@@ -2781,7 +2863,7 @@ type FindInvitations struct {
 
 func (x *FindInvitations) Reset() {
 	*x = FindInvitations{}
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2793,7 +2875,7 @@ func (x *FindInvitations) String() string {
 func (*FindInvitations) ProtoMessage() {}
 
 func (x *FindInvitations) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2806,7 +2888,7 @@ func (x *FindInvitations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
 func (*FindInvitations) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *FindInvitations) GetApp() string {
@@ -2848,7 +2930,7 @@ type InvitingWorkspaces struct {
 
 func (x *InvitingWorkspaces) Reset() {
 	*x = InvitingWorkspaces{}
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2860,7 +2942,7 @@ func (x *InvitingWorkspaces) String() string {
 func (*InvitingWorkspaces) ProtoMessage() {}
 
 func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2873,7 +2955,7 @@ func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
 func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
@@ -2901,7 +2983,7 @@ type EnsureIndexed struct {
 
 func (x *EnsureIndexed) Reset() {
 	*x = EnsureIndexed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2913,7 +2995,7 @@ func (x *EnsureIndexed) String() string {
 func (*EnsureIndexed) ProtoMessage() {}
 
 func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2926,7 +3008,7 @@ func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
 func (*EnsureIndexed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *EnsureIndexed) GetWait() bool {
@@ -2949,7 +3031,7 @@ type StartHandover struct {
 
 func (x *StartHandover) Reset() {
 	*x = StartHandover{}
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2961,7 +3043,7 @@ func (x *StartHandover) String() string {
 func (*StartHandover) ProtoMessage() {}
 
 func (x *StartHandover) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2974,7 +3056,7 @@ func (x *StartHandover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
 func (*StartHandover) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *StartHandover) GetName() string {
@@ -3008,7 +3090,7 @@ type HandoverState struct {
 
 func (x *HandoverState) Reset() {
 	*x = HandoverState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3020,7 +3102,7 @@ func (x *HandoverState) String() string {
 func (*HandoverState) ProtoMessage() {}
 
 func (x *HandoverState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3033,7 +3115,7 @@ func (x *HandoverState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
 func (*HandoverState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *HandoverState) GetSerial() uint64 {
@@ -3060,7 +3142,7 @@ type StartRemoval struct {
 
 func (x *StartRemoval) Reset() {
 	*x = StartRemoval{}
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3072,7 +3154,7 @@ func (x *StartRemoval) String() string {
 func (*StartRemoval) ProtoMessage() {}
 
 func (x *StartRemoval) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3085,7 +3167,7 @@ func (x *StartRemoval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
 func (*StartRemoval) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *StartRemoval) GetLogin() string {
@@ -3107,7 +3189,7 @@ type RemovalState struct {
 
 func (x *RemovalState) Reset() {
 	*x = RemovalState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3119,7 +3201,7 @@ func (x *RemovalState) String() string {
 func (*RemovalState) ProtoMessage() {}
 
 func (x *RemovalState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3132,7 +3214,7 @@ func (x *RemovalState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
 func (*RemovalState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *RemovalState) GetSerial() uint64 {
@@ -3166,7 +3248,7 @@ type AwaitRename struct {
 
 func (x *AwaitRename) Reset() {
 	*x = AwaitRename{}
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3178,7 +3260,7 @@ func (x *AwaitRename) String() string {
 func (*AwaitRename) ProtoMessage() {}
 
 func (x *AwaitRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3191,7 +3273,7 @@ func (x *AwaitRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
 func (*AwaitRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *AwaitRename) GetSerial() uint64 {
@@ -3210,7 +3292,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3222,7 +3304,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3235,7 +3317,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -3249,7 +3331,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[54]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3261,7 +3343,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[54]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3274,7 +3356,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -3292,7 +3374,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[55]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3304,7 +3386,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[55]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3317,7 +3399,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
 }
 
 // Asks a profile for its Preference.
@@ -3333,7 +3415,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[56]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3345,7 +3427,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[56]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3358,7 +3440,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -3385,7 +3467,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[57]
+	mi := &file_tenantry_record_call_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3397,7 +3479,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[57]
+	mi := &file_tenantry_record_call_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3410,7 +3492,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -3432,7 +3514,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[58]
+	mi := &file_tenantry_record_call_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3444,7 +3526,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[58]
+	mi := &file_tenantry_record_call_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3457,7 +3539,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -3492,7 +3574,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[59]
+	mi := &file_tenantry_record_call_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3504,7 +3586,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[59]
+	mi := &file_tenantry_record_call_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3517,7 +3599,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{59}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -3662,7 +3744,10 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\x127\n" +
 	"\bmessages\x18\x06 \x03(\v2\x1b.tenantry.v1.PendingMessageR\bmessages\x126\n" +
 	"\bwebhooks\x18\a \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\"\b\n" +
-	"\x06Locate\"P\n" +
+	"\x06Locate\"\x11\n" +
+	"\x0fFindSlowCommand\"!\n" +
+	"\vSlowCommand\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"P\n" +
 	"\x0fFindWorkspaceID\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1a\n" +
 	"\brequired\x18\x02 \x01(\bR\brequired\"\x1f\n" +
@@ -3818,7 +3903,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 64)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 66)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                 // 0: tenantry.record.Person
 	(*Caller)(nil),                 // 1: tenantry.record.Caller
@@ -3839,103 +3924,105 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*TakeCensus)(nil),             // 16: tenantry.record.TakeCensus
 	(*Census)(nil),                 // 17: tenantry.record.Census
 	(*Locate)(nil),                 // 18: tenantry.record.Locate
-	(*FindWorkspaceID)(nil),        // 19: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),              // 20: tenantry.record.EnsureApp
-	(*FindApp)(nil),                // 21: tenantry.record.FindApp
-	(*FindLogin)(nil),              // 22: tenantry.record.FindLogin
-	(*FindHome)(nil),               // 23: tenantry.record.FindHome
-	(*CheckToken)(nil),             // 24: tenantry.record.CheckToken
-	(*LoginState)(nil),             // 25: tenantry.record.LoginState
-	(*BeginAttempt)(nil),           // 26: tenantry.record.BeginAttempt
-	(*Challenge)(nil),              // 27: tenantry.record.Challenge
-	(*PassAttempt)(nil),            // 28: tenantry.record.PassAttempt
-	(*WithdrawAttempt)(nil),        // 29: tenantry.record.WithdrawAttempt
-	(*MayCreateWorkspace)(nil),     // 30: tenantry.record.MayCreateWorkspace
-	(*CountInvite)(nil),            // 31: tenantry.record.CountInvite
-	(*FindPlatformStanding)(nil),   // 32: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),     // 33: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),         // 34: tenantry.record.PlatformAdmins
-	(*JournalCursor)(nil),          // 35: tenantry.record.JournalCursor
-	(*ListChanges)(nil),            // 36: tenantry.record.ListChanges
-	(*Changes)(nil),                // 37: tenantry.record.Changes
-	(*FindSystemAcl)(nil),          // 38: tenantry.record.FindSystemAcl
-	(*SystemAcl)(nil),              // 39: tenantry.record.SystemAcl
-	(*FindInviter)(nil),            // 40: tenantry.record.FindInviter
-	(*FindInvite)(nil),             // 41: tenantry.record.FindInvite
-	(*FindPersonName)(nil),         // 42: tenantry.record.FindPersonName
-	(*FindSummary)(nil),            // 43: tenantry.record.FindSummary
-	(*DirectoryPage)(nil),          // 44: tenantry.record.DirectoryPage
-	(*FindInvitations)(nil),        // 45: tenantry.record.FindInvitations
-	(*InvitingWorkspaces)(nil),     // 46: tenantry.record.InvitingWorkspaces
-	(*EnsureIndexed)(nil),          // 47: tenantry.record.EnsureIndexed
-	(*StartHandover)(nil),          // 48: tenantry.record.StartHandover
-	(*HandoverState)(nil),          // 49: tenantry.record.HandoverState
-	(*StartRemoval)(nil),           // 50: tenantry.record.StartRemoval
-	(*RemovalState)(nil),           // 51: tenantry.record.RemovalState
-	(*AwaitRename)(nil),            // 52: tenantry.record.AwaitRename
-	(*MayPrefer)(nil),              // 53: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),               // 54: tenantry.record.MayEnrol
-	(*Allowed)(nil),                // 55: tenantry.record.Allowed
-	(*FindPreference)(nil),         // 56: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),            // 57: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),            // 58: tenantry.record.ReadRecords
-	(*Records)(nil),                // 59: tenantry.record.Records
-	nil,                            // 60: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                            // 61: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 62: tenantry.record.PlatformAdmins.AppointmentsEntry
-	nil,                            // 63: tenantry.record.SystemAcl.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 64: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 65: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 66: tenantry.v1.App
-	(*v1.Permission)(nil),          // 67: tenantry.v1.Permission
-	(*v1.Kind)(nil),                // 68: tenantry.v1.Kind
-	(*anypb.Any)(nil),              // 69: google.protobuf.Any
-	(*v1.Actor)(nil),               // 70: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 71: tenantry.v1.PendingMessage
-	(*v1.WebhookStatus)(nil),       // 72: tenantry.v1.WebhookStatus
-	(*timestamppb.Timestamp)(nil),  // 73: google.protobuf.Timestamp
-	(*v1.WorkspaceSummary)(nil),    // 74: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 75: tenantry.v1.WorkspaceDescriptor
+	(*FindSlowCommand)(nil),        // 19: tenantry.record.FindSlowCommand
+	(*SlowCommand)(nil),            // 20: tenantry.record.SlowCommand
+	(*FindWorkspaceID)(nil),        // 21: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),              // 22: tenantry.record.EnsureApp
+	(*FindApp)(nil),                // 23: tenantry.record.FindApp
+	(*FindLogin)(nil),              // 24: tenantry.record.FindLogin
+	(*FindHome)(nil),               // 25: tenantry.record.FindHome
+	(*CheckToken)(nil),             // 26: tenantry.record.CheckToken
+	(*LoginState)(nil),             // 27: tenantry.record.LoginState
+	(*BeginAttempt)(nil),           // 28: tenantry.record.BeginAttempt
+	(*Challenge)(nil),              // 29: tenantry.record.Challenge
+	(*PassAttempt)(nil),            // 30: tenantry.record.PassAttempt
+	(*WithdrawAttempt)(nil),        // 31: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),     // 32: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),            // 33: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),   // 34: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),     // 35: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),         // 36: tenantry.record.PlatformAdmins
+	(*JournalCursor)(nil),          // 37: tenantry.record.JournalCursor
+	(*ListChanges)(nil),            // 38: tenantry.record.ListChanges
+	(*Changes)(nil),                // 39: tenantry.record.Changes
+	(*FindSystemAcl)(nil),          // 40: tenantry.record.FindSystemAcl
+	(*SystemAcl)(nil),              // 41: tenantry.record.SystemAcl
+	(*FindInviter)(nil),            // 42: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 43: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 44: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 45: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 46: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 47: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 48: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 49: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 50: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 51: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 52: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 53: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 54: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 55: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 56: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 57: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 58: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 59: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 60: tenantry.record.ReadRecords
+	(*Records)(nil),                // 61: tenantry.record.Records
+	nil,                            // 62: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 63: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 64: tenantry.record.PlatformAdmins.AppointmentsEntry
+	nil,                            // 65: tenantry.record.SystemAcl.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 66: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 67: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 68: tenantry.v1.App
+	(*v1.Permission)(nil),          // 69: tenantry.v1.Permission
+	(*v1.Kind)(nil),                // 70: tenantry.v1.Kind
+	(*anypb.Any)(nil),              // 71: google.protobuf.Any
+	(*v1.Actor)(nil),               // 72: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 73: tenantry.v1.PendingMessage
+	(*v1.WebhookStatus)(nil),       // 74: tenantry.v1.WebhookStatus
+	(*timestamppb.Timestamp)(nil),  // 75: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 76: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 77: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	64, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	66, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	4,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	65, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	67, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	2,  // 4: tenantry.record.Caller.api_key:type_name -> tenantry.record.ApiKeyReference
 	0,  // 5: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	66, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	60, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	68, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	62, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
 	15, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
 	10, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	25, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	27, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
 	9,  // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
-	61, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	63, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
 	6,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
-	67, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
-	68, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
+	69, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
+	70, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
 	1,  // 16: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	69, // 17: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	71, // 17: tenantry.record.Request.body:type_name -> google.protobuf.Any
 	5,  // 18: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
 	11, // 19: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
 	13, // 20: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
-	69, // 21: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	71, // 21: tenantry.record.Reply.body:type_name -> google.protobuf.Any
 	15, // 22: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	70, // 23: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	71, // 24: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	72, // 25: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
+	72, // 23: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	73, // 24: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	74, // 25: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
 	0,  // 26: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	73, // 27: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	73, // 28: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
-	27, // 29: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	62, // 30: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	35, // 31: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
-	35, // 32: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
-	35, // 33: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
-	35, // 34: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
-	63, // 35: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
-	74, // 36: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	75, // 37: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	75, // 27: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	75, // 28: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
+	29, // 29: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	64, // 30: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	37, // 31: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
+	37, // 32: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
+	37, // 33: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
+	37, // 34: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
+	65, // 35: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
+	76, // 36: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	77, // 37: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
 	8,  // 38: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
 	39, // [39:39] is the sub-list for method output_type
 	39, // [39:39] is the sub-list for method input_type
@@ -3955,7 +4042,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   64,
+			NumMessages:   66,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

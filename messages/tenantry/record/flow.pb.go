@@ -1375,8 +1375,10 @@ type EraseName struct {
 	// The last workspace that has been visited, or the registry itself. 0 until the registry's events are done.
 	Visited uint64 `protobuf:"varint,4,opt,name=visited,proto3" json:"visited,omitempty"`
 	// The last record that has been visited there.
-	After         []byte        `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
-	FormerNames   []*FormerName `protobuf:"bytes,6,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
+	After       []byte        `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	FormerNames []*FormerName `protobuf:"bytes,6,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
+	// In a walk that several logins of one app share: their own messages. The walk has no login of its own.
+	Logins        []*EraseName `protobuf:"bytes,7,rep,name=logins,proto3" json:"logins,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1449,6 +1451,13 @@ func (x *EraseName) GetAfter() []byte {
 func (x *EraseName) GetFormerNames() []*FormerName {
 	if x != nil {
 		return x.FormerNames
+	}
+	return nil
+}
+
+func (x *EraseName) GetLogins() []*EraseName {
+	if x != nil {
+		return x.Logins
 	}
 	return nil
 }
@@ -2709,7 +2718,7 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\vForgetLogin\x12\x18\n" +
 	"\aconfirm\x18\x01 \x01(\bR\aconfirm\x12\x1d\n" +
 	"\n" +
-	"over_quota\x18\x02 \x01(\bR\toverQuota\"\xc9\x01\n" +
+	"over_quota\x18\x02 \x01(\bR\toverQuota\"\xfd\x01\n" +
 	"\tEraseName\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x10\n" +
@@ -2717,7 +2726,8 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\tname_hash\x18\x03 \x01(\fR\bnameHash\x12\x18\n" +
 	"\avisited\x18\x04 \x01(\x04R\avisited\x12\x14\n" +
 	"\x05after\x18\x05 \x01(\fR\x05after\x12>\n" +
-	"\fformer_names\x18\x06 \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\"R\n" +
+	"\fformer_names\x18\x06 \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\x122\n" +
+	"\x06logins\x18\a \x03(\v2\x1a.tenantry.record.EraseNameR\x06logins\"R\n" +
 	"\n" +
 	"FormerName\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x120\n" +
@@ -2901,26 +2911,27 @@ var file_tenantry_record_flow_proto_depIdxs = []int32{
 	55, // 20: tenantry.record.ReportStatus.status:type_name -> tenantry.v1.WorkspaceStatus
 	56, // 21: tenantry.record.NoteInvitation.expires_at:type_name -> google.protobuf.Timestamp
 	22, // 22: tenantry.record.EraseName.former_names:type_name -> tenantry.record.FormerName
-	56, // 23: tenantry.record.FormerName.until:type_name -> google.protobuf.Timestamp
-	22, // 24: tenantry.record.FormerNames.names:type_name -> tenantry.record.FormerName
-	46, // 25: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
-	48, // 26: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
-	1,  // 27: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
-	44, // 28: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
-	57, // 29: tenantry.record.Chore.policy:type_name -> tenantry.record.Policy
-	58, // 30: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
-	59, // 31: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
-	60, // 32: tenantry.record.InviteMail.letterhead:type_name -> tenantry.record.Letterhead
-	29, // 33: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
-	29, // 34: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
-	61, // 35: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
-	5,  // 36: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
-	5,  // 37: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
-	38, // [38:38] is the sub-list for method output_type
-	38, // [38:38] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	21, // 23: tenantry.record.EraseName.logins:type_name -> tenantry.record.EraseName
+	56, // 24: tenantry.record.FormerName.until:type_name -> google.protobuf.Timestamp
+	22, // 25: tenantry.record.FormerNames.names:type_name -> tenantry.record.FormerName
+	46, // 26: tenantry.record.Enrol.person:type_name -> tenantry.record.Person
+	48, // 27: tenantry.record.Enrol.sponsor:type_name -> tenantry.record.Caller
+	1,  // 28: tenantry.record.Chore.task:type_name -> tenantry.record.Chore.Task
+	44, // 29: tenantry.record.Chore.platform_admins:type_name -> tenantry.record.Chore.PlatformAdminsEntry
+	57, // 30: tenantry.record.Chore.policy:type_name -> tenantry.record.Policy
+	58, // 31: tenantry.record.InviteMail.invite:type_name -> tenantry.v1.Invite
+	59, // 32: tenantry.record.InviteMail.code:type_name -> tenantry.record.InviteCode
+	60, // 33: tenantry.record.InviteMail.letterhead:type_name -> tenantry.record.Letterhead
+	29, // 34: tenantry.record.CheckMail.mail:type_name -> tenantry.record.InviteMail
+	29, // 35: tenantry.record.ReportMail.mail:type_name -> tenantry.record.InviteMail
+	61, // 36: tenantry.record.ReportMail.state:type_name -> tenantry.v1.MailState
+	5,  // 37: tenantry.record.ReportOutcome.outcome:type_name -> tenantry.record.Outcome
+	5,  // 38: tenantry.record.SettleChild.outcome:type_name -> tenantry.record.Outcome
+	39, // [39:39] is the sub-list for method output_type
+	39, // [39:39] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_flow_proto_init() }

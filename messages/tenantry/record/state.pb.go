@@ -107,7 +107,15 @@ type Counters struct {
 	Command        uint64 `protobuf:"varint,20,opt,name=command,proto3" json:"command,omitempty"`
 	ParkedCommands uint64 `protobuf:"varint,21,opt,name=parked_commands,json=parkedCommands,proto3" json:"parked_commands,omitempty"`
 	// A ResumeParked is on its way.
-	IsResuming    bool `protobuf:"varint,22,opt,name=is_resuming,json=isResuming,proto3" json:"is_resuming,omitempty"`
+	IsResuming bool `protobuf:"varint,22,opt,name=is_resuming,json=isResuming,proto3" json:"is_resuming,omitempty"`
+	// How many timers are stored, leaving out those that format 2 has stored.
+	Timers uint64 `protobuf:"varint,23,opt,name=timers,proto3" json:"timers,omitempty"`
+	// When each recursive removal that has not ended was begun, in seconds since 1970, by its serial.
+	OpenRemovals map[uint64]int64 `protobuf:"bytes,24,rep,name=open_removals,json=openRemovals,proto3" json:"open_removals,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// In a registry: an EraseName with the names of its queue is walking through its workspaces.
+	IsErasing bool `protobuf:"varint,25,opt,name=is_erasing,json=isErasing,proto3" json:"is_erasing,omitempty"`
+	// In a registry: the logins that it has queued for such a walk.
+	QueuedErasure uint64 `protobuf:"varint,26,opt,name=queued_erasure,json=queuedErasure,proto3" json:"queued_erasure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -294,6 +302,34 @@ func (x *Counters) GetIsResuming() bool {
 		return x.IsResuming
 	}
 	return false
+}
+
+func (x *Counters) GetTimers() uint64 {
+	if x != nil {
+		return x.Timers
+	}
+	return 0
+}
+
+func (x *Counters) GetOpenRemovals() map[uint64]int64 {
+	if x != nil {
+		return x.OpenRemovals
+	}
+	return nil
+}
+
+func (x *Counters) GetIsErasing() bool {
+	if x != nil {
+		return x.IsErasing
+	}
+	return false
+}
+
+func (x *Counters) GetQueuedErasure() uint64 {
+	if x != nil {
+		return x.QueuedErasure
+	}
+	return 0
 }
 
 type Indexing struct {
@@ -541,6 +577,8 @@ type Head struct {
 	NameSerial uint64 `protobuf:"varint,10,opt,name=name_serial,json=nameSerial,proto3" json:"name_serial,omitempty"`
 	// In a profile, and in its tombstone: a workspace has left it, or its login, for another. Repairs go by that.
 	HasHandedOver bool `protobuf:"varint,11,opt,name=has_handed_over,json=hasHandedOver,proto3" json:"has_handed_over,omitempty"`
+	// In the tombstone of a profile that has not been anonymized: its login's names, the last one too.
+	FormerNames []*FormerName `protobuf:"bytes,12,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
 	// How many logins a grant lifts without their being members. Present from when a quota has first had them counted.
 	LiftedNonMembers *uint32 `protobuf:"varint,15,opt,name=lifted_non_members,json=liftedNonMembers,proto3,oneof" json:"lifted_non_members,omitempty"`
 	unknownFields    protoimpl.UnknownFields
@@ -652,6 +690,13 @@ func (x *Head) GetHasHandedOver() bool {
 		return x.HasHandedOver
 	}
 	return false
+}
+
+func (x *Head) GetFormerNames() []*FormerName {
+	if x != nil {
+		return x.FormerNames
+	}
+	return nil
 }
 
 func (x *Head) GetLiftedNonMembers() uint32 {
@@ -1705,7 +1750,7 @@ var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\x88\a\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\xf9\b\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
@@ -1733,14 +1778,22 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\acommand\x18\x14 \x01(\x04R\acommand\x12'\n" +
 	"\x0fparked_commands\x18\x15 \x01(\x04R\x0eparkedCommands\x12\x1f\n" +
 	"\vis_resuming\x18\x16 \x01(\bR\n" +
-	"isResuming\x1a8\n" +
+	"isResuming\x12\x16\n" +
+	"\x06timers\x18\x17 \x01(\x04R\x06timers\x12P\n" +
+	"\ropen_removals\x18\x18 \x03(\v2+.tenantry.record.Counters.OpenRemovalsEntryR\fopenRemovals\x12\x1d\n" +
+	"\n" +
+	"is_erasing\x18\x19 \x01(\bR\tisErasing\x12%\n" +
+	"\x0equeued_erasure\x18\x1a \x01(\x04R\rqueuedErasure\x1a8\n" +
 	"\n" +
 	"SizesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1aA\n" +
 	"\x13WebhookCursorsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"P\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a?\n" +
+	"\x11OpenRemovalsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"P\n" +
 	"\bIndexing\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\x04R\x05after\x12\x18\n" +
 	"\aawaited\x18\x02 \x01(\rR\aawaited\x12\x14\n" +
@@ -1754,7 +1807,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
 	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\x92\x05\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xd2\x05\n" +
 	"\x04Head\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
 	"\x04root\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x14\n" +
@@ -1770,7 +1823,8 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\vname_serial\x18\n" +
 	" \x01(\x04R\n" +
 	"nameSerial\x12&\n" +
-	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x121\n" +
+	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x12>\n" +
+	"\fformer_names\x18\f \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\x121\n" +
 	"\x12lifted_non_members\x18\x0f \x01(\rH\x00R\x10liftedNonMembers\x88\x01\x01\x1a]\n" +
 	"\x15RefusedHandoversEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12.\n" +
@@ -1895,7 +1949,7 @@ func file_tenantry_record_state_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_tenantry_record_state_proto_goTypes = []any{
 	(Handover_Stage)(0),            // 0: tenantry.record.Handover.Stage
 	(*Counters)(nil),               // 1: tenantry.record.Counters
@@ -1918,69 +1972,72 @@ var file_tenantry_record_state_proto_goTypes = []any{
 	(*StoredApiKey)(nil),           // 18: tenantry.record.StoredApiKey
 	nil,                            // 19: tenantry.record.Counters.SizesEntry
 	nil,                            // 20: tenantry.record.Counters.WebhookCursorsEntry
-	nil,                            // 21: tenantry.record.Head.RefusedHandoversEntry
-	(*anypb.Any)(nil),              // 22: google.protobuf.Any
-	(*v1.WorkspaceDescriptor)(nil), // 23: tenantry.v1.WorkspaceDescriptor
-	(*Person)(nil),                 // 24: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil),  // 25: google.protobuf.Timestamp
-	(*FormerName)(nil),             // 26: tenantry.record.FormerName
-	(*Removal)(nil),                // 27: tenantry.record.Removal
-	(*v1.Audit)(nil),               // 28: tenantry.v1.Audit
-	(*v1.Grant)(nil),               // 29: tenantry.v1.Grant
-	(*v1.Invite)(nil),              // 30: tenantry.v1.Invite
-	(*v1.Login)(nil),               // 31: tenantry.v1.Login
-	(*AccountCode)(nil),            // 32: tenantry.record.AccountCode
-	(*Claiming)(nil),               // 33: tenantry.record.Claiming
-	(*v1.WorkspaceID)(nil),         // 34: tenantry.v1.WorkspaceID
-	(v1.WorkspaceStatus)(0),        // 35: tenantry.v1.WorkspaceStatus
-	(*v1.ApiKey)(nil),              // 36: tenantry.v1.ApiKey
-	(*Refusal)(nil),                // 37: tenantry.record.Refusal
+	nil,                            // 21: tenantry.record.Counters.OpenRemovalsEntry
+	nil,                            // 22: tenantry.record.Head.RefusedHandoversEntry
+	(*anypb.Any)(nil),              // 23: google.protobuf.Any
+	(*v1.WorkspaceDescriptor)(nil), // 24: tenantry.v1.WorkspaceDescriptor
+	(*Person)(nil),                 // 25: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil),  // 26: google.protobuf.Timestamp
+	(*FormerName)(nil),             // 27: tenantry.record.FormerName
+	(*Removal)(nil),                // 28: tenantry.record.Removal
+	(*v1.Audit)(nil),               // 29: tenantry.v1.Audit
+	(*v1.Grant)(nil),               // 30: tenantry.v1.Grant
+	(*v1.Invite)(nil),              // 31: tenantry.v1.Invite
+	(*v1.Login)(nil),               // 32: tenantry.v1.Login
+	(*AccountCode)(nil),            // 33: tenantry.record.AccountCode
+	(*Claiming)(nil),               // 34: tenantry.record.Claiming
+	(*v1.WorkspaceID)(nil),         // 35: tenantry.v1.WorkspaceID
+	(v1.WorkspaceStatus)(0),        // 36: tenantry.v1.WorkspaceStatus
+	(*v1.ApiKey)(nil),              // 37: tenantry.v1.ApiKey
+	(*Refusal)(nil),                // 38: tenantry.record.Refusal
 }
 var file_tenantry_record_state_proto_depIdxs = []int32{
 	19, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
 	2,  // 1: tenantry.record.Counters.indexing:type_name -> tenantry.record.Indexing
 	20, // 2: tenantry.record.Counters.webhook_cursors:type_name -> tenantry.record.Counters.WebhookCursorsEntry
-	22, // 3: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
-	23, // 4: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	24, // 5: tenantry.record.Head.root:type_name -> tenantry.record.Person
-	7,  // 6: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
-	25, // 7: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
-	21, // 8: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
-	14, // 9: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
-	14, // 10: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
-	14, // 11: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
-	14, // 12: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
-	14, // 13: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
-	14, // 14: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
-	26, // 15: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
-	8,  // 16: tenantry.record.Flow.handovers:type_name -> tenantry.record.Handover
-	14, // 17: tenantry.record.Flow.namesakes:type_name -> tenantry.record.Cursor
-	14, // 18: tenantry.record.Flow.invites:type_name -> tenantry.record.Cursor
-	14, // 19: tenantry.record.Flow.parked:type_name -> tenantry.record.Cursor
-	0,  // 20: tenantry.record.Handover.stage:type_name -> tenantry.record.Handover.Stage
-	24, // 21: tenantry.record.Handover.root:type_name -> tenantry.record.Person
-	27, // 22: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
-	24, // 23: tenantry.record.Handover.author:type_name -> tenantry.record.Person
-	24, // 24: tenantry.record.Member.person:type_name -> tenantry.record.Person
-	25, // 25: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
-	28, // 26: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
-	29, // 27: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
-	30, // 28: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
-	24, // 29: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
-	31, // 30: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	25, // 31: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
-	32, // 32: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
-	33, // 33: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
-	34, // 34: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	35, // 35: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
-	25, // 36: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
-	36, // 37: tenantry.record.StoredApiKey.key:type_name -> tenantry.v1.ApiKey
-	37, // 38: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
-	39, // [39:39] is the sub-list for method output_type
-	39, // [39:39] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	21, // 3: tenantry.record.Counters.open_removals:type_name -> tenantry.record.Counters.OpenRemovalsEntry
+	23, // 4: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
+	24, // 5: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	25, // 6: tenantry.record.Head.root:type_name -> tenantry.record.Person
+	7,  // 7: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
+	26, // 8: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
+	22, // 9: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
+	27, // 10: tenantry.record.Head.former_names:type_name -> tenantry.record.FormerName
+	14, // 11: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
+	14, // 12: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
+	14, // 13: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
+	14, // 14: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
+	14, // 15: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
+	14, // 16: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
+	27, // 17: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
+	8,  // 18: tenantry.record.Flow.handovers:type_name -> tenantry.record.Handover
+	14, // 19: tenantry.record.Flow.namesakes:type_name -> tenantry.record.Cursor
+	14, // 20: tenantry.record.Flow.invites:type_name -> tenantry.record.Cursor
+	14, // 21: tenantry.record.Flow.parked:type_name -> tenantry.record.Cursor
+	0,  // 22: tenantry.record.Handover.stage:type_name -> tenantry.record.Handover.Stage
+	25, // 23: tenantry.record.Handover.root:type_name -> tenantry.record.Person
+	28, // 24: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
+	25, // 25: tenantry.record.Handover.author:type_name -> tenantry.record.Person
+	25, // 26: tenantry.record.Member.person:type_name -> tenantry.record.Person
+	26, // 27: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
+	29, // 28: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
+	30, // 29: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
+	31, // 30: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
+	25, // 31: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
+	32, // 32: tenantry.record.Account.login:type_name -> tenantry.v1.Login
+	26, // 33: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
+	33, // 34: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
+	34, // 35: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
+	35, // 36: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	36, // 37: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
+	26, // 38: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
+	37, // 39: tenantry.record.StoredApiKey.key:type_name -> tenantry.v1.ApiKey
+	38, // 40: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
+	41, // [41:41] is the sub-list for method output_type
+	41, // [41:41] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }
@@ -1998,7 +2055,7 @@ func file_tenantry_record_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_state_proto_rawDesc), len(file_tenantry_record_state_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   21,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -81,7 +81,7 @@ func startsWaitingCall(request proto.Message) bool {
 
 // to addresses a request on the caller's behalf. The scope narrows the idempotency key within the actor.
 func (c *call) to(id rules.WorkspaceID, body proto.Message, scope ...string) actors.Call {
-	addressed := actors.Call{To: id, Caller: c.caller, Body: body, Repeatable: c.isRead}
+	addressed := actors.Call{To: id, Caller: c.caller, Body: body, Repeatable: c.isRead, IsPatient: true}
 	if c.key != "" {
 		who := cmp.Or(c.caller.OriginalLogin, c.caller.Person.GetLogin()) + "#" + strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
 		addressed.Idempotency = &record.Idempotency{Key: c.Keys.Fingerprint(append(scope, who, c.key)...), Fingerprint: c.fingerprint}

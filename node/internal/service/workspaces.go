@@ -121,8 +121,10 @@ func closing[Request workspaceRequest](ctx context.Context, c *call, request Req
 	if err != nil {
 		return nil, err
 	}
-	if id.OwnerKind == record.OwnerLogin {
-		defer c.forgetLoginStatus(id.Record.WorkspaceId)
+	if id.OwnerKind != record.OwnerLogin {
+		return toWorkspace(ctx, c, request)
 	}
-	return toWorkspace(ctx, c, request)
+	defer c.forgetLoginStatus(id.Record.WorkspaceId)
+	facts := &record.Facts{App: &v1.App{Name: id.App}} // A profile's tombstone no longer knows it.
+	return askWith[proto.Message](ctx, c, request.GetWorkspaceId(), request, facts)
 }

@@ -1,0 +1,80 @@
+package actors
+
+import (
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A call that gets no answer asks its leader whether a command holds the actor up. If so, the leader is not missing,
+// and sending the call again would only queue it twice.
+
+const (
+	// A call asks when it has waited this long, by when such a command counts as blocked, and then every so often.
+	firstProbe = longestCommand + 100*time.Millisecond
+	probePause = 200 * time.Millisecond
+	// A caller is told of the command this long before its deadline, so that the answer still reaches it.
+	answerMargin = 2 * probePause
+	// A caller that has no deadline waits this long for a command.
+	longestCommandWait = time.Minute
+)
+
+// findSlowCommand goes by what is committed, since the actor cannot be asked. A stranger learns nothing.
+func (r *partitionHost) findSlowCommand(id rules.WorkspaceID, caller *record.Caller) *record.SlowCommand {
+	blocked := r.blockedCommandOf(id)
+	if blocked == nil || blocked.isGivenUp || !r.beginToRead() {
+		return new(record.SlowCommand)
+	}
+	defer r.host.running.Done()
+	decision, _ := guarded(func() (rules.Decision, error) {
+		request, check := &record.Request{Caller: caller}, &v1.CheckAccessRequest{WorkspaceId: uint64(id)}
+		return r.host.config.Workspace().Decide(StateOf(r.term.State(), id), r.env(id, nil), request, check)
+	})
+	if access, _ := decision.Answer.(*v1.CheckAccessResponse); access.GetLevel() == 0 && !caller.GetIsSystem() {
+		return new(record.SlowCommand)
+	}
+	return &record.SlowCommand{Name: blocked.name}
+}
+
+func (r *partitionHost) blockedCommandOf(id rules.WorkspaceID) *blockedCommand {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if handle := r.handles[id]; handle != nil {
+		return handle.blocked.Load()
+	}
+	return nil
+}
+
+// askForSlowCommand returns the name of the command that holds up a call's actor, or "".
+func (h *Host) askForSlowCommand(call *outboundCall, ingress *actor.PID) string {
+	if call.request.Caller == nil {
+		return ""
+	}
+	request := &record.Request{WorkspaceId: call.request.WorkspaceId, Caller: call.request.Caller}
+	got := h.exchange(newOutboundCall(call.ctx, request, new(record.FindSlowCommand)), ingress, after(probePause))
+	slow, _ := got.answer.(*record.SlowCommand)
+	return slow.GetName()
+}
+
+// waitOnFor notes that a call waits for a command, and returns a refusal if it can wait no longer.
+func (c *outboundCall) waitOnFor(command string) error {
+	until := c.begun.Add(patience)
+	if c.isPatient {
+		until = c.begun.Add(longestCommandWait)
+	}
+	if deadline, has := c.ctx.Deadline(); has && deadline.Add(-answerMargin).Before(until) {
+		until = deadline.Add(-answerMargin)
+	}
+	if time.Now().Before(until) {
+		c.heard = time.Now()
+		return nil
+	}
+	c.repeatable = false
+	return reason.PartitionUnavailable.Errorf("the workspace is still running the command %s; "+
+		"a change may yet happen: retry with the same Idempotency-Key", command)
+}

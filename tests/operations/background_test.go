@@ -1,0 +1,76 @@
+package operations_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"testing"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestErasuresShareAWalk(t *testing.T) {
+	t.Parallel()
+	const leavers = 20
+	n := rig.Prepare(t)
+	n.Config.Partitions = 1
+	var watched, visits atomic.Uint64
+	var isHeld atomic.Bool
+	n.Tuning.WrapDelivery = func(deliver actors.Deliver) actors.Deliver {
+		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
+			if uint64(to) == watched.Load() && delivery.Messages[0].Body.MessageIs(new(record.EraseName)) {
+				if isHeld.Load() {
+					return nil, errors.New("the walk is held")
+				}
+				visits.Add(1)
+			}
+			return deliver(ctx, to, delivery)
+		}
+	}
+	watched.Store(n.Start().User("ann").Workspace("Acme"))
+	isHeld.Store(true)
+	for i := range leavers {
+		request := &v1.DestroyWorkspaceRequest{WorkspaceId: n.User(fmt.Sprint("leaver", i)).Profile, Anonymize: true}
+		rig.Call(n.System.DestroyWorkspace(t.Context(), request)).OK(t)
+	}
+	rig.Eventually(t, "only the first walk is pending", func() bool { return n.Status().PendingMessages == 1 })
+	n.Crash().Start()
+	isHeld.Store(false)
+	n.Verify()
+	rig.Equal(t, visits.Load(), 2)
+	rig.Equal(t, len(rig.All(t, n.System.Logins(t.Context(), &v1.ListLoginsRequest{}))), 1)
+}
+
+func TestAWorkspaceHasOnlySoManyRecursiveRemovalsUnderWay(t *testing.T) {
+	t.Parallel()
+	const limit = 64
+	n := rig.Prepare(t)
+	var stalled atomic.Bool
+	n.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
+	ann := n.Start().User("ann")
+	n.User("bob")
+	acme := ann.Workspace("Acme")
+	ann.Child(acme, "Project")
+	n.Settle()
+	stalled.Store(true)
+	impatient := n.Impatient()
+	request, ended := &v1.RemoveMemberRequest{WorkspaceId: acme, Login: "bob", Recursive: true}, make(chan error, limit+1)
+	for range limit + 1 {
+		go func() {
+			_, err := impatient.RemoveMember(t.Context(), request)
+			ended <- err
+		}()
+	}
+	rig.Call(0, <-ended).Refused(t, reason.Overloaded, "64 recursive removals")
+	stalled.Store(false)
+	for range limit {
+		rig.Call(0, <-ended).Refused(t, reason.MemberNotFound)
+	}
+	rig.Call(impatient.RemoveMember(t.Context(), request)).Refused(t, reason.MemberNotFound)
+}
