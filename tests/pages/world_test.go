@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -21,12 +22,19 @@ const (
 type world struct {
 	*rig.Node
 	t       *testing.T
-	mailbox chan mail
+	mailbox chan rig.Mail
 }
+
+type mail struct{ text, html string }
+
+func (m mail) link() string { return regexp.MustCompile(`https?://\S+`).FindString(m.text) }
+func (m mail) code() string { return regexp.MustCompile(`Code +(\S+)`).FindStringSubmatch(m.text)[1] }
 
 func start(t *testing.T, hasPublicURL bool, links *v1.Links) *world {
 	w := &world{Node: rig.Prepare(t), t: t}
-	w.Config.SMTPURL, w.mailbox = startMailServer(t)
+	server := w.PrepareMail(t)
+	server.Start()
+	w.Config.SMTPURL, w.mailbox = "smtp://"+server.Address+"?from=tenantry@example.com", server.Mails
 	if hasPublicURL {
 		w.Config.PublicURL = "http://" + w.Config.Listen
 	}
@@ -56,7 +64,8 @@ func (w *world) mailPat() (mails map[string]mail, workspace uint64) {
 func (w *world) nextMail() mail {
 	w.t.Helper()
 	rig.Eventually(w.t, "a mail has come", func() bool { return len(w.mailbox) > 0 })
-	return <-w.mailbox
+	got := <-w.mailbox
+	return mail{got.Text, got.HTML}
 }
 
 type answer struct {

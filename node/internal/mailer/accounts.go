@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 
 	"github.com/wneessen/go-mail"
 
@@ -66,7 +65,7 @@ func (m *Mailer) composeAccountMail(order *record.AccountMail, id string) (*mail
 		body.Closing = fmt.Sprintf("This works once, until %s. If you have not asked, do nothing: your password stays.", day(order.ExpiresAt))
 	default:
 		subject = "Your login has a new name in "
-		body.Opening = fmt.Sprintf("Your login %s in %s has been renamed to %s.", order.Address, app, strconv.QuoteToGraphic(order.NewLogin))
+		body.Opening = fmt.Sprintf("Your login %s in %s has been renamed to %s.", order.Address, app, quote(order.NewLogin))
 		body.Closing = fmt.Sprintf("If you have not done that, someone else knows your password: tell the people who run %s at once.", app)
 	}
 	return compose(order.Address, subject+shorten(app), id, body)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 
 	"github.com/wneessen/go-mail"
 
@@ -70,24 +69,28 @@ func (m *Mailer) composeInvite(message *record.Message, order *record.InviteMail
 	invite, head := order.Invite, order.Letterhead
 	app, inviter, role := cmp.Or(head.GetDisplayName(), head.GetApp(), "Tenantry"), "The operator", "as a member"
 	if message.Cause.ProfileId != 0 {
-		inviter = strconv.QuoteToGraphic(message.Cause.Login)
+		inviter = quote(message.Cause.Login)
 	}
+	end := invite.ExpiresAt
 	switch invite.Role {
 	case v1.Role_ROLE_ADMIN:
 		role = "as an administrator"
 	case v1.Role_ROLE_GUEST:
 		role = "as a guest until " + day(invite.GuestExpiresAt)
+		if invite.GuestExpiresAt.AsTime().Before(end.AsTime()) { // An invite ends with the stay that it offers.
+			end = invite.GuestExpiresAt
+		}
 	}
 	values := fields.LinkValues{Code: code, Login: invite.Login, Workspace: message.Sender}
-	subject := fmt.Sprintf("You are invited to %s in %s", strconv.QuoteToGraphic(shorten(order.WorkspaceName)), shorten(app))
+	subject := fmt.Sprintf("You are invited to %s in %s", quote(shorten(order.WorkspaceName)), shorten(app))
 	return compose(invite.Login, subject, fmt.Sprintf("%x@invites.tenantry", m.keys.Fingerprint("mail", string(order.Code.Hash))), content{
-		Opening:     fmt.Sprintf("%s has invited you to the workspace %s in %s, %s.", inviter, strconv.QuoteToGraphic(order.WorkspaceName), app, role),
+		Opening:     fmt.Sprintf("%s has invited you to the workspace %s in %s, %s.", inviter, quote(order.WorkspaceName), app, role),
 		Action:      "See the invite",
 		Link:        m.link(head.GetLinks().GetInvite(), "invite?workspace=${workspace}&login=${login}", head.GetApp(), values),
 		Instruction: fmt.Sprintf("Sign in as %s, or sign up with that name, and accept with:", invite.Login),
 		Workspace:   message.Sender,
 		Code:        code,
 		Command:     fmt.Sprintf("tenantry invite accept %s --workspace %d", code, message.Sender),
-		Closing:     fmt.Sprintf("The invite lasts until %s. If you do not want to join, do nothing.", day(invite.ExpiresAt)),
+		Closing:     fmt.Sprintf("The invite lasts until %s. If you do not want to join, do nothing.", day(end)),
 	})
 }

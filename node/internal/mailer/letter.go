@@ -2,10 +2,14 @@ package mailer
 
 import (
 	"cmp"
+	"encoding/base64"
 	"errors"
 	htmltemplate "html/template"
 	"net/url"
+	"slices"
+	"strings"
 	"text/template"
+	"unicode"
 
 	"github.com/wneessen/go-mail"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -63,7 +67,7 @@ func compose(to, subject, id string, body content) (*mail.Msg, error) {
 		return nil, err
 	}
 	letter := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	letter.Subject(subject)
+	letter.Subject(keepLiteral(subject))
 	letter.SetMessageIDWithValue(id)
 	return letter, errors.Join(letter.SetBodyTextTemplate(textBody, body), letter.AddAlternativeHTMLTemplate(htmlBody, body), letter.To(recipient))
 }
@@ -82,6 +86,35 @@ func (m *Mailer) unseal(code *record.InviteCode) (string, error) {
 		return "", errors.New("it was sealed with an earlier cluster key")
 	}
 	return secret, nil
+}
+
+// quote shows a name as it was typed, without what would break the line or turn our own words round.
+func quote(name string) string {
+	return `"` + strings.Map(func(character rune) rune {
+		switch {
+		case unicode.In(character, unicode.Cc, unicode.Zl, unicode.Zp):
+			return ' '
+		case unicode.Is(unicode.Bidi_Control, character) && !strings.ContainsRune(directionMarks, character):
+			return -1
+		}
+		return character
+	}, name) + `"`
+}
+
+// These bidirectional controls have no effect beyond their own place.
+const directionMarks = "\u061c\u200e\u200f"
+
+// keepLiteral encodes a subject that a reader's program would otherwise take for encoded already (RFC 2047).
+func keepLiteral(subject string) string {
+	if !strings.Contains(subject, "=?") {
+		return subject
+	}
+	const charactersPerWord = 11 // A word may have 75 bytes.
+	var words []string
+	for part := range slices.Chunk([]rune(subject), charactersPerWord) {
+		words = append(words, "=?UTF-8?b?"+base64.StdEncoding.EncodeToString([]byte(string(part)))+"?=")
+	}
+	return strings.Join(words, " ")
 }
 
 // shorten is for a name in a subject. A header is folded only at spaces, and no line may have more than 998 bytes.

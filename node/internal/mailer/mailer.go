@@ -94,10 +94,11 @@ func (m *Mailer) attempt(ctx context.Context, letter *mail.Msg, err error) (outc
 	if err != nil {
 		return refused, err.Error()
 	}
-	if err = errors.New("this node has no SMTP URL"); m.server != nil {
-		err = m.server.send(ctx, letter)
+	about, err := envelope{to: letter.GetTo()[0].Address}, errors.New("this node has no SMTP URL")
+	if m.server != nil {
+		about.from, err = m.server.from.Address, m.server.send(ctx, letter)
 	}
-	ended, shown := judge(err)
+	ended, shown := judge(err, about)
 	if ctx.Err() == nil && !m.blocked.Swap(ended == blocked) && ended == blocked {
 		m.logger.Warn("mail is not getting through; still trying", "error", err)
 	}

@@ -28,7 +28,7 @@ const timeout = 30 * time.Second
 type Server struct {
 	host    string
 	user    *url.Userinfo // Nil for none.
-	from    string
+	from    *netmail.Address
 	tls     *tls.Config
 	fromTLS bool // TLS from the start, not after STARTTLS.
 	options []mail.Option
@@ -52,18 +52,18 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 	if err != nil || port == 0 || badQuery != nil || len(query) > 0 || (policy != "" && policy != "required") {
 		return nil, errors.New("the SMTP URL takes a port, from=ADDRESS, helo=HOST and tls=required, and nothing else: " + form)
 	}
-	if s.from = from; from == "" && rules.IsAddress(parsed.User.Username()) {
-		s.from = parsed.User.Username()
+	if from == "" && rules.IsAddress(parsed.User.Username()) {
+		from = parsed.User.Username()
 	}
-	s.from = cmp.Or(s.from, "tenantry@localhost")
-	sender, err := netmail.ParseAddress(s.from)
+	sender, err := netmail.ParseAddress(cmp.Or(from, "tenantry@localhost"))
 	if err == nil {
 		sender.Address, err = onTheWire(sender.Address)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("the SMTP URL's sender %q is not a mail address", s.from)
+		return nil, fmt.Errorf("the SMTP URL's sender %q is not a mail address", from)
 	}
-	if s.from = sender.String(); greeting == "" {
+	s.from = sender
+	if greeting == "" {
 		if _, greeting = split(sender.Address); !strings.Contains(greeting, ".") { // Strict servers want a full host name.
 			greeting += ".localdomain"
 		}
@@ -82,7 +82,7 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 
 // send hands one mail over.
 func (s *Server) send(ctx context.Context, message *mail.Msg) error {
-	if err := message.From(s.from); err != nil {
+	if err := message.From(s.from.String()); err != nil {
 		return err
 	}
 	// The library leaves its connection open after some errors, and does not watch the context.
