@@ -30,7 +30,7 @@ func (c *cli) importLoginsCommand() *cobra.Command {
 		}
 		return c.importLogins(file, dryRun)
 	})
-	command.Long = command.Short + ".\n\nIt reads CSV, JSON lines or a JSON array, with the headings of Auth0, Supabase or Clerk, or with login (or email),\n" +
+	command.Long = command.Short + ".\n\nIt reads CSV or JSON, as Auth0, Supabase, Clerk, Keycloak or Django export it, or with login (or email),\n" +
 		"password_hash, first_name, last_name and verified; - is standard input. A login that exists is left as it is."
 	command.Flags().BoolVar(&dryRun, "dry-run", false, "check the file and count what would be done")
 	return command

@@ -10,7 +10,7 @@ import (
 )
 
 // NewReader is like [Decode], for text of any length. Since it cannot look ahead, it takes each byte that is not part of
-// valid UTF-8 for Windows-1252.
+// valid UTF-8 for Windows-1252. It passes a NUL on, so that the caller can name its row.
 func NewReader(raw io.Reader) io.Reader {
 	buffered := bufio.NewReader(raw)
 	start, _ := buffered.Peek(4) // An error comes again with the next read.
@@ -22,7 +22,7 @@ func NewReader(raw io.Reader) io.Reader {
 
 type cleaner struct {
 	transform.NopResetter
-	previous rune // 0 at the start.
+	previous rune // 0 at the start, and after a NUL.
 }
 
 func (c *cleaner) Transform(to, from []byte, atEOF bool) (written, read int, err error) {
@@ -33,8 +33,6 @@ func (c *cleaner) Transform(to, from []byte, atEOF bool) (written, read int, err
 			return written, read, transform.ErrShortSrc
 		case len(to)-written < utf8.UTFMax:
 			return written, read, transform.ErrShortDst
-		case r == 0:
-			return written, read, errNotText
 		case r == utf8.RuneError && size == 1:
 			r = charmap.Windows1252.DecodeByte(from[read])
 		}

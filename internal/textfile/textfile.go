@@ -5,7 +5,6 @@ package textfile
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -22,10 +21,7 @@ import (
 // Nothing that is read whole is anywhere near this long.
 const maxBytes = 64 << 20
 
-var (
-	lineEnds   = strings.NewReplacer("\r\n", "\n", "\r", "\n")
-	errNotText = errors.New("it is not a text file")
-)
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 // Decode turns UTF-8, UTF-16, UTF-32 or Windows-1252 into UTF-8 with "\n" line ends and no byte-order mark.
 func Decode(raw []byte) (string, error) {
@@ -33,8 +29,9 @@ func Decode(raw []byte) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if bytes.IndexByte(decoded, 0) >= 0 {
-		return "", errNotText
+	if before, _, hasNUL := bytes.Cut(decoded, []byte{0}); hasNUL {
+		line := 1 + strings.Count(lineEnds.Replace(string(before)), "\n")
+		return "", fmt.Errorf("it is not a text file: line %d has a NUL character", line)
 	}
 	text := strings.TrimRight(strings.TrimLeft(string(decoded), "\ufeff"), "\x1a") // DOS tools end a file with Ctrl-Z.
 	return lineEnds.Replace(text), nil

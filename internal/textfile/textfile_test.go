@@ -32,7 +32,4 @@ func TestABinaryFileIsRefused(t *testing.T) {
 	if text, err := Decode([]byte("PK\x03\x04\x00\x00")); err == nil {
 		t.Fatalf("got %q", text)
 	}
-	if text, err := io.ReadAll(NewReader(strings.NewReader("PK\x03\x04\x00\x00"))); err == nil {
-		t.Fatalf("as a stream, got %q", text)
-	}
 }

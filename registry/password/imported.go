@@ -4,10 +4,12 @@ import (
 	"context"
 	"crypto/pbkdf2"
 	"crypto/sha256"
+	"crypto/sha512"
 	"crypto/subtle"
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"hash"
 	"regexp"
 	"strconv"
 	"strings"
@@ -25,6 +27,8 @@ const (
 	MaxArgon2WorkKiB    = 1024 * 1024
 	MaxArgon2Lanes      = 16
 	MaxPBKDF2Iterations = 4_000_000
+	// MaxPBKDF2SHA512Iterations is lower, since each takes about twice as long.
+	MaxPBKDF2SHA512Iterations = MaxPBKDF2Iterations / 2
 )
 
 const (
@@ -42,6 +46,11 @@ var (
 	bcryptForm = regexp.MustCompile(`^\$2[aby]\$(\d\d)\$[./A-Za-z0-9]{53}$`)
 	argon2Form = regexp.MustCompile(`^\$(argon2id?)\$v=19\$((?:[mtp]=\d{1,10},){2}[mtp]=\d{1,10})\$([+/A-Za-z0-9]{11,171})\$([+/A-Za-z0-9]{22,171})$`)
 	pbkdf2Form = regexp.MustCompile(`^pbkdf2_sha256\$(\d{1,10})\$([!-#%-~]{1,128})\$([+/A-Za-z0-9]{43}=)$`)
+	// Only the start of a key is compared, so a long one costs nothing more.
+	phcPBKDF2Form = regexp.MustCompile(
+		`^\$pbkdf2-(sha256|sha512)\$i=(\d{1,10})(?:,l=\d{1,4})?\$([+/A-Za-z0-9]{6,171})\$([+/A-Za-z0-9]{22,1000})$`)
+	// Django writes the name of its hasher in front of these.
+	djangoPrefix = regexp.MustCompile(`^(?:argon2(\$argon2)|bcrypt\$(\$2))`)
 
 	errMalformedArgon2 = errors.New("is not a whole Argon2 hash of the form $argon2id$v=19$m=…,t=…,p=…$SALT$KEY, with a salt of 8 to 128 bytes and a key of 16 to 128")
 )
@@ -55,6 +64,7 @@ type foreignHash struct {
 // Import checks the form and the cost of another system's hash, without computing it, and returns what is stored.
 // An error is the rest of a sentence that begins with the field's name, and never quotes the hash.
 func Import(hash string) (stored string, err error) {
+	hash = djangoPrefix.ReplaceAllString(hash, "$1$2")
 	if _, err := parseForeign(hash); err != nil {
 		return "", err
 	}
@@ -82,16 +92,32 @@ func isBlank(password string) bool {
 	return strings.Trim(password[:min(len(password), bcryptReads)], "\x00") == ""
 }
 
+// unreadable names the schemes that are known and not read. Any other is not quoted, since it may be a password.
+var unreadable = map[string]string{
+	"scrypt": "scrypt", "7": "scrypt", "firescrypt": "Firebase's scrypt", "y": "yescrypt", "argon2d": "Argon2d",
+	"2x": "bcrypt's faulty $2x$", "bcrypt_sha256": "bcrypt_sha256", "pbkdf2": "PBKDF2 with SHA-1",
+	"pbkdf2_sha1": "PBKDF2 with SHA-1", "pbkdf2-sha1": "PBKDF2 with SHA-1", "md5": "MD5", "sha1": "SHA-1",
+	"1": "MD5-crypt", "5": "SHA-256-crypt", "6": "SHA-512-crypt", "P": "phpass", "H": "phpass", "S": "Drupal's SHA-512",
+}
+
 func parseForeign(hash string) (foreignHash, error) {
-	switch scheme, _, _ := strings.Cut(strings.TrimPrefix(hash, "$"), "$"); scheme {
+	const readable = "is not a bcrypt ($2a$, $2b$, $2y$), Argon2 ($argon2i$, $argon2id$) or " +
+		"PBKDF2 ($pbkdf2-sha256$, $pbkdf2-sha512$, Django's pbkdf2_sha256) hash"
+	scheme, _, hasScheme := strings.Cut(strings.TrimPrefix(hash, "$"), "$")
+	switch scheme {
 	case "2a", "2b", "2y":
 		return parseBcrypt(hash)
 	case "argon2i", "argon2id":
 		return parseArgon2(hash)
 	case "pbkdf2_sha256":
+		return parseDjangoPBKDF2(hash)
+	case "pbkdf2-sha256", "pbkdf2-sha512":
 		return parsePBKDF2(hash)
 	}
-	return foreignHash{}, errors.New("is not a bcrypt ($2a$, $2b$, $2y$), Argon2 ($argon2i$, $argon2id$) or Django pbkdf2_sha256 hash")
+	if name := unreadable[scheme]; name != "" && hasScheme {
+		return foreignHash{}, fmt.Errorf("%s: it is %s, which cannot be imported", readable, name)
+	}
+	return foreignHash{}, errors.New(readable)
 }
 
 func parseBcrypt(hash string) (none foreignHash, err error) {
@@ -143,18 +169,44 @@ func parseArgon2(hash string) (none foreignHash, err error) {
 	}}, nil
 }
 
-func parsePBKDF2(hash string) (none foreignHash, err error) {
+func parseDjangoPBKDF2(hash string) (none foreignHash, err error) {
 	parts := pbkdf2Form.FindStringSubmatch(hash)
 	if parts == nil || number(parts[1]) == 0 {
 		return none, errors.New("is not a whole Django hash of the form pbkdf2_sha256$ITERATIONS$SALT$KEY")
 	}
-	iterations, salt, key := number(parts[1]), parts[2], parts[3]
-	if iterations > MaxPBKDF2Iterations {
-		return none, fmt.Errorf("has %d iterations, and the limit is %d", iterations, MaxPBKDF2Iterations)
+	key, _ := base64.StdEncoding.DecodeString(parts[3]) // The pattern has checked it.
+	return pbkdf2Hash(sha256.New, MaxPBKDF2Iterations, number(parts[1]), []byte(parts[2]), key)
+}
+
+func parsePBKDF2(hash string) (none foreignHash, err error) {
+	malformed := errors.New("is not a whole PBKDF2 hash of the form $pbkdf2-sha256$i=ITERATIONS$SALT$KEY, " +
+		"with a salt of 4 to 128 bytes and a key of 16 to 750")
+	parts := phcPBKDF2Form.FindStringSubmatch(hash)
+	if parts == nil {
+		return none, malformed
 	}
-	return foreignHash{pbkdf2IterationWork * time.Duration(iterations), func(password string) bool {
-		computed, err := pbkdf2.Key(sha256.New, password, []byte(salt), int(iterations), sha256.Size)
-		return err == nil && subtle.ConstantTimeCompare([]byte(base64.StdEncoding.EncodeToString(computed)), []byte(key)) == 1
+	iterations := number(parts[2])
+	salt, badSalt := encoding.DecodeString(parts[3])
+	key, badKey := encoding.DecodeString(parts[4])
+	switch {
+	case badSalt != nil || badKey != nil || iterations == 0:
+		return none, malformed
+	case parts[1] == "sha512":
+		return pbkdf2Hash(sha512.New, MaxPBKDF2SHA512Iterations, iterations, salt, key)
+	}
+	return pbkdf2Hash(sha256.New, MaxPBKDF2Iterations, iterations, salt, key)
+}
+
+// pbkdf2Hash compares only the key's first block. Each further one would take all iterations again, and prove no more.
+func pbkdf2Hash(digest func() hash.Hash, limit, iterations int64, salt, key []byte) (none foreignHash, err error) {
+	if iterations > limit {
+		return none, fmt.Errorf("has %d iterations, and the limit is %d", iterations, limit)
+	}
+	key = key[:min(len(key), digest().Size())]
+	work := pbkdf2IterationWork * time.Duration(iterations*MaxPBKDF2Iterations/limit)
+	return foreignHash{work, func(password string) bool {
+		computed, err := pbkdf2.Key(digest, password, salt, int(iterations), len(key))
+		return err == nil && subtle.ConstantTimeCompare(computed, key) == 1
 	}}, nil
 }
 

@@ -28,6 +28,9 @@ const (
 	// Made by the hashlib of Python 3.11, and written as Django writes them.
 	django     = "pbkdf2_sha256$1500000$Vq3kP0aZx7LmN2bR8sTcYd$0wWFfD664i4W0KW2i74xup5NMqRE9k2vRaff+7cNiPI="
 	djangoLong = "pbkdf2_sha256$1000$seasalt$K7x9xudzRnSg8Nz/0FqTbdPsaj1tagbvEqCwWJXMM28="
+	// Made by the same, with keys of 64 and 20 bytes.
+	phc256 = "$pbkdf2-sha256$i=1000,l=64$c2l4dGVlbiBieXRlIHNhbA$ME1Iv4J4X2grhY8tE/VHkBAgYmPZD28K1T/C0Ky9yC1eqa0H3vcSekYa76m4p5/B12JFc4yMZsTbJMNdnTaB4Q"
+	phc512 = "$pbkdf2-sha512$i=1000$c2l4dGVlbiBieXRlIHNhbA$uOZ5lW9DGtljratYZBG0rKaJBoI"
 )
 
 func enter(t *testing.T, parallel int, pacer *share.Pacer, payer share.Payer) password.Ticket {
@@ -48,6 +51,8 @@ func TestAnImportedHashMatchesThePasswordAsItWasTyped(t *testing.T) {
 		{argon2i, decomposed, "caf\u00e9"},
 		{strings.Replace(argon2i, "t=2,p=1", "p=1,t=2", 1), decomposed, horse},
 		{django, horse, horse + " "},
+		{phc256, horse, horse + " "},
+		{phc512, horse, horse + " "},
 		{djangoLong, strings.Repeat("x", 2000), strings.Repeat("x", 1999)},
 	} {
 		stored := rig.Call(password.Import(test.hash)).OK(t)
@@ -95,6 +100,12 @@ func TestFormAndCostAreChecked(t *testing.T) {
 		{django, "1500000", "0", malformed},
 		{django, "iPI=", "", malformed},
 		{django, "sha256", "sha1", "is not a bcrypt"},
+		{phc256, "i=1000", "i=4000001", "has 4000001 iterations"},
+		{phc512, "i=1000", "i=2000001", "has 2000001 iterations, and the limit is 2000000"},
+		{phc512, "i=1000", "i=0", malformed},
+		{phc512, phc512[len(phc512)-8:], "", malformed},
+		{argon2id, "$argon2id$v=19$m=65536", "argon2$argon2id$v=19$m=131073", "needs 131073 KiB"},
+		{bcrypt2a, "$2a$10", "bcrypt$$2a$15", "has cost 15"},
 		{django, django, "", "is not a bcrypt"},
 	} {
 		_, err := password.Import(strings.Replace(test.hash, test.old, test.changed, 1))
@@ -136,4 +147,11 @@ func FuzzImport(f *testing.F) {
 		}
 		rig.Equal(t, rig.Call(enter(t, 1, new(share.Pacer), 1).Matches(t.Context(), "a wrong one", stored)).OK(t), false)
 	})
+}
+
+func TestDjangosNameOfAHasherIsDroppedOrGivenAsTheCause(t *testing.T) {
+	rig.Equal(t, rig.Call(password.Import("argon2"+argon2id)).OK(t), "imported:"+argon2id)
+	rig.Equal(t, rig.Call(password.Import("bcrypt$"+bcrypt2y)).OK(t), "imported:"+bcrypt2y)
+	rig.Call(password.Import("bcrypt_sha256$"+bcrypt2y)).Fails(t, "it is bcrypt_sha256")
+	rig.Call(password.Import("scrypt$16384$salt$8$1$key")).Fails(t, "it is scrypt")
 }

@@ -24,6 +24,12 @@ const (
 	activeColumn       tabular.Column = "is_active"
 	bannedUntilColumn  tabular.Column = "banned_until"
 	deletedAtColumn    tabular.Column = "deleted_at"
+	enabledColumn      tabular.Column = "enabled"
+	disabledColumn     tabular.Column = "disabled"
+	identifiersColumn  tabular.Column = "identifiers"
+	credentialsColumn  tabular.Column = "credentials"
+	saltColumn         tabular.Column = "salt"
+	localIDColumn      tabular.Column = "localId"
 )
 
 // namingColumns can give a login its name, the best first.
@@ -63,6 +69,12 @@ var headings = tabular.Headings{
 	"banned":                 {Column: blockedColumn, Rank: tabular.Foreign},
 	"isactive":               {Column: activeColumn, Rank: tabular.Usual},
 	"banneduntil":            {Column: bannedUntilColumn, Rank: tabular.Usual},
+	"enabled":                {Column: enabledColumn, Rank: tabular.Usual},
+	"disabled":               {Column: disabledColumn, Rank: tabular.Usual},
+	"identifiers":            {Column: identifiersColumn, Rank: tabular.Usual},
+	"credentials":            {Column: credentialsColumn, Rank: tabular.Usual},
+	"salt":                   {Column: saltColumn, Rank: tabular.Usual},
+	"localid":                {Column: localIDColumn, Rank: tabular.Usual},
 	"deletedat":              {Column: deletedAtColumn, Rank: tabular.Usual},
 }
 

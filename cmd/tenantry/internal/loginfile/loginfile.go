@@ -33,14 +33,15 @@ type File struct {
 	rows    iter.Seq2[tabular.Row, error]
 }
 
-// Open reads the start of CSV, JSON lines or a JSON array, in any encoding of package textfile.
+// Open reads the start of CSV, JSON lines, a JSON array or an object with "users", in any encoding of package textfile.
 func Open(raw io.Reader) (*File, error) {
 	text := bufio.NewReader(textfile.NewReader(raw))
 	if _, err := text.Peek(1); errors.Is(err, io.EOF) {
 		return nil, errors.New("it is empty")
 	}
 	if tabular.IsJSON(text) {
-		return &File{rows: tabular.JSONRows(text, headings)}, nil
+		export := tabular.Wrapper{Key: "users", RowColumns: []tabular.Column{loginColumn, emailColumn, usernameColumn}}
+		return &File{rows: tabular.JSONRowsUnder(text, headings, export)}, nil
 	}
 	var withHash, without [][]tabular.Column
 	for _, column := range namingColumns {

@@ -40,6 +40,12 @@ func TestEveryExportReadsTheSame(t *testing.T) {
 		"a spreadsheet's": "sep=;\r\nUsers\r\nE-Mail;Hash;First name;Last name;Verified;Note\r\n ann@x.org ;HASH;Zo\xeb;Null;TRUE;\"a\r\nb\"\r\n;;;\r\nbob",
 		"Auth0": "// Exported\n" + `{"_id":{"$oid":"1"},"email":"ann@x.org","email_verified":true,"passwordHash":"HASH","name":"Z N","given_name":"Zo\u00eb","family_name":"Null"}` +
 			"\n\n" + `{"username":"bob","email":null,"email_verified":true,"blocked":false,"note":"\"}\\"}`,
+		"Auth0's CSV": "user_id,email,email_verified,given_name,family_name,hash\n'a|1,'ann@x.org,true,'Zoë,'Null,'HASH\n'a|2,'bob,,,,\n",
+		"Auth0's identifiers": `{"identifiers":[{"type":"username","value":"zoe"},{"type":"email","value":"ann@x.org","verified":true}],` +
+			`"passwordHash":"HASH","given_name":"Zoë","family_name":"Null"}` + "\n" + `{"name":"B","identifiers":[{"type":"username","value":"bob"}]}`,
+		"wrapped": `{"realm": "shop", "roles": {"users": [{}]}, "notes": "` + strings.Repeat("x", 2<<20) + `", "users" : [ {` + "\n" +
+			`"email": "ann@x.org", "emailVerified": true, "hash": "HASH", "firstName": "Zoë", "lastName": "Null"} ],` +
+			`"clients": [{"name": "` + strings.Repeat("x", 2<<20) + `"}]}` + "\n" + `{"username": "bob", "users": [{"email": "cat"}]}`,
 		"Supabase": "id,email,encrypted_password,email_confirmed_at,raw_user_meta_data,banned_until,deleted_at\n" +
 			`1,ann@x.org,HASH,2024-01-02 03:04:05.678+00,"{""first_name"":""Zoë"",""last_name"":""Null""}",2020-01-01 00:00:00+00,null` + "\n2,bob,,NULL,{},,\n",
 		"Clerk": "id,first_name,last_name,username,primary_email_address,verified_email_addresses,unverified_email_addresses,password_digest,password_hasher\n" +
@@ -65,7 +71,8 @@ func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 		"HASH,ann\n,HASH\nann,hunter2\nann,HASH,pbkdf2_sha256\nann,HASH,,maybe\nann,HASH,,,1\nann,\"HASH\nann,HASH,,,,HASH\nbob,HASH\n"), []string{
 		"2: it has a hash where the login should be",
 		"3: it has no login, email or username",
-		"4: the password hash is not a bcrypt ($2a$, $2b$, $2y$), Argon2 ($argon2i$, $argon2id$) or Django pbkdf2_sha256 hash",
+		"4: the password hash is not a bcrypt ($2a$, $2b$, $2y$), Argon2 ($argon2i$, $argon2id$) or " +
+			"PBKDF2 ($pbkdf2-sha256$, $pbkdf2-sha512$, Django's pbkdf2_sha256) hash",
 		"5: password_hasher is none of bcrypt, argon2i, argon2id, pbkdf2_sha256_django",
 		"6: verified must be true or false",
 		"7: blocked says that the user may not sign in: empty it to import them all the same",
@@ -85,6 +92,39 @@ func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 	rig.Equal(t, summary(t, `[{"email":"ann"},"a,b",{"email":"bob"}`), []string{
 		"ann|||false|false", "2: " + broken, "bob|||false|false", "the array is not closed: the file may have been cut short",
 	})
+}
+
+func TestANULSpoilsOnlyItsRow(t *testing.T) {
+	rig.Equal(t, summary(t, "email,first_name\nann,A\x00nn\nbob,\n"),
+		[]string{"2: it has a NUL character: delete that, or export the file again", "bob|||false|false"})
+}
+
+func TestKeycloaksPasswordsBecomeHashesOrProblems(t *testing.T) {
+	const salt, key = "c2l4dGVlbiBieXRlIHNhbA", "uONYKNyVr2UfPnsDWlaAHA"
+	user := func(terms string) string {
+		secret := fmt.Sprintf(`{"value": "%s==", "salt": "%s=="}`, key, salt)
+		return fmt.Sprintf(`{"username": "ann", "enabled": true, "credentials": [{"type": "otp"},
+			{"type": "password", "secretData": %q, "credentialData": %q}]}`, secret, terms)
+	}
+	const argon2 = `"additionalParameters": {"memory": ["8192"], "type": ["i"], "version": ["1.3"], "parallelism": ["2"]}`
+	for text, want := range map[string]string{
+		user(`{"algorithm": "pbkdf2-sha512", "hashIterations": 210000}`):     "$pbkdf2-sha512$i=210000$" + salt + "$" + key,
+		user(`{"algorithm": "argon2", "hashIterations": 5, ` + argon2 + `}`): "$argon2i$v=19$m=8192,t=5,p=2$" + salt + "$" + key,
+		user(`{"algorithm": "pbkdf2-sha256", "hashIterations": 9000000}`):    "has 9000000 iterations",
+		user(`{"algorithm": "pbkdf2", "hashIterations": 1}`):                 "PBKDF2 with SHA-1",
+		user(`{"algorithm": "md5"}`):                                         "Keycloak's md5",
+		`{"username": "ann", "credentials": [{"type": "password"}]}`:         "no secretData",
+		`{"username": "ann", "enabled": false}`:                              "enabled says that the user may not sign in",
+		`{"localId": "1", "email": "ann", "disabled": true}`:                 "disabled says that the user may not sign in",
+		`{"localId": "1", "email": "ann", "passwordHash": "a", "salt": "b"}`: "Firebase's scrypt",
+	} {
+		var got string
+		for row, err := range rig.Call(loginfile.Open(strings.NewReader(`{"users": [` + text + `]}`))).OK(t).Rows() {
+			rig.Check(t, err)
+			got += fmt.Sprint(row.Number, " ", row.Hash, row.Problem)
+		}
+		rig.Contains(t, got, "1 ", want)
+	}
 }
 
 func TestAFileThatCannotBeReadSaysWhy(t *testing.T) {

@@ -23,7 +23,7 @@ var (
 	// Clerk's others can look the same and never match: its plain pbkdf2_sha256 encodes the salt.
 	hashers = []string{"bcrypt", "argon2i", "argon2id", "pbkdf2_sha256_django"}
 
-	hashStart = regexp.MustCompile(`^(\$\w+\$|pbkdf2_\w+\$)`)
+	hashStart = regexp.MustCompile(`^(\$[\w-]+\$|pbkdf2_\w+\$|argon2\$|bcrypt(_sha256)?\$)`)
 	timestamp = regexp.MustCompile(`\d+[-./]\d+[-./]\d+|\b\d{4}\b|^\d{5,}`)
 )
 
@@ -47,12 +47,18 @@ func (r *Row) read(cells tabular.Row) error {
 	if cells.Violation != nil {
 		return cells.Violation
 	}
-	return cmp.Or(r.readLogin(cells), r.readHash(cells), r.readNames(cells), r.readVerified(cells), checkNotShutOut(cells))
+	cells = withoutApostrophes(cells)
+	known, err := identifiersIn(cells)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(r.readLogin(cells, known), r.readHash(cells), r.readNames(cells), r.readVerified(cells, known), checkNotShutOut(cells))
 }
 
-func (r *Row) readLogin(cells tabular.Row) error {
-	r.Login = cmp.Or(cell(cells, loginColumn), cell(cells, emailColumn), cell(cells, usernameColumn))
-	if !cells.Has(loginColumn) && !cells.Has(emailColumn) && !cells.Has(usernameColumn) { // Beside these it is a full name.
+func (r *Row) readLogin(cells tabular.Row, known identifiers) error {
+	r.Login = cmp.Or(cell(cells, loginColumn), cell(cells, emailColumn), known.first("email"),
+		cell(cells, usernameColumn), known.first("username"))
+	if !slices.ContainsFunc([]tabular.Column{loginColumn, emailColumn, usernameColumn, identifiersColumn}, cells.Has) { // Beside these it is a full name.
 		r.Login = cell(cells, nameColumn)
 	}
 	switch r.Key = r.Login; {
@@ -67,9 +73,15 @@ func (r *Row) readLogin(cells tabular.Row) error {
 }
 
 func (r *Row) readHash(cells tabular.Row) error {
-	hash := cell(cells, hashColumn)
-	if hash == "" || isDjangosNone(hash) {
+	hash, err := keycloakHash(cell(cells, credentialsColumn))
+	if err != nil {
+		return err
+	}
+	if hash = cmp.Or(cell(cells, hashColumn), hash); hash == "" || isDjangosNone(hash) {
 		return checkNoHashIsIgnored(cells.Header)
+	}
+	if cells.Has(localIDColumn) && cell(cells, saltColumn) != "" {
+		return errors.New("the password hash is Firebase's scrypt, which cannot be imported: remove it, and have the user reset their password")
 	}
 	if hasher := cell(cells, hasherColumn); hasher != "" && !slices.Contains(hashers, strings.ToLower(hasher)) {
 		return fmt.Errorf("%s is none of %s", hasherColumn, strings.Join(hashers, ", "))
@@ -104,7 +116,7 @@ func (r *Row) readNames(cells tabular.Row) error {
 }
 
 // readVerified goes by what the export says of its address, which proves nothing about a login of another name.
-func (r *Row) readVerified(cells tabular.Row) error {
+func (r *Row) readVerified(cells tabular.Row, known identifiers) error {
 	stated, err := boolean(cells, verifiedColumn)
 	confirmedAt := cell(cells, confirmedAtColumn)
 	if confirmedAt != "" && !timestamp.MatchString(confirmedAt) {
@@ -112,6 +124,7 @@ func (r *Row) readVerified(cells tabular.Row) error {
 	}
 	isLogin := func(address string) bool { return strings.Contains(address, "@") && rules.Fold(address) == r.Key }
 	listed := strings.FieldsFunc(cell(cells, verifiedListColumn), func(r rune) bool { return strings.ContainsRune("|,;[]\" \t\n", r) })
+	listed = append(listed, known.verifiedAddresses()...)
 	r.Verified = ((stated || confirmedAt != "") && isLogin(cmp.Or(cell(cells, emailColumn), r.Login))) || slices.ContainsFunc(listed, isLogin)
 	return err
 }
@@ -120,7 +133,9 @@ func (r *Row) readVerified(cells tabular.Row) error {
 func checkNotShutOut(cells tabular.Row) error {
 	isBlocked, badBlocked := boolean(cells, blockedColumn)
 	isActive, badActive := boolean(cells, activeColumn)
-	if err := cmp.Or(badBlocked, badActive); err != nil {
+	isDisabled, badDisabled := boolean(cells, disabledColumn)
+	isEnabled, badEnabled := boolean(cells, enabledColumn)
+	if err := cmp.Or(badBlocked, badActive, badDisabled, badEnabled); err != nil {
 		return err
 	}
 	for _, mark := range []struct {
@@ -129,6 +144,8 @@ func checkNotShutOut(cells tabular.Row) error {
 	}{
 		{blockedColumn, isBlocked},
 		{activeColumn, !isActive && cell(cells, activeColumn) != ""},
+		{disabledColumn, isDisabled},
+		{enabledColumn, !isEnabled && cell(cells, enabledColumn) != ""},
 		{bannedUntilColumn, isStillBanned(cell(cells, bannedUntilColumn))},
 		{deletedAtColumn, cell(cells, deletedAtColumn) != ""},
 	} {

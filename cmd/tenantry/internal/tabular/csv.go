@@ -39,17 +39,26 @@ func OpenCSV(text io.Reader, headings Headings, needs ...[]Column) (*Table, erro
 	t := &Table{headings: headings, lines: bufio.NewScanner(text)}
 	t.lines.Buffer(nil, maxRowBytes)
 	t.has(maxLinesAhead)
+	rowWithNUL := 1 + slices.IndexFunc(t.ahead, hasNUL)
+	errBinary := fmt.Errorf("it is not a text file: row %d has a NUL character", rowWithNUL)
 	for _, needed := range needs {
 		switch t.findHeader(needed); {
 		case t.Header == nil:
+		case rowWithNUL > 0 && rowWithNUL <= t.passed:
+			return nil, errBinary
 		case t.ambiguity != nil:
 			return nil, fmt.Errorf("row %d: %w", t.passed, t.ambiguity)
 		default:
 			return t, nil
 		}
 	}
+	if rowWithNUL > 0 {
+		return nil, errBinary
+	}
 	return nil, cmp.Or(t.failure(), ErrNoHeader)
 }
+
+func hasNUL(text string) bool { return strings.Contains(text, "\x00") }
 
 // has reports whether so many lines are left, and reads them ahead.
 func (t *Table) has(lines int) bool {
@@ -126,6 +135,9 @@ func (t *Table) next() Row {
 		if row.cells[i] = trim(cell); i >= len(t.names) && row.cells[i] != "" {
 			row.Violation = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", t.splitter.separator)
 		}
+	}
+	if slices.ContainsFunc(row.cells, hasNUL) {
+		row.Violation = errors.New("it has a NUL character: delete that, or export the file again")
 	}
 	return row
 }

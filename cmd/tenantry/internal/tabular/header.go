@@ -3,6 +3,7 @@ package tabular
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -65,6 +66,15 @@ func (r Row) Cell(column Column) string {
 		return r.cells[index]
 	}
 	return ""
+}
+
+// WithoutPrefix returns the row with a prefix taken from each cell that has it.
+func (r Row) WithoutPrefix(prefix string) Row {
+	r.cells = slices.Clone(r.cells)
+	for i, cell := range r.cells {
+		r.cells[i] = trim(strings.TrimPrefix(cell, prefix))
+	}
+	return r
 }
 
 func (known Headings) read(cells []string) *Header {

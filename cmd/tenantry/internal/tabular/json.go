@@ -32,8 +32,28 @@ func IsJSON(text *bufio.Reader) bool {
 // JSONRows yields the objects of JSON lines or of an array, each as a row with its keys for a header. A cell is the text
 // of a string, nothing for null, and otherwise the value as it is written. An error is the last thing yielded.
 func JSONRows(text *bufio.Reader, headings Headings) iter.Seq2[Row, error] {
+	return JSONRowsUnder(text, headings, Wrapper{})
+}
+
+// Wrapper describes an object that is no row, and has the array of rows under a key.
+type Wrapper struct {
+	Key string
+	// RowColumns tell a row that happens to have the key: it has one of these before that.
+	RowColumns []Column
+}
+
+// JSONRowsUnder is like [JSONRows], and also reads the rows in a wrapper. Whatever else that holds may have any size.
+func JSONRowsUnder(text *bufio.Reader, headings Headings, wrapper Wrapper) iter.Seq2[Row, error] {
+	keyAtEnd := regexp.MustCompile(`"` + regexp.QuoteMeta(wrapper.Key) + `"\s*:\s*\[$`)
+	opensRows := func(start []byte) bool {
+		const longestKey = 64
+		if wrapper.Key == "" || !keyAtEnd.Match(start[max(0, len(start)-longestKey):]) {
+			return false
+		}
+		return !slices.ContainsFunc(wrapper.RowColumns, headings.rowOf(slices.Concat(start, []byte("]}")), 0).Has)
+	}
 	return func(yield func(Row, error) bool) {
-		for objects := (objects{text: text, line: 1}); ; {
+		for objects := (objects{text: text, line: 1, opensRows: opensRows}); ; {
 			object, number, err := objects.next()
 			if errors.Is(err, io.EOF) {
 				return
@@ -74,6 +94,10 @@ type objects struct {
 	line, column int // Of the last character read.
 	isInArray    bool
 	entries      int
+	// opensRows is given the start of an object, up to a bracket at its top level.
+	opensRows func(start []byte) bool
+	// isWrapped says that the array lies in a wrapper.
+	isWrapped bool
 }
 
 func (o *objects) read() (rune, error) {
@@ -91,13 +115,26 @@ func (o *objects) next() (object []byte, number int, err error) {
 			return nil, 0, errors.New("the array is not closed: the file may have been cut short")
 		case err != nil:
 			return nil, 0, err
+		case r == ']' && o.isWrapped:
+			o.isInArray, o.isWrapped = false, false
+			if _, err := o.rest('{', 0); err != nil && !errors.Is(err, errSkipped) { // What is left of the wrapper.
+				return nil, 0, err
+			}
 		case r == '[' || r == ']':
 			o.isInArray = r == '['
 		case r != ',' && !unicode.IsSpace(r):
 			if o.entries, number = o.entries+1, o.line; o.isInArray {
 				number = o.entries
 			}
-			if object, err = o.rest(r, number); !remarkStart.Match(object) {
+			indent := o.column
+			if o.isWrapped { // There a row may begin far to the right of the objects in it.
+				indent = 0
+			}
+			object, err = o.rest(r, indent)
+			if errors.Is(err, errSkipped) {
+				return nil, 0, errTooLong(number)
+			}
+			if err != nil || (object != nil && !remarkStart.Match(object)) {
 				return object, number, err
 			}
 			o.entries--
@@ -105,11 +142,16 @@ func (o *objects) next() (object []byte, number int, err error) {
 	}
 }
 
+var errSkipped = errors.New("the object is too long to keep")
+
 // rest reads to the end of an object. What is no object ends with its line, or in an array with its entry.
-func (o *objects) rest(first rune, number int) ([]byte, error) {
+// Of a wrapper it reads only to the start of the rows, and returns nil.
+func (o *objects) rest(first rune, indent int) ([]byte, error) {
 	var object bytes.Buffer
-	indent, depth, isInString, isEscaped := o.column, 0, false, false
-	for r := first; object.Len() < maxRowBytes; {
+	var skipped error
+	depth, isInString, isEscaped := 0, false, false
+	mayWrap := first == '{' && !o.isInArray
+	for r := first; ; {
 		switch object.WriteRune(r); {
 		case r == '\n':
 			isInString, isEscaped = false, false
@@ -121,20 +163,29 @@ func (o *objects) rest(first rune, number int) ([]byte, error) {
 			depth++
 		case r == '}':
 			depth--
+		case r == '[' && depth == 1 && mayWrap && o.opensRows(object.Bytes()):
+			o.isInArray, o.isWrapped = true, true
+			return nil, nil
 		}
 		endsObject := first == '{' && (depth == 0 || (r == '\n' && o.opensObjectWithin(indent)))
 		endsOther := first != '{' && (r == '\n' || (o.isInArray && !isInString && depth == 0 && o.endsEntry()))
 		if endsObject || endsOther {
-			return object.Bytes(), nil
+			return object.Bytes(), skipped
+		}
+		if object.Len() >= maxRowBytes {
+			if !mayWrap {
+				return nil, errSkipped
+			}
+			skipped = errSkipped
+			object.Next(maxRowBytes / 2)
 		}
 		var err error
 		if r, err = o.read(); errors.Is(err, io.EOF) {
-			return object.Bytes(), nil
+			return object.Bytes(), skipped
 		} else if err != nil {
 			return nil, err
 		}
 	}
-	return nil, errTooLong(number)
 }
 
 // opensObjectWithin reports whether the next line begins an object that is indented too little to be an inner one.

@@ -21,9 +21,12 @@ func TestChangesAreAListOrARequest(t *testing.T) {
 
 func TestNoChangeIsDroppedSilently(t *testing.T) {
 	for text, cause := range map[string]string{
-		"- create: {name: a}\n  delete: {itemId: 1}": "line 2: create and delete are in one entry",
-		"- delete: {itemId: first}":                  "line 1: itemId must be a whole number",
-		"- create: {name: a}\n---\n- create: {}":     "put all changes in one list",
+		"- create: {name: a}\n  delete: {itemId: 1}":                                        "line 2: create and delete are in one entry",
+		"[\n{\"create\": {\"name\": \"a //\"}},\n// Next\n\n{\"delete\": {\"itemId\": 1}}]": "line 3: // begins no comment",
+		"[{\"create\": {\"data\": {\n\"a\": 1 // One\n}}}]":                                 "line 2: // begins no comment",
+		"- create:\n    name: a // b\n// Next\n\n- create: {name: c}":                       "line 3: // begins no comment",
+		"- delete: {itemId: first}":                                                         "line 1: itemId must be a whole number",
+		"- create: {name: a}\n---\n- create: {}":                                            "put all changes in one list",
 	} {
 		rig.Call(yamlfile.ParseChanges(text)).Fails(t, cause)
 	}

@@ -38,6 +38,7 @@ func ParseChanges(text string) (*v1.ChangeItemsRequest, error) {
 
 // parse reads the only document of decoded text. It gives one piece of advice if there is none, and another if there are more.
 func parse[Message any](text, ifEmpty, ifSeveral string, read func(root *yaml.Node) (Message, error)) (Message, error) {
+	text = fenced.ReplaceAllString(text, "$1$2")
 	attempt := func(text string) (none Message, _ error) {
 		root, err := onlyDocument(joinSurrogates(fenced.ReplaceAllString(text, "$1$2")), ifEmpty, ifSeveral)
 		if err != nil {
@@ -45,14 +46,18 @@ func parse[Message any](text, ifEmpty, ifSeveral string, read func(root *yaml.No
 		}
 		return read(root)
 	}
-	message, err := attempt(text)
-	if _, isNamed := errors.AsType[invisibleError](err); err != nil && !isNamed {
-		err = blame(text, err, func(text string) error {
-			_, err := attempt(text)
-			return err
-		})
+	failureOf := func(text string) error {
+		_, err := attempt(text)
+		return err
 	}
-	return message, err
+	message, failure := attempt(text)
+	if comment := blameComment(text, failure, failureOf); comment != nil {
+		return message, comment
+	}
+	if _, isNamed := errors.AsType[invisibleError](failure); failure != nil && !isNamed {
+		failure = blame(text, failure, failureOf)
+	}
+	return message, failure
 }
 
 func onlyDocument(text, ifEmpty, ifSeveral string) (root *yaml.Node, _ error) {
