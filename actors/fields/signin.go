@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -60,37 +59,6 @@ func lifetime(field Field, length *durationpb.Duration) error {
 		return field.Invalid("must be from a second to 100 years")
 	}
 	return nil
-}
-
-// OriginOf returns a web address's origin as a browser spells it, or "" if it has none.
-func OriginOf(address *url.URL) string {
-	host, port := address.Hostname(), address.Port()
-	if ip, err := netip.ParseAddr(host); err == nil && ip.Is6() {
-		host = "[" + ip.String() + "]"
-	} else if host, err = idna.Lookup.ToASCII(host); err != nil {
-		return ""
-	}
-	usual, isWeb := map[string]string{"http": "80", "https": "443"}[address.Scheme]
-	if !isWeb || host == "" || address.User != nil {
-		return ""
-	}
-	number, err := strconv.ParseUint(cmp.Or(port, usual), 10, 16)
-	if err != nil {
-		return ""
-	}
-	if port = strconv.FormatUint(number, 10); port != usual {
-		host += ":" + port
-	}
-	return address.Scheme + "://" + host
-}
-
-func origin(field Field, text *string) error {
-	address, err := url.Parse(strings.TrimSpace(*text))
-	if err != nil || OriginOf(address) == "" || strings.Trim(address.Path, "/")+address.RawQuery+address.Fragment != "" {
-		return field.Invalid("must be a scheme and a host with no path and no wildcard, such as https://app.example.com")
-	}
-	*text = OriginOf(address)
-	return short(field, *text)
 }
 
 func provider(field Field, p *v1.Provider) error {

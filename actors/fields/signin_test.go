@@ -31,7 +31,13 @@ func TestAnOriginIsStoredAsABrowserSpellsIt(t *testing.T) {
 		"http://localhost:3000":        "http://localhost:3000",
 		"http://[0:0::1]:80":           "http://[::1]",
 		"https://bücher.example":       "https://xn--bcher-kva.example",
+		"Capacitor://localhost/":       "capacitor://localhost",
+		"app://-":                      "app://-",
+		"tauri://localhost:1420":       "tauri://localhost:1420",
+		"https://New_Cart.example.com": "https://new_cart.example.com",
+		"https://v2--shop.example.com": "https://v2--shop.example.com",
 
+		"javascript://example.com": "", "file://localhost": "", "//example.com": "", "capacitor://": "", "localhost:3000": "",
 		"": "", "*": "", "null": "", "app.example.com": "", "https://": "", "https:app.example.com": "",
 		"https://*.example.com": "", "ftp://app.example.com": "", "https://ann@app.example.com": "",
 		"https://app.example.com/path": "", "https://app.example.com?a": "", "https://app.example.com#a": "",

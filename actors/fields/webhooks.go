@@ -5,8 +5,10 @@ import (
 	"encoding/base64"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -25,6 +27,27 @@ func EventType(field Field, text *string) error {
 	return nil
 }
 
+// wantedType refuses a type that could never be delivered, since commands cannot use the product's own topics.
+func wantedType(field Field, text *string) error {
+	if err := EventType(field, text); err != nil {
+		return err
+	}
+	wanted := rules.EventType(*text)
+	var related []string
+	for _, known := range rules.BuiltInEventTypes {
+		if known.Topic() == wanted.Topic() {
+			related = append(related, known.Dotted())
+		}
+	}
+	switch {
+	case !wanted.IsBuiltIn() || slices.Contains(related, wanted.Dotted()):
+		return nil
+	case related == nil:
+		return field.Invalid("has %s, and no event's type begins with %s", wanted, wanted.Topic())
+	}
+	return field.Invalid("has %s, which no event has: choose from %s", wanted, strings.Join(related, ", "))
+}
+
 func webhook(w *v1.Webhook) error {
 	if w == nil {
 		return Field("webhook").Invalid("is required")
@@ -33,7 +56,7 @@ func webhook(w *v1.Webhook) error {
 	if address, err := url.Parse(w.Url); err != nil || len(w.Url) > maxSettingBytes || OriginOf(address) == "" {
 		return Field("webhook.url").Invalid("must be an http or https URL of at most %d bytes, with no user or password", maxSettingBytes)
 	}
-	return cmp.Or(app("webhook.name", &w.Name), each(EventType, "webhook.types", w.Types, maxEventTypes))
+	return cmp.Or(app("webhook.name", &w.Name), each(wantedType, "webhook.types", w.Types, maxEventTypes))
 }
 
 // WebhookKey returns the key in a secret, or nil if that is not in the form of one.

@@ -33,6 +33,28 @@ func (t EventType) IsBuiltIn() bool {
 	}, t.Topic())
 }
 
+// BuiltInEventTypes are all that the product itself records.
+var BuiltInEventTypes = []EventType{
+	"app-creation", "app-update",
+	"child-creation", "child-update", "child-deletion",
+	"command-refusal",
+	"grant-creation", "grant-update", "grant-deletion",
+	"group-creation", "group-update", "group-deletion", "group-member-creation", "group-member-deletion",
+	"id-creation", "id-update", "id-deactivation",
+	"invite-creation", "invite-acceptance", "invite-refusal", "invite-cancellation", "invite-expiry",
+	"item-creation", "item-update", "item-deletion",
+	"joined-update", "joined-deletion",
+	"key-creation", "key-revocation",
+	"login-creation", "login-update", "login-rename", "login-verification", "login-password-change", "login-sign-out",
+	"login-deletion", "login-identity-creation", "login-identity-deletion",
+	"member-creation", "member-update", "member-rename", "member-deletion",
+	"preference-update",
+	"session-creation", "session-deletion",
+	"workspace-creation", "workspace-failure", "workspace-update", "workspace-rename", "workspace-root-transfer",
+	"workspace-deactivation", "workspace-deactivation-completion", "workspace-reactivation", "workspace-plugging",
+	"workspace-unplugging", "workspace-destruction", "workspace-repair",
+}
+
 // Dotted returns a type as webhooks spell it.
 func (t EventType) Dotted() string { return strings.ReplaceAll(string(t), "-", ".") }
 

@@ -34,7 +34,7 @@ func theBody(t *testing.T, a *app) {
 	rig.Equal(t, got.event, want)
 	rig.Equal(t, []string{got.Type, got.id, got.path}, []string{"item.creation", "msg_" + want.RevisionId, "/events"})
 	rig.Equal(t, got.Timestamp, want.OccurredAt.AsTime())
-	rig.Contains(t, string(got.Data), fmt.Sprintf(`"workspaceId":"%d"`, acme))
+	rig.Contains(t, string(got.Data), fmt.Sprintf(`"workspaceId":"%d"`, acme), "<Größe> & more")
 }
 
 func allOfTheApp(t *testing.T, a *app) {
@@ -109,6 +109,7 @@ func whatCannotBePut(t *testing.T, a *app) {
 	for field, request := range map[string]*v1.PutWebhookRequest{
 		"webhook":       {},
 		"webhook.url":   {Webhook: &v1.Webhook{Name: hookName, Url: "events"}},
+		"item.update":   {Webhook: &v1.Webhook{Name: hookName, Url: a.url, Types: []string{"table.booked", "item.updated"}}},
 		"webhook.types": {Webhook: &v1.Webhook{Name: hookName, Url: a.url, Types: []string{"item.*"}}},
 		"secret":        {Webhook: sound, Secret: "whsec_c2hvcnQ="},
 	} {

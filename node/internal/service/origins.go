@@ -1,10 +1,12 @@
 package service
 
 import (
+	"cmp"
 	"context"
-	"maps"
-	"slices"
+	"fmt"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
@@ -19,32 +21,58 @@ const originsPatience = 300 * time.Millisecond
 
 // origins remembers those of all apps, since a preflight does not say which app it is for.
 type origins struct {
-	mutex      sync.Mutex
+	known atomic.Pointer[knownOrigins]
+	// changes counts the apps that this node has put, and lookUps those that are under way.
+	changes, lookUps atomic.Int64
+}
+
+// knownOrigins is never changed.
+type knownOrigins struct {
 	byRegistry map[rules.WorkspaceID]map[string]bool
+	changes    int64
 	holdUntil  time.Duration
 }
 
-func (o *origins) forget() {
-	o.mutex.Lock()
-	defer o.mutex.Unlock()
-	o.holdUntil = 0
+func (k *knownOrigins) has(origin string) bool {
+	for _, ofRegistry := range k.byRegistry {
+		if ofRegistry[origin] {
+			return true
+		}
+	}
+	return false
 }
 
-// AllowsOrigin reports whether some app's pages are served from there.
+func (o *origins) forget() { o.changes.Add(1) }
+
+// AllowsOrigin reports whether some app's pages are served from there. A known one does not wait for another call's look-up.
 func (s *Service) AllowsOrigin(origin string) bool {
+	origin = strings.ToLower(origin) // The host of a packaged app may come in any case.
 	o := &s.origins
-	o.mutex.Lock()
-	defer o.mutex.Unlock()
-	if s.Uptime() >= o.holdUntil {
-		fresh := s.findOrigins()
-		for registry, known := range o.byRegistry {
-			if fresh[registry] == nil {
-				fresh[registry] = known
-			}
+	known, changes := o.known.Load(), o.changes.Load()
+	if known != nil && known.changes == changes {
+		if isAllowed := known.has(origin); s.Uptime() < known.holdUntil || (isAllowed && o.lookUps.Load() > 0) {
+			return isAllowed
 		}
-		o.byRegistry, o.holdUntil = fresh, s.Uptime()+cacheLifetime
 	}
-	return slices.ContainsFunc(slices.Collect(maps.Values(o.byRegistry)), func(known map[string]bool) bool { return known[origin] })
+	known, _ = lookUpOnce(context.Background(), s, fmt.Sprint("origins ", changes), func(context.Context) (*knownOrigins, error) {
+		return s.renewOrigins(changes), nil
+	})
+	return known.has(origin)
+}
+
+func (s *Service) renewOrigins(changes int64) *knownOrigins {
+	o := &s.origins
+	o.lookUps.Add(1)
+	defer o.lookUps.Add(-1)
+	fresh := &knownOrigins{byRegistry: s.findOrigins(), changes: changes}
+	fresh.holdUntil = s.Uptime() + cacheLifetime
+	for registry, earlier := range cmp.Or(o.known.Load(), new(knownOrigins)).byRegistry {
+		if fresh.byRegistry[registry] == nil {
+			fresh.byRegistry[registry] = earlier
+		}
+	}
+	o.known.Store(fresh)
+	return fresh
 }
 
 func (s *Service) findOrigins() map[rules.WorkspaceID]map[string]bool {

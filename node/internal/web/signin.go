@@ -88,7 +88,7 @@ func (s *site) providerOf(ctx context.Context, attempt *record.SignInAttempt) (*
 		return nil, nil, reason.AppNotFound.Errorf("the app has no provider %q: check the name", attempt.Provider)
 	}
 	back, err := url.Parse(attempt.RedirectUri)
-	if err != nil || back.Fragment != "" || !slices.Contains(app.Origins, fields.OriginOf(back)) {
+	if err != nil || back.Fragment != "" || !slices.Contains(app.Origins, fields.AppOriginOf(back)) {
 		return nil, nil, fields.Field("redirect_uri").Invalid("must be a URL with no fragment at one of the app's origins")
 	}
 	return app, provider, nil

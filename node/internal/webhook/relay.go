@@ -52,20 +52,47 @@ func (r *Relay) Run(ctx context.Context, feed *actors.Feed) {
 	var running sync.WaitGroup
 	defer r.client.CloseIdleConnections()
 	defer running.Wait()
-	workers := map[uint64]*worker{}
+	all := &workers{byID: map[uint64]*worker{}}
 	for ctx.Err() == nil {
 		for _, id := range feed.AwaitTouched(ctx) {
-			if workers[id] == nil {
-				w := &worker{Relay: r, feed: feed, id: id, touched: make(chan struct{}, 1), ended: make(chan outcome), busy: map[rules.WorkspaceID]bool{}}
-				workers[id] = w
-				running.Go(func() { w.run(ctx) })
-			}
-			select {
-			case workers[id].touched <- struct{}{}:
-			default:
-			}
+			all.touch(id, func() *worker {
+				w := &worker{Relay: r, feed: feed, id: id, busy: map[rules.WorkspaceID]bool{}}
+				w.touched, w.ended = make(chan struct{}, 1), make(chan outcome)
+				running.Go(func() { w.run(ctx, all) })
+				return w
+			})
 		}
 	}
+}
+
+// workers are those of one partition.
+type workers struct {
+	mutex sync.Mutex
+	byID  map[uint64]*worker
+}
+
+// touch wakes a webhook's worker, and starts one if there is none.
+func (all *workers) touch(id uint64, start func() *worker) {
+	all.mutex.Lock()
+	defer all.mutex.Unlock()
+	if all.byID[id] == nil {
+		all.byID[id] = start()
+	}
+	select {
+	case all.byID[id].touched <- struct{}{}:
+	default:
+	}
+}
+
+// retire forgets a worker, unless it has been touched since it last looked.
+func (all *workers) retire(w *worker) (isRetired bool) {
+	all.mutex.Lock()
+	defer all.mutex.Unlock()
+	if len(w.touched) > 0 {
+		return false
+	}
+	delete(all.byID, w.id)
+	return true
 }
 
 // worker is one webhook in one partition. It keeps no cursor in memory but those that it is delivering.
@@ -111,14 +138,21 @@ func (w *worker) definition() *record.StoredWebhook {
 	return nil
 }
 
-func (w *worker) run(ctx context.Context) {
+// run returns when the webhook has been deleted and its cursors have been dropped.
+func (w *worker) run(ctx context.Context, all *workers) {
 	defer func() {
 		for range len(w.busy) {
 			<-w.ended
 		}
 	}()
 	for ctx.Err() == nil {
+		isDeleted := w.definition() == nil
 		retryAt, scanning := w.round(ctx)
+		if isDeleted && len(w.busy) == 0 {
+			if isRetired := all.retire(w); isRetired {
+				return
+			}
+		}
 		// Or a large backlog that is not due would be read again for every new event.
 		const restFactor = 4
 		select {

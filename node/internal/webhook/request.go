@@ -56,11 +56,15 @@ func bodyOf(event *v1.Event) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return json.Marshal(struct {
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false) // Six bytes for each < could take a body past its receiver's limit.
+	err = encoder.Encode(struct {
 		Type      string          `json:"type"`
 		Timestamp time.Time       `json:"timestamp"`
 		Data      json.RawMessage `json:"data"`
 	}{rules.EventType(event.Type).Dotted(), event.OccurredAt.AsTime(), data})
+	return bytes.TrimSpace(body.Bytes()), err
 }
 
 func sign(key []byte, id, timestamp string, body []byte) string {

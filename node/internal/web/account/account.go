@@ -105,8 +105,10 @@ func (r *request) done(title, text string) card {
 }
 
 func (r *request) appAddress() string {
-	if origins := r.app.GetOrigins(); len(origins) > 0 {
-		return origins[0]
+	for _, origin := range r.app.GetOrigins() {
+		if strings.HasPrefix(origin, "https://") || strings.HasPrefix(origin, "http://") { // No link leads into a packaged app.
+			return origin
+		}
 	}
 	return ""
 }
