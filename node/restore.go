@@ -127,14 +127,20 @@ func makeEmptyDirectory(path string) (undo func(), err error) {
 }
 
 func load(ctx context.Context, source io.Reader, data *storage.Directory) (Restored, error) {
+	stopReleasing := data.State.ReleasePages()
+	defer stopReleasing()
+	loader, err := data.State.NewLoader()
+	if err != nil {
+		return Restored{}, err
+	}
 	dropped := droppedSecrets{}
 	header, err := backup.Read(source, func(id storage.PartitionID, records []*record.Write) error {
 		if free, _, err := storage.DiskSpace(data.Path); err == nil && free < DefaultMinFreeDisk/2 {
 			return errors.New("the disk is nearly full: make room, and restore again")
 		}
-		return cmp.Or(ctx.Err(), data.State.Write(id, slices.DeleteFunc(records, dropped.needsOldKey)))
+		return cmp.Or(ctx.Err(), loader.Write(id, slices.DeleteFunc(records, dropped.needsOldKey)))
 	})
-	if err != nil {
+	if err := cmp.Or(err, loader.Close()); err != nil {
 		return Restored{}, err
 	}
 	key := keyring.Generate()

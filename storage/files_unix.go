@@ -16,3 +16,6 @@ func OpenFileLimit() int {
 	}
 	return int(min(limit.Cur, math.MaxInt32))
 }
+
+// releasePages takes a shared mapping of a file out of resident memory. No content is lost.
+func releasePages(mapping []byte) { _ = unix.Madvise(mapping, unix.MADV_DONTNEED) } // It is only advice.

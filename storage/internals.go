@@ -16,18 +16,20 @@ import (
 
 // Badger takes a block that it cannot read for the end of its table, and has no way to ask about it. A read then misses
 // keys or finds old values, and a compaction drops them for good. This file is the only one that looks at Badger's
-// private fields: to tell that, and to make a sync cheaper. If an upgrade of Badger moves one, every start and every test panics.
+// private fields: to tell that, to make a sync cheaper, and to bound the memory of a restore.
+// If an upgrade of Badger moves one, every start and every test panics.
 
 var (
-	iteratorRoot = privateField[badger.Iterator, y.Iterator]("iitr")
-	mergeLeft    = privateField[table.MergeIterator, y.Iterator]("left", "iter")
-	mergeRight   = privateField[table.MergeIterator, y.Iterator]("right", "iter")
-	levelTables  = privateField[table.ConcatIterator, []*table.Iterator]("iters")
-	levelCurrent = privateField[table.ConcatIterator, int]("idx")
-	tableError   = privateField[table.Iterator, error]("err")
-	// valueLogSyncs is the only one that is ever changed.
-	valueLogSyncs = privateAddress[badger.DB, bool]("vlog", "opt", "SyncWrites")
+	iteratorRoot  = privateField[badger.Iterator, y.Iterator]("iitr")
+	mergeLeft     = privateField[table.MergeIterator, y.Iterator]("left", "iter")
+	mergeRight    = privateField[table.MergeIterator, y.Iterator]("right", "iter")
+	levelTables   = privateField[table.ConcatIterator, []*table.Iterator]("iters")
+	levelCurrent  = privateField[table.ConcatIterator, int]("idx")
+	tableError    = privateField[table.Iterator, error]("err")
 	memtablesLock = privateAddress[badger.DB, sync.RWMutex]("lock")
+	// Only these two are ever changed.
+	valueLogSyncs  = privateAddress[badger.DB, bool]("vlog", "opt", "SyncWrites")
+	streamThrottle = privateAddress[badger.StreamWriter, *y.Throttle]("throttle")
 )
 
 func privateField[Owner, Value any](path ...string) func(*Owner) Value {
@@ -45,6 +47,12 @@ func privateAddress[Owner, Value any](path ...string) func(*Owner) *Value {
 		panic(fmt.Sprintf("%s has no field %s of the expected type", reflect.TypeFor[Owner](), path))
 	}
 	return func(owner *Owner) *Value { return (*Value)(unsafe.Add(unsafe.Pointer(owner), offset)) }
+}
+
+// exposed returns the address of a field of a struct whose type is private too.
+func exposed[Value any](owner reflect.Value, name string) *Value {
+	field := owner.FieldByName(name)
+	return reflect.NewAt(field.Type(), unsafe.Pointer(field.UnsafeAddr())).Interface().(*Value)
 }
 
 // readCheck finds the tables that an iterator has failed to read. It must be new after each seek.
@@ -86,15 +94,25 @@ func (c *readCheck) below(source y.Iterator) error {
 // compactionInputs returns what lists the ids of the tables that a database is compacting.
 func compactionInputs(db *badger.DB) func() []uint64 {
 	status := reflect.ValueOf(db).Elem().FieldByName("lc").Elem().FieldByName("cstatus")
-	exposed := func(name string) reflect.Value {
-		field := status.FieldByName(name)
-		return reflect.NewAt(field.Type(), unsafe.Pointer(field.UnsafeAddr()))
-	}
-	mutex, tables := exposed("RWMutex").Interface().(*sync.RWMutex), exposed("tables").Interface().(*map[uint64]struct{})
+	mutex, tables := exposed[sync.RWMutex](status, "RWMutex"), exposed[map[uint64]struct{}](status, "tables")
 	return func() []uint64 {
 		mutex.RLock()
 		defer mutex.RUnlock()
 		return slices.Collect(maps.Keys(*tables))
+	}
+}
+
+// visitTableMappings calls visit with the mapping of each table's file, which cannot be unmapped meanwhile.
+func visitTableMappings(db *badger.DB, visit func(mapping []byte)) {
+	levels := reflect.ValueOf(db).Elem().FieldByName("lc").Elem().FieldByName("levels")
+	for i := range levels.Len() {
+		level := levels.Index(i).Elem()
+		lock := exposed[sync.RWMutex](level, "RWMutex")
+		lock.RLock()
+		for _, each := range *exposed[[]*table.Table](level, "tables") {
+			visit(each.Data)
+		}
+		lock.RUnlock()
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -140,7 +141,13 @@ func (c *cli) checkBackup(path string) error {
 		info.TakenAt.Local().Format(time.RFC3339), origin, info.Format, info.Partitions, info.Records))
 }
 
+// Most of a restore's heap is a few large buffers, which are cheap to collect around and expensive to double.
+const restoreGarbagePercent = 25
+
 func (c *cli) restoreBackup(path string) error {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(restoreGarbagePercent)
+	}
 	var restored node.Restored
 	err := readBackup(path, func(source io.Reader) (err error) {
 		restored, err = node.Restore(c.ctx, source, c.dataDir)
