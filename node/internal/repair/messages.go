@@ -1,8 +1,13 @@
 package repair
 
 import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"path"
 	"runtime"
 	"slices"
+	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
@@ -64,7 +69,7 @@ func (r *repair) deliverAll() (dropped int) {
 }
 
 // deliver takes a message out of its outbox, and reports whether its receiver could take it.
-func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) (taken bool) {
+func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) bool {
 	r.write(home, partition.Forget(message.Position))
 	to, set := rules.WorkspaceID(message.Receiver), workspace.RuleSet()
 	switch {
@@ -73,21 +78,54 @@ func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) (taken
 	case r.isLost(to): // It would answer as a destroyed one does, and a destroyed root takes its workspaces along.
 		return false
 	}
-	// Rules rely on the records that earlier messages have made, and panic if those are lost.
-	defer func() {
-		if cause := recover(); cause != nil {
-			if _, isMissingRecord := cause.(runtime.Error); !isMissingRecord {
-				panic(cause)
-			}
-		}
-	}()
-	effects, err := set.Take(r.stateOf(to), r.env(to), uint32(home), message)
-	r.check(err)
+	var effects rules.Effects
+	err := catchPanic(func() (err error) {
+		effects, err = set.Take(r.stateOf(to), r.env(to), uint32(home), message)
+		return err
+	})
+	if errors.Is(err, errMissingRecord) && r.failure == nil {
+		slog.Warn("a pending message is dropped", "type", message.Body.MessageName(), "sender", message.Sender,
+			"receiver", message.Receiver, "error", err)
+		return false
+	}
+	if err != nil {
+		r.check(fmt.Errorf("delivering %s from %d to %d: %w", message.Body.MessageName(), message.Sender, to, err))
+		return false
+	}
 	r.commit(to, effects)
 	if isRepeat := len(effects.Changes) == 0; !isRepeat && message.Body.MessageIs((*record.ReportErased)(nil)) {
 		r.destroyed[message.Sender] = struct{}{}
 	}
 	return true
+}
+
+var errMissingRecord = errors.New("its rule needs a record that is lost")
+
+// catchPanic turns a rule's panic into an error. Rules rely on the records that earlier messages have made, and follow a
+// nil pointer if those are lost. Any other panic is a fault in the rule, and must not pass for a lost record.
+func catchPanic(rule func() error) (err error) {
+	defer func() {
+		cause := recover()
+		if fault, is := cause.(runtime.Error); is && strings.Contains(fault.Error(), "nil pointer dereference") {
+			err = fmt.Errorf("%w, in %s", errMissingRecord, panickingFunction())
+		} else if cause != nil {
+			err = fmt.Errorf("%s has panicked: %v", panickingFunction(), cause)
+		}
+	}()
+	return rule()
+}
+
+// panickingFunction is for a deferred function that has recovered.
+func panickingFunction() string {
+	const ownFrames = 3 // runtime.Callers, this function and the deferred one.
+	callers := make([]uintptr, 16)
+	frames := runtime.CallersFrames(callers[:runtime.Callers(ownFrames, callers)])
+	for {
+		frame, hasMore := frames.Next()
+		if !hasMore || !strings.HasPrefix(frame.Function, "runtime.") {
+			return fmt.Sprintf("%s (line %d)", path.Base(frame.Function), frame.Line)
+		}
+	}
 }
 
 // finishFlows ends the flows that wait although no message is pending. Whatever their lost messages would have done
