@@ -88,8 +88,8 @@ func endTokens(tx *rules.Tx, account *record.Account) {
 	dropSessions(tx, account)
 }
 
-func signOut(tx *rules.Tx, _ *v1.SignOutRequest) (*v1.SignOutResponse, error) {
-	account, err := ownAccount(tx)
+func signOut(tx *rules.Tx, request *v1.SignOutRequest) (*v1.SignOutResponse, error) {
+	account, err := namedAccount(tx, cmp.Or(request.App, tx.Caller.App), request.Login)
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package registry
 
 import (
 	"iter"
+	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -50,20 +51,69 @@ func reportStatus(tx *rules.Tx, workspace rules.WorkspaceID, message *record.Rep
 	noteStatus(tx, issued.Get(tx, rules.Number(workspace)), message.Status)
 }
 
-// candidates yields the ids of the workspaces whose names fit a request, in the order of the directory.
-func candidates(tx *rules.Tx, request *v1.ListWorkspacesRequest, after rules.Key) iter.Seq[uint64] {
-	prefix := rules.Text(request.App) + rules.TextPrefix(request.Prefix)
-	return func(yield func(uint64) bool) {
-		if request.Kind == record.KindUserProfile || request.Kind == record.KindDeviceProfile {
-			for _, account := range accounts.Scan(tx, prefix, after) {
-				if profile := profileOf(account); profile != 0 && !yield(profile) {
+// candidates yields the ids of the workspaces that it looks at for a request, in the order of the directory, and
+// whether their names fit.
+func candidates(tx *rules.Tx, request *v1.ListWorkspacesRequest, after rules.Key) iter.Seq2[uint64, bool] {
+	app := rules.Text(request.App)
+	scan := func(prefix string, after rules.Key) iter.Seq2[rules.Key, uint64] {
+		return namedWorkspaces(tx, request.Kind, app+rules.TextPrefix(prefix), after)
+	}
+	return func(yield func(uint64, bool) bool) {
+		if !request.IgnoreAccents {
+			for _, workspace := range scan(request.Prefix, after) {
+				if !yield(workspace, true) {
+					return
+				}
+			}
+			return
+		}
+		// The keys have accents. So at a name that does not fit, the scan skips all that begin in the same wrong way.
+		wanted := rules.WithoutAccents(request.Prefix)
+		for from, hasSkipped := after, true; hasSkipped; {
+			hasSkipped = false
+			for key, workspace := range scan("", from) {
+				wrongStart, fits := matchWithoutAccents(key[len(app):].FirstText(), wanted)
+				if !yield(workspace, fits) {
+					return
+				}
+				if !fits {
+					from, hasSkipped = app+wrongStart+"\xff", true // No UTF-8 has that byte.
+					break
+				}
+			}
+		}
+	}
+}
+
+// matchWithoutAccents reports whether a name starts with a text that has no accents. If not, it returns the shortest
+// start of the name's key that rules a match out.
+func matchWithoutAccents(name, wanted string) (wrongStart rules.Key, fits bool) {
+	for at, character := range name {
+		plain := rules.WithoutAccents(string(character))
+		if strings.HasPrefix(plain, wanted) {
+			return "", true
+		}
+		if !strings.HasPrefix(wanted, plain) {
+			return rules.TextPrefix(name[:at] + string(character)), false
+		}
+		wanted = wanted[len(plain):]
+	}
+	return rules.Text(name), false
+}
+
+// namedWorkspaces yields the keys and ids of the profiles if the kind is one of theirs, or else of all other workspaces.
+func namedWorkspaces(tx *rules.Tx, kind string, prefix, after rules.Key) iter.Seq2[rules.Key, uint64] {
+	return func(yield func(rules.Key, uint64) bool) {
+		if kind == record.KindUserProfile || kind == record.KindDeviceProfile {
+			for key, account := range accounts.Scan(tx, prefix, after) {
+				if profile := profileOf(account); profile != 0 && !yield(key, profile) {
 					return
 				}
 			}
 			return
 		}
 		for key := range directory.Scan(tx, prefix, after) {
-			if !yield(key.LastNumber()) {
+			if !yield(key, key.LastNumber()) {
 				return
 			}
 		}
@@ -76,14 +126,14 @@ func listWorkspaces(tx *rules.Tx, request *v1.ListWorkspacesRequest) (*record.Di
 	after, err := rules.PageStart(request)
 	page, examined := new(record.DirectoryPage), 0
 	var last *record.IssuedID
-	for workspace := range candidates(tx, request, after) {
+	for workspace, hasName := range candidates(tx, request, after) {
 		if examined++; examined > examinedPerPage || len(page.Workspaces) == rules.PageSize(request) {
 			page.CutAt = []byte(directoryKeyOf(last))
 			break
 		}
 		last = issued.Get(tx, rules.Number(workspace))
 		hasStatus := request.Status == 0 || request.Status == last.Status || (request.Status == inactive && last.Status == deactivating)
-		if hasStatus && (request.Kind == "" || request.Kind == last.Record.Kind) {
+		if hasName && hasStatus && (request.Kind == "" || request.Kind == last.Record.Kind) {
 			page.Workspaces = append(page.Workspaces, summaryOf(last))
 		}
 	}

@@ -28,7 +28,14 @@ func TestALoginsNameIsTakenUntilItIsDestroyed(t *testing.T) {
 
 func TestWhatEndsAToken(t *testing.T) {
 	for method, end := range map[string]func(*rig.Simulation){
-		"SignOut":     func(s *rig.Simulation) { s.Do("ann", "SignOut", "{}") },
+		"SignOut": func(s *rig.Simulation) { s.Do("ann", "SignOut", "{}") },
+		"SignOut by System": func(s *rig.Simulation) {
+			s.Do(rig.System, "CreateLogin", `{"login": "bob", "wait": true}`)
+			s.SignIn("bob")
+			s.Try("bob", "SignOut", `{"login": "ann"}`).Refused(t, reason.SystemOnly)
+			s.Try(rig.System, "SignOut", `{"login": "nobody"}`).Refused(t, reason.LoginNotFound)
+			s.Do(rig.System, "SignOut", `{"login": "ann"}`)
+		},
 		"SetPassword": func(s *rig.Simulation) { s.Do(rig.System, "SetPassword", credentials, "ann", "another password") },
 		"ChangePassword": func(s *rig.Simulation) {
 			s.Do("ann", "ChangePassword", `{"oldPassword": %q, "newPassword": "another password"}`, rig.Password)

@@ -46,6 +46,10 @@ func (c cleaner) sessionRequest(request proto.Message) error {
 		if r.RefreshToken = strings.TrimSpace(r.RefreshToken); r.RefreshToken == "" {
 			return Field("refreshToken").Invalid("is required")
 		}
+	case *v1.SignOutRequest:
+		if r.Login != "" || r.App != "" {
+			return c.ownLogin(&r.App, &r.Login)
+		}
 	case *v1.ListSessionsRequest:
 		return c.ownLogin(&r.App, &r.Login)
 	case *v1.EndSessionRequest:

@@ -26,3 +26,21 @@ func IsAddress(login string) bool {
 
 // IsReserved reports whether a folded name stands for someone else in audit fields and events, so that no login may take it.
 func IsReserved(login string) bool { return login == SystemName || login == ErasedName }
+
+// WithoutAccents drops the accents of a folded text, and the strokes of ø, ł and đ. The result is only for comparing.
+func WithoutAccents(folded string) string {
+	return strings.Map(func(character rune) rune {
+		switch character {
+		case 'ø':
+			return 'o'
+		case 'ł':
+			return 'l'
+		case 'đ':
+			return 'd'
+		}
+		if character >= '\u0300' && character <= '\u036f' { // Other scripts' marks, such as vowel signs, make other words.
+			return -1
+		}
+		return character
+	}, norm.NFD.String(folded))
+}

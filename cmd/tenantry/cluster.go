@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -73,13 +74,36 @@ func (c *cli) showCluster([]string) error {
 
 func (c *cli) verifyCluster([]string) error {
 	found, err := c.api.Verify(c.ctx, &v1.VerifyRequest{})
-	if skipped := found.GetSkippedReplicas(); skipped > 0 {
-		note("%d of %d replicas could not be compared, because they are down or far behind.", skipped, skipped+found.Replicas)
+	if err != nil {
+		return err
 	}
-	if len(found.GetProblems()) == 0 {
-		return c.done(found, err, "No problems in %d workspaces.", found.GetWorkspaces())
+	incomplete := errSkipped(found)
+	switch {
+	case len(found.Problems) > 0:
+		shown := c.show(found, nil, func() string { return problemView.of(found.Problems...) })
+		return errors.Join(shown, fmt.Errorf("%d problem(s) found", len(found.Problems)), incomplete)
+	case incomplete != nil:
+		const agreeing = "The %d workspaces, and the %d replicas that could be read, agree."
+		return errors.Join(c.done(found, nil, agreeing, found.Workspaces, found.Replicas), incomplete)
 	}
-	return errors.Join(c.show(found, nil, func() string { return problemView.of(found.Problems...) }), fmt.Errorf("%d problem(s) found", len(found.Problems)))
+	return c.done(found, nil, "No problems in %d workspaces.", found.Workspaces)
+}
+
+// errSkipped names the replicas that Verify has passed over. It is nil if there are none.
+func errSkipped(found *v1.VerifyResponse) error {
+	if found.SkippedReplicas == 0 {
+		return nil
+	}
+	partitions := map[string][]string{}
+	for _, replica := range found.Skipped {
+		partitions[replica.Node] = append(partitions[replica.Node], fmt.Sprint(replica.Partition))
+	}
+	text := fmt.Sprintf("the check is incomplete: %d of %d replicas are down or far behind, and were not compared",
+		found.SkippedReplicas, found.SkippedReplicas+found.Replicas)
+	for _, node := range slices.Sorted(maps.Keys(partitions)) {
+		text += fmt.Sprintf("; on node %s, those of partition(s) %s", node, strings.Join(partitions[node], ", "))
+	}
+	return errors.New(text)
 }
 
 func (c *cli) removeNode(args []string) error {

@@ -31,7 +31,7 @@ func (c *cli) loginCommands() *cobra.Command {
 		c.importLoginsCommand(),
 		c.verb(nobody, "sign-in LOGIN", "Sign in, and use that login for later commands", c.signIn),
 		c.verb(nobody, "redeem CODE VERIFIER", "Sign in with the code from an outside sign-in, and its PKCE verifier", c.redeem),
-		c.verb(user, "sign-out", "End all of your tokens and sessions, everywhere", c.signOut),
+		c.verb(user, "sign-out [LOGIN]", "End all of your tokens and sessions, everywhere; System names a login", c.signOut),
 		c.verb(userOrOperator, "password [LOGIN]", "Change your password; System names a login and sets its password", c.changePassword),
 		c.tokenCommand(),
 		c.verb(userOrOperator, "rename [LOGIN] NEW", "Give your login another name; System names a login", c.renameLogin),
@@ -116,8 +116,12 @@ func (c *cli) signIn(args []string) error {
 	return c.done(session, err, "Signed in as %s.", args[0])
 }
 
-func (c *cli) signOut([]string) error {
-	response, err := c.api.SignOut(c.ctx, &v1.SignOutRequest{})
+func (c *cli) signOut(args []string) error {
+	request := new(v1.SignOutRequest)
+	if len(args) == 1 {
+		request.App, request.Login = c.app, args[0]
+	}
+	response, err := c.api.SignOut(c.ctx, request)
 	if (err == nil || errors.Is(err, reason.TokenInvalid)) && c.actsAsSaved() {
 		err = errors.Join(err, c.saved.Forget(c.ctx))
 	}

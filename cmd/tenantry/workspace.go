@@ -155,6 +155,7 @@ func (c *cli) searchWorkspacesCommand() *cobra.Command {
 		return list(c, &v1.ListWorkspacesResponse{}, summaryView, c.api.Workspaces(c.ctx, request))
 	})
 	command.Flags().StringVar(&request.Prefix, "prefix", "", "only those whose name starts with this `TEXT`")
+	command.Flags().BoolVar(&request.IgnoreAccents, "ignore-accents", false, "compare the prefix without accents")
 	command.Flags().StringVar(&request.Kind, "kind", "", "only those of this `KIND`; profiles are listed only if it is theirs")
 	command.Flags().Var((*statusFlag)(&request.Status), "status", "only those with this status: "+strings.Join(statusNames(), ", "))
 	return c.limited(command)

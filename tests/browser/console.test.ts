@@ -4,6 +4,7 @@ import type { Page } from "playwright-core";
 import { fill, hostile } from "./console-data.ts";
 import {
   assertAccessible,
+  eventually,
   openBrowser,
   screenshot,
   startCluster,
@@ -108,6 +109,18 @@ test("three nodes", async (t) => {
     await page.getByText("Made just now").waitFor();
   });
 
+  await t.test("it stays live under a click and a selection, keeps both, and says when it is paused", async () => {
+    await page.getByText("Show all").click();
+    await page.getByText("Made just now").selectText();
+    await ann.createItem({ workspaceId: acme, name: "Made later" });
+    await page.getByText("Made later").waitFor();
+    assert.match(await page.evaluate(() => String(getSelection())), /Made just now/);
+    assert.ok((await page.locator("details[open]").innerText()).includes("x".repeat(400)));
+    await inspect(page, "long-data");
+    await page.getByRole("button", { name: "Live" }).click();
+    await page.getByRole("button", { name: "Paused" }).waitFor();
+  });
+
   await t.test("an action asks first, and works by keyboard", async () => {
     const isActive = async () => (await first.system.getWorkspace({ workspaceId: bare })).workspace?.isActive;
     await open(`workspace?id=${bare}`);
@@ -120,6 +133,16 @@ test("three nodes", async (t) => {
     assert.equal(await isActive(), false);
   });
 
+  await t.test("a workspace's page follows its status, and a double click acts once", async () => {
+    await page.getByRole("link", { name: "reactivate" }).click();
+    await page.getByRole("button", { name: "Reactivate" }).dblclick();
+    await notice(page, "active again");
+    await page.reload();
+    assert.equal(await page.locator(".notice.good").count(), 0);
+    await first.system.deactivateWorkspace({ workspaceId: bare });
+    await page.getByRole("link", { name: "reactivate" }).waitFor();
+  });
+
   await t.test("it runs Verify", async () => {
     await open("verify");
     await page.getByRole("button", { name: "Run Verify" }).click();
@@ -129,9 +152,22 @@ test("three nodes", async (t) => {
 
   await t.test("a dead node is shown, and so is a cluster without leaders", async () => {
     await visit(page, second, "", "overview", "Nodes up");
+    await page.getByText("All is well").selectText();
     await first.kill();
     await notice(page, `${first.clusterAddress} does not answer`);
     await inspect(page, "node-down");
+
+    const link = await second.command("console", "--server", `${first.url},${second.url}`);
+    assert.ok(link.startsWith(`${second.url}/`), link);
+    await eventually("the others lead", async () => {
+      return (await second.system.getClusterStatus()).partitions.every(({ leader }) => leader);
+    });
+    await assert.rejects(second.command("cluster", "verify"), /incomplete.*on node \S+, those of partition\(s\) 0, 1, /);
+    await open("verify");
+    await page.getByRole("button", { name: "Run Verify" }).click();
+    await notice(page, "is incomplete");
+    await inspect(page, "verify-incomplete");
+    await open("");
 
     await third.kill();
     await notice(page, /Partitions .* have no leader/);
@@ -139,5 +175,9 @@ test("three nodes", async (t) => {
     await signIn(page, second);
     await notice(page, /Partitions .* have no leader/);
     await inspect(page, "no-leader");
+
+    await second.kill();
+    await page.getByRole("button", { name: "Out of date" }).waitFor();
+    await inspect(page, "out-of-date");
   });
 });

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test, type TestContext } from "node:test";
@@ -21,9 +22,15 @@ import {
 const quietMs = 65_000;
 
 /** Starts nginx with its defaults and one location, and with its own files in a temporary directory. */
-async function startNginx(t: TestContext, location: string): Promise<string> {
+async function startNginx(t: TestContext, location: string, tlsAddress?: string): Promise<string> {
   const directory = temporaryDirectory(t);
   const address = `127.0.0.1:${await reservePorts(t)}`;
+  let tls = "";
+  if (tlsAddress) {
+    const request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key.pem -out certificate.pem";
+    execFileSync(findOnPath("openssl"), request.split(" "), { cwd: directory, stdio: "pipe" });
+    tls = `listen ${tlsAddress} ssl; ssl_certificate certificate.pem; ssl_certificate_key key.pem;`;
+  }
   const temporaryPaths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
     (kind) => `${kind}_temp_path ${kind};`,
   );
@@ -32,7 +39,7 @@ async function startNginx(t: TestContext, location: string): Promise<string> {
     `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
     http {
       access_log off; ${temporaryPaths.join(" ")}
-      server { listen ${address}; ${location} }
+      server { listen ${address}; ${tls} ${location} }
     }`,
   );
   const nginx = new Child(t, findOnPath("nginx"), ["-p", directory, "-c", "nginx.conf", "-e", "stderr"]);
@@ -44,6 +51,11 @@ async function startNginx(t: TestContext, location: string): Promise<string> {
     );
   });
   return `http://${address}`;
+}
+
+function manualsSettings(nodeUrl: string): string {
+  const settings = /```nginx\n(.*?)```/s.exec(readFileSync(join(root, "docs/browsers.md"), "utf8"))?.[1] ?? "";
+  return settings.replace(/(?<=proxy_pass )[^;]+/, nodeUrl);
 }
 
 test("calls and a watch that is quiet for over a minute pass through nginx with its defaults", async (t) => {
@@ -70,8 +82,7 @@ test("calls and a watch that is quiet for over a minute pass through nginx with 
 
 test("a page's form passes through nginx with the manual's settings", async (t) => {
   const node = await startNode(t, ["--trusted-proxies", "127.0.0.1"]);
-  const settings = /```nginx\n(.*?)```/s.exec(readFileSync(join(root, "docs/browsers.md"), "utf8"))?.[1] ?? "";
-  const servers = await startNginx(t, settings.replace(/(?<=proxy_pass )[^;]+/, node.url));
+  const servers = await startNginx(t, manualsSettings(node.url));
   await signUp(node.system, "ann@example.com");
   const { code } = await node.system.sendPasswordReset({ login: "ann@example.com" });
 
@@ -81,4 +92,33 @@ test("a page's form passes through nginx with the manual's settings", async (t) 
   await page.getByRole("button", { name: "Set my password" }).click();
   await page.getByRole("heading", { name: "Your password is set" }).waitFor();
   assert.ok((await createClient({ servers }).signIn({ login: "ann@example.com", password: "battery staple" })).token);
+});
+
+test("the console works behind nginx with TLS, and its cookie travels only that way", async (t) => {
+  const tlsAddress = `127.0.0.1:${await reservePorts(t)}`;
+  const node = await startNode(t, ["--trusted-proxies", "127.0.0.1", "--public-url", `https://${tlsAddress}`]);
+  await startNginx(t, manualsSettings(node.url), tlsAddress);
+  const ann = await signUp(node.system, "ann@example.com");
+  const workspaceId = (await ann.createWorkspace({ name: "Acme", wait: true })).child?.workspaceId;
+
+  const page = await (await openBrowser(t)).newPage({ ignoreHTTPSErrors: true });
+  await page.goto((await node.command("console")).trim());
+  assert.equal(page.url(), `https://${tlsAddress}/console/`);
+  const cookies = await page.context().cookies();
+  assert.deepEqual(
+    cookies.map(({ secure, httpOnly, path }) => ({ secure, httpOnly, path })),
+    [{ secure: true, httpOnly: true, path: "/console" }],
+  );
+
+  await page.goto(`${page.url()}action?do=rename&id=${workspaceId}`);
+  await page.getByLabel("New name").fill("Apex");
+  await page.getByRole("button", { name: "Rename" }).click();
+  await page.getByText("has been renamed").waitFor();
+  await ann.createWorkspace({ name: "Made just now", parentId: workspaceId });
+  await page.getByText("Made just now").waitFor();
+
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await page.getByRole("heading", { name: "Sign in to the console" }).waitFor();
+  await page.context().addCookies(cookies);
+  assert.equal((await page.goto(`https://${tlsAddress}/console/`))?.status(), 401);
 });

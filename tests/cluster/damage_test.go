@@ -181,9 +181,14 @@ func TestVerifyFindsAReplicaThatDiffers(t *testing.T) {
 	rig.Equal(t, rig.Map(problems, (*v1.Problem).GetRule), []string{"replicas"})
 	rig.Contains(t, problems[0].Description, "against "+nodes[2].ID())
 
+	stopped := nodes[2].ID()
 	nodes[2].Stop()
 	found := verifyReplicas(t, nodes[0], 8)
-	rig.Equal(t, found, &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 8, SkippedReplicas: 4})
+	want := &v1.VerifyResponse{Workspaces: found.Workspaces, Replicas: 8, SkippedReplicas: 4}
+	for id := range want.SkippedReplicas {
+		want.Skipped = append(want.Skipped, &v1.SkippedReplica{Partition: id, Node: stopped})
+	}
+	rig.Equal(t, found, want)
 	drop(t, nodes[2], "state")
 	nodes[2].Start().AwaitSteady(3)
 	nodes[0].Verify()

@@ -85,6 +85,7 @@ func TestActionsOnALogin(t *testing.T) {
 		sessions = append(sessions, issued.RefreshToken)
 	}
 	rig.Contains(t, b.act("do=end-sessions&login="+url.QueryEscape(ann.Login), nil), "It has no session")
+	rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.TokenInvalid) // It has no session.
 	for _, ended := range sessions {
 		rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: ended})).Refused(t, reason.TokenInvalid)
 	}
@@ -121,4 +122,40 @@ func TestAStuckFlowShowsItsStepAndWhy(t *testing.T) {
 		return strings.Contains(page, ">stuck<")
 	})
 	rig.Contains(t, page, "Flow: ", "SetOwnerActive", "the wire is cut")
+	rig.Contains(t, b.get(fmt.Sprint("/console/workspace?tab=members&id=", acme), http.StatusOK).text, `id="live"`)
+}
+
+func TestAFormThatIsSentTwiceActsOnce(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	acme, b := n.User("ann").Workspace("Acme"), signedIn(t, n)
+	rig.Call(n.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t)
+	session := rig.Call(n.System.ListSessions(t.Context(), &v1.ListSessionsRequest{Login: "ann"})).OK(t).Sessions[0].Id
+	for _, action := range [][2]string{
+		{on(acme, "deactivate"), "closed to its users"},
+		{on(acme, "reactivate"), "active again"},
+		{fmt.Sprint("do=end-session&login=ann&session=", session), "session has ended"},
+		{"do=rename-login&login=ann", "has been renamed"},
+	} {
+		press := b.fillIn(action[0], url.Values{"name": {"anna"}})
+		rig.Contains(t, press(), action[1])
+		rig.Contains(t, press(), action[1])
+		n.Settle()
+	}
+	lacks(t, b.get("/console/login?app=default&login=anna", http.StatusOK).text, "notice good")
+	lacks(t, b.get(fmt.Sprint("/console/workspace?done=deactivate&id=", acme), http.StatusOK).text, "notice good")
+}
+
+func TestRegeneratingWithAnotherTemplate(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	kind := &v1.Kind{Name: "shop", Templates: []*v1.Template{{Name: "bakery"}}}
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}}})).OK(t)
+	creation := &v1.CreateWorkspaceRequest{Name: "Shop", Kind: kind.Name, TemplateName: "bakry", Wait: true}
+	shop, b := rig.Call(n.User("ann").CreateWorkspace(t.Context(), creation)).OK(t).Child.WorkspaceId, signedIn(t, n)
+	asking := b.get("/console/action?"+on(shop, "regenerate"), http.StatusOK).text
+	rig.Contains(t, asking, `value="bakry" selected`, `value="bakery">`, `value="">none`)
+	b.act(on(shop, "regenerate"), url.Values{"template": {"bakery"}})
+	n.Settle()
+	rig.Equal(t, n.Inspect(shop).Workspace.Status, v1.WorkspaceStatus_WORKSPACE_STATUS_ACTIVE)
 }

@@ -2,9 +2,11 @@ package console_test
 
 import (
 	"io"
+	"maps"
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -63,9 +65,28 @@ func formFrom(origin string) http.Header {
 	return http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Origin": {origin}}
 }
 
+var formKey = regexp.MustCompile(`name="key" value="(\w+)"`)
+
+// fillIn opens an action's page, and returns what presses its button and returns the page that follows.
+func (b *browser) fillIn(query string, fields url.Values) (press func() string) {
+	b.t.Helper()
+	path := "/console/action?" + query
+	form := url.Values{"key": formKey.FindStringSubmatch(b.get(path, http.StatusOK).text)[1:]}
+	maps.Copy(form, fields)
+	return func() string {
+		return b.send(http.MethodPost, path, form.Encode(), formFrom(b.server), http.StatusOK).text
+	}
+}
+
+func lacks(t *testing.T, page, words string) {
+	t.Helper()
+	if strings.Contains(page, words) {
+		t.Errorf("the page has %q:\n%s", words, page)
+	}
+}
+
 // act opens an action's page and presses its button. It returns the page that follows.
 func (b *browser) act(query string, form url.Values) string {
 	b.t.Helper()
-	b.get("/console/action?"+query, http.StatusOK)
-	return b.send(http.MethodPost, "/console/action?"+query, form.Encode(), formFrom(b.server), http.StatusOK).text
+	return b.fillIn(query, form)()
 }

@@ -69,6 +69,37 @@ func TestASessionEnds(t *testing.T) {
 	b.get("/console/", http.StatusUnauthorized)
 }
 
+func TestSigningOutEndsACopyOfTheCookieOnEveryNodeForGood(t *testing.T) {
+	t.Parallel()
+	nodes := rig.Start(t).Grow(3)
+	b, other := signedIn(t, nodes[0]), signedIn(t, nodes[0]).session()
+	copied, absent := b.session(), nodes[2].ID()
+	statusAt := func(n *rig.Node, session string) int {
+		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodGet, n.URL()+"/console/verify", nil)).OK(t)
+		request.Header.Set("Cookie", "tenantry-console="+session)
+		response, err := newBrowser(t, n).Do(request)
+		rig.Check(t, err)
+		rig.Check(t, response.Body.Close())
+		return response.StatusCode
+	}
+	nodes[2].Crash()
+	signedOut := b.send(http.MethodPost, "/console/sign-out", "", formFrom(b.server), http.StatusOK).text
+	rig.Contains(t, signedOut, "not every node has confirmed it: "+absent+".")
+	rig.Equal(t, statusAt(nodes[0], copied), http.StatusUnauthorized)
+	rig.Equal(t, statusAt(nodes[1], copied), http.StatusUnauthorized)
+
+	nodes[0].Crash()
+	nodes[1].Crash()
+	for _, n := range nodes {
+		n.Node = rig.Call(n.TryStart()).OK(t)
+	}
+	for _, n := range nodes {
+		rig.Check(t, n.AwaitReady(t.Context()))
+		rig.Equal(t, statusAt(n, copied), http.StatusUnauthorized)
+		rig.Equal(t, statusAt(n, other), http.StatusOK)
+	}
+}
+
 func TestOtherOriginsGetNothing(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)

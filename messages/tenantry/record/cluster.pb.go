@@ -95,7 +95,7 @@ func (x Greeting_Service) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Greeting_Service.Descriptor instead.
 func (Greeting_Service) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13, 0}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{14, 0}
 }
 
 // The nodes of the cluster and what each should hold. It is the one record of Raft group 0.
@@ -682,11 +682,12 @@ func (x *NodeFile) GetDamage() string {
 
 // What a node knows of the cluster, and keeps on disk so that it can find the others without a quorum.
 type View struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Roster        *Roster                `protobuf:"bytes,1,opt,name=roster,proto3" json:"roster,omitempty"`
-	Addresses     []*Whereabouts         `protobuf:"bytes,2,rep,name=addresses,proto3" json:"addresses,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state                protoimpl.MessageState `protogen:"open.v1"`
+	Roster               *Roster                `protobuf:"bytes,1,opt,name=roster,proto3" json:"roster,omitempty"`
+	Addresses            []*Whereabouts         `protobuf:"bytes,2,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	EndedConsoleSessions []*EndedConsoleSession `protobuf:"bytes,3,rep,name=ended_console_sessions,json=endedConsoleSessions,proto3" json:"ended_console_sessions,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
 }
 
 func (x *View) Reset() {
@@ -733,6 +734,67 @@ func (x *View) GetAddresses() []*Whereabouts {
 	return nil
 }
 
+func (x *View) GetEndedConsoleSessions() []*EndedConsoleSession {
+	if x != nil {
+		return x.EndedConsoleSessions
+	}
+	return nil
+}
+
+// A session that has been signed out of. It is remembered until its cookie has expired.
+type EndedConsoleSession struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in ConsoleTicket.
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndedConsoleSession) Reset() {
+	*x = EndedConsoleSession{}
+	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndedConsoleSession) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndedConsoleSession) ProtoMessage() {}
+
+func (x *EndedConsoleSession) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndedConsoleSession.ProtoReflect.Descriptor instead.
+func (*EndedConsoleSession) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *EndedConsoleSession) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *EndedConsoleSession) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
 // What nodes tell each other all the time.
 type Report struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -756,7 +818,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -768,7 +830,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[9]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -781,7 +843,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Report) GetNode() string {
@@ -871,7 +933,7 @@ type ReplicaReport struct {
 
 func (x *ReplicaReport) Reset() {
 	*x = ReplicaReport{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -883,7 +945,7 @@ func (x *ReplicaReport) String() string {
 func (*ReplicaReport) ProtoMessage() {}
 
 func (x *ReplicaReport) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[10]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -896,7 +958,7 @@ func (x *ReplicaReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaReport.ProtoReflect.Descriptor instead.
 func (*ReplicaReport) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ReplicaReport) GetPartition() uint32 {
@@ -958,7 +1020,7 @@ type Terms struct {
 
 func (x *Terms) Reset() {
 	*x = Terms{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -970,7 +1032,7 @@ func (x *Terms) String() string {
 func (*Terms) ProtoMessage() {}
 
 func (x *Terms) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[11]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -983,7 +1045,7 @@ func (x *Terms) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Terms.ProtoReflect.Descriptor instead.
 func (*Terms) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Terms) GetReplicas() []*ReplicaTerm {
@@ -1006,7 +1068,7 @@ type GroupMember struct {
 
 func (x *GroupMember) Reset() {
 	*x = GroupMember{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1018,7 +1080,7 @@ func (x *GroupMember) String() string {
 func (*GroupMember) ProtoMessage() {}
 
 func (x *GroupMember) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[12]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1031,7 +1093,7 @@ func (x *GroupMember) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupMember.ProtoReflect.Descriptor instead.
 func (*GroupMember) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GroupMember) GetReplica() string {
@@ -1082,7 +1144,7 @@ type Greeting struct {
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1094,7 +1156,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[13]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1107,7 +1169,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Greeting) GetProtocol() uint32 {
@@ -1186,7 +1248,7 @@ type Welcome struct {
 
 func (x *Welcome) Reset() {
 	*x = Welcome{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1198,7 +1260,7 @@ func (x *Welcome) String() string {
 func (*Welcome) ProtoMessage() {}
 
 func (x *Welcome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[14]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1211,7 +1273,7 @@ func (x *Welcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Welcome.ProtoReflect.Descriptor instead.
 func (*Welcome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Welcome) GetObjection() string {
@@ -1248,7 +1310,7 @@ type DigestStep struct {
 
 func (x *DigestStep) Reset() {
 	*x = DigestStep{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1260,7 +1322,7 @@ func (x *DigestStep) String() string {
 func (*DigestStep) ProtoMessage() {}
 
 func (x *DigestStep) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[15]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1273,7 +1335,7 @@ func (x *DigestStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestStep.ProtoReflect.Descriptor instead.
 func (*DigestStep) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *DigestStep) GetId() uint64 {
@@ -1308,7 +1370,7 @@ type Amendment struct {
 
 func (x *Amendment) Reset() {
 	*x = Amendment{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1382,7 @@ func (x *Amendment) String() string {
 func (*Amendment) ProtoMessage() {}
 
 func (x *Amendment) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[16]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1395,7 @@ func (x *Amendment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amendment.ProtoReflect.Descriptor instead.
 func (*Amendment) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Amendment) GetRemoveNode() string {
@@ -1360,7 +1422,7 @@ type Amended struct {
 
 func (x *Amended) Reset() {
 	*x = Amended{}
-	mi := &file_tenantry_record_cluster_proto_msgTypes[17]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1372,7 +1434,7 @@ func (x *Amended) String() string {
 func (*Amended) ProtoMessage() {}
 
 func (x *Amended) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_cluster_proto_msgTypes[17]
+	mi := &file_tenantry_record_cluster_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1385,7 +1447,7 @@ func (x *Amended) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Amended.ProtoReflect.Descriptor instead.
 func (*Amended) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_cluster_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Amended) GetRefusal() *Refusal {
@@ -1453,10 +1515,15 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\bNodeFile\x125\n" +
 	"\bidentity\x18\x01 \x01(\v2\x19.tenantry.record.IdentityR\bidentity\x12)\n" +
 	"\x04view\x18\x02 \x01(\v2\x15.tenantry.record.ViewR\x04view\x12\x16\n" +
-	"\x06damage\x18\x03 \x01(\tR\x06damage\"s\n" +
+	"\x06damage\x18\x03 \x01(\tR\x06damage\"\xcf\x01\n" +
 	"\x04View\x12/\n" +
 	"\x06roster\x18\x01 \x01(\v2\x17.tenantry.record.RosterR\x06roster\x12:\n" +
-	"\taddresses\x18\x02 \x03(\v2\x1c.tenantry.record.WhereaboutsR\taddresses\"\xcd\x02\n" +
+	"\taddresses\x18\x02 \x03(\v2\x1c.tenantry.record.WhereaboutsR\taddresses\x12Z\n" +
+	"\x16ended_console_sessions\x18\x03 \x03(\v2$.tenantry.record.EndedConsoleSessionR\x14endedConsoleSessions\"`\n" +
+	"\x13EndedConsoleSession\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x129\n" +
+	"\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xcd\x02\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1d\n" +
 	"\n" +
@@ -1542,7 +1609,7 @@ func file_tenantry_record_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_tenantry_record_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_tenantry_record_cluster_proto_goTypes = []any{
 	(Greeting_Service)(0),         // 0: tenantry.record.Greeting.Service
 	(*Roster)(nil),                // 1: tenantry.record.Roster
@@ -1554,49 +1621,52 @@ var file_tenantry_record_cluster_proto_goTypes = []any{
 	(*PastStart)(nil),             // 7: tenantry.record.PastStart
 	(*NodeFile)(nil),              // 8: tenantry.record.NodeFile
 	(*View)(nil),                  // 9: tenantry.record.View
-	(*Report)(nil),                // 10: tenantry.record.Report
-	(*ReplicaReport)(nil),         // 11: tenantry.record.ReplicaReport
-	(*Terms)(nil),                 // 12: tenantry.record.Terms
-	(*GroupMember)(nil),           // 13: tenantry.record.GroupMember
-	(*Greeting)(nil),              // 14: tenantry.record.Greeting
-	(*Welcome)(nil),               // 15: tenantry.record.Welcome
-	(*DigestStep)(nil),            // 16: tenantry.record.DigestStep
-	(*Amendment)(nil),             // 17: tenantry.record.Amendment
-	(*Amended)(nil),               // 18: tenantry.record.Amended
-	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
-	(*Idempotency)(nil),           // 20: tenantry.record.Idempotency
-	(*Identity)(nil),              // 21: tenantry.record.Identity
-	(*ReplicaTerm)(nil),           // 22: tenantry.record.ReplicaTerm
-	(*Refusal)(nil),               // 23: tenantry.record.Refusal
+	(*EndedConsoleSession)(nil),   // 10: tenantry.record.EndedConsoleSession
+	(*Report)(nil),                // 11: tenantry.record.Report
+	(*ReplicaReport)(nil),         // 12: tenantry.record.ReplicaReport
+	(*Terms)(nil),                 // 13: tenantry.record.Terms
+	(*GroupMember)(nil),           // 14: tenantry.record.GroupMember
+	(*Greeting)(nil),              // 15: tenantry.record.Greeting
+	(*Welcome)(nil),               // 16: tenantry.record.Welcome
+	(*DigestStep)(nil),            // 17: tenantry.record.DigestStep
+	(*Amendment)(nil),             // 18: tenantry.record.Amendment
+	(*Amended)(nil),               // 19: tenantry.record.Amended
+	(*timestamppb.Timestamp)(nil), // 20: google.protobuf.Timestamp
+	(*Idempotency)(nil),           // 21: tenantry.record.Idempotency
+	(*Identity)(nil),              // 22: tenantry.record.Identity
+	(*ReplicaTerm)(nil),           // 23: tenantry.record.ReplicaTerm
+	(*Refusal)(nil),               // 24: tenantry.record.Refusal
 }
 var file_tenantry_record_cluster_proto_depIdxs = []int32{
 	2,  // 0: tenantry.record.Roster.nodes:type_name -> tenantry.record.RosterNode
 	3,  // 1: tenantry.record.Roster.placements:type_name -> tenantry.record.Placement
 	4,  // 2: tenantry.record.Roster.keys:type_name -> tenantry.record.KeyGenerations
-	19, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
-	20, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
-	20, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
-	19, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
+	20, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
+	21, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
+	21, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
+	20, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
 	7,  // 7: tenantry.record.Whereabouts.history:type_name -> tenantry.record.PastStart
-	21, // 8: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
+	22, // 8: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
 	9,  // 9: tenantry.record.NodeFile.view:type_name -> tenantry.record.View
 	1,  // 10: tenantry.record.View.roster:type_name -> tenantry.record.Roster
 	6,  // 11: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
-	9,  // 12: tenantry.record.Report.view:type_name -> tenantry.record.View
-	11, // 13: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
-	13, // 14: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
-	22, // 15: tenantry.record.Terms.replicas:type_name -> tenantry.record.ReplicaTerm
-	0,  // 16: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
-	6,  // 17: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
-	6,  // 18: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
-	5,  // 19: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
-	23, // 20: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
-	1,  // 21: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	10, // 12: tenantry.record.View.ended_console_sessions:type_name -> tenantry.record.EndedConsoleSession
+	20, // 13: tenantry.record.EndedConsoleSession.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 14: tenantry.record.Report.view:type_name -> tenantry.record.View
+	12, // 15: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
+	14, // 16: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
+	23, // 17: tenantry.record.Terms.replicas:type_name -> tenantry.record.ReplicaTerm
+	0,  // 18: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
+	6,  // 19: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
+	6,  // 20: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
+	5,  // 21: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
+	24, // 22: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
+	1,  // 23: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_cluster_proto_init() }
@@ -1612,7 +1682,7 @@ func file_tenantry_record_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_cluster_proto_rawDesc), len(file_tenantry_record_cluster_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

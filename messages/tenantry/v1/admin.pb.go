@@ -1684,8 +1684,10 @@ type VerifyResponse struct {
 	// How many replicas have been read and compared, and how many could not be, because they are down or far behind.
 	Replicas        uint32 `protobuf:"varint,3,opt,name=replicas,proto3" json:"replicas,omitempty"`
 	SkippedReplicas uint32 `protobuf:"varint,4,opt,name=skipped_replicas,json=skippedReplicas,proto3" json:"skipped_replicas,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The replicas that could not be compared, by partition and node. If there are any, the run is not complete.
+	Skipped       []*SkippedReplica `protobuf:"bytes,5,rep,name=skipped,proto3" json:"skipped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VerifyResponse) Reset() {
@@ -1746,6 +1748,66 @@ func (x *VerifyResponse) GetSkippedReplicas() uint32 {
 	return 0
 }
 
+func (x *VerifyResponse) GetSkipped() []*SkippedReplica {
+	if x != nil {
+		return x.Skipped
+	}
+	return nil
+}
+
+type SkippedReplica struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 is the roster of nodes.
+	Partition     uint32 `protobuf:"varint,1,opt,name=partition,proto3" json:"partition,omitempty"`
+	Node          string `protobuf:"bytes,2,opt,name=node,proto3" json:"node,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SkippedReplica) Reset() {
+	*x = SkippedReplica{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SkippedReplica) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SkippedReplica) ProtoMessage() {}
+
+func (x *SkippedReplica) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SkippedReplica.ProtoReflect.Descriptor instead.
+func (*SkippedReplica) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *SkippedReplica) GetPartition() uint32 {
+	if x != nil {
+		return x.Partition
+	}
+	return 0
+}
+
+func (x *SkippedReplica) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
 type RemoveNodeRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	NodeId        string                 `protobuf:"bytes,1,opt,name=node_id,json=nodeId,proto3" json:"node_id,omitempty"`
@@ -1755,7 +1817,7 @@ type RemoveNodeRequest struct {
 
 func (x *RemoveNodeRequest) Reset() {
 	*x = RemoveNodeRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1767,7 +1829,7 @@ func (x *RemoveNodeRequest) String() string {
 func (*RemoveNodeRequest) ProtoMessage() {}
 
 func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1780,7 +1842,7 @@ func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeRequest.ProtoReflect.Descriptor instead.
 func (*RemoveNodeRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RemoveNodeRequest) GetNodeId() string {
@@ -1798,7 +1860,7 @@ type RemoveNodeResponse struct {
 
 func (x *RemoveNodeResponse) Reset() {
 	*x = RemoveNodeResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1810,7 +1872,7 @@ func (x *RemoveNodeResponse) String() string {
 func (*RemoveNodeResponse) ProtoMessage() {}
 
 func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1823,7 +1885,7 @@ func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeResponse.ProtoReflect.Descriptor instead.
 func (*RemoveNodeResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{29}
 }
 
 type CreateBackupRequest struct {
@@ -1834,7 +1896,7 @@ type CreateBackupRequest struct {
 
 func (x *CreateBackupRequest) Reset() {
 	*x = CreateBackupRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1846,7 +1908,7 @@ func (x *CreateBackupRequest) String() string {
 func (*CreateBackupRequest) ProtoMessage() {}
 
 func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1859,7 +1921,7 @@ func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateBackupRequest.ProtoReflect.Descriptor instead.
 func (*CreateBackupRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{30}
 }
 
 type CreateBackupResponse struct {
@@ -1871,7 +1933,7 @@ type CreateBackupResponse struct {
 
 func (x *CreateBackupResponse) Reset() {
 	*x = CreateBackupResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +1945,7 @@ func (x *CreateBackupResponse) String() string {
 func (*CreateBackupResponse) ProtoMessage() {}
 
 func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +1958,7 @@ func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateBackupResponse.ProtoReflect.Descriptor instead.
 func (*CreateBackupResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *CreateBackupResponse) GetChunk() []byte {
@@ -1918,7 +1980,7 @@ type RotateKeysRequest struct {
 
 func (x *RotateKeysRequest) Reset() {
 	*x = RotateKeysRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1930,7 +1992,7 @@ func (x *RotateKeysRequest) String() string {
 func (*RotateKeysRequest) ProtoMessage() {}
 
 func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1943,7 +2005,7 @@ func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeysRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeysRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RotateKeysRequest) GetSystemToken() bool {
@@ -1977,7 +2039,7 @@ type RotateKeysResponse struct {
 
 func (x *RotateKeysResponse) Reset() {
 	*x = RotateKeysResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1989,7 +2051,7 @@ func (x *RotateKeysResponse) String() string {
 func (*RotateKeysResponse) ProtoMessage() {}
 
 func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2002,7 +2064,7 @@ func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeysResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeysResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *RotateKeysResponse) GetSystemToken() string {
@@ -2020,7 +2082,7 @@ type CreateConsoleLinkRequest struct {
 
 func (x *CreateConsoleLinkRequest) Reset() {
 	*x = CreateConsoleLinkRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2032,7 +2094,7 @@ func (x *CreateConsoleLinkRequest) String() string {
 func (*CreateConsoleLinkRequest) ProtoMessage() {}
 
 func (x *CreateConsoleLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2045,7 +2107,7 @@ func (x *CreateConsoleLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateConsoleLinkRequest.ProtoReflect.Descriptor instead.
 func (*CreateConsoleLinkRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{34}
 }
 
 type CreateConsoleLinkResponse struct {
@@ -2061,7 +2123,7 @@ type CreateConsoleLinkResponse struct {
 
 func (x *CreateConsoleLinkResponse) Reset() {
 	*x = CreateConsoleLinkResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2073,7 +2135,7 @@ func (x *CreateConsoleLinkResponse) String() string {
 func (*CreateConsoleLinkResponse) ProtoMessage() {}
 
 func (x *CreateConsoleLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2086,7 +2148,7 @@ func (x *CreateConsoleLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateConsoleLinkResponse.ProtoReflect.Descriptor instead.
 func (*CreateConsoleLinkResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *CreateConsoleLinkResponse) GetUrl() string {
@@ -2242,14 +2304,18 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +
 	"\vdescription\x18\x03 \x01(\tR\vdescription\"\x0f\n" +
-	"\rVerifyRequest\"\xa9\x01\n" +
+	"\rVerifyRequest\"\xe0\x01\n" +
 	"\x0eVerifyResponse\x120\n" +
 	"\bproblems\x18\x01 \x03(\v2\x14.tenantry.v1.ProblemR\bproblems\x12\x1e\n" +
 	"\n" +
 	"workspaces\x18\x02 \x01(\x04R\n" +
 	"workspaces\x12\x1a\n" +
 	"\breplicas\x18\x03 \x01(\rR\breplicas\x12)\n" +
-	"\x10skipped_replicas\x18\x04 \x01(\rR\x0fskippedReplicas\",\n" +
+	"\x10skipped_replicas\x18\x04 \x01(\rR\x0fskippedReplicas\x125\n" +
+	"\askipped\x18\x05 \x03(\v2\x1b.tenantry.v1.SkippedReplicaR\askipped\"B\n" +
+	"\x0eSkippedReplica\x12\x1c\n" +
+	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x12\n" +
+	"\x04node\x18\x02 \x01(\tR\x04node\",\n" +
 	"\x11RemoveNodeRequest\x12\x17\n" +
 	"\anode_id\x18\x01 \x01(\tR\x06nodeId\"\x14\n" +
 	"\x12RemoveNodeResponse\"\x15\n" +
@@ -2301,7 +2367,7 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*PutAppRequest)(nil),             // 0: tenantry.v1.PutAppRequest
 	(*PutAppResponse)(nil),            // 1: tenantry.v1.PutAppResponse
@@ -2330,78 +2396,80 @@ var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*Problem)(nil),                   // 24: tenantry.v1.Problem
 	(*VerifyRequest)(nil),             // 25: tenantry.v1.VerifyRequest
 	(*VerifyResponse)(nil),            // 26: tenantry.v1.VerifyResponse
-	(*RemoveNodeRequest)(nil),         // 27: tenantry.v1.RemoveNodeRequest
-	(*RemoveNodeResponse)(nil),        // 28: tenantry.v1.RemoveNodeResponse
-	(*CreateBackupRequest)(nil),       // 29: tenantry.v1.CreateBackupRequest
-	(*CreateBackupResponse)(nil),      // 30: tenantry.v1.CreateBackupResponse
-	(*RotateKeysRequest)(nil),         // 31: tenantry.v1.RotateKeysRequest
-	(*RotateKeysResponse)(nil),        // 32: tenantry.v1.RotateKeysResponse
-	(*CreateConsoleLinkRequest)(nil),  // 33: tenantry.v1.CreateConsoleLinkRequest
-	(*CreateConsoleLinkResponse)(nil), // 34: tenantry.v1.CreateConsoleLinkResponse
-	(*App)(nil),                       // 35: tenantry.v1.App
-	(*Audit)(nil),                     // 36: tenantry.v1.Audit
-	(*timestamppb.Timestamp)(nil),     // 37: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),       // 38: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                   // 39: tenantry.v1.Subject
-	(*WorkspaceID)(nil),               // 40: tenantry.v1.WorkspaceID
+	(*SkippedReplica)(nil),            // 27: tenantry.v1.SkippedReplica
+	(*RemoveNodeRequest)(nil),         // 28: tenantry.v1.RemoveNodeRequest
+	(*RemoveNodeResponse)(nil),        // 29: tenantry.v1.RemoveNodeResponse
+	(*CreateBackupRequest)(nil),       // 30: tenantry.v1.CreateBackupRequest
+	(*CreateBackupResponse)(nil),      // 31: tenantry.v1.CreateBackupResponse
+	(*RotateKeysRequest)(nil),         // 32: tenantry.v1.RotateKeysRequest
+	(*RotateKeysResponse)(nil),        // 33: tenantry.v1.RotateKeysResponse
+	(*CreateConsoleLinkRequest)(nil),  // 34: tenantry.v1.CreateConsoleLinkRequest
+	(*CreateConsoleLinkResponse)(nil), // 35: tenantry.v1.CreateConsoleLinkResponse
+	(*App)(nil),                       // 36: tenantry.v1.App
+	(*Audit)(nil),                     // 37: tenantry.v1.Audit
+	(*timestamppb.Timestamp)(nil),     // 38: google.protobuf.Timestamp
+	(*WorkspaceDescriptor)(nil),       // 39: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                   // 40: tenantry.v1.Subject
+	(*WorkspaceID)(nil),               // 41: tenantry.v1.WorkspaceID
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	35, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
-	35, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
-	35, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	36, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
+	36, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	36, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	36, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	37, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
 	4,  // 4: tenantry.v1.PutWebhookRequest.webhook:type_name -> tenantry.v1.Webhook
 	4,  // 5: tenantry.v1.PutWebhookResponse.webhook:type_name -> tenantry.v1.Webhook
 	4,  // 6: tenantry.v1.ListWebhooksResponse.webhooks:type_name -> tenantry.v1.Webhook
-	37, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
-	37, // 8: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	37, // 9: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	38, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
+	38, // 8: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	38, // 9: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
 	12, // 10: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	37, // 11: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	38, // 12: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	39, // 13: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	40, // 14: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	38, // 11: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	39, // 12: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	40, // 13: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	41, // 14: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
 	15, // 15: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
 	15, // 16: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
 	18, // 17: tenantry.v1.InspectActorResponse.timers:type_name -> tenantry.v1.Timer
-	37, // 18: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
+	38, // 18: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
 	20, // 19: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
 	19, // 20: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
 	21, // 21: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
 	11, // 22: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
 	24, // 23: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	37, // 24: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
-	0,  // 25: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 26: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 27: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
-	7,  // 28: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
-	9,  // 29: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
-	13, // 30: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	16, // 31: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	22, // 32: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	27, // 33: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
-	29, // 34: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
-	31, // 35: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
-	33, // 36: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
-	25, // 37: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 38: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 39: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 40: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
-	8,  // 41: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
-	10, // 42: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
-	14, // 43: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	17, // 44: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	23, // 45: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	28, // 46: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
-	30, // 47: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
-	32, // 48: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
-	34, // 49: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
-	26, // 50: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	38, // [38:51] is the sub-list for method output_type
-	25, // [25:38] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	27, // 24: tenantry.v1.VerifyResponse.skipped:type_name -> tenantry.v1.SkippedReplica
+	38, // 25: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
+	0,  // 26: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 27: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 28: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
+	7,  // 29: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
+	9,  // 30: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
+	13, // 31: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	16, // 32: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	22, // 33: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	28, // 34: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	30, // 35: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
+	32, // 36: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
+	34, // 37: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
+	25, // 38: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 39: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 40: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 41: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
+	8,  // 42: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
+	10, // 43: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
+	14, // 44: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	17, // 45: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	23, // 46: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	29, // 47: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	31, // 48: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
+	33, // 49: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
+	35, // 50: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
+	26, // 51: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	39, // [39:52] is the sub-list for method output_type
+	26, // [26:39] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -2417,7 +2485,7 @@ func file_tenantry_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   35,
+			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -769,7 +769,10 @@ func (x *RefreshTokenResponse) GetProfileId() uint64 {
 }
 
 type SignOutRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated. Only System may name another login.
+	Login         string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -802,6 +805,20 @@ func (x *SignOutRequest) ProtoReflect() protoreflect.Message {
 // Deprecated: Use SignOutRequest.ProtoReflect.Descriptor instead.
 func (*SignOutRequest) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *SignOutRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *SignOutRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
 }
 
 type SignOutResponse struct {
@@ -2062,8 +2079,10 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\n" +
 	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x03 \x01(\x04R\tprofileId\"\x10\n" +
-	"\x0eSignOutRequest\"\x11\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\"8\n" +
+	"\x0eSignOutRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"\x11\n" +
 	"\x0fSignOutResponse\"]\n" +
 	"\x15ChangePasswordRequest\x12!\n" +
 	"\fold_password\x18\x01 \x01(\tR\voldPassword\x12!\n" +

@@ -933,10 +933,12 @@ type ListWorkspacesRequest struct {
 	// Only those whose name starts with this, in any letter case.
 	Prefix string `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
 	// Only those of this kind. Profiles are listed only if it is one of theirs.
-	Kind          string          `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
-	Status        WorkspaceStatus `protobuf:"varint,4,opt,name=status,proto3,enum=tenantry.v1.WorkspaceStatus" json:"status,omitempty"`
-	PageSize      int32           `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string          `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	Kind      string          `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	Status    WorkspaceStatus `protobuf:"varint,4,opt,name=status,proto3,enum=tenantry.v1.WorkspaceStatus" json:"status,omitempty"`
+	PageSize  int32           `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string          `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Compare the prefix without accents, so that "cafe" finds "Café".
+	IgnoreAccents bool `protobuf:"varint,7,opt,name=ignore_accents,json=ignoreAccents,proto3" json:"ignore_accents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1011,6 +1013,13 @@ func (x *ListWorkspacesRequest) GetPageToken() string {
 		return x.PageToken
 	}
 	return ""
+}
+
+func (x *ListWorkspacesRequest) GetIgnoreAccents() bool {
+	if x != nil {
+		return x.IgnoreAccents
+	}
+	return false
 }
 
 type ListWorkspacesResponse struct {
@@ -2109,7 +2118,7 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x12\n" +
 	"\x04wait\x18\x03 \x01(\bR\x04wait\"V\n" +
 	"\x14TransferRootResponse\x12>\n" +
-	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\xc7\x01\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\xee\x01\n" +
 	"\x15ListWorkspacesRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\tR\x06prefix\x12\x12\n" +
@@ -2117,7 +2126,8 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x06status\x18\x04 \x01(\x0e2\x1c.tenantry.v1.WorkspaceStatusR\x06status\x12\x1b\n" +
 	"\tpage_size\x18\x05 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x06 \x01(\tR\tpageToken\"\x7f\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\x12%\n" +
+	"\x0eignore_accents\x18\a \x01(\bR\rignoreAccents\"\x7f\n" +
 	"\x16ListWorkspacesResponse\x12=\n" +
 	"\n" +
 	"workspaces\x18\x01 \x03(\v2\x1d.tenantry.v1.WorkspaceSummaryR\n" +

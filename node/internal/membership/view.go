@@ -59,17 +59,20 @@ func entryIn(roster *record.Roster, node partition.NodeID) *record.RosterNode {
 // with returns a view in which a node has these whereabouts.
 func with(view *record.View, where *record.Whereabouts) *record.View {
 	others := slices.DeleteFunc(slices.Clone(view.Addresses), func(other *record.Whereabouts) bool { return other.Node == where.Node })
-	return &record.View{Roster: view.Roster, Addresses: append(others, where)}
+	return &record.View{
+		Roster: view.Roster, Addresses: append(others, where), EndedConsoleSessions: view.EndedConsoleSessions,
+	}
 }
 
-// Merge returns the later roster, and the latest whereabouts of each node but self. It is the first view itself if that
-// knows it all. IsNews is false if all that it has gained is how far some logs have come.
+// Merge returns the later roster, the latest whereabouts of each node but self, and the ended console sessions of both
+// views. It is the first view itself if that knows it all. IsNews is false if all that it has gained is how far some
+// logs have come.
 func Merge(self partition.NodeID, known, heard *record.View) (merged *record.View, isNews bool) {
 	if merged, isNews = known, heard.GetRoster().GetVersion() > known.Roster.Version; isNews {
 		merged = &record.View{Roster: heard.Roster, Addresses: slices.DeleteFunc(slices.Clone(known.Addresses),
 			func(where *record.Whereabouts) bool {
 				return where.Node != string(self) && slices.Contains(heard.Roster.Removed, where.Node)
-			})}
+			}), EndedConsoleSessions: known.EndedConsoleSessions}
 	}
 	for _, where := range heard.GetAddresses() {
 		before := whereaboutsIn(merged, partition.NodeID(where.Node))
@@ -78,6 +81,9 @@ func Merge(self partition.NodeID, known, heard *record.View) (merged *record.Vie
 			(isLater || where.LogVersion > before.GetLogVersion()) && descends(where, before) {
 			merged, isNews = with(merged, where), isNews || isLater
 		}
+	}
+	if ended, hasChanged := mergeEndedSessions(known, heard, time.Now()); hasChanged {
+		return &record.View{Roster: merged.Roster, Addresses: merged.Addresses, EndedConsoleSessions: ended}, true
 	}
 	return merged, isNews
 }

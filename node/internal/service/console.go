@@ -104,5 +104,17 @@ func (s *Service) StartConsoleSession(link string) (session string, isStarted bo
 
 // IsConsoleSession reports whether a browser is signed in.
 func (s *Service) IsConsoleSession(session string) bool {
-	return s.unsealTicket(sessionPrefix, session) != nil
+	ticket := s.unsealTicket(sessionPrefix, session)
+	return ticket != nil && !s.Cluster.HasConsoleSessionEnded(ticket.Id)
+}
+
+// EndConsoleSession ends a session for good, and returns the nodes that have not confirmed that yet.
+func (s *Service) EndConsoleSession(ctx context.Context, session string) (unconfirmed []partition.NodeID, err error) {
+	ticket := s.unsealTicket(sessionPrefix, session)
+	if ticket == nil {
+		return nil, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, ticketPatience)
+	defer cancel()
+	return s.Cluster.EndConsoleSession(ctx, &record.EndedConsoleSession{Id: ticket.Id, ExpiresAt: ticket.ExpiresAt})
 }

@@ -116,8 +116,23 @@ func replayWithPassword[Answer proto.Message](ctx context.Context, c *call, app,
 }
 
 func signOut(ctx context.Context, c *call, request *v1.SignOutRequest) (*v1.SignOutResponse, error) {
-	defer c.forgetLoginStatus(c.caller.Person.ProfileId)
-	return ask[*v1.SignOutResponse](ctx, c.Service, c.toOwnRegistry(request))
+	profile := c.caller.Person.GetProfileId()
+	if c.caller.IsSystem && request.Login == "" {
+		return nil, errSystemIsNoLogin
+	}
+	change, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
+	if err != nil {
+		return nil, err
+	}
+	if c.caller.IsSystem {
+		named, err := c.findLogin(ctx, request.App, request.Login)
+		if err != nil {
+			return nil, err
+		}
+		profile = named.GetPerson().GetProfileId()
+	}
+	defer c.forgetLoginStatus(profile)
+	return ask[*v1.SignOutResponse](ctx, c.Service, change)
 }
 
 func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error) {

@@ -10,7 +10,7 @@ var Methods = []*Method{
 	unary(AnyoneWhateverTheToken, signIn),
 	unary(SystemOnly, issueToken),
 	unary(TokenHolders, refreshToken),
-	unary(TokenHolders, signOut),
+	unary(TokenHoldersAndSystem, signOut),
 	unary(TokenHolders, changePassword),
 	unary(SystemOnly, setPassword),
 	unary(AnyoneWhateverTheToken, refreshSession),

@@ -18,13 +18,22 @@ import (
 )
 
 // Invoke serves a request that a page makes, as if it had come with a token, which may be empty.
-func Invoke[Response proto.Message](ctx context.Context, s *Service, token string, body proto.Message) (none Response, _ error) {
+func Invoke[Response proto.Message](ctx context.Context, s *Service, token string, body proto.Message) (Response, error) {
+	return InvokeOnce[Response](ctx, s, token, "", body)
+}
+
+// InvokeOnce is [Invoke] with an idempotency key.
+func InvokeOnce[Response proto.Message](
+	ctx context.Context, s *Service, token, key string, body proto.Message,
+) (none Response, _ error) {
 	method := Methods[slices.IndexFunc(Methods, func(m *Method) bool { return m.Input().FullName() == proto.MessageName(body) })]
 	caller, err := s.Authenticate(ctx, method.Audience, token)
 	if err != nil {
 		return none, err
 	}
-	answer, err := s.Call(ctx, method, Request{Caller: caller, Token: token, Source: share.PayerIn(ctx), Body: body})
+	answer, err := s.Call(ctx, method, Request{
+		Caller: caller, Token: token, Source: share.PayerIn(ctx), IdempotencyKey: key, Body: body,
+	})
 	if err != nil {
 		return none, err
 	}

@@ -79,18 +79,24 @@ func CompareReplicas(ctx context.Context, members *cluster.Membership, network *
 		if errs[id] != nil {
 			return errs[id]
 		}
-		result.Replicas, result.SkippedReplicas = result.Replicas+uint32(len(found.digests)), result.SkippedReplicas+uint32(found.members-len(found.digests))
+		result.Replicas += uint32(len(found.digests))
+		for _, replica := range slices.Sorted(slices.Values(found.members)) {
+			if _, isRead := found.digests[replica]; !isRead {
+				result.Skipped = append(result.Skipped, &v1.SkippedReplica{Partition: uint32(id), Node: string(replica.Node())})
+			}
+		}
 		if description := found.disagreement(); description != "" {
 			result.Problems = slices.Insert(result.Problems, 0, &v1.Problem{WorkspaceId: uint64(id), Rule: string(replicas),
 				Description: fmt.Sprintf("the replicas of partition %d hold different records: %s", id, description)})
 		}
 	}
+	result.SkippedReplicas = uint32(len(result.Skipped))
 	result.Problems = result.Problems[:min(len(result.Problems), maxProblems)]
 	return nil
 }
 
 type comparison struct {
-	members int
+	members []partition.ReplicaID
 	digests map[partition.ReplicaID]string
 }
 
@@ -124,7 +130,7 @@ func compare(ctx context.Context, members *cluster.Membership, network *partitio
 			return comparison{}, err
 		}
 		if digests := takeDigests(ctx, network, id, leader, all); digests[leader] != "" {
-			return comparison{len(all), digests}, nil
+			return comparison{all, digests}, nil
 		}
 		select {
 		case <-ctx.Done():

@@ -1,13 +1,17 @@
 package console
 
 import (
+	"cmp"
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node/internal/web/page"
+	"github.com/tenantry/tenantry/node/internal/service"
 )
 
 // action is something that an operator can do. Each has a page that asks first, and says what will follow.
@@ -25,6 +29,8 @@ type actionPage struct {
 	Target, Back string
 	Inputs       []input
 	Refusal      string
+	// Key makes a form that is sent twice, as by a double click, act once.
+	Key string
 	// Secret is shown once, in place of going back.
 	Secret string
 
@@ -36,6 +42,8 @@ type actionPage struct {
 type input struct {
 	Name, Label, Value string
 	IsCheckbox, IsLong bool
+	// Choices make it a menu, in which the empty text reads "none".
+	Choices []string
 }
 
 var actions = map[string]action{
@@ -58,7 +66,7 @@ var actions = map[string]action{
 	},
 	"regenerate": {
 		Submit: "Regenerate", done: "The creation has been run again.", Consequence: "The workspace is created again under the same id, with this input.",
-		prepare: onWorkspace(creationInputs), run: regenerate,
+		prepare: onFailedWorkspace, run: regenerate,
 	},
 	"rename": {
 		Submit: "Rename", done: "The workspace has been renamed.", Consequence: "Its members see the new name, and the old one becomes free in its parent.",
@@ -84,7 +92,7 @@ var actions = map[string]action{
 		Consequence: "From now on it signs in with the new name, which is not verified, and password resets go there. Nobody is told.",
 		prepare:     onLogin(input{Name: "name", Label: "New name"}),
 		run: func(r *request, p *actionPage) error {
-			renamed, err := call[*v1.RenameLoginResponse](r, &v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.form.Get("name")})
+			renamed, err := change[*v1.RenameLoginResponse](r, &v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.form.Get("name")})
 			if err == nil {
 				p.Back = urlOfLogin(renamed.Login)
 			}
@@ -99,9 +107,12 @@ var actions = map[string]action{
 		},
 	},
 	"end-sessions": {
-		Submit: "End all sessions of", IsDangerous: true, done: "All sessions have ended.",
-		Consequence: "Every device has to sign in again, within two seconds. A token that belongs to no session goes on working: to end those too, set a new password.",
-		prepare:     onLogin(), run: endSessions,
+		Submit: "End all sessions and tokens of", IsDangerous: true, done: "All sessions and tokens have ended.",
+		Consequence: "Every device has to sign in again, within two seconds. Tokens that belong to no session end too.",
+		prepare:     onLogin(),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.SignOutRequest{App: p.login.App, Login: p.login.Name})
+		},
 	},
 	"resume-webhook": {
 		Submit: "Resume", done: "The webhook is switched on.", Consequence: "It is sent the events that it has missed, and then the new ones.",
@@ -109,8 +120,17 @@ var actions = map[string]action{
 	},
 }
 
+// change makes an action's call. The same form with the same input gets its first answer again.
+func change[Response proto.Message](r *request, body proto.Message) (Response, error) {
+	key := ""
+	if r.form.Has("key") {
+		key = fmt.Sprintf("%x", sha256.Sum256([]byte(r.query.Encode()+" "+r.form.Encode())))
+	}
+	return service.InvokeOnce[Response](r.ctx, r.service, r.service.SystemToken(), key, body)
+}
+
 func (r *request) do(body proto.Message) error {
-	_, err := call[proto.Message](r, body)
+	_, err := change[proto.Message](r, body)
 	return err
 }
 
@@ -122,7 +142,7 @@ func (r *request) askFirst() (*actionPage, error) {
 	if !exists {
 		return nil, reason.InvalidField.Errorf("the console has no such action")
 	}
-	shown := &actionPage{action: chosen}
+	shown := &actionPage{action: chosen, Key: rand.Text()}
 	return shown, chosen.prepare(r, shown)
 }
 
@@ -131,10 +151,17 @@ func (r *request) act() (*actionPage, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = shown.run(r, shown); err == nil && shown.Secret == "" {
-		return nil, elsewhere(shown.Back + "&done=" + r.text("do"))
-	} else if err != nil {
-		shown.Refusal = page.RefusalOf(r.logger, err).Message
+	switch err := shown.run(r, shown); {
+	case err == nil && shown.Secret == "":
+		r.leaveNotice(r.text("do"), shown.Back)
+		return nil, elsewhere(shown.Back)
+	case err != nil:
+		refusal := r.refusalOf(err)
+		shown.Refusal = refusal.Message
+		if refusal.Reason == reason.PartitionUnavailable {
+			shown.Refusal += ". This may or may not have been done. You can press the button again: it will not be done twice"
+			shown.Key = cmp.Or(r.form.Get("key"), shown.Key)
+		}
 	}
 	for i, asked := range shown.Inputs {
 		shown.Inputs[i].Value = r.form.Get(asked.Name)

@@ -17,6 +17,8 @@ func (r *request) apps() (*appsPage, error) {
 type appPage struct {
 	*v1.App
 	Webhooks []webhookRow
+	// HasAllBacklogs is false while some partition cannot say what waits there.
+	HasAllBacklogs bool
 }
 
 type webhookRow struct {
@@ -43,6 +45,10 @@ func (r *request) app() (*appPage, error) {
 		return shown, err
 	}
 	status, err := call[*v1.GetClusterStatusResponse](r, &v1.GetClusterStatusRequest{})
+	if err != nil {
+		return nil, err
+	}
+	shown.HasAllBacklogs = hasAllBacklogs(status)
 	for _, hook := range hooks {
 		row := webhookRow{hook, new(v1.WebhookStatus)}
 		for _, backlog := range status.GetWebhooks() {
@@ -52,5 +58,5 @@ func (r *request) app() (*appPage, error) {
 		}
 		shown.Webhooks = append(shown.Webhooks, row)
 	}
-	return shown, err
+	return shown, nil
 }

@@ -75,6 +75,7 @@ func Routes(lifetime context.Context, s *service.Service, logger *slog.Logger) m
 type request struct {
 	*console
 	ctx   context.Context
+	in    *http.Request
 	out   http.ResponseWriter
 	query url.Values
 	form  url.Values
@@ -98,7 +99,6 @@ func (r *request) with(name, value string) string {
 		return ""
 	}
 	changed := maps.Clone(r.query)
-	changed.Del("done")
 	changed.Set(name, value)
 	return "?" + changed.Encode()
 }
@@ -127,12 +127,21 @@ func show[Body any](name string, load func(*request) (Body, error)) func(*reques
 		if there, is := errors.AsType[elsewhere](err); is {
 			page.Redirect(r.out, string(there))
 		} else if err != nil {
-			refusal := page.RefusalOf(r.logger, err)
-			page.Write(r.out, r.logger, statusOf(refusal.Reason), problemPage(), frame[*reason.Error]{Body: refusal, Node: string(r.service.Node)})
+			r.showProblem(err)
 		} else {
-			page.Write(r.out, r.logger, http.StatusOK, parsed(), frame[Body]{body, string(r.service.Node), actions[r.query.Get("done")].done})
+			page.Write(r.out, r.logger, http.StatusOK, parsed(), frame[Body]{body, string(r.service.Node), r.takeNotice()})
 		}
 	}
+}
+
+func (r *request) showProblem(err error) {
+	shown := frame[*reason.Error]{Body: r.refusalOf(err), Node: string(r.service.Node)}
+	page.Write(r.out, r.logger, statusOf(shown.Body.Reason), problemPage(), shown)
+}
+
+func (c *console) refusalOf(err error) *reason.Error {
+	refusal := page.RefusalOf(c.logger, err)
+	return &reason.Error{Reason: refusal.Reason, Message: withoutRetryAdvice(refusal.Message)}
 }
 
 func statusOf(refused reason.Reason) int {

@@ -3,6 +3,7 @@ package console
 import (
 	"encoding/json"
 	"html/template"
+	"regexp"
 	"strings"
 	"time"
 
@@ -13,11 +14,13 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/web/page"
 )
 
 var functions = template.FuncMap{
 	"time": formatTime, "word": word, "badge": badgeOf, "json": compactJSON, "indented": indentedJSON,
+	"excerpt": excerpt, "cause": withoutRetryAdvice,
 	"sentence": page.Sentence, "count": count, "join": strings.Join,
 }
 
@@ -65,17 +68,25 @@ var numbers = message.NewPrinter(language.English)
 
 func count(number uint64) string { return numbers.Sprint(number) }
 
-// compactJSON is for a cell of a table, so it is cut short.
-func compactJSON(data *structpb.Struct) string {
+var retryAdvice = regexp.MustCompile(`(; a change may [^:;]*)?: retry with the same ` + service.KeyHeader + `[^;]*`)
+
+// withoutRetryAdvice takes out of a refusal's message what only a program that calls the API can act on.
+func withoutRetryAdvice(message string) string { return retryAdvice.ReplaceAllString(message, "") }
+
+// excerpt returns the start of a text that is too long for a cell of a table, and "" for any other.
+func excerpt(text string) string {
 	const longest = 300
-	if len(data.GetFields()) == 0 {
-		return ""
-	}
-	text := encodeJSON(data, "")
 	if characters := []rune(text); len(characters) > longest {
 		return string(characters[:longest]) + "…"
 	}
-	return text
+	return ""
+}
+
+func compactJSON(data *structpb.Struct) string {
+	if len(data.GetFields()) == 0 {
+		return ""
+	}
+	return encodeJSON(data, "")
 }
 
 func indentedJSON(data *structpb.Struct) string {

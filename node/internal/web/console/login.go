@@ -19,20 +19,19 @@ func (r *request) findLogin() (*v1.Login, error) {
 	return found.GetLogin(), err
 }
 
-func (r *request) sessionsOf(login *v1.Login) ([]*v1.Session, error) {
-	listed, err := call[*v1.ListSessionsResponse](r, &v1.ListSessionsRequest{App: login.App, Login: login.Name, PageSize: allSessions})
-	return listed.GetSessions(), err
-}
-
 func (r *request) login() (*loginPage, error) {
 	login, err := r.findLogin()
 	shown := &loginPage{Login: login}
 	if err != nil || login.WorkspaceId == 0 || login.Error != "" {
 		return shown, err
 	}
-	if shown.Sessions, err = r.sessionsOf(login); err != nil {
+	sessions, err := call[*v1.ListSessionsResponse](r, &v1.ListSessionsRequest{
+		App: login.App, Login: login.Name, PageSize: allSessions,
+	})
+	if err != nil {
 		return nil, err
 	}
+	shown.Sessions = sessions.Sessions
 	listed, err := call[*v1.ListJoinedWorkspacesResponse](r, &v1.ListJoinedWorkspacesRequest{
 		ProfileId: login.WorkspaceId, IncludeInactive: true, PageSize: pageSize, PageToken: r.text("page"),
 	})

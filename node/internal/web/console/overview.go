@@ -65,6 +65,23 @@ func (r *request) overview() (*overviewPage, error) {
 	return shown, nil
 }
 
+// hasAllBacklogs reports whether a status counts all that waits. Only a partition's leader knows that partition's share.
+func hasAllBacklogs(status *v1.GetClusterStatusResponse) bool {
+	isUnheard := func(group *v1.PartitionStatus) bool { return group.Id != 0 && group.Leader == "" }
+	return !slices.ContainsFunc(status.Partitions, isUnheard)
+}
+
+// Backlog puts a count of what waits into words.
+func (p *overviewPage) Backlog(counted uint64) string {
+	switch {
+	case hasAllBacklogs(p.Status):
+		return count(counted)
+	case counted == 0:
+		return "unknown"
+	}
+	return "at least " + count(counted)
+}
+
 func (p *overviewPage) report(weight tone, text string) {
 	p.Troubles = append(p.Troubles, trouble{Tone: weight, Text: text})
 }
@@ -106,6 +123,9 @@ func (p *overviewPage) addNode(node *v1.NodeStatus, traffic *record.Traffic) {
 	}
 	if node.Healthy {
 		p.Healthy++
+	}
+	if node.Healthy && traffic == nil {
+		p.report(warn, name+" has not said in time how its disk, its mail and its flows are doing.")
 	}
 	for _, text := range traffic.GetTroubles() {
 		p.report(warn, name+" "+text+".")

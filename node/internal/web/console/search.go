@@ -2,8 +2,12 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -15,6 +19,44 @@ type search struct {
 	Apps        []*v1.App
 	App, Prefix string
 	Next        string
+	// OtherApps have a match, when the chosen app has none.
+	OtherApps []appLink
+}
+
+type appLink struct{ Name, URL string }
+
+// How many calls a page makes at once, and in how many apps it looks for what the chosen one lacks.
+const (
+	parallelCalls = 8
+	hintedApps    = 50
+)
+
+// hintAtOtherApps notes the apps in which a search that has found nothing would find something.
+func (r *request) hintAtOtherApps(form *search, hasMatch func(app string) bool) {
+	if form.Prefix == "" || form.Next != "" || r.query.Has("page") {
+		return
+	}
+	apps := form.Apps[:min(len(form.Apps), hintedApps)]
+	matches := inParallel(apps, func(app *v1.App) bool { return app.Name != form.App && hasMatch(app.Name) })
+	for i, app := range apps {
+		if matches[i] {
+			form.OtherApps = append(form.OtherApps, appLink{app.Name, r.with("app", app.Name)})
+		}
+	}
+}
+
+func inParallel[Input, Result any](inputs []Input, load func(Input) Result) []Result {
+	results := make([]Result, len(inputs))
+	var loading errgroup.Group
+	loading.SetLimit(parallelCalls)
+	for i, input := range inputs {
+		loading.Go(func() error {
+			results[i] = load(input)
+			return nil
+		})
+	}
+	_ = loading.Wait() // None fails.
+	return results
 }
 
 func (r *request) search() search {
@@ -34,9 +76,29 @@ type workspacesPage struct {
 	Kind       string
 	Status     v1.WorkspaceStatus
 	Statuses   []v1.WorkspaceStatus
-	Workspaces []*v1.WorkspaceSummary
+	Workspaces []workspaceRow
 	// ByID is the workspace whose id has been searched for.
 	ByID *v1.WorkspaceDescriptor
+}
+
+type workspaceRow struct {
+	*v1.WorkspaceSummary
+	// Own is nil if the workspace has not answered.
+	Own *v1.WorkspaceDescriptor
+}
+
+// A list does not wait longer for a workspace that is busy.
+const rowPatience = 2 * time.Second
+
+// rowsOf asks each workspace for its root, which tells those of one name apart.
+func (r *request) rowsOf(summaries []*v1.WorkspaceSummary) []workspaceRow {
+	ctx, cancel := context.WithTimeout(r.ctx, rowPatience)
+	defer cancel()
+	hurried := &request{console: r.console, ctx: ctx}
+	return inParallel(summaries, func(summary *v1.WorkspaceSummary) workspaceRow {
+		found, _ := call[*v1.GetWorkspaceResponse](hurried, &v1.GetWorkspaceRequest{WorkspaceId: summary.WorkspaceId})
+		return workspaceRow{summary, found.GetWorkspace()}
+	})
 }
 
 func (r *request) workspaces() (*workspacesPage, error) {
@@ -53,9 +115,13 @@ func (r *request) workspaces() (*workspacesPage, error) {
 		}
 		shown.ByID = found.GetWorkspace()
 	}
-	listed, err := call[*v1.ListWorkspacesResponse](r, &v1.ListWorkspacesRequest{
-		App: shown.App, Prefix: shown.Prefix, Kind: shown.Kind, Status: shown.Status, PageSize: pageSize, PageToken: r.text("page"),
-	})
+	listIn := func(app string) (*v1.ListWorkspacesResponse, error) {
+		return call[*v1.ListWorkspacesResponse](r, &v1.ListWorkspacesRequest{
+			App: app, Prefix: shown.Prefix, IgnoreAccents: true, Kind: shown.Kind, Status: shown.Status,
+			PageSize: pageSize, PageToken: r.text("page"),
+		})
+	}
+	listed, err := listIn(shown.App)
 	if err != nil && shown.ByID != nil { // A list needs every partition, and an id only one.
 		return shown, nil // What was searched for has been found.
 	}
@@ -63,7 +129,13 @@ func (r *request) workspaces() (*workspacesPage, error) {
 		return nil, err
 	}
 	r.offerApps(&shown.search)
-	shown.Workspaces, shown.Next = listed.Workspaces, r.with("page", listed.NextPageToken)
+	shown.Workspaces, shown.Next = r.rowsOf(listed.Workspaces), r.with("page", listed.NextPageToken)
+	if len(shown.Workspaces) == 0 {
+		r.hintAtOtherApps(&shown.search, func(app string) bool {
+			other, err := listIn(app)
+			return err == nil && len(other.Workspaces) > 0
+		})
+	}
 	return shown, nil
 }
 
@@ -80,5 +152,11 @@ func (r *request) logins() (*loginsPage, error) {
 	}
 	r.offerApps(&shown.search)
 	shown.Logins, shown.Next = listed.Logins, r.with("page", listed.NextPageToken)
+	if len(shown.Logins) == 0 {
+		r.hintAtOtherApps(&shown.search, func(app string) bool {
+			other, err := call[*v1.ListLoginsResponse](r, &v1.ListLoginsRequest{App: app, Prefix: shown.Prefix, PageSize: 1})
+			return err == nil && len(other.Logins) > 0
+		})
+	}
 	return shown, nil
 }

@@ -41,8 +41,24 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 }
 
 func (r *request) signOut() {
+	var unconfirmed []string
+	for _, cookie := range r.in.CookiesNamed(cookieName) {
+		nodes, err := r.service.EndConsoleSession(r.ctx, cookie.Value)
+		if err != nil {
+			r.showProblem(err)
+			return
+		}
+		for _, node := range nodes {
+			unconfirmed = append(unconfirmed, string(node))
+		}
+	}
 	r.setCookie(r.out, false, "", -1)
-	page.Redirect(r.out, "./")
+	if len(unconfirmed) == 0 {
+		page.Redirect(r.out, "./")
+		return
+	}
+	page.Write(r.out, r.logger, http.StatusOK, signedOutPage(), "You are signed out, but not every node has confirmed it: "+
+		inWords(unconfirmed)+". A copy of your cookie works there until that node has heard from another.")
 }
 
 // IsSignedIn reports whether a request is for the console, and comes from a browser that is signed in to it.
@@ -57,6 +73,6 @@ func (c *console) forSystem(serve func(*request)) http.HandlerFunc {
 			page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(), "")
 			return
 		}
-		serve(&request{console: c, ctx: r.Context(), out: w, query: r.URL.Query(), form: r.PostForm})
+		serve(&request{console: c, ctx: r.Context(), in: r, out: w, query: r.URL.Query(), form: r.PostForm})
 	}
 }

@@ -3,8 +3,8 @@ package console
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -25,17 +25,42 @@ func onWorkspace(inputs func(*v1.WorkspaceDescriptor) []input) func(*request, *a
 	}
 }
 
-func creationInputs(failed *v1.WorkspaceDescriptor) []input {
-	inputs := []input{{Name: "data", Label: "Initial data, as JSON", Value: indentedJSON(failed.InitData), IsLong: true}}
-	if failed.TemplateName != "" {
-		params, _ := json.MarshalIndent(failed.TemplateParams, "", "  ") // Texts always encode.
-		inputs = append(inputs, input{Name: "params", Label: "The template's parameters, as JSON", Value: strings.TrimPrefix(string(params), "null"), IsLong: true})
+// onFailedWorkspace asks for the input of its creation, and offers the templates that its kind has now.
+func onFailedWorkspace(r *request, p *actionPage) error {
+	err := onWorkspace(func(failed *v1.WorkspaceDescriptor) []input {
+		return []input{{Name: "data", Label: "Initial data, as JSON", Value: indentedJSON(failed.InitData), IsLong: true}}
+	})(r, p)
+	if err != nil {
+		return err
 	}
-	return inputs
+	declared, err := call[*v1.GetAppResponse](r, &v1.GetAppRequest{Name: p.workspace.App})
+	if err != nil {
+		return err
+	}
+	template := input{Name: "template", Label: "Template", Value: p.workspace.TemplateName}
+	template.Choices = slices.Compact([]string{"", template.Value})
+	for _, kind := range declared.App.Kinds {
+		for _, offered := range kind.Templates {
+			if kind.Name == p.workspace.Kind && offered.Name != template.Value {
+				template.Choices = append(template.Choices, offered.Name)
+			}
+		}
+	}
+	if len(template.Choices) > 1 {
+		params, _ := json.MarshalIndent(p.workspace.TemplateParams, "", "  ") // Texts always encode.
+		p.Inputs = append(p.Inputs, template, input{
+			Name: "params", Label: "The template's parameters, as JSON", IsLong: true,
+			Value: strings.TrimPrefix(string(params), "null"),
+		})
+	}
+	return nil
 }
 
 func regenerate(r *request, p *actionPage) (err error) {
 	again := &v1.RegenerateWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId}
+	if r.form.Has("template") {
+		again.TemplateName = new(r.form.Get("template"))
+	}
 	if again.InitData, err = fields.ParseData("the initial data", []byte(cmp.Or(strings.TrimSpace(r.form.Get("data")), "{}"))); err != nil {
 		return err
 	}
@@ -51,21 +76,15 @@ func urlOfLogin(login *v1.Login) string {
 
 func onLogin(inputs ...input) func(*request, *actionPage) error {
 	return func(r *request, p *actionPage) (err error) {
-		if p.login, err = r.findLogin(); err == nil {
-			p.Target, p.Back, p.Inputs = p.login.Name, urlOfLogin(p.login), slices.Clone(inputs)
+		p.login = &v1.Login{App: r.text("app"), Name: r.text("login")}
+		if r.in.Method != http.MethodPost { // A form that is sent again may name a login that it has renamed.
+			if p.login, err = r.findLogin(); err != nil {
+				return err
+			}
 		}
-		return err
+		p.Target, p.Back, p.Inputs = p.login.Name, urlOfLogin(p.login), slices.Clone(inputs)
+		return nil
 	}
-}
-
-func endSessions(r *request, p *actionPage) error {
-	sessions, err := r.sessionsOf(p.login)
-	for _, session := range sessions {
-		if failure := r.do(&v1.EndSessionRequest{App: p.login.App, Login: p.login.Name, SessionId: session.Id}); !errors.Is(failure, reason.SessionNotFound) {
-			err = cmp.Or(err, failure)
-		}
-	}
-	return err
 }
 
 func onWebhook(r *request, p *actionPage) error {
@@ -81,7 +100,7 @@ func onWebhook(r *request, p *actionPage) error {
 // resumeWebhook is given a new secret if a restore has dropped the old one.
 func resumeWebhook(r *request, p *actionPage) error {
 	resumed := &v1.Webhook{Name: p.webhook.Name, Url: p.webhook.Url, Types: p.webhook.Types, Enabled: new(true)}
-	put, err := call[*v1.PutWebhookResponse](r, &v1.PutWebhookRequest{App: r.text("app"), Webhook: resumed})
+	put, err := change[*v1.PutWebhookResponse](r, &v1.PutWebhookRequest{App: r.text("app"), Webhook: resumed})
 	p.Secret = put.GetSecret()
 	return err
 }

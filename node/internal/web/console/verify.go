@@ -1,6 +1,7 @@
 package console
 
 import (
+	"fmt"
 	"sync"
 	"time"
 
@@ -23,6 +24,19 @@ type verifyPage struct {
 	Took      time.Duration
 	Result    *v1.VerifyResponse
 	Failure   string
+}
+
+// SkippedByNode returns the partitions whose replicas each node has not had compared.
+func (p verifyPage) SkippedByNode() map[string][]string {
+	partitions := map[string][]string{}
+	for _, replica := range p.Result.Skipped {
+		name := fmt.Sprint(replica.Partition)
+		if replica.Partition == 0 {
+			name = "the roster"
+		}
+		partitions[replica.Node] = append(partitions[replica.Node], name)
+	}
+	return partitions
 }
 
 func (r *request) verification() (verifyPage, error) {
@@ -49,6 +63,6 @@ func (c *console) verify() {
 	v.mutex.Lock()
 	defer v.mutex.Unlock()
 	if v.last.IsRunning, v.last.Result, v.last.Took = false, result, time.Since(v.last.StartedAt.AsTime()).Round(time.Millisecond); err != nil && c.lifetime.Err() == nil {
-		v.last.Failure = page.RefusalOf(c.logger, err).Message
+		v.last.Failure = c.refusalOf(err).Message
 	}
 }

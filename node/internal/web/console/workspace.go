@@ -13,7 +13,6 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node/internal/web/page"
 )
 
 type tab struct {
@@ -69,9 +68,20 @@ func (r *request) workspace() (*workspacePage, error) {
 	next, err := chosen.load(r, shown)
 	if shown.Tab, shown.Next = chosen.Name, r.with("page", next); errors.Is(err, reason.NotAWorkspace) || errors.Is(err, reason.LoginNotFound) ||
 		errors.Is(err, reason.InvalidField) || errors.Is(err, reason.WorkspaceNotActive) {
-		shown.Refusal, err = page.RefusalOf(r.logger, err).Message, nil
+		shown.Refusal, err = r.refusalOf(err).Message, nil
 	}
 	return shown, err
+}
+
+// IsLive reports whether the page keeps itself current. Every tab does while the status is about to change.
+func (p *workspacePage) IsLive() bool {
+	switch p.Workspace.GetStatus() {
+	case v1.WorkspaceStatus_WORKSPACE_STATUS_INITIALIZING, v1.WorkspaceStatus_WORKSPACE_STATUS_DEACTIVATING,
+		v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING:
+		return true
+	default:
+		return p.Tab == "summary" || p.Tab == "history" || p.Tab == actorTab.Name
+	}
 }
 
 // Actions returns the names of those that make sense for it now.
