@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test, type TestContext } from "node:test";
-import type { Page } from "playwright-core";
+import { Role } from "@tenantry/client/messages";
+import type { Page, Route } from "playwright-core";
 import { appDefinition, staticFiles } from "../../examples/web/serve.ts";
 import {
   assertAccessible,
@@ -152,6 +153,103 @@ test("two colleagues go from signing up to a forgotten password", async (t) => {
 
   assert.ok(tokens.size > 2 && !tokens.has(`Bearer ${node.systemToken}`));
   assert.deepEqual((await node.system.verify()).problems, []);
+});
+
+test("a board in daily use", async (t) => {
+  const { node, origin } = await serveExample(t);
+  const { system } = node;
+  const app = "corkboard";
+  async function userWith(login: string, name: string) {
+    await system.createLogin({ app, login, password, verified: true, wait: true });
+    const user = system.as((await system.issueToken({ app, login })).token);
+    return { user, workspaceId: (await user.createWorkspace({ name, wait: true })).child?.workspaceId };
+  }
+  const { user: ann, workspaceId } = await userWith("ann@example.com", "Acme");
+  await userWith("bob@example.com", "Bakery");
+  await system.addMember({ workspaceId, login: "bob@example.com", role: Role.ADMIN });
+  await ann.createItem({ workspaceId, name: "Kept" });
+  await ann.deleteItem({ workspaceId, itemId: (await ann.createItem({ workspaceId, name: "Regretted" })).item?.id });
+
+  const page = await (await openBrowser(t)).newPage();
+  const box = page.getByLabel("New note");
+  const arrives = async (name: string, at = page) => {
+    await ann.createItem({ workspaceId, name });
+    await entry(at, "Notes", name).waitFor();
+  };
+
+  await t.test("it opens with an empty box, and never shows a deleted note", async () => {
+    await page.goto(`${origin}/#board?workspace=${workspaceId}`);
+    await page.evaluate(() => {
+      new MutationObserver(() => {
+        if (document.body.innerText.includes("Regretted")) document.title = "It has shown";
+      }).observe(document.body, { childList: true, subtree: true });
+    });
+    await submit(page, "Sign in", { Email: "ann@example.com", Password: password });
+    await heading(page, "Acme");
+    await arrives("The latest");
+    assert.equal(await page.title(), "Corkboard");
+    assert.equal(await box.inputValue(), "");
+  });
+
+  await t.test("what is typed while a note is on its way stays", async () => {
+    const typeOn = async (route: Route) => {
+      await box.fill("The next");
+      await route.continue();
+    };
+    await page.route("**/CreateItem", typeOn, { times: 1 });
+    await submit(page, "Pin", { "New note": "The first" });
+    await entry(page, "Notes", "The first").waitFor();
+    await page.locator("main [aria-busy]").waitFor({ state: "detached" });
+    await arrives("A colleague's");
+    assert.equal(await box.inputValue(), "The next");
+  });
+
+  await t.test("hidden tabs leave the connections to the visible one, and catch up", async () => {
+    // Without a window, every tab counts as visible.
+    const setHidden = (tab: Page, value: boolean) =>
+      tab.evaluate((value) => {
+        Object.defineProperty(document, "hidden", { value, configurable: true });
+        document.dispatchEvent(new Event("visibilitychange"));
+      }, value);
+    const tabs = [];
+    for (let count = 0; count < 7; count++) {
+      const tab = await page.context().newPage();
+      await tab.goto(page.url());
+      await arrives(`For tab ${count}`, tab);
+      await setHidden(tab, true);
+      tabs.push(tab);
+    }
+    for (const tab of tabs) {
+      await setHidden(tab, false);
+      await entry(tab, "Notes", "For tab 6").waitFor();
+      await tab.close();
+    }
+  });
+
+  await t.test("it comes back after an outage that outlasts the SDK's retries", async () => {
+    await node.kill();
+    await page.getByRole("status").getByText("does not answer").waitFor({ timeout: 90_000 });
+    await inspect(page, "outage");
+    await node.start();
+    await arrives("After the outage");
+    await page.getByText("does not answer").waitFor({ state: "detached" });
+    assert.equal(await box.inputValue(), "The next");
+  });
+
+  await t.test("the next user gets their own board", async () => {
+    const bob = system.as((await system.issueToken({ app, login: "bob@example.com" })).token);
+    const { child } = await bob.createWorkspace({ name: "Bob's own", wait: true });
+    await bob.setPreferredWorkspace({ workspaceId: child?.workspaceId });
+    await submit(page, "Sign out");
+    await submit(page, "Sign in", { Email: "bob@example.com", Password: password });
+    await heading(page, "Bob's own");
+
+    await follow(page, "Bakery");
+    await heading(page, "Bakery");
+    const secret = await ann.createWorkspace({ name: "Ann's own", wait: true });
+    await page.goto(`${origin}/#board?workspace=${secret.child?.workspaceId}`);
+    await page.waitForURL(`${origin}/#`);
+  });
 });
 
 test("the example starts as its README says, and prints its mail", async (t) => {

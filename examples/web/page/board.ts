@@ -1,6 +1,7 @@
 import { collect } from "@tenantry/client";
-import { InviteState, Role, type Item } from "@tenantry/client/messages";
+import { InviteState, Role, type Event, type Item } from "@tenantry/client/messages";
 import { find, onSubmit, render } from "./dom.ts";
+import { outlast } from "./outage.ts";
 import { tenantry } from "./session.ts";
 
 /** Fills a board, and keeps it current until the signal ends. */
@@ -11,21 +12,50 @@ export async function followBoard(board: HTMLElement, workspaceId: bigint, signa
     tenantry.createInvite({ workspaceId, login: field("login"), role: Role.ADMIN }),
   );
 
-  const notes = find(board, ".notes");
-  const people = find(board, ".people");
-  const items = await collect(tenantry.items({ workspaceId }, { signal }));
-  notes.append(...items.reverse().map(noteOf));
-  people.replaceChildren(...(await peopleOf(workspaceId, signal)));
+  // Over HTTP/1.1 a browser has six connections to a server, and each watch holds one. So hidden tabs give theirs up.
+  for (;;) {
+    const visible = await whileVisible(signal);
+    try {
+      await outlast(visible, (isBack) => drawAndWatch(board, workspaceId, visible, isBack));
+    } catch (error) {
+      if (signal.aborted || !visible.aborted) throw error;
+    }
+  }
+}
 
-  const afterRevision = items.reduce((latest, { revision }) => (revision > latest ? revision : latest), 0n);
-  for await (const { type, itemId, actor, data } of tenantry.watch({ workspaceId, afterRevision }, { signal })) {
+/** Waits until this tab is visible, and returns a signal that also ends when it is hidden. */
+async function whileVisible(signal: AbortSignal): Promise<AbortSignal> {
+  const nextChange = (then: () => void) => document.addEventListener("visibilitychange", then, { once: true, signal });
+  while (document.hidden) await new Promise<void>(nextChange);
+  const hidden = new AbortController();
+  nextChange(() => hidden.abort());
+  return AbortSignal.any([signal, hidden.signal]);
+}
+
+async function drawAndWatch(board: HTMLElement, workspaceId: bigint, signal: AbortSignal, onDrawn: () => void) {
+  const notes = find(board, ".notes");
+  const drawPeople = async () => find(board, ".people").replaceChildren(...(await peopleOf(workspaceId, signal)));
+  const drawChange = ({ type, itemId, actor, data }: Event) => {
     if (type === "item-creation") {
       notes.prepend(noteOf({ workspaceId, id: itemId, name: data?.name as string, audit: { createdBy: actor } }));
     } else if (type === "item-deletion") {
       notes.querySelector(`[data-id="${itemId}"]`)?.remove();
-    } else if (/^(member|invite)-/.test(type)) {
-      people.replaceChildren(...(await peopleOf(workspaceId, signal)));
     }
+  };
+
+  // Notes may have come and gone since the newest that is left. Drawn in one go with the list, they never show.
+  const items = await collect(tenantry.items({ workspaceId }, { signal }));
+  const listedAt = items.reduce((latest, { revision }) => (revision > latest ? revision : latest), 0n);
+  const later = await collect(tenantry.events({ workspaceId, afterRevision: listedAt }, { signal }));
+  notes.replaceChildren(...items.reverse().map(noteOf));
+  later.forEach(drawChange);
+  await drawPeople();
+  onDrawn();
+
+  const afterRevision = later.at(-1)?.revision ?? listedAt;
+  for await (const event of tenantry.watch({ workspaceId, afterRevision }, { signal })) {
+    if (/^(member|invite)-/.test(event.type)) await drawPeople();
+    else drawChange(event);
   }
 }
 

@@ -16,15 +16,17 @@ export function find(within: ParentNode, selector: string): HTMLElement {
   return found;
 }
 
-/** Copies a template of index.html, and fills its data-text elements and inputs. What users write stays text. */
+/** Copies a template of index.html, and fills its data-text elements. What users write stays text. */
 export function render(template: string, texts: Record<string, string> = {}): HTMLElement {
   const copy = document.importNode(
     (find(document, `template#${template}-template`) as HTMLTemplateElement).content,
     true,
   );
   for (const [name, text] of Object.entries(texts)) {
-    for (const slot of copy.querySelectorAll(`[data-text="${name}"]`)) slot.textContent = text;
-    for (const input of copy.querySelectorAll<HTMLInputElement>(`input[name="${name}"]`)) input.value = text;
+    for (const slot of copy.querySelectorAll(`[data-text="${name}"]`)) {
+      if (slot instanceof HTMLInputElement) slot.value = text;
+      else slot.textContent = text;
+    }
   }
   return find(copy, "*");
 }
@@ -39,7 +41,7 @@ export function show(screen: HTMLElement): HTMLElement {
 export function report(error: unknown): void {
   const reason = reasonOf(error);
   let text = (reason && advice[reason]) ?? (error instanceof Error ? error.message : "");
-  if (error instanceof UnreachableError) text = "The server does not answer. Reload the page in a moment.";
+  if (error instanceof UnreachableError) text = "The server does not answer. Try again in a moment.";
   find(document, "#problem").textContent = text;
 }
 
@@ -51,8 +53,13 @@ export function onSubmit(form: HTMLElement, action: (field: (name: string) => st
     const fields = new FormData(form as HTMLFormElement);
     form.ariaBusy = "true";
     report(undefined);
+    const clearWhatWasSent = () => {
+      for (const input of form.querySelectorAll("input")) {
+        if (input.value === fields.get(input.name)) input.value = ""; // Otherwise the user has typed on.
+      }
+    };
     void action((name) => fields.get(name) as string)
-      .then(() => (form as HTMLFormElement).reset(), report)
+      .then(clearWhatWasSent, report)
       .finally(() => (form.ariaBusy = null));
   });
 }

@@ -32,4 +32,14 @@ async function route(): Promise<void> {
 
 onSubmit(find(document, "#account"), () => session.signOut());
 addEventListener("hashchange", () => void route());
-session.subscribe(() => void route());
+
+let lastProfileId: bigint | undefined;
+session.subscribe((user) => {
+  if (lastProfileId && lastProfileId !== user?.profileId) {
+    // The next user must neither see this one's board, nor be led to it.
+    find(document, "main").replaceChildren();
+    if (location.hash.startsWith("#board")) history.replaceState(null, "", "#");
+  }
+  lastProfileId = user?.profileId;
+  void route();
+});

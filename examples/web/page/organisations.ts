@@ -1,11 +1,12 @@
-import { collect } from "@tenantry/client";
+import { collect, reasonOf } from "@tenantry/client";
 import type { Invite } from "@tenantry/client/messages";
 import { followBoard } from "./board.ts";
 import { find, onSubmit, render, show } from "./dom.ts";
+import { outlast } from "./outage.ts";
 import { tenantry } from "./session.ts";
 
-/** Shows the chosen organisation, or else the one that the user has last looked at on any device. */
-export async function showOrganisations(chosenId: bigint, signal: AbortSignal): Promise<void> {
+/** Looks up the chosen organisation, or else the one that the user has last looked at on any device. */
+async function load(chosenId: bigint, signal: AbortSignal) {
   const [joined, invites, preferred] = await Promise.all([
     collect(tenantry.joined({}, { signal })),
     collect(tenantry.myInvites({}, { signal })),
@@ -14,9 +15,19 @@ export async function showOrganisations(chosenId: bigint, signal: AbortSignal): 
   const workspaceId = chosenId || preferred.workspaceId || joined[0]?.workspaceId;
   const names = new Map(joined.map((each) => [each.workspaceId, each.name]));
   if (workspaceId && !names.has(workspaceId)) {
-    // A new membership reaches the user's own list a moment later.
-    names.set(workspaceId, (await tenantry.getWorkspace({ workspaceId }, { signal })).workspace?.name ?? "");
+    try {
+      // A new membership reaches the user's own list a moment later.
+      names.set(workspaceId, (await tenantry.getWorkspace({ workspaceId }, { signal })).workspace?.name ?? "");
+    } catch (error) {
+      if (chosenId && reasonOf(error) === "WORKSPACE_NOT_FOUND") location.replace("#"); // The URL is somebody else's.
+      throw error;
+    }
   }
+  return { workspaceId, names, invites, preferred };
+}
+
+export async function showOrganisations(chosenId: bigint, signal: AbortSignal): Promise<void> {
+  const { workspaceId, names, invites, preferred } = await outlast(signal, () => load(chosenId, signal));
   signal.throwIfAborted();
 
   const screen = show(render("organisations"));
