@@ -13,7 +13,7 @@ func worksOnFullDisk(body proto.Message) bool {
 	case *v1.SignOutRequest, *v1.EndSessionRequest, *v1.SetPasswordRequest, *v1.ChangePasswordRequest, *record.RotateSession,
 		*v1.RevokeApiKeyRequest, *v1.CancelInviteRequest, *v1.RemoveGrantRequest, *v1.RemoveGroupMemberRequest,
 		*v1.DeleteGroupRequest, *v1.RemoveMemberRequest, *record.StartRemoval, *v1.LeaveWorkspaceRequest,
-		*v1.DeactivateWorkspaceRequest, *v1.UnplugWorkspaceRequest:
+		*v1.DeactivateWorkspaceRequest, *v1.UnplugWorkspaceRequest, *v1.RemoveIdentityRequest:
 		return true
 	}
 	// System's keyed call about a login first stores its way there.

@@ -82,9 +82,10 @@ func hasAskedTooOften(tx *rules.Tx, account *record.Account, purpose record.Purp
 // addressFor returns the address that a code would be for, or "" if there is to be no code.
 func addressFor(account *record.Account, request *record.IssueCode) string {
 	switch login := account.GetLogin(); {
-	case !login.GetIsActive() || profileOf(account) == 0:
+	case !mayBeEntered(account) || profileOf(account) == 0:
 	case request.Purpose == resetting:
 		return login.Name
+	case !login.IsActive:
 	case request.NewLogin == "" && !login.Verified:
 		return login.Name
 	case request.NewLogin == login.PendingName:
@@ -96,6 +97,9 @@ func addressFor(account *record.Account, request *record.IssueCode) string {
 // requestCode does the same work for anyone but System whether or not the login exists: it only posts a message.
 func requestCode(tx *rules.Tx, request *record.IssueCode) (*record.AccountMail, error) {
 	if tx.Caller.IsSystem {
+		if err := tx.Objection(); err != nil {
+			return nil, err
+		}
 		account := accounts.Get(tx, AccountKey(request.App, request.Login))
 		if address := addressFor(account, request); address != "" {
 			defer storeAccount(tx, account)
@@ -137,8 +141,10 @@ func findCode(tx *rules.Tx, profile uint64, purpose record.Purpose, hash []byte)
 }
 
 func checkCode(tx *rules.Tx, request *record.CheckCode) (*record.LoginState, error) {
-	account, _, err := findCode(tx, request.ProfileId, request.Purpose, request.Hash)
-	return stateOf(account), err
+	account, code, err := findCode(tx, request.ProfileId, request.Purpose, request.Hash)
+	state := stateOf(account)
+	state.CodeAddress = code.GetAddress()
+	return state, err
 }
 
 func confirmAddress(tx *rules.Tx, request *record.ConfirmAddress) (*record.RenameState, error) {
@@ -165,20 +171,12 @@ func confirmReset(tx *rules.Tx, request *record.ConfirmReset) (*v1.ResetPassword
 		return nil, err
 	}
 	actAs(tx, account)
-	if account.Codes = nil; !account.Login.Verified {
+	if !account.Login.Verified {
 		reclaim(tx, account)
 	}
+	account.Codes = nil
+	endPendingRename(account)
+	removeIdentities(tx, account, func(identity *v1.Identity) bool { return identity.Address != account.Login.Name })
 	storePassword(tx, account)
 	return &v1.ResetPasswordResponse{}, nil
-}
-
-// reclaim gives a login to whoever has first proven its address. Whoever registered it keeps no way back in.
-func reclaim(tx *rules.Tx, account *record.Account) {
-	account.Login.Verified, account.Login.PendingName = true, ""
-	account.PasswordHash, account.ReplacedHash, account.Codes = "", nil, nil
-	dropIdentities(tx, account)
-	if account.Claiming != nil && !account.Claiming.Granted {
-		refuseRename(account)
-	}
-	endTokens(tx, account)
 }

@@ -243,14 +243,54 @@ func TestOnlySystemAsksForAResetUnlessTheAppSaysOtherwise(t *testing.T) {
 
 func TestAnImportedHashIsReplacedAtTheFirstSignIn(t *testing.T) {
 	s := serveSelf(t, false)
-	long := strings.Repeat("x", 72)
+	long := strings.Repeat("x", 71)
 	hash := rig.Call(bcrypt.GenerateFromPassword([]byte(long), bcrypt.MinCost)).OK(t)
 	s.Try(rig.Anonymous, "CreateLogin", `{"login": %q, "passwordHash": %q}`, pat, hash).Refused(t, reason.SystemOnly)
 	s.Try(rig.System, "CreateLogin", `{"login": %q, "passwordHash": "md5:1234"}`, pat).Refused(t, reason.InvalidField, "passwordHash")
 	s.Do(rig.System, "CreateLogin", `{"login": %q, "passwordHash": %q, "wait": true}`, pat, hash)
 	s.SignIn(pat)
-	signIn := func() { s.trySignIn(pat, long+"tail").OK(t) }
+	signIn := func() { s.trySignIn(pat, long).OK(t) }
 	s.Race(signIn, signIn, signIn)
-	s.trySignIn(pat, long).Refused(t, reason.CredentialsInvalid) // Only bcrypt would overlook the tail.
+	withTail := fmt.Sprintf(`{"login": %q, "password": "%s\u0000"}`, pat, long)
+	s.Try(rig.Anonymous, "SignIn", "%s", withTail).Refused(t, reason.CredentialsInvalid) // Only bcrypt would overlook it.
 	s.Do(pat, "GetLogin", `{}`)
+}
+
+func TestABcryptHashIsKeptForAPasswordThatItDoesNotReadToItsEnd(t *testing.T) {
+	s := serveSelf(t, false)
+	read := strings.Repeat("x", 72)
+	hash := rig.Call(bcrypt.GenerateFromPassword([]byte(read), bcrypt.MinCost)).OK(t)
+	s.Do(rig.System, "CreateLogin", `{"login": %q, "passwordHash": %q, "wait": true}`, pat, hash)
+	for _, tail := range []string{"", "a typo", "the right tail"} {
+		s.trySignIn(pat, read+tail).OK(t)
+	}
+}
+
+func TestSystemGetsNoCodeForAnAddressThatFoldsIntoAnother(t *testing.T) {
+	s := serveSelf(t, false)
+	s.signUp("kstrasse@example.com")
+	for _, method := range []string{"SendPasswordReset", "SendVerification"} {
+		for _, typed := range []string{"kstraße@example.com", "\u212Astrasse@example.com"} {
+			s.Try(rig.System, method, `{"login": %q}`, typed).Refused(t, reason.InvalidField, "another mailbox")
+		}
+		s.Do(rig.System, method, `{"login": "KStrasse@example.com"}`)
+	}
+}
+
+func TestEveryResetEndsAPendingRename(t *testing.T) {
+	s := serveSelf(t, true)
+	s.signUp(pat)
+	s.tryVerify(s.lastCode(pat)).OK(t)
+	s.SignIn(pat)
+	s.Do(pat, "RenameLogin", `{"newLogin": %q, "password": %q}`, sam, password)
+	s.tryReset(s.resetCode(pat)).OK(t)
+	rig.Equal(t, s.login(pat).PendingName, "")
+}
+
+func TestNoLoginGetsAReservedName(t *testing.T) {
+	s := serveSelf(t, false)
+	for _, name := range []string{"System", " Deleted"} {
+		s.Try(rig.System, "CreateLogin", `{"login": %q}`, name).Refused(t, reason.LoginTaken)
+		s.Try(rig.System, "RenameLogin", `{"login": "ann", "newLogin": %q}`, name).Refused(t, reason.LoginTaken)
+	}
 }

@@ -59,6 +59,11 @@ func issueToken(tx *rules.Tx, request *v1.IssueTokenRequest) (*record.LoginState
 	return state, cmp.Or(rules.CheckReady(state.Person, request.Login), checkVerified(tx, state))
 }
 
+// pinLogin only gives an idempotency key an answer to keep.
+func pinLogin(tx *rules.Tx, request *record.PinLogin) (*record.PinLogin, error) {
+	return request, tx.Objection()
+}
+
 // checkVerified lets every login pass unless the app is among the facts.
 func checkVerified(tx *rules.Tx, login *record.LoginState) error {
 	if rules.MustVerify(tx.Facts.GetApp(), login) {
@@ -104,6 +109,9 @@ func changePassword(tx *rules.Tx, _ *v1.ChangePasswordRequest) (*v1.ChangePasswo
 	if err != nil {
 		return nil, err
 	}
+	if account.Login.Verified { // Otherwise the caller may be a stranger, and the codes the owner's way to reclaim it.
+		dropCodes(account, resetting)
+	}
 	storePassword(tx, account)
 	return &v1.ChangePasswordResponse{}, nil
 }
@@ -113,13 +121,13 @@ func setPassword(tx *rules.Tx, request *v1.SetPasswordRequest) (*v1.SetPasswordR
 	if err != nil {
 		return nil, err
 	}
+	dropCodes(account, resetting)
 	storePassword(tx, account)
 	return &v1.SetPasswordResponse{}, nil
 }
 
 func storePassword(tx *rules.Tx, account *record.Account) {
 	account.PasswordHash, account.ReplacedHash = tx.Facts.PasswordHash, nil
-	dropCodes(account, resetting)
 	endTokens(tx, account)
 	saveAccount(tx, account, "login-password-change")
 }

@@ -71,7 +71,7 @@ func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.S
 		tx.Send(parentOf(id), &record.SetChildActive{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), IsActive: message.IsActive})
 		return
 	}
-	setLoginActive(tx, id, message.IsActive)
+	setLoginActive(tx, id, message)
 	tx.Send(workspace, &record.Confirm{})
 }
 

@@ -1,11 +1,8 @@
 package registry
 
 import (
-	"bytes"
-	"cmp"
-	"crypto/sha256"
+	"encoding/binary"
 	"slices"
-	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -13,95 +10,113 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// An outside identity signs in as the login that its claim leads to, if that login's account lists it too.
-// A crash between the two registries leaves a claim alone, and the next sign-in counts as the first again.
-
-// AttemptLifetime is how long a browser may stay at a provider.
-const AttemptLifetime = 15 * time.Minute
-
 // One more drops the oldest.
 const maxIdentities = 20
 
-var usedNonces = rules.Expiring[*record.Allowed]{Name: "nonces", Lifetime: AttemptLifetime}
+// idOfIdentity takes 48 bits of the hash: enough to tell a login's identities apart, and few enough to type.
+func idOfIdentity(identity []byte) uint64 { return binary.BigEndian.Uint64(identity)>>16 + 1 }
 
-// IdentityOf returns what stands for a subject of an issuer in an app.
-func IdentityOf(app, issuer, subject string) []byte {
-	hash := sha256.Sum256([]byte(rules.Text(app) + rules.Text(issuer) + rules.Text(subject)))
-	return hash[:]
+func findDetails(account *record.Account, identity []byte) int {
+	return slices.IndexFunc(account.IdentityDetails, func(details *record.IdentityDetails) bool {
+		return details.Identity.Id == idOfIdentity(identity)
+	})
 }
 
-func claimOf(tx *rules.Tx, identity []byte) *record.Claim {
-	return cmp.Or(claims.Get(tx, identityClaimKey(identity)), new(record.Claim))
-}
-
-func beginOutsideSignIn(tx *rules.Tx, request *record.BeginOutsideSignIn) (*record.Claim, error) {
-	nonce := rules.Key(request.NonceHash)
-	if usedNonces.Get(tx, nonce) != nil {
-		return nil, reason.CodeInvalid.Errorf("this sign-in has been completed before: start again")
+// detailsOf gives what can be known of an identity that was stored without any.
+func detailsOf(account *record.Account, identity []byte) *record.IdentityDetails {
+	if at := findDetails(account, identity); at >= 0 {
+		return account.IdentityDetails[at]
 	}
-	usedNonces.Put(tx, nonce, &record.Allowed{})
-	return claimOf(tx, request.Identity), nil
-}
-
-func claimIdentity(tx *rules.Tx, request *record.ClaimIdentity) (*record.Claim, error) {
-	claim := claimOf(tx, request.Identity)
-	if claim.ProfileId == request.From {
-		claim.ProfileId = request.To
-		claims.Put(tx, identityClaimKey(request.Identity), claim)
+	known := &v1.Identity{Id: idOfIdentity(identity)}
+	if account.OriginalName == "" { // The login has had no other name.
+		known.Address = account.Login.Name
 	}
-	return claim, nil
+	return &record.IdentityDetails{Identity: known}
 }
 
-func admitIdentity(tx *rules.Tx, request *record.AdmitIdentity) (*record.Reference, error) {
-	account := accountByProfile(tx, request.ProfileId)
-	isKnown := slices.ContainsFunc(account.GetIdentities(), func(identity []byte) bool { return bytes.Equal(identity, request.Identity) })
-	switch {
-	case account == nil || (!isKnown && request.Address != account.Login.Name):
-		return &record.Reference{}, nil
-	case !account.Login.IsActive || account.Login.Kind != v1.SubjectKind_SUBJECT_KIND_USER:
-		return nil, reason.CredentialsInvalid.Errorf("this login cannot sign in: ask the app's operator")
-	case !isKnown:
-		link(tx, account, request.Identity)
+func noteProvider(account *record.Account, identity []byte, provider *v1.Provider) {
+	details := detailsOf(account, identity)
+	details.Identity.Provider, details.Issuer = provider.Name, provider.Issuer
+	if findDetails(account, identity) < 0 {
+		account.IdentityDetails = append(account.IdentityDetails, details)
 	}
-	addCode(tx, account, signingIn, account.Login.Name, tx.Facts.Code)
-	account.Codes[len(account.Codes)-1].CodeChallenge = request.CodeChallenge
-	storeAccount(tx, account)
-	return &record.Reference{Id: request.ProfileId}, nil
 }
 
-func link(tx *rules.Tx, account *record.Account, identity []byte) {
-	if actAs(tx, account); !account.Login.Verified {
+func link(tx *rules.Tx, account *record.Account, identity []byte, provider *v1.Provider) {
+	actAs(tx, account)
+	if !account.Login.Verified {
 		reclaim(tx, account)
 	}
 	if len(account.Identities) == maxIdentities {
-		releaseIdentity(tx, account, account.Identities[0])
-		account.Identities = account.Identities[1:]
+		oldest := idOfIdentity(account.Identities[0])
+		removeIdentities(tx, account, func(held *v1.Identity) bool { return held.Id == oldest })
 	}
 	account.Identities = append(account.Identities, identity)
+	account.IdentityDetails = append(account.IdentityDetails, &record.IdentityDetails{Issuer: provider.Issuer, Identity: &v1.Identity{
+		Id: idOfIdentity(identity), Provider: provider.Name, Address: account.Login.Name, CreatedAt: tx.Timestamp(),
+	}})
 	saveAccount(tx, account, "login-identity-creation")
 }
 
-func releaseIdentity(tx *rules.Tx, account *record.Account, identity []byte) {
-	tx.Send(tx.Layout.RegistryForIdentity(identity), &record.ReleaseClaim{
-		Key: []byte(identityClaimKey(identity)), Claim: &record.Claim{ProfileId: profileOf(account)},
+// removeIdentities also frees their claims. The account has yet to be stored.
+func removeIdentities(tx *rules.Tx, account *record.Account, unwanted func(*v1.Identity) bool) {
+	var kept [][]byte
+	for _, identity := range account.Identities {
+		if !unwanted(detailsOf(account, identity).Identity) {
+			kept = append(kept, identity)
+			continue
+		}
+		tx.Send(tx.Layout.RegistryForIdentity(identity), &record.ReleaseClaim{
+			Key: []byte(identityClaimKey(identity)), Claim: &record.Claim{ProfileId: profileOf(account)},
+		})
+	}
+	account.Identities = kept
+	account.IdentityDetails = slices.DeleteFunc(account.IdentityDetails, func(details *record.IdentityDetails) bool {
+		return unwanted(details.Identity)
 	})
 }
 
 func dropIdentities(tx *rules.Tx, account *record.Account) {
-	for _, identity := range account.Identities {
-		releaseIdentity(tx, account, identity)
-	}
-	account.Identities = nil
+	removeIdentities(tx, account, func(*v1.Identity) bool { return true })
 }
 
-// redeemCode leaves the code alone after a wrong verifier, so that whoever has seen it in a URL cannot spoil it.
-func redeemCode(tx *rules.Tx, request *record.RedeemCode) (*record.SessionGrant, error) {
-	account, used, err := findCode(tx, request.ProfileId, signingIn, tx.Facts.Code.Hash)
-	if err != nil || used.CodeChallenge != request.CodeChallenge || !account.Login.IsActive {
-		return nil, ErrCode
+func listIdentities(tx *rules.Tx, request *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error) {
+	account, err := namedAccount(tx, request.App, request.Login)
+	if err != nil {
+		return nil, err
 	}
-	// By hash, since an admission that was sent twice has stored its code twice.
-	account.Codes = slices.DeleteFunc(account.Codes, func(code *record.AccountCode) bool { return bytes.Equal(code.Hash, used.Hash) })
-	grant := addSession(tx, account, request.UserAgent)
-	return grant, checkVerified(tx, grant.Login)
+	listed := new(v1.ListIdentitiesResponse)
+	for _, identity := range account.Identities {
+		listed.Identities = append(listed.Identities, detailsOf(account, identity).Identity)
+	}
+	return listed, nil
+}
+
+// hasWayIn reports whether a login has a password, or an identity at a provider that the app trusts for it.
+// An identity whose issuer was not recorded may be at any of them.
+func hasWayIn(app *v1.App, account *record.Account) bool {
+	return account.PasswordHash != "" || slices.ContainsFunc(account.Identities, func(identity []byte) bool {
+		issuer := detailsOf(account, identity).Issuer
+		return slices.ContainsFunc(app.Providers, func(provider *v1.Provider) bool {
+			return (issuer == "" || issuer == provider.Issuer) && isTrustedFor(provider, account.Login.Name)
+		})
+	})
+}
+
+func removeIdentity(tx *rules.Tx, request *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error) {
+	account, err := namedAccount(tx, request.App, request.Login)
+	if err != nil {
+		return nil, err
+	}
+	before, hadWayIn := len(account.Identities), hasWayIn(tx.Facts.App, account)
+	removeIdentities(tx, account, func(identity *v1.Identity) bool { return identity.Id == request.IdentityId })
+	switch {
+	case len(account.Identities) == before:
+		return nil, reason.IdentityNotFound.Errorf("the login has no identity %d: it may have been removed", request.IdentityId)
+	case hadWayIn && !hasWayIn(tx.Facts.App, account):
+		return nil, reason.WrongStatus.Errorf("this identity is the login's last way to sign in: it needs a password or another identity first")
+	}
+	dropCodes(account, signingIn)
+	saveAccount(tx, account, "login-identity-deletion")
+	return &v1.RemoveIdentityResponse{}, nil
 }

@@ -139,12 +139,17 @@ func settleLogin(tx *rules.Tx, id *record.IssuedID, outcome *record.Outcome) {
 	saveAccount(tx, account, "login-update")
 }
 
-func setLoginActive(tx *rules.Tx, id *record.IssuedID, active bool) {
+func setLoginActive(tx *rules.Tx, id *record.IssuedID, message *record.SetOwnerActive) {
 	account := accountOf(tx, id)
-	if account.Login.IsActive = active; active {
+	account.Login.IsActive, account.SelfDeactivated = message.IsActive, message.SelfDeactivated
+	if message.IsActive {
 		account.ReactivatedAt = tx.Timestamp()
 	}
-	account.Codes = nil
+	if message.SelfDeactivated {
+		account.Codes = codesForReclaiming(account)
+	} else {
+		account.Codes, account.Reclaiming = nil, false
+	}
 	endTokens(tx, account)
 	saveAccount(tx, account, "login-update")
 }

@@ -49,13 +49,23 @@ const (
 	Unverified
 )
 
+func namesDomainOf(provider *v1.Provider, login string) bool {
+	at := strings.LastIndex(login, "@")
+	domain, err := idna.Lookup.ToASCII(login[at+1:])
+	return at >= 0 && err == nil && slices.Contains(provider.GetDomains(), domain)
+}
+
+// isTrustedFor reports whether a provider may sign in as the login of a name, which need not be an address.
+func isTrustedFor(provider *v1.Provider, login string) bool {
+	return slices.Contains(provider.GetDomains(), "*") || namesDomainOf(provider, login)
+}
+
 // CheckVouching refuses an address that a provider may not bring to a first sign-in.
 func CheckVouching(provider *v1.Provider, address string, said Verification) error {
-	domain, err := idna.Lookup.ToASCII(address[strings.LastIndex(address, "@")+1:])
-	switch isNamed := err == nil && slices.Contains(provider.Domains, domain); {
-	case !isNamed && !slices.Contains(provider.Domains, "*"):
+	switch {
+	case !isTrustedFor(provider, address):
 		return reason.AddressNotVerified.Errorf("the app does not trust this provider for your address's domain: sign in another way")
-	case said == Unverified || (said == Unstated && !isNamed):
+	case said == Unverified || (said == Unstated && !namesDomainOf(provider, address)):
 		return reason.AddressNotVerified.Errorf("the provider has not verified your address: verify it there, and sign in again")
 	}
 	return nil

@@ -87,6 +87,7 @@ func addCredentials(set *rules.RuleSet) {
 	rules.Answer(set, checkToken)
 	rules.Answer(set, listChanges)
 	rules.Answer(set, issueToken)
+	rules.Answer(set, pinLogin)
 	rules.Answer(set, refreshToken)
 	rules.Answer(set, signOut)
 	rules.Answer(set, changePassword)
@@ -103,6 +104,9 @@ func addCredentials(set *rules.RuleSet) {
 	rules.Answer(set, confirmAddress)
 	rules.Await(set, renameEnded[*record.ConfirmAddress])
 	rules.Answer(set, confirmReset)
+	rules.Receive(set, profileReclaimed)
+	rules.Answer(set, awaitReclaim)
+	rules.Await(set, reclaimEnded)
 	rules.Receive(set, countMail)
 	rules.Answer(set, retryMail)
 
@@ -110,6 +114,8 @@ func addCredentials(set *rules.RuleSet) {
 	rules.Answer(set, claimIdentity)
 	rules.Answer(set, admitIdentity)
 	rules.Answer(set, redeemCode)
+	rules.Answer(set, listIdentities)
+	rules.Answer(set, removeIdentity)
 }
 
 func addWorkspaces(set *rules.RuleSet) {

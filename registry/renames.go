@@ -81,6 +81,13 @@ func refuseRename(account *record.Account) {
 	account.Claiming = nil
 }
 
+func endPendingRename(account *record.Account) {
+	account.Login.PendingName = ""
+	if account.Claiming != nil && !account.Claiming.Granted {
+		refuseRename(account)
+	}
+}
+
 func endClaiming(tx *rules.Tx, message *record.ClaimName) {
 	account, isGranted := accountByProfile(tx, message.Claim.ProfileId), message.Outcome == record.ClaimName_OUTCOME_GRANTED
 	if account.GetClaiming().GetSerial() == message.Claim.Serial {

@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"bytes"
 	"cmp"
 	"iter"
 	"slices"
@@ -128,15 +129,22 @@ func rotateSession(tx *rules.Tx, request *record.RotateSession) (*record.Session
 	}
 	switch {
 	case request.Refreshes == stored.Refreshes:
-		stored.Refreshes++
+		stored.Refreshes, stored.KeyHash = stored.Refreshes+1, request.KeyHash
 		useSession(tx, account, stored)
-	case request.Refreshes+1 != stored.Refreshes || tx.Now.Sub(stored.Session.LastUsedAt.AsTime()) > refreshGrace:
+	case !repeatsLastRefresh(tx, request, stored):
 		tx.Author = rules.System()
 		deleteSession(tx, account, request.SessionId)
 		return &record.SessionGrant{}, nil
 	}
 	grant := grantOf(tx, account, stored)
 	return grant, checkVerified(tx, grant.Login)
+}
+
+// repeatsLastRefresh goes by the session's own record of the key, since a session outlasts a stored answer.
+func repeatsLastRefresh(tx *rules.Tx, request *record.RotateSession, stored *record.StoredSession) bool {
+	isRecent := tx.Now.Sub(stored.Session.LastUsedAt.AsTime()) <= refreshGrace
+	hasSameKey := len(request.KeyHash) > 0 && bytes.Equal(request.KeyHash, stored.KeyHash)
+	return request.Refreshes+1 == stored.Refreshes && (isRecent || hasSameKey)
 }
 
 func listSessions(tx *rules.Tx, request *v1.ListSessionsRequest) (*v1.ListSessionsResponse, error) {

@@ -157,3 +157,35 @@ func TestATokenRenewsItselfOnlyOutsideASessionAndWhereTheAppLetsIt(t *testing.T)
 	s.Do(rig.System, "PutApp", `{"app": {"name": "default", "selfRenewingTokens": false}}`)
 	s.Try("ann", "RefreshToken", `{}`).Refused(t, reason.TokenInvalid, "remember")
 }
+
+func (r *remembered) refreshWithKey(key string) rig.Result[proto.Message] {
+	return rig.Call(r.InvokeWithKey("", key, "RefreshSession", fmt.Sprintf(`{"refreshToken": %q}`, r.renew)))
+}
+
+func TestAKeyedRefreshGetsItsSuccessorForAsLongAsTheSessionLives(t *testing.T) {
+	session := remember(t, rig.Simulate(t, "ann"))
+	first := session.refreshWithKey("key").OK(t).(*v1.RefreshSessionResponse)
+	session.Advance(20 * day)
+	rig.Equal(t, session.refreshWithKey("key").OK(t).(*v1.RefreshSessionResponse).RefreshToken, first.RefreshToken)
+	session.refreshWithKey("another").Refused(t, reason.TokenInvalid, "used before")
+	session.refreshWithKey("key").Refused(t, reason.TokenInvalid)
+}
+
+func TestAKeyedIssueTokenStaysWithItsLoginWhenTheNamePassesOn(t *testing.T) {
+	for _, request := range []string{`{"login": "ann"}`, `{"login": "ann", "remember": true}`} {
+		s := rig.Simulate(t, "ann")
+		issue := func() rig.Result[proto.Message] {
+			return rig.Call(s.InvokeWithKey(s.SystemToken(), "key", "IssueToken", request))
+		}
+		first := issue().OK(t).(*v1.IssueTokenResponse)
+		s.Do(rig.System, "RenameLogin", `{"login": "ann", "newLogin": "annie", "wait": true}`)
+		whileFree := issue().OK(t).(*v1.IssueTokenResponse)
+		s.Do(rig.System, "CreateLogin", `{"login": "ann", "wait": true}`)
+		for _, again := range []*v1.IssueTokenResponse{whileFree, issue().OK(t).(*v1.IssueTokenResponse)} {
+			rig.Equal(t, again.ProfileId, first.ProfileId)
+			rig.Equal(t, again.RefreshToken, first.RefreshToken)
+		}
+		rig.Call(s.Invoke(first.Token, "SignOut", `{}`)).OK(t)
+		issue().Refused(t, reason.TokenInvalid)
+	}
+}

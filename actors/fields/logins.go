@@ -54,6 +54,10 @@ func (c cleaner) sessionRequest(request proto.Message) error {
 		return c.ownLogin(&r.App, &r.Login)
 	case *v1.EndSessionRequest:
 		return cmp.Or(required("sessionId", r.SessionId), c.ownLogin(&r.App, &r.Login))
+	case *v1.ListIdentitiesRequest:
+		return c.ownLogin(&r.App, &r.Login)
+	case *v1.RemoveIdentityRequest:
+		return cmp.Or(required("identityId", r.IdentityId), c.ownLogin(&r.App, &r.Login))
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package fields
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -20,6 +21,7 @@ const (
 	maxOrigins      = 100
 	maxProviders    = 100
 	maxDomains      = 100
+	maxClaims       = 20
 	maxSettingBytes = 2048
 )
 
@@ -67,7 +69,23 @@ func provider(field Field, p *v1.Provider) error {
 		return (field + ".clientSecret").Invalid("may have at most %d bytes", maxSettingBytes)
 	}
 	return cmp.Or(app(field+".name", &p.Name), issuer(field+".issuer", p.Issuer), filled(field+".clientId", p.ClientId),
-		each(domain, field+".domains", p.Domains, maxDomains))
+		each(domain, field+".domains", p.Domains, maxDomains),
+		requiredClaims(field+".requireClaims", p.RequireClaims), optional(name, field+".addressClaim", &p.AddressClaim))
+}
+
+func requiredClaims(field Field, claims map[string]string) error {
+	if err := atMost(field, len(claims), maxClaims); err != nil {
+		return err
+	}
+	for _, claim := range slices.Sorted(maps.Keys(claims)) {
+		if err := filled("a claim's name in "+field, claim); err != nil {
+			return err
+		}
+		if err := filled(field+"."+Field(claim), claims[claim]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // IsPrivate reports whether what is sent to an address is safe from the network: it has TLS, or is on this machine.

@@ -91,6 +91,9 @@ func (r Redaction) WasEverName(text string) bool { return r.WasName(text, nil) }
 func (r Redaction) IsInvitee(invite *v1.Invite) bool {
 	switch invite.State {
 	case v1.InviteState_INVITE_STATE_ACCEPTED, v1.InviteState_INVITE_STATE_DECLINED:
+		if invite.Audit.GetUpdatedById() == 0 { // It was declined with its code alone.
+			return r.WasName(invite.Login, invite.Audit.GetCreatedAt())
+		}
 		return r.profiles[invite.Audit.GetUpdatedById()] && invite.Login != ErasedName
 	case v1.InviteState_INVITE_STATE_CANCELLED, v1.InviteState_INVITE_STATE_EXPIRED:
 		return r.WasName(invite.Login, invite.Audit.GetCreatedAt())
@@ -104,7 +107,7 @@ func (r Redaction) isAbout(event *v1.Event, name string) bool {
 		id, _ := strconv.ParseUint(profile.GetStringValue(), 10, 64)
 		return r.profiles[id]
 	}
-	if event.Type == "invite-acceptance" || event.Type == "invite-refusal" {
+	if event.ActorId != 0 && (event.Type == "invite-acceptance" || event.Type == "invite-refusal") {
 		return r.profiles[event.ActorId]
 	}
 	return r.WasName(name, event.OccurredAt)

@@ -48,7 +48,8 @@ func Answer[Request, Response proto.Message](set *RuleSet, rule func(*Tx, Reques
 func Waits(request proto.Message) bool {
 	switch r := request.(type) {
 	case *v1.PutAppRequest, *v1.PlugWorkspaceRequest, *v1.RegenerateWorkspaceRequest, *record.EnsureApp, *record.AwaitEvents,
-		*record.StartRename, *record.ConfirmAddress, *record.AwaitRename, *record.StartHandover, *record.StartRemoval, *record.AwaitWebhookChange:
+		*record.StartRename, *record.ConfirmAddress, *record.AwaitRename, *record.StartHandover, *record.StartRemoval, *record.AwaitWebhookChange,
+		*record.AwaitReclaim:
 		return true
 	case interface{ GetWait() bool }:
 		return r.GetWait()

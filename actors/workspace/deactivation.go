@@ -18,6 +18,10 @@ func deactivateWorkspace(w *workspace, request *v1.DeactivateWorkspaceRequest) (
 	case w.isPlatform():
 		return nil, errPlatform
 	}
+	if err := w.checkHolder(); err != nil {
+		return nil, err
+	}
+	w.SelfDeactivated = w.isProfile() && !w.tx.Caller.IsSystem
 	w.beginDeactivation(request.Recursive)
 	w.advance()
 	return &v1.DeactivateWorkspaceResponse{Workspace: w.describe()}, nil
@@ -43,12 +47,17 @@ func reactivateWorkspace(w *workspace, _ *v1.ReactivateWorkspaceRequest) (*v1.Re
 	if w.status() != inactive {
 		return nil, w.errStatus("an inactive workspace can be reactivated")
 	}
-	flow := w.beginFlow() // A plug's may be under way.
-	flow.OwnerDue, flow.Members = true, new(record.Cursor)
-	w.setStatus(active, "workspace-reactivation", nil)
-	w.startBackgroundTask(record.Chore_TASK_RELEASE_TIMERS, "")
+	w.beginReactivation()
 	w.advance()
 	return &v1.ReactivateWorkspaceResponse{Workspace: w.describe()}, nil
+}
+
+func (w *workspace) beginReactivation() {
+	flow := w.beginFlow() // A plug's may be under way, or the deactivation's if a profile is reclaimed.
+	flow.OwnerDue, flow.Members = true, new(record.Cursor)
+	flow.Recursive, flow.Children = false, nil
+	w.setStatus(active, "workspace-reactivation", nil)
+	w.startBackgroundTask(record.Chore_TASK_RELEASE_TIMERS, "")
 }
 
 func (w *workspace) errStatus(rule string) error {

@@ -70,7 +70,7 @@ func (w *workspace) spreadStatus() {
 	flow := w.Flow
 	if flow.OwnerDue {
 		flow.OwnerDue = false
-		w.ask(w.tx.Registry(), &record.SetOwnerActive{IsActive: w.status() == active})
+		w.ask(w.tx.Registry(), &record.SetOwnerActive{IsActive: w.status() == active, SelfDeactivated: w.isSelfDeactivated()})
 	}
 	flow.Members = processBatch(w.tx, members, "", flow.Members, w.tellMember)
 	flow.Grantees = processBatch(w.tx, grants, "", flow.Grantees, w.tellGrantee)

@@ -44,20 +44,53 @@ func findInvite(tx *rules.Tx, request *record.FindInvite) (*v1.Invite, error) {
 	return &v1.Invite{}, nil
 }
 
-// previewInvite tells the holder of a code no more than its mail does, and whether it still holds.
-func previewInvite(tx *rules.Tx, request *record.PreviewInvite) (*record.InvitePreview, error) {
+// openInvite lets in the holder of a code who has no token.
+func openInvite(tx *rules.Tx, link *record.PreviewInvite) (*workspace, *record.StoredInvite, error) {
 	w := load(tx)
-	if w == nil || !w.isInitialized() || len(request.CodeHash) == 0 {
-		return nil, ErrNoInvite
+	if w == nil || !w.isInitialized() || len(link.CodeHash) == 0 {
+		return nil, nil, ErrNoInvite
 	}
-	switch stored := w.inviteWithCode(request.Login, request.CodeHash); {
+	switch stored := w.inviteWithCode(link.Login, link.CodeHash); {
 	case stored == nil:
-		return nil, ErrNoInvite
+		return nil, nil, ErrNoInvite
 	case w.status() != active:
-		return nil, errNotActive
+		return nil, nil, errNotActive
 	default:
-		return &record.InvitePreview{Invite: w.describeInvite(stored), App: w.Workspace.App}, nil
+		return w, stored, nil
 	}
+}
+
+// previewInvite tells the holder of a code what its mail does, whether it still holds, and whether it is still needed.
+func previewInvite(tx *rules.Tx, request *record.PreviewInvite) (*record.InvitePreview, error) {
+	w, stored, err := openInvite(tx, request)
+	if err != nil {
+		return nil, err
+	}
+	invitee := request.ProfileId
+	if stored.Invite.State == accepted { // The login may have another name by now.
+		invitee = stored.Invite.Audit.UpdatedById
+	}
+	return &record.InvitePreview{Invite: w.describeInvite(stored), App: w.Workspace.App, IsMember: w.member(invitee) != nil}, nil
+}
+
+func mayJoin(tx *rules.Tx, request *record.MayJoin) (*record.Allowed, error) {
+	w, _, err := openInvite(tx, request.Invite)
+	if err != nil {
+		return nil, err
+	}
+	return &record.Allowed{}, w.checkSeatFor(request.Invite.ProfileId)
+}
+
+func declineWithCode(tx *rules.Tx, request *record.DeclineWithCode) (*record.Allowed, error) {
+	w, stored, err := openInvite(tx, request.Invite)
+	if err == nil {
+		err = w.checkPending(stored)
+	}
+	if err != nil {
+		return nil, err
+	}
+	w.saveInvite(stored, declined)
+	return &record.Allowed{}, nil
 }
 
 // enterWithCode lets in the holder of an invite, who is otherwise a stranger.
@@ -94,7 +127,7 @@ func HasLapsed(sent *v1.Audit, sender *record.LoginState) bool {
 func (w *workspace) checkPending(stored *record.StoredInvite) error {
 	switch state := w.stateOf(stored); state {
 	case pending:
-		if sender := w.tx.Facts.Inviter; sender != nil && HasLapsed(stored.Invite.Audit, sender) {
+		if sender := w.tx.Facts.GetInviter(); sender != nil && HasLapsed(stored.Invite.Audit, sender) {
 			return reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join")
 		}
 		return nil

@@ -34,6 +34,9 @@ func setPreference(w *workspace, request *v1.SetPreferredWorkspaceRequest) (*v1.
 	if !w.isProfile() {
 		return nil, errNoProfile
 	}
+	if err := w.checkHolder(); err != nil {
+		return nil, err
+	}
 	w.choose(request.WorkspaceId, w.appointmentOf(w.Root.ProfileId))
 	return &v1.SetPreferredWorkspaceResponse{}, w.tx.Objection()
 }

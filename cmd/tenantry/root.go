@@ -52,7 +52,8 @@ func (c *cli) root() *cobra.Command {
 		},
 	}
 	root.AddCommand(c.serveCommand(), c.consoleCommand(), c.versionCommand(),
-		c.loginCommands(), c.sessionCommands(), c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
+		c.loginCommands(), c.sessionCommands(), c.identityCommands(),
+		c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
 		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.commandCommands(), c.eventCommands(), c.keyCommands(),
 		c.appCommands(), c.webhookCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
 	return root

@@ -33,6 +33,7 @@ const (
 	ItemNotFound         Reason = "ITEM_NOT_FOUND"
 	AppNotFound          Reason = "APP_NOT_FOUND"
 	SessionNotFound      Reason = "SESSION_NOT_FOUND"
+	IdentityNotFound     Reason = "IDENTITY_NOT_FOUND"
 	CommandNotFound      Reason = "COMMAND_NOT_FOUND"
 	APIKeyNotFound       Reason = "API_KEY_NOT_FOUND"
 	WebhookNotFound      Reason = "WEBHOOK_NOT_FOUND"
@@ -80,6 +81,7 @@ var codes = map[Reason]connect.Code{
 	ItemNotFound:         connect.CodeNotFound,
 	AppNotFound:          connect.CodeNotFound,
 	SessionNotFound:      connect.CodeNotFound,
+	IdentityNotFound:     connect.CodeNotFound,
 	CommandNotFound:      connect.CodeNotFound,
 	APIKeyNotFound:       connect.CodeNotFound,
 	WebhookNotFound:      connect.CodeNotFound,

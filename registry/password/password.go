@@ -10,6 +10,7 @@ import (
 	"crypto/subtle"
 	"encoding/base64"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -33,6 +34,8 @@ const (
 var (
 	header   = fmt.Sprintf("$argon2id$v=%d$m=%d,t=%d,p=%d$", argon2.Version, memoryKiB, passes, lanes)
 	encoding = base64.RawStdEncoding
+
+	bcryptScheme = regexp.MustCompile(`\$2[aby]\$\d\d\$`)
 )
 
 // Hasher bounds the memory and the cores that passwords can take.
@@ -84,6 +87,12 @@ func (t Ticket) Matches(ctx context.Context, password, hash string) (bool, error
 	}
 	computed, err := t.hash(ctx, password, salt)
 	return err == nil && subtle.ConstantTimeCompare([]byte(computed), []byte(hash)) == 1, err
+}
+
+// ProvesWhole reports whether a password that matches a hash is known to be right in every byte.
+// bcrypt reads only the start of a long one, so a typo in the rest matches too.
+func ProvesWhole(password, hash string) bool {
+	return len(password) < bcryptReads || !bcryptScheme.MatchString(hash)
 }
 
 func (t Ticket) hash(ctx context.Context, password string, salt []byte) (string, error) {

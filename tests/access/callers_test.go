@@ -26,7 +26,7 @@ var outcomes = map[reason.Reason]string{
 	"": ".", reason.TokenInvalid: "T", reason.WorkspaceNotFound: "N", reason.WorkspaceNotActive: "A", reason.LevelTooLow: "L", reason.SystemOnly: "S",
 	reason.BuiltIn: "B", reason.RootIsFixed: "R", reason.InviteNotFound: "I", reason.MemberNotFound: "M", reason.WrongStatus: "W",
 	reason.InvalidField: "F", reason.CredentialsInvalid: "C", reason.CodeInvalid: "X", reason.SessionNotFound: "E", reason.AddressNotVerified: "V",
-	reason.PermissionMissing: "P", reason.WebhookNotFound: "H",
+	reason.PermissionMissing: "P", reason.WebhookNotFound: "H", reason.IdentityNotFound: "D",
 }
 
 // Rows that many methods share.
@@ -60,6 +60,8 @@ var table = map[string]struct{ request, active, inactive string }{
 
 	"RefreshSession":    {`{"refreshToken": "guess"}`, "T T T T T T T T T T T T T", "T T T T T T T T T T T T T"},
 	"ListSessions":      {`{"app": "default", "login": "root"}`, oneself, oneself},
+	"ListIdentities":    {`{"app": "default", "login": "root"}`, oneself, oneself},
+	"RemoveIdentity":    {`{"app": "default", "login": "root", "identityId": 9}`, "T S S S S S S S S S D S D", "T S S S S S S S S S D S D"},
 	"EndSession":        {`{"app": "default", "login": "root", "sessionId": 9}`, "T S S S S S S S S S E S E", "T S S S S S S S S S E S E"},
 	"SendVerification":  {`{"app": "default", "login": "signer"}`, everybody, everybody},
 	"VerifyAddress":     {`{"code": "$P-GUESS"}`, badCode, badCode},

@@ -124,6 +124,27 @@ test("the pages behind the links in mail", async (t) => {
     await shows(page, "This invite has been declined", "for a new invite");
   });
 
+  await t.test("a newcomer declines without choosing a password", async () => {
+    const login = "dot@example.com";
+    await page.goto(await invite(login));
+    await submit(page, {}, "Decline");
+    await shows(page, "You have declined the invite");
+    assert.equal(await stateOf(login), InviteState.DECLINED);
+    await assert.rejects(system.getLogin({ login }), (error) => reasonOf(error) === "LOGIN_NOT_FOUND");
+  });
+
+  await t.test("a second click that comes after the first has arrived still ends well", async () => {
+    const login = "dov@example.com";
+    await signUp(system, login);
+    await system.as(undefined).sendPasswordReset({ login });
+    const link = await linkFor(login, /Reset/);
+    await page.goto(link);
+    // A browser drops the answer to the first click, and shows that to the second.
+    await page.request.post(link, { form: { login, password: "battery staple" } });
+    await submit(page, { "New password": "battery staple" });
+    await shows(page, "Your password is set");
+  });
+
   await t.test("a replaced, withdrawn or expired invite says what to do", async () => {
     const login = "eve@example.com";
     const [older, newer] = [await invite(login), await invite(login)];
@@ -204,6 +225,6 @@ test("the pages behind the links in mail", async (t) => {
     await system.putApp({ app: { ...app, signUp: SignUp.SYSTEM_ONLY } });
     await page.goto(await invite("ida@example.com"));
     await shows(page, "You are invited", "You need a login first");
-    assert.equal(await page.locator("form").count(), 0);
+    assert.deepEqual(await page.getByRole("button").allInnerTexts(), ["Decline"]);
   });
 });

@@ -21,6 +21,12 @@ Feature: Sessions, addresses and renames
     Then ann cannot read ann's profile: TOKEN_INVALID
     And anyone cannot refresh the session: TOKEN_INVALID
 
+  Scenario: A login that signs in with a password has no outside identity to remove
+    Given anyone signs up as ann
+    And anyone starts a session as ann
+    When ann lists their identities
+    Then ann cannot remove their identity 1: IDENTITY_NOT_FOUND
+
   Scenario: Where addresses are verified, an unverified user can do nothing
     Given the app is declared as:
       """

@@ -121,6 +121,8 @@ var deeds = map[sentence]deed{
 	},
 	`list their sessions`:                  in("ListSessions"),
 	`end their session (\d+)`:              in("EndSession", "sessionId"),
+	`list their identities`:                in("ListIdentities"),
+	`remove their identity (\d+)`:          in("RemoveIdentity", "identityId"),
 	`ask to verify <login>`:                in("SendVerification", "login").with(inApp),
 	`ask to reset the password of <login>`: in("SendPasswordReset", "login").with(inApp),
 	`use the code of <login> to verify the address(?: with the password <text>)?`: in("VerifyAddress", "code", "password").with(codeOfLogin),

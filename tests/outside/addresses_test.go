@@ -62,7 +62,7 @@ func inUserInfo(who person) func(*idToken) { return func(token *idToken) { token
 
 func TestUserInfoSaysWhatTheIDTokenLeavesOut(t *testing.T) {
 	w := newWorld(t)
-	w.attempt(person{Subject: "2"}, inUserInfo(ann)).fails(t, denied, "")
+	w.attempt(person{Subject: "2"}, inUserInfo(ann)).fails(t, serverError, "")
 	rig.Contains(t, w.log.String(), "userinfo is about another subject")
 
 	silent, unverified := person{Subject: "1", Address: ann.Address}, person{Subject: "1", Address: ann.Address, Verified: []byte("false")}
@@ -77,4 +77,59 @@ func TestUserInfoSaysWhatTheIDTokenLeavesOut(t *testing.T) {
 	w.provider.change(func() { w.provider.broken["/userinfo"] = http.NotFound })
 	rig.Equal(t, w.signIn(person{Subject: "1"}).ProfileId, session.ProfileId)
 	w.attempt(person{Subject: "3", Address: "bob@example.com"}).fails(t, unavailable, "")
+}
+
+func TestUserInfoThatRefusesTheTokenIsDoneWithout(t *testing.T) {
+	w := newWorld(t)
+	answerWith := func(status int) page {
+		w.provider.change(func() {
+			w.provider.broken["/userinfo"] = func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }
+		})
+		return w.attempt(person{Subject: fmt.Sprint(status), Address: ann.Address})
+	}
+	answerWith(http.StatusServiceUnavailable).fails(t, unavailable, "")
+	rig.Contains(t, w.log.String(), "userinfo has failed with status 503")
+	w.finish(answerWith(http.StatusUnauthorized))
+	w.finish(answerWith(http.StatusForbidden))
+}
+
+func TestAnAddressWhoseDomainEntraHasNotVerifiedIsRefused(t *testing.T) {
+	w := newWorld(t)
+	for i, flag := range []string{`false`, `"false"`, `"0"`} {
+		who := person{Subject: fmt.Sprint(i), Address: ann.Address, DomainVerified: []byte(flag)}
+		w.attempt(who, inUserInfo(verified(who.Subject, ann.Address))).fails(t, denied, reason.AddressNotVerified)
+	}
+	for _, flag := range []string{`true`, `"1"`} {
+		w.signIn(person{Subject: flag, Address: ann.Address, DomainVerified: []byte(flag)})
+	}
+}
+
+func TestTheAddressMayBeInAnotherClaimForWhichEmailVerifiedDoesNotSpeak(t *testing.T) {
+	w := newWorld(t)
+	who := verified("1", "own@example.com")
+	who.UserName = "Ann@example.com"
+	setting := w.provider.setting("work", "*")
+	setting.AddressClaim = "preferred_username"
+	w.declare(setting)
+	w.attempt(who).fails(t, denied, reason.AddressNotVerified)
+	setting.Domains = []string{"example.com"}
+	w.declare(setting)
+	w.attempt(verified("2", "own@example.com")).fails(t, denied, reason.AddressNotVerified)
+	rig.Equal(t, w.loginOf(w.signIn(who).Token).Name, ann.Address)
+}
+
+func TestRequiredClaimsHoldAtEverySignIn(t *testing.T) {
+	w := newWorld(t)
+	setting := w.provider.setting("work", "example.com")
+	setting.RequireClaims = map[string]string{"hd": "example.com", "groups": "staff", "email_verified": "true"}
+	w.declare(setting)
+	managed := ann
+	managed.HostedDomain, managed.Groups = "example.com", []string{"all", "staff"}
+	w.signIn(managed)
+	elsewhere, dismissed := managed, managed
+	elsewhere.HostedDomain, dismissed.Groups = "other.example", []string{"all"}
+	for _, who := range []person{ann, elsewhere, dismissed} {
+		w.attempt(who, inUserInfo(managed)).fails(t, denied, reason.CredentialsInvalid)
+	}
+	rig.Contains(t, w.log.String(), `lacks the claim \"hd\"`)
 }

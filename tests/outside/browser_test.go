@@ -22,9 +22,15 @@ type page struct {
 	next *url.URL
 }
 
+func browser(jar http.CookieJar) *http.Client {
+	return &http.Client{Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}
+
 func fetch(jar http.CookieJar, address *url.URL) (page, error) {
-	browser := http.Client{Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
-	response, err := browser.Get(address.String())
+	return pageOf(browser(jar).Get(address.String()))
+}
+
+func pageOf(response *http.Response, err error) (page, error) {
 	if err != nil {
 		return page{}, err
 	}

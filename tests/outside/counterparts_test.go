@@ -63,13 +63,13 @@ func TestSigningInAtOIDCProviderOnNode(t *testing.T) {
 	} {
 		w.run(name, func(t *testing.T, w *world) {
 			before := len(w.log.String())
-			open(t, c.callback).fails(t, denied, "")
+			open(t, c.callback).fails(t, serverError, "")
 			rig.Contains(t, w.log.String()[before:], c.logged)
 		})
 	}
 	open(t, asking("state", "another")).stops(t, http.StatusBadRequest, reason.CodeInvalid)
 	open(t, passThrough(t, w.begin("work"), "unverified")).fails(t, denied, reason.AddressNotVerified)
-	open(t, passThrough(t, w.begin("work"), "")).fails(t, denied, "")
+	open(t, passThrough(t, w.begin("work"), "")).fails(t, serverError, "")
 	rig.Equal(t, w.logins(), []string{"ann@example.com"})
 }
 

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -44,8 +45,10 @@ func TestEveryFormatKeepsIdentitiesAndSecrets(t *testing.T) {
 			if w.provider = p; w == restored { // A restore drops the secret.
 				w.declare(w.settingWith(clientSecret))
 			}
+			rig.Equal(t, rig.Map(w.identitiesOf(ann.Address), (*v1.Identity).GetAddress), []string{ann.Address})
 			// Without an address, only the stored identity can lead to her login.
 			rig.Equal(t, w.loginOf(w.signIn(person{Subject: ann.Subject}).Token).Name, ann.Address)
+			rig.Equal(t, w.identitiesOf(ann.Address)[0].Provider, "work")
 			w.Verify()
 		}
 	}

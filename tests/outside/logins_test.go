@@ -53,10 +53,11 @@ func TestALaterSignInGoesByIssuerAndSubject(t *testing.T) {
 		rig.Equal(t, w.signIn(person{Subject: ann.Subject, Address: address}).ProfileId, profile)
 	}
 	w.rename(ann.Address, "annie")
+	w.declare(w.provider.setting("work", "*"))
 	rig.Equal(t, w.loginOf(w.signIn(ann).Token).Name, "annie")
 
 	other := startProvider(t)
-	w.declare(w.provider.setting("renamed"), other.setting("work", "*"))
+	w.declare(w.provider.setting("renamed", "*"), other.setting("work", "*"))
 	rig.Equal(t, w.finish(open(t, w.provider.approve(w.begin("renamed"), ann))).ProfileId, profile)
 	rig.Equal(t, w.finish(open(t, other.approve(w.begin("work"), verified(ann.Subject, "bob@example.com")))).ProfileId, bob)
 	rig.Equal(t, w.logins(), []string{"annie", "bob@example.com"})

@@ -41,7 +41,7 @@ func TestAProviderThatIsDownIsAnErrorForTheApp(t *testing.T) {
 
 func TestAHugeAnswerIsNotReadToItsEnd(t *testing.T) {
 	w := newWorld(t)
-	for path, kind := range map[string]string{discoveryPath: unavailable, "/token": unavailable, "/keys": denied, "/userinfo": unavailable} {
+	for path, kind := range map[string]string{discoveryPath: unavailable, "/token": unavailable, "/keys": serverError, "/userinfo": unavailable} {
 		w.withNewProvider(path, func(t *testing.T, w *world) {
 			var wasCutOff bool
 			w.provider.change(func() {
@@ -96,6 +96,6 @@ func TestTheSecretFollowsNoRedirect(t *testing.T) {
 	w.provider.change(func() {
 		w.provider.broken["/token"] = http.RedirectHandler(other.URL+"/token", http.StatusTemporaryRedirect).ServeHTTP
 	})
-	w.attempt(ann).fails(t, denied, "")
+	w.attempt(ann).fails(t, serverError, "")
 	rig.Equal(t, other.exchangesSoFar(), 0)
 }

@@ -78,7 +78,7 @@ func TestAStateMustBeOursAndRecent(t *testing.T) {
 	rig.Equal(t, w.provider.exchangesSoFar(), 0)
 
 	// A code that is brought to another sign-in meets that one's verifier. It is not sent a second time.
-	open(t, with(callback, "state", late.Query().Get("state"))).fails(t, denied, "")
+	open(t, with(callback, "state", late.Query().Get("state"))).fails(t, serverError, "")
 	rig.Contains(t, w.log.String(), "invalid_grant")
 	rig.Equal(t, w.provider.exchangesSoFar(), 1)
 
@@ -107,7 +107,7 @@ func TestAnIDTokenMustBeFromThisProviderForThisSignIn(t *testing.T) {
 	} {
 		w.run(name, func(t *testing.T, w *world) {
 			before := len(w.log.String())
-			w.attempt(ann, c.edit).fails(t, denied, "")
+			w.attempt(ann, c.edit).fails(t, serverError, "")
 			rig.Contains(t, w.log.String()[before:], c.logged)
 		})
 	}
@@ -118,22 +118,51 @@ func TestAnIDTokenMustBeFromThisProviderForThisSignIn(t *testing.T) {
 func TestACodeFromAnotherIssuerIsNotPassedOn(t *testing.T) {
 	w := newWorld(t)
 	for _, issuer := range []string{"https://other.example", ""} {
-		open(t, with(w.callback(ann), "iss", issuer)).fails(t, denied, "")
+		open(t, with(w.callback(ann), "iss", issuer)).fails(t, serverError, "")
 	}
 	rig.Equal(t, w.provider.exchangesSoFar(), 0)
 
 	w.provider = startProvider(t)
 	w.provider.change(func() { w.provider.metadata.NamesIssuer = false })
 	w.declare(w.provider.setting("work", "*"))
-	open(t, with(w.callback(ann), "iss", "https://other.example")).fails(t, denied, "")
+	open(t, with(w.callback(ann), "iss", "https://other.example")).fails(t, serverError, "")
 	w.finish(open(t, with(w.callback(ann), "iss", "")))
 }
 
-func TestARefusalAtTheProviderReachesTheApp(t *testing.T) {
+func TestOnlyTheUsersRefusalAtTheProviderIsADenial(t *testing.T) {
 	w := newWorld(t)
-	open(t, with(w.callback(ann), "error", "consent_required")).fails(t, denied, "")
-	open(t, with(w.callback(ann), "code", "")).fails(t, denied, "")
+	for said, told := range map[string]string{
+		denied: denied, "login_required": "login_required", unavailable: unavailable, "invalid_scope": serverError, "<b>": serverError,
+	} {
+		open(t, with(w.callback(ann), "error", said)).fails(t, told, "")
+		if said != denied {
+			rig.Contains(t, w.log.String(), said)
+		}
+	}
+	open(t, with(w.callback(ann), "code", "")).fails(t, serverError, "")
 	rig.Equal(t, w.provider.exchangesSoFar(), 0)
+}
+
+func TestHintsReachTheProvider(t *testing.T) {
+	w := newWorld(t)
+	start := with(with(w.startURL("work"), "login_hint", "ann+shop@example.com"), "prompt", "select_account")
+	asked := open(t, with(start, "scope", "all")).redirect(t).Query()
+	rig.Equal(t, []string{asked.Get("login_hint"), asked.Get("prompt"), asked.Get("scope")},
+		[]string{"ann+shop@example.com", "select_account", "openid email profile"})
+	open(t, with(start, "login_hint", strings.Repeat("a", 513))).stops(t, http.StatusBadRequest, reason.InvalidField)
+}
+
+func TestAProviderMayHaveItsAnswerPosted(t *testing.T) {
+	w := newWorld(t)
+	post := func(form url.Values) page {
+		return rig.Call(pageOf(browser(nil).PostForm(w.URL()+"/auth/callback", form))).OK(t)
+	}
+	answer := w.callback(ann).Query()
+	back := post(answer)
+	rig.Equal(t, back.status, http.StatusSeeOther)
+	rig.Equal(t, w.loginOf(w.finish(back).Token).Name, ann.Address)
+	answer.Set("user", strings.Repeat("a", 64<<10))
+	post(answer).stops(t, http.StatusBadRequest, reason.InvalidField)
 }
 
 func TestACallbackWorksOnceAndOnAnyNode(t *testing.T) {

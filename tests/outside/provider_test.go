@@ -28,11 +28,15 @@ const (
 
 // person is the claims about somebody.
 type person struct {
-	Subject   string          `json:"sub,omitempty"`
-	Address   string          `json:"email,omitempty"`
-	Verified  json.RawMessage `json:"email_verified,omitempty"`
-	FirstName string          `json:"given_name,omitempty"`
-	LastName  string          `json:"family_name,omitempty"`
+	Subject        string          `json:"sub,omitempty"`
+	Address        string          `json:"email,omitempty"`
+	Verified       json.RawMessage `json:"email_verified,omitempty"`
+	FirstName      string          `json:"given_name,omitempty"`
+	LastName       string          `json:"family_name,omitempty"`
+	UserName       string          `json:"preferred_username,omitempty"`
+	HostedDomain   string          `json:"hd,omitempty"`
+	Groups         []string        `json:"groups,omitempty"`
+	DomainVerified json.RawMessage `json:"xms_edov,omitempty"`
 	// OwnAttribute differs from a claim only in case.
 	OwnAttribute string `json:"Email,omitempty"`
 }

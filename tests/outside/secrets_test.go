@@ -35,13 +35,13 @@ func TestASecretIsNeverShownAndStaysIfLeftOut(t *testing.T) {
 	w.signIn(ann)
 
 	w.provider.change(func() { w.provider.secret = "the-next-secret" })
-	w.attempt(ann).fails(t, denied, "")
+	w.attempt(ann).fails(t, serverError, "")
 	w.declare(w.settingWith("the-next-secret"))
 	w.signIn(ann)
 
 	w.declare() // A secret goes with its provider.
 	w.declare(w.settingWith(""))
-	w.attempt(ann).fails(t, denied, "")
+	w.attempt(ann).fails(t, serverError, "")
 }
 
 func TestASecretIsSentAsTheProviderWantsIt(t *testing.T) {
@@ -86,7 +86,7 @@ func TestASecretIsNowhereInTheClear(t *testing.T) {
 	rig.Call(w.System.PutApp(client.WithIdempotencyKey(w.ctx, "stored"), &v1.PutAppRequest{App: definition})).OK(t)
 	w.signIn(ann)
 	refused := open(t, with(w.callback(ann), "code", "wrong"))
-	refused.fails(t, denied, "")
+	refused.fails(t, serverError, "")
 	backup := string(w.Backup())
 	w.Stop()
 
@@ -110,7 +110,7 @@ func TestARestoreDropsTheSecretAndKeepsTheIdentities(t *testing.T) {
 
 	w, restored := original.restore()
 	rig.Equal(t, restored.DroppedSecrets, []node.DroppedSecret{{App: app, Provider: "work"}})
-	w.attempt(ann).fails(t, denied, "")
+	w.attempt(ann).fails(t, serverError, "")
 	rig.Contains(t, w.log.String(), "invalid_client")
 
 	w.declare(w.settingWith(clientSecret))

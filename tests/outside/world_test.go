@@ -28,6 +28,7 @@ const (
 
 	denied      = "access_denied"
 	unavailable = "temporarily_unavailable"
+	serverError = "server_error"
 )
 
 // world is a node with an app that has the provider "work".

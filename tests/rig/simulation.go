@@ -27,7 +27,13 @@ type Simulation struct {
 // Simulate returns a cluster with some logins of the default app.
 func Simulate(t testing.TB, logins ...string) *Simulation {
 	t.Helper()
-	cluster := Call(simulation.New(1)).OK(t)
+	return SimulateSeed(t, 1, logins...)
+}
+
+// SimulateSeed is like Simulate, with the seed that orders calls and messages.
+func SimulateSeed(t testing.TB, seed uint64, logins ...string) *Simulation {
+	t.Helper()
+	cluster := Call(simulation.New(seed)).OK(t)
 	s := &Simulation{Cluster: cluster, t: t, Tokens: map[string]string{System: cluster.SystemToken()}, Profiles: map[string]uint64{}}
 	for _, login := range logins {
 		s.Do(System, "CreateLogin", `{"login": %q, "wait": true}`, login)

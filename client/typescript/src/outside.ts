@@ -6,15 +6,31 @@ import type { SessionStore } from "./store.js";
 
 const answerParameters = ["state", "code", "error", "error_description", "reason"];
 
+/** What an outside sign-in is started with. */
+export interface OutsideSignIn {
+  provider: string;
+  redirectUri: string;
+  /** The address to suggest at the provider. */
+  loginHint?: string;
+  /** OpenID Connect's prompt, such as "select_account". */
+  prompt?: string;
+}
+
 /** Keeps a new state and PKCE verifier, and returns the query that starts a sign-in with them. */
-export async function startQuery(pending: SessionStore, redirectUri: string): Promise<string> {
+export async function startQuery(pending: SessionStore, request: OutsideSignIn): Promise<string> {
   if (!("subtle" in crypto))
     throw new Error("an outside sign-in needs a page that is served over https or from localhost");
   const [state, verifier] = [randomText(), randomText()];
   const challenge = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(verifier));
   await pending.save(`${state} ${verifier}`);
-  const query = { redirect_uri: redirectUri, code_challenge: encode(new Uint8Array(challenge)), state };
-  return new URLSearchParams(query).toString();
+  const query = new URLSearchParams({
+    redirect_uri: request.redirectUri,
+    code_challenge: encode(new Uint8Array(challenge)),
+    state,
+  });
+  if (request.loginHint) query.set("login_hint", request.loginHint);
+  if (request.prompt) query.set("prompt", request.prompt);
+  return query.toString();
 }
 
 /** Returns the request for RedeemSignIn, or undefined if the URL is not the end of an outside sign-in. */
@@ -33,6 +49,7 @@ export async function readAnswer(pending: SessionStore, url: URL) {
   const description = answer.get("error_description") ?? "the sign-in has failed";
   const reason = answer.get("reason") as Reason | null;
   if (!reason && answer.get("error") === "temporarily_unavailable") throw new UnreachableError(description);
+  if (answer.get("error") === "server_error") throw new TenantryError("INTERNAL", description);
   throw new TenantryError(reason ?? "CREDENTIALS_INVALID", description);
 }
 

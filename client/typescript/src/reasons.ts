@@ -36,6 +36,7 @@ export const reasons = [
   "REVISION_MISMATCH",
   "ROOT_IS_FIXED",
   "SESSION_NOT_FOUND",
+  "IDENTITY_NOT_FOUND",
   "SYSTEM_ONLY",
   "TOKEN_INVALID",
   "TOO_LARGE",

@@ -1,7 +1,7 @@
 import { callerOf, clientOf, type Client, type ClientConfig } from "./client.js";
 import { claimsOf, credentialsOf, type Credentials } from "./credentials.js";
 import { reasonOf } from "./errors.js";
-import { readAnswer, startQuery } from "./outside.js";
+import { type OutsideSignIn, readAnswer, startQuery } from "./outside.js";
 import { Renewal } from "./renewal.js";
 import { defaultStore, tabStore, type SessionStore } from "./store.js";
 
@@ -32,7 +32,7 @@ export interface Session {
   /** Forgets the session in every tab, and then ends it on the server. It is forgotten even if this throws. */
   signOut(): Promise<void>;
   /** Returns the URL to send the browser to. It comes back to redirectUri, which must be at one of the app's origins. */
-  startOutsideSignIn(request: { provider: string; redirectUri: string }): Promise<string>;
+  startOutsideSignIn(request: OutsideSignIn): Promise<string>;
   /** Signs in with the URL that the browser has come back to. For any other URL, it returns undefined. */
   finishOutsideSignIn(url: string | URL): Promise<User | undefined>;
 }
@@ -97,7 +97,7 @@ export function createSession(config: SessionConfig = {}): Session {
       }
     },
 
-    async startOutsideSignIn({ provider, redirectUri }) {
+    async startOutsideSignIn(request) {
       const { servers } = caller;
       // The browser is about to leave, and cannot fail over by itself.
       for (let left = servers.urls.length - 1; left > 0; left--) {
@@ -105,8 +105,8 @@ export function createSession(config: SessionConfig = {}): Session {
         if (await servers.isAlive(turn)) break;
         servers.passOver(turn);
       }
-      const path = `/auth/${encodeURIComponent(app)}/${encodeURIComponent(provider)}/start`;
-      return `${servers.urlOf(servers.turn)}${path}?${await startQuery(pendingSignIn, redirectUri)}`;
+      const path = `/auth/${encodeURIComponent(app)}/${encodeURIComponent(request.provider)}/start`;
+      return `${servers.urlOf(servers.turn)}${path}?${await startQuery(pendingSignIn, request)}`;
     },
 
     async finishOutsideSignIn(url) {

@@ -121,7 +121,7 @@ func (x ClaimName_Outcome) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ClaimName_Outcome.Descriptor instead.
 func (ClaimName_Outcome) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{18, 0}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{22, 0}
 }
 
 // No refresh token is stored: each is a keyed hash of the profile id, the session id and the count of refreshes.
@@ -132,7 +132,9 @@ type StoredSession struct {
 	// As in KeyGenerations.
 	Generation uint32 `protobuf:"varint,3,opt,name=generation,proto3" json:"generation,omitempty"`
 	// As the app's settings had it when the session was last refreshed.
-	EndsAt        *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=ends_at,json=endsAt,proto3" json:"ends_at,omitempty"`
+	EndsAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=ends_at,json=endsAt,proto3" json:"ends_at,omitempty"`
+	// As in the RotateSession that has last refreshed it.
+	KeyHash       []byte `protobuf:"bytes,5,opt,name=key_hash,json=keyHash,proto3" json:"key_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -195,6 +197,67 @@ func (x *StoredSession) GetEndsAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *StoredSession) GetKeyHash() []byte {
+	if x != nil {
+		return x.KeyHash
+	}
+	return nil
+}
+
+// Asks the registry of a name to keep, under an idempotency key, whom that name meant. The answer is the first one kept.
+type PinLogin struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Login *LoginState            `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	// As in KeyGenerations.
+	SessionGeneration uint32 `protobuf:"varint,2,opt,name=session_generation,json=sessionGeneration,proto3" json:"session_generation,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *PinLogin) Reset() {
+	*x = PinLogin{}
+	mi := &file_tenantry_record_account_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PinLogin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PinLogin) ProtoMessage() {}
+
+func (x *PinLogin) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_account_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PinLogin.ProtoReflect.Descriptor instead.
+func (*PinLogin) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PinLogin) GetLogin() *LoginState {
+	if x != nil {
+		return x.Login
+	}
+	return nil
+}
+
+func (x *PinLogin) GetSessionGeneration() uint32 {
+	if x != nil {
+		return x.SessionGeneration
+	}
+	return 0
+}
+
 // Asks a registry for a SessionGrant, if the login is still as it was when its password was checked.
 type StartSession struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -206,7 +269,7 @@ type StartSession struct {
 
 func (x *StartSession) Reset() {
 	*x = StartSession{}
-	mi := &file_tenantry_record_account_proto_msgTypes[1]
+	mi := &file_tenantry_record_account_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -218,7 +281,7 @@ func (x *StartSession) String() string {
 func (*StartSession) ProtoMessage() {}
 
 func (x *StartSession) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[1]
+	mi := &file_tenantry_record_account_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -231,7 +294,7 @@ func (x *StartSession) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartSession.ProtoReflect.Descriptor instead.
 func (*StartSession) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{1}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *StartSession) GetLogin() *LoginState {
@@ -250,17 +313,19 @@ func (x *StartSession) GetUserAgent() string {
 
 // Asks a registry for a SessionGrant, in return for a refresh token that is genuine.
 type RotateSession struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ProfileId     uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
-	SessionId     uint64                 `protobuf:"varint,2,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
-	Refreshes     uint64                 `protobuf:"varint,3,opt,name=refreshes,proto3" json:"refreshes,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	SessionId uint64                 `protobuf:"varint,2,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	Refreshes uint64                 `protobuf:"varint,3,opt,name=refreshes,proto3" json:"refreshes,omitempty"`
+	// Of the call's idempotency key, if it has one.
+	KeyHash       []byte `protobuf:"bytes,4,opt,name=key_hash,json=keyHash,proto3" json:"key_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RotateSession) Reset() {
 	*x = RotateSession{}
-	mi := &file_tenantry_record_account_proto_msgTypes[2]
+	mi := &file_tenantry_record_account_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -272,7 +337,7 @@ func (x *RotateSession) String() string {
 func (*RotateSession) ProtoMessage() {}
 
 func (x *RotateSession) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[2]
+	mi := &file_tenantry_record_account_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -285,7 +350,7 @@ func (x *RotateSession) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateSession.ProtoReflect.Descriptor instead.
 func (*RotateSession) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{2}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RotateSession) GetProfileId() uint64 {
@@ -309,6 +374,13 @@ func (x *RotateSession) GetRefreshes() uint64 {
 	return 0
 }
 
+func (x *RotateSession) GetKeyHash() []byte {
+	if x != nil {
+		return x.KeyHash
+	}
+	return nil
+}
+
 // Asks a registry for a SessionGrant, in return for the code among the facts.
 type RedeemCode struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -322,7 +394,7 @@ type RedeemCode struct {
 
 func (x *RedeemCode) Reset() {
 	*x = RedeemCode{}
-	mi := &file_tenantry_record_account_proto_msgTypes[3]
+	mi := &file_tenantry_record_account_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -334,7 +406,7 @@ func (x *RedeemCode) String() string {
 func (*RedeemCode) ProtoMessage() {}
 
 func (x *RedeemCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[3]
+	mi := &file_tenantry_record_account_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -347,7 +419,7 @@ func (x *RedeemCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RedeemCode.ProtoReflect.Descriptor instead.
 func (*RedeemCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *RedeemCode) GetProfileId() uint64 {
@@ -386,7 +458,7 @@ type SessionGrant struct {
 
 func (x *SessionGrant) Reset() {
 	*x = SessionGrant{}
-	mi := &file_tenantry_record_account_proto_msgTypes[4]
+	mi := &file_tenantry_record_account_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -398,7 +470,7 @@ func (x *SessionGrant) String() string {
 func (*SessionGrant) ProtoMessage() {}
 
 func (x *SessionGrant) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[4]
+	mi := &file_tenantry_record_account_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -411,7 +483,7 @@ func (x *SessionGrant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionGrant.ProtoReflect.Descriptor instead.
 func (*SessionGrant) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SessionGrant) GetLogin() *LoginState {
@@ -463,7 +535,7 @@ type AccountCode struct {
 
 func (x *AccountCode) Reset() {
 	*x = AccountCode{}
-	mi := &file_tenantry_record_account_proto_msgTypes[5]
+	mi := &file_tenantry_record_account_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -475,7 +547,7 @@ func (x *AccountCode) String() string {
 func (*AccountCode) ProtoMessage() {}
 
 func (x *AccountCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[5]
+	mi := &file_tenantry_record_account_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -488,7 +560,7 @@ func (x *AccountCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccountCode.ProtoReflect.Descriptor instead.
 func (*AccountCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *AccountCode) GetPurpose() Purpose {
@@ -543,7 +615,7 @@ type IssueCode struct {
 
 func (x *IssueCode) Reset() {
 	*x = IssueCode{}
-	mi := &file_tenantry_record_account_proto_msgTypes[6]
+	mi := &file_tenantry_record_account_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -555,7 +627,7 @@ func (x *IssueCode) String() string {
 func (*IssueCode) ProtoMessage() {}
 
 func (x *IssueCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[6]
+	mi := &file_tenantry_record_account_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -568,7 +640,7 @@ func (x *IssueCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueCode.ProtoReflect.Descriptor instead.
 func (*IssueCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *IssueCode) GetPurpose() Purpose {
@@ -625,7 +697,7 @@ type CheckCode struct {
 
 func (x *CheckCode) Reset() {
 	*x = CheckCode{}
-	mi := &file_tenantry_record_account_proto_msgTypes[7]
+	mi := &file_tenantry_record_account_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -637,7 +709,7 @@ func (x *CheckCode) String() string {
 func (*CheckCode) ProtoMessage() {}
 
 func (x *CheckCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[7]
+	mi := &file_tenantry_record_account_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -650,7 +722,7 @@ func (x *CheckCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckCode.ProtoReflect.Descriptor instead.
 func (*CheckCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CheckCode) GetProfileId() uint64 {
@@ -686,7 +758,7 @@ type ConfirmAddress struct {
 
 func (x *ConfirmAddress) Reset() {
 	*x = ConfirmAddress{}
-	mi := &file_tenantry_record_account_proto_msgTypes[8]
+	mi := &file_tenantry_record_account_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -698,7 +770,7 @@ func (x *ConfirmAddress) String() string {
 func (*ConfirmAddress) ProtoMessage() {}
 
 func (x *ConfirmAddress) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[8]
+	mi := &file_tenantry_record_account_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -711,7 +783,7 @@ func (x *ConfirmAddress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmAddress.ProtoReflect.Descriptor instead.
 func (*ConfirmAddress) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ConfirmAddress) GetProfileId() uint64 {
@@ -737,7 +809,7 @@ type ConfirmReset struct {
 
 func (x *ConfirmReset) Reset() {
 	*x = ConfirmReset{}
-	mi := &file_tenantry_record_account_proto_msgTypes[9]
+	mi := &file_tenantry_record_account_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -749,7 +821,7 @@ func (x *ConfirmReset) String() string {
 func (*ConfirmReset) ProtoMessage() {}
 
 func (x *ConfirmReset) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[9]
+	mi := &file_tenantry_record_account_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -762,10 +834,138 @@ func (x *ConfirmReset) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmReset.ProtoReflect.Descriptor instead.
 func (*ConfirmReset) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ConfirmReset) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+// A registry to a profile whose login has passed to the owner of its address.
+type ReclaimProfile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The login's, from then on.
+	Epoch         uint64 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReclaimProfile) Reset() {
+	*x = ReclaimProfile{}
+	mi := &file_tenantry_record_account_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReclaimProfile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReclaimProfile) ProtoMessage() {}
+
+func (x *ReclaimProfile) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_account_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReclaimProfile.ProtoReflect.Descriptor instead.
+func (*ReclaimProfile) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ReclaimProfile) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+// The answer to that, unless the profile is reactivated: then its SetOwnerActive is.
+type ProfileReclaimed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProfileReclaimed) Reset() {
+	*x = ProfileReclaimed{}
+	mi := &file_tenantry_record_account_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProfileReclaimed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProfileReclaimed) ProtoMessage() {}
+
+func (x *ProfileReclaimed) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_account_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProfileReclaimed.ProtoReflect.Descriptor instead.
+func (*ProfileReclaimed) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{12}
+}
+
+// Asks a registry to answer, with Allowed, once a login's profile is not being reclaimed.
+type AwaitReclaim struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ProfileId     uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AwaitReclaim) Reset() {
+	*x = AwaitReclaim{}
+	mi := &file_tenantry_record_account_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AwaitReclaim) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AwaitReclaim) ProtoMessage() {}
+
+func (x *AwaitReclaim) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_account_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AwaitReclaim.ProtoReflect.Descriptor instead.
+func (*AwaitReclaim) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *AwaitReclaim) GetProfileId() uint64 {
 	if x != nil {
 		return x.ProfileId
 	}
@@ -786,7 +986,7 @@ type Letterhead struct {
 
 func (x *Letterhead) Reset() {
 	*x = Letterhead{}
-	mi := &file_tenantry_record_account_proto_msgTypes[10]
+	mi := &file_tenantry_record_account_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -798,7 +998,7 @@ func (x *Letterhead) String() string {
 func (*Letterhead) ProtoMessage() {}
 
 func (x *Letterhead) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[10]
+	mi := &file_tenantry_record_account_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -811,7 +1011,7 @@ func (x *Letterhead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Letterhead.ProtoReflect.Descriptor instead.
 func (*Letterhead) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Letterhead) GetApp() string {
@@ -864,7 +1064,7 @@ type AccountMail struct {
 
 func (x *AccountMail) Reset() {
 	*x = AccountMail{}
-	mi := &file_tenantry_record_account_proto_msgTypes[11]
+	mi := &file_tenantry_record_account_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -876,7 +1076,7 @@ func (x *AccountMail) String() string {
 func (*AccountMail) ProtoMessage() {}
 
 func (x *AccountMail) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[11]
+	mi := &file_tenantry_record_account_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -889,7 +1089,7 @@ func (x *AccountMail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccountMail.ProtoReflect.Descriptor instead.
 func (*AccountMail) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *AccountMail) GetPurpose() Purpose {
@@ -965,7 +1165,7 @@ type RetryMail struct {
 
 func (x *RetryMail) Reset() {
 	*x = RetryMail{}
-	mi := &file_tenantry_record_account_proto_msgTypes[12]
+	mi := &file_tenantry_record_account_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -977,7 +1177,7 @@ func (x *RetryMail) String() string {
 func (*RetryMail) ProtoMessage() {}
 
 func (x *RetryMail) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[12]
+	mi := &file_tenantry_record_account_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -990,7 +1190,7 @@ func (x *RetryMail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetryMail.ProtoReflect.Descriptor instead.
 func (*RetryMail) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RetryMail) GetMail() *AccountMail {
@@ -1010,7 +1210,7 @@ type RecentMails struct {
 
 func (x *RecentMails) Reset() {
 	*x = RecentMails{}
-	mi := &file_tenantry_record_account_proto_msgTypes[13]
+	mi := &file_tenantry_record_account_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1022,7 +1222,7 @@ func (x *RecentMails) String() string {
 func (*RecentMails) ProtoMessage() {}
 
 func (x *RecentMails) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[13]
+	mi := &file_tenantry_record_account_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1035,7 +1235,7 @@ func (x *RecentMails) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecentMails.ProtoReflect.Descriptor instead.
 func (*RecentMails) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RecentMails) GetPostedAt() []*timestamppb.Timestamp {
@@ -1058,7 +1258,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_tenantry_record_account_proto_msgTypes[14]
+	mi := &file_tenantry_record_account_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1070,7 +1270,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[14]
+	mi := &file_tenantry_record_account_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1083,7 +1283,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Claim) GetProfileId() uint64 {
@@ -1116,7 +1316,7 @@ type Claiming struct {
 
 func (x *Claiming) Reset() {
 	*x = Claiming{}
-	mi := &file_tenantry_record_account_proto_msgTypes[15]
+	mi := &file_tenantry_record_account_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1128,7 +1328,7 @@ func (x *Claiming) String() string {
 func (*Claiming) ProtoMessage() {}
 
 func (x *Claiming) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[15]
+	mi := &file_tenantry_record_account_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1141,7 +1341,7 @@ func (x *Claiming) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claiming.ProtoReflect.Descriptor instead.
 func (*Claiming) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Claiming) GetLogin() string {
@@ -1192,7 +1392,7 @@ type StartRename struct {
 
 func (x *StartRename) Reset() {
 	*x = StartRename{}
-	mi := &file_tenantry_record_account_proto_msgTypes[16]
+	mi := &file_tenantry_record_account_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1204,7 +1404,7 @@ func (x *StartRename) String() string {
 func (*StartRename) ProtoMessage() {}
 
 func (x *StartRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[16]
+	mi := &file_tenantry_record_account_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1217,7 +1417,7 @@ func (x *StartRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRename.ProtoReflect.Descriptor instead.
 func (*StartRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *StartRename) GetApp() string {
@@ -1252,7 +1452,7 @@ type RenameState struct {
 
 func (x *RenameState) Reset() {
 	*x = RenameState{}
-	mi := &file_tenantry_record_account_proto_msgTypes[17]
+	mi := &file_tenantry_record_account_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1264,7 +1464,7 @@ func (x *RenameState) String() string {
 func (*RenameState) ProtoMessage() {}
 
 func (x *RenameState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[17]
+	mi := &file_tenantry_record_account_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1277,7 +1477,7 @@ func (x *RenameState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenameState.ProtoReflect.Descriptor instead.
 func (*RenameState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *RenameState) GetLogin() *v1.Login {
@@ -1307,7 +1507,7 @@ type ClaimName struct {
 
 func (x *ClaimName) Reset() {
 	*x = ClaimName{}
-	mi := &file_tenantry_record_account_proto_msgTypes[18]
+	mi := &file_tenantry_record_account_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1319,7 +1519,7 @@ func (x *ClaimName) String() string {
 func (*ClaimName) ProtoMessage() {}
 
 func (x *ClaimName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[18]
+	mi := &file_tenantry_record_account_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1332,7 +1532,7 @@ func (x *ClaimName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClaimName.ProtoReflect.Descriptor instead.
 func (*ClaimName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ClaimName) GetApp() string {
@@ -1377,7 +1577,7 @@ type ReleaseClaim struct {
 
 func (x *ReleaseClaim) Reset() {
 	*x = ReleaseClaim{}
-	mi := &file_tenantry_record_account_proto_msgTypes[19]
+	mi := &file_tenantry_record_account_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1389,7 +1589,7 @@ func (x *ReleaseClaim) String() string {
 func (*ReleaseClaim) ProtoMessage() {}
 
 func (x *ReleaseClaim) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[19]
+	mi := &file_tenantry_record_account_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1402,7 +1602,7 @@ func (x *ReleaseClaim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseClaim.ProtoReflect.Descriptor instead.
 func (*ReleaseClaim) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ReleaseClaim) GetKey() []byte {
@@ -1442,7 +1642,7 @@ type ClaimReleased struct {
 
 func (x *ClaimReleased) Reset() {
 	*x = ClaimReleased{}
-	mi := &file_tenantry_record_account_proto_msgTypes[20]
+	mi := &file_tenantry_record_account_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1454,7 +1654,7 @@ func (x *ClaimReleased) String() string {
 func (*ClaimReleased) ProtoMessage() {}
 
 func (x *ClaimReleased) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[20]
+	mi := &file_tenantry_record_account_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1467,7 +1667,7 @@ func (x *ClaimReleased) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClaimReleased.ProtoReflect.Descriptor instead.
 func (*ClaimReleased) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ClaimReleased) GetProfileId() uint64 {
@@ -1489,7 +1689,7 @@ type ReplaceHash struct {
 
 func (x *ReplaceHash) Reset() {
 	*x = ReplaceHash{}
-	mi := &file_tenantry_record_account_proto_msgTypes[21]
+	mi := &file_tenantry_record_account_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1501,7 +1701,7 @@ func (x *ReplaceHash) String() string {
 func (*ReplaceHash) ProtoMessage() {}
 
 func (x *ReplaceHash) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[21]
+	mi := &file_tenantry_record_account_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1514,7 +1714,7 @@ func (x *ReplaceHash) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplaceHash.ProtoReflect.Descriptor instead.
 func (*ReplaceHash) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ReplaceHash) GetProfileId() uint64 {
@@ -1549,7 +1749,7 @@ type FindProviderSecret struct {
 
 func (x *FindProviderSecret) Reset() {
 	*x = FindProviderSecret{}
-	mi := &file_tenantry_record_account_proto_msgTypes[22]
+	mi := &file_tenantry_record_account_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1561,7 +1761,7 @@ func (x *FindProviderSecret) String() string {
 func (*FindProviderSecret) ProtoMessage() {}
 
 func (x *FindProviderSecret) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[22]
+	mi := &file_tenantry_record_account_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1574,7 +1774,7 @@ func (x *FindProviderSecret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindProviderSecret.ProtoReflect.Descriptor instead.
 func (*FindProviderSecret) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *FindProviderSecret) GetApp() string {
@@ -1603,7 +1803,7 @@ type BeginOutsideSignIn struct {
 
 func (x *BeginOutsideSignIn) Reset() {
 	*x = BeginOutsideSignIn{}
-	mi := &file_tenantry_record_account_proto_msgTypes[23]
+	mi := &file_tenantry_record_account_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1615,7 +1815,7 @@ func (x *BeginOutsideSignIn) String() string {
 func (*BeginOutsideSignIn) ProtoMessage() {}
 
 func (x *BeginOutsideSignIn) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[23]
+	mi := &file_tenantry_record_account_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1628,7 +1828,7 @@ func (x *BeginOutsideSignIn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginOutsideSignIn.ProtoReflect.Descriptor instead.
 func (*BeginOutsideSignIn) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *BeginOutsideSignIn) GetIdentity() []byte {
@@ -1657,7 +1857,7 @@ type ClaimIdentity struct {
 
 func (x *ClaimIdentity) Reset() {
 	*x = ClaimIdentity{}
-	mi := &file_tenantry_record_account_proto_msgTypes[24]
+	mi := &file_tenantry_record_account_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1669,7 +1869,7 @@ func (x *ClaimIdentity) String() string {
 func (*ClaimIdentity) ProtoMessage() {}
 
 func (x *ClaimIdentity) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[24]
+	mi := &file_tenantry_record_account_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1682,7 +1882,7 @@ func (x *ClaimIdentity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClaimIdentity.ProtoReflect.Descriptor instead.
 func (*ClaimIdentity) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ClaimIdentity) GetIdentity() []byte {
@@ -1707,7 +1907,7 @@ func (x *ClaimIdentity) GetTo() uint64 {
 }
 
 // Asks a login's registry to store the code among the facts. The answer is a Reference to the profile,
-// which is 0 if the login does not have the identity.
+// which is 0 if the login does not have the identity, or is still being reclaimed.
 type AdmitIdentity struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	ProfileId uint64                 `protobuf:"varint,1,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
@@ -1715,13 +1915,15 @@ type AdmitIdentity struct {
 	// If this is the login's name, it gains the identity.
 	Address       string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
 	CodeChallenge string `protobuf:"bytes,4,opt,name=code_challenge,json=codeChallenge,proto3" json:"code_challenge,omitempty"`
+	// With its name, issuer and domains.
+	Provider      *v1.Provider `protobuf:"bytes,5,opt,name=provider,proto3" json:"provider,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AdmitIdentity) Reset() {
 	*x = AdmitIdentity{}
-	mi := &file_tenantry_record_account_proto_msgTypes[25]
+	mi := &file_tenantry_record_account_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1733,7 +1935,7 @@ func (x *AdmitIdentity) String() string {
 func (*AdmitIdentity) ProtoMessage() {}
 
 func (x *AdmitIdentity) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[25]
+	mi := &file_tenantry_record_account_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1746,7 +1948,7 @@ func (x *AdmitIdentity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdmitIdentity.ProtoReflect.Descriptor instead.
 func (*AdmitIdentity) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *AdmitIdentity) GetProfileId() uint64 {
@@ -1777,6 +1979,13 @@ func (x *AdmitIdentity) GetCodeChallenge() string {
 	return ""
 }
 
+func (x *AdmitIdentity) GetProvider() *v1.Provider {
+	if x != nil {
+		return x.Provider
+	}
+	return nil
+}
+
 // What the browser carries to a provider and back, sealed.
 type SignInAttempt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1796,7 +2005,7 @@ type SignInAttempt struct {
 
 func (x *SignInAttempt) Reset() {
 	*x = SignInAttempt{}
-	mi := &file_tenantry_record_account_proto_msgTypes[26]
+	mi := &file_tenantry_record_account_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1808,7 +2017,7 @@ func (x *SignInAttempt) String() string {
 func (*SignInAttempt) ProtoMessage() {}
 
 func (x *SignInAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_account_proto_msgTypes[26]
+	mi := &file_tenantry_record_account_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1821,7 +2030,7 @@ func (x *SignInAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignInAttempt.ProtoReflect.Descriptor instead.
 func (*SignInAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_account_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_account_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *SignInAttempt) GetApp() string {
@@ -1884,24 +2093,29 @@ var File_tenantry_record_account_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_account_proto_rawDesc = "" +
 	"\n" +
-	"\x1dtenantry/record/account.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xb2\x01\n" +
+	"\x1dtenantry/record/account.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/records.proto\"\xcd\x01\n" +
 	"\rStoredSession\x12.\n" +
 	"\asession\x18\x01 \x01(\v2\x14.tenantry.v1.SessionR\asession\x12\x1c\n" +
 	"\trefreshes\x18\x02 \x01(\x04R\trefreshes\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x03 \x01(\rR\n" +
 	"generation\x123\n" +
-	"\aends_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x06endsAt\"`\n" +
+	"\aends_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x06endsAt\x12\x19\n" +
+	"\bkey_hash\x18\x05 \x01(\fR\akeyHash\"l\n" +
+	"\bPinLogin\x121\n" +
+	"\x05login\x18\x01 \x01(\v2\x1b.tenantry.record.LoginStateR\x05login\x12-\n" +
+	"\x12session_generation\x18\x02 \x01(\rR\x11sessionGeneration\"`\n" +
 	"\fStartSession\x121\n" +
 	"\x05login\x18\x01 \x01(\v2\x1b.tenantry.record.LoginStateR\x05login\x12\x1d\n" +
 	"\n" +
-	"user_agent\x18\x02 \x01(\tR\tuserAgent\"k\n" +
+	"user_agent\x18\x02 \x01(\tR\tuserAgent\"\x86\x01\n" +
 	"\rRotateSession\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x02 \x01(\x04R\tsessionId\x12\x1c\n" +
-	"\trefreshes\x18\x03 \x01(\x04R\trefreshes\"q\n" +
+	"\trefreshes\x18\x03 \x01(\x04R\trefreshes\x12\x19\n" +
+	"\bkey_hash\x18\x04 \x01(\fR\akeyHash\"q\n" +
 	"\n" +
 	"RedeemCode\x12\x1d\n" +
 	"\n" +
@@ -1941,6 +2155,12 @@ const file_tenantry_record_account_proto_rawDesc = "" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\"-\n" +
 	"\fConfirmReset\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x01 \x01(\x04R\tprofileId\"&\n" +
+	"\x0eReclaimProfile\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"\x12\n" +
+	"\x10ProfileReclaimed\"-\n" +
+	"\fAwaitReclaim\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\"\x8c\x01\n" +
 	"\n" +
@@ -2017,13 +2237,14 @@ const file_tenantry_record_account_proto_rawDesc = "" +
 	"\rClaimIdentity\x12\x1a\n" +
 	"\bidentity\x18\x01 \x01(\fR\bidentity\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\x04R\x04from\x12\x0e\n" +
-	"\x02to\x18\x03 \x01(\x04R\x02to\"\x8b\x01\n" +
+	"\x02to\x18\x03 \x01(\x04R\x02to\"\xbe\x01\n" +
 	"\rAdmitIdentity\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x1a\n" +
 	"\bidentity\x18\x02 \x01(\fR\bidentity\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12%\n" +
-	"\x0ecode_challenge\x18\x04 \x01(\tR\rcodeChallenge\"\x93\x02\n" +
+	"\x0ecode_challenge\x18\x04 \x01(\tR\rcodeChallenge\x121\n" +
+	"\bprovider\x18\x05 \x01(\v2\x15.tenantry.v1.ProviderR\bprovider\"\x93\x02\n" +
 	"\rSignInAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\bprovider\x18\x02 \x01(\tR\bprovider\x12!\n" +
@@ -2053,75 +2274,82 @@ func file_tenantry_record_account_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_account_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_tenantry_record_account_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_tenantry_record_account_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_tenantry_record_account_proto_goTypes = []any{
 	(Purpose)(0),                  // 0: tenantry.record.Purpose
 	(ClaimName_Outcome)(0),        // 1: tenantry.record.ClaimName.Outcome
 	(*StoredSession)(nil),         // 2: tenantry.record.StoredSession
-	(*StartSession)(nil),          // 3: tenantry.record.StartSession
-	(*RotateSession)(nil),         // 4: tenantry.record.RotateSession
-	(*RedeemCode)(nil),            // 5: tenantry.record.RedeemCode
-	(*SessionGrant)(nil),          // 6: tenantry.record.SessionGrant
-	(*AccountCode)(nil),           // 7: tenantry.record.AccountCode
-	(*IssueCode)(nil),             // 8: tenantry.record.IssueCode
-	(*CheckCode)(nil),             // 9: tenantry.record.CheckCode
-	(*ConfirmAddress)(nil),        // 10: tenantry.record.ConfirmAddress
-	(*ConfirmReset)(nil),          // 11: tenantry.record.ConfirmReset
-	(*Letterhead)(nil),            // 12: tenantry.record.Letterhead
-	(*AccountMail)(nil),           // 13: tenantry.record.AccountMail
-	(*RetryMail)(nil),             // 14: tenantry.record.RetryMail
-	(*RecentMails)(nil),           // 15: tenantry.record.RecentMails
-	(*Claim)(nil),                 // 16: tenantry.record.Claim
-	(*Claiming)(nil),              // 17: tenantry.record.Claiming
-	(*StartRename)(nil),           // 18: tenantry.record.StartRename
-	(*RenameState)(nil),           // 19: tenantry.record.RenameState
-	(*ClaimName)(nil),             // 20: tenantry.record.ClaimName
-	(*ReleaseClaim)(nil),          // 21: tenantry.record.ReleaseClaim
-	(*ClaimReleased)(nil),         // 22: tenantry.record.ClaimReleased
-	(*ReplaceHash)(nil),           // 23: tenantry.record.ReplaceHash
-	(*FindProviderSecret)(nil),    // 24: tenantry.record.FindProviderSecret
-	(*BeginOutsideSignIn)(nil),    // 25: tenantry.record.BeginOutsideSignIn
-	(*ClaimIdentity)(nil),         // 26: tenantry.record.ClaimIdentity
-	(*AdmitIdentity)(nil),         // 27: tenantry.record.AdmitIdentity
-	(*SignInAttempt)(nil),         // 28: tenantry.record.SignInAttempt
-	(*v1.Session)(nil),            // 29: tenantry.v1.Session
-	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
-	(*LoginState)(nil),            // 31: tenantry.record.LoginState
-	(*InviteCode)(nil),            // 32: tenantry.record.InviteCode
-	(*v1.Links)(nil),              // 33: tenantry.v1.Links
-	(*v1.Login)(nil),              // 34: tenantry.v1.Login
+	(*PinLogin)(nil),              // 3: tenantry.record.PinLogin
+	(*StartSession)(nil),          // 4: tenantry.record.StartSession
+	(*RotateSession)(nil),         // 5: tenantry.record.RotateSession
+	(*RedeemCode)(nil),            // 6: tenantry.record.RedeemCode
+	(*SessionGrant)(nil),          // 7: tenantry.record.SessionGrant
+	(*AccountCode)(nil),           // 8: tenantry.record.AccountCode
+	(*IssueCode)(nil),             // 9: tenantry.record.IssueCode
+	(*CheckCode)(nil),             // 10: tenantry.record.CheckCode
+	(*ConfirmAddress)(nil),        // 11: tenantry.record.ConfirmAddress
+	(*ConfirmReset)(nil),          // 12: tenantry.record.ConfirmReset
+	(*ReclaimProfile)(nil),        // 13: tenantry.record.ReclaimProfile
+	(*ProfileReclaimed)(nil),      // 14: tenantry.record.ProfileReclaimed
+	(*AwaitReclaim)(nil),          // 15: tenantry.record.AwaitReclaim
+	(*Letterhead)(nil),            // 16: tenantry.record.Letterhead
+	(*AccountMail)(nil),           // 17: tenantry.record.AccountMail
+	(*RetryMail)(nil),             // 18: tenantry.record.RetryMail
+	(*RecentMails)(nil),           // 19: tenantry.record.RecentMails
+	(*Claim)(nil),                 // 20: tenantry.record.Claim
+	(*Claiming)(nil),              // 21: tenantry.record.Claiming
+	(*StartRename)(nil),           // 22: tenantry.record.StartRename
+	(*RenameState)(nil),           // 23: tenantry.record.RenameState
+	(*ClaimName)(nil),             // 24: tenantry.record.ClaimName
+	(*ReleaseClaim)(nil),          // 25: tenantry.record.ReleaseClaim
+	(*ClaimReleased)(nil),         // 26: tenantry.record.ClaimReleased
+	(*ReplaceHash)(nil),           // 27: tenantry.record.ReplaceHash
+	(*FindProviderSecret)(nil),    // 28: tenantry.record.FindProviderSecret
+	(*BeginOutsideSignIn)(nil),    // 29: tenantry.record.BeginOutsideSignIn
+	(*ClaimIdentity)(nil),         // 30: tenantry.record.ClaimIdentity
+	(*AdmitIdentity)(nil),         // 31: tenantry.record.AdmitIdentity
+	(*SignInAttempt)(nil),         // 32: tenantry.record.SignInAttempt
+	(*v1.Session)(nil),            // 33: tenantry.v1.Session
+	(*timestamppb.Timestamp)(nil), // 34: google.protobuf.Timestamp
+	(*LoginState)(nil),            // 35: tenantry.record.LoginState
+	(*InviteCode)(nil),            // 36: tenantry.record.InviteCode
+	(*v1.Links)(nil),              // 37: tenantry.v1.Links
+	(*v1.Login)(nil),              // 38: tenantry.v1.Login
+	(*v1.Provider)(nil),           // 39: tenantry.v1.Provider
 }
 var file_tenantry_record_account_proto_depIdxs = []int32{
-	29, // 0: tenantry.record.StoredSession.session:type_name -> tenantry.v1.Session
-	30, // 1: tenantry.record.StoredSession.ends_at:type_name -> google.protobuf.Timestamp
-	31, // 2: tenantry.record.StartSession.login:type_name -> tenantry.record.LoginState
-	31, // 3: tenantry.record.SessionGrant.login:type_name -> tenantry.record.LoginState
-	30, // 4: tenantry.record.SessionGrant.issued_at:type_name -> google.protobuf.Timestamp
-	30, // 5: tenantry.record.SessionGrant.ends_at:type_name -> google.protobuf.Timestamp
-	0,  // 6: tenantry.record.AccountCode.purpose:type_name -> tenantry.record.Purpose
-	30, // 7: tenantry.record.AccountCode.issued_at:type_name -> google.protobuf.Timestamp
-	0,  // 8: tenantry.record.IssueCode.purpose:type_name -> tenantry.record.Purpose
-	32, // 9: tenantry.record.IssueCode.code:type_name -> tenantry.record.InviteCode
-	12, // 10: tenantry.record.IssueCode.letterhead:type_name -> tenantry.record.Letterhead
-	0,  // 11: tenantry.record.CheckCode.purpose:type_name -> tenantry.record.Purpose
-	33, // 12: tenantry.record.Letterhead.links:type_name -> tenantry.v1.Links
-	0,  // 13: tenantry.record.AccountMail.purpose:type_name -> tenantry.record.Purpose
-	12, // 14: tenantry.record.AccountMail.letterhead:type_name -> tenantry.record.Letterhead
-	32, // 15: tenantry.record.AccountMail.code:type_name -> tenantry.record.InviteCode
-	30, // 16: tenantry.record.AccountMail.expires_at:type_name -> google.protobuf.Timestamp
-	13, // 17: tenantry.record.RetryMail.mail:type_name -> tenantry.record.AccountMail
-	30, // 18: tenantry.record.RecentMails.posted_at:type_name -> google.protobuf.Timestamp
-	12, // 19: tenantry.record.Claiming.notice:type_name -> tenantry.record.Letterhead
-	34, // 20: tenantry.record.RenameState.login:type_name -> tenantry.v1.Login
-	16, // 21: tenantry.record.ClaimName.claim:type_name -> tenantry.record.Claim
-	1,  // 22: tenantry.record.ClaimName.outcome:type_name -> tenantry.record.ClaimName.Outcome
-	16, // 23: tenantry.record.ReleaseClaim.claim:type_name -> tenantry.record.Claim
-	30, // 24: tenantry.record.SignInAttempt.expires_at:type_name -> google.protobuf.Timestamp
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	33, // 0: tenantry.record.StoredSession.session:type_name -> tenantry.v1.Session
+	34, // 1: tenantry.record.StoredSession.ends_at:type_name -> google.protobuf.Timestamp
+	35, // 2: tenantry.record.PinLogin.login:type_name -> tenantry.record.LoginState
+	35, // 3: tenantry.record.StartSession.login:type_name -> tenantry.record.LoginState
+	35, // 4: tenantry.record.SessionGrant.login:type_name -> tenantry.record.LoginState
+	34, // 5: tenantry.record.SessionGrant.issued_at:type_name -> google.protobuf.Timestamp
+	34, // 6: tenantry.record.SessionGrant.ends_at:type_name -> google.protobuf.Timestamp
+	0,  // 7: tenantry.record.AccountCode.purpose:type_name -> tenantry.record.Purpose
+	34, // 8: tenantry.record.AccountCode.issued_at:type_name -> google.protobuf.Timestamp
+	0,  // 9: tenantry.record.IssueCode.purpose:type_name -> tenantry.record.Purpose
+	36, // 10: tenantry.record.IssueCode.code:type_name -> tenantry.record.InviteCode
+	16, // 11: tenantry.record.IssueCode.letterhead:type_name -> tenantry.record.Letterhead
+	0,  // 12: tenantry.record.CheckCode.purpose:type_name -> tenantry.record.Purpose
+	37, // 13: tenantry.record.Letterhead.links:type_name -> tenantry.v1.Links
+	0,  // 14: tenantry.record.AccountMail.purpose:type_name -> tenantry.record.Purpose
+	16, // 15: tenantry.record.AccountMail.letterhead:type_name -> tenantry.record.Letterhead
+	36, // 16: tenantry.record.AccountMail.code:type_name -> tenantry.record.InviteCode
+	34, // 17: tenantry.record.AccountMail.expires_at:type_name -> google.protobuf.Timestamp
+	17, // 18: tenantry.record.RetryMail.mail:type_name -> tenantry.record.AccountMail
+	34, // 19: tenantry.record.RecentMails.posted_at:type_name -> google.protobuf.Timestamp
+	16, // 20: tenantry.record.Claiming.notice:type_name -> tenantry.record.Letterhead
+	38, // 21: tenantry.record.RenameState.login:type_name -> tenantry.v1.Login
+	20, // 22: tenantry.record.ClaimName.claim:type_name -> tenantry.record.Claim
+	1,  // 23: tenantry.record.ClaimName.outcome:type_name -> tenantry.record.ClaimName.Outcome
+	20, // 24: tenantry.record.ReleaseClaim.claim:type_name -> tenantry.record.Claim
+	39, // 25: tenantry.record.AdmitIdentity.provider:type_name -> tenantry.v1.Provider
+	34, // 26: tenantry.record.SignInAttempt.expires_at:type_name -> google.protobuf.Timestamp
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_account_proto_init() }
@@ -2136,7 +2364,7 @@ func file_tenantry_record_account_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_account_proto_rawDesc), len(file_tenantry_record_account_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   27,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1778,6 +1778,8 @@ type LoginState struct {
 	HasPassword bool   `protobuf:"varint,9,opt,name=has_password,json=hasPassword,proto3" json:"has_password,omitempty"`
 	// Only in the answer to CheckToken, for a token of a session.
 	SessionEndsAt *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=session_ends_at,json=sessionEndsAt,proto3" json:"session_ends_at,omitempty"`
+	// Only in the answer to CheckCode: the address that the code was issued for.
+	CodeAddress   string `protobuf:"bytes,11,opt,name=code_address,json=codeAddress,proto3" json:"code_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1880,6 +1882,13 @@ func (x *LoginState) GetSessionEndsAt() *timestamppb.Timestamp {
 		return x.SessionEndsAt
 	}
 	return nil
+}
+
+func (x *LoginState) GetCodeAddress() string {
+	if x != nil {
+		return x.CodeAddress
+	}
+	return ""
 }
 
 // Counts an attempt at a password as failed, and asks for a Challenge.
@@ -3768,7 +3777,7 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x18\n" +
 	"\aprofile\x18\x03 \x01(\bR\aprofile\"\f\n" +
 	"\n" +
-	"CheckToken\"\x8e\x03\n" +
+	"CheckToken\"\xb1\x03\n" +
 	"\n" +
 	"LoginState\x12/\n" +
 	"\x06person\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x06person\x12\x1b\n" +
@@ -3782,7 +3791,8 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x03app\x18\b \x01(\tR\x03app\x12!\n" +
 	"\fhas_password\x18\t \x01(\bR\vhasPassword\x12B\n" +
 	"\x0fsession_ends_at\x18\n" +
-	" \x01(\v2\x1a.google.protobuf.TimestampR\rsessionEndsAt\"N\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\rsessionEndsAt\x12!\n" +
+	"\fcode_address\x18\v \x01(\tR\vcodeAddress\"N\n" +
 	"\fBeginAttempt\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x16\n" +

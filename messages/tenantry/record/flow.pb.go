@@ -2242,10 +2242,12 @@ func (x *SettleChild) GetConfirm() bool {
 
 // Workspace to registry: have my owning document follow my status, and confirm.
 type SetOwnerActive struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	IsActive      bool                   `protobuf:"varint,1,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	IsActive bool                   `protobuf:"varint,1,opt,name=is_active,json=isActive,proto3" json:"is_active,omitempty"`
+	// A profile has been deactivated by its own login.
+	SelfDeactivated bool `protobuf:"varint,2,opt,name=self_deactivated,json=selfDeactivated,proto3" json:"self_deactivated,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *SetOwnerActive) Reset() {
@@ -2281,6 +2283,13 @@ func (*SetOwnerActive) Descriptor() ([]byte, []int) {
 func (x *SetOwnerActive) GetIsActive() bool {
 	if x != nil {
 		return x.IsActive
+	}
+	return false
+}
+
+func (x *SetOwnerActive) GetSelfDeactivated() bool {
+	if x != nil {
+		return x.SelfDeactivated
 	}
 	return false
 }
@@ -2789,9 +2798,10 @@ const file_tenantry_record_flow_proto_rawDesc = "" +
 	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12!\n" +
 	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceId\x122\n" +
 	"\aoutcome\x18\x03 \x01(\v2\x18.tenantry.record.OutcomeR\aoutcome\x12\x18\n" +
-	"\aconfirm\x18\x04 \x01(\bR\aconfirm\"-\n" +
+	"\aconfirm\x18\x04 \x01(\bR\aconfirm\"X\n" +
 	"\x0eSetOwnerActive\x12\x1b\n" +
-	"\tis_active\x18\x01 \x01(\bR\bisActive\"k\n" +
+	"\tis_active\x18\x01 \x01(\bR\bisActive\x12)\n" +
+	"\x10self_deactivated\x18\x02 \x01(\bR\x0fselfDeactivated\"k\n" +
 	"\x0eSetChildActive\x12\x19\n" +
 	"\bchild_id\x18\x01 \x01(\x04R\achildId\x12!\n" +
 	"\fworkspace_id\x18\x02 \x01(\x04R\vworkspaceId\x12\x1b\n" +

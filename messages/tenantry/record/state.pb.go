@@ -581,8 +581,12 @@ type Head struct {
 	FormerNames []*FormerName `protobuf:"bytes,12,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
 	// How many logins a grant lifts without their being members. Present from when a quota has first had them counted.
 	LiftedNonMembers *uint32 `protobuf:"varint,15,opt,name=lifted_non_members,json=liftedNonMembers,proto3,oneof" json:"lifted_non_members,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// In a profile: its own login has asked for its latest deactivation.
+	SelfDeactivated bool `protobuf:"varint,16,opt,name=self_deactivated,json=selfDeactivated,proto3" json:"self_deactivated,omitempty"`
+	// In a profile: a token of an earlier epoch is that of whoever held the login before it was reclaimed.
+	ReclaimedEpoch uint64 `protobuf:"varint,17,opt,name=reclaimed_epoch,json=reclaimedEpoch,proto3" json:"reclaimed_epoch,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Head) Reset() {
@@ -702,6 +706,20 @@ func (x *Head) GetFormerNames() []*FormerName {
 func (x *Head) GetLiftedNonMembers() uint32 {
 	if x != nil && x.LiftedNonMembers != nil {
 		return *x.LiftedNonMembers
+	}
+	return 0
+}
+
+func (x *Head) GetSelfDeactivated() bool {
+	if x != nil {
+		return x.SelfDeactivated
+	}
+	return false
+}
+
+func (x *Head) GetReclaimedEpoch() uint64 {
+	if x != nil {
+		return x.ReclaimedEpoch
 	}
 	return 0
 }
@@ -1426,7 +1444,7 @@ type Account struct {
 	// The last session id.
 	Session uint64         `protobuf:"varint,6,opt,name=session,proto3" json:"session,omitempty"`
 	Codes   []*AccountCode `protobuf:"bytes,7,rep,name=codes,proto3" json:"codes,omitempty"`
-	// Those of Identity.
+	// As in BeginOutsideSignIn, oldest first.
 	Identities [][]byte `protobuf:"bytes,8,rep,name=identities,proto3" json:"identities,omitempty"`
 	// The last serial of a rename, and that of the present name; 0 for the name that it was created with.
 	Rename     uint64 `protobuf:"varint,9,opt,name=rename,proto3" json:"rename,omitempty"`
@@ -1437,7 +1455,13 @@ type Account struct {
 	RefusedRenames []uint64 `protobuf:"varint,12,rep,packed,name=refused_renames,json=refusedRenames,proto3" json:"refused_renames,omitempty"`
 	OriginalName   string   `protobuf:"bytes,13,opt,name=original_name,json=originalName,proto3" json:"original_name,omitempty"`
 	// SHA-256 of the imported hash that the present one has replaced, for sign-ins that have overlapped with that.
-	ReplacedHash  []byte `protobuf:"bytes,14,opt,name=replaced_hash,json=replacedHash,proto3" json:"replaced_hash,omitempty"`
+	ReplacedHash []byte `protobuf:"bytes,14,opt,name=replaced_hash,json=replacedHash,proto3" json:"replaced_hash,omitempty"`
+	// An identity that format 2 has stored has none until it signs in again.
+	IdentityDetails []*IdentityDetails `protobuf:"bytes,15,rep,name=identity_details,json=identityDetails,proto3" json:"identity_details,omitempty"`
+	// It is inactive because it has deactivated itself.
+	SelfDeactivated bool `protobuf:"varint,16,opt,name=self_deactivated,json=selfDeactivated,proto3" json:"self_deactivated,omitempty"`
+	// Its profile has yet to answer a ReclaimProfile.
+	Reclaiming    bool `protobuf:"varint,17,opt,name=reclaiming,proto3" json:"reclaiming,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1570,6 +1594,79 @@ func (x *Account) GetReplacedHash() []byte {
 	return nil
 }
 
+func (x *Account) GetIdentityDetails() []*IdentityDetails {
+	if x != nil {
+		return x.IdentityDetails
+	}
+	return nil
+}
+
+func (x *Account) GetSelfDeactivated() bool {
+	if x != nil {
+		return x.SelfDeactivated
+	}
+	return false
+}
+
+func (x *Account) GetReclaiming() bool {
+	if x != nil {
+		return x.Reclaiming
+	}
+	return false
+}
+
+type IdentityDetails struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Identity      *v1.Identity           `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	Issuer        string                 `protobuf:"bytes,2,opt,name=issuer,proto3" json:"issuer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IdentityDetails) Reset() {
+	*x = IdentityDetails{}
+	mi := &file_tenantry_record_state_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IdentityDetails) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IdentityDetails) ProtoMessage() {}
+
+func (x *IdentityDetails) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_state_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IdentityDetails.ProtoReflect.Descriptor instead.
+func (*IdentityDetails) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *IdentityDetails) GetIdentity() *v1.Identity {
+	if x != nil {
+		return x.Identity
+	}
+	return nil
+}
+
+func (x *IdentityDetails) GetIssuer() string {
+	if x != nil {
+		return x.Issuer
+	}
+	return ""
+}
+
 type IssuedID struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Record    *v1.WorkspaceID        `protobuf:"bytes,1,opt,name=record,proto3" json:"record,omitempty"`
@@ -1583,7 +1680,7 @@ type IssuedID struct {
 
 func (x *IssuedID) Reset() {
 	*x = IssuedID{}
-	mi := &file_tenantry_record_state_proto_msgTypes[15]
+	mi := &file_tenantry_record_state_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1595,7 +1692,7 @@ func (x *IssuedID) String() string {
 func (*IssuedID) ProtoMessage() {}
 
 func (x *IssuedID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[15]
+	mi := &file_tenantry_record_state_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1608,7 +1705,7 @@ func (x *IssuedID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssuedID.ProtoReflect.Descriptor instead.
 func (*IssuedID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *IssuedID) GetRecord() *v1.WorkspaceID {
@@ -1649,7 +1746,7 @@ type Invitation struct {
 
 func (x *Invitation) Reset() {
 	*x = Invitation{}
-	mi := &file_tenantry_record_state_proto_msgTypes[16]
+	mi := &file_tenantry_record_state_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1661,7 +1758,7 @@ func (x *Invitation) String() string {
 func (*Invitation) ProtoMessage() {}
 
 func (x *Invitation) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[16]
+	mi := &file_tenantry_record_state_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1674,7 +1771,7 @@ func (x *Invitation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Invitation.ProtoReflect.Descriptor instead.
 func (*Invitation) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Invitation) GetExpiresAt() *timestamppb.Timestamp {
@@ -1697,7 +1794,7 @@ type StoredApiKey struct {
 
 func (x *StoredApiKey) Reset() {
 	*x = StoredApiKey{}
-	mi := &file_tenantry_record_state_proto_msgTypes[17]
+	mi := &file_tenantry_record_state_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1709,7 +1806,7 @@ func (x *StoredApiKey) String() string {
 func (*StoredApiKey) ProtoMessage() {}
 
 func (x *StoredApiKey) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_state_proto_msgTypes[17]
+	mi := &file_tenantry_record_state_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1722,7 +1819,7 @@ func (x *StoredApiKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredApiKey.ProtoReflect.Descriptor instead.
 func (*StoredApiKey) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_state_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_state_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *StoredApiKey) GetKey() *v1.ApiKey {
@@ -1807,7 +1904,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
 	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\xd2\x05\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xa6\x06\n" +
 	"\x04Head\x12>\n" +
 	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\x12+\n" +
 	"\x04root\x18\x02 \x01(\v2\x17.tenantry.record.PersonR\x04root\x12\x14\n" +
@@ -1825,7 +1922,9 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"nameSerial\x12&\n" +
 	"\x0fhas_handed_over\x18\v \x01(\bR\rhasHandedOver\x12>\n" +
 	"\fformer_names\x18\f \x03(\v2\x1b.tenantry.record.FormerNameR\vformerNames\x121\n" +
-	"\x12lifted_non_members\x18\x0f \x01(\rH\x00R\x10liftedNonMembers\x88\x01\x01\x1a]\n" +
+	"\x12lifted_non_members\x18\x0f \x01(\rH\x00R\x10liftedNonMembers\x88\x01\x01\x12)\n" +
+	"\x10self_deactivated\x18\x10 \x01(\bR\x0fselfDeactivated\x12'\n" +
+	"\x0freclaimed_epoch\x18\x11 \x01(\x04R\x0ereclaimedEpoch\x1a]\n" +
 	"\x15RefusedHandoversEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12.\n" +
 	"\x05value\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\x05value:\x028\x01B\x15\n" +
@@ -1900,7 +1999,7 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\vappointment\x18\x02 \x01(\x04R\vappointment\x12\x10\n" +
 	"\x03acl\x18\x03 \x01(\x04R\x03acl\"\x1e\n" +
 	"\x06Cursor\x12\x14\n" +
-	"\x05after\x18\x01 \x01(\fR\x05after\"\xa1\x04\n" +
+	"\x05after\x18\x01 \x01(\fR\x05after\"\xb9\x05\n" +
 	"\aAccount\x12(\n" +
 	"\x05login\x18\x01 \x01(\v2\x12.tenantry.v1.LoginR\x05login\x12#\n" +
 	"\rpassword_hash\x18\x02 \x01(\tR\fpasswordHash\x12\x14\n" +
@@ -1920,7 +2019,15 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\bclaiming\x18\v \x01(\v2\x19.tenantry.record.ClaimingR\bclaiming\x12'\n" +
 	"\x0frefused_renames\x18\f \x03(\x04R\x0erefusedRenames\x12#\n" +
 	"\roriginal_name\x18\r \x01(\tR\foriginalName\x12#\n" +
-	"\rreplaced_hash\x18\x0e \x01(\fR\freplacedHash\"\xa3\x01\n" +
+	"\rreplaced_hash\x18\x0e \x01(\fR\freplacedHash\x12K\n" +
+	"\x10identity_details\x18\x0f \x03(\v2 .tenantry.record.IdentityDetailsR\x0fidentityDetails\x12)\n" +
+	"\x10self_deactivated\x18\x10 \x01(\bR\x0fselfDeactivated\x12\x1e\n" +
+	"\n" +
+	"reclaiming\x18\x11 \x01(\bR\n" +
+	"reclaiming\"\\\n" +
+	"\x0fIdentityDetails\x121\n" +
+	"\bidentity\x18\x01 \x01(\v2\x15.tenantry.v1.IdentityR\bidentity\x12\x16\n" +
+	"\x06issuer\x18\x02 \x01(\tR\x06issuer\"\xa3\x01\n" +
 	"\bIssuedID\x120\n" +
 	"\x06record\x18\x01 \x01(\v2\x18.tenantry.v1.WorkspaceIDR\x06record\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x1d\n" +
@@ -1949,7 +2056,7 @@ func file_tenantry_record_state_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_tenantry_record_state_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_tenantry_record_state_proto_goTypes = []any{
 	(Handover_Stage)(0),            // 0: tenantry.record.Handover.Stage
 	(*Counters)(nil),               // 1: tenantry.record.Counters
@@ -1967,77 +2074,81 @@ var file_tenantry_record_state_proto_goTypes = []any{
 	(*Preferrer)(nil),              // 13: tenantry.record.Preferrer
 	(*Cursor)(nil),                 // 14: tenantry.record.Cursor
 	(*Account)(nil),                // 15: tenantry.record.Account
-	(*IssuedID)(nil),               // 16: tenantry.record.IssuedID
-	(*Invitation)(nil),             // 17: tenantry.record.Invitation
-	(*StoredApiKey)(nil),           // 18: tenantry.record.StoredApiKey
-	nil,                            // 19: tenantry.record.Counters.SizesEntry
-	nil,                            // 20: tenantry.record.Counters.WebhookCursorsEntry
-	nil,                            // 21: tenantry.record.Counters.OpenRemovalsEntry
-	nil,                            // 22: tenantry.record.Head.RefusedHandoversEntry
-	(*anypb.Any)(nil),              // 23: google.protobuf.Any
-	(*v1.WorkspaceDescriptor)(nil), // 24: tenantry.v1.WorkspaceDescriptor
-	(*Person)(nil),                 // 25: tenantry.record.Person
-	(*timestamppb.Timestamp)(nil),  // 26: google.protobuf.Timestamp
-	(*FormerName)(nil),             // 27: tenantry.record.FormerName
-	(*Removal)(nil),                // 28: tenantry.record.Removal
-	(*v1.Audit)(nil),               // 29: tenantry.v1.Audit
-	(*v1.Grant)(nil),               // 30: tenantry.v1.Grant
-	(*v1.Invite)(nil),              // 31: tenantry.v1.Invite
-	(*v1.Login)(nil),               // 32: tenantry.v1.Login
-	(*AccountCode)(nil),            // 33: tenantry.record.AccountCode
-	(*Claiming)(nil),               // 34: tenantry.record.Claiming
-	(*v1.WorkspaceID)(nil),         // 35: tenantry.v1.WorkspaceID
-	(v1.WorkspaceStatus)(0),        // 36: tenantry.v1.WorkspaceStatus
-	(*v1.ApiKey)(nil),              // 37: tenantry.v1.ApiKey
-	(*Refusal)(nil),                // 38: tenantry.record.Refusal
+	(*IdentityDetails)(nil),        // 16: tenantry.record.IdentityDetails
+	(*IssuedID)(nil),               // 17: tenantry.record.IssuedID
+	(*Invitation)(nil),             // 18: tenantry.record.Invitation
+	(*StoredApiKey)(nil),           // 19: tenantry.record.StoredApiKey
+	nil,                            // 20: tenantry.record.Counters.SizesEntry
+	nil,                            // 21: tenantry.record.Counters.WebhookCursorsEntry
+	nil,                            // 22: tenantry.record.Counters.OpenRemovalsEntry
+	nil,                            // 23: tenantry.record.Head.RefusedHandoversEntry
+	(*anypb.Any)(nil),              // 24: google.protobuf.Any
+	(*v1.WorkspaceDescriptor)(nil), // 25: tenantry.v1.WorkspaceDescriptor
+	(*Person)(nil),                 // 26: tenantry.record.Person
+	(*timestamppb.Timestamp)(nil),  // 27: google.protobuf.Timestamp
+	(*FormerName)(nil),             // 28: tenantry.record.FormerName
+	(*Removal)(nil),                // 29: tenantry.record.Removal
+	(*v1.Audit)(nil),               // 30: tenantry.v1.Audit
+	(*v1.Grant)(nil),               // 31: tenantry.v1.Grant
+	(*v1.Invite)(nil),              // 32: tenantry.v1.Invite
+	(*v1.Login)(nil),               // 33: tenantry.v1.Login
+	(*AccountCode)(nil),            // 34: tenantry.record.AccountCode
+	(*Claiming)(nil),               // 35: tenantry.record.Claiming
+	(*v1.Identity)(nil),            // 36: tenantry.v1.Identity
+	(*v1.WorkspaceID)(nil),         // 37: tenantry.v1.WorkspaceID
+	(v1.WorkspaceStatus)(0),        // 38: tenantry.v1.WorkspaceStatus
+	(*v1.ApiKey)(nil),              // 39: tenantry.v1.ApiKey
+	(*Refusal)(nil),                // 40: tenantry.record.Refusal
 }
 var file_tenantry_record_state_proto_depIdxs = []int32{
-	19, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
+	20, // 0: tenantry.record.Counters.sizes:type_name -> tenantry.record.Counters.SizesEntry
 	2,  // 1: tenantry.record.Counters.indexing:type_name -> tenantry.record.Indexing
-	20, // 2: tenantry.record.Counters.webhook_cursors:type_name -> tenantry.record.Counters.WebhookCursorsEntry
-	21, // 3: tenantry.record.Counters.open_removals:type_name -> tenantry.record.Counters.OpenRemovalsEntry
-	23, // 4: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
-	24, // 5: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	25, // 6: tenantry.record.Head.root:type_name -> tenantry.record.Person
+	21, // 2: tenantry.record.Counters.webhook_cursors:type_name -> tenantry.record.Counters.WebhookCursorsEntry
+	22, // 3: tenantry.record.Counters.open_removals:type_name -> tenantry.record.Counters.OpenRemovalsEntry
+	24, // 4: tenantry.record.StoredAnswer.body:type_name -> google.protobuf.Any
+	25, // 5: tenantry.record.Head.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	26, // 6: tenantry.record.Head.root:type_name -> tenantry.record.Person
 	7,  // 7: tenantry.record.Head.flow:type_name -> tenantry.record.Flow
-	26, // 8: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
-	22, // 9: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
-	27, // 10: tenantry.record.Head.former_names:type_name -> tenantry.record.FormerName
+	27, // 8: tenantry.record.Head.next_expiry:type_name -> google.protobuf.Timestamp
+	23, // 9: tenantry.record.Head.refused_handovers:type_name -> tenantry.record.Head.RefusedHandoversEntry
+	28, // 10: tenantry.record.Head.former_names:type_name -> tenantry.record.FormerName
 	14, // 11: tenantry.record.Flow.members:type_name -> tenantry.record.Cursor
 	14, // 12: tenantry.record.Flow.children:type_name -> tenantry.record.Cursor
 	14, // 13: tenantry.record.Flow.preferrers:type_name -> tenantry.record.Cursor
 	14, // 14: tenantry.record.Flow.grantees:type_name -> tenantry.record.Cursor
 	14, // 15: tenantry.record.Flow.ties:type_name -> tenantry.record.Cursor
 	14, // 16: tenantry.record.Flow.erasure:type_name -> tenantry.record.Cursor
-	27, // 17: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
+	28, // 17: tenantry.record.Flow.former_names:type_name -> tenantry.record.FormerName
 	8,  // 18: tenantry.record.Flow.handovers:type_name -> tenantry.record.Handover
 	14, // 19: tenantry.record.Flow.namesakes:type_name -> tenantry.record.Cursor
 	14, // 20: tenantry.record.Flow.invites:type_name -> tenantry.record.Cursor
 	14, // 21: tenantry.record.Flow.parked:type_name -> tenantry.record.Cursor
 	0,  // 22: tenantry.record.Handover.stage:type_name -> tenantry.record.Handover.Stage
-	25, // 23: tenantry.record.Handover.root:type_name -> tenantry.record.Person
-	28, // 24: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
-	25, // 25: tenantry.record.Handover.author:type_name -> tenantry.record.Person
-	25, // 26: tenantry.record.Member.person:type_name -> tenantry.record.Person
-	26, // 27: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
-	29, // 28: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
-	30, // 29: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
-	31, // 30: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
-	25, // 31: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
-	32, // 32: tenantry.record.Account.login:type_name -> tenantry.v1.Login
-	26, // 33: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
-	33, // 34: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
-	34, // 35: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
-	35, // 36: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
-	36, // 37: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
-	26, // 38: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
-	37, // 39: tenantry.record.StoredApiKey.key:type_name -> tenantry.v1.ApiKey
-	38, // 40: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
-	41, // [41:41] is the sub-list for method output_type
-	41, // [41:41] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	26, // 23: tenantry.record.Handover.root:type_name -> tenantry.record.Person
+	29, // 24: tenantry.record.Handover.removal:type_name -> tenantry.record.Removal
+	26, // 25: tenantry.record.Handover.author:type_name -> tenantry.record.Person
+	26, // 26: tenantry.record.Member.person:type_name -> tenantry.record.Person
+	27, // 27: tenantry.record.Member.expires_at:type_name -> google.protobuf.Timestamp
+	30, // 28: tenantry.record.Member.audit:type_name -> tenantry.v1.Audit
+	31, // 29: tenantry.record.Grants.grants:type_name -> tenantry.v1.Grant
+	32, // 30: tenantry.record.StoredInvite.invite:type_name -> tenantry.v1.Invite
+	26, // 31: tenantry.record.StoredInvite.inviter:type_name -> tenantry.record.Person
+	33, // 32: tenantry.record.Account.login:type_name -> tenantry.v1.Login
+	27, // 33: tenantry.record.Account.reactivated_at:type_name -> google.protobuf.Timestamp
+	34, // 34: tenantry.record.Account.codes:type_name -> tenantry.record.AccountCode
+	35, // 35: tenantry.record.Account.claiming:type_name -> tenantry.record.Claiming
+	16, // 36: tenantry.record.Account.identity_details:type_name -> tenantry.record.IdentityDetails
+	36, // 37: tenantry.record.IdentityDetails.identity:type_name -> tenantry.v1.Identity
+	37, // 38: tenantry.record.IssuedID.record:type_name -> tenantry.v1.WorkspaceID
+	38, // 39: tenantry.record.IssuedID.status:type_name -> tenantry.v1.WorkspaceStatus
+	27, // 40: tenantry.record.Invitation.expires_at:type_name -> google.protobuf.Timestamp
+	39, // 41: tenantry.record.StoredApiKey.key:type_name -> tenantry.v1.ApiKey
+	40, // 42: tenantry.record.Head.RefusedHandoversEntry.value:type_name -> tenantry.record.Refusal
+	43, // [43:43] is the sub-list for method output_type
+	43, // [43:43] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_state_proto_init() }
@@ -2055,7 +2166,7 @@ func file_tenantry_record_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_state_proto_rawDesc), len(file_tenantry_record_state_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   22,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -122,9 +122,11 @@ func (x *Apps) GetHasMore() bool {
 
 // Asks a workspace what an invite offers to the holder of its code. The answer is an InvitePreview.
 type PreviewInvite struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Login         string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
-	CodeHash      []byte                 `protobuf:"bytes,2,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Login    string                 `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
+	CodeHash []byte                 `protobuf:"bytes,2,opt,name=code_hash,json=codeHash,proto3" json:"code_hash,omitempty"`
+	// The invitee's, if it is known.
+	ProfileId     uint64 `protobuf:"varint,3,opt,name=profile_id,json=profileId,proto3" json:"profile_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -173,17 +175,116 @@ func (x *PreviewInvite) GetCodeHash() []byte {
 	return nil
 }
 
-type InvitePreview struct {
+func (x *PreviewInvite) GetProfileId() uint64 {
+	if x != nil {
+		return x.ProfileId
+	}
+	return 0
+}
+
+// Asks a workspace whether the caller's quotas leave room for an invite's holder. The answer is Allowed.
+type MayJoin struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Invite        *v1.Invite             `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
-	App           string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	Invite        *PreviewInvite         `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MayJoin) Reset() {
+	*x = MayJoin{}
+	mi := &file_tenantry_record_web_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MayJoin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MayJoin) ProtoMessage() {}
+
+func (x *MayJoin) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_web_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MayJoin.ProtoReflect.Descriptor instead.
+func (*MayJoin) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *MayJoin) GetInvite() *PreviewInvite {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+// Declines an invite for the holder of its code, who has no token. The answer is Allowed.
+type DeclineWithCode struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Invite        *PreviewInvite         `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DeclineWithCode) Reset() {
+	*x = DeclineWithCode{}
+	mi := &file_tenantry_record_web_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DeclineWithCode) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DeclineWithCode) ProtoMessage() {}
+
+func (x *DeclineWithCode) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_web_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DeclineWithCode.ProtoReflect.Descriptor instead.
+func (*DeclineWithCode) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *DeclineWithCode) GetInvite() *PreviewInvite {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+type InvitePreview struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Invite *v1.Invite             `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	App    string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	// The invitee is a member now.
+	IsMember      bool `protobuf:"varint,3,opt,name=is_member,json=isMember,proto3" json:"is_member,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InvitePreview) Reset() {
 	*x = InvitePreview{}
-	mi := &file_tenantry_record_web_proto_msgTypes[3]
+	mi := &file_tenantry_record_web_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -195,7 +296,7 @@ func (x *InvitePreview) String() string {
 func (*InvitePreview) ProtoMessage() {}
 
 func (x *InvitePreview) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_web_proto_msgTypes[3]
+	mi := &file_tenantry_record_web_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -208,7 +309,7 @@ func (x *InvitePreview) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitePreview.ProtoReflect.Descriptor instead.
 func (*InvitePreview) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_web_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *InvitePreview) GetInvite() *v1.Invite {
@@ -225,6 +326,13 @@ func (x *InvitePreview) GetApp() string {
 	return ""
 }
 
+func (x *InvitePreview) GetIsMember() bool {
+	if x != nil {
+		return x.IsMember
+	}
+	return false
+}
+
 // Asks a workspace how far its flow has come. The answer is a FlowProgress, which is empty if there is none.
 type DescribeFlow struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -234,7 +342,7 @@ type DescribeFlow struct {
 
 func (x *DescribeFlow) Reset() {
 	*x = DescribeFlow{}
-	mi := &file_tenantry_record_web_proto_msgTypes[4]
+	mi := &file_tenantry_record_web_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -246,7 +354,7 @@ func (x *DescribeFlow) String() string {
 func (*DescribeFlow) ProtoMessage() {}
 
 func (x *DescribeFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_web_proto_msgTypes[4]
+	mi := &file_tenantry_record_web_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -259,7 +367,7 @@ func (x *DescribeFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeFlow.ProtoReflect.Descriptor instead.
 func (*DescribeFlow) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_web_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{6}
 }
 
 type FlowProgress struct {
@@ -274,7 +382,7 @@ type FlowProgress struct {
 
 func (x *FlowProgress) Reset() {
 	*x = FlowProgress{}
-	mi := &file_tenantry_record_web_proto_msgTypes[5]
+	mi := &file_tenantry_record_web_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -286,7 +394,7 @@ func (x *FlowProgress) String() string {
 func (*FlowProgress) ProtoMessage() {}
 
 func (x *FlowProgress) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_web_proto_msgTypes[5]
+	mi := &file_tenantry_record_web_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -299,7 +407,7 @@ func (x *FlowProgress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlowProgress.ProtoReflect.Descriptor instead.
 func (*FlowProgress) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_web_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *FlowProgress) GetName() string {
@@ -337,7 +445,7 @@ type ConsoleTicket struct {
 
 func (x *ConsoleTicket) Reset() {
 	*x = ConsoleTicket{}
-	mi := &file_tenantry_record_web_proto_msgTypes[6]
+	mi := &file_tenantry_record_web_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -349,7 +457,7 @@ func (x *ConsoleTicket) String() string {
 func (*ConsoleTicket) ProtoMessage() {}
 
 func (x *ConsoleTicket) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_web_proto_msgTypes[6]
+	mi := &file_tenantry_record_web_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -362,7 +470,7 @@ func (x *ConsoleTicket) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConsoleTicket.ProtoReflect.Descriptor instead.
 func (*ConsoleTicket) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_web_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ConsoleTicket) GetNode() string {
@@ -405,7 +513,7 @@ type Traffic struct {
 
 func (x *Traffic) Reset() {
 	*x = Traffic{}
-	mi := &file_tenantry_record_web_proto_msgTypes[7]
+	mi := &file_tenantry_record_web_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -417,7 +525,7 @@ func (x *Traffic) String() string {
 func (*Traffic) ProtoMessage() {}
 
 func (x *Traffic) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_web_proto_msgTypes[7]
+	mi := &file_tenantry_record_web_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -430,7 +538,7 @@ func (x *Traffic) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traffic.ProtoReflect.Descriptor instead.
 func (*Traffic) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_web_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Traffic) GetSamples() []*TrafficSample {
@@ -461,7 +569,7 @@ type TrafficSample struct {
 
 func (x *TrafficSample) Reset() {
 	*x = TrafficSample{}
-	mi := &file_tenantry_record_web_proto_msgTypes[8]
+	mi := &file_tenantry_record_web_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -473,7 +581,7 @@ func (x *TrafficSample) String() string {
 func (*TrafficSample) ProtoMessage() {}
 
 func (x *TrafficSample) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_web_proto_msgTypes[8]
+	mi := &file_tenantry_record_web_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -486,7 +594,7 @@ func (x *TrafficSample) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TrafficSample.ProtoReflect.Descriptor instead.
 func (*TrafficSample) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_web_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_web_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *TrafficSample) GetAt() int64 {
@@ -526,13 +634,20 @@ const file_tenantry_record_web_proto_rawDesc = "" +
 	"\x05after\x18\x01 \x01(\tR\x05after\"G\n" +
 	"\x04Apps\x12$\n" +
 	"\x04apps\x18\x01 \x03(\v2\x10.tenantry.v1.AppR\x04apps\x12\x19\n" +
-	"\bhas_more\x18\x02 \x01(\bR\ahasMore\"B\n" +
+	"\bhas_more\x18\x02 \x01(\bR\ahasMore\"a\n" +
 	"\rPreviewInvite\x12\x14\n" +
 	"\x05login\x18\x01 \x01(\tR\x05login\x12\x1b\n" +
-	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\"N\n" +
+	"\tcode_hash\x18\x02 \x01(\fR\bcodeHash\x12\x1d\n" +
+	"\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\"A\n" +
+	"\aMayJoin\x126\n" +
+	"\x06invite\x18\x01 \x01(\v2\x1e.tenantry.record.PreviewInviteR\x06invite\"I\n" +
+	"\x0fDeclineWithCode\x126\n" +
+	"\x06invite\x18\x01 \x01(\v2\x1e.tenantry.record.PreviewInviteR\x06invite\"k\n" +
 	"\rInvitePreview\x12+\n" +
 	"\x06invite\x18\x01 \x01(\v2\x13.tenantry.v1.InviteR\x06invite\x12\x10\n" +
-	"\x03app\x18\x02 \x01(\tR\x03app\"\x0e\n" +
+	"\x03app\x18\x02 \x01(\tR\x03app\x12\x1b\n" +
+	"\tis_member\x18\x03 \x01(\bR\bisMember\"\x0e\n" +
 	"\fDescribeFlow\"R\n" +
 	"\fFlowProgress\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -565,31 +680,35 @@ func file_tenantry_record_web_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_web_proto_rawDescData
 }
 
-var file_tenantry_record_web_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_tenantry_record_web_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_tenantry_record_web_proto_goTypes = []any{
 	(*ListApps)(nil),              // 0: tenantry.record.ListApps
 	(*Apps)(nil),                  // 1: tenantry.record.Apps
 	(*PreviewInvite)(nil),         // 2: tenantry.record.PreviewInvite
-	(*InvitePreview)(nil),         // 3: tenantry.record.InvitePreview
-	(*DescribeFlow)(nil),          // 4: tenantry.record.DescribeFlow
-	(*FlowProgress)(nil),          // 5: tenantry.record.FlowProgress
-	(*ConsoleTicket)(nil),         // 6: tenantry.record.ConsoleTicket
-	(*Traffic)(nil),               // 7: tenantry.record.Traffic
-	(*TrafficSample)(nil),         // 8: tenantry.record.TrafficSample
-	(*v1.App)(nil),                // 9: tenantry.v1.App
-	(*v1.Invite)(nil),             // 10: tenantry.v1.Invite
-	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
+	(*MayJoin)(nil),               // 3: tenantry.record.MayJoin
+	(*DeclineWithCode)(nil),       // 4: tenantry.record.DeclineWithCode
+	(*InvitePreview)(nil),         // 5: tenantry.record.InvitePreview
+	(*DescribeFlow)(nil),          // 6: tenantry.record.DescribeFlow
+	(*FlowProgress)(nil),          // 7: tenantry.record.FlowProgress
+	(*ConsoleTicket)(nil),         // 8: tenantry.record.ConsoleTicket
+	(*Traffic)(nil),               // 9: tenantry.record.Traffic
+	(*TrafficSample)(nil),         // 10: tenantry.record.TrafficSample
+	(*v1.App)(nil),                // 11: tenantry.v1.App
+	(*v1.Invite)(nil),             // 12: tenantry.v1.Invite
+	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
 }
 var file_tenantry_record_web_proto_depIdxs = []int32{
-	9,  // 0: tenantry.record.Apps.apps:type_name -> tenantry.v1.App
-	10, // 1: tenantry.record.InvitePreview.invite:type_name -> tenantry.v1.Invite
-	11, // 2: tenantry.record.ConsoleTicket.expires_at:type_name -> google.protobuf.Timestamp
-	8,  // 3: tenantry.record.Traffic.samples:type_name -> tenantry.record.TrafficSample
-	4,  // [4:4] is the sub-list for method output_type
-	4,  // [4:4] is the sub-list for method input_type
-	4,  // [4:4] is the sub-list for extension type_name
-	4,  // [4:4] is the sub-list for extension extendee
-	0,  // [0:4] is the sub-list for field type_name
+	11, // 0: tenantry.record.Apps.apps:type_name -> tenantry.v1.App
+	2,  // 1: tenantry.record.MayJoin.invite:type_name -> tenantry.record.PreviewInvite
+	2,  // 2: tenantry.record.DeclineWithCode.invite:type_name -> tenantry.record.PreviewInvite
+	12, // 3: tenantry.record.InvitePreview.invite:type_name -> tenantry.v1.Invite
+	13, // 4: tenantry.record.ConsoleTicket.expires_at:type_name -> google.protobuf.Timestamp
+	10, // 5: tenantry.record.Traffic.samples:type_name -> tenantry.record.TrafficSample
+	6,  // [6:6] is the sub-list for method output_type
+	6,  // [6:6] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_web_proto_init() }
@@ -603,7 +722,7 @@ func file_tenantry_record_web_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_web_proto_rawDesc), len(file_tenantry_record_web_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -805,6 +805,78 @@ func (x *Session) GetCurrent() bool {
 	return false
 }
 
+// A user of an OpenID provider who signs in as a login.
+type Identity struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The provider's name at its latest sign-in. Empty if that was not recorded.
+	Provider string `protobuf:"bytes,2,opt,name=provider,proto3" json:"provider,omitempty"`
+	// The login's name when it joined. Empty if that was not recorded.
+	Address string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
+	// Absent if it was not recorded.
+	CreatedAt     *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=created_at,json=createdAt,proto3" json:"created_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Identity) Reset() {
+	*x = Identity{}
+	mi := &file_tenantry_v1_records_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Identity) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Identity) ProtoMessage() {}
+
+func (x *Identity) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_records_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Identity.ProtoReflect.Descriptor instead.
+func (*Identity) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Identity) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *Identity) GetProvider() string {
+	if x != nil {
+		return x.Provider
+	}
+	return ""
+}
+
+func (x *Identity) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Identity) GetCreatedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreatedAt
+	}
+	return nil
+}
+
 // The owning document of a child workspace, kept in its parent.
 type ChildWorkspace struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -824,7 +896,7 @@ type ChildWorkspace struct {
 
 func (x *ChildWorkspace) Reset() {
 	*x = ChildWorkspace{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[3]
+	mi := &file_tenantry_v1_records_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -836,7 +908,7 @@ func (x *ChildWorkspace) String() string {
 func (*ChildWorkspace) ProtoMessage() {}
 
 func (x *ChildWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[3]
+	mi := &file_tenantry_v1_records_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -849,7 +921,7 @@ func (x *ChildWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChildWorkspace.ProtoReflect.Descriptor instead.
 func (*ChildWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{3}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ChildWorkspace) GetId() uint64 {
@@ -947,7 +1019,7 @@ type WorkspaceDescriptor struct {
 
 func (x *WorkspaceDescriptor) Reset() {
 	*x = WorkspaceDescriptor{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[4]
+	mi := &file_tenantry_v1_records_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -959,7 +1031,7 @@ func (x *WorkspaceDescriptor) String() string {
 func (*WorkspaceDescriptor) ProtoMessage() {}
 
 func (x *WorkspaceDescriptor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[4]
+	mi := &file_tenantry_v1_records_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -972,7 +1044,7 @@ func (x *WorkspaceDescriptor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WorkspaceDescriptor.ProtoReflect.Descriptor instead.
 func (*WorkspaceDescriptor) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{4}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *WorkspaceDescriptor) GetWorkspaceId() uint64 {
@@ -1138,7 +1210,7 @@ type WorkspaceID struct {
 
 func (x *WorkspaceID) Reset() {
 	*x = WorkspaceID{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[5]
+	mi := &file_tenantry_v1_records_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1150,7 +1222,7 @@ func (x *WorkspaceID) String() string {
 func (*WorkspaceID) ProtoMessage() {}
 
 func (x *WorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[5]
+	mi := &file_tenantry_v1_records_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1163,7 +1235,7 @@ func (x *WorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WorkspaceID.ProtoReflect.Descriptor instead.
 func (*WorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{5}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *WorkspaceID) GetWorkspaceId() uint64 {
@@ -1235,7 +1307,7 @@ type Subject struct {
 
 func (x *Subject) Reset() {
 	*x = Subject{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[6]
+	mi := &file_tenantry_v1_records_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1247,7 +1319,7 @@ func (x *Subject) String() string {
 func (*Subject) ProtoMessage() {}
 
 func (x *Subject) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[6]
+	mi := &file_tenantry_v1_records_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1260,7 +1332,7 @@ func (x *Subject) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subject.ProtoReflect.Descriptor instead.
 func (*Subject) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Subject) GetProfileId() uint64 {
@@ -1348,7 +1420,7 @@ type JoinedWorkspace struct {
 
 func (x *JoinedWorkspace) Reset() {
 	*x = JoinedWorkspace{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[7]
+	mi := &file_tenantry_v1_records_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1360,7 +1432,7 @@ func (x *JoinedWorkspace) String() string {
 func (*JoinedWorkspace) ProtoMessage() {}
 
 func (x *JoinedWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[7]
+	mi := &file_tenantry_v1_records_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1373,7 +1445,7 @@ func (x *JoinedWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinedWorkspace.ProtoReflect.Descriptor instead.
 func (*JoinedWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *JoinedWorkspace) GetWorkspaceId() uint64 {
@@ -1437,7 +1509,7 @@ type Item struct {
 
 func (x *Item) Reset() {
 	*x = Item{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[8]
+	mi := &file_tenantry_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1449,7 +1521,7 @@ func (x *Item) String() string {
 func (*Item) ProtoMessage() {}
 
 func (x *Item) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[8]
+	mi := &file_tenantry_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1462,7 +1534,7 @@ func (x *Item) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Item.ProtoReflect.Descriptor instead.
 func (*Item) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Item) GetId() uint64 {
@@ -1547,7 +1619,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	mi := &file_tenantry_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1559,7 +1631,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[9]
+	mi := &file_tenantry_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1572,7 +1644,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Event) GetWorkspaceId() uint64 {
@@ -1663,7 +1735,7 @@ type Invite struct {
 
 func (x *Invite) Reset() {
 	*x = Invite{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[10]
+	mi := &file_tenantry_v1_records_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1675,7 +1747,7 @@ func (x *Invite) String() string {
 func (*Invite) ProtoMessage() {}
 
 func (x *Invite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[10]
+	mi := &file_tenantry_v1_records_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1688,7 +1760,7 @@ func (x *Invite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Invite.ProtoReflect.Descriptor instead.
 func (*Invite) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Invite) GetId() uint64 {
@@ -1787,7 +1859,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[11]
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1799,7 +1871,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[11]
+	mi := &file_tenantry_v1_records_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1812,7 +1884,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Group) GetName() string {
@@ -1853,7 +1925,7 @@ type ApiKey struct {
 
 func (x *ApiKey) Reset() {
 	*x = ApiKey{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1865,7 +1937,7 @@ func (x *ApiKey) String() string {
 func (*ApiKey) ProtoMessage() {}
 
 func (x *ApiKey) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[12]
+	mi := &file_tenantry_v1_records_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1878,7 +1950,7 @@ func (x *ApiKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApiKey.ProtoReflect.Descriptor instead.
 func (*ApiKey) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ApiKey) GetId() uint64 {
@@ -1935,7 +2007,7 @@ type Permission struct {
 
 func (x *Permission) Reset() {
 	*x = Permission{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1947,7 +2019,7 @@ func (x *Permission) String() string {
 func (*Permission) ProtoMessage() {}
 
 func (x *Permission) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[13]
+	mi := &file_tenantry_v1_records_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1960,7 +2032,7 @@ func (x *Permission) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Permission.ProtoReflect.Descriptor instead.
 func (*Permission) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Permission) GetName() string {
@@ -1999,7 +2071,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2011,7 +2083,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[14]
+	mi := &file_tenantry_v1_records_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2024,7 +2096,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Grant) GetGrantee() isGrant_Grantee {
@@ -2160,7 +2232,7 @@ type App struct {
 
 func (x *App) Reset() {
 	*x = App{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2172,7 +2244,7 @@ func (x *App) String() string {
 func (*App) ProtoMessage() {}
 
 func (x *App) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[15]
+	mi := &file_tenantry_v1_records_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2185,7 +2257,7 @@ func (x *App) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use App.ProtoReflect.Descriptor instead.
 func (*App) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *App) GetName() string {
@@ -2327,7 +2399,7 @@ type Links struct {
 
 func (x *Links) Reset() {
 	*x = Links{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2339,7 +2411,7 @@ func (x *Links) String() string {
 func (*Links) ProtoMessage() {}
 
 func (x *Links) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[16]
+	mi := &file_tenantry_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2352,7 +2424,7 @@ func (x *Links) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Links.ProtoReflect.Descriptor instead.
 func (*Links) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Links) GetInvite() string {
@@ -2389,7 +2461,7 @@ type SessionLifetimes struct {
 
 func (x *SessionLifetimes) Reset() {
 	*x = SessionLifetimes{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2401,7 +2473,7 @@ func (x *SessionLifetimes) String() string {
 func (*SessionLifetimes) ProtoMessage() {}
 
 func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[17]
+	mi := &file_tenantry_v1_records_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2414,7 +2486,7 @@ func (x *SessionLifetimes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionLifetimes.ProtoReflect.Descriptor instead.
 func (*SessionLifetimes) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *SessionLifetimes) GetIdle() *durationpb.Duration {
@@ -2441,14 +2513,18 @@ type Provider struct {
 	// It is never shown, and stays as it was if it is left out.
 	ClientSecret string `protobuf:"bytes,4,opt,name=client_secret,json=clientSecret,proto3" json:"client_secret,omitempty"`
 	// The domains whose addresses it may vouch for, or "*" for all.
-	Domains       []string `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
+	Domains []string `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
+	// Claims that the ID token of every sign-in must have, with these values, such as Google's hd.
+	RequireClaims map[string]string `protobuf:"bytes,6,rep,name=require_claims,json=requireClaims,proto3" json:"require_claims,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The claim that holds the address: email unless stated.
+	AddressClaim  string `protobuf:"bytes,7,opt,name=address_claim,json=addressClaim,proto3" json:"address_claim,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Provider) Reset() {
 	*x = Provider{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[18]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2460,7 +2536,7 @@ func (x *Provider) String() string {
 func (*Provider) ProtoMessage() {}
 
 func (x *Provider) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[18]
+	mi := &file_tenantry_v1_records_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2473,7 +2549,7 @@ func (x *Provider) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Provider.ProtoReflect.Descriptor instead.
 func (*Provider) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Provider) GetName() string {
@@ -2511,6 +2587,20 @@ func (x *Provider) GetDomains() []string {
 	return nil
 }
 
+func (x *Provider) GetRequireClaims() map[string]string {
+	if x != nil {
+		return x.RequireClaims
+	}
+	return nil
+}
+
+func (x *Provider) GetAddressClaim() string {
+	if x != nil {
+		return x.AddressClaim
+	}
+	return ""
+}
+
 // What an app's logins may use. 0 means no limit, and System is never bound.
 type Quotas struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2527,7 +2617,7 @@ type Quotas struct {
 
 func (x *Quotas) Reset() {
 	*x = Quotas{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[19]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2539,7 +2629,7 @@ func (x *Quotas) String() string {
 func (*Quotas) ProtoMessage() {}
 
 func (x *Quotas) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[19]
+	mi := &file_tenantry_v1_records_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2552,7 +2642,7 @@ func (x *Quotas) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quotas.ProtoReflect.Descriptor instead.
 func (*Quotas) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Quotas) GetWorkspacesPerLogin() uint32 {
@@ -2598,7 +2688,7 @@ type Kind struct {
 
 func (x *Kind) Reset() {
 	*x = Kind{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[20]
+	mi := &file_tenantry_v1_records_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2610,7 +2700,7 @@ func (x *Kind) String() string {
 func (*Kind) ProtoMessage() {}
 
 func (x *Kind) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[20]
+	mi := &file_tenantry_v1_records_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2623,7 +2713,7 @@ func (x *Kind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kind.ProtoReflect.Descriptor instead.
 func (*Kind) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Kind) GetName() string {
@@ -2666,7 +2756,7 @@ type Template struct {
 
 func (x *Template) Reset() {
 	*x = Template{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[21]
+	mi := &file_tenantry_v1_records_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2678,7 +2768,7 @@ func (x *Template) String() string {
 func (*Template) ProtoMessage() {}
 
 func (x *Template) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[21]
+	mi := &file_tenantry_v1_records_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2691,7 +2781,7 @@ func (x *Template) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Template.ProtoReflect.Descriptor instead.
 func (*Template) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Template) GetName() string {
@@ -2726,7 +2816,7 @@ type TemplateGroup struct {
 
 func (x *TemplateGroup) Reset() {
 	*x = TemplateGroup{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[22]
+	mi := &file_tenantry_v1_records_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2738,7 +2828,7 @@ func (x *TemplateGroup) String() string {
 func (*TemplateGroup) ProtoMessage() {}
 
 func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[22]
+	mi := &file_tenantry_v1_records_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2751,7 +2841,7 @@ func (x *TemplateGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateGroup.ProtoReflect.Descriptor instead.
 func (*TemplateGroup) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *TemplateGroup) GetName() string {
@@ -2779,7 +2869,7 @@ type TemplateItem struct {
 
 func (x *TemplateItem) Reset() {
 	*x = TemplateItem{}
-	mi := &file_tenantry_v1_records_proto_msgTypes[23]
+	mi := &file_tenantry_v1_records_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2791,7 +2881,7 @@ func (x *TemplateItem) String() string {
 func (*TemplateItem) ProtoMessage() {}
 
 func (x *TemplateItem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_records_proto_msgTypes[23]
+	mi := &file_tenantry_v1_records_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2804,7 +2894,7 @@ func (x *TemplateItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TemplateItem.ProtoReflect.Descriptor instead.
 func (*TemplateItem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_v1_records_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *TemplateItem) GetName() string {
@@ -2865,7 +2955,13 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"lastUsedAt\x12\x1d\n" +
 	"\n" +
 	"user_agent\x18\x04 \x01(\tR\tuserAgent\x12\x18\n" +
-	"\acurrent\x18\x05 \x01(\bR\acurrent\"\x88\x02\n" +
+	"\acurrent\x18\x05 \x01(\bR\acurrent\"\x8b\x01\n" +
+	"\bIdentity\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1a\n" +
+	"\bprovider\x18\x02 \x01(\tR\bprovider\x12\x18\n" +
+	"\aaddress\x18\x03 \x01(\tR\aaddress\x129\n" +
+	"\n" +
+	"created_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tcreatedAt\"\x88\x02\n" +
 	"\x0eChildWorkspace\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1b\n" +
 	"\tparent_id\x18\x02 \x01(\x04R\bparentId\x12\x12\n" +
@@ -3033,13 +3129,18 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x05reset\x18\x03 \x01(\tR\x05reset\"v\n" +
 	"\x10SessionLifetimes\x12-\n" +
 	"\x04idle\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04idle\x123\n" +
-	"\alongest\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\alongest\"\x92\x01\n" +
+	"\alongest\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\alongest\"\xca\x02\n" +
 	"\bProvider\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06issuer\x18\x02 \x01(\tR\x06issuer\x12\x1b\n" +
 	"\tclient_id\x18\x03 \x01(\tR\bclientId\x12#\n" +
 	"\rclient_secret\x18\x04 \x01(\tR\fclientSecret\x12\x18\n" +
-	"\adomains\x18\x05 \x03(\tR\adomains\"\xc6\x01\n" +
+	"\adomains\x18\x05 \x03(\tR\adomains\x12O\n" +
+	"\x0erequire_claims\x18\x06 \x03(\v2(.tenantry.v1.Provider.RequireClaimsEntryR\rrequireClaims\x12#\n" +
+	"\raddress_claim\x18\a \x01(\tR\faddressClaim\x1a@\n" +
+	"\x12RequireClaimsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc6\x01\n" +
 	"\x06Quotas\x120\n" +
 	"\x14workspaces_per_login\x18\x01 \x01(\rR\x12workspacesPerLogin\x122\n" +
 	"\x15members_per_workspace\x18\x02 \x01(\rR\x13membersPerWorkspace\x12.\n" +
@@ -3125,7 +3226,7 @@ func file_tenantry_v1_records_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 9)
-var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_tenantry_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_tenantry_v1_records_proto_goTypes = []any{
 	(SubjectKind)(0),              // 0: tenantry.v1.SubjectKind
 	(WorkspaceStatus)(0),          // 1: tenantry.v1.WorkspaceStatus
@@ -3139,92 +3240,96 @@ var file_tenantry_v1_records_proto_goTypes = []any{
 	(*Audit)(nil),                 // 9: tenantry.v1.Audit
 	(*Login)(nil),                 // 10: tenantry.v1.Login
 	(*Session)(nil),               // 11: tenantry.v1.Session
-	(*ChildWorkspace)(nil),        // 12: tenantry.v1.ChildWorkspace
-	(*WorkspaceDescriptor)(nil),   // 13: tenantry.v1.WorkspaceDescriptor
-	(*WorkspaceID)(nil),           // 14: tenantry.v1.WorkspaceID
-	(*Subject)(nil),               // 15: tenantry.v1.Subject
-	(*JoinedWorkspace)(nil),       // 16: tenantry.v1.JoinedWorkspace
-	(*Item)(nil),                  // 17: tenantry.v1.Item
-	(*Event)(nil),                 // 18: tenantry.v1.Event
-	(*Invite)(nil),                // 19: tenantry.v1.Invite
-	(*Group)(nil),                 // 20: tenantry.v1.Group
-	(*ApiKey)(nil),                // 21: tenantry.v1.ApiKey
-	(*Permission)(nil),            // 22: tenantry.v1.Permission
-	(*Grant)(nil),                 // 23: tenantry.v1.Grant
-	(*App)(nil),                   // 24: tenantry.v1.App
-	(*Links)(nil),                 // 25: tenantry.v1.Links
-	(*SessionLifetimes)(nil),      // 26: tenantry.v1.SessionLifetimes
-	(*Provider)(nil),              // 27: tenantry.v1.Provider
-	(*Quotas)(nil),                // 28: tenantry.v1.Quotas
-	(*Kind)(nil),                  // 29: tenantry.v1.Kind
-	(*Template)(nil),              // 30: tenantry.v1.Template
-	(*TemplateGroup)(nil),         // 31: tenantry.v1.TemplateGroup
-	(*TemplateItem)(nil),          // 32: tenantry.v1.TemplateItem
-	nil,                           // 33: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	(*timestamppb.Timestamp)(nil), // 34: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 35: google.protobuf.Struct
-	(*durationpb.Duration)(nil),   // 36: google.protobuf.Duration
+	(*Identity)(nil),              // 12: tenantry.v1.Identity
+	(*ChildWorkspace)(nil),        // 13: tenantry.v1.ChildWorkspace
+	(*WorkspaceDescriptor)(nil),   // 14: tenantry.v1.WorkspaceDescriptor
+	(*WorkspaceID)(nil),           // 15: tenantry.v1.WorkspaceID
+	(*Subject)(nil),               // 16: tenantry.v1.Subject
+	(*JoinedWorkspace)(nil),       // 17: tenantry.v1.JoinedWorkspace
+	(*Item)(nil),                  // 18: tenantry.v1.Item
+	(*Event)(nil),                 // 19: tenantry.v1.Event
+	(*Invite)(nil),                // 20: tenantry.v1.Invite
+	(*Group)(nil),                 // 21: tenantry.v1.Group
+	(*ApiKey)(nil),                // 22: tenantry.v1.ApiKey
+	(*Permission)(nil),            // 23: tenantry.v1.Permission
+	(*Grant)(nil),                 // 24: tenantry.v1.Grant
+	(*App)(nil),                   // 25: tenantry.v1.App
+	(*Links)(nil),                 // 26: tenantry.v1.Links
+	(*SessionLifetimes)(nil),      // 27: tenantry.v1.SessionLifetimes
+	(*Provider)(nil),              // 28: tenantry.v1.Provider
+	(*Quotas)(nil),                // 29: tenantry.v1.Quotas
+	(*Kind)(nil),                  // 30: tenantry.v1.Kind
+	(*Template)(nil),              // 31: tenantry.v1.Template
+	(*TemplateGroup)(nil),         // 32: tenantry.v1.TemplateGroup
+	(*TemplateItem)(nil),          // 33: tenantry.v1.TemplateItem
+	nil,                           // 34: tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	nil,                           // 35: tenantry.v1.Provider.RequireClaimsEntry
+	(*timestamppb.Timestamp)(nil), // 36: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 37: google.protobuf.Struct
+	(*durationpb.Duration)(nil),   // 38: google.protobuf.Duration
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
-	34, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
-	34, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
+	36, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
+	36, // 1: tenantry.v1.Audit.updated_at:type_name -> google.protobuf.Timestamp
 	0,  // 2: tenantry.v1.Login.kind:type_name -> tenantry.v1.SubjectKind
 	9,  // 3: tenantry.v1.Login.audit:type_name -> tenantry.v1.Audit
-	34, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
-	34, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
-	9,  // 6: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
-	1,  // 7: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
-	34, // 8: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
-	34, // 9: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
-	34, // 10: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
-	35, // 11: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
-	33, // 12: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
-	9,  // 13: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
-	9,  // 14: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
-	0,  // 15: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
-	2,  // 16: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
-	34, // 17: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
-	9,  // 18: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
-	2,  // 19: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
-	34, // 20: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
-	9,  // 21: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
-	35, // 22: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
-	9,  // 23: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
-	34, // 24: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
-	35, // 25: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
-	2,  // 26: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
-	34, // 27: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
-	34, // 28: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
-	3,  // 29: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
-	9,  // 30: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
-	4,  // 31: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
-	9,  // 32: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
-	34, // 33: tenantry.v1.ApiKey.expires_at:type_name -> google.protobuf.Timestamp
-	9,  // 34: tenantry.v1.ApiKey.audit:type_name -> tenantry.v1.Audit
-	9,  // 35: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
-	9,  // 36: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
-	5,  // 37: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
-	6,  // 38: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
-	29, // 39: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
-	28, // 40: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
-	26, // 41: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
-	7,  // 42: tenantry.v1.App.token_algorithm:type_name -> tenantry.v1.TokenAlgorithm
-	27, // 43: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
-	8,  // 44: tenantry.v1.App.root_transfer:type_name -> tenantry.v1.RootTransfer
-	22, // 45: tenantry.v1.App.permissions:type_name -> tenantry.v1.Permission
-	25, // 46: tenantry.v1.App.links:type_name -> tenantry.v1.Links
-	36, // 47: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
-	36, // 48: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
-	35, // 49: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
-	30, // 50: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
-	31, // 51: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	32, // 52: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	35, // 53: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	54, // [54:54] is the sub-list for method output_type
-	54, // [54:54] is the sub-list for method input_type
-	54, // [54:54] is the sub-list for extension type_name
-	54, // [54:54] is the sub-list for extension extendee
-	0,  // [0:54] is the sub-list for field type_name
+	36, // 4: tenantry.v1.Session.created_at:type_name -> google.protobuf.Timestamp
+	36, // 5: tenantry.v1.Session.last_used_at:type_name -> google.protobuf.Timestamp
+	36, // 6: tenantry.v1.Identity.created_at:type_name -> google.protobuf.Timestamp
+	9,  // 7: tenantry.v1.ChildWorkspace.audit:type_name -> tenantry.v1.Audit
+	1,  // 8: tenantry.v1.WorkspaceDescriptor.status:type_name -> tenantry.v1.WorkspaceStatus
+	36, // 9: tenantry.v1.WorkspaceDescriptor.created_at:type_name -> google.protobuf.Timestamp
+	36, // 10: tenantry.v1.WorkspaceDescriptor.init_started_at:type_name -> google.protobuf.Timestamp
+	36, // 11: tenantry.v1.WorkspaceDescriptor.init_completed_at:type_name -> google.protobuf.Timestamp
+	37, // 12: tenantry.v1.WorkspaceDescriptor.init_data:type_name -> google.protobuf.Struct
+	34, // 13: tenantry.v1.WorkspaceDescriptor.template_params:type_name -> tenantry.v1.WorkspaceDescriptor.TemplateParamsEntry
+	9,  // 14: tenantry.v1.WorkspaceDescriptor.audit:type_name -> tenantry.v1.Audit
+	9,  // 15: tenantry.v1.WorkspaceID.audit:type_name -> tenantry.v1.Audit
+	0,  // 16: tenantry.v1.Subject.kind:type_name -> tenantry.v1.SubjectKind
+	2,  // 17: tenantry.v1.Subject.role:type_name -> tenantry.v1.Role
+	36, // 18: tenantry.v1.Subject.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 19: tenantry.v1.Subject.audit:type_name -> tenantry.v1.Audit
+	2,  // 20: tenantry.v1.JoinedWorkspace.role:type_name -> tenantry.v1.Role
+	36, // 21: tenantry.v1.JoinedWorkspace.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 22: tenantry.v1.JoinedWorkspace.audit:type_name -> tenantry.v1.Audit
+	37, // 23: tenantry.v1.Item.data:type_name -> google.protobuf.Struct
+	9,  // 24: tenantry.v1.Item.audit:type_name -> tenantry.v1.Audit
+	36, // 25: tenantry.v1.Event.occurred_at:type_name -> google.protobuf.Timestamp
+	37, // 26: tenantry.v1.Event.data:type_name -> google.protobuf.Struct
+	2,  // 27: tenantry.v1.Invite.role:type_name -> tenantry.v1.Role
+	36, // 28: tenantry.v1.Invite.guest_expires_at:type_name -> google.protobuf.Timestamp
+	36, // 29: tenantry.v1.Invite.expires_at:type_name -> google.protobuf.Timestamp
+	3,  // 30: tenantry.v1.Invite.state:type_name -> tenantry.v1.InviteState
+	9,  // 31: tenantry.v1.Invite.audit:type_name -> tenantry.v1.Audit
+	4,  // 32: tenantry.v1.Invite.mail:type_name -> tenantry.v1.MailState
+	9,  // 33: tenantry.v1.Group.audit:type_name -> tenantry.v1.Audit
+	36, // 34: tenantry.v1.ApiKey.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 35: tenantry.v1.ApiKey.audit:type_name -> tenantry.v1.Audit
+	9,  // 36: tenantry.v1.Grant.audit:type_name -> tenantry.v1.Audit
+	9,  // 37: tenantry.v1.App.audit:type_name -> tenantry.v1.Audit
+	5,  // 38: tenantry.v1.App.sign_up:type_name -> tenantry.v1.SignUp
+	6,  // 39: tenantry.v1.App.workspace_creation:type_name -> tenantry.v1.WorkspaceCreation
+	30, // 40: tenantry.v1.App.kinds:type_name -> tenantry.v1.Kind
+	29, // 41: tenantry.v1.App.quotas:type_name -> tenantry.v1.Quotas
+	27, // 42: tenantry.v1.App.sessions:type_name -> tenantry.v1.SessionLifetimes
+	7,  // 43: tenantry.v1.App.token_algorithm:type_name -> tenantry.v1.TokenAlgorithm
+	28, // 44: tenantry.v1.App.providers:type_name -> tenantry.v1.Provider
+	8,  // 45: tenantry.v1.App.root_transfer:type_name -> tenantry.v1.RootTransfer
+	23, // 46: tenantry.v1.App.permissions:type_name -> tenantry.v1.Permission
+	26, // 47: tenantry.v1.App.links:type_name -> tenantry.v1.Links
+	38, // 48: tenantry.v1.SessionLifetimes.idle:type_name -> google.protobuf.Duration
+	38, // 49: tenantry.v1.SessionLifetimes.longest:type_name -> google.protobuf.Duration
+	35, // 50: tenantry.v1.Provider.require_claims:type_name -> tenantry.v1.Provider.RequireClaimsEntry
+	37, // 51: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
+	31, // 52: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
+	32, // 53: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	33, // 54: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	37, // 55: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	56, // [56:56] is the sub-list for method output_type
+	56, // [56:56] is the sub-list for method input_type
+	56, // [56:56] is the sub-list for extension type_name
+	56, // [56:56] is the sub-list for extension extendee
+	0,  // [0:56] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -3232,21 +3337,21 @@ func file_tenantry_v1_records_proto_init() {
 	if File_tenantry_v1_records_proto != nil {
 		return
 	}
-	file_tenantry_v1_records_proto_msgTypes[13].OneofWrappers = []any{}
-	file_tenantry_v1_records_proto_msgTypes[14].OneofWrappers = []any{
+	file_tenantry_v1_records_proto_msgTypes[14].OneofWrappers = []any{}
+	file_tenantry_v1_records_proto_msgTypes[15].OneofWrappers = []any{
 		(*Grant_Login)(nil),
 		(*Grant_Group)(nil),
 		(*Grant_AllMembers)(nil),
 		(*Grant_PlatformAdmins)(nil),
 	}
-	file_tenantry_v1_records_proto_msgTypes[15].OneofWrappers = []any{}
+	file_tenantry_v1_records_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_records_proto_rawDesc), len(file_tenantry_v1_records_proto_rawDesc)),
 			NumEnums:      9,
-			NumMessages:   25,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

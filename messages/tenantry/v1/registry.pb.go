@@ -1639,7 +1639,7 @@ func (x *SendPasswordResetRequest) GetLogin() string {
 
 type SendPasswordResetResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Only for System, in place of a mail. Empty if there is no such login, or it is not active.
+	// Only for System, in place of a mail. Empty if there is no such login, or it is deactivated and cannot be reclaimed.
 	Code          string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -2016,6 +2016,201 @@ func (x *RedeemSignInResponse) GetRefreshToken() string {
 	return ""
 }
 
+type ListIdentitiesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated.
+	Login         string `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListIdentitiesRequest) Reset() {
+	*x = ListIdentitiesRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListIdentitiesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListIdentitiesRequest) ProtoMessage() {}
+
+func (x *ListIdentitiesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListIdentitiesRequest.ProtoReflect.Descriptor instead.
+func (*ListIdentitiesRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *ListIdentitiesRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *ListIdentitiesRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+type ListIdentitiesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// All of them: a login has at most 20.
+	Identities    []*Identity `protobuf:"bytes,1,rep,name=identities,proto3" json:"identities,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListIdentitiesResponse) Reset() {
+	*x = ListIdentitiesResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListIdentitiesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListIdentitiesResponse) ProtoMessage() {}
+
+func (x *ListIdentitiesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListIdentitiesResponse.ProtoReflect.Descriptor instead.
+func (*ListIdentitiesResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *ListIdentitiesResponse) GetIdentities() []*Identity {
+	if x != nil {
+		return x.Identities
+	}
+	return nil
+}
+
+type RemoveIdentityRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	IdentityId uint64                 `protobuf:"varint,1,opt,name=identity_id,json=identityId,proto3" json:"identity_id,omitempty"`
+	App        string                 `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	// The caller unless stated.
+	Login         string `protobuf:"bytes,3,opt,name=login,proto3" json:"login,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveIdentityRequest) Reset() {
+	*x = RemoveIdentityRequest{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveIdentityRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveIdentityRequest) ProtoMessage() {}
+
+func (x *RemoveIdentityRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveIdentityRequest.ProtoReflect.Descriptor instead.
+func (*RemoveIdentityRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *RemoveIdentityRequest) GetIdentityId() uint64 {
+	if x != nil {
+		return x.IdentityId
+	}
+	return 0
+}
+
+func (x *RemoveIdentityRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *RemoveIdentityRequest) GetLogin() string {
+	if x != nil {
+		return x.Login
+	}
+	return ""
+}
+
+type RemoveIdentityResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveIdentityResponse) Reset() {
+	*x = RemoveIdentityResponse{}
+	mi := &file_tenantry_v1_registry_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveIdentityResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveIdentityResponse) ProtoMessage() {}
+
+func (x *RemoveIdentityResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_registry_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveIdentityResponse.ProtoReflect.Descriptor instead.
+func (*RemoveIdentityResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_registry_proto_rawDescGZIP(), []int{39}
+}
+
 var File_tenantry_v1_registry_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_registry_proto_rawDesc = "" +
@@ -2155,7 +2350,20 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x03 \x01(\x04R\tprofileId\x12#\n" +
-	"\rrefresh_token\x18\x04 \x01(\tR\frefreshToken2\xff\v\n" +
+	"\rrefresh_token\x18\x04 \x01(\tR\frefreshToken\"?\n" +
+	"\x15ListIdentitiesRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x02 \x01(\tR\x05login\"O\n" +
+	"\x16ListIdentitiesResponse\x125\n" +
+	"\n" +
+	"identities\x18\x01 \x03(\v2\x15.tenantry.v1.IdentityR\n" +
+	"identities\"`\n" +
+	"\x15RemoveIdentityRequest\x12\x1f\n" +
+	"\videntity_id\x18\x01 \x01(\x04R\n" +
+	"identityId\x12\x10\n" +
+	"\x03app\x18\x02 \x01(\tR\x03app\x12\x14\n" +
+	"\x05login\x18\x03 \x01(\tR\x05login\"\x18\n" +
+	"\x16RemoveIdentityResponse2\xba\r\n" +
 	"\x0fRegistryService\x12P\n" +
 	"\vCreateLogin\x12\x1f.tenantry.v1.CreateLoginRequest\x1a .tenantry.v1.CreateLoginResponse\x12L\n" +
 	"\bGetLogin\x12\x1c.tenantry.v1.GetLoginRequest\x1a\x1d.tenantry.v1.GetLoginResponse\"\x03\x90\x02\x01\x12R\n" +
@@ -2177,7 +2385,9 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\x11SendPasswordReset\x12%.tenantry.v1.SendPasswordResetRequest\x1a&.tenantry.v1.SendPasswordResetResponse\x12V\n" +
 	"\rResetPassword\x12!.tenantry.v1.ResetPasswordRequest\x1a\".tenantry.v1.ResetPasswordResponse\x12P\n" +
 	"\vRenameLogin\x12\x1f.tenantry.v1.RenameLoginRequest\x1a .tenantry.v1.RenameLoginResponse\x12S\n" +
-	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponse\x12^\n" +
+	"\x0eListIdentities\x12\".tenantry.v1.ListIdentitiesRequest\x1a#.tenantry.v1.ListIdentitiesResponse\"\x03\x90\x02\x01\x12Y\n" +
+	"\x0eRemoveIdentity\x12\".tenantry.v1.RemoveIdentityRequest\x1a#.tenantry.v1.RemoveIdentityResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_registry_proto_rawDescOnce sync.Once
@@ -2191,7 +2401,7 @@ func file_tenantry_v1_registry_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_registry_proto_rawDescData
 }
 
-var file_tenantry_v1_registry_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
+var file_tenantry_v1_registry_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
 var file_tenantry_v1_registry_proto_goTypes = []any{
 	(*CreateLoginRequest)(nil),        // 0: tenantry.v1.CreateLoginRequest
 	(*CreateLoginResponse)(nil),       // 1: tenantry.v1.CreateLoginResponse
@@ -2229,65 +2439,75 @@ var file_tenantry_v1_registry_proto_goTypes = []any{
 	(*RenameLoginResponse)(nil),       // 33: tenantry.v1.RenameLoginResponse
 	(*RedeemSignInRequest)(nil),       // 34: tenantry.v1.RedeemSignInRequest
 	(*RedeemSignInResponse)(nil),      // 35: tenantry.v1.RedeemSignInResponse
-	(SubjectKind)(0),                  // 36: tenantry.v1.SubjectKind
-	(*Login)(nil),                     // 37: tenantry.v1.Login
-	(*timestamppb.Timestamp)(nil),     // 38: google.protobuf.Timestamp
-	(*Session)(nil),                   // 39: tenantry.v1.Session
+	(*ListIdentitiesRequest)(nil),     // 36: tenantry.v1.ListIdentitiesRequest
+	(*ListIdentitiesResponse)(nil),    // 37: tenantry.v1.ListIdentitiesResponse
+	(*RemoveIdentityRequest)(nil),     // 38: tenantry.v1.RemoveIdentityRequest
+	(*RemoveIdentityResponse)(nil),    // 39: tenantry.v1.RemoveIdentityResponse
+	(SubjectKind)(0),                  // 40: tenantry.v1.SubjectKind
+	(*Login)(nil),                     // 41: tenantry.v1.Login
+	(*timestamppb.Timestamp)(nil),     // 42: google.protobuf.Timestamp
+	(*Session)(nil),                   // 43: tenantry.v1.Session
+	(*Identity)(nil),                  // 44: tenantry.v1.Identity
 }
 var file_tenantry_v1_registry_proto_depIdxs = []int32{
-	36, // 0: tenantry.v1.CreateLoginRequest.kind:type_name -> tenantry.v1.SubjectKind
-	37, // 1: tenantry.v1.CreateLoginResponse.login:type_name -> tenantry.v1.Login
-	37, // 2: tenantry.v1.GetLoginResponse.login:type_name -> tenantry.v1.Login
-	37, // 3: tenantry.v1.ListLoginsResponse.logins:type_name -> tenantry.v1.Login
-	38, // 4: tenantry.v1.SignInResponse.expires_at:type_name -> google.protobuf.Timestamp
-	38, // 5: tenantry.v1.IssueTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
-	38, // 6: tenantry.v1.RefreshTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
-	38, // 7: tenantry.v1.RefreshSessionResponse.expires_at:type_name -> google.protobuf.Timestamp
-	39, // 8: tenantry.v1.ListSessionsResponse.sessions:type_name -> tenantry.v1.Session
-	37, // 9: tenantry.v1.VerifyAddressResponse.login:type_name -> tenantry.v1.Login
-	37, // 10: tenantry.v1.RenameLoginResponse.login:type_name -> tenantry.v1.Login
-	38, // 11: tenantry.v1.RedeemSignInResponse.expires_at:type_name -> google.protobuf.Timestamp
-	0,  // 12: tenantry.v1.RegistryService.CreateLogin:input_type -> tenantry.v1.CreateLoginRequest
-	2,  // 13: tenantry.v1.RegistryService.GetLogin:input_type -> tenantry.v1.GetLoginRequest
-	4,  // 14: tenantry.v1.RegistryService.ListLogins:input_type -> tenantry.v1.ListLoginsRequest
-	6,  // 15: tenantry.v1.RegistryService.SignIn:input_type -> tenantry.v1.SignInRequest
-	8,  // 16: tenantry.v1.RegistryService.IssueToken:input_type -> tenantry.v1.IssueTokenRequest
-	10, // 17: tenantry.v1.RegistryService.RefreshToken:input_type -> tenantry.v1.RefreshTokenRequest
-	12, // 18: tenantry.v1.RegistryService.SignOut:input_type -> tenantry.v1.SignOutRequest
-	14, // 19: tenantry.v1.RegistryService.ChangePassword:input_type -> tenantry.v1.ChangePasswordRequest
-	16, // 20: tenantry.v1.RegistryService.SetPassword:input_type -> tenantry.v1.SetPasswordRequest
-	18, // 21: tenantry.v1.RegistryService.RefreshSession:input_type -> tenantry.v1.RefreshSessionRequest
-	20, // 22: tenantry.v1.RegistryService.ListSessions:input_type -> tenantry.v1.ListSessionsRequest
-	22, // 23: tenantry.v1.RegistryService.EndSession:input_type -> tenantry.v1.EndSessionRequest
-	24, // 24: tenantry.v1.RegistryService.SendVerification:input_type -> tenantry.v1.SendVerificationRequest
-	26, // 25: tenantry.v1.RegistryService.VerifyAddress:input_type -> tenantry.v1.VerifyAddressRequest
-	28, // 26: tenantry.v1.RegistryService.SendPasswordReset:input_type -> tenantry.v1.SendPasswordResetRequest
-	30, // 27: tenantry.v1.RegistryService.ResetPassword:input_type -> tenantry.v1.ResetPasswordRequest
-	32, // 28: tenantry.v1.RegistryService.RenameLogin:input_type -> tenantry.v1.RenameLoginRequest
-	34, // 29: tenantry.v1.RegistryService.RedeemSignIn:input_type -> tenantry.v1.RedeemSignInRequest
-	1,  // 30: tenantry.v1.RegistryService.CreateLogin:output_type -> tenantry.v1.CreateLoginResponse
-	3,  // 31: tenantry.v1.RegistryService.GetLogin:output_type -> tenantry.v1.GetLoginResponse
-	5,  // 32: tenantry.v1.RegistryService.ListLogins:output_type -> tenantry.v1.ListLoginsResponse
-	7,  // 33: tenantry.v1.RegistryService.SignIn:output_type -> tenantry.v1.SignInResponse
-	9,  // 34: tenantry.v1.RegistryService.IssueToken:output_type -> tenantry.v1.IssueTokenResponse
-	11, // 35: tenantry.v1.RegistryService.RefreshToken:output_type -> tenantry.v1.RefreshTokenResponse
-	13, // 36: tenantry.v1.RegistryService.SignOut:output_type -> tenantry.v1.SignOutResponse
-	15, // 37: tenantry.v1.RegistryService.ChangePassword:output_type -> tenantry.v1.ChangePasswordResponse
-	17, // 38: tenantry.v1.RegistryService.SetPassword:output_type -> tenantry.v1.SetPasswordResponse
-	19, // 39: tenantry.v1.RegistryService.RefreshSession:output_type -> tenantry.v1.RefreshSessionResponse
-	21, // 40: tenantry.v1.RegistryService.ListSessions:output_type -> tenantry.v1.ListSessionsResponse
-	23, // 41: tenantry.v1.RegistryService.EndSession:output_type -> tenantry.v1.EndSessionResponse
-	25, // 42: tenantry.v1.RegistryService.SendVerification:output_type -> tenantry.v1.SendVerificationResponse
-	27, // 43: tenantry.v1.RegistryService.VerifyAddress:output_type -> tenantry.v1.VerifyAddressResponse
-	29, // 44: tenantry.v1.RegistryService.SendPasswordReset:output_type -> tenantry.v1.SendPasswordResetResponse
-	31, // 45: tenantry.v1.RegistryService.ResetPassword:output_type -> tenantry.v1.ResetPasswordResponse
-	33, // 46: tenantry.v1.RegistryService.RenameLogin:output_type -> tenantry.v1.RenameLoginResponse
-	35, // 47: tenantry.v1.RegistryService.RedeemSignIn:output_type -> tenantry.v1.RedeemSignInResponse
-	30, // [30:48] is the sub-list for method output_type
-	12, // [12:30] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	40, // 0: tenantry.v1.CreateLoginRequest.kind:type_name -> tenantry.v1.SubjectKind
+	41, // 1: tenantry.v1.CreateLoginResponse.login:type_name -> tenantry.v1.Login
+	41, // 2: tenantry.v1.GetLoginResponse.login:type_name -> tenantry.v1.Login
+	41, // 3: tenantry.v1.ListLoginsResponse.logins:type_name -> tenantry.v1.Login
+	42, // 4: tenantry.v1.SignInResponse.expires_at:type_name -> google.protobuf.Timestamp
+	42, // 5: tenantry.v1.IssueTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
+	42, // 6: tenantry.v1.RefreshTokenResponse.expires_at:type_name -> google.protobuf.Timestamp
+	42, // 7: tenantry.v1.RefreshSessionResponse.expires_at:type_name -> google.protobuf.Timestamp
+	43, // 8: tenantry.v1.ListSessionsResponse.sessions:type_name -> tenantry.v1.Session
+	41, // 9: tenantry.v1.VerifyAddressResponse.login:type_name -> tenantry.v1.Login
+	41, // 10: tenantry.v1.RenameLoginResponse.login:type_name -> tenantry.v1.Login
+	42, // 11: tenantry.v1.RedeemSignInResponse.expires_at:type_name -> google.protobuf.Timestamp
+	44, // 12: tenantry.v1.ListIdentitiesResponse.identities:type_name -> tenantry.v1.Identity
+	0,  // 13: tenantry.v1.RegistryService.CreateLogin:input_type -> tenantry.v1.CreateLoginRequest
+	2,  // 14: tenantry.v1.RegistryService.GetLogin:input_type -> tenantry.v1.GetLoginRequest
+	4,  // 15: tenantry.v1.RegistryService.ListLogins:input_type -> tenantry.v1.ListLoginsRequest
+	6,  // 16: tenantry.v1.RegistryService.SignIn:input_type -> tenantry.v1.SignInRequest
+	8,  // 17: tenantry.v1.RegistryService.IssueToken:input_type -> tenantry.v1.IssueTokenRequest
+	10, // 18: tenantry.v1.RegistryService.RefreshToken:input_type -> tenantry.v1.RefreshTokenRequest
+	12, // 19: tenantry.v1.RegistryService.SignOut:input_type -> tenantry.v1.SignOutRequest
+	14, // 20: tenantry.v1.RegistryService.ChangePassword:input_type -> tenantry.v1.ChangePasswordRequest
+	16, // 21: tenantry.v1.RegistryService.SetPassword:input_type -> tenantry.v1.SetPasswordRequest
+	18, // 22: tenantry.v1.RegistryService.RefreshSession:input_type -> tenantry.v1.RefreshSessionRequest
+	20, // 23: tenantry.v1.RegistryService.ListSessions:input_type -> tenantry.v1.ListSessionsRequest
+	22, // 24: tenantry.v1.RegistryService.EndSession:input_type -> tenantry.v1.EndSessionRequest
+	24, // 25: tenantry.v1.RegistryService.SendVerification:input_type -> tenantry.v1.SendVerificationRequest
+	26, // 26: tenantry.v1.RegistryService.VerifyAddress:input_type -> tenantry.v1.VerifyAddressRequest
+	28, // 27: tenantry.v1.RegistryService.SendPasswordReset:input_type -> tenantry.v1.SendPasswordResetRequest
+	30, // 28: tenantry.v1.RegistryService.ResetPassword:input_type -> tenantry.v1.ResetPasswordRequest
+	32, // 29: tenantry.v1.RegistryService.RenameLogin:input_type -> tenantry.v1.RenameLoginRequest
+	34, // 30: tenantry.v1.RegistryService.RedeemSignIn:input_type -> tenantry.v1.RedeemSignInRequest
+	36, // 31: tenantry.v1.RegistryService.ListIdentities:input_type -> tenantry.v1.ListIdentitiesRequest
+	38, // 32: tenantry.v1.RegistryService.RemoveIdentity:input_type -> tenantry.v1.RemoveIdentityRequest
+	1,  // 33: tenantry.v1.RegistryService.CreateLogin:output_type -> tenantry.v1.CreateLoginResponse
+	3,  // 34: tenantry.v1.RegistryService.GetLogin:output_type -> tenantry.v1.GetLoginResponse
+	5,  // 35: tenantry.v1.RegistryService.ListLogins:output_type -> tenantry.v1.ListLoginsResponse
+	7,  // 36: tenantry.v1.RegistryService.SignIn:output_type -> tenantry.v1.SignInResponse
+	9,  // 37: tenantry.v1.RegistryService.IssueToken:output_type -> tenantry.v1.IssueTokenResponse
+	11, // 38: tenantry.v1.RegistryService.RefreshToken:output_type -> tenantry.v1.RefreshTokenResponse
+	13, // 39: tenantry.v1.RegistryService.SignOut:output_type -> tenantry.v1.SignOutResponse
+	15, // 40: tenantry.v1.RegistryService.ChangePassword:output_type -> tenantry.v1.ChangePasswordResponse
+	17, // 41: tenantry.v1.RegistryService.SetPassword:output_type -> tenantry.v1.SetPasswordResponse
+	19, // 42: tenantry.v1.RegistryService.RefreshSession:output_type -> tenantry.v1.RefreshSessionResponse
+	21, // 43: tenantry.v1.RegistryService.ListSessions:output_type -> tenantry.v1.ListSessionsResponse
+	23, // 44: tenantry.v1.RegistryService.EndSession:output_type -> tenantry.v1.EndSessionResponse
+	25, // 45: tenantry.v1.RegistryService.SendVerification:output_type -> tenantry.v1.SendVerificationResponse
+	27, // 46: tenantry.v1.RegistryService.VerifyAddress:output_type -> tenantry.v1.VerifyAddressResponse
+	29, // 47: tenantry.v1.RegistryService.SendPasswordReset:output_type -> tenantry.v1.SendPasswordResetResponse
+	31, // 48: tenantry.v1.RegistryService.ResetPassword:output_type -> tenantry.v1.ResetPasswordResponse
+	33, // 49: tenantry.v1.RegistryService.RenameLogin:output_type -> tenantry.v1.RenameLoginResponse
+	35, // 50: tenantry.v1.RegistryService.RedeemSignIn:output_type -> tenantry.v1.RedeemSignInResponse
+	37, // 51: tenantry.v1.RegistryService.ListIdentities:output_type -> tenantry.v1.ListIdentitiesResponse
+	39, // 52: tenantry.v1.RegistryService.RemoveIdentity:output_type -> tenantry.v1.RemoveIdentityResponse
+	33, // [33:53] is the sub-list for method output_type
+	13, // [13:33] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_registry_proto_init() }
@@ -2302,7 +2522,7 @@ func file_tenantry_v1_registry_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_registry_proto_rawDesc), len(file_tenantry_v1_registry_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   36,
+			NumMessages:   40,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,7 +25,11 @@ func split(address string) (local, domain string) {
 
 // survivesFolding reports whether folding does no more to a text than to lower its case.
 func survivesFolding(text string) bool {
-	return rules.Fold(text) == norm.NFC.String(strings.ToLower(norm.NFC.String(text)))
+	folded := rules.Fold(text)
+	if isASCII(folded) && !isASCII(text) { // As with the Kelvin sign, which composing alone turns into a K.
+		return false
+	}
+	return folded == norm.NFC.String(strings.ToLower(norm.NFC.String(text)))
 }
 
 // CheckMailbox refuses an address, as it was typed, whose login would be another mailbox.

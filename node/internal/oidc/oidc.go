@@ -26,7 +26,7 @@ const (
 	maxAnswerBytes = 1 << 20
 )
 
-// Fault is every error of this package. It holds no secret.
+// Fault is every error of this package but the refusal of a user who lacks a required claim. It holds no secret.
 type Fault struct {
 	// IsOutage says that the provider has given no usable answer, as opposed to one that does not prove the sign-in.
 	IsOutage bool
@@ -72,13 +72,17 @@ func (c *Client) configOf(provider *v1.Provider, found *discovery) *oauth2.Confi
 	}
 }
 
-// AuthorizationURL returns where to send a browser.
-func (c *Client) AuthorizationURL(ctx context.Context, provider *v1.Provider, attempt *record.SignInAttempt, state string) (string, error) {
+// AuthorizationURL returns where to send a browser. The hints are further parameters for the provider.
+func (c *Client) AuthorizationURL(ctx context.Context, provider *v1.Provider, attempt *record.SignInAttempt, state string, hints url.Values) (string, error) {
 	found, err := c.discover(ctx, provider.Issuer)
 	if err != nil {
 		return "", err
 	}
-	return c.configOf(provider, found).AuthCodeURL(state, openid.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.CodeVerifier)), nil
+	options := []oauth2.AuthCodeOption{openid.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.CodeVerifier)}
+	for name := range hints {
+		options = append(options, oauth2.SetAuthURLParam(name, hints.Get(name)))
+	}
+	return c.configOf(provider, found).AuthCodeURL(state, options...), nil
 }
 
 // Identify trades the code that a browser has brought back for an ID token, and checks that.
@@ -100,7 +104,11 @@ func (c *Client) Identify(ctx context.Context, provider *v1.Provider, attempt *r
 	if err != nil {
 		return none, &Fault{cause: err}
 	}
-	return service.Identity{Subject: said.text("sub"), Describe: func() (service.Description, error) { return describe(ctx, found, tokens, said) }}, nil
+	if err := said.checkRequired(provider); err != nil {
+		return none, err
+	}
+	describeLater := func() (service.Description, error) { return describe(ctx, provider, found, tokens, said) }
+	return service.Identity{Subject: said.text("sub"), Describe: describeLater}, nil
 }
 
 // exchange sends a code again only if the client was refused. Left to itself, oauth2 does so after any failure, and a

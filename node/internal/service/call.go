@@ -49,7 +49,7 @@ type call struct {
 
 func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	c, message := &call{Service: s, caller: request.Caller, token: request.Token, userAgent: request.UserAgent, source: request.Source, isRead: method.IsRead}, request.Body
-	c.badMailbox = s.checkMailbox(message)
+	c.badMailbox = checkMailbox(message)
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
 	}

@@ -90,11 +90,13 @@ func prepareCodeUse[Answer proto.Message](ctx context.Context, c *call, text str
 	c.forgetCaller()
 	use.Call = c.to(c.registryOf(profile), body(profile), text)
 	use.Facts = &record.Facts{Code: code}
+	// This comes before the look for an answer, so that a twin call which uses the code up in between is still found.
+	checked, unfit := actors.Read[*record.LoginState](ctx, c.Actors, use.To, &record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
 	if first, err = replayWithPassword[Answer](ctx, c, use.login.App, use.login.Person.Login, use.Call); first.ProtoReflect().IsValid() || err != nil {
 		return use, first, err
 	}
-	use.login, err = actors.Read[*record.LoginState](ctx, c.Actors, use.To, &record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
-	return use, first, err
+	use.login = checked
+	return use, first, unfit
 }
 
 func verifyAddress(ctx context.Context, c *call, request *v1.VerifyAddressRequest) (*v1.VerifyAddressResponse, error) {
@@ -104,19 +106,24 @@ func verifyAddress(ctx context.Context, c *call, request *v1.VerifyAddressReques
 		return confirmation
 	})
 	if verified == nil && err == nil {
-		if confirmation.Epoch, err = c.proveHolder(ctx, caller, use.login, request.Password); err != nil {
-			return nil, err
+		if confirmation.Epoch, err = c.proveHolder(ctx, caller, use.login, request.Password); err == nil {
+			verified, err = c.confirmAddress(ctx, use)
+		} else if twin, _ := replayWithPassword[*record.RenameState](ctx, c, use.login.App, use.login.Person.Login, use.Call); twin != nil {
+			verified, err = twin, nil // It has renamed the login while the password was being checked.
 		}
-		if use.Facts.App, err = c.settingsOf(ctx, use.login.App); err != nil {
-			return nil, err
-		}
-		use.Facts.Code.ByMail = c.SendsMail
-		verified, err = ask[*record.RenameState](ctx, c.Service, use.Call)
 	}
 	if err != nil {
 		return nil, err
 	}
 	return &v1.VerifyAddressResponse{Login: verified.Login}, c.followRename(ctx, verified, request.Wait)
+}
+
+func (c *call) confirmAddress(ctx context.Context, use codeUse) (_ *record.RenameState, err error) {
+	if use.Facts.App, err = c.settingsOf(ctx, use.login.App); err != nil {
+		return nil, err
+	}
+	use.Facts.Code.ByMail = c.SendsMail
+	return ask[*record.RenameState](ctx, c.Service, use.Call)
 }
 
 // proveHolder returns the epoch in which the caller has shown a login to be theirs.
@@ -138,12 +145,26 @@ func resetPassword(ctx context.Context, c *call, request *v1.ResetPasswordReques
 	use, first, err := prepareCodeUse[*v1.ResetPasswordResponse](ctx, c, request.Code, record.Purpose_PURPOSE_RESET, func(profile uint64) proto.Message {
 		return &record.ConfirmReset{ProfileId: profile}
 	})
-	if first != nil || err != nil {
-		return first, err
-	}
-	if use.Facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	defer c.forgetLoginStatus(use.login.Person.ProfileId)
-	return ask[*v1.ResetPasswordResponse](ctx, c.Service, use.Call)
+	profile := use.login.Person.ProfileId
+	defer c.forgetLoginStatus(profile)
+	if first == nil {
+		if use.Facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
+			return nil, err
+		}
+		if first, err = ask[*v1.ResetPasswordResponse](ctx, c.Service, use.Call); err != nil {
+			return nil, err
+		}
+	}
+	return first, c.awaitReclaim(ctx, profile)
+}
+
+// awaitReclaim returns once a login that has passed to the owner of its address is ready for them.
+func (s *Service) awaitReclaim(ctx context.Context, profile uint64) error {
+	_, err := ask[*record.Allowed](ctx, s, actors.Call{
+		To: s.registryOf(profile), Caller: actors.System, Body: &record.AwaitReclaim{ProfileId: profile}, Repeatable: true,
+	})
+	return err
 }

@@ -63,7 +63,7 @@ func (c *call) checkPassword(ctx context.Context, app, login, typed string, sett
 		return nil, registry.ErrCredentials
 	}
 	state, err := c.readLogin(ctx, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge}, settings)
-	if err == nil && password.IsImported(challenge.PasswordHash) {
+	if err == nil && password.IsImported(challenge.PasswordHash) && password.ProvesWhole(typed, challenge.PasswordHash) {
 		if own, err := ticket.Hash(ctx, typed); err == nil { // After a failure here or below, the next sign-in tries again.
 			_, _ = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.ReplaceHash{ProfileId: state.Person.ProfileId, Imported: challenge.PasswordHash, Own: own})
 		}

@@ -29,14 +29,10 @@ func takeCode(code *string) *record.InviteCode {
 }
 
 // checkMailbox looks at an address as it was typed, so it comes before the fields are cleaned.
-func (s *Service) checkMailbox(request proto.Message) error {
-	if invite, is := request.(*v1.CreateInviteRequest); is {
-		return mailer.CheckMailbox("login", invite.Login)
-	}
-	if !s.SendsMail {
-		return nil
-	}
+func checkMailbox(request proto.Message) error {
 	switch r := request.(type) {
+	case *v1.CreateInviteRequest:
+		return mailer.CheckMailbox("login", r.Login)
 	case *v1.CreateLoginRequest:
 		return mailer.CheckMailbox("login", r.Login)
 	case *v1.SendVerificationRequest:

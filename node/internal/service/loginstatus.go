@@ -104,6 +104,7 @@ func (c *call) refreshCaller(ctx context.Context) error {
 func (s *Service) checkToken(ctx context.Context, claimed *record.Caller) (*record.LoginState, error) {
 	return actors.Ask[*record.LoginState](ctx, s.Actors, actors.Call{
 		To: s.registryOf(claimed.Person.ProfileId), Caller: claimed, Body: &record.CheckToken{}, Repeatable: true,
+		Facts: s.sessionFacts(nil),
 	})
 }
 

@@ -22,6 +22,8 @@ var Methods = []*Method{
 	unary(AnyoneWhateverTheToken, resetPassword),
 	unary(LoginsAndSystem, renameLogin),
 	unary(AnyoneWhateverTheToken, redeemSignIn),
+	unary(LoginsAndSystem, listIdentities),
+	unary(LoginsAndSystem, removeIdentity),
 
 	unary(LoginsAndSystem, createWorkspace),
 	unary(LoginsAndSystem, to((*v1.GetChildWorkspaceRequest).GetParentId)),

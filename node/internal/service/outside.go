@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -104,13 +105,20 @@ func (o *outsideSignIn) askIdentity(ctx context.Context, question proto.Message)
 	return ask[*record.Claim](ctx, o.Service, o.to(o.Layout.RegistryForIdentity(o.identity), question))
 }
 
-// admit returns no code if the login neither has the identity nor gains it by its address.
+// admit returns no code if the login neither has the identity nor gains it by its address, or has just been
+// reclaimed by it.
 func (o *outsideSignIn) admit(ctx context.Context, profile uint64, address string) (string, error) {
 	defer o.forgetLoginStatus(profile)
+	if err := o.awaitReclaim(ctx, profile); err != nil {
+		return "", err
+	}
 	secret := rand.Text()
+	provider := &v1.Provider{Name: o.provider.Name, Issuer: o.provider.Issuer, Domains: o.provider.Domains}
 	admitted, err := ask[*record.Reference](ctx, o.Service, actors.Call{
 		To: o.registryOf(profile), Caller: anonymous, Facts: &record.Facts{Code: o.hashCode(secret)}, Repeatable: true,
-		Body: &record.AdmitIdentity{ProfileId: profile, Identity: o.identity, Address: address, CodeChallenge: o.attempt.CodeChallenge},
+		Body: &record.AdmitIdentity{
+			ProfileId: profile, Identity: o.identity, Address: address, CodeChallenge: o.attempt.CodeChallenge, Provider: provider,
+		},
 	})
 	if admitted.GetId() == 0 {
 		return "", err
@@ -177,4 +185,25 @@ func redeemSignIn(ctx context.Context, c *call, request *v1.RedeemSignInRequest)
 	redemption := &record.RedeemCode{ProfileId: profile, CodeChallenge: base64.RawURLEncoding.EncodeToString(challenge[:]), UserAgent: c.cleanUserAgent()}
 	signed, err := c.askForSession(ctx, profile, request.Code, redemption, code, registry.ErrCode)
 	return &v1.RedeemSignInResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(), RefreshToken: signed.GetRefreshToken()}, err
+}
+
+func listIdentities(ctx context.Context, c *call, request *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error) {
+	question, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
+	if err != nil {
+		return nil, err
+	}
+	return ask[*v1.ListIdentitiesResponse](ctx, c.Service, question)
+}
+
+func removeIdentity(ctx context.Context, c *call, request *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error) {
+	change, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
+	if err != nil {
+		return nil, err
+	}
+	app, err := c.findApp(ctx, &record.FindApp{Name: cmp.Or(c.caller.App, request.App)})
+	if err != nil {
+		return nil, err
+	}
+	change.Facts = &record.Facts{App: app}
+	return ask[*v1.RemoveIdentityResponse](ctx, c.Service, change)
 }

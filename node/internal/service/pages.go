@@ -61,6 +61,7 @@ type Invitation struct {
 	*record.InvitePreview
 	// Invitee has no person if nobody has registered the name.
 	Invitee *record.LoginState
+	link    *record.PreviewInvite
 }
 
 // PreviewInvite changes nothing.
@@ -68,12 +69,47 @@ func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code stri
 	if id == 0 || s.Layout.IsRegistry(rules.WorkspaceID(id)) || rules.IsMailQueue(rules.WorkspaceID(id)) {
 		return found, workspace.ErrNoInvite
 	}
-	question := &record.PreviewInvite{Login: strings.ToValidUTF8(login, "?"), CodeHash: takeCode(&code).GetHash()}
-	if found.InvitePreview, err = actors.Read[*record.InvitePreview](ctx, s.Actors, rules.WorkspaceID(id), question); err != nil {
+	found.link = &record.PreviewInvite{Login: strings.ToValidUTF8(login, "?"), CodeHash: takeCode(&code).GetHash()}
+	if found.InvitePreview, err = actors.Read[*record.InvitePreview](ctx, s.Actors, rules.WorkspaceID(id), found.link); err != nil {
 		return found, err
 	}
-	found.Invitee, err = s.findLogin(ctx, found.App, login)
-	return found, cmp.Or(err, s.markLapsed(ctx, found.Invite))
+	if found.Invitee, err = s.findLogin(ctx, found.App, login); err != nil {
+		return found, err
+	}
+	// Only the first answer has told the app and the inviter, on whom the invite's state depends.
+	found.link = &record.PreviewInvite{Login: found.link.Login, CodeHash: found.link.CodeHash, ProfileId: found.Invitee.Person.GetProfileId()}
+	if found.InvitePreview, err = askAboutInvite[*record.InvitePreview](ctx, s, found.Invite, found.link); err != nil {
+		return found, err
+	}
+	return found, s.markLapsed(ctx, found.Invite)
+}
+
+// askAboutInvite gives an invite's workspace the facts by which it judges whether the inviter could still send it.
+func askAboutInvite[Answer proto.Message](ctx context.Context, s *Service, invite *v1.Invite, body proto.Message) (none Answer, err error) {
+	facts := new(record.Facts)
+	if inviter := invite.Audit.GetUpdatedById(); inviter != 0 {
+		if facts.Inviter, err = s.findProfile(ctx, inviter); err != nil {
+			return none, err
+		}
+	}
+	return askAccessWith[Answer](ctx, &call{Service: s, caller: actors.System, isRead: true}, invite.WorkspaceId, body, "", facts)
+}
+
+// CheckRoom refuses an invite whose workspace can take no further member.
+func (s *Service) CheckRoom(ctx context.Context, found Invitation) error {
+	app, err := s.settingsOf(ctx, found.App)
+	if err != nil {
+		return err
+	}
+	newcomer := &record.Caller{App: found.App, Quotas: app.Quotas}
+	refusal, err := s.consult(ctx, newcomer, found.Invite.WorkspaceId, &record.MayJoin{Invite: found.link})
+	return cmp.Or(err, rules.ErrorOf(refusal))
+}
+
+// DeclineWithCode declines an invite for someone who cannot sign in.
+func (s *Service) DeclineWithCode(ctx context.Context, found Invitation) error {
+	_, err := askAboutInvite[*record.Allowed](ctx, s, found.Invite, &record.DeclineWithCode{Invite: found.link})
+	return err
 }
 
 // PreviewCode returns the login that a code is for, and does not use the code up.

@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"encoding/base64"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -47,6 +48,21 @@ func (s *Service) parseRefreshToken(text string) (*record.RotateSession, error) 
 	return session, nil
 }
 
+var errFirstAnswerEnded = reason.TokenInvalid.Errorf("the session or token that this Idempotency-Key was first answered with has ended: sign in again")
+
+// signIfLive is for a grant that may be a stored answer, whose session may have ended since.
+func (c *call) signIfLive(ctx context.Context, app *v1.App, grant *record.SessionGrant) (*v1.SignInResponse, error) {
+	signed, err := c.sign(ctx, app, grant) // First, so that no key that is newer than the check signs it.
+	if err != nil || c.key == "" {
+		return signed, err
+	}
+	_, err = c.checkToken(ctx, &record.Caller{Person: grant.Login.Person, Epoch: grant.Login.Epoch, SessionId: grant.SessionId})
+	if errors.Is(err, reason.TokenInvalid) {
+		return nil, errFirstAnswerEnded
+	}
+	return signed, err
+}
+
 // sign returns the tokens of a grant.
 func (s *Service) sign(ctx context.Context, app *v1.App, grant *record.SessionGrant) (*v1.SignInResponse, error) {
 	if err := s.ensureKeysFor(ctx, app); err != nil { // A restored cluster has not been told yet.
@@ -75,14 +91,14 @@ func (c *call) admit(ctx context.Context, app *v1.App, login *record.LoginState,
 		return c.sign(ctx, app, &record.SessionGrant{Login: login, IssuedAt: timestamppb.New(c.Now())})
 	}
 	profile := login.Person.ProfileId
-	// With the epoch in its scope, a retry after a sign-out gets a session that works.
+	// With the epoch in its scope, a password that is proven again after a sign-out starts a new session.
 	start := c.to(c.registryOf(profile), &record.StartSession{Login: login, UserAgent: c.cleanUserAgent()}, fmt.Sprint("session ", profile, " ", login.Epoch))
 	start.Facts = c.sessionFacts(app)
 	grant, err := ask[*record.SessionGrant](ctx, c.Service, start)
 	if err != nil {
 		return nil, err
 	}
-	return c.sign(ctx, app, grant)
+	return c.signIfLive(ctx, app, grant)
 }
 
 func signIn(ctx context.Context, c *call, request *v1.SignInRequest) (*v1.SignInResponse, error) {
@@ -103,18 +119,56 @@ func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v
 	if err != nil {
 		return nil, err
 	}
-	home := c.Layout.RegistryForLogin(request.App, request.Login)
-	if found, err := c.findLogin(ctx, request.App, request.Login); err != nil {
-		return nil, err
-	} else if profile := found.Person.GetProfileId(); profile != 0 {
-		home = c.registryOf(profile)
+	login, err := c.loginToIssueFor(ctx, app, request)
+	if c.key != "" {
+		login, err = c.pinLogin(ctx, request, login, err)
 	}
-	login, err := c.readLogin(ctx, home, request, app)
 	if err != nil {
 		return nil, err
 	}
 	signed, err := c.admit(ctx, app, login, request.Remember)
 	return &v1.IssueTokenResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(), RefreshToken: signed.GetRefreshToken()}, err
+}
+
+func (c *call) loginToIssueFor(ctx context.Context, app *v1.App, request *v1.IssueTokenRequest) (*record.LoginState, error) {
+	found, err := c.findLogin(ctx, request.App, request.Login)
+	if err != nil {
+		return nil, err
+	}
+	home := c.Layout.RegistryForLogin(request.App, request.Login)
+	if profile := found.Person.GetProfileId(); profile != 0 {
+		home = c.registryOf(profile)
+	}
+	return c.readLogin(ctx, home, request, app)
+}
+
+// pinLogin takes what a name means now, or why it can have no token, and returns what it meant when the call's key was
+// first used. So a retry gets no token of the name's next holder.
+func (c *call) pinLogin(ctx context.Context, request *v1.IssueTokenRequest, now *record.LoginState, refused error) (*record.LoginState, error) {
+	refusal, err := objection(refused)
+	if err != nil {
+		return nil, err
+	}
+	generation := c.KeyGenerations().GetSessions()
+	pin := c.to(c.Layout.RegistryForLogin(request.App, request.Login), &record.PinLogin{Login: now, SessionGeneration: generation},
+		"token", request.App, request.Login)
+	pin.Facts = &record.Facts{Objection: refusal}
+	first, err := ask[*record.PinLogin](ctx, c.Service, pin)
+	switch {
+	case errors.Is(err, reason.DiskFull): // A token needs no write.
+		return now, refused
+	case err != nil:
+		return nil, err
+	case first.SessionGeneration < generation:
+		return nil, errFirstAnswerEnded
+	case first.Login.Person.ProfileId == now.GetPerson().GetProfileId() && first.Login.Epoch == now.Epoch:
+		return now, refused
+	}
+	present, err := c.checkToken(ctx, &record.Caller{Person: first.Login.Person, Epoch: first.Login.Epoch})
+	if errors.Is(err, reason.TokenInvalid) {
+		return nil, errFirstAnswerEnded
+	}
+	return present, err
 }
 
 func refreshToken(ctx context.Context, c *call, request *v1.RefreshTokenRequest) (*v1.RefreshTokenResponse, error) {
@@ -152,13 +206,16 @@ func (c *call) askForSession(ctx context.Context, profile uint64, secret string,
 		c.forgetLoginStatus(profile)
 		return nil, reason.TokenInvalid.Errorf("the refresh token has been used before, so its session has been ended: sign in again")
 	}
-	return c.sign(ctx, app, grant)
+	return c.signIfLive(ctx, app, grant)
 }
 
 func refreshSession(ctx context.Context, c *call, request *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error) {
 	session, err := c.parseRefreshToken(request.RefreshToken)
 	if err != nil {
 		return nil, err
+	}
+	if c.key != "" {
+		session.KeyHash = c.Keys.Fingerprint("refresh key", c.key)
 	}
 	signed, err := c.askForSession(ctx, session.ProfileId, request.RefreshToken, session, nil, registry.ErrSessionEnded)
 	return &v1.RefreshSessionResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(), RefreshToken: signed.GetRefreshToken()}, err

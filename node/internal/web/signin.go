@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
@@ -33,6 +34,8 @@ const (
 	statePrefix = "sign-in "
 	// The state has to fit in the URLs of providers.
 	maxParameterBytes = 512
+	// Of an answer that a provider has the browser post.
+	maxFormBytes = 64 << 10
 )
 
 var s256Challenge = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
@@ -51,17 +54,36 @@ func (s *site) startSignIn(w http.ResponseWriter, r *http.Request) {
 		s.refuse(w, err)
 		return
 	}
+	hints, err := hintsIn(query)
+	if err != nil {
+		s.refuse(w, err)
+		return
+	}
 	_, provider, err := s.providerOf(r.Context(), attempt)
 	if err != nil {
 		s.refuse(w, err)
 		return
 	}
-	there, err := s.providers.AuthorizationURL(r.Context(), provider, attempt, s.Service.Keys.Seal(statePrefix+string(encoded)))
+	there, err := s.providers.AuthorizationURL(r.Context(), provider, attempt, s.Service.Keys.Seal(statePrefix+string(encoded)), hints)
 	if err != nil {
 		s.sendBack(w, r, attempt, s.outcomeOf(attempt, err))
 		return
 	}
 	redirect(w, r, there)
+}
+
+// hintsIn returns the parameters that are passed on to the provider.
+func hintsIn(query url.Values) (url.Values, error) {
+	hints := url.Values{}
+	for _, name := range []string{"login_hint", "prompt"} {
+		switch hint := query.Get(name); {
+		case len(hint) > maxParameterBytes:
+			return nil, fields.Field(name).Invalid("may have at most %d bytes", maxParameterBytes)
+		case hint != "":
+			hints.Set(name, hint)
+		}
+	}
+	return hints, nil
 }
 
 // checkStart also returns the attempt encoded.
@@ -105,7 +127,12 @@ func (s *site) attemptIn(state string) (*record.SignInAttempt, error) {
 }
 
 func (s *site) finishSignIn(w http.ResponseWriter, r *http.Request) {
-	ctx, answer := r.Context(), r.URL.Query()
+	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
+	if r.ParseForm() != nil {
+		s.refuse(w, fields.Field("the provider's answer").Invalid("is damaged, or has more than %d bytes", maxFormBytes))
+		return
+	}
+	ctx, answer := r.Context(), r.Form
 	attempt, err := s.attemptIn(answer.Get("state"))
 	if err != nil {
 		s.refuse(w, err)
@@ -117,7 +144,7 @@ func (s *site) finishSignIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if answer.Has("error") || answer.Get("code") == "" {
-		s.sendBack(w, r, attempt, failure(denied, "the sign-in was cancelled or refused at the provider"))
+		s.sendBack(w, r, attempt, s.outcomeOfRefusal(attempt, answer))
 		return
 	}
 	identity, err := s.providers.Identify(ctx, provider, attempt, answer)
@@ -137,24 +164,46 @@ func (s *site) finishSignIn(w http.ResponseWriter, r *http.Request) {
 const (
 	denied      = "access_denied"
 	unavailable = "temporarily_unavailable"
+	broken      = "server_error"
 )
 
 func failure(kind, description string) url.Values {
 	return url.Values{"error": {kind}, "error_description": {description}}
 }
 
+func (s *site) logFailure(attempt *record.SignInAttempt, cause string) {
+	if s.failuresLogged.Allow() {
+		s.Logger.Warn("an outside sign-in has failed", "app", attempt.App, "provider", attempt.Provider, "error", cause)
+	}
+}
+
+// outcomeOfRefusal is for an answer with no code. Anyone can make one up, so none of its own words reach the app.
+func (s *site) outcomeOfRefusal(attempt *record.SignInAttempt, answer url.Values) url.Values {
+	kind := answer.Get("error")
+	if kind == denied || kind == "user_cancelled_authorize" { // The second is Apple's.
+		return failure(denied, "the sign-in was cancelled or refused at the provider")
+	}
+	s.logFailure(attempt, fmt.Sprintf("the provider has sent no code, and the error %.40q: %.200q", kind, answer.Get("error_description")))
+	switch kind {
+	case "login_required", "consent_required", "interaction_required", "account_selection_required":
+		return failure(kind, "the provider has to ask the user something: start again without prompt=none")
+	case unavailable:
+		return failure(unavailable, "the provider is not available: try again later")
+	}
+	return failure(broken, "the provider has not taken the request: tell the app's operator")
+}
+
 // outcomeOf leaves a provider's fault to the log, since it may name hosts that only the operator should know.
 func (s *site) outcomeOf(attempt *record.SignInAttempt, err error) url.Values {
 	if fault, is := errors.AsType[*oidc.Fault](err); is {
-		s.providerFailures.Do(func() {
-			s.Logger.Warn("an outside sign-in has failed", "app", attempt.App, "provider", attempt.Provider, "error", fault)
-		})
+		s.logFailure(attempt, fault.Error())
 		if fault.IsOutage {
 			return failure(unavailable, "the provider does not answer as it should: try again later, or tell the app's operator")
 		}
-		return failure(denied, "the provider has not confirmed the sign-in: start again, or tell the app's operator")
+		return failure(broken, "the provider has not confirmed the sign-in: start again, or tell the app's operator")
 	}
 	refusal, kind := page.RefusalOf(s.Logger, err), unavailable
+	s.logFailure(attempt, string(refusal.Reason)+": "+refusal.Message)
 	if slices.Contains([]reason.Reason{reason.AddressNotVerified, reason.SystemOnly, reason.CredentialsInvalid, reason.CodeInvalid}, refusal.Reason) {
 		kind = denied
 	}
@@ -180,7 +229,11 @@ func (s *site) sendBack(w http.ResponseWriter, r *http.Request, attempt *record.
 func redirect(w http.ResponseWriter, r *http.Request, to string) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("Referrer-Policy", "no-referrer")
-	http.Redirect(w, r, to, http.StatusFound)
+	status := http.StatusFound
+	if r.Method == http.MethodPost { // So that no client posts the provider's code to the app.
+		status = http.StatusSeeOther
+	}
+	http.Redirect(w, r, to, status)
 }
 
 // refuse answers where the browser cannot be sent back, because nothing says that it would be to the app.

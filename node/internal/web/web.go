@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
-	"time"
 
 	"golang.org/x/time/rate"
 
@@ -32,7 +31,7 @@ type site struct {
 	Config
 	providers *oidc.Client
 	// Anyone can cause those, so only some are logged.
-	providerFailures rate.Sometimes
+	failuresLogged *rate.Limiter
 }
 
 // IsOperator reports whether a request comes from a browser that is signed in to the console.
@@ -40,9 +39,10 @@ func (c Config) IsOperator(r *http.Request) bool { return console.IsSignedIn(c.S
 
 // Routes returns the handlers, by the patterns of an http.ServeMux. What they start ends with the context.
 func Routes(lifetime context.Context, config Config) map[string]http.HandlerFunc {
-	s := &site{Config: config, providers: oidc.NewClient(config.URL + callbackPath), providerFailures: rate.Sometimes{First: 20, Interval: time.Second}}
+	s := &site{Config: config, providers: oidc.NewClient(config.URL + callbackPath), failuresLogged: rate.NewLimiter(5, 100)}
 	routes := account.Routes(config.Service, config.Logger)
-	routes["GET /auth/{app}/{provider}/start"], routes["GET "+callbackPath] = s.startSignIn, s.finishSignIn
+	routes["GET /auth/{app}/{provider}/start"] = s.startSignIn
+	routes["GET "+callbackPath], routes["POST "+callbackPath] = s.finishSignIn, s.finishSignIn
 	if config.Service.HasConsole {
 		maps.Copy(routes, console.Routes(lifetime, config.Service, config.Logger))
 	}

@@ -85,6 +85,12 @@ const (
 	// RegistryServiceRedeemSignInProcedure is the fully-qualified name of the RegistryService's
 	// RedeemSignIn RPC.
 	RegistryServiceRedeemSignInProcedure = "/tenantry.v1.RegistryService/RedeemSignIn"
+	// RegistryServiceListIdentitiesProcedure is the fully-qualified name of the RegistryService's
+	// ListIdentities RPC.
+	RegistryServiceListIdentitiesProcedure = "/tenantry.v1.RegistryService/ListIdentities"
+	// RegistryServiceRemoveIdentityProcedure is the fully-qualified name of the RegistryService's
+	// RemoveIdentity RPC.
+	RegistryServiceRemoveIdentityProcedure = "/tenantry.v1.RegistryService/RemoveIdentity"
 )
 
 // RegistryServiceClient is a client for the tenantry.v1.RegistryService service.
@@ -120,13 +126,17 @@ type RegistryServiceClient interface {
 	// Mails a code for ResetPassword. It answers the same whether or not the login exists.
 	// System only, unless the app has selfService; then it needs no token.
 	SendPasswordReset(context.Context, *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error)
-	// Sets a password, verifies the address, and ends every token, session and other code. Needs no token.
+	// Sets a password, verifies the address, and ends every token, session, other code and pending rename. Needs no token.
 	ResetPassword(context.Context, *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error)
 	// Gives a login another name. It keeps its profile id, memberships and grants.
 	// System only, unless the app has selfService.
 	RenameLogin(context.Context, *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error)
 	// Trades the code from an outside sign-in for a session. Needs no token.
 	RedeemSignIn(context.Context, *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error)
+	// Lists the outside identities that sign in as the caller, oldest first; System may name any login.
+	ListIdentities(context.Context, *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error)
+	// Removes one of the caller's outside identities, unless it is the last way to sign in; System may name any login.
+	RemoveIdentity(context.Context, *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error)
 }
 
 // NewRegistryServiceClient constructs a client for the tenantry.v1.RegistryService service. By
@@ -251,6 +261,19 @@ func NewRegistryServiceClient(httpClient connect.HTTPClient, baseURL string, opt
 			connect.WithSchema(registryServiceMethods.ByName("RedeemSignIn")),
 			connect.WithClientOptions(opts...),
 		),
+		listIdentities: connect.NewClient[v1.ListIdentitiesRequest, v1.ListIdentitiesResponse](
+			httpClient,
+			baseURL+RegistryServiceListIdentitiesProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("ListIdentities")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		removeIdentity: connect.NewClient[v1.RemoveIdentityRequest, v1.RemoveIdentityResponse](
+			httpClient,
+			baseURL+RegistryServiceRemoveIdentityProcedure,
+			connect.WithSchema(registryServiceMethods.ByName("RemoveIdentity")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -274,6 +297,8 @@ type registryServiceClient struct {
 	resetPassword     *connect.Client[v1.ResetPasswordRequest, v1.ResetPasswordResponse]
 	renameLogin       *connect.Client[v1.RenameLoginRequest, v1.RenameLoginResponse]
 	redeemSignIn      *connect.Client[v1.RedeemSignInRequest, v1.RedeemSignInResponse]
+	listIdentities    *connect.Client[v1.ListIdentitiesRequest, v1.ListIdentitiesResponse]
+	removeIdentity    *connect.Client[v1.RemoveIdentityRequest, v1.RemoveIdentityResponse]
 }
 
 // CreateLogin calls tenantry.v1.RegistryService.CreateLogin.
@@ -438,6 +463,24 @@ func (c *registryServiceClient) RedeemSignIn(ctx context.Context, req *v1.Redeem
 	return nil, err
 }
 
+// ListIdentities calls tenantry.v1.RegistryService.ListIdentities.
+func (c *registryServiceClient) ListIdentities(ctx context.Context, req *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error) {
+	response, err := c.listIdentities.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RemoveIdentity calls tenantry.v1.RegistryService.RemoveIdentity.
+func (c *registryServiceClient) RemoveIdentity(ctx context.Context, req *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error) {
+	response, err := c.removeIdentity.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // RegistryServiceHandler is an implementation of the tenantry.v1.RegistryService service.
 type RegistryServiceHandler interface {
 	// Stores a login and starts creating its profile workspace. Needs no token.
@@ -471,13 +514,17 @@ type RegistryServiceHandler interface {
 	// Mails a code for ResetPassword. It answers the same whether or not the login exists.
 	// System only, unless the app has selfService; then it needs no token.
 	SendPasswordReset(context.Context, *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error)
-	// Sets a password, verifies the address, and ends every token, session and other code. Needs no token.
+	// Sets a password, verifies the address, and ends every token, session, other code and pending rename. Needs no token.
 	ResetPassword(context.Context, *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error)
 	// Gives a login another name. It keeps its profile id, memberships and grants.
 	// System only, unless the app has selfService.
 	RenameLogin(context.Context, *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error)
 	// Trades the code from an outside sign-in for a session. Needs no token.
 	RedeemSignIn(context.Context, *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error)
+	// Lists the outside identities that sign in as the caller, oldest first; System may name any login.
+	ListIdentities(context.Context, *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error)
+	// Removes one of the caller's outside identities, unless it is the last way to sign in; System may name any login.
+	RemoveIdentity(context.Context, *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error)
 }
 
 // NewRegistryServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -598,6 +645,19 @@ func NewRegistryServiceHandler(svc RegistryServiceHandler, opts ...connect.Handl
 		connect.WithSchema(registryServiceMethods.ByName("RedeemSignIn")),
 		connect.WithHandlerOptions(opts...),
 	)
+	registryServiceListIdentitiesHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceListIdentitiesProcedure,
+		svc.ListIdentities,
+		connect.WithSchema(registryServiceMethods.ByName("ListIdentities")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	registryServiceRemoveIdentityHandler := connect.NewUnaryHandlerSimple(
+		RegistryServiceRemoveIdentityProcedure,
+		svc.RemoveIdentity,
+		connect.WithSchema(registryServiceMethods.ByName("RemoveIdentity")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/tenantry.v1.RegistryService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case RegistryServiceCreateLoginProcedure:
@@ -636,6 +696,10 @@ func NewRegistryServiceHandler(svc RegistryServiceHandler, opts ...connect.Handl
 			registryServiceRenameLoginHandler.ServeHTTP(w, r)
 		case RegistryServiceRedeemSignInProcedure:
 			registryServiceRedeemSignInHandler.ServeHTTP(w, r)
+		case RegistryServiceListIdentitiesProcedure:
+			registryServiceListIdentitiesHandler.ServeHTTP(w, r)
+		case RegistryServiceRemoveIdentityProcedure:
+			registryServiceRemoveIdentityHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -715,4 +779,12 @@ func (UnimplementedRegistryServiceHandler) RenameLogin(context.Context, *v1.Rena
 
 func (UnimplementedRegistryServiceHandler) RedeemSignIn(context.Context, *v1.RedeemSignInRequest) (*v1.RedeemSignInResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.RedeemSignIn is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) ListIdentities(context.Context, *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.ListIdentities is not implemented"))
+}
+
+func (UnimplementedRegistryServiceHandler) RemoveIdentity(context.Context, *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.RegistryService.RemoveIdentity is not implemented"))
 }

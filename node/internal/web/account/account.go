@@ -7,8 +7,10 @@ package account
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	_ "embed" // For the page.
 	"errors"
+	"fmt"
 	"html/template"
 	"log/slog"
 	"net/http"
@@ -37,6 +39,8 @@ type card struct {
 	AppName, Title, Text, Problem string
 	Facts                         []fact
 	Form                          *form
+	// MayOnlyDecline is for an invite that cannot be accepted on this page.
+	MayOnlyDecline bool
 	// Onward is where the app is, if there is nothing left to do here.
 	Onward string
 	status int
@@ -98,6 +102,19 @@ func (r *request) useApp(name string) (err error) {
 func (r *request) call(token string, body proto.Message) error {
 	_, err := service.Invoke[proto.Message](r.ctx, r.service, token, body)
 	return err
+}
+
+// callOnce makes the call of a button that may be clicked twice. The link's code is its idempotency key.
+func (r *request) callOnce(body proto.Message) error {
+	key := fmt.Sprintf("%x", sha256.Sum256([]byte(r.link.Get("code"))))
+	_, err := service.InvokeOnce[proto.Message](r.ctx, r.service, "", key, body)
+	return err
+}
+
+// checkMail is true whether or not a mail goes out, since saying which would give a login away.
+func checkMail(when, link string) card {
+	return card{Title: "Check your mail", Text: when + ", we mail it " + link + " An address gets only a few such mails an hour: " +
+		"if no new one comes, use the latest that you have, or ask again in an hour."}
 }
 
 func (r *request) done(title, text string) card {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -12,10 +14,27 @@ import (
 
 const spentLink = "This link no longer works"
 
+// isSecondClick reports whether the very call that a form makes is the one that has used its code up.
+func (r *request) isSecondClick(use proto.Message) bool {
+	return r.form.Has("password") && !r.form.Has("do") && r.callOnce(use) == nil
+}
+
+func (r *request) verified() card {
+	return r.done("Your address is verified", "You can now sign in with it. If you were on your way to accepting an invite, open its link again.")
+}
+
+func (r *request) passwordSet() card {
+	return r.done("Your password is set", "You can now sign in with it.")
+}
+
 func (r *request) verify() card {
 	code := r.link.Get("code")
+	use := &v1.VerifyAddressRequest{Code: code, Password: r.form.Get("password")}
 	login, err := r.service.PreviewCode(r.ctx, record.Purpose_PURPOSE_VERIFY, code)
 	if errors.Is(err, reason.CodeInvalid) {
+		if r.isSecondClick(use) {
+			return r.verified()
+		}
 		return r.offerVerification()
 	}
 	shown := card{Title: "Verify your address"}
@@ -28,17 +47,21 @@ func (r *request) verify() card {
 		return shown
 	}
 	shown.Text = "Enter your password, to show that this login is yours. If you have not signed up, someone else has used your address: close this page."
-	shown.Form = &form{Login: login.Person.Login, AsksPassword: true, Submit: "Verify my address", MayReset: r.mayReset() && !login.Verified}
+	isRename := login.CodeAddress != login.Person.Login
+	if isRename {
+		shown.Text = "Enter your password, to make this address your login. If you have not asked for that, close this page."
+	}
+	shown.Form = &form{Login: login.CodeAddress, AsksPassword: true, Submit: "Verify my address", MayReset: r.mayReset() && !isRename}
 	switch {
 	case !r.isPressed:
 		return shown
 	case r.form.Get("do") == "forgot":
-		return r.sendReset(shown, login.Person.Login)
+		return r.sendReset(shown, login.CodeAddress)
 	}
-	if err := r.call("", &v1.VerifyAddressRequest{Code: code, Password: r.form.Get("password")}); err != nil {
+	if err := r.callOnce(use); err != nil {
 		return r.refused(shown, err)
 	}
-	return r.done("Your address is verified", "You can now sign in with it. If you were on your way to accepting an invite, open its link again.")
+	return r.verified()
 }
 
 func (r *request) offerVerification() card {
@@ -54,7 +77,7 @@ func (r *request) offerVerification() card {
 	if err := r.call("", &v1.SendVerificationRequest{App: r.app.Name, Login: shown.Form.Login}); err != nil {
 		return r.refused(shown, err)
 	}
-	return card{Title: "Check your mail", Text: "If that login exists and is not verified yet, a new link is on its way. To change your address, ask again in the app."}
+	return checkMail("If that login exists and is not verified yet", "a new link. To change your address, ask again in the app.")
 }
 
 func (r *request) askWhereTo(submit string) *form {
@@ -65,8 +88,12 @@ func (r *request) mayReset() bool { return r.app.GetSelfService() && r.service.S
 
 func (r *request) reset() card {
 	code := r.link.Get("code")
+	use := &v1.ResetPasswordRequest{Code: code, Password: r.form.Get("password")}
 	login, err := r.service.PreviewCode(r.ctx, record.Purpose_PURPOSE_RESET, code)
 	if errors.Is(err, reason.CodeInvalid) {
+		if r.isSecondClick(use) {
+			return r.passwordSet()
+		}
 		return r.offerReset()
 	}
 	shown := card{Title: "Choose a new password"}
@@ -78,10 +105,10 @@ func (r *request) reset() card {
 	if !r.isPressed {
 		return shown
 	}
-	if err := r.call("", &v1.ResetPasswordRequest{Code: code, Password: r.form.Get("password")}); err != nil {
+	if err := r.callOnce(use); err != nil {
 		return r.refused(shown, err)
 	}
-	return r.done("Your password is set", "You can now sign in with it.")
+	return r.passwordSet()
 }
 
 // offerReset is also the page for a forgotten password, which has no code.
@@ -105,5 +132,5 @@ func (r *request) sendReset(from card, login string) card {
 	if err := r.call("", &v1.SendPasswordResetRequest{App: r.app.GetName(), Login: login}); err != nil {
 		return r.refused(from, err)
 	}
-	return card{Title: "Check your mail", Text: "If that login exists, a link with which to choose a new password is on its way. It lasts an hour."}
+	return checkMail("If that login exists and can be reset", "a link with which to choose a new password. It lasts an hour.")
 }

@@ -10,38 +10,85 @@ import (
 	"github.com/tenantry/tenantry/node/internal/service"
 )
 
-var endedInvites = map[v1.InviteState]string{
-	v1.InviteState_INVITE_STATE_EXPIRED:   "This invite has expired",
-	v1.InviteState_INVITE_STATE_CANCELLED: "This invite has been withdrawn",
-	v1.InviteState_INVITE_STATE_DECLINED:  "This invite has been declined",
+const askForAnother = "ask an administrator of the workspace for a new invite."
+
+func (r *request) isDeclining() bool { return r.form.Get("do") == "decline" }
+
+func (r *request) previewInvite() (service.Invitation, error) {
+	workspace, _ := strconv.ParseUint(r.link.Get("workspace"), 10, 64) // 0 has no invites.
+	return r.service.PreviewInvite(r.ctx, workspace, r.link.Get("login"), r.link.Get("code"))
 }
 
 func (r *request) invite() card {
-	workspace, _ := strconv.ParseUint(r.link.Get("workspace"), 10, 64) // 0 has no invites.
-	found, err := r.service.PreviewInvite(r.ctx, workspace, r.link.Get("login"), r.link.Get("code"))
+	found, err := r.previewInvite()
 	switch {
-	case errors.Is(err, reason.InviteNotFound), errors.Is(err, reason.WorkspaceNotActive):
-		return card{Title: spentLink, status: http.StatusGone, Text: "A newer invite may have replaced it, or the workspace may have closed. " +
-			"Use the link in the latest mail, or ask the person who has invited you for a new invite."}
+	case errors.Is(err, reason.InviteNotFound):
+		return card{Title: spentLink, status: http.StatusGone, Text: "A newer invite may have replaced it, or the workspace may be gone. " +
+			"Use the link in the latest mail, or " + askForAnother}
+	case errors.Is(err, reason.WorkspaceNotActive):
+		return card{Title: "This workspace is closed", status: http.StatusGone, Text: "Nobody can join it now. Ask the person who has invited you."}
 	case err != nil:
 		return r.refused(card{Title: "Your invite"}, err)
 	}
 	_ = r.useApp(found.App)
-	switch state := found.Invite.State; {
-	case state == v1.InviteState_INVITE_STATE_ACCEPTED:
-		return r.done("This invite has been accepted", "Sign in to the app to see the workspace.")
-	case state != v1.InviteState_INVITE_STATE_PENDING:
-		return card{Title: endedInvites[state], Text: "If you want to join, ask the person who has invited you for a new invite.", status: http.StatusGone}
+	if found.Invite.State != v1.InviteState_INVITE_STATE_PENDING {
+		return r.endedInvite(found)
 	}
 	shown := r.offerInvite(found)
 	switch {
-	case !r.isPressed || shown.Form == nil:
+	case !r.isPressed || (shown.Form == nil && !r.isDeclining()):
 		return shown
 	case r.form.Get("do") == "forgot":
 		return r.sendReset(shown, found.Invite.Login)
 	}
-	return r.answerInvite(shown, found)
+	outcome, err := r.answerInvite(found)
+	if err != nil {
+		return r.inviteRefused(shown, found, err)
+	}
+	outcome.Facts = shown.Facts[:1]
+	return outcome
 }
+
+// inviteRefused shows the invite as it is now: a first click may have answered it, or a sign-up may have succeeded.
+func (r *request) inviteRefused(shown card, before service.Invitation, refusal error) card {
+	found, err := r.previewInvite()
+	switch {
+	case err != nil:
+		return r.refused(shown, refusal)
+	case found.Invite.State != v1.InviteState_INVITE_STATE_PENDING:
+		return r.endedInvite(found)
+	}
+	shown = r.offerInvite(found)
+	if before.Invitee.Person == nil && found.Invitee.Person != nil {
+		shown.Text = "Your login exists now, but has not joined. " + shown.Text
+	}
+	return r.refused(shown, refusal)
+}
+
+func (r *request) endedInvite(found service.Invitation) card {
+	invite := found.Invite
+	ended := card{status: http.StatusGone, Text: "If you want to join, " + askForAnother}
+	switch state := invite.State; {
+	case state == v1.InviteState_INVITE_STATE_ACCEPTED && found.IsMember:
+		ended = r.done("This invite has been accepted", "Sign in to the app to see the workspace.")
+	case found.IsMember:
+		ended = r.done("You are a member already", "You do not need this invite. Sign in to the app to see the workspace.")
+	case state == v1.InviteState_INVITE_STATE_ACCEPTED:
+		ended.Title, ended.Text = "This invite has been used", "The membership that it gave has ended. To join again, "+askForAnother
+	case state == v1.InviteState_INVITE_STATE_DECLINED && r.isDeclining():
+		ended = declinedInvite
+	case state == v1.InviteState_INVITE_STATE_DECLINED:
+		ended.Title, ended.Text = "This invite has been declined", "If you have changed your mind, "+askForAnother
+	case state == v1.InviteState_INVITE_STATE_EXPIRED:
+		ended.Title, ended.Text = "This invite has expired", "It was not accepted in time. "+ended.Text
+	default:
+		ended.Title = "This invite has been withdrawn"
+	}
+	ended.Facts = []fact{{"Workspace", invite.WorkspaceName}}
+	return ended
+}
+
+var declinedInvite = card{Title: "You have declined the invite", Text: "You can close this page."}
 
 func (r *request) offerInvite(found service.Invitation) card {
 	invite := found.Invite
@@ -63,49 +110,69 @@ func (r *request) offerInvite(found service.Invitation) card {
 	case exists:
 		shown.Text = "Your login has no password. Sign in to the app as you usually do, and accept the invite there."
 		shown.Facts = append(shown.Facts, fact{"Workspace id", r.link.Get("workspace")}, fact{"Code", r.link.Get("code")})
-		shown.Onward = r.appAddress()
+		shown.Onward, shown.MayOnlyDecline = r.appAddress(), true
 	case r.app.GetSignUp() == v1.SignUp_SIGN_UP_SYSTEM_ONLY:
 		shown.Text = "You need a login first. Ask the people who run the app to create one for " + invite.Login + ", and then open this link again."
+		shown.MayOnlyDecline = true
 	default:
 		shown.Text = "You have no login here yet. Choose a password to sign up."
 		shown.Form = &form{
-			Login: invite.Login, FirstName: r.form.Get("first"), LastName: r.form.Get("last"), AsksName: true, AsksNewPassword: true, Submit: "Sign up and accept",
+			Login: invite.Login, FirstName: r.form.Get("first"), LastName: r.form.Get("last"),
+			AsksName: true, AsksNewPassword: true, Submit: "Sign up and accept", MayDecline: true,
 		}
 	}
 	return shown
 }
 
-func (r *request) answerInvite(shown card, found service.Invitation) card {
-	app, login, password, isNew := found.App, found.Invite.Login, r.form.Get("password"), found.Invitee.Person == nil
+func (r *request) answerInvite(found service.Invitation) (card, error) {
+	if r.isDeclining() {
+		return declinedInvite, r.decline(found)
+	}
+	// Room is checked first, so that nobody signs up or verifies an address for nothing.
+	if err := r.service.CheckRoom(r.ctx, found); err != nil {
+		return card{}, err
+	}
+	app, login := found.App, found.Invite.Login
+	isNew := found.Invitee.Person.GetProfileId() == 0 // A first click may still be creating it.
 	if isNew {
-		signUp := &v1.CreateLoginRequest{App: app, Login: login, Password: password, FirstName: shown.Form.FirstName, LastName: shown.Form.LastName, Wait: true}
-		if err := r.call("", signUp); err != nil {
-			return r.refused(shown, err)
+		err := r.callOnce(&v1.CreateLoginRequest{
+			App: app, Login: login, Password: r.form.Get("password"), FirstName: r.form.Get("first"), LastName: r.form.Get("last"), Wait: true,
+		})
+		if err != nil {
+			return card{}, err
 		}
 	}
-	signed, err := service.Invoke[*v1.SignInResponse](r.ctx, r.service, "", &v1.SignInRequest{App: app, Login: login, Password: password})
+	token, err := r.signIn(found)
 	if errors.Is(err, reason.AddressNotVerified) {
-		if err = nil; !isNew { // Signing up has sent one.
-			err = r.call("", &v1.SendVerificationRequest{App: app, Login: login})
+		mailed := checkMail("Since your address is not verified yet", "a link. Follow that, and then open this invite again.")
+		if isNew { // Signing up has asked for one.
+			return mailed, nil
 		}
-		if err == nil {
-			return card{Title: "Check your mail", Text: "We have sent you a link that verifies your address. Follow it, and then open this invite again."}
-		}
+		return mailed, r.call("", &v1.SendVerificationRequest{App: app, Login: login})
 	}
-	if err != nil {
-		return r.refused(shown, err)
+	if err == nil {
+		err = r.call(token, &v1.AcceptInviteRequest{WorkspaceId: found.Invite.WorkspaceId, Code: r.link.Get("code")})
 	}
-	var outcome card
-	if workspace, code := found.Invite.WorkspaceId, r.link.Get("code"); r.form.Get("do") == "decline" {
-		err = r.call(signed.Token, &v1.DeclineInviteRequest{WorkspaceId: workspace, Code: code})
-		outcome = card{Title: "You have declined the invite", Text: "You can close this page."}
-	} else {
-		err = r.call(signed.Token, &v1.AcceptInviteRequest{WorkspaceId: workspace, Code: code})
-		outcome = r.done("You have joined", "Sign in to the app to see the workspace.")
+	return r.done("You have joined", "Sign in to the app to see the workspace."), err
+}
+
+// decline takes the code alone from someone who cannot get a token here.
+func (r *request) decline(found service.Invitation) error {
+	if !found.Invitee.HasPassword {
+		return r.service.DeclineWithCode(r.ctx, found)
 	}
-	if err != nil {
-		return r.refused(shown, err)
+	switch token, err := r.signIn(found); {
+	case errors.Is(err, reason.AddressNotVerified):
+		return r.service.DeclineWithCode(r.ctx, found)
+	case err != nil:
+		return err
+	default:
+		return r.call(token, &v1.DeclineInviteRequest{WorkspaceId: found.Invite.WorkspaceId, Code: r.link.Get("code")})
 	}
-	outcome.Facts = shown.Facts[:1]
-	return outcome
+}
+
+func (r *request) signIn(found service.Invitation) (token string, _ error) {
+	request := &v1.SignInRequest{App: found.App, Login: found.Invite.Login, Password: r.form.Get("password")}
+	signed, err := service.Invoke[*v1.SignInResponse](r.ctx, r.service, "", request)
+	return signed.GetToken(), err
 }

@@ -114,6 +114,14 @@ var actions = map[string]action{
 			return r.do(&v1.SignOutRequest{App: p.login.App, Login: p.login.Name})
 		},
 	},
+	"remove-identity": {
+		Submit: "Remove an outside identity of", IsDangerous: true, done: "The identity has been removed.",
+		Consequence: "Its sessions go on. It joins again at its next sign-in if its provider vouches for the login's address.",
+		prepare:     onLogin(),
+		run: func(r *request, p *actionPage) error {
+			return r.do(&v1.RemoveIdentityRequest{App: p.login.App, Login: p.login.Name, IdentityId: r.number("identity")})
+		},
+	},
 	"resume-webhook": {
 		Submit: "Resume", done: "The webhook is switched on.", Consequence: "It is sent the events that it has missed, and then the new ones.",
 		prepare: onWebhook, run: resumeWebhook,

@@ -9,9 +9,10 @@ const allSessions = 100
 
 type loginPage struct {
 	*v1.Login
-	Sessions []*v1.Session
-	Joined   []*v1.JoinedWorkspace
-	Next     string
+	Sessions   []*v1.Session
+	Identities []*v1.Identity
+	Joined     []*v1.JoinedWorkspace
+	Next       string
 }
 
 func (r *request) findLogin() (*v1.Login, error) {
@@ -32,6 +33,11 @@ func (r *request) login() (*loginPage, error) {
 		return nil, err
 	}
 	shown.Sessions = sessions.Sessions
+	identities, err := call[*v1.ListIdentitiesResponse](r, &v1.ListIdentitiesRequest{App: login.App, Login: login.Name})
+	if err != nil {
+		return nil, err
+	}
+	shown.Identities = identities.Identities
 	listed, err := call[*v1.ListJoinedWorkspacesResponse](r, &v1.ListJoinedWorkspacesRequest{
 		ProfileId: login.WorkspaceId, IncludeInactive: true, PageSize: pageSize, PageToken: r.text("page"),
 	})

@@ -12,7 +12,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file tenantry/v1/records.proto.
  */
 export const file_tenantry_v1_records: GenFile = /*@__PURE__*/
-  fileDesc("Chl0ZW5hbnRyeS92MS9yZWNvcmRzLnByb3RvEgt0ZW5hbnRyeS52MSK9AQoFQXVkaXQSEgoKY3JlYXRlZF9ieRgBIAEoCRIVCg1jcmVhdGVkX2J5X2lkGAIgASgEEi4KCmNyZWF0ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhIKCnVwZGF0ZWRfYnkYBCABKAkSFQoNdXBkYXRlZF9ieV9pZBgFIAEoBBIuCgp1cGRhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCLvAQoFTG9naW4SCgoCaWQYASABKAQSCwoDYXBwGAIgASgJEgwKBG5hbWUYAyABKAkSJgoEa2luZBgEIAEoDjIYLnRlbmFudHJ5LnYxLlN1YmplY3RLaW5kEhQKDHdvcmtzcGFjZV9pZBgFIAEoBBINCgVlcnJvchgGIAEoCRIUCgxlcnJvcl9yZWFzb24YByABKAkSEQoJaXNfYWN0aXZlGAggASgIEiEKBWF1ZGl0GAkgASgLMhIudGVuYW50cnkudjEuQXVkaXQSEAoIdmVyaWZpZWQYCiABKAgSFAoMcGVuZGluZ19uYW1lGAsgASgJIpwBCgdTZXNzaW9uEgoKAmlkGAEgASgEEi4KCmNyZWF0ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjAKDGxhc3RfdXNlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKdXNlcl9hZ2VudBgEIAEoCRIPCgdjdXJyZW50GAUgASgIIrwBCg5DaGlsZFdvcmtzcGFjZRIKCgJpZBgBIAEoBBIRCglwYXJlbnRfaWQYAiABKAQSDAoEbmFtZRgDIAEoCRIMCgRraW5kGAQgASgJEhQKDHdvcmtzcGFjZV9pZBgFIAEoBBINCgVlcnJvchgGIAEoCRIUCgxlcnJvcl9yZWFzb24YByABKAkSEQoJaXNfYWN0aXZlGAggASgIEiEKBWF1ZGl0GAkgASgLMhIudGVuYW50cnkudjEuQXVkaXQiuwUKE1dvcmtzcGFjZURlc2NyaXB0b3ISFAoMd29ya3NwYWNlX2lkGAEgASgEEgsKA2FwcBgCIAEoCRIMCgRuYW1lGAMgASgJEgwKBGtpbmQYBCABKAkSLAoGc3RhdHVzGAUgASgOMhwudGVuYW50cnkudjEuV29ya3NwYWNlU3RhdHVzEhEKCWlzX2FjdGl2ZRgGIAEoCBIRCglvd25lcl9hcHAYByABKAkSGgoSb3duZXJfd29ya3NwYWNlX2lkGAggASgEEhAKCG93bmVyX2lkGAkgASgEEhIKCm93bmVyX2tpbmQYCiABKAkSLgoKY3JlYXRlZF9hdBgLIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMwoPaW5pdF9zdGFydGVkX2F0GAwgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI1ChFpbml0X2NvbXBsZXRlZF9hdBgNIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFAoMY3JlYXRlX2Vycm9yGA4gASgJEhIKCmluaXRfZXJyb3IYDyABKAkSKgoJaW5pdF9kYXRhGBAgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdBIVCg10ZW1wbGF0ZV9uYW1lGBEgASgJEk0KD3RlbXBsYXRlX3BhcmFtcxgSIAMoCzI0LnRlbmFudHJ5LnYxLldvcmtzcGFjZURlc2NyaXB0b3IuVGVtcGxhdGVQYXJhbXNFbnRyeRIMCgRyb290GBMgASgJEg8KB2lzX3pvbmUYFCABKAgSIQoFYXVkaXQYFSABKAsyEi50ZW5hbnRyeS52MS5BdWRpdBo1ChNUZW1wbGF0ZVBhcmFtc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiowEKC1dvcmtzcGFjZUlEEhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIaChJvd25lcl93b3Jrc3BhY2VfaWQYAiABKAQSEAoIb3duZXJfaWQYAyABKAQSDAoEbmFtZRgEIAEoCRIMCgRraW5kGAUgASgJEhEKCWlzX2FjdGl2ZRgGIAEoCBIhCgVhdWRpdBgHIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0IpICCgdTdWJqZWN0EhIKCnByb2ZpbGVfaWQYASABKAQSDQoFbG9naW4YAiABKAkSJgoEa2luZBgDIAEoDjIYLnRlbmFudHJ5LnYxLlN1YmplY3RLaW5kEh8KBHJvbGUYBCABKA4yES50ZW5hbnRyeS52MS5Sb2xlEg4KBmdyb3VwcxgFIAMoCRIuCgpleHBpcmVzX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIRCglpc19hY3RpdmUYByABKAgSIQoFYXVkaXQYCCABKAsyEi50ZW5hbnRyeS52MS5BdWRpdBISCgpmaXJzdF9uYW1lGAkgASgJEhEKCWxhc3RfbmFtZRgKIAEoCSK8AQoPSm9pbmVkV29ya3NwYWNlEhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIMCgRuYW1lGAIgASgJEh8KBHJvbGUYAyABKA4yES50ZW5hbnRyeS52MS5Sb2xlEi4KCmV4cGlyZXNfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhEKCWlzX2FjdGl2ZRgFIAEoCBIhCgVhdWRpdBgGIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0IsgBCgRJdGVtEgoKAmlkGAEgASgEEhQKDHdvcmtzcGFjZV9pZBgCIAEoBBIMCgRuYW1lGAMgASgJEhMKC2Rlc2NyaXB0aW9uGAQgASgJEiUKBGRhdGEYBSABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EhAKCHJldmlzaW9uGAYgASgEEiEKBWF1ZGl0GAcgASgLMhIudGVuYW50cnkudjEuQXVkaXQSEgoKY29sbGVjdGlvbhgIIAEoCRILCgNrZXkYCSABKAki3AEKBUV2ZW50EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIQCghyZXZpc2lvbhgCIAEoBBITCgtyZXZpc2lvbl9pZBgDIAEoCRIMCgR0eXBlGAQgASgJEg8KB2l0ZW1faWQYBSABKAQSDQoFYWN0b3IYBiABKAkSEAoIYWN0b3JfaWQYByABKAQSLwoLb2NjdXJyZWRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiUKBGRhdGEYCSABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Iu4CCgZJbnZpdGUSCgoCaWQYASABKAQSDQoFbG9naW4YAiABKAkSHwoEcm9sZRgDIAEoDjIRLnRlbmFudHJ5LnYxLlJvbGUSDgoGZ3JvdXBzGAQgAygJEjQKEGd1ZXN0X2V4cGlyZXNfYXQYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCmV4cGlyZXNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKBXN0YXRlGAcgASgOMhgudGVuYW50cnkudjEuSW52aXRlU3RhdGUSIQoFYXVkaXQYCCABKAsyEi50ZW5hbnRyeS52MS5BdWRpdBIkCgRtYWlsGAkgASgOMhYudGVuYW50cnkudjEuTWFpbFN0YXRlEhIKCm1haWxfZXJyb3IYCiABKAkSFAoMd29ya3NwYWNlX2lkGAsgASgEEhYKDndvcmtzcGFjZV9uYW1lGAwgASgJIk0KBUdyb3VwEgwKBG5hbWUYASABKAkSIQoFYXVkaXQYAiABKAsyEi50ZW5hbnRyeS52MS5BdWRpdBITCgtwZXJtaXNzaW9ucxgDIAMoCSKZAQoGQXBpS2V5EgoKAmlkGAEgASgEEgwKBG5hbWUYAiABKAkSDQoFbGV2ZWwYAyABKAUSEwoLcGVybWlzc2lvbnMYBCADKAkSLgoKZXhwaXJlc19hdBgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASIQoFYXVkaXQYBiABKAsyEi50ZW5hbnRyeS52MS5BdWRpdCI4CgpQZXJtaXNzaW9uEgwKBG5hbWUYASABKAkSEgoFbGV2ZWwYAiABKAVIAIgBAUIICgZfbGV2ZWwixQEKBUdyYW50Eg8KBWxvZ2luGAEgASgJSAASDwoFZ3JvdXAYAiABKAlIABIVCgthbGxfbWVtYmVycxgDIAEoCEgAEhkKD3BsYXRmb3JtX2FkbWlucxgEIAEoCEgAEhIKBWxldmVsGAUgASgFSAGIAQESDAoEZGVueRgGIAEoCBIOCgZyZWFzb24YByABKAkSIQoFYXVkaXQYCCABKAsyEi50ZW5hbnRyeS52MS5BdWRpdEIJCgdncmFudGVlQggKBl9sZXZlbCKbBQoDQXBwEgwKBG5hbWUYASABKAkSEwoLcGxhdGZvcm1faWQYAiABKAQSIQoFYXVkaXQYAyABKAsyEi50ZW5hbnRyeS52MS5BdWRpdBIkCgdzaWduX3VwGAQgASgOMhMudGVuYW50cnkudjEuU2lnblVwEjoKEndvcmtzcGFjZV9jcmVhdGlvbhgFIAEoDjIeLnRlbmFudHJ5LnYxLldvcmtzcGFjZUNyZWF0aW9uEiAKBWtpbmRzGAYgAygLMhEudGVuYW50cnkudjEuS2luZBIUCgxkaXNwbGF5X25hbWUYByABKAkSIwoGcXVvdGFzGAggASgLMhMudGVuYW50cnkudjEuUXVvdGFzEg8KB29yaWdpbnMYCSADKAkSGAoQdmVyaWZ5X2FkZHJlc3NlcxgKIAEoCBIUCgxzZWxmX3NlcnZpY2UYCyABKAgSIQoUc2VsZl9yZW5ld2luZ190b2tlbnMYDCABKAhIAIgBARIvCghzZXNzaW9ucxgNIAEoCzIdLnRlbmFudHJ5LnYxLlNlc3Npb25MaWZldGltZXMSNAoPdG9rZW5fYWxnb3JpdGhtGA4gASgOMhsudGVuYW50cnkudjEuVG9rZW5BbGdvcml0aG0SKAoJcHJvdmlkZXJzGA8gAygLMhUudGVuYW50cnkudjEuUHJvdmlkZXISMAoNcm9vdF90cmFuc2ZlchgQIAEoDjIZLnRlbmFudHJ5LnYxLlJvb3RUcmFuc2ZlchIsCgtwZXJtaXNzaW9ucxgRIAMoCzIXLnRlbmFudHJ5LnYxLlBlcm1pc3Npb24SIQoFbGlua3MYEiABKAsyEi50ZW5hbnRyeS52MS5MaW5rc0IXChVfc2VsZl9yZW5ld2luZ190b2tlbnMiNgoFTGlua3MSDgoGaW52aXRlGAEgASgJEg4KBnZlcmlmeRgCIAEoCRINCgVyZXNldBgDIAEoCSJnChBTZXNzaW9uTGlmZXRpbWVzEicKBGlkbGUYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SKgoHbG9uZ2VzdBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiJjCghQcm92aWRlchIMCgRuYW1lGAEgASgJEg4KBmlzc3VlchgCIAEoCRIRCgljbGllbnRfaWQYAyABKAkSFQoNY2xpZW50X3NlY3JldBgEIAEoCRIPCgdkb21haW5zGAUgAygJInsKBlF1b3RhcxIcChR3b3Jrc3BhY2VzX3Blcl9sb2dpbhgBIAEoDRIdChVtZW1iZXJzX3Blcl93b3Jrc3BhY2UYAiABKA0SGwoTaXRlbXNfcGVyX3dvcmtzcGFjZRgDIAEoDRIXCg9pbnZpdGVzX3Blcl9kYXkYBCABKA0ihAEKBEtpbmQSDAoEbmFtZRgBIAEoCRInCgZzY2hlbWEYAiABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EigKCXRlbXBsYXRlcxgDIAMoCzIVLnRlbmFudHJ5LnYxLlRlbXBsYXRlEhsKE2d1YXJkZWRfY29sbGVjdGlvbnMYBCADKAkibgoIVGVtcGxhdGUSDAoEbmFtZRgBIAEoCRIqCgZncm91cHMYAiADKAsyGi50ZW5hbnRyeS52MS5UZW1wbGF0ZUdyb3VwEigKBWl0ZW1zGAMgAygLMhkudGVuYW50cnkudjEuVGVtcGxhdGVJdGVtIiwKDVRlbXBsYXRlR3JvdXASDAoEbmFtZRgBIAEoCRINCgVsZXZlbBgCIAEoBSJYCgxUZW1wbGF0ZUl0ZW0SDAoEbmFtZRgBIAEoCRITCgtkZXNjcmlwdGlvbhgCIAEoCRIlCgRkYXRhGAMgASgLMhcuZ29vZ2xlLnByb3RvYnVmLlN0cnVjdCpbCgtTdWJqZWN0S2luZBIcChhTVUJKRUNUX0tJTkRfVU5TUEVDSUZJRUQQABIVChFTVUJKRUNUX0tJTkRfVVNFUhABEhcKE1NVQkpFQ1RfS0lORF9ERVZJQ0UQAirzAQoPV29ya3NwYWNlU3RhdHVzEiAKHFdPUktTUEFDRV9TVEFUVVNfVU5TUEVDSUZJRUQQABIhCh1XT1JLU1BBQ0VfU1RBVFVTX0lOSVRJQUxJWklORxABEhsKF1dPUktTUEFDRV9TVEFUVVNfRkFJTEVEEAISGwoXV09SS1NQQUNFX1NUQVRVU19BQ1RJVkUQAxIhCh1XT1JLU1BBQ0VfU1RBVFVTX0RFQUNUSVZBVElORxAEEh0KGVdPUktTUEFDRV9TVEFUVVNfSU5BQ1RJVkUQBRIfChtXT1JLU1BBQ0VfU1RBVFVTX0RFU1RST1lJTkcQBipaCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABINCglST0xFX1JPT1QQARIOCgpST0xFX0FETUlOEAISDQoJUk9MRV9SRUFEEAMSDgoKUk9MRV9HVUVTVBAEKrEBCgtJbnZpdGVTdGF0ZRIcChhJTlZJVEVfU1RBVEVfVU5TUEVDSUZJRUQQABIYChRJTlZJVEVfU1RBVEVfUEVORElORxABEhkKFUlOVklURV9TVEFURV9BQ0NFUFRFRBACEhkKFUlOVklURV9TVEFURV9ERUNMSU5FRBADEhoKFklOVklURV9TVEFURV9DQU5DRUxMRUQQBBIYChRJTlZJVEVfU1RBVEVfRVhQSVJFRBAFKoABCglNYWlsU3RhdGUSGgoWTUFJTF9TVEFURV9VTlNQRUNJRklFRBAAEhMKD01BSUxfU1RBVEVfTk9ORRABEhYKEk1BSUxfU1RBVEVfUEVORElORxACEhMKD01BSUxfU1RBVEVfU0VOVBADEhUKEU1BSUxfU1RBVEVfRkFJTEVEEAQqTAoGU2lnblVwEhcKE1NJR05fVVBfVU5TUEVDSUZJRUQQABIQCgxTSUdOX1VQX09QRU4QARIXChNTSUdOX1VQX1NZU1RFTV9PTkxZEAIqfgoRV29ya3NwYWNlQ3JlYXRpb24SIgoeV09SS1NQQUNFX0NSRUFUSU9OX1VOU1BFQ0lGSUVEEAASHQoZV09SS1NQQUNFX0NSRUFUSU9OX0FOWU9ORRABEiYKIldPUktTUEFDRV9DUkVBVElPTl9QTEFURk9STV9BRE1JTlMQAipnCg5Ub2tlbkFsZ29yaXRobRIfChtUT0tFTl9BTEdPUklUSE1fVU5TUEVDSUZJRUQQABIZChVUT0tFTl9BTEdPUklUSE1fRUREU0EQARIZChVUT0tFTl9BTEdPUklUSE1fUlMyNTYQAip4CgxSb290VHJhbnNmZXISHQoZUk9PVF9UUkFOU0ZFUl9VTlNQRUNJRklFRBAAEhcKE1JPT1RfVFJBTlNGRVJfTkVWRVIQARIYChRST09UX1RSQU5TRkVSX1NZU1RFTRACEhYKElJPT1RfVFJBTlNGRVJfUk9PVBADQkNaQWdpdGh1Yi5jb20vc2VlZC0yNmQyYmYyNS90ZW5hbnRyeS9tZXNzYWdlcy90ZW5hbnRyeS92MTt0ZW5hbnRyeXYxYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_struct, file_google_protobuf_timestamp]);
+  fileDesc("Chl0ZW5hbnRyeS92MS9yZWNvcmRzLnByb3RvEgt0ZW5hbnRyeS52MSK9AQoFQXVkaXQSEgoKY3JlYXRlZF9ieRgBIAEoCRIVCg1jcmVhdGVkX2J5X2lkGAIgASgEEi4KCmNyZWF0ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhIKCnVwZGF0ZWRfYnkYBCABKAkSFQoNdXBkYXRlZF9ieV9pZBgFIAEoBBIuCgp1cGRhdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCLvAQoFTG9naW4SCgoCaWQYASABKAQSCwoDYXBwGAIgASgJEgwKBG5hbWUYAyABKAkSJgoEa2luZBgEIAEoDjIYLnRlbmFudHJ5LnYxLlN1YmplY3RLaW5kEhQKDHdvcmtzcGFjZV9pZBgFIAEoBBINCgVlcnJvchgGIAEoCRIUCgxlcnJvcl9yZWFzb24YByABKAkSEQoJaXNfYWN0aXZlGAggASgIEiEKBWF1ZGl0GAkgASgLMhIudGVuYW50cnkudjEuQXVkaXQSEAoIdmVyaWZpZWQYCiABKAgSFAoMcGVuZGluZ19uYW1lGAsgASgJIpwBCgdTZXNzaW9uEgoKAmlkGAEgASgEEi4KCmNyZWF0ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjAKDGxhc3RfdXNlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKdXNlcl9hZ2VudBgEIAEoCRIPCgdjdXJyZW50GAUgASgIImkKCElkZW50aXR5EgoKAmlkGAEgASgEEhAKCHByb3ZpZGVyGAIgASgJEg8KB2FkZHJlc3MYAyABKAkSLgoKY3JlYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAivAEKDkNoaWxkV29ya3NwYWNlEgoKAmlkGAEgASgEEhEKCXBhcmVudF9pZBgCIAEoBBIMCgRuYW1lGAMgASgJEgwKBGtpbmQYBCABKAkSFAoMd29ya3NwYWNlX2lkGAUgASgEEg0KBWVycm9yGAYgASgJEhQKDGVycm9yX3JlYXNvbhgHIAEoCRIRCglpc19hY3RpdmUYCCABKAgSIQoFYXVkaXQYCSABKAsyEi50ZW5hbnRyeS52MS5BdWRpdCK7BQoTV29ya3NwYWNlRGVzY3JpcHRvchIUCgx3b3Jrc3BhY2VfaWQYASABKAQSCwoDYXBwGAIgASgJEgwKBG5hbWUYAyABKAkSDAoEa2luZBgEIAEoCRIsCgZzdGF0dXMYBSABKA4yHC50ZW5hbnRyeS52MS5Xb3Jrc3BhY2VTdGF0dXMSEQoJaXNfYWN0aXZlGAYgASgIEhEKCW93bmVyX2FwcBgHIAEoCRIaChJvd25lcl93b3Jrc3BhY2VfaWQYCCABKAQSEAoIb3duZXJfaWQYCSABKAQSEgoKb3duZXJfa2luZBgKIAEoCRIuCgpjcmVhdGVkX2F0GAsgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9pbml0X3N0YXJ0ZWRfYXQYDCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjUKEWluaXRfY29tcGxldGVkX2F0GA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIUCgxjcmVhdGVfZXJyb3IYDiABKAkSEgoKaW5pdF9lcnJvchgPIAEoCRIqCglpbml0X2RhdGEYECABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EhUKDXRlbXBsYXRlX25hbWUYESABKAkSTQoPdGVtcGxhdGVfcGFyYW1zGBIgAygLMjQudGVuYW50cnkudjEuV29ya3NwYWNlRGVzY3JpcHRvci5UZW1wbGF0ZVBhcmFtc0VudHJ5EgwKBHJvb3QYEyABKAkSDwoHaXNfem9uZRgUIAEoCBIhCgVhdWRpdBgVIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0GjUKE1RlbXBsYXRlUGFyYW1zRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASKjAQoLV29ya3NwYWNlSUQSFAoMd29ya3NwYWNlX2lkGAEgASgEEhoKEm93bmVyX3dvcmtzcGFjZV9pZBgCIAEoBBIQCghvd25lcl9pZBgDIAEoBBIMCgRuYW1lGAQgASgJEgwKBGtpbmQYBSABKAkSEQoJaXNfYWN0aXZlGAYgASgIEiEKBWF1ZGl0GAcgASgLMhIudGVuYW50cnkudjEuQXVkaXQikgIKB1N1YmplY3QSEgoKcHJvZmlsZV9pZBgBIAEoBBINCgVsb2dpbhgCIAEoCRImCgRraW5kGAMgASgOMhgudGVuYW50cnkudjEuU3ViamVjdEtpbmQSHwoEcm9sZRgEIAEoDjIRLnRlbmFudHJ5LnYxLlJvbGUSDgoGZ3JvdXBzGAUgAygJEi4KCmV4cGlyZXNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhEKCWlzX2FjdGl2ZRgHIAEoCBIhCgVhdWRpdBgIIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0EhIKCmZpcnN0X25hbWUYCSABKAkSEQoJbGFzdF9uYW1lGAogASgJIrwBCg9Kb2luZWRXb3Jrc3BhY2USFAoMd29ya3NwYWNlX2lkGAEgASgEEgwKBG5hbWUYAiABKAkSHwoEcm9sZRgDIAEoDjIRLnRlbmFudHJ5LnYxLlJvbGUSLgoKZXhwaXJlc19hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEQoJaXNfYWN0aXZlGAUgASgIEiEKBWF1ZGl0GAYgASgLMhIudGVuYW50cnkudjEuQXVkaXQiyAEKBEl0ZW0SCgoCaWQYASABKAQSFAoMd29ya3NwYWNlX2lkGAIgASgEEgwKBG5hbWUYAyABKAkSEwoLZGVzY3JpcHRpb24YBCABKAkSJQoEZGF0YRgFIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEAoIcmV2aXNpb24YBiABKAQSIQoFYXVkaXQYByABKAsyEi50ZW5hbnRyeS52MS5BdWRpdBISCgpjb2xsZWN0aW9uGAggASgJEgsKA2tleRgJIAEoCSLcAQoFRXZlbnQSFAoMd29ya3NwYWNlX2lkGAEgASgEEhAKCHJldmlzaW9uGAIgASgEEhMKC3JldmlzaW9uX2lkGAMgASgJEgwKBHR5cGUYBCABKAkSDwoHaXRlbV9pZBgFIAEoBBINCgVhY3RvchgGIAEoCRIQCghhY3Rvcl9pZBgHIAEoBBIvCgtvY2N1cnJlZF9hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJQoEZGF0YRgJIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3Qi7gIKBkludml0ZRIKCgJpZBgBIAEoBBINCgVsb2dpbhgCIAEoCRIfCgRyb2xlGAMgASgOMhEudGVuYW50cnkudjEuUm9sZRIOCgZncm91cHMYBCADKAkSNAoQZ3Vlc3RfZXhwaXJlc19hdBgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoKZXhwaXJlc19hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoFc3RhdGUYByABKA4yGC50ZW5hbnRyeS52MS5JbnZpdGVTdGF0ZRIhCgVhdWRpdBgIIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0EiQKBG1haWwYCSABKA4yFi50ZW5hbnRyeS52MS5NYWlsU3RhdGUSEgoKbWFpbF9lcnJvchgKIAEoCRIUCgx3b3Jrc3BhY2VfaWQYCyABKAQSFgoOd29ya3NwYWNlX25hbWUYDCABKAkiTQoFR3JvdXASDAoEbmFtZRgBIAEoCRIhCgVhdWRpdBgCIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0EhMKC3Blcm1pc3Npb25zGAMgAygJIpkBCgZBcGlLZXkSCgoCaWQYASABKAQSDAoEbmFtZRgCIAEoCRINCgVsZXZlbBgDIAEoBRITCgtwZXJtaXNzaW9ucxgEIAMoCRIuCgpleHBpcmVzX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIhCgVhdWRpdBgGIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0IjgKClBlcm1pc3Npb24SDAoEbmFtZRgBIAEoCRISCgVsZXZlbBgCIAEoBUgAiAEBQggKBl9sZXZlbCLFAQoFR3JhbnQSDwoFbG9naW4YASABKAlIABIPCgVncm91cBgCIAEoCUgAEhUKC2FsbF9tZW1iZXJzGAMgASgISAASGQoPcGxhdGZvcm1fYWRtaW5zGAQgASgISAASEgoFbGV2ZWwYBSABKAVIAYgBARIMCgRkZW55GAYgASgIEg4KBnJlYXNvbhgHIAEoCRIhCgVhdWRpdBgIIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0QgkKB2dyYW50ZWVCCAoGX2xldmVsIpsFCgNBcHASDAoEbmFtZRgBIAEoCRITCgtwbGF0Zm9ybV9pZBgCIAEoBBIhCgVhdWRpdBgDIAEoCzISLnRlbmFudHJ5LnYxLkF1ZGl0EiQKB3NpZ25fdXAYBCABKA4yEy50ZW5hbnRyeS52MS5TaWduVXASOgoSd29ya3NwYWNlX2NyZWF0aW9uGAUgASgOMh4udGVuYW50cnkudjEuV29ya3NwYWNlQ3JlYXRpb24SIAoFa2luZHMYBiADKAsyES50ZW5hbnRyeS52MS5LaW5kEhQKDGRpc3BsYXlfbmFtZRgHIAEoCRIjCgZxdW90YXMYCCABKAsyEy50ZW5hbnRyeS52MS5RdW90YXMSDwoHb3JpZ2lucxgJIAMoCRIYChB2ZXJpZnlfYWRkcmVzc2VzGAogASgIEhQKDHNlbGZfc2VydmljZRgLIAEoCBIhChRzZWxmX3JlbmV3aW5nX3Rva2VucxgMIAEoCEgAiAEBEi8KCHNlc3Npb25zGA0gASgLMh0udGVuYW50cnkudjEuU2Vzc2lvbkxpZmV0aW1lcxI0Cg90b2tlbl9hbGdvcml0aG0YDiABKA4yGy50ZW5hbnRyeS52MS5Ub2tlbkFsZ29yaXRobRIoCglwcm92aWRlcnMYDyADKAsyFS50ZW5hbnRyeS52MS5Qcm92aWRlchIwCg1yb290X3RyYW5zZmVyGBAgASgOMhkudGVuYW50cnkudjEuUm9vdFRyYW5zZmVyEiwKC3Blcm1pc3Npb25zGBEgAygLMhcudGVuYW50cnkudjEuUGVybWlzc2lvbhIhCgVsaW5rcxgSIAEoCzISLnRlbmFudHJ5LnYxLkxpbmtzQhcKFV9zZWxmX3JlbmV3aW5nX3Rva2VucyI2CgVMaW5rcxIOCgZpbnZpdGUYASABKAkSDgoGdmVyaWZ5GAIgASgJEg0KBXJlc2V0GAMgASgJImcKEFNlc3Npb25MaWZldGltZXMSJwoEaWRsZRgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIqCgdsb25nZXN0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIvIBCghQcm92aWRlchIMCgRuYW1lGAEgASgJEg4KBmlzc3VlchgCIAEoCRIRCgljbGllbnRfaWQYAyABKAkSFQoNY2xpZW50X3NlY3JldBgEIAEoCRIPCgdkb21haW5zGAUgAygJEkAKDnJlcXVpcmVfY2xhaW1zGAYgAygLMigudGVuYW50cnkudjEuUHJvdmlkZXIuUmVxdWlyZUNsYWltc0VudHJ5EhUKDWFkZHJlc3NfY2xhaW0YByABKAkaNAoSUmVxdWlyZUNsYWltc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiewoGUXVvdGFzEhwKFHdvcmtzcGFjZXNfcGVyX2xvZ2luGAEgASgNEh0KFW1lbWJlcnNfcGVyX3dvcmtzcGFjZRgCIAEoDRIbChNpdGVtc19wZXJfd29ya3NwYWNlGAMgASgNEhcKD2ludml0ZXNfcGVyX2RheRgEIAEoDSKEAQoES2luZBIMCgRuYW1lGAEgASgJEicKBnNjaGVtYRgCIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSKAoJdGVtcGxhdGVzGAMgAygLMhUudGVuYW50cnkudjEuVGVtcGxhdGUSGwoTZ3VhcmRlZF9jb2xsZWN0aW9ucxgEIAMoCSJuCghUZW1wbGF0ZRIMCgRuYW1lGAEgASgJEioKBmdyb3VwcxgCIAMoCzIaLnRlbmFudHJ5LnYxLlRlbXBsYXRlR3JvdXASKAoFaXRlbXMYAyADKAsyGS50ZW5hbnRyeS52MS5UZW1wbGF0ZUl0ZW0iLAoNVGVtcGxhdGVHcm91cBIMCgRuYW1lGAEgASgJEg0KBWxldmVsGAIgASgFIlgKDFRlbXBsYXRlSXRlbRIMCgRuYW1lGAEgASgJEhMKC2Rlc2NyaXB0aW9uGAIgASgJEiUKBGRhdGEYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0KlsKC1N1YmplY3RLaW5kEhwKGFNVQkpFQ1RfS0lORF9VTlNQRUNJRklFRBAAEhUKEVNVQkpFQ1RfS0lORF9VU0VSEAESFwoTU1VCSkVDVF9LSU5EX0RFVklDRRACKvMBCg9Xb3Jrc3BhY2VTdGF0dXMSIAocV09SS1NQQUNFX1NUQVRVU19VTlNQRUNJRklFRBAAEiEKHVdPUktTUEFDRV9TVEFUVVNfSU5JVElBTElaSU5HEAESGwoXV09SS1NQQUNFX1NUQVRVU19GQUlMRUQQAhIbChdXT1JLU1BBQ0VfU1RBVFVTX0FDVElWRRADEiEKHVdPUktTUEFDRV9TVEFUVVNfREVBQ1RJVkFUSU5HEAQSHQoZV09SS1NQQUNFX1NUQVRVU19JTkFDVElWRRAFEh8KG1dPUktTUEFDRV9TVEFUVVNfREVTVFJPWUlORxAGKloKBFJvbGUSFAoQUk9MRV9VTlNQRUNJRklFRBAAEg0KCVJPTEVfUk9PVBABEg4KClJPTEVfQURNSU4QAhINCglST0xFX1JFQUQQAxIOCgpST0xFX0dVRVNUEAQqsQEKC0ludml0ZVN0YXRlEhwKGElOVklURV9TVEFURV9VTlNQRUNJRklFRBAAEhgKFElOVklURV9TVEFURV9QRU5ESU5HEAESGQoVSU5WSVRFX1NUQVRFX0FDQ0VQVEVEEAISGQoVSU5WSVRFX1NUQVRFX0RFQ0xJTkVEEAMSGgoWSU5WSVRFX1NUQVRFX0NBTkNFTExFRBAEEhgKFElOVklURV9TVEFURV9FWFBJUkVEEAUqgAEKCU1haWxTdGF0ZRIaChZNQUlMX1NUQVRFX1VOU1BFQ0lGSUVEEAASEwoPTUFJTF9TVEFURV9OT05FEAESFgoSTUFJTF9TVEFURV9QRU5ESU5HEAISEwoPTUFJTF9TVEFURV9TRU5UEAMSFQoRTUFJTF9TVEFURV9GQUlMRUQQBCpMCgZTaWduVXASFwoTU0lHTl9VUF9VTlNQRUNJRklFRBAAEhAKDFNJR05fVVBfT1BFThABEhcKE1NJR05fVVBfU1lTVEVNX09OTFkQAip+ChFXb3Jrc3BhY2VDcmVhdGlvbhIiCh5XT1JLU1BBQ0VfQ1JFQVRJT05fVU5TUEVDSUZJRUQQABIdChlXT1JLU1BBQ0VfQ1JFQVRJT05fQU5ZT05FEAESJgoiV09SS1NQQUNFX0NSRUFUSU9OX1BMQVRGT1JNX0FETUlOUxACKmcKDlRva2VuQWxnb3JpdGhtEh8KG1RPS0VOX0FMR09SSVRITV9VTlNQRUNJRklFRBAAEhkKFVRPS0VOX0FMR09SSVRITV9FRERTQRABEhkKFVRPS0VOX0FMR09SSVRITV9SUzI1NhACKngKDFJvb3RUcmFuc2ZlchIdChlST09UX1RSQU5TRkVSX1VOU1BFQ0lGSUVEEAASFwoTUk9PVF9UUkFOU0ZFUl9ORVZFUhABEhgKFFJPT1RfVFJBTlNGRVJfU1lTVEVNEAISFgoSUk9PVF9UUkFOU0ZFUl9ST09UEANCQ1pBZ2l0aHViLmNvbS9zZWVkLTI2ZDJiZjI1L3RlbmFudHJ5L21lc3NhZ2VzL3RlbmFudHJ5L3YxO3RlbmFudHJ5djFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_struct, file_google_protobuf_timestamp]);
 
 /**
  * Who made a record and who last changed it. A name is a login or "system"; an id is a profile id, 0 for System.
@@ -179,6 +179,46 @@ export const SessionSchema: GenMessage<Session> = /*@__PURE__*/
   messageDesc(file_tenantry_v1_records, 2);
 
 /**
+ * A user of an OpenID provider who signs in as a login.
+ *
+ * @generated from message tenantry.v1.Identity
+ */
+export type Identity = Message<"tenantry.v1.Identity"> & {
+  /**
+   * @generated from field: uint64 id = 1;
+   */
+  id: bigint;
+
+  /**
+   * The provider's name at its latest sign-in. Empty if that was not recorded.
+   *
+   * @generated from field: string provider = 2;
+   */
+  provider: string;
+
+  /**
+   * The login's name when it joined. Empty if that was not recorded.
+   *
+   * @generated from field: string address = 3;
+   */
+  address: string;
+
+  /**
+   * Absent if it was not recorded.
+   *
+   * @generated from field: google.protobuf.Timestamp created_at = 4;
+   */
+  createdAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message tenantry.v1.Identity.
+ * Use `create(IdentitySchema)` to create a new message.
+ */
+export const IdentitySchema: GenMessage<Identity> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_records, 3);
+
+/**
  * The owning document of a child workspace, kept in its parent.
  *
  * @generated from message tenantry.v1.ChildWorkspace
@@ -237,7 +277,7 @@ export type ChildWorkspace = Message<"tenantry.v1.ChildWorkspace"> & {
  * Use `create(ChildWorkspaceSchema)` to create a new message.
  */
 export const ChildWorkspaceSchema: GenMessage<ChildWorkspace> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 3);
+  messageDesc(file_tenantry_v1_records, 4);
 
 /**
  * What a workspace knows about itself.
@@ -360,7 +400,7 @@ export type WorkspaceDescriptor = Message<"tenantry.v1.WorkspaceDescriptor"> & {
  * Use `create(WorkspaceDescriptorSchema)` to create a new message.
  */
 export const WorkspaceDescriptorSchema: GenMessage<WorkspaceDescriptor> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 4);
+  messageDesc(file_tenantry_v1_records, 5);
 
 /**
  * A registry's note of the id that it issued to an owning document.
@@ -409,7 +449,7 @@ export type WorkspaceID = Message<"tenantry.v1.WorkspaceID"> & {
  * Use `create(WorkspaceIDSchema)` to create a new message.
  */
 export const WorkspaceIDSchema: GenMessage<WorkspaceID> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 5);
+  messageDesc(file_tenantry_v1_records, 6);
 
 /**
  * A member of a workspace.
@@ -475,7 +515,7 @@ export type Subject = Message<"tenantry.v1.Subject"> & {
  * Use `create(SubjectSchema)` to create a new message.
  */
 export const SubjectSchema: GenMessage<Subject> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 6);
+  messageDesc(file_tenantry_v1_records, 7);
 
 /**
  * A profile's copy of one of its memberships.
@@ -519,7 +559,7 @@ export type JoinedWorkspace = Message<"tenantry.v1.JoinedWorkspace"> & {
  * Use `create(JoinedWorkspaceSchema)` to create a new message.
  */
 export const JoinedWorkspaceSchema: GenMessage<JoinedWorkspace> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 7);
+  messageDesc(file_tenantry_v1_records, 8);
 
 /**
  * @generated from message tenantry.v1.Item
@@ -580,7 +620,7 @@ export type Item = Message<"tenantry.v1.Item"> & {
  * Use `create(ItemSchema)` to create a new message.
  */
 export const ItemSchema: GenMessage<Item> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 8);
+  messageDesc(file_tenantry_v1_records, 9);
 
 /**
  * One change to a workspace. Revisions count from 1 without a gap.
@@ -641,7 +681,7 @@ export type Event = Message<"tenantry.v1.Event"> & {
  * Use `create(EventSchema)` to create a new message.
  */
 export const EventSchema: GenMessage<Event> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 9);
+  messageDesc(file_tenantry_v1_records, 10);
 
 /**
  * An offer of membership. A workspace has at most one for each login name.
@@ -723,7 +763,7 @@ export type Invite = Message<"tenantry.v1.Invite"> & {
  * Use `create(InviteSchema)` to create a new message.
  */
 export const InviteSchema: GenMessage<Invite> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 10);
+  messageDesc(file_tenantry_v1_records, 11);
 
 /**
  * @generated from message tenantry.v1.Group
@@ -752,7 +792,7 @@ export type Group = Message<"tenantry.v1.Group"> & {
  * Use `create(GroupSchema)` to create a new message.
  */
 export const GroupSchema: GenMessage<Group> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 11);
+  messageDesc(file_tenantry_v1_records, 12);
 
 /**
  * Lets a program use one workspace's items and commands. Its secret is shown only once.
@@ -800,7 +840,7 @@ export type ApiKey = Message<"tenantry.v1.ApiKey"> & {
  * Use `create(ApiKeySchema)` to create a new message.
  */
 export const ApiKeySchema: GenMessage<ApiKey> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 12);
+  messageDesc(file_tenantry_v1_records, 13);
 
 /**
  * Something that an app lets its users do, such as "billing:read".
@@ -826,7 +866,7 @@ export type Permission = Message<"tenantry.v1.Permission"> & {
  * Use `create(PermissionSchema)` to create a new message.
  */
 export const PermissionSchema: GenMessage<Permission> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 13);
+  messageDesc(file_tenantry_v1_records, 14);
 
 /**
  * One line of an ACL. Its grantee and its reason identify it.
@@ -893,7 +933,7 @@ export type Grant = Message<"tenantry.v1.Grant"> & {
  * Use `create(GrantSchema)` to create a new message.
  */
 export const GrantSchema: GenMessage<Grant> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 14);
+  messageDesc(file_tenantry_v1_records, 15);
 
 /**
  * A set of logins and workspaces that sees nothing of any other.
@@ -1010,7 +1050,7 @@ export type App = Message<"tenantry.v1.App"> & {
  * Use `create(AppSchema)` to create a new message.
  */
 export const AppSchema: GenMessage<App> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 15);
+  messageDesc(file_tenantry_v1_records, 16);
 
 /**
  * The app's own pages for the links in mail. In each URL, ${code}, ${workspace} and ${login} are filled in.
@@ -1040,7 +1080,7 @@ export type Links = Message<"tenantry.v1.Links"> & {
  * Use `create(LinksSchema)` to create a new message.
  */
 export const LinksSchema: GenMessage<Links> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 16);
+  messageDesc(file_tenantry_v1_records, 17);
 
 /**
  * How long the sessions of an app last.
@@ -1068,7 +1108,7 @@ export type SessionLifetimes = Message<"tenantry.v1.SessionLifetimes"> & {
  * Use `create(SessionLifetimesSchema)` to create a new message.
  */
 export const SessionLifetimesSchema: GenMessage<SessionLifetimes> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 17);
+  messageDesc(file_tenantry_v1_records, 18);
 
 /**
  * An OpenID Connect provider at which an app's users may sign in.
@@ -1106,6 +1146,20 @@ export type Provider = Message<"tenantry.v1.Provider"> & {
    * @generated from field: repeated string domains = 5;
    */
   domains: string[];
+
+  /**
+   * Claims that the ID token of every sign-in must have, with these values, such as Google's hd.
+   *
+   * @generated from field: map<string, string> require_claims = 6;
+   */
+  requireClaims: { [key: string]: string };
+
+  /**
+   * The claim that holds the address: email unless stated.
+   *
+   * @generated from field: string address_claim = 7;
+   */
+  addressClaim: string;
 };
 
 /**
@@ -1113,7 +1167,7 @@ export type Provider = Message<"tenantry.v1.Provider"> & {
  * Use `create(ProviderSchema)` to create a new message.
  */
 export const ProviderSchema: GenMessage<Provider> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 18);
+  messageDesc(file_tenantry_v1_records, 19);
 
 /**
  * What an app's logins may use. 0 means no limit, and System is never bound.
@@ -1153,7 +1207,7 @@ export type Quotas = Message<"tenantry.v1.Quotas"> & {
  * Use `create(QuotasSchema)` to create a new message.
  */
 export const QuotasSchema: GenMessage<Quotas> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 19);
+  messageDesc(file_tenantry_v1_records, 20);
 
 /**
  * A kind of workspace that an app declares.
@@ -1191,7 +1245,7 @@ export type Kind = Message<"tenantry.v1.Kind"> & {
  * Use `create(KindSchema)` to create a new message.
  */
 export const KindSchema: GenMessage<Kind> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 20);
+  messageDesc(file_tenantry_v1_records, 21);
 
 /**
  * What a new workspace can start with. In its text, ${name} stands for a template parameter, and $${ for ${.
@@ -1220,7 +1274,7 @@ export type Template = Message<"tenantry.v1.Template"> & {
  * Use `create(TemplateSchema)` to create a new message.
  */
 export const TemplateSchema: GenMessage<Template> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 21);
+  messageDesc(file_tenantry_v1_records, 22);
 
 /**
  * @generated from message tenantry.v1.TemplateGroup
@@ -1244,7 +1298,7 @@ export type TemplateGroup = Message<"tenantry.v1.TemplateGroup"> & {
  * Use `create(TemplateGroupSchema)` to create a new message.
  */
 export const TemplateGroupSchema: GenMessage<TemplateGroup> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 22);
+  messageDesc(file_tenantry_v1_records, 23);
 
 /**
  * @generated from message tenantry.v1.TemplateItem
@@ -1271,7 +1325,7 @@ export type TemplateItem = Message<"tenantry.v1.TemplateItem"> & {
  * Use `create(TemplateItemSchema)` to create a new message.
  */
 export const TemplateItemSchema: GenMessage<TemplateItem> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_records, 23);
+  messageDesc(file_tenantry_v1_records, 24);
 
 /**
  * @generated from enum tenantry.v1.SubjectKind
