@@ -34,10 +34,19 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 		page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(), "This link has been used, or is more than a minute old.")
 		return
 	}
-	public, _ := url.Parse(c.service.PublicURL) // The node has checked it.
-	isSecure := r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" || (public.Scheme == "https" && !fields.IsPrivate(&url.URL{Scheme: "http", Host: r.Host}))
-	c.setCookie(w, isSecure, session, int(service.ConsoleSessionLifetime.Seconds()))
+	c.setCookie(w, c.isOverTLS(r), session, int(service.ConsoleSessionLifetime.Seconds()))
 	page.Redirect(w, "./")
+}
+
+// isOverTLS reports whether the browser uses TLS, if only as far as a proxy. A proxy may send the node's own address as
+// the host, so a request has bypassed the public URL only if it does not say that it has been forwarded either.
+func (c *console) isOverTLS(r *http.Request) bool {
+	if r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" {
+		return true
+	}
+	isDirect := r.Header.Get("X-Forwarded-For") == "" && fields.IsPrivate(&url.URL{Scheme: "http", Host: r.Host})
+	public, _ := url.Parse(c.service.PublicURL) // The node has checked it.
+	return public.Scheme == "https" && !isDirect
 }
 
 func (r *request) signOut() {
