@@ -32,7 +32,7 @@ func TestALargeRestoreNeedsLittleMemory(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			process := rig.NewProcess(t).Start()
-			ann := process.User("ann")
+			ann := process.Connect().User("ann")
 			var writing errgroup.Group
 			writing.SetLimit(4)
 			for range items {
