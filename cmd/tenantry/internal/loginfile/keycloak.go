@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -29,7 +30,15 @@ func keycloakHash(credentials string) (string, error) {
 			return each.hash()
 		}
 	}
+	if slices.ContainsFunc(all, credential.mayBePassword) {
+		return "", fmt.Errorf(`%s has a hash of an unknown type: make that "password" if it is one, or else remove it`, credentialsColumn)
+	}
 	return "", nil
+}
+
+// mayBePassword spots a hash that is none of Keycloak's other hashed secrets.
+func (c credential) mayBePassword() bool {
+	return strings.Contains(c.CredentialData, "hashIterations") && c.Type != "password-history" && c.Type != "recovery-authn-codes"
 }
 
 func (c credential) hash() (string, error) {

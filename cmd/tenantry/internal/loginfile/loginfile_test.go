@@ -108,15 +108,16 @@ func TestKeycloaksPasswordsBecomeHashesOrProblems(t *testing.T) {
 	}
 	const argon2 = `"additionalParameters": {"memory": ["8192"], "type": ["i"], "version": ["1.3"], "parallelism": ["2"]}`
 	for text, want := range map[string]string{
-		user(`{"algorithm": "pbkdf2-sha512", "hashIterations": 210000}`):     "$pbkdf2-sha512$i=210000$" + salt + "$" + key,
-		user(`{"algorithm": "argon2", "hashIterations": 5, ` + argon2 + `}`): "$argon2i$v=19$m=8192,t=5,p=2$" + salt + "$" + key,
-		user(`{"algorithm": "pbkdf2-sha256", "hashIterations": 9000000}`):    "has 9000000 iterations",
-		user(`{"algorithm": "pbkdf2", "hashIterations": 1}`):                 "PBKDF2 with SHA-1",
-		user(`{"algorithm": "md5"}`):                                         "Keycloak's md5",
-		`{"username": "ann", "credentials": [{"type": "password"}]}`:         "no secretData",
-		`{"username": "ann", "enabled": false}`:                              "enabled says that the user may not sign in",
-		`{"localId": "1", "email": "ann", "disabled": true}`:                 "disabled says that the user may not sign in",
-		`{"localId": "1", "email": "ann", "passwordHash": "a", "salt": "b"}`: "Firebase's scrypt",
+		user(`{"algorithm": "pbkdf2-sha512", "hashIterations": 210000}`):          "$pbkdf2-sha512$i=210000$" + salt + "$" + key,
+		user(`{"algorithm": "argon2", "hashIterations": 5, ` + argon2 + `}`):      "$argon2i$v=19$m=8192,t=5,p=2$" + salt + "$" + key,
+		user(`{"algorithm": "pbkdf2-sha256", "hashIterations": 9000000}`):         "has 9000000 iterations",
+		user(`{"algorithm": "pbkdf2", "hashIterations": 1}`):                      "PBKDF2 with SHA-1",
+		user(`{"algorithm": "md5"}`):                                              "Keycloak's md5",
+		`{"username": "ann", "credentials": [{"type": "password"}]}`:              "no secretData",
+		strings.Replace(user(`{"hashIterations": 1}`), "password", "Password", 1): "a hash of an unknown type",
+		`{"username": "ann", "enabled": false}`:                                   "enabled says that the user may not sign in",
+		`{"localId": "1", "email": "ann", "disabled": true}`:                      "disabled says that the user may not sign in",
+		`{"localId": "1", "email": "ann", "passwordHash": "a", "salt": "b"}`:      "Firebase's scrypt",
 	} {
 		var got string
 		for row, err := range rig.Call(loginfile.Open(strings.NewReader(`{"users": [` + text + `]}`))).OK(t).Rows() {
