@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/reason"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
+	"github.com/tenantry/tenantry/messages/traits"
 )
 
 const (
@@ -52,10 +52,9 @@ func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) conne
 }
 
 // bound returns the context of one attempt. Some calls take as long as the cluster is large, and go on while their server lives.
-func (c *Client) bound(ctx context.Context, request connect.AnyRequest) (context.Context, *attempt, context.CancelFunc) {
+func (c *Client) bound(ctx context.Context, request proto.Message) (context.Context, *attempt, context.CancelFunc) {
 	ctx, try := c.servers.begin(ctx)
-	switch request.Spec().Procedure {
-	case tenantryv1connect.AdminServiceVerifyProcedure, tenantryv1connect.AdminServiceRemoveNodeProcedure:
+	if traits.Taking(request).Traits.GetSlow() {
 		ctx, cancel := context.WithCancel(ctx)
 		go func() {
 			defer cancel()
@@ -69,7 +68,8 @@ func (c *Client) bound(ctx context.Context, request connect.AnyRequest) (context
 
 func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
-		if request.Spec().IdempotencyLevel != connect.IdempotencyNoSideEffects {
+		message := request.Any().(proto.Message)
+		if !traits.Taking(message).IsRead {
 			key, _ := ctx.Value(idempotencyKey{}).(string)
 			if key == "" {
 				key = rand.Text()
@@ -82,14 +82,14 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 		}
 		for retries := (retries{client: c, token: token}); ; {
 			authorize(request.Header(), retries.token)
-			bounded, try, cancel := c.bound(ctx, request)
+			bounded, try, cancel := c.bound(ctx, message)
 			response, err := send(bounded, request)
 			timedOut := hasEnded(bounded)
 			cancel()
 			switch {
 			case err == nil:
 				return response, nil
-			case timedOut && waitsForFlow(request) && !hasEnded(ctx) && c.servers.isAlive(ctx, try.turn+1):
+			case timedOut && traits.Waits(message) && !hasEnded(ctx) && c.servers.isAlive(ctx, try.turn+1):
 				retries.doubt = reason.PartitionUnavailable.Errorf("the flow may have begun: retry with the same idempotency key to wait on")
 				retries.replacedToken = false // A flow may outlast many tokens.
 				c.servers.passOver(try)       // The key makes the next server wait on.
@@ -102,18 +102,6 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 			}
 		}
 	}
-}
-
-// waitsForFlow reports whether a call may rightly take longer than an attempt.
-func waitsForFlow(request connect.AnyRequest) bool {
-	switch request := request.Any().(type) {
-	case *v1.RenameLoginRequest, *v1.VerifyAddressRequest, *v1.RenameWorkspaceRequest, *v1.TransferRootRequest:
-		return true
-	case *v1.RemoveMemberRequest:
-		return request.GetRecursive() || request.GetWait()
-	}
-	waiting, canWait := request.Any().(interface{ GetWait() bool })
-	return canWait && waiting.GetWait()
 }
 
 // hasEnded goes by the clock too: the server is told the deadline, and may notice it first.
@@ -139,6 +127,8 @@ type retries struct {
 	since  time.Time
 	// doubt is the failure of an attempt that may have had its effect.
 	doubt error
+	// last is the latest failure that was worth another attempt.
+	last error
 	// token is what the attempts send.
 	token         string
 	replacedToken bool
@@ -159,11 +149,14 @@ func (r *retries) replaceToken(ctx context.Context) bool {
 
 // pause returns nil when it is time for another attempt, and otherwise the error for the caller.
 func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
-	if hasEnded(ctx) {
-		return ctx.Err()
-	}
 	servers := r.client.servers
 	cause = explain(cause, try, servers.of(try))
+	if hasEnded(ctx) {
+		if reason.Of(cause) != "" { // Any other failure comes of the context's end.
+			r.last = cause
+		}
+		return r.interrupted(ctx)
+	}
 	switch {
 	case errors.Is(cause, reason.TokenInvalid) && r.replaceToken(ctx):
 		return nil
@@ -173,7 +166,9 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	case !errors.Is(cause, reason.Overloaded):
 		return cause
 	}
-	if r.count++; r.count == 1 {
+	r.last = cause
+	r.count++
+	if r.count == 1 {
 		r.since = time.Now()
 	}
 	// An address that has never answered is far more often wrong than restarting.
@@ -185,8 +180,21 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	case <-time.After(longest/2 + mathrand.N(longest/2)):
 		return nil
 	case <-ctx.Done():
-		return errors.Join(ctx.Err(), cause)
+		return r.interrupted(ctx)
 	}
+}
+
+// interrupted returns the error of a context that has ended, with what had kept the call from succeeding.
+func (r *retries) interrupted(ctx context.Context) error {
+	last := cmp.Or(r.last, r.doubt)
+	switch {
+	case last == nil:
+		return ctx.Err()
+	case r.doubt == nil || errors.Is(last, r.doubt):
+		return fmt.Errorf("%w: %w", ctx.Err(), last)
+	}
+	// The doubt is what is wrapped: a later OVERLOADED must not suggest that nothing has happened.
+	return fmt.Errorf("%w: %s; before that: %w", ctx.Err(), last.Error(), r.doubt)
 }
 
 func explain(err error, try *attempt, server *url.URL) error {

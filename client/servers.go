@@ -22,6 +22,8 @@ const (
 	probeTimeout    = 3 * time.Second
 	idleConnections = 256
 	smallBody       = 4 << 10
+	// With these statuses, Cloudflare says that the server behind it has failed. Connect knows only 502 to 504.
+	firstOriginFailure, lastOriginFailure = 520, 524
 )
 
 // servers is the connect.HTTPClient of a cluster.
@@ -129,6 +131,9 @@ func (s *servers) Do(request *http.Request) (*http.Response, error) {
 		return nil, err
 	}
 	s.reached.Store(true)
+	if response.StatusCode >= firstOriginFailure && response.StatusCode <= lastOriginFailure {
+		try.broke.Store(true)
+	}
 	response.Body = watchedBody{response.Body, try}
 	return response, nil
 }

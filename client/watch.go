@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -18,6 +19,7 @@ const tokenCheckInterval = time.Second
 
 // Watch yields a workspace's events after a revision, and then each new one, in order and once each. It resumes by itself
 // after a broken connection or a failover. It ends with an error: the context's, a refusal, or that patience has run out.
+// The refusal REVISION_MISMATCH means that the history is no longer the one it has followed, as after a restore.
 func (c *Client) Watch(ctx context.Context, request *v1.WatchEventsRequest) iter.Seq2[*v1.Event, error] {
 	return func(yield func(*v1.Event, error) bool) {
 		pinned, err := pin(ctx, c, request)
@@ -25,7 +27,8 @@ func (c *Client) Watch(ctx context.Context, request *v1.WatchEventsRequest) iter
 			yield(nil, err)
 			return
 		}
-		w := &watch{retries{client: c}, &v1.WatchEventsRequest{WorkspaceId: pinned.WorkspaceId, AfterRevision: pinned.AfterRevision, Heartbeats: true}, yield}
+		w := &watch{retries{client: c}, proto.CloneOf(pinned), yield}
+		w.request.Heartbeats = true
 		for err == nil {
 			err = w.stream(ctx)
 		}
@@ -63,9 +66,9 @@ func (w *watch) stream(ctx context.Context) (err error) {
 	}()
 	for checked := time.Now(); stream.Receive(); silence.Reset(attemptTimeout) {
 		silence.Stop() // The caller may take its time.
-		w.count, w.replacedToken = 0, false
+		w.retries = retries{client: w.client, token: w.token}
 		if event := stream.Msg().Event; event != nil {
-			w.request.AfterRevision = event.Revision
+			w.request.AfterRevision, w.request.AfterRevisionId = event.Revision, event.RevisionId
 			if !w.yield(event, nil) {
 				return errEnough
 			}

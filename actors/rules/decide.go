@@ -64,7 +64,8 @@ func (b *RuleSet) Decide(state State, env Env, request *record.Request, body pro
 	if err != nil {
 		return Decision{}, cmp.Or(tx.failure, err)
 	}
-	if !Waits(body) {
+	// Without a rule for waiting, it is the service that waits, by further calls.
+	if b.waits[proto.MessageName(body)] == nil || !Waits(body) {
 		return conclude(tx, request, first, nil)
 	}
 	wait := &Wait{request, body, first}

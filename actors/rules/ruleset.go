@@ -7,7 +7,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/traits"
 )
 
 // RuleSet is the rules of one sort of actor, by the type of the request or message that each handles.
@@ -46,15 +46,12 @@ func Answer[Request, Response proto.Message](set *RuleSet, rule func(*Tx, Reques
 
 // Waits reports whether a call is answered only when its flow has ended.
 func Waits(request proto.Message) bool {
-	switch r := request.(type) {
-	case *v1.PutAppRequest, *v1.PlugWorkspaceRequest, *v1.RegenerateWorkspaceRequest, *record.EnsureApp, *record.AwaitEvents,
-		*record.StartRename, *record.ConfirmAddress, *record.AwaitRename, *record.StartHandover, *record.StartRemoval, *record.AwaitWebhookChange,
-		*record.AwaitReclaim:
+	switch request.(type) {
+	case *record.EnsureApp, *record.AwaitEvents, *record.StartRename, *record.ConfirmAddress, *record.AwaitRename,
+		*record.StartHandover, *record.StartRemoval, *record.AwaitWebhookChange, *record.AwaitReclaim:
 		return true
-	case interface{ GetWait() bool }:
-		return r.GetWait()
 	}
-	return false
+	return traits.Waits(request)
 }
 
 // Await adds the rule that ends a waiting call. It is given the call's first answer, at once and after every

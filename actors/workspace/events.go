@@ -3,8 +3,10 @@ package workspace
 import (
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -30,7 +32,16 @@ func withholdInZone(event *v1.Event) {
 	}
 }
 
-func awaitEvents(*workspace, *record.AwaitEvents) (*v1.ListEventsResponse, error) {
+// awaitEvents refuses a watcher who has seen another history than the workspace's, as after a restore.
+func awaitEvents(w *workspace, request *record.AwaitEvents) (*v1.ListEventsResponse, error) {
+	const advice = "it may have been restored from a backup, so read it anew"
+	after, id := request.AfterRevision, request.AfterRevisionId
+	if reached := w.tx.Revision(); after > reached {
+		return nil, reason.RevisionMismatch.Errorf("the workspace is at revision %d, not %d: %s", reached, after, advice)
+	}
+	if id != "" && !strings.EqualFold(id, w.tx.Event(after).GetRevisionId()) {
+		return nil, reason.RevisionMismatch.Errorf("the workspace has no event %d with that revision id: %s", after, advice)
+	}
 	return &v1.ListEventsResponse{}, nil
 }
 

@@ -55,5 +55,7 @@ func (c *cli) watchCommand() *cobra.Command {
 		return nil
 	})
 	command.Flags().Uint64Var(&request.AfterRevision, "after", 0, "start after this `REVISION`")
+	command.Flags().StringVar(&request.AfterRevisionId, "after-id", "",
+		"refuse to start unless the event at --after has this revision `ID`")
 	return c.limited(command)
 }

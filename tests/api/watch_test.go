@@ -2,8 +2,11 @@ package api_test
 
 import (
 	"context"
+	"iter"
 	"testing"
 
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -43,4 +46,25 @@ func TestAWatcherThatReadsNothingHoldsUpNoWrite(t *testing.T) {
 		rig.Equal(t, stalled.Receive(), true)
 		rig.Equal(t, stalled.Msg().Event.Revision, want+1)
 	}
+}
+
+func TestAWatchFromAnotherHistoryIsRefused(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	ann := n.User("ann")
+	acme := ann.Workspace("Acme")
+	ann.Item(acme, "Plan")
+	events := rig.Call(ann.ListEvents(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme})).OK(t).Events
+	first := func(as *client.Client, after uint64, id string) (*v1.Event, error) {
+		request := &v1.WatchEventsRequest{WorkspaceId: acme, AfterRevision: after, AfterRevisionId: id}
+		next, stop := iter.Pull2(as.Watch(t.Context(), request))
+		defer stop()
+		event, err, _ := next()
+		return event, err
+	}
+	rig.Equal(t, rig.Call(first(ann.Client, 1, events[0].RevisionId)).OK(t).Revision, 2)
+	rig.Call(first(ann.Client, 3, "")).Refused(t, reason.RevisionMismatch)
+	rig.Call(first(ann.Client, 1, events[1].RevisionId)).Refused(t, reason.RevisionMismatch)
+	rig.Call(first(ann.Client, 0, events[0].RevisionId)).Refused(t, reason.RevisionMismatch)
+	rig.Call(first(n.User("bob").Client, 3, "")).Refused(t, reason.WorkspaceNotFound)
 }

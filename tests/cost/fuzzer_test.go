@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/types/descriptorpb"
 
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/traits"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -103,9 +103,7 @@ func (f *fuzzer) generate(method protoreflect.MethodDescriptor) *request {
 	return r
 }
 
-func isRead(method protoreflect.MethodDescriptor) bool {
-	return method.Options().(*descriptorpb.MethodOptions).GetIdempotencyLevel() == descriptorpb.MethodOptions_NO_SIDE_EFFECTS
-}
+func isRead(method protoreflect.MethodDescriptor) bool { return traits.Of(method).IsRead }
 
 // measure makes a call, and counts what is spent until the node is at rest again. It also returns the answer.
 func (f *fuzzer) measure(r *request) (sample, []byte) {

@@ -119,7 +119,7 @@ func halfSentBodies(*scene) requests {
 }
 
 func watches(s *scene) requests {
-	watch := fmt.Sprintf(`{"workspaceId": %d, "afterRevision": 1000000}`, s.workspace)
+	watch := fmt.Sprintf(`{"workspaceId": %d, "afterRevision": %d}`, s.workspace, s.Inspect(s.workspace).Revision)
 	envelope := binary.BigEndian.AppendUint32([]byte{0}, uint32(len(watch)))
 	return always(request{method: "ItemService/WatchEvents", body: string(envelope) + watch, isStream: true})
 }

@@ -68,10 +68,12 @@ func TestWatchersLeaveHalfOfAMailboxFree(t *testing.T) {
 	n := rig.Prepare(t)
 	n.Tuning.Limits.Mailbox = 4
 	ann := n.Start().User("ann")
+	n.Settle()
+	watch := fmt.Sprintf(`{"workspaceId": %d, "afterRevision": %d}`, ann.Profile, n.Inspect(ann.Profile).Revision)
 	ended := make(chan error, 3)
 	for range cap(ended) {
 		go func() {
-			_, err := rig.Invoke(t.Context(), ann.Client, "WatchEvents", fmt.Sprintf(`{"workspaceId": %d, "afterRevision": 99}`, ann.Profile))
+			_, err := rig.Invoke(t.Context(), ann.Client, "WatchEvents", watch)
 			ended <- err
 		}()
 	}

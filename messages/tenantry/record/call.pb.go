@@ -3470,8 +3470,10 @@ func (x *FindPreference) GetVoidSerial() uint64 {
 type AwaitEvents struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	AfterRevision uint64                 `protobuf:"varint,1,opt,name=after_revision,json=afterRevision,proto3" json:"after_revision,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// If stated, that of the event at after_revision.
+	AfterRevisionId string `protobuf:"bytes,2,opt,name=after_revision_id,json=afterRevisionId,proto3" json:"after_revision_id,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *AwaitEvents) Reset() {
@@ -3509,6 +3511,13 @@ func (x *AwaitEvents) GetAfterRevision() uint64 {
 		return x.AfterRevision
 	}
 	return 0
+}
+
+func (x *AwaitEvents) GetAfterRevisionId() string {
+	if x != nil {
+		return x.AfterRevisionId
+	}
+	return ""
 }
 
 // Asks any actor for Records: the one at a key, or else a page of those under a prefix.
@@ -3889,9 +3898,10 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x0eFindPreference\x12\x1a\n" +
 	"\brequired\x18\x01 \x01(\bR\brequired\x12\x1f\n" +
 	"\vvoid_serial\x18\x02 \x01(\x04R\n" +
-	"voidSerial\"4\n" +
+	"voidSerial\"`\n" +
 	"\vAwaitEvents\x12%\n" +
-	"\x0eafter_revision\x18\x01 \x01(\x04R\rafterRevision\"M\n" +
+	"\x0eafter_revision\x18\x01 \x01(\x04R\rafterRevision\x12*\n" +
+	"\x11after_revision_id\x18\x02 \x01(\tR\x0fafterRevisionId\"M\n" +
 	"\vReadRecords\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12\x14\n" +

@@ -2866,7 +2866,7 @@ var File_tenantry_v1_access_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\n" +
-	"\x18tenantry/v1/access.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"\xad\x01\n" +
+	"\x18tenantry/v1/access.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\xad\x01\n" +
 	"\x10AddMemberRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12%\n" +
@@ -3046,36 +3046,36 @@ const file_tenantry_v1_access_proto_rawDesc = "" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1c\n" +
 	"\n" +
 	"api_key_id\x18\x02 \x01(\x04R\bapiKeyId\"\x16\n" +
-	"\x14RevokeApiKeyResponse2\xe1\x11\n" +
-	"\rAccessService\x12J\n" +
-	"\tAddMember\x12\x1d.tenantry.v1.AddMemberRequest\x1a\x1e.tenantry.v1.AddMemberResponse\x12S\n" +
-	"\fUpdateMember\x12 .tenantry.v1.UpdateMemberRequest\x1a!.tenantry.v1.UpdateMemberResponse\x12S\n" +
-	"\fRemoveMember\x12 .tenantry.v1.RemoveMemberRequest\x1a!.tenantry.v1.RemoveMemberResponse\x12Y\n" +
-	"\x0eLeaveWorkspace\x12\".tenantry.v1.LeaveWorkspaceRequest\x1a#.tenantry.v1.LeaveWorkspaceResponse\x12U\n" +
-	"\vListMembers\x12\x1f.tenantry.v1.ListMembersRequest\x1a .tenantry.v1.ListMembersResponse\"\x03\x90\x02\x01\x12S\n" +
-	"\fCreateInvite\x12 .tenantry.v1.CreateInviteRequest\x1a!.tenantry.v1.CreateInviteResponse\x12S\n" +
-	"\fAcceptInvite\x12 .tenantry.v1.AcceptInviteRequest\x1a!.tenantry.v1.AcceptInviteResponse\x12V\n" +
-	"\rDeclineInvite\x12!.tenantry.v1.DeclineInviteRequest\x1a\".tenantry.v1.DeclineInviteResponse\x12S\n" +
-	"\fCancelInvite\x12 .tenantry.v1.CancelInviteRequest\x1a!.tenantry.v1.CancelInviteResponse\x12U\n" +
-	"\vListInvites\x12\x1f.tenantry.v1.ListInvitesRequest\x1a .tenantry.v1.ListInvitesResponse\"\x03\x90\x02\x01\x12O\n" +
-	"\tGetInvite\x12\x1d.tenantry.v1.GetInviteRequest\x1a\x1e.tenantry.v1.GetInviteResponse\"\x03\x90\x02\x01\x12[\n" +
-	"\rListMyInvites\x12!.tenantry.v1.ListMyInvitesRequest\x1a\".tenantry.v1.ListMyInvitesResponse\"\x03\x90\x02\x01\x12P\n" +
-	"\vCreateGroup\x12\x1f.tenantry.v1.CreateGroupRequest\x1a .tenantry.v1.CreateGroupResponse\x12P\n" +
-	"\vDeleteGroup\x12\x1f.tenantry.v1.DeleteGroupRequest\x1a .tenantry.v1.DeleteGroupResponse\x12R\n" +
+	"\x14RevokeApiKeyResponse2\xaa\x13\n" +
+	"\rAccessService\x12R\n" +
+	"\tAddMember\x12\x1d.tenantry.v1.AddMemberRequest\x1a\x1e.tenantry.v1.AddMemberResponse\"\x06ʝ$\x02\b\x01\x12[\n" +
+	"\fUpdateMember\x12 .tenantry.v1.UpdateMemberRequest\x1a!.tenantry.v1.UpdateMemberResponse\"\x06ʝ$\x02\b\x01\x12f\n" +
+	"\fRemoveMember\x12 .tenantry.v1.RemoveMemberRequest\x1a!.tenantry.v1.RemoveMemberResponse\"\x11ʝ$\r\b\x01\x1a\trecursive\x12a\n" +
+	"\x0eLeaveWorkspace\x12\".tenantry.v1.LeaveWorkspaceRequest\x1a#.tenantry.v1.LeaveWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12[\n" +
+	"\vListMembers\x12\x1f.tenantry.v1.ListMembersRequest\x1a .tenantry.v1.ListMembersResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12[\n" +
+	"\fCreateInvite\x12 .tenantry.v1.CreateInviteRequest\x1a!.tenantry.v1.CreateInviteResponse\"\x06ʝ$\x02\b\x01\x12[\n" +
+	"\fAcceptInvite\x12 .tenantry.v1.AcceptInviteRequest\x1a!.tenantry.v1.AcceptInviteResponse\"\x06ʝ$\x02\b\x01\x12^\n" +
+	"\rDeclineInvite\x12!.tenantry.v1.DeclineInviteRequest\x1a\".tenantry.v1.DeclineInviteResponse\"\x06ʝ$\x02\b\x01\x12[\n" +
+	"\fCancelInvite\x12 .tenantry.v1.CancelInviteRequest\x1a!.tenantry.v1.CancelInviteResponse\"\x06ʝ$\x02\b\x01\x12[\n" +
+	"\vListInvites\x12\x1f.tenantry.v1.ListInvitesRequest\x1a .tenantry.v1.ListInvitesResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12U\n" +
+	"\tGetInvite\x12\x1d.tenantry.v1.GetInviteRequest\x1a\x1e.tenantry.v1.GetInviteResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12a\n" +
+	"\rListMyInvites\x12!.tenantry.v1.ListMyInvitesRequest\x1a\".tenantry.v1.ListMyInvitesResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12X\n" +
+	"\vCreateGroup\x12\x1f.tenantry.v1.CreateGroupRequest\x1a .tenantry.v1.CreateGroupResponse\"\x06ʝ$\x02\b\x01\x12X\n" +
+	"\vDeleteGroup\x12\x1f.tenantry.v1.DeleteGroupRequest\x1a .tenantry.v1.DeleteGroupResponse\"\x06ʝ$\x02\b\x01\x12X\n" +
 	"\n" +
-	"ListGroups\x12\x1e.tenantry.v1.ListGroupsRequest\x1a\x1f.tenantry.v1.ListGroupsResponse\"\x03\x90\x02\x01\x12Y\n" +
-	"\x0eAddGroupMember\x12\".tenantry.v1.AddGroupMemberRequest\x1a#.tenantry.v1.AddGroupMemberResponse\x12b\n" +
-	"\x11RemoveGroupMember\x12%.tenantry.v1.RemoveGroupMemberRequest\x1a&.tenantry.v1.RemoveGroupMemberResponse\x12h\n" +
-	"\x13SetGroupPermissions\x12'.tenantry.v1.SetGroupPermissionsRequest\x1a(.tenantry.v1.SetGroupPermissionsResponse\x12G\n" +
-	"\bSetGrant\x12\x1c.tenantry.v1.SetGrantRequest\x1a\x1d.tenantry.v1.SetGrantResponse\x12P\n" +
-	"\vRemoveGrant\x12\x1f.tenantry.v1.RemoveGrantRequest\x1a .tenantry.v1.RemoveGrantResponse\x12R\n" +
+	"ListGroups\x12\x1e.tenantry.v1.ListGroupsRequest\x1a\x1f.tenantry.v1.ListGroupsResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12a\n" +
+	"\x0eAddGroupMember\x12\".tenantry.v1.AddGroupMemberRequest\x1a#.tenantry.v1.AddGroupMemberResponse\"\x06ʝ$\x02\b\x01\x12j\n" +
+	"\x11RemoveGroupMember\x12%.tenantry.v1.RemoveGroupMemberRequest\x1a&.tenantry.v1.RemoveGroupMemberResponse\"\x06ʝ$\x02\b\x01\x12p\n" +
+	"\x13SetGroupPermissions\x12'.tenantry.v1.SetGroupPermissionsRequest\x1a(.tenantry.v1.SetGroupPermissionsResponse\"\x06ʝ$\x02\b\x01\x12O\n" +
+	"\bSetGrant\x12\x1c.tenantry.v1.SetGrantRequest\x1a\x1d.tenantry.v1.SetGrantResponse\"\x06ʝ$\x02\b\x01\x12X\n" +
+	"\vRemoveGrant\x12\x1f.tenantry.v1.RemoveGrantRequest\x1a .tenantry.v1.RemoveGrantResponse\"\x06ʝ$\x02\b\x01\x12X\n" +
 	"\n" +
-	"ListGrants\x12\x1e.tenantry.v1.ListGrantsRequest\x1a\x1f.tenantry.v1.ListGrantsResponse\"\x03\x90\x02\x01\x12U\n" +
-	"\vCheckAccess\x12\x1f.tenantry.v1.CheckAccessRequest\x1a .tenantry.v1.CheckAccessResponse\"\x03\x90\x02\x01\x12d\n" +
-	"\x10BatchCheckAccess\x12$.tenantry.v1.BatchCheckAccessRequest\x1a%.tenantry.v1.BatchCheckAccessResponse\"\x03\x90\x02\x01\x12S\n" +
-	"\fCreateApiKey\x12 .tenantry.v1.CreateApiKeyRequest\x1a!.tenantry.v1.CreateApiKeyResponse\x12U\n" +
-	"\vListApiKeys\x12\x1f.tenantry.v1.ListApiKeysRequest\x1a .tenantry.v1.ListApiKeysResponse\"\x03\x90\x02\x01\x12S\n" +
-	"\fRevokeApiKey\x12 .tenantry.v1.RevokeApiKeyRequest\x1a!.tenantry.v1.RevokeApiKeyResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"ListGrants\x12\x1e.tenantry.v1.ListGrantsRequest\x1a\x1f.tenantry.v1.ListGrantsResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12[\n" +
+	"\vCheckAccess\x12\x1f.tenantry.v1.CheckAccessRequest\x1a .tenantry.v1.CheckAccessResponse\"\tʝ$\x02\b\x03\x90\x02\x01\x12j\n" +
+	"\x10BatchCheckAccess\x12$.tenantry.v1.BatchCheckAccessRequest\x1a%.tenantry.v1.BatchCheckAccessResponse\"\tʝ$\x02\b\x03\x90\x02\x01\x12[\n" +
+	"\fCreateApiKey\x12 .tenantry.v1.CreateApiKeyRequest\x1a!.tenantry.v1.CreateApiKeyResponse\"\x06ʝ$\x02\b\x01\x12[\n" +
+	"\vListApiKeys\x12\x1f.tenantry.v1.ListApiKeysRequest\x1a .tenantry.v1.ListApiKeysResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12[\n" +
+	"\fRevokeApiKey\x12 .tenantry.v1.RevokeApiKeyRequest\x1a!.tenantry.v1.RevokeApiKeyResponse\"\x06ʝ$\x02\b\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_access_proto_rawDescOnce sync.Once
@@ -3247,6 +3247,7 @@ func file_tenantry_v1_access_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_traits_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -2176,7 +2176,7 @@ var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"3\n" +
+	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"3\n" +
 	"\rPutAppRequest\x12\"\n" +
 	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"4\n" +
 	"\x0ePutAppResponse\x12\"\n" +
@@ -2335,25 +2335,25 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x129\n" +
 	"\n" +
-	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt2\xd4\b\n" +
-	"\fAdminService\x12A\n" +
-	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\x12F\n" +
-	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\x03\x90\x02\x01\x12M\n" +
+	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt2\xb8\t\n" +
+	"\fAdminService\x12K\n" +
+	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\"\bʝ$\x04\b\x02\x10\x01\x12L\n" +
+	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12W\n" +
 	"\n" +
-	"PutWebhook\x12\x1e.tenantry.v1.PutWebhookRequest\x1a\x1f.tenantry.v1.PutWebhookResponse\x12X\n" +
-	"\fListWebhooks\x12 .tenantry.v1.ListWebhooksRequest\x1a!.tenantry.v1.ListWebhooksResponse\"\x03\x90\x02\x01\x12V\n" +
-	"\rDeleteWebhook\x12!.tenantry.v1.DeleteWebhookRequest\x1a\".tenantry.v1.DeleteWebhookResponse\x12R\n" +
+	"PutWebhook\x12\x1e.tenantry.v1.PutWebhookRequest\x1a\x1f.tenantry.v1.PutWebhookResponse\"\bʝ$\x04\b\x02\x10\x01\x12^\n" +
+	"\fListWebhooks\x12 .tenantry.v1.ListWebhooksRequest\x1a!.tenantry.v1.ListWebhooksResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12`\n" +
+	"\rDeleteWebhook\x12!.tenantry.v1.DeleteWebhookRequest\x1a\".tenantry.v1.DeleteWebhookResponse\"\bʝ$\x04\b\x02\x10\x01\x12X\n" +
 	"\n" +
-	"ListActors\x12\x1e.tenantry.v1.ListActorsRequest\x1a\x1f.tenantry.v1.ListActorsResponse\"\x03\x90\x02\x01\x12X\n" +
-	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\x03\x90\x02\x01\x12d\n" +
-	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\x03\x90\x02\x01\x12M\n" +
+	"ListActors\x12\x1e.tenantry.v1.ListActorsRequest\x1a\x1f.tenantry.v1.ListActorsResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12^\n" +
+	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12j\n" +
+	"\x10GetClusterStatus\x12$.tenantry.v1.GetClusterStatusRequest\x1a%.tenantry.v1.GetClusterStatusResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12W\n" +
 	"\n" +
-	"RemoveNode\x12\x1e.tenantry.v1.RemoveNodeRequest\x1a\x1f.tenantry.v1.RemoveNodeResponse\x12Z\n" +
-	"\fCreateBackup\x12 .tenantry.v1.CreateBackupRequest\x1a!.tenantry.v1.CreateBackupResponse\"\x03\x90\x02\x010\x01\x12M\n" +
+	"RemoveNode\x12\x1e.tenantry.v1.RemoveNodeRequest\x1a\x1f.tenantry.v1.RemoveNodeResponse\"\bʝ$\x04\b\x02 \x01\x12`\n" +
+	"\fCreateBackup\x12 .tenantry.v1.CreateBackupRequest\x1a!.tenantry.v1.CreateBackupResponse\"\tʝ$\x02\b\x02\x90\x02\x010\x01\x12U\n" +
 	"\n" +
-	"RotateKeys\x12\x1e.tenantry.v1.RotateKeysRequest\x1a\x1f.tenantry.v1.RotateKeysResponse\x12b\n" +
-	"\x11CreateConsoleLink\x12%.tenantry.v1.CreateConsoleLinkRequest\x1a&.tenantry.v1.CreateConsoleLinkResponse\x12F\n" +
-	"\x06Verify\x12\x1a.tenantry.v1.VerifyRequest\x1a\x1b.tenantry.v1.VerifyResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"RotateKeys\x12\x1e.tenantry.v1.RotateKeysRequest\x1a\x1f.tenantry.v1.RotateKeysResponse\"\x06ʝ$\x02\b\x02\x12j\n" +
+	"\x11CreateConsoleLink\x12%.tenantry.v1.CreateConsoleLinkRequest\x1a&.tenantry.v1.CreateConsoleLinkResponse\"\x06ʝ$\x02\b\x02\x12N\n" +
+	"\x06Verify\x12\x1a.tenantry.v1.VerifyRequest\x1a\x1b.tenantry.v1.VerifyResponse\"\vʝ$\x04\b\x02 \x01\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_admin_proto_rawDescOnce sync.Once
@@ -2478,6 +2478,7 @@ func file_tenantry_v1_admin_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_admin_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

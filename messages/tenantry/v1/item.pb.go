@@ -1087,13 +1087,16 @@ func (x *ListEventsResponse) GetNextPageToken() string {
 }
 
 type WatchEventsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	AfterRevision uint64                 `protobuf:"varint,2,opt,name=after_revision,json=afterRevision,proto3" json:"after_revision,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// A revision that the workspace has not reached, as after a restore, is refused with REVISION_MISMATCH.
+	AfterRevision uint64 `protobuf:"varint,2,opt,name=after_revision,json=afterRevision,proto3" json:"after_revision,omitempty"`
 	// Send a message without an event for each second in which nothing happens, so that a dead connection shows.
-	Heartbeats    bool `protobuf:"varint,3,opt,name=heartbeats,proto3" json:"heartbeats,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Heartbeats bool `protobuf:"varint,3,opt,name=heartbeats,proto3" json:"heartbeats,omitempty"`
+	// If stated, the event at after_revision must have this revision_id, or the watch is refused with REVISION_MISMATCH.
+	AfterRevisionId string `protobuf:"bytes,4,opt,name=after_revision_id,json=afterRevisionId,proto3" json:"after_revision_id,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *WatchEventsRequest) Reset() {
@@ -1147,6 +1150,13 @@ func (x *WatchEventsRequest) GetHeartbeats() bool {
 	return false
 }
 
+func (x *WatchEventsRequest) GetAfterRevisionId() string {
+	if x != nil {
+		return x.AfterRevisionId
+	}
+	return ""
+}
+
 type WatchEventsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Event         *Event                 `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
@@ -1195,7 +1205,7 @@ var File_tenantry_v1_item_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\n" +
-	"\x16tenantry/v1/item.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\"\xcb\x01\n" +
+	"\x16tenantry/v1/item.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\xcb\x01\n" +
 	"\x11CreateItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
@@ -1281,29 +1291,30 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"page_token\x18\x05 \x01(\tR\tpageToken\"h\n" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.tenantry.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"~\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xaa\x01\n" +
 	"\x12WatchEventsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12%\n" +
 	"\x0eafter_revision\x18\x02 \x01(\x04R\rafterRevision\x12\x1e\n" +
 	"\n" +
 	"heartbeats\x18\x03 \x01(\bR\n" +
-	"heartbeats\"?\n" +
+	"heartbeats\x12*\n" +
+	"\x11after_revision_id\x18\x04 \x01(\tR\x0fafterRevisionId\"?\n" +
 	"\x13WatchEventsResponse\x12(\n" +
-	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\xdb\x05\n" +
-	"\vItemService\x12M\n" +
+	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\x9b\x06\n" +
+	"\vItemService\x12U\n" +
 	"\n" +
-	"CreateItem\x12\x1e.tenantry.v1.CreateItemRequest\x1a\x1f.tenantry.v1.CreateItemResponse\x12I\n" +
-	"\aGetItem\x12\x1b.tenantry.v1.GetItemRequest\x1a\x1c.tenantry.v1.GetItemResponse\"\x03\x90\x02\x01\x12M\n" +
+	"CreateItem\x12\x1e.tenantry.v1.CreateItemRequest\x1a\x1f.tenantry.v1.CreateItemResponse\"\x06ʝ$\x02\b\x03\x12O\n" +
+	"\aGetItem\x12\x1b.tenantry.v1.GetItemRequest\x1a\x1c.tenantry.v1.GetItemResponse\"\tʝ$\x02\b\x03\x90\x02\x01\x12U\n" +
 	"\n" +
-	"UpdateItem\x12\x1e.tenantry.v1.UpdateItemRequest\x1a\x1f.tenantry.v1.UpdateItemResponse\x12M\n" +
+	"UpdateItem\x12\x1e.tenantry.v1.UpdateItemRequest\x1a\x1f.tenantry.v1.UpdateItemResponse\"\x06ʝ$\x02\b\x03\x12U\n" +
 	"\n" +
-	"DeleteItem\x12\x1e.tenantry.v1.DeleteItemRequest\x1a\x1f.tenantry.v1.DeleteItemResponse\x12P\n" +
-	"\vChangeItems\x12\x1f.tenantry.v1.ChangeItemsRequest\x1a .tenantry.v1.ChangeItemsResponse\x12D\n" +
-	"\aExecute\x12\x1b.tenantry.v1.ExecuteRequest\x1a\x1c.tenantry.v1.ExecuteResponse\x12O\n" +
-	"\tListItems\x12\x1d.tenantry.v1.ListItemsRequest\x1a\x1e.tenantry.v1.ListItemsResponse\"\x03\x90\x02\x01\x12R\n" +
+	"DeleteItem\x12\x1e.tenantry.v1.DeleteItemRequest\x1a\x1f.tenantry.v1.DeleteItemResponse\"\x06ʝ$\x02\b\x03\x12X\n" +
+	"\vChangeItems\x12\x1f.tenantry.v1.ChangeItemsRequest\x1a .tenantry.v1.ChangeItemsResponse\"\x06ʝ$\x02\b\x03\x12L\n" +
+	"\aExecute\x12\x1b.tenantry.v1.ExecuteRequest\x1a\x1c.tenantry.v1.ExecuteResponse\"\x06ʝ$\x02\b\x03\x12U\n" +
+	"\tListItems\x12\x1d.tenantry.v1.ListItemsRequest\x1a\x1e.tenantry.v1.ListItemsResponse\"\tʝ$\x02\b\x03\x90\x02\x01\x12X\n" +
 	"\n" +
-	"ListEvents\x12\x1e.tenantry.v1.ListEventsRequest\x1a\x1f.tenantry.v1.ListEventsResponse\"\x03\x90\x02\x01\x12W\n" +
-	"\vWatchEvents\x12\x1f.tenantry.v1.WatchEventsRequest\x1a .tenantry.v1.WatchEventsResponse\"\x03\x90\x02\x010\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"ListEvents\x12\x1e.tenantry.v1.ListEventsRequest\x1a\x1f.tenantry.v1.ListEventsResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12]\n" +
+	"\vWatchEvents\x12\x1f.tenantry.v1.WatchEventsRequest\x1a .tenantry.v1.WatchEventsResponse\"\tʝ$\x02\b\x01\x90\x02\x010\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_item_proto_rawDescOnce sync.Once
@@ -1389,6 +1400,7 @@ func file_tenantry_v1_item_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_item_proto_msgTypes[4].OneofWrappers = []any{}
 	file_tenantry_v1_item_proto_msgTypes[6].OneofWrappers = []any{}
 	file_tenantry_v1_item_proto_msgTypes[8].OneofWrappers = []any{

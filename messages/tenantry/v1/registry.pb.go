@@ -2215,7 +2215,7 @@ var File_tenantry_v1_registry_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/v1/registry.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\"\xcd\x02\n" +
+	"\x1atenantry/v1/registry.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\xcd\x02\n" +
 	"\x12CreateLoginRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x1a\n" +
@@ -2363,31 +2363,31 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"identityId\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x03 \x01(\tR\x05login\"\x18\n" +
-	"\x16RemoveIdentityResponse2\xba\r\n" +
-	"\x0fRegistryService\x12P\n" +
-	"\vCreateLogin\x12\x1f.tenantry.v1.CreateLoginRequest\x1a .tenantry.v1.CreateLoginResponse\x12L\n" +
-	"\bGetLogin\x12\x1c.tenantry.v1.GetLoginRequest\x1a\x1d.tenantry.v1.GetLoginResponse\"\x03\x90\x02\x01\x12R\n" +
+	"\x16RemoveIdentityResponse2\xd6\x0e\n" +
+	"\x0fRegistryService\x12X\n" +
+	"\vCreateLogin\x12\x1f.tenantry.v1.CreateLoginRequest\x1a .tenantry.v1.CreateLoginResponse\"\x06ʝ$\x02\b\x04\x12R\n" +
+	"\bGetLogin\x12\x1c.tenantry.v1.GetLoginRequest\x1a\x1d.tenantry.v1.GetLoginResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12X\n" +
 	"\n" +
-	"ListLogins\x12\x1e.tenantry.v1.ListLoginsRequest\x1a\x1f.tenantry.v1.ListLoginsResponse\"\x03\x90\x02\x01\x12A\n" +
-	"\x06SignIn\x12\x1a.tenantry.v1.SignInRequest\x1a\x1b.tenantry.v1.SignInResponse\x12M\n" +
+	"ListLogins\x12\x1e.tenantry.v1.ListLoginsRequest\x1a\x1f.tenantry.v1.ListLoginsResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12I\n" +
+	"\x06SignIn\x12\x1a.tenantry.v1.SignInRequest\x1a\x1b.tenantry.v1.SignInResponse\"\x06ʝ$\x02\b\x05\x12U\n" +
 	"\n" +
-	"IssueToken\x12\x1e.tenantry.v1.IssueTokenRequest\x1a\x1f.tenantry.v1.IssueTokenResponse\x12S\n" +
-	"\fRefreshToken\x12 .tenantry.v1.RefreshTokenRequest\x1a!.tenantry.v1.RefreshTokenResponse\x12D\n" +
-	"\aSignOut\x12\x1b.tenantry.v1.SignOutRequest\x1a\x1c.tenantry.v1.SignOutResponse\x12Y\n" +
-	"\x0eChangePassword\x12\".tenantry.v1.ChangePasswordRequest\x1a#.tenantry.v1.ChangePasswordResponse\x12P\n" +
-	"\vSetPassword\x12\x1f.tenantry.v1.SetPasswordRequest\x1a .tenantry.v1.SetPasswordResponse\x12Y\n" +
-	"\x0eRefreshSession\x12\".tenantry.v1.RefreshSessionRequest\x1a#.tenantry.v1.RefreshSessionResponse\x12X\n" +
-	"\fListSessions\x12 .tenantry.v1.ListSessionsRequest\x1a!.tenantry.v1.ListSessionsResponse\"\x03\x90\x02\x01\x12M\n" +
+	"IssueToken\x12\x1e.tenantry.v1.IssueTokenRequest\x1a\x1f.tenantry.v1.IssueTokenResponse\"\x06ʝ$\x02\b\x02\x12[\n" +
+	"\fRefreshToken\x12 .tenantry.v1.RefreshTokenRequest\x1a!.tenantry.v1.RefreshTokenResponse\"\x06ʝ$\x02\b\x06\x12L\n" +
+	"\aSignOut\x12\x1b.tenantry.v1.SignOutRequest\x1a\x1c.tenantry.v1.SignOutResponse\"\x06ʝ$\x02\b\a\x12a\n" +
+	"\x0eChangePassword\x12\".tenantry.v1.ChangePasswordRequest\x1a#.tenantry.v1.ChangePasswordResponse\"\x06ʝ$\x02\b\x06\x12X\n" +
+	"\vSetPassword\x12\x1f.tenantry.v1.SetPasswordRequest\x1a .tenantry.v1.SetPasswordResponse\"\x06ʝ$\x02\b\x02\x12a\n" +
+	"\x0eRefreshSession\x12\".tenantry.v1.RefreshSessionRequest\x1a#.tenantry.v1.RefreshSessionResponse\"\x06ʝ$\x02\b\x05\x12^\n" +
+	"\fListSessions\x12 .tenantry.v1.ListSessionsRequest\x1a!.tenantry.v1.ListSessionsResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12U\n" +
 	"\n" +
-	"EndSession\x12\x1e.tenantry.v1.EndSessionRequest\x1a\x1f.tenantry.v1.EndSessionResponse\x12_\n" +
-	"\x10SendVerification\x12$.tenantry.v1.SendVerificationRequest\x1a%.tenantry.v1.SendVerificationResponse\x12V\n" +
-	"\rVerifyAddress\x12!.tenantry.v1.VerifyAddressRequest\x1a\".tenantry.v1.VerifyAddressResponse\x12b\n" +
-	"\x11SendPasswordReset\x12%.tenantry.v1.SendPasswordResetRequest\x1a&.tenantry.v1.SendPasswordResetResponse\x12V\n" +
-	"\rResetPassword\x12!.tenantry.v1.ResetPasswordRequest\x1a\".tenantry.v1.ResetPasswordResponse\x12P\n" +
-	"\vRenameLogin\x12\x1f.tenantry.v1.RenameLoginRequest\x1a .tenantry.v1.RenameLoginResponse\x12S\n" +
-	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponse\x12^\n" +
-	"\x0eListIdentities\x12\".tenantry.v1.ListIdentitiesRequest\x1a#.tenantry.v1.ListIdentitiesResponse\"\x03\x90\x02\x01\x12Y\n" +
-	"\x0eRemoveIdentity\x12\".tenantry.v1.RemoveIdentityRequest\x1a#.tenantry.v1.RemoveIdentityResponseBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"EndSession\x12\x1e.tenantry.v1.EndSessionRequest\x1a\x1f.tenantry.v1.EndSessionResponse\"\x06ʝ$\x02\b\a\x12g\n" +
+	"\x10SendVerification\x12$.tenantry.v1.SendVerificationRequest\x1a%.tenantry.v1.SendVerificationResponse\"\x06ʝ$\x02\b\x04\x12`\n" +
+	"\rVerifyAddress\x12!.tenantry.v1.VerifyAddressRequest\x1a\".tenantry.v1.VerifyAddressResponse\"\bʝ$\x04\b\x05\x10\x01\x12j\n" +
+	"\x11SendPasswordReset\x12%.tenantry.v1.SendPasswordResetRequest\x1a&.tenantry.v1.SendPasswordResetResponse\"\x06ʝ$\x02\b\x04\x12^\n" +
+	"\rResetPassword\x12!.tenantry.v1.ResetPasswordRequest\x1a\".tenantry.v1.ResetPasswordResponse\"\x06ʝ$\x02\b\x05\x12Z\n" +
+	"\vRenameLogin\x12\x1f.tenantry.v1.RenameLoginRequest\x1a .tenantry.v1.RenameLoginResponse\"\bʝ$\x04\b\x01\x10\x01\x12[\n" +
+	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponse\"\x06ʝ$\x02\b\x05\x12d\n" +
+	"\x0eListIdentities\x12\".tenantry.v1.ListIdentitiesRequest\x1a#.tenantry.v1.ListIdentitiesResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12a\n" +
+	"\x0eRemoveIdentity\x12\".tenantry.v1.RemoveIdentityRequest\x1a#.tenantry.v1.RemoveIdentityResponse\"\x06ʝ$\x02\b\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_registry_proto_rawDescOnce sync.Once
@@ -2516,6 +2516,7 @@ func file_tenantry_v1_registry_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_traits_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -2056,7 +2056,7 @@ var File_tenantry_v1_workspace_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/v1/workspace.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\"\x97\x03\n" +
+	"\x1btenantry/v1/workspace.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\x97\x03\n" +
 	"\x16CreateWorkspaceRequest\x12\x1b\n" +
 	"\tparent_id\x18\x01 \x01(\x04R\bparentId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -2192,27 +2192,27 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\"B\n" +
 	"\x1dGetPreferredWorkspaceResponse\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId2\x8e\x0e\n" +
-	"\x10WorkspaceService\x12\\\n" +
-	"\x0fCreateWorkspace\x12#.tenantry.v1.CreateWorkspaceRequest\x1a$.tenantry.v1.CreateWorkspaceResponse\x12g\n" +
-	"\x11GetChildWorkspace\x12%.tenantry.v1.GetChildWorkspaceRequest\x1a&.tenantry.v1.GetChildWorkspaceResponse\"\x03\x90\x02\x01\x12m\n" +
-	"\x13ListChildWorkspaces\x12'.tenantry.v1.ListChildWorkspacesRequest\x1a(.tenantry.v1.ListChildWorkspacesResponse\"\x03\x90\x02\x01\x12p\n" +
-	"\x14ListJoinedWorkspaces\x12(.tenantry.v1.ListJoinedWorkspacesRequest\x1a).tenantry.v1.ListJoinedWorkspacesResponse\"\x03\x90\x02\x01\x12X\n" +
-	"\fGetWorkspace\x12 .tenantry.v1.GetWorkspaceRequest\x1a!.tenantry.v1.GetWorkspaceResponse\"\x03\x90\x02\x01\x12\\\n" +
-	"\x0fUpdateWorkspace\x12#.tenantry.v1.UpdateWorkspaceRequest\x1a$.tenantry.v1.UpdateWorkspaceResponse\x12\\\n" +
-	"\x0fRenameWorkspace\x12#.tenantry.v1.RenameWorkspaceRequest\x1a$.tenantry.v1.RenameWorkspaceResponse\x12S\n" +
-	"\fTransferRoot\x12 .tenantry.v1.TransferRootRequest\x1a!.tenantry.v1.TransferRootResponse\x12^\n" +
-	"\x0eListWorkspaces\x12\".tenantry.v1.ListWorkspacesRequest\x1a#.tenantry.v1.ListWorkspacesResponse\"\x03\x90\x02\x01\x12h\n" +
-	"\x13DeactivateWorkspace\x12'.tenantry.v1.DeactivateWorkspaceRequest\x1a(.tenantry.v1.DeactivateWorkspaceResponse\x12h\n" +
-	"\x13ReactivateWorkspace\x12'.tenantry.v1.ReactivateWorkspaceRequest\x1a(.tenantry.v1.ReactivateWorkspaceResponse\x12h\n" +
-	"\x13RegenerateWorkspace\x12'.tenantry.v1.RegenerateWorkspaceRequest\x1a(.tenantry.v1.RegenerateWorkspaceResponse\x12_\n" +
-	"\x10DestroyWorkspace\x12$.tenantry.v1.DestroyWorkspaceRequest\x1a%.tenantry.v1.DestroyWorkspaceResponse\x12M\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId2\x9a\x0f\n" +
+	"\x10WorkspaceService\x12d\n" +
+	"\x0fCreateWorkspace\x12#.tenantry.v1.CreateWorkspaceRequest\x1a$.tenantry.v1.CreateWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12m\n" +
+	"\x11GetChildWorkspace\x12%.tenantry.v1.GetChildWorkspaceRequest\x1a&.tenantry.v1.GetChildWorkspaceResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12s\n" +
+	"\x13ListChildWorkspaces\x12'.tenantry.v1.ListChildWorkspacesRequest\x1a(.tenantry.v1.ListChildWorkspacesResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12v\n" +
+	"\x14ListJoinedWorkspaces\x12(.tenantry.v1.ListJoinedWorkspacesRequest\x1a).tenantry.v1.ListJoinedWorkspacesResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12^\n" +
+	"\fGetWorkspace\x12 .tenantry.v1.GetWorkspaceRequest\x1a!.tenantry.v1.GetWorkspaceResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12d\n" +
+	"\x0fUpdateWorkspace\x12#.tenantry.v1.UpdateWorkspaceRequest\x1a$.tenantry.v1.UpdateWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12f\n" +
+	"\x0fRenameWorkspace\x12#.tenantry.v1.RenameWorkspaceRequest\x1a$.tenantry.v1.RenameWorkspaceResponse\"\bʝ$\x04\b\x01\x10\x01\x12]\n" +
+	"\fTransferRoot\x12 .tenantry.v1.TransferRootRequest\x1a!.tenantry.v1.TransferRootResponse\"\bʝ$\x04\b\x01\x10\x01\x12d\n" +
+	"\x0eListWorkspaces\x12\".tenantry.v1.ListWorkspacesRequest\x1a#.tenantry.v1.ListWorkspacesResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12p\n" +
+	"\x13DeactivateWorkspace\x12'.tenantry.v1.DeactivateWorkspaceRequest\x1a(.tenantry.v1.DeactivateWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12p\n" +
+	"\x13ReactivateWorkspace\x12'.tenantry.v1.ReactivateWorkspaceRequest\x1a(.tenantry.v1.ReactivateWorkspaceResponse\"\x06ʝ$\x02\b\x02\x12r\n" +
+	"\x13RegenerateWorkspace\x12'.tenantry.v1.RegenerateWorkspaceRequest\x1a(.tenantry.v1.RegenerateWorkspaceResponse\"\bʝ$\x04\b\x02\x10\x01\x12g\n" +
+	"\x10DestroyWorkspace\x12$.tenantry.v1.DestroyWorkspaceRequest\x1a%.tenantry.v1.DestroyWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12U\n" +
 	"\n" +
-	"CreateZone\x12\x1e.tenantry.v1.CreateZoneRequest\x1a\x1f.tenantry.v1.CreateZoneResponse\x12V\n" +
-	"\rPlugWorkspace\x12!.tenantry.v1.PlugWorkspaceRequest\x1a\".tenantry.v1.PlugWorkspaceResponse\x12\\\n" +
-	"\x0fUnplugWorkspace\x12#.tenantry.v1.UnplugWorkspaceRequest\x1a$.tenantry.v1.UnplugWorkspaceResponse\x12n\n" +
-	"\x15SetPreferredWorkspace\x12).tenantry.v1.SetPreferredWorkspaceRequest\x1a*.tenantry.v1.SetPreferredWorkspaceResponse\x12s\n" +
-	"\x15GetPreferredWorkspace\x12).tenantry.v1.GetPreferredWorkspaceRequest\x1a*.tenantry.v1.GetPreferredWorkspaceResponse\"\x03\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"CreateZone\x12\x1e.tenantry.v1.CreateZoneRequest\x1a\x1f.tenantry.v1.CreateZoneResponse\"\x06ʝ$\x02\b\x01\x12`\n" +
+	"\rPlugWorkspace\x12!.tenantry.v1.PlugWorkspaceRequest\x1a\".tenantry.v1.PlugWorkspaceResponse\"\bʝ$\x04\b\x01\x10\x01\x12d\n" +
+	"\x0fUnplugWorkspace\x12#.tenantry.v1.UnplugWorkspaceRequest\x1a$.tenantry.v1.UnplugWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12v\n" +
+	"\x15SetPreferredWorkspace\x12).tenantry.v1.SetPreferredWorkspaceRequest\x1a*.tenantry.v1.SetPreferredWorkspaceResponse\"\x06ʝ$\x02\b\x01\x12y\n" +
+	"\x15GetPreferredWorkspace\x12).tenantry.v1.GetPreferredWorkspaceRequest\x1a*.tenantry.v1.GetPreferredWorkspaceResponse\"\tʝ$\x02\b\x01\x90\x02\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_workspace_proto_rawDescOnce sync.Once
@@ -2347,6 +2347,7 @@ func file_tenantry_v1_workspace_proto_init() {
 		return
 	}
 	file_tenantry_v1_records_proto_init()
+	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_workspace_proto_msgTypes[23].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

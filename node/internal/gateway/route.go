@@ -76,7 +76,7 @@ func (g *Gateway) serveUnary(ctx context.Context, method *service.Method, reques
 	if err != nil {
 		return nil, err
 	}
-	if method.IsSlow {
+	if method.Traits.Slow {
 		admitted.liftDeadline()
 	}
 	response, err := g.Service.Call(ctx, method, call)

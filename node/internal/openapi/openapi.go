@@ -59,6 +59,8 @@ func document() object {
 	// Responses come first, so that a message which is in both is open to new fields.
 	for _, method := range service.Methods {
 		all.message(method.Output(), false)
+		// oapi-codegen gives its own wrapper of an operation's answer the name that the response has here.
+		all[nameOf(method.Output())]["x-go-name"] = nameOf(method.Output()) + "Body"
 	}
 	for _, method := range service.Methods {
 		all.message(method.Input(), true)

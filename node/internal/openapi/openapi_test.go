@@ -39,6 +39,23 @@ func served(t *testing.T) *openapi3.T {
 	return load(t, recorder.Body.Bytes())
 }
 
+func TestNoSchemaTakesAGoNameThatOapiCodegenNeedsForAnOperation(t *testing.T) {
+	document, taken := served(t), map[string]bool{}
+	for _, method := range rig.Methods() {
+		for _, suffix := range []string{"Response", "Params", "JSONBody", "JSONRequestBody"} {
+			taken[string(method.Name())+suffix] = true
+		}
+	}
+	for name, schema := range document.Components.Schemas {
+		stated, _ := schema.Value.Extensions["x-go-name"].(string)
+		goName := cmp.Or(stated, name)
+		if taken[goName] {
+			t.Errorf("the schema %s would declare %s a second time", name, goName)
+		}
+		taken[goName] = true
+	}
+}
+
 // closeAll makes a field that the document lacks an error in responses too.
 func closeAll(document *openapi3.T) *openapi3.T {
 	for _, schema := range document.Components.Schemas {

@@ -37,7 +37,21 @@ func operation(method *service.Method) object {
 	if !method.IsRead {
 		result["parameters"] = []object{reference("parameters", "IdempotencyKey")}
 	}
-	return described(result, commentOf(method), note)
+	return described(result, commentOf(method), note, durationNote(method))
+}
+
+// durationNote tells a client's author which calls need no short timeout.
+func durationNote(method *service.Method) string {
+	switch {
+	case method.Traits.Slow:
+		return "A call takes as long as the cluster is large."
+	case method.Traits.AlwaysWaits:
+		return "Every call waits for its flow."
+	case method.Traits.WaitsIf != "":
+		field := method.Input().Fields().ByName(protoreflect.Name(method.Traits.WaitsIf))
+		return fmt.Sprintf("A call with `%s` waits for its flow.", field.JSONName())
+	}
+	return ""
 }
 
 func jsonContent(schema string) object {

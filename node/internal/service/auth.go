@@ -9,26 +9,23 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 )
 
 // Audience is who may call a method.
-type Audience int
+type Audience v1.Audience
 
-// The audiences.
+// The audiences, which traits.proto explains.
 const (
-	LoginsAndSystem Audience = iota
-	SystemOnly
-	// KeysToo is logins, System and API keys.
-	KeysToo
-	// Anyone needs no token, but a token that is given must be valid.
-	Anyone
-	// AnyoneWhateverTheToken is for signing in, which is what the holder of an expired token has to do.
-	AnyoneWhateverTheToken
-	// TokenHolders are logins whose registry checks the token itself. Their call may be the one that
-	// ended the token, and a retry of it must still get its answer.
-	TokenHolders
-	TokenHoldersAndSystem
+	LoginsAndSystem        = Audience(v1.Audience_AUDIENCE_LOGINS_AND_SYSTEM)
+	SystemOnly             = Audience(v1.Audience_AUDIENCE_SYSTEM_ONLY)
+	KeysToo                = Audience(v1.Audience_AUDIENCE_KEYS_TOO)
+	Anyone                 = Audience(v1.Audience_AUDIENCE_ANYONE)
+	AnyoneWhateverTheToken = Audience(v1.Audience_AUDIENCE_ANYONE_WHATEVER_THE_TOKEN)
+	// TokenHolders have their token checked by their registry, after it has looked for a stored answer.
+	TokenHolders          = Audience(v1.Audience_AUDIENCE_TOKEN_HOLDERS)
+	TokenHoldersAndSystem = Audience(v1.Audience_AUDIENCE_TOKEN_HOLDERS_AND_SYSTEM)
 )
 
 // NeedsNoToken reports whether anyone may call.

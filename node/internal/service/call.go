@@ -16,7 +16,7 @@ import (
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/traits"
 )
 
 // KeyHeader is the name under which an idempotency key is sent.
@@ -57,7 +57,7 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 		return nil, fields.Field(KeyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
 	}
 	c.mayBeRetry = c.key != ""
-	if c.key == "" && (rules.Waits(message) || startsWaitingCall(message)) {
+	if c.key == "" && traits.Waits(message) {
 		c.key = rand.Text() // A call waits by asking again and again.
 	}
 	if c.key == "" {
@@ -66,17 +66,6 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(c.withLastingRoot(message))
 	c.fingerprint = s.Keys.Fingerprint(string(method.Name()), string(canonical))
 	return c, err
-}
-
-// startsWaitingCall reports whether a request becomes a call that waits, whatever its own fields say.
-func startsWaitingCall(request proto.Message) bool {
-	switch r := request.(type) {
-	case *v1.RenameLoginRequest, *v1.VerifyAddressRequest, *v1.RenameWorkspaceRequest, *v1.TransferRootRequest:
-		return true
-	case *v1.RemoveMemberRequest:
-		return r.Recursive
-	}
-	return false
 }
 
 // to addresses a request on the caller's behalf. The scope narrows the idempotency key within the actor.

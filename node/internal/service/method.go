@@ -6,21 +6,17 @@ import (
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/types/descriptorpb"
 
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/traits"
 )
 
 // Method is one of the public API's.
 type Method struct {
-	protoreflect.MethodDescriptor
+	traits.Method
 	Audience Audience
-	// IsRead says that it has no side effects.
-	IsRead bool
-	// IsSlow says that its answer may take longer than any limit on time.
-	IsSlow bool
 
 	request protoreflect.MessageType
 	unary   func(context.Context, *call, proto.Message) (proto.Message, error)
@@ -79,22 +75,18 @@ func Services() []protoreflect.ServiceDescriptor {
 	return services
 }
 
-func methodTaking[Body proto.Message](audience Audience) *Method {
+func methodTaking[Body proto.Message]() *Method {
 	var none Body
-	for _, service := range Services() {
-		for i := range service.Methods().Len() {
-			if found := service.Methods().Get(i); found.Input().FullName() == proto.MessageName(none) {
-				isRead := found.Options().(*descriptorpb.MethodOptions).GetIdempotencyLevel() == descriptorpb.MethodOptions_NO_SIDE_EFFECTS
-				return &Method{MethodDescriptor: found, Audience: audience, IsRead: isRead, request: none.ProtoReflect().Type()}
-			}
-		}
+	found := traits.Taking(none)
+	if found.Traits.GetAudience() == v1.Audience_AUDIENCE_UNSPECIFIED {
+		panic(fmt.Sprintf("no method with an audience in its option (traits) takes %T", none))
 	}
-	panic(fmt.Sprintf("no method takes %T", none))
+	return &Method{Method: found, Audience: Audience(found.Traits.Audience), request: none.ProtoReflect().Type()}
 }
 
 // unary returns the method that takes the handler's request.
-func unary[Body, Response proto.Message](audience Audience, handle func(context.Context, *call, Body) (Response, error)) *Method {
-	method := methodTaking[Body](audience)
+func unary[Body, Response proto.Message](handle func(context.Context, *call, Body) (Response, error)) *Method {
+	method := methodTaking[Body]()
 	method.unary = func(ctx context.Context, c *call, body proto.Message) (proto.Message, error) {
 		return handle(ctx, c, body.(Body))
 	}
@@ -102,15 +94,10 @@ func unary[Body, Response proto.Message](audience Audience, handle func(context.
 }
 
 // streaming is like unary, for a method that answers with a stream.
-func streaming[Body proto.Message](audience Audience, handle func(context.Context, *call, Body, Sink) error) *Method {
-	method := methodTaking[Body](audience)
+func streaming[Body proto.Message](handle func(context.Context, *call, Body, Sink) error) *Method {
+	method := methodTaking[Body]()
 	method.stream = func(ctx context.Context, c *call, body proto.Message, sink Sink) error {
 		return handle(ctx, c, body.(Body), sink)
 	}
-	return method
-}
-
-func slow(method *Method) *Method {
-	method.IsSlow = true
 	return method
 }

@@ -17,13 +17,16 @@ import (
 // and keeps nothing else for a watcher, so a slow one costs it nothing.
 func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, sink Sink) error {
 	id, err := c.selected(ctx, request)
-	for after := request.AfterRevision; err == nil; {
+	position := &record.AwaitEvents{AfterRevision: request.AfterRevision, AfterRevisionId: request.AfterRevisionId}
+	for err == nil {
 		var page *v1.ListEventsResponse
-		if page, err = c.nextEvents(ctx, id, after); err != nil {
+		if page, err = c.nextEvents(ctx, id, position); err != nil {
 			break
 		}
+		// The revision id is checked once, since that reads an event.
+		position = &record.AwaitEvents{AfterRevision: position.AfterRevision}
 		if events := page.GetEvents(); len(events) > 0 {
-			after = events[len(events)-1].Revision
+			position.AfterRevision = events[len(events)-1].Revision
 			answers := make([]proto.Message, len(events))
 			for i, event := range events {
 				answers[i] = &v1.WatchEventsResponse{Event: event}
@@ -37,12 +40,13 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 }
 
 // nextEvents waits for one round. It checks the token again afterwards, since the round may outlast it.
-func (c *call) nextEvents(ctx context.Context, id, after uint64) (*v1.ListEventsResponse, error) {
+func (c *call) nextEvents(ctx context.Context, id uint64, position *record.AwaitEvents) (*v1.ListEventsResponse, error) {
 	if c.draining.Load() {
-		return nil, reason.PartitionUnavailable.Errorf("this node is stopping: watch on at another, after revision %d", after)
+		return nil, reason.PartitionUnavailable.Errorf(
+			"this node is stopping: watch on at another, after revision %d", position.AfterRevision)
 	}
 	asker := c.caller
-	page, err := actors.Ask[*v1.ListEventsResponse](ctx, c.Actors, c.to(rules.WorkspaceID(id), &record.AwaitEvents{AfterRevision: after}))
+	page, err := actors.Ask[*v1.ListEventsResponse](ctx, c.Actors, c.to(rules.WorkspaceID(id), position))
 	if err != nil && !errors.Is(err, actors.ErrWaiting) {
 		return nil, err
 	}
