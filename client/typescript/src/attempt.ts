@@ -3,6 +3,7 @@ import { createConnectTransport } from "@connectrpc/connect-web";
 import { causeOf, TenantryError, UnreachableError } from "./errors.js";
 import type { Reason } from "./reasons.js";
 import { probeTimeoutMs, type Servers } from "./servers.js";
+import { throwIfAborted } from "./signals.js";
 
 const reasonHeader = "Tenantry-Reason";
 // A node answers within 5 s even without a majority. One that takes longer than this is frozen or cut off.
@@ -20,14 +21,17 @@ export class Attempt {
   #response?: Response;
 
   constructor(servers: Servers, caller: AbortSignal | undefined) {
-    caller?.throwIfAborted();
-    caller?.addEventListener("abort", this.end.bind(this), { signal: this.signal });
+    throwIfAborted(caller);
+    const end = this.end.bind(this);
+    caller?.addEventListener("abort", end);
+    this.signal.addEventListener("abort", () => caller?.removeEventListener("abort", end));
     this.#servers = servers;
     this.turn = servers.turn;
     this.transport = createConnectTransport({
       baseUrl: servers.urlOf(this.turn),
       fetch: async (input, init) => {
-        this.#response = await servers.fetch(input, init);
+        // Connect asks for the redirect mode "error", which Cloudflare Workers refuse.
+        this.#response = await servers.fetch(input, { ...init, redirect: "manual" });
         servers.reached = true;
         return this.#response;
       },
@@ -76,7 +80,7 @@ export class Attempt {
     }
     const cause = this.timedOut ? "it has gone silent" : causeOf(failure.cause ?? failure.rawMessage);
     // A browser does not tell a page that it was CORS which failed.
-    const mayBeCors = typeof window !== "undefined" && !this.#servers.reached;
+    const mayBeCors = typeof document !== "undefined" && !this.#servers.reached;
     const hint = mayBeCors ? `. If it is running, add ${window.location.origin} to the app's origins` : "";
     return new UnreachableError(`no server answers at ${server}: ${cause}${hint}`, { cause: failure });
   }
@@ -89,7 +93,8 @@ export class Attempt {
   /** An answer that began as one of Tenantry's, and yet has no result, was cut off. */
   #hasForeignAnswer(): boolean {
     if (!this.#response) return false;
-    const { ok, headers } = this.#response;
+    const { ok, headers, status } = this.#response;
+    if (status >= 520 && status <= 524) return false; // Cloudflare says that the server behind it has failed.
     return !headers.has(reasonHeader) && !(ok && headers.get("Content-Type")?.includes("json"));
   }
 }

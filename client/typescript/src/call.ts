@@ -1,19 +1,11 @@
-import { ScalarType, type DescMessage, type DescMethodUnary, type MessageShape } from "@bufbuild/protobuf";
+import { getOption, ScalarType, type DescMessage, type DescMethodUnary, type MessageShape } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { Attempt } from "./attempt.js";
 import { headersOf, tokenOf, type Caller, type CallOptions } from "./caller.js";
-import { randomText } from "./random.js";
+import { traits } from "./generated/tenantry/v1/traits_pb.js";
+import { newIdempotencyKey } from "./random.js";
 import type { Fields } from "./request.js";
 import { Retries } from "./retries.js";
-
-const asLongAsTheClusterIsLarge = new Set(["Verify", "RemoveNode"]);
-const alwaysWaiting = new Set([
-  "RenameLogin",
-  "VerifyAddress",
-  "RenameWorkspace",
-  "TransferRoot",
-  "RegenerateWorkspace",
-]);
 
 export function isMutation(method: DescMethodUnary): boolean {
   return method.idempotency !== MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS;
@@ -28,12 +20,13 @@ export async function call<Response extends DescMessage>(
 ): Promise<MessageShape<Response>> {
   const namesApp = method.input.field.app?.scalar === ScalarType.STRING;
   const request = namesApp && !fields.app ? { ...fields, app: caller.app } : fields;
-  const key = isMutation(method) ? idempotencyKey || randomText() : undefined;
+  const key = isMutation(method) ? idempotencyKey || newIdempotencyKey() : undefined;
   const retries = new Retries(caller, signal, await tokenOf(caller, signal));
+  const { slow } = getOption(method, traits);
   for (;;) {
     const headers = headersOf(retries.token, key);
     const attempt = new Attempt(caller.servers, signal);
-    if (asLongAsTheClusterIsLarge.has(method.name)) attempt.startProbing();
+    if (slow) attempt.startProbing();
     else attempt.startTimer();
     try {
       return (await attempt.transport.unary(method, attempt.signal, undefined, headers, request)).message;
@@ -50,6 +43,8 @@ export async function call<Response extends DescMessage>(
 }
 
 /** Reports whether a call may rightly take longer than an attempt. */
-function waitsForFlow({ name }: DescMethodUnary, request: Fields): boolean {
-  return request.wait === true || alwaysWaiting.has(name) || (name === "RemoveMember" && request.recursive === true);
+function waitsForFlow(method: DescMethodUnary, request: Fields): boolean {
+  const { alwaysWaits, waitsIf } = getOption(method, traits);
+  const asksToWait = method.input.fields.filter(({ name }) => name === "wait" || name === waitsIf);
+  return alwaysWaits || asksToWait.some(({ localName }) => request[localName] === true);
 }

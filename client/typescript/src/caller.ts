@@ -1,5 +1,6 @@
 import { TenantryError } from "./errors.js";
 import type { Servers } from "./servers.js";
+import { abortable } from "./signals.js";
 
 /**
  * Gives the token for a call, or undefined for none. After TOKEN_INVALID it is asked once more, with the refused token,
@@ -26,22 +27,6 @@ export interface Caller {
 /** Asks for the token. The signal ends the wait, and not a renewal that other calls may share. */
 export function tokenOf(caller: Caller, signal?: AbortSignal, refused?: string): Promise<string | undefined> {
   return abortable(Promise.resolve(caller.token(refused)), signal);
-}
-
-export async function abortable<Result>(work: Promise<Result>, signal?: AbortSignal): Promise<Result> {
-  if (!signal) return work;
-  const settled = new AbortController();
-  const aborted = new Promise((resolve) => {
-    if (signal.aborted) resolve(undefined);
-    signal.addEventListener("abort", resolve, { signal: settled.signal });
-  });
-  try {
-    await Promise.race([work, aborted]);
-  } finally {
-    settled.abort();
-  }
-  signal.throwIfAborted();
-  return work;
 }
 
 export function headersOf(token: string | undefined, idempotencyKey?: string): Headers {

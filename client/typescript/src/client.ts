@@ -27,7 +27,7 @@ export interface Client extends Methods, Iterators {
    * broken connection or a failover. It throws a refusal, the signal's reason, or that patience has run out.
    */
   watch(
-    request?: { workspaceId?: bigint; afterRevision?: bigint },
+    request?: { workspaceId?: bigint; afterRevision?: bigint; afterRevisionId?: string },
     options?: Pick<CallOptions, "signal">,
   ): AsyncIterableIterator<Event>;
   /** Returns a client of the same servers that calls with another token, or with none. */

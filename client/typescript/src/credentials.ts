@@ -1,5 +1,5 @@
-import { decodeJwt } from "jose/jwt/decode";
-import { randomText } from "./random.js";
+import { base64Decode } from "@bufbuild/protobuf/wire";
+import { newIdempotencyKey } from "./random.js";
 
 /** What a session keeps in its store. */
 export interface Credentials {
@@ -22,15 +22,16 @@ export interface Claims {
 
 /** Reads a token without verifying it. */
 export function claimsOf(token: string): Claims {
-  return decodeJwt<Claims>(token);
+  return JSON.parse(new TextDecoder().decode(base64Decode(token.split(".")[1] ?? ""))) as Claims;
 }
 
 export function credentialsOf({ token, refreshToken }: { token: string; refreshToken: string }): Credentials {
   const { iat, exp } = claimsOf(token);
   const now = Date.now();
   const lifetimeMs = (exp - iat) * 1000;
+  const renewalKey = newIdempotencyKey();
   // Due early, since only a renewal tells the server that the session is not idle.
-  return { token, refreshToken, renewalKey: randomText(), dueAt: now + lifetimeMs / 6, expiresAt: now + lifetimeMs };
+  return { token, refreshToken, renewalKey, dueAt: now + lifetimeMs / 6, expiresAt: now + lifetimeMs };
 }
 
 /** Returns undefined for anything that a session has not written. */

@@ -1,4 +1,4 @@
-import { encode } from "jose/base64url";
+import { base64Encode } from "@bufbuild/protobuf/wire";
 import { TenantryError, UnreachableError } from "./errors.js";
 import { randomText } from "./random.js";
 import type { Reason } from "./reasons.js";
@@ -18,14 +18,14 @@ export interface OutsideSignIn {
 
 /** Keeps a new state and PKCE verifier, and returns the query that starts a sign-in with them. */
 export async function startQuery(pending: SessionStore, request: OutsideSignIn): Promise<string> {
-  if (!("subtle" in crypto))
-    throw new Error("an outside sign-in needs a page that is served over https or from localhost");
+  if (typeof crypto === "undefined" || !("subtle" in crypto))
+    throw new Error("an outside sign-in needs Web Crypto, which a page has only over https or from localhost");
   const [state, verifier] = [randomText(), randomText()];
   const challenge = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(verifier));
   await pending.save(`${state} ${verifier}`);
   const query = new URLSearchParams({
     redirect_uri: request.redirectUri,
-    code_challenge: encode(new Uint8Array(challenge)),
+    code_challenge: base64Encode(new Uint8Array(challenge), "url"),
     state,
   });
   if (request.loginHint) query.set("login_hint", request.loginHint);

@@ -3,7 +3,7 @@ import { claimsOf, credentialsOf, parseCredentials, type Credentials } from "./c
 import { reasonOf } from "./errors.js";
 import type { SessionStore } from "./store.js";
 
-/** Keeps the credentials in a store fresh. Every write to the store goes through it, one at a time. */
+/** Keeps the credentials in a store fresh. Every write to the store goes through it. */
 export class Renewal {
   #lastWrite: Promise<unknown> = Promise.resolve();
   #running?: Promise<Credentials | undefined>;
@@ -18,13 +18,20 @@ export class Renewal {
     return parseCredentials(await this.store.load());
   }
 
-  /** Returns what the store held before. */
-  replace(next: Credentials | undefined): Promise<Credentials | undefined> {
-    return this.#exclusively(async () => {
-      const before = await this.load();
-      await this.#save(next);
-      return before;
-    });
+  replace(next: Credentials): Promise<void> {
+    return this.#exclusively(() => this.#save(next));
+  }
+
+  /** Clears the store and returns what it held. It waits for no lock, which a renewal holds for long when offline. */
+  async forget(): Promise<Credentials | undefined> {
+    const last = await this.load();
+    await this.#save(undefined);
+    // A renewal that was about to save may still have done so.
+    this.#exclusively(async () => {
+      const current = await this.load();
+      if (last && current && isSameSession(current, last)) await this.#save(undefined);
+    }).catch(() => undefined);
+    return last;
   }
 
   /** The session's TokenSource. */
@@ -77,4 +84,9 @@ export class Renewal {
     this.#lastWrite = result.catch(() => undefined);
     return result;
   }
+}
+
+function isSameSession(one: Credentials, other: Credentials): boolean {
+  const [a, b] = [claimsOf(one.token), claimsOf(other.token)];
+  return a.sub === b.sub && a.sid === b.sid;
 }

@@ -1,6 +1,7 @@
 import type { Attempt } from "./attempt.js";
-import { abortable, tokenOf, type Caller } from "./caller.js";
+import { tokenOf, type Caller } from "./caller.js";
 import { reasonOf, TenantryError, UnreachableError } from "./errors.js";
+import { sleep, throwIfAborted } from "./signals.js";
 
 const shortestPauseMs = 10;
 const longestPauseMs = 500;
@@ -11,6 +12,8 @@ export class Retries {
   #since = 0;
   /** The failure of an attempt that may have had its effect. */
   #doubt?: Error;
+  /** The latest failure that was worth another attempt. */
+  #last?: Error;
   #replacedToken = false;
 
   constructor(
@@ -24,6 +27,7 @@ export class Retries {
   reset(): void {
     this.#count = 0;
     this.#doubt = undefined;
+    this.#last = undefined;
     this.#replacedToken = false;
   }
 
@@ -37,7 +41,7 @@ export class Retries {
 
   /** Returns when it is time for another attempt, and otherwise throws the error for the caller. */
   async pause(attempt: Attempt, thrown: unknown): Promise<void> {
-    this.signal?.throwIfAborted();
+    this.throwIfAborted();
     const { servers, patienceMs } = this.caller;
     const failure = attempt.explain(thrown);
     const reason = reasonOf(failure);
@@ -48,13 +52,23 @@ export class Retries {
     } else if (reason !== "OVERLOADED") {
       throw failure;
     }
-    if (++this.#count === 1) this.#since = performance.now();
+    this.#last = failure;
+    this.#count++;
+    if (this.#count === 1) this.#since = performance.now();
     // An address that has never answered is far more often wrong than restarting.
     const seemsWrong = !servers.reached && this.#count >= servers.urls.length;
     if (seemsWrong || performance.now() - this.#since >= patienceMs) throw this.#doubt ?? failure;
 
     const longest = Math.min(shortestPauseMs * 2 ** this.#count, longestPauseMs);
-    await abortable(new Promise((resolve) => setTimeout(resolve, (longest * (1 + Math.random())) / 2)), this.signal);
+    await sleep((longest * (1 + Math.random())) / 2, this.signal).catch(() => this.throwIfAborted());
+  }
+
+  /** Throws the signal's own reason. A timeout gets what had kept the call from succeeding as its cause. */
+  private throwIfAborted(): void {
+    const reason: unknown = this.signal?.reason;
+    const last = this.#last ?? this.#doubt;
+    if (last && reason instanceof Error && reason.name === "TimeoutError") reason.cause ??= last;
+    throwIfAborted(this.signal);
   }
 
   async #replaceToken(): Promise<boolean> {

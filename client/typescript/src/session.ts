@@ -1,9 +1,15 @@
 import { callerOf, clientOf, type Client, type ClientConfig } from "./client.js";
 import { claimsOf, credentialsOf, type Credentials } from "./credentials.js";
-import { reasonOf } from "./errors.js";
+import { reasonOf, UnreachableError } from "./errors.js";
 import { type OutsideSignIn, readAnswer, startQuery } from "./outside.js";
+import { newIdempotencyKey } from "./random.js";
 import { Renewal } from "./renewal.js";
+import { abortable, within } from "./signals.js";
 import { defaultStore, tabStore, type SessionStore } from "./store.js";
+
+// Signing out outlasts a failover, and keeps nobody waiting who is offline.
+const signOutPatienceMs = 1000;
+const signOutWaitMs = 2000;
 
 /** Describes a session. */
 export interface SessionConfig extends Omit<ClientConfig, "token"> {
@@ -29,7 +35,7 @@ export interface Session {
   signIn(request: { login: string; password: string }): Promise<User>;
   /** Takes over the session of a refresh token, such as one from your back end's IssueToken. */
   resume(refreshToken: string): Promise<User>;
-  /** Forgets the session in every tab, and then ends it on the server. It is forgotten even if this throws. */
+  /** Forgets the session in every tab at once, and then ends it on the server. It is forgotten even if this throws. */
   signOut(): Promise<void>;
   /** Returns the URL to send the browser to. It comes back to redirectUri, which must be at one of the app's origins. */
   startOutsideSignIn(request: OutsideSignIn): Promise<string>;
@@ -44,6 +50,7 @@ export function createSession(config: SessionConfig = {}): Session {
   const app = caller.app || "default";
   const store = config.store ?? defaultStore(`tenantry.session.${app}`);
   const pendingSignIn = tabStore(`tenantry.sign-in.${app}`);
+  const pendingResume = tabStore(`tenantry.resume.${app}`);
   const subscribers = new Set<() => void>();
   const renewal = new Renewal(anonymous, store, () => {
     for (const check of subscribers) check();
@@ -60,11 +67,31 @@ export function createSession(config: SessionConfig = {}): Session {
     return userOf(credentials);
   }
 
+  async function endOnServer(last: Credentials): Promise<void> {
+    const hasty = clientOf({ ...caller, patienceMs: Math.min(caller.patienceMs, signOutPatienceMs) });
+    const holder = hasty.as(async (refused) => (refused ? await renewal.successorOf(last) : last)?.token);
+    try {
+      await holder.endSession({ sessionId: BigInt(claimsOf(last.token).sid) });
+    } catch (error) {
+      const hasEnded = reasonOf(error) === "TOKEN_INVALID" || reasonOf(error) === "SESSION_NOT_FOUND";
+      if (!hasEnded) throw error;
+    }
+  }
+
   return {
     client: anonymous.as((refused) => renewal.token(refused)),
     user,
     signIn: async (request) => begin(await anonymous.signIn({ ...request, remember: true })),
-    resume: async (refreshToken) => begin(await anonymous.refreshSession({ refreshToken })),
+
+    async resume(refreshToken) {
+      // After a lost answer, only the same key gets the same successor.
+      const [key, pendingToken] = (await pendingResume.load())?.split(" ") ?? [];
+      const idempotencyKey = key && pendingToken === refreshToken ? key : newIdempotencyKey();
+      await pendingResume.save(`${idempotencyKey} ${refreshToken}`);
+      const resumed = await begin(await anonymous.refreshSession({ refreshToken }, { idempotencyKey }));
+      await pendingResume.save(undefined);
+      return resumed;
+    },
 
     subscribe(listener) {
       let told: string | undefined;
@@ -86,15 +113,14 @@ export function createSession(config: SessionConfig = {}): Session {
     },
 
     async signOut() {
-      const last = await renewal.replace(undefined);
+      const last = await renewal.forget();
+      await pendingResume.save(undefined);
       if (!last) return;
-      const holder = anonymous.as(async (refused) => (refused ? await renewal.successorOf(last) : last)?.token);
-      try {
-        await holder.endSession({ sessionId: BigInt(claimsOf(last.token).sid) });
-      } catch (error) {
-        const hasEnded = reasonOf(error) === "TOKEN_INVALID" || reasonOf(error) === "SESSION_NOT_FOUND";
-        if (!hasEnded) throw error;
-      }
+      await within(signOutWaitMs, (signal) =>
+        abortable(endOnServer(last), signal).catch((error: unknown) => {
+          throw signal.aborted ? new UnreachableError("signed out here, but no server has answered yet") : error;
+        }),
+      );
     },
 
     async startOutsideSignIn(request) {

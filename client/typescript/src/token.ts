@@ -1,6 +1,7 @@
 import { createRemoteJWKSet, customFetch, errors, jwtVerify } from "jose";
 import { causeOf, TenantryError, UnreachableError } from "./errors.js";
 import { probeTimeoutMs, Servers, type ServersConfig } from "./servers.js";
+import { within } from "./signals.js";
 
 const keysPath = "/.well-known/jwks.json";
 // A token with an unknown key has the keys fetched again, but no more often than this.
@@ -74,9 +75,11 @@ async function fetchKeys(servers: Servers): Promise<Response> {
     const { turn } = servers;
     const url = servers.urlOf(turn) + keysPath;
     try {
-      const response = await servers.fetch(url, { redirect: "error", signal: AbortSignal.timeout(probeTimeoutMs) });
-      const text = await response.text();
-      if (!response.ok) throw new Error(`HTTP ${response.status}`);
+      const text = await within(probeTimeoutMs, async (signal) => {
+        const response = await servers.fetch(url, { redirect: "manual", signal });
+        if (!response.ok) throw new Error(`HTTP ${response.status}`);
+        return response.text();
+      });
       if (!Array.isArray((JSON.parse(text) as { keys?: unknown }).keys)) throw new Error("the answer has no keys");
       return new Response(text);
     } catch (error) {

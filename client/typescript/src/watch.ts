@@ -1,16 +1,21 @@
 import { createClient } from "@connectrpc/connect";
 import { Attempt } from "./attempt.js";
+import { call } from "./call.js";
 import { headersOf, tokenOf, type Caller } from "./caller.js";
+import { reasonOf, TenantryError } from "./errors.js";
 import { ItemService, WatchEventsRequestSchema, type Event } from "./messages.js";
 import { pin } from "./preferred.js";
 import { snapshot, type Fields } from "./request.js";
 import { Retries } from "./retries.js";
+import { sleep, throwIfAborted } from "./signals.js";
 
 // A watch asks for the token this often, which keeps its session alive, and connects anew if there is another.
 const tokenCheckIntervalMs = 1000;
+const pollIntervalMs = 1000;
 
 export async function* watch(caller: Caller, written: Fields, signal?: AbortSignal): AsyncGenerator<Event, never> {
   const request = await pin(caller, snapshot(WatchEventsRequestSchema, written), signal);
+  if (!caller.servers.canStream) return yield* poll(caller, request, signal);
   request.heartbeats = true;
   const retries = new Retries(caller, signal, await tokenOf(caller, signal));
   for (;;) yield* followConnection(caller, request, retries, signal);
@@ -35,14 +40,17 @@ async function* followConnection(caller: Caller, request: Fields, retries: Retri
         if (next.done) throw new Error("it has ended the stream");
       } catch (thrown) {
         attempt.end();
-        await retries.pause(attempt, thrown);
+        // A node of the release before does not know the field, and a watch must outlast a rolling upgrade.
+        if (request.afterRevisionId && isUnknownField(attempt.explain(thrown))) request.afterRevisionId = "";
+        else await retries.pause(attempt, thrown);
         return;
       }
-      signal?.throwIfAborted();
+      throwIfAborted(signal);
       retries.reset();
       const { event } = next.value;
       if (event) {
         request.afterRevision = event.revision;
+        request.afterRevisionId = event.revisionId;
         yield event;
       }
       if (performance.now() - checked < tokenCheckIntervalMs) continue;
@@ -53,5 +61,30 @@ async function* followConnection(caller: Caller, request: Fields, retries: Retri
     }
   } finally {
     attempt.end();
+  }
+}
+
+function isUnknownField(failure: Error): boolean {
+  return reasonOf(failure) === "INVALID_FIELD" && failure.message.includes("afterRevisionId");
+}
+
+/** Watches without a stream. Each page begins with the last event that was seen, to show that the history is the same. */
+async function* poll(caller: Caller, request: Fields, signal?: AbortSignal): AsyncGenerator<Event, never> {
+  let after = request.afterRevision as bigint;
+  let afterId = request.afterRevisionId as string;
+  const list = (from: Fields) =>
+    call(caller, ItemService.method.listEvents, { workspaceId: request.workspaceId, ...from }, { signal });
+  for (;;) {
+    const { events, nextPageToken } = await list({ afterRevision: after && after - 1n });
+    const seen = after ? events.shift() : undefined;
+    if ((seen?.revision ?? 0n) !== after || (afterId && afterId.toLowerCase() !== seen?.revisionId)) {
+      throw new TenantryError("REVISION_MISMATCH", `the workspace has no such event at revision ${after}: read it anew`);
+    }
+    if (events.length === 0 && nextPageToken) events.push(...(await list({ afterRevision: after })).events);
+    for (const event of events) {
+      [after, afterId] = [event.revision, event.revisionId];
+      yield event;
+    }
+    if (!nextPageToken) await sleep(pollIntervalMs, signal);
   }
 }

@@ -9,6 +9,12 @@ import { root, startNode, temporaryDirectory } from "./fixture.ts";
 const listExports = `
 for (const path of ["@tenantry/client", "@tenantry/client/verify"]) console.log(...Object.keys(await import(path)));`;
 
+const commonJsProgram = `
+import { createClient } from "@tenantry/client";
+import { Role } from "@tenantry/client/messages";
+import { verifyWebhook } from "@tenantry/client/verify";
+console.log(typeof createClient().getItem, Role[Role.READ], typeof verifyWebhook);`;
+
 test("the package installs outside the checkout, where the manual's program compiles and runs", async (t) => {
   const project = temporaryDirectory(t);
   const run = async (cwd: string, program: string, ...args: string[]) =>
@@ -47,6 +53,10 @@ test("the package installs outside the checkout, where the manual's program comp
     "main.ts",
   );
   assert.equal(await run(project, process.execPath, "main.js"), "NAME_TAKEN\nPlan\nitem-creation\n");
+
+  writeFileSync(join(project, "old.cts"), commonJsProgram);
+  await run(project, join(root, "node_modules/.bin/tsc"), "--strict", "--module", "node16", "old.cts");
+  assert.equal(await run(project, process.execPath, "old.cjs"), "function READ function\n");
 
   // What is listed here is public for good.
   assert.equal(

@@ -82,6 +82,31 @@ test("a session", async (t) => {
     assert.equal(repeated?.key, lost?.key);
   });
 
+  await t.test("is forgotten at once offline, while a renewal holds the lock", async (t) => {
+    const { wire, session } = await signedIn("hal");
+    skip(t, 11 * minutes);
+    let reconnect = (): void => undefined;
+    const online = new Promise<void>((resolve) => (reconnect = resolve));
+    for (const method of ["RefreshSession", "EndSession"]) wire.spoil(method, (send) => online.then(send));
+    await session.client.token();
+    await eventually("it is being renewed", () => wire.callsOf("RefreshSession").length > 0);
+    await assert.rejects(session.signOut(), { name: "UnreachableError" });
+    assert.equal(await session.user(), undefined);
+    reconnect();
+    await eventually("it has ended", async () => (await collect(node.system.sessions({ login: "hal" }))).length === 0);
+    assert.equal(await session.user(), undefined);
+  });
+
+  await t.test("is resumed again with the same key after a lost answer", async () => {
+    const { wire, session } = await signedIn("ivy", 0);
+    const { refreshToken } = await node.system.issueToken({ login: "ivy", remember: true });
+    wire.spoil("RefreshSession", loseAnswer);
+    await assert.rejects(session.resume(refreshToken), { name: "UnreachableError" });
+    await session.resume(refreshToken);
+    const [lost, repeated] = wire.callsOf("RefreshSession");
+    assert.equal(repeated?.key, lost?.key);
+  });
+
   await t.test("is forgotten when the server has ended it", async () => {
     const { session } = await signedIn("eve");
     await node.system.setPassword({ login: "eve", password: "battery staple" });
