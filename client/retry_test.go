@@ -2,10 +2,15 @@ package client_test
 
 import (
 	"context"
+	"errors"
+	"net/http"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"connectrpc.com/connect"
+
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -32,5 +37,34 @@ func TestARecursiveRemovalWaitsBeyondThePatience(t *testing.T) {
 		ann := connectTo(t, path, handler)
 		rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{})).Fails(t, "no server answers")
 		rig.Equal(t, rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{Recursive: true})).OK(t).Kept, []uint64{7})
+	})
+}
+
+func TestAProxysReportOfAFailedServerIsRetried(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		status := 519
+		ann := connectTo(t, "/", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			status++
+			w.WriteHeader(status)
+		}))
+		rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Fails(t, "525")
+	})
+}
+
+func TestADeadlineKeepsTheLastCause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ann := connectTo(t, "/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			time.Sleep(300 * time.Millisecond)
+			_ = connect.NewErrorWriter().Write(w, r, refusal(reason.Overloaded))
+		}))
+		// These end in attempts as well as in pauses.
+		for limit := time.Second; limit < 2*time.Second; limit += 50 * time.Millisecond {
+			ctx, cancel := context.WithTimeout(t.Context(), limit)
+			_, err := ann.GetLogin(ctx, &v1.GetLoginRequest{})
+			cancel()
+			if !errors.Is(err, context.DeadlineExceeded) || !errors.Is(err, reason.Overloaded) {
+				t.Errorf("after %v: %v", limit, err)
+			}
+		}
 	})
 }

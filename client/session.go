@@ -2,9 +2,11 @@ package client
 
 import (
 	"context"
+	"crypto/rand"
 	"sync"
 	"time"
 
+	"github.com/tenantry/tenantry/messages/lifetime"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -16,28 +18,49 @@ func (c *Client) Session(ctx context.Context, request *v1.SignInRequest) (*Clien
 		return nil, err
 	}
 	if signedIn.RefreshToken == "" {
-		return c.Resume(signedIn.Token, signedIn.ExpiresAt.AsTime(), nil), nil
+		expires := time.Now().Add(lifetime.Of(signedIn.Token, signedIn.ExpiresAt.AsTime()))
+		return c.Resume(signedIn.Token, expires, nil), nil
 	}
-	s := &session{anonymous: c.As("")}
-	s.keep(signedIn.Token, signedIn.ExpiresAt.AsTime(), signedIn.RefreshToken)
+	s := &session{anonymous: c.As(""), saved: SavedSession{RefreshToken: signedIn.RefreshToken}}
+	s.keep(signedIn.Token, signedIn.ExpiresAt.AsTime())
 	return c.AsFunc(s.current), nil
 }
 
 // ResumeSession returns a client that calls in the session of a refresh token, and refreshes it as it is used.
 // It gives each new refresh token to refreshed, one at a time, unless that is nil. Save it: an old one ends the session.
 // For the same reason, only one client may use a session.
+// If the program may end while the answer to a refresh is lost, use [Client.ResumeSavedSession].
 func (c *Client) ResumeSession(refreshToken string, refreshed func(refreshToken string)) *Client {
-	s := &session{anonymous: c.As(""), refreshToken: refreshToken, refreshed: refreshed}
+	return c.ResumeSavedSession(SavedSession{RefreshToken: refreshToken}, func(saved SavedSession) {
+		if refreshed != nil && saved.IdempotencyKey == "" {
+			refreshed(saved.RefreshToken)
+		}
+	})
+}
+
+// SavedSession is what a program keeps to stay signed in. It is as secret as a password.
+type SavedSession struct {
+	RefreshToken string `json:"refreshToken"`
+	// IdempotencyKey is that of a refresh that has not been answered yet. Repeated with it, the refresh gets the same
+	// answer, and does not end the session.
+	IdempotencyKey string `json:"idempotencyKey,omitempty"`
+}
+
+// ResumeSavedSession is like [Client.ResumeSession], and outlasts a lost answer even across a restart.
+// It calls save before and after each refresh, one call at a time, unless that is nil.
+func (c *Client) ResumeSavedSession(saved SavedSession, save func(SavedSession)) *Client {
+	s := &session{anonymous: c.As(""), saved: saved, save: save}
 	return c.AsFunc(s.current)
 }
 
 type session struct {
 	anonymous *Client
-	refreshed func(string)
+	save      func(SavedSession)
+	saved     SavedSession // Only the running refresh uses it.
 
-	mutex               sync.Mutex
-	token, refreshToken string
-	// Both go by the wall clock, which runs on while the machine sleeps.
+	mutex sync.Mutex
+	token string
+	// Both go by this machine's wall clock, which runs on while the machine sleeps.
 	due, expires time.Time
 	running      *refresh // Nil between refreshes.
 }
@@ -48,9 +71,9 @@ type refresh struct {
 }
 
 // keep makes a token due early, since only a refresh tells the server that the session is not idle.
-func (s *session) keep(token string, expires time.Time, refreshToken string) {
-	s.token, s.expires, s.refreshToken = token, expires, refreshToken
-	s.due = time.Now().Round(0).Add(time.Until(expires) / 6)
+func (s *session) keep(token string, expires time.Time) {
+	now, life := time.Now().Round(0), lifetime.Of(token, expires)
+	s.token, s.due, s.expires = token, now.Add(life/6), now.Add(life)
 }
 
 func (s *session) current(ctx context.Context, refused string) (string, error) {
@@ -62,7 +85,7 @@ func (s *session) current(ctx context.Context, refused string) (string, error) {
 	token, goesOn := s.token, now.Before(s.expires) && (now.Before(s.due) || s.running != nil)
 	if !goesOn && s.running == nil {
 		s.running = &refresh{done: make(chan struct{})}
-		go s.refresh(s.running, s.refreshToken)
+		go s.refresh(s.running)
 	}
 	awaited := s.running
 	s.mutex.Unlock()
@@ -83,18 +106,37 @@ func (s *session) current(ctx context.Context, refused string) (string, error) {
 }
 
 // refresh outlives the call that began it: if its answer were dropped, the next one would send an old refresh token.
-func (s *session) refresh(running *refresh, refreshToken string) {
-	fresh, err := s.anonymous.RefreshSession(context.Background(), &v1.RefreshSessionRequest{RefreshToken: refreshToken})
-	if err == nil {
-		s.mutex.Lock()
-		s.keep(fresh.Token, fresh.ExpiresAt.AsTime(), fresh.RefreshToken)
-		s.mutex.Unlock()
-		if s.refreshed != nil {
-			s.refreshed(fresh.RefreshToken)
-		}
+func (s *session) refresh(running *refresh) {
+	isRepeat := s.saved.IdempotencyKey != ""
+	fresh, err := s.rotate()
+	if err == nil && isRepeat { // The stored answer's token may be hours old.
+		fresh, err = s.rotate()
 	}
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
+	if err == nil {
+		s.keep(fresh.Token, fresh.ExpiresAt.AsTime())
+	}
 	s.running, running.err = nil, err
 	close(running.done)
+}
+
+// rotate trades the refresh token for its successor, under a key that is kept until an answer has come.
+func (s *session) rotate() (*v1.RefreshSessionResponse, error) {
+	if s.saved.IdempotencyKey == "" {
+		s.store(SavedSession{RefreshToken: s.saved.RefreshToken, IdempotencyKey: rand.Text()})
+	}
+	ctx := WithIdempotencyKey(context.Background(), s.saved.IdempotencyKey)
+	fresh, err := s.anonymous.RefreshSession(ctx, &v1.RefreshSessionRequest{RefreshToken: s.saved.RefreshToken})
+	if err == nil {
+		s.store(SavedSession{RefreshToken: fresh.RefreshToken})
+	}
+	return fresh, err
+}
+
+func (s *session) store(saved SavedSession) {
+	s.saved = saved
+	if s.save != nil {
+		s.save(saved)
+	}
 }

@@ -151,7 +151,7 @@ func TestAFailedRefreshCountsOnlyOnceTheTokenHasRunOut(t *testing.T) {
 		time.Sleep(30 * time.Minute)
 		rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.DiskFull)
 		r.refuses = ""
-		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-2": 1})
+		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-3": 1}) // A repeated refresh is followed by a new one.
 	})
 }
 
@@ -182,4 +182,52 @@ func TestCallsAndWatchesGoOnAfterTheServerHasSeenTheTokenRunOut(t *testing.T) {
 		rig.Call(session.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Plan"})).OK(t)
 	}
 	rig.Equal(t, revisions, []uint64{1, 2, 3})
+}
+
+// wire counts the refreshes of a real node's client, and loses their answers on demand.
+type wire struct {
+	refreshes int
+	isLosing  bool
+}
+
+func (w *wire) RoundTrip(request *http.Request) (*http.Response, error) {
+	response, err := http.DefaultTransport.RoundTrip(request)
+	if err != nil || !strings.Contains(request.URL.Path, "/Refresh") {
+		return response, err
+	}
+	w.refreshes++
+	if w.isLosing {
+		return nil, errors.Join(errors.New("the answer is lost"), response.Body.Close())
+	}
+	return response, nil
+}
+
+func (w *wire) to(t *testing.T, n *rig.Node) *client.Client {
+	config := client.Config{Servers: []string{n.URL()}, Patience: -1, HTTPClient: &http.Client{Transport: w}}
+	return rig.Call(client.New(config)).OK(t)
+}
+
+func TestASavedSessionOutlastsALostAnswerAndARestart(t *testing.T) {
+	n, w := rig.Start(t), &wire{isLosing: true}
+	n.User("ann")
+	issued := rig.Call(n.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t)
+	saved := client.SavedSession{RefreshToken: issued.RefreshToken}
+	resume := func() *client.Client {
+		return w.to(t, n).ResumeSavedSession(saved, func(next client.SavedSession) { saved = next })
+	}
+	rig.Call(resume().GetLogin(t.Context(), &v1.GetLoginRequest{})).Fails(t, "the answer is lost")
+	w.isLosing = false
+	n.Clock.Advance(2 * time.Hour)
+	rig.Equal(t, tokensSent(t, resume(), 1), map[string]int{"ann": 1})
+}
+
+func TestAClockThatIsAheadCausesNoRefresh(t *testing.T) {
+	n, w := rig.Prepare(t), new(wire)
+	n.Clock.Advance(-3 * time.Hour)
+	n.Start().User("ann")
+	for _, remember := range []bool{true, false} {
+		request := &v1.SignInRequest{Login: "ann", Password: rig.Password, Remember: remember}
+		rig.Equal(t, tokensSent(t, rig.Call(w.to(t, n).Session(t.Context(), request)).OK(t), 1), map[string]int{"ann": 1})
+	}
+	rig.Equal(t, w.refreshes, 0)
 }

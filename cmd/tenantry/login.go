@@ -121,9 +121,16 @@ func (c *cli) signOut(args []string) error {
 	if len(args) == 1 {
 		request.App, request.Login = c.app, args[0]
 	}
-	response, err := c.api.SignOut(c.ctx, request)
-	if (err == nil || errors.Is(err, reason.TokenInvalid)) && c.actsAsSaved() {
-		err = errors.Join(err, c.saved.Forget(c.ctx))
+	caller, isOwn := c.api, c.actsAsSaved() && len(args) == 0
+	if isOwn { // First, so that it is gone even if no server answers.
+		var err error
+		if caller, err = c.saved.Forget(c.ctx); err != nil {
+			return err
+		}
+	}
+	response, err := caller.SignOut(c.ctx, request)
+	if isOwn && err != nil && !errors.Is(err, reason.TokenInvalid) {
+		note("You are signed out on this machine. Your sessions may go on: to end them, sign in and sign out again.")
 	}
 	return c.done(response, err, "Signed out everywhere.")
 }

@@ -4,17 +4,13 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"iter"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/mattn/go-runewidth"
-	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
@@ -28,24 +24,39 @@ func note(format string, args ...any) {
 
 type row []string
 
-// table aligns rows by how wide they look.
-func table(rows ...row) string {
-	var widths []int
-	for _, cells := range rows {
-		for i := range cells {
-			if cells[i] = display.Line(cells[i]); i == len(widths) {
-				widths = append(widths, 0)
-			}
-			widths[i] = max(widths[i], runewidth.StringWidth(cells[i]))
+// columns aligns rows by how wide they look. It holds the width of each.
+type columns []int
+
+// fit escapes a row's cells, and widens the columns for them.
+func (c *columns) fit(cells row) {
+	for i := range cells {
+		cells[i] = display.Line(cells[i])
+		if i == len(*c) {
+			*c = append(*c, 0)
 		}
+		(*c)[i] = max((*c)[i], runewidth.StringWidth(cells[i]))
+	}
+}
+
+func (c columns) line(cells row) string {
+	var line strings.Builder
+	for i, cell := range cells {
+		if i < len(cells)-1 {
+			cell = runewidth.FillRight(cell, c[i]+2)
+		}
+		line.WriteString(cell)
+	}
+	return strings.TrimRight(line.String(), " ") + "\n"
+}
+
+func table(rows ...row) string {
+	var widths columns
+	for _, cells := range rows {
+		widths.fit(cells)
 	}
 	var text strings.Builder
 	for _, cells := range rows {
-		line := ""
-		for i, cell := range cells {
-			line += runewidth.FillRight(cell, widths[i]+2)
-		}
-		text.WriteString(strings.TrimRight(line, " ") + "\n")
+		text.WriteString(widths.line(cells))
 	}
 	return text.String()
 }
@@ -70,19 +81,27 @@ type view[Record proto.Message] struct {
 // A heading with this after it is of a column at the end, which is left out if no row fills it.
 const ifFilled = "?"
 
-func (v view[Record]) of(records ...Record) string {
-	rows := []row{slices.Clone(v.header)}
-	for _, record := range records {
-		rows = append(rows, v.cells(record))
-	}
+// headings returns the header for rows of these widths.
+func (v view[Record]) headings(widths columns) row {
+	header := make(row, len(v.header))
 	for i, heading := range v.header {
-		if heading, isOptional := strings.CutSuffix(heading, ifFilled); isOptional {
-			if rows[0][i] = heading; !slices.ContainsFunc(rows[1:], func(cells row) bool { return cells[i] != "" }) {
-				rows[0][i] = ""
-			}
+		heading, isOptional := strings.CutSuffix(heading, ifFilled)
+		if !isOptional || (i < len(widths) && widths[i] > 0) {
+			header[i] = heading
 		}
 	}
-	return table(rows...)
+	return header
+}
+
+func (v view[Record]) of(records ...Record) string {
+	var widths columns
+	var rows []row
+	for _, record := range records {
+		cells := v.cells(record)
+		widths.fit(cells)
+		rows = append(rows, cells)
+	}
+	return table(append([]row{v.headings(widths)}, rows...)...)
 }
 
 // show prints the outcome of a call, unless it has failed: as on the wire, or as text.
@@ -112,27 +131,6 @@ func (c *cli) showOwn(result any, text string) error {
 // done is show for a response that one line sums up.
 func (c *cli) done(response proto.Message, err error, format string, args ...any) error {
 	return c.show(response, err, func() string { return display.Line(fmt.Sprintf(format, args...)) + "\n" })
-}
-
-// list prints every page as one response, whose first field is the list.
-func list[Record proto.Message](c *cli, response proto.Message, v view[Record], records iter.Seq2[Record, error]) error {
-	var all []Record
-	merged := response.ProtoReflect().Mutable(response.ProtoReflect().Descriptor().Fields().Get(0)).List()
-	for record, err := range records {
-		if err != nil {
-			return err
-		}
-		merged.Append(protoreflect.ValueOfMessage(record.ProtoReflect()))
-		if all = append(all, record); len(all) == c.limit {
-			break
-		}
-	}
-	return c.show(response, nil, func() string { return v.of(all...) })
-}
-
-func (c *cli) limited(command *cobra.Command) *cobra.Command {
-	command.Flags().IntVar(&c.limit, "limit", 0, "stop after `N` rows")
-	return command
 }
 
 // compactJSON takes out the spaces that protojson varies on purpose.

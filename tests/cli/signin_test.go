@@ -92,3 +92,12 @@ func TestASignInWithoutASessionIsStillRenewed(t *testing.T) {
 	rig.Call(term.run("login", "sign-out")).OK(t)
 	rig.Equal(t, read(path), "")
 }
+
+func TestSigningOutWithoutAServerForgetsTheSignIn(t *testing.T) {
+	t.Parallel()
+	term := newTerminal(t)
+	path := term.signUp("ann")
+	term.node.Kill()
+	rig.Call(term.run("login", "sign-out")).Fails(t, "signed out on this machine")
+	rig.Equal(t, read(path), "")
+}

@@ -2,14 +2,14 @@ package signin
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"os"
 	"sync"
 	"time"
 
-	"google.golang.org/protobuf/types/known/timestamppb"
-
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/messages/lifetime"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -62,8 +62,8 @@ func (c *Caller) saveRenewed(token string, expires time.Time) error {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	return c.change(context.Background(), longestLockWait, func(file *lockedFile) error {
-		c.saved.Token, c.saved.ExpiresAt = token, expires
-		return file.save(func() (Saved, error) { return c.saved, nil })
+		c.saved.Token, c.saved.ExpiresAt = token, time.Now().UTC().Add(lifetime.Of(token, expires))
+		return file.save(c.saved)
 	})
 }
 
@@ -82,7 +82,8 @@ func (c *Caller) token(ctx context.Context, refused string) (string, error) {
 		if holdsUntil(c.saved.RefreshAt) {
 			return nil
 		}
-		return file.save(func() (Saved, error) { return c.refresh(ctx) })
+		_, err := c.refresh(ctx, file)
+		return err
 	})
 	if err != nil && !holdsUntil(c.saved.ExpiresAt) {
 		return "", err
@@ -90,13 +91,29 @@ func (c *Caller) token(ctx context.Context, refused string) (string, error) {
 	return c.saved.Token, nil
 }
 
-// refresh goes on after Ctrl-C: if its answer were dropped, the next command would send an old refresh token.
-func (c *Caller) refresh(ctx context.Context) (Saved, error) {
-	fresh, err := c.anonymous.RefreshSession(context.WithoutCancel(ctx), &v1.RefreshSessionRequest{RefreshToken: c.saved.RefreshToken})
-	if err == nil {
-		c.saved = c.saved.with(fresh)
+func (c *Caller) refresh(ctx context.Context, file *lockedFile) (*v1.RefreshSessionResponse, error) {
+	if c.saved.RefreshKey != "" { // An answer was lost. Its refresh token is needed, but its token may be hours old.
+		if _, err := c.rotate(ctx, file); err != nil {
+			return nil, err
+		}
 	}
-	return c.saved, err
+	c.saved.RefreshKey = rand.Text()
+	if err := file.save(c.saved); err != nil {
+		return nil, err
+	}
+	return c.rotate(ctx, file)
+}
+
+// rotate trades the refresh token for its successor, under the key that has been saved with it.
+// It goes on after Ctrl-C, since the server keeps an answer for a day only.
+func (c *Caller) rotate(ctx context.Context, file *lockedFile) (*v1.RefreshSessionResponse, error) {
+	ctx = client.WithIdempotencyKey(context.WithoutCancel(ctx), c.saved.RefreshKey)
+	fresh, err := c.anonymous.RefreshSession(ctx, &v1.RefreshSessionRequest{RefreshToken: c.saved.RefreshToken})
+	if err != nil {
+		return nil, err
+	}
+	c.saved = c.saved.with(fresh)
+	return fresh, file.save(c.saved)
 }
 
 // FreshToken returns a token that has its whole life ahead of it, and never the refresh token.
@@ -107,23 +124,24 @@ func (c *Caller) FreshToken(ctx context.Context) (*v1.RefreshTokenResponse, erro
 		return c.RefreshToken(ctx, &v1.RefreshTokenRequest{})
 	}
 	defer c.mutex.Unlock()
-	lend := func() (Saved, error) {
-		saved, err := c.refresh(ctx)
-		saved.LentUntil = saved.ExpiresAt
-		return saved, err
-	}
-	if err := c.change(ctx, longestLockWait, func(file *lockedFile) error { return file.save(lend) }); err != nil {
-		return nil, err
-	}
-	return &v1.RefreshTokenResponse{Token: c.saved.Token, ExpiresAt: timestamppb.New(c.saved.ExpiresAt), ProfileId: c.saved.ProfileID}, nil
+	var lent *v1.RefreshTokenResponse
+	err := c.change(ctx, longestLockWait, func(file *lockedFile) error {
+		fresh, err := c.refresh(ctx, file)
+		if err != nil {
+			return err
+		}
+		lent = &v1.RefreshTokenResponse{Token: fresh.Token, ExpiresAt: fresh.ExpiresAt, ProfileId: fresh.ProfileId}
+		c.saved.LentUntil = c.saved.ExpiresAt
+		return file.save(c.saved)
+	})
+	return lent, err
 }
 
-// Forget deletes the saved sign-in, unless another has replaced it.
-func (c *Caller) Forget(ctx context.Context) error {
+// Forget deletes the saved sign-in, and fails if another has replaced it. It returns a client that still calls as that
+// login, with which to tell the server.
+func (c *Caller) Forget(ctx context.Context) (*client.Client, error) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if err := c.change(ctx, longestLockWait, func(file *lockedFile) error { return os.Remove(file.path) }); !errors.Is(err, errReplaced) {
-		return err
-	}
-	return nil
+	err := c.change(ctx, longestLockWait, func(file *lockedFile) error { return os.Remove(file.path) })
+	return c.saved.detached(c.anonymous), err
 }

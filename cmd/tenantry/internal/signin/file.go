@@ -80,21 +80,9 @@ func (f *lockedFile) unlock() { _ = f.lock.Unlock() } // The end of the process 
 
 func errNotSaved(cause error) error { return fmt.Errorf("cannot save the sign-in: %w", cause) }
 
-// save calls obtain only once there is a file to write to, since a refresh cannot be taken back.
-func (f *lockedFile) save(obtain func() (Saved, error)) error {
-	var saved Saved
-	var refusal error
-	err := atomicfile.Replace(f.path, func(to io.Writer) error {
-		if saved, refusal = obtain(); refusal != nil {
-			return refusal
-		}
-		return json.NewEncoder(to).Encode(saved)
-	})
-	if err == nil || refusal != nil {
-		return err
+func (f *lockedFile) save(saved Saved) error {
+	if err := atomicfile.Replace(f.path, func(to io.Writer) error { return json.NewEncoder(to).Encode(saved) }); err != nil {
+		return errNotSaved(err)
 	}
-	if saved.RefreshToken != "" {
-		_ = os.Remove(f.path) // What it holds is out of date.
-	}
-	return errNotSaved(err)
+	return nil
 }

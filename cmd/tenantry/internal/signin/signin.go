@@ -12,11 +12,12 @@ import (
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/serverurl"
+	"github.com/tenantry/tenantry/messages/lifetime"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Saved is what "login sign-in" saves for later commands.
+// Saved is what "login sign-in" saves for later commands. Its times go by this machine's clock.
 type Saved struct {
 	Servers   []string  `json:"servers"`
 	Token     string    `json:"token"`
@@ -25,7 +26,9 @@ type Saved struct {
 	// The rest is missing from a sign-in that has no session, as earlier releases saved it.
 	RefreshToken string    `json:"refreshToken,omitempty"`
 	RefreshAt    time.Time `json:"refreshAt,omitzero"`
-	ProfileID    uint64    `json:"profileId,omitempty"`
+	// RefreshKey is the idempotency key of a refresh that has not been answered yet.
+	RefreshKey string `json:"refreshKey,omitempty"`
+	ProfileID  uint64 `json:"profileId,omitempty"`
 	// LentUntil is the end of the last token that "login token" has printed.
 	LentUntil time.Time `json:"lentUntil,omitzero"`
 	// ID stays the same across refreshes, so that a running command never goes on as a later sign-in.
@@ -42,8 +45,9 @@ type Tokens interface {
 
 // with makes the token due early, since only a refresh tells the server that the session is not idle.
 func (s Saved) with(tokens Tokens) Saved {
-	s.Token, s.ExpiresAt, s.RefreshToken, s.ProfileID = tokens.GetToken(), tokens.GetExpiresAt().AsTime(), tokens.GetRefreshToken(), tokens.GetProfileId()
-	s.RefreshAt = time.Now().UTC().Add(time.Until(s.ExpiresAt) / 6)
+	now, life := time.Now().UTC(), lifetime.Of(tokens.GetToken(), tokens.GetExpiresAt().AsTime())
+	s.Token, s.ExpiresAt, s.ProfileID = tokens.GetToken(), now.Add(life), tokens.GetProfileId()
+	s.RefreshToken, s.RefreshAt, s.RefreshKey = tokens.GetRefreshToken(), now.Add(life/6), ""
 	return s
 }
 
@@ -65,7 +69,7 @@ func Replace(ctx context.Context, servers []string, tokens Tokens) (replaced *Sa
 	}
 	defer file.unlock()
 	replaced, _ = Load() // A damaged one is replaced too.
-	return replaced, file.save(func() (Saved, error) { return Saved{Servers: servers, ID: rand.Text()}.with(tokens), nil })
+	return replaced, file.save(Saved{Servers: servers, ID: rand.Text()}.with(tokens))
 }
 
 // End ends the session of a sign-in that has been replaced, with a client of its servers.
@@ -74,7 +78,7 @@ func (s Saved) End(ctx context.Context, anonymous *client.Client) error {
 	if s.RefreshToken == "" || time.Now().Before(s.LentUntil) {
 		return nil
 	}
-	own := anonymous.ResumeSession(s.RefreshToken, nil)
+	own := s.detached(anonymous)
 	for session, err := range own.Sessions(ctx, &v1.ListSessionsRequest{}) {
 		if err == nil && session.Current {
 			_, err = own.EndSession(ctx, &v1.EndSessionRequest{SessionId: session.Id})
@@ -84,4 +88,12 @@ func (s Saved) End(ctx context.Context, anonymous *client.Client) error {
 		}
 	}
 	return nil
+}
+
+// detached returns a client of the sign-in's session that saves nothing.
+func (s Saved) detached(anonymous *client.Client) *client.Client {
+	if s.RefreshToken == "" {
+		return anonymous.As(s.Token)
+	}
+	return anonymous.ResumeSavedSession(client.SavedSession{RefreshToken: s.RefreshToken, IdempotencyKey: s.RefreshKey}, nil)
 }
