@@ -224,7 +224,8 @@ func TestASavedSessionOutlastsALostAnswerAndARestart(t *testing.T) {
 func TestAClockThatIsAheadCausesNoRefresh(t *testing.T) {
 	n, w := rig.Prepare(t), new(wire)
 	n.Clock.Advance(-3 * time.Hour)
-	n.Start().User("ann")
+	login := &v1.CreateLoginRequest{Login: "ann", Password: rig.Password, Wait: true}
+	rig.Call(n.Start().System.CreateLogin(t.Context(), login)).OK(t)
 	for _, remember := range []bool{true, false} {
 		request := &v1.SignInRequest{Login: "ann", Password: rig.Password, Remember: remember}
 		rig.Equal(t, tokensSent(t, rig.Call(w.to(t, n).Session(t.Context(), request)).OK(t), 1), map[string]int{"ann": 1})
