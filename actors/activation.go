@@ -282,7 +282,10 @@ func (a *activation) env() rules.Env {
 
 func (r *partitionHost) env(id rules.WorkspaceID, levels *rules.LevelCache) rules.Env {
 	config := &r.host.config
-	return rules.Env{Self: id, Layout: config.Layout, Now: config.Now(), NewUUID: uuid.NewString, LevelCache: levels, Webhooks: r.feed.Webhooks()}
+	return rules.Env{
+		Self: id, Layout: config.Layout, Now: config.Now(), Format: config.Directory.Format(), NewUUID: uuid.NewString,
+		LevelCache: levels, Webhooks: r.feed.Webhooks(),
+	}
 }
 
 // guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.

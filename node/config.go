@@ -67,6 +67,8 @@ type Config struct {
 	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is from.
 	// Without it, all calls through a proxy share the limits of one network address.
 	TrustedProxies string
+	// HoldUpgrade keeps the cluster's format from being raised, so that every node can still go back to its last build.
+	HoldUpgrade bool
 	// NoConsole keeps this node from serving the operator's console.
 	NoConsole bool
 	// Commands are the application's own. Give every node the same.

@@ -34,6 +34,8 @@ func AddFlags(flags *pflag.FlagSet, config Config, setUp ...func(context.Context
 	own.IntVar(&config.Partitions, "partitions", config.Partitions, partitionsUsage)
 	own.StringVar(&config.SMTPURL, "smtp-url", config.SMTPURL, "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
 	own.StringVar(&config.TrustedProxies, "trusted-proxies", config.TrustedProxies, "believe the X-Forwarded-For of these IP addresses and networks (`CIDR,…`)")
+	own.BoolVar(&config.HoldUpgrade, "hold-upgrade", config.HoldUpgrade,
+		"keep the cluster's format as it is, so that nodes can go back to the last release")
 	own.BoolVar(&config.NoConsole, "no-console", config.NoConsole, "do not serve the operator's console")
 	own.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
 	own.StringVar(&logFormat, "log-format", "text", "`FORMAT`: text or json")

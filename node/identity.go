@@ -95,7 +95,8 @@ func (n *Node) begin(ctx context.Context, keys *keyring.Keyring, isNewKey bool) 
 		}
 	}
 	if member == nil {
-		return &record.NodeFile{Identity: identity, View: membership.FirstView(partition.NodeID(identity.NodeId), int(identity.Partitions))}, nil
+		view := membership.FirstView(partition.NodeID(identity.NodeId), int(identity.Partitions), n.tuning.NewestFormat)
+		return &record.NodeFile{Identity: identity, View: view}, nil
 	}
 	identity.ClusterId, identity.Partitions = member.ClusterId, uint32(len(member.View.Roster.Placements)-1)
 	return &record.NodeFile{Identity: identity, View: member.View}, nil
@@ -141,7 +142,10 @@ func (n *Node) resume(keys *keyring.Keyring, known *record.NodeFile, logVersion 
 
 func (n *Node) credentials(keys *keyring.Keyring, identity *record.Identity) (partition.Credentials, error) {
 	security, err := keys.PeerTLS(identity.NodeId)
-	return partition.Credentials{Node: partition.NodeID(identity.NodeId), ClusterID: identity.ClusterId, Protocol: n.tuning.Protocol, TLS: security}, err
+	return partition.Credentials{
+		Node: partition.NodeID(identity.NodeId), ClusterID: identity.ClusterId, TLS: security,
+		Protocol: n.tuning.Protocol, NewestFormat: n.tuning.NewestFormat,
+	}, err
 }
 
 func randomID(length int) string { return strings.ToLower(rand.Text()[:length]) }

@@ -90,7 +90,8 @@ func (in *instance) assemble(ctx context.Context) error {
 	started := time.Now()
 	in.service = service.New(service.Config{
 		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil, PublicURL: n.config.PublicURL,
-		Keys: n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
+		Format: in.members.Format,
+		Keys:   n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
 		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) }, AppIdleTimeout: n.tuning.AppIdleTimeout,
 		Node: partition.NodeID(n.ID()), Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(), HasConsole: !n.config.NoConsole,
 	})
@@ -170,6 +171,7 @@ func (in *instance) startCluster() error {
 	var written string
 	return in.members.Start(membership.Config{
 		Credentials: self, Seeds: n.config.seeds(), Silent: in.host.Reconnect,
+		HoldsUpgrade: n.config.HoldUpgrade, APIAddress: in.url,
 		Group: partition.Config{Data: n.data, Network: in.network, Logger: n.config.Logger, Trimming: n.tuning.Trimming, Lead: in.host.Lead, Fail: in.fail},
 		Changed: func() {
 			in.host.AnnounceRoster()
@@ -225,7 +227,7 @@ func (in *instance) prepare(ctx context.Context) error {
 	if err := in.service.Prepare(ctx); err != nil {
 		return err
 	}
-	return in.members.Await(ctx, in.isReady)
+	return in.members.Await(ctx, func() bool { return in.isReady() && !in.members.IsUpgradingAlone() })
 }
 
 func (in *instance) isReady() bool { return !in.isDamaged() && in.members.Obstacle() == "" }

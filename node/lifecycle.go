@@ -32,7 +32,7 @@ func (n *Node) boot(ctx context.Context, damage error) error {
 			known, err = n.giveUp(ctx, damageIn(err))
 		}
 		if err == nil {
-			err = n.data.Migrate(func() error { return partition.MarkApplied(n.data) })
+			err = n.data.MigrateFormat1(func() error { return partition.MarkApplied(n.data) })
 		}
 		if err == nil {
 			err = n.startInstance(ctx, known, logVersion)

@@ -168,7 +168,7 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 		}
 	}
 	return restored,
-		cmp.Or(data.WriteFile(SystemTokenFile, keys.SystemToken(0)+"\n"), saveIdentity(data, key, identity, membership.FirstView(self, int(layout))))
+		cmp.Or(data.WriteFile(SystemTokenFile, keys.SystemToken(0)+"\n"), saveIdentity(data, key, identity, membership.FirstView(self, int(layout), record.NewestFormat)))
 }
 
 func skipIDs(state *storage.State, layout rules.Layout) error {

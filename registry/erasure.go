@@ -36,6 +36,8 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 		tx.Send(tx.Self, message)
 	case message.App == "":
 		tx.Send(rules.WorkspaceID(message.ProfileId), &record.Confirm{})
+	case tx.Format < record.Format3:
+		walkOn(tx, message)
 	default:
 		tx.Counters().QueuedErasure++
 		queuedErasures.Put(tx, rules.Number(tx.Counters().QueuedErasure), message)
@@ -86,7 +88,7 @@ func walkOn(tx *rules.Tx, walk *record.EraseName) {
 	for _, login := range rules.LoginsOf(walk) {
 		tx.Send(rules.WorkspaceID(login.ProfileId), &record.Confirm{})
 	}
-	if isShared := len(walk.Logins) > 0; isShared { // In format 2, each login has walked alone.
+	if isShared := len(walk.Logins) > 0; isShared { // In format 2, each login walks alone.
 		tx.Counters().IsErasing = false
 		beginWalk(tx)
 	}

@@ -18,10 +18,9 @@ import (
 	"sync/atomic"
 
 	"github.com/gofrs/flock"
-)
 
-// Format is the version of the data directory that this build writes. It reads every earlier one too.
-const Format = 2
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
 
 const (
 	formatFile = "format"
@@ -40,14 +39,13 @@ const Draft = ".restoring"
 // Directory is a locked data directory. No other process can open it until it is closed.
 type Directory struct {
 	Path string
-	// Format is that of the files, which is an earlier one until they are migrated.
-	Format int
 	// Log and State are nil while the databases are not open.
 	Log      *Log
 	State    *State
 	Scrubbed ScrubProgress
 
 	logger     *slog.Logger
+	format     atomic.Uint32
 	lock       *flock.Flock
 	watermarks *os.File
 	alarm      atomic.Pointer[alarm]
@@ -87,9 +85,10 @@ func Lock(path string, logger *slog.Logger) (*Directory, error) {
 	case !locked:
 		return nil, fmt.Errorf("the data directory %s is in use by another node: stop it, or choose another directory", path)
 	}
-	var err error
-	if d.Format, err = readFormat(path); err == nil && d.Format == 0 {
-		err = d.RaiseFormat()
+	format, err := readFormat(path)
+	d.format.Store(uint32(format))
+	if err == nil && format == 0 { // Its node raises that to its cluster's.
+		err = d.RaiseFormat(record.Format2)
 	}
 	if err != nil {
 		return nil, errors.Join(err, d.Close())
@@ -113,8 +112,8 @@ func (d *Directory) OpenDatabases() (err error) {
 	}
 	log, state := readWatermark(d.watermarks, 0), readWatermark(d.watermarks, 1)
 	for _, check := range []preflight{
-		{folder: filepath.Join(d.Path, LogFolder), watermark: log.load(), isFormat1: d.Format == 1, syncsEveryWrite: true},
-		{folder: filepath.Join(d.Path, StateFolder), watermark: state.load(), isFormat1: d.Format == 1},
+		{folder: filepath.Join(d.Path, LogFolder), watermark: log.load(), isFormat1: d.Format() == record.Format1, syncsEveryWrite: true},
+		{folder: filepath.Join(d.Path, StateFolder), watermark: state.load(), isFormat1: d.Format() == record.Format1},
 	} {
 		if check.isFormat1 { // Its own build may have run since a migration broke off.
 			check.watermark = 0
@@ -134,10 +133,10 @@ func (d *Directory) OpenDatabases() (err error) {
 
 func (d *Directory) databases() []*database { return []*database{d.Log.db, d.State.db} }
 
-// Migrate brings a directory of an earlier format to the current one. Until its last step the earlier build can still
-// use it, so the steps must be ones that can be taken again.
-func (d *Directory) Migrate(steps func() error) error {
-	if d.Format == Format {
+// MigrateFormat1 brings a directory of format 1 to format 2. Until its last step the earlier build can still use it,
+// so the steps must be ones that can be taken again. Later formats read format 2's records where they lie.
+func (d *Directory) MigrateFormat1(steps func() error) error {
+	if d.Format() != record.Format1 {
 		return nil
 	}
 	if err := steps(); err != nil {
@@ -147,20 +146,29 @@ func (d *Directory) Migrate(steps func() error) error {
 	if err := cmp.Or(d.Log.Write(localSpace), d.State.Write(localSpace, nil), d.State.Sync(), d.CloseDatabases()); err != nil {
 		return err
 	}
-	if err := d.RaiseFormat(); err != nil {
+	if err := d.RaiseFormat(record.Format2); err != nil {
 		return err
 	}
 	return d.OpenDatabases()
 }
 
-// RaiseFormat declares the directory to be of the current format, which earlier builds refuse.
-func (d *Directory) RaiseFormat() error {
-	d.Format = Format
-	return d.WriteFile(formatFile, strconv.Itoa(Format)+"\n")
+// Format returns that of the directory. A build whose newest format is an earlier one refuses it.
+func (d *Directory) Format() record.Format { return record.Format(d.format.Load()) }
+
+// RaiseFormat declares the directory to be of a format, unless it has a later one. One goroutine calls it at a time.
+func (d *Directory) RaiseFormat(to record.Format) error {
+	if to <= d.Format() {
+		return nil
+	}
+	if err := d.WriteFile(formatFile, fmt.Sprintln(to)); err != nil {
+		return err
+	}
+	d.format.Store(uint32(to))
+	return nil
 }
 
 // readFormat returns 0 for a directory that is yet to be used.
-func readFormat(path string) (int, error) {
+func readFormat(path string) (record.Format, error) {
 	content, err := os.ReadFile(filepath.Join(path, formatFile))
 	if errors.Is(err, fs.ErrNotExist) {
 		return 0, checkUnused(path)
@@ -172,10 +180,11 @@ func readFormat(path string) (int, error) {
 	switch {
 	case err != nil || version < 1:
 		return 0, fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))
-	case version > Format:
-		return 0, fmt.Errorf("the data directory %s has format %d, and this build reads format %d: run a newer tenantry", path, version, Format)
+	case version > int(record.NewestFormat):
+		return 0, fmt.Errorf("the data directory %s has format %d, and this build reads format %d: run a newer tenantry",
+			path, version, record.NewestFormat)
 	}
-	return version, nil
+	return record.Format(version), nil
 }
 
 // checkUnused keeps a mistyped path from filling somebody's folder with database files.

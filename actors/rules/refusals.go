@@ -90,3 +90,12 @@ func Within(part string, err error) error {
 
 // ErrAPIKey does not say which of its causes applies.
 var ErrAPIKey = reason.TokenInvalid.Errorf("the API key is wrong, has expired or has been revoked: ask an administrator of its workspace for a new one")
+
+// NeedFormat refuses something that a cluster can do only from a format on.
+func NeedFormat(needed, has record.Format, what string) error {
+	if has >= needed {
+		return nil
+	}
+	return reason.UpgradePending.Errorf("%s needs format %d, and the cluster has format %d: "+
+		"run the new build on every node, without --hold-upgrade", what, needed, has)
+}

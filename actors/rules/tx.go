@@ -22,6 +22,9 @@ type Env struct {
 	Self   WorkspaceID
 	Layout Layout
 	Now    time.Time
+	// Format is the cluster's. Until it has been raised, a node of the release before may decide the next call, so a rule
+	// must store and send nothing that such a node would get wrong. A rule reads every format, whatever this says.
+	Format record.Format
 	// NewUUID returns the id of an event.
 	NewUUID func() string
 	// LevelCache and Journal are nil outside an actor.

@@ -13,8 +13,7 @@ import (
 func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
 	head, wasProfile := heads.Get(tx, rules.Only), tx.Facts.GetApp() != nil
 	if request.Anonymize && wasProfile && head != nil && head.Workspace == nil && tx.Caller.IsSystem {
-		anonymizeGone(tx, head, tx.Facts.App.Name)
-		return &v1.DestroyWorkspaceResponse{}, nil
+		return &v1.DestroyWorkspaceResponse{}, anonymizeGone(tx, head, tx.Facts.App.Name)
 	}
 	w, err := enter(tx, requirement{level: administrator, zoneToo: true})
 	if errors.Is(err, reason.WorkspaceNotActive) && w.status() == failed && w.isRoot(tx.Caller.Person.ProfileId) {
@@ -26,8 +25,7 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 	case request.Anonymize && !w.isProfile():
 		return nil, fields.Field("anonymize").Invalid("is only for a profile")
 	case w.status() == destroying:
-		w.anonymizeLate(request)
-		return &v1.DestroyWorkspaceResponse{}, nil
+		return &v1.DestroyWorkspaceResponse{}, w.anonymizeLate(request)
 	case w.isPlatform():
 		return nil, errPlatform
 	}
@@ -46,11 +44,16 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 }
 
 // anonymizeLate adds anonymizing to a destruction that is under way.
-func (w *workspace) anonymizeLate(request *v1.DestroyWorkspaceRequest) {
-	if request.Anonymize && !w.Flow.Anonymize {
-		w.Flow.NameDue, w.Flow.Anonymize = true, true
-		w.save()
+func (w *workspace) anonymizeLate(request *v1.DestroyWorkspaceRequest) error {
+	if !request.Anonymize || w.Flow.Anonymize {
+		return nil
 	}
+	if err := checkMayAnonymizeGone(w.tx); err != nil && w.Flow.Erasure == nil {
+		return err
+	}
+	w.Flow.NameDue, w.Flow.Anonymize = true, true
+	w.save()
+	return nil
 }
 
 // content names what keeps a workspace from being empty.

@@ -44,9 +44,9 @@ func (w *workspace) giveUpName() {
 }
 
 // anonymizeGone has the names of a login erased that has been destroyed before. Its tombstone waits for the registries.
-func anonymizeGone(tx *rules.Tx, tombstone *record.Head, app string) {
-	if tombstone.Flow != nil {
-		return
+func anonymizeGone(tx *rules.Tx, tombstone *record.Head, app string) error {
+	if err := checkMayAnonymizeGone(tx); err != nil || tombstone.Flow != nil {
+		return err
 	}
 	registries := tx.Layout.Registries()
 	for _, registry := range registries {
@@ -54,6 +54,11 @@ func anonymizeGone(tx *rules.Tx, tombstone *record.Head, app string) {
 	}
 	tombstone.Flow = &record.Flow{Awaited: uint32(len(registries)), Anonymize: true}
 	heads.Put(tx, rules.Only, tombstone)
+	return nil
+}
+
+func checkMayAnonymizeGone(tx *rules.Tx) error {
+	return rules.NeedFormat(record.Format3, tx.Format, "anonymizing a login that is gone")
 }
 
 func confirmAtTombstone(tx *rules.Tx, _ rules.WorkspaceID, _ *record.Confirm) {

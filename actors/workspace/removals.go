@@ -50,6 +50,10 @@ func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalSt
 
 func openRemoval(tx *rules.Tx) (serial uint64, err error) {
 	counters := tx.Counters()
+	counters.Removal++
+	if tx.Format < record.Format3 { // A node of format 2 would end it, and leave it counted.
+		return counters.Removal, nil
+	}
 	maps.DeleteFunc(counters.OpenRemovals, func(_ uint64, begun int64) bool {
 		return tx.Now.Sub(time.Unix(begun, 0)) > longestRemoval
 	})
@@ -60,7 +64,6 @@ func openRemoval(tx *rules.Tx) (serial uint64, err error) {
 	if counters.OpenRemovals == nil {
 		counters.OpenRemovals = map[uint64]int64{}
 	}
-	counters.Removal++
 	counters.OpenRemovals[counters.Removal] = tx.Now.Unix()
 	return counters.Removal, nil
 }

@@ -18,7 +18,7 @@ var timers = rules.Table[*record.StoredTimer]{Tag: rules.TagTimers} // By name.
 // setTimer keeps an alarm that comes no later, so that a timer which is put back again and again leaves nothing behind.
 func setTimer(tx *rules.Tx, timer *record.StoredTimer) (isNew bool) {
 	before := timers.Get(tx, rules.Text(timer.Name))
-	if before == nil {
+	if before == nil && tx.Format >= record.Format3 {
 		tx.Counters().Timers++
 	}
 	if before.GetAlarm() != 0 && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {

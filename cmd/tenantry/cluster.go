@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY", "NOTE"}, func(n *v1.NodeStatus) row {
+	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY", "API", "BUILD", "FORMAT", "NOTE"}, func(n *v1.NodeStatus) row {
 		var notes []string
 		if n.Leaving {
 			notes = append(notes, "being removed")
@@ -24,10 +24,17 @@ var (
 		if n.Rebuilding {
 			notes = append(notes, "rebuilding after damage")
 		}
+		if n.HoldsUpgrade {
+			notes = append(notes, "holds the upgrade")
+		}
 		if len(n.RelayedPeers) > 0 {
 			notes = append(notes, "needs a relay to reach "+strings.Join(n.RelayedPeers, ", "))
 		}
-		return row{n.Id, n.Address, yesNo(n.Healthy), strings.Join(notes, "; ")}
+		format := ""
+		if n.Format != 0 {
+			format = number(n.Format)
+		}
+		return row{n.Id, n.Address, yesNo(n.Healthy), n.ApiAddress, n.Build, format, strings.Join(notes, "; ")}
 	}}
 	problemView = view[*v1.Problem]{row{"WORKSPACE", "RULE", "PROBLEM"}, func(p *v1.Problem) row {
 		return row{id(p.WorkspaceId), p.Rule, p.Description}
@@ -61,7 +68,8 @@ func (c *cli) clusterCommands() *cobra.Command {
 func (c *cli) showCluster([]string) error {
 	status, err := c.api.GetClusterStatus(c.ctx, &v1.GetClusterStatusRequest{})
 	return c.show(status, err, func() string {
-		text := fmt.Sprintf("%s\n%s\nPending messages: %d\n", nodeView.of(status.Nodes...), partitionView.of(status.Partitions...), status.PendingMessages)
+		text := fmt.Sprintf("%s\n%s\nFormat: %d\nPending messages: %d\n",
+			nodeView.of(status.Nodes...), partitionView.of(status.Partitions...), status.Format, status.PendingMessages)
 		if status.PendingMails > 0 {
 			text += fmt.Sprintf("Pending mails: %d\n", status.PendingMails)
 		}

@@ -3,19 +3,16 @@ package main
 import (
 	"fmt"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/internal/buildinfo"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 func version() string {
-	release := "(unknown)"
-	if build, known := debug.ReadBuildInfo(); known {
-		release = build.Main.Version // Go derives it from the tag or the commit.
-	}
-	return fmt.Sprintf("%s, data format %d, %s %s/%s", release, storage.Format, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return fmt.Sprintf("%s, data format %d, %s %s/%s",
+		buildinfo.Version(), record.NewestFormat, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 func (c *cli) versionCommand() *cobra.Command {

@@ -77,7 +77,7 @@ func (a *App) open(id rules.WorkspaceID) (*rules.Layer, rules.Env) {
 	if a.workspaces[id] == nil {
 		a.workspaces[id] = new(rules.Layer)
 	}
-	return a.workspaces[id], rules.Env{Self: id, Layout: layout, Now: a.now, NewUUID: uuid.NewString}
+	return a.workspaces[id], rules.Env{Self: id, Layout: layout, Now: a.now, Format: record.NewestFormat, NewUUID: uuid.NewString}
 }
 
 func (a *App) commit(state *rules.Layer, effects rules.Effects) {

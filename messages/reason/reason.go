@@ -57,6 +57,7 @@ const (
 	AddressNotVerified   Reason = "ADDRESS_NOT_VERIFIED"
 	CommandRefused       Reason = "COMMAND_REFUSED"
 	MajorityNeeded       Reason = "MAJORITY_NEEDED"
+	UpgradePending       Reason = "UPGRADE_PENDING"
 	RevisionMismatch     Reason = "REVISION_MISMATCH"
 	TooLarge             Reason = "TOO_LARGE"
 	RateLimited          Reason = "RATE_LIMITED"
@@ -105,6 +106,7 @@ var codes = map[Reason]connect.Code{
 	AddressNotVerified:   connect.CodeFailedPrecondition,
 	CommandRefused:       connect.CodeFailedPrecondition,
 	MajorityNeeded:       connect.CodeFailedPrecondition,
+	UpgradePending:       connect.CodeFailedPrecondition,
 	RevisionMismatch:     connect.CodeAborted,
 	TooLarge:             connect.CodeResourceExhausted,
 	RateLimited:          connect.CodeResourceExhausted,

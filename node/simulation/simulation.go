@@ -36,6 +36,8 @@ var start = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
 type Cluster struct {
 	scheduler
 	network
+	// Format is the cluster's. It is the newest, unless a test sets another.
+	Format         record.Format
 	keys           *keyring.Keyring
 	service        *service.Service
 	elapsed        time.Duration
@@ -55,7 +57,7 @@ func New(seed uint64) (*Cluster, error) {
 	}
 	c := &Cluster{keys: keys, actors: map[rules.WorkspaceID]*actor{}, workspaceRules: workspace.RuleSet(), trace: fnv.New64a()}
 	c.random = rand.New(rand.NewPCG(seed, 0))
-	c.waitingCommands = map[rules.WorkspaceID]int{}
+	c.Format, c.waitingCommands = record.NewestFormat, map[rules.WorkspaceID]int{}
 	c.Restart()
 	return c, c.service.Prepare(context.Background())
 }
@@ -66,6 +68,7 @@ func (c *Cluster) Restart() {
 	c.service = service.New(service.Config{
 		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true, IsSingleThreaded: true, Pacer: new(share.Pacer),
 		KeyGenerations: func() *record.KeyGenerations { return generations },
+		Format:         func() record.Format { return c.Format },
 		Now:            c.Now,
 		Uptime:         func() time.Duration { return c.elapsed },
 	})

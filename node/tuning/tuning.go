@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/gcpacer"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -23,6 +24,8 @@ type Tuning struct {
 	Housekeeping storage.Housekeeping
 	// Protocol is the version that the node claims to speak.
 	Protocol uint32
+	// NewestFormat is the one that the node claims to have, and that it founds a cluster with.
+	NewestFormat record.Format
 	// FoundingSilence is how long a first node that is given a cluster key listens for members of a cluster that has it.
 	FoundingSilence time.Duration
 	// AppIdleTimeout, if set, is how long the node keeps asking for the settings of an app that no call needs.
@@ -45,7 +48,8 @@ func Default() Tuning {
 	limits.Memory = cmp.Or(gcpacer.OperatorsLimit()/3, limits.Memory)
 	return Tuning{
 		Limits: limits, Trimming: partition.DefaultTrimming, Housekeeping: storage.DefaultHousekeeping,
-		Protocol: partition.Protocol, FoundingSilence: 5 * time.Second, Now: time.Now, Abrupt: new(atomic.Bool),
+		Protocol: partition.Protocol, NewestFormat: record.NewestFormat,
+		FoundingSilence: 5 * time.Second, Now: time.Now, Abrupt: new(atomic.Bool),
 	}
 }
 

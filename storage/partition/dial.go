@@ -72,6 +72,7 @@ func dialTLS(address string, security *tls.Config) (net.Conn, error) {
 // introduce closes the connection if it fails.
 func (c Credentials) introduce(connection net.Conn, greeting *record.Greeting) (*record.Welcome, error) {
 	greeting.Protocol, greeting.ClusterId, greeting.From = c.Protocol, c.ClusterID, string(c.Node)
+	greeting.NewestFormat = uint32(c.NewestFormat)
 	welcome := new(record.Welcome)
 	err := Exchange(connection, greeting, welcome, dialTimeout)
 	switch {

@@ -13,7 +13,8 @@ import (
 	"github.com/tenantry/tenantry/storage"
 )
 
-// Protocol is the version of all that nodes say to each other. Nodes that differ in it refuse to talk.
+// Protocol is the version of a connection between nodes. Nodes that differ in it refuse to talk. What they say over it
+// depends on the cluster's format.
 const Protocol = 2
 
 const (
@@ -38,6 +39,8 @@ type Credentials struct {
 	Node      NodeID
 	ClusterID string
 	Protocol  uint32
+	// NewestFormat is that of the node's build.
+	NewestFormat record.Format
 	// TLS is used in both directions.
 	TLS *tls.Config
 }
@@ -49,6 +52,8 @@ type Peers interface {
 	ActorAddress(NodeID) string
 	// RelayFor returns the node through which another has to be reached, or "".
 	RelayFor(NodeID) NodeID
+	// Format returns the cluster's.
+	Format() record.Format
 	// Own returns what this node says of itself.
 	Own() *record.Whereabouts
 	// IsOldCopy reports whether what a node says of itself shows that it has forgotten something.
@@ -165,7 +170,7 @@ func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Gr
 		entry.layer, entry.peer = layer, NodeID(greeting.From)
 	}
 	n.mutex.Unlock()
-	welcome := &record.Welcome{Objection: n.self.ObjectionTo(greeting), Callee: n.peers.Own()}
+	welcome := &record.Welcome{Objection: cmp.Or(n.self.ObjectionTo(greeting), n.objectionToBuild(greeting)), Callee: n.peers.Own()}
 	if welcome.OldCopy = welcome.Objection == "" && n.peers.IsOldCopy(greeting.Caller); welcome.OldCopy {
 		welcome.Objection = "this data directory is an old copy"
 	}
@@ -185,6 +190,13 @@ func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Gr
 	case <-layer.closed:
 		return false
 	}
+}
+
+func (n *Network) objectionToBuild(greeting *record.Greeting) string {
+	if format, theirs := n.peers.Format(), record.FormatIn(greeting.NewestFormat); theirs < format {
+		return fmt.Sprintf("its cluster has format %d, and this build reads format %d: run a newer tenantry", format, theirs)
+	}
+	return ""
 }
 
 // ObjectionTo says why a node with these credentials does not talk to a caller, or is empty.

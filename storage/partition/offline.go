@@ -39,7 +39,7 @@ func ReadOffline(data *storage.Directory, id storage.PartitionID) (*Offline, err
 		o.Term, o.Index = entry.Term, index
 		return nil
 	})
-	if err == nil && data.Format > 1 && !o.checkpoint.Spooled {
+	if err == nil && data.Format() > record.Format1 && !o.checkpoint.Spooled {
 		_, err = checkApplied(data, id, ReplicaID(held), o.checkpoint.Index, o.Index)
 	}
 	if err != nil || o.Index == 0 {

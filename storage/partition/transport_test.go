@@ -23,6 +23,7 @@ func (p peerAt) NetworkAddress(NodeID) (string, bool) {
 }
 func (peerAt) ActorAddress(NodeID) string         { return "" }
 func (peerAt) RelayFor(NodeID) NodeID             { return "" }
+func (peerAt) Format() record.Format              { return record.Format2 }
 func (peerAt) Own() *record.Whereabouts           { return nil }
 func (peerAt) IsOldCopy(*record.Whereabouts) bool { return false }
 func (peerAt) Disowned(NodeID)                    {}

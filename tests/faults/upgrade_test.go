@@ -1,18 +1,19 @@
 package faults_test
 
 import (
+	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"syscall"
 	"testing"
-	"time"
 
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-// lastRelease is the commit that has been released with format 1.
-const lastRelease = "e2c03eb"
+// lastRelease is the commit that has been released with format 2.
+const lastRelease = "91ebb76"
 
 func buildRelease(t *testing.T) (binary string) {
 	source := t.TempDir()
@@ -26,47 +27,53 @@ func buildRelease(t *testing.T) (binary string) {
 	return filepath.Join(source, "tenantry")
 }
 
-func TestReplacingTheLastReleaseNodeByNodeLosesNothing(t *testing.T) {
+func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 	rig.Long(t)
 	released := buildRelease(t)
 	l := newLoad(newFleet(t, released))
 	defer l.keepOnFailure(*faultSeed)
 	l.start(*faultSeed)
 	l.awaitWrites(l.members[0], l.workspaces)
-	for _, m := range l.members {
-		m.Signal(syscall.SIGTERM)
-		rig.Equal(t, m.Wait(), 0)
-		m.Binary, m.Flags = rig.Binary(), append(m.Flags, "--join", l.others(m)[0].Cluster)
-		m.Launch()
-		rig.Eventually(t, "the new build answers", func() bool { return m.Metric("tenantry_damage_total") == "0" })
-	}
-	l.launchAll()
-	l.awaitWrites(l.members[0], l.workspaces)
+	customer := startCustomer(l.fleet)
+
+	l.replaceEach(customer, rig.Binary(), "--hold-upgrade")
+	rig.Equal(t, l.Status().Format, uint32(record.Format2))
+	backup := filepath.Join(t.TempDir(), "backup")
+	rig.Check(t, os.WriteFile(backup, l.Backup(), 0o600))
+	rig.Check(t, exec.Command(released, "backup", "restore", backup, "--data", filepath.Join(t.TempDir(), "data")).Run())
+	l.replaceEach(customer, released)
+	l.replaceEach(customer, rig.Binary())
+	rig.Eventually(t, "the format is raised", func() bool { return l.Status().Format == uint32(record.NewestFormat) })
+	customer.awaitRound()
+
+	longest, err := customer.stop()
+	rig.Check(t, err)
+	t.Logf("the longest call of a client that knows all nodes has taken %.2f s", longest.Seconds())
 	rig.Check(t, l.finish())
 	rig.Check(t, l.compareReplicas())
-	t.Logf("no workspace has gone without a write for longer than %.1f s", l.longestStall().Seconds())
 
 	m := l.members[0]
 	m.Kill()
 	m.Binary = released
 	m.Launch()
 	rig.Equal(t, m.Wait(), 1)
-	rig.Contains(t, m.Log(), "has format 2", "run a newer tenantry")
+	rig.Contains(t, m.Log(), "has format 3", "run a newer tenantry")
+
+	joiner := rig.NewProcess(t, "--join", l.members[1].Cluster, "--cluster-key-file", filepath.Join(m.DataDir, node.ClusterKeyFile))
+	joiner.Binary = released
+	joiner.Launch()
+	rig.Equal(t, joiner.Wait(), 1)
+	rig.Contains(t, joiner.Log(), "its cluster has format 3", "run a newer tenantry")
 }
 
-// longestStall returns the longest time between two acknowledged writes to one workspace.
-func (l *load) longestStall() (longest time.Duration) {
-	ends := map[uint64][]int64{}
-	for _, c := range l.calls {
-		if c.Outcome == succeeded && c.Verb != read && c.Verb != peek {
-			ends[c.Workspace] = append(ends[c.Workspace], c.End)
-		}
+// replaceEach restarts one node after another with a build, and has the customer work with each mix of builds.
+func (f *fleet) replaceEach(working *customer, binary string, flags ...string) {
+	for _, m := range f.members {
+		m.Signal(syscall.SIGTERM)
+		rig.Equal(f.t, m.Wait(), 0)
+		m.Binary, m.Flags = binary, append(m.Flags[:2], flags...)
+		m.Start()
+		f.AwaitSteady(len(f.members))
+		working.awaitRound()
 	}
-	for _, times := range ends {
-		slices.Sort(times)
-		for i := 1; i < len(times); i++ {
-			longest = max(longest, time.Duration(times[i]-times[i-1]))
-		}
-	}
-	return longest
 }

@@ -15,8 +15,8 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -101,14 +101,14 @@ func recordFormat(t *testing.T, folder string) {
 
 func TestEveryFormatOpensWhole(t *testing.T) {
 	if *recording {
-		recordFormat(t, fmt.Sprint("testdata/format-", storage.Format))
+		recordFormat(t, fmt.Sprint("testdata/format-", record.NewestFormat))
 	}
 	folders := rig.Call(filepath.Glob("testdata/format-*")).OK(t)
-	if len(folders) < storage.Format { // The current format has not been released yet.
+	if len(folders) < int(record.NewestFormat) { // The current format has not been released yet.
 		folders = append(folders, t.TempDir())
 		recordFormat(t, folders[len(folders)-1])
 	}
-	rig.Equal(t, len(folders), storage.Format)
+	rig.Equal(t, len(folders), int(record.NewestFormat))
 	for _, folder := range folders {
 		var want expectation
 		rig.Check(t, json.Unmarshal(rig.Call(os.ReadFile(folder+"/contents.json")).OK(t), &want))

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -32,7 +32,7 @@ func recordFormat(t *testing.T, p *provider, folder string) {
 func TestEveryFormatKeepsIdentitiesAndSecrets(t *testing.T) {
 	p := startProviderAt(t, recordedProvider)
 	if *recording {
-		recordFormat(t, p, fmt.Sprint("testdata/format-", storage.Format))
+		recordFormat(t, p, fmt.Sprint("testdata/format-", record.NewestFormat))
 	}
 	folders := rig.Call(filepath.Glob("testdata/format-*")).OK(t)
 	rig.Equal(t, len(folders) > 0, true)

@@ -106,8 +106,12 @@ type Roster struct {
 	// One for each Raft group, by its id.
 	Placements []*Placement `protobuf:"bytes,3,rep,name=placements,proto3" json:"placements,omitempty"`
 	// Nodes that may never come back.
-	Removed       []string        `protobuf:"bytes,4,rep,name=removed,proto3" json:"removed,omitempty"`
-	Keys          *KeyGenerations `protobuf:"bytes,5,opt,name=keys,proto3" json:"keys,omitempty"`
+	Removed []string        `protobuf:"bytes,4,rep,name=removed,proto3" json:"removed,omitempty"`
+	Keys    *KeyGenerations `protobuf:"bytes,5,opt,name=keys,proto3" json:"keys,omitempty"`
+	// The format that nodes may write. 0 is format 2.
+	Format uint32 `protobuf:"varint,6,opt,name=format,proto3" json:"format,omitempty"`
+	// The format that comes next, once every node has heard of it and can no longer go back.
+	NextFormat    uint32 `protobuf:"varint,7,opt,name=next_format,json=nextFormat,proto3" json:"next_format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -175,6 +179,20 @@ func (x *Roster) GetKeys() *KeyGenerations {
 		return x.Keys
 	}
 	return nil
+}
+
+func (x *Roster) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
+func (x *Roster) GetNextFormat() uint32 {
+	if x != nil {
+		return x.NextFormat
+	}
+	return 0
 }
 
 type RosterNode struct {
@@ -811,7 +829,14 @@ type Report struct {
 	// Only from a node that has no cluster yet, and so no view: the addresses that it was told to join, sorted.
 	Seeds []string `protobuf:"bytes,9,rep,name=seeds,proto3" json:"seeds,omitempty"`
 	// It has given up its replicas, and has not caught up yet.
-	Rebuilding    bool `protobuf:"varint,10,opt,name=rebuilding,proto3" json:"rebuilding,omitempty"`
+	Rebuilding bool `protobuf:"varint,10,opt,name=rebuilding,proto3" json:"rebuilding,omitempty"`
+	// The newest format that its build has. 0 is format 2.
+	NewestFormat uint32 `protobuf:"varint,11,opt,name=newest_format,json=newestFormat,proto3" json:"newest_format,omitempty"`
+	// It keeps the cluster's format from being raised.
+	HoldsUpgrade bool   `protobuf:"varint,12,opt,name=holds_upgrade,json=holdsUpgrade,proto3" json:"holds_upgrade,omitempty"`
+	Build        string `protobuf:"bytes,13,opt,name=build,proto3" json:"build,omitempty"`
+	// The URL at which it serves the API.
+	ApiAddress    string `protobuf:"bytes,14,opt,name=api_address,json=apiAddress,proto3" json:"api_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -914,6 +939,34 @@ func (x *Report) GetRebuilding() bool {
 		return x.Rebuilding
 	}
 	return false
+}
+
+func (x *Report) GetNewestFormat() uint32 {
+	if x != nil {
+		return x.NewestFormat
+	}
+	return 0
+}
+
+func (x *Report) GetHoldsUpgrade() bool {
+	if x != nil {
+		return x.HoldsUpgrade
+	}
+	return false
+}
+
+func (x *Report) GetBuild() string {
+	if x != nil {
+		return x.Build
+	}
+	return ""
+}
+
+func (x *Report) GetApiAddress() string {
+	if x != nil {
+		return x.ApiAddress
+	}
+	return ""
 }
 
 type ReplicaReport struct {
@@ -1136,8 +1189,10 @@ type Greeting struct {
 	Replica   string           `protobuf:"bytes,6,opt,name=replica,proto3" json:"replica,omitempty"`
 	From      string           `protobuf:"bytes,7,opt,name=from,proto3" json:"from,omitempty"`
 	// Absent until the caller has started.
-	Caller        *Whereabouts `protobuf:"bytes,8,opt,name=caller,proto3" json:"caller,omitempty"`
-	Target        string       `protobuf:"bytes,9,opt,name=target,proto3" json:"target,omitempty"`
+	Caller *Whereabouts `protobuf:"bytes,8,opt,name=caller,proto3" json:"caller,omitempty"`
+	Target string       `protobuf:"bytes,9,opt,name=target,proto3" json:"target,omitempty"`
+	// As in a Report.
+	NewestFormat  uint32 `protobuf:"varint,10,opt,name=newest_format,json=newestFormat,proto3" json:"newest_format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1233,6 +1288,13 @@ func (x *Greeting) GetTarget() string {
 		return x.Target
 	}
 	return ""
+}
+
+func (x *Greeting) GetNewestFormat() uint32 {
+	if x != nil {
+		return x.NewestFormat
+	}
+	return 0
 }
 
 type Welcome struct {
@@ -1468,7 +1530,7 @@ var File_tenantry_record_cluster_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\n" +
-	"\x1dtenantry/record/cluster.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\"\xe0\x01\n" +
+	"\x1dtenantry/record/cluster.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\"\x99\x02\n" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x121\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x1b.tenantry.record.RosterNodeR\x05nodes\x12:\n" +
@@ -1476,7 +1538,10 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"placements\x18\x03 \x03(\v2\x1a.tenantry.record.PlacementR\n" +
 	"placements\x12\x18\n" +
 	"\aremoved\x18\x04 \x03(\tR\aremoved\x123\n" +
-	"\x04keys\x18\x05 \x01(\v2\x1f.tenantry.record.KeyGenerationsR\x04keys\"P\n" +
+	"\x04keys\x18\x05 \x01(\v2\x1f.tenantry.record.KeyGenerationsR\x04keys\x12\x16\n" +
+	"\x06format\x18\x06 \x01(\rR\x06format\x12\x1f\n" +
+	"\vnext_format\x18\a \x01(\rR\n" +
+	"nextFormat\"P\n" +
 	"\n" +
 	"RosterNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -1523,7 +1588,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x13EndedConsoleSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x129\n" +
 	"\n" +
-	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xcd\x02\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xce\x03\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1d\n" +
 	"\n" +
@@ -1538,7 +1603,12 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\n" +
 	"rebuilding\x18\n" +
 	" \x01(\bR\n" +
-	"rebuilding\"\xe2\x01\n" +
+	"rebuilding\x12#\n" +
+	"\rnewest_format\x18\v \x01(\rR\fnewestFormat\x12#\n" +
+	"\rholds_upgrade\x18\f \x01(\bR\fholdsUpgrade\x12\x14\n" +
+	"\x05build\x18\r \x01(\tR\x05build\x12\x1f\n" +
+	"\vapi_address\x18\x0e \x01(\tR\n" +
+	"apiAddress\"\xe2\x01\n" +
 	"\rReplicaReport\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
 	"\areplica\x18\x02 \x01(\tR\areplica\x12\x12\n" +
@@ -1554,7 +1624,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
 	"\x03lag\x18\x03 \x01(\x04R\x03lag\x12\x17\n" +
-	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xa4\x04\n" +
+	"\ain_step\x18\x04 \x01(\bR\x06inStep\"\xc9\x04\n" +
 	"\bGreeting\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x1d\n" +
 	"\n" +
@@ -1565,7 +1635,9 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\areplica\x18\x06 \x01(\tR\areplica\x12\x12\n" +
 	"\x04from\x18\a \x01(\tR\x04from\x124\n" +
 	"\x06caller\x18\b \x01(\v2\x1c.tenantry.record.WhereaboutsR\x06caller\x12\x16\n" +
-	"\x06target\x18\t \x01(\tR\x06target\"\xf1\x01\n" +
+	"\x06target\x18\t \x01(\tR\x06target\x12#\n" +
+	"\rnewest_format\x18\n" +
+	" \x01(\rR\fnewestFormat\"\xf1\x01\n" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSERVICE_RAFT\x10\x01\x12\x13\n" +

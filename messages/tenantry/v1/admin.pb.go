@@ -1244,7 +1244,15 @@ type NodeStatus struct {
 	// It has found its files damaged, and is taking new copies of its partitions.
 	Rebuilding bool `protobuf:"varint,5,opt,name=rebuilding,proto3" json:"rebuilding,omitempty"`
 	// The nodes that it reaches only through a third.
-	RelayedPeers  []string `protobuf:"bytes,6,rep,name=relayed_peers,json=relayedPeers,proto3" json:"relayed_peers,omitempty"`
+	RelayedPeers []string `protobuf:"bytes,6,rep,name=relayed_peers,json=relayedPeers,proto3" json:"relayed_peers,omitempty"`
+	// The version of its build. This and the fields below are empty for a node that has not been heard from.
+	Build string `protobuf:"bytes,7,opt,name=build,proto3" json:"build,omitempty"`
+	// The newest format that its build has.
+	Format uint32 `protobuf:"varint,8,opt,name=format,proto3" json:"format,omitempty"`
+	// The URL at which it listens for calls.
+	ApiAddress string `protobuf:"bytes,9,opt,name=api_address,json=apiAddress,proto3" json:"api_address,omitempty"`
+	// It has been started with --hold-upgrade.
+	HoldsUpgrade  bool `protobuf:"varint,10,opt,name=holds_upgrade,json=holdsUpgrade,proto3" json:"holds_upgrade,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1319,6 +1327,34 @@ func (x *NodeStatus) GetRelayedPeers() []string {
 		return x.RelayedPeers
 	}
 	return nil
+}
+
+func (x *NodeStatus) GetBuild() string {
+	if x != nil {
+		return x.Build
+	}
+	return ""
+}
+
+func (x *NodeStatus) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
+func (x *NodeStatus) GetApiAddress() string {
+	if x != nil {
+		return x.ApiAddress
+	}
+	return ""
+}
+
+func (x *NodeStatus) GetHoldsUpgrade() bool {
+	if x != nil {
+		return x.HoldsUpgrade
+	}
+	return false
 }
 
 type ReplicaStatus struct {
@@ -1506,7 +1542,9 @@ type GetClusterStatusResponse struct {
 	// Mails that the mail server has not taken yet.
 	PendingMails uint64 `protobuf:"varint,4,opt,name=pending_mails,json=pendingMails,proto3" json:"pending_mails,omitempty"`
 	// Every app's, by app and name.
-	Webhooks      []*WebhookStatus `protobuf:"bytes,5,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
+	Webhooks []*WebhookStatus `protobuf:"bytes,5,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
+	// The format that the cluster writes. It is raised once every node has a newer one, and none holds the upgrade.
+	Format        uint32 `protobuf:"varint,6,opt,name=format,proto3" json:"format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1574,6 +1612,13 @@ func (x *GetClusterStatusResponse) GetWebhooks() []*WebhookStatus {
 		return x.Webhooks
 	}
 	return nil
+}
+
+func (x *GetClusterStatusResponse) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
 }
 
 // A broken rule.
@@ -2270,7 +2315,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\acommand\x18\x02 \x01(\tR\acommand\x12\x1f\n" +
 	"\vreceiver_id\x18\x03 \x01(\x04R\n" +
 	"receiverId\x121\n" +
-	"\x06due_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05dueAt\"\xaf\x01\n" +
+	"\x06due_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05dueAt\"\xa3\x02\n" +
 	"\n" +
 	"NodeStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -2280,7 +2325,13 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
 	"rebuilding\x18\x05 \x01(\bR\n" +
 	"rebuilding\x12#\n" +
-	"\rrelayed_peers\x18\x06 \x03(\tR\frelayedPeers\"K\n" +
+	"\rrelayed_peers\x18\x06 \x03(\tR\frelayedPeers\x12\x14\n" +
+	"\x05build\x18\a \x01(\tR\x05build\x12\x16\n" +
+	"\x06format\x18\b \x01(\rR\x06format\x12\x1f\n" +
+	"\vapi_address\x18\t \x01(\tR\n" +
+	"apiAddress\x12#\n" +
+	"\rholds_upgrade\x18\n" +
+	" \x01(\bR\fholdsUpgrade\"K\n" +
 	"\rReplicaStatus\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
 	"\x05votes\x18\x02 \x01(\bR\x05votes\x12\x10\n" +
@@ -2291,7 +2342,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x06voters\x18\x03 \x03(\tR\x06voters\x126\n" +
 	"\breplicas\x18\x04 \x03(\v2\x1a.tenantry.v1.ReplicaStatusR\breplicas\x12\x16\n" +
 	"\x06moving\x18\x05 \x01(\bR\x06moving\"\x19\n" +
-	"\x17GetClusterStatusRequest\"\x8f\x02\n" +
+	"\x17GetClusterStatusRequest\"\xa7\x02\n" +
 	"\x18GetClusterStatusResponse\x12-\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x17.tenantry.v1.NodeStatusR\x05nodes\x12<\n" +
 	"\n" +
@@ -2299,7 +2350,8 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"partitions\x12)\n" +
 	"\x10pending_messages\x18\x03 \x01(\x04R\x0fpendingMessages\x12#\n" +
 	"\rpending_mails\x18\x04 \x01(\x04R\fpendingMails\x126\n" +
-	"\bwebhooks\x18\x05 \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\"b\n" +
+	"\bwebhooks\x18\x05 \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\x12\x16\n" +
+	"\x06format\x18\x06 \x01(\rR\x06format\"b\n" +
 	"\aProblem\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +

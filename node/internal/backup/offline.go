@@ -19,7 +19,10 @@ import (
 
 // FromData writes a backup of the most advanced replica of each partition in the data directories of one cluster.
 func FromData(ctx context.Context, destination io.Writer, directories []*storage.Directory, partitions int) error {
-	header := &record.BackupHeader{Format: storage.Format, CreatedAt: timestamppb.New(time.Now()), FromData: true}
+	header := &record.BackupHeader{Format: uint32(record.Format2), CreatedAt: timestamppb.New(time.Now()), FromData: true}
+	for _, data := range directories {
+		header.Format = max(header.Format, uint32(data.Format()))
+	}
 	var replicas []*partition.Offline
 	var missing []string
 	for i := range partitions {

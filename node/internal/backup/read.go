@@ -28,8 +28,8 @@ func Read(source io.Reader, load func(storage.PartitionID, []*record.Write) erro
 		return nil, explain(err, errors.New("it is not a Tenantry backup, or its beginning is damaged"))
 	}
 	switch err := partition.ReadFrame(file, header); {
-	case header.Format > storage.Format:
-		return nil, fmt.Errorf("the backup has format %d, and this build reads format %d: run a newer tenantry", header.Format, storage.Format)
+	case record.Format(header.Format) > record.NewestFormat:
+		return nil, fmt.Errorf("the backup has format %d, and this build reads format %d: run a newer tenantry", header.Format, record.NewestFormat)
 	case err != nil || len(header.Indexes) == 0 || len(header.Indexes) > storage.MaxPartitions:
 		return nil, explain(err, errDamaged)
 	}

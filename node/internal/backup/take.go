@@ -123,7 +123,8 @@ func Take(ctx context.Context, cluster *membership.Membership, network *partitio
 		return err
 	}
 	defer c.close()
-	header := &record.BackupHeader{Format: storage.Format, CreatedAt: timestamppb.New(now), Indexes: c.indexes}
+	// A leader may write a format that this node has only heard announced.
+	header := &record.BackupHeader{Format: uint32(cluster.Roster().DirectoryFormat()), CreatedAt: timestamppb.New(now), Indexes: c.indexes}
 	return Write(chunker(send), header, c.visit)
 }
 

@@ -35,6 +35,10 @@ type Config struct {
 	Credentials partition.Credentials
 	// Seeds are the cluster addresses that the node has been told to join.
 	Seeds []string
+	// HoldsUpgrade keeps the cluster's format from being raised.
+	HoldsUpgrade bool
+	// APIAddress is the URL at which the node listens for calls.
+	APIAddress string
 	// Group is the pattern of every replica. Its Lead is for all but the roster.
 	Group partition.Config
 	// Changed is called when the roster or an address has changed.

@@ -68,11 +68,11 @@ func Load(data *storage.Directory) (*record.NodeFile, error) {
 	}
 }
 
-// Save puts it in the data directory, which counts as new until then.
+// Save puts it in the data directory, which counts as new until then, and raises the directory's format to the roster's.
 func Save(data *storage.Directory, known *record.NodeFile) error {
 	identity, badIdentity := proto.Marshal(known.Identity)
 	view, badView := proto.Marshal(known.View)
-	if err := cmp.Or(badIdentity, badView); err != nil {
+	if err := cmp.Or(badIdentity, badView, data.RaiseFormat(known.View.Roster.DirectoryFormat())); err != nil {
 		return err
 	}
 	if err := data.Log.Write(storage.NodeSpace, &record.Write{Key: viewKey, Value: view}, &record.Write{Key: identityKey, Value: identity}); err != nil {

@@ -76,7 +76,7 @@ func (s *sketch) converge() {
 func TestReplicasAndLeadersSpreadEvenlyAndSafely(t *testing.T) {
 	for seed := range uint64(200) {
 		random := mathrand.New(mathrand.NewPCG(seed, 0))
-		s := &sketch{t: t, roster: FirstView("n0", 1+random.IntN(20)).Roster}
+		s := &sketch{t: t, roster: FirstView("n0", 1+random.IntN(20), record.NewestFormat).Roster}
 		for range s.roster.Placements {
 			s.groups = append(s.groups, &record.ReplicaReport{Replica: "n0/1", Members: []*record.GroupMember{{Replica: "n0/1", Votes: true}}})
 		}

@@ -31,7 +31,7 @@ func GiveUpReplicas(data *storage.Directory, known *record.NodeFile, damage erro
 		known.View.Addresses = append(known.View.Addresses, own)
 	}
 	own.Rebuild, known.Damage = max(own.Start, own.Rebuild)+1, damage.Error()
-	if err := cmp.Or(data.RaiseFormat(), writeNodeFile(data, known)); err != nil {
+	if err := cmp.Or(data.RaiseFormat(record.Format2), writeNodeFile(data, known)); err != nil {
 		return err
 	}
 	return data.Quarantine(own.Rebuild)

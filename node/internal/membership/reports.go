@@ -45,6 +45,7 @@ func (m *Membership) ownReport() *record.Report {
 	data, own := m.config.Group.Data, proto.CloneOf(m.Own())
 	own.LogVersion = data.Log.Version()
 	report := &record.Report{Node: string(m.self), ClusterId: m.identity.ClusterId, DiskFull: data.IsFull(), Rebuilding: m.rebuilding.Load()}
+	m.describeBuild(report)
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	report.View, report.Stopping = with(m.view, own), m.stopping

@@ -94,11 +94,14 @@ func (m *Membership) reconcileRoster() {
 	m.mutex.RUnlock()
 	_ = m.amend(func(roster *record.Roster) error { // Whoever leads at the next tick tries again.
 		for _, node := range heard {
-			if entryIn(roster, node) == nil && !slices.Contains(roster.Removed, string(node)) && m.IsHealthy(node) {
+			isApplicant := entryIn(roster, node) == nil && !slices.Contains(roster.Removed, string(node))
+			if report := m.healthyReport(node); isApplicant && report != nil &&
+				record.FormatIn(report.NewestFormat) >= roster.DirectoryFormat() {
 				roster.Nodes = append(roster.Nodes, &record.RosterNode{Id: string(node)})
 			}
 		}
 		m.renameLostReplicas(roster)
+		raiseFormat(roster, m.healthyReport)
 		for _, node := range slices.Clone(roster.Nodes) {
 			if node.Leaving && m.holdsNothing(partition.NodeID(node.Id)) {
 				roster.Nodes = slices.DeleteFunc(roster.Nodes, func(other *record.RosterNode) bool { return other == node })

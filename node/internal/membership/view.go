@@ -14,8 +14,8 @@ import (
 const progressInterval = 5 * time.Second
 
 // FirstView returns the view of a new cluster, in which the founder holds everything.
-func FirstView(founder partition.NodeID, partitions int) *record.View {
-	roster := &record.Roster{Version: 1, Nodes: []*record.RosterNode{{Id: string(founder)}}}
+func FirstView(founder partition.NodeID, partitions int, format record.Format) *record.View {
+	roster := &record.Roster{Version: 1, Format: uint32(format), Nodes: []*record.RosterNode{{Id: string(founder)}}}
 	for range partitions + 1 {
 		roster.Placements = append(roster.Placements, &record.Placement{Replicas: []string{string(FoundingReplica(founder))}, Voters: 1})
 	}

@@ -48,7 +48,7 @@ func (s *store) partitionOf(id rules.WorkspaceID) storage.PartitionID {
 }
 
 func (s *store) env(id rules.WorkspaceID) rules.Env {
-	return rules.Env{Self: id, Layout: s.layout, Now: time.Now(), NewUUID: uuid.NewString}
+	return rules.Env{Self: id, Layout: s.layout, Now: time.Now(), Format: record.NewestFormat, NewUUID: uuid.NewString}
 }
 
 func (s *store) stateOf(id rules.WorkspaceID) rules.State {

@@ -53,12 +53,17 @@ func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusReques
 	}
 	for _, node := range c.Cluster.Roster().Nodes {
 		id := partition.NodeID(node.Id)
-		status.Nodes = append(status.Nodes, &v1.NodeStatus{
+		described := &v1.NodeStatus{
 			Id: node.Id, Address: addresses[id], Healthy: answers[id] != nil, Leaving: node.Leaving,
 			Rebuilding: c.Cluster.IsRebuilding(id), RelayedPeers: slices.Sorted(slices.Values(c.Cluster.RelayedPeers(id))),
-		})
+		}
+		if report := c.Cluster.LastReport(id); report != nil {
+			described.Build, described.Format = report.Build, uint32(record.FormatIn(report.NewestFormat))
+			described.ApiAddress, described.HoldsUpgrade = report.ApiAddress, report.HoldsUpgrade
+		}
+		status.Nodes = append(status.Nodes, described)
 	}
-	status.Partitions = c.Cluster.Partitions()
+	status.Format, status.Partitions = uint32(c.Format()), c.Cluster.Partitions()
 	for _, group := range status.Partitions {
 		if leader := answers[partition.NodeID(group.Leader)]; leader == nil || (group.Id != 0 && !slices.Contains(leader.Partitions, group.Id)) {
 			group.Leader = ""

@@ -34,6 +34,8 @@ type Config struct {
 	Keys      *keyring.Keyring
 	// KeyGenerations returns the same pointer until keys are rotated.
 	KeyGenerations func() *record.KeyGenerations
+	// Format returns the cluster's.
+	Format func() record.Format
 	// Now is the clock of tokens. Uptime is one that never steps, for caches and waits.
 	Now    func() time.Time
 	Uptime func() time.Duration
