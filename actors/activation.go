@@ -178,11 +178,13 @@ func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, er
 	for _, message := range delivery.Messages {
 		begun := time.Now()
 		effects, err := a.ruleSet.Take(&a.open.state, a.env(), delivery.Partition, message)
-		if a.host.charge(share.Payer(message.Cause.GetProfileId()), begun); err != nil {
+		a.host.charge(share.Payer(message.Cause.GetProfileId()), begun)
+		if err != nil {
 			return rules.Decision{}, err
 		}
 		a.add(effects)
-		if taken.Position = message.Position; a.open.full() || time.Since(first) > longestDelivery {
+		taken.Position = message.Position
+		if a.open.full() || time.Since(first) > longestDelivery {
 			break
 		}
 	}

@@ -111,7 +111,8 @@ func (d *dueTimers) catchUp(p *pick, workspace rules.WorkspaceID) error {
 			return false
 		}
 		if timer.Sender == uint64(workspace) && rules.TrafficOf(timer) == rules.CommandTraffic {
-			if hasRoom = d.hasRoom(p, workspace); !hasRoom {
+			hasRoom = d.hasRoom(p, workspace)
+			if !hasRoom {
 				return false
 			}
 			p.add(timer)

@@ -51,7 +51,8 @@ func (h *Hold) Pin() (*storage.Pinned, uint64) { return h.owner.term.Pin() }
 func (h *Hold) Release() error {
 	lapsed, confirmed := h.lapsed.Load(), make(chan error, 1)
 	h.owner.term.Confirm(func(err error) { confirmed <- err })
-	if h.release(); lapsed {
+	h.release()
+	if lapsed {
 		return context.DeadlineExceeded
 	}
 	return <-confirmed

@@ -44,7 +44,8 @@ func TestWhatACacheOrItsImageRecallsIsWhatTheDiskHas(t *testing.T) {
 				stopped := imageOf(cache, new(rules.LevelCache))
 				for _, key := range keys {
 					if known, is := stopped.recall(key); is {
-						if recalled++; !bytes.Equal(known.Value, onDisk[key]) || known.Delete != (onDisk[key] == nil) {
+						recalled++
+						if !bytes.Equal(known.Value, onDisk[key]) || known.Delete != (onDisk[key] == nil) {
 							t.Fatalf("the image of workspace %d is wrong about %q", id, key)
 						}
 					}
@@ -54,7 +55,8 @@ func TestWhatACacheOrItsImageRecallsIsWhatTheDiskHas(t *testing.T) {
 				cache.limit = int64(1000 << random.IntN(8))
 			}
 			value, found, err := cache.Get(key)
-			if check(t, err); !bytes.Equal(value, onDisk[key]) || found != (onDisk[key] != nil) {
+			check(t, err)
+			if !bytes.Equal(value, onDisk[key]) || found != (onDisk[key] != nil) {
 				t.Fatalf("the cache of workspace %d is wrong about %q", id, key)
 			}
 		}

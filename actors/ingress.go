@@ -61,7 +61,8 @@ func (d ingress) SendUserMessage(_ *actor.PID, message any) {
 	case *record.Request:
 		e := &envelope{request: content, remote: sender, arrived: time.Now()}
 		var err error
-		if e.body, err = content.Body.UnmarshalNew(); err != nil {
+		e.body, err = content.Body.UnmarshalNew()
+		if err != nil {
 			d.host.conclude(e, outcome{err: err})
 			return
 		}
@@ -104,7 +105,8 @@ func (h *Host) conclude(e *envelope, with outcome) {
 		reply.Body, with.err = rules.Pack(with.answer)
 	}
 	if with.err != nil && !reply.Misrouted && !reply.Waiting {
-		if reply.Refusal = rules.RefusalOf(with.err); reply.Refusal == nil {
+		reply.Refusal = rules.RefusalOf(with.err)
+		if reply.Refusal == nil {
 			h.config.Logger.Error("a call failed", "error", with.err)
 			with.err = reason.Internal.Errorf("the node failed to decide this call; its log says why")
 			reply.Refusal = rules.RefusalOf(with.err)

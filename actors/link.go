@@ -83,7 +83,8 @@ func (l *link) connectAndSend() {
 			return
 		}
 		if stream == nil {
-			if stream = l.connect(ctx, hangUp); stream == nil {
+			stream = l.connect(ctx, hangUp)
+			if stream == nil {
 				return
 			}
 		}
@@ -96,7 +97,8 @@ func (l *link) connectAndSend() {
 func (l *link) connect(ctx context.Context, hangUp func()) grpc.ClientStream {
 	timeout := time.AfterFunc(linkTimeout, hangUp)
 	stream, err := l.open(ctx)
-	if timeout.Stop(); err != nil {
+	timeout.Stop()
+	if err != nil {
 		for len(l.queue) > 0 { // Their senders will have gone elsewhere.
 			<-l.queue
 		}

@@ -77,7 +77,8 @@ func newOutboxRelay(host *Host, term *partition.Term) (*outboxRelay, error) {
 	}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	var err error
-	if c.timers, err = newTimers(term, host.config.Now, c.backlog); err == nil {
+	c.timers, err = newTimers(term, host.config.Now, c.backlog)
+	if err == nil {
 		err = term.FollowOutbox(c.accept)
 	}
 	if err != nil {
@@ -177,7 +178,8 @@ func (c *outboxRelay) drive(to rules.WorkspaceID, l *receiverQueue) {
 		c.noteFailure(to, l, err)
 		select {
 		case <-time.After(pause):
-			if pause *= 2; errors.Is(err, reason.Internal) {
+			pause *= 2
+			if errors.Is(err, reason.Internal) {
 				pause = min(pause, longestFaultPause)
 			} else {
 				pause = min(pause, longest)
@@ -212,7 +214,8 @@ func (c *outboxRelay) send(to rules.WorkspaceID, pending []pendingMessage) (*rec
 			return nil, err
 		}
 		delivery.Messages = append(delivery.Messages, message)
-		if size += len(message.Body.Value); size >= maxDeliveryBytes {
+		size += len(message.Body.Value)
+		if size >= maxDeliveryBytes {
 			break
 		}
 	}
@@ -232,7 +235,8 @@ func (c *outboxRelay) confirm(l *receiverQueue, through uint64) {
 	defer c.mutex.Unlock()
 	l.attempts, l.lastError = 0, ""
 	for len(l.queue) > 0 && l.queue[0].position <= through {
-		if c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position)); len(c.confirmed) == 1 {
+		c.confirmed = append(c.confirmed, partition.Forget(l.queue[0].position))
+		if len(c.confirmed) == 1 {
 			time.AfterFunc(forgetDelay, c.forget)
 		}
 		c.backlog.add(l.queue[0].charge, -1)

@@ -81,7 +81,8 @@ func (r *partitionHost) admit(id rules.WorkspaceID, e *envelope) error {
 	handle := r.handles[id]
 	if handle == nil {
 		var err error
-		if handle, err = r.activate(id); err != nil {
+		handle, err = r.activate(id)
+		if err != nil {
 			return err
 		}
 	}
@@ -92,7 +93,8 @@ func (r *partitionHost) admit(id rules.WorkspaceID, e *envelope) error {
 		r.idle.Remove(handle.idleAt)
 		handle.idleAt = nil
 	}
-	if handle.unanswered++; e.isDelivery() {
+	handle.unanswered++
+	if e.isDelivery() {
 		r.deliveries++
 	}
 	handle.lastUsed = e.arrived
@@ -106,7 +108,8 @@ func (h *activationHandle) reserve(e *envelope, limit int) error {
 	if h.byPayer[payer] >= limit-h.unanswered {
 		return reason.Overloaded.Errorf("the workspace has %d calls waiting, and you have had your share of its limit of %d: retry shortly", h.unanswered, limit)
 	}
-	if e.isCounted = payer != share.Nobody && h.unanswered >= limit/64; e.isCounted {
+	e.isCounted = payer != share.Nobody && h.unanswered >= limit/64
+	if e.isCounted {
 		if h.byPayer == nil {
 			h.byPayer = map[share.Payer]int{}
 		}
@@ -117,7 +120,8 @@ func (h *activationHandle) reserve(e *envelope, limit int) error {
 
 func (h *activationHandle) release(e *envelope) {
 	if payer := share.Payer(e.request.Payer); e.isCounted {
-		if h.byPayer[payer]--; h.byPayer[payer] == 0 {
+		h.byPayer[payer]--
+		if h.byPayer[payer] == 0 {
 			delete(h.byPayer, payer)
 		}
 	}
@@ -173,7 +177,8 @@ func (r *partitionHost) answered(handle *activationHandle, replies []reply, exis
 	defer r.mutex.Unlock()
 	for _, given := range replies {
 		handle.release(given.to)
-		if handle.unanswered--; given.to.isDelivery() {
+		handle.unanswered--
+		if given.to.isDelivery() {
 			r.deliveries--
 		}
 	}

@@ -60,7 +60,8 @@ func (r *partitionHost) left(handle *activationHandle, remembered image) {
 	if r.leaving[handle.id] != handle {
 		return
 	}
-	if delete(r.leaving, handle.id); remembered != nil && !r.closed {
+	delete(r.leaving, handle.id)
+	if remembered != nil && !r.closed {
 		r.images.put(handle.id, remembered, r.budget())
 	}
 }

@@ -56,7 +56,8 @@ func (a *activation) readFromCache(e *envelope) (_ outcome, isDecided bool) {
 	before, state := a.footprint(), &quickState{memory: a.cache}
 	found := a.host.decideQuickly(a.ruleSet, state, a.env(), e)
 	after := a.footprint()
-	if a.turn.Unlock(); after != before {
+	a.turn.Unlock()
+	if after != before {
 		a.owner.mutex.Lock()
 		a.owner.resize(a.activationHandle, after)
 		a.owner.mutex.Unlock()
@@ -154,7 +155,8 @@ func (r *partitionHost) use(id rules.WorkspaceID, now time.Time) (*activation, i
 	if handle.unanswered > 0 {
 		return nil, nil
 	}
-	if handle.lastUsed = now; handle.idleAt != nil {
+	handle.lastUsed = now
+	if handle.idleAt != nil {
 		r.idle.MoveToBack(handle.idleAt)
 	}
 	return handle.actor.Load(), nil

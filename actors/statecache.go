@@ -103,7 +103,8 @@ func (m *stateCache) prefetch() error {
 	m.hasPrefetched, m.prefetched = true, afterAccess
 	left := maxPrefetchedRecords
 	err := m.Scan("", firstOfAccess, func(key rules.Key, value []byte) bool {
-		if left--; left < 0 || key >= m.prefetched || m.size >= m.limit {
+		left--
+		if left < 0 || key >= m.prefetched || m.size >= m.limit {
 			m.prefetched = min(m.prefetched, key)
 			return false
 		}

@@ -37,7 +37,8 @@ func (b *workbench) drive(count int, goOn func() bool, next call) result {
 	}
 	check(callers.Wait())
 	took, all := time.Since(start), slices.Concat(waits...)
-	if slices.Sort(all); len(all) == 0 {
+	slices.Sort(all)
+	if len(all) == 0 {
 		return result{}
 	}
 	return result{float64(len(all)) / took.Seconds(), all[len(all)/2], all[len(all)*99/100]}

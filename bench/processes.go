@@ -86,7 +86,8 @@ func freeAddress() string {
 
 func (b *workbench) await(what string, holds func() bool) {
 	for deadline := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
-		if check(b.ctx.Err()); time.Now().After(deadline) {
+		check(b.ctx.Err())
+		if time.Now().After(deadline) {
 			check(errors.New("gave up waiting until " + what))
 		}
 	}

@@ -59,7 +59,8 @@ func watchMemory(n *server) (peak func() float64) {
 	watching.Go(func() error {
 		for {
 			now, err := n.memory()
-			if most = max(most, now); err != nil {
+			most = max(most, now)
+			if err != nil {
 				return err
 			}
 			select {
@@ -109,7 +110,8 @@ func manyWorkspaces(b *workbench) {
 		return touch(ctx, mathrand.N(large))
 	})
 	fmt.Printf("Random access, a quarter of it writes: %.0f calls a second, p99 %s, at most %.0f MiB.\n", mixed.rate, milliseconds(mixed.p99), peak())
-	if table.print("Workspaces", small, large); *profiles != "" {
+	table.print("Workspaces", small, large)
+	if *profiles != "" {
 		n.saveProfile("heap", "workspaces heap")
 	}
 }

@@ -42,7 +42,8 @@ func pin[Request itemRequest](ctx context.Context, c *Client, request Request) (
 func callPinned[Request itemRequest, Response proto.Message](
 	ctx context.Context, c *Client, request Request, call func(context.Context, Request) (Response, error),
 ) (none Response, err error) {
-	if request, err = pin(ctx, c, request); err != nil {
+	request, err = pin(ctx, c, request)
+	if err != nil {
 		return none, err
 	}
 	return call(ctx, request)

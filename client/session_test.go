@@ -175,7 +175,8 @@ func TestCallsAndWatchesGoOnAfterTheServerHasSeenTheTokenRunOut(t *testing.T) {
 	session := n.Anonymous.ResumeSession(issued.RefreshToken, nil)
 	var revisions []uint64
 	for event, err := range session.Watch(t.Context(), &v1.WatchEventsRequest{WorkspaceId: acme}) {
-		if revisions = append(revisions, rig.Call(event, err).OK(t).Revision); len(revisions) == 3 {
+		revisions = append(revisions, rig.Call(event, err).OK(t).Revision)
+		if len(revisions) == 3 {
 			break
 		}
 		n.Clock.Advance(2 * time.Hour)

@@ -48,7 +48,8 @@ type watch struct {
 
 // stream follows one connection, and returns nil if another is to follow.
 func (w *watch) stream(ctx context.Context) (err error) {
-	if w.token, err = w.client.Token(ctx); err != nil {
+	w.token, err = w.client.Token(ctx)
+	if err != nil {
 		return err
 	}
 	streaming, cancel := context.WithCancel(ctx)

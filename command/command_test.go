@@ -23,7 +23,8 @@ var (
 	notes = command.Collection[note]("notes")
 	noted = command.Event[note]("note-taking")
 	write = command.New("Write", command.NeedsLevel(1), func(tx *command.Tx, n note) (command.None, error) {
-		if noted.Emit(tx, n); n.Text == "" {
+		noted.Emit(tx, n)
+		if n.Text == "" {
 			return command.None{}, errors.New("it is empty")
 		}
 		return command.None{}, nil

@@ -42,7 +42,8 @@ func (f *certificateFiles) current(*tls.ClientHelloInfo) (*tls.Certificate, erro
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	if !slices.EqualFunc(found[:], f.seen[:], isUnchanged) {
-		if f.seen = found; f.load() != nil {
+		f.seen = found
+		if f.load() != nil {
 			f.config.Logger.Warn("the TLS files have changed and do not make a pair; the earlier certificate stays in use")
 		}
 	}

@@ -85,7 +85,8 @@ func (c Config) withDefaults() (Config, error) {
 	if (c.TLSCert == "") != (c.TLSKey == "") {
 		return c, errors.New("TLS needs both a certificate and its key")
 	}
-	if c.PublicURL = strings.TrimRight(strings.TrimSpace(c.PublicURL), "/"); c.PublicURL != "" {
+	c.PublicURL = strings.TrimRight(strings.TrimSpace(c.PublicURL), "/")
+	if c.PublicURL != "" {
 		if address, err := url.Parse(c.PublicURL); err != nil || fields.OriginOf(address) == "" || strings.ContainsAny(c.PublicURL, "?#") {
 			return c, errors.New("the public URL must be an http or https URL with no user and no query, such as https://id.example.com")
 		}

@@ -93,7 +93,8 @@ func (l *connectionLimit) noteState(connection net.Conn, state http.ConnState) {
 	}
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
-	switch c.dequeue(); {
+	c.dequeue()
+	switch {
 	case c.closed:
 	case state == http.StateNew:
 		c.enqueue(&l.unused)
@@ -115,7 +116,8 @@ func (c *limitedConnection) dequeue() {
 
 func (c *limitedConnection) Close() error {
 	c.limit.mutex.Lock()
-	if c.dequeue(); !c.closed {
+	c.dequeue()
+	if !c.closed {
 		c.closed = true
 		c.limit.open--
 	}

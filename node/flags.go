@@ -49,7 +49,8 @@ func AddFlags(flags *pflag.FlagSet, config Config, setUp ...func(context.Context
 			return err
 		}
 		if config.Logger == nil || cmdline.IsGiven(own, "log-level") || cmdline.IsGiven(own, "log-format") {
-			if config.Logger, err = newLogger(logLevel, logFormat); err != nil {
+			config.Logger, err = newLogger(logLevel, logFormat)
+			if err != nil {
 				return err
 			}
 		}

@@ -85,7 +85,8 @@ func (in *instance) serve(listener *connectionLimit, security *tls.Config, handl
 	}()
 	in.undo = append(in.undo, func() error {
 		defer handling.Lock()
-		if in.service.Drain(); in.isAbrupt() { // No call can succeed any more.
+		in.service.Drain()
+		if in.isAbrupt() { // No call can succeed any more.
 			return server.Close()
 		}
 		in.members.Resign()

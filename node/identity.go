@@ -90,7 +90,8 @@ func (n *Node) begin(ctx context.Context, keys *keyring.Keyring, isNewKey bool) 
 	var member *record.Report
 	if !isNewKey {
 		var err error
-		if member, err = n.discover(ctx, keys, &record.Identity{NodeId: identity.NodeId}); err != nil {
+		member, err = n.discover(ctx, keys, &record.Identity{NodeId: identity.NodeId})
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -23,7 +23,8 @@ func (n *Node) boot(ctx context.Context, damage error) error {
 		var known *record.NodeFile
 		logVersion, err := uint64(math.MaxUint64), damage // What a log that is given up had does not matter.
 		if damage == nil {
-			if known, err = n.load(); err == nil {
+			known, err = n.load()
+			if err == nil {
 				logVersion = n.data.Log.VersionAtOpen
 				known, err = n.identify(ctx, known, logVersion)
 			}
@@ -37,7 +38,8 @@ func (n *Node) boot(ctx context.Context, damage error) error {
 		if err == nil {
 			err = n.startInstance(ctx, known, logVersion)
 		}
-		if damage = cmp.Or(damageIn(err), n.data.Damage()); err == nil || damage == nil || known == nil {
+		damage = cmp.Or(damageIn(err), n.data.Damage())
+		if err == nil || damage == nil || known == nil {
 			return err
 		}
 	}

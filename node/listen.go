@@ -55,7 +55,8 @@ func listenToCluster(address string, startActors func(address string) error) (ne
 			return listener, nil
 		}
 		err = errors.Join(explainListen("the cluster", address, err), listener.Close())
-		if attempts--; attempts == 0 {
+		attempts--
+		if attempts == 0 {
 			return nil, err
 		}
 	}

@@ -44,12 +44,14 @@ func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Con
 	go gcpacer.Run(ctx)
 	slow := time.AfterFunc(time.Minute, func() { note("Still looking for the cluster, or catching up with its data.") })
 	running, err := Start(ctx, config)
-	if slow.Stop(); err != nil {
+	slow.Stop()
+	if err != nil {
 		return unlessStopped(ctx, err)
 	}
 	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes, and catching up with them.") })
 	err = running.AwaitReady(ctx)
-	if waiting.Stop(); err == nil {
+	waiting.Stop()
+	if err == nil {
 		for _, step := range setUp {
 			if err := step(ctx, running); err != nil {
 				return errors.Join(unlessStopped(ctx, err), running.Close())

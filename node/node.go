@@ -54,17 +54,21 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}
 	n := &Node{config: config, tuning: tuning.From(ctx), listen: config.Listen, clusterListen: config.ClusterListen}
 	if config.SMTPURL != "" {
-		if n.mailServer, err = mailer.ParseURL(config.SMTPURL, n.tuning.MailRoots); err != nil {
+		n.mailServer, err = mailer.ParseURL(config.SMTPURL, n.tuning.MailRoots)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if n.proxies, err = gateway.ParseProxies(config.TrustedProxies); err != nil {
+	n.proxies, err = gateway.ParseProxies(config.TrustedProxies)
+	if err != nil {
 		return nil, err
 	}
-	if n.workspaceRules, err = rulesWith(config.Commands); err != nil {
+	n.workspaceRules, err = rulesWith(config.Commands)
+	if err != nil {
 		return nil, err
 	}
-	if n.data, err = storage.Lock(config.DataDir, config.Logger); err != nil {
+	n.data, err = storage.Lock(config.DataDir, config.Logger)
+	if err != nil {
 		return nil, err
 	}
 	n.failure, n.fail = context.WithCancelCause(context.Background())

@@ -102,7 +102,8 @@ func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 	case encodedKind == nil:
 		return app, nil
 	}
-	if app.Kinds = []*v1.Kind{kind}; request.EveryTemplate {
+	app.Kinds = []*v1.Kind{kind}
+	if request.EveryTemplate {
 		return app, proto.Unmarshal(encodedKind, kind)
 	}
 	encodedTemplate, err := decodeWithout(encodedKind, kind, "templates", request.Template)
@@ -116,7 +117,8 @@ func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 func listApps(tx *rules.Tx, request *record.ListApps) (*record.Apps, error) {
 	listed, size := new(record.Apps), 0
 	for encoded := range apps.ScanEncoded(tx, rules.Text(request.After)) {
-		if listed.HasMore = size > 1<<20; listed.HasMore {
+		listed.HasMore = size > 1<<20
+		if listed.HasMore {
 			break
 		}
 		app := new(v1.App)

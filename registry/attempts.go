@@ -99,7 +99,8 @@ func (a *attempts) pass(tx *rules.Tx, request *record.PassAttempt) (*record.Logi
 }
 
 func (a *attempts) drop(name rules.Key, unwanted func(attempt) bool) {
-	if a.failures[name] = slices.DeleteFunc(a.failures[name], unwanted); len(a.failures[name]) == 0 {
+	a.failures[name] = slices.DeleteFunc(a.failures[name], unwanted)
+	if len(a.failures[name]) == 0 {
 		delete(a.failures, name)
 	}
 }

@@ -127,7 +127,8 @@ func listWorkspaces(tx *rules.Tx, request *v1.ListWorkspacesRequest) (*record.Di
 	page, examined := new(record.DirectoryPage), 0
 	var last *record.IssuedID
 	for workspace, hasName := range candidates(tx, request, after) {
-		if examined++; examined > examinedPerPage || len(page.Workspaces) == rules.PageSize(request) {
+		examined++
+		if examined > examinedPerPage || len(page.Workspaces) == rules.PageSize(request) {
 			page.CutAt = []byte(directoryKeyOf(last))
 			break
 		}

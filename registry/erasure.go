@@ -102,7 +102,8 @@ func indexEvents(tx *rules.Tx) bool {
 		if event.Revision > last {
 			return false
 		}
-		if counters.IndexedRevision = event.Revision; event.ActorId != 0 {
+		counters.IndexedRevision = event.Revision
+		if event.ActorId != 0 {
 			eventsByActor.Put(tx, rules.Number(event.ActorId)+rules.Number(event.Revision), &record.Reference{})
 		}
 	}
@@ -113,7 +114,8 @@ func indexEvents(tx *rules.Tx) bool {
 func redactEvents(tx *rules.Tx, login *record.EraseName) bool {
 	redaction, count := rules.NewRedaction(login), 0
 	for key := range eventsByActor.Scan(tx, rules.Number(login.ProfileId), "") {
-		if count++; count > erasureStep {
+		count++
+		if count > erasureStep {
 			return false
 		}
 		eventsByActor.Delete(tx, key)
@@ -143,10 +145,12 @@ func redactID(tx *rules.Tx, redaction rules.Redaction, workspace uint64) {
 func nextWorkspace(tx *rules.Tx, message *record.EraseName) rules.WorkspaceID {
 	count := 0
 	for key, id := range issued.Scan(tx, "", rules.Number(message.Visited)) {
-		if message.Visited = key.LastNumber(); id.App == message.App {
+		message.Visited = key.LastNumber()
+		if id.App == message.App {
 			return rules.WorkspaceID(message.Visited)
 		}
-		if count++; count == erasureStep {
+		count++
+		if count == erasureStep {
 			return tx.Self
 		}
 	}
@@ -163,7 +167,8 @@ func retireLogin(tx *rules.Tx, id *record.IssuedID) {
 	if tx.Author.GetProfileId() == id.Record.WorkspaceId {
 		tx.Author = &record.Person{ProfileId: id.Record.WorkspaceId, Login: rules.ErasedName}
 	}
-	if dropIdentities(tx, account); account.NameSerial == 0 {
+	dropIdentities(tx, account)
+	if account.NameSerial == 0 {
 		tx.Send(rules.WorkspaceID(id.Record.WorkspaceId), &record.Confirm{})
 		return
 	}

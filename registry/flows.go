@@ -52,7 +52,8 @@ func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.Re
 	if message.Outcome.GetError() != "" {
 		status = failed
 	}
-	switch noteStatus(tx, id, status); id.OwnerKind {
+	noteStatus(tx, id, status)
+	switch id.OwnerKind {
 	case record.OwnerChild:
 		tx.Send(parentOf(id), &record.SettleChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome, Confirm: message.Confirm})
 	case record.OwnerLogin:
@@ -67,7 +68,8 @@ func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.S
 	if message.IsActive {
 		status = active
 	}
-	if noteStatus(tx, id, status); id.OwnerKind == record.OwnerChild {
+	noteStatus(tx, id, status)
+	if id.OwnerKind == record.OwnerChild {
 		tx.Send(parentOf(id), &record.SetChildActive{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), IsActive: message.IsActive})
 		return
 	}

@@ -26,11 +26,13 @@ func indexingEnded(tx *rules.Tx, _ *record.EnsureIndexed, first *record.Allowed)
 func indexBatch(tx *rules.Tx) {
 	progress := tx.Counters().Indexing
 	for key, id := range issued.Scan(tx, "", rules.Number(progress.After)) {
-		if progress.After = key.LastNumber(); id.Record.IsActive {
+		progress.After = key.LastNumber()
+		if id.Record.IsActive {
 			enterInDirectory(tx, id)
 		}
 		tx.Send(rules.WorkspaceID(progress.After), &record.Reindex{})
-		if progress.Awaited++; progress.Awaited == indexingBatch {
+		progress.Awaited++
+		if progress.Awaited == indexingBatch {
 			break
 		}
 	}
@@ -39,7 +41,8 @@ func indexBatch(tx *rules.Tx) {
 
 func goOnIndexing(tx *rules.Tx, _ rules.WorkspaceID, _ *record.Reindex) {
 	progress := tx.Counters().Indexing
-	if progress.Awaited--; progress.Awaited == 0 {
+	progress.Awaited--
+	if progress.Awaited == 0 {
 		indexBatch(tx)
 	}
 }

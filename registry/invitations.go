@@ -28,11 +28,13 @@ func findInvitations(tx *rules.Tx, request *record.FindInvitations) (*record.Inv
 	prefix := invitationsTo(request.App, rules.HashName(request.Login))
 	found, examined, last := new(record.InvitingWorkspaces), 0, request.After
 	for key, invitation := range invitations.Scan(tx, prefix, prefix+rules.Number(request.After)) {
-		if examined++; examined > examinedPerPage || len(found.WorkspaceIds) == int(request.Limit) {
+		examined++
+		if examined > examinedPerPage || len(found.WorkspaceIds) == int(request.Limit) {
 			found.CutAt = last
 			break
 		}
-		if last = key.LastNumber(); !tx.HasPassed(invitation.ExpiresAt) {
+		last = key.LastNumber()
+		if !tx.HasPassed(invitation.ExpiresAt) {
 			found.WorkspaceIds = append(found.WorkspaceIds, last)
 		}
 	}

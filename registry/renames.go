@@ -113,7 +113,8 @@ func rename(tx *rules.Tx, account *record.Account) {
 			ExpiresAt: timestamppb.New(tx.Now.Add(rules.MailLifetime)),
 		}, claiming.Notice)
 	}
-	if claiming.Granted = true; account.NameSerial == 0 { // The account itself has held the old name.
+	claiming.Granted = true
+	if account.NameSerial == 0 { // The account itself has held the old name.
 		account.Claiming = nil
 	} else {
 		registry, release := releaseOfName(tx, account)

@@ -60,7 +60,8 @@ func putWebhook(tx *rules.Tx, request *v1.PutWebhookRequest) (*record.WebhookCha
 func checkRoomForWebhook(tx *rules.Tx, app string) error {
 	count := 0
 	for range webhooks.Scan(tx, rules.Text(app), "") {
-		if count++; count == maxWebhooks {
+		count++
+		if count == maxWebhooks {
 			return reason.TooLarge.Errorf("the app has %d webhooks, which is the limit: delete one", maxWebhooks)
 		}
 	}

@@ -86,7 +86,8 @@ func (d *Directory) openBadger(settings badger.Options, synced *watermark) (_ *d
 			panic(cause)
 		}
 	}()
-	if db.DB, err = badger.Open(settings.WithLogger(badgerLogger{d.logger.With("database", filepath.Base(db.folder)), db})); err != nil {
+	db.DB, err = badger.Open(settings.WithLogger(badgerLogger{d.logger.With("database", filepath.Base(db.folder)), db}))
+	if err != nil {
 		return nil, asDamage(db.folder, err)
 	}
 	db.compacting = compactionInputs(db.DB)

@@ -44,7 +44,8 @@ func (c *cursor) value() (value []byte) {
 	c.move(func() {
 		item := c.item()
 		// Badger answers with nothing, and no error, for a value that it keeps apart and cannot read.
-		if value, c.err = item.ValueCopy(nil); c.err == nil && len(value) == 0 && item.ValueSize() > 0 {
+		value, c.err = item.ValueCopy(nil)
+		if c.err == nil && len(value) == 0 && item.ValueSize() > 0 {
 			c.err = c.db.blame(c.prefix, errors.New("a value in a .vlog file cannot be read"))
 		}
 	})

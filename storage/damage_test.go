@@ -122,7 +122,8 @@ var readers = map[string]func(Keyspace, int) ([]*record.Write, error){
 func expectWhole(t *testing.T, keys Keyspace, count int) {
 	t.Helper()
 	found, err := readers["Scan"](keys, count)
-	if check(t, err); len(found) != count {
+	check(t, err)
+	if len(found) != count {
 		t.Fatalf("%d records, want %d", len(found), count)
 	}
 }
@@ -168,7 +169,8 @@ func TestABadSectorAnywhereInATableIsNeverReadAsRecords(t *testing.T) {
 		directory := image(t, sound)
 		path := only(t, directory, StateFolder, tableExtension)
 		overwrite(t, path, func(content []byte) {
-			if clear(content[at:min(at+sector, info.Size())]); at/sector%3 > 0 {
+			clear(content[at:min(at+sector, info.Size())])
+			if at/sector%3 > 0 {
 				_, _ = random.Read(content[at:min(at+sector, info.Size())])
 			}
 		})
@@ -318,7 +320,8 @@ func TestHousekeepingFindsDamageThatNobodyReads(t *testing.T) {
 			for d.Scrubbed.Completed.Load() == 0 {
 				time.Sleep(time.Millisecond)
 			}
-			if check(t, d.Damage()); d.Scrubbed.Bytes.Load() == 0 {
+			check(t, d.Damage())
+			if d.Scrubbed.Bytes.Load() == 0 {
 				t.Error("the scrub has counted nothing")
 			}
 			check(t, c.harm(only(t, d.Path, StateFolder, tableExtension)))
@@ -340,7 +343,8 @@ func TestAPinGivesTheSameDumpWhenRecordsExpireMeanwhile(t *testing.T) {
 	}
 	check(t, errors.Join(err, d.State.db.compactIfWorthIt(true)))
 	_, err = pinned.WriteTo(&sent)
-	if check(t, err); !bytes.Equal(announced.Bytes(), sent.Bytes()) || !bytes.Contains(sent.Bytes(), brief.Value) {
+	check(t, err)
+	if !bytes.Equal(announced.Bytes(), sent.Bytes()) || !bytes.Contains(sent.Bytes(), brief.Value) {
 		t.Errorf("%d bytes were announced, and %d sent", announced.Len(), sent.Len())
 	}
 }
@@ -350,7 +354,8 @@ func TestWritesAreRefusedBeforeTheTablesTakeAllFiles(t *testing.T) {
 	housekeeping.Logger = slog.New(slog.DiscardHandler)
 	for limit, isFull := range map[int]bool{97: true, 98: false} {
 		housekeeping.FileLimit = func() int { return limit }
-		if d.countFiles(housekeeping); d.IsFull() != isFull || d.SpareFiles() != limit-2 {
+		d.countFiles(housekeeping)
+		if d.IsFull() != isFull || d.SpareFiles() != limit-2 {
 			t.Errorf("with %d files, %d are spare, and full is %t", limit, d.SpareFiles(), d.IsFull())
 		}
 	}

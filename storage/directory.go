@@ -107,7 +107,8 @@ func (d *Directory) OpenDatabases() (err error) {
 	if err := d.checkReportedTable(); err != nil {
 		return err
 	}
-	if d.watermarks, err = os.OpenFile(filepath.Join(d.Path, watermarksFile), os.O_RDWR|os.O_CREATE, 0o600); err != nil {
+	d.watermarks, err = os.OpenFile(filepath.Join(d.Path, watermarksFile), os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
 		return err
 	}
 	log, state := readWatermark(d.watermarks, 0), readWatermark(d.watermarks, 1)
@@ -122,10 +123,12 @@ func (d *Directory) OpenDatabases() (err error) {
 			return err
 		}
 	}
-	if d.Log, err = d.openLog(log); err != nil {
+	d.Log, err = d.openLog(log)
+	if err != nil {
 		return err
 	}
-	if d.State, err = d.openState(state); err != nil {
+	d.State, err = d.openState(state)
+	if err != nil {
 		return err
 	}
 	return errors.Join(d.SyncNames(), syncPath(filepath.Dir(filepath.Clean(d.Path))))

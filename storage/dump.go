@@ -68,7 +68,8 @@ func (p *Pinned) visitFrom(first []byte, visit func([]*record.Write) error) erro
 		if bytes.Equal(item.Key(), key) { // An older version.
 			continue
 		}
-		if key = item.KeyCopy(nil); !p.isLive(item) {
+		key = item.KeyCopy(nil)
+		if !p.isLive(item) {
 			continue
 		}
 		found := &record.Write{Key: key[prefixLength:], Value: p.records.value(), ExpiresAt: item.ExpiresAt()}
@@ -99,7 +100,8 @@ type bundler struct {
 }
 
 func (b *bundler) add(write *record.Write) error {
-	if b.writes, b.size = append(b.writes, write), b.size+len(write.Key)+len(write.Value); b.size < bundleBytes && len(b.writes) < bundleKeys {
+	b.writes, b.size = append(b.writes, write), b.size+len(write.Key)+len(write.Value)
+	if b.size < bundleBytes && len(b.writes) < bundleKeys {
 		return nil
 	}
 	return b.flush()
@@ -117,7 +119,8 @@ func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
 	err = p.visitFrom(nil, func(writes []*record.Write) error {
 		for _, write := range writes {
 			count, err := protodelim.MarshalTo(buffered, write)
-			if written += int64(count); err != nil {
+			written += int64(count)
+			if err != nil {
 				return err
 			}
 		}

@@ -19,7 +19,8 @@ func FuzzReadDump(f *testing.F) {
 		size := 0
 		_ = storage.ReadDump(bytes.NewReader(dump), func(writes []*record.Write) error {
 			for _, write := range writes {
-				if size += len(write.Key) + len(write.Value); len(write.Key) == 0 || size > len(dump) {
+				size += len(write.Key) + len(write.Value)
+				if len(write.Key) == 0 || size > len(dump) {
 					t.Errorf("%v is not in the dump", write)
 				}
 			}

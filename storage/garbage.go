@@ -80,7 +80,8 @@ func (d *database) collectValueLog() error {
 func (d *database) sweep(ctx context.Context) (err error) {
 	for from := []byte{0}; from != nil && err == nil && ctx.Err() == nil; {
 		var expired [][]byte
-		if expired, from, err = d.findExpired(from); len(expired) > 0 && err == nil {
+		expired, from, err = d.findExpired(from)
+		if len(expired) > 0 && err == nil {
 			err = d.deleteIfExpired(expired)
 		}
 	}

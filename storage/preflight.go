@@ -115,7 +115,8 @@ func versionsIn(wal []byte) (first, last uint64) {
 			break
 		}
 		if rest[0]&endsTransaction != 0 {
-			if last = y.ParseTs(rest[keyAt : keyAt+int(keyBytes)]); first == 0 {
+			last = y.ParseTs(rest[keyAt : keyAt+int(keyBytes)])
+			if first == 0 {
 				first = last
 			}
 		}
@@ -140,7 +141,8 @@ func readManifest(content []byte) (tables map[uint64]bool, soundBytes int, err e
 			break
 		}
 		for _, change := range set.Changes {
-			if tables[change.Id] = true; change.Op == pb.ManifestChange_DELETE {
+			tables[change.Id] = true
+			if change.Op == pb.ManifestChange_DELETE {
 				delete(tables, change.Id)
 			}
 		}

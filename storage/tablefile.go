@@ -77,14 +77,16 @@ func readIndex(file *os.File) (*fb.TableIndex, error) {
 	// cut takes what a length at the end announces off the end.
 	cut := func() ([]byte, error) {
 		var length [4]byte
-		if end -= int64(len(length)); end < 0 {
+		end -= int64(len(length))
+		if end < 0 {
 			return nil, errChecksum
 		}
 		if _, err := file.ReadAt(length[:], end); err != nil {
 			return nil, err
 		}
 		size := int64(binary.BigEndian.Uint32(length[:]))
-		if end -= size; end < 0 || size == 0 {
+		end -= size
+		if end < 0 || size == 0 {
 			return nil, errChecksum
 		}
 		content := make([]byte, size)

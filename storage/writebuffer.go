@@ -128,7 +128,8 @@ func (w *writeBuffer) flush() error {
 	err := w.store(leaving)
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	if w.failure = err; err == nil {
+	w.failure = err
+	if err == nil {
 		w.leaving = nil
 	}
 	return err

@@ -28,7 +28,8 @@ func sameAsAMap(state *State, id PartitionID, steps uint64) (model map[string]st
 		case 7, 8, 9, 10:
 			write.Delete = true
 		}
-		if model[string(write.Key)] = string(write.Value); write.Delete || write.ExpiresAt != 0 {
+		model[string(write.Key)] = string(write.Value)
+		if write.Delete || write.ExpiresAt != 0 {
 			delete(model, string(write.Key))
 		}
 		if err := state.Apply(id, []*record.Write{write}, &record.Applied{Index: index}); err != nil {
@@ -84,7 +85,8 @@ func TestEveryReadSeesWhatHasBeenAppliedAndClosingKeepsIt(t *testing.T) {
 	for id := range PartitionID(partitions) {
 		found, err := scanned(d.State.Partition(id))
 		applied, unread := d.State.Applied(id)
-		if check(t, errors.Join(err, unread)); !maps.Equal(found, models[id]) || applied.Index != steps {
+		check(t, errors.Join(err, unread))
+		if !maps.Equal(found, models[id]) || applied.Index != steps {
 			t.Errorf("partition %d differs after a restart, at entry %d", id, applied.Index)
 		}
 	}
@@ -94,7 +96,8 @@ func TestASyncCoversWhatIsBuffered(t *testing.T) {
 	d := open(t, t.TempDir())
 	check(t, errors.Join(d.State.Apply(1, []*record.Write{numbered(1)}, &record.Applied{Index: 1}), d.State.Sync()))
 	stored, _, err := d.State.db.get(d.State.Partition(1).fullKey(numbered(1).Key))
-	if check(t, err); !bytes.Equal(stored, numbered(1).Value) || d.State.db.synced.load() != d.State.db.version() {
+	check(t, err)
+	if !bytes.Equal(stored, numbered(1).Value) || d.State.db.synced.load() != d.State.db.version() {
 		t.Errorf("Badger has %q, and has synced version %d of %d", stored, d.State.db.synced.load(), d.State.db.version())
 	}
 }

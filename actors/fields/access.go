@@ -152,7 +152,8 @@ func inviteGroups(r *v1.CreateInviteRequest) error {
 
 // code forgives what copying from a mail does to one.
 func code(field Field, text *string) error {
-	if *text = strings.ToUpper(strings.TrimSpace(*text)); *text == "" {
+	*text = strings.ToUpper(strings.TrimSpace(*text))
+	if *text == "" {
 		return field.Invalid("is required")
 	}
 	return nil

@@ -43,7 +43,8 @@ func (c cleaner) registryRequest(request proto.Message) error {
 func (c cleaner) sessionRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.RefreshSessionRequest:
-		if r.RefreshToken = strings.TrimSpace(r.RefreshToken); r.RefreshToken == "" {
+		r.RefreshToken = strings.TrimSpace(r.RefreshToken)
+		if r.RefreshToken == "" {
 			return Field("refreshToken").Invalid("is required")
 		}
 	case *v1.SignOutRequest:
@@ -113,7 +114,8 @@ func (c cleaner) firstPassword(r *v1.CreateLoginRequest) error {
 }
 
 func subjectKind(r *v1.CreateLoginRequest) error {
-	switch r.Kind = cmp.Or(r.Kind, v1.SubjectKind_SUBJECT_KIND_USER); {
+	r.Kind = cmp.Or(r.Kind, v1.SubjectKind_SUBJECT_KIND_USER)
+	switch {
 	case r.Kind == v1.SubjectKind_SUBJECT_KIND_USER:
 		return nil
 	case r.Kind != v1.SubjectKind_SUBJECT_KIND_DEVICE:

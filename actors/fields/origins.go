@@ -43,7 +43,8 @@ func AppOriginOf(address *url.URL) string {
 		if err != nil {
 			return ""
 		}
-		if port = strconv.FormatUint(number, 10); port != usual {
+		port = strconv.FormatUint(number, 10)
+		if port != usual {
 			host += ":" + port
 		}
 	}

@@ -22,7 +22,8 @@ var permissionName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9:._/-]{0,99}$`)
 
 // Permission checks the name of one.
 func Permission(field Field, text *string) error {
-	if *text = strings.TrimSpace(*text); !permissionName.MatchString(*text) {
+	*text = strings.TrimSpace(*text)
+	if !permissionName.MatchString(*text) {
 		return field.Invalid("must be 1 to 100 letters, digits, colons, dots, slashes, hyphens or underscores, such as billing:read")
 	}
 	return nil

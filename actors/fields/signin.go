@@ -104,14 +104,16 @@ func issuer(field Field, text string) error {
 }
 
 func domain(field Field, text *string) error {
-	if *text = strings.TrimSpace(*text); *text == "*" {
+	*text = strings.TrimSpace(*text)
+	if *text == "*" {
 		return nil
 	}
 	if err := filled(field, *text); err != nil {
 		return err
 	}
 	ascii, err := idna.Lookup.ToASCII(*text)
-	if *text = ascii; err != nil || slices.Contains(strings.Split(ascii, "."), "") {
+	*text = ascii
+	if err != nil || slices.Contains(strings.Split(ascii, "."), "") {
 		return field.Invalid(`must be a domain such as example.com, or "*" for all`)
 	}
 	return nil

@@ -59,7 +59,8 @@ func isFarTooLong(text string) bool {
 
 // name is for text by which something is found.
 func name(field Field, text *string) error {
-	if *text = strings.TrimSpace(*text); isFarTooLong(*text) {
+	*text = strings.TrimSpace(*text)
+	if isFarTooLong(*text) {
 		return short(field, *text)
 	}
 	*text = norm.NFC.String(*text)
@@ -70,7 +71,8 @@ func name(field Field, text *string) error {
 }
 
 func login(field Field, text *string) error {
-	if *text = strings.TrimSpace(*text); !isFarTooLong(*text) {
+	*text = strings.TrimSpace(*text)
+	if !isFarTooLong(*text) {
 		*text = rules.Fold(*text)
 	}
 	if err := name(field, text); err != nil {
@@ -93,7 +95,8 @@ func optional(check func(Field, *string) error, field Field, text *string) error
 var appName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,62}$`)
 
 func app(field Field, text *string) error {
-	if *text = strings.ToLower(strings.TrimSpace(*text)); !appName.MatchString(*text) {
+	*text = strings.ToLower(strings.TrimSpace(*text))
+	if !appName.MatchString(*text) {
 		return field.Invalid("must be 1 to 63 letters, digits, dots, hyphens or underscores, and start with a letter or a digit")
 	}
 	return nil

@@ -21,7 +21,8 @@ var eventType = regexp.MustCompile(`^[a-z][a-z0-9_]*([.-][a-z0-9_]+)*$`)
 
 // EventType checks the type of an event.
 func EventType(field Field, text *string) error {
-	if *text = strings.TrimSpace(*text); short(field, *text) != nil || !eventType.MatchString(*text) {
+	*text = strings.TrimSpace(*text)
+	if short(field, *text) != nil || !eventType.MatchString(*text) {
 		return field.Invalid("must be words in lower case, joined by hyphens or dots, such as member-creation")
 	}
 	return nil
@@ -70,7 +71,8 @@ func WebhookKey(secret string) []byte {
 }
 
 func webhookSecret(field Field, text *string) error {
-	if *text = strings.TrimSpace(*text); WebhookKey(*text) == nil {
+	*text = strings.TrimSpace(*text)
+	if WebhookKey(*text) == nil {
 		return field.Invalid("must be %s and 24 to 64 bytes in base64: leave it out to be given one", WebhookSecretPrefix)
 	}
 	return nil

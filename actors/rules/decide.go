@@ -51,7 +51,8 @@ func (b *RuleSet) Decide(state State, env Env, request *record.Request, body pro
 		first, err = stored.Body.UnmarshalNew()
 		return Decision{Answer: first, Repeated: true}, cmp.Or(tx.failure, err)
 	case stored != nil:
-		if first, err = stored.Body.UnmarshalNew(); err == nil {
+		first, err = stored.Body.UnmarshalNew()
+		if err == nil {
 			decision, err := b.Resume(state, env, &Wait{request, body, first})
 			decision.Repeated = true
 			return decision, err

@@ -109,7 +109,8 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 		OccurredAt:  tx.Timestamp(),
 		Data:        &structpb.Struct{Fields: details},
 	}
-	if events.Put(tx, Number(revision), event); len(tx.Webhooks) > 0 {
+	events.Put(tx, Number(revision), event)
+	if len(tx.Webhooks) > 0 {
 		tx.recorded = append(tx.recorded, event)
 	}
 	return revision

@@ -53,7 +53,8 @@ func (tx *Tx) ChangesAfter(cursor *record.JournalCursor) *record.Changes {
 		j.id, j.recent = tx.NewUUID(), new([journalLength]Bucket)
 	}
 	changes := &record.Changes{End: &record.JournalCursor{Journal: j.id, Position: j.position}}
-	if changes.HasGap = cursor.GetJournal() != j.id || j.position-cursor.Position > journalLength; !changes.HasGap {
+	changes.HasGap = cursor.GetJournal() != j.id || j.position-cursor.Position > journalLength
+	if !changes.HasGap {
 		for at := cursor.Position; at < j.position; at++ {
 			changes.Buckets = append(changes.Buckets, uint32(j.recent[at%journalLength]))
 		}

@@ -54,7 +54,8 @@ func (p PackedLevels) find(wanted LevelKey) (CachedLevel, bool) {
 
 func (l *CachedLevel) pack() (packed []byte) {
 	packed = protowire.AppendVarint(protowire.AppendVarint(packed, uint64(l.Level)), uint64(l.Role))
-	if packed = protowire.AppendVarint(packed, protowire.EncodeBool(l.Until != nil)); l.Until != nil {
+	packed = protowire.AppendVarint(packed, protowire.EncodeBool(l.Until != nil))
+	if l.Until != nil {
 		packed = protowire.AppendVarint(protowire.AppendVarint(packed, uint64(l.Until.Seconds)), uint64(l.Until.Nanos))
 	}
 	packed = protowire.AppendString(packed, l.Because)

@@ -20,7 +20,8 @@ func readRecords(tx *Tx, request *record.ReadRecords) (*record.Records, error) {
 	}
 	size := 0
 	return found, tx.state.Scan(Key(request.Prefix), Key(request.After), func(key Key, value []byte) bool {
-		if found.More = len(found.Keys) == MaxPageSize || size >= MaxPageBytes; !found.More {
+		found.More = len(found.Keys) == MaxPageSize || size >= MaxPageBytes
+		if !found.More {
 			found.Keys, found.Values = append(found.Keys, []byte(key)), append(found.Values, bytes.Clone(value))
 			size += len(value)
 		}
@@ -47,7 +48,8 @@ func (tx *Tx) erase(prefix, after Key) (next Key) {
 		if isUndelivered := Tag(key[0]) == TagEvents && key.LastNumber() > delivered; !isUndelivered && !key.LiesApart() {
 			tx.state.Set(key, Change{Delete: true})
 		}
-		if count, size = count+1, size+len(value); count == erasedKeys || size >= erasedBytes {
+		count, size = count+1, size+len(value)
+		if count == erasedKeys || size >= erasedBytes {
 			next = key
 		}
 		return next == ""

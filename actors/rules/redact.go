@@ -167,7 +167,8 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		}
 	case *v1.WorkspaceDescriptor:
 		erase(&m.Root, r.IsName(m.Root))
-		if erase(&m.Name, r.profiles[m.WorkspaceId]); r.profiles[m.WorkspaceId] && m.InitData != nil {
+		erase(&m.Name, r.profiles[m.WorkspaceId])
+		if r.profiles[m.WorkspaceId] && m.InitData != nil {
 			m.InitData, changed = nil, true // A profile's has the first and last name.
 		}
 	case interface {
@@ -265,12 +266,14 @@ func (tx *Tx) Rewrite(tables []AnyTable, cursor Key, edit func(proto.Message) bo
 				answer, _ := stored.(*record.StoredAnswer)
 				tx.store(key, stored, answer.GetExpiresAt())
 			}
-			if count, size = count+1, size+len(value); count == redactedKeys || size >= redactedBytes {
+			count, size = count+1, size+len(value)
+			if count == redactedKeys || size >= redactedBytes {
 				next = key
 			}
 			return next == ""
 		}))
-		if cursor = ""; next != "" {
+		cursor = ""
+		if next != "" {
 			break
 		}
 	}

@@ -54,7 +54,8 @@ func TestLayersReadAsOneMap(t *testing.T) {
 			layer := &Layer{Below: top}
 			for key, deleted := range rapid.MapOf(keys, rapid.Bool()).Draw(t, "changes") {
 				layer.Set(key, Change{Value: []byte{depth}, Delete: deleted})
-				if model[key] = depth; deleted {
+				model[key] = depth
+				if deleted {
 					delete(model, key)
 				}
 			}

@@ -117,7 +117,8 @@ func (tx *Tx) Stamp(before *v1.Audit) *v1.Audit {
 // Counters returns the workspace's counters for a rule to raise. They are stored with the decision.
 func (tx *Tx) Counters() *record.Counters {
 	if tx.counters == nil {
-		if tx.counters = counters.Get(tx, Only); tx.counters == nil {
+		tx.counters = counters.Get(tx, Only)
+		if tx.counters == nil {
 			tx.counters = new(record.Counters)
 		}
 	}
@@ -162,7 +163,8 @@ func (tx *Tx) Effects() (Effects, error) {
 func (tx *Tx) Attempt(part func(*Tx) error) error {
 	inner := &Tx{Env: tx.Env, Caller: tx.Caller, Author: tx.Author, Facts: tx.Facts, state: Layer{Below: &tx.state}, counters: proto.CloneOf(tx.counters)}
 	err := part(inner)
-	if tx.check(inner.failure); err != nil {
+	tx.check(inner.failure)
+	if err != nil {
 		return err
 	}
 	tx.state.Absorb(inner.state.Changes)

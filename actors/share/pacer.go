@@ -130,7 +130,8 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 	var own *account
 	weight, isBehind := int64(1), false
 	look := func(a *account) {
-		if own, isBehind = a, a.backlog > longestBacklog; a.isHeavy() {
+		own, isBehind = a, a.backlog > longestBacklog
+		if a.isHeavy() {
 			weight, isBehind = int64(max(1, turns/max(1, cores()/2))), a.backlog > 0
 		}
 	}
@@ -163,7 +164,8 @@ func (p *Pacer) meter(payer Payer, a *account) time.Duration {
 	if p.last != payer && p.last != Nobody {
 		p.lastOther = now
 	}
-	if p.last = payer; now.Sub(p.lastOther) > company {
+	p.last = payer
+	if now.Sub(p.lastOther) > company {
 		return 0
 	}
 	a.due = now.Add(max(0, a.due.Sub(now)) + time.Second/time.Duration(callsPerCore*cores()))

@@ -34,7 +34,8 @@ func TestDearWorkLeavesAPayerFewTurnsForAWhile(t *testing.T) {
 		if got := immediateTurns(t, &p, 2); got != turns {
 			t.Fatalf("another has %d turns", got)
 		}
-		if time.Sleep(deepestDebt * forgiveness); immediateTurns(t, &p, 1) != turns {
+		time.Sleep(deepestDebt * forgiveness)
+		if immediateTurns(t, &p, 1) != turns {
 			t.Fatal("the debt is never forgiven")
 		}
 	})
@@ -55,7 +56,8 @@ func TestCallsThatQueueForLongAreRefused(t *testing.T) {
 				refused++
 			}
 		}
-		if time.Sleep(2 * longestTurn); refused < turns || refused > 2*turns || immediateTurns(t, &p, 1) != turns {
+		time.Sleep(2 * longestTurn)
+		if refused < turns || refused > 2*turns || immediateTurns(t, &p, 1) != turns {
 			t.Fatalf("%d were refused, or turns are lost", refused)
 		}
 	})
@@ -68,7 +70,8 @@ func TestABacklogHoldsUpChangesButNoReads(t *testing.T) {
 		for changes, want := range map[bool]time.Duration{false: 0, true: longestHoldBack} {
 			begun := time.Now()
 			turn, err := p.Await(t.Context(), 1, changes)
-			if turn.End(); err != nil || time.Since(begun) != want {
+			turn.End()
+			if err != nil || time.Since(begun) != want {
 				t.Errorf("changes %t: waited %s, %v", changes, time.Since(begun), err)
 			}
 		}

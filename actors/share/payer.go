@@ -17,7 +17,8 @@ const Nobody Payer = 0
 
 // Address returns the payer for calls without a token. One IPv6 subscriber has a whole /64.
 func Address(address netip.Addr) Payer {
-	if address = address.Unmap(); address.Is6() {
+	address = address.Unmap()
+	if address.Is6() {
 		address = netip.PrefixFrom(address.WithZone(""), 64).Masked().Addr()
 	}
 	hash, bytes := fnv.New64a(), address.As16()

@@ -32,14 +32,16 @@ func (p *Pool) Add(amount int, payers ...Payer) {
 }
 
 func (p *Pool) add(amount int, payers []Payer) {
-	if p.total += amount; p.held == nil {
+	p.total += amount
+	if p.held == nil {
 		p.held = map[Payer]int{}
 	}
 	for i, payer := range payers {
 		if payer == Nobody || (i > 0 && payer == payers[i-1]) {
 			continue
 		}
-		if p.held[payer] += amount; p.held[payer] == 0 {
+		p.held[payer] += amount
+		if p.held[payer] == 0 {
 			delete(p.held, payer)
 		}
 	}

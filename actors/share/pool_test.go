@@ -24,24 +24,29 @@ func TestEachGreedyPayerGetsHalfOfWhatIsLeft(t *testing.T) {
 func TestLoginsShareTheirWorkspacesShare(t *testing.T) {
 	const workspace = 9
 	p := Pool{Limit: 64}
-	if p.Add(31, 1, workspace); !p.HasRoom(2, workspace) {
+	p.Add(31, 1, workspace)
+	if !p.HasRoom(2, workspace) {
 		t.Fatal("one member keeps another out")
 	}
-	if p.Add(1, 2, workspace); p.HasRoom(2, workspace) || !p.HasRoom(2, 10) {
+	p.Add(1, 2, workspace)
+	if p.HasRoom(2, workspace) || !p.HasRoom(2, 10) {
 		t.Fatal("the workspace has not had its share")
 	}
 	p.Add(-1, 2, workspace)
-	if p.Add(-31, 1, workspace); p.Total() != 0 || len(p.held) != 0 {
+	p.Add(-31, 1, workspace)
+	if p.Total() != 0 || len(p.held) != 0 {
 		t.Fatalf("after giving back, %d is taken by %v", p.Total(), p.held)
 	}
 }
 
 func TestAnOverfullPoolHasRoomForWhoeverHoldsNothing(t *testing.T) {
 	p := Pool{Limit: 2000}
-	if p.Add(3000, 1); p.HasRoom(1, Nobody) || !p.HasRoom(2, Nobody) {
+	p.Add(3000, 1)
+	if p.HasRoom(1, Nobody) || !p.HasRoom(2, Nobody) {
 		t.Fatal("the wrong payer is refused")
 	}
-	if p.Add(1000, Nobody); p.HasRoom(2, Nobody) {
+	p.Add(1000, Nobody)
+	if p.HasRoom(2, Nobody) {
 		t.Fatal("twice the limit is no bound")
 	}
 }

@@ -48,7 +48,8 @@ func (w *workspace) runBackgroundStep(task *record.Chore) {
 		cursor = processBatch(w.tx, timers, prefix, cursor, w.releaseTimer)
 	}
 	if cursor != nil {
-		if task.After = cursor.After; w.permissions != nil {
+		task.After = cursor.After
+		if w.permissions != nil {
 			task.Policy = w.permissions.policy
 		}
 		w.tx.Send(w.tx.Self, task)

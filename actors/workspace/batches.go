@@ -18,7 +18,8 @@ func changeItems(w *workspace, request *v1.ChangeItemsRequest) (*v1.ChangeItemsR
 	held, changed, written := w.callerLevel(), new(v1.ChangeItemsResponse), 0
 	for i, change := range request.Changes {
 		item, err := changeItem(w.tx, held, change)
-		if written += proto.Size(item); err == nil && (written > maxWrittenBytes || w.tx.IsSpent()) {
+		written += proto.Size(item)
+		if err == nil && (written > maxWrittenBytes || w.tx.IsSpent()) {
 			err = errTooMuchData
 		}
 		if err != nil {

@@ -52,7 +52,8 @@ func errChildNameTaken(name string) error {
 // NextChildID uses up ids of owning documents until one has its flows run by the registry, and returns that.
 func NextChildID(tx *rules.Tx, registry rules.WorkspaceID) uint64 {
 	for counters := tx.Counters(); ; {
-		if counters.Document++; tx.Layout.RegistryForChild(tx.Self, counters.Document) == registry {
+		counters.Document++
+		if tx.Layout.RegistryForChild(tx.Self, counters.Document) == registry {
 			return counters.Document
 		}
 	}

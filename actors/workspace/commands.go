@@ -64,7 +64,8 @@ func NewCommands(all ...Command) (Commands, error) {
 		case !spec.IsOnlySent && (spec.Level < 1 || spec.Level > int32(administrator)):
 			violation = errors.New("it must need a permission or a level from 1 to 127, or be only sent")
 		}
-		if violation = cmp.Or(violation, fields.App("its app", spec.App)); violation != nil {
+		violation = cmp.Or(violation, fields.App("its app", spec.App))
+		if violation != nil {
 			return c, fmt.Errorf("the command %q cannot be registered: %w", spec.Name, violation)
 		}
 		c.byName[commandName{spec.App, spec.Name}] = spec

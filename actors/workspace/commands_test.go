@@ -38,7 +38,8 @@ func writeNote(tx *command.Tx, n note) (command.None, error) {
 	for i := range n.Copies {
 		notes.Put(tx, fmt.Sprint("copy ", i), n)
 	}
-	if addNote(tx, n.Text); n.Text == "bad" {
+	addNote(tx, n.Text)
+	if n.Text == "bad" {
 		return command.None{}, errors.New("that is a bad note")
 	}
 	return command.None{}, nil
@@ -57,7 +58,8 @@ var (
 		if n.Timer != "" {
 			options = append(options, command.Timer(n.Timer, tx.Now().Add(time.Duration(n.Hours)*time.Hour)))
 		}
-		if receive.Send(tx, n.To, n, options...); n.Hours < 0 {
+		receive.Send(tx, n.To, n, options...)
+		if n.Hours < 0 {
 			tx.CancelTimer(n.Timer)
 		}
 		return command.None{}, nil

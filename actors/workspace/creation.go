@@ -64,7 +64,8 @@ func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
 		descriptor.CreateError = fmt.Sprintf("initData does not fit the schema of %s: %v", descriptor.Kind, err)
 	} else {
 		descriptor.InitStartedAt, descriptor.InitCompletedAt = w.tx.Timestamp(), w.tx.Timestamp()
-		if template, err = w.fillTemplate(input, kind); err != nil {
+		template, err = w.fillTemplate(input, kind)
+		if err != nil {
 			descriptor.InitError = err.Error()
 		}
 	}

@@ -84,7 +84,8 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 	message.After = []byte(tx.Rewrite(tablesWithNames, rules.Key(message.After), func(stored proto.Message) bool {
 		if invite, is := stored.(*record.StoredInvite); is && redaction.IsInvitee(invite.Invite) {
 			invitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
-			if inviters.Delete(tx, inviterKey(invite)); invite.Invite.State == pending {
+			inviters.Delete(tx, inviterKey(invite))
+			if invite.Invite.State == pending {
 				invite.Invite.State = cancelled
 				noteInvitation(tx, message.App, invite.Invite.Login, nil)
 			}

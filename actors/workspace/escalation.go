@@ -61,7 +61,8 @@ func (w *workspace) changeAccessOf(profile uint64, change func()) error {
 	if err != nil {
 		return err
 	}
-	if w.followLevel(profile, before.level); after.level >= before.level && before.permissions.without(after.permissions).first() >= 0 {
+	w.followLevel(profile, before.level)
+	if after.level >= before.level && before.permissions.without(after.permissions).first() >= 0 {
 		w.startBackgroundTask(record.Chore_TASK_REVIEW_INVITES, rules.Number(profile))
 	}
 	return nil
@@ -100,7 +101,8 @@ func (w *workspace) changeAccessFor(to grantee, grants []*v1.Grant, change func(
 			return err
 		}
 	}
-	if change(); reach >= safeAdministrator || w.permissions != nil {
+	change()
+	if reach >= safeAdministrator || w.permissions != nil {
 		w.reviewAllInvites()
 	}
 	if to.sort == platformAdmins && reach > 0 { // The others are members, who never fall below viewer.

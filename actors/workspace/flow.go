@@ -139,7 +139,8 @@ func processBatch[M proto.Message](tx *rules.Tx, table rules.Table[M], prefix ru
 	count := 0
 	for key, next := range table.Scan(tx, prefix, rules.Key(cursor.After)) {
 		visit(key, next)
-		if count++; count == fanOut || tx.IsSpent() {
+		count++
+		if count == fanOut || tx.IsSpent() {
 			return &record.Cursor{After: []byte(key)}
 		}
 	}

@@ -206,7 +206,8 @@ func removeGrant(w *workspace, request *v1.RemoveGrantRequest) (*v1.RemoveGrantR
 func (w *workspace) replaceGrants(to grantee, all []*v1.Grant, event rules.EventType, changed *v1.Grant) error {
 	w.recordGrant(event, changed)
 	return w.changeAccessFor(to, all, func() {
-		if w.storeGrants(to, all); to.sort == aLogin {
+		w.storeGrants(to, all)
+		if to.sort == aLogin {
 			w.tellProfile(to.id)
 		}
 	})

@@ -143,7 +143,8 @@ func (w *workspace) regroup(member *record.Member, group uint64, event rules.Eve
 	details["group"] = rules.String(groups.Get(w.tx, rules.Number(group)).Name)
 	w.tx.Record(event, details)
 	return w.changeAccessOf(profile, func() {
-		if w.storeMember(profile, member); group == w.Acl {
+		w.storeMember(profile, member)
+		if group == w.Acl {
 			w.tellProfile(profile)
 		}
 	})

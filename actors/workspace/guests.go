@@ -31,7 +31,8 @@ func (w *workspace) removeExpiredGuests() {
 	w.NextExpiry = nil
 	count := 0
 	for key := range expiries.Scan(w.tx, "", "") {
-		if count++; count > expiriesPerChange || !w.removeIfExpired(key.LastNumber()) {
+		count++
+		if count > expiriesPerChange || !w.removeIfExpired(key.LastNumber()) {
 			w.NextExpiry = members.Get(w.tx, rules.Number(key.LastNumber())).ExpiresAt
 			break
 		}

@@ -36,7 +36,8 @@ func startHandover(tx *rules.Tx, request *record.StartHandover) (*record.Handove
 	}
 	handover := &record.Handover{Name: request.Name, RootQuota: tx.Caller.Quotas.GetWorkspacesPerLogin()}
 	if request.Root != "" {
-		if handover.Root, err = w.successor(request.Root); err != nil {
+		handover.Root, err = w.successor(request.Root)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -106,7 +107,8 @@ func (w *workspace) handOver() {
 	defer func(author *record.Person) { w.tx.Author = author }(w.tx.Author)
 	for flow := w.Flow; flow.Awaited == 0 && len(flow.Handovers) > 0; {
 		handover := flow.Handovers[0]
-		if w.tx.Author = handover.Author; handover.Stage != decided {
+		w.tx.Author = handover.Author
+		if handover.Stage != decided {
 			w.askFor(handover)
 		} else if flow.Handovers = flow.Handovers[1:]; handover.Removal != nil {
 			w.removeHere(handover.Removal)
@@ -134,7 +136,8 @@ func (w *workspace) askFor(handover *record.Handover) {
 		w.refuse(handover, err)
 		return
 	}
-	if handover.Stage = asked; handover.Root == nil {
+	handover.Stage = asked
+	if handover.Root == nil {
 		w.ask(w.parent(), &record.RenameChild{ChildId: w.Workspace.OwnerId, Name: handover.Name})
 		return
 	}
@@ -160,7 +163,8 @@ func decideHandover(w *workspace, _ rules.WorkspaceID, answer *record.HandoverAn
 		w.passRoot(handover.Root)
 		w.moveTo(handover.Root.ProfileId, answer.ChildId)
 	default:
-		if w.refuse(handover, err); handover.Root != nil {
+		w.refuse(handover, err)
+		if handover.Root != nil {
 			w.withdrawOffer(handover.Root.ProfileId, answer.ChildId)
 		}
 	}
@@ -182,7 +186,8 @@ func (w *workspace) rename(name string) {
 }
 
 func (w *workspace) withdrawOffer(profile, childID uint64) {
-	if w.tellProfile(profile); childID != 0 {
+	w.tellProfile(profile)
+	if childID != 0 {
 		w.tellOwner(profile, childID)
 	}
 }
@@ -220,7 +225,8 @@ func (w *workspace) passRoot(heir *record.Person) {
 func (w *workspace) seatRoot() {
 	existing := w.member(w.Root.ProfileId)
 	member := cmp.Or(existing, &record.Member{Person: w.Root})
-	if member.ExpiresAt = nil; !w.isZone() && !w.isAdmin(member) {
+	member.ExpiresAt = nil
+	if !w.isZone() && !w.isAdmin(member) {
 		member.Groups = append(member.Groups, w.Acl)
 	}
 	if existing == nil {

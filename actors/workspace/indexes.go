@@ -45,7 +45,8 @@ func reindex(tx *rules.Tx, sender rules.WorkspaceID, message *record.Reindex) {
 func (w *workspace) reindexStep(message *record.Reindex) bool {
 	if !message.InvitesDone {
 		next := processBatch(w.tx, inviters, "", &record.Cursor{After: message.AfterInvite}, w.noteInviteAt)
-		if message.AfterInvite, message.InvitesDone = next.GetAfter(), next == nil; next != nil {
+		message.AfterInvite, message.InvitesDone = next.GetAfter(), next == nil
+		if next != nil {
 			return true
 		}
 	}

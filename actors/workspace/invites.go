@@ -160,7 +160,8 @@ func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInvi
 		invitesByLogin.Put(w.tx, rules.Text(request.Login), &record.Reference{Id: stored.Invite.Id})
 	}
 	code := w.tx.Facts.Code
-	if stored.Invite.Mail = v1.MailState_MAIL_STATE_NONE; code.ByMail {
+	stored.Invite.Mail = v1.MailState_MAIL_STATE_NONE
+	if code.ByMail {
 		stored.Invite.Mail = mailPending
 	}
 	w.saveInvite(stored, pending)
@@ -197,7 +198,8 @@ func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.Stored
 		Login: request.Login, Role: request.Role, GuestExpiresAt: request.GuestExpiresAt,
 		ExpiresAt: cmp.Or(request.ExpiresAt, timestamppb.New(w.tx.Now.Add(inviteLifetime))),
 	}}
-	if stored.Appointment = w.appointmentOf(stored.Inviter.ProfileId); slices.Contains(groups, w.Acl) {
+	stored.Appointment = w.appointmentOf(stored.Inviter.ProfileId)
+	if slices.Contains(groups, w.Acl) {
 		stored.Invite.Role = v1.Role_ROLE_ADMIN
 	}
 	return stored, w.checkInviter(stored)

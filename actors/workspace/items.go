@@ -109,7 +109,8 @@ func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResp
 }
 
 func removeItem(tx *rules.Tx, item *v1.Item) {
-	if items.Delete(tx, rules.Number(item.Id)); item.Collection != "" {
+	items.Delete(tx, rules.Number(item.Id))
+	if item.Collection != "" {
 		itemKeys.Delete(tx, indexKeyOf(item))
 	}
 	items.Resize(tx, -1)

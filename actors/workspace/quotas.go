@@ -29,7 +29,8 @@ func checkRoom[M proto.Message](tx *rules.Tx, table rules.Table[M], name quota, 
 	if limit == 0 {
 		return nil
 	}
-	if table.KeepSize(tx, limit); table.Holds(tx, limit) {
+	table.KeepSize(tx, limit)
+	if table.Holds(tx, limit) {
 		return name.exceeded(limit)
 	}
 	return nil

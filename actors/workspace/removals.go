@@ -110,7 +110,8 @@ func (w *workspace) removeHere(removal *record.Removal) {
 	switch {
 	case w.status() == destroying:
 	case w.isRoot(profile):
-		if state.Found = true; len(state.Kept) < maxKept {
+		state.Found = true
+		if len(state.Kept) < maxKept {
 			state.Kept = append(state.Kept, uint64(w.tx.Self))
 		}
 	case w.withAppointment(profile, removal.Appointment).expel(removal.Person):
@@ -152,7 +153,8 @@ func visitNextChild(tx *rules.Tx, w *workspace, removal *record.Removal) {
 			return
 		}
 	}
-	if removal.Path = removal.Path[:len(removal.Path)-1]; len(removal.Path) > 0 {
+	removal.Path = removal.Path[:len(removal.Path)-1]
+	if len(removal.Path) > 0 {
 		resumeRemoval(tx, removal.Path[len(removal.Path)-1].WorkspaceId, removal)
 	} else {
 		endedRemovals.Put(tx, rules.Number(removal.State.Serial), removal.State)

@@ -74,7 +74,8 @@ func (r *Run) do(step func(tx *rules.Tx) error) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if r.tx != nil && r.failure == nil {
-		if r.failure = step(r.tx); r.failure == nil && r.tx.IsSpent() {
+		r.failure = step(r.tx)
+		if r.failure == nil && r.tx.IsSpent() {
 			r.failure = errTooMuchData
 		}
 	}
@@ -85,7 +86,8 @@ func (r *Run) do(step func(tx *rules.Tx) error) {
 
 func (r *Run) write(size int, step func(tx *rules.Tx) error) {
 	r.do(func(tx *rules.Tx) error {
-		switch r.writes, r.bytes = r.writes+1, r.bytes+size; {
+		r.writes, r.bytes = r.writes+1, r.bytes+size
+		switch {
 		case r.isReadOnly:
 			return reason.CommandRefused.Errorf("the command is read-only, and has tried to change something")
 		case r.writes > maxCommandWrites:
@@ -122,7 +124,8 @@ func (r *Run) List(collection, prefix string) iter.Seq2[string, []byte] {
 			var keys []string
 			r.do(func(tx *rules.Tx) error {
 				for at := range itemKeys.Scan(tx, rules.Text(collection)+rules.TextPrefix(prefix), after) {
-					if keys, after = append(keys, at[len(rules.Text(collection)):].FirstText()), at; len(keys) == listedAtOnce {
+					keys, after = append(keys, at[len(rules.Text(collection)):].FirstText()), at
+					if len(keys) == listedAtOnce {
 						break
 					}
 				}

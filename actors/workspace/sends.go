@@ -44,7 +44,8 @@ func (c Commands) takeCommand(w *workspace, sender rules.WorkspaceID, sent *reco
 		refuseCommand(w.tx, sender, sent, rules.ErrNoWorkspace)
 		return
 	case sent.Refusal != nil:
-		if w.recordRefusal(sent.Name, sender, sent.Refusal); sent.OnRefusal == "" {
+		w.recordRefusal(sent.Name, sender, sent.Refusal)
+		if sent.OnRefusal == "" {
 			return
 		}
 	}
@@ -55,7 +56,8 @@ func (c Commands) takeCommand(w *workspace, sender rules.WorkspaceID, sent *reco
 	if oldest == nil && c.tryCommand(w, sender, sent) {
 		return
 	}
-	if w.park(sender, sent); oldest != nil && c.find(w, nameToRun(oldest.Command)) != nil {
+	w.park(sender, sent)
+	if oldest != nil && c.find(w, nameToRun(oldest.Command)) != nil {
 		for range 2 { // Each newcomer moves two on, so that the queue of a busy sender still drains.
 			w.tx.Send(w.tx.Self, &record.ResumeParked{Sender: uint64(sender)})
 		}
@@ -145,14 +147,16 @@ func (c Commands) resumeParked(w *workspace, _ rules.WorkspaceID, message *recor
 			return
 		}
 	}
-	if w.tx.Counters().IsResuming = w.tx.ParkedCommands() > 0; w.tx.Counters().IsResuming {
+	w.tx.Counters().IsResuming = w.tx.ParkedCommands() > 0
+	if w.tx.Counters().IsResuming {
 		sendToSelfAt(w.tx, w.tx.Now.Add(parkedPause), &record.ResumeParked{})
 	}
 }
 
 func (c Commands) tryParked(w *workspace, key rules.Key, waiting *record.ParkedCommand) (isDone bool) {
 	w.tx.Author = waiting.Cause
-	if isDone = c.tryCommand(w, rules.WorkspaceID(waiting.Sender), waiting.Command); isDone {
+	isDone = c.tryCommand(w, rules.WorkspaceID(waiting.Sender), waiting.Command)
+	if isDone {
 		w.unpark(key)
 	}
 	return isDone

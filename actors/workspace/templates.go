@@ -37,7 +37,8 @@ func (f *filler) text(text *string) {
 		}
 		name := match[len("${") : len(match)-len("}")]
 		value, given := f.params[name]
-		switch f.growth += len(value); {
+		f.growth += len(value)
+		switch {
 		case f.err != nil:
 		case !given:
 			f.err = fmt.Errorf("it needs the parameter %q in templateParams", name)

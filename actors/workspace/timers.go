@@ -66,7 +66,8 @@ func (c Commands) fireTimer(w *workspace, _ rules.WorkspaceID, due *record.Timer
 		setAlarm(w.tx, timer)
 	default:
 		deleteTimer(w.tx, due.Name)
-		if w.tx.Author = timer.Cause; timer.Receiver == uint64(w.tx.Self) {
+		w.tx.Author = timer.Cause
+		if timer.Receiver == uint64(w.tx.Self) {
 			c.takeCommand(w, w.tx.Self, timer.Command)
 		} else {
 			sendCommand(w.tx, rules.WorkspaceID(timer.Receiver), timer.Command)

@@ -111,7 +111,8 @@ func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.Upda
 	}
 	isNewName := w.isProfile() && !proto.Equal(w.personName(), nameIn(w.Root.Login, request.Data))
 	documents.Put(w.tx, rules.Only, request.Data)
-	if w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)}); isNewName {
+	w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)})
+	if isNewName {
 		w.spreadName()
 	}
 	return &v1.UpdateWorkspaceResponse{Workspace: w.describe(), Data: request.Data}, nil
@@ -128,12 +129,14 @@ func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse,
 	if w == nil {
 		return found, nil
 	}
-	if found.Workspace = w.describe(); w.Flow != nil {
+	found.Workspace = w.describe()
+	if w.Flow != nil {
 		found.Diagnosis = fmt.Sprintf("its flow waits for %d confirmation(s)", w.Flow.Awaited)
 	}
 	found.Timers, found.ParkedCommands = describeTimers(tx), tx.ParkedCommands()
 	for _, subject := range w.subjects("") {
-		if found.Subjects = append(found.Subjects, subject); len(found.Subjects) == rules.MaxPageSize {
+		found.Subjects = append(found.Subjects, subject)
+		if len(found.Subjects) == rules.MaxPageSize {
 			break
 		}
 	}

@@ -48,7 +48,8 @@ func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWork
 		if err = cmp.Or(w.checkVerified(root), tx.Objection()); err == nil {
 			err = w.checkSeatFor(root.ProfileId)
 		}
-		if w.rootQuota = tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil {
+		w.rootQuota = tx.Caller.Quotas.GetWorkspacesPerLogin()
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -93,7 +93,8 @@ func (s *service) GetItem(ctx context.Context, request *v1.GetItemRequest) (*v1.
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, connect.NewError(connect.CodeNotFound, errors.New("no such item, or no access"))
 	}
-	if item.Audit.CreatedAt, item.Audit.UpdatedAt = timestamppb.New(created), timestamppb.New(updated); err == nil && data != nil {
+	item.Audit.CreatedAt, item.Audit.UpdatedAt = timestamppb.New(created), timestamppb.New(updated)
+	if err == nil && data != nil {
 		item.Data = new(structpb.Struct)
 		err = protojson.Unmarshal(data, item.Data)
 	}

@@ -51,7 +51,8 @@ func (c *cli) checkBatch(args []string) error {
 	ids := map[string]uint64{}
 	for _, check := range checks {
 		if _, known := ids[check.Workspace]; !known {
-			if ids[check.Workspace], err = c.workspaceOf(check); err != nil {
+			ids[check.Workspace], err = c.workspaceOf(check)
+			if err != nil {
 				return fmt.Errorf("%s: row %d: %w", args[0], check.Row, err)
 			}
 		}

@@ -58,7 +58,8 @@ func (c *cli) createBackupCommand() *cobra.Command {
 		if !command.Flags().Changed("from-data") {
 			return online(command, args)
 		}
-		if c.started = true; len(fromData) == 0 || slices.Contains(fromData, "") {
+		c.started = true
+		if len(fromData) == 0 || slices.Contains(fromData, "") {
 			return usagef("--from-data is empty: name the data directory of a stopped node")
 		}
 		write := func(to io.Writer) error { return node.BackupFromData(c.ctx, to, fromData...) }
@@ -75,7 +76,8 @@ func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) er
 	var counted progress.Counter
 	take := func(to io.Writer) error {
 		err := write(io.MultiWriter(to, &counted))
-		if counted.End(); err == nil {
+		counted.End()
+		if err == nil {
 			fmt.Fprint(os.Stderr, warning)
 		}
 		return err
@@ -106,7 +108,8 @@ func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) er
 func readBackup(path string, read func(io.Reader) error) (err error) {
 	source := os.Stdin
 	if path != "-" {
-		if source, err = os.Open(path); err != nil {
+		source, err = os.Open(path)
+		if err != nil {
 			return errors.Unwrap(err) // The caller names the path.
 		}
 		defer func() { _ = source.Close() }()

@@ -30,7 +30,8 @@ const patience = 10 * time.Second
 
 func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	saved, damage := signin.Load()
-	if c.namesServers = len(c.servers) > 0; !c.namesServers && saved != nil {
+	c.namesServers = len(c.servers) > 0
+	if !c.namesServers && saved != nil {
 		c.servers = saved.Servers
 	}
 	if len(c.servers) == 0 {
@@ -40,7 +41,8 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	if err != nil {
 		return err
 	}
-	if c.anonymous, err = client.New(client.Config{Servers: c.servers, Patience: patience, HTTPClient: trusting}); err != nil {
+	c.anonymous, err = client.New(client.Config{Servers: c.servers, Patience: patience, HTTPClient: trusting})
+	if err != nil {
 		return cmdline.UsageError(err.Error())
 	}
 	// A token goes only to servers that it came from.
@@ -89,7 +91,8 @@ func (c *cli) httpClient() (*http.Client, error) {
 		return nil, err
 	}
 	transport, roots := http.DefaultTransport.(*http.Transport).Clone(), x509.NewCertPool()
-	if transport.TLSClientConfig = (&tls.Config{RootCAs: roots}); !roots.AppendCertsFromPEM([]byte(text)) {
+	transport.TLSClientConfig = (&tls.Config{RootCAs: roots})
+	if !roots.AppendCertsFromPEM([]byte(text)) {
 		return nil, fmt.Errorf("%s holds no certificate in PEM form", c.caFile)
 	}
 	return &http.Client{Transport: transport}, nil

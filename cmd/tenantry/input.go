@@ -73,7 +73,8 @@ func (c *cli) confirm(format string, args ...any) error {
 		return usagef("%s There is no terminal to ask at: add --yes", display.Line(question))
 	}
 	answer, err := prompt.Line(c.ctx, question+" [y/N] ")
-	if answer = strings.ToLower(strings.TrimSpace(answer)); err != nil || (answer != "y" && answer != "yes") {
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	if err != nil || (answer != "y" && answer != "yes") {
 		return errors.New("nothing was changed")
 	}
 	return nil
@@ -99,12 +100,14 @@ func readFile(path string) (string, error) {
 func readUnicode(path string) (text string, err error) {
 	file := os.Stdin
 	if path != "-" {
-		if file, err = os.Open(path); err != nil {
+		file, err = os.Open(path)
+		if err != nil {
 			return "", err
 		}
 		defer func() { _ = file.Close() }()
 	}
-	if text, err = textfile.ReadUnicode(file); err != nil {
+	text, err = textfile.ReadUnicode(file)
+	if err != nil {
 		return "", fmt.Errorf("cannot read %s: %w", path, err)
 	}
 	return text, nil
@@ -116,7 +119,8 @@ func parseFile[Content any](path string, parse func(text string) (Content, error
 	if err != nil {
 		return content, err
 	}
-	if content, err = parse(text); err != nil {
+	content, err = parse(text)
+	if err != nil {
 		return content, fmt.Errorf("%s: %w", path, err)
 	}
 	return content, nil

@@ -48,7 +48,8 @@ func (c *cli) onItem(usage, summary string, run func(workspace uint64, item item
 	var item itemName
 	command := c.inWorkspace(usage, summary, func(workspace uint64, args []string) (err error) {
 		if len(args) > 0 {
-			if item.id, err = parseID("an item", args[0]); err != nil {
+			item.id, err = parseID("an item", args[0])
+			if err != nil {
 				return err
 			}
 		}
@@ -72,7 +73,8 @@ func (c *cli) createItemCommand() *cobra.Command {
 	var text string
 	request := new(v1.CreateItemRequest)
 	command := c.inWorkspace("create [NAME]", "Create an item; with --key, that is its name by default", func(workspace uint64, args []string) (err error) {
-		if request.Data, err = readData("data", text); err != nil {
+		request.Data, err = readData("data", text)
+		if err != nil {
 			return err
 		}
 		request.WorkspaceId, request.Name = workspace, optional(args, 0)
@@ -123,7 +125,8 @@ func (c *cli) changeItems(workspace uint64, args []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", args[0], err)
 	}
-	if request.WorkspaceId = cmp.Or(request.WorkspaceId, workspace); workspace != 0 && request.WorkspaceId != workspace {
+	request.WorkspaceId = cmp.Or(request.WorkspaceId, workspace)
+	if workspace != 0 && request.WorkspaceId != workspace {
 		return fmt.Errorf("%s is for workspace %d, not %d: give that with --workspace, or take workspaceId out", args[0], request.WorkspaceId, workspace)
 	}
 	changed, err := c.api.ChangeItems(c.ctx, request)

@@ -59,7 +59,8 @@ func (c *cli) createLoginCommand() (command *cobra.Command) {
 		if c.isAnonymous() && preferred != "" && c.saved != nil {
 			c.api = c.saved.Client // It takes someone with level 112 there.
 		}
-		if request.PreferredWorkspaceId, err = c.resolve(preferred); err != nil {
+		request.PreferredWorkspaceId, err = c.resolve(preferred)
+		if err != nil {
 			return err
 		}
 		if !noPassword && request.PasswordHash == "" {
@@ -124,7 +125,8 @@ func (c *cli) signOut(args []string) error {
 	caller, isOwn := c.api, c.actsAsSaved() && len(args) == 0
 	if isOwn { // First, so that it is gone even if no server answers.
 		var err error
-		if caller, err = c.saved.Forget(c.ctx); err != nil {
+		caller, err = c.saved.Forget(c.ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -148,7 +150,8 @@ func (c *cli) changePassword(args []string) error {
 		return err
 	}
 	response, err := c.api.ChangePassword(c.ctx, &v1.ChangePasswordRequest{OldPassword: typed[0], NewPassword: typed[1]})
-	if c.app = self.Login.App; err == nil && c.actsAsSaved() {
+	c.app = self.Login.App
+	if err == nil && c.actsAsSaved() {
 		_, err = c.startSession(self.Login.Name, typed[1])
 	}
 	return c.done(response, err, "Password changed. Earlier tokens have ended.")

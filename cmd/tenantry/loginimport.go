@@ -19,7 +19,8 @@ func (c *cli) importLoginsCommand() *cobra.Command {
 	command := c.verb(operator, "import FILE", "Create the logins in another system's export, with their password hashes (System)", func(args []string) (err error) {
 		source := os.Stdin
 		if args[0] != "-" {
-			if source, err = os.Open(args[0]); err != nil {
+			source, err = os.Open(args[0])
+			if err != nil {
 				return err
 			}
 			defer func() { _ = source.Close() }()
@@ -52,7 +53,8 @@ func (c *cli) importLogins(file *loginfile.File, dryRun bool) error {
 		}
 		line.Show(fmt.Sprintf("row %d: %d new, %d existing, %d problem(s)", done.Number, counts.Created, counts.Existing, counts.Problems))
 	}}.Run(c.ctx, file.Rows())
-	if line.Clear(); dryRun {
+	line.Clear()
+	if dryRun {
 		note("This is a dry run: nothing was changed.")
 	}
 	switch {

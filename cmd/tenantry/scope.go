@@ -62,7 +62,8 @@ func (c *cli) orPreferred(workspace uint64) (uint64, error) {
 	}
 	if workspace == 0 && !c.isSystem() {
 		preferred, err := c.api.GetPreferredWorkspace(c.ctx, &v1.GetPreferredWorkspaceRequest{})
-		if workspace = preferred.GetWorkspaceId(); err != nil {
+		workspace = preferred.GetWorkspaceId()
+		if err != nil {
 			return 0, err
 		}
 	}

@@ -26,7 +26,8 @@ func (c *cli) treeCommand() *cobra.Command {
 		tops := []uint64{workspace}
 		if workspace == 0 {
 			var err error
-			if tops, err = c.treeTops(); err != nil {
+			tops, err = c.treeTops()
+			if err != nil {
 				return err
 			}
 		}
@@ -74,11 +75,13 @@ func (c *cli) treeTops() ([]uint64, error) {
 
 func (c *cli) grow(parent *branch, workspace uint64) error {
 	for child, err := range c.api.Children(c.ctx, &v1.ListChildWorkspacesRequest{ParentId: workspace}) {
-		if parent.Closed = err != nil; parent.Closed {
+		parent.Closed = err != nil
+		if parent.Closed {
 			return errfilter.Ignore(err, reason.WorkspaceNotFound, reason.WorkspaceNotActive, reason.LevelTooLow)
 		}
 		twig := &branch{WorkspaceID: id(child.WorkspaceId), Name: child.Name, Kind: child.Kind, State: ownerState(child.WorkspaceId, child.Error, child.IsActive)}
-		if parent.Children = append(parent.Children, twig); child.WorkspaceId != 0 && child.Error == "" {
+		parent.Children = append(parent.Children, twig)
+		if child.WorkspaceId != 0 && child.Error == "" {
 			if err := c.grow(twig, child.WorkspaceId); err != nil {
 				return err
 			}

@@ -40,7 +40,8 @@ func (c *cli) putWebhookCommand() (command *cobra.Command) {
 	command = c.verb(operator, "put NAME URL", "Add a webhook and print its secret, or replace one's URL and types", func(args []string) (err error) {
 		request := &v1.PutWebhookRequest{App: c.app, Webhook: &v1.Webhook{Name: args[0], Url: args[1], Types: types}}
 		if command.Flags().Changed("secret-file") {
-			if request.Secret, err = parseFile(secretFile, parseSecret); err != nil {
+			request.Secret, err = parseFile(secretFile, parseSecret)
+			if err != nil {
 				return err
 			}
 		}
@@ -59,7 +60,8 @@ func (c *cli) putWebhookCommand() (command *cobra.Command) {
 
 // parseSecret refuses an empty file, which the server would take for no wish to change the secret.
 func parseSecret(text string) (string, error) {
-	if text = strings.TrimSpace(text); text == "" {
+	text = strings.TrimSpace(text)
+	if text == "" {
 		return "", errors.New("it is empty")
 	}
 	return text, nil

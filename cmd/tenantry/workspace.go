@@ -105,10 +105,12 @@ func (c *cli) createWorkspaceCommand() *cobra.Command {
 	var noWait bool
 	command := c.verb(user, "create NAME", "Create a workspace, and wait until it is ready", func(args []string) (err error) {
 		request.App, request.Name, request.TemplateName, request.Wait = c.app, args[0], start.template, !noWait
-		if request.InitData, request.TemplateParams, err = start.read(); err != nil {
+		request.InitData, request.TemplateParams, err = start.read()
+		if err != nil {
 			return err
 		}
-		if request.ParentId, err = c.resolve(parent); err != nil {
+		request.ParentId, err = c.resolve(parent)
+		if err != nil {
 			return err
 		}
 		created, err := c.api.CreateWorkspace(c.ctx, request)
@@ -168,7 +170,8 @@ func (s *statusFlag) String() string { return display.Enum(v1.WorkspaceStatus(*s
 
 func (s *statusFlag) Set(text string) error {
 	const prefix = "WORKSPACE_STATUS_"
-	if *s = statusFlag(v1.WorkspaceStatus_value[prefix+strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), prefix)]); *s == 0 {
+	*s = statusFlag(v1.WorkspaceStatus_value[prefix+strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), prefix)])
+	if *s == 0 {
 		return errors.New("use one of " + strings.Join(statusNames(), ", "))
 	}
 	return nil

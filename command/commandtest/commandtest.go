@@ -51,7 +51,8 @@ func New(t testing.TB, name string, commands ...command.Command) *App {
 }
 
 func (a *App) check(err error) {
-	if a.t.Helper(); err != nil {
+	a.t.Helper()
+	if err != nil {
 		a.t.Fatal(err)
 	}
 }

@@ -55,7 +55,8 @@ func Execute[Args, Result any](w *Workspace, which command.Typed[Args, Result], 
 	encoded, err := json.Marshal(args)
 	w.app.check(err)
 	request := &v1.ExecuteRequest{Command: which.Name()}
-	if request.Args, err = fields.ParseData("args", encoded); err != nil {
+	request.Args, err = fields.ParseData("args", encoded)
+	if err != nil {
 		return result, err
 	}
 	answer, err := w.call(request)

@@ -10,7 +10,8 @@ import (
 func wantBalance(t *testing.T, in *commandtest.Workspace, want int64) {
 	t.Helper()
 	var account Account
-	if in.Do(func(tx *command.Tx) { account, _ = accounts.Get(tx, ownAccount) }); account.Balance != want {
+	in.Do(func(tx *command.Tx) { account, _ = accounts.Get(tx, ownAccount) })
+	if account.Balance != want {
 		t.Fatalf("the balance is %d, want %d", account.Balance, want)
 	}
 }

@@ -59,7 +59,8 @@ func overhead(encoded []byte, message protoreflect.MessageDescriptor, depth int)
 		default:
 			_, _, tagLength := protowire.ConsumeTag(encoded)
 			inner, _ := protowire.ConsumeBytes(encoded[tagLength:])
-			if total += listBytes + overhead(inner, field.Message(), depth-1); field.Message().FullName() == "google.protobuf.Struct" {
+			total += listBytes + overhead(inner, field.Message(), depth-1)
+			if field.Message().FullName() == "google.protobuf.Struct" {
 				total += objectBytes - listBytes
 			}
 		}

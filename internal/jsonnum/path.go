@@ -34,7 +34,8 @@ func pathAfter(beginning []byte) string {
 	}
 	var path string
 	for _, step := range open[1:] {
-		if path += step.String(); len(path) > maxPathBytes {
+		path += step.String()
+		if len(path) > maxPathBytes {
 			path = strings.ToValidUTF8(path[:maxPathBytes], "") + "…"
 			break
 		}

@@ -14,7 +14,8 @@ func CheckCost(text []byte) error {
 	for at, slow := 0, 0; at < len(text); {
 		end := tokenEnd(text, at)
 		if isDigit(text[at]) && isSlow(text[at:end]) {
-			if slow++; slow > maxSlowNumbers {
+			slow++
+			if slow > maxSlowNumbers {
 				return ErrSlowNumbers
 			}
 		}

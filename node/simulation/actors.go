@@ -24,7 +24,8 @@ type actor struct {
 }
 
 func (c *Cluster) passivate(a *actor) {
-	if a.ruleSet, a.levels, a.journal = c.workspaceRules, (rules.LevelCache{}), (rules.Journal{}); layout.IsRegistry(a.id) {
+	a.ruleSet, a.levels, a.journal = c.workspaceRules, (rules.LevelCache{}), (rules.Journal{})
+	if layout.IsRegistry(a.id) {
 		a.ruleSet = registry.NewRuleSet()
 	}
 }
@@ -79,7 +80,8 @@ func (c *Cluster) decide(call actors.Call) (proto.Message, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.commit(a, decision.Effects); decision.Wait == nil {
+	c.commit(a, decision.Effects)
+	if decision.Wait == nil {
 		return decision.Answer, decision.Refusal
 	}
 	if len(c.links) == 0 { // So that a call whose flow is stuck gives up.

@@ -127,7 +127,8 @@ func (c *Cluster) InvokeWithKey(token, key, name, request string) (proto.Message
 	// On a node, calls share the look-up of a token, so two never overlap.
 	c.uninterrupted = true
 	caller, err := c.service.Authenticate(ctx, method.Audience, token)
-	if c.uninterrupted = false; err != nil {
+	c.uninterrupted = false
+	if err != nil {
 		return nil, err
 	}
 	return c.service.Call(ctx, method, service.Request{Caller: caller, Token: token, IdempotencyKey: key, Body: body})

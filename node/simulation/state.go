@@ -49,7 +49,8 @@ func (s *state) apply(changes map[rules.Key]rules.Change) {
 		s.values = map[rules.Key][]byte{}
 	}
 	for key, change := range changes {
-		if s.values[key] = change.Value; change.Delete {
+		s.values[key] = change.Value
+		if change.Delete {
 			delete(s.values, key)
 		}
 		switch at, isListed := slices.BinarySearch(s.sorted, key); {

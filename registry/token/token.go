@@ -79,7 +79,8 @@ func (a *Authority) KeySet(now time.Time) (set KeySet) {
 // Issue returns a token that lasts its lifetime, or to the end of its session.
 func (a *Authority) Issue(grant *record.SessionGrant, algorithm v1.TokenAlgorithm) (token string, expires time.Time, err error) {
 	login, issuedAt := grant.Login, grant.IssuedAt.AsTime()
-	if expires = issuedAt.Add(Lifetime).Truncate(time.Second); grant.EndsAt != nil && grant.EndsAt.AsTime().Before(expires) {
+	expires = issuedAt.Add(Lifetime).Truncate(time.Second)
+	if grant.EndsAt != nil && grant.EndsAt.AsTime().Before(expires) {
 		expires = grant.EndsAt.AsTime().Add(time.Second - 1).Truncate(time.Second)
 	}
 	issuer, keys := a.config.Issuer, a.config.Keys
@@ -114,7 +115,8 @@ func (a *Authority) Verify(token string, now time.Time) (*record.Caller, error) 
 	known, is := a.verified.Get(token)
 	if !is {
 		var err error
-		if known, err = a.parse(token, now); err != nil {
+		known, err = a.parse(token, now)
+		if err != nil {
 			return nil, err
 		}
 		a.verified.Add(token, known)

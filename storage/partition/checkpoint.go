@@ -75,7 +75,8 @@ func (c *checkpoints) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error)
 	// Raft wants the size first, so the state is read twice, and never held in memory or copied on disk.
 	meta := metaOf(at)
 	size, err := pinned.WriteTo(io.Discard)
-	if meta.Size = size; err != nil {
+	meta.Size = size
+	if err != nil {
 		pinned.Release()
 		release()
 		return nil, nil, err

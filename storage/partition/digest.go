@@ -69,7 +69,8 @@ func (d *Digest) Await(ctx context.Context, alive func() error) ([]byte, error) 
 func (d *Digest) Close() {
 	d.group.machine.applying.Lock()
 	defer d.group.machine.applying.Unlock()
-	if delete(d.group.machine.digests, d.id); len(d.pinned) > 0 {
+	delete(d.group.machine.digests, d.id)
+	if len(d.pinned) > 0 {
 		(<-d.pinned).Release()
 	}
 }

@@ -48,7 +48,8 @@ func (f follower) install(term uint64, at position) {
 	f.t.Helper()
 	var dump bytes.Buffer
 	size, err := protodelim.MarshalTo(&dump, put("snapshot", fmt.Sprint(at.index)).Writes[0])
-	if check(f.t, err); !f.send(term, at, size, &dump) {
+	check(f.t, err)
+	if !f.send(term, at, size, &dump) {
 		f.t.Fatal("it refuses the snapshot")
 	}
 }
@@ -66,7 +67,8 @@ func (f follower) awaitApplied(index uint64) {
 	f.t.Helper()
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(time.Millisecond) {
 		marker, err := f.data.State.Applied(1)
-		if check(f.t, err); marker.Index >= index {
+		check(f.t, err)
+		if marker.Index >= index {
 			return
 		} else if time.Now().After(deadline) {
 			f.t.Fatalf("it has applied %d entries, not %d", marker.Index, index)
@@ -115,7 +117,8 @@ func TestASnapshotReplacesEntriesThatNeverCommitted(t *testing.T) {
 		for _, crashes := range []bool{false, true} {
 			f := newFollower(t)
 			f.takes(1, position{}, last, 0)
-			if f.install(2, position{10, 2}); crashes {
+			f.install(2, position{10, 2})
+			if crashes {
 				f.crash()
 			}
 			f.takes(2, position{10, 2}, 10, 12) // The leader's commit index is beyond what it has sent.
@@ -132,7 +135,8 @@ func TestTheLogAnswersForItsCheckpointAndRefusesGaps(t *testing.T) {
 	f := newFollower(t)
 	f.install(3, position{100, 3})
 	var entry raft.Log
-	if check(t, f.group.log.GetLog(100, &entry)); entry.Term != 3 || !errors.Is(f.group.log.GetLog(99, &entry), raft.ErrLogNotFound) {
+	check(t, f.group.log.GetLog(100, &entry))
+	if entry.Term != 3 || !errors.Is(f.group.log.GetLog(99, &entry), raft.ErrLogNotFound) {
 		t.Errorf("entry 100 has term %d, or there is one before it", entry.Term)
 	}
 	check(t, f.group.log.GetLog(100, &entry))

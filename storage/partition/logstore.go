@@ -253,7 +253,8 @@ func (s *logStore) DeleteRange(from, through uint64) error {
 	checkpoint, last := s.checkpoint.index, s.last
 	isHeld := s.transfers > 0 || time.Since(s.lastTransfer) < transferGrace
 	if from > checkpoint && from <= last {
-		if s.last = from - 1; s.last < s.first {
+		s.last = from - 1
+		if s.last < s.first {
 			s.first, s.last = 0, 0
 		}
 	}
@@ -270,7 +271,8 @@ func (s *logStore) DeleteRange(from, through uint64) error {
 func (s *logStore) dropThrough(through uint64) error {
 	s.mutex.Lock()
 	from, through := s.first, min(through, s.last)
-	if s.first = max(from, through+1); s.first > s.last {
+	s.first = max(from, through+1)
+	if s.first > s.last {
 		s.first, s.last = 0, 0
 	}
 	s.mutex.Unlock()

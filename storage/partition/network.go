@@ -156,7 +156,8 @@ func (n *Network) take(raw net.Conn, isRemote bool) {
 	n.serving.Go(func() {
 		greeting := new(record.Greeting)
 		err := cmp.Or(connection.SetDeadline(time.Now().Add(networkTimeout)), ReadFrame(connection, greeting))
-		if known(); err != nil || !n.greet(connection, entry, greeting) {
+		known()
+		if err != nil || !n.greet(connection, entry, greeting) {
 			_ = connection.Close()
 		}
 	})
@@ -171,7 +172,8 @@ func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Gr
 	}
 	n.mutex.Unlock()
 	welcome := &record.Welcome{Objection: cmp.Or(n.self.ObjectionTo(greeting), n.objectionToBuild(greeting)), Callee: n.peers.Own()}
-	if welcome.OldCopy = welcome.Objection == "" && n.peers.IsOldCopy(greeting.Caller); welcome.OldCopy {
+	welcome.OldCopy = welcome.Objection == "" && n.peers.IsOldCopy(greeting.Caller)
+	if welcome.OldCopy {
 		welcome.Objection = "this data directory is an old copy"
 	}
 	if welcome.Objection == "" && service == nil && entry.layer == nil {

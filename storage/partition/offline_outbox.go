@@ -22,7 +22,8 @@ func VisitOutbox(state storage.Keyspace, after uint64, visit func(*record.Messag
 	var failure error
 	err := state.Scan([]byte{outboxSpace}, outboxKey(after), func(_, value []byte) bool {
 		message := new(record.Message)
-		if failure = proto.Unmarshal(value, message); failure == nil {
+		failure = proto.Unmarshal(value, message)
+		if failure == nil {
 			failure = visit(message)
 		}
 		return failure == nil

@@ -45,7 +45,8 @@ func (t *Term) FollowOutbox(posted func([]*record.Message)) error {
 	var damage error
 	err := t.State().Scan([]byte{outboxSpace}, nil, func(_, value []byte) bool {
 		message := new(record.Message)
-		if damage = proto.Unmarshal(value, message); damage == nil {
+		damage = proto.Unmarshal(value, message)
+		if damage == nil {
 			posted([]*record.Message{message})
 		}
 		return damage == nil

@@ -92,7 +92,8 @@ func (q *quorum) hear(v *voter, number uint64, agrees bool) {
 	others := q.term.group.otherVoters()
 	holds := q.term.holds() // After the configuration is read, so that it is this term's.
 	q.mutex.Lock()
-	if v.busy = false; agrees {
+	v.busy = false
+	if agrees {
 		v.acked = number
 	}
 	var confirmed []func(error)

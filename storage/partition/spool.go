@@ -44,12 +44,14 @@ func (s *spool) Write(data []byte) (_ int, err error) {
 		if s.log.holds(positionOf(s.checkpoint)) {
 			return 0, errSnapshotHeld
 		}
-		if s.file, err = os.OpenFile(spoolPath(s.data, s.id), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+		s.file, err = os.OpenFile(spoolPath(s.data, s.id), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+		if err != nil {
 			return 0, err
 		}
 		s.sum = sha256.New()
 	}
-	if s.size += uint64(len(data)); !s.data.HasRoomFor(s.size) { // Loading it takes as much again.
+	s.size += uint64(len(data))
+	if !s.data.HasRoomFor(s.size) { // Loading it takes as much again.
 		return 0, errors.New("the disk has no room for a snapshot")
 	}
 	return io.MultiWriter(s.file, s.sum).Write(data)

@@ -33,11 +33,13 @@ func (r *replica) unsynced(database string) (kilobytes int) {
 func newReplicaOnDisk(t *testing.T) *replica {
 	r := newReplica(t)
 	for tries := 0; r.unsynced("state") == 0; tries++ { // A checkpoint may come in between.
-		if check(t, r.data.State.Write(1, put("k", "v").Writes)); tries == 10 {
+		check(t, r.data.State.Write(1, put("k", "v").Writes))
+		if tries == 10 {
 			t.Skip("this kernel does not tell which pages are unsynced")
 		}
 	}
-	if check(t, r.data.State.Sync()); r.unsynced("state") > 0 {
+	check(t, r.data.State.Sync())
+	if r.unsynced("state") > 0 {
 		t.Skip("the temporary directory is not on a disk")
 	}
 	return r
@@ -67,7 +69,8 @@ func TestAVoteIsOnDiskWhenItIsGiven(t *testing.T) {
 	check(t, r.group.transport.RequestVote("only/1", "only/1", request, &response))
 	kilobytes := r.unsynced("log")
 	voted, err := newVoteStore(r.data.Log, 1).GetUint64([]byte("LastVoteTerm"))
-	if check(t, err); !response.Granted || voted < term || kilobytes > 0 {
+	check(t, err)
+	if !response.Granted || voted < term || kilobytes > 0 {
 		t.Fatalf("granted: %t; the log has a vote in term %d, and %d kB that are not on disk", response.Granted, voted, kilobytes)
 	}
 }

@@ -143,7 +143,8 @@ func (t *Term) take() []proposal {
 		count++
 	}
 	taken := t.queue[:count:count]
-	if t.queue = t.queue[count:]; len(t.queue) == 0 {
+	t.queue = t.queue[count:]
+	if len(t.queue) == 0 {
 		t.queue = nil
 	}
 	return taken

@@ -63,7 +63,8 @@ func (r *replica) open() {
 		},
 		Fail: func(err error) { r.t.Error(err) },
 	})
-	if check(r.t, err); r.isFounder {
+	check(r.t, err)
+	if r.isFounder {
 		r.term = <-terms
 	}
 }
@@ -92,7 +93,8 @@ func confirm(term *Term) error {
 func (r *replica) expect(key, want string) {
 	r.t.Helper()
 	value, _, err := r.data.State.Partition(1).Get([]byte(key))
-	if check(r.t, err); string(value) != want {
+	check(r.t, err)
+	if string(value) != want {
 		r.t.Fatalf("%s is %q, want %q", key, value, want)
 	}
 }

@@ -31,7 +31,8 @@ func (n *Network) askTerm(id storage.PartitionID, replica ReplicaID, answered fu
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
 	a.questions = append(a.questions, &record.ReplicaTerm{Partition: uint32(id), Replica: string(replica)})
-	if a.answered = append(a.answered, answered); !a.isRunning {
+	a.answered = append(a.answered, answered)
+	if !a.isRunning {
 		a.isRunning = true
 		go a.run()
 	}
@@ -116,7 +117,8 @@ func (n *Network) answerTerms(connection net.Conn, _ *record.Greeting) {
 				terms.Replicas[i].Term = layer.term()
 			}
 		}
-		if n.mutex.Unlock(); WriteFrame(connection, terms) != nil {
+		n.mutex.Unlock()
+		if WriteFrame(connection, terms) != nil {
 			return
 		}
 	}

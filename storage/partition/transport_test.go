@@ -88,7 +88,8 @@ func TestAnElectionReachesAVoterThatHasRestartedSinceTheLast(t *testing.T) {
 		},
 	} {
 		check(t, ask())
-		if restart(); ask() != nil {
+		restart()
+		if ask() != nil {
 			t.Errorf("asking for %s has failed on a connection from before the restart", name)
 		}
 	}

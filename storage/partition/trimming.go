@@ -29,7 +29,8 @@ type growth struct{ entries, bytes uint64 }
 func (s *logStore) takeGrowth(threshold uint64) (grown growth, worthIt bool) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if worthIt = s.grown.entries >= threshold || s.grown.bytes >= trimBytes; worthIt {
+	worthIt = s.grown.entries >= threshold || s.grown.bytes >= trimBytes
+	if worthIt {
 		grown, s.grown = s.grown, growth{}
 	}
 	return grown, worthIt

@@ -258,7 +258,8 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 					t.Errorf("%s\n got %s\nwant %s", method.Name(), got, want)
 				}
 			}
-			if s.Verify(); active {
+			s.Verify()
+			if active {
 				s.tryEveryMethodWithAKey()
 			}
 		})

@@ -20,10 +20,12 @@ func TestAWatchResumesAcrossRestartsWithoutGapOrRepeat(t *testing.T) {
 	for event, err := range ann.Watch(t.Context(), &v1.WatchEventsRequest{WorkspaceId: acme}) {
 		rig.Check(t, err)
 		rig.Equal(t, event.Revision, want)
-		if want++; want%4 == 0 {
+		want++
+		if want%4 == 0 {
 			n.Restart()
 		}
-		if ann.Item(acme, "Next"); want == 10 {
+		ann.Item(acme, "Next")
+		if want == 10 {
 			break
 		}
 	}

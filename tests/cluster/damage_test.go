@@ -39,7 +39,8 @@ func rot(t *testing.T, n *rig.Node, text string) (changed string) {
 func plantNoise(t *testing.T, ann *rig.User, workspace uint64) (text string) {
 	for i := range 20 {
 		noise := rig.Noise(8000)
-		if rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Noise", Data: noise})).OK(t); i == 10 {
+		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Noise", Data: noise})).OK(t)
+		if i == 10 {
 			text = noise.Fields["noise"].GetStringValue()[4000:4020]
 		}
 	}
@@ -111,7 +112,8 @@ func TestALeaderThatReadsDamageGivesWayAndNoCallerNotices(t *testing.T) {
 	rot(t, leader, text)
 
 	items := rig.All(t, ann.Items(t.Context(), &v1.ListItemsRequest{WorkspaceId: ann.Profile}))
-	if rig.Equal(t, len(items), 20); !strings.Contains(items[10].Data.String(), text) {
+	rig.Equal(t, len(items), 20)
+	if !strings.Contains(items[10].Data.String(), text) {
 		t.Error("the item has changed")
 	}
 	first.AwaitSteady(3)

@@ -44,7 +44,8 @@ func prepare(t *testing.T) *world {
 	w := &world{t: t, release: sync.OnceFunc(func() { close(gate) })}
 	t.Cleanup(w.release) // Only once the node has stopped.
 	mark := command.New("test.Mark", command.NeedsLevel(1), func(tx *command.Tx, s step) (command.None, error) {
-		switch marked.Emit(tx, s); s.Then {
+		marked.Emit(tx, s)
+		switch s.Then {
 		case "block":
 			w.blocked.Add(1)
 			<-gate

@@ -50,7 +50,8 @@ func TestVerifyShowsWhereEachProblemIs(t *testing.T) {
 	b := signedIn(t, first)
 	var page string
 	rig.Eventually(t, "a run has compared all replicas", func() bool {
-		if page = b.get("/console/verify", http.StatusOK).text; strings.Contains(page, "Replicas skipped</dt><dd>0") {
+		page = b.get("/console/verify", http.StatusOK).text
+		if strings.Contains(page, "Replicas skipped</dt><dd>0") {
 			return true
 		}
 		b.send(http.MethodPost, "/console/verify", "", formFrom(b.server), http.StatusOK)

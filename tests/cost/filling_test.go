@@ -89,7 +89,8 @@ func (w *world) fillMembers() {
 func (w *world) fillInvites() {
 	rig.InParallel(w.t, invites, func(i int) error {
 		request := &v1.CreateInviteRequest{WorkspaceId: w.filled, Login: fmt.Sprint("invitee", i), Role: v1.Role_ROLE_READ}
-		if request.Groups = w.groups[:1]; i%5 == 0 {
+		request.Groups = w.groups[:1]
+		if i%5 == 0 {
 			request.Groups = w.groups
 		}
 		_, err := []*rig.User{w.root, w.root, w.admin}[i%3].CreateInvite(w.t.Context(), request)

@@ -94,7 +94,8 @@ func (f *fuzzer) generate(method protoreflect.MethodDescriptor) *request {
 		r.caller = root
 	}
 	r.body = []byte(g.message(method.Input(), 2))
-	if r.shapes = g.shapes; g.oneIn(2) {
+	r.shapes = g.shapes
+	if g.oneIn(2) {
 		r.key = g.fresh()
 	}
 	if g.oneIn(2) {

@@ -20,7 +20,8 @@ func (t *traffic) count(deliver actors.Deliver) actors.Deliver {
 	return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
 		for _, message := range delivery.Messages {
 			t.bytes.Add(int64(len(message.Body.Value)))
-			if t.messages.Add(1); isStep(message) {
+			t.messages.Add(1)
+			if isStep(message) {
 				t.steps.Add(1)
 			}
 		}

@@ -57,7 +57,8 @@ func (b books) check() error {
 			continue
 		}
 		end, route := ends[e.ID][0], [2]uint64{e.account, e.To}
-		if violate(checkEnd(e, b.entries[end])); e.Delay == 0 && !e.IsUnwanted {
+		violate(checkEnd(e, b.entries[end]))
+		if e.Delay == 0 && !e.IsUnwanted {
 			if end < lastArrival[route] {
 				violate(fmt.Errorf("%s has overtaken an earlier one", e.ID))
 			}
@@ -85,7 +86,8 @@ func checkEnd(start, end entry) error {
 
 func (b books) count(totals map[string]int) {
 	for _, e := range b.entries {
-		if totals[string(e.kind)]++; e.kind == bank.Start && e.Delay > 0 {
+		totals[string(e.kind)]++
+		if e.kind == bank.Start && e.Delay > 0 {
 			totals["with a timer"]++
 		}
 	}

@@ -42,7 +42,8 @@ var faults = []fault{
 	{name: "cut incoming", cause: func(f *fleet, m *member) harm { f.cutOff(m, false, true); return takenOut }},
 	{name: "cut two nodes", cause: func(f *fleet, m *member) harm {
 		other := f.anyOf(f.others(m))
-		if f.wires.sever(m, other); f.random.IntN(3) > 0 {
+		f.wires.sever(m, other)
+		if f.random.IntN(3) > 0 {
 			f.wires.sever(other, m)
 		}
 		return harm{servers: []*member{m, other}}

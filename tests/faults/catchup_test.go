@@ -49,7 +49,8 @@ func (b *bulk) write(entries int) {
 // metric returns what a node counts of this partition, once it answers.
 func (b *bulk) metric(of *member, name string) (value uint64) {
 	rig.Check(b.t, rig.Await(func() (err error) {
-		if value, err = strconv.ParseUint(of.Metric(fmt.Sprintf(`%s{partition="%d"}`, name, b.partition)), 10, 64); err != nil {
+		value, err = strconv.ParseUint(of.Metric(fmt.Sprintf(`%s{partition="%d"}`, name, b.partition)), 10, 64)
+		if err != nil {
 			return fmt.Errorf("node %s does not give %s: %w", of.id, name, err)
 		}
 		return nil

@@ -126,7 +126,8 @@ func cutPower(f *fleet, m *member) harm {
 	m.Signal(syscall.SIGCONT)
 	m.AwaitReady()
 	time.Sleep(300 * time.Millisecond) // How much is lost.
-	if m.Kill(); bytes.Equal(lastSync(), synced) {
+	m.Kill()
+	if bytes.Equal(lastSync(), synced) {
 		rig.Check(f.t, errors.Join(os.RemoveAll(state), os.Rename(earlier, state)))
 	}
 	rig.Check(f.t, os.RemoveAll(earlier))

@@ -42,12 +42,14 @@ func plan(f *fleet) (drills []drill) {
 		if !strings.Contains(kind.name, *faultKind) {
 			continue
 		}
-		if drills = append(drills, drill{kind}); i%3 != 0 {
+		drills = append(drills, drill{kind})
+		if i%3 != 0 {
 			continue
 		}
 		pair := drill{kind, kind}
 		for !pair[0].goesBefore(pair[1]) || (*faultKind != "" && pair[0].name != kind.name && pair[1].name != kind.name) {
-			if pair = (drill{faults[f.random.IntN(len(faults))], faults[f.random.IntN(len(faults))]}); kind.alone && *faultKind != "" {
+			pair = (drill{faults[f.random.IntN(len(faults))], faults[f.random.IntN(len(faults))]})
+			if kind.alone && *faultKind != "" {
 				pair = drill{kind}
 				break
 			}

@@ -154,7 +154,8 @@ func (f *fleet) compareReplicas() error {
 		for id := range storage.PartitionID(node.DefaultPartitions + 1) {
 			digest, pinned := sha256.New(), data.State.Partition(id).Pin()
 			rig.Call(pinned.WriteTo(digest)).OK(f.t)
-			if pinned.Release(); rig.Call(partition.Held(data, id)).OK(f.t) != "" {
+			pinned.Release()
+			if rig.Call(partition.Held(data, id)).OK(f.t) != "" {
 				digests[id] = append(digests[id], hex.EncodeToString(digest.Sum(nil)))
 			}
 		}

@@ -62,8 +62,10 @@ func newHistory() *history { return &history{begun: time.Now(), watched: map[uin
 func (h *history) record(workspace uint64, what verb, do func() (name string, err error)) outcome {
 	c := call{Workspace: workspace, Verb: what, Outcome: succeeded, Start: int64(time.Since(h.begun))}
 	var err error
-	if c.Name, err = do(); err != nil {
-		if c.Outcome, c.Error = failed, string(reason.Of(err)); c.Error == "" || errors.Is(err, reason.PartitionUnavailable) {
+	c.Name, err = do()
+	if err != nil {
+		c.Outcome, c.Error = failed, string(reason.Of(err))
+		if c.Error == "" || errors.Is(err, reason.PartitionUnavailable) {
 			c.Outcome = unknown
 		}
 	}
@@ -127,7 +129,8 @@ func checkWrites(calls []call, end ending) (err error) {
 		if child.WorkspaceId == 0 || child.Error != "" {
 			err = errors.Join(err, fmt.Errorf("the creation of %s has not ended well", child.Name))
 		}
-		if found[create][child.Name]++; !child.IsActive {
+		found[create][child.Name]++
+		if !child.IsActive {
 			found[deactivate][child.Name]++
 		}
 	}
@@ -154,7 +157,8 @@ func checkLinearizable(calls []call, events []*v1.Event) error {
 	bound := int64(math.MaxInt64)
 	for _, event := range slices.Backward(events) {
 		if c, is := renames[event.Data.Fields["name"].GetStringValue()]; is {
-			if latestEnd[c.Name] = bound; c.Outcome == succeeded {
+			latestEnd[c.Name] = bound
+			if c.Outcome == succeeded {
 				bound = min(bound, c.End)
 			}
 		}

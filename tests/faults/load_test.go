@@ -101,7 +101,8 @@ func (l *load) once(as *client.Client, workspace uint64, what verb) outcome {
 	ctx, cancel := context.WithTimeout(l.t.Context(), 2*time.Second)
 	defer cancel()
 	return l.record(workspace, what, func() (name string, err error) {
-		switch name = fmt.Sprint("name ", l.serial.Add(1)); what {
+		name = fmt.Sprint("name ", l.serial.Add(1))
+		switch what {
 		case rename:
 			_, err = as.UpdateItem(ctx, &v1.UpdateItemRequest{WorkspaceId: workspace, ItemId: 1, Name: &name})
 		case add:

@@ -143,7 +143,8 @@ var deeds = map[sentence]deed{
 
 	`create the workspace <login>(?: in <place>)?(?: of the kind <text>)?(?: for the root <login>)?` + input: in("CreateWorkspace", "name", "parentId", "kind", "root").
 		with(func(w *world, said []string, request object) {
-			if startingWith(said[5:], request); said[2] == "0" {
+			startingWith(said[5:], request)
+			if said[2] == "0" {
 				inApp(w, said, request)
 			}
 		}),

@@ -116,7 +116,8 @@ func (w *world) match(pattern sentence, text string) ([]string, bool) {
 	}
 	found := compiled[pattern].FindStringSubmatch(text)
 	for i := range found {
-		if found[i] = spell(strings.Trim(found[i], `"`)); compiled[pattern].SubexpNames()[i] == "place" {
+		found[i] = spell(strings.Trim(found[i], `"`))
+		if compiled[pattern].SubexpNames()[i] == "place" {
 			found[i] = cmp.Or(w.ids[found[i]], map[bool]string{true: "0", false: "unknown: " + found[i]}[found[i] == ""])
 		}
 	}

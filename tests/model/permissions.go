@@ -90,7 +90,8 @@ func (w *walk) changeKey(in *tenant, caller, _ string) {
 	if len(in.keys) > w.random.IntN(4) {
 		key := in.keys[0]
 		allowed := mayManage && w.mayMove(in, caller, key.given)
-		if w.call(caller, allowed, "RevokeApiKey", `{"workspaceId": %d, "apiKeyId": %d}`, in.id, key.id); allowed {
+		w.call(caller, allowed, "RevokeApiKey", `{"workspaceId": %d, "apiKeyId": %d}`, in.id, key.id)
+		if allowed {
 			w.dropKeys(in, 1)
 		}
 		return

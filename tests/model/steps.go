@@ -28,12 +28,14 @@ func (w *walk) changeMember(in *tenant, caller, login string) {
 				offered = max(offered, after.highest("group "+group))
 			}
 		}
-		if delete(groups, administrators); role == "ADMIN" {
+		delete(groups, administrators)
+		if role == "ADMIN" {
 			groups[administrators], offered = true, 127
 		}
 		if before := in.members[login].until; !isNew && role == "GUEST" && (before.IsZero() || until.Before(before)) {
 			gone := in.clone()
-			if gone.remove(login); w.level(gone, login) > max(held, w.level(in, login)) {
+			gone.remove(login)
+			if w.level(gone, login) > max(held, w.level(in, login)) {
 				return false
 			}
 		}
@@ -72,7 +74,8 @@ func (w *walk) changeGroup(in *tenant, caller, _ string) {
 	name := pick(w, "A", "B")
 	method := map[bool]string{true: "DeleteGroup", false: "CreateGroup"}[in.groups[name] && w.random.IntN(2) == 0]
 	w.call(caller, w.try(in, caller, 112, func(after *tenant, _ int) bool {
-		if after.groups[name] = true; method == "DeleteGroup" {
+		after.groups[name] = true
+		if method == "DeleteGroup" {
 			after.dropGroup(name)
 		}
 		return in.groups[name] != after.groups[name] && w.mayMove(in, caller, in.given[name]^after.given[name])
@@ -107,7 +110,8 @@ func (w *walk) changeGrant(in *tenant, caller, login string) {
 		if after.zone || (to[0] == "group "+group && !after.groups[group]) {
 			return false
 		}
-		if after.acl[key] = granted; removing {
+		after.acl[key] = granted
+		if removing {
 			delete(after.acl, key)
 		}
 		return removing || (granted.deny && key.whom != "login "+after.root) || (!granted.deny && granted.level <= held)
@@ -117,7 +121,8 @@ func (w *walk) changeGrant(in *tenant, caller, login string) {
 
 func (w *walk) prefer(in *tenant, _, login string) {
 	allowed := w.level(in, login) >= 16
-	if w.call(login, allowed, "SetPreferredWorkspace", `{"workspaceId": %d}`, in.id); allowed {
+	w.call(login, allowed, "SetPreferredWorkspace", `{"workspaceId": %d}`, in.id)
+	if allowed {
 		w.preferred[login] = in
 		w.Settle() // A loss and a gain that both overtake it would leave it standing, which the model cannot know.
 	}
@@ -140,7 +145,8 @@ func (w *walk) changeStatus(in *tenant, caller, _ string) {
 		w.call(caller, held == 127, "DeactivateWorkspace", "%s", request)
 		in.inactive = held == 127
 	case choice < 4:
-		if w.call(caller, held == 127, "UnplugWorkspace", "%s", request); held == 127 {
+		w.call(caller, held == 127, "UnplugWorkspace", "%s", request)
+		if held == 127 {
 			in.dropGroup(administrators)
 			w.dropKeys(in, len(in.keys))
 			in.zone, in.acl = true, map[line]terms{}
@@ -163,12 +169,14 @@ func (w *walk) changeWorld(_ *tenant, _, login string) {
 	case 2:
 		w.Settle()
 		isRoot := slices.ContainsFunc(w.tenants, func(in *tenant) bool { return !in.gone && in.root == login })
-		if w.call("system", !isRoot, "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, w.sessions[login].ProfileId); !isRoot {
+		w.call("system", !isRoot, "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, w.sessions[login].ProfileId)
+		if !isRoot {
 			w.erase(login)
 			w.signUp(login)
 		}
 	default:
-		if w.platform[login] = !w.platform[login]; w.platform[login] {
+		w.platform[login] = !w.platform[login]
+		if w.platform[login] {
 			w.call("system", true, "AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN"}`, w.platformID, login)
 		} else {
 			w.call("system", true, "RemoveMember", `{"workspaceId": %d, "login": %q}`, w.platformID, login)

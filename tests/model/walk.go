@@ -51,7 +51,8 @@ func Walk(t testing.TB, cluster Cluster, seed uint64, steps int) {
 		w.signUp(login)
 	}
 	for step := 1; step <= steps; step++ {
-		if w.step(); step%25 == 0 {
+		w.step()
+		if step%25 == 0 {
 			w.verify() // With flows under way.
 		}
 		if step%100 == 0 {
@@ -128,7 +129,8 @@ func (w *walk) compare() {
 		for _, entry := range w.call(login, true, "ListJoinedWorkspaces", "{}").(*v1.ListJoinedWorkspacesResponse).Joined {
 			listed = append(listed, entry.WorkspaceId)
 		}
-		if slices.Sort(joined); !slices.Equal(listed, joined) {
+		slices.Sort(joined)
+		if !slices.Equal(listed, joined) {
 			w.t.Fatalf("%s has joined %v; the model has %v", login, listed, joined)
 		}
 		preferred := w.call(login, true, "GetPreferredWorkspace", "{}").(*v1.GetPreferredWorkspaceResponse).WorkspaceId

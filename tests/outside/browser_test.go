@@ -53,7 +53,8 @@ func parse(t *testing.T, address string) *url.URL {
 // with returns an address with one parameter changed, or removed if the value is empty.
 func with(address *url.URL, name, value string) *url.URL {
 	changed, query := *address, address.Query()
-	if query.Set(name, value); value == "" {
+	query.Set(name, value)
+	if value == "" {
 		query.Del(name)
 	}
 	changed.RawQuery = query.Encode()

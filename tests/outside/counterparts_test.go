@@ -19,7 +19,8 @@ func passThrough(t *testing.T, authorization *url.URL, who string) *url.URL {
 	t.Helper()
 	jar, at := rig.Call(cookiejar.New(nil)).OK(t), with(authorization, "login_hint", who)
 	for range 10 {
-		if at = rig.Call(fetch(jar, at)).OK(t).redirect(t); at.Host != authorization.Host {
+		at = rig.Call(fetch(jar, at)).OK(t).redirect(t)
+		if at.Host != authorization.Host {
 			return at
 		}
 	}

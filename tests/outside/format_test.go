@@ -42,7 +42,8 @@ func TestEveryFormatKeepsIdentitiesAndSecrets(t *testing.T) {
 		restored.Restore(rig.Call(os.ReadFile(folder + "/backup")).OK(t))
 		for _, w := range []*world{copied, restored} {
 			w.Start()
-			if w.provider = p; w == restored { // A restore drops the secret.
+			w.provider = p
+			if w == restored { // A restore drops the secret.
 				w.declare(w.settingWith(clientSecret))
 			}
 			rig.Equal(t, rig.Map(w.identitiesOf(ann.Address), (*v1.Identity).GetAddress), []string{ann.Address})

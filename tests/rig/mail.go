@@ -134,7 +134,8 @@ func (s *mailSession) Rcpt(to string, _ *smtp.RcptOptions) error {
 }
 
 func (s *mailSession) Data(content io.Reader) (err error) {
-	if s.mail.Raw, err = io.ReadAll(content); err != nil {
+	s.mail.Raw, err = io.ReadAll(content)
+	if err != nil {
 		return err
 	}
 	if err := s.reply(EndOfData); err != nil {

@@ -59,7 +59,8 @@ func allOfTheApp(t *testing.T, a *app) {
 	for registry, events := range taken {
 		rig.Equal(t, registry <= node.DefaultPartitions, true)
 		for _, event := range events {
-			if rig.Equal(t, event.Data.Fields["app"].GetStringValue(), a.name); event.Type == "login-creation" {
+			rig.Equal(t, event.Data.Fields["app"].GetStringValue(), a.name)
+			if event.Type == "login-creation" {
 				created[event.Data.Fields["profileId"].GetStringValue()] = true
 			}
 		}

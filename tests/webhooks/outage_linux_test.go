@@ -80,7 +80,8 @@ func TestAnOutageOf100000EventsLeavesMemoryLevel(t *testing.T) {
 	var nodes []*rig.Process
 	for i := range 3 {
 		next := rig.NewProcess(t)
-		if next.Binary = binary; i > 0 {
+		next.Binary = binary
+		if i > 0 {
 			next.Flags = []string{"--join", nodes[0].Cluster, "--cluster-key-file", filepath.Join(nodes[0].DataDir, node.ClusterKeyFile)}
 		}
 		nodes = append(nodes, next.Start())

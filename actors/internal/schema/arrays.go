@@ -33,7 +33,8 @@ func (v *visit) checkContains() {
 	s, count := v.schema, 0
 	for i := range v.value.children {
 		if v.childFits(i, s.contains, false) {
-			if count++; s.draft >= 2020 {
+			count++
+			if s.draft >= 2020 {
 				v.evaluated.add(i)
 			}
 		}

@@ -32,7 +32,8 @@ type budget struct{ spent steps }
 type overdraft struct{}
 
 func (b *budget) spend(price steps) {
-	if b.spent += price; b.spent > maxSteps {
+	b.spent += price
+	if b.spent > maxSteps {
 		panic(overdraft{})
 	}
 }

@@ -33,7 +33,8 @@ func (v *visit) checkAnyOf() {
 	matched := false
 	for _, branch := range v.schema.anyOf {
 		// Every branch that fits adds to what is evaluated.
-		if matched = v.fits(branch) || matched; matched && v.evaluated == nil {
+		matched = v.fits(branch) || matched
+		if matched && v.evaluated == nil {
 			return
 		}
 	}
@@ -50,7 +51,8 @@ func (v *visit) checkOneOf() {
 		case matched < 0:
 			matched = i
 		default:
-			if v.failed = true; v.explains {
+			v.failed = true
+			if v.explains {
 				v.explain(&kind.OneOf{Subschemas: []int{matched, i}})
 			}
 			return

@@ -117,7 +117,8 @@ func priceOfFraction(number float64) steps {
 // escapedLength overestimates a key's length in a URL.
 func escapedLength(key string) (length steps) {
 	for _, b := range []byte(key) {
-		if length++; (b|0x20 < 'a' || b|0x20 > 'z') && (b < '0' || b > '9') && b != '_' && b != '$' {
+		length++
+		if (b|0x20 < 'a' || b|0x20 > 'z') && (b < '0' || b > '9') && b != '_' && b != '$' {
 			length += 3
 		}
 	}

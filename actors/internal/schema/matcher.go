@@ -50,7 +50,8 @@ func (m *matcher) follow(program []syntax.Inst, context syntax.EmptyOp, b *budge
 	m.waiting = m.waiting[:0]
 	for b.spend(1); len(m.pending) > 0; {
 		at := m.pending[len(m.pending)-1]
-		if m.pending = m.pending[:len(m.pending)-1]; m.reachedAt[at] == m.position {
+		m.pending = m.pending[:len(m.pending)-1]
+		if m.reachedAt[at] == m.position {
 			continue
 		}
 		m.reachedAt[at] = m.position

@@ -134,7 +134,8 @@ func float(fraction *big.Rat) *float64 {
 func (c *compilation) addReferences(n *node, s *jsonschema.Schema) {
 	n.ref, n.recursiveRef, n.isRecursiveAnchor = c.node(s.Ref), c.node(s.RecursiveRef), s.RecursiveAnchor
 	if dynamic := s.DynamicRef; dynamic != nil {
-		if n.dynamicRef = c.node(dynamic.Ref); dynamic.Ref.DynamicAnchor == dynamic.Anchor {
+		n.dynamicRef = c.node(dynamic.Ref)
+		if dynamic.Ref.DynamicAnchor == dynamic.Anchor {
 			n.dynamicName = dynamic.Anchor
 		}
 	}

@@ -79,7 +79,8 @@ func (v *visit) checkProperties() {
 		case !v.explains:
 			v.failed = true
 		default:
-			if v.evaluated.add(i); len(forbidden) < mostListed {
+			v.evaluated.add(i)
+			if len(forbidden) < mostListed {
 				forbidden = append(forbidden, name)
 			}
 		}

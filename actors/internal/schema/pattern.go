@@ -68,7 +68,8 @@ func priceOfParsing(source string) steps {
 	if strings.Contains(source, "(?") && ignoresCase.MatchString(source) {
 		price += foldedRangeSteps * steps(len(wideRange.FindAllStringIndex(source, int(maxSteps/foldedRangeSteps))))
 		for _, r := range source {
-			if price += foldedASCIISteps; r > 0x7f {
+			price += foldedASCIISteps
+			if r > 0x7f {
 				price += 4 * steps(min(r, 0x7ff))
 			}
 		}

@@ -61,7 +61,8 @@ func (v *visit) checkNumber() {
 		reject(v, badNumber{"exclusiveMaximum", number, *s.exclusiveMaximum})
 	}
 	if s.multipleOf != nil {
-		if v.spend(multipleSteps); !isMultiple(number, *s.multipleOf) {
+		v.spend(multipleSteps)
+		if !isMultiple(number, *s.multipleOf) {
 			reject(v, badNumber{"multipleOf", number, *s.multipleOf})
 		}
 	}

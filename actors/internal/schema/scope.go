@@ -11,12 +11,14 @@ type scope struct {
 
 func (v *visit) enterResource() {
 	for s := v.scope; s != nil; s = s.outer {
-		if v.spend(1); s.entry.resource == v.schema.resource {
+		v.spend(1)
+		if s.entry.resource == v.schema.resource {
 			return
 		}
 	}
 	wider := scope{v.schema, v.scope}
-	if v.spend(4); v.scopes[wider] == nil {
+	v.spend(4)
+	if v.scopes[wider] == nil {
 		v.spend(scopeSteps)
 		v.scopes[wider] = new(wider)
 	}
@@ -27,7 +29,8 @@ func (v *visit) enterResource() {
 func (v *visit) checkDynamicReferences() {
 	if target := v.schema.recursiveRef; target != nil {
 		for s, isDynamic := v.scope, target.isRecursiveAnchor; s != nil && isDynamic; s = s.outer {
-			if v.spend(1); s.entry.resource.isRecursiveAnchor {
+			v.spend(1)
+			if s.entry.resource.isRecursiveAnchor {
 				target = s.entry
 			}
 		}

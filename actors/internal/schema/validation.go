@@ -69,7 +69,8 @@ func (r *validation) run(root *node, document *structpb.Struct) error {
 	if fits {
 		return nil
 	}
-	if r.within(func() { start.apply(root, true) }); len(r.violations) == 0 {
+	r.within(func() { start.apply(root, true) })
+	if len(r.violations) == 0 {
 		return errors.New("it does not fit, and finding the place would take too long")
 	}
 	return oneLine(r.violations)
@@ -146,7 +147,8 @@ func (v *visit) childFits(i int, schema *node, explains bool) bool {
 }
 
 func (v *visit) requireChild(i int, schema *node) {
-	if v.evaluated.add(i); !v.isOver() && !v.childFits(i, schema, v.explains) {
+	v.evaluated.add(i)
+	if !v.isOver() && !v.childFits(i, schema, v.explains) {
 		v.failed = true
 	}
 }
@@ -175,7 +177,8 @@ func (v *visit) isAmong(values *choice) bool {
 }
 
 func (v *visit) checkKeywords() {
-	if v.require(v.schema.ref); v.isOver() || (v.schema.ref != nil && v.schema.draft < 2019) {
+	v.require(v.schema.ref)
+	if v.isOver() || (v.schema.ref != nil && v.schema.draft < 2019) {
 		return
 	}
 	switch v.value.jsonType {
@@ -195,7 +198,8 @@ func (v *visit) checkKeywords() {
 	v.checkCombinations()
 	if rest := v.unevaluated(); rest != nil {
 		for i := 0; i < len(v.value.children) && !v.isOver(); i++ {
-			if v.spend(1); !v.evaluated.has(i) {
+			v.spend(1)
+			if !v.evaluated.has(i) {
 				v.requireChild(i, rest)
 			}
 		}

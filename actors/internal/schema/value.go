@@ -109,7 +109,8 @@ func (v *value) identity() identity {
 		for i := range v.children {
 			child := v.children[i].identity()
 			buffer = binary.BigEndian.AppendUint64(append(buffer[:0], byte(child.jsonType)), math.Float64bits(child.number))
-			if buffer = appendText(buffer, child.text); v.jsonType == objectType {
+			buffer = appendText(buffer, child.text)
+			if v.jsonType == objectType {
 				buffer = appendText(buffer, v.names[i])
 			}
 			hash.Write(buffer)

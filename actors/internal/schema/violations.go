@@ -30,7 +30,8 @@ func reject[Cause any, Pointer interface {
 	*Cause
 	wording
 }](v *visit, cause Cause) {
-	if v.failed = true; v.explains {
+	v.failed = true
+	if v.explains {
 		v.explain(Pointer(new(cause)))
 	}
 }

@@ -34,7 +34,8 @@ func TestEveryCutAndEveryChangedByteIsNoticed(t *testing.T) {
 	}
 	for i := range sound() {
 		changed := sound()
-		if changed[i] ^= 1; isTaken(changed) || isTaken(sound()[:i]) {
+		changed[i] ^= 1
+		if isTaken(changed) || isTaken(sound()[:i]) {
 			t.Errorf("a change or a cut at byte %d passes", i)
 		}
 	}

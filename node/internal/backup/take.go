@@ -60,7 +60,8 @@ func Service(host *actors.Host) partition.Service {
 		}
 		// Stored answers, which expire, and mails are of use only with the cluster key.
 		err = pinned.VisitLasting(func(records []*record.Write) error {
-			if records = slices.DeleteFunc(records, actors.IsMail); len(records) == 0 {
+			records = slices.DeleteFunc(records, actors.IsMail)
+			if len(records) == 0 {
 				return nil
 			}
 			_ = connection.SetDeadline(time.Now().Add(2 * longestSilence)) // If this fails, so does writing.
@@ -134,7 +135,8 @@ func (c *cut) visit(id storage.PartitionID, visit func([]*record.Write) error) e
 	for lost == nil {
 		var part record.BackupPart
 		_ = leader.SetReadDeadline(time.Now().Add(longestSilence)) // If this fails, so does reading.
-		if lost = partition.ReadFrame(leader, &part); lost != nil {
+		lost = partition.ReadFrame(leader, &part)
+		if lost != nil {
 			break
 		}
 		if err := visit(part.Records); err != nil || len(part.Records) == 0 {

@@ -86,7 +86,8 @@ func (t *admission) enter(w http.ResponseWriter, r *http.Request, source share.P
 }
 
 func (a *admittedRequest) limitTo(limit *sizeLimit) {
-	if a.limit, a.left = limit, int64(limit.bytes+envelopeBytes); a.length > a.left {
+	a.limit, a.left = limit, int64(limit.bytes+envelopeBytes)
+	if a.length > a.left {
 		a.left = -1
 	}
 }
@@ -105,7 +106,8 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 		return errCalls
 	}
 	a.counted = &a.admission.calls
-	if a.turn, err = a.admission.pacer.Await(ctx, a.payer, changes); err != nil {
+	a.turn, err = a.admission.pacer.Await(ctx, a.payer, changes)
+	if err != nil {
 		return err
 	}
 	if changes && a.payer != share.Nobody && !a.admission.outgoing.HasRoom(a.payer, share.Nobody) { // Its answer could not be refused.
@@ -125,7 +127,8 @@ func (a *admittedRequest) linger(ctx context.Context) {
 }
 
 func (a *admittedRequest) leave() {
-	if a.turn.End(); a.counted != nil {
+	a.turn.End()
+	if a.counted != nil {
 		a.counted.Add(-1, a.payer)
 	}
 	a.releaseRequest()

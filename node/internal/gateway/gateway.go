@@ -110,7 +110,8 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (g *Gateway) authenticate(ctx context.Context, audience service.Audience, header http.Header) (*record.Caller, string, error) {
 	authorization := header.Get("Authorization")
 	scheme, token, _ := strings.Cut(authorization, " ")
-	if token = strings.TrimSpace(token); !strings.EqualFold(scheme, "Bearer") {
+	token = strings.TrimSpace(token)
+	if !strings.EqualFold(scheme, "Bearer") {
 		token = ""
 	}
 	if authorization != "" && token == "" && audience == service.Anyone {

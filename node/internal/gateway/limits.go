@@ -40,7 +40,8 @@ type capped struct {
 func (c *capped) Read(buffer []byte) (int, error) {
 	if c.left >= 0 {
 		count, err := c.ReadCloser.Read(buffer)
-		if c.left -= int64(count); c.left >= 0 {
+		c.left -= int64(count)
+		if c.left >= 0 {
 			return count, err
 		}
 	}

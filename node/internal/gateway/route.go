@@ -24,7 +24,8 @@ func (g *Gateway) route(method *service.Method) {
 		g.mux.Handle(procedure, connect.NewServerStreamHandler(procedure,
 			func(ctx context.Context, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
 				err := g.serveStream(ctx, method, request, stream)
-				if meter.Count(err); err != nil {
+				meter.Count(err)
+				if err != nil {
 					return g.toConnect(err)
 				}
 				return nil
@@ -34,7 +35,8 @@ func (g *Gateway) route(method *service.Method) {
 	g.mux.Handle(procedure, connect.NewUnaryHandler(procedure,
 		func(ctx context.Context, request *connect.Request[incoming]) (*connect.Response[outgoing], error) {
 			response, err := g.serveUnary(ctx, method, request)
-			if meter.Observe(admittedIn(ctx).begun, err); err != nil {
+			meter.Observe(admittedIn(ctx).begun, err)
+			if err != nil {
 				return nil, g.toConnect(err)
 			}
 			return connect.NewResponse(response), nil
@@ -48,11 +50,13 @@ func (a *admittedRequest) decode(method *service.Method, request *connect.Reques
 		IdempotencyKey: request.Header().Get(service.KeyHeader), UserAgent: request.Header().Get("User-Agent"),
 	}
 	encoded, codec := request.Msg.encoded, codecOf(request)
-	if request.Msg.encoded = nil; len(encoded) > a.limit.bytes {
+	request.Msg.encoded = nil
+	if len(encoded) > a.limit.bytes {
 		return call, a.limit.tooLarge
 	}
 	decoded := codec.footprint(encoded, method.Input())
-	if a.spend(min(decoded, maxDecodedBytes)); decoded > maxDecodedBytes && !a.caller.IsSystem {
+	a.spend(min(decoded, maxDecodedBytes))
+	if decoded > maxDecodedBytes && !a.caller.IsSystem {
 		return call, errTooManyValues
 	}
 	if !method.IsRead && len(encoded) > freeBytes {
@@ -167,7 +171,8 @@ func (g *Gateway) admit(ctx context.Context, method *service.Method, header http
 	if g.admission.unidentified.Add(1) <= maxCalls {
 		admitted.caller, admitted.token, err = g.authenticate(ctx, method.Audience, header)
 	}
-	if g.admission.unidentified.Add(-1); err != nil {
+	g.admission.unidentified.Add(-1)
+	if err != nil {
 		return err
 	}
 	return admitted.admit(ctx, !method.IsRead)

@@ -43,7 +43,8 @@ func (p Proxies) sourceOf(r *http.Request) netip.Addr {
 		if !hop.IsValid() {
 			break
 		}
-		if source = hop; !p.has(source) {
+		source = hop
+		if !p.has(source) {
 			break
 		}
 	}

@@ -34,7 +34,8 @@ func survivesFolding(text string) bool {
 
 // CheckMailbox refuses an address, as it was typed, whose login would be another mailbox.
 func CheckMailbox(field fields.Field, typed string) error {
-	if typed = strings.TrimSpace(typed); len(typed) > 4*maxAddressBytes || survivesFolding(typed) || !rules.IsAddress(rules.Fold(typed)) {
+	typed = strings.TrimSpace(typed)
+	if len(typed) > 4*maxAddressBytes || survivesFolding(typed) || !rules.IsAddress(rules.Fold(typed)) {
 		return nil
 	}
 	local, domain := split(typed)
@@ -49,11 +50,13 @@ func onTheWire(address string) (string, error) {
 	local, domain := split(address)
 	var err error
 	if !isASCII(domain) {
-		if domain, err = idna.Lookup.ToASCII(domain); err != nil {
+		domain, err = idna.Lookup.ToASCII(domain)
+		if err != nil {
 			err = errors.New("its domain is no valid international domain name")
 		}
 	}
-	if address = local + "@" + domain; len(address) > maxAddressBytes {
+	address = local + "@" + domain
+	if len(address) > maxAddressBytes {
 		err = cmp.Or(err, errors.New("the address is longer than the 254 bytes that mail allows"))
 	}
 	return address, err

@@ -64,7 +64,8 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 	}
 	s.from = sender
 	if greeting == "" {
-		if _, greeting = split(sender.Address); !strings.Contains(greeting, ".") { // Strict servers want a full host name.
+		_, greeting = split(sender.Address)
+		if !strings.Contains(greeting, ".") { // Strict servers want a full host name.
 			greeting += ".localdomain"
 		}
 	} else if greeting, err = idna.Lookup.ToASCII(greeting); err != nil {

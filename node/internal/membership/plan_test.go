@@ -39,7 +39,8 @@ func (s *sketch) replan() {
 func (s *sketch) step(id int) bool {
 	g := s.groups[id]
 	for _, member := range g.Members {
-		if member.InStep = s.isUp(nodeOf(member.Replica)); member.InStep && member.Votes && !s.isUp(nodeOf(g.Replica)) {
+		member.InStep = s.isUp(nodeOf(member.Replica))
+		if member.InStep && member.Votes && !s.isUp(nodeOf(g.Replica)) {
 			g.Replica = member.Replica
 		}
 	}
@@ -85,7 +86,8 @@ func TestReplicasAndLeadersSpreadEvenlyAndSafely(t *testing.T) {
 				s.roster.Nodes = append(s.roster.Nodes, &record.RosterNode{Id: fmt.Sprint("n", i+1)})
 			} else {
 				leaving := nodes[random.IntN(len(nodes))]
-				if leaving.Leaving = true; len(nodes) >= 3 && random.IntN(2) == 0 {
+				leaving.Leaving = true
+				if len(nodes) >= 3 && random.IntN(2) == 0 {
 					s.dead = partition.NodeID(leaving.Id)
 				}
 			}
@@ -95,7 +97,8 @@ func TestReplicasAndLeadersSpreadEvenlyAndSafely(t *testing.T) {
 
 			before := proto.CloneOf(s.roster)
 			s.replan()
-			if before.Version++; !proto.Equal(before, s.roster) {
+			before.Version++
+			if !proto.Equal(before, s.roster) {
 				t.Fatalf("seed %d: planning again has changed %v to %v", seed, before, s.roster)
 			}
 			var holds, leads []int

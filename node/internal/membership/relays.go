@@ -35,7 +35,8 @@ func (m *Membership) followViaRelay(node partition.NodeID, p *peer) {
 	for isFollowed := true; isFollowed; {
 		news := m.News()
 		var relay partition.NodeID
-		if relay, isFollowed = m.chooseRelay(node, p); relay != link.relay {
+		relay, isFollowed = m.chooseRelay(node, p)
+		if relay != link.relay {
 			link.hangUp()
 			link.relay = relay
 		}
@@ -68,7 +69,8 @@ func (m *Membership) chooseRelay(node partition.NodeID, p *peer) (relay partitio
 func (m *Membership) reroute(node partition.NodeID, p *peer, relay partition.NodeID) {
 	m.mutex.Lock()
 	isNew, isDirect := p.takeRelay(relay), p.trouble == nil
-	if m.mutex.Unlock(); !isNew {
+	m.mutex.Unlock()
+	if !isNew {
 		return
 	}
 	m.announce()
@@ -89,7 +91,8 @@ func (p *peer) takeRelay(relay partition.NodeID) bool {
 	if p.relay == relay {
 		return false
 	}
-	switch p.relay = relay; {
+	p.relay = relay
+	switch {
 	case relay == "" && p.trouble != nil:
 		p.reachedSince = time.Time{}
 	case p.reachedSince.IsZero():

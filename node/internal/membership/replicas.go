@@ -21,7 +21,8 @@ func (m *Membership) placedHere(id storage.PartitionID) partition.ReplicaID {
 func (m *Membership) openIfWanted(id storage.PartitionID) error {
 	config := m.config.Group
 	held, err := partition.Held(config.Data, id)
-	if config.ID, config.Replica = id, cmp.Or(held, m.placedHere(id)); err != nil || config.Replica == "" {
+	config.ID, config.Replica = id, cmp.Or(held, m.placedHere(id))
+	if err != nil || config.Replica == "" {
 		return err
 	}
 	config.Found, config.IsFull = config.Replica == FoundingReplica(m.self), m.isFull

@@ -69,7 +69,8 @@ func (m *Membership) answerReports(connection net.Conn, _ *record.Greeting) {
 			m.announce() // The node may have died, which this has the next report find out at once.
 			return
 		}
-		if m.hear(theirs, true); partition.WriteFrame(connection, m.ownReport()) != nil {
+		m.hear(theirs, true)
+		if partition.WriteFrame(connection, m.ownReport()) != nil {
 			return
 		}
 	}
@@ -88,7 +89,8 @@ func (m *Membership) hear(report *record.Report, hasCalled bool) {
 		m.peers[node] = p
 	}
 	isNews := !known || len(report.Unreachable) > len(p.report.GetUnreachable())
-	if p.report, p.heard = report, time.Now(); hasCalled {
+	p.report, p.heard = report, time.Now()
+	if hasCalled {
 		p.called = p.heard
 	}
 	m.mutex.Unlock()
@@ -127,7 +129,8 @@ type reportLink struct {
 
 func (l *reportLink) exchange() (err error) {
 	if l.connection == nil {
-		if l.connection, err = l.m.config.Group.Network.DialVia(l.relay, l.node, &record.Greeting{Service: record.Greeting_SERVICE_REPORTS}); err != nil {
+		l.connection, err = l.m.config.Group.Network.DialVia(l.relay, l.node, &record.Greeting{Service: record.Greeting_SERVICE_REPORTS})
+		if err != nil {
 			return err
 		}
 	}
@@ -160,7 +163,8 @@ func (m *Membership) follow(node partition.NodeID, p *peer) {
 func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool {
 	m.mutex.Lock()
 	before, isMember, address := *p, entryIn(m.view.Roster, node) != nil, whereaboutsIn(m.view, node).GetAddress()
-	if p.trouble = err; err != nil && p.relay == "" {
+	p.trouble = err
+	if err != nil && p.relay == "" {
 		p.reachedSince = time.Time{}
 	} else if p.reachedSince.IsZero() {
 		p.reachedSince = time.Now()
@@ -172,17 +176,20 @@ func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool
 	m.mutex.Unlock()
 
 	if timeout, is := errors.AsType[net.Error](err); is && timeout.Timeout() && before.relay == "" {
-		if m.config.Silent(address); time.Since(before.heard) > freshness {
+		m.config.Silent(address)
+		if time.Since(before.heard) > freshness {
 			m.config.Group.Network.HangUp(node, true)
 		}
 	}
 	switch logger := m.config.Group.Logger; {
 	case err == nil && before.reachedSince.IsZero():
-		if m.announce(); before.trouble != nil && isMember {
+		m.announce()
+		if before.trouble != nil && isMember {
 			logger.Info("a node is back", "node", node, "address", address)
 		}
 	case err != nil && before.trouble == nil:
-		if m.announce(); isMember && !before.report.GetStopping() {
+		m.announce()
+		if isMember && !before.report.GetStopping() {
 			logger.Warn("a node does not answer", "node", node, "address", address, "error", err)
 		}
 	}

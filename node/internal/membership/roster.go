@@ -59,7 +59,8 @@ func (m *Membership) amend(change, check func(*record.Roster) error) error {
 		return err
 	}
 	plan(after, func(node partition.NodeID) bool { return m.IsHealthy(node) && !m.isFull(node) }, m.voting)
-	if after.Version--; proto.Equal(before, after) {
+	after.Version--
+	if proto.Equal(before, after) {
 		return nil
 	}
 	after.Version++

@@ -23,7 +23,8 @@ func (m *Membership) Partitions() (all []*v1.PartitionStatus) {
 					replica.Lag = max(replica.Lag, leader.Applied-own.Applied)
 				}
 			}
-			if status.Replicas = append(status.Replicas, replica); member.Votes {
+			status.Replicas = append(status.Replicas, replica)
+			if member.Votes {
 				status.Voters = append(status.Voters, replica.Node)
 			}
 		}

@@ -68,7 +68,8 @@ func with(view *record.View, where *record.Whereabouts) *record.View {
 // views. It is the first view itself if that knows it all. IsNews is false if all that it has gained is how far some
 // logs have come.
 func Merge(self partition.NodeID, known, heard *record.View) (merged *record.View, isNews bool) {
-	if merged, isNews = known, heard.GetRoster().GetVersion() > known.Roster.Version; isNews {
+	merged, isNews = known, heard.GetRoster().GetVersion() > known.Roster.Version
+	if isNews {
 		merged = &record.View{Roster: heard.Roster, Addresses: slices.DeleteFunc(slices.Clone(known.Addresses),
 			func(where *record.Whereabouts) bool {
 				return where.Node != string(self) && slices.Contains(heard.Roster.Removed, where.Node)

@@ -31,7 +31,8 @@ type traffic struct {
 
 func (t *traffic) count(seconds float64, isRefused bool) {
 	bucket, _ := slices.BinarySearch(LatencyBounds[:], seconds)
-	if t.calls[bucket].Add(1); isRefused {
+	t.calls[bucket].Add(1)
+	if isRefused {
 		t.refusals.Add(1)
 	}
 }

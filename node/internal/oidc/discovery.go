@@ -47,7 +47,8 @@ func (c *Client) discover(ctx context.Context, issuer string) (*discovery, error
 }
 
 func (d *discovery) load(ctx context.Context, issuer string) (err error) {
-	if d.provider, err = openid.NewProvider(ctx, issuer); err != nil {
+	d.provider, err = openid.NewProvider(ctx, issuer)
+	if err != nil {
 		return err
 	}
 	if err := d.provider.Claims(d); err != nil {

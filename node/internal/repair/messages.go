@@ -59,7 +59,8 @@ func (r *repair) deliverAll() (dropped int) {
 		again = false
 		for _, home := range r.layout.Registries() {
 			r.visitOutbox(home, func(message *record.Message) {
-				if again, r.delivered[home] = true, message.Position; !r.deliver(home, message) {
+				again, r.delivered[home] = true, message.Position
+				if !r.deliver(home, message) {
 					dropped++
 				}
 			})

@@ -96,7 +96,8 @@ func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
 	above, found := r.head(parent), children.Get(r.view(parent), rules.Number(want.Id))
 	switch {
 	case remains(above) && found != nil:
-		if want.Audit = found.Audit; !proto.Equal(want, found) {
+		want.Audit = found.Audit
+		if !proto.Equal(want, found) {
 			r.putDocument(id, head, want)
 		}
 	case remains(above) && above.HasHandedOver: // The document may have gone because the child has moved later.

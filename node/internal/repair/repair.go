@@ -87,7 +87,8 @@ func (r *repair) forEachWorkspace(steps ...func(rules.WorkspaceID, *record.Head)
 				return
 			}
 			before := r.commits
-			if step(id, head); r.commits != before {
+			step(id, head)
+			if r.commits != before {
 				head = r.head(id)
 			}
 		}

@@ -93,7 +93,8 @@ func (s *store) write(id rules.WorkspaceID, writes ...*record.Write) {
 func (s *store) forEachID(visit func(rules.WorkspaceID, *record.IssuedID)) {
 	for _, registry := range s.layout.Registries() {
 		for key, id := range issued.Scan(s.view(registry), "", "") {
-			if s.check(nil); s.failure != nil {
+			s.check(nil)
+			if s.failure != nil {
 				return
 			}
 			visit(rules.WorkspaceID(key.LastNumber()), id)

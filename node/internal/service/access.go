@@ -98,9 +98,11 @@ func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64
 	if err != nil {
 		return none, err
 	}
-	if facts.Policy = cmp.Or(view.policy, new(record.Policy)); id != uint64(view.platform()) {
+	facts.Policy = cmp.Or(view.policy, new(record.Policy))
+	if id != uint64(view.platform()) {
 		about := cmp.Or(facts.Login, facts.Inviter.GetPerson()) // An invite is only as good as its inviter.
-		if facts.PlatformAdmins, err = c.presentAdmins(ctx, view, about); err != nil {
+		facts.PlatformAdmins, err = c.presentAdmins(ctx, view, about)
+		if err != nil {
 			return none, err
 		}
 		return askWith[Answer](ctx, c, id, body, facts)

@@ -39,7 +39,8 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 	if err != nil {
 		return nil, err
 	}
-	if found.IdRecord = issued.Record; found.Diagnosis != "" { // A command is blocked, so the actor may not answer.
+	found.IdRecord = issued.Record
+	if found.Diagnosis != "" { // A command is blocked, so the actor may not answer.
 		return found, nil
 	}
 	inside, err := actors.Read[*v1.InspectActorResponse](ctx, c.Actors, id, request)

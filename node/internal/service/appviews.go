@@ -133,7 +133,8 @@ func (s *Service) beginToFollow(ctx context.Context, name string) (*followedApp,
 	f := &followedApp{name: name, asking: make(chan struct{}, 1)}
 	f.view.Store(view)
 	f.changedHere.Store(s.apps.changedHere.Load())
-	if s.apps.byName[name] = f; !s.IsSingleThreaded && s.apps.lifetime.Err() == nil {
+	s.apps.byName[name] = f
+	if !s.IsSingleThreaded && s.apps.lifetime.Err() == nil {
 		s.apps.following.Go(func() { s.follow(f) })
 	}
 	return f, nil
@@ -184,20 +185,24 @@ func (s *Service) refresh(ctx context.Context, f *followedApp, isGoodEnough func
 
 func (s *Service) readApp(ctx context.Context, name string, known *record.SystemAcl) (_ *appView, err error) {
 	view, home := &appView{asked: s.moment()}, s.Layout.RegistryForApp(name)
-	if view.app, err = actors.Read[*v1.App](ctx, s.Actors, home, &record.FindApp{Name: name}); err != nil {
+	view.app, err = actors.Read[*v1.App](ctx, s.Actors, home, &record.FindApp{Name: name})
+	if err != nil {
 		return nil, err
 	}
-	if view.policy, err = actors.Read[*record.Policy](ctx, s.Actors, home, &record.FindPolicy{App: name}); err != nil {
+	view.policy, err = actors.Read[*record.Policy](ctx, s.Actors, home, &record.FindPolicy{App: name})
+	if err != nil {
 		return nil, err
 	}
-	if view.acl, err = actors.Read[*record.SystemAcl](ctx, s.Actors, view.platform(), &record.FindSystemAcl{Known: known.GetVersion()}); err != nil {
+	view.acl, err = actors.Read[*record.SystemAcl](ctx, s.Actors, view.platform(), &record.FindSystemAcl{Known: known.GetVersion()})
+	if err != nil {
 		return nil, err
 	}
 	if view.acl.IsUnchanged {
 		view.acl = known
 	}
 	view.settings = proto.CloneOf(view.app)
-	if view.settings.Providers, view.settings.Permissions = nil, nil; proto.Size(view.policy) == 0 {
+	view.settings.Providers, view.settings.Permissions = nil, nil
+	if proto.Size(view.policy) == 0 {
 		view.policy = nil
 	}
 	return view, nil
@@ -210,7 +215,8 @@ func (s *Service) noteAppChange(name string, outcome error) {
 	now := s.moment().order
 	s.apps.changedHere.Store(now)
 	if f := s.apps.get(name); f != nil {
-		if f.changedHere.Store(now); outcome == nil {
+		f.changedHere.Store(now)
+		if outcome == nil {
 			f.isSilent.Store(false)
 		}
 	}

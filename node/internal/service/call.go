@@ -53,7 +53,8 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
 	}
-	if c.key = request.IdempotencyKey; len(c.key) > maxKeyBytes {
+	c.key = request.IdempotencyKey
+	if len(c.key) > maxKeyBytes {
 		return nil, fields.Field(KeyHeader).Invalid("may have at most %d bytes", maxKeyBytes)
 	}
 	c.mayBeRetry = c.key != ""

@@ -64,7 +64,8 @@ func (s *Service) poll(ctx context.Context, registry rules.WorkspaceID) error {
 func (f *changeFeed) take(changes *record.Changes, asked, answered moment) {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
-	if f.cursor, f.polled = changes.End, asked; changes.HasGap {
+	f.cursor, f.polled = changes.End, asked
+	if changes.HasGap {
 		f.gap, f.changed = answered.order, new([rules.Buckets]uint64)
 	}
 	for _, bucket := range changes.Buckets {

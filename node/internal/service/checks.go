@@ -89,7 +89,8 @@ func batchCheckAccess(ctx context.Context, c *call, request *v1.BatchCheckAccess
 		err := fields.Clean(one, c.caller)
 		if err == nil {
 			if err = error(reason.PartitionUnavailable); !isDown[c.registryOf(one.WorkspaceId)].Load() {
-				if access, err = checkAccess(ctx, c, one); errors.Is(err, reason.PartitionUnavailable) && one.Login == "" {
+				access, err = checkAccess(ctx, c, one)
+				if errors.Is(err, reason.PartitionUnavailable) && one.Login == "" {
 					isDown[c.registryOf(one.WorkspaceId)].Store(true)
 				}
 			}

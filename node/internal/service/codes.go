@@ -48,7 +48,8 @@ func (c *call) requestCode(ctx context.Context, request *record.IssueCode) (stri
 	request.Code, request.Letterhead = c.newCode(cmp.Or(request.NewLogin, request.Login)), rules.LetterheadOf(app)
 	question := c.toName(request.App, request.Login, request)
 	if c.caller.IsSystem {
-		if question, err = c.toLogin(ctx, request.App, request.Login, request); err != nil {
+		question, err = c.toLogin(ctx, request.App, request.Login, request)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -84,7 +85,8 @@ func prepareCodeUse[Answer proto.Message](ctx context.Context, c *call, text str
 	if err != nil {
 		return use, first, err
 	}
-	if use.login, err = c.findProfile(ctx, profile); err != nil || use.login.Person == nil {
+	use.login, err = c.findProfile(ctx, profile)
+	if err != nil || use.login.Person == nil {
 		return use, first, cmp.Or(err, registry.ErrCode)
 	}
 	c.forgetCaller()
@@ -92,7 +94,8 @@ func prepareCodeUse[Answer proto.Message](ctx context.Context, c *call, text str
 	use.Facts = &record.Facts{Code: code}
 	// This comes before the look for an answer, so that a twin call which uses the code up in between is still found.
 	checked, unfit := actors.Read[*record.LoginState](ctx, c.Actors, use.To, &record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
-	if first, err = replayWithPassword[Answer](ctx, c, use.login.App, use.login.Person.Login, use.Call); first.ProtoReflect().IsValid() || err != nil {
+	first, err = replayWithPassword[Answer](ctx, c, use.login.App, use.login.Person.Login, use.Call)
+	if first.ProtoReflect().IsValid() || err != nil {
 		return use, first, err
 	}
 	use.login = checked
@@ -106,7 +109,8 @@ func verifyAddress(ctx context.Context, c *call, request *v1.VerifyAddressReques
 		return confirmation
 	})
 	if verified == nil && err == nil {
-		if confirmation.Epoch, err = c.proveHolder(ctx, caller, use.login, request.Password); err == nil {
+		confirmation.Epoch, err = c.proveHolder(ctx, caller, use.login, request.Password)
+		if err == nil {
 			verified, err = c.confirmAddress(ctx, use)
 		} else if twin, _ := replayWithPassword[*record.RenameState](ctx, c, use.login.App, use.login.Person.Login, use.Call); twin != nil {
 			verified, err = twin, nil // It has renamed the login while the password was being checked.
@@ -119,7 +123,8 @@ func verifyAddress(ctx context.Context, c *call, request *v1.VerifyAddressReques
 }
 
 func (c *call) confirmAddress(ctx context.Context, use codeUse) (_ *record.RenameState, err error) {
-	if use.Facts.App, err = c.settingsOf(ctx, use.login.App); err != nil {
+	use.Facts.App, err = c.settingsOf(ctx, use.login.App)
+	if err != nil {
 		return nil, err
 	}
 	use.Facts.Code.ByMail = c.SendsMail
@@ -151,10 +156,12 @@ func resetPassword(ctx context.Context, c *call, request *v1.ResetPasswordReques
 	profile := use.login.Person.ProfileId
 	defer c.forgetLoginStatus(profile)
 	if first == nil {
-		if use.Facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
+		use.Facts.PasswordHash, err = c.takePassword(ctx, &request.Password)
+		if err != nil {
 			return nil, err
 		}
-		if first, err = ask[*v1.ResetPasswordResponse](ctx, c.Service, use.Call); err != nil {
+		first, err = ask[*v1.ResetPasswordResponse](ctx, c.Service, use.Call)
+		if err != nil {
 			return nil, err
 		}
 	}

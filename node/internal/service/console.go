@@ -79,7 +79,8 @@ func (s *Service) ServeTicket(connection net.Conn, _ *record.Greeting) {
 	s.tickets.mutex.Lock()
 	_, isUnused := s.tickets.unused[ticket.Id]
 	delete(s.tickets.unused, ticket.Id)
-	if s.tickets.mutex.Unlock(); isUnused {
+	s.tickets.mutex.Unlock()
+	if isUnused {
 		_ = partition.WriteFrame(connection, ticket) // Without it, the link is refused.
 	}
 }

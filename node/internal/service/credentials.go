@@ -38,7 +38,8 @@ func takeImportedHash(hash *string) (string, error) {
 		return "", nil
 	}
 	stored, err := password.Import(*hash)
-	if *hash = ""; err != nil {
+	*hash = ""
+	if err != nil {
 		return "", fields.Field("passwordHash").Invalid("%v", err)
 	}
 	return stored, nil
@@ -146,7 +147,8 @@ func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequ
 	if first, err := replayWithPassword[*v1.ChangePasswordResponse](ctx, c, c.caller.App, cmp.Or(own.Person, c.caller.Person).Login, change); first != nil || err != nil {
 		return first, err
 	}
-	if own, err = c.checkToken(ctx, c.caller); err != nil {
+	own, err = c.checkToken(ctx, c.caller)
+	if err != nil {
 		return nil, err
 	}
 	if _, err := c.checkPasswordOf(ctx, own, request.OldPassword); err != nil {

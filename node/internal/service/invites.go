@@ -129,12 +129,14 @@ func (s *Service) markLapsed(ctx context.Context, invites ...*v1.Invite) (err er
 			continue
 		}
 		if senders[sender] == nil {
-			if senders[sender], err = s.findProfile(ctx, sender); err != nil {
+			senders[sender], err = s.findProfile(ctx, sender)
+			if err != nil {
 				return err
 			}
 		}
 		if workspace.HasLapsed(invite.Audit, senders[sender]) {
-			if invite.State = v1.InviteState_INVITE_STATE_CANCELLED; invite.Mail == v1.MailState_MAIL_STATE_PENDING {
+			invite.State = v1.InviteState_INVITE_STATE_CANCELLED
+			if invite.Mail == v1.MailState_MAIL_STATE_PENDING {
 				invite.Mail = v1.MailState_MAIL_STATE_NONE
 			}
 		}

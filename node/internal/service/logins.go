@@ -21,11 +21,13 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 		return nil, err
 	}
 	if request.PreferredWorkspaceId != 0 {
-		if facts.Objection, err = c.checkSponsor(ctx, request); err != nil {
+		facts.Objection, err = c.checkSponsor(ctx, request)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App}); err != nil {
+	facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App})
+	if err != nil {
 		return nil, cmp.Or(rules.ErrorOf(facts.Objection), err)
 	}
 	if c.caller.App != request.App {
@@ -47,7 +49,8 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 			request.Password = password
 		}
 	}
-	if facts.PasswordHash, err = c.takePassword(ctx, &request.Password); err != nil {
+	facts.PasswordHash, err = c.takePassword(ctx, &request.Password)
+	if err != nil {
 		return nil, err
 	}
 	facts.PasswordHash, creation.Facts = cmp.Or(imported, facts.PasswordHash), facts
@@ -63,7 +66,8 @@ func (c *call) checkSponsor(ctx context.Context, request *v1.CreateLoginRequest)
 	if err != nil {
 		return nil, err
 	}
-	if request.App = cmp.Or(request.App, app); request.App != app && !c.caller.IsSystem {
+	request.App = cmp.Or(request.App, app)
+	if request.App != app && !c.caller.IsSystem {
 		return nil, rules.ErrNoWorkspace
 	}
 	return c.consult(ctx, c.caller, request.PreferredWorkspaceId, &record.MayEnrol{App: request.App})

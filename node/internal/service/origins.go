@@ -111,7 +111,8 @@ func (s *Service) appsByRegistry(ctx context.Context) map[rules.WorkspaceID][]*v
 func (s *Service) appsIn(ctx context.Context, registry rules.WorkspaceID) (all []*v1.App, _ error) {
 	for after := ""; ; after = all[len(all)-1].Name {
 		page, err := actors.Read[*record.Apps](ctx, s.Actors, registry, &record.ListApps{After: after})
-		if all = append(all, page.GetApps()...); !page.GetHasMore() {
+		all = append(all, page.GetApps()...)
+		if !page.GetHasMore() {
 			return all, err
 		}
 	}

@@ -70,15 +70,18 @@ func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code stri
 		return found, workspace.ErrNoInvite
 	}
 	found.link = &record.PreviewInvite{Login: strings.ToValidUTF8(login, "?"), CodeHash: takeCode(&code).GetHash()}
-	if found.InvitePreview, err = actors.Read[*record.InvitePreview](ctx, s.Actors, rules.WorkspaceID(id), found.link); err != nil {
+	found.InvitePreview, err = actors.Read[*record.InvitePreview](ctx, s.Actors, rules.WorkspaceID(id), found.link)
+	if err != nil {
 		return found, err
 	}
-	if found.Invitee, err = s.findLogin(ctx, found.App, login); err != nil {
+	found.Invitee, err = s.findLogin(ctx, found.App, login)
+	if err != nil {
 		return found, err
 	}
 	// Only the first answer has told the app and the inviter, on whom the invite's state depends.
 	found.link = &record.PreviewInvite{Login: found.link.Login, CodeHash: found.link.CodeHash, ProfileId: found.Invitee.Person.GetProfileId()}
-	if found.InvitePreview, err = askAboutInvite[*record.InvitePreview](ctx, s, found.Invite, found.link); err != nil {
+	found.InvitePreview, err = askAboutInvite[*record.InvitePreview](ctx, s, found.Invite, found.link)
+	if err != nil {
 		return found, err
 	}
 	return found, s.markLapsed(ctx, found.Invite)
@@ -88,7 +91,8 @@ func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code stri
 func askAboutInvite[Answer proto.Message](ctx context.Context, s *Service, invite *v1.Invite, body proto.Message) (none Answer, err error) {
 	facts := new(record.Facts)
 	if inviter := invite.Audit.GetUpdatedById(); inviter != 0 {
-		if facts.Inviter, err = s.findProfile(ctx, inviter); err != nil {
+		facts.Inviter, err = s.findProfile(ctx, inviter)
+		if err != nil {
 			return none, err
 		}
 	}

@@ -36,7 +36,8 @@ func setPreferred(ctx context.Context, c *call, request *v1.SetPreferredWorkspac
 		if err != nil {
 			return nil, err
 		}
-		if facts.Objection, err = c.consult(ctx, owner, request.WorkspaceId, &record.MayPrefer{}); err != nil {
+		facts.Objection, err = c.consult(ctx, owner, request.WorkspaceId, &record.MayPrefer{})
+		if err != nil {
 			return nil, err
 		}
 		facts.PlatformAdmins = map[uint64]uint64{owner.Person.ProfileId: owner.Platform.GetAppointment()}
@@ -113,7 +114,8 @@ func changing[Request workspaceRequest](ctx context.Context, c *call, request Re
 	var facts *record.Facts
 	if err == nil && !c.caller.IsSystem {
 		var policy *record.Policy
-		if policy, err = c.policyOf(ctx, c.caller.App); policy != nil {
+		policy, err = c.policyOf(ctx, c.caller.App)
+		if policy != nil {
 			facts = &record.Facts{Policy: policy}
 		}
 	}

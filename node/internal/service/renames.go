@@ -17,7 +17,8 @@ func renameLogin(ctx context.Context, c *call, request *v1.RenameLoginRequest) (
 		return nil, err
 	}
 	rename.Facts = new(record.Facts)
-	if rename.Facts.App, err = c.findApp(ctx, &record.FindApp{Name: cmp.Or(c.caller.App, request.App)}); err != nil {
+	rename.Facts.App, err = c.findApp(ctx, &record.FindApp{Name: cmp.Or(c.caller.App, request.App)})
+	if err != nil {
 		return nil, err
 	}
 	var renamed *record.RenameState
@@ -49,7 +50,8 @@ func (c *call) prepareOwnRename(ctx context.Context, request *v1.RenameLoginRequ
 		return nil, err
 	}
 	holder, err := c.findLogin(ctx, own.App, request.NewLogin)
-	if facts.Code, facts.Objection = c.newCode(request.NewLogin), rules.RefusalOf(c.badMailbox); holder.GetPerson() != nil {
+	facts.Code, facts.Objection = c.newCode(request.NewLogin), rules.RefusalOf(c.badMailbox)
+	if holder.GetPerson() != nil {
 		facts.Objection = rules.RefusalOf(registry.ErrLoginTaken(request.NewLogin))
 	}
 	facts.Code.ByMail = c.SendsMail // The old address is told of a name that is none, too.
@@ -58,7 +60,8 @@ func (c *call) prepareOwnRename(ctx context.Context, request *v1.RenameLoginRequ
 
 func (c *call) followRename(ctx context.Context, renamed *record.RenameState, wait bool) error {
 	profile := renamed.Login.WorkspaceId
-	if c.forgetLoginStatus(profile); !wait || renamed.Serial == 0 {
+	c.forgetLoginStatus(profile)
+	if !wait || renamed.Serial == 0 {
 		return nil
 	}
 	_, err := ask[*record.Allowed](ctx, c.Service, actors.Call{

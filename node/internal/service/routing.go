@@ -43,7 +43,8 @@ func (c *call) toName(app, login string, body proto.Message) actors.Call {
 func (c *call) toLogin(ctx context.Context, app, login string, body proto.Message) (actors.Call, error) {
 	addressed := c.toName(app, login, body)
 	question := c.to(addressed.To, &record.FindHome{App: app, Login: login}, "home", app, login)
-	if question.Repeatable = true; question.Idempotency != nil {
+	question.Repeatable = true
+	if question.Idempotency != nil {
 		question.Idempotency.Fingerprint = nil
 	}
 	home, err := actors.Ask[*record.Reference](ctx, c.Actors, question)

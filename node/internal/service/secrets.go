@@ -86,7 +86,8 @@ func rotateKeys(ctx context.Context, c *call, request *v1.RotateKeysRequest) (*v
 	if err := c.Cluster.Amend(ctx, &record.Amendment{Rotation: wanted}); err != nil {
 		return nil, err
 	}
-	if c.awaitSpread(ctx); !request.SystemToken {
+	c.awaitSpread(ctx)
+	if !request.SystemToken {
 		return &v1.RotateKeysResponse{}, nil
 	}
 	return &v1.RotateKeysResponse{SystemToken: string(c.currentSecrets().systemToken)}, nil

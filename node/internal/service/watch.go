@@ -20,7 +20,8 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 	position := &record.AwaitEvents{AfterRevision: request.AfterRevision, AfterRevisionId: request.AfterRevisionId}
 	for err == nil {
 		var page *v1.ListEventsResponse
-		if page, err = c.nextEvents(ctx, id, position); err != nil {
+		page, err = c.nextEvents(ctx, id, position)
+		if err != nil {
 			break
 		}
 		// The revision id is checked once, since that reads an event.
@@ -50,7 +51,8 @@ func (c *call) nextEvents(ctx context.Context, id uint64, position *record.Await
 	if err != nil && !errors.Is(err, actors.ErrWaiting) {
 		return nil, err
 	}
-	if c.caller, err = c.Authenticate(ctx, LoginsAndSystem, c.token); err != nil || !proto.Equal(c.caller.Platform, asker.Platform) {
+	c.caller, err = c.Authenticate(ctx, LoginsAndSystem, c.token)
+	if err != nil || !proto.Equal(c.caller.Platform, asker.Platform) {
 		return nil, err
 	}
 	return page, nil

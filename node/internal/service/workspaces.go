@@ -40,14 +40,17 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 	if err != nil {
 		return nil, err
 	}
-	if request.App = cmp.Or(request.App, app); request.App != app && !c.caller.IsSystem {
+	request.App = cmp.Or(request.App, app)
+	if request.App != app && !c.caller.IsSystem {
 		return nil, rules.ErrNoWorkspace
 	}
 	facts := &record.Facts{Login: c.caller.Person}
-	if facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App, Kind: request.Kind, Template: request.TemplateName}); err != nil {
+	facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App, Kind: request.Kind, Template: request.TemplateName})
+	if err != nil {
 		return nil, err
 	}
-	if facts.Objection, err = c.checkWorkspaceQuota(ctx); err != nil {
+	facts.Objection, err = c.checkWorkspaceQuota(ctx)
+	if err != nil {
 		return nil, err
 	}
 	if c.caller.IsSystem {

@@ -86,7 +86,8 @@ func (r *remote) read(question *record.ReadRecords) *record.Records {
 func (r *remote) Get(key rules.Key) ([]byte, bool, error) {
 	values, is := r.known[key]
 	if !is {
-		if values = r.read(&record.ReadRecords{Key: []byte(key)}).GetValues(); key.WorthKeeping() {
+		values = r.read(&record.ReadRecords{Key: []byte(key)}).GetValues()
+		if key.WorthKeeping() {
 			r.known[key] = values
 		}
 	}
@@ -100,7 +101,8 @@ func (r *remote) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) boo
 	for more := true; more; {
 		page := r.read(&record.ReadRecords{Prefix: []byte(prefix), After: []byte(after)})
 		for i, key := range page.GetKeys() {
-			if after = rules.Key(key); !visit(after, page.Values[i]) {
+			after = rules.Key(key)
+			if !visit(after, page.Values[i]) {
 				return nil
 			}
 		}

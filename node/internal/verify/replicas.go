@@ -126,7 +126,8 @@ func compare(ctx context.Context, members *cluster.Membership, network *partitio
 			leader, all = members.Members(id)
 			return leader != ""
 		})
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return comparison{}, err
 		}
 		if digests := takeDigests(ctx, network, id, leader, all); digests[leader] != "" {
@@ -157,7 +158,8 @@ func takeDigests(ctx context.Context, network *partition.Network, id storage.Par
 				err = partition.Exchange(connection, &record.DigestStep{Id: digestID}, step, digestHeartbeat)
 			}
 			expecting.Done()
-			if expecting.Wait(); err == nil {
+			expecting.Wait()
+			if err == nil {
 				err = partition.Exchange(connection, &record.DigestStep{Propose: replica == leader}, step, 2*digestPatience)
 			}
 			for err == nil && step.Digest == nil {

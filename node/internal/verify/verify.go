@@ -75,7 +75,8 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, tra
 // check reports what looks broken twice in the same way, with a spell between in which no message passed between the parties.
 func (r *run) check(ctx context.Context, traffic *outboxes, examine func(*reader)) error {
 	first := r.newReader(ctx)
-	if examine(first); first.failure != nil || len(first.candidates) == 0 {
+	examine(first)
+	if first.failure != nil || len(first.candidates) == 0 {
 		return first.failure
 	}
 	var settled []candidate

@@ -219,7 +219,8 @@ func (s *site) sendBack(w http.ResponseWriter, r *http.Request, attempt *record.
 	for _, name := range []string{"code", "state", "error", "error_description", "reason"} {
 		query.Del(name)
 	}
-	if maps.Copy(query, outcome); attempt.State != "" {
+	maps.Copy(query, outcome)
+	if attempt.State != "" {
 		query.Set("state", attempt.State)
 	}
 	back.RawQuery = query.Encode()

@@ -49,7 +49,8 @@ func (w *worker) deliver(ctx context.Context, webhook *record.StoredWebhook, wor
 				break
 			}
 			ended.hasAttempted = true
-			if ended.failure = w.attempt(ctx, webhook.Webhook.Url, fields.WebhookKey(secret), event); ended.failure != nil {
+			ended.failure = w.attempt(ctx, webhook.Webhook.Url, fields.WebhookKey(secret), event)
+			if ended.failure != nil {
 				w.putOff(webhook, cursor, ended.failure)
 				ended.wasRetry = cursor.Attempts > 1
 				break
@@ -75,7 +76,8 @@ func (w *worker) putOff(webhook *record.StoredWebhook, cursor *record.WebhookCur
 		cursor.Generation, cursor.Attempts, cursor.FailingSince = webhook.Generation, 0, timestamppb.New(now)
 	}
 	cursor.RetryAt = timestamppb.New(now.Add(max(failed.retryAfter, min(firstPause<<min(cursor.Attempts, lastDoubling), longestPause))))
-	if cursor.Attempts++; now.Sub(cursor.FailingSince.AsTime()) >= patience {
+	cursor.Attempts++
+	if now.Sub(cursor.FailingSince.AsTime()) >= patience {
 		failed.cause, failed.isGone = "an event has failed for three days: "+failed.cause, true
 	}
 }

@@ -122,7 +122,8 @@ func (o *outage) note(ended outcome, now time.Time) {
 	}
 	// A receiver that is up may refuse the same events again and again, which must not slow the others.
 	if failed := ended.failure; failed != nil && (failed.isUnavailable || !ended.wasRetry) {
-		if o.failures++; o.failures >= failuresOfAnOutage {
+		o.failures++
+		if o.failures >= failuresOfAnOutage {
 			o.pausedUntil = now.Add(max(outagePause, min(failed.retryAfter, time.Minute)))
 		}
 	}
@@ -182,7 +183,8 @@ func (w *worker) round(ctx context.Context) (retryAt time.Time, scanning time.Du
 			after = workspace
 			return len(due) < foundAtOnce
 		})
-		if more = err == nil && len(due) == foundAtOnce; !more {
+		more = err == nil && len(due) == foundAtOnce
+		if !more {
 			scanning = time.Since(begun)
 		}
 		for _, workspace := range due {
@@ -258,7 +260,8 @@ func (w *worker) conclude(ctx context.Context, ended outcome) {
 		w.reported = nil // So the next outcome is reported, whatever it is.
 		return
 	}
-	if w.reported, w.reportedAt = report, w.now(); report.SwitchOff && !isRepeat {
+	w.reported, w.reportedAt = report, w.now()
+	if report.SwitchOff && !isRepeat {
 		w.logger.Warn("a webhook has been switched off, and keeps its events", "app", report.App, "webhook", report.Name, "cause", report.Error)
 	}
 }

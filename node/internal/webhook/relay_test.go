@@ -28,7 +28,8 @@ func TestWhatCountsAsAnOutage(t *testing.T) {
 		for range failuresOfAnOutage {
 			signs.note(c.repeated, now)
 		}
-		if signs.note(c.last, now); signs.pausedUntil.After(now) != c.isPaused {
+		signs.note(c.last, now)
+		if signs.pausedUntil.After(now) != c.isPaused {
 			t.Errorf("%s: %+v", name, signs)
 		}
 	}

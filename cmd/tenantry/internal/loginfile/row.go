@@ -61,7 +61,8 @@ func (r *Row) readLogin(cells tabular.Row, known identifiers) error {
 	if !slices.ContainsFunc([]tabular.Column{loginColumn, emailColumn, usernameColumn, identifiersColumn}, cells.Has) { // Beside these it is a full name.
 		r.Login = cell(cells, nameColumn)
 	}
-	switch r.Key = r.Login; {
+	r.Key = r.Login
+	switch {
 	case r.Login == "":
 		return errors.New("it has no login, email or username")
 	case hashStart.MatchString(r.Login):
@@ -77,7 +78,8 @@ func (r *Row) readHash(cells tabular.Row) error {
 	if err != nil {
 		return err
 	}
-	if hash = cmp.Or(cell(cells, hashColumn), hash); hash == "" || isDjangosNone(hash) {
+	hash = cmp.Or(cell(cells, hashColumn), hash)
+	if hash == "" || isDjangosNone(hash) {
 		return checkNoHashIsIgnored(cells.Header)
 	}
 	if cells.Has(localIDColumn) && cell(cells, saltColumn) != "" {

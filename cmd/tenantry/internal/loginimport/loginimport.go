@@ -56,7 +56,8 @@ func (i Import) Run(ctx context.Context, rows iter.Seq2[loginfile.Row, error]) (
 	finishOldest := func() {
 		oldest := running[0]
 		running = running[1:]
-		if <-oldest.done; oldest.failure != nil {
+		<-oldest.done
+		if oldest.failure != nil {
 			failure = cmp.Or(failure, fmt.Errorf("row %d: %w", oldest.row.Number, oldest.failure))
 			return
 		}
@@ -66,14 +67,16 @@ func (i Import) Run(ctx context.Context, rows iter.Seq2[loginfile.Row, error]) (
 	for row, err := range rows {
 		if err == nil && row.Problem == nil {
 			var earlier int
-			if earlier, err = logins.add(row.Key, row.Number); earlier != 0 {
+			earlier, err = logins.add(row.Key, row.Number)
+			if earlier != 0 {
 				row.Problem = fmt.Errorf("%q is in row %d too, and only that row counts", row.Key, earlier)
 			}
 		}
 		if len(running) == parallelCalls {
 			finishOldest()
 		}
-		if failure = cmp.Or(failure, err, ctx.Err()); failure != nil {
+		failure = cmp.Or(failure, err, ctx.Err())
+		if failure != nil {
 			break
 		}
 		running = append(running, i.start(ctx, row))

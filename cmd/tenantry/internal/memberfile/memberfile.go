@@ -139,7 +139,8 @@ func read(line tabular.Row, role v1.Role, now time.Time) (row Row, causes []stri
 		complain(errors.New("a guest needs a date in the column expires"))
 	case isGuest:
 		at, err := when.Parse(expires, now.Location())
-		if row.Expires = timestamppb.New(at); err == nil && !at.After(now) {
+		row.Expires = timestamppb.New(at)
+		if err == nil && !at.After(now) {
 			err = fmt.Errorf("%q is not in the future", expires)
 		}
 		complain(err)

@@ -134,7 +134,8 @@ func (s *Snapshot) stepFor(wanted memberfile.Row, options Options) *Step {
 			next.Note += ", and stays " + terms + ": use 'member update' to change that"
 		}
 	case exists && !needsProof && (options.Readmit || !needsCode):
-		if next.Action = add; s.unverified[wanted.Login] {
+		next.Action = add
+		if s.unverified[wanted.Login] {
 			next.Note = "the address is not verified"
 		}
 	case pending.GetRole() == wanted.Role && proto.Equal(pending.GuestExpiresAt, wanted.Expires) &&

@@ -32,7 +32,8 @@ type Resolver struct {
 // Workspace finds the workspace that a person means. A number is an id, unless only a name fits it.
 // An empty reference gives 0.
 func (r Resolver) Workspace(ctx context.Context, reference string) (uint64, error) {
-	if reference = strings.TrimSpace(reference); reference == "" {
+	reference = strings.TrimSpace(reference)
+	if reference == "" {
 		return 0, nil
 	}
 	number, err := strconv.ParseUint(reference, 10, 64)
@@ -126,7 +127,8 @@ func childOf(ctx context.Context, as *client.Client, parent uint64, name string)
 		ctx, cancel := context.WithTimeout(ctx, creationTimeout)
 		defer cancel()
 		request.Wait = true
-		if found, err = as.GetChildWorkspace(ctx, request); errors.Is(err, context.DeadlineExceeded) {
+		found, err = as.GetChildWorkspace(ctx, request)
+		if errors.Is(err, context.DeadlineExceeded) {
 			return 0, fmt.Errorf("%q is still being created: 'tenantry actor inspect %d' shows what its parent has yet to send", name, child.ParentId)
 		}
 	}

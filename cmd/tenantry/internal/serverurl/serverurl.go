@@ -25,7 +25,8 @@ func Join(server, path string) string { return strings.TrimRight(parse(server).S
 
 // parse takes an address that client.New has accepted.
 func parse(server string) *url.URL {
-	if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
+	server = strings.TrimSpace(server)
+	if !strings.Contains(server, "://") {
 		server = "http://" + server
 	}
 	parsed, err := url.Parse(server)

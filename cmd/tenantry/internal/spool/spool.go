@@ -33,7 +33,8 @@ func (l *Lines) Add(line string) error {
 
 func (l *Lines) spill() (err error) {
 	if l.file == nil {
-		if l.file, err = os.CreateTemp("", "tenantry-list-"); err != nil {
+		l.file, err = os.CreateTemp("", "tenantry-list-")
+		if err != nil {
 			return err
 		}
 		_ = os.Remove(l.file.Name()) // So that a killed process leaves nothing. On Windows, Close has to do it.

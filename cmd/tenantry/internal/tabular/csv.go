@@ -42,7 +42,8 @@ func OpenCSV(text io.Reader, headings Headings, needs ...[]Column) (*Table, erro
 	rowWithNUL := 1 + slices.IndexFunc(t.ahead, hasNUL)
 	errBinary := fmt.Errorf("it is not a text file: row %d has a NUL character", rowWithNUL)
 	for _, needed := range needs {
-		switch t.findHeader(needed); {
+		t.findHeader(needed)
+		switch {
 		case t.Header == nil:
 		case rowWithNUL > 0 && rowWithNUL <= t.passed:
 			return nil, errBinary
@@ -124,7 +125,8 @@ func (t *Table) next() Row {
 	for quotes := strings.Count(t.ahead[0], `"`); quotes%2 == 1 && lines < maxLinesAhead && t.has(lines+1); lines++ {
 		quotes += strings.Count(t.ahead[lines], `"`)
 	}
-	if row.cells = t.splitter.strictly(strings.Join(t.ahead[:lines], "\n")); row.cells == nil {
+	row.cells = t.splitter.strictly(strings.Join(t.ahead[:lines], "\n"))
+	if row.cells == nil {
 		row.cells, lines = t.splitter.leniently(t.ahead[0]+"\n"), 1
 		if strings.Contains(strings.Join(row.cells, ""), "\n") {
 			row.Violation = errors.New("a quotation mark is not closed")
@@ -132,7 +134,8 @@ func (t *Table) next() Row {
 	}
 	t.pass(lines)
 	for i, cell := range row.cells {
-		if row.cells[i] = trim(cell); i >= len(t.names) && row.cells[i] != "" {
+		row.cells[i] = trim(cell)
+		if i >= len(t.names) && row.cells[i] != "" {
 			row.Violation = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", t.splitter.separator)
 		}
 	}

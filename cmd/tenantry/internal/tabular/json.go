@@ -102,7 +102,8 @@ type objects struct {
 
 func (o *objects) read() (rune, error) {
 	r, _, err := o.text.ReadRune()
-	if o.column++; r == '\n' {
+	o.column++
+	if r == '\n' {
 		o.line, o.column = o.line+1, 0
 	}
 	return r, err
@@ -123,7 +124,8 @@ func (o *objects) next() (object []byte, number int, err error) {
 		case r == '[' || r == ']':
 			o.isInArray = r == '['
 		case r != ',' && !unicode.IsSpace(r):
-			if o.entries, number = o.entries+1, o.line; o.isInArray {
+			o.entries, number = o.entries+1, o.line
+			if o.isInArray {
 				number = o.entries
 			}
 			indent := o.column
@@ -152,7 +154,8 @@ func (o *objects) rest(first rune, indent int) ([]byte, error) {
 	depth, isInString, isEscaped := 0, false, false
 	mayWrap := first == '{' && !o.isInArray
 	for r := first; ; {
-		switch object.WriteRune(r); {
+		object.WriteRune(r)
+		switch {
 		case r == '\n':
 			isInString, isEscaped = false, false
 		case isInString:
@@ -180,7 +183,8 @@ func (o *objects) rest(first rune, indent int) ([]byte, error) {
 			object.Next(maxRowBytes / 2)
 		}
 		var err error
-		if r, err = o.read(); errors.Is(err, io.EOF) {
+		r, err = o.read()
+		if errors.Is(err, io.EOF) {
 			return object.Bytes(), skipped
 		} else if err != nil {
 			return nil, err

@@ -32,7 +32,8 @@ func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.
 
 // follow returns the node that an alias stands for.
 func (r *reader) follow(node *yaml.Node) (*yaml.Node, error) {
-	if r.nodes++; r.nodes > maxNodes {
+	r.nodes++
+	if r.nodes > maxNodes {
 		return nil, errAt(node, "the file is too large once its aliases are filled in")
 	}
 	return cmp.Or(node.Alias, node), nil
@@ -48,7 +49,8 @@ func (r *reader) pairs(node *yaml.Node, visit func(key, value *yaml.Node) error)
 		return errAt(node, "expected keys and values, like name: text")
 	}
 	defer func() { r.depth-- }()
-	if r.depth++; r.depth > maxDepth {
+	r.depth++
+	if r.depth > maxDepth {
 		return errAt(node, "this nests too deep, or contains itself")
 	}
 	var own [][]*yaml.Node
@@ -61,7 +63,8 @@ func (r *reader) pairs(node *yaml.Node, visit func(key, value *yaml.Node) error)
 		if first, repeated := lines[key.Value]; repeated {
 			return errAt(key, "%s is on line %d already", r.quoteKey(key), first)
 		}
-		if lines[key.Value] = key.Line; key.ShortTag() != "!!merge" {
+		lines[key.Value] = key.Line
+		if key.ShortTag() != "!!merge" {
 			own = append(own, pair)
 		} else if err := r.pairs(pair[1], visit); err != nil {
 			return err
@@ -96,7 +99,8 @@ func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
 		if choice := field.ContainingOneof(); choice != nil && cmp.Or(into.WhichOneof(choice), field) != field {
 			return errAt(key, "%s and %s are in one entry: give each its own", into.WhichOneof(choice).JSONName(), field.JSONName())
 		}
-		if into.Clear(field); isNull(value) || isSetByServer(field) {
+		into.Clear(field)
+		if isNull(value) || isSetByServer(field) {
 			return nil
 		}
 		if field.IsList() {

@@ -122,7 +122,8 @@ func (r *request) offerReset() card {
 		return shown
 	}
 	shown.Text += "We can mail you a link with which to choose a new password."
-	if shown.Form = r.askWhereTo("Send a link"); !r.isPressed || r.form.Has("password") {
+	shown.Form = r.askWhereTo("Send a link")
+	if !r.isPressed || r.form.Has("password") {
 		return shown
 	}
 	return r.sendReset(shown, shown.Form.Login)

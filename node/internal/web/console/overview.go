@@ -147,7 +147,8 @@ func (b *nodeBox) addReplicas(partitions []*v1.PartitionStatus) (lag uint64) {
 		for _, replica := range group.Replicas {
 			if replica.Node == b.Id {
 				tile := tileOf(group, replica, b.Healthy)
-				if b.Replicas, lag = append(b.Replicas, tile), max(lag, replica.Lag); tile.IsLeader && group.Id != 0 {
+				b.Replicas, lag = append(b.Replicas, tile), max(lag, replica.Lag)
+				if tile.IsLeader && group.Id != 0 {
 					b.Leads++
 				}
 			}

@@ -104,7 +104,8 @@ func (r *request) rowsOf(summaries []*v1.WorkspaceSummary) []workspaceRow {
 func (r *request) workspaces() (*workspacesPage, error) {
 	shown := &workspacesPage{search: r.search(), Kind: strings.TrimSpace(r.text("kind"))}
 	for status := v1.WorkspaceStatus_WORKSPACE_STATUS_INITIALIZING; status <= v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING; status++ {
-		if shown.Statuses = append(shown.Statuses, status); word(status) == r.text("status") {
+		shown.Statuses = append(shown.Statuses, status)
+		if word(status) == r.text("status") {
 			shown.Status = status
 		}
 	}

@@ -18,7 +18,8 @@ import (
 func onWorkspace(inputs func(*v1.WorkspaceDescriptor) []input) func(*request, *actionPage) error {
 	return func(r *request, p *actionPage) error {
 		found, err := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: r.number("id")})
-		if p.workspace = found.GetWorkspace(); err == nil {
+		p.workspace = found.GetWorkspace()
+		if err == nil {
 			p.Target, p.Back, p.Inputs = p.workspace.Name, fmt.Sprint("workspace?id=", p.workspace.WorkspaceId), inputs(p.workspace)
 		}
 		return err
@@ -61,7 +62,8 @@ func regenerate(r *request, p *actionPage) (err error) {
 	if r.form.Has("template") {
 		again.TemplateName = new(r.form.Get("template"))
 	}
-	if again.InitData, err = fields.ParseData("the initial data", []byte(cmp.Or(strings.TrimSpace(r.form.Get("data")), "{}"))); err != nil {
+	again.InitData, err = fields.ParseData("the initial data", []byte(cmp.Or(strings.TrimSpace(r.form.Get("data")), "{}")))
+	if err != nil {
 		return err
 	}
 	if json.Unmarshal([]byte(cmp.Or(strings.TrimSpace(r.form.Get("params")), "{}")), &again.TemplateParams) != nil {
@@ -78,7 +80,8 @@ func onLogin(inputs ...input) func(*request, *actionPage) error {
 	return func(r *request, p *actionPage) (err error) {
 		p.login = &v1.Login{App: r.text("app"), Name: r.text("login")}
 		if r.in.Method != http.MethodPost { // A form that is sent again may name a login that it has renamed.
-			if p.login, err = r.findLogin(); err != nil {
+			p.login, err = r.findLogin()
+			if err != nil {
 				return err
 			}
 		}

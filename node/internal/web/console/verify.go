@@ -62,7 +62,8 @@ func (c *console) verify() {
 	v := &c.verification
 	v.mutex.Lock()
 	defer v.mutex.Unlock()
-	if v.last.IsRunning, v.last.Result, v.last.Took = false, result, time.Since(v.last.StartedAt.AsTime()).Round(time.Millisecond); err != nil && c.lifetime.Err() == nil {
+	v.last.IsRunning, v.last.Result, v.last.Took = false, result, time.Since(v.last.StartedAt.AsTime()).Round(time.Millisecond)
+	if err != nil && c.lifetime.Err() == nil {
 		v.last.Failure = c.refusalOf(err).Message
 	}
 }

@@ -58,15 +58,18 @@ type workspacePage struct {
 func (r *request) workspace() (*workspacePage, error) {
 	shown := &workspacePage{ID: r.number("id"), Tabs: tabs, Filter: r.text("q")}
 	var err error
-	if shown.Actor, err = call[*v1.InspectActorResponse](r, &v1.InspectActorRequest{WorkspaceId: shown.ID}); err != nil {
+	shown.Actor, err = call[*v1.InspectActorResponse](r, &v1.InspectActorRequest{WorkspaceId: shown.ID})
+	if err != nil {
 		return nil, err
 	}
-	if shown.Workspace = shown.Actor.Workspace; shown.Workspace == nil || shown.Workspace.Kind == record.KindApp {
+	shown.Workspace = shown.Actor.Workspace
+	if shown.Workspace == nil || shown.Workspace.Kind == record.KindApp {
 		shown.Tabs = []tab{actorTab}
 	}
 	chosen := shown.Tabs[max(0, slices.IndexFunc(shown.Tabs, func(t tab) bool { return t.Name == r.text("tab") }))]
 	next, err := chosen.load(r, shown)
-	if shown.Tab, shown.Next = chosen.Name, r.with("page", next); errors.Is(err, reason.NotAWorkspace) || errors.Is(err, reason.LoginNotFound) ||
+	shown.Tab, shown.Next = chosen.Name, r.with("page", next)
+	if errors.Is(err, reason.NotAWorkspace) || errors.Is(err, reason.LoginNotFound) ||
 		errors.Is(err, reason.InvalidField) || errors.Is(err, reason.WorkspaceNotActive) {
 		shown.Refusal, err = r.refusalOf(err).Message, nil
 	}
@@ -175,7 +178,8 @@ func (r *request) loadHistory(p *workspacePage) (string, error) {
 		}
 		p.Events = append(p.Events, listed.Events...)
 	}
-	if slices.Reverse(p.Events); before == 0 {
+	slices.Reverse(p.Events)
+	if before == 0 {
 		return "", nil
 	}
 	return strconv.FormatUint(before, 10), nil
