@@ -3,8 +3,9 @@ run:
   timeout: 20m
 linters:
   default: standard
-  enable: [bodyclose, copyloopvar, durationcheck, errorlint, gocritic, misspell, nilerr, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
+  enable: [bodyclose, copyloopvar, durationcheck, errorlint, gocritic, lll, misspell, nilerr, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
   settings:
+    lll: {line-length: 120, tab-width: 4}
     errcheck:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
   exclusions:

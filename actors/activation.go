@@ -16,7 +16,8 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-// A waiting call is told this often to ask again, which shows that the actor lives and frees it of callers that have left.
+// A waiting call is told this often to ask again, which shows that the actor lives and frees it of callers that have
+// left.
 const waitRound = time.Second
 
 const (
@@ -123,7 +124,8 @@ func (a *activation) work() {
 		a.launch()
 	}
 	if len(a.waiters) > 0 && a.waitTimer == nil {
-		a.waitTimer = time.AfterFunc(time.Until(a.waiters[0].arrived.Add(waitRound)), func() { a.tellSelf(waitRoundEnded{}) })
+		a.waitTimer = time.AfterFunc(time.Until(a.waiters[0].arrived.Add(waitRound)),
+			func() { a.tellSelf(waitRoundEnded{}) })
 	}
 }
 
@@ -200,7 +202,9 @@ func (a *activation) launch() {
 				a.backlog = append(a.backlog, w.envelope)
 				continue
 			}
-			a.adopt(w.envelope, func() (rules.Decision, error) { return a.ruleSet.Resume(&a.open.state, a.env(), w.wait) })
+			a.adopt(w.envelope, func() (rules.Decision, error) {
+				return a.ruleSet.Resume(&a.open.state, a.env(), w.wait)
+			})
 		}
 	}
 	a.inFlight, a.open = a.open, newBatch(&a.open.state)

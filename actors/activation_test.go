@@ -26,7 +26,9 @@ func notebook() *rules.RuleSet {
 		notes.Put(tx, rules.Only, &v1.Item{Name: request.Name})
 		return notes.Get(tx, rules.Only), nil
 	})
-	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) { return notes.Get(tx, rules.Only), nil })
+	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) {
+		return notes.Get(tx, rules.Only), nil
+	})
 	return ruleSet
 }
 
@@ -49,7 +51,8 @@ func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, 
 	network := partition.NewNetwork(partition.Credentials{Node: "only"}, listener, nil)
 	terms := make(chan *partition.Term, 1)
 	group, err := partition.Open(partition.Config{
-		ID: 1, Replica: "only/1", Data: data, Network: network, Logger: slog.Default(), Trimming: partition.DefaultTrimming, Found: true,
+		ID: 1, Replica: "only/1", Data: data, Network: network, Logger: slog.Default(),
+		Trimming: partition.DefaultTrimming, Found: true,
 		Lead: func(term *partition.Term) error {
 			terms <- term
 			return nil

@@ -81,7 +81,9 @@ func (b *batch) commit(id rules.WorkspaceID) *record.Commit {
 func WritesOf(id rules.WorkspaceID, changes map[rules.Key]rules.Change) []*record.Write {
 	writes := make([]*record.Write, 0, len(changes))
 	for key, change := range changes {
-		writes = append(writes, &record.Write{Key: storageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt)})
+		writes = append(writes, &record.Write{
+			Key: storageKey(id, key), Value: change.Value, Delete: change.Delete, ExpiresAt: uint64(change.ExpiresAt),
+		})
 	}
 	return writes
 }

@@ -36,9 +36,13 @@ func newPeerCredentials(security *tls.Config) peerCredentials {
 
 func (c peerCredentials) Clone() credentials.TransportCredentials { return c }
 
-func (c peerCredentials) ClientHandshake(ctx context.Context, authority string, connection net.Conn) (net.Conn, credentials.AuthInfo, error) {
+func (c peerCredentials) ClientHandshake(
+	ctx context.Context, authority string, connection net.Conn,
+) (net.Conn, credentials.AuthInfo, error) {
 	if _, is := connection.(relayed); is {
-		return connection, credentials.TLSInfo{CommonAuthInfo: credentials.CommonAuthInfo{SecurityLevel: credentials.PrivacyAndIntegrity}}, nil
+		return connection, credentials.TLSInfo{
+			CommonAuthInfo: credentials.CommonAuthInfo{SecurityLevel: credentials.PrivacyAndIntegrity},
+		}, nil
 	}
 	return c.TransportCredentials.ClientHandshake(ctx, authority, connection)
 }

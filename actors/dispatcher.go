@@ -5,7 +5,8 @@ import "sync/atomic"
 // This many goroutines stay for the next mailbox that has work.
 const spareWorkers = 64
 
-// dispatcher is the actor.Dispatcher. Proto.Actor's own starts a goroutine each time, whose stack every rule must grow anew.
+// dispatcher is the actor.Dispatcher. Proto.Actor's own starts a goroutine each time, whose stack every rule must grow
+// anew.
 type dispatcher struct {
 	work  chan func()
 	spare atomic.Int64

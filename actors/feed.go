@@ -47,7 +47,8 @@ const cursorPrefixLength = 1 + 8
 func newFeed(host *Host, term *partition.Term) (*Feed, error) {
 	f := &Feed{Host: host, term: term, changed: make(chan struct{}, 1), touched: map[uint64]struct{}{}}
 	err := f.loadWebhooks()
-	for after, more := []byte(nil), true; more && err == nil; { // Those that have been deleted may have cursors left too.
+	// Those that have been deleted may have cursors left too.
+	for after, more := []byte(nil), true; more && err == nil; {
 		more = false
 		err = term.State().Scan([]byte{cursorSpace}, after, func(key, _ []byte) bool {
 			webhook := binary.BigEndian.Uint64(key[1:])
@@ -121,7 +122,9 @@ func (f *Feed) Webhooks() rules.Webhooks {
 func (f *Feed) Layout() rules.Layout { return f.config.Layout }
 
 // Cursors visits a webhook's cursors in the workspaces after one, until visit returns false.
-func (f *Feed) Cursors(webhook uint64, after rules.WorkspaceID, visit func(rules.WorkspaceID, *record.WebhookCursor) bool) error {
+func (f *Feed) Cursors(
+	webhook uint64, after rules.WorkspaceID, visit func(rules.WorkspaceID, *record.WebhookCursor) bool,
+) error {
 	var damage error
 	start := cursorKey(webhook, after)
 	err := f.term.State().Scan(start[:cursorPrefixLength], start, func(key, value []byte) bool {
@@ -164,8 +167,10 @@ func (f *Feed) statuses() []*v1.WebhookStatus {
 		if f.Layout().RegistryForApp(stored.App) == rules.WorkspaceID(f.term.Partition()) { // Only the original has it.
 			status.LastError = stored.Webhook.LastError
 		}
-		_ = f.Cursors(stored.Id, 0, func(_ rules.WorkspaceID, cursor *record.WebhookCursor) bool { // Damage ends the term.
-			status.PendingWorkspaces, status.OldestPendingAt = status.PendingWorkspaces+1, earlier(status.OldestPendingAt, cursor.OldestAt)
+		// Damage ends the term.
+		_ = f.Cursors(stored.Id, 0, func(_ rules.WorkspaceID, cursor *record.WebhookCursor) bool {
+			status.PendingWorkspaces, status.OldestPendingAt = status.PendingWorkspaces+1,
+				earlier(status.OldestPendingAt, cursor.OldestAt)
 			return true
 		})
 		f.counted, total = append(f.counted, status), total+status.PendingWorkspaces
@@ -196,7 +201,8 @@ func MergeWebhooks(parts []*v1.WebhookStatus) (merged []*v1.WebhookStatus) {
 		}
 		total := merged[len(merged)-1]
 		total.Enabled, total.LastError = total.Enabled && part.Enabled, cmp.Or(total.LastError, part.LastError)
-		total.PendingWorkspaces, total.OldestPendingAt = total.PendingWorkspaces+part.PendingWorkspaces, earlier(total.OldestPendingAt, part.OldestPendingAt)
+		total.PendingWorkspaces, total.OldestPendingAt = total.PendingWorkspaces+part.PendingWorkspaces,
+			earlier(total.OldestPendingAt, part.OldestPendingAt)
 	}
 	return merged
 }

@@ -47,7 +47,8 @@ func (h *Host) Hold(ctx context.Context, id storage.PartitionID) (*Hold, error) 
 // Pin returns the partition as it is now, and a log index that is not before that.
 func (h *Hold) Pin() (*storage.Pinned, uint64) { return h.owner.term.Pin() }
 
-// Release lets messages in again. It returns nil only if none can have been taken since the hold began, here or by another leader.
+// Release lets messages in again. It returns nil only if none can have been taken since the hold began, here or by
+// another leader.
 func (h *Hold) Release() error {
 	lapsed, confirmed := h.lapsed.Load(), make(chan error, 1)
 	h.owner.term.Confirm(func(err error) { confirmed <- err })

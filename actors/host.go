@@ -69,7 +69,8 @@ type Config struct {
 	Directory Directory
 	// DialRelay returns a connection to an actor address that has to be reached through a third node, and else nil.
 	DialRelay func(address string) (net.Conn, error)
-	// Registry and Workspace return the rules for one activation. Workspace is called for quick reads too, and must be cheap.
+	// Registry and Workspace return the rules for one activation. Workspace is called for quick reads too, and must be
+	// cheap.
 	Registry, Workspace func() *rules.RuleSet
 	// Mail sends a message that is for the mail server. It is called again after an error.
 	Mail func(context.Context, *Host, *record.Message) error

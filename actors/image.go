@@ -43,7 +43,8 @@ func (i image) parts() (levels rules.PackedLevels, prefetched []byte, records it
 	levels, prefetched = rest.Bytes(), rest.Bytes()
 	return levels, prefetched, func(yield func([]byte, rules.Change) bool) {
 		for left := rest; len(left) > 0; {
-			if key := left.Bytes(); !yield(key, rules.Change{Value: left.Bytes(), Delete: protowire.DecodeBool(left.Number())}) {
+			if key := left.Bytes(); !yield(key,
+				rules.Change{Value: left.Bytes(), Delete: protowire.DecodeBool(left.Number())}) {
 				return
 			}
 		}

@@ -20,8 +20,11 @@ import (
 const censusPatience = time.Second
 
 // Census asks a node about its actors.
-func (h *Host) Census(ctx context.Context, node partition.NodeID, address string, question *record.TakeCensus) (*record.Census, error) {
-	got := h.exchange(newOutboundCall(ctx, new(record.Request), question), ingressOf(node, address), after(censusPatience))
+func (h *Host) Census(
+	ctx context.Context, node partition.NodeID, address string, question *record.TakeCensus,
+) (*record.Census, error) {
+	got := h.exchange(newOutboundCall(ctx, new(record.Request), question), ingressOf(node, address),
+		after(censusPatience))
 	census, _ := got.answer.(*record.Census)
 	return census, got.err
 }
@@ -30,7 +33,8 @@ func (h *Host) census(question *record.TakeCensus) *record.Census {
 	census := new(record.Census)
 	for _, r := range h.allPartitionHosts() {
 		if to := rules.WorkspaceID(question.MessagesTo); to != 0 {
-			census.Messages = append(census.Messages, r.outbox.describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
+			census.Messages = append(census.Messages,
+				r.outbox.describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
 		}
 		r.outbox.count(census)
 		census.Partitions = append(census.Partitions, uint32(r.term.Partition()))
@@ -67,7 +71,10 @@ func (h *Host) Stats() Stats {
 		oldest = min(oldest, r.outbox.count(census))
 		census.Webhooks = append(census.Webhooks, r.feed.statuses()...)
 	}
-	return Stats{h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second, MergeWebhooks(census.Webhooks)}
+	return Stats{
+		h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second,
+		MergeWebhooks(census.Webhooks),
+	}
 }
 
 func (r *partitionHost) describeAll() []*v1.Actor {
@@ -128,7 +135,9 @@ func (c *outboxRelay) describe(isWanted func(sender, receiver rules.WorkspaceID)
 	for to, l := range c.queues {
 		for _, p := range l.queue {
 			if isWanted(p.sender, to) {
-				all = append(all, located{p.position, &v1.PendingMessage{SenderId: uint64(p.sender), ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError}})
+				all = append(all, located{p.position, &v1.PendingMessage{
+					SenderId: uint64(p.sender), ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError,
+				}})
 			}
 		}
 	}

@@ -29,7 +29,10 @@ type link struct {
 	greeted bool
 }
 
-func (h *Host) newLink(_ context.Context, description *grpc.StreamDesc, connection *grpc.ClientConn, method string, open grpc.Streamer, _ ...grpc.CallOption) (grpc.ClientStream, error) {
+func (h *Host) newLink(
+	_ context.Context, description *grpc.StreamDesc, connection *grpc.ClientConn, method string, open grpc.Streamer,
+	_ ...grpc.CallOption,
+) (grpc.ClientStream, error) {
 	l := &link{queue: make(chan *remote.RemoteMessage, linkQueue)}
 	l.ctx, l.close = context.WithCancel(h.alive)
 	l.open = func(ctx context.Context) (grpc.ClientStream, error) {
@@ -61,7 +64,9 @@ func (l *link) RecvMsg(message any) error {
 		return io.EOF
 	}
 	l.greeted = true
-	message.(*remote.RemoteMessage).MessageType = &remote.RemoteMessage_ConnectResponse{ConnectResponse: &remote.ConnectResponse{}}
+	message.(*remote.RemoteMessage).MessageType = &remote.RemoteMessage_ConnectResponse{
+		ConnectResponse: &remote.ConnectResponse{},
+	}
 	return nil
 }
 

@@ -96,11 +96,17 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 	return []remote.ConfigOption{
 		remote.WithAdvertisedHost(h.config.Advertise),
 		remote.WithEndpointWriterBatchSize(remoteBatch),
-		remote.WithServerOptions(grpc.Creds(security), grpc.ConnectionTimeout(2*linkTimeout), grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes),
-			grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: linkCheck / 2, PermitWithoutStream: true})),
-		remote.WithDialOptions(grpc.WithTransportCredentials(security), grpc.WithStreamInterceptor(h.newLink), grpc.WithContextDialer(h.dial),
+		remote.WithServerOptions(grpc.Creds(security), grpc.ConnectionTimeout(2*linkTimeout),
+			grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes),
+			grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{
+				MinTime: linkCheck / 2, PermitWithoutStream: true,
+			})),
+		remote.WithDialOptions(grpc.WithTransportCredentials(security), grpc.WithStreamInterceptor(h.newLink),
+			grpc.WithContextDialer(h.dial),
 			grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: linkCheck, Timeout: linkCheck / 2}),
-			grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: lookAround, MaxDelay: linkTimeout, Multiplier: 2}, MinConnectTimeout: linkTimeout})),
+			grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{
+				BaseDelay: lookAround, MaxDelay: linkTimeout, Multiplier: 2,
+			}, MinConnectTimeout: linkTimeout})),
 	}
 }
 
@@ -125,7 +131,9 @@ func (h *Host) AnnounceRoster() {
 		port, _ := strconv.ParseUint(portText, 10, 16)
 		// Proto.Actor tells members apart by id alone, so a node on a new address has to be a new member.
 		id := string(node) + "@" + address
-		members = append(members, &cluster.Member{Id: id, Host: host, Port: int32(port), Kinds: []string{registryKind, workspaceKind}})
+		members = append(members, &cluster.Member{
+			Id: id, Host: host, Port: int32(port), Kinds: []string{registryKind, workspaceKind},
+		})
 	}
 	h.cluster.MemberList.UpdateClusterTopology(members)
 }

@@ -37,7 +37,8 @@ type partitionHost struct {
 	leaving map[rules.WorkspaceID]*activationHandle
 	images  images
 	closed  bool
-	// While a backup holds the partition, it takes no messages. Deliveries counts those that it has let in and not answered.
+	// While a backup holds the partition, it takes no messages. Deliveries counts those that it has let in and not
+	// answered.
 	holds, deliveries int
 }
 
@@ -102,11 +103,13 @@ func (r *partitionHost) admit(id rules.WorkspaceID, e *envelope) error {
 	return nil
 }
 
-// reserve shares a mailbox as a share.Pool would. Its first few calls are not counted by payer, which spares most actors the map.
+// reserve shares a mailbox as a share.Pool would. Its first few calls are not counted by payer, which spares most
+// actors the map.
 func (h *activationHandle) reserve(e *envelope, limit int) error {
 	payer := share.Payer(e.request.Payer)
 	if h.byPayer[payer] >= limit-h.unanswered {
-		return reason.Overloaded.Errorf("the workspace has %d calls waiting, and you have had your share of its limit of %d: retry shortly", h.unanswered, limit)
+		return reason.Overloaded.Errorf("the workspace has %d calls waiting, "+
+			"and you have had your share of its limit of %d: retry shortly", h.unanswered, limit)
 	}
 	e.isCounted = payer != share.Nobody && h.unanswered >= limit/64
 	if e.isCounted {
@@ -130,7 +133,8 @@ func (h *activationHandle) release(e *envelope) {
 // mailboxFor returns how many unanswered calls keep a request out.
 func (r *partitionHost) mailboxFor(body proto.Message) int {
 	switch body.(type) {
-	case *record.Delivery: // Each partition sends one at a time, and refusing it would stall the flows that callers wait for.
+	// Each partition sends one at a time, and refusing it would stall the flows that callers wait for.
+	case *record.Delivery:
 		return math.MaxInt
 	case *record.AwaitEvents: // Watchers stay, and must leave room for the calls that they watch.
 		return r.host.config.Limits.Mailbox / 2
@@ -144,7 +148,8 @@ func (r *partitionHost) checkRoom(body proto.Message, effects rules.Effects) err
 		return nil
 	}
 	if node := r.host.config.Directory.FullDisk(r.term.Partition()); node != "" && !worksOnFullDisk(body) {
-		return reason.DiskFull.Errorf("the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
+		return reason.DiskFull.Errorf(
+			"the disk of node %s is nearly full, so nothing was changed: make room, and retry", node)
 	}
 	for _, message := range effects.Messages {
 		if err := r.outbox.backlog.checkRoomFor(message); err != nil {

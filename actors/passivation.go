@@ -6,7 +6,8 @@ const (
 	// About what an actor takes that remembers nothing: its mailbox, its context and its handle.
 	activationBytes = 1800
 	maxIdleActors   = 4096
-	// A workspace's actor keeps records up to the first size, or the second while its partition has no idle actor left to stop.
+	// A workspace's actor keeps records up to the first size, or the second while its partition has no idle actor left
+	// to stop.
 	maxWorkspaceCache, tightCache = 256 << 10, 8 << 10
 )
 

@@ -83,7 +83,9 @@ func Ask[Answer proto.Message](ctx context.Context, asker Asker, call Call) (ans
 }
 
 // Read asks a question as System.
-func Read[Answer proto.Message](ctx context.Context, asker Asker, id rules.WorkspaceID, question proto.Message) (Answer, error) {
+func Read[Answer proto.Message](
+	ctx context.Context, asker Asker, id rules.WorkspaceID, question proto.Message,
+) (Answer, error) {
 	return Ask[Answer](ctx, asker, Call{To: id, Caller: System, Body: question, Repeatable: true})
 }
 
@@ -162,25 +164,30 @@ func (router) RequestFuture(string, string, any, ...cluster.GrainCallOption) (*a
 }
 
 var errUnavailable = reason.PartitionUnavailable.Errorf(
-	"the workspace's partition has no leader that answers; a change may or may not have happened: retry with the same Idempotency-Key")
+	"the workspace's partition has no leader that answers; a change may or may not have happened: " +
+		"retry with the same Idempotency-Key")
 
 // exchange sends a request once, and waits for its outcome until the context ends or giveUp returns an error.
 func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func() error) outcome {
 	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), ingress.Id == h.ingress.Id
 	wait := min(firstProbe, patience-sent.Sub(outbound.heard))
 	if isLocal {
-		h.system.Root.Send(h.ingress, &envelope{request: outbound.request, body: outbound.body, arrived: sent, local: outcomes})
+		h.system.Root.Send(h.ingress, &envelope{
+			request: outbound.request, body: outbound.body, arrived: sent, local: outcomes,
+		})
 	} else {
 		body, err := rules.Pack(outbound.body)
 		if err != nil {
 			return outcome{err: err}
 		}
 		// The system's id is new at every start, so a late reply to an earlier life finds nobody.
-		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes), h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
+		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes),
+			h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
 		defer h.system.ProcessRegistry.Remove(self)
 		of := outbound.request
 		h.system.Root.RequestWithCustomSender(ingress, &record.Request{
-			WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts, Idempotency: of.Idempotency, Payer: of.Payer,
+			WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts,
+			Idempotency: of.Idempotency, Payer: of.Payer,
 			Witness: h.config.Directory.Witness(h.PartitionOf(rules.WorkspaceID(of.WorkspaceId))),
 		}, self)
 		wait = lookAround
@@ -217,7 +224,8 @@ func after(longest time.Duration) func() error {
 	}
 }
 
-// replyProcess is an actor.Process that takes one reply. An actor.Future cannot be cancelled, and races with its timeout.
+// replyProcess is an actor.Process that takes one reply. An actor.Future cannot be cancelled, and races with its
+// timeout.
 type replyProcess chan outcome
 
 func (p replyProcess) SendUserMessage(_ *actor.PID, message any) {

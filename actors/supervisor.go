@@ -24,7 +24,8 @@ type blockedCommand struct {
 }
 
 func (b *blockedCommand) String() string {
-	return fmt.Sprintf("the command %s has been running for %s, and must not block", b.name, time.Since(b.since).Round(time.Second))
+	return fmt.Sprintf("the command %s has been running for %s, and must not block",
+		b.name, time.Since(b.since).Round(time.Second))
 }
 
 // supervise is the rules.Supervisor. The actor waits for the command, however long it takes, unless that would hold up
@@ -38,7 +39,8 @@ func (a *activation) supervise(name string, run func()) error {
 		outcome := rules.ErrPanicked // Also if it ends its goroutine.
 		defer func() {
 			if cause := recover(); outcome != nil {
-				a.host.config.Logger.Error("a command has panicked", "command", name, "workspace", a.id, "cause", cause, "stack", string(debug.Stack()))
+				a.host.config.Logger.Error("a command has panicked", "command", name, "workspace", a.id, "cause", cause,
+					"stack", string(debug.Stack()))
 			}
 			ended <- outcome
 		}()

@@ -36,7 +36,9 @@ type side struct {
 }
 
 func newSide(name string) *side {
-	return &side{name: name, workspaces: make([]uint64, spreadOver+1), acknowledged: make([]atomic.Uint64, spreadOver+1)}
+	return &side{
+		name: name, workspaces: make([]uint64, spreadOver+1), acknowledged: make([]atomic.Uint64, spreadOver+1),
+	}
 }
 
 // membersOf gives each workspace one client, so that the baseline never waits for a lock unless all share one.
@@ -103,8 +105,12 @@ func (s *side) spreadWrites(ctx context.Context, client int) error {
 func (s *side) execute(ctx context.Context, client int) error {
 	workspace := anyOf(client)
 	key := fmt.Sprint("plan-", s.acknowledged[workspace].Add(1))
-	args := &structpb.Struct{Fields: map[string]*structpb.Value{"key": structpb.NewStringValue(key), "description": structpb.NewStringValue(description)}}
-	return errorOf(s.clients[client].Execute(ctx, &v1.ExecuteRequest{WorkspaceId: s.workspaces[workspace], Command: "bench.Put", Args: args}))
+	args := &structpb.Struct{Fields: map[string]*structpb.Value{
+		"key": structpb.NewStringValue(key), "description": structpb.NewStringValue(description),
+	}}
+	return errorOf(s.clients[client].Execute(ctx, &v1.ExecuteRequest{
+		WorkspaceId: s.workspaces[workspace], Command: "bench.Put", Args: args,
+	}))
 }
 
 func (s *side) changeItems(ctx context.Context, client int) error {
@@ -123,12 +129,14 @@ func (s *side) batchCheckAccess(ctx context.Context, client int) error {
 	})
 }
 
-// emptyMethod is the gRPC health check: Connect on the same port, with no token and no actor. It does look up the leaders.
+// emptyMethod is the gRPC health check: Connect on the same port, with no token and no actor. It does look up the
+// leaders.
 func (s *side) emptyMethod() call {
 	web := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: clients}}
 	var checks []*connect.Client[emptypb.Empty, emptypb.Empty]
 	for _, n := range s.nodes {
-		checks = append(checks, connect.NewClient[emptypb.Empty, emptypb.Empty](web, "http://"+n.api+"/grpc.health.v1.Health/Check"))
+		checks = append(checks,
+			connect.NewClient[emptypb.Empty, emptypb.Empty](web, "http://"+n.api+"/grpc.health.v1.Health/Check"))
 	}
 	return func(ctx context.Context, client int) error {
 		ctx, cancel := context.WithTimeout(ctx, time.Minute) // As the SDK does.
@@ -151,7 +159,8 @@ type yardsticks struct{ baseline, emptyMethod, createItem bool }
 const checksRow = "CheckAccess over 1,000 workspaces"
 
 var workloads = []workload{
-	{"CreateItem over 1,000 workspaces", clients, yardsticks{baseline: true}, func(s *side) call { return s.spreadWrites }},
+	{"CreateItem over 1,000 workspaces", clients, yardsticks{baseline: true},
+		func(s *side) call { return s.spreadWrites }},
 	{"CreateItem in one workspace", clients, yardsticks{baseline: true}, func(s *side) call {
 		return func(ctx context.Context, client int) error { return s.createItem(ctx, client, shared) }
 	}},
@@ -254,7 +263,8 @@ func (b *workbench) race(all []*side, one *side) {
 	for _, s := range all {
 		for i := range s.workspaces {
 			if items, events := s.holds(i); items != s.acknowledged[i].Load() || events != items {
-				check(fmt.Errorf("%s has acknowledged %d items in a workspace, and holds %d with %d events", s.name, s.acknowledged[i].Load(), items, events))
+				check(fmt.Errorf("%s has acknowledged %d items in a workspace, and holds %d with %d events",
+					s.name, s.acknowledged[i].Load(), items, events))
 			}
 		}
 	}

@@ -94,12 +94,14 @@ var crowdRows = []crowdRow{
 	{"CheckAccess in the crowd", 1, func(c *crowd) call { return c.ownCheck }, func(few *side, _ *crowd) *entrant {
 		return &entrant{name: "32 logins", nodes: few.nodes, work: few.spreadChecks}
 	}},
-	{"CheckAccess by System in the crowd", 1, func(c *crowd) call { return c.systemCheck }, func(_ *side, c *crowd) *entrant {
-		return &entrant{name: "for oneself", nodes: c.nodes, work: c.ownCheck}
-	}},
-	{"Checks in batches of 50 in the crowd", batchSize, func(c *crowd) call { return c.batchCheck }, func(_ *side, c *crowd) *entrant {
-		return &entrant{name: "single ones", nodes: c.nodes, work: c.systemCheck}
-	}},
+	{"CheckAccess by System in the crowd", 1, func(c *crowd) call { return c.systemCheck },
+		func(_ *side, c *crowd) *entrant {
+			return &entrant{name: "for oneself", nodes: c.nodes, work: c.ownCheck}
+		}},
+	{"Checks in batches of 50 in the crowd", batchSize, func(c *crowd) call { return c.batchCheck },
+		func(_ *side, c *crowd) *entrant {
+			return &entrant{name: "single ones", nodes: c.nodes, work: c.systemCheck}
+		}},
 }
 
 // raceCrowds gives each of the sides a crowd on a server of its own.
@@ -135,7 +137,8 @@ func (b *workbench) raceCrowds(few []*side) {
 	}
 	for i, c := range crowds {
 		if gained := c.holds() - before[i]; gained != c.written.Load() {
-			check(fmt.Errorf("%s has acknowledged %d items in the crowd, and has gained %d", c.name, c.written.Load(), gained))
+			check(fmt.Errorf("%s has acknowledged %d items in the crowd, and has gained %d",
+				c.name, c.written.Load(), gained))
 		}
 	}
 }

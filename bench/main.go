@@ -1,5 +1,6 @@
-// Bench measures Tenantry against a PostgreSQL service that does the same work, and at scale. It needs Linux and, for the
-// baseline, Debian's postgresql package. It runs everything on loopback in a temporary directory, and prints Markdown tables.
+// Bench measures Tenantry against a PostgreSQL service that does the same work, and at scale. It needs Linux and, for
+// the baseline, Debian's postgresql package. It runs everything on loopback in a temporary directory, and prints
+// Markdown tables.
 //
 //	go run .                    the comparison
 //	go run . -sides tenantry    only Tenantry's rows, without PostgreSQL
@@ -22,20 +23,23 @@ import (
 )
 
 var (
-	runs       = flag.Int("runs", 3, "how often each row is measured")
-	runTime    = flag.Duration("time", 5*time.Second, "how long each run is")
-	only       = flag.String("only", "", "measure only the rows whose name matches this `pattern`")
-	sides      = flag.String("sides", "tenantry,baseline,three nodes", "what to compare")
-	poolSize   = flag.Int("pool", 16, "the baseline's connections to PostgreSQL")
-	scale      = flag.Float64("scale", 1, "shrink the parts beside the comparison by this factor, to try them")
-	profiles   = flag.String("profiles", "", "save a node's profile of each run in this `directory`")
-	chart      = flag.String("chart", "", "draw the comparison with the baseline in this SVG `file`")
-	keep       = flag.String("keep", "", "keep Tenantry's crowd in this `directory`, so that later runs need not fill one")
-	baselineAt = flag.String("serve-baseline", "", "serve the baseline at this `address`; the benchmark runs itself with this")
+	runs     = flag.Int("runs", 3, "how often each row is measured")
+	runTime  = flag.Duration("time", 5*time.Second, "how long each run is")
+	only     = flag.String("only", "", "measure only the rows whose name matches this `pattern`")
+	sides    = flag.String("sides", "tenantry,baseline,three nodes", "what to compare")
+	poolSize = flag.Int("pool", 16, "the baseline's connections to PostgreSQL")
+	scale    = flag.Float64("scale", 1, "shrink the parts beside the comparison by this factor, to try them")
+	profiles = flag.String("profiles", "", "save a node's profile of each run in this `directory`")
+	chart    = flag.String("chart", "", "draw the comparison with the baseline in this SVG `file`")
+	keep     = flag.String("keep", "",
+		"keep Tenantry's crowd in this `directory`, so that later runs need not fill one")
+	baselineAt = flag.String("serve-baseline", "",
+		"serve the baseline at this `address`; the benchmark runs itself with this")
 )
 
 var parts = map[string]func(*workbench){
-	"compare": compare, "idle": idle, "workspaces": manyWorkspaces, "members": manyMembers, "items": manyItems, "steady": steady,
+	"compare": compare, "idle": idle, "workspaces": manyWorkspaces, "members": manyMembers, "items": manyItems,
+	"steady": steady,
 }
 
 // failure is what must panics with, so that every process is stopped on the way out.

@@ -52,9 +52,10 @@ func (b *workbench) during(length time.Duration, count int, next call) result {
 // each calls once for every number from first up to end.
 func (b *workbench) each(first, end, count int, next func(ctx context.Context, number int) error) result {
 	var begun, taken atomic.Int64
-	return b.drive(count, func() bool { return int(begun.Add(1)) <= end-first }, func(ctx context.Context, _ int) error {
-		return next(ctx, first+int(taken.Add(1))-1)
-	})
+	return b.drive(count, func() bool { return int(begun.Add(1)) <= end-first },
+		func(ctx context.Context, _ int) error {
+			return next(ctx, first+int(taken.Add(1))-1)
+		})
 }
 
 // results is the runs of one row.
@@ -86,7 +87,8 @@ func (r results) meanRate() (mean float64) {
 
 func (r results) cells() string {
 	byRate := func(a, b result) int { return cmp.Compare(a.rate, b.rate) }
-	return fmt.Sprintf("%.0f | %.0f to %.0f | %s | %s", r.rate(), slices.MinFunc(r, byRate).rate, slices.MaxFunc(r, byRate).rate, milliseconds(r.p50()), milliseconds(r.p99()))
+	return fmt.Sprintf("%.0f | %.0f to %.0f | %s | %s", r.rate(), slices.MinFunc(r, byRate).rate,
+		slices.MaxFunc(r, byRate).rate, milliseconds(r.p50()), milliseconds(r.p99()))
 }
 
 func milliseconds(d time.Duration) string { return fmt.Sprintf("%.2f ms", d.Seconds()*1000) }

@@ -23,7 +23,8 @@ import (
 
 // Tuned for speed, with nothing that costs durability.
 var postgresSettings = []string{
-	"listen_addresses=127.0.0.1", "synchronous_commit=on", "fsync=on", "shared_buffers=2GB", "wal_buffers=64MB", "max_wal_size=8GB", "checkpoint_timeout=30min",
+	"listen_addresses=127.0.0.1", "synchronous_commit=on", "fsync=on", "shared_buffers=2GB", "wal_buffers=64MB",
+	"max_wal_size=8GB", "checkpoint_timeout=30min",
 	"jit=off", "plan_cache_mode=force_generic_plan", "random_page_cost=1.1", "log_min_messages=panic",
 }
 
@@ -38,7 +39,9 @@ func (b *workbench) startPostgres() string {
 	var as *syscall.Credential
 	if os.Geteuid() == 0 { // It refuses to run as root.
 		account := must(user.Lookup("postgres"))
-		as = &syscall.Credential{Uid: uint32(must(strconv.Atoi(account.Uid))), Gid: uint32(must(strconv.Atoi(account.Gid)))}
+		as = &syscall.Credential{
+			Uid: uint32(must(strconv.Atoi(account.Uid))), Gid: uint32(must(strconv.Atoi(account.Gid))),
+		}
 		check(os.Chown(data, int(as.Uid), int(as.Gid)))
 	}
 	command := func(name string, arguments ...string) *exec.Cmd {
@@ -46,7 +49,8 @@ func (b *workbench) startPostgres() string {
 		c.Dir, c.SysProcAttr = data, &syscall.SysProcAttr{Credential: as}
 		return c
 	}
-	must(command("initdb", "--auth-local=trust", "--auth-host=reject", "--username=bench", "--locale=C", "--encoding=UTF8").Output())
+	must(command("initdb", "--auth-local=trust", "--auth-host=reject", "--username=bench", "--locale=C",
+		"--encoding=UTF8").Output())
 	_, port, _ := net.SplitHostPort(freeAddress())
 	arguments := []string{"-k", data, "-p", port}
 	for _, setting := range postgresSettings {
@@ -54,7 +58,8 @@ func (b *workbench) startPostgres() string {
 	}
 	b.start(command("postgres", arguments...))
 	b.await("PostgreSQL is ready", func() bool {
-		return command("pg_ctl", "status").Run() == nil && strings.Contains(string(must(os.ReadFile(data+"/postmaster.pid"))), "ready")
+		return command("pg_ctl", "status").Run() == nil &&
+			strings.Contains(string(must(os.ReadFile(data+"/postmaster.pid"))), "ready")
 	})
 	return fmt.Sprintf("host=%s port=%s user=bench dbname=postgres", data, port)
 }
@@ -80,9 +85,11 @@ func (b *workbench) prepareBaseline() *baselineServer {
 func (s *baselineServer) addWorkspace(workspace int, editors ...int) uint64 {
 	const owner, administratorsGroup, editorsGroup = 1 << 40, -1, -2
 	s.rows.Queue("INSERT INTO workspaces VALUES ($1, $2)", workspace+1, owner)
-	s.rows.Queue("INSERT INTO grants VALUES ($1, 0, '', 16), ($1, $2, '', 127), ($1, $3, '', $4)", workspace+1, administratorsGroup, editorsGroup, editorLevel)
+	s.rows.Queue("INSERT INTO grants VALUES ($1, 0, '', 16), ($1, $2, '', 127), ($1, $3, '', $4)", workspace+1,
+		administratorsGroup, editorsGroup, editorLevel)
 	for _, member := range editors {
-		s.rows.Queue("INSERT INTO members VALUES ($1, $2, $3)", workspace+1, member+1, []int{member + 1, 0, editorsGroup})
+		s.rows.Queue("INSERT INTO members VALUES ($1, $2, $3)", workspace+1, member+1,
+			[]int{member + 1, 0, editorsGroup})
 	}
 	return uint64(workspace + 1)
 }
@@ -90,7 +97,8 @@ func (s *baselineServer) addWorkspace(workspace int, editors ...int) uint64 {
 func (s *baselineServer) addLogin(i int, name string) *client.Client {
 	s.rows.Queue("INSERT INTO logins VALUES ($1, $2)", i+1, name)
 	login := &record.LoginState{App: record.DefaultApp, Person: &record.Person{ProfileId: uint64(i + 1), Login: name}}
-	token, _, err := baseline.Authority().Issue(&record.SessionGrant{Login: login, IssuedAt: timestamppb.Now()}, v1.TokenAlgorithm_TOKEN_ALGORITHM_EDDSA)
+	token, _, err := baseline.Authority().
+		Issue(&record.SessionGrant{Login: login, IssuedAt: timestamppb.Now()}, v1.TokenAlgorithm_TOKEN_ALGORITHM_EDDSA)
 	return s.client.As(must(token, err))
 }
 
@@ -98,7 +106,8 @@ func (b *workbench) serveBaseline(s *baselineServer) {
 	check(s.database.SendBatch(b.ctx, &s.rows).Close())
 	s.rows = pgx.Batch{}
 	must(s.database.Exec(b.ctx, "VACUUM ANALYZE"))
-	serve := exec.Command(must(os.Executable()), "-serve-baseline", s.api, fmt.Sprintf("%s pool_max_conns=%d pool_min_conns=%[2]d", s.address, *poolSize))
+	serve := exec.Command(must(os.Executable()), "-serve-baseline", s.api,
+		fmt.Sprintf("%s pool_max_conns=%d pool_min_conns=%[2]d", s.address, *poolSize))
 	serve.Env = append(os.Environ(), "GOGC=800")
 	b.start(serve)
 	b.awaitReady(s.api)
@@ -114,7 +123,8 @@ func (b *workbench) baselineSide() *side {
 	}
 	b.serveBaseline(server)
 	s.holds = func(i int) (items, events uint64) {
-		const count = "SELECT (SELECT count(*) FROM items WHERE workspace = $1), (SELECT count(*) FROM events WHERE workspace = $1)"
+		const count = "SELECT (SELECT count(*) FROM items WHERE workspace = $1), " +
+			"(SELECT count(*) FROM events WHERE workspace = $1)"
 		check(server.database.QueryRow(b.ctx, count, s.workspaces[i]).Scan(&items, &events))
 		return items, events
 	}
@@ -130,7 +140,8 @@ func (b *workbench) baselineCrowd() *crowd {
 		c.logins[i] = server.addLogin(i, name)
 	}
 	server.rows.Queue("UPDATE workspaces SET revision = 1, last_item = 1")
-	server.rows.Queue("INSERT INTO items SELECT id, 1, 1, 'Quarterly plan', $1, NULL, root, now(), root, now() FROM workspaces", description)
+	server.rows.Queue("INSERT INTO items SELECT id, 1, 1, 'Quarterly plan', $1, NULL, root, now(), root, "+
+		"now() FROM workspaces", description)
 	b.serveBaseline(server)
 	c.system = server.client.As(baseline.SystemToken)
 	c.holds = func() (items uint64) {

@@ -38,7 +38,8 @@ func (c *costs) add(name string, value time.Duration) {
 func (c costs) print(what string, small, large int) {
 	fmt.Printf("\n| %s | %d | %d | Ratio |\n|---|---|---|---|\n", what, small, large)
 	for _, row := range c {
-		fmt.Printf("| %s | %s | %s | %.2f × |\n", row.name, milliseconds(row.values[0]), milliseconds(row.values[1]), float64(row.values[1])/float64(row.values[0]))
+		fmt.Printf("| %s | %s | %s | %.2f × |\n", row.name, milliseconds(row.values[0]), milliseconds(row.values[1]),
+			float64(row.values[1])/float64(row.values[0]))
 	}
 }
 
@@ -49,7 +50,8 @@ func idle(b *workbench) {
 	const watched = 20 * time.Second
 	before := n.busy()
 	time.Sleep(watched)
-	fmt.Printf("\nAn idle node: %.0f MiB, %.1f%% of a core.\n", must(n.memory()), 100*float64(n.busy()-before)/float64(watched))
+	fmt.Printf("\nAn idle node: %.0f MiB, %.1f%% of a core.\n",
+		must(n.memory()), 100*float64(n.busy()-before)/float64(watched))
 }
 
 // watchMemory returns what tells the most that a node has had since.
@@ -95,12 +97,16 @@ func manyWorkspaces(b *workbench) {
 	for _, size := range []int{small, large} {
 		sample, peak := small/4, watchMemory(n)
 		filling := b.each(made, size-sample, 4*clients, create)
-		table.add("Creating one, of the machine's time", time.Duration(float64(time.Second)/b.each(size-sample, size, clients, create).rate))
+		table.add("Creating one, of the machine's time",
+			time.Duration(float64(time.Second)/b.each(size-sample, size, clients, create).rate))
 		made = size
-		fmt.Printf("\n%d workspaces: filled at %.0f a second with at most %.0f MiB; %.0f MiB on disk; ", size, filling.rate, peak(), diskUsed(n.data+"/state"))
-		fmt.Printf("ready %.1f s after SIGKILL, and %.1f s after SIGTERM.\n", n.restart(syscall.SIGKILL).Seconds(), n.restart(syscall.SIGTERM).Seconds())
+		fmt.Printf("\n%d workspaces: filled at %.0f a second with at most %.0f MiB; %.0f MiB on disk; ",
+			size, filling.rate, peak(), diskUsed(n.data+"/state"))
+		fmt.Printf("ready %.1f s after SIGKILL, and %.1f s after SIGTERM.\n",
+			n.restart(syscall.SIGKILL).Seconds(), n.restart(syscall.SIGTERM).Seconds())
 		order := mathrand.Perm(size)
-		table.add("First touching an idle one", b.each(0, sample, 1, func(ctx context.Context, i int) error { return touch(ctx, order[i]) }).p50)
+		table.add("First touching an idle one",
+			b.each(0, sample, 1, func(ctx context.Context, i int) error { return touch(ctx, order[i]) }).p50)
 	}
 	peak := watchMemory(n)
 	mixed := b.during(12**runTime, clients, func(ctx context.Context, _ int) error {
@@ -109,7 +115,8 @@ func manyWorkspaces(b *workbench) {
 		}
 		return touch(ctx, mathrand.N(large))
 	})
-	fmt.Printf("Random access, a quarter of it writes: %.0f calls a second, p99 %s, at most %.0f MiB.\n", mixed.rate, milliseconds(mixed.p99), peak())
+	fmt.Printf("Random access, a quarter of it writes: %.0f calls a second, p99 %s, at most %.0f MiB.\n",
+		mixed.rate, milliseconds(mixed.p99), peak())
 	table.print("Workspaces", small, large)
 	if *profiles != "" {
 		n.saveProfile("heap", "workspaces heap")
@@ -117,7 +124,10 @@ func manyWorkspaces(b *workbench) {
 }
 
 // inOneWorkspace grows a workspace to two sizes, and at each times one client's calls.
-func inOneWorkspace(b *workbench, what string, small, large int, grow func(context.Context, *server, uint64, int) error, page func(context.Context, *client.Client, uint64) error) {
+func inOneWorkspace(
+	b *workbench, what string, small, large int, grow func(context.Context, *server, uint64, int) error,
+	page func(context.Context, *client.Client, uint64) error,
+) {
 	n := b.startNode(nil)
 	owner := n.system.As(n.login("owner"))
 	workspace, turn := must(createWithEditors(b.ctx, owner)), 0
@@ -139,11 +149,16 @@ func inOneWorkspace(b *workbench, what string, small, large int, grow func(conte
 		for range 9 {
 			n.restart(syscall.SIGTERM)
 			must(editors[0].GetLogin(b.ctx, &v1.GetLoginRequest{})) // So that only the workspace is cold.
-			activations = append(activations, b.each(0, 1, 1, func(ctx context.Context, _ int) error { return checkAccess(ctx, editors[0], workspace) }))
+			activations = append(activations, b.each(0, 1, 1,
+				func(ctx context.Context, _ int) error { return checkAccess(ctx, editors[0], workspace) }))
 		}
-		table.add("A check", b.during(*runTime/2, 1, func(ctx context.Context, _ int) error { return checkAccess(ctx, editor(), workspace) }).p50)
-		table.add("A write", b.each(0, scaled(3000), 1, func(ctx context.Context, _ int) error { return errorOf(editor().CreateItem(ctx, newItem(workspace))) }).p50)
-		table.add("A page of 100", b.during(*runTime/2, 1, func(ctx context.Context, _ int) error { return page(ctx, editor(), workspace) }).p50)
+		table.add("A check", b.during(*runTime/2, 1,
+			func(ctx context.Context, _ int) error { return checkAccess(ctx, editor(), workspace) }).p50)
+		table.add("A write", b.each(0, scaled(3000), 1, func(ctx context.Context, _ int) error {
+			return errorOf(editor().CreateItem(ctx, newItem(workspace)))
+		}).p50)
+		table.add("A page of 100", b.during(*runTime/2, 1,
+			func(ctx context.Context, _ int) error { return page(ctx, editor(), workspace) }).p50)
 		table.add("An activation", activations.p50())
 	}
 	table.print(what, small, large)
@@ -153,22 +168,26 @@ func inOneWorkspace(b *workbench, what string, small, large int, grow func(conte
 
 func manyMembers(b *workbench) {
 	token := ""
-	inOneWorkspace(b, "Members", scaled(10_000), scaled(100_000), func(ctx context.Context, n *server, workspace uint64, i int) error {
-		return errorOf(n.system.CreateLogin(ctx, &v1.CreateLoginRequest{Login: loginOf(i), PreferredWorkspaceId: workspace, Wait: true}))
-	}, func(ctx context.Context, as *client.Client, workspace uint64) error {
-		page, err := as.ListMembers(ctx, &v1.ListMembersRequest{WorkspaceId: workspace, PageToken: token})
-		token = page.GetNextPageToken()
-		return err
-	})
+	inOneWorkspace(b, "Members", scaled(10_000), scaled(100_000),
+		func(ctx context.Context, n *server, workspace uint64, i int) error {
+			return errorOf(n.system.CreateLogin(ctx, &v1.CreateLoginRequest{
+				Login: loginOf(i), PreferredWorkspaceId: workspace, Wait: true,
+			}))
+		}, func(ctx context.Context, as *client.Client, workspace uint64) error {
+			page, err := as.ListMembers(ctx, &v1.ListMembersRequest{WorkspaceId: workspace, PageToken: token})
+			token = page.GetNextPageToken()
+			return err
+		})
 }
 
 func manyItems(b *workbench) {
 	token := ""
-	inOneWorkspace(b, "Items", scaled(100_000), scaled(1_000_000), func(ctx context.Context, n *server, workspace uint64, _ int) error {
-		return errorOf(n.system.CreateItem(ctx, newItem(workspace)))
-	}, func(ctx context.Context, as *client.Client, workspace uint64) error {
-		page, err := as.ListItems(ctx, &v1.ListItemsRequest{WorkspaceId: workspace, PageToken: token})
-		token = page.GetNextPageToken()
-		return err
-	})
+	inOneWorkspace(b, "Items", scaled(100_000), scaled(1_000_000),
+		func(ctx context.Context, n *server, workspace uint64, _ int) error {
+			return errorOf(n.system.CreateItem(ctx, newItem(workspace)))
+		}, func(ctx context.Context, as *client.Client, workspace uint64) error {
+			page, err := as.ListItems(ctx, &v1.ListItemsRequest{WorkspaceId: workspace, PageToken: token})
+			token = page.GetNextPageToken()
+			return err
+		})
 }

@@ -12,9 +12,11 @@ const turnsPerMinute = 12
 func steady(b *workbench) {
 	old, minute := b.tenantrySide("Tenantry", 1), time.Duration(scaled(int(time.Minute)))
 	n := old.nodes[0]
-	fmt.Println("\n| Minute | Writes a second | p99 | Most memory | Log on disk | State on disk |\n|---|---|---|---|---|---|")
+	fmt.Println("\n| Minute | Writes a second | p99 | Most memory | Log on disk | State on disk " +
+		"|\n|---|---|---|---|---|---|")
 	report := func(number int, rate float64, p99 time.Duration, memory float64) {
-		fmt.Printf("| %d | %.0f | %s | %.0f MiB | %.0f MiB | %.0f MiB |\n", number, rate, milliseconds(p99), memory, diskUsed(n.data+"/log"), diskUsed(n.data+"/state"))
+		fmt.Printf("| %d | %.0f | %s | %.0f MiB | %.0f MiB | %.0f MiB |\n",
+			number, rate, milliseconds(p99), memory, diskUsed(n.data+"/log"), diskUsed(n.data+"/state"))
 	}
 	for number := 1; number < 10; number++ {
 		peak := watchMemory(n)
@@ -32,7 +34,8 @@ func steady(b *workbench) {
 		first = append(first, b.writeAndFreeze(fresh, turn+1, minute/turnsPerMinute))
 	}
 	report(10, tenth.meanRate(), tenth.p99(), peak())
-	fmt.Printf("\nThe tenth minute has %.2f times the rate of a new node's first, which is %.0f.\n", tenth.meanRate()/first.meanRate(), first.meanRate())
+	fmt.Printf("\nThe tenth minute has %.2f times the rate of a new node's first, which is %.0f.\n",
+		tenth.meanRate()/first.meanRate(), first.meanRate())
 }
 
 // freeze keeps a node from compacting in another's time.

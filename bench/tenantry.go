@@ -58,7 +58,8 @@ func connectTo(address, token string) *client.Client {
 
 func (s *server) launch() {
 	s.process = s.bench.start(exec.Command(s.bench.path("tenantry"),
-		append([]string{"--data", s.data, "--listen", s.api, "--cluster-listen", s.cluster, "--log-level", "error"}, s.flags...)...))
+		append([]string{"--data", s.data, "--listen", s.api, "--cluster-listen", s.cluster, "--log-level", "error"},
+			s.flags...)...))
 	s.bench.awaitReady(s.api)
 }
 
@@ -92,7 +93,8 @@ func (s *server) saveProfile(kind, name string) {
 	response, err := http.DefaultClient.Do(request)
 	check(err)
 	defer func() { _ = response.Body.Close() }()
-	check(os.WriteFile(filepath.Join(*profiles, strings.ReplaceAll(name, " ", "-")+".prof"), must(io.ReadAll(response.Body)), 0o600))
+	check(os.WriteFile(filepath.Join(*profiles, strings.ReplaceAll(name, " ", "-")+".prof"),
+		must(io.ReadAll(response.Body)), 0o600))
 }
 
 func createWorkspace(ctx context.Context, as *client.Client) (uint64, error) {
@@ -109,7 +111,9 @@ func loginOf(client int) string { return fmt.Sprint("client", client, "@example.
 func admit(ctx context.Context, as *client.Client, workspace uint64, login string) error {
 	return cmp.Or(
 		errorOf(as.AddMember(ctx, &v1.AddMemberRequest{WorkspaceId: workspace, Login: login, Role: v1.Role_ROLE_READ})),
-		errorOf(as.AddGroupMember(ctx, &v1.AddGroupMemberRequest{WorkspaceId: workspace, Group: "Editors", Login: login})))
+		errorOf(as.AddGroupMember(ctx, &v1.AddGroupMemberRequest{
+			WorkspaceId: workspace, Group: "Editors", Login: login,
+		})))
 }
 
 func createWithEditors(ctx context.Context, owner *client.Client) (uint64, error) {
@@ -128,7 +132,8 @@ func (b *workbench) tenantrySide(name string, size int) *side {
 	}
 	b.await("the cluster is steady", func() bool {
 		status, err := nodes[0].system.GetClusterStatus(b.ctx, &v1.GetClusterStatusRequest{})
-		return err == nil && !slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })
+		return err == nil && !slices.ContainsFunc(status.Partitions,
+			func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })
 	})
 	s, owner := newSide(name), nodes[0].system.As(nodes[0].login("owner"))
 	for i := range clients {
@@ -143,12 +148,14 @@ func (b *workbench) tenantrySide(name string, size int) *side {
 	})
 	s.nodes = nodes
 	s.holds = func(i int) (items, events uint64) {
-		for event, err := range nodes[0].system.Events(b.ctx, &v1.ListEventsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
+		for event, err := range nodes[0].system.Events(b.ctx,
+			&v1.ListEventsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
 			if must(event, err).Type == "item-creation" {
 				events++
 			}
 		}
-		for _, err := range nodes[0].system.Items(b.ctx, &v1.ListItemsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
+		for _, err := range nodes[0].system.Items(b.ctx,
+			&v1.ListItemsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
 			check(err)
 			items++
 		}
@@ -198,13 +205,16 @@ func (b *workbench) fillCrowd(c *crowd) {
 		Name: "team", Groups: []*v1.TemplateGroup{{Name: "Editors", Level: editorLevel}},
 		Items: []*v1.TemplateItem{{Name: "Quarterly plan", Description: description}},
 	}
-	must(c.system.PutApp(b.ctx, &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: teamKind, Templates: []*v1.Template{template}}}}}))
+	must(c.system.PutApp(b.ctx, &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: teamKind, Templates: []*v1.Template{template}}}},
+	}))
 	b.each(0, len(c.logins), 4*clients, func(ctx context.Context, i int) error {
 		return errorOf(c.system.CreateLogin(ctx, &v1.CreateLoginRequest{Login: c.names[i], Wait: true}))
 	})
 	b.each(0, len(c.workspaces), 4*clients, func(ctx context.Context, i int) error {
 		created, err := c.system.CreateWorkspace(ctx, &v1.CreateWorkspaceRequest{
-			Name: fmt.Sprint("Team ", i), Kind: teamKind, TemplateName: template.Name, Root: c.names[c.editorOf(i+1)], Wait: true,
+			Name: fmt.Sprint("Team ", i), Kind: teamKind, TemplateName: template.Name,
+			Root: c.names[c.editorOf(i+1)], Wait: true,
 		})
 		c.workspaces[i] = created.GetChild().GetWorkspaceId()
 		return cmp.Or(err, admit(ctx, c.system, c.workspaces[i], c.names[c.editorOf(i)]))

@@ -12,7 +12,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Backup writes one consistent backup of the whole cluster, and checks its checksum. What it has written counts only if it returns nil.
+// Backup writes one consistent backup of the whole cluster, and checks its checksum. What it has written counts only if
+// it returns nil.
 func (c *Client) Backup(ctx context.Context, to io.Writer) error {
 	for retries := (retries{client: c}); ; {
 		try, begun, err := c.backupOnce(ctx, to)

@@ -31,10 +31,12 @@ const APIKeyPrefix = "tenantry-api-"
 type Config struct {
 	// Servers are the URLs of nodes of one cluster; a bare HOST:PORT means http. One is used until it fails.
 	Servers []string
-	// Token is a login's token, an API key or the system token. It is sent as it is; see [Client.Session] for one that is renewed.
+	// Token is a login's token, an API key or the system token. It is sent as it is; see [Client.Session] for one that
+	// is renewed.
 	Token string
 	// Patience is how long a call is retried after its first failure. A negative one means no retries.
-	// A call that waits for a flow, as one with Wait set does, goes on for as long as its context allows and a server answers.
+	// A call that waits for a flow, as one with Wait set does, goes on for as long as its context allows and a server
+	// answers.
 	Patience time.Duration
 	// HTTPClient, if set, makes the requests; for a private certificate authority, say.
 	HTTPClient *http.Client
@@ -71,9 +73,9 @@ func (c *Client) As(token string) *Client {
 	return c.AsFunc(func(context.Context, string) (string, error) { return token, nil })
 }
 
-// AsFunc is like [Client.As], and asks for the token before each call, from any goroutine. It suits a token that is kept
-// elsewhere, such as one that several processes share. After TOKEN_INVALID it asks once more, naming the refused token,
-// and repeats the call if it gets another.
+// AsFunc is like [Client.As], and asks for the token before each call, from any goroutine. It suits a token that is
+// kept elsewhere, such as one that several processes share. After TOKEN_INVALID it asks once more, naming the refused
+// token, and repeats the call if it gets another.
 func (c *Client) AsFunc(token func(ctx context.Context, refused string) (string, error)) *Client {
 	d := &Client{servers: c.servers, patience: c.patience, token: token}
 	options := connect.WithInterceptors(interceptor{d.retrying, d})

@@ -20,7 +20,9 @@ var server string
 func TestMain(m *testing.M) {
 	directory := must(os.MkdirTemp("", "tenantry"))
 	defer os.RemoveAll(directory)
-	running := must(node.Start(context.Background(), node.Config{DataDir: directory, Listen: "127.0.0.1:0", ClusterListen: "127.0.0.1:0"}))
+	running := must(node.Start(context.Background(), node.Config{
+		DataDir: directory, Listen: "127.0.0.1:0", ClusterListen: "127.0.0.1:0",
+	}))
 	defer running.Close()
 	server = running.URL()
 	m.Run()
@@ -43,7 +45,9 @@ func signUp(ctx context.Context, login string) *client.Client {
 func Example() {
 	ctx := context.Background()
 	anonymous := must(client.New(client.Config{Servers: []string{server}}))
-	must(anonymous.CreateLogin(ctx, &v1.CreateLoginRequest{Login: "ann@example.com", Password: "correct horse", Wait: true}))
+	must(anonymous.CreateLogin(ctx, &v1.CreateLoginRequest{
+		Login: "ann@example.com", Password: "correct horse", Wait: true,
+	}))
 	ann := must(anonymous.Session(ctx, &v1.SignInRequest{Login: "ann@example.com", Password: "correct horse"}))
 
 	acme := must(ann.CreateWorkspace(ctx, &v1.CreateWorkspaceRequest{Name: "Acme", Wait: true})).Child.WorkspaceId
@@ -79,7 +83,9 @@ func ExampleWithIdempotencyKey() {
 	shop := must(eve.CreateWorkspace(ctx, &v1.CreateWorkspaceRequest{Name: "Shop", Wait: true})).Child.WorkspaceId
 
 	for range 2 {
-		created := must(eve.CreateItem(client.WithIdempotencyKey(ctx, "order-1734"), &v1.CreateItemRequest{WorkspaceId: shop, Name: "Order 1734"}))
+		created := must(eve.CreateItem(client.WithIdempotencyKey(ctx, "order-1734"), &v1.CreateItemRequest{
+			WorkspaceId: shop, Name: "Order 1734",
+		}))
 		fmt.Println(created.Item.Id)
 	}
 	// Output:

@@ -34,7 +34,8 @@ func pages[Request proto.Message, Page page, Record proto.Message](
 			if next.GetNextPageToken() == "" {
 				return
 			}
-			request.Set(request.Descriptor().Fields().ByName("page_token"), protoreflect.ValueOfString(next.GetNextPageToken()))
+			request.Set(request.Descriptor().Fields().ByName("page_token"),
+				protoreflect.ValueOfString(next.GetNextPageToken()))
 		}
 	}
 }
@@ -57,12 +58,16 @@ func (c *Client) Logins(ctx context.Context, request *v1.ListLoginsRequest) iter
 }
 
 // Children yields all that ListChildWorkspaces lists.
-func (c *Client) Children(ctx context.Context, request *v1.ListChildWorkspacesRequest) iter.Seq2[*v1.ChildWorkspace, error] {
+func (c *Client) Children(
+	ctx context.Context, request *v1.ListChildWorkspacesRequest,
+) iter.Seq2[*v1.ChildWorkspace, error] {
 	return pages(ctx, request, c.ListChildWorkspaces, (*v1.ListChildWorkspacesResponse).GetChildren)
 }
 
 // Joined yields all that ListJoinedWorkspaces lists.
-func (c *Client) Joined(ctx context.Context, request *v1.ListJoinedWorkspacesRequest) iter.Seq2[*v1.JoinedWorkspace, error] {
+func (c *Client) Joined(
+	ctx context.Context, request *v1.ListJoinedWorkspacesRequest,
+) iter.Seq2[*v1.JoinedWorkspace, error] {
 	return pages(ctx, request, c.ListJoinedWorkspaces, (*v1.ListJoinedWorkspacesResponse).GetJoined)
 }
 
@@ -112,7 +117,9 @@ func (c *Client) MyInvites(ctx context.Context, request *v1.ListMyInvitesRequest
 }
 
 // Workspaces yields all that ListWorkspaces lists.
-func (c *Client) Workspaces(ctx context.Context, request *v1.ListWorkspacesRequest) iter.Seq2[*v1.WorkspaceSummary, error] {
+func (c *Client) Workspaces(
+	ctx context.Context, request *v1.ListWorkspacesRequest,
+) iter.Seq2[*v1.WorkspaceSummary, error] {
 	return pages(ctx, request, c.ListWorkspaces, (*v1.ListWorkspacesResponse).GetWorkspaces)
 }
 

@@ -18,7 +18,8 @@ type itemRequest interface {
 	GetWorkspaceId() uint64
 }
 
-// pin returns a request that names its workspace, so that no retry can land in another. It leaves the original as it is.
+// pin returns a request that names its workspace, so that no retry can land in another. It leaves the original as it
+// is.
 func pin[Request itemRequest](ctx context.Context, c *Client, request Request) (Request, error) {
 	if request.GetWorkspaceId() != 0 {
 		return request, nil
@@ -76,7 +77,8 @@ func (c *Client) Execute(ctx context.Context, request *v1.ExecuteRequest) (*v1.E
 
 // pinnedPages is like pages, and stays in one workspace even if the preferred one changes on the way.
 func pinnedPages[Request itemRequest, Page page, Record proto.Message](
-	ctx context.Context, c *Client, first Request, list func(context.Context, Request) (Page, error), records func(Page) []Record,
+	ctx context.Context, c *Client, first Request, list func(context.Context, Request) (Page, error),
+	records func(Page) []Record,
 ) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
 		if pinned, err := pin(ctx, c, first); err != nil {

@@ -51,7 +51,8 @@ func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) conne
 	}
 }
 
-// bound returns the context of one attempt. Some calls take as long as the cluster is large, and go on while their server lives.
+// bound returns the context of one attempt. Some calls take as long as the cluster is large, and go on while their
+// server lives.
 func (c *Client) bound(ctx context.Context, request proto.Message) (context.Context, *attempt, context.CancelFunc) {
 	ctx, try := c.servers.begin(ctx)
 	if traits.Taking(request).Traits.GetSlow() {
@@ -90,7 +91,8 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 			case err == nil:
 				return response, nil
 			case timedOut && traits.Waits(message) && !hasEnded(ctx) && c.servers.isAlive(ctx, try.turn+1):
-				retries.doubt = reason.PartitionUnavailable.Errorf("the flow may have begun: retry with the same idempotency key to wait on")
+				retries.doubt = reason.PartitionUnavailable.Errorf(
+					"the flow may have begun: retry with the same idempotency key to wait on")
 				retries.replacedToken = false // A flow may outlast many tokens.
 				c.servers.passOver(try)       // The key makes the next server wait on.
 				continue

@@ -36,7 +36,8 @@ func TestARecursiveRemovalWaitsBeyondThePatience(t *testing.T) {
 		path, handler := tenantryv1connect.NewAccessServiceHandler(slowRemoval{ends: time.Now().Add(10 * time.Minute)})
 		ann := connectTo(t, path, handler)
 		rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{})).Fails(t, "no server answers")
-		rig.Equal(t, rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{Recursive: true})).OK(t).Kept, []uint64{7})
+		rig.Equal(t,
+			rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{Recursive: true})).OK(t).Kept, []uint64{7})
 	})
 }
 

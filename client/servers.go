@@ -93,7 +93,8 @@ func (s *servers) passOver(try *attempt) { s.turn.CompareAndSwap(try.turn, try.t
 func (s *servers) isAlive(ctx context.Context, turn uint64) bool {
 	ctx, cancel := context.WithTimeout(context.WithValue(ctx, attemptKey{}, &attempt{turn: turn}), probeTimeout)
 	defer cancel()
-	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, anyServer+"/healthz", nil) // It fails only for a bad URL.
+	// It fails only for a bad URL.
+	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, anyServer+"/healthz", nil)
 	response, err := s.Do(request)
 	return err == nil && response.Body.Close() == nil && response.StatusCode < http.StatusInternalServerError
 }

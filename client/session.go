@@ -27,8 +27,8 @@ func (c *Client) Session(ctx context.Context, request *v1.SignInRequest) (*Clien
 }
 
 // ResumeSession returns a client that calls in the session of a refresh token, and refreshes it as it is used.
-// It gives each new refresh token to refreshed, one at a time, unless that is nil. Save it: an old one ends the session.
-// For the same reason, only one client may use a session.
+// It gives each new refresh token to refreshed, one at a time, unless that is nil. Save it: an old one ends the
+// session. For the same reason, only one client may use a session.
 // If the program may end while the answer to a refresh is lost, use [Client.ResumeSavedSession].
 func (c *Client) ResumeSession(refreshToken string, refreshed func(refreshToken string)) *Client {
 	return c.ResumeSavedSession(SavedSession{RefreshToken: refreshToken}, func(saved SavedSession) {

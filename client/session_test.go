@@ -76,7 +76,9 @@ func (r *registry) SignIn(context.Context, *v1.SignInRequest) (*v1.SignInRespons
 	return &v1.SignInResponse{Token: token, ExpiresAt: expires, RefreshToken: refreshToken}, nil
 }
 
-func (r *registry) RefreshSession(_ context.Context, request *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error) {
+func (r *registry) RefreshSession(
+	_ context.Context, request *v1.RefreshSessionRequest,
+) (*v1.RefreshSessionResponse, error) {
 	time.Sleep(refreshTime)
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
@@ -151,7 +153,8 @@ func TestAFailedRefreshCountsOnlyOnceTheTokenHasRunOut(t *testing.T) {
 		time.Sleep(30 * time.Minute)
 		rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.DiskFull)
 		r.refuses = ""
-		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-3": 1}) // A repeated refresh is followed by a new one.
+		// A repeated refresh is followed by a new one.
+		rig.Equal(t, tokensSent(t, ann, 1), map[string]int{"token-3": 1})
 	})
 }
 
@@ -229,7 +232,8 @@ func TestAClockThatIsAheadCausesNoRefresh(t *testing.T) {
 	rig.Call(n.Start().System.CreateLogin(t.Context(), login)).OK(t)
 	for _, remember := range []bool{true, false} {
 		request := &v1.SignInRequest{Login: "ann", Password: rig.Password, Remember: remember}
-		rig.Equal(t, tokensSent(t, rig.Call(w.to(t, n).Session(t.Context(), request)).OK(t), 1), map[string]int{"ann": 1})
+		rig.Equal(t, tokensSent(t, rig.Call(w.to(t, n).Session(t.Context(), request)).OK(t), 1),
+			map[string]int{"ann": 1})
 	}
 	rig.Equal(t, w.refreshes, 0)
 }

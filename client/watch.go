@@ -17,9 +17,10 @@ import (
 // A watch asks for the token this often, which keeps its session alive, and connects anew if there is another.
 const tokenCheckInterval = time.Second
 
-// Watch yields a workspace's events after a revision, and then each new one, in order and once each. It resumes by itself
-// after a broken connection or a failover. It ends with an error: the context's, a refusal, or that patience has run out.
-// The refusal REVISION_MISMATCH means that the history is no longer the one it has followed, as after a restore.
+// Watch yields a workspace's events after a revision, and then each new one, in order and once each. It resumes by
+// itself after a broken connection or a failover. It ends with an error: the context's, a refusal, or that patience has
+// run out. The refusal REVISION_MISMATCH means that the history is no longer the one it has followed, as after a
+// restore.
 func (c *Client) Watch(ctx context.Context, request *v1.WatchEventsRequest) iter.Seq2[*v1.Event, error] {
 	return func(yield func(*v1.Event, error) bool) {
 		pinned, err := pin(ctx, c, request)
@@ -81,5 +82,6 @@ func (w *watch) stream(ctx context.Context) (err error) {
 			checked = time.Now()
 		}
 	}
-	return w.pause(ctx, try, cmp.Or[error](stream.Err(), connect.NewError(connect.CodeUnavailable, io.ErrUnexpectedEOF)))
+	return w.pause(ctx, try,
+		cmp.Or[error](stream.Err(), connect.NewError(connect.CodeUnavailable, io.ErrUnexpectedEOF)))
 }

@@ -49,9 +49,15 @@ type None struct{}
 // New returns a command. A node checks its name and its access when it starts.
 //
 // Args and Result must be what encoding/json writes as an object, of at most 64 KiB. Arguments with a field that Args
-// lacks are refused. If the function returns an error, nothing is changed, and the caller gets COMMAND_REFUSED with its text.
-func New[Args, Result any](name string, access Access, run func(*Tx, Args) (Result, error), options ...Option) Typed[Args, Result] {
-	spec := workspace.CommandSpec{App: record.DefaultApp, Name: name, Permission: access.permission, Level: access.level, IsOnlySent: access.isOnlySent}
+// lacks are refused. If the function returns an error, nothing is changed, and the caller gets COMMAND_REFUSED with its
+// text.
+func New[Args, Result any](
+	name string, access Access, run func(*Tx, Args) (Result, error), options ...Option,
+) Typed[Args, Result] {
+	spec := workspace.CommandSpec{
+		App: record.DefaultApp, Name: name, Permission: access.permission, Level: access.level,
+		IsOnlySent: access.isOnlySent,
+	}
 	for _, option := range options {
 		option.apply(&spec)
 	}
@@ -110,7 +116,8 @@ type Option struct{ apply func(*workspace.CommandSpec) }
 // InApp gives the command to an app other than "default".
 func InApp(name string) Option { return Option{func(spec *workspace.CommandSpec) { spec.App = name }} }
 
-// ForKinds gives the command only to workspaces of some kinds. Without it, all of the app's workspaces have it, profiles too.
+// ForKinds gives the command only to workspaces of some kinds. Without it, all of the app's workspaces have it,
+// profiles too.
 func ForKinds(kinds ...string) Option {
 	return Option{func(spec *workspace.CommandSpec) { spec.Kinds = slices.Clone(kinds) }}
 }

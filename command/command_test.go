@@ -36,13 +36,19 @@ func TestARunThatFailsChangesNothing(t *testing.T) {
 		step func(*command.Tx)
 		want reason.Reason
 	}{
-		"its own error":    {func(*command.Tx) {}, reason.CommandRefused},
-		"an empty key":     {func(tx *command.Tx) { notes.Put(tx, "", note{}) }, reason.InvalidField},
-		"a built-in event": {func(tx *command.Tx) { command.Event[note]("member-creation").Emit(tx, note{}) }, reason.InvalidField},
-		"no object":        {func(tx *command.Tx) { command.Collection[int]("notes").Put(tx, "b", 1) }, reason.InvalidField},
-		"no JSON":          {func(tx *command.Tx) { command.Collection[float64]("notes").Put(tx, "b", math.NaN()) }, reason.CommandRefused},
-		"a large item":     {func(tx *command.Tx) { notes.Put(tx, "b", note{strings.Repeat("x", 1<<16)}) }, reason.TooLarge},
-		"a timer's name":   {func(tx *command.Tx) { write.Send(tx, tx.Workspace(), note{}, command.Timer("", tx.Now())) }, reason.InvalidField},
+		"its own error": {func(*command.Tx) {}, reason.CommandRefused},
+		"an empty key":  {func(tx *command.Tx) { notes.Put(tx, "", note{}) }, reason.InvalidField},
+		"a built-in event": {func(tx *command.Tx) { command.Event[note]("member-creation").Emit(tx, note{}) },
+			reason.InvalidField},
+		"no object": {func(tx *command.Tx) { command.Collection[int]("notes").Put(tx, "b", 1) },
+			reason.InvalidField},
+		"no JSON": {func(tx *command.Tx) { command.Collection[float64]("notes").Put(tx, "b", math.NaN()) },
+			reason.CommandRefused},
+		"a large item": {func(tx *command.Tx) { notes.Put(tx, "b", note{strings.Repeat("x", 1<<16)}) },
+			reason.TooLarge},
+		"a timer's name": {func(tx *command.Tx) {
+			write.Send(tx, tx.Workspace(), note{}, command.Timer("", tx.Now()))
+		}, reason.InvalidField},
 		"too many changes": {func(tx *command.Tx) {
 			for range 1000 {
 				noted.Emit(tx, note{})
@@ -50,12 +56,13 @@ func TestARunThatFailsChangesNothing(t *testing.T) {
 		}, reason.TooLarge},
 	} {
 		t.Run(name, func(t *testing.T) {
-			try := command.New("Try", command.NeedsLevel(1), func(tx *command.Tx, _ command.None) (command.None, error) {
-				notes.Put(tx, "a", note{})
-				write.Send(tx, tx.Workspace(), note{"sent"})
-				each.step(tx)
-				return command.None{}, errors.New("no")
-			})
+			try := command.New("Try", command.NeedsLevel(1),
+				func(tx *command.Tx, _ command.None) (command.None, error) {
+					notes.Put(tx, "a", note{})
+					write.Send(tx, tx.Workspace(), note{"sent"})
+					each.step(tx)
+					return command.None{}, errors.New("no")
+				})
 			acme := commandtest.New(t, "default", try, write).Workspace("")
 			rig.Call(commandtest.Execute(acme, try, command.None{})).Refused(t, each.want)
 			rig.Equal(t, len(acme.Events()), 0)
@@ -65,9 +72,12 @@ func TestARunThatFailsChangesNothing(t *testing.T) {
 
 func TestArgumentsThatDoNotFitAreNamed(t *testing.T) {
 	acme := commandtest.New(t, "default", write).Workspace("")
-	untyped := command.New(write.Name(), command.OnlySent(), func(*command.Tx, map[string]int) (command.None, error) { return command.None{}, nil })
-	rig.Call(commandtest.Execute(acme, untyped, map[string]int{"txet": 1})).Refused(t, reason.InvalidField, `unknown field "txet"`)
-	rig.Call(commandtest.Execute(acme, untyped, map[string]int{"text": 1})).Refused(t, reason.InvalidField, "text cannot be this number")
+	untyped := command.New(write.Name(), command.OnlySent(),
+		func(*command.Tx, map[string]int) (command.None, error) { return command.None{}, nil })
+	rig.Call(commandtest.Execute(acme, untyped, map[string]int{"txet": 1})).
+		Refused(t, reason.InvalidField, `unknown field "txet"`)
+	rig.Call(commandtest.Execute(acme, untyped, map[string]int{"text": 1})).
+		Refused(t, reason.InvalidField, "text cannot be this number")
 }
 
 func TestAReadOnlyCommandCannotWrite(t *testing.T) {
@@ -75,7 +85,8 @@ func TestAReadOnlyCommandCannotWrite(t *testing.T) {
 		notes.Put(tx, "a", n)
 		return n, nil
 	}, command.ReadOnly())
-	rig.Call(commandtest.Execute(commandtest.New(t, "default", look).Workspace(""), look, note{})).Refused(t, reason.CommandRefused, "read-only")
+	rig.Call(commandtest.Execute(commandtest.New(t, "default", look).Workspace(""), look, note{})).
+		Refused(t, reason.CommandRefused, "read-only")
 }
 
 func TestAListIsInOrderOfKeyWhileItsLoopDeletes(t *testing.T) {

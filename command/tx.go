@@ -40,7 +40,8 @@ func (tx *Tx) Caller() Caller { return Caller{tx.run.Author.GetLogin(), tx.run.A
 // For one that runs because of [OnRefusal], it is the workspace that has refused.
 func (tx *Tx) Sender() uint64 { return tx.run.Sender }
 
-// Refusal returns why a sent command was refused, as a *reason.Error, if this one runs because of [OnRefusal]. Else it is nil.
+// Refusal returns why a sent command was refused, as a *reason.Error, if this one runs because of [OnRefusal]. Else it
+// is nil.
 func (tx *Tx) Refusal() error { return tx.run.Refusal }
 
 // CancelTimer drops the timer with a name, and reports whether it was still waiting.
@@ -60,7 +61,8 @@ type Collection[Data any] string
 
 func (c Collection[Data]) decode(tx *Tx, key string, encoded []byte) (data Data) {
 	if err := json.Unmarshal(encoded, &data); err != nil {
-		tx.run.Fail(reason.CommandRefused.Errorf("the item %q in the collection %q does not fit the command: %s", key, string(c), describe(err)))
+		tx.run.Fail(reason.CommandRefused.Errorf("the item %q in the collection %q does not fit the command: %s",
+			key, string(c), describe(err)))
 	}
 	return data
 }

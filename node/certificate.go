@@ -44,13 +44,15 @@ func (f *certificateFiles) current(*tls.ClientHelloInfo) (*tls.Certificate, erro
 	if !slices.EqualFunc(found[:], f.seen[:], isUnchanged) {
 		f.seen = found
 		if f.load() != nil {
-			f.config.Logger.Warn("the TLS files have changed and do not make a pair; the earlier certificate stays in use")
+			f.config.Logger.Warn("the TLS files have changed and do not make a pair; " +
+				"the earlier certificate stays in use")
 		}
 	}
 	return f.pair, nil
 }
 
-// isUnchanged does not go by the time alone, which a file that is moved into place can share with the one that it replaces.
+// isUnchanged does not go by the time alone, which a file that is moved into place can share with the one that it
+// replaces.
 func isUnchanged(now, before fs.FileInfo) bool {
 	if now == nil || before == nil {
 		return now == before

@@ -42,15 +42,17 @@ type Config struct {
 	DataDir string
 	// Listen is the HOST:PORT of the API. Port 0 picks a free one; see [Node.URL].
 	Listen string
-	// TLSCert and TLSKey, both or neither, are PEM files with which the API speaks TLS. They are read again when they change.
+	// TLSCert and TLSKey, both or neither, are PEM files with which the API speaks TLS. They are read again when they
+	// change.
 	TLSCert, TLSKey string
 	// ClusterListen is the HOST:PORT for traffic between nodes, which takes the next port too.
 	// Port 0 picks a free pair.
 	ClusterListen string
 	// ClusterAdvertise is the HOST:PORT at which other nodes reach ClusterListen, if that is a different one.
 	ClusterAdvertise string
-	// Join is the cluster addresses of members of the cluster to join, separated by commas. Only a first start needs it.
-	// Every node can have the same list, which then names the node itself: they found a cluster if all of them are empty.
+	// Join is the cluster addresses of members of the cluster to join, separated by commas. Only a first start needs
+	// it. Every node can have the same list, which then names the node itself: they found a cluster if all of them are
+	// empty.
 	Join string
 	// ClusterKeyFile is a copy of a member's cluster.key, which joining needs. The node keeps the key in DataDir.
 	ClusterKeyFile string
@@ -58,14 +60,14 @@ type Config struct {
 	Partitions int
 	// MinFreeDisk is the number of free bytes on the disk of DataDir below which writes get DISK_FULL.
 	MinFreeDisk uint64
-	// SMTPURL, if set, has invites and codes sent by mail: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS where
-	// the server offers it, or smtps://… for TLS from the start. Give it to every node.
+	// SMTPURL, if set, has invites and codes sent by mail: smtp://USER:PASSWORD@HOST:PORT?from=ADDRESS, which uses TLS
+	// where the server offers it, or smtps://… for TLS from the start. Give it to every node.
 	SMTPURL string
 	// PublicURL is where browsers and other services reach the API, such as https://id.example.com. It is the issuer of
 	// RS256 tokens, links in mail lead to it, and providers send browsers back to it. Give every node the same.
 	PublicURL string
-	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is from.
-	// Without it, all calls through a proxy share the limits of one network address.
+	// TrustedProxies is the IP addresses and networks, separated by commas, whose X-Forwarded-For says where a call is
+	// from. Without it, all calls through a proxy share the limits of one network address.
 	TrustedProxies string
 	// HoldUpgrade keeps the cluster's format from being raised, so that every node can still go back to its last build.
 	HoldUpgrade bool
@@ -73,7 +75,8 @@ type Config struct {
 	NoConsole bool
 	// Commands are the application's own. Give every node the same.
 	Commands []command.Command
-	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open to a network without TLS.
+	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open
+	// to a network without TLS.
 	Logger *slog.Logger
 }
 
@@ -87,13 +90,16 @@ func (c Config) withDefaults() (Config, error) {
 	}
 	c.PublicURL = strings.TrimRight(strings.TrimSpace(c.PublicURL), "/")
 	if c.PublicURL != "" {
-		if address, err := url.Parse(c.PublicURL); err != nil || fields.OriginOf(address) == "" || strings.ContainsAny(c.PublicURL, "?#") {
-			return c, errors.New("the public URL must be an http or https URL with no user and no query, such as https://id.example.com")
+		if address, err := url.Parse(c.PublicURL); err != nil || fields.OriginOf(address) == "" ||
+			strings.ContainsAny(c.PublicURL, "?#") {
+			return c, errors.New("the public URL must be an http or https URL with no user and no query, " +
+				"such as https://id.example.com")
 		}
 	}
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	if c.Partitions < 0 || c.Partitions > storage.MaxPartitions {
-		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d", storage.MaxPartitions, c.Partitions)
+		return c, fmt.Errorf("the number of partitions must be from 1 to %d, not %d",
+			storage.MaxPartitions, c.Partitions)
 	}
 	if c.Join != "" && len(c.seeds()) == 0 {
 		return c, fmt.Errorf("%q names no cluster address to join", c.Join)
@@ -103,8 +109,10 @@ func (c Config) withDefaults() (Config, error) {
 			return c, fmt.Errorf("the cluster address %w", err)
 		}
 	}
-	if host, _, _ := net.SplitHostPort(cmp.Or(c.ClusterAdvertise, c.ClusterListen)); host == "" || net.ParseIP(host).IsUnspecified() {
-		return c, errors.New("other nodes cannot dial a cluster address that stands for every interface: advertise the HOST:PORT at which they reach this node")
+	if host, _, _ := net.SplitHostPort(cmp.Or(c.ClusterAdvertise, c.ClusterListen)); host == "" ||
+		net.ParseIP(host).IsUnspecified() {
+		return c, errors.New("other nodes cannot dial a cluster address that stands for every interface: " +
+			"advertise the HOST:PORT at which they reach this node")
 	}
 	return c, nil
 }

@@ -20,7 +20,8 @@ func ExampleStart() {
 	}
 	defer os.RemoveAll(directory)
 
-	running, err := node.Start(ctx, node.Config{DataDir: directory, Listen: "127.0.0.1:0", ClusterListen: "127.0.0.1:0"})
+	running, err := node.Start(ctx,
+		node.Config{DataDir: directory, Listen: "127.0.0.1:0", ClusterListen: "127.0.0.1:0"})
 	if err != nil {
 		log.Fatal(err)
 	}

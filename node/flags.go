@@ -14,7 +14,9 @@ import (
 
 // AddFlags is [Main] for a program that has a command line of its own. It adds the flags of "tenantry serve" to a set.
 // Once that has been parsed, serve reads their variables, and runs the node until its context ends or the node fails.
-func AddFlags(flags *pflag.FlagSet, config Config, setUp ...func(context.Context, *Node) error) (serve func(context.Context) error) {
+func AddFlags(
+	flags *pflag.FlagSet, config Config, setUp ...func(context.Context, *Node) error,
+) (serve func(context.Context) error) {
 	var logLevel, logFormat string
 	var minFreeMiB uint32
 	partitionsUsage := "`N` partitions, fixed when the cluster is created"
@@ -24,22 +26,31 @@ func AddFlags(flags *pflag.FlagSet, config Config, setUp ...func(context.Context
 	own := pflag.NewFlagSet("", pflag.ContinueOnError)
 	own.StringVar(&config.DataDir, "data", cmp.Or(config.DataDir, DefaultDataDir), "the data `DIR`")
 	own.StringVar(&config.Listen, "listen", cmp.Or(config.Listen, DefaultListen), "`HOST:PORT` of the API")
-	own.StringVar(&config.PublicURL, "public-url", config.PublicURL, "the `URL` at which browsers and token verifiers reach the API")
-	own.StringVar(&config.TLSCert, "tls-cert", config.TLSCert, "serve the API over TLS, with the certificate chain in this PEM `FILE`")
+	own.StringVar(&config.PublicURL, "public-url", config.PublicURL,
+		"the `URL` at which browsers and token verifiers reach the API")
+	own.StringVar(&config.TLSCert, "tls-cert", config.TLSCert,
+		"serve the API over TLS, with the certificate chain in this PEM `FILE`")
 	own.StringVar(&config.TLSKey, "tls-key", config.TLSKey, "the PEM `FILE` of its private key")
-	own.StringVar(&config.ClusterListen, "cluster-listen", cmp.Or(config.ClusterListen, DefaultClusterListen), "`HOST:PORT` for other nodes; the next port is used too")
-	own.StringVar(&config.ClusterAdvertise, "cluster-advertise", config.ClusterAdvertise, "`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
-	own.StringVar(&config.Join, "join", config.Join, "join the cluster of the nodes at these cluster addresses (`HOST:PORT,…`), or found one if they are all empty and this node is among them")
-	own.StringVar(&config.ClusterKeyFile, "cluster-key-file", config.ClusterKeyFile, "a copy of a member's cluster.key: the `FILE` that --join needs")
+	own.StringVar(&config.ClusterListen, "cluster-listen", cmp.Or(config.ClusterListen, DefaultClusterListen),
+		"`HOST:PORT` for other nodes; the next port is used too")
+	own.StringVar(&config.ClusterAdvertise, "cluster-advertise", config.ClusterAdvertise,
+		"`HOST:PORT` at which other nodes reach --cluster-listen, if it differs")
+	own.StringVar(&config.Join, "join", config.Join, "join the cluster of the nodes at these cluster addresses "+
+		"(`HOST:PORT,…`), or found one if they are all empty and this node is among them")
+	own.StringVar(&config.ClusterKeyFile, "cluster-key-file", config.ClusterKeyFile,
+		"a copy of a member's cluster.key: the `FILE` that --join needs")
 	own.IntVar(&config.Partitions, "partitions", config.Partitions, partitionsUsage)
-	own.StringVar(&config.SMTPURL, "smtp-url", config.SMTPURL, "mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
-	own.StringVar(&config.TrustedProxies, "trusted-proxies", config.TrustedProxies, "believe the X-Forwarded-For of these IP addresses and networks (`CIDR,…`)")
+	own.StringVar(&config.SMTPURL, "smtp-url", config.SMTPURL,
+		"mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
+	own.StringVar(&config.TrustedProxies, "trusted-proxies", config.TrustedProxies,
+		"believe the X-Forwarded-For of these IP addresses and networks (`CIDR,…`)")
 	own.BoolVar(&config.HoldUpgrade, "hold-upgrade", config.HoldUpgrade,
 		"keep the cluster's format as it is, so that nodes can go back to the last release")
 	own.BoolVar(&config.NoConsole, "no-console", config.NoConsole, "do not serve the operator's console")
 	own.StringVar(&logLevel, "log-level", "info", "`LEVEL`: debug, info, warn or error")
 	own.StringVar(&logFormat, "log-format", "text", "`FORMAT`: text or json")
-	own.Uint32Var(&minFreeMiB, "min-free-disk", uint32(cmp.Or(config.MinFreeDisk, DefaultMinFreeDisk)>>20), "refuse writes when fewer than so many `MIB` are free")
+	own.Uint32Var(&minFreeMiB, "min-free-disk", uint32(cmp.Or(config.MinFreeDisk, DefaultMinFreeDisk)>>20),
+		"refuse writes when fewer than so many `MIB` are free")
 	own.Lookup("smtp-url").DefValue = "" // The help must not show a password.
 	own.VisitAll(func(flag *pflag.Flag) { cmdline.FromEnvironment(own, flag.Name) })
 	flags.AddFlagSet(own)

@@ -19,11 +19,12 @@ func TestAFlagOutranksItsVariableAndThatTheConfig(t *testing.T) {
 	t.Setenv("TENANTRY_CLUSTER_LISTEN", "outranked")
 	enough := errors.New("enough")
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
-	serve := node.AddFlags(flags, node.Config{DataDir: data, Listen: "outranked", Partitions: 2}, func(_ context.Context, running *node.Node) error {
-		rig.Equal(t, []string{running.URL(), running.ClusterAddress()}, []string{"http://" + at.API, at.Cluster})
-		rig.Equal(t, len(rig.Connect(t, running.SystemToken(), running.URL()).Status().Partitions), 1+2)
-		return enough
-	})
+	serve := node.AddFlags(flags, node.Config{DataDir: data, Listen: "outranked", Partitions: 2},
+		func(_ context.Context, running *node.Node) error {
+			rig.Equal(t, []string{running.URL(), running.ClusterAddress()}, []string{"http://" + at.API, at.Cluster})
+			rig.Equal(t, len(rig.Connect(t, running.SystemToken(), running.URL()).Status().Partitions), 1+2)
+			return enough
+		})
 	rig.Check(t, flags.Parse([]string{"--cluster-listen", at.Cluster}))
 	rig.Equal(t, errors.Is(serve(t.Context()), enough), true)
 	rig.Equal(t, len(rig.Call(filepath.Glob(filepath.Join(data, node.SystemTokenFile))).OK(t)), 1)

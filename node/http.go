@@ -45,8 +45,9 @@ func (in *instance) listenToCallers() (_ *connectionLimit, security *tls.Config,
 
 func warnIfExposed(config Config, address *net.TCPAddr) {
 	if config.TLSCert == "" && !address.IP.IsLoopback() {
-		config.Logger.Warn("the API listens beyond this machine without TLS, so passwords and tokens travel in the clear: "+
-			"give it a certificate, or put a proxy with one before it", "address", address.String())
+		config.Logger.Warn(
+			"the API listens beyond this machine without TLS, so passwords and tokens travel in the clear: "+
+				"give it a certificate, or put a proxy with one before it", "address", address.String())
 	}
 }
 

@@ -23,7 +23,9 @@ import (
 
 // identify finds out who the node is and what it knows. On its first start, for which known is nil, it founds a cluster
 // or asks to join one. It writes nothing to the databases.
-func (n *Node) identify(ctx context.Context, known *record.NodeFile, logVersion uint64) (_ *record.NodeFile, err error) {
+func (n *Node) identify(
+	ctx context.Context, known *record.NodeFile, logVersion uint64,
+) (_ *record.NodeFile, err error) {
 	key, source, err := n.findKey(known != nil)
 	if err != nil {
 		return nil, err
@@ -36,7 +38,8 @@ func (n *Node) identify(ctx context.Context, known *record.NodeFile, logVersion 
 	case known == nil:
 		known, err = n.begin(ctx, keys, source == "")
 	case !bytes.Equal(known.Identity.KeyCheck, keys.Check()):
-		err = fmt.Errorf("%s is not the cluster key that this data directory was written with: use that key, or an empty directory to join another cluster", source)
+		err = fmt.Errorf("%s is not the cluster key that this data directory was written with: use that key, "+
+			"or an empty directory to join another cluster", source)
 	default:
 		err = n.resume(keys, known, logVersion)
 	}
@@ -44,7 +47,8 @@ func (n *Node) identify(ctx context.Context, known *record.NodeFile, logVersion 
 		return nil, err
 	}
 	if wanted := n.config.Partitions; wanted != 0 && wanted != int(known.Identity.Partitions) {
-		return nil, fmt.Errorf("this cluster was created with %d partitions, and cannot change to %d: leave the number out", known.Identity.Partitions, wanted)
+		return nil, fmt.Errorf("this cluster was created with %d partitions, and cannot change to %d: "+
+			"leave the number out", known.Identity.Partitions, wanted)
 	}
 	if n.identity == nil {
 		n.identity, n.keys = known.Identity, keys
@@ -70,21 +74,27 @@ func (n *Node) findKey(isKnown bool) (key, source string, err error) {
 	case !errors.Is(err, fs.ErrNotExist) || n.config.ClusterKeyFile != "":
 		return "", "", fmt.Errorf("cannot read the cluster key: %w", err)
 	case isKnown:
-		return "", "", fmt.Errorf("the cluster key %s is missing: put it back from a copy, or from another node", source)
+		return "", "", fmt.Errorf("the cluster key %s is missing: put it back from a copy, or from another node",
+			source)
 	case n.config.Join != "":
-		return "", "", errors.New("joining needs the cluster key: name a copy of a member's cluster.key as the cluster key file")
+		return "", "", errors.New("joining needs the cluster key: " +
+			"name a copy of a member's cluster.key as the cluster key file")
 	}
 	return keyring.Generate(), "", nil
 }
 
 func newIdentity(keys *keyring.Keyring, partitions int) *record.Identity {
-	return &record.Identity{NodeId: randomID(8), ClusterId: randomID(16), Partitions: uint32(partitions), KeyCheck: keys.Check()}
+	return &record.Identity{
+		NodeId: randomID(8), ClusterId: randomID(16), Partitions: uint32(partitions), KeyCheck: keys.Check(),
+	}
 }
 
 // begin founds a cluster at once only with a new key. With any other, one may exist whose first node has lost its disk.
 func (n *Node) begin(ctx context.Context, keys *keyring.Keyring, isNewKey bool) (*record.NodeFile, error) {
-	if free, _, err := n.tuning.Housekeeping.Measure(n.data.Path); err == nil && free < n.config.MinFreeDisk && n.config.Join != "" {
-		return nil, fmt.Errorf("the disk of %s is nearly full, and would stop the cluster's writes: make room before joining", n.data.Path)
+	if free, _, err := n.tuning.Housekeeping.Measure(n.data.Path); err == nil && free < n.config.MinFreeDisk &&
+		n.config.Join != "" {
+		return nil, fmt.Errorf("the disk of %s is nearly full, and would stop the cluster's writes: "+
+			"make room before joining", n.data.Path)
 	}
 	identity := newIdentity(keys, cmp.Or(n.config.Partitions, DefaultPartitions))
 	var member *record.Report
@@ -103,9 +113,13 @@ func (n *Node) begin(ctx context.Context, keys *keyring.Keyring, isNewKey bool) 
 	return &record.NodeFile{Identity: identity, View: member.View}, nil
 }
 
-func (n *Node) discover(ctx context.Context, keys *keyring.Keyring, applicant *record.Identity) (*record.Report, error) {
+func (n *Node) discover(
+	ctx context.Context, keys *keyring.Keyring, applicant *record.Identity,
+) (*record.Report, error) {
 	self, err := n.credentials(keys, applicant)
-	discovery := &membership.Discovery{Self: self, Seeds: n.config.seeds(), Silence: n.tuning.FoundingSilence, Logger: n.config.Logger}
+	discovery := &membership.Discovery{
+		Self: self, Seeds: n.config.seeds(), Silence: n.tuning.FoundingSilence, Logger: n.config.Logger,
+	}
 	if _, port, _ := net.SplitHostPort(n.config.ClusterListen); port != "0" && err == nil {
 		discovery.Listener, err = listenToRaft(n.config.ClusterListen)
 	}
@@ -115,7 +129,8 @@ func (n *Node) discover(ctx context.Context, keys *keyring.Keyring, applicant *r
 	return discovery.Run(ctx)
 }
 
-// resume needs no other node, but heeds those that answer: they may know new addresses, or that this directory is a copy.
+// resume needs no other node, but heeds those that answer: they may know new addresses, or that this directory is a
+// copy.
 func (n *Node) resume(keys *keyring.Keyring, known *record.NodeFile, logVersion uint64) error {
 	self, err := n.credentials(keys, known.Identity)
 	if err != nil {

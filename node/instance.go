@@ -89,11 +89,23 @@ func (in *instance) assemble(ctx context.Context) error {
 	measured.Watch(in.host, in.members, in.mailer, n.data, n.damages.Load())
 	started := time.Now()
 	in.service = service.New(service.Config{
-		ClusterID: n.identity.ClusterId, Actors: in.host, Layout: n.layout(), SendsMail: n.mailServer != nil, PublicURL: n.config.PublicURL,
-		Format: in.members.Format,
-		Keys:   n.keys, KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
-		Now: n.tuning.Now, Uptime: func() time.Duration { return time.Since(started) }, AppIdleTimeout: n.tuning.AppIdleTimeout,
-		Node: partition.NodeID(n.ID()), Cluster: in.members, Host: in.host, Network: in.network, Pacer: in.host.Pacer(), HasConsole: !n.config.NoConsole,
+		ClusterID:      n.identity.ClusterId,
+		Actors:         in.host,
+		Layout:         n.layout(),
+		SendsMail:      n.mailServer != nil,
+		PublicURL:      n.config.PublicURL,
+		Format:         in.members.Format,
+		Keys:           n.keys,
+		KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
+		Now:            n.tuning.Now,
+		Uptime:         func() time.Duration { return time.Since(started) },
+		AppIdleTimeout: n.tuning.AppIdleTimeout,
+		Node:           partition.NodeID(n.ID()),
+		Cluster:        in.members,
+		Host:           in.host,
+		Network:        in.network,
+		Pacer:          in.host.Pacer(),
+		HasConsole:     !n.config.NoConsole,
 	})
 	in.undo = append(in.undo, func() error {
 		in.service.Close()
@@ -172,7 +184,10 @@ func (in *instance) startCluster() error {
 	return in.members.Start(membership.Config{
 		Credentials: self, Seeds: n.config.seeds(), Silent: in.host.Reconnect,
 		HoldsUpgrade: n.config.HoldUpgrade, APIAddress: in.url,
-		Group: partition.Config{Data: n.data, Network: in.network, Logger: n.config.Logger, Trimming: n.tuning.Trimming, Lead: in.host.Lead, Fail: in.fail},
+		Group: partition.Config{
+			Data: n.data, Network: in.network, Logger: n.config.Logger, Trimming: n.tuning.Trimming,
+			Lead: in.host.Lead, Fail: in.fail,
+		},
 		Changed: func() {
 			in.host.AnnounceRoster()
 			if token := in.systemToken(); token != written {
@@ -219,7 +234,8 @@ func (in *instance) fail(cause error) {
 
 func (in *instance) prepare(ctx context.Context) error {
 	admitting, cancel := context.WithTimeoutCause(ctx, admissionPatience, fmt.Errorf(
-		"the cluster has not taken this node in: it needs a majority of its nodes, and they must reach this one at %s and the next port", in.host.Address()))
+		"the cluster has not taken this node in: it needs a majority of its nodes, "+
+			"and they must reach this one at %s and the next port", in.host.Address()))
 	defer cancel()
 	if err := in.members.Await(admitting, in.members.IsMember); err != nil {
 		return err

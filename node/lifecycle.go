@@ -61,7 +61,8 @@ func (n *Node) load() (*record.NodeFile, error) {
 		return nil, err
 	}
 	known, err := membership.Load(n.data)
-	if _, missing := os.Stat(filepath.Join(n.data.Path, SystemTokenFile)); known == nil && err == nil && missing == nil {
+	if _, missing := os.Stat(filepath.Join(n.data.Path, SystemTokenFile)); known == nil && err == nil &&
+		missing == nil {
 		err = n.data.DamageIn(storage.LogFolder, "it is missing or empty")
 	}
 	return known, err
@@ -69,8 +70,10 @@ func (n *Node) load() (*record.NodeFile, error) {
 
 // giveUp leaves the node with empty databases, to be filled by the cluster.
 func (n *Node) giveUp(ctx context.Context, damage error) (*record.NodeFile, error) {
-	if err := n.data.CloseDatabases(); errors.Is(err, storage.ErrStillOpen) { // What else they fail to write is given up too.
-		return nil, fmt.Errorf("%v, and %w: start the node again, on a sound disk", damage, err) //nolint:errorlint // It is final.
+	// What else they fail to write is given up too.
+	if err := n.data.CloseDatabases(); errors.Is(err, storage.ErrStillOpen) {
+		//nolint:errorlint // It is final.
+		return nil, fmt.Errorf("%v, and %w: start the node again, on a sound disk", damage, err)
 	}
 	known := membership.ReadNodeFile(n.data)
 	if known == nil {
@@ -85,7 +88,8 @@ func (n *Node) giveUp(ctx context.Context, damage error) (*record.NodeFile, erro
 		return nil, err
 	}
 	n.damages.Add(1)
-	n.config.Logger.Warn("the data directory is damaged: this node gives up its replicas, and takes new ones from the others", "error", damage)
+	n.config.Logger.Warn("the data directory is damaged: this node gives up its replicas, "+
+		"and takes new ones from the others", "error", damage)
 	return known, n.data.OpenDatabases()
 }
 

@@ -25,7 +25,8 @@ func listen(purpose, address string) (net.Listener, error) {
 func explainListen(purpose, address string, err error) error {
 	// Proto.Actor passes on only the text of its error.
 	if strings.Contains(err.Error(), syscall.EADDRINUSE.Error()) {
-		return fmt.Errorf("cannot listen on %s for %s: the port is in use; stop what uses it, or choose another", address, purpose)
+		return fmt.Errorf("cannot listen on %s for %s: the port is in use; stop what uses it, or choose another",
+			address, purpose)
 	}
 	return fmt.Errorf("cannot listen on %s for %s: %w", address, purpose, err)
 }

@@ -14,11 +14,11 @@ import (
 	"github.com/tenantry/tenantry/node/internal/gcpacer"
 )
 
-// Main is the whole main function of a program that is "tenantry serve" with commands of its own. It has the same flags,
-// TENANTRY_… variables, welcome, signals and exit statuses, and does not return.
+// Main is the whole main function of a program that is "tenantry serve" with commands of its own. It has the same
+// flags, TENANTRY_… variables, welcome, signals and exit statuses, and does not return.
 //
-// The fields that are set in config are the flags' defaults. Its Logger is used unless a --log-… flag or variable is given.
-// Each setUp runs at every start, once the node is ready and before the welcome; its error ends the program.
+// The fields that are set in config are the flags' defaults. Its Logger is used unless a --log-… flag or variable is
+// given. Each setUp runs at every start, once the node is ready and before the welcome; its error ends the program.
 func Main(config Config, setUp ...func(context.Context, *Node) error) {
 	program := filepath.Base(os.Args[0])
 	flags := pflag.NewFlagSet(program, pflag.ContinueOnError)
@@ -48,7 +48,8 @@ func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Con
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
-	waiting := time.AfterFunc(3*time.Second, func() { note("Waiting for a majority of the cluster's nodes, and catching up with them.") })
+	waiting := time.AfterFunc(3*time.Second,
+		func() { note("Waiting for a majority of the cluster's nodes, and catching up with them.") })
 	err = running.AwaitReady(ctx)
 	waiting.Stop()
 	if err == nil {
@@ -111,7 +112,9 @@ func welcome(running *Node, config Config) {
 	if !config.NoConsole && config.DataDir == DefaultDataDir {
 		hint = fmt.Sprintf(consoleHint, server, "")
 	} else if !config.NoConsole {
-		hint = fmt.Sprintf(consoleHint, server, fmt.Sprintf(" --token-file %q", filepath.Join(config.DataDir, SystemTokenFile)))
+		hint = fmt.Sprintf(consoleHint, server,
+			fmt.Sprintf(" --token-file %q", filepath.Join(config.DataDir, SystemTokenFile)))
 	}
-	fmt.Printf(welcomeText, running.URL(), running.ID(), running.ClusterAddress(), dataDir, filepath.Join(dataDir, SystemTokenFile), server, hint)
+	fmt.Printf(welcomeText, running.URL(), running.ID(), running.ClusterAddress(), dataDir,
+		filepath.Join(dataDir, SystemTokenFile), server, hint)
 }

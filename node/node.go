@@ -136,5 +136,6 @@ func (n *Node) Failed() <-chan struct{} { return n.failure.Done() }
 // Err returns why the node has failed, or nil.
 func (n *Node) Err() error { return context.Cause(n.failure) }
 
-// Close hands its partitions over to other nodes, lets the calls that are under way end, and stops the node. It may be called more than once.
+// Close hands its partitions over to other nodes, lets the calls that are under way end, and stops the node. It may be
+// called more than once.
 func (n *Node) Close() error { return n.close() }

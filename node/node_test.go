@@ -22,7 +22,8 @@ func TestMain(m *testing.M) {
 	// Proto.Actor leaves these two to end by themselves, after a second and a minute.
 	goleak.VerifyTestMain(m,
 		goleak.IgnoreAnyFunction("github.com/asynkron/protoactor-go/cluster.(*Cluster).StartMember"),
-		goleak.IgnoreTopFunction("github.com/asynkron/protoactor-go/cluster.(*Gossiper).StartGossiping.NewThrottle.func3.1"))
+		goleak.IgnoreTopFunction(
+			"github.com/asynkron/protoactor-go/cluster.(*Gossiper).StartGossiping.NewThrottle.func3.1"))
 }
 
 func write(t *testing.T, n *rig.Node, name, content string) {
@@ -41,13 +42,18 @@ func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
 		arrange func(*testing.T, *rig.Node)
 		words   string
 	}{
-		"a newer format":     {func(t *testing.T, n *rig.Node) { write(t, n, "format", "99\n") }, "run a newer tenantry"},
-		"somebody's folder":  {func(t *testing.T, n *rig.Node) { write(t, n, "thesis.tex", "") }, "not a data directory"},
-		"a broken restore":   {func(t *testing.T, n *rig.Node) { write(t, n, storage.Draft, "") }, "restore again"},
-		"a directory in use": {func(t *testing.T, n *rig.Node) { n.Config.DataDir = rig.Start(t).Config.DataDir }, "in use by another node"},
-		"the API port":       {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.Listen, 0) }, "the port is in use"},
-		"the actors' port":   {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.ClusterListen, 0) }, "the port is in use"},
-		"the Raft port":      {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.ClusterListen, 1) }, "the port is in use"},
+		"a newer format": {func(t *testing.T, n *rig.Node) { write(t, n, "format", "99\n") },
+			"run a newer tenantry"},
+		"somebody's folder": {func(t *testing.T, n *rig.Node) { write(t, n, "thesis.tex", "") },
+			"not a data directory"},
+		"a broken restore": {func(t *testing.T, n *rig.Node) { write(t, n, storage.Draft, "") }, "restore again"},
+		"a directory in use": {func(t *testing.T, n *rig.Node) { n.Config.DataDir = rig.Start(t).Config.DataDir },
+			"in use by another node"},
+		"the API port": {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.Listen, 0) }, "the port is in use"},
+		"the actors' port": {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.ClusterListen, 0) },
+			"the port is in use"},
+		"the Raft port": {func(t *testing.T, n *rig.Node) { occupy(t, n.Config.ClusterListen, 1) },
+			"the port is in use"},
 		"another number of partitions": {func(_ *testing.T, n *rig.Node) {
 			n.Start().Stop()
 			n.Config.Partitions = 4

@@ -39,7 +39,8 @@ type Restored struct {
 // DroppedSecret names a secret that a backup does not bring back.
 type DroppedSecret struct {
 	App string
-	// One of these is set: the name of the provider whose client secret it was, or that of the webhook, which is switched off.
+	// One of these is set: the name of the provider whose client secret it was, or that of the webhook, which is
+	// switched off.
 	Provider, Webhook string
 }
 
@@ -116,7 +117,8 @@ func makeEmptyDirectory(path string) (undo func(), err error) {
 	entries, err := os.ReadDir(path)
 	for _, entry := range entries {
 		if entry.Name() != "lost+found" {
-			return nil, fmt.Errorf("%s is not empty (it holds %q): restore into a new or empty directory", path, entry.Name())
+			return nil, fmt.Errorf("%s is not empty (it holds %q): restore into a new or empty directory",
+				path, entry.Name())
 		}
 	}
 	return func() {
@@ -154,7 +156,8 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 	if err := skipIDs(data.State, layout); err != nil {
 		return Restored{}, err
 	}
-	restored, indexes := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout), DroppedSecrets: dropped.sorted()}, header.Indexes
+	restored := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout), DroppedSecrets: dropped.sorted()}
+	indexes := header.Indexes
 	if header.FromData {
 		report, index, err := repair.Run(ctx, data.State, indexes)
 		if err != nil {
@@ -168,13 +171,15 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 		}
 	}
 	return restored,
-		cmp.Or(data.WriteFile(SystemTokenFile, keys.SystemToken(0)+"\n"), saveIdentity(data, key, identity, membership.FirstView(self, int(layout), record.NewestFormat)))
+		cmp.Or(data.WriteFile(SystemTokenFile, keys.SystemToken(0)+"\n"),
+			saveIdentity(data, key, identity, membership.FirstView(self, int(layout), record.NewestFormat)))
 }
 
 func skipIDs(state *storage.State, layout rules.Layout) error {
 	for _, id := range layout.Registries() {
 		group := storage.PartitionID(id)
-		tx := rules.View(actors.StateOf(state.Partition(group), id), rules.Env{Self: id, Layout: layout, Now: time.Now()})
+		tx := rules.View(actors.StateOf(state.Partition(group), id),
+			rules.Env{Self: id, Layout: layout, Now: time.Now()})
 		registry.SkipIDs(tx)
 		skipped, err := tx.Effects()
 		if err = cmp.Or(err, state.Write(group, actors.WritesOf(id, skipped.Changes))); err != nil {

@@ -19,10 +19,12 @@ type droppedSecrets map[DroppedSecret]struct{}
 // needsOldKey reports whether a record of a backup is to be left out. It takes a webhook's secret out of its record.
 func (d droppedSecrets) needsOldKey(stored *record.Write) bool {
 	_, table := actors.RecordIn(stored)
-	if secret := new(record.ProviderSecret); table == rules.TagProviderSecrets && proto.Unmarshal(stored.Value, secret) == nil {
+	if secret := new(record.ProviderSecret); table == rules.TagProviderSecrets &&
+		proto.Unmarshal(stored.Value, secret) == nil {
 		d[DroppedSecret{App: secret.App, Provider: secret.Provider}] = struct{}{}
 	}
-	if webhook := new(record.StoredWebhook); table == rules.TagWebhooks && proto.Unmarshal(stored.Value, webhook) == nil {
+	if webhook := new(record.StoredWebhook); table == rules.TagWebhooks &&
+		proto.Unmarshal(stored.Value, webhook) == nil {
 		d[DroppedSecret{App: webhook.App, Webhook: webhook.Webhook.GetName()}] = struct{}{}
 		registry.SuspendWebhook(webhook)
 		stored.Value, _ = proto.Marshal(webhook) // It has just been decoded.

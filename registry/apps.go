@@ -18,7 +18,10 @@ func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
 	if app := apps.Get(tx, rules.Text(request.Name)); app != nil {
 		return app, nil
 	}
-	app := &v1.App{Name: request.Name, SignUp: v1.SignUp_SIGN_UP_OPEN, WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE}
+	app := &v1.App{
+		Name: request.Name, SignUp: v1.SignUp_SIGN_UP_OPEN,
+		WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE,
+	}
 	declare(tx, app)
 	return app, nil
 }
@@ -35,7 +38,9 @@ func declare(tx *rules.Tx, app *v1.App) {
 	switch hasNewSecret := keepProviderSecrets(tx, app); {
 	case before == nil:
 		saveApp(tx, app, "app-creation")
-		startCreation(tx, nextID(tx), &record.Blueprint{App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System()})
+		startCreation(tx, nextID(tx), &record.Blueprint{
+			App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System(),
+		})
 	case hasNewSecret || !proto.Equal(before, app):
 		saveApp(tx, app, "app-update")
 	}
@@ -143,7 +148,8 @@ func decodeWithout(encoded []byte, into proto.Message, list protoreflect.Name, n
 		}
 		if number != skipped {
 			rest = append(rest, encoded[:length]...)
-		} else if value, _ := protowire.ConsumeBytes(encoded[protowire.SizeTag(number):]); bytes.HasPrefix(value, start) {
+		} else if value, _ := protowire.ConsumeBytes(encoded[protowire.SizeTag(number):]); bytes.HasPrefix(
+			value, start) {
 			entry = value
 		}
 		encoded = encoded[length:]

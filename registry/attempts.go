@@ -50,17 +50,21 @@ func (a *attempts) begin(tx *rules.Tx, request *record.BeginAttempt) (*record.Ch
 	}
 	account := accounts.Get(tx, name)
 	if account == nil {
-		if profile := claimant(tx, request.App, request.Login); profile != 0 && tx.Layout.RegistryOf(rules.WorkspaceID(profile)) != tx.Self {
+		if profile := claimant(tx, request.App, request.Login); profile != 0 &&
+			tx.Layout.RegistryOf(rules.WorkspaceID(profile)) != tx.Self {
 			return &record.Challenge{ClaimedBy: profile}, nil
 		}
 	}
 	a.drop(name, func(try attempt) bool { return isOld(try) || try.hash != account.GetPasswordHash() })
-	fromSource := slices.DeleteFunc(slices.Clone(a.failures[name]), func(try attempt) bool { return try.source != request.Source })
-	if err := cmp.Or(checkRate(tx, fromSource, maxFailuresFromSource), checkRate(tx, a.failures[name], maxFailures)); err != nil {
+	fromSource := slices.DeleteFunc(slices.Clone(a.failures[name]),
+		func(try attempt) bool { return try.source != request.Source })
+	if err := cmp.Or(checkRate(tx, fromSource, maxFailuresFromSource),
+		checkRate(tx, a.failures[name], maxFailures)); err != nil {
 		return nil, err
 	}
 	if len(a.failures) >= maxNames && a.failures[name] == nil {
-		return nil, reason.Overloaded.Errorf("sign-ins to %d names have just failed, which is the limit: retry shortly", maxNames)
+		return nil, reason.Overloaded.Errorf("sign-ins to %d names have just failed, which is the limit: retry shortly",
+			maxNames)
 	}
 	a.serial++
 	a.failures[name] = append(a.failures[name], attempt{a.serial, tx.Now, request.Source, account.GetPasswordHash()})
@@ -77,7 +81,8 @@ func checkRate(tx *rules.Tx, recent []attempt, limit int) error {
 		return nil
 	}
 	pause := recent[0].at.Add(failureWindow).Sub(tx.Now).Truncate(time.Second) + time.Second
-	return reason.RateLimited.Errorf("this login has had %d failed attempts within a minute: try again in %s", limit, pause)
+	return reason.RateLimited.Errorf("this login has had %d failed attempts within a minute: try again in %s",
+		limit, pause)
 }
 
 func (a *attempts) withdraw(_ *rules.Tx, request *record.WithdrawAttempt) (*record.Allowed, error) {
@@ -90,7 +95,8 @@ func (a *attempts) pass(tx *rules.Tx, request *record.PassAttempt) (*record.Logi
 	account := accounts.Get(tx, name)
 	// The login may have changed while the password was being hashed.
 	tried := request.Challenge.PasswordHash
-	if !account.GetLogin().GetIsActive() || (account.PasswordHash != tried && !bytes.Equal(account.ReplacedHash, digestOf(tried))) {
+	if !account.GetLogin().GetIsActive() ||
+		(account.PasswordHash != tried && !bytes.Equal(account.ReplacedHash, digestOf(tried))) {
 		return nil, ErrCredentials
 	}
 	a.drop(name, func(try attempt) bool { return try.serial == request.Challenge.Attempt })

@@ -18,7 +18,9 @@ func (noRecords) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error { re
 func TestANameHasAHundredAttemptsFromEverywhere(t *testing.T) {
 	tries, tx := newAttempts(), rules.View(noRecords{}, rules.Env{Now: time.Unix(1000, 0)})
 	for source := range uint64(101) {
-		if _, err := tries.begin(tx, &record.BeginAttempt{Login: "ann", Source: source}); errors.Is(err, reason.RateLimited) != (source == 100) {
+		if _, err := tries.begin(tx, &record.BeginAttempt{
+			Login: "ann", Source: source,
+		}); errors.Is(err, reason.RateLimited) != (source == 100) {
 			t.Fatalf("attempt %d: %v", source+1, err)
 		}
 	}

@@ -78,7 +78,8 @@ func claimName(tx *rules.Tx, sender rules.WorkspaceID, message *record.ClaimName
 func releaseOfName(tx *rules.Tx, account *record.Account) (rules.WorkspaceID, *record.ReleaseClaim) {
 	app, name := account.Login.App, account.Login.Name
 	return tx.Layout.RegistryForLogin(app, name), &record.ReleaseClaim{
-		Key: []byte(NameClaimKey(app, name)), Claim: &record.Claim{ProfileId: profileOf(account), Serial: account.NameSerial},
+		Key:   []byte(NameClaimKey(app, name)),
+		Claim: &record.Claim{ProfileId: profileOf(account), Serial: account.NameSerial},
 	}
 }
 

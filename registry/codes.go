@@ -22,9 +22,12 @@ const (
 	signingIn = record.Purpose_PURPOSE_SIGN_IN
 )
 
-var codeLifetimes = map[record.Purpose]time.Duration{verifying: 24 * time.Hour, resetting: time.Hour, signingIn: 2 * time.Minute}
+var codeLifetimes = map[record.Purpose]time.Duration{
+	verifying: 24 * time.Hour, resetting: time.Hour, signingIn: 2 * time.Minute,
+}
 
-// Asking for a code ends no earlier one, or a stranger could spoil each before it is used. But only this many are kept for a purpose.
+// Asking for a code ends no earlier one, or a stranger could spoil each before it is used. But only this many are kept
+// for a purpose.
 const maxCodes = 20
 
 // ErrCode does not say which of its causes applies.
@@ -49,12 +52,17 @@ func expiryOf(code *record.AccountCode) *timestamppb.Timestamp {
 }
 
 func dropCodes(account *record.Account, purpose record.Purpose) {
-	account.Codes = slices.DeleteFunc(account.Codes, func(code *record.AccountCode) bool { return code.Purpose == purpose })
+	account.Codes = slices.DeleteFunc(account.Codes,
+		func(code *record.AccountCode) bool { return code.Purpose == purpose })
 }
 
 // addCode returns the mail that would carry the code. The account has yet to be stored.
-func addCode(tx *rules.Tx, account *record.Account, purpose record.Purpose, address string, code *record.InviteCode) *record.AccountMail {
-	added, kept, alike := &record.AccountCode{Purpose: purpose, Hash: code.Hash, Address: address, IssuedAt: tx.Timestamp()}, account.Codes[:0:0], 1
+func addCode(
+	tx *rules.Tx, account *record.Account, purpose record.Purpose, address string, code *record.InviteCode,
+) *record.AccountMail {
+	added := &record.AccountCode{Purpose: purpose, Hash: code.Hash, Address: address, IssuedAt: tx.Timestamp()}
+	kept := account.Codes[:0:0]
+	alike := 1
 	for _, earlier := range slices.Backward(account.Codes) {
 		if earlier.Purpose == purpose {
 			alike++
@@ -65,7 +73,9 @@ func addCode(tx *rules.Tx, account *record.Account, purpose record.Purpose, addr
 	}
 	slices.Reverse(kept)
 	account.Codes = slices.Concat(kept, []*record.AccountCode{added})
-	return &record.AccountMail{Purpose: purpose, Address: address, ProfileId: profileOf(account), Code: code, ExpiresAt: expiryOf(added)}
+	return &record.AccountMail{
+		Purpose: purpose, Address: address, ProfileId: profileOf(account), Code: code, ExpiresAt: expiryOf(added),
+	}
 }
 
 // hasAskedTooOften keeps codes that will never be mailed from pushing out those that were.
@@ -121,7 +131,8 @@ func mailCode(tx *rules.Tx, _ rules.WorkspaceID, request *record.IssueCode) {
 	address := addressFor(account, request)
 	switch {
 	case address == "" || hasAskedTooOften(tx, account, request.Purpose):
-	case request.Purpose == resetting && (account.PasswordHash == "" || account.Login.Kind == v1.SubjectKind_SUBJECT_KIND_DEVICE):
+	case request.Purpose == resetting &&
+		(account.PasswordHash == "" || account.Login.Kind == v1.SubjectKind_SUBJECT_KIND_DEVICE):
 	default:
 		postMail(tx, addCode(tx, account, request.Purpose, address, request.Code), request.Letterhead)
 		storeAccount(tx, account)
@@ -129,11 +140,15 @@ func mailCode(tx *rules.Tx, _ rules.WorkspaceID, request *record.IssueCode) {
 }
 
 // findCode returns a code that still holds, and its login.
-func findCode(tx *rules.Tx, profile uint64, purpose record.Purpose, hash []byte) (*record.Account, *record.AccountCode, error) {
+func findCode(
+	tx *rules.Tx, profile uint64, purpose record.Purpose, hash []byte,
+) (*record.Account, *record.AccountCode, error) {
 	account := accountByProfile(tx, profile)
 	for _, code := range account.GetCodes() {
-		isBound := code.Address == account.Login.Name || (purpose == verifying && code.Address == account.Login.PendingName)
-		if subtle.ConstantTimeCompare(code.Hash, hash) == 1 && code.Purpose == purpose && isBound && !tx.HasPassed(expiryOf(code)) {
+		isBound := code.Address == account.Login.Name ||
+			(purpose == verifying && code.Address == account.Login.PendingName)
+		if subtle.ConstantTimeCompare(code.Hash, hash) == 1 && code.Purpose == purpose && isBound &&
+			!tx.HasPassed(expiryOf(code)) {
 			return account, code, nil
 		}
 	}
@@ -156,7 +171,8 @@ func confirmAddress(tx *rules.Tx, request *record.ConfirmAddress) (*record.Renam
 		return nil, ErrCredentials
 	}
 	actAs(tx, account)
-	account.Codes = slices.DeleteFunc(account.Codes, func(code *record.AccountCode) bool { return code.Purpose == verifying && code.Address == used.Address })
+	account.Codes = slices.DeleteFunc(account.Codes,
+		func(code *record.AccountCode) bool { return code.Purpose == verifying && code.Address == used.Address })
 	if used.Address != account.Login.Name {
 		return beginClaiming(tx, account, &record.Claiming{Login: used.Address, Proven: true, Notice: noticeFor(tx)})
 	}

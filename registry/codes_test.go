@@ -30,7 +30,8 @@ type selfServing struct {
 
 func serveSelf(t *testing.T, verifyAddresses bool) selfServing {
 	s := selfServing{rig.Simulate(t, "ann"), t}
-	s.Do(rig.System, "PutApp", `{"app": {"name": "default", "selfService": true, "verifyAddresses": %t}}`, verifyAddresses)
+	s.Do(rig.System, "PutApp", `{"app": {"name": "default", "selfService": true, "verifyAddresses": %t}}`,
+		verifyAddresses)
 	return s
 }
 
@@ -81,9 +82,12 @@ func (s selfServing) login(name string) *v1.Login {
 func TestAnUnverifiedUserCanNeitherSignInNorBeGivenAnything(t *testing.T) {
 	s := serveSelf(t, true)
 	acme := s.Workspace("ann", "Acme")
-	s.Try(rig.Anonymous, "CreateLogin", `{"login": "pat", "password": %q}`, password).Refused(t, reason.InvalidField, "address")
-	s.Try(rig.Anonymous, "CreateLogin", `{"login": %q, "password": %q, "verified": true}`, pat, password).Refused(t, reason.SystemOnly)
-	s.Try("ann", "CreateLogin", `{"login": %q, "password": %q, "preferredWorkspaceId": %d}`, pat, password, acme).Refused(t, reason.AddressNotVerified)
+	s.Try(rig.Anonymous, "CreateLogin", `{"login": "pat", "password": %q}`, password).
+		Refused(t, reason.InvalidField, "address")
+	s.Try(rig.Anonymous, "CreateLogin", `{"login": %q, "password": %q, "verified": true}`, pat, password).
+		Refused(t, reason.SystemOnly)
+	s.Try("ann", "CreateLogin", `{"login": %q, "password": %q, "preferredWorkspaceId": %d}`, pat, password, acme).
+		Refused(t, reason.AddressNotVerified)
 	s.signUp(pat)
 	s.trySignIn(pat, "not the one").Refused(t, reason.CredentialsInvalid)
 	zone := s.Do(rig.System, "CreateZone", `{"name": "Zone", "wait": true}`).(*v1.CreateZoneResponse).Child.WorkspaceId
@@ -115,8 +119,10 @@ func TestAClickAloneVerifiesNothing(t *testing.T) {
 	for _, caller := range []string{rig.Anonymous, "ann", rig.System} {
 		s.Try(caller, "VerifyAddress", `{"code": %q}`, code).Refused(t, reason.CredentialsInvalid)
 	}
-	s.Try(rig.Anonymous, "VerifyAddress", `{"code": %q, "password": "not the one"}`, code).Refused(t, reason.CredentialsInvalid)
-	rig.Equal(t, s.Do(pat, "VerifyAddress", `{"code": " %s "}`, strings.ToLower(code)).(*v1.VerifyAddressResponse).Login.Verified, true)
+	s.Try(rig.Anonymous, "VerifyAddress", `{"code": %q, "password": "not the one"}`, code).
+		Refused(t, reason.CredentialsInvalid)
+	rig.Equal(t, s.Do(pat, "VerifyAddress", `{"code": " %s "}`,
+		strings.ToLower(code)).(*v1.VerifyAddressResponse).Login.Verified, true)
 	s.tryVerify(code).Refused(t, reason.CodeInvalid)
 }
 
@@ -124,7 +130,8 @@ func TestGuessingAPasswordWithACodeCounts(t *testing.T) {
 	s := serveSelf(t, true)
 	s.signUp(pat)
 	for range 10 {
-		s.Try(rig.Anonymous, "VerifyAddress", `{"code": %q, "password": "not the one"}`, s.lastCode(pat)).Refused(t, reason.CredentialsInvalid)
+		s.Try(rig.Anonymous, "VerifyAddress", `{"code": %q, "password": "not the one"}`, s.lastCode(pat)).
+			Refused(t, reason.CredentialsInvalid)
 	}
 	s.tryVerify(s.lastCode(pat)).Refused(t, reason.RateLimited)
 }
@@ -137,7 +144,9 @@ func TestACodeIsBoundToItsPurposeItsLoginAndItsTime(t *testing.T) {
 	s.tryReset(verification).Refused(t, reason.CodeInvalid)
 	s.tryVerify(reset).Refused(t, reason.CodeInvalid)
 	_, secret, _ := strings.Cut(reset, "-")
-	for _, wrong := range []string{fmt.Sprint(s.login(sam).WorkspaceId, "-", secret), secret, "1-" + secret, "0-", "18446744073709551615-A"} {
+	for _, wrong := range []string{
+		fmt.Sprint(s.login(sam).WorkspaceId, "-", secret), secret, "1-" + secret, "0-", "18446744073709551615-A",
+	} {
 		s.tryReset(wrong).Refused(t, reason.CodeInvalid)
 	}
 	s.Advance(time.Hour)
@@ -154,12 +163,14 @@ func TestAResetTakesAnAddressBackFromWhoeverRegisteredItFirst(t *testing.T) {
 	s.Do(pat, "RenameLogin", `{"newLogin": %q, "password": %q}`, sam, password)
 	earlier, code := s.resetCode(pat), s.resetCode(pat)
 	for range 2 { // A lost answer is retried.
-		rig.Call(s.InvokeWithKey("", "key", "ResetPassword", fmt.Sprintf(`{"code": %q, "password": "the new password"}`, code))).OK(t)
+		rig.Call(s.InvokeWithKey("", "key", "ResetPassword",
+			fmt.Sprintf(`{"code": %q, "password": "the new password"}`, code))).OK(t)
 	}
 	s.Try(pat, "GetLogin", `{}`).Refused(t, reason.TokenInvalid)
 	s.tryReset(earlier).Refused(t, reason.CodeInvalid)
 	s.tryReset(code).Refused(t, reason.CodeInvalid)
-	s.Try(rig.Anonymous, "VerifyAddress", `{"code": %q, "password": "the new password"}`, s.lastCode(sam)).Refused(t, reason.CodeInvalid)
+	s.Try(rig.Anonymous, "VerifyAddress", `{"code": %q, "password": "the new password"}`, s.lastCode(sam)).
+		Refused(t, reason.CodeInvalid)
 	s.trySignIn(pat, password).Refused(t, reason.CredentialsInvalid)
 	s.trySignIn(pat, "the new password").OK(t)
 	rig.Equal(t, fmt.Sprint(s.login(pat).Verified, s.login(pat).PendingName), "true")
@@ -182,7 +193,8 @@ func TestAskingForACodeTellsNothingAndMailsFiveAnHour(t *testing.T) {
 	s := serveSelf(t, false)
 	s.signUp(pat)
 	s.Do(rig.System, "CreateLogin", `{"login": %q, "wait": true}`, sam)
-	s.Do(rig.System, "CreateLogin", `{"login": "till@example.com", "password": %q, "kind": "SUBJECT_KIND_DEVICE", "wait": true}`, password)
+	s.Do(rig.System, "CreateLogin",
+		`{"login": "till@example.com", "password": %q, "kind": "SUBJECT_KIND_DEVICE", "wait": true}`, password)
 	first := s.resetCode(pat)
 	for _, login := range slices.Repeat([]string{pat, sam, "till@example.com", "nobody@example.com"}, 30) {
 		rig.Equal(t, proto.Size(s.Do(rig.Anonymous, "SendPasswordReset", `{"login": %q}`, login)), 0)
@@ -220,7 +232,8 @@ func TestTheMailboxThatFoldingLeadsToGetsNothing(t *testing.T) {
 	s.Try(rig.System, "RenameLogin", `{"login": "ann", "newLogin": %q}`, typed).Refused(t, reason.InvalidField)
 
 	acme := s.Workspace("ann", "Acme")
-	invited := s.Do("ann", "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN", "skipMail": true}`, acme, typed)
+	invited := s.Do("ann", "CreateInvite",
+		`{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN", "skipMail": true}`, acme, typed)
 	s.signUp(folded)
 	s.tryVerify(s.lastCode(folded)).OK(t)
 	s.SignIn(folded)
@@ -233,7 +246,8 @@ func TestOnlySystemAsksForAResetUnlessTheAppSaysOtherwise(t *testing.T) {
 	s := selfServing{rig.Simulate(t, pat), t}
 	s.Try(rig.Anonymous, "SendPasswordReset", `{"login": %q}`, pat).Refused(t, reason.SystemOnly)
 	ask := func(key, login string) string {
-		return rig.Call(s.InvokeWithKey(s.SystemToken(), key, "SendPasswordReset", fmt.Sprintf(`{"login": %q}`, login))).OK(t).(*v1.SendPasswordResetResponse).Code
+		return rig.Call(s.InvokeWithKey(s.SystemToken(), key, "SendPasswordReset",
+			fmt.Sprintf(`{"login": %q}`, login))).OK(t).(*v1.SendPasswordResetResponse).Code
 	}
 	code := ask("key", pat)
 	rig.Equal(t, []string{ask("key", pat), ask("", sam)}, []string{code, ""})
@@ -246,13 +260,15 @@ func TestAnImportedHashIsReplacedAtTheFirstSignIn(t *testing.T) {
 	long := strings.Repeat("x", 71)
 	hash := rig.Call(bcrypt.GenerateFromPassword([]byte(long), bcrypt.MinCost)).OK(t)
 	s.Try(rig.Anonymous, "CreateLogin", `{"login": %q, "passwordHash": %q}`, pat, hash).Refused(t, reason.SystemOnly)
-	s.Try(rig.System, "CreateLogin", `{"login": %q, "passwordHash": "md5:1234"}`, pat).Refused(t, reason.InvalidField, "passwordHash")
+	s.Try(rig.System, "CreateLogin", `{"login": %q, "passwordHash": "md5:1234"}`, pat).
+		Refused(t, reason.InvalidField, "passwordHash")
 	s.Do(rig.System, "CreateLogin", `{"login": %q, "passwordHash": %q, "wait": true}`, pat, hash)
 	s.SignIn(pat)
 	signIn := func() { s.trySignIn(pat, long).OK(t) }
 	s.Race(signIn, signIn, signIn)
 	withTail := fmt.Sprintf(`{"login": %q, "password": "%s\u0000"}`, pat, long)
-	s.Try(rig.Anonymous, "SignIn", "%s", withTail).Refused(t, reason.CredentialsInvalid) // Only bcrypt would overlook it.
+	// Only bcrypt would overlook it.
+	s.Try(rig.Anonymous, "SignIn", "%s", withTail).Refused(t, reason.CredentialsInvalid)
 	s.Do(pat, "GetLogin", `{}`)
 }
 

@@ -12,7 +12,8 @@ import (
 
 var (
 	// errTokenEnded is the refusal for a token of an earlier epoch, or of a login that is inactive or gone.
-	errTokenEnded = reason.TokenInvalid.Errorf("the token has been ended by a sign-out, a new password, a deactivation or the end of its session: sign in again")
+	errTokenEnded = reason.TokenInvalid.Errorf("the token has been ended by a sign-out, a new password, " +
+		"a deactivation or the end of its session: sign in again")
 	// ErrCredentials does not say which of its causes applies.
 	ErrCredentials = reason.CredentialsInvalid.Errorf("the login or the password is wrong")
 )
@@ -42,7 +43,8 @@ func checkToken(tx *rules.Tx, _ *record.CheckToken) (*record.LoginState, error) 
 // BucketsOfToken returns those of the records on which the answer to a CheckToken rests.
 func BucketsOfToken(login *record.LoginState, session uint64) [2]rules.Bucket {
 	return [2]rules.Bucket{
-		accounts.Bucket(AccountKey(login.App, login.Person.Login)), sessions.Bucket(sessionKey(login.Person.ProfileId, session)),
+		accounts.Bucket(AccountKey(login.App, login.Person.Login)),
+		sessions.Bucket(sessionKey(login.Person.ProfileId, session)),
 	}
 }
 
@@ -54,7 +56,8 @@ func listChanges(tx *rules.Tx, request *record.ListChanges) (*record.Changes, er
 func issueToken(tx *rules.Tx, request *v1.IssueTokenRequest) (*record.LoginState, error) {
 	state := stateOf(accounts.Get(tx, AccountKey(request.App, request.Login)))
 	if state.Person != nil && !state.IsActive {
-		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token", request.Login)
+		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token",
+			request.Login)
 	}
 	return state, cmp.Or(rules.CheckReady(state.Person, request.Login), checkVerified(tx, state))
 }
@@ -78,9 +81,11 @@ func refreshToken(tx *rules.Tx, _ *v1.RefreshTokenRequest) (*record.LoginState, 
 	case err != nil:
 		return nil, err
 	case tx.Caller.SessionId != 0:
-		return nil, reason.TokenInvalid.Errorf("a session's token cannot renew itself: call RefreshSession with the refresh token")
+		return nil, reason.TokenInvalid.Errorf(
+			"a session's token cannot renew itself: call RefreshSession with the refresh token")
 	case renews != nil && !*renews:
-		return nil, reason.TokenInvalid.Errorf("in this app a token cannot renew itself: sign in with remember, and call RefreshSession")
+		return nil, reason.TokenInvalid.Errorf(
+			"in this app a token cannot renew itself: sign in with remember, and call RefreshSession")
 	}
 	state := stateOf(account)
 	return state, checkVerified(tx, state)

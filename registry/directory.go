@@ -101,7 +101,8 @@ func matchWithoutAccents(name, wanted string) (wrongStart rules.Key, fits bool) 
 	return rules.Text(name), false
 }
 
-// namedWorkspaces yields the keys and ids of the profiles if the kind is one of theirs, or else of all other workspaces.
+// namedWorkspaces yields the keys and ids of the profiles if the kind is one of theirs, or else of all other
+// workspaces.
 func namedWorkspaces(tx *rules.Tx, kind string, prefix, after rules.Key) iter.Seq2[rules.Key, uint64] {
 	return func(yield func(rules.Key, uint64) bool) {
 		if kind == record.KindUserProfile || kind == record.KindDeviceProfile {
@@ -133,7 +134,8 @@ func listWorkspaces(tx *rules.Tx, request *v1.ListWorkspacesRequest) (*record.Di
 			break
 		}
 		last = issued.Get(tx, rules.Number(workspace))
-		hasStatus := request.Status == 0 || request.Status == last.Status || (request.Status == inactive && last.Status == deactivating)
+		hasStatus := request.Status == 0 || request.Status == last.Status ||
+			(request.Status == inactive && last.Status == deactivating)
 		if hasName && hasStatus && (request.Kind == "" || request.Kind == last.Record.Kind) {
 			page.Workspaces = append(page.Workspaces, summaryOf(last))
 		}
@@ -142,7 +144,9 @@ func listWorkspaces(tx *rules.Tx, request *v1.ListWorkspacesRequest) (*record.Di
 }
 
 func summaryOf(id *record.IssuedID) *v1.WorkspaceSummary {
-	summary := &v1.WorkspaceSummary{WorkspaceId: id.Record.WorkspaceId, Name: id.Record.Name, Kind: id.Record.Kind, Status: id.Status}
+	summary := &v1.WorkspaceSummary{
+		WorkspaceId: id.Record.WorkspaceId, Name: id.Record.Name, Kind: id.Record.Kind, Status: id.Status,
+	}
 	if id.OwnerKind == record.OwnerChild {
 		summary.ParentId = id.Record.OwnerWorkspaceId
 	}

@@ -20,7 +20,8 @@ func TestSearchingWithoutAccents(t *testing.T) {
 		for token, hasMore := "", true; hasMore; hasMore = token != "" {
 			const request = `{"prefix": %q, "ignoreAccents": true, "pageSize": 1, "pageToken": %q}`
 			page := s.Do(rig.System, "ListWorkspaces", request, prefix, token).(*v1.ListWorkspacesResponse)
-			names, token = append(names, rig.Map(page.Workspaces, (*v1.WorkspaceSummary).GetName)...), page.NextPageToken
+			names, token = append(names, rig.Map(page.Workspaces, (*v1.WorkspaceSummary).GetName)...),
+				page.NextPageToken
 		}
 		rig.Equal(t, names, want)
 	}

@@ -74,7 +74,8 @@ func beginWalk(tx *rules.Tx) {
 // walkOn passes a walk through the registry's stored answers, and then through each of the app's workspaces.
 func walkOn(tx *rules.Tx, walk *record.EraseName) {
 	if walk.Visited == 0 {
-		walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.StoredAnswers}, rules.Key(walk.After), rules.NewRedaction(walk).Apply))
+		walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.StoredAnswers}, rules.Key(walk.After),
+			rules.NewRedaction(walk).Apply))
 		if len(walk.After) == 0 {
 			walk.Visited = uint64(tx.Self)
 		}
@@ -110,7 +111,8 @@ func indexEvents(tx *rules.Tx) bool {
 	return true
 }
 
-// redactEvents takes a step through a login's events and the records that they are about, and reports whether none is left.
+// redactEvents takes a step through a login's events and the records that they are about, and reports whether none is
+// left.
 func redactEvents(tx *rules.Tx, login *record.EraseName) bool {
 	redaction, count := rules.NewRedaction(login), 0
 	for key := range eventsByActor.Scan(tx, rules.Number(login.ProfileId), "") {

@@ -55,7 +55,10 @@ func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.Re
 	noteStatus(tx, id, status)
 	switch id.OwnerKind {
 	case record.OwnerChild:
-		tx.Send(parentOf(id), &record.SettleChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome, Confirm: message.Confirm})
+		tx.Send(parentOf(id), &record.SettleChild{
+			ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), Outcome: message.Outcome,
+			Confirm: message.Confirm,
+		})
 	case record.OwnerLogin:
 		settleLogin(tx, id, message.Outcome)
 	default:
@@ -70,7 +73,9 @@ func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.S
 	}
 	noteStatus(tx, id, status)
 	if id.OwnerKind == record.OwnerChild {
-		tx.Send(parentOf(id), &record.SetChildActive{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), IsActive: message.IsActive})
+		tx.Send(parentOf(id), &record.SetChildActive{
+			ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace), IsActive: message.IsActive,
+		})
 		return
 	}
 	setLoginActive(tx, id, message)
@@ -101,7 +106,9 @@ func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportEra
 		tx.Send(parentOf(id), &record.RemoveChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace)})
 		return
 	}
-	tx.Record("login-deletion", rules.Details{"app": rules.String(id.App), "loginId": rules.ID(id.Record.OwnerId), "profileId": rules.ID(workspace)})
+	tx.Record("login-deletion", rules.Details{
+		"app": rules.String(id.App), "loginId": rules.ID(id.Record.OwnerId), "profileId": rules.ID(workspace),
+	})
 }
 
 func relayConfirm(tx *rules.Tx, _ rules.WorkspaceID, message *record.RelayConfirm) {
@@ -120,7 +127,8 @@ func findWorkspaceID(tx *rules.Tx, request *record.FindWorkspaceID) (*record.Iss
 }
 
 // SkipIDs makes a restored registry issue no id that its original may have issued after the backup.
-// The count jumps by the reading of a clock that runs faster than any registry, so that holds for one restore after another too.
+// The count jumps by the reading of a clock that runs faster than any registry, so that holds for one restore after
+// another too.
 func SkipIDs(tx *rules.Tx) {
 	const perSecond = 10_000
 	sinceEpoch := tx.Now.Sub(time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC))

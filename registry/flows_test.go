@@ -13,7 +13,8 @@ func TestAnOwningDocumentFollowsItsWorkspace(t *testing.T) {
 	parent := s.Workspace("ann", "Parent")
 	s.Do("ann", "CreateWorkspace", `{"parentId": %d, "name": "Child"}`, parent)
 	s.Do("ann", "DeactivateWorkspace", `{"workspaceId": %d, "recursive": true, "wait": true}`, parent)
-	child := s.Do(rig.System, "GetChildWorkspace", `{"parentId": %d, "name": "Child"}`, parent).(*v1.GetChildWorkspaceResponse).Child
+	child := s.Do(rig.System, "GetChildWorkspace", `{"parentId": %d, "name": "Child"}`,
+		parent).(*v1.GetChildWorkspaceResponse).Child
 	rig.Equal(t, child.IsActive, false)
 
 	s.Do(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "force": true, "wait": true}`, parent)

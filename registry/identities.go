@@ -52,9 +52,10 @@ func link(tx *rules.Tx, account *record.Account, identity []byte, provider *v1.P
 		removeIdentities(tx, account, func(held *v1.Identity) bool { return held.Id == oldest })
 	}
 	account.Identities = append(account.Identities, identity)
-	account.IdentityDetails = append(account.IdentityDetails, &record.IdentityDetails{Issuer: provider.Issuer, Identity: &v1.Identity{
-		Id: idOfIdentity(identity), Provider: provider.Name, Address: account.Login.Name, CreatedAt: tx.Timestamp(),
-	}})
+	account.IdentityDetails = append(account.IdentityDetails,
+		&record.IdentityDetails{Issuer: provider.Issuer, Identity: &v1.Identity{
+			Id: idOfIdentity(identity), Provider: provider.Name, Address: account.Login.Name, CreatedAt: tx.Timestamp(),
+		}})
 	saveAccount(tx, account, "login-identity-creation")
 }
 
@@ -112,9 +113,11 @@ func removeIdentity(tx *rules.Tx, request *v1.RemoveIdentityRequest) (*v1.Remove
 	removeIdentities(tx, account, func(identity *v1.Identity) bool { return identity.Id == request.IdentityId })
 	switch {
 	case len(account.Identities) == before:
-		return nil, reason.IdentityNotFound.Errorf("the login has no identity %d: it may have been removed", request.IdentityId)
+		return nil, reason.IdentityNotFound.Errorf("the login has no identity %d: it may have been removed",
+			request.IdentityId)
 	case hadWayIn && !hasWayIn(tx.Facts.App, account):
-		return nil, reason.WrongStatus.Errorf("this identity is the login's last way to sign in: it needs a password or another identity first")
+		return nil, reason.WrongStatus.Errorf(
+			"this identity is the login's last way to sign in: it needs a password or another identity first")
 	}
 	dropCodes(account, signingIn)
 	saveAccount(tx, account, "login-identity-deletion")

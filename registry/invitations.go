@@ -23,7 +23,8 @@ func noteInvitation(tx *rules.Tx, workspace rules.WorkspaceID, message *record.N
 
 func findInvitations(tx *rules.Tx, request *record.FindInvitations) (*record.InvitingWorkspaces, error) {
 	if !tx.Caller.Verified {
-		return nil, reason.AddressNotVerified.Errorf("only a login whose address is verified can list its invites: verify it, or use the invite's code")
+		return nil, reason.AddressNotVerified.Errorf(
+			"only a login whose address is verified can list its invites: verify it, or use the invite's code")
 	}
 	prefix := invitationsTo(request.App, rules.HashName(request.Login))
 	found, examined, last := new(record.InvitingWorkspaces), 0, request.After

@@ -24,7 +24,10 @@ func saveAccount(tx *rules.Tx, account *record.Account, event rules.EventType) {
 
 // loginDetails has the app, by which webhooks tell whose event it is.
 func loginDetails(account *record.Account) rules.Details {
-	return rules.Details{"app": rules.String(account.Login.App), "loginId": rules.ID(account.Login.Id), "profileId": rules.ID(profileOf(account))}
+	return rules.Details{
+		"app": rules.String(account.Login.App), "loginId": rules.ID(account.Login.Id),
+		"profileId": rules.ID(profileOf(account)),
+	}
 }
 
 // storeAccount is for a change that the Login does not show.
@@ -57,8 +60,10 @@ func checkNewName(tx *rules.Tx, person *record.Person) error {
 	case tx.Caller.IsSystem:
 	case tx.Facts.App.VerifyAddresses && isUser && !isAddress:
 		return reason.InvalidField.Errorf("login must be a mail address, since this app verifies addresses")
-	case rules.TrustsAddresses(tx.Facts.App) && !isUser && isAddress: // A device verifies nothing, and no reset takes its name back.
-		return reason.InvalidField.Errorf("login must not be a mail address, since it is a device's: choose a plain name")
+		// A device verifies nothing, and no reset takes its name back.
+	case rules.TrustsAddresses(tx.Facts.App) && !isUser && isAddress:
+		return reason.InvalidField.Errorf(
+			"login must not be a mail address, since it is a device's: choose a plain name")
 	}
 	return nil
 }
@@ -74,7 +79,8 @@ func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginR
 	case err != nil:
 		return nil, err
 	case mustVerify && request.PreferredWorkspaceId != 0:
-		return nil, reason.AddressNotVerified.Errorf("in this app a login joins nothing until its address is verified: invite it instead")
+		return nil, reason.AddressNotVerified.Errorf(
+			"in this app a login joins nothing until its address is verified: invite it instead")
 	case isTaken(tx, request.App, request.Login):
 		return nil, ErrLoginTaken(request.Login)
 	}
@@ -84,7 +90,10 @@ func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginR
 		tx.Author = person
 	}
 	tx.Counters().Document++
-	login := &v1.Login{Id: tx.Counters().Document, App: request.App, Name: request.Login, Kind: request.Kind, IsActive: true, Verified: request.Verified}
+	login := &v1.Login{
+		Id: tx.Counters().Document, App: request.App, Name: request.Login, Kind: request.Kind, IsActive: true,
+		Verified: request.Verified,
+	}
 	account := &record.Account{Login: login, ProfileId: person.ProfileId, PasswordHash: tx.Facts.PasswordHash}
 	if code := tx.Facts.Code; mustVerify && code.GetByMail() {
 		postMail(tx, addCode(tx, account, verifying, login.Name, code), rules.LetterheadOf(tx.Facts.App))
@@ -111,8 +120,11 @@ func createLogin(tx *rules.Tx, request *v1.CreateLoginRequest) (*v1.CreateLoginR
 	return &v1.CreateLoginResponse{Login: login}, nil
 }
 
-func loginSettled(tx *rules.Tx, request *v1.CreateLoginRequest, first *v1.CreateLoginResponse) (*v1.CreateLoginResponse, bool, error) {
-	login := cmp.Or(accountByProfile(tx, first.Login.WorkspaceId), accounts.Get(tx, AccountKey(request.App, request.Login))).GetLogin()
+func loginSettled(
+	tx *rules.Tx, request *v1.CreateLoginRequest, first *v1.CreateLoginResponse,
+) (*v1.CreateLoginResponse, bool, error) {
+	login := cmp.Or(accountByProfile(tx, first.Login.WorkspaceId),
+		accounts.Get(tx, AccountKey(request.App, request.Login))).GetLogin()
 	if login.GetId() != first.Login.Id {
 		return nil, false, rules.ErrNoLogin(request.Login)
 	}
@@ -179,7 +191,8 @@ func listLogins(tx *rules.Tx, request *v1.ListLoginsRequest) (*v1.ListLoginsResp
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.Account] {
 		return accounts.Scan(tx, rules.Text(request.App)+rules.TextPrefix(request.Prefix), after)
 	}
-	page, next, err := rules.Page(request, rules.Select(inApp, func(account *record.Account) (*v1.Login, bool) { return account.Login, true }))
+	page, next, err := rules.Page(request,
+		rules.Select(inApp, func(account *record.Account) (*v1.Login, bool) { return account.Login, true }))
 	return &v1.ListLoginsResponse{Logins: page, NextPageToken: next}, err
 }
 
@@ -203,7 +216,8 @@ func stateOf(account *record.Account) *record.LoginState {
 		person.ProfileId = login.WorkspaceId
 	}
 	return &record.LoginState{
-		Person: person, App: login.App, IsActive: login.IsActive, Verified: login.Verified, HasPassword: account.PasswordHash != "",
-		Epoch: account.Epoch, ReactivatedAt: account.ReactivatedAt, OriginalLogin: account.OriginalName,
+		Person: person, App: login.App, IsActive: login.IsActive, Verified: login.Verified,
+		HasPassword: account.PasswordHash != "", Epoch: account.Epoch, ReactivatedAt: account.ReactivatedAt,
+		OriginalLogin: account.OriginalName,
 	}
 }

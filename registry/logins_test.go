@@ -17,7 +17,8 @@ const credentials = `{"login": %q, "password": %q}`
 func TestALoginsNameIsTakenUntilItIsDestroyed(t *testing.T) {
 	s := rig.Simulate(t, "bob", "ann")
 	s.Try(rig.System, "CreateLogin", `{"login": "ANN"}`).Refused(t, reason.LoginTaken)
-	rig.Equal(t, rig.Map(s.Do(rig.System, "ListLogins", "{}").(*v1.ListLoginsResponse).Logins, (*v1.Login).GetName), []string{"ann", "bob"})
+	rig.Equal(t, rig.Map(s.Do(rig.System, "ListLogins", "{}").(*v1.ListLoginsResponse).Logins, (*v1.Login).GetName),
+		[]string{"ann", "bob"})
 
 	s.Do("ann", "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, s.Profiles["ann"])
 	s.Try(rig.System, "GetLogin", `{"login": "ann"}`).Refused(t, reason.LoginNotFound)
@@ -36,7 +37,9 @@ func TestWhatEndsAToken(t *testing.T) {
 			s.Try(rig.System, "SignOut", `{"login": "nobody"}`).Refused(t, reason.LoginNotFound)
 			s.Do(rig.System, "SignOut", `{"login": "ann"}`)
 		},
-		"SetPassword": func(s *rig.Simulation) { s.Do(rig.System, "SetPassword", credentials, "ann", "another password") },
+		"SetPassword": func(s *rig.Simulation) {
+			s.Do(rig.System, "SetPassword", credentials, "ann", "another password")
+		},
 		"ChangePassword": func(s *rig.Simulation) {
 			s.Do("ann", "ChangePassword", `{"oldPassword": %q, "newPassword": "another password"}`, rig.Password)
 		},
@@ -108,11 +111,13 @@ func TestASignUpsKeyIsNoWayToGuessItsPassword(t *testing.T) {
 func TestANewNameHasNothingInvisibleAndNoLeftovers(t *testing.T) {
 	s := rig.Simulate(t, "ann")
 	for name, cause := range map[string]string{
-		"pat\u200b@example.com": "ZERO WIDTH SPACE", "p\u00adat": "SOFT HYPHEN", "pat\u200d": "ZERO WIDTH JOINER", "pat\u3164": "HANGUL FILLER",
-		"pat@example.com;": `";"`, "<pat@example.com>": `"<"`, "mailto:pat@example.com": "mailto:", "pat@example.com.": `"."`,
+		"pat\u200b@example.com": "ZERO WIDTH SPACE", "p\u00adat": "SOFT HYPHEN",
+		"pat\u200d": "ZERO WIDTH JOINER", "pat\u3164": "HANGUL FILLER", "pat@example.com;": `";"`,
+		"<pat@example.com>": `"<"`, "mailto:pat@example.com": "mailto:", "pat@example.com.": `"."`,
 	} {
 		s.Try(rig.System, "CreateLogin", `{"login": "%s"}`, name).Refused(t, reason.InvalidField, cause)
-		s.Try("ann", "CreateInvite", `{"workspaceId": %d, "login": "%s", "role": "ROLE_READ"}`, s.Profiles["ann"], name).Refused(t, reason.InvalidField, cause)
+		s.Try("ann", "CreateInvite", `{"workspaceId": %d, "login": "%s", "role": "ROLE_READ"}`,
+			s.Profiles["ann"], name).Refused(t, reason.InvalidField, cause)
 	}
 	for _, name := range []string{"علی\u200cرضا", "ශ්\u200dරී", "o'neil+tag@example.com", "Jr."} {
 		s.Do(rig.System, "CreateLogin", `{"login": "%s"}`, name)

@@ -45,7 +45,8 @@ func queueOf(mail *record.AccountMail) rules.WorkspaceID {
 
 func countMail(tx *rules.Tx, _ rules.WorkspaceID, mail *record.AccountMail) {
 	key := rules.Text(mail.Letterhead.App) + rules.Key(rules.HashName(mail.Address))
-	posted := slices.DeleteFunc(recentMails.Get(tx, key).GetPostedAt(), func(at *timestamppb.Timestamp) bool { return tx.Now.Sub(at.AsTime()) >= mailWindow })
+	posted := slices.DeleteFunc(recentMails.Get(tx, key).GetPostedAt(),
+		func(at *timestamppb.Timestamp) bool { return tx.Now.Sub(at.AsTime()) >= mailWindow })
 	if len(posted) < mailsAllowed(mail.Purpose) || mail.Exempt {
 		recentMails.Put(tx, key, &record.RecentMails{PostedAt: append(posted, tx.Timestamp())})
 		tx.Send(queueOf(mail), mail)

@@ -51,16 +51,19 @@ func claimIdentity(tx *rules.Tx, request *record.ClaimIdentity) (*record.Claim, 
 
 func admitIdentity(tx *rules.Tx, request *record.AdmitIdentity) (*record.Reference, error) {
 	account := accountByProfile(tx, request.ProfileId)
-	isKnown := slices.ContainsFunc(account.GetIdentities(), func(identity []byte) bool { return bytes.Equal(identity, request.Identity) })
+	isKnown := slices.ContainsFunc(account.GetIdentities(),
+		func(identity []byte) bool { return bytes.Equal(identity, request.Identity) })
 	switch {
 	case account == nil || (!isKnown && request.Address != account.Login.Name):
 		return &record.Reference{}, nil
 	case account.Reclaiming:
 		return &record.Reference{}, nil
-	case !mayBeEntered(account) || (isKnown && !account.Login.IsActive) || account.Login.Kind != v1.SubjectKind_SUBJECT_KIND_USER:
+	case !mayBeEntered(account) || (isKnown && !account.Login.IsActive) ||
+		account.Login.Kind != v1.SubjectKind_SUBJECT_KIND_USER:
 		return nil, reason.CredentialsInvalid.Errorf("this login cannot sign in: ask the app's operator")
 	case !isTrustedFor(request.Provider, account.Login.Name):
-		return nil, reason.AddressNotVerified.Errorf("the app does not trust this provider for your login's present name: sign in another way")
+		return nil, reason.AddressNotVerified.Errorf(
+			"the app does not trust this provider for your login's present name: sign in another way")
 	case isKnown:
 		noteProvider(account, request.Identity, request.Provider)
 	default:
@@ -82,7 +85,8 @@ func redeemCode(tx *rules.Tx, request *record.RedeemCode) (*record.SessionGrant,
 		return nil, ErrCode
 	}
 	// By hash, since an admission that was sent twice has stored its code twice.
-	account.Codes = slices.DeleteFunc(account.Codes, func(code *record.AccountCode) bool { return bytes.Equal(code.Hash, used.Hash) })
+	account.Codes = slices.DeleteFunc(account.Codes,
+		func(code *record.AccountCode) bool { return bytes.Equal(code.Hash, used.Hash) })
 	grant := addSession(tx, account, request.UserAgent)
 	return grant, checkVerified(tx, grant.Login)
 }

@@ -19,15 +19,18 @@ var providerSecrets = rules.Table[*record.ProviderSecret]{Tag: rules.TagProvider
 
 func providerKey(app, provider string) rules.Key { return rules.Text(app) + rules.Text(provider) }
 
-// keepProviderSecrets stores the secrets among the facts, drops those of providers that are gone, and reports whether one is new.
+// keepProviderSecrets stores the secrets among the facts, drops those of providers that are gone, and reports whether
+// one is new.
 func keepProviderSecrets(tx *rules.Tx, app *v1.App) (changed bool) {
 	for key, secret := range providerSecrets.Scan(tx, rules.Text(app.Name), "") {
-		if !slices.ContainsFunc(app.Providers, func(provider *v1.Provider) bool { return provider.Name == secret.Provider }) {
+		if !slices.ContainsFunc(app.Providers,
+			func(provider *v1.Provider) bool { return provider.Name == secret.Provider }) {
 			providerSecrets.Delete(tx, key)
 		}
 	}
 	for name, secret := range tx.Facts.GetProviderSecrets() {
-		if key := providerKey(app.Name, name); !bytes.Equal(providerSecrets.Get(tx, key).GetFingerprint(), secret.Fingerprint) {
+		if key := providerKey(app.Name, name); !bytes.Equal(providerSecrets.Get(tx, key).GetFingerprint(),
+			secret.Fingerprint) {
 			providerSecrets.Put(tx, key, secret)
 			changed = true
 		}
@@ -64,9 +67,11 @@ func isTrustedFor(provider *v1.Provider, login string) bool {
 func CheckVouching(provider *v1.Provider, address string, said Verification) error {
 	switch {
 	case !isTrustedFor(provider, address):
-		return reason.AddressNotVerified.Errorf("the app does not trust this provider for your address's domain: sign in another way")
+		return reason.AddressNotVerified.Errorf(
+			"the app does not trust this provider for your address's domain: sign in another way")
 	case said == Unverified || (said == Unstated && !namesDomainOf(provider, address)):
-		return reason.AddressNotVerified.Errorf("the provider has not verified your address: verify it there, and sign in again")
+		return reason.AddressNotVerified.Errorf(
+			"the provider has not verified your address: verify it there, and sign in again")
 	}
 	return nil
 }

@@ -23,7 +23,8 @@ func (s selfServing) signInAsOwner() (token string) {
 
 func (s selfServing) preferenceOf(token string) uint64 {
 	s.t.Helper()
-	return rig.Call(s.Invoke(token, "GetPreferredWorkspace", `{}`)).OK(s.t).(*v1.GetPreferredWorkspaceResponse).WorkspaceId
+	return rig.Call(s.Invoke(token, "GetPreferredWorkspace", `{}`)).OK(
+		s.t).(*v1.GetPreferredWorkspaceResponse).WorkspaceId
 }
 
 func TestASquatterSpoilsNoResetCode(t *testing.T) {
@@ -43,7 +44,8 @@ func TestOnlyTheDeactivationOfAnUnverifiedLoginByItselfGivesWayToAReset(t *testi
 		mails    int
 	}{{pat, false, 1}, {pat, true, 0}, {rig.System, false, 0}} {
 		s := serveSelf(t, false)
-		s.Do(rig.System, "CreateLogin", `{"login": %q, "password": %q, "verified": %t, "wait": true}`, pat, password, c.verified)
+		s.Do(rig.System, "CreateLogin", `{"login": %q, "password": %q, "verified": %t, "wait": true}`,
+			pat, password, c.verified)
 		s.SignIn(pat)
 		s.Do(c.by, "DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, s.login(pat).WorkspaceId)
 		s.Do(rig.Anonymous, "SendVerification", `{"login": %q}`, pat)

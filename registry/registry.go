@@ -18,7 +18,8 @@ var (
 	policies = rules.Table[*record.Policy]{Tag: rules.TagPolicies}    // By app.
 	accounts = rules.Table[*record.Account]{Tag: rules.TagAccounts}   // By app and login name.
 	issued   = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs} // By workspace id.
-	owners   = rules.Table[*record.Reference]{Tag: rules.TagOwners}   // By parent and child id; leads to the workspace id.
+	// By parent and child id; leads to the workspace id.
+	owners = rules.Table[*record.Reference]{Tag: rules.TagOwners}
 )
 
 // NewRuleSet returns the rules for one activation.
@@ -141,7 +142,8 @@ func refuseWorkspaceCall(tx *rules.Tx) error {
 	if !tx.Caller.GetIsSystem() {
 		return rules.ErrNoWorkspace
 	}
-	return reason.BuiltIn.Errorf("workspace %d is an app workspace: it holds only logins and workspace ids, and is always active", tx.Self)
+	return reason.BuiltIn.Errorf("workspace %d is an app workspace: it holds only logins and workspace ids, "+
+		"and is always active", tx.Self)
 }
 
 // createWorkspace is asked in place of a root's profile that does not exist, or as a parent. It refuses either way.

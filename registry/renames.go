@@ -24,7 +24,8 @@ func startRename(tx *rules.Tx, request *record.StartRename) (*record.RenameState
 		return nil, err
 	}
 	login, name := account.Login, request.NewLogin
-	if err := cmp.Or(rules.CheckReady(stateOf(account).Person, login.Name), checkNewName(tx, &record.Person{Login: name, Kind: login.Kind})); err != nil {
+	if err := cmp.Or(rules.CheckReady(stateOf(account).Person, login.Name),
+		checkNewName(tx, &record.Person{Login: name, Kind: login.Kind})); err != nil {
 		return nil, err
 	}
 	switch {
@@ -40,7 +41,8 @@ func startRename(tx *rules.Tx, request *record.StartRename) (*record.RenameState
 		return nil, tx.Objection()
 	case !tx.Facts.Code.ByMail:
 	case hasAskedTooOften(tx, account, verifying):
-		return nil, reason.RateLimited.Errorf("this login has asked to verify an address %d times within an hour: try again later", mailsAllowed(verifying))
+		return nil, reason.RateLimited.Errorf("this login has asked to verify an address %d times within an hour: "+
+			"try again later", mailsAllowed(verifying))
 	default:
 		postMail(tx, addCode(tx, account, verifying, name, tx.Facts.Code), rules.LetterheadOf(tx.Facts.App))
 	}
@@ -67,7 +69,8 @@ func beginClaiming(tx *rules.Tx, account *record.Account, claiming *record.Claim
 	account.Claiming, claiming.Serial = claiming, account.Rename
 	storeAccount(tx, account)
 	tx.Send(tx.Layout.RegistryForLogin(account.Login.App, claiming.Login), &record.ClaimName{
-		App: account.Login.App, Login: claiming.Login, Claim: &record.Claim{ProfileId: profileOf(account), Serial: claiming.Serial},
+		App: account.Login.App, Login: claiming.Login,
+		Claim: &record.Claim{ProfileId: profileOf(account), Serial: claiming.Serial},
 	})
 	return &record.RenameState{Login: account.Login, Serial: claiming.Serial}, nil
 }
@@ -89,7 +92,8 @@ func endPendingRename(account *record.Account) {
 }
 
 func endClaiming(tx *rules.Tx, message *record.ClaimName) {
-	account, isGranted := accountByProfile(tx, message.Claim.ProfileId), message.Outcome == record.ClaimName_OUTCOME_GRANTED
+	account := accountByProfile(tx, message.Claim.ProfileId)
+	isGranted := message.Outcome == record.ClaimName_OUTCOME_GRANTED
 	if account.GetClaiming().GetSerial() == message.Claim.Serial {
 		if isGranted && !isBeingDestroyed(tx, account) {
 			rename(tx, account)
@@ -144,16 +148,21 @@ func claimReleased(tx *rules.Tx, _ rules.WorkspaceID, message *record.ClaimRelea
 	}
 }
 
-func renameEnded[Request proto.Message](tx *rules.Tx, _ Request, first *record.RenameState) (*record.RenameState, bool, error) {
+func renameEnded[Request proto.Message](
+	tx *rules.Tx, _ Request, first *record.RenameState,
+) (*record.RenameState, bool, error) {
 	switch account := accountByProfile(tx, first.Login.WorkspaceId); {
 	case first.Serial == 0:
 		return first, true, nil
 	case account == nil:
 		return nil, false, rules.ErrNoLogin(first.Login.Name)
 	case slices.Contains(account.RefusedRenames, first.Serial),
-		account.NameSerial < first.Serial && account.Claiming.GetSerial() != first.Serial: // The list has only the latest.
+		// The list has only the latest.
+		account.NameSerial < first.Serial && account.Claiming.GetSerial() != first.Serial:
 		return nil, false, reason.LoginTaken.Errorf("the new name is taken: choose another")
 	default:
-		return &record.RenameState{Login: account.Login, Serial: first.Serial}, account.Claiming.GetSerial() != first.Serial, nil
+		return &record.RenameState{
+			Login: account.Login, Serial: first.Serial,
+		}, account.Claiming.GetSerial() != first.Serial, nil
 	}
 }

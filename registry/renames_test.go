@@ -33,7 +33,8 @@ func TestARenamedLoginKeepsEverythingAndItsOldNameInheritsNothing(t *testing.T) 
 		next := cmp.Or(map[int]string{5: pat}[i], fmt.Sprint("name", i))
 		s.rename(name, next)
 		s.Do(rig.System, "CreateLogin", `{"login": %q, "wait": true}`, name)
-		rig.Equal(t, s.Do("ann", "CheckAccess", `{"workspaceId": %d, "login": %q}`, acme, name).(*v1.CheckAccessResponse).Level, 0)
+		rig.Equal(t, s.Do("ann", "CheckAccess", `{"workspaceId": %d, "login": %q}`,
+			acme, name).(*v1.CheckAccessResponse).Level, 0)
 		s.Do(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, s.login(name).WorkspaceId)
 		name = next
 
@@ -42,8 +43,10 @@ func TestARenamedLoginKeepsEverythingAndItsOldNameInheritsNothing(t *testing.T) 
 		rig.Equal(t, s.Do(pat, "GetLogin", `{}`).(*v1.GetLoginResponse).Login.Name, name)
 		rig.Contains(t, fmt.Sprint(s.Do("ann", "ListMembers", `{"workspaceId": %d}`, acme)), name)
 		rig.Contains(t, fmt.Sprint(s.Do("ann", "ListGrants", `{"workspaceId": %d}`, acme)), name)
-		rig.Equal(t, s.Do(pat, "GetItem", `{"workspaceId": %d, "itemId": 1}`, acme).(*v1.GetItemResponse).Item.Audit.CreatedBy, pat)
-		rig.Equal(t, rig.Map(s.Do(rig.System, "ListLogins", `{"prefix": %q}`, strings.ToUpper(name[:2])).(*v1.ListLoginsResponse).Logins, (*v1.Login).GetName), []string{name})
+		rig.Equal(t, s.Do(pat, "GetItem", `{"workspaceId": %d, "itemId": 1}`,
+			acme).(*v1.GetItemResponse).Item.Audit.CreatedBy, pat)
+		rig.Equal(t, rig.Map(s.Do(rig.System, "ListLogins", `{"prefix": %q}`,
+			strings.ToUpper(name[:2])).(*v1.ListLoginsResponse).Logins, (*v1.Login).GetName), []string{name})
 		s.Verify()
 	}
 	s.Do(pat, "ChangePassword", `{"oldPassword": %q, "newPassword": "the new password"}`, password)
@@ -56,7 +59,8 @@ func TestAUsersNewAddressTakesEffectOnceItIsVerifiedAndTheOldOneIsTold(t *testin
 	s.SignIn(pat)
 	s.Try(pat, "RenameLogin", `{"newLogin": %q, "password": "not the one"}`, sam).Refused(t, reason.CredentialsInvalid)
 	s.Try(pat, "RenameLogin", `{"newLogin": "plain", "password": %q}`, password).Refused(t, reason.InvalidField)
-	s.Try(pat, "RenameLogin", `{"login": "ann", "newLogin": %q, "password": %q}`, sam, password).Refused(t, reason.SystemOnly)
+	s.Try(pat, "RenameLogin", `{"login": "ann", "newLogin": %q, "password": %q}`, sam, password).
+		Refused(t, reason.SystemOnly)
 	s.Do(pat, "RenameLogin", `{"newLogin": "typo@example.com", "password": %q}`, password)
 	s.Do(pat, "RenameLogin", `{"newLogin": %q, "password": %q}`, sam, password)
 	rig.Equal(t, s.login(pat).PendingName, sam)
@@ -80,7 +84,8 @@ func TestAPendingNameIsNotReserved(t *testing.T) {
 	s.signUp(pat)
 	s.SignIn(pat)
 	s.Do(pat, "RenameLogin", `{"newLogin": %q, "password": %q}`, sam, password)
-	code := s.Do(rig.System, "SendVerification", `{"login": %q, "newLogin": %q}`, pat, sam).(*v1.SendVerificationResponse).Code
+	code := s.Do(rig.System, "SendVerification", `{"login": %q, "newLogin": %q}`,
+		pat, sam).(*v1.SendVerificationResponse).Code
 	s.signUp(sam)
 	s.tryVerify(code).Refused(t, reason.LoginTaken)
 	rig.Equal(t, s.login(pat).PendingName, "")
@@ -107,10 +112,12 @@ func TestOfThoseWhoRaceForANameOneWins(t *testing.T) {
 				}
 			}
 		}
-		c.Race(try("CreateLogin", `{"login": "ann", "wait": true}`), try("CreateLogin", `{"login": "bob", "wait": true}`))
+		c.Race(try("CreateLogin", `{"login": "ann", "wait": true}`),
+			try("CreateLogin", `{"login": "bob", "wait": true}`))
 		winners = 0
 		name := fmt.Sprint("name", seed)
-		c.Race(try("RenameLogin", `{"login": "ann", "newLogin": "`+name+`"}`), try("RenameLogin", `{"login": "bob", "newLogin": "`+name+`"}`),
+		c.Race(try("RenameLogin", `{"login": "ann", "newLogin": "`+name+`"}`),
+			try("RenameLogin", `{"login": "bob", "newLogin": "`+name+`"}`),
 			try("CreateLogin", `{"login": "`+name+`"}`), c.Restart)
 		c.Settle()
 		rig.Equal(t, winners, 1)
@@ -122,16 +129,21 @@ func TestARetryIsNotMisledByARename(t *testing.T) {
 	s := serveSelf(t, false)
 	acme := s.Workspace("ann", "Acme")
 	create := func() proto.Message {
-		return rig.Call(s.InvokeWithKey(s.Tokens["ann"], "item", "CreateItem", fmt.Sprintf(`{"workspaceId": %d, "name": "Once"}`, acme))).OK(t)
+		return rig.Call(s.InvokeWithKey(s.Tokens["ann"], "item", "CreateItem",
+			fmt.Sprintf(`{"workspaceId": %d, "name": "Once"}`, acme))).OK(t)
 	}
 	first, name := create(), "ann"
 	for i := range 5 {
 		next := fmt.Sprint("name", i)
 		for range 2 { // The retry must leave alone the newcomer who has the old name by then.
-			rig.Call(s.InvokeWithKey(s.SystemToken(), next, "RenameLogin", fmt.Sprintf(`{"login": %q, "newLogin": %q}`, name, next))).OK(t)
-			_, _ = s.Invoke(s.SystemToken(), "CreateLogin", fmt.Sprintf(`{"login": %q, "wait": true}`, name)) // Taken the second time.
+			rig.Call(s.InvokeWithKey(s.SystemToken(), next, "RenameLogin",
+				fmt.Sprintf(`{"login": %q, "newLogin": %q}`, name, next))).OK(t)
+			// Taken the second time.
+			_, _ = s.Invoke(s.SystemToken(), "CreateLogin", fmt.Sprintf(`{"login": %q, "wait": true}`, name))
 		}
-		rig.Equal(t, []bool{s.login(next).WorkspaceId == s.Profiles["ann"], s.login(name).WorkspaceId == s.Profiles["ann"]}, []bool{true, false})
+		rig.Equal(t, []bool{
+			s.login(next).WorkspaceId == s.Profiles["ann"], s.login(name).WorkspaceId == s.Profiles["ann"],
+		}, []bool{true, false})
 		name = next
 	}
 	rig.Equal(t, create(), first)
@@ -143,7 +155,8 @@ func TestInvitesGoByThePresentNameAndOutlastTheirSendersRename(t *testing.T) {
 	s.SignIn(pat)
 	acme := s.Workspace("ann", "Acme")
 	invite := func(login string) string {
-		return s.Do("ann", "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, acme, login).(*v1.CreateInviteResponse).Code
+		return s.Do("ann", "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`,
+			acme, login).(*v1.CreateInviteResponse).Code
 	}
 	old, present := invite(pat), invite(sam)
 	s.rename(pat, sam)

@@ -11,7 +11,8 @@ import (
 // RedeclareApp declares an app whose definition is lost. It allows the least, since nobody knows what it did allow.
 func RedeclareApp(tx *rules.Tx, name string) {
 	declare(tx, &v1.App{
-		Name: name, SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY, WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
+		Name: name, SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY,
+		WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
 	})
 }
 

@@ -33,7 +33,9 @@ func sessionKey(profile, session uint64) rules.Key {
 	return rules.Number(profile) + rules.Number(session)
 }
 
-func sessionsOf(tx *rules.Tx, account *record.Account) func(after rules.Key) iter.Seq2[rules.Key, *record.StoredSession] {
+func sessionsOf(
+	tx *rules.Tx, account *record.Account,
+) func(after rules.Key) iter.Seq2[rules.Key, *record.StoredSession] {
 	return func(after rules.Key) iter.Seq2[rules.Key, *record.StoredSession] {
 		return sessions.Scan(tx, rules.Number(profileOf(account)), after)
 	}
@@ -84,7 +86,8 @@ func useSession(tx *rules.Tx, account *record.Account, stored *record.StoredSess
 
 func grantOf(tx *rules.Tx, account *record.Account, stored *record.StoredSession) *record.SessionGrant {
 	return &record.SessionGrant{
-		Login: stateOf(account), SessionId: stored.Session.Id, Refreshes: stored.Refreshes, IssuedAt: tx.Timestamp(), EndsAt: stored.EndsAt,
+		Login: stateOf(account), SessionId: stored.Session.Id, Refreshes: stored.Refreshes,
+		IssuedAt: tx.Timestamp(), EndsAt: stored.EndsAt,
 	}
 }
 
@@ -123,7 +126,8 @@ func dropSessions(tx *rules.Tx, account *record.Account) {
 // rotateSession ends a session whose old refresh token comes back, since two parties then hold its tokens.
 // A refusal would not be committed, so an empty grant says that.
 func rotateSession(tx *rules.Tx, request *record.RotateSession) (*record.SessionGrant, error) {
-	account, stored := accountByProfile(tx, request.ProfileId), sessions.Get(tx, sessionKey(request.ProfileId, request.SessionId))
+	account := accountByProfile(tx, request.ProfileId)
+	stored := sessions.Get(tx, sessionKey(request.ProfileId, request.SessionId))
 	if !isLive(tx, stored) || tx.HasPassed(endOf(tx, stored.Session)) {
 		return nil, ErrSessionEnded
 	}
@@ -152,10 +156,11 @@ func listSessions(tx *rules.Tx, request *v1.ListSessionsRequest) (*v1.ListSessio
 	if err != nil {
 		return nil, err
 	}
-	page, next, err := rules.Page(request, rules.Select(sessionsOf(tx, account), func(stored *record.StoredSession) (*v1.Session, bool) {
-		stored.Session.Current = stored.Session.Id == tx.Caller.SessionId
-		return stored.Session, isLive(tx, stored)
-	}))
+	page, next, err := rules.Page(request,
+		rules.Select(sessionsOf(tx, account), func(stored *record.StoredSession) (*v1.Session, bool) {
+			stored.Session.Current = stored.Session.Id == tx.Caller.SessionId
+			return stored.Session, isLive(tx, stored)
+		}))
 	return &v1.ListSessionsResponse{Sessions: page, NextPageToken: next}, err
 }
 
@@ -166,7 +171,8 @@ func endSession(tx *rules.Tx, request *v1.EndSessionRequest) (*record.Reference,
 		return nil, err
 	}
 	if !isLive(tx, sessions.Get(tx, sessionKey(profileOf(account), request.SessionId))) {
-		return nil, reason.SessionNotFound.Errorf("the login has no session %d: it may have ended already", request.SessionId)
+		return nil, reason.SessionNotFound.Errorf("the login has no session %d: it may have ended already",
+			request.SessionId)
 	}
 	actAs(tx, account)
 	deleteSession(tx, account, request.SessionId)

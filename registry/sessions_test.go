@@ -66,7 +66,8 @@ func TestAnOlderRefreshTokenEndsTheSessionAtOnceAndAForgedOneEndsNothing(t *test
 	session := remember(t, rig.Simulate(t, "ann"))
 	oldest := session.refresh()
 	for at := range oldest {
-		session.tryRefresh(oldest[:at]+map[bool]string{true: "B", false: "A"}[oldest[at] == 'A']+oldest[at+1:]).Refused(t, reason.TokenInvalid, "is wrong")
+		session.tryRefresh(oldest[:at]+map[bool]string{true: "B", false: "A"}[oldest[at] == 'A']+oldest[at+1:]).
+			Refused(t, reason.TokenInvalid, "is wrong")
 	}
 	session.refresh()
 	session.tryRefresh(oldest).Refused(t, reason.TokenInvalid)
@@ -76,7 +77,8 @@ func TestAnOlderRefreshTokenEndsTheSessionAtOnceAndAForgedOneEndsNothing(t *test
 func TestAKeyedRefreshIsRepeatedLateAndGivesNoLongerToken(t *testing.T) {
 	session := remember(t, rig.Simulate(t, "ann"))
 	refresh := func() *v1.RefreshSessionResponse {
-		return rig.Call(session.InvokeWithKey("", "key", "RefreshSession", fmt.Sprintf(`{"refreshToken": %q}`, session.renew))).OK(t).(*v1.RefreshSessionResponse)
+		return rig.Call(session.InvokeWithKey("", "key", "RefreshSession",
+			fmt.Sprintf(`{"refreshToken": %q}`, session.renew))).OK(t).(*v1.RefreshSessionResponse)
 	}
 	first := refresh()
 	session.Advance(10 * time.Minute)

@@ -42,7 +42,8 @@ func putWebhook(tx *rules.Tx, request *v1.PutWebhookRequest) (*record.WebhookCha
 		}
 		stored = &record.StoredWebhook{Id: (tx.Counters().Webhook+1)<<registryBits | uint64(tx.Self), App: request.App}
 	}
-	webhook.Enabled, webhook.LastError, webhook.Audit = cmp.Or(webhook.Enabled, new(stored.Webhook == nil || stored.Webhook.GetEnabled())), "", tx.Stamp(stored.Webhook.GetAudit())
+	webhook.Enabled, webhook.LastError, webhook.Audit = cmp.Or(webhook.Enabled,
+		new(stored.Webhook == nil || stored.Webhook.GetEnabled())), "", tx.Stamp(stored.Webhook.GetAudit())
 	if !webhook.GetEnabled() {
 		webhook.LastError = stored.Webhook.GetLastError()
 	}
@@ -71,7 +72,8 @@ func checkRoomForWebhook(tx *rules.Tx, app string) error {
 func deleteWebhook(tx *rules.Tx, request *v1.DeleteWebhookRequest) (*record.WebhookChange, error) {
 	stored := webhooks.Get(tx, WebhookKey(request.App, request.Name))
 	if stored == nil {
-		return nil, cmp.Or(checkApp(tx, request.App), reason.WebhookNotFound.Errorf("the app has no webhook %q", request.Name))
+		return nil, cmp.Or(checkApp(tx, request.App),
+			reason.WebhookNotFound.Errorf("the app has no webhook %q", request.Name))
 	}
 	return spreadWebhook(tx, &record.WebhookChange{Webhook: stored, Deleted: true}), nil
 }
@@ -102,7 +104,9 @@ func awaitWebhookChange(*rules.Tx, *record.AwaitWebhookChange) (*record.Allowed,
 	return &record.Allowed{}, nil
 }
 
-func webhookChangeTaken(tx *rules.Tx, request *record.AwaitWebhookChange, first *record.Allowed) (*record.Allowed, bool, error) {
+func webhookChangeTaken(
+	tx *rules.Tx, request *record.AwaitWebhookChange, first *record.Allowed,
+) (*record.Allowed, bool, error) {
 	return first, webhookChanges.Get(tx, rules.Number(request.Registry)).GetId() >= request.Serial, nil
 }
 
@@ -110,7 +114,8 @@ func listWebhooks(tx *rules.Tx, request *v1.ListWebhooksRequest) (*v1.ListWebhoo
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.StoredWebhook] {
 		return webhooks.Scan(tx, rules.Text(request.App), after)
 	}
-	page, next, err := rules.Page(request, rules.Select(inApp, func(stored *record.StoredWebhook) (*v1.Webhook, bool) { return stored.Webhook, true }))
+	page, next, err := rules.Page(request,
+		rules.Select(inApp, func(stored *record.StoredWebhook) (*v1.Webhook, bool) { return stored.Webhook, true }))
 	return &v1.ListWebhooksResponse{Webhooks: page, NextPageToken: next}, cmp.Or(checkApp(tx, request.App), err)
 }
 
@@ -139,5 +144,6 @@ func SkipWebhookChanges(tx, other *rules.Tx) {
 
 // SuspendWebhook is for a restore, after which nobody can read the secret, and the receiver may be another cluster's.
 func SuspendWebhook(stored *record.StoredWebhook) {
-	stored.SealedSecret, stored.Webhook.Enabled, stored.Webhook.LastError = "", new(false), "it has been restored from a backup: set its secret, and switch it on"
+	stored.SealedSecret, stored.Webhook.Enabled, stored.Webhook.LastError = "", new(false),
+		"it has been restored from a backup: set its secret, and switch it on"
 }

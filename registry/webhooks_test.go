@@ -30,8 +30,11 @@ func TestALateReportDoesNotSwitchOffANamesake(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, about := range []*record.WebhookChange{deleted, putBackend(t, tx)} {
-		_, err := reportWebhook(tx, &record.ReportWebhook{App: "shop", Name: "backend", Generation: about.Webhook.Generation, SwitchOff: true})
-		if isOn := webhooks.Get(tx, WebhookKey("shop", "backend")).Webhook.GetEnabled(); err != nil || isOn != (about == deleted) {
+		_, err := reportWebhook(tx, &record.ReportWebhook{
+			App: "shop", Name: "backend", Generation: about.Webhook.Generation, SwitchOff: true,
+		})
+		if isOn := webhooks.Get(tx, WebhookKey("shop", "backend")).Webhook.GetEnabled(); err != nil ||
+			isOn != (about == deleted) {
 			t.Errorf("after a report about change %d: switched on %t, error %v", about.Serial, isOn, err)
 		}
 	}

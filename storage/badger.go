@@ -53,13 +53,15 @@ var versionKey = Keyspace{partition: localSpace}.fullKey([]byte("version"))
 // sizedOptions cuts Badger's defaults, which come to over 500 MiB for each database.
 func sizedOptions(path string) badger.Options {
 	sized := badger.DefaultOptions(path)
-	sized.TableSizeMultiplier = 1 // Tables are built in memory, a dozen at once, so they must not grow with the database.
+	// Tables are built in memory, a dozen at once, so they must not grow with the database.
+	sized.TableSizeMultiplier = 1
 	return sized.
 		WithMemTableSize(16 * mebibyte).
 		WithMaxLevels(maxLevels).
 		WithNumMemtables(4).
 		WithNumCompactors(2).
-		WithNumLevelZeroTables(2). // Once four have waited there, Badger merges them in a buffer of 256 MiB, and keeps that.
+		// Once four have waited there, Badger merges them in a buffer of 256 MiB, and keeps that.
+		WithNumLevelZeroTables(2).
 		WithValueThreshold(mebibyte).
 		WithValueLogFileSize(64 * mebibyte).
 		WithDetectConflicts(false). // Every key has one writer.
@@ -77,7 +79,10 @@ func (d *Directory) openBadger(settings badger.Options, synced *watermark) (_ *d
 			}
 		}
 	}
-	db := &database{folder: settings.Dir, alarm: d.alarm.Load(), synced: synced, opened: make(chan struct{}), compacting: func() []uint64 { return nil }}
+	db := &database{
+		folder: settings.Dir, alarm: d.alarm.Load(), synced: synced, opened: make(chan struct{}),
+		compacting: func() []uint64 { return nil },
+	}
 	defer close(db.opened)
 	defer func() {
 		if cause := recover(); cause != nil && db.DB == nil {
@@ -212,7 +217,9 @@ func (l badgerLogger) Errorf(format string, args ...any) {
 	if strings.HasPrefix(format, valueLogSyncFailed) { // Badger would go on, and report the write as done.
 		_ = l.db.alarm.raise(&DamageError{l.db.folder, strings.TrimSpace(fmt.Sprintf(format, args...))})
 	}
-	if l.db.alarm.Err() == nil && !strings.HasPrefix(format, "Unable to read: Key") && !strings.HasPrefix(format, "Key: ") { // A cursor reports those.
+	// A cursor reports those.
+	if l.db.alarm.Err() == nil && !strings.HasPrefix(format, "Unable to read: Key") &&
+		!strings.HasPrefix(format, "Key: ") {
 		l.logger.Error(strings.TrimSpace(fmt.Sprintf(format, args...)))
 	}
 }

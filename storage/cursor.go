@@ -86,7 +86,8 @@ func (c *cursor) close() {
 // blame raises the alarm for a read that has failed, with the name of the table at fault if it finds one.
 func (d *database) blame(prefix []byte, failure error) error {
 	for _, info := range d.Tables() {
-		if bytes.Compare(info.Right, prefix) >= 0 && bytes.Compare(info.Left[:min(len(info.Left), len(prefix))], prefix) <= 0 {
+		if bytes.Compare(info.Right, prefix) >= 0 &&
+			bytes.Compare(info.Left[:min(len(info.Left), len(prefix))], prefix) <= 0 {
 			if damage, is := errors.AsType[*DamageError](d.checkLiveTable(info.ID)); is {
 				return damage
 			}

@@ -31,16 +31,21 @@ type DamageError struct {
 func (e *DamageError) Error() string { return fmt.Sprintf("%s is damaged (%s)", e.Path, e.Cause) }
 
 // These are the host's doing, and say nothing about the files.
-var hostErrors = []syscall.Errno{syscall.EACCES, syscall.EPERM, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.EAGAIN}
+var hostErrors = []syscall.Errno{
+	syscall.EACCES, syscall.EPERM, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.ENOSPC, syscall.EDQUOT,
+	syscall.EROFS, syscall.EAGAIN,
+}
 
-// asDamage blames a file for an error, unless the host is to blame. It goes by the text, which is all that Badger keeps.
+// asDamage blames a file for an error, unless the host is to blame. It goes by the text, which is all that Badger
+// keeps.
 func asDamage(path string, err error) error {
 	if _, is := errors.AsType[*DamageError](err); is || err == nil {
 		return err
 	}
 	cause, _, _ := strings.Cut(err.Error(), "\n") // Badger appends stack traces.
 	switch {
-	case slices.ContainsFunc(hostErrors, func(errno syscall.Errno) bool { return strings.Contains(cause, errno.Error()) }):
+	case slices.ContainsFunc(hostErrors,
+		func(errno syscall.Errno) bool { return strings.Contains(cause, errno.Error()) }):
 		return fmt.Errorf("cannot use %s: %s", path, cause)
 	case errors.Is(err, fs.ErrNotExist):
 		cause = "it is missing"
@@ -67,7 +72,8 @@ func (a *alarm) raise(err error) error {
 	if !is || a.Err() != nil {
 		return err
 	}
-	if table, outside := filepath.Rel(a.directory.Path, damage.Path); outside == nil && filepath.Ext(table) == tableExtension {
+	if table, outside := filepath.Rel(a.directory.Path, damage.Path); outside == nil &&
+		filepath.Ext(table) == tableExtension {
 		_ = a.directory.WriteFile(damageFile, table+"\n") // The disk may be beyond that; the alarm holds anyway.
 	}
 	a.cancel(damage)

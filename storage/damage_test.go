@@ -62,7 +62,8 @@ func image(t *testing.T, from string) string {
 		for _, entry := range entries {
 			if file, err := os.Open(filepath.Join(from, folder, entry.Name())); err == nil && !entry.IsDir() {
 				content, err := io.ReadAll(io.LimitReader(file, mebibyte))
-				check(t, errors.Join(err, file.Close(), os.WriteFile(filepath.Join(to, folder, entry.Name()), content, 0o600)))
+				check(t, errors.Join(err, file.Close(),
+					os.WriteFile(filepath.Join(to, folder, entry.Name()), content, 0o600)))
 			}
 		}
 	}
@@ -130,7 +131,8 @@ func expectWhole(t *testing.T, keys Keyspace, count int) {
 
 func expectDamage(t *testing.T, err error, path string) {
 	t.Helper()
-	if damage, is := errors.AsType[*DamageError](err); !is || damage.Path != path || strings.Contains(err.Error(), "\n") {
+	if damage, is := errors.AsType[*DamageError](err); !is || damage.Path != path ||
+		strings.Contains(err.Error(), "\n") {
 		t.Fatalf("got %v, want one line on damage to %s", err, path)
 	}
 }
@@ -201,7 +203,8 @@ func TestACompactionDoesNotHideDamage(t *testing.T) {
 func TestADatabaseClosesWhoseFolderHasBeenDeleted(t *testing.T) {
 	d := open(t, t.TempDir())
 	fill(t, d, 0, 3)
-	check(t, errors.Join(os.RemoveAll(filepath.Join(d.Path, LogFolder)), os.RemoveAll(filepath.Join(d.Path, StateFolder))))
+	check(t,
+		errors.Join(os.RemoveAll(filepath.Join(d.Path, LogFolder)), os.RemoveAll(filepath.Join(d.Path, StateFolder))))
 	if err := d.CloseDatabases(); errors.Is(err, ErrStillOpen) {
 		t.Fatal(err)
 	}

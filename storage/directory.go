@@ -83,7 +83,8 @@ func Lock(path string, logger *slog.Logger) (*Directory, error) {
 	case err != nil:
 		return nil, fmt.Errorf("cannot lock the data directory: %w", err)
 	case !locked:
-		return nil, fmt.Errorf("the data directory %s is in use by another node: stop it, or choose another directory", path)
+		return nil, fmt.Errorf("the data directory %s is in use by another node: stop it, or choose another directory",
+			path)
 	}
 	format, err := readFormat(path)
 	d.format.Store(uint32(format))
@@ -96,7 +97,8 @@ func Lock(path string, logger *slog.Logger) (*Directory, error) {
 	return d, nil
 }
 
-// OpenDatabases checks their files and opens them, empty if they have never held anything. It may return a [DamageError].
+// OpenDatabases checks their files and opens them, empty if they have never held anything. It may return a
+// [DamageError].
 func (d *Directory) OpenDatabases() (err error) {
 	d.alarm.Store(newAlarm(d))
 	defer func() {
@@ -113,7 +115,8 @@ func (d *Directory) OpenDatabases() (err error) {
 	}
 	log, state := readWatermark(d.watermarks, 0), readWatermark(d.watermarks, 1)
 	for _, check := range []preflight{
-		{folder: filepath.Join(d.Path, LogFolder), watermark: log.load(), isFormat1: d.Format() == record.Format1, syncsEveryWrite: true},
+		{folder: filepath.Join(d.Path, LogFolder), watermark: log.load(), isFormat1: d.Format() == record.Format1,
+			syncsEveryWrite: true},
 		{folder: filepath.Join(d.Path, StateFolder), watermark: state.load(), isFormat1: d.Format() == record.Format1},
 	} {
 		if check.isFormat1 { // Its own build may have run since a migration broke off.
@@ -146,7 +149,8 @@ func (d *Directory) MigrateFormat1(steps func() error) error {
 		return err
 	}
 	// Closing puts these writes in tables, from whose versions on there is no gap.
-	if err := cmp.Or(d.Log.Write(localSpace), d.State.Write(localSpace, nil), d.State.Sync(), d.CloseDatabases()); err != nil {
+	if err := cmp.Or(d.Log.Write(localSpace), d.State.Write(localSpace, nil), d.State.Sync(),
+		d.CloseDatabases()); err != nil {
 		return err
 	}
 	if err := d.RaiseFormat(record.Format2); err != nil {
@@ -179,12 +183,15 @@ func readFormat(path string) (record.Format, error) {
 	if err != nil {
 		return 0, fmt.Errorf("cannot read the data directory: %w", err)
 	}
-	version, err := strconv.Atoi(strings.Trim(string(content), " \t\r\n\x00\x1a\ufeff\ufffd")) // An editor may have saved it, as UTF-16 too.
+	// An editor may have saved it, as UTF-16 too.
+	version, err := strconv.Atoi(strings.Trim(string(content), " \t\r\n\x00\x1a\ufeff\ufffd"))
 	switch {
 	case err != nil || version < 1:
-		return 0, fmt.Errorf("%s does not hold a format version: restore it from a copy", filepath.Join(path, formatFile))
+		return 0, fmt.Errorf("%s does not hold a format version: restore it from a copy",
+			filepath.Join(path, formatFile))
 	case version > int(record.NewestFormat):
-		return 0, fmt.Errorf("the data directory %s has format %d, and this build reads format %d: run a newer tenantry",
+		return 0, fmt.Errorf("the data directory %s has format %d, and this build reads format %d: "+
+			"run a newer tenantry",
 			path, version, record.NewestFormat)
 	}
 	return record.Format(version), nil
@@ -200,9 +207,11 @@ func checkUnused(path string) error {
 	for _, entry := range entries {
 		switch name := entry.Name(); {
 		case name == Draft:
-			return fmt.Errorf("a restore into %s has not ended: let it end, or empty the directory and restore again", path)
+			return fmt.Errorf("a restore into %s has not ended: let it end, or empty the directory and restore again",
+				path)
 		case !strings.HasPrefix(name, ".") && !slices.Contains(harmless, name):
-			return fmt.Errorf("%s holds other files (%q) and is not a data directory: choose an empty or new one", path, name)
+			return fmt.Errorf("%s holds other files (%q) and is not a data directory: choose an empty or new one",
+				path, name)
 		}
 	}
 	return nil
@@ -255,7 +264,8 @@ func syncPath(path string) error {
 	return errors.Join(file.Sync(), file.Close())
 }
 
-// Move moves the files of a closed data directory into another. The format goes last, so that half of them do not pass for one.
+// Move moves the files of a closed data directory into another. The format goes last, so that half of them do not pass
+// for one.
 func Move(from, to string) error {
 	entries, err := os.ReadDir(from)
 	for _, entry := range entries {
@@ -266,5 +276,6 @@ func Move(from, to string) error {
 	if err = cmp.Or(err, syncPath(to)); err != nil {
 		return err
 	}
-	return cmp.Or(os.Rename(filepath.Join(from, formatFile), filepath.Join(to, formatFile)), syncPath(to), syncPath(filepath.Dir(filepath.Clean(to))))
+	return cmp.Or(os.Rename(filepath.Join(from, formatFile), filepath.Join(to, formatFile)), syncPath(to),
+		syncPath(filepath.Dir(filepath.Clean(to))))
 }

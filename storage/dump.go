@@ -26,7 +26,8 @@ const (
 type Pinned struct {
 	space Keyspace
 	txn   *badger.Txn
-	// Every pass goes by the same time and uses the same cursor, so neither the clock nor a compaction can change what it finds.
+	// Every pass goes by the same time and uses the same cursor, so neither the clock nor a compaction can change what
+	// it finds.
 	now     uint64
 	records *cursor
 	// missed is why the latest writes are not in it.
@@ -47,7 +48,8 @@ func (p *Pinned) Release() {
 	p.txn.Discard()
 }
 
-// VisitLasting gives visit the records in key order, a bounded number at a time. It does not even read those that expire.
+// VisitLasting gives visit the records in key order, a bounded number at a time. It does not even read those that
+// expire.
 func (p *Pinned) VisitLasting(visit func([]*record.Write) error) error {
 	return p.visitFrom([]byte{ExpiringSpace + 1}, visit)
 }
@@ -129,7 +131,8 @@ func (p *Pinned) WriteTo(destination io.Writer) (written int64, err error) {
 	return written, cmp.Or(err, buffered.Flush())
 }
 
-// ReadDump gives visit a dump's records, a bounded number at a time. It passes over the zero bytes with which format 1 pads one.
+// ReadDump gives visit a dump's records, a bounded number at a time. It passes over the zero bytes with which format 1
+// pads one.
 func ReadDump(dump io.Reader, visit func([]*record.Write) error) error {
 	source, options := bufio.NewReaderSize(dump, 64<<10), protodelim.UnmarshalOptions{MaxSize: maxRecordBytes}
 	for records := (bundler{visit: visit}); ; {

@@ -33,7 +33,8 @@ func TestADumpThatEndsInsideARecordIsAnError(t *testing.T) {
 	var sound bytes.Buffer
 	_, _ = protodelim.MarshalTo(&sound, &record.Write{Key: []byte("k"), Value: make([]byte, 200)})
 	for length := 1; length < sound.Len(); length++ {
-		if storage.ReadDump(bytes.NewReader(sound.Bytes()[:length]), func([]*record.Write) error { return nil }) == nil {
+		if storage.ReadDump(bytes.NewReader(sound.Bytes()[:length]),
+			func([]*record.Write) error { return nil }) == nil {
 			t.Errorf("the first %d bytes pass for a dump", length)
 		}
 	}

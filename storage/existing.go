@@ -20,7 +20,9 @@ func OpenExisting(path string, logger *slog.Logger) (*Directory, error) {
 		return nil, fmt.Errorf("%s is a file, and not a data directory: check the path", path)
 	}
 	const manifest = badger.ManifestFilename
-	for _, name := range []string{formatFile, filepath.Join(LogFolder, manifest), filepath.Join(StateFolder, manifest)} {
+	for _, name := range []string{
+		formatFile, filepath.Join(LogFolder, manifest), filepath.Join(StateFolder, manifest),
+	} {
 		switch _, err := os.Stat(filepath.Join(path, name)); {
 		case errors.Is(err, fs.ErrNotExist):
 			return nil, fmt.Errorf("%s is not a data directory, or only part of one: it has no file %q", path, name)

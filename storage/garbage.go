@@ -22,7 +22,8 @@ type garbage struct {
 }
 
 const (
-	// Compacting rewrites much of a database, so it takes this many deletes, and this share of all keys, to be worth it.
+	// Compacting rewrites much of a database, so it takes this many deletes, and this share of all keys, to be worth
+	// it.
 	worthwhileDeletes = 500
 	worthwhileShare   = 20
 )
@@ -92,7 +93,9 @@ func (d *database) sweep(ctx context.Context) (err error) {
 func (d *database) findExpired(from []byte) (expired [][]byte, next []byte, err error) {
 	txn := d.NewTransaction(false)
 	defer txn.Discard()
-	keys := d.newCursor(nil, func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{AllVersions: true}) })
+	keys := d.newCursor(nil, func() *badger.Iterator {
+		return txn.NewIterator(badger.IteratorOptions{AllVersions: true})
+	})
 	defer keys.close()
 	now := uint64(time.Now().Unix())
 	next = from

@@ -8,11 +8,12 @@ import (
 	"time"
 )
 
-// ExpiringSpace is the first byte of the keys of records that expire, so that they can be swept without reading the rest.
-// No other key of a partition sorts before them.
+// ExpiringSpace is the first byte of the keys of records that expire, so that they can be swept without reading the
+// rest. No other key of a partition sorts before them.
 const ExpiringSpace = 'a'
 
-// Housekeeping says how a directory looks after its disk. The zero value is not valid; start from [DefaultHousekeeping].
+// Housekeeping says how a directory looks after its disk. The zero value is not valid; start from
+// [DefaultHousekeeping].
 type Housekeeping struct {
 	// Floor is the number of free bytes below which the disk counts as full.
 	Floor uint64
@@ -32,11 +33,12 @@ type Housekeeping struct {
 
 // DefaultHousekeeping needs a floor and a logger.
 var DefaultHousekeeping = Housekeeping{
-	Check: 200 * time.Millisecond, Quiet: 10 * time.Second, Sweep: time.Hour, Watch: 500 * time.Millisecond, Scrub: time.Hour, ScrubRate: 8 * mebibyte,
-	Measure: DiskSpace, FileLimit: OpenFileLimit,
+	Check: 200 * time.Millisecond, Quiet: 10 * time.Second, Sweep: time.Hour, Watch: 500 * time.Millisecond,
+	Scrub: time.Hour, ScrubRate: 8 * mebibyte, Measure: DiskSpace, FileLimit: OpenFileLimit,
 }
 
-// StartHousekeeping watches the free space, looks for damage, and gives back what deleted and expired records took, until stop is called.
+// StartHousekeeping watches the free space, looks for damage, and gives back what deleted and expired records took,
+// until stop is called.
 func (d *Directory) StartHousekeeping(h Housekeeping) (stop func() error) {
 	ctx, cancel := context.WithCancel(d.alarm.Load())
 	var working sync.WaitGroup
@@ -82,7 +84,8 @@ func (d *Directory) countFiles(h Housekeeping) {
 	spare := limit - len(d.Log.db.Tables()) - len(d.State.db.Tables())
 	d.spareFiles.Store(int64(spare))
 	if isOut := spare < max(leastSpare, limit/8); d.outOfFiles.Swap(isOut) != isOut && isOut {
-		h.Logger.Warn("the databases need nearly all the files that may be open: writes are refused until that limit is raised", "limit", limit)
+		h.Logger.Warn("the databases need nearly all the files that may be open: "+
+			"writes are refused until that limit is raised", "limit", limit)
 	}
 }
 

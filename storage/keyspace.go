@@ -66,7 +66,8 @@ func (k Keyspace) Scan(prefix, after []byte, visit func(key, value []byte) bool)
 	}
 	txn, within := k.db.NewTransaction(false), k.fullKey(prefix)
 	defer txn.Discard()
-	keys := k.db.newCursor(within, func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{Prefix: within}) })
+	keys := k.db.newCursor(within,
+		func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{Prefix: within}) })
 	defer keys.close()
 	start := within
 	if bytes.Compare(after, prefix) >= 0 && len(after) > 0 {

@@ -14,8 +14,9 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// Loader fills a new state with records that come in key order. It writes them straight to the tables of the last level,
-// since compactions would build many tables at once, each in up to 250 MiB of memory if its records compress well.
+// Loader fills a new state with records that come in key order. It writes them straight to the tables of the last
+// level, since compactions would build many tables at once, each in up to 250 MiB of memory if its records compress
+// well.
 type Loader struct {
 	state *State
 	// stream is nil once the loader is closed.
@@ -27,7 +28,8 @@ type Loader struct {
 	runBytes int
 }
 
-// Badger ends a table by its compressed size, and building it takes four times the plain size. Ending a run ends it too.
+// Badger ends a table by its compressed size, and building it takes four times the plain size. Ending a run ends it
+// too.
 const maxRunBytes = 14 * mebibyte
 
 // NewLoader empties the state. Nothing else may use that until the loader is closed.

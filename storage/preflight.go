@@ -57,7 +57,8 @@ func (p preflight) run() error {
 	afterGap, err := p.follow(tables)
 	if isTorn := soundBytes < len(content); isTorn && err != nil {
 		return asDamage(manifest, errChecksum)
-	} else if isTorn && p.watermark > 0 { // Without a watermark nothing shows that it is only the tail, so Badger decides.
+		// Without a watermark nothing shows that it is only the tail, so Badger decides.
+	} else if isTorn && p.watermark > 0 {
 		err = os.Truncate(manifest, int64(soundBytes))
 	}
 	for _, path := range afterGap {
@@ -106,7 +107,8 @@ func versionsIn(wal []byte) (first, last uint64) {
 		valueBytes, badValue := binary.ReadUvarint(fields)
 		_, badExpiry := binary.ReadUvarint(fields)
 		left := uint64(fields.Len())
-		if errors.Join(badKey, badValue, badExpiry) != nil || keyBytes <= versionBytes || max(keyBytes, valueBytes) > left || keyBytes+valueBytes+crc32.Size > left {
+		if errors.Join(badKey, badValue, badExpiry) != nil || keyBytes <= versionBytes ||
+			max(keyBytes, valueBytes) > left || keyBytes+valueBytes+crc32.Size > left {
 			break
 		}
 		keyAt := len(rest) - fields.Len()

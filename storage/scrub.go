@@ -31,8 +31,9 @@ func (d *database) checkLiveTable(id uint64) error {
 	return d.alarm.raise(err)
 }
 
-// checkCompaction comes before a compaction replaces its tables. One that has skipped damage cannot be stopped, and leaves
-// a database that looks sound. So the database is first marked as lost, in a way that needs no room and no new file.
+// checkCompaction comes before a compaction replaces its tables. One that has skipped damage cannot be stopped, and
+// leaves a database that looks sound. So the database is first marked as lost, in a way that needs no room and no new
+// file.
 func (d *database) checkCompaction() {
 	<-d.opened
 	d.checking.Lock()
@@ -103,7 +104,8 @@ func (d *database) watchFiles(ctx context.Context) error {
 func (d *database) checkWAL() error {
 	isThere := func() bool {
 		entries, err := os.ReadDir(d.folder)
-		return ignoreMissing(err) != nil || slices.ContainsFunc(entries, func(entry fs.DirEntry) bool { return filepath.Ext(entry.Name()) == walExtension })
+		return ignoreMissing(err) != nil || slices.ContainsFunc(entries,
+			func(entry fs.DirEntry) bool { return filepath.Ext(entry.Name()) == walExtension })
 	}
 	if isThere() {
 		return nil

@@ -8,5 +8,6 @@ import "golang.org/x/sys/unix"
 func DiskSpace(path string) (free, total uint64, err error) {
 	var disk unix.Statfs_t
 	err = unix.Statfs(path, &disk)
-	return uint64(disk.Bavail) * uint64(disk.Bsize), disk.Blocks * uint64(disk.Bsize), err //nolint:unconvert // The types differ between systems.
+	//nolint:unconvert // The types differ between systems.
+	return uint64(disk.Bavail) * uint64(disk.Bsize), disk.Blocks * uint64(disk.Bsize), err
 }

@@ -47,7 +47,8 @@ func appliedKey(id PartitionID) []byte {
 	return binary.BigEndian.AppendUint16([]byte("index"), uint16(id))
 }
 
-// Apply is like Write, and then notes how far the partition has come. It keeps the writes, which must not change any more.
+// Apply is like Write, and then notes how far the partition has come. It keeps the writes, which must not change any
+// more.
 func (s *State) Apply(id PartitionID, writes []*record.Write, applied *record.Applied) error {
 	value, err := proto.Marshal(applied)
 	if err != nil {

@@ -131,5 +131,6 @@ func endsInChecksum(block []byte) bool {
 
 func hasChecksum(data, encoded []byte) bool {
 	var checksum pb.Checksum
-	return proto.Unmarshal(encoded, &checksum) == nil && checksum.Algo == pb.Checksum_CRC32C && y.VerifyChecksum(data, &checksum) == nil
+	return proto.Unmarshal(encoded, &checksum) == nil && checksum.Algo == pb.Checksum_CRC32C &&
+		y.VerifyChecksum(data, &checksum) == nil
 }

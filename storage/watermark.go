@@ -28,7 +28,8 @@ type watermark struct {
 func readWatermark(file *os.File, slot int64) *watermark {
 	w := &watermark{file: file, offset: slot * watermarkBytes}
 	var stored [watermarkBytes]byte
-	if _, err := file.ReadAt(stored[:], w.offset); err == nil && crc32.ChecksumIEEE(stored[:8]) == binary.BigEndian.Uint32(stored[8:]) {
+	if _, err := file.ReadAt(stored[:], w.offset); err == nil &&
+		crc32.ChecksumIEEE(stored[:8]) == binary.BigEndian.Uint32(stored[8:]) {
 		w.version = binary.BigEndian.Uint64(stored[:])
 	}
 	return w

@@ -15,7 +15,8 @@ import (
 )
 
 const (
-	// The buffer is flushed after this long, or at this size, which with the largest addition still fits in one transaction.
+	// The buffer is flushed after this long, or at this size, which with the largest addition still fits in one
+	// transaction.
 	bufferDelay = 20 * time.Millisecond
 	bufferBytes = 512 << 10
 	// What Badger counts for a write, beside its key and value.

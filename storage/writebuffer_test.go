@@ -98,6 +98,7 @@ func TestASyncCoversWhatIsBuffered(t *testing.T) {
 	stored, _, err := d.State.db.get(d.State.Partition(1).fullKey(numbered(1).Key))
 	check(t, err)
 	if !bytes.Equal(stored, numbered(1).Value) || d.State.db.synced.load() != d.State.db.version() {
-		t.Errorf("Badger has %q, and has synced version %d of %d", stored, d.State.db.synced.load(), d.State.db.version())
+		t.Errorf("Badger has %q, and has synced version %d of %d",
+			stored, d.State.db.synced.load(), d.State.db.version())
 	}
 }

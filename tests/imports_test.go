@@ -13,7 +13,9 @@ import (
 const module = "github.com/tenantry/tenantry/"
 
 // A top folder imports only those after it.
-var topFolders = []string{"tests", "examples", "cmd", "client", "node", "command", "registry", "actors", "storage", "messages", "internal"}
+var topFolders = []string{
+	"tests", "examples", "cmd", "client", "node", "command", "registry", "actors", "storage", "messages", "internal",
+}
 
 func list(t *testing.T, arguments ...string) []string {
 	output := rig.Call(exec.Command("go", append([]string{"list"}, arguments...)...).Output()).OK(t)
@@ -39,7 +41,8 @@ func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
 			}
 		}
 	}
-	for _, pair := range [][2]string{{"storage", "actors/rules"}, {"internal/jsonnum", "internal/textfile"}, {"unlisted", "storage"}} {
+	for _, pair := range [][2]string{{"storage", "actors/rules"}, {"internal/jsonnum",
+		"internal/textfile"}, {"unlisted", "storage"}} {
 		rig.Equal(t, isAllowed(module+pair[0], module+pair[1]), false)
 	}
 }

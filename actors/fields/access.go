@@ -27,7 +27,8 @@ func IsAdministrators(group string) bool { return rules.Fold(group) == foldedAdm
 var foldedAdministrators = rules.Fold(Administrators)
 
 // ErrGuestAdministrator is the refusal for a guest in Administrators.
-var ErrGuestAdministrator = Field("group").Invalid("must not be Administrators for a guest, who only reads: change the role first")
+var ErrGuestAdministrator = Field("group").
+	Invalid("must not be Administrators for a guest, who only reads: change the role first")
 
 // Login checks a login name, and brings it into the one form in which it is stored.
 func Login(field Field, text *string) error { return login(field, text) }
@@ -49,7 +50,8 @@ func (c cleaner) accessRequest(request proto.Message) error {
 	case *v1.ListMembersRequest:
 		return optional(name, "group", &r.Group)
 	case *v1.CreateInviteRequest:
-		return cmp.Or(invitee(&r.Login), terms(r.Role, "guestExpiresAt", r.GuestExpiresAt), moment("expiresAt", r.ExpiresAt), inviteGroups(r))
+		return cmp.Or(invitee(&r.Login), terms(r.Role, "guestExpiresAt", r.GuestExpiresAt),
+			moment("expiresAt", r.ExpiresAt), inviteGroups(r))
 	case *v1.AcceptInviteRequest:
 		return optional(code, "code", &r.Code)
 	case *v1.DeclineInviteRequest:

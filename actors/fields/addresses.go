@@ -16,18 +16,21 @@ func newLogin(field Field, text *string) error {
 	characters := []rune(*text)
 	for i, character := range characters {
 		if isInvisible(character) && !isNeededJoiner(characters, i) {
-			return field.Invalid("has an invisible character, %U %s, at position %d: type the name instead of pasting it", character, runenames.Name(character), i+1)
+			return field.Invalid("has an invisible character, %U %s, at position %d: "+
+				"type the name instead of pasting it", character, runenames.Name(character), i+1)
 		}
 	}
 	if leftover := leftoverIn(*text); leftover != "" {
-		return field.Invalid("is an address with a leftover %q: give the bare address, such as pat@example.com", leftover)
+		return field.Invalid("is an address with a leftover %q: give the bare address, such as pat@example.com",
+			leftover)
 	}
 	return nil
 }
 
 func isInvisible(character rune) bool {
 	const brailleBlank = 0x2800
-	return character == brailleBlank || unicode.In(character, unicode.Cf, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
+	return character == brailleBlank ||
+		unicode.In(character, unicode.Cf, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
 }
 
 const (
@@ -35,7 +38,8 @@ const (
 	joiner    = 0x200d
 )
 
-// isNeededJoiner reports whether a character is a joiner where it changes how a word looks: beside an Indic virama, or between letters that join.
+// isNeededJoiner reports whether a character is a joiner where it changes how a word looks: beside an Indic virama, or
+// between letters that join.
 func isNeededJoiner(characters []rune, at int) bool {
 	if character := characters[at]; at == 0 || (character != joiner && character != nonJoiner) {
 		return false
@@ -44,7 +48,8 @@ func isNeededJoiner(characters []rune, at int) bool {
 	if at+1 < len(characters) {
 		after = characters[at+1]
 	}
-	return isVirama(before) || (isVirama(after) && unicode.IsLetter(before)) || (characters[at] == nonJoiner && joins(before) && joins(after))
+	return isVirama(before) || (isVirama(after) && unicode.IsLetter(before)) ||
+		(characters[at] == nonJoiner && joins(before) && joins(after))
 }
 
 func isVirama(character rune) bool {
@@ -53,7 +58,8 @@ func isVirama(character rune) bool {
 }
 
 func joins(character rune) bool {
-	return unicode.IsLetter(character) && unicode.In(character, unicode.Arabic, unicode.Syriac, unicode.Nko, unicode.Mongolian)
+	return unicode.IsLetter(character) &&
+		unicode.In(character, unicode.Arabic, unicode.Syriac, unicode.Nko, unicode.Mongolian)
 }
 
 // leftoverIn returns what copying has left on a mail address, or "".

@@ -44,8 +44,9 @@ func definition(a *v1.App) error {
 		return reason.TooLarge.Errorf("app takes %d bytes as it is stored, and the limit is 1 MiB", size)
 	}
 	if size := decodedSize(a); size > maxDecodedAppBytes {
-		return reason.TooLarge.Errorf("app has so many values in its schemas and templates that they would take %d bytes of memory, "+
-			"and the limit is %d MiB: use fewer objects, lists and numbers", size, maxDecodedAppBytes>>20)
+		return reason.TooLarge.Errorf(
+			"app has so many values in its schemas and templates that they would take %d bytes of memory, "+
+				"and the limit is %d MiB: use fewer objects, lists and numbers", size, maxDecodedAppBytes>>20)
 	}
 	a.SignUp = cmp.Or(a.SignUp, v1.SignUp_SIGN_UP_OPEN)
 	a.WorkspaceCreation = cmp.Or(a.WorkspaceCreation, v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE)
@@ -53,9 +54,11 @@ func definition(a *v1.App) error {
 		return Field("app.signUp").Invalid("must be SIGN_UP_OPEN or SIGN_UP_SYSTEM_ONLY")
 	}
 	if _, known := v1.WorkspaceCreation_name[int32(a.WorkspaceCreation)]; !known {
-		return Field("app.workspaceCreation").Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
+		return Field("app.workspaceCreation").
+			Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
 	}
-	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a), links(a.Links),
+	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a),
+		links(a.Links),
 		declaredPermissions(a.Permissions), kinds(a.Kinds))
 }
 
@@ -84,7 +87,8 @@ func eachNamed[Entry interface{ GetName() string }](list Field, entries []Entry,
 func (f Field) at(index int) Field { return f + Field("["+strconv.Itoa(index)+"]") }
 
 func kind(field Field, k *v1.Kind, allowance *schema.Allowance) error {
-	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema), guardedCollections(field+".guardedCollections", k.GuardedCollections)); err != nil {
+	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema),
+		guardedCollections(field+".guardedCollections", k.GuardedCollections)); err != nil {
 		return err
 	}
 	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {
@@ -101,11 +105,13 @@ func kind(field Field, k *v1.Kind, allowance *schema.Allowance) error {
 // Template checks a template, before its parameters are filled in or after.
 func Template(field Field, t *v1.Template) error {
 	if entries := len(t.Groups) + len(t.Items); entries > maxTemplateEntries {
-		return reason.TooLarge.Errorf("%s has %d groups and items, and the limit is %d", field, entries, maxTemplateEntries)
+		return reason.TooLarge.Errorf("%s has %d groups and items, and the limit is %d",
+			field, entries, maxTemplateEntries)
 	}
 	for i, item := range t.Items {
 		at := (field + ".items").at(i)
-		if err := cmp.Or(filled(at+".name", item.Name), short(at+".description", item.Description), data(at+".data", item.Data)); err != nil {
+		if err := cmp.Or(filled(at+".name", item.Name), short(at+".description", item.Description),
+			data(at+".data", item.Data)); err != nil {
 			return err
 		}
 	}

@@ -37,7 +37,8 @@ func data(field Field, document *structpb.Struct) error {
 	case violation != nil:
 		return violation.refuse(field + violation.path)
 	case size > MaxDataBytes:
-		return reason.TooLarge.Errorf("%s takes %d bytes as JSON, and the limit is %d (64 KiB)", field, size, MaxDataBytes)
+		return reason.TooLarge.Errorf("%s takes %d bytes as JSON, and the limit is %d (64 KiB)",
+			field, size, MaxDataBytes)
 	}
 	return nil
 }

@@ -23,7 +23,8 @@ func itemRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateItemRequest:
 		r.Name = cmp.Or(r.Name, r.Key)
-		return cmp.Or(place(r.Collection, "key", r.Key), filled("name", r.Name), short("description", r.Description), data("data", r.Data))
+		return cmp.Or(place(r.Collection, "key", r.Key), filled("name", r.Name), short("description", r.Description),
+			data("data", r.Data))
 	case *v1.GetItemRequest:
 		return oneItem(r)
 	case *v1.UpdateItemRequest:
@@ -102,7 +103,8 @@ func changes(r *v1.ChangeItemsRequest) error {
 			return Field(ChangeAt(i)).Invalid("needs create, update or delete")
 		}
 		if id := inner.GetWorkspaceId(); id != 0 && id != r.WorkspaceId {
-			return Field(ChangeAt(i)).Invalid("names another workspace than the request does: leave its workspaceId out")
+			return Field(ChangeAt(i)).
+				Invalid("names another workspace than the request does: leave its workspaceId out")
 		}
 		if err := itemRequest(inner); err != nil {
 			return rules.Within(ChangeAt(i), err)
@@ -119,7 +121,8 @@ func ParseData(field Field, text []byte) (*structpb.Struct, error) {
 	case string(text) == "null":
 		return document, nil
 	case len(text) > mostEscaped*MaxDataBytes:
-		return nil, reason.TooLarge.Errorf("%s takes %d bytes as JSON, and the limit is %d (64 KiB)", field, len(text), MaxDataBytes)
+		return nil, reason.TooLarge.Errorf("%s takes %d bytes as JSON, and the limit is %d (64 KiB)",
+			field, len(text), MaxDataBytes)
 	case protojson.Unmarshal(text, document) != nil:
 		return nil, field.Invalid("must be a JSON object: use a struct or a map")
 	}

@@ -18,14 +18,16 @@ type LinkValues struct {
 // Fill returns a link with the values escaped, so that they fit in a path, a query or a fragment alike.
 func (v LinkValues) Fill(link string) string {
 	escape := func(text string) string { return strings.ReplaceAll(url.QueryEscape(text), "+", "%20") }
-	return strings.NewReplacer("${code}", escape(v.Code), "${login}", escape(v.Login), "${workspace}", strconv.FormatUint(v.Workspace, 10)).Replace(link)
+	return strings.NewReplacer("${code}", escape(v.Code), "${login}", escape(v.Login), "${workspace}",
+		strconv.FormatUint(v.Workspace, 10)).Replace(link)
 }
 
 func links(all *v1.Links) error {
 	if all == nil {
 		return nil
 	}
-	return cmp.Or(optional(link, "app.links.invite", &all.Invite), optional(link, "app.links.verify", &all.Verify), optional(link, "app.links.reset", &all.Reset_))
+	return cmp.Or(optional(link, "app.links.invite", &all.Invite), optional(link, "app.links.verify", &all.Verify),
+		optional(link, "app.links.reset", &all.Reset_))
 }
 
 func link(field Field, text *string) error {

@@ -14,13 +14,16 @@ import (
 
 var (
 	// Browsers take hosts that DNS's rules for host names forbid, such as those of previews with "_" or "--".
-	browserHosts = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.StrictDomainName(false), idna.CheckHyphens(false))
+	browserHosts = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.StrictDomainName(false),
+		idna.CheckHyphens(false))
 	// Of what browsers take, this leaves out the wildcard, and what separates or quotes the parts of a list.
 	hostForm = regexp.MustCompile(`^[a-z0-9._~!$&()+=-]+$`)
 
 	usualPorts = map[string]string{"http": "80", "https": "443"}
 	// No packaged app has one of these: browsers give them a meaning of their own.
-	otherSchemes = []string{"", "about", "blob", "data", "file", "filesystem", "ftp", "javascript", "mailto", "vbscript", "ws", "wss"}
+	otherSchemes = []string{
+		"", "about", "blob", "data", "file", "filesystem", "ftp", "javascript", "mailto", "vbscript", "ws", "wss",
+	}
 )
 
 // OriginOf returns a web address's origin as a browser spells it, or "" if it has none.
@@ -65,8 +68,10 @@ func hostOf(address *url.URL) string {
 
 func origin(field Field, text *string) error {
 	address, err := url.Parse(strings.TrimSpace(*text))
-	if err != nil || AppOriginOf(address) == "" || strings.Trim(address.Path, "/")+address.RawQuery+address.Fragment != "" {
-		return field.Invalid("must be a scheme and a host with no path and no wildcard, such as https://app.example.com")
+	if err != nil || AppOriginOf(address) == "" ||
+		strings.Trim(address.Path, "/")+address.RawQuery+address.Fragment != "" {
+		return field.Invalid("must be a scheme and a host with no path and no wildcard, " +
+			"such as https://app.example.com")
 	}
 	*text = AppOriginOf(address)
 	return short(field, *text)

@@ -24,7 +24,8 @@ var permissionName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9:._/-]{0,99}$`)
 func Permission(field Field, text *string) error {
 	*text = strings.TrimSpace(*text)
 	if !permissionName.MatchString(*text) {
-		return field.Invalid("must be 1 to 100 letters, digits, colons, dots, slashes, hyphens or underscores, such as billing:read")
+		return field.Invalid("must be 1 to 100 letters, digits, colons, dots, slashes, hyphens or underscores, " +
+			"such as billing:read")
 	}
 	return nil
 }

@@ -19,7 +19,8 @@ func Clean(request proto.Message, caller *record.Caller) error {
 		check.WorkspaceId = cmp.Or(check.WorkspaceId, caller.ApiKey.GetWorkspaceId())
 	}
 	c := cleaner{caller}
-	err := cmp.Or(workspaceID(request), c.registryRequest(request), c.workspaceRequest(request), c.accessRequest(request),
+	err := cmp.Or(workspaceID(request), c.registryRequest(request), c.workspaceRequest(request),
+		c.accessRequest(request),
 		itemRequest(request), c.adminRequest(request))
 	if list, is := request.(rules.PageRequest); is && err == nil { // A token fits the fields in their normal form.
 		return page(list)
@@ -53,7 +54,8 @@ func prefix(text *string) error {
 func workspaceID(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateItemRequest, *v1.GetItemRequest, *v1.UpdateItemRequest, *v1.DeleteItemRequest, *v1.ListItemsRequest,
-		*v1.ListEventsRequest, *v1.WatchEventsRequest, *v1.SetPreferredWorkspaceRequest, *v1.ChangeItemsRequest, *v1.ExecuteRequest:
+		*v1.ListEventsRequest, *v1.WatchEventsRequest, *v1.SetPreferredWorkspaceRequest, *v1.ChangeItemsRequest,
+		*v1.ExecuteRequest:
 	case interface{ GetWorkspaceId() uint64 }:
 		return required("workspaceId", r.GetWorkspaceId())
 	}
@@ -79,7 +81,8 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateWorkspaceRequest:
 		r.Kind = cmp.Or(r.Kind, record.KindWorkspace)
-		return cmp.Or(name("name", &r.Name), name("kind", &r.Kind), data("initData", r.InitData), optional(app, "app", &r.App),
+		return cmp.Or(name("name", &r.Name), name("kind", &r.Kind), data("initData", r.InitData),
+			optional(app, "app", &r.App),
 			optional(name, "templateName", &r.TemplateName), templateParams(r.TemplateParams), c.root(&r.Root))
 	case *v1.GetChildWorkspaceRequest:
 		return cmp.Or(c.profile("parentId", &r.ParentId), name("name", &r.Name))
@@ -109,7 +112,8 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 	case *v1.PlugWorkspaceRequest:
 		return optional(login, "root", &r.Root)
 	case *v1.RegenerateWorkspaceRequest:
-		return cmp.Or(data("initData", r.InitData), optional(name, "templateName", cmp.Or(r.TemplateName, new(string))), templateParams(r.TemplateParams))
+		return cmp.Or(data("initData", r.InitData), optional(name, "templateName", cmp.Or(r.TemplateName, new(string))),
+			templateParams(r.TemplateParams))
 	case *v1.UpdateWorkspaceRequest:
 		if r.Data == nil {
 			return Field("data").Invalid("is required: it replaces the whole data document")

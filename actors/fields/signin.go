@@ -33,9 +33,11 @@ func signInSettings(a *v1.App) error {
 	case !isAlgorithm:
 		return Field("app.tokenAlgorithm").Invalid("must be TOKEN_ALGORITHM_EDDSA or TOKEN_ALGORITHM_RS256")
 	case !isTransfer:
-		return Field("app.rootTransfer").Invalid("must be ROOT_TRANSFER_NEVER, ROOT_TRANSFER_SYSTEM or ROOT_TRANSFER_ROOT")
+		return Field("app.rootTransfer").
+			Invalid("must be ROOT_TRANSFER_NEVER, ROOT_TRANSFER_SYSTEM or ROOT_TRANSFER_ROOT")
 	}
-	return cmp.Or(lifetime("app.sessions.idle", a.Sessions.GetIdle()), lifetime("app.sessions.longest", a.Sessions.GetLongest()),
+	return cmp.Or(lifetime("app.sessions.idle", a.Sessions.GetIdle()),
+		lifetime("app.sessions.longest", a.Sessions.GetLongest()),
 		each(origin, "app.origins", a.Origins, maxOrigins),
 		atMost("app.providers", len(a.Providers), maxProviders), eachNamed("app.providers", a.Providers, provider))
 }
@@ -64,7 +66,8 @@ func lifetime(field Field, length *durationpb.Duration) error {
 }
 
 func provider(field Field, p *v1.Provider) error {
-	p.Issuer, p.ClientId, p.ClientSecret = strings.TrimSpace(p.Issuer), strings.TrimSpace(p.ClientId), strings.TrimSpace(p.ClientSecret)
+	p.Issuer, p.ClientId, p.ClientSecret = strings.TrimSpace(p.Issuer), strings.TrimSpace(p.ClientId),
+		strings.TrimSpace(p.ClientSecret)
 	if len(p.ClientSecret) > maxSettingBytes {
 		return (field + ".clientSecret").Invalid("may have at most %d bytes", maxSettingBytes)
 	}
@@ -91,14 +94,16 @@ func requiredClaims(field Field, claims map[string]string) error {
 // IsPrivate reports whether what is sent to an address is safe from the network: it has TLS, or is on this machine.
 func IsPrivate(address *url.URL) bool {
 	ip, _ := netip.ParseAddr(address.Hostname())
-	return address.Scheme == "https" || (address.Scheme == "http" && (address.Hostname() == "localhost" || ip.IsLoopback()))
+	return address.Scheme == "https" ||
+		(address.Scheme == "http" && (address.Hostname() == "localhost" || ip.IsLoopback()))
 }
 
 // issuer changes nothing, since a provider's own must be the same to the letter.
 func issuer(field Field, text string) error {
 	address, err := url.Parse(text)
 	if err != nil || OriginOf(address) == "" || !IsPrivate(address) || strings.ContainsAny(text, "?#") {
-		return field.Invalid("must be an https URL with no query, such as https://accounts.example.com; http is only for this machine")
+		return field.Invalid("must be an https URL with no query, such as https://accounts.example.com; " +
+			"http is only for this machine")
 	}
 	return short(field, text)
 }

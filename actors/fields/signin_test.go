@@ -37,8 +37,9 @@ func TestAnOriginIsStoredAsABrowserSpellsIt(t *testing.T) {
 		"https://New_Cart.example.com": "https://new_cart.example.com",
 		"https://v2--shop.example.com": "https://v2--shop.example.com",
 
-		"javascript://example.com": "", "file://localhost": "", "//example.com": "", "capacitor://": "", "localhost:3000": "",
-		"": "", "*": "", "null": "", "app.example.com": "", "https://": "", "https:app.example.com": "",
+		"javascript://example.com": "", "file://localhost": "", "//example.com": "", "capacitor://": "",
+		"localhost:3000": "",
+		"":               "", "*": "", "null": "", "app.example.com": "", "https://": "", "https:app.example.com": "",
 		"https://*.example.com": "", "ftp://app.example.com": "", "https://ann@app.example.com": "",
 		"https://app.example.com/path": "", "https://app.example.com?a": "", "https://app.example.com#a": "",
 		"https://app.example.com:65536": "", `https://app.example.com\`: "",
@@ -52,7 +53,10 @@ func TestAnIssuerHasTLSUnlessItIsOnThisMachine(t *testing.T) {
 		"http://127.0.0.1.example.com": "", "http://192.0.2.1": "", "https://ann@id.example.com": "",
 		"https://id.example.com?tenant=a": "", "https://id.example.com?": "", "https://id.example.com#": "",
 	}
-	for _, exact := range []string{"https://ID.example.com/", "https://id.example.com:443/a/v2.0", "http://localhost:9000", "http://127.0.0.1", "http://[::1]:9000"} {
+	for _, exact := range []string{
+		"https://ID.example.com/", "https://id.example.com:443/a/v2.0", "http://localhost:9000", "http://127.0.0.1",
+		"http://[::1]:9000",
+	} {
 		stored[exact] = exact
 	}
 	checkSpellings(t, func(field Field, text *string) error { return issuer(field, *text) }, stored)

@@ -97,7 +97,8 @@ var appName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,62}$`)
 func app(field Field, text *string) error {
 	*text = strings.ToLower(strings.TrimSpace(*text))
 	if !appName.MatchString(*text) {
-		return field.Invalid("must be 1 to 63 letters, digits, dots, hyphens or underscores, and start with a letter or a digit")
+		return field.Invalid("must be 1 to 63 letters, digits, dots, hyphens or underscores, " +
+			"and start with a letter or a digit")
 	}
 	return nil
 }

@@ -26,7 +26,8 @@ func TestTextThatIsFarTooLongIsRefusedWithoutBeingNormalised(t *testing.T) {
 		runtime.ReadMemStats(&before)
 		err := Clean(request, asSystem)
 		runtime.ReadMemStats(&after)
-		if spent := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, reason.InvalidField) || spent > uint64(len(long)/2) {
+		if spent := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, reason.InvalidField) ||
+			spent > uint64(len(long)/2) {
 			t.Errorf("%T took %d bytes, and got %v", request, spent, err)
 		}
 	}

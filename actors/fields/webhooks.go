@@ -55,7 +55,8 @@ func webhook(w *v1.Webhook) error {
 	}
 	w.Url = strings.TrimSpace(w.Url)
 	if address, err := url.Parse(w.Url); err != nil || len(w.Url) > maxSettingBytes || OriginOf(address) == "" {
-		return Field("webhook.url").Invalid("must be an http or https URL of at most %d bytes, with no user or password", maxSettingBytes)
+		return Field("webhook.url").
+			Invalid("must be an http or https URL of at most %d bytes, with no user or password", maxSettingBytes)
 	}
 	return cmp.Or(app("webhook.name", &w.Name), each(wantedType, "webhook.types", w.Types, maxEventTypes))
 }
@@ -73,7 +74,8 @@ func WebhookKey(secret string) []byte {
 func webhookSecret(field Field, text *string) error {
 	*text = strings.TrimSpace(*text)
 	if WebhookKey(*text) == nil {
-		return field.Invalid("must be %s and 24 to 64 bytes in base64: leave it out to be given one", WebhookSecretPrefix)
+		return field.Invalid("must be %s and 24 to 64 bytes in base64: leave it out to be given one",
+			WebhookSecretPrefix)
 	}
 	return nil
 }

@@ -36,7 +36,10 @@ type Wait struct {
 }
 
 func newCall(state State, env Env, request *record.Request) *Tx {
-	return &Tx{Env: env, Caller: request.Caller, Author: request.Caller.GetPerson(), Facts: request.Facts, state: Layer{Below: state}}
+	return &Tx{
+		Env: env, Caller: request.Caller, Author: request.Caller.GetPerson(), Facts: request.Facts,
+		state: Layer{Below: state},
+	}
 }
 
 // Decide runs the rule for a call, or repeats the answer that its idempotency key has had.
@@ -130,7 +133,9 @@ func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer
 func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait) (Decision, error) {
 	if idempotency := request.Idempotency; idempotency != nil && !tx.isRead {
 		expiresAt := tx.Now.Add(AnswerLifetime).Unix() + 1
-		stored := &record.StoredAnswer{Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil}
+		stored := &record.StoredAnswer{
+			Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil,
+		}
 		tx.store(answers.fullKey(Key(idempotency.Key)), stored, expiresAt)
 	}
 	effects, err := tx.Effects()

@@ -29,7 +29,8 @@ func (t EventType) Topic() string {
 // IsBuiltIn reports whether a type is about one of the product's own topics, which no command may use.
 func (t EventType) IsBuiltIn() bool {
 	return slices.Contains([]string{
-		"app", "child", "command", "grant", "group", "id", "invite", "item", "joined", "key", "login", "member", "preference", "session", "sys", "webhook", "workspace",
+		"app", "child", "command", "grant", "group", "id", "invite", "item", "joined", "key", "login", "member",
+		"preference", "session", "sys", "webhook", "workspace",
 	}, t.Topic())
 }
 
@@ -123,7 +124,10 @@ func (tx *Tx) Event(revision uint64) *v1.Event { return events.Get(tx, Number(re
 func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] { return events.Scan(tx, "", after) }
 
 // PageOfEvents returns the requested page of a history.
-func PageOfEvents(request *v1.ListEventsRequest, history func(after Key) iter.Seq2[Key, *v1.Event]) (*v1.ListEventsResponse, error) {
-	page, next, err := Page(request, func(after Key) iter.Seq2[Key, *v1.Event] { return history(max(after, Number(request.AfterRevision))) })
+func PageOfEvents(
+	request *v1.ListEventsRequest, history func(after Key) iter.Seq2[Key, *v1.Event],
+) (*v1.ListEventsResponse, error) {
+	page, next, err := Page(request,
+		func(after Key) iter.Seq2[Key, *v1.Event] { return history(max(after, Number(request.AfterRevision))) })
 	return &v1.ListEventsResponse{Events: page, NextPageToken: next}, err
 }

@@ -26,7 +26,8 @@ func bucketOf(tag Tag, key Key) Bucket {
 	return Bucket((hash ^ hash>>16) % Buckets)
 }
 
-// Journal lists an actor's latest changes to the records that nodes cache. It is in memory, and begins when it is first asked.
+// Journal lists an actor's latest changes to the records that nodes cache. It is in memory, and begins when it is first
+// asked.
 type Journal struct {
 	id       string
 	position uint64

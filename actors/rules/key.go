@@ -93,7 +93,8 @@ const (
 // decidesAccess reports whether the record at a full key can have a say in a level.
 func (k Key) decidesAccess() bool { return Tag(k[0]) >= TagHead && Tag(k[0]) <= TagGroups }
 
-// LiesApart reports whether the record at a full key is stored away from its workspace's others, where no scan meets it.
+// LiesApart reports whether the record at a full key is stored away from its workspace's others, where no scan meets
+// it.
 func (k Key) LiesApart() bool { return Tag(k[0]) == TagAnswers || Tag(k[0]) == TagCursors }
 
 // WorthKeeping reports whether the record at a full key belongs in an actor's memory.

@@ -59,7 +59,8 @@ func (l Layout) spread(key Key) WorkspaceID {
 
 const firstMailQueue WorkspaceID = 1 << 63
 
-// MailQueue returns the receiver of the mail that a login or a workspace sends. Each has its own, and holds up no other.
+// MailQueue returns the receiver of the mail that a login or a workspace sends. Each has its own, and holds up no
+// other.
 func MailQueue(sender WorkspaceID) WorkspaceID { return firstMailQueue + sender }
 
 // IsMailQueue reports whether a receiver is the mail server.

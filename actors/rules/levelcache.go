@@ -6,7 +6,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// CachedLevel is what an active workspace has found a login to have. It holds until a record that decides access changes.
+// CachedLevel is what an active workspace has found a login to have. It holds until a record that decides access
+// changes.
 type CachedLevel struct {
 	Level   int32
 	Role    v1.Role

@@ -24,7 +24,8 @@ func IsAddress(login string) bool {
 	return err == nil && address.Address == login
 }
 
-// IsReserved reports whether a folded name stands for someone else in audit fields and events, so that no login may take it.
+// IsReserved reports whether a folded name stands for someone else in audit fields and events, so that no login may
+// take it.
 func IsReserved(login string) bool { return login == SystemName || login == ErasedName }
 
 // WithoutAccents drops the accents of a folded text, and the strokes of ø, ł and đ. The result is only for comparing.
@@ -38,7 +39,8 @@ func WithoutAccents(folded string) string {
 		case 'đ':
 			return 'd'
 		}
-		if character >= '\u0300' && character <= '\u036f' { // Other scripts' marks, such as vowel signs, make other words.
+		// Other scripts' marks, such as vowel signs, make other words.
+		if character >= '\u0300' && character <= '\u036f' {
 			return -1
 		}
 		return character

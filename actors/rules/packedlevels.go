@@ -18,7 +18,8 @@ func (p PackedLevels) Cache() LevelCache { return LevelCache{packed: p} }
 // Pack returns as many levels as fit in so many bytes, the newer ones first.
 func (c *LevelCache) Pack(limit int) (packed PackedLevels) {
 	add := func(key LevelKey, level []byte) {
-		if longer := protowire.AppendBytes(protowire.AppendVarint(protowire.AppendVarint(packed, key.Profile), key.Appointment), level); len(longer) <= limit {
+		if longer := protowire.AppendBytes(protowire.AppendVarint(protowire.AppendVarint(packed, key.Profile),
+			key.Appointment), level); len(longer) <= limit {
 			packed = longer
 		}
 	}

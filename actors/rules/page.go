@@ -33,7 +33,8 @@ type PageRequest interface {
 // PageToken returns the token that continues the request's list after a key.
 // A forged one can only move within a list that its caller may read anyway; the checksum is there for mistakes.
 func PageToken(request PageRequest, after Key) string {
-	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32([]byte(after), pageChecksum(request, listOf(request), after)))
+	return base64.RawURLEncoding.EncodeToString(
+		binary.BigEndian.AppendUint32([]byte(after), pageChecksum(request, listOf(request), after)))
 }
 
 // PageStart returns the key after which the requested page starts.
@@ -56,7 +57,8 @@ func PageStart(request PageRequest) (Key, error) {
 }
 
 var errPageToken = reason.InvalidField.Errorf(
-	"pageToken is not a nextPageToken of this list: pass one unchanged, with the same other fields, or none for the first page")
+	"pageToken is not a nextPageToken of this list: pass one unchanged, with the same other fields, " +
+		"or none for the first page")
 
 func pageChecksum(request PageRequest, list string, after Key) uint32 {
 	return crc32.ChecksumIEEE([]byte(string(proto.MessageName(request)) + list + string(after)))
@@ -68,7 +70,8 @@ func listOf(request PageRequest) string {
 	message := request.ProtoReflect()
 	for i, fields := 0, message.Descriptor().Fields(); i < fields.Len(); i++ {
 		field := fields.Get(i)
-		if name := field.Name(); !message.Has(field) || name == "page_size" || name == "page_token" || name == "after_revision" {
+		if name := field.Name(); !message.Has(field) || name == "page_size" || name == "page_token" ||
+			name == "after_revision" {
 			continue
 		}
 		alone := message.New()
@@ -89,16 +92,22 @@ func PageSize(request PageRequest) int {
 
 // Page cuts the requested page from a list, which yields its records in key order after a given key.
 // The token is empty on the last page.
-func Page[M proto.Message](request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
+func Page[M proto.Message](
+	request PageRequest, list func(after Key) iter.Seq2[Key, M],
+) (page []M, nextToken string, err error) {
 	return pageUntil(func() bool { return false }, request, list)
 }
 
 // PageWithin is like [Page], for a list whose records are dear to make. It ends the page when the decision is spent.
-func PageWithin[M proto.Message](tx *Tx, request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
+func PageWithin[M proto.Message](
+	tx *Tx, request PageRequest, list func(after Key) iter.Seq2[Key, M],
+) (page []M, nextToken string, err error) {
 	return pageUntil(tx.IsSpent, request, list)
 }
 
-func pageUntil[M proto.Message](isSpent func() bool, request PageRequest, list func(after Key) iter.Seq2[Key, M]) (page []M, nextToken string, err error) {
+func pageUntil[M proto.Message](
+	isSpent func() bool, request PageRequest, list func(after Key) iter.Seq2[Key, M],
+) (page []M, nextToken string, err error) {
 	last, err := PageStart(request)
 	if err != nil {
 		return nil, "", err
@@ -114,7 +123,8 @@ func pageUntil[M proto.Message](isSpent func() bool, request PageRequest, list f
 	return page, "", nil
 }
 
-// weigh counts JSON data for more than its bytes where it has many values, since each takes far more once it is decoded.
+// weigh counts JSON data for more than its bytes where it has many values, since each takes far more once it is
+// decoded.
 func weigh(record proto.Message) int {
 	const bytesPerPageByte = 8
 	if holder, is := record.(interface{ GetData() *structpb.Struct }); is {
@@ -129,7 +139,9 @@ func (t Table[M]) All(tx *Tx) func(after Key) iter.Seq2[Key, M] {
 }
 
 // Select returns a list of what pick makes of each record of another, leaving out those that it rejects.
-func Select[M, Shown any](list func(Key) iter.Seq2[Key, M], pick func(M) (Shown, bool)) func(Key) iter.Seq2[Key, Shown] {
+func Select[M, Shown any](
+	list func(Key) iter.Seq2[Key, M], pick func(M) (Shown, bool),
+) func(Key) iter.Seq2[Key, Shown] {
 	return func(after Key) iter.Seq2[Key, Shown] {
 		return func(yield func(Key, Shown) bool) {
 			for key, record := range list(after) {

@@ -45,7 +45,8 @@ func (tx *Tx) Erase(after Key) (next Key) {
 func (tx *Tx) erase(prefix, after Key) (next Key) {
 	count, size, delivered := 0, 0, tx.deliveredRevision()
 	erase := func(key Key, value []byte) bool {
-		if isUndelivered := Tag(key[0]) == TagEvents && key.LastNumber() > delivered; !isUndelivered && !key.LiesApart() {
+		if isUndelivered := Tag(key[0]) == TagEvents && key.LastNumber() > delivered; !isUndelivered &&
+			!key.LiesApart() {
 			tx.state.Set(key, Change{Delete: true})
 		}
 		count, size = count+1, size+len(value)

@@ -24,8 +24,8 @@ const (
 	redactedBytes = 256 << 10
 )
 
-// Redaction replaces the names of some logins of one app. Where a record has a login's id it goes by that, and elsewhere
-// by the name.
+// Redaction replaces the names of some logins of one app. Where a record has a login's id it goes by that, and
+// elsewhere by the name.
 type Redaction struct {
 	app      string
 	profiles map[uint64]bool
@@ -87,7 +87,8 @@ func (r Redaction) WasName(text string, at *timestamppb.Timestamp) bool {
 // WasEverName reports whether a text is a login's name, or a former one.
 func (r Redaction) WasEverName(text string) bool { return r.WasName(text, nil) }
 
-// IsInvitee reports whether an invite is to the login. One that was sent after a rename, or that another has answered, is not.
+// IsInvitee reports whether an invite is to the login. One that was sent after a rename, or that another has answered,
+// is not.
 func (r Redaction) IsInvitee(invite *v1.Invite) bool {
 	switch invite.State {
 	case v1.InviteState_INVITE_STATE_ACCEPTED, v1.InviteState_INVITE_STATE_DECLINED:
@@ -130,7 +131,8 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 		erase(&m.UpdatedBy, r.profiles[m.UpdatedById])
 	case *v1.Event:
 		erase(&m.Actor, r.profiles[m.ActorId])
-		if name, is := m.Data.GetFields()["name"].GetKind().(*structpb.Value_StringValue); is && EventType(m.Type).Topic() == "workspace" {
+		if name, is := m.Data.GetFields()["name"].GetKind().(*structpb.Value_StringValue); is &&
+			EventType(m.Type).Topic() == "workspace" {
 			erase(&name.StringValue, r.profiles[m.WorkspaceId])
 		}
 		for _, detail := range []string{"login", "root"} {
@@ -149,7 +151,8 @@ func (r Redaction) Apply(message proto.Message) (changed bool) {
 	case *record.AccountMail:
 		erase(&m.Address, r.profiles[m.ProfileId])
 	case *v1.Login: // A registry mixes apps.
-		if r.profiles[m.WorkspaceId] || (m.WorkspaceId == 0 && m.App == r.app && r.WasName(m.Name, m.Audit.GetCreatedAt())) {
+		if r.profiles[m.WorkspaceId] ||
+			(m.WorkspaceId == 0 && m.App == r.app && r.WasName(m.Name, m.Audit.GetCreatedAt())) {
 			m.Name, m.PendingName, changed = ErasedName, "", true
 		}
 	case *v1.Invite:
@@ -196,7 +199,8 @@ func (r Redaction) applyToAnswer(described *v1.WorkspaceDescriptor, answer proto
 	if _, isCurrent := answer.(*record.Head); !isCurrent && described != nil && r.WasEverName(described.Root) {
 		described.Root, changed = ErasedName, true
 	}
-	if update, is := answer.(*v1.UpdateWorkspaceResponse); is && r.profiles[described.GetWorkspaceId()] && update.Data != nil {
+	if update, is := answer.(*v1.UpdateWorkspaceResponse); is && r.profiles[described.GetWorkspaceId()] &&
+		update.Data != nil {
 		update.Data, changed = nil, true
 	}
 	return changed
@@ -214,7 +218,8 @@ func (r Redaction) applyInside(packed *anypb.Any) bool {
 // The mark of an erased name lies among the stored answers, so that it expires as they do.
 func erasureMark(profile uint64) Key { return "erased" + Number(profile) }
 
-// KeepErased takes a login's name out of the messages that are yet to come, since flows that it has begun may still run.
+// KeepErased takes a login's name out of the messages that are yet to come, since flows that it has begun may still
+// run.
 func (tx *Tx) KeepErased(profile uint64) {
 	until := tx.Now.Add(AnswerLifetime).Unix()
 	tx.Counters().ErasingUntil = until

@@ -9,7 +9,8 @@ import (
 )
 
 // ErrNoWorkspace is what a stranger gets. It must not differ in any way from the answer for an id that does not exist.
-var ErrNoWorkspace = reason.WorkspaceNotFound.Errorf("there is no such workspace, or you have no access to it: check the id, or ask its administrators")
+var ErrNoWorkspace = reason.WorkspaceNotFound.Errorf(
+	"there is no such workspace, or you have no access to it: check the id, or ask its administrators")
 
 // BecauseNothing explains level 0.
 const BecauseNothing = "no grant applies"
@@ -20,13 +21,15 @@ func NoAccess() *v1.CheckAccessResponse { return &v1.CheckAccessResponse{Because
 // CheckKind refuses a kind of workspace that is neither built in nor among the facts.
 func (tx *Tx) CheckKind(kind string) error {
 	if kind != record.KindWorkspace && len(tx.Facts.GetApp().GetKinds()) == 0 {
-		return reason.InvalidField.Errorf("kind %q is not known: use %s, or one that the app declares", kind, record.KindWorkspace)
+		return reason.InvalidField.Errorf("kind %q is not known: use %s, or one that the app declares",
+			kind, record.KindWorkspace)
 	}
 	return nil
 }
 
 // ErrKeyReused is the refusal for an idempotency key that has come with another request before.
-var ErrKeyReused = reason.KeyReused.Errorf("this Idempotency-Key was used for a different request: repeat that request exactly, or use a new key")
+var ErrKeyReused = reason.KeyReused.Errorf(
+	"this Idempotency-Key was used for a different request: repeat that request exactly, or use a new key")
 
 // ErrNoLogin returns the refusal for a login that does not exist.
 func ErrNoLogin(login string) error {
@@ -39,7 +42,8 @@ func CheckReady(found *record.Person, login string) error {
 	case found == nil:
 		return ErrNoLogin(login)
 	case found.ProfileId == 0:
-		return reason.ProfileNotReady.Errorf("the profile of %q is not ready: retry shortly, or create logins with wait", login)
+		return reason.ProfileNotReady.Errorf(
+			"the profile of %q is not ready: retry shortly, or create logins with wait", login)
 	}
 	return nil
 }
@@ -66,7 +70,8 @@ func RefusalOf(err error) *record.Refusal {
 // MustVerify reports whether a login can neither sign in nor be given anything until it has verified its address.
 // A device, and a user whose name is no address, has none to verify.
 func MustVerify(app *v1.App, login *record.LoginState) bool {
-	return app.GetVerifyAddresses() && !login.Verified && login.Person.GetKind() == v1.SubjectKind_SUBJECT_KIND_USER && IsAddress(login.Person.Login)
+	return app.GetVerifyAddresses() && !login.Verified && login.Person.GetKind() == v1.SubjectKind_SUBJECT_KIND_USER &&
+		IsAddress(login.Person.Login)
 }
 
 // TrustsAddresses reports whether whoever reads an address's mail is taken for the owner of its login.
@@ -74,7 +79,8 @@ func TrustsAddresses(app *v1.App) bool { return app.GetVerifyAddresses() || app.
 
 // ErrUnverified returns the refusal for such a login.
 func ErrUnverified(login string) error {
-	return reason.AddressNotVerified.Errorf("the address %q is not verified: use the code from its mail, or ask for a new one", login)
+	return reason.AddressNotVerified.Errorf(
+		"the address %q is not verified: use the code from its mail, or ask for a new one", login)
 }
 
 // KeptRefusals is how many refusals are kept for callers who wait for a change to which another actor has to agree.
@@ -89,7 +95,8 @@ func Within(part string, err error) error {
 }
 
 // ErrAPIKey does not say which of its causes applies.
-var ErrAPIKey = reason.TokenInvalid.Errorf("the API key is wrong, has expired or has been revoked: ask an administrator of its workspace for a new one")
+var ErrAPIKey = reason.TokenInvalid.Errorf(
+	"the API key is wrong, has expired or has been revoked: ask an administrator of its workspace for a new one")
 
 // NeedFormat refuses something that a cluster can do only from a format on.
 func NeedFormat(needed, has record.Format, what string) error {

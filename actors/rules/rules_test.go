@@ -39,7 +39,8 @@ func TestTextKeysSortAsTheirTextAndStayApart(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := rapid.StringOfN(rapid.RuneFrom([]rune("\x00\x01aÿ")), 0, 4, -1)
 		a, b := text.Draw(t, "a"), text.Draw(t, "b")
-		if cmp.Compare(Text(a), Text(b)) != cmp.Compare(a, b) || (a != b && strings.HasPrefix(string(Text(a)), string(Text(b)))) {
+		if cmp.Compare(Text(a), Text(b)) != cmp.Compare(a, b) ||
+			(a != b && strings.HasPrefix(string(Text(a)), string(Text(b)))) {
 			t.Fatalf("%q and %q have the keys %q and %q", a, b, Text(a), Text(b))
 		}
 	})
@@ -61,7 +62,9 @@ func TestLayersReadAsOneMap(t *testing.T) {
 			}
 			top = layer
 		}
-		prefix, after, limit := keys.Draw(t, "prefix")[1:], keys.Draw(t, "after")[1:], rapid.IntRange(1, 9).Draw(t, "limit")
+		prefix := keys.Draw(t, "prefix")[1:]
+		after := keys.Draw(t, "after")[1:]
+		limit := rapid.IntRange(1, 9).Draw(t, "limit")
 		var got, want []string
 		for _, key := range slices.Sorted(maps.Keys(model)) {
 			if key > after && strings.HasPrefix(string(key), string(prefix)) && len(want) < limit {
@@ -81,7 +84,8 @@ func TestLayersReadAsOneMap(t *testing.T) {
 // These values are in every data directory.
 func TestTheLayoutNeverChanges(t *testing.T) {
 	const ten = Layout(10)
-	got := []WorkspaceID{ten.IssuedID(3, 7), ten.RegistryOf(1000073), ten.RegistryOf(1000080), ten.RegistryForApp("default"),
+	got := []WorkspaceID{ten.IssuedID(3, 7), ten.RegistryOf(1000073), ten.RegistryOf(1000080),
+		ten.RegistryForApp("default"),
 		ten.RegistryForLogin("default", "ann@example.com"), ten.RegistryForChild(1000073, 2)}
 	if want := []WorkspaceID{1000073, 3, 10, 2, 4, 1}; !slices.Equal(got, want) {
 		t.Fatalf("got %v, want %v", got, want)

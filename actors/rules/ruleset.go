@@ -18,7 +18,8 @@ type RuleSet struct {
 	unknown  func(*Tx) error
 }
 
-// NewRuleSet returns a rule set with no rules but those for reading records and for webhooks. Calls that have no rule get the refusal that unknown returns.
+// NewRuleSet returns a rule set with no rules but those for reading records and for webhooks. Calls that have no rule
+// get the refusal that unknown returns.
 func NewRuleSet(unknown func(*Tx) error) *RuleSet {
 	set := &RuleSet{
 		calls:    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error){},
@@ -56,7 +57,9 @@ func Waits(request proto.Message) bool {
 
 // Await adds the rule that ends a waiting call. It is given the call's first answer, at once and after every
 // change, until it reports that the flow has ended and returns the final answer. It must not change anything.
-func Await[Request, Response proto.Message](set *RuleSet, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error)) {
+func Await[Request, Response proto.Message](
+	set *RuleSet, rule func(tx *Tx, request Request, first Response) (final Response, ended bool, err error),
+) {
 	set.waits[nameOf[Request]()] = func(tx *Tx, request, first proto.Message) (proto.Message, bool, error) {
 		return rule(tx, request.(Request), first.(Response))
 	}

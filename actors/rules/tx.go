@@ -22,8 +22,8 @@ type Env struct {
 	Self   WorkspaceID
 	Layout Layout
 	Now    time.Time
-	// Format is the cluster's. Until it has been raised, a node of the release before may decide the next call, so a rule
-	// must store and send nothing that such a node would get wrong. A rule reads every format, whatever this says.
+	// Format is the cluster's. Until it has been raised, a node of the release before may decide the next call, so a
+	// rule must store and send nothing that such a node would get wrong. A rule reads every format, whatever this says.
 	Format record.Format
 	// NewUUID returns the id of an event.
 	NewUUID func() string
@@ -107,7 +107,9 @@ func (tx *Tx) HasPassed(moment *timestamppb.Timestamp) bool {
 // Stamp returns the audit fields of a record that changes now. A new record's are nil before.
 func (tx *Tx) Stamp(before *v1.Audit) *v1.Audit {
 	name, id, now := tx.Author.GetLogin(), tx.Author.GetProfileId(), tx.Timestamp()
-	audit := &v1.Audit{CreatedBy: name, CreatedById: id, CreatedAt: now, UpdatedBy: name, UpdatedById: id, UpdatedAt: now}
+	audit := &v1.Audit{
+		CreatedBy: name, CreatedById: id, CreatedAt: now, UpdatedBy: name, UpdatedById: id, UpdatedAt: now,
+	}
 	if before != nil {
 		audit.CreatedBy, audit.CreatedById, audit.CreatedAt = before.CreatedBy, before.CreatedById, before.CreatedAt
 	}
@@ -159,9 +161,13 @@ func (tx *Tx) Effects() (Effects, error) {
 	return Effects{tx.state.Changes, tx.messages}, nil
 }
 
-// Attempt runs a part of a rule, and keeps what that has done only if it succeeds. After a failure, nothing reads the part's transaction.
+// Attempt runs a part of a rule, and keeps what that has done only if it succeeds. After a failure, nothing reads the
+// part's transaction.
 func (tx *Tx) Attempt(part func(*Tx) error) error {
-	inner := &Tx{Env: tx.Env, Caller: tx.Caller, Author: tx.Author, Facts: tx.Facts, state: Layer{Below: &tx.state}, counters: proto.CloneOf(tx.counters)}
+	inner := &Tx{
+		Env: tx.Env, Caller: tx.Caller, Author: tx.Author, Facts: tx.Facts, state: Layer{Below: &tx.state},
+		counters: proto.CloneOf(tx.counters),
+	}
 	err := part(inner)
 	tx.check(inner.failure)
 	if err != nil {

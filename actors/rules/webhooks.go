@@ -37,7 +37,8 @@ func Wants(webhook *record.StoredWebhook, layout Layout, event *v1.Event) bool {
 		return false
 	}
 	types, dotted := webhook.Webhook.Types, EventType(event.Type).Dotted()
-	return len(types) == 0 || slices.ContainsFunc(types, func(wanted string) bool { return EventType(wanted).Dotted() == dotted })
+	return len(types) == 0 ||
+		slices.ContainsFunc(types, func(wanted string) bool { return EventType(wanted).Dotted() == dotted })
 }
 
 func appOfRegistryEvent(event *v1.Event) string { return event.Data.Fields["app"].GetStringValue() }
@@ -51,7 +52,9 @@ func (tx *Tx) openCursors() {
 	for _, event := range tx.recorded {
 		for _, webhook := range tx.Webhooks[cmp.Or(own, appOfRegistryEvent(event))] {
 			if _, isBehind := counted.WebhookCursors[webhook.Id]; !isBehind && Wants(webhook, tx.Layout, event) {
-				tx.storeCursor(webhook.Id, &record.WebhookCursor{AfterRevision: event.Revision - 1, OldestAt: event.OccurredAt})
+				tx.storeCursor(webhook.Id, &record.WebhookCursor{
+					AfterRevision: event.Revision - 1, OldestAt: event.OccurredAt,
+				})
 			}
 		}
 	}
@@ -90,7 +93,8 @@ func moveCursor(tx *Tx, request *record.MoveCursor) (*record.Allowed, error) {
 		cursor.OldestAt = tx.Event(cursor.AfterRevision + 1).GetOccurredAt()
 		tx.storeCursor(request.Webhook, cursor)
 	}
-	if head := heads.Get(tx, Only); head != nil && (head.Workspace == nil || head.Workspace.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING) {
+	if head := heads.Get(tx, Only); head != nil &&
+		(head.Workspace == nil || head.Workspace.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING) {
 		eraseDeliveredEvents(tx, tx.Self, &record.EraseEvents{})
 	}
 	return &record.Allowed{}, nil

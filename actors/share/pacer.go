@@ -19,24 +19,27 @@ const (
 	longestTurn = time.Second
 	openingTurn = 10 * time.Millisecond
 
-	// A payer is heavy while its dear work adds up to more than this. That debt is forgiven at a fifth of the time that passes.
+	// A payer is heavy while its dear work adds up to more than this. That debt is forgiven at a fifth of the time that
+	// passes.
 	heavyDebt   = 50 * time.Millisecond
 	deepestDebt = 500 * time.Millisecond
 	forgiveness = 5
 
-	// Cheap calls never fill their turns. Their queue would form in the kernel, ahead of everybody, so their rate is bounded
-	// too: after a burst, and only while somebody else has called of late.
+	// Cheap calls never fill their turns. Their queue would form in the kernel, ahead of everybody, so their rate is
+	// bounded too: after a burst, and only while somebody else has called of late.
 	callsPerCore = 2000
 	longestBurst = 100 * time.Millisecond
 	company      = time.Second
 
-	// A payer's changes are held back, for so long at most, while more of its messages are pending. A heavy one may have none.
+	// A payer's changes are held back, for so long at most, while more of its messages are pending. A heavy one may
+	// have none.
 	longestBacklog  = 128
 	longestHoldBack = 250 * time.Millisecond
 	holdBackStep    = 2 * time.Millisecond
 )
 
-var errTooManyCalls = reason.Overloaded.Errorf("your calls have queued for %s behind your own earlier ones: send fewer at once, and retry", longestWait)
+var errTooManyCalls = reason.Overloaded.Errorf(
+	"your calls have queued for %s behind your own earlier ones: send fewer at once, and retry", longestWait)
 
 // Pacer shares out the processor. Goroutines get equal time, so it bounds how many calls each payer has running:
 // many while they are cheap, and one for every two cores while they are dear. The zero value is ready.

@@ -28,7 +28,8 @@ func TestDearWorkLeavesAPayerFewTurnsForAWhile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p Pacer
 		p.Spend(1, time.Hour)
-		if got, want := immediateTurns(t, &p, 1), max(1, runtime.GOMAXPROCS(0)/2); got < min(want, turns) || got > 2*want {
+		if got, want := immediateTurns(t, &p, 1), max(1, runtime.GOMAXPROCS(0)/2); got < min(want, turns) ||
+			got > 2*want {
 			t.Fatalf("a heavy payer has %d turns, want about %d", got, want)
 		}
 		if got := immediateTurns(t, &p, 2); got != turns {
@@ -90,7 +91,8 @@ func TestARateIsBoundedOnlyInCompany(t *testing.T) {
 			return time.Since(begun).Round(10 * time.Millisecond)
 		}
 		perSecond := callsPerCore * cores()
-		if alone, other, inCompany := timeOf(1, perSecond), timeOf(2, 1), timeOf(1, perSecond); alone+other != 0 || inCompany != time.Second-longestBurst {
+		if alone, other, inCompany := timeOf(1, perSecond), timeOf(2, 1), timeOf(1, perSecond); alone+other != 0 ||
+			inCompany != time.Second-longestBurst {
 			t.Fatalf("the calls took %s, %s and %s", alone, other, inCompany)
 		}
 	})

@@ -1,4 +1,5 @@
-// Package share divides what a node has among those who use it, so that whoever takes too much is the one to wait or be refused.
+// Package share divides what a node has among those who use it, so that whoever takes too much is the one to wait or be
+// refused.
 //
 // It is not API.
 package share

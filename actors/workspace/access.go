@@ -21,11 +21,13 @@ var (
 )
 
 func errLevel(needed, held level) error {
-	return reason.LevelTooLow.Errorf("this needs level %d and you have %d: ask an administrator of the workspace", needed, held)
+	return reason.LevelTooLow.Errorf("this needs level %d and you have %d: ask an administrator of the workspace",
+		needed, held)
 }
 
 func errPlatformLevel(deed string) error {
-	return reason.LevelTooLow.Errorf("%s needs level %d on the system ACL: ask a platform administrator", deed, safeAdministrator)
+	return reason.LevelTooLow.Errorf("%s needs level %d on the system ACL: ask a platform administrator",
+		deed, safeAdministrator)
 }
 
 // enter lets a caller in who meets the requirement.
@@ -113,7 +115,10 @@ func (w *workspace) appointmentOf(profile uint64) uint64 {
 
 // withAppointment returns the workspace as it would evaluate a login with an appointment, or with none.
 func (w *workspace) withAppointment(profile, appointment uint64) *workspace {
-	return &workspace{tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment}, summaries: w.rememberSummaries(), permissions: w.permissions}
+	return &workspace{
+		tx: w.tx, Head: w.Head, appointments: map[uint64]uint64{profile: appointment},
+		summaries: w.rememberSummaries(), permissions: w.permissions,
+	}
 }
 
 // named returns the login that the request names, as the service has looked it up.
@@ -121,7 +126,8 @@ func (w *workspace) named(login string) (*record.Person, error) {
 	return w.tx.Facts.GetLogin(), rules.CheckReady(w.tx.Facts.GetLogin(), login)
 }
 
-// checkVerified refuses to give anything to the login that the service has looked up, if that has to verify its address first.
+// checkVerified refuses to give anything to the login that the service has looked up, if that has to verify its address
+// first.
 func (w *workspace) checkVerified(person *record.Person) error {
 	if w.tx.Facts.GetUnverified() {
 		return rules.ErrUnverified(person.GetLogin())

@@ -44,7 +44,8 @@ func checkAPIKey(tx *rules.Tx, request *record.CheckApiKey) (*record.Caller, err
 
 func (w *workspace) recordKey(event rules.EventType, key *v1.ApiKey) {
 	w.tx.Record(event, rules.Details{
-		"apiKeyId": rules.ID(key.Id), "name": rules.String(key.Name), "level": rules.Int(key.Level), "permissions": rules.Strings(key.Permissions),
+		"apiKeyId": rules.ID(key.Id), "name": rules.String(key.Name), "level": rules.Int(key.Level),
+		"permissions": rules.Strings(key.Permissions),
 	})
 }
 
@@ -62,7 +63,8 @@ func createAPIKey(w *workspace, request *v1.CreateApiKeyRequest) (*v1.CreateApiK
 	}
 	w.tx.Counters().ApiKey++
 	key := &v1.ApiKey{
-		Id: w.tx.Counters().ApiKey, Name: request.Name, Level: request.Level, Permissions: request.Permissions, ExpiresAt: request.ExpiresAt, Audit: w.tx.Stamp(nil),
+		Id: w.tx.Counters().ApiKey, Name: request.Name, Level: request.Level, Permissions: request.Permissions,
+		ExpiresAt: request.ExpiresAt, Audit: w.tx.Stamp(nil),
 	}
 	apiKeys.Put(w.tx, rules.Number(key.Id), &record.StoredApiKey{Key: key, Hash: w.tx.Facts.Code.Hash, Acl: w.Acl})
 	w.recordKey("key-creation", key)
@@ -85,9 +87,10 @@ func (w *workspace) makeRoomForKey() error {
 }
 
 func listAPIKeys(w *workspace, request *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error) {
-	page, next, err := rules.Page(request, rules.Select(apiKeys.All(w.tx), func(stored *record.StoredApiKey) (*v1.ApiKey, bool) {
-		return stored.Key, w.works(stored)
-	}))
+	page, next, err := rules.Page(request,
+		rules.Select(apiKeys.All(w.tx), func(stored *record.StoredApiKey) (*v1.ApiKey, bool) {
+			return stored.Key, w.works(stored)
+		}))
 	return &v1.ListApiKeysResponse{ApiKeys: page, NextPageToken: next}, err
 }
 

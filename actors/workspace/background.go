@@ -5,7 +5,8 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// A background task tidies up after a change that already holds. Its first step is part of that change, and is all that most need.
+// A background task tidies up after a change that already holds. Its first step is part of that change, and is all that
+// most need.
 
 func (w *workspace) startBackgroundTask(task record.Chore_Task, prefix rules.Key) {
 	w.runBackgroundStep(&record.Chore{Task: task, Prefix: []byte(prefix), PlatformAdmins: w.appointments})
@@ -14,7 +15,9 @@ func (w *workspace) startBackgroundTask(task record.Chore_Task, prefix rules.Key
 // reviewAllInvites takes over from any such review that is under way, so that they never pile up.
 func (w *workspace) reviewAllInvites() {
 	w.tx.Counters().Review++
-	w.runBackgroundStep(&record.Chore{Task: record.Chore_TASK_REVIEW_INVITES, PlatformAdmins: w.appointments, Review: w.tx.Counters().Review})
+	w.runBackgroundStep(&record.Chore{
+		Task: record.Chore_TASK_REVIEW_INVITES, PlatformAdmins: w.appointments, Review: w.tx.Counters().Review,
+	})
 }
 
 func resumeBackgroundTask(w *workspace, _ rules.WorkspaceID, task *record.Chore) {
@@ -41,7 +44,8 @@ func (w *workspace) runBackgroundStep(task *record.Chore) {
 			w.tellGrantee(key, nil)
 		})
 	case record.Chore_TASK_REVIEW_INVITES:
-		cursor = processBatch(w.tx, inviters, prefix, cursor, func(key rules.Key, _ *record.Reference) { w.reviewInvite(key.LastNumber()) })
+		cursor = processBatch(w.tx, inviters, prefix, cursor,
+			func(key rules.Key, _ *record.Reference) { w.reviewInvite(key.LastNumber()) })
 	case record.Chore_TASK_REVIEW_PREFERENCES:
 		cursor = processBatch(w.tx, preferrers, prefix, cursor, w.reviewPreference)
 	case record.Chore_TASK_RELEASE_TIMERS:

@@ -9,13 +9,16 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// A profile remembers every workspace that refers to its login, to list them and to take the login out of them at the end.
+// A profile remembers every workspace that refers to its login, to list them and to take the login out of them at the
+// end.
 var (
 	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences} // By workspace id.
-	rooted         = rules.Table[*record.Reference]{Tag: rules.TagRooted}   // The backReferences of a root, by workspace id.
+	// The backReferences of a root, by workspace id.
+	rooted = rules.Table[*record.Reference]{Tag: rules.TagRooted}
 )
 
-// tellProfile has a login's back reference follow what the workspace now holds of it. A flow that is under way waits for that.
+// tellProfile has a login's back reference follow what the workspace now holds of it. A flow that is under way waits
+// for that.
 func (w *workspace) tellProfile(profile uint64) {
 	if !w.isProfile() {
 		w.sendBackReference(profile, w.backReferenceOf(profile))
@@ -35,7 +38,8 @@ func (w *workspace) backReferenceOf(profile uint64) *record.UpdateTie {
 	reference := &record.Tie{IsRoot: w.isRoot(profile) || w.isOfferedRoot(profile), HasGrant: len(granted) > 0}
 	if member != nil {
 		reference.Joined = &v1.JoinedWorkspace{
-			WorkspaceId: uint64(w.tx.Self), Name: w.Workspace.Name, Role: w.roleOf(member), ExpiresAt: member.ExpiresAt, IsActive: w.status() == active,
+			WorkspaceId: uint64(w.tx.Self), Name: w.Workspace.Name, Role: w.roleOf(member),
+			ExpiresAt: member.ExpiresAt, IsActive: w.status() == active,
 		}
 	}
 	return &record.UpdateTie{Tie: reference, Held: w.heldName(profile, member, granted), ShowsName: w.showsName(member)}
@@ -139,9 +143,11 @@ func listJoined(w *workspace, request *v1.ListJoinedWorkspacesRequest) (*v1.List
 	if !w.isProfile() {
 		return nil, errNoProfile
 	}
-	page, next, err := rules.Page(request, rules.Select(backReferences.All(w.tx), func(reference *record.Tie) (*v1.JoinedWorkspace, bool) {
-		entry := reference.Joined
-		return entry, entry != nil && !w.tx.HasPassed(entry.ExpiresAt) && (entry.IsActive || request.IncludeInactive)
-	}))
+	page, next, err := rules.Page(request,
+		rules.Select(backReferences.All(w.tx), func(reference *record.Tie) (*v1.JoinedWorkspace, bool) {
+			entry := reference.Joined
+			return entry, entry != nil && !w.tx.HasPassed(entry.ExpiresAt) &&
+				(entry.IsActive || request.IncludeInactive)
+		}))
 	return &v1.ListJoinedWorkspacesResponse{Joined: page, NextPageToken: next}, err
 }

@@ -36,7 +36,9 @@ func checkAccess(tx *rules.Tx, request *v1.CheckAccessRequest) (*v1.CheckAccessR
 // cachedAccess returns nil if there is none.
 func cachedAccess(tx *rules.Tx, key rules.LevelKey) *v1.CheckAccessResponse {
 	if cached, holds := tx.CachedLevel(key); holds {
-		return &v1.CheckAccessResponse{Level: cached.Level, Role: cached.Role, Because: cached.Because, Permissions: cached.Granted}
+		return &v1.CheckAccessResponse{
+			Level: cached.Level, Role: cached.Role, Because: cached.Because, Permissions: cached.Granted,
+		}
 	}
 	return nil
 }
@@ -44,7 +46,10 @@ func cachedAccess(tx *rules.Tx, key rules.LevelKey) *v1.CheckAccessResponse {
 // cacheAccess leaves a stranger out, whose calls are refused in other words than a member's.
 func (w *workspace) cacheAccess(key rules.LevelKey, found *v1.CheckAccessResponse) {
 	if w.status() == active && !w.isZone() && found.Level > 0 {
-		w.tx.CacheLevel(key, rules.CachedLevel{Level: found.Level, Role: found.Role, Because: found.Because, Granted: found.Permissions, Until: w.NextExpiry})
+		w.tx.CacheLevel(key, rules.CachedLevel{
+			Level: found.Level, Role: found.Role, Because: found.Because, Granted: found.Permissions,
+			Until: w.NextExpiry,
+		})
 	}
 }
 
@@ -67,14 +72,17 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 	}
 	if tx.Caller.ApiKey != nil {
 		key := w.apiKey(tx.Caller.ApiKey.Id).Key
-		return &v1.CheckAccessResponse{Level: key.Level, Permissions: key.Permissions, Because: fmt.Sprintf("the API key has level %d", key.Level)}, nil
+		return &v1.CheckAccessResponse{
+			Level: key.Level, Permissions: key.Permissions, Because: fmt.Sprintf("the API key has level %d", key.Level),
+		}, nil
 	}
 	found := w.accessOf(tx.Caller.Person.ProfileId)
 	w.cacheAccess(tx.CallerKey(), found)
 	return found, nil
 }
 
-// accessOf takes 0 for System. Its permissions are only those that groups add: the service knows which come with a level.
+// accessOf takes 0 for System. Its permissions are only those that groups add: the service knows which come with a
+// level.
 func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 	if profile == 0 {
 		return &v1.CheckAccessResponse{Level: int32(administrator), Because: "System passes every level check"}
@@ -88,7 +96,8 @@ func (w *workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 		found.Because = "a zone has no ACL"
 	default:
 		decided := w.evaluate(profile, member)
-		found.Level, found.Because, found.Permissions = int32(decided.level), decided.explain(), w.grantedBy(countingGroups(member, decided))
+		found.Level, found.Because, found.Permissions = int32(decided.level), decided.explain(),
+			w.grantedBy(countingGroups(member, decided))
 	}
 	return found
 }

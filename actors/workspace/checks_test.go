@@ -12,7 +12,9 @@ func TestNoCheckIsTakenForSystemsOwnByMistake(t *testing.T) {
 	s := rig.Simulate(t, "ann")
 	s.Do(rig.System, "PutApp", `{"app": {"name": "default", "permissions": [{"name": "billing"}]}}`)
 	w := s.Workspace("ann", "Acme")
-	for _, check := range []string{`"login": " System"`, `"login": "deleted"`, `"login": " "`, `"permission": "billing"`} {
+	for _, check := range []string{
+		`"login": " System"`, `"login": "deleted"`, `"login": " "`, `"permission": "billing"`,
+	} {
 		s.Try(rig.System, "CheckAccess", `{"workspaceId": %d, %s}`, w, check).Refused(t, reason.InvalidField, "login")
 		batch := s.Do(rig.System, "BatchCheckAccess", `{"checks": [{"workspaceId": %d, %s}]}`, w, check)
 		rig.Equal(t, batch.(*v1.BatchCheckAccessResponse).Results, []*v1.AccessResult{{Reason: "INVALID_FIELD"}})

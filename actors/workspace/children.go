@@ -46,7 +46,8 @@ func childDetails(child *v1.ChildWorkspace) rules.Details {
 }
 
 func errChildNameTaken(name string) error {
-	return reason.NameTaken.Errorf("the parent already has a workspace named %q, active or not: choose another name", name)
+	return reason.NameTaken.Errorf("the parent already has a workspace named %q, active or not: choose another name",
+		name)
 }
 
 // NextChildID uses up ids of owning documents until one has its flows run by the registry, and returns that.
@@ -79,7 +80,8 @@ func createChild(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWo
 	switch {
 	case request.App != w.Workspace.App:
 		return nil, rules.ErrNoWorkspace
-	case app.WorkspaceCreation == v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS && w.callerOnPlatform() < safeAdministrator:
+	case app.WorkspaceCreation == v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS &&
+		w.callerOnPlatform() < safeAdministrator:
 		return nil, errPlatformLevel("creating a workspace in this app")
 	case root.GetProfileId() == 0:
 		return nil, rules.CheckReady(root, request.Root)
@@ -88,9 +90,12 @@ func createChild(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWo
 	case tx.Objection() != nil:
 		return nil, tx.Objection()
 	}
-	input := &record.Input{InitData: request.InitData, TemplateName: request.TemplateName, TemplateParams: request.TemplateParams}
+	input := &record.Input{
+		InitData: request.InitData, TemplateName: request.TemplateName, TemplateParams: request.TemplateParams,
+	}
 	child, err := w.addChild(&record.Blueprint{
-		Name: request.Name, Kind: request.Kind, Root: root, Input: input, Definition: w.definitionFor(input), RootQuota: tx.Caller.Quotas.GetWorkspacesPerLogin(),
+		Name: request.Name, Kind: request.Kind, Root: root, Input: input, Definition: w.definitionFor(input),
+		RootQuota: tx.Caller.Quotas.GetWorkspacesPerLogin(),
 	})
 	return &v1.CreateWorkspaceResponse{Child: child}, err
 }
@@ -99,12 +104,15 @@ func createChild(tx *rules.Tx, request *v1.CreateWorkspaceRequest) (*v1.CreateWo
 func (w *workspace) addChild(plan *record.Blueprint) (*v1.ChildWorkspace, error) {
 	switch {
 	case w.Depth >= maxDepth:
-		return nil, reason.TooLarge.Errorf("workspaces nest at most %d levels deep: choose a parent further up", maxDepth)
+		return nil, reason.TooLarge.Errorf("workspaces nest at most %d levels deep: choose a parent further up",
+			maxDepth)
 	case childNames.Has(w.tx, nameKey(plan.Name)):
 		return nil, errChildNameTaken(plan.Name)
 	}
 	w.tx.Counters().Document++
-	child := &v1.ChildWorkspace{Id: w.tx.Counters().Document, ParentId: uint64(w.tx.Self), Name: plan.Name, Kind: plan.Kind, IsActive: true}
+	child := &v1.ChildWorkspace{
+		Id: w.tx.Counters().Document, ParentId: uint64(w.tx.Self), Name: plan.Name, Kind: plan.Kind, IsActive: true,
+	}
 	w.storeChild(child, "child-creation")
 	plan.App, plan.Depth = w.Workspace.App, w.Depth+1
 	plan.OwnerWorkspaceId, plan.OwnerId, plan.OwnerKind = child.ParentId, child.Id, record.OwnerChild
@@ -124,7 +132,8 @@ func settleChild(w *workspace, registry rules.WorkspaceID, message *record.Settl
 
 func removeChild(w *workspace, registry rules.WorkspaceID, message *record.RemoveChild) {
 	// A parent does not wait for a child that has moved, and may be erasing its records.
-	if child := children.Get(w.tx, rules.Number(message.ChildId)); child != nil && (!message.Moved || w.status() != destroying) {
+	if child := children.Get(w.tx, rules.Number(message.ChildId)); child != nil &&
+		(!message.Moved || w.status() != destroying) {
 		DropChild(w.tx, child)
 	}
 	if message.Moved {
@@ -169,15 +178,20 @@ func childSettled(tx *rules.Tx, first *v1.ChildWorkspace) (*v1.ChildWorkspace, b
 	return child, child.WorkspaceId != 0, nil
 }
 
-func createdChildSettled(tx *rules.Tx, _ *v1.CreateWorkspaceRequest, first *v1.CreateWorkspaceResponse) (*v1.CreateWorkspaceResponse, bool, error) {
+func createdChildSettled(
+	tx *rules.Tx, _ *v1.CreateWorkspaceRequest, first *v1.CreateWorkspaceResponse,
+) (*v1.CreateWorkspaceResponse, bool, error) {
 	child, settled, err := childSettled(tx, first.Child)
-	if limit := tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil && limit > 0 { // Its root's profile has turned it away.
+	// Its root's profile has turned it away.
+	if limit := tx.Caller.Quotas.GetWorkspacesPerLogin(); err != nil && limit > 0 {
 		err = workspacesPerLogin.exceeded(limit)
 	}
 	return &v1.CreateWorkspaceResponse{Child: child}, settled, err
 }
 
-func foundChildSettled(tx *rules.Tx, _ *v1.GetChildWorkspaceRequest, first *v1.GetChildWorkspaceResponse) (*v1.GetChildWorkspaceResponse, bool, error) {
+func foundChildSettled(
+	tx *rules.Tx, _ *v1.GetChildWorkspaceRequest, first *v1.GetChildWorkspaceResponse,
+) (*v1.GetChildWorkspaceResponse, bool, error) {
 	child, settled, err := childSettled(tx, first.Child)
 	return &v1.GetChildWorkspaceResponse{Child: child}, settled, err
 }

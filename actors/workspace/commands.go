@@ -56,7 +56,8 @@ func NewCommands(all ...Command) (Commands, error) {
 		var violation error
 		switch name := (commandName{spec.App, spec.Name}); {
 		case !commandNames.MatchString(spec.Name):
-			violation = errors.New("its name must be 1 to 100 letters, digits, dots, hyphens or underscores, and start with a letter")
+			violation = errors.New("its name must be 1 to 100 letters, digits, dots, hyphens or underscores, " +
+				"and start with a letter")
 		case c.byName[name] != nil:
 			violation = errors.New("its app has another of that name")
 		case spec.Permission != "":
@@ -74,7 +75,8 @@ func NewCommands(all ...Command) (Commands, error) {
 }
 
 func errNoCommand(name string) error {
-	return reason.CommandNotFound.Errorf("this workspace has no command %q on the node that leads it: check the name, and the workspace's kind", name)
+	return reason.CommandNotFound.Errorf(
+		"this workspace has no command %q on the node that leads it: check the name, and the workspace's kind", name)
 }
 
 // find returns nil if this node does not have the command.
@@ -115,8 +117,10 @@ func (w *workspace) checkMayExecute(spec *CommandSpec) error {
 	case held.level == administrator:
 	case spec.Permission == "" && held.level < level(spec.Level):
 		return errLevel(level(spec.Level), held.level)
-	case spec.Permission != "" && (w.permissions == nil || w.checkHolds(held, w.permissions.named(spec.Permission)) != nil):
-		return reason.PermissionMissing.Errorf("this needs the permission %s: ask an administrator of the workspace", spec.Permission)
+	case spec.Permission != "" &&
+		(w.permissions == nil || w.checkHolds(held, w.permissions.named(spec.Permission)) != nil):
+		return reason.PermissionMissing.Errorf("this needs the permission %s: ask an administrator of the workspace",
+			spec.Permission)
 	}
 	return nil
 }

@@ -73,7 +73,8 @@ func newPostOffice(t *testing.T) office {
 }
 
 func (o office) execute(caller, name, format string, args ...any) rig.Result[proto.Message] {
-	return o.Try(caller, "Execute", `{"workspaceId": %d, "command": %q, "args": {%s}}`, o.id, name, fmt.Sprintf(format, args...))
+	return o.Try(caller, "Execute", `{"workspaceId": %d, "command": %q, "args": {%s}}`,
+		o.id, name, fmt.Sprintf(format, args...))
 }
 
 func (o office) notesIn(workspace uint64) string {
@@ -105,12 +106,16 @@ func TestACommandThatFailsLeavesNothingBehind(t *testing.T) {
 
 func TestOnlyCommandsAndSystemChangeAGuardedCollection(t *testing.T) {
 	o := newPostOffice(t)
-	o.Do(rig.System, "PutApp", `{"app": {"name": "default", "kinds": [{"name": "Desk", "guardedCollections": ["notes"]}]}}`)
-	o.id = o.Do("ann", "CreateWorkspace", `{"name": "Desk", "kind": "Desk", "wait": true}`).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
+	o.Do(rig.System, "PutApp",
+		`{"app": {"name": "default", "kinds": [{"name": "Desk", "guardedCollections": ["notes"]}]}}`)
+	o.id = o.Do("ann", "CreateWorkspace",
+		`{"name": "Desk", "kind": "Desk", "wait": true}`).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
 	o.execute("ann", "Write", `"text": "a"`).OK(t)
-	o.Try("ann", "CreateItem", `{"workspaceId": %d, "collection": "notes", "key": "b"}`, o.id).Refused(t, reason.BuiltIn)
+	o.Try("ann", "CreateItem", `{"workspaceId": %d, "collection": "notes", "key": "b"}`, o.id).
+		Refused(t, reason.BuiltIn)
 	o.Try("ann", "UpdateItem", `{"workspaceId": %d, "itemId": 1, "name": "b"}`, o.id).Refused(t, reason.BuiltIn)
-	o.Try("ann", "ChangeItems", `{"workspaceId": %d, "changes": [{"delete": {"itemId": 1}}]}`, o.id).Refused(t, reason.BuiltIn)
+	o.Try("ann", "ChangeItems", `{"workspaceId": %d, "changes": [{"delete": {"itemId": 1}}]}`, o.id).
+		Refused(t, reason.BuiltIn)
 	o.Do(rig.System, "DeleteItem", `{"workspaceId": %d, "itemId": 1}`, o.id)
 }
 
@@ -139,13 +144,16 @@ func TestARefusedCommandComesBackToItsSender(t *testing.T) {
 	o.Do("cat", "DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, closed)
 	o.Do("cat", "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, gone)
 	o.Do(rig.System, "PutApp", `{"app": {"name": "other"}}`)
-	foreign := o.Do(rig.System, "CreateLogin", `{"app": "other", "login": "ann", "wait": true}`).(*v1.CreateLoginResponse).Login.WorkspaceId
+	foreign := o.Do(rig.System, "CreateLogin",
+		`{"app": "other", "login": "ann", "wait": true}`).(*v1.CreateLoginResponse).Login.WorkspaceId
 	for _, to := range []uint64{o.Profiles["cat"], closed, gone, foreign, 0, 1, 1 << 40} {
 		o.execute("ann", "Post", `"text": "bad", "to": "%d"`, to).OK(t)
 		o.Settle()
 	}
-	rig.Equal(t, o.notesIn(o.id), "000 bad COMMAND_REFUSED, 001 bad WORKSPACE_NOT_ACTIVE, 002 bad WORKSPACE_NOT_FOUND, "+
-		"003 bad WORKSPACE_NOT_FOUND, 004 bad WORKSPACE_NOT_FOUND, 005 bad WORKSPACE_NOT_FOUND, 006 bad WORKSPACE_NOT_FOUND")
+	rig.Equal(t, o.notesIn(o.id),
+		"000 bad COMMAND_REFUSED, 001 bad WORKSPACE_NOT_ACTIVE, 002 bad WORKSPACE_NOT_FOUND, "+
+			"003 bad WORKSPACE_NOT_FOUND, 004 bad WORKSPACE_NOT_FOUND, 005 bad WORKSPACE_NOT_FOUND, "+
+			"006 bad WORKSPACE_NOT_FOUND")
 	rig.Equal(t, len(o.Holding("command-refusal")), 7)
 	o.Verify()
 }
@@ -153,10 +161,12 @@ func TestARefusedCommandComesBackToItsSender(t *testing.T) {
 func TestATimerTakesEffectOnceAtTheTimeThatItWasLastGiven(t *testing.T) {
 	o := newPostOffice(t)
 	for _, timer := range []note{
-		{Timer: "later", Hours: 1}, {Timer: "later", Hours: 3}, {Timer: "sooner", Hours: 3}, {Timer: "sooner", Hours: 2},
+		{Timer: "later", Hours: 1}, {Timer: "later", Hours: 3}, {Timer: "sooner", Hours: 3},
+		{Timer: "sooner", Hours: 2},
 		{Timer: "cancelled", Hours: 1}, {Timer: "cancelled", Hours: -1},
 	} {
-		o.execute("ann", "Post", `"text": %[1]q, "timer": %[1]q, "hours": %d, "to": "%d"`, timer.Timer, timer.Hours, o.id).OK(t)
+		o.execute("ann", "Post", `"text": %[1]q, "timer": %[1]q, "hours": %d, "to": "%d"`,
+			timer.Timer, timer.Hours, o.id).OK(t)
 	}
 	for _, want := range []string{"", "000 sooner", "000 sooner, 001 later", "000 sooner, 001 later"} {
 		o.Advance(time.Hour + time.Second)

@@ -11,7 +11,8 @@ import (
 // The other side of a handover: a parent that is asked for a name, and a profile that is offered a root.
 
 func answerHandover(tx *rules.Tx, workspace rules.WorkspaceID, childID uint64, refusal error) {
-	tx.Send(tx.Layout.RegistryOf(workspace), &record.HandoverAnswer{WorkspaceId: uint64(workspace), ChildId: childID, Refusal: rules.RefusalOf(refusal)})
+	tx.Send(tx.Layout.RegistryOf(workspace),
+		&record.HandoverAnswer{WorkspaceId: uint64(workspace), ChildId: childID, Refusal: rules.RefusalOf(refusal)})
 }
 
 func renameChild(w *workspace, sender rules.WorkspaceID, message *record.RenameChild) {
@@ -53,7 +54,8 @@ func (w *workspace) checkOfferedRoot(sender rules.WorkspaceID, offer *record.Off
 	case w.status() != active:
 		return errRootNotActive
 	case offer.Child != nil && childNames.Has(w.tx, nameKey(offer.Child.Name)):
-		return reason.NameTaken.Errorf("the new root already has a workspace named %q: rename one of the two first", offer.Child.Name)
+		return reason.NameTaken.Errorf("the new root already has a workspace named %q: rename one of the two first",
+			offer.Child.Name)
 	case rooted.Has(w.tx, rules.Number(sender)):
 		return nil
 	}

@@ -27,14 +27,16 @@ func TestAnItemKeepsItsHistory(t *testing.T) {
 
 const shopApp = `{"app": {"name": "default", "kinds": [{
 	"name": "Shop", "schema": {"required": ["city"]},
-	"templates": [{"name": "starter", "groups": [{"name": "${team}", "level": 32}], "items": [{"name": "Hello ${team}", "data": {"tags": ["$${team}"]}}]}]
+	"templates": [{"name": "starter", "groups": [{"name": "${team}", "level": 32}],
+		"items": [{"name": "Hello ${team}", "data": {"tags": ["$${team}"]}}]}]
 }]}}`
 
 func TestAKindChecksItsDataAndATemplateFillsItsParameters(t *testing.T) {
 	s := rig.Simulate(t, "root")
 	s.Do(rig.System, "PutApp", shopApp)
 	create := func(name, rest string) *v1.ChildWorkspace {
-		return s.Do("root", "CreateWorkspace", `{"name": %q, "kind": "Shop", "templateName": "starter", "wait": true, %s}`, name, rest).(*v1.CreateWorkspaceResponse).Child
+		return s.Do("root", "CreateWorkspace", `{"name": %q, "kind": "Shop", "templateName": "starter", `+
+			`"wait": true, %s}`, name, rest).(*v1.CreateWorkspaceResponse).Child
 	}
 	rig.Equal(t, create("No city", `"initData": {}`).ErrorReason, "INIT_DATA_INVALID")
 	rig.Contains(t, create("No team", `"initData": {"city": "Oslo"}`).Error, `"team"`)
@@ -44,8 +46,10 @@ func TestAKindChecksItsDataAndATemplateFillsItsParameters(t *testing.T) {
 	item := s.Do("root", "ListItems", named, w).(*v1.ListItemsResponse).Items[0]
 	rig.Equal(t, item.Name, "Hello Sales")
 	rig.Equal(t, item.Data, rig.Data(t, `{"tags": ["${team}"]}`))
-	rig.Equal(t, rig.Map(s.Do("root", "ListGroups", named, w).(*v1.ListGroupsResponse).Groups, (*v1.Group).GetName), []string{"Administrators", "Sales"})
-	rig.Equal(t, rig.Map(s.Do("root", "ListGrants", named, w).(*v1.ListGrantsResponse).Grants, (*v1.Grant).GetLevel), []int32{16, 127, 127, 32})
+	rig.Equal(t, rig.Map(s.Do("root", "ListGroups", named, w).(*v1.ListGroupsResponse).Groups, (*v1.Group).GetName),
+		[]string{"Administrators", "Sales"})
+	rig.Equal(t, rig.Map(s.Do("root", "ListGrants", named, w).(*v1.ListGrantsResponse).Grants, (*v1.Grant).GetLevel),
+		[]int32{16, 127, 127, 32})
 	s.Try("root", "UpdateWorkspace", `{"workspaceId": %d, "data": {}}`, w).Refused(t, reason.InvalidField, "city")
 	s.Do("root", "UpdateWorkspace", `{"workspaceId": %d, "data": {"city": "Bergen"}}`, w)
 	s.Verify()

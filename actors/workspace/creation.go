@@ -29,7 +29,9 @@ func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWor
 		return
 	}
 	plan := message.Blueprint
-	w := &workspace{tx: tx, rootQuota: plan.RootQuota, Head: &record.Head{Root: plan.Root, Depth: plan.Depth, BeganAsZone: plan.Root == nil, Flow: &record.Flow{ReportDue: true}}}
+	w := &workspace{tx: tx, rootQuota: plan.RootQuota, Head: &record.Head{
+		Root: plan.Root, Depth: plan.Depth, BeganAsZone: plan.Root == nil, Flow: &record.Flow{ReportDue: true},
+	}}
 	w.Workspace = &v1.WorkspaceDescriptor{
 		WorkspaceId:      uint64(tx.Self),
 		App:              plan.App,
@@ -72,7 +74,8 @@ func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
 	if failure := cmp.Or(descriptor.CreateError, descriptor.InitError); failure != "" {
 		w.setStatus(failed, "workspace-failure", rules.Details{"error": rules.String(failure)})
 	} else {
-		w.setStatus(active, "workspace-creation", rules.Details{"name": rules.String(descriptor.Name), "kind": rules.String(descriptor.Kind)})
+		w.setStatus(active, "workspace-creation",
+			rules.Details{"name": rules.String(descriptor.Name), "kind": rules.String(descriptor.Kind)})
 		documents.Put(w.tx, rules.Only, data)
 		w.populate(template)
 	}
@@ -101,18 +104,24 @@ func (w *workspace) report() {
 	message := &record.ReportOutcome{Confirm: w.Flow.Regenerating && w.expect()}
 	switch descriptor := w.Workspace; {
 	case w.Flow.OverQuota:
-		message.Outcome = &record.Outcome{Error: "its root has reached the app's quota " + string(workspacesPerLogin), ErrorReason: string(reason.QuotaExceeded)}
+		message.Outcome = &record.Outcome{Error: "its root has reached the app's quota " +
+			string(workspacesPerLogin), ErrorReason: string(reason.QuotaExceeded)}
 	case descriptor.CreateError != "":
 		message.Outcome = &record.Outcome{Error: descriptor.CreateError, ErrorReason: initDataInvalid}
 	case descriptor.InitError != "":
 		message.Outcome = &record.Outcome{Error: descriptor.InitError, ErrorReason: templateFailed}
 	case w.status() == destroying:
-		message.Outcome = &record.Outcome{Error: "the workspace, its parent or its root was destroyed before it was ready", ErrorReason: destroyedEarly}
+		message.Outcome = &record.Outcome{
+			Error:       "the workspace, its parent or its root was destroyed before it was ready",
+			ErrorReason: destroyedEarly,
+		}
 	}
 	w.tx.Send(w.tx.Registry(), message)
 }
 
-func regenerateWorkspace(w *workspace, request *v1.RegenerateWorkspaceRequest) (*v1.RegenerateWorkspaceResponse, error) {
+func regenerateWorkspace(
+	w *workspace, request *v1.RegenerateWorkspaceRequest,
+) (*v1.RegenerateWorkspaceResponse, error) {
 	if w.status() != failed {
 		return nil, w.errStatus("a failed workspace can be regenerated")
 	}
@@ -131,16 +140,21 @@ func regenerateWorkspace(w *workspace, request *v1.RegenerateWorkspaceRequest) (
 	return &v1.RegenerateWorkspaceResponse{Workspace: w.describeWith(input)}, nil
 }
 
-func regenerationEnded(tx *rules.Tx, _ *v1.RegenerateWorkspaceRequest, first *v1.RegenerateWorkspaceResponse) (*v1.RegenerateWorkspaceResponse, bool, error) {
+func regenerationEnded(
+	tx *rules.Tx, _ *v1.RegenerateWorkspaceRequest, first *v1.RegenerateWorkspaceResponse,
+) (*v1.RegenerateWorkspaceResponse, bool, error) {
 	final, ended, err := flowEnded(tx, first.Workspace)
 	return &v1.RegenerateWorkspaceResponse{Workspace: final}, ended, err
 }
 
-// definitionFor returns the kind that the service has looked up, if the app declares it, with only the input's template.
+// definitionFor returns the kind that the service has looked up, if the app declares it, with only the input's
+// template.
 func (w *workspace) definitionFor(input *record.Input) *v1.Kind {
 	for _, kind := range w.tx.Facts.GetApp().GetKinds() {
 		isOther := func(template *v1.Template) bool { return template.Name != input.GetTemplateName() }
-		return &v1.Kind{Name: kind.Name, Schema: kind.Schema, Templates: slices.DeleteFunc(slices.Clone(kind.Templates), isOther)}
+		return &v1.Kind{
+			Name: kind.Name, Schema: kind.Schema, Templates: slices.DeleteFunc(slices.Clone(kind.Templates), isOther),
+		}
 	}
 	return nil
 }

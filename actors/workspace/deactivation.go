@@ -11,7 +11,9 @@ import (
 
 var errPlatform = reason.BuiltIn.Errorf("a platform workspace cannot be deactivated, unplugged or destroyed")
 
-func deactivateWorkspace(w *workspace, request *v1.DeactivateWorkspaceRequest) (*v1.DeactivateWorkspaceResponse, error) {
+func deactivateWorkspace(
+	w *workspace, request *v1.DeactivateWorkspaceRequest,
+) (*v1.DeactivateWorkspaceResponse, error) {
 	switch {
 	case w.status() != active:
 		return nil, errNotActive
@@ -61,7 +63,8 @@ func (w *workspace) beginReactivation() {
 }
 
 func (w *workspace) errStatus(rule string) error {
-	return reason.WrongStatus.Errorf("only %s, and this one is %s", rule, strings.ToLower(strings.TrimPrefix(w.status().String(), "WORKSPACE_STATUS_")))
+	return reason.WrongStatus.Errorf("only %s, and this one is %s",
+		rule, strings.ToLower(strings.TrimPrefix(w.status().String(), "WORKSPACE_STATUS_")))
 }
 
 // flowEnded returns the descriptor once the flow that a call has begun has ended, or has given way to another.
@@ -76,12 +79,16 @@ func flowEnded(tx *rules.Tx, first *v1.WorkspaceDescriptor) (*v1.WorkspaceDescri
 	}
 }
 
-func deactivationEnded(tx *rules.Tx, _ *v1.DeactivateWorkspaceRequest, first *v1.DeactivateWorkspaceResponse) (*v1.DeactivateWorkspaceResponse, bool, error) {
+func deactivationEnded(
+	tx *rules.Tx, _ *v1.DeactivateWorkspaceRequest, first *v1.DeactivateWorkspaceResponse,
+) (*v1.DeactivateWorkspaceResponse, bool, error) {
 	final, ended, err := flowEnded(tx, first.Workspace)
 	return &v1.DeactivateWorkspaceResponse{Workspace: final}, ended, err
 }
 
-func reactivationEnded(tx *rules.Tx, _ *v1.ReactivateWorkspaceRequest, first *v1.ReactivateWorkspaceResponse) (*v1.ReactivateWorkspaceResponse, bool, error) {
+func reactivationEnded(
+	tx *rules.Tx, _ *v1.ReactivateWorkspaceRequest, first *v1.ReactivateWorkspaceResponse,
+) (*v1.ReactivateWorkspaceResponse, bool, error) {
 	final, ended, err := flowEnded(tx, first.Workspace)
 	return &v1.ReactivateWorkspaceResponse{Workspace: final}, ended, err
 }

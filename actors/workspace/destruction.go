@@ -30,11 +30,13 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 		return nil, errPlatform
 	}
 	for key := range rooted.Scan(tx, "", "") {
-		return nil, reason.RootIsFixed.Errorf("this login is the root of workspace %d: destroy that first", key.LastNumber())
+		return nil, reason.RootIsFixed.Errorf("this login is the root of workspace %d: destroy that first",
+			key.LastNumber())
 	}
 	if !request.Force {
 		if content := w.content(); content != "" {
-			return nil, reason.NotEmpty.Errorf("the workspace still has %s: remove them, or destroy it with force", content)
+			return nil, reason.NotEmpty.Errorf("the workspace still has %s: remove them, or destroy it with force",
+				content)
 		}
 	}
 	w.beginDestruction()
@@ -83,7 +85,10 @@ func (w *workspace) beginDestruction() {
 	}
 	flow := w.beginFlow()
 	w.confirmToParent() // A parent that is being deactivated need not wait for this.
-	for _, cursor := range []**record.Cursor{&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Invites, &flow.Parked, &flow.Erasure} {
+	for _, cursor := range []**record.Cursor{
+		&flow.Members, &flow.Grantees, &flow.Preferrers, &flow.Children, &flow.Ties, &flow.Invites, &flow.Parked,
+		&flow.Erasure,
+	} {
 		*cursor = new(record.Cursor)
 	}
 	flow.OwnerDue = w.isProfile() // Its login must not sign in meanwhile.
@@ -123,7 +128,9 @@ func (w *workspace) leaveTombstone(ended *record.Flow) {
 	heads.Put(w.tx, rules.Only, tombstone)
 }
 
-func destructionEnded(tx *rules.Tx, _ *v1.DestroyWorkspaceRequest, first *v1.DestroyWorkspaceResponse) (*v1.DestroyWorkspaceResponse, bool, error) {
+func destructionEnded(
+	tx *rules.Tx, _ *v1.DestroyWorkspaceRequest, first *v1.DestroyWorkspaceResponse,
+) (*v1.DestroyWorkspaceResponse, bool, error) {
 	head := heads.Get(tx, rules.Only)
 	return first, head.GetWorkspace() == nil && head.GetFlow() == nil, nil
 }

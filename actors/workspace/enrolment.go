@@ -14,7 +14,8 @@ func mayEnrol(w *workspace, request *record.MayEnrol) (*record.Allowed, error) {
 	if err := w.checkEnrolment(w.tx.Caller); err != nil {
 		return nil, err
 	}
-	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 && w.hasSeatsTaken(max(limit, limit+w.countExpiredGuests())) {
+	if limit := w.tx.Caller.Quotas.GetMembersPerWorkspace(); limit > 0 &&
+		w.hasSeatsTaken(max(limit, limit+w.countExpiredGuests())) {
 		return nil, membersPerWorkspace.exceeded(limit)
 	}
 	return &record.Allowed{}, nil
@@ -27,7 +28,8 @@ func (w *workspace) checkEnrolment(sponsor *record.Caller) error {
 	case w.isProfile():
 		return errProfile
 	default:
-		return cmp.Or(w.admit(sponsor, requirement{level: safeAdministrator}), w.checkOffer(w.rightsAt(held), nil, true))
+		return cmp.Or(w.admit(sponsor, requirement{level: safeAdministrator}),
+			w.checkOffer(w.rightsAt(held), nil, true))
 	}
 }
 

@@ -12,7 +12,8 @@ import (
 
 // The tables whose records can hold a login's name.
 var tablesWithNames = []rules.AnyTable{
-	rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, apiKeys, timers, parked, rules.History,
+	rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, apiKeys, timers,
+	parked, rules.History,
 }
 
 // haveNameErased is a step of destroying a profile. It usually comes while the name is still taken, so that it meets no

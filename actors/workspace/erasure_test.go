@@ -49,7 +49,8 @@ func TestAnonymizingLeavesAnEarlierHolderOfTheNameAlone(t *testing.T) {
 	acme := s.Workspace("ann", "Acme")
 	s.Do("bob", "AcceptInvite", `{"workspaceId": %d, "code": %q}`, acme, invite(s, "ann", acme, "bob").Code)
 	renameLogin(s, "bob", "robert")
-	anonymize(s, s.Do(rig.System, "CreateLogin", `{"login": "bob", "wait": true}`).(*v1.CreateLoginResponse).Login.WorkspaceId)
+	anonymize(s,
+		s.Do(rig.System, "CreateLogin", `{"login": "bob", "wait": true}`).(*v1.CreateLoginResponse).Login.WorkspaceId)
 	rig.Equal(t, invitesOf(s, acme)[0].Login, "bob")
 }
 
@@ -73,7 +74,8 @@ func TestALoginThatHasDestroyedItselfCanStillBeAnonymized(t *testing.T) {
 		}
 	}
 
-	s.Try("ann", "DestroyWorkspace", `{"workspaceId": %d, "anonymize": true}`, s.Profiles["married"]).Refused(t, reason.SystemOnly)
+	s.Try("ann", "DestroyWorkspace", `{"workspaceId": %d, "anonymize": true}`, s.Profiles["married"]).
+		Refused(t, reason.SystemOnly)
 	for range 2 {
 		anonymize(s, s.Profiles["married"])
 		rig.Equal(t, slices.Concat(s.Holding("maiden"), s.Holding("married")), nil)
@@ -81,7 +83,8 @@ func TestALoginThatHasDestroyedItselfCanStillBeAnonymized(t *testing.T) {
 	}
 
 	s.Do("ann", "DestroyWorkspace", `{"workspaceId": %d, "force": true, "wait": true}`, acme)
-	s.Try(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "anonymize": true}`, acme).Refused(t, reason.WorkspaceNotFound)
+	s.Try(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "anonymize": true}`, acme).
+		Refused(t, reason.WorkspaceNotFound)
 }
 
 func TestALateAnonymizeLeavesTheNextHolderOfTheNameAlone(t *testing.T) {
@@ -98,7 +101,8 @@ func TestALateAnonymizeLeavesTheNextHolderOfTheNameAlone(t *testing.T) {
 	anonymize(s, first)
 	rig.Equal(t, invitesOf(s, acme)[0].Login, rules.ErasedName)
 	rig.Equal(t, invitesOf(s, other)[0].Login, "bob")
-	rig.Equal(t, s.Do("bob", "GetWorkspace", `{"workspaceId": %d}`, own).(*v1.GetWorkspaceResponse).Workspace.Root, "bob")
+	rig.Equal(t, s.Do("bob", "GetWorkspace", `{"workspaceId": %d}`,
+		own).(*v1.GetWorkspaceResponse).Workspace.Root, "bob")
 }
 
 func TestLoginsThatAreAnonymizedTogetherAreAllErased(t *testing.T) {
@@ -110,7 +114,8 @@ func TestLoginsThatAreAnonymizedTogetherAreAllErased(t *testing.T) {
 		s.Do("ann", "AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN"}`, acme, login)
 		s.Do(login, "CreateItem", `{"workspaceId": %d, "name": "Note"}`, acme)
 		leavers = append(leavers, func() {
-			s.Do(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "anonymize": true, "wait": true}`, s.Profiles[login])
+			s.Do(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "anonymize": true, "wait": true}`,
+				s.Profiles[login])
 		})
 	}
 	s.Race(leavers[:len(leavers)-1]...)

@@ -16,7 +16,8 @@ import (
 )
 
 func errLifts(held, to level) error {
-	return reason.LevelTooLow.Errorf("this would give someone level %d, and you have only %d: ask someone who holds that much", to, held)
+	return reason.LevelTooLow.Errorf(
+		"this would give someone level %d, and you have only %d: ask someone who holds that much", to, held)
 }
 
 func checkLift(held, from, to level) error {
@@ -27,13 +28,15 @@ func checkLift(held, from, to level) error {
 }
 
 var errTooManyToJudge = reason.TooLarge.Errorf(
-	"this could lift or lower more members and invitees than can be checked against your level in one call: ask someone with level %d", administrator)
+	"this could lift or lower more members and invitees than can be checked against your level in one call: "+
+		"ask someone with level %d", administrator)
 
 // checkShift refuses to lift someone above the caller, to lower or remove someone who holds more,
 // or to give or take a permission that the caller lacks.
 func (w *workspace) checkShift(held, from, to rights, isRemoved bool) error {
 	if from.level > held.level && (to.level < from.level || isRemoved) {
-		return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: ask someone who holds that much", from.level, held.level)
+		return reason.LevelTooLow.Errorf("this would lower or remove someone with level %d, and you have only %d: "+
+			"ask someone who holds that much", from.level, held.level)
 	}
 	moved := from.permissions.differences(to.permissions)
 	if isRemoved { // A permission that the app has dropped keeps nobody in.
@@ -44,7 +47,8 @@ func (w *workspace) checkShift(held, from, to rights, isRemoved bool) error {
 
 // checkGain is like checkShift for someone who is only invited, and so has nothing to lose.
 func (w *workspace) checkGain(held, from, to rights) error {
-	return cmp.Or(checkLift(held.level, from.level, to.level), w.checkHolds(held, to.permissions.without(from.permissions)))
+	return cmp.Or(checkLift(held.level, from.level, to.level),
+		w.checkHolds(held, to.permissions.without(from.permissions)))
 }
 
 // changeAccessOf makes a change that affects one login, if the caller may, with all that follows from their new level.
@@ -111,7 +115,8 @@ func (w *workspace) changeAccessFor(to grantee, grants []*v1.Grant, change func(
 	return nil
 }
 
-// checkAllOf judges everyone who is part of a grantee as if it had other grants. The invited count as the members that they would be.
+// checkAllOf judges everyone who is part of a grantee as if it had other grants. The invited count as the members that
+// they would be.
 func (w *workspace) checkAllOf(to grantee, after summary, held rights) error {
 	changed := *w
 	changed.summaries = map[grantee]summary{to: after}
@@ -121,7 +126,8 @@ func (w *workspace) checkAllOf(to grantee, after summary, held rights) error {
 		}
 	}
 	for profile, member := range w.partOf(to) {
-		if err := w.checkShift(held, w.rightsAs(profile, member), changed.rightsAs(profile, member), false); err != nil {
+		if err := w.checkShift(held, w.rightsAs(profile, member), changed.rightsAs(profile, member),
+			false); err != nil {
 			return err
 		}
 		if w.tx.IsSpent() {
@@ -165,13 +171,16 @@ func (w *workspace) partOf(to grantee) iter.Seq2[uint64, *record.Member] {
 // checkExpiry refuses to bring a member's end nearer if that frees them of a ceiling, since it takes no further call.
 func (w *workspace) checkExpiry(member *record.Member, expiry *timestamppb.Timestamp) error {
 	profile := member.Person.ProfileId
-	if expiry == nil || w.appointmentOf(profile) == 0 || (member.ExpiresAt != nil && !expiry.AsTime().Before(member.ExpiresAt.AsTime())) {
+	if expiry == nil || w.appointmentOf(profile) == 0 ||
+		(member.ExpiresAt != nil && !expiry.AsTime().Before(member.ExpiresAt.AsTime())) {
 		return nil
 	}
-	return checkLift(w.callerLevel(), w.levelOf(profile), min(w.evaluate(profile, nil).level, w.evaluate(futureAdmin, nil).level))
+	return checkLift(w.callerLevel(), w.levelOf(profile),
+		min(w.evaluate(profile, nil).level, w.evaluate(futureAdmin, nil).level))
 }
 
-// checkOffer refuses to bring anyone into groups that are granted more than is held, even if a ceiling hides it for now.
+// checkOffer refuses to bring anyone into groups that are granted more than is held, even if a ceiling hides it for
+// now.
 func (w *workspace) checkOffer(held rights, groups []uint64, joining bool) error {
 	if held.level == administrator {
 		return nil

@@ -14,7 +14,9 @@ import (
 func listEvents(w *workspace, request *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
 	history := w.tx.Events
 	if request.ItemId != 0 {
-		history = func(after rules.Key) iter.Seq2[rules.Key, *v1.Event] { return historyOf(w.tx, request.ItemId, after) }
+		history = func(after rules.Key) iter.Seq2[rules.Key, *v1.Event] {
+			return historyOf(w.tx, request.ItemId, after)
+		}
 	}
 	page, err := rules.PageOfEvents(request, history)
 	if w.isZone() && !w.tx.Caller.IsSystem {
@@ -25,9 +27,11 @@ func listEvents(w *workspace, request *v1.ListEventsRequest) (*v1.ListEventsResp
 	return page, err
 }
 
-// withholdInZone leaves only the type of an event about something that cannot be read in a zone. Revisions keep no gap that way.
+// withholdInZone leaves only the type of an event about something that cannot be read in a zone. Revisions keep no gap
+// that way.
 func withholdInZone(event *v1.Event) {
-	if kind := rules.EventType(event.Type); !kind.IsBuiltIn() || slices.Contains([]string{"item", "grant", "invite", "key", "command"}, kind.Topic()) {
+	if kind := rules.EventType(event.Type); !kind.IsBuiltIn() ||
+		slices.Contains([]string{"item", "grant", "invite", "key", "command"}, kind.Topic()) {
 		event.Actor, event.ActorId, event.Data.Fields = "", 0, rules.Details{"type": rules.String(event.Type)}
 	}
 }
@@ -37,16 +41,20 @@ func awaitEvents(w *workspace, request *record.AwaitEvents) (*v1.ListEventsRespo
 	const advice = "it may have been restored from a backup, so read it anew"
 	after, id := request.AfterRevision, request.AfterRevisionId
 	if reached := w.tx.Revision(); after > reached {
-		return nil, reason.RevisionMismatch.Errorf("the workspace is at revision %d, not %d: %s", reached, after, advice)
+		return nil, reason.RevisionMismatch.Errorf("the workspace is at revision %d, not %d: %s",
+			reached, after, advice)
 	}
 	if id != "" && !strings.EqualFold(id, w.tx.Event(after).GetRevisionId()) {
-		return nil, reason.RevisionMismatch.Errorf("the workspace has no event %d with that revision id: %s", after, advice)
+		return nil, reason.RevisionMismatch.Errorf("the workspace has no event %d with that revision id: %s",
+			after, advice)
 	}
 	return &v1.ListEventsResponse{}, nil
 }
 
 // eventsHaveCome checks the watcher's right again each time, so that no event reaches one who has lost it.
-func eventsHaveCome(tx *rules.Tx, request *record.AwaitEvents, _ *v1.ListEventsResponse) (*v1.ListEventsResponse, bool, error) {
+func eventsHaveCome(
+	tx *rules.Tx, request *record.AwaitEvents, _ *v1.ListEventsResponse,
+) (*v1.ListEventsResponse, bool, error) {
 	w, err := enter(tx, toManage)
 	if err != nil || tx.Revision() <= request.AfterRevision {
 		return nil, false, err

@@ -70,7 +70,9 @@ func (w *workspace) spreadStatus() {
 	flow := w.Flow
 	if flow.OwnerDue {
 		flow.OwnerDue = false
-		w.ask(w.tx.Registry(), &record.SetOwnerActive{IsActive: w.status() == active, SelfDeactivated: w.isSelfDeactivated()})
+		w.ask(w.tx.Registry(), &record.SetOwnerActive{
+			IsActive: w.status() == active, SelfDeactivated: w.isSelfDeactivated(),
+		})
 	}
 	flow.Members = processBatch(w.tx, members, "", flow.Members, w.tellMember)
 	flow.Grantees = processBatch(w.tx, grants, "", flow.Grantees, w.tellGrantee)
@@ -89,7 +91,9 @@ func (w *workspace) spreadStatus() {
 	}
 	flow.Invites = processBatch(w.tx, inviters, "", flow.Invites, w.noteInviteAt)
 	flow.Parked = processBatch(w.tx, parked, "", flow.Parked, w.refuseParked)
-	if flow.Awaited == 0 && cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties, flow.Namesakes, flow.Invites, flow.Parked) != nil {
+	if flow.Awaited == 0 &&
+		cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties, flow.Namesakes, flow.Invites,
+			flow.Parked) != nil {
 		w.goOnLater()
 	}
 }
@@ -132,7 +136,9 @@ func (w *workspace) confirmToParent() {
 }
 
 // processBatch visits the next few records after a cursor, and returns the cursor after them, or nil at the end.
-func processBatch[M proto.Message](tx *rules.Tx, table rules.Table[M], prefix rules.Key, cursor *record.Cursor, visit func(rules.Key, M)) *record.Cursor {
+func processBatch[M proto.Message](
+	tx *rules.Tx, table rules.Table[M], prefix rules.Key, cursor *record.Cursor, visit func(rules.Key, M),
+) *record.Cursor {
 	if cursor == nil {
 		return nil
 	}

@@ -109,10 +109,13 @@ func (w *workspace) grantFirst(to grantee, held level, grant *v1.Grant) {
 // openACL gives the workspace a new Administrators group and the ACL that goes with it.
 func (w *workspace) openACL() {
 	w.Acl, _ = w.addGroup(fields.Administrators)
-	w.grantFirst(grantee{sort: allMembers}, viewer, &v1.Grant{Grantee: &v1.Grant_AllMembers{AllMembers: true}, Reason: builtIn})
-	w.grantFirst(grantee{aGroup, w.Acl}, administrator, &v1.Grant{Grantee: &v1.Grant_Group{Group: fields.Administrators}, Reason: builtIn})
+	w.grantFirst(grantee{sort: allMembers}, viewer,
+		&v1.Grant{Grantee: &v1.Grant_AllMembers{AllMembers: true}, Reason: builtIn})
+	w.grantFirst(grantee{aGroup, w.Acl}, administrator,
+		&v1.Grant{Grantee: &v1.Grant_Group{Group: fields.Administrators}, Reason: builtIn})
 	if !w.isProfile() {
-		w.grantFirst(grantee{sort: platformAdmins}, administrator, &v1.Grant{Grantee: &v1.Grant_PlatformAdmins{PlatformAdmins: true}})
+		w.grantFirst(grantee{sort: platformAdmins}, administrator,
+			&v1.Grant{Grantee: &v1.Grant_PlatformAdmins{PlatformAdmins: true}})
 	}
 }
 
@@ -137,7 +140,8 @@ func (w *workspace) hasBuiltInGrant(to grantee) bool {
 	return to.sort == allMembers || to == grantee{aGroup, w.Acl}
 }
 
-var errBuiltInGrant = reason.BuiltIn.Errorf("the built-in grants to all members and to Administrators cannot be changed: set one with another reason beside them")
+var errBuiltInGrant = reason.BuiltIn.Errorf("the built-in grants to all members and to Administrators cannot be " +
+	"changed: set one with another reason beside them")
 
 // split returns a grantee's grant with the reason, if there is one, and the others.
 func (w *workspace) split(to grantee, why string) (found *v1.Grant, others []*v1.Grant) {
@@ -170,7 +174,8 @@ func setGrant(w *workspace, request *v1.SetGrantRequest) (*v1.SetGrantResponse, 
 	case !grant.Deny && w.tx.Facts.Unverified:
 		return nil, rules.ErrUnverified(grant.GetLogin())
 	case len(others) >= maxGrantsPerGrantee:
-		return nil, reason.TooLarge.Errorf("%s has %d grants, which is the limit: remove one", describeGrantee(grant), maxGrantsPerGrantee)
+		return nil, reason.TooLarge.Errorf("%s has %d grants, which is the limit: remove one",
+			describeGrantee(grant), maxGrantsPerGrantee)
 	}
 	if err := w.checkRoomForGrant(to, grant); err != nil {
 		return nil, err
@@ -214,7 +219,9 @@ func (w *workspace) replaceGrants(to grantee, all []*v1.Grant, event rules.Event
 }
 
 func (w *workspace) recordGrant(event rules.EventType, grant *v1.Grant) {
-	details := rules.Details{"level": rules.Int(grant.GetLevel()), "deny": rules.Bool(grant.Deny), "reason": rules.String(grant.Reason)}
+	details := rules.Details{
+		"level": rules.Int(grant.GetLevel()), "deny": rules.Bool(grant.Deny), "reason": rules.String(grant.Reason),
+	}
 	switch {
 	case grant.GetAllMembers():
 		details["allMembers"] = rules.Bool(true)

@@ -15,7 +15,8 @@ import (
 var (
 	groups       = rules.Table[*v1.Group]{Tag: rules.TagGroups} // By id.
 	groupsByName = rules.Table[*record.Reference]{Tag: rules.TagGroupNames}
-	groupMembers = rules.Table[*record.Reference]{Tag: rules.TagGroupMembers} // By group and profile id. Its id tells one stay in the group from the next.
+	// By group and profile id. Its id tells one stay in the group from the next.
+	groupMembers = rules.Table[*record.Reference]{Tag: rules.TagGroupMembers}
 )
 
 func (w *workspace) groupID(name string) (uint64, error) {
@@ -45,7 +46,8 @@ func (w *workspace) membersOf(group uint64) func(after rules.Key) iter.Seq2[rule
 	return func(after rules.Key) iter.Seq2[rules.Key, *record.Member] {
 		return func(yield func(rules.Key, *record.Member) bool) {
 			for key := range groupMembers.Scan(w.tx, rules.Number(group), rules.Number(group)+after) {
-				if member := w.member(key.LastNumber()); member != nil && !yield(rules.Number(key.LastNumber()), member) {
+				if member := w.member(key.LastNumber()); member != nil &&
+					!yield(rules.Number(key.LastNumber()), member) {
 					return
 				}
 			}
@@ -75,9 +77,11 @@ func (w *workspace) dropGroup(id uint64, name string) {
 func createGroup(w *workspace, request *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error) {
 	switch {
 	case groupsByName.Has(w.tx, nameKey(request.Name)):
-		return nil, reason.NameTaken.Errorf("this workspace already has a group named %q: choose another name", request.Name)
+		return nil, reason.NameTaken.Errorf("this workspace already has a group named %q: choose another name",
+			request.Name)
 	case fields.IsAdministrators(request.Name):
-		return nil, reason.BuiltIn.Errorf("the name Administrators is kept for when this zone is plugged: choose another")
+		return nil, reason.BuiltIn.Errorf(
+			"the name Administrators is kept for when this zone is plugged: choose another")
 	}
 	_, group := w.addGroup(request.Name)
 	w.tx.Record("group-creation", rules.Details{"name": rules.String(group.Name)})
@@ -96,7 +100,8 @@ func deleteGroup(w *workspace, request *v1.DeleteGroupRequest) (*v1.DeleteGroupR
 		return nil, err
 	}
 	w.tx.Record("group-deletion", rules.Details{"name": rules.String(groups.Get(w.tx, rules.Number(id)).Name)})
-	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, nil, func() { w.dropGroup(id, request.Name) })
+	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, nil,
+		func() { w.dropGroup(id, request.Name) })
 }
 
 func (w *workspace) groupAndMember(group, login string) (uint64, *record.Member, error) {
@@ -151,8 +156,9 @@ func (w *workspace) regroup(member *record.Member, group uint64, event rules.Eve
 }
 
 func listGroups(w *workspace, request *v1.ListGroupsRequest) (*v1.ListGroupsResponse, error) {
-	page, next, err := rules.Page(request, rules.Select(groupsByName.All(w.tx), func(named *record.Reference) (*v1.Group, bool) {
-		return groups.Get(w.tx, rules.Number(named.Id)), true
-	}))
+	page, next, err := rules.Page(request,
+		rules.Select(groupsByName.All(w.tx), func(named *record.Reference) (*v1.Group, bool) {
+			return groups.Get(w.tx, rules.Number(named.Id)), true
+		}))
 	return &v1.ListGroupsResponse{Groups: page, NextPageToken: next}, err
 }

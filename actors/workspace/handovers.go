@@ -12,8 +12,8 @@ import (
 )
 
 // A handover changes a workspace's name or its root. Another workspace has to agree first: the parent, in which the
-// name must be free, or the new root's profile, which from then on cannot be destroyed. The change itself is one commit.
-// It is a step of the flow, so it never overlaps with anything else that is told to the owning document.
+// name must be free, or the new root's profile, which from then on cannot be destroyed. The change itself is one
+// commit. It is a step of the flow, so it never overlaps with anything else that is told to the owning document.
 
 const (
 	asked   = record.Handover_STAGE_ASKED
@@ -32,7 +32,8 @@ func startHandover(tx *rules.Tx, request *record.StartHandover) (*record.Handove
 		return nil, err
 	}
 	if w.Workspace.OwnerKind != record.OwnerChild {
-		return nil, reason.BuiltIn.Errorf("a profile or a platform workspace keeps its root, and is named after its login or app")
+		return nil, reason.BuiltIn.Errorf(
+			"a profile or a platform workspace keeps its root, and is named after its login or app")
 	}
 	handover := &record.Handover{Name: request.Name, RootQuota: tx.Caller.Quotas.GetWorkspacesPerLogin()}
 	if request.Root != "" {
@@ -85,7 +86,8 @@ func (w *workspace) checkSuccessor(person *record.Person) error {
 }
 
 func (w *workspace) undecided(matches func(*record.Handover) bool) bool {
-	return slices.ContainsFunc(w.Flow.GetHandovers(), func(handover *record.Handover) bool { return handover.Stage != decided && matches(handover) })
+	return slices.ContainsFunc(w.Flow.GetHandovers(),
+		func(handover *record.Handover) bool { return handover.Stage != decided && matches(handover) })
 }
 
 func (w *workspace) isOfferedRoot(profile uint64) bool {
@@ -110,7 +112,10 @@ func (w *workspace) handOver() {
 		w.tx.Author = handover.Author
 		if handover.Stage != decided {
 			w.askFor(handover)
-		} else if flow.Handovers = flow.Handovers[1:]; handover.Removal != nil {
+			continue
+		}
+		flow.Handovers = flow.Handovers[1:]
+		if handover.Removal != nil {
 			w.removeHere(handover.Removal)
 		}
 	}
@@ -175,7 +180,8 @@ func decideHandover(w *workspace, _ rules.WorkspaceID, answer *record.HandoverAn
 // tellOwner has the WorkspaceID record follow, and another owning document removed, unless its ids are 0.
 func (w *workspace) tellOwner(otherParent, otherChild uint64) {
 	w.ask(w.tx.Registry(), &record.SetOwner{
-		ParentId: w.Workspace.OwnerWorkspaceId, ChildId: w.Workspace.OwnerId, Name: w.Workspace.Name, OtherParentId: otherParent, OtherChildId: otherChild,
+		ParentId: w.Workspace.OwnerWorkspaceId, ChildId: w.Workspace.OwnerId, Name: w.Workspace.Name,
+		OtherParentId: otherParent, OtherChildId: otherChild,
 	})
 }
 
@@ -236,7 +242,9 @@ func (w *workspace) seatRoot() {
 	}
 }
 
-func handoverEnded(tx *rules.Tx, request *record.StartHandover, first *record.HandoverState) (*record.HandoverState, bool, error) {
+func handoverEnded(
+	tx *rules.Tx, request *record.StartHandover, first *record.HandoverState,
+) (*record.HandoverState, bool, error) {
 	w := load(tx)
 	if w == nil {
 		return nil, false, rules.ErrNoWorkspace
@@ -244,7 +252,8 @@ func handoverEnded(tx *rules.Tx, request *record.StartHandover, first *record.Ha
 	switch refusal := cmp.Or(refusedHandovers.Get(tx, rules.Number(first.Serial)), w.RefusedHandovers[first.Serial]); {
 	case refusal != nil:
 		return nil, false, rules.ErrorOf(refusal)
-	case w.undecided(func(handover *record.Handover) bool { return handover.Serial == first.Serial }), request.ToTheEnd && w.Flow != nil:
+	case w.undecided(func(handover *record.Handover) bool { return handover.Serial == first.Serial }),
+		request.ToTheEnd && w.Flow != nil:
 		return nil, false, nil
 	}
 	return &record.HandoverState{Serial: first.Serial, Workspace: w.describe()}, true, nil

@@ -42,20 +42,24 @@ func (s succession) roles(workspace uint64) string {
 }
 
 func (s succession) child(root string, parent uint64, name string) uint64 {
-	return s.Do(rig.System, "CreateWorkspace", `{"parentId": %d, "root": %q, "name": %q, "wait": true}`, parent, root, name).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
+	return s.Do(rig.System, "CreateWorkspace", `{"parentId": %d, "root": %q, "name": %q, "wait": true}`,
+		parent, root, name).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
 }
 
 func TestARenameIsClaimedInTheParentAndEveryListFollows(t *testing.T) {
 	s := newSuccession(t, "NEVER")
 	s.Workspace("ann", "Taken")
 	for _, wait := range []bool{false, true} {
-		s.Try("bob", "RenameWorkspace", `{"workspaceId": %d, "name": "TAKEN", "wait": %t}`, s.acme, wait).Refused(t, reason.NameTaken)
+		s.Try("bob", "RenameWorkspace", `{"workspaceId": %d, "name": "TAKEN", "wait": %t}`, s.acme, wait).
+			Refused(t, reason.NameTaken)
 	}
 	s.Try("ann", "RenameWorkspace", `{"workspaceId": %d, "name": "Mine"}`, s.Profiles["ann"]).Refused(t, reason.BuiltIn)
 	for _, name := range []string{"ACME", "Apex", "Apex"} {
-		rig.Equal(t, s.Do("bob", "RenameWorkspace", `{"workspaceId": %d, "name": %q, "wait": true}`, s.acme, name).(*v1.RenameWorkspaceResponse).Workspace.Name, name)
+		rig.Equal(t, s.Do("bob", "RenameWorkspace", `{"workspaceId": %d, "name": %q, "wait": true}`,
+			s.acme, name).(*v1.RenameWorkspaceResponse).Workspace.Name, name)
 		rig.Equal(t, s.Do("cat", "ListJoinedWorkspaces", `{}`).(*v1.ListJoinedWorkspacesResponse).Joined[0].Name, name)
-		rig.Equal(t, s.Do(rig.System, "ListWorkspaces", `{"prefix": "a"}`).(*v1.ListWorkspacesResponse).Workspaces[0].Name, name)
+		rig.Equal(t,
+			s.Do(rig.System, "ListWorkspaces", `{"prefix": "a"}`).(*v1.ListWorkspacesResponse).Workspaces[0].Name, name)
 	}
 	s.Workspace("ann", "Acme")
 	s.Verify()
@@ -69,7 +73,8 @@ func TestTheAppSaysWhoMayTransferARoot(t *testing.T) {
 	} {
 		s := newSuccession(t, setting)
 		for i, caller := range []string{"bob", "ann", rig.System} {
-			_, err := s.Invoke(s.Tokens[caller], "TransferRoot", fmt.Sprintf(`{"workspaceId": %d, "login": "cat"}`, s.acme))
+			_, err := s.Invoke(s.Tokens[caller], "TransferRoot",
+				fmt.Sprintf(`{"workspaceId": %d, "login": "cat"}`, s.acme))
 			rig.Equal(t, reason.Of(err), want[i])
 		}
 	}
@@ -80,7 +85,8 @@ func TestAFounderPassesTheRootOnAndLeavesWithNothing(t *testing.T) {
 	sales := s.child("bob", s.acme, "Sales")
 	s.Do("ann", "SetGrant", `{"workspaceId": %d, "grant": {"login": "cat", "level": 16, "deny": true}}`, s.acme)
 	s.transfer("ann", "dan").Refused(t, reason.MemberNotFound)
-	s.Do("ann", "AddMember", `{"workspaceId": %d, "login": "dan", "role": "ROLE_GUEST", "expiresAt": "2999-01-01T00:00:00Z"}`, s.acme)
+	s.Do("ann", "AddMember",
+		`{"workspaceId": %d, "login": "dan", "role": "ROLE_GUEST", "expiresAt": "2999-01-01T00:00:00Z"}`, s.acme)
 	s.transfer("ann", "dan").Refused(t, reason.InvalidField, "guest")
 	theirs := s.Workspace("cat", "acme")
 	s.transfer("ann", "cat").Refused(t, reason.NameTaken)
@@ -92,16 +98,19 @@ func TestAFounderPassesTheRootOnAndLeavesWithNothing(t *testing.T) {
 	rig.Equal(t, s.roles(s.acme), "ann ADMIN, bob ADMIN, cat ROOT, dan GUEST")
 	rig.Equal(t, strings.Contains(fmt.Sprint(s.Do("cat", "ListGrants", `{"workspaceId": %d}`, s.acme)), "deny"), false)
 	s.Do("ann", "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, s.Profiles["ann"])
-	s.Try("cat", "DestroyWorkspace", `{"workspaceId": %d, "force": true}`, s.Profiles["cat"]).Refused(t, reason.RootIsFixed)
+	s.Try("cat", "DestroyWorkspace", `{"workspaceId": %d, "force": true}`, s.Profiles["cat"]).
+		Refused(t, reason.RootIsFixed)
 	rig.Equal(t, []int32{s.Level("cat", s.acme), s.Level("bob", sales)}, []int32{127, 127})
 	s.Do("cat", "DeactivateWorkspace", `{"workspaceId": %d, "recursive": true, "wait": true}`, s.Profiles["cat"])
-	rig.Equal(t, s.Do(rig.System, "GetWorkspace", `{"workspaceId": %d}`, sales).(*v1.GetWorkspaceResponse).Workspace.IsActive, false)
+	rig.Equal(t, s.Do(rig.System, "GetWorkspace", `{"workspaceId": %d}`,
+		sales).(*v1.GetWorkspaceResponse).Workspace.IsActive, false)
 	s.Verify()
 }
 
 func TestANewRootMustBeActiveAndHaveRoom(t *testing.T) {
 	s := newSuccession(t, "ROOT")
-	s.Do(rig.System, "PutApp", `{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT", "quotas": {"workspacesPerLogin": 1}}}`)
+	s.Do(rig.System, "PutApp",
+		`{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT", "quotas": {"workspacesPerLogin": 1}}}`)
 	s.Workspace("bob", "Theirs")
 	s.transfer("ann", "bob").Refused(t, reason.QuotaExceeded)
 	s.Do("cat", "DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, s.Profiles["cat"])
@@ -113,13 +122,19 @@ func TestANewRootMustBeActiveAndHaveRoom(t *testing.T) {
 func TestARecursiveRemovalLeavesOnlyDeniesAndTheRootsThatItMayNotPass(t *testing.T) {
 	s := newSuccession(t, "ROOT")
 	sales := s.child("bob", s.acme, "Sales")
-	north, south, theirs := s.child("bob", sales, "North"), s.child("bob", sales, "South"), s.child("cat", sales, "Theirs")
-	failed := s.Do(rig.System, "CreateWorkspace", `{"parentId": %d, "root": "cat", "name": "Failed", "templateName": "none", "wait": true}`, theirs).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
+	north := s.child("bob", sales, "North")
+	south := s.child("bob", sales, "South")
+	theirs := s.child("cat", sales, "Theirs")
+	failed := s.Do(rig.System, "CreateWorkspace", `{"parentId": %d, "root": "cat", "name": "Failed", "templateName": `+
+		`"none", "wait": true}`, theirs).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
 	s.Do("bob", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_ADMIN"}`, sales)
-	sent := s.Do("cat", "CreateInvite", `{"workspaceId": %d, "login": "dan", "role": "ROLE_READ"}`, sales).(*v1.CreateInviteResponse).Code
+	sent := s.Do("cat", "CreateInvite", `{"workspaceId": %d, "login": "dan", "role": "ROLE_READ"}`,
+		sales).(*v1.CreateInviteResponse).Code
 	s.Do("bob", "SetGrant", `{"workspaceId": %d, "grant": {"login": "cat", "level": 64}}`, north)
-	s.Do("bob", "SetGrant", `{"workspaceId": %d, "grant": {"login": "cat", "level": 32, "deny": true, "reason": "probation"}}`, north)
-	code := s.Do("bob", "CreateInvite", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`, south).(*v1.CreateInviteResponse).Code
+	s.Do("bob", "SetGrant",
+		`{"workspaceId": %d, "grant": {"login": "cat", "level": 32, "deny": true, "reason": "probation"}}`, north)
+	code := s.Do("bob", "CreateInvite", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`,
+		south).(*v1.CreateInviteResponse).Code
 	remove := func(caller, login string) rig.Result[proto.Message] {
 		return s.Try(caller, "RemoveMember", `{"workspaceId": %d, "login": %q, "recursive": true}`, s.acme, login)
 	}
@@ -137,6 +152,7 @@ func TestARecursiveRemovalLeavesOnlyDeniesAndTheRootsThatItMayNotPass(t *testing
 	remove("ann", "cat").Refused(t, reason.MemberNotFound)
 	s.Do("cat", "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, s.Profiles["cat"])
 	platform := s.Do(rig.System, "GetApp", `{}`).(*v1.GetAppResponse).App.PlatformId
-	s.Try(rig.System, "RemoveMember", `{"workspaceId": %d, "login": "bob", "recursive": true}`, platform).Refused(t, reason.BuiltIn)
+	s.Try(rig.System, "RemoveMember", `{"workspaceId": %d, "login": "bob", "recursive": true}`, platform).
+		Refused(t, reason.BuiltIn)
 	s.Verify()
 }

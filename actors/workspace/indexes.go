@@ -12,7 +12,8 @@ import (
 
 // noteInvitation takes no expiry for an invite that is not pending.
 func noteInvitation(tx *rules.Tx, app, login string, expiry *timestamppb.Timestamp) {
-	tx.Send(tx.Layout.RegistryForLogin(app, login), &record.NoteInvitation{App: app, NameHash: rules.HashName(login), ExpiresAt: expiry})
+	tx.Send(tx.Layout.RegistryForLogin(app, login),
+		&record.NoteInvitation{App: app, NameHash: rules.HashName(login), ExpiresAt: expiry})
 }
 
 func (w *workspace) noteInvite(invite *v1.Invite) {
@@ -50,11 +51,12 @@ func (w *workspace) reindexStep(message *record.Reindex) bool {
 			return true
 		}
 	}
-	next := processBatch(w.tx, members, "", &record.Cursor{After: message.AfterMember}, func(key rules.Key, member *record.Member) {
-		if w.showsName(member) {
-			w.tellProfile(key.LastNumber())
-		}
-	})
+	next := processBatch(w.tx, members, "", &record.Cursor{After: message.AfterMember},
+		func(key rules.Key, member *record.Member) {
+			if w.showsName(member) {
+				w.tellProfile(key.LastNumber())
+			}
+		})
 	message.AfterMember = next.GetAfter()
 	return next != nil
 }

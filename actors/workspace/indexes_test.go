@@ -18,30 +18,41 @@ func TestASubjectShowsItsNameOnlyWhereItsLoginOrSystemHasAgreed(t *testing.T) {
 	}
 	acme := s.Workspace("root", "Acme")
 	s.Do("root", "AddMember", `{"workspaceId": %d, "login": "added", "role": "ROLE_READ"}`, acme)
-	rig.Equal(t, s.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "vouched", "role": "ROLE_READ"}`, acme).(*v1.AddMemberResponse).Subject.LastName, "vouched")
-	code := s.Do("root", "CreateInvite", `{"workspaceId": %d, "login": "invited", "role": "ROLE_READ"}`, acme).(*v1.CreateInviteResponse).Code
-	rig.Equal(t, s.Do("invited", "AcceptInvite", `{"workspaceId": %d, "code": %q}`, acme, code).(*v1.AcceptInviteResponse).Subject.LastName, "invited")
+	rig.Equal(t, s.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "vouched", "role": "ROLE_READ"}`,
+		acme).(*v1.AddMemberResponse).Subject.LastName, "vouched")
+	code := s.Do("root", "CreateInvite", `{"workspaceId": %d, "login": "invited", "role": "ROLE_READ"}`,
+		acme).(*v1.CreateInviteResponse).Code
+	rig.Equal(t, s.Do("invited", "AcceptInvite", `{"workspaceId": %d, "code": %q}`,
+		acme, code).(*v1.AcceptInviteResponse).Subject.LastName, "invited")
 	for _, login := range []string{"added", "invited"} {
-		s.Do(login, "UpdateWorkspace", `{"workspaceId": %d, "data": {"firstName": 7, "lastName": "Married"}}`, s.Profiles[login])
+		s.Do(login, "UpdateWorkspace", `{"workspaceId": %d, "data": {"firstName": 7, "lastName": "Married"}}`,
+			s.Profiles[login])
 	}
 	s.Verify()
 	shown := map[string]string{}
-	for _, subject := range s.Do("root", "ListMembers", `{"workspaceId": %d}`, acme).(*v1.ListMembersResponse).Subjects {
+	for _, subject := range s.Do("root", "ListMembers", `{"workspaceId": %d}`,
+		acme).(*v1.ListMembersResponse).Subjects {
 		shown[subject.Login] = subject.FirstName + "/" + subject.LastName
 	}
-	rig.Equal(t, shown, map[string]string{"root": "First/root", "added": "/", "invited": "/Married", "vouched": "First/vouched"})
+	rig.Equal(t, shown, map[string]string{
+		"root": "First/root", "added": "/", "invited": "/Married", "vouched": "First/vouched",
+	})
 }
 
 func TestAVerifiedLoginListsItsInvitesAndAnswersThemWithoutACode(t *testing.T) {
 	s := rig.Simulate(t, "ann", "bob", "unverified")
 	s.Do(rig.System, "CreateLogin", `{"login": "pat", "verified": true, "wait": true}`)
 	ids := map[string]uint64{}
-	for _, name := range []string{"Accepted", "Declined", "Cancelled", "Destroyed", "Inactive", "Expired", "Lapsed", "Open"} {
+	for _, name := range []string{
+		"Accepted", "Declined", "Cancelled", "Destroyed", "Inactive", "Expired", "Lapsed", "Open",
+	} {
 		root := map[bool]string{true: "bob", false: "ann"}[name == "Lapsed"]
 		ids[name] = s.Workspace(root, name)
 		for _, login := range []string{"pat", "unverified"} {
 			s.Do(root, "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_READ", "expiresAt": %q}`,
-				ids[name], login, s.Now().Add(map[bool]time.Duration{true: time.Minute, false: time.Hour}[name == "Expired"]).Format(time.RFC3339))
+				ids[name], login, s.Now().Add(map[bool]time.Duration{
+					true: time.Minute, false: time.Hour,
+				}[name == "Expired"]).Format(time.RFC3339))
 		}
 	}
 	s.SignIn("pat")
@@ -89,8 +100,10 @@ func TestWorkspacesAreListedByPrefixKindAndStatus(t *testing.T) {
 		for _, size := range []int{1, 2, 100} {
 			var names []string
 			for token, more := "", true; more; more = token != "" {
-				page := s.Do(rig.System, "ListWorkspaces", `{%s, "pageSize": %d, "pageToken": %q}`, filter, size, token).(*v1.ListWorkspacesResponse)
-				names, token = append(names, rig.Map(page.Workspaces, (*v1.WorkspaceSummary).GetName)...), page.NextPageToken
+				page := s.Do(rig.System, "ListWorkspaces", `{%s, "pageSize": %d, "pageToken": %q}`,
+					filter, size, token).(*v1.ListWorkspacesResponse)
+				names, token = append(names, rig.Map(page.Workspaces, (*v1.WorkspaceSummary).GetName)...),
+					page.NextPageToken
 			}
 			rig.Equal(t, strings.ToLower(strings.Join(names, ",")), want)
 		}

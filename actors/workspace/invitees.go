@@ -16,7 +16,8 @@ var ErrNoCode = fields.Field("code").Invalid("is required, unless your address i
 
 // inviteWithCode takes no hash from a login that needs no code.
 func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvite {
-	if stored := w.inviteOf(login); stored != nil && (len(hash) == 0 && !stored.NeedsCode || subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1) {
+	if stored := w.inviteOf(login); stored != nil &&
+		(len(hash) == 0 && !stored.NeedsCode || subtle.ConstantTimeCompare(stored.CodeHash, hash) == 1) {
 		return stored
 	}
 	return nil
@@ -25,7 +26,8 @@ func (w *workspace) inviteWithCode(login string, hash []byte) *record.StoredInvi
 // findInviter returns an empty record unless the invite can still be accepted, as far as this workspace knows.
 func findInviter(tx *rules.Tx, request *record.FindInviter) (*v1.Audit, error) {
 	if w := load(tx); w != nil && w.isInitialized() {
-		if stored := w.inviteWithCode(request.Login, request.CodeHash); stored.GetInvite().GetState() == pending && w.stateOf(stored) != expired {
+		if stored := w.inviteWithCode(request.Login, request.CodeHash); stored.GetInvite().GetState() == pending &&
+			w.stateOf(stored) != expired {
 			return stored.Invite.Audit, nil
 		}
 	}
@@ -70,7 +72,9 @@ func previewInvite(tx *rules.Tx, request *record.PreviewInvite) (*record.InviteP
 	if stored.Invite.State == accepted { // The login may have another name by now.
 		invitee = stored.Invite.Audit.UpdatedById
 	}
-	return &record.InvitePreview{Invite: w.describeInvite(stored), App: w.Workspace.App, IsMember: w.member(invitee) != nil}, nil
+	return &record.InvitePreview{
+		Invite: w.describeInvite(stored), App: w.Workspace.App, IsMember: w.member(invitee) != nil,
+	}, nil
 }
 
 func mayJoin(tx *rules.Tx, request *record.MayJoin) (*record.Allowed, error) {
@@ -104,7 +108,8 @@ func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
 		return nil, nil, ErrNoInvite
 	}
 	stored := w.inviteWithCode(tx.Caller.Person.Login, hash)
-	if hash == nil && stored.GetInvite().GetState() == accepted && stored.Invite.Audit.UpdatedById != tx.Caller.Person.ProfileId {
+	if hash == nil && stored.GetInvite().GetState() == accepted &&
+		stored.Invite.Audit.UpdatedById != tx.Caller.Person.ProfileId {
 		stored = nil // It was for an earlier holder of the name.
 	}
 	switch _, known := w.callerAccess(tx.Caller); {
@@ -121,14 +126,16 @@ func enterWithCode(tx *rules.Tx) (*workspace, *record.StoredInvite, error) {
 
 // HasLapsed reports whether the sender of an invite has been deactivated since, of which its workspace hears nothing.
 func HasLapsed(sent *v1.Audit, sender *record.LoginState) bool {
-	return !sender.GetIsActive() || sender.Person.GetProfileId() != sent.UpdatedById || sender.ReactivatedAt.AsTime().After(sent.UpdatedAt.AsTime())
+	return !sender.GetIsActive() || sender.Person.GetProfileId() != sent.UpdatedById ||
+		sender.ReactivatedAt.AsTime().After(sent.UpdatedAt.AsTime())
 }
 
 func (w *workspace) checkPending(stored *record.StoredInvite) error {
 	switch state := w.stateOf(stored); state {
 	case pending:
 		if sender := w.tx.Facts.GetInviter(); sender != nil && HasLapsed(stored.Invite.Audit, sender) {
-			return reason.InviteNotPending.Errorf("the login that sent the invite has been deactivated: it takes a new one to join")
+			return reason.InviteNotPending.Errorf(
+				"the login that sent the invite has been deactivated: it takes a new one to join")
 		}
 		return nil
 	case expired:

@@ -34,10 +34,12 @@ const (
 )
 
 // ErrNoInvite is what a wrong code gets, whether or not the workspace exists.
-var ErrNoInvite = reason.InviteNotFound.Errorf("you have no invite with this code to this workspace: check both, and that you are signed in as the invited login")
+var ErrNoInvite = reason.InviteNotFound.Errorf(
+	"you have no invite with this code to this workspace: check both, and that you are signed in as the invited login")
 
 func errNotPending(state v1.InviteState) error {
-	return reason.InviteNotPending.Errorf("the invite is %s: it takes a new one to join", strings.ToLower(strings.TrimPrefix(state.String(), "INVITE_STATE_")))
+	return reason.InviteNotPending.Errorf("the invite is %s: it takes a new one to join",
+		strings.ToLower(strings.TrimPrefix(state.String(), "INVITE_STATE_")))
 }
 
 func (w *workspace) inviteOf(login string) *record.StoredInvite {
@@ -65,7 +67,8 @@ func (w *workspace) checkInviter(stored *record.StoredInvite) error {
 	held := w.rightsAt(administrator)
 	if inviter := stored.Inviter.ProfileId; inviter != 0 {
 		evaluating := w
-		if stored.Appointment != 0 && stored.Appointment != w.appointmentOf(inviter) { // A new appointment revives nothing.
+		// A new appointment revives nothing.
+		if stored.Appointment != 0 && stored.Appointment != w.appointmentOf(inviter) {
 			evaluating = w.withAppointment(inviter, 0)
 		}
 		held = evaluating.rightsOf(inviter)
@@ -80,10 +83,12 @@ func inviteeOf(stored *record.StoredInvite) *record.Member {
 	return &record.Member{Groups: stored.Groups, ExpiresAt: stored.Invite.GuestExpiresAt}
 }
 
-// allInvitees yields the members that pending invites would make, until the decision is spent. Their profiles are not known.
+// allInvitees yields the members that pending invites would make, until the decision is spent. Their profiles are not
+// known.
 func (w *workspace) allInvitees(yield func(*record.Member) bool) {
 	for key := range inviters.Scan(w.tx, "", "") {
-		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.tx.IsSpent() || (w.stateOf(stored) == pending && !yield(inviteeOf(stored))) {
+		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.tx.IsSpent() ||
+			(w.stateOf(stored) == pending && !yield(inviteeOf(stored))) {
 			return
 		}
 	}
@@ -110,7 +115,8 @@ func inviterKey(stored *record.StoredInvite) rules.Key {
 }
 
 var inviteEvents = map[v1.InviteState]rules.EventType{
-	pending: "invite-creation", accepted: "invite-acceptance", declined: "invite-refusal", cancelled: "invite-cancellation", expired: "invite-expiry",
+	pending: "invite-creation", accepted: "invite-acceptance", declined: "invite-refusal",
+	cancelled: "invite-cancellation", expired: "invite-expiry",
 }
 
 func (w *workspace) saveInvite(stored *record.StoredInvite, state v1.InviteState) {
@@ -124,7 +130,8 @@ func (w *workspace) saveInvite(stored *record.StoredInvite, state v1.InviteState
 	}
 	w.noteInvite(invite)
 	w.tx.Record(inviteEvents[state], rules.Details{
-		"inviteId": rules.ID(invite.Id), "login": rules.String(invite.Login), "role": rules.String(invite.Role.String()),
+		"inviteId": rules.ID(invite.Id), "login": rules.String(invite.Login),
+		"role": rules.String(invite.Role.String()),
 	})
 }
 
@@ -194,10 +201,11 @@ func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.Stored
 		groups = append(without(groups, group), group)
 	}
 	code := w.tx.Facts.Code
-	stored := &record.StoredInvite{Groups: groups, Inviter: w.tx.Author, CodeHash: code.Hash, NeedsCode: code.IsRequired, Acl: w.Acl, Invite: &v1.Invite{
-		Login: request.Login, Role: request.Role, GuestExpiresAt: request.GuestExpiresAt,
-		ExpiresAt: cmp.Or(request.ExpiresAt, timestamppb.New(w.tx.Now.Add(inviteLifetime))),
-	}}
+	stored := &record.StoredInvite{Groups: groups, Inviter: w.tx.Author, CodeHash: code.Hash,
+		NeedsCode: code.IsRequired, Acl: w.Acl, Invite: &v1.Invite{
+			Login: request.Login, Role: request.Role, GuestExpiresAt: request.GuestExpiresAt,
+			ExpiresAt: cmp.Or(request.ExpiresAt, timestamppb.New(w.tx.Now.Add(inviteLifetime))),
+		}}
 	stored.Appointment = w.appointmentOf(stored.Inviter.ProfileId)
 	if slices.Contains(groups, w.Acl) {
 		stored.Invite.Role = v1.Role_ROLE_ADMIN
@@ -233,8 +241,9 @@ func cancelInvite(w *workspace, request *v1.CancelInviteRequest) (*v1.CancelInvi
 }
 
 func listInvites(w *workspace, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
-	page, next, err := rules.PageWithin(w.tx, request, rules.Select(invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
-		return w.describeInvite(stored), true
-	}))
+	page, next, err := rules.PageWithin(w.tx, request,
+		rules.Select(invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
+			return w.describeInvite(stored), true
+		}))
 	return &v1.ListInvitesResponse{Invites: page, NextPageToken: next}, err
 }

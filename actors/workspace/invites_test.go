@@ -11,17 +11,21 @@ import (
 )
 
 func invite(s *rig.Simulation, inviter string, workspace uint64, login string) *v1.CreateInviteResponse {
-	return s.Do(inviter, "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, workspace, login).(*v1.CreateInviteResponse)
+	return s.Do(inviter, "CreateInvite", `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`,
+		workspace, login).(*v1.CreateInviteResponse)
 }
 
 func invitesOf(s *rig.Simulation, workspace uint64) []*v1.Invite {
-	return s.Do(rig.System, "ListInvites", `{"workspaceId": %d, "pageSize": 1000}`, workspace).(*v1.ListInvitesResponse).Invites
+	return s.Do(rig.System, "ListInvites", `{"workspaceId": %d, "pageSize": 1000}`,
+		workspace).(*v1.ListInvitesResponse).Invites
 }
 
 func TestAnInviteThatHasEndedAdmitsNobody(t *testing.T) {
 	s := rig.Simulate(t, "root", "ann", "bob", "cat")
 	w := s.Workspace("root", "Team")
-	declined, cancelled, expired := invite(s, "root", w, "ann"), invite(s, "root", w, "bob"), invite(s, "root", w, "cat")
+	declined := invite(s, "root", w, "ann")
+	cancelled := invite(s, "root", w, "bob")
+	expired := invite(s, "root", w, "cat")
 	s.Do("ann", "DeclineInvite", `{"workspaceId": %d, "code": %q}`, w, declined.Code)
 	s.Do("root", "CancelInvite", `{"workspaceId": %d, "inviteId": %d}`, w, cancelled.Invite.Id)
 	s.Advance(7 * 24 * time.Hour)
@@ -33,7 +37,8 @@ func TestAnInviteThatHasEndedAdmitsNobody(t *testing.T) {
 	s.Try("cat", "AcceptInvite", answer, w, expired.Code).Refused(t, reason.InviteExpired)
 	s.Try("bob", "AcceptInvite", answer, w, expired.Code).Refused(t, reason.InviteNotFound)
 	rig.Equal(t, rig.Map(invitesOf(s, w), (*v1.Invite).GetState), []v1.InviteState{
-		v1.InviteState_INVITE_STATE_DECLINED, v1.InviteState_INVITE_STATE_CANCELLED, v1.InviteState_INVITE_STATE_EXPIRED,
+		v1.InviteState_INVITE_STATE_DECLINED, v1.InviteState_INVITE_STATE_CANCELLED,
+		v1.InviteState_INVITE_STATE_EXPIRED,
 	})
 }
 
@@ -59,7 +64,9 @@ func TestAGrantMayNotLiftAnInviteeAboveTheCaller(t *testing.T) {
 	s.Do("root", "SetGrant", `{"workspaceId": %d, "grant": {"login": "deputy", "level": 112}}`, w)
 	s.Do("root", "CreateGroup", `{"workspaceId": %d, "name": "Probation"}`, w)
 	s.Do("root", "SetGrant", `{"workspaceId": %d, "grant": {"group": "Probation", "level": 16, "deny": true}}`, w)
-	s.Do("root", "CreateInvite", `{"workspaceId": %d, "login": "new", "role": "ROLE_ADMIN", "groups": ["Probation"]}`, w)
-	s.Try("deputy", "RemoveGrant", `{"workspaceId": %d, "grant": {"group": "Probation"}}`, w).Refused(t, reason.LevelTooLow)
+	s.Do("root", "CreateInvite", `{"workspaceId": %d, "login": "new", "role": "ROLE_ADMIN", "groups": ["Probation"]}`,
+		w)
+	s.Try("deputy", "RemoveGrant", `{"workspaceId": %d, "grant": {"group": "Probation"}}`, w).
+		Refused(t, reason.LevelTooLow)
 	s.Try("deputy", "DeleteGroup", `{"workspaceId": %d, "name": "Probation"}`, w).Refused(t, reason.LevelTooLow)
 }

@@ -39,7 +39,8 @@ func checkUnguarded(tx *rules.Tx, collection string) error {
 		if slices.ContainsFunc(guarding, func(kind *v1.Kind) bool {
 			return kind.Name == own && slices.Contains(kind.GuardedCollections, collection)
 		}) {
-			return reason.BuiltIn.Errorf("only the app's commands change the collection %q: execute one of those", collection)
+			return reason.BuiltIn.Errorf("only the app's commands change the collection %q: execute one of those",
+				collection)
 		}
 	}
 	return nil
@@ -50,7 +51,8 @@ func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResp
 		return nil, err
 	}
 	if request.Key != "" && itemKeys.Has(tx, keyOfItem(request.Collection, request.Key)) {
-		return nil, reason.KeyTaken.Errorf("the collection %q already has an item with the key %q: update that, or choose another key", request.Collection, request.Key)
+		return nil, reason.KeyTaken.Errorf("the collection %q already has an item with the key %q: update that, "+
+			"or choose another key", request.Collection, request.Key)
 	}
 	if err := checkRoom(tx, items, itemsPerWorkspace, tx.Caller.GetQuotas().GetItemsPerWorkspace()); err != nil {
 		return nil, err
@@ -62,8 +64,8 @@ func addItem(tx *rules.Tx, request *v1.CreateItemRequest) *v1.Item {
 	tx.Counters().Item++
 	items.Resize(tx, 1)
 	item := &v1.Item{
-		Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self), Name: request.Name, Description: request.Description, Data: request.Data,
-		Collection: request.Collection, Key: request.Key,
+		Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self), Name: request.Name,
+		Description: request.Description, Data: request.Data, Collection: request.Collection, Key: request.Key,
 	}
 	if item.Collection != "" {
 		itemKeys.Put(tx, indexKeyOf(item), &record.Reference{Id: item.Id})
@@ -149,7 +151,8 @@ func findItem(tx *rules.Tx, named fields.ItemReference) (*v1.Item, error) {
 		if item := itemAt(tx, named.GetCollection(), named.GetKey()); item != nil {
 			return item, nil
 		}
-		return nil, reason.ItemNotFound.Errorf("the collection %q has no item with the key %q", named.GetCollection(), named.GetKey())
+		return nil, reason.ItemNotFound.Errorf("the collection %q has no item with the key %q",
+			named.GetCollection(), named.GetKey())
 	}
 	if item := items.Get(tx, rules.Number(named.GetItemId())); item != nil {
 		return item, nil
@@ -163,7 +166,8 @@ func findItemToChange(tx *rules.Tx, named fields.ItemReference, expectedRevision
 		return nil, err
 	}
 	if expectedRevision != nil && *expectedRevision != item.Revision {
-		return nil, reason.RevisionMismatch.Errorf("item %d is at revision %d, not %d: read it again", item.Id, item.Revision, *expectedRevision)
+		return nil, reason.RevisionMismatch.Errorf("item %d is at revision %d, not %d: read it again",
+			item.Id, item.Revision, *expectedRevision)
 	}
 	return item, nil
 }

@@ -9,7 +9,8 @@ import (
 )
 
 func keysIn(s *rig.Simulation, workspace uint64, collection, prefix string) []string {
-	listed := s.Do(rig.System, "ListItems", `{"workspaceId": %d, "collection": %q, "keyPrefix": %q}`, workspace, collection, prefix)
+	listed := s.Do(rig.System, "ListItems", `{"workspaceId": %d, "collection": %q, "keyPrefix": %q}`,
+		workspace, collection, prefix)
 	return rig.Map(listed.(*v1.ListItemsResponse).Items, (*v1.Item).GetKey)
 }
 
@@ -34,10 +35,12 @@ func TestChangeItemsMakesAllOfItsChangesOrNone(t *testing.T) {
 	s := rig.Simulate(t, "ann", "bob")
 	acme := s.Workspace("ann", "Acme")
 	s.Do("ann", "SetGrant", `{"workspaceId": %d, "grant": {"login": "bob", "level": 32}}`, acme)
-	const changes = `{"workspaceId": %d, "changes": [{"create": {"collection": "c", "key": "1"}}, {"create": {"collection": "c", "key": "2"}},
+	const changes = `{"workspaceId": %d, "changes": [{"create": {"collection": "c", "key": "1"}},
+		{"create": {"collection": "c", "key": "2"}},
 		{"delete": {"collection": "c", "key": "1" %s}}]}`
 	s.Try("bob", "ChangeItems", changes, acme, "").Refused(t, reason.LevelTooLow, "changes[2]")
-	s.Try("ann", "ChangeItems", changes, acme, `, "expectedRevision": 1`).Refused(t, reason.RevisionMismatch, "changes[2]")
+	s.Try("ann", "ChangeItems", changes, acme, `, "expectedRevision": 1`).
+		Refused(t, reason.RevisionMismatch, "changes[2]")
 	rig.Equal(t, len(keysIn(s, acme, "c", "")), 0)
 	s.Do("ann", "ChangeItems", changes, acme, "")
 	rig.Equal(t, keysIn(s, acme, "c", ""), []string{"2"})

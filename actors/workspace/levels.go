@@ -111,7 +111,9 @@ func (w *workspace) evaluate(profile uint64, member *record.Member) verdict {
 	case member.GetExpiresAt() != nil && best.level > viewer:
 		return verdict{level: viewer, rule: "a guest never has more than level 16"}
 	case member != nil && best.level < viewer:
-		return verdict{level: viewer, grant: best.grant, isCut: best.isCut, rule: ", but a member never falls below level 16"}
+		return verdict{
+			level: viewer, grant: best.grant, isCut: best.isCut, rule: ", but a member never falls below level 16",
+		}
 	}
 	return best
 }

@@ -40,7 +40,8 @@ func (w *workspace) describeMail(invite *v1.Invite) {
 // awaitingAttempt returns a mail's invite, or nil if that has been replaced or the attempt has been reported before.
 func awaitingAttempt(tx *rules.Tx, mail *record.InviteMail) (*workspace, *record.StoredInvite) {
 	if w := load(tx); w != nil && w.isInitialized() {
-		if stored := w.inviteWithCode(mail.Invite.Login, mail.Code.Hash); stored != nil && stored.MailAttempts == mail.Attempt {
+		if stored := w.inviteWithCode(mail.Invite.Login, mail.Code.Hash); stored != nil &&
+			stored.MailAttempts == mail.Attempt {
 			return w, stored
 		}
 	}
@@ -49,7 +50,8 @@ func awaitingAttempt(tx *rules.Tx, mail *record.InviteMail) (*workspace, *record
 
 func checkMail(tx *rules.Tx, request *record.CheckMail) (*record.Allowed, error) {
 	w, stored := awaitingAttempt(tx, request.Mail)
-	if stored == nil || stored.Invite.State != pending || w.stateOf(stored) == expired || tx.Now.After(mailDeadline(stored.Invite)) {
+	if stored == nil || stored.Invite.State != pending || w.stateOf(stored) == expired ||
+		tx.Now.After(mailDeadline(stored.Invite)) {
 		return nil, ErrNoInvite
 	}
 	if w.status() != active {

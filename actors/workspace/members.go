@@ -17,9 +17,11 @@ import (
 var members = rules.Table[*record.Member]{Tag: rules.TagMembers} // By profile id.
 
 var (
-	errRootIsFixed = reason.RootIsFixed.Errorf("a workspace has one root: it cannot be given, changed, removed or denied, and cannot leave")
-	errNoTransfer  = reason.RootIsFixed.Errorf("in this app a workspace keeps its root: its operator can allow a transfer with rootTransfer")
-	errProfile     = reason.BuiltIn.Errorf("a profile belongs to its login alone: create a workspace to share")
+	errRootIsFixed = reason.RootIsFixed.Errorf(
+		"a workspace has one root: it cannot be given, changed, removed or denied, and cannot leave")
+	errNoTransfer = reason.RootIsFixed.Errorf(
+		"in this app a workspace keeps its root: its operator can allow a transfer with rootTransfer")
+	errProfile = reason.BuiltIn.Errorf("a profile belongs to its login alone: create a workspace to share")
 )
 
 // member returns nil for a login that is no member. A guest who has expired is none, even while the record is there.
@@ -62,8 +64,9 @@ func (w *workspace) roleOf(member *record.Member) v1.Role {
 
 func (w *workspace) subjectOf(member *record.Member) *v1.Subject {
 	subject := &v1.Subject{
-		ProfileId: member.Person.ProfileId, Login: member.Person.Login, Kind: member.Person.Kind, Role: w.roleOf(member),
-		Groups: w.groupNames(member.Groups), ExpiresAt: member.ExpiresAt, IsActive: true, Audit: member.Audit,
+		ProfileId: member.Person.ProfileId, Login: member.Person.Login, Kind: member.Person.Kind,
+		Role: w.roleOf(member), Groups: w.groupNames(member.Groups), ExpiresAt: member.ExpiresAt,
+		IsActive: true, Audit: member.Audit,
 	}
 	if w.isProfile() {
 		name := w.personName()
@@ -193,7 +196,8 @@ func addMember(w *workspace, request *v1.AddMemberRequest) (*v1.AddMemberRespons
 	case w.member(person.ProfileId) != nil:
 		return nil, errAlreadyMember(person.Login)
 	}
-	if err := cmp.Or(w.checkOffer(w.callerRights(), groups, request.Role != v1.Role_ROLE_GUEST), w.checkVerified(person), w.checkSeatFor(person.ProfileId)); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerRights(), groups, request.Role != v1.Role_ROLE_GUEST),
+		w.checkVerified(person), w.checkSeatFor(person.ProfileId)); err != nil {
 		return nil, err
 	}
 	member := &record.Member{Person: person, Groups: groups, ExpiresAt: request.ExpiresAt}
@@ -215,7 +219,8 @@ func updateMember(w *workspace, request *v1.UpdateMemberRequest) (*v1.UpdateMemb
 	if joining {
 		offered = slices.Concat(groups, member.Groups)
 	}
-	if err := cmp.Or(w.checkOffer(w.callerRights(), offered, joining), w.checkExpiry(member, request.ExpiresAt)); err != nil {
+	if err := cmp.Or(w.checkOffer(w.callerRights(), offered, joining),
+		w.checkExpiry(member, request.ExpiresAt)); err != nil {
 		return nil, err
 	}
 	if err := w.checkVerified(member.Person); err != nil && (joining || (len(groups) > 0 && !w.isAdmin(member))) {
@@ -241,7 +246,9 @@ func removeMember(w *workspace, request *v1.RemoveMemberRequest) (*v1.RemoveMemb
 	return &v1.RemoveMemberResponse{}, w.removeMember(member, "removed")
 }
 
-func memberRemovalEnded(tx *rules.Tx, _ *v1.RemoveMemberRequest, first *v1.RemoveMemberResponse) (*v1.RemoveMemberResponse, bool, error) {
+func memberRemovalEnded(
+	tx *rules.Tx, _ *v1.RemoveMemberRequest, first *v1.RemoveMemberResponse,
+) (*v1.RemoveMemberResponse, bool, error) {
 	return first, heads.Get(tx, rules.Only).GetFlow() == nil, nil
 }
 
@@ -294,7 +301,8 @@ func listMembers(w *workspace, request *v1.ListMembersRequest) (*v1.ListMembersR
 		if err != nil {
 			return nil, err
 		}
-		list = rules.Select(w.membersOf(group), func(member *record.Member) (*v1.Subject, bool) { return w.subjectOf(member), true })
+		list = rules.Select(w.membersOf(group),
+			func(member *record.Member) (*v1.Subject, bool) { return w.subjectOf(member), true })
 	}
 	page, next, err := rules.PageWithin(w.tx, request, list)
 	return &v1.ListMembersResponse{Subjects: page, NextPageToken: next}, err

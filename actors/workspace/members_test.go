@@ -30,12 +30,15 @@ func TestNoRemovalLiftsAPlatformAdministrator(t *testing.T) {
 	s := newSuccession(t, "NEVER")
 	platform := s.Do(rig.System, "GetApp", `{}`).(*v1.GetAppResponse).App.PlatformId
 	s.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_ADMIN"}`, platform)
-	capped, visited, apart := s.child("ann", s.acme, "Capped"), s.child("ann", s.acme, "Visited"), s.Workspace("ann", "Apart")
+	capped := s.child("ann", s.acme, "Capped")
+	visited := s.child("ann", s.acme, "Visited")
+	apart := s.Workspace("ann", "Apart")
 	for _, w := range []uint64{capped, apart} {
 		s.Do("ann", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`, w)
 		s.Do("ann", "SetGrant", `{"workspaceId": %d, "grant": {"allMembers": true, "level": 112, "deny": true}}`, w)
 	}
-	s.Do("ann", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_GUEST", "expiresAt": "2999-01-01T00:00:00Z"}`, visited)
+	s.Do("ann", "AddMember",
+		`{"workspaceId": %d, "login": "cat", "role": "ROLE_GUEST", "expiresAt": "2999-01-01T00:00:00Z"}`, visited)
 	s.Try("cat", "LeaveWorkspace", `{"workspaceId": %d}`, capped).Refused(t, reason.LevelTooLow)
 	s.Do("cat", "RemoveMember", `{"workspaceId": %d, "login": "cat", "recursive": true}`, s.acme)
 	s.Do("ann", "RemoveMember", `{"workspaceId": %d, "login": "cat"}`, apart)
@@ -48,12 +51,14 @@ func TestNoRemovalLiftsAPlatformAdministrator(t *testing.T) {
 func TestBeingMadeTheRootShowsNoName(t *testing.T) {
 	s := newSuccession(t, "ROOT")
 	for _, login := range []string{"ann", "bob"} {
-		s.Do(login, "UpdateWorkspace", `{"workspaceId": %d, "data": {"firstName": %q}}`, s.Profiles[login], "First of "+login)
+		s.Do(login, "UpdateWorkspace", `{"workspaceId": %d, "data": {"firstName": %q}}`,
+			s.Profiles[login], "First of "+login)
 	}
 	s.transfer("ann", "bob").OK(t)
 	s.Verify()
 	names := map[string]string{}
-	for _, subject := range s.Do("cat", "ListMembers", `{"workspaceId": %d}`, s.acme).(*v1.ListMembersResponse).Subjects {
+	for _, subject := range s.Do("cat", "ListMembers", `{"workspaceId": %d}`,
+		s.acme).(*v1.ListMembersResponse).Subjects {
 		names[subject.Login] = subject.FirstName
 	}
 	rig.Equal(t, names, map[string]string{"ann": "First of ann", "bob": "", "cat": ""})
@@ -62,7 +67,8 @@ func TestBeingMadeTheRootShowsNoName(t *testing.T) {
 func TestALoginThatAGrantLiftsTakesASeat(t *testing.T) {
 	s := rig.Simulate(t, "ann", "bob", "cat")
 	w := s.Workspace("ann", "Acme")
-	const grant, member = `{"workspaceId": %d, "grant": {"login": %q, %s}}`, `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`
+	const grant, member = `{"workspaceId": %d, "grant": {"login": %q, %s}}`, `{"workspaceId": %d, "login": %q, ` +
+		`"role": "ROLE_READ"}`
 	s.Do("ann", "SetGrant", grant, w, "bob", `"level": 32`)
 	setQuota(s, "membersPerWorkspace", 2)
 	s.Do("ann", "SetGrant", grant, w, "bob", `"level": 64, "reason": "again"`)

@@ -15,7 +15,8 @@ import (
 // permissionSet has a bit for each permission that the app declares, in order.
 type permissionSet [4]uint64
 
-// undeclared is the bit of any permission that the app has dropped. It takes level 127, since the app may declare it again.
+// undeclared is the bit of any permission that the app has dropped. It takes level 127, since the app may declare it
+// again.
 const undeclared = 255
 
 func (s permissionSet) with(other permissionSet) permissionSet {
@@ -142,7 +143,8 @@ func (w *workspace) rightsAs(profile uint64, member *record.Member) rights {
 		return rights{permissions: w.permissionsOfGroups(countingGroups(member, verdict{level: viewer})...)}
 	}
 	decided := w.evaluate(profile, member)
-	return rights{decided.level, w.permissions.atLevel(decided.level).with(w.permissionsOfGroups(countingGroups(member, decided)...))}
+	return rights{decided.level, w.permissions.atLevel(decided.level).
+		with(w.permissionsOfGroups(countingGroups(member, decided)...))}
 }
 
 func (w *workspace) rightsOf(profile uint64) rights { return w.rightsAs(profile, w.member(profile)) }
@@ -151,7 +153,8 @@ func (w *workspace) callerRights() rights {
 	switch caller := w.tx.Caller; {
 	case caller.ApiKey != nil:
 		key := w.apiKey(caller.ApiKey.Id).GetKey()
-		return rights{level(key.GetLevel()), w.permissions.atLevel(level(key.GetLevel())).with(w.permissions.named(key.GetPermissions()...))}
+		return rights{level(key.GetLevel()), w.permissions.atLevel(level(key.GetLevel())).
+			with(w.permissions.named(key.GetPermissions()...))}
 	case caller.IsSystem:
 		return w.rightsAt(administrator)
 	case w.isZone():
@@ -162,7 +165,8 @@ func (w *workspace) callerRights() rights {
 	}
 }
 
-var errUndeclared = reason.PermissionMissing.Errorf("this concerns a permission that the app no longer declares: ask someone with level %d", administrator)
+var errUndeclared = reason.PermissionMissing.Errorf(
+	"this concerns a permission that the app no longer declares: ask someone with level %d", administrator)
 
 // checkHolds refuses to hand out or take away a permission that is not held.
 func (w *workspace) checkHolds(held rights, moved permissionSet) error {
@@ -176,7 +180,8 @@ func (w *workspace) checkHolds(held rights, moved permissionSet) error {
 		return errUndeclared
 	default:
 		name := w.permissions.policy.Permissions[bit].Name
-		return reason.PermissionMissing.Errorf("this would give someone the permission %s, or take it away, and you do not hold it: ask someone who does", name)
+		return reason.PermissionMissing.Errorf("this would give someone the permission %s, or take it away, "+
+			"and you do not hold it: ask someone who does", name)
 	}
 }
 
@@ -196,7 +201,8 @@ func (w *workspace) lacksAGroupsPermission(held rights) bool {
 // CheckDeclared refuses a permission that the app does not declare.
 func CheckDeclared(policy *record.Policy, field fields.Field, names ...string) error {
 	for _, name := range names {
-		if !slices.ContainsFunc(policy.GetPermissions(), func(declared *v1.Permission) bool { return declared.Name == name }) {
+		if !slices.ContainsFunc(policy.GetPermissions(),
+			func(declared *v1.Permission) bool { return declared.Name == name }) {
 			return field.Invalid("names %s, which the app does not declare", name)
 		}
 	}
@@ -206,7 +212,8 @@ func CheckDeclared(policy *record.Policy, field fields.Field, names ...string) e
 // HeldPermissions returns those that come with a level, and those among the granted that are declared.
 func HeldPermissions(policy *record.Policy, held int32, granted []string) (names []string) {
 	for _, declared := range policy.GetPermissions() {
-		if _, isGranted := slices.BinarySearch(granted, declared.Name); isGranted || (held > 0 && held >= declared.GetLevel()) {
+		if _, isGranted := slices.BinarySearch(granted, declared.Name); isGranted ||
+			(held > 0 && held >= declared.GetLevel()) {
 			names = append(names, declared.Name)
 		}
 	}
@@ -222,7 +229,9 @@ func (w *workspace) grantedBy(ids []uint64) (names []string) {
 	return slices.Compact(names)
 }
 
-func setGroupPermissions(w *workspace, request *v1.SetGroupPermissionsRequest) (*v1.SetGroupPermissionsResponse, error) {
+func setGroupPermissions(
+	w *workspace, request *v1.SetGroupPermissionsRequest,
+) (*v1.SetGroupPermissionsResponse, error) {
 	id, err := w.groupID(request.Group)
 	if err = cmp.Or(CheckDeclared(w.tx.Facts.Policy, "permissions", request.Permissions...), err); err != nil {
 		return nil, err
@@ -231,12 +240,15 @@ func setGroupPermissions(w *workspace, request *v1.SetGroupPermissionsRequest) (
 	if slices.Equal(group.Permissions, request.Permissions) {
 		return &v1.SetGroupPermissionsResponse{Group: group}, nil
 	}
-	if err := w.checkHolds(w.callerRights(), w.permissionsOfGroups(id).differences(w.permissions.named(request.Permissions...))); err != nil {
+	if err := w.checkHolds(w.callerRights(),
+		w.permissionsOfGroups(id).differences(w.permissions.named(request.Permissions...))); err != nil {
 		return nil, err
 	}
 	group.Permissions, group.Audit = request.Permissions, w.tx.Stamp(group.Audit)
 	groups.Put(w.tx, rules.Number(id), group)
-	w.tx.Record("group-update", rules.Details{"name": rules.String(group.Name), "permissions": rules.Strings(group.Permissions)})
+	w.tx.Record("group-update", rules.Details{
+		"name": rules.String(group.Name), "permissions": rules.Strings(group.Permissions),
+	})
 	w.permissions = newPermissions(w.tx.Facts.Policy)
 	w.reviewAllInvites()
 	return &v1.SetGroupPermissionsResponse{Group: group}, nil

@@ -18,7 +18,8 @@ type office struct {
 
 func newOffice(t *testing.T) office {
 	s := rig.Simulate(t, "ann", "bob", "cat")
-	s.Do(rig.System, "PutApp", `{"app": {"name": "default", "permissions": [{"name": "billing"}, {"name": "export", "level": 64}]}}`)
+	s.Do(rig.System, "PutApp",
+		`{"app": {"name": "default", "permissions": [{"name": "billing"}, {"name": "export", "level": 64}]}}`)
 	o := office{s, s.Workspace("ann", "Acme")}
 	s.Do("ann", "AddMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_READ"}`, o.id)
 	s.Do("ann", "SetGrant", `{"workspaceId": %d, "grant": {"login": "bob", "level": 112}}`, o.id)
@@ -33,7 +34,8 @@ func (o office) held(caller string) []string {
 
 // newKey makes a caller of a key's name.
 func (o office) newKey(creator, name, more string) uint64 {
-	created := o.Do(creator, "CreateApiKey", `{"workspaceId": %d, "name": %q, %s}`, o.id, name, more).(*v1.CreateApiKeyResponse)
+	created := o.Do(creator, "CreateApiKey", `{"workspaceId": %d, "name": %q, %s}`,
+		o.id, name, more).(*v1.CreateApiKeyResponse)
 	o.Tokens[name] = created.Secret
 	return created.ApiKey.Id
 }
@@ -57,11 +59,14 @@ func TestAPermissionThatTheAppHasDroppedIsHeldByNobodyAndMovedOnlyWith127(t *tes
 	o.Do("ann", "CreateGroup", `{"workspaceId": %d, "name": "Others"}`, o.id)
 	o.Do(rig.System, "PutApp", `{"app": {"name": "default", "permissions": [{"name": "export", "level": 64}]}}`)
 	rig.Equal(t, o.held("bob"), []string{"export"})
-	o.Try("bob", "CheckAccess", `{"workspaceId": %d, "permission": "billing"}`, o.id).Refused(t, reason.InvalidField, "does not declare")
-	o.Try("bob", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).Refused(t, reason.PermissionMissing)
+	o.Try("bob", "CheckAccess", `{"workspaceId": %d, "permission": "billing"}`, o.id).
+		Refused(t, reason.InvalidField, "does not declare")
+	o.Try("bob", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).
+		Refused(t, reason.PermissionMissing)
 
 	o.Do(rig.System, "PutApp", `{"app": {"name": "default"}}`)
-	o.Try("bob", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).Refused(t, reason.PermissionMissing)
+	o.Try("bob", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).
+		Refused(t, reason.PermissionMissing)
 	o.Do("ann", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id)
 }
 
@@ -70,21 +75,29 @@ func TestABatchAnswersEachCheckAsTheSingleCallWould(t *testing.T) {
 	results := o.Do("bob", "BatchCheckAccess", `{"checks": [
 		{"workspaceId": %[1]d, "permission": "export"}, {"workspaceId": %[1]d, "permission": "billing"},
 		{"workspaceId": %[1]d, "login": "nobody"}, {"workspaceId": %[2]d}, {"workspaceId": %[2]d, "login": "ann"},
-		{"workspaceId": %[1]d, "login": "ann", "permission": "billing"}]}`, o.id, o.Profiles["cat"]).(*v1.BatchCheckAccessResponse).Results
-	rig.Equal(t, rig.Map(results, func(r *v1.AccessResult) string { return fmt.Sprint(r.Level, " ", r.Allowed, " ", r.Reason) }),
-		[]string{"112 true ", "112 false ", "0 false LOGIN_NOT_FOUND", "0 false ", "0 false WORKSPACE_NOT_FOUND", "127 true "})
+		{"workspaceId": %[1]d, "login": "ann", "permission": "billing"}]}`,
+		o.id, o.Profiles["cat"]).(*v1.BatchCheckAccessResponse).Results
+	rig.Equal(t,
+		rig.Map(results, func(r *v1.AccessResult) string { return fmt.Sprint(r.Level, " ", r.Allowed, " ", r.Reason) }),
+		[]string{
+			"112 true ", "112 false ", "0 false LOGIN_NOT_FOUND", "0 false ",
+			"0 false WORKSPACE_NOT_FOUND", "127 true ",
+		})
 }
 
 func TestAnAPIKeyOutlivesItsCreatorAndWorksOnlyInItsWorkspace(t *testing.T) {
 	o := newOffice(t)
-	o.Try("bob", "CreateApiKey", `{"workspaceId": %d, "name": "till", "permissions": ["billing"]}`, o.id).Refused(t, reason.PermissionMissing)
-	o.Try("bob", "CreateApiKey", `{"workspaceId": %d, "name": "till", "level": 65}`, o.id).Refused(t, reason.InvalidField)
+	o.Try("bob", "CreateApiKey", `{"workspaceId": %d, "name": "till", "permissions": ["billing"]}`, o.id).
+		Refused(t, reason.PermissionMissing)
+	o.Try("bob", "CreateApiKey", `{"workspaceId": %d, "name": "till", "level": 65}`, o.id).
+		Refused(t, reason.InvalidField)
 	o.Try("bob", "CreateApiKey", `{"workspaceId": %d, "name": "till"}`, o.Profiles["bob"]).Refused(t, reason.BuiltIn)
 	id := o.newKey("bob", "till", `"level": 32, "permissions": ["export"]`)
 	anonymize(o.Simulation, o.Profiles["bob"])
 
 	rig.Equal(t, o.held("till"), []string{"export"})
-	rig.Equal(t, o.Do("till", "CreateItem", `{"name": "Receipt"}`).(*v1.CreateItemResponse).Item.Audit.CreatedBy, "key 1 (till)")
+	rig.Equal(t, o.Do("till", "CreateItem", `{"name": "Receipt"}`).(*v1.CreateItemResponse).Item.Audit.CreatedBy,
+		"key 1 (till)")
 	o.Try("till", "DeleteItem", `{"itemId": 1}`).Refused(t, reason.LevelTooLow)
 	o.Try("till", "ListItems", `{"workspaceId": %d}`, o.Workspace("ann", "Other")).Refused(t, reason.WorkspaceNotFound)
 	rig.Equal(t, o.Holding(o.Tokens["till"][len(o.Tokens["till"])-20:]), nil)
@@ -110,7 +123,8 @@ func TestAZoneIsNoWayToAPermission(t *testing.T) {
 	platform := o.Do(rig.System, "GetApp", "{}").(*v1.GetAppResponse).App.PlatformId
 	o.Do(rig.System, "SetGrant", `{"workspaceId": %d, "grant": {"login": "cat", "level": 112}}`, platform)
 	o.Do("cat", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`, o.id)
-	o.Try("cat", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).Refused(t, reason.PermissionMissing)
+	o.Try("cat", "AddGroupMember", `{"workspaceId": %d, "group": "Accounts", "login": "cat"}`, o.id).
+		Refused(t, reason.PermissionMissing)
 	o.Try("cat", "RemoveMember", `{"workspaceId": %d, "login": "bob"}`, o.id).Refused(t, reason.PermissionMissing)
 	o.Do("bob", "LeaveWorkspace", `{"workspaceId": %d}`, o.id)
 }

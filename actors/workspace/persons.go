@@ -110,7 +110,8 @@ func (w *workspace) copyName(profile uint64, name *record.PersonName) {
 		w.save()
 	}
 	to := grantee{aLogin, profile}
-	if granted := w.storedGrants(to); slices.ContainsFunc(granted, func(grant *v1.Grant) bool { return grant.GetLogin() != name.Login }) {
+	if granted := w.storedGrants(to); slices.ContainsFunc(granted,
+		func(grant *v1.Grant) bool { return grant.GetLogin() != name.Login }) {
 		for _, grant := range granted {
 			grant.Grantee = &v1.Grant_Login{Login: name.Login}
 		}

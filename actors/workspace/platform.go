@@ -12,7 +12,9 @@ const maxListedHolders = 4096
 
 func findPlatformLevel(tx *rules.Tx, request *record.FindPlatformStanding) (*record.PlatformStanding, error) {
 	w := load(tx)
-	return &record.PlatformStanding{Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId)}, nil
+	return &record.PlatformStanding{
+		Level: int32(w.levelOf(request.ProfileId)), Appointment: w.appointmentOf(request.ProfileId),
+	}, nil
 }
 
 func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {

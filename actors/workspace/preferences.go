@@ -14,7 +14,8 @@ var (
 )
 
 // ErrNoneSelected is the refusal for a call that names no workspace, from a caller who prefers none.
-var ErrNoneSelected = reason.NoWorkspaceSelected.Errorf("no workspace is selected: name one in workspaceId, or prefer one")
+var ErrNoneSelected = reason.NoWorkspaceSelected.Errorf(
+	"no workspace is selected: name one in workspaceId, or prefer one")
 
 func mayPrefer(*workspace, *record.MayPrefer) (*record.Allowed, error) { return &record.Allowed{}, nil }
 
@@ -51,8 +52,10 @@ func (w *workspace) choose(workspace, appointment uint64) {
 	if workspace != 0 {
 		w.tx.Counters().Preference++
 		serial := w.tx.Counters().Preference
-		preferences.Put(w.tx, rules.Only, &record.Preference{WorkspaceId: workspace, Serial: serial, Appointment: appointment})
-		w.tx.Send(rules.WorkspaceID(workspace), &record.Prefer{Serial: serial, Appointment: appointment, Confirm: w.expect()})
+		preferences.Put(w.tx, rules.Only,
+			&record.Preference{WorkspaceId: workspace, Serial: serial, Appointment: appointment})
+		w.tx.Send(rules.WorkspaceID(workspace),
+			&record.Prefer{Serial: serial, Appointment: appointment, Confirm: w.expect()})
 	}
 	if workspace != before.GetWorkspaceId() {
 		w.tx.Record("preference-update", rules.Details{"workspaceId": rules.ID(workspace)})
@@ -76,7 +79,8 @@ func prefer(w *workspace, profile rules.WorkspaceID, message *record.Prefer) {
 		refusePreference(w.tx, profile, message)
 		return
 	}
-	key, entry := rules.Number(profile), &record.Preferrer{Serial: message.Serial, Appointment: message.Appointment, Acl: w.Acl}
+	key := rules.Number(profile)
+	entry := &record.Preferrer{Serial: message.Serial, Appointment: message.Appointment, Acl: w.Acl}
 	preferrers.Put(w.tx, key, entry)
 	w.reviewPreference(key, entry)
 	confirmIfAsked(w.tx, profile, message)
@@ -92,7 +96,8 @@ func unprefer(w *workspace, profile rules.WorkspaceID, _ *record.Unprefer) {
 }
 
 func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
-	if profile := key.LastNumber(); entry.Acl != w.Acl || w.withAppointment(profile, entry.Appointment).levelOf(profile) < viewer {
+	if profile := key.LastNumber(); entry.Acl != w.Acl ||
+		w.withAppointment(profile, entry.Appointment).levelOf(profile) < viewer {
 		w.resetPreferrer(key, entry)
 	}
 }

@@ -21,7 +21,8 @@ func describeFlow(tx *rules.Tx, _ *record.DescribeFlow) (*record.FlowProgress, e
 	case w.status() == destroying:
 		return w.destructionProgress(), nil
 	case w.status() == deactivating:
-		return progress("Deactivation", 1, "Close it to callers", "Tell the owner, the members and the children", "Become inactive"), nil
+		return progress("Deactivation", 1, "Close it to callers", "Tell the owner, the members and the children",
+			"Become inactive"), nil
 	}
 	return progress("Spreading a change", 1, "Make the change here", "Tell the workspaces that it concerns"), nil
 }
@@ -32,19 +33,23 @@ func progress(name string, current uint32, steps ...string) *record.FlowProgress
 
 // CreationProgress returns the steps of a creation. The first two come before the workspace can answer for itself.
 func CreationProgress(current uint32) *record.FlowProgress {
-	return progress("Creation", current, "Issue an id", "Set the workspace up", "Tell the root's profile", "Report to the owner")
+	return progress("Creation", current, "Issue an id", "Set the workspace up", "Tell the root's profile",
+		"Report to the owner")
 }
 
 func handoverProgress(handover *record.Handover) *record.FlowProgress {
 	if handover.Root == nil {
-		return progress("Rename", 0, "Claim the name in the parent", "Change the name", "Tell the registry and the members")
+		return progress("Rename", 0, "Claim the name in the parent", "Change the name",
+			"Tell the registry and the members")
 	}
-	return progress("Transfer of the root", 0, "Ask the new root's profile", "Change the root", "Tell the registry and the former root")
+	return progress("Transfer of the root", 0, "Ask the new root's profile", "Change the root",
+		"Tell the registry and the former root")
 }
 
 func (w *workspace) destructionProgress() *record.FlowProgress {
 	flow := w.Flow
-	described := progress("Destruction", 1, "Close it to callers", "Tell the members, and destroy the children", "Erase its records", "Free its name")
+	described := progress("Destruction", 1, "Close it to callers", "Tell the members, and destroy the children",
+		"Erase its records", "Free its name")
 	switch {
 	case flow.Erasure == nil:
 		described.Current = 3

@@ -21,7 +21,8 @@ const (
 )
 
 func (q quota) exceeded(limit uint32) error {
-	return reason.QuotaExceeded.Errorf("the app's quota %s, which is %d, has been reached: ask its operator to raise it", q, limit)
+	return reason.QuotaExceeded.Errorf(
+		"the app's quota %s, which is %d, has been reached: ask its operator to raise it", q, limit)
 }
 
 // checkRoom refuses one more record in a table that has reached a quota.

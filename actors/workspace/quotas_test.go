@@ -34,12 +34,16 @@ func TestAMemberQuotaBindsEveryWayIn(t *testing.T) {
 	w := s.Workspace("ann", "Team")
 	setQuota(s, "membersPerWorkspace", 2)
 	code := invite(s, "ann", w, "cat").Code
-	s.Do("ann", "AddMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_GUEST", "expiresAt": %q}`, w, s.Now().Add(time.Minute).Format(time.RFC3339))
-	s.Try("ann", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`, w).Refused(t, reason.QuotaExceeded, "membersPerWorkspace")
+	s.Do("ann", "AddMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_GUEST", "expiresAt": %q}`,
+		w, s.Now().Add(time.Minute).Format(time.RFC3339))
+	s.Try("ann", "AddMember", `{"workspaceId": %d, "login": "cat", "role": "ROLE_READ"}`, w).
+		Refused(t, reason.QuotaExceeded, "membersPerWorkspace")
 	s.Try("cat", "AcceptInvite", `{"workspaceId": %d, "code": %q}`, w, code).Refused(t, reason.QuotaExceeded)
-	s.Try("ann", "CreateLogin", `{"login": "dan", "password": %q, "preferredWorkspaceId": %d}`, rig.Password, w).Refused(t, reason.QuotaExceeded)
+	s.Try("ann", "CreateLogin", `{"login": "dan", "password": %q, "preferredWorkspaceId": %d}`, rig.Password, w).
+		Refused(t, reason.QuotaExceeded)
 	s.Advance(time.Minute) // An expired guest takes no seat.
-	s.Do("ann", "CreateLogin", `{"login": "dan", "password": %q, "preferredWorkspaceId": %d, "wait": true}`, rig.Password, w)
+	s.Do("ann", "CreateLogin", `{"login": "dan", "password": %q, "preferredWorkspaceId": %d, "wait": true}`,
+		rig.Password, w)
 	s.Do("ann", "RemoveMember", `{"workspaceId": %d, "login": "dan"}`, w)
 	s.Do("cat", "AcceptInvite", `{"workspaceId": %d, "code": %q}`, w, code)
 	s.Verify()
@@ -52,7 +56,8 @@ func TestRacingCreationsCannotPassTheWorkspaceQuota(t *testing.T) {
 	var racers []func()
 	for i := range 8 {
 		racers = append(racers, func() {
-			response, err := s.Invoke(s.Tokens["ann"], "CreateWorkspace", fmt.Sprintf(`{"name": "%d", "wait": true}`, i))
+			response, err := s.Invoke(s.Tokens["ann"], "CreateWorkspace",
+				fmt.Sprintf(`{"name": "%d", "wait": true}`, i))
 			created, _ := response.(*v1.CreateWorkspaceResponse)
 			if child := created.GetChild(); err == nil && child.Error == "" {
 				ready = append(ready, child.WorkspaceId)
@@ -64,7 +69,8 @@ func TestRacingCreationsCannotPassTheWorkspaceQuota(t *testing.T) {
 	s.Race(racers...)
 	s.Verify()
 	rig.Equal(t, len(ready), 2)
-	s.Try("ann", "CreateWorkspace", `{"parentId": %d, "name": "Nested"}`, ready[0]).Refused(t, reason.QuotaExceeded, "workspacesPerLogin")
+	s.Try("ann", "CreateWorkspace", `{"parentId": %d, "name": "Nested"}`, ready[0]).
+		Refused(t, reason.QuotaExceeded, "workspacesPerLogin")
 	s.Do("ann", "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, ready[0])
 	s.Workspace("ann", "Room again")
 }
@@ -74,7 +80,8 @@ func TestTheInviteQuotaIsForEachDayAcrossWorkspaces(t *testing.T) {
 	one, other := s.Workspace("ann", "One"), s.Workspace("ann", "Other")
 	setQuota(s, "invitesPerDay", 2)
 	const request = `{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`
-	s.Try("ann", "CreateInvite", request, one, "ann").Refused(t, reason.AlreadyMember) // Neither this counts, nor a retry.
+	// Neither this counts, nor a retry.
+	s.Try("ann", "CreateInvite", request, one, "ann").Refused(t, reason.AlreadyMember)
 	for range 3 {
 		rig.Call(s.InvokeWithKey(s.Tokens["ann"], "key", "CreateInvite", fmt.Sprintf(request, one, "bob"))).OK(t)
 	}

@@ -25,9 +25,11 @@ type racers struct {
 	places []uint64 // Workspaces and profiles.
 }
 
-const racingApp = `{"app": {"name": "race", "rootTransfer": "ROOT_TRANSFER_SYSTEM", "kinds": [{"name": "Strict", "schema": {"type": "object", "required": ["size"]}}]}}`
+const racingApp = `{"app": {"name": "race", "rootTransfer": "ROOT_TRANSFER_SYSTEM", "kinds": [{"name": "Strict", ` +
+	`"schema": {"type": "object", "required": ["size"]}}]}}`
 
-// In a request, @W is a recent workspace, @P any, @L a login, @N a name that may be free, and @T a moment in the next hour.
+// In a request, @W is a recent workspace, @P any, @L a login, @N a name that may be free, and @T a moment in the next
+// hour.
 var racingCalls = [][2]string{
 	{"CreateLogin", `{"app": "race", "login": @L, "wait": true}`},
 	{"CreateLogin", `{"app": "race", "login": @L, "preferredWorkspaceId": @W}`},
@@ -98,7 +100,9 @@ func (r *racers) call(method, request string) proto.Message {
 	).Replace(request)
 	response, err := r.Invoke(r.SystemToken(), method, request)
 	// PARTITION_UNAVAILABLE is the answer of a call whose flow never ends.
-	if err != nil && slices.Contains([]reason.Reason{"", reason.Internal, reason.PartitionUnavailable}, reason.Of(err)) {
+	if err != nil && slices.Contains([]reason.Reason{
+		"", reason.Internal, reason.PartitionUnavailable,
+	}, reason.Of(err)) {
 		r.t.Fatalf("%s %s: %v", method, request, err)
 	}
 	return response
@@ -128,7 +132,9 @@ func (r *racers) run() {
 
 func race(t *testing.T, cluster *simulation.Cluster, seed uint64, calls [][2]string) {
 	app := rig.Call(cluster.Invoke(cluster.SystemToken(), "PutApp", racingApp)).OK(t).(*v1.PutAppResponse).App
-	r := &racers{Cluster: cluster, t: t, calls: calls, random: rand.New(rand.NewPCG(seed, 2)), places: []uint64{app.PlatformId}}
+	r := &racers{
+		Cluster: cluster, t: t, calls: calls, random: rand.New(rand.NewPCG(seed, 2)), places: []uint64{app.PlatformId},
+	}
 	for range 2 {
 		r.Race(r.run, r.run, r.run, r.run)
 		r.Advance(30 * time.Minute)
@@ -152,5 +158,7 @@ func TestRacingFlowsEndAndLeaveNoRuleBroken(t *testing.T) {
 }
 
 func TestRacingRenamesTransfersAndRemovalsLeaveOneNameOneRootAndOneOwner(t *testing.T) {
-	forEachSeed(t, func(t *testing.T, seed uint64) { race(t, rig.Call(simulation.New(seed)).OK(t), seed, successionCalls) })
+	forEachSeed(t, func(t *testing.T, seed uint64) {
+		race(t, rig.Call(simulation.New(seed)).OK(t), seed, successionCalls)
+	})
 }

@@ -29,7 +29,8 @@ func startRemoval(w *workspace, request *record.StartRemoval) (*record.RemovalSt
 	person, err := w.named(request.Login)
 	switch {
 	case w.isPlatform():
-		return nil, reason.BuiltIn.Errorf("a platform workspace's children are other people's: remove the member without recursive")
+		return nil, reason.BuiltIn.Errorf(
+			"a platform workspace's children are other people's: remove the member without recursive")
 	case err != nil:
 		return nil, err
 	case w.isRoot(person.ProfileId):
@@ -69,12 +70,15 @@ func openRemoval(tx *rules.Tx) (serial uint64, err error) {
 }
 
 // removalEnded refuses only a login that was nowhere, so that one who has left the top can still be removed below it.
-func removalEnded(tx *rules.Tx, request *record.StartRemoval, first *record.RemovalState) (*record.RemovalState, bool, error) {
+func removalEnded(
+	tx *rules.Tx, request *record.StartRemoval, first *record.RemovalState,
+) (*record.RemovalState, bool, error) {
 	switch ended := endedRemovals.Get(tx, rules.Number(first.Serial)); {
 	case ended == nil && load(tx) == nil:
 		return nil, false, rules.ErrNoWorkspace
 	case ended != nil && !ended.Found:
-		return nil, false, reason.MemberNotFound.Errorf("%q is not a member of this workspace, or of any below it", request.Login)
+		return nil, false, reason.MemberNotFound.Errorf("%q is not a member of this workspace, or of any below it",
+			request.Login)
 	default:
 		return ended, ended != nil, nil
 	}

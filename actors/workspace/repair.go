@@ -29,7 +29,8 @@ func PutChild(tx *rules.Tx, child *v1.ChildWorkspace) {
 // SetOwner has a workspace follow its owning document to another parent, or another name.
 func SetOwner(tx *rules.Tx, child *v1.ChildWorkspace, depth uint32) {
 	w := load(tx)
-	w.Workspace.OwnerWorkspaceId, w.Workspace.OwnerId, w.Workspace.Name, w.Depth = child.ParentId, child.Id, child.Name, depth
+	w.Workspace.OwnerWorkspaceId, w.Workspace.OwnerId, w.Workspace.Name, w.Depth = child.ParentId, child.Id,
+		child.Name, depth
 	w.touch("workspace-repair", rules.Details{"parentId": rules.ID(child.ParentId), "name": rules.String(child.Name)})
 }
 
@@ -106,7 +107,8 @@ func CorrectionOf(tx *rules.Tx, update *record.UpdateTie) *record.UpdatePerson {
 	return load(tx).correctionOf(update)
 }
 
-// AbandonHandovers drops the renames and transfers that wait for an answer which will never come, and those behind them.
+// AbandonHandovers drops the renames and transfers that wait for an answer which will never come, and those behind
+// them.
 func AbandonHandovers(tx *rules.Tx) {
 	w := load(tx)
 	w.Flow.Handovers = nil

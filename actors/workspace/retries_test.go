@@ -19,7 +19,8 @@ func TestARefusalAtTheEndOfAFlowIsNotStored(t *testing.T) {
 	s := newSuccession(t, "ROOT")
 	taken := s.Workspace("ann", "Taken")
 	rename := func(key int) rig.Result[proto.Message] {
-		return keyed(s.Simulation, "ann", fmt.Sprint(key), "RenameWorkspace", `{"workspaceId": %d, "name": "Taken"}`, s.acme)
+		return keyed(s.Simulation, "ann", fmt.Sprint(key), "RenameWorkspace",
+			`{"workspaceId": %d, "name": "Taken"}`, s.acme)
 	}
 	for key := range 40 {
 		rename(key%20).Refused(t, reason.NameTaken)
@@ -39,7 +40,8 @@ func TestARetriedCreationOutlastsItsRootsRename(t *testing.T) {
 	for _, attempt := range [][2]string{{"ann", ""}, {"ann", "ann"}, {rig.System, "ann"}} {
 		s := rig.Simulate(t, "ann")
 		create := func(key string) rig.Result[proto.Message] {
-			return keyed(s, attempt[0], key, "CreateWorkspace", `{"name": "Acme", "root": %q, "wait": true}`, attempt[1])
+			return keyed(s, attempt[0], key, "CreateWorkspace",
+				`{"name": "Acme", "root": %q, "wait": true}`, attempt[1])
 		}
 		first := create("key").OK(t)
 		s.Do(rig.System, "RenameLogin", `{"login": "ann", "newLogin": "anna", "wait": true}`)

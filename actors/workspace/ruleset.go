@@ -18,7 +18,9 @@ var RuleSet = sync.OnceValue(func() *rules.RuleSet { return NewRuleSet(Commands{
 
 // NewRuleSet returns the rules. They keep nothing in memory, so all activations share them.
 func NewRuleSet(commands Commands) *rules.RuleSet {
-	set := rules.NewRuleSet(func(tx *rules.Tx) error { return fmt.Errorf("workspace %d has no rule for this call", tx.Self) })
+	set := rules.NewRuleSet(func(tx *rules.Tx) error {
+		return fmt.Errorf("workspace %d has no rule for this call", tx.Self)
+	})
 	addLifeCycle(set)
 	addAccess(set)
 	addContent(set)
@@ -160,7 +162,9 @@ func addMessages(set *rules.RuleSet) {
 }
 
 // reads adds a rule for callers who meet a requirement. System passes in every status.
-func reads[Request, Response proto.Message](set *rules.RuleSet, needed requirement, rule func(*workspace, Request) (Response, error)) {
+func reads[Request, Response proto.Message](
+	set *rules.RuleSet, needed requirement, rule func(*workspace, Request) (Response, error),
+) {
 	rules.Answer(set, func(tx *rules.Tx, request Request) (none Response, err error) {
 		w, err := enter(tx, needed)
 		if err != nil {
@@ -171,7 +175,9 @@ func reads[Request, Response proto.Message](set *rules.RuleSet, needed requireme
 }
 
 // changes is like reads, for a rule that needs a workspace which is set up and is not being erased.
-func changes[Request, Response proto.Message](set *rules.RuleSet, needed requirement, rule func(*workspace, Request) (Response, error)) {
+func changes[Request, Response proto.Message](
+	set *rules.RuleSet, needed requirement, rule func(*workspace, Request) (Response, error),
+) {
 	reads(set, needed, func(w *workspace, request Request) (none Response, err error) {
 		if err := w.beginChange(); err != nil {
 			return none, err
@@ -180,8 +186,11 @@ func changes[Request, Response proto.Message](set *rules.RuleSet, needed require
 	})
 }
 
-// onItems is like reads for a viewer's rule, and like changes for any other. Most calls are these, so a cached level lets the caller straight in.
-func onItems[Request, Response proto.Message](set *rules.RuleSet, needed level, rule func(*rules.Tx, Request) (Response, error)) {
+// onItems is like reads for a viewer's rule, and like changes for any other. Most calls are these, so a cached level
+// lets the caller straight in.
+func onItems[Request, Response proto.Message](
+	set *rules.RuleSet, needed level, rule func(*rules.Tx, Request) (Response, error),
+) {
 	rules.Answer(set, func(tx *rules.Tx, request Request) (none Response, err error) {
 		if cached, holds := tx.CachedLevel(tx.CallerKey()); !holds || level(cached.Level) < needed {
 			w, err := enter(tx, requirement{level: needed})

@@ -180,10 +180,12 @@ func (r *Run) Emit(eventType string, data []byte) {
 			return err
 		}
 		if kind := rules.EventType(eventType); kind.IsBuiltIn() {
-			return fields.Field("an event's type").Invalid("must not start with %q, which is for built-in events", kind.Topic())
+			return fields.Field("an event's type").
+				Invalid("must not start with %q, which is for built-in events", kind.Topic())
 		}
 		if _, has := document.Fields["type"]; has {
-			return fields.Field("an event's data").Invalid(`must not have the key "type", which holds the event's type: give that field another name`)
+			return fields.Field("an event's data").
+				Invalid(`must not have the key "type", which holds the event's type: give that field another name`)
 		}
 		tx.Record(rules.EventType(eventType), document.Fields)
 		return nil
@@ -206,14 +208,17 @@ func (r *Run) Send(s Sending) {
 		if _, err := fields.ParseData("a sent command's arguments", s.Args); err != nil {
 			return err
 		}
-		sent := &record.SentCommand{App: r.app, Name: s.Name, Args: s.Args, OnRefusal: s.OnRefusal, ItemQuota: r.itemQuota}
+		sent := &record.SentCommand{
+			App: r.app, Name: s.Name, Args: s.Args, OnRefusal: s.OnRefusal, ItemQuota: r.itemQuota,
+		}
 		if s.Timer == "" && s.At.IsZero() {
 			sendCommand(tx, rules.WorkspaceID(s.To), sent)
 			r.sent++
 			return r.checkBacklog(tx, rules.CommandBacklog{Sent: r.sent})
 		}
 		if due := timestamppb.New(s.At); !due.IsValid() || fields.ItemKey("timers", s.Timer) != nil {
-			return fields.Field("a timer").Invalid("needs a name of 1 to 255 characters, and a time in the years 1 to 9999")
+			return fields.Field("a timer").
+				Invalid("needs a name of 1 to 255 characters, and a time in the years 1 to 9999")
 		}
 		timer := &record.StoredTimer{
 			Name: s.Timer, Command: sent, Receiver: s.To, DueAt: timestamppb.New(s.At), Cause: tx.Author,

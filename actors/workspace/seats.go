@@ -12,7 +12,8 @@ import (
 func lifts(grant *v1.Grant) bool { return !grant.Deny && grant.GetLevel() > 0 }
 
 func (w *workspace) isLiftedNonMember(profile uint64) bool {
-	return !members.Has(w.tx, rules.Number(profile)) && slices.ContainsFunc(w.storedGrants(grantee{aLogin, profile}), lifts)
+	return !members.Has(w.tx, rules.Number(profile)) &&
+		slices.ContainsFunc(w.storedGrants(grantee{aLogin, profile}), lifts)
 }
 
 // liftedNonMembers counts them only if their number is not kept, and then as far as one decision can read.

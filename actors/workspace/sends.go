@@ -26,15 +26,19 @@ func sendCommand(tx *rules.Tx, to rules.WorkspaceID, sent *record.SentCommand) {
 	}
 }
 
-// refuseCommand sends a command back, with no quota, since undoing it must not fail. One that has come back already is dropped.
+// refuseCommand sends a command back, with no quota, since undoing it must not fail. One that has come back already is
+// dropped.
 func refuseCommand(tx *rules.Tx, sender rules.WorkspaceID, sent *record.SentCommand, cause error) {
 	if sent.Refusal == nil {
-		tx.Send(sender, &record.SentCommand{App: sent.App, Name: sent.Name, Args: sent.Args, OnRefusal: sent.OnRefusal, Refusal: rules.RefusalOf(cause)})
+		tx.Send(sender, &record.SentCommand{
+			App: sent.App, Name: sent.Name, Args: sent.Args, OnRefusal: sent.OnRefusal, Refusal: rules.RefusalOf(cause),
+		})
 	}
 }
 
 func refuseCommandWhenGone(tx *rules.Tx, sender rules.WorkspaceID, sent *record.SentCommand) {
-	tx.Counters() // An id that was never issued has no records, and its actor would not look for the one that tells repeats.
+	// An id that was never issued has no records, and its actor would not look for the one that tells repeats.
+	tx.Counters()
 	refuseCommand(tx, sender, sent, rules.ErrNoWorkspace)
 }
 
@@ -73,7 +77,8 @@ func nameToRun(sent *record.SentCommand) string {
 
 func (w *workspace) recordRefusal(command string, by rules.WorkspaceID, refusal *record.Refusal) {
 	w.tx.Record("command-refusal", rules.Details{
-		"command": rules.String(command), "workspaceId": rules.ID(by), "reason": rules.String(refusal.Reason), "message": rules.String(refusal.Message),
+		"command": rules.String(command), "workspaceId": rules.ID(by), "reason": rules.String(refusal.Reason),
+		"message": rules.String(refusal.Message),
 	})
 }
 
@@ -92,7 +97,9 @@ func (c Commands) tryCommand(w *workspace, sender rules.WorkspaceID, sent *recor
 	case !w.offers(spec):
 		err = errNoCommand(name)
 	default:
-		_, err = w.run(spec, &Run{Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota}, sent.Args)
+		_, err = w.run(spec, &Run{
+			Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota,
+		}, sent.Args)
 	}
 	switch {
 	case errors.Is(err, rules.ErrBlocked):
@@ -109,7 +116,8 @@ func (w *workspace) park(sender rules.WorkspaceID, sent *record.SentCommand) {
 	counters := w.tx.Counters()
 	counters.Command++
 	counters.ParkedCommands++
-	parked.Put(w.tx, rules.Number(sender)+rules.Number(counters.Command), &record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.tx.Author})
+	parked.Put(w.tx, rules.Number(sender)+rules.Number(counters.Command),
+		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.tx.Author})
 	if !counters.IsResuming {
 		counters.IsResuming = true
 		sendToSelfAt(w.tx, w.tx.Now.Add(parkedPause), &record.ResumeParked{})

@@ -15,7 +15,8 @@ func TestAZoneShowsNoItemAndNoDescriptorToWhoeverMayNotReadThem(t *testing.T) {
 	s := rig.Simulate(t, "root", "admin")
 	w := s.Workspace("root", "Secret name")
 	s.Do("root", "CreateItem", `{"workspaceId": %d, "name": "Secret item", "data": {"secret": 1}}`, w)
-	s.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "admin", "role": "ROLE_ADMIN"}`, s.Do(rig.System, "GetApp", `{"name": "default"}`).(*v1.GetAppResponse).App.PlatformId)
+	s.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "admin", "role": "ROLE_ADMIN"}`,
+		s.Do(rig.System, "GetApp", `{"name": "default"}`).(*v1.GetAppResponse).App.PlatformId)
 	s.Advance(time.Minute)
 	const target = `{"workspaceId": %d}`
 	s.Do("root", "UnplugWorkspace", target, w)
@@ -36,7 +37,8 @@ func TestTheGuestRoleIsNoWayIntoAHigherGroup(t *testing.T) {
 	s.Do("root", "CreateGroup", `{"workspaceId": %d, "name": "Owners"}`, w)
 	s.Do("root", "SetGrant", `{"workspaceId": %d, "grant": {"group": "Owners", "level": 120}}`, w)
 	s.Do("root", "SetGrant", `{"workspaceId": %d, "grant": {"login": "deputy", "level": 112}}`, w)
-	s.Try("deputy", "CreateInvite", `{"workspaceId": %d, "login": "bob", "role": "ROLE_GUEST", "guestExpiresAt": %q, "groups": ["Owners"]}`, w, until).Refused(t, reason.LevelTooLow)
+	s.Try("deputy", "CreateInvite", `{"workspaceId": %d, "login": "bob", "role": "ROLE_GUEST", "guestExpiresAt": %q, `+
+		`"groups": ["Owners"]}`, w, until).Refused(t, reason.LevelTooLow)
 	s.Do("deputy", "AddMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_GUEST", "expiresAt": %q}`, w, until)
 	const join = `{"workspaceId": %d, "group": "Owners", "login": "bob"}`
 	s.Try("deputy", "AddGroupMember", join, w).Refused(t, reason.LevelTooLow)
@@ -44,5 +46,6 @@ func TestTheGuestRoleIsNoWayIntoAHigherGroup(t *testing.T) {
 	// Nor may the deputy promote a guest whom the root has put there, even under a ceiling.
 	s.Do("root", "AddGroupMember", join, w)
 	s.Do("root", "SetGrant", `{"workspaceId": %d, "grant": {"login": "bob", "level": 16, "deny": true}}`, w)
-	s.Try("deputy", "UpdateMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_READ"}`, w).Refused(t, reason.LevelTooLow)
+	s.Try("deputy", "UpdateMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_READ"}`, w).
+		Refused(t, reason.LevelTooLow)
 }

@@ -98,7 +98,9 @@ func cancelTimer(tx *rules.Tx, name string) bool {
 func describeTimers(tx *rules.Tx) (described []*v1.Timer) {
 	for _, timer := range timers.Scan(tx, "", "") {
 		if timer.Command != nil {
-			described = append(described, &v1.Timer{Name: timer.Name, Command: timer.Command.Name, ReceiverId: timer.Receiver, DueAt: timer.DueAt})
+			described = append(described, &v1.Timer{
+				Name: timer.Name, Command: timer.Command.Name, ReceiverId: timer.Receiver, DueAt: timer.DueAt,
+			})
 		}
 		if len(described) == rules.MaxPageSize || tx.IsSpent() {
 			break

@@ -51,7 +51,10 @@ func load(tx *rules.Tx) *workspace {
 	if head.GetWorkspace() == nil {
 		return nil
 	}
-	return &workspace{tx: tx, Head: head, appointments: tx.Facts.GetPlatformAdmins(), acting: tx.Caller, permissions: newPermissions(tx.Facts.GetPolicy())}
+	return &workspace{
+		tx: tx, Head: head, appointments: tx.Facts.GetPlatformAdmins(), acting: tx.Caller,
+		permissions: newPermissions(tx.Facts.GetPolicy()),
+	}
 }
 
 func (w *workspace) save() { heads.Put(w.tx, rules.Only, w.Head) }
@@ -95,7 +98,8 @@ func (w *workspace) describe() *v1.WorkspaceDescriptor {
 // describeWith spares a rule that has the input from decoding it again.
 func (w *workspace) describeWith(input *record.Input) *v1.WorkspaceDescriptor {
 	whole := proto.CloneOf(w.Workspace)
-	whole.InitData, whole.TemplateName, whole.TemplateParams = input.GetInitData(), input.GetTemplateName(), input.GetTemplateParams()
+	whole.InitData, whole.TemplateName, whole.TemplateParams = input.GetInitData(), input.GetTemplateName(),
+		input.GetTemplateParams()
 	return whole
 }
 
@@ -104,8 +108,10 @@ func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResp
 }
 
 func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
-	if violation := schema.Validate(w.definitionFor(nil).GetSchema(), request.Data); errors.Is(violation, schema.ErrTooComplex) {
-		return nil, reason.TooLarge.Errorf("data cannot be checked against the schema of %s: %v", w.Workspace.Kind, violation)
+	if violation := schema.Validate(w.definitionFor(nil).GetSchema(), request.Data); errors.Is(violation,
+		schema.ErrTooComplex) {
+		return nil, reason.TooLarge.Errorf("data cannot be checked against the schema of %s: %v",
+			w.Workspace.Kind, violation)
 	} else if violation != nil {
 		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, violation)
 	}

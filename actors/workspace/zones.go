@@ -19,14 +19,17 @@ func createZone(tx *rules.Tx, request *v1.CreateZoneRequest) (*v1.CreateZoneResp
 	return &v1.CreateZoneResponse{Child: child}, err
 }
 
-func createdZoneSettled(tx *rules.Tx, _ *v1.CreateZoneRequest, first *v1.CreateZoneResponse) (*v1.CreateZoneResponse, bool, error) {
+func createdZoneSettled(
+	tx *rules.Tx, _ *v1.CreateZoneRequest, first *v1.CreateZoneResponse,
+) (*v1.CreateZoneResponse, bool, error) {
 	child, settled, err := childSettled(tx, first.Child)
 	return &v1.CreateZoneResponse{Child: child}, settled, err
 }
 
 func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWorkspaceResponse, error) {
 	w, err := enter(tx, requirement{zoneToo: true})
-	if err != nil && w != nil && w.status() == active && w.PluggedBy == tx.Caller.Person.ProfileId && w.callerOnPlatform() >= safeAdministrator {
+	if err != nil && w != nil && w.status() == active && w.PluggedBy == tx.Caller.Person.ProfileId &&
+		w.callerOnPlatform() >= safeAdministrator {
 		err = nil // Their own plug has made them a stranger.
 	}
 	switch {
@@ -57,12 +60,15 @@ func plugWorkspace(tx *rules.Tx, request *v1.PlugWorkspaceRequest) (*v1.PlugWork
 	return &v1.PlugWorkspaceResponse{Workspace: w.describe()}, nil
 }
 
-// describeToCaller answers a repeated plug or unplug. A caller who may not read the descriptor learns only that it is done.
+// describeToCaller answers a repeated plug or unplug. A caller who may not read the descriptor learns only that it is
+// done.
 func (w *workspace) describeToCaller() *v1.WorkspaceDescriptor {
 	if w.callerLevel() >= viewer {
 		return w.describe()
 	}
-	return &v1.WorkspaceDescriptor{WorkspaceId: w.Workspace.WorkspaceId, Status: w.status(), IsActive: w.Workspace.IsActive, IsZone: w.isZone()}
+	return &v1.WorkspaceDescriptor{
+		WorkspaceId: w.Workspace.WorkspaceId, Status: w.status(), IsActive: w.Workspace.IsActive, IsZone: w.isZone(),
+	}
 }
 
 func (w *workspace) rootFor(request *v1.PlugWorkspaceRequest) (*record.Person, error) {
@@ -90,7 +96,9 @@ func (w *workspace) plug(root *record.Person) {
 	w.startBackgroundTask(record.Chore_TASK_RELEASE_TIMERS, "")
 }
 
-func plugEnded(tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspaceResponse) (*v1.PlugWorkspaceResponse, bool, error) {
+func plugEnded(
+	tx *rules.Tx, _ *v1.PlugWorkspaceRequest, first *v1.PlugWorkspaceResponse,
+) (*v1.PlugWorkspaceResponse, bool, error) {
 	final, ended, err := flowEnded(tx, first.Workspace)
 	if ended && load(tx).callerLevel() < viewer { // They get nothing newer than what they could read when they called.
 		final = first.Workspace

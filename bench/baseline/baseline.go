@@ -1,5 +1,5 @@
-// Package baseline is the service that a good team would write instead: the same Connect methods and token check, over PostgreSQL.
-// Each call is one prepared statement and one round trip.
+// Package baseline is the service that a good team would write instead: the same Connect methods and token check, over
+// PostgreSQL. Each call is one prepared statement and one round trip.
 package baseline
 
 import (
@@ -55,7 +55,8 @@ type service struct {
 	tokens *token.Authority
 	// Writes to one workspace queue here, two at a time, which is cheaper than queueing for its row in PostgreSQL.
 	turns [4096]chan struct{}
-	// holding has the epoch of each login whose token has been found to hold, and polled when ended ones were last asked for.
+	// holding has the epoch of each login whose token has been found to hold, and polled when ended ones were last
+	// asked for.
 	holding sync.Map
 	polled  atomic.Pointer[time.Time]
 }
@@ -88,7 +89,8 @@ func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest)
 	if err != nil {
 		return nil, err
 	}
-	if length := utf8.RuneCountInString(request.Name); length == 0 || length > 255 || utf8.RuneCountInString(request.Description) > 255 {
+	if length := utf8.RuneCountInString(request.Name); length == 0 || length > 255 ||
+		utf8.RuneCountInString(request.Description) > 255 {
 		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("the name or the description is too long"))
 	}
 	var data []byte
@@ -102,21 +104,29 @@ func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest)
 		Description string `json:"description"`
 	}{"item-creation", request.Name, request.Description})
 	key := digest(fmt.Append(nil, request.WorkspaceId, who.ProfileId, " ", header.Get("Idempotency-Key")))
-	item := &v1.Item{WorkspaceId: request.WorkspaceId, Name: request.Name, Description: request.Description, Data: request.Data}
+	item := &v1.Item{
+		WorkspaceId: request.WorkspaceId, Name: request.Name, Description: request.Description, Data: request.Data,
+	}
 	turn := s.turns[request.WorkspaceId%uint64(len(s.turns))]
 	turn <- struct{}{}
 	defer func() { <-turn }()
 	var at time.Time
-	err = s.pool.QueryRow(context.WithoutCancel(ctx), createItem, request.WorkspaceId, who.ProfileId, request.Name, request.Description, data,
+	err = s.pool.QueryRow(context.WithoutCancel(ctx), createItem, request.WorkspaceId, who.ProfileId, request.Name,
+		request.Description, data,
 		[16]byte(uuid.New()), event, key, digest(canonical)).Scan(&item.Id, &item.Revision, &at)
 	if failure, is := errors.AsType[*pgconn.PgError](err); is && failure.ConstraintName == "answers_pkey" {
-		err = s.pool.QueryRow(ctx, "SELECT item, revision, answered_at FROM answers WHERE key = $1 AND fingerprint = $2", key, digest(canonical)).
+		err = s.pool.QueryRow(ctx, "SELECT item, revision, "+
+			"answered_at FROM answers WHERE key = $1 AND fingerprint = $2", key, digest(canonical)).
 			Scan(&item.Id, &item.Revision, &at)
 	}
 	if errors.Is(err, pgx.ErrNoRows) {
-		return nil, connect.NewError(connect.CodePermissionDenied, errors.New("no access, or the key was used for another request"))
+		return nil, connect.NewError(connect.CodePermissionDenied,
+			errors.New("no access, or the key was used for another request"))
 	}
 	stamp := timestamppb.New(at)
-	item.Audit = &v1.Audit{CreatedBy: who.Login, CreatedById: who.ProfileId, CreatedAt: stamp, UpdatedBy: who.Login, UpdatedById: who.ProfileId, UpdatedAt: stamp}
+	item.Audit = &v1.Audit{
+		CreatedBy: who.Login, CreatedById: who.ProfileId, CreatedAt: stamp, UpdatedBy: who.Login,
+		UpdatedById: who.ProfileId, UpdatedAt: stamp,
+	}
 	return &v1.CreateItemResponse{Item: item}, err
 }

@@ -19,7 +19,8 @@ import (
 const access = `
 	SELECT CASE WHEN w.root = $2 THEN 127
 	            WHEN m.expires_at IS NOT NULL THEN 16
-	            ELSE greatest(CASE WHEN m.login IS NULL THEN 0 ELSE 16 END, least(coalesce(g.granted, 0), g.ceiling)) END AS level
+	            ELSE greatest(CASE WHEN m.login IS NULL THEN 0 ELSE 16 END,
+	                          least(coalesce(g.granted, 0), g.ceiling)) END AS level
 	FROM workspaces w
 	LEFT JOIN members m ON m.workspace = w.id AND m.login = $2 AND (m.expires_at IS NULL OR m.expires_at > now())
 	CROSS JOIN LATERAL (
@@ -29,11 +30,13 @@ const access = `
 	WHERE w.id = $1 AND w.active`
 
 var (
-	accessOfName = "SELECT a.level FROM logins l CROSS JOIN LATERAL (" + strings.ReplaceAll(access, "$2", "l.id") + ") a WHERE l.name = $2"
+	accessOfName = "SELECT a.level FROM logins l CROSS JOIN LATERAL (" + strings.ReplaceAll(access, "$2", "l.id") +
+		") a WHERE l.name = $2"
 	// A batch is one statement too.
 	accessOfNames = `SELECT array_agg(coalesce(a.level, 0) ORDER BY q.place)
 		FROM unnest($1::bigint[], $2::text[]) WITH ORDINALITY q (workspace, name, place)
-		LEFT JOIN LATERAL (` + strings.NewReplacer("$1", "q.workspace", "$2", "q.name").Replace(accessOfName) + ` LIMIT 1) a ON true`
+		LEFT JOIN LATERAL (` + strings.NewReplacer("$1", "q.workspace", "$2", "q.name").Replace(accessOfName) +
+		` LIMIT 1) a ON true`
 )
 
 const getItem = `
@@ -63,7 +66,9 @@ func (s *service) CheckAccess(ctx context.Context, request *v1.CheckAccessReques
 	return found, nil
 }
 
-func (s *service) BatchCheckAccess(ctx context.Context, request *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error) {
+func (s *service) BatchCheckAccess(
+	ctx context.Context, request *v1.BatchCheckAccessRequest,
+) (*v1.BatchCheckAccessResponse, error) {
 	if err := checkSystem(ctx); err != nil {
 		return nil, err
 	}
@@ -89,7 +94,8 @@ func (s *service) GetItem(ctx context.Context, request *v1.GetItemRequest) (*v1.
 	var data []byte
 	var created, updated time.Time
 	err = s.pool.QueryRow(context.WithoutCancel(ctx), getItem, request.WorkspaceId, who.ProfileId, request.ItemId).
-		Scan(&item.Revision, &item.Name, &item.Description, &data, &item.Audit.CreatedById, &created, &item.Audit.UpdatedById, &updated)
+		Scan(&item.Revision, &item.Name, &item.Description, &data, &item.Audit.CreatedById, &created,
+			&item.Audit.UpdatedById, &updated)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, connect.NewError(connect.CodeNotFound, errors.New("no such item, or no access"))
 	}

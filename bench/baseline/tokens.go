@@ -25,7 +25,9 @@ const cacheLifetime = 1500 * time.Millisecond
 // Authority signs and checks the baseline's tokens.
 func Authority() *token.Authority {
 	key := token.NewKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Now().Add(24*time.Hour))
-	return token.NewAuthority(token.Config{Issuer: "baseline", Keys: []token.Key{key}, RSAKeys: func() []token.Key { return nil }})
+	return token.NewAuthority(token.Config{
+		Issuer: "baseline", Keys: []token.Key{key}, RSAKeys: func() []token.Key { return nil },
+	})
 }
 
 // pollEndedTokens lets a login be looked up once, as in Tenantry, and not again and again.
@@ -33,7 +35,8 @@ func (s *service) pollEndedTokens(ctx context.Context) {
 	for range time.Tick(time.Second) {
 		var login uint64
 		asked := time.Now()
-		rows, _ := s.pool.Query(ctx, "SELECT id FROM logins WHERE tokens_ended_at > now() - interval '1 minute'") // The rows have the error.
+		// The rows have the error.
+		rows, _ := s.pool.Query(ctx, "SELECT id FROM logins WHERE tokens_ended_at > now() - interval '1 minute'")
 		if _, err := pgx.ForEachRow(rows, []any{&login}, func() error {
 			s.holding.Delete(login)
 			return nil
@@ -62,8 +65,10 @@ func (s *service) caller(ctx context.Context) (*record.Person, http.Header, erro
 		return nil, nil, connect.NewError(connect.CodeUnauthenticated, err)
 	}
 	login, polled := claimed.Person.ProfileId, s.polled.Load()
-	if epoch, _ := s.holding.Load(login); epoch != claimed.Epoch || polled == nil || time.Since(*polled) > cacheLifetime {
-		if err := s.pool.QueryRow(ctx, "SELECT FROM logins WHERE id = $1 AND epoch = $2 AND active", login, claimed.Epoch).Scan(); err != nil {
+	if epoch, _ := s.holding.Load(login); epoch != claimed.Epoch || polled == nil ||
+		time.Since(*polled) > cacheLifetime {
+		if err := s.pool.QueryRow(ctx, "SELECT FROM logins WHERE id = $1 AND epoch = $2 AND active", login,
+			claimed.Epoch).Scan(); err != nil {
 			return nil, nil, connect.NewError(connect.CodeUnauthenticated, err)
 		}
 		s.holding.Store(login, claimed.Epoch)

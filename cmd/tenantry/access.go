@@ -18,19 +18,23 @@ import (
 func (c *cli) accessCommands() *cobra.Command {
 	return c.noun("access", "Find out who may do what",
 		c.checkAccessCommand(),
-		c.withWorkspaceFlag(c.verb(user, "batch FILE", "Answer the checks in CSV or JSON with the columns workspace, login and permission; - is standard input", c.checkBatch)))
+		c.withWorkspaceFlag(c.verb(user, "batch FILE", "Answer the checks in CSV or JSON with the columns workspace, "+
+			"login and permission; - is standard input", c.checkBatch)))
 }
 
 func (c *cli) checkAccessCommand() (command *cobra.Command) {
 	var permission string
-	command = c.inWorkspace("check [LOGIN]", "Show a login's level and permissions, yours by default, and the grant that decides", func(workspace uint64, args []string) error {
+	command = c.inWorkspace("check [LOGIN]", "Show a login's level and permissions, yours by default, "+
+		"and the grant that decides", func(workspace uint64, args []string) error {
 		if command.Flags().Changed("permission") && strings.TrimSpace(permission) == "" {
 			return usagef("--permission is empty")
 		}
-		found, err := c.api.CheckAccess(c.ctx, &v1.CheckAccessRequest{WorkspaceId: workspace, Login: optional(args, 0), Permission: permission})
+		found, err := c.api.CheckAccess(c.ctx,
+			&v1.CheckAccessRequest{WorkspaceId: workspace, Login: optional(args, 0), Permission: permission})
 		return c.show(found, err, func() string {
 			rows := []row{
-				{"Level", number(found.Level)}, {"Role", display.Enum(found.Role)}, {"Because", found.Because}, {"Permissions", strings.Join(found.Permissions, ", ")},
+				{"Level", number(found.Level)}, {"Role", display.Enum(found.Role)}, {"Because", found.Because},
+				{"Permissions", strings.Join(found.Permissions, ", ")},
 			}
 			if permission != "" {
 				rows = append(rows, row{"Allowed", yesNo(found.Allowed)})
@@ -56,7 +60,9 @@ func (c *cli) checkBatch(args []string) error {
 				return fmt.Errorf("%s: row %d: %w", args[0], check.Row, err)
 			}
 		}
-		requests = append(requests, &v1.CheckAccessRequest{WorkspaceId: ids[check.Workspace], Login: check.Login, Permission: check.Permission})
+		requests = append(requests, &v1.CheckAccessRequest{
+			WorkspaceId: ids[check.Workspace], Login: check.Login, Permission: check.Permission,
+		})
 	}
 	all := new(v1.BatchCheckAccessResponse)
 	for batch := range slices.Chunk(requests, fields.MaxChecks) {
@@ -69,7 +75,10 @@ func (c *cli) checkBatch(args []string) error {
 	rows := []row{{"WORKSPACE", "LOGIN", "PERMISSION", "ALLOWED", "LEVEL", "ROLE", "REFUSAL"}}
 	for i, result := range all.Results {
 		asked := requests[i]
-		rows = append(rows, row{id(asked.WorkspaceId), cmp.Or(asked.Login, "(you)"), asked.Permission, yesNo(result.Allowed), number(result.Level), display.Enum(result.Role), result.Reason})
+		rows = append(rows, row{
+			id(asked.WorkspaceId), cmp.Or(asked.Login, "(you)"), asked.Permission, yesNo(result.Allowed),
+			number(result.Level), display.Enum(result.Role), result.Reason,
+		})
 	}
 	return c.show(all, nil, func() string { return table(rows...) })
 }

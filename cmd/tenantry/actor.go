@@ -13,14 +13,22 @@ import (
 
 var (
 	actorView = view[*v1.Actor]{row{"ID", "KIND", "NODE", "PARTITION", "MAILBOX", "LAST USED"}, func(a *v1.Actor) row {
-		return row{id(a.WorkspaceId), a.ActorKind, a.Node, number(a.Partition), number(a.MailboxLength), display.Time(a.LastUsedAt)}
+		return row{
+			id(a.WorkspaceId), a.ActorKind, a.Node, number(a.Partition), number(a.MailboxLength),
+			display.Time(a.LastUsedAt),
+		}
 	}}
-	subjectView = view[*v1.Subject]{row{"LOGIN", "PROFILE", "ROLE", "ACTIVE", "GROUPS", "EXPIRES"}, func(s *v1.Subject) row {
-		return row{s.Login, id(s.ProfileId), display.Enum(s.Role), yesNo(s.IsActive), strings.Join(s.Groups, ", "), display.Time(s.ExpiresAt)}
-	}}
-	outboxView = view[*v1.PendingMessage]{row{"PENDING MESSAGE", "FROM", "TO", "SENT", "ATTEMPTS", "LAST ERROR"}, func(m *v1.PendingMessage) row {
-		return row{m.Type, id(m.SenderId), id(m.ReceiverId), display.Time(m.SentAt), number(m.Attempts), m.LastError}
-	}}
+	subjectView = view[*v1.Subject]{row{"LOGIN", "PROFILE", "ROLE", "ACTIVE", "GROUPS", "EXPIRES"},
+		func(s *v1.Subject) row {
+			return row{s.Login, id(s.ProfileId), display.Enum(s.Role), yesNo(s.IsActive), strings.Join(s.Groups,
+				", "), display.Time(s.ExpiresAt)}
+		}}
+	outboxView = view[*v1.PendingMessage]{row{"PENDING MESSAGE", "FROM", "TO", "SENT", "ATTEMPTS", "LAST ERROR"},
+		func(m *v1.PendingMessage) row {
+			return row{
+				m.Type, id(m.SenderId), id(m.ReceiverId), display.Time(m.SentAt), number(m.Attempts), m.LastError,
+			}
+		}}
 	timerView = view[*v1.Timer]{row{"TIMER", "COMMAND", "TO", "DUE"}, func(t *v1.Timer) row {
 		return row{t.Name, t.Command, id(t.ReceiverId), display.Time(t.DueAt)}
 	}}
@@ -31,7 +39,8 @@ func (c *cli) actorCommands() *cobra.Command {
 		c.limited(c.verb(operator, "list", "List the actors that are in memory", func([]string) error {
 			return list(c, &v1.ListActorsResponse{}, actorView, c.api.Actors(c.ctx, &v1.ListActorsRequest{}))
 		})),
-		c.onWorkspace(operator, "inspect WORKSPACE", "Show where an actor lives, what it holds and what it has yet to send", c.inspectActor))
+		c.onWorkspace(operator, "inspect WORKSPACE",
+			"Show where an actor lives, what it holds and what it has yet to send", c.inspectActor))
 }
 
 func (c *cli) inspectActor(workspace uint64) error {
@@ -41,7 +50,8 @@ func (c *cli) inspectActor(workspace uint64) error {
 	}
 	idRecord := ""
 	if record := actor.IdRecord; record != nil {
-		idRecord = fmt.Sprintf("for document %d in workspace %d; active: %s", record.OwnerId, record.OwnerWorkspaceId, yesNo(record.IsActive))
+		idRecord = fmt.Sprintf("for document %d in workspace %d; active: %s",
+			record.OwnerId, record.OwnerWorkspaceId, yesNo(record.IsActive))
 	}
 	parked := ""
 	if actor.ParkedCommands > 0 {

@@ -15,7 +15,8 @@ import (
 
 func (c *cli) appCommands() *cobra.Command {
 	return c.noun("app", "Declare apps, with their kinds and templates (System)",
-		c.verb(operator, "apply FILE", "Declare an app, or replace its definition, from YAML or JSON; - is standard input", c.applyApp),
+		c.verb(operator, "apply FILE",
+			"Declare an app, or replace its definition, from YAML or JSON; - is standard input", c.applyApp),
 		c.verb(operator, "show [NAME]", "Show an app", func(args []string) error {
 			found, err := c.api.GetApp(c.ctx, &v1.GetAppRequest{Name: cmp.Or(optional(args, 0), c.app)})
 			return c.show(found, err, func() string { return describeApp(found.App) })
@@ -31,15 +32,21 @@ func (c *cli) applyApp(args []string) error {
 	return c.show(stored, err, func() string { return describeApp(stored.App) })
 }
 
-var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA", "GUARDED COLLECTIONS" + ifFilled}, func(kind *v1.Kind) row {
-	var templates []string
-	for _, template := range kind.Templates {
-		templates = append(templates, template.Name)
-	}
-	return row{kind.Name, strings.Join(templates, ", "), document(kind.Schema), strings.Join(kind.GuardedCollections, ", ")}
-}}
+var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA", "GUARDED COLLECTIONS" + ifFilled},
+	func(kind *v1.Kind) row {
+		var templates []string
+		for _, template := range kind.Templates {
+			templates = append(templates, template.Name)
+		}
+		return row{
+			kind.Name, strings.Join(templates, ", "), document(kind.Schema),
+			strings.Join(kind.GuardedCollections, ", "),
+		}
+	}}
 
-var permissionView = view[*v1.Permission]{row{"PERMISSION", "FROM LEVEL"}, func(p *v1.Permission) row { return row{p.Name, number(p.GetLevel())} }}
+var permissionView = view[*v1.Permission]{
+	row{"PERMISSION", "FROM LEVEL"}, func(p *v1.Permission) row { return row{p.Name, number(p.GetLevel())} },
+}
 
 var providerView = view[*v1.Provider]{row{"PROVIDER", "ISSUER", "CLIENT ID", "DOMAINS"}, func(p *v1.Provider) row {
 	return row{p.Name, p.Issuer, p.ClientId, strings.Join(p.Domains, ", ")}

@@ -21,13 +21,15 @@ import (
 
 func (c *cli) backupCommands() *cobra.Command {
 	restore := &cobra.Command{
-		Use: "restore FILE", Short: "Make the data directory of a new one-node cluster from a backup, offline; - is standard input", Args: argumentsOf("restore FILE"),
+		Use: "restore FILE", Short: "Make the data directory of a new one-node cluster from a backup, offline; " +
+			"- is standard input", Args: argumentsOf("restore FILE"),
 		RunE: func(_ *cobra.Command, args []string) error {
 			c.started = true
 			return c.restoreBackup(args[0])
 		},
 	}
-	restore.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir, "the data `DIR` to make; it must be missing or empty")
+	restore.Flags().StringVar(&c.dataDir, "data", node.DefaultDataDir,
+		"the data `DIR` to make; it must be missing or empty")
 	cmdline.FromEnvironment(restore.Flags(), "data")
 	check := &cobra.Command{
 		Use: "check FILE", Short: "Read a whole backup, offline, and say what it holds; - is standard input",
@@ -50,9 +52,10 @@ If a majority of the nodes can be brought back, do that instead: it loses nothin
 func (c *cli) createBackupCommand() *cobra.Command {
 	var overwrite bool
 	var fromData []string
-	create := c.verb(operator, "create FILE", "Take a consistent backup of the running cluster; - is standard output", func(args []string) error {
-		return c.createBackup(args[0], overwrite, func(to io.Writer) error { return c.api.Backup(c.ctx, to) }, "")
-	})
+	create := c.verb(operator, "create FILE", "Take a consistent backup of the running cluster; - is standard output",
+		func(args []string) error {
+			return c.createBackup(args[0], overwrite, func(to io.Writer) error { return c.api.Backup(c.ctx, to) }, "")
+		})
 	online := create.RunE
 	create.RunE = func(command *cobra.Command, args []string) error {
 		if !command.Flags().Changed("from-data") {
@@ -67,7 +70,8 @@ func (c *cli) createBackupCommand() *cobra.Command {
 	}
 	create.Flags().BoolVar(&overwrite, "overwrite", false, "replace a file that exists, once the new backup is whole")
 	create.Flags().StringArrayVar(&fromData, "from-data", nil,
-		"when a majority is lost for good, read the data `DIR` of a stopped node instead, offline; repeat it for each that is left")
+		"when a majority is lost for good, read the data `DIR` of a stopped node instead, offline; "+
+			"repeat it for each that is left")
 	return create
 }
 
@@ -140,7 +144,8 @@ func (c *cli) checkBackup(path string) error {
 		Partitions int       `json:"partitions"`
 		Records    uint64    `json:"records,string"`
 		FromData   bool      `json:"fromData"`
-	}(info), fmt.Sprintf("The backup is whole.\nTaken at    %s\nTaken from  %s\nFormat      %d\nPartitions  %d\nRecords     %d\n",
+	}(info), fmt.Sprintf("The backup is whole.\nTaken at    %s\nTaken from  %s\nFormat      %d\nPartitions  "+
+		"%d\nRecords     %d\n",
 		info.TakenAt.Local().Format(time.RFC3339), origin, info.Format, info.Partitions, info.Records))
 }
 
@@ -168,6 +173,7 @@ func (c *cli) restoreBackup(path string) error {
 		Repairs    *repairsView        `json:"repairs,omitempty"`
 		Dropped    []droppedSecretView `json:"droppedSecrets,omitempty"`
 	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs, dropped}, display.Lines(fmt.Sprintf(
-		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\n%sStart it with: tenantry serve --data %q\n",
+		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\n%sStart it with: "+
+			"tenantry serve --data %q\n",
 		restored.TakenAt.Local().Format(time.RFC3339), repairs.text()+toSetAgain, c.dataDir)))
 }

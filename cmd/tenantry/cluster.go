@@ -16,52 +16,57 @@ import (
 )
 
 var (
-	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY", "API", "BUILD", "FORMAT", "NOTE"}, func(n *v1.NodeStatus) row {
-		var notes []string
-		if n.Leaving {
-			notes = append(notes, "being removed")
-		}
-		if n.Rebuilding {
-			notes = append(notes, "rebuilding after damage")
-		}
-		if n.HoldsUpgrade {
-			notes = append(notes, "holds the upgrade")
-		}
-		if len(n.RelayedPeers) > 0 {
-			notes = append(notes, "needs a relay to reach "+strings.Join(n.RelayedPeers, ", "))
-		}
-		format := ""
-		if n.Format != 0 {
-			format = number(n.Format)
-		}
-		return row{n.Id, n.Address, yesNo(n.Healthy), n.ApiAddress, n.Build, format, strings.Join(notes, "; ")}
-	}}
+	nodeView = view[*v1.NodeStatus]{row{"NODE", "ADDRESS", "HEALTHY", "API", "BUILD", "FORMAT", "NOTE"},
+		func(n *v1.NodeStatus) row {
+			var notes []string
+			if n.Leaving {
+				notes = append(notes, "being removed")
+			}
+			if n.Rebuilding {
+				notes = append(notes, "rebuilding after damage")
+			}
+			if n.HoldsUpgrade {
+				notes = append(notes, "holds the upgrade")
+			}
+			if len(n.RelayedPeers) > 0 {
+				notes = append(notes, "needs a relay to reach "+strings.Join(n.RelayedPeers, ", "))
+			}
+			format := ""
+			if n.Format != 0 {
+				format = number(n.Format)
+			}
+			return row{n.Id, n.Address, yesNo(n.Healthy), n.ApiAddress, n.Build, format, strings.Join(notes, "; ")}
+		}}
 	problemView = view[*v1.Problem]{row{"WORKSPACE", "RULE", "PROBLEM"}, func(p *v1.Problem) row {
 		return row{id(p.WorkspaceId), p.Rule, p.Description}
 	}}
-	partitionView = view[*v1.PartitionStatus]{row{"PARTITION", "LEADER", "VOTERS", "NON-VOTERS", "LAG"}, func(p *v1.PartitionStatus) row {
-		name := number(p.Id)
-		if p.Id == 0 {
-			name += " (roster)"
-		}
-		var others, lags []string
-		for _, replica := range p.Replicas {
-			if !replica.Votes {
-				others = append(others, replica.Node)
+	partitionView = view[*v1.PartitionStatus]{row{"PARTITION", "LEADER", "VOTERS", "NON-VOTERS", "LAG"},
+		func(p *v1.PartitionStatus) row {
+			name := number(p.Id)
+			if p.Id == 0 {
+				name += " (roster)"
 			}
-			if replica.Lag > 0 {
-				lags = append(lags, replica.Node+": "+number(replica.Lag))
+			var others, lags []string
+			for _, replica := range p.Replicas {
+				if !replica.Votes {
+					others = append(others, replica.Node)
+				}
+				if replica.Lag > 0 {
+					lags = append(lags, replica.Node+": "+number(replica.Lag))
+				}
 			}
-		}
-		return row{name, cmp.Or(p.Leader, "none"), strings.Join(p.Voters, ", "), strings.Join(others, ", "), cmp.Or(strings.Join(lags, ", "), "0")}
-	}}
+			return row{name, cmp.Or(p.Leader, "none"), strings.Join(p.Voters, ", "), strings.Join(others,
+				", "), cmp.Or(strings.Join(lags, ", "), "0")}
+		}}
 )
 
 func (c *cli) clusterCommands() *cobra.Command {
 	return c.noun("cluster", "Look after the nodes (System)",
 		c.verb(operator, "status", "Show the nodes and their partitions", c.showCluster),
-		c.verb(operator, "verify", "Check the rules between workspaces, and that replicas agree; the status is 1 if not", c.verifyCluster),
-		c.asksFirst(c.verb(operator, "remove NODE", "Move a node's replicas to others, whether it is alive or dead, and take it out for good", c.removeNode)),
+		c.verb(operator, "verify",
+			"Check the rules between workspaces, and that replicas agree; the status is 1 if not", c.verifyCluster),
+		c.asksFirst(c.verb(operator, "remove NODE",
+			"Move a node's replicas to others, whether it is alive or dead, and take it out for good", c.removeNode)),
 		c.rotateCommand())
 }
 
@@ -123,7 +128,8 @@ func (c *cli) removeNode(args []string) error {
 		if !errors.Is(err, reason.PartitionUnavailable) || !c.isLeaving(args[0]) {
 			return c.done(response, err, "Removed node %s.", args[0])
 		}
-		note("Still moving its replicas. That goes on if you interrupt this; 'tenantry cluster status' shows how far it has come.")
+		note("Still moving its replicas. That goes on if you interrupt this; " +
+			"'tenantry cluster status' shows how far it has come.")
 	}
 }
 
@@ -134,15 +140,18 @@ func (c *cli) isLeaving(node string) bool {
 
 func (c *cli) rotateCommand() *cobra.Command {
 	request := new(v1.RotateKeysRequest)
-	command := c.verb(operator, "rotate", "Replace the system token, the key that signs the tokens of logins, or both", func([]string) error {
-		rotated, err := c.api.RotateKeys(c.ctx, request)
-		if request.SystemToken {
-			return c.done(rotated, err, "Rotated. The new system token is in the %s of every node that is up.", node.SystemTokenFile)
-		}
-		return c.done(rotated, err, "Rotated.")
-	})
+	command := c.verb(operator, "rotate", "Replace the system token, the key that signs the tokens of logins, or both",
+		func([]string) error {
+			rotated, err := c.api.RotateKeys(c.ctx, request)
+			if request.SystemToken {
+				return c.done(rotated, err, "Rotated. The new system token is in the %s of every node that is up.",
+					node.SystemTokenFile)
+			}
+			return c.done(rotated, err, "Rotated.")
+		})
 	command.Flags().BoolVar(&request.SystemToken, "system-token", false, "the system token; the old one ends at once")
-	command.Flags().BoolVar(&request.SigningKey, "signing-key", false, "the signing key; tokens of the old one last out their hour")
+	command.Flags().BoolVar(&request.SigningKey, "signing-key", false,
+		"the signing key; tokens of the old one last out their hour")
 	command.Flags().BoolVar(&request.EndTokens, "end-tokens", false, "with --signing-key: end those tokens at once")
 	command.MarkFlagsOneRequired("system-token", "signing-key")
 	return command

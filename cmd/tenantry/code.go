@@ -30,7 +30,8 @@ type sentCode interface {
 
 func (c *cli) sendVerificationCommand() *cobra.Command {
 	var newLogin string
-	command := c.verb(userOrNobody, "send-verification [LOGIN]", "Mail a code that verifies an address, by default yours; System gets the code instead", func(args []string) error {
+	command := c.verb(userOrNobody, "send-verification [LOGIN]", "Mail a code that verifies an address, "+
+		"by default yours; System gets the code instead", func(args []string) error {
 		request := &v1.SendVerificationRequest{App: c.app, Login: optional(args, 0), NewLogin: newLogin}
 		if request.Login == "" && newLogin == "" && !c.isSystem() {
 			self, err := c.api.GetLogin(c.ctx, &v1.GetLoginRequest{})
@@ -42,30 +43,32 @@ func (c *cli) sendVerificationCommand() *cobra.Command {
 		sent, err := c.api.SendVerification(c.ctx, request)
 		return c.showCode(sent, err, "the login does not exist, or has nothing to verify")
 	})
-	command.Flags().StringVar(&newLogin, "new-login", "", "verify the `ADDRESS` that the login is being renamed to (default: yours, if a rename is pending)")
+	command.Flags().StringVar(&newLogin, "new-login", "",
+		"verify the `ADDRESS` that the login is being renamed to (default: yours, if a rename is pending)")
 	return command
 }
 
 func (c *cli) verifyCommand() *cobra.Command {
 	var withPassword bool
-	command := c.verb(nobody, "verify CODE", "Verify an address with its code, and your sign-in or the login's password", func(args []string) error {
-		request := &v1.VerifyAddressRequest{Code: strings.TrimSpace(args[0]), Wait: true}
-		if c.isAnonymous() && c.saved != nil && !withPassword {
-			c.api = c.saved.Client
-		}
-		if c.isAnonymous() || c.isSystem() || withPassword {
-			typed, err := c.passwords(question{"Password", false})
-			if err != nil {
-				return err
+	command := c.verb(nobody, "verify CODE",
+		"Verify an address with its code, and your sign-in or the login's password", func(args []string) error {
+			request := &v1.VerifyAddressRequest{Code: strings.TrimSpace(args[0]), Wait: true}
+			if c.isAnonymous() && c.saved != nil && !withPassword {
+				c.api = c.saved.Client
 			}
-			request.Password = typed[0]
-		}
-		verified, err := c.api.VerifyAddress(c.ctx, request)
-		if _, isRefusal := errors.AsType[*reason.Error](err); isRefusal && request.Password == "" {
-			return fmt.Errorf("%w\nFor a login that you are not signed in as, add --with-password", err)
-		}
-		return c.show(verified, err, func() string { return loginView.of(verified.Login) })
-	})
+			if c.isAnonymous() || c.isSystem() || withPassword {
+				typed, err := c.passwords(question{"Password", false})
+				if err != nil {
+					return err
+				}
+				request.Password = typed[0]
+			}
+			verified, err := c.api.VerifyAddress(c.ctx, request)
+			if _, isRefusal := errors.AsType[*reason.Error](err); isRefusal && request.Password == "" {
+				return fmt.Errorf("%w\nFor a login that you are not signed in as, add --with-password", err)
+			}
+			return c.show(verified, err, func() string { return loginView.of(verified.Login) })
+		})
 	command.Flags().BoolVar(&withPassword, "with-password", false, "ask for the password even though you are signed in")
 	return command
 }
@@ -80,12 +83,14 @@ func (c *cli) resetPassword(args []string) error {
 	if err != nil {
 		return err
 	}
-	response, err := c.api.ResetPassword(c.ctx, &v1.ResetPasswordRequest{Code: strings.TrimSpace(args[0]), Password: typed[0]})
+	response, err := c.api.ResetPassword(c.ctx,
+		&v1.ResetPasswordRequest{Code: strings.TrimSpace(args[0]), Password: typed[0]})
 	return c.done(response, err, "Password set. Earlier tokens and sessions have ended: sign in again.")
 }
 
 func (c *cli) redeem(args []string) error {
-	session, err := c.anonymous.RedeemSignIn(c.ctx, &v1.RedeemSignInRequest{Code: strings.TrimSpace(args[0]), CodeVerifier: strings.TrimSpace(args[1])})
+	session, err := c.anonymous.RedeemSignIn(c.ctx,
+		&v1.RedeemSignInRequest{Code: strings.TrimSpace(args[0]), CodeVerifier: strings.TrimSpace(args[1])})
 	if err != nil {
 		return err
 	}

@@ -10,14 +10,16 @@ import (
 
 func (c *cli) commandCommands() *cobra.Command {
 	var text string
-	run := c.inWorkspace("run NAME", "Run a command, and print its result as JSON", func(workspace uint64, args []string) error {
-		arguments, err := readData("args", text)
-		if err != nil {
-			return err
-		}
-		response, err := c.api.Execute(c.ctx, &v1.ExecuteRequest{WorkspaceId: workspace, Command: args[0], Args: arguments})
-		return c.done(response, err, "%s", cmp.Or(document(response.GetResult()), "{}"))
-	})
+	run := c.inWorkspace("run NAME", "Run a command, and print its result as JSON",
+		func(workspace uint64, args []string) error {
+			arguments, err := readData("args", text)
+			if err != nil {
+				return err
+			}
+			response, err := c.api.Execute(c.ctx,
+				&v1.ExecuteRequest{WorkspaceId: workspace, Command: args[0], Args: arguments})
+			return c.done(response, err, "%s", cmp.Or(document(response.GetResult()), "{}"))
+		})
 	run.Flags().StringVar(&text, "args", "", dataUsage)
 	return c.noun("command", "Call an application's own commands", withAlias("execute", run))
 }

@@ -58,7 +58,8 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	case damage != nil:
 		return damage
 	case c.saved == nil:
-		return fmt.Errorf("you are not signed in at %s: run 'tenantry login sign-in LOGIN', or give --token, --token-file or --system", c.servers[0])
+		return fmt.Errorf("you are not signed in at %s: run 'tenantry login sign-in LOGIN', or give --token, "+
+			"--token-file or --system", c.servers[0])
 	default:
 		c.api = c.saved.Client
 	}
@@ -121,13 +122,16 @@ func (c *cli) localSystemToken() (string, error) {
 		directory = c.dataDir
 	}
 	// Only one who has named both the directory and the servers means them to go together.
-	if !c.asSystem && (directory == node.DefaultDataDir || !c.namesServers) && slices.ContainsFunc(c.servers, serverurl.IsRemote) {
-		return "", errors.New("this needs the system token of that cluster: give --token-file, or --system to send the local one there")
+	if !c.asSystem && (directory == node.DefaultDataDir || !c.namesServers) &&
+		slices.ContainsFunc(c.servers, serverurl.IsRemote) {
+		return "", errors.New("this needs the system token of that cluster: give --token-file, " +
+			"or --system to send the local one there")
 	}
 	path := filepath.Join(directory, node.SystemTokenFile)
 	token, err := textfile.ReadSecret(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", fmt.Errorf("this needs the system token, and there is no %s: give --token-file, or set TENANTRY_DATA to the node's data directory", path)
+		return "", fmt.Errorf("this needs the system token, and there is no %s: give --token-file, "+
+			"or set TENANTRY_DATA to the node's data directory", path)
 	}
 	return token, err
 }

@@ -13,10 +13,11 @@ import (
 )
 
 func (c *cli) consoleCommand() *cobra.Command {
-	command := c.verb(operator, "console", "Print a link that signs a browser in to the console, once and within a minute (System)", func([]string) error {
-		link, err := c.createConsoleLink()
-		return c.done(link, err, "%s", link.GetUrl())
-	})
+	command := c.verb(operator, "console",
+		"Print a link that signs a browser in to the console, once and within a minute (System)", func([]string) error {
+			link, err := c.createConsoleLink()
+			return c.done(link, err, "%s", link.GetUrl())
+		})
 	c.addCallFlags(command.Flags())
 	return command
 }

@@ -16,7 +16,10 @@ import (
 var eventView = view[*v1.Event]{row{"REVISION", "TIME", "ACTOR", "TYPE", "ITEM", "DATA"}, func(event *v1.Event) row {
 	details := maps.Clone(event.Data.GetFields())
 	delete(details, "type")
-	return row{number(event.Revision), display.Time(event.OccurredAt), event.Actor, event.Type, id(event.ItemId), document(&structpb.Struct{Fields: details})}
+	return row{
+		number(event.Revision), display.Time(event.OccurredAt), event.Actor, event.Type, id(event.ItemId),
+		document(&structpb.Struct{Fields: details}),
+	}
 }}
 
 func (c *cli) eventCommands() *cobra.Command {
@@ -36,7 +39,8 @@ func (c *cli) listEventsCommand() *cobra.Command {
 
 func (c *cli) watchCommand() *cobra.Command {
 	request := new(v1.WatchEventsRequest)
-	command := c.inWorkspace("watch", "Print events, and then each new one, until interrupted; with --json, a message on each line", func(workspace uint64, _ []string) error {
+	command := c.inWorkspace("watch", "Print events, and then each new one, until interrupted; with --json, "+
+		"a message on each line", func(workspace uint64, _ []string) error {
 		request.WorkspaceId = workspace
 		count := 0
 		for event, err := range c.api.Watch(c.ctx, request) {

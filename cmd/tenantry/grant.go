@@ -61,7 +61,8 @@ func (g *grantFlags) grant() *v1.Grant {
 }
 
 var namedLevels = map[string]int32{
-	"blind": 0, "user": 8, "viewer": 16, "contributor": 32, "editor": 64, "supereditor": 80, "safeadministrator": 112, "administrator": 127,
+	"blind": 0, "user": 8, "viewer": 16, "contributor": 32, "editor": 64, "supereditor": 80,
+	"safeadministrator": 112, "administrator": 127,
 }
 
 func parseLevel(text string) (int32, error) {
@@ -80,7 +81,8 @@ func (c *cli) grantCommands() *cobra.Command {
 		c.setGrantCommand(),
 		c.removeGrantCommand(),
 		c.limited(c.inWorkspace("list", "List the grants", func(workspace uint64, _ []string) error {
-			return list(c, &v1.ListGrantsResponse{}, grantView, c.api.Grants(c.ctx, &v1.ListGrantsRequest{WorkspaceId: workspace}))
+			return list(c, &v1.ListGrantsResponse{}, grantView,
+				c.api.Grants(c.ctx, &v1.ListGrantsRequest{WorkspaceId: workspace}))
 		})))
 }
 
@@ -88,17 +90,19 @@ func (c *cli) setGrantCommand() *cobra.Command {
 	var named grantFlags
 	var text string
 	var deny bool
-	command := c.inWorkspace("set", "Add a grant, or replace the one with the same grantee and reason", func(workspace uint64, _ []string) error {
-		level, err := parseLevel(text)
-		if err != nil {
-			return err
-		}
-		grant := named.grant()
-		grant.Level, grant.Deny = &level, deny
-		stored, err := c.api.SetGrant(c.ctx, &v1.SetGrantRequest{WorkspaceId: workspace, Grant: grant})
-		return c.show(stored, err, func() string { return grantView.of(stored.Grant) })
-	})
-	command.Flags().StringVar(&text, "level", "", "a `LEVEL` from 0 to 127, or its name: viewer, contributor, editor, …")
+	command := c.inWorkspace("set", "Add a grant, or replace the one with the same grantee and reason",
+		func(workspace uint64, _ []string) error {
+			level, err := parseLevel(text)
+			if err != nil {
+				return err
+			}
+			grant := named.grant()
+			grant.Level, grant.Deny = &level, deny
+			stored, err := c.api.SetGrant(c.ctx, &v1.SetGrantRequest{WorkspaceId: workspace, Grant: grant})
+			return c.show(stored, err, func() string { return grantView.of(stored.Grant) })
+		})
+	command.Flags().StringVar(&text, "level", "",
+		"a `LEVEL` from 0 to 127, or its name: viewer, contributor, editor, …")
 	command.Flags().BoolVar(&deny, "deny", false, "make the level a ceiling")
 	cobra.CheckErr(command.MarkFlagRequired("level"))
 	return named.addTo(command)
@@ -106,15 +110,17 @@ func (c *cli) setGrantCommand() *cobra.Command {
 
 func (c *cli) removeGrantCommand() *cobra.Command {
 	var named grantFlags
-	return named.addTo(c.asksFirst(c.inWorkspace("remove", "Remove the grant with this grantee and reason", func(workspace uint64, _ []string) error {
-		grant := named.grant()
-		if err := c.confirm("Remove the grant to %s?", granteeOf(grant)); err != nil {
-			return err
-		}
-		response, err := c.api.RemoveGrant(c.ctx, &v1.RemoveGrantRequest{WorkspaceId: workspace, Grant: grant})
-		if err == nil && !response.Removed {
-			err = fmt.Errorf("there is no grant to %s with the reason %q: see 'tenantry grant list'", granteeOf(grant), grant.Reason)
-		}
-		return c.done(response, err, "Removed the grant.")
-	})))
+	return named.addTo(c.asksFirst(c.inWorkspace("remove", "Remove the grant with this grantee and reason",
+		func(workspace uint64, _ []string) error {
+			grant := named.grant()
+			if err := c.confirm("Remove the grant to %s?", granteeOf(grant)); err != nil {
+				return err
+			}
+			response, err := c.api.RemoveGrant(c.ctx, &v1.RemoveGrantRequest{WorkspaceId: workspace, Grant: grant})
+			if err == nil && !response.Removed {
+				err = fmt.Errorf("there is no grant to %s with the reason %q: see 'tenantry grant list'",
+					granteeOf(grant), grant.Reason)
+			}
+			return c.done(response, err, "Removed the grant.")
+		})))
 }

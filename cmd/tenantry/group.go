@@ -21,47 +21,57 @@ func (c *cli) groupCommands() *cobra.Command {
 			created, err := c.api.CreateGroup(c.ctx, &v1.CreateGroupRequest{WorkspaceId: workspace, Name: args[0]})
 			return c.show(created, err, func() string { return groupView.of(created.Group) })
 		}),
-		c.asksFirst(c.inWorkspace("delete NAME", "Delete a group and its grants", func(workspace uint64, args []string) error {
-			if err := c.confirm("Delete the group %s and its grants?", args[0]); err != nil {
-				return err
-			}
-			response, err := c.api.DeleteGroup(c.ctx, &v1.DeleteGroupRequest{WorkspaceId: workspace, Name: args[0]})
-			return c.done(response, err, "Deleted the group %s.", args[0])
-		})),
-		withAlias("add-member", c.inWorkspace("add GROUP LOGIN", "Put a member in a group", func(workspace uint64, args []string) error {
-			response, err := c.api.AddGroupMember(c.ctx, &v1.AddGroupMemberRequest{WorkspaceId: workspace, Group: args[0], Login: args[1]})
-			return c.done(response, err, "%s is in %s.", args[1], args[0])
-		})),
-		withAlias("remove-member", c.asksFirst(c.inWorkspace("remove GROUP LOGIN", "Take a member out of a group", func(workspace uint64, args []string) error {
-			if err := c.confirm("Take %s out of %s?", args[1], args[0]); err != nil {
-				return err
-			}
-			response, err := c.api.RemoveGroupMember(c.ctx, &v1.RemoveGroupMemberRequest{WorkspaceId: workspace, Group: args[0], Login: args[1]})
-			return c.done(response, err, "%s is not in %s.", args[1], args[0])
-		}))),
+		c.asksFirst(c.inWorkspace("delete NAME", "Delete a group and its grants",
+			func(workspace uint64, args []string) error {
+				if err := c.confirm("Delete the group %s and its grants?", args[0]); err != nil {
+					return err
+				}
+				response, err := c.api.DeleteGroup(c.ctx, &v1.DeleteGroupRequest{WorkspaceId: workspace, Name: args[0]})
+				return c.done(response, err, "Deleted the group %s.", args[0])
+			})),
+		withAlias("add-member",
+			c.inWorkspace("add GROUP LOGIN", "Put a member in a group", func(workspace uint64, args []string) error {
+				response, err := c.api.AddGroupMember(c.ctx,
+					&v1.AddGroupMemberRequest{WorkspaceId: workspace, Group: args[0], Login: args[1]})
+				return c.done(response, err, "%s is in %s.", args[1], args[0])
+			})),
+		withAlias("remove-member", c.asksFirst(c.inWorkspace("remove GROUP LOGIN", "Take a member out of a group",
+			func(workspace uint64, args []string) error {
+				if err := c.confirm("Take %s out of %s?", args[1], args[0]); err != nil {
+					return err
+				}
+				response, err := c.api.RemoveGroupMember(c.ctx,
+					&v1.RemoveGroupMemberRequest{WorkspaceId: workspace, Group: args[0], Login: args[1]})
+				return c.done(response, err, "%s is not in %s.", args[1], args[0])
+			}))),
 		c.groupPermissionsCommand(),
 		c.limited(c.inWorkspace("list", "List the groups", func(workspace uint64, _ []string) error {
-			return list(c, &v1.ListGroupsResponse{}, groupView, c.api.Groups(c.ctx, &v1.ListGroupsRequest{WorkspaceId: workspace}))
+			return list(c, &v1.ListGroupsResponse{}, groupView,
+				c.api.Groups(c.ctx, &v1.ListGroupsRequest{WorkspaceId: workspace}))
 		})))
 }
 
 func (c *cli) groupPermissionsCommand() *cobra.Command {
 	var none bool
-	command := c.inWorkspace("permissions GROUP [PERMISSION...]", "Show a group's permissions, or replace them with those given", func(workspace uint64, args []string) error {
-		switch {
-		case none && len(args) > 1:
-			return usagef("give either permissions or --none")
-		case !none && len(args) == 1:
-			return c.showGroup(workspace, args[0])
-		}
-		stored, err := c.api.SetGroupPermissions(c.ctx, &v1.SetGroupPermissionsRequest{WorkspaceId: workspace, Group: args[0], Permissions: splitAtCommas(args[1:])})
-		return c.show(stored, err, func() string { return groupView.of(stored.Group) })
-	})
+	command := c.inWorkspace("permissions GROUP [PERMISSION...]",
+		"Show a group's permissions, or replace them with those given", func(workspace uint64, args []string) error {
+			switch {
+			case none && len(args) > 1:
+				return usagef("give either permissions or --none")
+			case !none && len(args) == 1:
+				return c.showGroup(workspace, args[0])
+			}
+			stored, err := c.api.SetGroupPermissions(c.ctx, &v1.SetGroupPermissionsRequest{
+				WorkspaceId: workspace, Group: args[0], Permissions: splitAtCommas(args[1:]),
+			})
+			return c.show(stored, err, func() string { return groupView.of(stored.Group) })
+		})
 	command.Flags().BoolVar(&none, "none", false, "take all of its permissions away")
 	return command
 }
 
-// splitAtCommas takes a list as tables print it. An empty argument stays, to be refused, since it may be an unset variable.
+// splitAtCommas takes a list as tables print it. An empty argument stays, to be refused, since it may be an unset
+// variable.
 func splitAtCommas(args []string) (words []string) {
 	for _, arg := range args {
 		words = append(words, strings.Split(strings.TrimSuffix(arg, ","), ",")...)
@@ -70,9 +80,11 @@ func splitAtCommas(args []string) (words []string) {
 }
 
 func (c *cli) showGroup(workspace uint64, name string) error {
-	for group, err := range c.api.Groups(c.ctx, &v1.ListGroupsRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+	for group, err := range c.api.Groups(c.ctx,
+		&v1.ListGroupsRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
 		if err != nil || rules.Fold(group.Name) == rules.Fold(strings.TrimSpace(name)) {
-			return c.show(&v1.SetGroupPermissionsResponse{Group: group}, err, func() string { return groupView.of(group) })
+			return c.show(&v1.SetGroupPermissionsResponse{Group: group}, err,
+				func() string { return groupView.of(group) })
 		}
 	}
 	return reason.GroupNotFound.Errorf("there is no group %q: see 'tenantry group list'", name)

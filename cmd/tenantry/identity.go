@@ -14,7 +14,8 @@ var identityView = view[*v1.Identity]{row{"ID", "PROVIDER", "ADDRESS", "JOINED"}
 func (c *cli) identityCommands() *cobra.Command {
 	return c.noun("identity", "See who signs in as a login at an outside provider, and remove that",
 		c.verb(userOrOperator, "list [LOGIN]", "List your outside identities; System names a login", c.listIdentities),
-		c.verb(userOrOperator, "remove ID [LOGIN]", "Remove one of your outside identities; System names a login", c.removeIdentity))
+		c.verb(userOrOperator, "remove ID [LOGIN]", "Remove one of your outside identities; System names a login",
+			c.removeIdentity))
 }
 
 func (c *cli) listIdentities(args []string) error {
@@ -36,6 +37,7 @@ func (c *cli) removeIdentity(args []string) error {
 	if err != nil {
 		return err
 	}
-	response, err := c.api.RemoveIdentity(c.ctx, &v1.RemoveIdentityRequest{IdentityId: identity, App: c.app, Login: optional(args, 1)})
+	response, err := c.api.RemoveIdentity(c.ctx,
+		&v1.RemoveIdentityRequest{IdentityId: identity, App: c.app, Login: optional(args, 1)})
 	return c.done(response, err, "Removed identity %d.", identity)
 }

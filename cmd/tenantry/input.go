@@ -35,9 +35,11 @@ func (c *cli) passwords(questions ...question) ([]string, error) {
 		if err != nil {
 			return nil, fmt.Errorf("cannot read standard input: %w", err)
 		}
-		lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" })
+		lines := slices.DeleteFunc(strings.Split(text, "\n"),
+			func(line string) bool { return strings.TrimSpace(line) == "" })
 		if len(lines) != len(questions) {
-			return nil, usagef("standard input must hold %d password(s), one on each line, and nothing else", len(questions))
+			return nil, usagef("standard input must hold %d password(s), one on each line, and nothing else",
+				len(questions))
 		}
 		return lines, nil
 	}
@@ -142,7 +144,8 @@ func readData(flag, value string) (*structpb.Struct, error) {
 	}
 	data := new(structpb.Struct)
 	if err := protojson.Unmarshal([]byte(value), data); err != nil {
-		return nil, usagef("--%s is not a JSON object: %s", flag, strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:")))
+		return nil, usagef("--%s is not a JSON object: %s",
+			flag, strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:")))
 	}
 	// Only the text can show this; the server would get the rounded number.
 	if path, found := jsonnum.FindInexact([]byte(`{"` + flag + `":` + value + `}`)); found {

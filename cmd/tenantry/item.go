@@ -12,9 +12,10 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var itemView = view[*v1.Item]{row{"ID", "NAME", "REVISION", "DESCRIPTION", "COLLECTION" + ifFilled, "KEY" + ifFilled}, func(item *v1.Item) row {
-	return row{id(item.Id), item.Name, number(item.Revision), item.Description, item.Collection, item.Key}
-}}
+var itemView = view[*v1.Item]{row{"ID", "NAME", "REVISION", "DESCRIPTION", "COLLECTION" + ifFilled, "KEY" + ifFilled},
+	func(item *v1.Item) row {
+		return row{id(item.Id), item.Name, number(item.Revision), item.Description, item.Collection, item.Key}
+	}}
 
 func (c *cli) itemCommands() *cobra.Command {
 	return c.noun("item", "Work with the items of a workspace",
@@ -22,7 +23,8 @@ func (c *cli) itemCommands() *cobra.Command {
 		withAlias("get", c.onItem("show [ITEM]", "Show an item with its data", c.showItem)),
 		c.updateItemCommand(),
 		c.deleteItemCommand(),
-		c.inWorkspace("change FILE", "Make up to 100 changes from YAML or JSON, all or none; - is standard input", c.changeItems),
+		c.inWorkspace("change FILE", "Make up to 100 changes from YAML or JSON, all or none; - is standard input",
+			c.changeItems),
 		c.listItemsCommand())
 }
 
@@ -64,7 +66,8 @@ func (c *cli) onItem(usage, summary string, run func(workspace uint64, item item
 		}
 		return nil
 	})
-	command.Flags().StringVar(&item.collection, "collection", "", "the item's `COLLECTION`; with --key, in place of its id")
+	command.Flags().StringVar(&item.collection, "collection", "",
+		"the item's `COLLECTION`; with --key, in place of its id")
 	command.Flags().StringVar(&item.key, "key", "", "the item's `KEY`")
 	return command
 }
@@ -72,15 +75,16 @@ func (c *cli) onItem(usage, summary string, run func(workspace uint64, item item
 func (c *cli) createItemCommand() *cobra.Command {
 	var text string
 	request := new(v1.CreateItemRequest)
-	command := c.inWorkspace("create [NAME]", "Create an item; with --key, that is its name by default", func(workspace uint64, args []string) (err error) {
-		request.Data, err = readData("data", text)
-		if err != nil {
-			return err
-		}
-		request.WorkspaceId, request.Name = workspace, optional(args, 0)
-		created, err := c.api.CreateItem(c.ctx, request)
-		return c.show(created, err, func() string { return itemView.of(created.Item) })
-	})
+	command := c.inWorkspace("create [NAME]", "Create an item; with --key, that is its name by default",
+		func(workspace uint64, args []string) (err error) {
+			request.Data, err = readData("data", text)
+			if err != nil {
+				return err
+			}
+			request.WorkspaceId, request.Name = workspace, optional(args, 0)
+			created, err := c.api.CreateItem(c.ctx, request)
+			return c.show(created, err, func() string { return itemView.of(created.Item) })
+		})
 	command.Args = cobra.MatchAll(command.Args, func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 && request.Key == "" {
 			return errors.New("NAME is missing")
@@ -96,17 +100,20 @@ func (c *cli) createItemCommand() *cobra.Command {
 
 func (c *cli) listItemsCommand() *cobra.Command {
 	request := new(v1.ListItemsRequest)
-	command := c.inWorkspace("list", "List items, oldest first, or those of a collection in order of key", func(workspace uint64, _ []string) error {
-		request.WorkspaceId = workspace
-		return list(c, &v1.ListItemsResponse{}, itemView, c.api.Items(c.ctx, request))
-	})
+	command := c.inWorkspace("list", "List items, oldest first, or those of a collection in order of key",
+		func(workspace uint64, _ []string) error {
+			request.WorkspaceId = workspace
+			return list(c, &v1.ListItemsResponse{}, itemView, c.api.Items(c.ctx, request))
+		})
 	command.Flags().StringVar(&request.Collection, "collection", "", "only those in this `COLLECTION`")
-	command.Flags().StringVar(&request.KeyPrefix, "key-prefix", "", "only those of the collection whose key starts with this `TEXT`")
+	command.Flags().StringVar(&request.KeyPrefix, "key-prefix", "",
+		"only those of the collection whose key starts with this `TEXT`")
 	return c.limited(command)
 }
 
 func (c *cli) showItem(workspace uint64, name itemName) error {
-	found, err := c.api.GetItem(c.ctx, &v1.GetItemRequest{WorkspaceId: workspace, ItemId: name.id, Collection: name.collection, Key: name.key})
+	found, err := c.api.GetItem(c.ctx,
+		&v1.GetItemRequest{WorkspaceId: workspace, ItemId: name.id, Collection: name.collection, Key: name.key})
 	item := found.GetItem()
 	return c.show(found, err, func() string {
 		return properties(append([]row{
@@ -127,7 +134,8 @@ func (c *cli) changeItems(workspace uint64, args []string) error {
 	}
 	request.WorkspaceId = cmp.Or(request.WorkspaceId, workspace)
 	if workspace != 0 && request.WorkspaceId != workspace {
-		return fmt.Errorf("%s is for workspace %d, not %d: give that with --workspace, or take workspaceId out", args[0], request.WorkspaceId, workspace)
+		return fmt.Errorf("%s is for workspace %d, not %d: give that with --workspace, or take workspaceId out",
+			args[0], request.WorkspaceId, workspace)
 	}
 	changed, err := c.api.ChangeItems(c.ctx, request)
 	return c.show(changed, err, func() string {
@@ -156,19 +164,20 @@ func addExpectedRevision(command *cobra.Command, revision *uint64) {
 func (c *cli) updateItemCommand() (command *cobra.Command) {
 	var name, description, text string
 	var revision uint64
-	command = c.onItem("update [ITEM]", "Change the fields that are given, and keep the others", func(workspace uint64, item itemName) error {
-		data, err := readData("data", text)
-		if err != nil {
-			return err
-		}
-		flags := command.Flags()
-		updated, err := c.api.UpdateItem(c.ctx, &v1.UpdateItemRequest{
-			WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
-			Name: given(flags, "name", &name), Description: given(flags, "description", &description),
-			Data: data, ExpectedRevision: given(flags, expectedRevision, &revision),
+	command = c.onItem("update [ITEM]", "Change the fields that are given, and keep the others",
+		func(workspace uint64, item itemName) error {
+			data, err := readData("data", text)
+			if err != nil {
+				return err
+			}
+			flags := command.Flags()
+			updated, err := c.api.UpdateItem(c.ctx, &v1.UpdateItemRequest{
+				WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
+				Name: given(flags, "name", &name), Description: given(flags, "description", &description),
+				Data: data, ExpectedRevision: given(flags, expectedRevision, &revision),
+			})
+			return c.show(updated, err, func() string { return itemView.of(updated.Item) })
 		})
-		return c.show(updated, err, func() string { return itemView.of(updated.Item) })
-	})
 	command.Flags().StringVar(&name, "name", "", "the new `NAME`")
 	command.Flags().StringVar(&description, "description", "", "the new `TEXT`")
 	command.Flags().StringVar(&text, "data", "", "replaces the data: "+dataUsage)
@@ -179,16 +188,17 @@ func (c *cli) updateItemCommand() (command *cobra.Command) {
 
 func (c *cli) deleteItemCommand() (command *cobra.Command) {
 	var revision uint64
-	command = c.onItem("delete [ITEM]", "Delete an item; its history stays", func(workspace uint64, item itemName) error {
-		if err := c.confirmIfAttended("Delete item %s?", item); err != nil {
-			return err
-		}
-		response, err := c.api.DeleteItem(c.ctx, &v1.DeleteItemRequest{
-			WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
-			ExpectedRevision: given(command.Flags(), expectedRevision, &revision),
+	command = c.onItem("delete [ITEM]", "Delete an item; its history stays",
+		func(workspace uint64, item itemName) error {
+			if err := c.confirmIfAttended("Delete item %s?", item); err != nil {
+				return err
+			}
+			response, err := c.api.DeleteItem(c.ctx, &v1.DeleteItemRequest{
+				WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
+				ExpectedRevision: given(command.Flags(), expectedRevision, &revision),
+			})
+			return c.done(response, err, "Deleted item %s.", item)
 		})
-		return c.done(response, err, "Deleted item %s.", item)
-	})
 	addExpectedRevision(command, &revision)
 	return c.asksFirst(command)
 }

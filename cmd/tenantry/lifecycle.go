@@ -21,19 +21,25 @@ func (c *cli) showStatus(response describing, err error) error {
 }
 
 func (c *cli) renameWorkspaceCommand() *cobra.Command {
-	return c.onWorkspaceWith("rename WORKSPACE NAME", "Give a workspace another name", func(workspace uint64, name string) error {
-		return c.showStatus(c.api.RenameWorkspace(c.ctx, &v1.RenameWorkspaceRequest{WorkspaceId: workspace, Name: name, Wait: true}))
-	})
+	return c.onWorkspaceWith("rename WORKSPACE NAME", "Give a workspace another name",
+		func(workspace uint64, name string) error {
+			return c.showStatus(c.api.RenameWorkspace(c.ctx, &v1.RenameWorkspaceRequest{
+				WorkspaceId: workspace, Name: name, Wait: true,
+			}))
+		})
 }
 
 func (c *cli) transferCommand() *cobra.Command {
-	return c.asksFirst(c.onWorkspaceWith("transfer WORKSPACE LOGIN", "Make a member the root; the old root becomes an admin", func(workspace uint64, login string) error {
-		if err := c.confirm("Make %s the root of %s, in place of the present one?", login, c.nameOf(workspace)); err != nil {
-			return err
-		}
-		moved, err := c.api.TransferRoot(c.ctx, &v1.TransferRootRequest{WorkspaceId: workspace, Login: login, Wait: true})
-		return c.show(moved, err, func() string { return describeWorkspace(moved.Workspace, nil) })
-	}))
+	return c.asksFirst(c.onWorkspaceWith("transfer WORKSPACE LOGIN",
+		"Make a member the root; the old root becomes an admin", func(workspace uint64, login string) error {
+			if err := c.confirm("Make %s the root of %s, in place of the present one?",
+				login, c.nameOf(workspace)); err != nil {
+				return err
+			}
+			moved, err := c.api.TransferRoot(c.ctx,
+				&v1.TransferRootRequest{WorkspaceId: workspace, Login: login, Wait: true})
+			return c.show(moved, err, func() string { return describeWorkspace(moved.Workspace, nil) })
+		}))
 }
 
 // nameOf is how a question names a workspace.
@@ -46,9 +52,12 @@ func (c *cli) nameOf(workspace uint64) string {
 
 func (c *cli) deactivateCommand() *cobra.Command {
 	var recursive, noWait bool
-	command := c.onWorkspace(user, "deactivate WORKSPACE", "Close a workspace to everyone but System; nothing is erased", func(workspace uint64) error {
-		return c.showStatus(c.api.DeactivateWorkspace(c.ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: workspace, Recursive: recursive, Wait: !noWait}))
-	})
+	command := c.onWorkspace(user, "deactivate WORKSPACE",
+		"Close a workspace to everyone but System; nothing is erased", func(workspace uint64) error {
+			return c.showStatus(c.api.DeactivateWorkspace(c.ctx, &v1.DeactivateWorkspaceRequest{
+				WorkspaceId: workspace, Recursive: recursive, Wait: !noWait,
+			}))
+		})
 	command.Flags().BoolVar(&recursive, "recursive", false, "every workspace below it too")
 	addNoWait(command, &noWait)
 	return command
@@ -56,25 +65,32 @@ func (c *cli) deactivateCommand() *cobra.Command {
 
 func (c *cli) reactivateCommand() *cobra.Command {
 	var noWait bool
-	command := c.onWorkspace(operator, "reactivate WORKSPACE", "Open an inactive workspace again (System)", func(workspace uint64) error {
-		return c.showStatus(c.api.ReactivateWorkspace(c.ctx, &v1.ReactivateWorkspaceRequest{WorkspaceId: workspace, Wait: !noWait}))
-	})
+	command := c.onWorkspace(operator, "reactivate WORKSPACE", "Open an inactive workspace again (System)",
+		func(workspace uint64) error {
+			return c.showStatus(c.api.ReactivateWorkspace(c.ctx, &v1.ReactivateWorkspaceRequest{
+				WorkspaceId: workspace, Wait: !noWait,
+			}))
+		})
 	addNoWait(command, &noWait)
 	return command
 }
 
 func (c *cli) regenerateCommand() (command *cobra.Command) {
 	var start input
-	command = c.onWorkspace(operator, "regenerate WORKSPACE", "Set a failed workspace up again, with corrected input if given (System)", func(workspace uint64) error {
-		data, params, err := start.read()
-		if err != nil {
-			return err
-		}
-		again, err := c.api.RegenerateWorkspace(c.ctx, &v1.RegenerateWorkspaceRequest{
-			WorkspaceId: workspace, InitData: data, TemplateName: given(command.Flags(), "template", &start.template), TemplateParams: params, Wait: true,
+	command = c.onWorkspace(operator, "regenerate WORKSPACE",
+		"Set a failed workspace up again, with corrected input if given (System)", func(workspace uint64) error {
+			data, params, err := start.read()
+			if err != nil {
+				return err
+			}
+			again, err := c.api.RegenerateWorkspace(c.ctx, &v1.RegenerateWorkspaceRequest{
+				WorkspaceId: workspace, InitData: data,
+				TemplateName: given(command.Flags(), "template", &start.template), TemplateParams: params,
+				Wait: true,
+			})
+			return cmp.Or(c.showStatus(again, err),
+				errFailed(cmp.Or(again.GetWorkspace().GetCreateError(), again.GetWorkspace().GetInitError())))
 		})
-		return cmp.Or(c.showStatus(again, err), errFailed(cmp.Or(again.GetWorkspace().GetCreateError(), again.GetWorkspace().GetInitError())))
-	})
 	start.addFlags(command)
 	return command
 }
@@ -96,14 +112,16 @@ func (c *cli) destroyCommand() *cobra.Command {
 		if err := c.confirm("Erase %s, for good?", what); err != nil {
 			return err
 		}
-		response, err := c.api.DestroyWorkspace(c.ctx, &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Force: force, Anonymize: anonymize, Wait: !noWait})
+		response, err := c.api.DestroyWorkspace(c.ctx,
+			&v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Force: force, Anonymize: anonymize, Wait: !noWait})
 		if noWait {
 			return c.done(response, err, "Workspace %d is being destroyed.", workspace)
 		}
 		return c.done(response, err, "Destroyed workspace %d.", workspace)
 	})
 	command.Flags().BoolVar(&force, "force", false, "its members, groups, items and every workspace below it too")
-	command.Flags().BoolVar(&anonymize, "anonymize", false, "for a profile: take the login's name out of all of the app's workspaces too (System)")
+	command.Flags().BoolVar(&anonymize, "anonymize", false,
+		"for a profile: take the login's name out of all of the app's workspaces too (System)")
 	addNoWait(command, &noWait)
 	return c.asksFirst(command)
 }

@@ -24,7 +24,9 @@ func (c *cli) limited(command *cobra.Command) *cobra.Command {
 }
 
 // list prints every page as one response, whose first field is the list. It holds one page at a time.
-func list[Record proto.Message](c *cli, response proto.Message, v view[Record], records iter.Seq2[Record, error]) error {
+func list[Record proto.Message](
+	c *cli, response proto.Message, v view[Record], records iter.Seq2[Record, error],
+) error {
 	limited := func(yield func(Record, error) bool) {
 		count := 0
 		for record, err := range records {

@@ -15,13 +15,15 @@ var loginView = view[*v1.Login]{row{"LOGIN", "APP", "KIND", "PROFILE", "STATE", 
 	if l.PendingName != "" {
 		verified += ", and " + l.PendingName + " is pending"
 	}
-	return row{l.Name, l.App, display.Enum(l.Kind), id(l.WorkspaceId), ownerState(l.WorkspaceId, l.Error, l.IsActive), verified}
+	return row{l.Name, l.App, display.Enum(l.Kind), id(l.WorkspaceId), ownerState(l.WorkspaceId, l.Error,
+		l.IsActive), verified}
 }}
 
 func (c *cli) loginCommands() *cobra.Command {
 	var prefix string
 	listing := c.limited(c.verb(operator, "list", "List an app's logins (System)", func([]string) error {
-		return list(c, &v1.ListLoginsResponse{}, loginView, c.api.Logins(c.ctx, &v1.ListLoginsRequest{App: c.app, Prefix: prefix}))
+		return list(c, &v1.ListLoginsResponse{}, loginView,
+			c.api.Logins(c.ctx, &v1.ListLoginsRequest{App: c.app, Prefix: prefix}))
 	}))
 	listing.Flags().StringVar(&prefix, "prefix", "", "only those whose name starts with this `TEXT`")
 	return c.noun("login", "Sign up, sign in, and manage logins",
@@ -30,14 +32,19 @@ func (c *cli) loginCommands() *cobra.Command {
 		listing,
 		c.importLoginsCommand(),
 		c.verb(nobody, "sign-in LOGIN", "Sign in, and use that login for later commands", c.signIn),
-		c.verb(nobody, "redeem CODE VERIFIER", "Sign in with the code from an outside sign-in, and its PKCE verifier", c.redeem),
-		c.verb(user, "sign-out [LOGIN]", "End all of your tokens and sessions, everywhere; System names a login", c.signOut),
-		c.verb(userOrOperator, "password [LOGIN]", "Change your password; System names a login and sets its password", c.changePassword),
+		c.verb(nobody, "redeem CODE VERIFIER",
+			"Sign in with the code from an outside sign-in, and its PKCE verifier", c.redeem),
+		c.verb(user, "sign-out [LOGIN]",
+			"End all of your tokens and sessions, everywhere; System names a login", c.signOut),
+		c.verb(userOrOperator, "password [LOGIN]", "Change your password; System names a login and sets its password",
+			c.changePassword),
 		c.tokenCommand(),
-		c.verb(userOrOperator, "rename [LOGIN] NEW", "Give your login another name; System names a login", c.renameLogin),
+		c.verb(userOrOperator, "rename [LOGIN] NEW", "Give your login another name; System names a login",
+			c.renameLogin),
 		c.sendVerificationCommand(),
 		c.verifyCommand(),
-		c.verb(nobody, "send-reset LOGIN", "Mail a code that resets a password; System gets the code instead", c.sendReset),
+		c.verb(nobody, "send-reset LOGIN",
+			"Mail a code that resets a password; System gets the code instead", c.sendReset),
 		c.verb(nobody, "reset CODE", "Set a new password with such a code", c.resetPassword))
 }
 
@@ -45,33 +52,34 @@ func (c *cli) createLoginCommand() (command *cobra.Command) {
 	request := &v1.CreateLoginRequest{Wait: true}
 	var device, noPassword bool
 	var preferred string
-	command = c.verb(nobody, "create LOGIN", "Create a login, and sign in as it unless a token is given", func(args []string) (err error) {
-		request.App, request.Login = c.app, args[0]
-		if device {
-			request.Kind = v1.SubjectKind_SUBJECT_KIND_DEVICE
-		}
-		if noPassword && !c.isSystem() {
-			return usagef("only System may create a login without a password: add --system")
-		}
-		if command.Flags().Changed("password-hash") && request.PasswordHash == "" {
-			return usagef("--password-hash is empty: for a login without a password, give --no-password")
-		}
-		if c.isAnonymous() && preferred != "" && c.saved != nil {
-			c.api = c.saved.Client // It takes someone with level 112 there.
-		}
-		request.PreferredWorkspaceId, err = c.resolve(preferred)
-		if err != nil {
-			return err
-		}
-		if !noPassword && request.PasswordHash == "" {
-			typed, err := c.passwords(question{"Password", true})
+	command = c.verb(nobody, "create LOGIN", "Create a login, and sign in as it unless a token is given",
+		func(args []string) (err error) {
+			request.App, request.Login = c.app, args[0]
+			if device {
+				request.Kind = v1.SubjectKind_SUBJECT_KIND_DEVICE
+			}
+			if noPassword && !c.isSystem() {
+				return usagef("only System may create a login without a password: add --system")
+			}
+			if command.Flags().Changed("password-hash") && request.PasswordHash == "" {
+				return usagef("--password-hash is empty: for a login without a password, give --no-password")
+			}
+			if c.isAnonymous() && preferred != "" && c.saved != nil {
+				c.api = c.saved.Client // It takes someone with level 112 there.
+			}
+			request.PreferredWorkspaceId, err = c.resolve(preferred)
 			if err != nil {
 				return err
 			}
-			request.Password = typed[0]
-		}
-		return c.createLogin(request)
-	})
+			if !noPassword && request.PasswordHash == "" {
+				typed, err := c.passwords(question{"Password", true})
+				if err != nil {
+					return err
+				}
+				request.Password = typed[0]
+			}
+			return c.createLogin(request)
+		})
 	flags := command.Flags()
 	flags.StringVar(&preferred, "preferred-workspace", "", "make it a member of this `WORKSPACE`, and select that")
 	flags.BoolVar(&device, "device", false, "a device, not a user")
@@ -79,7 +87,8 @@ func (c *cli) createLoginCommand() (command *cobra.Command) {
 	flags.StringVar(&request.FirstName, "first-name", "", "the user's first `NAME`")
 	flags.StringVar(&request.LastName, "last-name", "", "the user's last `NAME`")
 	flags.BoolVar(&request.Verified, "verified", false, "vouch for the address (System)")
-	flags.StringVar(&request.PasswordHash, "password-hash", "", "in place of a password, the bcrypt, Argon2 or Django `HASH` from another system (System)")
+	flags.StringVar(&request.PasswordHash, "password-hash", "",
+		"in place of a password, the bcrypt, Argon2 or Django `HASH` from another system (System)")
 	command.MarkFlagsMutuallyExclusive("no-password", "password-hash")
 	return command
 }
@@ -94,7 +103,8 @@ func (c *cli) createLogin(request *v1.CreateLoginRequest) error {
 	}
 	switch _, err = c.startSession(request.Login, request.Password); {
 	case errors.Is(err, reason.AddressNotVerified):
-		note("This app verifies addresses. Run 'tenantry login verify CODE --with-password' with the code that is mailed to %s, and then sign in.", created.Login.Name)
+		note("This app verifies addresses. Run 'tenantry login verify CODE --with-password' with the code that is "+
+			"mailed to %s, and then sign in.", created.Login.Name)
 	case err != nil:
 		return err
 	default:
@@ -149,7 +159,8 @@ func (c *cli) changePassword(args []string) error {
 	if err != nil {
 		return err
 	}
-	response, err := c.api.ChangePassword(c.ctx, &v1.ChangePasswordRequest{OldPassword: typed[0], NewPassword: typed[1]})
+	response, err := c.api.ChangePassword(c.ctx,
+		&v1.ChangePasswordRequest{OldPassword: typed[0], NewPassword: typed[1]})
 	c.app = self.Login.App
 	if err == nil && c.actsAsSaved() {
 		_, err = c.startSession(self.Login.Name, typed[1])
@@ -168,19 +179,20 @@ func (c *cli) setPassword(login string) error {
 
 func (c *cli) tokenCommand() *cobra.Command {
 	var remember bool
-	command := c.verb(userOrOperator, "token [LOGIN]", "Print a fresh token of yours; System names a login", func(args []string) error {
-		switch {
-		case len(args) == 1:
-			return c.issueToken(args[0], remember)
-		case remember:
-			return usagef("--remember is for System, and needs a LOGIN")
-		case c.actsAsSaved():
-			fresh, err := c.saved.FreshToken(c.ctx)
+	command := c.verb(userOrOperator, "token [LOGIN]", "Print a fresh token of yours; System names a login",
+		func(args []string) error {
+			switch {
+			case len(args) == 1:
+				return c.issueToken(args[0], remember)
+			case remember:
+				return usagef("--remember is for System, and needs a LOGIN")
+			case c.actsAsSaved():
+				fresh, err := c.saved.FreshToken(c.ctx)
+				return c.done(fresh, err, "%s", fresh.GetToken())
+			}
+			fresh, err := c.api.RefreshToken(c.ctx, &v1.RefreshTokenRequest{})
 			return c.done(fresh, err, "%s", fresh.GetToken())
-		}
-		fresh, err := c.api.RefreshToken(c.ctx, &v1.RefreshTokenRequest{})
-		return c.done(fresh, err, "%s", fresh.GetToken())
-	})
+		})
 	command.Flags().BoolVar(&remember, "remember", false, "start a session, and print its refresh token too (System)")
 	return command
 }
@@ -209,7 +221,8 @@ func (c *cli) renameLogin(args []string) error {
 	}
 	renamed, err := c.api.RenameLogin(c.ctx, request)
 	if pending := renamed.GetLogin().GetPendingName(); pending != "" {
-		defer note("The name changes once you run 'tenantry login verify CODE' with the code that is mailed to %s.", pending)
+		defer note("The name changes once you run 'tenantry login verify CODE' with the code that is mailed to %s.",
+			pending)
 	}
 	return c.show(renamed, err, func() string { return loginView.of(renamed.Login) })
 }

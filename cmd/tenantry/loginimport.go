@@ -16,7 +16,8 @@ import (
 
 func (c *cli) importLoginsCommand() *cobra.Command {
 	var dryRun bool
-	command := c.verb(operator, "import FILE", "Create the logins in another system's export, with their password hashes (System)", func(args []string) (err error) {
+	command := c.verb(operator, "import FILE", "Create the logins in another system's export, "+
+		"with their password hashes (System)", func(args []string) (err error) {
 		source := os.Stdin
 		if args[0] != "-" {
 			source, err = os.Open(args[0])
@@ -31,7 +32,8 @@ func (c *cli) importLoginsCommand() *cobra.Command {
 		}
 		return c.importLogins(file, dryRun)
 	})
-	command.Long = command.Short + ".\n\nIt reads CSV or JSON, as Auth0, Supabase, Clerk, Keycloak or Django export it, or with login (or email),\n" +
+	command.Long = command.Short + ".\n\nIt reads CSV or JSON, as Auth0, Supabase, Clerk, " +
+		"Keycloak or Django export it, or with login (or email),\n" +
 		"password_hash, first_name, last_name and verified; - is standard input. A login that exists is left as it is."
 	command.Flags().BoolVar(&dryRun, "dry-run", false, "check the file and count what would be done")
 	return command
@@ -46,13 +48,15 @@ func (c *cli) importLogins(file *loginfile.File, dryRun bool) error {
 		note("Ignoring the columns %q.", file.Ignored)
 	}
 	var line progress.Line
-	counts, err := loginimport.Import{System: c.api, App: c.app, DryRun: dryRun, Report: func(done loginfile.Row, counts loginimport.Counts) {
-		if done.Problem != nil {
-			line.Clear()
-			note("row %d: %v", done.Number, done.Problem)
-		}
-		line.Show(fmt.Sprintf("row %d: %d new, %d existing, %d problem(s)", done.Number, counts.Created, counts.Existing, counts.Problems))
-	}}.Run(c.ctx, file.Rows())
+	counts, err := loginimport.Import{System: c.api, App: c.app, DryRun: dryRun,
+		Report: func(done loginfile.Row, counts loginimport.Counts) {
+			if done.Problem != nil {
+				line.Clear()
+				note("row %d: %v", done.Number, done.Problem)
+			}
+			line.Show(fmt.Sprintf("row %d: %d new, %d existing, %d problem(s)",
+				done.Number, counts.Created, counts.Existing, counts.Problems))
+		}}.Run(c.ctx, file.Rows())
 	line.Clear()
 	if dryRun {
 		note("This is a dry run: nothing was changed.")

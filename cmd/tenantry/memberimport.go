@@ -22,27 +22,34 @@ type importOptions struct {
 
 func (c *cli) importMembersCommand() *cobra.Command {
 	var options importOptions
-	command := c.inWorkspace("import FILE", "Add the logins in a CSV file that exist, and invite the others", func(workspace uint64, args []string) error {
-		steps, err := c.planImport(workspace, args[0], options)
-		if err != nil {
-			return err
-		}
-		if options.dryRun {
-			note("This is a dry run: nothing was changed.")
-			return c.showSteps(steps)
-		}
-		for i, next := range steps {
-			if err := next.Apply(c.ctx, c.api, workspace); err != nil { // The codes so far are shown nowhere else.
-				return errors.Join(c.showSteps(steps[:i]), fmt.Errorf("row %d: %w\nThe rows before it are done; it is safe to run the import again", next.Row, err))
+	command := c.inWorkspace("import FILE", "Add the logins in a CSV file that exist, and invite the others",
+		func(workspace uint64, args []string) error {
+			steps, err := c.planImport(workspace, args[0], options)
+			if err != nil {
+				return err
 			}
-		}
-		return c.showSteps(steps)
-	})
-	command.Long = command.Short + ".\n\nIts columns are login (or email), role, and optionally groups and expires. The whole file is checked first."
+			if options.dryRun {
+				note("This is a dry run: nothing was changed.")
+				return c.showSteps(steps)
+			}
+			for i, next := range steps {
+				if err := next.Apply(c.ctx, c.api, workspace); err != nil { // The codes so far are shown nowhere else.
+					return errors.Join(c.showSteps(steps[:i]),
+						fmt.Errorf("row %d: %w\nThe rows before it are done; it is safe to run the import again",
+							next.Row, err))
+				}
+			}
+			return c.showSteps(steps)
+		})
+	command.Long = command.Short + ".\n\nIts columns are login (or email), role, and optionally groups and expires. " +
+		"The whole file is checked first."
 	command.Flags().BoolVar(&options.dryRun, "dry-run", false, "check the file and show what would be done")
-	command.Flags().BoolVar(&options.Readmit, "readmit", false, "also add those who are invited, have declined, were removed or have left")
-	command.Flags().BoolVar(&options.VerifiedOnly, "verified-only", false, "invite a login whose address is not verified, instead of adding it")
-	command.Flags().Var(&options.role, "role", "everyone's role, if the file has no column for it: admin, read or guest")
+	command.Flags().BoolVar(&options.Readmit, "readmit", false,
+		"also add those who are invited, have declined, were removed or have left")
+	command.Flags().BoolVar(&options.VerifiedOnly, "verified-only", false,
+		"invite a login whose address is not verified, instead of adding it")
+	command.Flags().Var(&options.role, "role",
+		"everyone's role, if the file has no column for it: admin, read or guest")
 	return command
 }
 

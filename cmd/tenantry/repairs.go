@@ -36,10 +36,18 @@ func repairsOf(r *node.Repairs) *repairsView {
 		return spelt
 	}
 	return &repairsView{
-		DroppedMessages: r.DroppedMessages, OwningDocuments: r.OwningDocuments, Memberships: r.Memberships,
-		Preferences: r.Preferences, Flows: r.Flows, Apps: append([]string{}, r.Apps...),
-		Lost: spell(r.Lost), Destroyed: spell(r.Destroyed),
-		Moved: spell(r.Moved), Renamed: spell(r.Renamed), Rootless: spell(r.Rootless), RenamedLogins: spell(r.RenamedLogins),
+		DroppedMessages: r.DroppedMessages,
+		OwningDocuments: r.OwningDocuments,
+		Memberships:     r.Memberships,
+		Preferences:     r.Preferences,
+		Flows:           r.Flows,
+		Apps:            append([]string{}, r.Apps...),
+		Lost:            spell(r.Lost),
+		Destroyed:       spell(r.Destroyed),
+		Moved:           spell(r.Moved),
+		Renamed:         spell(r.Renamed),
+		Rootless:        spell(r.Rootless),
+		RenamedLogins:   spell(r.RenamedLogins),
 	}
 }
 
@@ -87,7 +95,8 @@ func droppedSecretsOf(dropped []node.DroppedSecret) (views []droppedSecretView, 
 	for _, secret := range dropped {
 		views = append(views, droppedSecretView(secret))
 		if secret.Webhook != "" {
-			text += fmt.Sprintf("  The secret of the webhook %s in the app %s, which is switched off\n", secret.Webhook, secret.App)
+			text += fmt.Sprintf("  The secret of the webhook %s in the app %s, which is switched off\n",
+				secret.Webhook, secret.App)
 		} else {
 			text += fmt.Sprintf("  The client secret of the provider %s in the app %s\n", secret.Provider, secret.App)
 		}

@@ -54,7 +54,8 @@ func (c *cli) root() *cobra.Command {
 	root.AddCommand(c.serveCommand(), c.consoleCommand(), c.versionCommand(),
 		c.loginCommands(), c.sessionCommands(), c.identityCommands(),
 		c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
-		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.commandCommands(), c.eventCommands(), c.keyCommands(),
+		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.commandCommands(), c.eventCommands(),
+		c.keyCommands(),
 		c.appCommands(), c.webhookCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
 	return root
 }
@@ -78,7 +79,8 @@ func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command
 
 // addCallFlags adds those that say where to call, and as whom.
 func (c *cli) addCallFlags(flags *pflag.FlagSet) {
-	flags.StringSliceVar(&c.servers, "server", nil, "`URL` of a node, or several with commas (default: that of the saved sign-in, else "+client.DefaultServer+")")
+	flags.StringSliceVar(&c.servers, "server", nil,
+		"`URL` of a node, or several with commas (default: that of the saved sign-in, else "+client.DefaultServer+")")
 	flags.StringVar(&c.token, "token", "", "call with this `TOKEN`, not the saved sign-in")
 	flags.StringVar(&c.tokenFile, "token-file", "", "call with the token in this `FILE`")
 	flags.StringVar(&c.caFile, "ca-file", "", "trust the certificates in this PEM `FILE` for an https server")
@@ -129,7 +131,8 @@ func argumentsOf(usage string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		switch {
 		case len(args) > len(names) && !strings.HasSuffix(usage, "...]"):
-			return fmt.Errorf("unexpected argument %q: the usage is %q, and a name with spaces needs quotes", args[len(names)], usage)
+			return fmt.Errorf("unexpected argument %q: the usage is %q, and a name with spaces needs quotes",
+				args[len(names)], usage)
 		case len(args) < len(needed):
 			return fmt.Errorf("%s is missing", needed[len(args)])
 		}

@@ -25,7 +25,8 @@ func (c *cli) inWorkspace(usage, summary string, run func(workspace uint64, args
 }
 
 func (c *cli) withWorkspaceFlag(command *cobra.Command) *cobra.Command {
-	command.Flags().StringVarP(&c.workspace, "workspace", "w", "", workspaceUsage+" (default: the preferred one, or an API key's own)")
+	command.Flags().StringVarP(&c.workspace, "workspace", "w", "",
+		workspaceUsage+" (default: the preferred one, or an API key's own)")
 	cmdline.FromEnvironment(command.Flags(), "workspace")
 	command.PreRunE = refuseEmptyWorkspace
 	return command
@@ -73,17 +74,21 @@ func (c *cli) orPreferred(workspace uint64) (uint64, error) {
 	return workspace, nil
 }
 
-// onWorkspace is like verb, for one whose only argument is a workspace. --workspace may stand for it, but no default does.
+// onWorkspace is like verb, for one whose only argument is a workspace. --workspace may stand for it, but no default
+// does.
 func (c *cli) onWorkspace(who role, usage, summary string, run func(workspace uint64) error) *cobra.Command {
 	return c.workspaceFirst(who, usage, summary, func(workspace uint64, _ []string) error { return run(workspace) })
 }
 
 // onWorkspaceWith is like onWorkspace, for a verb with a second argument.
 func (c *cli) onWorkspaceWith(usage, summary string, run func(workspace uint64, argument string) error) *cobra.Command {
-	return c.workspaceFirst(user, usage, summary, func(workspace uint64, args []string) error { return run(workspace, args[len(args)-1]) })
+	return c.workspaceFirst(user, usage, summary,
+		func(workspace uint64, args []string) error { return run(workspace, args[len(args)-1]) })
 }
 
-func (c *cli) workspaceFirst(who role, usage, summary string, run func(workspace uint64, args []string) error) *cobra.Command {
+func (c *cli) workspaceFirst(
+	who role, usage, summary string, run func(workspace uint64, args []string) error,
+) *cobra.Command {
 	command := c.verb(who, usage, summary, func(args []string) error {
 		workspace, err := c.resolve(c.workspace)
 		if err != nil {

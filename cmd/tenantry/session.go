@@ -13,27 +13,33 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var sessionView = view[*v1.Session]{row{"ID", "STARTED", "LAST USED", "CURRENT", "USER AGENT"}, func(s *v1.Session) row {
-	return row{id(s.Id), display.Time(s.CreatedAt), display.Time(s.LastUsedAt), yesNo(s.Current), s.UserAgent}
-}}
+var sessionView = view[*v1.Session]{row{"ID", "STARTED", "LAST USED", "CURRENT", "USER AGENT"},
+	func(s *v1.Session) row {
+		return row{id(s.Id), display.Time(s.CreatedAt), display.Time(s.LastUsedAt), yesNo(s.Current), s.UserAgent}
+	}}
 
 func (c *cli) sessionCommands() *cobra.Command {
 	return c.noun("session", "See where a login is signed in, and end that",
-		c.limited(c.verb(userOrOperator, "list [LOGIN]", "List your sessions; System names a login", func(args []string) error {
-			return list(c, &v1.ListSessionsResponse{}, sessionView, c.api.Sessions(c.ctx, &v1.ListSessionsRequest{App: c.app, Login: optional(args, 0)}))
-		})),
-		c.verb(userOrOperator, "end ID [LOGIN]", "End one of your sessions and its tokens; System names a login", func(args []string) error {
-			session, err := parseID("a session", args[0])
-			if err != nil {
-				return err
-			}
-			response, err := c.api.EndSession(c.ctx, &v1.EndSessionRequest{SessionId: session, App: c.app, Login: optional(args, 1)})
-			return c.done(response, err, "Ended session %d.", session)
-		}))
+		c.limited(c.verb(userOrOperator, "list [LOGIN]", "List your sessions; System names a login",
+			func(args []string) error {
+				return list(c, &v1.ListSessionsResponse{}, sessionView,
+					c.api.Sessions(c.ctx, &v1.ListSessionsRequest{App: c.app, Login: optional(args, 0)}))
+			})),
+		c.verb(userOrOperator, "end ID [LOGIN]", "End one of your sessions and its tokens; System names a login",
+			func(args []string) error {
+				session, err := parseID("a session", args[0])
+				if err != nil {
+					return err
+				}
+				response, err := c.api.EndSession(c.ctx,
+					&v1.EndSessionRequest{SessionId: session, App: c.app, Login: optional(args, 1)})
+				return c.done(response, err, "Ended session %d.", session)
+			}))
 }
 
 func (c *cli) startSession(login, password string) (*v1.SignInResponse, error) {
-	session, err := c.anonymous.SignIn(c.ctx, &v1.SignInRequest{App: c.app, Login: login, Password: password, Remember: true})
+	session, err := c.anonymous.SignIn(c.ctx,
+		&v1.SignInRequest{App: c.app, Login: login, Password: password, Remember: true})
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +54,8 @@ type startedSession interface {
 	signin.Tokens
 }
 
-// saveSession moves the refresh token from the response to the saved sign-in. Whoever else used it would end the session.
+// saveSession moves the refresh token from the response to the saved sign-in. Whoever else used it would end the
+// session.
 func (c *cli) saveSession(started startedSession) error {
 	replaced, err := signin.Replace(c.ctx, c.servers, started)
 	started.ProtoReflect().Clear(started.ProtoReflect().Descriptor().Fields().ByName("refresh_token"))

@@ -22,33 +22,35 @@ type branch struct {
 }
 
 func (c *cli) treeCommand() *cobra.Command {
-	return c.onWorkspace(user, "tree [WORKSPACE]", "Show a workspace and all below it; by default your profile", func(workspace uint64) error {
-		tops := []uint64{workspace}
-		if workspace == 0 {
-			var err error
-			tops, err = c.treeTops()
-			if err != nil {
-				return err
+	return c.onWorkspace(user, "tree [WORKSPACE]", "Show a workspace and all below it; by default your profile",
+		func(workspace uint64) error {
+			tops := []uint64{workspace}
+			if workspace == 0 {
+				var err error
+				tops, err = c.treeTops()
+				if err != nil {
+					return err
+				}
 			}
-		}
-		rows := []row{{"NAME", "ID", "KIND", "STATE"}}
-		var forest struct {
-			Workspaces []*branch `json:"workspaces"`
-		}
-		for _, top := range tops {
-			found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: top})
-			if err != nil {
-				return err
+			rows := []row{{"NAME", "ID", "KIND", "STATE"}}
+			var forest struct {
+				Workspaces []*branch `json:"workspaces"`
 			}
-			w := found.Workspace
-			trunk := &branch{WorkspaceID: id(top), Name: w.Name, Kind: w.Kind, State: ownerState(top, cmp.Or(w.CreateError, w.InitError), w.IsActive)}
-			if err := c.grow(trunk, top); err != nil {
-				return err
+			for _, top := range tops {
+				found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: top})
+				if err != nil {
+					return err
+				}
+				w := found.Workspace
+				trunk := &branch{WorkspaceID: id(top), Name: w.Name, Kind: w.Kind, State: ownerState(top,
+					cmp.Or(w.CreateError, w.InitError), w.IsActive)}
+				if err := c.grow(trunk, top); err != nil {
+					return err
+				}
+				forest.Workspaces, rows = append(forest.Workspaces, trunk), append(rows, trunk.rows("", "")...)
 			}
-			forest.Workspaces, rows = append(forest.Workspaces, trunk), append(rows, trunk.rows("", "")...)
-		}
-		return c.showOwn(forest, table(rows...))
-	})
+			return c.showOwn(forest, table(rows...))
+		})
 }
 
 // treeTops returns the caller's profile; for System, the app's platform workspace and every profile.
@@ -79,7 +81,10 @@ func (c *cli) grow(parent *branch, workspace uint64) error {
 		if parent.Closed {
 			return errfilter.Ignore(err, reason.WorkspaceNotFound, reason.WorkspaceNotActive, reason.LevelTooLow)
 		}
-		twig := &branch{WorkspaceID: id(child.WorkspaceId), Name: child.Name, Kind: child.Kind, State: ownerState(child.WorkspaceId, child.Error, child.IsActive)}
+		twig := &branch{
+			WorkspaceID: id(child.WorkspaceId), Name: child.Name, Kind: child.Kind,
+			State: ownerState(child.WorkspaceId, child.Error, child.IsActive),
+		}
 		parent.Children = append(parent.Children, twig)
 		if child.WorkspaceId != 0 && child.Error == "" {
 			if err := c.grow(twig, child.WorkspaceId); err != nil {

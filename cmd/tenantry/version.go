@@ -16,7 +16,8 @@ func version() string {
 }
 
 func (c *cli) versionCommand() *cobra.Command {
-	return &cobra.Command{Use: "version", Short: "Show which build this is", Args: argumentsOf("version"), Run: func(*cobra.Command, []string) {
-		fmt.Println("tenantry", version())
-	}}
+	return &cobra.Command{Use: "version", Short: "Show which build this is", Args: argumentsOf("version"),
+		Run: func(*cobra.Command, []string) {
+			fmt.Println("tenantry", version())
+		}}
 }

@@ -19,15 +19,18 @@ var (
 	childView = view[*v1.ChildWorkspace]{row{"ID", "NAME", "KIND", "STATE"}, func(w *v1.ChildWorkspace) row {
 		return row{id(w.WorkspaceId), w.Name, w.Kind, ownerState(w.WorkspaceId, w.Error, w.IsActive)}
 	}}
-	joinedView = view[*v1.JoinedWorkspace]{row{"ID", "NAME", "ROLE", "ACTIVE", "EXPIRES"}, func(w *v1.JoinedWorkspace) row {
-		return row{id(w.WorkspaceId), w.Name, display.Enum(w.Role), yesNo(w.IsActive), display.Time(w.ExpiresAt)}
-	}}
-	statusView = view[*v1.WorkspaceDescriptor]{row{"ID", "NAME", "KIND", "STATUS"}, func(w *v1.WorkspaceDescriptor) row {
-		return row{id(w.WorkspaceId), w.Name, w.Kind, statusOf(w)}
-	}}
-	summaryView = view[*v1.WorkspaceSummary]{row{"ID", "NAME", "KIND", "STATUS", "PARENT"}, func(w *v1.WorkspaceSummary) row {
-		return row{id(w.WorkspaceId), w.Name, w.Kind, display.Enum(w.Status), id(w.ParentId)}
-	}}
+	joinedView = view[*v1.JoinedWorkspace]{row{"ID", "NAME", "ROLE", "ACTIVE", "EXPIRES"},
+		func(w *v1.JoinedWorkspace) row {
+			return row{id(w.WorkspaceId), w.Name, display.Enum(w.Role), yesNo(w.IsActive), display.Time(w.ExpiresAt)}
+		}}
+	statusView = view[*v1.WorkspaceDescriptor]{row{"ID", "NAME", "KIND", "STATUS"},
+		func(w *v1.WorkspaceDescriptor) row {
+			return row{id(w.WorkspaceId), w.Name, w.Kind, statusOf(w)}
+		}}
+	summaryView = view[*v1.WorkspaceSummary]{row{"ID", "NAME", "KIND", "STATUS", "PARENT"},
+		func(w *v1.WorkspaceSummary) row {
+			return row{id(w.WorkspaceId), w.Name, w.Kind, display.Enum(w.Status), id(w.ParentId)}
+		}}
 )
 
 func statusOf(w *v1.WorkspaceDescriptor) string {
@@ -53,7 +56,8 @@ func describeWorkspace(w *v1.WorkspaceDescriptor, data *structpb.Struct) string 
 }
 
 func (c *cli) workspaceCommands() *cobra.Command {
-	show := c.onWorkspace(user, "show [WORKSPACE]", "Show a workspace and its data document; by default the preferred one", c.showWorkspace)
+	show := c.onWorkspace(user, "show [WORKSPACE]",
+		"Show a workspace and its data document; by default the preferred one", c.showWorkspace)
 	cmdline.FromEnvironment(show.Flags(), "workspace")
 	return c.noun("workspace", "Create workspaces, and take them through their life",
 		c.createWorkspaceCommand(),
@@ -103,19 +107,21 @@ func (c *cli) createWorkspaceCommand() *cobra.Command {
 	var start input
 	var parent string
 	var noWait bool
-	command := c.verb(user, "create NAME", "Create a workspace, and wait until it is ready", func(args []string) (err error) {
-		request.App, request.Name, request.TemplateName, request.Wait = c.app, args[0], start.template, !noWait
-		request.InitData, request.TemplateParams, err = start.read()
-		if err != nil {
-			return err
-		}
-		request.ParentId, err = c.resolve(parent)
-		if err != nil {
-			return err
-		}
-		created, err := c.api.CreateWorkspace(c.ctx, request)
-		return cmp.Or(c.show(created, err, func() string { return childView.of(created.Child) }), errFailed(created.GetChild().GetError()))
-	})
+	command := c.verb(user, "create NAME", "Create a workspace, and wait until it is ready",
+		func(args []string) (err error) {
+			request.App, request.Name, request.TemplateName, request.Wait = c.app, args[0], start.template, !noWait
+			request.InitData, request.TemplateParams, err = start.read()
+			if err != nil {
+				return err
+			}
+			request.ParentId, err = c.resolve(parent)
+			if err != nil {
+				return err
+			}
+			created, err := c.api.CreateWorkspace(c.ctx, request)
+			return cmp.Or(c.show(created, err, func() string { return childView.of(created.Child) }),
+				errFailed(created.GetChild().GetError()))
+		})
 	start.addFlags(command)
 	command.Flags().StringVar(&parent, "parent", "", "the parent `WORKSPACE` (default: the root's profile)")
 	command.Flags().StringVar(&request.Kind, "kind", "", "a `KIND` that the app declares (default sys.Workspace)")
@@ -131,18 +137,21 @@ func addNoWait(command *cobra.Command, noWait *bool) {
 func (c *cli) listWorkspacesCommand() *cobra.Command {
 	var parent, login string
 	var all bool
-	command := c.verb(user, "list", "List the workspaces that you are a member of, or the children of one", func([]string) error {
-		of, err := c.resolve(cmp.Or(parent, login))
-		switch {
-		case err != nil:
-			return err
-		case parent != "":
-			return list(c, &v1.ListChildWorkspacesResponse{}, childView, c.api.Children(c.ctx, &v1.ListChildWorkspacesRequest{ParentId: of}))
-		case of == 0 && c.isSystem():
-			return usagef("System is a member of nothing: give --login or --parent")
-		}
-		return list(c, &v1.ListJoinedWorkspacesResponse{}, joinedView, c.api.Joined(c.ctx, &v1.ListJoinedWorkspacesRequest{ProfileId: of, IncludeInactive: all}))
-	})
+	command := c.verb(user, "list", "List the workspaces that you are a member of, or the children of one",
+		func([]string) error {
+			of, err := c.resolve(cmp.Or(parent, login))
+			switch {
+			case err != nil:
+				return err
+			case parent != "":
+				return list(c, &v1.ListChildWorkspacesResponse{}, childView,
+					c.api.Children(c.ctx, &v1.ListChildWorkspacesRequest{ParentId: of}))
+			case of == 0 && c.isSystem():
+				return usagef("System is a member of nothing: give --login or --parent")
+			}
+			return list(c, &v1.ListJoinedWorkspacesResponse{}, joinedView,
+				c.api.Joined(c.ctx, &v1.ListJoinedWorkspacesRequest{ProfileId: of, IncludeInactive: all}))
+		})
 	command.Flags().StringVar(&parent, "parent", "", "list the children of this `WORKSPACE`")
 	command.Flags().StringVar(&login, "login", "", "list the workspaces of this `LOGIN` (System)")
 	command.Flags().BoolVar(&all, "all", false, "include inactive ones")
@@ -152,14 +161,17 @@ func (c *cli) listWorkspacesCommand() *cobra.Command {
 
 func (c *cli) searchWorkspacesCommand() *cobra.Command {
 	request := new(v1.ListWorkspacesRequest)
-	command := c.verb(operator, "search", "List an app's workspaces by name, kind and status (System)", func([]string) error {
-		request.App = c.app
-		return list(c, &v1.ListWorkspacesResponse{}, summaryView, c.api.Workspaces(c.ctx, request))
-	})
+	command := c.verb(operator, "search", "List an app's workspaces by name, kind and status (System)",
+		func([]string) error {
+			request.App = c.app
+			return list(c, &v1.ListWorkspacesResponse{}, summaryView, c.api.Workspaces(c.ctx, request))
+		})
 	command.Flags().StringVar(&request.Prefix, "prefix", "", "only those whose name starts with this `TEXT`")
 	command.Flags().BoolVar(&request.IgnoreAccents, "ignore-accents", false, "compare the prefix without accents")
-	command.Flags().StringVar(&request.Kind, "kind", "", "only those of this `KIND`; profiles are listed only if it is theirs")
-	command.Flags().Var((*statusFlag)(&request.Status), "status", "only those with this status: "+strings.Join(statusNames(), ", "))
+	command.Flags().StringVar(&request.Kind, "kind", "",
+		"only those of this `KIND`; profiles are listed only if it is theirs")
+	command.Flags().Var((*statusFlag)(&request.Status), "status",
+		"only those with this status: "+strings.Join(statusNames(), ", "))
 	return c.limited(command)
 }
 
@@ -170,7 +182,8 @@ func (s *statusFlag) String() string { return display.Enum(v1.WorkspaceStatus(*s
 
 func (s *statusFlag) Set(text string) error {
 	const prefix = "WORKSPACE_STATUS_"
-	*s = statusFlag(v1.WorkspaceStatus_value[prefix+strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), prefix)])
+	*s = statusFlag(
+		v1.WorkspaceStatus_value[prefix+strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), prefix)])
 	if *s == 0 {
 		return errors.New("use one of " + strings.Join(statusNames(), ", "))
 	}
@@ -187,7 +200,8 @@ func statusNames() (names []string) {
 func (c *cli) useCommand() *cobra.Command {
 	var none bool
 	var login string
-	command := c.onWorkspace(user, "use [WORKSPACE]", "Prefer a workspace, so that other commands need no --workspace; or show which that is", func(workspace uint64) error {
+	command := c.onWorkspace(user, "use [WORKSPACE]", "Prefer a workspace, "+
+		"so that other commands need no --workspace; or show which that is", func(workspace uint64) error {
 		profile, err := c.resolve(login)
 		switch {
 		case err != nil:
@@ -196,7 +210,8 @@ func (c *cli) useCommand() *cobra.Command {
 			response, err := c.api.SetPreferredWorkspace(c.ctx, &v1.SetPreferredWorkspaceRequest{ProfileId: profile})
 			return c.done(response, err, "No workspace is preferred.")
 		case workspace != 0:
-			response, err := c.api.SetPreferredWorkspace(c.ctx, &v1.SetPreferredWorkspaceRequest{ProfileId: profile, WorkspaceId: workspace})
+			response, err := c.api.SetPreferredWorkspace(c.ctx,
+				&v1.SetPreferredWorkspaceRequest{ProfileId: profile, WorkspaceId: workspace})
 			return c.done(response, err, "Workspace %d is preferred.", workspace)
 		}
 		found, err := c.api.GetPreferredWorkspace(c.ctx, &v1.GetPreferredWorkspaceRequest{ProfileId: profile})
@@ -218,14 +233,15 @@ func (c *cli) showWorkspace(workspace uint64) error {
 
 func (c *cli) updateWorkspaceCommand() *cobra.Command {
 	var text string
-	command := c.onWorkspace(user, "update WORKSPACE", "Replace a workspace's data document", func(workspace uint64) error {
-		data, err := readData("data", text)
-		if err != nil {
-			return err
-		}
-		updated, err := c.api.UpdateWorkspace(c.ctx, &v1.UpdateWorkspaceRequest{WorkspaceId: workspace, Data: data})
-		return c.show(updated, err, func() string { return describeWorkspace(updated.Workspace, updated.Data) })
-	})
+	command := c.onWorkspace(user, "update WORKSPACE", "Replace a workspace's data document",
+		func(workspace uint64) error {
+			data, err := readData("data", text)
+			if err != nil {
+				return err
+			}
+			updated, err := c.api.UpdateWorkspace(c.ctx, &v1.UpdateWorkspaceRequest{WorkspaceId: workspace, Data: data})
+			return c.show(updated, err, func() string { return describeWorkspace(updated.Workspace, updated.Data) })
+		})
 	command.Flags().StringVar(&text, "data", "", dataUsage)
 	cobra.CheckErr(command.MarkFlagRequired("data"))
 	return command

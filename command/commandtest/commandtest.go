@@ -1,4 +1,5 @@
-// Package commandtest runs commands without a node: in memory, with a clock that the test moves, under the rules of a real one.
+// Package commandtest runs commands without a node: in memory, with a clock that the test moves, under the rules of a
+// real one.
 package commandtest
 
 import (
@@ -32,7 +33,8 @@ type App struct {
 
 const borrowing = "commandtest.Do"
 
-// New returns an app with no workspace. Its name is the one that the commands are for, which is "default" unless they say.
+// New returns an app with no workspace. Its name is the one that the commands are for, which is "default" unless they
+// say.
 func New(t testing.TB, name string, commands ...command.Command) *App {
 	t.Helper()
 	a := &App{t: t, name: name, now: time.Now(), workspaces: map[rules.WorkspaceID]*rules.Layer{}}
@@ -65,7 +67,8 @@ func (a *App) Advance(by time.Duration) {
 	a.t.Helper()
 	end := a.now.Add(by)
 	for a.deliver(); len(a.pending) > 0; a.deliver() {
-		next := slices.MinFunc(a.pending, func(a, b *record.Message) int { return a.DueAt.AsTime().Compare(b.DueAt.AsTime()) })
+		next := slices.MinFunc(a.pending,
+			func(a, b *record.Message) int { return a.DueAt.AsTime().Compare(b.DueAt.AsTime()) })
 		if next.DueAt.AsTime().After(end) {
 			break
 		}
@@ -78,7 +81,9 @@ func (a *App) open(id rules.WorkspaceID) (*rules.Layer, rules.Env) {
 	if a.workspaces[id] == nil {
 		a.workspaces[id] = new(rules.Layer)
 	}
-	return a.workspaces[id], rules.Env{Self: id, Layout: layout, Now: a.now, Format: record.NewestFormat, NewUUID: uuid.NewString}
+	return a.workspaces[id], rules.Env{
+		Self: id, Layout: layout, Now: a.now, Format: record.NewestFormat, NewUUID: uuid.NewString,
+	}
 }
 
 func (a *App) commit(state *rules.Layer, effects rules.Effects) {
@@ -95,7 +100,8 @@ func (a *App) deliver() {
 	a.t.Helper()
 	const endless = 100_000
 	for range endless {
-		at := slices.IndexFunc(a.pending, func(message *record.Message) bool { return !message.DueAt.AsTime().After(a.now) })
+		at := slices.IndexFunc(a.pending,
+			func(message *record.Message) bool { return !message.DueAt.AsTime().After(a.now) })
 		if at < 0 {
 			return
 		}

@@ -34,13 +34,15 @@ func TestEachTimerRunsAtItsTimeForWhoeverSetIt(t *testing.T) {
 		}
 	})
 	app.Advance(150 * time.Minute)
-	rig.Equal(t, commandtest.Emitted(to, stamped), []stamp{{start.Add(time.Hour), from.Caller, from.ID}, {start.Add(2 * time.Hour), from.Caller, from.ID}})
+	rig.Equal(t, commandtest.Emitted(to, stamped),
+		[]stamp{{start.Add(time.Hour), from.Caller, from.ID}, {start.Add(2 * time.Hour), from.Caller, from.ID}})
 	rig.Equal(t, app.Now(), start.Add(150*time.Minute))
 }
 
 func TestCallsAreRefusedAsANodeWould(t *testing.T) {
 	type number struct{ N int64 }
-	echo := command.New("Echo", command.NeedsLevel(1), func(_ *command.Tx, n number) (number, error) { return n, nil }, command.InApp("shop"))
+	echo := command.New("Echo", command.NeedsLevel(1), func(_ *command.Tx, n number) (number, error) { return n, nil },
+		command.InApp("shop"))
 	shop := commandtest.New(t, "shop", mark, echo).Workspace("")
 	rig.Call(commandtest.Execute(shop, mark, command.None{})).Refused(t, reason.CommandNotFound)
 	rig.Call(commandtest.Execute(shop, echo, number{1<<53 + 1})).Refused(t, reason.InvalidField)

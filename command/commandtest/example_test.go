@@ -19,10 +19,11 @@ func Example() {
 		rung.Emit(tx, reminder)
 		return command.None{}, nil
 	})
-	remind := command.New("Remind", command.NeedsLevel(32), func(tx *command.Tx, reminder Reminder) (command.None, error) {
-		ring.Send(tx, tx.Workspace(), reminder, command.Timer("reminder", tx.Now().Add(time.Hour)))
-		return command.None{}, nil
-	})
+	remind := command.New("Remind", command.NeedsLevel(32),
+		func(tx *command.Tx, reminder Reminder) (command.None, error) {
+			ring.Send(tx, tx.Workspace(), reminder, command.Timer("reminder", tx.Now().Add(time.Hour)))
+			return command.None{}, nil
+		})
 
 	app := commandtest.New(t, "default", ring, remind)
 	acme := app.Workspace("")

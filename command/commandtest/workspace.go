@@ -18,7 +18,8 @@ import (
 // Workspace is an active workspace.
 type Workspace struct {
 	ID uint64
-	// Caller is whom commands see as their caller. It is System at first, and passes every check of access whoever it is.
+	// Caller is whom commands see as their caller. It is System at first, and passes every check of access whoever it
+	// is.
 	Caller command.Caller
 	app    *App
 }
@@ -29,7 +30,8 @@ func (a *App) Workspace(kind string) *Workspace {
 	a.serial++
 	id := layout.IssuedID(1, a.serial)
 	// Its root is a registry's id, so that nothing has to answer for a profile.
-	plan := &record.Blueprint{App: a.name, Name: "Test", Kind: cmp.Or(kind, record.KindWorkspace), OwnerKind: record.OwnerChild, Root: &record.Person{ProfileId: 1, Login: "root"}}
+	plan := &record.Blueprint{App: a.name, Name: "Test", Kind: cmp.Or(kind,
+		record.KindWorkspace), OwnerKind: record.OwnerChild, Root: &record.Person{ProfileId: 1, Login: "root"}}
 	body, err := rules.Pack(&record.InitializeWorkspace{Blueprint: plan})
 	a.check(err)
 	a.pending = append(a.pending, &record.Message{Receiver: uint64(id), Cause: rules.System(), Body: body})
@@ -41,7 +43,9 @@ func (w *Workspace) call(request proto.Message) (proto.Message, error) {
 	a := w.app
 	a.t.Helper()
 	state, env := a.open(rules.WorkspaceID(w.ID))
-	caller := &record.Caller{IsSystem: true, Person: &record.Person{Login: w.Caller.Name, ProfileId: w.Caller.ProfileID}}
+	caller := &record.Caller{
+		IsSystem: true, Person: &record.Person{Login: w.Caller.Name, ProfileId: w.Caller.ProfileID},
+	}
 	decision, err := a.rules.Decide(state, env, &record.Request{Caller: caller}, request)
 	a.commit(state, decision.Effects)
 	a.deliver()

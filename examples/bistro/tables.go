@@ -103,7 +103,8 @@ func checkAvailable(tx *command.Tx, booking Booking) error {
 	if _, err := time.Parse(time.DateOnly, booking.Day); err != nil || booking.Table == 0 || booking.Guest == "" {
 		return errors.New("a booking needs a day like 2099-03-25, a table and a guest")
 	}
-	if other, taken := reservations.Get(tx, booking.key()); taken && (other.HeldUntil.IsZero() || other.Guest != booking.Guest) {
+	if other, taken := reservations.Get(tx, booking.key()); taken &&
+		(other.HeldUntil.IsZero() || other.Guest != booking.Guest) {
 		return fmt.Errorf("table %d is taken on %s", booking.Table, booking.Day)
 	}
 	return nil

@@ -1,4 +1,5 @@
-// Package cmdline is what the command shares with programs that embed a node: variables for flags, signals and exit statuses.
+// Package cmdline is what the command shares with programs that embed a node: variables for flags, signals and exit
+// statuses.
 package cmdline
 
 import (

@@ -12,7 +12,8 @@ func Escape(text string, keepLines bool) string {
 	const zeroWidthNonJoiner, zeroWidthJoiner = 0x200c, 0x200d // Part of ordinary Persian, and of emoji.
 	var safe strings.Builder
 	for _, r := range text {
-		harmless := !unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) || r == zeroWidthNonJoiner || r == zeroWidthJoiner
+		harmless := !unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) || r == zeroWidthNonJoiner ||
+			r == zeroWidthJoiner
 		switch {
 		case harmless, r == '\n' && keepLines:
 			safe.WriteRune(r)

@@ -26,7 +26,9 @@ func TestEstimatesAreNearTheRealMemory(t *testing.T) {
 		}
 		held := heap() - before
 		wire, _ := proto.Marshal(data)
-		for form, got := range map[string]int{"JSON": OfJSON(text), "wire": OfWire(wire, data.ProtoReflect().Descriptor(), 100), "values": OfValues(data)} {
+		for form, got := range map[string]int{
+			"JSON": OfJSON(text), "wire": OfWire(wire, data.ProtoReflect().Descriptor(), 100), "values": OfValues(data),
+		} {
 			if got < held*2/3 || got > 5*held {
 				t.Errorf("%s as %s: estimated %d bytes, and it takes %d", element, form, got, held)
 			}

@@ -36,7 +36,8 @@ func FindInexact(object []byte) (path string, found bool) {
 
 // isInexact compares digits, since parsing a long number exactly takes quadratic time.
 func isInexact(literal []byte) bool {
-	if len(literal) < len(maxExactDigits) { // With so few digits, the parsed number still shows whether it is too large.
+	// With so few digits, the parsed number still shows whether it is too large.
+	if len(literal) < len(maxExactDigits) {
 		return false
 	}
 	n := readNumber(literal)

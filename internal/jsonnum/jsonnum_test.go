@@ -25,7 +25,8 @@ func TestTheFirstInexactIntegerHasItsPath(t *testing.T) {
 		`{"data":[1` + zeros + `]}`:                                                      "data[0]",
 		`{"data":[0.` + zeros + `1,1` + zeros + `e-1048576,1e` + zeros + `1]}`:           "",
 		`{"data":[1e-99999999999999999999,1e99999999999999999999]}`:                      "",
-		`{"data":{"` + strings.Repeat("é", 9999) + `":[9007199254740993]}}`:              "data." + strings.Repeat("é", 97) + "…",
+		`{"data":{"` + strings.Repeat("é", 9999) + `":[9007199254740993]}}`: "data." +
+			strings.Repeat("é", 97) + "…",
 	} {
 		if got, found := jsonnum.FindInexact([]byte(object)); got != want || found != (want != "") {
 			t.Errorf("%.100s: got %q, want %q", object, got, want)
@@ -33,19 +34,22 @@ func TestTheFirstInexactIntegerHasItsPath(t *testing.T) {
 	}
 }
 
-var longKeyOverLongList = `{"name":"1234567890123456","data":{"` + zeros[:500_000] + `":[` + strings.Repeat("0,", 250_000) + `0.12345678901234567]}}`
+var longKeyOverLongList = `{"name":"1234567890123456","data":{"` + zeros[:500_000] + `":[` +
+	strings.Repeat("0,", 250_000) + `0.12345678901234567]}}`
 
 func TestCleanInputAllocatesNothing(t *testing.T) {
 	object := []byte(longKeyOverLongList)
-	if count := testing.AllocsPerRun(1, func() { jsonnum.FindInexact(object); _ = jsonnum.CheckCost(object) }); count != 0 {
+	if count := testing.AllocsPerRun(1,
+		func() { jsonnum.FindInexact(object); _ = jsonnum.CheckCost(object) }); count != 0 {
 		t.Errorf("it allocates %v times", count)
 	}
 }
 
 func TestOnlyManySlowNumbersAreRefused(t *testing.T) {
 	for literal, isSlow := range map[string]bool{
-		"5e-324": true, "-1E-330": true, "0." + zeros[:320] + "1": true, "1.2345678901234567890123e-300": true, "1" + zeros[:300]: true,
-		"1e-307": false, "1.7976931348623157e308": false, "0e-999": false, `"5e-324"`: false, "3.14159265358979323846264": false,
+		"5e-324": true, "-1E-330": true, "0." + zeros[:320] + "1": true, "1.2345678901234567890123e-300": true,
+		"1" + zeros[:300]: true, "1e-307": false, "1.7976931348623157e308": false, "0e-999": false,
+		`"5e-324"`: false, "3.14159265358979323846264": false,
 	} {
 		few, many := strings.Repeat(literal+",", 1000), strings.Repeat(literal+",", 1001)
 		if jsonnum.CheckCost([]byte(few)) != nil || (jsonnum.CheckCost([]byte(many)) != nil) != isSlow {
@@ -57,9 +61,11 @@ func TestOnlyManySlowNumbersAreRefused(t *testing.T) {
 var modestNumber = regexp.MustCompile(`^-?[\d.]{16,99}([eE][-+]?\d{1,3})?$`)
 
 func FuzzFindInexactAgreesWithFractions(f *testing.F) {
-	for _, literal := range strings.Fields(`9007199254740992 9007199254740993 9007199254740992.000 9007199254740992.001 9007199254740991.9
-		9.007199254740993e15 0.0009007199254740993E+19 0.0009007199254740992e19 90071992547409930e-1 9.99999999999999999e20
-		1.00000000000000000e21 1000000000000000000000000 0.0000000000000000e20 3.141592653589793238 9.100000000000000e15`) {
+	for _, literal := range strings.Fields(
+		`9007199254740992 9007199254740993 9007199254740992.000 9007199254740992.001 9007199254740991.9
+		9.007199254740993e15 0.0009007199254740993E+19 0.0009007199254740992e19 90071992547409930e-1
+		9.99999999999999999e20 1.00000000000000000e21 1000000000000000000000000 0.0000000000000000e20
+		3.141592653589793238 9.100000000000000e15`) {
 		f.Add(literal)
 	}
 	f.Fuzz(func(t *testing.T, literal string) {
@@ -69,7 +75,8 @@ func FuzzFindInexactAgreesWithFractions(f *testing.F) {
 			return
 		}
 		number, _ := new(big.Rat).SetString(strings.TrimPrefix(literal, "-"))
-		isApproximate := strings.ContainsAny(literal, "eE") && number.Cmp(new(big.Rat).SetFloat64(jsonnum.Approximate)) >= 0
+		isApproximate := strings.ContainsAny(literal, "eE") &&
+			number.Cmp(new(big.Rat).SetFloat64(jsonnum.Approximate)) >= 0
 		if want := number.Cmp(big.NewRat(jsonnum.MaxExact, 1)) > 0 && !isApproximate; got != want {
 			t.Errorf("%s: got %v, want %v", literal, got, want)
 		}
@@ -77,7 +84,9 @@ func FuzzFindInexactAgreesWithFractions(f *testing.F) {
 }
 
 func BenchmarkFindInexact(b *testing.B) {
-	for name, object := range map[string][]byte{"long key": []byte(longKeyOverLongList), "long number": []byte(`{"a":[0.1` + zeros + `1]}`)} {
+	for name, object := range map[string][]byte{
+		"long key": []byte(longKeyOverLongList), "long number": []byte(`{"a":[0.1` + zeros + `1]}`),
+	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				jsonnum.FindInexact(object)

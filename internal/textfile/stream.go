@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// NewReader is like [Decode], for text of any length. Since it cannot look ahead, it takes each byte that is not part of
-// valid UTF-8 for Windows-1252. It passes a NUL on, so that the caller can name its row.
+// NewReader is like [Decode], for text of any length. Since it cannot look ahead, it takes each byte that is not part
+// of valid UTF-8 for Windows-1252. It passes a NUL on, so that the caller can name its row.
 func NewReader(raw io.Reader) io.Reader {
 	buffered := bufio.NewReader(raw)
 	start, _ := buffered.Peek(4) // An error comes again with the next read.
@@ -36,7 +36,8 @@ func (c *cleaner) Transform(to, from []byte, atEOF bool) (written, read int, err
 		case r == utf8.RuneError && size == 1:
 			r = charmap.Windows1252.DecodeByte(from[read])
 		}
-		isMark := r == '\ufeff' && (c.previous == 0 || c.previous == '\ufeff' || c.previous == '\n') // Joined files have several.
+		// Joined files have several.
+		isMark := r == '\ufeff' && (c.previous == 0 || c.previous == '\ufeff' || c.previous == '\n')
 		switch {
 		case isMark, r == '\x1a', r == '\n' && c.previous == '\r':
 		case r == '\r':

@@ -66,11 +66,13 @@ func wideEncodingOf(raw []byte) encoding.Encoding {
 // ReadAll decodes all that a reader gives.
 func ReadAll(reader io.Reader) (string, error) { return readAll(reader, Decode) }
 
-// ReadUnicode is like [ReadAll], and guesses no code page. It is for text that is stored with no check that would show a wrong guess.
+// ReadUnicode is like [ReadAll], and guesses no code page. It is for text that is stored with no check that would show
+// a wrong guess.
 func ReadUnicode(reader io.Reader) (string, error) {
 	return readAll(reader, func(raw []byte) (string, error) {
 		if wideEncodingOf(raw) == nil && !utf8.Valid(raw) {
-			line := 1 + slices.IndexFunc(bytes.Split(raw, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
+			line := 1 +
+				slices.IndexFunc(bytes.Split(raw, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
 			return "", fmt.Errorf("line %d is not UTF-8: save the file in that encoding", line)
 		}
 		return Decode(raw)

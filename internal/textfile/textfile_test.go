@@ -22,7 +22,8 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 		if got, err := Decode([]byte(raw)); got != want || err != nil {
 			t.Errorf("%s: got %q and %v", name, got, err)
 		}
-		if got, err := io.ReadAll(NewReader(iotest.OneByteReader(strings.NewReader(raw)))); string(got) != want || err != nil {
+		if got, err := io.ReadAll(NewReader(iotest.OneByteReader(strings.NewReader(raw)))); string(got) != want ||
+			err != nil {
 			t.Errorf("%s as a stream: got %q and %v", name, got, err)
 		}
 	}

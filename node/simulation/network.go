@@ -43,7 +43,8 @@ func (c *Cluster) post(messages []*record.Message) {
 		}
 		at := slices.IndexFunc(c.links, func(l *link) bool { return l.partition == from && l.receiver == to })
 		if at < 0 {
-			at, c.links = len(c.links), append(c.links, &link{partition: from, receiver: to, slow: c.happens(slowLinks)})
+			at, c.links = len(c.links), append(c.links,
+				&link{partition: from, receiver: to, slow: c.happens(slowLinks)})
 		}
 		c.links[at].queue = append(c.links[at].queue, message)
 		c.countCommand(message, 1)
@@ -57,7 +58,8 @@ func (n *network) countCommand(message *record.Message, by int) {
 }
 
 func (c *Cluster) fireTimers() {
-	slices.SortStableFunc(c.timers, func(a, b *record.Message) int { return a.DueAt.AsTime().Compare(b.DueAt.AsTime()) })
+	slices.SortStableFunc(c.timers,
+		func(a, b *record.Message) int { return a.DueAt.AsTime().Compare(b.DueAt.AsTime()) })
 	for len(c.timers) > 0 && !c.timers[0].DueAt.AsTime().After(c.Now()) {
 		due := c.timers[0]
 		c.timers, due.DueAt = c.timers[1:], nil
@@ -104,7 +106,8 @@ func (n *network) outboxOf(sender rules.WorkspaceID) *v1.InspectActorResponse {
 	for _, l := range n.links {
 		for _, message := range l.queue {
 			if message.Sender == uint64(sender) {
-				found.Outbox = append(found.Outbox, &v1.PendingMessage{SenderId: message.Sender, ReceiverId: message.Receiver})
+				found.Outbox = append(found.Outbox,
+					&v1.PendingMessage{SenderId: message.Sender, ReceiverId: message.Receiver})
 			}
 		}
 	}

@@ -38,7 +38,8 @@ func (c *Cluster) interleave() {
 	}
 }
 
-// Race runs clients until all have returned. One runs at a time, and may lose its turn before each question to an actor.
+// Race runs clients until all have returned. One runs at a time, and may lose its turn before each question to an
+// actor.
 func (c *Cluster) Race(clients ...func()) {
 	var running []func() (struct{}, bool)
 	for _, client := range clients {

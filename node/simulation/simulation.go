@@ -55,7 +55,9 @@ func New(seed uint64) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{keys: keys, actors: map[rules.WorkspaceID]*actor{}, workspaceRules: workspace.RuleSet(), trace: fnv.New64a()}
+	c := &Cluster{
+		keys: keys, actors: map[rules.WorkspaceID]*actor{}, workspaceRules: workspace.RuleSet(), trace: fnv.New64a(),
+	}
 	c.random = rand.New(rand.NewPCG(seed, 0))
 	c.Format, c.waitingCommands = record.NewestFormat, map[rules.WorkspaceID]int{}
 	c.Restart()
@@ -66,11 +68,17 @@ func New(seed uint64) (*Cluster, error) {
 func (c *Cluster) Restart() {
 	generations := new(record.KeyGenerations)
 	c.service = service.New(service.Config{
-		ClusterID: "simulation", Actors: c, Layout: layout, Keys: c.keys, SendsMail: true, IsSingleThreaded: true, Pacer: new(share.Pacer),
-		KeyGenerations: func() *record.KeyGenerations { return generations },
-		Format:         func() record.Format { return c.Format },
-		Now:            c.Now,
-		Uptime:         func() time.Duration { return c.elapsed },
+		ClusterID:        "simulation",
+		Actors:           c,
+		Layout:           layout,
+		Keys:             c.keys,
+		SendsMail:        true,
+		IsSingleThreaded: true,
+		Pacer:            new(share.Pacer),
+		KeyGenerations:   func() *record.KeyGenerations { return generations },
+		Format:           func() record.Format { return c.Format },
+		Now:              c.Now,
+		Uptime:           func() time.Duration { return c.elapsed },
 	})
 	for _, a := range c.actors {
 		c.passivate(a)

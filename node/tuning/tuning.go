@@ -26,7 +26,8 @@ type Tuning struct {
 	Protocol uint32
 	// NewestFormat is the one that the node claims to have, and that it founds a cluster with.
 	NewestFormat record.Format
-	// FoundingSilence is how long a first node that is given a cluster key listens for members of a cluster that has it.
+	// FoundingSilence is how long a first node that is given a cluster key listens for members of a cluster that has
+	// it.
 	FoundingSilence time.Duration
 	// AppIdleTimeout, if set, is how long the node keeps asking for the settings of an app that no call needs.
 	AppIdleTimeout time.Duration

@@ -44,7 +44,9 @@ const (
 // The lengths in these bound a hash's size, and leave out a key so short that a wrong password could match it.
 var (
 	bcryptForm = regexp.MustCompile(`^\$2[aby]\$(\d\d)\$[./A-Za-z0-9]{53}$`)
-	argon2Form = regexp.MustCompile(`^\$(argon2id?)\$v=19\$((?:[mtp]=\d{1,10},){2}[mtp]=\d{1,10})\$([+/A-Za-z0-9]{11,171})\$([+/A-Za-z0-9]{22,171})$`)
+	argon2Form = regexp.MustCompile(
+		`^\$(argon2id?)\$v=19\$((?:[mtp]=\d{1,10},){2}[mtp]=\d{1,10})` +
+			`\$([+/A-Za-z0-9]{11,171})\$([+/A-Za-z0-9]{22,171})$`)
 	pbkdf2Form = regexp.MustCompile(`^pbkdf2_sha256\$(\d{1,10})\$([!-#%-~]{1,128})\$([+/A-Za-z0-9]{43}=)$`)
 	// Only the start of a key is compared, so a long one costs nothing more.
 	phcPBKDF2Form = regexp.MustCompile(
@@ -52,7 +54,8 @@ var (
 	// Django writes the name of its hasher in front of these.
 	djangoPrefix = regexp.MustCompile(`^(?:argon2(\$argon2)|bcrypt\$(\$2))`)
 
-	errMalformedArgon2 = errors.New("is not a whole Argon2 hash of the form $argon2id$v=19$m=…,t=…,p=…$SALT$KEY, with a salt of 8 to 128 bytes and a key of 16 to 128")
+	errMalformedArgon2 = errors.New("is not a whole Argon2 hash of the form $argon2id$v=19$m=…,t=…,p=…$SALT$KEY, " +
+		"with a salt of 8 to 128 bytes and a key of 16 to 128")
 )
 
 // foreignHash is a hash that another system has made.
@@ -155,7 +158,8 @@ func parseArgon2(hash string) (none foreignHash, err error) {
 	case memory > MaxArgon2MemoryKiB:
 		return none, fmt.Errorf("needs %d KiB of memory, and the limit is %d", memory, MaxArgon2MemoryKiB)
 	case memory*passes > MaxArgon2WorkKiB:
-		return none, fmt.Errorf("makes %d passes over %d KiB, and the limit for that much is %d", passes, memory, MaxArgon2WorkKiB/memory)
+		return none, fmt.Errorf("makes %d passes over %d KiB, and the limit for that much is %d",
+			passes, memory, MaxArgon2WorkKiB/memory)
 	case lanes > MaxArgon2Lanes:
 		return none, fmt.Errorf("has %d lanes, and the limit is %d", lanes, MaxArgon2Lanes)
 	}

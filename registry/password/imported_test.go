@@ -29,7 +29,8 @@ const (
 	django     = "pbkdf2_sha256$1500000$Vq3kP0aZx7LmN2bR8sTcYd$0wWFfD664i4W0KW2i74xup5NMqRE9k2vRaff+7cNiPI="
 	djangoLong = "pbkdf2_sha256$1000$seasalt$K7x9xudzRnSg8Nz/0FqTbdPsaj1tagbvEqCwWJXMM28="
 	// Made by the same, with keys of 64 and 20 bytes.
-	phc256 = "$pbkdf2-sha256$i=1000,l=64$c2l4dGVlbiBieXRlIHNhbA$ME1Iv4J4X2grhY8tE/VHkBAgYmPZD28K1T/C0Ky9yC1eqa0H3vcSekYa76m4p5/B12JFc4yMZsTbJMNdnTaB4Q"
+	phc256 = "$pbkdf2-sha256$i=1000,l=64$c2l4dGVlbiBieXRlIHNhbA$" +
+		"ME1Iv4J4X2grhY8tE/VHkBAgYmPZD28K1T/C0Ky9yC1eqa0H3vcSekYa76m4p5/B12JFc4yMZsTbJMNdnTaB4Q"
 	phc512 = "$pbkdf2-sha512$i=1000$c2l4dGVlbiBieXRlIHNhbA$uOZ5lW9DGtljratYZBG0rKaJBoI"
 )
 
@@ -57,7 +58,8 @@ func TestAnImportedHashMatchesThePasswordAsItWasTyped(t *testing.T) {
 	} {
 		stored := rig.Call(password.Import(test.hash)).OK(t)
 		rig.Equal(t, stored, "imported:"+test.hash)
-		right, wrong := rig.Call(ticket.Matches(t.Context(), test.right, stored)).OK(t), rig.Call(ticket.Matches(t.Context(), test.wrong, stored)).OK(t)
+		right, wrong := rig.Call(ticket.Matches(t.Context(), test.right, stored)).OK(t),
+			rig.Call(ticket.Matches(t.Context(), test.wrong, stored)).OK(t)
 		if !right || wrong || !password.IsImported(stored) {
 			t.Errorf("%s: the right password gives %t, and the wrong one %t", test.hash, right, wrong)
 		}
@@ -120,7 +122,8 @@ func TestADearHashNeedsASlotAndCostsItsPayerTurns(t *testing.T) {
 	cancel()
 	turnsAfter := func(hash string) (turns int) {
 		pacer := new(share.Pacer)
-		if _, err := enter(t, 0, pacer, 1).Matches(ended, horse, rig.Call(password.Import(hash)).OK(t)); !errors.Is(err, context.Canceled) {
+		if _, err := enter(t, 0, pacer, 1).
+			Matches(ended, horse, rig.Call(password.Import(hash)).OK(t)); !errors.Is(err, context.Canceled) {
 			t.Fatalf("without a slot, got %v", err)
 		}
 		for ; ; turns++ {
@@ -145,7 +148,8 @@ func FuzzImport(f *testing.F) {
 		if err != nil {
 			return
 		}
-		rig.Equal(t, rig.Call(enter(t, 1, new(share.Pacer), 1).Matches(t.Context(), "a wrong one", stored)).OK(t), false)
+		rig.Equal(t,
+			rig.Call(enter(t, 1, new(share.Pacer), 1).Matches(t.Context(), "a wrong one", stored)).OK(t), false)
 	})
 }
 

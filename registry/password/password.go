@@ -59,7 +59,8 @@ type Ticket struct {
 // Enter takes a place in the queue, or refuses at once if the payer has had its share.
 func (h *Hasher) Enter(payer share.Payer) (Ticket, error) {
 	if !h.queued.Take(1, payer) {
-		return Ticket{}, reason.Overloaded.Errorf("you have had your share of the %d passwords that may wait to be hashed: retry shortly", h.queued.Limit)
+		return Ticket{}, reason.Overloaded.Errorf(
+			"you have had your share of the %d passwords that may wait to be hashed: retry shortly", h.queued.Limit)
 	}
 	h.pacer.Spend(payer, hashWork) // Now, so that the rest of a burst waits for its own turn and not in this queue.
 	return Ticket{h, payer}, nil

@@ -26,9 +26,11 @@ const Lifetime = time.Hour
 const rememberedTokens = 50_000
 
 var (
-	errInvalid = reason.TokenInvalid.Errorf("the token is not one of this cluster's, or its key has been replaced: sign in again")
+	errInvalid = reason.TokenInvalid.Errorf(
+		"the token is not one of this cluster's, or its key has been replaced: sign in again")
 	errExpired = reason.TokenInvalid.Errorf("the token has expired: sign in again")
-	errNoKeys  = reason.PartitionUnavailable.Errorf("this node has not heard of the app's signing keys yet: retry shortly")
+	errNoKeys  = reason.PartitionUnavailable.Errorf(
+		"this node has not heard of the app's signing keys yet: retry shortly")
 )
 
 type claims struct {
@@ -77,7 +79,9 @@ func (a *Authority) KeySet(now time.Time) (set KeySet) {
 }
 
 // Issue returns a token that lasts its lifetime, or to the end of its session.
-func (a *Authority) Issue(grant *record.SessionGrant, algorithm v1.TokenAlgorithm) (token string, expires time.Time, err error) {
+func (a *Authority) Issue(
+	grant *record.SessionGrant, algorithm v1.TokenAlgorithm,
+) (token string, expires time.Time, err error) {
 	login, issuedAt := grant.Login, grant.IssuedAt.AsTime()
 	expires = issuedAt.Add(Lifetime).Truncate(time.Second)
 	if grant.EndsAt != nil && grant.EndsAt.AsTime().Before(expires) {
@@ -132,7 +136,8 @@ func (a *Authority) parse(token string, now time.Time) (verified, error) {
 	var signer Key
 	findKey := func(parsed *jwt.Token) (any, error) {
 		keys := a.config.Keys
-		if parsed.Method == jwt.SigningMethodRS256 { // Its issuer is a URL, which may have changed. The key is proof enough.
+		// Its issuer is a URL, which may have changed. The key is proof enough.
+		if parsed.Method == jwt.SigningMethodRS256 {
 			keys = a.config.RSAKeys()
 		} else if said.Issuer != a.config.Issuer {
 			return nil, errInvalid
@@ -145,7 +150,8 @@ func (a *Authority) parse(token string, now time.Time) (verified, error) {
 		return nil, errInvalid
 	}
 	_, err := jwt.ParseWithClaims(token, &said, findKey,
-		jwt.WithValidMethods([]string{jwt.SigningMethodEdDSA.Alg(), jwt.SigningMethodRS256.Alg()}), jwt.WithExpirationRequired(),
+		jwt.WithValidMethods([]string{jwt.SigningMethodEdDSA.Alg(), jwt.SigningMethodRS256.Alg()}),
+		jwt.WithExpirationRequired(),
 		jwt.WithStrictDecoding(), jwt.WithTimeFunc(func() time.Time { return now }))
 	if errors.Is(err, jwt.ErrTokenExpired) {
 		return verified{}, errExpired

@@ -103,7 +103,10 @@ func (o *outgoing) Close() error {
 	return o.PipeReader.Close()
 }
 
-func (c *checkpoints) Create(_ raft.SnapshotVersion, index, term uint64, configuration raft.Configuration, configurationIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+func (c *checkpoints) Create(
+	_ raft.SnapshotVersion, index, term uint64, configuration raft.Configuration, configurationIndex uint64,
+	_ raft.Transport,
+) (raft.SnapshotSink, error) {
 	return &checkpointSink{spool: spool{checkpoints: c, checkpoint: &record.Checkpoint{
 		Index:              index,
 		Term:               term,

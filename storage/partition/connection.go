@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	// A link is taken to carry at least so many bytes a second for each partition. On a slower one, a replica may never catch up.
+	// A link is taken to carry at least so many bytes a second for each partition. On a slower one, a replica may never
+	// catch up.
 	slowestRate = 16 << 10
 	// A message of this size may keep a slow link so busy that its node seems silent.
 	bulkBytes = 32 << 10

@@ -23,7 +23,8 @@ func (n *Network) DialVia(relay, to NodeID, greeting *record.Greeting) (connecti
 		connection, far = net.Pipe()
 		n.take(far, false)
 	case relay != "":
-		connection, err = n.DialVia("", relay, &record.Greeting{Service: record.Greeting_SERVICE_RELAY, Target: string(to)})
+		connection, err = n.DialVia("", relay,
+			&record.Greeting{Service: record.Greeting_SERVICE_RELAY, Target: string(to)})
 	case known:
 		connection, err = dialTLS(address, n.self.TLS)
 	default:

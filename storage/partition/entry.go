@@ -10,7 +10,8 @@ import (
 // No entry comes near this size, so a larger one is damage.
 const maxDecodedBytes = 256 << 20
 
-// encodeEntry compresses, since an item, its event and its stored answer say much the same, and every byte is written several times.
+// encodeEntry compresses, since an item, its event and its stored answer say much the same, and every byte is written
+// several times.
 func encodeEntry(entry *record.Entry) ([]byte, error) {
 	plain, err := proto.Marshal(entry)
 	return s2.Encode(nil, plain), err

@@ -20,14 +20,21 @@ import (
 // follower is a replica for which a test plays the leader. Entry i of term t sets the key "i" to "t".
 type follower struct{ *replica }
 
-var fromLeader = raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte("leader/1"), Addr: []byte("leader/1")}
+var fromLeader = raft.RPCHeader{
+	ProtocolVersion: raft.ProtocolVersionMax, ID: []byte("leader/1"), Addr: []byte("leader/1"),
+}
 
 func newFollower(t *testing.T) follower { return follower{startReplica(t, false)} }
 
 func (f follower) append(term uint64, after position, through, commit uint64) bool {
-	request := &raft.AppendEntriesRequest{RPCHeader: fromLeader, Term: term, PrevLogEntry: after.index, PrevLogTerm: after.term, LeaderCommitIndex: commit}
+	request := &raft.AppendEntriesRequest{
+		RPCHeader: fromLeader, Term: term, PrevLogEntry: after.index, PrevLogTerm: after.term,
+		LeaderCommitIndex: commit,
+	}
 	for index := after.index + 1; index <= through; index++ {
-		data, err := encodeEntry(&record.Entry{Term: term, Commits: []*record.Commit{put(fmt.Sprint(index), fmt.Sprint(term))}})
+		data, err := encodeEntry(&record.Entry{
+			Term: term, Commits: []*record.Commit{put(fmt.Sprint(index), fmt.Sprint(term))},
+		})
 		check(f.t, err)
 		request.Entries = append(request.Entries, &raft.Log{Index: index, Term: term, Data: data})
 	}
@@ -57,8 +64,8 @@ func (f follower) install(term uint64, at position) {
 func (f follower) send(term uint64, at position, size int, dump io.Reader) (isTaken bool) {
 	var response raft.InstallSnapshotResponse
 	err := f.group.transport.InstallSnapshot("only/1", "only/1", &raft.InstallSnapshotRequest{
-		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: at.index, LastLogTerm: at.term,
-		Configuration: alone("leader/1"), ConfigurationIndex: 1, Size: int64(size),
+		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: at.index,
+		LastLogTerm: at.term, Configuration: alone("leader/1"), ConfigurationIndex: 1, Size: int64(size),
 	}, &response, io.NopCloser(dump))
 	return err == nil && response.Success
 }
@@ -140,7 +147,9 @@ func TestTheLogAnswersForItsCheckpointAndRefusesGaps(t *testing.T) {
 		t.Errorf("entry 100 has term %d, or there is one before it", entry.Term)
 	}
 	check(t, f.group.log.GetLog(100, &entry))
-	request := &raft.AppendEntriesRequest{RPCHeader: fromLeader, Term: 3, PrevLogEntry: 99, PrevLogTerm: 3, Entries: []*raft.Log{&entry}}
+	request := &raft.AppendEntriesRequest{
+		RPCHeader: fromLeader, Term: 3, PrevLogEntry: 99, PrevLogTerm: 3, Entries: []*raft.Log{&entry},
+	}
 	if f.group.transport.AppendEntries("only/1", "only/1", request, new(raft.AppendEntriesResponse)) == nil {
 		t.Error("the stand-in for entry 100 has been sent")
 	}
@@ -164,7 +173,9 @@ func TestAReplicaThatDoesNotAddUpIsDamaged(t *testing.T) {
 		"the state of another": func(f follower) error {
 			return f.data.State.Apply(1, nil, &record.Applied{Replica: "other/1", Index: 105})
 		},
-		"a spool that has been lost": func(f follower) error { return errors.Join(f.spool(200), os.Remove(spoolPath(f.data, 1))) },
+		"a spool that has been lost": func(f follower) error {
+			return errors.Join(f.spool(200), os.Remove(spoolPath(f.data, 1)))
+		},
 		"a spool that has changed": func(f follower) error {
 			return errors.Join(f.spool(200), os.WriteFile(spoolPath(f.data, 1), []byte{0}, 0o600))
 		},
@@ -187,6 +198,7 @@ func TestAReplicaThatDoesNotAddUpIsDamaged(t *testing.T) {
 
 // spool leaves an empty snapshot as a crash just before loading it would.
 func (f follower) spool(index uint64) error {
-	sink, err := f.group.machine.checkpoints.Create(raft.SnapshotVersionMax, index, 1, raft.DecodeConfiguration(alone("leader/1")), 1, nil)
+	sink, err := f.group.machine.checkpoints.Create(raft.SnapshotVersionMax, index, 1,
+		raft.DecodeConfiguration(alone("leader/1")), 1, nil)
 	return errors.Join(err, sink.Close())
 }

@@ -14,7 +14,8 @@ const maxFrameBytes = 4 << 20
 
 // WriteFrame writes a message with its length before it.
 func WriteFrame(to io.Writer, message proto.Message) error {
-	frame, err := proto.MarshalOptions{}.MarshalAppend(binary.BigEndian.AppendUint32(nil, uint32(proto.Size(message))), message)
+	frame, err := proto.MarshalOptions{}.MarshalAppend(
+		binary.BigEndian.AppendUint32(nil, uint32(proto.Size(message))), message)
 	if err == nil {
 		_, err = to.Write(frame)
 	}

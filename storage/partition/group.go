@@ -108,7 +108,10 @@ func Open(config Config) (*Group, error) {
 func (g *Group) openStores() error {
 	data, id := g.config.Data, g.config.ID
 	saved := &checkpoints{data: data, id: id}
-	g.machine = &machine{id: id, replica: g.config.Replica, data: data, checkpoints: saved, fail: g.config.Fail, digests: map[DigestID]chan<- *storage.Pinned{}}
+	g.machine = &machine{
+		id: id, replica: g.config.Replica, data: data, checkpoints: saved, fail: g.config.Fail,
+		digests: map[DigestID]chan<- *storage.Pinned{},
+	}
 	if err := claim(g.config); err != nil {
 		return err
 	}
@@ -177,7 +180,8 @@ func (g *Group) leadOneTerm() {
 	if err := g.raft.Barrier(0).Error(); err != nil || !g.leadsIn(number) {
 		return
 	}
-	g.machine.setMixed(false) // The whole log has been replayed, even if it ends in entries that the machine is not given.
+	// The whole log has been replayed, even if it ends in entries that the machine is not given.
+	g.machine.setMixed(false)
 	term := newTerm(g, number)
 	g.leadership.Store(&leadership{term: term, servers: g.servers()})
 	var asked *handover

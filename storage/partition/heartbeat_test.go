@@ -104,7 +104,8 @@ func TestAHeartbeatThatIsAnsweredAtOnceStillReachesRaft(t *testing.T) {
 	before := f.group.raft.LastContact()
 	_, err := f.heartbeat(3)
 	check(t, err)
-	for deadline := time.Now().Add(time.Minute); !f.group.raft.LastContact().After(before); time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); !f.group.raft.LastContact().
+		After(before); time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("Raft has not heard of the leader, and would start an election")
 		}

@@ -34,10 +34,12 @@ func (t *transport) passOn(call raft.RPC) {
 }
 
 // skipCheckpointed takes out of an append what a replica has in its checkpoint. That is committed, so it matches every
-// leader's log. Raft would compare it with entries that are trimmed, or that a snapshot has replaced, and refuse for ever.
+// leader's log. Raft would compare it with entries that are trimmed, or that a snapshot has replaced, and refuse for
+// ever.
 func skipCheckpointed(request *raft.AppendEntriesRequest, checkpoint uint64) {
 	if request.PrevLogEntry <= checkpoint {
 		request.PrevLogEntry, request.PrevLogTerm = 0, 0
-		request.Entries = slices.DeleteFunc(request.Entries, func(entry *raft.Log) bool { return entry.Index <= checkpoint })
+		request.Entries = slices.DeleteFunc(request.Entries,
+			func(entry *raft.Log) bool { return entry.Index <= checkpoint })
 	}
 }

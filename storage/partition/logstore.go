@@ -57,9 +57,12 @@ func entryKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte
 
 func entryIndex(key []byte) uint64 { return binary.BigEndian.Uint64(key[1:]) }
 
-// openLogStore reads every entry, since Raft panics over one that is missing. The log is never more than some megabytes.
+// openLogStore reads every entry, since Raft panics over one that is missing. The log is never more than some
+// megabytes.
 func openLogStore(data *storage.Directory, id storage.PartitionID, checkpoint position) (*logStore, error) {
-	s := &logStore{id: id, data: data, keys: data.Log.Partition(id), checkpoint: checkpoint, hasGrown: make(chan struct{}, 1)}
+	s := &logStore{
+		id: id, data: data, keys: data.Log.Partition(id), checkpoint: checkpoint, hasGrown: make(chan struct{}, 1),
+	}
 	var oldest uint64
 	err := s.keys.Scan([]byte{entrySpace}, nil, func(key, _ []byte) bool {
 		index := entryIndex(key)
@@ -98,7 +101,9 @@ func (s *logStore) found(founder ReplicaID) error {
 }
 
 func alone(founder ReplicaID) []byte {
-	return raft.EncodeConfiguration(raft.Configuration{Servers: []raft.Server{{Suffrage: raft.Voter, ID: raft.ServerID(founder), Address: raft.ServerAddress(founder)}}})
+	return raft.EncodeConfiguration(raft.Configuration{Servers: []raft.Server{
+		{Suffrage: raft.Voter, ID: raft.ServerID(founder), Address: raft.ServerAddress(founder)},
+	}})
 }
 
 // end returns the last index that the replica has, in the log or in its checkpoint.
@@ -121,7 +126,8 @@ func (s *logStore) noteCheckpoint(at position) {
 	s.checkpoint = at
 }
 
-// noteSnapshot drops the entries that a snapshot replaces, which may be ones that never committed. Those beyond it stay.
+// noteSnapshot drops the entries that a snapshot replaces, which may be ones that never committed. Those beyond it
+// stay.
 func (s *logStore) noteSnapshot(at position) error {
 	s.noteCheckpoint(at)
 	return s.dropThrough(at.index)
@@ -130,7 +136,8 @@ func (s *logStore) noteSnapshot(at position) error {
 // holds reports whether the replica has a committed entry, and so all before it.
 func (s *logStore) holds(committed position) bool {
 	var entry raft.Log
-	return committed.index <= s.checkpointed().index || (s.GetLog(committed.index, &entry) == nil && entry.Term == committed.term)
+	return committed.index <= s.checkpointed().index ||
+		(s.GetLog(committed.index, &entry) == nil && entry.Term == committed.term)
 }
 
 // holdEntries keeps the log from being trimmed until release is called.
@@ -198,7 +205,9 @@ func (s *logStore) GetLog(index uint64, log *raft.Log) error {
 	case !found: // It has just been trimmed.
 		return raft.ErrLogNotFound
 	}
-	*log = raft.Log{Index: index, Term: entry.Term, Type: raft.LogType(entry.Type), Data: entry.Data, Extensions: entry.Extensions}
+	*log = raft.Log{
+		Index: index, Term: entry.Term, Type: raft.LogType(entry.Type), Data: entry.Data, Extensions: entry.Extensions,
+	}
 	return nil
 }
 
@@ -214,7 +223,9 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 		if log.Index != next+uint64(i) {
 			return fmt.Errorf("entry %d cannot follow entry %d", log.Index, next+uint64(i)-1)
 		}
-		value, err := proto.Marshal(&record.LogEntry{Term: log.Term, Type: uint32(log.Type), Data: log.Data, Extensions: log.Extensions})
+		value, err := proto.Marshal(&record.LogEntry{
+			Term: log.Term, Type: uint32(log.Type), Data: log.Data, Extensions: log.Extensions,
+		})
 		if err != nil {
 			return err
 		}

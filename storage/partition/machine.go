@@ -42,17 +42,23 @@ func (m *machine) resume(checkpoint *record.Checkpoint, logEnd uint64) (err erro
 	return err
 }
 
-// checkApplied returns how far a state has come. It must be the replica's, and lie between the checkpoint and the end of the log.
-func checkApplied(data *storage.Directory, id storage.PartitionID, replica ReplicaID, checkpoint, logEnd uint64) (uint64, error) {
+// checkApplied returns how far a state has come. It must be the replica's, and lie between the checkpoint and the end
+// of the log.
+func checkApplied(
+	data *storage.Directory, id storage.PartitionID, replica ReplicaID, checkpoint, logEnd uint64,
+) (uint64, error) {
 	marker, err := data.State.Applied(id)
 	switch {
 	case err != nil:
 	case marker.Replica != "" && replica != "" && ReplicaID(marker.Replica) != replica:
-		err = data.DamageIn(storage.StateFolder, "it holds replica %s of partition %d, and the log is that of %s", marker.Replica, id, replica)
+		err = data.DamageIn(storage.StateFolder, "it holds replica %s of partition %d, and the log is that of %s",
+			marker.Replica, id, replica)
 	case marker.Index < checkpoint:
-		err = data.DamageIn(storage.StateFolder, "partition %d has come to entry %d, and had been saved at %d", id, marker.Index, checkpoint)
+		err = data.DamageIn(storage.StateFolder, "partition %d has come to entry %d, and had been saved at %d",
+			id, marker.Index, checkpoint)
 	case marker.Index > logEnd:
-		err = data.DamageIn(storage.LogFolder, "partition %d ends at entry %d, and %d had been applied", id, logEnd, marker.Index)
+		err = data.DamageIn(storage.LogFolder, "partition %d ends at entry %d, and %d had been applied",
+			id, logEnd, marker.Index)
 	}
 	return marker.Index, err
 }
@@ -96,10 +102,12 @@ func (m *machine) write(logs []*raft.Log, results []applied) error {
 		}
 		entry, err := decodeEntry(log.Data)
 		if err != nil {
-			return m.data.DamageIn(storage.LogFolder, "entry %d of partition %d cannot be read: %v", log.Index, m.id, err)
+			return m.data.DamageIn(storage.LogFolder, "entry %d of partition %d cannot be read: %v",
+				log.Index, m.id, err)
 		}
 		if entry.Term != log.Term {
-			results[i].err = ErrTermEnded // The fence: it was decided against a state that others may have changed since.
+			// The fence: it was decided against a state that others may have changed since.
+			results[i].err = ErrTermEnded
 			continue
 		}
 		for _, commit := range entry.Commits {

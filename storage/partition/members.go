@@ -44,7 +44,9 @@ func (g *Group) otherVoters() (others []ReplicaID) {
 
 // IsSoleVoter reports whether this replica is a majority by itself.
 func (g *Group) IsSoleVoter() bool {
-	self := raft.Server{Suffrage: raft.Voter, ID: raft.ServerID(g.config.Replica), Address: raft.ServerAddress(g.config.Replica)}
+	self := raft.Server{
+		Suffrage: raft.Voter, ID: raft.ServerID(g.config.Replica), Address: raft.ServerAddress(g.config.Replica),
+	}
 	return slices.Contains(g.servers(), self) && len(g.otherVoters()) == 0
 }
 
@@ -69,14 +71,19 @@ func (g *Group) Leader() NodeID {
 
 // Report describes the replica, and its group as it sees it.
 func (g *Group) Report() *record.ReplicaReport {
-	report := &record.ReplicaReport{Partition: uint32(g.config.ID), Replica: string(g.config.Replica), Term: g.raft.CurrentTerm(), Applied: g.raft.AppliedIndex()}
+	report := &record.ReplicaReport{
+		Partition: uint32(g.config.ID), Replica: string(g.config.Replica), Term: g.raft.CurrentTerm(),
+		Applied: g.raft.AppliedIndex(),
+	}
 	servers, last := g.servers(), g.raft.LastIndex()
 	report.LastIndex = last
 	if open := g.leadership.Load(); open != nil && open.term.holds() {
 		report.Leads, servers = true, open.servers
 	}
 	for _, server := range servers {
-		member := &record.GroupMember{Replica: string(server.ID), Votes: server.Suffrage == raft.Voter, InStep: report.Leads}
+		member := &record.GroupMember{
+			Replica: string(server.ID), Votes: server.Suffrage == raft.Voter, InStep: report.Leads,
+		}
 		if report.Leads && member.Replica != report.Replica {
 			known := g.transport.progressOf(server.ID, report.Term)
 			member.Lag = last - min(last, known.matched)
@@ -87,7 +94,8 @@ func (g *Group) Report() *record.ReplicaReport {
 	return report
 }
 
-// Add makes a replica a member that is sent the log and has no vote. Like the other changes, it is for one goroutine on the leader.
+// Add makes a replica a member that is sent the log and has no vote. Like the other changes, it is for one goroutine on
+// the leader.
 func (g *Group) Add(replica ReplicaID) error {
 	return g.change(func() raft.Future {
 		return g.raft.AddNonvoter(raft.ServerID(replica), raft.ServerAddress(replica), 0, changeTimeout)
@@ -118,11 +126,14 @@ func (g *Group) change(begin func() raft.Future) error {
 	return err
 }
 
-// Campaign starts an election at once, as if the leader had handed over. It is for a voter whose leader is known to be gone.
+// Campaign starts an election at once, as if the leader had handed over. It is for a voter whose leader is known to be
+// gone.
 func (g *Group) Campaign() {
 	answered := make(chan raft.RPCResponse, 1)
 	select {
-	case g.transport.inbound <- raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: g.transport.header()}, RespChan: answered}:
+	case g.transport.inbound <- raft.RPC{
+		Command: &raft.TimeoutNowRequest{RPCHeader: g.transport.header()}, RespChan: answered,
+	}:
 		<-answered
 	case <-time.After(heartbeatTimeout): // By then it starts one by itself.
 	}
@@ -140,10 +151,11 @@ func (g *Group) HandOver(to ReplicaID) error {
 	return ErrTermEnded
 }
 
-// transferTo leaves Raft nothing to catch up. For that it would wait for the goroutine that replicates, which stays with
-// a replica that is down, and the group would refuse every entry until that is back.
+// transferTo leaves Raft nothing to catch up. For that it would wait for the goroutine that replicates, which stays
+// with a replica that is down, and the group would refuse every entry until that is back.
 func (g *Group) transferTo(successor raft.ServerID, term uint64) error {
-	for begun := time.Now(); g.transport.progressOf(successor, term).matched < g.raft.LastIndex(); time.Sleep(time.Millisecond) {
+	for begun := time.Now(); g.transport.progressOf(successor, term).matched < g.raft.LastIndex(); time.Sleep(
+		time.Millisecond) {
 		if time.Since(begun) > catchUpPatience {
 			return fmt.Errorf("%s has not caught up, and so cannot take over", successor)
 		}

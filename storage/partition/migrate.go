@@ -5,7 +5,8 @@ import (
 	"github.com/tenantry/tenantry/storage"
 )
 
-// MarkApplied gives the replicas of format 1 the note of how far they have come, without which they would pass for damaged.
+// MarkApplied gives the replicas of format 1 the note of how far they have come, without which they would pass for
+// damaged.
 func MarkApplied(data *storage.Directory) error {
 	isLost := data.State.IsNew()
 	for id := range storage.PartitionID(storage.MaxPartitions + 1) {

@@ -87,10 +87,12 @@ type Network struct {
 func NewNetwork(self Credentials, listener net.Listener, peers Peers) *Network {
 	n := &Network{
 		self: self, listener: listener, peers: peers, handshakes: make(chan struct{}, MaxHandshakes()),
-		layers: map[storage.PartitionID]*streamLayer{}, open: map[*tracked]bool{}, termAskers: map[NodeID]*termAsker{}, closed: make(chan struct{}),
+		layers: map[storage.PartitionID]*streamLayer{}, open: map[*tracked]bool{},
+		termAskers: map[NodeID]*termAsker{}, closed: make(chan struct{}),
 	}
 	n.services = map[record.Greeting_Service]Service{
-		record.Greeting_SERVICE_RELAY: n.relay, record.Greeting_SERVICE_RELAY_ACTORS: n.relay, record.Greeting_SERVICE_TERMS: n.answerTerms,
+		record.Greeting_SERVICE_RELAY: n.relay, record.Greeting_SERVICE_RELAY_ACTORS: n.relay,
+		record.Greeting_SERVICE_TERMS: n.answerTerms,
 	}
 	n.serving.Go(n.serve)
 	return n
@@ -167,11 +169,14 @@ func (n *Network) take(raw net.Conn, isRemote bool) {
 func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Greeting) bool {
 	n.mutex.Lock()
 	service, layer := n.services[greeting.Service], n.layers[storage.PartitionID(greeting.Partition)]
-	if layer != nil && greeting.Service == record.Greeting_SERVICE_RAFT && ReplicaID(greeting.Replica) == layer.replica {
+	if layer != nil && greeting.Service == record.Greeting_SERVICE_RAFT &&
+		ReplicaID(greeting.Replica) == layer.replica {
 		entry.layer, entry.peer = layer, NodeID(greeting.From)
 	}
 	n.mutex.Unlock()
-	welcome := &record.Welcome{Objection: cmp.Or(n.self.ObjectionTo(greeting), n.objectionToBuild(greeting)), Callee: n.peers.Own()}
+	welcome := &record.Welcome{
+		Objection: cmp.Or(n.self.ObjectionTo(greeting), n.objectionToBuild(greeting)), Callee: n.peers.Own(),
+	}
 	welcome.OldCopy = welcome.Objection == "" && n.peers.IsOldCopy(greeting.Caller)
 	if welcome.OldCopy {
 		welcome.Objection = "this data directory is an old copy"
@@ -196,7 +201,8 @@ func (n *Network) greet(connection net.Conn, entry *tracked, greeting *record.Gr
 
 func (n *Network) objectionToBuild(greeting *record.Greeting) string {
 	if format, theirs := n.peers.Format(), record.FormatIn(greeting.NewestFormat); theirs < format {
-		return fmt.Sprintf("its cluster has format %d, and this build reads format %d: run a newer tenantry", format, theirs)
+		return fmt.Sprintf("its cluster has format %d, and this build reads format %d: run a newer tenantry",
+			format, theirs)
 	}
 	return ""
 }
@@ -205,7 +211,8 @@ func (n *Network) objectionToBuild(greeting *record.Greeting) string {
 func (c Credentials) ObjectionTo(greeting *record.Greeting) string {
 	switch {
 	case greeting.Protocol != c.Protocol:
-		return fmt.Sprintf("%s %d of the cluster protocol, and this build version %d: run the same version on both", otherProtocol, c.Protocol, greeting.Protocol)
+		return fmt.Sprintf("%s %d of the cluster protocol, and this build version %d: run the same version on both",
+			otherProtocol, c.Protocol, greeting.Protocol)
 	case greeting.ClusterId != "" && greeting.ClusterId != c.ClusterID:
 		return "this data directory belongs to another cluster: join with an empty one"
 	case greeting.Node != "" && NodeID(greeting.Node) != c.Node:
@@ -215,7 +222,9 @@ func (c Credentials) ObjectionTo(greeting *record.Greeting) string {
 }
 
 func (n *Network) openStreamLayer(id storage.PartitionID, replica ReplicaID, term func() uint64) *streamLayer {
-	l := &streamLayer{network: n, id: id, replica: replica, term: term, incoming: make(chan net.Conn), closed: make(chan struct{})}
+	l := &streamLayer{
+		network: n, id: id, replica: replica, term: term, incoming: make(chan net.Conn), closed: make(chan struct{}),
+	}
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	n.layers[id] = l
@@ -233,8 +242,8 @@ func (n *Network) closeStreamLayer(l *streamLayer) {
 	}
 }
 
-// HangUp closes the Raft connections with a node, so that nothing waits on one that is dead. A replica that waits for the
-// rest of its snapshot can do nothing else, not even vote for another leader.
+// HangUp closes the Raft connections with a node, so that nothing waits on one that is dead. A replica that waits for
+// the rest of its snapshot can do nothing else, not even vote for another leader.
 //
 // With spareBusy it leaves those that are moving a large message, which on a slow link is why the node seems silent.
 func (n *Network) HangUp(node NodeID, spareBusy bool) {

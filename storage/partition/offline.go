@@ -122,7 +122,8 @@ func (o *Offline) VisitLasting(visit func([]*record.Write) error) error {
 	}
 	var refusal error // The visitor's own error says nothing about the directory.
 	err = o.visitCheckpoint(func(records []*record.Write) error {
-		refusal = visit(slices.DeleteFunc(records, func(r *record.Write) bool { return expires(r) || latest[string(r.Key)] != nil }))
+		refusal = visit(slices.DeleteFunc(records,
+			func(r *record.Write) bool { return expires(r) || latest[string(r.Key)] != nil }))
 		return refusal
 	})
 	if err != nil {

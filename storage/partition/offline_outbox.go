@@ -12,7 +12,8 @@ import (
 // IndexOf returns the index of the log entry that has posted the message at a position.
 func IndexOf(position uint64) uint64 { return position >> ordinalBits }
 
-// Post returns the writes that put messages in the outbox of a partition that is not running, as an entry at index would.
+// Post returns the writes that put messages in the outbox of a partition that is not running, as an entry at index
+// would.
 func Post(index uint64, messages []*record.Message) ([]*record.Write, error) {
 	return post(index, messages)
 }

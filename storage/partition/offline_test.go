@@ -32,7 +32,9 @@ func newStoppedReplica(t *testing.T, checkpoint *record.Checkpoint, state ...*re
 func (r stoppedReplica) append(index, term, decidedIn uint64, commits ...*record.Commit) {
 	data, err := encodeEntry(&record.Entry{Term: decidedIn, Commits: commits})
 	check(r.t, err)
-	check(r.t, r.data.Log.Save(1, entryKey(index), &record.LogEntry{Term: term, Type: uint32(raft.LogCommand), Data: data}))
+	check(r.t, r.data.Log.Save(1, entryKey(index), &record.LogEntry{
+		Term: term, Type: uint32(raft.LogCommand), Data: data,
+	}))
 }
 
 func (r stoppedReplica) expect(index uint64, want map[string]string) {
@@ -58,12 +60,16 @@ func (r stoppedReplica) expect(index uint64, want map[string]string) {
 func written(key, value string) *record.Write { return put(key, value).Writes[0] }
 
 func TestOfflineLaysTheWholeLogOverTheState(t *testing.T) {
-	r := newStoppedReplica(t, &record.Checkpoint{Index: 5, Term: 2}, written("kept", "1"), written("changed", "1"), written("deleted", "1"), written("answer", "1"))
+	r := newStoppedReplica(t, &record.Checkpoint{Index: 5, Term: 2}, written("kept", "1"), written("changed", "1"),
+		written("deleted", "1"), written("answer", "1"))
 	r.append(5, 2, 2, put("kept", "before the checkpoint"))
-	r.append(6, 2, 2, put("changed", "2"), put("another answer", "2"), &record.Commit{Writes: []*record.Write{{Key: []byte("deleted"), Delete: true}}})
+	r.append(6, 2, 2, put("changed", "2"), put("another answer", "2"),
+		&record.Commit{Writes: []*record.Write{{Key: []byte("deleted"), Delete: true}}})
 	r.append(7, 3, 2, put("changed", "fenced"))
 	r.append(8, 3, 3, put("new", "3"), &record.Commit{Messages: []*record.Message{{Receiver: 1}}})
-	r.expect(8, map[string]string{"kept": "1", "changed": "2", "new": "3", string(outboxKey(8 << ordinalBits)): "message"})
+	r.expect(8, map[string]string{
+		"kept": "1", "changed": "2", "new": "3", string(outboxKey(8 << ordinalBits)): "message",
+	})
 
 	r.append(10, 3, 3, put("new", "after a gap"))
 	if _, err := ReadOffline(r.data, 1); err == nil || !strings.Contains(err.Error(), "entry 9 is missing") {
@@ -79,14 +85,16 @@ func TestOfflineTakesASpooledSnapshotAndNotTheLogThatItReplaced(t *testing.T) {
 	_, err := pinned.WriteTo(&dump)
 	check(t, err)
 
-	r := newStoppedReplica(t, &record.Checkpoint{Index: 5, Term: 3, Spooled: true}, written("key", "old"), written("half erased", "old"))
+	r := newStoppedReplica(t, &record.Checkpoint{Index: 5, Term: 3, Spooled: true}, written("key", "old"),
+		written("half erased", "old"))
 	check(t, os.WriteFile(spoolPath(r.data, 1), dump.Bytes(), 0o600))
 	r.append(6, 2, 2, put("key", "stale"))
 	r.expect(5, map[string]string{"key": "snapshot"})
 }
 
 func TestOfflineFindsNoReplicaThatIsEmptyOrBeingErased(t *testing.T) {
-	empty, given := newStoppedReplica(t, new(record.Checkpoint)), newStoppedReplica(t, &record.Checkpoint{Index: 5, Term: 1})
+	empty := newStoppedReplica(t, new(record.Checkpoint))
+	given := newStoppedReplica(t, &record.Checkpoint{Index: 5, Term: 1})
 	check(t, given.data.Log.Write(1, &record.Write{Key: replicaKey, Value: []byte(erasing)}))
 	for _, r := range []stoppedReplica{empty, given} {
 		if offline, err := ReadOffline(r.data, 1); offline != nil || err != nil {

@@ -12,7 +12,8 @@ import (
 
 const (
 	outboxSpace = 'o'
-	// A position is the entry's index followed by the message's number in the entry, which is far too small to hold 2^20.
+	// A position is the entry's index followed by the message's number in the entry, which is far too small to hold
+	// 2^20.
 	ordinalBits = 20
 )
 
@@ -71,7 +72,8 @@ func Forget(position uint64) *record.Write {
 
 // MessageIn returns the message that a record of a partition holds, or nil if it is neither in the outbox nor a timer.
 func MessageIn(stored *record.Write) *record.Message {
-	if message := new(record.Message); (stored.Key[0] == outboxSpace || stored.Key[0] == timerSpace) && proto.Unmarshal(stored.Value, message) == nil {
+	if message := new(record.Message); (stored.Key[0] == outboxSpace || stored.Key[0] == timerSpace) &&
+		proto.Unmarshal(stored.Value, message) == nil {
 		return message
 	}
 	return nil

@@ -13,7 +13,8 @@ var replicaKey = []byte{replicaSpace}
 // erasing stands in for a replica's id from when it is given up until nothing of it is left.
 const erasing ReplicaID = "erasing"
 
-// Held returns the replica of a partition that a data directory holds, or "". It finishes erasing one that was given up.
+// Held returns the replica of a partition that a data directory holds, or "". It finishes erasing one that was given
+// up.
 func Held(data *storage.Directory, id storage.PartitionID) (ReplicaID, error) {
 	held, _, err := data.Log.Partition(id).Get(replicaKey)
 	if ReplicaID(held) == erasing {
@@ -46,8 +47,10 @@ func Erase(data *storage.Directory, id storage.PartitionID) error {
 // Adopt makes records that have been put in the state by other means the history of a new group, up to an index.
 func Adopt(data *storage.Directory, id storage.PartitionID, founder ReplicaID, index uint64) error {
 	marker := &record.Applied{Replica: string(founder), Index: index}
-	if err := cmp.Or(data.State.Apply(id, nil, marker), data.State.Sync(), newVoteStore(data.Log, id).SetUint64(currentTermKey, 1)); err != nil {
+	if err := cmp.Or(data.State.Apply(id, nil, marker), data.State.Sync(),
+		newVoteStore(data.Log, id).SetUint64(currentTermKey, 1)); err != nil {
 		return err
 	}
-	return data.Log.Save(id, checkpointKey, &record.Checkpoint{Index: index, Term: 1, Configuration: alone(founder), ConfigurationIndex: index})
+	return data.Log.Save(id, checkpointKey,
+		&record.Checkpoint{Index: index, Term: 1, Configuration: alone(founder), ConfigurationIndex: index})
 }

@@ -19,7 +19,8 @@ import (
 // spoolID is the id of a snapshot that has come from the leader.
 const spoolID = "spool"
 
-// errSnapshotHeld is a replica's answer to a snapshot that is late or comes twice. Loading it would take the replica back.
+// errSnapshotHeld is a replica's answer to a snapshot that is late or comes twice. Loading it would take the replica
+// back.
 var errSnapshotHeld = errors.New("the replica has all that the snapshot holds")
 
 func spoolName(id storage.PartitionID) string { return fmt.Sprint("snapshot-", id) }
@@ -77,7 +78,9 @@ func (s *spool) finish() error {
 }
 
 // readSpool gives visit the records of a spooled snapshot. They count only if it returns nil.
-func readSpool(data *storage.Directory, id storage.PartitionID, checkpoint *record.Checkpoint, visit func([]*record.Write) error) error {
+func readSpool(
+	data *storage.Directory, id storage.PartitionID, checkpoint *record.Checkpoint, visit func([]*record.Write) error,
+) error {
 	file, err := os.Open(spoolPath(data, id))
 	if errors.Is(err, fs.ErrNotExist) {
 		return data.DamageIn(spoolName(id), "it is missing")
@@ -86,7 +89,8 @@ func readSpool(data *storage.Directory, id storage.PartitionID, checkpoint *reco
 	}
 	defer func() { _ = file.Close() }()
 	sum := sha256.New()
-	if _, err := io.Copy(sum, file); err != nil || (checkpoint.SpoolSum != nil && !bytes.Equal(sum.Sum(nil), checkpoint.SpoolSum)) {
+	if _, err := io.Copy(sum, file); err != nil ||
+		(checkpoint.SpoolSum != nil && !bytes.Equal(sum.Sum(nil), checkpoint.SpoolSum)) {
 		return data.DamageIn(spoolName(id), "its checksum does not match")
 	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
@@ -106,7 +110,8 @@ func (c *checkpoints) loadSpool() error {
 	if err := cmp.Or(c.log.noteSnapshot(positionOf(latest)), c.data.State.Erase(c.id)); err != nil {
 		return err
 	}
-	if err := readSpool(c.data, c.id, latest, func(writes []*record.Write) error { return c.data.State.Write(c.id, writes) }); err != nil {
+	if err := readSpool(c.data, c.id, latest,
+		func(writes []*record.Write) error { return c.data.State.Write(c.id, writes) }); err != nil {
 		return err
 	}
 	latest.Spooled, latest.SpoolSum = false, nil

@@ -10,7 +10,8 @@ import (
 	"github.com/tenantry/tenantry/storage"
 )
 
-// streamLayer is one replica's raft.StreamLayer. Raft knows peers by replica id alone; an address is looked up when it is dialled.
+// streamLayer is one replica's raft.StreamLayer. Raft knows peers by replica id alone; an address is looked up when it
+// is dialled.
 type streamLayer struct {
 	network  *Network
 	id       storage.PartitionID
@@ -31,7 +32,8 @@ func (l *streamLayer) Accept() (net.Conn, error) {
 
 func (l *streamLayer) Dial(peer raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	node := ReplicaID(peer).Node()
-	connection, err := l.network.Dial(node, &record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
+	connection, err := l.network.Dial(node,
+		&record.Greeting{Service: record.Greeting_SERVICE_RAFT, Partition: uint32(l.id), Replica: string(peer)})
 	if err != nil {
 		return nil, err
 	}

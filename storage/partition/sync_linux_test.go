@@ -20,7 +20,8 @@ func (r *replica) unsynced(database string) (kilobytes int) {
 	for line := range strings.Lines(string(mappings)) {
 		switch words := strings.Fields(line); {
 		case !strings.HasSuffix(words[0], ":"):
-			isOurs = strings.Contains(line, filepath.Join(r.data.Path, database)+"/") && (strings.HasSuffix(line, ".mem\n") || strings.HasSuffix(line, ".vlog\n"))
+			isOurs = strings.Contains(line, filepath.Join(r.data.Path, database)+"/") &&
+				(strings.HasSuffix(line, ".mem\n") || strings.HasSuffix(line, ".vlog\n"))
 		case isOurs && strings.HasSuffix(words[0], "_Dirty:"):
 			dirty, _ := strconv.Atoi(words[1])
 			kilobytes += dirty
@@ -47,7 +48,8 @@ func newReplicaOnDisk(t *testing.T) *replica {
 
 func TestACommitIsOnDiskWhenItIsDone(t *testing.T) {
 	r := newReplicaOnDisk(t)
-	// Too few for a checkpoint, which would write to the log too. The long one does not compress, and goes to a .vlog file.
+	// Too few for a checkpoint, which would write to the log too. The long one does not compress, and goes to a .vlog
+	// file.
 	for _, length := range []int{1, 1, 1100 << 10, 1, 600 << 10} {
 		value, unsynced := make([]byte, length), make(chan int)
 		_, _ = rand.Read(value)
@@ -63,7 +65,8 @@ func TestAVoteIsOnDiskWhenItIsGiven(t *testing.T) {
 	const term = 100
 	candidate := []byte("only/1")
 	request := &raft.RequestVoteRequest{
-		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: candidate, Addr: candidate}, Term: term, LastLogTerm: term, LeadershipTransfer: true,
+		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: candidate, Addr: candidate},
+		Term:      term, LastLogTerm: term, LeadershipTransfer: true,
 	}
 	var response raft.RequestVoteResponse
 	check(t, r.group.transport.RequestVote("only/1", "only/1", request, &response))
@@ -71,6 +74,7 @@ func TestAVoteIsOnDiskWhenItIsGiven(t *testing.T) {
 	voted, err := newVoteStore(r.data.Log, 1).GetUint64([]byte("LastVoteTerm"))
 	check(t, err)
 	if !response.Granted || voted < term || kilobytes > 0 {
-		t.Fatalf("granted: %t; the log has a vote in term %d, and %d kB that are not on disk", response.Granted, voted, kilobytes)
+		t.Fatalf("granted: %t; the log has a vote in term %d, and %d kB that are not on disk",
+			response.Granted, voted, kilobytes)
 	}
 }

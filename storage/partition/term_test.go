@@ -55,7 +55,8 @@ func (r *replica) open() {
 	terms := make(chan *Term, 1)
 	r.terms = terms
 	r.group, err = Open(Config{
-		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: r.isFounder, IsFull: func(NodeID) bool { return false },
+		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: r.isFounder,
+		IsFull:   func(NodeID) bool { return false },
 		Trimming: Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
 		Lead: func(term *Term) error {
 			terms <- term
@@ -116,7 +117,9 @@ func TestAnEntryThatLandsInAnotherTermIsSkipped(t *testing.T) {
 	r := newReplica(t)
 	earlier := r.term.number
 	r.crash()
-	if _, err := r.group.apply(&record.Entry{Term: earlier, Commits: []*record.Commit{put("k", "stale")}}); !errors.Is(err, ErrTermEnded) {
+	if _, err := r.group.apply(&record.Entry{
+		Term: earlier, Commits: []*record.Commit{put("k", "stale")},
+	}); !errors.Is(err, ErrTermEnded) {
 		t.Fatalf("got %v, want %v", err, ErrTermEnded)
 	}
 	r.expect("k", "")
@@ -156,7 +159,8 @@ func TestASnapshotThatWasSpooledBeforeACrashIsLoadedAfterIt(t *testing.T) {
 	pinned := source.data.State.Partition(1).Pin()
 	defer pinned.Release()
 	check(t, r.group.Abandon())
-	sink, err := r.group.machine.checkpoints.Create(raft.SnapshotVersionMax, 1000, 1, raft.DecodeConfiguration(alone("only/1")), 1, nil)
+	sink, err := r.group.machine.checkpoints.Create(raft.SnapshotVersionMax, 1000, 1,
+		raft.DecodeConfiguration(alone("only/1")), 1, nil)
 	check(t, err)
 	_, err = pinned.WriteTo(sink)
 	check(t, errors.Join(err, sink.Close()))
@@ -176,7 +180,9 @@ func FuzzAnEntry(f *testing.F) {
 		f.Fatal(err)
 	}
 	f.Cleanup(func() { _ = data.Close() })
-	sound, _ := encodeEntry(&record.Entry{Term: 1, Commits: []*record.Commit{put("k", "v"), {Messages: []*record.Message{{Receiver: 1}}}}})
+	sound, _ := encodeEntry(&record.Entry{
+		Term: 1, Commits: []*record.Commit{put("k", "v"), {Messages: []*record.Message{{Receiver: 1}}}},
+	})
 	f.Add(sound)
 	f.Add(sound[:len(sound)-1])
 	f.Fuzz(func(t *testing.T, entry []byte) {

@@ -13,7 +13,8 @@ import (
 // A connection for terms is closed when it has not been used for this long.
 const termsIdle = 5 * time.Second
 
-// termAsker asks one node for the terms of its replicas. All partitions' questions that come together share a round trip.
+// termAsker asks one node for the terms of its replicas. All partitions' questions that come together share a round
+// trip.
 type termAsker struct {
 	network *Network
 	node    NodeID
@@ -113,7 +114,8 @@ func (n *Network) answerTerms(connection net.Conn, _ *record.Greeting) {
 		n.mutex.Lock()
 		for i, asked := range terms.Replicas {
 			terms.Replicas[i] = new(record.ReplicaTerm)
-			if layer := n.layers[storage.PartitionID(asked.Partition)]; layer != nil && string(layer.replica) == asked.Replica {
+			if layer := n.layers[storage.PartitionID(asked.Partition)]; layer != nil &&
+				string(layer.replica) == asked.Replica {
 				terms.Replicas[i].Term = layer.term()
 			}
 		}

@@ -47,13 +47,15 @@ func (t *Term) Timers(after TimerOrder, visit func(*record.Message) bool) error 
 	return errors.Join(err, damage)
 }
 
-// Fire returns the commit that deletes timers and posts their messages. Those get new positions, or receivers would take them for repeats.
+// Fire returns the commit that deletes timers and posts their messages. Those get new positions, or receivers would
+// take them for repeats.
 func Fire(timers []*record.Message, now time.Time) *record.Commit {
 	commit := new(record.Commit)
 	for _, timer := range timers {
 		commit.Writes = append(commit.Writes, &record.Write{Key: timerKey(timer), Delete: true})
 		commit.Messages = append(commit.Messages, &record.Message{
-			Sender: timer.Sender, Receiver: timer.Receiver, Cause: timer.Cause, SentAt: timestamppb.New(now), Body: timer.Body,
+			Sender: timer.Sender, Receiver: timer.Receiver, Cause: timer.Cause, SentAt: timestamppb.New(now),
+			Body: timer.Body,
 		})
 	}
 	return commit

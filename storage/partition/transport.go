@@ -53,13 +53,17 @@ func newTransport(group *Group, logger hclog.Logger) *transport {
 
 // AppendEntries keeps trying a replica that is down. After errors Raft would pause for up to ten seconds,
 // during which a node that is back could not help to make a majority.
-func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+func (t *transport) AppendEntries(
+	id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest,
+	response *raft.AppendEntriesResponse,
+) error {
 	isHeartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
 	if len(request.Entries) > 0 && t.isSpared(id) {
 		t.awaitRoom(id, request.Term)
 		return errSpared
 	}
-	// Raft has a follower apply up to the commit index, even entries beyond the request, which may be an earlier leader's.
+	// Raft has a follower apply up to the commit index, even entries beyond the request, which may be an earlier
+	// leader's.
 	if !isHeartbeat {
 		request.LeaderCommitIndex = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries)))
 	}
@@ -80,15 +84,22 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	return err
 }
 
-func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
+func (t *transport) RequestPreVote(
+	id raft.ServerID, target raft.ServerAddress, request *raft.RequestPreVoteRequest,
+	response *raft.RequestPreVoteResponse,
+) error {
 	return pastDeadConnections(func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
 }
 
-func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse) error {
+func (t *transport) RequestVote(
+	id raft.ServerID, target raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse,
+) error {
 	return pastDeadConnections(func() error { return t.NetworkTransport.RequestVote(id, target, request, response) })
 }
 
-func (t *transport) TimeoutNow(id raft.ServerID, target raft.ServerAddress, request *raft.TimeoutNowRequest, response *raft.TimeoutNowResponse) error {
+func (t *transport) TimeoutNow(
+	id raft.ServerID, target raft.ServerAddress, request *raft.TimeoutNowRequest, response *raft.TimeoutNowResponse,
+) error {
 	return pastDeadConnections(func() error { return t.NetworkTransport.TimeoutNow(id, target, request, response) })
 }
 
@@ -104,11 +115,15 @@ func pastDeadConnections(send func() error) error {
 
 func (t *transport) isWanted(id raft.ServerID, term uint64) bool {
 	running := t.group.running.Load()
-	return running != nil && t.group.config.Data.Damage() == nil && running.State() == raft.Leader && running.CurrentTerm() == term &&
+	return running != nil && t.group.config.Data.Damage() == nil && running.State() == raft.Leader &&
+		running.CurrentTerm() == term &&
 		slices.ContainsFunc(t.group.servers(), func(server raft.Server) bool { return server.ID == id })
 }
 
-func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
+func (t *transport) InstallSnapshot(
+	id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest,
+	response *raft.InstallSnapshotResponse, data io.Reader,
+) error {
 	err := t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
 	if err != nil {
 		// Raft would read the whole state again for every try at a replica that is down, and trim nothing meanwhile.
@@ -129,7 +144,10 @@ func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress,
 // turnsOutToHold waits for a replica that has not confirmed a snapshot, and reports whether it has all that is in it.
 // Perhaps only its answer was lost, and Raft would send the whole state again.
 func (t *transport) turnsOutToHold(id raft.ServerID, snapshot *raft.InstallSnapshotRequest) bool {
-	question := &raft.AppendEntriesRequest{RPCHeader: t.header(), Term: snapshot.Term, PrevLogEntry: snapshot.LastLogIndex, PrevLogTerm: snapshot.LastLogTerm}
+	question := &raft.AppendEntriesRequest{
+		RPCHeader: t.header(), Term: snapshot.Term, PrevLogEntry: snapshot.LastLogIndex,
+		PrevLogTerm: snapshot.LastLogTerm,
+	}
 	for ; ; time.Sleep(resendPause) {
 		var answer raft.AppendEntriesResponse
 		err := t.NetworkTransport.AppendEntries(id, raft.ServerAddress(id), question, &answer)
@@ -141,9 +159,11 @@ func (t *transport) turnsOutToHold(id raft.ServerID, snapshot *raft.InstallSnaps
 
 var errSpared = errors.New("the replica's disk was nearly full")
 
-// isSpared reports whether a replica is sent nothing for now: one with no vote and no room must not stop the others' writes.
+// isSpared reports whether a replica is sent nothing for now: one with no vote and no room must not stop the others'
+// writes.
 func (t *transport) isSpared(id raft.ServerID) bool {
-	return t.group.config.IsFull(ReplicaID(id).Node()) && t.group.running.Load() != nil && !slices.Contains(t.group.otherVoters(), ReplicaID(id))
+	return t.group.config.IsFull(ReplicaID(id).Node()) && t.group.running.Load() != nil &&
+		!slices.Contains(t.group.otherVoters(), ReplicaID(id))
 }
 
 func (t *transport) awaitRoom(id raft.ServerID, term uint64) {

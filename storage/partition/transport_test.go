@@ -28,14 +28,16 @@ func (peerAt) Own() *record.Whereabouts           { return nil }
 func (peerAt) IsOldCopy(*record.Whereabouts) bool { return false }
 func (peerAt) Disowned(NodeID)                    {}
 
-// voterThatRestarts returns a transport, and what restarts the one voter that it can reach. That voter agrees to everything.
+// voterThatRestarts returns a transport, and what restarts the one voter that it can reach. That voter agrees to
+// everything.
 func voterThatRestarts(t *testing.T) (candidate *transport, restart func()) {
 	security := selfSigned()
 	open := func(node NodeID, voterAt *string) (*transport, string) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		check(t, err)
 		network := NewNetwork(Credentials{Node: node, TLS: security}, listener, peerAt{voterAt})
-		return newTransport(&Group{config: Config{ID: 1, Replica: node.Replica(1), Network: network}}, hclog.NewNullLogger()), listener.Addr().String()
+		return newTransport(&Group{config: Config{ID: 1, Replica: node.Replica(1), Network: network}},
+			hclog.NewNullLogger()), listener.Addr().String()
 	}
 	shut := func(ending *transport) { check(t, errors.Join(ending.Close(), ending.group.config.Network.Close())) }
 	var address string
@@ -81,7 +83,8 @@ func TestAnElectionReachesAVoterThatHasRestartedSinceTheLast(t *testing.T) {
 			return candidate.RequestVote(voter, voter, new(raft.RequestVoteRequest), new(raft.RequestVoteResponse))
 		},
 		"a pre-vote": func() error {
-			return candidate.RequestPreVote(voter, voter, new(raft.RequestPreVoteRequest), new(raft.RequestPreVoteResponse))
+			return candidate.RequestPreVote(voter, voter, new(raft.RequestPreVoteRequest),
+				new(raft.RequestPreVoteResponse))
 		},
 		"a handover": func() error {
 			return candidate.TimeoutNow(voter, voter, new(raft.TimeoutNowRequest), new(raft.TimeoutNowResponse))

@@ -45,13 +45,15 @@ func (g *Group) trimWheneverGrown() {
 			return
 		}
 		select {
-		case <-time.After(trimming.Interval/2 + mathrand.N(trimming.Interval)): // So that the groups do not all sync at once.
+		// So that the groups do not all sync at once.
+		case <-time.After(trimming.Interval/2 + mathrand.N(trimming.Interval)):
 		case <-g.stop:
 			return
 		}
 		if grown, worthIt := g.log.takeGrowth(trimming.Threshold); worthIt {
 			settings := g.raft.ReloadableConfig()
-			settings.TrailingLogs = min(trimming.Keep, max(entriesPerRequest, grown.entries*trimBytes/max(1, grown.bytes)))
+			settings.TrailingLogs = min(trimming.Keep,
+				max(entriesPerRequest, grown.entries*trimBytes/max(1, grown.bytes)))
 			if err := cmp.Or(g.raft.ReloadConfig(settings), g.raft.Snapshot().Error()); err != nil {
 				g.config.Logger.Debug("no checkpoint this time", "error", err)
 			}

@@ -20,13 +20,31 @@ import (
 )
 
 // callers are the columns of the table.
-var callers = []string{"anonymous", "stranger", "foreigner", "guest", "expired", "reader", "level32", "level64", "level112", "admin", "root", "platform", "system"}
+var callers = []string{
+	"anonymous", "stranger", "foreigner", "guest", "expired", "reader", "level32", "level64", "level112", "admin",
+	"root", "platform", "system",
+}
 
 var outcomes = map[reason.Reason]string{
-	"": ".", reason.TokenInvalid: "T", reason.WorkspaceNotFound: "N", reason.WorkspaceNotActive: "A", reason.LevelTooLow: "L", reason.SystemOnly: "S",
-	reason.BuiltIn: "B", reason.RootIsFixed: "R", reason.InviteNotFound: "I", reason.MemberNotFound: "M", reason.WrongStatus: "W",
-	reason.InvalidField: "F", reason.CredentialsInvalid: "C", reason.CodeInvalid: "X", reason.SessionNotFound: "E", reason.AddressNotVerified: "V",
-	reason.PermissionMissing: "P", reason.WebhookNotFound: "H", reason.IdentityNotFound: "D",
+	"":                        ".",
+	reason.TokenInvalid:       "T",
+	reason.WorkspaceNotFound:  "N",
+	reason.WorkspaceNotActive: "A",
+	reason.LevelTooLow:        "L",
+	reason.SystemOnly:         "S",
+	reason.BuiltIn:            "B",
+	reason.RootIsFixed:        "R",
+	reason.InviteNotFound:     "I",
+	reason.MemberNotFound:     "M",
+	reason.WrongStatus:        "W",
+	reason.InvalidField:       "F",
+	reason.CredentialsInvalid: "C",
+	reason.CodeInvalid:        "X",
+	reason.SessionNotFound:    "E",
+	reason.AddressNotVerified: "V",
+	reason.PermissionMissing:  "P",
+	reason.WebhookNotFound:    "H",
+	reason.IdentityNotFound:   "D",
 }
 
 // Rows that many methods share.
@@ -48,37 +66,45 @@ const (
 // table has a request for each method, and what each caller gets while the workspace is active and inactive.
 // In a request, $W is the workspace, $P its root's profile, and $CODE the code of the stranger's invite.
 var table = map[string]struct{ request, active, inactive string }{
-	"CreateLogin":    {`{"login": "new$W", "password": "long enough", "preferredWorkspaceId": $W}`, needs112, "T N N A N A A A A A A A A"},
-	"GetLogin":       {`{"app": "default", "login": "root"}`, oneself, oneself},
-	"ListLogins":     {`{}`, system, system},
-	"SignIn":         {`{"app": "default", "login": "signer", "password": "long enough"}`, everybody, everybody},
-	"IssueToken":     {`{"login": "root"}`, system, system},
-	"RefreshToken":   {`{}`, logins, logins},
-	"SignOut":        {`{}`, logins, logins},
-	"ChangePassword": {`{"oldPassword": "not the one", "newPassword": "long enough"}`, "T C C C C C C C C C C C B", "T C C C C C C C C C C C B"},
-	"SetPassword":    {`{"login": "signer", "password": "long enough"}`, system, system},
+	"CreateLogin": {`{"login": "new$W", "password": "long enough", "preferredWorkspaceId": $W}`, needs112,
+		"T N N A N A A A A A A A A"},
+	"GetLogin":     {`{"app": "default", "login": "root"}`, oneself, oneself},
+	"ListLogins":   {`{}`, system, system},
+	"SignIn":       {`{"app": "default", "login": "signer", "password": "long enough"}`, everybody, everybody},
+	"IssueToken":   {`{"login": "root"}`, system, system},
+	"RefreshToken": {`{}`, logins, logins},
+	"SignOut":      {`{}`, logins, logins},
+	"ChangePassword": {`{"oldPassword": "not the one", "newPassword": "long enough"}`, "T C C C C C C C C C C C B",
+		"T C C C C C C C C C C C B"},
+	"SetPassword": {`{"login": "signer", "password": "long enough"}`, system, system},
 
-	"RefreshSession":    {`{"refreshToken": "guess"}`, "T T T T T T T T T T T T T", "T T T T T T T T T T T T T"},
-	"ListSessions":      {`{"app": "default", "login": "root"}`, oneself, oneself},
-	"ListIdentities":    {`{"app": "default", "login": "root"}`, oneself, oneself},
-	"RemoveIdentity":    {`{"app": "default", "login": "root", "identityId": 9}`, "T S S S S S S S S S D S D", "T S S S S S S S S S D S D"},
-	"EndSession":        {`{"app": "default", "login": "root", "sessionId": 9}`, "T S S S S S S S S S E S E", "T S S S S S S S S S E S E"},
-	"SendVerification":  {`{"app": "default", "login": "signer"}`, everybody, everybody},
-	"VerifyAddress":     {`{"code": "$P-GUESS"}`, badCode, badCode},
-	"SendPasswordReset": {`{"app": "default", "login": "signer"}`, "S S S S S S S S S S S S .", "S S S S S S S S S S S S ."},
-	"ResetPassword":     {`{"code": "$P-GUESS", "password": "long enough"}`, badCode, badCode},
-	"RenameLogin":       {`{"app": "default", "login": "root", "newLogin": "root", "password": "long enough"}`, system, system},
-	"RedeemSignIn":      {`{"code": "$P-GUESS", "codeVerifier": "guess"}`, badCode, badCode},
+	"RefreshSession": {`{"refreshToken": "guess"}`, "T T T T T T T T T T T T T", "T T T T T T T T T T T T T"},
+	"ListSessions":   {`{"app": "default", "login": "root"}`, oneself, oneself},
+	"ListIdentities": {`{"app": "default", "login": "root"}`, oneself, oneself},
+	"RemoveIdentity": {`{"app": "default", "login": "root", "identityId": 9}`, "T S S S S S S S S S D S D",
+		"T S S S S S S S S S D S D"},
+	"EndSession": {`{"app": "default", "login": "root", "sessionId": 9}`, "T S S S S S S S S S E S E",
+		"T S S S S S S S S S E S E"},
+	"SendVerification": {`{"app": "default", "login": "signer"}`, everybody, everybody},
+	"VerifyAddress":    {`{"code": "$P-GUESS"}`, badCode, badCode},
+	"SendPasswordReset": {`{"app": "default", "login": "signer"}`, "S S S S S S S S S S S S .",
+		"S S S S S S S S S S S S ."},
+	"ResetPassword": {`{"code": "$P-GUESS", "password": "long enough"}`, badCode, badCode},
+	"RenameLogin": {`{"app": "default", "login": "root", "newLogin": "root", "password": "long enough"}`,
+		system, system},
+	"RedeemSignIn": {`{"code": "$P-GUESS", "codeVerifier": "guess"}`, badCode, badCode},
 
-	"CreateWorkspace":       {`{"parentId": $W, "name": "New", "root": "$ME"}`, needs112, closed},
-	"CreateZone":            {`{"name": "Zone $W $ME", "app": "default"}`, "T L N L L L L L L L L . .", "T L N L L L L L L L L . ."},
-	"GetChildWorkspace":     {`{"parentId": $W, "name": "Child"}`, needs16, closed},
-	"ListChildWorkspaces":   {`{"parentId": $W}`, needs16, closed},
-	"ListJoinedWorkspaces":  {`{"profileId": $P}`, owner, owner},
-	"GetWorkspace":          {`{"workspaceId": $W}`, needs16, closed},
-	"UpdateWorkspace":       {`{"workspaceId": $W, "data": {}}`, needs112, closed},
-	"RenameWorkspace":       {`{"workspaceId": $W, "name": "Renamed $W", "wait": true}`, needs127, closed},
-	"TransferRoot":          {`{"workspaceId": $W, "login": "reader", "wait": true}`, "T N N L N L L L L L . L .", closed},
+	"CreateWorkspace": {`{"parentId": $W, "name": "New", "root": "$ME"}`, needs112, closed},
+	"CreateZone": {`{"name": "Zone $W $ME", "app": "default"}`, "T L N L L L L L L L L . .",
+		"T L N L L L L L L L L . ."},
+	"GetChildWorkspace":    {`{"parentId": $W, "name": "Child"}`, needs16, closed},
+	"ListChildWorkspaces":  {`{"parentId": $W}`, needs16, closed},
+	"ListJoinedWorkspaces": {`{"profileId": $P}`, owner, owner},
+	"GetWorkspace":         {`{"workspaceId": $W}`, needs16, closed},
+	"UpdateWorkspace":      {`{"workspaceId": $W, "data": {}}`, needs112, closed},
+	"RenameWorkspace":      {`{"workspaceId": $W, "name": "Renamed $W", "wait": true}`, needs127, closed},
+	"TransferRoot": {`{"workspaceId": $W, "login": "reader", "wait": true}`,
+		"T N N L N L L L L L . L .", closed},
 	"ListWorkspaces":        {`{}`, system, system},
 	"RegenerateWorkspace":   {`{"workspaceId": $W}`, "T S S S S S S S S S S S W", "T S S S S S S S S S S S W"},
 	"DeactivateWorkspace":   {`{"workspaceId": $W}`, needs127, "T N N A N A A A A A A A A"},
@@ -89,14 +115,16 @@ var table = map[string]struct{ request, active, inactive string }{
 	"SetPreferredWorkspace": {`{"workspaceId": $W}`, "T N N . N . . . . . . . F", "T N N A N A A A A A A A F"},
 	"GetPreferredWorkspace": {`{"profileId": $P}`, owner, owner},
 
-	"AddMember":         {`{"workspaceId": $W, "login": "signer", "role": "ROLE_READ"}`, needs112, closed},
-	"UpdateMember":      {`{"workspaceId": $W, "login": "guest", "role": "ROLE_READ"}`, needs112, closed},
-	"RemoveMember":      {`{"workspaceId": $W, "login": "reader"}`, needs112, closed},
-	"LeaveWorkspace":    {`{"workspaceId": $W}`, "T N N . N . . . . . R M M", "T N N A N A A A A A A A M"},
-	"ListMembers":       {`{"workspaceId": $W}`, needs16, closed},
-	"CreateInvite":      {`{"workspaceId": $W, "login": "signer", "role": "ROLE_READ"}`, needs112, closed},
-	"AcceptInvite":      {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I", "T A I A I A A A A A A A I"},
-	"DeclineInvite":     {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I", "T A I A I A A A A A A A I"},
+	"AddMember":      {`{"workspaceId": $W, "login": "signer", "role": "ROLE_READ"}`, needs112, closed},
+	"UpdateMember":   {`{"workspaceId": $W, "login": "guest", "role": "ROLE_READ"}`, needs112, closed},
+	"RemoveMember":   {`{"workspaceId": $W, "login": "reader"}`, needs112, closed},
+	"LeaveWorkspace": {`{"workspaceId": $W}`, "T N N . N . . . . . R M M", "T N N A N A A A A A A A M"},
+	"ListMembers":    {`{"workspaceId": $W}`, needs16, closed},
+	"CreateInvite":   {`{"workspaceId": $W, "login": "signer", "role": "ROLE_READ"}`, needs112, closed},
+	"AcceptInvite": {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I",
+		"T A I A I A A A A A A A I"},
+	"DeclineInvite": {`{"workspaceId": $W, "code": "$CODE"}`, "T . I I I I I I I I I I I",
+		"T A I A I A A A A A A A I"},
 	"CancelInvite":      {`{"workspaceId": $W, "inviteId": 1}`, needs112, closed},
 	"ListInvites":       {`{"workspaceId": $W}`, needs112, closed},
 	"GetInvite":         {`{"workspaceId": $W, "inviteId": 1}`, needs112, closed},
@@ -111,11 +139,13 @@ var table = map[string]struct{ request, active, inactive string }{
 	"ListGrants":        {`{"workspaceId": $W}`, needs112, closed},
 	"CheckAccess":       {`{"workspaceId": $W, "login": "signer"}`, needs112, closed},
 
-	"BatchCheckAccess":    {`{"checks": [{"workspaceId": $W, "login": "signer"}]}`, "T . . . . . . . . . . . .", "T . . . . . . . . . . . ."},
-	"SetGroupPermissions": {`{"workspaceId": $W, "group": "Cooks", "permissions": ["billing"]}`, "T N N L N L L L P . . . .", closed},
-	"CreateApiKey":        {`{"workspaceId": $W, "name": "New", "level": 64}`, needs112, closed},
-	"ListApiKeys":         {`{"workspaceId": $W}`, needs112, closed},
-	"RevokeApiKey":        {`{"workspaceId": $W, "apiKeyId": 1}`, needs112, closed},
+	"BatchCheckAccess": {`{"checks": [{"workspaceId": $W, "login": "signer"}]}`, "T . . . . . . . . . . . .",
+		"T . . . . . . . . . . . ."},
+	"SetGroupPermissions": {`{"workspaceId": $W, "group": "Cooks", "permissions": ["billing"]}`,
+		"T N N L N L L L P . . . .", closed},
+	"CreateApiKey": {`{"workspaceId": $W, "name": "New", "level": 64}`, needs112, closed},
+	"ListApiKeys":  {`{"workspaceId": $W}`, needs112, closed},
+	"RevokeApiKey": {`{"workspaceId": $W, "apiKeyId": 1}`, needs112, closed},
 
 	"CreateItem":  {`{"workspaceId": $W, "name": "New"}`, needs32, closed},
 	"GetItem":     {`{"workspaceId": $W, "itemId": 1}`, needs16, closed},
@@ -127,9 +157,10 @@ var table = map[string]struct{ request, active, inactive string }{
 	"ListEvents":  {`{"workspaceId": $W}`, needs112, closed},
 	"WatchEvents": {`{"workspaceId": $W}`, needs112, closed},
 
-	"PutApp":            {`{"app": {"name": "other"}}`, system, system},
-	"GetApp":            {`{}`, system, system},
-	"PutWebhook":        {`{"webhook": {"name": "crm", "url": "http://127.0.0.1:1", "enabled": false}}`, system, system},
+	"PutApp": {`{"app": {"name": "other"}}`, system, system},
+	"GetApp": {`{}`, system, system},
+	"PutWebhook": {`{"webhook": {"name": "crm", "url": "http://127.0.0.1:1", "enabled": false}}`,
+		system, system},
 	"ListWebhooks":      {`{}`, system, system},
 	"DeleteWebhook":     {`{"name": "unknown"}`, "T S S S S S S S S S S S H", "T S S S S S S S S S S S H"},
 	"ListActors":        {`{}`, system, system},
@@ -152,7 +183,8 @@ type stage struct {
 func newStage(t *testing.T) *stage {
 	n := rig.Prepare(t)
 	n.Config.Commands = []command.Command{
-		command.New("Nothing", command.NeedsLevel(32), func(*command.Tx, command.None) (command.None, error) { return command.None{}, nil }),
+		command.New("Nothing", command.NeedsLevel(32),
+			func(*command.Tx, command.None) (command.None, error) { return command.None{}, nil }),
 	}
 	return &stage{Node: n.Start(), t: t}
 }
@@ -181,7 +213,8 @@ type scene struct {
 }
 
 func (s scene) request(method protoreflect.MethodDescriptor, me string) string {
-	return strings.NewReplacer("$W", fmt.Sprint(s.workspace), "$P", fmt.Sprint(s.rootProfile), "$CODE", s.code, "$ME", me).
+	return strings.NewReplacer("$W", fmt.Sprint(s.workspace), "$P", fmt.Sprint(s.rootProfile), "$CODE",
+		s.code, "$ME", me).
 		Replace(table[string(method.Name())].request)
 }
 
@@ -197,13 +230,16 @@ func (s *stage) build(active bool) scene {
 		root.Grant(w, login, level)
 	}
 	for login, stay := range map[string]time.Duration{"guest": 24 * time.Hour, "expired": time.Minute} {
-		s.must("AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_GUEST", "expiresAt": %q}`, w, login, s.Clock.Now().Add(stay).Format(time.RFC3339))
+		s.must("AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_GUEST", "expiresAt": %q}`,
+			w, login, s.Clock.Now().Add(stay).Format(time.RFC3339))
 		root.Grant(w, login, 112)
 	}
 	s.must("CreateGroup", `{"workspaceId": %d, "name": "Cooks"}`, w)
 	s.must("AddGroupMember", `{"workspaceId": %d, "group": "Cooks", "login": "reader"}`, w)
-	key := s.must("CreateApiKey", `{"workspaceId": %d, "name": "Till", "level": 64}`, w).(*v1.CreateApiKeyResponse).Secret
-	code := s.must("CreateInvite", `{"workspaceId": %d, "login": "stranger", "role": "ROLE_READ"}`, w).(*v1.CreateInviteResponse).Code
+	key := s.must("CreateApiKey", `{"workspaceId": %d, "name": "Till", "level": 64}`,
+		w).(*v1.CreateApiKeyResponse).Secret
+	code := s.must("CreateInvite", `{"workspaceId": %d, "login": "stranger", "role": "ROLE_READ"}`,
+		w).(*v1.CreateInviteResponse).Code
 	if !active {
 		s.must("DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, w)
 	}
@@ -243,7 +279,8 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 				s.User(login)
 			}
 			s.must("CreateLogin", `{"login": "signer", "password": "long enough", "wait": true}`)
-			s.must("PutApp", `{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT", "permissions": [{"name": "billing"}]}}`)
+			s.must("PutApp", `{"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_ROOT", "permissions": `+
+				`[{"name": "billing"}]}}`)
 			s.must("PutApp", `{"app": {"name": "other"}}`)
 			s.UserOf("other", "root")
 			s.must("AddMember", `{"workspaceId": %d, "login": "platform", "role": "ROLE_ADMIN"}`, s.Platform(""))
@@ -254,7 +291,8 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 				if !listed {
 					t.Fatalf("%s has no row", method.Name())
 				}
-				if got, want := s.row(method, &current, active), map[bool]string{true: row.active, false: row.inactive}[active]; got != want {
+				if got, want := s.row(method, &current, active),
+					map[bool]string{true: row.active, false: row.inactive}[active]; got != want {
 					t.Errorf("%s\n got %s\nwant %s", method.Name(), got, want)
 				}
 			}
@@ -270,11 +308,14 @@ func (s *stage) tryEveryMethodWithAKey() {
 	var allowed []string
 	current := s.build(true)
 	for _, method := range rig.Methods() {
-		_, err := rig.Invoke(s.t.Context(), s.Anonymous.As(current.key), string(method.Name()), current.request(method, "root"))
+		_, err := rig.Invoke(s.t.Context(), s.Anonymous.As(current.key), string(method.Name()),
+			current.request(method, "root"))
 		if row := table[string(method.Name())].active; err == nil && row != everybody {
 			allowed, current = append(allowed, string(method.Name())), s.build(true)
 		}
 	}
 	slices.Sort(allowed)
-	rig.Equal(s.t, allowed, []string{"BatchCheckAccess", "ChangeItems", "CreateItem", "DeleteItem", "Execute", "GetItem", "ListItems", "UpdateItem"})
+	rig.Equal(s.t, allowed, []string{
+		"BatchCheckAccess", "ChangeItems", "CreateItem", "DeleteItem", "Execute", "GetItem", "ListItems", "UpdateItem",
+	})
 }

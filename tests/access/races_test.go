@@ -51,14 +51,17 @@ func TestNoRaceLeavesADestroyedLoginInAWorkspace(t *testing.T) {
 			n, hold, release := startHolding(t)
 			ann, bob := n.User("ann"), n.User("bob")
 			acme := ann.Workspace("Acme")
-			zone := rig.Call(n.System.CreateZone(t.Context(), &v1.CreateZoneRequest{Name: "Zone", Wait: true})).OK(t).Child.WorkspaceId
+			zone := rig.Call(n.System.CreateZone(t.Context(), &v1.CreateZoneRequest{Name: "Zone", Wait: true})).OK(
+				t).Child.WorkspaceId
 			hold("UpdateTie")
 			answered := make(chan error, 1)
 			go func() {
-				_, err := rig.Invoke(t.Context(), n.System, name, strings.NewReplacer("$ACME", fmt.Sprint(acme), "$ZONE", fmt.Sprint(zone)).Replace(deed))
+				_, err := rig.Invoke(t.Context(), n.System, name,
+					strings.NewReplacer("$ACME", fmt.Sprint(acme), "$ZONE", fmt.Sprint(zone)).Replace(deed))
 				answered <- err
 			}()
-			rig.Eventually(t, "the deed is done", func() bool { return n.Inspect(acme).Revision+n.Inspect(zone).Revision > 2 })
+			rig.Eventually(t, "the deed is done",
+				func() bool { return n.Inspect(acme).Revision+n.Inspect(zone).Revision > 2 })
 			rig.Call(bob.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: bob.Profile})).OK(t)
 			release()
 			rig.Check(t, <-answered)
@@ -81,9 +84,12 @@ func TestADestructionOvertakesADeactivationAndACreation(t *testing.T) {
 	sales := ann.Child(acme, "Sales")
 	hold("UpdateTie")
 	rig.Call(ann.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{ParentId: sales, Name: "Late"})).OK(t)
-	rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Recursive: true})).OK(t)
+	rig.Call(ann.DeactivateWorkspace(t.Context(),
+		&v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Recursive: true})).OK(t)
 	for _, workspace := range []uint64{sales, acme} {
-		rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Force: true})).OK(t)
+		rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{
+			WorkspaceId: workspace, Force: true,
+		})).OK(t)
 	}
 	release()
 	n.Verify()
@@ -103,7 +109,8 @@ func TestRetriesGetTheirFirstAnswers(t *testing.T) {
 	}
 	answers := func() []proto.Message {
 		return rig.Map(calls, func(call [2]string) proto.Message {
-			return rig.Call(rig.Invoke(client.WithIdempotencyKey(t.Context(), call[0]), ann.Client, call[0], fmt.Sprintf(call[1], acme))).OK(t)
+			return rig.Call(rig.Invoke(client.WithIdempotencyKey(t.Context(), call[0]), ann.Client, call[0],
+				fmt.Sprintf(call[1], acme))).OK(t)
 		})
 	}
 	first := answers()
@@ -111,15 +118,18 @@ func TestRetriesGetTheirFirstAnswers(t *testing.T) {
 	rig.Equal(t, answers(), first)
 
 	keyed := client.WithIdempotencyKey(t.Context(), "k")
-	rig.Call(ann.ItemServiceClient.CreateItem(keyed, &v1.CreateItemRequest{Name: "Where?"})).Refused(t, reason.InvalidField, "workspaceId")
+	rig.Call(ann.ItemServiceClient.CreateItem(keyed, &v1.CreateItemRequest{Name: "Where?"})).
+		Refused(t, reason.InvalidField, "workspaceId")
 }
 
 func TestAReactivationJoinsAPlugThatIsUnderWay(t *testing.T) {
 	t.Parallel()
 	n, hold, release := startHolding(t)
 	n.User("ann")
-	zone := rig.Call(n.System.CreateZone(t.Context(), &v1.CreateZoneRequest{Name: "Zone", Wait: true})).OK(t).Child.WorkspaceId
-	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: zone, Wait: true})).OK(t)
+	zone := rig.Call(n.System.CreateZone(t.Context(), &v1.CreateZoneRequest{Name: "Zone", Wait: true})).OK(
+		t).Child.WorkspaceId
+	rig.Call(n.System.DeactivateWorkspace(t.Context(),
+		&v1.DeactivateWorkspaceRequest{WorkspaceId: zone, Wait: true})).OK(t)
 	hold("UpdateTie")
 	go func() {
 		_, _ = n.System.PlugWorkspace(t.Context(), &v1.PlugWorkspaceRequest{WorkspaceId: zone, Root: "ann"})
@@ -138,7 +148,9 @@ func TestAnInviteThatOvertakesANewLoginCannotReplaceItsMembership(t *testing.T) 
 	hold("ReportOutcome")
 	rig.Call(n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob", PreferredWorkspaceId: acme})).OK(t)
 	rig.Eventually(t, "bob is a member", func() bool { return len(n.Inspect(acme).Subjects) == 2 })
-	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_ADMIN})).OK(t).Code
+	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{
+		WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_ADMIN,
+	})).OK(t).Code
 	release()
 	n.Settle()
 	bob, accept := n.SignedIn("", "bob"), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: code}

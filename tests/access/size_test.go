@@ -22,7 +22,8 @@ func meanwhile(t *testing.T, ann *rig.User) (stop func()) {
 		var waits []time.Duration
 		for !stopped.Load() || len(waits) == 0 {
 			start := time.Now()
-			if _, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: other, Name: "Meanwhile"}); err != nil {
+			if _, err := ann.CreateItem(t.Context(),
+				&v1.CreateItemRequest{WorkspaceId: other, Name: "Meanwhile"}); err != nil {
 				t.Error(err)
 			}
 			waits = append(waits, time.Since(start))
@@ -33,7 +34,8 @@ func meanwhile(t *testing.T, ann *rig.User) (stop func()) {
 	return func() {
 		stopped.Store(true)
 		waits := slices.Sorted(slices.Values(<-done))
-		t.Logf("the flow took %s; another workspace took %d writes meanwhile, with a median of %s", time.Since(begun), len(waits), waits[len(waits)/2])
+		t.Logf("the flow took %s; another workspace took %d writes meanwhile, with a median of %s",
+			time.Since(begun), len(waits), waits[len(waits)/2])
 	}
 }
 
@@ -70,7 +72,8 @@ func populate(t *testing.T, n *rig.Node, workspace uint64, size int, role v1.Rol
 	rig.InParallel(t, size, func(i int) error {
 		_, err := n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: fmt.Sprint("user", i), Wait: true})
 		if err == nil {
-			_, err = n.System.AddMember(t.Context(), &v1.AddMemberRequest{WorkspaceId: workspace, Login: fmt.Sprint("user", i), Role: role})
+			_, err = n.System.AddMember(t.Context(),
+				&v1.AddMemberRequest{WorkspaceId: workspace, Login: fmt.Sprint("user", i), Role: role})
 		}
 		return err
 	})
@@ -95,22 +98,27 @@ func TestADeactivationReachesEveryMemberAcrossARestart(t *testing.T) {
 func TestALargeWorkspaceIsRenamedAndPassedOnAcrossARestart(t *testing.T) {
 	sizes(t, 300, 10_000, func(t *testing.T, size int) {
 		n, restartAfter := startInterruptible(t)
-		rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", RootTransfer: v1.RootTransfer_ROOT_TRANSFER_ROOT}})).OK(t)
+		rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+			App: &v1.App{Name: "default", RootTransfer: v1.RootTransfer_ROOT_TRANSFER_ROOT},
+		})).OK(t)
 		ann := n.User("ann")
 		acme := ann.Workspace("Acme")
 		populate(t, n, acme, size, v1.Role_ROLE_READ)
 		stop, transferred := meanwhile(t, ann), make(chan error, 1)
 		restartAfter(int64(size/2), func() {
-			rig.Call(ann.RenameWorkspace(t.Context(), &v1.RenameWorkspaceRequest{WorkspaceId: acme, Name: "Apex"})).OK(t)
+			rig.Call(ann.RenameWorkspace(t.Context(),
+				&v1.RenameWorkspaceRequest{WorkspaceId: acme, Name: "Apex"})).OK(t)
 			go func() {
-				_, err := ann.TransferRoot(t.Context(), &v1.TransferRootRequest{WorkspaceId: acme, Login: "user7", Wait: true})
+				_, err := ann.TransferRoot(t.Context(),
+					&v1.TransferRootRequest{WorkspaceId: acme, Login: "user7", Wait: true})
 				transferred <- err
 			}()
 		})
 		rig.Check(t, <-transferred)
 		stop()
 		heir := n.SignedIn("", "user7")
-		rig.Equal(t, rig.Call(heir.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Apex"})).OK(t).Child.WorkspaceId, acme)
+		rig.Equal(t, rig.Call(heir.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Apex"})).OK(
+			t).Child.WorkspaceId, acme)
 		n.Verify() // Which compares every member's list.
 	})
 }
@@ -126,7 +134,8 @@ func TestADestructionErasesEveryItemAcrossARestart(t *testing.T) {
 		})
 		stop := meanwhile(t, ann)
 		restartAfter(int64(2+size/700), func() {
-			rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
+			rig.Call(ann.DestroyWorkspace(t.Context(),
+				&v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
 		})
 		stop()
 		n.Verify()
@@ -145,21 +154,28 @@ func TestChangesThatAffectManyHoldAtOnce(t *testing.T) {
 	acme := ann.Workspace("Acme")
 	populate(t, n, acme, size, v1.Role_ROLE_ADMIN)
 	rig.InParallel(t, size, func(i int) error {
-		_, err := ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: fmt.Sprint("guest", i), Role: v1.Role_ROLE_READ})
+		_, err := ann.CreateInvite(t.Context(),
+			&v1.CreateInviteRequest{WorkspaceId: acme, Login: fmt.Sprint("guest", i), Role: v1.Role_ROLE_READ})
 		if err == nil {
-			_, err = ann.SetGrant(t.Context(), &v1.SetGrantRequest{WorkspaceId: acme, Grant: &v1.Grant{Grantee: &v1.Grant_Login{Login: fmt.Sprint("user", i)}, Level: new(int32(64))}})
+			_, err = ann.SetGrant(t.Context(), &v1.SetGrantRequest{WorkspaceId: acme, Grant: &v1.Grant{
+				Grantee: &v1.Grant_Login{Login: fmt.Sprint("user", i)}, Level: new(int32(64)),
+			}})
 		}
 		return err
 	})
 	hold("Chore")
 	rig.Call(ann.UnplugWorkspace(t.Context(), &v1.UnplugWorkspaceRequest{WorkspaceId: acme})).OK(t)
-	go func() { _, _ = n.System.PlugWorkspace(t.Context(), &v1.PlugWorkspaceRequest{WorkspaceId: acme}) }() // Its end may wait behind the chores.
+	// Its end may wait behind the chores.
+	go func() { _, _ = n.System.PlugWorkspace(t.Context(), &v1.PlugWorkspaceRequest{WorkspaceId: acme}) }()
 	rig.Eventually(t, "it is plugged", func() bool { return !n.Inspect(acme).Workspace.IsZone })
 	for _, subject := range n.Inspect(acme).Subjects {
-		found := rig.Call(ann.CheckAccess(t.Context(), &v1.CheckAccessRequest{WorkspaceId: acme, Login: subject.Login})).OK(t)
+		found := rig.Call(ann.CheckAccess(t.Context(), &v1.CheckAccessRequest{
+			WorkspaceId: acme, Login: subject.Login,
+		})).OK(t)
 		rig.Equal(t, found.Level == 16 && subject.Role == v1.Role_ROLE_READ, subject.Login != "ann")
 	}
-	states := rig.Map(rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme})), (*v1.Invite).GetState)
+	states := rig.Map(rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme})),
+		(*v1.Invite).GetState)
 	rig.Equal(t, slices.Compact(states), []v1.InviteState{v1.InviteState_INVITE_STATE_CANCELLED})
 	release()
 	n.Verify()

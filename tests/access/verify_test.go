@@ -25,7 +25,8 @@ var (
 	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
 )
 
-// records is a healthy little cluster, laid open. Ann is the root of Acme and of Closed, which is inactive; bob is a member of both.
+// records is a healthy little cluster, laid open. Ann is the root of Acme and of Closed, which is inactive; bob is a
+// member of both.
 type records struct {
 	ann, bob, acme, closed, registry *rules.Tx
 }
@@ -47,28 +48,45 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 		"ownership: its descriptor and its WorkspaceID record differ": func(r records) {
 			edit(issued, r.registry, key(r.acme), func(id *record.IssuedID) { id.Record.Name = "Other" })
 		},
-		`ownership: the owning document "Acme" has no active WorkspaceID`: func(r records) { issued.Delete(r.registry, key(r.acme)) },
-		`ownership: the owning document "bob" has no active WorkspaceID`:  func(r records) { issued.Delete(r.registry, key(r.bob)) },
+		`ownership: the owning document "Acme" has no active WorkspaceID`: func(r records) {
+			issued.Delete(r.registry, key(r.acme))
+		},
+		`ownership: the owning document "bob" has no active WorkspaceID`: func(r records) {
+			issued.Delete(r.registry, key(r.bob))
+		},
 		`ownership: the owning document "Lost" has no WorkspaceID`: func(r records) {
 			children.Put(r.bob, first, &v1.ChildWorkspace{Id: 1, Name: "Lost"})
 		},
-		"ownership: its WorkspaceID record is active, and it has no descriptor": func(r records) { heads.Delete(r.acme, rules.Only) },
-		`membership: the subject "bob" has no JoinedWorkspace`:                  func(r records) { backReferences.Delete(r.bob, key(r.acme)) },
-		"membership: its JoinedWorkspace record for workspace":                  func(r records) { members.Delete(r.acme, key(r.bob)) },
-		`membership: the subject "bob" and its JoinedWorkspace record differ`: func(r records) {
-			edit(backReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.Joined.Role = v1.Role_ROLE_ADMIN })
+		"ownership: its WorkspaceID record is active, and it has no descriptor": func(r records) {
+			heads.Delete(r.acme, rules.Only)
 		},
-		`membership: it is a profile, and has the member "bob"`: func(r records) { members.Put(r.ann, key(r.bob), members.Get(r.acme, key(r.bob))) },
-		`root: its root "ann" is not among its subjects`:        func(r records) { members.Delete(r.acme, key(r.ann)) },
-		`root: the profile of its root "ann" is gone`:           func(r records) { backReferences.Delete(r.ann, key(r.acme)) },
+		`membership: the subject "bob" has no JoinedWorkspace`: func(r records) {
+			backReferences.Delete(r.bob, key(r.acme))
+		},
+		"membership: its JoinedWorkspace record for workspace": func(r records) {
+			members.Delete(r.acme, key(r.bob))
+		},
+		`membership: the subject "bob" and its JoinedWorkspace record differ`: func(r records) {
+			edit(backReferences, r.bob, key(r.acme),
+				func(reference *record.Tie) { reference.Joined.Role = v1.Role_ROLE_ADMIN })
+		},
+		`membership: it is a profile, and has the member "bob"`: func(r records) {
+			members.Put(r.ann, key(r.bob), members.Get(r.acme, key(r.bob)))
+		},
+		`root: its root "ann" is not among its subjects`: func(r records) { members.Delete(r.acme, key(r.ann)) },
+		`root: the profile of its root "ann" is gone`: func(r records) {
+			backReferences.Delete(r.ann, key(r.acme))
+		},
 		"root: it takes itself for the root": func(r records) {
 			edit(backReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.IsRoot = true })
 		},
 		`name: its login's name "bob" leads nowhere`: func(r records) {
-			edit(accounts, r.registry, registry.AccountKey("default", "bob"), func(a *record.Account) { a.NameSerial = 1 })
+			edit(accounts, r.registry, registry.AccountKey("default", "bob"),
+				func(a *record.Account) { a.NameSerial = 1 })
 		},
 		"name: registry 1 keeps a name for its login": func(r records) {
-			claims.Put(r.registry, registry.NameClaimKey("default", "rob"), &record.Claim{ProfileId: uint64(r.bob.Self)})
+			claims.Put(r.registry, registry.NameClaimKey("default", "rob"),
+				&record.Claim{ProfileId: uint64(r.bob.Self)})
 		},
 		`name: it knows the login "bob" by the name "rob"`: func(r records) {
 			edit(members, r.acme, key(r.bob), func(member *record.Member) { member.Person.Login = "rob" })
@@ -80,7 +98,8 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 			directory.Delete(r.registry, registry.DirectoryKey("default", "Acme", uint64(r.acme.Self)))
 		},
 		"activity: its status is WORKSPACE_STATUS_ACTIVE, and its registry lists it as": func(r records) {
-			edit(issued, r.registry, key(r.acme), func(id *record.IssuedID) { id.Status = v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE })
+			edit(issued, r.registry, key(r.acme),
+				func(id *record.IssuedID) { id.Status = v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE })
 		},
 		"preference: it prefers workspace": func(r records) {
 			preferences.Put(r.bob, rules.Only, &record.Preference{WorkspaceId: uint64(r.closed.Self), Serial: 1})
@@ -89,7 +108,8 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 			edit(children, r.ann, second, func(c *v1.ChildWorkspace) { c.IsActive = true })
 		},
 		"activity: its status is WORKSPACE_STATUS_ACTIVE, and its owning document": func(r records) {
-			edit(accounts, r.registry, registry.AccountKey("default", "bob"), func(a *record.Account) { a.Login.IsActive = false })
+			edit(accounts, r.registry, registry.AccountKey("default", "bob"),
+				func(a *record.Account) { a.Login.IsActive = false })
 		},
 		"activity: its status is WORKSPACE_STATUS_INACTIVE, and the JoinedWorkspace": func(r records) {
 			edit(backReferences, r.bob, key(r.closed), func(reference *record.Tie) { reference.Joined.IsActive = true })
@@ -106,14 +126,16 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 			acme, closed := ann.Workspace("Acme"), ann.Workspace("Closed")
 			ann.Add(acme, "bob", v1.Role_ROLE_READ)
 			ann.Add(closed, "bob", v1.Role_ROLE_READ)
-			rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: closed, Wait: true})).OK(t)
+			rig.Call(ann.DeactivateWorkspace(t.Context(),
+				&v1.DeactivateWorkspaceRequest{WorkspaceId: closed, Wait: true})).OK(t)
 			n.Verify()
 			n.Edit(func(open func(uint64) *rules.Tx) {
 				plant(records{open(ann.Profile), open(bob.Profile), open(acme), open(closed), open(1)})
 			})
 			n.Settle() // The restart can repeat the last messages.
 			problems := rig.Call(n.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems
-			rig.Contains(t, strings.Join(rig.Map(problems, func(p *v1.Problem) string { return p.Rule + ": " + p.Description }), "\n"), want)
+			rig.Contains(t, strings.Join(rig.Map(problems,
+				func(p *v1.Problem) string { return p.Rule + ": " + p.Description }), "\n"), want)
 		})
 	}
 }

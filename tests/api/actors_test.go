@@ -14,7 +14,8 @@ import (
 )
 
 func workspacesInMemory(t *testing.T, n *rig.Node) int {
-	return len(slices.DeleteFunc(rig.All(t, n.System.Actors(t.Context(), &v1.ListActorsRequest{})), func(a *v1.Actor) bool { return a.ActorKind != "workspace" }))
+	return len(slices.DeleteFunc(rig.All(t, n.System.Actors(t.Context(), &v1.ListActorsRequest{})),
+		func(a *v1.Actor) bool { return a.ActorKind != "workspace" }))
 }
 
 func TestAnIdleActorStopsAndComesBackWhole(t *testing.T) {
@@ -65,7 +66,8 @@ func TestAStoppedActorsImageAnswersReadsUntilSomethingChanges(t *testing.T) {
 		t.Helper()
 		for range 2 { // From the actor, and then from its image.
 			own := rig.Call(bob.CheckAccess(t.Context(), &v1.CheckAccessRequest{WorkspaceId: acme})).OK(t)
-			asked := rig.Call(n.System.CheckAccess(t.Context(), &v1.CheckAccessRequest{WorkspaceId: acme, Login: "bob"})).OK(t)
+			asked := rig.Call(n.System.CheckAccess(t.Context(),
+				&v1.CheckAccessRequest{WorkspaceId: acme, Login: "bob"})).OK(t)
 			found, _ := bob.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: acme, ItemId: plan.Id})
 			rig.Equal(t, []int32{own.Level, asked.Level}, []int32{level, level})
 			rig.Equal(t, found.GetItem().GetName(), name)
@@ -77,14 +79,18 @@ func TestAStoppedActorsImageAnswersReadsUntilSomethingChanges(t *testing.T) {
 		rig.Call(bob.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: acme, ItemId: plan.Id})).OK(t)
 		return workspacesInMemory(t, n) == 0
 	})
-	rig.Call(ann.UpdateItem(t.Context(), &v1.UpdateItemRequest{WorkspaceId: acme, ItemId: plan.Id, Name: new("Other")})).OK(t)
+	rig.Call(ann.UpdateItem(t.Context(), &v1.UpdateItemRequest{
+		WorkspaceId: acme, ItemId: plan.Id, Name: new("Other"),
+	})).OK(t)
 	ann.Grant(acme, "bob", 80)
 	expect(80, "Other")
 	rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{WorkspaceId: acme, Login: "bob"})).OK(t)
 	expect(0, "")
 
 	until := timestamppb.New(n.Clock.Now().Add(30 * time.Minute))
-	rig.Call(ann.AddMember(t.Context(), &v1.AddMemberRequest{WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_GUEST, ExpiresAt: until})).OK(t)
+	rig.Call(ann.AddMember(t.Context(), &v1.AddMemberRequest{
+		WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_GUEST, ExpiresAt: until,
+	})).OK(t)
 	expect(16, "Other")
 	n.Clock.Advance(31 * time.Minute)
 	expect(0, "")

@@ -15,7 +15,9 @@ func TestFailedSignInsLockOutOnlyTheirNetworkAddress(t *testing.T) {
 			t.Parallel()
 			n := rig.Prepare(t)
 			n.Config.TrustedProxies = proxies
-			rig.Call(n.Start().System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "ann", Password: rig.Password, Wait: true})).OK(t)
+			rig.Call(n.Start().System.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+				Login: "ann", Password: rig.Password, Wait: true,
+			})).OK(t)
 			signIn := func(from, password string) reason.Reason {
 				body := fmt.Sprintf(`{"login": "ann", "password": %q}`, password)
 				return send(t, n.URL()+"/tenantry.v1.RegistryService/SignIn", body, "X-Forwarded-For", from).reason

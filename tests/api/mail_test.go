@@ -44,7 +44,9 @@ func byMailbox(putOff int64) rig.MailRefusal {
 }
 
 func invite(t *testing.T, ann *rig.User, workspace uint64, login string) string {
-	return rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: workspace, Login: login, Role: v1.Role_ROLE_READ})).OK(t).Code
+	return rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{
+		WorkspaceId: workspace, Login: login, Role: v1.Role_ROLE_READ,
+	})).OK(t).Code
 }
 
 const (
@@ -63,9 +65,10 @@ func awaitMails(t *testing.T, n *rig.Node, pending uint64) {
 func awaitOutcome(t *testing.T, ann *rig.User, workspace uint64, login string, state v1.MailState, cause string) {
 	t.Helper()
 	rig.Eventually(t, fmt.Sprint("the mail to ", login, " is ", state), func() bool {
-		return slices.ContainsFunc(rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: workspace})), func(invite *v1.Invite) bool {
-			return invite.Login == login && invite.Mail == state && strings.Contains(invite.MailError, cause)
-		})
+		return slices.ContainsFunc(rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: workspace})),
+			func(invite *v1.Invite) bool {
+				return invite.Login == login && invite.Mail == state && strings.Contains(invite.MailError, cause)
+			})
 	})
 }
 
@@ -113,7 +116,9 @@ func TestMailOutlastsAServerThatIsDownAndARestart(t *testing.T) {
 }
 
 func TestABadSMTPURLIsRefusedWithoutQuotingIt(t *testing.T) {
-	for _, url := range []string{"mail.example.com:25", "smtp://ann:hunter2%zz@127.0.0.1", "smtp://ann:hunter2@127.0.0.1?form=a@b"} {
+	for _, url := range []string{
+		"mail.example.com:25", "smtp://ann:hunter2%zz@127.0.0.1", "smtp://ann:hunter2@127.0.0.1?form=a@b",
+	} {
 		n := rig.Prepare(t)
 		n.Config.SMTPURL = url
 		_, err := n.TryStart()
@@ -215,9 +220,12 @@ func TestAMailHasNamesAsTypedAndTrueDates(t *testing.T) {
 	n, office := startWithMail(t, "smtp://%s")
 	office.Start()
 	ann, end := n.User("ann"), n.Clock.Now().Add(48*time.Hour).UTC()
-	for _, name := range []string{`The "Blue" Room`, `Sales\North`, "\u06a9\u062a\u0627\u0628\u200c\u0647\u0627", "a =?utf-8?q?b?= c"} {
+	for _, name := range []string{
+		`The "Blue" Room`, `Sales\North`, "\u06a9\u062a\u0627\u0628\u200c\u0647\u0627", "a =?utf-8?q?b?= c",
+	} {
 		rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{
-			WorkspaceId: ann.Workspace(name), Login: "bob@example.com", Role: v1.Role_ROLE_GUEST, GuestExpiresAt: timestamppb.New(end),
+			WorkspaceId: ann.Workspace(name), Login: "bob@example.com", Role: v1.Role_ROLE_GUEST,
+			GuestExpiresAt: timestamppb.New(end),
 		})).OK(t)
 		got := office.Next()
 		rig.Contains(t, got.Subject, name)
@@ -231,7 +239,9 @@ func TestAMailGoesToTheTypedMailboxInAFormThatStrictServersTake(t *testing.T) {
 	t.Parallel()
 	n, office := startWithMail(t, "smtp://%s?from=invites@example.com")
 	office.Start()
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", DisplayName: "Bistro"}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", DisplayName: "Bistro"},
+	})).OK(t)
 	ann := n.User("ann")
 	acme := ann.Workspace(strings.Repeat("𝔸", 255))
 	request := &v1.CreateInviteRequest{WorkspaceId: acme, Login: "pat@straße.example", Role: v1.Role_ROLE_READ}
@@ -254,7 +264,9 @@ func TestNoMailGoesOutForASenderWhoHasBeenDeactivated(t *testing.T) {
 	ann := n.User("ann")
 	acme := ann.Workspace("Acme")
 	invite(t, ann, acme, "bob@example.com")
-	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: ann.Profile, Wait: true})).OK(t)
+	rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{
+		WorkspaceId: ann.Profile, Wait: true,
+	})).OK(t)
 	n.Stop() // This ends an attempt that has begun while she was active.
 	office.Start()
 	n.Start()

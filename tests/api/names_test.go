@@ -14,16 +14,21 @@ import (
 func TestOddNamesWork(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
-	for _, name := range []string{`"quoted"'`, "a/b", "a", `a\b`, "../..", "%s${x}", "ромашка", strings.Repeat("界", 255)} {
+	for _, name := range []string{
+		`"quoted"'`, "a/b", "a", `a\b`, "../..", "%s${x}", "ромашка", strings.Repeat("界", 255),
+	} {
 		user := n.User(name)
 		workspace := user.Workspace(name)
 		user.Item(workspace, name)
-		found := rig.Call(user.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: strings.ToUpper(name)})).OK(t).Child
+		found := rig.Call(user.GetChildWorkspace(t.Context(),
+			&v1.GetChildWorkspaceRequest{Name: strings.ToUpper(name)})).OK(t).Child
 		rig.Equal(t, found.WorkspaceId, workspace)
-		described := rig.Call(user.GetWorkspace(t.Context(), &v1.GetWorkspaceRequest{WorkspaceId: workspace})).OK(t).Workspace
+		described := rig.Call(user.GetWorkspace(t.Context(),
+			&v1.GetWorkspaceRequest{WorkspaceId: workspace})).OK(t).Workspace
 		rig.Equal(t, append(user.ItemNames(workspace), described.Name, described.Root), []string{name, name, name})
 	}
-	rig.Call(n.User("ann").CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: strings.Repeat("界", 256)})).Refused(t, reason.InvalidField, "name", "255")
+	rig.Call(n.User("ann").CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: strings.Repeat("界", 256)})).
+		Refused(t, reason.InvalidField, "name", "255")
 }
 
 // oneWins ends the test unless exactly one call has succeeded, and all others were refused for the reason.

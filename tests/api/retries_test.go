@@ -66,7 +66,8 @@ func frozenServer(t *testing.T) string {
 func TestCallsThatMayTakeLongDoNotStayWithAFrozenServer(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
-	alone, withAnother := rig.Connect(t, n.SystemToken(), frozenServer(t)).System, rig.Connect(t, n.SystemToken(), frozenServer(t), n.URL()).System
+	alone := rig.Connect(t, n.SystemToken(), frozenServer(t)).System
+	withAnother := rig.Connect(t, n.SystemToken(), frozenServer(t), n.URL()).System
 	errs := rig.Together(2, func(i int) (err error) {
 		if i == 0 {
 			_, err = alone.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "ann", Wait: true})
@@ -97,12 +98,17 @@ func TestAKeyedRetryGetsItsFirstAnswerAfterItsAppHasChanged(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	ann, keyed := n.User("ann"), client.WithIdempotencyKey(t.Context(), "k")
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "a.Kind"}}}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "a.Kind"}}},
+	})).OK(t)
 	signUp := &v1.CreateLoginRequest{Login: "bob", Password: rig.Password}
 	creation := &v1.CreateWorkspaceRequest{Name: "Acme", Kind: "a.Kind"}
-	login, child := rig.Call(n.Anonymous.CreateLogin(keyed, signUp)).OK(t), rig.Call(ann.CreateWorkspace(keyed, creation)).OK(t)
+	login := rig.Call(n.Anonymous.CreateLogin(keyed, signUp)).OK(t)
+	child := rig.Call(ann.CreateWorkspace(keyed, creation)).OK(t)
 
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY},
+	})).OK(t)
 	rig.Equal(t, rig.Call(n.Anonymous.CreateLogin(keyed, signUp)).OK(t), login)
 	rig.Equal(t, rig.Call(ann.CreateWorkspace(keyed, creation)).OK(t), child)
 	rig.Call(n.Anonymous.CreateLogin(t.Context(), signUp)).Refused(t, reason.SystemOnly)

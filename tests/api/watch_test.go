@@ -41,7 +41,8 @@ func TestAWatcherThatReadsNothingHoldsUpNoWrite(t *testing.T) {
 	stalled := rig.Call(ann.WatchEvents(ctx, &v1.WatchEventsRequest{WorkspaceId: acme})).OK(t)
 	const items = 160 // More than sockets buffer, and written long before a node cuts such a reader off.
 	rig.InParallel(t, items, func(int) error {
-		_, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: rig.Noise(60_000)})
+		_, err := ann.CreateItem(t.Context(),
+			&v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: rig.Noise(60_000)})
 		return err
 	})
 	for want := range uint64(items + 1) {

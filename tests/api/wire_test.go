@@ -50,19 +50,25 @@ func send(t *testing.T, url, body string, headers ...string) answer {
 	response, err := http.DefaultClient.Do(request)
 	rig.Check(t, err)
 	defer func() { _ = response.Body.Close() }()
-	return answer{response.StatusCode, reason.Reason(response.Header.Get(reason.Header)), string(rig.Call(io.ReadAll(response.Body)).OK(t))}
+	return answer{
+		response.StatusCode, reason.Reason(response.Header.Get(reason.Header)),
+		string(rig.Call(io.ReadAll(response.Body)).OK(t)),
+	}
 }
 
 func TestAPlainGRPCClientWorks(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	ann := n.User("ann")
-	connection := rig.Call(grpc.NewClient(n.Config.Listen, grpc.WithTransportCredentials(insecure.NewCredentials()))).OK(t)
+	connection := rig.Call(grpc.NewClient(n.Config.Listen,
+		grpc.WithTransportCredentials(insecure.NewCredentials()))).OK(t)
 	defer func() { _ = connection.Close() }()
 	ctx := metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer "+ann.Bearer)
 
 	var created v1.CreateItemResponse
-	rig.Check(t, connection.Invoke(ctx, "/tenantry.v1.ItemService/CreateItem", &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Plan"}, &created))
+	rig.Check(t, connection.Invoke(ctx, "/tenantry.v1.ItemService/CreateItem", &v1.CreateItemRequest{
+		WorkspaceId: ann.Profile, Name: "Plan",
+	}, &created))
 	rig.Equal(t, ann.ItemNames(ann.Profile), []string{created.Item.Name})
 
 	var trailer metadata.MD
@@ -72,9 +78,12 @@ func TestAPlainGRPCClientWorks(t *testing.T) {
 	rig.Equal(t, trailer.Get(reason.Header), []string{"ITEM_NOT_FOUND"})
 	rig.Equal(t, refusal.Details()[0].(*errdetails.ErrorInfo).Reason, "ITEM_NOT_FOUND")
 
-	rig.Equal(t, rig.Call(health.NewHealthClient(connection).Check(ctx, &health.HealthCheckRequest{})).OK(t).Status, health.HealthCheckResponse_SERVING)
+	rig.Equal(t, rig.Call(health.NewHealthClient(connection).Check(ctx, &health.HealthCheckRequest{})).OK(t).Status,
+		health.HealthCheckResponse_SERVING)
 	mirror := rig.Call(reflection.NewServerReflectionClient(connection).ServerReflectionInfo(ctx)).OK(t)
-	rig.Check(t, mirror.Send(&reflection.ServerReflectionRequest{MessageRequest: &reflection.ServerReflectionRequest_ListServices{}}))
+	rig.Check(t, mirror.Send(&reflection.ServerReflectionRequest{
+		MessageRequest: &reflection.ServerReflectionRequest_ListServices{},
+	}))
 	rig.Contains(t, rig.Call(mirror.Recv()).OK(t).String(), "tenantry.v1.ItemService")
 }
 
@@ -137,26 +146,33 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 		words      string
 	}{
 		{"an unknown field", item(`, "colour": "y"`), nil, reason.InvalidField, "colour"},
-		{"an unknown field, with a charset", item(`, "colour": "y"`), []string{"Content-Type", "application/json; charset=utf-8"}, reason.InvalidField, "colour"},
+		{"an unknown field, with a charset", item(`, "colour": "y"`),
+			[]string{"Content-Type", "application/json; charset=utf-8"}, reason.InvalidField, "colour"},
 		{"broken JSON", `{"name": `, nil, reason.InvalidField, "cannot be read"},
 		{"2^53", item(`, "data": {"n": [9007199254740992]}`), nil, "", "9007199254740992"},
 		{"2^53 + 1 with a point", item(`, "data": {"n": 9007199254740993.0}`), nil, reason.InvalidField, "data.n"},
-		{"2^53 + 1 with an exponent", item(`, "data": {"n": -900719925.4740993e7}`), nil, reason.InvalidField, "data.n"},
-		{"a double's digits", item(`, "data": {"n": [0.12345678901234568, 1.2345678901234568e+30]}`), nil, "", "0.12345678901234568"},
+		{"2^53 + 1 with an exponent", item(`, "data": {"n": -900719925.4740993e7}`), nil,
+			reason.InvalidField, "data.n"},
+		{"a double's digits", item(`, "data": {"n": [0.12345678901234568, 1.2345678901234568e+30]}`), nil, "",
+			"0.12345678901234568"},
 		{"2^53 + 1", item(`, "data": {"n": [9007199254740993]}`), nil, reason.InvalidField, "data.n[0]"},
 		{"32 levels", nested(32), nil, "", ""},
 		{"33 levels", nested(33), nil, reason.TooLarge, "32"},
 		{"10,000 levels", nested(10_000), nil, reason.TooLarge, "32"},
-		{"data beyond 64 KiB", item(`, "data": {"a": "` + strings.Repeat("x", 64<<10) + `"}`), nil, reason.TooLarge, "64 KiB"},
+		{"data beyond 64 KiB", item(`, "data": {"a": "` + strings.Repeat("x", 64<<10) + `"}`), nil,
+			reason.TooLarge, "64 KiB"},
 		{"a request beyond 1 MiB", padded, nil, reason.TooLarge, "1 MiB"},
 		{"a compressed request", compressed(t, item("")), gzipped, "", ""},
 		{"a compressed request beyond 1 MiB", compressed(t, padded), gzipped, reason.TooLarge, "1 MiB"},
 		{"a false claim of compression", item(""), gzipped, reason.InvalidField, "gzip"},
 		{"a byte-order mark", "\ufeff" + item(""), nil, "", ""},
-		{"a bad token before a bad field", item(`, "colour": "y"`), []string{"Authorization", "Bearer x"}, reason.TokenInvalid, "sign in"},
+		{"a bad token before a bad field", item(`, "colour": "y"`), []string{"Authorization", "Bearer x"},
+			reason.TokenInvalid, "sign in"},
 	} {
-		got := send(t, n.URL()+"/tenantry.v1.ItemService/CreateItem", c.body, append([]string{"Authorization", "Bearer " + ann.Bearer}, c.headers...)...)
-		if got.reason != c.reason || !strings.Contains(got.body, c.words) || (c.reason == "") != (got.status == http.StatusOK) {
+		got := send(t, n.URL()+"/tenantry.v1.ItemService/CreateItem", c.body,
+			append([]string{"Authorization", "Bearer " + ann.Bearer}, c.headers...)...)
+		if got.reason != c.reason || !strings.Contains(got.body, c.words) ||
+			(c.reason == "") != (got.status == http.StatusOK) {
 			t.Errorf("%s: got %.300v, want %q with %q", c.name, got, c.reason, c.words)
 		}
 		if c.reason == "" {
@@ -170,6 +186,8 @@ func TestAnAppIsRefusedThatIsSmallAsJSONAndHugeAsItIsStored(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	items := strings.Repeat(`, {"name": "Numbers", "data": {"n": [1`+strings.Repeat(",1", 30_000)+`]}}`, 4)
-	app := `{"app": {"name": "big", "kinds": [{"name": "big.Kind", "templates": [{"name": "all", "items": [` + items[1:] + `]}]}]}}`
-	rig.Equal(t, send(t, n.URL()+"/tenantry.v1.AdminService/PutApp", app, "Authorization", "Bearer "+n.SystemToken()).reason, reason.TooLarge)
+	app := `{"app": {"name": "big", "kinds": [{"name": "big.Kind", "templates": [{"name": "all", "items": [` +
+		items[1:] + `]}]}]}}`
+	rig.Equal(t, send(t, n.URL()+"/tenantry.v1.AdminService/PutApp", app, "Authorization",
+		"Bearer "+n.SystemToken()).reason, reason.TooLarge)
 }

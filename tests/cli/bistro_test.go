@@ -18,7 +18,8 @@ import (
 func bistroPath() string { return filepath.Join(filepath.Dir(rig.Binary()), "bistro") }
 
 var buildBistro = sync.OnceValue(func() error {
-	if output, err := exec.Command("go", "build", "-ldflags=-w", "-o", bistroPath(), root+"/examples/bistro").CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "build", "-ldflags=-w", "-o", bistroPath(), root+"/examples/bistro").
+		CombinedOutput(); err != nil {
 		return fmt.Errorf("%w\n%s", err, output)
 	}
 	// The rig starts every node with the word serve.
@@ -31,7 +32,8 @@ func startBistro(t *testing.T) *rig.Process {
 	process := rig.NewProcess(t)
 	process.Binary = bistroPath() + ".sh"
 	process.Start()
-	rig.Eventually(t, "the welcome is printed", func() bool { return strings.Contains(process.Log(), "Tenantry is ready at "+process.URL()) })
+	rig.Eventually(t, "the welcome is printed",
+		func() bool { return strings.Contains(process.Log(), "Tenantry is ready at "+process.URL()) })
 	return process
 }
 
@@ -67,7 +69,8 @@ func TestTheDocsQuoteTheBistroAsItIs(t *testing.T) {
 	read := func(path string) string { return string(rig.Call(os.ReadFile(path)).OK(t)) }
 	squeeze := func(text string) string { return strings.Join(strings.Fields(text), " ") }
 	source := squeeze(strings.Join(rig.Map(rig.Call(filepath.Glob(root+"/examples/bistro/*.go")).OK(t), read), "\n"))
-	for _, block := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(read(root+"/docs/commands.md"), -1) {
+	for _, block := range regexp.MustCompile("(?s)```go\n(.*?)```").
+		FindAllStringSubmatch(read(root+"/docs/commands.md"), -1) {
 		for paragraph := range strings.SplitSeq(block[1], "\n\n") {
 			if !strings.Contains(source, strings.TrimPrefix(squeeze(paragraph), "var ")) {
 				t.Errorf("the example does not have:\n%s", paragraph)

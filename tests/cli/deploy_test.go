@@ -21,7 +21,8 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 	for _, at := range []rig.Addresses{first.Addresses, rig.Reserve(t), rig.Reserve(t)} {
 		ports, servers = append(ports, strings.TrimPrefix(at.API, "127.0.0.1:")), append(servers, at.API)
 	}
-	settings := append(environment(t, t.TempDir(), first), "TENANTRY_PORTS="+strings.Join(ports, " "), "TENANTRY_SERVER="+strings.Join(servers, ","))
+	settings := append(environment(t, t.TempDir(), first), "TENANTRY_PORTS="+strings.Join(ports, " "),
+		"TENANTRY_SERVER="+strings.Join(servers, ","))
 	script := exec.Command(root+"/deploy/three-nodes.sh", first.DataDir)
 	script.Env = settings
 	printed := rig.Call(script.StdoutPipe()).OK(t)
@@ -51,16 +52,21 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 func TestTheStatefulSetsFlagsAndKeyFoundOneCluster(t *testing.T) {
 	t.Parallel()
 	manifest := string(rig.Call(os.ReadFile(root + "/deploy/kubernetes.yaml")).OK(t))
-	makeKey, keyFile := regexp.MustCompile(`cluster.key=(".*")`).FindStringSubmatch(manifest)[1], filepath.Join(t.TempDir(), "key")
+	makeKey := regexp.MustCompile(`cluster.key=(".*")`).FindStringSubmatch(manifest)[1]
+	keyFile := filepath.Join(t.TempDir(), "key")
 	rig.Check(t, exec.Command("sh", "-c", "echo "+makeKey+` > "$0"`, keyFile).Run())
-	pods, names := []*rig.Process{rig.NewProcess(t), rig.NewProcess(t), rig.NewProcess(t)}, []string{"/secrets/cluster.key", keyFile}
+	pods := []*rig.Process{rig.NewProcess(t), rig.NewProcess(t), rig.NewProcess(t)}
+	names := []string{"/secrets/cluster.key", keyFile}
 	for i, pod := range pods {
-		names = append(names, fmt.Sprintf("tenantry-%d.tenantry-peers:7421", i), strings.Replace(pod.Cluster, "127.0.0.1", "localhost", 1))
+		names = append(names, fmt.Sprintf("tenantry-%d.tenantry-peers:7421", i),
+			strings.Replace(pod.Cluster, "127.0.0.1", "localhost", 1))
 	}
 	for i, pod := range pods {
-		local := strings.NewReplacer(append(names, "=/data", "="+pod.DataDir, "0.0.0.0:7420", pod.API, "0.0.0.0:7421", pod.Cluster)...)
+		local := strings.NewReplacer(append(names, "=/data", "="+pod.DataDir, "0.0.0.0:7420", pod.API, "0.0.0.0:7421",
+			pod.Cluster)...)
 		for _, flag := range regexp.MustCompile(`(?m)^ +- (--.*)$`).FindAllStringSubmatch(manifest, -1) {
-			pod.Flags = append(pod.Flags, local.Replace(strings.ReplaceAll(flag[1], "$(POD_NAME)", fmt.Sprint("tenantry-", i))))
+			pod.Flags = append(pod.Flags,
+				local.Replace(strings.ReplaceAll(flag[1], "$(POD_NAME)", fmt.Sprint("tenantry-", i))))
 		}
 		pod.Launch()
 	}

@@ -49,7 +49,8 @@ func (e example) allows(output string) bool {
 
 func TestAnExampleAllowsOnlyItsOutput(t *testing.T) {
 	shown := example{output: "ID  NAME\n…   Acme\n"}
-	rig.Equal(t, []bool{shown.allows("ID NAME\n7 Acme"), shown.allows("ID NAME\n7 Acne"), shown.allows("")}, []bool{true, false, false})
+	rig.Equal(t, []bool{shown.allows("ID NAME\n7 Acme"), shown.allows("ID NAME\n7 Acne"), shown.allows("")},
+		[]bool{true, false, false})
 }
 
 // Each page's examples run in one shell, against a new node.
@@ -69,8 +70,10 @@ func TestTheExamplesInTheDocsWork(t *testing.T) {
 			} else {
 				process = rig.NewProcess(t).Start()
 			}
-			script := strings.Join(rig.Map(examples, func(e example) string { return e.command }), "echo '"+separator+"'\n")
-			shell := exec.CommandContext(t.Context(), "bash", "-c", strings.ReplaceAll(script, "localhost:7420", process.API))
+			script := strings.Join(rig.Map(examples, func(e example) string { return e.command }),
+				"echo '"+separator+"'\n")
+			shell := exec.CommandContext(t.Context(), "bash", "-c",
+				strings.ReplaceAll(script, "localhost:7420", process.API))
 			shell.Dir = t.TempDir()
 			shell.Env = environment(t, shell.Dir, process)
 			rig.Check(t, os.Symlink(process.DataDir, filepath.Join(shell.Dir, node.DefaultDataDir)))
@@ -101,7 +104,8 @@ func TestTheDocsListEveryMethodAndCommand(t *testing.T) {
 		}
 		return names
 	}
-	for _, noun := range slices.DeleteFunc(below(), func(name string) bool { return name == "help" || name == "completion" }) {
+	for _, noun := range slices.DeleteFunc(below(),
+		func(name string) bool { return name == "help" || name == "completion" }) {
 		_, line, _ := strings.Cut(page, "| `"+noun+"` |")
 		line, _, _ = strings.Cut(line, "\n")
 		rig.Contains(t, page, "| `"+noun+"` |")

@@ -25,7 +25,9 @@ func TestALargeImportNeedsLittleMemory(t *testing.T) {
 	file := rig.Call(os.Create(filepath.Join(t.TempDir(), "users.jsonl"))).OK(t)
 	lines := bufio.NewWriter(file)
 	for i := range users {
-		fmt.Fprintf(lines, `{"email":"user%d@example.com","email_verified":true,"given_name":"Pat","family_name":"Doe","passwordHash":%q}`+"\n", i, hash)
+		fmt.Fprintf(lines,
+			`{"email":"user%d@example.com","email_verified":true,`+
+				`"given_name":"Pat","family_name":"Doe","passwordHash":%q}`+"\n", i, hash)
 	}
 	rig.Check(t, cmp.Or(lines.Flush(), file.Close()))
 

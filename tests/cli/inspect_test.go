@@ -13,7 +13,8 @@ import (
 
 func TestInspectCountsParkedCommands(t *testing.T) {
 	t.Parallel()
-	missing := command.New("Missing", command.OnlySent(), func(_ *command.Tx, none command.None) (command.None, error) { return none, nil })
+	missing := command.New("Missing", command.OnlySent(),
+		func(_ *command.Tx, none command.None) (command.None, error) { return none, nil })
 	send := command.New("Send", command.NeedsLevel(1), func(tx *command.Tx, none command.None) (command.None, error) {
 		missing.Send(tx, tx.Workspace(), none)
 		return none, nil
@@ -26,7 +27,9 @@ func TestInspectCountsParkedCommands(t *testing.T) {
 
 	rig.Eventually(t, "the command is counted", func() bool {
 		inspect := exec.Command(rig.Binary(), "actor", "inspect", fmt.Sprint(acme))
-		inspect.Env = []string{"HOME=" + t.TempDir(), "TENANTRY_SERVER=" + running.URL(), "TENANTRY_TOKEN=" + running.SystemToken()}
+		inspect.Env = []string{
+			"HOME=" + t.TempDir(), "TENANTRY_SERVER=" + running.URL(), "TENANTRY_TOKEN=" + running.SystemToken(),
+		}
 		return strings.Contains(string(rig.Call(inspect.Output()).OK(t)), "Parked commands  1, waiting")
 	})
 }

@@ -45,10 +45,13 @@ func TestScripts(t *testing.T) {
 				Files: []string{script},
 				Setup: func(env *testscript.Env) error {
 					env.Vars = append(env.Vars, environment(t, env.WorkDir, process)...)
-					env.Setenv("ELSEWHERE", strings.Replace(process.API, "127.0.0.1", "0.0.0.0", 1)) // The same node, by an address that is not loopback's.
+					// The same node, by an address that is not loopback's.
+					env.Setenv("ELSEWHERE", strings.Replace(process.API, "127.0.0.1", "0.0.0.0", 1))
 					return nil
 				},
-				Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "capture": capture, "eventually": eventually},
+				Cmds: map[string]func(*testscript.TestScript, bool, []string){
+					"exits": exits, "capture": capture, "eventually": eventually,
+				},
 			})
 		})
 	}
@@ -74,7 +77,8 @@ func capture(script *testscript.TestScript, _ bool, args []string) {
 // eventually PATTERN COMMAND… runs a command until its output matches.
 func eventually(script *testscript.TestScript, _ bool, args []string) {
 	script.Check(rig.Await(func() error {
-		if err := script.Exec(args[1], args[2:]...); err != nil || regexp.MustCompile(args[0]).MatchString(script.ReadFile("stdout")) {
+		if err := script.Exec(args[1], args[2:]...); err != nil ||
+			regexp.MustCompile(args[0]).MatchString(script.ReadFile("stdout")) {
 			return err
 		}
 		return errors.New("the output does not match " + args[0])

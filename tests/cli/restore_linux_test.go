@@ -36,7 +36,9 @@ func TestALargeRestoreNeedsLittleMemory(t *testing.T) {
 			var writing errgroup.Group
 			writing.SetLimit(4)
 			for range items {
-				item := &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: name, Data: rig.Data(t, `{"text": "`+text()+`"}`)}
+				item := &v1.CreateItemRequest{
+					WorkspaceId: ann.Profile, Name: name, Data: rig.Data(t, `{"text": "`+text()+`"}`),
+				}
 				writing.Go(func() error {
 					_, err := ann.CreateItem(t.Context(), item)
 					return err

@@ -83,7 +83,8 @@ func TestASignInWithoutASessionIsStillRenewed(t *testing.T) {
 	path := term.signUp("ann")
 	issued := rig.Call(term.node.Connect().System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann"})).OK(t)
 	soon := time.Now().Add(time.Minute).Format(time.RFC3339)
-	rig.Check(t, os.WriteFile(path, fmt.Appendf(nil, `{"servers":[%q],"token":%q,"expiresAt":%q}`, term.node.URL(), issued.Token, soon), 0o600))
+	rig.Check(t, os.WriteFile(path,
+		fmt.Appendf(nil, `{"servers":[%q],"token":%q,"expiresAt":%q}`, term.node.URL(), issued.Token, soon), 0o600))
 
 	rig.Contains(t, rig.Call(term.run("login", "show")).OK(t), "ann")
 	rig.Equal(t, strings.Contains(read(path), soon), false)

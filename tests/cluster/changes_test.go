@@ -13,7 +13,8 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-// awaitEnd fails if a call that begins two seconds after a change is not refused for it. A slow machine cannot cause that.
+// awaitEnd fails if a call that begins two seconds after a change is not refused for it. A slow machine cannot cause
+// that.
 func awaitEnd(t *testing.T, changed time.Time, want reason.Reason, call func() error) {
 	t.Helper()
 	rig.Eventually(t, "the call is refused", func() bool {
@@ -45,12 +46,18 @@ func TestEveryNodeLearnsOfWhatHasEnded(t *testing.T) {
 	membership := &v1.AddMemberRequest{WorkspaceId: first.Platform(""), Login: "admin", Role: v1.Role_ROLE_ADMIN}
 	rig.Call(first.System.AddMember(t.Context(), membership)).OK(t)
 	rig.Call(first.System.SetPassword(t.Context(), &v1.SetPasswordRequest{Login: "bob", Password: rig.Password})).OK(t)
-	session := rig.Call(first.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password, Remember: true})).OK(t)
+	session := rig.Call(first.Anonymous.SignIn(t.Context(), &v1.SignInRequest{
+		Login: "bob", Password: rig.Password, Remember: true,
+	})).OK(t)
 	sessions := rig.Call(first.System.ListSessions(t.Context(), &v1.ListSessionsRequest{Login: "bob"})).OK(t).Sessions
-	byToken, bySession, byAppointment := read(ann.Bearer, ann.Profile), read(session.Token, bob.Profile), read(admin.Bearer, acme)
+	byToken := read(ann.Bearer, ann.Profile)
+	bySession := read(session.Token, bob.Profile)
+	byAppointment := read(admin.Bearer, acme)
 	signOut(ann)
 	rig.Call(first.System.EndSession(t.Context(), &v1.EndSessionRequest{Login: "bob", SessionId: sessions[0].Id})).OK(t)
-	rig.Call(first.System.RemoveMember(t.Context(), &v1.RemoveMemberRequest{WorkspaceId: membership.WorkspaceId, Login: "admin"})).OK(t)
+	rig.Call(first.System.RemoveMember(t.Context(), &v1.RemoveMemberRequest{
+		WorkspaceId: membership.WorkspaceId, Login: "admin",
+	})).OK(t)
 	changed := time.Now()
 	awaitEnd(t, changed, reason.TokenInvalid, byToken)
 	awaitEnd(t, changed, reason.TokenInvalid, bySession)
@@ -86,8 +93,11 @@ func TestLoginsGoOnWorkingWhileThePlatformsPartitionIsDown(t *testing.T) {
 		}
 	}
 	regular, newcomer, admin := spared[0], spared[1], spared[2]
-	rig.Call(first.System.AddMember(t.Context(), &v1.AddMemberRequest{WorkspaceId: platform, Login: admin.Login, Role: v1.Role_ROLE_ADMIN})).OK(t)
-	system := nodes[slices.IndexFunc(nodes, func(n *rig.Node) bool { return !slices.Contains(lost, n.ID()) })].Impatient()
+	rig.Call(first.System.AddMember(t.Context(), &v1.AddMemberRequest{
+		WorkspaceId: platform, Login: admin.Login, Role: v1.Role_ROLE_ADMIN,
+	})).OK(t)
+	system := nodes[slices.IndexFunc(nodes,
+		func(n *rig.Node) bool { return !slices.Contains(lost, n.ID()) })].Impatient()
 	write := func(as *client.Client, workspace uint64) error {
 		_, err := as.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Plan"})
 		return err
@@ -102,10 +112,13 @@ func TestLoginsGoOnWorkingWhileThePlatformsPartitionIsDown(t *testing.T) {
 			n.Crash()
 		}
 	}
-	awaitEnd(t, time.Now(), reason.PartitionUnavailable, func() error { return write(system.As(admin.Bearer), admin.Profile) })
+	awaitEnd(t, time.Now(), reason.PartitionUnavailable,
+		func() error { return write(system.As(admin.Bearer), admin.Profile) })
 	for _, user := range []*rig.User{regular, newcomer} {
 		rig.Check(t, rig.Await(func() error { return write(system.As(user.Bearer), user.Profile) }))
-		checked := rig.Call(system.CheckAccess(t.Context(), &v1.CheckAccessRequest{WorkspaceId: user.Profile, Login: user.Login})).OK(t)
+		checked := rig.Call(system.CheckAccess(t.Context(), &v1.CheckAccessRequest{
+			WorkspaceId: user.Profile, Login: user.Login,
+		})).OK(t)
 		rig.Equal(t, checked.Level, 127)
 	}
 }

@@ -55,7 +55,8 @@ func TestANodeThatIsRolledBackWithinOneStartIsRefused(t *testing.T) {
 	nodes[0].Settle()
 	early, blind := copyOf(t, nodes[1]), copyOf(t, nodes[1])
 	ann.writeAndCheck(nodes[1])
-	for _, n := range []*rig.Node{nodes[1], nodes[0], nodes[2]} { // What the others remember must outlast their own restart.
+	// What the others remember must outlast their own restart.
+	for _, n := range []*rig.Node{nodes[1], nodes[0], nodes[2]} {
 		n.Stop()
 	}
 	blind.Start().Restart() // It counts its starts up while nobody is there to object.

@@ -39,7 +39,9 @@ func rot(t *testing.T, n *rig.Node, text string) (changed string) {
 func plantNoise(t *testing.T, ann *rig.User, workspace uint64) (text string) {
 	for i := range 20 {
 		noise := rig.Noise(8000)
-		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspace, Name: "Noise", Data: noise})).OK(t)
+		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: workspace, Name: "Noise", Data: noise,
+		})).OK(t)
 		if i == 10 {
 			text = noise.Fields["noise"].GetStringValue()[4000:4020]
 		}
@@ -51,7 +53,8 @@ func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])
-	for i, lost := range []string{"state", "log", "log/MANIFEST"} { // In the end, no node has a file from the beginning.
+	// In the end, no node has a file from the beginning.
+	for i, lost := range []string{"state", "log", "log/MANIFEST"} {
 		n, id := nodes[i], nodes[i].ID()
 		ann.writeAndCheck(n)
 		drop(t, n, lost)
@@ -138,7 +141,8 @@ func errorOf[Value any](_ Value, err error) error { return err }
 
 func TestALoneNodeRefusesADirectoryThatLacksAFolder(t *testing.T) {
 	t.Parallel()
-	for _, lost := range [][]string{{"state"}, {"log"}, {"state", "watermarks"}, {"log", "watermarks", "node"}, {"state", "log", "watermarks", "node"}} {
+	for _, lost := range [][]string{{"state"}, {"log"}, {"state", "watermarks"}, {"log", "watermarks",
+		"node"}, {"state", "log", "watermarks", "node"}} {
 		n := startSmall(t)
 		for _, name := range lost {
 			drop(t, n, name)
@@ -176,7 +180,8 @@ func TestVerifyFindsAReplicaThatDiffers(t *testing.T) {
 	ann := nodes[0].User("ann")
 	nodes[2].Config.Partitions = 3
 	nodes[2].Edit(func(open func(uint64) *rules.Tx) {
-		rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(ann.Profile), rules.Number(uint64(7)), &v1.Item{Name: "Stray"})
+		rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(ann.Profile), rules.Number(uint64(7)),
+			&v1.Item{Name: "Stray"})
 	})
 	nodes[0].AwaitSteady(3)
 	problems := verifyReplicas(t, nodes[0], 12).Problems

@@ -46,7 +46,8 @@ func TestNoReplyLeavesBeforeAMajorityHasSynced(t *testing.T) {
 					stalled = append(stalled, &disks[i])
 				}
 			}
-			keyed, request := client.WithIdempotencyKey(t.Context(), "k"), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Once"}
+			keyed := client.WithIdempotencyKey(t.Context(), "k")
+			request := &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Once"}
 			brief, cancel := context.WithTimeout(keyed, 500*time.Millisecond)
 			defer cancel()
 			_, err := ann.CreateItem(brief, request)

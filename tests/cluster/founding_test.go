@@ -18,7 +18,8 @@ import (
 // keyFile returns a copy of a node's cluster key.
 func keyFile(t *testing.T, of *rig.Node) string {
 	path := filepath.Join(t.TempDir(), "key")
-	rig.Check(t, os.WriteFile(path, rig.Call(os.ReadFile(filepath.Join(of.Config.DataDir, node.ClusterKeyFile))).OK(t), 0o600))
+	rig.Check(t,
+		os.WriteFile(path, rig.Call(os.ReadFile(filepath.Join(of.Config.DataDir, node.ClusterKeyFile))).OK(t), 0o600))
 	return path
 }
 

@@ -1,4 +1,5 @@
-// Package cluster_test joins, stops and removes nodes inside the test's process. tests/faults does worse to real processes.
+// Package cluster_test joins, stops and removes nodes inside the test's process. tests/faults does worse to real
+// processes.
 package cluster_test
 
 import (
@@ -128,10 +129,12 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 
 	// An emptied directory on the same address is a new node.
 	old := nodes[0].Config.DataDir
-	nodes[0].Config.DataDir, nodes[0].Config.Join, nodes[0].Config.ClusterKeyFile = t.TempDir(), nodes[1].ClusterAddress(), key
+	nodes[0].Config.DataDir, nodes[0].Config.Join, nodes[0].Config.ClusterKeyFile = t.TempDir(),
+		nodes[1].ClusterAddress(), key
 	rig.Equal(t, nodes[0].Start().ID() != dead, true)
 	rig.Eventually(t, "all but the dead node are healthy", func() bool {
-		return slices.Equal(rig.Map(nodes[1].Status().Nodes, (*v1.NodeStatus).GetHealthy), []bool{false, true, true, true})
+		return slices.Equal(rig.Map(nodes[1].Status().Nodes, (*v1.NodeStatus).GetHealthy),
+			[]bool{false, true, true, true})
 	})
 	remove(t, nodes[0], dead).OK(t)
 	remove(t, nodes[0], dead).OK(t)
@@ -141,7 +144,8 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 
 	ghost := rig.Prepare(t)
 	ghost.Config.DataDir = old
-	if started, err := ghost.TryStart(); err == nil { // It may hear of its removal just after its start, or just before the end of it.
+	// It may hear of its removal just after its start, or just before the end of it.
+	if started, err := ghost.TryStart(); err == nil {
 		<-started.Failed()
 		rig.Check(t, started.Close())
 	}
@@ -155,7 +159,8 @@ func TestNoNodeIsRemovedWhileAPartitionHasLostItsMajority(t *testing.T) {
 	// Two voters of a partition, without whom the roster keeps its majority.
 	var lost []string
 	for _, group := range groups[1:] {
-		if i := slices.IndexFunc(group.Voters, func(voter string) bool { return !slices.Contains(groups[0].Voters, voter) }); i >= 0 {
+		if i := slices.IndexFunc(group.Voters,
+			func(voter string) bool { return !slices.Contains(groups[0].Voters, voter) }); i >= 0 {
 			lost = []string{group.Voters[i], group.Voters[(i+1)%3]}
 		}
 	}
@@ -169,7 +174,8 @@ func TestNoNodeIsRemovedWhileAPartitionHasLostItsMajority(t *testing.T) {
 	}
 	for _, n := range survivors {
 		rig.Eventually(t, "it has not heard from them for a while", func() bool {
-			return !slices.ContainsFunc(n.Status().Nodes, func(other *v1.NodeStatus) bool { return other.Healthy && slices.Contains(lost, other.Id) })
+			return !slices.ContainsFunc(n.Status().Nodes,
+				func(other *v1.NodeStatus) bool { return other.Healthy && slices.Contains(lost, other.Id) })
 		})
 	}
 	remove(t, survivors[0], lost[0]).Refused(t, reason.MajorityNeeded, "has lost its majority")
@@ -217,7 +223,9 @@ func TestAJoinIsRefusedWithItsCause(t *testing.T) {
 	twin.Start().Stop()
 	foreign.Stop()
 	for words, arrange := range map[string]func(*rig.Node){
-		"has another cluster key":    func(n *rig.Node) { n.Config.ClusterKeyFile = foreign.Joiner().Config.ClusterKeyFile },
+		"has another cluster key": func(n *rig.Node) {
+			n.Config.ClusterKeyFile = foreign.Joiner().Config.ClusterKeyFile
+		},
 		"needs the cluster key":      func(n *rig.Node) { n.Config.ClusterKeyFile = "" },
 		"is not the cluster key":     func(n *rig.Node) { n.Config.DataDir = foreign.Config.DataDir },
 		"belongs to another cluster": func(n *rig.Node) { n.Config.DataDir = twin.Config.DataDir },
@@ -236,7 +244,9 @@ func TestAJoinIsRefusedWithItsCause(t *testing.T) {
 func TestBothClusterPortsWantTheClusterKey(t *testing.T) {
 	t.Parallel()
 	actorsAt := rig.Call(net.ResolveTCPAddr("tcp", startSmall(t).ClusterAddress())).OK(t)
-	stranger := &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"h2"}, Certificates: []tls.Certificate{rig.NewCertificate(t).Pair}}
+	stranger := &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"h2"}, Certificates: []tls.Certificate{
+		rig.NewCertificate(t).Pair,
+	}}
 	for _, port := range []int{actorsAt.Port, actorsAt.Port + 1} {
 		connection := rig.Call(tls.Dial("tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(port)), stranger)).OK(t)
 		rig.Call(connection.Read(make([]byte, 1))).Fails(t, "tls:", "certificate")

@@ -24,7 +24,8 @@ func TestTheFormatIsRaisedOnceEveryNodeHasItAndNoneHoldsIt(t *testing.T) {
 	first.Config.Partitions, first.Tuning.NewestFormat = 1, record.Format2
 	nodes := first.Start().Grow(3)
 	gone := first.User("gone").Profile
-	rig.Call(first.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: gone, Wait: true})).OK(t)
+	rig.Call(first.System.DestroyWorkspace(t.Context(),
+		&v1.DestroyWorkspaceRequest{WorkspaceId: gone, Wait: true})).OK(t)
 	anonymize := &v1.DestroyWorkspaceRequest{WorkspaceId: gone, Anonymize: true, Wait: true}
 
 	holder := nodes[2]

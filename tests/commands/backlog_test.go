@@ -30,7 +30,8 @@ func TestACommandThatMultipliesShutsNobodyOut(t *testing.T) {
 		rig.AtMost(t, w.Status().PendingMessages, 3*limit)
 		w.Restart()
 	}
-	rig.Call(w.Impatient().DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Wait: true})).OK(t)
+	rig.Call(w.Impatient().DeactivateWorkspace(t.Context(),
+		&v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Wait: true})).OK(t)
 	w.Verify()
 }
 
@@ -42,7 +43,8 @@ func TestACallIsRefusedWhileItsWorkspaceHasTooManyCommandsWaiting(t *testing.T) 
 	acme, other := w.start().ann.Workspace("Acme"), w.ann.Workspace("Other")
 	stalled.Store(true)
 	w.run(acme, step{Mark: "first", Count: 100, To: other})
-	rig.Call(w.execute(w.Impatient(), acme, step{Mark: "refused", To: other})).Refused(t, reason.Overloaded, "at most 100")
+	rig.Call(w.execute(w.Impatient(), acme, step{Mark: "refused", To: other})).
+		Refused(t, reason.Overloaded, "at most 100")
 	w.run(acme, step{Mark: "sends nothing"})
 	w.run(other, step{Mark: "from another", To: acme})
 	stalled.Store(false)

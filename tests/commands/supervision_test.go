@@ -135,11 +135,13 @@ func TestAPanicFailsOneCall(t *testing.T) {
 		rig.Call(w.execute(w.ann.Client, acme, step{Mark: "lost", Then: then})).Refused(t, reason.Internal, "panicked")
 		w.run(acme, step{Mark: "after " + then})
 	}
-	rig.Contains(t, log.String(), "a command has panicked", "command=test.Mark", "the test asks for it", "world_test.go")
+	rig.Contains(t, log.String(), "a command has panicked", "command=test.Mark", "the test asks for it",
+		"world_test.go")
 
 	w.run(w.ann.Profile, step{Mark: "lost", Then: "panic", To: acme})
 	w.run(w.ann.Profile, step{Mark: "sent", To: acme})
 	w.awaitMarks(acme, "after panic", "after exit", "sent")
-	reasons := rig.Map(w.events(w.ann.Profile, "command-refusal"), func(event *v1.Event) string { return event.Data.Fields["reason"].GetStringValue() })
+	reasons := rig.Map(w.events(w.ann.Profile, "command-refusal"),
+		func(event *v1.Event) string { return event.Data.Fields["reason"].GetStringValue() })
 	rig.Equal(t, reasons, []string{string(reason.Internal)})
 }

@@ -109,7 +109,8 @@ func (w *world) run(workspace uint64, s step) {
 
 func (w *world) events(workspace uint64, only string) (found []*v1.Event) {
 	w.t.Helper()
-	for _, event := range rig.All(w.t, w.System.Events(w.t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace, PageSize: 1000})) {
+	for _, event := range rig.All(w.t,
+		w.System.Events(w.t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace, PageSize: 1000})) {
 		if event.Type == only {
 			found = append(found, event)
 		}
@@ -120,13 +121,15 @@ func (w *world) events(workspace uint64, only string) (found []*v1.Event) {
 // marks returns what has taken effect in a workspace, in order.
 func (w *world) marks(workspace uint64) []string {
 	w.t.Helper()
-	return rig.Map(w.events(workspace, string(marked)), func(event *v1.Event) string { return event.Data.Fields["Mark"].GetStringValue() })
+	return rig.Map(w.events(workspace, string(marked)),
+		func(event *v1.Event) string { return event.Data.Fields["Mark"].GetStringValue() })
 }
 
 // awaitMarks wants these and no more, once nothing is under way.
 func (w *world) awaitMarks(workspace uint64, want ...string) {
 	w.t.Helper()
-	rig.Eventually(w.t, fmt.Sprint(want, " have taken effect"), func() bool { return len(w.marks(workspace)) >= len(want) })
+	rig.Eventually(w.t, fmt.Sprint(want, " have taken effect"),
+		func() bool { return len(w.marks(workspace)) >= len(want) })
 	w.Settle()
 	rig.Equal(w.t, w.marks(workspace), want)
 }

@@ -47,10 +47,13 @@ func TestRegenerating(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	kind := &v1.Kind{Name: "shop", Schema: rig.Data(t, `{"required": ["city"]}`)}
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}},
+	})).OK(t)
 	creation := &v1.CreateWorkspaceRequest{Name: "Shop", Kind: kind.Name, Wait: true}
 	shop, b := rig.Call(n.User("ann").CreateWorkspace(t.Context(), creation)).OK(t).Child.WorkspaceId, signedIn(t, n)
-	rig.Contains(t, b.get(fmt.Sprint("/console/workspace?id=", shop), http.StatusOK).text, "Its creation has failed", "do=regenerate")
+	rig.Contains(t, b.get(fmt.Sprint("/console/workspace?id=", shop), http.StatusOK).text, "Its creation has failed",
+		"do=regenerate")
 	rig.Contains(t, b.act(on(shop, "regenerate"), url.Values{"data": {"{city"}}), "The initial data", "{city")
 	b.act(on(shop, "regenerate"), url.Values{"data": {`{"city": "Rome"}`}})
 	n.Settle()
@@ -61,7 +64,9 @@ func TestOnlyABrowserThatIsSignedInMaySendALargeForm(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	kind := &v1.Kind{Name: "shop", Schema: rig.Data(t, `{"required": ["city"]}`)}
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}},
+	})).OK(t)
 	creation := &v1.CreateWorkspaceRequest{Name: "Shop", Kind: kind.Name, Wait: true}
 	shop := rig.Call(n.User("ann").CreateWorkspace(t.Context(), creation)).OK(t).Child.WorkspaceId
 	city := strings.Repeat("é", 30_000)
@@ -81,21 +86,26 @@ func TestActionsOnALogin(t *testing.T) {
 	ann, b := n.User("ann+x@example.com"), signedIn(t, n)
 	var sessions []string
 	for range 2 {
-		issued := rig.Call(n.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: ann.Login, Remember: true})).OK(t)
+		issued := rig.Call(n.System.IssueToken(t.Context(),
+			&v1.IssueTokenRequest{Login: ann.Login, Remember: true})).OK(t)
 		sessions = append(sessions, issued.RefreshToken)
 	}
 	rig.Contains(t, b.act("do=end-sessions&login="+url.QueryEscape(ann.Login), nil), "It has no session")
 	rig.Call(ann.GetLogin(t.Context(), &v1.GetLoginRequest{})).Refused(t, reason.TokenInvalid) // It has no session.
 	for _, ended := range sessions {
-		rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: ended})).Refused(t, reason.TokenInvalid)
+		rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: ended})).
+			Refused(t, reason.TokenInvalid)
 	}
-	rig.Contains(t, b.act("do=rename-login&login="+url.QueryEscape(ann.Login), url.Values{"name": {"anna"}}), "<h1><bdi>anna</bdi>")
+	rig.Contains(t, b.act("do=rename-login&login="+url.QueryEscape(ann.Login), url.Values{"name": {"anna"}}),
+		"<h1><bdi>anna</bdi>")
 }
 
 func TestResumingAWebhook(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
-	hook := &v1.Webhook{Name: "billing", Url: n.URL() + "/nowhere", Types: []string{"item-creation"}, Enabled: new(false)}
+	hook := &v1.Webhook{
+		Name: "billing", Url: n.URL() + "/nowhere", Types: []string{"item-creation"}, Enabled: new(false),
+	}
 	rig.Call(n.System.PutWebhook(t.Context(), &v1.PutWebhookRequest{Webhook: hook})).OK(t)
 	b := signedIn(t, n)
 	rig.Eventually(t, "the overview names it", func() bool {
@@ -150,7 +160,9 @@ func TestRegeneratingWithAnotherTemplate(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	kind := &v1.Kind{Name: "shop", Templates: []*v1.Template{{Name: "bakery"}}}
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Kinds: []*v1.Kind{kind}},
+	})).OK(t)
 	creation := &v1.CreateWorkspaceRequest{Name: "Shop", Kind: kind.Name, TemplateName: "bakry", Wait: true}
 	shop, b := rig.Call(n.User("ann").CreateWorkspace(t.Context(), creation)).OK(t).Child.WorkspaceId, signedIn(t, n)
 	asking := b.get("/console/action?"+on(shop, "regenerate"), http.StatusOK).text

@@ -44,7 +44,8 @@ func signedIn(t *testing.T, n *rig.Node) *browser {
 
 func (b *browser) send(method, path, body string, header http.Header, status int) answer {
 	b.t.Helper()
-	request := rig.Call(http.NewRequestWithContext(b.t.Context(), method, b.server+path, strings.NewReader(body))).OK(b.t)
+	request := rig.Call(http.NewRequestWithContext(b.t.Context(), method, b.server+path,
+		strings.NewReader(body))).OK(b.t)
 	request.Header = header
 	response, err := b.Do(request)
 	rig.Check(b.t, err)

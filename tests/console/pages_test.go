@@ -17,7 +17,8 @@ func TestSearchShowsTheRootAndPointsToAnotherApp(t *testing.T) {
 	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "shop"}})).OK(t)
 	n.UserOf("shop", "ann").Workspace("Café")
 	b := signedIn(t, n)
-	rig.Contains(t, b.get("/console/workspaces?q=cafe", http.StatusOK).text, "another app", `href="?app=shop&amp;q=cafe"`)
+	rig.Contains(t, b.get("/console/workspaces?q=cafe", http.StatusOK).text, "another app",
+		`href="?app=shop&amp;q=cafe"`)
 	rig.Contains(t, b.get("/console/workspaces?app=shop&q=cafe", http.StatusOK).text, "Café", "<bdi>ann</bdi>")
 	rig.Contains(t, b.get("/console/logins?q=an", http.StatusOK).text, `href="?app=shop&amp;q=an"`)
 	lacks(t, b.get("/console/workspaces?q=bar", http.StatusOK).text, "another app")
@@ -40,7 +41,8 @@ func TestVerifyShowsWhereEachProblemIs(t *testing.T) {
 				children.Put(profile, key, child)
 			}
 			if n == nodes[2] {
-				rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(acme), rules.Number(uint64(7)), &v1.Item{Name: "Stray"})
+				rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(acme), rules.Number(uint64(7)),
+					&v1.Item{Name: "Stray"})
 			}
 		})
 		first.AwaitSteady(3)
@@ -57,7 +59,8 @@ func TestVerifyShowsWhereEachProblemIs(t *testing.T) {
 		b.send(http.MethodPost, "/console/verify", "", formFrom(b.server), http.StatusOK)
 		return false
 	})
-	rig.Contains(t, page, "notice bad", ">Partition 1</td>", "against "+nodes[2].ID(), fmt.Sprintf(">Workspace %d</a>", acme))
+	rig.Contains(t, page, "notice bad", ">Partition 1</td>", "against "+nodes[2].ID(),
+		fmt.Sprintf(">Workspace %d</a>", acme))
 	lacks(t, page, "notice good")
 	lacks(t, page, "<i>")
 }

@@ -37,7 +37,9 @@ func TestOnlySystemGetsIn(t *testing.T) {
 	ann := n.User("ann")
 	rig.Call(ann.CreateConsoleLink(t.Context(), &v1.CreateConsoleLinkRequest{})).Refused(t, reason.SystemOnly)
 	_, ticket, _ := strings.Cut(newLink(t, n), "=")
-	for _, path := range []string{"", "workspaces", "workspace?id=1", "logins", "login", "apps", "app", "verify", "action"} {
+	for _, path := range []string{
+		"", "workspaces", "workspace?id=1", "logins", "login", "apps", "app", "verify", "action",
+	} {
 		for _, secret := range []string{"", ann.Bearer, n.SystemToken(), ticket} {
 			header := http.Header{"Cookie": {"tenantry-console=" + secret}, "Authorization": {"Bearer " + secret}}
 			newBrowser(t, n).send(http.MethodGet, "/console/"+path, "", header, http.StatusUnauthorized)
@@ -51,7 +53,8 @@ func TestTheAPIDoesNotAcceptTheSession(t *testing.T) {
 	b := signedIn(t, n)
 	header := http.Header{"Content-Type": {"application/json"}, "Cookie": {"tenantry-console=" + b.session()}}
 	b.send(http.MethodPost, "/tenantry.v1.AdminService/GetClusterStatus", "{}", header, http.StatusUnauthorized)
-	rig.Call(n.System.As(b.session()).GetClusterStatus(t.Context(), &v1.GetClusterStatusRequest{})).Refused(t, reason.TokenInvalid)
+	rig.Call(n.System.As(b.session()).GetClusterStatus(t.Context(), &v1.GetClusterStatusRequest{})).
+		Refused(t, reason.TokenInvalid)
 	b.get("/console/sign-in?ticket="+b.session(), http.StatusUnauthorized)
 }
 
@@ -75,7 +78,8 @@ func TestSigningOutEndsACopyOfTheCookieOnEveryNodeForGood(t *testing.T) {
 	b, other := signedIn(t, nodes[0]), signedIn(t, nodes[0]).session()
 	copied, absent := b.session(), nodes[2].ID()
 	statusAt := func(n *rig.Node, session string) int {
-		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodGet, n.URL()+"/console/verify", nil)).OK(t)
+		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodGet,
+			n.URL()+"/console/verify", nil)).OK(t)
 		request.Header.Set("Cookie", "tenantry-console="+session)
 		response, err := newBrowser(t, n).Do(request)
 		rig.Check(t, err)
@@ -104,9 +108,12 @@ func TestOtherOriginsGetNothing(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
 	const origin = "https://app.example"
-	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Origins: []string{origin}}})).OK(t)
+	rig.Call(n.System.PutApp(t.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Origins: []string{origin}},
+	})).OK(t)
 	acme, b := n.User("ann").Workspace("Acme"), signedIn(t, n)
-	b.send(http.MethodPost, fmt.Sprint("/console/action?do=deactivate&id=", acme), "", formFrom(origin), http.StatusForbidden)
+	b.send(http.MethodPost, fmt.Sprint("/console/action?do=deactivate&id=", acme), "", formFrom(origin),
+		http.StatusForbidden)
 	rig.Equal(t, n.Inspect(acme).Workspace.IsActive, true)
 
 	overview := b.send(http.MethodGet, "/console/", "", http.Header{"Origin": {origin}}, http.StatusOK)
@@ -123,5 +130,6 @@ func TestNoConsole(t *testing.T) {
 	n.Config.NoConsole = true
 	n.Start()
 	newBrowser(t, n).get("/console/", http.StatusNotFound)
-	rig.Call(n.System.CreateConsoleLink(t.Context(), &v1.CreateConsoleLinkRequest{})).Refused(t, reason.WrongStatus, "--no-console")
+	rig.Call(n.System.CreateConsoleLink(t.Context(), &v1.CreateConsoleLinkRequest{})).
+		Refused(t, reason.WrongStatus, "--no-console")
 }

@@ -10,7 +10,8 @@ import (
 
 // What a call may cost.
 var (
-	// perDecision is the spec's bound. A call has it once, for the records that it reads, and once for each step of its flow.
+	// perDecision is the spec's bound. A call has it once, for the records that it reads, and once for each step of its
+	// flow.
 	perDecision = cost{16 << 20, 100 * time.Millisecond}
 	// A byte is copied on its way through HTTP, Raft and two databases.
 	perByte = cost{16, 100 * time.Nanosecond}

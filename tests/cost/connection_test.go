@@ -22,7 +22,9 @@ type connection struct {
 const succeeded = "OK"
 
 func connect(t *testing.T) *connection {
-	c := &connection{transport: http.Transport{DisableCompression: true}, received: bytes.NewBuffer(make([]byte, 0, 32<<20))}
+	c := &connection{
+		transport: http.Transport{DisableCompression: true}, received: bytes.NewBuffer(make([]byte, 0, 32<<20)),
+	}
 	t.Cleanup(c.transport.CloseIdleConnections)
 	return c
 }

@@ -34,7 +34,9 @@ func (w *world) declareKinds(random *rand.Rand) {
 	}
 	rig.Call(w.System.PutApp(t.Context(), &v1.PutAppRequest{App: w.app})).OK(t)
 	for _, name := range familyNames {
-		request := &v1.CreateWorkspaceRequest{ParentId: w.filled, Name: fmt.Sprint(random.Uint32()), Kind: name, Wait: true}
+		request := &v1.CreateWorkspaceRequest{
+			ParentId: w.filled, Name: fmt.Sprint(random.Uint32()), Kind: name, Wait: true,
+		}
 		w.children = append(w.children, rig.Call(w.root.CreateWorkspace(t.Context(), request)).OK(t).Child)
 	}
 }
@@ -59,19 +61,22 @@ func (w *world) grant(group, reason string) error {
 
 // fillGrants leaves the first groups room for one more grant each.
 func (w *world) fillGrants(groups int, reason string) {
-	rig.InParallel(w.t, groups*98, func(i int) error { return w.grant(w.groups[i%groups], fmt.Sprint(i/groups, reason)) })
+	rig.InParallel(w.t, groups*98,
+		func(i int) error { return w.grant(w.groups[i%groups], fmt.Sprint(i/groups, reason)) })
 }
 
 func (w *world) fillMembers() {
 	ctx := w.t.Context()
 	rig.InParallel(w.t, members+outsiders, func(i int) error {
 		if i >= members {
-			_, err := w.System.CreateLogin(ctx, &v1.CreateLoginRequest{App: app, Login: outsider(i - members), Wait: true})
+			_, err := w.System.CreateLogin(ctx,
+				&v1.CreateLoginRequest{App: app, Login: outsider(i - members), Wait: true})
 			return err
 		}
 		_, err := w.System.CreateLogin(ctx, &v1.CreateLoginRequest{App: app, Login: member(i), Wait: true})
 		if err == nil {
-			_, err = w.root.AddMember(ctx, &v1.AddMemberRequest{WorkspaceId: w.filled, Login: member(i), Role: v1.Role_ROLE_READ})
+			_, err = w.root.AddMember(ctx,
+				&v1.AddMemberRequest{WorkspaceId: w.filled, Login: member(i), Role: v1.Role_ROLE_READ})
 		}
 		return err
 	})
@@ -85,10 +90,13 @@ func (w *world) fillMembers() {
 	})
 }
 
-// fillInvites has the lesser admin send some, which are dearer to check. Those of the root stay pending whatever happens.
+// fillInvites has the lesser admin send some, which are dearer to check. Those of the root stay pending whatever
+// happens.
 func (w *world) fillInvites() {
 	rig.InParallel(w.t, invites, func(i int) error {
-		request := &v1.CreateInviteRequest{WorkspaceId: w.filled, Login: fmt.Sprint("invitee", i), Role: v1.Role_ROLE_READ}
+		request := &v1.CreateInviteRequest{
+			WorkspaceId: w.filled, Login: fmt.Sprint("invitee", i), Role: v1.Role_ROLE_READ,
+		}
 		request.Groups = w.groups[:1]
 		if i%5 == 0 {
 			request.Groups = w.groups
@@ -104,6 +112,8 @@ func (w *world) fillItems() {
 		if i%5 == 0 {
 			data = rig.Data(w.t, documents[i/5].make(dataBytes))
 		}
-		rig.Call(w.root.CreateItem(w.t.Context(), &v1.CreateItemRequest{WorkspaceId: w.filled, Name: "item", Data: data})).OK(w.t)
+		rig.Call(w.root.CreateItem(w.t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: w.filled, Name: "item", Data: data,
+		})).OK(w.t)
 	}
 }

@@ -64,7 +64,9 @@ func (f *fuzzer) run(calls int) {
 
 // end takes the filled workspace through the endings.
 func (f *fuzzer) end() {
-	options := map[protoreflect.Name]string{"DeactivateWorkspace": `,"recursive":true`, "DestroyWorkspace": `,"force":true`}
+	options := map[protoreflect.Name]string{
+		"DeactivateWorkspace": `,"recursive":true`, "DestroyWorkspace": `,"force":true`,
+	}
 	for _, name := range endings {
 		s := f.send(name, system, fmt.Sprintf(`{"workspaceId":%d%s}`, f.filled, options[name]))
 		rig.Equal(f.t, s.outcome, succeeded)
@@ -127,7 +129,9 @@ func (f *fuzzer) measure(r *request) (sample, []byte) {
 func (f *fuzzer) awaitRest(r *request) {
 	switch {
 	case r.method.IsStreamingServer(): // Its actor may still be at the next page.
-		rig.Call(f.System.CheckAccess(f.t.Context(), &v1.CheckAccessRequest{WorkspaceId: f.filled, Login: rootLogin})).OK(f.t)
+		rig.Call(f.System.CheckAccess(f.t.Context(), &v1.CheckAccessRequest{
+			WorkspaceId: f.filled, Login: rootLogin,
+		})).OK(f.t)
 	case f.connection.outcome != succeeded || isRead(r.method):
 	case r.method.Name() == "RotateKeys": // It starts no flow, and may have ended the token that Settle uses.
 	default:

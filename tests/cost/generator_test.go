@@ -113,7 +113,8 @@ func (g *generator) list(field protoreflect.FieldDescriptor, rarity int) string 
 		entry := g.message(field.Message(), 8*rarity)
 		entries = append(entries, entry)
 		if copies := min(g.room/pick(g.Rand, 1, 4, 16)/len(entry), 499); g.oneIn(4) && copies > 0 {
-			entries = append(entries, g.use(field, "copies", times(copies, strings.Replace(entry, `"name":"`, `"name":"@ `, 1))))
+			entries = append(entries,
+				g.use(field, "copies", times(copies, strings.Replace(entry, `"name":"`, `"name":"@ `, 1))))
 		}
 	}
 	return "[" + strings.Join(entries, ",") + "]"

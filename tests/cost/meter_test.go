@@ -18,14 +18,16 @@ type cost struct {
 
 // meter collects garbage only between measurements, so that no call pays for those before it.
 type meter struct {
-	// collectedAt is how much had been allocated at the last collection, and upkeep how much of that by Badger on its own.
+	// collectedAt is how much had been allocated at the last collection, and upkeep how much of that by Badger on its
+	// own.
 	collectedAt, upkeep int64
 }
 
 const mostGarbage = 64 << 20
 
 func newMeter(t *testing.T) *meter {
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings,
+		debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("the race detector changes what is allocated, and empties pools at random")
 	}
 	percent := debug.SetGCPercent(100)
@@ -76,7 +78,10 @@ func (m *meter) collect() (upkeep int64) {
 
 func isUpkeep(caller uintptr) bool {
 	function, inBadger := strings.CutPrefix(runtime.FuncForPC(caller-1).Name(), "github.com/dgraph-io/badger/v4")
-	return inBadger && slices.ContainsFunc(upkeepFunctions, func(name string) bool { return strings.Contains(function, name) })
+	return inBadger &&
+		slices.ContainsFunc(upkeepFunctions, func(name string) bool { return strings.Contains(function, name) })
 }
 
-var upkeepFunctions = []string{"newMemTable", "flushMemtable", "runCompactor", "compactBuildTables", "subcompact", "(*Builder)"}
+var upkeepFunctions = []string{
+	"newMemTable", "flushMemtable", "runCompactor", "compactBuildTables", "subcompact", "(*Builder)",
+}

@@ -35,7 +35,8 @@ func reportDearest(t *testing.T, by string, samples []sample, price func(sample)
 	const shown = 6
 	t.Logf("the dearest calls by %s:", by)
 	seen := map[protoreflect.Name]bool{}
-	for _, s := range slices.SortedFunc(slices.Values(samples), func(a, b sample) int { return cmp.Compare(price(b), price(a)) }) {
+	for _, s := range slices.SortedFunc(slices.Values(samples),
+		func(a, b sample) int { return cmp.Compare(price(b), price(a)) }) {
 		if !seen[s.method.Name()] && len(seen) < shown {
 			seen[s.method.Name()] = true
 			t.Log(s)

@@ -28,13 +28,18 @@ var families = map[string]family{
 	}), shape{"a deep filter", func(int) string { return `{"a":` + nest(30, `{"op":"op0","of":`, "{}", "}") + `}` }}},
 	"fan": {func(random *rand.Rand, _ int) string {
 		level := fmt.Sprintf(`"d@":{%q:[{"$ref":"#/$defs/d§"},{"$ref":"#/$defs/d§"}]}`, pick(random, "allOf", "oneOf"))
-		return `{"properties":{"a":{"$ref":"#/$defs/d0"}},"$defs":{` + times(40, level) + `,"d40":` + pick(random, leaves...) + `}}`
+		return `{"properties":{"a":{"$ref":"#/$defs/d0"}},"$defs":{` + times(40, level) + `,"d40":` +
+			pick(random, leaves...) + `}}`
 	}, listOf("integers", "@")},
 	"enum": {sized(func(size int) string { return ofItems(`{"enum":[` + upTo(size, "[@]") + `]}`) }),
 		listOf("short lists", "[7]")},
-	"record": {sized(func(size int) string { return ofA(`{"properties":{` + upTo(size/2, `"@":{"type":"number"}`) + `}}`) }),
+	"record": {sized(func(size int) string {
+		return ofA(`{"properties":{` + upTo(size/2, `"@":{"type":"number"}`) + `}}`)
+	}),
 		objectOf("many keys", `"@":0`)},
-	"pattern": {sized(func(size int) string { return ofA(`{"pattern":"` + repeat(size/256, `(a|\\pL){1,20}`) + `b"}`) }),
+	"pattern": {sized(func(size int) string {
+		return ofA(`{"pattern":"` + repeat(size/256, `(a|\\pL){1,20}`) + `b"}`)
+	}),
 		within(texts[0], `{"a":`, `}`)},
 	"meta": {sized(func(int) string { return ofA(`{"$ref":"https://json-schema.org/draft/2020-12/schema"}`) }),
 		shape{"a schema", func(size int) string { return `{"a":{"allOf":[` + upTo(size, `{"not":{}}`) + `]}}` }}},

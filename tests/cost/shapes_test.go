@@ -70,7 +70,8 @@ var numbers = []shape{
 	{"many zeros", func(size int) string { return "1." + repeat(size, "0") }},
 	{"a huge exponent", func(int) string { return "1e2000000000" }},
 	{"a long exponent", func(size int) string { return `"0e` + repeat(size, "9") + `"` }},
-	{"a long fraction of a second", func(size int) string { return `"2099-01-01T00:00:00.` + repeat(size, "1") + `Z"` }},
+	{"a long fraction of a second",
+		func(size int) string { return `"2099-01-01T00:00:00.` + repeat(size, "1") + `Z"` }},
 }
 
 func listOf(name, element string) shape {
@@ -112,7 +113,8 @@ var badDocuments = []shape{
 	listOf("subnormal numbers", "5e-324"),
 	listOf("numbers that are long in JSON", "1e15"),
 	objectOf("duplicate keys", `"k":0`),
-	{"an inexact integer at the end", func(size int) string { return `{"a":[` + upTo(size, "0") + `,9007199254740993]}` }},
+	{"an inexact integer at the end",
+		func(size int) string { return `{"a":[` + upTo(size, "0") + `,9007199254740993]}` }},
 	{"endless nesting", func(size int) string { return `{"a":` + nest(size/2, "[", "", "]") + `}` }},
 	{"long keys around a bad number", func(size int) string {
 		return `{"a":` + nest(30, `{"`+repeat(size/31, "k")+`":`, "1e17", "}") + `}`

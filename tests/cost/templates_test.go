@@ -12,7 +12,8 @@ func TestTheLargestTemplateIsAppliedWithinTheBound(t *testing.T) {
 	f := newFuzzer(t, *seed)
 	declare := func(items int) sample {
 		item := `{"name":"${p}","data":{"a":[` + times(3000, "[[]]") + `,"${p}"]}}`
-		return f.send("PutApp", system, `{"app":{"name":"`+app+`","kinds":[{"name":"k","templates":[{"name":"t","items":[`+times(items, item)+`]}]}]}}`)
+		return f.send("PutApp", system, `{"app":{"name":"`+app+
+			`","kinds":[{"name":"k","templates":[{"name":"t","items":[`+times(items, item)+`]}]}]}}`)
 	}
 	rig.Equal(t, declare(12).outcome, string(reason.TooLarge))
 	for _, s := range []sample{

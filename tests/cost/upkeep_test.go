@@ -18,12 +18,15 @@ func (w *world) learn(method protoreflect.Name, request, answer proto.Message) {
 	case *v1.DestroyWorkspaceResponse:
 		gone := request.(*v1.DestroyWorkspaceRequest).WorkspaceId
 		if len(w.children) > 1 {
-			w.children = slices.DeleteFunc(w.children, func(child *v1.ChildWorkspace) bool { return child.WorkspaceId == gone })
+			w.children = slices.DeleteFunc(w.children,
+				func(child *v1.ChildWorkspace) bool { return child.WorkspaceId == gone })
 		}
 	case *v1.DeleteGroupResponse:
 		gone := request.(*v1.DeleteGroupRequest)
 		if gone.WorkspaceId == w.filled && slices.Contains(w.groups, gone.Name) {
-			rig.Call(w.System.CreateGroup(w.t.Context(), &v1.CreateGroupRequest{WorkspaceId: w.filled, Name: gone.Name})).OK(w.t)
+			rig.Call(w.System.CreateGroup(w.t.Context(), &v1.CreateGroupRequest{
+				WorkspaceId: w.filled, Name: gone.Name,
+			})).OK(w.t)
 		}
 	case interface{ GetChild() *v1.ChildWorkspace }:
 		if child := answer.GetChild(); child.WorkspaceId != 0 && child.WorkspaceId != w.filled {
@@ -60,7 +63,9 @@ func (w *world) mend() {
 	if _, err := w.invitee.GetLogin(ctx, &v1.GetLoginRequest{}); err != nil {
 		w.invitee = w.SignedIn(app, w.invitee.Login)
 	}
-	if held, _ := w.admin.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: w.filled}); held.GetLevel() != adminLevel || held.Role != v1.Role_ROLE_READ {
+	if held, _ := w.admin.CheckAccess(ctx,
+		&v1.CheckAccessRequest{WorkspaceId: w.filled}); held.GetLevel() != adminLevel ||
+		held.Role != v1.Role_ROLE_READ {
 		w.admin = w.SignedIn(app, adminLogin)
 		w.appointAdmin()
 	}
@@ -78,12 +83,15 @@ func (w *world) inviteAnew() string {
 
 func (w *world) appointAdmin() {
 	ctx := w.t.Context()
-	for _, grant := range rig.Call(w.root.ListGrants(ctx, &v1.ListGrantsRequest{WorkspaceId: w.filled})).OK(w.t).Grants {
+	for _, grant := range rig.Call(
+		w.root.ListGrants(ctx, &v1.ListGrantsRequest{WorkspaceId: w.filled})).OK(w.t).Grants {
 		if grant.GetAllMembers() && (grant.Deny || grant.GetLevel() > adminLevel) {
 			rig.Call(w.root.RemoveGrant(ctx, &v1.RemoveGrantRequest{WorkspaceId: w.filled, Grant: grant})).OK(w.t)
 		}
 	}
-	if rig.Call(w.root.CheckAccess(ctx, &v1.CheckAccessRequest{WorkspaceId: w.filled, Login: adminLogin})).OK(w.t).Role == 0 {
+	if rig.Call(w.root.CheckAccess(ctx, &v1.CheckAccessRequest{
+		WorkspaceId: w.filled, Login: adminLogin,
+	})).OK(w.t).Role == 0 {
 		w.root.Add(w.filled, adminLogin, v1.Role_ROLE_READ)
 	}
 	w.root.Grant(w.filled, adminLogin, adminLevel)

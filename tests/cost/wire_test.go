@@ -98,10 +98,12 @@ func (r *request) toBinary(t *testing.T, random *rand.Rand) {
 		r.body, r.shapes = bytes.Repeat(r.body, 1+room/(len(r.body)+1)), append(r.shapes, "every field many times")
 	case 1:
 		unknown := protowire.AppendVarint(protowire.AppendTag(nil, 99, protowire.VarintType), 0)
-		r.body, r.shapes = append(r.body, bytes.Repeat(unknown, room/len(unknown))...), append(r.shapes, "unknown fields")
+		r.body, r.shapes = append(r.body, bytes.Repeat(unknown, room/len(unknown))...),
+			append(r.shapes, "unknown fields")
 	case 2:
 		opening := protowire.AppendTag(nil, 99, protowire.StartGroupType)
-		r.body, r.shapes = append(r.body, bytes.Repeat(opening, room/len(opening))...), append(r.shapes, "nested groups")
+		r.body, r.shapes = append(r.body, bytes.Repeat(opening, room/len(opening))...),
+			append(r.shapes, "nested groups")
 	}
 }
 

@@ -68,5 +68,7 @@ type caller string
 const nobody, root, admin, invitee, system caller = "nobody", "root", "admin", "invitee", "System"
 
 func (w *world) tokenOf(who caller) string {
-	return map[caller]string{root: w.root.Bearer, admin: w.admin.Bearer, invitee: w.invitee.Bearer, system: w.systemToken}[who]
+	return map[caller]string{
+		root: w.root.Bearer, admin: w.admin.Bearer, invitee: w.invitee.Bearer, system: w.systemToken,
+	}[who]
 }

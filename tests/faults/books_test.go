@@ -50,7 +50,8 @@ func (b books) check() error {
 	lastArrival := map[[2]uint64]int{}
 	for _, e := range b.entries {
 		if len(starts[e.ID]) != 1 || len(ends[e.ID]) != 1 {
-			violate(fmt.Errorf("%s has started %d times, and has ended %d times", e.ID, len(starts[e.ID]), len(ends[e.ID])))
+			violate(fmt.Errorf("%s has started %d times, and has ended %d times",
+				e.ID, len(starts[e.ID]), len(ends[e.ID])))
 			continue
 		}
 		if e.kind != bank.Start {
@@ -79,7 +80,8 @@ func checkEnd(start, end entry) error {
 		kind, account = bank.Refund, start.account
 	}
 	if end.kind != kind || end.account != account {
-		return fmt.Errorf("%s has ended with %s in %d, not with %s in %d", start.ID, end.kind, end.account, kind, account)
+		return fmt.Errorf("%s has ended with %s in %d, not with %s in %d",
+			start.ID, end.kind, end.account, kind, account)
 	}
 	return nil
 }
@@ -97,7 +99,8 @@ func TestTheCheckOfTransfersCatchesEachViolation(t *testing.T) {
 	first, second := bank.Transfer{ID: "first", To: 2}, bank.Transfer{ID: "second", To: 2}
 	timed, now := bank.Transfer{ID: "timed", To: 2, Delay: time.Second, IsUnwanted: true}, time.Now()
 	sound := []entry{
-		{first, bank.Start, 1, now}, {second, bank.Start, 1, now}, {timed, bank.Start, 1, now}, {timed, bank.Refund, 1, now.Add(time.Second)},
+		{first, bank.Start, 1, now}, {second, bank.Start, 1, now}, {timed, bank.Start, 1, now},
+		{timed, bank.Refund, 1, now.Add(time.Second)},
 		{first, bank.Arrival, 2, now}, {second, bank.Arrival, 2, now},
 	}
 	rig.Check(t, books{entries: sound, acknowledged: []string{"first"}}.check())

@@ -42,7 +42,9 @@ const bulkEntryBytes = 60_000
 func (b *bulk) write(entries int) {
 	for range entries {
 		b.written++
-		rig.Call(b.owner.CreateItem(b.t.Context(), &v1.CreateItemRequest{WorkspaceId: b.workspace, Name: "Large", Data: rig.Noise(bulkEntryBytes)})).OK(b.t)
+		rig.Call(b.owner.CreateItem(b.t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: b.workspace, Name: "Large", Data: rig.Noise(bulkEntryBytes),
+		})).OK(b.t)
 	}
 }
 
@@ -64,9 +66,11 @@ func (b *bulk) snapshotsLoaded(of *member) uint64 {
 	return b.metric(of, "tenantry_raft_snapshots_loaded_total")
 }
 
-// overflowLog writes until every voter but one that is down has trimmed the first of these entries, since any may lead next.
+// overflowLog writes until every voter but one that is down has trimmed the first of these entries, since any may lead
+// next.
 func (b *bulk) overflowLog(down *member) {
-	untrimmed := slices.DeleteFunc(b.Status().Partitions[b.partition].Voters, func(id string) bool { return id == down.id })
+	untrimmed := slices.DeleteFunc(b.Status().Partitions[b.partition].Voters,
+		func(id string) bool { return id == down.id })
 	b.write(128)
 	before, trims := map[string]uint64{}, map[string]int{}
 	for len(untrimmed) > 0 {
@@ -77,7 +81,8 @@ func (b *bulk) overflowLog(down *member) {
 				if kept < before[id] {
 					trims[id]++
 				}
-				// A few entries may still reach the node that is down, and the load's small ones may outnumber these for good.
+				// A few entries may still reach the node that is down, and the load's small ones may outnumber these
+				// for good.
 				isTrimmed := kept+12 < b.written || trims[id] == 2
 				hasProgressed, before[id] = hasProgressed || isTrimmed || kept < before[id], kept
 				return isTrimmed
@@ -88,7 +93,9 @@ func (b *bulk) overflowLog(down *member) {
 }
 
 func (b *bulk) destroy() {
-	rig.Call(b.owner.DestroyWorkspace(b.t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: b.workspace, Force: true})).OK(b.t)
+	rig.Call(b.owner.DestroyWorkspace(b.t.Context(), &v1.DestroyWorkspaceRequest{
+		WorkspaceId: b.workspace, Force: true,
+	})).OK(b.t)
 }
 
 // catchUpSlowly has a node catch up over a link on which one append takes longer than Raft's deadline.
@@ -141,7 +148,8 @@ func (b *bulk) stallAfterSnapshot(m *member) harm {
 		})
 		// Other partitions may have needed one too, if the node has been down for long.
 		if count := b.snapshotsLoaded(m); count > 1 {
-			f.violations = errors.Join(f.violations, fmt.Errorf("node %s has needed %d snapshots of one partition to catch up", m.id, count))
+			f.violations = errors.Join(f.violations,
+				fmt.Errorf("node %s has needed %d snapshots of one partition to catch up", m.id, count))
 		}
 	}}
 }

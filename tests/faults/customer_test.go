@@ -68,13 +68,16 @@ func timed[Request, Response any](
 
 func (c *customer) live(owner *rig.User, login string) {
 	system, anonymous := c.fleet.System, c.fleet.Anonymous
-	profile := timed(c, system.CreateLogin, &v1.CreateLoginRequest{Login: login, Wait: true}).GetLogin().GetWorkspaceId()
+	profile := timed(c, system.CreateLogin, &v1.CreateLoginRequest{Login: login, Wait: true}).GetLogin().
+		GetWorkspaceId()
 	issued := timed(c, system.IssueToken, &v1.IssueTokenRequest{Login: login, Remember: true})
 	refreshed := timed(c, anonymous.RefreshSession, &v1.RefreshSessionRequest{RefreshToken: issued.GetRefreshToken()})
 	user := anonymous.As(refreshed.GetToken())
 
-	team := timed(c, owner.CreateWorkspace, &v1.CreateWorkspaceRequest{Name: login, Wait: true}).GetChild().GetWorkspaceId()
-	invite := timed(c, owner.CreateInvite, &v1.CreateInviteRequest{WorkspaceId: team, Login: login, Role: v1.Role_ROLE_ADMIN})
+	team := timed(c, owner.CreateWorkspace, &v1.CreateWorkspaceRequest{Name: login, Wait: true}).GetChild().
+		GetWorkspaceId()
+	invite := timed(c, owner.CreateInvite,
+		&v1.CreateInviteRequest{WorkspaceId: team, Login: login, Role: v1.Role_ROLE_ADMIN})
 	timed(c, user.AcceptInvite, &v1.AcceptInviteRequest{WorkspaceId: team, Code: invite.GetCode()})
 	item := timed(c, user.CreateItem, &v1.CreateItemRequest{WorkspaceId: team, Name: "First"}).GetItem().GetId()
 	timed(c, user.CreateItem, &v1.CreateItemRequest{WorkspaceId: team, Name: "Second"})
@@ -85,6 +88,7 @@ func (c *customer) live(owner *rig.User, login string) {
 
 	timed(c, system.RenameLogin, &v1.RenameLoginRequest{Login: login, NewLogin: login + "-renamed", Wait: true})
 	timed(c, owner.RemoveMember, &v1.RemoveMemberRequest{WorkspaceId: team, Login: login + "-renamed", Recursive: true})
-	timed(c, system.DestroyWorkspace, &v1.DestroyWorkspaceRequest{WorkspaceId: profile, Force: true, Anonymize: true, Wait: true})
+	timed(c, system.DestroyWorkspace,
+		&v1.DestroyWorkspaceRequest{WorkspaceId: profile, Force: true, Anonymize: true, Wait: true})
 	timed(c, owner.DestroyWorkspace, &v1.DestroyWorkspaceRequest{WorkspaceId: team, Force: true, Wait: true})
 }

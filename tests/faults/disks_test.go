@@ -77,7 +77,8 @@ func (f *fleet) anyFile(m *member, patterns ...string) string {
 
 func damageTableInUse(f *fleet, m *member) harm {
 	withTables(m)
-	for before := timesDamaged(m); timesDamaged(m) == before && m.IsRunning(); { // A compaction may have had its sound bytes.
+	// A compaction may have had its sound bytes.
+	for before := timesDamaged(m); timesDamaged(m) == before && m.IsRunning(); {
 		spoil(f, f.anyFile(m, "state/*.sst", "log/*.sst"))
 		for deadline := time.Now().Add(2 * time.Second); timesDamaged(m) == before && time.Now().Before(deadline); {
 			time.Sleep(20 * time.Millisecond)

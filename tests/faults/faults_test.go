@@ -16,9 +16,10 @@ import (
 )
 
 var (
-	faultCount = flag.Int("faults", 0, "how many random faults to cause on each size of cluster (default: each kind once)")
-	faultKind  = flag.String("kind", "", "cause only the faults whose name contains this")
-	faultSeed  = flag.Uint64("seed", 1, "the seed of the faults and the load")
+	faultCount = flag.Int("faults", 0,
+		"how many random faults to cause on each size of cluster (default: each kind once)")
+	faultKind = flag.String("kind", "", "cause only the faults whose name contains this")
+	faultSeed = flag.Uint64("seed", 1, "the seed of the faults and the load")
 )
 
 // awaitWrites returns once each of the workspaces has taken a write through one node.
@@ -47,7 +48,8 @@ func plan(f *fleet) (drills []drill) {
 			continue
 		}
 		pair := drill{kind, kind}
-		for !pair[0].goesBefore(pair[1]) || (*faultKind != "" && pair[0].name != kind.name && pair[1].name != kind.name) {
+		for !pair[0].goesBefore(pair[1]) ||
+			(*faultKind != "" && pair[0].name != kind.name && pair[1].name != kind.name) {
 			pair = (drill{faults[f.random.IntN(len(faults))], faults[f.random.IntN(len(faults))]})
 			if kind.alone && *faultKind != "" {
 				pair = drill{kind}
@@ -60,7 +62,8 @@ func plan(f *fleet) (drills []drill) {
 	return drills
 }
 
-// run causes the faults and mends them. For one alone it returns how long it took until every partition took writes again.
+// run causes the faults and mends them. For one alone it returns how long it took until every partition took writes
+// again.
 func (d drill) run(f *fleet, probes []uint64) (recovery time.Duration) {
 	f.AwaitSteady(len(f.members))
 	var harms []harm
@@ -152,9 +155,11 @@ func runDrills(f *fleet, drills []drill) {
 			totals[c.Outcome]++
 		}
 	}
-	t.Logf("%d faults in %d drills; calls: %v; transfers: %v", len(slices.Concat(drills...)), len(drills), totals, transfers)
+	t.Logf("%d faults in %d drills; calls: %v; transfers: %v",
+		len(slices.Concat(drills...)), len(drills), totals, transfers)
 	for _, name := range slices.Sorted(maps.Keys(recoveries)) {
 		times := slices.Sorted(slices.Values(recoveries[name]))
-		t.Logf("recovery, %s: %d times, median %.2f s, worst %.2f s", name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())
+		t.Logf("recovery, %s: %d times, median %.2f s, worst %.2f s",
+			name, len(times), times[len(times)/2].Seconds(), times[len(times)-1].Seconds())
 	}
 }

@@ -16,7 +16,8 @@ func TestIdleConnectionsNeitherKillANodeWithFewFilesNorKeepCallersOut(t *testing
 	const limit = 200
 	process := rig.NewProcess(t)
 	process.Binary = filepath.Join(t.TempDir(), "limited")
-	rig.Check(t, os.WriteFile(process.Binary, fmt.Appendf(nil, "#!/bin/sh\nulimit -n %d\nexec %q \"$@\"\n", limit, rig.Binary()), 0o700))
+	rig.Check(t, os.WriteFile(process.Binary,
+		fmt.Appendf(nil, "#!/bin/sh\nulimit -n %d\nexec %q \"$@\"\n", limit, rig.Binary()), 0o700))
 	ann := process.Start().Connect().User("ann")
 	raft := rig.Call(net.ResolveTCPAddr("tcp", process.Cluster)).OK(t)
 	raft.Port++
@@ -27,7 +28,9 @@ func TestIdleConnectionsNeitherKillANodeWithFewFilesNorKeepCallersOut(t *testing
 		}
 	}
 	for range 200 { // Enough for both databases to need new files.
-		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000)})).OK(t)
+		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000),
+		})).OK(t)
 	}
 	rig.Equal(t, len(process.Connect().SignedIn("", "ann").ItemNames(ann.Profile)), 200)
 	rig.Equal(t, process.IsRunning(), true)

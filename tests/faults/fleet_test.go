@@ -45,7 +45,9 @@ var nodeLine = regexp.MustCompile(`(?m)^ +Node +(\w+)$`)
 func newFleet(t *testing.T, binary string) *fleet { return newFleetOf(t, binary, 3) }
 
 func newFleetOf(t *testing.T, binary string, size int) *fleet {
-	f := &fleet{t: t, binary: binary, wires: newWires(t), random: mathrand.New(mathrand.NewPCG(*faultSeed, uint64(size)))}
+	f := &fleet{
+		t: t, binary: binary, wires: newWires(t), random: mathrand.New(mathrand.NewPCG(*faultSeed, uint64(size))),
+	}
 	for range size + 1 {
 		f.slots = append(f.slots, rig.Reserve(t).API)
 	}
@@ -75,7 +77,8 @@ func (f *fleet) add() *member {
 	f.relocate(m)
 	if len(f.members) > 0 {
 		seed := f.members[slices.IndexFunc(f.members, (*member).IsRunning)]
-		m.Flags = append(m.Flags, "--join", seed.Cluster, "--cluster-key-file", filepath.Join(seed.DataDir, node.ClusterKeyFile))
+		m.Flags = append(m.Flags, "--join", seed.Cluster, "--cluster-key-file",
+			filepath.Join(seed.DataDir, node.ClusterKeyFile))
 	}
 	m.Start()
 	rig.Eventually(f.t, "the node has said who it is", func() bool { return nodeLine.MatchString(m.Log()) })

@@ -111,10 +111,12 @@ type ending struct {
 
 func (h *history) check(workspace uint64, end ending) error {
 	calls := slices.DeleteFunc(slices.Clone(h.calls), func(c call) bool { return c.Workspace != workspace })
-	return errors.Join(checkWrites(calls, end), checkLinearizable(calls, end.events), checkWatch(h.watched[workspace], end.events))
+	return errors.Join(checkWrites(calls, end), checkLinearizable(calls, end.events),
+		checkWatch(h.watched[workspace], end.events))
 }
 
-// checkWrites wants every acknowledged write there once, no other twice, and no refusal that the calls gave no cause for.
+// checkWrites wants every acknowledged write there once, no other twice, and no refusal that the calls gave no cause
+// for.
 func checkWrites(calls []call, end ending) (err error) {
 	found := map[verb]map[string]int{rename: {}, add: {}, create: {}, deactivate: {}}
 	for _, event := range end.events {
@@ -197,14 +199,19 @@ func TestTheChecksCanFail(t *testing.T) {
 	}
 	write := call{Verb: rename, Name: "a", Outcome: succeeded, Start: 1, End: 2}
 	once, twice := []*v1.Event{renamed(1)}, []*v1.Event{renamed(1), renamed(2)}
-	rig.Check(t, errors.Join(checkWrites([]call{write}, ending{events: once}), checkLinearizable([]call{write}, once), checkWatch(twice, twice)))
+	rig.Check(t, errors.Join(checkWrites([]call{write}, ending{events: once}), checkLinearizable([]call{write}, once),
+		checkWatch(twice, twice)))
 	for fault, err := range map[string]error{
-		"a lost write":         checkWrites([]call{write}, ending{}),
-		"a doubled write":      checkWrites([]call{write}, ending{events: twice}),
-		"a stale read":         checkLinearizable([]call{write, {Verb: read, Name: firstName, Outcome: succeeded, Start: 3, End: 4}}, once),
-		"a read by a stranger": checkLinearizable([]call{{Verb: peek, Name: firstName, Outcome: succeeded, Start: 3, End: 4}}, nil),
-		"a gap in a watch":     checkWatch(twice[1:], twice),
-		"a repeat in a watch":  checkWatch(append(once, twice...), twice),
+		"a lost write":    checkWrites([]call{write}, ending{}),
+		"a doubled write": checkWrites([]call{write}, ending{events: twice}),
+		"a stale read": checkLinearizable([]call{
+			write, {Verb: read, Name: firstName, Outcome: succeeded, Start: 3, End: 4},
+		}, once),
+		"a read by a stranger": checkLinearizable([]call{
+			{Verb: peek, Name: firstName, Outcome: succeeded, Start: 3, End: 4},
+		}, nil),
+		"a gap in a watch":    checkWatch(twice[1:], twice),
+		"a repeat in a watch": checkWatch(append(once, twice...), twice),
 	} {
 		if err == nil {
 			t.Errorf("%s passes", fault)

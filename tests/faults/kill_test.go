@@ -40,7 +40,8 @@ func TestEveryAcknowledgedWriteOutlivesSIGKILLOnce(t *testing.T) {
 		w.workspace = workspaces[i%len(workspaces)]
 		writing.Go(func() {
 			for !stop.Load() {
-				created, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: w.workspace, Name: fmt.Sprint(i, "-", len(w.acknowledged))})
+				created, err := ann.CreateItem(t.Context(),
+					&v1.CreateItemRequest{WorkspaceId: w.workspace, Name: fmt.Sprint(i, "-", len(w.acknowledged))})
 				if err != nil {
 					t.Error(err)
 					return

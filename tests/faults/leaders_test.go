@@ -20,7 +20,8 @@ func readFromADeposedLeader(t *testing.T, binary string) error {
 	deposed := l.named(l.Inspect(workspace).Node)
 	l.cutOff(deposed, true, true)
 	elsewhere := l.direct(l.others(deposed)[0].API, l.token)
-	rig.Eventually(t, "the others take a write", func() bool { return l.once(elsewhere, workspace, rename) == succeeded })
+	rig.Eventually(t, "the others take a write",
+		func() bool { return l.once(elsewhere, workspace, rename) == succeeded })
 	l.once(l.direct(deposed.API, l.token), workspace, read)
 	l.wires.heal(true)
 	for _, m := range l.members { // The planted fault would keep the leader from ever recovering.
@@ -69,7 +70,9 @@ func TestALeaderThatVanishesWhileSendingASnapshotIsReplaced(t *testing.T) {
 	behind, third := f.others(leader)[0], f.others(leader)[1]
 	behind.Kill()
 	for range 200 {
-		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000)})).OK(t)
+		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: ann.Profile, Name: "Large", Data: rig.Noise(60_000),
+		})).OK(t)
 	}
 	spool := filepath.Join(behind.DataDir, fmt.Sprint("snapshot-", f.Inspect(ann.Profile).Partition))
 	for range 1100 { // More than the log keeps, once the restarts below have trimmed it.

@@ -136,11 +136,13 @@ func (l *load) createAndDeactivate(parent uint64) {
 	name := fmt.Sprint("child ", l.serial.Add(1))
 	var created *v1.CreateWorkspaceResponse
 	if l.record(parent, create, func() (_ string, err error) {
-		created, err = l.ann.CreateWorkspace(l.t.Context(), &v1.CreateWorkspaceRequest{ParentId: parent, Name: name, Wait: true})
+		created, err = l.ann.CreateWorkspace(l.t.Context(),
+			&v1.CreateWorkspaceRequest{ParentId: parent, Name: name, Wait: true})
 		return name, err
 	}) == succeeded {
 		l.record(parent, deactivate, func() (string, error) {
-			_, err := l.ann.DeactivateWorkspace(l.t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: created.Child.WorkspaceId})
+			_, err := l.ann.DeactivateWorkspace(l.t.Context(),
+				&v1.DeactivateWorkspaceRequest{WorkspaceId: created.Child.WorkspaceId})
 			return name, err
 		})
 	}
@@ -183,12 +185,15 @@ func (l *load) keepOnFailure(seed uint64) {
 	directory := rig.Call(os.MkdirTemp("", fmt.Sprintf("tenantry-faults-seed-%d-", seed))).OK(l.t)
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
-	err := os.WriteFile(filepath.Join(directory, "history.json"), rig.Call(json.MarshalIndent(l.calls, "", " ")).OK(l.t), 0o600)
+	err := os.WriteFile(filepath.Join(directory, "history.json"),
+		rig.Call(json.MarshalIndent(l.calls, "", " ")).OK(l.t), 0o600)
 	for _, m := range l.everybody {
 		err = errors.Join(err, os.WriteFile(filepath.Join(directory, m.id+".log"), []byte(m.Log()), 0o600))
 		ctx, cancel := context.WithTimeout(l.t.Context(), 3*time.Second)
-		if status, unanswered := l.direct(m.API, l.token).GetClusterStatus(ctx, &v1.GetClusterStatusRequest{}); unanswered == nil {
-			err = errors.Join(err, os.WriteFile(filepath.Join(directory, m.id+".json"), []byte(protojson.Format(status)), 0o600))
+		if status, unanswered := l.direct(m.API, l.token).
+			GetClusterStatus(ctx, &v1.GetClusterStatusRequest{}); unanswered == nil {
+			err = errors.Join(err,
+				os.WriteFile(filepath.Join(directory, m.id+".json"), []byte(protojson.Format(status)), 0o600))
 		}
 		cancel()
 	}

@@ -28,7 +28,8 @@ func buildWith(t *testing.T, planted map[string]map[string]string) (binary strin
 		rig.Check(t, os.WriteFile(replaced[original], []byte(source), 0o600))
 	}
 	overlay, binary := filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
-	rig.Check(t, os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
+	rig.Check(t,
+		os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
 	rig.Check(t, rig.Build(binary, "-overlay", overlay))
 	return binary
 }
@@ -36,7 +37,8 @@ func buildWith(t *testing.T, planted map[string]map[string]string) (binary strin
 func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 	rig.Long(t)
 	binary := buildWith(t, map[string]map[string]string{
-		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)", "return t.group.leadsIn(t.number)": "return true"},
+		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)",
+			"return t.group.leadsIn(t.number)": "return true"},
 		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
 		"actors/outbox.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
 	})
@@ -46,7 +48,9 @@ func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 	rig.Long(t)
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
-		"actors/rules/ruleset.go": {"if message.Position <=": `if message.Body.MessageName().Name() != "SentCommand" && message.Position <=`},
+		"actors/rules/ruleset.go": {
+			"if message.Position <=": `if message.Body.MessageName().Name() != "SentCommand" && message.Position <=`,
+		},
 		// So the crash is sure to leave messages that have been taken.
 		"actors/outbox.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
 	}))

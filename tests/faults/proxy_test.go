@@ -77,7 +77,8 @@ func (w *wires) heal(breaking bool) {
 func (w *wires) front(t *testing.T, callee *member) string {
 	advertised := rig.Reserve(t).Cluster
 	for offset := range 2 {
-		from, to := rig.Call(net.ResolveTCPAddr("tcp", advertised)).OK(t), rig.Call(net.ResolveTCPAddr("tcp", callee.Cluster)).OK(t)
+		from := rig.Call(net.ResolveTCPAddr("tcp", advertised)).OK(t)
+		to := rig.Call(net.ResolveTCPAddr("tcp", callee.Cluster)).OK(t)
 		from.Port, to.Port = from.Port+offset, to.Port+offset
 		listener := rig.Call(net.ListenTCP("tcp", from)).OK(t)
 		t.Cleanup(func() { _ = listener.Close() })
@@ -110,7 +111,8 @@ func (w *wires) carry(near net.Conn, callee *member, target string) {
 	w.mutex.Unlock()
 	var called atomic.Int64
 	go w.pump(near, far, func(count int) { w.holdAnswer(way, called.Swap(0)*int64(min(count, 1))) })
-	w.pump(far, io.MultiReader(bytes.NewReader(hello[:count]), near), func(count int) { w.holdCall(way, count, called.Add(int64(count))) })
+	w.pump(far, io.MultiReader(bytes.NewReader(hello[:count]), near),
+		func(count int) { w.holdCall(way, count, called.Add(int64(count))) })
 }
 
 const (

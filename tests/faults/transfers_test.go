@@ -77,13 +77,15 @@ func (c *transfers) pay(from uint64, transfer *bank.Transfer) error {
 }
 
 func (c *transfers) execute(account uint64, name string, transfer bank.Transfer) error {
-	_, err := c.owner.Execute(c.t.Context(), &v1.ExecuteRequest{WorkspaceId: account, Command: name, Args: rig.Args(c.t, transfer)})
+	_, err := c.owner.Execute(c.t.Context(),
+		&v1.ExecuteRequest{WorkspaceId: account, Command: name, Args: rig.Args(c.t, transfer)})
 	return err
 }
 
 // finish reads the accounts once no transfer is under way. The callers must have been stopped.
 func (c *transfers) finish() books {
-	// A cancelled timer still causes a commit when it would have been due. None can after these, so replicas can be compared.
+	// A cancelled timer still causes a commit when it would have been due. None can after these, so replicas can be
+	// compared.
 	for _, account := range c.accounts {
 		rig.Check(c.t, c.pay(account, &bank.Transfer{To: account, Amount: 1, Delay: longestDelay}))
 	}
@@ -96,11 +98,16 @@ func (c *transfers) finish() books {
 	c.Settle()
 	read := books{acknowledged: c.acknowledged}
 	for _, account := range c.accounts {
-		balance := rig.Call(c.owner.Execute(c.t.Context(), &v1.ExecuteRequest{WorkspaceId: account, Command: bank.Balance.Name()})).OK(c.t)
+		balance := rig.Call(c.owner.Execute(c.t.Context(), &v1.ExecuteRequest{
+			WorkspaceId: account, Command: bank.Balance.Name(),
+		})).OK(c.t)
 		read.total += int(balance.Result.Fields["Balance"].GetNumberValue())
-		for _, event := range rig.All(c.t, c.owner.Events(c.t.Context(), &v1.ListEventsRequest{WorkspaceId: account, PageSize: 1000})) {
+		for _, event := range rig.All(c.t,
+			c.owner.Events(c.t.Context(), &v1.ListEventsRequest{WorkspaceId: account, PageSize: 1000})) {
 			if strings.HasPrefix(event.Type, "transfer-") {
-				next := entry{kind: command.Event[bank.Transfer](event.Type), account: account, at: event.OccurredAt.AsTime()}
+				next := entry{
+					kind: command.Event[bank.Transfer](event.Type), account: account, at: event.OccurredAt.AsTime(),
+				}
 				rig.Check(c.t, json.Unmarshal(rig.Call(event.Data.MarshalJSON()).OK(c.t), &next.Transfer))
 				read.entries = append(read.entries, next)
 			}

@@ -20,7 +20,9 @@ func buildRelease(t *testing.T) (binary string) {
 	if exec.Command("git", "cat-file", "-e", lastRelease).Run() != nil {
 		t.Skip("this needs git, and a clone with the project's history")
 	}
-	build := exec.Command("sh", "-c", `git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" && go build -buildvcs=false -o tenantry ./cmd/tenantry`, "sh", lastRelease, source)
+	build := exec.Command("sh", "-c",
+		`git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" && go build -buildvcs=false -o tenantry ./cmd/tenantry`,
+		"sh", lastRelease, source)
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("cannot build the last release: %v\n%s", err, output)
 	}
@@ -40,7 +42,8 @@ func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 	rig.Equal(t, l.Status().Format, uint32(record.Format2))
 	backup := filepath.Join(t.TempDir(), "backup")
 	rig.Check(t, os.WriteFile(backup, l.Backup(), 0o600))
-	rig.Check(t, exec.Command(released, "backup", "restore", backup, "--data", filepath.Join(t.TempDir(), "data")).Run())
+	rig.Check(t,
+		exec.Command(released, "backup", "restore", backup, "--data", filepath.Join(t.TempDir(), "data")).Run())
 	l.replaceEach(customer, released)
 	l.replaceEach(customer, rig.Binary())
 	rig.Eventually(t, "the format is raised", func() bool { return l.Status().Format == uint32(record.NewestFormat) })
@@ -59,7 +62,8 @@ func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 	rig.Equal(t, m.Wait(), 1)
 	rig.Contains(t, m.Log(), "has format 3", "run a newer tenantry")
 
-	joiner := rig.NewProcess(t, "--join", l.members[1].Cluster, "--cluster-key-file", filepath.Join(m.DataDir, node.ClusterKeyFile))
+	joiner := rig.NewProcess(t, "--join", l.members[1].Cluster, "--cluster-key-file",
+		filepath.Join(m.DataDir, node.ClusterKeyFile))
 	joiner.Binary = released
 	joiner.Launch()
 	rig.Equal(t, joiner.Wait(), 1)

@@ -102,12 +102,17 @@ func password(_ *world, _ []string, request object) {
 }
 
 var deeds = map[sentence]deed{
-	`sign up as <login>(?: with the password <text>)?`: in("CreateLogin", "login", "password").with(inApp).with(waiting).with(password),
-	`sign up as <login>, named <text> <text>`:          in("CreateLogin", "login", "firstName", "lastName").with(inApp).with(waiting).with(password),
+	`sign up as <login>(?: with the password <text>)?`: in("CreateLogin", "login", "password").with(inApp).
+		with(waiting).with(password),
+	`sign up as <login>, named <text> <text>`: in("CreateLogin", "login", "firstName", "lastName").with(inApp).
+		with(waiting).with(password),
 	`create the (login|device) <login> without a password`: func(w *world, said []string) (string, object) {
-		return "CreateLogin", object{"app": w.app, "login": said[2], "wait": true, "kind": map[string]int{"login": 1, "device": 2}[said[1]]}
+		return "CreateLogin", object{
+			"app": w.app, "login": said[2], "wait": true, "kind": map[string]int{"login": 1, "device": 2}[said[1]],
+		}
 	},
-	`create the login <login> preferring <place>`:      in("CreateLogin", "login", "preferredWorkspaceId").with(waiting).with(password),
+	`create the login <login> preferring <place>`: in("CreateLogin", "login", "preferredWorkspaceId").
+		with(waiting).with(password),
 	`sign in as <login>(?: with the password <text>)?`: in("SignIn", "login", "password").with(inApp).with(password),
 	`sign in to the app <text> as <login>`:             in("SignIn", "app", "login").with(password),
 	`issue a token for <login>`:                        in("IssueToken", "login").with(inApp),
@@ -115,7 +120,8 @@ var deeds = map[sentence]deed{
 	`sign out`:                                         in("SignOut"),
 	`change the password from <text> to <text>`:        in("ChangePassword", "oldPassword", "newPassword"),
 	`set the password of <login> to <text>`:            in("SetPassword", "login", "password").with(inApp),
-	`start a session as <login>`:                       in("SignIn", "login").with(inApp).with(password).with(func(_ *world, _ []string, r object) { r["remember"] = true }),
+	`start a session as <login>`: in("SignIn", "login").with(inApp).with(password).
+		with(func(_ *world, _ []string, r object) { r["remember"] = true }),
 	`refresh the session(?: with the (earlier ))?(?:refresh token)?`: func(w *world, said []string) (string, object) {
 		return "RefreshSession", object{"refreshToken": w.codes[said[1]+"refresh token"]}
 	},
@@ -125,23 +131,37 @@ var deeds = map[sentence]deed{
 	`remove their identity (\d+)`:          in("RemoveIdentity", "identityId"),
 	`ask to verify <login>`:                in("SendVerification", "login").with(inApp),
 	`ask to reset the password of <login>`: in("SendPasswordReset", "login").with(inApp),
-	`use the code of <login> to verify the address(?: with the password <text>)?`: in("VerifyAddress", "code", "password").with(codeOfLogin),
-	`use the code of <login> to set the password <text>`:                          in("ResetPassword", "code", "password").with(codeOfLogin),
-	`rename the login <login> to <login>`:                                         in("RenameLogin", "login", "newLogin").with(inApp).with(waiting).with(password),
-	`rename <place> to <login>`:                                                   in("RenameWorkspace", place, "name").with(waiting),
-	`transfer <place> to <login>`:                                                 in("TransferRoot", place, "login").with(waiting),
-	`remove <login> from <place> and all below it`:                                in("RemoveMember", "login", place).with(func(_ *world, _ []string, r object) { r["recursive"] = true }),
-	`list their invites`:                                                          in("ListMyInvites"),
-	`accept the invite to <place> without a code`:                                 in("AcceptInvite", place),
-	`search for workspaces named <text>`:                                          in("ListWorkspaces", "prefix").with(inApp),
-	`read the login <login>`:                                                      in("GetLogin", "login").with(inApp),
-	`read the app`:                                                                func(w *world, _ []string) (string, object) { return "GetApp", object{"name": w.app} },
-	`read the unnamed app`:                                                        in("GetApp"),
+	`use the code of <login> to verify the address(?: ` +
+		`with the password <text>)?`: in("VerifyAddress", "code", "password").with(codeOfLogin),
+	`use the code of <login> to set the password <text>`: in("ResetPassword", "code",
+		"password").with(codeOfLogin),
+	`rename the login <login> to <login>`: in("RenameLogin", "login",
+		"newLogin").with(inApp).with(waiting).with(password),
+	`rename <place> to <login>`: in("RenameWorkspace", place, "name").
+		with(waiting),
+	`transfer <place> to <login>`: in("TransferRoot", place, "login").
+		with(waiting),
+	`remove <login> from <place> and all below it`: in("RemoveMember", "login", place).
+		with(func(_ *world, _ []string, r object) { r["recursive"] = true }),
+	`list their invites`:                          in("ListMyInvites"),
+	`accept the invite to <place> without a code`: in("AcceptInvite", place),
+	`search for workspaces named <text>`: in("ListWorkspaces",
+		"prefix").with(inApp),
+	`read the login <login>`: in("GetLogin", "login").with(inApp),
+	`read the app`: func(
+		w *world, _ []string,
+	) (string, object) {
+		return "GetApp", object{"name": w.app}
+	},
+	`read the unnamed app`: in("GetApp"),
 	`declare a kind with the schema (\{.*\})`: func(w *world, said []string) (string, object) {
-		return "PutApp", object{"app": object{"name": w.app, "kinds": []object{{"name": "a.Kind", "schema": json.RawMessage(said[1])}}}}
+		return "PutApp", object{
+			"app": object{"name": w.app, "kinds": []object{{"name": "a.Kind", "schema": json.RawMessage(said[1])}}},
+		}
 	},
 
-	`create the workspace <login>(?: in <place>)?(?: of the kind <text>)?(?: for the root <login>)?` + input: in("CreateWorkspace", "name", "parentId", "kind", "root").
+	`create the workspace <login>(?: in <place>)?(?: of the kind <text>)?(?: for the root <login>)?` +
+		input: in("CreateWorkspace", "name", "parentId", "kind", "root").
 		with(func(w *world, said []string, request object) {
 			startingWith(said[5:], request)
 			if said[2] == "0" {
@@ -150,16 +170,19 @@ var deeds = map[sentence]deed{
 		}),
 	`start creating the workspace <login>(?: in <place>)?`: in("CreateWorkspace", "name", "parentId"),
 	`wait for the workspace <login>(?: in <place>)?`:       in("GetChildWorkspace", "name", "parentId").with(waiting),
-	`regenerate <place>` + input:                           in("RegenerateWorkspace", place).with(func(_ *world, said []string, request object) { startingWith(said[2:], request) }),
-	`read <place>`:                                         in("GetWorkspace", place),
-	`inspect <place>`:                                      in("InspectActor", place),
+	`regenerate <place>` + input: in("RegenerateWorkspace", place).
+		with(func(_ *world, said []string, request object) { startingWith(said[2:], request) }),
+	`read <place>`:    in("GetWorkspace", place),
+	`inspect <place>`: in("InspectActor", place),
 	`set the data of <place> to (\{.*\})`: func(_ *world, said []string) (string, object) {
 		return "UpdateWorkspace", object{place: said[1], "data": json.RawMessage(said[2])}
 	},
-	`deactivate <place>( and all below it)?`: in("DeactivateWorkspace", place).with(waiting).with(func(_ *world, said []string, r object) { r["recursive"] = said[2] != "" }),
-	`start deactivating <place>`:             in("DeactivateWorkspace", place),
-	`reactivate <place>`:                     in("ReactivateWorkspace", place).with(waiting),
-	`destroy <place>( by force)?`:            in("DestroyWorkspace", place).with(waiting).with(func(_ *world, said []string, r object) { r["force"] = said[2] != "" }),
+	`deactivate <place>( and all below it)?`: in("DeactivateWorkspace", place).with(waiting).
+		with(func(_ *world, said []string, r object) { r["recursive"] = said[2] != "" }),
+	`start deactivating <place>`: in("DeactivateWorkspace", place),
+	`reactivate <place>`:         in("ReactivateWorkspace", place).with(waiting),
+	`destroy <place>( by force)?`: in("DestroyWorkspace", place).with(waiting).
+		with(func(_ *world, said []string, r object) { r["force"] = said[2] != "" }),
 	`create the zone <login>`:                in("CreateZone", "name").with(inApp).with(waiting),
 	`plug <place>(?: for the root <login>)?`: in("PlugWorkspace", place, "root"),
 	`unplug <place>`:                         in("UnplugWorkspace", place),
@@ -170,7 +193,9 @@ var deeds = map[sentence]deed{
 	`update <login> in <place>` + terms: in("UpdateMember", "login", place).with(onTerms),
 	`remove <login> from <place>`:       in("RemoveMember", "login", place),
 	`leave <place>`:                     in("LeaveWorkspace", place),
-	`list the (members|groups|grants|invites|items|events|children) of <place>`: func(_ *world, said []string) (string, object) {
+	`list the (members|groups|grants|invites|items|events|children) of <place>`: func(
+		_ *world, said []string,
+	) (string, object) {
 		return lists[said[1]].method, object{lists[said[1]].of: said[2]}
 	},
 	`create the group <text> in <place>`:                        in("CreateGroup", "name", place),
@@ -179,14 +204,17 @@ var deeds = map[sentence]deed{
 	`take <login> out of the group <text> in <place>`:           in("RemoveGroupMember", "login", "group", place),
 	`grant ` + grantee + ` level (-?\d+) in <place>` + because:  granting(false),
 	`limit ` + grantee + ` to level (\d+) in <place>` + because: granting(true),
-	`remove the (?:grant to|limit on) ` + grantee + ` in <place>` + because: func(_ *world, said []string) (string, object) {
+	`remove the (?:grant to|limit on) ` + grantee + ` in <place>` +
+		because: func(_ *world, said []string) (string, object) {
 		return "RemoveGrant", object{place: said[5], "grant": grantTo(said[1:5], said[6])}
 	},
 	`check (?:<login>|their own level) in <place>`: in("CheckAccess", "login", place),
 
-	`invite <login> to <place>` + terms + `(?: into the group <text>)?(?:, open for (\d+) hours?)?`: in("CreateInvite", "login", place).
+	`invite <login> to <place>` + terms + `(?: into the group <text>)?(?:, open for (\d+) hours?)?`: in("CreateInvite",
+		"login", place).
 		with(func(w *world, said []string, request object) {
-			request["role"], request["guestExpiresAt"], request["expiresAt"] = roleOf(said[3]), w.inHours(said[4]), w.inHours(said[6])
+			request["role"], request["guestExpiresAt"], request["expiresAt"] = roleOf(said[3]), w.inHours(said[4]),
+				w.inHours(said[6])
 			request["groups"] = strings.Fields(said[5])
 		}),
 	`accept the invite to <place>(?: with (?:(\w+)'s|the (earlier ))\s?code)?`:  answering("AcceptInvite"),
@@ -195,15 +223,19 @@ var deeds = map[sentence]deed{
 		return "CancelInvite", object{place: said[2], "inviteId": w.ids["invite "+said[1]]}
 	},
 
-	`create the item <text>(?: in <place>)?(?: described as <text>)?(?: with the data (\{.*\}))?`: in("CreateItem", "name", place, "description").
+	`create the item <text>(?: in <place>)?(?: described as <text>)?(?: ` +
+		`with the data (\{.*\}))?`: in("CreateItem", "name", place, "description").
 		with(func(_ *world, said []string, request object) {
 			request["data"] = json.RawMessage(cmp.Or(said[4], "null"))
 		}),
-	`read the item <text>(?: in <place>)?`:                          in("GetItem", "item", place).with(onItem),
-	`rename the item <text> in <place> to <text>`:                   in("UpdateItem", "item", place, "name").with(onItem),
-	`rename the item <text> in <place> to <text> at revision (\d+)`: in("UpdateItem", "item", place, "name", "expectedRevision").with(onItem),
-	`delete the item <text> in <place>`:                             in("DeleteItem", "item", place).with(onItem),
-	`delete the item <text> in <place> at revision (\d+)`:           in("DeleteItem", "item", place, "expectedRevision").with(onItem),
-	`read the history of the item <text> in <place>`:                in("ListEvents", "item", place).with(onItem),
-	`open a watch on <place>`:                                       in("WatchEvents", place),
+	`read the item <text>(?: in <place>)?`: in("GetItem", "item", place).with(onItem),
+	`rename the item <text> in <place> to <text>`: in("UpdateItem", "item", place,
+		"name").with(onItem),
+	`rename the item <text> in <place> to <text> at revision (\d+)`: in("UpdateItem", "item", place, "name",
+		"expectedRevision").with(onItem),
+	`delete the item <text> in <place>`: in("DeleteItem", "item", place).with(onItem),
+	`delete the item <text> in <place> at revision (\d+)`: in("DeleteItem", "item", place,
+		"expectedRevision").with(onItem),
+	`read the history of the item <text> in <place>`: in("ListEvents", "item", place).with(onItem),
+	`open a watch on <place>`:                        in("WatchEvents", place),
 }

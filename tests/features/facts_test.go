@@ -31,15 +31,19 @@ func withState(entry object) string {
 }
 
 var lists = map[string]listing{
-	"members": {"ListMembers", place, "subjects", func(s object) string { return s.text("login") + " (" + short(s.text("role")) + ")" }},
-	"invites": {"ListInvites", place, "invites", func(i object) string { return i.text("login") + " (" + short(i.text("state")) + ")" }},
+	"members": {"ListMembers", place, "subjects",
+		func(s object) string { return s.text("login") + " (" + short(s.text("role")) + ")" }},
+	"invites": {"ListInvites", place, "invites",
+		func(i object) string { return i.text("login") + " (" + short(i.text("state")) + ")" }},
 	"grants": {"ListGrants", place, "grants", func(g object) string {
-		whom := cmp.Or(g.text("login"), g.text("group"), map[string]string{"true": "members"}[g.text("allMembers")], "platform")
+		whom := cmp.Or(g.text("login"), g.text("group"),
+			map[string]string{"true": "members"}[g.text("allMembers")], "platform")
 		return whom + map[string]string{"true": " at most ", "false": " "}[g.text("deny")] + g.text("level")
 	}},
-	"groups":   {"ListGroups", place, "groups", named},
-	"items":    {"ListItems", place, "items", named},
-	"events":   {"ListEvents", place, "events", func(e object) string { return e.text("revision") + " " + e.text("data.type") }},
+	"groups": {"ListGroups", place, "groups", named},
+	"items":  {"ListItems", place, "items", named},
+	"events": {"ListEvents", place, "events",
+		func(e object) string { return e.text("revision") + " " + e.text("data.type") }},
 	"children": {"ListChildWorkspaces", "parentId", "children", withState},
 	"memberships": {"ListJoinedWorkspaces", "profileId", "joined", func(j object) string {
 		return withState(j) + " as " + short(j.text("role"))
@@ -94,9 +98,11 @@ func (w *world) startWatch(said []string) error {
 	watcher, workspace, events := w.as(said[1]), uint64(number(said[2])), new(watch)
 	w.watch = events
 	go func() {
-		for event, err := range watcher.Watch(w.ctx, &v1.WatchEventsRequest{WorkspaceId: workspace, AfterRevision: uint64(number(said[3]))}) {
+		for event, err := range watcher.Watch(w.ctx,
+			&v1.WatchEventsRequest{WorkspaceId: workspace, AfterRevision: uint64(number(said[3]))}) {
 			events.mutex.Lock()
-			events.told = append(events.told, cmp.Or(string(reason.Of(err)), fmt.Sprint(event.GetRevision(), " ", event.GetType())))
+			events.told = append(events.told,
+				cmp.Or(string(reason.Of(err)), fmt.Sprint(event.GetRevision(), " ", event.GetType())))
 			events.mutex.Unlock()
 		}
 	}()
@@ -117,7 +123,8 @@ func (w *world) atOnce(said []string) error {
 			}
 		}
 	}
-	if errs := rig.Together(len(calls), func(i int) error { return calls[i]() }); len(errs) != 2 || (errs[0] == nil) == (errs[1] == nil) {
+	if errs := rig.Together(len(calls), func(i int) error { return calls[i]() }); len(errs) != 2 ||
+		(errs[0] == nil) == (errs[1] == nil) {
 		return fmt.Errorf("the outcomes are %v", errs)
 	}
 	return nil
@@ -131,8 +138,11 @@ func init() {
 		_, err := w.call("System", "PutApp", object{"app": object{"name": w.app + "-other"}})
 		return errors.Join(err, w.createLogins(w.app+"-other", said[1]))
 	}
-	facts[`(\d+) (minute|hour|day)s? pass(?:es)?(, and everybody signs in again)?`] = func(w *world, said []string) error {
-		w.clock.Advance(time.Duration(number(said[1])) * map[string]time.Duration{"minute": time.Minute, "hour": time.Hour, "day": 24 * time.Hour}[said[2]])
+	facts[`(\d+) (minute|hour|day)s? pass(?:es)?(, `+
+		`and everybody signs in again)?`] = func(w *world, said []string) error {
+		w.clock.Advance(time.Duration(number(said[1])) * map[string]time.Duration{
+			"minute": time.Minute, "hour": time.Hour, "day": 24 * time.Hour,
+		}[said[2]])
 		for login := range w.tokens {
 			if said[3] != "" {
 				_ = w.issueToken(w.app, login) // Whoever cannot keeps a token that has expired.
@@ -151,10 +161,13 @@ func init() {
 		return nil
 	}
 	facts[`at the same moment (\w+) tries to (.+) and (\w+) tries to (.+), and exactly one succeeds`] = (*world).atOnce
-	facts[`the (\w+) of <place> are: (.+)`] = func(w *world, said []string) error { return w.compareList(said[1], said[2], said[3]) }
+	facts[`the (\w+) of <place> are: (.+)`] = func(w *world, said []string) error {
+		return w.compareList(said[1], said[2], said[3])
+	}
 	facts[`<login> has level (\d+) in <place>(?: because <text>)?`] = func(w *world, said []string) error {
 		found, err := w.call("System", "CheckAccess", object{place: said[3], "login": said[1]})
-		return errors.Join(err, same(found.text("level"), said[2]), same(found.text("because"), cmp.Or(said[4], found.text("because"))))
+		return errors.Join(err, same(found.text("level"), said[2]),
+			same(found.text("because"), cmp.Or(said[4], found.text("because"))))
 	}
 	facts[`the preferred workspace of (\w+) is (?:<place>|none)`] = func(w *world, said []string) error {
 		found, err := w.call("System", "GetPreferredWorkspace", object{"profileId": w.ids[said[1]+"'s profile"]})
@@ -172,7 +185,8 @@ func init() {
 		if err != nil {
 			return err
 		}
-		return same(fmt.Sprint(token.Method.Alg(), claims.Subject, claims.Audience, strings.HasPrefix(claims.Issuer, "tenantry:")),
+		return same(fmt.Sprint(token.Method.Alg(), claims.Subject, claims.Audience,
+			strings.HasPrefix(claims.Issuer, "tenantry:")),
 			fmt.Sprint("EdDSA", w.ids[said[1]+"'s profile"], jwt.ClaimStrings{w.app}, true))
 	}
 	facts[`(\w+) has nested (\d+) workspaces, down to Deepest`] = func(w *world, said []string) (err error) {

@@ -14,7 +14,8 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-// start returns a node that soon forgets an app. Otherwise it would spend most of its time following those of past scenarios.
+// start returns a node that soon forgets an app. Otherwise it would spend most of its time following those of past
+// scenarios.
 func start(t *testing.T) *rig.Node {
 	n := rig.Prepare(t)
 	n.Tuning.AppIdleTimeout = 2 * time.Second
@@ -35,13 +36,17 @@ func TestThreeNodes(t *testing.T) {
 func run(t *testing.T, cluster rig.Callers, clock *rig.Clock) {
 	count := 0
 	status := godog.TestSuite{
-		Options: &godog.Options{Format: "progress", Paths: []string{"."}, Strict: true, NoColors: true, Output: t.Output()},
+		Options: &godog.Options{
+			Format: "progress", Paths: []string{"."}, Strict: true, NoColors: true, Output: t.Output(),
+		},
 		ScenarioInitializer: func(scenario *godog.ScenarioContext) {
 			count++
 			w := newWorld(t.Context(), cluster, clock, fmt.Sprint("app", count))
-			scenario.Before(func(ctx context.Context, _ *godog.Scenario) (context.Context, error) { return ctx, w.declare("") })
+			scenario.Before(
+				func(ctx context.Context, _ *godog.Scenario) (context.Context, error) { return ctx, w.declare("") })
 			scenario.Step(`^(.+[^:])$`, w.step)
-			scenario.Step(`^the app is declared as:$`, func(text *godog.DocString) error { return w.declare(text.Content) })
+			scenario.Step(`^the app is declared as:$`,
+				func(text *godog.DocString) error { return w.declare(text.Content) })
 			scenario.Step(`^the answer shows:$`, w.answerShows)
 		},
 	}.Run()
@@ -54,8 +59,10 @@ func TestAFalseSentenceFails(t *testing.T) {
 	w := newWorld(t.Context(), n.Callers, n.Clock, "app")
 	rig.Check(t, errors.Join(w.declare(""), w.step("the logins ann and bob"), w.step("ann creates the workspace Acme")))
 	for _, sentence := range []string{
-		"bob reads Acme", "ann cannot read Acme: LEVEL_TOO_LOW", "bob cannot read Acme: LEVEL_TOO_LOW", "bob has level 16 in Acme",
-		`bob cannot read Acme: WORKSPACE_NOT_FOUND saying "banana"`, "the members of Acme are: bob (root)", "ann juggles",
+		"bob reads Acme", "ann cannot read Acme: LEVEL_TOO_LOW", "bob cannot read Acme: LEVEL_TOO_LOW",
+		"bob has level 16 in Acme",
+		`bob cannot read Acme: WORKSPACE_NOT_FOUND saying "banana"`, "the members of Acme are: bob (root)",
+		"ann juggles",
 	} {
 		if w.step(sentence) == nil {
 			t.Errorf("%q holds", sentence)

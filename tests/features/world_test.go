@@ -38,7 +38,8 @@ type object map[string]any
 
 func newWorld(ctx context.Context, cluster rig.Callers, clock *rig.Clock, app string) *world {
 	return &world{ctx: ctx, cluster: cluster, clock: clock, app: app,
-		tokens: map[string]string{}, codes: map[string]string{}, ids: map[string]string{"Nowhere": "987654321", "a registry": "1"}}
+		tokens: map[string]string{}, codes: map[string]string{},
+		ids: map[string]string{"Nowhere": "987654321", "a registry": "1"}}
 }
 
 func (w *world) as(who string) *client.Client {
@@ -111,14 +112,16 @@ var compiled = map[sentence]*regexp.Regexp{}
 // match returns what fills the gaps, with the id in place of each <place>.
 func (w *world) match(pattern sentence, text string) ([]string, bool) {
 	if compiled[pattern] == nil {
-		gaps := strings.NewReplacer("<place>", `(?P<place>[A-Z]\w*|\w+'s (?:old )?profile|the platform|a registry)`, "<login>", `(\w+|"[^"]*")`, "<text>", `("[^"]*")`)
+		gaps := strings.NewReplacer("<place>", `(?P<place>[A-Z]\w*|\w+'s (?:old )?profile|the platform|a registry)`,
+			"<login>", `(\w+|"[^"]*")`, "<text>", `("[^"]*")`)
 		compiled[pattern] = regexp.MustCompile("^" + gaps.Replace(string(pattern)) + "$")
 	}
 	found := compiled[pattern].FindStringSubmatch(text)
 	for i := range found {
 		found[i] = spell(strings.Trim(found[i], `"`))
 		if compiled[pattern].SubexpNames()[i] == "place" {
-			found[i] = cmp.Or(w.ids[found[i]], map[bool]string{true: "0", false: "unknown: " + found[i]}[found[i] == ""])
+			found[i] = cmp.Or(w.ids[found[i]],
+				map[bool]string{true: "0", false: "unknown: " + found[i]}[found[i] == ""])
 		}
 	}
 	return found, found != nil
@@ -158,7 +161,8 @@ func (w *world) step(text string) error {
 		}
 	}
 	if parts := refusalSentence.FindStringSubmatch(text); parts != nil {
-		if err := w.do(parts[1], parts[2]); !errors.Is(err, reason.Reason(parts[3])) || !strings.Contains(err.Error(), parts[4]) {
+		if err := w.do(parts[1], parts[2]); !errors.Is(err, reason.Reason(parts[3])) ||
+			!strings.Contains(err.Error(), parts[4]) {
 			return errors.Join(errors.New("it was not refused like that"), err)
 		}
 		return nil
@@ -207,11 +211,13 @@ func (w *world) remember(request object) {
 	case at("code") != "":
 		w.ids["invite "+login], w.codes["earlier "+login], w.codes[login] = at("invite.id"), w.codes[login], at("code")
 	case at("token") != "" && login != "":
-		w.tokens["old "+login], w.tokens[login], w.ids[login+"'s profile"] = w.tokens[login], at("token"), at("profileId")
+		w.tokens["old "+login], w.tokens[login], w.ids[login+"'s profile"] = w.tokens[login], at("token"),
+			at("profileId")
 	}
 }
 
-// answerShows compares fields of the last answer. "id of Acme" is an id, "something" is anything but nothing, and … is any text.
+// answerShows compares fields of the last answer. "id of Acme" is an id, "something" is anything but nothing, and … is
+// any text.
 func (w *world) answerShows(table *godog.Table) (err error) {
 	for _, row := range table.Rows {
 		field, want := row.Cells[0].Value, spell(row.Cells[1].Value)

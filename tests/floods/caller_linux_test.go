@@ -32,7 +32,9 @@ type caller struct {
 }
 
 func newCaller(to *rig.Process, token, address string) *caller {
-	return &caller{Client: http.Client{Transport: &http.Transport{DisableCompression: true}}, url: to.URL(), token: token, address: address}
+	return &caller{Client: http.Client{
+		Transport: &http.Transport{DisableCompression: true},
+	}, url: to.URL(), token: token, address: address}
 }
 
 // stalled is a reader that has nothing more until its context ends.
@@ -49,7 +51,8 @@ func (c *caller) post(ctx context.Context, r request) string {
 	if r.neverEnds {
 		body = io.MultiReader(body, stalled{ctx.Done()})
 	}
-	call, _ := http.NewRequestWithContext(ctx, http.MethodPost, c.url+"/tenantry.v1."+r.method, body) // The URL is valid.
+	// The URL is valid.
+	call, _ := http.NewRequestWithContext(ctx, http.MethodPost, c.url+"/tenantry.v1."+r.method, body)
 	call.Header = http.Header{"Content-Type": {"application/json"}, "X-Forwarded-For": {c.address}}
 	if r.method != "RegistryService/SignIn" && r.method != "RegistryService/CreateLogin" {
 		call.Header.Set("Authorization", "Bearer "+cmp.Or(r.token, c.token))

@@ -56,12 +56,14 @@ func (s *scene) bystand(ctx context.Context, bob *rig.User, workspace uint64) (w
 		for i, pace := 0, time.Tick(time.Second); ctx.Err() == nil; i++ {
 			call("RegistryService/SignIn", fmt.Sprintf(`{"login": "bob", "password": %q}`, rig.Password))
 			call("WorkspaceService/CreateWorkspace", fmt.Sprintf(`{"name": "%d", "wait": true}`, i))
-			call("AccessService/CreateInvite", fmt.Sprintf(`{"workspaceId": %d, "login": "%d@example.com", "role": "ROLE_READ"}`, workspace, i))
+			call("AccessService/CreateInvite",
+				fmt.Sprintf(`{"workspaceId": %d, "login": "%d@example.com", "role": "ROLE_READ"}`, workspace, i))
 			call("ItemService/ListItems", fmt.Sprintf(`{"workspaceId": %d}`, workspace))
 			<-pace
 		}
 	})
-	item := fmt.Sprintf(`{"workspaceId": %d, "name": "Item", "data": {"text": %q}}`, workspace, strings.Repeat("x", 5000))
+	item := fmt.Sprintf(`{"workspaceId": %d, "name": "Item", "data": {"text": %q}}`,
+		workspace, strings.Repeat("x", 5000))
 	for pace := time.Tick(10 * time.Millisecond); ctx.Err() == nil; <-pace {
 		begun := time.Now()
 		call("ItemService/CreateItem", item)
@@ -77,7 +79,9 @@ func BenchmarkFloods(b *testing.B) {
 	for _, flood := range floods {
 		b.Run(flood.name, func(b *testing.B) {
 			s := newScene(b)
-			rig.Call(s.System.CreateLogin(b.Context(), &v1.CreateLoginRequest{Login: "bob", Password: rig.Password, Wait: true})).OK(b)
+			rig.Call(s.System.CreateLogin(b.Context(), &v1.CreateLoginRequest{
+				Login: "bob", Password: rig.Password, Wait: true,
+			})).OK(b)
 			bob := s.SignedIn("", "bob")
 			workspace, next := bob.Workspace("Calm"), flood.prepare(s)
 			ctx, cancel := context.WithTimeout(b.Context(), floodTime)

@@ -28,7 +28,8 @@ var floods = []struct {
 	{"checks", 1000, numbered("AccessService/CheckAccess", `{"workspaceId": @}`)},
 	{"writes", 1000, numbered(createItem, `{"workspaceId": @, "name": "#"}`)},
 	{"large writes", 1000, largeWrites},
-	{"mailed invites", 1000, numbered("AccessService/CreateInvite", `{"workspaceId": @, "login": "#@example.com", "role": "ROLE_READ"}`)},
+	{"mailed invites", 1000,
+		numbered("AccessService/CreateInvite", `{"workspaceId": @, "login": "#@example.com", "role": "ROLE_READ"}`)},
 	{"grants over invites", 1000, grantsOverInvites},
 	{"complex data", 1000, complexData},
 	{"compressed values", 1000, compressedValues},
@@ -56,7 +57,10 @@ func fairLoad(s *scene) requests {
 	each := make([]request, 32)
 	for i := range each {
 		user := s.User(fmt.Sprint("fair", i))
-		each[i] = request{method: createItem, token: user.Bearer, body: fmt.Sprintf(`{"workspaceId": %d, "name": "Item"}`, user.Profile)}
+		each[i] = request{
+			method: createItem, token: user.Bearer,
+			body: fmt.Sprintf(`{"workspaceId": %d, "name": "Item"}`, user.Profile),
+		}
 	}
 	return func(serial int) request { return each[serial%len(each)] }
 }
@@ -66,16 +70,23 @@ func (s *scene) item(data string) string {
 }
 
 func largeWrites(s *scene) requests {
-	return always(request{method: createItem, body: s.item(`"` + rig.Noise(60_000).Fields["noise"].GetStringValue() + `"`)})
+	return always(request{
+		method: createItem, body: s.item(`"` + rig.Noise(60_000).Fields["noise"].GetStringValue() + `"`),
+	})
 }
 
 func grantsOverInvites(s *scene) requests {
 	rig.InParallel(s.b, 1500, func(i int) error {
-		_, err := s.ann.CreateInvite(s.b.Context(), &v1.CreateInviteRequest{WorkspaceId: s.workspace, Login: fmt.Sprint(i), Role: v1.Role_ROLE_READ})
+		_, err := s.ann.CreateInvite(s.b.Context(),
+			&v1.CreateInviteRequest{WorkspaceId: s.workspace, Login: fmt.Sprint(i), Role: v1.Role_ROLE_READ})
 		return err
 	})
 	return func(serial int) request {
-		return request{method: "AccessService/SetGrant", body: fmt.Sprintf(`{"workspaceId": %d, "grant": {"allMembers": true, "level": %d}}`, s.workspace, 112+serial%2)}
+		return request{
+			method: "AccessService/SetGrant",
+			body: fmt.Sprintf(`{"workspaceId": %d, "grant": {"allMembers": true, "level": %d}}`,
+				s.workspace, 112+serial%2),
+		}
 	}
 }
 
@@ -83,12 +94,20 @@ func grantsOverInvites(s *scene) requests {
 func complexData(s *scene) requests {
 	var levels []string
 	for i := range 40 {
-		levels = append(levels, fmt.Sprintf(`"d%d": {"allOf": [{"$ref": "#/$defs/d%d"}, {"$ref": "#/$defs/d%[2]d"}]}`, i, i+1))
+		levels = append(levels,
+			fmt.Sprintf(`"d%d": {"allOf": [{"$ref": "#/$defs/d%d"}, {"$ref": "#/$defs/d%[2]d"}]}`, i, i+1))
 	}
-	schema := rig.Data(s.b, `{"properties": {"a": {"$ref": "#/$defs/d0"}}, "$defs": {`+strings.Join(levels, ",")+`, "d40": {}}}`)
-	rig.Call(s.System.PutApp(s.b.Context(), &v1.PutAppRequest{App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "Tree", Schema: schema}}}})).OK(s.b)
-	tree := rig.Call(s.ann.CreateWorkspace(s.b.Context(), &v1.CreateWorkspaceRequest{Name: "Tree", Kind: "Tree", Wait: true})).OK(s.b).Child.WorkspaceId
-	return always(request{method: "WorkspaceService/UpdateWorkspace", body: fmt.Sprintf(`{"workspaceId": %d, "data": {"a": 1}}`, tree)})
+	schema := rig.Data(s.b,
+		`{"properties": {"a": {"$ref": "#/$defs/d0"}}, "$defs": {`+strings.Join(levels, ",")+`, "d40": {}}}`)
+	rig.Call(s.System.PutApp(s.b.Context(), &v1.PutAppRequest{
+		App: &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "Tree", Schema: schema}}},
+	})).OK(s.b)
+	tree := rig.Call(s.ann.CreateWorkspace(s.b.Context(), &v1.CreateWorkspaceRequest{
+		Name: "Tree", Kind: "Tree", Wait: true,
+	})).OK(s.b).Child.WorkspaceId
+	return always(request{
+		method: "WorkspaceService/UpdateWorkspace", body: fmt.Sprintf(`{"workspaceId": %d, "data": {"a": 1}}`, tree),
+	})
 }
 
 // compressedValues is about as many values as a request may have, in a few hundred bytes.
@@ -102,8 +121,13 @@ func compressedValues(s *scene) requests {
 
 func (s *scene) largeRead() request {
 	for range 20 {
-		rig.Call(s.ann.CreateItem(s.b.Context(), &v1.CreateItemRequest{WorkspaceId: s.workspace, Name: "Item", Data: rig.Data(s.b, `{"text": "`+strings.Repeat(`\u0001`, 10_000)+`"}`)})).OK(s.b)
-		rig.Call(s.ann.CreateItem(s.b.Context(), &v1.CreateItemRequest{WorkspaceId: s.workspace, Name: "Item", Data: rig.Noise(50_000)})).OK(s.b)
+		rig.Call(s.ann.CreateItem(s.b.Context(), &v1.CreateItemRequest{
+			WorkspaceId: s.workspace, Name: "Item",
+			Data: rig.Data(s.b, `{"text": "`+strings.Repeat(`\u0001`, 10_000)+`"}`),
+		})).OK(s.b)
+		rig.Call(s.ann.CreateItem(s.b.Context(), &v1.CreateItemRequest{
+			WorkspaceId: s.workspace, Name: "Item", Data: rig.Noise(50_000),
+		})).OK(s.b)
 	}
 	return request{method: "ItemService/ListItems", body: fmt.Sprintf(`{"workspaceId": %d}`, s.workspace)}
 }
@@ -127,12 +151,14 @@ func watches(s *scene) requests {
 // erasures has System anonymize 200 logins at once, again and again, among 2,100 workspaces.
 func erasures(s *scene) requests {
 	rig.InParallel(s.b, 1900, func(i int) error {
-		_, err := s.ann.CreateWorkspace(s.b.Context(), &v1.CreateWorkspaceRequest{Name: fmt.Sprint("Other ", i), Wait: true})
+		_, err := s.ann.CreateWorkspace(s.b.Context(),
+			&v1.CreateWorkspaceRequest{Name: fmt.Sprint("Other ", i), Wait: true})
 		return err
 	})
 	each := make([]request, 200)
 	for i := range each {
-		body := fmt.Sprintf(`{"workspaceId": %d, "anonymize": true, "wait": true}`, s.User(fmt.Sprint("leaver", i)).Profile)
+		body := fmt.Sprintf(`{"workspaceId": %d, "anonymize": true, "wait": true}`,
+			s.User(fmt.Sprint("leaver", i)).Profile)
 		each[i] = request{method: "WorkspaceService/DestroyWorkspace", token: s.process.SystemToken(), body: body}
 	}
 	return func(serial int) request { return each[serial%len(each)] }

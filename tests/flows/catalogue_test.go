@@ -12,33 +12,54 @@ import (
 
 var flows = []flow{
 	{"creating a login", []string{"InitializeWorkspace", "ReportOutcome"}, createLogin},
-	{"creating a child", []string{"RequestWorkspace", "InitializeWorkspace", "UpdateTie", "Confirm", "ReportOutcome", "SettleChild"}, createChild},
+	{"creating a child", []string{
+		"RequestWorkspace", "InitializeWorkspace", "UpdateTie", "Confirm", "ReportOutcome", "SettleChild",
+	}, createChild},
 	{"deactivating a profile", []string{"SetOwnerActive", "Confirm", "ReportStatus"}, deactivateProfile},
-	{"deactivating a tree", slices.Concat(ownerAndRoot, []string{"CloseChild", "Close"}, ownerAndRoot, []string{"RelayConfirm", "Confirm", "ReportStatus", "ReportStatus"}), deactivateTree},
+	{"deactivating a tree", slices.Concat(ownerAndRoot, []string{"CloseChild", "Close"}, ownerAndRoot, []string{
+		"RelayConfirm", "Confirm", "ReportStatus", "ReportStatus",
+	}), deactivateTree},
 	{"reactivating", ownerAndRoot, reactivate},
-	{"regenerating", []string{"UpdateTie", "Confirm", "ReportOutcome", "SettleChild", "RelayConfirm", "Confirm"}, regenerate},
-	{"creating a login into a workspace", []string{"InitializeWorkspace", "Enrol", "Prefer", "UpdateTie", "Confirm", "ReportOutcome"}, enrol},
-	{"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close"}, erasing, []string{"RelayConfirm", "Confirm"}), destroyTree},
-	{"destroying a profile", slices.Concat(leaving, slices.Repeat([]string{"EraseName", "Confirm"}, 3)), destroyProfile},
-	{"renaming a login again", []string{"ClaimName", "ClaimName", "ReleaseClaim", "ClaimReleased", "RenameProfile", "UpdatePerson", "Confirm"}, renameLogin},
-	{"renaming a child", []string{"RenameChild", "HandoverAnswer", "HandoverAnswer", "SetOwner", "Confirm", "UpdateTie", "Confirm"}, renameChild},
-	{"transferring a root", slices.Concat(moving, []string{"UpdateTie", "Confirm", "UpdateTie", "Confirm"}), transferRoot},
+	{"regenerating", []string{
+		"UpdateTie", "Confirm", "ReportOutcome", "SettleChild", "RelayConfirm", "Confirm",
+	}, regenerate},
+	{"creating a login into a workspace",
+		[]string{"InitializeWorkspace", "Enrol", "Prefer", "UpdateTie", "Confirm", "ReportOutcome"}, enrol},
+	{
+		"destroying a tree", slices.Concat(erasing, []string{"CloseChild", "Close"}, erasing,
+			[]string{"RelayConfirm", "Confirm"}), destroyTree,
+	},
+	{"destroying a profile", slices.Concat(leaving, slices.Repeat([]string{"EraseName", "Confirm"}, 3)),
+		destroyProfile},
+	{"renaming a login again", []string{
+		"ClaimName", "ClaimName", "ReleaseClaim", "ClaimReleased", "RenameProfile", "UpdatePerson", "Confirm",
+	}, renameLogin},
+	{"renaming a child", []string{
+		"RenameChild", "HandoverAnswer", "HandoverAnswer", "SetOwner", "Confirm", "UpdateTie", "Confirm",
+	}, renameChild},
+	{"transferring a root", slices.Concat(moving, []string{"UpdateTie", "Confirm", "UpdateTie", "Confirm"}),
+		transferRoot},
 }
 
 // ownerAndRoot has the owning document and the root's profile follow a child's status.
 var ownerAndRoot = []string{"SetOwnerActive", "SetChildActive", "RelayConfirm", "Confirm", "UpdateTie", "Confirm"}
 
 // leaving has a login's registry and its one workspace forget it. Each registry erases its name too.
-var leaving = []string{"ReportStatus", "SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm"}
+var leaving = []string{
+	"ReportStatus", "SetOwnerActive", "Confirm", "ForgetLogin", "UpdateTie", "Confirm", "ReportErased", "Confirm",
+}
 
 // erasing has the root's profile and the owner forget a child.
 var erasing = []string{"ReportStatus", "UpdateTie", "Confirm", "ReportErased", "RemoveChild", "RelayConfirm", "Confirm"}
 
 // moving has a new root agree, and the old one's profile give the owning document up.
-var moving = []string{"OfferRoot", "HandoverAnswer", "HandoverAnswer", "SetOwner", "RemoveChild", "RelayConfirm", "Confirm"}
+var moving = []string{
+	"OfferRoot", "HandoverAnswer", "HandoverAnswer", "SetOwner", "RemoveChild", "RelayConfirm", "Confirm",
+}
 
 func eventTypes(t *testing.T, n *rig.Node, workspace uint64) []string {
-	return rig.Map(rig.All(t, n.System.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace})), (*v1.Event).GetType)
+	return rig.Map(rig.All(t, n.System.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace})),
+		(*v1.Event).GetType)
 }
 
 // issuedIDs counts the workspaces that have ever been made, the platform's included.
@@ -54,7 +75,8 @@ func issuedIDs(t *testing.T, n *rig.Node) (count int) {
 }
 
 func joinedIDs(t *testing.T, user *rig.User) []uint64 {
-	return rig.Map(rig.All(t, user.Joined(t.Context(), &v1.ListJoinedWorkspacesRequest{})), (*v1.JoinedWorkspace).GetWorkspaceId)
+	return rig.Map(rig.All(t, user.Joined(t.Context(), &v1.ListJoinedWorkspacesRequest{})),
+		(*v1.JoinedWorkspace).GetWorkspaceId)
 }
 
 func createLogin(t *testing.T, n *rig.Node) (begin, check func()) {
@@ -75,13 +97,15 @@ func createChild(t *testing.T, n *rig.Node) (begin, check func()) {
 	return func() {
 			rig.Call(ann.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "Acme"})).OK(t)
 		}, func() {
-			child := rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Acme"})).OK(t).Child
+			child := rig.Call(ann.GetChildWorkspace(t.Context(),
+				&v1.GetChildWorkspaceRequest{Name: "Acme"})).OK(t).Child
 			acme := n.Inspect(child.WorkspaceId)
 			rig.Equal(t, acme.Workspace.Status, v1.WorkspaceStatus_WORKSPACE_STATUS_ACTIVE)
 			rig.Equal(t, []uint64{acme.Workspace.OwnerId, acme.IdRecord.OwnerId}, []uint64{child.Id, child.Id})
 			rig.Equal(t, joinedIDs(t, ann), []uint64{child.WorkspaceId})
 			rig.Equal(t, eventTypes(t, n, child.WorkspaceId), []string{"workspace-creation"})
-			rig.Equal(t, eventTypes(t, n, ann.Profile), []string{"workspace-creation", "child-creation", "joined-update", "child-update"})
+			rig.Equal(t, eventTypes(t, n, ann.Profile),
+				[]string{"workspace-creation", "child-creation", "joined-update", "child-update"})
 			rig.Equal(t, issuedIDs(t, n), 3)
 		}
 }
@@ -91,17 +115,22 @@ func checkInactive(t *testing.T, n *rig.Node, workspace uint64) {
 	found := n.Inspect(workspace)
 	rig.Equal(t, found.Workspace.Status, v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE)
 	rig.Equal(t, []bool{found.Subjects[0].IsActive, found.IdRecord.IsActive}, []bool{true, true})
-	lifeCycle := slices.DeleteFunc(eventTypes(t, n, workspace), func(event string) bool { return !strings.HasPrefix(event, "workspace-") })
-	rig.Equal(t, lifeCycle, []string{"workspace-creation", "workspace-deactivation", "workspace-deactivation-completion"})
+	lifeCycle := slices.DeleteFunc(eventTypes(t, n, workspace),
+		func(event string) bool { return !strings.HasPrefix(event, "workspace-") })
+	rig.Equal(t, lifeCycle, []string{
+		"workspace-creation", "workspace-deactivation", "workspace-deactivation-completion",
+	})
 }
 
 func deactivateProfile(t *testing.T, n *rig.Node) (begin, check func()) {
 	ann := n.User("ann")
 	return func() {
-			rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: ann.Profile})).OK(t)
+			rig.Call(ann.DeactivateWorkspace(t.Context(),
+				&v1.DeactivateWorkspaceRequest{WorkspaceId: ann.Profile})).OK(t)
 		}, func() {
 			checkInactive(t, n, ann.Profile)
-			rig.Equal(t, rig.Call(n.System.GetLogin(t.Context(), &v1.GetLoginRequest{Login: "ann"})).OK(t).Login.IsActive, false)
+			rig.Equal(t,
+				rig.Call(n.System.GetLogin(t.Context(), &v1.GetLoginRequest{Login: "ann"})).OK(t).Login.IsActive, false)
 		}
 }
 
@@ -110,11 +139,13 @@ func deactivateTree(t *testing.T, n *rig.Node) (begin, check func()) {
 	acme := ann.Workspace("Acme")
 	sales := ann.Child(acme, "Sales")
 	return func() {
-			rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Recursive: true})).OK(t)
+			rig.Call(ann.DeactivateWorkspace(t.Context(),
+				&v1.DeactivateWorkspaceRequest{WorkspaceId: acme, Recursive: true})).OK(t)
 		}, func() {
 			for parent, child := range map[uint64]uint64{ann.Profile: acme, acme: sales} {
 				checkInactive(t, n, child)
-				documents := rig.All(t, n.System.Children(t.Context(), &v1.ListChildWorkspacesRequest{ParentId: parent}))
+				documents := rig.All(t,
+					n.System.Children(t.Context(), &v1.ListChildWorkspacesRequest{ParentId: parent}))
 				rig.Equal(t, rig.Map(documents, (*v1.ChildWorkspace).GetIsActive), []bool{false})
 			}
 			rig.Equal(t, joinedIDs(t, ann), nil)
@@ -134,29 +165,36 @@ func reactivate(t *testing.T, n *rig.Node) (begin, check func()) {
 
 func regenerate(t *testing.T, n *rig.Node) (begin, check func()) {
 	ann := n.User("ann")
-	acme := rig.Call(ann.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "Acme", TemplateName: "unknown", Wait: true})).OK(t).Child.WorkspaceId
+	acme := rig.Call(ann.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{
+		Name: "Acme", TemplateName: "unknown", Wait: true,
+	})).OK(t).Child.WorkspaceId
 	answered := make(chan error, 1)
 	return func() {
 			go func() { // The call waits for its flow.
-				_, err := n.System.RegenerateWorkspace(t.Context(), &v1.RegenerateWorkspaceRequest{WorkspaceId: acme, TemplateName: new("")})
+				_, err := n.System.RegenerateWorkspace(t.Context(),
+					&v1.RegenerateWorkspaceRequest{WorkspaceId: acme, TemplateName: new("")})
 				answered <- err
 			}()
 			rig.Eventually(t, "the flow has begun", func() bool { return n.Inspect(acme).Workspace.IsActive })
 		}, func() {
 			rig.Check(t, <-answered)
 			rig.Equal(t, joinedIDs(t, ann), []uint64{acme})
-			rig.Equal(t, rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Acme"})).OK(t).Child.Error, "")
+			rig.Equal(t, rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: "Acme"})).OK(
+				t).Child.Error, "")
 		}
 }
 
 func enrol(t *testing.T, n *rig.Node) (begin, check func()) {
 	acme := n.User("ann").Workspace("Acme")
 	return func() {
-			rig.Call(n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob", PreferredWorkspaceId: acme})).OK(t)
+			rig.Call(n.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+				Login: "bob", PreferredWorkspaceId: acme,
+			})).OK(t)
 		}, func() {
 			bob := n.SignedIn("", "bob")
 			rig.Equal(t, joinedIDs(t, bob), []uint64{acme})
-			rig.Equal(t, rig.Call(bob.GetPreferredWorkspace(t.Context(), &v1.GetPreferredWorkspaceRequest{})).OK(t).WorkspaceId, acme)
+			rig.Equal(t, rig.Call(bob.GetPreferredWorkspace(t.Context(), &v1.GetPreferredWorkspaceRequest{})).OK(
+				t).WorkspaceId, acme)
 		}
 }
 
@@ -165,7 +203,8 @@ func destroyTree(t *testing.T, n *rig.Node) (begin, check func()) {
 	acme := ann.Workspace("Acme")
 	sales := ann.Child(acme, "Sales")
 	return func() {
-			rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
+			rig.Call(ann.DestroyWorkspace(t.Context(),
+				&v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
 		}, func() {
 			for _, gone := range []*v1.InspectActorResponse{n.Inspect(acme), n.Inspect(sales)} {
 				rig.Equal(t, []bool{gone.Workspace != nil, gone.IdRecord.IsActive}, []bool{false, false})

@@ -52,7 +52,9 @@ type postman struct {
 }
 
 func (p *postman) wrap(deliver actors.Deliver) actors.Deliver {
-	return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (mark *record.InboxMark, err error) {
+	return func(
+		ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery,
+	) (mark *record.InboxMark, err error) {
 		one := &record.Delivery{Partition: delivery.Partition, Messages: delivery.Messages[:1]}
 		p.mutex.Lock()
 		defer p.mutex.Unlock()

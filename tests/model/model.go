@@ -45,7 +45,9 @@ type model struct {
 }
 
 func newTenant(id uint64, root string) *tenant {
-	w := &tenant{id: id, root: root, members: map[string]membership{root: {groups: map[string]bool{}}}, groups: map[string]bool{}}
+	w := &tenant{id: id, root: root, members: map[string]membership{
+		root: {groups: map[string]bool{}},
+	}, groups: map[string]bool{}}
 	w.given = map[string]permissions{}
 	w.plug()
 	return w
@@ -53,7 +55,8 @@ func newTenant(id uint64, root string) *tenant {
 
 func (w *tenant) plug() {
 	w.zone, w.groups[administrators], w.members[w.root].groups[administrators] = false, true, true
-	w.acl = map[line]terms{{"members", "built-in"}: {level: 16}, {"group " + administrators, "built-in"}: {level: 127}, {"platform", ""}: {level: 127}}
+	w.acl = map[line]terms{{"members", "built-in"}: {level: 16}, {"group " + administrators,
+		"built-in"}: {level: 127}, {"platform", ""}: {level: 127}}
 }
 
 func (w *tenant) clone() *tenant {
@@ -150,7 +153,8 @@ func (m *model) power(w *tenant, caller string) int {
 	return m.level(w, caller)
 }
 
-// try makes a change if the caller may, and reports whether it did. The change returns false to break a rule of its own.
+// try makes a change if the caller may, and reports whether it did. The change returns false to break a rule of its
+// own.
 func (m *model) try(w *tenant, caller string, needed int, change func(after *tenant, held int) bool) bool {
 	held, after := m.power(w, caller), w.clone()
 	if held < needed || !change(after, held) {

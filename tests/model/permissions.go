@@ -56,7 +56,8 @@ func (m *model) holds(w *tenant, login string) permissions {
 	return atLevel(level) | w.givenTo(w.members[login].groups)
 }
 
-// mayMove reports whether a caller holds all of some permissions, which is what it takes to give them or take them away.
+// mayMove reports whether a caller holds all of some permissions, which is what it takes to give them or take them
+// away.
 func (m *model) mayMove(w *tenant, caller string, moved permissions) bool {
 	return moved&^(m.holds(w, caller)|atLevel(m.power(w, caller))) == 0
 }
@@ -97,8 +98,10 @@ func (w *walk) changeKey(in *tenant, caller, _ string) {
 		return
 	}
 	key := apiKey{level: pick(w, 16, 32, 64), given: w.somePermissions()}
-	request := fmt.Sprintf(`{"workspaceId": %d, "name": "till", "level": %d, "permissions": %s}`, in.id, key.level, key.given)
-	if created, is := w.call(caller, mayManage && w.mayMove(in, caller, key.given), "CreateApiKey", "%s", request).(*v1.CreateApiKeyResponse); is && created != nil {
+	request := fmt.Sprintf(`{"workspaceId": %d, "name": "till", "level": %d, "permissions": %s}`,
+		in.id, key.level, key.given)
+	if created, is := w.call(caller, mayManage && w.mayMove(in, caller, key.given), "CreateApiKey", "%s",
+		request).(*v1.CreateApiKeyResponse); is && created != nil {
 		key.id, key.secret = created.ApiKey.Id, created.Secret
 		in.keys = append(in.keys, key)
 	}
@@ -123,7 +126,8 @@ func (w *walk) compareKeys(in *tenant) {
 			key.level, want = 0, 0
 		}
 		if int(found.GetLevel()) != key.level || !slices.Equal(found.GetPermissions(), want.names()) {
-			w.t.Fatalf("the key %d of %d: got %v, %v; the model has level %d and %s", key.id, in.id, found, err, key.level, want)
+			w.t.Fatalf("the key %d of %d: got %v, %v; the model has level %d and %s",
+				key.id, in.id, found, err, key.level, want)
 		}
 	}
 }

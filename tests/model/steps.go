@@ -40,14 +40,16 @@ func (w *walk) changeMember(in *tenant, caller, login string) {
 			}
 		}
 		after.members[login] = membership{groups, until}
-		return login != after.root && (role == "GUEST" || offered <= held && w.mayMove(in, caller, given)) && (role != "ADMIN" || !after.zone)
+		return login != after.root && (role == "GUEST" || offered <= held && w.mayMove(in, caller, given)) &&
+			(role != "ADMIN" || !after.zone)
 	})
 	request := fmt.Sprintf(`"workspaceId": %d, "login": %q, "role": "ROLE_%s"`, in.id, login, role)
 	switch {
 	case !isNew:
 		w.call(caller, done, "UpdateMember", `{%s, "expiresAt": %s}`, request, expiry)
 	case done && !in.zone && !in.inactive && w.random.IntN(2) == 0:
-		code := w.call(caller, true, "CreateInvite", `{%s, "guestExpiresAt": %s}`, request, expiry).(*v1.CreateInviteResponse).Code
+		code := w.call(caller, true, "CreateInvite", `{%s, "guestExpiresAt": %s}`,
+			request, expiry).(*v1.CreateInviteResponse).Code
 		w.call(login, true, "AcceptInvite", `{"workspaceId": %d, "code": %q}`, in.id, code)
 	default:
 		w.call(caller, done, "AddMember", `{%s, "expiresAt": %s}`, request, expiry)
@@ -95,15 +97,21 @@ func (w *walk) regroup(in *tenant, caller, login string) {
 			return login != after.root || name != administrators
 		}
 		member.groups[name] = true
-		return (member.until.IsZero() || name != administrators) && after.highest("group "+name) <= held && w.mayMove(in, caller, in.given[name])
-	}), map[bool]string{true: "RemoveGroupMember", false: "AddGroupMember"}[isIn], `{"workspaceId": %d, "group": %q, "login": %q}`, in.id, name, login)
+		return (member.until.IsZero() || name != administrators) && after.highest("group "+name) <= held &&
+			w.mayMove(in, caller, in.given[name])
+	}), map[bool]string{true: "RemoveGroupMember", false: "AddGroupMember"}[isIn],
+		`{"workspaceId": %d, "group": %q, "login": %q}`, in.id, name, login)
 }
 
 func (w *walk) changeGrant(in *tenant, caller, login string) {
 	group := pick(w, "A", "B")
-	to := pick(w, [2]string{"login " + login, `"login": "` + login + `"`}, [2]string{"login " + login, `"login": "` + login + `"`},
-		[2]string{"group " + group, `"group": "` + group + `"`}, [2]string{"members", `"allMembers": true`}, [2]string{"platform", `"platformAdmins": true`})
-	key, granted := line{to[0], pick(w, "", "x")}, terms{pick(w, 0, 8, 32, 64, 112, 112, 112, 120, 127), w.random.IntN(4) == 0}
+	to := pick(w, [2]string{"login " + login, `"login": "` + login + `"`},
+		[2]string{"login " + login, `"login": "` + login + `"`},
+		[2]string{"group " + group, `"group": "` + group + `"`}, [2]string{"members", `"allMembers": true`}, [2]string{
+			"platform", `"platformAdmins": true`,
+		})
+	key := line{to[0], pick(w, "", "x")}
+	granted := terms{pick(w, 0, 8, 32, 64, 112, 112, 112, 120, 127), w.random.IntN(4) == 0}
 	_, exists := in.acl[key]
 	removing := exists && w.random.IntN(2) == 0
 	w.call(caller, w.try(in, caller, 112, func(after *tenant, held int) bool {
@@ -116,7 +124,8 @@ func (w *walk) changeGrant(in *tenant, caller, login string) {
 		}
 		return removing || (granted.deny && key.whom != "login "+after.root) || (!granted.deny && granted.level <= held)
 	}), map[bool]string{true: "RemoveGrant", false: "SetGrant"}[removing],
-		`{"workspaceId": %d, "grant": {%s, "reason": %q, "level": %d, "deny": %t}}`, in.id, to[1], key.reason, granted.level, granted.deny)
+		`{"workspaceId": %d, "grant": {%s, "reason": %q, "level": %d, "deny": %t}}`,
+		in.id, to[1], key.reason, granted.level, granted.deny)
 }
 
 func (w *walk) prefer(in *tenant, _, login string) {
@@ -133,7 +142,8 @@ func (w *walk) changeStatus(in *tenant, caller, _ string) {
 	request, held := fmt.Sprintf(`{"workspaceId": %d}`, in.id), w.power(in, caller)
 	switch choice := w.random.IntN(5); {
 	case in.inactive:
-		if w.call("system", true, "GetWorkspace", "%s", request).(*v1.GetWorkspaceResponse).Workspace.Status != v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE {
+		if w.call("system", true, "GetWorkspace", "%s",
+			request).(*v1.GetWorkspaceResponse).Workspace.Status != v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE {
 			w.Settle()
 		}
 		w.call("system", true, "ReactivateWorkspace", "%s", request)
@@ -177,7 +187,8 @@ func (w *walk) changeWorld(_ *tenant, _, login string) {
 	default:
 		w.platform[login] = !w.platform[login]
 		if w.platform[login] {
-			w.call("system", true, "AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN"}`, w.platformID, login)
+			w.call("system", true, "AddMember", `{"workspaceId": %d, "login": %q, "role": "ROLE_ADMIN"}`,
+				w.platformID, login)
 		} else {
 			w.call("system", true, "RemoveMember", `{"workspaceId": %d, "login": %q}`, w.platformID, login)
 		}

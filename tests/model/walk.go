@@ -43,7 +43,10 @@ func Walk(t testing.TB, cluster Cluster, seed uint64, steps int) {
 	w := &walk{
 		Cluster: cluster, t: t, random: rand.New(rand.NewPCG(seed, 1)),
 		sessions: map[string]*v1.IssueTokenResponse{"system": {Token: cluster.SystemToken()}},
-		model:    model{logins: []string{"ann", "bob", "cat", "dan", "eve"}, platform: map[string]bool{}, preferred: map[string]*tenant{}},
+		model: model{
+			logins: []string{"ann", "bob", "cat", "dan", "eve"}, platform: map[string]bool{},
+			preferred: map[string]*tenant{},
+		},
 	}
 	w.platformID = w.call("system", true, "GetApp", "{}").(*v1.GetAppResponse).App.PlatformId
 	w.declarePermissions()
@@ -92,15 +95,18 @@ func (w *walk) step() {
 	living := slices.DeleteFunc(slices.Clone(w.tenants), func(in *tenant) bool { return in.gone })
 	if len(living) < 2 {
 		root := pick(w, w.logins[:2]...)
-		created := w.call(root, true, "CreateWorkspace", `{"name": "Tenant %d", "wait": true}`, len(w.tenants)).(*v1.CreateWorkspaceResponse)
+		created := w.call(root, true, "CreateWorkspace", `{"name": "Tenant %d", "wait": true}`,
+			len(w.tenants)).(*v1.CreateWorkspaceResponse)
 		w.tenants = append(w.tenants, newTenant(created.Child.WorkspaceId, root))
 		return
 	}
 	in := pick(w, living...)
 	able := slices.DeleteFunc(slices.Clone(w.logins), func(login string) bool { return w.power(in, login) < 112 })
 	caller := pick(w, slices.Concat(able, able, []string{"system", pick(w, w.logins...)})...)
-	pick(w, w.changeMember, w.changeMember, w.changeMember, w.changeMember, w.removeMember, w.changeGroup, w.regroup, w.regroup, w.regroup,
-		w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeRole, w.changeRole, w.changeKey,
+	pick(w, w.changeMember, w.changeMember, w.changeMember, w.changeMember, w.removeMember, w.changeGroup, w.regroup,
+		w.regroup, w.regroup,
+		w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeGrant, w.changeRole,
+		w.changeRole, w.changeKey,
 		w.prefer, w.changeStatus, w.changeWorld)(in, caller, pick(w, w.logins...))
 	w.settle(w.Now())
 }
@@ -114,9 +120,12 @@ func (w *walk) compare() {
 	for _, login := range w.logins {
 		var joined []uint64
 		for _, in := range w.tenants {
-			found, _ := w.call("system", !in.gone, "CheckAccess", `{"workspaceId": %d, "login": %q}`, in.id, login).(*v1.CheckAccessResponse)
-			if int(found.GetLevel()) != w.level(in, login) || (!in.zone && !slices.Equal(found.GetPermissions(), w.holds(in, login).names())) {
-				w.t.Fatalf("%s in %d: got %v; the model has %d and %s", login, in.id, found, w.level(in, login), w.holds(in, login))
+			found, _ := w.call("system", !in.gone, "CheckAccess", `{"workspaceId": %d, "login": %q}`,
+				in.id, login).(*v1.CheckAccessResponse)
+			if int(found.GetLevel()) != w.level(in, login) ||
+				(!in.zone && !slices.Equal(found.GetPermissions(), w.holds(in, login).names())) {
+				w.t.Fatalf("%s in %d: got %v; the model has %d and %s",
+					login, in.id, found, w.level(in, login), w.holds(in, login))
 			}
 			if in.has(login) && !in.inactive && !in.gone {
 				joined = append(joined, in.id)
@@ -126,7 +135,8 @@ func (w *walk) compare() {
 			joined = append(joined, w.platformID)
 		}
 		var listed []uint64
-		for _, entry := range w.call(login, true, "ListJoinedWorkspaces", "{}").(*v1.ListJoinedWorkspacesResponse).Joined {
+		for _, entry := range w.call(login, true, "ListJoinedWorkspaces",
+			"{}").(*v1.ListJoinedWorkspacesResponse).Joined {
 			listed = append(listed, entry.WorkspaceId)
 		}
 		slices.Sort(joined)

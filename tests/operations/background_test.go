@@ -60,7 +60,8 @@ func TestAWorkspaceHasOnlySoManyRecursiveRemovalsUnderWay(t *testing.T) {
 	n.Settle()
 	stalled.Store(true)
 	impatient := n.Impatient()
-	request, ended := &v1.RemoveMemberRequest{WorkspaceId: acme, Login: "bob", Recursive: true}, make(chan error, limit+1)
+	request := &v1.RemoveMemberRequest{WorkspaceId: acme, Login: "bob", Recursive: true}
+	ended := make(chan error, limit+1)
 	for range limit + 1 {
 		go func() {
 			_, err := impatient.RemoveMember(t.Context(), request)

@@ -34,13 +34,15 @@ func TestABackupOfThreeBusyNodesRestoresClean(t *testing.T) {
 		busy <- rig.Together(8, func(worker int) (err error) {
 			for i := 0; !stop.Load() && err == nil; i++ {
 				var created *v1.CreateWorkspaceResponse
-				created, err = ann.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: fmt.Sprint(worker, "-", i), Wait: true})
+				created, err = ann.CreateWorkspace(t.Context(),
+					&v1.CreateWorkspaceRequest{Name: fmt.Sprint(worker, "-", i), Wait: true})
 				for _, call := range [][2]string{
 					{"AddMember", `"login": "bob", "role": "ROLE_READ"`}, {"CreateItem", `"name": "Item"`},
 					[][2]string{{"DeactivateWorkspace", `"wait": false`}, {"DestroyWorkspace", `"force": true`}}[i%2],
 				} {
 					if err == nil {
-						_, err = rig.Invoke(t.Context(), ann.Client, call[0], fmt.Sprintf(`{"workspaceId": %d, %s}`, created.Child.WorkspaceId, call[1]))
+						_, err = rig.Invoke(t.Context(), ann.Client, call[0],
+							fmt.Sprintf(`{"workspaceId": %d, %s}`, created.Child.WorkspaceId, call[1]))
 					}
 				}
 				finished.Add(1)
@@ -72,25 +74,37 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 	t.Parallel()
 	original := rig.Prepare(t)
 	original.Config.Partitions = 1
-	rig.Call(original.Start().Anonymous.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob", Password: rig.Password, Wait: true})).OK(t)
+	rig.Call(original.Start().Anonymous.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+		Login: "bob", Password: rig.Password, Wait: true,
+	})).OK(t)
 	ann := original.User("ann")
 	acme := ann.Workspace("Acme")
-	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_READ})).OK(t).Code
-	session := rig.Call(original.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "bob", Remember: true})).OK(t).RefreshToken
-	reset := rig.Call(original.System.SendPasswordReset(t.Context(), &v1.SendPasswordResetRequest{Login: "bob"})).OK(t).Code
+	code := rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{
+		WorkspaceId: acme, Login: "bob", Role: v1.Role_ROLE_READ,
+	})).OK(t).Code
+	session := rig.Call(original.System.IssueToken(t.Context(),
+		&v1.IssueTokenRequest{Login: "bob", Remember: true})).OK(t).RefreshToken
+	reset := rig.Call(original.System.SendPasswordReset(t.Context(),
+		&v1.SendPasswordResetRequest{Login: "bob"})).OK(t).Code
 	file := original.Backup()
 	lost := ann.Workspace("After the backup")
 
 	n := restore(t, file)
 	for _, token := range []string{ann.Bearer, original.SystemToken()} {
-		rig.Call(n.Anonymous.As(token).GetWorkspace(t.Context(), &v1.GetWorkspaceRequest{WorkspaceId: acme})).Refused(t, reason.TokenInvalid)
+		rig.Call(n.Anonymous.As(token).GetWorkspace(t.Context(), &v1.GetWorkspaceRequest{WorkspaceId: acme})).
+			Refused(t, reason.TokenInvalid)
 	}
-	rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session})).Refused(t, reason.TokenInvalid)
+	rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session})).
+		Refused(t, reason.TokenInvalid)
 	rig.Equal(t, rig.All(t, n.System.Sessions(t.Context(), &v1.ListSessionsRequest{Login: "bob"})), nil)
-	rig.Call(n.Anonymous.ResetPassword(t.Context(), &v1.ResetPasswordRequest{Code: reset, Password: "another password"})).Refused(t, reason.CodeInvalid)
+	rig.Call(n.Anonymous.ResetPassword(t.Context(), &v1.ResetPasswordRequest{
+		Code: reset, Password: "another password",
+	})).Refused(t, reason.CodeInvalid)
 	nodes := n.Grow(3)
 	n.Crash()
-	bob := rig.Call(nodes[1].Anonymous.Session(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password})).OK(t)
+	bob := rig.Call(nodes[1].Anonymous.Session(t.Context(), &v1.SignInRequest{
+		Login: "bob", Password: rig.Password,
+	})).OK(t)
 	rig.Call(bob.AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: code})).OK(t)
 	rig.Equal(t, nodes[1].SignedIn("", "ann").Workspace("New") > lost, true)
 	nodes[1].Verify()
@@ -99,7 +113,9 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 func TestARefusedRestoreLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
 	file, parent := rig.Start(t).Backup(), t.TempDir()
-	for words, bad := range map[string][]byte{"cut short": file[:len(file)-1], "not a Tenantry backup": []byte("login,role\n")} {
+	for words, bad := range map[string][]byte{
+		"cut short": file[:len(file)-1], "not a Tenantry backup": []byte("login,role\n"),
+	} {
 		for _, target := range []string{parent, filepath.Join(parent, "new", "data")} {
 			rig.Call(node.Restore(t.Context(), bytes.NewReader(bad), target)).Fails(t, words)
 			rig.Equal(t, len(rig.Call(os.ReadDir(parent)).OK(t)), 0)

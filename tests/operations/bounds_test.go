@@ -78,7 +78,9 @@ func TestWatchersLeaveHalfOfAMailboxFree(t *testing.T) {
 		}()
 	}
 	rig.Call(0, <-ended).Refused(t, reason.Overloaded)
-	rig.Call(impatient(t, n.URL(), ann.Bearer).CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: ann.Profile, Name: "Room"})).OK(t)
+	rig.Call(impatient(t, n.URL(), ann.Bearer).CreateItem(t.Context(), &v1.CreateItemRequest{
+		WorkspaceId: ann.Profile, Name: "Room",
+	})).OK(t)
 }
 
 func TestAFullOutboxTakesNoNewFlowAndTheActorSaysWhatIsStuck(t *testing.T) {
@@ -92,10 +94,12 @@ func TestAFullOutboxTakesNoNewFlowAndTheActorSaysWhatIsStuck(t *testing.T) {
 	n.Settle()
 	stuck.Store(true)
 	rig.Call(ann.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: acme})).OK(t)
-	rig.Call(impatient(t, n.URL(), ann.Bearer).CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "More"})).Refused(t, reason.Overloaded, "messages")
+	rig.Call(impatient(t, n.URL(), ann.Bearer).CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{Name: "More"})).
+		Refused(t, reason.Overloaded, "messages")
 	ann.Item(ann.Profile, "This needs no message")
 	rig.Eventually(t, "an attempt has failed", func() bool { return n.Inspect(acme).Outbox[0].Attempts > 0 })
-	rig.Contains(t, n.Inspect(acme).Diagnosis, "waits for 2 confirmation", "SetOwnerActive to workspace 1 in partition 1", "the wire is cut")
+	rig.Contains(t, n.Inspect(acme).Diagnosis, "waits for 2 confirmation",
+		"SetOwnerActive to workspace 1 in partition 1", "the wire is cut")
 	rig.Contains(t, get(t, n.URL()+"/metrics", n.SystemToken()), "tenantry_outbox_messages 2\n")
 	stuck.Store(false)
 	n.Verify()
@@ -106,14 +110,17 @@ func TestASlowSenderHoldsOnlyTheirShareOfMemory(t *testing.T) {
 	n := rig.Start(t)
 	ann, bob := n.User("ann"), n.User("bob")
 	write := func(as *rig.User, size int) error {
-		_, err := impatient(t, n.URL(), as.Bearer).CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: as.Profile, Name: "Item", Data: rig.Noise(size)})
+		_, err := impatient(t, n.URL(), as.Bearer).
+			CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: as.Profile, Name: "Item", Data: rig.Noise(size)})
 		return err
 	}
 	var slow []net.Conn
 	rig.Eventually(t, "her large requests are refused", func() bool { // Each sends most of a request, and then nothing.
 		connection := rig.Call(net.Dial("tcp", n.Config.Listen)).OK(t)
-		_, _ = fmt.Fprintf(connection, "POST /tenantry.v1.ItemService/CreateItem HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\n"+
-			"Content-Type: application/json\r\nContent-Length: 999999\r\n\r\n%s", ann.Bearer, strings.Repeat(" ", 900_000))
+		_, _ = fmt.Fprintf(connection,
+			"POST /tenantry.v1.ItemService/CreateItem HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\n"+
+				"Content-Type: application/json\r\nContent-Length: "+
+				"999999\r\n\r\n%s", ann.Bearer, strings.Repeat(" ", 900_000))
 		slow = append(slow, connection)
 		return errors.Is(write(ann, 60_000), reason.Overloaded)
 	})
@@ -159,20 +166,30 @@ func TestUnreadAnswersToChangesTakeOnlyTheirCallersShare(t *testing.T) {
 	ann, bob := n.User("ann"), n.User("bob")
 	for _, user := range []*rig.User{ann, bob} { // Each character takes six bytes in JSON.
 		data := rig.Data(t, `{"text": "`+strings.Repeat(`\u0001`, 10_000)+`"}`)
-		rig.Call(user.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: user.Profile, Name: "Large", Data: data})).OK(t)
+		rig.Call(user.CreateItem(t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: user.Profile, Name: "Large", Data: data,
+		})).OK(t)
 	}
 	body := fmt.Sprintf(`{"workspaceId": %d, "itemId": 1, "name": "Renamed"}`, ann.Profile)
-	closedWindow := &http.Transport{Protocols: new(http.Protocols), HTTP2: &http.HTTP2Config{MaxReceiveBufferPerStream: 1024}}
+	closedWindow := &http.Transport{
+		Protocols: new(http.Protocols), HTTP2: &http.HTTP2Config{MaxReceiveBufferPerStream: 1024},
+	}
 	closedWindow.Protocols.SetUnencryptedHTTP2(true)
 	defer closedWindow.CloseIdleConnections()
 	for count, refusal := 0, ""; refusal != string(reason.Overloaded); count++ {
-		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodPost, n.URL()+"/tenantry.v1.ItemService/UpdateItem", strings.NewReader(body))).OK(t)
-		request.Header = http.Header{"Authorization": {"Bearer " + ann.Bearer}, "Content-Type": {"application/json"}, "Accept-Encoding": {"identity"}}
+		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodPost,
+			n.URL()+"/tenantry.v1.ItemService/UpdateItem", strings.NewReader(body))).OK(t)
+		request.Header = http.Header{
+			"Authorization": {"Bearer " + ann.Bearer}, "Content-Type": {"application/json"},
+			"Accept-Encoding": {"identity"},
+		}
 		response, err := closedWindow.RoundTrip(request)
 		rig.Check(t, err)
 		defer func() { _ = response.Body.Close() }()
 		refusal = response.Header.Get(reason.Header)
 		rig.Equal(t, count < 400, true)
 	}
-	rig.Call(impatient(t, n.URL(), bob.Bearer).GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: bob.Profile, ItemId: 1})).OK(t)
+	rig.Call(impatient(t, n.URL(), bob.Bearer).GetItem(t.Context(), &v1.GetItemRequest{
+		WorkspaceId: bob.Profile, ItemId: 1,
+	})).OK(t)
 }

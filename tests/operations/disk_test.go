@@ -51,7 +51,9 @@ func TestAPreferenceThatHasLapsedIsReadAsNoneOnAFullDisk(t *testing.T) {
 	full := fillable(n)
 	ann, gus := n.Start().User("ann"), n.User("gus")
 	acme, soon := ann.Workspace("Acme"), timestamppb.New(n.Clock.Now().Add(10*time.Minute))
-	rig.Call(ann.AddMember(t.Context(), &v1.AddMemberRequest{WorkspaceId: acme, Login: "gus", Role: v1.Role_ROLE_GUEST, ExpiresAt: soon})).OK(t)
+	rig.Call(ann.AddMember(t.Context(), &v1.AddMemberRequest{
+		WorkspaceId: acme, Login: "gus", Role: v1.Role_ROLE_GUEST, ExpiresAt: soon,
+	})).OK(t)
 	rig.Call(gus.SetPreferredWorkspace(t.Context(), &v1.SetPreferredWorkspaceRequest{WorkspaceId: acme})).OK(t)
 	n.Settle()
 	full.Store(true)
@@ -60,7 +62,8 @@ func TestAPreferenceThatHasLapsedIsReadAsNoneOnAFullDisk(t *testing.T) {
 		return err != nil
 	})
 	n.Clock.Advance(11 * time.Minute)
-	rig.Equal(t, rig.Call(gus.GetPreferredWorkspace(t.Context(), &v1.GetPreferredWorkspaceRequest{})).OK(t).WorkspaceId, 0)
+	rig.Equal(t,
+		rig.Call(gus.GetPreferredWorkspace(t.Context(), &v1.GetPreferredWorkspaceRequest{})).OK(t).WorkspaceId, 0)
 }
 
 func TestAFullDiskOfAnyVoterRefusesWritesUntilThereIsRoom(t *testing.T) {
@@ -84,7 +87,8 @@ func TestAFullDiskOfAnyVoterRefusesWritesUntilThereIsRoom(t *testing.T) {
 			rig.Eventually(t, "writes are refused", func() bool { return write() != nil })
 			rig.Call(0, write()).Refused(t, reason.DiskFull, first.ID())
 			rig.Equal(t, len(ann.ItemNames(acme)), written)
-			rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: spare, Wait: true})).OK(t)
+			rig.Call(ann.DestroyWorkspace(t.Context(),
+				&v1.DestroyWorkspaceRequest{WorkspaceId: spare, Wait: true})).OK(t)
 			first.Backup()
 			full.Store(false)
 			rig.Check(t, rig.Await(write))
@@ -106,12 +110,16 @@ func mebibytesIn(n *rig.Node, database string) (total int64) {
 func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T) {
 	t.Parallel()
 	n := rig.Prepare(t)
-	n.Tuning.Trimming.Interval, n.Tuning.Housekeeping.Quiet, n.Tuning.Housekeeping.Sweep = 50*time.Millisecond, 200*time.Millisecond, 200*time.Millisecond
+	n.Tuning.Trimming.Interval, n.Tuning.Housekeeping.Quiet, n.Tuning.Housekeeping.Sweep = 50*time.Millisecond,
+		200*time.Millisecond, 200*time.Millisecond
 	acme := n.Start().User("ann").Workspace("Acme")
-	n.Clock.Advance(-48 * time.Hour) // So each stored answer, which holds its item, is past its day as the disk sees it.
+	// So each stored answer, which holds its item, is past its day as the disk sees it.
+	n.Clock.Advance(-48 * time.Hour)
 	ann := n.SignedIn("", "ann")
 	for range 700 { // One by one, so that each is a log entry.
-		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Large", Data: rig.Noise(40_000)})).OK(t)
+		rig.Call(ann.CreateItem(t.Context(), &v1.CreateItemRequest{
+			WorkspaceId: acme, Name: "Large", Data: rig.Noise(40_000),
+		})).OK(t)
 	}
 	rig.Equal(t, mebibytesIn(n, "state") > 30, true)
 	rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
@@ -131,7 +139,9 @@ func TestAccessCanBeTakenAwayAndASessionKeptOnAFullDisk(t *testing.T) {
 	ann, bob := n.Start().User("ann"), n.User("bob")
 	acme := ann.Workspace("Acme")
 	ann.Add(acme, "bob", v1.Role_ROLE_READ)
-	key := rig.Call(ann.CreateApiKey(ctx, &v1.CreateApiKeyRequest{WorkspaceId: acme, Name: "Till", Level: 32})).OK(t).ApiKey
+	key := rig.Call(ann.CreateApiKey(ctx, &v1.CreateApiKeyRequest{
+		WorkspaceId: acme, Name: "Till", Level: 32,
+	})).OK(t).ApiKey
 	session := rig.Call(n.System.IssueToken(ctx, &v1.IssueTokenRequest{Login: "bob", Remember: true})).OK(t)
 	full.Store(true)
 	rig.Eventually(t, "writes are refused", func() bool {

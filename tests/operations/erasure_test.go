@@ -18,7 +18,8 @@ func mentionsOfLeaver(n *rig.Node) int {
 	return bytes.Count(n.Backup(), []byte(leaver))
 }
 
-// awaitErasure waits, since the last messages name who has caused them, and leave the outbox a moment after they are confirmed.
+// awaitErasure waits, since the last messages name who has caused them, and leave the outbox a moment after they are
+// confirmed.
 func awaitErasure(t *testing.T, n *rig.Node) {
 	t.Helper()
 	rig.Eventually(t, "no record has the name", func() bool { return mentionsOfLeaver(n) == 0 })
@@ -30,10 +31,13 @@ func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
 	pat := n.User(leaver)
 	for i := range 10 { // So that several registries have some.
 		workspace := pat.Workspace(fmt.Sprint(i))
-		rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Wait: true})).OK(t)
+		rig.Call(pat.DestroyWorkspace(t.Context(),
+			&v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Wait: true})).OK(t)
 	}
 	rig.Equal(t, mentionsOfLeaver(n) > 0, true)
-	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Force: true, Wait: true})).OK(t)
+	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{
+		WorkspaceId: pat.Profile, Force: true, Wait: true,
+	})).OK(t)
 	awaitErasure(t, n)
 }
 
@@ -76,20 +80,25 @@ func TestFormerNamesAreErasedTooButNotFromTheirNewHolder(t *testing.T) {
 		ann.Grant(acme, names[0], 64)
 		n.SignedIn("", names[0]).Item(acme, "Item")
 		rig.Call(ann.RemoveMember(t.Context(), &v1.RemoveMemberRequest{WorkspaceId: acme, Login: names[0]})).OK(t)
-		rig.Call(n.System.RenameLogin(t.Context(), &v1.RenameLoginRequest{Login: names[0], NewLogin: names[1], Wait: true})).OK(t)
+		rig.Call(n.System.RenameLogin(t.Context(), &v1.RenameLoginRequest{
+			Login: names[0], NewLogin: names[1], Wait: true,
+		})).OK(t)
 	}
 	n.User("shared")
 	ann.Grant(acme, "shared", 32)
 	invite(t, ann, acme, "shared")
 	before := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 
-	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
+	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{
+		WorkspaceId: pat.Profile, Anonymize: true, Wait: true,
+	})).OK(t)
 	awaitErasure(t, n)
 	after := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 	theirs := len(after) - 2
 	rig.Equal(t, after[theirs:], before[theirs:])
 	rig.Equal(t, strings.Contains(fmt.Sprint(after[:theirs]), "shared"), false)
-	rig.Equal(t, rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme}))[0].State, v1.InviteState_INVITE_STATE_PENDING)
+	rig.Equal(t, rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme}))[0].State,
+		v1.InviteState_INVITE_STATE_PENDING)
 }
 
 func TestAFlowThatIsStillRunningDoesNotWriteTheNameBack(t *testing.T) {
@@ -102,10 +111,13 @@ func TestAFlowThatIsStillRunningDoesNotWriteTheNameBack(t *testing.T) {
 		parent = ann.Child(parent, "Below")
 	}
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: top, Force: true})).OK(t)
-	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: pat.Profile, Anonymize: true, Wait: true})).OK(t)
+	rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{
+		WorkspaceId: pat.Profile, Anonymize: true, Wait: true,
+	})).OK(t)
 	awaitErasure(t, n)
 }
 
 func invite(t *testing.T, inviter *rig.User, workspace uint64, login string) {
-	rig.Call(rig.Invoke(t.Context(), inviter.Client, "CreateInvite", fmt.Sprintf(`{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, workspace, login))).OK(t)
+	rig.Call(rig.Invoke(t.Context(), inviter.Client, "CreateInvite",
+		fmt.Sprintf(`{"workspaceId": %d, "login": %q, "role": "ROLE_READ"}`, workspace, login))).OK(t)
 }

@@ -31,10 +31,11 @@ var (
 		rung.Emit(tx, command.None{})
 		return command.None{}, nil
 	}, command.InApp("shop"))
-	setAlarm = command.New("shop.SetAlarm", command.NeedsLevel(1), func(tx *command.Tx, _ command.None) (command.None, error) {
-		ring.Send(tx, tx.Workspace(), command.None{}, command.Timer("alarm", tx.Now().Add(10*time.Minute)))
-		return command.None{}, nil
-	}, command.InApp("shop"))
+	setAlarm = command.New("shop.SetAlarm", command.NeedsLevel(1),
+		func(tx *command.Tx, _ command.None) (command.None, error) {
+			ring.Send(tx, tx.Workspace(), command.None{}, command.Timer("alarm", tx.Now().Add(10*time.Minute)))
+			return command.None{}, nil
+		}, command.InApp("shop"))
 )
 
 func withShopCommands(n *rig.Node) *rig.Node {
@@ -61,8 +62,11 @@ func openShop(t *testing.T, n *rig.Node) *shop {
 			}
 		}
 	}
-	run(`PutApp {"app": {"name": "shop", "displayName": "The Shop", "origins": ["https://shop.example"], "rootTransfer": "ROOT_TRANSFER_SYSTEM", "permissions": [{"name": "stock:count"}]}}
-		PutWebhook {"app": "shop", "webhook": {"name": "paused", "url": "https://hooks.invalid/", "types": ["item-creation"], "enabled": false}}
+	run(
+		`PutApp {"app": {"name": "shop", "displayName": "The Shop", "origins": ["https://shop.example"], ` +
+			`"rootTransfer": "ROOT_TRANSFER_SYSTEM", "permissions": [{"name": "stock:count"}]}}
+		PutWebhook {"app": "shop", "webhook": {"name": "paused", "url": "https://hooks.invalid/", ` +
+			`"types": ["item-creation"], "enabled": false}}
 		CreateLogin {"app": "shop", "login": "dan", "wait": true}
 		CreateLogin {"app": "shop", "login": "eve", "password": "` + rig.Password + `", "wait": true}
 		CreateWorkspace {"app": "shop", "name": "Stall", "root": "dan", "wait": true}`)
@@ -83,12 +87,21 @@ func openShop(t *testing.T, n *rig.Node) *shop {
 // check uses each of its records. A restore ends sessions and codes, and drops the secrets of webhooks.
 func (s *shop) check(t *testing.T, n *rig.Node, isRestored bool) {
 	till := n.Anonymous.As(s.APIKey)
-	rig.Equal(t, rig.Call(till.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: s.Workspace, Collection: "stock", Key: "tea"})).OK(t).Item.Name, "Tea")
-	rig.Equal(t, rig.Call(till.CheckAccess(t.Context(), &v1.CheckAccessRequest{WorkspaceId: s.Workspace, Permission: "stock:count"})).OK(t).Allowed, true)
-	rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{App: "shop", Login: "eva", Password: rig.Password})).OK(t)
+	rig.Equal(t, rig.Call(till.GetItem(t.Context(), &v1.GetItemRequest{
+		WorkspaceId: s.Workspace, Collection: "stock", Key: "tea",
+	})).OK(t).Item.Name, "Tea")
+	rig.Equal(t, rig.Call(till.CheckAccess(t.Context(), &v1.CheckAccessRequest{
+		WorkspaceId: s.Workspace, Permission: "stock:count",
+	})).OK(t).Allowed, true)
+	rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{
+		App: "shop", Login: "eva", Password: rig.Password,
+	})).OK(t)
 
-	refreshed := rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: s.RefreshToken}))
-	reset := rig.Call(n.Anonymous.ResetPassword(t.Context(), &v1.ResetPasswordRequest{Code: s.ResetCode, Password: rig.Password}))
+	refreshed := rig.Call(n.Anonymous.RefreshSession(t.Context(),
+		&v1.RefreshSessionRequest{RefreshToken: s.RefreshToken}))
+	reset := rig.Call(n.Anonymous.ResetPassword(t.Context(), &v1.ResetPasswordRequest{
+		Code: s.ResetCode, Password: rig.Password,
+	}))
 	if isRestored {
 		refreshed.Refused(t, reason.TokenInvalid)
 		reset.Refused(t, reason.CodeInvalid)
@@ -115,7 +128,9 @@ func (s *shop) checkBacklog(t *testing.T, n *rig.Node, isRestored bool) {
 		}
 	}))
 	t.Cleanup(receiver.Close)
-	resume := &v1.PutWebhookRequest{App: "shop", Webhook: &v1.Webhook{Name: "paused", Url: receiver.URL, Types: []string{"item-creation"}, Enabled: new(true)}}
+	resume := &v1.PutWebhookRequest{App: "shop", Webhook: &v1.Webhook{
+		Name: "paused", Url: receiver.URL, Types: []string{"item-creation"}, Enabled: new(true),
+	}}
 	if isRestored {
 		resume.Secret = s.WebhookSecret
 	}

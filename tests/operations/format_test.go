@@ -22,13 +22,17 @@ import (
 
 var recording = flag.Bool("record", false, "add the files of the current format to testdata")
 
-// populate leaves one of everything behind, a flow that has not ended included. It returns the code of a pending invite.
+// populate leaves one of everything behind, a flow that has not ended included. It returns the code of a pending
+// invite.
 func populate(t *testing.T, n *rig.Node, stall func()) (code string) {
 	ann := n.User("ann")
 	acme := ann.Workspace("Acme")
-	ids := strings.NewReplacer("$ACME", fmt.Sprint(acme), "$CLOSED", fmt.Sprint(ann.Child(acme, "Closed")), "$GONE", fmt.Sprint(ann.Workspace("Gone")))
-	for line := range strings.Lines(ids.Replace(`PutApp {"app": {"name": "default", "kinds": [{"name": "a.Kind", "schema": {"required": ["city"]}}]}}
-		CreateLogin {"login": "bob", "password": "` + rig.Password + `", "firstName": "Боб", "preferredWorkspaceId": $ACME, "wait": true}
+	ids := strings.NewReplacer("$ACME", fmt.Sprint(acme), "$CLOSED", fmt.Sprint(ann.Child(acme, "Closed")), "$GONE",
+		fmt.Sprint(ann.Workspace("Gone")))
+	for line := range strings.Lines(ids.Replace(
+		`PutApp {"app": {"name": "default", "kinds": [{"name": "a.Kind", "schema": {"required": ["city"]}}]}}
+		CreateLogin {"login": "bob", "password": "` + rig.Password +
+			`", "firstName": "Боб", "preferredWorkspaceId": $ACME, "wait": true}
 		CreateLogin {"login": "till", "kind": "SUBJECT_KIND_DEVICE", "wait": true}
 		CreateWorkspace {"name": "Failed", "root": "ann", "kind": "a.Kind", "wait": true}
 		CreateZone {"name": "Zone", "wait": true}
@@ -42,12 +46,14 @@ func populate(t *testing.T, n *rig.Node, stall func()) (code string) {
 		DeactivateWorkspace {"workspaceId": $CLOSED, "wait": true}
 		DestroyWorkspace {"workspaceId": $GONE, "wait": true}
 		CreateItem {"workspaceId": $ACME, "name": "計画", "data": {"a": [1.5, null, {"b": true}]}}
-		CreateInvite {"workspaceId": $ACME, "login": "cat", "role": "ROLE_READ", "groups": ["Cooks"], "expiresAt": "2999-01-01T00:00:00Z"}`)) {
+		CreateInvite {"workspaceId": $ACME, "login": "cat", "role": "ROLE_READ", "groups": ["Cooks"], ` +
+			`"expiresAt": "2999-01-01T00:00:00Z"}`)) {
 		if strings.Contains(line, "計画") { // What follows is in the log alone.
 			n.Restart()
 		}
 		method, request, _ := strings.Cut(strings.TrimSpace(line), " ")
-		if invite, is := rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t).(*v1.CreateInviteResponse); is {
+		if invite, is := rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(
+			t).(*v1.CreateInviteResponse); is {
 			code = invite.Code
 		}
 	}
@@ -59,9 +65,11 @@ func populate(t *testing.T, n *rig.Node, stall func()) (code string) {
 
 // contents returns all that the API shows of a tree of workspaces, by the call that shows it.
 func contents(t *testing.T, n *rig.Node, workspace uint64, into map[string]json.RawMessage) {
-	calls := []string{fmt.Sprintf(`ListChildWorkspaces {"parentId": %d}`, workspace), fmt.Sprintf(`ListJoinedWorkspaces {"profileId": %d}`, workspace),
+	calls := []string{fmt.Sprintf(`ListChildWorkspaces {"parentId": %d}`, workspace),
+		fmt.Sprintf(`ListJoinedWorkspaces {"profileId": %d}`, workspace),
 		fmt.Sprintf(`GetPreferredWorkspace {"profileId": %d}`, workspace), `GetApp {}`}
-	for _, method := range strings.Fields("GetWorkspace ListMembers ListGroups ListGrants ListInvites ListItems ListEvents") {
+	for _, method := range strings.Fields(
+		"GetWorkspace ListMembers ListGroups ListGrants ListInvites ListItems ListEvents") {
 		calls = append(calls, fmt.Sprintf(`%s {"workspaceId": %d}`, method, workspace))
 	}
 	for _, call := range calls {
@@ -70,7 +78,8 @@ func contents(t *testing.T, n *rig.Node, workspace uint64, into map[string]json.
 			into[call] = rig.Call(protojson.Marshal(answer)).OK(t)
 		}
 	}
-	for _, child := range rig.All(t, n.System.Children(t.Context(), &v1.ListChildWorkspacesRequest{ParentId: workspace})) {
+	for _, child := range rig.All(t,
+		n.System.Children(t.Context(), &v1.ListChildWorkspacesRequest{ParentId: workspace})) {
 		contents(t, n, child.WorkspaceId, into)
 	}
 }
@@ -91,12 +100,14 @@ func recordFormat(t *testing.T, folder string) {
 	n.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
 	want := expectation{Shop: openShop(t, n.Start()), Answers: map[string]json.RawMessage{}}
 	want.Code, want.RecordedAt = populate(t, n, func() { stalled.Store(true) }), time.Now()
-	for _, top := range []uint64{want.Shop.Workspace, n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("", "bob").Profile, n.SignedIn("", "till").Profile} {
+	for _, top := range []uint64{want.Shop.Workspace, n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("",
+		"bob").Profile, n.SignedIn("", "till").Profile} {
 		contents(t, n, top, want.Answers)
 	}
 	file := n.Backup()
 	n.Crash().SaveFormat(folder, file)
-	rig.Check(t, os.WriteFile(filepath.Join(folder, "contents.json"), rig.Call(json.MarshalIndent(want, "", " ")).OK(t), 0o600))
+	rig.Check(t,
+		os.WriteFile(filepath.Join(folder, "contents.json"), rig.Call(json.MarshalIndent(want, "", " ")).OK(t), 0o600))
 }
 
 func TestEveryFormatOpensWhole(t *testing.T) {
@@ -135,11 +146,15 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 			}
 			// A call that waits needs its stored answer, which the disk drops by the real time.
 			n.Clock.Advance(max(0, time.Since(n.Clock.Now())))
-			bob := rig.Call(n.Anonymous.Session(t.Context(), &v1.SignInRequest{Login: "bob", Password: rig.Password})).OK(t)
+			bob := rig.Call(n.Anonymous.Session(t.Context(), &v1.SignInRequest{
+				Login: "bob", Password: rig.Password,
+			})).OK(t)
 			item := rig.Call(bob.CreateItem(t.Context(), &v1.CreateItemRequest{Name: "New"})).OK(t).Item
 			rig.Equal(t, item.Id, 3)
 			checkListing(t, n)
-			rig.Call(n.SignedIn("", "cat").AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: item.WorkspaceId, Code: want.Code})).OK(t)
+			rig.Call(n.SignedIn("", "cat").AcceptInvite(t.Context(), &v1.AcceptInviteRequest{
+				WorkspaceId: item.WorkspaceId, Code: want.Code,
+			})).OK(t)
 			checkSuccession(t, n, item.WorkspaceId)
 		}
 	}
@@ -159,20 +174,25 @@ func dropFieldsOfFormat2(answer proto.Message) {
 }
 
 func checkListing(t *testing.T, n *rig.Node) {
-	listed := rig.Map(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{App: "default"})), func(w *v1.WorkspaceSummary) string {
-		return w.Name + strings.TrimPrefix(w.Status.String(), "WORKSPACE_STATUS")
-	})
+	listed := rig.Map(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{App: "default"})),
+		func(w *v1.WorkspaceSummary) string {
+			return w.Name + strings.TrimPrefix(w.Status.String(), "WORKSPACE_STATUS")
+		})
 	rig.Equal(t, listed, []string{"Acme_ACTIVE", "Closed_INACTIVE", "default_ACTIVE", "Failed_FAILED", "Zone_ACTIVE"})
-	rig.Equal(t, len(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{App: "default", Kind: "sys.UserProfile"}))), 3)
+	rig.Equal(t, len(rig.All(t, n.System.Workspaces(t.Context(), &v1.ListWorkspacesRequest{
+		App: "default", Kind: "sys.UserProfile",
+	}))), 3)
 	n.Verify()
 	cat := n.SignedIn("", "cat")
 	code := rig.Call(n.System.SendVerification(t.Context(), &v1.SendVerificationRequest{Login: "cat"})).OK(t).Code
 	rig.Call(cat.VerifyAddress(t.Context(), &v1.VerifyAddressRequest{Code: code})).OK(t)
-	rig.Equal(t, rig.Map(rig.All(t, cat.MyInvites(t.Context(), &v1.ListMyInvitesRequest{})), (*v1.Invite).GetWorkspaceName), []string{"Acme"})
+	rig.Equal(t, rig.Map(rig.All(t, cat.MyInvites(t.Context(), &v1.ListMyInvitesRequest{})),
+		(*v1.Invite).GetWorkspaceName), []string{"Acme"})
 }
 
 func checkSuccession(t *testing.T, n *rig.Node, acme uint64) {
-	for line := range strings.Lines(strings.ReplaceAll(`PutApp {"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_SYSTEM"}}
+	for line := range strings.Lines(
+		strings.ReplaceAll(`PutApp {"app": {"name": "default", "rootTransfer": "ROOT_TRANSFER_SYSTEM"}}
 		RenameLogin {"login": "bob", "newLogin": "rob", "wait": true}
 		SignIn {"login": "rob", "password": "`+rig.Password+`", "remember": true}
 		RenameWorkspace {"workspaceId": $ACME, "name": "Apex"}
@@ -182,6 +202,7 @@ func checkSuccession(t *testing.T, n *rig.Node, acme uint64) {
 		rig.Call(rig.Invoke(t.Context(), n.System, method, request)).OK(t)
 	}
 	n.Verify()
-	members := rig.Map(n.Inspect(acme).Subjects, func(subject *v1.Subject) string { return subject.Login + subject.FirstName })
+	members := rig.Map(n.Inspect(acme).Subjects,
+		func(subject *v1.Subject) string { return subject.Login + subject.FirstName })
 	rig.Equal(t, slices.Sorted(slices.Values(members)), []string{"cat", "robБоб", "till"})
 }

@@ -29,7 +29,9 @@ func TestTheLastOfThreeNodesGivesItsDataAfterACrash(t *testing.T) {
 	first.Tuning.Trimming = partition.Trimming{Interval: 20 * time.Millisecond, Threshold: 8, Keep: 8}
 	nodes := first.Start().Grow(3)
 	ann := first.User("ann")
-	rig.Call(first.Anonymous.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob", Password: rig.Password, Wait: true})).OK(t)
+	rig.Call(first.Anonymous.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+		Login: "bob", Password: rig.Password, Wait: true,
+	})).OK(t)
 	workspaces := ann.InEachPartition(3)
 	for _, workspace := range workspaces {
 		ann.Add(workspace, "bob", v1.Role_ROLE_READ)

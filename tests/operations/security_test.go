@@ -37,15 +37,18 @@ func TestMetricsAreForSystem(t *testing.T) {
 	n := rig.Start(t)
 	ann := n.User("ann")
 	ann.Item(ann.Profile, "Counted")
-	rig.Call(ann.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: ann.Profile, ItemId: 9})).Refused(t, reason.ItemNotFound)
+	rig.Call(ann.GetItem(t.Context(), &v1.GetItemRequest{WorkspaceId: ann.Profile, ItemId: 9})).
+		Refused(t, reason.ItemNotFound)
 	rig.Call(n.Anonymous.ListLogins(t.Context(), &v1.ListLoginsRequest{})).Refused(t, reason.TokenInvalid)
 	rig.Contains(t, get(t, n.URL()+"/metrics", ""), "401")
 	rig.Contains(t, get(t, n.URL()+"/metrics", ann.Bearer), "403")
 	rig.Contains(t, get(t, n.URL()+"/debug/pprof/heap", ann.Bearer), "403")
 	rig.Contains(t, get(t, n.URL()+"/debug/pprof/heap", n.SystemToken()), "200")
 	metrics := get(t, n.URL()+"/metrics", n.SystemToken())
-	rig.Contains(t, metrics, `tenantry_calls_total{method="CreateItem",reason="OK"} 1`, `{method="GetItem",reason="ITEM_NOT_FOUND"} 1`,
-		`{method="ListLogins",reason="TOKEN_INVALID"} 1`, `tenantry_call_duration_seconds_count{method="CreateItem"} 1`, `tenantry_raft_has_leader{partition="10"} 1`)
+	rig.Contains(t, metrics, `tenantry_calls_total{method="CreateItem",reason="OK"} 1`,
+		`{method="GetItem",reason="ITEM_NOT_FOUND"} 1`,
+		`{method="ListLogins",reason="TOKEN_INVALID"} 1`, `tenantry_call_duration_seconds_count{method="CreateItem"} 1`,
+		`tenantry_raft_has_leader{partition="10"} 1`)
 	page := string(rig.Call(os.ReadFile("../../docs/operations.md")).OK(t))
 	for _, declared := range regexp.MustCompile(`# TYPE (tenantry_\w+)`).FindAllStringSubmatch(metrics, -1) {
 		rig.Contains(t, page, "`"+declared[1]+"`")
@@ -63,8 +66,12 @@ func TestTheAPISpeaksTLSAndFollowsARenewedCertificate(t *testing.T) {
 	n.Config.TLSCert, n.Config.TLSKey = first.CertFile, first.KeyFile
 	n.Start()
 	call := func(trusting rig.Certificate) error {
-		web := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusting.Roots}, ForceAttemptHTTP2: true}}
-		system := rig.Call(client.New(client.Config{Servers: []string{n.URL()}, Token: n.SystemToken(), HTTPClient: web})).OK(t)
+		web := &http.Client{
+			Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusting.Roots}, ForceAttemptHTTP2: true},
+		}
+		system := rig.Call(client.New(client.Config{
+			Servers: []string{n.URL()}, Token: n.SystemToken(), HTTPClient: web,
+		})).OK(t)
 		defer system.Close()
 		_, err := system.GetApp(t.Context(), &v1.GetAppRequest{})
 		return err
@@ -102,11 +109,16 @@ func TestKeysAreRotatedOnEveryNode(t *testing.T) {
 
 	session := rig.Call(first.System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t)
 	oldSystem := first.SystemToken()
-	rotated := rig.Call(first.System.RotateKeys(t.Context(), &v1.RotateKeysRequest{SystemToken: true, SigningKey: true, EndTokens: true})).OK(t)
+	rotated := rig.Call(first.System.RotateKeys(t.Context(), &v1.RotateKeysRequest{
+		SystemToken: true, SigningKey: true, EndTokens: true,
+	})).OK(t)
 	last.Restart()
-	rig.Equal(t, []bool{works(old), works(current), works(oldSystem), works(rotated.SystemToken)}, []bool{false, false, false, true})
-	rig.Call(last.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session.RefreshToken})).Refused(t, reason.TokenInvalid)
-	rig.Equal(t, rig.Call(textfile.ReadSecret(filepath.Join(nodes[1].Config.DataDir, node.SystemTokenFile))).OK(t), rotated.SystemToken)
+	rig.Equal(t, []bool{works(old), works(current), works(oldSystem), works(rotated.SystemToken)},
+		[]bool{false, false, false, true})
+	rig.Call(last.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session.RefreshToken})).
+		Refused(t, reason.TokenInvalid)
+	rig.Equal(t, rig.Call(textfile.ReadSecret(filepath.Join(nodes[1].Config.DataDir, node.SystemTokenFile))).OK(t),
+		rotated.SystemToken)
 }
 
 func TestAnEndedSessionFailsOnEveryNode(t *testing.T) {
@@ -114,7 +126,8 @@ func TestAnEndedSessionFailsOnEveryNode(t *testing.T) {
 	nodes := rig.Start(t).Grow(2)
 	nodes[0].User("ann")
 	signIn := func() *client.Client {
-		return nodes[1].Anonymous.As(rig.Call(nodes[0].System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t).Token)
+		return nodes[1].Anonymous.As(rig.Call(
+			nodes[0].System.IssueToken(t.Context(), &v1.IssueTokenRequest{Login: "ann", Remember: true})).OK(t).Token)
 	}
 	ended, other := signIn(), signIn()
 	rig.Contains(t, rig.All(t, ended.Sessions(t.Context(), &v1.ListSessionsRequest{}))[0].UserAgent, "connect-go")
@@ -132,27 +145,49 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 	logs := rig.Call(os.Create(filepath.Join(n.Config.DataDir, ".log"))).OK(t)
 	defer func() { _ = logs.Close() }()
 	n.Config.Logger = slog.New(slog.NewTextHandler(logs, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	const first, second, wrong, mailPassword, harmless = "first-password", "second-password", "wrong-password", "mail-password", "a-harmless-name"
+	const first, second, wrong = "first-password", "second-password", "wrong-password"
+	const mailPassword, harmless = "mail-password", "a-harmless-name"
 	n.Config.SMTPURL = "smtp://postman:" + mailPassword + "@" + rig.Reserve(t).API // Nobody listens, so the mail stays.
 	ann := n.Start().User("ann")
 	acme := ann.Workspace(harmless)
 	invite := func(login string) string {
-		return rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{WorkspaceId: acme, Login: login, Role: v1.Role_ROLE_READ})).OK(t).Code
+		return rig.Call(ann.CreateInvite(t.Context(), &v1.CreateInviteRequest{
+			WorkspaceId: acme, Login: login, Role: v1.Role_ROLE_READ,
+		})).OK(t).Code
 	}
 	accepted, pending := invite("bob@example.com"), invite("cat@example.com")
-	rig.Call(n.Anonymous.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "bob@example.com", Password: first, Wait: true})).OK(t)
-	rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob@example.com", Password: wrong})).Refused(t, reason.CredentialsInvalid)
-	token := rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob@example.com", Password: first})).OK(t).Token
-	rig.Call(n.Anonymous.As(token).AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: accepted})).OK(t)
-	rig.Call(n.Anonymous.As(token).ChangePassword(t.Context(), &v1.ChangePasswordRequest{OldPassword: first, NewPassword: second})).OK(t)
-	session := rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob@example.com", Password: second, Remember: true})).OK(t).RefreshToken
-	refreshed := rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session})).OK(t).RefreshToken
-	_, reset, _ := strings.Cut(rig.Call(n.System.SendPasswordReset(t.Context(), &v1.SendPasswordResetRequest{Login: "bob@example.com"})).OK(t).Code, "-")
-	verification := rig.Call(n.System.SendVerification(t.Context(), &v1.SendVerificationRequest{Login: "bob@example.com"})).OK(t).Code
-	rig.Call(n.Anonymous.VerifyAddress(t.Context(), &v1.VerifyAddressRequest{Code: verification, Password: second})).OK(t)
+	rig.Call(n.Anonymous.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+		Login: "bob@example.com", Password: first, Wait: true,
+	})).OK(t)
+	rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{Login: "bob@example.com", Password: wrong})).
+		Refused(t, reason.CredentialsInvalid)
+	token := rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{
+		Login: "bob@example.com", Password: first,
+	})).OK(t).Token
+	rig.Call(n.Anonymous.As(token).
+		AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: accepted})).OK(t)
+	rig.Call(n.Anonymous.As(token).ChangePassword(t.Context(), &v1.ChangePasswordRequest{
+		OldPassword: first, NewPassword: second,
+	})).OK(t)
+	session := rig.Call(n.Anonymous.SignIn(t.Context(), &v1.SignInRequest{
+		Login: "bob@example.com", Password: second, Remember: true,
+	})).OK(t).RefreshToken
+	refreshed := rig.Call(n.Anonymous.RefreshSession(t.Context(), &v1.RefreshSessionRequest{RefreshToken: session})).OK(
+		t).RefreshToken
+	_, reset, _ := strings.Cut(rig.Call(n.System.SendPasswordReset(t.Context(),
+		&v1.SendPasswordResetRequest{Login: "bob@example.com"})).OK(t).Code, "-")
+	verification := rig.Call(n.System.SendVerification(t.Context(),
+		&v1.SendVerificationRequest{Login: "bob@example.com"})).OK(t).Code
+	rig.Call(n.Anonymous.VerifyAddress(t.Context(), &v1.VerifyAddressRequest{
+		Code: verification, Password: second,
+	})).OK(t)
 
-	// While the node runs, every record that the log has carried is in the state's write-ahead file, which is not compressed.
-	places := map[string][]byte{"the backup": n.Backup(), "the inspection": []byte(n.Inspect(acme).String()), "the metrics": []byte(get(t, n.URL()+"/metrics", n.SystemToken()))}
+	// While the node runs, every record that the log has carried is in the state's write-ahead file, which is not
+	// compressed.
+	places := map[string][]byte{
+		"the backup": n.Backup(), "the inspection": []byte(n.Inspect(acme).String()),
+		"the metrics": []byte(get(t, n.URL()+"/metrics", n.SystemToken())),
+	}
 	rig.Check(t, filepath.WalkDir(n.Config.DataDir, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && entry.Name() != node.SystemTokenFile && entry.Name() != node.ClusterKeyFile {
 			places[path], err = os.ReadFile(path)
@@ -170,9 +205,13 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 		}
 		return found
 	}
-	rig.Equal(t, len(holding(harmless)) >= 3, true) // The state, the backup and the inspection: the search can find things.
+	// The state, the backup and the inspection: the search can find things.
+	rig.Equal(t, len(holding(harmless)) >= 3, true)
 	key := rig.Call(textfile.ReadSecret(filepath.Join(n.Config.DataDir, node.ClusterKeyFile))).OK(t)
-	for _, secret := range []string{first, second, wrong, mailPassword, accepted, pending, session, refreshed, reset, verification, token, ann.Bearer, n.SystemToken(), key} {
+	for _, secret := range []string{
+		first, second, wrong, mailPassword, accepted, pending, session, refreshed, reset, verification, token,
+		ann.Bearer, n.SystemToken(), key,
+	} {
 		rig.Equal(t, holding(secret), nil)
 	}
 	n.Stop()

@@ -65,12 +65,15 @@ func TestUserInfoSaysWhatTheIDTokenLeavesOut(t *testing.T) {
 	w.attempt(person{Subject: "2"}, inUserInfo(ann)).fails(t, serverError, "")
 	rig.Contains(t, w.log.String(), "userinfo is about another subject")
 
-	silent, unverified := person{Subject: "1", Address: ann.Address}, person{Subject: "1", Address: ann.Address, Verified: []byte("false")}
+	silent := person{Subject: "1", Address: ann.Address}
+	unverified := person{Subject: "1", Address: ann.Address, Verified: []byte("false")}
 	w.attempt(silent, inUserInfo(unverified)).fails(t, denied, reason.AddressNotVerified)
-	w.attempt(person{Subject: "1", Verified: []byte("false")}, inUserInfo(silent)).fails(t, denied, reason.AddressNotVerified)
+	w.attempt(person{Subject: "1", Verified: []byte("false")}, inUserInfo(silent)).
+		fails(t, denied, reason.AddressNotVerified)
 	rig.Equal(t, w.logins(), nil)
 
-	session := w.signIn(person{Subject: "1", FirstName: "Ann"}, inUserInfo(person{Subject: "1", Address: ann.Address, Verified: []byte(`"true"`), LastName: "Lee"}))
+	session := w.signIn(person{Subject: "1", FirstName: "Ann"},
+		inUserInfo(person{Subject: "1", Address: ann.Address, Verified: []byte(`"true"`), LastName: "Lee"}))
 	rig.Equal(t, w.loginOf(session.Token).Name, ann.Address)
 	rig.Equal(t, w.fullName(session.Token), "Ann Lee")
 

@@ -23,7 +23,9 @@ type page struct {
 }
 
 func browser(jar http.CookieJar) *http.Client {
-	return &http.Client{Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	return &http.Client{
+		Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
 func fetch(jar http.CookieJar, address *url.URL) (page, error) {
@@ -98,5 +100,6 @@ func (p page) code(t *testing.T) string {
 func (p page) fails(t *testing.T, kind string, why reason.Reason) {
 	t.Helper()
 	outcome := p.outcome(t)
-	rig.Equal(t, []string{outcome.Get("code"), outcome.Get("error"), outcome.Get("reason")}, []string{"", kind, string(why)})
+	rig.Equal(t, []string{outcome.Get("code"), outcome.Get("error"), outcome.Get("reason")},
+		[]string{"", kind, string(why)})
 }

@@ -34,7 +34,9 @@ func TestSigningInAtOIDCProviderOnNode(t *testing.T) {
 	callback := w.URL() + "/auth/callback"
 	const secret = "needs: escaping & more+/="
 	issuer := startScript(t, "provider.js", callback, secret).line()
-	w.declare(&v1.Provider{Name: "work", Issuer: issuer, ClientId: clientID, ClientSecret: secret, Domains: []string{"example.com"}})
+	w.declare(&v1.Provider{
+		Name: "work", Issuer: issuer, ClientId: clientID, ClientSecret: secret, Domains: []string{"example.com"},
+	})
 
 	first := passThrough(t, w.begin("work"), "ann")
 	code := open(t, first).code(t)
@@ -53,9 +55,10 @@ func TestSigningInAtOIDCProviderOnNode(t *testing.T) {
 		callback *url.URL
 		logged   string
 	}{
-		"a replayed code":         {first, "invalid_grant"},
-		"another nonce":           {asking("nonce", "another"), "nonce"},
-		"another verifier":        {asking("code_challenge", oauth2.S256ChallengeFromVerifier(verifier)), "invalid_grant"},
+		"a replayed code": {first, "invalid_grant"},
+		"another nonce":   {asking("nonce", "another"), "nonce"},
+		"another verifier": {asking("code_challenge", oauth2.S256ChallengeFromVerifier(verifier)),
+			"invalid_grant"},
 		"another client's code":   {asking("client_id", "other"), "invalid_grant"},
 		"another redirect":        {misdirected, "invalid_grant"},
 		"another issuer":          {answering("iss", "https://other.example"), "another issuer"},
@@ -97,5 +100,6 @@ func TestJSONWebTokenOnNodeVerifiesAcrossARotation(t *testing.T) {
 
 	w.rotate(true)
 	rig.Equal(t, service.ask(w.SignedIn(app, "ann").Bearer), subject)
-	rig.Contains(t, startScript(t, "verifier.js", w.Config.PublicURL, app).ask(rotated.Bearer), "refused", "signing key")
+	rig.Contains(t, startScript(t, "verifier.js", w.Config.PublicURL, app).ask(rotated.Bearer), "refused",
+		"signing key")
 }

@@ -10,7 +10,8 @@ import (
 
 func (w *world) identitiesOf(login string) []*v1.Identity {
 	w.t.Helper()
-	return rig.Call(w.System.ListIdentities(w.ctx, &v1.ListIdentitiesRequest{App: app, Login: login})).OK(w.t).Identities
+	return rig.Call(w.System.ListIdentities(w.ctx, &v1.ListIdentitiesRequest{App: app, Login: login})).OK(
+		w.t).Identities
 }
 
 func (w *world) removeIdentity(token string, identity *v1.Identity) rig.Result[*v1.RemoveIdentityResponse] {
@@ -19,7 +20,8 @@ func (w *world) removeIdentity(token string, identity *v1.Identity) rig.Result[*
 
 func (w *world) reset(login string) {
 	w.t.Helper()
-	code := rig.Call(w.System.SendPasswordReset(w.ctx, &v1.SendPasswordResetRequest{App: app, Login: login})).OK(w.t).Code
+	code := rig.Call(w.System.SendPasswordReset(w.ctx,
+		&v1.SendPasswordResetRequest{App: app, Login: login})).OK(w.t).Code
 	rig.Call(w.Anonymous.ResetPassword(w.ctx, &v1.ResetPasswordRequest{Code: code, Password: rig.Password})).OK(w.t)
 }
 
@@ -76,7 +78,9 @@ func TestAResetDropsTheIdentitiesThatJoinedUnderAnotherAddress(t *testing.T) {
 	w.create(&v1.CreateLoginRequest{Login: ann.Address, Password: rig.Password, Verified: true})
 	own := w.as(w.signIn(ann).Token)
 	rig.Call(own.RenameLogin(w.ctx, &v1.RenameLoginRequest{NewLogin: moved, Password: rig.Password})).OK(t)
-	code := rig.Call(w.System.SendVerification(w.ctx, &v1.SendVerificationRequest{App: app, Login: ann.Address, NewLogin: moved})).OK(t).Code
+	code := rig.Call(w.System.SendVerification(w.ctx, &v1.SendVerificationRequest{
+		App: app, Login: ann.Address, NewLogin: moved,
+	})).OK(t).Code
 	rig.Call(own.VerifyAddress(w.ctx, &v1.VerifyAddressRequest{Code: code})).OK(t)
 	w.signIn(verified("2", moved))
 	rig.Equal(t, rig.Map(w.identitiesOf(moved), (*v1.Identity).GetAddress), []string{ann.Address, moved})
@@ -89,7 +93,8 @@ func TestASignInReclaimsALoginThatAStrangerHasDeactivated(t *testing.T) {
 	w := newWorld(t)
 	profile := w.create(&v1.CreateLoginRequest{Login: ann.Address, Password: rig.Password})
 	squatter := w.as(w.signInWithPassword(ann.Address).OK(t).Token)
-	rig.Call(squatter.DeactivateWorkspace(w.ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: profile, Wait: true})).OK(t)
+	rig.Call(squatter.DeactivateWorkspace(w.ctx,
+		&v1.DeactivateWorkspaceRequest{WorkspaceId: profile, Wait: true})).OK(t)
 	owner := w.signIn(ann)
 	rig.Equal(t, owner.ProfileId, profile)
 	w.fullName(owner.Token)

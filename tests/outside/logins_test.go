@@ -21,11 +21,15 @@ func (w *world) create(request *v1.CreateLoginRequest) uint64 {
 
 func (w *world) rename(from, to string) {
 	w.t.Helper()
-	rig.Call(w.System.RenameLogin(w.ctx, &v1.RenameLoginRequest{App: app, Login: from, NewLogin: to, Wait: true})).OK(w.t)
+	rig.Call(w.System.RenameLogin(w.ctx, &v1.RenameLoginRequest{
+		App: app, Login: from, NewLogin: to, Wait: true,
+	})).OK(w.t)
 }
 
 func (w *world) signInWithPassword(login string) rig.Result[*v1.SignInResponse] {
-	return rig.Call(w.Anonymous.SignIn(w.ctx, &v1.SignInRequest{App: app, Login: login, Password: rig.Password, Remember: true}))
+	return rig.Call(w.Anonymous.SignIn(w.ctx, &v1.SignInRequest{
+		App: app, Login: login, Password: rig.Password, Remember: true,
+	}))
 }
 
 func (w *world) refresh(refreshToken string) rig.Result[*v1.RefreshSessionResponse] {
@@ -59,7 +63,8 @@ func TestALaterSignInGoesByIssuerAndSubject(t *testing.T) {
 	other := startProvider(t)
 	w.declare(w.provider.setting("renamed", "*"), other.setting("work", "*"))
 	rig.Equal(t, w.finish(open(t, w.provider.approve(w.begin("renamed"), ann))).ProfileId, profile)
-	rig.Equal(t, w.finish(open(t, other.approve(w.begin("work"), verified(ann.Subject, "bob@example.com")))).ProfileId, bob)
+	rig.Equal(t,
+		w.finish(open(t, other.approve(w.begin("work"), verified(ann.Subject, "bob@example.com")))).ProfileId, bob)
 	rig.Equal(t, w.logins(), []string{"annie", "bob@example.com"})
 	w.Verify()
 }
@@ -92,21 +97,29 @@ func TestJoiningAnUnverifiedLoginLeavesItsMakerNoWayIn(t *testing.T) {
 	w.signIn(squatter)
 	w.rename(squatter.Address, ann.Address)
 	session := w.signInWithPassword(ann.Address).OK(t)
-	pending := rig.Call(w.as(session.Token).RenameLogin(w.ctx, &v1.RenameLoginRequest{NewLogin: "away@example.com", Password: rig.Password})).OK(t).Login
+	pending := rig.Call(w.as(session.Token).RenameLogin(w.ctx, &v1.RenameLoginRequest{
+		NewLogin: "away@example.com", Password: rig.Password,
+	})).OK(t).Login
 	rig.Equal(t, fmt.Sprint(pending.Verified, " ", pending.PendingName), "false away@example.com")
-	reset := rig.Call(w.System.SendPasswordReset(w.ctx, &v1.SendPasswordResetRequest{App: app, Login: ann.Address})).OK(t).Code
-	move := rig.Call(w.System.SendVerification(w.ctx, &v1.SendVerificationRequest{App: app, Login: ann.Address, NewLogin: pending.PendingName})).OK(t).Code
+	reset := rig.Call(w.System.SendPasswordReset(w.ctx,
+		&v1.SendPasswordResetRequest{App: app, Login: ann.Address})).OK(t).Code
+	move := rig.Call(w.System.SendVerification(w.ctx, &v1.SendVerificationRequest{
+		App: app, Login: ann.Address, NewLogin: pending.PendingName,
+	})).OK(t).Code
 	unredeemed := w.attempt(squatter).code(t)
 
 	owner := w.signIn(ann)
 	login := w.loginOf(owner.Token)
-	rig.Equal(t, fmt.Sprintf("%d %t %q", login.WorkspaceId, login.Verified, login.PendingName), fmt.Sprint(profile, ` true ""`))
+	rig.Equal(t, fmt.Sprintf("%d %t %q", login.WorkspaceId, login.Verified, login.PendingName),
+		fmt.Sprint(profile, ` true ""`))
 	w.signInWithPassword(ann.Address).Refused(t, reason.CredentialsInvalid)
 	w.getLogin(session.Token).Refused(t, reason.TokenInvalid)
 	w.refresh(session.RefreshToken).Refused(t, reason.TokenInvalid)
 	w.redeem(unredeemed, verifier).Refused(t, reason.CodeInvalid)
-	rig.Call(w.Anonymous.ResetPassword(w.ctx, &v1.ResetPasswordRequest{Code: reset, Password: rig.Password})).Refused(t, reason.CodeInvalid)
-	rig.Call(w.as(owner.Token).VerifyAddress(w.ctx, &v1.VerifyAddressRequest{Code: move})).Refused(t, reason.CodeInvalid)
+	rig.Call(w.Anonymous.ResetPassword(w.ctx, &v1.ResetPasswordRequest{Code: reset, Password: rig.Password})).
+		Refused(t, reason.CodeInvalid)
+	rig.Call(w.as(owner.Token).VerifyAddress(w.ctx, &v1.VerifyAddressRequest{Code: move})).
+		Refused(t, reason.CodeInvalid)
 	rig.Equal(t, w.loginOf(w.signIn(squatter).Token).Name, squatter.Address)
 	w.Verify()
 }
@@ -125,12 +138,14 @@ func TestClosedSignUpJoinsButDoesNotCreate(t *testing.T) {
 func TestNeitherADeactivatedLoginNorADeviceSignsIn(t *testing.T) {
 	w := newWorld(t)
 	profile, earlier := w.signIn(ann).ProfileId, w.attempt(ann).code(t)
-	rig.Call(w.System.DeactivateWorkspace(w.ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: profile, Wait: true})).OK(t)
+	rig.Call(w.System.DeactivateWorkspace(w.ctx,
+		&v1.DeactivateWorkspaceRequest{WorkspaceId: profile, Wait: true})).OK(t)
 	w.redeem(earlier, verifier).Refused(t, reason.CodeInvalid)
 	for _, who := range []person{ann, verified("2", ann.Address), verified(ann.Subject, "fresh@example.com")} {
 		w.attempt(who).fails(t, denied, reason.CredentialsInvalid)
 	}
-	rig.Call(w.System.ReactivateWorkspace(w.ctx, &v1.ReactivateWorkspaceRequest{WorkspaceId: profile, Wait: true})).OK(t)
+	rig.Call(w.System.ReactivateWorkspace(w.ctx,
+		&v1.ReactivateWorkspaceRequest{WorkspaceId: profile, Wait: true})).OK(t)
 	rig.Equal(t, w.signIn(ann).ProfileId, profile)
 
 	w.create(&v1.CreateLoginRequest{Login: "till@example.com", Kind: v1.SubjectKind_SUBJECT_KIND_DEVICE})

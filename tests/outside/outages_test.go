@@ -24,11 +24,14 @@ func TestAProviderThatIsDownIsAnErrorForTheApp(t *testing.T) {
 	w.provider.change(func() { w.provider.broken[discoveryPath] = http.NotFound })
 	open(t, w.startURL("work")).fails(t, unavailable, "")
 	w.provider.change(func() { clear(w.provider.broken) })
-	rig.Eventually(t, "discovery is tried again", func() bool { return open(t, w.startURL("work")).redirect(t).Path == "/authorize" })
+	rig.Eventually(t, "discovery is tried again",
+		func() bool { return open(t, w.startURL("work")).redirect(t).Path == "/authorize" })
 
 	callback := w.callback(ann)
 	w.provider.change(func() {
-		w.provider.broken["/token"] = func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) }
+		w.provider.broken["/token"] = func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(http.StatusBadGateway)
+		}
 	})
 	open(t, callback).fails(t, unavailable, "")
 	w.provider.change(func() {
@@ -41,7 +44,9 @@ func TestAProviderThatIsDownIsAnErrorForTheApp(t *testing.T) {
 
 func TestAHugeAnswerIsNotReadToItsEnd(t *testing.T) {
 	w := newWorld(t)
-	for path, kind := range map[string]string{discoveryPath: unavailable, "/token": unavailable, "/keys": serverError, "/userinfo": unavailable} {
+	for path, kind := range map[string]string{
+		discoveryPath: unavailable, "/token": unavailable, "/keys": serverError, "/userinfo": unavailable,
+	} {
 		w.withNewProvider(path, func(t *testing.T, w *world) {
 			var wasCutOff bool
 			w.provider.change(func() {

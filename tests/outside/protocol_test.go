@@ -31,21 +31,30 @@ func TestTheProviderGetsAFreshChallengeStateAndNonce(t *testing.T) {
 func TestABrowserIsSentBackOnlyToAnOriginOfTheApp(t *testing.T) {
 	w := newWorld(t)
 	for _, elsewhere := range []string{
-		"", "/signed-in", "//shop.example.com/", "shop.example.com", "https:shop.example.com", "https:///shop.example.com",
-		"http://shop.example.com/", "https://shop.example.com:8443/", "https://shop.example.com:80/", "https://shop.example.com./",
-		"https://shop.example.com.other.example/", "https://myshop.example.com/", "https://a.shop.example.com/", "https://sh\u043ep.example.com/",
-		"https://shop.example.com@other.example/", "https://shop.example.com:443@other.example/", "https://ann@shop.example.com/",
-		`https://other.example\@shop.example.com/`, `https://shop.example.com\@other.example/`, `https://shop.example.com\.other.example/`,
-		`https:\\shop.example.com/`, "https://other.example#@shop.example.com/", "https://other.example?@shop.example.com/",
+		"", "/signed-in", "//shop.example.com/", "shop.example.com", "https:shop.example.com",
+		"https:///shop.example.com",
+		"http://shop.example.com/", "https://shop.example.com:8443/", "https://shop.example.com:80/",
+		"https://shop.example.com./",
+		"https://shop.example.com.other.example/", "https://myshop.example.com/", "https://a.shop.example.com/",
+		"https://sh\u043ep.example.com/",
+		"https://shop.example.com@other.example/", "https://shop.example.com:443@other.example/",
+		"https://ann@shop.example.com/",
+		`https://other.example\@shop.example.com/`, `https://shop.example.com\@other.example/`,
+		`https://shop.example.com\.other.example/`,
+		`https:\\shop.example.com/`, "https://other.example#@shop.example.com/",
+		"https://other.example?@shop.example.com/",
 		"https://shop.example.com%2f@other.example/", "https://shop.example.com\t.other.example/", " " + appPage,
-		"javascript://shop.example.com/%0aalert(1)", appPage + "#fragment", appPage + "\xff", appPage + strings.Repeat("a", 512),
+		"javascript://shop.example.com/%0aalert(1)", appPage + "#fragment", appPage + "\xff",
+		appPage + strings.Repeat("a", 512),
 	} {
 		w.run(url.QueryEscape(elsewhere[:min(len(elsewhere), 50)]), func(t *testing.T, w *world) {
-			open(t, with(w.startURL("work"), "redirect_uri", elsewhere)).stops(t, http.StatusBadRequest, reason.InvalidField)
+			open(t, with(w.startURL("work"), "redirect_uri", elsewhere)).
+				stops(t, http.StatusBadRequest, reason.InvalidField)
 		})
 	}
 
-	there := open(t, with(w.startURL("work"), "redirect_uri", appPage+"?next=cart&error=planted&code=planted")).redirect(t)
+	there := open(t, with(w.startURL("work"), "redirect_uri", appPage+"?next=cart&error=planted&code=planted")).
+		redirect(t)
 	back := open(t, w.provider.approve(there, ann))
 	w.finish(back)
 	rig.Equal(t, back.outcome(t).Get("next"), "cart")
@@ -60,7 +69,8 @@ func TestABrowserIsSentBackOnlyToAnOriginOfTheApp(t *testing.T) {
 func TestAStartNeedsAProviderAndAnS256Challenge(t *testing.T) {
 	w := newWorld(t)
 	start := w.startURL("work")
-	for _, bad := range []*url.URL{with(start, "code_challenge", ""), with(start, "code_challenge", "short"), with(start, "code_challenge_method", "plain")} {
+	for _, bad := range []*url.URL{with(start, "code_challenge", ""), with(start, "code_challenge",
+		"short"), with(start, "code_challenge_method", "plain")} {
 		open(t, bad).stops(t, http.StatusBadRequest, reason.InvalidField)
 	}
 	open(t, w.startURL("home")).stops(t, http.StatusNotFound, reason.AppNotFound)
@@ -132,7 +142,8 @@ func TestACodeFromAnotherIssuerIsNotPassedOn(t *testing.T) {
 func TestOnlyTheUsersRefusalAtTheProviderIsADenial(t *testing.T) {
 	w := newWorld(t)
 	for said, told := range map[string]string{
-		denied: denied, "login_required": "login_required", unavailable: unavailable, "invalid_scope": serverError, "<b>": serverError,
+		denied: denied, "login_required": "login_required", unavailable: unavailable,
+		"invalid_scope": serverError, "<b>": serverError,
 	} {
 		open(t, with(w.callback(ann), "error", said)).fails(t, told, "")
 		if said != denied {
@@ -184,7 +195,8 @@ func TestACodeNeedsItsVerifierAndWorksOnceForTwoMinutes(t *testing.T) {
 	for _, wrong := range []string{code + "A", "1" + code, "nonsense", "1-A"} {
 		w.redeem(wrong, verifier).Refused(t, reason.CodeInvalid)
 	}
-	rig.Call(w.Anonymous.ResetPassword(w.ctx, &v1.ResetPasswordRequest{Code: code, Password: rig.Password})).Refused(t, reason.CodeInvalid)
+	rig.Call(w.Anonymous.ResetPassword(w.ctx, &v1.ResetPasswordRequest{Code: code, Password: rig.Password})).
+		Refused(t, reason.CodeInvalid)
 
 	w.Clock.Advance(90 * time.Second)
 	w.redeem(code, verifier).OK(t)

@@ -101,14 +101,18 @@ func startProviderAt(t *testing.T, address string) *provider {
 		listener, err = net.Listen("tcp", address)
 		return err
 	}))
-	p := &provider{t: t, key: newKey(t), secret: clientSecret, broken: map[string]http.HandlerFunc{}, granted: map[string]idToken{}}
+	p := &provider{
+		t: t, key: newKey(t), secret: clientSecret, broken: map[string]http.HandlerFunc{},
+		granted: map[string]idToken{},
+	}
 	p.Server = &httptest.Server{Listener: listener, Config: &http.Server{Handler: p}}
 	p.Start()
 	t.Cleanup(p.Close)
 	p.change(func() {
 		p.metadata = metadata{
-			Issuer: p.URL, Authorization: p.URL + "/authorize", Token: p.URL + "/token", UserInfo: p.URL + "/userinfo", Keys: p.URL + "/keys",
-			Algorithms: []string{"EdDSA"}, NamesIssuer: true,
+			Issuer: p.URL, Authorization: p.URL + "/authorize", Token: p.URL + "/token",
+			UserInfo: p.URL + "/userinfo", Keys: p.URL + "/keys", Algorithms: []string{"EdDSA"},
+			NamesIssuer: true,
 		}
 	})
 	return p
@@ -197,7 +201,9 @@ func (p *provider) exchange(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return json.NewEncoder(w).Encode(map[string]string{"access_token": code, "token_type": "Bearer", "id_token": signed})
+	return json.NewEncoder(w).Encode(map[string]string{
+		"access_token": code, "token_type": "Bearer", "id_token": signed,
+	})
 }
 
 // sign makes a token with the algorithm "none" if it has no key.

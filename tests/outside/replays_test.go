@@ -14,8 +14,11 @@ func TestNoStoredAnswerGivesATokenOnceItsSessionHasEnded(t *testing.T) {
 	w.create(&v1.CreateLoginRequest{Login: ann.Address, Password: rig.Password, Verified: true})
 	for name, end := range map[string]func(){
 		"EndSession": func() {
-			for _, session := range rig.All(t, w.System.Sessions(w.ctx, &v1.ListSessionsRequest{App: app, Login: ann.Address})) {
-				rig.Call(w.System.EndSession(w.ctx, &v1.EndSessionRequest{App: app, Login: ann.Address, SessionId: session.Id})).OK(t)
+			for _, session := range rig.All(t,
+				w.System.Sessions(w.ctx, &v1.ListSessionsRequest{App: app, Login: ann.Address})) {
+				rig.Call(w.System.EndSession(w.ctx, &v1.EndSessionRequest{
+					App: app, Login: ann.Address, SessionId: session.Id,
+				})).OK(t)
 			}
 		},
 		"RotateKeys": func() {
@@ -26,7 +29,9 @@ func TestNoStoredAnswerGivesATokenOnceItsSessionHasEnded(t *testing.T) {
 		keyed.ctx = client.WithIdempotencyKey(w.ctx, name)
 		code, refreshToken := w.attempt(ann).code(t), w.signIn(ann).RefreshToken
 		issue := func() rig.Result[*v1.IssueTokenResponse] {
-			return rig.Call(w.System.IssueToken(keyed.ctx, &v1.IssueTokenRequest{App: app, Login: ann.Address, Remember: true}))
+			return rig.Call(w.System.IssueToken(keyed.ctx, &v1.IssueTokenRequest{
+				App: app, Login: ann.Address, Remember: true,
+			}))
 		}
 		keyed.redeem(code, verifier).OK(t)
 		keyed.refresh(refreshToken).OK(t)

@@ -69,7 +69,8 @@ func TestASecretIsSentAsTheProviderWantsIt(t *testing.T) {
 func filesWith(t *testing.T, directory, text string) (paths []string) {
 	files := os.DirFS(directory)
 	rig.Check(t, fs.WalkDir(files, ".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Type().IsRegular() && bytes.Contains(rig.Call(fs.ReadFile(files, path)).OK(t), []byte(text)) {
+		if err == nil && entry.Type().IsRegular() &&
+			bytes.Contains(rig.Call(fs.ReadFile(files, path)).OK(t), []byte(text)) {
 			paths = append(paths, path)
 		}
 		return err
@@ -94,7 +95,9 @@ func TestASecretIsNowhereInTheClear(t *testing.T) {
 	rig.Equal(t, filesWith(t, w.Config.DataDir, clientSecret), nil)
 	rig.Contains(t, backup, marker)
 	rig.Contains(t, w.log.String(), "invalid_grant")
-	for place, text := range map[string]string{"the backup": backup, "the log": w.log.String(), "a redirect": refused.next.String()} {
+	for place, text := range map[string]string{
+		"the backup": backup, "the log": w.log.String(), "a redirect": refused.next.String(),
+	} {
 		if strings.Contains(text, clientSecret) {
 			t.Errorf("the secret is in %s", place)
 		}

@@ -54,7 +54,9 @@ func (s keySet) verify(t *testing.T, token string) rig.Result[[]string] {
 	parsed := rig.Call(jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256, jose.EdDSA})).OK(t)
 	var claims jwt.Claims
 	err := parsed.Claims(s.decode(t), &claims)
-	return rig.Call([]string{parsed.Headers[0].Algorithm, claims.Issuer, strings.Join(claims.Audience, " "), claims.Subject}, err)
+	return rig.Call([]string{
+		parsed.Headers[0].Algorithm, claims.Issuer, strings.Join(claims.Audience, " "), claims.Subject,
+	}, err)
 }
 
 func TestRS256IsOnlyForTheAppThatAsks(t *testing.T) {
@@ -114,7 +116,9 @@ func TestDiscoveryNeedsAPublicURL(t *testing.T) {
 func TestEveryNodeHasTheSameRSAKeysAndKeepsThem(t *testing.T) {
 	w := startAlone(t)
 	second := w.Grow(2)[1]
-	rig.Call(second.System.PutApp(w.ctx, &v1.PutAppRequest{App: &v1.App{Name: app, TokenAlgorithm: v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256}})).OK(t)
+	rig.Call(second.System.PutApp(w.ctx, &v1.PutAppRequest{
+		App: &v1.App{Name: app, TokenAlgorithm: v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256},
+	})).OK(t)
 	token, keys := second.UserOf(app, "ann").Bearer, keysOf(t, second)
 	rig.Equal(t, keys.verify(t, token).OK(t)[0], "RS256")
 	third := w.Joiner().Start()

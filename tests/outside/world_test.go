@@ -61,7 +61,8 @@ func (l *logBuffer) String() string {
 func prepare(t *testing.T) *world {
 	w := &world{Node: rig.Prepare(t), t: t, ctx: t.Context(), log: new(logBuffer)}
 	w.Config.Partitions, w.Config.PublicURL = 3, "http://"+w.Config.Listen
-	w.Config.Logger = slog.New(slog.NewMultiHandler(w.Config.Logger.Handler(), slog.NewTextHandler(w.log, &slog.HandlerOptions{Level: slog.LevelDebug})))
+	w.Config.Logger = slog.New(slog.NewMultiHandler(w.Config.Logger.Handler(),
+		slog.NewTextHandler(w.log, &slog.HandlerOptions{Level: slog.LevelDebug})))
 	return w
 }
 
@@ -99,7 +100,9 @@ func (w *world) declare(providers ...*v1.Provider) *v1.App {
 }
 
 func (w *world) startURL(provider string) *url.URL {
-	query := url.Values{"redirect_uri": {appPage}, "state": {appState}, "code_challenge": {oauth2.S256ChallengeFromVerifier(verifier)}}
+	query := url.Values{
+		"redirect_uri": {appPage}, "state": {appState}, "code_challenge": {oauth2.S256ChallengeFromVerifier(verifier)},
+	}
 	return parse(w.t, w.URL()+"/auth/"+app+"/"+provider+"/start?"+query.Encode())
 }
 
@@ -154,7 +157,8 @@ func (w *world) logins() []string {
 // fullName is what a workspace of their own shows of somebody.
 func (w *world) fullName(token string) string {
 	w.t.Helper()
-	own := rig.Call(w.as(token).CreateWorkspace(w.ctx, &v1.CreateWorkspaceRequest{Name: "Own", Wait: true})).OK(w.t).Child
+	own := rig.Call(w.as(token).CreateWorkspace(w.ctx,
+		&v1.CreateWorkspaceRequest{Name: "Own", Wait: true})).OK(w.t).Child
 	root := rig.All(w.t, w.as(token).Members(w.ctx, &v1.ListMembersRequest{WorkspaceId: own.WorkspaceId}))[0]
 	return root.FirstName + " " + root.LastName
 }

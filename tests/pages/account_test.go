@@ -31,14 +31,17 @@ func TestOpeningALinkChangesNothing(t *testing.T) {
 	w := start(t, true, nil)
 	mails, _ := w.mailPat()
 	for _, page := range pages {
-		for _, form := range []string{"", "&password=correct+horse+battery", "&password=correct+horse+battery&do=decline", "&do=forgot"} {
+		for _, form := range []string{
+			"", "&password=correct+horse+battery", "&password=correct+horse+battery&do=decline", "&do=forgot",
+		} {
 			link := mails[page.name].link() + form
 			send(t, http.MethodHead, link, "").is(t, http.StatusOK)
 			opened := open(t, link)
 			opened.is(t, http.StatusOK, page.offer, "The Shop")
 			rig.Equal(t, opened.header.Get("Cache-Control"), "no-store")
 			rig.Equal(t, opened.header.Get("Referrer-Policy"), "same-origin")
-			rig.Contains(t, opened.header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
+			rig.Contains(t, opened.header.Get("Content-Security-Policy"), "default-src 'none'",
+				"frame-ancestors 'none'")
 		}
 	}
 	w.Settle()
@@ -52,7 +55,8 @@ func TestAFormFromAnotherOriginIsRefused(t *testing.T) {
 	put(t, w.Node, &v1.App{Name: app, SelfService: true, Origins: []string{shop}}).OK(t)
 	mails, _ := w.mailPat()
 	for _, page := range pages {
-		for _, headers := range [][]string{{"Origin", shop}, {"Origin", "null"}, {"Sec-Fetch-Site", "cross-site"}, {"Sec-Fetch-Site", "same-site"}} {
+		for _, headers := range [][]string{{"Origin", shop}, {"Origin", "null"}, {"Sec-Fetch-Site",
+			"cross-site"}, {"Sec-Fetch-Site", "same-site"}} {
 			press(t, mails[page.name].link(), headers...).is(t, http.StatusForbidden, "another site")
 		}
 	}
@@ -77,7 +81,10 @@ func TestADamagedLinkGetsAPageAndNoError(t *testing.T) {
 	t.Parallel()
 	w := start(t, true, nil)
 	for _, page := range pages {
-		for _, query := range []string{"code=", "code=%ff&login=%ff&app=%ff", "code=1.x&workspace=1&app=none", "code=x&workspace=18446744073709551615"} {
+		for _, query := range []string{
+			"code=", "code=%ff&login=%ff&app=%ff", "code=1.x&workspace=1&app=none",
+			"code=x&workspace=18446744073709551615",
+		} {
 			open(t, w.URL()+"/account/"+page.name+"?"+query).is(t, http.StatusGone, "This link no longer works")
 		}
 	}
@@ -88,7 +95,8 @@ func TestAFormThatIsNotUTF8IsRefused(t *testing.T) {
 	w := start(t, true, nil)
 	mails, _ := w.mailPat()
 	link := mails["reset"].link()
-	send(t, http.MethodPost, link, "password=correct+horse%ff", "Content-Type", formType).is(t, http.StatusBadRequest, "damaged")
+	send(t, http.MethodPost, link, "password=correct+horse%ff", "Content-Type", formType).
+		is(t, http.StatusBadRequest, "damaged")
 	press(t, link).is(t, http.StatusOK, "Your password is set")
 }
 
@@ -97,7 +105,8 @@ func TestTheResetPageWithoutACodeMailsALinkOnlyUnderSelfService(t *testing.T) {
 	w := start(t, true, nil)
 	w.mailPat()
 	ask := func() answer {
-		return send(t, http.MethodPost, w.URL()+"/account/reset?app="+app, url.Values{"login": {pat}}.Encode(), "Content-Type", formType)
+		return send(t, http.MethodPost, w.URL()+"/account/reset?app="+app, url.Values{"login": {pat}}.Encode(),
+			"Content-Type", formType)
 	}
 	ask().is(t, http.StatusOK, "Check your mail")
 	open(t, w.nextMail().link()).is(t, http.StatusOK, "Set my password")

@@ -86,23 +86,31 @@ func TestWhoeverCannotSignInCanStillDecline(t *testing.T) {
 	w := start(t, true, nil)
 	mails, workspace := w.mailPat()
 	put(t, w.Node, &v1.App{Name: app, VerifyAddresses: true}).OK(t)
-	rig.Call(w.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{App: app, Login: "sso@example.com", Wait: true})).OK(t)
-	post(t, mails["invite"].link(), url.Values{"do": {"decline"}}).is(t, http.StatusUnprocessableEntity, "password is wrong")
+	rig.Call(w.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+		App: app, Login: "sso@example.com", Wait: true,
+	})).OK(t)
+	post(t, mails["invite"].link(), url.Values{"do": {"decline"}}).
+		is(t, http.StatusUnprocessableEntity, "password is wrong")
 	for link, password := range map[string]string{
-		mails["invite"].link(): rig.Password, w.invite(workspace, "new@example.com"): "", w.invite(workspace, "sso@example.com"): "",
+		mails["invite"].link(): rig.Password, w.invite(workspace, "new@example.com"): "",
+		w.invite(workspace, "sso@example.com"): "",
 	} {
 		open(t, link).is(t, http.StatusOK, ">Decline<")
 		for range 2 {
-			post(t, link, url.Values{"do": {"decline"}, "password": {password}}).is(t, http.StatusOK, "You have declined")
+			post(t, link, url.Values{"do": {"decline"}, "password": {password}}).
+				is(t, http.StatusOK, "You have declined")
 		}
 		open(t, link).is(t, http.StatusGone, "This invite has been declined")
 	}
 	w.findLogin("new@example.com").Refused(t, reason.LoginNotFound)
 
-	gone := &v1.DestroyWorkspaceRequest{WorkspaceId: w.findLogin(pat).OK(t).Login.WorkspaceId, Anonymize: true, Wait: true}
+	gone := &v1.DestroyWorkspaceRequest{
+		WorkspaceId: w.findLogin(pat).OK(t).Login.WorkspaceId, Anonymize: true, Wait: true,
+	}
 	rig.Call(w.System.DestroyWorkspace(t.Context(), gone)).OK(t)
 	w.Settle()
-	rig.Equal(t, rig.All(t, w.System.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: workspace}))[0].Login, "deleted")
+	rig.Equal(t,
+		rig.All(t, w.System.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: workspace}))[0].Login, "deleted")
 	for _, event := range rig.All(t, w.System.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace})) {
 		if strings.Contains(event.String(), pat) {
 			t.Errorf("the name is left in %v", event)
@@ -124,7 +132,9 @@ func TestTheAdviceOnAnEndedInviteFitsItsCase(t *testing.T) {
 	open(t, used).is(t, http.StatusGone, "Use the link in the latest mail")
 	w.Clock.Advance(8 * 24 * time.Hour)
 	open(t, late).is(t, http.StatusGone, "This invite has expired", "for a new invite")
-	rig.Call(w.System.AddMember(ctx, &v1.AddMemberRequest{WorkspaceId: workspace, Login: pat, Role: v1.Role_ROLE_READ})).OK(t)
+	rig.Call(w.System.AddMember(ctx, &v1.AddMemberRequest{
+		WorkspaceId: workspace, Login: pat, Role: v1.Role_ROLE_READ,
+	})).OK(t)
 	open(t, late).is(t, http.StatusOK, "You are a member already")
 	rig.Call(w.System.DeactivateWorkspace(ctx, &v1.DeactivateWorkspaceRequest{WorkspaceId: workspace})).OK(t)
 	open(t, late).is(t, http.StatusGone, "This workspace is closed")
@@ -133,8 +143,12 @@ func TestTheAdviceOnAnEndedInviteFitsItsCase(t *testing.T) {
 func TestThePageThatCompletesARenameShowsTheNewAddress(t *testing.T) {
 	t.Parallel()
 	w := start(t, true, nil)
-	rig.Call(w.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{App: app, Login: "old@example.com", Password: rig.Password, Wait: true})).OK(t)
-	signed := rig.Call(w.Anonymous.SignIn(t.Context(), &v1.SignInRequest{App: app, Login: "old@example.com", Password: rig.Password})).OK(t)
+	rig.Call(w.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{
+		App: app, Login: "old@example.com", Password: rig.Password, Wait: true,
+	})).OK(t)
+	signed := rig.Call(w.Anonymous.SignIn(t.Context(), &v1.SignInRequest{
+		App: app, Login: "old@example.com", Password: rig.Password,
+	})).OK(t)
 	rename := &v1.RenameLoginRequest{NewLogin: "new@example.com", Password: rig.Password}
 	rig.Call(w.Anonymous.As(signed.Token).RenameLogin(t.Context(), rename)).OK(t)
 	link := w.nextMail().link()
@@ -152,7 +166,11 @@ func TestTheInviteOfAPlatformAdministratorWhoIsNoMemberHolds(t *testing.T) {
 	w, ctx := start(t, true, nil), t.Context()
 	workspace, cat := w.UserOf(app, "ann").Workspace("Acme"), w.UserOf(app, "cat")
 	platform := rig.Call(w.System.GetApp(ctx, &v1.GetAppRequest{Name: app})).OK(t).App.PlatformId
-	rig.Call(w.System.AddMember(ctx, &v1.AddMemberRequest{WorkspaceId: platform, Login: "cat", Role: v1.Role_ROLE_ADMIN})).OK(t)
-	rig.Call(cat.CreateInvite(ctx, &v1.CreateInviteRequest{WorkspaceId: workspace, Login: pat, Role: v1.Role_ROLE_READ})).OK(t)
+	rig.Call(w.System.AddMember(ctx, &v1.AddMemberRequest{
+		WorkspaceId: platform, Login: "cat", Role: v1.Role_ROLE_ADMIN,
+	})).OK(t)
+	rig.Call(cat.CreateInvite(ctx, &v1.CreateInviteRequest{
+		WorkspaceId: workspace, Login: pat, Role: v1.Role_ROLE_READ,
+	})).OK(t)
 	press(t, w.nextMail().link()).is(t, http.StatusOK, "You have joined")
 }

@@ -43,12 +43,15 @@ func TestTheAPIAnswersCORSForTheOriginsOfAppsAlone(t *testing.T) {
 			rig.Contains(t, strings.Join(header.Values("Vary"), ","), "Origin")
 		}
 	}
-	for _, origin := range []string{"http://shop.example", shop + ":8443", shop + ".other.example", "https://a.shop.example", "null"} {
+	for _, origin := range []string{
+		"http://shop.example", shop + ":8443", shop + ".other.example", "https://a.shop.example", "null",
+	} {
 		rig.Equal(t, preflight(t, method, origin).Get(allowOrigin), "")
 		rig.Equal(t, callFrom(t, method, origin).Get(allowOrigin), "")
 	}
 	for path, want := range map[string]string{
-		"/openapi.json": shop, "/.well-known/jwks.json": shop, "/readyz": shop, "/account/reset": "", "/console/": "", "/metrics": "",
+		"/openapi.json": shop, "/.well-known/jwks.json": shop, "/readyz": shop, "/account/reset": "",
+		"/console/": "", "/metrics": "",
 	} {
 		got := send(t, http.MethodGet, n.URL()+path, "", "Origin", shop).header.Get(allowOrigin)
 		rig.Equal(t, []string{path, got}, []string{path, want})
@@ -63,7 +66,8 @@ func TestARemovedOriginIsRefusedByEveryNode(t *testing.T) {
 		put(t, nodes[0], &v1.App{Name: app, Origins: []string{kept}}).OK(t)
 		for _, n := range nodes {
 			rig.Eventually(t, "only "+kept+" is allowed", func() bool {
-				return preflight(t, n.URL()+getLogin, kept).Get(allowOrigin) == kept && callFrom(t, n.URL()+getLogin, other).Get(allowOrigin) == ""
+				return preflight(t, n.URL()+getLogin, kept).Get(allowOrigin) == kept &&
+					callFrom(t, n.URL()+getLogin, other).Get(allowOrigin) == ""
 			})
 		}
 	}

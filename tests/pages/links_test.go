@@ -25,7 +25,9 @@ func TestALinkThatCouldNotWorkOrCouldLeakItsCodeIsRefused(t *testing.T) {
 		"https://${login}.shop.example/${code}":       "in its host",
 		shop + "/${code}/" + strings.Repeat("x", 255): "at most 255",
 	} {
-		for field, links := range map[string]*v1.Links{"invite": {Invite: link}, "verify": {Verify: link}, "reset": {Reset_: link}} {
+		for field, links := range map[string]*v1.Links{
+			"invite": {Invite: link}, "verify": {Verify: link}, "reset": {Reset_: link},
+		} {
 			put(t, n, &v1.App{Name: app, Links: links}).Refused(t, reason.InvalidField, "app.links."+field, complaint)
 		}
 	}
@@ -44,7 +46,9 @@ func TestMailLinksToThePagesAtThePublicURL(t *testing.T) {
 	t.Parallel()
 	w := start(t, true, nil)
 	mails, workspace := w.mailPat()
-	for page, path := range map[string]string{"invite": fmt.Sprintf("invite?workspace=%d&", workspace), "verify": "verify?", "reset": "reset?"} {
+	for page, path := range map[string]string{
+		"invite": fmt.Sprintf("invite?workspace=%d&", workspace), "verify": "verify?", "reset": "reset?",
+	} {
 		query := "login=pat%2B1%40example.com&code=" + url.QueryEscape(mails[page].code()) + "&app=shop"
 		mails[page].linksTo(t, w.Config.PublicURL+"/account/"+path+query)
 	}
@@ -53,10 +57,12 @@ func TestMailLinksToThePagesAtThePublicURL(t *testing.T) {
 func TestMailLinksToTheAppsOwnPages(t *testing.T) {
 	t.Parallel()
 	mails, workspace := start(t, false, &v1.Links{
-		Invite: shop + "/join/${workspace}?code=${code}&as=${login}", Verify: shop + "/#verify=${code}", Reset_: shop + "/reset/${code}",
+		Invite: shop + "/join/${workspace}?code=${code}&as=${login}", Verify: shop + "/#verify=${code}",
+		Reset_: shop + "/reset/${code}",
 	}).mailPat()
 	code := func(page string) string { return url.QueryEscape(mails[page].code()) }
-	mails["invite"].linksTo(t, fmt.Sprintf("%s/join/%d?code=%s&as=pat%%2B1%%40example.com", shop, workspace, code("invite")))
+	mails["invite"].linksTo(t, fmt.Sprintf("%s/join/%d?code=%s&as=pat%%2B1%%40example.com",
+		shop, workspace, code("invite")))
 	mails["verify"].linksTo(t, shop+"/#verify="+code("verify"))
 	mails["reset"].linksTo(t, shop+"/reset/"+code("reset"))
 }

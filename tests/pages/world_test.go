@@ -51,8 +51,12 @@ func put(t *testing.T, n *rig.Node, definition *v1.App) rig.Result[*v1.PutAppRes
 func (w *world) mailPat() (mails map[string]mail, workspace uint64) {
 	t, ctx, ann := w.t, w.t.Context(), w.UserOf(app, "ann")
 	mails, workspace = map[string]mail{}, ann.Workspace("Acme")
-	rig.Call(w.System.CreateLogin(ctx, &v1.CreateLoginRequest{App: app, Login: pat, Password: rig.Password, Wait: true})).OK(t)
-	rig.Call(ann.CreateInvite(ctx, &v1.CreateInviteRequest{WorkspaceId: workspace, Login: pat, Role: v1.Role_ROLE_READ})).OK(t)
+	rig.Call(w.System.CreateLogin(ctx, &v1.CreateLoginRequest{
+		App: app, Login: pat, Password: rig.Password, Wait: true,
+	})).OK(t)
+	rig.Call(ann.CreateInvite(ctx, &v1.CreateInviteRequest{
+		WorkspaceId: workspace, Login: pat, Role: v1.Role_ROLE_READ,
+	})).OK(t)
 	mails["invite"] = w.nextMail()
 	rig.Call(w.Anonymous.SendVerification(ctx, &v1.SendVerificationRequest{App: app, Login: pat})).OK(t)
 	mails["verify"] = w.nextMail()

@@ -55,7 +55,9 @@ func (c Callers) UserOf(app, login string) *User {
 func (c Callers) SignedIn(app, login string) *User {
 	c.t.Helper()
 	issued := Call(c.System.IssueToken(c.t.Context(), &v1.IssueTokenRequest{App: app, Login: login})).OK(c.t)
-	return &User{Client: c.Anonymous.As(issued.Token), t: c.t, Login: login, Profile: issued.ProfileId, Bearer: issued.Token}
+	return &User{
+		Client: c.Anonymous.As(issued.Token), t: c.t, Login: login, Profile: issued.ProfileId, Bearer: issued.Token,
+	}
 }
 
 // Workspace creates a workspace in the user's profile, and returns its id once it is ready.
@@ -67,7 +69,9 @@ func (u *User) Workspace(name string) uint64 {
 // Child is like Workspace, in any parent.
 func (u *User) Child(parent uint64, name string) uint64 {
 	u.t.Helper()
-	child := Call(u.CreateWorkspace(u.t.Context(), &v1.CreateWorkspaceRequest{ParentId: parent, Name: name, Wait: true})).OK(u.t).Child
+	child := Call(u.CreateWorkspace(u.t.Context(), &v1.CreateWorkspaceRequest{
+		ParentId: parent, Name: name, Wait: true,
+	})).OK(u.t).Child
 	Equal(u.t, child.Error, "")
 	return child.WorkspaceId
 }
@@ -92,7 +96,9 @@ func (u *User) Add(workspace uint64, login string, role v1.Role) {
 // Grant gives a login a level.
 func (u *User) Grant(workspace uint64, login string, level int32) {
 	u.t.Helper()
-	Call(u.SetGrant(u.t.Context(), &v1.SetGrantRequest{WorkspaceId: workspace, Grant: &v1.Grant{Grantee: &v1.Grant_Login{Login: login}, Level: &level}})).OK(u.t)
+	Call(u.SetGrant(u.t.Context(), &v1.SetGrantRequest{
+		WorkspaceId: workspace, Grant: &v1.Grant{Grantee: &v1.Grant_Login{Login: login}, Level: &level},
+	})).OK(u.t)
 }
 
 // Item creates an item.
@@ -104,7 +110,8 @@ func (u *User) Item(workspace uint64, name string) *v1.Item {
 // ItemNames lists a workspace's items.
 func (u *User) ItemNames(workspace uint64) []string {
 	u.t.Helper()
-	return Map(All(u.t, u.Items(u.t.Context(), &v1.ListItemsRequest{WorkspaceId: workspace, PageSize: 1000})), (*v1.Item).GetName)
+	return Map(All(u.t, u.Items(u.t.Context(), &v1.ListItemsRequest{WorkspaceId: workspace, PageSize: 1000})),
+		(*v1.Item).GetName)
 }
 
 // Settle waits until no message is pending. It touches no actor, so it cannot be what moves a flow on.
@@ -112,7 +119,8 @@ func (c Callers) Settle() {
 	c.t.Helper()
 	Eventually(c.t, "no message is pending", func() bool {
 		status, err := c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
-		return err == nil && status.PendingMessages == 0 && !slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Leader == "" })
+		return err == nil && status.PendingMessages == 0 &&
+			!slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Leader == "" })
 	})
 }
 
@@ -122,13 +130,17 @@ func (c Callers) Status() *v1.GetClusterStatusResponse {
 	return Call(c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})).OK(c.t)
 }
 
-// AwaitSteady waits until the cluster has so many nodes, all healthy, and every replica and leader is where it should be.
+// AwaitSteady waits until the cluster has so many nodes, all healthy, and every replica and leader is where it should
+// be.
 func (c Callers) AwaitSteady(nodes int) (status *v1.GetClusterStatusResponse) {
 	c.t.Helper()
 	Check(c.t, Await(func() (err error) {
 		status, err = c.System.GetClusterStatus(c.t.Context(), &v1.GetClusterStatusRequest{})
-		if err == nil && (len(status.Nodes) != nodes || slices.ContainsFunc(status.Nodes, func(n *v1.NodeStatus) bool { return !n.Healthy || n.Rebuilding || len(n.RelayedPeers) > 0 }) ||
-			slices.ContainsFunc(status.Partitions, func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })) {
+		if err == nil &&
+			(len(status.Nodes) != nodes || slices.ContainsFunc(status.Nodes,
+				func(n *v1.NodeStatus) bool { return !n.Healthy || n.Rebuilding || len(n.RelayedPeers) > 0 }) ||
+				slices.ContainsFunc(status.Partitions,
+					func(p *v1.PartitionStatus) bool { return p.Moving || p.Leader == "" })) {
 			err = fmt.Errorf("the cluster has not steadied: %v", status)
 		}
 		return err

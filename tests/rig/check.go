@@ -194,5 +194,7 @@ func Long(t testing.TB) {
 func Noise(size int) *structpb.Struct {
 	noise := make([]byte, size*3/4)
 	_, _ = rand.Read(noise)
-	return &structpb.Struct{Fields: map[string]*structpb.Value{"noise": structpb.NewStringValue(base64.StdEncoding.EncodeToString(noise))}}
+	return &structpb.Struct{
+		Fields: map[string]*structpb.Value{"noise": structpb.NewStringValue(base64.StdEncoding.EncodeToString(noise))},
+	}
 }

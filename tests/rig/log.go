@@ -18,7 +18,8 @@ type Log struct {
 // KeepLog gathers the node's log from its next start, at every level. An error in it then no longer fails the test.
 func (n *Node) KeepLog() *Log {
 	log := &Log{t: n.t}
-	n.Config.Logger = slog.New(slog.NewTextHandler(io.MultiWriter(log, n.t.Output()), &slog.HandlerOptions{Level: slog.LevelDebug}))
+	n.Config.Logger = slog.New(slog.NewTextHandler(io.MultiWriter(log, n.t.Output()),
+		&slog.HandlerOptions{Level: slog.LevelDebug}))
 	return log
 }
 

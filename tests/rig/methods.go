@@ -29,7 +29,9 @@ func Methods() []protoreflect.MethodDescriptor {
 		}
 		return true
 	})
-	slices.SortFunc(methods, func(a, b protoreflect.MethodDescriptor) int { return cmp.Compare(a.FullName(), b.FullName()) })
+	slices.SortFunc(methods, func(a, b protoreflect.MethodDescriptor) int {
+		return cmp.Compare(a.FullName(), b.FullName())
+	})
 	return methods
 }
 

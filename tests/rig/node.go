@@ -45,7 +45,8 @@ func Prepare(t testing.TB) *Node {
 	t.Helper()
 	at := Reserve(t)
 	n := &Node{t: t, Tuning: tuning.Default(), Clock: new(Clock), Config: node.Config{
-		DataDir: t.TempDir(), Listen: at.API, ClusterListen: at.Cluster, Logger: slog.New(strictHandler{slog.NewTextHandler(t.Output(), nil), t}),
+		DataDir: t.TempDir(), Listen: at.API, ClusterListen: at.Cluster,
+		Logger: slog.New(strictHandler{slog.NewTextHandler(t.Output(), nil), t}),
 	}}
 	n.Tuning.Now = n.Clock.Now
 	t.Cleanup(n.Stop)
@@ -62,7 +63,8 @@ func Start(t testing.TB) *Node {
 func (n *Node) Joiner() *Node {
 	n.t.Helper()
 	other := Prepare(n.t)
-	other.Config.Join, other.Config.ClusterKeyFile = n.Config.ClusterListen, filepath.Join(n.Config.DataDir, node.ClusterKeyFile)
+	other.Config.Join, other.Config.ClusterKeyFile = n.Config.ClusterListen,
+		filepath.Join(n.Config.DataDir, node.ClusterKeyFile)
 	other.Tuning, other.Clock = n.Tuning, n.Clock
 	other.Tuning.Abrupt = new(atomic.Bool)
 	return other
@@ -165,7 +167,8 @@ func (n *Node) Edit(change func(open func(workspace uint64) *rules.Tx)) {
 	n.t.Helper()
 	n.Stop()
 	data := Call(storage.Open(n.Config.DataDir, n.Config.Logger)).OK(n.t)
-	layout, opened := rules.Layout(cmp.Or(n.Config.Partitions, node.DefaultPartitions)), map[rules.WorkspaceID]*rules.Tx{}
+	layout := rules.Layout(cmp.Or(n.Config.Partitions, node.DefaultPartitions))
+	opened := map[rules.WorkspaceID]*rules.Tx{}
 	change(func(workspace uint64) *rules.Tx {
 		id := rules.WorkspaceID(workspace)
 		if opened[id] == nil {

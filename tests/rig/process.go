@@ -37,7 +37,8 @@ func WithBinary(m *testing.M) {
 	m.Run()
 }
 
-// WithProgram is like [WithBinary], with another main package in place of the command. It must take "serve" and its flags.
+// WithProgram is like [WithBinary], with another main package in place of the command. It must take "serve" and its
+// flags.
 func WithProgram(m *testing.M, path string) {
 	program = path
 	WithBinary(m)
@@ -72,7 +73,8 @@ type Process struct {
 func NewProcess(t testing.TB, flags ...string) *Process {
 	t.Helper()
 	directory := t.TempDir()
-	p := &Process{t: t, Binary: binary, Addresses: Reserve(t), DataDir: filepath.Join(directory, "data"), LogFile: filepath.Join(directory, "log"), Flags: flags}
+	p := &Process{t: t, Binary: binary, Addresses: Reserve(t), DataDir: filepath.Join(directory,
+		"data"), LogFile: filepath.Join(directory, "log"), Flags: flags}
 	t.Cleanup(func() {
 		p.Kill()
 		if t.Failed() {
@@ -87,7 +89,8 @@ func (p *Process) Launch() {
 	p.t.Helper()
 	output := Call(os.OpenFile(p.LogFile, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)).OK(p.t)
 	defer func() { _ = output.Close() }()
-	command := exec.Command(p.Binary, append([]string{"serve", "--data", p.DataDir, "--listen", p.API, "--cluster-listen", p.Cluster}, p.Flags...)...)
+	command := exec.Command(p.Binary,
+		append([]string{"serve", "--data", p.DataDir, "--listen", p.API, "--cluster-listen", p.Cluster}, p.Flags...)...)
 	command.Stdout, command.Stderr = output, output
 	Check(p.t, command.Start())
 	exited := make(chan struct{})

@@ -34,7 +34,9 @@ func Simulate(t testing.TB, logins ...string) *Simulation {
 func SimulateSeed(t testing.TB, seed uint64, logins ...string) *Simulation {
 	t.Helper()
 	cluster := Call(simulation.New(seed)).OK(t)
-	s := &Simulation{Cluster: cluster, t: t, Tokens: map[string]string{System: cluster.SystemToken()}, Profiles: map[string]uint64{}}
+	s := &Simulation{
+		Cluster: cluster, t: t, Tokens: map[string]string{System: cluster.SystemToken()}, Profiles: map[string]uint64{},
+	}
 	for _, login := range logins {
 		s.Do(System, "CreateLogin", `{"login": %q, "wait": true}`, login)
 		s.SignIn(login)
@@ -65,7 +67,8 @@ func (s *Simulation) Do(caller, method, format string, args ...any) proto.Messag
 // Workspace creates a workspace in a login's profile, and returns its id once it is ready.
 func (s *Simulation) Workspace(root, name string) uint64 {
 	s.t.Helper()
-	return s.Do(root, "CreateWorkspace", `{"name": %q, "wait": true}`, name).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
+	return s.Do(root, "CreateWorkspace", `{"name": %q, "wait": true}`,
+		name).(*v1.CreateWorkspaceResponse).Child.WorkspaceId
 }
 
 // Level returns a login's level in a workspace, as they would find it.

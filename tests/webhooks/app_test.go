@@ -50,7 +50,9 @@ func (a *app) subscribe(types ...string) {
 func (a *app) put(webhook *v1.Webhook, secret string) *v1.PutWebhookResponse {
 	a.t.Helper()
 	webhook.Name, webhook.Url = hookName, a.url
-	return rig.Call(a.System.PutWebhook(a.t.Context(), &v1.PutWebhookRequest{App: a.name, Webhook: webhook, Secret: secret})).OK(a.t)
+	return rig.Call(a.System.PutWebhook(a.t.Context(), &v1.PutWebhookRequest{
+		App: a.name, Webhook: webhook, Secret: secret,
+	})).OK(a.t)
 }
 
 func (a *app) unsubscribe() {
@@ -82,7 +84,8 @@ func (a *app) awaitDelivered() {
 
 func (a *app) awaitError(words string) {
 	a.t.Helper()
-	rig.Eventually(a.t, "the webhook's error says "+words, func() bool { return strings.Contains(a.webhook().LastError, words) })
+	rig.Eventually(a.t, "the webhook's error says "+words,
+		func() bool { return strings.Contains(a.webhook().LastError, words) })
 }
 
 func (a *app) awaitSwitchedOff() {
@@ -94,7 +97,9 @@ func (a *app) awaitSwitchedOff() {
 // history returns a workspace's events, of one type if that is not empty.
 func (a *app) history(workspace uint64, only string) []*v1.Event {
 	a.t.Helper()
-	events := rig.All(a.t, a.System.Events(a.t.Context(), &v1.ListEventsRequest{WorkspaceId: workspace, PageSize: 1000}))
+	events := rig.All(a.t, a.System.Events(a.t.Context(), &v1.ListEventsRequest{
+		WorkspaceId: workspace, PageSize: 1000,
+	}))
 	return slices.DeleteFunc(events, func(event *v1.Event) bool { return only != "" && event.Type != only })
 }
 

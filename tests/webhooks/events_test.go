@@ -65,18 +65,22 @@ func allOfTheApp(t *testing.T, a *app) {
 			}
 		}
 	}
-	rig.Equal(t, slices.Sorted(maps.Keys(created)), slices.Sorted(slices.Values(rig.Map(logins, func(id uint64) string { return fmt.Sprint(id) }))))
+	rig.Equal(t, slices.Sorted(maps.Keys(created)),
+		slices.Sorted(slices.Values(rig.Map(logins, func(id uint64) string { return fmt.Sprint(id) }))))
 }
 
 func eitherSpelling(t *testing.T, a *app) {
 	acme := a.ann.Workspace("Acme")
 	a.subscribe("item.creation", "item-deletion")
 	item := a.ann.Item(acme, "Item")
-	rig.Call(a.ann.UpdateItem(t.Context(), &v1.UpdateItemRequest{WorkspaceId: acme, ItemId: item.Id, Name: new("Renamed")})).OK(t)
+	rig.Call(a.ann.UpdateItem(t.Context(), &v1.UpdateItemRequest{
+		WorkspaceId: acme, ItemId: item.Id, Name: new("Renamed"),
+	})).OK(t)
 	rig.Call(a.ann.DeleteItem(t.Context(), &v1.DeleteItemRequest{WorkspaceId: acme, ItemId: item.Id})).OK(t)
 	a.ann.Workspace("Unwanted")
 	a.awaitDelivered()
-	rig.Equal(t, rig.Map(a.all(), func(got attempt) string { return got.Type }), []string{"item.creation", "item.deletion"})
+	rig.Equal(t, rig.Map(a.all(), func(got attempt) string { return got.Type }),
+		[]string{"item.creation", "item.deletion"})
 }
 
 func inOrder(t *testing.T, a *app) {
@@ -84,7 +88,8 @@ func inOrder(t *testing.T, a *app) {
 	a.subscribe(itemCreation)
 	const count = 600
 	rig.InParallel(t, count, func(i int) error {
-		_, err := a.ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: workspaces[i%len(workspaces)], Name: "Item"})
+		_, err := a.ann.CreateItem(t.Context(),
+			&v1.CreateItemRequest{WorkspaceId: workspaces[i%len(workspaces)], Name: "Item"})
 		return err
 	})
 	a.awaitItems(workspaces...)
@@ -108,15 +113,19 @@ func secretShownOnce(t *testing.T, a *app) {
 func whatCannotBePut(t *testing.T, a *app) {
 	sound := &v1.Webhook{Name: hookName, Url: a.url}
 	for field, request := range map[string]*v1.PutWebhookRequest{
-		"webhook":       {},
-		"webhook.url":   {Webhook: &v1.Webhook{Name: hookName, Url: "events"}},
-		"item.update":   {Webhook: &v1.Webhook{Name: hookName, Url: a.url, Types: []string{"table.booked", "item.updated"}}},
+		"webhook":     {},
+		"webhook.url": {Webhook: &v1.Webhook{Name: hookName, Url: "events"}},
+		"item.update": {
+			Webhook: &v1.Webhook{Name: hookName, Url: a.url, Types: []string{"table.booked", "item.updated"}},
+		},
 		"webhook.types": {Webhook: &v1.Webhook{Name: hookName, Url: a.url, Types: []string{"item.*"}}},
 		"secret":        {Webhook: sound, Secret: "whsec_c2hvcnQ="},
 	} {
 		request.App = a.name
 		rig.Call(a.System.PutWebhook(t.Context(), request)).Refused(t, reason.InvalidField, field)
 	}
-	rig.Call(a.System.PutWebhook(t.Context(), &v1.PutWebhookRequest{App: "unknown", Webhook: sound})).Refused(t, reason.AppNotFound)
-	rig.Call(a.System.DeleteWebhook(t.Context(), &v1.DeleteWebhookRequest{App: a.name, Name: hookName})).Refused(t, reason.WebhookNotFound)
+	rig.Call(a.System.PutWebhook(t.Context(), &v1.PutWebhookRequest{App: "unknown", Webhook: sound})).
+		Refused(t, reason.AppNotFound)
+	rig.Call(a.System.DeleteWebhook(t.Context(), &v1.DeleteWebhookRequest{App: a.name, Name: hookName})).
+		Refused(t, reason.WebhookNotFound)
 }

@@ -150,7 +150,8 @@ func onlyItsWorkspace(t *testing.T, n *rig.Node, a *app) {
 		a.ann.Item(beside, "Item")
 		a.ann.Item(apart, "Item")
 	}
-	rig.Eventually(t, "the others have arrived", func() bool { return len(a.taken()[beside])+len(a.taken()[apart]) == 6 })
+	rig.Eventually(t, "the others have arrived",
+		func() bool { return len(a.taken()[beside])+len(a.taken()[apart]) == 6 })
 	rig.Equal(t, a.taken()[stuck], a.history(stuck, itemCreation)[:1])
 
 	// Their success does not hide the failure for good.
@@ -161,7 +162,8 @@ func onlyItsWorkspace(t *testing.T, n *rig.Node, a *app) {
 
 func shownBehind(t *testing.T, n *rig.Node, a *app) {
 	gauge := func(name string) float64 {
-		return rig.Call(strconv.ParseFloat(n.Metric(fmt.Sprintf(`tenantry_webhook_%s{app=%q,webhook=%q}`, name, a.name, hookName)), 64)).OK(t)
+		return rig.Call(strconv.ParseFloat(
+			n.Metric(fmt.Sprintf(`tenantry_webhook_%s{app=%q,webhook=%q}`, name, a.name, hookName)), 64)).OK(t)
 	}
 	acme := a.ann.Workspace("Acme")
 	a.answerWith(always(http.StatusServiceUnavailable))
@@ -171,7 +173,8 @@ func shownBehind(t *testing.T, n *rig.Node, a *app) {
 	a.awaitError("503")
 	want := &v1.WebhookStatus{
 		App: a.name, Name: hookName, Enabled: true, PendingWorkspaces: 2,
-		OldestPendingAt: a.history(acme, itemCreation)[0].OccurredAt, LastError: "the receiver has answered 503 Service Unavailable",
+		OldestPendingAt: a.history(acme, itemCreation)[0].OccurredAt,
+		LastError:       "the receiver has answered 503 Service Unavailable",
 	}
 	rig.Eventually(t, "both workspaces are counted", func() bool { return a.backlog().PendingWorkspaces == 2 })
 	rig.Equal(t, a.backlog(), want)

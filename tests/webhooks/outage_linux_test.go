@@ -35,7 +35,8 @@ func (o outage) run(t *testing.T, systemToken string, servers []string) {
 	impatient := rig.Call(client.New(client.Config{Servers: servers[:1], Token: a.ann.Bearer, Patience: -1})).OK(t)
 	defer impatient.Close()
 	tenth := func(as *client.Client) {
-		rig.InParallel(t, o.workspaces, func(i int) error { return createItems(t.Context(), as, workspaces[i], o.events/o.workspaces/10) })
+		rig.InParallel(t, o.workspaces,
+			func(i int) error { return createItems(t.Context(), as, workspaces[i], o.events/o.workspaces/10) })
 		o.afterTenth()
 	}
 	begun := time.Now()
@@ -47,8 +48,10 @@ func (o outage) run(t *testing.T, systemToken string, servers []string) {
 		o.failOver(func() { tenth(a.ann.Client) })
 		a.AwaitSteady(len(servers))
 	}
-	rig.Eventually(t, "every workspace is behind", func() bool { return a.backlog().GetPendingWorkspaces() == uint64(o.workspaces) })
-	t.Logf("%d events in %.1f s, during which the receiver has had %d attempts", o.events, time.Since(begun).Seconds(), len(a.all()))
+	rig.Eventually(t, "every workspace is behind",
+		func() bool { return a.backlog().GetPendingWorkspaces() == uint64(o.workspaces) })
+	t.Logf("%d events in %.1f s, during which the receiver has had %d attempts",
+		o.events, time.Since(begun).Seconds(), len(a.all()))
 
 	failed, begun := len(a.all()), time.Now()
 	a.answerWith(always(http.StatusOK))
@@ -56,7 +59,8 @@ func (o outage) run(t *testing.T, systemToken string, servers []string) {
 	for arrived := failed; arrived < failed+o.events; {
 		arrived = len(a.await(min(arrived+o.events/10, failed+o.events)))
 	}
-	t.Logf("all have arrived %.1f s after its return, with %d repeats", time.Since(begun).Seconds(), len(a.all())-failed-o.events)
+	t.Logf("all have arrived %.1f s after its return, with %d repeats",
+		time.Since(begun).Seconds(), len(a.all())-failed-o.events)
 	a.awaitItems(workspaces...)
 	rig.Equal(t, len(slices.Concat(slices.Collect(maps.Values(a.taken()))...)), o.events)
 }
@@ -82,7 +86,9 @@ func TestAnOutageOf100000EventsLeavesMemoryLevel(t *testing.T) {
 		next := rig.NewProcess(t)
 		next.Binary = binary
 		if i > 0 {
-			next.Flags = []string{"--join", nodes[0].Cluster, "--cluster-key-file", filepath.Join(nodes[0].DataDir, node.ClusterKeyFile)}
+			next.Flags = []string{
+				"--join", nodes[0].Cluster, "--cluster-key-file", filepath.Join(nodes[0].DataDir, node.ClusterKeyFile),
+			}
 		}
 		nodes = append(nodes, next.Start())
 	}

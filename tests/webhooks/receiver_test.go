@@ -77,7 +77,8 @@ func (r *receiver) ServeHTTP(response http.ResponseWriter, request *http.Request
 
 func parse(secret string, request *http.Request, body []byte) (attempt, error) {
 	got := attempt{id: request.Header.Get("webhook-id"), path: request.URL.Path, event: new(v1.Event)}
-	if contentType := request.Header.Get("Content-Type"); request.Method != http.MethodPost || contentType != "application/json" {
+	if contentType := request.Header.Get("Content-Type"); request.Method != http.MethodPost ||
+		contentType != "application/json" {
 		return got, fmt.Errorf("a %s of %q", request.Method, contentType)
 	}
 	verifier, err := standardwebhooks.NewWebhook(secret)
@@ -136,7 +137,9 @@ func TestTheReceiverRefusesAnotherSecretAndAnotherBody(t *testing.T) {
 	request := httptest.NewRequest(http.MethodPost, "/", nil)
 	request.Header = http.Header{
 		"Content-Type": {"application/json"}, "Webhook-Id": {"id"}, "Webhook-Timestamp": {fmt.Sprint(now.Unix())},
-		"Webhook-Signature": {rig.Call(rig.Call(standardwebhooks.NewWebhook(secret)).OK(t).Sign("id", now, body)).OK(t)},
+		"Webhook-Signature": {
+			rig.Call(rig.Call(standardwebhooks.NewWebhook(secret)).OK(t).Sign("id", now, body)).OK(t),
+		},
 	}
 	rig.Call(parse(secret, request, body)).OK(t)
 	rig.Call(parse(newSecret(), request, body)).Fails(t, "signature")

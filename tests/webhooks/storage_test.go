@@ -37,14 +37,17 @@ func (a *app) keptOf(workspace uint64) (found kept) {
 		found.Cursors++
 		return true
 	}))
-	for range rules.View(actors.StateOf(data.State.Partition(1), rules.WorkspaceID(workspace)), rules.Env{}).Events("") {
+	for range rules.View(actors.StateOf(data.State.Partition(1), rules.WorkspaceID(workspace)),
+		rules.Env{}).Events("") {
 		found.Events++
 	}
 	return found
 }
 
 func (a *app) destroy(workspace uint64) {
-	rig.Call(a.System.DestroyWorkspace(a.t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Force: true, Wait: true})).OK(a.t)
+	rig.Call(a.System.DestroyWorkspace(a.t.Context(), &v1.DestroyWorkspaceRequest{
+		WorkspaceId: workspace, Force: true, Wait: true,
+	})).OK(a.t)
 }
 
 func (a *app) fill(workspace uint64, hundreds int) {
@@ -55,7 +58,9 @@ func (a *app) fill(workspace uint64, hundreds int) {
 
 func createItems(ctx context.Context, as *client.Client, workspace uint64, count int) error {
 	change := &v1.ItemChange{Change: &v1.ItemChange_Create{Create: &v1.CreateItemRequest{Name: "Item"}}}
-	_, err := as.ChangeItems(ctx, &v1.ChangeItemsRequest{WorkspaceId: workspace, Changes: slices.Repeat([]*v1.ItemChange{change}, count)})
+	_, err := as.ChangeItems(ctx, &v1.ChangeItemsRequest{
+		WorkspaceId: workspace, Changes: slices.Repeat([]*v1.ItemChange{change}, count),
+	})
 	return err
 }
 
@@ -87,7 +92,8 @@ func TestEventsAreKeptUntilNoWebhookNeedsThem(t *testing.T) {
 	a.awaitDelivered()
 	a.destroy(zone)
 	a.awaitDelivered()
-	rig.Equal(t, slices.ContainsFunc(a.taken()[zone], func(event *v1.Event) bool { return event.Type == "workspace-destruction" }), true)
+	rig.Equal(t, slices.ContainsFunc(a.taken()[zone],
+		func(event *v1.Event) bool { return event.Type == "workspace-destruction" }), true)
 
 	// The webhook is deleted while it is behind, by more events than one step erases.
 	a.answerWith(always(http.StatusServiceUnavailable))
@@ -126,7 +132,8 @@ func TestTheSecretIsNowhereInTheClear(t *testing.T) {
 			withURL++
 		}
 		for _, secret := range secrets {
-			if bytes.Contains(content, []byte(strings.TrimPrefix(secret, "whsec_"))) || bytes.Contains(content, fields.WebhookKey(secret)) {
+			if bytes.Contains(content, []byte(strings.TrimPrefix(secret, "whsec_"))) ||
+				bytes.Contains(content, fields.WebhookKey(secret)) {
 				t.Errorf("%s holds a secret", place)
 			}
 		}

@@ -9,9 +9,12 @@ import (
 var ErrTooComplex = errors.New("too complex")
 
 var (
-	errComplexSchema     = fmt.Errorf("the schema is %w: use fewer subschemas and references, shorter names, or smaller patterns", ErrTooComplex)
-	errComplexDefinition = fmt.Errorf("with the earlier ones, the schemas are %w: use fewer or simpler ones", ErrTooComplex)
-	errComplexData       = fmt.Errorf("the data is %w to check against the schema: send less or flatter data, or simplify the schema", ErrTooComplex)
+	errComplexSchema = fmt.Errorf(
+		"the schema is %w: use fewer subschemas and references, shorter names, or smaller patterns", ErrTooComplex)
+	errComplexDefinition = fmt.Errorf("with the earlier ones, the schemas are %w: use fewer or simpler ones",
+		ErrTooComplex)
+	errComplexData = fmt.Errorf(
+		"the data is %w to check against the schema: send less or flatter data, or simplify the schema", ErrTooComplex)
 )
 
 // steps measures work. Prices are set so that a step takes up to about 20 ns, and allocates up to about bytesPerStep.

@@ -12,7 +12,8 @@ const cacheBytes = 32 << 20
 
 type digest = [sha256.Size]byte
 
-// cache keeps the compiled schemas that were used last. It is bounded in bytes, since their sizes differ a thousandfold.
+// cache keeps the compiled schemas that were used last. It is bounded in bytes, since their sizes differ a
+// thousandfold.
 type cache struct {
 	mu      sync.Mutex
 	entries *simplelru.LRU[digest, cacheEntry]

@@ -37,7 +37,8 @@ func (c *compilation) compile(source *structpb.Struct) (*node, error) {
 	}
 	schema, err := compiler.Compile(location)
 	if outside, is := errors.AsType[*jsonschema.LoadURLError](err); is {
-		return nil, fmt.Errorf("it refers to %.200s, and nothing is loaded from a file or the network: put that under $defs", outside.URL)
+		return nil, fmt.Errorf("it refers to %.200s, and nothing is loaded from a file or the network: "+
+			"put that under $defs", outside.URL)
 	}
 	if invalid, is := errors.AsType[*jsonschema.SchemaValidationError](err); is {
 		err = invalid.Err

@@ -62,19 +62,24 @@ func ofItems(schema string) string       { return ofA(`{"items":` + schema + `}`
 // fanOut applies a subschema to the property a 2^40 times.
 func fanOut(keyword, reference, leaf string) string {
 	level := fmt.Sprintf(`"d@":{"$dynamicAnchor":"d@",%q:[{%[2]q:"#d§"},{%[2]q:"#d§"}]}`, keyword, reference)
-	return `{"properties":{"a":{"$ref":"#d0"}},"$defs":{` + times(40, level) + `,"d40":{"$dynamicAnchor":"d40","allOf":[` + leaf + `]}}}`
+	return `{"properties":{"a":{"$ref":"#d0"}},"$defs":{` + times(40, level) +
+		`,"d40":{"$dynamicAnchor":"d40","allOf":[` + leaf + `]}}}`
 }
 
 func repeated(leaf string) string { return fanOut("allOf", "$ref", leaf) }
 
 func union(extra string) string {
 	branch := `{"type":"object","properties":{"op":{"const":"op@"},"of":{"$ref":"#/$defs/f"}}` + extra + `}`
-	return `{"properties":{"a":{"$ref":"#/$defs/f"}},"$defs":{"f":{"oneOf":[` + times(8, branch) + `,{"type":"string"}]}}}`
+	return `{"properties":{"a":{"$ref":"#/$defs/f"}},"$defs":{"f":{"oneOf":[` + times(8, branch) +
+		`,{"type":"string"}]}}}`
 }
 
 func filter(leaf string) string { return `{"a":` + nest(30, `{"op":"op1","of":`, leaf, `}`) + `}` }
 
-const draft4, draft7 = `{"$schema":"http://json-schema.org/draft-04/schema#",`, `{"$schema":"http://json-schema.org/draft-07/schema#",`
+const (
+	draft4 = `{"$schema":"http://json-schema.org/draft-04/schema#",`
+	draft7 = `{"$schema":"http://json-schema.org/draft-07/schema#",`
+)
 
 var (
 	longText = `{"a":"` + strings.Repeat("a", 65000) + `"}`
@@ -91,27 +96,35 @@ var costCases = []struct {
 	{"integers", ofItems(`{"type":"integer","minimum":0,"maximum":9,"multipleOf":1}`), list(32000, "7"), accepted},
 	{"nullable", ofItems(`{"anyOf":[{"type":"null"},{"type":"string"},{"enum":[1,2,7]}]}`), list(32000, "7"), accepted},
 	{"all items wrong", ofItems(`{"type":"string"}`), list(32000, "7"), refused},
-	{"records", ofItems(`{"oneOf":[` + times(30, `{"required":["t"],"properties":{"t":{"const":@}}}`) + `]}`), list(2500, `{"t":7,"name":"abcdefg"}`), accepted},
+	{"records", ofItems(`{"oneOf":[` + times(30, `{"required":["t"],"properties":{"t":{"const":@}}}`) + `]}`),
+		list(2500, `{"t":7,"name":"abcdefg"}`), accepted},
 	{"unique numbers", ofA(`{"uniqueItems":true}`), list(12000, "@"), accepted},
 	{"unique lists", ofA(`{"uniqueItems":true}`), list(1000, nest(28, "[", "@", "]")), accepted},
 	{"long enum", ofItems(`{"enum":[` + times(9000, "@") + `]}`), list(12000, "8999"), accepted},
 	{"long enum missed", ofItems(`{"enum":[` + times(9000, "@") + `]}`), list(12000, "-1"), refused},
 	{"huge exponents", ofItems(`{"type":"integer","multipleOf":1e-308}`), list(10000, "1e308"), accepted},
 	{"slugs", ofItems(`{"pattern":"^[a-z0-9-]{1,255}$"}`), list(4000, `"a-slug-@"`), accepted},
-	{"base64", ofA(`{"pattern":"^(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$"}`), longText, accepted},
+	{"base64", ofA(`{"pattern":"^(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$"}`),
+		longText, accepted},
 	{"dates", draft7 + ofItems(`{"format":"date"}`)[1:], list(5000, `"2099-03-25"`), accepted},
 	{"many properties", `{"properties":{` + times(1700, `"field@":{"type":"string"}`) + `}}`, `{}`, accepted},
-	{"many definitions", `{"properties":{` + times(400, `"f@":{"$ref":"#/$defs/d@"}`) + `},"$defs":{` + times(400, `"d@":{"properties":{"name":{"type":"string","maxLength":9}}}`) + `}}`, `{}`, accepted},
+	{
+		"many definitions", `{"properties":{` + times(400, `"f@":{"$ref":"#/$defs/d@"}`) + `},"$defs":{` +
+			times(400, `"d@":{"properties":{"name":{"type":"string","maxLength":9}}}`) + `}}`, `{}`, accepted,
+	},
 	{"enum of objects", ofA(`{"enum":[` + times(4000, `{"k":@}`) + `]}`), `{"a":{"k":7}}`, accepted},
-	{"metaschema", ofA(`{"$ref":"https://json-schema.org/draft/2020-12/schema"}`), `{"a":{"properties":{` + times(2000, `"field@":{"type":"string"}`) + `}}}`, accepted},
+	{"metaschema", ofA(`{"$ref":"https://json-schema.org/draft/2020-12/schema"}`),
+		`{"a":{"properties":{` + times(2000, `"field@":{"type":"string"}`) + `}}}`, accepted},
 
 	{"allOf", repeated("true"), `{"a":1}`, tooComplex},
 	{"anyOf", fanOut("anyOf", "$ref", "false"), `{"a":1}`, tooComplex},
 	{"oneOf", fanOut("oneOf", "$ref", "false"), `{"a":1}`, tooComplex},
 	{"dynamicRef", fanOut("allOf", "$dynamicRef", "true"), `{"a":1}`, tooComplex},
-	{"under not", strings.Replace(repeated("true"), `{"$ref":"#d0"}`, `{"not":{"$ref":"#d0"}}`, 1), `{"a":1}`, tooComplex},
+	{"under not", strings.Replace(repeated("true"), `{"$ref":"#d0"}`, `{"not":{"$ref":"#d0"}}`, 1),
+		`{"a":1}`, tooComplex},
 	{"unevaluatedProperties", repeated(`{"unevaluatedProperties":true}`), wide, tooComplex},
-	{"unevaluatedItems", strings.Replace(repeated("true"), `"#d0"`, `"#d0","unevaluatedItems":true`, 1), list(32000, "0"), tooComplex},
+	{"unevaluatedItems", strings.Replace(repeated("true"), `"#d0"`, `"#d0","unevaluatedItems":true`, 1),
+		list(32000, "0"), tooComplex},
 	{"uniqueItems", repeated(`{"uniqueItems":true}`), list(12000, "@"), tooComplex},
 	{"enum", repeated(`{"items":{"enum":[` + times(50, "[@]") + `]}}`), list(16000, "[0]"), tooComplex},
 	{"required", repeated(`{"required":[` + times(3000, `"k@"`) + `]}`), wide, tooComplex},
@@ -120,13 +133,17 @@ var costCases = []struct {
 	{"length", repeated(`{"minLength":1}`), `{"a":"` + strings.Repeat("é", 32000) + `"}`, tooComplex},
 	{"patternProperties", ofA(`{"patternProperties":{` + times(500, `"x@":true`) + `}}`), wide, tooComplex},
 	{"counted repeat", ofA(`{"pattern":"\\pL{1000}b"}`), longText, tooComplex},
-	{"format", draft7 + ofItems(`{"allOf":[` + times(500, `{"format":"uri"}`) + `]}`)[1:], list(9000, `"a:/b"`), tooComplex},
+	{"format", draft7 + ofItems(`{"allOf":[` + times(500, `{"format":"uri"}`) + `]}`)[1:],
+		list(9000, `"a:/b"`), tooComplex},
 	{"patterns as data", draft7 + ofItems(`{"format":"regex"}`)[1:], list(9000, `"\\pL"`), tooComplex},
-	{"long chain", `{"$ref":"#/$defs/d0","$defs":{` + times(1100, `"d@":{"$ref":"#/$defs/d§"}`) + `,"d1100":true}}`, `{}`, tooComplex},
-	{"long quotations", ofA(`{"allOf":[` + times(30, `{"pattern":"^b@"}`) + `]}`), strings.ReplaceAll(longText, "aa", `\u0001\u0001`), refused},
+	{"long chain", `{"$ref":"#/$defs/d0","$defs":{` + times(1100, `"d@":{"$ref":"#/$defs/d§"}`) + `,"d1100":true}}`,
+		`{}`, tooComplex},
+	{"long quotations", ofA(`{"allOf":[` + times(30, `{"pattern":"^b@"}`) + `]}`),
+		strings.ReplaceAll(longText, "aa", `\u0001\u0001`), refused},
 
 	{"subschemas", `{"allOf":[` + times(21000, "{}") + `]}`, `{}`, tooComplex},
-	{"long key", `{"properties":{"` + strings.Repeat("k", 50000) + `":{"allOf":[` + times(1000, "{}") + `]}}}`, `{}`, tooComplex},
+	{"long key", `{"properties":{"` + strings.Repeat("k", 50000) + `":{"allOf":[` + times(1000, "{}") + `]}}}`,
+		`{}`, tooComplex},
 	{"long programs", `{"pattern":"` + strings.Repeat("a{1000}", 3000) + `"}`, `{}`, tooComplex},
 	{"folded ranges", `{"pattern":"(?i)` + strings.Repeat(`[B-\\x{1e942}]`, 3000) + `"}`, `{}`, tooComplex},
 }
@@ -137,14 +154,16 @@ var growingSchemas = map[string]func(n int) string{
 	"properties": func(n int) string { return `{"properties":{` + times(n, `"field@":{"type":"string"}`) + `}}` },
 	"deep":       func(n int) string { return nest(28, `{"not":`, `{"allOf":[`+times(n, "{}")+`]}`, `}`) },
 	"long key": func(n int) string {
-		return `{"$defs":{"` + strings.Repeat("é", 2000) + `":{"allOf":[` + times(n, "{}") + `]}},"$ref":"#/$defs/` + strings.Repeat("é", 2000) + `"}`
+		return `{"$defs":{"` + strings.Repeat("é", 2000) + `":{"allOf":[` + times(n, "{}") + `]}},"$ref":"#/$defs/` +
+			strings.Repeat("é", 2000) + `"}`
 	},
 	"mistakes":  func(n int) string { return nest(9, `{"not":`, `{"allOf":[`+times(n, "0")+`]}`, `}`) },
 	"bad types": func(n int) string { return nest(28, `{"not":`, `{"type":[`+times(n, `"@"`)+`]}`, `}`) },
 	"numbers":   func(n int) string { return draft4 + `"enum":[` + times(n, "§e-300") + `]}` },
 	"constants": func(n int) string { return draft4 + `"enum":[` + times(n, `{"":{"":@}}`) + `]}` },
 	"references": func(n int) string {
-		return `{"$ref":"#/$defs/d0","$defs":{` + times(n, `"d@":{"$ref":"#/$defs/d§"}`) + fmt.Sprintf(`,"d%d":true}}`, n)
+		return `{"$ref":"#/$defs/d0","$defs":{` + times(n, `"d@":{"$ref":"#/$defs/d§"}`) +
+			fmt.Sprintf(`,"d%d":true}}`, n)
 	},
 	"ids": func(n int) string { return `{"allOf":[` + times(n, `{"$id":"i@"}`) + `]}` },
 	"long id": func(n int) string {
@@ -174,7 +193,8 @@ func largest(t testing.TB, grow func(int) string) *structpb.Struct {
 
 // skipUnderRace is for the tests at the edge of the budget. They run on one goroutine, so the detector finds nothing.
 func skipUnderRace(t *testing.T) {
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if info, ok := debug.ReadBuildInfo(); ok &&
+		slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("the race detector empties pools, which adds to what is allocated")
 	}
 }
@@ -216,7 +236,8 @@ func TestOrdinaryDataPassesAndDearDataIsRefused(t *testing.T) {
 	for _, test := range costCases {
 		t.Run(test.name, func(t *testing.T) {
 			err := checkCost(t, parse(t, test.schema), parse(t, test.document))
-			if outcomeOf(err) != test.want || (test.want == tooComplex && !strings.Contains(err.Error(), "too complex")) {
+			if outcomeOf(err) != test.want ||
+				(test.want == tooComplex && !strings.Contains(err.Error(), "too complex")) {
 				t.Errorf("got %v, want it %s", err, test.want)
 			}
 		})

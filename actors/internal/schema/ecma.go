@@ -10,7 +10,8 @@ import (
 )
 
 var (
-	errLookaround    = errors.New("lookahead and lookbehind are not supported, since matching must take linear time: combine patterns with allOf and not")
+	errLookaround = errors.New("lookahead and lookbehind are not supported, since matching must take linear time: " +
+		"combine patterns with allOf and not")
 	errBackreference = errors.New("backreferences are not supported, since matching must take linear time")
 )
 

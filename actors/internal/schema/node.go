@@ -166,7 +166,8 @@ func (c *compilation) addObjectKeywords(n *node, s *jsonschema.Schema) {
 	for expression, schema := range s.PatternProperties {
 		n.patternProperties = append(n.patternProperties, patternProperty{expression.(*pattern), c.node(schema)})
 	}
-	slices.SortFunc(n.patternProperties, func(a, b patternProperty) int { return strings.Compare(a.pattern.source, b.pattern.source) })
+	slices.SortFunc(n.patternProperties,
+		func(a, b patternProperty) int { return strings.Compare(a.pattern.source, b.pattern.source) })
 	for _, name := range slices.Sorted(maps.Keys(s.Dependencies)) {
 		required, _ := s.Dependencies[name].([]string)
 		schema, _ := s.Dependencies[name].(*jsonschema.Schema)

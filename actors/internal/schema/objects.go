@@ -93,7 +93,9 @@ func (v *visit) checkProperties() {
 // checkName takes a name for a document of its own, as the library does.
 func (v *visit) checkName(name string) {
 	v.spend(16)
-	start := visit{validation: v.validation, question: question{value: &value{jsonType: stringType, text: name}}, firstEntered: len(v.entered)}
+	start := visit{validation: v.validation, question: question{
+		value: &value{jsonType: stringType, text: name},
+	}, firstEntered: len(v.entered)}
 	if !start.apply(v.schema.propertyNames, v.explains) {
 		v.failed = true
 	}

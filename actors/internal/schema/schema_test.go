@@ -24,7 +24,8 @@ func (g generator) value(depth int) string {
 	case depth > 0 && g.IntN(2) == 0:
 		return g.list(g.IntN(4), func() string { return g.value(depth - 1) })
 	}
-	return g.pick("null", "true", "false", "0", "-0", "1", "2", "0.3", "7.5", "1e30", `""`, `"a"`, `"ab"`, `"é"`, `"2099-03-25"`)
+	return g.pick("null", "true", "false", "0", "-0", "1", "2", "0.3", "7.5", "1e30", `""`, `"a"`, `"ab"`, `"é"`,
+		`"2099-03-25"`)
 }
 
 func (g generator) list(count int, entry func() string) string {
@@ -58,13 +59,17 @@ func (g generator) schema(depth int) string {
 		{"unevaluatedProperties unevaluatedItems if", inner},
 		{"allOf anyOf oneOf prefixItems", func() string { return g.list(1+g.IntN(3), inner) }},
 		{"properties patternProperties dependentSchemas dependencies", func() string { return g.object(inner) }},
-		{"minItems maxItems minLength maxLength minProperties maxProperties minContains maxContains", func() string { return g.pick("0", "1", "2") }},
-		{"minimum maximum exclusiveMinimum exclusiveMaximum multipleOf", func() string { return g.pick("0.1", "1", "2", "2.5", "3") }},
+		{"minItems maxItems minLength maxLength minProperties maxProperties minContains maxContains",
+			func() string { return g.pick("0", "1", "2") }},
+		{"minimum maximum exclusiveMinimum exclusiveMaximum multipleOf",
+			func() string { return g.pick("0.1", "1", "2", "2.5", "3") }},
 		{"const enum", func() string { return g.list(1+g.IntN(2), func() string { return g.value(1) }) }},
 		{"$ref", func() string { return g.pick(`"root"`, `"other"`, `"#"`) }},
 	}
-	keywords, used := []string{g.pick(`"title":""`, `"title":""`, `"uniqueItems":true`, `"required":["a"]`, `"pattern":"^a.$"`, `"format":"date"`,
-		`"type":["integer","object","array"]`, `"dependentRequired":{"a":["b"]}`, `"$dynamicRef":"#n"`, `"$recursiveRef":"#"`)}, map[string]bool{}
+	keywords, used := []string{g.pick(`"title":""`, `"title":""`, `"uniqueItems":true`, `"required":["a"]`,
+		`"pattern":"^a.$"`, `"format":"date"`,
+		`"type":["integer","object","array"]`, `"dependentRequired":{"a":["b"]}`, `"$dynamicRef":"#n"`,
+		`"$recursiveRef":"#"`)}, map[string]bool{}
 	for range 1 + g.IntN(3) {
 		family := families[g.IntN(len(families))]
 		if keyword := g.pick(strings.Fields(family.keywords)...); !used[keyword] {
@@ -78,7 +83,8 @@ func (g generator) root() string {
 	draft := g.pick("draft/2020-12", "draft/2020-12", "draft/2019-09", "draft-07")
 	anchor, extra := `"$dynamicAnchor":"n"`, ""
 	if draft != "draft/2020-12" {
-		anchor, extra = `"$recursiveAnchor":true`, fmt.Sprintf(`,"items":[%s],"additionalItems":%s`, g.schema(1), g.schema(1))
+		anchor, extra = `"$recursiveAnchor":true`, fmt.Sprintf(`,"items":[%s],"additionalItems":%s`,
+			g.schema(1), g.schema(1))
 	}
 	return fmt.Sprintf(`{"$schema":"https://json-schema.org/%s/schema","$id":"http://x/root",%s,"properties":{"a":%s}%s,
 		"definitions":{"other":{"$id":"other",%[2]s,"allOf":[%[5]s]}}}`, draft, anchor, g.schema(3), extra, g.schema(2))
@@ -135,7 +141,8 @@ func FuzzCost(f *testing.F) {
 	f.Fuzz(func(t *testing.T, schema, data string) {
 		var source, document structpb.Struct
 		options := protojson.UnmarshalOptions{RecursionLimit: 70}
-		if len(schema)+len(data) <= 64<<10 && options.Unmarshal([]byte(schema), &source) == nil && options.Unmarshal([]byte(data), &document) == nil {
+		if len(schema)+len(data) <= 64<<10 && options.Unmarshal([]byte(schema), &source) == nil &&
+			options.Unmarshal([]byte(data), &document) == nil {
 			_ = checkCost(t, &source, &document)
 		}
 	})
@@ -145,7 +152,8 @@ func TestViolationsSayWhereAndWhat(t *testing.T) {
 	for _, test := range [][3]string{
 		{`{"required":["city"]}`, `{}`, "missing property 'city'"},
 		{`{"additionalProperties":false}`, `{"c":1,"a":1,"b":1}`, "additional properties 'a', 'b', 'c' not allowed"},
-		{ofItems(`{"type":"string"}`), `{"a":["",1,null]}`, "at '/a/1': got number, want string; at '/a/2': got null, want string"},
+		{ofItems(`{"type":"string"}`), `{"a":["",1,null]}`,
+			"at '/a/1': got number, want string; at '/a/2': got null, want string"},
 		{ofA(`{"multipleOf":0.1}`), `{"a":0.35}`, "at '/a': multipleOf: got 0.35, want 0.1"},
 		{ofA(`{"uniqueItems":true}`), `{"a":[[0],1,[-0]]}`, "at '/a': items at 0 and 2 are equal"},
 		{`{"$ref":"#"}`, `{}`, "the schema has a reference cycle that never reaches into the data"},
@@ -172,21 +180,26 @@ func TestPatternsTakeECMAsEscapes(t *testing.T) {
 		{`^[^]a]$`, "b", "]"},
 		{`^\101$`, "A", "1"},
 	} {
-		if p, err := compilePattern(test.source, new(budget)); err != nil || !p.MatchString(test.match) || p.MatchString(test.mismatch) {
+		if p, err := compilePattern(test.source, new(budget)); err != nil || !p.MatchString(test.match) ||
+			p.MatchString(test.mismatch) {
 			t.Errorf("%s does not tell %q from %q: %v", test.source, test.match, test.mismatch, err)
 		}
 	}
 	for source, want := range map[string]string{
-		`a(?=b)`: "lookahead", `(?<!a)b`: "lookbehind", `(a)\1`: "backreferences", `(?<n>a)\k<n>`: "backreferences", `\u12`: "invalid escape", `a\`: "backslash",
+		`a(?=b)`: "lookahead", `(?<!a)b`: "lookbehind", `(a)\1`: "backreferences",
+		`(?<n>a)\k<n>`: "backreferences", `\u12`: "invalid escape", `a\`: "backslash",
 	} {
-		if got := fmt.Sprint(new(Allowance).ValidateSchema(parse(t, fmt.Sprintf(`{"pattern":%q}`, source)))); !strings.Contains(got, want) {
+		if got := fmt.Sprint(new(Allowance).
+			ValidateSchema(parse(t, fmt.Sprintf(`{"pattern":%q}`, source)))); !strings.Contains(got, want) {
 			t.Errorf("%s: got %q, want %q", source, got, want)
 		}
 	}
 }
 
 func FuzzPatternsMatchAsInRE2(f *testing.F) {
-	for _, source := range []string{``, `^$`, `(?m)^b$`, `\bb\B`, `(?i)É+`, `^(a|ab)*c?$`, `a.b`, `(?s)a.b`, `(a*)*b{2,3}`, `^a|b`, `(^)*b`} {
+	for _, source := range []string{
+		``, `^$`, `(?m)^b$`, `\bb\B`, `(?i)É+`, `^(a|ab)*c?$`, `a.b`, `(?s)a.b`, `(a*)*b{2,3}`, `^a|b`, `(^)*b`,
+	} {
 		for _, text := range []string{"", "a\nb", "a bb", "é", "abac"} {
 			f.Add(source, text)
 		}
@@ -195,7 +208,8 @@ func FuzzPatternsMatchAsInRE2(f *testing.F) {
 		var b budget
 		b.within(func() {
 			p, err := compilePattern(source, &b)
-			if want, invalid := regexp.Compile(source); invalid == nil && (err != nil || new(matcher).matches(p, text, &b) != want.MatchString(text)) {
+			if want, invalid := regexp.Compile(source); invalid == nil &&
+				(err != nil || new(matcher).matches(p, text, &b) != want.MatchString(text)) {
 				t.Errorf("%q differs on %q: %v", source, text, err)
 			}
 		})

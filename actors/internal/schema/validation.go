@@ -96,7 +96,9 @@ func (v *visit) apply(schema *node, explains bool) bool {
 	if len(v.entered) >= maxNesting {
 		v.spend(maxSteps)
 	}
-	inner := visit{validation: v.validation, question: question{schema, v.value, v.scope}, firstEntered: v.firstEntered, explains: explains}
+	inner := visit{validation: v.validation, question: question{
+		schema, v.value, v.scope,
+	}, firstEntered: v.firstEntered, explains: explains}
 	if slices.Contains(v.entered[v.firstEntered:], schema) {
 		reject(&inner, referenceCycle{})
 		return false

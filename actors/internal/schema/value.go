@@ -67,7 +67,8 @@ func newValue(source *structpb.Value) value {
 		return value{jsonType: stringType, text: kind.StringValue}
 	case *structpb.Value_ListValue:
 		items := kind.ListValue.GetValues()
-		return value{jsonType: arrayType, contents: newContents(nil, len(items), func(i int) *structpb.Value { return items[i] })}
+		return value{jsonType: arrayType, contents: newContents(nil, len(items),
+			func(i int) *structpb.Value { return items[i] })}
 	case *structpb.Value_StructValue:
 		fields := kind.StructValue.GetFields()
 		names := make([]string, 0, len(fields))
@@ -75,7 +76,8 @@ func newValue(source *structpb.Value) value {
 			names = append(names, name)
 		}
 		slices.Sort(names)
-		return value{jsonType: objectType, contents: newContents(names, len(names), func(i int) *structpb.Value { return fields[names[i]] })}
+		return value{jsonType: objectType, contents: newContents(names, len(names),
+			func(i int) *structpb.Value { return fields[names[i]] })}
 	}
 	return value{jsonType: nullType}
 }
@@ -92,7 +94,8 @@ func newContents(names []string, count int, child func(int) *structpb.Value) *co
 }
 
 func (v *value) isOf(types typeSet) bool {
-	return types&v.jsonType != 0 || (types&integerType != 0 && v.jsonType == numberType && v.number == math.Trunc(v.number))
+	return types&v.jsonType != 0 ||
+		(types&integerType != 0 && v.jsonType == numberType && v.number == math.Trunc(v.number))
 }
 
 // identity is the same for two values exactly if they are equal.
@@ -108,7 +111,8 @@ func (v *value) identity() identity {
 		hash, buffer := sha256.New(), make([]byte, 0, 64)
 		for i := range v.children {
 			child := v.children[i].identity()
-			buffer = binary.BigEndian.AppendUint64(append(buffer[:0], byte(child.jsonType)), math.Float64bits(child.number))
+			buffer = binary.BigEndian.AppendUint64(append(buffer[:0], byte(child.jsonType)),
+				math.Float64bits(child.number))
 			buffer = appendText(buffer, child.text)
 			if v.jsonType == objectType {
 				buffer = appendText(buffer, v.names[i])

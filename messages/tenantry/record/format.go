@@ -2,8 +2,8 @@ package record
 
 import "cmp"
 
-// Format is a version of all that is stored, and of what nodes say to each other. A cluster writes one format at a time,
-// and a build reads every format up to its newest.
+// Format is a version of all that is stored, and of what nodes say to each other. A cluster writes one format at a
+// time, and a build reads every format up to its newest.
 type Format uint32
 
 // The formats.

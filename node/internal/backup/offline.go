@@ -19,7 +19,9 @@ import (
 
 // FromData writes a backup of the most advanced replica of each partition in the data directories of one cluster.
 func FromData(ctx context.Context, destination io.Writer, directories []*storage.Directory, partitions int) error {
-	header := &record.BackupHeader{Format: uint32(record.Format2), CreatedAt: timestamppb.New(time.Now()), FromData: true}
+	header := &record.BackupHeader{
+		Format: uint32(record.Format2), CreatedAt: timestamppb.New(time.Now()), FromData: true,
+	}
 	for _, data := range directories {
 		header.Format = max(header.Format, uint32(data.Format()))
 	}
@@ -37,7 +39,8 @@ func FromData(ctx context.Context, destination io.Writer, directories []*storage
 		}
 	}
 	if len(missing) > 0 {
-		return fmt.Errorf("no data directory that was named has received anything of partition %s: add that of a node that has",
+		return fmt.Errorf("no data directory that was named has received anything of partition %s: "+
+			"add that of a node that has",
 			strings.Join(missing, ", "))
 	}
 	return Write(destination, header, func(id storage.PartitionID, visit func([]*record.Write) error) error {

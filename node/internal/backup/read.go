@@ -29,7 +29,8 @@ func Read(source io.Reader, load func(storage.PartitionID, []*record.Write) erro
 	}
 	switch err := partition.ReadFrame(file, header); {
 	case record.Format(header.Format) > record.NewestFormat:
-		return nil, fmt.Errorf("the backup has format %d, and this build reads format %d: run a newer tenantry", header.Format, record.NewestFormat)
+		return nil, fmt.Errorf("the backup has format %d, and this build reads format %d: run a newer tenantry",
+			header.Format, record.NewestFormat)
 	case err != nil || len(header.Indexes) == 0 || len(header.Indexes) > storage.MaxPartitions:
 		return nil, explain(err, errDamaged)
 	}
@@ -44,7 +45,8 @@ func Read(source io.Reader, load func(storage.PartitionID, []*record.Write) erro
 			return nil, err
 		}
 	}
-	if rest, err := io.ReadAll(io.LimitReader(buffered, sha256.Size+1)); err != nil || !bytes.Equal(rest, sum.Sum(nil)) {
+	if rest, err := io.ReadAll(io.LimitReader(buffered, sha256.Size+1)); err != nil ||
+		!bytes.Equal(rest, sum.Sum(nil)) {
 		return nil, explain(err, errDamaged)
 	}
 	return header, nil

@@ -15,7 +15,8 @@ import (
 func sound() []byte {
 	file := bytes.NewBufferString(magic)
 	for _, frame := range []proto.Message{
-		&record.BackupHeader{Format: 1, Indexes: []uint64{5}}, &record.BackupPart{Records: []*record.Write{{Key: []byte("k"), Value: []byte("v")}}}, &record.BackupPart{},
+		&record.BackupHeader{Format: 1, Indexes: []uint64{5}},
+		&record.BackupPart{Records: []*record.Write{{Key: []byte("k"), Value: []byte("v")}}}, &record.BackupPart{},
 	} {
 		_ = partition.WriteFrame(file, frame)
 	}
@@ -44,7 +45,8 @@ func TestEveryCutAndEveryChangedByteIsNoticed(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add(sound())
 	f.Fuzz(func(t *testing.T, file []byte) {
-		if isTaken(file) && sha256.Sum256(file[:len(file)-sha256.Size]) != [sha256.Size]byte(file[len(file)-sha256.Size:]) {
+		if isTaken(file) &&
+			sha256.Sum256(file[:len(file)-sha256.Size]) != [sha256.Size]byte(file[len(file)-sha256.Size:]) {
 			t.Error("a file passes with the wrong checksum")
 		}
 	})

@@ -41,7 +41,8 @@ func Service(host *actors.Host) partition.Service {
 		ctx, cancel := context.WithTimeout(context.Background(), longestHold)
 		defer cancel()
 		isAsked := func() bool {
-			return connection.SetDeadline(time.Now().Add(longestTurn)) == nil && partition.ReadFrame(connection, new(record.BackupStep)) == nil
+			return connection.SetDeadline(time.Now().Add(longestTurn)) == nil &&
+				partition.ReadFrame(connection, new(record.BackupStep)) == nil
 		}
 		answer := func(index uint64) bool {
 			return partition.WriteFrame(connection, &record.BackupStep{Index: index}) == nil
@@ -93,7 +94,8 @@ func (c *cut) attempt(cluster *membership.Membership, network *partition.Network
 	c.leaders, c.indexes = make([]net.Conn, count), make([]uint64, count)
 	dial := func(i int) (err error) {
 		leader, _ := cluster.Leader(storage.PartitionID(i + 1))
-		c.leaders[i], err = network.Dial(leader, &record.Greeting{Service: record.Greeting_SERVICE_BACKUP, Partition: uint32(i + 1)})
+		c.leaders[i], err = network.Dial(leader,
+			&record.Greeting{Service: record.Greeting_SERVICE_BACKUP, Partition: uint32(i + 1)})
 		return err
 	}
 	step := func(i int) error {
@@ -102,7 +104,8 @@ func (c *cut) attempt(cluster *membership.Membership, network *partition.Network
 		c.indexes[i] = done.Index
 		return err
 	}
-	for _, phase := range []func(int) error{dial, step, step, step} { // Then hold, pin and release; each ends everywhere before the next.
+	// Then hold, pin and release; each ends everywhere before the next.
+	for _, phase := range []func(int) error{dial, step, step, step} {
 		var everywhere errgroup.Group
 		for i := range count {
 			everywhere.Go(func() error { return phase(i) })
@@ -116,8 +119,12 @@ func (c *cut) attempt(cluster *membership.Membership, network *partition.Network
 }
 
 // Take gives send a backup, a chunk at a time.
-func Take(ctx context.Context, cluster *membership.Membership, network *partition.Network, now time.Time, send func([]byte) error) error {
-	trying, cancel := context.WithTimeoutCause(ctx, patience, reason.PartitionUnavailable.Errorf("a backup needs a leader for every partition: look at the cluster's status"))
+func Take(
+	ctx context.Context, cluster *membership.Membership, network *partition.Network, now time.Time,
+	send func([]byte) error,
+) error {
+	trying, cancel := context.WithTimeoutCause(ctx, patience,
+		reason.PartitionUnavailable.Errorf("a backup needs a leader for every partition: look at the cluster's status"))
 	defer cancel()
 	var c cut
 	if err := cluster.Await(trying, func() bool { return c.attempt(cluster, network) == nil }); err != nil {
@@ -125,7 +132,9 @@ func Take(ctx context.Context, cluster *membership.Membership, network *partitio
 	}
 	defer c.close()
 	// A leader may write a format that this node has only heard announced.
-	header := &record.BackupHeader{Format: uint32(cluster.Roster().DirectoryFormat()), CreatedAt: timestamppb.New(now), Indexes: c.indexes}
+	header := &record.BackupHeader{
+		Format: uint32(cluster.Roster().DirectoryFormat()), CreatedAt: timestamppb.New(now), Indexes: c.indexes,
+	}
 	return Write(chunker(send), header, c.visit)
 }
 
@@ -143,7 +152,8 @@ func (c *cut) visit(id storage.PartitionID, visit func([]*record.Write) error) e
 			return err
 		}
 	}
-	return reason.PartitionUnavailable.Errorf("the node that was sending partition %d has gone (%v): take the backup again", id, lost)
+	return reason.PartitionUnavailable.Errorf(
+		"the node that was sending partition %d has gone (%v): take the backup again", id, lost)
 }
 
 type chunker func([]byte) error

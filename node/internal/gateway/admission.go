@@ -24,12 +24,14 @@ const (
 	slowestReader = 30 * time.Second
 	// Decompressing, decoding and encoding take about this long for each byte of memory.
 	workPerByte = 5 * time.Nanosecond
-	// Storing a byte is like handling it this often: it is in a record, an event and an answer, in two databases, and is compacted.
+	// Storing a byte is like handling it this often: it is in a record, an event and an answer, in two databases, and
+	// is compacted.
 	storedCopies = 16
 )
 
 func errOverloaded(what string) error {
-	return reason.Overloaded.Errorf("you have had your share of this node's limit of %s: retry shortly, or at another node", what)
+	return reason.Overloaded.Errorf(
+		"you have had your share of this node's limit of %s: retry shortly, or at another node", what)
 }
 
 var (
@@ -49,7 +51,8 @@ type admission struct {
 
 func newAdmission(pacer *share.Pacer) *admission {
 	a := &admission{pacer: pacer}
-	a.calls.Limit, a.streams.Limit, a.incoming.Limit, a.outgoing.Limit = maxCalls, maxStreams, maxIncomingBytes, maxOutgoingBytes
+	a.calls.Limit, a.streams.Limit, a.incoming.Limit, a.outgoing.Limit = maxCalls, maxStreams, maxIncomingBytes,
+		maxOutgoingBytes
 	return a
 }
 
@@ -79,7 +82,10 @@ func admittedIn(ctx context.Context) *admittedRequest {
 }
 
 func (t *admission) enter(w http.ResponseWriter, r *http.Request, source share.Payer) *admittedRequest {
-	a := &admittedRequest{admission: t, connection: *http.NewResponseController(w), begun: time.Now(), length: r.ContentLength, source: source, payer: source}
+	a := &admittedRequest{
+		admission: t, connection: *http.NewResponseController(w), begun: time.Now(), length: r.ContentLength,
+		source: source, payer: source,
+	}
 	a.ReadCloser = r.Body
 	a.limitTo(anonymousLimit)
 	return a
@@ -110,13 +116,15 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 	if err != nil {
 		return err
 	}
-	if changes && a.payer != share.Nobody && !a.admission.outgoing.HasRoom(a.payer, share.Nobody) { // Its answer could not be refused.
+	// Its answer could not be refused.
+	if changes && a.payer != share.Nobody && !a.admission.outgoing.HasRoom(a.payer, share.Nobody) {
 		return errOutgoing
 	}
 	return nil
 }
 
-// linger holds up the refusal of a call that has had no turn, or a caller who never pauses could keep the node busy refusing.
+// linger holds up the refusal of a call that has had no turn, or a caller who never pauses could keep the node busy
+// refusing.
 func (a *admittedRequest) linger(ctx context.Context) {
 	if a.counted == nil {
 		if a.admission.lingering.Add(1) <= maxCalls {
@@ -171,7 +179,8 @@ func (a *admittedRequest) spend(bytes int) {
 	}
 }
 
-// chargeAnswer charges for an answer, which is held until a slow caller has taken it. That to a change cannot be refused any more.
+// chargeAnswer charges for an answer, which is held until a slow caller has taken it. That to a change cannot be
+// refused any more.
 func (a *admittedRequest) chargeAnswer(bytes int, mayRefuse bool) error {
 	a.spend(bytes)
 	due := bytes - freeBytes
@@ -205,7 +214,8 @@ func (a *admittedRequest) becomeStream() error {
 	return nil
 }
 
-// liftDeadline lifts the limit on how long the answer may take. That fails only on a closed connection, and then so does answering.
+// liftDeadline lifts the limit on how long the answer may take. That fails only on a closed connection, and then so
+// does answering.
 func (a *admittedRequest) liftDeadline() { _ = a.connection.SetWriteDeadline(time.Time{}) }
 
 func (a *admittedRequest) send(message func() error) error {

@@ -36,14 +36,17 @@ type codec struct {
 }
 
 var (
-	binaryCodec = &codec{"proto", proto.Marshal, proto.UnmarshalOptions{DiscardUnknown: true, RecursionLimit: recursionLimit}.Unmarshal, ofWire}
-	jsonCodec   = &codec{"json", protojson.Marshal, unmarshalJSON, ofJSON}
+	binaryCodec = &codec{"proto", proto.Marshal, proto.UnmarshalOptions{
+		DiscardUnknown: true, RecursionLimit: recursionLimit,
+	}.Unmarshal, ofWire}
+	jsonCodec = &codec{"json", protojson.Marshal, unmarshalJSON, ofJSON}
 )
 
 func codecs() connect.HandlerOption {
 	withCharset := *jsonCodec
 	withCharset.name += "; charset=utf-8"
-	return connect.WithHandlerOptions(connect.WithCodec(binaryCodec), connect.WithCodec(jsonCodec), connect.WithCodec(&withCharset))
+	return connect.WithHandlerOptions(connect.WithCodec(binaryCodec), connect.WithCodec(jsonCodec),
+		connect.WithCodec(&withCharset))
 }
 
 // codecOf goes by the content type where Connect has called no codec, as for an empty message in an envelope.

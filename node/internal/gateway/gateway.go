@@ -1,5 +1,5 @@
-// Package gateway serves the service over gRPC, gRPC-Web and JSON. It reads tokens and requests, bounds the traffic, and
-// turns errors into responses. It knows no method by name.
+// Package gateway serves the service over gRPC, gRPC-Web and JSON. It reads tokens and requests, bounds the traffic,
+// and turns errors into responses. It knows no method by name.
 //
 // It is not API.
 package gateway
@@ -35,7 +35,8 @@ type Config struct {
 	Proxies Proxies
 	// Pages are served to anyone, within the shares of their network address, by the patterns of an http.ServeMux.
 	Pages map[string]http.HandlerFunc
-	// IsOperator picks the requests for pages that have System's limits instead, so that no flood locks an operator out.
+	// IsOperator picks the requests for pages that have System's limits instead, so that no flood locks an operator
+	// out.
 	IsOperator func(*http.Request) bool
 }
 
@@ -57,14 +58,17 @@ func New(config Config) *Gateway {
 	for _, each := range service.Services() {
 		services = append(services, string(each.FullName()))
 	}
-	g.mux.Handle(grpchealth.NewHandler(health{g.Service, grpchealth.NewStaticChecker(services...)}, limits(anonymousLimit)))
+	g.mux.Handle(grpchealth.NewHandler(health{
+		g.Service, grpchealth.NewStaticChecker(services...),
+	}, limits(anonymousLimit)))
 	reflector := grpcreflect.NewStaticReflector(services...)
-	counted := connect.WithRequestGate(func(ctx context.Context, _ connect.Spec, _ connect.Peer, _ http.Header) (context.Context, error) {
-		if err := admittedIn(ctx).admit(ctx, false); err != nil {
-			return ctx, g.toConnect(err)
-		}
-		return ctx, nil
-	})
+	counted := connect.WithRequestGate(
+		func(ctx context.Context, _ connect.Spec, _ connect.Peer, _ http.Header) (context.Context, error) {
+			if err := admittedIn(ctx).admit(ctx, false); err != nil {
+				return ctx, g.toConnect(err)
+			}
+			return ctx, nil
+		})
 	g.mux.Handle(grpcreflect.NewHandlerV1(reflector, limits(anonymousLimit), counted))
 	g.mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, limits(anonymousLimit), counted))
 	g.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "alive") })
@@ -90,7 +94,8 @@ func (g *Gateway) forAnyone(next http.Handler) http.Handler {
 		}
 		if err := admitted.admit(r.Context(), r.Method == http.MethodPost); err != nil {
 			admitted.linger(r.Context())
-			http.Error(w, "There have been too many requests from your address. Try again shortly.", http.StatusTooManyRequests)
+			http.Error(w, "There have been too many requests from your address. Try again shortly.",
+				http.StatusTooManyRequests)
 			return
 		}
 		next.ServeHTTP(w, r.WithContext(share.WithPayer(r.Context(), admitted.payer)))
@@ -107,7 +112,9 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // authenticate returns the caller, and the token that stands for them.
-func (g *Gateway) authenticate(ctx context.Context, audience service.Audience, header http.Header) (*record.Caller, string, error) {
+func (g *Gateway) authenticate(
+	ctx context.Context, audience service.Audience, header http.Header,
+) (*record.Caller, string, error) {
 	authorization := header.Get("Authorization")
 	scheme, token, _ := strings.Cut(authorization, " ")
 	token = strings.TrimSpace(token)

@@ -24,11 +24,17 @@ type sizeLimit struct {
 }
 
 var (
-	requestLimit   = &sizeLimit{1 << 20, reason.TooLarge.Errorf("the request is larger than 1 MiB, which is the limit, also once decompressed")}
-	anonymousLimit = &sizeLimit{16 << 10, reason.TooLarge.Errorf("the request is larger than 16 KiB, which is the limit for a call that needs no token")}
+	requestLimit = &sizeLimit{
+		1 << 20, reason.TooLarge.Errorf("the request is larger than 1 MiB, which is the limit, also once decompressed"),
+	}
+	anonymousLimit = &sizeLimit{
+		16 << 10,
+		reason.TooLarge.Errorf("the request is larger than 16 KiB, which is the limit for a call that needs no token"),
+	}
 )
 
-var errTooManyValues = reason.TooLarge.Errorf("the request has so many values that it would take more than %d MiB of memory: JSON data may have 64 KiB", maxDecodedBytes>>20)
+var errTooManyValues = reason.TooLarge.Errorf("the request has so many values that it would take more than %d MiB of "+
+	"memory: JSON data may have 64 KiB", maxDecodedBytes>>20)
 
 // capped fails a read that goes past the limit. Connect's own limit has no reason, and reads all the rest first.
 type capped struct {

@@ -18,11 +18,14 @@ import (
 
 // route serves a method: first the token, then the body, then the service.
 func (g *Gateway) route(method *service.Method) {
-	procedure, meter := fmt.Sprintf("/%s/%s", method.Parent().FullName(), method.Name()), g.Metrics.Method(string(method.Name()))
+	procedure := fmt.Sprintf("/%s/%s", method.Parent().FullName(), method.Name())
+	meter := g.Metrics.Method(string(method.Name()))
 	options := g.handlerOptions(method, meter)
 	if method.IsStreamingServer() {
 		g.mux.Handle(procedure, connect.NewServerStreamHandler(procedure,
-			func(ctx context.Context, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
+			func(
+				ctx context.Context, request *connect.Request[incoming], stream *connect.ServerStream[outgoing],
+			) error {
 				err := g.serveStream(ctx, method, request, stream)
 				meter.Count(err)
 				if err != nil {
@@ -74,7 +77,9 @@ func (a *admittedRequest) decode(method *service.Method, request *connect.Reques
 	return call, nil
 }
 
-func (g *Gateway) serveUnary(ctx context.Context, method *service.Method, request *connect.Request[incoming]) (*outgoing, error) {
+func (g *Gateway) serveUnary(
+	ctx context.Context, method *service.Method, request *connect.Request[incoming],
+) (*outgoing, error) {
 	admitted := admittedIn(ctx)
 	call, err := admitted.decode(method, request)
 	if err != nil {
@@ -91,11 +96,15 @@ func (g *Gateway) serveUnary(ctx context.Context, method *service.Method, reques
 	if err != nil {
 		return nil, err
 	}
-	// Anyone may name a workspace, and get a small answer. Only one who may read it gets a large one, for which it then pays.
+	// Anyone may name a workspace, and get a small answer. Only one who may read it gets a large one, for which it then
+	// pays.
 	return &outgoing{encoded}, admitted.chargeAnswer(2*len(encoded), method.IsRead)
 }
 
-func (g *Gateway) serveStream(ctx context.Context, method *service.Method, request *connect.Request[incoming], stream *connect.ServerStream[outgoing]) error {
+func (g *Gateway) serveStream(
+	ctx context.Context, method *service.Method, request *connect.Request[incoming],
+	stream *connect.ServerStream[outgoing],
+) error {
 	admitted := admittedIn(ctx)
 	call, err := admitted.decode(method, request)
 	if err != nil {
@@ -132,7 +141,8 @@ func (s sink) Send(answers ...proto.Message) error {
 		all[i], answers[i], size = outgoing{encoded}, nil, size+len(encoded)
 	}
 	defer s.admitted.releaseAnswers()
-	err := s.admitted.chargeAnswer(size, !s.admitted.caller.IsSystem || s.admitted.workspace != share.Nobody) // A backup is never refused.
+	// A backup is never refused.
+	err := s.admitted.chargeAnswer(size, !s.admitted.caller.IsSystem || s.admitted.workspace != share.Nobody)
 	for i := 0; i < len(all) && err == nil; i++ {
 		err = s.admitted.send(func() error { return s.stream.Send(&all[i]) })
 	}
@@ -149,16 +159,17 @@ func (g *Gateway) handlerOptions(method *service.Method, meter metrics.Meter) co
 		codecs(),
 		connect.WithSchema(method.MethodDescriptor),
 		// The gate comes before the body is read, so nobody without a token gets it parsed.
-		connect.WithRequestGate(func(ctx context.Context, _ connect.Spec, _ connect.Peer, header http.Header) (context.Context, error) {
-			admitted := admittedIn(ctx)
-			admitted.limitTo(limit)
-			if err := g.admit(ctx, method, header); err != nil {
-				admitted.linger(ctx)
-				meter.Observe(admitted.begun, err)
-				return ctx, g.toConnect(err)
-			}
-			return share.WithPayer(ctx, admitted.payer), nil
-		}),
+		connect.WithRequestGate(
+			func(ctx context.Context, _ connect.Spec, _ connect.Peer, header http.Header) (context.Context, error) {
+				admitted := admittedIn(ctx)
+				admitted.limitTo(limit)
+				if err := g.admit(ctx, method, header); err != nil {
+					admitted.linger(ctx)
+					meter.Observe(admitted.begun, err)
+					return ctx, g.toConnect(err)
+				}
+				return share.WithPayer(ctx, admitted.payer), nil
+			}),
 	}
 	if method.IsRead {
 		options = append(options, connect.WithIdempotency(connect.IdempotencyNoSideEffects))
@@ -194,7 +205,9 @@ func refusal(err error) *connect.Error {
 	refused, _ := errors.AsType[*reason.Error](err)
 	response := connect.NewError(refused.Reason.Code(), errors.New(refused.Message))
 	response.Meta().Set(reason.Header, string(refused.Reason))
-	if detail, err := connect.NewErrorDetail(&errdetails.ErrorInfo{Reason: string(refused.Reason), Domain: reason.Domain}); err == nil {
+	if detail, err := connect.NewErrorDetail(&errdetails.ErrorInfo{
+		Reason: string(refused.Reason), Domain: reason.Domain,
+	}); err == nil {
 		response.AddDetail(detail)
 	}
 	return response

@@ -21,7 +21,8 @@ func ParseProxies(list string) (Proxies, error) {
 			network, err = address.Unmap().Prefix(address.Unmap().BitLen())
 		}
 		if err != nil {
-			return nil, fmt.Errorf("the trusted proxy %q is neither an IP address nor a network such as 10.0.0.0/8", text)
+			return nil, fmt.Errorf("the trusted proxy %q is neither an IP address nor a network such as 10.0.0.0/8",
+				text)
 		}
 		proxies = append(proxies, network)
 	}
@@ -32,7 +33,8 @@ func (p Proxies) has(address netip.Addr) bool {
 	return slices.ContainsFunc(p, func(network netip.Prefix) bool { return network.Contains(address) })
 }
 
-// sourceOf returns the last address on a request's way that is no trusted proxy. Whatever stands before that, its caller may have made up.
+// sourceOf returns the last address on a request's way that is no trusted proxy. Whatever stands before that, its
+// caller may have made up.
 func (p Proxies) sourceOf(r *http.Request) netip.Addr {
 	source := parseHop(r.RemoteAddr)
 	if !p.has(source) {

@@ -20,12 +20,15 @@ func TestOnlyTrustedProxiesAreBelieved(t *testing.T) {
 		{"[2001:db8::1]:1", "[2001:db8::2]", "2001:db8::2"},
 		{"[::ffff:10.0.0.1]:1", "198.51.100.1", "198.51.100.1"},
 	} {
-		request := &http.Request{RemoteAddr: c.peer, Header: http.Header{"X-Forwarded-For": strings.Split(c.forwarded, "|")}}
+		request := &http.Request{
+			RemoteAddr: c.peer, Header: http.Header{"X-Forwarded-For": strings.Split(c.forwarded, "|")},
+		}
 		if got := proxies.sourceOf(request).String(); got != c.want {
 			t.Errorf("%+v: got %s", c, got)
 		}
 	}
-	if _, err := ParseProxies("10.0.0.1,proxy.example"); err == nil || !strings.Contains(err.Error(), `"proxy.example"`) {
+	if _, err := ParseProxies("10.0.0.1,proxy.example"); err == nil ||
+		!strings.Contains(err.Error(), `"proxy.example"`) {
 		t.Errorf("a host name: got %v", err)
 	}
 }

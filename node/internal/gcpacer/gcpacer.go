@@ -24,7 +24,8 @@ func Run(ctx context.Context) {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	for tick := time.Tick(time.Second); ; {
 		metrics.Read(live)
-		debug.SetMemoryLimit(max(usualMemory, int64(live[0].Value.Uint64())*3/2)) // A limit near what is alive would leave no time for work.
+		// A limit near what is alive would leave no time for work.
+		debug.SetMemoryLimit(max(usualMemory, int64(live[0].Value.Uint64())*3/2))
 		select {
 		case <-ctx.Done():
 			return

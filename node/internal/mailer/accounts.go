@@ -16,10 +16,13 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-func (m *Mailer) sendAccountMail(ctx context.Context, host *actors.Host, message *record.Message, order *record.AccountMail) error {
+func (m *Mailer) sendAccountMail(
+	ctx context.Context, host *actors.Host, message *record.Message, order *record.AccountMail,
+) error {
 	if order.Code != nil {
 		question := &record.CheckCode{ProfileId: order.ProfileId, Purpose: order.Purpose, Hash: order.Code.Hash}
-		if _, err := actors.Read[*record.LoginState](ctx, host, m.layout.RegistryOf(rules.WorkspaceID(order.ProfileId)), question); errors.Is(err, reason.CodeInvalid) {
+		if _, err := actors.Read[*record.LoginState](ctx, host, m.layout.RegistryOf(rules.WorkspaceID(order.ProfileId)),
+			question); errors.Is(err, reason.CodeInvalid) {
 			return nil
 		} else if err != nil {
 			return err
@@ -35,7 +38,10 @@ func (m *Mailer) sendAccountMail(ctx context.Context, host *actors.Host, message
 		return nil
 	default:
 		once := &record.Idempotency{Key: m.keys.Fingerprint("mail again", string(id), fmt.Sprint(order.Attempt))}
-		_, err = host.Ask(ctx, actors.Call{To: rules.WorkspaceID(message.Sender), Caller: actors.System, Body: &record.RetryMail{Mail: order}, Idempotency: once})
+		_, err = host.Ask(ctx, actors.Call{
+			To: rules.WorkspaceID(message.Sender), Caller: actors.System, Body: &record.RetryMail{Mail: order},
+			Idempotency: once,
+		})
 		return err
 	}
 }
@@ -54,19 +60,25 @@ func (m *Mailer) composeAccountMail(order *record.AccountMail, id string) (*mail
 	var subject string
 	switch order.Purpose {
 	case record.Purpose_PURPOSE_VERIFY:
-		subject, body.Action, body.Command = "Verify your address for ", "Verify your address", "tenantry login verify "+body.Code+" --with-password"
+		subject, body.Action, body.Command = "Verify your address for ", "Verify your address",
+			"tenantry login verify "+body.Code+" --with-password"
 		body.Link = m.link(head.Links.GetVerify(), "verify?login=${login}", head.App, values)
 		body.Opening = fmt.Sprintf("Someone wants to use %s as their login in %s.", order.Address, app)
-		body.Closing = fmt.Sprintf("This works once, until %s. If it is not you, do nothing, and give this mail to nobody.", day(order.ExpiresAt))
+		body.Closing = fmt.Sprintf("This works once, until %s. If it is not you, do nothing, "+
+			"and give this mail to nobody.", day(order.ExpiresAt))
 	case record.Purpose_PURPOSE_RESET:
-		subject, body.Action, body.Command = "Reset your password for ", "Choose a new password", "tenantry login reset "+body.Code
+		subject, body.Action, body.Command = "Reset your password for ", "Choose a new password",
+			"tenantry login reset "+body.Code
 		body.Link = m.link(head.Links.GetReset_(), "reset?login=${login}", head.App, values)
 		body.Opening = fmt.Sprintf("Someone has asked to reset the password of %s in %s.", order.Address, app)
-		body.Closing = fmt.Sprintf("This works once, until %s. If you have not asked, do nothing: your password stays.", day(order.ExpiresAt))
+		body.Closing = fmt.Sprintf("This works once, until %s. If you have not asked, do nothing: your password stays.",
+			day(order.ExpiresAt))
 	default:
 		subject = "Your login has a new name in "
-		body.Opening = fmt.Sprintf("Your login %s in %s has been renamed to %s.", order.Address, app, quote(order.NewLogin))
-		body.Closing = fmt.Sprintf("If you have not done that, someone else knows your password: tell the people who run %s at once.", app)
+		body.Opening = fmt.Sprintf("Your login %s in %s has been renamed to %s.",
+			order.Address, app, quote(order.NewLogin))
+		body.Closing = fmt.Sprintf("If you have not done that, someone else knows your password: "+
+			"tell the people who run %s at once.", app)
 	}
 	return compose(order.Address, subject+shorten(app), id, body)
 }

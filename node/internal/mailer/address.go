@@ -40,9 +40,11 @@ func CheckMailbox(field fields.Field, typed string) error {
 	}
 	local, domain := split(typed)
 	if punycode, err := idna.Lookup.ToASCII(strings.ToLower(domain)); err == nil && survivesFolding(local) {
-		return field.Invalid("would be stored as %q, which is another mailbox: give %q instead", rules.Fold(typed), rules.Fold(local)+"@"+punycode)
+		return field.Invalid("would be stored as %q, which is another mailbox: give %q instead",
+			rules.Fold(typed), rules.Fold(local)+"@"+punycode)
 	}
-	return field.Invalid("would be stored as %q, which is another mailbox: use another address, or invite with skipMail and pass the code on yourself", rules.Fold(typed))
+	return field.Invalid("would be stored as %q, which is another mailbox: use another address, "+
+		"or invite with skipMail and pass the code on yourself", rules.Fold(typed))
 }
 
 // onTheWire returns an address with its domain in punycode.

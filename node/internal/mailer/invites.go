@@ -22,7 +22,9 @@ var states = map[outcome]v1.MailState{
 	deferred: v1.MailState_MAIL_STATE_PENDING, blocked: v1.MailState_MAIL_STATE_PENDING,
 }
 
-func (m *Mailer) sendInvite(ctx context.Context, host *actors.Host, message *record.Message, order *record.InviteMail) error {
+func (m *Mailer) sendInvite(
+	ctx context.Context, host *actors.Host, message *record.Message, order *record.InviteMail,
+) error {
 	from := rules.WorkspaceID(message.Sender)
 	report := &record.ReportMail{Mail: order, State: states[deferred], Error: "the workspace is not active"}
 	switch err := m.checkInvite(ctx, host, from, order); {
@@ -36,7 +38,8 @@ func (m *Mailer) sendInvite(ctx context.Context, host *actors.Host, message *rec
 		return err
 	}
 	if report.State == v1.MailState_MAIL_STATE_FAILED {
-		m.logger.Warn("an invite cannot be mailed; its code still works", "workspace", message.Sender, "invite", order.Invite.Id, "error", report.Error)
+		m.logger.Warn("an invite cannot be mailed; its code still works", "workspace", message.Sender, "invite",
+			order.Invite.Id, "error", report.Error)
 	}
 	_, err := actors.Read[*record.Allowed](ctx, host, from, report)
 	if report.State == v1.MailState_MAIL_STATE_SENT {
@@ -46,7 +49,9 @@ func (m *Mailer) sendInvite(ctx context.Context, host *actors.Host, message *rec
 }
 
 // checkInvite returns why a mail must not go out now. Only its registry knows of a sender who has been deactivated.
-func (m *Mailer) checkInvite(ctx context.Context, host *actors.Host, from rules.WorkspaceID, order *record.InviteMail) error {
+func (m *Mailer) checkInvite(
+	ctx context.Context, host *actors.Host, from rules.WorkspaceID, order *record.InviteMail,
+) error {
 	if sent := order.Invite.Audit; sent.UpdatedById != 0 {
 		home := m.layout.RegistryOf(rules.WorkspaceID(sent.UpdatedById))
 		sender, err := actors.Read[*record.LoginState](ctx, host, home, &record.FindLogin{ProfileId: sent.UpdatedById})
@@ -83,14 +88,17 @@ func (m *Mailer) composeInvite(message *record.Message, order *record.InviteMail
 	}
 	values := fields.LinkValues{Code: code, Login: invite.Login, Workspace: message.Sender}
 	subject := fmt.Sprintf("You are invited to %s in %s", quote(shorten(order.WorkspaceName)), shorten(app))
-	return compose(invite.Login, subject, fmt.Sprintf("%x@invites.tenantry", m.keys.Fingerprint("mail", string(order.Code.Hash))), content{
-		Opening:     fmt.Sprintf("%s has invited you to the workspace %s in %s, %s.", inviter, quote(order.WorkspaceName), app, role),
-		Action:      "See the invite",
-		Link:        m.link(head.GetLinks().GetInvite(), "invite?workspace=${workspace}&login=${login}", head.GetApp(), values),
-		Instruction: fmt.Sprintf("Sign in as %s, or sign up with that name, and accept with:", invite.Login),
-		Workspace:   message.Sender,
-		Code:        code,
-		Command:     fmt.Sprintf("tenantry invite accept %s --workspace %d", code, message.Sender),
-		Closing:     fmt.Sprintf("The invite lasts until %s. If you do not want to join, do nothing.", day(end)),
-	})
+	return compose(invite.Login, subject,
+		fmt.Sprintf("%x@invites.tenantry", m.keys.Fingerprint("mail", string(order.Code.Hash))), content{
+			Opening: fmt.Sprintf("%s has invited you to the workspace %s in %s, %s.",
+				inviter, quote(order.WorkspaceName), app, role),
+			Action: "See the invite",
+			Link: m.link(head.GetLinks().GetInvite(), "invite?workspace=${workspace}&login=${login}",
+				head.GetApp(), values),
+			Instruction: fmt.Sprintf("Sign in as %s, or sign up with that name, and accept with:", invite.Login),
+			Workspace:   message.Sender,
+			Code:        code,
+			Command:     fmt.Sprintf("tenantry invite accept %s --workspace %d", code, message.Sender),
+			Closing:     fmt.Sprintf("The invite lasts until %s. If you do not want to join, do nothing.", day(end)),
+		})
 }

@@ -69,7 +69,8 @@ func compose(to, subject, id string, body content) (*mail.Msg, error) {
 	letter := mail.NewMsg(mail.WithNoDefaultUserAgent())
 	letter.Subject(keepLiteral(subject))
 	letter.SetMessageIDWithValue(id)
-	return letter, errors.Join(letter.SetBodyTextTemplate(textBody, body), letter.AddAlternativeHTMLTemplate(htmlBody, body), letter.To(recipient))
+	return letter, errors.Join(letter.SetBodyTextTemplate(textBody, body),
+		letter.AddAlternativeHTMLTemplate(htmlBody, body), letter.To(recipient))
 }
 
 // link leads to the app's own page if it has one, and else to ours. It is empty if there is neither.

@@ -36,7 +36,10 @@ type Mailer struct {
 
 // New returns a mailer. Without a server it puts every mail off.
 func New(server *Server, keys *keyring.Keyring, layout rules.Layout, publicURL string, logger *slog.Logger) *Mailer {
-	return &Mailer{server: server, keys: keys, layout: layout, publicURL: publicURL, logger: logger, slots: make(chan struct{}, connections)}
+	return &Mailer{
+		server: server, keys: keys, layout: layout, publicURL: publicURL, logger: logger,
+		slots: make(chan struct{}, connections),
+	}
 }
 
 // IsBlocked reports whether the last attempt has failed for a cause that only the operator can mend.
@@ -89,7 +92,8 @@ func (m *Mailer) awaitSlot(ctx context.Context, queue uint64) (leave func(), err
 	}
 }
 
-// attempt takes what composing the letter has returned. It says how the attempt has ended, and why, in words for a tenant.
+// attempt takes what composing the letter has returned. It says how the attempt has ended, and why, in words for a
+// tenant.
 func (m *Mailer) attempt(ctx context.Context, letter *mail.Msg, err error) (outcome, string) {
 	if err != nil {
 		return refused, err.Error()

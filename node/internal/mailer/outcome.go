@@ -32,12 +32,15 @@ var (
 	codesAboutUs = regexp.MustCompile(`^(1\.[78]|3\.[0-35]|4\.5|5\.[1245]|7\.\d+)$`)
 	wordsAboutUs = regexp.MustCompile(`(?i)relay|helo|ehlo|greet|authenticat|sender|starttls|client host`)
 	// Servers say this under any code.
-	phrasesAboutUs = regexp.MustCompile(`(?i)sender (address|verif|identity)|relay(ing)? (access )?denied|from address|` +
-		`send ?as|not verified|unverified|sending (quota|limit|rate|domain)|not allowed to send|\b(spf|dkim|dmarc)\b`)
+	phrasesAboutUs = regexp.MustCompile(
+		`(?i)sender (address|verif|identity)|relay(ing)? (access )?denied|from address|` +
+			`send ?as|not verified|unverified|sending (quota|limit|rate|domain)|not allowed to ` +
+			`send|\b(spf|dkim|dmarc)\b`)
 	// The recipient's address, mailbox or domain.
 	codesAboutRecipient   = regexp.MustCompile(`^(1\.([1-46]|10)|2\.[12])$`)
 	phrasesAboutRecipient = regexp.MustCompile(
-		`(?i)no such (user|mailbox|recipient)|(user|mailbox|recipient) (is )?(unknown|full|not found)|unknown (user|recipient)`)
+		`(?i)no such (user|mailbox|recipient)|(user|mailbox|recipient) (is )?(unknown|full|not found)|unknown ` +
+			`(user|recipient)`)
 	addresses = regexp.MustCompile(`[^\s<>"'(),;:]*@[^\s<>"'(),;:]*`)
 )
 

@@ -50,7 +50,8 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 	query.Del("from")
 	query.Del("tls")
 	if err != nil || port == 0 || badQuery != nil || len(query) > 0 || (policy != "" && policy != "required") {
-		return nil, errors.New("the SMTP URL takes a port, from=ADDRESS, helo=HOST and tls=required, and nothing else: " + form)
+		return nil,
+			errors.New("the SMTP URL takes a port, from=ADDRESS, helo=HOST and tls=required, and nothing else: " + form)
 	}
 	if from == "" && rules.IsAddress(parsed.User.Username()) {
 		from = parsed.User.Username()
@@ -71,7 +72,10 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 	} else if greeting, err = idna.Lookup.ToASCII(greeting); err != nil {
 		return nil, errors.New("the SMTP URL's helo is not a host name, such as mail.example.com")
 	}
-	s.options = []mail.Option{mail.WithHELO(greeting), mail.WithPort(int(port)), mail.WithTimeout(timeout), mail.WithTLSConfig(s.tls), mail.WithTLSPolicy(mail.TLSOpportunistic)}
+	s.options = []mail.Option{
+		mail.WithHELO(greeting), mail.WithPort(int(port)), mail.WithTimeout(timeout), mail.WithTLSConfig(s.tls),
+		mail.WithTLSPolicy(mail.TLSOpportunistic),
+	}
 	switch {
 	case s.fromTLS:
 		s.options = append(s.options, mail.WithSSL())

@@ -26,10 +26,13 @@ const (
 
 // nextStart returns what a node says of itself after a start at which it has found its log database at a version.
 func nextStart(before *record.Whereabouts, logVersion uint64) *record.Whereabouts {
-	next := &record.Whereabouts{Start: before.GetStart() + 1, StartId: mathrand.Uint64() | 1, Rebuild: before.GetRebuild()}
+	next := &record.Whereabouts{
+		Start: before.GetStart() + 1, StartId: mathrand.Uint64() | 1, Rebuild: before.GetRebuild(),
+	}
 	if before != nil {
 		kept := before.History[max(0, len(before.History)+1-rememberedStarts):]
-		next.History = append(slices.Clone(kept), &record.PastStart{Start: before.Start, StartId: before.StartId, LogVersion: logVersion})
+		next.History = append(slices.Clone(kept),
+			&record.PastStart{Start: before.Start, StartId: before.StartId, LogVersion: logVersion})
 	}
 	return next
 }
@@ -63,7 +66,8 @@ func (m *Membership) Disowned(by partition.NodeID) {
 // hasForgotten reports whether another node remembers more of this one than it does itself.
 func (m *Membership) hasForgotten(remembered *record.Whereabouts) bool {
 	own := m.Own()
-	return remembered != nil && (!descends(own, remembered) || (own.Start == remembered.Start && remembered.LogVersion > m.config.Group.Data.Log.Version()))
+	return remembered != nil && (!descends(own, remembered) ||
+		(own.Start == remembered.Start && remembered.LogVersion > m.config.Group.Data.Log.Version()))
 }
 
 func knowsMore(node partition.NodeID) string {
@@ -72,7 +76,9 @@ func knowsMore(node partition.NodeID) string {
 
 // CheckNotCopied refuses a data directory that the answers to a node's first questions show to be a copy.
 // It comes before the node says anything of itself, so the original is not disturbed.
-func CheckNotCopied(data *storage.Directory, known *record.NodeFile, logVersion uint64, answers []*record.Report) error {
+func CheckNotCopied(
+	data *storage.Directory, known *record.NodeFile, logVersion uint64, answers []*record.Report,
+) error {
 	self := partition.NodeID(known.Identity.NodeId)
 	claimed := nextStart(whereaboutsIn(known.View, self), logVersion)
 	for _, answer := range answers {
@@ -95,6 +101,7 @@ func CheckNotRetired(data *storage.Directory) error {
 }
 
 func retire(data *storage.Directory, self partition.NodeID, evidence string) error {
-	verdict := fmt.Sprintf("the data directory is an old copy of node %s's (%s): use the original, or join with an empty directory and remove that node", self, evidence)
+	verdict := fmt.Sprintf("the data directory is an old copy of node %s's (%s): use the original, "+
+		"or join with an empty directory and remove that node", self, evidence)
 	return errors.Join(errors.New(verdict), data.WriteFile(oldCopyFile, verdict+"\n"))
 }

@@ -56,19 +56,22 @@ func (d *Discovery) Run(ctx context.Context) (*record.Report, error) {
 		case found.report != nil || found.refusal != nil:
 			return found.report, found.refusal
 		case member != nil && len(d.Seeds) == 0:
-			return nil, fmt.Errorf("node %s has called, so a cluster with this key exists, and this data directory is empty: "+
-				"join that cluster, and then remove the node that was here before", member.From)
+			return nil,
+				fmt.Errorf("node %s has called, so a cluster with this key exists, and this data directory is empty: "+
+					"join that cluster, and then remove the node that was here before", member.From)
 		case member == nil && found.isFounder && !d.isAmbiguous && (d.Listener == nil || time.Since(begun) > d.Silence):
 			return nil, nil
 		case d.isAmbiguous:
-			return nil, fmt.Errorf("%s leads to this node and to another: name each node by an address of its own", d.Seeds[0])
+			return nil, fmt.Errorf("%s leads to this node and to another: name each node by an address of its own",
+				d.Seeds[0])
 		case found.trouble == nil:
 			answered = time.Now()
 		case len(d.Seeds) == 1 && time.Since(answered) > joinPatience:
 			return nil, found.trouble
 		case len(d.Seeds) > 1 && time.Since(noted) > joinPatience:
 			noted = time.Now()
-			d.Logger.Warn("waiting for a member to answer, or for all nodes to say that they are empty", "error", found.trouble)
+			d.Logger.Warn("waiting for a member to answer, or for all nodes to say that they are empty", "error",
+				found.trouble)
 		}
 		select {
 		case <-ctx.Done():
@@ -95,7 +98,8 @@ func (d *Discovery) ask() answers {
 	reports, errs := Introduce(d.Self, addresses)
 	found := answers{isFounder: len(d.Seeds) == 0 || reports[0].GetNode() == string(d.Self.Node)}
 	if len(reports) > 0 && reports[0] != nil {
-		if before := d.firstSeed; before != "" && before != reports[0].Node && (before == string(d.Self.Node) || found.isFounder) {
+		if before := d.firstSeed; before != "" && before != reports[0].Node &&
+			(before == string(d.Self.Node) || found.isFounder) {
 			d.isAmbiguous = true
 		}
 		d.firstSeed = reports[0].Node
@@ -110,7 +114,8 @@ func (d *Discovery) ask() answers {
 			found.isFounder, found.trouble = false, ExplainJoin(addresses[i], errs[i])
 		case len(d.Seeds) > 1 && !slices.Equal(report.Seeds, d.Seeds):
 			found.isFounder = false
-			found.trouble = fmt.Errorf("%s is empty too, and was told to join %q: give every node the same list", addresses[i], strings.Join(report.Seeds, ","))
+			found.trouble = fmt.Errorf("%s is empty too, and was told to join %q: give every node the same list",
+				addresses[i], strings.Join(report.Seeds, ","))
 		}
 	}
 	return found
@@ -127,7 +132,8 @@ func ExplainJoin(address string, err error) error {
 	case errors.Is(err, partition.ErrWrongKey):
 		err = fmt.Errorf("%w: join with a copy of its cluster.key and an empty data directory", err)
 	case !IsRefusal(err):
-		err = fmt.Errorf("no node answers there (%w): name the cluster address of a running node, not that of its API", err)
+		err = fmt.Errorf("no node answers there (%w): name the cluster address of a running node, not that of its API",
+			err)
 	}
 	return fmt.Errorf("cannot join %s: %w", address, err)
 }
@@ -149,7 +155,8 @@ func (d *Discovery) answerAll(answering *sync.WaitGroup) {
 // answer tells another empty node that this one is empty too. A member learns nothing, and only shows that it exists.
 func (d *Discovery) answer(connection net.Conn) {
 	greeting := new(record.Greeting)
-	if connection.SetDeadline(time.Now().Add(reportTimeout)) != nil || partition.ReadFrame(connection, greeting) != nil {
+	if connection.SetDeadline(time.Now().Add(reportTimeout)) != nil ||
+		partition.ReadFrame(connection, greeting) != nil {
 		return
 	}
 	if greeting.ClusterId != "" {
@@ -161,8 +168,11 @@ func (d *Discovery) answer(connection net.Conn) {
 	if d.member.Load() != nil { // Then no other node must found a cluster either.
 		return
 	}
-	if welcome := (&record.Welcome{Objection: d.Self.ObjectionTo(greeting)}); partition.WriteFrame(connection, welcome) == nil && welcome.Objection == "" &&
+	if welcome := (&record.Welcome{
+		Objection: d.Self.ObjectionTo(greeting),
+	}); partition.WriteFrame(connection, welcome) == nil && welcome.Objection == "" &&
 		partition.ReadFrame(connection, new(record.Report)) == nil {
-		_ = partition.WriteFrame(connection, &record.Report{Node: string(d.Self.Node), Seeds: d.Seeds}) // The caller asks again.
+		// The caller asks again.
+		_ = partition.WriteFrame(connection, &record.Report{Node: string(d.Self.Node), Seeds: d.Seeds})
 	}
 }

@@ -18,7 +18,8 @@ func (m *Membership) IsHealthy(node partition.NodeID) bool {
 		(p.freshReport() != nil && !p.reachedSince.IsZero() && !slices.Contains(p.report.Unreachable, string(m.self)))
 }
 
-// isFitToLead is false for a node that is stopping, that cannot reach the others or be reached by them, or that has only just come back.
+// isFitToLead is false for a node that is stopping, that cannot reach the others or be reached by them, or that has
+// only just come back.
 func (m *Membership) isFitToLead(node partition.NodeID) bool {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
@@ -30,18 +31,20 @@ func (m *Membership) isFitToLead(node partition.NodeID) bool {
 		return false
 	}
 	// A leader that must go takes whoever it can get.
-	return m.stopping || m.isUnreachableByMost(m.self) || (time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
+	return m.stopping || m.isUnreachableByMost(m.self) ||
+		(time.Since(p.reachedSince) > probation && time.Since(p.called) < 2*tick)
 }
 
-// isUnreachableByMost reports whether most of the other nodes that are heard from fail to reach a node. Raft would let it go on
-// leading, since it can still call them.
+// isUnreachableByMost reports whether most of the other nodes that are heard from fail to reach a node. Raft would let
+// it go on leading, since it can still call them.
 func (m *Membership) isUnreachableByMost(node partition.NodeID) bool {
 	balance := 0
 	if node != m.self {
 		balance-- // This node reaches it.
 	}
 	for other, p := range m.peers {
-		if report := p.freshReport(); report != nil && other != node && slices.Contains(report.Unreachable, string(node)) {
+		if report := p.freshReport(); report != nil && other != node &&
+			slices.Contains(report.Unreachable, string(node)) {
 			balance++
 		} else if report != nil && other != node {
 			balance--

@@ -28,7 +28,8 @@ const RosterGroup storage.PartitionID = 0
 const tick = 250 * time.Millisecond
 
 // ErrRemoved is what a node fails with when it learns that it is no longer part of its cluster.
-var ErrRemoved = errors.New("this node has been removed from its cluster: to join again, start it with an empty data directory")
+var ErrRemoved = errors.New("this node has been removed from its cluster: to join again, " +
+	"start it with an empty data directory")
 
 // Config is what a membership works with.
 type Config struct {
@@ -75,8 +76,9 @@ type Membership struct {
 // New returns a membership that does nothing until it is started. The log database has been found at the version.
 func New(known *record.NodeFile, logVersion uint64) *Membership {
 	m := &Membership{
-		self: partition.NodeID(known.Identity.NodeId), identity: known.Identity, damage: known.Damage, stop: make(chan struct{}), news: make(chan struct{}),
-		peers: map[partition.NodeID]*peer{}, replicas: map[storage.PartitionID]*partition.Group{},
+		self: partition.NodeID(known.Identity.NodeId), identity: known.Identity, damage: known.Damage,
+		stop: make(chan struct{}), news: make(chan struct{}), peers: map[partition.NodeID]*peer{},
+		replicas: map[storage.PartitionID]*partition.Group{},
 	}
 	own := nextStart(whereaboutsIn(known.View, m.self), logVersion)
 	own.Node = string(m.self)

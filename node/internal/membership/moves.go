@@ -28,8 +28,11 @@ func isPlaced(leader *record.ReplicaReport, placement *record.Placement) bool {
 		})
 }
 
-// nextMove returns what a leader should do next to reach a placement. No move leaves fewer than a majority of the voters in step.
-func nextMove(leader *record.ReplicaReport, placement *record.Placement, isFit func(partition.NodeID) bool) (move, partition.ReplicaID) {
+// nextMove returns what a leader should do next to reach a placement. No move leaves fewer than a majority of the
+// voters in step.
+func nextMove(
+	leader *record.ReplicaReport, placement *record.Placement, isFit func(partition.NodeID) bool,
+) (move, partition.ReplicaID) {
 	g := group{leader, placement}
 	successor := g.successor(isFit)
 	if !isFit(nodeOf(leader.Replica)) && successor != "" {
@@ -87,7 +90,8 @@ func (g group) successor(isFit func(partition.NodeID) bool) partition.ReplicaID 
 	mustGo := !isFit(nodeOf(g.leader.Replica))
 	for i, replica := range line {
 		member := memberIn(g.leader, replica)
-		if member.GetVotes() && member.InStep && replica != g.leader.Replica && isFit(nodeOf(replica)) && (mustGo || i < len(g.placement.Replicas)) {
+		if member.GetVotes() && member.InStep && replica != g.leader.Replica && isFit(nodeOf(replica)) &&
+			(mustGo || i < len(g.placement.Replicas)) {
 			return partition.ReplicaID(replica)
 		}
 	}
@@ -108,7 +112,9 @@ func (g group) mayDrop(member *record.GroupMember) bool {
 	}
 	remaining := func(other *record.GroupMember) bool { return other.Votes && other != member }
 	inStep := g.count(func(other *record.GroupMember) bool { return remaining(other) && other.InStep })
-	isReplaced := g.count(func(other *record.GroupMember) bool { return other.Votes && g.shouldVote(other) }) == int(g.placement.Voters)
-	isInTheWay := slices.ContainsFunc(g.placement.Replicas, func(replica string) bool { return nodeOf(replica) == nodeOf(member.Replica) })
+	isReplaced := g.count(func(other *record.GroupMember) bool { return other.Votes && g.shouldVote(other) }) ==
+		int(g.placement.Voters)
+	isInTheWay := slices.ContainsFunc(g.placement.Replicas,
+		func(replica string) bool { return nodeOf(replica) == nodeOf(member.Replica) })
 	return 2*inStep > g.count(remaining) && (isReplaced || isInTheWay || (!member.InStep && inStep > 1))
 }

@@ -28,7 +28,8 @@ var (
 func ReadNodeFile(data *storage.Directory) *record.NodeFile {
 	content, _ := os.ReadFile(filepath.Join(data.Path, nodeFileName))
 	end, known := len(content)-crc32.Size, new(record.NodeFile)
-	if end <= 0 || crc32.ChecksumIEEE(content[:end]) != binary.BigEndian.Uint32(content[end:]) || proto.Unmarshal(content[:end], known) != nil {
+	if end <= 0 || crc32.ChecksumIEEE(content[:end]) != binary.BigEndian.Uint32(content[end:]) ||
+		proto.Unmarshal(content[:end], known) != nil {
 		return nil
 	}
 	return known
@@ -44,7 +45,8 @@ func writeNodeFile(data *storage.Directory, known *record.NodeFile) error {
 
 // Load returns what a data directory knows of its node, or nil if it has never had one.
 func Load(data *storage.Directory) (*record.NodeFile, error) {
-	logged, keys := &record.NodeFile{Identity: new(record.Identity), View: new(record.View)}, data.Log.Partition(storage.NodeSpace)
+	logged := &record.NodeFile{Identity: new(record.Identity), View: new(record.View)}
+	keys := data.Log.Partition(storage.NodeSpace)
 	found, err := keys.Load(identityKey, logged.Identity)
 	if found && err == nil {
 		found, err = keys.Load(viewKey, logged.View)
@@ -61,21 +63,24 @@ func Load(data *storage.Directory) (*record.NodeFile, error) {
 	case filed == nil:
 		return logged, nil
 	default: // The file knows more of the others, unless a start has broken off between the two writes.
-		if self := partition.NodeID(filed.Identity.NodeId); whereaboutsIn(logged.View, self).GetStart() > whereaboutsIn(filed.View, self).GetStart() {
+		if self := partition.NodeID(filed.Identity.NodeId); whereaboutsIn(logged.View, self).
+			GetStart() > whereaboutsIn(filed.View, self).GetStart() {
 			filed.View = logged.View
 		}
 		return filed, nil
 	}
 }
 
-// Save puts it in the data directory, which counts as new until then, and raises the directory's format to the roster's.
+// Save puts it in the data directory, which counts as new until then, and raises the directory's format to the
+// roster's.
 func Save(data *storage.Directory, known *record.NodeFile) error {
 	identity, badIdentity := proto.Marshal(known.Identity)
 	view, badView := proto.Marshal(known.View)
 	if err := cmp.Or(badIdentity, badView, data.RaiseFormat(known.View.Roster.DirectoryFormat())); err != nil {
 		return err
 	}
-	if err := data.Log.Write(storage.NodeSpace, &record.Write{Key: viewKey, Value: view}, &record.Write{Key: identityKey, Value: identity}); err != nil {
+	if err := data.Log.Write(storage.NodeSpace, &record.Write{Key: viewKey, Value: view},
+		&record.Write{Key: identityKey, Value: identity}); err != nil {
 		return err
 	}
 	return writeNodeFile(data, known)

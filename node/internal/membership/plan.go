@@ -26,7 +26,8 @@ func plan(roster *record.Roster, isHealthy func(partition.NodeID) bool, voting f
 		}
 	}
 	for _, placement := range roster.Placements {
-		placement.Replicas = slices.DeleteFunc(placement.Replicas, func(replica string) bool { return !slices.Contains(p.staying, nodeOf(replica)) })
+		placement.Replicas = slices.DeleteFunc(placement.Replicas,
+			func(replica string) bool { return !slices.Contains(p.staying, nodeOf(replica)) })
 	}
 	for id, placement := range roster.Placements {
 		p.fill(placement, voting(storage.PartitionID(id)))
@@ -80,7 +81,8 @@ func (p planner) fill(placement *record.Placement, voting []string) {
 	for len(placement.Replicas) < min(replicasPerGroup, len(p.staying)) {
 		placement.Replicas = append(placement.Replicas, string(p.emptiest(placement).Replica(p.roster.Version)))
 	}
-	switch staying := slices.DeleteFunc(slices.Clone(placement.Replicas), func(replica string) bool { return !slices.Contains(voting, replica) }); {
+	switch staying := slices.DeleteFunc(slices.Clone(placement.Replicas),
+		func(replica string) bool { return !slices.Contains(voting, replica) }); {
 	case len(placement.Replicas) == replicasPerGroup:
 		placement.Voters = replicasPerGroup
 	case len(voting) == 0: // No leader says; what was decided stands.
@@ -99,10 +101,12 @@ func (planner) putFirst(placement *record.Placement, index int) {
 
 // moveReplica moves one from the fullest node that has two more than another.
 func (p planner) moveReplica() bool {
-	fullestFirst := slices.SortedStableFunc(slices.Values(p.staying), func(a, b partition.NodeID) int { return p.holds(b) - p.holds(a) })
+	fullestFirst := slices.SortedStableFunc(slices.Values(p.staying),
+		func(a, b partition.NodeID) int { return p.holds(b) - p.holds(a) })
 	for _, from := range fullestFirst {
 		for _, placement := range p.roster.Placements {
-			if i, to := indexOn(placement, from), p.emptiest(placement); i >= 0 && to != "" && p.isHealthy(to) && p.holds(from) > p.holds(to)+1 {
+			if i, to := indexOn(placement, from), p.emptiest(placement); i >= 0 && to != "" && p.isHealthy(to) &&
+				p.holds(from) > p.holds(to)+1 {
 				placement.Replicas[i] = string(to.Replica(p.roster.Version))
 				return true
 			}
@@ -111,12 +115,14 @@ func (p planner) moveReplica() bool {
 	return false
 }
 
-// moveLead passes a leadership from one node, along a chain of others if need be, to one that leads at most so many groups.
+// moveLead passes a leadership from one node, along a chain of others if need be, to one that leads at most so many
+// groups.
 func (p planner) moveLead(from partition.NodeID, atMost int, visited map[partition.NodeID]bool) bool {
 	visited[from] = true
 	for _, placement := range p.roster.Placements {
 		for i, replica := range votersOf(placement) {
-			if to := nodeOf(replica); indexOn(placement, from) == 0 && !visited[to] && (p.leads(to) <= atMost || p.moveLead(to, atMost, visited)) {
+			if to := nodeOf(replica); indexOn(placement, from) == 0 && !visited[to] &&
+				(p.leads(to) <= atMost || p.moveLead(to, atMost, visited)) {
 				p.putFirst(placement, i)
 				return true
 			}

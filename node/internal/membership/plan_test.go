@@ -44,7 +44,8 @@ func (s *sketch) step(id int) bool {
 			g.Replica = member.Replica
 		}
 	}
-	if up := (group{leader: g}).count(func(m *record.GroupMember) bool { return m.Votes && m.InStep }); 2*up <= (group{leader: g}).count((*record.GroupMember).GetVotes) {
+	if up := (group{leader: g}).count(func(m *record.GroupMember) bool { return m.Votes && m.InStep }); 2*up <=
+		(group{leader: g}).count((*record.GroupMember).GetVotes) {
 		s.t.Fatalf("no majority in %v", g)
 	}
 	next, replica := nextMove(g, s.roster.Placements[id], s.isUp)
@@ -54,7 +55,8 @@ func (s *sketch) step(id int) bool {
 	case promote:
 		memberIn(g, string(replica)).Votes = true
 	case remove:
-		g.Members = slices.DeleteFunc(g.Members, func(m *record.GroupMember) bool { return m.Replica == string(replica) })
+		g.Members = slices.DeleteFunc(g.Members,
+			func(m *record.GroupMember) bool { return m.Replica == string(replica) })
 	case handOver:
 		g.Replica = string(replica)
 	}
@@ -79,7 +81,9 @@ func TestReplicasAndLeadersSpreadEvenlyAndSafely(t *testing.T) {
 		random := mathrand.New(mathrand.NewPCG(seed, 0))
 		s := &sketch{t: t, roster: FirstView("n0", 1+random.IntN(20), record.NewestFormat).Roster}
 		for range s.roster.Placements {
-			s.groups = append(s.groups, &record.ReplicaReport{Replica: "n0/1", Members: []*record.GroupMember{{Replica: "n0/1", Votes: true}}})
+			s.groups = append(s.groups, &record.ReplicaReport{
+				Replica: "n0/1", Members: []*record.GroupMember{{Replica: "n0/1", Votes: true}},
+			})
 		}
 		for i := range 12 {
 			if nodes := s.roster.Nodes; len(nodes) == 1 || random.IntN(3) > 0 {
@@ -104,7 +108,8 @@ func TestReplicasAndLeadersSpreadEvenlyAndSafely(t *testing.T) {
 			var holds, leads []int
 			for _, node := range s.roster.Nodes {
 				p := planner{roster: s.roster}
-				holds, leads = append(holds, p.holds(partition.NodeID(node.Id))), append(leads, p.leads(partition.NodeID(node.Id)))
+				holds, leads = append(holds, p.holds(partition.NodeID(node.Id))),
+					append(leads, p.leads(partition.NodeID(node.Id)))
 			}
 			if len(holds) >= 3 && (slices.Max(holds)-slices.Min(holds) > 1 || slices.Max(leads)-slices.Min(leads) > 1) {
 				t.Fatalf("seed %d: the nodes hold %v and lead %v", seed, holds, leads)

@@ -12,7 +12,8 @@ import (
 )
 
 // All partitions of a node share its two databases, so a node that finds damage gives up all of its replicas, and says
-// so in its whereabouts. The roster's leader gives them new ids, and the partitions' leaders fill them as they do any new ones.
+// so in its whereabouts. The roster's leader gives them new ids, and the partitions' leaders fill them as they do any
+// new ones.
 
 // A partition must seem beyond help for this long, since reports are of different moments.
 const hopelessPatience = 3 * time.Second
@@ -21,7 +22,8 @@ const hopelessPatience = 3 * time.Second
 func GiveUpReplicas(data *storage.Directory, known *record.NodeFile, damage error) error {
 	self := partition.NodeID(known.Identity.NodeId)
 	for _, placement := range known.View.Roster.Placements {
-		if placement.Voters < replicasPerGroup && slices.ContainsFunc(votersOf(placement), func(replica string) bool { return nodeOf(replica) == self }) {
+		if placement.Voters < replicasPerGroup &&
+			slices.ContainsFunc(votersOf(placement), func(replica string) bool { return nodeOf(replica) == self }) {
 			return errNoGoodCopy(damage.Error(), len(known.View.Roster.Nodes))
 		}
 	}
@@ -39,9 +41,11 @@ func GiveUpReplicas(data *storage.Directory, known *record.NodeFile, damage erro
 
 func errNoGoodCopy(damage string, nodes int) error {
 	if nodes == 1 {
-		return fmt.Errorf("%s, and no other node has a copy: put back a copy of the whole directory, or run 'tenantry backup restore'", damage)
+		return fmt.Errorf("%s, and no other node has a copy: put back a copy of the whole directory, "+
+			"or run 'tenantry backup restore'", damage)
 	}
-	return fmt.Errorf("%s, and the other nodes are no majority without this one: restore a backup, or make one of another node's directory "+
+	return fmt.Errorf("%s, and the other nodes are no majority without this one: restore a backup, "+
+		"or make one of another node's directory "+
 		"with 'tenantry backup create --from-data'", damage)
 }
 
@@ -75,16 +79,18 @@ func (m *Membership) IsRebuilding(node partition.NodeID) bool {
 	return m.peers[node].freshReport().GetRebuilding()
 }
 
-// superviseRebuild deletes the damaged databases once no group counts on them, or stops the node if one cannot do without.
+// superviseRebuild deletes the damaged databases once no group counts on them, or stops the node if one cannot do
+// without.
 func (m *Membership) superviseRebuild() {
 	data, hopeful := m.config.Group.Data, time.Now()
 	for goOn := true; goOn; goOn = m.waitForTick(m.News()) {
 		isReplaced, isHopeless := !m.awaitsNewIDs(m.Roster()), false
 		for id := range storage.PartitionID(len(m.Roster().Placements)) {
 			leader := m.leaderReport(id)
-			isReplaced = isReplaced && leader != nil && !slices.ContainsFunc(leader.Members, func(member *record.GroupMember) bool {
-				return nodeOf(member.Replica) == m.self && m.isLost(id, member.Replica)
-			})
+			isReplaced = isReplaced && leader != nil &&
+				!slices.ContainsFunc(leader.Members, func(member *record.GroupMember) bool {
+					return nodeOf(member.Replica) == m.self && m.isLost(id, member.Replica)
+				})
 			isHopeless = isHopeless || (leader == nil && m.hasLostItsMajority(id))
 		}
 		if !isHopeless {
@@ -106,7 +112,8 @@ func (m *Membership) superviseRebuild() {
 // isLost reports whether a replica's node is known to have given it up.
 func (m *Membership) isLost(id storage.PartitionID, replica string) bool {
 	return m.IsRebuilding(nodeOf(replica)) &&
-		!slices.ContainsFunc(m.replicaReports(id), func(report *record.ReplicaReport) bool { return report.Replica == replica })
+		!slices.ContainsFunc(m.replicaReports(id),
+			func(report *record.ReplicaReport) bool { return report.Replica == replica })
 }
 
 // hasLostItsMajority is false while a node that is only down could still make one.

@@ -83,8 +83,11 @@ func (m *Membership) reconfigureGroup(group *partition.Group, placement *record.
 	if next == stay {
 		return
 	}
-	err := map[move]func(partition.ReplicaID) error{add: group.Add, promote: group.Promote, remove: group.Remove, handOver: group.HandOver}[next](replica)
-	m.config.Group.Logger.Debug("changed a Raft group", "partition", report.Partition, "move", next, "replica", replica, "error", err)
+	err := map[move]func(partition.ReplicaID) error{
+		add: group.Add, promote: group.Promote, remove: group.Remove, handOver: group.HandOver,
+	}[next](replica)
+	m.config.Group.Logger.Debug("changed a Raft group", "partition", report.Partition, "move", next, "replica",
+		replica, "error", err)
 	if err == nil {
 		m.announce()
 	}

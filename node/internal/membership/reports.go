@@ -26,7 +26,8 @@ type peer struct {
 	report *record.Report
 	// heard is when it last said anything, and called when it did so on a connection of its own.
 	heard, called time.Time
-	// reachedSince is when this node's own attempts began to succeed, directly or through the relay. It is zero while they fail.
+	// reachedSince is when this node's own attempts began to succeed, directly or through the relay. It is zero while
+	// they fail.
 	reachedSince time.Time
 	// trouble is why the last direct attempt has failed.
 	trouble  error
@@ -44,7 +45,9 @@ func (p *peer) freshReport() *record.Report {
 func (m *Membership) ownReport() *record.Report {
 	data, own := m.config.Group.Data, proto.CloneOf(m.Own())
 	own.LogVersion = data.Log.Version()
-	report := &record.Report{Node: string(m.self), ClusterId: m.identity.ClusterId, DiskFull: data.IsFull(), Rebuilding: m.rebuilding.Load()}
+	report := &record.Report{
+		Node: string(m.self), ClusterId: m.identity.ClusterId, DiskFull: data.IsFull(), Rebuilding: m.rebuilding.Load(),
+	}
 	m.describeBuild(report)
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
@@ -65,7 +68,8 @@ func (m *Membership) ownReport() *record.Report {
 func (m *Membership) answerReports(connection net.Conn, _ *record.Greeting) {
 	for {
 		theirs := new(record.Report)
-		if connection.SetDeadline(time.Now().Add(applicantPatience)) != nil || partition.ReadFrame(connection, theirs) != nil {
+		if connection.SetDeadline(time.Now().Add(applicantPatience)) != nil ||
+			partition.ReadFrame(connection, theirs) != nil {
 			m.announce() // The node may have died, which this has the next report find out at once.
 			return
 		}
@@ -129,7 +133,8 @@ type reportLink struct {
 
 func (l *reportLink) exchange() (err error) {
 	if l.connection == nil {
-		l.connection, err = l.m.config.Group.Network.DialVia(l.relay, l.node, &record.Greeting{Service: record.Greeting_SERVICE_REPORTS})
+		l.connection, err = l.m.config.Group.Network.DialVia(l.relay, l.node,
+			&record.Greeting{Service: record.Greeting_SERVICE_REPORTS})
 		if err != nil {
 			return err
 		}

@@ -23,7 +23,8 @@ var rosterKey = []byte("roster")
 
 const amendmentTimeout = 3 * time.Second
 
-var errNoRosterLeader = reason.PartitionUnavailable.Errorf("the roster has no leader that answers: bring a majority of the nodes back, and retry")
+var errNoRosterLeader = reason.PartitionUnavailable.Errorf(
+	"the roster has no leader that answers: bring a majority of the nodes back, and retry")
 
 // leadRoster begins a term of the roster's group. An earlier leader may have committed a roster and told nobody.
 func (m *Membership) leadRoster(term *partition.Term) error {
@@ -69,7 +70,8 @@ func (m *Membership) amend(change, check func(*record.Roster) error) error {
 		return err
 	}
 	landed := make(chan error, 1)
-	term.Commit(&record.Commit{Writes: []*record.Write{{Key: rosterKey, Value: value}}}, func(err error) { landed <- err })
+	term.Commit(&record.Commit{Writes: []*record.Write{{Key: rosterKey, Value: value}}},
+		func(err error) { landed <- err })
 	if <-landed != nil {
 		return errNoRosterLeader
 	}
@@ -88,7 +90,8 @@ func votersIn(report *record.ReplicaReport) (replicas []string) {
 	return replicas
 }
 
-// reconcileRoster takes in the applicants that can be reached, and strikes off the leaving nodes that hold nothing any more.
+// reconcileRoster takes in the applicants that can be reached, and strikes off the leaving nodes that hold nothing any
+// more.
 func (m *Membership) reconcileRoster() {
 	m.mutex.RLock()
 	heard := slices.Sorted(maps.Keys(m.peers))
@@ -105,7 +108,8 @@ func (m *Membership) reconcileRoster() {
 		raiseFormat(roster, m.healthyReport)
 		for _, node := range slices.Clone(roster.Nodes) {
 			if node.Leaving && m.holdsNothing(partition.NodeID(node.Id)) {
-				roster.Nodes = slices.DeleteFunc(roster.Nodes, func(other *record.RosterNode) bool { return other == node })
+				roster.Nodes = slices.DeleteFunc(roster.Nodes,
+					func(other *record.RosterNode) bool { return other == node })
 				roster.Removed = append(roster.Removed, node.Id)
 			}
 		}
@@ -122,7 +126,8 @@ func (m *Membership) holdsNothing(node partition.NodeID) bool {
 		isAwaited := func(replica string) bool {
 			return !memberIn(leader, replica).GetVotes() && m.IsHealthy(nodeOf(replica))
 		}
-		if leader == nil || slices.ContainsFunc(leader.Members, isThere) || (len(m.voting(storage.PartitionID(id))) > 1 && slices.ContainsFunc(votersOf(placement), isAwaited)) {
+		if leader == nil || slices.ContainsFunc(leader.Members, isThere) ||
+			(len(m.voting(storage.PartitionID(id))) > 1 && slices.ContainsFunc(votersOf(placement), isAwaited)) {
 			return false
 		}
 	}
@@ -131,7 +136,8 @@ func (m *Membership) holdsNothing(node partition.NodeID) bool {
 
 func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 	var wanted record.Amendment
-	if connection.SetDeadline(time.Now().Add(amendmentTimeout)) != nil || partition.ReadFrame(connection, &wanted) != nil {
+	if connection.SetDeadline(time.Now().Add(amendmentTimeout)) != nil ||
+		partition.ReadFrame(connection, &wanted) != nil {
 		return
 	}
 	err := m.amend(func(roster *record.Roster) error {
@@ -147,7 +153,8 @@ func (m *Membership) answerAmendment(connection net.Conn, _ *record.Greeting) {
 		return m.checkMajorities(after)
 	})
 	if refusal := rules.RefusalOf(err); err == nil || refusal != nil {
-		_ = partition.WriteFrame(connection, &record.Amended{Roster: m.Roster(), Refusal: refusal}) // The asker tries again.
+		// The asker tries again.
+		_ = partition.WriteFrame(connection, &record.Amended{Roster: m.Roster(), Refusal: refusal})
 	}
 }
 
@@ -185,11 +192,13 @@ func markLeaving(roster *record.Roster, id string) error {
 	case slices.Contains(roster.Removed, id):
 		return nil
 	case entry == nil:
-		return reason.InvalidField.Errorf("nodeId %q is not a node of this cluster: the cluster's status lists them", id)
+		return reason.InvalidField.Errorf("nodeId %q is not a node of this cluster: the cluster's status lists them",
+			id)
 	}
 	entry.Leaving = true
 	if !slices.ContainsFunc(roster.Nodes, func(node *record.RosterNode) bool { return !node.Leaving }) {
-		return reason.MajorityNeeded.Errorf("%s is the last node, and without it there is no majority: add another first", id)
+		return reason.MajorityNeeded.Errorf(
+			"%s is the last node, and without it there is no majority: add another first", id)
 	}
 	return nil
 }
@@ -198,10 +207,12 @@ func markLeaving(roster *record.Roster, id string) error {
 func (m *Membership) checkMajorities(after *record.Roster) error {
 	for id, placement := range after.Placements {
 		if node := m.missedIn(m.Roster().Placements[id]); node != "" && m.leaderReport(storage.PartitionID(id)) == nil {
-			return reason.MajorityNeeded.Errorf("partition %d has lost its majority, so its copies cannot move: bring node %s back, and keep the disks of all that are down", id, node)
+			return reason.MajorityNeeded.Errorf("partition %d has lost its majority, so its copies cannot move: "+
+				"bring node %s back, and keep the disks of all that are down", id, node)
 		}
 		if node := m.missedIn(placement); node != "" {
-			return reason.MajorityNeeded.Errorf("partition %d would lose its majority, since node %s is down: bring that back, or remove it, first", id, node)
+			return reason.MajorityNeeded.Errorf("partition %d would lose its majority, since node %s is down: "+
+				"bring that back, or remove it, first", id, node)
 		}
 	}
 	return nil
@@ -209,7 +220,8 @@ func (m *Membership) checkMajorities(after *record.Roster) error {
 
 // missedIn returns a node that is down, if those that are up are no majority of the voters.
 func (m *Membership) missedIn(placement *record.Placement) partition.NodeID {
-	down := slices.DeleteFunc(slices.Clone(votersOf(placement)), func(replica string) bool { return m.IsHealthy(nodeOf(replica)) })
+	down := slices.DeleteFunc(slices.Clone(votersOf(placement)),
+		func(replica string) bool { return m.IsHealthy(nodeOf(replica)) })
 	if 2*len(down) < int(placement.Voters) {
 		return ""
 	}
@@ -223,7 +235,8 @@ func (m *Membership) Amend(ctx context.Context, wanted *record.Amendment) error 
 	var outcome error
 	err := m.Await(ctx, func() bool {
 		leader, _ := m.Leader(RosterGroup)
-		connection, err := m.config.Group.Network.Dial(leader, &record.Greeting{Service: record.Greeting_SERVICE_AMENDMENT})
+		connection, err := m.config.Group.Network.Dial(leader,
+			&record.Greeting{Service: record.Greeting_SERVICE_AMENDMENT})
 		if err != nil {
 			return false
 		}

@@ -51,7 +51,8 @@ func (m *Membership) askSeeds() {
 			continue
 		}
 		answers, _ := Introduce(m.config.Credentials, m.config.Seeds)
-		for _, answer := range slices.DeleteFunc(answers, func(answer *record.Report) bool { return answer.GetView() == nil }) {
+		for _, answer := range slices.DeleteFunc(answers,
+			func(answer *record.Report) bool { return answer.GetView() == nil }) {
 			m.learn(partition.NodeID(answer.Node), answer.View)
 		}
 	}

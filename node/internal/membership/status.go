@@ -15,7 +15,9 @@ func (m *Membership) Partitions() (all []*v1.PartitionStatus) {
 	for i, placement := range m.Roster().Placements {
 		id := storage.PartitionID(i)
 		reports, leader := m.replicaReports(id), m.leaderReport(id)
-		status := &v1.PartitionStatus{Id: uint32(id), Leader: string(nodeOf(leader.GetReplica())), Moving: !isPlaced(leader, placement)}
+		status := &v1.PartitionStatus{
+			Id: uint32(id), Leader: string(nodeOf(leader.GetReplica())), Moving: !isPlaced(leader, placement),
+		}
 		for _, member := range cmp.Or(append([]*record.ReplicaReport{leader}, reports...)...).GetMembers() {
 			replica := &v1.ReplicaStatus{Node: string(nodeOf(member.Replica)), Votes: member.Votes, Lag: member.Lag}
 			for _, own := range reports {

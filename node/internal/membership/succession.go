@@ -18,7 +18,8 @@ func (m *Membership) succeedLostLeader(id storage.PartitionID, group *partition.
 	if lost == "" || lost == m.self || !m.hasLost(m.self, lost) {
 		return false
 	}
-	bereft := slices.DeleteFunc(m.replicaReports(id), func(report *record.ReplicaReport) bool { return !m.hasLost(nodeOf(report.Replica), lost) })
+	bereft := slices.DeleteFunc(m.replicaReports(id),
+		func(report *record.ReplicaReport) bool { return !m.hasLost(nodeOf(report.Replica), lost) })
 	if successorAmong(bereft, group.Report()) != group.Replica() {
 		return false
 	}
@@ -37,8 +38,8 @@ func (m *Membership) hasLost(node, other partition.NodeID) bool {
 	return p != nil && p.trouble != nil && p.relay == ""
 }
 
-// successorAmong returns the replica with the longest log, or "" unless those that have lost the leader are a majority of
-// the voters. A node that is itself cut off must not raise its term, or it would unseat the leader when it is back.
+// successorAmong returns the replica with the longest log, or "" unless those that have lost the leader are a majority
+// of the voters. A node that is itself cut off must not raise its term, or it would unseat the leader when it is back.
 func successorAmong(bereft []*record.ReplicaReport, own *record.ReplicaReport) partition.ReplicaID {
 	voters := 0
 	for _, member := range own.Members {
@@ -46,13 +47,16 @@ func successorAmong(bereft []*record.ReplicaReport, own *record.ReplicaReport) p
 			voters++
 		}
 	}
-	candidates := slices.DeleteFunc(slices.Clone(bereft), func(report *record.ReplicaReport) bool { return !memberIn(own, report.Replica).GetVotes() })
-	if len(candidates) <= voters/2 || slices.ContainsFunc(candidates, func(report *record.ReplicaReport) bool { return report.Term != own.Term }) {
+	candidates := slices.DeleteFunc(slices.Clone(bereft),
+		func(report *record.ReplicaReport) bool { return !memberIn(own, report.Replica).GetVotes() })
+	if len(candidates) <= voters/2 ||
+		slices.ContainsFunc(candidates, func(report *record.ReplicaReport) bool { return report.Term != own.Term }) {
 		return ""
 	}
 	slices.SortFunc(candidates, func(a, b *record.ReplicaReport) int {
 		return cmp.Or(cmp.Compare(b.LastIndex, a.LastIndex), cmp.Compare(a.Replica, b.Replica))
 	})
-	longest := slices.DeleteFunc(slices.Clone(candidates), func(report *record.ReplicaReport) bool { return report.LastIndex < candidates[0].LastIndex })
+	longest := slices.DeleteFunc(slices.Clone(candidates),
+		func(report *record.ReplicaReport) bool { return report.LastIndex < candidates[0].LastIndex })
 	return partition.ReplicaID(longest[int(own.Partition)%len(longest)].Replica) // So that the partitions spread.
 }

@@ -8,7 +8,8 @@ import (
 )
 
 func TestTheSuccessorOfALostLeader(t *testing.T) {
-	members := []*record.GroupMember{{Replica: "a/1", Votes: true}, {Replica: "b/1", Votes: true}, {Replica: "lost/1", Votes: true}, {Replica: "new/2"}}
+	members := []*record.GroupMember{{Replica: "a/1", Votes: true}, {Replica: "b/1", Votes: true}, {Replica: "lost/1",
+		Votes: true}, {Replica: "new/2"}}
 	at := func(replica string, term, lastIndex uint64) *record.ReplicaReport {
 		return &record.ReplicaReport{Replica: replica, Term: term, LastIndex: lastIndex}
 	}
@@ -24,7 +25,8 @@ func TestTheSuccessorOfALostLeader(t *testing.T) {
 		"with one without a vote":  {0, []*record.ReplicaReport{at("a/1", 2, 7), at("new/2", 2, 7)}, ""},
 		"an election is under way": {0, []*record.ReplicaReport{at("a/1", 2, 7), at("b/1", 3, 7)}, ""},
 	} {
-		if got := successorAmong(c.bereft, &record.ReplicaReport{Partition: c.partition, Term: 2, Members: members}); got != c.want {
+		if got := successorAmong(c.bereft,
+			&record.ReplicaReport{Partition: c.partition, Term: 2, Members: members}); got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
 		}
 	}

@@ -15,14 +15,16 @@ func TestTheFormatIsRaisedInTwoStepsOnceEveryNodeIsReady(t *testing.T) {
 		before, want [2]uint32 // The next format, and the format.
 		other        *record.Report
 	}{
-		"a node is down":             {other: nil},
-		"a node runs the old build":  {other: &record.Report{}},
-		"a node holds the upgrade":   {other: &record.Report{NewestFormat: 3, HoldsUpgrade: true}},
-		"a node is stopping":         {other: &record.Report{NewestFormat: 3, Stopping: true}},
-		"all run the new build":      {other: &record.Report{NewestFormat: 3}, want: [2]uint32{3, 0}},
-		"a node runs a later build":  {other: &record.Report{NewestFormat: 9}, want: [2]uint32{3, 0}},
-		"a node has not heard of it": {before: [2]uint32{3, 0}, other: &record.Report{NewestFormat: 3}, want: [2]uint32{3, 0}},
-		"a node has just gone back":  {before: [2]uint32{3, 0}, other: &record.Report{View: announced}, want: [2]uint32{3, 0}},
+		"a node is down":            {other: nil},
+		"a node runs the old build": {other: &record.Report{}},
+		"a node holds the upgrade":  {other: &record.Report{NewestFormat: 3, HoldsUpgrade: true}},
+		"a node is stopping":        {other: &record.Report{NewestFormat: 3, Stopping: true}},
+		"all run the new build":     {other: &record.Report{NewestFormat: 3}, want: [2]uint32{3, 0}},
+		"a node runs a later build": {other: &record.Report{NewestFormat: 9}, want: [2]uint32{3, 0}},
+		"a node has not heard of it": {before: [2]uint32{3, 0}, other: &record.Report{NewestFormat: 3},
+			want: [2]uint32{3, 0}},
+		"a node has just gone back": {before: [2]uint32{3, 0}, other: &record.Report{View: announced},
+			want: [2]uint32{3, 0}},
 		"all have heard of it": {
 			before: [2]uint32{3, 0}, other: &record.Report{NewestFormat: 3, View: announced}, want: [2]uint32{3, 3},
 		},

@@ -17,7 +17,8 @@ const progressInterval = 5 * time.Second
 func FirstView(founder partition.NodeID, partitions int, format record.Format) *record.View {
 	roster := &record.Roster{Version: 1, Format: uint32(format), Nodes: []*record.RosterNode{{Id: string(founder)}}}
 	for range partitions + 1 {
-		roster.Placements = append(roster.Placements, &record.Placement{Replicas: []string{string(FoundingReplica(founder))}, Voters: 1})
+		roster.Placements = append(roster.Placements,
+			&record.Placement{Replicas: []string{string(FoundingReplica(founder))}, Voters: 1})
 	}
 	return &record.View{Roster: roster}
 }
@@ -58,7 +59,8 @@ func entryIn(roster *record.Roster, node partition.NodeID) *record.RosterNode {
 
 // with returns a view in which a node has these whereabouts.
 func with(view *record.View, where *record.Whereabouts) *record.View {
-	others := slices.DeleteFunc(slices.Clone(view.Addresses), func(other *record.Whereabouts) bool { return other.Node == where.Node })
+	others := slices.DeleteFunc(slices.Clone(view.Addresses),
+		func(other *record.Whereabouts) bool { return other.Node == where.Node })
 	return &record.View{
 		Roster: view.Roster, Addresses: append(others, where), EndedConsoleSessions: view.EndedConsoleSessions,
 	}

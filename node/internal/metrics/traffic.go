@@ -46,7 +46,9 @@ func (m *Metrics) Sample(ctx context.Context, outboxAge func() time.Duration) {
 			return
 		case <-time.After(time.Until(end)):
 		}
-		sample := &record.TrafficSample{At: end.Unix(), Refusals: t.refusals.Swap(0), OutboxAgeSeconds: uint32(max(0, outboxAge().Seconds()))}
+		sample := &record.TrafficSample{
+			At: end.Unix(), Refusals: t.refusals.Swap(0), OutboxAgeSeconds: uint32(max(0, outboxAge().Seconds())),
+		}
 		for i := range t.calls {
 			sample.Calls = append(sample.Calls, t.calls[i].Swap(0))
 		}
@@ -63,7 +65,8 @@ func (m *Metrics) TrafficService(troubles func() []string) partition.Service {
 		samples := slices.Clone(m.traffic.samples)
 		m.traffic.mutex.Unlock()
 		if connection.SetDeadline(time.Now().Add(SampleInterval)) == nil {
-			_ = partition.WriteFrame(connection, &record.Traffic{Samples: samples, Troubles: troubles()}) // Without it, the plots lack this node.
+			// Without it, the plots lack this node.
+			_ = partition.WriteFrame(connection, &record.Traffic{Samples: samples, Troubles: troubles()})
 		}
 	}
 }

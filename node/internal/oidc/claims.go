@@ -48,7 +48,8 @@ func (c claims) has(name, value string) bool {
 func (c claims) checkRequired(provider *v1.Provider) error {
 	for _, name := range slices.Sorted(maps.Keys(provider.RequireClaims)) {
 		if !c.has(name, provider.RequireClaims[name]) {
-			return reason.CredentialsInvalid.Errorf("your account at the provider lacks the claim %q that the app requires: use another account", name)
+			return reason.CredentialsInvalid.Errorf(
+				"your account at the provider lacks the claim %q that the app requires: use another account", name)
 		}
 	}
 	return nil
@@ -67,7 +68,8 @@ func (c claims) flag(name string) registry.Verification {
 // verificationOf goes by flags that speak only of the claim "email", and so say nothing of another address.
 func (c claims) verificationOf(address string) registry.Verification {
 	email, said := c.text("email"), c.flag("email_verified")
-	if c.flag("xms_edov") == registry.Unverified && !c.has("xms_edov", "1") { // Entra ID's, which some tokens spell as a digit.
+	// Entra ID's, which some tokens spell as a digit.
+	if c.flag("xms_edov") == registry.Unverified && !c.has("xms_edov", "1") {
 		said = registry.Unverified
 	}
 	if !strings.EqualFold(email, address) && (email != "" || said == registry.Verified) {
@@ -79,11 +81,14 @@ func (c claims) verificationOf(address string) registry.Verification {
 func (c claims) description(provider *v1.Provider) service.Description {
 	address := c.text(cmp.Or(provider.AddressClaim, "email"))
 	return service.Description{
-		Address: address, Verification: c.verificationOf(address), FirstName: c.text("given_name"), LastName: c.text("family_name"),
+		Address: address, Verification: c.verificationOf(address), FirstName: c.text("given_name"),
+		LastName: c.text("family_name"),
 	}
 }
 
-func verify(ctx context.Context, provider *v1.Provider, found *discovery, nonce string, tokens *oauth2.Token) (said claims, err error) {
+func verify(
+	ctx context.Context, provider *v1.Provider, found *discovery, nonce string, tokens *oauth2.Token,
+) (said claims, err error) {
 	signed, _ := tokens.Extra("id_token").(string)
 	token, err := found.provider.Verifier(&openid.Config{ClientID: provider.ClientId}).Verify(ctx, signed)
 	if err == nil {
@@ -103,7 +108,9 @@ func verify(ctx context.Context, provider *v1.Provider, found *discovery, nonce 
 }
 
 // describe also asks userinfo if the ID token is silent on verification, since silence can count as proof.
-func describe(ctx context.Context, provider *v1.Provider, found *discovery, tokens *oauth2.Token, inToken claims) (none service.Description, err error) {
+func describe(
+	ctx context.Context, provider *v1.Provider, found *discovery, tokens *oauth2.Token, inToken claims,
+) (none service.Description, err error) {
 	first := inToken.description(provider)
 	if (first.Address != "" && first.Verification != registry.Unstated) || found.provider.UserInfoEndpoint() == "" {
 		return first, nil

@@ -38,7 +38,9 @@ func (c *Client) discover(ctx context.Context, issuer string) (*discovery, error
 	found, err, _ := c.discovering.Do(issuer, func() (any, error) {
 		found := &discovery{until: time.Now().Add(discoveryLifetime)}
 		if err := found.load(openid.ClientContext(context.WithoutCancel(ctx), c.http), issuer); err != nil {
-			found.failure, found.until = &Fault{IsOutage: true, cause: fmt.Errorf("discovery has failed: %w", err)}, time.Now().Add(failureLifetime)
+			found.failure, found.until = &Fault{
+				IsOutage: true, cause: fmt.Errorf("discovery has failed: %w", err),
+			}, time.Now().Add(failureLifetime)
 		}
 		c.discovered.Add(issuer, found)
 		return found, found.failure
@@ -66,17 +68,20 @@ func (d *discovery) load(ctx context.Context, issuer string) (err error) {
 	return nil
 }
 
-// mayName allows plain HTTP only to an issuer that has it too, or any provider could have the node call its own machine.
+// mayName allows plain HTTP only to an issuer that has it too, or any provider could have the node call its own
+// machine.
 func mayName(issuer, endpoint string) bool {
 	from, badIssuer := url.Parse(issuer)
 	to, badEndpoint := url.Parse(endpoint)
-	return badIssuer == nil && badEndpoint == nil && to.Host != "" && fields.IsPrivate(to) && (to.Scheme == "https" || from.Scheme == "http")
+	return badIssuer == nil && badEndpoint == nil && to.Host != "" && fields.IsPrivate(to) &&
+		(to.Scheme == "https" || from.Scheme == "http")
 }
 
 // authStyles returns the ways to send a client's secret, in the order to try them. Discovery says which the provider
 // knows, but not which of them the client was registered for.
 func (d *discovery) authStyles(provider *v1.Provider) []oauth2.AuthStyle {
-	onlyPost := slices.Contains(d.AuthMethods, "client_secret_post") && !slices.Contains(d.AuthMethods, "client_secret_basic")
+	onlyPost := slices.Contains(d.AuthMethods, "client_secret_post") &&
+		!slices.Contains(d.AuthMethods, "client_secret_basic")
 	if provider.ClientSecret == "" || onlyPost {
 		return []oauth2.AuthStyle{oauth2.AuthStyleInParams}
 	}

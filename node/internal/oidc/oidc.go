@@ -73,7 +73,9 @@ func (c *Client) configOf(provider *v1.Provider, found *discovery) *oauth2.Confi
 }
 
 // AuthorizationURL returns where to send a browser. The hints are further parameters for the provider.
-func (c *Client) AuthorizationURL(ctx context.Context, provider *v1.Provider, attempt *record.SignInAttempt, state string, hints url.Values) (string, error) {
+func (c *Client) AuthorizationURL(
+	ctx context.Context, provider *v1.Provider, attempt *record.SignInAttempt, state string, hints url.Values,
+) (string, error) {
 	found, err := c.discover(ctx, provider.Issuer)
 	if err != nil {
 		return "", err
@@ -86,7 +88,9 @@ func (c *Client) AuthorizationURL(ctx context.Context, provider *v1.Provider, at
 }
 
 // Identify trades the code that a browser has brought back for an ID token, and checks that.
-func (c *Client) Identify(ctx context.Context, provider *v1.Provider, attempt *record.SignInAttempt, answer url.Values) (none service.Identity, err error) {
+func (c *Client) Identify(
+	ctx context.Context, provider *v1.Provider, attempt *record.SignInAttempt, answer url.Values,
+) (none service.Identity, err error) {
 	found, err := c.discover(ctx, provider.Issuer)
 	if err != nil {
 		return none, err
@@ -113,7 +117,9 @@ func (c *Client) Identify(ctx context.Context, provider *v1.Provider, attempt *r
 
 // exchange sends a code again only if the client was refused. Left to itself, oauth2 does so after any failure, and a
 // provider takes a code that comes twice for a stolen one.
-func (c *Client) exchange(ctx context.Context, provider *v1.Provider, found *discovery, code, verifier string) (*oauth2.Token, error) {
+func (c *Client) exchange(
+	ctx context.Context, provider *v1.Provider, found *discovery, code, verifier string,
+) (*oauth2.Token, error) {
 	config := c.configOf(provider, found)
 	var refusal *oauth2.RetrieveError
 	for _, config.Endpoint.AuthStyle = range found.authStyles(provider) {

@@ -22,7 +22,8 @@ import (
 // object is a part of the document.
 type object = map[string]any
 
-const overview = `Every method is a POST with a JSON body. 64-bit integers are strings, and a field that has its zero value is left out.
+const overview = `Every method is a POST with a JSON body.
+64-bit integers are strings, and a field that has its zero value is left out.
 A request with an unknown field is refused. A later release may add fields, enum values and reasons to responses.`
 
 //go:embed comments.json

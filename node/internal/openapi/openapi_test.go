@@ -76,7 +76,8 @@ func TestTheDocumentIsValidAndHasEveryMethod(t *testing.T) {
 	for _, method := range rig.Methods() {
 		rig.Equal(t, document.Paths.Value(pathOf(method)).Post.OperationID, string(method.Name()))
 	}
-	signIn, getItem := document.Paths.Value("/tenantry.v1.RegistryService/SignIn").Post, document.Paths.Value("/tenantry.v1.ItemService/GetItem").Post
+	signIn := document.Paths.Value("/tenantry.v1.RegistryService/SignIn").Post
+	getItem := document.Paths.Value("/tenantry.v1.ItemService/GetItem").Post
 	rig.Equal(t, signIn.Parameters[0].Value.Name, "Idempotency-Key")
 	rig.Equal(t, len(getItem.Parameters), 0)
 	rig.Equal(t, *signIn.Security, openapi3.SecurityRequirements{{"bearer": {}}, {}})
@@ -104,7 +105,8 @@ func fill(t *testing.T, message protoreflect.Message) protoreflect.Message {
 		switch field := fields.Get(i); {
 		case field.IsMap():
 			entries := message.Mutable(field).Map()
-			entries.Set(sample(t, field.MapKey(), protoreflect.Value{}).MapKey(), sample(t, field.MapValue(), entries.NewValue()))
+			entries.Set(sample(t, field.MapKey(), protoreflect.Value{}).MapKey(),
+				sample(t, field.MapValue(), entries.NewValue()))
 		case field.IsList():
 			list := message.Mutable(field).List()
 			list.Append(sample(t, field, list.NewElement()))
@@ -137,7 +139,8 @@ func TestEveryMessageMatchesItsSchemaWithEveryFieldSet(t *testing.T) {
 			message := fill(t, rig.Call(protoregistry.GlobalTypes.FindMessageByName(descriptor.FullName())).OK(t).New())
 			var value any
 			rig.Check(t, json.Unmarshal(rig.Call(protojson.Marshal(message.Interface())).OK(t), &value))
-			if err := schemas[string(descriptor.Name())].Value.VisitJSON(value, openapi3.EnableFormatValidation()); err != nil {
+			if err := schemas[string(descriptor.Name())].Value.VisitJSON(value,
+				openapi3.EnableFormatValidation()); err != nil {
 				t.Errorf("%s: %v", descriptor.Name(), err)
 			}
 		}
@@ -176,7 +179,10 @@ func (n *checkedNode) call(token, method, body string) exchange {
 	}
 	item := n.document.Paths.Value(path)
 	input := &openapi3filter.RequestValidationInput{
-		Request: request, Route: &routers.Route{Spec: n.document, Path: path, PathItem: item, Method: http.MethodPost, Operation: item.Post},
+		Request: request,
+		Route: &routers.Route{
+			Spec: n.document, Path: path, PathItem: item, Method: http.MethodPost, Operation: item.Post,
+		},
 		Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc},
 	}
 	fault := openapi3filter.ValidateRequest(n.t.Context(), input)
@@ -184,7 +190,8 @@ func (n *checkedNode) call(token, method, body string) exchange {
 	defer func() { _ = response.Body.Close() }()
 	answer := rig.Call(io.ReadAll(response.Body)).OK(n.t)
 	rig.Check(n.t, openapi3filter.ValidateResponse(n.t.Context(), &openapi3filter.ResponseValidationInput{
-		RequestValidationInput: input, Status: response.StatusCode, Header: response.Header, Body: io.NopCloser(bytes.NewReader(answer)),
+		RequestValidationInput: input, Status: response.StatusCode, Header: response.Header,
+		Body: io.NopCloser(bytes.NewReader(answer)),
 	}))
 	return exchange{fault, reason.Reason(response.Header.Get(reason.Header)), answer}
 }
@@ -200,11 +207,16 @@ func TestRealRequestsAndResponsesMatchTheDocument(t *testing.T) {
 	}{
 		{"", "RegistryService/CreateLogin", `{"login": "bob", "password": "correct horse", "wait": true}`, ""},
 		{"", "RegistryService/SignIn", `{"login": "bob", "password": "correct horse", "remember": true}`, ""},
-		{system, "AdminService/PutApp", `{"app": {"name": "shop", "sessions": {"idle": "3600s"}, "kinds": [{"name": "shop.Store", "schema": {"type": "object"}}]}}`, ""},
-		{token, "AccessService/AddMember", `{"workspaceId": "ID", "login": "bob", "role": "ROLE_GUEST", "expiresAt": "2100-01-01T00:00:00Z"}`, ""},
-		{token, "AccessService/SetGrant", `{"workspaceId": "ID", "grant": {"allMembers": true, "level": 32, "reason": "trial"}}`, ""},
+		{system, "AdminService/PutApp",
+			`{"app": {"name": "shop", "sessions": {"idle": "3600s"}, "kinds": [{"name": "shop.Store", "schema": ` +
+				`{"type": "object"}}]}}`, ""},
+		{token, "AccessService/AddMember",
+			`{"workspaceId": "ID", "login": "bob", "role": "ROLE_GUEST", "expiresAt": "2100-01-01T00:00:00Z"}`, ""},
+		{token, "AccessService/SetGrant",
+			`{"workspaceId": "ID", "grant": {"allMembers": true, "level": 32, "reason": "trial"}}`, ""},
 		{token, "AccessService/ListGrants", `{"workspaceId": "ID", "pageSize": 1}`, ""},
-		{token, "ItemService/ChangeItems", `{"workspaceId": "ID", "changes": [{"create": {"name": "Plan", "data": {"a": [1, null]}}}]}`, ""},
+		{token, "ItemService/ChangeItems",
+			`{"workspaceId": "ID", "changes": [{"create": {"name": "Plan", "data": {"a": [1, null]}}}]}`, ""},
 		{token, "ItemService/ListEvents", `{"workspaceId": "ID"}`, ""},
 		{system, "AdminService/InspectActor", `{"workspaceId": "ID"}`, ""},
 		{system, "AdminService/GetClusterStatus", `{}`, ""},
@@ -232,7 +244,8 @@ func TestTheDocumentAndTheNodeRefuseTheSameShapes(t *testing.T) {
 	} {
 		got := checked.call(node.SystemToken(), bad.method, bad.body)
 		if got.requestFault == nil || got.reason != reason.InvalidField {
-			t.Errorf("%s: the validator says %v, and the node %s", bad.body, got.requestFault, cmp.Or(got.reason, "nothing"))
+			t.Errorf("%s: the validator says %v, and the node %s",
+				bad.body, got.requestFault, cmp.Or(got.reason, "nothing"))
 		}
 	}
 }

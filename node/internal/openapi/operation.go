@@ -10,8 +10,10 @@ import (
 	"github.com/tenantry/tenantry/node/internal/service"
 )
 
-const streamNote = "This is a stream in the Connect protocol. Each message is JSON after a byte of flags and four bytes of " +
-	"length, big-endian. The request is one %s. The response is any number of %s, and then a message with the flag 2, " +
+const streamNote = "This is a stream in the Connect protocol. " +
+	"Each message is JSON after a byte of flags and four bytes of " +
+	"length, big-endian. The request is one %s. The response is any number of %s, " +
+	"and then a message with the flag 2, " +
 	"which has an `error` if the stream was refused or has failed."
 
 func operation(method *service.Method) object {
@@ -71,7 +73,8 @@ func bearer() object {
 func idempotencyKey() object {
 	return object{
 		"name": service.KeyHeader, "in": "header", "schema": object{"type": "string", "maxLength": 255},
-		"description": "For 24 hours, a repeat of the call with this key gets the first successful answer, and has no second effect.",
+		"description": "For 24 hours, a repeat of the call with this key gets the first successful answer, " +
+			"and has no second effect.",
 	}
 }
 
@@ -84,12 +87,15 @@ func refusal() object {
 }
 
 func reasonSchema() object {
-	return object{"type": "string", "enum": reason.All(), "description": "Why a call was refused. Programs can rely on it."}
+	return object{
+		"type": "string", "enum": reason.All(), "description": "Why a call was refused. Programs can rely on it.",
+	}
 }
 
 // errorSchema is an error of the Connect protocol.
 func errorSchema() object {
-	codes := []string{"canceled", "deadline_exceeded", "unimplemented", "unknown"} // Connect's own, which have no reason.
+	// Connect's own, which have no reason.
+	codes := []string{"canceled", "deadline_exceeded", "unimplemented", "unknown"}
 	for _, each := range reason.All() {
 		codes = append(codes, each.Code().String())
 	}

@@ -38,7 +38,8 @@ func (s *scene) backUpQuiet() (quiet *contents) {
 	rig.Eventually(s.t, "a backup holds no message", func() bool {
 		quiet = backUp(s.t, s.Node)
 		for _, parts := range quiet.parts {
-			if slices.ContainsFunc(slices.Concat(parts...), func(stored *record.Write) bool { return partition.MessageIn(stored) != nil }) {
+			if slices.ContainsFunc(slices.Concat(parts...),
+				func(stored *record.Write) bool { return partition.MessageIn(stored) != nil }) {
 				return false
 			}
 		}
@@ -50,7 +51,8 @@ func (s *scene) backUpQuiet() (quiet *contents) {
 func (s *scene) mark() { s.earlier = s.backUpQuiet() }
 
 func (s *scene) restore(repair bool) (*rig.Node, *node.Repairs) {
-	return restoreMixed(s.t, append([]*contents{s.earlier}, slices.Repeat([]*contents{s.backUpQuiet()}, partitions-1)...), repair)
+	return restoreMixed(s.t,
+		append([]*contents{s.earlier}, slices.Repeat([]*contents{s.backUpQuiet()}, partitions-1)...), repair)
 }
 
 // nameIn returns a name that a registry of the stale partition, or of a fresh one, would hold.
@@ -63,7 +65,8 @@ func nameIn(isStale bool, prefix string, registryOf func(name string) rules.Work
 }
 
 func (s *scene) user(isStale bool, app, prefix string) *rig.User {
-	return s.UserOf(app, nameIn(isStale, prefix, func(name string) rules.WorkspaceID { return rules.Layout(partitions).RegistryForLogin(app, name) }))
+	return s.UserOf(app, nameIn(isStale, prefix,
+		func(name string) rules.WorkspaceID { return rules.Layout(partitions).RegistryForLogin(app, name) }))
 }
 
 // child creates a workspace again and again, until it is in the partition that is wanted.
@@ -79,7 +82,9 @@ func (s *scene) child(isStale bool, root *rig.User, parent uint64, name string) 
 }
 
 func (s *scene) destroy(id uint64) {
-	rig.Call(s.System.DestroyWorkspace(s.t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: id, Force: true, Wait: true})).OK(s.t)
+	rig.Call(s.System.DestroyWorkspace(s.t.Context(), &v1.DestroyWorkspaceRequest{
+		WorkspaceId: id, Force: true, Wait: true,
+	})).OK(s.t)
 }
 
 func TestAParentGetsItsChildBackAndVerifyFailsWithoutTheRepair(t *testing.T) {
@@ -97,7 +102,8 @@ func TestAParentGetsItsChildBackAndVerifyFailsWithoutTheRepair(t *testing.T) {
 	n.Verify()
 	rig.Equal(t, repairs, &node.Repairs{OwningDocuments: 1, Memberships: 1})
 	ann = n.SignedIn("", ann.Login)
-	rig.Equal(t, rig.Map(rig.All(t, ann.Children(t.Context(), nil)), (*v1.ChildWorkspace).GetWorkspaceId), []uint64{acme})
+	rig.Equal(t, rig.Map(rig.All(t, ann.Children(t.Context(), nil)), (*v1.ChildWorkspace).GetWorkspaceId),
+		[]uint64{acme})
 	rig.Equal(t, ann.ItemNames(acme), []string{"Kept"})
 }
 
@@ -112,13 +118,17 @@ func TestAnOrphanMovesToItsRootOrBecomesAZone(t *testing.T) {
 
 	n, repairs := s.restore(true)
 	n.Verify()
-	rig.Equal(t, [][]uint64{repairs.Lost, repairs.Moved, repairs.Renamed, repairs.Rootless, repairs.Destroyed}, [][]uint64{
-		slices.Sorted(slices.Values([]uint64{bob.Profile, parent})), slices.Sorted(slices.Values([]uint64{anns, bobs})), {anns}, {bobs}, nil,
+	rig.Equal(t, [][]uint64{
+		repairs.Lost, repairs.Moved, repairs.Renamed, repairs.Rootless, repairs.Destroyed,
+	}, [][]uint64{
+		slices.Sorted(slices.Values([]uint64{bob.Profile, parent})), slices.Sorted(slices.Values([]uint64{anns, bobs})),
+		{anns}, {bobs}, nil,
 	})
 	ann = n.SignedIn("", ann.Login)
 	name := n.Inspect(anns).Workspace.Name
 	rig.Contains(t, name, fmt.Sprintf("é (%d)", anns))
-	rig.Equal(t, rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: name})).OK(t).Child.WorkspaceId, anns)
+	rig.Equal(t, rig.Call(ann.GetChildWorkspace(t.Context(), &v1.GetChildWorkspaceRequest{Name: name})).OK(
+		t).Child.WorkspaceId, anns)
 	rig.Equal(t, n.Inspect(bobs).Workspace.OwnerWorkspaceId, n.Platform("default"))
 	rig.Call(n.System.PlugWorkspace(t.Context(), &v1.PlugWorkspaceRequest{WorkspaceId: bobs, Root: ann.Login})).OK(t)
 	rig.Equal(t, ann.ItemNames(bobs), []string{"Kept"})
@@ -137,7 +147,8 @@ func TestADestructionThatAnotherPartitionShowsHolds(t *testing.T) {
 	n, repairs := s.restore(true)
 	n.Verify()
 	rig.Equal(t, repairs.Destroyed, slices.Sorted(slices.Values([]uint64{removed, below})))
-	rig.Equal(t, []*v1.WorkspaceDescriptor{n.Inspect(removed).Workspace, n.Inspect(below).Workspace}, []*v1.WorkspaceDescriptor{nil, nil})
+	rig.Equal(t, []*v1.WorkspaceDescriptor{n.Inspect(removed).Workspace, n.Inspect(below).Workspace},
+		[]*v1.WorkspaceDescriptor{nil, nil})
 }
 
 func TestALostAppIsDeclaredAgainAndClosed(t *testing.T) {
@@ -151,7 +162,8 @@ func TestALostAppIsDeclaredAgainAndClosed(t *testing.T) {
 	n, repairs := s.restore(true)
 	n.Verify()
 	rig.Equal(t, repairs, &node.Repairs{Apps: []string{app}})
-	rig.Equal(t, rig.Call(n.System.GetApp(t.Context(), &v1.GetAppRequest{Name: app})).OK(t).App.SignUp, v1.SignUp_SIGN_UP_SYSTEM_ONLY)
+	rig.Equal(t, rig.Call(n.System.GetApp(t.Context(), &v1.GetAppRequest{Name: app})).OK(t).App.SignUp,
+		v1.SignUp_SIGN_UP_SYSTEM_ONLY)
 	rig.Equal(t, n.SignedIn(app, ann.Login).ItemNames(ann.Profile), []string{"Kept"})
 }
 
@@ -164,11 +176,15 @@ func TestTheChildOfAWorkspaceThatIsFailedAgainAndRootlessIsKept(t *testing.T) {
 	bob := s.user(stale, "default", "bob")
 	var parent uint64
 	for i := 0; parent == 0 || partitionOf(parent) != 2; i++ {
-		request := &v1.CreateWorkspaceRequest{ParentId: ann.Profile, Name: fmt.Sprint(i), Kind: "Strict", Root: bob.Login, Wait: true}
+		request := &v1.CreateWorkspaceRequest{
+			ParentId: ann.Profile, Name: fmt.Sprint(i), Kind: "Strict", Root: bob.Login, Wait: true,
+		}
 		parent = rig.Call(s.System.CreateWorkspace(t.Context(), request)).OK(t).Child.WorkspaceId
 	}
 	whileFailed := s.backUpQuiet()
-	rig.Call(s.System.RegenerateWorkspace(t.Context(), &v1.RegenerateWorkspaceRequest{WorkspaceId: parent, InitData: rig.Data(t, `{"size": 1}`)})).OK(t)
+	rig.Call(s.System.RegenerateWorkspace(t.Context(), &v1.RegenerateWorkspaceRequest{
+		WorkspaceId: parent, InitData: rig.Data(t, `{"size": 1}`),
+	})).OK(t)
 	var child uint64
 	for i := 0; child == 0 || partitionOf(child) == 2; i++ {
 		child = s.child(fresh, ann, parent, fmt.Sprint("Child ", i))
@@ -203,7 +219,9 @@ func TestNewMessagesOfAPartitionThatWasFarAheadAreNotTakenForRepeats(t *testing.
 
 func TestAProfileThatIsYetToBeInitializedIsNotTakenForDestroyed(t *testing.T) {
 	s := newScene(t)
-	name := nameIn(fresh, "ann", func(name string) rules.WorkspaceID { return rules.Layout(partitions).RegistryForLogin("default", name) })
+	name := nameIn(fresh, "ann", func(name string) rules.WorkspaceID {
+		return rules.Layout(partitions).RegistryForLogin("default", name)
+	})
 	s.stalled.Store(true)
 	rig.Call(s.System.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: name})).OK(t)
 	whileCreated := backUp(t, s.Node)

@@ -16,7 +16,8 @@ import (
 func (r *repair) mendClaims() {
 	for _, id := range r.layout.Registries() {
 		for key, claim := range claims.Scan(r.view(id), registry.NameClaims, "") {
-			if account := r.accountOf(claim.ProfileId); account == nil || key != registry.NameClaimKey(account.Login.App, account.Login.Name) {
+			if account := r.accountOf(claim.ProfileId); account == nil ||
+				key != registry.NameClaimKey(account.Login.App, account.Login.Name) {
 				r.change(id, func(tx *rules.Tx) { claims.Delete(tx, key) })
 			}
 		}
@@ -53,7 +54,8 @@ func (r *repair) mendClaim(home rules.WorkspaceID, account *record.Account) {
 		r.change(home, func(tx *rules.Tx) { want = registry.ForceRename(tx, account, name) })
 		r.report.RenamedLogins = append(r.report.RenamedLogins, profile)
 	}
-	if id, key := r.layout.RegistryForLogin(app, name), registry.NameClaimKey(app, name); !proto.Equal(claims.Get(r.view(id), key), want) {
+	if id, key := r.layout.RegistryForLogin(app, name),
+		registry.NameClaimKey(app, name); !proto.Equal(claims.Get(r.view(id), key), want) {
 		r.change(id, func(tx *rules.Tx) { claims.Put(tx, key, want) })
 	}
 }

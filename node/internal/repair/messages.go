@@ -35,10 +35,11 @@ func (r *repair) skipUsedPositions() {
 }
 
 func (r *repair) visitOutbox(home rules.WorkspaceID, visit func(*record.Message)) {
-	r.check(partition.VisitOutbox(r.state.Partition(r.partitionOf(home)), r.delivered[home], func(message *record.Message) error {
-		visit(message)
-		return r.failure
-	}))
+	r.check(partition.VisitOutbox(r.state.Partition(r.partitionOf(home)), r.delivered[home],
+		func(message *record.Message) error {
+			visit(message)
+			return r.failure
+		}))
 }
 
 // deliverWithinPartitions delivers the pending messages that do not leave their partition, and counts those it drops.
@@ -102,8 +103,8 @@ func (r *repair) deliver(home rules.WorkspaceID, message *record.Message) bool {
 
 var errMissingRecord = errors.New("its rule needs a record that is lost")
 
-// catchPanic turns a rule's panic into an error. Rules rely on the records that earlier messages have made, and follow a
-// nil pointer if those are lost. Any other panic is a fault in the rule, and must not pass for a lost record.
+// catchPanic turns a rule's panic into an error. Rules rely on the records that earlier messages have made, and follow
+// a nil pointer if those are lost. Any other panic is a fault in the rule, and must not pass for a lost record.
 func catchPanic(rule func() error) (err error) {
 	defer func() {
 		cause := recover()

@@ -15,8 +15,10 @@ func TestOnlyANilPointerPassesForALostRecord(t *testing.T) {
 		want   string
 		isLost bool
 	}{
-		{func(lost *record.Head, _ []error) error { return errors.New(lost.Workspace.Name) }, "is lost, in repair.Test", true},
-		{func(_ *record.Head, none []error) error { return none[0] }, "has panicked: runtime error: index out of", false},
+		{func(lost *record.Head, _ []error) error { return errors.New(lost.Workspace.Name) },
+			"is lost, in repair.Test", true},
+		{func(_ *record.Head, none []error) error { return none[0] },
+			"has panicked: runtime error: index out of", false},
 		{func(*record.Head, []error) error { panic("no such status") }, "has panicked: no such status", false},
 		{func(*record.Head, []error) error { return errors.New("refused") }, "refused", false},
 	} {

@@ -102,9 +102,11 @@ func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
 		}
 	case remains(above) && above.HasHandedOver: // The document may have gone because the child has moved later.
 		r.putDocument(id, head, want)
-	case r.isLost(parent) || hasFailed(above) || above.GetHasHandedOver(): // A failed parent is from before it was regenerated.
+		// A failed parent is from before it was regenerated.
+	case r.isLost(parent) || hasFailed(above) || above.GetHasHandedOver():
 		want.ParentId = cmp.Or(head.Root.GetProfileId(), r.app(head.Workspace.App).GetPlatformId())
-		r.change(rules.WorkspaceID(want.ParentId), func(tx *rules.Tx) { want.Id = workspace.NextChildID(tx, r.layout.RegistryOf(id)) })
+		r.change(rules.WorkspaceID(want.ParentId),
+			func(tx *rules.Tx) { want.Id = workspace.NextChildID(tx, r.layout.RegistryOf(id)) })
 		r.putDocument(id, head, want)
 		r.report.Moved = append(r.report.Moved, uint64(id))
 	default:

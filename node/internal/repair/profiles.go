@@ -21,7 +21,8 @@ func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
 			}
 			continue
 		}
-		update, found := workspace.BackReferenceOf(r.view(id), profile), backReferences.Get(r.view(profile), rules.Number(id))
+		update := workspace.BackReferenceOf(r.view(id), profile)
+		found := backReferences.Get(r.view(profile), rules.Number(id))
 		want := update.Tie
 		if want.Joined != nil {
 			want.Joined.Audit = found.GetJoined().GetAudit()
@@ -39,7 +40,8 @@ func (r *repair) dropStaleBackReferences(profile rules.WorkspaceID, head *record
 		return
 	}
 	for key := range backReferences.Scan(r.view(profile), "", "") {
-		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) || proto.Size(workspace.BackReferenceOf(r.view(id), profile).Tie) == 0 {
+		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) ||
+			proto.Size(workspace.BackReferenceOf(r.view(id), profile).Tie) == 0 {
 			r.send(id, profile, &record.UpdateTie{Tie: new(record.Tie)})
 			r.noteIfLost(id)
 			r.report.Memberships++
@@ -65,7 +67,8 @@ func (r *repair) mendPreference(profile rules.WorkspaceID, _ *record.Head) {
 // dropStalePreferrers removes a workspace's notes of profiles that do not prefer it.
 func (r *repair) dropStalePreferrers(id rules.WorkspaceID, _ *record.Head) {
 	for key := range preferrers.Scan(r.view(id), "", "") {
-		if profile := rules.WorkspaceID(key.LastNumber()); preferences.Get(r.view(profile), rules.Only).GetWorkspaceId() != uint64(id) {
+		if profile := rules.WorkspaceID(key.LastNumber()); preferences.Get(r.view(profile), rules.Only).
+			GetWorkspaceId() != uint64(id) {
 			r.send(profile, id, &record.Unprefer{})
 			r.report.Preferences++
 		}

@@ -69,7 +69,9 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 			r.report.Lost, r.report.Destroyed = slices.Sorted(maps.Keys(r.lost)), slices.Sorted(maps.Keys(r.destroyed))
 			r.forgetIndexing()
 			slices.Sort(r.report.Apps)
-			for _, ids := range [][]uint64{r.report.Moved, r.report.Renamed, r.report.Rootless, r.report.RenamedLogins} {
+			for _, ids := range [][]uint64{
+				r.report.Moved, r.report.Renamed, r.report.Rootless, r.report.RenamedLogins,
+			} {
 				slices.Sort(ids)
 			}
 			return r.report, r.index, nil
@@ -78,7 +80,8 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 	return Report{}, 0, fmt.Errorf("the partitions still disagree after %d rounds", maxRounds)
 }
 
-// forEachWorkspace takes each step for every workspace that remains, and then delivers the messages that they have sent.
+// forEachWorkspace takes each step for every workspace that remains, and then delivers the messages that they have
+// sent.
 func (r *repair) forEachWorkspace(steps ...func(rules.WorkspaceID, *record.Head)) {
 	r.forEachID(func(id rules.WorkspaceID, _ *record.IssuedID) {
 		head := r.head(id)

@@ -72,7 +72,9 @@ func TestPartitionsOfDifferentMomentsAreRepaired(t *testing.T) {
 				t.Run(fmt.Sprint(moments), func(t *testing.T) { h.checkMix(t, moments) })
 			}
 			t.Run("one moment", func(t *testing.T) {
-				_, repairs := restoreMixed(t, slices.Repeat([]*contents{h.moments[len(h.moments)-1].contents}, partitions), true)
+				_, repairs := restoreMixed(t, slices.Repeat([]*contents{
+					h.moments[len(h.moments)-1].contents,
+				}, partitions), true)
 				rig.Equal(t, repairs, &node.Repairs{Destroyed: repairs.Destroyed}) // Those were pending.
 			})
 		})
@@ -114,20 +116,25 @@ func checkFlowsEnd(t *testing.T, n *rig.Node, all []*v1.WorkspaceDescriptor) {
 	}
 	rig.InParallel(t, len(all), func(i int) (err error) {
 		if all[i].IsActive {
-			_, err = n.System.CreateWorkspace(t.Context(), &v1.CreateWorkspaceRequest{ParentId: all[i].WorkspaceId, Name: "New", Root: "new", Wait: true})
+			_, err = n.System.CreateWorkspace(t.Context(),
+				&v1.CreateWorkspaceRequest{ParentId: all[i].WorkspaceId, Name: "New", Root: "new", Wait: true})
 		}
 		return err
 	})
 	n.Verify()
 	for _, w := range all {
 		if w.OwnerKind == record.OwnerLogin && w.IsActive {
-			rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{WorkspaceId: w.WorkspaceId, Recursive: true, Wait: true})).OK(t)
+			rig.Call(n.System.DeactivateWorkspace(t.Context(), &v1.DeactivateWorkspaceRequest{
+				WorkspaceId: w.WorkspaceId, Recursive: true, Wait: true,
+			})).OK(t)
 		}
 	}
 	n.Verify()
 	for _, w := range all {
 		if w.OwnerKind == record.OwnerChild && n.Inspect(w.WorkspaceId).Workspace != nil {
-			rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: w.WorkspaceId, Force: true, Wait: true})).OK(t)
+			rig.Call(n.System.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{
+				WorkspaceId: w.WorkspaceId, Force: true, Wait: true,
+			})).OK(t)
 		}
 	}
 	n.Verify()

@@ -5,7 +5,8 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-// mendWebhooks has every registry's copies follow the original, and switches them all off, whatever a pending message has said.
+// mendWebhooks has every registry's copies follow the original, and switches them all off, whatever a pending message
+// has said.
 func (r *repair) mendWebhooks() {
 	for _, id := range r.layout.Registries() {
 		r.change(id, func(tx *rules.Tx) {

@@ -83,9 +83,11 @@ func (w *workload) addLogin(app string) {
 }
 
 func (w *workload) addApp(name string) {
-	rig.Call(w.node.System.PutApp(w.t.Context(), &v1.PutAppRequest{App: &v1.App{Name: name, RootTransfer: v1.RootTransfer_ROOT_TRANSFER_SYSTEM, Kinds: []*v1.Kind{
-		{Name: "Strict", Schema: rig.Data(w.t, `{"type": "object", "required": ["size"]}`)},
-	}}})).OK(w.t)
+	rig.Call(w.node.System.PutApp(w.t.Context(),
+		&v1.PutAppRequest{App: &v1.App{Name: name, RootTransfer: v1.RootTransfer_ROOT_TRANSFER_SYSTEM,
+			Kinds: []*v1.Kind{
+				{Name: "Strict", Schema: rig.Data(w.t, `{"type": "object", "required": ["size"]}`)},
+			}}})).OK(w.t)
 	w.apps = append(w.apps, name)
 	w.addLogin(name)
 }
@@ -95,7 +97,9 @@ func (w *workload) addWorkspace(parent place, root login) {
 	if w.random.IntN(3) == 0 { // Such a one moves with its root.
 		parent.id = root.profile
 	}
-	request := &v1.CreateWorkspaceRequest{ParentId: parent.id, Root: root.name, Name: fmt.Sprint("W", w.random.IntN(3)), Wait: !w.stalled.Load()}
+	request := &v1.CreateWorkspaceRequest{
+		ParentId: parent.id, Root: root.name, Name: fmt.Sprint("W", w.random.IntN(3)), Wait: !w.stalled.Load(),
+	}
 	if w.random.IntN(8) == 0 {
 		request.Kind = "Strict" // It fails, until it is regenerated.
 	}

@@ -12,8 +12,11 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// naming returns the handler of a call whose rule weighs the levels of others: the login that it names, if any, among them.
-func naming[Request workspaceRequest](login func(Request) string) func(context.Context, *call, Request) (proto.Message, error) {
+// naming returns the handler of a call whose rule weighs the levels of others: the login that it names, if any, among
+// them.
+func naming[Request workspaceRequest](
+	login func(Request) string,
+) func(context.Context, *call, Request) (proto.Message, error) {
 	return func(ctx context.Context, c *call, request Request) (proto.Message, error) {
 		return askAccess[proto.Message](ctx, c, request, login(request), new(record.Facts))
 	}
@@ -26,7 +29,9 @@ func grantee[Request interface{ GetGrant() *v1.Grant }](request Request) string 
 }
 
 // favouring is like naming, for a call that gives the login something.
-func favouring[Request workspaceRequest](login func(Request) string) func(context.Context, *call, Request) (proto.Message, error) {
+func favouring[Request workspaceRequest](
+	login func(Request) string,
+) func(context.Context, *call, Request) (proto.Message, error) {
 	return func(ctx context.Context, c *call, request Request) (proto.Message, error) {
 		facts, err := c.factsOfRecipient(ctx, request.GetWorkspaceId(), login(request))
 		if err != nil {
@@ -77,12 +82,17 @@ func addMember(ctx context.Context, c *call, request *v1.AddMemberRequest) (*v1.
 	return askAccess[*v1.AddMemberResponse](ctx, c, request, "", facts)
 }
 
-func askAccess[Answer proto.Message](ctx context.Context, c *call, request workspaceRequest, login string, facts *record.Facts) (Answer, error) {
+func askAccess[Answer proto.Message](
+	ctx context.Context, c *call, request workspaceRequest, login string, facts *record.Facts,
+) (Answer, error) {
 	return askAccessWith[Answer](ctx, c, request.GetWorkspaceId(), request, login, facts)
 }
 
-// askAccessWith adds the app's policy and platform administrators to the facts, and the login, unless its name is empty.
-func askAccessWith[Answer proto.Message](ctx context.Context, c *call, id uint64, body proto.Message, login string, facts *record.Facts) (none Answer, err error) {
+// askAccessWith adds the app's policy and platform administrators to the facts, and the login, unless its name is
+// empty.
+func askAccessWith[Answer proto.Message](
+	ctx context.Context, c *call, id uint64, body proto.Message, login string, facts *record.Facts,
+) (none Answer, err error) {
 	app, err := c.appOf(ctx, id)
 	if err != nil {
 		return none, err

@@ -25,17 +25,20 @@ func listActors(ctx context.Context, c *call, request *v1.ListActorsRequest) (*v
 		all = append(all, census.GetActors()...)
 	}
 	slices.SortFunc(all, func(a, b *v1.Actor) int { return cmp.Compare(a.WorkspaceId, b.WorkspaceId) })
-	page, next, err := rules.Page(request, sortedList(all, func(actor *v1.Actor) rules.Key { return rules.Number(actor.WorkspaceId) }))
+	page, next, err := rules.Page(request,
+		sortedList(all, func(actor *v1.Actor) rules.Key { return rules.Number(actor.WorkspaceId) }))
 	return &v1.ListActorsResponse{Actors: page, NextPageToken: next}, err
 }
 
 func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {
 	id := rules.WorkspaceID(request.WorkspaceId)
-	found, err := actors.Read[*v1.InspectActorResponse](ctx, c.Actors, id, &record.Locate{}) // Before anything activates it.
+	// Before anything activates it.
+	found, err := actors.Read[*v1.InspectActorResponse](ctx, c.Actors, id, &record.Locate{})
 	if err != nil {
 		return nil, err
 	}
-	issued, err := actors.Read[*record.IssuedID](ctx, c.Actors, c.Layout.RegistryOf(id), &record.FindWorkspaceID{WorkspaceId: request.WorkspaceId, Required: true})
+	issued, err := actors.Read[*record.IssuedID](ctx, c.Actors, c.Layout.RegistryOf(id),
+		&record.FindWorkspaceID{WorkspaceId: request.WorkspaceId, Required: true})
 	if err != nil {
 		return nil, err
 	}
@@ -55,10 +58,13 @@ func inspectActor(ctx context.Context, c *call, request *v1.InspectActorRequest)
 // diagnose adds the messages that an actor's flow waits for elsewhere, and says which one is stuck, and why.
 func (s *Service) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.InspectActorResponse) {
 	for _, census := range s.census(ctx, &record.TakeCensus{MessagesTo: uint64(id)}) {
-		found.Awaited = append(found.Awaited, slices.DeleteFunc(census.Messages, func(m *v1.PendingMessage) bool { return m.SenderId == uint64(id) })...)
+		found.Awaited = append(found.Awaited,
+			slices.DeleteFunc(census.Messages, func(m *v1.PendingMessage) bool { return m.SenderId == uint64(id) })...)
 	}
-	if registry, err := actors.Read[*v1.InspectActorResponse](ctx, s.Actors, s.Layout.RegistryOf(id), &record.Locate{}); err == nil && found.IdRecord != nil {
-		found.Awaited = append(found.Awaited, slices.DeleteFunc(registry.Outbox, func(m *v1.PendingMessage) bool { return m.ReceiverId != found.IdRecord.OwnerWorkspaceId })...)
+	if registry, err := actors.Read[*v1.InspectActorResponse](ctx, s.Actors, s.Layout.RegistryOf(id),
+		&record.Locate{}); err == nil && found.IdRecord != nil {
+		found.Awaited = append(found.Awaited, slices.DeleteFunc(registry.Outbox,
+			func(m *v1.PendingMessage) bool { return m.ReceiverId != found.IdRecord.OwnerWorkspaceId })...)
 	}
 	found.Awaited = found.Awaited[:min(len(found.Awaited), rules.MaxPageSize)]
 	causes := []string{found.Diagnosis}
@@ -68,7 +74,8 @@ func (s *Service) diagnose(ctx context.Context, id rules.WorkspaceID, found *v1.
 			if rules.IsMailQueue(to) {
 				whom = "the mail server"
 			}
-			causes = append(causes, fmt.Sprintf("%s to %s has failed %d time(s): %s", message.Type, whom, message.Attempts, message.LastError))
+			causes = append(causes, fmt.Sprintf("%s to %s has failed %d time(s): %s",
+				message.Type, whom, message.Attempts, message.LastError))
 			break
 		}
 	}

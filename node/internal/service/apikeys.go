@@ -58,10 +58,12 @@ func (s *Service) authenticateKey(ctx context.Context, audience Audience, token 
 	case audience == SystemOnly:
 		return nil, errSystemOnly
 	}
-	return nil, reason.LevelTooLow.Errorf("an API key is only for items, commands and checks of access: use a login's token")
+	return nil, reason.LevelTooLow.Errorf(
+		"an API key is only for items, commands and checks of access: use a login's token")
 }
 
-// identifyKey remembers a key for a moment, to know whose shares a call counts against. Its workspace checks it again with every call.
+// identifyKey remembers a key for a moment, to know whose shares a call counts against. Its workspace checks it again
+// with every call.
 func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller, error) {
 	if known, is := s.apiKeys.Get(token); is && s.isRecent(known.asked) {
 		return known.caller, nil
@@ -76,17 +78,21 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 		return nil, rules.ErrAPIKey
 	}
 	// The look-up counts against the caller's network address, so each address has its own.
-	return lookUpOnce(ctx, s, fmt.Sprint(token, " ", share.PayerIn(ctx)), func(ctx context.Context) (*record.Caller, error) {
-		asked := s.moment()
-		caller, err := s.lookUpKey(ctx, rules.WorkspaceID(home), &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
-		if err == nil {
-			s.apiKeys.Add(token, knownKey{caller, asked})
-		}
-		return caller, err
-	})
+	return lookUpOnce(ctx, s, fmt.Sprint(token, " ", share.PayerIn(ctx)),
+		func(ctx context.Context) (*record.Caller, error) {
+			asked := s.moment()
+			caller, err := s.lookUpKey(ctx, rules.WorkspaceID(home),
+				&record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
+			if err == nil {
+				s.apiKeys.Add(token, knownKey{caller, asked})
+			}
+			return caller, err
+		})
 }
 
-func (s *Service) lookUpKey(ctx context.Context, home rules.WorkspaceID, question *record.CheckApiKey) (*record.Caller, error) {
+func (s *Service) lookUpKey(
+	ctx context.Context, home rules.WorkspaceID, question *record.CheckApiKey,
+) (*record.Caller, error) {
 	caller, err := actors.Read[*record.Caller](ctx, s.Actors, home, question)
 	if err != nil {
 		return nil, err

@@ -193,7 +193,8 @@ func (s *Service) readApp(ctx context.Context, name string, known *record.System
 	if err != nil {
 		return nil, err
 	}
-	view.acl, err = actors.Read[*record.SystemAcl](ctx, s.Actors, view.platform(), &record.FindSystemAcl{Known: known.GetVersion()})
+	view.acl, err = actors.Read[*record.SystemAcl](ctx, s.Actors, view.platform(),
+		&record.FindSystemAcl{Known: known.GetVersion()})
 	if err != nil {
 		return nil, err
 	}

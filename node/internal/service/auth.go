@@ -38,7 +38,8 @@ var ErrNoToken = reason.TokenInvalid.Errorf(`this call needs a token: sign in, a
 
 var errSystemOnly = reason.SystemOnly.Errorf("only System may do this: use the system token")
 
-var errSystemIsNoLogin = reason.BuiltIn.Errorf("System is no login, and has no session, password or invite: use a login's token")
+var errSystemIsNoLogin = reason.BuiltIn.Errorf(
+	"System is no login, and has no session, password or invite: use a login's token")
 
 // Authenticate returns whom a token stands for, if they are of the audience. The token may be empty.
 func (s *Service) Authenticate(ctx context.Context, audience Audience, token string) (*record.Caller, error) {
@@ -73,7 +74,8 @@ func (s *Service) identify(token string) (*record.Caller, error) {
 	case subtle.ConstantTimeCompare([]byte(token), known.systemToken) == 1:
 		return actors.System, nil
 	case strings.HasPrefix(token, keyring.SystemTokenPrefix):
-		return nil, reason.TokenInvalid.Errorf("the system token is not this cluster's, or has been replaced: use the system.token in one of its data directories")
+		return nil, reason.TokenInvalid.Errorf("the system token is not this cluster's, or has been replaced: " +
+			"use the system.token in one of its data directories")
 	}
 	return known.tokens.Verify(token, s.Now())
 }

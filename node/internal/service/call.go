@@ -48,7 +48,11 @@ type call struct {
 }
 
 func (s *Service) newCall(method *Method, request Request) (*call, error) {
-	c, message := &call{Service: s, caller: request.Caller, token: request.Token, userAgent: request.UserAgent, source: request.Source, isRead: method.IsRead}, request.Body
+	c := &call{
+		Service: s, caller: request.Caller, token: request.Token, userAgent: request.UserAgent,
+		source: request.Source, isRead: method.IsRead,
+	}
+	message := request.Body
 	c.badMailbox = checkMailbox(message)
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
@@ -73,8 +77,11 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 func (c *call) to(id rules.WorkspaceID, body proto.Message, scope ...string) actors.Call {
 	addressed := actors.Call{To: id, Caller: c.caller, Body: body, Repeatable: c.isRead, IsPatient: true}
 	if c.key != "" {
-		who := cmp.Or(c.caller.OriginalLogin, c.caller.Person.GetLogin()) + "#" + strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
-		addressed.Idempotency = &record.Idempotency{Key: c.Keys.Fingerprint(append(scope, who, c.key)...), Fingerprint: c.fingerprint}
+		who := cmp.Or(c.caller.OriginalLogin, c.caller.Person.GetLogin()) + "#" +
+			strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
+		addressed.Idempotency = &record.Idempotency{
+			Key: c.Keys.Fingerprint(append(scope, who, c.key)...), Fingerprint: c.fingerprint,
+		}
 	}
 	return addressed
 }
@@ -89,7 +96,8 @@ func ask[Answer proto.Message](ctx context.Context, s *Service, call actors.Call
 			return answer, err
 		}
 		if s.draining.Load() || s.Uptime()-start > longestWait {
-			return answer, reason.PartitionUnavailable.Errorf("the flow has begun and has not ended yet: retry with the same Idempotency-Key to wait on")
+			return answer, reason.PartitionUnavailable.Errorf(
+				"the flow has begun and has not ended yet: retry with the same Idempotency-Key to wait on")
 		}
 	}
 }
@@ -120,14 +128,19 @@ func objection(err error) (*record.Refusal, error) {
 }
 
 // askWith passes a request to its workspace with what has been looked up.
-func askWith[Answer proto.Message](ctx context.Context, c *call, id uint64, request proto.Message, facts *record.Facts) (Answer, error) {
+func askWith[Answer proto.Message](
+	ctx context.Context, c *call, id uint64, request proto.Message, facts *record.Facts,
+) (Answer, error) {
 	addressed := c.to(rules.WorkspaceID(id), request)
 	addressed.Facts = facts
 	return ask[Answer](ctx, c.Service, addressed)
 }
 
 // consult puts a question to a workspace in a caller's name.
-func (s *Service) consult(ctx context.Context, caller *record.Caller, id uint64, question proto.Message) (*record.Refusal, error) {
-	_, err := actors.Ask[*record.Allowed](ctx, s.Actors, actors.Call{To: rules.WorkspaceID(id), Caller: caller, Body: question, Repeatable: true})
+func (s *Service) consult(
+	ctx context.Context, caller *record.Caller, id uint64, question proto.Message,
+) (*record.Refusal, error) {
+	_, err := actors.Ask[*record.Allowed](ctx, s.Actors,
+		actors.Call{To: rules.WorkspaceID(id), Caller: caller, Body: question, Repeatable: true})
 	return objection(err)
 }

@@ -44,20 +44,23 @@ func (f *changeFeed) hasChanged(since moment, buckets [2]rules.Bucket) (hasChang
 	return f.changed == nil || since.order < max(f.gap, f.changed[buckets[0]], f.changed[buckets[1]]), f.polled
 }
 
-// poll asks a registry what has changed, unless that is known. Calls share one question, so the cost does not grow with them.
+// poll asks a registry what has changed, unless that is known. Calls share one question, so the cost does not grow with
+// them.
 func (s *Service) poll(ctx context.Context, registry rules.WorkspaceID) error {
 	f := &s.feeds[registry-1]
-	_, err := lookUpOnce(ctx, s, "changes "+strconv.Itoa(int(registry)), func(ctx context.Context) (*record.Changes, error) {
-		if s.isRecent(f.polled) { // Only this function writes it.
-			return nil, nil
-		}
-		asked := s.moment()
-		changes, err := actors.Read[*record.Changes](share.WithPayer(ctx, share.Nobody), s.Actors, registry, &record.ListChanges{After: f.cursor})
-		if err == nil {
-			f.take(changes, asked, s.moment())
-		}
-		return changes, err
-	})
+	_, err := lookUpOnce(ctx, s, "changes "+strconv.Itoa(int(registry)),
+		func(ctx context.Context) (*record.Changes, error) {
+			if s.isRecent(f.polled) { // Only this function writes it.
+				return nil, nil
+			}
+			asked := s.moment()
+			changes, err := actors.Read[*record.Changes](share.WithPayer(ctx, share.Nobody), s.Actors, registry,
+				&record.ListChanges{After: f.cursor})
+			if err == nil {
+				f.take(changes, asked, s.moment())
+			}
+			return changes, err
+		})
 	return err
 }
 

@@ -46,13 +46,16 @@ func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (
 		access.WorkspaceId = request.WorkspaceId
 	}
 	access.Permissions = workspace.HeldPermissions(app.policy, access.Level, access.Permissions)
-	access.Allowed = slices.Contains(access.Permissions, request.Permission) || (request.Permission == "" && access.Level > 0)
+	access.Allowed = slices.Contains(access.Permissions, request.Permission) ||
+		(request.Permission == "" && access.Level > 0)
 	access.Verified, access.VerifyAddresses = isVerified, app.settings.VerifyAddresses
 	return access, nil
 }
 
 // checkAnother never takes a name from a cache, since it may have passed to another login.
-func (c *call) checkAnother(ctx context.Context, view *appView, request *v1.CheckAccessRequest) (_ *v1.CheckAccessResponse, isVerified bool, _ error) {
+func (c *call) checkAnother(
+	ctx context.Context, view *appView, request *v1.CheckAccessRequest,
+) (_ *v1.CheckAccessResponse, isVerified bool, _ error) {
 	login, err := c.findLogin(ctx, view.app.Name, request.Login)
 	if err != nil {
 		return nil, false, err
@@ -78,7 +81,9 @@ const (
 	checkWork = 20 * time.Microsecond
 )
 
-func batchCheckAccess(ctx context.Context, c *call, request *v1.BatchCheckAccessRequest) (*v1.BatchCheckAccessResponse, error) {
+func batchCheckAccess(
+	ctx context.Context, c *call, request *v1.BatchCheckAccessRequest,
+) (*v1.BatchCheckAccessResponse, error) {
 	c.Pacer.Spend(share.PayerIn(ctx), time.Duration(len(request.Checks))*checkWork)
 	results := make([]*v1.AccessResult, len(request.Checks))
 	// Each check in a partition that has no leader would wait for one anew.
@@ -95,7 +100,10 @@ func batchCheckAccess(ctx context.Context, c *call, request *v1.BatchCheckAccess
 				}
 			}
 		}
-		results[i] = &v1.AccessResult{Level: access.GetLevel(), Role: access.GetRole(), Allowed: access.GetAllowed(), Reason: string(reason.Of(err))}
+		results[i] = &v1.AccessResult{
+			Level: access.GetLevel(), Role: access.GetRole(), Allowed: access.GetAllowed(),
+			Reason: string(reason.Of(err)),
+		}
 		if results[i].Reason != "" {
 			return nil
 		}

@@ -43,19 +43,26 @@ func totalOf(answers map[partition.NodeID]*record.Census) *record.Census {
 	return total
 }
 
-func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusRequest) (*v1.GetClusterStatusResponse, error) {
+func getClusterStatus(
+	ctx context.Context, c *call, _ *v1.GetClusterStatusRequest,
+) (*v1.GetClusterStatusResponse, error) {
 	answers, addresses := c.census(ctx, &record.TakeCensus{ListWebhooks: true}), c.Cluster.Addresses()
 	total := totalOf(answers)
-	status := &v1.GetClusterStatusResponse{PendingMessages: total.PendingMessages, PendingMails: total.PendingMails, Webhooks: actors.MergeWebhooks(total.Webhooks)}
+	status := &v1.GetClusterStatusResponse{
+		PendingMessages: total.PendingMessages, PendingMails: total.PendingMails,
+		Webhooks: actors.MergeWebhooks(total.Webhooks),
+	}
 	if status.PendingMessages == 0 && len(answers) == len(addresses) { // One count can miss a message on the move.
 		again := totalOf(c.census(ctx, &record.TakeCensus{}))
-		status.PendingMessages = max(again.PendingMessages, again.PostedMessages-min(again.PostedMessages, total.PostedMessages))
+		status.PendingMessages = max(again.PendingMessages,
+			again.PostedMessages-min(again.PostedMessages, total.PostedMessages))
 	}
 	for _, node := range c.Cluster.Roster().Nodes {
 		id := partition.NodeID(node.Id)
 		described := &v1.NodeStatus{
 			Id: node.Id, Address: addresses[id], Healthy: answers[id] != nil, Leaving: node.Leaving,
-			Rebuilding: c.Cluster.IsRebuilding(id), RelayedPeers: slices.Sorted(slices.Values(c.Cluster.RelayedPeers(id))),
+			Rebuilding:   c.Cluster.IsRebuilding(id),
+			RelayedPeers: slices.Sorted(slices.Values(c.Cluster.RelayedPeers(id))),
 		}
 		if report := c.Cluster.LastReport(id); report != nil {
 			described.Build, described.Format = report.Build, uint32(record.FormatIn(report.NewestFormat))
@@ -65,7 +72,8 @@ func getClusterStatus(ctx context.Context, c *call, _ *v1.GetClusterStatusReques
 	}
 	status.Format, status.Partitions = uint32(c.Format()), c.Cluster.Partitions()
 	for _, group := range status.Partitions {
-		if leader := answers[partition.NodeID(group.Leader)]; leader == nil || (group.Id != 0 && !slices.Contains(leader.Partitions, group.Id)) {
+		if leader := answers[partition.NodeID(group.Leader)]; leader == nil ||
+			(group.Id != 0 && !slices.Contains(leader.Partitions, group.Id)) {
 			group.Leader = ""
 		}
 	}
@@ -79,14 +87,16 @@ func removeNode(ctx context.Context, c *call, request *v1.RemoveNodeRequest) (*v
 	ctx, cancel := context.WithTimeoutCause(ctx, longestWait,
 		reason.PartitionUnavailable.Errorf("the node is still being drained, and that goes on: retry to wait on"))
 	defer cancel()
-	if err := c.Cluster.Await(ctx, func() bool { return slices.Contains(c.Cluster.Roster().Removed, request.NodeId) }); err != nil {
+	if err := c.Cluster.Await(ctx,
+		func() bool { return slices.Contains(c.Cluster.Roster().Removed, request.NodeId) }); err != nil {
 		return nil, err
 	}
 	c.awaitSpread(ctx)
 	return &v1.RemoveNodeResponse{}, nil
 }
 
-// awaitSpread gives a change of the roster a moment to reach every node that is up, so that the next call sees it anywhere.
+// awaitSpread gives a change of the roster a moment to reach every node that is up, so that the next call sees it
+// anywhere.
 func (s *Service) awaitSpread(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()

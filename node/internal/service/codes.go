@@ -62,13 +62,20 @@ func (c *call) requestCode(ctx context.Context, request *record.IssueCode) (stri
 	return registry.JoinCode(mail.ProfileId, secret), err
 }
 
-func sendVerification(ctx context.Context, c *call, request *v1.SendVerificationRequest) (*v1.SendVerificationResponse, error) {
-	code, err := c.requestCode(ctx, &record.IssueCode{Purpose: record.Purpose_PURPOSE_VERIFY, App: request.App, Login: request.Login, NewLogin: request.NewLogin})
+func sendVerification(
+	ctx context.Context, c *call, request *v1.SendVerificationRequest,
+) (*v1.SendVerificationResponse, error) {
+	code, err := c.requestCode(ctx, &record.IssueCode{
+		Purpose: record.Purpose_PURPOSE_VERIFY, App: request.App, Login: request.Login, NewLogin: request.NewLogin,
+	})
 	return &v1.SendVerificationResponse{Code: code}, err
 }
 
-func sendPasswordReset(ctx context.Context, c *call, request *v1.SendPasswordResetRequest) (*v1.SendPasswordResetResponse, error) {
-	code, err := c.requestCode(ctx, &record.IssueCode{Purpose: record.Purpose_PURPOSE_RESET, App: request.App, Login: request.Login})
+func sendPasswordReset(
+	ctx context.Context, c *call, request *v1.SendPasswordResetRequest,
+) (*v1.SendPasswordResetResponse, error) {
+	code, err := c.requestCode(ctx,
+		&record.IssueCode{Purpose: record.Purpose_PURPOSE_RESET, App: request.App, Login: request.Login})
 	return &v1.SendPasswordResetResponse{Code: code}, err
 }
 
@@ -80,7 +87,9 @@ type codeUse struct {
 
 // prepareCodeUse checks a code before any password is hashed for it, or returns the answer that a retry has had before.
 // The code scopes the call's key, which is the same with a token and without.
-func prepareCodeUse[Answer proto.Message](ctx context.Context, c *call, text string, purpose record.Purpose, body func(profile uint64) proto.Message) (use codeUse, first Answer, err error) {
+func prepareCodeUse[Answer proto.Message](
+	ctx context.Context, c *call, text string, purpose record.Purpose, body func(profile uint64) proto.Message,
+) (use codeUse, first Answer, err error) {
 	profile, code, err := c.parseCode(text)
 	if err != nil {
 		return use, first, err
@@ -93,7 +102,8 @@ func prepareCodeUse[Answer proto.Message](ctx context.Context, c *call, text str
 	use.Call = c.to(c.registryOf(profile), body(profile), text)
 	use.Facts = &record.Facts{Code: code}
 	// This comes before the look for an answer, so that a twin call which uses the code up in between is still found.
-	checked, unfit := actors.Read[*record.LoginState](ctx, c.Actors, use.To, &record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
+	checked, unfit := actors.Read[*record.LoginState](ctx, c.Actors, use.To,
+		&record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
 	first, err = replayWithPassword[Answer](ctx, c, use.login.App, use.login.Person.Login, use.Call)
 	if first.ProtoReflect().IsValid() || err != nil {
 		return use, first, err
@@ -104,15 +114,17 @@ func prepareCodeUse[Answer proto.Message](ctx context.Context, c *call, text str
 
 func verifyAddress(ctx context.Context, c *call, request *v1.VerifyAddressRequest) (*v1.VerifyAddressResponse, error) {
 	caller, confirmation := c.caller, new(record.ConfirmAddress)
-	use, verified, err := prepareCodeUse[*record.RenameState](ctx, c, request.Code, record.Purpose_PURPOSE_VERIFY, func(profile uint64) proto.Message {
-		confirmation.ProfileId = profile
-		return confirmation
-	})
+	use, verified, err := prepareCodeUse[*record.RenameState](ctx, c, request.Code, record.Purpose_PURPOSE_VERIFY,
+		func(profile uint64) proto.Message {
+			confirmation.ProfileId = profile
+			return confirmation
+		})
 	if verified == nil && err == nil {
 		confirmation.Epoch, err = c.proveHolder(ctx, caller, use.login, request.Password)
 		if err == nil {
 			verified, err = c.confirmAddress(ctx, use)
-		} else if twin, _ := replayWithPassword[*record.RenameState](ctx, c, use.login.App, use.login.Person.Login, use.Call); twin != nil {
+		} else if twin, _ := replayWithPassword[*record.RenameState](ctx, c, use.login.App, use.login.Person.Login,
+			use.Call); twin != nil {
 			verified, err = twin, nil // It has renamed the login while the password was being checked.
 		}
 	}
@@ -133,11 +145,14 @@ func (c *call) confirmAddress(ctx context.Context, use codeUse) (_ *record.Renam
 
 // proveHolder returns the epoch in which the caller has shown a login to be theirs.
 // System may stand in only where there is no password, or its back end could bless a stranger's sign-up with a click.
-func (c *call) proveHolder(ctx context.Context, caller *record.Caller, login *record.LoginState, password string) (epoch uint64, err error) {
+func (c *call) proveHolder(
+	ctx context.Context, caller *record.Caller, login *record.LoginState, password string,
+) (epoch uint64, err error) {
 	switch {
 	case caller.IsSystem && !login.HasPassword:
 		return login.Epoch, nil
-	case password == "" && !caller.IsSystem && caller.Person != nil && caller.Person.ProfileId == login.Person.ProfileId:
+	case password == "" && !caller.IsSystem && caller.Person != nil &&
+		caller.Person.ProfileId == login.Person.ProfileId:
 		return caller.Epoch, nil
 	case password == "":
 		return 0, reason.CredentialsInvalid.Errorf("verifying an address needs the login's password, or its token")
@@ -147,9 +162,10 @@ func (c *call) proveHolder(ctx context.Context, caller *record.Caller, login *re
 }
 
 func resetPassword(ctx context.Context, c *call, request *v1.ResetPasswordRequest) (*v1.ResetPasswordResponse, error) {
-	use, first, err := prepareCodeUse[*v1.ResetPasswordResponse](ctx, c, request.Code, record.Purpose_PURPOSE_RESET, func(profile uint64) proto.Message {
-		return &record.ConfirmReset{ProfileId: profile}
-	})
+	use, first, err := prepareCodeUse[*v1.ResetPasswordResponse](ctx, c, request.Code, record.Purpose_PURPOSE_RESET,
+		func(profile uint64) proto.Message {
+			return &record.ConfirmReset{ProfileId: profile}
+		})
 	if err != nil {
 		return nil, err
 	}
@@ -171,7 +187,8 @@ func resetPassword(ctx context.Context, c *call, request *v1.ResetPasswordReques
 // awaitReclaim returns once a login that has passed to the owner of its address is ready for them.
 func (s *Service) awaitReclaim(ctx context.Context, profile uint64) error {
 	_, err := ask[*record.Allowed](ctx, s, actors.Call{
-		To: s.registryOf(profile), Caller: actors.System, Body: &record.AwaitReclaim{ProfileId: profile}, Repeatable: true,
+		To: s.registryOf(profile), Caller: actors.System, Body: &record.AwaitReclaim{ProfileId: profile},
+		Repeatable: true,
 	})
 	return err
 }

@@ -36,7 +36,10 @@ type tickets struct {
 }
 
 func (s *Service) sealTicket(prefix, id string, lifetime time.Duration) (string, *timestamppb.Timestamp) {
-	ticket := &record.ConsoleTicket{Node: string(s.Node), Id: id, ExpiresAt: timestamppb.New(s.Now().Add(lifetime)), SystemToken: s.KeyGenerations().GetSystemToken()}
+	ticket := &record.ConsoleTicket{
+		Node: string(s.Node), Id: id, ExpiresAt: timestamppb.New(s.Now().Add(lifetime)),
+		SystemToken: s.KeyGenerations().GetSystemToken(),
+	}
 	encoded, _ := proto.Marshal(ticket) // It fails only for text that is not UTF-8.
 	return s.Keys.Seal(prefix + string(encoded)), ticket.ExpiresAt
 }
@@ -53,7 +56,9 @@ func (s *Service) unsealTicket(prefix, sealed string) *record.ConsoleTicket {
 	return ticket
 }
 
-func createConsoleLink(_ context.Context, c *call, _ *v1.CreateConsoleLinkRequest) (*v1.CreateConsoleLinkResponse, error) {
+func createConsoleLink(
+	_ context.Context, c *call, _ *v1.CreateConsoleLinkRequest,
+) (*v1.CreateConsoleLinkResponse, error) {
 	if !c.HasConsole {
 		return nil, reason.WrongStatus.Errorf("this node has been started with --no-console: ask another")
 	}
@@ -91,7 +96,8 @@ func (s *Service) StartConsoleSession(link string) (session string, isStarted bo
 	if ticket == nil {
 		return "", false
 	}
-	issuer, err := s.Network.Dial(partition.NodeID(ticket.Node), &record.Greeting{Service: record.Greeting_SERVICE_TICKET})
+	issuer, err := s.Network.Dial(partition.NodeID(ticket.Node),
+		&record.Greeting{Service: record.Greeting_SERVICE_TICKET})
 	if err != nil {
 		return "", false
 	}

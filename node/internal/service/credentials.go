@@ -47,7 +47,9 @@ func takeImportedHash(hash *string) (string, error) {
 
 // checkPassword does the same work for a login that is unknown or inactive as for a wrong password.
 // With the app's settings, it also refuses a login that has to verify its address first.
-func (c *call) checkPassword(ctx context.Context, app, login, typed string, settings *v1.App) (*record.LoginState, error) {
+func (c *call) checkPassword(
+	ctx context.Context, app, login, typed string, settings *v1.App,
+) (*record.LoginState, error) {
 	ticket, err := c.hasher.Enter(share.PayerIn(ctx)) // First, so that an overloaded node costs nobody an attempt.
 	if err != nil {
 		return nil, err
@@ -64,16 +66,21 @@ func (c *call) checkPassword(ctx context.Context, app, login, typed string, sett
 		return nil, registry.ErrCredentials
 	}
 	state, err := c.readLogin(ctx, home, &record.PassAttempt{App: app, Login: login, Challenge: challenge}, settings)
-	if err == nil && password.IsImported(challenge.PasswordHash) && password.ProvesWhole(typed, challenge.PasswordHash) {
-		if own, err := ticket.Hash(ctx, typed); err == nil { // After a failure here or below, the next sign-in tries again.
-			_, _ = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.ReplaceHash{ProfileId: state.Person.ProfileId, Imported: challenge.PasswordHash, Own: own})
+	if err == nil && password.IsImported(challenge.PasswordHash) &&
+		password.ProvesWhole(typed, challenge.PasswordHash) {
+		// After a failure here or below, the next sign-in tries again.
+		if own, err := ticket.Hash(ctx, typed); err == nil {
+			_, _ = actors.Read[*record.Allowed](ctx, c.Actors, home,
+				&record.ReplaceHash{ProfileId: state.Person.ProfileId, Imported: challenge.PasswordHash, Own: own})
 		}
 	}
 	return state, err
 }
 
 // checkPasswordOf is for a login that was found by its profile id, and may have been renamed since.
-func (c *call) checkPasswordOf(ctx context.Context, login *record.LoginState, typed string) (*record.LoginState, error) {
+func (c *call) checkPasswordOf(
+	ctx context.Context, login *record.LoginState, typed string,
+) (*record.LoginState, error) {
 	state, err := c.checkPassword(ctx, login.App, login.Person.Login, typed, nil)
 	if err == nil && state.Person.ProfileId != login.Person.ProfileId {
 		return nil, registry.ErrCredentials
@@ -81,13 +88,17 @@ func (c *call) checkPasswordOf(ctx context.Context, login *record.LoginState, ty
 	return state, err
 }
 
-func (c *call) readLogin(ctx context.Context, home rules.WorkspaceID, question proto.Message, settings *v1.App) (*record.LoginState, error) {
-	return actors.Ask[*record.LoginState](ctx, c.Actors, actors.Call{To: home, Caller: c.caller, Body: question, Facts: &record.Facts{App: settings}, Repeatable: true})
+func (c *call) readLogin(
+	ctx context.Context, home rules.WorkspaceID, question proto.Message, settings *v1.App,
+) (*record.LoginState, error) {
+	return actors.Ask[*record.LoginState](ctx, c.Actors,
+		actors.Call{To: home, Caller: c.caller, Body: question, Facts: &record.Facts{App: settings}, Repeatable: true})
 }
 
 // beginAttempt also returns the registry that counts the attempt.
 func (c *call) beginAttempt(ctx context.Context, app, login string) (rules.WorkspaceID, *record.Challenge, error) {
-	home, question := c.Layout.RegistryForLogin(app, login), &record.BeginAttempt{App: app, Login: login, Source: uint64(c.source)}
+	home := c.Layout.RegistryForLogin(app, login)
+	question := &record.BeginAttempt{App: app, Login: login, Source: uint64(c.source)}
 	challenge, err := actors.Read[*record.Challenge](ctx, c.Actors, home, question)
 	if profile := challenge.GetClaimedBy(); profile != 0 {
 		home = c.registryOf(profile)
@@ -98,7 +109,9 @@ func (c *call) beginAttempt(ctx context.Context, app, login string) (rules.Works
 
 // replayWithPassword returns the stored answer to a call that has a password in it, or nil.
 // Whether a used key fits tells whether the password is right, so that counts as an attempt at it.
-func replayWithPassword[Answer proto.Message](ctx context.Context, c *call, app, login string, call actors.Call) (none Answer, err error) {
+func replayWithPassword[Answer proto.Message](
+	ctx context.Context, c *call, app, login string, call actors.Call,
+) (none Answer, err error) {
 	if call.Idempotency == nil {
 		return none, nil
 	}
@@ -112,7 +125,8 @@ func replayWithPassword[Answer proto.Message](ctx context.Context, c *call, app,
 	if err = cmp.Or(err, misfit); err != nil {
 		return none, err
 	}
-	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.WithdrawAttempt{App: app, Login: login, Attempt: challenge.Attempt})
+	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home,
+		&record.WithdrawAttempt{App: app, Login: login, Attempt: challenge.Attempt})
 	return first, err
 }
 
@@ -136,7 +150,9 @@ func signOut(ctx context.Context, c *call, request *v1.SignOutRequest) (*v1.Sign
 	return ask[*v1.SignOutResponse](ctx, c.Service, change)
 }
 
-func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequest) (*v1.ChangePasswordResponse, error) {
+func changePassword(
+	ctx context.Context, c *call, request *v1.ChangePasswordRequest,
+) (*v1.ChangePasswordResponse, error) {
 	defer c.forgetLoginStatus(c.caller.Person.ProfileId)
 	change := c.toOwnRegistry(&v1.ChangePasswordRequest{})
 	own, err := c.findProfile(ctx, c.caller.Person.ProfileId) // The token may have an earlier name.
@@ -144,7 +160,8 @@ func changePassword(ctx context.Context, c *call, request *v1.ChangePasswordRequ
 		return nil, err
 	}
 	// After a success the token and the old password are both wrong, so a retry must be spotted first.
-	if first, err := replayWithPassword[*v1.ChangePasswordResponse](ctx, c, c.caller.App, cmp.Or(own.Person, c.caller.Person).Login, change); first != nil || err != nil {
+	if first, err := replayWithPassword[*v1.ChangePasswordResponse](ctx, c, c.caller.App,
+		cmp.Or(own.Person, c.caller.Person).Login, change); first != nil || err != nil {
 		return first, err
 	}
 	own, err = c.checkToken(ctx, c.caller)

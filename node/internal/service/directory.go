@@ -19,7 +19,9 @@ func (s *Service) BeginIndexing(ctx context.Context) error { return s.ensureInde
 
 func (s *Service) ensureIndexed(ctx context.Context, wait bool) error {
 	for _, id := range s.Layout.Registries() {
-		if _, err := ask[*record.Allowed](ctx, s, actors.Call{To: id, Caller: actors.System, Body: &record.EnsureIndexed{Wait: wait}, Repeatable: true}); err != nil {
+		if _, err := ask[*record.Allowed](ctx, s, actors.Call{
+			To: id, Caller: actors.System, Body: &record.EnsureIndexed{Wait: wait}, Repeatable: true,
+		}); err != nil {
 			return err
 		}
 	}
@@ -37,7 +39,9 @@ func (s *Service) awaitIndexes(ctx context.Context) error {
 }
 
 // listWorkspaces merges a part from every registry. The page ends no later than any of those, so nothing is skipped.
-func listWorkspaces(ctx context.Context, c *call, request *v1.ListWorkspacesRequest) (*v1.ListWorkspacesResponse, error) {
+func listWorkspaces(
+	ctx context.Context, c *call, request *v1.ListWorkspacesRequest,
+) (*v1.ListWorkspacesResponse, error) {
 	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err
 	}
@@ -76,15 +80,19 @@ func listWorkspaces(ctx context.Context, c *call, request *v1.ListWorkspacesRequ
 }
 
 // settleStatuses asks the workspaces that their registry takes to be deactivating, since they may have ended.
-func (s *Service) settleStatuses(ctx context.Context, page []*v1.WorkspaceSummary, wanted v1.WorkspaceStatus) ([]*v1.WorkspaceSummary, error) {
+func (s *Service) settleStatuses(
+	ctx context.Context, page []*v1.WorkspaceSummary, wanted v1.WorkspaceStatus,
+) ([]*v1.WorkspaceSummary, error) {
 	for _, summary := range page {
 		if summary.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_DEACTIVATING {
-			own, err := actors.Read[*v1.WorkspaceSummary](ctx, s.Actors, rules.WorkspaceID(summary.WorkspaceId), &record.FindSummary{})
+			own, err := actors.Read[*v1.WorkspaceSummary](ctx, s.Actors, rules.WorkspaceID(summary.WorkspaceId),
+				&record.FindSummary{})
 			if err != nil {
 				return nil, err
 			}
 			summary.Status = cmp.Or(own.Status, v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING)
 		}
 	}
-	return slices.DeleteFunc(page, func(summary *v1.WorkspaceSummary) bool { return wanted != 0 && summary.Status != wanted }), nil
+	return slices.DeleteFunc(page,
+		func(summary *v1.WorkspaceSummary) bool { return wanted != 0 && summary.Status != wanted }), nil
 }

@@ -8,8 +8,11 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-func renameWorkspace(ctx context.Context, c *call, request *v1.RenameWorkspaceRequest) (*v1.RenameWorkspaceResponse, error) {
-	ended, err := askWith[*record.HandoverState](ctx, c, request.WorkspaceId, &record.StartHandover{Name: request.Name, ToTheEnd: request.Wait}, nil)
+func renameWorkspace(
+	ctx context.Context, c *call, request *v1.RenameWorkspaceRequest,
+) (*v1.RenameWorkspaceResponse, error) {
+	ended, err := askWith[*record.HandoverState](ctx, c, request.WorkspaceId,
+		&record.StartHandover{Name: request.Name, ToTheEnd: request.Wait}, nil)
 	return &v1.RenameWorkspaceResponse{Workspace: ended.GetWorkspace()}, err
 }
 
@@ -24,7 +27,8 @@ func transferRoot(ctx context.Context, c *call, request *v1.TransferRootRequest)
 	if err != nil {
 		return nil, err
 	}
-	ended, err := askWith[*record.HandoverState](ctx, c, request.WorkspaceId, &record.StartHandover{Root: request.Login, ToTheEnd: request.Wait}, facts)
+	ended, err := askWith[*record.HandoverState](ctx, c, request.WorkspaceId,
+		&record.StartHandover{Root: request.Login, ToTheEnd: request.Wait}, facts)
 	return &v1.TransferRootResponse{Workspace: ended.GetWorkspace()}, err
 }
 
@@ -36,6 +40,7 @@ func removeMember(ctx context.Context, c *call, request *v1.RemoveMemberRequest)
 	if err != nil {
 		return nil, err
 	}
-	ended, err := askAccessWith[*record.RemovalState](ctx, c, request.WorkspaceId, &record.StartRemoval{Login: request.Login}, "", facts)
+	ended, err := askAccessWith[*record.RemovalState](ctx, c, request.WorkspaceId,
+		&record.StartRemoval{Login: request.Login}, "", facts)
 	return &v1.RemoveMemberResponse{Kept: ended.GetKept()}, err
 }

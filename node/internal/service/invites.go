@@ -81,7 +81,9 @@ func (c *call) countInvite(ctx context.Context, request *record.CountInvite) err
 	if c.caller.Quotas.GetInvitesPerDay() == 0 {
 		return nil
 	}
-	_, err := c.Actors.Ask(ctx, actors.Call{To: rules.WorkspaceID(c.caller.Person.ProfileId), Caller: c.caller, Body: request})
+	_, err := c.Actors.Ask(ctx, actors.Call{
+		To: rules.WorkspaceID(c.caller.Person.ProfileId), Caller: c.caller, Body: request,
+	})
 	return err
 }
 
@@ -93,7 +95,9 @@ func declineInvite(ctx context.Context, c *call, request *v1.DeclineInviteReques
 	return answerInvite[*v1.DeclineInviteResponse](ctx, c, request, takeCode(&request.Code))
 }
 
-func answerInvite[Answer proto.Message](ctx context.Context, c *call, request workspaceRequest, code *record.InviteCode) (none Answer, err error) {
+func answerInvite[Answer proto.Message](
+	ctx context.Context, c *call, request workspaceRequest, code *record.InviteCode,
+) (none Answer, err error) {
 	id := rules.WorkspaceID(request.GetWorkspaceId())
 	if c.Layout.IsRegistry(id) {
 		return none, workspace.ErrNoInvite
@@ -102,12 +106,14 @@ func answerInvite[Answer proto.Message](ctx context.Context, c *call, request wo
 		return none, err
 	}
 	own := c.caller
-	sent, err := actors.Read[*v1.Audit](ctx, c.Actors, id, &record.FindInviter{Login: own.Person.Login, CodeHash: code.GetHash()})
+	sent, err := actors.Read[*v1.Audit](ctx, c.Actors, id,
+		&record.FindInviter{Login: own.Person.Login, CodeHash: code.GetHash()})
 	if err != nil {
 		return none, err
 	}
 	facts := &record.Facts{Code: code}
-	facts.Unverified = rules.MustVerify(&v1.App{VerifyAddresses: own.VerifyAddresses}, &record.LoginState{Person: own.Person, Verified: own.Verified})
+	facts.Unverified = rules.MustVerify(&v1.App{VerifyAddresses: own.VerifyAddresses},
+		&record.LoginState{Person: own.Person, Verified: own.Verified})
 	if sent.UpdatedById != 0 {
 		facts.Inviter, err = c.findProfile(ctx, sent.UpdatedById)
 	}
@@ -165,8 +171,11 @@ func listMyInvites(ctx context.Context, c *call, request *v1.ListMyInvitesReques
 		return nil, err
 	}
 	app, login := c.caller.App, c.caller.Person.Login
-	question := &record.FindInvitations{App: app, Login: login, Limit: uint32(min(rules.PageSize(request), invitesPerOwnPage))}
-	if after, _ := rules.PageStart(request); len(after) == len(rules.Number(question.After)) { // Its fields have been checked.
+	question := &record.FindInvitations{
+		App: app, Login: login, Limit: uint32(min(rules.PageSize(request), invitesPerOwnPage)),
+	}
+	// Its fields have been checked.
+	if after, _ := rules.PageStart(request); len(after) == len(rules.Number(question.After)) {
 		question.After = after.LastNumber()
 	}
 	inviting, err := ask[*record.InvitingWorkspaces](ctx, c.Service, c.toName(app, login, question))

@@ -42,7 +42,8 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 	creation := c.toName(request.App, request.Login, request)
 	if password := request.Password; password != "" && !c.caller.IsSystem {
 		request.Password = ""
-		if first, err := replayWithPassword[*v1.CreateLoginResponse](ctx, c, request.App, request.Login, creation); first != nil || err != nil {
+		if first, err := replayWithPassword[*v1.CreateLoginResponse](ctx, c, request.App, request.Login,
+			creation); first != nil || err != nil {
 			return first, err
 		}
 		if registry.CheckSignUp(facts.App, c.caller) == nil { // Or the rule will refuse, and needs no hash for that.
@@ -57,7 +58,8 @@ func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (
 	return ask[*v1.CreateLoginResponse](ctx, c.Service, creation)
 }
 
-// checkSponsor asks a new login's preferred workspace whether the caller may bring it in, and fills in that workspace's app.
+// checkSponsor asks a new login's preferred workspace whether the caller may bring it in, and fills in that workspace's
+// app.
 func (c *call) checkSponsor(ctx context.Context, request *v1.CreateLoginRequest) (*record.Refusal, error) {
 	if c.caller.Person == nil {
 		return nil, ErrNoToken
@@ -81,7 +83,8 @@ func getLogin(ctx context.Context, c *call, request *v1.GetLoginRequest) (*v1.Ge
 	return ask[*v1.GetLoginResponse](ctx, c.Service, question)
 }
 
-// listLogins merges a page from every registry. The merged page ends no later than any of theirs, so nothing is skipped.
+// listLogins merges a page from every registry. The merged page ends no later than any of theirs, so nothing is
+// skipped.
 func listLogins(ctx context.Context, c *call, request *v1.ListLoginsRequest) (*v1.ListLoginsResponse, error) {
 	if _, err := c.platformOf(ctx, request.App); err != nil {
 		return nil, err

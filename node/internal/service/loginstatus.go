@@ -39,8 +39,8 @@ func newLoginStatuses() *loginStatuses {
 	return &loginStatuses{known, changed}
 }
 
-// withLoginStatus refuses a token that has been ended, and adds its login's present name, what that is on the system ACL,
-// and its app's settings.
+// withLoginStatus refuses a token that has been ended, and adds its login's present name, what that is on the system
+// ACL, and its app's settings.
 func (s *Service) withLoginStatus(ctx context.Context, claimed *record.Caller) (*record.Caller, error) {
 	login, err := s.loginStatusOf(ctx, claimed)
 	if err != nil {
@@ -116,8 +116,9 @@ func (s *Service) callerFor(ctx context.Context, app string, login *record.Login
 	}
 	onPlatform, err := s.platformLevelOf(ctx, view, login.Person.ProfileId)
 	return &record.Caller{
-		App: app, Person: login.Person, Epoch: login.Epoch, Verified: login.Verified, OriginalLogin: login.OriginalLogin,
-		Platform: onPlatform, Quotas: view.settings.Quotas, VerifyAddresses: view.settings.VerifyAddresses,
+		App: app, Person: login.Person, Epoch: login.Epoch, Verified: login.Verified,
+		OriginalLogin: login.OriginalLogin, Platform: onPlatform, Quotas: view.settings.Quotas,
+		VerifyAddresses: view.settings.VerifyAddresses,
 	}, err
 }
 

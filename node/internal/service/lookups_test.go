@@ -58,7 +58,9 @@ func callAtOnce(t *testing.T, question proto.Message, firstAnswer error) (lookUp
 		var calls sync.WaitGroup
 		for range 10 {
 			calls.Go(func() {
-				if _, err := s.withLoginStatus(t.Context(), &record.Caller{App: record.DefaultApp, Person: &record.Person{ProfileId: adminProfile}}); err != nil {
+				if _, err := s.withLoginStatus(t.Context(), &record.Caller{
+					App: record.DefaultApp, Person: &record.Person{ProfileId: adminProfile},
+				}); err != nil {
 					failed.Add(1)
 				}
 			})
@@ -71,7 +73,9 @@ func callAtOnce(t *testing.T, question proto.Message, firstAnswer error) (lookUp
 }
 
 func TestManyCallsWithOneTokenShareEachLookUp(t *testing.T) {
-	for _, question := range []proto.Message{new(record.ListChanges), new(record.CheckToken), new(record.FindApp), new(record.FindPlatformStanding)} {
+	for _, question := range []proto.Message{
+		new(record.ListChanges), new(record.CheckToken), new(record.FindApp), new(record.FindPlatformStanding),
+	} {
 		if lookUps, failures := callAtOnce(t, question, nil); lookUps != 1 || failures != 0 {
 			t.Errorf("%T was asked %d times, and %d calls failed", question, lookUps, failures)
 		}
@@ -102,7 +106,10 @@ func TestAnAppIsFollowedUntilItHasBeenIdleForTooLong(t *testing.T) {
 	for setting, timeout := range map[time.Duration]time.Duration{0: time.Hour, time.Minute: time.Minute} {
 		synctest.Test(t, func(t *testing.T) {
 			started := time.Now()
-			s := New(Config{Actors: new(slowActors), Layout: 3, Now: time.Now, Uptime: func() time.Duration { return time.Since(started) }, AppIdleTimeout: setting})
+			s := New(Config{
+				Actors: new(slowActors), Layout: 3, Now: time.Now,
+				Uptime: func() time.Duration { return time.Since(started) }, AppIdleTimeout: setting,
+			})
 			defer s.Close()
 			if _, err := s.viewOf(t.Context(), record.DefaultApp); err != nil {
 				t.Fatal(err)
@@ -110,7 +117,8 @@ func TestAnAppIsFollowedUntilItHasBeenIdleForTooLong(t *testing.T) {
 			for _, isWanted := range []bool{true, false} {
 				time.Sleep(timeout * 3 / 4) // The clock is synctest's.
 				if isFollowed := s.apps.get(record.DefaultApp) != nil; isFollowed != isWanted {
-					t.Errorf("after %v with a timeout of %v, it is followed: %t", time.Since(started), timeout, isFollowed)
+					t.Errorf("after %v with a timeout of %v, it is followed: %t",
+						time.Since(started), timeout, isFollowed)
 				}
 			}
 		})

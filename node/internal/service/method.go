@@ -41,7 +41,8 @@ type Request struct {
 
 // Sink takes the answers of a stream.
 type Sink interface {
-	// Send counts the answers' memory until the last has left. It empties the list, so that they can be freed once they are encoded.
+	// Send counts the answers' memory until the last has left. It empties the list, so that they can be freed once they
+	// are encoded.
 	Send(answers ...proto.Message) error
 }
 

@@ -44,7 +44,8 @@ func (k *knownOrigins) has(origin string) bool {
 
 func (o *origins) forget() { o.changes.Add(1) }
 
-// AllowsOrigin reports whether some app's pages are served from there. A known one does not wait for another call's look-up.
+// AllowsOrigin reports whether some app's pages are served from there. A known one does not wait for another call's
+// look-up.
 func (s *Service) AllowsOrigin(origin string) bool {
 	origin = strings.ToLower(origin) // The host of a packaged app may come in any case.
 	o := &s.origins
@@ -54,9 +55,10 @@ func (s *Service) AllowsOrigin(origin string) bool {
 			return isAllowed
 		}
 	}
-	known, _ = lookUpOnce(context.Background(), s, fmt.Sprint("origins ", changes), func(context.Context) (*knownOrigins, error) {
-		return s.renewOrigins(changes), nil
-	})
+	known, _ = lookUpOnce(context.Background(), s, fmt.Sprint("origins ", changes),
+		func(context.Context) (*knownOrigins, error) {
+			return s.renewOrigins(changes), nil
+		})
 	return known.has(origin)
 }
 

@@ -33,7 +33,8 @@ func (s *Service) Provider(ctx context.Context, appName, name string) (*v1.App, 
 		return app, nil, err
 	}
 	provider := proto.CloneOf(app.Providers[at])
-	secret, err := actors.Read[*record.ProviderSecret](ctx, s.Actors, s.Layout.RegistryForApp(appName), &record.FindProviderSecret{App: appName, Provider: name})
+	secret, err := actors.Read[*record.ProviderSecret](ctx, s.Actors, s.Layout.RegistryForApp(appName),
+		&record.FindProviderSecret{App: appName, Provider: name})
 	if secret.GetSealed() != "" {
 		provider.ClientSecret, err = s.Keys.Unseal(secret.Sealed)
 	}
@@ -46,7 +47,8 @@ func (s *Service) takeProviderSecrets(app *v1.App) map[string]*record.ProviderSe
 	for _, provider := range app.Providers {
 		if secret := provider.ClientSecret; secret != "" {
 			sealed[provider.Name], provider.ClientSecret = &record.ProviderSecret{
-				App: app.Name, Provider: provider.Name, Sealed: s.Keys.Seal(secret), Fingerprint: s.Keys.Fingerprint("provider secret", secret),
+				App: app.Name, Provider: provider.Name, Sealed: s.Keys.Seal(secret),
+				Fingerprint: s.Keys.Fingerprint("provider secret", secret),
 			}, ""
 		}
 	}
@@ -82,9 +84,15 @@ type outsideSignIn struct {
 const outsideRounds = 50
 
 // SignInOutside finds, joins or creates the login of an identity, and returns a code for RedeemSignIn.
-func (s *Service) SignInOutside(ctx context.Context, app *v1.App, provider *v1.Provider, attempt *record.SignInAttempt, said Identity) (code string, err error) {
-	o := &outsideSignIn{&call{Service: s, caller: anonymous}, app, provider, sync.OnceValues(said.Describe), registry.IdentityOf(app.Name, provider.Issuer, said.Subject), attempt}
-	claim, err := o.askIdentity(ctx, &record.BeginOutsideSignIn{Identity: o.identity, NonceHash: rules.HashName(attempt.Nonce)})
+func (s *Service) SignInOutside(
+	ctx context.Context, app *v1.App, provider *v1.Provider, attempt *record.SignInAttempt, said Identity,
+) (code string, err error) {
+	o := &outsideSignIn{
+		&call{Service: s, caller: anonymous}, app, provider, sync.OnceValues(said.Describe),
+		registry.IdentityOf(app.Name, provider.Issuer, said.Subject), attempt,
+	}
+	claim, err := o.askIdentity(ctx,
+		&record.BeginOutsideSignIn{Identity: o.identity, NonceHash: rules.HashName(attempt.Nonce)})
 	for round := 0; round < outsideRounds && code == "" && err == nil; round++ {
 		if claim.ProfileId != 0 {
 			code, err = o.admit(ctx, claim.ProfileId, "")
@@ -117,7 +125,8 @@ func (o *outsideSignIn) admit(ctx context.Context, profile uint64, address strin
 	admitted, err := ask[*record.Reference](ctx, o.Service, actors.Call{
 		To: o.registryOf(profile), Caller: anonymous, Facts: &record.Facts{Code: o.hashCode(secret)}, Repeatable: true,
 		Body: &record.AdmitIdentity{
-			ProfileId: profile, Identity: o.identity, Address: address, CodeChallenge: o.attempt.CodeChallenge, Provider: provider,
+			ProfileId: profile, Identity: o.identity, Address: address, CodeChallenge: o.attempt.CodeChallenge,
+			Provider: provider,
 		},
 	})
 	if admitted.GetId() == 0 {
@@ -127,7 +136,9 @@ func (o *outsideSignIn) admit(ctx context.Context, profile uint64, address strin
 }
 
 // signInFirst returns the claim as it is afterwards, and no code if it has lost a race.
-func (o *outsideSignIn) signInFirst(ctx context.Context, claim *record.Claim) (_ *record.Claim, code string, err error) {
+func (o *outsideSignIn) signInFirst(
+	ctx context.Context, claim *record.Claim,
+) (_ *record.Claim, code string, err error) {
 	said, err := o.describe()
 	if err != nil {
 		return nil, "", err
@@ -150,14 +161,17 @@ func (o *outsideSignIn) signInFirst(ctx context.Context, claim *record.Claim) (_
 func (o *outsideSignIn) vouchedAddress(said Description) (string, error) {
 	typed, address := said.Address, said.Address
 	// Normalising could turn it into somebody else's, as with the Kelvin sign for a K.
-	if fields.NewLogin("email", &address) != nil || !rules.IsAddress(address) || !norm.NFC.IsNormalString(typed) || mailer.CheckMailbox("email", typed) != nil {
+	if fields.NewLogin("email", &address) != nil || !rules.IsAddress(address) || !norm.NFC.IsNormalString(typed) ||
+		mailer.CheckMailbox("email", typed) != nil {
 		return "", reason.AddressNotVerified.Errorf("the provider has given no address that can be a login's name")
 	}
 	return address, registry.CheckVouching(o.provider, address, said.Verification)
 }
 
 // findOrCreate returns 0 if the login is still being created by another call.
-func (o *outsideSignIn) findOrCreate(ctx context.Context, address string, said Description) (profile uint64, err error) {
+func (o *outsideSignIn) findOrCreate(
+	ctx context.Context, address string, said Description,
+) (profile uint64, err error) {
 	found, err := o.findLogin(ctx, o.app.Name, address)
 	if err != nil || found.Person.GetProfileId() != 0 {
 		return found.GetPerson().GetProfileId(), err
@@ -182,12 +196,20 @@ func redeemSignIn(ctx context.Context, c *call, request *v1.RedeemSignInRequest)
 		return nil, err
 	}
 	challenge := sha256.Sum256([]byte(request.CodeVerifier))
-	redemption := &record.RedeemCode{ProfileId: profile, CodeChallenge: base64.RawURLEncoding.EncodeToString(challenge[:]), UserAgent: c.cleanUserAgent()}
+	redemption := &record.RedeemCode{
+		ProfileId: profile, CodeChallenge: base64.RawURLEncoding.EncodeToString(challenge[:]),
+		UserAgent: c.cleanUserAgent(),
+	}
 	signed, err := c.askForSession(ctx, profile, request.Code, redemption, code, registry.ErrCode)
-	return &v1.RedeemSignInResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(), RefreshToken: signed.GetRefreshToken()}, err
+	return &v1.RedeemSignInResponse{
+		Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(),
+		RefreshToken: signed.GetRefreshToken(),
+	}, err
 }
 
-func listIdentities(ctx context.Context, c *call, request *v1.ListIdentitiesRequest) (*v1.ListIdentitiesResponse, error) {
+func listIdentities(
+	ctx context.Context, c *call, request *v1.ListIdentitiesRequest,
+) (*v1.ListIdentitiesResponse, error) {
 	question, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
 	if err != nil {
 		return nil, err
@@ -195,7 +217,9 @@ func listIdentities(ctx context.Context, c *call, request *v1.ListIdentitiesRequ
 	return ask[*v1.ListIdentitiesResponse](ctx, c.Service, question)
 }
 
-func removeIdentity(ctx context.Context, c *call, request *v1.RemoveIdentityRequest) (*v1.RemoveIdentityResponse, error) {
+func removeIdentity(
+	ctx context.Context, c *call, request *v1.RemoveIdentityRequest,
+) (*v1.RemoveIdentityResponse, error) {
 	change, err := c.toOwnOrNamed(ctx, request.App, request.Login, request)
 	if err != nil {
 		return nil, err

@@ -18,7 +18,9 @@ import (
 )
 
 // Invoke serves a request that a page makes, as if it had come with a token, which may be empty.
-func Invoke[Response proto.Message](ctx context.Context, s *Service, token string, body proto.Message) (Response, error) {
+func Invoke[Response proto.Message](
+	ctx context.Context, s *Service, token string, body proto.Message,
+) (Response, error) {
 	return InvokeOnce[Response](ctx, s, token, "", body)
 }
 
@@ -26,7 +28,8 @@ func Invoke[Response proto.Message](ctx context.Context, s *Service, token strin
 func InvokeOnce[Response proto.Message](
 	ctx context.Context, s *Service, token, key string, body proto.Message,
 ) (none Response, _ error) {
-	method := Methods[slices.IndexFunc(Methods, func(m *Method) bool { return m.Input().FullName() == proto.MessageName(body) })]
+	method := Methods[slices.IndexFunc(Methods,
+		func(m *Method) bool { return m.Input().FullName() == proto.MessageName(body) })]
 	caller, err := s.Authenticate(ctx, method.Audience, token)
 	if err != nil {
 		return none, err
@@ -79,7 +82,9 @@ func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code stri
 		return found, err
 	}
 	// Only the first answer has told the app and the inviter, on whom the invite's state depends.
-	found.link = &record.PreviewInvite{Login: found.link.Login, CodeHash: found.link.CodeHash, ProfileId: found.Invitee.Person.GetProfileId()}
+	found.link = &record.PreviewInvite{
+		Login: found.link.Login, CodeHash: found.link.CodeHash, ProfileId: found.Invitee.Person.GetProfileId(),
+	}
 	found.InvitePreview, err = askAboutInvite[*record.InvitePreview](ctx, s, found.Invite, found.link)
 	if err != nil {
 		return found, err
@@ -88,7 +93,9 @@ func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code stri
 }
 
 // askAboutInvite gives an invite's workspace the facts by which it judges whether the inviter could still send it.
-func askAboutInvite[Answer proto.Message](ctx context.Context, s *Service, invite *v1.Invite, body proto.Message) (none Answer, err error) {
+func askAboutInvite[Answer proto.Message](
+	ctx context.Context, s *Service, invite *v1.Invite, body proto.Message,
+) (none Answer, err error) {
 	facts := new(record.Facts)
 	if inviter := invite.Audit.GetUpdatedById(); inviter != 0 {
 		facts.Inviter, err = s.findProfile(ctx, inviter)
@@ -96,7 +103,8 @@ func askAboutInvite[Answer proto.Message](ctx context.Context, s *Service, invit
 			return none, err
 		}
 	}
-	return askAccessWith[Answer](ctx, &call{Service: s, caller: actors.System, isRead: true}, invite.WorkspaceId, body, "", facts)
+	return askAccessWith[Answer](ctx, &call{Service: s, caller: actors.System, isRead: true}, invite.WorkspaceId,
+		body, "", facts)
 }
 
 // CheckRoom refuses an invite whose workspace can take no further member.
@@ -122,7 +130,8 @@ func (s *Service) PreviewCode(ctx context.Context, purpose record.Purpose, text 
 	if err != nil {
 		return nil, err
 	}
-	return actors.Read[*record.LoginState](ctx, s.Actors, s.registryOf(profile), &record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
+	return actors.Read[*record.LoginState](ctx, s.Actors, s.registryOf(profile),
+		&record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
 }
 
 // DescribeFlow returns how far a workspace's flow has come.

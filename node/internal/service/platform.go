@@ -35,26 +35,32 @@ func (v *appView) mayHold(profile uint64) bool {
 	return isListed || v.acl.IsCrowded
 }
 
-// platformLevelOf needs the platform workspace only for a login that holds something there. The result must not be changed.
-func (s *Service) platformLevelOf(ctx context.Context, view *appView, profile uint64) (*record.PlatformStanding, error) {
+// platformLevelOf needs the platform workspace only for a login that holds something there. The result must not be
+// changed.
+func (s *Service) platformLevelOf(
+	ctx context.Context, view *appView, profile uint64,
+) (*record.PlatformStanding, error) {
 	if !view.mayHold(profile) {
 		return nothingOnPlatform, nil
 	}
 	if known, is := s.platformLevels.Get(profile); is && known.acl == view.acl && s.isRecent(known.asked) {
 		return known.PlatformStanding, nil
 	}
-	return lookUpOnce(ctx, s, fmt.Sprintf("platform %d %p", profile, view.acl), func(ctx context.Context) (*record.PlatformStanding, error) {
-		asked, ctx := s.moment(), share.WithPayer(ctx, share.Payer(profile))
-		held, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, view.platform(), &record.FindPlatformStanding{ProfileId: profile})
-		if err == nil {
-			s.platformLevels.Add(profile, platformLevel{held, asked, view.acl})
-		}
-		return held, err
-	})
+	return lookUpOnce(ctx, s, fmt.Sprintf("platform %d %p", profile, view.acl),
+		func(ctx context.Context) (*record.PlatformStanding, error) {
+			asked, ctx := s.moment(), share.WithPayer(ctx, share.Payer(profile))
+			held, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, view.platform(),
+				&record.FindPlatformStanding{ProfileId: profile})
+			if err == nil {
+				s.platformLevels.Add(profile, platformLevel{held, asked, view.acl})
+			}
+			return held, err
+		})
 }
 
 var errPlatformSilent = reason.PartitionUnavailable.Errorf(
-	"the call depends on a platform administrator, and the partition of the system ACL has no leader that answers: retry shortly")
+	"the call depends on a platform administrator, and the partition of the system ACL has no leader that answers: " +
+		"retry shortly")
 
 // knownAdmins returns the appointments in a view, unless a login's own is among them and may be out of date.
 func (s *Service) knownAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {
@@ -64,7 +70,8 @@ func (s *Service) knownAdmins(ctx context.Context, view *appView, about *record.
 	return view.acl.Appointments, nil
 }
 
-// presentAdmins asks the platform workspace. While that is silent it returns the last ones known, unless the login is one.
+// presentAdmins asks the platform workspace. While that is silent it returns the last ones known, unless the login is
+// one.
 func (s *Service) presentAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {
 	if last := s.silentView(view.app.Name); last != nil {
 		if last.acl.Appointments[about.GetProfileId()] != 0 {

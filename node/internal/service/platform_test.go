@@ -30,11 +30,14 @@ type cutOffNode struct {
 	told *record.Facts
 }
 
-// afterUnheardDismissal returns a node that lost the platform's partition a minute ago, before its administrator was dismissed.
+// afterUnheardDismissal returns a node that lost the platform's partition a minute ago, before its administrator was
+// dismissed.
 func afterUnheardDismissal(t *testing.T) *cutOffNode {
 	t.Helper()
 	n := &cutOffNode{appointments: map[uint64]uint64{adminProfile: 1}, whileFindingLogin: func() {}}
-	n.Service = New(Config{Actors: n, Layout: 3, IsSingleThreaded: true, Now: time.Now, Uptime: func() time.Duration { return n.uptime }})
+	n.Service = New(Config{
+		Actors: n, Layout: 3, IsSingleThreaded: true, Now: time.Now, Uptime: func() time.Duration { return n.uptime },
+	})
 	if _, err := n.viewOf(t.Context(), record.DefaultApp); err != nil {
 		t.Fatal(err)
 	}
@@ -74,11 +77,13 @@ func TestACheckThatOutlastsASilenceDoesNotGoByTheOldAppointments(t *testing.T) {
 	n := afterUnheardDismissal(t)
 	n.whileFindingLogin = func() {
 		n.isCutOff = false
-		if err := n.refresh(t.Context(), n.apps.get(record.DefaultApp), func(*appView) bool { return false }); err != nil {
+		if err := n.refresh(t.Context(), n.apps.get(record.DefaultApp),
+			func(*appView) bool { return false }); err != nil {
 			t.Fatal(err)
 		}
 	}
-	_, err := checkAccess(t.Context(), n.callAsSystem(), &v1.CheckAccessRequest{WorkspaceId: someWorkspace, Login: "admin"})
+	_, err := checkAccess(t.Context(), n.callAsSystem(),
+		&v1.CheckAccessRequest{WorkspaceId: someWorkspace, Login: "admin"})
 	if n.told == nil || n.told.PlatformAdmins[adminProfile] != 0 {
 		t.Errorf("the workspace was told %v, and the check ended with %v", n.told, err)
 	}
@@ -88,7 +93,8 @@ func TestAnAdministratorsInviteIsNotAnsweredWhileThePlatformIsSilent(t *testing.
 	n := afterUnheardDismissal(t)
 	accept := func(inviter uint64) error {
 		facts := &record.Facts{Inviter: &record.LoginState{Person: &record.Person{ProfileId: inviter}}}
-		_, err := askAccess[*v1.AcceptInviteResponse](t.Context(), n.callAsSystem(), &v1.AcceptInviteRequest{WorkspaceId: someWorkspace}, "", facts)
+		_, err := askAccess[*v1.AcceptInviteResponse](t.Context(), n.callAsSystem(),
+			&v1.AcceptInviteRequest{WorkspaceId: someWorkspace}, "", facts)
 		return err
 	}
 	if err := accept(adminProfile); !errors.Is(err, reason.PartitionUnavailable) {

@@ -16,7 +16,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// ownerOf returns the login of a profile as it would call. Where there is none it returns the caller, for the rule to refuse.
+// ownerOf returns the login of a profile as it would call. Where there is none it returns the caller, for the rule to
+// refuse.
 func (c *call) ownerOf(ctx context.Context, profile uint64) (*record.Caller, error) {
 	if !c.caller.IsSystem {
 		return c.caller, nil // Any other profile than its own will refuse it.
@@ -29,7 +30,9 @@ func (c *call) ownerOf(ctx context.Context, profile uint64) (*record.Caller, err
 	return c.callerFor(ctx, id.App, &record.LoginState{Person: person})
 }
 
-func setPreferred(ctx context.Context, c *call, request *v1.SetPreferredWorkspaceRequest) (*v1.SetPreferredWorkspaceResponse, error) {
+func setPreferred(
+	ctx context.Context, c *call, request *v1.SetPreferredWorkspaceRequest,
+) (*v1.SetPreferredWorkspaceResponse, error) {
 	facts := new(record.Facts)
 	if request.WorkspaceId != 0 {
 		owner, err := c.ownerOf(ctx, request.ProfileId)
@@ -45,7 +48,9 @@ func setPreferred(ctx context.Context, c *call, request *v1.SetPreferredWorkspac
 	return askWith[*v1.SetPreferredWorkspaceResponse](ctx, c, request.ProfileId, request, facts)
 }
 
-func getPreferred(ctx context.Context, c *call, request *v1.GetPreferredWorkspaceRequest) (*v1.GetPreferredWorkspaceResponse, error) {
+func getPreferred(
+	ctx context.Context, c *call, request *v1.GetPreferredWorkspaceRequest,
+) (*v1.GetPreferredWorkspaceResponse, error) {
 	id, err := c.preferredBy(ctx, request.ProfileId, false)
 	return &v1.GetPreferredWorkspaceResponse{WorkspaceId: id}, err
 }
@@ -56,7 +61,8 @@ func (c *call) preferredBy(ctx context.Context, profile uint64, isRequired bool)
 	home := rules.WorkspaceID(profile)
 	find := func(void uint64) (*record.Preference, error) {
 		return actors.Ask[*record.Preference](ctx, c.Actors, actors.Call{
-			To: home, Caller: c.caller, Body: &record.FindPreference{Required: isRequired, VoidSerial: void}, Repeatable: true,
+			To: home, Caller: c.caller, Body: &record.FindPreference{Required: isRequired, VoidSerial: void},
+			Repeatable: true,
 		})
 	}
 	chosen, err := find(0)
@@ -67,14 +73,16 @@ func (c *call) preferredBy(ctx context.Context, profile uint64, isRequired bool)
 	if err != nil {
 		return 0, err
 	}
-	if chosen.Appointment != 0 && chosen.Appointment != owner.Platform.GetAppointment() { // A new appointment revives nothing.
+	// A new appointment revives nothing.
+	if chosen.Appointment != 0 && chosen.Appointment != owner.Platform.GetAppointment() {
 		owner = &record.Caller{App: owner.App, Person: owner.Person}
 	}
 	if refusal, err := c.consult(ctx, owner, chosen.WorkspaceId, &record.MayPrefer{}); refusal == nil {
 		return chosen.WorkspaceId, err
 	}
 	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.ResetPreference{Serial: chosen.Serial})
-	if err != nil && !errors.Is(err, reason.DiskFull) && !errors.Is(err, reason.Overloaded) { // After those, the next call tries again.
+	// After those, the next call tries again.
+	if err != nil && !errors.Is(err, reason.DiskFull) && !errors.Is(err, reason.Overloaded) {
 		return 0, err
 	}
 	chosen, err = find(chosen.Serial)
@@ -89,7 +97,8 @@ func (c *call) selected(ctx context.Context, request workspaceRequest) (uint64, 
 	case c.caller.ApiKey != nil:
 		return c.caller.ApiKey.WorkspaceId, nil
 	case c.key != "":
-		return 0, fields.Field("workspaceId").Invalid("is required with an Idempotency-Key, so that a retry cannot land in another workspace")
+		return 0, fields.Field("workspaceId").
+			Invalid("is required with an Idempotency-Key, so that a retry cannot land in another workspace")
 	case c.caller.IsSystem:
 		return 0, workspace.ErrNoneSelected
 	}
@@ -108,7 +117,8 @@ func toSelected[Request workspaceRequest](ctx context.Context, c *call, request 
 	return askWith[proto.Message](ctx, c, id, request, nil)
 }
 
-// changing is like toSelected, for a call whose rule needs the app's permissions or guarded collections. Neither binds System.
+// changing is like toSelected, for a call whose rule needs the app's permissions or guarded collections. Neither binds
+// System.
 func changing[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
 	id, err := c.selected(ctx, request)
 	var facts *record.Facts

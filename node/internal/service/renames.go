@@ -12,7 +12,8 @@ import (
 )
 
 func renameLogin(ctx context.Context, c *call, request *v1.RenameLoginRequest) (*v1.RenameLoginResponse, error) {
-	rename, err := c.toOwnOrNamed(ctx, request.App, request.Login, &record.StartRename{App: request.App, Login: request.Login, NewLogin: request.NewLogin})
+	rename, err := c.toOwnOrNamed(ctx, request.App, request.Login,
+		&record.StartRename{App: request.App, Login: request.Login, NewLogin: request.NewLogin})
 	if err != nil {
 		return nil, err
 	}
@@ -37,13 +38,16 @@ func renameLogin(ctx context.Context, c *call, request *v1.RenameLoginRequest) (
 }
 
 // prepareOwnRename checks the caller's password and adds the facts, or returns the answer that a retry has had before.
-func (c *call) prepareOwnRename(ctx context.Context, request *v1.RenameLoginRequest, rename actors.Call) (*record.RenameState, error) {
+func (c *call) prepareOwnRename(
+	ctx context.Context, request *v1.RenameLoginRequest, rename actors.Call,
+) (*record.RenameState, error) {
 	if err := c.refreshCaller(ctx); err != nil {
 		return nil, err
 	}
 	own, facts := &record.LoginState{App: c.caller.App, Person: c.caller.Person}, rename.Facts
 	first, err := replayWithPassword[*record.RenameState](ctx, c, own.App, own.Person.Login, rename)
-	if first != nil || err != nil || !facts.App.SelfService { // Without that the rule refuses, and needs no hash for it.
+	// Without that the rule refuses, and needs no hash for it.
+	if first != nil || err != nil || !facts.App.SelfService {
 		return first, err
 	}
 	if _, err := c.checkPasswordOf(ctx, own, request.Password); err != nil {
@@ -65,7 +69,8 @@ func (c *call) followRename(ctx context.Context, renamed *record.RenameState, wa
 		return nil
 	}
 	_, err := ask[*record.Allowed](ctx, c.Service, actors.Call{
-		To: rules.WorkspaceID(profile), Caller: actors.System, Body: &record.AwaitRename{Serial: renamed.Serial}, Repeatable: true,
+		To: rules.WorkspaceID(profile), Caller: actors.System,
+		Body: &record.AwaitRename{Serial: renamed.Serial}, Repeatable: true,
 	})
 	return err
 }

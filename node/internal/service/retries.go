@@ -15,9 +15,11 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// A keyed retry gets its first answer even if a login has been renamed since. These are the calls that go by a root's name.
+// A keyed retry gets its first answer even if a login has been renamed since. These are the calls that go by a root's
+// name.
 
-// withLastingRoot returns what a request's fingerprint is taken of. A root that is left out counts as the caller's first name.
+// withLastingRoot returns what a request's fingerprint is taken of. A root that is left out counts as the caller's
+// first name.
 func (c *call) withLastingRoot(request proto.Message) proto.Message {
 	creation, is := request.(*v1.CreateWorkspaceRequest)
 	if !is || creation.Root != "" {
@@ -29,7 +31,9 @@ func (c *call) withLastingRoot(request proto.Message) proto.Message {
 }
 
 // replay returns the answer that a workspace has stored under the call's key, or else nil.
-func replay[Answer proto.Message](ctx context.Context, c *call, id uint64, request proto.Message) (none Answer, err error) {
+func replay[Answer proto.Message](
+	ctx context.Context, c *call, id uint64, request proto.Message,
+) (none Answer, err error) {
 	if !c.mayBeRetry {
 		return none, nil
 	}
@@ -44,16 +48,20 @@ func (c *call) namesAnother(root string) bool {
 }
 
 // refuseOtherRoot answers a call that namesAnother.
-func refuseOtherRoot[Answer proto.Message](ctx context.Context, c *call, id uint64, request proto.Message) (Answer, error) {
+func refuseOtherRoot[Answer proto.Message](
+	ctx context.Context, c *call, id uint64, request proto.Message,
+) (Answer, error) {
 	first, err := replay[Answer](ctx, c, id, request)
 	if err == nil && !first.ProtoReflect().IsValid() {
-		err = reason.SystemOnly.Errorf("only System may name another login as root: leave root out to be the root yourself")
+		err = reason.SystemOnly.Errorf(
+			"only System may name another login as root: leave root out to be the root yourself")
 	}
 	return first, err
 }
 
-// replayInFormerProfile looks for the first answer to a creation in the profile of each login that has had the root's name
-// at an earlier attempt. The name's registry keeps those under the call's key. It returns nil if none has an answer.
+// replayInFormerProfile looks for the first answer to a creation in the profile of each login that has had the root's
+// name at an earlier attempt. The name's registry keeps those under the call's key. It returns nil if none has an
+// answer.
 func (c *call) replayInFormerProfile(
 	ctx context.Context, request *v1.CreateWorkspaceRequest, present uint64,
 ) (*v1.CreateWorkspaceResponse, error) {

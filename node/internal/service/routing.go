@@ -67,7 +67,8 @@ func (c *call) toOwnOrNamed(ctx context.Context, app, login string, body proto.M
 }
 
 func (c *call) toOwnRegistry(body proto.Message) actors.Call {
-	return c.to(c.registryOf(c.caller.Person.ProfileId), body, c.caller.App, cmp.Or(c.caller.OriginalLogin, c.caller.Person.Login))
+	return c.to(c.registryOf(c.caller.Person.ProfileId), body, c.caller.App,
+		cmp.Or(c.caller.OriginalLogin, c.caller.Person.Login))
 }
 
 // forgetCaller is for a call whose token has no say in it. Not even a name in an audit field crosses between apps.

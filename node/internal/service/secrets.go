@@ -29,7 +29,8 @@ func (s *Service) currentSecrets() *secrets {
 	if known != nil && known.generations == now {
 		return known
 	}
-	if known != nil && proto.Equal(known.generations, now) { // Something else in the roster has changed, and RSA keys are slow to make.
+	// Something else in the roster has changed, and RSA keys are slow to make.
+	if known != nil && proto.Equal(known.generations, now) {
 		known = &secrets{now, known.systemToken, known.tokens}
 		s.secrets.Store(known)
 		return known
@@ -51,7 +52,9 @@ func (s *Service) currentSecrets() *secrets {
 }
 
 // signingKeys has the next key too: another node may hear of a rotation first, and other services may cache the JWKS.
-func signingKeys[Private crypto.Signer](now *record.KeyGenerations, derive func(uint32) Private, describe func(Private, time.Time) token.Key) []token.Key {
+func signingKeys[Private crypto.Signer](
+	now *record.KeyGenerations, derive func(uint32) Private, describe func(Private, time.Time) token.Key,
+) []token.Key {
 	signing := now.GetSigning()
 	keys := []token.Key{describe(derive(signing), forever), describe(derive(signing+1), forever)}
 	if until := now.GetPreviousSigningUntil(); until != nil {
@@ -78,7 +81,9 @@ func (s *Service) KeySet() token.KeySet { return s.currentSecrets().tokens.KeySe
 func rotateKeys(ctx context.Context, c *call, request *v1.RotateKeysRequest) (*v1.RotateKeysResponse, error) {
 	wanted := &record.Rotation{
 		SystemToken: request.SystemToken, Signing: request.SigningKey,
-		Idempotency: &record.Idempotency{Key: c.Keys.Fingerprint(cmp.Or(c.key, rand.Text())), Fingerprint: c.fingerprint},
+		Idempotency: &record.Idempotency{
+			Key: c.Keys.Fingerprint(cmp.Or(c.key, rand.Text())), Fingerprint: c.fingerprint,
+		},
 	}
 	if !request.EndTokens {
 		wanted.PreviousSigningUntil = timestamppb.New(c.Now().Add(token.Lifetime + time.Minute))

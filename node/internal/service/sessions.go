@@ -31,8 +31,10 @@ const refreshTokenNumbers = 3 * 8
 var refreshEncoding = base64.RawURLEncoding.Strict()
 
 func (s *Service) refreshTokenFor(session *record.RotateSession) string {
-	numbers := string(rules.Number(session.ProfileId) + rules.Number(session.SessionId) + rules.Number(session.Refreshes))
-	return refreshTokenPrefix + refreshEncoding.EncodeToString(append([]byte(numbers), s.Keys.Fingerprint("refresh token", numbers)...))
+	numbers := string(rules.Number(session.ProfileId) + rules.Number(session.SessionId) +
+		rules.Number(session.Refreshes))
+	return refreshTokenPrefix +
+		refreshEncoding.EncodeToString(append([]byte(numbers), s.Keys.Fingerprint("refresh token", numbers)...))
 }
 
 func (s *Service) parseRefreshToken(text string) (*record.RotateSession, error) {
@@ -48,7 +50,8 @@ func (s *Service) parseRefreshToken(text string) (*record.RotateSession, error) 
 	return session, nil
 }
 
-var errFirstAnswerEnded = reason.TokenInvalid.Errorf("the session or token that this Idempotency-Key was first answered with has ended: sign in again")
+var errFirstAnswerEnded = reason.TokenInvalid.Errorf(
+	"the session or token that this Idempotency-Key was first answered with has ended: sign in again")
 
 // signIfLive is for a grant that may be a stored answer, whose session may have ended since.
 func (c *call) signIfLive(ctx context.Context, app *v1.App, grant *record.SessionGrant) (*v1.SignInResponse, error) {
@@ -56,7 +59,9 @@ func (c *call) signIfLive(ctx context.Context, app *v1.App, grant *record.Sessio
 	if err != nil || c.key == "" {
 		return signed, err
 	}
-	_, err = c.checkToken(ctx, &record.Caller{Person: grant.Login.Person, Epoch: grant.Login.Epoch, SessionId: grant.SessionId})
+	_, err = c.checkToken(ctx, &record.Caller{
+		Person: grant.Login.Person, Epoch: grant.Login.Epoch, SessionId: grant.SessionId,
+	})
 	if errors.Is(err, reason.TokenInvalid) {
 		return nil, errFirstAnswerEnded
 	}
@@ -69,9 +74,13 @@ func (s *Service) sign(ctx context.Context, app *v1.App, grant *record.SessionGr
 		return nil, err
 	}
 	token, expires, err := s.currentSecrets().tokens.Issue(grant, app.TokenAlgorithm)
-	signed := &v1.SignInResponse{Token: token, ExpiresAt: timestamppb.New(expires), ProfileId: grant.Login.Person.ProfileId}
+	signed := &v1.SignInResponse{
+		Token: token, ExpiresAt: timestamppb.New(expires), ProfileId: grant.Login.Person.ProfileId,
+	}
 	if grant.SessionId != 0 {
-		signed.RefreshToken = s.refreshTokenFor(&record.RotateSession{ProfileId: signed.ProfileId, SessionId: grant.SessionId, Refreshes: grant.Refreshes})
+		signed.RefreshToken = s.refreshTokenFor(&record.RotateSession{
+			ProfileId: signed.ProfileId, SessionId: grant.SessionId, Refreshes: grant.Refreshes,
+		})
 	}
 	return signed, err
 }
@@ -86,13 +95,16 @@ func (c *call) cleanUserAgent() string {
 }
 
 // admit returns the tokens for a login that has proven who it is.
-func (c *call) admit(ctx context.Context, app *v1.App, login *record.LoginState, remember bool) (*v1.SignInResponse, error) {
+func (c *call) admit(
+	ctx context.Context, app *v1.App, login *record.LoginState, remember bool,
+) (*v1.SignInResponse, error) {
 	if !remember {
 		return c.sign(ctx, app, &record.SessionGrant{Login: login, IssuedAt: timestamppb.New(c.Now())})
 	}
 	profile := login.Person.ProfileId
 	// With the epoch in its scope, a password that is proven again after a sign-out starts a new session.
-	start := c.to(c.registryOf(profile), &record.StartSession{Login: login, UserAgent: c.cleanUserAgent()}, fmt.Sprint("session ", profile, " ", login.Epoch))
+	start := c.to(c.registryOf(profile), &record.StartSession{Login: login, UserAgent: c.cleanUserAgent()},
+		fmt.Sprint("session ", profile, " ", login.Epoch))
 	start.Facts = c.sessionFacts(app)
 	grant, err := ask[*record.SessionGrant](ctx, c.Service, start)
 	if err != nil {
@@ -127,10 +139,15 @@ func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v
 		return nil, err
 	}
 	signed, err := c.admit(ctx, app, login, request.Remember)
-	return &v1.IssueTokenResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(), RefreshToken: signed.GetRefreshToken()}, err
+	return &v1.IssueTokenResponse{
+		Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(),
+		RefreshToken: signed.GetRefreshToken(),
+	}, err
 }
 
-func (c *call) loginToIssueFor(ctx context.Context, app *v1.App, request *v1.IssueTokenRequest) (*record.LoginState, error) {
+func (c *call) loginToIssueFor(
+	ctx context.Context, app *v1.App, request *v1.IssueTokenRequest,
+) (*record.LoginState, error) {
 	found, err := c.findLogin(ctx, request.App, request.Login)
 	if err != nil {
 		return nil, err
@@ -144,13 +161,16 @@ func (c *call) loginToIssueFor(ctx context.Context, app *v1.App, request *v1.Iss
 
 // pinLogin takes what a name means now, or why it can have no token, and returns what it meant when the call's key was
 // first used. So a retry gets no token of the name's next holder.
-func (c *call) pinLogin(ctx context.Context, request *v1.IssueTokenRequest, now *record.LoginState, refused error) (*record.LoginState, error) {
+func (c *call) pinLogin(
+	ctx context.Context, request *v1.IssueTokenRequest, now *record.LoginState, refused error,
+) (*record.LoginState, error) {
 	refusal, err := objection(refused)
 	if err != nil {
 		return nil, err
 	}
 	generation := c.KeyGenerations().GetSessions()
-	pin := c.to(c.Layout.RegistryForLogin(request.App, request.Login), &record.PinLogin{Login: now, SessionGeneration: generation},
+	pin := c.to(c.Layout.RegistryForLogin(request.App, request.Login),
+		&record.PinLogin{Login: now, SessionGeneration: generation},
 		"token", request.App, request.Login)
 	pin.Facts = &record.Facts{Objection: refusal}
 	first, err := ask[*record.PinLogin](ctx, c.Service, pin)
@@ -181,11 +201,15 @@ func refreshToken(ctx context.Context, c *call, request *v1.RefreshTokenRequest)
 		return nil, err
 	}
 	signed, err := c.admit(ctx, app, login, false)
-	return &v1.RefreshTokenResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId()}, err
+	return &v1.RefreshTokenResponse{
+		Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(),
+	}, err
 }
 
 // askForSession makes a call that is answered with a grant, with a secret in place of a token. That scopes its key.
-func (c *call) askForSession(ctx context.Context, profile uint64, secret string, body proto.Message, code *record.InviteCode, whenGone error) (*v1.SignInResponse, error) {
+func (c *call) askForSession(
+	ctx context.Context, profile uint64, secret string, body proto.Message, code *record.InviteCode, whenGone error,
+) (*v1.SignInResponse, error) {
 	c.caller = anonymous
 	login, err := c.findProfile(ctx, profile)
 	if err != nil || login.Person == nil {
@@ -204,12 +228,15 @@ func (c *call) askForSession(ctx context.Context, profile uint64, secret string,
 		return nil, err
 	case grant.Login == nil:
 		c.forgetLoginStatus(profile)
-		return nil, reason.TokenInvalid.Errorf("the refresh token has been used before, so its session has been ended: sign in again")
+		return nil, reason.TokenInvalid.Errorf(
+			"the refresh token has been used before, so its session has been ended: sign in again")
 	}
 	return c.signIfLive(ctx, app, grant)
 }
 
-func refreshSession(ctx context.Context, c *call, request *v1.RefreshSessionRequest) (*v1.RefreshSessionResponse, error) {
+func refreshSession(
+	ctx context.Context, c *call, request *v1.RefreshSessionRequest,
+) (*v1.RefreshSessionResponse, error) {
 	session, err := c.parseRefreshToken(request.RefreshToken)
 	if err != nil {
 		return nil, err
@@ -218,7 +245,10 @@ func refreshSession(ctx context.Context, c *call, request *v1.RefreshSessionRequ
 		session.KeyHash = c.Keys.Fingerprint("refresh key", c.key)
 	}
 	signed, err := c.askForSession(ctx, session.ProfileId, request.RefreshToken, session, nil, registry.ErrSessionEnded)
-	return &v1.RefreshSessionResponse{Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(), RefreshToken: signed.GetRefreshToken()}, err
+	return &v1.RefreshSessionResponse{
+		Token: signed.GetToken(), ExpiresAt: signed.GetExpiresAt(), ProfileId: signed.GetProfileId(),
+		RefreshToken: signed.GetRefreshToken(),
+	}, err
 }
 
 func listSessions(ctx context.Context, c *call, request *v1.ListSessionsRequest) (*v1.ListSessionsResponse, error) {

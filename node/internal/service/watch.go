@@ -41,7 +41,9 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 }
 
 // nextEvents waits for one round. It checks the token again afterwards, since the round may outlast it.
-func (c *call) nextEvents(ctx context.Context, id uint64, position *record.AwaitEvents) (*v1.ListEventsResponse, error) {
+func (c *call) nextEvents(
+	ctx context.Context, id uint64, position *record.AwaitEvents,
+) (*v1.ListEventsResponse, error) {
 	if c.draining.Load() {
 		return nil, reason.PartitionUnavailable.Errorf(
 			"this node is stopping: watch on at another, after revision %d", position.AfterRevision)

@@ -42,7 +42,9 @@ func deleteWebhook(ctx context.Context, c *call, request *v1.DeleteWebhookReques
 }
 
 // changeWebhook returns once every partition knows of the change.
-func (c *call) changeWebhook(ctx context.Context, app string, request proto.Message, facts *record.Facts) (*record.WebhookChange, error) {
+func (c *call) changeWebhook(
+	ctx context.Context, app string, request proto.Message, facts *record.Facts,
+) (*record.WebhookChange, error) {
 	question := c.to(c.Layout.RegistryForApp(app), request, app)
 	question.Facts = facts
 	change, err := ask[*record.WebhookChange](ctx, c.Service, question)
@@ -51,7 +53,8 @@ func (c *call) changeWebhook(ctx context.Context, app string, request proto.Mess
 	}
 	for _, id := range c.Layout.Registries() {
 		taken := &record.AwaitWebhookChange{Registry: uint64(question.To), Serial: change.Serial}
-		if _, err := ask[*record.Allowed](ctx, c.Service, actors.Call{To: id, Caller: actors.System, Body: taken, Repeatable: true}); err != nil {
+		if _, err := ask[*record.Allowed](ctx, c.Service,
+			actors.Call{To: id, Caller: actors.System, Body: taken, Repeatable: true}); err != nil {
 			return nil, err
 		}
 	}

@@ -4,7 +4,8 @@ import "sync"
 
 const rememberedWorkspaces = 400_000
 
-// workspaceApps has the apps of workspaces, which never change. Its large map has no pointers for the collector to follow.
+// workspaceApps has the apps of workspaces, which never change. Its large map has no pointers for the collector to
+// follow.
 type workspaceApps struct {
 	mutex       sync.RWMutex
 	byWorkspace map[uint64]int

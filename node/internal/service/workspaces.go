@@ -14,7 +14,8 @@ import (
 
 // findID returns an empty record for an id that was never issued.
 func (s *Service) findID(ctx context.Context, id uint64) (*record.IssuedID, error) {
-	return actors.Read[*record.IssuedID](ctx, s.Actors, s.Layout.RegistryOf(rules.WorkspaceID(id)), &record.FindWorkspaceID{WorkspaceId: id})
+	return actors.Read[*record.IssuedID](ctx, s.Actors, s.Layout.RegistryOf(rules.WorkspaceID(id)),
+		&record.FindWorkspaceID{WorkspaceId: id})
 }
 
 // appOf returns the app in which a call to a workspace looks names up. A login never looks beyond its own.
@@ -32,9 +33,12 @@ func (c *call) appOf(ctx context.Context, workspace uint64) (string, error) {
 	return cmp.Or(id.GetApp(), record.DefaultApp), err
 }
 
-func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRequest) (*v1.CreateWorkspaceResponse, error) {
+func createWorkspace(
+	ctx context.Context, c *call, request *v1.CreateWorkspaceRequest,
+) (*v1.CreateWorkspaceResponse, error) {
 	if c.namesAnother(request.Root) {
-		return refuseOtherRoot[*v1.CreateWorkspaceResponse](ctx, c, cmp.Or(request.ParentId, c.caller.Person.ProfileId), request)
+		return refuseOtherRoot[*v1.CreateWorkspaceResponse](ctx, c,
+			cmp.Or(request.ParentId, c.caller.Person.ProfileId), request)
 	}
 	app, err := c.appOf(ctx, request.ParentId)
 	if err != nil {
@@ -45,7 +49,8 @@ func createWorkspace(ctx context.Context, c *call, request *v1.CreateWorkspaceRe
 		return nil, rules.ErrNoWorkspace
 	}
 	facts := &record.Facts{Login: c.caller.Person}
-	facts.App, err = c.findApp(ctx, &record.FindApp{Name: request.App, Kind: request.Kind, Template: request.TemplateName})
+	facts.App, err = c.findApp(ctx,
+		&record.FindApp{Name: request.App, Kind: request.Kind, Template: request.TemplateName})
 	if err != nil {
 		return nil, err
 	}
@@ -109,8 +114,10 @@ func withKind[Request workspaceRequest](ctx context.Context, c *call, request Re
 	id, err := c.findID(ctx, request.GetWorkspaceId())
 	facts := new(record.Facts)
 	if err == nil && id.OwnerKind == record.OwnerChild {
-		_, isRegeneration := proto.Message(request).(*v1.RegenerateWorkspaceRequest) // Only the workspace knows which template it had.
-		facts.App, err = c.findApp(ctx, &record.FindApp{Name: id.App, Kind: id.Record.Kind, EveryTemplate: isRegeneration})
+		// Only the workspace knows which template it had.
+		_, isRegeneration := proto.Message(request).(*v1.RegenerateWorkspaceRequest)
+		facts.App, err = c.findApp(ctx,
+			&record.FindApp{Name: id.App, Kind: id.Record.Kind, EveryTemplate: isRegeneration})
 	}
 	if err != nil {
 		return nil, err

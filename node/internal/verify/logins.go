@@ -26,9 +26,11 @@ func (l *reader) checkName(home rules.WorkspaceID, account *record.Account) {
 	if there.Self == home && account.NameSerial == 0 {
 		return
 	}
-	claim, namesake := claims.Get(there, registry.NameClaimKey(login.App, login.Name)), accounts.Get(there, registry.AccountKey(login.App, login.Name))
+	claim := claims.Get(there, registry.NameClaimKey(login.App, login.Name))
+	namesake := accounts.Get(there, registry.AccountKey(login.App, login.Name))
 	l.between(rules.WorkspaceID(login.WorkspaceId), home, there.Self).given(login, claim).require(
-		claim.GetProfileId() == login.WorkspaceId && (namesake == nil || namesake.Login.WorkspaceId == login.WorkspaceId),
+		claim.GetProfileId() == login.WorkspaceId &&
+			(namesake == nil || namesake.Login.WorkspaceId == login.WorkspaceId),
 		oneName, "its login's name %q leads nowhere, or to another login", login.Name)
 }
 

@@ -62,7 +62,9 @@ func (r *relation) given(evidence ...proto.Message) *relation {
 // require reports whether a condition holds, and raises a candidate if not.
 func (r *relation) require(holds bool, broken rule, format string, args ...any) bool {
 	if !holds && len(r.reader.candidates) < maxProblems {
-		problem := &v1.Problem{WorkspaceId: uint64(r.parties[0]), Rule: string(broken), Description: fmt.Sprintf(format, args...)}
+		problem := &v1.Problem{
+			WorkspaceId: uint64(r.parties[0]), Rule: string(broken), Description: fmt.Sprintf(format, args...),
+		}
 		r.reader.candidates = append(r.reader.candidates, candidate{problem, r.parties, r.evidence})
 	}
 	return holds

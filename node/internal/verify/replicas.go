@@ -29,23 +29,27 @@ const (
 	digestAttempts = 3
 )
 
-// DigestService returns a replica's side of a comparison: expect the entry, propose it if asked to, and send the digest.
+// DigestService returns a replica's side of a comparison: expect the entry, propose it if asked to, and send the
+// digest.
 func DigestService(members *cluster.Membership) partition.Service {
 	return func(connection net.Conn, greeting *record.Greeting) {
 		group, step := members.Replica(storage.PartitionID(greeting.Partition)), new(record.DigestStep)
 		if group == nil || string(group.Replica()) != greeting.Replica ||
-			connection.SetDeadline(time.Now().Add(digestPatience)) != nil || partition.ReadFrame(connection, step) != nil {
+			connection.SetDeadline(time.Now().Add(digestPatience)) != nil ||
+			partition.ReadFrame(connection, step) != nil {
 			return
 		}
 		digest := group.ExpectDigest(partition.DigestID(step.Id))
 		defer digest.Close()
-		if partition.Exchange(connection, &record.DigestStep{}, step, digestPatience) != nil || (step.Propose && digest.Propose() != nil) {
+		if partition.Exchange(connection, &record.DigestStep{}, step, digestPatience) != nil ||
+			(step.Propose && digest.Propose() != nil) {
 			return
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), digestPatience)
 		defer cancel()
 		send, sent := func(step *record.DigestStep) error {
-			return errors.Join(connection.SetDeadline(time.Now().Add(digestPatience)), partition.WriteFrame(connection, step))
+			return errors.Join(connection.SetDeadline(time.Now().Add(digestPatience)),
+				partition.WriteFrame(connection, step))
 		}, time.Now()
 		sum, err := digest.Await(ctx, func() error {
 			if time.Since(sent) < digestHeartbeat {
@@ -61,7 +65,9 @@ func DigestService(members *cluster.Membership) partition.Service {
 }
 
 // CompareReplicas adds to a result what the digests of every partition's replicas show.
-func CompareReplicas(ctx context.Context, members *cluster.Membership, network *partition.Network, result *v1.VerifyResponse) error {
+func CompareReplicas(
+	ctx context.Context, members *cluster.Membership, network *partition.Network, result *v1.VerifyResponse,
+) error {
 	count := len(members.Roster().Placements)
 	comparisons, errs := make([]comparison, count), make([]error, count)
 	// Followers hear of a commit only with the next append, so partitions wait for that side by side.
@@ -82,12 +88,15 @@ func CompareReplicas(ctx context.Context, members *cluster.Membership, network *
 		result.Replicas += uint32(len(found.digests))
 		for _, replica := range slices.Sorted(slices.Values(found.members)) {
 			if _, isRead := found.digests[replica]; !isRead {
-				result.Skipped = append(result.Skipped, &v1.SkippedReplica{Partition: uint32(id), Node: string(replica.Node())})
+				result.Skipped = append(result.Skipped,
+					&v1.SkippedReplica{Partition: uint32(id), Node: string(replica.Node())})
 			}
 		}
 		if description := found.disagreement(); description != "" {
-			result.Problems = slices.Insert(result.Problems, 0, &v1.Problem{WorkspaceId: uint64(id), Rule: string(replicas),
-				Description: fmt.Sprintf("the replicas of partition %d hold different records: %s", id, description)})
+			result.Problems = slices.Insert(result.Problems, 0,
+				&v1.Problem{WorkspaceId: uint64(id), Rule: string(replicas),
+					Description: fmt.Sprintf("the replicas of partition %d hold different records: %s",
+						id, description)})
 		}
 	}
 	result.SkippedReplicas = uint32(len(result.Skipped))
@@ -116,8 +125,11 @@ func (c comparison) disagreement() string {
 	return strings.Join(sides, " against ")
 }
 
-func compare(ctx context.Context, members *cluster.Membership, network *partition.Network, id storage.PartitionID) (comparison, error) {
-	errNoLeader := reason.PartitionUnavailable.Errorf("partition %d has no leader that can read its records: look at the cluster's status", id)
+func compare(
+	ctx context.Context, members *cluster.Membership, network *partition.Network, id storage.PartitionID,
+) (comparison, error) {
+	errNoLeader := reason.PartitionUnavailable.Errorf(
+		"partition %d has no leader that can read its records: look at the cluster's status", id)
 	for range digestAttempts {
 		var leader partition.ReplicaID
 		var all []partition.ReplicaID
@@ -142,7 +154,10 @@ func compare(ctx context.Context, members *cluster.Membership, network *partitio
 	return comparison{}, errNoLeader
 }
 
-func takeDigests(ctx context.Context, network *partition.Network, id storage.PartitionID, leader partition.ReplicaID, all []partition.ReplicaID) map[partition.ReplicaID]string {
+func takeDigests(
+	ctx context.Context, network *partition.Network, id storage.PartitionID, leader partition.ReplicaID,
+	all []partition.ReplicaID,
+) map[partition.ReplicaID]string {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
 	digestID, digests := mathrand.Uint64()|1, map[partition.ReplicaID]string{}
@@ -152,7 +167,9 @@ func takeDigests(ctx context.Context, network *partition.Network, id storage.Par
 	for _, replica := range all {
 		reading.Go(func() {
 			step := new(record.DigestStep)
-			connection, err := network.Dial(replica.Node(), &record.Greeting{Service: record.Greeting_SERVICE_DIGEST, Partition: uint32(id), Replica: string(replica)})
+			connection, err := network.Dial(replica.Node(), &record.Greeting{
+				Service: record.Greeting_SERVICE_DIGEST, Partition: uint32(id), Replica: string(replica),
+			})
 			if err == nil {
 				context.AfterFunc(ctx, func() { _ = connection.Close() })
 				err = partition.Exchange(connection, &record.DigestStep{Id: digestID}, step, digestHeartbeat)
@@ -160,10 +177,12 @@ func takeDigests(ctx context.Context, network *partition.Network, id storage.Par
 			expecting.Done()
 			expecting.Wait()
 			if err == nil {
-				err = partition.Exchange(connection, &record.DigestStep{Propose: replica == leader}, step, 2*digestPatience)
+				err = partition.Exchange(connection, &record.DigestStep{Propose: replica == leader}, step,
+					2*digestPatience)
 			}
 			for err == nil && step.Digest == nil {
-				err = errors.Join(connection.SetDeadline(time.Now().Add(2*digestPatience)), partition.ReadFrame(connection, step))
+				err = errors.Join(connection.SetDeadline(time.Now().Add(2*digestPatience)),
+					partition.ReadFrame(connection, step))
 			}
 			mutex.Lock()
 			defer mutex.Unlock()

@@ -58,7 +58,8 @@ func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 	}
 	r := l.between(id, tx.Registry(), rules.WorkspaceID(issuedID.Record.OwnerWorkspaceId)).given(issuedID, head)
 	descriptor := head.GetWorkspace()
-	r.require(descriptor != nil || !issuedID.Record.IsActive, ownership, "its WorkspaceID record is active, and it has no descriptor")
+	r.require(descriptor != nil || !issuedID.Record.IsActive, ownership,
+		"its WorkspaceID record is active, and it has no descriptor")
 	if descriptor == nil {
 		return
 	}
@@ -80,7 +81,8 @@ func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 func (l *reader) checkChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) {
 	if id := rules.WorkspaceID(child.WorkspaceId); id != 0 {
 		// A workspace that is moving has two owning documents for a moment.
-		if l.idRecord(id).GetRecord().GetOwnerWorkspaceId() == uint64(parent) || len(heads.Get(l.open(id), rules.Only).GetFlow().GetHandovers()) == 0 {
+		if l.idRecord(id).GetRecord().GetOwnerWorkspaceId() == uint64(parent) ||
+			len(heads.Get(l.open(id), rules.Only).GetFlow().GetHandovers()) == 0 {
 			l.checkDocument(parent, child, id)
 		}
 		return
@@ -93,8 +95,10 @@ func (l *reader) checkChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) 
 // checkDirectory skips a registry that is still indexing its workspaces.
 func (l *reader) checkDirectory(r *relation, id *record.IssuedID, w *v1.WorkspaceDescriptor) {
 	if home := l.open(l.env.Layout.RegistryOf(rules.WorkspaceID(w.WorkspaceId))); home.Indexing().GetEnded() {
-		r.require(id.Status == w.Status, activity, "its status is %s, and its registry lists it as %s", w.Status, id.Status)
-		r.require(id.OwnerKind == record.OwnerLogin || directory.Has(home, registry.DirectoryKey(id.App, id.Record.Name, w.WorkspaceId)),
+		r.require(id.Status == w.Status, activity, "its status is %s, and its registry lists it as %s",
+			w.Status, id.Status)
+		r.require(id.OwnerKind == record.OwnerLogin ||
+			directory.Has(home, registry.DirectoryKey(id.App, id.Record.Name, w.WorkspaceId)),
 			ownership, "its registry does not list it under its name")
 	}
 }
@@ -102,7 +106,8 @@ func (l *reader) checkDirectory(r *relation, id *record.IssuedID, w *v1.Workspac
 // checkOwner looks from a workspace towards its owning document.
 func (l *reader) checkOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDescriptor) {
 	note := id.Record
-	r.require(note.OwnerWorkspaceId == w.OwnerWorkspaceId && note.OwnerId == w.OwnerId && note.Name == w.Name && note.Kind == w.Kind && id.App == w.App,
+	r.require(note.OwnerWorkspaceId == w.OwnerWorkspaceId && note.OwnerId == w.OwnerId && note.Name == w.Name &&
+		note.Kind == w.Kind && id.App == w.App,
 		ownership, "its descriptor and its WorkspaceID record differ in owner, name, kind or app")
 	var doc document
 	switch owner := l.open(rules.WorkspaceID(note.OwnerWorkspaceId)); id.OwnerKind {
@@ -116,7 +121,8 @@ func (l *reader) checkOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDes
 	if !r.given(doc).require(doc.GetId() == note.OwnerId, ownership, "its owning document is missing") {
 		return
 	}
-	r.require(doc.GetWorkspaceId() == w.WorkspaceId && doc.GetName() == w.Name && doc.GetError() == cmp.Or(w.CreateError, w.InitError),
+	r.require(doc.GetWorkspaceId() == w.WorkspaceId && doc.GetName() == w.Name &&
+		doc.GetError() == cmp.Or(w.CreateError, w.InitError),
 		ownership, "its descriptor and its owning document differ in id, name or error")
 	r.require(doc.GetIsActive() == (w.Status != v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE),
 		activity, "its status is %s, and its owning document has isActive %t", w.Status, doc.GetIsActive())
@@ -131,15 +137,19 @@ func (l *reader) checkSubjects(tx *rules.Tx, head *record.Head) {
 		if w.OwnerKind != record.OwnerLogin {
 			l.checkSubject(tx.Self, head, subject)
 		} else {
-			l.between(tx.Self).given(subject).require(subject.ProfileId == w.WorkspaceId, membership, "it is a profile, and has the member %q", subject.Login)
+			l.between(tx.Self).given(subject).require(subject.ProfileId == w.WorkspaceId, membership,
+				"it is a profile, and has the member %q", subject.Login)
 		}
 	}
-	rootless := w.Kind == record.KindPlatform || w.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED || (w.IsZone && w.Root == "")
-	l.between(tx.Self).given(head).require(rootless || roots == 1, oneRoot, "its root %q is not among its subjects", w.Root)
+	rootless := w.Kind == record.KindPlatform || w.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED ||
+		(w.IsZone && w.Root == "")
+	l.between(tx.Self).given(head).
+		require(rootless || roots == 1, oneRoot, "its root %q is not among its subjects", w.Root)
 	if root := rules.WorkspaceID(head.Root.GetProfileId()); root != 0 && root != tx.Self {
 		l.checkNameOf(tx.Self, uint64(root), w.Root)
-		l.between(tx.Self, root).given(head).require(backReferences.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
-			oneRoot, "the profile of its root %q is gone, or does not know that it is the root", w.Root)
+		l.between(tx.Self, root).given(head).
+			require(backReferences.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
+				oneRoot, "the profile of its root %q is gone, or does not know that it is the root", w.Root)
 	}
 }
 
@@ -152,10 +162,12 @@ func (l *reader) checkSubject(id rules.WorkspaceID, head *record.Head, subject *
 	joined := backReferences.Get(profile, rules.Number(id)).GetJoined()
 	r := l.between(id, profile.Self).given(head, subject, joined)
 	if r.require(joined != nil, membership, "the subject %q has no JoinedWorkspace record", subject.Login) {
-		r.require(joined.Role == subject.Role && proto.Equal(joined.ExpiresAt, subject.ExpiresAt) && joined.Name == head.Workspace.Name,
+		r.require(joined.Role == subject.Role && proto.Equal(joined.ExpiresAt, subject.ExpiresAt) &&
+			joined.Name == head.Workspace.Name,
 			membership, "the subject %q and its JoinedWorkspace record differ in role, expiry or name", subject.Login)
 		r.require(joined.IsActive == head.Workspace.IsActive,
-			activity, "its status is %s, and the JoinedWorkspace record of %q has isActive %t", head.Workspace.Status, subject.Login, joined.IsActive)
+			activity, "its status is %s, and the JoinedWorkspace record of %q has isActive %t",
+			head.Workspace.Status, subject.Login, joined.IsActive)
 	}
 }
 
@@ -166,16 +178,19 @@ func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *re
 		return
 	}
 	r := l.between(profile, id).given(reference, head)
-	r.require(reference.Joined == nil || tx.HasPassed(reference.Joined.ExpiresAt) || workspace.SubjectOf(tx, uint64(profile)) != nil,
+	r.require(reference.Joined == nil || tx.HasPassed(reference.Joined.ExpiresAt) ||
+		workspace.SubjectOf(tx, uint64(profile)) != nil,
 		membership, "its JoinedWorkspace record for workspace %d has no subject", id)
-	r.require(!reference.IsRoot || head.GetRoot().GetProfileId() == uint64(profile), oneRoot, "it takes itself for the root of workspace %d, and is not", id)
+	r.require(!reference.IsRoot || head.GetRoot().GetProfileId() == uint64(profile), oneRoot,
+		"it takes itself for the root of workspace %d, and is not", id)
 }
 
 func (l *reader) checkPreference(profile rules.WorkspaceID, chosen *record.Preference) {
 	tx := l.open(rules.WorkspaceID(chosen.WorkspaceId))
 	head, noted := heads.Get(tx, rules.Only), preferrers.Get(tx, rules.Number(profile))
 	// An expired guest's preference reads as none, and is reset with the workspace's next change.
-	if head.GetFlow() != nil || tx.HasPassed(backReferences.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
+	if head.GetFlow() != nil ||
+		tx.HasPassed(backReferences.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
 		return
 	}
 	const viewer = 16

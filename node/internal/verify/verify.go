@@ -52,7 +52,8 @@ func Run(ctx context.Context, asker actors.Asker, env rules.Env, patience time.D
 	if err := registries.Wait(); err != nil {
 		return nil, err
 	}
-	slices.SortStableFunc(r.result.Problems, func(a, b *v1.Problem) int { return cmp.Compare(a.WorkspaceId, b.WorkspaceId) })
+	slices.SortStableFunc(r.result.Problems,
+		func(a, b *v1.Problem) int { return cmp.Compare(a.WorkspaceId, b.WorkspaceId) })
 	return &r.result, nil
 }
 
@@ -62,7 +63,8 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, tra
 	}
 	list := r.newReader(ctx)
 	for key := range issued.Scan(list.open(registry), "", "") {
-		if err := r.check(ctx, traffic, func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
+		if err := r.check(ctx, traffic,
+			func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
 			return err
 		}
 		r.mutex.Lock()
@@ -72,7 +74,8 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, tra
 	return list.failure
 }
 
-// check reports what looks broken twice in the same way, with a spell between in which no message passed between the parties.
+// check reports what looks broken twice in the same way, with a spell between in which no message passed between the
+// parties.
 func (r *run) check(ctx context.Context, traffic *outboxes, examine func(*reader)) error {
 	first := r.newReader(ctx)
 	examine(first)

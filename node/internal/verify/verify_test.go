@@ -42,10 +42,11 @@ func (w *lostWorkspaces) Ask(_ context.Context, call actors.Call) (proto.Message
 	if call.To != onlyRegistry {
 		return found, nil
 	}
-	return found, w.records.Scan(rules.Key(question.Key)+rules.Key(question.Prefix), "", func(key rules.Key, value []byte) bool {
-		found.Keys, found.Values = append(found.Keys, []byte(key)), append(found.Values, value)
-		return true
-	})
+	return found, w.records.Scan(rules.Key(question.Key)+rules.Key(question.Prefix), "",
+		func(key rules.Key, value []byte) bool {
+			found.Keys, found.Values = append(found.Keys, []byte(key)), append(found.Values, value)
+			return true
+		})
 }
 
 func TestAMessageOnItsWayPutsOffAVerdict(t *testing.T) {
@@ -57,28 +58,37 @@ func TestAMessageOnItsWayPutsOffAVerdict(t *testing.T) {
 		problems    int
 		waited      time.Duration
 	}{
-		"it is waited for":                       {message: between, takes: time.Second, problems: lost, waited: time.Second},
-		"not if it is for another actor":         {message: &v1.PendingMessage{ReceiverId: 7}, takes: time.Second, problems: lost},
-		"not if it is failing":                   {message: &v1.PendingMessage{ReceiverId: between.ReceiverId, Attempts: 1}, takes: time.Second},
+		"it is waited for": {message: between, takes: time.Second, problems: lost,
+			waited: time.Second},
+		"not if it is for another actor": {message: &v1.PendingMessage{ReceiverId: 7}, takes: time.Second,
+			problems: lost},
+		"not if it is failing": {
+			message: &v1.PendingMessage{ReceiverId: between.ReceiverId, Attempts: 1}, takes: time.Second,
+		},
 		"only so long, however much looks wrong": {message: between, takes: time.Hour, waited: patience},
-		"slow looks use the patience up too":     {message: between, takes: time.Hour, look: slow, waited: patience + lost*slow},
+		"slow looks use the patience up too": {message: between, takes: time.Hour, look: slow,
+			waited: patience + lost*slow},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				tx := rules.View(nil, rules.Env{Self: onlyRegistry, Layout: layout})
 				for n := range uint64(lost) {
-					issued.Put(tx, rules.Number(layout.IssuedID(onlyRegistry, n)), &record.IssuedID{Record: &v1.WorkspaceID{IsActive: true}})
+					issued.Put(tx, rules.Number(layout.IssuedID(onlyRegistry, n)),
+						&record.IssuedID{Record: &v1.WorkspaceID{IsActive: true}})
 				}
 				effects, err := tx.Effects()
 				if err != nil {
 					t.Fatal(err)
 				}
 				begun := time.Now()
-				cluster := &lostWorkspaces{records: rules.Layer{Changes: effects.Changes}, message: c.message, arrivesAt: begun.Add(c.takes), look: c.look}
+				cluster := &lostWorkspaces{records: rules.Layer{
+					Changes: effects.Changes,
+				}, message: c.message, arrivesAt: begun.Add(c.takes), look: c.look}
 
 				found, err := Run(t.Context(), cluster, rules.Env{Layout: layout}, patience)
 				if err != nil || len(found.Problems) != c.problems || time.Since(begun) != c.waited {
-					t.Errorf("got %v, %v after %v; want %d problems after %v", found, err, time.Since(begun), c.problems, c.waited)
+					t.Errorf("got %v, %v after %v; want %d problems after %v",
+						found, err, time.Since(begun), c.problems, c.waited)
 				}
 			})
 		})

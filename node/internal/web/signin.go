@@ -40,14 +40,20 @@ const (
 
 var s256Challenge = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
 
-var errState = reason.CodeInvalid.Errorf("this sign-in was not started here, or has taken too long: go back to the app, and start again")
+var errState = reason.CodeInvalid.Errorf(
+	"this sign-in was not started here, or has taken too long: go back to the app, and start again")
 
 func (s *site) startSignIn(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
 	attempt := &record.SignInAttempt{
-		App: r.PathValue("app"), Provider: r.PathValue("provider"),
-		RedirectUri: query.Get("redirect_uri"), CodeChallenge: query.Get("code_challenge"), State: query.Get("state"),
-		Nonce: rand.Text(), CodeVerifier: oauth2.GenerateVerifier(), ExpiresAt: timestamppb.New(s.Service.Now().Add(registry.AttemptLifetime)),
+		App:           r.PathValue("app"),
+		Provider:      r.PathValue("provider"),
+		RedirectUri:   query.Get("redirect_uri"),
+		CodeChallenge: query.Get("code_challenge"),
+		State:         query.Get("state"),
+		Nonce:         rand.Text(),
+		CodeVerifier:  oauth2.GenerateVerifier(),
+		ExpiresAt:     timestamppb.New(s.Service.Now().Add(registry.AttemptLifetime)),
 	}
 	encoded, err := checkStart(attempt, query.Get("code_challenge_method"))
 	if err != nil {
@@ -64,7 +70,8 @@ func (s *site) startSignIn(w http.ResponseWriter, r *http.Request) {
 		s.refuse(w, err)
 		return
 	}
-	there, err := s.providers.AuthorizationURL(r.Context(), provider, attempt, s.Service.Keys.Seal(statePrefix+string(encoded)), hints)
+	there, err := s.providers.AuthorizationURL(r.Context(), provider, attempt,
+		s.Service.Keys.Seal(statePrefix+string(encoded)), hints)
 	if err != nil {
 		s.sendBack(w, r, attempt, s.outcomeOf(attempt, err))
 		return
@@ -93,7 +100,8 @@ func checkStart(attempt *record.SignInAttempt, challengeMethod string) ([]byte, 
 	case err != nil:
 		return nil, fields.Field("the URL").Invalid("is not valid UTF-8")
 	case !s256Challenge.MatchString(attempt.CodeChallenge) || cmp.Or(challengeMethod, "S256") != "S256":
-		return nil, fields.Field("code_challenge").Invalid("must be the S256 challenge of a PKCE verifier: 43 characters of base64url")
+		return nil, fields.Field("code_challenge").
+			Invalid("must be the S256 challenge of a PKCE verifier: 43 characters of base64url")
 	case max(len(attempt.RedirectUri), len(attempt.State), len(attempt.App), len(attempt.Provider)) > maxParameterBytes:
 		return nil, fields.Field("redirect_uri").Invalid("and state may each have at most %d bytes", maxParameterBytes)
 	}
@@ -111,7 +119,8 @@ func (s *site) providerOf(ctx context.Context, attempt *record.SignInAttempt) (*
 	}
 	back, err := url.Parse(attempt.RedirectUri)
 	if err != nil || back.Fragment != "" || !slices.Contains(app.Origins, fields.AppOriginOf(back)) {
-		return nil, nil, fields.Field("redirect_uri").Invalid("must be a URL with no fragment at one of the app's origins")
+		return nil, nil, fields.Field("redirect_uri").
+			Invalid("must be a URL with no fragment at one of the app's origins")
 	}
 	return app, provider, nil
 }
@@ -120,7 +129,8 @@ func (s *site) attemptIn(state string) (*record.SignInAttempt, error) {
 	attempt := new(record.SignInAttempt)
 	opened, err := s.Service.Keys.Unseal(state)
 	encoded, isState := strings.CutPrefix(opened, statePrefix)
-	if err != nil || !isState || proto.Unmarshal([]byte(encoded), attempt) != nil || s.Service.Now().After(attempt.ExpiresAt.AsTime()) {
+	if err != nil || !isState || proto.Unmarshal([]byte(encoded), attempt) != nil ||
+		s.Service.Now().After(attempt.ExpiresAt.AsTime()) {
 		return nil, errState
 	}
 	return attempt, nil
@@ -129,7 +139,8 @@ func (s *site) attemptIn(state string) (*record.SignInAttempt, error) {
 func (s *site) finishSignIn(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	if r.ParseForm() != nil {
-		s.refuse(w, fields.Field("the provider's answer").Invalid("is damaged, or has more than %d bytes", maxFormBytes))
+		s.refuse(w, fields.Field("the provider's answer").Invalid("is damaged, or has more than %d bytes",
+			maxFormBytes))
 		return
 	}
 	ctx, answer := r.Context(), r.Form
@@ -183,7 +194,8 @@ func (s *site) outcomeOfRefusal(attempt *record.SignInAttempt, answer url.Values
 	if kind == denied || kind == "user_cancelled_authorize" { // The second is Apple's.
 		return failure(denied, "the sign-in was cancelled or refused at the provider")
 	}
-	s.logFailure(attempt, fmt.Sprintf("the provider has sent no code, and the error %.40q: %.200q", kind, answer.Get("error_description")))
+	s.logFailure(attempt, fmt.Sprintf("the provider has sent no code, and the error %.40q: %.200q",
+		kind, answer.Get("error_description")))
 	switch kind {
 	case "login_required", "consent_required", "interaction_required", "account_selection_required":
 		return failure(kind, "the provider has to ask the user something: start again without prompt=none")
@@ -198,13 +210,16 @@ func (s *site) outcomeOf(attempt *record.SignInAttempt, err error) url.Values {
 	if fault, is := errors.AsType[*oidc.Fault](err); is {
 		s.logFailure(attempt, fault.Error())
 		if fault.IsOutage {
-			return failure(unavailable, "the provider does not answer as it should: try again later, or tell the app's operator")
+			return failure(unavailable,
+				"the provider does not answer as it should: try again later, or tell the app's operator")
 		}
 		return failure(broken, "the provider has not confirmed the sign-in: start again, or tell the app's operator")
 	}
 	refusal, kind := page.RefusalOf(s.Logger, err), unavailable
 	s.logFailure(attempt, string(refusal.Reason)+": "+refusal.Message)
-	if slices.Contains([]reason.Reason{reason.AddressNotVerified, reason.SystemOnly, reason.CredentialsInvalid, reason.CodeInvalid}, refusal.Reason) {
+	if slices.Contains([]reason.Reason{
+		reason.AddressNotVerified, reason.SystemOnly, reason.CredentialsInvalid, reason.CodeInvalid,
+	}, refusal.Reason) {
 		kind = denied
 	}
 	outcome := failure(kind, refusal.Message)

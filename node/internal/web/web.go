@@ -39,7 +39,9 @@ func (c Config) IsOperator(r *http.Request) bool { return console.IsSignedIn(c.S
 
 // Routes returns the handlers, by the patterns of an http.ServeMux. What they start ends with the context.
 func Routes(lifetime context.Context, config Config) map[string]http.HandlerFunc {
-	s := &site{Config: config, providers: oidc.NewClient(config.URL + callbackPath), failuresLogged: rate.NewLimiter(5, 100)}
+	s := &site{
+		Config: config, providers: oidc.NewClient(config.URL + callbackPath), failuresLogged: rate.NewLimiter(5, 100),
+	}
 	routes := account.Routes(config.Service, config.Logger)
 	routes["GET /auth/{app}/{provider}/start"] = s.startSignIn
 	routes["GET "+callbackPath], routes["POST "+callbackPath] = s.finishSignIn, s.finishSignIn

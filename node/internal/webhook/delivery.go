@@ -56,7 +56,8 @@ func (w *worker) deliver(ctx context.Context, webhook *record.StoredWebhook, wor
 				break
 			}
 		}
-		ended.hasRecovered, cursor = ended.hasRecovered || cursor.Attempts > 0, &record.WebhookCursor{AfterRevision: event.Revision}
+		ended.hasRecovered, cursor = ended.hasRecovered ||
+			cursor.Attempts > 0, &record.WebhookCursor{AfterRevision: event.Revision}
 	}
 	w.move(ctx, workspace, cursor)
 	return ended
@@ -75,7 +76,8 @@ func (w *worker) putOff(webhook *record.StoredWebhook, cursor *record.WebhookCur
 	if cursor.Generation != webhook.Generation {
 		cursor.Generation, cursor.Attempts, cursor.FailingSince = webhook.Generation, 0, timestamppb.New(now)
 	}
-	cursor.RetryAt = timestamppb.New(now.Add(max(failed.retryAfter, min(firstPause<<min(cursor.Attempts, lastDoubling), longestPause))))
+	cursor.RetryAt = timestamppb.New(
+		now.Add(max(failed.retryAfter, min(firstPause<<min(cursor.Attempts, lastDoubling), longestPause))))
 	cursor.Attempts++
 	if now.Sub(cursor.FailingSince.AsTime()) >= patience {
 		failed.cause, failed.isGone = "an event has failed for three days: "+failed.cause, true
@@ -85,7 +87,8 @@ func (w *worker) putOff(webhook *record.StoredWebhook, cursor *record.WebhookCur
 // move tries until it succeeds, since the events would otherwise be posted again and again, as on a full disk.
 func (w *worker) move(ctx context.Context, workspace rules.WorkspaceID, cursor *record.WebhookCursor) {
 	for {
-		if _, err := actors.Read[*record.Allowed](ctx, w.feed, workspace, &record.MoveCursor{Webhook: w.id, Cursor: proto.CloneOf(cursor)}); err == nil {
+		if _, err := actors.Read[*record.Allowed](ctx, w.feed, workspace,
+			&record.MoveCursor{Webhook: w.id, Cursor: proto.CloneOf(cursor)}); err == nil {
 			return
 		}
 		select {

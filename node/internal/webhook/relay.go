@@ -132,7 +132,8 @@ func (o *outage) note(ended outcome, now time.Time) {
 // definition returns nil once the webhook has been deleted.
 func (w *worker) definition() *record.StoredWebhook {
 	for _, ofApp := range w.feed.Webhooks() {
-		if at := slices.IndexFunc(ofApp, func(stored *record.StoredWebhook) bool { return stored.Id == w.id }); at >= 0 {
+		if at := slices.IndexFunc(ofApp,
+			func(stored *record.StoredWebhook) bool { return stored.Id == w.id }); at >= 0 {
 			return ofApp[at]
 		}
 	}
@@ -164,7 +165,8 @@ func (w *worker) run(ctx context.Context, all *workers) {
 	}
 }
 
-// round gives each workspace that is due one turn. It returns when the next one will be, and how long its last look at the disk took.
+// round gives each workspace that is due one turn. It returns when the next one will be, and how long its last look at
+// the disk took.
 func (w *worker) round(ctx context.Context) (retryAt time.Time, scanning time.Duration) {
 	for after, more := rules.WorkspaceID(0), true; more && ctx.Err() == nil; {
 		webhook, now, begun := w.definition(), w.now(), time.Now()
@@ -206,7 +208,8 @@ func (w *worker) start(ctx context.Context, workspace rules.WorkspaceID) {
 	for len(w.busy) == parallelWorkspaces {
 		w.conclude(ctx, <-w.ended)
 	}
-	for w.now().Before(w.outage.pausedUntil) && w.definition().GetGeneration() == w.outage.generation && ctx.Err() == nil {
+	for w.now().Before(w.outage.pausedUntil) && w.definition().GetGeneration() == w.outage.generation &&
+		ctx.Err() == nil {
 		select {
 		case ended := <-w.ended:
 			w.conclude(ctx, ended)
@@ -246,7 +249,9 @@ func (w *worker) conclude(ctx context.Context, ended outcome) {
 		return
 	}
 	w.outage.note(ended, w.now())
-	report := &record.ReportWebhook{App: ended.webhook.App, Name: ended.webhook.Webhook.Name, Generation: ended.webhook.Generation}
+	report := &record.ReportWebhook{
+		App: ended.webhook.App, Name: ended.webhook.Webhook.Name, Generation: ended.webhook.Generation,
+	}
 	if failed := ended.failure; failed != nil {
 		report.Error, report.SwitchOff = failed.cause, failed.isGone
 	} else if w.reported != nil && !ended.hasRecovered {
@@ -256,12 +261,14 @@ func (w *worker) conclude(ctx context.Context, ended outcome) {
 	if isRepeat && w.now().Sub(w.reportedAt) < reportPause {
 		return
 	}
-	if _, err := actors.Read[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App), report); err != nil {
+	if _, err := actors.Read[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App),
+		report); err != nil {
 		w.reported = nil // So the next outcome is reported, whatever it is.
 		return
 	}
 	w.reported, w.reportedAt = report, w.now()
 	if report.SwitchOff && !isRepeat {
-		w.logger.Warn("a webhook has been switched off, and keeps its events", "app", report.App, "webhook", report.Name, "cause", report.Error)
+		w.logger.Warn("a webhook has been switched off, and keeps its events", "app", report.App, "webhook",
+			report.Name, "cause", report.Error)
 	}
 }

@@ -38,7 +38,10 @@ const (
 func newClient() *http.Client {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.MaxIdleConnsPerHost = 64
-	return &http.Client{Transport: transport, Timeout: requestTimeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	return &http.Client{
+		Transport: transport, Timeout: requestTimeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
 // failure is why a receiver has not taken an event.
@@ -100,7 +103,8 @@ func (r *Relay) post(ctx context.Context, to string, key []byte, event *v1.Event
 		return nil
 	}
 	return &failure{
-		cause:  strings.TrimSpace(fmt.Sprintf("the receiver has answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))),
+		cause: strings.TrimSpace(fmt.Sprintf("the receiver has answered %d %s",
+			response.StatusCode, http.StatusText(response.StatusCode))),
 		isGone: response.StatusCode == http.StatusGone, retryAfter: retryAfter(response.Header.Get("Retry-After")),
 		isUnavailable: slices.Contains([]int{
 			http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,

@@ -56,28 +56,31 @@ var (
 		return book(tx, Start, transfer, -transfer.Amount)
 	})
 	// Cancel takes a transfer back, if its timer still waits.
-	Cancel = command.New("bank.Cancel", command.NeedsLevel(1), func(tx *command.Tx, transfer Transfer) (command.None, error) {
-		if !tx.CancelTimer(transfer.ID) {
-			return command.None{}, nil
-		}
-		return book(tx, Cancellation, transfer, transfer.Amount)
-	})
+	Cancel = command.New("bank.Cancel", command.NeedsLevel(1),
+		func(tx *command.Tx, transfer Transfer) (command.None, error) {
+			if !tx.CancelTimer(transfer.ID) {
+				return command.None{}, nil
+			}
+			return book(tx, Cancellation, transfer, transfer.Amount)
+		})
 	// Balance reads the account.
 	Balance = command.New("bank.Balance", command.NeedsLevel(1), func(tx *command.Tx, _ command.None) (Account, error) {
 		account, _ := accounts.Get(tx, accountKey)
 		return account, nil
 	}, command.ReadOnly())
 
-	deposit = command.New("bank.Deposit", command.OnlySent(), func(tx *command.Tx, transfer Transfer) (command.None, error) {
-		none, err := book(tx, Arrival, transfer, transfer.Amount)
-		if transfer.IsUnwanted { // Only now, so that a refusal has something to take back.
-			err = errors.New("it is not wanted")
-		}
-		return none, err
-	})
-	refund = command.New("bank.Refund", command.OnlySent(), func(tx *command.Tx, transfer Transfer) (command.None, error) {
-		return book(tx, Refund, transfer, transfer.Amount)
-	})
+	deposit = command.New("bank.Deposit", command.OnlySent(),
+		func(tx *command.Tx, transfer Transfer) (command.None, error) {
+			none, err := book(tx, Arrival, transfer, transfer.Amount)
+			if transfer.IsUnwanted { // Only now, so that a refusal has something to take back.
+				err = errors.New("it is not wanted")
+			}
+			return none, err
+		})
+	refund = command.New("bank.Refund", command.OnlySent(),
+		func(tx *command.Tx, transfer Transfer) (command.None, error) {
+			return book(tx, Refund, transfer, transfer.Amount)
+		})
 )
 
 // Commands returns them all.

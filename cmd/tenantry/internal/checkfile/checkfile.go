@@ -65,7 +65,8 @@ func rowsOf(text string) (iter.Seq2[tabular.Row, error], error) {
 	if buffered := bufio.NewReader(strings.NewReader(text)); tabular.IsJSON(buffered) {
 		return tabular.JSONRows(buffered, headings), nil
 	}
-	needs := [][]tabular.Column{{workspace, login}, {workspace, permission}, {login, permission}, {workspace}, {login}, {permission}}
+	needs := [][]tabular.Column{{workspace, login}, {workspace, permission}, {login,
+		permission}, {workspace}, {login}, {permission}}
 	table, err := tabular.OpenCSV(strings.NewReader(text), headings, needs...)
 	if errors.Is(err, tabular.ErrNoHeader) {
 		return nil, fmt.Errorf("%w: one row must name some of the columns %s", err, columnNames)

@@ -14,7 +14,8 @@ func TestEveryFormAsksTheSame(t *testing.T) {
 		`{"workspace": 7, "login": "ann", "permission": "a:b"}`:                   1,
 		`{"checks": [{"workspaceId": "7", "login": "ann", "permission": "a:b"}]}`: 1,
 	} {
-		rig.Equal(t, rig.Call(checkfile.Parse(text)).OK(t), []checkfile.Check{{Row: row, Workspace: "7", Login: "ann", Permission: "a:b"}})
+		rig.Equal(t, rig.Call(checkfile.Parse(text)).OK(t),
+			[]checkfile.Check{{Row: row, Workspace: "7", Login: "ann", Permission: "a:b"}})
 	}
 }
 

@@ -9,8 +9,8 @@ import (
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/tabular"
 )
 
-// withoutApostrophes undoes what Auth0's CSV puts in front of every text, so that no spreadsheet takes it for a formula.
-// The login shows whether a row has them.
+// withoutApostrophes undoes what Auth0's CSV puts in front of every text, so that no spreadsheet takes it for a
+// formula. The login shows whether a row has them.
 func withoutApostrophes(cells tabular.Row) tabular.Row {
 	login := cmp.Or(cells.Cell(loginColumn), cells.Cell(emailColumn), cells.Cell(usernameColumn))
 	if strings.HasPrefix(login, "'") && !strings.HasSuffix(login, "'") {

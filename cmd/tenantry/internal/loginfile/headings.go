@@ -84,7 +84,8 @@ var hashLike = regexp.MustCompile(`(?i)(hash|digest|pass(wor)?d?|passwd|pwd)$`)
 func checkNoHashIsIgnored(header *tabular.Header) error {
 	for _, heading := range header.Ignored {
 		if !header.Has(hashColumn) && hashLike.MatchString(heading) {
-			return fmt.Errorf("%q may hold passwords, and is not understood: call it %q if it holds hashes, or else remove it", heading, hashColumn)
+			return fmt.Errorf("%q may hold passwords, and is not understood: call it %q if it holds hashes, "+
+				"or else remove it", heading, hashColumn)
 		}
 	}
 	return nil

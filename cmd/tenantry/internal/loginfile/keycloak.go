@@ -31,14 +31,16 @@ func keycloakHash(credentials string) (string, error) {
 		}
 	}
 	if slices.ContainsFunc(all, credential.mayBePassword) {
-		return "", fmt.Errorf(`%s has a hash of an unknown type: make that "password" if it is one, or else remove it`, credentialsColumn)
+		return "", fmt.Errorf(`%s has a hash of an unknown type: make that "password" if it is one, or else remove it`,
+			credentialsColumn)
 	}
 	return "", nil
 }
 
 // mayBePassword spots a hash that is none of Keycloak's other hashed secrets.
 func (c credential) mayBePassword() bool {
-	return strings.Contains(c.CredentialData, "hashIterations") && c.Type != "password-history" && c.Type != "recovery-authn-codes"
+	return strings.Contains(c.CredentialData, "hashIterations") && c.Type != "password-history" &&
+		c.Type != "recovery-authn-codes"
 }
 
 func (c credential) hash() (string, error) {
@@ -51,9 +53,11 @@ func (c credential) hash() (string, error) {
 		Iterations int64               `json:"hashIterations"`
 		Parameters map[string][]string `json:"additionalParameters"`
 	}
-	badSecret, badTerms := json.Unmarshal([]byte(c.SecretData), &secret), json.Unmarshal([]byte(c.CredentialData), &terms)
+	badSecret := json.Unmarshal([]byte(c.SecretData), &secret)
+	badTerms := json.Unmarshal([]byte(c.CredentialData), &terms)
 	if badSecret != nil || badTerms != nil || !algorithmName.MatchString(terms.Algorithm) {
-		return "", errors.New("its password has no secretData and credentialData that can be read: export the realm with kc.sh export")
+		return "", errors.New("its password has no secretData and credentialData that can be read: " +
+			"export the realm with kc.sh export")
 	}
 	parameter := func(name, usual string) string { return cmp.Or(strings.Join(terms.Parameters[name], ""), usual) }
 	saltAndKey := strings.TrimRight(secret.Salt, "=") + "$" + strings.TrimRight(secret.Value, "=")
@@ -66,5 +70,6 @@ func (c credential) hash() (string, error) {
 		return "", errors.New("the password hash is Argon2 of another version than 1.3, which cannot be imported")
 	}
 	return fmt.Sprintf("$argon2%s$v=19$m=%s,t=%d,p=%s$%s",
-		parameter("type", "id"), parameter("memory", "7168"), terms.Iterations, parameter("parallelism", "1"), saltAndKey), nil
+		parameter("type", "id"), parameter("memory", "7168"), terms.Iterations, parameter("parallelism", "1"),
+		saltAndKey), nil
 }

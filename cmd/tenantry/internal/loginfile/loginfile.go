@@ -45,11 +45,13 @@ func Open(raw io.Reader) (*File, error) {
 	}
 	var withHash, without [][]tabular.Column
 	for _, column := range namingColumns {
-		withHash, without = append(withHash, []tabular.Column{column, hashColumn}), append(without, []tabular.Column{column})
+		withHash, without = append(withHash, []tabular.Column{column, hashColumn}),
+			append(without, []tabular.Column{column})
 	}
 	table, err := tabular.OpenCSV(text, headings, append(withHash, without...)...)
 	if errors.Is(err, tabular.ErrNoHeader) {
-		return nil, errors.New(`it is not JSON, and has no header: one row must name the columns, such as "email" and "password_hash"`)
+		return nil, errors.New(`it is not JSON, and has no header: one row must name the columns, ` +
+			`such as "email" and "password_hash"`)
 	}
 	if err != nil {
 		return nil, err

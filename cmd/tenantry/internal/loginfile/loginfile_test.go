@@ -25,7 +25,8 @@ func summary(t *testing.T, text string) (lines []string) {
 		case row.Problem != nil:
 			lines = append(lines, fmt.Sprint(row.Number, ": ", row.Problem))
 		default:
-			lines = append(lines, fmt.Sprintf("%s|%s|%s|%t|%t", row.Key, row.FirstName, row.LastName, row.Hash == hash, row.Verified))
+			lines = append(lines, fmt.Sprintf("%s|%s|%s|%t|%t",
+				row.Key, row.FirstName, row.LastName, row.Hash == hash, row.Verified))
 		}
 	}
 	if all := strings.Join(lines, ""); strings.Contains(strings.ToLower(all), strings.ToLower(hash[7:])) {
@@ -36,22 +37,35 @@ func summary(t *testing.T, text string) (lines []string) {
 
 func TestEveryExportReadsTheSame(t *testing.T) {
 	for name, text := range map[string]string{
-		"ours":            "login,password_hash,first_name,last_name,verified\nAnn@x.org,HASH,Zoë,Null,yes\nbob,,,,\n",
-		"a spreadsheet's": "sep=;\r\nUsers\r\nE-Mail;Hash;First name;Last name;Verified;Note\r\n ann@x.org ;HASH;Zo\xeb;Null;TRUE;\"a\r\nb\"\r\n;;;\r\nbob",
-		"Auth0": "// Exported\n" + `{"_id":{"$oid":"1"},"email":"ann@x.org","email_verified":true,"passwordHash":"HASH","name":"Z N","given_name":"Zo\u00eb","family_name":"Null"}` +
+		"ours": "login,password_hash,first_name,last_name,verified\nAnn@x.org,HASH,Zoë,Null,yes\nbob,,,,\n",
+		"a spreadsheet's": "sep=;\r\nUsers\r\nE-Mail;Hash;First name;Last name;Verified;Note\r\n ann@x.org " +
+			";HASH;Zo\xeb;Null;TRUE;\"a\r\nb\"\r\n;;;\r\nbob",
+		"Auth0": "// Exported\n" +
+			`{"_id":{"$oid":"1"},"email":"ann@x.org","email_verified":true,"passwordHash":"HASH","name":"Z ` +
+			`N","given_name":"Zo\u00eb","family_name":"Null"}` +
 			"\n\n" + `{"username":"bob","email":null,"email_verified":true,"blocked":false,"note":"\"}\\"}`,
-		"Auth0's CSV": "user_id,email,email_verified,given_name,family_name,hash\n'a|1,'ann@x.org,true,'Zoë,'Null,'HASH\n'a|2,'bob,,,,\n",
-		"Auth0's identifiers": `{"identifiers":[{"type":"username","value":"zoe"},{"type":"email","value":"ann@x.org","verified":true}],` +
-			`"passwordHash":"HASH","given_name":"Zoë","family_name":"Null"}` + "\n" + `{"name":"B","identifiers":[{"type":"username","value":"bob"}]}`,
-		"wrapped": `{"realm": "shop", "roles": {"users": [{}]}, "notes": "` + strings.Repeat("x", 2<<20) + `", "users" : [ {` + "\n" +
+		"Auth0's CSV": "user_id,email,email_verified,given_name,family_name,hash\n" +
+			"'a|1,'ann@x.org,true,'Zoë,'Null,'HASH\n'a|2,'bob,,,,\n",
+		"Auth0's identifiers": `{"identifiers":[{"type":"username","value":"zoe"},` +
+			`{"type":"email","value":"ann@x.org","verified":true}],` +
+			`"passwordHash":"HASH","given_name":"Zoë","family_name":"Null"}` + "\n" +
+			`{"name":"B","identifiers":[{"type":"username","value":"bob"}]}`,
+		"wrapped": `{"realm": "shop", "roles": {"users": [{}]}, "notes": "` + strings.Repeat("x", 2<<20) +
+			`", "users" : [ {` + "\n" +
 			`"email": "ann@x.org", "emailVerified": true, "hash": "HASH", "firstName": "Zoë", "lastName": "Null"} ],` +
-			`"clients": [{"name": "` + strings.Repeat("x", 2<<20) + `"}]}` + "\n" + `{"username": "bob", "users": [{"email": "cat"}]}`,
+			`"clients": [{"name": "` + strings.Repeat("x", 2<<20) + `"}]}` + "\n" +
+			`{"username": "bob", "users": [{"email": "cat"}]}`,
 		"Supabase": "id,email,encrypted_password,email_confirmed_at,raw_user_meta_data,banned_until,deleted_at\n" +
-			`1,ann@x.org,HASH,2024-01-02 03:04:05.678+00,"{""first_name"":""Zoë"",""last_name"":""Null""}",2020-01-01 00:00:00+00,null` + "\n2,bob,,NULL,{},,\n",
-		"Clerk": "id,first_name,last_name,username,primary_email_address,verified_email_addresses,unverified_email_addresses,password_digest,password_hasher\n" +
+			`1,ann@x.org,HASH,2024-01-02 ` +
+			`03:04:05.678+00,"{""first_name"":""Zoë"",""last_name"":""Null""}",2020-01-01 00:00:00+00,null` +
+			"\n2,bob,,NULL,{},,\n",
+		"Clerk": "id,first_name,last_name,username,primary_email_address,verified_email_addresses," +
+			"unverified_email_addresses,password_digest,password_hasher\n" +
 			"user_1,Zoë,Null,zoe,ann@x.org,a@y.org|ann@x.org,,HASH,bcrypt\nuser_2,,,bob,,,,,\n",
-		"an array": "\ufeff[\n  {\n    \"email\": \"ann@x.org\",\n    \"hash\": \"HASH\",\n    \"firstName\": \"Zoë\", \"lastName\": \"Null\",\n" +
-			"    \"verified_email_addresses\": [\"ann@x.org\"],\n    \"identities\": [\n      {\"email\": \"other@x.org\"}\n    ]\n  },\n" +
+		"an array": "\ufeff[\n  {\n    \"email\": \"ann@x.org\",\n    \"hash\": \"HASH\",\n    \"firstName\": " +
+			"\"Zoë\", \"lastName\": \"Null\",\n" +
+			"    \"verified_email_addresses\": [\"ann@x.org\"],\n    \"identities\": [\n      {\"email\": " +
+			"\"other@x.org\"}\n    ]\n  },\n" +
 			"  {\"name\": \"bob\", \"password\": \"!" + strings.Repeat("x", 40) + "\"}\n]\n",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -61,14 +75,16 @@ func TestEveryExportReadsTheSame(t *testing.T) {
 }
 
 func TestOnlyTheAddressThatWasVerifiedIs(t *testing.T) {
-	rig.Equal(t, summary(t, "login,email,verified,verified_email_addresses\nann@x.org,ann@y.org,true,\nbob@x.org,,,rob@x.org\n"),
+	rig.Equal(t,
+		summary(t, "login,email,verified,verified_email_addresses\nann@x.org,ann@y.org,true,\nbob@x.org,,,rob@x.org\n"),
 		[]string{"ann@x.org|||false|false", "bob@x.org|||false|false"})
 }
 
 func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 	const broken = "it is not a JSON object: look for a missing quotation mark or brace, or a comma too many"
 	rig.Equal(t, summary(t, "email,password,password_hasher,verified,blocked\n"+
-		"HASH,ann\n,HASH\nann,hunter2\nann,HASH,pbkdf2_sha256\nann,HASH,,maybe\nann,HASH,,,1\nann,\"HASH\nann,HASH,,,,HASH\nbob,HASH\n"), []string{
+		"HASH,ann\n,HASH\nann,hunter2\nann,HASH,pbkdf2_sha256\nann,HASH,,maybe\n"+
+		"ann,HASH,,,1\nann,\"HASH\nann,HASH,,,,HASH\nbob,HASH\n"), []string{
 		"2: it has a hash where the login should be",
 		"3: it has no login, email or username",
 		"4: the password hash is not a bcrypt ($2a$, $2b$, $2y$), Argon2 ($argon2i$, $argon2id$) or " +
@@ -80,17 +96,20 @@ func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 		"9: it has more cells than the header: put quotation marks around a cell that holds ','",
 		"bob|||true|false",
 	})
-	rig.Equal(t, summary(t, `{"email":"ann","hash":"HASH`+"\n"+`{"email":"bob"}`+"\nHASH\n"+`{"email":"cat","custom_password_hash":{}}`+"\n"+
+	rig.Equal(t, summary(t, `{"email":"ann","hash":"HASH`+"\n"+`{"email":"bob"}`+"\nHASH\n"+
+		`{"email":"cat","custom_password_hash":{}}`+"\n"+
 		`{"email":"dan","banned_until":"2999-01-01T00:00:00Z"}`+"\n"+`{"email":`), []string{
 		"1: " + broken,
 		"bob|||false|false",
 		"3: " + broken,
-		`4: "custom_password_hash" may hold passwords, and is not understood: call it "password_hash" if it holds hashes, or else remove it`,
+		`4: "custom_password_hash" may hold passwords, and is not understood: ` +
+			`call it "password_hash" if it holds hashes, or else remove it`,
 		"5: banned_until says that the user may not sign in: empty it to import them all the same",
 		"6: " + broken,
 	})
 	rig.Equal(t, summary(t, `[{"email":"ann"},"a,b",{"email":"bob"}`), []string{
-		"ann|||false|false", "2: " + broken, "bob|||false|false", "the array is not closed: the file may have been cut short",
+		"ann|||false|false", "2: " + broken, "bob|||false|false",
+		"the array is not closed: the file may have been cut short",
 	})
 }
 
@@ -106,18 +125,24 @@ func TestKeycloaksPasswordsBecomeHashesOrProblems(t *testing.T) {
 		return fmt.Sprintf(`{"username": "ann", "enabled": true, "credentials": [{"type": "otp"},
 			{"type": "password", "secretData": %q, "credentialData": %q}]}`, secret, terms)
 	}
-	const argon2 = `"additionalParameters": {"memory": ["8192"], "type": ["i"], "version": ["1.3"], "parallelism": ["2"]}`
+	const argon2 = `"additionalParameters": {"memory": ["8192"], "type": ["i"], "version": ["1.3"], ` +
+		`"parallelism": ["2"]}`
 	for text, want := range map[string]string{
-		user(`{"algorithm": "pbkdf2-sha512", "hashIterations": 210000}`):          "$pbkdf2-sha512$i=210000$" + salt + "$" + key,
-		user(`{"algorithm": "argon2", "hashIterations": 5, ` + argon2 + `}`):      "$argon2i$v=19$m=8192,t=5,p=2$" + salt + "$" + key,
+		user(`{"algorithm": "pbkdf2-sha512", "hashIterations": 210000}`): "$pbkdf2-sha512$i=210000$" +
+			salt + "$" + key,
+		user(`{"algorithm": "argon2", "hashIterations": 5, ` + argon2 + `}`): "$argon2i$v=19$m=8192,t=5,p=2$" +
+			salt + "$" + key,
 		user(`{"algorithm": "pbkdf2-sha256", "hashIterations": 9000000}`):         "has 9000000 iterations",
 		user(`{"algorithm": "pbkdf2", "hashIterations": 1}`):                      "PBKDF2 with SHA-1",
 		user(`{"algorithm": "md5"}`):                                              "Keycloak's md5",
 		`{"username": "ann", "credentials": [{"type": "password"}]}`:              "no secretData",
 		strings.Replace(user(`{"hashIterations": 1}`), "password", "Password", 1): "a hash of an unknown type",
-		`{"username": "ann", "enabled": false}`:                                   "enabled says that the user may not sign in",
-		`{"localId": "1", "email": "ann", "disabled": true}`:                      "disabled says that the user may not sign in",
-		`{"localId": "1", "email": "ann", "passwordHash": "a", "salt": "b"}`:      "Firebase's scrypt",
+
+		`{"username": "ann", "enabled": false}`: "enabled says that the user may not sign in",
+
+		`{"localId": "1", "email": "ann", ` +
+			`"disabled": true}`: "disabled says that the user may not sign in",
+		`{"localId": "1", "email": "ann", "passwordHash": "a", "salt": "b"}`: "Firebase's scrypt",
 	} {
 		var got string
 		for row, err := range rig.Call(loginfile.Open(strings.NewReader(`{"users": [` + text + `]}`))).OK(t).Rows() {

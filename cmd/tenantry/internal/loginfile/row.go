@@ -18,7 +18,8 @@ import (
 
 var (
 	booleans = map[string]bool{
-		"true": true, "t": true, "yes": true, "y": true, "1": true, "false": false, "f": false, "no": false, "n": false, "0": false, "": false,
+		"true": true, "t": true, "yes": true, "y": true, "1": true, "false": false, "f": false, "no": false,
+		"n": false, "0": false, "": false,
 	}
 	// Clerk's others can look the same and never match: its plain pbkdf2_sha256 encodes the salt.
 	hashers = []string{"bcrypt", "argon2i", "argon2id", "pbkdf2_sha256_django"}
@@ -52,13 +53,15 @@ func (r *Row) read(cells tabular.Row) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(r.readLogin(cells, known), r.readHash(cells), r.readNames(cells), r.readVerified(cells, known), checkNotShutOut(cells))
+	return cmp.Or(r.readLogin(cells, known), r.readHash(cells), r.readNames(cells), r.readVerified(cells, known),
+		checkNotShutOut(cells))
 }
 
 func (r *Row) readLogin(cells tabular.Row, known identifiers) error {
 	r.Login = cmp.Or(cell(cells, loginColumn), cell(cells, emailColumn), known.first("email"),
 		cell(cells, usernameColumn), known.first("username"))
-	if !slices.ContainsFunc([]tabular.Column{loginColumn, emailColumn, usernameColumn, identifiersColumn}, cells.Has) { // Beside these it is a full name.
+	// Beside these it is a full name.
+	if !slices.ContainsFunc([]tabular.Column{loginColumn, emailColumn, usernameColumn, identifiersColumn}, cells.Has) {
 		r.Login = cell(cells, nameColumn)
 	}
 	r.Key = r.Login
@@ -83,7 +86,8 @@ func (r *Row) readHash(cells tabular.Row) error {
 		return checkNoHashIsIgnored(cells.Header)
 	}
 	if cells.Has(localIDColumn) && cell(cells, saltColumn) != "" {
-		return errors.New("the password hash is Firebase's scrypt, which cannot be imported: remove it, and have the user reset their password")
+		return errors.New("the password hash is Firebase's scrypt, which cannot be imported: remove it, " +
+			"and have the user reset their password")
 	}
 	if hasher := cell(cells, hasherColumn); hasher != "" && !slices.Contains(hashers, strings.ToLower(hasher)) {
 		return fmt.Errorf("%s is none of %s", hasherColumn, strings.Join(hashers, ", "))
@@ -125,9 +129,11 @@ func (r *Row) readVerified(cells tabular.Row, known identifiers) error {
 		err = fmt.Errorf("%s must be a time, or empty", confirmedAtColumn)
 	}
 	isLogin := func(address string) bool { return strings.Contains(address, "@") && rules.Fold(address) == r.Key }
-	listed := strings.FieldsFunc(cell(cells, verifiedListColumn), func(r rune) bool { return strings.ContainsRune("|,;[]\" \t\n", r) })
+	listed := strings.FieldsFunc(cell(cells, verifiedListColumn),
+		func(r rune) bool { return strings.ContainsRune("|,;[]\" \t\n", r) })
 	listed = append(listed, known.verifiedAddresses()...)
-	r.Verified = ((stated || confirmedAt != "") && isLogin(cmp.Or(cell(cells, emailColumn), r.Login))) || slices.ContainsFunc(listed, isLogin)
+	r.Verified = ((stated || confirmedAt != "") && isLogin(cmp.Or(cell(cells, emailColumn), r.Login))) ||
+		slices.ContainsFunc(listed, isLogin)
 	return err
 }
 
@@ -152,7 +158,8 @@ func checkNotShutOut(cells tabular.Row) error {
 		{deletedAtColumn, cell(cells, deletedAtColumn) != ""},
 	} {
 		if mark.isSet {
-			return fmt.Errorf("%s says that the user may not sign in: empty it to import them all the same", mark.column)
+			return fmt.Errorf("%s says that the user may not sign in: empty it to import them all the same",
+				mark.column)
 		}
 	}
 	return nil

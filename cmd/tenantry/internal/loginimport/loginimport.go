@@ -126,7 +126,8 @@ func (i Import) start(ctx context.Context, row loginfile.Row) *call {
 
 var (
 	errNoProfile  = errors.New("the login was created, and its profile has failed")
-	errUnverified = errors.New("the login exists and is not verified, so someone else may have registered it: have its owner reset the password")
+	errUnverified = errors.New("the login exists and is not verified, so someone else may have registered it: " +
+		"have its owner reset the password")
 )
 
 func (i Import) checkVerified(ctx context.Context, row loginfile.Row) error {
@@ -147,7 +148,8 @@ func (i Import) create(ctx context.Context, row loginfile.Row) error {
 	}
 	// Waiting keeps the import from running ahead of the profiles.
 	created, err := i.System.CreateLogin(ctx, &v1.CreateLoginRequest{
-		App: i.App, Login: row.Login, PasswordHash: row.Hash, Verified: row.Verified, FirstName: row.FirstName, LastName: row.LastName, Wait: true,
+		App: i.App, Login: row.Login, PasswordHash: row.Hash, Verified: row.Verified, FirstName: row.FirstName,
+		LastName: row.LastName, Wait: true,
 	})
 	if failure := created.GetLogin().GetError(); failure != "" {
 		return fmt.Errorf("%w: %s", errNoProfile, failure)

@@ -51,7 +51,8 @@ type File struct {
 // Parse reads decoded text. It fails only if there is no table to read.
 // The role, unless it is unspecified, stands in for a missing column.
 func Parse(text string, role v1.Role, now time.Time) (*File, error) {
-	table, err := tabular.OpenCSV(strings.NewReader(text), headings, []tabular.Column{loginColumn, roleColumn}, []tabular.Column{loginColumn})
+	table, err := tabular.OpenCSV(strings.NewReader(text), headings, []tabular.Column{loginColumn, roleColumn},
+		[]tabular.Column{loginColumn})
 	if errors.Is(err, tabular.ErrNoHeader) {
 		return nil, fmt.Errorf(`%w: one row must name the columns "login" (or "email") and "role"`, err)
 	}
@@ -73,7 +74,8 @@ func Parse(text string, role v1.Role, now time.Time) (*File, error) {
 		case len(causes) > 0:
 		case !repeated:
 			seen[row.Login], file.Rows = row, append(file.Rows, row)
-		case earlier.Role != row.Role || !slices.Equal(earlier.Groups, row.Groups) || !proto.Equal(earlier.Expires, row.Expires):
+		case earlier.Role != row.Role || !slices.Equal(earlier.Groups, row.Groups) ||
+			!proto.Equal(earlier.Expires, row.Expires):
 			causes = []string{fmt.Sprintf("%q is in row %d too, on other terms", row.Login, earlier.Line)}
 		}
 		for _, cause := range causes {
@@ -98,7 +100,9 @@ func ParseRole(text string) (v1.Role, error) {
 }
 
 // foreignRoles are what other tools call them. Only a file may use these.
-var foreignRoles = map[string]v1.Role{"member": v1.Role_ROLE_READ, "owner": v1.Role_ROLE_ADMIN, "manager": v1.Role_ROLE_ADMIN}
+var foreignRoles = map[string]v1.Role{
+	"member": v1.Role_ROLE_READ, "owner": v1.Role_ROLE_ADMIN, "manager": v1.Role_ROLE_ADMIN,
+}
 
 func readRole(cell string) (v1.Role, error) {
 	if role, known := foreignRoles[strings.ToLower(cell)]; known {
@@ -126,7 +130,8 @@ func read(line tabular.Row, role v1.Role, now time.Time) (row Row, causes []stri
 		row.Role, badRole = readRole(line.Cell(roleColumn))
 	}
 	complain(badRole)
-	for _, group := range strings.FieldsFunc(line.Cell(groupsColumn), func(r rune) bool { return strings.ContainsRune(",;|\n", r) }) {
+	for _, group := range strings.FieldsFunc(line.Cell(groupsColumn),
+		func(r rune) bool { return strings.ContainsRune(",;|\n", r) }) {
 		if strings.TrimSpace(group) != "" {
 			complain(fields.Group("a group", &group))
 			row.Groups = append(row.Groups, group)

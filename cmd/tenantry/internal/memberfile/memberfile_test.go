@@ -17,7 +17,8 @@ var now = time.Date(2050, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func summary(file *memberfile.File) (lines []string) {
 	for _, row := range file.Rows {
-		lines = append(lines, fmt.Sprint(row.Login, " ", row.Role, " ", row.Groups, " ", row.Expires.AsTime().Format(time.DateOnly)))
+		lines = append(lines,
+			fmt.Sprint(row.Login, " ", row.Role, " ", row.Groups, " ", row.Expires.AsTime().Format(time.DateOnly)))
 	}
 	for _, problem := range file.Problems {
 		lines = append(lines, fmt.Sprint(problem.Line, ": ", problem.Cause))
@@ -28,17 +29,22 @@ func summary(file *memberfile.File) (lines []string) {
 func TestWhatSpreadsheetsSaveReadsLikeACleanFile(t *testing.T) {
 	for _, text := range []string{
 		"login,role,groups,expires\nann@x.org,admin,\"A,B\",\ngus,guest,,2099-03-25\n",
-		"sep=;\nMembers \"of Acme;;;\n;;;\nE-Mail;Role;Groups;Expires\n Ann@X.org ;ADMIN;A|B;\n;;;\n\nGus;Guest;;25.03.2099",
-		"Name\tROLE\tEmail\tExpires at\tGroups\t\nAnn \"A\"\tROLE_ADMIN\tann@x.org\u00a0\t\tA; B\t\nGus\tguest\tgus\t3/25/2099\n",
-		"\"login\" , \"role\" , \"groups\", expires\n\"ann@x.org\" , admin, \"A, B\" \nlogin,role,groups,expires\ngus,guest,,25 Mar 2099\ngus,guest,,2099-03-25",
+		"sep=;\nMembers \"of Acme;;;\n;;;\nE-Mail;Role;Groups;Expires\n Ann@X.org " +
+			";ADMIN;A|B;\n;;;\n\nGus;Guest;;25.03.2099",
+		"Name\tROLE\tEmail\tExpires at\tGroups\t\nAnn \"A\"\tROLE_ADMIN\tann@x.org\u00a0\t\tA; " +
+			"B\t\nGus\tguest\tgus\t3/25/2099\n",
+		"\"login\" , \"role\" , \"groups\", expires\n\"ann@x.org\" , admin, \"A, " +
+			"B\" \nlogin,role,groups,expires\ngus,guest,,25 Mar 2099\ngus,guest,,2099-03-25",
 	} {
-		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, noRole, now)).OK(t)), []string{"ann@x.org ROLE_ADMIN [A B] 1970-01-01", "gus ROLE_GUEST [] 2099-03-25"})
+		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, noRole, now)).OK(t)),
+			[]string{"ann@x.org ROLE_ADMIN [A B] 1970-01-01", "gus ROLE_GUEST [] 2099-03-25"})
 	}
 }
 
 func TestEveryProblemHasItsRow(t *testing.T) {
-	file := rig.Call(memberfile.Parse("Title\nlogin,role,expires\na b,boss\ngus,guest\ngus,guest,03/04/2099\nann,read,2099-01-01\n"+
-		"old,guest,2001-01-01\nbob,read\nBob,admin\nx,read,,extra\ny,\"read\nz,read\n", noRole, now)).OK(t)
+	file := rig.Call(
+		memberfile.Parse("Title\nlogin,role,expires\na b,boss\ngus,guest\ngus,guest,03/04/2099\nann,read,2099-01-01\n"+
+			"old,guest,2001-01-01\nbob,read\nBob,admin\nx,read,,extra\ny,\"read\nz,read\n", noRole, now)).OK(t)
 	rig.Equal(t, summary(file), []string{
 		"bob ROLE_READ [] 1970-01-01",
 		"z ROLE_READ [] 1970-01-01",
@@ -69,7 +75,8 @@ func TestTheListsOfOtherToolsAreRead(t *testing.T) {
 		"Email;\nkim@x.org;\n":                                                           "kim@x.org ROLE_ADMIN",
 		"Email\nmail2\nemail\n":                                                          "mail2 ROLE_ADMIN",
 	} {
-		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, v1.Role_ROLE_ADMIN, now)).OK(t)), []string{want + " [] 1970-01-01"})
+		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, v1.Role_ROLE_ADMIN, now)).OK(t)),
+			[]string{want + " [] 1970-01-01"})
 	}
 	rig.Call(memberfile.Parse("email\nkim@x.org", noRole, now)).Fails(t, "--role")
 }
@@ -84,7 +91,8 @@ func FuzzParse(f *testing.F) {
 			return
 		}
 		for _, row := range file.Rows {
-			if row.Login == "" || row.Role == v1.Role_ROLE_UNSPECIFIED || (row.Role == v1.Role_ROLE_GUEST) != (row.Expires != nil) {
+			if row.Login == "" || row.Role == v1.Role_ROLE_UNSPECIFIED ||
+				(row.Role == v1.Role_ROLE_GUEST) != (row.Expires != nil) {
 				t.Errorf("a bad row got through: %+v", row)
 			}
 		}

@@ -15,7 +15,8 @@ func (s *Step) Apply(ctx context.Context, api *client.Client, workspace uint64) 
 		return nil
 	case invite:
 		created, err := api.CreateInvite(ctx, &v1.CreateInviteRequest{
-			WorkspaceId: workspace, Login: wanted.Typed, Role: wanted.Role, Groups: wanted.Groups, GuestExpiresAt: wanted.Expires,
+			WorkspaceId: workspace, Login: wanted.Typed, Role: wanted.Role, Groups: wanted.Groups,
+			GuestExpiresAt: wanted.Expires,
 		})
 		s.Code = created.GetCode()
 		return err

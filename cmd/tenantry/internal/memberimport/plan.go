@@ -51,7 +51,10 @@ func Plan(file *memberfile.File, s *Snapshot, options Options) ([]*Step, []membe
 	steps, problems := []*Step{}, slices.Clone(file.Problems)
 	for _, wanted := range file.Rows {
 		if why := s.whyLeftOut(wanted.Login); why != "" && !options.Readmit {
-			steps = append(steps, &Step{Row: wanted.Line, Login: wanted.Login, Action: unchanged, Note: string(why) + ": use --readmit to overrule that"})
+			steps = append(steps, &Step{
+				Row: wanted.Line, Login: wanted.Login, Action: unchanged,
+				Note: string(why) + ": use --readmit to overrule that",
+			})
 			continue
 		}
 		if cause := s.validate(wanted, options); cause != "" {
@@ -69,7 +72,8 @@ func Plan(file *memberfile.File, s *Snapshot, options Options) ([]*Step, []membe
 // whyLeftOut returns why a login is neither added nor invited, or "".
 func (s *Snapshot) whyLeftOut(login string) refusal {
 	past := s.histories[login]
-	if past.refusal == "" && (past.needsCode || (s.hidesInvites && s.members[login] == nil)) && s.isZone && s.logins[login] {
+	if past.refusal == "" && (past.needsCode || (s.hidesInvites && s.members[login] == nil)) && s.isZone &&
+		s.logins[login] {
 		return "may be someone else by now, and a zone takes no invites"
 	}
 	return past.refusal
@@ -145,7 +149,8 @@ func (s *Snapshot) stepFor(wanted memberfile.Row, options Options) *Step {
 	if needsProof {
 		next.Note = cmp.Or(next.Note, "invited") + ", since the address is not verified"
 	} else if member == nil && exists && next.Action != add {
-		next.Note = cmp.Or(next.Note, "invited anew") + ", and needs the code to join: use --readmit to add them without it"
+		next.Note = cmp.Or(next.Note, "invited anew") +
+			", and needs the code to join: use --readmit to add them without it"
 	}
 	return next
 }

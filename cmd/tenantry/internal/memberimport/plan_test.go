@@ -75,7 +75,9 @@ func TestEachRowGetsAnActionOrARefusal(t *testing.T) {
 		{acme(), row("dan", read, "Deputies"), "invite ()"},
 		{acme(), row("dan", guest), "invite ()"},
 		{acme(), row("cat", guest, "Owners"), "refused: it would give level 113, and you have only 112"},
-		{acme(), row("pat@example.com;", guest), `refused: login is an address with a leftover ";": give the bare address, such as pat@example.com (INVALID_FIELD)`},
+		{acme(), row("pat@example.com;", guest),
+			`refused: login is an address with a leftover ";": give the bare address, ` +
+				`such as pat@example.com (INVALID_FIELD)`},
 		{acme(), row("bob", guest, "Owners"), "refused: it would give level 113, and you have only 112"},
 		{acme(), row("cat", admin), "refused: it would give level 127, and you have only 112"},
 		{generous, row("cat", read), "refused: it would give level 120, and you have only 112"},
@@ -100,12 +102,16 @@ func TestWhatWasDecidedBeforeStandsUnlessReadmitted(t *testing.T) {
 	)
 	// Each event is its type, and after a slash its cause or expiry.
 	for events, want := range map[string]string{
-		"member-creation member-deletion/removed":                                          "none (was removed" + overrule,
-		"member-creation member-deletion/left":                                             "none (has left" + overrule,
-		"member-deletion/removed invite-creation invite-expiry":                            "none (was removed" + overrule,
-		"invite-creation invite-refusal":                                                   "none (has declined an invite" + overrule,
-		"member-creation member-update/" + early:                                           "none (had their membership cut short" + overrule,
-		"member-creation/" + late + " member-update/" + early + " member-deletion/expired": "none (had their membership cut short" + overrule,
+		"member-creation member-deletion/removed": "none (was removed" +
+			overrule,
+		"member-creation member-deletion/left": "none (has left" + overrule,
+		"member-deletion/removed invite-creation " +
+			"invite-expiry": "none (was removed" + overrule,
+		"invite-creation invite-refusal": "none (has declined an invite" + overrule,
+		"member-creation member-update/" +
+			early: "none (had their membership cut short" + overrule,
+		"member-creation/" + late + " member-update/" + early +
+			" member-deletion/expired": "none (had their membership cut short" + overrule,
 		"member-creation/" + early + " member-update/" + late + " member-deletion/expired": "add ()",
 		"member-deletion/removed member-creation/" + early + " member-deletion/expired":    "add ()",
 		"invite-creation invite-refusal member-creation/" + early:                          "add ()",
@@ -116,11 +122,14 @@ func TestWhatWasDecidedBeforeStandsUnlessReadmitted(t *testing.T) {
 		var past history
 		for event := range strings.FieldsSeq(events) {
 			kind, detail, _ := strings.Cut(event, "/")
-			past = past.after(&v1.Event{Type: kind, Data: &structpb.Struct{Fields: rules.Details{"cause": rules.String(detail), "expiresAt": rules.String(detail)}}})
+			past = past.after(&v1.Event{Type: kind, Data: &structpb.Struct{
+				Fields: rules.Details{"cause": rules.String(detail), "expiresAt": rules.String(detail)},
+			}})
 		}
 		s := acme()
 		s.histories = map[string]history{"cat": past}
-		if got, readmitted := outcome(s, row("cat", read), Options{}), outcome(s, row("cat", read), Options{Readmit: true}); got != want || readmitted != "add ()" {
+		if got, readmitted := outcome(s, row("cat", read), Options{}),
+			outcome(s, row("cat", read), Options{Readmit: true}); got != want || readmitted != "add ()" {
 			t.Errorf("%s: got %q and %q, want %q", events, got, readmitted, want)
 		}
 	}
@@ -139,10 +148,12 @@ func TestAnUnverifiedLoginIsMarkedOrInvited(t *testing.T) {
 		{login: "cat", verifies: true, options: Options{Readmit: true}, want: invited},
 		{login: "dan", verifies: true, want: "none (already invited, since the address is not verified)"},
 		{login: "bob", verifies: true, want: "none (already a member)"},
-		{login: "cat", verifies: true, isZone: true, want: `refused: the address "cat" is not verified, and a zone takes no invites`},
+		{login: "cat", verifies: true, isZone: true,
+			want: `refused: the address "cat" is not verified, and a zone takes no invites`},
 	} {
 		s := acme()
-		s.logins[test.login], s.unverified, s.verifiesAddresses, s.isZone = true, map[string]bool{test.login: true}, test.verifies, test.isZone
+		s.logins[test.login], s.unverified, s.verifiesAddresses, s.isZone = true, map[string]bool{test.login: true},
+			test.verifies, test.isZone
 		if got := outcome(s, row(test.login, read), test.options); got != test.want {
 			t.Errorf("%+v: got %q", test, got)
 		}

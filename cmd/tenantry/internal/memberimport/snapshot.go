@@ -46,8 +46,9 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 		return nil, err
 	}
 	s := &Snapshot{
-		isZone: found.Workspace.IsZone, callerLevel: own.GetLevel(), logins: map[string]bool{}, unverified: map[string]bool{},
-		members: map[string]*v1.Subject{}, invites: map[string]*v1.Invite{}, granted: map[string]int32{},
+		isZone: found.Workspace.IsZone, callerLevel: own.GetLevel(), logins: map[string]bool{},
+		unverified: map[string]bool{}, members: map[string]*v1.Subject{}, invites: map[string]*v1.Invite{},
+		granted: map[string]int32{},
 	}
 	if err := s.readMembersAndGroups(ctx, api, workspace); err != nil {
 		return nil, err
@@ -64,7 +65,8 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 			return nil, err
 		}
 		s.logins[row.Login] = err == nil
-		s.unverified[row.Login] = err == nil && !access.Verified && rules.IsAddress(row.Login) // A plain name claims no mailbox.
+		// A plain name claims no mailbox.
+		s.unverified[row.Login] = err == nil && !access.Verified && rules.IsAddress(row.Login)
 		s.verifiesAddresses = s.verifiesAddresses || access.GetVerifyAddresses()
 		if access.GetProfileId() != 0 {
 			byProfile[strconv.FormatUint(access.ProfileId, 10)] = row.Login
@@ -75,7 +77,9 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 
 // readHistories goes through all events, since a workspace keeps no other record of who has gone.
 // It follows a row's name, and also its login's profile id, which a rename does not shake off.
-func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, workspace uint64, rows []memberfile.Row, byProfile map[string]string) error {
+func (s *Snapshot) readHistories(
+	ctx context.Context, api *client.Client, workspace uint64, rows []memberfile.Row, byProfile map[string]string,
+) error {
 	s.histories = map[string]history{}
 	for _, row := range rows {
 		if s.members[row.Login] == nil {
@@ -85,7 +89,8 @@ func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, worksp
 	if len(s.histories) == 0 {
 		return nil
 	}
-	for event, err := range api.Events(ctx, &v1.ListEventsRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+	for event, err := range api.Events(ctx,
+		&v1.ListEventsRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
 		if err != nil {
 			return err
 		}
@@ -93,7 +98,9 @@ func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, worksp
 		if login == "" && strings.HasPrefix(event.Type, "invite-") { // A zone does not show whom it has once invited.
 			s.hidesInvites = true
 		}
-		for _, name := range slices.Compact([]string{login, byProfile[event.Data.GetFields()["profileId"].GetStringValue()]}) {
+		for _, name := range slices.Compact([]string{
+			login, byProfile[event.Data.GetFields()["profileId"].GetStringValue()],
+		}) {
 			if past, isWanted := s.histories[name]; isWanted {
 				s.histories[name] = past.after(event)
 			}
@@ -103,7 +110,8 @@ func (s *Snapshot) readHistories(ctx context.Context, api *client.Client, worksp
 }
 
 func (s *Snapshot) readMembersAndGroups(ctx context.Context, api *client.Client, workspace uint64) error {
-	for member, err := range api.Members(ctx, &v1.ListMembersRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+	for member, err := range api.Members(ctx,
+		&v1.ListMembersRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
 		if err != nil {
 			return err
 		}
@@ -119,7 +127,8 @@ func (s *Snapshot) readMembersAndGroups(ctx context.Context, api *client.Client,
 }
 
 func (s *Snapshot) readInvitesAndGrants(ctx context.Context, api *client.Client, workspace uint64) error {
-	for invite, err := range api.Invites(ctx, &v1.ListInvitesRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
+	for invite, err := range api.Invites(ctx,
+		&v1.ListInvitesRequest{WorkspaceId: workspace, PageSize: rules.MaxPageSize}) {
 		if err != nil {
 			return err
 		}

@@ -39,7 +39,8 @@ func (r Resolver) Workspace(ctx context.Context, reference string) (uint64, erro
 	number, err := strconv.ParseUint(reference, 10, 64)
 	isNumber := err == nil && number != 0
 	if isNumber {
-		if _, err := r.Client.GetWorkspace(ctx, &v1.GetWorkspaceRequest{WorkspaceId: number}); !errors.Is(err, reason.WorkspaceNotFound) {
+		if _, err := r.Client.GetWorkspace(ctx, &v1.GetWorkspaceRequest{WorkspaceId: number}); !errors.Is(err,
+			reason.WorkspaceNotFound) {
 			return number, nil
 		}
 	}
@@ -54,9 +55,11 @@ func (r Resolver) Workspace(ctx context.Context, reference string) (uint64, erro
 	case err != nil:
 		return 0, err
 	case r.IsSystem():
-		return 0, reason.WorkspaceNotFound.Errorf("there is no workspace %q: System names one by its id, or by a path like ann@example.com/Acme", reference)
+		return 0, reason.WorkspaceNotFound.Errorf(
+			"there is no workspace %q: System names one by its id, or by a path like ann@example.com/Acme", reference)
 	}
-	return 0, reason.WorkspaceNotFound.Errorf("you have no workspace named %q: see 'tenantry workspace list --all'", reference)
+	return 0, reason.WorkspaceNotFound.Errorf("you have no workspace named %q: see 'tenantry workspace list --all'",
+		reference)
 }
 
 // candidates returns every workspace that a path can mean. None outranks another: a name may hold slashes,
@@ -100,11 +103,13 @@ func (r Resolver) named(ctx context.Context, name string) (found []uint64, err e
 		return nil, err
 	}
 	login, err := r.Client.GetLogin(ctx, &v1.GetLoginRequest{App: r.App, Login: name})
-	return append(found, login.GetLogin().GetWorkspaceId()), errfilter.Ignore(err, reason.LoginNotFound, reason.InvalidField, reason.SystemOnly)
+	return append(found, login.GetLogin().GetWorkspaceId()), errfilter.Ignore(err, reason.LoginNotFound,
+		reason.InvalidField, reason.SystemOnly)
 }
 
 func ownNamed(ctx context.Context, as *client.Client, name string) (found []uint64, err error) {
-	for joined, err := range as.Joined(ctx, &v1.ListJoinedWorkspacesRequest{IncludeInactive: true, PageSize: rules.MaxPageSize}) {
+	for joined, err := range as.Joined(ctx,
+		&v1.ListJoinedWorkspacesRequest{IncludeInactive: true, PageSize: rules.MaxPageSize}) {
 		if err != nil {
 			return nil, err
 		}
@@ -129,7 +134,8 @@ func childOf(ctx context.Context, as *client.Client, parent uint64, name string)
 		request.Wait = true
 		found, err = as.GetChildWorkspace(ctx, request)
 		if errors.Is(err, context.DeadlineExceeded) {
-			return 0, fmt.Errorf("%q is still being created: 'tenantry actor inspect %d' shows what its parent has yet to send", name, child.ParentId)
+			return 0, fmt.Errorf("%q is still being created: "+
+				"'tenantry actor inspect %d' shows what its parent has yet to send", name, child.ParentId)
 		}
 	}
 	return found.GetChild().GetWorkspaceId(), errfilter.Ignore(err, reason.WorkspaceNotFound, reason.InvalidField)

@@ -42,7 +42,8 @@ func Load() (*Saved, error) {
 	}
 	saved := new(Saved)
 	if err != nil || json.Unmarshal([]byte(text), saved) != nil || saved.Token == "" {
-		return nil, fmt.Errorf("the saved sign-in %s cannot be read: run 'tenantry login sign-in LOGIN' to replace it", path)
+		return nil, fmt.Errorf("the saved sign-in %s cannot be read: run 'tenantry login sign-in LOGIN' to replace it",
+			path)
 	}
 	return saved, nil
 }
@@ -81,7 +82,8 @@ func (f *lockedFile) unlock() { _ = f.lock.Unlock() } // The end of the process 
 func errNotSaved(cause error) error { return fmt.Errorf("cannot save the sign-in: %w", cause) }
 
 func (f *lockedFile) save(saved Saved) error {
-	if err := atomicfile.Replace(f.path, func(to io.Writer) error { return json.NewEncoder(to).Encode(saved) }); err != nil {
+	if err := atomicfile.Replace(f.path,
+		func(to io.Writer) error { return json.NewEncoder(to).Encode(saved) }); err != nil {
 		return errNotSaved(err)
 	}
 	return nil

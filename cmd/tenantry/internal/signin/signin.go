@@ -95,5 +95,7 @@ func (s Saved) detached(anonymous *client.Client) *client.Client {
 	if s.RefreshToken == "" {
 		return anonymous.As(s.Token)
 	}
-	return anonymous.ResumeSavedSession(client.SavedSession{RefreshToken: s.RefreshToken, IdempotencyKey: s.RefreshKey}, nil)
+	return anonymous.ResumeSavedSession(client.SavedSession{
+		RefreshToken: s.RefreshToken, IdempotencyKey: s.RefreshKey,
+	}, nil)
 }

@@ -33,8 +33,8 @@ type Table struct {
 }
 
 // OpenCSV takes the first line that is a header under some separator, and so passes over titles and sep= lines.
-// The header must have all columns of one of the needs. An earlier need is looked for first, since a title can look like
-// a header with few columns.
+// The header must have all columns of one of the needs. An earlier need is looked for first, since a title can look
+// like a header with few columns.
 func OpenCSV(text io.Reader, headings Headings, needs ...[]Column) (*Table, error) {
 	t := &Table{headings: headings, lines: bufio.NewScanner(text)}
 	t.lines.Buffer(nil, maxRowBytes)
@@ -63,7 +63,8 @@ func hasNUL(text string) bool { return strings.Contains(text, "\x00") }
 
 // has reports whether so many lines are left, and reads them ahead.
 func (t *Table) has(lines int) bool {
-	for len(t.ahead) < lines && t.lines.Err() == nil && t.lines.Scan() && t.lines.Err() == nil { // A failure cuts its line short.
+	// A failure cuts its line short.
+	for len(t.ahead) < lines && t.lines.Err() == nil && t.lines.Scan() && t.lines.Err() == nil {
 		t.ahead = append(t.ahead, t.lines.Text())
 	}
 	return len(t.ahead) >= lines
@@ -93,7 +94,8 @@ func (t *Table) findHeader(needed []Column) {
 		for _, each := range splitters {
 			header := t.headings.read(each.leniently(line))
 			isLacking := slices.ContainsFunc(needed, func(column Column) bool { return !header.Has(column) })
-			if !isLacking && (t.Header == nil || len(header.names) > len(t.names)) { // "Email;" is a header under any separator.
+			// "Email;" is a header under any separator.
+			if !isLacking && (t.Header == nil || len(header.names) > len(t.names)) {
 				t.Header, t.splitter = header, each
 			}
 		}
@@ -109,7 +111,8 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
 		for t.has(1) {
 			row := t.next()
-			if all := strings.Join(row.cells, ""); all != "" && all != fence && !t.isHeader(row.cells) && !yield(row, nil) {
+			if all := strings.Join(row.cells, ""); all != "" && all != fence && !t.isHeader(row.cells) &&
+				!yield(row, nil) {
 				return
 			}
 		}
@@ -136,7 +139,8 @@ func (t *Table) next() Row {
 	for i, cell := range row.cells {
 		row.cells[i] = trim(cell)
 		if i >= len(t.names) && row.cells[i] != "" {
-			row.Violation = fmt.Errorf("it has more cells than the header: put quotation marks around a cell that holds %q", t.splitter.separator)
+			row.Violation = fmt.Errorf("it has more cells than the header: "+
+				"put quotation marks around a cell that holds %q", t.splitter.separator)
 		}
 	}
 	if slices.ContainsFunc(row.cells, hasNUL) {
@@ -178,7 +182,8 @@ func (s splitter) strictly(text string) []string {
 }
 
 func (s splitter) leniently(text string) []string {
-	reader := s.reader(s.padding.ReplaceAllString(text, `"$1`)) // A space after a closing quote would swallow the next cell.
+	// A space after a closing quote would swallow the next cell.
+	reader := s.reader(s.padding.ReplaceAllString(text, `"$1`))
 	reader.LazyQuotes = true
 	cells, _ := reader.Read() // It fails only if there are none.
 	return cells

@@ -80,7 +80,8 @@ func (r Row) WithoutPrefix(prefix string) Row {
 func (known Headings) read(cells []string) *Header {
 	h, meanings, best := &Header{columns: map[Column]int{}}, make([]Heading, len(cells)), map[Column]Rank{}
 	for i, cell := range cells {
-		letters := strings.Join(strings.FieldsFunc(strings.ToLower(cell), func(r rune) bool { return !unicode.IsLetter(r) }), "")
+		letters := strings.Join(strings.FieldsFunc(strings.ToLower(cell),
+			func(r rune) bool { return !unicode.IsLetter(r) }), "")
 		h.names, meanings[i] = append(h.names, trim(cell)), known[letters]
 		best[meanings[i].Column] = max(best[meanings[i].Column], meanings[i].Rank)
 	}
@@ -90,7 +91,8 @@ func (known Headings) read(cells []string) *Header {
 		case meaning.Column == "" || meaning.Rank < best[meaning.Column]:
 			h.Ignored = append(h.Ignored, h.names[i])
 		case repeated:
-			h.ambiguity = fmt.Errorf("the columns %q and %q both mean %s: rename or remove one", h.names[earlier], h.names[i], meaning.Column)
+			h.ambiguity = fmt.Errorf("the columns %q and %q both mean %s: rename or remove one",
+				h.names[earlier], h.names[i], meaning.Column)
 		default:
 			h.columns[meaning.Column] = i
 		}

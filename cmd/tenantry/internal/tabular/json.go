@@ -20,7 +20,8 @@ const remark = `(?:#|//|` + fence + `)`
 var (
 	remarkStart     = regexp.MustCompile(`^` + remark)
 	jsonStart       = regexp.MustCompile(`^(?:\s|` + remark + `.*\n)*(?:\{|\[\s*[{\]])`)
-	errBrokenObject = errors.New("it is not a JSON object: look for a missing quotation mark or brace, or a comma too many")
+	errBrokenObject = errors.New("it is not a JSON object: look for a missing quotation mark or brace, " +
+		"or a comma too many")
 )
 
 // IsJSON reports whether the text begins with an object or an array of them, without reading past that.
@@ -29,8 +30,8 @@ func IsJSON(text *bufio.Reader) bool {
 	return jsonStart.Match(start)
 }
 
-// JSONRows yields the objects of JSON lines or of an array, each as a row with its keys for a header. A cell is the text
-// of a string, nothing for null, and otherwise the value as it is written. An error is the last thing yielded.
+// JSONRows yields the objects of JSON lines or of an array, each as a row with its keys for a header. A cell is the
+// text of a string, nothing for null, and otherwise the value as it is written. An error is the last thing yielded.
 func JSONRows(text *bufio.Reader, headings Headings) iter.Seq2[Row, error] {
 	return JSONRowsUnder(text, headings, Wrapper{})
 }

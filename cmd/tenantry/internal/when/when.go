@@ -11,8 +11,9 @@ import (
 )
 
 var (
-	span      = regexp.MustCompile(`^(\d{1,4}) ?(d|days?|w|weeks?)$`)
-	clock     = regexp.MustCompile(`(?:^|[ t,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(am|pm)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?$`)
+	span  = regexp.MustCompile(`^(\d{1,4}) ?(d|days?|w|weeks?)$`)
+	clock = regexp.MustCompile(
+		`(?:^|[ t,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(am|pm)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?$`)
 	numeric   = regexp.MustCompile(`^(\d{1,4})([./ -]) ?(\d{1,2})[./ -] ?(\d{1,4})\.?$`)
 	ordinal   = regexp.MustCompile(`(\d)(st|nd|rd|th)\b`)
 	weekday   = regexp.MustCompile(`^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? `)
@@ -30,7 +31,8 @@ func Later(text string, now time.Time) (time.Time, error) {
 	return Parse(text, now.Location())
 }
 
-// Parse reads a date, with or without a time. A day alone lasts to its end, and a time without a zone is in the given one.
+// Parse reads a date, with or without a time. A day alone lasts to its end, and a time without a zone is in the given
+// one.
 func Parse(text string, zone *time.Location) (time.Time, error) {
 	rest := strings.ToLower(strings.Join(strings.Fields(text), " "))
 	hour, minute, second, sound := 23, 59, 59, true
@@ -61,7 +63,9 @@ func parseDay(text string) (time.Time, error) {
 	}
 	words := separator.ReplaceAllString(ordinal.ReplaceAllString(weekday.ReplaceAllString(text, ""), "$1"), " ")
 	words = strings.Replace(words, "sept ", "sep ", 1)
-	for _, layout := range []string{"20060102", "2 January 2006", "2 Jan 2006", "January 2 2006", "Jan 2 2006", "2006 Jan 2"} {
+	for _, layout := range []string{
+		"20060102", "2 January 2006", "2 Jan 2006", "January 2 2006", "Jan 2 2006", "2006 Jan 2",
+	} {
 		if day, err := time.Parse(layout, words); err == nil {
 			return day, nil
 		}
@@ -75,7 +79,8 @@ func numericDay(first, mark, second, third string) (time.Time, error) {
 	case len(first) == 4:
 		return dayOf(a, b, c)
 	case len(third) != 4:
-		return time.Time{}, errors.New("can be read in more than one way, since its year is not written out: write it like 2099-03-25")
+		return time.Time{}, errors.New(
+			"can be read in more than one way, since its year is not written out: write it like 2099-03-25")
 	case mark == "." || a > 12 || a == b: // Those who write dots put the day first.
 		return dayOf(c, b, a)
 	case b > 12:

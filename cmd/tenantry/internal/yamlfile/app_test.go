@@ -29,11 +29,16 @@ kinds:
 
 func TestADefinitionIsRead(t *testing.T) {
 	rig.Equal(t, rig.Call(yamlfile.ParseApp(bistro)).OK(t), &v1.App{
-		Name: "bistro", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY, WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
-		Kinds: []*v1.Kind{{Name: "bistro.Restaurant", Schema: rig.Data(t, `{"type": "object"}`), Templates: []*v1.Template{{
-			Name: "2024", Groups: []*v1.TemplateGroup{{Name: "Waiters", Level: 32}},
-			Items: []*v1.TemplateItem{{Name: "Menu", Data: rig.Data(t, `{"type": "object", "day": "2099-03-25", "zip": "01234", "price": 1.5, "tags": [true, null]}`)}},
-		}}}},
+		Name: "bistro", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY,
+		WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
+		Kinds: []*v1.Kind{{Name: "bistro.Restaurant", Schema: rig.Data(t, `{"type": "object"}`),
+			Templates: []*v1.Template{{
+				Name: "2024", Groups: []*v1.TemplateGroup{{Name: "Waiters", Level: 32}},
+				Items: []*v1.TemplateItem{
+					{Name: "Menu", Data: rig.Data(t,
+						`{"type": "object", "day": "2099-03-25", "zip": "01234", "price": 1.5, "tags": [true, null]}`)},
+				},
+			}}}},
 	})
 }
 
@@ -55,15 +60,18 @@ func TestAMistakeHasItsLine(t *testing.T) {
 func TestAnInvisibleCharacterThatBreaksTheFileIsNamed(t *testing.T) {
 	harmless := strings.Replace(bistro, "---", "--- # a\tb\u00a0c", 1)
 	for change, want := range map[[2]string]string{
-		{"    templates", "\ttemplates"}:                               "line 8: there is a tab (U+0009): use ordinary spaces",
-		{"  - name: bistro.R", "\t- name: bistro.R"}:                   "line 6: there is a tab",
-		{"    templates", "\u00a0\u00a0\u00a0\u00a0templates"}:         "line 8: there is a no-break space (U+00A0)",
-		{"name: bistro\n", "name:\u00a0bistro\n"}:                      "line 2: there is a no-break space",
-		{"- name: 2024", "-\u2003name: 2024"}:                          "line 9: there is a special space (U+2003)",
-		{"signUp", "sign\u00adUp"}:                                     "line 3: there is a soft hyphen (U+00AD): delete it",
-		{"system-only", "system-only\u200b"}:                           "line 3: there is a zero-width space",
-		{"32", "32\u202f"}:                                             "line 10: there is a narrow no-break space",
-		{"Menu", "Me\x1bnu"}:                                           "line 11: there is an invisible character (U+001B)",
+		{"    templates",
+			"\ttemplates"}: "line 8: there is a tab (U+0009): use ordinary spaces",
+		{"  - name: bistro.R", "\t- name: bistro.R"}:           "line 6: there is a tab",
+		{"    templates", "\u00a0\u00a0\u00a0\u00a0templates"}: "line 8: there is a no-break space (U+00A0)",
+		{"name: bistro\n", "name:\u00a0bistro\n"}:              "line 2: there is a no-break space",
+		{"- name: 2024", "-\u2003name: 2024"}:                  "line 9: there is a special space (U+2003)",
+		{"signUp",
+			"sign\u00adUp"}: "line 3: there is a soft hyphen (U+00AD): delete it",
+		{"system-only", "system-only\u200b"}: "line 3: there is a zero-width space",
+		{"32", "32\u202f"}:                   "line 10: there is a narrow no-break space",
+		{"Menu",
+			"Me\x1bnu"}: "line 11: there is an invisible character (U+001B)",
 		{"kinds", "\ufeffkinds"}:                                       "line 5: there is a byte-order mark",
 		{"type: object", "type:\u00a0object"}:                          "line 7: there is a no-break space",
 		{"type: object", "type: object\u200b"}:                         "line 7: there is a zero-width space",
@@ -75,7 +83,8 @@ func TestAnInvisibleCharacterThatBreaksTheFileIsNamed(t *testing.T) {
 }
 
 func TestInvisibleCharactersInTextAreKept(t *testing.T) {
-	app := rig.Call(yamlfile.ParseApp(strings.Replace(bistro, "<<: *object,", "\"\u00a0k\":\t5\u00a0km, type: a\u00a0,", 1))).OK(t)
+	app := rig.Call(
+		yamlfile.ParseApp(strings.Replace(bistro, "<<: *object,", "\"\u00a0k\":\t5\u00a0km, type: a\u00a0,", 1))).OK(t)
 	data := app.Kinds[0].Templates[0].Items[0].Data.Fields
 	rig.Equal(t, data["\u00a0k"].GetStringValue()+data["type"].GetStringValue(), "5\u00a0kma\u00a0")
 }
@@ -98,10 +107,20 @@ providers:
 
 func TestSettingsForAccountsAreRead(t *testing.T) {
 	rig.Equal(t, rig.Call(yamlfile.ParseApp(shop)).OK(t), &v1.App{
-		Name: "shop", Origins: []string{"https://shop.example", "http://localhost:3000"}, VerifyAddresses: true, SelfService: true, SelfRenewingTokens: new(false),
-		Sessions:       &v1.SessionLifetimes{Idle: durationpb.New(90 * time.Minute), Longest: durationpb.New(30 * 24 * time.Hour)},
-		TokenAlgorithm: v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256, RootTransfer: v1.RootTransfer_ROOT_TRANSFER_ROOT,
-		Providers: []*v1.Provider{{Name: "corp", Issuer: "https://id.example", ClientId: "0123", ClientSecret: "hunter2", Domains: []string{"*"}}},
+		Name:               "shop",
+		Origins:            []string{"https://shop.example", "http://localhost:3000"},
+		VerifyAddresses:    true,
+		SelfService:        true,
+		SelfRenewingTokens: new(false),
+		Sessions: &v1.SessionLifetimes{
+			Idle: durationpb.New(90 * time.Minute), Longest: durationpb.New(30 * 24 * time.Hour),
+		},
+		TokenAlgorithm: v1.TokenAlgorithm_TOKEN_ALGORITHM_RS256,
+		RootTransfer:   v1.RootTransfer_ROOT_TRANSFER_ROOT,
+		Providers: []*v1.Provider{
+			{Name: "corp", Issuer: "https://id.example", ClientId: "0123", ClientSecret: "hunter2",
+				Domains: []string{"*"}},
+		},
 	})
 	for change, want := range map[[2]string]string{
 		{`["*"]`, "corp.example"}: "line 14: domains must be a list",
@@ -135,7 +154,8 @@ func TestNoErrorQuotesASecret(t *testing.T) {
 		"sessions: {clientSecret:hunter2}",
 		"selfService: true\n  clientSecret:hunter2",
 	} {
-		if _, err := yamlfile.ParseApp("name: shop\n" + mistake); err == nil || strings.Contains(err.Error(), "hunter2") || !strings.HasPrefix(err.Error(), "line ") {
+		if _, err := yamlfile.ParseApp("name: shop\n" + mistake); err == nil ||
+			strings.Contains(err.Error(), "hunter2") || !strings.HasPrefix(err.Error(), "line ") {
 			t.Errorf("%s: got %v", mistake, err)
 		}
 	}

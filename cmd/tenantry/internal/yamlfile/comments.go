@@ -13,7 +13,8 @@ import (
 // A quoted text is matched too, so that the slashes in it are passed over.
 var quotedOrComment = regexp.MustCompile(`"(?:\\.|[^"\\\n])*"|(?:^|[\s,{}\[\]])(//.*)`)
 
-// blameComment names the comment that has caused a failure, or any in what is otherwise JSON. It returns nil if there is none.
+// blameComment names the comment that has caused a failure, or any in what is otherwise JSON. It returns nil if there
+// is none.
 func blameComment(text string, failure error, parse func(text string) error) error {
 	var comments [][]int
 	for _, match := range quotedOrComment.FindAllStringSubmatchIndex(text, -1) {

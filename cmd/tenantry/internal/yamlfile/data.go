@@ -58,7 +58,8 @@ func scalar(node *yaml.Node) (*structpb.Value, error) {
 	}
 	var number float64
 	var whole int64
-	if digits.MatchString(node.Value) && (node.Decode(&whole) != nil || whole > jsonnum.MaxExact || whole < -jsonnum.MaxExact) {
+	if digits.MatchString(node.Value) &&
+		(node.Decode(&whole) != nil || whole > jsonnum.MaxExact || whole < -jsonnum.MaxExact) {
 		return nil, errAt(node, "%s is an integer beyond 2^53, which would be rounded: put it in quotes", node.Value)
 	}
 	if node.Decode(&number) != nil || math.IsNaN(number) || math.IsInf(number, 0) {

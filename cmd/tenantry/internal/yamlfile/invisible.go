@@ -17,9 +17,19 @@ type invisibleError struct {
 }
 
 var characterNames = map[rune]string{
-	'\t': "a tab", 0xa0: "a no-break space", 0xad: "a soft hyphen", 0x200b: "a zero-width space", 0x200c: "a zero-width non-joiner",
-	0x200d: "a zero-width joiner", 0x200e: "a left-to-right mark", 0x200f: "a right-to-left mark", 0x2028: "a line separator",
-	0x2029: "a paragraph separator", 0x202f: "a narrow no-break space", 0x2060: "a word joiner", 0x3000: "an ideographic space",
+	'\t':   "a tab",
+	0xa0:   "a no-break space",
+	0xad:   "a soft hyphen",
+	0x200b: "a zero-width space",
+	0x200c: "a zero-width non-joiner",
+	0x200d: "a zero-width joiner",
+	0x200e: "a left-to-right mark",
+	0x200f: "a right-to-left mark",
+	0x2028: "a line separator",
+	0x2029: "a paragraph separator",
+	0x202f: "a narrow no-break space",
+	0x2060: "a word joiner",
+	0x3000: "an ideographic space",
 	0xfeff: "a byte-order mark",
 }
 
@@ -38,7 +48,8 @@ func looksLikeSpace(r rune) bool { return r == '\t' || unicode.Is(unicode.Zs, r)
 
 func isInvisible(r rune) bool {
 	return r != ' ' && r != '\n' && r != '\r' &&
-		unicode.In(r, unicode.Cc, unicode.Cf, unicode.Z, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
+		unicode.In(r, unicode.Cc, unicode.Cf, unicode.Z, unicode.Variation_Selector,
+			unicode.Other_Default_Ignorable_Code_Point)
 }
 
 // blame returns the invisible character that caused a failure, or else the failure.

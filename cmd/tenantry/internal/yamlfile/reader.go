@@ -97,7 +97,8 @@ func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
 			}
 		}
 		if choice := field.ContainingOneof(); choice != nil && cmp.Or(into.WhichOneof(choice), field) != field {
-			return errAt(key, "%s and %s are in one entry: give each its own", into.WhichOneof(choice).JSONName(), field.JSONName())
+			return errAt(key, "%s and %s are in one entry: give each its own",
+				into.WhichOneof(choice).JSONName(), field.JSONName())
 		}
 		into.Clear(field)
 		if isNull(value) || isSetByServer(field) {
@@ -129,7 +130,8 @@ func keysOf(fields protoreflect.FieldDescriptors) (keys []string) {
 
 func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into protoreflect.List) error {
 	if node.Kind != yaml.SequenceNode {
-		return errAt(node, "%s must be a list, with a - before each entry or [brackets] around them, even if there is only one", field.JSONName())
+		return errAt(node, "%s must be a list, with a - before each entry or [brackets] around them, "+
+			"even if there is only one", field.JSONName())
 	}
 	for _, entry := range node.Content {
 		entry, err := r.follow(entry)
@@ -153,7 +155,9 @@ func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into 
 	return nil
 }
 
-func (r *reader) value(node *yaml.Node, parent protoreflect.Message, field protoreflect.FieldDescriptor) (protoreflect.Value, error) {
+func (r *reader) value(
+	node *yaml.Node, parent protoreflect.Message, field protoreflect.FieldDescriptor,
+) (protoreflect.Value, error) {
 	switch {
 	case field.Kind() != protoreflect.MessageKind || isDuration(field):
 		return setting(node, field)

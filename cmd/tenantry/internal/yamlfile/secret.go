@@ -41,5 +41,6 @@ func syntaxError(text string, err error) error {
 		return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
 	}
 	before, _, _ := strings.Cut(text, "*"+parts[1])
-	return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name: put text that begins with * in quotes", 1+strings.Count(before, "\n"))
+	return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name: "+
+		"put text that begins with * in quotes", 1+strings.Count(before, "\n"))
 }

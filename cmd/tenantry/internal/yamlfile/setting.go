@@ -27,7 +27,8 @@ func setting(node *yaml.Node, field protoreflect.FieldDescriptor) (none protoref
 	}
 	switch kind := field.Kind(); {
 	case node.Kind != yaml.ScalarNode:
-		return none, errAt(node, "%s must be a single value; put text with brackets or braces in quotes", field.JSONName())
+		return none, errAt(node, "%s must be a single value; put text with brackets or braces in quotes",
+			field.JSONName())
 	case kind == protoreflect.EnumKind:
 		return choice(node, field)
 	case kind == protoreflect.BoolKind:
@@ -44,7 +45,8 @@ func setting(node *yaml.Node, field protoreflect.FieldDescriptor) (none protoref
 		return protoreflect.ValueOfUint64(number), mustBe("a whole number", err == nil)
 	case isDuration(field):
 		length, err := when.ParseSpan(node.Value)
-		return protoreflect.ValueOfMessage(durationpb.New(length).ProtoReflect()), mustBe("a length of time like 30d, 12h or 90m", err == nil)
+		return protoreflect.ValueOfMessage(durationpb.New(length).ProtoReflect()),
+			mustBe("a length of time like 30d, 12h or 90m", err == nil)
 	}
 	return protoreflect.ValueOfString(node.Value), nil
 }
@@ -61,5 +63,6 @@ func choice(node *yaml.Node, field protoreflect.FieldDescriptor) (protoreflect.V
 		}
 		known = append(known, strings.ToLower(strings.ReplaceAll(short, "_", "-")))
 	}
-	return protoreflect.Value{}, errAt(node, "%s must be %s, not %s", field.JSONName(), strings.Join(known, " or "), quote(node.Value))
+	return protoreflect.Value{}, errAt(node, "%s must be %s, not %s",
+		field.JSONName(), strings.Join(known, " or "), quote(node.Value))
 }

@@ -1,4 +1,5 @@
-// Package yamlfile reads an app's definition, or changes of items, from YAML or JSON, and names the line of every mistake.
+// Package yamlfile reads an app's definition, or changes of items, from YAML or JSON, and names the line of every
+// mistake.
 package yamlfile
 
 import (
@@ -18,25 +19,28 @@ var fenced = regexp.MustCompile("(?s)^(\\s*)```\\w*(\n.*\n)```\\s*$")
 
 // ParseApp reads an app's definition, or what "app show --json" prints.
 func ParseApp(text string) (*v1.App, error) {
-	return parse(text, "an app needs at least a name", "give each app a file of its own", func(root *yaml.Node) (*v1.App, error) {
-		app := new(v1.App)
-		return app, new(reader).message(unwrap(root), app.ProtoReflect())
-	})
+	return parse(text, "an app needs at least a name", "give each app a file of its own",
+		func(root *yaml.Node) (*v1.App, error) {
+			app := new(v1.App)
+			return app, new(reader).message(unwrap(root), app.ProtoReflect())
+		})
 }
 
 // ParseChanges reads a ChangeItems request, or only the list of its changes.
 func ParseChanges(text string) (*v1.ChangeItemsRequest, error) {
-	return parse(text, "it needs a list of changes", "put all changes in one list", func(root *yaml.Node) (*v1.ChangeItemsRequest, error) {
-		request := new(v1.ChangeItemsRequest)
-		if root.Kind != yaml.SequenceNode {
-			return request, new(reader).message(root, request.ProtoReflect())
-		}
-		changes := request.ProtoReflect().Descriptor().Fields().ByName("changes")
-		return request, new(reader).list(root, changes, request.ProtoReflect().Mutable(changes).List())
-	})
+	return parse(text, "it needs a list of changes", "put all changes in one list",
+		func(root *yaml.Node) (*v1.ChangeItemsRequest, error) {
+			request := new(v1.ChangeItemsRequest)
+			if root.Kind != yaml.SequenceNode {
+				return request, new(reader).message(root, request.ProtoReflect())
+			}
+			changes := request.ProtoReflect().Descriptor().Fields().ByName("changes")
+			return request, new(reader).list(root, changes, request.ProtoReflect().Mutable(changes).List())
+		})
 }
 
-// parse reads the only document of decoded text. It gives one piece of advice if there is none, and another if there are more.
+// parse reads the only document of decoded text. It gives one piece of advice if there is none, and another if there
+// are more.
 func parse[Message any](text, ifEmpty, ifSeveral string, read func(root *yaml.Node) (Message, error)) (Message, error) {
 	text = fenced.ReplaceAllString(text, "$1$2")
 	attempt := func(text string) (none Message, _ error) {
@@ -80,7 +84,8 @@ func onlyDocument(text, ifEmpty, ifSeveral string) (root *yaml.Node, _ error) {
 }
 
 func unwrap(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.MappingNode && len(node.Content) == 2 && node.Content[0].Value == "app" && node.Content[1].Kind == yaml.MappingNode {
+	if node.Kind == yaml.MappingNode && len(node.Content) == 2 && node.Content[0].Value == "app" &&
+		node.Content[1].Kind == yaml.MappingNode {
 		return node.Content[1]
 	}
 	return node

@@ -72,9 +72,14 @@ func Routes(s *service.Service, logger *slog.Logger) map[string]http.HandlerFunc
 		"GET /account/style.css": page.Asset("style.css", page.BaseStyle+style),
 		"GET /account/icon.svg":  page.Asset("icon.svg", page.Icon),
 	}
-	for name, show := range map[string]func(*request) card{"invite": (*request).invite, "verify": (*request).verify, "reset": (*request).reset} {
+	for name, show := range map[string]func(*request) card{
+		"invite": (*request).invite, "verify": (*request).verify, "reset": (*request).reset,
+	} {
 		serve := page.Guard(s.PublicURL, func(w http.ResponseWriter, in *http.Request) {
-			r := &request{ctx: in.Context(), service: s, logger: logger, link: in.URL.Query(), form: in.PostForm, isPressed: in.Method == http.MethodPost}
+			r := &request{
+				ctx: in.Context(), service: s, logger: logger, link: in.URL.Query(), form: in.PostForm,
+				isPressed: in.Method == http.MethodPost,
+			}
 			shown := r.open(show)
 			shown.AppName = cmp.Or(r.app.GetDisplayName(), r.app.GetName())
 			page.Write(w, logger, cmp.Or(shown.status, http.StatusOK), cardTemplate, shown)
@@ -113,8 +118,9 @@ func (r *request) callOnce(body proto.Message) error {
 
 // checkMail is true whether or not a mail goes out, since saying which would give a login away.
 func checkMail(when, link string) card {
-	return card{Title: "Check your mail", Text: when + ", we mail it " + link + " An address gets only a few such mails an hour: " +
-		"if no new one comes, use the latest that you have, or ask again in an hour."}
+	return card{Title: "Check your mail",
+		Text: when + ", we mail it " + link + " An address gets only a few such mails an hour: " +
+			"if no new one comes, use the latest that you have, or ask again in an hour."}
 }
 
 func (r *request) done(title, text string) card {
@@ -123,7 +129,8 @@ func (r *request) done(title, text string) card {
 
 func (r *request) appAddress() string {
 	for _, origin := range r.app.GetOrigins() {
-		if strings.HasPrefix(origin, "https://") || strings.HasPrefix(origin, "http://") { // No link leads into a packaged app.
+		// No link leads into a packaged app.
+		if strings.HasPrefix(origin, "https://") || strings.HasPrefix(origin, "http://") {
 			return origin
 		}
 	}
@@ -139,7 +146,8 @@ func (r *request) refused(shown card, err error) card {
 	case reason.QuotaExceeded:
 		shown.Problem = "This workspace has no room for another member. Tell the person who has invited you."
 	case reason.PartitionUnavailable, reason.Overloaded, reason.DiskFull, reason.Internal:
-		shown.Problem, shown.status = "Something is not working on our side. Try again in a minute.", http.StatusServiceUnavailable
+		shown.Problem, shown.status = "Something is not working on our side. Try again in a minute.",
+			http.StatusServiceUnavailable
 	default:
 		shown.Problem = page.Sentence(refusal.Message)
 	}

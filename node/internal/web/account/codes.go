@@ -20,7 +20,8 @@ func (r *request) isSecondClick(use proto.Message) bool {
 }
 
 func (r *request) verified() card {
-	return r.done("Your address is verified", "You can now sign in with it. If you were on your way to accepting an invite, open its link again.")
+	return r.done("Your address is verified",
+		"You can now sign in with it. If you were on your way to accepting an invite, open its link again.")
 }
 
 func (r *request) passwordSet() card {
@@ -46,12 +47,16 @@ func (r *request) verify() card {
 		shown.Facts, shown.Onward = []fact{{"Code", code}}, r.appAddress()
 		return shown
 	}
-	shown.Text = "Enter your password, to show that this login is yours. If you have not signed up, someone else has used your address: close this page."
+	shown.Text = "Enter your password, to show that this login is yours. If you have not signed up, " +
+		"someone else has used your address: close this page."
 	isRename := login.CodeAddress != login.Person.Login
 	if isRename {
-		shown.Text = "Enter your password, to make this address your login. If you have not asked for that, close this page."
+		shown.Text = "Enter your password, to make this address your login. If you have not asked for that, " +
+			"close this page."
 	}
-	shown.Form = &form{Login: login.CodeAddress, AsksPassword: true, Submit: "Verify my address", MayReset: r.mayReset() && !isRename}
+	shown.Form = &form{
+		Login: login.CodeAddress, AsksPassword: true, Submit: "Verify my address", MayReset: r.mayReset() && !isRename,
+	}
 	switch {
 	case !r.isPressed:
 		return shown
@@ -66,7 +71,8 @@ func (r *request) verify() card {
 
 func (r *request) offerVerification() card {
 	shown := card{Title: spentLink, status: http.StatusGone,
-		Text: "It has been used, or is more than a day old. If you have verified your address, just sign in. Otherwise, ask for a new link."}
+		Text: "It has been used, or is more than a day old. If you have verified your address, just sign in. " +
+			"Otherwise, ask for a new link."}
 	if r.app == nil || !r.service.SendsMail {
 		return shown
 	}
@@ -77,7 +83,8 @@ func (r *request) offerVerification() card {
 	if err := r.call("", &v1.SendVerificationRequest{App: r.app.Name, Login: shown.Form.Login}); err != nil {
 		return r.refused(shown, err)
 	}
-	return checkMail("If that login exists and is not verified yet", "a new link. To change your address, ask again in the app.")
+	return checkMail("If that login exists and is not verified yet",
+		"a new link. To change your address, ask again in the app.")
 }
 
 func (r *request) askWhereTo(submit string) *form {
@@ -101,7 +108,9 @@ func (r *request) reset() card {
 		return r.refused(shown, err)
 	}
 	_ = r.useApp(login.App)
-	shown.Text, shown.Form = "This signs you out everywhere.", &form{Login: login.Person.Login, AsksNewPassword: true, Submit: "Set my password"}
+	shown.Text, shown.Form = "This signs you out everywhere.", &form{
+		Login: login.Person.Login, AsksNewPassword: true, Submit: "Set my password",
+	}
 	if !r.isPressed {
 		return shown
 	}
@@ -133,5 +142,6 @@ func (r *request) sendReset(from card, login string) card {
 	if err := r.call("", &v1.SendPasswordResetRequest{App: r.app.GetName(), Login: login}); err != nil {
 		return r.refused(from, err)
 	}
-	return checkMail("If that login exists and can be reset", "a link with which to choose a new password. It lasts an hour.")
+	return checkMail("If that login exists and can be reset",
+		"a link with which to choose a new password. It lasts an hour.")
 }

@@ -23,10 +23,12 @@ func (r *request) invite() card {
 	found, err := r.previewInvite()
 	switch {
 	case errors.Is(err, reason.InviteNotFound):
-		return card{Title: spentLink, status: http.StatusGone, Text: "A newer invite may have replaced it, or the workspace may be gone. " +
-			"Use the link in the latest mail, or " + askForAnother}
+		return card{Title: spentLink, status: http.StatusGone,
+			Text: "A newer invite may have replaced it, or the workspace may be gone. " +
+				"Use the link in the latest mail, or " + askForAnother}
 	case errors.Is(err, reason.WorkspaceNotActive):
-		return card{Title: "This workspace is closed", status: http.StatusGone, Text: "Nobody can join it now. Ask the person who has invited you."}
+		return card{Title: "This workspace is closed", status: http.StatusGone, Text: "Nobody can join it now. " +
+			"Ask the person who has invited you."}
 	case err != nil:
 		return r.refused(card{Title: "Your invite"}, err)
 	}
@@ -72,9 +74,11 @@ func (r *request) endedInvite(found service.Invitation) card {
 	case state == v1.InviteState_INVITE_STATE_ACCEPTED && found.IsMember:
 		ended = r.done("This invite has been accepted", "Sign in to the app to see the workspace.")
 	case found.IsMember:
-		ended = r.done("You are a member already", "You do not need this invite. Sign in to the app to see the workspace.")
+		ended = r.done("You are a member already",
+			"You do not need this invite. Sign in to the app to see the workspace.")
 	case state == v1.InviteState_INVITE_STATE_ACCEPTED:
-		ended.Title, ended.Text = "This invite has been used", "The membership that it gave has ended. To join again, "+askForAnother
+		ended.Title, ended.Text = "This invite has been used",
+			"The membership that it gave has ended. To join again, "+askForAnother
 	case state == v1.InviteState_INVITE_STATE_DECLINED && r.isDeclining():
 		ended = declinedInvite
 	case state == v1.InviteState_INVITE_STATE_DECLINED:
@@ -102,17 +106,24 @@ func (r *request) offerInvite(found service.Invitation) card {
 	if invite.Audit.UpdatedById == 0 {
 		inviter = "The operator"
 	}
-	shown := card{Title: "You are invited", Facts: []fact{{"Workspace", invite.WorkspaceName}, {"Invited by", inviter}, {"Role", role}}}
+	shown := card{Title: "You are invited", Facts: []fact{
+		{"Workspace", invite.WorkspaceName}, {"Invited by", inviter}, {"Role", role},
+	}}
 	switch exists := found.Invitee.Person != nil; {
 	case exists && found.Invitee.HasPassword:
 		shown.Text = "Enter your password to accept or decline."
-		shown.Form = &form{Login: invite.Login, AsksPassword: true, Submit: "Accept the invite", MayDecline: true, MayReset: r.mayReset()}
+		shown.Form = &form{
+			Login: invite.Login, AsksPassword: true, Submit: "Accept the invite", MayDecline: true,
+			MayReset: r.mayReset(),
+		}
 	case exists:
 		shown.Text = "Your login has no password. Sign in to the app as you usually do, and accept the invite there."
-		shown.Facts = append(shown.Facts, fact{"Workspace id", r.link.Get("workspace")}, fact{"Code", r.link.Get("code")})
+		shown.Facts = append(shown.Facts, fact{"Workspace id", r.link.Get("workspace")},
+			fact{"Code", r.link.Get("code")})
 		shown.Onward, shown.MayOnlyDecline = r.appAddress(), true
 	case r.app.GetSignUp() == v1.SignUp_SIGN_UP_SYSTEM_ONLY:
-		shown.Text = "You need a login first. Ask the people who run the app to create one for " + invite.Login + ", and then open this link again."
+		shown.Text = "You need a login first. Ask the people who run the app to create one for " + invite.Login +
+			", and then open this link again."
 		shown.MayOnlyDecline = true
 	default:
 		shown.Text = "You have no login here yet. Choose a password to sign up."
@@ -136,7 +147,8 @@ func (r *request) answerInvite(found service.Invitation) (card, error) {
 	isNew := found.Invitee.Person.GetProfileId() == 0 // A first click may still be creating it.
 	if isNew {
 		err := r.callOnce(&v1.CreateLoginRequest{
-			App: app, Login: login, Password: r.form.Get("password"), FirstName: r.form.Get("first"), LastName: r.form.Get("last"), Wait: true,
+			App: app, Login: login, Password: r.form.Get("password"), FirstName: r.form.Get("first"),
+			LastName: r.form.Get("last"), Wait: true,
 		})
 		if err != nil {
 			return card{}, err
@@ -144,7 +156,8 @@ func (r *request) answerInvite(found service.Invitation) (card, error) {
 	}
 	token, err := r.signIn(found)
 	if errors.Is(err, reason.AddressNotVerified) {
-		mailed := checkMail("Since your address is not verified yet", "a link. Follow that, and then open this invite again.")
+		mailed := checkMail("Since your address is not verified yet",
+			"a link. Follow that, and then open this invite again.")
 		if isNew { // Signing up has asked for one.
 			return mailed, nil
 		}

@@ -49,27 +49,33 @@ type input struct {
 var actions = map[string]action{
 	"deactivate": {
 		Submit: "Deactivate", IsDangerous: true, done: "The workspace is closed to its users.",
-		Consequence: "Everyone but System loses access at once, and the login of a profile can no longer sign in. Nothing is erased, and you can reactivate it.",
+		Consequence: "Everyone but System loses access at once, and the login of a profile can no longer sign in. " +
+			"Nothing is erased, and you can reactivate it.",
 		prepare: onWorkspace(func(*v1.WorkspaceDescriptor) []input {
 			return []input{{Name: "recursive", Label: "Also every workspace below it", IsCheckbox: true}}
 		}),
 		run: func(r *request, p *actionPage) error {
-			return r.do(&v1.DeactivateWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId, Recursive: r.form.Has("recursive")})
+			return r.do(&v1.DeactivateWorkspaceRequest{
+				WorkspaceId: p.workspace.WorkspaceId, Recursive: r.form.Has("recursive"),
+			})
 		},
 	},
 	"reactivate": {
-		Submit: "Reactivate", done: "The workspace is active again.", Consequence: "Its members get their access back. Workspaces below it stay as they are.",
-		prepare: onWorkspace(func(*v1.WorkspaceDescriptor) []input { return nil }),
+		Submit: "Reactivate", done: "The workspace is active again.",
+		Consequence: "Its members get their access back. Workspaces below it stay as they are.",
+		prepare:     onWorkspace(func(*v1.WorkspaceDescriptor) []input { return nil }),
 		run: func(r *request, p *actionPage) error {
 			return r.do(&v1.ReactivateWorkspaceRequest{WorkspaceId: p.workspace.WorkspaceId})
 		},
 	},
 	"regenerate": {
-		Submit: "Regenerate", done: "The creation has been run again.", Consequence: "The workspace is created again under the same id, with this input.",
-		prepare: onFailedWorkspace, run: regenerate,
+		Submit: "Regenerate", done: "The creation has been run again.",
+		Consequence: "The workspace is created again under the same id, with this input.",
+		prepare:     onFailedWorkspace, run: regenerate,
 	},
 	"rename": {
-		Submit: "Rename", done: "The workspace has been renamed.", Consequence: "Its members see the new name, and the old one becomes free in its parent.",
+		Submit: "Rename", done: "The workspace has been renamed.",
+		Consequence: "Its members see the new name, and the old one becomes free in its parent.",
 		prepare: onWorkspace(func(w *v1.WorkspaceDescriptor) []input {
 			return []input{{Name: "name", Label: "New name", Value: w.Name}}
 		}),
@@ -79,7 +85,8 @@ var actions = map[string]action{
 	},
 	"transfer": {
 		Submit: "Transfer the root of", IsDangerous: true, done: "The root has been transferred.",
-		Consequence: "The new root gets full control, and cannot be removed. The old one stays as an admin. The app's rootTransfer must allow this.",
+		Consequence: "The new root gets full control, and cannot be removed. The old one stays as an admin. " +
+			"The app's rootTransfer must allow this.",
 		prepare: onWorkspace(func(*v1.WorkspaceDescriptor) []input {
 			return []input{{Name: "login", Label: "The login of the new root, who must be a member"}}
 		}),
@@ -89,10 +96,12 @@ var actions = map[string]action{
 	},
 	"rename-login": {
 		Submit: "Rename", IsDangerous: true, done: "The login has been renamed.",
-		Consequence: "From now on it signs in with the new name, which is not verified, and password resets go there. Nobody is told.",
-		prepare:     onLogin(input{Name: "name", Label: "New name"}),
+		Consequence: "From now on it signs in with the new name, which is not verified, " +
+			"and password resets go there. Nobody is told.",
+		prepare: onLogin(input{Name: "name", Label: "New name"}),
 		run: func(r *request, p *actionPage) error {
-			renamed, err := change[*v1.RenameLoginResponse](r, &v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.form.Get("name")})
+			renamed, err := change[*v1.RenameLoginResponse](r,
+				&v1.RenameLoginRequest{App: p.login.App, Login: p.login.Name, NewLogin: r.form.Get("name")})
 			if err == nil {
 				p.Back = urlOfLogin(renamed.Login)
 			}
@@ -100,8 +109,9 @@ var actions = map[string]action{
 		},
 	},
 	"end-session": {
-		Submit: "End one session of", IsDangerous: true, done: "The session has ended.", Consequence: "That device has to sign in again, within two seconds.",
-		prepare: onLogin(),
+		Submit: "End one session of", IsDangerous: true, done: "The session has ended.",
+		Consequence: "That device has to sign in again, within two seconds.",
+		prepare:     onLogin(),
 		run: func(r *request, p *actionPage) error {
 			return r.do(&v1.EndSessionRequest{App: p.login.App, Login: p.login.Name, SessionId: r.number("session")})
 		},
@@ -116,15 +126,19 @@ var actions = map[string]action{
 	},
 	"remove-identity": {
 		Submit: "Remove an outside identity of", IsDangerous: true, done: "The identity has been removed.",
-		Consequence: "Its sessions go on. It joins again at its next sign-in if its provider vouches for the login's address.",
-		prepare:     onLogin(),
+		Consequence: "Its sessions go on. " +
+			"It joins again at its next sign-in if its provider vouches for the login's address.",
+		prepare: onLogin(),
 		run: func(r *request, p *actionPage) error {
-			return r.do(&v1.RemoveIdentityRequest{App: p.login.App, Login: p.login.Name, IdentityId: r.number("identity")})
+			return r.do(&v1.RemoveIdentityRequest{
+				App: p.login.App, Login: p.login.Name, IdentityId: r.number("identity"),
+			})
 		},
 	},
 	"resume-webhook": {
-		Submit: "Resume", done: "The webhook is switched on.", Consequence: "It is sent the events that it has missed, and then the new ones.",
-		prepare: onWebhook, run: resumeWebhook,
+		Submit: "Resume", done: "The webhook is switched on.",
+		Consequence: "It is sent the events that it has missed, and then the new ones.", prepare: onWebhook,
+		run: resumeWebhook,
 	},
 }
 
@@ -167,7 +181,8 @@ func (r *request) act() (*actionPage, error) {
 		refusal := r.refusalOf(err)
 		shown.Refusal = refusal.Message
 		if refusal.Reason == reason.PartitionUnavailable {
-			shown.Refusal += ". This may or may not have been done. You can press the button again: it will not be done twice"
+			shown.Refusal += ". This may or may not have been done. You can press the button again: " +
+				"it will not be done twice"
 			shown.Key = cmp.Or(r.form.Get("key"), shown.Key)
 		}
 	}

@@ -65,7 +65,9 @@ func Routes(lifetime context.Context, s *service.Service, logger *slog.Logger) m
 	for pattern, handler := range routes {
 		routes[pattern] = page.Guard(s.PublicURL, handler)
 	}
-	for name, content := range map[string]string{"style.css": page.BaseStyle + style, "console.js": script, "icon.svg": page.Icon} {
+	for name, content := range map[string]string{
+		"style.css": page.BaseStyle + style, "console.js": script, "icon.svg": page.Icon,
+	} {
 		routes["GET /console/"+name] = page.Asset(name, content)
 	}
 	return routes
@@ -115,7 +117,8 @@ type elsewhere string
 func (e elsewhere) Error() string { return "see " + string(e) }
 
 func parse(name string) *template.Template {
-	return template.Must(template.New("layout.html").Funcs(functions).ParseFS(templates, "templates/layout.html", "templates/"+name+"/*.html"))
+	return template.Must(template.New("layout.html").Funcs(functions).
+		ParseFS(templates, "templates/layout.html", "templates/"+name+"/*.html"))
 }
 
 var problemPage = sync.OnceValue(func() *template.Template { return parse("problem") })
@@ -129,7 +132,8 @@ func show[Body any](name string, load func(*request) (Body, error)) func(*reques
 		} else if err != nil {
 			r.showProblem(err)
 		} else {
-			page.Write(r.out, r.logger, http.StatusOK, parsed(), frame[Body]{body, string(r.service.Node), r.takeNotice()})
+			page.Write(r.out, r.logger, http.StatusOK, parsed(),
+				frame[Body]{body, string(r.service.Node), r.takeNotice()})
 		}
 	}
 }

@@ -38,7 +38,8 @@ func word(value protoreflect.Enum) string {
 		return ""
 	}
 	prefix := strings.TrimSuffix(string(values.Get(0).Name()), "UNSPECIFIED")
-	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(string(values.ByNumber(value.Number()).Name()), prefix), "_", " "))
+	return strings.ToLower(
+		strings.ReplaceAll(strings.TrimPrefix(string(values.ByNumber(value.Number()).Name()), prefix), "_", " "))
 }
 
 // tone is a class of the style sheet. It always comes with a word, so colour never carries meaning alone.

@@ -53,7 +53,9 @@ func (r *request) overview() (*overviewPage, error) {
 		return nil, err
 	}
 	traffic := r.gatherTraffic(status.Nodes)
-	shown := &overviewPage{Status: status, Plots: plotsOf(traffic, time.Now()), Partitions: max(0, len(status.Partitions)-1)}
+	shown := &overviewPage{
+		Status: status, Plots: plotsOf(traffic, time.Now()), Partitions: max(0, len(status.Partitions)-1),
+	}
 	shown.findPartitionTroubles()
 	for _, node := range status.Nodes {
 		shown.addNode(node, traffic[node.Id])
@@ -65,7 +67,8 @@ func (r *request) overview() (*overviewPage, error) {
 	return shown, nil
 }
 
-// hasAllBacklogs reports whether a status counts all that waits. Only a partition's leader knows that partition's share.
+// hasAllBacklogs reports whether a status counts all that waits. Only a partition's leader knows that partition's
+// share.
 func hasAllBacklogs(status *v1.GetClusterStatusResponse) bool {
 	isUnheard := func(group *v1.PartitionStatus) bool { return group.Id != 0 && group.Leader == "" }
 	return !slices.ContainsFunc(status.Partitions, isUnheard)
@@ -103,7 +106,8 @@ func (p *overviewPage) findPartitionTroubles() {
 	if len(leaderless) == 1 {
 		p.report(bad, "Partition "+leaderless[0]+" has no leader, so its workspaces and logins cannot be reached."+cure)
 	} else if len(leaderless) > 1 {
-		p.report(bad, "Partitions "+inWords(leaderless)+" have no leader, so their workspaces and logins cannot be reached."+cure)
+		p.report(bad,
+			"Partitions "+inWords(leaderless)+" have no leader, so their workspaces and logins cannot be reached."+cure)
 	}
 }
 
@@ -112,14 +116,16 @@ func (p *overviewPage) addNode(node *v1.NodeStatus, traffic *record.Traffic) {
 	switch {
 	case !node.Healthy:
 		box.Badge = badge{"down", bad}
-		p.report(bad, name+" at "+node.Address+" does not answer. Start it again, or remove it with “tenantry cluster remove”.")
+		p.report(bad,
+			name+" at "+node.Address+" does not answer. Start it again, or remove it with “tenantry cluster remove”.")
 	case node.Rebuilding:
 		box.Badge = badge{"rebuilding", warn}
 		p.report(warn, name+" has found its files damaged, and is taking new copies. Check its disk.")
 	case node.Leaving:
 		box.Badge = badge{"leaving", warn}
 	case len(node.RelayedPeers) > 0:
-		p.report(warn, name+" reaches "+inWords(node.RelayedPeers)+" only through another node. Check the network between them.")
+		p.report(warn,
+			name+" reaches "+inWords(node.RelayedPeers)+" only through another node. Check the network between them.")
 	}
 	if node.Healthy {
 		p.Healthy++
@@ -158,7 +164,9 @@ func (b *nodeBox) addReplicas(partitions []*v1.PartitionStatus) (lag uint64) {
 }
 
 func tileOf(group *v1.PartitionStatus, replica *v1.ReplicaStatus, isUp bool) replicaTile {
-	tile, name, role := replicaTile{Label: fmt.Sprint(group.Id), Lag: replica.Lag}, fmt.Sprint("Partition ", group.Id), "follower"
+	tile := replicaTile{Label: fmt.Sprint(group.Id), Lag: replica.Lag}
+	name := fmt.Sprint("Partition ", group.Id)
+	role := "follower"
 	if group.Id == 0 {
 		tile.Label, name = "R", "The roster"
 	}

@@ -52,7 +52,8 @@ func (c *console) trafficOf(node partition.NodeID) *record.Traffic {
 	}
 	defer func() { _ = connection.Close() }()
 	traffic := new(record.Traffic)
-	if connection.SetDeadline(time.Now().Add(trafficPatience)) != nil || partition.ReadFrame(connection, traffic) != nil {
+	if connection.SetDeadline(time.Now().Add(trafficPatience)) != nil ||
+		partition.ReadFrame(connection, traffic) != nil {
 		return nil
 	}
 	return traffic
@@ -94,7 +95,8 @@ func intervalsOf(traffic map[string]*record.Traffic, now time.Time) []interval {
 				continue
 			}
 			sum := &intervals[at]
-			sum.refusals, sum.outboxAge = sum.refusals+float64(sample.Refusals), max(sum.outboxAge, float64(sample.OutboxAgeSeconds))
+			sum.refusals, sum.outboxAge = sum.refusals+float64(sample.Refusals),
+				max(sum.outboxAge, float64(sample.OutboxAgeSeconds))
 			for bucket, calls := range sample.Calls {
 				sum.calls[bucket] += float64(calls)
 			}
@@ -114,10 +116,17 @@ type plot struct {
 func plotsOf(traffic map[string]*record.Traffic, now time.Time) []plot {
 	intervals, seconds := intervalsOf(traffic, now), metrics.SampleInterval.Seconds()
 	return []plot{
-		draw(plot{Title: "Calls", Unit: "a second"}, intervals, func(i interval) float64 { return i.total() / seconds }),
-		draw(plot{Title: "Latency, 99th percentile", Unit: "ms"}, intervals, func(i interval) float64 { return i.quantile(0.99) }),
-		draw(plot{Title: "Refusals", Unit: "a second", Tone: bad}, intervals, func(i interval) float64 { return i.refusals / seconds }),
-		draw(plot{Title: "Oldest message in an outbox", Unit: "s", Tone: warn}, intervals, func(i interval) float64 { return i.outboxAge }),
+		draw(plot{Title: "Calls", Unit: "a second"}, intervals,
+			func(i interval) float64 { return i.total() / seconds }),
+		draw(plot{
+			Title: "Latency, 99th percentile", Unit: "ms",
+		}, intervals, func(i interval) float64 { return i.quantile(0.99) }),
+		draw(plot{
+			Title: "Refusals", Unit: "a second", Tone: bad,
+		}, intervals, func(i interval) float64 { return i.refusals / seconds }),
+		draw(plot{
+			Title: "Oldest message in an outbox", Unit: "s", Tone: warn,
+		}, intervals, func(i interval) float64 { return i.outboxAge }),
 	}
 }
 

@@ -103,7 +103,8 @@ func (r *request) rowsOf(summaries []*v1.WorkspaceSummary) []workspaceRow {
 
 func (r *request) workspaces() (*workspacesPage, error) {
 	shown := &workspacesPage{search: r.search(), Kind: strings.TrimSpace(r.text("kind"))}
-	for status := v1.WorkspaceStatus_WORKSPACE_STATUS_INITIALIZING; status <= v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING; status++ {
+	for status := v1.WorkspaceStatus_WORKSPACE_STATUS_INITIALIZING; status <=
+		v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING; status++ {
 		shown.Statuses = append(shown.Statuses, status)
 		if word(status) == r.text("status") {
 			shown.Status = status
@@ -147,7 +148,8 @@ type loginsPage struct {
 
 func (r *request) logins() (*loginsPage, error) {
 	shown := &loginsPage{search: r.search()}
-	listed, err := call[*v1.ListLoginsResponse](r, &v1.ListLoginsRequest{App: shown.App, Prefix: shown.Prefix, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListLoginsResponse](r,
+		&v1.ListLoginsRequest{App: shown.App, Prefix: shown.Prefix, PageSize: pageSize, PageToken: r.text("page")})
 	if err != nil {
 		return nil, err
 	}
@@ -155,7 +157,8 @@ func (r *request) logins() (*loginsPage, error) {
 	shown.Logins, shown.Next = listed.Logins, r.with("page", listed.NextPageToken)
 	if len(shown.Logins) == 0 {
 		r.hintAtOtherApps(&shown.search, func(app string) bool {
-			other, err := call[*v1.ListLoginsResponse](r, &v1.ListLoginsRequest{App: app, Prefix: shown.Prefix, PageSize: 1})
+			other, err := call[*v1.ListLoginsResponse](r,
+				&v1.ListLoginsRequest{App: app, Prefix: shown.Prefix, PageSize: 1})
 			return err == nil && len(other.Logins) > 0
 		})
 	}

@@ -22,7 +22,10 @@ var signedOutPage = sync.OnceValue(func() *template.Template {
 })
 
 func (c *console) setCookie(w http.ResponseWriter, isSecure bool, session string, seconds int) {
-	http.SetCookie(w, &http.Cookie{Name: cookieName, Value: session, MaxAge: seconds, HttpOnly: true, Secure: isSecure, SameSite: http.SameSiteLaxMode})
+	http.SetCookie(w, &http.Cookie{
+		Name: cookieName, Value: session, MaxAge: seconds, HttpOnly: true, Secure: isSecure,
+		SameSite: http.SameSiteLaxMode,
+	})
 }
 
 func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
@@ -31,7 +34,8 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 	}
 	session, isStarted := c.service.StartConsoleSession(r.Form.Get("ticket"))
 	if !isStarted {
-		page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(), "This link has been used, or is more than a minute old.")
+		page.Write(w, c.logger, http.StatusUnauthorized, signedOutPage(),
+			"This link has been used, or is more than a minute old.")
 		return
 	}
 	c.setCookie(w, c.isOverTLS(r), session, int(service.ConsoleSessionLifetime.Seconds()))
@@ -66,8 +70,9 @@ func (r *request) signOut() {
 		page.Redirect(r.out, "./")
 		return
 	}
-	page.Write(r.out, r.logger, http.StatusOK, signedOutPage(), "You are signed out, but not every node has confirmed it: "+
-		inWords(unconfirmed)+". A copy of your cookie works there until that node has heard from another.")
+	page.Write(r.out, r.logger, http.StatusOK, signedOutPage(),
+		"You are signed out, but not every node has confirmed it: "+
+			inWords(unconfirmed)+". A copy of your cookie works there until that node has heard from another.")
 }
 
 // IsSignedIn reports whether a request is for the console, and comes from a browser that is signed in to it.

@@ -20,7 +20,8 @@ func onWorkspace(inputs func(*v1.WorkspaceDescriptor) []input) func(*request, *a
 		found, err := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: r.number("id")})
 		p.workspace = found.GetWorkspace()
 		if err == nil {
-			p.Target, p.Back, p.Inputs = p.workspace.Name, fmt.Sprint("workspace?id=", p.workspace.WorkspaceId), inputs(p.workspace)
+			p.Target, p.Back, p.Inputs = p.workspace.Name, fmt.Sprint("workspace?id=", p.workspace.WorkspaceId),
+				inputs(p.workspace)
 		}
 		return err
 	}
@@ -29,7 +30,8 @@ func onWorkspace(inputs func(*v1.WorkspaceDescriptor) []input) func(*request, *a
 // onFailedWorkspace asks for the input of its creation, and offers the templates that its kind has now.
 func onFailedWorkspace(r *request, p *actionPage) error {
 	err := onWorkspace(func(failed *v1.WorkspaceDescriptor) []input {
-		return []input{{Name: "data", Label: "Initial data, as JSON", Value: indentedJSON(failed.InitData), IsLong: true}}
+		return []input{{Name: "data", Label: "Initial data, as JSON", Value: indentedJSON(failed.InitData),
+			IsLong: true}}
 	})(r, p)
 	if err != nil {
 		return err
@@ -62,12 +64,14 @@ func regenerate(r *request, p *actionPage) (err error) {
 	if r.form.Has("template") {
 		again.TemplateName = new(r.form.Get("template"))
 	}
-	again.InitData, err = fields.ParseData("the initial data", []byte(cmp.Or(strings.TrimSpace(r.form.Get("data")), "{}")))
+	again.InitData, err = fields.ParseData("the initial data",
+		[]byte(cmp.Or(strings.TrimSpace(r.form.Get("data")), "{}")))
 	if err != nil {
 		return err
 	}
 	if json.Unmarshal([]byte(cmp.Or(strings.TrimSpace(r.form.Get("params")), "{}")), &again.TemplateParams) != nil {
-		return reason.InvalidField.Errorf(`the template's parameters must be a JSON object of texts, such as {"owner": "Luigi"}`)
+		return reason.InvalidField.Errorf(
+			`the template's parameters must be a JSON object of texts, such as {"owner": "Luigi"}`)
 	}
 	return r.do(again)
 }

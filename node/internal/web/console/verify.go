@@ -58,11 +58,13 @@ func (r *request) startVerification() {
 }
 
 func (c *console) verify() {
-	result, err := service.Invoke[*v1.VerifyResponse](c.lifetime, c.service, c.service.SystemToken(), &v1.VerifyRequest{})
+	result, err := service.Invoke[*v1.VerifyResponse](c.lifetime, c.service, c.service.SystemToken(),
+		&v1.VerifyRequest{})
 	v := &c.verification
 	v.mutex.Lock()
 	defer v.mutex.Unlock()
-	v.last.IsRunning, v.last.Result, v.last.Took = false, result, time.Since(v.last.StartedAt.AsTime()).Round(time.Millisecond)
+	v.last.IsRunning, v.last.Result, v.last.Took = false, result, time.Since(v.last.StartedAt.AsTime()).
+		Round(time.Millisecond)
 	if err != nil && c.lifetime.Err() == nil {
 		v.last.Failure = c.refusalOf(err).Message
 	}

@@ -23,9 +23,12 @@ type tab struct {
 var (
 	actorTab = tab{"actor", "Actor", (*request).loadActor}
 	tabs     = []tab{
-		{"summary", "Summary", (*request).loadSummary}, {"members", "Members", (*request).loadMembers}, {"groups", "Groups", (*request).loadGroups},
-		{"grants", "Grants", (*request).loadGrants}, {"access", "Access", (*request).loadAccess}, {"invites", "Invites", (*request).loadInvites},
-		{"keys", "API keys", (*request).loadKeys}, {"items", "Items", (*request).loadItems}, {"history", "History", (*request).loadHistory}, actorTab,
+		{"summary", "Summary", (*request).loadSummary}, {"members", "Members", (*request).loadMembers},
+		{"groups", "Groups", (*request).loadGroups},
+		{"grants", "Grants", (*request).loadGrants}, {"access", "Access", (*request).loadAccess},
+		{"invites", "Invites", (*request).loadInvites},
+		{"keys", "API keys", (*request).loadKeys}, {"items", "Items", (*request).loadItems},
+		{"history", "History", (*request).loadHistory}, actorTab,
 	}
 )
 
@@ -109,32 +112,37 @@ func (r *request) loadSummary(p *workspacePage) (string, error) {
 		return "", err
 	}
 	const deepest = 64 // A workspace that moves meanwhile must not make this endless.
-	for below := p.Workspace; below.OwnerKind == record.OwnerChild && len(p.Ancestors) < deepest; below = p.Ancestors[0] {
+	for below := p.Workspace; below.OwnerKind == record.OwnerChild &&
+		len(p.Ancestors) < deepest; below = p.Ancestors[0] {
 		parent, err := call[*v1.GetWorkspaceResponse](r, &v1.GetWorkspaceRequest{WorkspaceId: below.OwnerWorkspaceId})
 		if err != nil { // The tree then starts lower.
 			break
 		}
 		p.Ancestors = slices.Insert(p.Ancestors, 0, parent.Workspace)
 	}
-	listed, err := call[*v1.ListChildWorkspacesResponse](r, &v1.ListChildWorkspacesRequest{ParentId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListChildWorkspacesResponse](r,
+		&v1.ListChildWorkspacesRequest{ParentId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
 	p.Data, p.Children = own.Data, listed.GetChildren()
 	return listed.GetNextPageToken(), err
 }
 
 func (r *request) loadMembers(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListMembersResponse](r, &v1.ListMembersRequest{WorkspaceId: p.ID, Group: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListMembersResponse](r,
+		&v1.ListMembersRequest{WorkspaceId: p.ID, Group: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
 	p.Members = listed.GetSubjects()
 	return listed.GetNextPageToken(), err
 }
 
 func (r *request) loadGroups(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListGroupsResponse](r, &v1.ListGroupsRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListGroupsResponse](r,
+		&v1.ListGroupsRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
 	p.Groups = listed.GetGroups()
 	return listed.GetNextPageToken(), err
 }
 
 func (r *request) loadGrants(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListGrantsResponse](r, &v1.ListGrantsRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListGrantsResponse](r,
+		&v1.ListGrantsRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
 	p.Grants = listed.GetGrants()
 	return listed.GetNextPageToken(), err
 }
@@ -147,19 +155,22 @@ func (r *request) loadAccess(p *workspacePage) (_ string, err error) {
 }
 
 func (r *request) loadInvites(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListInvitesResponse](r, &v1.ListInvitesRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListInvitesResponse](r,
+		&v1.ListInvitesRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
 	p.Invites = listed.GetInvites()
 	return listed.GetNextPageToken(), err
 }
 
 func (r *request) loadKeys(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListApiKeysResponse](r, &v1.ListApiKeysRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListApiKeysResponse](r,
+		&v1.ListApiKeysRequest{WorkspaceId: p.ID, PageSize: pageSize, PageToken: r.text("page")})
 	p.Keys = listed.GetApiKeys()
 	return listed.GetNextPageToken(), err
 }
 
 func (r *request) loadItems(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListItemsResponse](r, &v1.ListItemsRequest{WorkspaceId: p.ID, Collection: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
+	listed, err := call[*v1.ListItemsResponse](r,
+		&v1.ListItemsRequest{WorkspaceId: p.ID, Collection: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
 	p.Items = listed.GetItems()
 	return listed.GetNextPageToken(), err
 }
@@ -168,8 +179,10 @@ func (r *request) loadItems(p *workspacePage) (string, error) {
 func (r *request) loadHistory(p *workspacePage) (string, error) {
 	last := min(cmp.Or(r.number("page"), p.Actor.Revision), p.Actor.Revision)
 	before := last - min(last, pageSize)
-	for after := before; after < last; after = p.Events[len(p.Events)-1].Revision { // Large events come a few at a time.
-		listed, err := call[*v1.ListEventsResponse](r, &v1.ListEventsRequest{WorkspaceId: p.ID, AfterRevision: after, PageSize: int32(last - after)})
+	// Large events come a few at a time.
+	for after := before; after < last; after = p.Events[len(p.Events)-1].Revision {
+		listed, err := call[*v1.ListEventsResponse](r,
+			&v1.ListEventsRequest{WorkspaceId: p.ID, AfterRevision: after, PageSize: int32(last - after)})
 		if err != nil || len(listed.Events) == 0 {
 			return "", err
 		}
@@ -191,7 +204,8 @@ func (r *request) loadActor(p *workspacePage) (_ string, err error) {
 	switch {
 	case p.Workspace != nil:
 		p.Flow, err = r.service.DescribeFlow(r.ctx, p.ID)
-	case slices.ContainsFunc(pending, func(message *v1.PendingMessage) bool { return message.Type == "InitializeWorkspace" }):
+	case slices.ContainsFunc(pending,
+		func(message *v1.PendingMessage) bool { return message.Type == "InitializeWorkspace" }):
 		p.Flow = workspace.CreationProgress(1)
 	}
 	return "", err
