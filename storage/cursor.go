@@ -29,6 +29,10 @@ func (d *database) newCursor(prefix []byte, open func() *badger.Iterator) *curso
 	return c
 }
 
+func (d *database) newCursorOverAll(txn *badger.Txn) *cursor {
+	return d.newCursor(nil, func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{}) })
+}
+
 // seek and next report whether the cursor is at a key.
 func (c *cursor) seek(key []byte) bool {
 	c.check = readCheck{}

@@ -120,12 +120,18 @@ var readers = map[string]func(Keyspace, int) ([]*record.Write, error){
 	},
 }
 
-func expectWhole(t *testing.T, keys Keyspace, count int) {
+func expectWhole(t *testing.T, keys reader, count int) {
 	t.Helper()
-	found, err := readers["Scan"](keys, count)
-	check(t, err)
-	if len(found) != count {
-		t.Fatalf("%d records, want %d", len(found), count)
+	found := 0
+	check(t, keys.Scan(nil, nil, func(key, value []byte) bool {
+		if want := numbered(found); !bytes.Equal(key, want.Key) || !bytes.Equal(value, want.Value) {
+			t.Errorf("record %d is %q", found, key)
+		}
+		found++
+		return true
+	}))
+	if found != count {
+		t.Fatalf("%d records, want %d", found, count)
 	}
 }
 
@@ -151,8 +157,9 @@ func TestEveryChangedByteOfABlockFailsTheReadsOfAnOpenDatabase(t *testing.T) {
 	for at := range index.UncompressedSize() {
 		overwrite(t, path, func(content []byte) { content[at] ^= 0x40 })
 		for name, read := range readers {
-			d.Log.db.alarm = newAlarm(&Directory{Path: filepath.Join(d.Path, "nowhere")})
-			_, err := read(d.Log.Partition(1), count)
+			uncompressed := d.Log.current.Load().logFiles.(*badgerLog).database
+			uncompressed.alarm = newAlarm(&Directory{Path: filepath.Join(d.Path, "nowhere")})
+			_, err := read(Keyspace{uncompressed, 1}, count)
 			if err == nil {
 				t.Fatalf("%s passes over a change of byte %d", name, at)
 			}
@@ -208,7 +215,7 @@ func TestADatabaseClosesWhoseFolderHasBeenDeleted(t *testing.T) {
 	if err := d.CloseDatabases(); errors.Is(err, ErrStillOpen) {
 		t.Fatal(err)
 	}
-	expectDamage(t, d.OpenDatabases(), filepath.Join(d.Path, LogFolder, "MANIFEST"))
+	expectDamage(t, d.OpenDatabases(), filepath.Join(d.Path, StateFolder, "MANIFEST"))
 }
 
 func TestADamagedTableKeepsTheDirectoryShutUntilItIsPutBack(t *testing.T) {

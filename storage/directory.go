@@ -114,17 +114,8 @@ func (d *Directory) OpenDatabases() (err error) {
 		return err
 	}
 	log, state := readWatermark(d.watermarks, 0), readWatermark(d.watermarks, 1)
-	for _, check := range []preflight{
-		{folder: filepath.Join(d.Path, LogFolder), watermark: log.load(), isFormat1: d.Format() == record.Format1,
-			syncsEveryWrite: true},
-		{folder: filepath.Join(d.Path, StateFolder), watermark: state.load(), isFormat1: d.Format() == record.Format1},
-	} {
-		if check.isFormat1 { // Its own build may have run since a migration broke off.
-			check.watermark = 0
-		}
-		if err := check.run(); err != nil {
-			return err
-		}
+	if err := d.preflight(StateFolder, state); err != nil {
+		return err
 	}
 	d.Log, err = d.openLog(log)
 	if err != nil {
@@ -137,7 +128,10 @@ func (d *Directory) OpenDatabases() (err error) {
 	return errors.Join(d.SyncNames(), syncPath(filepath.Dir(filepath.Clean(d.Path))))
 }
 
-func (d *Directory) databases() []*database { return []*database{d.Log.db, d.State.db} }
+// eachStore runs a function on the log and on the state, and returns the first error.
+func (d *Directory) eachStore(run func(store) error) error {
+	return cmp.Or(d.Log.use(func(files logFiles) error { return run(files) }), run(d.State.db))
+}
 
 // MigrateFormat1 brings a directory of format 1 to format 2. Until its last step the earlier build can still use it,
 // so the steps must be ones that can be taken again. Later formats read format 2's records where they lie.

@@ -7,8 +7,11 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/dgraph-io/badger/v4"
+
+	"github.com/tenantry/tenantry/storage/wal"
 )
 
 // OpenExisting is like [Open], and never creates a data directory or one of its databases.
@@ -20,9 +23,11 @@ func OpenExisting(path string, logger *slog.Logger) (*Directory, error) {
 		return nil, fmt.Errorf("%s is a file, and not a data directory: check the path", path)
 	}
 	const manifest = badger.ManifestFilename
-	for _, name := range []string{
-		formatFile, filepath.Join(LogFolder, manifest), filepath.Join(StateFolder, manifest),
-	} {
+	needed := []string{formatFile, filepath.Join(LogFolder, manifest), filepath.Join(StateFolder, manifest)}
+	if hasSegments, _ := wal.Exists(filepath.Join(path, LogFolder)); hasSegments { // Else the check below says why.
+		needed = slices.Delete(needed, 1, 2)
+	}
+	for _, name := range needed {
 		switch _, err := os.Stat(filepath.Join(path, name)); {
 		case errors.Is(err, fs.ErrNotExist):
 			return nil, fmt.Errorf("%s is not a data directory, or only part of one: it has no file %q", path, name)

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -56,12 +55,12 @@ func (d *Directory) StartHousekeeping(h Housekeeping) (stop func() error) {
 	repeat(0, h.Scrub, func() error { return d.scrub(ctx, h.ScrubRate) })
 	repeat(0, h.Watch, func() error {
 		d.countFiles(h)
-		return cmp.Or(d.Log.db.watchFiles(ctx), d.State.db.watchFiles(ctx))
+		return d.eachStore(func(files store) error { return files.watchFiles(ctx) })
 	})
 	_ = d.checkSpace(h) // Before the first write.
 	every(h.Check, func() error { return d.checkSpace(h) })
 	every(h.Quiet, func() error {
-		return cmp.Or(d.Log.db.compactIfWorthIt(d.IsFull()), d.State.db.compactIfWorthIt(d.IsFull()))
+		return d.eachStore(func(files store) error { return files.compactIfWorthIt(d.IsFull()) })
 	})
 	every(h.Sweep, func() error { return d.State.db.sweep(ctx) })
 	return func() error {
@@ -81,7 +80,11 @@ func (d *Directory) SpareFiles() int { return int(d.spareFiles.Load()) }
 func (d *Directory) countFiles(h Housekeeping) {
 	const leastSpare = 96
 	limit := h.FileLimit()
-	spare := limit - len(d.Log.db.Tables()) - len(d.State.db.Tables())
+	spare := limit
+	_ = d.eachStore(func(files store) error { // It fails only once the log is closed.
+		spare -= files.openFiles()
+		return nil
+	})
 	d.spareFiles.Store(int64(spare))
 	if isOut := spare < max(leastSpare, limit/8); d.outOfFiles.Swap(isOut) != isOut && isOut {
 		h.Logger.Warn("the databases need nearly all the files that may be open: "+

@@ -24,10 +24,18 @@ type Keyspace struct {
 
 const prefixLength = 2
 
-func (k Keyspace) fullKey(key []byte) []byte {
+func fullKey(id PartitionID, key []byte) []byte {
 	full := make([]byte, prefixLength, prefixLength+len(key))
-	binary.BigEndian.PutUint16(full, uint16(k.partition))
+	binary.BigEndian.PutUint16(full, uint16(id))
 	return append(full, key...)
+}
+
+func (k Keyspace) fullKey(key []byte) []byte { return fullKey(k.partition, key) }
+
+// reader is a Keyspace or a LogReader.
+type reader interface {
+	Get(key []byte) (value []byte, found bool, err error)
+	Scan(prefix, after []byte, visit func(key, value []byte) bool) error
 }
 
 // Get returns a copy of a key's value.
@@ -51,7 +59,11 @@ func (d *database) get(key []byte) (value []byte, found bool, err error) {
 
 // Load reads a key's value into a message.
 func (k Keyspace) Load(key []byte, into proto.Message) (found bool, err error) {
-	value, found, err := k.Get(key)
+	return load(k, key, into)
+}
+
+func load(from reader, key []byte, into proto.Message) (found bool, err error) {
+	value, found, err := from.Get(key)
 	if !found {
 		return false, err
 	}
@@ -82,11 +94,11 @@ func (k Keyspace) Scan(prefix, after []byte, visit func(key, value []byte) bool)
 }
 
 // erase deletes every key, a bounded number at a time. Badger's DropPrefix would stop all other partitions' writes.
-func (k Keyspace) erase(write func([]*record.Write) error) error {
+func erase(keys reader, write func([]*record.Write) error) error {
 	const step = 1024
 	for after := []byte(nil); ; {
 		var deletes []*record.Write
-		err := k.Scan(nil, after, func(key, _ []byte) bool {
+		err := keys.Scan(nil, after, func(key, _ []byte) bool {
 			after = bytes.Clone(key)
 			deletes = append(deletes, &record.Write{Key: after, Delete: true})
 			return len(deletes) < step

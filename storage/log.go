@@ -1,36 +1,65 @@
 package storage
 
 import (
+	"context"
 	"errors"
 	"path/filepath"
 	"runtime"
+	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/dgraph-io/badger/v4/options"
-	"github.com/dgraph-io/ristretto/v2/z"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/wal"
 )
 
-// NodeSpace is the part of the log database that belongs to the node, not to a partition.
+// NodeSpace is the part of the log that belongs to the node, not to a partition.
 const NodeSpace PartitionID = 0xFFFF
 
-// Log is the database of what must never be lost: every partition's Raft log and votes.
+// Log is the store of what must never be lost: every partition's Raft log and votes.
 // One writer merges concurrent writes, so that they share a sync.
 type Log struct {
-	db       *database
-	requests chan logWrite
-	closing  chan struct{}
-	closed   chan struct{}
-	withWAL  func(visit func(mapping []byte))
-	advised  time.Time
+	directory *Directory
+	folder    string
+	current   atomic.Pointer[sharedFiles]
+	synced    *watermark
+	requests  chan logWrite
+	closing   chan struct{}
+	working   sync.WaitGroup
 	// VersionAtOpen is what Version was before the first write.
 	VersionAtOpen uint64
 	// BeforeSync, if set before the first write, is called before each. Tests hold the disk up with it.
 	BeforeSync func()
 	// Synced, if set likewise, is told how long each took.
 	Synced func(time.Duration)
+}
+
+// store is files that housekeeping looks after.
+type store interface {
+	openFiles() int
+	// watchFiles finds files that have been deleted or written to, and scrub reads them all, for as long as goOn says.
+	watchFiles(context.Context) error
+	scrub(goOn func(bytes int64) bool) error
+	compactIfWorthIt(urgent bool) error
+}
+
+// logFiles is the log as one format stores it.
+type logFiles interface {
+	store
+	get(id PartitionID, key []byte) (value []byte, found bool, err error)
+	scan(id PartitionID, prefix, after []byte, visit func(key, value []byte) bool) error
+	// write returns once the writes are on disk. One goroutine calls it.
+	write([]logWrite) error
+	version() uint64
+	close() error
+}
+
+// sharedFiles are closed only while nobody uses them.
+type sharedFiles struct {
+	logFiles
+	inUse sync.RWMutex
 }
 
 type logWrite struct {
@@ -42,28 +71,121 @@ type logWrite struct {
 var errLogClosed = errors.New("the log is closed")
 
 func (d *Directory) openLog(synced *watermark) (*Log, error) {
-	// Entries are rarely read again and soon trimmed, so neither compression nor a cache pays.
-	db, err := d.openBadger(sizedOptions(filepath.Join(d.Path, LogFolder)).
-		WithMemTableSize(8*mebibyte).WithSyncWrites(true).WithCompression(options.None).WithBlockCacheSize(0), synced)
+	l := &Log{
+		directory: d, folder: filepath.Join(d.Path, LogFolder), synced: synced,
+		requests: make(chan logWrite), closing: make(chan struct{}),
+	}
+	files, err := l.openFiles()
 	if err != nil {
 		return nil, err
 	}
-	for _, path := range filesIn(db.folder, ".vlog") { // Opening has begun one, which small writes leave alone.
-		if err := syncPath(path); err != nil {
-			return nil, errors.Join(err, db.close())
+	l.current.Store(&sharedFiles{logFiles: files})
+	l.VersionAtOpen = files.version()
+	l.working.Go(l.run)
+	return l, nil
+}
+
+// openFiles takes a folder without any for a log of format 3, which has none until its first write.
+func (l *Log) openFiles() (logFiles, error) {
+	hasSegments, err := wal.Exists(l.folder)
+	if err != nil {
+		return nil, asDamage(l.folder, err)
+	}
+	if !hasSegments && hasBadgerFiles(l.folder) {
+		if err := l.directory.preflight(LogFolder, l.synced); err != nil {
+			return nil, err
+		}
+		return l.directory.openBadgerLog(l.synced)
+	}
+	log, err := wal.Open(l.folder, l.synced.load())
+	if err != nil {
+		return nil, asSegmentDamage(l.folder, err)
+	}
+	if err := removeBadgerLog(l.folder); err != nil {
+		return nil, errors.Join(err, log.Close())
+	}
+	return l.over(log), nil
+}
+
+func (l *Log) over(log *wal.Log) *segmentLog {
+	return &segmentLog{log: log, folder: l.folder, alarm: l.directory.alarm.Load()}
+}
+
+// use runs a function on the files, which stay open meanwhile.
+func (l *Log) use(run func(logFiles) error) error {
+	for {
+		// It fails only for files that have been replaced, or after the log has been closed.
+		if files := l.current.Load(); files.inUse.TryRLock() {
+			defer files.inUse.RUnlock()
+			return run(files)
+		} else if l.current.Load() == files {
+			return errLogClosed
 		}
 	}
-	log := &Log{db: db, requests: make(chan logWrite), closing: make(chan struct{}), closed: make(chan struct{})}
-	log.VersionAtOpen, log.withWAL = db.version(), activeWAL(db.DB)
-	go log.run()
-	return log, nil
+}
+
+// followFormat gives the log the files of its directory's format.
+func (l *Log) followFormat() error {
+	before, isFormat3 := l.current.Load(), l.directory.Format() >= record.Format3
+	switch files := before.logFiles.(type) {
+	case *segmentLog:
+		if isFormat3 || files.version() > 0 {
+			return nil
+		}
+		older, err := l.directory.openBadgerLog(l.synced)
+		if err == nil {
+			l.current.Store(&sharedFiles{logFiles: older})
+		}
+		return err
+	case *badgerLog:
+		if !isFormat3 {
+			return nil
+		}
+		log, err := wal.Create(l.folder, files.version(), files.copyTo)
+		if err != nil { // Whichever files the next start finds are whole, unless more is written to these.
+			return l.directory.alarm.Load().raise(asSegmentDamage(l.folder, err))
+		}
+		l.current.Store(&sharedFiles{logFiles: l.over(log)})
+		l.working.Go(func() {
+			before.inUse.Lock()
+			if before.close() == nil {
+				_ = removeBadgerLog(l.folder) // If this fails, the next start does it.
+			}
+		})
+	}
+	return nil
 }
 
 // Version rises with every write, and is on disk.
-func (l *Log) Version() uint64 { return max(l.VersionAtOpen, l.db.synced.load()) }
+func (l *Log) Version() uint64 { return max(l.VersionAtOpen, l.synced.load()) }
+
+// LogReader reads one partition's part of the log, as a [Keyspace] does that of the state.
+type LogReader struct {
+	log       *Log
+	partition PartitionID
+}
 
 // Partition returns a reader of one partition's part of the log.
-func (l *Log) Partition(id PartitionID) Keyspace { return Keyspace{l.db, id} }
+func (l *Log) Partition(id PartitionID) LogReader { return LogReader{l, id} }
+
+// Get is like [Keyspace.Get].
+func (r LogReader) Get(key []byte) (value []byte, found bool, err error) {
+	err = r.log.use(func(files logFiles) (err error) {
+		value, found, err = files.get(r.partition, key)
+		return err
+	})
+	return value, found, err
+}
+
+// Load is like [Keyspace.Load].
+func (r LogReader) Load(key []byte, into proto.Message) (found bool, err error) {
+	return load(r, key, into)
+}
+
+// Scan is like [Keyspace.Scan].
+func (r LogReader) Scan(prefix, after []byte, visit func(key, value []byte) bool) error {
+	return r.log.use(func(files logFiles) error { return files.scan(r.partition, prefix, after, visit) })
+}
 
 // Write returns once the writes are on disk. A crash keeps a prefix of them.
 func (l *Log) Write(id PartitionID, writes ...*record.Write) error {
@@ -78,7 +200,7 @@ func (l *Log) Write(id PartitionID, writes ...*record.Write) error {
 
 // Erase deletes all of a partition's part of the log, in key order.
 func (l *Log) Erase(id PartitionID) error {
-	return l.Partition(id).erase(func(deletes []*record.Write) error { return l.Write(id, deletes...) })
+	return erase(l.Partition(id), func(deletes []*record.Write) error { return l.Write(id, deletes...) })
 }
 
 // Save writes one message.
@@ -91,12 +213,10 @@ func (l *Log) Save(id PartitionID, key []byte, message proto.Message) error {
 }
 
 func (l *Log) run() {
-	defer close(l.closed)
 	for {
 		select {
 		case first := <-l.requests:
 			l.sync(l.gather(first))
-			l.keepPagesSmall()
 		case <-l.closing:
 			return
 		}
@@ -120,15 +240,13 @@ func (l *Log) sync(requests []logWrite) {
 	if l.BeforeSync != nil {
 		l.BeforeSync()
 	}
-	start, batch := time.Now(), newBatch(l.db)
-	var err error
-	for _, request := range requests {
-		if err = batch.add(l.Partition(request.partition), request.writes); err != nil {
-			break
+	start := time.Now()
+	err := l.followFormat()
+	if err == nil {
+		files := l.current.Load()
+		if err = files.write(requests); err == nil {
+			err = l.synced.raise(files.version())
 		}
-	}
-	if err = batch.finish(err); err == nil {
-		err = l.db.synced.raise(l.db.version())
 	}
 	if l.Synced != nil {
 		l.Synced(time.Since(start))
@@ -138,18 +256,10 @@ func (l *Log) sync(requests []logWrite) {
 	}
 }
 
-// keepPagesSmall switches reading ahead off for the write-ahead file, which is a new one every few seconds under load.
-// Linux would cache it in pieces of up to megabytes, and write a whole piece at every sync.
-func (l *Log) keepPagesSmall() {
-	const interval = 10 * time.Millisecond
-	if time.Since(l.advised) > interval {
-		l.advised = time.Now()
-		l.withWAL(func(mapping []byte) { _ = z.Madvise(mapping, false) }) // It is only advice.
-	}
-}
-
 func (l *Log) close() error {
 	close(l.closing)
-	<-l.closed
-	return l.db.close()
+	l.working.Wait()
+	files := l.current.Load()
+	files.inUse.Lock()
+	return files.close()
 }

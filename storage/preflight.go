@@ -15,6 +15,8 @@ import (
 	"github.com/dgraph-io/badger/v4/table"
 	"github.com/dgraph-io/badger/v4/y"
 	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // Badger opens what it can and drops the rest in silence: it cuts a write-ahead file off at its first bad checksum,
@@ -35,13 +37,29 @@ type preflight struct {
 	isFormat1 bool
 }
 
+func (d *Directory) preflight(folder string, synced *watermark) error {
+	p := preflight{
+		folder: filepath.Join(d.Path, folder), syncsEveryWrite: folder == LogFolder,
+		isFormat1: d.Format() == record.Format1,
+	}
+	if !p.isFormat1 { // Its own build may have run since a migration broke off.
+		p.watermark = synced.load()
+	}
+	return p.run()
+}
+
+func hasBadgerFiles(folder string) bool {
+	_, err := os.Stat(filepath.Join(folder, badger.ManifestFilename))
+	return !errors.Is(err, fs.ErrNotExist) || len(filesIn(folder, tableExtension, walExtension)) > 0
+}
+
 func (p preflight) run() error {
 	if p.watermark == lostVersion {
 		return &DamageError{p.folder, "a compaction has dropped records that it could not read"}
 	}
 	manifest := filepath.Join(p.folder, badger.ManifestFilename)
 	content, err := os.ReadFile(manifest)
-	if errors.Is(err, fs.ErrNotExist) && len(filesIn(p.folder, tableExtension, walExtension)) == 0 {
+	if !hasBadgerFiles(p.folder) {
 		if p.watermark == 0 {
 			return nil
 		}
@@ -57,8 +75,7 @@ func (p preflight) run() error {
 	afterGap, err := p.follow(tables)
 	if isTorn := soundBytes < len(content); isTorn && err != nil {
 		return asDamage(manifest, errChecksum)
-		// Without a watermark nothing shows that it is only the tail, so Badger decides.
-	} else if isTorn && p.watermark > 0 {
+	} else if isTorn && p.watermark > 0 { // Without one nothing shows that it is only the tail, so Badger decides.
 		err = os.Truncate(manifest, int64(soundBytes))
 	}
 	for _, path := range afterGap {

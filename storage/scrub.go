@@ -50,25 +50,33 @@ func (d *database) checkCompaction() {
 	d.checkedInputs = inputs
 }
 
-// scrub checks every table, at so many bytes a second.
+// scrub checks every file, at so many bytes a second.
 func (d *Directory) scrub(ctx context.Context, rate int) error {
-	for _, db := range d.databases() {
-		tables := db.Tables()
-		// So that a node which is restarted often does not check only the first.
-		mathrand.Shuffle(len(tables), func(i, j int) { tables[i], tables[j] = tables[j], tables[i] })
-		for _, info := range tables {
-			if err := db.checkLiveTable(info.ID); err != nil {
-				return err
-			}
-			d.Scrubbed.Bytes.Add(uint64(info.OnDiskSize))
-			if !pause(ctx, time.Duration(info.OnDiskSize)*time.Second/time.Duration(rate)) {
-				return nil
-			}
+	err := d.eachStore(func(files store) error {
+		return files.scrub(func(bytes int64) bool {
+			d.Scrubbed.Bytes.Add(uint64(bytes))
+			return pause(ctx, time.Duration(bytes)*time.Second/time.Duration(rate))
+		})
+	})
+	if err == nil && ctx.Err() == nil {
+		d.Scrubbed.Completed.Store(time.Now().Unix())
+	}
+	return err
+}
+
+func (d *database) scrub(goOn func(bytes int64) bool) error {
+	tables := d.Tables()
+	// So that a node which is restarted often does not check only the first.
+	mathrand.Shuffle(len(tables), func(i, j int) { tables[i], tables[j] = tables[j], tables[i] })
+	for _, info := range tables {
+		if err := d.checkLiveTable(info.ID); err != nil || !goOn(int64(info.OnDiskSize)) {
+			return err
 		}
 	}
-	d.Scrubbed.Completed.Store(time.Now().Unix())
 	return nil
 }
+
+func (d *database) openFiles() int { return len(d.Tables()) }
 
 // Looking at a file takes a few microseconds, so this pause keeps watching well below a percent of a core.
 const watchPausePerTable = 4 * time.Millisecond

@@ -72,7 +72,7 @@ func (s *State) Applied(id PartitionID) (*record.Applied, error) {
 func (s *State) Erase(id PartitionID) error {
 	return cmp.Or(
 		s.Write(localSpace, []*record.Write{{Key: appliedKey(id), Delete: true}}),
-		s.Partition(id).erase(func(deletes []*record.Write) error { return s.Write(id, deletes) }))
+		erase(s.Partition(id), func(deletes []*record.Write) error { return s.Write(id, deletes) }))
 }
 
 // Sync puts every earlier write on disk.

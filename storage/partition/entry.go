@@ -10,6 +10,11 @@ import (
 // No entry comes near this size, so a larger one is damage.
 const maxDecodedBytes = 256 << 20
 
+type encodedEntry struct {
+	entry *record.Entry
+	data  []byte
+}
+
 // encodeEntry compresses, since an item, its event and its stored answer say much the same, and every byte is written
 // several times.
 func encodeEntry(entry *record.Entry) ([]byte, error) {

@@ -39,7 +39,7 @@ type position struct{ index, term uint64 }
 type logStore struct {
 	id   storage.PartitionID
 	data *storage.Directory
-	keys storage.Keyspace
+	keys storage.LogReader
 
 	mutex       sync.Mutex
 	first, last uint64 // Both 0 when the log is empty.

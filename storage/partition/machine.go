@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"sync"
@@ -23,6 +24,8 @@ type machine struct {
 	fail        func(error)
 	failure     atomic.Pointer[error]
 	restores    atomic.Uint64
+	// proposed is the entry that this replica, as the leader, is waiting for.
+	proposed atomic.Pointer[encodedEntry]
 
 	// applying is held while the state may show part of an entry, and guards the rest.
 	applying sync.Mutex
@@ -100,7 +103,7 @@ func (m *machine) write(logs []*raft.Log, results []applied) error {
 			m.at.Configuration, m.at.ConfigurationIndex = log.Data, log.Index
 			continue
 		}
-		entry, err := decodeEntry(log.Data)
+		entry, err := m.decode(log.Data)
 		if err != nil {
 			return m.data.DamageIn(storage.LogFolder, "entry %d of partition %d cannot be read: %v",
 				log.Index, m.id, err)
@@ -123,6 +126,14 @@ func (m *machine) write(logs []*raft.Log, results []applied) error {
 		}
 	}
 	return m.store(writes)
+}
+
+// decode spares a leader reading what it has just encoded.
+func (m *machine) decode(data []byte) (*record.Entry, error) {
+	if own := m.proposed.Load(); own != nil && bytes.Equal(own.data, data) {
+		return own.entry, nil
+	}
+	return decodeEntry(data)
 }
 
 // pinForDigests stores the writes so far if a digest is expected after this entry, and returns those that are left.

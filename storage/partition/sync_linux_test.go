@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // unsynced returns how many kilobytes of a database's write-ahead and value files are in memory and not on disk.
@@ -31,8 +33,9 @@ func (r *replica) unsynced(database string) (kilobytes int) {
 }
 
 // newReplicaOnDisk also shows that unsynced can tell: the state is not synced until it is asked to be.
+// Its log is Badger's, since the package wal has a test of its own for this.
 func newReplicaOnDisk(t *testing.T) *replica {
-	r := newReplica(t)
+	r := startReplicaIn(t, record.Format2, true)
 	for tries := 0; r.unsynced("state") == 0; tries++ { // A checkpoint may come in between.
 		check(t, r.data.State.Write(1, put("k", "v").Writes))
 		if tries == 10 {

@@ -189,6 +189,8 @@ func (g *Group) apply(entry *record.Entry) ([]*record.Message, error) {
 	if err != nil {
 		return nil, err
 	}
+	g.machine.proposed.Store(&encodedEntry{entry, data})
+	defer g.machine.proposed.Store(nil)
 	future := g.raft.Apply(data, 0)
 	if err := future.Error(); err != nil {
 		return nil, err

@@ -34,8 +34,13 @@ func check(t *testing.T, err error) {
 func newReplica(t *testing.T) *replica { return startReplica(t, true) }
 
 func startReplica(t *testing.T, isFounder bool) *replica {
+	return startReplicaIn(t, record.NewestFormat, isFounder)
+}
+
+func startReplicaIn(t *testing.T, format record.Format, isFounder bool) *replica {
 	data, err := storage.Open(t.TempDir(), slog.Default())
 	check(t, err)
+	check(t, data.RaiseFormat(format))
 	r := &replica{t: t, data: data, isFounder: isFounder}
 	r.open()
 	t.Cleanup(func() {

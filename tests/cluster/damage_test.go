@@ -54,7 +54,7 @@ func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])
 	// In the end, no node has a file from the beginning.
-	for i, lost := range []string{"state", "log", "log/MANIFEST"} {
+	for i, lost := range []string{"state", "log", "log/000000000001.wal"} {
 		n, id := nodes[i], nodes[i].ID()
 		ann.writeAndCheck(n)
 		drop(t, n, lost)

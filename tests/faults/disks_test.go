@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/tenantry/tenantry/storage/wal"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -34,7 +35,7 @@ func overwrite(f *fleet, path string, at int64, content []byte) {
 	}
 }
 
-// usedPart returns what a file holds before the zeros with which Badger fills it.
+// usedPart returns what a file holds before the zeros with which it has been filled.
 func usedPart(path string) []byte {
 	content, _ := os.ReadFile(path) // One that has gone holds nothing.
 	return bytes.TrimRight(content, "\x00")
@@ -91,7 +92,8 @@ func damageTableInUse(f *fleet, m *member) harm {
 func damageFile(f *fleet, m *member) harm {
 	withTables(m)
 	m.Kill()
-	spoil(f, f.anyFile(m, "*/*.sst", "*/*.mem", "*/*.mem", "*/MANIFEST", "*/KEYREGISTRY", "watermarks", "node"))
+	spoil(f, f.anyFile(m, "*/*.sst", "*/*.mem", "log/*.wal", "log/*.wal", "*/MANIFEST", "*/KEYREGISTRY",
+		"watermarks", "node"))
 	return harm{takesOut: true, check: func() { f.awaitScrub(m) }}
 }
 
@@ -106,7 +108,8 @@ func (f *fleet) awaitScrub(m *member) {
 func deleteFiles(f *fleet, m *member) harm {
 	withTables(m)
 	m.Kill()
-	rig.Check(f.t, os.RemoveAll(f.anyFile(m, "state", "log", "*/*.sst", "*/*.mem", "*/MANIFEST", "watermarks", "node")))
+	rig.Check(f.t, os.RemoveAll(f.anyFile(m, "state", "log", "*/*.sst", "*/*.mem", "log/*.wal", "*/MANIFEST",
+		"watermarks", "node")))
 	return takenOut
 }
 
@@ -132,11 +135,23 @@ func cutPower(f *fleet, m *member) harm {
 		rig.Check(f.t, errors.Join(os.RemoveAll(state), os.Rename(earlier, state)))
 	}
 	rig.Check(f.t, os.RemoveAll(earlier))
-	wal := slices.Max(filesOf(m, "log/*.mem"))
-	overwrite(f, wal, int64(len(usedPart(wal))+4), bytes.Repeat([]byte("torn"), sectorBytes/4))
+	tearLog(f, m)
 	return harm{check: func() {
 		if timesDamaged(m) > before {
 			f.violations = errors.Join(f.violations, fmt.Errorf("node %s has taken a power cut for damage", m.id))
 		}
 	}}
+}
+
+// tearLog puts the beginning of a write after the last one in a log of either format.
+func tearLog(f *fleet, m *member) {
+	torn := bytes.Repeat([]byte("torn"), sectorBytes/4)
+	if segments := filesOf(m, "log/*.wal"); len(segments) > 0 {
+		log := rig.Call(wal.Open(filepath.Join(m.DataDir, "log"), 0)).OK(f.t)
+		overwrite(f, slices.Max(segments), log.NextOffset(), torn)
+		rig.Check(f.t, log.Close())
+		return
+	}
+	memtable := slices.Max(filesOf(m, "log/*.mem"))
+	overwrite(f, memtable, int64(len(usedPart(memtable))+4), torn)
 }
