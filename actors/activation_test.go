@@ -16,18 +16,21 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-var notes = rules.Table[*v1.Item]{Tag: rules.TagHead} // A table that an actor keeps in memory.
+// The test's note is the name in the head, which an actor keeps in memory.
+func noteIn(tx *rules.Tx) *v1.Item {
+	return &v1.Item{Name: rules.Heads.Get(tx, rules.Only).GetWorkspace().GetName()}
+}
 
 // notebook is the rules of an actor that holds one note.
 func notebook() *rules.RuleSet {
 	ruleSet := rules.NewRuleSet(nil)
 	rules.Answer(ruleSet, func(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.Item, error) {
 		tx.Record("note", nil)
-		notes.Put(tx, rules.Only, &v1.Item{Name: request.Name})
-		return notes.Get(tx, rules.Only), nil
+		rules.Heads.Put(tx, rules.Only, &record.Head{Workspace: &v1.WorkspaceDescriptor{Name: request.Name}})
+		return noteIn(tx), nil
 	})
 	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) {
-		return notes.Get(tx, rules.Only), nil
+		return noteIn(tx), nil
 	})
 	return ruleSet
 }

@@ -72,11 +72,11 @@ func (f *Feed) loadWebhooks() error {
 func (f *Feed) learn(changes map[rules.Key]rules.Change) {
 	for key, change := range changes {
 		switch rules.Tag(key[0]) {
-		case rules.TagCursors:
+		case rules.WebhookCursors.Tag():
 			if !change.Delete {
 				f.touch(key.LastNumber())
 			}
-		case rules.TagWebhooks:
+		case rules.StoredWebhooks.Tag():
 			before := f.Webhooks()
 			_ = f.loadWebhooks() // A failure to read is damage, which ends the term.
 			for _, webhook := range slices.Concat(slices.Collect(maps.Values(before))...) {

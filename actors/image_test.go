@@ -20,7 +20,7 @@ func TestWhatACacheOrItsImageRecallsIsWhatTheDiskHas(t *testing.T) {
 		var keys []rules.Key
 		for range 1 + random.IntN(3*maxPrefetchedRecords) {
 			keys = append(keys, rules.Key(fmt.Sprintf("%c%d",
-				rules.TagCounters+rules.Tag(random.IntN(int(rules.TagGroups))), random.IntN(100))))
+				1+random.IntN(int(rules.Groups.Tag())), random.IntN(100))))
 		}
 		onDisk, cache := map[rules.Key][]byte{}, newStateCache(data.State.Partition(1), id)
 		commit := func(count int) map[rules.Key]rules.Change {

@@ -114,7 +114,7 @@ type quickState struct {
 var errNotInMemory = errors.New("the record is not in memory")
 
 func (s *quickState) Get(key rules.Key) ([]byte, bool, error) {
-	if key.WorthKeeping() {
+	if key.Is(rules.InMemory) {
 		if known, is := s.memory.recall(key); is {
 			return known.Value, !known.Delete, nil
 		}

@@ -20,11 +20,11 @@ const (
 )
 
 func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
-	if key != "" && rules.Tag(key[0]) == rules.TagCursors {
+	if key != "" && rules.Tag(key[0]) == rules.WebhookCursors.Tag() {
 		return cursorKey(key.LastNumber(), id)
 	}
 	full := append(make([]byte, 0, workspacePrefixLength+len(key)), workspaceSpace)
-	if key != "" && rules.Tag(key[0]) == rules.TagAnswers {
+	if key != "" && rules.Tag(key[0]) == rules.Answers.Tag() {
 		full[0] = storage.ExpiringSpace
 	}
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
@@ -63,17 +63,14 @@ func StateOf(disk storage.Keyspace, id rules.WorkspaceID) rules.State {
 	return cache
 }
 
-const (
-	firstOfAccess = rules.Key(rune(rules.TagMembers))
-	afterAccess   = rules.Key(rune(rules.TagGroups + 1))
-)
+var firstOfAccess, afterAccess = rules.PrefetchedKeys()
 
 // isPrefetched reports whether a key is among those that a prefetch up to end has read.
 func isPrefetched(key, end rules.Key) bool { return key >= firstOfAccess && key < end }
 
 // recall reports whether a record, or that it is missing, is known without the disk.
 func (m *stateCache) recall(key rules.Key) (rules.Change, bool) {
-	if key.WorthKeeping() {
+	if key.Is(rules.InMemory) {
 		if known, is := m.remembered[key]; is {
 			return known, true
 		}
@@ -136,7 +133,7 @@ func (m *stateCache) learn(changes map[rules.Key]rules.Change) {
 }
 
 func (m *stateCache) remember(key rules.Key, change rules.Change) {
-	if !key.WorthKeeping() {
+	if !key.Is(rules.InMemory) {
 		return
 	}
 	m.forget(key)

@@ -19,17 +19,17 @@ type droppedSecrets map[DroppedSecret]struct{}
 // needsOldKey reports whether a record of a backup is to be left out. It takes a webhook's secret out of its record.
 func (d droppedSecrets) needsOldKey(stored *record.Write) bool {
 	_, table := actors.RecordIn(stored)
-	if secret := new(record.ProviderSecret); table == rules.TagProviderSecrets &&
+	if secret := new(record.ProviderSecret); table == rules.ProviderSecrets.Tag() &&
 		proto.Unmarshal(stored.Value, secret) == nil {
 		d[DroppedSecret{App: secret.App, Provider: secret.Provider}] = struct{}{}
 	}
-	if webhook := new(record.StoredWebhook); table == rules.TagWebhooks &&
+	if webhook := new(record.StoredWebhook); table == rules.StoredWebhooks.Tag() &&
 		proto.Unmarshal(stored.Value, webhook) == nil {
 		d[DroppedSecret{App: webhook.App, Webhook: webhook.Webhook.GetName()}] = struct{}{}
 		registry.SuspendWebhook(webhook)
 		stored.Value, _ = proto.Marshal(webhook) // It has just been decoded.
 	}
-	return table == rules.TagProviderSecrets || table == rules.TagSessions
+	return table.Is(rules.NeedsClusterKey)
 }
 
 func (d droppedSecrets) sorted() []DroppedSecret {

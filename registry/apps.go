@@ -15,7 +15,7 @@ import (
 )
 
 func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
-	if app := apps.Get(tx, rules.Text(request.Name)); app != nil {
+	if app := rules.Apps.Get(tx, rules.Text(request.Name)); app != nil {
 		return app, nil
 	}
 	app := &v1.App{
@@ -33,7 +33,7 @@ func putApp(tx *rules.Tx, request *v1.PutAppRequest) (*v1.PutAppResponse, error)
 
 // declare stores a definition, unless it is the one that holds. A new app gets its platform workspace.
 func declare(tx *rules.Tx, app *v1.App) {
-	before := apps.Get(tx, rules.Text(app.Name))
+	before := rules.Apps.Get(tx, rules.Text(app.Name))
 	app.PlatformId, app.Audit = before.GetPlatformId(), before.GetAudit()
 	switch hasNewSecret := keepProviderSecrets(tx, app); {
 	case before == nil:
@@ -48,29 +48,29 @@ func declare(tx *rules.Tx, app *v1.App) {
 
 func saveApp(tx *rules.Tx, app *v1.App, event rules.EventType) {
 	app.Audit = tx.Stamp(app.Audit)
-	apps.Put(tx, rules.Text(app.Name), app)
+	rules.Apps.Put(tx, rules.Text(app.Name), app)
 	policy := &record.Policy{Permissions: app.Permissions}
 	for _, kind := range app.Kinds {
 		if len(kind.GuardedCollections) > 0 {
 			policy.Kinds = append(policy.Kinds, &v1.Kind{Name: kind.Name, GuardedCollections: kind.GuardedCollections})
 		}
 	}
-	policies.Put(tx, rules.Text(app.Name), policy)
+	rules.Policies.Put(tx, rules.Text(app.Name), policy)
 	tx.Record(event, rules.Details{"app": rules.String(app.Name), "name": rules.String(app.Name)})
 }
 
 func findPolicy(tx *rules.Tx, request *record.FindPolicy) (*record.Policy, error) {
-	return cmp.Or(policies.Get(tx, rules.Text(request.App)), new(record.Policy)), nil
+	return cmp.Or(rules.Policies.Get(tx, rules.Text(request.App)), new(record.Policy)), nil
 }
 
 func settlePlatform(tx *rules.Tx, id *record.IssuedID) {
-	app := apps.Get(tx, rules.Text(id.App))
+	app := rules.Apps.Get(tx, rules.Text(id.App))
 	app.PlatformId = id.Record.WorkspaceId
 	saveApp(tx, app, "app-update")
 }
 
 func ensuredAppReady(tx *rules.Tx, request *record.EnsureApp, _ *v1.App) (*v1.App, bool, error) {
-	app := apps.Get(tx, rules.Text(request.Name))
+	app := rules.Apps.Get(tx, rules.Text(request.Name))
 	return app, app.PlatformId != 0, nil
 }
 
@@ -78,7 +78,7 @@ func putAppReady(tx *rules.Tx, request *v1.PutAppRequest, first *v1.PutAppRespon
 	if first.App.PlatformId != 0 { // Decoding a large definition once more would double the decision's cost.
 		return first, true, nil
 	}
-	app := apps.Get(tx, rules.Text(request.App.Name))
+	app := rules.Apps.Get(tx, rules.Text(request.App.Name))
 	return &v1.PutAppResponse{App: app}, app.PlatformId != 0, nil
 }
 
@@ -88,7 +88,7 @@ func errNoApp(name string) error {
 
 // getApp knows nothing of an app until it has its platform workspace.
 func getApp(tx *rules.Tx, request *v1.GetAppRequest) (*v1.GetAppResponse, error) {
-	app := apps.Get(tx, rules.Text(request.Name))
+	app := rules.Apps.Get(tx, rules.Text(request.Name))
 	if app.GetPlatformId() == 0 {
 		return nil, errNoApp(request.Name)
 	}
@@ -98,7 +98,7 @@ func getApp(tx *rules.Tx, request *v1.GetAppRequest) (*v1.GetAppResponse, error)
 // findApp decodes only the kind and the template that are asked for, since a definition can be large and is read often.
 func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 	app, kind, template := new(v1.App), new(v1.Kind), new(v1.Template)
-	encodedKind, err := decodeWithout(apps.Encoded(tx, rules.Text(request.Name)), app, "kinds", request.Kind)
+	encodedKind, err := decodeWithout(rules.Apps.Encoded(tx, rules.Text(request.Name)), app, "kinds", request.Kind)
 	switch {
 	case err != nil:
 		return nil, err
@@ -121,7 +121,7 @@ func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 
 func listApps(tx *rules.Tx, request *record.ListApps) (*record.Apps, error) {
 	listed, size := new(record.Apps), 0
-	for encoded := range apps.ScanEncoded(tx, rules.Text(request.After)) {
+	for encoded := range rules.Apps.ScanEncoded(tx, rules.Text(request.After)) {
 		listed.HasMore = size > 1<<20
 		if listed.HasMore {
 			break

@@ -48,7 +48,7 @@ func (a *attempts) begin(tx *rules.Tx, request *record.BeginAttempt) (*record.Ch
 		}
 		a.swept = tx.Now
 	}
-	account := accounts.Get(tx, name)
+	account := rules.Accounts.Get(tx, name)
 	if account == nil {
 		if profile := claimant(tx, request.App, request.Login); profile != 0 &&
 			tx.Layout.RegistryOf(rules.WorkspaceID(profile)) != tx.Self {
@@ -92,7 +92,7 @@ func (a *attempts) withdraw(_ *rules.Tx, request *record.WithdrawAttempt) (*reco
 
 func (a *attempts) pass(tx *rules.Tx, request *record.PassAttempt) (*record.LoginState, error) {
 	name := AccountKey(request.App, request.Login)
-	account := accounts.Get(tx, name)
+	account := rules.Accounts.Get(tx, name)
 	// The login may have changed while the password was being hashed.
 	tried := request.Challenge.PasswordHash
 	if !account.GetLogin().GetIsActive() ||

@@ -10,7 +10,6 @@ import (
 
 // A claim leads from a name or an outside identity to a login, and lies in the registry that its key hashes to.
 // The login's account has the last word: a claim only keeps others from the name, and says where to ask.
-var claims = rules.Table[*record.Claim]{Tag: rules.TagClaims}
 
 // NameClaims is the prefix of the keys of all claims to names.
 const NameClaims rules.Key = "n"
@@ -27,12 +26,12 @@ func ErrLoginTaken(login string) error {
 
 // claimant returns the profile of the login that has been, or is being, renamed to a name, or 0.
 func claimant(tx *rules.Tx, app, login string) uint64 {
-	return claims.Get(tx, NameClaimKey(app, login)).GetProfileId()
+	return rules.Claims.Get(tx, NameClaimKey(app, login)).GetProfileId()
 }
 
 // homeOf is for the registry of a name. It returns the registry that holds the login, or 0 if there is none.
 func homeOf(tx *rules.Tx, app, login string) rules.WorkspaceID {
-	if accounts.Has(tx, AccountKey(app, login)) {
+	if rules.Accounts.Has(tx, AccountKey(app, login)) {
 		return tx.Self
 	}
 	if profile := claimant(tx, app, login); profile != 0 {
@@ -53,7 +52,7 @@ func findHome(tx *rules.Tx, request *record.FindHome) (*record.Reference, error)
 	case !request.Profile:
 		return &record.Reference{Id: uint64(home)}, nil
 	}
-	if account := accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
+	if account := rules.Accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
 		return &record.Reference{Id: profileOf(account)}, nil
 	}
 	return &record.Reference{Id: claimant(tx, request.App, request.Login)}, nil
@@ -69,7 +68,7 @@ func claimName(tx *rules.Tx, sender rules.WorkspaceID, message *record.ClaimName
 	// A login may ask again for a name that it has yet to release. The serial keeps that release from undoing this.
 	if !isTaken(tx, message.App, message.Login) || claimant(tx, message.App, message.Login) == message.Claim.ProfileId {
 		message.Outcome = record.ClaimName_OUTCOME_GRANTED
-		claims.Put(tx, NameClaimKey(message.App, message.Login), message.Claim)
+		rules.Claims.Put(tx, NameClaimKey(message.App, message.Login), message.Claim)
 	}
 	tx.Send(sender, message)
 }
@@ -84,8 +83,8 @@ func releaseOfName(tx *rules.Tx, account *record.Account) (rules.WorkspaceID, *r
 }
 
 func releaseClaim(tx *rules.Tx, sender rules.WorkspaceID, message *record.ReleaseClaim) {
-	if key := rules.Key(message.Key); proto.Equal(claims.Get(tx, key), message.Claim) {
-		claims.Delete(tx, key)
+	if key := rules.Key(message.Key); proto.Equal(rules.Claims.Get(tx, key), message.Claim) {
+		rules.Claims.Delete(tx, key)
 	}
 	switch profile := message.Claim.ProfileId; {
 	case message.Confirm:

@@ -110,7 +110,7 @@ func requestCode(tx *rules.Tx, request *record.IssueCode) (*record.AccountMail, 
 		if err := tx.Objection(); err != nil {
 			return nil, err
 		}
-		account := accounts.Get(tx, AccountKey(request.App, request.Login))
+		account := rules.Accounts.Get(tx, AccountKey(request.App, request.Login))
 		if address := addressFor(account, request); address != "" {
 			defer storeAccount(tx, account)
 			return addCode(tx, account, request.Purpose, address, request.Code), nil
@@ -127,7 +127,7 @@ func requestCode(tx *rules.Tx, request *record.IssueCode) (*record.AccountMail, 
 }
 
 func mailCode(tx *rules.Tx, _ rules.WorkspaceID, request *record.IssueCode) {
-	account := accounts.Get(tx, AccountKey(request.App, request.Login))
+	account := rules.Accounts.Get(tx, AccountKey(request.App, request.Login))
 	address := addressFor(account, request)
 	switch {
 	case address == "" || hasAskedTooOften(tx, account, request.Purpose):

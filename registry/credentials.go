@@ -25,7 +25,8 @@ func ownAccount(tx *rules.Tx) (*record.Account, error) {
 	if !account.GetLogin().GetIsActive() || account.Epoch != caller.Epoch {
 		return nil, errTokenEnded
 	}
-	if caller.SessionId != 0 && !isLive(tx, sessions.Get(tx, sessionKey(caller.Person.ProfileId, caller.SessionId))) {
+	if caller.SessionId != 0 &&
+		!isLive(tx, rules.Sessions.Get(tx, sessionKey(caller.Person.ProfileId, caller.SessionId))) {
 		return nil, errTokenEnded
 	}
 	return account, nil
@@ -35,7 +36,7 @@ func checkToken(tx *rules.Tx, _ *record.CheckToken) (*record.LoginState, error) 
 	account, err := ownAccount(tx)
 	state := stateOf(account)
 	if err == nil && tx.Caller.SessionId != 0 {
-		state.SessionEndsAt = sessions.Get(tx, sessionKey(tx.Caller.Person.ProfileId, tx.Caller.SessionId)).EndsAt
+		state.SessionEndsAt = rules.Sessions.Get(tx, sessionKey(tx.Caller.Person.ProfileId, tx.Caller.SessionId)).EndsAt
 	}
 	return state, err
 }
@@ -43,8 +44,8 @@ func checkToken(tx *rules.Tx, _ *record.CheckToken) (*record.LoginState, error) 
 // BucketsOfToken returns those of the records on which the answer to a CheckToken rests.
 func BucketsOfToken(login *record.LoginState, session uint64) [2]rules.Bucket {
 	return [2]rules.Bucket{
-		accounts.Bucket(AccountKey(login.App, login.Person.Login)),
-		sessions.Bucket(sessionKey(login.Person.ProfileId, session)),
+		rules.Accounts.Bucket(AccountKey(login.App, login.Person.Login)),
+		rules.Sessions.Bucket(sessionKey(login.Person.ProfileId, session)),
 	}
 }
 
@@ -54,7 +55,7 @@ func listChanges(tx *rules.Tx, request *record.ListChanges) (*record.Changes, er
 
 // issueToken returns the state for which a token may be signed.
 func issueToken(tx *rules.Tx, request *v1.IssueTokenRequest) (*record.LoginState, error) {
-	state := stateOf(accounts.Get(tx, AccountKey(request.App, request.Login)))
+	state := stateOf(rules.Accounts.Get(tx, AccountKey(request.App, request.Login)))
 	if state.Person != nil && !state.IsActive {
 		return nil, reason.WorkspaceNotActive.Errorf("the profile of %q is not active, so it can have no token",
 			request.Login)

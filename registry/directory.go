@@ -9,9 +9,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// The registry's workspaces but for profiles, which the accounts list. The key says it all.
-var directory = rules.Table[*record.Reference]{Tag: rules.TagDirectory}
-
 const (
 	initializing = v1.WorkspaceStatus_WORKSPACE_STATUS_INITIALIZING
 	failed       = v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED
@@ -35,7 +32,7 @@ func directoryKeyOf(id *record.IssuedID) rules.Key {
 
 func enterInDirectory(tx *rules.Tx, id *record.IssuedID) {
 	if id.OwnerKind != record.OwnerLogin {
-		directory.Put(tx, directoryKeyOf(id), &record.Reference{})
+		rules.Directory.Put(tx, directoryKeyOf(id), &record.Reference{})
 	}
 }
 
@@ -43,12 +40,12 @@ func enterInDirectory(tx *rules.Tx, id *record.IssuedID) {
 func noteStatus(tx *rules.Tx, id *record.IssuedID, status v1.WorkspaceStatus) {
 	if id.Status != destroying {
 		id.Status = status
-		issued.Put(tx, rules.Number(id.Record.WorkspaceId), id)
+		rules.IssuedIDs.Put(tx, rules.Number(id.Record.WorkspaceId), id)
 	}
 }
 
 func reportStatus(tx *rules.Tx, workspace rules.WorkspaceID, message *record.ReportStatus) {
-	noteStatus(tx, issued.Get(tx, rules.Number(workspace)), message.Status)
+	noteStatus(tx, rules.IssuedIDs.Get(tx, rules.Number(workspace)), message.Status)
 }
 
 // candidates yields the ids of the workspaces that it looks at for a request, in the order of the directory, and
@@ -106,14 +103,14 @@ func matchWithoutAccents(name, wanted string) (wrongStart rules.Key, fits bool) 
 func namedWorkspaces(tx *rules.Tx, kind string, prefix, after rules.Key) iter.Seq2[rules.Key, uint64] {
 	return func(yield func(rules.Key, uint64) bool) {
 		if kind == record.KindUserProfile || kind == record.KindDeviceProfile {
-			for key, account := range accounts.Scan(tx, prefix, after) {
+			for key, account := range rules.Accounts.Scan(tx, prefix, after) {
 				if profile := profileOf(account); profile != 0 && !yield(key, profile) {
 					return
 				}
 			}
 			return
 		}
-		for key := range directory.Scan(tx, prefix, after) {
+		for key := range rules.Directory.Scan(tx, prefix, after) {
 			if !yield(key, key.LastNumber()) {
 				return
 			}
@@ -133,7 +130,7 @@ func listWorkspaces(tx *rules.Tx, request *v1.ListWorkspacesRequest) (*record.Di
 			page.CutAt = []byte(directoryKeyOf(last))
 			break
 		}
-		last = issued.Get(tx, rules.Number(workspace))
+		last = rules.IssuedIDs.Get(tx, rules.Number(workspace))
 		hasStatus := request.Status == 0 || request.Status == last.Status ||
 			(request.Status == inactive && last.Status == deactivating)
 		if hasName && hasStatus && (request.Kind == "" || request.Kind == last.Record.Kind) {

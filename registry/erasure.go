@@ -8,17 +8,13 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// By profile id and revision. Only an erasure brings it up to date, so that other changes need not write it.
-var eventsByActor = rules.Table[*record.Reference]{Tag: rules.TagEventsByActor}
-
-// The logins that wait for the next walk through the registry's workspaces, by serial.
-var queuedErasures = rules.Table[*record.EraseName]{Tag: rules.TagQueuedErasures}
+// One step of an erasure visits this many events, ids or queued logins.
+var erasureBudget = rules.Budget{Records: 512}
 
 const (
-	// One step of an erasure visits this many events, ids or queued logins.
-	erasureStep = 512
 	// A walk takes no further login along once it has so many, or so many bytes of their names.
 	loginsPerWalk = 128
 	bytesPerWalk  = 64 << 10
@@ -40,7 +36,7 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 		walkOn(tx, message)
 	default:
 		tx.Counters().QueuedErasure++
-		queuedErasures.Put(tx, rules.Number(tx.Counters().QueuedErasure), message)
+		rules.QueuedErasures.Put(tx, rules.Number(tx.Counters().QueuedErasure), message)
 		beginWalk(tx)
 	}
 }
@@ -50,20 +46,18 @@ func beginWalk(tx *rules.Tx) {
 	if tx.Counters().IsErasing {
 		return
 	}
-	walk, size, seen := new(record.EraseName), 0, 0
-	for key, login := range queuedErasures.Scan(tx, "", "") {
+	walk, size := new(record.EraseName), 0
+	queue := rules.Walk[*record.EraseName]{Table: rules.QueuedErasures, Budget: erasureBudget}
+	queue.StepUntil(tx, "", func(key rules.Key, login *record.EraseName) bool {
 		walk.App = cmp.Or(walk.App, login.App)
 		if login.App == walk.App {
-			queuedErasures.Delete(tx, key)
+			rules.QueuedErasures.Delete(tx, key)
 			login.App, login.After = "", nil
 			walk.Logins = append(walk.Logins, login)
 			size += proto.Size(login)
 		}
-		seen++
-		if seen == erasureStep || len(walk.Logins) == loginsPerWalk || size >= bytesPerWalk {
-			break
-		}
-	}
+		return len(walk.Logins) == loginsPerWalk || size >= bytesPerWalk
+	})
 	if len(walk.Logins) > 0 {
 		tx.Counters().IsErasing = true
 		tx.Author = rules.System() // Only System may anonymize, and no one login has caused the walk.
@@ -74,7 +68,7 @@ func beginWalk(tx *rules.Tx) {
 // walkOn passes a walk through the registry's stored answers, and then through each of the app's workspaces.
 func walkOn(tx *rules.Tx, walk *record.EraseName) {
 	if walk.Visited == 0 {
-		walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.StoredAnswers}, rules.Key(walk.After),
+		walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.Answers}, rules.Key(walk.After),
 			rules.NewRedaction(walk).Apply))
 		if len(walk.After) == 0 {
 			walk.Visited = uint64(tx.Self)
@@ -98,63 +92,60 @@ func walkOn(tx *rules.Tx, walk *record.EraseName) {
 // indexEvents takes a step, and reports whether the index is whole.
 func indexEvents(tx *rules.Tx) bool {
 	counters := tx.Counters()
-	last := counters.IndexedRevision + erasureStep
-	for _, event := range tx.Events(rules.Number(counters.IndexedRevision)) {
-		if event.Revision > last {
-			return false
-		}
-		counters.IndexedRevision = event.Revision
+	history := rules.Walk[*v1.Event]{Table: rules.History, Budget: erasureBudget}
+	next := history.Step(tx, rules.Number(counters.IndexedRevision), func(revision rules.Key, event *v1.Event) {
+		counters.IndexedRevision = revision.LastNumber()
 		if event.ActorId != 0 {
-			eventsByActor.Put(tx, rules.Number(event.ActorId)+rules.Number(event.Revision), &record.Reference{})
+			rules.EventsByActor.Put(tx, rules.Number(event.ActorId)+revision, &record.Reference{})
 		}
-	}
-	return true
+	})
+	return next == ""
 }
 
 // redactEvents takes a step through a login's events and the records that they are about, and reports whether none is
 // left.
 func redactEvents(tx *rules.Tx, login *record.EraseName) bool {
-	redaction, count := rules.NewRedaction(login), 0
-	for key := range eventsByActor.Scan(tx, rules.Number(login.ProfileId), "") {
-		count++
-		if count > erasureStep {
-			return false
-		}
-		eventsByActor.Delete(tx, key)
+	redaction := rules.NewRedaction(login)
+	own := rules.Walk[*record.Reference]{
+		Table: rules.EventsByActor, Prefix: rules.Number(login.ProfileId), Budget: erasureBudget,
+	}
+	next := own.Step(tx, "", func(key rules.Key, _ *record.Reference) {
+		rules.EventsByActor.Delete(tx, key)
 		about := tx.RedactEvent(redaction, key.LastNumber()).Data.Fields["workspaceId"].GetStringValue()
 		if workspace, err := strconv.ParseUint(about, 10, 64); err == nil {
 			redactID(tx, redaction, workspace)
 		}
-	}
-	return true
+	})
+	return next == ""
 }
 
 func redactID(tx *rules.Tx, redaction rules.Redaction, workspace uint64) {
-	id := issued.Get(tx, rules.Number(workspace))
+	id := rules.IssuedIDs.Get(tx, rules.Number(workspace))
 	if redaction.Apply(id) {
-		issued.Put(tx, rules.Number(workspace), id)
+		rules.IssuedIDs.Put(tx, rules.Number(workspace), id)
 	}
 	if id.OwnerKind != record.OwnerLogin || !id.Record.IsActive {
 		return
 	}
 	if account := accountOf(tx, id); account != nil && redaction.Apply(account.Login.Audit) {
-		accounts.Put(tx, AccountKey(id.App, id.Record.Name), account)
+		rules.Accounts.Put(tx, AccountKey(id.App, id.Record.Name), account)
 	}
 }
 
 // nextWorkspace moves the message's cursor, and returns who goes on with it, or 0 at the end.
 // A destroyed workspace is visited too, since it keeps its stored answers for a day.
 func nextWorkspace(tx *rules.Tx, message *record.EraseName) rules.WorkspaceID {
-	count := 0
-	for key, id := range issued.Scan(tx, "", rules.Number(message.Visited)) {
-		message.Visited = key.LastNumber()
-		if id.App == message.App {
-			return rules.WorkspaceID(message.Visited)
-		}
-		count++
-		if count == erasureStep {
-			return tx.Self
-		}
+	isOfApp := false
+	ids := rules.Walk[*record.IssuedID]{Table: rules.IssuedIDs, Budget: erasureBudget}
+	next := ids.StepUntil(tx, rules.Number(message.Visited), func(key rules.Key, id *record.IssuedID) bool {
+		message.Visited, isOfApp = key.LastNumber(), id.App == message.App
+		return isOfApp
+	})
+	switch {
+	case isOfApp:
+		return rules.WorkspaceID(message.Visited)
+	case next != "":
+		return tx.Self
 	}
 	return 0
 }
@@ -163,7 +154,7 @@ func nextWorkspace(tx *rules.Tx, message *record.EraseName) rules.WorkspaceID {
 // The profile gets its confirmation once the name is free.
 func retireLogin(tx *rules.Tx, id *record.IssuedID) {
 	account := accountOf(tx, id)
-	accounts.Delete(tx, AccountKey(id.App, id.Record.Name))
+	rules.Accounts.Delete(tx, AccountKey(id.App, id.Record.Name))
 	id.Record.Name = rules.ErasedName
 	rules.RedactionOf(id.Record.WorkspaceId).Apply(id)
 	if tx.Author.GetProfileId() == id.Record.WorkspaceId {

@@ -23,11 +23,11 @@ func parentOf(id *record.IssuedID) rules.WorkspaceID {
 
 func requestWorkspace(tx *rules.Tx, parent rules.WorkspaceID, message *record.RequestWorkspace) {
 	owner := ownerKey(parent, message.Blueprint.OwnerId)
-	if owners.Get(tx, owner) != nil {
+	if rules.IDsByOwner.Get(tx, owner) != nil {
 		return // One owning document never gets a second workspace.
 	}
 	id := nextID(tx)
-	owners.Put(tx, owner, &record.Reference{Id: uint64(id)})
+	rules.IDsByOwner.Put(tx, owner, &record.Reference{Id: uint64(id)})
 	startCreation(tx, id, message.Blueprint)
 }
 
@@ -48,7 +48,7 @@ func startCreation(tx *rules.Tx, id rules.WorkspaceID, blueprint *record.Bluepri
 }
 
 func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.ReportOutcome) {
-	id, status := issued.Get(tx, rules.Number(workspace)), active
+	id, status := rules.IssuedIDs.Get(tx, rules.Number(workspace)), active
 	if message.Outcome.GetError() != "" {
 		status = failed
 	}
@@ -67,7 +67,7 @@ func reportOutcome(tx *rules.Tx, workspace rules.WorkspaceID, message *record.Re
 }
 
 func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.SetOwnerActive) {
-	id, status := issued.Get(tx, rules.Number(workspace)), deactivating
+	id, status := rules.IssuedIDs.Get(tx, rules.Number(workspace)), deactivating
 	if message.IsActive {
 		status = active
 	}
@@ -84,7 +84,7 @@ func setOwnerActive(tx *rules.Tx, workspace rules.WorkspaceID, message *record.S
 
 // closeChild finds the id even of a child that is still being created: the parent's request for it came first.
 func closeChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.CloseChild) {
-	child := owners.Get(tx, ownerKey(parent, message.ChildId))
+	child := rules.IDsByOwner.Get(tx, ownerKey(parent, message.ChildId))
 	if child == nil { // It has moved to another parent.
 		tx.Send(parent, &record.Confirm{})
 		return
@@ -93,14 +93,14 @@ func closeChild(tx *rules.Tx, parent rules.WorkspaceID, message *record.CloseChi
 }
 
 func reportErased(tx *rules.Tx, workspace rules.WorkspaceID, _ *record.ReportErased) {
-	id := issued.Get(tx, rules.Number(workspace))
+	id := rules.IssuedIDs.Get(tx, rules.Number(workspace))
 	if id.OwnerKind == record.OwnerLogin {
 		retireLogin(tx, id)
 	} else {
-		directory.Delete(tx, directoryKeyOf(id))
+		rules.Directory.Delete(tx, directoryKeyOf(id))
 	}
 	id.Record.IsActive, id.Record.Audit = false, tx.Stamp(id.Record.Audit)
-	issued.Put(tx, rules.Number(workspace), id)
+	rules.IssuedIDs.Put(tx, rules.Number(workspace), id)
 	tx.Record("id-deactivation", rules.Details{"workspaceId": rules.ID(workspace)})
 	if id.OwnerKind == record.OwnerChild {
 		tx.Send(parentOf(id), &record.RemoveChild{ChildId: id.Record.OwnerId, WorkspaceId: uint64(workspace)})
@@ -117,7 +117,7 @@ func relayConfirm(tx *rules.Tx, _ rules.WorkspaceID, message *record.RelayConfir
 
 // findWorkspaceID returns an empty record for an id that was never issued.
 func findWorkspaceID(tx *rules.Tx, request *record.FindWorkspaceID) (*record.IssuedID, error) {
-	if id := issued.Get(tx, rules.Number(request.WorkspaceId)); id != nil {
+	if id := rules.IssuedIDs.Get(tx, rules.Number(request.WorkspaceId)); id != nil {
 		return id, nil
 	}
 	if request.Required && rules.WorkspaceID(request.WorkspaceId) != tx.Self {

@@ -25,17 +25,15 @@ func indexingEnded(tx *rules.Tx, _ *record.EnsureIndexed, first *record.Allowed)
 
 func indexBatch(tx *rules.Tx) {
 	progress := tx.Counters().Indexing
-	for key, id := range issued.Scan(tx, "", rules.Number(progress.After)) {
+	ids := rules.Walk[*record.IssuedID]{Table: rules.IssuedIDs, Budget: rules.Budget{Records: indexingBatch}}
+	ids.Step(tx, rules.Number(progress.After), func(key rules.Key, id *record.IssuedID) {
 		progress.After = key.LastNumber()
 		if id.Record.IsActive {
 			enterInDirectory(tx, id)
 		}
 		tx.Send(rules.WorkspaceID(progress.After), &record.Reindex{})
 		progress.Awaited++
-		if progress.Awaited == indexingBatch {
-			break
-		}
-	}
+	})
 	progress.Ended = progress.Awaited == 0
 }
 

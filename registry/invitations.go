@@ -6,18 +6,15 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// Where a name has a pending invite, by app, the hash of the name, and workspace. The workspace has the last word.
-var invitations = rules.Table[*record.Invitation]{Tag: rules.TagInvitations}
-
 func invitationsTo(app string, nameHash []byte) rules.Key {
 	return rules.Text(app) + rules.Key(nameHash)
 }
 
 func noteInvitation(tx *rules.Tx, workspace rules.WorkspaceID, message *record.NoteInvitation) {
 	if key := invitationsTo(message.App, message.NameHash) + rules.Number(workspace); message.ExpiresAt == nil {
-		invitations.Delete(tx, key)
+		rules.Invitations.Delete(tx, key)
 	} else {
-		invitations.Put(tx, key, &record.Invitation{ExpiresAt: message.ExpiresAt})
+		rules.Invitations.Put(tx, key, &record.Invitation{ExpiresAt: message.ExpiresAt})
 	}
 }
 
@@ -28,7 +25,7 @@ func findInvitations(tx *rules.Tx, request *record.FindInvitations) (*record.Inv
 	}
 	prefix := invitationsTo(request.App, rules.HashName(request.Login))
 	found, examined, last := new(record.InvitingWorkspaces), 0, request.After
-	for key, invitation := range invitations.Scan(tx, prefix, prefix+rules.Number(request.After)) {
+	for key, invitation := range rules.Invitations.Scan(tx, prefix, prefix+rules.Number(request.After)) {
 		examined++
 		if examined > examinedPerPage || len(found.WorkspaceIds) == int(request.Limit) {
 			found.CutAt = last

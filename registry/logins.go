@@ -32,7 +32,7 @@ func loginDetails(account *record.Account) rules.Details {
 
 // storeAccount is for a change that the Login does not show.
 func storeAccount(tx *rules.Tx, account *record.Account) {
-	accounts.Put(tx, AccountKey(account.Login.App, account.Login.Name), account)
+	rules.Accounts.Put(tx, AccountKey(account.Login.App, account.Login.Name), account)
 }
 
 func profileOf(account *record.Account) uint64 {
@@ -124,7 +124,7 @@ func loginSettled(
 	tx *rules.Tx, request *v1.CreateLoginRequest, first *v1.CreateLoginResponse,
 ) (*v1.CreateLoginResponse, bool, error) {
 	login := cmp.Or(accountByProfile(tx, first.Login.WorkspaceId),
-		accounts.Get(tx, AccountKey(request.App, request.Login))).GetLogin()
+		rules.Accounts.Get(tx, AccountKey(request.App, request.Login))).GetLogin()
 	if login.GetId() != first.Login.Id {
 		return nil, false, rules.ErrNoLogin(request.Login)
 	}
@@ -133,12 +133,13 @@ func loginSettled(
 
 // accountOf returns the login that owns a profile.
 func accountOf(tx *rules.Tx, id *record.IssuedID) *record.Account {
-	return accounts.Get(tx, AccountKey(id.App, id.Record.Name))
+	return rules.Accounts.Get(tx, AccountKey(id.App, id.Record.Name))
 }
 
 // accountByProfile returns nil for an id that is no living login's.
 func accountByProfile(tx *rules.Tx, profile uint64) *record.Account {
-	if id := issued.Get(tx, rules.Number(profile)); id.GetOwnerKind() == record.OwnerLogin && id.Record.IsActive {
+	if id := rules.IssuedIDs.Get(tx, rules.Number(profile)); id.GetOwnerKind() == record.OwnerLogin &&
+		id.Record.IsActive {
 		return accountOf(tx, id)
 	}
 	return nil
@@ -174,7 +175,7 @@ func getLogin(tx *rules.Tx, request *v1.GetLoginRequest) (*v1.GetLoginResponse, 
 // namedAccount returns the login that System names, or the caller's own, which the caller need not name.
 func namedAccount(tx *rules.Tx, app, login string) (*record.Account, error) {
 	if tx.Caller.IsSystem {
-		if account := accounts.Get(tx, AccountKey(app, login)); account != nil {
+		if account := rules.Accounts.Get(tx, AccountKey(app, login)); account != nil {
 			return account, nil
 		}
 		return nil, rules.ErrNoLogin(login)
@@ -189,7 +190,7 @@ func namedAccount(tx *rules.Tx, app, login string) (*record.Account, error) {
 // listLogins returns this registry's share of a page. The API merges the shares.
 func listLogins(tx *rules.Tx, request *v1.ListLoginsRequest) (*v1.ListLoginsResponse, error) {
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.Account] {
-		return accounts.Scan(tx, rules.Text(request.App)+rules.TextPrefix(request.Prefix), after)
+		return rules.Accounts.Scan(tx, rules.Text(request.App)+rules.TextPrefix(request.Prefix), after)
 	}
 	page, next, err := rules.Page(request,
 		rules.Select(inApp, func(account *record.Account) (*v1.Login, bool) { return account.Login, true }))
@@ -200,7 +201,7 @@ func findLogin(tx *rules.Tx, request *record.FindLogin) (*record.LoginState, err
 	if request.ProfileId != 0 {
 		return stateOf(accountByProfile(tx, request.ProfileId)), nil
 	}
-	if account := accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
+	if account := rules.Accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
 		return stateOf(account), nil
 	}
 	return &record.LoginState{ClaimedBy: claimant(tx, request.App, request.Login)}, nil

@@ -28,7 +28,7 @@ func IdentityOf(app, issuer, subject string) []byte {
 }
 
 func claimOf(tx *rules.Tx, identity []byte) *record.Claim {
-	return cmp.Or(claims.Get(tx, identityClaimKey(identity)), new(record.Claim))
+	return cmp.Or(rules.Claims.Get(tx, identityClaimKey(identity)), new(record.Claim))
 }
 
 func beginOutsideSignIn(tx *rules.Tx, request *record.BeginOutsideSignIn) (*record.Claim, error) {
@@ -44,7 +44,7 @@ func claimIdentity(tx *rules.Tx, request *record.ClaimIdentity) (*record.Claim, 
 	claim := claimOf(tx, request.Identity)
 	if claim.ProfileId == request.From {
 		claim.ProfileId = request.To
-		claims.Put(tx, identityClaimKey(request.Identity), claim)
+		rules.Claims.Put(tx, identityClaimKey(request.Identity), claim)
 	}
 	return claim, nil
 }

@@ -14,24 +14,21 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// By app and provider. They lie apart from the definition, so that no answer can show one.
-var providerSecrets = rules.Table[*record.ProviderSecret]{Tag: rules.TagProviderSecrets}
-
 func providerKey(app, provider string) rules.Key { return rules.Text(app) + rules.Text(provider) }
 
 // keepProviderSecrets stores the secrets among the facts, drops those of providers that are gone, and reports whether
 // one is new.
 func keepProviderSecrets(tx *rules.Tx, app *v1.App) (changed bool) {
-	for key, secret := range providerSecrets.Scan(tx, rules.Text(app.Name), "") {
+	for key, secret := range rules.ProviderSecrets.Scan(tx, rules.Text(app.Name), "") {
 		if !slices.ContainsFunc(app.Providers,
 			func(provider *v1.Provider) bool { return provider.Name == secret.Provider }) {
-			providerSecrets.Delete(tx, key)
+			rules.ProviderSecrets.Delete(tx, key)
 		}
 	}
 	for name, secret := range tx.Facts.GetProviderSecrets() {
-		if key := providerKey(app.Name, name); !bytes.Equal(providerSecrets.Get(tx, key).GetFingerprint(),
+		if key := providerKey(app.Name, name); !bytes.Equal(rules.ProviderSecrets.Get(tx, key).GetFingerprint(),
 			secret.Fingerprint) {
-			providerSecrets.Put(tx, key, secret)
+			rules.ProviderSecrets.Put(tx, key, secret)
 			changed = true
 		}
 	}
@@ -39,7 +36,8 @@ func keepProviderSecrets(tx *rules.Tx, app *v1.App) (changed bool) {
 }
 
 func findProviderSecret(tx *rules.Tx, request *record.FindProviderSecret) (*record.ProviderSecret, error) {
-	return cmp.Or(providerSecrets.Get(tx, providerKey(request.App, request.Provider)), new(record.ProviderSecret)), nil
+	return cmp.Or(rules.ProviderSecrets.Get(tx, providerKey(request.App, request.Provider)),
+		new(record.ProviderSecret)), nil
 }
 
 // Verification is what a provider says of an address.

@@ -13,15 +13,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	apps     = rules.Table[*v1.App]{Tag: rules.TagApps}               // By name.
-	policies = rules.Table[*record.Policy]{Tag: rules.TagPolicies}    // By app.
-	accounts = rules.Table[*record.Account]{Tag: rules.TagAccounts}   // By app and login name.
-	issued   = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs} // By workspace id.
-	// By parent and child id; leads to the workspace id.
-	owners = rules.Table[*record.Reference]{Tag: rules.TagOwners}
-)
-
 // NewRuleSet returns the rules for one activation.
 func NewRuleSet() *rules.RuleSet {
 	set := rules.NewRuleSet(refuseWorkspaceCall)

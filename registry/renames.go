@@ -55,7 +55,7 @@ func startRename(tx *rules.Tx, request *record.StartRename) (*record.RenameState
 var ErrNoSelfService = reason.SystemOnly.Errorf("in this app only System may rename a login: ask its operator")
 
 func isBeingDestroyed(tx *rules.Tx, account *record.Account) bool {
-	return issued.Get(tx, rules.Number(profileOf(account))).Status == destroying
+	return rules.IssuedIDs.Get(tx, rules.Number(profileOf(account))).Status == destroying
 }
 
 func beginClaiming(tx *rules.Tx, account *record.Account, claiming *record.Claiming) (*record.RenameState, error) {
@@ -131,13 +131,13 @@ func rename(tx *rules.Tx, account *record.Account) {
 
 func setName(tx *rules.Tx, account *record.Account, name string, serial uint64) {
 	login, profile := account.Login, rules.Number(profileOf(account))
-	accounts.Delete(tx, AccountKey(login.App, login.Name))
+	rules.Accounts.Delete(tx, AccountKey(login.App, login.Name))
 	account.OriginalName = cmp.Or(account.OriginalName, login.Name)
 	login.Name, login.PendingName, account.NameSerial, account.Codes = name, "", serial, nil
 	saveAccount(tx, account, "login-rename")
-	id := issued.Get(tx, profile)
+	id := rules.IssuedIDs.Get(tx, profile)
 	id.Record.Name, id.Record.Audit = name, tx.Stamp(id.Record.Audit)
-	issued.Put(tx, profile, id)
+	rules.IssuedIDs.Put(tx, profile, id)
 	tx.Send(rules.WorkspaceID(profileOf(account)), &record.RenameProfile{Login: name, Serial: serial})
 }
 

@@ -18,10 +18,10 @@ func RedeclareApp(tx *rules.Tx, name string) {
 
 // SetOwner notes that a child workspace has another owning document, or another name.
 func SetOwner(tx *rules.Tx, child *v1.ChildWorkspace) {
-	id := issued.Get(tx, rules.Number(child.WorkspaceId))
-	owners.Delete(tx, ownerKey(parentOf(id), id.Record.OwnerId))
+	id := rules.IssuedIDs.Get(tx, rules.Number(child.WorkspaceId))
+	rules.IDsByOwner.Delete(tx, ownerKey(parentOf(id), id.Record.OwnerId))
 	place(tx, id, &record.SetOwner{ParentId: child.ParentId, ChildId: child.Id, Name: child.Name})
-	owners.Put(tx, ownerKey(parentOf(id), child.Id), &record.Reference{Id: child.WorkspaceId})
+	rules.IDsByOwner.Put(tx, ownerKey(parentOf(id), child.Id), &record.Reference{Id: child.WorkspaceId})
 }
 
 // StopRename gives up a rename that waits for a message which will never come.

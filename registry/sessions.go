@@ -15,8 +15,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var sessions = rules.Table[*record.StoredSession]{Tag: rules.TagSessions} // By profile and session id.
-
 const (
 	defaultIdle    = 30 * 24 * time.Hour
 	defaultLongest = 365 * 24 * time.Hour
@@ -37,7 +35,7 @@ func sessionsOf(
 	tx *rules.Tx, account *record.Account,
 ) func(after rules.Key) iter.Seq2[rules.Key, *record.StoredSession] {
 	return func(after rules.Key) iter.Seq2[rules.Key, *record.StoredSession] {
-		return sessions.Scan(tx, rules.Number(profileOf(account)), after)
+		return rules.Sessions.Scan(tx, rules.Number(profileOf(account)), after)
 	}
 }
 
@@ -81,7 +79,7 @@ func addSession(tx *rules.Tx, account *record.Account, userAgent string) *record
 func useSession(tx *rules.Tx, account *record.Account, stored *record.StoredSession) {
 	stored.Session.LastUsedAt = tx.Timestamp()
 	stored.EndsAt = endOf(tx, stored.Session)
-	sessions.Put(tx, sessionKey(profileOf(account), stored.Session.Id), stored)
+	rules.Sessions.Put(tx, sessionKey(profileOf(account), stored.Session.Id), stored)
 }
 
 func grantOf(tx *rules.Tx, account *record.Account, stored *record.StoredSession) *record.SessionGrant {
@@ -103,7 +101,7 @@ func makeRoomForSession(tx *rules.Tx, account *record.Account) {
 		if isLive(tx, stored) {
 			live = append(live, stored.Session)
 		} else {
-			sessions.Delete(tx, key)
+			rules.Sessions.Delete(tx, key)
 		}
 	}
 	if len(live) >= maxSessions {
@@ -113,13 +111,13 @@ func makeRoomForSession(tx *rules.Tx, account *record.Account) {
 }
 
 func deleteSession(tx *rules.Tx, account *record.Account, session uint64) {
-	sessions.Delete(tx, sessionKey(profileOf(account), session))
+	rules.Sessions.Delete(tx, sessionKey(profileOf(account), session))
 	recordSession(tx, "session-deletion", account, session)
 }
 
 func dropSessions(tx *rules.Tx, account *record.Account) {
 	for key := range sessionsOf(tx, account)("") {
-		sessions.Delete(tx, key)
+		rules.Sessions.Delete(tx, key)
 	}
 }
 
@@ -127,7 +125,7 @@ func dropSessions(tx *rules.Tx, account *record.Account) {
 // A refusal would not be committed, so an empty grant says that.
 func rotateSession(tx *rules.Tx, request *record.RotateSession) (*record.SessionGrant, error) {
 	account := accountByProfile(tx, request.ProfileId)
-	stored := sessions.Get(tx, sessionKey(request.ProfileId, request.SessionId))
+	stored := rules.Sessions.Get(tx, sessionKey(request.ProfileId, request.SessionId))
 	if !isLive(tx, stored) || tx.HasPassed(endOf(tx, stored.Session)) {
 		return nil, ErrSessionEnded
 	}
@@ -170,7 +168,7 @@ func endSession(tx *rules.Tx, request *v1.EndSessionRequest) (*record.Reference,
 	if err != nil {
 		return nil, err
 	}
-	if !isLive(tx, sessions.Get(tx, sessionKey(profileOf(account), request.SessionId))) {
+	if !isLive(tx, rules.Sessions.Get(tx, sessionKey(profileOf(account), request.SessionId))) {
 		return nil, reason.SessionNotFound.Errorf("the login has no session %d: it may have ended already",
 			request.SessionId)
 	}

@@ -10,12 +10,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	webhooks = rules.StoredWebhooks
-	// The serial of the last change that has been taken from each registry, by its id.
-	webhookChanges = rules.Table[*record.Reference]{Tag: rules.TagWebhookChanges}
-)
-
 // Each is weighed for every event of its app.
 const maxWebhooks = 20
 
@@ -26,7 +20,7 @@ const registryBits = 16
 func WebhookKey(app, name string) rules.Key { return rules.Text(app) + rules.Text(name) }
 
 func checkApp(tx *rules.Tx, name string) error {
-	if !apps.Has(tx, rules.Text(name)) {
+	if !rules.Apps.Has(tx, rules.Text(name)) {
 		return errNoApp(name)
 	}
 	return nil
@@ -35,7 +29,7 @@ func checkApp(tx *rules.Tx, name string) error {
 // putWebhook has a secret among its facts, sealed: the caller's, or one for a webhook that has none.
 func putWebhook(tx *rules.Tx, request *v1.PutWebhookRequest) (*record.WebhookChange, error) {
 	webhook := request.Webhook
-	stored := webhooks.Get(tx, WebhookKey(request.App, webhook.Name))
+	stored := rules.StoredWebhooks.Get(tx, WebhookKey(request.App, webhook.Name))
 	if stored == nil {
 		if err := cmp.Or(checkApp(tx, request.App), checkRoomForWebhook(tx, request.App)); err != nil {
 			return nil, err
@@ -60,7 +54,7 @@ func putWebhook(tx *rules.Tx, request *v1.PutWebhookRequest) (*record.WebhookCha
 
 func checkRoomForWebhook(tx *rules.Tx, app string) error {
 	count := 0
-	for range webhooks.Scan(tx, rules.Text(app), "") {
+	for range rules.StoredWebhooks.Scan(tx, rules.Text(app), "") {
 		count++
 		if count == maxWebhooks {
 			return reason.TooLarge.Errorf("the app has %d webhooks, which is the limit: delete one", maxWebhooks)
@@ -70,7 +64,7 @@ func checkRoomForWebhook(tx *rules.Tx, app string) error {
 }
 
 func deleteWebhook(tx *rules.Tx, request *v1.DeleteWebhookRequest) (*record.WebhookChange, error) {
-	stored := webhooks.Get(tx, WebhookKey(request.App, request.Name))
+	stored := rules.StoredWebhooks.Get(tx, WebhookKey(request.App, request.Name))
 	if stored == nil {
 		return nil, cmp.Or(checkApp(tx, request.App),
 			reason.WebhookNotFound.Errorf("the app has no webhook %q", request.Name))
@@ -93,11 +87,11 @@ func spreadWebhook(tx *rules.Tx, change *record.WebhookChange) *record.WebhookCh
 
 func copyWebhook(tx *rules.Tx, sender rules.WorkspaceID, change *record.WebhookChange) {
 	if key := WebhookKey(change.Webhook.App, change.Webhook.Webhook.Name); change.Deleted {
-		webhooks.Delete(tx, key)
+		rules.StoredWebhooks.Delete(tx, key)
 	} else {
-		webhooks.Put(tx, key, change.Webhook)
+		rules.StoredWebhooks.Put(tx, key, change.Webhook)
 	}
-	webhookChanges.Put(tx, rules.Number(sender), &record.Reference{Id: change.Serial})
+	rules.WebhookChanges.Put(tx, rules.Number(sender), &record.Reference{Id: change.Serial})
 }
 
 func awaitWebhookChange(*rules.Tx, *record.AwaitWebhookChange) (*record.Allowed, error) {
@@ -107,12 +101,12 @@ func awaitWebhookChange(*rules.Tx, *record.AwaitWebhookChange) (*record.Allowed,
 func webhookChangeTaken(
 	tx *rules.Tx, request *record.AwaitWebhookChange, first *record.Allowed,
 ) (*record.Allowed, bool, error) {
-	return first, webhookChanges.Get(tx, rules.Number(request.Registry)).GetId() >= request.Serial, nil
+	return first, rules.WebhookChanges.Get(tx, rules.Number(request.Registry)).GetId() >= request.Serial, nil
 }
 
 func listWebhooks(tx *rules.Tx, request *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error) {
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.StoredWebhook] {
-		return webhooks.Scan(tx, rules.Text(request.App), after)
+		return rules.StoredWebhooks.Scan(tx, rules.Text(request.App), after)
 	}
 	page, next, err := rules.Page(request,
 		rules.Select(inApp, func(stored *record.StoredWebhook) (*v1.Webhook, bool) { return stored.Webhook, true }))
@@ -122,14 +116,14 @@ func listWebhooks(tx *rules.Tx, request *v1.ListWebhooksRequest) (*v1.ListWebhoo
 // reportWebhook takes no report about a webhook that has been changed or switched off since.
 func reportWebhook(tx *rules.Tx, report *record.ReportWebhook) (*record.Allowed, error) {
 	key := WebhookKey(report.App, report.Name)
-	switch stored := webhooks.Get(tx, key); {
+	switch stored := rules.StoredWebhooks.Get(tx, key); {
 	case stored.GetGeneration() != report.Generation || !stored.Webhook.GetEnabled():
 	case report.SwitchOff:
 		stored.Webhook.Enabled, stored.Webhook.LastError = new(false), report.Error
 		spreadWebhook(tx, &record.WebhookChange{Webhook: stored})
 	case stored.Webhook.LastError != report.Error:
 		stored.Webhook.LastError = report.Error
-		webhooks.Put(tx, key, stored)
+		rules.StoredWebhooks.Put(tx, key, stored)
 	}
 	return &record.Allowed{}, nil
 }
@@ -137,7 +131,7 @@ func reportWebhook(tx *rules.Tx, report *record.ReportWebhook) (*record.Allowed,
 // SkipWebhookChanges keeps a registry from numbering a change as one that it has lost, and another has taken.
 // A new webhook would inherit the lost one's cursors, and its call would not wait for that registry.
 func SkipWebhookChanges(tx, other *rules.Tx) {
-	if taken := webhookChanges.Get(other, rules.Number(tx.Self)).GetId(); taken > 0 {
+	if taken := rules.WebhookChanges.Get(other, rules.Number(tx.Self)).GetId(); taken > 0 {
 		tx.Counters().Webhook = max(tx.Counters().Webhook, taken)
 	}
 }

@@ -11,7 +11,7 @@ import (
 func registryWithApp(id rules.WorkspaceID) *rules.Tx {
 	tx := rules.View(new(rules.Layer), rules.Env{Self: id, Layout: 2})
 	tx.Facts = &record.Facts{Code: &record.InviteCode{Sealed: "sealed"}}
-	apps.Put(tx, rules.Text("shop"), new(v1.App))
+	rules.Apps.Put(tx, rules.Text("shop"), new(v1.App))
 	return tx
 }
 
@@ -33,7 +33,7 @@ func TestALateReportDoesNotSwitchOffANamesake(t *testing.T) {
 		_, err := reportWebhook(tx, &record.ReportWebhook{
 			App: "shop", Name: "backend", Generation: about.Webhook.Generation, SwitchOff: true,
 		})
-		if isOn := webhooks.Get(tx, WebhookKey("shop", "backend")).Webhook.GetEnabled(); err != nil ||
+		if isOn := rules.StoredWebhooks.Get(tx, WebhookKey("shop", "backend")).Webhook.GetEnabled(); err != nil ||
 			isOn != (about == deleted) {
 			t.Errorf("after a report about change %d: switched on %t, error %v", about.Serial, isOn, err)
 		}

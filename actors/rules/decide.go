@@ -13,8 +13,6 @@ import (
 // AnswerLifetime is how long an idempotency key gets its first answer again.
 const AnswerLifetime = 24 * time.Hour
 
-var answers = Table[*record.StoredAnswer]{TagAnswers}
-
 // Decision is the outcome of a call that was not refused at once. Its answer may be given once its effects,
 // and all that was decided before, are committed.
 type Decision struct {
@@ -103,7 +101,7 @@ func refuseAtEnd(tx *Tx, idempotency *record.Idempotency, refusal error) (Decisi
 	if stored, _ := storedAnswer(tx, idempotency); !stored.GetUnsettled() {
 		return Decision{}, cmp.Or(tx.failure, refusal)
 	}
-	answers.Delete(tx, Key(idempotency.Key))
+	Answers.Delete(tx, Key(idempotency.Key))
 	effects, err := tx.Effects()
 	return Decision{Effects: effects, Refusal: refusal}, err
 }
@@ -119,7 +117,7 @@ func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer
 	if idempotency == nil {
 		return nil, nil
 	}
-	stored := answers.Get(tx, Key(idempotency.Key))
+	stored := Answers.Get(tx, Key(idempotency.Key))
 	if stored == nil || stored.ExpiresAt <= tx.Now.Unix() {
 		return nil, nil
 	}
@@ -136,7 +134,7 @@ func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait)
 		stored := &record.StoredAnswer{
 			Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil,
 		}
-		tx.store(answers.fullKey(Key(idempotency.Key)), stored, expiresAt)
+		tx.store(Answers.fullKey(Key(idempotency.Key)), stored, expiresAt)
 	}
 	effects, err := tx.Effects()
 	if wait != nil {

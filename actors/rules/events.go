@@ -13,8 +13,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var events = Table[*v1.Event]{TagEvents} // By revision.
-
 // EventType says what an event is about, as in "item-creation".
 type EventType string
 
@@ -110,7 +108,7 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 		OccurredAt:  tx.Timestamp(),
 		Data:        &structpb.Struct{Fields: details},
 	}
-	events.Put(tx, Number(revision), event)
+	History.Put(tx, Number(revision), event)
 	if len(tx.Webhooks) > 0 {
 		tx.recorded = append(tx.recorded, event)
 	}
@@ -118,10 +116,10 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 }
 
 // Event returns the event with a revision, or nil.
-func (tx *Tx) Event(revision uint64) *v1.Event { return events.Get(tx, Number(revision)) }
+func (tx *Tx) Event(revision uint64) *v1.Event { return History.Get(tx, Number(revision)) }
 
 // Events yields the events after a revision's key, oldest first.
-func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] { return events.Scan(tx, "", after) }
+func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] { return History.Scan(tx, "", after) }
 
 // PageOfEvents returns the requested page of a history.
 func PageOfEvents(

@@ -17,7 +17,7 @@ type Expiring[M proto.Message] struct {
 
 // Get returns a record, or nil if it is missing or has expired.
 func (e Expiring[M]) Get(tx *Tx, key Key) (message M) {
-	if stored := answers.Get(tx, Text(e.Name)+key); stored.GetExpiresAt() > tx.Now.Unix() {
+	if stored := Answers.Get(tx, Text(e.Name)+key); stored.GetExpiresAt() > tx.Now.Unix() {
 		return Table[M]{}.decode(tx, stored.Body.GetValue())
 	}
 	return message
@@ -26,5 +26,5 @@ func (e Expiring[M]) Get(tx *Tx, key Key) (message M) {
 // Put stores a record, and starts its lifetime again.
 func (e Expiring[M]) Put(tx *Tx, key Key, message M) {
 	until := tx.Now.Add(e.Lifetime).Unix() + 1
-	tx.store(answers.fullKey(Text(e.Name)+key), &record.StoredAnswer{Body: tx.pack(message), ExpiresAt: until}, until)
+	tx.store(Answers.fullKey(Text(e.Name)+key), &record.StoredAnswer{Body: tx.pack(message), ExpiresAt: until}, until)
 }

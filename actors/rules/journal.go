@@ -14,7 +14,7 @@ const (
 )
 
 // Bucket returns that of a record.
-func (t Table[M]) Bucket(key Key) Bucket { return bucketOf(t.Tag, key) }
+func (t Table[M]) Bucket(key Key) Bucket { return bucketOf(t.tag, key) }
 
 // bucketOf is FNV-1a, which is the same on every node.
 func bucketOf(tag Tag, key Key) Bucket {
@@ -40,8 +40,8 @@ func (j *Journal) Note(changes map[Key]Change) {
 		return
 	}
 	for key := range changes {
-		if tag := Tag(key[0]); key.decidesAccess() || tag == TagSessions || tag == TagGroupMembers {
-			j.recent[j.position%journalLength] = bucketOf(tag, key[1:])
+		if key.Is(Journalled) {
+			j.recent[j.position%journalLength] = bucketOf(Tag(key[0]), key[1:])
 			j.position++
 		}
 	}

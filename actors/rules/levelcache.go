@@ -40,7 +40,7 @@ type keyedLevel struct {
 // Invalidate empties the cache if a decision's changes could alter a level.
 func (c *LevelCache) Invalidate(changes map[Key]Change) {
 	for key := range changes {
-		if key.decidesAccess() {
+		if key.Is(DecidesAccess) {
 			*c = LevelCache{}
 			return
 		}

@@ -29,32 +29,20 @@ func readRecords(tx *Tx, request *record.ReadRecords) (*record.Records, error) {
 	})
 }
 
-// One step of erasing reads and deletes no more than this.
-const (
-	erasedKeys  = 1024
-	erasedBytes = 8 << 20
-)
+var erasureBudget = Budget{Records: 1024, Bytes: 8 << 20}
 
 // Erase deletes the next records after a key, and returns where to go on, or "" at the end.
-// It leaves the head and what tells repeated messages. Stored answers expire, and events that a webhook has yet to
-// deliver are erased once it has.
-func (tx *Tx) Erase(after Key) (next Key) {
-	return tx.erase("", max(after, Key([]byte{byte(TagHead), 0})))
-}
+// It leaves the tables that are [InTombstone]. Stored answers expire, and events that a webhook has yet to deliver are
+// erased once it has.
+func (tx *Tx) Erase(after Key) (next Key) { return tx.erase("", after) }
 
 func (tx *Tx) erase(prefix, after Key) (next Key) {
-	count, size, delivered := 0, 0, tx.deliveredRevision()
-	erase := func(key Key, value []byte) bool {
-		if isUndelivered := Tag(key[0]) == TagEvents && key.LastNumber() > delivered; !isUndelivered &&
-			!key.LiesApart() {
+	delivered := tx.deliveredRevision()
+	return (&step{tx: tx, budget: erasureBudget}).scan(prefix, after, func(key Key, _ []byte) (stop bool) {
+		isUndelivered := Tag(key[0]) == History.tag && key.LastNumber() > delivered
+		if !isUndelivered && !key.Is(StoredApart) && !key.Is(InTombstone) {
 			tx.state.Set(key, Change{Delete: true})
 		}
-		count, size = count+1, size+len(value)
-		if count == erasedKeys || size >= erasedBytes {
-			next = key
-		}
-		return next == ""
-	}
-	tx.check(tx.state.Scan(prefix, after, erase))
-	return next
+		return false
+	})
 }

@@ -18,11 +18,7 @@ import (
 // ErasedName stands where the name of a destroyed login was.
 const ErasedName = "deleted"
 
-// One step of a redaction visits no more than this.
-const (
-	redactedKeys  = 512
-	redactedBytes = 256 << 10
-)
+var redactionBudget = Budget{Records: 512, Bytes: 256 << 10}
 
 // Redaction replaces the names of some logins of one app. Where a record has a login's id it goes by that, and
 // elsewhere by the name.
@@ -223,12 +219,12 @@ func erasureMark(profile uint64) Key { return "erased" + Number(profile) }
 func (tx *Tx) KeepErased(profile uint64) {
 	until := tx.Now.Add(AnswerLifetime).Unix()
 	tx.Counters().ErasingUntil = until
-	tx.store(answers.fullKey(erasureMark(profile)), &record.StoredAnswer{ExpiresAt: until}, until)
+	tx.store(Answers.fullKey(erasureMark(profile)), &record.StoredAnswer{ExpiresAt: until}, until)
 }
 
 func (tx *Tx) redactIfErased(body proto.Message) {
 	profile := tx.Author.GetProfileId()
-	if profile != 0 && tx.Now.Unix() < tx.readCounters().GetErasingUntil() && answers.Has(tx, erasureMark(profile)) {
+	if profile != 0 && tx.Now.Unix() < tx.readCounters().GetErasingUntil() && Answers.Has(tx, erasureMark(profile)) {
 		tx.Author = &record.Person{ProfileId: profile, Login: ErasedName}
 		RedactionOf(profile).Apply(body)
 	}
@@ -238,45 +234,28 @@ func (tx *Tx) redactIfErased(body proto.Message) {
 func (tx *Tx) RedactEvent(r Redaction, revision uint64) *v1.Event {
 	event := tx.Event(revision)
 	if r.Apply(event) {
-		events.Put(tx, Number(revision), event)
+		History.Put(tx, Number(revision), event)
 	}
 	return event
 }
 
-// AnyTable is a [Table], whatever the type of its records.
-type AnyTable interface {
-	fullKey(Key) Key
-	decodeAny(*Tx, []byte) proto.Message
-}
-
-func (t Table[M]) decodeAny(tx *Tx, value []byte) proto.Message { return t.decode(tx, value) }
-
-// The tables that every actor has, and that can hold a name.
-var (
-	StoredAnswers AnyTable = answers
-	History       AnyTable = events
-)
-
 // Rewrite takes one step through some tables, and stores the records that edit reports to have changed.
 // It goes on after a cursor, and returns the next one, or "" at the end.
 func (tx *Tx) Rewrite(tables []AnyTable, cursor Key, edit func(proto.Message) bool) (next Key) {
-	count, size := 0, 0
+	shared := step{tx: tx, budget: redactionBudget}
 	for _, table := range tables {
 		prefix := table.fullKey("")
 		if cursor != "" && cursor[:1] != prefix {
 			continue
 		}
-		tx.check(tx.state.Scan(prefix, cursor, func(key Key, value []byte) bool {
-			if stored := table.decodeAny(tx, value); edit(stored) {
+		next = shared.scan(prefix, cursor, func(key Key, value []byte) (stop bool) {
+			stored := table.decodeAny(tx, value)
+			if isChanged := edit(stored); isChanged {
 				answer, _ := stored.(*record.StoredAnswer)
 				tx.store(key, stored, answer.GetExpiresAt())
 			}
-			count, size = count+1, size+len(value)
-			if count == redactedKeys || size >= redactedBytes {
-				next = key
-			}
-			return next == ""
-		}))
+			return false
+		})
 		cursor = ""
 		if next != "" {
 			break

@@ -72,8 +72,6 @@ func Receive[Message proto.Message](set *RuleSet, rule func(tx *Tx, sender Works
 	}
 }
 
-var inbox = Table[*record.InboxMark]{TagInbox}
-
 // Take handles a message from a partition, unless it has been taken before.
 //
 // A partition sends to each receiver in order of position, so one number for each partition
@@ -81,7 +79,7 @@ var inbox = Table[*record.InboxMark]{TagInbox}
 func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.Message) (Effects, error) {
 	tx := &Tx{Env: env, Author: message.Cause, state: Layer{Below: state}}
 	from := Number(uint64(partition))
-	if message.Position <= inbox.Get(tx, from).GetPosition() {
+	if message.Position <= Inbox.Get(tx, from).GetPosition() {
 		return tx.Effects()
 	}
 	rule, known := b.messages[message.Body.MessageName()]
@@ -94,6 +92,6 @@ func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.M
 	}
 	tx.redactIfErased(body)
 	rule(tx, WorkspaceID(message.Sender), body)
-	inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
+	Inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
 	return tx.Effects()
 }

@@ -10,19 +10,19 @@ func (t Table[M]) KeepSize(tx *Tx, atMost uint32) {
 		if counted.Sizes == nil {
 			counted.Sizes = map[uint32]uint64{}
 		}
-		counted.Sizes[uint32(t.Tag)] = size
+		counted.Sizes[uint32(t.tag)] = size
 	}
 }
 
 // Resize notes that records have been added, or removed.
 func (t Table[M]) Resize(tx *Tx, by int64) {
-	if size, isKept := tx.readCounters().GetSizes()[uint32(t.Tag)]; isKept {
-		tx.Counters().Sizes[uint32(t.Tag)] = uint64(int64(size) + by)
+	if size, isKept := tx.readCounters().GetSizes()[uint32(t.tag)]; isKept {
+		tx.Counters().Sizes[uint32(t.tag)] = uint64(int64(size) + by)
 	}
 }
 
 func (t Table[M]) size(tx *Tx, atMost uint32) uint64 {
-	size, isKept := tx.readCounters().GetSizes()[uint32(t.Tag)]
+	size, isKept := tx.readCounters().GetSizes()[uint32(t.tag)]
 	if !isKept {
 		tx.check(tx.state.Scan(t.fullKey(""), "", func(Key, []byte) bool {
 			size++

@@ -6,11 +6,14 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// Table is the records of one type in a workspace. What it returns is the caller's own copy.
-// A failure to read fails the whole transaction, so rules need not look for one.
-type Table[M proto.Message] struct{ Tag Tag }
+// Table is the records of one type in a workspace; tables.go declares them all. What it returns is the caller's own
+// copy. A failure to read fails the whole transaction, so rules need not look for one.
+type Table[M proto.Message] struct{ tag Tag }
 
-func (t Table[M]) fullKey(key Key) Key { return Key([]byte{byte(t.Tag)}) + key }
+// Tag returns the first byte of the table's keys.
+func (t Table[M]) Tag() Tag { return t.tag }
+
+func (t Table[M]) fullKey(key Key) Key { return Key([]byte{byte(t.tag)}) + key }
 
 func (t Table[M]) decode(tx *Tx, value []byte) M {
 	var none M
@@ -19,6 +22,8 @@ func (t Table[M]) decode(tx *Tx, value []byte) M {
 	tx.check(proto.Unmarshal(value, message))
 	return message
 }
+
+func (t Table[M]) decodeAny(tx *Tx, value []byte) proto.Message { return t.decode(tx, value) }
 
 // Get returns a record, or nil.
 func (t Table[M]) Get(tx *Tx, key Key) (message M) {

@@ -63,8 +63,6 @@ type Effects struct {
 	Messages []*record.Message
 }
 
-var counters = Table[*record.Counters]{TagCounters}
-
 func (tx *Tx) check(err error) {
 	if tx.failure == nil {
 		tx.failure = err
@@ -190,7 +188,7 @@ func Pack(message proto.Message) (*anypb.Any, error) {
 
 // Exists reports whether anything has ever happened in the workspace. If not, it has no record at all.
 func Exists(state State) (bool, error) {
-	_, found, err := state.Get(Key(rune(TagHead))) // Nearly every call reads this anyway.
+	_, found, err := state.Get(Heads.fullKey(Only)) // Nearly every call reads this anyway.
 	if !found && err == nil {
 		_, found, err = state.Get(counters.fullKey(Only))
 	}

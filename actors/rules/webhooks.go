@@ -12,13 +12,6 @@ import (
 // A webhook that is behind has a cursor in each workspace whose history it has yet to deliver. So a backlog takes one
 // record for each workspace, and none for each event. The cursors lie apart, by webhook, where its relay finds them.
 
-var (
-	cursors = Table[*record.WebhookCursor]{TagCursors} // By webhook id.
-	heads   = Table[*record.Head]{TagHead}
-	// StoredWebhooks is a registry's table, by app and name.
-	StoredWebhooks = Table[*record.StoredWebhook]{TagWebhooks}
-)
-
 // Webhooks are some apps' webhooks, by app. They must not be changed.
 type Webhooks map[string][]*record.StoredWebhook
 
@@ -48,7 +41,7 @@ func (tx *Tx) openCursors() {
 	if len(tx.recorded) == 0 {
 		return
 	}
-	own, counted := heads.Get(tx, Only).GetWorkspace().GetApp(), tx.Counters()
+	own, counted := Heads.Get(tx, Only).GetWorkspace().GetApp(), tx.Counters()
 	for _, event := range tx.recorded {
 		for _, webhook := range tx.Webhooks[cmp.Or(own, appOfRegistryEvent(event))] {
 			if _, isBehind := counted.WebhookCursors[webhook.Id]; !isBehind && Wants(webhook, tx.Layout, event) {
@@ -67,7 +60,7 @@ func (tx *Tx) storeCursor(webhook uint64, cursor *record.WebhookCursor) {
 		counted.WebhookCursors = map[uint64]uint64{}
 	}
 	counted.WebhookCursors[webhook] = cursor.AfterRevision
-	cursors.Put(tx, Number(webhook), cursor)
+	WebhookCursors.Put(tx, Number(webhook), cursor)
 }
 
 // deliveredRevision returns the revision up to which no webhook needs the history.
@@ -88,12 +81,12 @@ func moveCursor(tx *Tx, request *record.MoveCursor) (*record.Allowed, error) {
 		return &record.Allowed{}, nil
 	case cursor == nil || cursor.AfterRevision >= tx.Revision():
 		delete(tx.Counters().WebhookCursors, request.Webhook)
-		cursors.Delete(tx, Number(request.Webhook))
+		WebhookCursors.Delete(tx, Number(request.Webhook))
 	default:
 		cursor.OldestAt = tx.Event(cursor.AfterRevision + 1).GetOccurredAt()
 		tx.storeCursor(request.Webhook, cursor)
 	}
-	if head := heads.Get(tx, Only); head != nil &&
+	if head := Heads.Get(tx, Only); head != nil &&
 		(head.Workspace == nil || head.Workspace.Status == v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING) {
 		eraseDeliveredEvents(tx, tx.Self, &record.EraseEvents{})
 	}
@@ -101,7 +94,7 @@ func moveCursor(tx *Tx, request *record.MoveCursor) (*record.Allowed, error) {
 }
 
 func eraseDeliveredEvents(tx *Tx, _ WorkspaceID, again *record.EraseEvents) {
-	if next := tx.erase(events.fullKey(""), ""); next != "" && next.LastNumber() < tx.deliveredRevision() {
+	if next := tx.erase(History.fullKey(""), ""); next != "" && next.LastNumber() < tx.deliveredRevision() {
 		tx.Send(tx.Self, again)
 	}
 }

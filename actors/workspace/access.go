@@ -104,7 +104,7 @@ func (w *workspace) callerOnPlatform() level {
 func (w *workspace) appointmentOf(profile uint64) uint64 {
 	switch {
 	case w.isPlatform(): // It knows its own administrators better than any cache.
-		return groupMembers.Get(w.tx, rules.Number(w.Acl)+rules.Number(profile)).GetId()
+		return rules.GroupMembers.Get(w.tx, rules.Number(w.Acl)+rules.Number(profile)).GetId()
 	case profile == futureAdmin:
 		return 1
 	case profile == w.acting.GetPerson().GetProfileId():

@@ -12,8 +12,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var apiKeys = rules.Table[*record.StoredApiKey]{Tag: rules.TagAPIKeys} // By id.
-
 const maxAPIKeys = 100
 
 // works goes by the ACL too, so that unplugging revokes all keys at once.
@@ -23,7 +21,7 @@ func (w *workspace) works(stored *record.StoredApiKey) bool {
 
 // apiKey returns nil unless the key still works.
 func (w *workspace) apiKey(id uint64) *record.StoredApiKey {
-	if stored := apiKeys.Get(w.tx, rules.Number(id)); w.works(stored) {
+	if stored := rules.APIKeys.Get(w.tx, rules.Number(id)); w.works(stored) {
 		return stored
 	}
 	return nil
@@ -66,18 +64,19 @@ func createAPIKey(w *workspace, request *v1.CreateApiKeyRequest) (*v1.CreateApiK
 		Id: w.tx.Counters().ApiKey, Name: request.Name, Level: request.Level, Permissions: request.Permissions,
 		ExpiresAt: request.ExpiresAt, Audit: w.tx.Stamp(nil),
 	}
-	apiKeys.Put(w.tx, rules.Number(key.Id), &record.StoredApiKey{Key: key, Hash: w.tx.Facts.Code.Hash, Acl: w.Acl})
+	rules.APIKeys.Put(w.tx, rules.Number(key.Id),
+		&record.StoredApiKey{Key: key, Hash: w.tx.Facts.Code.Hash, Acl: w.Acl})
 	w.recordKey("key-creation", key)
 	return &v1.CreateApiKeyResponse{ApiKey: key, Secret: w.tx.Facts.Code.Sealed}, nil
 }
 
 func (w *workspace) makeRoomForKey() error {
 	working := 0
-	for at, stored := range apiKeys.Scan(w.tx, "", "") {
+	for at, stored := range rules.APIKeys.Scan(w.tx, "", "") {
 		if w.works(stored) {
 			working++
 		} else {
-			apiKeys.Delete(w.tx, at)
+			rules.APIKeys.Delete(w.tx, at)
 		}
 	}
 	if working >= maxAPIKeys {
@@ -88,7 +87,7 @@ func (w *workspace) makeRoomForKey() error {
 
 func listAPIKeys(w *workspace, request *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error) {
 	page, next, err := rules.Page(request,
-		rules.Select(apiKeys.All(w.tx), func(stored *record.StoredApiKey) (*v1.ApiKey, bool) {
+		rules.Select(rules.APIKeys.All(w.tx), func(stored *record.StoredApiKey) (*v1.ApiKey, bool) {
 			return stored.Key, w.works(stored)
 		}))
 	return &v1.ListApiKeysResponse{ApiKeys: page, NextPageToken: next}, err
@@ -99,7 +98,7 @@ func revokeAPIKey(w *workspace, request *v1.RevokeApiKeyRequest) (*v1.RevokeApiK
 	if stored == nil {
 		return nil, reason.APIKeyNotFound.Errorf("this workspace has no API key %d that still works", request.ApiKeyId)
 	}
-	apiKeys.Delete(w.tx, rules.Number(request.ApiKeyId))
+	rules.APIKeys.Delete(w.tx, rules.Number(request.ApiKeyId))
 	w.recordKey("key-revocation", stored.Key)
 	return &v1.RevokeApiKeyResponse{}, w.checkHolds(w.callerRights(), w.permissions.named(stored.Key.Permissions...))
 }

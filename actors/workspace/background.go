@@ -31,25 +31,25 @@ func (w *workspace) runBackgroundStep(task *record.Chore) {
 	prefix, cursor := rules.Key(task.Prefix), &record.Cursor{After: task.After}
 	switch task.Task {
 	case record.Chore_TASK_EMPTY_DELETED_GROUP:
-		cursor = processBatch(w.tx, groupMembers, prefix, cursor, func(key rules.Key, _ *record.Reference) {
+		cursor = processBatch(w.tx, rules.GroupMembers, prefix, cursor, func(key rules.Key, _ *record.Reference) {
 			profile := key.LastNumber()
-			member := members.Get(w.tx, rules.Number(profile))
+			member := rules.Members.Get(w.tx, rules.Number(profile))
 			member.Groups = without(member.Groups, prefix.LastNumber())
 			w.storeMember(profile, member)
 			w.tellProfile(profile) // The group may have been Administrators.
 		})
 	case record.Chore_TASK_DROP_OLD_GRANTS:
-		cursor = processBatch(w.tx, grants, prefix, cursor, func(key rules.Key, _ *record.Grants) {
-			grants.Delete(w.tx, key)
+		cursor = processBatch(w.tx, rules.Grants, prefix, cursor, func(key rules.Key, _ *record.Grants) {
+			rules.Grants.Delete(w.tx, key)
 			w.tellGrantee(key, nil)
 		})
 	case record.Chore_TASK_REVIEW_INVITES:
-		cursor = processBatch(w.tx, inviters, prefix, cursor,
+		cursor = processBatch(w.tx, rules.PendingInvites, prefix, cursor,
 			func(key rules.Key, _ *record.Reference) { w.reviewInvite(key.LastNumber()) })
 	case record.Chore_TASK_REVIEW_PREFERENCES:
-		cursor = processBatch(w.tx, preferrers, prefix, cursor, w.reviewPreference)
+		cursor = processBatch(w.tx, rules.Preferrers, prefix, cursor, w.reviewPreference)
 	case record.Chore_TASK_RELEASE_TIMERS:
-		cursor = processBatch(w.tx, timers, prefix, cursor, w.releaseTimer)
+		cursor = processBatch(w.tx, rules.Timers, prefix, cursor, w.releaseTimer)
 	}
 	if cursor != nil {
 		task.After = cursor.After

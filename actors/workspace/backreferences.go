@@ -11,11 +11,6 @@ import (
 
 // A profile remembers every workspace that refers to its login, to list them and to take the login out of them at the
 // end.
-var (
-	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences} // By workspace id.
-	// The backReferences of a root, by workspace id.
-	rooted = rules.Table[*record.Reference]{Tag: rules.TagRooted}
-)
 
 // tellProfile has a login's back reference follow what the workspace now holds of it. A flow that is under way waits
 // for that.
@@ -34,7 +29,7 @@ func (w *workspace) backReferenceOf(profile uint64) *record.UpdateTie {
 	if w.status() == destroying {
 		return &record.UpdateTie{Tie: new(record.Tie)}
 	}
-	member, granted := members.Get(w.tx, rules.Number(profile)), w.storedGrants(grantee{aLogin, profile})
+	member, granted := rules.Members.Get(w.tx, rules.Number(profile)), w.storedGrants(grantee{aLogin, profile})
 	reference := &record.Tie{IsRoot: w.isRoot(profile) || w.isOfferedRoot(profile), HasGrant: len(granted) > 0}
 	if member != nil {
 		reference.Joined = &v1.JoinedWorkspace{
@@ -61,7 +56,7 @@ func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record
 		refuseBackReference(w.tx, sender, message)
 		return
 	}
-	if checkRoom(w.tx, rooted, workspacesPerLogin, message.RootQuota) != nil {
+	if checkRoom(w.tx, rules.RootedWorkspaces, workspacesPerLogin, message.RootQuota) != nil {
 		w.tx.Send(sender, &record.ForgetLogin{OverQuota: true})
 		confirmIfAsked(w.tx, sender, message)
 		return
@@ -75,19 +70,19 @@ func updateBackReference(w *workspace, sender rules.WorkspaceID, message *record
 
 func (w *workspace) storeBackReference(workspace rules.WorkspaceID, reference *record.Tie) {
 	key := rules.Number(workspace)
-	before := backReferences.Get(w.tx, key)
+	before := rules.BackReferences.Get(w.tx, key)
 	w.recordJoined(workspace, before.GetJoined(), reference.Joined)
 	if proto.Size(reference) == 0 {
-		backReferences.Delete(w.tx, key)
+		rules.BackReferences.Delete(w.tx, key)
 	} else {
-		backReferences.Put(w.tx, key, reference)
+		rules.BackReferences.Put(w.tx, key, reference)
 	}
 	if reference.IsRoot && !before.GetIsRoot() {
-		rooted.Put(w.tx, key, &record.Reference{})
-		rooted.Resize(w.tx, 1)
+		rules.RootedWorkspaces.Put(w.tx, key, &record.Reference{})
+		rules.RootedWorkspaces.Resize(w.tx, 1)
 	} else if !reference.IsRoot && before.GetIsRoot() {
-		rooted.Delete(w.tx, key)
-		rooted.Resize(w.tx, -1)
+		rules.RootedWorkspaces.Delete(w.tx, key)
+		rules.RootedWorkspaces.Resize(w.tx, -1)
 	}
 }
 
@@ -131,7 +126,7 @@ func forgetLogin(w *workspace, sender rules.WorkspaceID, message *record.ForgetL
 		w.unplug()
 	}
 	w.dropGrants(profile, func(*v1.Grant) bool { return true })
-	if member := members.Get(w.tx, rules.Number(profile)); member != nil {
+	if member := rules.Members.Get(w.tx, rules.Number(profile)); member != nil {
 		w.deleteMember(member, "destroyed")
 	}
 	w.followLevel(profile, administrator)
@@ -144,7 +139,7 @@ func listJoined(w *workspace, request *v1.ListJoinedWorkspacesRequest) (*v1.List
 		return nil, errNoProfile
 	}
 	page, next, err := rules.Page(request,
-		rules.Select(backReferences.All(w.tx), func(reference *record.Tie) (*v1.JoinedWorkspace, bool) {
+		rules.Select(rules.BackReferences.All(w.tx), func(reference *record.Tie) (*v1.JoinedWorkspace, bool) {
 			entry := reference.Joined
 			return entry, entry != nil && !w.tx.HasPassed(entry.ExpiresAt) &&
 				(entry.IsActive || request.IncludeInactive)

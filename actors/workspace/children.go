@@ -11,11 +11,6 @@ import (
 
 const maxDepth = 32
 
-var (
-	children   = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren} // By id.
-	childNames = rules.Table[*record.Reference]{Tag: rules.TagChildNames}
-)
-
 func nameKey(name string) rules.Key { return rules.Text(rules.Fold(name)) }
 
 func (w *workspace) registryOf(child *v1.ChildWorkspace) rules.WorkspaceID {
@@ -24,7 +19,7 @@ func (w *workspace) registryOf(child *v1.ChildWorkspace) rules.WorkspaceID {
 
 func (w *workspace) saveChild(child *v1.ChildWorkspace, event rules.EventType) {
 	child.Audit = w.tx.Stamp(child.Audit)
-	children.Put(w.tx, rules.Number(child.Id), child)
+	rules.Children.Put(w.tx, rules.Number(child.Id), child)
 	details := childDetails(child)
 	details["isActive"] = rules.Bool(child.IsActive)
 	w.tx.Record(event, details)
@@ -33,7 +28,7 @@ func (w *workspace) saveChild(child *v1.ChildWorkspace, event rules.EventType) {
 // storeChild is like saveChild, for a child that takes a name.
 func (w *workspace) storeChild(child *v1.ChildWorkspace, event rules.EventType) {
 	w.saveChild(child, event)
-	childNames.Put(w.tx, nameKey(child.Name), &record.Reference{Id: child.Id})
+	rules.ChildrenByName.Put(w.tx, nameKey(child.Name), &record.Reference{Id: child.Id})
 }
 
 // childDetails has no workspace id only while that is yet to be issued.
@@ -62,8 +57,8 @@ func NextChildID(tx *rules.Tx, registry rules.WorkspaceID) uint64 {
 
 // DropChild removes an owning document, and frees its name.
 func DropChild(tx *rules.Tx, child *v1.ChildWorkspace) {
-	children.Delete(tx, rules.Number(child.Id))
-	childNames.Delete(tx, nameKey(child.Name))
+	rules.Children.Delete(tx, rules.Number(child.Id))
+	rules.ChildrenByName.Delete(tx, nameKey(child.Name))
 	tx.Record("child-deletion", childDetails(child))
 }
 
@@ -106,7 +101,7 @@ func (w *workspace) addChild(plan *record.Blueprint) (*v1.ChildWorkspace, error)
 	case w.Depth >= maxDepth:
 		return nil, reason.TooLarge.Errorf("workspaces nest at most %d levels deep: choose a parent further up",
 			maxDepth)
-	case childNames.Has(w.tx, nameKey(plan.Name)):
+	case rules.ChildrenByName.Has(w.tx, nameKey(plan.Name)):
 		return nil, errChildNameTaken(plan.Name)
 	}
 	w.tx.Counters().Document++
@@ -121,7 +116,7 @@ func (w *workspace) addChild(plan *record.Blueprint) (*v1.ChildWorkspace, error)
 }
 
 func settleChild(w *workspace, registry rules.WorkspaceID, message *record.SettleChild) {
-	child := children.Get(w.tx, rules.Number(message.ChildId))
+	child := rules.Children.Get(w.tx, rules.Number(message.ChildId))
 	child.WorkspaceId = message.WorkspaceId
 	child.Error, child.ErrorReason = message.Outcome.GetError(), message.Outcome.GetErrorReason()
 	w.saveChild(child, "child-update")
@@ -132,7 +127,7 @@ func settleChild(w *workspace, registry rules.WorkspaceID, message *record.Settl
 
 func removeChild(w *workspace, registry rules.WorkspaceID, message *record.RemoveChild) {
 	// A parent does not wait for a child that has moved, and may be erasing its records.
-	if child := children.Get(w.tx, rules.Number(message.ChildId)); child != nil &&
+	if child := rules.Children.Get(w.tx, rules.Number(message.ChildId)); child != nil &&
 		(!message.Moved || w.status() != destroying) {
 		DropChild(w.tx, child)
 	}
@@ -147,7 +142,7 @@ func confirmRemoved(tx *rules.Tx, registry rules.WorkspaceID, message *record.Re
 }
 
 func setChildActive(w *workspace, registry rules.WorkspaceID, message *record.SetChildActive) {
-	child := children.Get(w.tx, rules.Number(message.ChildId))
+	child := rules.Children.Get(w.tx, rules.Number(message.ChildId))
 	child.IsActive = message.IsActive
 	w.saveChild(child, "child-update")
 	w.tx.Send(registry, &record.RelayConfirm{Receiver: message.WorkspaceId})
@@ -158,20 +153,20 @@ func errNoChild(name string) error {
 }
 
 func getChild(w *workspace, request *v1.GetChildWorkspaceRequest) (*v1.GetChildWorkspaceResponse, error) {
-	named := childNames.Get(w.tx, nameKey(request.Name))
+	named := rules.ChildrenByName.Get(w.tx, nameKey(request.Name))
 	if named == nil {
 		return nil, errNoChild(request.Name)
 	}
-	return &v1.GetChildWorkspaceResponse{Child: children.Get(w.tx, rules.Number(named.Id))}, nil
+	return &v1.GetChildWorkspaceResponse{Child: rules.Children.Get(w.tx, rules.Number(named.Id))}, nil
 }
 
 func listChildren(w *workspace, request *v1.ListChildWorkspacesRequest) (*v1.ListChildWorkspacesResponse, error) {
-	page, next, err := rules.Page(request, children.All(w.tx))
+	page, next, err := rules.Page(request, rules.Children.All(w.tx))
 	return &v1.ListChildWorkspacesResponse{Children: page, NextPageToken: next}, err
 }
 
 func childSettled(tx *rules.Tx, first *v1.ChildWorkspace) (*v1.ChildWorkspace, bool, error) {
-	child := children.Get(tx, rules.Number(first.Id))
+	child := rules.Children.Get(tx, rules.Number(first.Id))
 	if child == nil {
 		return nil, false, errNoChild(first.Name)
 	}

@@ -16,14 +16,14 @@ func answerHandover(tx *rules.Tx, workspace rules.WorkspaceID, childID uint64, r
 }
 
 func renameChild(w *workspace, sender rules.WorkspaceID, message *record.RenameChild) {
-	child := children.Get(w.tx, rules.Number(message.ChildId))
-	switch holder := childNames.Get(w.tx, nameKey(message.Name)); {
+	child := rules.Children.Get(w.tx, rules.Number(message.ChildId))
+	switch holder := rules.ChildrenByName.Get(w.tx, nameKey(message.Name)); {
 	case child == nil || w.status() == destroying:
 		refuseChildName(w.tx, sender, message)
 	case holder != nil && holder.Id != child.Id:
 		answerHandover(w.tx, sender, 0, errChildNameTaken(message.Name))
 	default:
-		childNames.Delete(w.tx, nameKey(child.Name))
+		rules.ChildrenByName.Delete(w.tx, nameKey(child.Name))
 		child.Name = message.Name
 		w.storeChild(child, "child-update")
 		answerHandover(w.tx, sender, 0, nil)
@@ -39,7 +39,7 @@ func considerRoot(w *workspace, sender rules.WorkspaceID, offer *record.OfferRoo
 		answerHandover(w.tx, sender, 0, err)
 		return
 	}
-	reference := cmp.Or(backReferences.Get(w.tx, rules.Number(sender)), new(record.Tie))
+	reference := cmp.Or(rules.BackReferences.Get(w.tx, rules.Number(sender)), new(record.Tie))
 	reference.IsRoot = true
 	w.storeBackReference(sender, reference)
 	if child := offer.Child; child != nil {
@@ -53,13 +53,13 @@ func (w *workspace) checkOfferedRoot(sender rules.WorkspaceID, offer *record.Off
 	switch {
 	case w.status() != active:
 		return errRootNotActive
-	case offer.Child != nil && childNames.Has(w.tx, nameKey(offer.Child.Name)):
+	case offer.Child != nil && rules.ChildrenByName.Has(w.tx, nameKey(offer.Child.Name)):
 		return reason.NameTaken.Errorf("the new root already has a workspace named %q: rename one of the two first",
 			offer.Child.Name)
-	case rooted.Has(w.tx, rules.Number(sender)):
+	case rules.RootedWorkspaces.Has(w.tx, rules.Number(sender)):
 		return nil
 	}
-	return checkRoom(w.tx, rooted, workspacesPerLogin, offer.RootQuota)
+	return checkRoom(w.tx, rules.RootedWorkspaces, workspacesPerLogin, offer.RootQuota)
 }
 
 var errRootNotActive = reason.WorkspaceNotActive.Errorf("the new root's profile is not active: choose another member")

@@ -25,7 +25,7 @@ const (
 // initialize stores the descriptor and sets the workspace up, in one commit.
 // The registry hears of it once the root's profile has confirmed that it knows of the workspace.
 func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWorkspace) {
-	if heads.Has(tx, rules.Only) {
+	if rules.Heads.Has(tx, rules.Only) {
 		return
 	}
 	plan := message.Blueprint
@@ -55,8 +55,8 @@ func initialize(tx *rules.Tx, _ rules.WorkspaceID, message *record.InitializeWor
 
 // setUp is steps 3 and 4 of the creation flow. Whatever can fail comes first, so that a failure leaves nothing behind.
 func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
-	if proto.Size(input) > 0 || inputs.Has(w.tx, rules.Only) {
-		inputs.Put(w.tx, rules.Only, input)
+	if proto.Size(input) > 0 || rules.Inputs.Has(w.tx, rules.Only) {
+		rules.Inputs.Put(w.tx, rules.Only, input)
 	}
 	descriptor, data := w.Workspace, cmp.Or(input.InitData, new(structpb.Struct))
 	descriptor.CreateError, descriptor.InitError = "", ""
@@ -76,7 +76,7 @@ func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
 	} else {
 		w.setStatus(active, "workspace-creation",
 			rules.Details{"name": rules.String(descriptor.Name), "kind": rules.String(descriptor.Kind)})
-		documents.Put(w.tx, rules.Only, data)
+		rules.Documents.Put(w.tx, rules.Only, data)
 		w.populate(template)
 	}
 	if root := w.Root.GetProfileId(); root != 0 {
@@ -125,7 +125,7 @@ func regenerateWorkspace(
 	if w.status() != failed {
 		return nil, w.errStatus("a failed workspace can be regenerated")
 	}
-	input := cmp.Or(inputs.Get(w.tx, rules.Only), new(record.Input))
+	input := cmp.Or(rules.Inputs.Get(w.tx, rules.Only), new(record.Input))
 	input.InitData = cmp.Or(request.InitData, input.InitData)
 	if request.TemplateName != nil {
 		input.TemplateName = *request.TemplateName

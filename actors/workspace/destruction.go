@@ -11,7 +11,7 @@ import (
 )
 
 func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.DestroyWorkspaceResponse, error) {
-	head, wasProfile := heads.Get(tx, rules.Only), tx.Facts.GetApp() != nil
+	head, wasProfile := rules.Heads.Get(tx, rules.Only), tx.Facts.GetApp() != nil
 	if request.Anonymize && wasProfile && head != nil && head.Workspace == nil && tx.Caller.IsSystem {
 		return &v1.DestroyWorkspaceResponse{}, anonymizeGone(tx, head, tx.Facts.App.Name)
 	}
@@ -29,7 +29,7 @@ func destroyWorkspace(tx *rules.Tx, request *v1.DestroyWorkspaceRequest) (*v1.De
 	case w.isPlatform():
 		return nil, errPlatform
 	}
-	for key := range rooted.Scan(tx, "", "") {
+	for key := range rules.RootedWorkspaces.Scan(tx, "", "") {
 		return nil, reason.RootIsFixed.Errorf("this login is the root of workspace %d: destroy that first",
 			key.LastNumber())
 	}
@@ -65,15 +65,15 @@ func (w *workspace) content() string {
 			return "members"
 		}
 	}
-	for key := range groups.Scan(w.tx, "", "") {
+	for key := range rules.Groups.Scan(w.tx, "", "") {
 		if key.LastNumber() != w.Acl {
 			return "groups"
 		}
 	}
 	switch {
-	case items.Any(w.tx, ""):
+	case rules.Items.Any(w.tx, ""):
 		return "items"
-	case children.Any(w.tx, ""):
+	case rules.Children.Any(w.tx, ""):
 		return "child workspaces"
 	}
 	return ""
@@ -125,12 +125,12 @@ func (w *workspace) leaveTombstone(ended *record.Flow) {
 	if !ended.Anonymize {
 		tombstone.FormerNames = ended.FormerNames
 	}
-	heads.Put(w.tx, rules.Only, tombstone)
+	rules.Heads.Put(w.tx, rules.Only, tombstone)
 }
 
 func destructionEnded(
 	tx *rules.Tx, _ *v1.DestroyWorkspaceRequest, first *v1.DestroyWorkspaceResponse,
 ) (*v1.DestroyWorkspaceResponse, bool, error) {
-	head := heads.Get(tx, rules.Only)
+	head := rules.Heads.Get(tx, rules.Only)
 	return first, head.GetWorkspace() == nil && head.GetFlow() == nil, nil
 }

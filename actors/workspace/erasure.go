@@ -10,12 +10,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// The tables whose records can hold a login's name.
-var tablesWithNames = []rules.AnyTable{
-	rules.StoredAnswers, heads, members, grants, groups, children, backReferences, invites, items, apiKeys, timers,
-	parked, rules.History,
-}
-
 // haveNameErased is a step of destroying a profile. It usually comes while the name is still taken, so that it meets no
 // new login of that name.
 func (w *workspace) haveNameErased() {
@@ -23,7 +17,8 @@ func (w *workspace) haveNameErased() {
 		return
 	}
 	w.Flow.NameDue = false
-	if kept := formerNames.Get(w.tx, rules.Only); kept != nil { // For an anonymize that comes once they are erased.
+	// For an anonymize that comes once they are erased.
+	if kept := rules.FormerNames.Get(w.tx, rules.Only); kept != nil {
 		w.Flow.FormerNames = kept.Names
 	}
 	message := &record.EraseName{ProfileId: uint64(w.tx.Self)}
@@ -54,7 +49,7 @@ func anonymizeGone(tx *rules.Tx, tombstone *record.Head, app string) error {
 		tx.Send(registry, &record.EraseName{ProfileId: uint64(tx.Self), App: app, FormerNames: tombstone.FormerNames})
 	}
 	tombstone.Flow = &record.Flow{Awaited: uint32(len(registries)), Anonymize: true}
-	heads.Put(tx, rules.Only, tombstone)
+	rules.Heads.Put(tx, rules.Only, tombstone)
 	return nil
 }
 
@@ -63,7 +58,7 @@ func checkMayAnonymizeGone(tx *rules.Tx) error {
 }
 
 func confirmAtTombstone(tx *rules.Tx, _ rules.WorkspaceID, _ *record.Confirm) {
-	tombstone := heads.Get(tx, rules.Only)
+	tombstone := rules.Heads.Get(tx, rules.Only)
 	if tombstone.GetFlow() == nil {
 		return
 	}
@@ -71,7 +66,7 @@ func confirmAtTombstone(tx *rules.Tx, _ rules.WorkspaceID, _ *record.Confirm) {
 	if tombstone.Flow.Awaited == 0 {
 		tombstone.Flow, tombstone.FormerNames = nil, nil
 	}
-	heads.Put(tx, rules.Only, tombstone)
+	rules.Heads.Put(tx, rules.Only, tombstone)
 }
 
 // eraseName takes one step, in any status and at a tombstone too. At the end it hands the message back to the registry.
@@ -82,10 +77,11 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 			tx.KeepErased(login.ProfileId)
 		}
 	}
-	message.After = []byte(tx.Rewrite(tablesWithNames, rules.Key(message.After), func(stored proto.Message) bool {
+	tables := rules.TablesThat(rules.NamesLogin)
+	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {
 		if invite, is := stored.(*record.StoredInvite); is && redaction.IsInvitee(invite.Invite) {
-			invitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
-			inviters.Delete(tx, inviterKey(invite))
+			rules.InvitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
+			rules.PendingInvites.Delete(tx, inviterKey(invite))
 			if invite.Invite.State == pending {
 				invite.Invite.State = cancelled
 				noteInvitation(tx, message.App, invite.Invite.Login, nil)
@@ -109,7 +105,7 @@ func eraseInvitee(tx *rules.Tx, redaction rules.Redaction, event *v1.Event) bool
 		return false
 	}
 	id, _ := strconv.ParseUint(details["inviteId"].GetStringValue(), 10, 64)
-	isErased := invites.Get(tx, rules.Number(id)).GetInvite().GetLogin() == rules.ErasedName
+	isErased := rules.Invites.Get(tx, rules.Number(id)).GetInvite().GetLogin() == rules.ErasedName
 	if isErased {
 		details["login"] = rules.String(rules.ErasedName)
 	}

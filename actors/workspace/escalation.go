@@ -146,7 +146,7 @@ const futureAdmin = math.MaxUint64
 // partOf yields the profile ids of a grantee, each with its member or nil.
 func (w *workspace) partOf(to grantee) iter.Seq2[uint64, *record.Member] {
 	return func(yield func(uint64, *record.Member) bool) {
-		list := members.All(w.tx)
+		list := rules.Members.All(w.tx)
 		switch {
 		case to.sort == aGroup:
 			list = w.membersOf(to.id)

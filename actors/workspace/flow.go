@@ -74,23 +74,24 @@ func (w *workspace) spreadStatus() {
 			IsActive: w.status() == active, SelfDeactivated: w.isSelfDeactivated(),
 		})
 	}
-	flow.Members = processBatch(w.tx, members, "", flow.Members, w.tellMember)
-	flow.Grantees = processBatch(w.tx, grants, "", flow.Grantees, w.tellGrantee)
-	flow.Preferrers = processBatch(w.tx, preferrers, "", flow.Preferrers, w.resetPreferrer)
-	flow.Children = processBatch(w.tx, children, "", flow.Children, func(_ rules.Key, child *v1.ChildWorkspace) {
+	flow.Members = processBatch(w.tx, rules.Members, "", flow.Members, w.tellMember)
+	flow.Grantees = processBatch(w.tx, rules.Grants, "", flow.Grantees, w.tellGrantee)
+	flow.Preferrers = processBatch(w.tx, rules.Preferrers, "", flow.Preferrers, w.resetPreferrer)
+	flow.Children = processBatch(w.tx, rules.Children, "", flow.Children, func(_ rules.Key, child *v1.ChildWorkspace) {
 		w.ask(w.registryOf(child), &record.CloseChild{ChildId: child.Id, Destroy: w.status() == destroying})
 	})
-	flow.Ties = processBatch(w.tx, backReferences, "", flow.Ties, func(key rules.Key, _ *record.Tie) {
+	flow.Ties = processBatch(w.tx, rules.BackReferences, "", flow.Ties, func(key rules.Key, _ *record.Tie) {
 		w.ask(rules.WorkspaceID(key.LastNumber()), &record.ForgetLogin{Confirm: true})
 	})
 	if flow.Namesakes != nil {
 		update := &record.UpdatePerson{Name: w.personName(), Confirm: true}
-		flow.Namesakes = processBatch(w.tx, backReferences, "", flow.Namesakes, func(key rules.Key, _ *record.Tie) {
-			w.ask(rules.WorkspaceID(key.LastNumber()), update)
-		})
+		flow.Namesakes = processBatch(w.tx, rules.BackReferences, "", flow.Namesakes,
+			func(key rules.Key, _ *record.Tie) {
+				w.ask(rules.WorkspaceID(key.LastNumber()), update)
+			})
 	}
-	flow.Invites = processBatch(w.tx, inviters, "", flow.Invites, w.noteInviteAt)
-	flow.Parked = processBatch(w.tx, parked, "", flow.Parked, w.refuseParked)
+	flow.Invites = processBatch(w.tx, rules.PendingInvites, "", flow.Invites, w.noteInviteAt)
+	flow.Parked = processBatch(w.tx, rules.ParkedCommands, "", flow.Parked, w.refuseParked)
 	if flow.Awaited == 0 &&
 		cmp.Or(flow.Members, flow.Grantees, flow.Preferrers, flow.Children, flow.Ties, flow.Namesakes, flow.Invites,
 			flow.Parked) != nil {
@@ -142,13 +143,9 @@ func processBatch[M proto.Message](
 	if cursor == nil {
 		return nil
 	}
-	count := 0
-	for key, next := range table.Scan(tx, prefix, rules.Key(cursor.After)) {
-		visit(key, next)
-		count++
-		if count == fanOut || tx.IsSpent() {
-			return &record.Cursor{After: []byte(key)}
-		}
+	walk := rules.Walk[M]{Table: table, Prefix: prefix, Budget: rules.Budget{Records: fanOut, UntilSpent: true}}
+	if next := walk.Step(tx, rules.Key(cursor.After), visit); next != "" {
+		return &record.Cursor{After: []byte(next)}
 	}
 	return nil
 }

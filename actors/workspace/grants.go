@@ -12,8 +12,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var grants = rules.Table[*record.Grants]{Tag: rules.TagGrants} // By ACL and grantee.
-
 const (
 	// builtIn is the reason of the two grants that cannot be changed.
 	builtIn = "built-in"
@@ -56,7 +54,7 @@ func describeGrantee(grant *v1.Grant) string {
 }
 
 func (w *workspace) storedGrants(to grantee) []*v1.Grant {
-	return grants.Get(w.tx, rules.Number(w.Acl)+to.key()).GetGrants()
+	return rules.Grants.Get(w.tx, rules.Number(w.Acl)+to.key()).GetGrants()
 }
 
 // grantsTo returns the grants that hold.
@@ -77,11 +75,11 @@ func (w *workspace) storeGrants(to grantee, all []*v1.Grant) {
 		clear(w.summaries)
 	}
 	if len(all) == 0 {
-		grants.Delete(w.tx, key)
+		rules.Grants.Delete(w.tx, key)
 		return
 	}
 	slices.SortFunc(all, func(a, b *v1.Grant) int { return strings.Compare(a.Reason, b.Reason) })
-	grants.Put(w.tx, key, &record.Grants{Grants: all})
+	rules.Grants.Put(w.tx, key, &record.Grants{Grants: all})
 }
 
 // dropGrants removes some of a login's grants, each with an event, and reports whether there were any.
@@ -128,7 +126,7 @@ func (w *workspace) granteeOf(grant *v1.Grant) (grantee, error) {
 		return grantee{sort: platformAdmins}, nil
 	case *v1.Grant_Group:
 		id, err := w.groupID(to.Group)
-		to.Group = groups.Get(w.tx, rules.Number(id)).GetName()
+		to.Group = rules.Groups.Get(w.tx, rules.Number(id)).GetName()
 		return grantee{aGroup, id}, err
 	}
 	person, err := w.named(grant.GetLogin())
@@ -241,7 +239,7 @@ func listGrants(w *workspace, request *v1.ListGrantsRequest) (*v1.ListGrantsResp
 		return func(yield func(rules.Key, *v1.Grant) bool) {
 			// A page may end among one grantee's grants, so the next starts just before that grantee.
 			justBefore := after[:min(len(after), len(grantee{}.key())-1)]
-			for key, stored := range grants.Scan(w.tx, acl, acl+justBefore) {
+			for key, stored := range rules.Grants.Scan(w.tx, acl, acl+justBefore) {
 				to := granteeAt(key)
 				for _, grant := range w.holding(to, stored.Grants) {
 					if at := to.key() + rules.Text(grant.Reason); at > after && !yield(at, grant) {

@@ -12,15 +12,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	groups       = rules.Table[*v1.Group]{Tag: rules.TagGroups} // By id.
-	groupsByName = rules.Table[*record.Reference]{Tag: rules.TagGroupNames}
-	// By group and profile id. Its id tells one stay in the group from the next.
-	groupMembers = rules.Table[*record.Reference]{Tag: rules.TagGroupMembers}
-)
-
 func (w *workspace) groupID(name string) (uint64, error) {
-	if named := groupsByName.Get(w.tx, nameKey(name)); named != nil {
+	if named := rules.GroupsByName.Get(w.tx, nameKey(name)); named != nil {
 		return named.Id, nil
 	}
 	return 0, reason.GroupNotFound.Errorf("this workspace has no group %q", name)
@@ -28,12 +21,12 @@ func (w *workspace) groupID(name string) (uint64, error) {
 
 // existing leaves out the groups that have been deleted.
 func (w *workspace) existing(ids []uint64) []uint64 {
-	return slices.DeleteFunc(ids, func(id uint64) bool { return !groups.Has(w.tx, rules.Number(id)) })
+	return slices.DeleteFunc(ids, func(id uint64) bool { return !rules.Groups.Has(w.tx, rules.Number(id)) })
 }
 
 func (w *workspace) groupNames(ids []uint64) (names []string) {
 	for _, id := range ids {
-		if group := groups.Get(w.tx, rules.Number(id)); group != nil {
+		if group := rules.Groups.Get(w.tx, rules.Number(id)); group != nil {
 			names = append(names, group.Name)
 		}
 	}
@@ -45,7 +38,7 @@ func (w *workspace) groupNames(ids []uint64) (names []string) {
 func (w *workspace) membersOf(group uint64) func(after rules.Key) iter.Seq2[rules.Key, *record.Member] {
 	return func(after rules.Key) iter.Seq2[rules.Key, *record.Member] {
 		return func(yield func(rules.Key, *record.Member) bool) {
-			for key := range groupMembers.Scan(w.tx, rules.Number(group), rules.Number(group)+after) {
+			for key := range rules.GroupMembers.Scan(w.tx, rules.Number(group), rules.Number(group)+after) {
 				if member := w.member(key.LastNumber()); member != nil &&
 					!yield(rules.Number(key.LastNumber()), member) {
 					return
@@ -58,15 +51,15 @@ func (w *workspace) membersOf(group uint64) func(after rules.Key) iter.Seq2[rule
 func (w *workspace) addGroup(name string) (uint64, *v1.Group) {
 	w.tx.Counters().Group++
 	id, group := w.tx.Counters().Group, &v1.Group{Name: name, Audit: w.tx.Stamp(nil)}
-	groups.Put(w.tx, rules.Number(id), group)
-	groupsByName.Put(w.tx, nameKey(name), &record.Reference{Id: id})
+	rules.Groups.Put(w.tx, rules.Number(id), group)
+	rules.GroupsByName.Put(w.tx, nameKey(name), &record.Reference{Id: id})
 	return id, group
 }
 
 // dropGroup takes effect at once, however many members the group has. Their records follow in the background.
 func (w *workspace) dropGroup(id uint64, name string) {
-	groups.Delete(w.tx, rules.Number(id))
-	groupsByName.Delete(w.tx, nameKey(name))
+	rules.Groups.Delete(w.tx, rules.Number(id))
+	rules.GroupsByName.Delete(w.tx, nameKey(name))
 	if w.permissions != nil {
 		delete(w.permissions.byGroup, id)
 	}
@@ -76,7 +69,7 @@ func (w *workspace) dropGroup(id uint64, name string) {
 
 func createGroup(w *workspace, request *v1.CreateGroupRequest) (*v1.CreateGroupResponse, error) {
 	switch {
-	case groupsByName.Has(w.tx, nameKey(request.Name)):
+	case rules.GroupsByName.Has(w.tx, nameKey(request.Name)):
 		return nil, reason.NameTaken.Errorf("this workspace already has a group named %q: choose another name",
 			request.Name)
 	case fields.IsAdministrators(request.Name):
@@ -99,7 +92,7 @@ func deleteGroup(w *workspace, request *v1.DeleteGroupRequest) (*v1.DeleteGroupR
 	if err := w.checkHolds(w.callerRights(), w.permissionsOfGroups(id)); err != nil {
 		return nil, err
 	}
-	w.tx.Record("group-deletion", rules.Details{"name": rules.String(groups.Get(w.tx, rules.Number(id)).Name)})
+	w.tx.Record("group-deletion", rules.Details{"name": rules.String(rules.Groups.Get(w.tx, rules.Number(id)).Name)})
 	return &v1.DeleteGroupResponse{}, w.changeAccessFor(grantee{aGroup, id}, nil,
 		func() { w.dropGroup(id, request.Name) })
 }
@@ -145,7 +138,7 @@ func removeGroupMember(w *workspace, request *v1.RemoveGroupMemberRequest) (*v1.
 // regroup saves a member who has entered or left a group.
 func (w *workspace) regroup(member *record.Member, group uint64, event rules.EventType) error {
 	profile, details := member.Person.ProfileId, personDetails(member.Person)
-	details["group"] = rules.String(groups.Get(w.tx, rules.Number(group)).Name)
+	details["group"] = rules.String(rules.Groups.Get(w.tx, rules.Number(group)).Name)
 	w.tx.Record(event, details)
 	return w.changeAccessOf(profile, func() {
 		w.storeMember(profile, member)
@@ -157,8 +150,8 @@ func (w *workspace) regroup(member *record.Member, group uint64, event rules.Eve
 
 func listGroups(w *workspace, request *v1.ListGroupsRequest) (*v1.ListGroupsResponse, error) {
 	page, next, err := rules.Page(request,
-		rules.Select(groupsByName.All(w.tx), func(named *record.Reference) (*v1.Group, bool) {
-			return groups.Get(w.tx, rules.Number(named.Id)), true
+		rules.Select(rules.GroupsByName.All(w.tx), func(named *record.Reference) (*v1.Group, bool) {
+			return rules.Groups.Get(w.tx, rules.Number(named.Id)), true
 		}))
 	return &v1.ListGroupsResponse{Groups: page, NextPageToken: next}, err
 }

@@ -7,8 +7,6 @@ import (
 
 // Expiry needs no call and no timer: whatever reads a guest looks at the clock. The records go with the next change.
 
-var expiries = rules.Table[*record.Reference]{Tag: rules.TagExpiries} // By time and profile id; the key says it all.
-
 // One change removes this many expired guests at most.
 const expiriesPerChange = 64
 
@@ -17,7 +15,7 @@ func expiryKey(guest *record.Member) rules.Key {
 }
 
 func (w *workspace) noteExpiry(guest *record.Member) {
-	expiries.Put(w.tx, expiryKey(guest), &record.Reference{})
+	rules.GuestExpiries.Put(w.tx, expiryKey(guest), &record.Reference{})
 	if w.NextExpiry == nil || guest.ExpiresAt.AsTime().Before(w.NextExpiry.AsTime()) {
 		w.NextExpiry = guest.ExpiresAt
 		w.save()
@@ -30,10 +28,10 @@ func (w *workspace) removeExpiredGuests() {
 	}
 	w.NextExpiry = nil
 	count := 0
-	for key := range expiries.Scan(w.tx, "", "") {
+	for key := range rules.GuestExpiries.Scan(w.tx, "", "") {
 		count++
 		if count > expiriesPerChange || !w.removeIfExpired(key.LastNumber()) {
-			w.NextExpiry = members.Get(w.tx, rules.Number(key.LastNumber())).ExpiresAt
+			w.NextExpiry = rules.Members.Get(w.tx, rules.Number(key.LastNumber())).ExpiresAt
 			break
 		}
 	}
@@ -42,7 +40,7 @@ func (w *workspace) removeExpiredGuests() {
 
 // countExpiredGuests returns how many the next change will remove.
 func (w *workspace) countExpiredGuests() (count uint32) {
-	for key := range expiries.Scan(w.tx, "", "") {
+	for key := range rules.GuestExpiries.Scan(w.tx, "", "") {
 		if count == expiriesPerChange || !w.hasExpired(key.LastNumber()) {
 			break
 		}
@@ -52,12 +50,12 @@ func (w *workspace) countExpiredGuests() (count uint32) {
 }
 
 func (w *workspace) hasExpired(profile uint64) bool {
-	return w.tx.HasPassed(w.NextExpiry) && w.tx.HasPassed(members.Get(w.tx, rules.Number(profile)).GetExpiresAt())
+	return w.tx.HasPassed(w.NextExpiry) && w.tx.HasPassed(rules.Members.Get(w.tx, rules.Number(profile)).GetExpiresAt())
 }
 
 // removeIfExpired must come before anything is given to a login, or the old membership would take it along.
 func (w *workspace) removeIfExpired(profile uint64) bool {
-	guest := members.Get(w.tx, rules.Number(profile))
+	guest := rules.Members.Get(w.tx, rules.Number(profile))
 	if !w.tx.HasPassed(guest.GetExpiresAt()) {
 		return false
 	}

@@ -26,7 +26,7 @@ func (w *workspace) noteInvite(invite *v1.Invite) {
 
 // noteInviteAt takes a key of the table of pending invites.
 func (w *workspace) noteInviteAt(key rules.Key, _ *record.Reference) {
-	w.noteInvite(invites.Get(w.tx, rules.Number(key.LastNumber())).Invite)
+	w.noteInvite(rules.Invites.Get(w.tx, rules.Number(key.LastNumber())).Invite)
 }
 
 // reindex takes one step, and passes the message on: to the workspace itself, and at the end to its registry.
@@ -45,13 +45,13 @@ func reindex(tx *rules.Tx, sender rules.WorkspaceID, message *record.Reindex) {
 // reindexStep reports whether there is more to do.
 func (w *workspace) reindexStep(message *record.Reindex) bool {
 	if !message.InvitesDone {
-		next := processBatch(w.tx, inviters, "", &record.Cursor{After: message.AfterInvite}, w.noteInviteAt)
+		next := processBatch(w.tx, rules.PendingInvites, "", &record.Cursor{After: message.AfterInvite}, w.noteInviteAt)
 		message.AfterInvite, message.InvitesDone = next.GetAfter(), next == nil
 		if next != nil {
 			return true
 		}
 	}
-	next := processBatch(w.tx, members, "", &record.Cursor{After: message.AfterMember},
+	next := processBatch(w.tx, rules.Members, "", &record.Cursor{After: message.AfterMember},
 		func(key rules.Key, member *record.Member) {
 			if w.showsName(member) {
 				w.tellProfile(key.LastNumber())

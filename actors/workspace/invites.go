@@ -16,13 +16,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	invites        = rules.Table[*record.StoredInvite]{Tag: rules.TagInvites} // By id.
-	invitesByLogin = rules.Table[*record.Reference]{Tag: rules.TagInviteNames}
-	// Pending invites, by inviter and id; the key says it all.
-	inviters = rules.Table[*record.Reference]{Tag: rules.TagInviters}
-)
-
 const inviteLifetime = 7 * 24 * time.Hour
 
 const (
@@ -43,8 +36,8 @@ func errNotPending(state v1.InviteState) error {
 }
 
 func (w *workspace) inviteOf(login string) *record.StoredInvite {
-	if named := invitesByLogin.Get(w.tx, rules.Text(login)); named != nil {
-		return invites.Get(w.tx, rules.Number(named.Id))
+	if named := rules.InvitesByLogin.Get(w.tx, rules.Text(login)); named != nil {
+		return rules.Invites.Get(w.tx, rules.Number(named.Id))
 	}
 	return nil
 }
@@ -86,8 +79,8 @@ func inviteeOf(stored *record.StoredInvite) *record.Member {
 // allInvitees yields the members that pending invites would make, until the decision is spent. Their profiles are not
 // known.
 func (w *workspace) allInvitees(yield func(*record.Member) bool) {
-	for key := range inviters.Scan(w.tx, "", "") {
-		if stored := invites.Get(w.tx, rules.Number(key.LastNumber())); w.tx.IsSpent() ||
+	for key := range rules.PendingInvites.Scan(w.tx, "", "") {
+		if stored := rules.Invites.Get(w.tx, rules.Number(key.LastNumber())); w.tx.IsSpent() ||
 			(w.stateOf(stored) == pending && !yield(inviteeOf(stored))) {
 			return
 		}
@@ -122,11 +115,11 @@ var inviteEvents = map[v1.InviteState]rules.EventType{
 func (w *workspace) saveInvite(stored *record.StoredInvite, state v1.InviteState) {
 	invite := stored.Invite
 	invite.State, invite.Audit = state, w.tx.Stamp(invite.Audit)
-	invites.Put(w.tx, rules.Number(invite.Id), stored)
+	rules.Invites.Put(w.tx, rules.Number(invite.Id), stored)
 	if state == pending {
-		inviters.Put(w.tx, inviterKey(stored), &record.Reference{})
+		rules.PendingInvites.Put(w.tx, inviterKey(stored), &record.Reference{})
 	} else {
-		inviters.Delete(w.tx, inviterKey(stored))
+		rules.PendingInvites.Delete(w.tx, inviterKey(stored))
 	}
 	w.noteInvite(invite)
 	w.tx.Record(inviteEvents[state], rules.Details{
@@ -147,7 +140,7 @@ func (w *workspace) cancelInviteOf(login string) bool {
 
 // reviewInvite makes a lapse final, so that an inviter who regains their level does not revive the invite.
 func (w *workspace) reviewInvite(id uint64) {
-	stored := invites.Get(w.tx, rules.Number(id))
+	stored := rules.Invites.Get(w.tx, rules.Number(id))
 	if state := w.stateOf(stored); state != pending {
 		w.saveInvite(stored, state)
 	}
@@ -160,11 +153,11 @@ func createInvite(w *workspace, request *v1.CreateInviteRequest) (*v1.CreateInvi
 	}
 	if earlier := w.inviteOf(request.Login); earlier != nil {
 		stored.Invite.Id, stored.Invite.Audit = earlier.Invite.Id, earlier.Invite.Audit
-		inviters.Delete(w.tx, inviterKey(earlier))
+		rules.PendingInvites.Delete(w.tx, inviterKey(earlier))
 	} else {
 		w.tx.Counters().Invite++
 		stored.Invite.Id = w.tx.Counters().Invite
-		invitesByLogin.Put(w.tx, rules.Text(request.Login), &record.Reference{Id: stored.Invite.Id})
+		rules.InvitesByLogin.Put(w.tx, rules.Text(request.Login), &record.Reference{Id: stored.Invite.Id})
 	}
 	code := w.tx.Facts.Code
 	stored.Invite.Mail = v1.MailState_MAIL_STATE_NONE
@@ -214,7 +207,7 @@ func (w *workspace) draftInvite(request *v1.CreateInviteRequest) (*record.Stored
 }
 
 func (w *workspace) inviteByID(id uint64) (*record.StoredInvite, error) {
-	if stored := invites.Get(w.tx, rules.Number(id)); stored != nil {
+	if stored := rules.Invites.Get(w.tx, rules.Number(id)); stored != nil {
 		return stored, nil
 	}
 	return nil, reason.InviteNotFound.Errorf("this workspace has no invite %d", id)
@@ -242,7 +235,7 @@ func cancelInvite(w *workspace, request *v1.CancelInviteRequest) (*v1.CancelInvi
 
 func listInvites(w *workspace, request *v1.ListInvitesRequest) (*v1.ListInvitesResponse, error) {
 	page, next, err := rules.PageWithin(w.tx, request,
-		rules.Select(invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
+		rules.Select(rules.Invites.All(w.tx), func(stored *record.StoredInvite) (*v1.Invite, bool) {
 			return w.describeInvite(stored), true
 		}))
 	return &v1.ListInvitesResponse{Invites: page, NextPageToken: next}, err

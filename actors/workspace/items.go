@@ -15,14 +15,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	items = rules.Table[*v1.Item]{Tag: rules.TagItems} // By id.
-	// An item's events but the one whose revision it has, by id and revision. So creating an item writes none.
-	earlierEvents = rules.Table[*record.Reference]{Tag: rules.TagItemEvents}
-	// The items that have a collection, by that and their key, or by that and their id if they have no key.
-	itemKeys = rules.Table[*record.Reference]{Tag: rules.TagItemKeys}
-)
-
 func keyOfItem(collection, key string) rules.Key { return rules.Text(collection) + rules.Text(key) }
 
 func indexKeyOf(item *v1.Item) rules.Key {
@@ -35,7 +27,7 @@ func indexKeyOf(item *v1.Item) rules.Key {
 // checkUnguarded refuses to change an item of a collection that is for commands.
 func checkUnguarded(tx *rules.Tx, collection string) error {
 	if guarding := tx.Facts.GetPolicy().GetKinds(); collection != "" && len(guarding) > 0 && !tx.Caller.IsSystem {
-		own := heads.Get(tx, rules.Only).Workspace.Kind
+		own := rules.Heads.Get(tx, rules.Only).Workspace.Kind
 		if slices.ContainsFunc(guarding, func(kind *v1.Kind) bool {
 			return kind.Name == own && slices.Contains(kind.GuardedCollections, collection)
 		}) {
@@ -50,11 +42,11 @@ func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResp
 	if err := checkUnguarded(tx, request.Collection); err != nil {
 		return nil, err
 	}
-	if request.Key != "" && itemKeys.Has(tx, keyOfItem(request.Collection, request.Key)) {
+	if request.Key != "" && rules.ItemsByKey.Has(tx, keyOfItem(request.Collection, request.Key)) {
 		return nil, reason.KeyTaken.Errorf("the collection %q already has an item with the key %q: update that, "+
 			"or choose another key", request.Collection, request.Key)
 	}
-	if err := checkRoom(tx, items, itemsPerWorkspace, tx.Caller.GetQuotas().GetItemsPerWorkspace()); err != nil {
+	if err := checkRoom(tx, rules.Items, itemsPerWorkspace, tx.Caller.GetQuotas().GetItemsPerWorkspace()); err != nil {
 		return nil, err
 	}
 	return &v1.CreateItemResponse{Item: addItem(tx, request)}, nil
@@ -62,13 +54,13 @@ func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResp
 
 func addItem(tx *rules.Tx, request *v1.CreateItemRequest) *v1.Item {
 	tx.Counters().Item++
-	items.Resize(tx, 1)
+	rules.Items.Resize(tx, 1)
 	item := &v1.Item{
 		Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self), Name: request.Name,
 		Description: request.Description, Data: request.Data, Collection: request.Collection, Key: request.Key,
 	}
 	if item.Collection != "" {
-		itemKeys.Put(tx, indexKeyOf(item), &record.Reference{Id: item.Id})
+		rules.ItemsByKey.Put(tx, indexKeyOf(item), &record.Reference{Id: item.Id})
 	}
 	saveItem(tx, item, "item-creation", request.Data)
 	return item
@@ -111,17 +103,17 @@ func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResp
 }
 
 func removeItem(tx *rules.Tx, item *v1.Item) {
-	items.Delete(tx, rules.Number(item.Id))
+	rules.Items.Delete(tx, rules.Number(item.Id))
 	if item.Collection != "" {
-		itemKeys.Delete(tx, indexKeyOf(item))
+		rules.ItemsByKey.Delete(tx, indexKeyOf(item))
 	}
-	items.Resize(tx, -1)
+	rules.Items.Resize(tx, -1)
 	noteEvent(tx, item.Id, item.Revision)
 	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", itemDetails(item)))
 }
 
 func listItems(tx *rules.Tx, request *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
-	list := items.All(tx)
+	list := rules.Items.All(tx)
 	if request.Collection != "" {
 		list = itemsIn(tx, request.Collection, request.KeyPrefix)
 	}
@@ -131,17 +123,17 @@ func listItems(tx *rules.Tx, request *v1.ListItemsRequest) (*v1.ListItemsRespons
 
 func itemsIn(tx *rules.Tx, collection, keyPrefix string) func(after rules.Key) iter.Seq2[rules.Key, *v1.Item] {
 	return rules.Select(func(after rules.Key) iter.Seq2[rules.Key, *record.Reference] {
-		return itemKeys.Scan(tx, rules.Text(collection)+rules.TextPrefix(keyPrefix), after)
+		return rules.ItemsByKey.Scan(tx, rules.Text(collection)+rules.TextPrefix(keyPrefix), after)
 	}, func(entry *record.Reference) (*v1.Item, bool) {
-		item := items.Get(tx, rules.Number(entry.Id)) // Missing only in a workspace that is being erased.
+		item := rules.Items.Get(tx, rules.Number(entry.Id)) // Missing only in a workspace that is being erased.
 		return item, item != nil
 	})
 }
 
 // itemAt returns nil if there is none.
 func itemAt(tx *rules.Tx, collection, key string) *v1.Item {
-	if entry := itemKeys.Get(tx, keyOfItem(collection, key)); entry != nil {
-		return items.Get(tx, rules.Number(entry.Id))
+	if entry := rules.ItemsByKey.Get(tx, keyOfItem(collection, key)); entry != nil {
+		return rules.Items.Get(tx, rules.Number(entry.Id))
 	}
 	return nil
 }
@@ -154,7 +146,7 @@ func findItem(tx *rules.Tx, named fields.ItemReference) (*v1.Item, error) {
 		return nil, reason.ItemNotFound.Errorf("the collection %q has no item with the key %q",
 			named.GetCollection(), named.GetKey())
 	}
-	if item := items.Get(tx, rules.Number(named.GetItemId())); item != nil {
+	if item := rules.Items.Get(tx, rules.Number(named.GetItemId())); item != nil {
 		return item, nil
 	}
 	return nil, reason.ItemNotFound.Errorf("this workspace has no item %d", named.GetItemId())
@@ -180,7 +172,7 @@ func saveItem(tx *rules.Tx, item *v1.Item, event rules.EventType, newData *struc
 	}
 	item.Revision = tx.RecordForItem(item.Id, event, details)
 	item.Audit = tx.Stamp(item.Audit)
-	items.Put(tx, rules.Number(item.Id), item)
+	rules.Items.Put(tx, rules.Number(item.Id), item)
 }
 
 func itemDetails(item *v1.Item) rules.Details {
@@ -192,7 +184,7 @@ func itemDetails(item *v1.Item) rules.Details {
 }
 
 func noteEvent(tx *rules.Tx, id, revision uint64) {
-	earlierEvents.Put(tx, rules.Number(id)+rules.Number(revision), &record.Reference{})
+	rules.ItemEvents.Put(tx, rules.Number(id)+rules.Number(revision), &record.Reference{})
 }
 
 // historyOf yields an item's events after a revision's key, oldest first.
@@ -202,11 +194,11 @@ func historyOf(tx *rules.Tx, id uint64, after rules.Key) iter.Seq2[rules.Key, *v
 			event := tx.Event(revision) // Missing only in a workspace that is being erased.
 			return event == nil || rules.Number(revision) <= after || yield(rules.Number(revision), event)
 		}
-		for key := range earlierEvents.Scan(tx, rules.Number(id), rules.Number(id)+after) {
+		for key := range rules.ItemEvents.Scan(tx, rules.Number(id), rules.Number(id)+after) {
 			if !visit(key.LastNumber()) {
 				return
 			}
 		}
-		visit(items.Get(tx, rules.Number(id)).GetRevision())
+		visit(rules.Items.Get(tx, rules.Number(id)).GetRevision())
 	}
 }

@@ -78,6 +78,6 @@ func reportMail(tx *rules.Tx, request *record.ReportMail) (*record.Allowed, erro
 		again.Attempt, tx.Author = stored.MailAttempts, stored.Inviter
 		tx.SendAt(due, w.mailQueueOf(stored), again)
 	}
-	invites.Put(tx, rules.Number(stored.Invite.Id), stored)
+	rules.Invites.Put(tx, rules.Number(stored.Invite.Id), stored)
 	return &record.Allowed{}, nil
 }

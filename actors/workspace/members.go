@@ -14,8 +14,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var members = rules.Table[*record.Member]{Tag: rules.TagMembers} // By profile id.
-
 var (
 	errRootIsFixed = reason.RootIsFixed.Errorf(
 		"a workspace has one root: it cannot be given, changed, removed or denied, and cannot leave")
@@ -26,7 +24,7 @@ var (
 
 // member returns nil for a login that is no member. A guest who has expired is none, even while the record is there.
 func (w *workspace) member(profile uint64) *record.Member {
-	member := members.Get(w.tx, rules.Number(profile))
+	member := rules.Members.Get(w.tx, rules.Number(profile))
 	if w.tx.HasPassed(member.GetExpiresAt()) {
 		return nil
 	}
@@ -78,7 +76,7 @@ func (w *workspace) subjectOf(member *record.Member) *v1.Subject {
 }
 
 func (w *workspace) subjects(after rules.Key) iter.Seq2[rules.Key, *v1.Subject] {
-	return rules.Select(members.All(w.tx), func(member *record.Member) (*v1.Subject, bool) {
+	return rules.Select(rules.Members.All(w.tx), func(member *record.Member) (*v1.Subject, bool) {
 		return w.subjectOf(member), !w.tx.HasPassed(member.ExpiresAt)
 	})(after)
 }
@@ -98,30 +96,30 @@ func SubjectOf(tx *rules.Tx, profile uint64) *v1.Subject {
 func (w *workspace) storeMember(profile uint64, member *record.Member) {
 	defer w.trackSeat(profile)()
 	key := rules.Number(profile)
-	before := members.Get(w.tx, key)
+	before := rules.Members.Get(w.tx, key)
 	for _, group := range before.GetGroups() {
 		if !slices.Contains(member.GetGroups(), group) {
-			groupMembers.Delete(w.tx, rules.Number(group)+key)
+			rules.GroupMembers.Delete(w.tx, rules.Number(group)+key)
 		}
 	}
 	if before.GetExpiresAt() != nil {
-		expiries.Delete(w.tx, expiryKey(before))
+		rules.GuestExpiries.Delete(w.tx, expiryKey(before))
 	}
 	switch {
 	case before == nil && member != nil:
-		members.Resize(w.tx, 1)
+		rules.Members.Resize(w.tx, 1)
 	case before != nil && member == nil:
-		members.Resize(w.tx, -1)
+		rules.Members.Resize(w.tx, -1)
 	}
 	if member == nil {
-		members.Delete(w.tx, key)
+		rules.Members.Delete(w.tx, key)
 		return
 	}
 	member.Audit = w.tx.Stamp(member.Audit)
-	members.Put(w.tx, key, member)
+	rules.Members.Put(w.tx, key, member)
 	for _, group := range member.Groups {
 		if !slices.Contains(before.GetGroups(), group) {
-			groupMembers.Put(w.tx, rules.Number(group)+key, &record.Reference{Id: w.tx.Revision() + 1})
+			rules.GroupMembers.Put(w.tx, rules.Number(group)+key, &record.Reference{Id: w.tx.Revision() + 1})
 		}
 	}
 	if member.ExpiresAt != nil {
@@ -249,7 +247,7 @@ func removeMember(w *workspace, request *v1.RemoveMemberRequest) (*v1.RemoveMemb
 func memberRemovalEnded(
 	tx *rules.Tx, _ *v1.RemoveMemberRequest, first *v1.RemoveMemberResponse,
 ) (*v1.RemoveMemberResponse, bool, error) {
-	return first, heads.Get(tx, rules.Only).GetFlow() == nil, nil
+	return first, rules.Heads.Get(tx, rules.Only).GetFlow() == nil, nil
 }
 
 func leaveWorkspace(w *workspace, _ *v1.LeaveWorkspaceRequest) (*v1.LeaveWorkspaceResponse, error) {

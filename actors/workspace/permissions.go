@@ -113,7 +113,7 @@ func (w *workspace) permissionsOfGroups(ids ...uint64) (set permissionSet) {
 	for _, id := range ids {
 		own, known := w.permissions.byGroup[id]
 		if !known {
-			own = w.permissions.named(groups.Get(w.tx, rules.Number(id)).GetPermissions()...)
+			own = w.permissions.named(rules.Groups.Get(w.tx, rules.Number(id)).GetPermissions()...)
 			w.permissions.byGroup[id] = own
 		}
 		set = set.with(own)
@@ -190,7 +190,7 @@ func (w *workspace) lacksAGroupsPermission(held rights) bool {
 	if w.permissions == nil || held.level == administrator {
 		return false
 	}
-	for _, group := range groups.Scan(w.tx, "", "") {
+	for _, group := range rules.Groups.Scan(w.tx, "", "") {
 		if w.tx.IsSpent() || w.checkHolds(held, w.permissions.named(group.Permissions...)) != nil {
 			return true
 		}
@@ -223,7 +223,7 @@ func HeldPermissions(policy *record.Policy, held int32, granted []string) (names
 // grantedBy returns the permissions of some groups, sorted.
 func (w *workspace) grantedBy(ids []uint64) (names []string) {
 	for _, id := range ids {
-		names = append(names, groups.Get(w.tx, rules.Number(id)).GetPermissions()...)
+		names = append(names, rules.Groups.Get(w.tx, rules.Number(id)).GetPermissions()...)
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
@@ -236,7 +236,7 @@ func setGroupPermissions(
 	if err = cmp.Or(CheckDeclared(w.tx.Facts.Policy, "permissions", request.Permissions...), err); err != nil {
 		return nil, err
 	}
-	group := groups.Get(w.tx, rules.Number(id))
+	group := rules.Groups.Get(w.tx, rules.Number(id))
 	if slices.Equal(group.Permissions, request.Permissions) {
 		return &v1.SetGroupPermissionsResponse{Group: group}, nil
 	}
@@ -245,7 +245,7 @@ func setGroupPermissions(
 		return nil, err
 	}
 	group.Permissions, group.Audit = request.Permissions, w.tx.Stamp(group.Audit)
-	groups.Put(w.tx, rules.Number(id), group)
+	rules.Groups.Put(w.tx, rules.Number(id), group)
 	w.tx.Record("group-update", rules.Details{
 		"name": rules.String(group.Name), "permissions": rules.Strings(group.Permissions),
 	})

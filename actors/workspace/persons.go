@@ -15,8 +15,6 @@ import (
 // A workspace keeps a copy of the name of each login that it refers to. Whenever it tells a profile of a change it says
 // which name it has, and the profile corrects it. So a name that was looked up just before a rename does not stay.
 
-var formerNames = rules.Table[*record.FormerNames]{Tag: rules.TagFormerNames}
-
 // The latest so many are erased with the login.
 const maxFormerNames = 100
 
@@ -31,7 +29,7 @@ func (w *workspace) showsName(member *record.Member) bool {
 
 // personName is for a profile.
 func (w *workspace) personName() *record.PersonName {
-	return nameIn(w.Root.Login, documents.Get(w.tx, rules.Only))
+	return nameIn(w.Root.Login, rules.Documents.Get(w.tx, rules.Only))
 }
 
 func nameIn(login string, data *structpb.Struct) *record.PersonName {
@@ -79,9 +77,9 @@ func (w *workspace) correctionOf(update *record.UpdateTie) *record.UpdatePerson 
 }
 
 func renameProfile(w *workspace, _ rules.WorkspaceID, message *record.RenameProfile) {
-	former := formerNames.Get(w.tx, rules.Only).GetNames()
+	former := rules.FormerNames.Get(w.tx, rules.Only).GetNames()
 	former = append(former, &record.FormerName{Hash: rules.HashName(w.Root.Login), Until: w.tx.Timestamp()})
-	formerNames.Put(w.tx, rules.Only, &record.FormerNames{Names: former[max(0, len(former)-maxFormerNames):]})
+	rules.FormerNames.Put(w.tx, rules.Only, &record.FormerNames{Names: former[max(0, len(former)-maxFormerNames):]})
 	w.Workspace.Name, w.NameSerial = message.Login, message.Serial
 	w.copyName(w.Root.ProfileId, &record.PersonName{Login: message.Login})
 	w.touch("workspace-rename", rules.Details{"name": rules.String(message.Login)})
@@ -117,7 +115,7 @@ func (w *workspace) copyName(profile uint64, name *record.PersonName) {
 		}
 		w.storeGrants(to, granted)
 	}
-	member := members.Get(w.tx, rules.Number(profile))
+	member := rules.Members.Get(w.tx, rules.Number(profile))
 	if member == nil {
 		return
 	}
@@ -128,7 +126,7 @@ func (w *workspace) copyName(profile uint64, name *record.PersonName) {
 		member.Person.Login = name.Login
 		w.tx.Record("member-rename", personDetails(member.Person))
 	}
-	members.Put(w.tx, rules.Number(profile), member)
+	rules.Members.Put(w.tx, rules.Number(profile), member)
 }
 
 func awaitRename(*rules.Tx, *record.AwaitRename) (*record.Allowed, error) {

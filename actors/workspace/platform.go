@@ -20,7 +20,7 @@ func findPlatformLevel(tx *rules.Tx, request *record.FindPlatformStanding) (*rec
 func findPlatformAdmins(tx *rules.Tx, _ *record.FindPlatformAdmins) (*record.PlatformAdmins, error) {
 	w := load(tx)
 	found := &record.PlatformAdmins{Appointments: map[uint64]uint64{}}
-	for key, entry := range groupMembers.Scan(tx, rules.Number(w.Acl), "") {
+	for key, entry := range rules.GroupMembers.Scan(tx, rules.Number(w.Acl), "") {
 		found.Appointments[key.LastNumber()] = entry.Id
 	}
 	return found, nil
@@ -44,12 +44,12 @@ func (w *workspace) holders() (profiles []uint64, areTooMany bool) {
 		profiles = append(profiles, key.LastNumber())
 		return len(profiles) <= maxListedHolders
 	}
-	for key := range members.Scan(w.tx, "", "") {
+	for key := range rules.Members.Scan(w.tx, "", "") {
 		if !add(key) {
 			return nil, true
 		}
 	}
-	for key := range grants.Scan(w.tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
+	for key := range rules.Grants.Scan(w.tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
 		if !add(key) {
 			return nil, true
 		}

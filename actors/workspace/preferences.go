@@ -8,10 +8,6 @@ import (
 )
 
 // A profile stores its preference and then tells that workspace, which resets it as soon as it does not hold.
-var (
-	preferences = rules.Table[*record.Preference]{Tag: rules.TagPreference}
-	preferrers  = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers} // By profile id.
-)
 
 // ErrNoneSelected is the refusal for a call that names no workspace, from a caller who prefers none.
 var ErrNoneSelected = reason.NoWorkspaceSelected.Errorf(
@@ -20,7 +16,7 @@ var ErrNoneSelected = reason.NoWorkspaceSelected.Errorf(
 func mayPrefer(*workspace, *record.MayPrefer) (*record.Allowed, error) { return &record.Allowed{}, nil }
 
 func findPreference(w *workspace, request *record.FindPreference) (*record.Preference, error) {
-	switch chosen := preferences.Get(w.tx, rules.Only); {
+	switch chosen := rules.Preferences.Get(w.tx, rules.Only); {
 	case !w.isProfile():
 		return nil, errNoProfile
 	case chosen != nil && chosen.Serial != request.VoidSerial:
@@ -44,15 +40,15 @@ func setPreference(w *workspace, request *v1.SetPreferredWorkspaceRequest) (*v1.
 
 // choose replaces a profile's preference. Workspace 0 is none.
 func (w *workspace) choose(workspace, appointment uint64) {
-	before := preferences.Get(w.tx, rules.Only)
+	before := rules.Preferences.Get(w.tx, rules.Only)
 	if before != nil {
 		w.tx.Send(rules.WorkspaceID(before.WorkspaceId), &record.Unprefer{})
-		preferences.Delete(w.tx, rules.Only)
+		rules.Preferences.Delete(w.tx, rules.Only)
 	}
 	if workspace != 0 {
 		w.tx.Counters().Preference++
 		serial := w.tx.Counters().Preference
-		preferences.Put(w.tx, rules.Only,
+		rules.Preferences.Put(w.tx, rules.Only,
 			&record.Preference{WorkspaceId: workspace, Serial: serial, Appointment: appointment})
 		w.tx.Send(rules.WorkspaceID(workspace),
 			&record.Prefer{Serial: serial, Appointment: appointment, Confirm: w.expect()})
@@ -68,7 +64,7 @@ func resetPreference(w *workspace, sender rules.WorkspaceID, message *record.Res
 }
 
 func dropVoidPreference(w *workspace, request *record.ResetPreference) (*record.Allowed, error) {
-	if preferences.Get(w.tx, rules.Only).GetSerial() == request.Serial {
+	if rules.Preferences.Get(w.tx, rules.Only).GetSerial() == request.Serial {
 		w.choose(0, 0)
 	}
 	return &record.Allowed{}, nil
@@ -81,7 +77,7 @@ func prefer(w *workspace, profile rules.WorkspaceID, message *record.Prefer) {
 	}
 	key := rules.Number(profile)
 	entry := &record.Preferrer{Serial: message.Serial, Appointment: message.Appointment, Acl: w.Acl}
-	preferrers.Put(w.tx, key, entry)
+	rules.Preferrers.Put(w.tx, key, entry)
 	w.reviewPreference(key, entry)
 	confirmIfAsked(w.tx, profile, message)
 }
@@ -92,7 +88,7 @@ func refusePreference(tx *rules.Tx, profile rules.WorkspaceID, message *record.P
 }
 
 func unprefer(w *workspace, profile rules.WorkspaceID, _ *record.Unprefer) {
-	preferrers.Delete(w.tx, rules.Number(profile))
+	rules.Preferrers.Delete(w.tx, rules.Number(profile))
 }
 
 func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
@@ -105,19 +101,19 @@ func (w *workspace) reviewPreference(key rules.Key, entry *record.Preferrer) {
 // noteAppointment keeps a preference standing that may now rest on an appointment which came after it.
 func (w *workspace) noteAppointment(profile uint64) {
 	key, appointment := rules.Number(profile), w.appointmentOf(profile)
-	if entry := preferrers.Get(w.tx, key); entry != nil && entry.Appointment == 0 && appointment != 0 {
+	if entry := rules.Preferrers.Get(w.tx, key); entry != nil && entry.Appointment == 0 && appointment != 0 {
 		entry.Appointment = appointment
-		preferrers.Put(w.tx, key, entry)
+		rules.Preferrers.Put(w.tx, key, entry)
 	}
 }
 
 func (w *workspace) endPreference(profile uint64) {
-	if entry := preferrers.Get(w.tx, rules.Number(profile)); entry != nil {
+	if entry := rules.Preferrers.Get(w.tx, rules.Number(profile)); entry != nil {
 		w.resetPreferrer(rules.Number(profile), entry)
 	}
 }
 
 func (w *workspace) resetPreferrer(key rules.Key, entry *record.Preferrer) {
-	preferrers.Delete(w.tx, key)
+	rules.Preferrers.Delete(w.tx, key)
 	w.tx.Send(rules.WorkspaceID(key.LastNumber()), &record.ResetPreference{Serial: entry.Serial, Confirm: w.expect()})
 }

@@ -39,7 +39,7 @@ func checkRoom[M proto.Message](tx *rules.Tx, table rules.Table[M], name quota, 
 
 // mayCreateWorkspace cannot see creations that are under way. The profile turns those away when it hears of them.
 func mayCreateWorkspace(w *workspace, _ *record.MayCreateWorkspace) (*record.Allowed, error) {
-	if limit := w.tx.Caller.Quotas.GetWorkspacesPerLogin(); rooted.Holds(w.tx, limit) {
+	if limit := w.tx.Caller.Quotas.GetWorkspacesPerLogin(); rules.RootedWorkspaces.Holds(w.tx, limit) {
 		return nil, workspacesPerLogin.exceeded(limit)
 	}
 	return &record.Allowed{}, nil

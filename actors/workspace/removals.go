@@ -151,7 +151,7 @@ func (w *workspace) expel(person *record.Person) bool {
 func visitNextChild(tx *rules.Tx, w *workspace, removal *record.Removal) {
 	here := removal.Path[len(removal.Path)-1]
 	if w != nil && w.status() != destroying {
-		for _, child := range children.Scan(tx, "", rules.Number(here.ChildId)) {
+		for _, child := range rules.Children.Scan(tx, "", rules.Number(here.ChildId)) {
 			here.ChildId, removal.Step = child.Id, record.Removal_STEP_ENTER
 			tx.Send(w.registryOf(child), removal)
 			return

@@ -14,12 +14,12 @@ import (
 // PutChild stores an owning document. If another has its name, it changes the child's to end in the workspace id.
 func PutChild(tx *rules.Tx, child *v1.ChildWorkspace) {
 	event := rules.EventType("child-creation")
-	if before := children.Get(tx, rules.Number(child.Id)); before != nil {
+	if before := rules.Children.Get(tx, rules.Number(child.Id)); before != nil {
 		event, child.Audit = "child-update", before.Audit
-		childNames.Delete(tx, nameKey(before.Name))
+		rules.ChildrenByName.Delete(tx, nameKey(before.Name))
 	}
 	const longestName = 255 // Or no request could name it.
-	for name, suffix := []rune(child.Name), ""; childNames.Has(tx, nameKey(child.Name)); {
+	for name, suffix := []rune(child.Name), ""; rules.ChildrenByName.Has(tx, nameKey(child.Name)); {
 		suffix += fmt.Sprintf(" (%d)", child.WorkspaceId)
 		child.Name = string(name[:max(0, min(len(name), longestName-len(suffix)))]) + suffix
 	}
@@ -66,9 +66,9 @@ func ResendClose(tx *rules.Tx) {
 func StopWaiting(tx *rules.Tx) {
 	w := load(tx)
 	if w == nil { // Its tombstone keeps the names, so that anonymizing can be asked for again.
-		tombstone := heads.Get(tx, rules.Only)
+		tombstone := rules.Heads.Get(tx, rules.Only)
 		tombstone.Flow = nil
-		heads.Put(tx, rules.Only, tombstone)
+		rules.Heads.Put(tx, rules.Only, tombstone)
 		return
 	}
 	w.Flow.Awaited = 0
@@ -83,14 +83,14 @@ func ReferencedProfiles(tx *rules.Tx) iter.Seq[rules.WorkspaceID] {
 		if w.isProfile() || (root != 0 && !yield(rules.WorkspaceID(root))) {
 			return
 		}
-		for key := range members.Scan(tx, "", "") {
+		for key := range rules.Members.Scan(tx, "", "") {
 			if profile := key.LastNumber(); profile != root && !yield(rules.WorkspaceID(profile)) {
 				return
 			}
 		}
-		for key := range grants.Scan(tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
+		for key := range rules.Grants.Scan(tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
 			profile := key.LastNumber()
-			if profile != root && !members.Has(tx, rules.Number(profile)) && !yield(rules.WorkspaceID(profile)) {
+			if profile != root && !rules.Members.Has(tx, rules.Number(profile)) && !yield(rules.WorkspaceID(profile)) {
 				return
 			}
 		}

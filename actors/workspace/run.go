@@ -123,7 +123,7 @@ func (r *Run) List(collection, prefix string) iter.Seq2[string, []byte] {
 		for after, more := keyOfItem(collection, "")+rules.Number(uint64(math.MaxUint64)), true; more; {
 			var keys []string
 			r.do(func(tx *rules.Tx) error {
-				for at := range itemKeys.Scan(tx, rules.Text(collection)+rules.TextPrefix(prefix), after) {
+				for at := range rules.ItemsByKey.Scan(tx, rules.Text(collection)+rules.TextPrefix(prefix), after) {
 					keys, after = append(keys, at[len(rules.Text(collection)):].FirstText()), at
 					if len(keys) == listedAtOnce {
 						break
@@ -152,7 +152,7 @@ func (r *Run) Put(collection, key string, data []byte) {
 			replaceItem(tx, item, document)
 			return nil
 		}
-		if err := checkRoom(tx, items, itemsPerWorkspace, r.itemQuota); err != nil {
+		if err := checkRoom(tx, rules.Items, itemsPerWorkspace, r.itemQuota); err != nil {
 			return err
 		}
 		addItem(tx, &v1.CreateItemRequest{Name: key, Collection: collection, Key: key, Data: document})

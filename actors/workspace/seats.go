@@ -12,7 +12,7 @@ import (
 func lifts(grant *v1.Grant) bool { return !grant.Deny && grant.GetLevel() > 0 }
 
 func (w *workspace) isLiftedNonMember(profile uint64) bool {
-	return !members.Has(w.tx, rules.Number(profile)) &&
+	return !rules.Members.Has(w.tx, rules.Number(profile)) &&
 		slices.ContainsFunc(w.storedGrants(grantee{aLogin, profile}), lifts)
 }
 
@@ -21,8 +21,8 @@ func (w *workspace) liftedNonMembers() (count uint32) {
 	if w.LiftedNonMembers != nil {
 		return *w.LiftedNonMembers
 	}
-	for key, stored := range grants.Scan(w.tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
-		if slices.ContainsFunc(stored.Grants, lifts) && !members.Has(w.tx, rules.Number(key.LastNumber())) {
+	for key, stored := range rules.Grants.Scan(w.tx, rules.Number(w.Acl)+rules.Number(aLogin), "") {
+		if slices.ContainsFunc(stored.Grants, lifts) && !rules.Members.Has(w.tx, rules.Number(key.LastNumber())) {
 			count++
 		}
 		if w.tx.IsSpent() {
@@ -57,7 +57,7 @@ func (w *workspace) keepSeatCount() uint32 {
 		return 0
 	}
 	w.removeExpiredGuests()
-	members.KeepSize(w.tx, limit)
+	rules.Members.KeepSize(w.tx, limit)
 	if w.LiftedNonMembers == nil {
 		w.LiftedNonMembers = new(w.liftedNonMembers())
 		w.save()
@@ -66,7 +66,7 @@ func (w *workspace) keepSeatCount() uint32 {
 }
 
 func (w *workspace) hasSeatsTaken(atLeast uint32) bool {
-	return members.Holds(w.tx, atLeast-min(atLeast, w.liftedNonMembers()))
+	return rules.Members.Holds(w.tx, atLeast-min(atLeast, w.liftedNonMembers()))
 }
 
 // checkSeatFor refuses a login that has no seat yet, if none is free.

@@ -12,8 +12,6 @@ import (
 // A sent command is an ordinary message, so it is taken once and in order. If it cannot be run here and now, it is
 // parked in the workspace's state, and so are all later ones from its sender, while other messages go on.
 
-var parked = rules.Table[*record.ParkedCommand]{Tag: rules.TagParked} // By sender and serial.
-
 // Parked commands are tried this often, since the workspace may have moved to a node that has them.
 const parkedPause = 5 * time.Second
 
@@ -116,7 +114,7 @@ func (w *workspace) park(sender rules.WorkspaceID, sent *record.SentCommand) {
 	counters := w.tx.Counters()
 	counters.Command++
 	counters.ParkedCommands++
-	parked.Put(w.tx, rules.Number(sender)+rules.Number(counters.Command),
+	rules.ParkedCommands.Put(w.tx, rules.Number(sender)+rules.Number(counters.Command),
 		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.tx.Author})
 	if !counters.IsResuming {
 		counters.IsResuming = true
@@ -125,7 +123,7 @@ func (w *workspace) park(sender rules.WorkspaceID, sent *record.SentCommand) {
 }
 
 func (w *workspace) unpark(key rules.Key) {
-	parked.Delete(w.tx, key)
+	rules.ParkedCommands.Delete(w.tx, key)
 	w.tx.Counters().ParkedCommands--
 }
 
@@ -171,7 +169,7 @@ func (c Commands) tryParked(w *workspace, key rules.Key, waiting *record.ParkedC
 }
 
 func firstParked(tx *rules.Tx, prefix, after rules.Key) (rules.Key, *record.ParkedCommand) {
-	for key, first := range parked.Scan(tx, prefix, after) {
+	for key, first := range rules.ParkedCommands.Scan(tx, prefix, after) {
 		return key, first
 	}
 	return "", nil

@@ -13,17 +13,15 @@ import (
 // The partition's timers cannot be called back. So a command's timer is a record here, and an alarm there that only
 // has the workspace look at it. The alarm names nobody, since erasing a login cannot reach it.
 
-var timers = rules.Table[*record.StoredTimer]{Tag: rules.TagTimers} // By name.
-
 // setTimer keeps an alarm that comes no later, so that a timer which is put back again and again leaves nothing behind.
 func setTimer(tx *rules.Tx, timer *record.StoredTimer) (isNew bool) {
-	before := timers.Get(tx, rules.Text(timer.Name))
+	before := rules.Timers.Get(tx, rules.Text(timer.Name))
 	if before == nil && tx.Format >= record.Format3 {
 		tx.Counters().Timers++
 	}
 	if before.GetAlarm() != 0 && !before.AlarmAt.AsTime().After(timer.DueAt.AsTime()) {
 		timer.Alarm, timer.AlarmAt = before.Alarm, before.AlarmAt
-		timers.Put(tx, rules.Text(timer.Name), timer)
+		rules.Timers.Put(tx, rules.Text(timer.Name), timer)
 	} else {
 		setAlarm(tx, timer)
 	}
@@ -31,14 +29,14 @@ func setTimer(tx *rules.Tx, timer *record.StoredTimer) (isNew bool) {
 }
 
 func deleteTimer(tx *rules.Tx, name string) {
-	timers.Delete(tx, rules.Text(name))
+	rules.Timers.Delete(tx, rules.Text(name))
 	tx.Counters().Timers -= min(1, tx.Counters().Timers) // Format 2 has not counted its timers.
 }
 
 func setAlarm(tx *rules.Tx, timer *record.StoredTimer) {
 	tx.Counters().Command++
 	timer.Alarm, timer.AlarmAt = tx.Counters().Command, timer.DueAt
-	timers.Put(tx, rules.Text(timer.Name), timer)
+	rules.Timers.Put(tx, rules.Text(timer.Name), timer)
 	sendToSelfAt(tx, timer.DueAt.AsTime(), &record.TimerDue{Name: timer.Name, Alarm: timer.Alarm})
 }
 
@@ -54,14 +52,14 @@ func sendToSelfAt(tx *rules.Tx, due time.Time, message proto.Message) {
 
 // fireTimer runs a command for this workspace at once, so that a timer which has been cancelled never takes effect.
 func (c Commands) fireTimer(w *workspace, _ rules.WorkspaceID, due *record.TimerDue) {
-	timer := timers.Get(w.tx, rules.Text(due.Name))
+	timer := rules.Timers.Get(w.tx, rules.Text(due.Name))
 	switch {
 	case timer.GetAlarm() != due.Alarm || w.status() == destroying:
 	case timer.Command == nil:
 		deleteTimer(w.tx, due.Name)
 	case w.status() != active || w.isZone():
 		timer.Alarm, timer.AlarmAt = 0, nil
-		timers.Put(w.tx, rules.Text(due.Name), timer)
+		rules.Timers.Put(w.tx, rules.Text(due.Name), timer)
 	case timer.DueAt.AsTime().After(timer.AlarmAt.AsTime()) && !w.tx.HasPassed(timer.DueAt):
 		setAlarm(w.tx, timer)
 	default:
@@ -83,20 +81,21 @@ func (w *workspace) releaseTimer(_ rules.Key, timer *record.StoredTimer) {
 
 // cancelTimer reports whether the timer was still waiting.
 func cancelTimer(tx *rules.Tx, name string) bool {
-	timer := timers.Get(tx, rules.Text(name))
+	timer := rules.Timers.Get(tx, rules.Text(name))
 	switch {
 	case timer.GetCommand() == nil:
 		return false
 	case timer.Alarm == 0:
 		deleteTimer(tx, name)
 	default:
-		timers.Put(tx, rules.Text(name), &record.StoredTimer{Name: name, Alarm: timer.Alarm, AlarmAt: timer.AlarmAt})
+		rules.Timers.Put(tx, rules.Text(name),
+			&record.StoredTimer{Name: name, Alarm: timer.Alarm, AlarmAt: timer.AlarmAt})
 	}
 	return true
 }
 
 func describeTimers(tx *rules.Tx) (described []*v1.Timer) {
-	for _, timer := range timers.Scan(tx, "", "") {
+	for _, timer := range rules.Timers.Scan(tx, "", "") {
 		if timer.Command != nil {
 			described = append(described, &v1.Timer{
 				Name: timer.Name, Command: timer.Command.Name, ReceiverId: timer.Receiver, DueAt: timer.DueAt,

@@ -15,12 +15,6 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-var (
-	heads     = rules.Table[*record.Head]{Tag: rules.TagHead}
-	inputs    = rules.Table[*record.Input]{Tag: rules.TagInput}
-	documents = rules.Table[*structpb.Struct]{Tag: rules.TagData}
-)
-
 const (
 	failed       = v1.WorkspaceStatus_WORKSPACE_STATUS_FAILED
 	active       = v1.WorkspaceStatus_WORKSPACE_STATUS_ACTIVE
@@ -47,7 +41,7 @@ type workspace struct {
 
 // load returns nil if there is no such workspace, or no longer.
 func load(tx *rules.Tx) *workspace {
-	head := heads.Get(tx, rules.Only)
+	head := rules.Heads.Get(tx, rules.Only)
 	if head.GetWorkspace() == nil {
 		return nil
 	}
@@ -57,7 +51,7 @@ func load(tx *rules.Tx) *workspace {
 	}
 }
 
-func (w *workspace) save() { heads.Put(w.tx, rules.Only, w.Head) }
+func (w *workspace) save() { rules.Heads.Put(w.tx, rules.Only, w.Head) }
 
 func (w *workspace) status() v1.WorkspaceStatus { return w.Workspace.Status }
 
@@ -92,7 +86,7 @@ func (w *workspace) parent() rules.WorkspaceID {
 }
 
 func (w *workspace) describe() *v1.WorkspaceDescriptor {
-	return w.describeWith(inputs.Get(w.tx, rules.Only))
+	return w.describeWith(rules.Inputs.Get(w.tx, rules.Only))
 }
 
 // describeWith spares a rule that has the input from decoding it again.
@@ -104,7 +98,7 @@ func (w *workspace) describeWith(input *record.Input) *v1.WorkspaceDescriptor {
 }
 
 func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResponse, error) {
-	return &v1.GetWorkspaceResponse{Workspace: w.describe(), Data: documents.Get(w.tx, rules.Only)}, nil
+	return &v1.GetWorkspaceResponse{Workspace: w.describe(), Data: rules.Documents.Get(w.tx, rules.Only)}, nil
 }
 
 func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
@@ -116,7 +110,7 @@ func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.Upda
 		return nil, fields.Field("data").Invalid("does not fit the schema of %s: %v", w.Workspace.Kind, violation)
 	}
 	isNewName := w.isProfile() && !proto.Equal(w.personName(), nameIn(w.Root.Login, request.Data))
-	documents.Put(w.tx, rules.Only, request.Data)
+	rules.Documents.Put(w.tx, rules.Only, request.Data)
 	w.touch("workspace-update", rules.Details{"data": structpb.NewStructValue(request.Data)})
 	if isNewName {
 		w.spreadName()
@@ -125,7 +119,7 @@ func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.Upda
 }
 
 func findSummary(tx *rules.Tx, _ *record.FindSummary) (*v1.WorkspaceSummary, error) {
-	return &v1.WorkspaceSummary{Status: heads.Get(tx, rules.Only).GetWorkspace().GetStatus()}, nil
+	return &v1.WorkspaceSummary{Status: rules.Heads.Get(tx, rules.Only).GetWorkspace().GetStatus()}, nil
 }
 
 // inspect answers for an id that has no workspace too, since its creation may be what is stuck.

@@ -22,7 +22,7 @@ func (s *state) Get(key rules.Key) ([]byte, bool, error) {
 func (s *state) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
 	first, _ := slices.BinarySearch(s.sorted, max(prefix, after+"\x00"))
 	for _, key := range s.sorted[first:] {
-		if prefix == "" && key.LiesApart() {
+		if prefix == "" && key.Is(rules.StoredApart) {
 			continue
 		}
 		if !strings.HasPrefix(string(key), string(prefix)) || !visit(key, s.values[key]) {

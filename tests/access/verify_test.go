@@ -13,18 +13,6 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-var (
-	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
-	members        = rules.Table[*record.Member]{Tag: rules.TagMembers}
-	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
-	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
-	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
-	claims         = rules.Table[*record.Claim]{Tag: rules.TagClaims}
-	directory      = rules.Table[*record.Reference]{Tag: rules.TagDirectory}
-	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
-)
-
 // records is a healthy little cluster, laid open. Ann is the root of Acme and of Closed, which is inactive; bob is a
 // member of both.
 type records struct {
@@ -41,81 +29,82 @@ func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
 	first, second := rules.Number(uint64(1)), rules.Number(uint64(2))
 	key := func(tx *rules.Tx) rules.Key { return rules.Number(tx.Self) }
 	for want, plant := range map[string]func(r records){
-		"ownership: its owning document is missing": func(r records) { children.Delete(r.ann, first) },
+		"ownership: its owning document is missing": func(r records) { rules.Children.Delete(r.ann, first) },
 		"ownership: its descriptor and its owning document differ": func(r records) {
-			edit(children, r.ann, first, func(c *v1.ChildWorkspace) { c.WorkspaceId = uint64(r.closed.Self) })
+			edit(rules.Children, r.ann, first, func(c *v1.ChildWorkspace) { c.WorkspaceId = uint64(r.closed.Self) })
 		},
 		"ownership: its descriptor and its WorkspaceID record differ": func(r records) {
-			edit(issued, r.registry, key(r.acme), func(id *record.IssuedID) { id.Record.Name = "Other" })
+			edit(rules.IssuedIDs, r.registry, key(r.acme), func(id *record.IssuedID) { id.Record.Name = "Other" })
 		},
 		`ownership: the owning document "Acme" has no active WorkspaceID`: func(r records) {
-			issued.Delete(r.registry, key(r.acme))
+			rules.IssuedIDs.Delete(r.registry, key(r.acme))
 		},
 		`ownership: the owning document "bob" has no active WorkspaceID`: func(r records) {
-			issued.Delete(r.registry, key(r.bob))
+			rules.IssuedIDs.Delete(r.registry, key(r.bob))
 		},
 		`ownership: the owning document "Lost" has no WorkspaceID`: func(r records) {
-			children.Put(r.bob, first, &v1.ChildWorkspace{Id: 1, Name: "Lost"})
+			rules.Children.Put(r.bob, first, &v1.ChildWorkspace{Id: 1, Name: "Lost"})
 		},
 		"ownership: its WorkspaceID record is active, and it has no descriptor": func(r records) {
-			heads.Delete(r.acme, rules.Only)
+			rules.Heads.Delete(r.acme, rules.Only)
 		},
 		`membership: the subject "bob" has no JoinedWorkspace`: func(r records) {
-			backReferences.Delete(r.bob, key(r.acme))
+			rules.BackReferences.Delete(r.bob, key(r.acme))
 		},
 		"membership: its JoinedWorkspace record for workspace": func(r records) {
-			members.Delete(r.acme, key(r.bob))
+			rules.Members.Delete(r.acme, key(r.bob))
 		},
 		`membership: the subject "bob" and its JoinedWorkspace record differ`: func(r records) {
-			edit(backReferences, r.bob, key(r.acme),
+			edit(rules.BackReferences, r.bob, key(r.acme),
 				func(reference *record.Tie) { reference.Joined.Role = v1.Role_ROLE_ADMIN })
 		},
 		`membership: it is a profile, and has the member "bob"`: func(r records) {
-			members.Put(r.ann, key(r.bob), members.Get(r.acme, key(r.bob)))
+			rules.Members.Put(r.ann, key(r.bob), rules.Members.Get(r.acme, key(r.bob)))
 		},
-		`root: its root "ann" is not among its subjects`: func(r records) { members.Delete(r.acme, key(r.ann)) },
+		`root: its root "ann" is not among its subjects`: func(r records) { rules.Members.Delete(r.acme, key(r.ann)) },
 		`root: the profile of its root "ann" is gone`: func(r records) {
-			backReferences.Delete(r.ann, key(r.acme))
+			rules.BackReferences.Delete(r.ann, key(r.acme))
 		},
 		"root: it takes itself for the root": func(r records) {
-			edit(backReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.IsRoot = true })
+			edit(rules.BackReferences, r.bob, key(r.acme), func(reference *record.Tie) { reference.IsRoot = true })
 		},
 		`name: its login's name "bob" leads nowhere`: func(r records) {
-			edit(accounts, r.registry, registry.AccountKey("default", "bob"),
+			edit(rules.Accounts, r.registry, registry.AccountKey("default", "bob"),
 				func(a *record.Account) { a.NameSerial = 1 })
 		},
 		"name: registry 1 keeps a name for its login": func(r records) {
-			claims.Put(r.registry, registry.NameClaimKey("default", "rob"),
+			rules.Claims.Put(r.registry, registry.NameClaimKey("default", "rob"),
 				&record.Claim{ProfileId: uint64(r.bob.Self)})
 		},
 		`name: it knows the login "bob" by the name "rob"`: func(r records) {
-			edit(members, r.acme, key(r.bob), func(member *record.Member) { member.Person.Login = "rob" })
+			edit(rules.Members, r.acme, key(r.bob), func(member *record.Member) { member.Person.Login = "rob" })
 		},
 		`ownership: the owning document "Acme" has no active WorkspaceID record`: func(r records) { // A second one.
-			children.Put(r.bob, first, children.Get(r.ann, first))
+			rules.Children.Put(r.bob, first, rules.Children.Get(r.ann, first))
 		},
 		"ownership: its registry does not list it": func(r records) {
-			directory.Delete(r.registry, registry.DirectoryKey("default", "Acme", uint64(r.acme.Self)))
+			rules.Directory.Delete(r.registry, registry.DirectoryKey("default", "Acme", uint64(r.acme.Self)))
 		},
 		"activity: its status is WORKSPACE_STATUS_ACTIVE, and its registry lists it as": func(r records) {
-			edit(issued, r.registry, key(r.acme),
+			edit(rules.IssuedIDs, r.registry, key(r.acme),
 				func(id *record.IssuedID) { id.Status = v1.WorkspaceStatus_WORKSPACE_STATUS_INACTIVE })
 		},
 		"preference: it prefers workspace": func(r records) {
-			preferences.Put(r.bob, rules.Only, &record.Preference{WorkspaceId: uint64(r.closed.Self), Serial: 1})
+			rules.Preferences.Put(r.bob, rules.Only, &record.Preference{WorkspaceId: uint64(r.closed.Self), Serial: 1})
 		},
 		"activity: its status is WORKSPACE_STATUS_INACTIVE, and its owning document": func(r records) {
-			edit(children, r.ann, second, func(c *v1.ChildWorkspace) { c.IsActive = true })
+			edit(rules.Children, r.ann, second, func(c *v1.ChildWorkspace) { c.IsActive = true })
 		},
 		"activity: its status is WORKSPACE_STATUS_ACTIVE, and its owning document": func(r records) {
-			edit(accounts, r.registry, registry.AccountKey("default", "bob"),
+			edit(rules.Accounts, r.registry, registry.AccountKey("default", "bob"),
 				func(a *record.Account) { a.Login.IsActive = false })
 		},
 		"activity: its status is WORKSPACE_STATUS_INACTIVE, and the JoinedWorkspace": func(r records) {
-			edit(backReferences, r.bob, key(r.closed), func(reference *record.Tie) { reference.Joined.IsActive = true })
+			edit(rules.BackReferences, r.bob, key(r.closed),
+				func(reference *record.Tie) { reference.Joined.IsActive = true })
 		},
 		"activity: it exists, and its WorkspaceID record is not active": func(r records) {
-			edit(issued, r.registry, key(r.closed), func(id *record.IssuedID) { id.Record.IsActive = false })
+			edit(rules.IssuedIDs, r.registry, key(r.closed), func(id *record.IssuedID) { id.Record.IsActive = false })
 		},
 	} {
 		t.Run(want, func(t *testing.T) {

@@ -180,7 +180,7 @@ func TestVerifyFindsAReplicaThatDiffers(t *testing.T) {
 	ann := nodes[0].User("ann")
 	nodes[2].Config.Partitions = 3
 	nodes[2].Edit(func(open func(uint64) *rules.Tx) {
-		rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(ann.Profile), rules.Number(uint64(7)),
+		rules.Items.Put(open(ann.Profile), rules.Number(uint64(7)),
 			&v1.Item{Name: "Stray"})
 	})
 	nodes[0].AwaitSteady(3)

@@ -35,13 +35,13 @@ func TestVerifyShowsWhereEachProblemIs(t *testing.T) {
 	for _, n := range nodes {
 		n.Config.Partitions = 1
 		n.Edit(func(open func(uint64) *rules.Tx) {
-			children, profile := rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}, open(ann.Profile)
+			children, profile := rules.Children, open(ann.Profile)
 			for key, child := range children.Scan(profile, "", "") {
 				child.Name = "<i>Apex</i>"
 				children.Put(profile, key, child)
 			}
 			if n == nodes[2] {
-				rules.Table[*v1.Item]{Tag: rules.TagItems}.Put(open(acme), rules.Number(uint64(7)),
+				rules.Items.Put(open(acme), rules.Number(uint64(7)),
 					&v1.Item{Name: "Stray"})
 			}
 		})

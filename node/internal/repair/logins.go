@@ -15,15 +15,15 @@ import (
 // where it is wrong, the next sign-in counts as the first.
 func (r *repair) mendClaims() {
 	for _, id := range r.layout.Registries() {
-		for key, claim := range claims.Scan(r.view(id), registry.NameClaims, "") {
+		for key, claim := range rules.Claims.Scan(r.view(id), registry.NameClaims, "") {
 			if account := r.accountOf(claim.ProfileId); account == nil ||
 				key != registry.NameClaimKey(account.Login.App, account.Login.Name) {
-				r.change(id, func(tx *rules.Tx) { claims.Delete(tx, key) })
+				r.change(id, func(tx *rules.Tx) { rules.Claims.Delete(tx, key) })
 			}
 		}
 	}
 	for _, home := range r.layout.Registries() {
-		for _, account := range accounts.Scan(r.view(home), "", "") {
+		for _, account := range rules.Accounts.Scan(r.view(home), "", "") {
 			if account.Claiming != nil {
 				r.change(home, func(tx *rules.Tx) { registry.StopRename(tx, account) })
 			}
@@ -37,8 +37,8 @@ func (r *repair) mendClaims() {
 
 func (r *repair) accountOf(profile uint64) *record.Account {
 	home := r.view(r.layout.RegistryOf(rules.WorkspaceID(profile)))
-	if id := issued.Get(home, rules.Number(profile)); id.GetRecord().GetIsActive() {
-		return accounts.Get(home, registry.AccountKey(id.App, id.Record.Name))
+	if id := rules.IssuedIDs.Get(home, rules.Number(profile)); id.GetRecord().GetIsActive() {
+		return rules.Accounts.Get(home, registry.AccountKey(id.App, id.Record.Name))
 	}
 	return nil
 }
@@ -55,17 +55,17 @@ func (r *repair) mendClaim(home rules.WorkspaceID, account *record.Account) {
 		r.report.RenamedLogins = append(r.report.RenamedLogins, profile)
 	}
 	if id, key := r.layout.RegistryForLogin(app, name),
-		registry.NameClaimKey(app, name); !proto.Equal(claims.Get(r.view(id), key), want) {
-		r.change(id, func(tx *rules.Tx) { claims.Put(tx, key, want) })
+		registry.NameClaimKey(app, name); !proto.Equal(rules.Claims.Get(r.view(id), key), want) {
+		r.change(id, func(tx *rules.Tx) { rules.Claims.Put(tx, key, want) })
 	}
 }
 
 func (r *repair) isAnothers(app, name string, profile uint64) bool {
 	there := r.view(r.layout.RegistryForLogin(app, name))
-	if account := accounts.Get(there, registry.AccountKey(app, name)); account != nil {
+	if account := rules.Accounts.Get(there, registry.AccountKey(app, name)); account != nil {
 		return account.Login.WorkspaceId != profile
 	}
-	claim := claims.Get(there, registry.NameClaimKey(app, name))
+	claim := rules.Claims.Get(there, registry.NameClaimKey(app, name))
 	return claim != nil && claim.ProfileId != profile
 }
 

@@ -23,7 +23,7 @@ var registryBook = registry.NewRuleSet()
 func (r *repair) skipUsedPositions() {
 	skip := func(position uint64) { r.index = max(r.index, partition.IndexOf(position)) }
 	skipMarks := func(id rules.WorkspaceID, _ *record.IssuedID) {
-		for _, mark := range inbox.Scan(r.view(id), "", "") {
+		for _, mark := range rules.Inbox.Scan(r.view(id), "", "") {
 			skip(mark.Position)
 		}
 	}

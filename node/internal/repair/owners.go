@@ -13,7 +13,7 @@ import (
 )
 
 func (r *repair) app(name string) *v1.App {
-	return apps.Get(r.view(r.layout.RegistryForApp(name)), rules.Text(name))
+	return rules.Apps.Get(r.view(r.layout.RegistryForApp(name)), rules.Text(name))
 }
 
 func (r *repair) redeclareApp(_ rules.WorkspaceID, head *record.Head) {
@@ -34,9 +34,9 @@ func (r *repair) abandonHandovers() {
 
 // dropStaleDocuments removes a parent's owning documents whose workspace is lost or destroyed, or has another.
 func (r *repair) dropStaleDocuments(parent rules.WorkspaceID, _ *record.Head) {
-	for _, child := range children.Scan(r.view(parent), "", "") {
+	for _, child := range rules.Children.Scan(r.view(parent), "", "") {
 		home := r.view(r.layout.RegistryForChild(parent, child.Id))
-		owned := rules.WorkspaceID(owners.Get(home, rules.Number(parent)+rules.Number(child.Id)).GetId())
+		owned := rules.WorkspaceID(rules.IDsByOwner.Get(home, rules.Number(parent)+rules.Number(child.Id)).GetId())
 		if owned != 0 {
 			if w := r.head(owned).GetWorkspace(); w.GetOwnerWorkspaceId() == uint64(parent) && w.OwnerId == child.Id {
 				continue
@@ -93,7 +93,7 @@ func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
 	}
 	want := workspace.OwningDocument(head.Workspace)
 	parent := rules.WorkspaceID(want.ParentId)
-	above, found := r.head(parent), children.Get(r.view(parent), rules.Number(want.Id))
+	above, found := r.head(parent), rules.Children.Get(r.view(parent), rules.Number(want.Id))
 	switch {
 	case remains(above) && found != nil:
 		want.Audit = found.Audit

@@ -22,7 +22,7 @@ func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
 			continue
 		}
 		update := workspace.BackReferenceOf(r.view(id), profile)
-		found := backReferences.Get(r.view(profile), rules.Number(id))
+		found := rules.BackReferences.Get(r.view(profile), rules.Number(id))
 		want := update.Tie
 		if want.Joined != nil {
 			want.Joined.Audit = found.GetJoined().GetAudit()
@@ -39,7 +39,7 @@ func (r *repair) dropStaleBackReferences(profile rules.WorkspaceID, head *record
 	if head.Workspace.OwnerKind != record.OwnerLogin {
 		return
 	}
-	for key := range backReferences.Scan(r.view(profile), "", "") {
+	for key := range rules.BackReferences.Scan(r.view(profile), "", "") {
 		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) ||
 			proto.Size(workspace.BackReferenceOf(r.view(id), profile).Tie) == 0 {
 			r.send(id, profile, &record.UpdateTie{Tie: new(record.Tie)})
@@ -51,10 +51,10 @@ func (r *repair) dropStaleBackReferences(profile rules.WorkspaceID, head *record
 
 // mendPreference tells a workspace again that a profile prefers it, so that it notes the preference or resets it.
 func (r *repair) mendPreference(profile rules.WorkspaceID, _ *record.Head) {
-	chosen := preferences.Get(r.view(profile), rules.Only)
+	chosen := rules.Preferences.Get(r.view(profile), rules.Only)
 	id := rules.WorkspaceID(chosen.GetWorkspaceId())
 	switch {
-	case chosen == nil || preferrers.Get(r.view(id), rules.Number(profile)).GetSerial() == chosen.Serial:
+	case chosen == nil || rules.Preferrers.Get(r.view(id), rules.Number(profile)).GetSerial() == chosen.Serial:
 		return
 	case r.isLost(id):
 		r.send(id, profile, &record.ResetPreference{Serial: chosen.Serial})
@@ -66,8 +66,8 @@ func (r *repair) mendPreference(profile rules.WorkspaceID, _ *record.Head) {
 
 // dropStalePreferrers removes a workspace's notes of profiles that do not prefer it.
 func (r *repair) dropStalePreferrers(id rules.WorkspaceID, _ *record.Head) {
-	for key := range preferrers.Scan(r.view(id), "", "") {
-		if profile := rules.WorkspaceID(key.LastNumber()); preferences.Get(r.view(profile), rules.Only).
+	for key := range rules.Preferrers.Scan(r.view(id), "", "") {
+		if profile := rules.WorkspaceID(key.LastNumber()); rules.Preferences.Get(r.view(profile), rules.Only).
 			GetWorkspaceId() != uint64(id) {
 			r.send(profile, id, &record.Unprefer{})
 			r.report.Preferences++

@@ -107,7 +107,7 @@ func (r *repair) isLost(id rules.WorkspaceID) bool {
 }
 
 func (r *repair) noteIfLost(id rules.WorkspaceID) {
-	if !issued.Has(r.view(r.layout.RegistryOf(id)), rules.Number(id)) {
+	if !rules.IssuedIDs.Has(r.view(r.layout.RegistryOf(id)), rules.Number(id)) {
 		r.lost[uint64(id)] = struct{}{}
 	}
 }

@@ -16,20 +16,6 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-var (
-	apps           = rules.Table[*v1.App]{Tag: rules.TagApps}
-	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
-	owners         = rules.Table[*record.Reference]{Tag: rules.TagOwners}
-	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
-	claims         = rules.Table[*record.Claim]{Tag: rules.TagClaims}
-	inbox          = rules.Table[*record.InboxMark]{Tag: rules.TagInbox}
-	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
-	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
-	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
-	preferrers     = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
-)
-
 // store runs rules straight on the state. After its first failure it changes nothing more.
 type store struct {
 	ctx    context.Context
@@ -92,7 +78,7 @@ func (s *store) write(id rules.WorkspaceID, writes ...*record.Write) {
 // forEachID visits every workspace id that has been issued, those of destroyed workspaces too.
 func (s *store) forEachID(visit func(rules.WorkspaceID, *record.IssuedID)) {
 	for _, registry := range s.layout.Registries() {
-		for key, id := range issued.Scan(s.view(registry), "", "") {
+		for key, id := range rules.IssuedIDs.Scan(s.view(registry), "", "") {
 			s.check(nil)
 			if s.failure != nil {
 				return
@@ -102,7 +88,9 @@ func (s *store) forEachID(visit func(rules.WorkspaceID, *record.IssuedID)) {
 	}
 }
 
-func (s *store) head(id rules.WorkspaceID) *record.Head { return heads.Get(s.view(id), rules.Only) }
+func (s *store) head(id rules.WorkspaceID) *record.Head {
+	return rules.Heads.Get(s.view(id), rules.Only)
+}
 
 // remains reports whether a workspace exists and is not being destroyed.
 func remains(head *record.Head) bool {

@@ -8,13 +8,13 @@ import (
 
 func (l *reader) checkLogins(id rules.WorkspaceID) {
 	tx := l.open(id)
-	for _, account := range accounts.Scan(tx, "", "") {
+	for _, account := range rules.Accounts.Scan(tx, "", "") {
 		if profile := rules.WorkspaceID(account.Login.WorkspaceId); profile != 0 {
 			l.checkDocument(id, account.Login, profile)
 			l.checkName(id, account)
 		}
 	}
-	for key, claim := range claims.Scan(tx, registry.NameClaims, "") {
+	for key, claim := range rules.Claims.Scan(tx, registry.NameClaims, "") {
 		l.checkClaim(id, key, claim)
 	}
 }
@@ -26,8 +26,8 @@ func (l *reader) checkName(home rules.WorkspaceID, account *record.Account) {
 	if there.Self == home && account.NameSerial == 0 {
 		return
 	}
-	claim := claims.Get(there, registry.NameClaimKey(login.App, login.Name))
-	namesake := accounts.Get(there, registry.AccountKey(login.App, login.Name))
+	claim := rules.Claims.Get(there, registry.NameClaimKey(login.App, login.Name))
+	namesake := rules.Accounts.Get(there, registry.AccountKey(login.App, login.Name))
 	l.between(rules.WorkspaceID(login.WorkspaceId), home, there.Self).given(login, claim).require(
 		claim.GetProfileId() == login.WorkspaceId &&
 			(namesake == nil || namesake.Login.WorkspaceId == login.WorkspaceId),
@@ -45,7 +45,7 @@ func (l *reader) checkClaim(id rules.WorkspaceID, key rules.Key, claim *record.C
 
 // checkNameOf looks whether a workspace has a login's present name.
 func (l *reader) checkNameOf(id rules.WorkspaceID, profile uint64, name string) {
-	head := heads.Get(l.open(rules.WorkspaceID(profile)), rules.Only)
+	head := rules.Heads.Get(l.open(rules.WorkspaceID(profile)), rules.Only)
 	if head.GetWorkspace() != nil && head.Flow == nil {
 		l.between(id, rules.WorkspaceID(profile)).given(head).require(head.Root.Login == name,
 			oneName, "it knows the login %q by the name %q", head.Root.Login, name)

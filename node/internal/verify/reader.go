@@ -89,7 +89,7 @@ func (r *remote) Get(key rules.Key) ([]byte, bool, error) {
 	values, is := r.known[key]
 	if !is {
 		values = r.read(&record.ReadRecords{Key: []byte(key)}).GetValues()
-		if key.WorthKeeping() {
+		if key.Is(rules.InMemory) {
 			r.known[key] = values
 		}
 	}

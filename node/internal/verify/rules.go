@@ -12,19 +12,6 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-var (
-	accounts       = rules.Table[*record.Account]{Tag: rules.TagAccounts}
-	claims         = rules.Table[*record.Claim]{Tag: rules.TagClaims}
-	directory      = rules.Table[*record.Reference]{Tag: rules.TagDirectory}
-	issued         = rules.Table[*record.IssuedID]{Tag: rules.TagIssuedIDs}
-	heads          = rules.Table[*record.Head]{Tag: rules.TagHead}
-	children       = rules.Table[*v1.ChildWorkspace]{Tag: rules.TagChildren}
-	owners         = rules.Table[*record.Reference]{Tag: rules.TagOwners}
-	backReferences = rules.Table[*record.Tie]{Tag: rules.TagBackReferences}
-	preferences    = rules.Table[*record.Preference]{Tag: rules.TagPreference}
-	preferrers     = rules.Table[*record.Preferrer]{Tag: rules.TagPreferrers}
-)
-
 // document is what a Login and a ChildWorkspace have in common.
 type document interface {
 	proto.Message
@@ -36,7 +23,7 @@ type document interface {
 }
 
 func (l *reader) idRecord(id rules.WorkspaceID) *record.IssuedID {
-	return issued.Get(l.open(l.env.Layout.RegistryOf(id)), rules.Number(id))
+	return rules.IssuedIDs.Get(l.open(l.env.Layout.RegistryOf(id)), rules.Number(id))
 }
 
 // checkDocument looks from an owning document towards its workspace.
@@ -52,7 +39,7 @@ func (l *reader) checkDocument(owner rules.WorkspaceID, doc document, id rules.W
 
 func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 	tx, issuedID := l.open(id), l.idRecord(id)
-	head := heads.Get(tx, rules.Only)
+	head := rules.Heads.Get(tx, rules.Only)
 	if issuedID == nil || head.GetFlow() != nil {
 		return
 	}
@@ -67,13 +54,13 @@ func (l *reader) checkWorkspace(id rules.WorkspaceID) {
 	l.checkOwner(r, issuedID, descriptor)
 	l.checkDirectory(r, issuedID, descriptor)
 	l.checkSubjects(tx, head)
-	for _, child := range children.Scan(tx, "", "") {
+	for _, child := range rules.Children.Scan(tx, "", "") {
 		l.checkChild(id, child)
 	}
-	for key, reference := range backReferences.Scan(tx, "", "") {
+	for key, reference := range rules.BackReferences.Scan(tx, "", "") {
 		l.checkBackReference(id, rules.WorkspaceID(key.LastNumber()), reference)
 	}
-	if chosen := preferences.Get(tx, rules.Only); chosen != nil {
+	if chosen := rules.Preferences.Get(tx, rules.Only); chosen != nil {
 		l.checkPreference(id, chosen)
 	}
 }
@@ -82,14 +69,15 @@ func (l *reader) checkChild(parent rules.WorkspaceID, child *v1.ChildWorkspace) 
 	if id := rules.WorkspaceID(child.WorkspaceId); id != 0 {
 		// A workspace that is moving has two owning documents for a moment.
 		if l.idRecord(id).GetRecord().GetOwnerWorkspaceId() == uint64(parent) ||
-			len(heads.Get(l.open(id), rules.Only).GetFlow().GetHandovers()) == 0 {
+			len(rules.Heads.Get(l.open(id), rules.Only).GetFlow().GetHandovers()) == 0 {
 			l.checkDocument(parent, child, id)
 		}
 		return
 	}
 	home := l.env.Layout.RegistryForChild(parent, child.Id)
-	l.between(parent, home).given(child).require(owners.Has(l.open(home), rules.Number(parent)+rules.Number(child.Id)),
-		ownership, "the owning document %q has no WorkspaceID record", child.Name)
+	l.between(parent, home).given(child).
+		require(rules.IDsByOwner.Has(l.open(home), rules.Number(parent)+rules.Number(child.Id)),
+			ownership, "the owning document %q has no WorkspaceID record", child.Name)
 }
 
 // checkDirectory skips a registry that is still indexing its workspaces.
@@ -98,7 +86,7 @@ func (l *reader) checkDirectory(r *relation, id *record.IssuedID, w *v1.Workspac
 		r.require(id.Status == w.Status, activity, "its status is %s, and its registry lists it as %s",
 			w.Status, id.Status)
 		r.require(id.OwnerKind == record.OwnerLogin ||
-			directory.Has(home, registry.DirectoryKey(id.App, id.Record.Name, w.WorkspaceId)),
+			rules.Directory.Has(home, registry.DirectoryKey(id.App, id.Record.Name, w.WorkspaceId)),
 			ownership, "its registry does not list it under its name")
 	}
 }
@@ -112,9 +100,9 @@ func (l *reader) checkOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDes
 	var doc document
 	switch owner := l.open(rules.WorkspaceID(note.OwnerWorkspaceId)); id.OwnerKind {
 	case record.OwnerChild:
-		doc = children.Get(owner, rules.Number(note.OwnerId))
+		doc = rules.Children.Get(owner, rules.Number(note.OwnerId))
 	case record.OwnerLogin:
-		doc = accounts.Get(owner, registry.AccountKey(id.App, note.Name)).GetLogin()
+		doc = rules.Accounts.Get(owner, registry.AccountKey(id.App, note.Name)).GetLogin()
 	default:
 		return
 	}
@@ -148,18 +136,18 @@ func (l *reader) checkSubjects(tx *rules.Tx, head *record.Head) {
 	if root := rules.WorkspaceID(head.Root.GetProfileId()); root != 0 && root != tx.Self {
 		l.checkNameOf(tx.Self, uint64(root), w.Root)
 		l.between(tx.Self, root).given(head).
-			require(backReferences.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
+			require(rules.BackReferences.Get(l.open(root), rules.Number(tx.Self)).GetIsRoot(),
 				oneRoot, "the profile of its root %q is gone, or does not know that it is the root", w.Root)
 	}
 }
 
 func (l *reader) checkSubject(id rules.WorkspaceID, head *record.Head, subject *v1.Subject) {
 	profile := l.open(rules.WorkspaceID(subject.ProfileId))
-	if heads.Get(profile, rules.Only).GetFlow().GetErasure() != nil {
+	if rules.Heads.Get(profile, rules.Only).GetFlow().GetErasure() != nil {
 		return
 	}
 	l.checkNameOf(id, subject.ProfileId, subject.Login)
-	joined := backReferences.Get(profile, rules.Number(id)).GetJoined()
+	joined := rules.BackReferences.Get(profile, rules.Number(id)).GetJoined()
 	r := l.between(id, profile.Self).given(head, subject, joined)
 	if r.require(joined != nil, membership, "the subject %q has no JoinedWorkspace record", subject.Login) {
 		r.require(joined.Role == subject.Role && proto.Equal(joined.ExpiresAt, subject.ExpiresAt) &&
@@ -173,7 +161,7 @@ func (l *reader) checkSubject(id rules.WorkspaceID, head *record.Head, subject *
 
 func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *record.Tie) {
 	tx := l.open(id)
-	head := heads.Get(tx, rules.Only)
+	head := rules.Heads.Get(tx, rules.Only)
 	if head.GetFlow() != nil {
 		return
 	}
@@ -187,10 +175,10 @@ func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *re
 
 func (l *reader) checkPreference(profile rules.WorkspaceID, chosen *record.Preference) {
 	tx := l.open(rules.WorkspaceID(chosen.WorkspaceId))
-	head, noted := heads.Get(tx, rules.Only), preferrers.Get(tx, rules.Number(profile))
+	head, noted := rules.Heads.Get(tx, rules.Only), rules.Preferrers.Get(tx, rules.Number(profile))
 	// An expired guest's preference reads as none, and is reset with the workspace's next change.
 	if head.GetFlow() != nil ||
-		tx.HasPassed(backReferences.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
+		tx.HasPassed(rules.BackReferences.Get(l.open(profile), rules.Number(tx.Self)).GetJoined().GetExpiresAt()) {
 		return
 	}
 	const viewer = 16

@@ -62,7 +62,7 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, tra
 		return err
 	}
 	list := r.newReader(ctx)
-	for key := range issued.Scan(list.open(registry), "", "") {
+	for key := range rules.IssuedIDs.Scan(list.open(registry), "", "") {
 		if err := r.check(ctx, traffic,
 			func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
 			return err
