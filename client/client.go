@@ -53,6 +53,7 @@ type Client struct {
 	servers  *servers
 	patience time.Duration
 	token    tokenSource
+	session  *session // Nil unless it keeps one.
 }
 
 // tokenSource is described at [Client.AsFunc].

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/messages/lifetime"
@@ -23,7 +24,7 @@ func (c *Client) Session(ctx context.Context, request *v1.SignInRequest) (*Clien
 	}
 	s := &session{anonymous: c.As(""), saved: SavedSession{RefreshToken: signedIn.RefreshToken}}
 	s.keep(signedIn.Token, signedIn.ExpiresAt.AsTime())
-	return c.AsFunc(s.current), nil
+	return c.in(s), nil
 }
 
 // ResumeSession returns a client that calls in the session of a refresh token, and refreshes it as it is used.
@@ -49,14 +50,27 @@ type SavedSession struct {
 // ResumeSavedSession is like [Client.ResumeSession], and outlasts a lost answer even across a restart.
 // It calls save before and after each refresh, one call at a time, unless that is nil.
 func (c *Client) ResumeSavedSession(saved SavedSession, save func(SavedSession)) *Client {
-	s := &session{anonymous: c.As(""), saved: saved, save: save}
-	return c.AsFunc(s.current)
+	return c.in(&session{anonymous: c.As(""), saved: saved, save: save})
+}
+
+func (c *Client) in(s *session) *Client {
+	signedIn := c.AsFunc(func(ctx context.Context, refused string) (string, error) {
+		if s.isForgotten.Load() {
+			return "", errForgotten
+		}
+		return s.current(ctx, refused)
+	})
+	signedIn.session = s
+	return signedIn
 }
 
 type session struct {
 	anonymous *Client
 	save      func(SavedSession)
 	saved     SavedSession // Only the running refresh uses it.
+	// saving is held while save runs. Once the session is forgotten, it lives on only to tell the server.
+	saving      sync.Mutex
+	isForgotten atomic.Bool
 
 	mutex sync.Mutex
 	token string
@@ -136,7 +150,9 @@ func (s *session) rotate() (*v1.RefreshSessionResponse, error) {
 
 func (s *session) store(saved SavedSession) {
 	s.saved = saved
-	if s.save != nil {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	if s.save != nil && !s.isForgotten.Load() {
 		s.save(saved)
 	}
 }

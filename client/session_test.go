@@ -237,3 +237,41 @@ func TestAClockThatIsAheadCausesNoRefresh(t *testing.T) {
 	}
 	rig.Equal(t, w.refreshes, 0)
 }
+
+func TestEndingItsOwnSessionLeavesTheLoginsOthers(t *testing.T) {
+	n := rig.Start(t)
+	n.User("ann")
+	issue := func() string {
+		request := &v1.IssueTokenRequest{Login: "ann", Remember: true}
+		return rig.Call(n.System.IssueToken(t.Context(), request)).OK(t).RefreshToken
+	}
+	own, other := n.Anonymous.ResumeSession(issue(), nil), n.Anonymous.ResumeSession(issue(), nil)
+	rig.Check(t, own.EndOwnSession(t.Context()))
+	rig.Check(t, own.EndOwnSession(t.Context()))
+	left := rig.Call(other.ListSessions(t.Context(), &v1.ListSessionsRequest{})).OK(t).Sessions
+	rig.Equal(t, rig.Map(left, (*v1.Session).GetCurrent), []bool{true})
+	rig.Contains(t, fmt.Sprint(n.System.EndOwnSession(t.Context())), "keeps no session")
+}
+
+func TestASessionIsForgottenAtOnceWhileNoServerAnswers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, anonymous, _ := startSession(t, time.Hour)
+		r.refuses = reason.PartitionUnavailable
+		saves := make(chan client.SavedSession, 8)
+		ann := anonymous.ResumeSavedSession(client.SavedSession{RefreshToken: "refresh-1"},
+			func(saved client.SavedSession) { saves <- saved })
+		ended, begun := make(chan error), time.Now()
+		go func() { ended <- ann.EndOwnSession(t.Context()) }()
+		rig.Equal(t, <-saves, client.SavedSession{})
+		rig.Call(ann.Token(t.Context())).Refused(t, reason.TokenInvalid)
+		rig.Equal(t, time.Since(begun), 0)
+		rig.Contains(t, fmt.Sprint(<-ended), "deadline exceeded")
+		rig.Equal(t, time.Since(begun), 2*time.Second)
+
+		r.mutex.Lock()
+		r.refuses = ""
+		r.mutex.Unlock()
+		time.Sleep(time.Minute) // The refresh that was under way succeeds, and must not be saved.
+		rig.Equal(t, len(saves), 0)
+	})
+}
