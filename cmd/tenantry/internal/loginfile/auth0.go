@@ -13,8 +13,10 @@ import (
 // formula. The login shows whether a row has them.
 func withoutApostrophes(cells tabular.Row) tabular.Row {
 	login := cmp.Or(cells.Cell(loginColumn), cells.Cell(emailColumn), cells.Cell(usernameColumn))
-	if strings.HasPrefix(login, "'") && !strings.HasSuffix(login, "'") {
-		return cells.WithoutPrefix("'")
+	for _, mark := range []string{"'", "‘", "’"} { // An editor may have curled them.
+		if strings.HasPrefix(login, mark) && !strings.HasSuffix(login, "'") && !strings.HasSuffix(login, "’") {
+			return cells.WithoutPrefix(mark)
+		}
 	}
 	return cells
 }

@@ -46,6 +46,8 @@ func TestEveryExportReadsTheSame(t *testing.T) {
 			"\n\n" + `{"username":"bob","email":null,"email_verified":true,"blocked":false,"note":"\"}\\"}`,
 		"Auth0's CSV": "user_id,email,email_verified,given_name,family_name,hash\n" +
 			"'a|1,'ann@x.org,true,'Zoë,'Null,'HASH\n'a|2,'bob,,,,\n",
+		"Auth0's CSV, curled": "email,email_verified,given_name,family_name,hash\n" +
+			"‘ann@x.org,true,‘Zoë,‘Null,‘HASH\n’bob,,,,\n",
 		"Auth0's identifiers": `{"identifiers":[{"type":"username","value":"zoe"},` +
 			`{"type":"email","value":"ann@x.org","verified":true}],` +
 			`"passwordHash":"HASH","given_name":"Zoë","family_name":"Null"}` + "\n" +
