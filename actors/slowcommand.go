@@ -67,7 +67,7 @@ func (c *outboundCall) waitOnFor(command string) error {
 	if c.isPatient {
 		until = c.begun.Add(longestCommandWait)
 	}
-	if deadline, has := c.ctx.Deadline(); has && deadline.Add(-answerMargin).Before(until) {
+	if deadline, has := c.ctx.Deadline(); has && (c.isPatient || deadline.Add(-answerMargin).Before(until)) {
 		until = deadline.Add(-answerMargin)
 	}
 	if time.Now().Before(until) {
