@@ -69,7 +69,12 @@ export function createSession(config: SessionConfig = {}): Session {
 
   async function endOnServer(last: Credentials): Promise<void> {
     const hasty = clientOf({ ...caller, patienceMs: Math.min(caller.patienceMs, signOutPatienceMs) });
-    const holder = hasty.as(async (refused) => (refused ? await renewal.successorOf(last) : last)?.token);
+    const holder = hasty.as(async (refused) => {
+      if (!refused) return last.token;
+      // The first successor may be the stored answer to a lost renewal, whose token has run out too.
+      const next = await renewal.successorOf(last);
+      return next && (await renewal.successorOf(next))?.token;
+    });
     try {
       await holder.endSession({ sessionId: BigInt(claimsOf(last.token).sid) });
     } catch (error) {

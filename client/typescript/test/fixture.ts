@@ -25,7 +25,7 @@ export interface Sent {
   key: string | null;
 }
 
-type Fault = (send: () => Promise<Response>, signal: AbortSignal) => Promise<Response>;
+export type Fault = (send: () => Promise<Response>, signal: AbortSignal) => Promise<Response>;
 
 /** A fetch that notes its requests, and can spoil them. */
 export class Wire {

@@ -2,8 +2,14 @@ import assert from "node:assert/strict";
 import { test, type TestContext } from "node:test";
 import { collect, createSession, type SessionStore } from "@tenantry/client";
 import { createWorkspace, eventually, loseAnswer, password, refusal, signUp, startNode, Wire } from "./fixture.ts";
+import type { Fault } from "./fixture.ts";
 
 const minutes = 60_000;
+const expiredCall = {
+  method: "POST",
+  headers: { "Content-Type": "application/json", Authorization: "Bearer expired" },
+  body: "{}",
+};
 
 /** One that several sessions can share, as processes would share a file. */
 function sharedStore(text?: string): SessionStore {
@@ -95,6 +101,21 @@ test("a session", async (t) => {
     reconnect();
     await eventually("it has ended", async () => (await collect(node.system.sessions({ login: "hal" }))).length === 0);
     assert.equal(await session.user(), undefined);
+  });
+
+  await t.test("is ended on the server long after the answer to a renewal was lost", async (t) => {
+    const { wire, session, onServer } = await signedIn("joe", 0);
+    skip(t, 61 * minutes);
+    wire.spoil("RefreshSession", loseAnswer);
+    await assert.rejects(session.client.getLogin(), { name: "UnreachableError" });
+    // The server's clock stands, so the wire refuses every token from before the renewal after the repeated one.
+    const refuseOld: Fault = (send) => {
+      const isOld = new Set(wire.callsOf("RefreshSession").map(({ key }) => key)).size === 1;
+      return isOld ? fetch(`${node.url}/tenantry.v1.RegistryService/GetLogin`, expiredCall) : send();
+    };
+    wire.spoil("EndSession", refuseOld, refuseOld);
+    await session.signOut();
+    assert.deepEqual(await onServer(), []);
   });
 
   await t.test("is resumed again with the same key after a lost answer", async () => {
