@@ -111,11 +111,12 @@ test("a page signs in at an OpenID Connect provider", async (t) => {
     const page = await browser.newPage();
     await page.goto(origin);
     const start = await page.evaluate(
-      (redirectUri) => session.startOutsideSignIn({ provider: "work", redirectUri }),
-      landing,
+      (request) => session.startOutsideSignIn(request),
+      { provider: "work", redirectUri: landing, loginHint: hint, prompt: "login" },
     );
     const authorization = (await fetch(start, { redirect: "manual" })).headers.get("Location") ?? "";
-    await page.goto(`${authorization}&login_hint=${hint}`);
+    assert.equal(new URL(authorization).searchParams.get("prompt"), "login");
+    await page.goto(authorization);
     return page;
   }
   const finish = (page: Page) =>

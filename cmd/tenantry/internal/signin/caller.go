@@ -105,7 +105,7 @@ func (c *Caller) refresh(ctx context.Context, file *lockedFile) (*v1.RefreshSess
 }
 
 // rotate trades the refresh token for its successor, under the key that has been saved with it.
-// It goes on after Ctrl-C, since the server keeps an answer for a day only.
+// It goes on after Ctrl-C, so that the next command need not repeat it.
 func (c *Caller) rotate(ctx context.Context, file *lockedFile) (*v1.RefreshSessionResponse, error) {
 	ctx = client.WithIdempotencyKey(context.WithoutCancel(ctx), c.saved.RefreshKey)
 	fresh, err := c.anonymous.RefreshSession(ctx, &v1.RefreshSessionRequest{RefreshToken: c.saved.RefreshToken})
