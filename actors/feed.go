@@ -147,7 +147,7 @@ func (f *Feed) Cursor(webhook uint64, workspace rules.WorkspaceID) (*record.Webh
 // Events returns a page of a workspace's events after a revision.
 func (f *Feed) Events(workspace rules.WorkspaceID, after uint64) ([]*v1.Event, error) {
 	tx := rules.View(StateOf(f.term.State(), workspace), rules.Env{})
-	page, err := rules.PageOfEvents(&v1.ListEventsRequest{AfterRevision: after}, tx.Events)
+	page, err := rules.PageOfEvents(tx, &v1.ListEventsRequest{AfterRevision: after}, tx.Events)
 	_, damage := tx.Effects()
 	return page.Events, cmp.Or(damage, err)
 }

@@ -34,7 +34,15 @@ func detailsOf(account *record.Account, identity []byte) *record.IdentityDetails
 	return &record.IdentityDetails{Identity: known}
 }
 
-func noteProvider(account *record.Account, identity []byte, provider *v1.Provider) {
+// mayKeepDetails is false in format 2, whose nodes would leave an identity's details behind when they remove it.
+func mayKeepDetails(tx *rules.Tx, provider *v1.Provider) bool {
+	return tx.Format >= record.Format3 && provider != nil
+}
+
+func noteProvider(tx *rules.Tx, account *record.Account, identity []byte, provider *v1.Provider) {
+	if !mayKeepDetails(tx, provider) {
+		return
+	}
 	details := detailsOf(account, identity)
 	details.Identity.Provider, details.Issuer = provider.Name, provider.Issuer
 	if findDetails(account, identity) < 0 {
@@ -52,10 +60,15 @@ func link(tx *rules.Tx, account *record.Account, identity []byte, provider *v1.P
 		removeIdentities(tx, account, func(held *v1.Identity) bool { return held.Id == oldest })
 	}
 	account.Identities = append(account.Identities, identity)
-	account.IdentityDetails = append(account.IdentityDetails,
-		&record.IdentityDetails{Issuer: provider.Issuer, Identity: &v1.Identity{
-			Id: idOfIdentity(identity), Provider: provider.Name, Address: account.Login.Name, CreatedAt: tx.Timestamp(),
-		}})
+	if mayKeepDetails(tx, provider) {
+		account.IdentityDetails = append(account.IdentityDetails, &record.IdentityDetails{
+			Issuer: provider.Issuer,
+			Identity: &v1.Identity{
+				Id: idOfIdentity(identity), Provider: provider.Name, Address: account.Login.Name,
+				CreatedAt: tx.Timestamp(),
+			},
+		})
+	}
 	saveAccount(tx, account, "login-identity-creation")
 }
 

@@ -192,7 +192,7 @@ func listLogins(tx *rules.Tx, request *v1.ListLoginsRequest) (*v1.ListLoginsResp
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.Account] {
 		return rules.Accounts.Scan(tx, rules.Text(request.App)+rules.TextPrefix(request.Prefix), after)
 	}
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(tx.Format, request,
 		rules.Select(inApp, func(account *record.Account) (*v1.Login, bool) { return account.Login, true }))
 	return &v1.ListLoginsResponse{Logins: page, NextPageToken: next}, err
 }

@@ -61,11 +61,11 @@ func admitIdentity(tx *rules.Tx, request *record.AdmitIdentity) (*record.Referen
 	case !mayBeEntered(account) || (isKnown && !account.Login.IsActive) ||
 		account.Login.Kind != v1.SubjectKind_SUBJECT_KIND_USER:
 		return nil, reason.CredentialsInvalid.Errorf("this login cannot sign in: ask the app's operator")
-	case !isTrustedFor(request.Provider, account.Login.Name):
+	case request.Provider != nil && !isTrustedFor(request.Provider, account.Login.Name): // Format 2 names none.
 		return nil, reason.AddressNotVerified.Errorf(
 			"the app does not trust this provider for your login's present name: sign in another way")
 	case isKnown:
-		noteProvider(account, request.Identity, request.Provider)
+		noteProvider(tx, account, request.Identity, request.Provider)
 	default:
 		link(tx, account, request.Identity, request.Provider)
 	}

@@ -26,12 +26,16 @@ func codesForReclaiming(account *record.Account) []*record.AccountCode {
 
 // reclaim leaves whoever has registered a login no way back in. The account has yet to be stored.
 func reclaim(tx *rules.Tx, account *record.Account) {
-	account.Login.Verified, account.Reclaiming = true, true
+	account.Login.Verified = true
 	account.PasswordHash, account.ReplacedHash, account.Codes = "", nil, nil
 	dropIdentities(tx, account)
 	endPendingRename(account)
 	endTokens(tx, account)
-	tx.Send(rules.WorkspaceID(profileOf(account)), &record.ReclaimProfile{Epoch: account.Epoch})
+	// Only format 3 sets SelfDeactivated, so it shows that the format has been raised before this node has heard.
+	if tx.Format >= record.Format3 || account.SelfDeactivated {
+		account.Reclaiming = true
+		tx.Send(rules.WorkspaceID(profileOf(account)), &record.ReclaimProfile{Epoch: account.Epoch})
+	}
 }
 
 func profileReclaimed(tx *rules.Tx, profile rules.WorkspaceID, _ *record.ProfileReclaimed) {

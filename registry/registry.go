@@ -179,7 +179,7 @@ func listEvents(tx *rules.Tx, request *v1.ListEventsRequest) (*v1.ListEventsResp
 	if request.ItemId != 0 {
 		return &v1.ListEventsResponse{}, nil
 	}
-	return rules.PageOfEvents(request, tx.Events)
+	return rules.PageOfEvents(tx, request, tx.Events)
 }
 
 func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse, error) {

@@ -154,7 +154,7 @@ func listSessions(tx *rules.Tx, request *v1.ListSessionsRequest) (*v1.ListSessio
 	if err != nil {
 		return nil, err
 	}
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(tx.Format, request,
 		rules.Select(sessionsOf(tx, account), func(stored *record.StoredSession) (*v1.Session, bool) {
 			stored.Session.Current = stored.Session.Id == tx.Caller.SessionId
 			return stored.Session, isLive(tx, stored)

@@ -108,7 +108,7 @@ func listWebhooks(tx *rules.Tx, request *v1.ListWebhooksRequest) (*v1.ListWebhoo
 	inApp := func(after rules.Key) iter.Seq2[rules.Key, *record.StoredWebhook] {
 		return rules.StoredWebhooks.Scan(tx, rules.Text(request.App), after)
 	}
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(tx.Format, request,
 		rules.Select(inApp, func(stored *record.StoredWebhook) (*v1.Webhook, bool) { return stored.Webhook, true }))
 	return &v1.ListWebhooksResponse{Webhooks: page, NextPageToken: next}, cmp.Or(checkApp(tx, request.App), err)
 }

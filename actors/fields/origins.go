@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"golang.org/x/net/idna"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 var (
@@ -75,4 +77,15 @@ func origin(field Field, text *string) error {
 	}
 	*text = AppOriginOf(address)
 	return short(field, *text)
+}
+
+// FormatOfOrigin returns the first format whose nodes take an origin, which has been checked. Those of format 2 take
+// only the web's schemes, and hosts that follow DNS's rules.
+func FormatOfOrigin(origin string) record.Format {
+	address, _ := url.Parse(origin)
+	_, badName := idna.Lookup.ToASCII(address.Hostname())
+	if usualPorts[address.Scheme] == "" || (badName != nil && !strings.HasPrefix(address.Host, "[")) {
+		return record.Format3
+	}
+	return record.Format2
 }

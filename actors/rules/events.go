@@ -123,9 +123,9 @@ func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] { return History.Scan(
 
 // PageOfEvents returns the requested page of a history.
 func PageOfEvents(
-	request *v1.ListEventsRequest, history func(after Key) iter.Seq2[Key, *v1.Event],
+	tx *Tx, request *v1.ListEventsRequest, history func(after Key) iter.Seq2[Key, *v1.Event],
 ) (*v1.ListEventsResponse, error) {
-	page, next, err := Page(request,
+	page, next, err := Page(tx.Format, request,
 		func(after Key) iter.Seq2[Key, *v1.Event] { return history(max(after, Number(request.AfterRevision))) })
 	return &v1.ListEventsResponse{Events: page, NextPageToken: next}, err
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // The bounds of a page.
@@ -32,9 +33,13 @@ type PageRequest interface {
 
 // PageToken returns the token that continues the request's list after a key.
 // A forged one can only move within a list that its caller may read anyway; the checksum is there for mistakes.
-func PageToken(request PageRequest, after Key) string {
+func PageToken(format record.Format, request PageRequest, after Key) string {
+	var list string
+	if format >= record.Format3 {
+		list = listOf(request)
+	}
 	return base64.RawURLEncoding.EncodeToString(
-		binary.BigEndian.AppendUint32([]byte(after), pageChecksum(request, listOf(request), after)))
+		binary.BigEndian.AppendUint32([]byte(after), pageChecksum(request, list, after)))
 }
 
 // PageStart returns the key after which the requested page starts.
@@ -48,7 +53,7 @@ func PageStart(request PageRequest) (Key, error) {
 	token, err := base64.RawURLEncoding.DecodeString(request.GetPageToken())
 	if split := len(token) - crc32.Size; err == nil && split > 0 {
 		after, checksum := Key(token[:split]), binary.BigEndian.Uint32(token[split:])
-		// A token of an earlier release names only its method.
+		// A token of format 2 names only its method.
 		if checksum == pageChecksum(request, listOf(request), after) || checksum == pageChecksum(request, "", after) {
 			return after, nil
 		}
@@ -93,32 +98,32 @@ func PageSize(request PageRequest) int {
 // Page cuts the requested page from a list, which yields its records in key order after a given key.
 // The token is empty on the last page.
 func Page[M proto.Message](
-	request PageRequest, list func(after Key) iter.Seq2[Key, M],
+	format record.Format, request PageRequest, list func(after Key) iter.Seq2[Key, M],
 ) (page []M, nextToken string, err error) {
-	return pageUntil(func() bool { return false }, request, list)
+	return pageUntil(func() bool { return false }, format, request, list)
 }
 
 // PageWithin is like [Page], for a list whose records are dear to make. It ends the page when the decision is spent.
 func PageWithin[M proto.Message](
 	tx *Tx, request PageRequest, list func(after Key) iter.Seq2[Key, M],
 ) (page []M, nextToken string, err error) {
-	return pageUntil(tx.IsSpent, request, list)
+	return pageUntil(tx.IsSpent, tx.Format, request, list)
 }
 
 func pageUntil[M proto.Message](
-	isSpent func() bool, request PageRequest, list func(after Key) iter.Seq2[Key, M],
+	isSpent func() bool, format record.Format, request PageRequest, list func(after Key) iter.Seq2[Key, M],
 ) (page []M, nextToken string, err error) {
 	last, err := PageStart(request)
 	if err != nil {
 		return nil, "", err
 	}
 	limit, size := PageSize(request), 0
-	for key, record := range list(last) {
-		size += weigh(record)
+	for key, next := range list(last) {
+		size += weigh(next)
 		if len(page) == limit || (len(page) > 0 && (size > MaxPageBytes || isSpent())) {
-			return page, PageToken(request, last), nil
+			return page, PageToken(format, request, last), nil
 		}
-		page, last = append(page, record), key
+		page, last = append(page, next), key
 	}
 	return page, "", nil
 }

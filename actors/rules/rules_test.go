@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -93,7 +94,7 @@ func TestTheLayoutNeverChanges(t *testing.T) {
 }
 
 func FuzzPageToken(f *testing.F) {
-	f.Add(PageToken(&v1.ListItemsRequest{}, Number(uint64(7))))
+	f.Add(PageToken(record.NewestFormat, &v1.ListItemsRequest{}, Number(uint64(7))))
 	f.Add("AAAA")
 	f.Fuzz(func(t *testing.T, token string) {
 		request := &v1.ListItemsRequest{PageToken: token}
@@ -104,7 +105,9 @@ func FuzzPageToken(f *testing.F) {
 			}
 			return
 		}
-		if again, _ := PageStart(&v1.ListItemsRequest{PageToken: PageToken(request, after)}); again != after {
+		if again, _ := PageStart(&v1.ListItemsRequest{
+			PageToken: PageToken(record.NewestFormat, request, after),
+		}); again != after {
 			t.Errorf("%q comes back as %q", after, again)
 		}
 	})

@@ -86,7 +86,7 @@ func (w *workspace) makeRoomForKey() error {
 }
 
 func listAPIKeys(w *workspace, request *v1.ListApiKeysRequest) (*v1.ListApiKeysResponse, error) {
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(w.tx.Format, request,
 		rules.Select(rules.APIKeys.All(w.tx), func(stored *record.StoredApiKey) (*v1.ApiKey, bool) {
 			return stored.Key, w.works(stored)
 		}))

@@ -138,7 +138,7 @@ func listJoined(w *workspace, request *v1.ListJoinedWorkspacesRequest) (*v1.List
 	if !w.isProfile() {
 		return nil, errNoProfile
 	}
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(w.tx.Format, request,
 		rules.Select(rules.BackReferences.All(w.tx), func(reference *record.Tie) (*v1.JoinedWorkspace, bool) {
 			entry := reference.Joined
 			return entry, entry != nil && !w.tx.HasPassed(entry.ExpiresAt) &&

@@ -161,7 +161,7 @@ func getChild(w *workspace, request *v1.GetChildWorkspaceRequest) (*v1.GetChildW
 }
 
 func listChildren(w *workspace, request *v1.ListChildWorkspacesRequest) (*v1.ListChildWorkspacesResponse, error) {
-	page, next, err := rules.Page(request, rules.Children.All(w.tx))
+	page, next, err := rules.Page(w.tx.Format, request, rules.Children.All(w.tx))
 	return &v1.ListChildWorkspacesResponse{Children: page, NextPageToken: next}, err
 }
 

@@ -23,7 +23,8 @@ func deactivateWorkspace(
 	if err := w.checkHolder(); err != nil {
 		return nil, err
 	}
-	w.SelfDeactivated = w.isProfile() && !w.tx.Caller.IsSystem
+	// A node of format 2 would leave it set when System deactivates the profile later.
+	w.SelfDeactivated = w.isProfile() && !w.tx.Caller.IsSystem && w.tx.Format >= record.Format3
 	w.beginDeactivation(request.Recursive)
 	w.advance()
 	return &v1.DeactivateWorkspaceResponse{Workspace: w.describe()}, nil

@@ -18,7 +18,7 @@ func listEvents(w *workspace, request *v1.ListEventsRequest) (*v1.ListEventsResp
 			return historyOf(w.tx, request.ItemId, after)
 		}
 	}
-	page, err := rules.PageOfEvents(request, history)
+	page, err := rules.PageOfEvents(w.tx, request, history)
 	if w.isZone() && !w.tx.Caller.IsSystem {
 		for _, event := range page.Events {
 			withholdInZone(event)

@@ -149,7 +149,7 @@ func (w *workspace) regroup(member *record.Member, group uint64, event rules.Eve
 }
 
 func listGroups(w *workspace, request *v1.ListGroupsRequest) (*v1.ListGroupsResponse, error) {
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(w.tx.Format, request,
 		rules.Select(rules.GroupsByName.All(w.tx), func(named *record.Reference) (*v1.Group, bool) {
 			return rules.Groups.Get(w.tx, rules.Number(named.Id)), true
 		}))

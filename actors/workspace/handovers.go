@@ -2,6 +2,7 @@ package workspace
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/tenantry/tenantry/actors/fields"
@@ -155,7 +156,18 @@ func (w *workspace) askFor(handover *record.Handover) {
 
 func (w *workspace) refuse(handover *record.Handover, cause error) {
 	handover.Stage = decided
-	refusedHandovers.Put(w.tx, rules.Number(handover.Serial), rules.RefusalOf(cause))
+	if w.tx.Format >= record.Format3 {
+		refusedHandovers.Put(w.tx, rules.Number(handover.Serial), rules.RefusalOf(cause))
+		return
+	}
+	// A node of format 2 looks only in the head, and takes a handover that it does not find there for a success.
+	if w.RefusedHandovers == nil {
+		w.RefusedHandovers = map[uint64]*record.Refusal{}
+	}
+	if len(w.RefusedHandovers) == rules.KeptRefusals {
+		delete(w.RefusedHandovers, slices.Min(slices.Collect(maps.Keys(w.RefusedHandovers))))
+	}
+	w.RefusedHandovers[handover.Serial] = rules.RefusalOf(cause)
 }
 
 func decideHandover(w *workspace, _ rules.WorkspaceID, answer *record.HandoverAnswer) {

@@ -117,7 +117,7 @@ func listItems(tx *rules.Tx, request *v1.ListItemsRequest) (*v1.ListItemsRespons
 	if request.Collection != "" {
 		list = itemsIn(tx, request.Collection, request.KeyPrefix)
 	}
-	page, next, err := rules.Page(request, list)
+	page, next, err := rules.Page(tx.Format, request, list)
 	return &v1.ListItemsResponse{Items: page, NextPageToken: next}, err
 }
 

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/simulation"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -138,6 +139,7 @@ func race(t *testing.T, cluster *simulation.Cluster, seed uint64, calls [][2]str
 	for range 2 {
 		r.Race(r.run, r.run, r.run, r.run)
 		r.Advance(30 * time.Minute)
+		r.Format = record.NewestFormat // Messages of the first round are still under way.
 	}
 	r.Settle()
 	rig.Equal(t, rig.Call(r.Problems()).OK(t), nil)
@@ -160,5 +162,13 @@ func TestRacingFlowsEndAndLeaveNoRuleBroken(t *testing.T) {
 func TestRacingRenamesTransfersAndRemovalsLeaveOneNameOneRootAndOneOwner(t *testing.T) {
 	forEachSeed(t, func(t *testing.T, seed uint64) {
 		race(t, rig.Call(simulation.New(seed)).OK(t), seed, successionCalls)
+	})
+}
+
+func TestFlowsRaceInFormat2AndWhileItIsRaised(t *testing.T) {
+	forEachSeed(t, func(t *testing.T, seed uint64) {
+		cluster := rig.Call(simulation.New(seed)).OK(t)
+		cluster.Format = record.Format2
+		race(t, cluster, seed, [][][2]string{racingCalls, successionCalls}[seed%2])
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -58,7 +59,7 @@ func (w *workspace) keepSeatCount() uint32 {
 	}
 	w.removeExpiredGuests()
 	rules.Members.KeepSize(w.tx, limit)
-	if w.LiftedNonMembers == nil {
+	if w.LiftedNonMembers == nil && w.tx.Format >= record.Format3 { // A node of format 2 would let it go stale.
 		w.LiftedNonMembers = new(w.liftedNonMembers())
 		w.save()
 	}

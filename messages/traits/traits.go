@@ -1,4 +1,5 @@
-// Package traits reads the options of the API's methods: who may call one, and whether it reads, waits or is slow.
+// Package traits reads the options of the API's methods: who may call one, whether it reads, waits or is slow,
+// and which format it needs.
 //
 // It is not API.
 package traits

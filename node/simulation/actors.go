@@ -58,6 +58,9 @@ func (c *Cluster) commit(a *actor, effects rules.Effects) {
 	a.levels.Invalidate(effects.Changes)
 	a.journal.Note(effects.Changes)
 	a.state.apply(effects.Changes)
+	for _, message := range effects.Messages {
+		c.checkFormat(message)
+	}
 	c.post(effects.Messages)
 	_, _ = fmt.Fprintln(c.trace, a.id, len(effects.Changes), len(effects.Messages))
 }
@@ -74,6 +77,8 @@ func (c *Cluster) Ask(_ context.Context, call actors.Call) (proto.Message, error
 }
 
 func (c *Cluster) decide(call actors.Call) (proto.Message, error) {
+	c.checkFormat(call.Body)
+	c.checkFormat(call.Request())
 	a := c.actor(call.To)
 	// Rules change their request, which a second attempt must not see.
 	decision, err := a.ruleSet.Decide(&a.state, c.env(a), call.Request(), proto.Clone(call.Body))
@@ -81,6 +86,7 @@ func (c *Cluster) decide(call actors.Call) (proto.Message, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.checkFormat(decision.Answer) // A stored answer has the same type.
 	c.commit(a, decision.Effects)
 	if decision.Wait == nil {
 		return decision.Answer, decision.Refusal

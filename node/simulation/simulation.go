@@ -36,7 +36,8 @@ var start = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
 type Cluster struct {
 	scheduler
 	network
-	// Format is the cluster's. It is the newest, unless a test sets another.
+	// Format is the cluster's. It is the newest, unless a test sets that of the last release.
+	// Then a call, an answer or a message of a type that the release lacks makes the simulation panic.
 	Format         record.Format
 	keys           *keyring.Keyring
 	service        *service.Service

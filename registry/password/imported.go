@@ -17,6 +17,8 @@ import (
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/crypto/bcrypt"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // The dearest hashes that can be imported. Each takes a core for a second or two.
@@ -62,6 +64,14 @@ var (
 type foreignHash struct {
 	work    time.Duration
 	matches func(password string) bool
+}
+
+// FormatOf returns the first format whose nodes can check a stored hash.
+func FormatOf(stored string) record.Format {
+	if phcPBKDF2Form.MatchString(strings.TrimPrefix(stored, importedPrefix)) {
+		return record.Format3
+	}
+	return record.Format2
 }
 
 // Import checks the form and the cost of another system's hash, without computing it, and returns what is stored.

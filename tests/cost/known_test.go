@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/dynamicpb"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -87,7 +88,7 @@ func (g *generator) pageToken() string {
 	if g.oneIn(4) {
 		after := rules.Key(repeat(g.size()/2, pick(g.Rand, "\x00", "\x01", "\xff")))
 		g.shapes = append(g.shapes, fmt.Sprintf("page_token: forged, %d bytes", len(after)))
-		return rules.PageToken(emptyPage{dynamicpb.NewMessage(g.method.Input())}, after)
+		return rules.PageToken(record.NewestFormat, emptyPage{dynamicpb.NewMessage(g.method.Input())}, after)
 	}
 	return pick(g.Rand, "", g.world.pageTokens[g.method.Name()])
 }

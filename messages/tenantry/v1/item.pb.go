@@ -1094,6 +1094,7 @@ type WatchEventsRequest struct {
 	// Send a message without an event for each second in which nothing happens, so that a dead connection shows.
 	Heartbeats bool `protobuf:"varint,3,opt,name=heartbeats,proto3" json:"heartbeats,omitempty"`
 	// If stated, the event at after_revision must have this revision_id, or the watch is refused with REVISION_MISMATCH.
+	// A node of format 2 ignores it.
 	AfterRevisionId string `protobuf:"bytes,4,opt,name=after_revision_id,json=afterRevisionId,proto3" json:"after_revision_id,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
@@ -1291,14 +1292,14 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"page_token\x18\x05 \x01(\tR\tpageToken\"h\n" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.tenantry.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xaa\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb0\x01\n" +
 	"\x12WatchEventsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12%\n" +
 	"\x0eafter_revision\x18\x02 \x01(\x04R\rafterRevision\x12\x1e\n" +
 	"\n" +
 	"heartbeats\x18\x03 \x01(\bR\n" +
-	"heartbeats\x12*\n" +
-	"\x11after_revision_id\x18\x04 \x01(\tR\x0fafterRevisionId\"?\n" +
+	"heartbeats\x120\n" +
+	"\x11after_revision_id\x18\x04 \x01(\tB\x04Н$\x02R\x0fafterRevisionId\"?\n" +
 	"\x13WatchEventsResponse\x12(\n" +
 	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\x9b\x06\n" +
 	"\vItemService\x12U\n" +

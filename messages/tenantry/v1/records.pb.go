@@ -2922,7 +2922,7 @@ var File_tenantry_v1_records_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x83\x02\n" +
+	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18tenantry/v1/traits.proto\"\x83\x02\n" +
 	"\x05Audit\x12\x1d\n" +
 	"\n" +
 	"created_by\x18\x01 \x01(\tR\tcreatedBy\x12\"\n" +
@@ -3129,15 +3129,15 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x05reset\x18\x03 \x01(\tR\x05reset\"v\n" +
 	"\x10SessionLifetimes\x12-\n" +
 	"\x04idle\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04idle\x123\n" +
-	"\alongest\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\alongest\"\xca\x02\n" +
+	"\alongest\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\alongest\"\xd6\x02\n" +
 	"\bProvider\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06issuer\x18\x02 \x01(\tR\x06issuer\x12\x1b\n" +
 	"\tclient_id\x18\x03 \x01(\tR\bclientId\x12#\n" +
 	"\rclient_secret\x18\x04 \x01(\tR\fclientSecret\x12\x18\n" +
-	"\adomains\x18\x05 \x03(\tR\adomains\x12O\n" +
-	"\x0erequire_claims\x18\x06 \x03(\v2(.tenantry.v1.Provider.RequireClaimsEntryR\rrequireClaims\x12#\n" +
-	"\raddress_claim\x18\a \x01(\tR\faddressClaim\x1a@\n" +
+	"\adomains\x18\x05 \x03(\tR\adomains\x12U\n" +
+	"\x0erequire_claims\x18\x06 \x03(\v2(.tenantry.v1.Provider.RequireClaimsEntryB\x04Н$\x03R\rrequireClaims\x12)\n" +
+	"\raddress_claim\x18\a \x01(\tB\x04Н$\x03R\faddressClaim\x1a@\n" +
 	"\x12RequireClaimsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc6\x01\n" +
@@ -3337,6 +3337,7 @@ func file_tenantry_v1_records_proto_init() {
 	if File_tenantry_v1_records_proto != nil {
 		return
 	}
+	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_records_proto_msgTypes[14].OneofWrappers = []any{}
 	file_tenantry_v1_records_proto_msgTypes[15].OneofWrappers = []any{
 		(*Grant_Login)(nil),

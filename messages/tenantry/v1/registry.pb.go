@@ -2274,10 +2274,10 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\n" +
 	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x1d\n" +
 	"\n" +
-	"profile_id\x18\x03 \x01(\x04R\tprofileId\"8\n" +
-	"\x0eSignOutRequest\x12\x10\n" +
-	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
-	"\x05login\x18\x02 \x01(\tR\x05login\"\x11\n" +
+	"profile_id\x18\x03 \x01(\x04R\tprofileId\"D\n" +
+	"\x0eSignOutRequest\x12\x16\n" +
+	"\x03app\x18\x01 \x01(\tB\x04Н$\x03R\x03app\x12\x1a\n" +
+	"\x05login\x18\x02 \x01(\tB\x04Н$\x03R\x05login\"\x11\n" +
 	"\x0fSignOutResponse\"]\n" +
 	"\x15ChangePasswordRequest\x12!\n" +
 	"\fold_password\x18\x01 \x01(\tR\voldPassword\x12!\n" +
@@ -2363,7 +2363,7 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"identityId\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x14\n" +
 	"\x05login\x18\x03 \x01(\tR\x05login\"\x18\n" +
-	"\x16RemoveIdentityResponse2\xd6\x0e\n" +
+	"\x16RemoveIdentityResponse2\xda\x0e\n" +
 	"\x0fRegistryService\x12X\n" +
 	"\vCreateLogin\x12\x1f.tenantry.v1.CreateLoginRequest\x1a .tenantry.v1.CreateLoginResponse\"\x06ʝ$\x02\b\x04\x12R\n" +
 	"\bGetLogin\x12\x1c.tenantry.v1.GetLoginRequest\x1a\x1d.tenantry.v1.GetLoginResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12X\n" +
@@ -2385,9 +2385,9 @@ const file_tenantry_v1_registry_proto_rawDesc = "" +
 	"\x11SendPasswordReset\x12%.tenantry.v1.SendPasswordResetRequest\x1a&.tenantry.v1.SendPasswordResetResponse\"\x06ʝ$\x02\b\x04\x12^\n" +
 	"\rResetPassword\x12!.tenantry.v1.ResetPasswordRequest\x1a\".tenantry.v1.ResetPasswordResponse\"\x06ʝ$\x02\b\x05\x12Z\n" +
 	"\vRenameLogin\x12\x1f.tenantry.v1.RenameLoginRequest\x1a .tenantry.v1.RenameLoginResponse\"\bʝ$\x04\b\x01\x10\x01\x12[\n" +
-	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponse\"\x06ʝ$\x02\b\x05\x12d\n" +
-	"\x0eListIdentities\x12\".tenantry.v1.ListIdentitiesRequest\x1a#.tenantry.v1.ListIdentitiesResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12a\n" +
-	"\x0eRemoveIdentity\x12\".tenantry.v1.RemoveIdentityRequest\x1a#.tenantry.v1.RemoveIdentityResponse\"\x06ʝ$\x02\b\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\fRedeemSignIn\x12 .tenantry.v1.RedeemSignInRequest\x1a!.tenantry.v1.RedeemSignInResponse\"\x06ʝ$\x02\b\x05\x12f\n" +
+	"\x0eListIdentities\x12\".tenantry.v1.ListIdentitiesRequest\x1a#.tenantry.v1.ListIdentitiesResponse\"\vʝ$\x04\b\x01(\x03\x90\x02\x01\x12c\n" +
+	"\x0eRemoveIdentity\x12\".tenantry.v1.RemoveIdentityRequest\x1a#.tenantry.v1.RemoveIdentityResponse\"\bʝ$\x04\b\x01(\x03BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_registry_proto_rawDescOnce sync.Once

@@ -100,7 +100,10 @@ type MethodTraits struct {
 	// The name of another boolean field of the request that makes a call wait, as "wait" does.
 	WaitsIf string `protobuf:"bytes,3,opt,name=waits_if,json=waitsIf,proto3" json:"waits_if,omitempty"`
 	// A call takes as long as the cluster is large, so no limit on time applies while its node is alive.
-	Slow          bool `protobuf:"varint,4,opt,name=slow,proto3" json:"slow,omitempty"`
+	Slow bool `protobuf:"varint,4,opt,name=slow,proto3" json:"slow,omitempty"`
+	// A cluster with an earlier format refuses the call with UPGRADE_PENDING. Whatever has been added since the last
+	// release states this, even if that release's format is enough.
+	NeedsFormat   uint32 `protobuf:"varint,5,opt,name=needs_format,json=needsFormat,proto3" json:"needs_format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -163,6 +166,13 @@ func (x *MethodTraits) GetSlow() bool {
 	return false
 }
 
+func (x *MethodTraits) GetNeedsFormat() uint32 {
+	if x != nil {
+		return x.NeedsFormat
+	}
+	return 0
+}
+
 var file_tenantry_v1_traits_proto_extTypes = []protoimpl.ExtensionInfo{
 	{
 		ExtendedType:  (*descriptorpb.MethodOptions)(nil),
@@ -170,6 +180,14 @@ var file_tenantry_v1_traits_proto_extTypes = []protoimpl.ExtensionInfo{
 		Field:         74201,
 		Name:          "tenantry.v1.traits",
 		Tag:           "bytes,74201,opt,name=traits",
+		Filename:      "tenantry/v1/traits.proto",
+	},
+	{
+		ExtendedType:  (*descriptorpb.FieldOptions)(nil),
+		ExtensionType: (*uint32)(nil),
+		Field:         74202,
+		Name:          "tenantry.v1.needs_format",
+		Tag:           "varint,74202,opt,name=needs_format",
 		Filename:      "tenantry/v1/traits.proto",
 	},
 }
@@ -182,16 +200,25 @@ var (
 	E_Traits = &file_tenantry_v1_traits_proto_extTypes[0]
 )
 
+// Extension fields to descriptorpb.FieldOptions.
+var (
+	// Like needs_format in MethodTraits, for a request that has this field set. It covers the fields within this one.
+	//
+	// optional uint32 needs_format = 74202;
+	E_NeedsFormat = &file_tenantry_v1_traits_proto_extTypes[1]
+)
+
 var File_tenantry_v1_traits_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_traits_proto_rawDesc = "" +
 	"\n" +
-	"\x18tenantry/v1/traits.proto\x12\vtenantry.v1\x1a google/protobuf/descriptor.proto\"\x93\x01\n" +
+	"\x18tenantry/v1/traits.proto\x12\vtenantry.v1\x1a google/protobuf/descriptor.proto\"\xb6\x01\n" +
 	"\fMethodTraits\x121\n" +
 	"\baudience\x18\x01 \x01(\x0e2\x15.tenantry.v1.AudienceR\baudience\x12!\n" +
 	"\falways_waits\x18\x02 \x01(\bR\valwaysWaits\x12\x19\n" +
 	"\bwaits_if\x18\x03 \x01(\tR\awaitsIf\x12\x12\n" +
-	"\x04slow\x18\x04 \x01(\bR\x04slow*\xf5\x01\n" +
+	"\x04slow\x18\x04 \x01(\bR\x04slow\x12!\n" +
+	"\fneeds_format\x18\x05 \x01(\rR\vneedsFormat*\xf5\x01\n" +
 	"\bAudience\x12\x18\n" +
 	"\x14AUDIENCE_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aAUDIENCE_LOGINS_AND_SYSTEM\x10\x01\x12\x18\n" +
@@ -201,7 +228,8 @@ const file_tenantry_v1_traits_proto_rawDesc = "" +
 	"\"AUDIENCE_ANYONE_WHATEVER_THE_TOKEN\x10\x05\x12\x1a\n" +
 	"\x16AUDIENCE_TOKEN_HOLDERS\x10\x06\x12%\n" +
 	"!AUDIENCE_TOKEN_HOLDERS_AND_SYSTEM\x10\a:S\n" +
-	"\x06traits\x12\x1e.google.protobuf.MethodOptions\x18\xd9\xc3\x04 \x01(\v2\x19.tenantry.v1.MethodTraitsR\x06traitsBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
+	"\x06traits\x12\x1e.google.protobuf.MethodOptions\x18\xd9\xc3\x04 \x01(\v2\x19.tenantry.v1.MethodTraitsR\x06traits:B\n" +
+	"\fneeds_format\x12\x1d.google.protobuf.FieldOptions\x18\xda\xc3\x04 \x01(\rR\vneedsFormatBCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
 
 var (
 	file_tenantry_v1_traits_proto_rawDescOnce sync.Once
@@ -221,15 +249,17 @@ var file_tenantry_v1_traits_proto_goTypes = []any{
 	(Audience)(0),                      // 0: tenantry.v1.Audience
 	(*MethodTraits)(nil),               // 1: tenantry.v1.MethodTraits
 	(*descriptorpb.MethodOptions)(nil), // 2: google.protobuf.MethodOptions
+	(*descriptorpb.FieldOptions)(nil),  // 3: google.protobuf.FieldOptions
 }
 var file_tenantry_v1_traits_proto_depIdxs = []int32{
 	0, // 0: tenantry.v1.MethodTraits.audience:type_name -> tenantry.v1.Audience
 	2, // 1: tenantry.v1.traits:extendee -> google.protobuf.MethodOptions
-	1, // 2: tenantry.v1.traits:type_name -> tenantry.v1.MethodTraits
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	2, // [2:3] is the sub-list for extension type_name
-	1, // [1:2] is the sub-list for extension extendee
+	3, // 2: tenantry.v1.needs_format:extendee -> google.protobuf.FieldOptions
+	1, // 3: tenantry.v1.traits:type_name -> tenantry.v1.MethodTraits
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	3, // [3:4] is the sub-list for extension type_name
+	1, // [1:3] is the sub-list for extension extendee
 	0, // [0:1] is the sub-list for field type_name
 }
 
@@ -245,7 +275,7 @@ func file_tenantry_v1_traits_proto_init() {
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_traits_proto_rawDesc), len(file_tenantry_v1_traits_proto_rawDesc)),
 			NumEnums:      1,
 			NumMessages:   1,
-			NumExtensions: 1,
+			NumExtensions: 2,
 			NumServices:   0,
 		},
 		GoTypes:           file_tenantry_v1_traits_proto_goTypes,

@@ -2118,7 +2118,7 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x05login\x18\x02 \x01(\tR\x05login\x12\x12\n" +
 	"\x04wait\x18\x03 \x01(\bR\x04wait\"V\n" +
 	"\x14TransferRootResponse\x12>\n" +
-	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\xee\x01\n" +
+	"\tworkspace\x18\x01 \x01(\v2 .tenantry.v1.WorkspaceDescriptorR\tworkspace\"\xf4\x01\n" +
 	"\x15ListWorkspacesRequest\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\tR\x06prefix\x12\x12\n" +
@@ -2126,8 +2126,8 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\x06status\x18\x04 \x01(\x0e2\x1c.tenantry.v1.WorkspaceStatusR\x06status\x12\x1b\n" +
 	"\tpage_size\x18\x05 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x06 \x01(\tR\tpageToken\x12%\n" +
-	"\x0eignore_accents\x18\a \x01(\bR\rignoreAccents\"\x7f\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\x12+\n" +
+	"\x0eignore_accents\x18\a \x01(\bB\x04Н$\x03R\rignoreAccents\"\x7f\n" +
 	"\x16ListWorkspacesResponse\x12=\n" +
 	"\n" +
 	"workspaces\x18\x01 \x03(\v2\x1d.tenantry.v1.WorkspaceSummaryR\n" +

@@ -49,22 +49,24 @@ func (m *Membership) EndConsoleSession(
 		return nil, err
 	}
 	_ = m.Await(ctx, func() bool { // If the wait is cut short, the result says so.
-		var isAnyUp bool
-		unconfirmed, isAnyUp = m.unawareOf(session.Id)
-		return !isAnyUp
+		var mayAnyConfirm bool
+		unconfirmed, mayAnyConfirm = m.unawareOf(session.Id)
+		return !mayAnyConfirm
 	})
 	return unconfirmed, nil
 }
 
 // unawareOf returns the other nodes whose last report lacks the end of a console session.
-func (m *Membership) unawareOf(session string) (nodes []partition.NodeID, isAnyUp bool) {
+// One that is down, or whose build has only format 2, is not going to confirm it.
+func (m *Membership) unawareOf(session string) (nodes []partition.NodeID, mayAnyConfirm bool) {
 	m.mutex.RLock()
 	defer m.mutex.RUnlock()
 	for _, entry := range m.view.Roster.Nodes {
 		node := partition.NodeID(entry.Id)
 		if p := m.peers[node]; node != m.self && (p == nil || !hasEnded(p.report.GetView(), session)) {
-			nodes, isAnyUp = append(nodes, node), isAnyUp || p.freshReport() != nil
+			mayConfirm := record.FormatIn(p.freshReport().GetNewestFormat()) >= record.Format3
+			nodes, mayAnyConfirm = append(nodes, node), mayAnyConfirm || mayConfirm
 		}
 	}
-	return nodes, isAnyUp
+	return nodes, mayAnyConfirm
 }

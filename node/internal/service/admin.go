@@ -25,7 +25,7 @@ func listActors(ctx context.Context, c *call, request *v1.ListActorsRequest) (*v
 		all = append(all, census.GetActors()...)
 	}
 	slices.SortFunc(all, func(a, b *v1.Actor) int { return cmp.Compare(a.WorkspaceId, b.WorkspaceId) })
-	page, next, err := rules.Page(request,
+	page, next, err := rules.Page(c.Format(), request,
 		sortedList(all, func(actor *v1.Actor) rules.Key { return rules.Number(actor.WorkspaceId) }))
 	return &v1.ListActorsResponse{Actors: page, NextPageToken: next}, err
 }

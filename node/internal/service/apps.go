@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -51,6 +52,11 @@ func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetApp
 }
 
 func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	for _, origin := range request.App.Origins {
+		if err := rules.NeedFormat(fields.FormatOfOrigin(origin), c.Format(), "the origin "+origin); err != nil {
+			return nil, err
+		}
+	}
 	defer c.origins.forget() // So that new ones hold at once on this node.
 	if err := c.ensureKeysFor(ctx, request.App); err != nil {
 		return nil, err

@@ -43,6 +43,8 @@ type call struct {
 	// key is empty for a read, and for a mutation that came without one.
 	key         string
 	fingerprint []byte
+	// otherFingerprint is the one that the other format takes of the request, if that differs.
+	otherFingerprint []byte
 	// mayBeRetry says that the key is the caller's own.
 	mayBeRetry bool
 }
@@ -53,6 +55,12 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 		source: request.Source, isRead: method.IsRead,
 	}
 	message := request.Body
+	if format := s.Format(); format < record.NewestFormat { // Before the fields get their defaults.
+		need := method.NeedOf(message)
+		if err := rules.NeedFormat(record.Format(need.Format), format, need.By); err != nil {
+			return nil, err
+		}
+	}
 	c.badMailbox = checkMailbox(message)
 	if err := fields.Clean(message, c.caller); err != nil || c.isRead {
 		return c, err
@@ -68,9 +76,7 @@ func (s *Service) newCall(method *Method, request Request) (*call, error) {
 	if c.key == "" {
 		return c, nil
 	}
-	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(c.withLastingRoot(message))
-	c.fingerprint = s.Keys.Fingerprint(string(method.Name()), string(canonical))
-	return c, err
+	return c, c.takeFingerprints(method, message)
 }
 
 // to addresses a request on the caller's behalf. The scope narrows the idempotency key within the actor.

@@ -186,6 +186,9 @@ func resetPassword(ctx context.Context, c *call, request *v1.ResetPasswordReques
 
 // awaitReclaim returns once a login that has passed to the owner of its address is ready for them.
 func (s *Service) awaitReclaim(ctx context.Context, profile uint64) error {
+	if s.Format() < record.Format3 {
+		return nil
+	}
 	_, err := ask[*record.Allowed](ctx, s, actors.Call{
 		To: s.registryOf(profile), Caller: actors.System, Body: &record.AwaitReclaim{ProfileId: profile},
 		Repeatable: true,

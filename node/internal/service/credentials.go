@@ -33,7 +33,7 @@ func (s *Service) takePassword(ctx context.Context, typed *string) (string, erro
 }
 
 // takeImportedHash returns a hash from another system as it is stored, and blanks it. No hash stays none.
-func takeImportedHash(hash *string) (string, error) {
+func (s *Service) takeImportedHash(hash *string) (string, error) {
 	if *hash == "" {
 		return "", nil
 	}
@@ -42,7 +42,7 @@ func takeImportedHash(hash *string) (string, error) {
 	if err != nil {
 		return "", fields.Field("passwordHash").Invalid("%v", err)
 	}
-	return stored, nil
+	return stored, rules.NeedFormat(password.FormatOf(stored), s.Format(), "a passwordHash of this scheme")
 }
 
 // checkPassword does the same work for a login that is unknown or inactive as for a wrong password.

@@ -61,7 +61,7 @@ func listWorkspaces(
 			cut = at
 		}
 	}
-	page, next, err := rules.Page(request, func(rules.Key) iter.Seq2[rules.Key, *v1.WorkspaceSummary] {
+	page, next, err := rules.Page(c.Format(), request, func(rules.Key) iter.Seq2[rules.Key, *v1.WorkspaceSummary] {
 		return func(yield func(rules.Key, *v1.WorkspaceSummary) bool) {
 			for _, key := range slices.Sorted(maps.Keys(found)) {
 				if (cut != "" && key > cut) || !yield(key, found[key]) {
@@ -71,7 +71,7 @@ func listWorkspaces(
 		}
 	})
 	if next == "" && cut != "" {
-		next = rules.PageToken(request, cut)
+		next = rules.PageToken(c.Format(), request, cut)
 	}
 	if err == nil {
 		page, err = c.settleStatuses(ctx, page, request.Status)

@@ -193,7 +193,7 @@ func listMyInvites(ctx context.Context, c *call, request *v1.ListMyInvitesReques
 		}
 	}
 	if inviting.CutAt != 0 {
-		page.NextPageToken = rules.PageToken(request, rules.Number(inviting.CutAt))
+		page.NextPageToken = rules.PageToken(c.Format(), request, rules.Number(inviting.CutAt))
 	}
 	return page, nil
 }

@@ -16,7 +16,7 @@ import (
 
 func createLogin(ctx context.Context, c *call, request *v1.CreateLoginRequest) (*v1.CreateLoginResponse, error) {
 	facts := new(record.Facts)
-	imported, err := takeImportedHash(&request.PasswordHash)
+	imported, err := c.takeImportedHash(&request.PasswordHash)
 	if err != nil {
 		return nil, err
 	}
@@ -100,9 +100,9 @@ func listLogins(ctx context.Context, c *call, request *v1.ListLoginsRequest) (*v
 	}
 	slices.SortFunc(logins, func(a, b *v1.Login) int { return strings.Compare(a.Name, b.Name) })
 	keyOf := func(login *v1.Login) rules.Key { return registry.AccountKey(login.App, login.Name) }
-	page, next, err := rules.Page(request, sortedList(logins, keyOf))
+	page, next, err := rules.Page(c.Format(), request, sortedList(logins, keyOf))
 	if next == "" && more {
-		next = rules.PageToken(request, keyOf(page[len(page)-1]))
+		next = rules.PageToken(c.Format(), request, keyOf(page[len(page)-1]))
 	}
 	return &v1.ListLoginsResponse{Logins: page, NextPageToken: next}, err
 }

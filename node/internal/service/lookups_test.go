@@ -53,7 +53,10 @@ func callAtOnce(t *testing.T, question proto.Message, firstAnswer error) (lookUp
 	var failed atomic.Int32
 	synctest.Test(t, func(t *testing.T) {
 		slow.firstAnswer = make(chan error)
-		s := New(Config{Actors: slow, Layout: 3, Now: time.Now, Uptime: func() time.Duration { return 0 }})
+		s := New(Config{
+			Actors: slow, Layout: 3, Now: time.Now, Uptime: func() time.Duration { return 0 },
+			KeyGenerations: func() *record.KeyGenerations { return nil },
+		})
 		defer s.Close()
 		var calls sync.WaitGroup
 		for range 10 {

@@ -107,8 +107,11 @@ func askAboutInvite[Answer proto.Message](
 		body, "", facts)
 }
 
-// CheckRoom refuses an invite whose workspace can take no further member.
+// CheckRoom refuses an invite whose workspace can take no further member. In format 2, only accepting it does.
 func (s *Service) CheckRoom(ctx context.Context, found Invitation) error {
+	if s.Format() < record.Format3 {
+		return nil
+	}
 	app, err := s.settingsOf(ctx, found.App)
 	if err != nil {
 		return err
@@ -120,6 +123,9 @@ func (s *Service) CheckRoom(ctx context.Context, found Invitation) error {
 
 // DeclineWithCode declines an invite for someone who cannot sign in.
 func (s *Service) DeclineWithCode(ctx context.Context, found Invitation) error {
+	if err := rules.NeedFormat(record.Format3, s.Format(), "declining an invite without signing in"); err != nil {
+		return err
+	}
 	_, err := askAboutInvite[*record.Allowed](ctx, s, found.Invite, &record.DeclineWithCode{Invite: found.link})
 	return err
 }
@@ -130,8 +136,13 @@ func (s *Service) PreviewCode(ctx context.Context, purpose record.Purpose, text 
 	if err != nil {
 		return nil, err
 	}
-	return actors.Read[*record.LoginState](ctx, s.Actors, s.registryOf(profile),
+	login, err := actors.Read[*record.LoginState](ctx, s.Actors, s.registryOf(profile),
 		&record.CheckCode{ProfileId: profile, Purpose: purpose, Hash: code.Hash})
+	if err != nil {
+		return nil, err
+	}
+	login.CodeAddress = cmp.Or(login.CodeAddress, login.Person.Login) // A node of format 2 does not say.
+	return login, nil
 }
 
 // DescribeFlow returns how far a workspace's flow has come.

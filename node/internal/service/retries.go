@@ -18,16 +18,42 @@ import (
 // A keyed retry gets its first answer even if a login has been renamed since. These are the calls that go by a root's
 // name.
 
-// withLastingRoot returns what a request's fingerprint is taken of. A root that is left out counts as the caller's
-// first name.
-func (c *call) withLastingRoot(request proto.Message) proto.Message {
+// takeFingerprints counts a root that is left out as the caller's first name, and in format 2 as its present name.
+func (c *call) takeFingerprints(method *Method, request proto.Message) (err error) {
 	creation, is := request.(*v1.CreateWorkspaceRequest)
 	if !is || creation.Root != "" {
-		return request
+		c.fingerprint, err = c.fingerprintOf(method, request)
+		return err
+	}
+	root, otherRoot := cmp.Or(c.caller.OriginalLogin, c.caller.Person.Login), c.caller.Person.Login
+	if c.Format() < record.Format3 {
+		root, otherRoot = otherRoot, root
 	}
 	creation = proto.CloneOf(creation)
-	creation.Root = cmp.Or(c.caller.OriginalLogin, c.caller.Person.Login)
-	return creation
+	creation.Root = root
+	c.fingerprint, err = c.fingerprintOf(method, creation)
+	if err == nil && otherRoot != root {
+		creation.Root = otherRoot
+		c.otherFingerprint, err = c.fingerprintOf(method, creation)
+	}
+	return err
+}
+
+func (s *Service) fingerprintOf(method *Method, request proto.Message) ([]byte, error) {
+	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(request)
+	return s.Keys.Fingerprint(string(method.Name()), string(canonical)), err
+}
+
+// askInEitherFormat is askWith for a call whose first attempt may have been made in the other format.
+func askInEitherFormat[Answer proto.Message](
+	ctx context.Context, c *call, id uint64, request proto.Message, facts *record.Facts,
+) (Answer, error) {
+	answer, err := askWith[Answer](ctx, c, id, request, facts)
+	if c.otherFingerprint == nil || !errors.Is(err, reason.KeyReused) {
+		return answer, err
+	}
+	c.fingerprint = c.otherFingerprint
+	return askWith[Answer](ctx, c, id, request, facts)
 }
 
 // replay returns the answer that a workspace has stored under the call's key, or else nil.

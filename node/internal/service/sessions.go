@@ -132,7 +132,7 @@ func issueToken(ctx context.Context, c *call, request *v1.IssueTokenRequest) (*v
 		return nil, err
 	}
 	login, err := c.loginToIssueFor(ctx, app, request)
-	if c.key != "" {
+	if c.key != "" && c.Format() >= record.Format3 {
 		login, err = c.pinLogin(ctx, request, login, err)
 	}
 	if err != nil {

@@ -74,7 +74,7 @@ func createWorkspace(
 	if parent == 0 { // The root has no profile, so its registry says why.
 		parent = uint64(c.Layout.RegistryForLogin(request.App, request.Root))
 	}
-	return askWith[*v1.CreateWorkspaceResponse](ctx, c, parent, request, facts)
+	return askInEitherFormat[*v1.CreateWorkspaceResponse](ctx, c, parent, request, facts)
 }
 
 func (c *call) checkWorkspaceQuota(ctx context.Context) (*record.Refusal, error) {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/service"
 )
@@ -13,6 +14,9 @@ import (
 const askForAnother = "ask an administrator of the workspace for a new invite."
 
 func (r *request) isDeclining() bool { return r.form.Get("do") == "decline" }
+
+// isFormat2 reports whether a node may answer that takes no code alone for declining, and does not say who is a member.
+func (r *request) isFormat2() bool { return r.service.Format() < record.Format3 }
 
 func (r *request) previewInvite() (service.Invitation, error) {
 	workspace, _ := strconv.ParseUint(r.link.Get("workspace"), 10, 64) // 0 has no invites.
@@ -71,7 +75,7 @@ func (r *request) endedInvite(found service.Invitation) card {
 	invite := found.Invite
 	ended := card{status: http.StatusGone, Text: "If you want to join, " + askForAnother}
 	switch state := invite.State; {
-	case state == v1.InviteState_INVITE_STATE_ACCEPTED && found.IsMember:
+	case state == v1.InviteState_INVITE_STATE_ACCEPTED && (found.IsMember || r.isFormat2()):
 		ended = r.done("This invite has been accepted", "Sign in to the app to see the workspace.")
 	case found.IsMember:
 		ended = r.done("You are a member already",
@@ -120,16 +124,16 @@ func (r *request) offerInvite(found service.Invitation) card {
 		shown.Text = "Your login has no password. Sign in to the app as you usually do, and accept the invite there."
 		shown.Facts = append(shown.Facts, fact{"Workspace id", r.link.Get("workspace")},
 			fact{"Code", r.link.Get("code")})
-		shown.Onward, shown.MayOnlyDecline = r.appAddress(), true
+		shown.Onward, shown.MayOnlyDecline = r.appAddress(), !r.isFormat2()
 	case r.app.GetSignUp() == v1.SignUp_SIGN_UP_SYSTEM_ONLY:
 		shown.Text = "You need a login first. Ask the people who run the app to create one for " + invite.Login +
 			", and then open this link again."
-		shown.MayOnlyDecline = true
+		shown.MayOnlyDecline = !r.isFormat2()
 	default:
 		shown.Text = "You have no login here yet. Choose a password to sign up."
 		shown.Form = &form{
 			Login: invite.Login, FirstName: r.form.Get("first"), LastName: r.form.Get("last"),
-			AsksName: true, AsksNewPassword: true, Submit: "Sign up and accept", MayDecline: true,
+			AsksName: true, AsksNewPassword: true, Submit: "Sign up and accept", MayDecline: !r.isFormat2(),
 		}
 	}
 	return shown
@@ -175,7 +179,7 @@ func (r *request) decline(found service.Invitation) error {
 		return r.service.DeclineWithCode(r.ctx, found)
 	}
 	switch token, err := r.signIn(found); {
-	case errors.Is(err, reason.AddressNotVerified):
+	case errors.Is(err, reason.AddressNotVerified) && !r.isFormat2():
 		return r.service.DeclineWithCode(r.ctx, found)
 	case err != nil:
 		return err

@@ -1,6 +1,9 @@
 package console
 
 import (
+	"errors"
+
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -34,10 +37,10 @@ func (r *request) login() (*loginPage, error) {
 	}
 	shown.Sessions = sessions.Sessions
 	identities, err := call[*v1.ListIdentitiesResponse](r, &v1.ListIdentitiesRequest{App: login.App, Login: login.Name})
-	if err != nil {
+	if err != nil && !errors.Is(err, reason.UpgradePending) {
 		return nil, err
 	}
-	shown.Identities = identities.Identities
+	shown.Identities = identities.GetIdentities()
 	listed, err := call[*v1.ListJoinedWorkspacesResponse](r, &v1.ListJoinedWorkspacesRequest{
 		ProfileId: login.WorkspaceId, IncludeInactive: true, PageSize: pageSize, PageToken: r.text("page"),
 	})

@@ -119,8 +119,8 @@ func (r *request) workspaces() (*workspacesPage, error) {
 	}
 	listIn := func(app string) (*v1.ListWorkspacesResponse, error) {
 		return call[*v1.ListWorkspacesResponse](r, &v1.ListWorkspacesRequest{
-			App: app, Prefix: shown.Prefix, IgnoreAccents: true, Kind: shown.Kind, Status: shown.Status,
-			PageSize: pageSize, PageToken: r.text("page"),
+			App: app, Prefix: shown.Prefix, Kind: shown.Kind, Status: shown.Status,
+			IgnoreAccents: r.service.Format() >= record.Format3, PageSize: pageSize, PageToken: r.text("page"),
 		})
 	}
 	listed, err := listIn(shown.App)

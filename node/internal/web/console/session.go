@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/web/page"
@@ -70,9 +71,13 @@ func (r *request) signOut() {
 		page.Redirect(r.out, "./")
 		return
 	}
+	until := "has heard from another"
+	if r.service.Format() < record.Format3 {
+		until = "runs the new build and " + until
+	}
 	page.Write(r.out, r.logger, http.StatusOK, signedOutPage(),
 		"You are signed out, but not every node has confirmed it: "+
-			inWords(unconfirmed)+". A copy of your cookie works there until that node has heard from another.")
+			inWords(unconfirmed)+". A copy of your cookie works there until that node "+until+".")
 }
 
 // IsSignedIn reports whether a request is for the console, and comes from a browser that is signed in to it.

@@ -4,7 +4,7 @@
 
 import type { GenEnum, GenExtension, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, extDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
-import type { MethodOptions } from "@bufbuild/protobuf/wkt";
+import type { FieldOptions, MethodOptions } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_descriptor } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file tenantry/v1/traits.proto.
  */
 export const file_tenantry_v1_traits: GenFile = /*@__PURE__*/
-  fileDesc("Chh0ZW5hbnRyeS92MS90cmFpdHMucHJvdG8SC3RlbmFudHJ5LnYxIm0KDE1ldGhvZFRyYWl0cxInCghhdWRpZW5jZRgBIAEoDjIVLnRlbmFudHJ5LnYxLkF1ZGllbmNlEhQKDGFsd2F5c193YWl0cxgCIAEoCBIQCgh3YWl0c19pZhgDIAEoCRIMCgRzbG93GAQgASgIKvUBCghBdWRpZW5jZRIYChRBVURJRU5DRV9VTlNQRUNJRklFRBAAEh4KGkFVRElFTkNFX0xPR0lOU19BTkRfU1lTVEVNEAESGAoUQVVESUVOQ0VfU1lTVEVNX09OTFkQAhIVChFBVURJRU5DRV9LRVlTX1RPTxADEhMKD0FVRElFTkNFX0FOWU9ORRAEEiYKIkFVRElFTkNFX0FOWU9ORV9XSEFURVZFUl9USEVfVE9LRU4QBRIaChZBVURJRU5DRV9UT0tFTl9IT0xERVJTEAYSJQohQVVESUVOQ0VfVE9LRU5fSE9MREVSU19BTkRfU1lTVEVNEAc6UwoGdHJhaXRzEh4uZ29vZ2xlLnByb3RvYnVmLk1ldGhvZE9wdGlvbnMY2cMEIAEoCzIZLnRlbmFudHJ5LnYxLk1ldGhvZFRyYWl0c1IGdHJhaXRzQkNaQWdpdGh1Yi5jb20vc2VlZC0yNmQyYmYyNS90ZW5hbnRyeS9tZXNzYWdlcy90ZW5hbnRyeS92MTt0ZW5hbnRyeXYxYgZwcm90bzM", [file_google_protobuf_descriptor]);
+  fileDesc("Chh0ZW5hbnRyeS92MS90cmFpdHMucHJvdG8SC3RlbmFudHJ5LnYxIoMBCgxNZXRob2RUcmFpdHMSJwoIYXVkaWVuY2UYASABKA4yFS50ZW5hbnRyeS52MS5BdWRpZW5jZRIUCgxhbHdheXNfd2FpdHMYAiABKAgSEAoId2FpdHNfaWYYAyABKAkSDAoEc2xvdxgEIAEoCBIUCgxuZWVkc19mb3JtYXQYBSABKA0q9QEKCEF1ZGllbmNlEhgKFEFVRElFTkNFX1VOU1BFQ0lGSUVEEAASHgoaQVVESUVOQ0VfTE9HSU5TX0FORF9TWVNURU0QARIYChRBVURJRU5DRV9TWVNURU1fT05MWRACEhUKEUFVRElFTkNFX0tFWVNfVE9PEAMSEwoPQVVESUVOQ0VfQU5ZT05FEAQSJgoiQVVESUVOQ0VfQU5ZT05FX1dIQVRFVkVSX1RIRV9UT0tFThAFEhoKFkFVRElFTkNFX1RPS0VOX0hPTERFUlMQBhIlCiFBVURJRU5DRV9UT0tFTl9IT0xERVJTX0FORF9TWVNURU0QBzpTCgZ0cmFpdHMSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxjZwwQgASgLMhkudGVuYW50cnkudjEuTWV0aG9kVHJhaXRzUgZ0cmFpdHM6QgoMbmVlZHNfZm9ybWF0Eh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxjawwQgASgNUgtuZWVkc0Zvcm1hdEJDWkFnaXRodWIuY29tL3NlZWQtMjZkMmJmMjUvdGVuYW50cnkvbWVzc2FnZXMvdGVuYW50cnkvdjE7dGVuYW50cnl2MWIGcHJvdG8z", [file_google_protobuf_descriptor]);
 
 /**
  * What nodes and clients need to know of a method, beside its messages.
@@ -45,6 +45,14 @@ export type MethodTraits = Message<"tenantry.v1.MethodTraits"> & {
    * @generated from field: bool slow = 4;
    */
   slow: boolean;
+
+  /**
+   * A cluster with an earlier format refuses the call with UPGRADE_PENDING. Whatever has been added since the last
+   * release states this, even if that release's format is enough.
+   *
+   * @generated from field: uint32 needs_format = 5;
+   */
+  needsFormat: number;
 };
 
 /**
@@ -122,4 +130,12 @@ export const AudienceSchema: GenEnum<Audience> = /*@__PURE__*/
  */
 export const traits: GenExtension<MethodOptions, MethodTraits> = /*@__PURE__*/
   extDesc(file_tenantry_v1_traits, 0);
+
+/**
+ * Like needs_format in MethodTraits, for a request that has this field set. It covers the fields within this one.
+ *
+ * @generated from extension: uint32 needs_format = 74202;
+ */
+export const needs_format: GenExtension<FieldOptions, number> = /*@__PURE__*/
+  extDesc(file_tenantry_v1_traits, 1);
 
