@@ -66,7 +66,23 @@ func timed[Request, Response any](
 	return response
 }
 
+// proveAddress has one login reclaimed by a reset, and another verified.
+func (c *customer) proveAddress(name string) {
+	system, anonymous, address := c.fleet.System, c.fleet.Anonymous, name+"@example.com"
+	timed(c, system.CreateLogin, &v1.CreateLoginRequest{Login: address, Wait: true})
+	code := timed(c, system.SendPasswordReset, &v1.SendPasswordResetRequest{Login: address}).GetCode()
+	timed(c, anonymous.ResetPassword, &v1.ResetPasswordRequest{Code: code, Password: rig.Password})
+	signed := timed(c, anonymous.SignIn, &v1.SignInRequest{Login: address, Password: rig.Password})
+	timed(c, anonymous.As(signed.GetToken()).SignOut, &v1.SignOutRequest{})
+
+	address = "other-" + address
+	timed(c, system.CreateLogin, &v1.CreateLoginRequest{Login: address, Wait: true})
+	code = timed(c, system.SendVerification, &v1.SendVerificationRequest{Login: address}).GetCode()
+	timed(c, system.VerifyAddress, &v1.VerifyAddressRequest{Code: code})
+}
+
 func (c *customer) live(owner *rig.User, login string) {
+	c.proveAddress(login)
 	system, anonymous := c.fleet.System, c.fleet.Anonymous
 	profile := timed(c, system.CreateLogin, &v1.CreateLoginRequest{Login: login, Wait: true}).GetLogin().
 		GetWorkspaceId()

@@ -36,6 +36,7 @@ func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 	defer l.keepOnFailure(*faultSeed)
 	l.start(*faultSeed)
 	l.awaitWrites(l.members[0], l.workspaces)
+	l.openShop()
 	customer := startCustomer(l.fleet)
 
 	l.replaceEach(customer, rig.Binary(), "--hold-upgrade")
@@ -47,6 +48,7 @@ func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 	l.replaceEach(customer, released)
 	l.replaceEach(customer, rig.Binary())
 	rig.Eventually(t, "the format is raised", func() bool { return l.Status().Format == uint32(record.NewestFormat) })
+	l.visitEachNode()
 	customer.awaitRound()
 
 	longest, err := customer.stop()
@@ -78,6 +80,7 @@ func (f *fleet) replaceEach(working *customer, binary string, flags ...string) {
 		m.Binary, m.Flags = binary, append(m.Flags[:2], flags...)
 		m.Start()
 		f.AwaitSteady(len(f.members))
+		f.visitEachNode()
 		working.awaitRound()
 	}
 }
