@@ -16,10 +16,6 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-// A waiting call is told this often to ask again, which shows that the actor lives and frees it of callers that have
-// left.
-const waitRound = time.Second
-
 const (
 	dearDecision = time.Millisecond
 	// A delivery takes no further message after this long, so that calls, backups and a shutdown get their turn.
@@ -37,7 +33,7 @@ type activation struct {
 	turn    sync.Mutex
 	ruleSet *rules.RuleSet
 	*activationHandle
-	host         *Host
+	host         *actorRuntime
 	cache        *stateCache
 	levels       rules.LevelCache
 	journal      rules.Journal
@@ -104,7 +100,7 @@ func (a *activation) start(handle *activationHandle) {
 		a.cache.lookForWorkspace()
 	}
 	a.open = newBatch(a.cache)
-	handle.actor.Store(a)
+	handle.publish(a)
 }
 
 func (a *activation) isRegistry() bool { return a.host.config.Layout.IsRegistry(a.id) }
@@ -148,7 +144,7 @@ func (a *activation) decide(e *envelope) {
 }
 
 // charge tells the pacer of a dear decision. One that was only held up counts for little.
-func (h *Host) charge(payer share.Payer, begun time.Time) {
+func (h *actorRuntime) charge(payer share.Payer, begun time.Time) {
 	if took := time.Since(begun); took > dearDecision {
 		h.pacer.Spend(payer, min(took, longestDelivery))
 	}
@@ -302,4 +298,19 @@ func guarded(rule func() (rules.Decision, error)) (decision rules.Decision, err 
 		}
 	}()
 	return rule()
+}
+
+// limitBacklog is the rules.BacklogLimit. The command's goroutine calls it while the actor waits.
+func (a *activation) limitBacklog(backlog rules.CommandBacklog) error {
+	unposted := a.open.commands
+	if a.inFlight != nil {
+		unposted += a.inFlight.commands
+	}
+	refusal := a.owner.outbox.CheckCommand(a.id, backlog, unposted)
+	if refusal != nil && time.Since(a.warned) > backlogWarningPause {
+		a.warned = time.Now()
+		a.host.config.Logger.Warn("a command is refused, since its workspace has too many waiting",
+			"command", backlog.Command, "workspace", a.id, "error", refusal)
+	}
+	return refusal
 }

@@ -63,7 +63,7 @@ func lead(t *testing.T, host *Host, data *storage.Directory) (*partition.Group, 
 		Fail: func(err error) { t.Error(err) },
 	})
 	check(t, err)
-	owner := newPartitionHost(host, <-terms, nil, new(Feed))
+	owner := newPartitionHost(host.actorRuntime, <-terms, nil, new(Feed))
 	t.Cleanup(func() {
 		owner.close()
 		check(t, network.Close())

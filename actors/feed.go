@@ -23,8 +23,9 @@ import (
 
 // Feed is one partition's events for webhooks, during one term. It reads committed records, and activates no actor.
 type Feed struct {
-	// Host is for moving cursors.
-	*Host
+	// Asker is for moving cursors.
+	Asker
+	layout   rules.Layout
 	term     *partition.Term
 	webhooks atomic.Pointer[rules.Webhooks]
 	changed  chan struct{}
@@ -38,14 +39,12 @@ type Feed struct {
 	countedUntil time.Time
 }
 
-func cursorKey(webhook uint64, workspace rules.WorkspaceID) []byte {
-	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte{cursorSpace}, webhook), uint64(workspace))
-}
-
 const cursorPrefixLength = 1 + 8
 
-func newFeed(host *Host, term *partition.Term) (*Feed, error) {
-	f := &Feed{Host: host, term: term, changed: make(chan struct{}, 1), touched: map[uint64]struct{}{}}
+func newFeed(asker Asker, layout rules.Layout, term *partition.Term) (*Feed, error) {
+	f := &Feed{
+		Asker: asker, layout: layout, term: term, changed: make(chan struct{}, 1), touched: map[uint64]struct{}{},
+	}
 	err := f.loadWebhooks()
 	// Those that have been deleted may have cursors left too.
 	for after, more := []byte(nil), true; more && err == nil; {
@@ -119,7 +118,7 @@ func (f *Feed) Webhooks() rules.Webhooks {
 }
 
 // Layout returns the cluster's.
-func (f *Feed) Layout() rules.Layout { return f.config.Layout }
+func (f *Feed) Layout() rules.Layout { return f.layout }
 
 // Cursors visits a webhook's cursors in the workspaces after one, until visit returns false.
 func (f *Feed) Cursors(

@@ -39,7 +39,7 @@ func (h *Host) Hold(ctx context.Context, id storage.PartitionID) (*Hold, error) 
 	deliveries := adjust(1)
 	context.AfterFunc(ctx, held.release)
 	for ; deliveries > 0 && ctx.Err() == nil; deliveries = adjust(0) {
-		time.Sleep(shortestPause)
+		time.Sleep(time.Millisecond)
 	}
 	return held, ctx.Err()
 }

@@ -1,10 +1,8 @@
 package actors
 
 import (
-	"cmp"
 	"context"
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -34,9 +32,9 @@ func (h *Host) census(question *record.TakeCensus) *record.Census {
 	for _, r := range h.allPartitionHosts() {
 		if to := rules.WorkspaceID(question.MessagesTo); to != 0 {
 			census.Messages = append(census.Messages,
-				r.outbox.describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
+				r.outbox.Describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
 		}
-		r.outbox.count(census)
+		r.outbox.Count(census)
 		census.Partitions = append(census.Partitions, uint32(r.term.Partition()))
 		if question.ListWebhooks {
 			census.Webhooks = append(census.Webhooks, r.feed.statuses()...)
@@ -68,7 +66,7 @@ func (h *Host) Stats() Stats {
 	census, now := new(record.Census), h.config.Now().Unix()
 	oldest := now
 	for _, r := range h.allPartitionHosts() {
-		oldest = min(oldest, r.outbox.count(census))
+		oldest = min(oldest, r.outbox.Count(census))
 		census.Webhooks = append(census.Webhooks, r.feed.statuses()...)
 	}
 	return Stats{
@@ -97,7 +95,7 @@ func (r *partitionHost) describeAll() []*v1.Actor {
 
 func (r *partitionHost) locate(id rules.WorkspaceID) *v1.InspectActorResponse {
 	found := &v1.InspectActorResponse{Node: string(r.host.config.Node), Partition: uint32(r.term.Partition())}
-	found.Outbox = r.outbox.describe(func(sender, _ rules.WorkspaceID) bool { return sender == id })
+	found.Outbox = r.outbox.Describe(func(sender, _ rules.WorkspaceID) bool { return sender == id })
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if handle := r.handles[id]; handle != nil {
@@ -107,53 +105,4 @@ func (r *partitionHost) locate(id rules.WorkspaceID) *v1.InspectActorResponse {
 		}
 	}
 	return found
-}
-
-// count adds to a census, and returns when the oldest message was sent.
-func (c *outboxRelay) count(census *record.Census) (oldest int64) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	census.PostedMessages += c.posted
-	census.PendingMails += uint64(max(0, c.backlog.mails.Total()))
-	oldest = math.MaxInt64
-	for to, l := range c.queues {
-		if !rules.IsMailQueue(to) && len(l.queue) > 0 {
-			census.PendingMessages, oldest = census.PendingMessages+uint64(len(l.queue)), min(oldest, l.queue[0].sentAt)
-		}
-	}
-	return oldest
-}
-
-// describe returns the oldest of the unconfirmed messages that are wanted.
-func (c *outboxRelay) describe(isWanted func(sender, receiver rules.WorkspaceID) bool) []*v1.PendingMessage {
-	type located struct {
-		position uint64
-		*v1.PendingMessage
-	}
-	var all []located
-	c.mutex.Lock()
-	for to, l := range c.queues {
-		for _, p := range l.queue {
-			if isWanted(p.sender, to) {
-				all = append(all, located{p.position, &v1.PendingMessage{
-					SenderId: uint64(p.sender), ReceiverId: uint64(to), Attempts: l.attempts, LastError: l.lastError,
-				}})
-			}
-		}
-	}
-	c.mutex.Unlock()
-	slices.SortFunc(all, func(a, b located) int { return cmp.Compare(a.position, b.position) })
-
-	var described []*v1.PendingMessage
-	for _, pending := range all {
-		if len(described) == rules.MaxPageSize { // Only a full page tells the reader that there may be more.
-			break
-		}
-		// One that cannot be read has just been confirmed.
-		if message, err := c.term.Message(pending.position); err == nil {
-			pending.Type, pending.SentAt = string(message.Body.MessageName().Name()), message.SentAt
-			described = append(described, pending.PendingMessage)
-		}
-	}
-	return described
 }

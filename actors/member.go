@@ -21,12 +21,6 @@ import (
 	"github.com/tenantry/tenantry/actors/rules"
 )
 
-// The kinds in a cluster identity. The identity itself is the workspace id.
-const (
-	registryKind  = "registry"
-	workspaceKind = "workspace"
-)
-
 const (
 	// Gossip would block a member for good after one missed heartbeat. Raft decides who is alive.
 	neverGossip = 1000 * time.Hour
@@ -37,13 +31,6 @@ const (
 
 // Proto.Actor sets gRPC's global logger whenever a member starts.
 var memberLifeCycle sync.Mutex
-
-func (h *Host) kindOf(id rules.WorkspaceID) string {
-	if h.config.Layout.IsRegistry(id) {
-		return registryKind
-	}
-	return workspaceKind
-}
 
 func (h *Host) startMember() error {
 	host, portText, err := net.SplitHostPort(h.config.Listen)

@@ -2,15 +2,6 @@ package actors
 
 import "time"
 
-const (
-	// About what an actor takes that remembers nothing: its mailbox, its context and its handle.
-	activationBytes = 1800
-	maxIdleActors   = 4096
-	// A workspace's actor keeps records up to the first size, or the second while its partition has no idle actor left
-	// to stop.
-	maxWorkspaceCache, tightCache = 256 << 10, 8 << 10
-)
-
 // budget is half of the partition's even share of the memory. One half is for running actors, and the other for images.
 func (r *partitionHost) budget() int64 {
 	return r.host.config.Limits.Memory / max(1, r.host.led.Load()) / 2
@@ -89,6 +80,15 @@ func (r *partitionHost) passivateUnusedSince(moment time.Time) {
 		if handle.lastUsed.After(moment) {
 			return
 		}
+		r.passivate(handle)
+	}
+}
+
+func (r *partitionHost) close() {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.closed, r.images = true, images{}
+	for _, handle := range r.handles {
 		r.passivate(handle)
 	}
 }

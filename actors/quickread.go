@@ -94,7 +94,7 @@ func (r *partitionHost) beginToRead() bool {
 	return !r.closed
 }
 
-func (h *Host) decideQuickly(ruleSet *rules.RuleSet, state rules.State, env rules.Env, e *envelope) outcome {
+func (h *actorRuntime) decideQuickly(ruleSet *rules.RuleSet, state rules.State, env rules.Env, e *envelope) outcome {
 	defer h.charge(share.Payer(e.request.Payer), e.arrived)
 	decision, err := guarded(func() (rules.Decision, error) { return ruleSet.Decide(state, env, e.request, e.body) })
 	return outcome{decision.Answer, err}
@@ -145,7 +145,7 @@ func (r *partitionHost) concludeOnceConfirmed(e *envelope, found outcome) {
 }
 
 // use returns a running actor that owes no reply, or the image of a stopped one, or neither.
-func (r *partitionHost) use(id rules.WorkspaceID, now time.Time) (*activation, image) {
+func (r *partitionHost) use(id rules.WorkspaceID, now time.Time) (cacheReader, image) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	handle := r.handles[id]
@@ -159,5 +159,5 @@ func (r *partitionHost) use(id rules.WorkspaceID, now time.Time) (*activation, i
 	if handle.idleAt != nil {
 		r.idle.MoveToBack(handle.idleAt)
 	}
-	return handle.actor.Load(), nil
+	return handle.actor, nil
 }

@@ -3,7 +3,6 @@ package actors
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strconv"
 	"time"
 
@@ -11,48 +10,16 @@ import (
 	"github.com/asynkron/protoactor-go/cluster"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/internal/retry"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-const (
-	// patience is how long a call may go unanswered before it gets PARTITION_UNAVAILABLE.
-	patience = 4 * time.Second
-	// A call that finds no leader looks again after a pause that doubles between these.
-	shortestPause = time.Millisecond
-	longestPause  = 50 * time.Millisecond
-	// A call to another node looks this often whether that still leads, and is sent again, if it may be, after so long.
-	lookAround  = 50 * time.Millisecond
-	resendAfter = waitRound + 500*time.Millisecond
-)
+// A call to another node that has had no answer for this long is sent again, if it may be.
+const resendAfter = waitRound + 500*time.Millisecond
 
-// ErrWaiting means that a call has had its effect and its flow has not ended yet. Repeat it to wait on.
-var ErrWaiting = errors.New("the flow has not ended yet")
-
-// System is the caller who holds the system token. It must not be changed.
-var System = &record.Caller{IsSystem: true, Person: rules.System()}
-
-// Call is a request for one actor.
-type Call struct {
-	To          rules.WorkspaceID
-	Caller      *record.Caller
-	Body        proto.Message
-	Facts       *record.Facts
-	Idempotency *record.Idempotency
-	// Repeatable says that the call may be sent again when its outcome is unknown. One with Idempotency always may.
-	Repeatable bool
-	// IsPatient says that it waits for a slow command until its context's deadline.
-	IsPatient bool
-}
-
-// Asker reaches actors. A [Host] is one.
-type Asker interface {
-	// Ask makes a call and returns its answer, which is nil only if there is none to replay.
-	// The error is a refusal, [ErrWaiting] or the context's.
-	Ask(context.Context, Call) (proto.Message, error)
-}
+// leaderRetry is for a call that finds no leader.
+var leaderRetry = retry.Policy{First: time.Millisecond, Longest: 50 * time.Millisecond}
 
 // Ask implements [Asker].
 func (h *Host) Ask(ctx context.Context, call Call) (proto.Message, error) {
@@ -64,54 +31,12 @@ func (h *Host) Ask(ctx context.Context, call Call) (proto.Message, error) {
 	return answer, err
 }
 
-// Request returns the call as rules see it, without its body.
-func (c Call) Request() *record.Request {
-	return &record.Request{WorkspaceId: uint64(c.To), Caller: c.Caller, Facts: c.Facts, Idempotency: c.Idempotency}
-}
-
-// Ask is [Asker.Ask] for an answer of a known type.
-func Ask[Answer proto.Message](ctx context.Context, asker Asker, call Call) (answer Answer, err error) {
-	found, err := asker.Ask(ctx, call)
-	if err != nil || found == nil {
-		return answer, err
-	}
-	answer, expected := found.(Answer)
-	if !expected {
-		return answer, fmt.Errorf("unexpected answer %T", found)
-	}
-	return answer, nil
-}
-
-// Read asks a question as System.
-func Read[Answer proto.Message](
-	ctx context.Context, asker Asker, id rules.WorkspaceID, question proto.Message,
-) (Answer, error) {
-	return Ask[Answer](ctx, asker, Call{To: id, Caller: System, Body: question, Repeatable: true})
-}
-
-// outboundCall carries through cluster.Request what its signature has no room for.
-type outboundCall struct {
-	ctx        context.Context
-	request    *record.Request // Without its body.
-	body       proto.Message
-	repeatable bool
-	isPatient  bool
-	begun      time.Time
-	// heard is when it has last been known that the leader is there. Patience counts from then.
-	heard time.Time
-}
-
-func newOutboundCall(ctx context.Context, request *record.Request, body proto.Message) *outboundCall {
-	now := time.Now()
-	return &outboundCall{ctx: ctx, request: request, body: body, begun: now, heard: now}
-}
-
 // router is the cluster.Context. Proto.Actor's own takes no context.Context, and resends what must not be resent.
 type router struct{ host *Host }
 
 func (r router) Request(identity, kind string, message any, _ ...cluster.GrainCallOption) (any, error) {
 	outbound, inDoubt := message.(*outboundCall), false
-	for pause := shortestPause; time.Since(outbound.heard) < patience; pause = min(2*pause, longestPause) {
+	for pause := leaderRetry.First; time.Since(outbound.heard) < patience; pause = leaderRetry.Next(pause) {
 		if ingress := r.host.cluster.Get(identity, kind); ingress != nil {
 			got := r.host.exchange(outbound, ingress, r.watch(outbound, identity, kind, ingress))
 			switch {
@@ -162,80 +87,3 @@ func (r router) watch(outbound *outboundCall, identity, kind string, ingress *ac
 func (router) RequestFuture(string, string, any, ...cluster.GrainCallOption) (*actor.Future, error) {
 	return nil, errors.ErrUnsupported
 }
-
-var errUnavailable = reason.PartitionUnavailable.Errorf(
-	"the workspace's partition has no leader that answers; a change may or may not have happened: " +
-		"retry with the same Idempotency-Key")
-
-// exchange sends a request once, and waits for its outcome until the context ends or giveUp returns an error.
-func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func() error) outcome {
-	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), ingress.Id == h.ingress.Id
-	wait := min(firstProbe, patience-sent.Sub(outbound.heard))
-	if isLocal {
-		h.system.Root.Send(h.ingress, &envelope{
-			request: outbound.request, body: outbound.body, arrived: sent, local: outcomes,
-		})
-	} else {
-		body, err := rules.Pack(outbound.body)
-		if err != nil {
-			return outcome{err: err}
-		}
-		// The system's id is new at every start, so a late reply to an earlier life finds nobody.
-		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes),
-			h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
-		defer h.system.ProcessRegistry.Remove(self)
-		of := outbound.request
-		h.system.Root.RequestWithCustomSender(ingress, &record.Request{
-			WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts,
-			Idempotency: of.Idempotency, Payer: of.Payer,
-			Witness: h.config.Directory.Witness(h.PartitionOf(rules.WorkspaceID(of.WorkspaceId))),
-		}, self)
-		wait = lookAround
-	}
-	select {
-	case got := <-outcomes: // A quick read needs no timer.
-		return got
-	default:
-	}
-	look := time.NewTimer(wait)
-	defer look.Stop()
-	for ; ; look.Reset(lookAround) {
-		select {
-		case got := <-outcomes:
-			return got
-		case <-outbound.ctx.Done():
-			return outcome{err: outbound.ctx.Err()}
-		case <-look.C:
-		}
-		if err := giveUp(); err != nil {
-			return outcome{err: err}
-		}
-	}
-}
-
-// after returns what has an exchange give up once some time has passed.
-func after(longest time.Duration) func() error {
-	begun := time.Now()
-	return func() error {
-		if time.Since(begun) >= longest {
-			return errUnavailable
-		}
-		return nil
-	}
-}
-
-// replyProcess is an actor.Process that takes one reply. An actor.Future cannot be cancelled, and races with its
-// timeout.
-type replyProcess chan outcome
-
-func (p replyProcess) SendUserMessage(_ *actor.PID, message any) {
-	if reply, is := actor.UnwrapEnvelopeMessage(message).(*record.Reply); is {
-		select {
-		case p <- outcomeOf(reply):
-		default:
-		}
-	}
-}
-
-func (replyProcess) SendSystemMessage(*actor.PID, any) {}
-func (replyProcess) Stop(*actor.PID)                   {}

@@ -15,8 +15,7 @@ import (
 // and sending the call again would only queue it twice.
 
 const (
-	// A call asks when it has waited this long, by when such a command counts as blocked, and then every so often.
-	firstProbe = longestCommand + 100*time.Millisecond
+	// After its first probe, a call asks again this often.
 	probePause = 200 * time.Millisecond
 	// A caller is told of the command this long before its deadline, so that the answer still reaches it.
 	answerMargin = 2 * probePause

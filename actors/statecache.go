@@ -30,6 +30,10 @@ func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
 }
 
+func cursorKey(webhook uint64, workspace rules.WorkspaceID) []byte {
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte{cursorSpace}, webhook), uint64(workspace))
+}
+
 // RecordIn returns the workspace and the table of a record of a partition, or workspace 0 if it is no table's.
 func RecordIn(stored *record.Write) (rules.WorkspaceID, rules.Tag) {
 	if len(stored.Key) <= workspacePrefixLength || stored.Key[0] != workspaceSpace {

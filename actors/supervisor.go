@@ -1,7 +1,6 @@
 package actors
 
 import (
-	"fmt"
 	"runtime/debug"
 	"time"
 
@@ -16,30 +15,19 @@ const (
 	backlogWarningPause = time.Minute
 )
 
-type blockedCommand struct {
-	name  string
-	since time.Time
-	// isGivenUp says that the actor no longer waits for it.
-	isGivenUp bool
-}
-
-func (b *blockedCommand) String() string {
-	return fmt.Sprintf("the command %s has been running for %s, and must not block",
-		b.name, time.Since(b.since).Round(time.Second))
-}
-
 // supervise is the rules.Supervisor. The actor waits for the command, however long it takes, unless that would hold up
 // a backup or the end of the term. It runs no other while one that it has given up is still running.
-func (a *activation) supervise(name string, run func()) error {
-	if a.blocked.Load() != nil {
+func (h *activationHandle) supervise(name string, run func()) error {
+	host := h.owner.host
+	if h.blocked.Load() != nil {
 		return rules.ErrBlocked
 	}
 	ended, begun := make(chan error, 1), time.Now()
-	a.host.workers.Schedule(func() {
+	host.workers.Schedule(func() {
 		outcome := rules.ErrPanicked // Also if it ends its goroutine.
 		defer func() {
 			if cause := recover(); outcome != nil {
-				a.host.config.Logger.Error("a command has panicked", "command", name, "workspace", a.id, "cause", cause,
+				host.config.Logger.Error("a command has panicked", "command", name, "workspace", h.id, "cause", cause,
 					"stack", string(debug.Stack()))
 			}
 			ended <- outcome
@@ -54,21 +42,21 @@ func (a *activation) supervise(name string, run func()) error {
 		return err
 	case <-look.C:
 	}
-	a.blocked.Store(&blockedCommand{name: name, since: begun})
-	a.host.config.Logger.Warn("a command is blocked, and its workspace waits", "command", name, "workspace", a.id)
-	for !a.owner.isHeldOrEnded() {
+	h.blocked.Store(&blockedCommand{name: name, since: begun})
+	host.config.Logger.Warn("a command is blocked, and its workspace waits", "command", name, "workspace", h.id)
+	for !h.owner.isHeldOrEnded() {
 		look.Reset(blockedLook)
 		select {
 		case err := <-ended:
-			a.blocked.Store(nil)
+			h.blocked.Store(nil)
 			return err
 		case <-look.C:
 		}
 	}
-	a.blocked.Store(&blockedCommand{name: name, since: begun, isGivenUp: true})
+	h.blocked.Store(&blockedCommand{name: name, since: begun, isGivenUp: true})
 	go func() {
 		<-ended //nolint:errcheck // Its caller has had ErrBlocked, and a panic has been logged.
-		a.blocked.Store(nil)
+		h.blocked.Store(nil)
 	}()
 	return rules.ErrBlocked
 }
@@ -77,19 +65,4 @@ func (r *partitionHost) isHeldOrEnded() bool {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	return r.holds > 0 || r.closed
-}
-
-// limitBacklog is the rules.BacklogLimit. The command's goroutine calls it while the actor waits.
-func (a *activation) limitBacklog(backlog rules.CommandBacklog) error {
-	unposted := a.open.commands
-	if a.inFlight != nil {
-		unposted += a.inFlight.commands
-	}
-	refusal := a.owner.outbox.backlog.checkCommand(a.id, backlog, unposted)
-	if refusal != nil && time.Since(a.warned) > backlogWarningPause {
-		a.warned = time.Now()
-		a.host.config.Logger.Warn("a command is refused, since its workspace has too many waiting",
-			"command", backlog.Command, "workspace", a.id, "error", refusal)
-	}
-	return refusal
 }

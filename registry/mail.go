@@ -55,7 +55,7 @@ func countMail(tx *rules.Tx, _ rules.WorkspaceID, mail *record.AccountMail) {
 
 func retryMail(tx *rules.Tx, request *record.RetryMail) (*record.Allowed, error) {
 	mail := request.Mail
-	if due := tx.Now.Add(rules.MailPause(mail.Attempt)); due.Before(mail.ExpiresAt.AsTime()) {
+	if due := rules.MailRetry.Due(tx.Now, mail.Attempt); due.Before(mail.ExpiresAt.AsTime()) {
 		again := proto.CloneOf(mail)
 		again.Attempt++
 		tx.SendAt(due, queueOf(mail), again)

@@ -114,7 +114,7 @@ func rename(tx *rules.Tx, account *record.Account) {
 		// Whoever has taken a login over must not be able to use up the old address's mails first.
 		postMail(tx, &record.AccountMail{
 			Address: login.Name, NewLogin: claiming.Login, ProfileId: profileOf(account), Exempt: login.Verified,
-			ExpiresAt: timestamppb.New(tx.Now.Add(rules.MailLifetime)),
+			ExpiresAt: timestamppb.New(tx.Now.Add(rules.MailRetry.Lifetime)),
 		}, claiming.Notice)
 	}
 	claiming.Granted = true

@@ -23,7 +23,7 @@ func (w *workspace) mailQueueOf(stored *record.StoredInvite) rules.WorkspaceID {
 }
 
 func mailDeadline(invite *v1.Invite) time.Time {
-	return invite.Audit.UpdatedAt.AsTime().Add(rules.MailLifetime)
+	return invite.Audit.UpdatedAt.AsTime().Add(rules.MailRetry.Lifetime)
 }
 
 // describeMail ends a mail of which no report will come: its invite has ended, or it was left out of a backup.
@@ -66,7 +66,7 @@ func reportMail(tx *rules.Tx, request *record.ReportMail) (*record.Allowed, erro
 	if stored == nil {
 		return &record.Allowed{}, nil
 	}
-	due := tx.Now.Add(rules.MailPause(stored.MailAttempts))
+	due := rules.MailRetry.Due(tx.Now, stored.MailAttempts)
 	stored.MailAttempts++
 	stored.Invite.Mail, stored.Invite.MailError = request.State, request.Error
 	switch {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/retry"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -13,7 +14,7 @@ import (
 // parked in the workspace's state, and so are all later ones from its sender, while other messages go on.
 
 // Parked commands are tried this often, since the workspace may have moved to a node that has them.
-const parkedPause = 5 * time.Second
+var parkedRetry = retry.Every(5 * time.Second)
 
 // sendCommand has the sender itself hear of a refusal where no workspace could.
 func sendCommand(tx *rules.Tx, to rules.WorkspaceID, sent *record.SentCommand) {
@@ -118,7 +119,7 @@ func (w *workspace) park(sender rules.WorkspaceID, sent *record.SentCommand) {
 		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.tx.Author})
 	if !counters.IsResuming {
 		counters.IsResuming = true
-		sendToSelfAt(w.tx, w.tx.Now.Add(parkedPause), &record.ResumeParked{})
+		sendToSelfAt(w.tx, parkedRetry.Due(w.tx.Now, 0), &record.ResumeParked{})
 	}
 }
 
@@ -155,7 +156,7 @@ func (c Commands) resumeParked(w *workspace, _ rules.WorkspaceID, message *recor
 	}
 	w.tx.Counters().IsResuming = w.tx.ParkedCommands() > 0
 	if w.tx.Counters().IsResuming {
-		sendToSelfAt(w.tx, w.tx.Now.Add(parkedPause), &record.ResumeParked{})
+		sendToSelfAt(w.tx, parkedRetry.Due(w.tx.Now, 0), &record.ResumeParked{})
 	}
 }
 

@@ -87,6 +87,9 @@ func (c *Cluster) decide(call actors.Call) (proto.Message, error) {
 		return nil, err
 	}
 	c.checkFormat(decision.Answer) // A stored answer has the same type.
+	if call.IsRead && len(decision.Changes)+len(decision.Messages) > 0 {
+		return nil, fmt.Errorf("%s was sent as a read, and has stored something", proto.MessageName(call.Body))
+	}
 	c.commit(a, decision.Effects)
 	if decision.Wait == nil {
 		return decision.Answer, decision.Refusal

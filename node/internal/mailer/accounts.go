@@ -17,7 +17,7 @@ import (
 )
 
 func (m *Mailer) sendAccountMail(
-	ctx context.Context, host *actors.Host, message *record.Message, order *record.AccountMail,
+	ctx context.Context, host actors.Asker, message *record.Message, order *record.AccountMail,
 ) error {
 	if order.Code != nil {
 		question := &record.CheckCode{ProfileId: order.ProfileId, Purpose: order.Purpose, Hash: order.Code.Hash}

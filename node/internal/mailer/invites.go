@@ -23,7 +23,7 @@ var states = map[outcome]v1.MailState{
 }
 
 func (m *Mailer) sendInvite(
-	ctx context.Context, host *actors.Host, message *record.Message, order *record.InviteMail,
+	ctx context.Context, host actors.Asker, message *record.Message, order *record.InviteMail,
 ) error {
 	from := rules.WorkspaceID(message.Sender)
 	report := &record.ReportMail{Mail: order, State: states[deferred], Error: "the workspace is not active"}
@@ -50,7 +50,7 @@ func (m *Mailer) sendInvite(
 
 // checkInvite returns why a mail must not go out now. Only its registry knows of a sender who has been deactivated.
 func (m *Mailer) checkInvite(
-	ctx context.Context, host *actors.Host, from rules.WorkspaceID, order *record.InviteMail,
+	ctx context.Context, host actors.Asker, from rules.WorkspaceID, order *record.InviteMail,
 ) error {
 	if sent := order.Invite.Audit; sent.UpdatedById != 0 {
 		home := m.layout.RegistryOf(rules.WorkspaceID(sent.UpdatedById))

@@ -46,7 +46,7 @@ func New(server *Server, keys *keyring.Keyring, layout rules.Layout, publicURL s
 func (m *Mailer) IsBlocked() bool { return m.blocked.Load() }
 
 // Send makes one attempt at a mail, unless it has become pointless, and tells its sender the outcome.
-func (m *Mailer) Send(ctx context.Context, host *actors.Host, message *record.Message) error {
+func (m *Mailer) Send(ctx context.Context, host actors.Asker, message *record.Message) error {
 	order, err := message.Body.UnmarshalNew()
 	if err != nil {
 		return err

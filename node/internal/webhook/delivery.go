@@ -71,15 +71,13 @@ func (w *worker) attempt(ctx context.Context, to string, key []byte, event *v1.E
 }
 
 func (w *worker) putOff(webhook *record.StoredWebhook, cursor *record.WebhookCursor, failed *failure) {
-	const lastDoubling = 20
 	now := w.now()
 	if cursor.Generation != webhook.Generation {
 		cursor.Generation, cursor.Attempts, cursor.FailingSince = webhook.Generation, 0, timestamppb.New(now)
 	}
-	cursor.RetryAt = timestamppb.New(
-		now.Add(max(failed.retryAfter, min(firstPause<<min(cursor.Attempts, lastDoubling), longestPause))))
+	cursor.RetryAt = timestamppb.New(now.Add(max(failed.retryAfter, eventRetry.Pause(cursor.Attempts))))
 	cursor.Attempts++
-	if now.Sub(cursor.FailingSince.AsTime()) >= patience {
+	if eventRetry.IsOver(cursor.FailingSince.AsTime(), now) {
 		failed.cause, failed.isGone = "an event has failed for three days: "+failed.cause, true
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/retry"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 )
@@ -19,10 +20,6 @@ import (
 const (
 	// A webhook delivers from this many of a partition's workspaces at once, each in order.
 	parallelWorkspaces = 4
-	// An event is tried again after a pause that doubles between these, and for this long.
-	firstPause   = time.Second
-	longestPause = 5 * time.Minute
-	patience     = 3 * 24 * time.Hour
 	// After this many signs of one in a row the receiver counts as down, and gets only a few attempts for each pause.
 	failuresOfAnOutage = 8
 	outagePause        = time.Second
@@ -33,6 +30,9 @@ const (
 	// One look at the disk finds this many cursors that are due.
 	foundAtOnce = 256
 )
+
+// eventRetry is for an event that its receiver has not taken. The time of the next attempt is stored in the cursor.
+var eventRetry = retry.Policy{First: time.Second, Longest: 5 * time.Minute, Lifetime: 3 * 24 * time.Hour}
 
 // Relay is one node's way to the receivers.
 type Relay struct {

@@ -1,4 +1,4 @@
-package actors
+package outbox
 
 import (
 	"context"
@@ -41,7 +41,7 @@ func newTimers(term *partition.Term, now func() time.Time, backlog *backlog) (*t
 		scan: term.Timers, room: backlog.roomForTimers, deferred: map[rules.WorkspaceID]partition.TimerOrder{},
 	}
 	// Only mails are counted, and those are never put off for long. So a term begins quickly however many timers wait.
-	horizon := now().Add(2 * rules.MailPause(math.MaxUint32))
+	horizon := now().Add(2 * rules.MailRetry.Longest)
 	return t, term.Timers(partition.TimerOrder{}, func(timer *record.Message) bool {
 		backlog.addTimer(timer, 1)
 		return timer.DueAt.AsTime().Before(horizon)
@@ -112,7 +112,7 @@ func (t *timers) fire(due []*record.Message, now time.Time) error {
 	}
 	// Timers that come due together wait on disk for their receivers. Not for long, since some of those may be stuck.
 	for begun := time.Now(); t.backlog.isCrowded() && time.Since(begun) < timerLook; {
-		time.Sleep(shortestPause)
+		time.Sleep(time.Millisecond)
 	}
 	return nil
 }
@@ -134,5 +134,13 @@ func (t *timers) await(ctx context.Context, next *record.Message) {
 		case <-ctx.Done():
 			return
 		}
+	}
+}
+
+// signal leaves a token in a channel that has room for one, unless one is there.
+func signal(channel chan<- struct{}) {
+	select {
+	case channel <- struct{}{}:
+	default:
 	}
 }

@@ -1,4 +1,4 @@
-package actors
+package outbox
 
 import (
 	"cmp"
@@ -24,8 +24,8 @@ type charge struct {
 	cause, workspace share.Payer
 }
 
-func newBacklog(host *Host) *backlog {
-	b := &backlog{limits: host.config.Limits, layout: host.config.Layout, pacer: &host.pacer}
+func newBacklog(config Config) *backlog {
+	b := &backlog{limits: config.Limits, layout: config.Layout, pacer: config.Pacer}
 	b.flows.Limit, b.commands.Limit, b.mails.Limit = b.limits.Outbox, b.limits.Outbox, b.limits.Outbox
 	return b
 }

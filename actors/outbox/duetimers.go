@@ -1,4 +1,4 @@
-package actors
+package outbox
 
 import (
 	"time"

@@ -1,0 +1,116 @@
+package actors
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage/partition"
+)
+
+// A call to another node looks this often whether that node still leads.
+const lookAround = 50 * time.Millisecond
+
+// A call that has waited this long asks whether a command holds up its actor. By then such a command counts as blocked.
+const firstProbe = longestCommand + 100*time.Millisecond
+
+// ingressOf names the node too, so that a request is never taken by another that has its address now.
+func ingressOf(node partition.NodeID, address string) *actor.PID {
+	return actor.NewPID(address, "ingress-"+string(node))
+}
+
+// outboundCall carries through cluster.Request what its signature has no room for.
+type outboundCall struct {
+	ctx        context.Context
+	request    *record.Request // Without its body.
+	body       proto.Message
+	repeatable bool
+	isPatient  bool
+	begun      time.Time
+	// heard is when it has last been known that the leader is there. Patience counts from then.
+	heard time.Time
+}
+
+func newOutboundCall(ctx context.Context, request *record.Request, body proto.Message) *outboundCall {
+	now := time.Now()
+	return &outboundCall{ctx: ctx, request: request, body: body, begun: now, heard: now}
+}
+
+// exchange sends a request once, and waits for its outcome until the context ends or giveUp returns an error.
+func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func() error) outcome {
+	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), ingress.Id == h.ingress.Id
+	wait := min(firstProbe, patience-sent.Sub(outbound.heard))
+	if isLocal {
+		h.system.Root.Send(h.ingress, &envelope{
+			request: outbound.request, body: outbound.body, arrived: sent, local: outcomes,
+		})
+	} else {
+		body, err := rules.Pack(outbound.body)
+		if err != nil {
+			return outcome{err: err}
+		}
+		// The system's id is new at every start, so a late reply to an earlier life finds nobody.
+		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes),
+			h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))
+		defer h.system.ProcessRegistry.Remove(self)
+		of := outbound.request
+		h.system.Root.RequestWithCustomSender(ingress, &record.Request{
+			WorkspaceId: of.WorkspaceId, Caller: of.Caller, Body: body, Facts: of.Facts,
+			Idempotency: of.Idempotency, Payer: of.Payer,
+			Witness: h.config.Directory.Witness(h.PartitionOf(rules.WorkspaceID(of.WorkspaceId))),
+		}, self)
+		wait = lookAround
+	}
+	select {
+	case got := <-outcomes: // A quick read needs no timer.
+		return got
+	default:
+	}
+	look := time.NewTimer(wait)
+	defer look.Stop()
+	for ; ; look.Reset(lookAround) {
+		select {
+		case got := <-outcomes:
+			return got
+		case <-outbound.ctx.Done():
+			return outcome{err: outbound.ctx.Err()}
+		case <-look.C:
+		}
+		if err := giveUp(); err != nil {
+			return outcome{err: err}
+		}
+	}
+}
+
+// after returns what has an exchange give up once some time has passed.
+func after(longest time.Duration) func() error {
+	begun := time.Now()
+	return func() error {
+		if time.Since(begun) >= longest {
+			return errUnavailable
+		}
+		return nil
+	}
+}
+
+// replyProcess is an actor.Process that takes one reply. An actor.Future cannot be cancelled, and races with its
+// timeout.
+type replyProcess chan outcome
+
+func (p replyProcess) SendUserMessage(_ *actor.PID, message any) {
+	if reply, is := actor.UnwrapEnvelopeMessage(message).(*record.Reply); is {
+		select {
+		case p <- outcomeOf(reply):
+		default:
+		}
+	}
+}
+
+func (replyProcess) SendSystemMessage(*actor.PID, any) {}
+
+func (replyProcess) Stop(*actor.PID) {}
