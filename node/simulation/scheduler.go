@@ -1,9 +1,11 @@
 package simulation
 
 import (
+	"context"
 	"iter"
 	"math/rand/v2"
 	"slices"
+	"sync"
 )
 
 // How often each mishap occurs.
@@ -23,6 +25,24 @@ type scheduler struct {
 }
 
 func (s *scheduler) happens(probability float64) bool { return s.random.Float64() < probability }
+
+// Assist implements the service's scheduler. There is one thread, so it drops the work.
+func (*scheduler) Assist(*sync.WaitGroup, func()) {}
+
+// Await implements the service's scheduler. The client gives up its turns until another has closed the channel.
+func (s *scheduler) Await(_ context.Context, done <-chan struct{}) error {
+	yield, uninterrupted := s.yield, s.uninterrupted
+	for {
+		select {
+		case <-done:
+			s.yield, s.uninterrupted = yield, uninterrupted
+			return nil
+		default:
+			s.uninterrupted = false
+			yield(struct{}{})
+		}
+	}
+}
 
 // interleave lets other clients and some messages go first.
 func (c *Cluster) interleave() {

@@ -69,17 +69,17 @@ func New(seed uint64) (*Cluster, error) {
 func (c *Cluster) Restart() {
 	generations := new(record.KeyGenerations)
 	c.service = service.New(service.Config{
-		ClusterID:        "simulation",
-		Actors:           c,
-		Layout:           layout,
-		Keys:             c.keys,
-		SendsMail:        true,
-		IsSingleThreaded: true,
-		Pacer:            new(share.Pacer),
-		KeyGenerations:   func() *record.KeyGenerations { return generations },
-		Format:           func() record.Format { return c.Format },
-		Now:              c.Now,
-		Uptime:           func() time.Duration { return c.elapsed },
+		ClusterID:      "simulation",
+		Actors:         c,
+		Layout:         layout,
+		Keys:           c.keys,
+		SendsMail:      true,
+		Scheduler:      &c.scheduler,
+		Pacer:          new(share.Pacer),
+		KeyGenerations: func() *record.KeyGenerations { return generations },
+		Format:         func() record.Format { return c.Format },
+		Now:            c.Now,
+		Uptime:         func() time.Duration { return c.elapsed },
 	})
 	for _, a := range c.actors {
 		c.passivate(a)

@@ -41,7 +41,7 @@ func (m *Mailer) sendInvite(
 		m.logger.Warn("an invite cannot be mailed; its code still works", "workspace", message.Sender, "invite",
 			order.Invite.Id, "error", report.Error)
 	}
-	_, err := actors.Read[*record.Allowed](ctx, host, from, report)
+	_, err := actors.Change[*record.Allowed](ctx, host, from, report)
 	if report.State == v1.MailState_MAIL_STATE_SENT {
 		return nil // Better an invite that still shows its mail as pending than a second mail.
 	}

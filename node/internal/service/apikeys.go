@@ -7,11 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -19,20 +16,6 @@ import (
 
 // An API key is this, its workspace's id, its own id and a secret, with hyphens between them.
 const apiKeyPrefix = "tenantry-api-"
-
-// knownKeys has API keys by their secret.
-type knownKeys = lru.Cache[string, knownKey]
-
-type knownKey struct {
-	caller *record.Caller
-	asked  moment
-}
-
-func newKnownKeys() *knownKeys {
-	const rememberedKeys = 10_000
-	cache, _ := lru.New[string, knownKey](rememberedKeys) // It fails only for a size below 1.
-	return cache
-}
 
 func createAPIKey(ctx context.Context, c *call, request *v1.CreateApiKeyRequest) (*v1.CreateApiKeyResponse, error) {
 	secret := rand.Text() // 130 bits.
@@ -52,7 +35,7 @@ func (s *Service) authenticateKey(ctx context.Context, audience Audience, token 
 	if audience == AnyoneWhateverTheToken {
 		return anonymous, nil
 	}
-	switch caller, err := s.identifyKey(ctx, token); {
+	switch caller, err := s.apiKeys.Get(ctx, token); {
 	case err != nil || audience == KeysToo:
 		return caller, err
 	case audience == SystemOnly:
@@ -62,12 +45,7 @@ func (s *Service) authenticateKey(ctx context.Context, audience Audience, token 
 		"an API key is only for items, commands and checks of access: use a login's token")
 }
 
-// identifyKey remembers a key for a moment, to know whose shares a call counts against. Its workspace checks it again
-// with every call.
-func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller, error) {
-	if known, is := s.apiKeys.Get(token); is && s.isRecent(known.asked) {
-		return known.caller, nil
-	}
+func (s *Service) readAPIKey(ctx context.Context, token string, _ *record.Caller) (*record.Caller, error) {
 	parts := strings.Split(strings.TrimPrefix(token, apiKeyPrefix), "-")
 	if len(parts) != 3 || parts[2] == "" {
 		return nil, rules.ErrAPIKey
@@ -77,23 +55,8 @@ func (s *Service) identifyKey(ctx context.Context, token string) (*record.Caller
 	if badWorkspace != nil || badID != nil || home == 0 {
 		return nil, rules.ErrAPIKey
 	}
-	// The look-up counts against the caller's network address, so each address has its own.
-	return lookUpOnce(ctx, s, fmt.Sprint(token, " ", share.PayerIn(ctx)),
-		func(ctx context.Context) (*record.Caller, error) {
-			asked := s.moment()
-			caller, err := s.lookUpKey(ctx, rules.WorkspaceID(home),
-				&record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash})
-			if err == nil {
-				s.apiKeys.Add(token, knownKey{caller, asked})
-			}
-			return caller, err
-		})
-}
-
-func (s *Service) lookUpKey(
-	ctx context.Context, home rules.WorkspaceID, question *record.CheckApiKey,
-) (*record.Caller, error) {
-	caller, err := actors.Read[*record.Caller](ctx, s.Actors, home, question)
+	question := &record.CheckApiKey{Id: id, Hash: takeCode(&parts[2]).Hash}
+	caller, err := actors.Read[*record.Caller](ctx, s.Actors, rules.WorkspaceID(home), question)
 	if err != nil {
 		return nil, err
 	}

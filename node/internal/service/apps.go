@@ -57,7 +57,7 @@ func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutApp
 			return nil, err
 		}
 	}
-	defer c.origins.forget() // So that new ones hold at once on this node.
+	defer c.origins.Expire(allApps{}) // So that new ones hold at once on this node.
 	if err := c.ensureKeysFor(ctx, request.App); err != nil {
 		return nil, err
 	}

@@ -2,76 +2,51 @@ package service
 
 import (
 	"context"
-	"strconv"
 	"sync"
-	"time"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/cache"
 )
-
-// What a node has been told counts for this long. So a change made on another node holds within two seconds.
-const cacheLifetime = 1500 * time.Millisecond
-
-// moment is when a question was put. Its order comes from a counter, since two readings of a clock can be equal.
-type moment struct {
-	order  uint64
-	uptime time.Duration
-}
-
-func (s *Service) moment() moment { return moment{s.moments.Add(1), s.Uptime()} }
-
-func (s *Service) isRecent(asked moment) bool {
-	return asked.order != 0 && s.Uptime()-asked.uptime < cacheLifetime
-}
 
 // changeFeed is what this node has heard from one registry's journal.
 type changeFeed struct {
-	mutex  sync.RWMutex
-	cursor *record.JournalCursor
-	polled moment
+	cursor *record.JournalCursor // Only readChanges uses it.
+
+	mutex sync.RWMutex
 	// These are the orders of the moments at which a gap, and a change in each bucket, were last heard of.
 	gap     uint64
 	changed *[rules.Buckets]uint64
 }
 
-// hasChanged reports whether a record in one of the buckets may have changed between a moment and the last poll.
-func (f *changeFeed) hasChanged(since moment, buckets [2]rules.Bucket) (hasChanged bool, polled moment) {
+// hasChanged reports whether a record in one of the buckets may have changed between a moment and the last look-up.
+func (f *changeFeed) hasChanged(since cache.Moment, buckets [2]rules.Bucket) bool {
 	f.mutex.RLock()
 	defer f.mutex.RUnlock()
-	return f.changed == nil || since.order < max(f.gap, f.changed[buckets[0]], f.changed[buckets[1]]), f.polled
+	return f.changed == nil || since.Order < max(f.gap, f.changed[buckets[0]], f.changed[buckets[1]])
 }
 
-// poll asks a registry what has changed, unless that is known. Calls share one question, so the cost does not grow with
-// them.
-func (s *Service) poll(ctx context.Context, registry rules.WorkspaceID) error {
-	f := &s.feeds[registry-1]
-	_, err := lookUpOnce(ctx, s, "changes "+strconv.Itoa(int(registry)),
-		func(ctx context.Context) (*record.Changes, error) {
-			if s.isRecent(f.polled) { // Only this function writes it.
-				return nil, nil
-			}
-			asked := s.moment()
-			changes, err := actors.Read[*record.Changes](share.WithPayer(ctx, share.Nobody), s.Actors, registry,
-				&record.ListChanges{After: f.cursor})
-			if err == nil {
-				f.take(changes, asked, s.moment())
-			}
-			return changes, err
-		})
-	return err
-}
-
-func (f *changeFeed) take(changes *record.Changes, asked, answered moment) {
+// readChanges asks a registry what has changed since it was last asked, and adds that to its feed.
+func (s *Service) readChanges(ctx context.Context, registry rules.WorkspaceID, f *changeFeed) (*changeFeed, error) {
+	if f == nil {
+		f = new(changeFeed)
+	}
+	changes, err := actors.Read[*record.Changes](share.WithPayer(ctx, share.Nobody), s.Actors, registry,
+		&record.ListChanges{After: f.cursor})
+	if err != nil {
+		return nil, err
+	}
+	answered := s.clock.Now().Order
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
-	f.cursor, f.polled = changes.End, asked
+	f.cursor = changes.End
 	if changes.HasGap {
-		f.gap, f.changed = answered.order, new([rules.Buckets]uint64)
+		f.gap, f.changed = answered, new([rules.Buckets]uint64)
 	}
 	for _, bucket := range changes.Buckets {
-		f.changed[bucket] = answered.order
+		f.changed[bucket] = answered
 	}
+	return f, nil
 }

@@ -5,10 +5,9 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -112,18 +111,24 @@ func batchCheckAccess(
 	return &v1.BatchCheckAccessResponse{Results: results}, c.forEach(len(results), check)
 }
 
-// forEach runs some steps at once, unless the service has only one thread, and returns the first error.
+// forEach runs several steps at once, and returns an error if any step has.
 func (s *Service) forEach(count int, step func(i int) error) error {
 	var next atomic.Int64
-	work := func() (err error) {
-		for i := int(next.Add(1)); i <= count && err == nil; i = int(next.Add(1)) {
-			err = step(i - 1)
+	var failures [parallelChecks]error
+	work := func(worker int) {
+		for failures[worker] == nil {
+			i := int(next.Add(1)) - 1
+			if i >= count {
+				return
+			}
+			failures[worker] = step(i)
 		}
-		return err
 	}
-	var workers errgroup.Group
-	for i := 1; i < min(count, parallelChecks) && !s.IsSingleThreaded; i++ {
-		workers.Go(work)
+	var helpers sync.WaitGroup
+	for worker := 1; worker < min(count, parallelChecks); worker++ {
+		s.Scheduler.Assist(&helpers, func() { work(worker) })
 	}
-	return cmp.Or(work(), workers.Wait())
+	work(0)
+	helpers.Wait()
+	return cmp.Or(failures[:]...)
 }

@@ -70,7 +70,7 @@ func (c *call) checkPassword(
 		password.ProvesWhole(typed, challenge.PasswordHash) {
 		// After a failure here or below, the next sign-in tries again.
 		if own, err := ticket.Hash(ctx, typed); err == nil {
-			_, _ = actors.Read[*record.Allowed](ctx, c.Actors, home,
+			_, _ = actors.Change[*record.Allowed](ctx, c.Actors, home,
 				&record.ReplaceHash{ProfileId: state.Person.ProfileId, Imported: challenge.PasswordHash, Own: own})
 		}
 	}
@@ -125,7 +125,7 @@ func replayWithPassword[Answer proto.Message](
 	if err = cmp.Or(err, misfit); err != nil {
 		return none, err
 	}
-	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home,
+	_, err = actors.Change[*record.Allowed](ctx, c.Actors, home,
 		&record.WithdrawAttempt{App: app, Login: login, Attempt: challenge.Attempt})
 	return first, err
 }

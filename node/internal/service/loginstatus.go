@@ -2,41 +2,27 @@ package service
 
 import (
 	"context"
-	"fmt"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/cache"
 	"github.com/tenantry/tenantry/registry"
 )
 
-const rememberedLoginStatuses = 100_000
-
-// loginStatuses remembers what registries have said of tokens, until their journals say otherwise.
-type loginStatuses struct {
-	known *lru.Cache[sessionOfLogin, *loginStatus]
-	// changed has the order of the moment at which this node has last changed a login, by profile id.
-	changed *lru.Cache[uint64, uint64]
-}
-
 type sessionOfLogin struct{ profile, session, epoch uint64 }
 
-type loginStatus struct {
-	login *record.LoginState
-	// asked is from before the read, so that a slow one cannot stretch the lifetime.
-	asked   moment
-	buckets [2]rules.Bucket
+func sessionOf(claimed *record.Caller) sessionOfLogin {
+	return sessionOfLogin{claimed.Person.ProfileId, claimed.SessionId, claimed.Epoch}
 }
 
-func newLoginStatuses() *loginStatuses {
-	// They fail only for a size below 1.
-	known, _ := lru.New[sessionOfLogin, *loginStatus](rememberedLoginStatuses)
-	changed, _ := lru.New[uint64, uint64](rememberedLoginStatuses / 10)
-	return &loginStatuses{known, changed}
+// loginStatus is what a registry has said of a token, and the buckets of its journal in which a change would show.
+type loginStatus struct {
+	login   *record.LoginState
+	buckets [2]rules.Bucket
 }
 
 // withLoginStatus refuses a token that has been ended, and adds its login's present name, what that is on the system
@@ -55,36 +41,35 @@ func (s *Service) withLoginStatus(ctx context.Context, claimed *record.Caller) (
 
 // loginStatusOf fails if the login's registry has not answered for a while. The result must not be changed.
 func (s *Service) loginStatusOf(ctx context.Context, claimed *record.Caller) (*record.LoginState, error) {
-	key := sessionOfLogin{claimed.Person.ProfileId, claimed.SessionId, claimed.Epoch}
-	home := s.registryOf(key.profile)
-	known, _ := s.loginStatuses.known.Get(key)
-	if s.stillHolds(known, home) {
+	if known, isCurrent := s.loginStatuses.Current(claimed); isCurrent {
 		return known.login, nil
 	}
-	// This comes before a look-up too, so that the journal has begun by then.
-	if err := s.poll(ctx, home); err != nil {
+	// The feed may show that the status still holds. If not, the feed must have begun before the status is read.
+	if _, err := s.feeds.Get(ctx, s.registryOf(claimed.Person.ProfileId)); err != nil {
 		return nil, err
 	}
-	if s.stillHolds(known, home) {
-		return known.login, nil
+	status, err := s.loginStatuses.Get(ctx, claimed)
+	if err != nil {
+		return nil, err
 	}
-	return lookUpOnce(ctx, s, fmt.Sprint(key), func(ctx context.Context) (*record.LoginState, error) {
-		asked := s.moment()
-		login, err := s.checkToken(share.WithPayer(ctx, share.Payer(key.profile)), claimed)
-		if err == nil {
-			s.loginStatuses.known.Add(key, &loginStatus{login, asked, registry.BucketsOfToken(login, key.session)})
-		}
-		return login, err
-	})
+	return status.login, nil
 }
 
-func (s *Service) stillHolds(known *loginStatus, home rules.WorkspaceID) bool {
-	if known == nil || (known.login.SessionEndsAt != nil && !s.Now().Before(known.login.SessionEndsAt.AsTime())) {
+func (s *Service) readLoginStatus(ctx context.Context, claimed *record.Caller, _ *loginStatus) (*loginStatus, error) {
+	login, err := s.checkToken(share.WithPayer(ctx, share.Payer(claimed.Person.ProfileId)), claimed)
+	if err != nil {
+		return nil, err
+	}
+	return &loginStatus{login, registry.BucketsOfToken(login, claimed.SessionId)}, nil
+}
+
+func (s *Service) isLoginUnchanged(claimed *record.Caller, known *loginStatus, asked cache.Moment) bool {
+	if endsAt := known.login.SessionEndsAt; endsAt != nil && !s.Now().Before(endsAt.AsTime()) {
 		return false
 	}
-	changedHere, _ := s.loginStatuses.changed.Peek(known.login.Person.ProfileId)
-	hasChanged, polled := s.feeds[home-1].hasChanged(known.asked, known.buckets)
-	return changedHere < known.asked.order && !hasChanged && s.isRecent(polled)
+	changedHere, _ := s.changedLogins.Peek(known.login.Person.ProfileId)
+	feed, isCurrent := s.feeds.Current(s.registryOf(claimed.Person.ProfileId))
+	return changedHere < asked.Order && isCurrent && !feed.hasChanged(asked, known.buckets)
 }
 
 // refreshCaller is for a call that goes by the caller's name, which may have been another's a moment ago.
@@ -124,5 +109,5 @@ func (s *Service) callerFor(ctx context.Context, app string, login *record.Login
 
 // forgetLoginStatus makes a change of a login hold at once on the node that has made it.
 func (s *Service) forgetLoginStatus(profile uint64) {
-	s.loginStatuses.changed.Add(profile, s.moment().order)
+	s.changedLogins.Add(profile, s.clock.Now().Order)
 }

@@ -122,7 +122,7 @@ func TestAnAppIsFollowedUntilItHasBeenIdleForTooLong(t *testing.T) {
 			}
 			for _, isWanted := range []bool{true, false} {
 				time.Sleep(timeout * 3 / 4) // The clock is synctest's.
-				if isFollowed := s.apps.get(record.DefaultApp) != nil; isFollowed != isWanted {
+				if _, isFollowed := s.apps.Current(record.DefaultApp); isFollowed != isWanted {
 					t.Errorf("after %v with a timeout of %v, it is followed: %t",
 						time.Since(started), timeout, isFollowed)
 				}

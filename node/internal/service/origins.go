@@ -1,12 +1,10 @@
 package service
 
 import (
-	"cmp"
 	"context"
-	"fmt"
+	"maps"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
@@ -19,22 +17,13 @@ import (
 // A registry that takes longer keeps the origins that it has last named, so that it holds up no call to another.
 const originsPatience = 300 * time.Millisecond
 
-// origins remembers those of all apps, since a preflight does not say which app it is for.
-type origins struct {
-	known atomic.Pointer[knownOrigins]
-	// changes counts the apps that this node has put, and lookUps those that are under way.
-	changes, lookUps atomic.Int64
-}
+// allApps is the one key of the cache of origins, since a preflight does not say which app it is for.
+type allApps struct{}
 
-// knownOrigins is never changed.
-type knownOrigins struct {
-	byRegistry map[rules.WorkspaceID]map[string]bool
-	changes    int64
-	holdUntil  time.Duration
-}
+type originsByRegistry map[rules.WorkspaceID]map[string]bool
 
-func (k *knownOrigins) has(origin string) bool {
-	for _, ofRegistry := range k.byRegistry {
+func (o originsByRegistry) has(origin string) bool {
+	for _, ofRegistry := range o {
 		if ofRegistry[origin] {
 			return true
 		}
@@ -42,45 +31,25 @@ func (k *knownOrigins) has(origin string) bool {
 	return false
 }
 
-func (o *origins) forget() { o.changes.Add(1) }
-
 // AllowsOrigin reports whether some app's pages are served from there. A known one does not wait for another call's
 // look-up.
 func (s *Service) AllowsOrigin(origin string) bool {
 	origin = strings.ToLower(origin) // The host of a packaged app may come in any case.
-	o := &s.origins
-	known, changes := o.known.Load(), o.changes.Load()
-	if known != nil && known.changes == changes {
-		if isAllowed := known.has(origin); s.Uptime() < known.holdUntil || (isAllowed && o.lookUps.Load() > 0) {
-			return isAllowed
-		}
+	if known, isCurrent := s.origins.Current(allApps{}); isCurrent {
+		return known.has(origin)
 	}
-	known, _ = lookUpOnce(context.Background(), s, fmt.Sprint("origins ", changes),
-		func(context.Context) (*knownOrigins, error) {
-			return s.renewOrigins(changes), nil
-		})
+	if last, is := s.origins.WhileLookingUp(allApps{}); is && last.has(origin) {
+		return true
+	}
+	known, _ := s.origins.Get(context.Background(), allApps{}) // readOrigins does not fail.
 	return known.has(origin)
 }
 
-func (s *Service) renewOrigins(changes int64) *knownOrigins {
-	o := &s.origins
-	o.lookUps.Add(1)
-	defer o.lookUps.Add(-1)
-	fresh := &knownOrigins{byRegistry: s.findOrigins(), changes: changes}
-	fresh.holdUntil = s.Uptime() + cacheLifetime
-	for registry, earlier := range cmp.Or(o.known.Load(), new(knownOrigins)).byRegistry {
-		if fresh.byRegistry[registry] == nil {
-			fresh.byRegistry[registry] = earlier
-		}
-	}
-	o.known.Store(fresh)
-	return fresh
-}
-
-func (s *Service) findOrigins() map[rules.WorkspaceID]map[string]bool {
-	ctx, cancel := context.WithTimeout(share.WithPayer(context.Background(), share.Nobody), originsPatience)
+func (s *Service) readOrigins(ctx context.Context, _ allApps, last originsByRegistry) (originsByRegistry, error) {
+	ctx, cancel := context.WithTimeout(share.WithPayer(ctx, share.Nobody), originsPatience)
 	defer cancel()
-	found := map[rules.WorkspaceID]map[string]bool{}
+	found := originsByRegistry{}
+	maps.Copy(found, last)
 	for registry, apps := range s.appsByRegistry(ctx) {
 		found[registry] = map[string]bool{}
 		for _, app := range apps {
@@ -89,7 +58,7 @@ func (s *Service) findOrigins() map[rules.WorkspaceID]map[string]bool {
 			}
 		}
 	}
-	return found
+	return found, nil
 }
 
 // appsByRegistry asks all at once, and leaves out one that does not answer.

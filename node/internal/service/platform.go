@@ -2,31 +2,14 @@ package service
 
 import (
 	"context"
-	"fmt"
 	"slices"
-
-	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/cache"
 )
-
-// platformLevels remembers for a moment what the holders have on system ACLs, by profile id.
-type platformLevels = lru.Cache[uint64, platformLevel]
-
-type platformLevel struct {
-	*record.PlatformStanding
-	asked moment
-	// acl is the one that was known before.
-	acl *record.SystemAcl
-}
-
-func newPlatformLevels() *platformLevels {
-	cache, _ := lru.New[uint64, platformLevel](rememberedLoginStatuses / 2) // It fails only for a size below 1.
-	return cache
-}
 
 var nothingOnPlatform = new(record.PlatformStanding)
 
@@ -43,35 +26,47 @@ func (s *Service) platformLevelOf(
 	if !view.mayHold(profile) {
 		return nothingOnPlatform, nil
 	}
-	if known, is := s.platformLevels.Get(profile); is && known.acl == view.acl && s.isRecent(known.asked) {
-		return known.PlatformStanding, nil
-	}
-	return lookUpOnce(ctx, s, fmt.Sprintf("platform %d %p", profile, view.acl),
-		func(ctx context.Context) (*record.PlatformStanding, error) {
-			asked, ctx := s.moment(), share.WithPayer(ctx, share.Payer(profile))
-			held, err := actors.Read[*record.PlatformStanding](ctx, s.Actors, view.platform(),
-				&record.FindPlatformStanding{ProfileId: profile})
-			if err == nil {
-				s.platformLevels.Add(profile, platformLevel{held, asked, view.acl})
-			}
-			return held, err
-		})
+	level, err := s.platformLevels.Get(ctx, platformQuestion{view, profile})
+	return level.held, err
+}
+
+// platformQuestion asks what a login holds on its app's system ACL.
+type platformQuestion struct {
+	view    *appView
+	profile uint64
+}
+
+type platformLevel struct {
+	held *record.PlatformStanding
+	// acl is the system ACL as this node knew it before the look-up.
+	acl *record.SystemAcl
+}
+
+func (s *Service) readPlatformLevel(ctx context.Context, of platformQuestion, _ platformLevel) (platformLevel, error) {
+	held, err := actors.Read[*record.PlatformStanding](share.WithPayer(ctx, share.Payer(of.profile)), s.Actors,
+		of.view.platform(), &record.FindPlatformStanding{ProfileId: of.profile})
+	return platformLevel{held, of.view.acl}, err
+}
+
+func isOfSameACL(of platformQuestion, known platformLevel, _ cache.Moment) bool {
+	return known.acl == of.view.acl
 }
 
 var errPlatformSilent = reason.PartitionUnavailable.Errorf(
 	"the call depends on a platform administrator, and the partition of the system ACL has no leader that answers: " +
 		"retry shortly")
 
-// knownAdmins returns the appointments in a view, unless a login's own is among them and may be out of date.
+// knownAdmins returns the epochs of the platform administrators in a view, by profile id. It asks anew if the login in
+// question is one of them and the view is too old to be sure of that.
 func (s *Service) knownAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {
-	if view.acl.Appointments[about.GetProfileId()] != 0 && !s.isRecent(view.asked) {
+	if view.acl.Appointments[about.GetProfileId()] != 0 && s.clock.Age(view.asked) >= cacheLifetime {
 		return s.presentAdmins(ctx, view, about)
 	}
 	return view.acl.Appointments, nil
 }
 
-// presentAdmins asks the platform workspace. While that is silent it returns the last ones known, unless the login is
-// one.
+// presentAdmins asks the platform workspace. While that is silent, it returns the administrators last known,
+// but refuses if the login in question is one of them.
 func (s *Service) presentAdmins(ctx context.Context, view *appView, about *record.Person) (map[uint64]uint64, error) {
 	if last := s.silentView(view.app.Name); last != nil {
 		if last.acl.Appointments[about.GetProfileId()] != 0 {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"sync"
 	"testing"
 	"time"
 
@@ -14,16 +15,21 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/cache"
 )
 
 const adminProfile, someWorkspace = 100, 200
 
+type withoutRenewals struct{ cache.Goroutines }
+
+func (withoutRenewals) Assist(*sync.WaitGroup, func()) {}
+
 // cutOffNode stands in for the actors as one node reaches them.
 type cutOffNode struct {
 	*Service
-	uptime       time.Duration
-	isCutOff     bool
-	appointments map[uint64]uint64
+	uptime      time.Duration
+	isCutOff    bool
+	adminEpochs map[uint64]uint64
 	// whileFindingLogin runs before a login is found.
 	whileFindingLogin func()
 	// told is what the workspace was last told.
@@ -34,14 +40,15 @@ type cutOffNode struct {
 // dismissed.
 func afterUnheardDismissal(t *testing.T) *cutOffNode {
 	t.Helper()
-	n := &cutOffNode{appointments: map[uint64]uint64{adminProfile: 1}, whileFindingLogin: func() {}}
+	n := &cutOffNode{adminEpochs: map[uint64]uint64{adminProfile: 1}, whileFindingLogin: func() {}}
 	n.Service = New(Config{
-		Actors: n, Layout: 3, IsSingleThreaded: true, Now: time.Now, Uptime: func() time.Duration { return n.uptime },
+		Actors: n, Layout: 3, Scheduler: withoutRenewals{}, Now: time.Now,
+		Uptime: func() time.Duration { return n.uptime },
 	})
 	if _, err := n.viewOf(t.Context(), record.DefaultApp); err != nil {
 		t.Fatal(err)
 	}
-	n.isCutOff, n.appointments, n.uptime = true, nil, time.Minute
+	n.isCutOff, n.adminEpochs, n.uptime = true, nil, time.Minute
 	return n
 }
 
@@ -53,9 +60,9 @@ func (n *cutOffNode) Ask(_ context.Context, call actors.Call) (proto.Message, er
 	case *record.FindPolicy:
 		ofPlatform = new(record.Policy)
 	case *record.FindSystemAcl:
-		ofPlatform = &record.SystemAcl{Appointments: maps.Clone(n.appointments)}
+		ofPlatform = &record.SystemAcl{Appointments: maps.Clone(n.adminEpochs)}
 	case *record.FindPlatformAdmins:
-		ofPlatform = &record.PlatformAdmins{Appointments: maps.Clone(n.appointments)}
+		ofPlatform = &record.PlatformAdmins{Appointments: maps.Clone(n.adminEpochs)}
 	case *record.FindWorkspaceID:
 		return &record.IssuedID{App: record.DefaultApp}, nil
 	case *record.FindLogin:
@@ -73,12 +80,11 @@ func (n *cutOffNode) Ask(_ context.Context, call actors.Call) (proto.Message, er
 
 func (n *cutOffNode) callAsSystem() *call { return &call{Service: n.Service, caller: actors.System} }
 
-func TestACheckThatOutlastsASilenceDoesNotGoByTheOldAppointments(t *testing.T) {
+func TestACheckThatOutlastsASilenceDoesNotGoByTheOldAdministrators(t *testing.T) {
 	n := afterUnheardDismissal(t)
 	n.whileFindingLogin = func() {
 		n.isCutOff = false
-		if err := n.refresh(t.Context(), n.apps.get(record.DefaultApp),
-			func(*appView) bool { return false }); err != nil {
+		if err := n.apps.Renew(t.Context(), record.DefaultApp); err != nil {
 			t.Fatal(err)
 		}
 	}

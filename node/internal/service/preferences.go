@@ -80,7 +80,7 @@ func (c *call) preferredBy(ctx context.Context, profile uint64, isRequired bool)
 	if refusal, err := c.consult(ctx, owner, chosen.WorkspaceId, &record.MayPrefer{}); refusal == nil {
 		return chosen.WorkspaceId, err
 	}
-	_, err = actors.Read[*record.Allowed](ctx, c.Actors, home, &record.ResetPreference{Serial: chosen.Serial})
+	_, err = actors.Change[*record.Allowed](ctx, c.Actors, home, &record.ResetPreference{Serial: chosen.Serial})
 	// After those, the next call tries again.
 	if err != nil && !errors.Is(err, reason.DiskFull) && !errors.Is(err, reason.Overloaded) {
 		return 0, err

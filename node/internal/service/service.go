@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/singleflight"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -20,6 +20,7 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node/internal/cache"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/registry/password"
@@ -49,8 +50,8 @@ type Config struct {
 	PublicURL string
 	// HasConsole says that this node serves the console.
 	HasConsole bool
-	// IsSingleThreaded is for the simulation, in which no call may start a goroutine.
-	IsSingleThreaded bool
+	// Scheduler runs work side by side. Nil means goroutines.
+	Scheduler cache.Scheduler
 
 	// Only the methods that are about the cluster itself need these.
 	Node    partition.NodeID
@@ -62,20 +63,16 @@ type Config struct {
 // Service is one node's methods.
 type Service struct {
 	Config
-	secrets        atomic.Pointer[secrets]
-	hasher         *password.Hasher
-	loginStatuses  *loginStatuses
-	lookingUp      singleflight.Group
-	moments        atomic.Uint64
-	feeds          []changeFeed // By registry.
-	apps           *followedApps
-	platformLevels *platformLevels
-	apiKeys        *knownKeys
-	workspaceApps  *workspaceApps
-	origins        origins
-	tickets        tickets
-	isIndexed      atomic.Bool
-	draining       atomic.Bool
+	caches
+	clock *cache.Clock
+	// changedLogins has the order of the moment at which this node has last changed a login, by profile id.
+	changedLogins *lru.Cache[uint64, uint64]
+	appNames      appNames
+	secrets       atomic.Pointer[secrets]
+	hasher        *password.Hasher
+	tickets       tickets
+	isIndexed     atomic.Bool
+	draining      atomic.Bool
 }
 
 // One caller gets half of the queue. At about 25 ms a hash, the last in that half waits three seconds.
@@ -84,24 +81,26 @@ const queuedHashesPerCore = 256
 // New returns a service.
 func New(config Config) *Service {
 	hashingCores := max(1, runtime.GOMAXPROCS(0)/2) // The other half stays free for every other call.
-	return &Service{
-		Config:         config,
-		hasher:         password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
-		loginStatuses:  newLoginStatuses(),
-		feeds:          make([]changeFeed, config.Layout),
-		apps:           newFollowedApps(),
-		platformLevels: newPlatformLevels(),
-		apiKeys:        newKnownKeys(),
-		workspaceApps:  newWorkspaceApps(),
-		tickets:        tickets{unused: map[string]time.Time{}},
+	if config.Scheduler == nil {
+		config.Scheduler = cache.Goroutines{}
 	}
+	changedLogins, _ := lru.New[uint64, uint64](10_000) // It fails only for a size below 1.
+	s := &Service{
+		clock:         &cache.Clock{Uptime: config.Uptime},
+		changedLogins: changedLogins,
+		Config:        config,
+		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
+		tickets:       tickets{unused: map[string]time.Time{}},
+	}
+	s.caches = s.newCaches()
+	return s
 }
 
 // Drain makes the service report that it is not ready, and ends the calls that wait, so that it can be shut down.
 func (s *Service) Drain() { s.draining.Store(true) }
 
 // Close ends what the service does in the background.
-func (s *Service) Close() { s.apps.close() }
+func (s *Service) Close() { s.apps.Close() }
 
 // Prepare returns once the default app exists and every partition answers.
 // It outwaits a long log that is still being replayed, and a cluster that is too busy.

@@ -1,45 +1,75 @@
 package service
 
-import "sync"
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
 
-const rememberedWorkspaces = 400_000
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
 
-// workspaceApps has the apps of workspaces, which never change. Its large map has no pointers for the collector to
-// follow.
-type workspaceApps struct {
-	mutex       sync.RWMutex
-	byWorkspace map[uint64]int
-	names       []string
-	byName      map[string]int
+// appNumber stands for an app's name, so that the large cache of workspaces' apps holds no pointers.
+type appNumber int
+
+type appNames struct {
+	mutex   sync.RWMutex
+	names   []string
+	numbers map[string]appNumber
 }
 
-func newWorkspaceApps() *workspaceApps {
-	return &workspaceApps{byWorkspace: map[uint64]int{}, byName: map[string]int{}}
+func (a *appNames) nameOf(number appNumber) string {
+	a.mutex.RLock()
+	defer a.mutex.RUnlock()
+	return a.names[number]
 }
 
-func (w *workspaceApps) get(workspace uint64) (app string, isKnown bool) {
-	w.mutex.RLock()
-	defer w.mutex.RUnlock()
-	place, isKnown := w.byWorkspace[workspace]
-	if !isKnown {
-		return "", false
+func (a *appNames) intern(name string) appNumber {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	if a.numbers == nil {
+		a.numbers = map[string]appNumber{}
 	}
-	return w.names[place], true
+	if _, isKnown := a.numbers[name]; !isKnown {
+		a.numbers[name] = appNumber(len(a.names))
+		a.names = append(a.names, name)
+	}
+	return a.numbers[name]
 }
 
-func (w *workspaceApps) add(workspace uint64, app string) {
-	w.mutex.Lock()
-	defer w.mutex.Unlock()
-	place, isKnown := w.byName[app]
-	if !isKnown {
-		place, w.names = len(w.names), append(w.names, app)
-		w.byName[app] = place
+// errNotIssued keeps an id out of the cache, since it may be issued later.
+var errNotIssued = errors.New("the workspace id has not been issued")
+
+func (s *Service) readWorkspaceApp(ctx context.Context, workspace uint64, _ appNumber) (appNumber, error) {
+	id, err := s.findID(ctx, workspace)
+	if id.GetApp() == "" {
+		return 0, cmp.Or(err, errNotIssued)
 	}
-	for arbitrary := range w.byWorkspace {
-		if len(w.byWorkspace) < rememberedWorkspaces {
-			break
-		}
-		delete(w.byWorkspace, arbitrary)
+	return s.appNames.intern(id.App), nil
+}
+
+// knownAppOf is like appOf, but asks no actor.
+func (c *call) knownAppOf(workspace uint64) (app string, isKnown bool) {
+	if !c.caller.IsSystem || workspace == 0 {
+		return cmp.Or(c.caller.App, record.DefaultApp), true
 	}
-	w.byWorkspace[workspace] = place
+	if number, isKnown := c.workspaceApps.Current(workspace); isKnown {
+		return c.appNames.nameOf(number), true
+	}
+	return "", false
+}
+
+// appOf returns the app in which a call to a workspace looks names up. A login never looks beyond its own.
+func (c *call) appOf(ctx context.Context, workspace uint64) (string, error) {
+	if app, isKnown := c.knownAppOf(workspace); isKnown {
+		return app, nil
+	}
+	switch number, err := c.workspaceApps.Get(ctx, workspace); {
+	case errors.Is(err, errNotIssued):
+		return record.DefaultApp, nil
+	case err != nil:
+		return record.DefaultApp, err
+	default:
+		return c.appNames.nameOf(number), nil
+	}
 }

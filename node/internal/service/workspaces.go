@@ -18,21 +18,6 @@ func (s *Service) findID(ctx context.Context, id uint64) (*record.IssuedID, erro
 		&record.FindWorkspaceID{WorkspaceId: id})
 }
 
-// appOf returns the app in which a call to a workspace looks names up. A login never looks beyond its own.
-func (c *call) appOf(ctx context.Context, workspace uint64) (string, error) {
-	if !c.caller.IsSystem || workspace == 0 {
-		return cmp.Or(c.caller.App, record.DefaultApp), nil
-	}
-	if app, is := c.workspaceApps.get(workspace); is {
-		return app, nil
-	}
-	id, err := c.findID(ctx, workspace)
-	if id.GetApp() != "" {
-		c.workspaceApps.add(workspace, id.App)
-	}
-	return cmp.Or(id.GetApp(), record.DefaultApp), err
-}
-
 func createWorkspace(
 	ctx context.Context, c *call, request *v1.CreateWorkspaceRequest,
 ) (*v1.CreateWorkspaceResponse, error) {

@@ -85,7 +85,7 @@ func (w *worker) putOff(webhook *record.StoredWebhook, cursor *record.WebhookCur
 // move tries until it succeeds, since the events would otherwise be posted again and again, as on a full disk.
 func (w *worker) move(ctx context.Context, workspace rules.WorkspaceID, cursor *record.WebhookCursor) {
 	for {
-		if _, err := actors.Read[*record.Allowed](ctx, w.feed, workspace,
+		if _, err := actors.Change[*record.Allowed](ctx, w.feed, workspace,
 			&record.MoveCursor{Webhook: w.id, Cursor: proto.CloneOf(cursor)}); err == nil {
 			return
 		}

@@ -261,7 +261,7 @@ func (w *worker) conclude(ctx context.Context, ended outcome) {
 	if isRepeat && w.now().Sub(w.reportedAt) < reportPause {
 		return
 	}
-	if _, err := actors.Read[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App),
+	if _, err := actors.Change[*record.Allowed](ctx, w.feed, w.feed.Layout().RegistryForApp(report.App),
 		report); err != nil {
 		w.reported = nil // So the next outcome is reported, whatever it is.
 		return
