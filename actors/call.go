@@ -67,7 +67,7 @@ func Read[Answer proto.Message](
 	return Ask[Answer](ctx, asker, Call{To: id, Caller: System, Body: question, Repeatable: true, IsRead: true})
 }
 
-// Change asks for a change as System. It may be sent more than once, so its rule must be idempotent.
+// Change asks for a change as System. It may be sent more than once, so a repeat must do no harm.
 func Change[Answer proto.Message](
 	ctx context.Context, asker Asker, id rules.WorkspaceID, request proto.Message,
 ) (Answer, error) {

@@ -99,10 +99,10 @@ func (c *call) readLogin(
 func (c *call) beginAttempt(ctx context.Context, app, login string) (rules.WorkspaceID, *record.Challenge, error) {
 	home := c.Layout.RegistryForLogin(app, login)
 	question := &record.BeginAttempt{App: app, Login: login, Source: uint64(c.source)}
-	challenge, err := actors.Read[*record.Challenge](ctx, c.Actors, home, question)
+	challenge, err := actors.Change[*record.Challenge](ctx, c.Actors, home, question)
 	if profile := challenge.GetClaimedBy(); profile != 0 {
 		home = c.registryOf(profile)
-		challenge, err = actors.Read[*record.Challenge](ctx, c.Actors, home, question)
+		challenge, err = actors.Change[*record.Challenge](ctx, c.Actors, home, question)
 	}
 	return home, challenge, err
 }
