@@ -73,3 +73,25 @@ func Change[Answer proto.Message](
 ) (Answer, error) {
 	return Ask[Answer](ctx, asker, Call{To: id, Caller: System, Body: request, Repeatable: true})
 }
+
+// Result is the outcome of one of several calls.
+type Result struct {
+	Answer proto.Message
+	Err    error
+	// IsDecided is false for a call that has not been made, and is left to [Asker.Ask].
+	IsDecided bool
+}
+
+// BatchReader is an [Asker] that can answer some reads for less when they come together. A [Host] is one.
+type BatchReader interface {
+	// ReadBatch returns a result for each call. It may leave any of them undecided.
+	ReadBatch(context.Context, []Call) []Result
+}
+
+// ReadBatch is [BatchReader.ReadBatch]. Any other asker leaves all calls undecided.
+func ReadBatch(ctx context.Context, asker Asker, calls []Call) []Result {
+	if reader, is := asker.(BatchReader); is {
+		return reader.ReadBatch(ctx, calls)
+	}
+	return make([]Result, len(calls))
+}

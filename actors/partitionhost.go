@@ -45,6 +45,9 @@ type activationHandle struct {
 	earlier image
 	// blocked is the command that has been running for too long, if any.
 	blocked atomic.Pointer[blockedCommand]
+	// quickReads has quick reads wait for each other, which is brief. If one went to the mailbox instead, all that
+	// follow would have to go there too until it is answered.
+	quickReads sync.Mutex
 
 	// Guarded by the partitionHost's mutex.
 	actor      cacheReader // Nil until it has started.

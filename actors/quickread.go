@@ -30,22 +30,32 @@ func needsDisk(e *envelope) bool {
 
 // readQuickly reports whether it has taken the envelope over.
 func (r *partitionHost) readQuickly(id rules.WorkspaceID, e *envelope) bool {
-	var found outcome
-	isDecided := false
-	switch running, stopped := r.use(id, e.arrived); {
-	case running != nil:
-		found, isDecided = running.readFromCache(e)
-	case stopped != nil:
-		found, isDecided = r.readFromImage(id, stopped, e)
-	}
+	found, isDecided := r.readUnconfirmed(id, e)
 	if isDecided {
 		r.concludeOnceConfirmed(e, found)
 	}
 	return isDecided
 }
 
+// readUnconfirmed returns an outcome that must not be shown until the term has been confirmed.
+func (r *partitionHost) readUnconfirmed(id rules.WorkspaceID, e *envelope) (found outcome, isDecided bool) {
+	switch running, stopped := r.use(id, e.arrived); {
+	case running != nil:
+		found, isDecided = running.readFromCache(e)
+	case stopped != nil:
+		found, isDecided = r.readFromImage(id, stopped, e)
+	}
+	return found, isDecided
+}
+
 func (a *activation) readFromCache(e *envelope) (_ outcome, isDecided bool) {
-	if needsDisk(e) || !a.turn.TryLock() {
+	if needsDisk(e) {
+		return outcome{}, false
+	}
+	a.quickReads.Lock()
+	defer a.quickReads.Unlock()
+	isIdle := a.turn.TryLock()
+	if !isIdle {
 		return outcome{}, false
 	}
 	// Then its cache holds nothing that has yet to be committed.
