@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	dearDecision = time.Millisecond
+	expensiveDecision = time.Millisecond
 	// A delivery takes no further message after this long, so that calls, backups and a shutdown get their turn.
 	longestDelivery = 25 * time.Millisecond
 )
@@ -143,9 +143,9 @@ func (a *activation) decide(e *envelope) {
 	}
 }
 
-// charge tells the pacer of a dear decision. One that was only held up counts for little.
+// charge tells the pacer of an expensive decision. One that was only held up counts for little.
 func (h *actorRuntime) charge(payer share.Payer, begun time.Time) {
-	if took := time.Since(begun); took > dearDecision {
+	if took := time.Since(begun); took > expensiveDecision {
 		h.pacer.Spend(payer, min(took, longestDelivery))
 	}
 }

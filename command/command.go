@@ -18,9 +18,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -83,7 +83,7 @@ func describe(err error) string {
 	if misfit, is := errors.AsType[*json.UnmarshalTypeError](err); is {
 		return fmt.Sprintf("%s cannot be this %s", cmp.Or(misfit.Field, "it"), misfit.Value)
 	}
-	return fmt.Sprintf("%.200s", strings.TrimPrefix(err.Error(), "json: "))
+	return fmt.Sprintf("%.200s", libtext.JSONCause(err))
 }
 
 func encode[Value any](tx *Tx, value Value) []byte {

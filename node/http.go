@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"github.com/tenantry/tenantry/internal/libtext"
 )
 
 const (
@@ -105,7 +107,7 @@ type httpLog struct{ logger *slog.Logger }
 
 func (l httpLog) Write(line []byte) (int, error) {
 	level := slog.LevelDebug
-	if bytes.Contains(line, []byte("panic")) || bytes.Contains(line, []byte("Accept error")) {
+	if libtext.IsHTTPServerFault(line) {
 		level = slog.LevelError
 	}
 	l.logger.Log(context.Background(), level, "the HTTP server reports", "what", string(bytes.TrimSpace(line)))

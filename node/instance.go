@@ -222,7 +222,7 @@ func (in *instance) isDamaged() bool {
 	}
 }
 
-// isAbrupt says to stop without a handover or a checkpoint.
+// isAbrupt says to stop without a leadership transfer or a checkpoint.
 func (in *instance) isAbrupt() bool { return in.isDamaged() || in.node.tuning.Abrupt.Load() }
 
 // fail ends the node, unless the cause is damage, from which it may recover.

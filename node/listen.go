@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"net"
 	"strconv"
-	"strings"
-	"syscall"
 
+	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/node/internal/membership"
 )
 
@@ -23,8 +22,7 @@ func listen(purpose, address string) (net.Listener, error) {
 }
 
 func explainListen(purpose, address string, err error) error {
-	// Proto.Actor passes on only the text of its error.
-	if strings.Contains(err.Error(), syscall.EADDRINUSE.Error()) {
+	if libtext.IsPortInUse(err) {
 		return fmt.Errorf("cannot listen on %s for %s: the port is in use; stop what uses it, or choose another",
 			address, purpose)
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/prompt"
 	"github.com/tenantry/tenantry/internal/jsonnum"
+	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/internal/textfile"
 )
 
@@ -145,7 +146,7 @@ func readData(flag, value string) (*structpb.Struct, error) {
 	data := new(structpb.Struct)
 	if err := protojson.Unmarshal([]byte(value), data); err != nil {
 		return nil, usagef("--%s is not a JSON object: %s",
-			flag, strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:")))
+			flag, libtext.ProtobufCause(err))
 	}
 	// Only the text can show this; the server would get the rounded number.
 	if path, found := jsonnum.FindInexact([]byte(`{"` + flag + `":` + value + `}`)); found {

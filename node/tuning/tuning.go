@@ -39,7 +39,7 @@ type Tuning struct {
 	BeforeLogSync func()
 	// MailRoots, if set, replaces the machine's certificate authorities for the mail server.
 	MailRoots *x509.CertPool
-	// Abrupt, while it is true, makes closing a node like a crash: no handover, and a log to replay.
+	// Abrupt, while it is true, makes closing a node like a crash: no leadership transfer, and a log to replay.
 	Abrupt *atomic.Bool
 }
 

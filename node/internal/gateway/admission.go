@@ -123,8 +123,8 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 	return nil
 }
 
-// linger holds up the refusal of a call that has had no turn, or a caller who never pauses could keep the node busy
-// refusing.
+// linger makes a call that was refused before the pacer saw it wait for a turn all the same. Otherwise a caller who
+// retries without a pause could keep the node busy with refusals.
 func (a *admittedRequest) linger(ctx context.Context) {
 	if a.counted == nil {
 		if a.admission.lingering.Add(1) <= maxCalls {
@@ -179,8 +179,8 @@ func (a *admittedRequest) spend(bytes int) {
 	}
 }
 
-// chargeAnswer charges for an answer, which is held until a slow caller has taken it. That to a change cannot be
-// refused any more.
+// chargeAnswer counts an answer's memory, which is held until the caller has received it. The answer to a read is
+// refused if there is no room. The answer to a change never is, since the change has been committed.
 func (a *admittedRequest) chargeAnswer(bytes int, mayRefuse bool) error {
 	a.spend(bytes)
 	due := bytes - freeBytes

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"bytes"
-	"regexp"
 	"strings"
 
 	"connectrpc.com/connect"
@@ -13,6 +12,7 @@ import (
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/internal/jsonnum"
+	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
@@ -80,18 +80,14 @@ func (c *codec) Unmarshal(data []byte, into any) error {
 	return nil
 }
 
-// Protobuf varies the spaces in its errors on purpose.
-var protobufPrefix = regexp.MustCompile(`^proto:[\s\x{a0}]*`)
-
 func explain(err error) error {
-	cause := protobufPrefix.ReplaceAllString(err.Error(), "")
 	switch {
 	case reason.Of(err) != "":
 		return err
-	case strings.HasSuffix(cause, "recursion depth"):
+	case libtext.IsProtobufTooDeep(err):
 		return fields.Field("the request's data").TooDeep()
 	}
-	return reason.InvalidField.Errorf("the request cannot be read: %.300s", cause)
+	return reason.InvalidField.Errorf("the request cannot be read: %.300s", libtext.ProtobufCause(err))
 }
 
 func unmarshalJSON(data []byte, message proto.Message) error {

@@ -42,7 +42,7 @@ func New(server *Server, keys *keyring.Keyring, layout rules.Layout, publicURL s
 	}
 }
 
-// IsBlocked reports whether the last attempt has failed for a cause that only the operator can mend.
+// IsBlocked reports whether the last attempt has failed for a cause that only the operator can repair.
 func (m *Mailer) IsBlocked() bool { return m.blocked.Load() }
 
 // Send makes one attempt at a mail, unless it has become pointless, and tells its sender the outcome.

@@ -9,6 +9,8 @@ import (
 	"unicode"
 
 	"github.com/wneessen/go-mail"
+
+	"github.com/tenantry/tenantry/internal/libtext"
 )
 
 // outcome is how an attempt at a mail has ended.
@@ -19,7 +21,7 @@ const (
 	// deferred and refused are about this one mail: try again later, and never again.
 	deferred
 	refused
-	// blocked is about us, so only the operator can mend it, and only they hear the details.
+	// blocked is about us, so only the operator can repair it, and only they hear the details.
 	blocked
 )
 
@@ -65,7 +67,7 @@ func judge(err error, about envelope) (outcome, string) {
 		return refused, err.Error()
 	case failure != nil && (failure.Reason == mail.ErrSMTPRcptTo || failure.Reason == mail.ErrSMTPDataClose):
 		if at := replyCodes.FindStringIndex(err.Error()); at != nil && failure.ErrorCode() >= 400 {
-			reply, _, _ := strings.Cut(err.Error()[at[0]:], ", affected ")
+			reply := libtext.WithoutMailDetails(err.Error()[at[0]:])
 			ended := judgeReply(reply, failure.Reason == mail.ErrSMTPDataClose)
 			if ended != blocked && !about.isAboutSender(reply) {
 				return ended, fmt.Sprintf("the mail server has answered: %.200s", strings.Map(printable, reply))

@@ -51,11 +51,11 @@ func descends(claimed, known *record.Whereabouts) bool {
 }
 
 // Own implements partition.Peers.
-func (m *Membership) Own() *record.Whereabouts { return whereaboutsIn(m.current(), m.self) }
+func (m *Membership) Own() *record.Whereabouts { return locationIn(m.current(), m.self) }
 
 // IsOldCopy implements partition.Peers.
 func (m *Membership) IsOldCopy(claimed *record.Whereabouts) bool {
-	return claimed != nil && !descends(claimed, whereaboutsIn(m.current(), partition.NodeID(claimed.Node)))
+	return claimed != nil && !descends(claimed, locationIn(m.current(), partition.NodeID(claimed.Node)))
 }
 
 // Disowned implements partition.Peers.
@@ -80,9 +80,9 @@ func CheckNotCopied(
 	data *storage.Directory, known *record.NodeFile, logVersion uint64, answers []*record.Report,
 ) error {
 	self := partition.NodeID(known.Identity.NodeId)
-	claimed := nextStart(whereaboutsIn(known.View, self), logVersion)
+	claimed := nextStart(locationIn(known.View, self), logVersion)
 	for _, answer := range answers {
-		switch remembered := whereaboutsIn(answer.View, self); {
+		switch remembered := locationIn(answer.View, self); {
 		case answer.Node == string(self):
 			return retire(data, self, "the node is already running, at "+remembered.GetAddress())
 		case !descends(claimed, remembered):

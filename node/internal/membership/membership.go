@@ -80,7 +80,7 @@ func New(known *record.NodeFile, logVersion uint64) *Membership {
 		stop: make(chan struct{}), news: make(chan struct{}), peers: map[partition.NodeID]*peer{},
 		replicas: map[storage.PartitionID]*partition.Group{},
 	}
-	own := nextStart(whereaboutsIn(known.View, m.self), logVersion)
+	own := nextStart(locationIn(known.View, m.self), logVersion)
 	own.Node = string(m.self)
 	m.view = with(known.View, own)
 	return m
@@ -191,12 +191,12 @@ func (m *Membership) Await(ctx context.Context, holds func() bool) error {
 }
 
 // A stopping node waits this long for others to take over.
-const longestHandover = 5 * time.Second
+const longestLeadershipTransfer = 5 * time.Second
 
 // Resign hands over every partition that another voter can take, and keeps them from coming back.
 func (m *Membership) Resign() {
 	m.change(func() { m.stopping = true })
-	ctx, cancel := context.WithTimeout(context.Background(), longestHandover)
+	ctx, cancel := context.WithTimeout(context.Background(), longestLeadershipTransfer)
 	defer cancel()
 	_ = m.Await(ctx, func() bool { // After that, the others elect a leader as they would after a crash.
 		return !slices.ContainsFunc(m.ownReport().Replicas, func(replica *record.ReplicaReport) bool {

@@ -11,11 +11,11 @@ import (
 type move string
 
 const (
-	stay     move = ""
-	add      move = "add"
-	promote  move = "promote"
-	remove   move = "remove"
-	handOver move = "hand over"
+	stay               move = ""
+	add                move = "add"
+	promote            move = "promote"
+	remove             move = "remove"
+	transferLeadership move = "hand over"
 )
 
 func votersOf(placement *record.Placement) []string { return placement.Replicas[:placement.Voters] }
@@ -36,7 +36,7 @@ func nextMove(
 	g := group{leader, placement}
 	successor := g.successor(isFit)
 	if !isFit(nodeOf(leader.Replica)) && successor != "" {
-		return handOver, successor
+		return transferLeadership, successor
 	}
 	for _, replica := range placement.Replicas {
 		if memberIn(leader, replica) == nil {
@@ -54,11 +54,11 @@ func nextMove(
 		case member.Replica != leader.Replica:
 			return remove, partition.ReplicaID(member.Replica)
 		case successor != "":
-			return handOver, successor
+			return transferLeadership, successor
 		}
 	}
 	if string(successor) == placement.Replicas[0] {
-		return handOver, successor
+		return transferLeadership, successor
 	}
 	return stay, ""
 }

@@ -63,8 +63,8 @@ func Load(data *storage.Directory) (*record.NodeFile, error) {
 	case filed == nil:
 		return logged, nil
 	default: // The file knows more of the others, unless a start has broken off between the two writes.
-		if self := partition.NodeID(filed.Identity.NodeId); whereaboutsIn(logged.View, self).
-			GetStart() > whereaboutsIn(filed.View, self).GetStart() {
+		if self := partition.NodeID(filed.Identity.NodeId); locationIn(logged.View, self).
+			GetStart() > locationIn(filed.View, self).GetStart() {
 			filed.View = logged.View
 		}
 		return filed, nil

@@ -57,7 +57,7 @@ func (s *sketch) step(id int) bool {
 	case remove:
 		g.Members = slices.DeleteFunc(g.Members,
 			func(m *record.GroupMember) bool { return m.Replica == string(replica) })
-	case handOver:
+	case transferLeadership:
 		g.Replica = string(replica)
 	}
 	return next != stay

@@ -12,7 +12,7 @@ import (
 )
 
 // All partitions of a node share its two databases, so a node that finds damage gives up all of its replicas, and says
-// so in its whereabouts. The roster's leader gives them new ids, and the partitions' leaders fill them as they do any
+// so in its location. The roster's leader gives them new ids, and the partitions' leaders fill them as they do any
 // new ones.
 
 // A partition must seem beyond help for this long, since reports are of different moments.
@@ -27,7 +27,7 @@ func GiveUpReplicas(data *storage.Directory, known *record.NodeFile, damage erro
 			return errNoGoodCopy(damage.Error(), len(known.View.Roster.Nodes))
 		}
 	}
-	own := whereaboutsIn(known.View, self)
+	own := locationIn(known.View, self)
 	if own == nil { // It has stopped in its first start.
 		own = &record.Whereabouts{Node: string(self)}
 		known.View.Addresses = append(known.View.Addresses, own)
@@ -53,7 +53,7 @@ func errNoGoodCopy(damage string, nodes int) error {
 func (m *Membership) renameLostReplicas(roster *record.Roster) {
 	for _, entry := range roster.Nodes {
 		node := partition.NodeID(entry.Id)
-		if rebuild := whereaboutsIn(m.current(), node).GetRebuild(); rebuild > entry.Rebuild {
+		if rebuild := locationIn(m.current(), node).GetRebuild(); rebuild > entry.Rebuild {
 			entry.Rebuild = rebuild
 			for _, placement := range roster.Placements {
 				if i := indexOn(placement, node); i >= 0 {

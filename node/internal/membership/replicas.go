@@ -84,7 +84,7 @@ func (m *Membership) reconfigureGroup(group *partition.Group, placement *record.
 		return
 	}
 	err := map[move]func(partition.ReplicaID) error{
-		add: group.Add, promote: group.Promote, remove: group.Remove, handOver: group.HandOver,
+		add: group.Add, promote: group.Promote, remove: group.Remove, transferLeadership: group.HandOver,
 	}[next](replica)
 	m.config.Group.Logger.Debug("changed a Raft group", "partition", report.Partition, "move", next, "replica",
 		replica, "error", err)

@@ -167,7 +167,7 @@ func (m *Membership) follow(node partition.NodeID, p *peer) {
 // noteContact reports whether the node is still worth following.
 func (m *Membership) noteContact(node partition.NodeID, p *peer, err error) bool {
 	m.mutex.Lock()
-	before, isMember, address := *p, entryIn(m.view.Roster, node) != nil, whereaboutsIn(m.view, node).GetAddress()
+	before, isMember, address := *p, entryIn(m.view.Roster, node) != nil, locationIn(m.view, node).GetAddress()
 	p.trouble = err
 	if err != nil && p.relay == "" {
 		p.reachedSince = time.Time{}

@@ -39,7 +39,7 @@ func (m *Membership) current() *record.View {
 // Roster returns the latest roster that this node has heard of. It must not be changed.
 func (m *Membership) Roster() *record.Roster { return m.current().Roster }
 
-func whereaboutsIn(view *record.View, node partition.NodeID) *record.Whereabouts {
+func locationIn(view *record.View, node partition.NodeID) *record.Whereabouts {
 	for _, where := range view.GetAddresses() {
 		if partition.NodeID(where.Node) == node {
 			return where
@@ -57,7 +57,7 @@ func entryIn(roster *record.Roster, node partition.NodeID) *record.RosterNode {
 	return nil
 }
 
-// with returns a view in which a node has these whereabouts.
+// with returns a view in which a node has this location.
 func with(view *record.View, where *record.Whereabouts) *record.View {
 	others := slices.DeleteFunc(slices.Clone(view.Addresses),
 		func(other *record.Whereabouts) bool { return other.Node == where.Node })
@@ -66,7 +66,7 @@ func with(view *record.View, where *record.Whereabouts) *record.View {
 	}
 }
 
-// Merge returns the later roster, the latest whereabouts of each node but self, and the ended console sessions of both
+// Merge returns the later roster, the latest location of each node but self, and the ended console sessions of both
 // views. It is the first view itself if that knows it all. IsNews is false if all that it has gained is how far some
 // logs have come.
 func Merge(self partition.NodeID, known, heard *record.View) (merged *record.View, isNews bool) {
@@ -78,7 +78,7 @@ func Merge(self partition.NodeID, known, heard *record.View) (merged *record.Vie
 			}), EndedConsoleSessions: known.EndedConsoleSessions}
 	}
 	for _, where := range heard.GetAddresses() {
-		before := whereaboutsIn(merged, partition.NodeID(where.Node))
+		before := locationIn(merged, partition.NodeID(where.Node))
 		isLater := where.Start > before.GetStart()
 		if where.Node != string(self) && !slices.Contains(merged.Roster.Removed, where.Node) &&
 			(isLater || where.LogVersion > before.GetLogVersion()) && descends(where, before) {
@@ -128,7 +128,7 @@ func (m *Membership) saveProgress(after time.Duration) error {
 
 // learn is adopt for another node's view, which can also show that this node must not go on.
 func (m *Membership) learn(from partition.NodeID, heard *record.View) {
-	if m.hasForgotten(whereaboutsIn(heard, m.self)) {
+	if m.hasForgotten(locationIn(heard, m.self)) {
 		m.Disowned(from)
 	} else if err := m.adopt(heard); err != nil {
 		m.config.Group.Fail(err)
@@ -148,7 +148,7 @@ func (m *Membership) NeedsOthers() bool {
 func (m *Membership) Addresses() map[partition.NodeID]string {
 	view, addresses := m.current(), map[partition.NodeID]string{}
 	for _, node := range view.Roster.Nodes {
-		if where := whereaboutsIn(view, partition.NodeID(node.Id)); where != nil {
+		if where := locationIn(view, partition.NodeID(node.Id)); where != nil {
 			addresses[partition.NodeID(node.Id)] = where.Address
 		}
 	}
@@ -157,7 +157,7 @@ func (m *Membership) Addresses() map[partition.NodeID]string {
 
 // ActorAddress implements partition.Peers.
 func (m *Membership) ActorAddress(node partition.NodeID) string {
-	return whereaboutsIn(m.current(), node).GetAddress()
+	return locationIn(m.current(), node).GetAddress()
 }
 
 // NetworkAddress implements partition.Peers.

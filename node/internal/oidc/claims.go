@@ -10,12 +10,12 @@ import (
 	"maps"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 
 	openid "github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
+	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/service"
@@ -117,7 +117,7 @@ func describe(
 	}
 	var inUserInfo claims
 	info, err := found.provider.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
-	switch status := statusIn(err); {
+	switch status := libtext.UserInfoStatus(err); {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden: // It is not for this client.
 		return first, nil
 	case status != 0: // The error would quote the whole answer.
@@ -141,14 +141,4 @@ func describe(
 		said.Verification = registry.Unverified
 	}
 	return said, nil
-}
-
-// statusIn returns the HTTP status with which userinfo has failed, or 0. go-oidc gives it only as the first word.
-func statusIn(err error) int {
-	if err == nil {
-		return 0
-	}
-	word, _, _ := strings.Cut(err.Error(), " ")
-	status, _ := strconv.Atoi(word) // It is 0 for any other word.
-	return status
 }

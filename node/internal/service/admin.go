@@ -94,7 +94,7 @@ func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, sink 
 	})
 }
 
-// Verify waits this long, in all, for messages that could mend what it has found.
+// Verify waits this long, in all, for messages that could repair what it has found.
 const verifyPatience = 2 * time.Second
 
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {

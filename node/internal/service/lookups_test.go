@@ -96,10 +96,7 @@ func TestARefusedLookUpOfAnAppFailsOnlyTheCallThatBeganIt(t *testing.T) {
 func TestACallThatHasEndedBeginsNoLookUp(t *testing.T) {
 	slow := &slowActors{question: proto.MessageName(new(record.FindApp)), firstAnswer: make(chan error)}
 	close(slow.firstAnswer)
-	s := New(Config{
-			Actors: slow, Layout: 3, Now: time.Now, Uptime: func() time.Duration { return 0 },
-			Format: func() record.Format { return record.NewestFormat },
-		})
+	s := New(Config{Actors: slow, Layout: 3, Now: time.Now, Uptime: func() time.Duration { return 0 }})
 	defer s.Close()
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()

@@ -73,7 +73,7 @@ func (c *call) preferredBy(ctx context.Context, profile uint64, isRequired bool)
 	if err != nil {
 		return 0, err
 	}
-	// A new appointment revives nothing.
+	// A preference that was set as a platform administrator does not come back if the login becomes one again.
 	if chosen.Appointment != 0 && chosen.Appointment != owner.Platform.GetAppointment() {
 		owner = &record.Caller{App: owner.App, Person: owner.Person}
 	}

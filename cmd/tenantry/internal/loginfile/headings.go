@@ -80,7 +80,7 @@ var headings = tabular.Headings{
 
 var hashLike = regexp.MustCompile(`(?i)(hash|digest|pass(wor)?d?|passwd|pwd)$`)
 
-// checkNoHashIsIgnored keeps users from losing their passwords to a heading, which a second run would not mend.
+// checkNoHashIsIgnored keeps users from losing their passwords to a heading, which a second run would not repair.
 func checkNoHashIsIgnored(header *tabular.Header) error {
 	for _, heading := range header.Ignored {
 		if !header.Has(hashColumn) && hashLike.MatchString(heading) {

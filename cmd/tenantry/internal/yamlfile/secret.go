@@ -8,11 +8,12 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/tenantry/tenantry/internal/libtext"
 )
 
 var (
-	afterSecret   = regexp.MustCompile(`(?is)(secret).+`)
-	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+	afterSecret = regexp.MustCompile(`(?is)(secret).+`)
 )
 
 // quote cuts off what may be a secret: without a space after its colon, one becomes part of a key or of another value.
@@ -36,11 +37,11 @@ func checkSecret(node *yaml.Node) error {
 
 // syntaxError rewords the one error of the parser that quotes the text, as it would a secret that begins with a star.
 func syntaxError(text string, err error) error {
-	parts := unknownAnchor.FindStringSubmatch(err.Error())
-	if parts == nil {
-		return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+	anchor, isUnknown := libtext.UnknownYAMLAnchor(err)
+	if !isUnknown {
+		return errors.New(libtext.YAMLCause(err))
 	}
-	before, _, _ := strings.Cut(text, "*"+parts[1])
+	before, _, _ := strings.Cut(text, "*"+anchor)
 	return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name: "+
 		"put text that begins with * in quotes", 1+strings.Count(before, "\n"))
 }
