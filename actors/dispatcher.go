@@ -30,7 +30,8 @@ func (d *dispatcher) serve(run func()) {
 // next returns nil when the goroutine is not needed any more.
 func (d *dispatcher) next() func() {
 	defer d.spare.Add(-1)
-	if d.spare.Add(1) > spareWorkers {
+	spare := d.spare.Add(1)
+	if spare > spareWorkers {
 		return nil
 	}
 	select {

@@ -48,8 +48,13 @@ func (d ingress) enter(e *envelope) {
 		d.host.conclude(e, outcome{answer: r.locate(id)})
 	case isFindSlowCommand: // Another node's sender carries other requests too, which must not wait for the disk.
 		go func() { d.host.conclude(e, outcome{answer: r.findSlowCommand(id, e.request.Caller)}) }()
-	case isQuickRead(e) && r.readQuickly(id, e):
 	default:
+		if isQuickRead(e) {
+			isTaken := r.readQuickly(id, e)
+			if isTaken {
+				return
+			}
+		}
 		if err := r.admit(id, e); err != nil {
 			d.host.conclude(e, outcome{err: err})
 		}

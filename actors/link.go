@@ -93,7 +93,7 @@ func (l *link) connectAndSend() {
 				return
 			}
 		}
-		if stream.SendMsg(batch) != nil {
+		if err := stream.SendMsg(batch); err != nil {
 			return
 		}
 	}

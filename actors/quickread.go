@@ -79,7 +79,11 @@ func (r *partitionHost) readFromImage(id rules.WorkspaceID, stopped image, e *en
 	levels, state := stopped.levels(), &quickState{memory: stopped, id: id}
 	if needsDisk(e) {
 		// Another node's sender carries other requests too, which must not wait for the disk.
-		if e.local == nil || !r.beginToRead() {
+		if e.local == nil {
+			return outcome{}, false
+		}
+		hasBegun := r.beginToRead()
+		if !hasBegun {
 			return outcome{}, false
 		}
 		defer r.host.running.Done()

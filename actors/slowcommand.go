@@ -26,7 +26,11 @@ const (
 // findSlowCommand goes by what is committed, since the actor cannot be asked. A stranger learns nothing.
 func (r *partitionHost) findSlowCommand(id rules.WorkspaceID, caller *record.Caller) *record.SlowCommand {
 	blocked := r.blockedCommandOf(id)
-	if blocked == nil || blocked.isGivenUp || !r.beginToRead() {
+	if blocked == nil || blocked.isGivenUp {
+		return new(record.SlowCommand)
+	}
+	hasBegun := r.beginToRead()
+	if !hasBegun {
 		return new(record.SlowCommand)
 	}
 	defer r.host.running.Done()

@@ -95,7 +95,7 @@ func (in *instance) serve(listener *connectionLimit, security *tls.Config, handl
 		in.members.Resign()
 		grace, cancel := context.WithTimeout(context.Background(), drainTimeout)
 		defer cancel()
-		if server.Shutdown(grace) != nil {
+		if err := server.Shutdown(grace); err != nil {
 			return server.Close()
 		}
 		return nil

@@ -77,7 +77,7 @@ func (t *timers) run(ctx context.Context) {
 		case err != nil:
 			t.await(ctx, &record.Message{DueAt: timestamppb.New(now.Add(time.Second))})
 		case len(picked.timers) > 0:
-			if t.fire(picked.timers, now) != nil {
+			if err := t.fire(picked.timers, now); err != nil {
 				return
 			}
 		case !picked.isCut:

@@ -108,7 +108,8 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 	case a.caller.GetPerson() != nil:
 		a.payer = share.Payer(a.caller.Person.ProfileId)
 	}
-	if !a.admission.calls.Take(1, a.payer) {
+	isTaken := a.admission.calls.Take(1, a.payer)
+	if !isTaken {
 		return errCalls
 	}
 	a.counted = &a.admission.calls
@@ -127,7 +128,8 @@ func (a *admittedRequest) admit(ctx context.Context, changes bool) (err error) {
 // retries without a pause could keep the node busy with refusals.
 func (a *admittedRequest) linger(ctx context.Context) {
 	if a.counted == nil {
-		if a.admission.lingering.Add(1) <= maxCalls {
+		lingering := a.admission.lingering.Add(1)
+		if lingering <= maxCalls {
 			a.turn, _ = a.admission.pacer.Await(ctx, a.payer, false) // It is refused either way.
 		}
 		a.admission.lingering.Add(-1)
@@ -159,7 +161,8 @@ func (a *admittedRequest) chargeRequest(total int) error {
 	if due <= 0 {
 		return nil
 	}
-	if !a.admission.incoming.Take(due, a.payer) {
+	isTaken := a.admission.incoming.Take(due, a.payer)
+	if !isTaken {
 		return errIncoming
 	}
 	a.incoming.Add(int64(due))
@@ -205,7 +208,8 @@ func (a *admittedRequest) releaseAnswers() {
 
 // becomeStream makes room for other calls, since a stream stays.
 func (a *admittedRequest) becomeStream() error {
-	if !a.admission.streams.Take(1, a.payer) {
+	isTaken := a.admission.streams.Take(1, a.payer)
+	if !isTaken {
 		return errStreams
 	}
 	a.turn.EndSoon()

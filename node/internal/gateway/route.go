@@ -179,7 +179,8 @@ func (g *Gateway) handlerOptions(method *service.Method, meter metrics.Meter) co
 
 func (g *Gateway) admit(ctx context.Context, method *service.Method, header http.Header) error {
 	admitted, err := admittedIn(ctx), errCalls
-	if g.admission.unidentified.Add(1) <= maxCalls {
+	unidentified := g.admission.unidentified.Add(1)
+	if unidentified <= maxCalls {
 		admitted.caller, admitted.token, err = g.authenticate(ctx, method.Audience, header)
 	}
 	g.admission.unidentified.Add(-1)

@@ -103,7 +103,11 @@ func (m *Mailer) attempt(ctx context.Context, letter *mail.Msg, err error) (outc
 		about.from, err = m.server.from.Address, m.server.send(ctx, letter)
 	}
 	ended, shown := judge(err, about)
-	if ctx.Err() == nil && !m.blocked.Swap(ended == blocked) && ended == blocked {
+	wasBlocked := true // An attempt that was cut short says nothing of the mail server.
+	if ctx.Err() == nil {
+		wasBlocked = m.blocked.Swap(ended == blocked)
+	}
+	if ended == blocked && !wasBlocked {
 		m.logger.Warn("mail is not getting through; still trying", "error", err)
 	}
 	return ended, shown

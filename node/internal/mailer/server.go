@@ -69,8 +69,11 @@ func ParseURL(text string, roots *x509.CertPool) (*Server, error) {
 		if !strings.Contains(greeting, ".") { // Strict servers want a full host name.
 			greeting += ".localdomain"
 		}
-	} else if greeting, err = idna.Lookup.ToASCII(greeting); err != nil {
-		return nil, errors.New("the SMTP URL's helo is not a host name, such as mail.example.com")
+	} else {
+		greeting, err = idna.Lookup.ToASCII(greeting)
+		if err != nil {
+			return nil, errors.New("the SMTP URL's helo is not a host name, such as mail.example.com")
+		}
 	}
 	s.options = []mail.Option{
 		mail.WithHELO(greeting), mail.WithPort(int(port)), mail.WithTimeout(timeout), mail.WithTLSConfig(s.tls),
