@@ -29,6 +29,8 @@ const (
 type side struct {
 	name         string
 	nodes        []*server // None for the baseline.
+	servers      []*process
+	owner        *client.Client // The root of every workspace. Nil for the baseline.
 	clients      []*client.Client
 	workspaces   []uint64
 	acknowledged []atomic.Uint64
@@ -101,6 +103,13 @@ func (s *side) spreadWrites(ctx context.Context, client int) error {
 	return s.createItem(ctx, client, anyOf(client))
 }
 
+// writesOfOneLogin is an import job, or a back end with one key.
+func (s *side) writesOfOneLogin(ctx context.Context, client int) error {
+	workspace := anyOf(client)
+	s.acknowledged[workspace].Add(1)
+	return errorOf(s.owner.CreateItem(ctx, newItem(s.workspaces[workspace])))
+}
+
 // execute calls the embedder's command, which creates one item.
 func (s *side) execute(ctx context.Context, client int) error {
 	workspace := anyOf(client)
@@ -161,6 +170,8 @@ const checksRow = "CheckAccess over 1,000 workspaces"
 var workloads = []workload{
 	{"CreateItem over 1,000 workspaces", clients, yardsticks{baseline: true},
 		func(s *side) call { return s.spreadWrites }},
+	{"CreateItem by one login", clients, yardsticks{createItem: true},
+		func(s *side) call { return s.writesOfOneLogin }},
 	{"CreateItem in one workspace", clients, yardsticks{baseline: true}, func(s *side) call {
 		return func(ctx context.Context, client int) error { return s.createItem(ctx, client, shared) }
 	}},
@@ -176,22 +187,26 @@ var workloads = []workload{
 }
 
 func compare(b *workbench) {
-	fmt.Println("| Work | Service | Calls a second | Range | p50 | p99 | The first is |\n|---|---|---|---|---|---|---|")
+	fmt.Println("| Work | Service | Calls a second | Range | p50 | p99 | Server's CPU | The first is " +
+		"|\n|---|---|---|---|---|---|---|---|")
 	var pair []*side
 	if strings.Contains(*sides, "tenantry") {
-		pair = append(pair, b.tenantrySide("Tenantry", 1))
+		pair = append(pair, b.tenantrySide("Tenantry", b.thisBuild(), 1))
 	}
 	if strings.Contains(*sides, "baseline") {
 		pair = append(pair, b.baselineSide())
 	}
 	b.raceCrowds(pair)
+	if strings.Contains(*sides, "release") {
+		pair = append(pair, b.tenantrySide("the last release", b.lastRelease(), 1))
+	}
 	b.race(pair, nil)
 	if strings.Contains(*sides, "three") { // Afterwards, since even idle nodes use the cores a little.
 		var one *side
 		if strings.Contains(*sides, "tenantry") {
 			one = pair[0]
 		}
-		b.race([]*side{b.tenantrySide("three nodes", 3)}, one)
+		b.race([]*side{b.tenantrySide("three nodes", b.thisBuild(), 3)}, one)
 	}
 	fmt.Println("\nEach service holds exactly the items and events that it has acknowledged.")
 	if *chart != "" {
@@ -201,9 +216,10 @@ func compare(b *workbench) {
 
 // entrant is what takes turns with others in a row.
 type entrant struct {
-	name  string
-	nodes []*server
-	work  call
+	name    string
+	nodes   []*server
+	servers []*process
+	work    call
 	// perCall, if set, is how many checks a call counts for.
 	perCall float64
 	results
@@ -212,13 +228,17 @@ type entrant struct {
 func (w workload) entrants(all []*side) (entrants []*entrant) {
 	for _, s := range all {
 		if s.nodes != nil || w.beside.baseline {
-			entrants = append(entrants, &entrant{name: s.name, nodes: s.nodes, work: w.work(s)})
+			entrants = append(entrants, &entrant{name: s.name, nodes: s.nodes, servers: s.servers, work: w.work(s)})
 		}
 		if s.nodes != nil && w.beside.emptyMethod {
-			entrants = append(entrants, &entrant{name: "an empty method", nodes: s.nodes, work: s.emptyMethod()})
+			entrants = append(entrants, &entrant{
+				name: "an empty method", nodes: s.nodes, servers: s.servers, work: s.emptyMethod(),
+			})
 		}
 		if s.nodes != nil && w.beside.createItem {
-			entrants = append(entrants, &entrant{name: "CreateItem", nodes: s.nodes, work: s.spreadWrites})
+			entrants = append(entrants, &entrant{
+				name: "CreateItem", nodes: s.nodes, servers: s.servers, work: s.spreadWrites,
+			})
 		}
 	}
 	return entrants
@@ -230,7 +250,9 @@ func (b *workbench) measure(row string, clients int, entrants []*entrant) {
 		for _, e := range entrants {
 			b.during(time.Second, clients, e.work) // To warm up, and to let the last one's background work end.
 			awaitProfile := startProfile(e.nodes, e.name+" "+row)
+			before := busyOf(e.servers)
 			run := b.during(*runTime, clients, e.work)
+			run.busy = (busyOf(e.servers) - before) / time.Duration(float64(run.calls)*max(1, e.perCall))
 			run.rate *= max(1, e.perCall)
 			e.results = append(e.results, run)
 			awaitProfile()
@@ -255,7 +277,9 @@ func (b *workbench) race(all []*side, one *side) {
 		if regexp.MustCompile(*only).MatchString(row.name) {
 			entrants := row.entrants(all)
 			if one != nil && row.name == checksRow {
-				entrants = append(entrants, &entrant{name: "one node", nodes: one.nodes, work: one.spreadChecks})
+				entrants = append(entrants, &entrant{
+					name: "one node", nodes: one.nodes, servers: one.servers, work: one.spreadChecks,
+				})
 			}
 			b.measure(row.name, row.clients, entrants)
 		}

@@ -16,6 +16,7 @@ import (
 type crowd struct {
 	name       string
 	nodes      []*server // None for the baseline.
+	servers    []*process
 	system     *client.Client
 	logins     []*client.Client
 	names      []string
@@ -92,15 +93,15 @@ type crowdRow struct {
 var crowdRows = []crowdRow{
 	{"The mix in the crowd", 1, func(c *crowd) call { return c.mix }, nil},
 	{"CheckAccess in the crowd", 1, func(c *crowd) call { return c.ownCheck }, func(few *side, _ *crowd) *entrant {
-		return &entrant{name: "32 logins", nodes: few.nodes, work: few.spreadChecks}
+		return &entrant{name: "32 logins", nodes: few.nodes, servers: few.servers, work: few.spreadChecks}
 	}},
 	{"CheckAccess by System in the crowd", 1, func(c *crowd) call { return c.systemCheck },
 		func(_ *side, c *crowd) *entrant {
-			return &entrant{name: "for oneself", nodes: c.nodes, work: c.ownCheck}
+			return &entrant{name: "for oneself", nodes: c.nodes, servers: c.servers, work: c.ownCheck}
 		}},
 	{"Checks in batches of 50 in the crowd", batchSize, func(c *crowd) call { return c.batchCheck },
 		func(_ *side, c *crowd) *entrant {
-			return &entrant{name: "single ones", nodes: c.nodes, work: c.systemCheck}
+			return &entrant{name: "single ones", nodes: c.nodes, servers: c.servers, work: c.systemCheck}
 		}},
 }
 
@@ -126,7 +127,9 @@ func (b *workbench) raceCrowds(few []*side) {
 	for _, row := range crowdRows {
 		var entrants []*entrant
 		for _, c := range crowds {
-			entrants = append(entrants, &entrant{name: c.name, nodes: c.nodes, work: row.work(c), perCall: row.perCall})
+			entrants = append(entrants, &entrant{
+				name: c.name, nodes: c.nodes, servers: c.servers, work: row.work(c), perCall: row.perCall,
+			})
 		}
 		if row.yardstick != nil && few[0].nodes != nil {
 			entrants = append(entrants, row.yardstick(few[0], crowds[0]))

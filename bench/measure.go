@@ -19,6 +19,9 @@ type call func(ctx context.Context, client int) error
 type result struct {
 	rate     float64
 	p50, p99 time.Duration
+	calls    int
+	// busy is the server's processor time for one call, where that has been measured.
+	busy time.Duration
 }
 
 // drive has clients call for as long as goOn says, each waiting for its answer. Any error ends the benchmark.
@@ -41,7 +44,9 @@ func (b *workbench) drive(count int, goOn func() bool, next call) result {
 	if len(all) == 0 {
 		return result{}
 	}
-	return result{float64(len(all)) / took.Seconds(), all[len(all)/2], all[len(all)*99/100]}
+	return result{
+		rate: float64(len(all)) / took.Seconds(), p50: all[len(all)/2], p99: all[len(all)*99/100], calls: len(all),
+	}
 }
 
 func (b *workbench) during(length time.Duration, count int, next call) result {
@@ -87,8 +92,9 @@ func (r results) meanRate() (mean float64) {
 
 func (r results) cells() string {
 	byRate := func(a, b result) int { return cmp.Compare(a.rate, b.rate) }
-	return fmt.Sprintf("%.0f | %.0f to %.0f | %s | %s", r.rate(), slices.MinFunc(r, byRate).rate,
-		slices.MaxFunc(r, byRate).rate, milliseconds(r.p50()), milliseconds(r.p99()))
+	return fmt.Sprintf("%.0f | %.0f to %.0f | %s | %s | %.0f µs", r.rate(), slices.MinFunc(r, byRate).rate,
+		slices.MaxFunc(r, byRate).rate, milliseconds(r.p50()), milliseconds(r.p99()),
+		median(r, func(run result) time.Duration { return run.busy }).Seconds()*1e6)
 }
 
 func milliseconds(d time.Duration) string { return fmt.Sprintf("%.2f ms", d.Seconds()*1000) }

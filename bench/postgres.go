@@ -29,7 +29,7 @@ var postgresSettings = []string{
 }
 
 // startPostgres returns how to connect: over its Unix socket, which is faster than TCP.
-func (b *workbench) startPostgres() string {
+func (b *workbench) startPostgres() (address string, _ *process) {
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin")
 	if len(found) == 0 {
 		check(errors.New("the baseline needs PostgreSQL: apt-get install postgresql"))
@@ -56,12 +56,12 @@ func (b *workbench) startPostgres() string {
 	for _, setting := range postgresSettings {
 		arguments = append(arguments, "-c", setting)
 	}
-	b.start(command("postgres", arguments...))
+	postgres := b.start(command("postgres", arguments...))
 	b.await("PostgreSQL is ready", func() bool {
 		return command("pg_ctl", "status").Run() == nil &&
 			strings.Contains(string(must(os.ReadFile(data+"/postmaster.pid"))), "ready")
 	})
-	return fmt.Sprintf("host=%s port=%s user=bench dbname=postgres", data, port)
+	return fmt.Sprintf("host=%s port=%s user=bench dbname=postgres", data, port), postgres
 }
 
 // baselineServer is the baseline with its database, which is being filled.
@@ -71,10 +71,13 @@ type baselineServer struct {
 	rows     pgx.Batch
 	api      string
 	client   *client.Client
+	// processes are PostgreSQL's and, once it runs, the service's.
+	processes []*process
 }
 
 func (b *workbench) prepareBaseline() *baselineServer {
-	s := &baselineServer{address: b.startPostgres(), api: freeAddress()}
+	address, postgres := b.startPostgres()
+	s := &baselineServer{address: address, api: freeAddress(), processes: []*process{postgres}}
 	s.database, s.client = must(pgx.Connect(b.ctx, s.address)), connectTo(s.api, "")
 	must(s.database.Exec(b.ctx, baseline.Schema))
 	return s
@@ -109,7 +112,7 @@ func (b *workbench) serveBaseline(s *baselineServer) {
 	serve := exec.Command(must(os.Executable()), "-serve-baseline", s.api,
 		fmt.Sprintf("%s pool_max_conns=%d pool_min_conns=%[2]d", s.address, *poolSize))
 	serve.Env = append(os.Environ(), "GOGC=800")
-	b.start(serve)
+	s.processes = append(s.processes, b.start(serve))
 	b.awaitReady(s.api)
 }
 
@@ -122,6 +125,7 @@ func (b *workbench) baselineSide() *side {
 		s.clients = append(s.clients, server.addLogin(i, loginOf(i)))
 	}
 	b.serveBaseline(server)
+	s.servers = server.processes
 	s.holds = func(i int) (items, events uint64) {
 		const count = "SELECT (SELECT count(*) FROM items WHERE workspace = $1), " +
 			"(SELECT count(*) FROM events WHERE workspace = $1)"
@@ -143,6 +147,7 @@ func (b *workbench) baselineCrowd() *crowd {
 	server.rows.Queue("INSERT INTO items SELECT id, 1, 1, 'Quarterly plan', $1, NULL, root, now(), root, "+
 		"now() FROM workspaces", description)
 	b.serveBaseline(server)
+	c.servers = server.processes
 	c.system = server.client.As(baseline.SystemToken)
 	c.holds = func() (items uint64) {
 		check(server.database.QueryRow(b.ctx, "SELECT count(*) FROM items").Scan(&items))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -64,11 +65,38 @@ func (p *process) memory() (mebibytes float64, err error) {
 	return mebibytes / 1024, cmp.Or(unread, err)
 }
 
-// busy returns the processor time that the process has used.
-func (p *process) busy() time.Duration {
-	const userTicks, systemTicks, tick = 13, 14, 10 * time.Millisecond
-	fields := strings.Fields(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid)))))
-	return time.Duration(must(strconv.Atoi(fields[userTicks]))+must(strconv.Atoi(fields[systemTicks]))) * tick
+// busy returns the processor time that the process and its living children have used.
+func (p *process) busy() time.Duration { return busyWithChildren(strconv.Itoa(p.Process.Pid)) }
+
+func busyWithChildren(pid string) time.Duration {
+	const userTicks, systemTicks, tick = 11, 12, 10 * time.Millisecond // Counted from the field after the name.
+	stat, err := os.ReadFile("/proc/" + pid + "/stat")
+	if err != nil { // A child has ended.
+		return 0
+	}
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	busy := time.Duration(must(strconv.Atoi(fields[userTicks]))+must(strconv.Atoi(fields[systemTicks]))) * tick
+	children, _ := os.ReadFile("/proc/" + pid + "/task/" + pid + "/children")
+	for _, child := range strings.Fields(string(children)) {
+		busy += busyWithChildren(child)
+	}
+	return busy
+}
+
+func busyOf(processes []*process) (busy time.Duration) {
+	for _, p := range processes {
+		busy += p.busy()
+	}
+	return busy
+}
+
+// written returns the bytes that the process has sent to the disk, less those of files that it deleted before that.
+func (p *process) written() int64 {
+	counts := string(must(os.ReadFile(fmt.Sprintf("/proc/%d/io", p.Process.Pid))))
+	var dirtied, cancelled int64
+	_, rest, _ := strings.Cut(counts, "\nwrite_bytes:")
+	must(fmt.Sscanf(rest, "%d\ncancelled_write_bytes: %d", &dirtied, &cancelled))
+	return dirtied - cancelled
 }
 
 // freeAddress returns one whose next port is free too.

@@ -44,7 +44,7 @@ func (c costs) print(what string, small, large int) {
 }
 
 func idle(b *workbench) {
-	n := b.startNode(nil)
+	n := b.startNode(b.thisBuild(), nil)
 	must(createWorkspace(b.ctx, n.system.As(n.login("owner"))))
 	time.Sleep(5 * time.Second)
 	const watched = 20 * time.Second
@@ -80,7 +80,7 @@ func watchMemory(n *server) (peak func() float64) {
 }
 
 func manyWorkspaces(b *workbench) {
-	n, small, large := b.startNode(nil), scaled(100_000), scaled(1_000_000)
+	n, small, large := b.startNode(b.thisBuild(), nil), scaled(100_000), scaled(1_000_000)
 	owners := make([]*client.Client, 100)
 	for i := range owners {
 		owners[i] = n.system.As(n.login(loginOf(i)))
@@ -128,7 +128,7 @@ func inOneWorkspace(
 	b *workbench, what string, small, large int, grow func(context.Context, *server, uint64, int) error,
 	page func(context.Context, *client.Client, uint64) error,
 ) {
-	n := b.startNode(nil)
+	n := b.startNode(b.thisBuild(), nil)
 	owner := n.system.As(n.login("owner"))
 	workspace, turn := must(createWithEditors(b.ctx, owner)), 0
 	editors := make([]*client.Client, 200) // More than an actor remembers levels of, so that each call reads the ACL.

@@ -27,22 +27,38 @@ import (
 type server struct {
 	*process
 	bench              *workbench
+	binary             binary
 	data, api, cluster string
 	flags              []string
 	system             *client.Client
 }
 
-func (b *workbench) startNode(join *server) *server {
-	return b.startNodeIn(b.path(fmt.Sprint("node-", len(b.processes))), join)
-}
+// binary is the path of an embedder that has been built.
+type binary string
 
-func (b *workbench) startNodeIn(data string, join *server) *server {
-	if _, err := os.Stat(b.path("tenantry")); err != nil {
-		build := exec.Command("go", "build", "-o", b.path("tenantry"), "./embedder")
+func (b *workbench) build(name, script string, arguments ...string) binary {
+	path := b.path(name)
+	if _, err := os.Stat(path); err != nil {
+		build := exec.Command("sh", append([]string{"-ec", script, "sh", path}, arguments...)...)
 		build.Stderr = os.Stderr
 		check(build.Run())
 	}
-	s := &server{bench: b, data: data, api: freeAddress(), cluster: freeAddress()}
+	return binary(path)
+}
+
+func (b *workbench) thisBuild() binary { return b.build("tenantry", `go build -o "$1" ./embedder`) }
+
+func (b *workbench) lastRelease() binary {
+	return b.build("release", `mkdir "$1.source"; git -C .. archive "$2" | tar -x -C "$1.source"
+		cd "$1.source/bench"; go build -buildvcs=false -o "$1" ./embedder`, *release)
+}
+
+func (b *workbench) startNode(build binary, join *server) *server {
+	return b.startNodeIn(b.path(fmt.Sprint("node-", len(b.processes))), build, join)
+}
+
+func (b *workbench) startNodeIn(data string, build binary, join *server) *server {
+	s := &server{bench: b, binary: build, data: data, api: freeAddress(), cluster: freeAddress()}
 	if join != nil {
 		s.flags = []string{"--join", join.cluster, "--cluster-key-file", join.data + "/cluster.key"}
 	}
@@ -57,7 +73,7 @@ func connectTo(address, token string) *client.Client {
 }
 
 func (s *server) launch() {
-	s.process = s.bench.start(exec.Command(s.bench.path("tenantry"),
+	s.process = s.bench.start(exec.Command(string(s.binary),
 		append([]string{"--data", s.data, "--listen", s.api, "--cluster-listen", s.cluster, "--log-level", "error"},
 			s.flags...)...))
 	s.bench.awaitReady(s.api)
@@ -125,10 +141,10 @@ func createWithEditors(ctx context.Context, owner *client.Client) (uint64, error
 }
 
 // tenantrySide starts a cluster and fills it. Its clients spread over the nodes.
-func (b *workbench) tenantrySide(name string, size int) *side {
-	nodes := []*server{b.startNode(nil)}
+func (b *workbench) tenantrySide(name string, build binary, size int) *side {
+	nodes := []*server{b.startNode(build, nil)}
 	for len(nodes) < size {
-		nodes = append(nodes, b.startNode(nodes[0]))
+		nodes = append(nodes, b.startNode(build, nodes[0]))
 	}
 	b.await("the cluster is steady", func() bool {
 		status, err := nodes[0].system.GetClusterStatus(b.ctx, &v1.GetClusterStatusRequest{})
@@ -146,7 +162,10 @@ func (b *workbench) tenantrySide(name string, size int) *side {
 		}
 		return err
 	})
-	s.nodes = nodes
+	s.nodes, s.owner = nodes, owner
+	for _, n := range nodes {
+		s.servers = append(s.servers, n.process)
+	}
 	s.holds = func(i int) (items, events uint64) {
 		for event, err := range nodes[0].system.Events(b.ctx,
 			&v1.ListEventsRequest{WorkspaceId: s.workspaces[i], PageSize: 1000}) {
@@ -167,8 +186,8 @@ func (b *workbench) tenantrySide(name string, size int) *side {
 const teamKind = "bench.Team"
 
 func (b *workbench) tenantryCrowd() *crowd {
-	c, n := newCrowd("Tenantry"), b.startNodeIn(cmp.Or(*keep, b.path("crowd")), nil)
-	c.nodes, c.system = []*server{n}, n.system
+	c, n := newCrowd("Tenantry"), b.startNodeIn(cmp.Or(*keep, b.path("crowd")), b.thisBuild(), nil)
+	c.nodes, c.servers, c.system = []*server{n}, []*process{n.process}, n.system
 	if b.findCrowd(c) < len(c.workspaces) {
 		b.fillCrowd(c)
 	}

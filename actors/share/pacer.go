@@ -4,6 +4,7 @@ import (
 	"context"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -24,6 +25,8 @@ const (
 	heavyDebt   = 50 * time.Millisecond
 	deepestDebt = 500 * time.Millisecond
 	forgiveness = 5
+	// A heavy payer is held back only while somebody else has called within this time.
+	heavyCompany = 30 * time.Second
 
 	// Cheap calls never fill their turns. Their queue would form in the kernel, ahead of everybody, so their rate is
 	// bounded too: after a burst, and only while somebody else has called of late.
@@ -50,9 +53,11 @@ type Pacer struct {
 	mutex    sync.Mutex
 	accounts map[Payer]*account
 	swept    time.Time
-	// last has made the latest call, and has been alone since lastOther.
-	last      Payer
-	lastOther time.Time
+	// last has made the latest call, at lastAt. The latest of any other payer was at lastOther.
+	last              Payer
+	lastAt, lastOther time.Time
+	// lastOfNobody is when the latest call without a payer was made, such as System's.
+	lastOfNobody atomic.Int64
 }
 
 type account struct {
@@ -128,18 +133,20 @@ func (t Turn) EndSoon() {
 func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, error) {
 	p.Background.NoteCall()
 	if payer == Nobody {
+		p.lastOfNobody.Store(time.Now().UnixNano())
 		return Turn{}, nil
 	}
 	var own *account
 	weight, isBehind := int64(1), false
 	look := func(a *account) {
 		own, isBehind = a, a.backlog > longestBacklog
-		if a.isHeavy() {
+		if a.isHeavy() && p.hasCompanyForHeavy() {
 			weight, isBehind = int64(max(1, turns/max(1, cores()/2))), a.backlog > 0
 		}
 	}
 	p.change(payer, func(a *account) {
 		a.calls++
+		p.noteCaller(payer)
 		look(a)
 	})
 	leave := func() { p.change(payer, func(a *account) { a.calls-- }) }
@@ -148,7 +155,7 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 		return Turn{}, err
 	}
 	held, pause := weight, time.Duration(0)
-	p.change(payer, func(a *account) { pause = p.meter(payer, a) })
+	p.change(payer, func(a *account) { pause = p.meter(a) })
 	time.Sleep(pause)
 	for waited := time.Duration(0); changes && isBehind && waited < longestHoldBack; waited += holdBackStep {
 		time.Sleep(holdBackStep)
@@ -161,13 +168,20 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 	return Turn{time.AfterFunc(longestTurn, end), end}, nil
 }
 
-// meter counts a call against a payer's rate, and returns how long it must wait.
-func (p *Pacer) meter(payer Payer, a *account) time.Duration {
-	now := time.Now()
+func (p *Pacer) noteCaller(payer Payer) {
 	if p.last != payer && p.last != Nobody {
-		p.lastOther = now
+		p.lastOther = p.lastAt
 	}
-	p.last = payer
+	p.last, p.lastAt = payer, time.Now()
+}
+
+func (p *Pacer) hasCompanyForHeavy() bool {
+	return min(time.Since(p.lastOther), time.Since(time.Unix(0, p.lastOfNobody.Load())).Abs()) <= heavyCompany
+}
+
+// meter counts a call against a payer's rate, and returns how long it must wait.
+func (p *Pacer) meter(a *account) time.Duration {
+	now := time.Now()
 	if now.Sub(p.lastOther) > company {
 		return 0
 	}

@@ -28,6 +28,11 @@ func TestDearWorkLeavesAPayerFewTurnsForAWhile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p Pacer
 		p.Spend(1, time.Hour)
+		if got := immediateTurns(t, &p, 1); got != turns {
+			t.Fatalf("a heavy payer who is alone has %d turns", got)
+		}
+		_, _ = p.Await(t.Context(), Nobody, false)
+		p.Spend(1, time.Hour)
 		if got, want := immediateTurns(t, &p, 1), max(1, runtime.GOMAXPROCS(0)/2); got < min(want, turns) ||
 			got > 2*want {
 			t.Fatalf("a heavy payer has %d turns, want about %d", got, want)

@@ -3,7 +3,7 @@ import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { Attempt } from "./attempt.js";
 import { headersOf, tokenOf, type Caller, type CallOptions } from "./caller.js";
 import { traits } from "./generated/tenantry/v1/traits_pb.js";
-import { newIdempotencyKey } from "./random.js";
+import { newOrderedKey } from "./random.js";
 import type { Fields } from "./request.js";
 import { Retries } from "./retries.js";
 
@@ -20,7 +20,7 @@ export async function call<Response extends DescMessage>(
 ): Promise<MessageShape<Response>> {
   const namesApp = method.input.field.app?.scalar === ScalarType.STRING;
   const request = namesApp && !fields.app ? { ...fields, app: caller.app } : fields;
-  const key = isMutation(method) ? idempotencyKey || newIdempotencyKey() : undefined;
+  const key = isMutation(method) ? idempotencyKey || newOrderedKey() : undefined;
   const retries = new Retries(caller, signal, await tokenOf(caller, signal));
   const { slow } = getOption(method, traits);
   for (;;) {
