@@ -133,7 +133,7 @@ func (a *activation) decide(e *envelope) {
 		a.adopt(e, func() (rules.Decision, error) { return a.takeDelivery(e.body.(*record.Delivery)) })
 	default:
 		a.adopt(e, func() (rules.Decision, error) {
-			defer a.host.charge(share.Payer(e.request.Payer), time.Now())
+			defer a.host.charge(share.Payer(e.request.Payer), time.Now(), &a.meter)
 			decision, err := a.ruleSet.Decide(&a.open.state, a.env(), e.request, e.body)
 			if err == nil && !decision.Repeated {
 				err = a.owner.checkRoom(e.body, decision.Effects)
@@ -143,11 +143,13 @@ func (a *activation) decide(e *envelope) {
 	}
 }
 
-// charge tells the pacer of an expensive decision. One that was only held up counts for little.
-func (h *actorRuntime) charge(payer share.Payer, begun time.Time) {
-	if took := time.Since(begun); took > expensiveDecision {
+// charge tells the pacer of an expensive decision, and resets the meter. A decision may have been slow only because it
+// had to wait for the processor, so it is charged no more than its work can have taken.
+func (h *actorRuntime) charge(payer share.Payer, begun time.Time, meter *rules.Meter) {
+	if took := min(time.Since(begun), meter.LongestTime()); took > expensiveDecision {
 		h.pacer.Spend(payer, min(took, longestDelivery))
 	}
+	*meter = rules.Meter{}
 }
 
 func (a *activation) adopt(e *envelope, decide func() (rules.Decision, error)) {
@@ -176,7 +178,7 @@ func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, er
 	for _, message := range delivery.Messages {
 		begun := time.Now()
 		effects, err := a.ruleSet.Take(&a.open.state, a.env(), delivery.Partition, message)
-		a.host.charge(share.Payer(message.Cause.GetProfileId()), begun)
+		a.host.charge(share.Payer(message.Cause.GetProfileId()), begun, &a.meter)
 		if err != nil {
 			return rules.Decision{}, err
 		}
@@ -191,6 +193,7 @@ func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, er
 
 func (a *activation) launch() {
 	if a.open.changesState() {
+		defer func() { a.meter = rules.Meter{} }() // The next caller has not asked for this work.
 		waiters := a.waiters
 		a.waiters = nil
 		for _, w := range waiters {
@@ -278,14 +281,17 @@ func (a *activation) tellSelf(message any) { a.host.system.Root.Send(a.pid, mess
 
 func (a *activation) env() rules.Env {
 	env := a.owner.env(a.id, &a.levels)
+	env.Meter = &a.meter
 	env.Journal, env.Supervise, env.LimitBacklog = &a.journal, a.supervisor, a.backlogLimit
 	return env
 }
 
 func (r *partitionHost) env(id rules.WorkspaceID, levels *rules.LevelCache) rules.Env {
 	config := &r.host.config
+	roster := config.Directory.Roster()
 	return rules.Env{
-		Self: id, Layout: config.Layout, Now: config.Now(), Format: config.Directory.Format(), NewUUID: uuid.NewString,
+		Self: id, Layout: config.Layout, Now: config.Now(), NewUUID: uuid.NewString,
+		Format: roster.ClusterFormat(), FormatRaisedAt: roster.GetFormatRaisedAt(),
 		LevelCache: levels, Webhooks: r.feed.Webhooks(),
 	}
 }

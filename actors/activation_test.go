@@ -38,7 +38,7 @@ func notebook() *rules.RuleSet {
 type roomy struct{ Directory }
 
 func (roomy) FullDisk(storage.PartitionID) partition.NodeID { return "" }
-func (roomy) Format() record.Format                         { return record.NewestFormat }
+func (roomy) Roster() *record.Roster                        { return nil }
 
 func check(t *testing.T, err error) {
 	t.Helper()

@@ -22,8 +22,8 @@ type Directory interface {
 	Witness(storage.PartitionID) *record.ReplicaTerm
 	// FullDisk returns a node that holds the partition and has no room for more, or "".
 	FullDisk(storage.PartitionID) partition.NodeID
-	// Format returns the cluster's.
-	Format() record.Format
+	// Roster returns the latest that this node has heard of.
+	Roster() *record.Roster
 	// Addresses returns the actor address of every node in the roster, alive or not.
 	Addresses() map[partition.NodeID]string
 }

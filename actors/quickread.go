@@ -109,7 +109,8 @@ func (r *partitionHost) beginToRead() bool {
 }
 
 func (h *actorRuntime) decideQuickly(ruleSet *rules.RuleSet, state rules.State, env rules.Env, e *envelope) outcome {
-	defer h.charge(share.Payer(e.request.Payer), e.arrived)
+	env.Meter = new(rules.Meter)
+	defer h.charge(share.Payer(e.request.Payer), e.arrived, env.Meter)
 	decision, err := guarded(func() (rules.Decision, error) { return ruleSet.Decide(state, env, e.request, e.body) })
 	return outcome{decision.Answer, err}
 }

@@ -55,7 +55,7 @@ func (r *partitionHost) blockedCommandOf(id rules.WorkspaceID) *blockedCommand {
 
 // askForSlowCommand returns the name of the command that holds up a call's actor, or "".
 func (h *Host) askForSlowCommand(call *outboundCall, ingress *actor.PID) string {
-	if call.request.Caller == nil || h.config.Directory.Format() < record.Format3 {
+	if call.request.Caller == nil || h.config.Directory.Roster().ClusterFormat() < record.Format3 {
 		return ""
 	}
 	request := &record.Request{WorkspaceId: call.request.WorkspaceId, Caller: call.request.Caller}

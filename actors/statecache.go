@@ -20,13 +20,18 @@ const (
 )
 
 func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
-	if key != "" && rules.Tag(key[0]) == rules.WebhookCursors.Tag() {
-		return cursorKey(key.LastNumber(), id)
+	space := byte(workspaceSpace)
+	if key != "" {
+		switch rules.Tag(key[0]) {
+		case rules.WebhookCursors.Tag():
+			return cursorKey(key.LastNumber(), id)
+		case rules.Answers.Tag():
+			space = storage.ExpiringSpace
+		case rules.OrderedAnswers.Tag():
+			space, id = storage.ExpiringSpace, 0
+		}
 	}
-	full := append(make([]byte, 0, workspacePrefixLength+len(key)), workspaceSpace)
-	if key != "" && rules.Tag(key[0]) == rules.Answers.Tag() {
-		full[0] = storage.ExpiringSpace
-	}
+	full := append(make([]byte, 0, workspacePrefixLength+len(key)), space)
 	return append(binary.BigEndian.AppendUint64(full, uint64(id)), key...)
 }
 

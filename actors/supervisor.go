@@ -23,13 +23,16 @@ func (h *activationHandle) supervise(name string, run func()) error {
 		return rules.ErrBlocked
 	}
 	ended, begun := make(chan error, 1), time.Now()
+	var took time.Duration // Without the waits for a goroutine, before and after.
 	host.workers.Schedule(func() {
+		running := time.Now()
 		outcome := rules.ErrPanicked // Also if it ends its goroutine.
 		defer func() {
 			if cause := recover(); outcome != nil {
 				host.config.Logger.Error("a command has panicked", "command", name, "workspace", h.id, "cause", cause,
 					"stack", string(debug.Stack()))
 			}
+			took = time.Since(running)
 			ended <- outcome
 		}()
 		run()
@@ -39,8 +42,10 @@ func (h *activationHandle) supervise(name string, run func()) error {
 	defer look.Stop()
 	select {
 	case err := <-ended:
+		h.meter.AddTime(took)
 		return err
 	case <-look.C:
+		h.meter.AddTime(longestCommand)
 	}
 	h.blocked.Store(&blockedCommand{name: name, since: begun})
 	host.config.Logger.Warn("a command is blocked, and its workspace waits", "command", name, "workspace", h.id)

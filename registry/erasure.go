@@ -2,6 +2,7 @@ package registry
 
 import (
 	"cmp"
+	"math"
 	"strconv"
 
 	"google.golang.org/protobuf/proto"
@@ -65,7 +66,8 @@ func beginWalk(tx *rules.Tx) {
 	}
 }
 
-// walkOn passes a walk through the registry's stored answers, and then through each of the app's workspaces.
+// walkOn passes a walk through the registry's stored answers, through each of the app's workspaces, and then through
+// the partition's ordered answers, to which no workspace adds the names any more.
 func walkOn(tx *rules.Tx, walk *record.EraseName) {
 	if walk.Visited == 0 {
 		walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.Answers}, rules.Key(walk.After),
@@ -78,6 +80,13 @@ func walkOn(tx *rules.Tx, walk *record.EraseName) {
 	}
 	if next := nextWorkspace(tx, walk); next != 0 {
 		tx.Send(next, walk)
+		return
+	}
+	walk.After = []byte(tx.Rewrite([]rules.AnyTable{rules.OrderedAnswers}, rules.Key(walk.After),
+		rules.NewRedaction(walk).Apply))
+	if len(walk.After) > 0 {
+		walk.Visited = math.MaxUint64 // A workspace that is created meanwhile has never had the names.
+		tx.Send(tx.Self, walk)
 		return
 	}
 	for _, login := range rules.LoginsOf(walk) {

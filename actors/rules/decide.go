@@ -1,17 +1,12 @@
 package rules
 
 import (
-	"bytes"
 	"cmp"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
-
-// AnswerLifetime is how long an idempotency key gets its first answer again.
-const AnswerLifetime = 24 * time.Hour
 
 // Decision is the outcome of a call that was not refused at once. Its answer may be given once its effects,
 // and all that was decided before, are committed.
@@ -44,15 +39,16 @@ func newCall(state State, env Env, request *record.Request) *Tx {
 // The body stands in for the request's own, which is packed only for another node.
 func (b *RuleSet) Decide(state State, env Env, request *record.Request, body proto.Message) (Decision, error) {
 	tx := newCall(state, env, request)
-	stored, err := storedAnswer(tx, request.Idempotency)
+	key := b.keyOf(tx, request, body)
+	stored, err := key.find(tx)
 	var first proto.Message
 	switch {
 	case err != nil:
 	case stored != nil && !stored.Unsettled:
-		first, err = stored.Body.UnmarshalNew()
+		first, err = key.open(stored)
 		return Decision{Answer: first, Repeated: true}, cmp.Or(tx.failure, err)
 	case stored != nil:
-		first, err = stored.Body.UnmarshalNew()
+		first, err = key.open(stored)
 		if err == nil {
 			decision, err := b.Resume(state, env, &Wait{request, body, first})
 			decision.Repeated = true
@@ -68,7 +64,7 @@ func (b *RuleSet) Decide(state State, env Env, request *record.Request, body pro
 	}
 	// Without a rule for waiting, it is the service that waits, by further calls.
 	if b.waits[proto.MessageName(body)] == nil || !Waits(body) {
-		return conclude(tx, request, first, nil)
+		return conclude(tx, key, first, nil)
 	}
 	wait := &Wait{request, body, first}
 	final, ended, err := b.waits[proto.MessageName(body)](tx, body, first)
@@ -76,32 +72,33 @@ func (b *RuleSet) Decide(state State, env Env, request *record.Request, body pro
 	case err != nil:
 		return Decision{}, cmp.Or(tx.failure, err)
 	case ended:
-		return conclude(tx, request, final, nil)
+		return conclude(tx, key, final, nil)
 	}
-	return conclude(tx, request, first, wait)
+	return conclude(tx, key, first, wait)
 }
 
 // Resume looks whether the flow of a waiting call has ended. If not, the decision holds the same Wait and no effects.
 func (b *RuleSet) Resume(state State, env Env, wait *Wait) (Decision, error) {
 	tx := newCall(state, env, wait.request)
+	key := b.keyOf(tx, wait.request, wait.body)
 	final, ended, err := b.waits[proto.MessageName(wait.body)](tx, wait.body, wait.first)
 	switch {
 	case tx.failure != nil:
 		return Decision{}, tx.failure
 	case err != nil:
-		return refuseAtEnd(tx, wait.request.Idempotency, err)
+		return refuseAtEnd(tx, key, err)
 	case !ended:
 		return Decision{Wait: wait}, nil
 	}
-	return conclude(tx, wait.request, final, nil)
+	return conclude(tx, key, final, nil)
 }
 
 // refuseAtEnd drops what a waiting call has stored under its key, so that a retry is decided afresh.
-func refuseAtEnd(tx *Tx, idempotency *record.Idempotency, refusal error) (Decision, error) {
-	if stored, _ := storedAnswer(tx, idempotency); !stored.GetUnsettled() {
+func refuseAtEnd(tx *Tx, key answerKey, refusal error) (Decision, error) {
+	if stored, _ := key.find(tx); !stored.GetUnsettled() {
 		return Decision{}, cmp.Or(tx.failure, refusal)
 	}
-	Answers.Delete(tx, Key(idempotency.Key))
+	key.free(tx)
 	effects, err := tx.Effects()
 	return Decision{Effects: effects, Refusal: refusal}, err
 }
@@ -113,28 +110,10 @@ func (b *RuleSet) run(tx *Tx, body proto.Message) (proto.Message, error) {
 	return nil, b.unknown(tx)
 }
 
-func storedAnswer(tx *Tx, idempotency *record.Idempotency) (*record.StoredAnswer, error) {
-	if idempotency == nil {
-		return nil, nil
-	}
-	stored := Answers.Get(tx, Key(idempotency.Key))
-	if stored == nil || stored.ExpiresAt <= tx.Now.Unix() {
-		return nil, nil
-	}
-	if !bytes.Equal(stored.Fingerprint, idempotency.Fingerprint) {
-		return nil, ErrKeyReused
-	}
-	return stored, nil
-}
-
 // conclude stores the answer under the call's key, if it has one, in the same commit as the effects.
-func conclude(tx *Tx, request *record.Request, answer proto.Message, wait *Wait) (Decision, error) {
-	if idempotency := request.Idempotency; idempotency != nil && !tx.isRead {
-		expiresAt := tx.Now.Add(AnswerLifetime).Unix() + 1
-		stored := &record.StoredAnswer{
-			Fingerprint: idempotency.Fingerprint, Body: tx.pack(answer), ExpiresAt: expiresAt, Unsettled: wait != nil,
-		}
-		tx.store(Answers.fullKey(Key(idempotency.Key)), stored, expiresAt)
+func conclude(tx *Tx, key answerKey, answer proto.Message, wait *Wait) (Decision, error) {
+	if !tx.isRead {
+		key.store(tx, answer, wait != nil)
 	}
 	effects, err := tx.Effects()
 	if wait != nil {

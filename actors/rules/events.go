@@ -116,10 +116,20 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 }
 
 // Event returns the event with a revision, or nil.
-func (tx *Tx) Event(revision uint64) *v1.Event { return History.Get(tx, Number(revision)) }
+func (tx *Tx) Event(revision uint64) *v1.Event {
+	return tx.resolve(revision, History.Get(tx, Number(revision)))
+}
 
 // Events yields the events after a revision's key, oldest first.
-func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] { return History.Scan(tx, "", after) }
+func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] {
+	return func(yield func(Key, *v1.Event) bool) {
+		for key, stored := range History.Scan(tx, "", after) {
+			if event := tx.resolve(key.LastNumber(), stored); event != nil && !yield(key, event) {
+				return
+			}
+		}
+	}
+}
 
 // PageOfEvents returns the requested page of a history.
 func PageOfEvents(

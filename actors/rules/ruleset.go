@@ -15,6 +15,7 @@ type RuleSet struct {
 	calls    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error)
 	waits    map[protoreflect.FullName]func(tx *Tx, request, first proto.Message) (proto.Message, bool, error)
 	messages map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message)
+	ordered  map[protoreflect.FullName]*abridgement
 	unknown  func(*Tx) error
 }
 
@@ -25,6 +26,7 @@ func NewRuleSet(unknown func(*Tx) error) *RuleSet {
 		calls:    map[protoreflect.FullName]func(*Tx, proto.Message) (proto.Message, error){},
 		waits:    map[protoreflect.FullName]func(*Tx, proto.Message, proto.Message) (proto.Message, bool, error){},
 		messages: map[protoreflect.FullName]func(*Tx, WorkspaceID, proto.Message){},
+		ordered:  map[protoreflect.FullName]*abridgement{},
 		unknown:  unknown,
 	}
 	Answer(set, readRecords)

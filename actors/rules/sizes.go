@@ -26,6 +26,7 @@ func (t Table[M]) size(tx *Tx, atMost uint32) uint64 {
 	if !isKept {
 		tx.check(tx.state.Scan(t.fullKey(""), "", func(Key, []byte) bool {
 			size++
+			tx.Meter.addRecord(0)
 			return size < uint64(atMost)
 		}))
 	}

@@ -19,6 +19,7 @@ func (t Table[M]) decode(tx *Tx, value []byte) M {
 	var none M
 	message := none.ProtoReflect().New().Interface().(M)
 	tx.work += recordWork + len(value)
+	tx.Meter.addRecord(len(value))
 	tx.check(proto.Unmarshal(value, message))
 	return message
 }
@@ -39,6 +40,7 @@ func (t Table[M]) Get(tx *Tx, key Key) (message M) {
 func (t Table[M]) Encoded(tx *Tx, key Key) []byte {
 	value, _, err := tx.state.Get(t.fullKey(key))
 	tx.check(err)
+	tx.Meter.addRecord(len(value))
 	return value
 }
 
@@ -55,6 +57,7 @@ func (t Table[M]) Put(tx *Tx, key Key, message M) { tx.store(t.fullKey(key), mes
 func (tx *Tx) store(fullKey Key, message proto.Message, expiresAt int64) {
 	value, err := proto.Marshal(message)
 	tx.check(err)
+	tx.Meter.addRecord(len(value))
 	tx.state.Set(fullKey, Change{Value: value, ExpiresAt: expiresAt})
 }
 
@@ -77,6 +80,7 @@ func (t Table[M]) Scan(tx *Tx, prefix, after Key) iter.Seq2[Key, M] {
 // ScanEncoded is like Scan for records that are dear to decode whole. A value holds only until the next.
 func (t Table[M]) ScanEncoded(tx *Tx, after Key) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
+		tx.Meter.AddUnmeasured()
 		tx.check(tx.state.Scan(t.fullKey(""), t.fullKey(after), func(_ Key, value []byte) bool { return yield(value) }))
 	}
 }

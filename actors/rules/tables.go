@@ -44,8 +44,11 @@ const (
 // another release may go on from its cursor, so those that name a login must keep their order.
 var (
 	// Answers are by caller and idempotency key. The records of each [Expiring] lie among them.
-	Answers  = declare[*record.StoredAnswer](0x80, NamesLogin|StoredApart)
-	counters = declare[*record.Counters](0x01, InMemory|InTombstone)
+	Answers = declare[*record.StoredAnswer](0x80, NamesLogin|StoredApart)
+	// OrderedAnswers are those of a whole partition, by the time in the idempotency key, the key and the workspace.
+	// Each workspace writes its own, once.
+	OrderedAnswers = declare[*record.StoredAnswer](0xb0, NamesLoginInRegistry|StoredApart)
+	counters       = declare[*record.Counters](0x01, InMemory|InTombstone)
 	// Inbox is by partition.
 	Inbox = declare[*record.InboxMark](0x02, InMemory|InTombstone)
 	// WebhookCursors are by webhook id.

@@ -25,11 +25,15 @@ type Env struct {
 	// Format is the cluster's. Until it has been raised, a node of the release before may decide the next call, so a
 	// rule must store and send nothing that such a node would get wrong. A rule reads every format, whatever this says.
 	Format record.Format
+	// FormatRaisedAt is nil if the cluster has always had its format.
+	FormatRaisedAt *timestamppb.Timestamp
 	// NewUUID returns the id of an event.
 	NewUUID func() string
 	// LevelCache and Journal are nil outside an actor.
 	LevelCache *LevelCache
 	Journal    *Journal
+	// Meter, if set, is told of the decision's work.
+	Meter *Meter
 	// Webhooks are those that the partition knows of.
 	Webhooks Webhooks
 	// Supervise runs an application's code. If it is nil, that runs on the caller's goroutine.

@@ -61,6 +61,7 @@ func (w *workspace) setUp(input *record.Input, kind *v1.Kind) {
 	descriptor, data := w.Workspace, cmp.Or(input.InitData, new(structpb.Struct))
 	descriptor.CreateError, descriptor.InitError = "", ""
 	var template *v1.Template
+	w.tx.Meter.AddUnmeasured()
 	if err := schema.Validate(kind.GetSchema(), data); err != nil {
 		descriptor.InitStartedAt, descriptor.InitCompletedAt = nil, nil
 		descriptor.CreateError = fmt.Sprintf("initData does not fit the schema of %s: %v", descriptor.Kind, err)

@@ -55,15 +55,18 @@ func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResp
 func addItem(tx *rules.Tx, request *v1.CreateItemRequest) *v1.Item {
 	tx.Counters().Item++
 	rules.Items.Resize(tx, 1)
-	item := &v1.Item{
-		Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self), Name: request.Name,
-		Description: request.Description, Data: request.Data, Collection: request.Collection, Key: request.Key,
-	}
+	item := &v1.Item{Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self)}
+	fillItem(item, request)
 	if item.Collection != "" {
 		rules.ItemsByKey.Put(tx, indexKeyOf(item), &record.Reference{Id: item.Id})
 	}
-	saveItem(tx, item, "item-creation", request.Data)
+	saveItem(tx, item, tx.RecordItemCreation(item))
 	return item
+}
+
+func fillItem(item *v1.Item, request *v1.CreateItemRequest) {
+	item.Name, item.Description, item.Data = request.Name, request.Description, request.Data
+	item.Collection, item.Key = request.Collection, request.Key
 }
 
 func getItem(tx *rules.Tx, request *v1.GetItemRequest) (*v1.GetItemResponse, error) {
@@ -76,21 +79,31 @@ func updateItem(tx *rules.Tx, request *v1.UpdateItemRequest) (*v1.UpdateItemResp
 	if err != nil {
 		return nil, err
 	}
+	replaceItem(tx, item, request)
+	return &v1.UpdateItemResponse{Item: item}, nil
+}
+
+// applyUpdate changes the fields that a request has.
+func applyUpdate(item *v1.Item, request *v1.UpdateItemRequest) {
 	if request.Name != nil {
 		item.Name = *request.Name
 	}
 	if request.Description != nil {
 		item.Description = *request.Description
 	}
-	replaceItem(tx, item, request.Data)
-	return &v1.UpdateItemResponse{Item: item}, nil
+	item.Data = cmp.Or(request.Data, item.Data)
 }
 
-// replaceItem keeps the data unless there is new.
-func replaceItem(tx *rules.Tx, item *v1.Item, newData *structpb.Struct) {
-	item.Data = cmp.Or(newData, item.Data)
+// replaceItem puts the data in the event only if this change sets it.
+func replaceItem(tx *rules.Tx, item *v1.Item, request *v1.UpdateItemRequest) {
+	tx.KeepItemHistory(item)
 	noteEvent(tx, item.Id, item.Revision)
-	saveItem(tx, item, "item-update", newData)
+	applyUpdate(item, request)
+	details := rules.ItemDetails(item)
+	if request.Data != nil {
+		details["data"] = structpb.NewStructValue(request.Data)
+	}
+	saveItem(tx, item, tx.RecordForItem(item.Id, "item-update", details))
 }
 
 func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
@@ -103,13 +116,14 @@ func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResp
 }
 
 func removeItem(tx *rules.Tx, item *v1.Item) {
+	tx.KeepItemHistory(item)
 	rules.Items.Delete(tx, rules.Number(item.Id))
 	if item.Collection != "" {
 		rules.ItemsByKey.Delete(tx, indexKeyOf(item))
 	}
 	rules.Items.Resize(tx, -1)
 	noteEvent(tx, item.Id, item.Revision)
-	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", itemDetails(item)))
+	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", rules.ItemDetails(item)))
 }
 
 func listItems(tx *rules.Tx, request *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
@@ -164,23 +178,9 @@ func findItemToChange(tx *rules.Tx, named fields.ItemReference, expectedRevision
 	return item, nil
 }
 
-// saveItem puts the data in the event only if this change has set it.
-func saveItem(tx *rules.Tx, item *v1.Item, event rules.EventType, newData *structpb.Struct) {
-	details := itemDetails(item)
-	if newData != nil {
-		details["data"] = structpb.NewStructValue(newData)
-	}
-	item.Revision = tx.RecordForItem(item.Id, event, details)
-	item.Audit = tx.Stamp(item.Audit)
+func saveItem(tx *rules.Tx, item *v1.Item, revision uint64) {
+	item.Revision, item.Audit = revision, tx.Stamp(item.Audit)
 	rules.Items.Put(tx, rules.Number(item.Id), item)
-}
-
-func itemDetails(item *v1.Item) rules.Details {
-	details := rules.Details{"name": rules.String(item.Name), "description": rules.String(item.Description)}
-	if item.Collection != "" {
-		details["collection"], details["key"] = rules.String(item.Collection), rules.String(item.Key)
-	}
-	return details
 }
 
 func noteEvent(tx *rules.Tx, id, revision uint64) {

@@ -124,6 +124,7 @@ func addAccess(set *rules.RuleSet) {
 }
 
 func addContent(set *rules.RuleSet) {
+	storeItemAnswersInOrder(set)
 	onItems(set, contributor, createItem)
 	onItems(set, viewer, getItem)
 	onItems(set, editor, updateItem)

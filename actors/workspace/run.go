@@ -149,7 +149,7 @@ func (r *Run) Put(collection, key string, data []byte) {
 			return err
 		}
 		if item := itemAt(tx, collection, key); item != nil {
-			replaceItem(tx, item, document)
+			replaceItem(tx, item, &v1.UpdateItemRequest{Data: document})
 			return nil
 		}
 		if err := checkRoom(tx, rules.Items, itemsPerWorkspace, r.itemQuota); err != nil {

@@ -102,6 +102,7 @@ func getWorkspace(w *workspace, _ *v1.GetWorkspaceRequest) (*v1.GetWorkspaceResp
 }
 
 func updateWorkspace(w *workspace, request *v1.UpdateWorkspaceRequest) (*v1.UpdateWorkspaceResponse, error) {
+	w.tx.Meter.AddUnmeasured()
 	if violation := schema.Validate(w.definitionFor(nil).GetSchema(), request.Data); errors.Is(violation,
 		schema.ErrTooComplex) {
 		return nil, reason.TooLarge.Errorf("data cannot be checked against the schema of %s: %v",

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	_ "embed"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -24,6 +25,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/internal/idempotency"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 	"github.com/tenantry/tenantry/registry/token"
@@ -103,7 +105,12 @@ func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest)
 		Name        string `json:"name"`
 		Description string `json:"description"`
 	}{"item-creation", request.Name, request.Description})
-	key := digest(fmt.Append(nil, request.WorkspaceId, who.ProfileId, " ", header.Get("Idempotency-Key")))
+	given := header.Get("Idempotency-Key")
+	key := digest(fmt.Append(nil, request.WorkspaceId, who.ProfileId, " ", given))
+	if at := idempotency.TimeIn(given); at != 0 { // As in Tenantry, such keys lie in order.
+		const timeBytes = 6
+		copy(key[:], binary.BigEndian.AppendUint64(nil, at)[8-timeBytes:])
+	}
 	item := &v1.Item{
 		WorkspaceId: request.WorkspaceId, Name: request.Name, Description: request.Description, Data: request.Data,
 	}

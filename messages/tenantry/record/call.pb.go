@@ -826,7 +826,9 @@ type Idempotency struct {
 	Key         []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	Fingerprint []byte                 `protobuf:"bytes,2,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
 	// Only look for a stored answer; reply with no body if there is none.
-	ReplayOnly    bool `protobuf:"varint,3,opt,name=replay_only,json=replayOnly,proto3" json:"replay_only,omitempty"`
+	ReplayOnly bool `protobuf:"varint,3,opt,name=replay_only,json=replayOnly,proto3" json:"replay_only,omitempty"`
+	// The time that the caller's key begins with, in milliseconds, if it is a UUID of version 7. No clock is trusted for it.
+	KeyTime       uint64 `protobuf:"varint,4,opt,name=key_time,json=keyTime,proto3" json:"key_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -880,6 +882,13 @@ func (x *Idempotency) GetReplayOnly() bool {
 		return x.ReplayOnly
 	}
 	return false
+}
+
+func (x *Idempotency) GetKeyTime() uint64 {
+	if x != nil {
+		return x.KeyTime
+	}
+	return 0
 }
 
 // A call to an actor, or to the node that hosts it.
@@ -3719,12 +3728,13 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x06sealed\x18\x02 \x01(\tR\x06sealed\x12\x17\n" +
 	"\aby_mail\x18\x03 \x01(\bR\x06byMail\x12\x1f\n" +
 	"\vis_required\x18\x04 \x01(\bR\n" +
-	"isRequired\"b\n" +
+	"isRequired\"}\n" +
 	"\vIdempotency\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x1f\n" +
 	"\vreplay_only\x18\x03 \x01(\bR\n" +
-	"replayOnly\"\xc3\x02\n" +
+	"replayOnly\x12\x19\n" +
+	"\bkey_time\x18\x04 \x01(\x04R\akeyTime\"\xc3\x02\n" +
 	"\aRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12/\n" +
 	"\x06caller\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\x06caller\x12(\n" +

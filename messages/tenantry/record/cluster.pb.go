@@ -111,9 +111,11 @@ type Roster struct {
 	// The format that nodes may write. 0 is format 2.
 	Format uint32 `protobuf:"varint,6,opt,name=format,proto3" json:"format,omitempty"`
 	// The format that comes next, once every node has heard of it and can no longer go back.
-	NextFormat    uint32 `protobuf:"varint,7,opt,name=next_format,json=nextFormat,proto3" json:"next_format,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	NextFormat uint32 `protobuf:"varint,7,opt,name=next_format,json=nextFormat,proto3" json:"next_format,omitempty"`
+	// Absent if the cluster has always had its format.
+	FormatRaisedAt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=format_raised_at,json=formatRaisedAt,proto3" json:"format_raised_at,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Roster) Reset() {
@@ -193,6 +195,13 @@ func (x *Roster) GetNextFormat() uint32 {
 		return x.NextFormat
 	}
 	return 0
+}
+
+func (x *Roster) GetFormatRaisedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.FormatRaisedAt
+	}
+	return nil
 }
 
 type RosterNode struct {
@@ -1530,7 +1539,7 @@ var File_tenantry_record_cluster_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\n" +
-	"\x1dtenantry/record/cluster.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\"\x99\x02\n" +
+	"\x1dtenantry/record/cluster.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/record/log.proto\"\xdf\x02\n" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x121\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x1b.tenantry.record.RosterNodeR\x05nodes\x12:\n" +
@@ -1541,7 +1550,8 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x04keys\x18\x05 \x01(\v2\x1f.tenantry.record.KeyGenerationsR\x04keys\x12\x16\n" +
 	"\x06format\x18\x06 \x01(\rR\x06format\x12\x1f\n" +
 	"\vnext_format\x18\a \x01(\rR\n" +
-	"nextFormat\"P\n" +
+	"nextFormat\x12D\n" +
+	"\x10format_raised_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x0eformatRaisedAt\"P\n" +
 	"\n" +
 	"RosterNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
@@ -1713,32 +1723,33 @@ var file_tenantry_record_cluster_proto_depIdxs = []int32{
 	2,  // 0: tenantry.record.Roster.nodes:type_name -> tenantry.record.RosterNode
 	3,  // 1: tenantry.record.Roster.placements:type_name -> tenantry.record.Placement
 	4,  // 2: tenantry.record.Roster.keys:type_name -> tenantry.record.KeyGenerations
-	20, // 3: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
-	21, // 4: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
-	21, // 5: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
-	20, // 6: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
-	7,  // 7: tenantry.record.Whereabouts.history:type_name -> tenantry.record.PastStart
-	22, // 8: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
-	9,  // 9: tenantry.record.NodeFile.view:type_name -> tenantry.record.View
-	1,  // 10: tenantry.record.View.roster:type_name -> tenantry.record.Roster
-	6,  // 11: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
-	10, // 12: tenantry.record.View.ended_console_sessions:type_name -> tenantry.record.EndedConsoleSession
-	20, // 13: tenantry.record.EndedConsoleSession.expires_at:type_name -> google.protobuf.Timestamp
-	9,  // 14: tenantry.record.Report.view:type_name -> tenantry.record.View
-	12, // 15: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
-	14, // 16: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
-	23, // 17: tenantry.record.Terms.replicas:type_name -> tenantry.record.ReplicaTerm
-	0,  // 18: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
-	6,  // 19: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
-	6,  // 20: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
-	5,  // 21: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
-	24, // 22: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
-	1,  // 23: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	20, // 3: tenantry.record.Roster.format_raised_at:type_name -> google.protobuf.Timestamp
+	20, // 4: tenantry.record.KeyGenerations.previous_signing_until:type_name -> google.protobuf.Timestamp
+	21, // 5: tenantry.record.KeyGenerations.rotations:type_name -> tenantry.record.Idempotency
+	21, // 6: tenantry.record.Rotation.idempotency:type_name -> tenantry.record.Idempotency
+	20, // 7: tenantry.record.Rotation.previous_signing_until:type_name -> google.protobuf.Timestamp
+	7,  // 8: tenantry.record.Whereabouts.history:type_name -> tenantry.record.PastStart
+	22, // 9: tenantry.record.NodeFile.identity:type_name -> tenantry.record.Identity
+	9,  // 10: tenantry.record.NodeFile.view:type_name -> tenantry.record.View
+	1,  // 11: tenantry.record.View.roster:type_name -> tenantry.record.Roster
+	6,  // 12: tenantry.record.View.addresses:type_name -> tenantry.record.Whereabouts
+	10, // 13: tenantry.record.View.ended_console_sessions:type_name -> tenantry.record.EndedConsoleSession
+	20, // 14: tenantry.record.EndedConsoleSession.expires_at:type_name -> google.protobuf.Timestamp
+	9,  // 15: tenantry.record.Report.view:type_name -> tenantry.record.View
+	12, // 16: tenantry.record.Report.replicas:type_name -> tenantry.record.ReplicaReport
+	14, // 17: tenantry.record.ReplicaReport.members:type_name -> tenantry.record.GroupMember
+	23, // 18: tenantry.record.Terms.replicas:type_name -> tenantry.record.ReplicaTerm
+	0,  // 19: tenantry.record.Greeting.service:type_name -> tenantry.record.Greeting.Service
+	6,  // 20: tenantry.record.Greeting.caller:type_name -> tenantry.record.Whereabouts
+	6,  // 21: tenantry.record.Welcome.callee:type_name -> tenantry.record.Whereabouts
+	5,  // 22: tenantry.record.Amendment.rotation:type_name -> tenantry.record.Rotation
+	24, // 23: tenantry.record.Amended.refusal:type_name -> tenantry.record.Refusal
+	1,  // 24: tenantry.record.Amended.roster:type_name -> tenantry.record.Roster
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_cluster_proto_init() }

@@ -447,7 +447,9 @@ type StoredAnswer struct {
 	// Unix seconds.
 	ExpiresAt int64 `protobuf:"varint,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// The call asked to wait, and its flow had not ended when this was stored.
-	Unsettled     bool `protobuf:"varint,4,opt,name=unsettled,proto3" json:"unsettled,omitempty"`
+	Unsettled bool `protobuf:"varint,4,opt,name=unsettled,proto3" json:"unsettled,omitempty"`
+	// The body leaves out what a retry's request says again.
+	Abridged      bool `protobuf:"varint,5,opt,name=abridged,proto3" json:"abridged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -506,6 +508,13 @@ func (x *StoredAnswer) GetExpiresAt() int64 {
 func (x *StoredAnswer) GetUnsettled() bool {
 	if x != nil {
 		return x.Unsettled
+	}
+	return false
+}
+
+func (x *StoredAnswer) GetAbridged() bool {
+	if x != nil {
+		return x.Abridged
 	}
 	return false
 }
@@ -1896,13 +1905,14 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\aawaited\x18\x02 \x01(\rR\aawaited\x12\x14\n" +
 	"\x05ended\x18\x03 \x01(\bR\x05ended\"'\n" +
 	"\tInboxMark\x12\x1a\n" +
-	"\bposition\x18\x01 \x01(\x04R\bposition\"\x97\x01\n" +
+	"\bposition\x18\x01 \x01(\x04R\bposition\"\xb3\x01\n" +
 	"\fStoredAnswer\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\fR\vfingerprint\x12(\n" +
 	"\x04body\x18\x02 \x01(\v2\x14.google.protobuf.AnyR\x04body\x12\x1d\n" +
 	"\n" +
 	"expires_at\x18\x03 \x01(\x03R\texpiresAt\x12\x1c\n" +
-	"\tunsettled\x18\x04 \x01(\bR\tunsettled\"\x1b\n" +
+	"\tunsettled\x18\x04 \x01(\bR\tunsettled\x12\x1a\n" +
+	"\babridged\x18\x05 \x01(\bR\babridged\"\x1b\n" +
 	"\tReference\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\"\xa6\x06\n" +
 	"\x04Head\x12>\n" +

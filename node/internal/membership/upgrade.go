@@ -1,6 +1,8 @@
 package membership
 
 import (
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/tenantry/tenantry/internal/buildinfo"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -57,7 +59,7 @@ func raiseFormat(roster *record.Roster, reportOf func(partition.NodeID) *record.
 	case common > roster.DirectoryFormat():
 		roster.NextFormat = uint32(common)
 	case min(common, marked) > roster.ClusterFormat():
-		roster.Format = uint32(min(common, marked))
+		roster.Format, roster.FormatRaisedAt = uint32(min(common, marked)), timestamppb.Now()
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/internal/idempotency"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/messages/traits"
@@ -87,6 +88,7 @@ func (c *call) to(id rules.WorkspaceID, body proto.Message, scope ...string) act
 			strconv.FormatUint(c.caller.Person.GetProfileId(), 10)
 		addressed.Idempotency = &record.Idempotency{
 			Key: c.Keys.Fingerprint(append(scope, who, c.key)...), Fingerprint: c.fingerprint,
+			KeyTime: idempotency.TimeIn(c.key),
 		}
 	}
 	return addressed
