@@ -40,7 +40,8 @@ func (c *Cluster) actor(id rules.WorkspaceID) *actor {
 
 func (c *Cluster) env(a *actor) rules.Env {
 	return rules.Env{
-		Self: a.id, Layout: layout, Now: c.Now(), Format: c.Format, LevelCache: &a.levels, Journal: &a.journal,
+		Self: a.id, Layout: layout, Now: c.Now(), Format: c.Format, FormatRaisedAt: c.FormatRaisedAt,
+		LevelCache: &a.levels, Journal: &a.journal,
 		NewUUID: c.newEventID,
 		LimitBacklog: func(backlog rules.CommandBacklog) error {
 			return actors.DefaultLimits.CheckBacklog(backlog, c.waitingCommands[a.id])

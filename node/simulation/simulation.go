@@ -18,6 +18,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
@@ -38,7 +39,9 @@ type Cluster struct {
 	network
 	// Format is the cluster's. It is the newest, unless a test sets that of the last release.
 	// Then a call, an answer or a message of a type that the release lacks makes the simulation panic.
-	Format         record.Format
+	Format record.Format
+	// FormatRaisedAt is for a test that raises it.
+	FormatRaisedAt *timestamppb.Timestamp
 	keys           *keyring.Keyring
 	service        *service.Service
 	elapsed        time.Duration

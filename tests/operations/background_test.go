@@ -9,6 +9,8 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/internal/idempotency"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -74,4 +76,27 @@ func TestAWorkspaceHasOnlySoManyRecursiveRemovalsUnderWay(t *testing.T) {
 		rig.Call(0, <-ended).Refused(t, reason.MemberNotFound)
 	}
 	rig.Call(impatient.RemoveMember(t.Context(), request)).Refused(t, reason.MemberNotFound)
+}
+
+func TestAnonymizingReachesTheAnswersThatLieInOrder(t *testing.T) {
+	t.Parallel()
+	n := rig.Prepare(t)
+	n.Config.Partitions = 1
+	ann, leaver := n.Start().User("ann"), n.User("leaver")
+	acme := ann.Workspace("Acme")
+	ann.Add(acme, "leaver", v1.Role_ROLE_ADMIN)
+	rig.InParallel(t, 600, func(int) error { // More than one step visits.
+		_, err := ann.CreateItem(t.Context(), &v1.CreateItemRequest{WorkspaceId: acme, Name: "Earlier"})
+		return err
+	})
+	update := &v1.UpdateItemRequest{WorkspaceId: acme, ItemId: leaver.Item(acme, "Note").Id, Name: new("Changed")}
+	keyed := client.WithIdempotencyKey(t.Context(), idempotency.NewKey())
+	want := rig.Call(ann.UpdateItem(keyed, update)).OK(t).Item
+	rig.Equal(t, want.Audit.CreatedBy, "leaver")
+
+	erase := &v1.DestroyWorkspaceRequest{WorkspaceId: leaver.Profile, Anonymize: true, Wait: true}
+	rig.Call(n.System.DestroyWorkspace(t.Context(), erase)).OK(t)
+	n.Crash().Start()
+	want.Audit.CreatedBy = rules.ErasedName
+	rig.Equal(t, rig.Call(ann.UpdateItem(keyed, update)).OK(t).Item, want)
 }
