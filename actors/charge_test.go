@@ -15,7 +15,7 @@ func TestADecisionIsChargedForItsWorkAndNotForWaiting(t *testing.T) {
 		isHeavy bool
 	}{"a small write that was held up": {100 * time.Microsecond, false}, "an expensive one": {time.Second, true}} {
 		synctest.Test(t, func(t *testing.T) {
-			var host Host
+			var host actorRuntime
 			var meter rules.Meter
 			for range 20 {
 				meter.AddTime(c.work)

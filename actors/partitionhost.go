@@ -41,6 +41,8 @@ type activationHandle struct {
 	id        rules.WorkspaceID
 	pid       *actor.PID
 	activated time.Time
+	// meter has the work of the decision that the actor is making. Only the actor uses it.
+	meter rules.Meter
 	// earlier is what the workspace's last actor has left, until this one has started.
 	earlier image
 	// blocked is the command that has been running for too long, if any.
