@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/spf13/pflag"
@@ -26,7 +25,7 @@ func TestAFlagOutranksItsVariableAndThatTheConfig(t *testing.T) {
 			return enough
 		})
 	rig.Check(t, flags.Parse([]string{"--cluster-listen", at.Cluster}))
-	rig.Equal(t, errors.Is(serve(t.Context()), enough), true)
+	rig.ErrorIs(t, serve(t.Context()), enough)
 	rig.Equal(t, len(rig.Call(filepath.Glob(filepath.Join(data, node.SystemTokenFile))).OK(t)), 1)
 }
 
@@ -34,5 +33,5 @@ func TestTheHelpShowsTheConfigButNoPassword(t *testing.T) {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	node.AddFlags(flags, node.Config{DataDir: "bistro-data", SMTPURL: "smtp://ann:hunter2@localhost"})
 	rig.Contains(t, flags.FlagUsages(), `(default "bistro-data")`)
-	rig.Equal(t, strings.Contains(flags.FlagUsages(), "hunter2"), false)
+	rig.Lacks(t, flags.FlagUsages(), "hunter2")
 }

@@ -41,9 +41,12 @@ func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
 			}
 		}
 	}
-	for _, pair := range [][2]string{{"storage", "actors/rules"}, {"internal/jsonnum",
-		"internal/textfile"}, {"unlisted", "storage"}} {
-		rig.Equal(t, isAllowed(module+pair[0], module+pair[1]), false)
+	for _, pair := range [][2]string{
+		{"storage", "actors/rules"}, {"internal/jsonnum", "internal/textfile"}, {"unlisted", "storage"},
+	} {
+		if isAllowed(module+pair[0], module+pair[1]) {
+			t.Errorf("the check would let %s import %s", pair[0], pair[1])
+		}
 	}
 }
 

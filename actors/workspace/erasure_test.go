@@ -35,7 +35,7 @@ func TestAnonymizingLeavesNoNameThatALoginHasHad(t *testing.T) {
 	sent := invite(s, "ann", acme, "maiden")
 	renameLogin(s, "maiden", "married")
 	s.Do("ann", "CancelInvite", `{"workspaceId": %d, "inviteId": %d}`, acme, sent.Invite.Id)
-	rig.Equal(t, len(s.Holding("maiden")) > 0, true)
+	rig.AtLeast(t, len(s.Holding("maiden")), 1)
 
 	anonymize(s, s.Profiles["maiden"])
 	for _, name := range []string{"maiden", "married", "Philippa"} {

@@ -96,7 +96,7 @@ func TestAFounderPassesTheRootOnAndLeavesWithNothing(t *testing.T) {
 	moved := s.transfer("ann", "cat").OK(t).(*v1.TransferRootResponse).Workspace
 	rig.Equal(t, []uint64{moved.OwnerWorkspaceId}, []uint64{s.Profiles["cat"]})
 	rig.Equal(t, s.roles(s.acme), "ann ADMIN, bob ADMIN, cat ROOT, dan GUEST")
-	rig.Equal(t, strings.Contains(fmt.Sprint(s.Do("cat", "ListGrants", `{"workspaceId": %d}`, s.acme)), "deny"), false)
+	rig.Lacks(t, fmt.Sprint(s.Do("cat", "ListGrants", `{"workspaceId": %d}`, s.acme)), "deny")
 	s.Do("ann", "DestroyWorkspace", `{"workspaceId": %d, "wait": true}`, s.Profiles["ann"])
 	s.Try("cat", "DestroyWorkspace", `{"workspaceId": %d, "force": true}`, s.Profiles["cat"]).
 		Refused(t, reason.RootIsFixed)

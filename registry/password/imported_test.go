@@ -64,7 +64,9 @@ func TestAnImportedHashMatchesThePasswordAsItWasTyped(t *testing.T) {
 			t.Errorf("%s: the right password gives %t, and the wrong one %t", test.hash, right, wrong)
 		}
 	}
-	rig.Equal(t, password.IsImported(rig.Call(ticket.Hash(t.Context(), horse)).OK(t)), false)
+	if own := rig.Call(ticket.Hash(t.Context(), horse)).OK(t); password.IsImported(own) {
+		t.Errorf("%s is taken for an imported hash", own)
+	}
 }
 
 func TestAHashOfTheEmptyPasswordMatchesNothing(t *testing.T) {

@@ -50,7 +50,7 @@ func TestActorsMakeRoomForOthersWithoutLosingAWrite(t *testing.T) {
 	}
 	ann.Workspace("One more")
 	n.Settle()
-	rig.Equal(t, workspacesInMemory(t, n) <= 3, true)
+	rig.AtMost(t, workspacesInMemory(t, n), 3)
 }
 
 func TestAStoppedActorsImageAnswersReadsUntilSomethingChanges(t *testing.T) {

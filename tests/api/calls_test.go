@@ -99,7 +99,7 @@ func TestPagesAreBoundedAndMissNothing(t *testing.T) {
 	for workspace, count := range map[uint64]int{small: 1010, large: 40} {
 		ids := rig.Map(rig.All(t, ann.Items(t.Context(), &v1.ListItemsRequest{WorkspaceId: workspace})),
 			(*v1.Item).GetId)
-		rig.Equal(t, slices.IsSorted(ids), true)
+		rig.Equal(t, ids, slices.Sorted(slices.Values(ids)))
 		rig.Equal(t, len(slices.Compact(ids)), count)
 	}
 	rig.Call(ann.ListItems(t.Context(), &v1.ListItemsRequest{WorkspaceId: small, PageToken: "bm9uc2Vuc2U"})).

@@ -123,7 +123,7 @@ func TestABadSMTPURLIsRefusedWithoutQuotingIt(t *testing.T) {
 		n.Config.SMTPURL = url
 		_, err := n.TryStart()
 		rig.Call(0, err).Fails(t, "SMTP URL")
-		rig.Equal(t, strings.Contains(err.Error(), "hunter2"), false)
+		rig.Lacks(t, err.Error(), "hunter2")
 	}
 }
 
@@ -254,7 +254,7 @@ func TestAMailGoesToTheTypedMailboxInAFormThatStrictServersTake(t *testing.T) {
 	rig.Contains(t, got.Subject, "Bistro")
 	rig.Contains(t, string(got.Raw), "text/plain", "text/html")
 	for line := range bytes.Lines(got.Raw) {
-		rig.Equal(t, len(line) <= 998, true)
+		rig.AtMost(t, len(line), 998)
 	}
 }
 

@@ -1,7 +1,6 @@
 package api_test
 
 import (
-	"errors"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -52,7 +51,7 @@ func TestTheSDKPassesOverAServerThatIsDown(t *testing.T) {
 	n, nowhere := rig.Start(t), rig.Reserve(t).API
 	rig.Call(rig.Connect(t, n.SystemToken(), nowhere, n.URL()).System.GetApp(t.Context(), &v1.GetAppRequest{})).OK(t)
 	_, err := rig.Connect(t, n.SystemToken(), nowhere).System.GetApp(t.Context(), &v1.GetAppRequest{})
-	rig.Equal(t, errors.Is(err, client.ErrUnreachable), true)
+	rig.ErrorIs(t, err, client.ErrUnreachable)
 	rig.Contains(t, err.Error(), nowhere)
 }
 
@@ -76,7 +75,7 @@ func TestCallsThatMayTakeLongDoNotStayWithAFrozenServer(t *testing.T) {
 		}
 		return err
 	})
-	rig.Equal(t, errors.Is(errs[0], client.ErrUnreachable), true)
+	rig.ErrorIs(t, errs[0], client.ErrUnreachable)
 	rig.Check(t, errs[1])
 }
 

@@ -46,7 +46,9 @@ func TestAWatcherThatReadsNothingHoldsUpNoWrite(t *testing.T) {
 		return err
 	})
 	for want := range uint64(items + 1) {
-		rig.Equal(t, stalled.Receive(), true)
+		if !stalled.Receive() {
+			t.Fatalf("the watch has ended after %d events: %v", want, stalled.Err())
+		}
 		rig.Equal(t, stalled.Msg().Event.Revision, want+1)
 	}
 }

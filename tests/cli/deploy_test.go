@@ -45,7 +45,7 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 	rig.Check(t, syscall.Kill(pid, syscall.SIGKILL))
 	rig.Call(run("login", "create", "ann", "--no-password", "--system")).OK(t)
 	rig.Contains(t, rig.Call(run("cluster", "remove", dead, "--yes")).OK(t), "Removed node "+dead)
-	rig.Equal(t, strings.Contains(rig.Call(run("cluster", "status")).OK(t), dead), false)
+	rig.Lacks(t, rig.Call(run("cluster", "status")).OK(t), dead)
 }
 
 // There is no Kubernetes here, so this runs what its pods would, on loopback.

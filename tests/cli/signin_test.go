@@ -87,7 +87,7 @@ func TestASignInWithoutASessionIsStillRenewed(t *testing.T) {
 		fmt.Appendf(nil, `{"servers":[%q],"token":%q,"expiresAt":%q}`, term.node.URL(), issued.Token, soon), 0o600))
 
 	rig.Contains(t, rig.Call(term.run("login", "show")).OK(t), "ann")
-	rig.Equal(t, strings.Contains(read(path), soon), false)
+	rig.Lacks(t, read(path), soon)
 	token := strings.TrimSpace(rig.Call(term.run("login", "token")).OK(t))
 	rig.Contains(t, rig.Call(term.run("login", "show", "--token", token)).OK(t), "ann")
 	rig.Call(term.run("login", "sign-out")).OK(t)

@@ -54,7 +54,7 @@ func TestNoReplyLeavesBeforeAMajorityHasSynced(t *testing.T) {
 			for _, disk := range stalled {
 				disk.Unlock()
 			}
-			rig.Equal(t, errors.Is(err, context.DeadlineExceeded), true)
+			rig.ErrorIs(t, err, context.DeadlineExceeded)
 			rig.Call(ann.CreateItem(keyed, request)).OK(t)
 			rig.Equal(t, ann.ItemNames(ann.Profile), []string{"Once"})
 		})

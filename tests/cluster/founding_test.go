@@ -106,17 +106,22 @@ func TestSeedsThatHaveAllLostTheirDisksFoundNothingBesideALivingMember(t *testin
 	key, seeds := keyFile(t, nodes[2]), nodes[0].Config.ClusterListen+","+nodes[1].Config.ClusterListen
 	for _, n := range nodes[:2] {
 		n.Crash().Config.DataDir = t.TempDir()
-		n.Config.Join, n.Config.ClusterKeyFile = seeds, key
+		n.Config.Join, n.Config.ClusterKeyFile, n.Tuning.FoundingSilence = seeds, key, time.Hour
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	for i, err := range rig.Together(2, func(i int) error {
-		nodes[i].Tuning.FoundingSilence = 2 * time.Second
-		return errorOf(node.Start(tuning.With(ctx, nodes[i].Tuning), nodes[i].Config))
-	}) {
-		if !errors.Is(err, context.DeadlineExceeded) { // They wait to be taken in by a cluster that has no majority.
-			t.Errorf("the start of node %d has ended with %v", i, err)
-		}
+	ended := make(chan error, 2)
+	for _, n := range nodes[:2] {
+		go func() { ended <- errorOf(node.Start(tuning.With(ctx, n.Tuning), n.Config)) }()
+	}
+	for _, n := range nodes[:2] { // A node writes its token once it has a cluster, and none can be founded this soon.
+		rig.Check(t, rig.Await(func() error {
+			return errorOf(os.Stat(filepath.Join(n.Config.DataDir, node.SystemTokenFile)))
+		}))
+	}
+	cancel()
+	for range 2 { // They wait to be taken in by a cluster that has no majority.
+		rig.ErrorIs(t, <-ended, context.Canceled)
 	}
 }
 

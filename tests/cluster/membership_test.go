@@ -4,7 +4,6 @@ package cluster_test
 
 import (
 	"crypto/tls"
-	"errors"
 	"maps"
 	"net"
 	"path/filepath"
@@ -88,7 +87,7 @@ func TestDataSpreadsOverFiveNodesFromATrimmedLogAndComesBackToOne(t *testing.T) 
 	for _, leaving := range nodes[:4] {
 		remove(t, nodes[4], leaving.ID()).OK(t)
 		<-leaving.Failed()
-		rig.Equal(t, errors.Is(leaving.Err(), node.ErrRemoved), true)
+		rig.ErrorIs(t, leaving.Err(), node.ErrRemoved)
 		leaving.Stop()
 		ann.writeAndCheck(nodes[4])
 	}
@@ -131,7 +130,7 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 	old := nodes[0].Config.DataDir
 	nodes[0].Config.DataDir, nodes[0].Config.Join, nodes[0].Config.ClusterKeyFile = t.TempDir(),
 		nodes[1].ClusterAddress(), key
-	rig.Equal(t, nodes[0].Start().ID() != dead, true)
+	rig.NotEqual(t, nodes[0].Start().ID(), dead)
 	rig.Eventually(t, "all but the dead node are healthy", func() bool {
 		return slices.Equal(rig.Map(nodes[1].Status().Nodes, (*v1.NodeStatus).GetHealthy),
 			[]bool{false, true, true, true})

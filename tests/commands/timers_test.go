@@ -103,7 +103,7 @@ func TestAMillionWaitingTimersCostNoMemory(t *testing.T) {
 	}
 	start, heap := w.restart()
 	t.Logf("a restart takes %s and adds %d MiB; without timers, %s and %d MiB", start, heap, emptyStart, emptyHeap)
-	rig.Equal(t, heap < emptyHeap+16, true) // The timers' keys alone would take more.
+	rig.Below(t, heap, emptyHeap+16) // The timers' keys alone would take more.
 
 	w.Clock.Advance((day - 20) * time.Minute)
 	start, heap = w.restart()

@@ -119,9 +119,9 @@ func TestOtherOriginsGetNothing(t *testing.T) {
 	overview := b.send(http.MethodGet, "/console/", "", http.Header{"Origin": {origin}}, http.StatusOK)
 	policy := overview.Header.Get("Content-Security-Policy")
 	rig.Contains(t, policy, "default-src 'none'", "frame-ancestors 'none'")
-	rig.Equal(t, strings.Contains(policy, "unsafe"), false)
+	rig.Lacks(t, policy, "unsafe")
 	rig.Equal(t, overview.Header.Get("Access-Control-Allow-Origin"), "")
-	rig.Equal(t, strings.Contains(overview.text, n.SystemToken()), false)
+	rig.Lacks(t, overview.text, n.SystemToken())
 }
 
 func TestNoConsole(t *testing.T) {

@@ -33,5 +33,7 @@ func TestIdleConnectionsNeitherKillANodeWithFewFilesNorKeepCallersOut(t *testing
 		})).OK(t)
 	}
 	rig.Equal(t, len(process.Connect().SignedIn("", "ann").ItemNames(ann.Profile)), 200)
-	rig.Equal(t, process.IsRunning(), true)
+	if !process.IsRunning() {
+		t.Fatal("the node has exited with status", process.Wait())
+	}
 }

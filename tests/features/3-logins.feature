@@ -47,8 +47,8 @@ Feature: Logins
   Scenario: Ten failures lock a name for the rest of the minute
     Given anyone signs up as ann
     And anyone signs up as bob
-    When 10 times, anyone cannot sign in as ann with the password "not the one": CREDENTIALS_INVALID
-    Then anyone cannot sign in as ann: RATE_LIMITED
+    # A leader counts the failures in its memory, so an election calls for another try.
+    Then soon 10 wrong passwords in a new minute lock ann out
     But anyone can sign in as bob
     When 1 minute passes
     Then anyone can sign in as ann

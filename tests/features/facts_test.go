@@ -156,6 +156,13 @@ func init() {
 		}
 		return err
 	}
+	facts[`(\d+) wrong passwords in a new minute lock <login> out`] = func(w *world, said []string) error {
+		w.clock.Advance(time.Minute)
+		refusal := "anyone cannot sign in as " + said[2]
+		return errors.Join(
+			w.step(said[1]+" times, "+refusal+` with the password "not the one": CREDENTIALS_INVALID`),
+			w.step(refusal+": RATE_LIMITED"))
+	}
 	facts[`all messages have arrived`] = func(w *world, _ []string) error {
 		w.cluster.Settle()
 		return nil

@@ -141,16 +141,16 @@ func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
 func TestAMessageThatArrivesTwiceHasOneEffect(t *testing.T) {
 	for _, f := range flows {
 		f.eachStep(t, func(t *testing.T, target step) {
-			var repeated atomic.Bool
+			var repeats atomic.Int32
 			n, check := f.run(t, func(at step, deliver func() error) error {
 				if at != target {
 					return deliver()
 				}
-				repeated.Store(true)
+				repeats.Add(1)
 				return errors.Join(deliver(), deliver())
 			})
 			n.Settle()
-			rig.Equal(t, repeated.Load(), true)
+			rig.Equal(t, repeats.Load(), 1)
 			check()
 		})
 	}

@@ -62,7 +62,7 @@ func TestABackupOfThreeBusyNodesRestoresClean(t *testing.T) {
 		restored := restore(t, file)
 		restored.Verify()
 		children := rig.All(t, restored.SignedIn("", "ann").Children(t.Context(), nil))
-		rig.Equal(t, len(children) >= 5*(i+1), true)
+		rig.AtLeast(t, len(children), 5*(i+1))
 		for _, child := range children { // Every flow has ended.
 			rig.Equal(t, restored.Inspect(child.WorkspaceId).Diagnosis, "")
 		}
@@ -106,7 +106,7 @@ func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
 		Login: "bob", Password: rig.Password,
 	})).OK(t)
 	rig.Call(bob.AcceptInvite(t.Context(), &v1.AcceptInviteRequest{WorkspaceId: acme, Code: code})).OK(t)
-	rig.Equal(t, nodes[1].SignedIn("", "ann").Workspace("New") > lost, true)
+	rig.Above(t, nodes[1].SignedIn("", "ann").Workspace("New"), lost)
 	nodes[1].Verify()
 }
 

@@ -187,7 +187,7 @@ func TestUnreadAnswersToChangesTakeOnlyTheirCallersShare(t *testing.T) {
 		rig.Check(t, err)
 		defer func() { _ = response.Body.Close() }()
 		refusal = response.Header.Get(reason.Header)
-		rig.Equal(t, count < 400, true)
+		rig.Below(t, count, 400)
 	}
 	rig.Call(impatient(t, n.URL(), bob.Bearer).GetItem(t.Context(), &v1.GetItemRequest{
 		WorkspaceId: bob.Profile, ItemId: 1,

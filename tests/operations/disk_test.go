@@ -121,7 +121,7 @@ func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T)
 			WorkspaceId: acme, Name: "Large", Data: rig.Noise(40_000),
 		})).OK(t)
 	}
-	rig.Equal(t, mebibytesIn(n, "state") > 30, true)
+	rig.Above(t, mebibytesIn(n, "state"), 30)
 	rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
 	rig.Check(t, rig.Await(func() error {
 		if state, log := mebibytesIn(n, "state"), mebibytesIn(n, "log"); state > 1 || log > 12 {

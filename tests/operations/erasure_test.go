@@ -3,7 +3,6 @@ package operations_test
 import (
 	"bytes"
 	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/tenantry/tenantry/messages/reason"
@@ -34,7 +33,7 @@ func TestADestroyedLoginsNameLeavesTheRegistries(t *testing.T) {
 		rig.Call(pat.DestroyWorkspace(t.Context(),
 			&v1.DestroyWorkspaceRequest{WorkspaceId: workspace, Wait: true})).OK(t)
 	}
-	rig.Equal(t, mentionsOfLeaver(n) > 0, true)
+	rig.AtLeast(t, mentionsOfLeaver(n), 1)
 	rig.Call(pat.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{
 		WorkspaceId: pat.Profile, Force: true, Wait: true,
 	})).OK(t)
@@ -96,7 +95,7 @@ func TestFormerNamesAreErasedTooButNotFromTheirNewHolder(t *testing.T) {
 	after := rig.All(t, ann.Events(t.Context(), &v1.ListEventsRequest{WorkspaceId: acme}))
 	theirs := len(after) - 2
 	rig.Equal(t, after[theirs:], before[theirs:])
-	rig.Equal(t, strings.Contains(fmt.Sprint(after[:theirs]), "shared"), false)
+	rig.Lacks(t, fmt.Sprint(after[:theirs]), "shared")
 	rig.Equal(t, rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme}))[0].State,
 		v1.InviteState_INVITE_STATE_PENDING)
 }

@@ -206,7 +206,7 @@ func TestNoSecretIsStoredLoggedOrShown(t *testing.T) {
 		return found
 	}
 	// The state, the backup and the inspection: the search can find things.
-	rig.Equal(t, len(holding(harmless)) >= 3, true)
+	rig.AtLeast(t, len(holding(harmless)), 3)
 	key := rig.Call(textfile.ReadSecret(filepath.Join(n.Config.DataDir, node.ClusterKeyFile))).OK(t)
 	for _, secret := range []string{
 		first, second, wrong, mailPassword, accepted, pending, session, refreshed, reset, verification, token,

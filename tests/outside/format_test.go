@@ -35,7 +35,7 @@ func TestEveryFormatKeepsIdentitiesAndSecrets(t *testing.T) {
 		recordFormat(t, p, fmt.Sprint("testdata/format-", record.NewestFormat))
 	}
 	folders := rig.Call(filepath.Glob("testdata/format-*")).OK(t)
-	rig.Equal(t, len(folders) > 0, true)
+	rig.AtLeast(t, len(folders), 1)
 	for _, folder := range folders {
 		copied, restored := prepare(t), prepare(t)
 		rig.Check(t, os.CopyFS(copied.Config.DataDir, os.DirFS(folder+"/data")))

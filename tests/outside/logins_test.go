@@ -158,7 +158,7 @@ func TestTheIdentityOfADestroyedLoginStartsAfresh(t *testing.T) {
 	rig.Call(w.System.DestroyWorkspace(w.ctx, &v1.DestroyWorkspaceRequest{WorkspaceId: old, Wait: true})).OK(t)
 	w.attempt(person{Subject: ann.Subject}).fails(t, denied, reason.AddressNotVerified)
 	fresh := w.signIn(ann).ProfileId
-	rig.Equal(t, fresh == old, false)
+	rig.NotEqual(t, fresh, old)
 	w.redeem(earlier, verifier).Refused(t, reason.CodeInvalid)
 	w.Verify()
 	rig.Equal(t, w.signIn(person{Subject: ann.Subject}).ProfileId, fresh)

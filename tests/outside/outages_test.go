@@ -63,7 +63,11 @@ func TestAHugeAnswerIsNotReadToItsEnd(t *testing.T) {
 				back = open(t, w.provider.approve(back.redirect(t), person{Subject: "1"}))
 			}
 			back.fails(t, kind, "")
-			w.provider.change(func() { rig.Equal(t, wasCutOff, true) }) // The lock is free once the handler has ended.
+			w.provider.change(func() { // The lock is free once the handler has ended.
+				if !wasCutOff {
+					t.Errorf("the node has read all that %s sent", path)
+				}
+			})
 		})
 	}
 }
@@ -77,7 +81,7 @@ func TestAnErrorPageDoesNotFillTheLog(t *testing.T) {
 	})
 	open(t, w.startURL("work")).fails(t, unavailable, "")
 	rig.Contains(t, w.log.String(), "500 Internal Server Error: sorry")
-	rig.Equal(t, len(w.log.String()) < 100_000, true)
+	rig.Below(t, len(w.log.String()), 100_000)
 }
 
 func TestDiscoveryMustNameItsIssuerAndSafeEndpoints(t *testing.T) {

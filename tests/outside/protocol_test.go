@@ -19,7 +19,8 @@ func TestTheProviderGetsAFreshChallengeStateAndNonce(t *testing.T) {
 	w := newWorld(t)
 	first, second := w.begin("work").Query(), w.begin("work").Query()
 	for _, name := range []string{"state", "nonce", "code_challenge"} {
-		rig.Equal(t, len(first.Get(name)) > 20 && first.Get(name) != second.Get(name), true)
+		rig.Above(t, len(first.Get(name)), 20)
+		rig.NotEqual(t, first.Get(name), second.Get(name))
 		first.Del(name)
 	}
 	rig.Equal(t, first, url.Values{

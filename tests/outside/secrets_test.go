@@ -91,7 +91,7 @@ func TestASecretIsNowhereInTheClear(t *testing.T) {
 	backup := string(w.Backup())
 	w.Stop()
 
-	rig.Equal(t, len(filesWith(t, w.Config.DataDir, marker)) > 0, true)
+	rig.AtLeast(t, len(filesWith(t, w.Config.DataDir, marker)), 1)
 	rig.Equal(t, filesWith(t, w.Config.DataDir, clientSecret), nil)
 	rig.Contains(t, backup, marker)
 	rig.Contains(t, w.log.String(), "invalid_grant")

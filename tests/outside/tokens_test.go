@@ -77,7 +77,9 @@ func TestRS256IsOnlyForTheAppThatAsks(t *testing.T) {
 		w.getLogin(holds).OK(t)
 	}
 	for _, key := range after.decode(t).Keys {
-		rig.Equal(t, key.IsPublic(), true)
+		if !key.IsPublic() {
+			t.Errorf("the key %s is published as a %T", key.KeyID, key.Key)
+		}
 	}
 
 	w.put(&v1.App{Name: app})

@@ -87,6 +87,6 @@ func TestMailWithNowhereToLinkGivesTheCodeAndTheCommand(t *testing.T) {
 		rig.Contains(t, got.text, fmt.Sprintf(command, got.code()))
 		rig.Contains(t, got.html, fmt.Sprintf(command, got.code()))
 		rig.Equal(t, got.link(), "")
-		rig.Equal(t, strings.Contains(got.html, "href"), false)
+		rig.Lacks(t, got.html, "href")
 	}
 }

@@ -52,9 +52,7 @@ func (r Result[Response]) OK(t testing.TB) Response {
 // Refused ends the test unless the call was refused for the reason, with a message that holds the words.
 func (r Result[Response]) Refused(t testing.TB, want reason.Reason, words ...string) {
 	t.Helper()
-	if !errors.Is(r.err, want) {
-		t.Fatalf("got %v, want %s", r.err, want)
-	}
+	ErrorIs(t, r.err, want)
 	r.Fails(t, words...)
 }
 
@@ -85,11 +83,53 @@ func Contains(t testing.TB, text string, words ...string) {
 	}
 }
 
+// Lacks ends the test if the text holds any of the words.
+func Lacks(t testing.TB, text string, words ...string) {
+	t.Helper()
+	for _, word := range words {
+		if strings.Contains(text, word) {
+			t.Fatalf("%q is in %q", word, text)
+		}
+	}
+}
+
+// ErrorIs ends the test unless the error is, or wraps, the wanted one.
+func ErrorIs(t testing.TB, got, want error) {
+	t.Helper()
+	if !errors.Is(got, want) {
+		t.Fatalf("got %v, want %v", got, want)
+	}
+}
+
 // Equal ends the test unless the values, which may hold messages, are the same.
 func Equal[Value any](t testing.TB, got, want Value) {
 	t.Helper()
 	if difference := gocmp.Diff(want, got, protocmp.Transform(), cmpopts.EquateEmpty()); difference != "" {
 		t.Fatalf("(-want +got):\n%s", difference)
+	}
+}
+
+// NotEqual ends the test if the values are the same.
+func NotEqual[Value comparable](t testing.TB, got, other Value) {
+	t.Helper()
+	if got == other {
+		t.Fatalf("got %v, want anything else", got)
+	}
+}
+
+// Below ends the test unless a value is less than a limit.
+func Below[Value cmp.Ordered](t testing.TB, got, limit Value) {
+	t.Helper()
+	if got >= limit {
+		t.Fatalf("got %v, want less than %v", got, limit)
+	}
+}
+
+// Above ends the test unless a value is more than a limit.
+func Above[Value cmp.Ordered](t testing.TB, got, limit Value) {
+	t.Helper()
+	if got <= limit {
+		t.Fatalf("got %v, want more than %v", got, limit)
 	}
 }
 

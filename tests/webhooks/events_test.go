@@ -57,7 +57,7 @@ func allOfTheApp(t *testing.T, a *app) {
 		delete(taken, workspace)
 	}
 	for registry, events := range taken {
-		rig.Equal(t, registry <= node.DefaultPartitions, true)
+		rig.AtMost(t, registry, node.DefaultPartitions)
 		for _, event := range events {
 			rig.Equal(t, event.Data.Fields["app"].GetStringValue(), a.name)
 			if event.Type == "login-creation" {

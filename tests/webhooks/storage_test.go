@@ -77,7 +77,7 @@ func TestEventsAreKeptUntilNoWebhookNeedsThem(t *testing.T) {
 	a.fill(acme, 2)
 	history := a.history(acme, "")
 	a.destroy(acme)
-	rig.Equal(t, a.keptOf(acme).Events > len(history), true)
+	rig.Above(t, a.keptOf(acme).Events, len(history))
 	a.answerWith(always(http.StatusOK))
 	n.Clock.Advance(longestPause)
 	a.awaitDelivered()
@@ -92,8 +92,7 @@ func TestEventsAreKeptUntilNoWebhookNeedsThem(t *testing.T) {
 	a.awaitDelivered()
 	a.destroy(zone)
 	a.awaitDelivered()
-	rig.Equal(t, slices.ContainsFunc(a.taken()[zone],
-		func(event *v1.Event) bool { return event.Type == "workspace-destruction" }), true)
+	rig.Contains(t, strings.Join(rig.Map(a.taken()[zone], (*v1.Event).GetType), " "), "workspace-destruction")
 
 	// The webhook is deleted while it is behind, by more events than one step erases.
 	a.answerWith(always(http.StatusServiceUnavailable))
@@ -138,7 +137,7 @@ func TestTheSecretIsNowhereInTheClear(t *testing.T) {
 			}
 		}
 	}
-	rig.Equal(t, withURL >= 3, true) // The search does see webhooks: in the backup and in both databases.
+	rig.AtLeast(t, withURL, 3) // The search does see webhooks: in the backup and in both databases.
 }
 
 // startOf leaves out most of the zeros with which Badger fills a file.

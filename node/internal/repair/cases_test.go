@@ -96,7 +96,7 @@ func TestAParentGetsItsChildBackAndVerifyFailsWithoutTheRepair(t *testing.T) {
 
 	broken, _ := s.restore(false)
 	broken.Settle()
-	rig.Equal(t, len(rig.Call(broken.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems) > 0, true)
+	rig.AtLeast(t, len(rig.Call(broken.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t).Problems), 1)
 
 	n, repairs := s.restore(true)
 	n.Verify()
