@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/node/internal/keyring"
@@ -88,7 +89,10 @@ func TestANodeKeepsItsIdentityAndDataOnANewAddress(t *testing.T) {
 	n.Restart()
 	rig.Equal(t, ann.ItemNames(ann.Profile), []string{"Kept"})
 	status := rig.Call(n.System.GetClusterStatus(t.Context(), &v1.GetClusterStatusRequest{})).OK(t)
-	rig.Equal(t, status.Nodes, []*v1.NodeStatus{{Id: id, Address: n.Config.ClusterListen, Healthy: true}})
+	rig.Equal(t, status.Nodes, []*v1.NodeStatus{{
+		Id: id, Address: n.Config.ClusterListen, ApiAddress: n.URL(), Healthy: true,
+		Build: status.Nodes[0].Build, Format: uint32(record.NewestFormat),
+	}})
 	rig.Equal(t, len(status.Partitions), 1+node.DefaultPartitions)
 }
 
