@@ -63,5 +63,5 @@ func TestRandomOperationsAgreeWithAModel(t *testing.T) {
 	t.Parallel()
 	n := rig.Prepare(t)
 	n.Config.Partitions, n.Tuning.WrapDelivery = 3, unreliably(1)
-	model.Walk(t, realNode{n.Start(), t.Context()}, 1, 600)
+	model.Walk(t, realNode{n.Start(), t.Context()}, 1, rig.Size(200, 600))
 }

@@ -172,7 +172,9 @@ func TestChangesThatAffectManyHoldAtOnce(t *testing.T) {
 		found := rig.Call(ann.CheckAccess(t.Context(), &v1.CheckAccessRequest{
 			WorkspaceId: acme, Login: subject.Login,
 		})).OK(t)
-		rig.Equal(t, found.Level == 16 && subject.Role == v1.Role_ROLE_READ, subject.Login != "ann")
+		if isReader := found.Level == 16 && subject.Role == v1.Role_ROLE_READ; isReader == (subject.Login == "ann") {
+			t.Fatalf("%s has level %d and %s", subject.Login, found.Level, subject.Role)
+		}
 	}
 	states := rig.Map(rig.All(t, ann.Invites(t.Context(), &v1.ListInvitesRequest{WorkspaceId: acme})),
 		(*v1.Invite).GetState)

@@ -17,7 +17,7 @@ import (
 
 var (
 	faultCount = flag.Int("faults", 0,
-		"how many random faults to cause on each size of cluster (default: each kind once)")
+		"how many faults to cause on each size of cluster (default: a few, or each kind in a long run)")
 	faultKind = flag.String("kind", "", "cause only the faults whose name contains this")
 	faultSeed = flag.Uint64("seed", 1, "the seed of the faults and the load")
 )
@@ -104,10 +104,17 @@ func (d drill) run(f *fleet, probes []uint64) (recovery time.Duration) {
 // The history is checked, and the replicas compared, after this many drills.
 const drillsPerRound = 20
 
+// The usual run has this many drills, which the seed picks.
+const quickDrills = 3
+
 func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 	t.Parallel()
 	for _, size := range []int{3, 5} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
+			isChosen := *faultCount > 0 || *faultKind != ""
+			if size > 3 && !isChosen {
+				rig.Long(t)
+			}
 			t.Parallel()
 			f := newFleetOf(t, rig.Binary(), size)
 			drills := plan(f)
@@ -120,10 +127,8 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 			switch {
 			case *faultCount > 0:
 				drills = drills[:*faultCount]
-			case size > 3: // To keep the usual run short.
-				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) == 1 })[:1]
-			case *faultKind == "":
-				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) > 1 })
+			case !isChosen && !rig.IsLong():
+				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) > 1 })[:quickDrills]
 			}
 			runDrills(f, drills)
 		})

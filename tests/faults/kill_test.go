@@ -23,7 +23,8 @@ type writer struct {
 }
 
 func TestEveryAcknowledgedWriteOutlivesSIGKILLOnce(t *testing.T) {
-	const kills = 20
+	t.Parallel()
+	kills := rig.Size(5, 20)
 	process := rig.NewProcess(t).Start()
 	ann := process.Connect().User("ann")
 	workspaces := []uint64{ann.Workspace("One"), ann.Workspace("Two"), ann.Workspace("Three")}

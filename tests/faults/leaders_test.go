@@ -63,6 +63,7 @@ func TestARollingRestartShowsSDKCallersNoError(t *testing.T) {
 }
 
 func TestALeaderThatVanishesWhileSendingASnapshotIsReplaced(t *testing.T) {
+	rig.Long(t)
 	t.Parallel()
 	f := newFleet(t, rig.Binary())
 	ann := f.User("ann")

@@ -15,6 +15,7 @@ import (
 // Each test here turns a protection off, and wants the checks to notice.
 
 // buildWith builds the binary with some text replaced, in files that are named from the module's root.
+// The usual run only checks that the text is still there, and skips the rest of the test.
 func buildWith(t *testing.T, planted map[string]map[string]string) (binary string) {
 	directory, replaced := t.TempDir(), map[string]string{}
 	for name, changes := range planted {
@@ -27,6 +28,7 @@ func buildWith(t *testing.T, planted map[string]map[string]string) (binary strin
 		replaced[original] = filepath.Join(directory, filepath.Base(name))
 		rig.Check(t, os.WriteFile(replaced[original], []byte(source), 0o600))
 	}
+	rig.Long(t)
 	overlay, binary := filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
 	rig.Check(t,
 		os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
@@ -35,7 +37,6 @@ func buildWith(t *testing.T, planted map[string]map[string]string) (binary strin
 }
 
 func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
-	rig.Long(t)
 	binary := buildWith(t, map[string]map[string]string{
 		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)",
 			"return t.group.leadsIn(t.number)": "return true"},
@@ -46,7 +47,6 @@ func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 }
 
 func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
-	rig.Long(t)
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
 		"actors/rules/ruleset.go": {
 			"if message.Position <=": `if message.Body.MessageName().Name() != "SentCommand" && message.Position <=`,
@@ -66,7 +66,6 @@ func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 }
 
 func TestTheChecksCatchMishandledSnapshots(t *testing.T) {
-	rig.Long(t)
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
 		"storage/partition/inbound.go":   {"request.PrevLogEntry <= checkpoint": "false"},
 		"storage/partition/logstore.go":  {"index == checkpoint.index && index > 1": "false"},
@@ -86,7 +85,6 @@ func TestTheChecksCatchMishandledSnapshots(t *testing.T) {
 }
 
 func TestTheChecksCatchUnnoticedDamage(t *testing.T) {
-	rig.Long(t)
 	f := newFleet(t, buildWith(t, map[string]map[string]string{
 		"storage/cursor.go": {"return c.check.failure(c.iterator)": "return nil"},
 		"storage/scrub.go":  {"everyBlock": "lastBlock"},

@@ -24,16 +24,16 @@ func start(t *testing.T) *rig.Node {
 
 func TestOneNode(t *testing.T) {
 	n := start(t)
-	run(t, n.Callers, n.Clock)
+	run(t, n.Callers, n.Clock, 1)
 }
 
 func TestThreeNodes(t *testing.T) {
 	nodes := start(t).Grow(3)
-	run(t, nodes[1].Callers, nodes[1].Clock)
+	run(t, nodes[1].Callers, nodes[1].Clock, rig.Size(5, 1))
 }
 
-// run takes the scenarios one by one, since they share a clock. Each has an app of its own.
-func run(t *testing.T, cluster rig.Callers, clock *rig.Clock) {
+// run takes every nth scenario, one by one, since they share a clock. Each has an app of its own.
+func run(t *testing.T, cluster rig.Callers, clock *rig.Clock, nth int) {
 	count := 0
 	status := godog.TestSuite{
 		Options: &godog.Options{
@@ -42,8 +42,13 @@ func run(t *testing.T, cluster rig.Callers, clock *rig.Clock) {
 		ScenarioInitializer: func(scenario *godog.ScenarioContext) {
 			count++
 			w := newWorld(t.Context(), cluster, clock, fmt.Sprint("app", count))
-			scenario.Before(
-				func(ctx context.Context, _ *godog.Scenario) (context.Context, error) { return ctx, w.declare("") })
+			isTaken := count%nth == 0
+			scenario.Before(func(ctx context.Context, _ *godog.Scenario) (context.Context, error) {
+				if !isTaken {
+					return ctx, godog.ErrSkip
+				}
+				return ctx, w.declare("")
+			})
 			scenario.Step(`^(.+[^:])$`, w.step)
 			scenario.Step(`^the app is declared as:$`,
 				func(text *godog.DocString) error { return w.declare(text.Content) })

@@ -3,6 +3,7 @@ package floods_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"net/http"
 	"slices"
@@ -21,7 +22,14 @@ const (
 	memoryCap = 1 << 30
 )
 
-func TestMain(m *testing.M) { rig.WithBinary(m) }
+func TestMain(m *testing.M) {
+	flag.Parse()
+	if flag.Lookup("test.bench").Value.String() == "" { // Only the benchmark needs the binary.
+		m.Run()
+		return
+	}
+	rig.WithBinary(m)
+}
 
 // scene is a node with a tenant who floods it, and one who only wants to work.
 type scene struct {

@@ -4,6 +4,7 @@ package flows_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"slices"
 	"sync"
@@ -31,12 +32,17 @@ type step struct {
 	nth     int
 }
 
+var seed = flag.Int("seed", 1, "picks the steps at which the usual run interrupts each flow")
+
+// eachStep runs a test for a sixth of the steps, and for all of them in a long run.
 func (f flow) eachStep(t *testing.T, test func(*testing.T, step)) {
 	seen := map[string]int{}
-	for _, message := range f.steps {
+	steps := rig.Map(f.steps, func(message string) step {
 		seen[message]++
-		target := step{message, seen[message]}
-		t.Run(fmt.Sprintf("%s/%s-%d", f.name, message, target.nth), func(t *testing.T) {
+		return step{message, seen[message]}
+	})
+	for _, target := range rig.Sample(steps, (len(steps)+5)/6, fmt.Sprint(*seed, t.Name(), f.name)) {
+		t.Run(fmt.Sprintf("%s/%s-%d", f.name, target.message, target.nth), func(t *testing.T) {
 			t.Parallel()
 			test(t, target)
 		})
@@ -112,6 +118,7 @@ func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
 	for _, f := range flows {
 		for moment, taken := range map[string]bool{"sent": false, "taken": true} {
 			t.Run(moment, func(t *testing.T) {
+				t.Parallel()
 				f.eachStep(t, func(t *testing.T, target step) {
 					var reached atomic.Bool
 					n, check := f.run(t, func(at step, deliver func() error) error {

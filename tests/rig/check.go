@@ -10,7 +10,6 @@ import (
 	"encoding/json"
 	"errors"
 	"iter"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -220,14 +219,6 @@ func InParallel(t testing.TB, count int, run func(i int) error) {
 		}
 		return err
 	})...))
-}
-
-// Long skips a test unless TENANTRY_LONG_TESTS is set.
-func Long(t testing.TB) {
-	t.Helper()
-	if os.Getenv("TENANTRY_LONG_TESTS") == "" {
-		t.Skip("set TENANTRY_LONG_TESTS=1 to run this")
-	}
 }
 
 // Noise returns JSON data of about a size that does not compress.

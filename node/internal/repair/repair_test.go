@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"testing"
 
@@ -60,10 +59,7 @@ func partitionOf(id uint64) int {
 
 func TestPartitionsOfDifferentMomentsAreRepaired(t *testing.T) {
 	t.Parallel()
-	seeds, mixes := uint64(2), 5
-	if os.Getenv("TENANTRY_LONG_TESTS") != "" {
-		seeds, mixes = 20, 10
-	}
+	seeds, mixes := rig.Size[uint64](1, 20), rig.Size(4, 10)
 	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			h, random := runWorkload(t, seed), rand.New(rand.NewPCG(seed, 1))

@@ -1,0 +1,50 @@
+package rig
+
+import (
+	"flag"
+	"hash/fnv"
+	mathrand "math/rand/v2"
+	"os"
+	"runtime"
+	"strconv"
+	"testing"
+)
+
+// IsLong reports whether TENANTRY_LONG_TESTS asks for every test, at its full size.
+func IsLong() bool { return os.Getenv("TENANTRY_LONG_TESTS") != "" }
+
+// Long skips a test unless [IsLong].
+func Long(t testing.TB) {
+	t.Helper()
+	if !IsLong() {
+		t.Skip("set TENANTRY_LONG_TESTS=1 to run this")
+	}
+}
+
+// Size returns how much a test does: the second if [IsLong].
+func Size[Count any](quick, full Count) Count {
+	if IsLong() {
+		return full
+	}
+	return quick
+}
+
+// Sample returns so many of the cases, or all if [IsLong]. The same seed gives the same ones.
+func Sample[Case any](cases []Case, count int, seed string) []Case {
+	if IsLong() || count >= len(cases) {
+		return cases
+	}
+	hash := fnv.New64()
+	_, _ = hash.Write([]byte(seed)) // It never fails.
+	picks := mathrand.New(mathrand.NewPCG(hash.Sum64(), 0)).Perm(len(cases))[:count]
+	return Map(picks, func(i int) Case { return cases[i] })
+}
+
+// RunOverlapped runs two tests for each core unless -parallel says otherwise. It is for the TestMain of a package
+// whose tests mostly wait.
+func RunOverlapped(m *testing.M) {
+	if err := flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0))); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
