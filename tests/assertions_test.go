@@ -11,7 +11,7 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-// hidesValues reports whether a call is like rig.Below(t, a, b), whose failure shows neither a nor b.
+// hidesValues reports whether a call is like rig.Equal(t, a < b, true), whose failure shows neither a nor b.
 // A field, a getter or a method's answer that is itself true or false hides nothing.
 func hidesValues(call *ast.CallExpr) bool {
 	if types.ExprString(call.Fun) != "rig.Equal" {
@@ -48,12 +48,12 @@ func TestAFailedAssertionShowsItsValues(t *testing.T) {
 
 func TestTheCheckOfAssertionsTellsConditionsFromValues(t *testing.T) {
 	for source, want := range map[string]bool{
-		"rig.Below(t, a, b)":                     true,
-		"rig.Lacks(t, a, b)":                     true,
-		"rig.Equal(t, isSorted(a), true)":        true,
-		"rig.Equal(t, login.IsActive, true)":     false,
-		"rig.Equal(t, hook.GetEnabled(), false)": false,
-		"rig.Equal(t, len(a), 2)":                false,
+		"rig.Equal(t, a < b, true)":                   true,
+		"rig.Equal(t, strings.Contains(a, b), false)": true,
+		"rig.Equal(t, isSorted(a), true)":             true,
+		"rig.Equal(t, login.IsActive, true)":          false,
+		"rig.Equal(t, hook.GetEnabled(), false)":      false,
+		"rig.Equal(t, len(a), 2)":                     false,
 	} {
 		if got := hidesValues(rig.Call(parser.ParseExpr(source)).OK(t).(*ast.CallExpr)); got != want {
 			t.Errorf("%s: got %t, want %t", source, got, want)
