@@ -19,7 +19,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -32,16 +32,16 @@ type Command interface {
 }
 
 // Definition is a command as a node takes it. It has nothing to offer to anyone else.
-type Definition workspace.Command
+type Definition content.Command
 
 // Typed is a command with its types.
-type Typed[Args, Result any] struct{ definition workspace.Command }
+type Typed[Args, Result any] struct{ definition content.Command }
 
 // Definition implements [Command].
 func (c Typed[Args, Result]) Definition() Definition { return Definition(c.definition) }
 
 // Name returns the name under which clients call it.
-func (c Typed[Args, Result]) Name() string { return workspace.NameOf(c.definition) }
+func (c Typed[Args, Result]) Name() string { return content.NameOf(c.definition) }
 
 // None stands for no arguments, or no result.
 type None struct{}
@@ -54,14 +54,14 @@ type None struct{}
 func New[Args, Result any](
 	name string, access Access, run func(*Tx, Args) (Result, error), options ...Option,
 ) Typed[Args, Result] {
-	spec := workspace.CommandSpec{
+	spec := content.CommandSpec{
 		App: record.DefaultApp, Name: name, Permission: access.permission, Level: access.level,
 		IsOnlySent: access.isOnlySent,
 	}
 	for _, option := range options {
 		option.apply(&spec)
 	}
-	spec.Run = func(engine *workspace.Run, encoded []byte) ([]byte, error) {
+	spec.Run = func(engine *content.Run, encoded []byte) ([]byte, error) {
 		var args Args
 		decoder := json.NewDecoder(bytes.NewReader(encoded))
 		decoder.DisallowUnknownFields()
@@ -75,7 +75,7 @@ func New[Args, Result any](
 		}
 		return encode(tx, result), nil
 	}
-	return Typed[Args, Result]{workspace.NewCommand(spec)}
+	return Typed[Args, Result]{content.NewCommand(spec)}
 }
 
 // describe speaks of JSON, since the caller may know no Go.
@@ -111,16 +111,16 @@ func NeedsLevel(level int32) Access { return Access{level: level} }
 func OnlySent() Access { return Access{isOnlySent: true} }
 
 // Option says more about a command.
-type Option struct{ apply func(*workspace.CommandSpec) }
+type Option struct{ apply func(*content.CommandSpec) }
 
 // InApp gives the command to an app other than "default".
-func InApp(name string) Option { return Option{func(spec *workspace.CommandSpec) { spec.App = name }} }
+func InApp(name string) Option { return Option{func(spec *content.CommandSpec) { spec.App = name }} }
 
 // ForKinds gives the command only to workspaces of some kinds. Without it, all of the app's workspaces have it,
 // profiles too.
 func ForKinds(kinds ...string) Option {
-	return Option{func(spec *workspace.CommandSpec) { spec.Kinds = slices.Clone(kinds) }}
+	return Option{func(spec *content.CommandSpec) { spec.Kinds = slices.Clone(kinds) }}
 }
 
 // ReadOnly marks a command that changes nothing, so that calling it writes nothing. If it tries to, it is refused.
-func ReadOnly() Option { return Option{func(spec *workspace.CommandSpec) { spec.IsReadOnly = true }} }
+func ReadOnly() Option { return Option{func(spec *content.CommandSpec) { spec.IsReadOnly = true }} }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 
@@ -14,7 +14,7 @@ import (
 //
 // Nothing that takes a Tx returns an error. If something goes wrong, such as passing a limit, the function ends there
 // and the call is refused with the cause. One run may make 1,000 changes of 1 MiB together, and read about 3 MiB.
-type Tx struct{ run *workspace.Run }
+type Tx struct{ run *content.Run }
 
 // Workspace returns the id of the workspace in which the command runs.
 func (tx *Tx) Workspace() uint64 { return tx.run.Workspace }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/command"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -92,11 +93,11 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 }
 
 func rulesWith(commands []command.Command) (*rules.RuleSet, error) {
-	var definitions []workspace.Command
+	var definitions []content.Command
 	for _, each := range commands {
-		definitions = append(definitions, workspace.Command(each.Definition()))
+		definitions = append(definitions, content.Command(each.Definition()))
 	}
-	checked, err := workspace.NewCommands(definitions...)
+	checked, err := content.NewCommands(definitions...)
 	return workspace.NewRuleSet(checked), err
 }
 

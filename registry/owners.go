@@ -7,8 +7,8 @@ import (
 
 // A workspace that is renamed, or moves to another parent, keeps its registry.
 
-// relayHandover notes a second owning document before its parent can ask anything about it.
-func relayHandover(tx *rules.Tx, parent rules.WorkspaceID, answer *record.HandoverAnswer) {
+// relayProposalAnswer notes a second owning document before its parent can ask anything about it.
+func relayProposalAnswer(tx *rules.Tx, parent rules.WorkspaceID, answer *record.ProposalAnswer) {
 	if answer.ChildId != 0 {
 		rules.IDsByOwner.Put(tx, ownerKey(parent, answer.ChildId), &record.Reference{Id: answer.WorkspaceId})
 	}

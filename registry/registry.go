@@ -117,7 +117,7 @@ func addWorkspaces(set *rules.RuleSet) {
 	rules.Receive(set, closeChild)
 	rules.Receive(set, reportErased)
 	rules.Receive(set, relayConfirm)
-	rules.Receive(set, relayHandover)
+	rules.Receive(set, relayProposalAnswer)
 	rules.Receive(set, setOwner)
 	rules.Receive(set, relayRemoval)
 	rules.Answer(set, findWorkspaceID)

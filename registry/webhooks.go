@@ -41,7 +41,8 @@ func putWebhook(tx *rules.Tx, request *v1.PutWebhookRequest) (*record.WebhookCha
 	if !webhook.GetEnabled() {
 		webhook.LastError = stored.Webhook.GetLastError()
 	}
-	// Not counted from 1, or a late report about a deleted webhook would be taken for its namesake's.
+	// Not counted from 1, or a late report about a deleted webhook would be taken for one about a later
+	// webhook of that name.
 	stored.Webhook, stored.Generation = webhook, tx.Counters().Webhook+1
 	hasNewSecret := request.Secret != "" || stored.SealedSecret == ""
 	if hasNewSecret {

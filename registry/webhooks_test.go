@@ -23,7 +23,7 @@ func putBackend(t *testing.T, tx *rules.Tx) *record.WebhookChange {
 	return change
 }
 
-func TestALateReportDoesNotSwitchOffANamesake(t *testing.T) {
+func TestALateReportDoesNotSwitchOffALaterWebhookOfTheSameName(t *testing.T) {
 	tx := registryWithApp(1)
 	deleted := putBackend(t, tx)
 	if _, err := deleteWebhook(tx, &v1.DeleteWebhookRequest{App: "shop", Name: "backend"}); err != nil {

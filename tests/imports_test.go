@@ -50,6 +50,31 @@ func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
 	}
 }
 
+// A package of the workspace's rules imports only those before it.
+var workspacePackages = []string{"head", "access", "content", "lifecycle"}
+
+func TestImportsRunOneWayWithinTheWorkspacesRules(t *testing.T) {
+	const folder = module + "actors/workspace/"
+	for _, line := range list(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, folder+"...") {
+		paths := strings.Fields(line)
+		name, isBelow := strings.CutPrefix(paths[0], folder)
+		if !isBelow {
+			continue
+		}
+		rank := slices.Index(workspacePackages, name)
+		if rank < 0 {
+			t.Errorf("%s has no place in the order", paths[0])
+			continue
+		}
+		for _, imported := range paths[1:] {
+			if other, is := strings.CutPrefix(imported, folder); is &&
+				!slices.Contains(workspacePackages[:rank], other) {
+				t.Errorf("%s imports %s", paths[0], imported)
+			}
+		}
+	}
+}
+
 func TestTheGatewayKnowsNoMethodAndTheServiceNoHTTP(t *testing.T) {
 	for name, forbidden := range map[string][]string{
 		"gateway": {module + "messages/tenantry/v1", module + "actors", module + "registry"},

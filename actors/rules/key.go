@@ -23,6 +23,9 @@ func Text(text string) Key {
 	return TextPrefix(text) + "\x00\x01"
 }
 
+// Name returns the key part that a name shares with all that differ from it only in case or composition.
+func Name(name string) Key { return Text(Fold(name)) }
+
 // TextPrefix returns the start of the key part of every text that starts with this one.
 func TextPrefix(text string) Key { return Key(strings.ReplaceAll(text, "\x00", "\x00\xff")) }
 
@@ -31,6 +34,9 @@ func (k Key) FirstText() string {
 	text, _, _ := strings.Cut(string(k), "\x00\x01")
 	return strings.ReplaceAll(text, "\x00\xff", "\x00")
 }
+
+// FirstNumber returns the number at the start of a key.
+func (k Key) FirstNumber() uint64 { return k[:8].LastNumber() }
 
 // LastNumber returns the number at the end of a key.
 func (k Key) LastNumber() uint64 { return binary.BigEndian.Uint64([]byte(k[len(k)-8:])) }

@@ -19,7 +19,7 @@ type CachedLevel struct {
 }
 
 // LevelKey is all about a login that a level depends on. A profile id is of one app for good.
-type LevelKey struct{ Profile, Appointment uint64 }
+type LevelKey struct{ Profile, AdminEpoch uint64 }
 
 const maxCachedLevels = 64
 

@@ -19,7 +19,7 @@ func (p PackedLevels) Cache() LevelCache { return LevelCache{packed: p} }
 func (c *LevelCache) Pack(limit int) (packed PackedLevels) {
 	add := func(key LevelKey, level []byte) {
 		if longer := protowire.AppendBytes(protowire.AppendVarint(protowire.AppendVarint(packed, key.Profile),
-			key.Appointment), level); len(longer) <= limit {
+			key.AdminEpoch), level); len(longer) <= limit {
 			packed = longer
 		}
 	}

@@ -103,7 +103,8 @@ func Page[M proto.Message](
 	return pageUntil(func() bool { return false }, format, request, list)
 }
 
-// PageWithin is like [Page], for a list whose records are dear to make. It ends the page when the decision is spent.
+// PageWithin is like [Page], for a list whose records are expensive to make. It ends the page when the decision is
+// spent.
 func PageWithin[M proto.Message](
 	tx *Tx, request PageRequest, list func(after Key) iter.Seq2[Key, M],
 ) (page []M, nextToken string, err error) {

@@ -77,7 +77,7 @@ func (t Table[M]) Scan(tx *Tx, prefix, after Key) iter.Seq2[Key, M] {
 	}
 }
 
-// ScanEncoded is like Scan for records that are dear to decode whole. A value holds only until the next.
+// ScanEncoded is like Scan for records that are expensive to decode whole. A value holds only until the next.
 func (t Table[M]) ScanEncoded(tx *Tx, after Key) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		tx.Meter.AddUnmeasured()

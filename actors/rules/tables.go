@@ -80,7 +80,7 @@ var (
 	ChildrenByName = declare[*record.Reference](0x86, Derived)
 
 	// BackReferences are a profile's, by the id of the workspace that refers to its login.
-	BackReferences = declare[*record.Tie](0x87, NamesLogin)
+	BackReferences = declare[*record.BackReference](0x87, NamesLogin)
 	// RootedWorkspaces are those whose root is a profile's login, by workspace id.
 	RootedWorkspaces = declare[*record.Reference](0x89, Derived)
 	// FormerNames has one record: the hashes of the names that a profile's login has had.

@@ -19,6 +19,14 @@ type Walk[M proto.Message] struct {
 	Budget Budget
 }
 
+// RecordsPerStep is how many records one step of a flow or a background task visits, unless they are expensive.
+const RecordsPerStep = 256
+
+// Walk returns the walk of a flow or a background task through the records under a prefix.
+func (t Table[M]) Walk(prefix Key) Walk[M] {
+	return Walk[M]{Table: t, Prefix: prefix, Budget: Budget{Records: RecordsPerStep, UntilSpent: true}}
+}
+
 // Step visits the next records after a key, or from the first if that is empty. It returns the key to go on after, or
 // "" at the end.
 func (w Walk[M]) Step(tx *Tx, after Key, visit func(Key, M)) (next Key) {

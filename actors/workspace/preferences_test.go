@@ -7,7 +7,7 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-func TestAPreferenceCanComeToRestOnALaterAppointment(t *testing.T) {
+func TestAPreferenceCanComeToRestOnALaterAdminEpoch(t *testing.T) {
 	s := rig.Simulate(t, "root", "ann")
 	w, platform := s.Workspace("root", "Team"), s.Do(rig.System, "GetApp", "{}").(*v1.GetAppResponse).App.PlatformId
 	s.Do("root", "AddMember", `{"workspaceId": %d, "login": "ann", "role": "ROLE_READ"}`, w)

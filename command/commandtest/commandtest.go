@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -42,11 +43,11 @@ func New(t testing.TB, name string, commands ...command.Command) *App {
 		a.borrowed(tx)
 		return command.None{}, nil
 	}, command.InApp(name))
-	definitions := []workspace.Command{workspace.Command(borrow.Definition())}
+	definitions := []content.Command{content.Command(borrow.Definition())}
 	for _, each := range commands {
-		definitions = append(definitions, workspace.Command(each.Definition()))
+		definitions = append(definitions, content.Command(each.Definition()))
 	}
-	checked, err := workspace.NewCommands(definitions...)
+	checked, err := content.NewCommands(definitions...)
 	a.check(err)
 	a.rules = workspace.NewRuleSet(checked)
 	return a

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/command"
 
 	"google.golang.org/protobuf/encoding/protojson"
@@ -91,11 +92,11 @@ func (c *Cluster) Restart() {
 
 // Deploy restarts the cluster with some commands in place of those that it had.
 func (c *Cluster) Deploy(commands ...command.Command) error {
-	var definitions []workspace.Command
+	var definitions []content.Command
 	for _, each := range commands {
-		definitions = append(definitions, workspace.Command(each.Definition()))
+		definitions = append(definitions, content.Command(each.Definition()))
 	}
-	checked, err := workspace.NewCommands(definitions...)
+	checked, err := content.NewCommands(definitions...)
 	c.workspaceRules = workspace.NewRuleSet(checked)
 	c.Restart()
 	return err

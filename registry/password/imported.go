@@ -21,7 +21,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// The dearest hashes that can be imported. Each takes a core for a second or two.
+// The costliest hashes that can be imported. Each takes a core for a second or two.
 const (
 	MaxBcryptCost      = 14
 	MaxArgon2MemoryKiB = 128 * 1024

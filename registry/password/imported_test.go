@@ -119,7 +119,7 @@ func TestFormAndCostAreChecked(t *testing.T) {
 	}
 }
 
-func TestADearHashNeedsASlotAndCostsItsPayerTurns(t *testing.T) {
+func TestAnExpensiveHashNeedsASlotAndCostsItsPayerTurns(t *testing.T) {
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
 	turnsAfter := func(hash string) (turns int) {
@@ -136,8 +136,8 @@ func TestADearHashNeedsASlotAndCostsItsPayerTurns(t *testing.T) {
 			t.Cleanup(turn.End)
 		}
 	}
-	if cheap, dear := turnsAfter(bcrypt2y), turnsAfter(django); dear >= cheap {
-		t.Errorf("the payer has %d turns after a dear hash, and %d after a cheap one", dear, cheap)
+	if cheap, expensive := turnsAfter(bcrypt2y), turnsAfter(django); expensive >= cheap {
+		t.Errorf("the payer has %d turns after an expensive hash, and %d after a cheap one", expensive, cheap)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -58,8 +58,8 @@ func (m *Mailer) checkInvite(
 		if err != nil {
 			return err
 		}
-		if workspace.HasLapsed(sent, sender) {
-			return workspace.ErrNoInvite
+		if access.HasLapsed(sent, sender) {
+			return access.ErrNoInvite
 		}
 	}
 	_, err := actors.Read[*record.Allowed](ctx, host, from, &record.CheckMail{Mail: order})

@@ -11,9 +11,9 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-// mendClaims has each name lead to the one account that has it. The claim of an identity needs no repair:
+// repairClaims has each name lead to the one account that has it. The claim of an identity needs no repair:
 // where it is wrong, the next sign-in counts as the first.
-func (r *repair) mendClaims() {
+func (r *repair) repairClaims() {
 	for _, id := range r.layout.Registries() {
 		for key, claim := range rules.Claims.Scan(r.view(id), registry.NameClaims, "") {
 			if account := r.accountOf(claim.ProfileId); account == nil ||
@@ -28,7 +28,7 @@ func (r *repair) mendClaims() {
 				r.change(home, func(tx *rules.Tx) { registry.StopRename(tx, account) })
 			}
 			if account.NameSerial != 0 { // Any other holds its name by lying in that name's registry.
-				r.mendClaim(home, account)
+				r.repairClaim(home, account)
 			}
 		}
 	}
@@ -43,8 +43,8 @@ func (r *repair) accountOf(profile uint64) *record.Account {
 	return nil
 }
 
-// mendClaim leaves a name that two logins have to the one that its registry knows of.
-func (r *repair) mendClaim(home rules.WorkspaceID, account *record.Account) {
+// repairClaim leaves a name that two logins have to the one that its registry knows of.
+func (r *repair) repairClaim(home rules.WorkspaceID, account *record.Account) {
 	app, profile, name := account.Login.App, account.Login.WorkspaceId, account.Login.Name
 	for r.isAnothers(app, name, profile) && r.failure == nil {
 		name = fields.Shorten(fmt.Sprintf("%d.%s", profile, name))

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/lifecycle"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/registry"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -138,13 +139,13 @@ func (r *repair) finishFlows() {
 	r.forEachID(func(id rules.WorkspaceID, _ *record.IssuedID) {
 		if !hasEnded(id) {
 			stuck = append(stuck, id)
-			r.change(id, workspace.ResendClose)
+			r.change(id, lifecycle.ResendClose)
 		}
 	})
 	r.report.Flows += len(stuck)
 	for ; len(stuck) > 0 && r.failure == nil; stuck = slices.DeleteFunc(stuck, hasEnded) {
 		for _, id := range stuck {
-			r.change(id, workspace.StopWaiting)
+			r.change(id, lifecycle.StopWaiting)
 		}
 		r.deliverAll()
 	}

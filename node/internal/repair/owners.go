@@ -6,7 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/lifecycle"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/registry"
@@ -23,11 +23,11 @@ func (r *repair) redeclareApp(_ rules.WorkspaceID, head *record.Head) {
 	}
 }
 
-// abandonHandovers leaves each workspace as it is. The other steps have its parent and the profiles agree with that.
-func (r *repair) abandonHandovers() {
+// abandonProposals leaves each workspace as it is. The other steps have its parent and the profiles agree with that.
+func (r *repair) abandonProposals() {
 	r.forEachID(func(id rules.WorkspaceID, _ *record.IssuedID) {
 		if len(r.head(id).GetFlow().GetHandovers()) > 0 {
-			r.change(id, workspace.AbandonHandovers)
+			r.change(id, lifecycle.AbandonProposals)
 		}
 	})
 }
@@ -45,7 +45,7 @@ func (r *repair) dropStaleDocuments(parent rules.WorkspaceID, _ *record.Head) {
 		if child.WorkspaceId != 0 {
 			r.noteIfLost(rules.WorkspaceID(child.WorkspaceId))
 		}
-		r.change(parent, func(tx *rules.Tx) { workspace.DropChild(tx, child) })
+		r.change(parent, func(tx *rules.Tx) { lifecycle.DropChild(tx, child) })
 		r.report.OwningDocuments++
 	}
 }
@@ -61,7 +61,7 @@ func (r *repair) returnLostDocument(id rules.WorkspaceID, head *record.Head) {
 		return
 	}
 	if above := r.head(parent); remains(above) && !hasFailed(above) {
-		r.putDocument(id, head, workspace.OwningDocument(w))
+		r.putDocument(id, head, lifecycle.OwningDocument(w))
 	}
 }
 
@@ -73,25 +73,25 @@ func (r *repair) skipUsedChildID(_ rules.WorkspaceID, id *record.IssuedID) {
 	}
 }
 
-// mendRoot deals with a child whose root's login is lost or destroyed.
-func (r *repair) mendRoot(id rules.WorkspaceID, head *record.Head) {
+// repairRoot deals with a child whose root's login is lost or destroyed.
+func (r *repair) repairRoot(id rules.WorkspaceID, head *record.Head) {
 	root := rules.WorkspaceID(head.Root.GetProfileId())
 	switch {
 	case root == 0 || root == id || remains(r.head(root)):
 	case r.isLost(root) || head.BeganAsZone || r.head(root).GetHasHandedOver(): // Then it may have had a successor.
-		r.change(id, workspace.DropRoot)
+		r.change(id, lifecycle.DropRoot)
 		r.report.Rootless = append(r.report.Rootless, uint64(id))
 	default: // A login is destroyed only after all that it is the root of.
-		r.change(id, workspace.Destroy)
+		r.change(id, lifecycle.Destroy)
 	}
 }
 
-// mendOwner has a child's owning document agree with it, finds it a new parent, or finishes destroying it.
-func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
+// repairOwner has a child's owning document agree with it, finds it a new parent, or finishes destroying it.
+func (r *repair) repairOwner(id rules.WorkspaceID, head *record.Head) {
 	if head.Workspace.OwnerKind != record.OwnerChild {
 		return
 	}
-	want := workspace.OwningDocument(head.Workspace)
+	want := lifecycle.OwningDocument(head.Workspace)
 	parent := rules.WorkspaceID(want.ParentId)
 	above, found := r.head(parent), rules.Children.Get(r.view(parent), rules.Number(want.Id))
 	switch {
@@ -106,24 +106,24 @@ func (r *repair) mendOwner(id rules.WorkspaceID, head *record.Head) {
 	case r.isLost(parent) || hasFailed(above) || above.GetHasHandedOver():
 		want.ParentId = cmp.Or(head.Root.GetProfileId(), r.app(head.Workspace.App).GetPlatformId())
 		r.change(rules.WorkspaceID(want.ParentId),
-			func(tx *rules.Tx) { want.Id = workspace.NextChildID(tx, r.layout.RegistryOf(id)) })
+			func(tx *rules.Tx) { want.Id = lifecycle.NextChildID(tx, r.layout.RegistryOf(id)) })
 		r.putDocument(id, head, want)
 		r.report.Moved = append(r.report.Moved, uint64(id))
 	default:
-		r.change(id, workspace.Destroy)
+		r.change(id, lifecycle.Destroy)
 	}
 }
 
 // putDocument stores a child's owning document, and has the child and its registry follow if it is in a new place.
 func (r *repair) putDocument(id rules.WorkspaceID, head *record.Head, child *v1.ChildWorkspace) {
 	w, parent := head.Workspace, rules.WorkspaceID(child.ParentId)
-	r.change(parent, func(tx *rules.Tx) { workspace.PutChild(tx, child) })
+	r.change(parent, func(tx *rules.Tx) { lifecycle.PutChild(tx, child) })
 	r.report.OwningDocuments++
 	if child.Name != w.Name {
 		r.report.Renamed = append(r.report.Renamed, uint64(id))
 	}
 	if child.Name != w.Name || child.ParentId != w.OwnerWorkspaceId {
-		r.change(id, func(tx *rules.Tx) { workspace.SetOwner(tx, child, r.head(parent).GetDepth()+1) })
+		r.change(id, func(tx *rules.Tx) { lifecycle.SetOwner(tx, child, r.head(parent).GetDepth()+1) })
 		r.change(r.layout.RegistryOf(id), func(tx *rules.Tx) { registry.SetOwner(tx, child) })
 	}
 }

@@ -4,30 +4,31 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/lifecycle"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // Profiles and workspaces are made to agree by the messages that they ordinarily send each other.
 
-// mendTies has each login that a workspace refers to know of that, and takes out the logins that are gone.
-func (r *repair) mendTies(id rules.WorkspaceID, head *record.Head) {
-	for profile := range workspace.ReferencedProfiles(r.view(id)) {
+// repairBackReferences has each login that a workspace refers to know of that, and takes out the logins that are gone.
+func (r *repair) repairBackReferences(id rules.WorkspaceID, head *record.Head) {
+	for profile := range access.ReferencedProfiles(r.view(id)) {
 		if !remains(r.head(profile)) {
-			if uint64(profile) != head.Root.GetProfileId() { // That is for mendRoot, in the next round.
+			if uint64(profile) != head.Root.GetProfileId() { // That is for repairRoot, in the next round.
 				r.send(profile, id, &record.ForgetLogin{})
 				r.noteIfLost(profile)
 				r.report.Memberships++
 			}
 			continue
 		}
-		update := workspace.BackReferenceOf(r.view(id), profile)
+		update := access.BackReferenceOf(r.view(id), profile)
 		found := rules.BackReferences.Get(r.view(profile), rules.Number(id))
 		want := update.Tie
 		if want.Joined != nil {
 			want.Joined.Audit = found.GetJoined().GetAudit()
 		}
-		if !proto.Equal(want, found) || workspace.CorrectionOf(r.view(profile), update) != nil {
+		if !proto.Equal(want, found) || lifecycle.CorrectionOf(r.view(profile), update) != nil {
 			r.send(id, profile, update)
 			r.report.Memberships++
 		}
@@ -41,16 +42,16 @@ func (r *repair) dropStaleBackReferences(profile rules.WorkspaceID, head *record
 	}
 	for key := range rules.BackReferences.Scan(r.view(profile), "", "") {
 		if id := rules.WorkspaceID(key.LastNumber()); !remains(r.head(id)) ||
-			proto.Size(workspace.BackReferenceOf(r.view(id), profile).Tie) == 0 {
-			r.send(id, profile, &record.UpdateTie{Tie: new(record.Tie)})
+			proto.Size(access.BackReferenceOf(r.view(id), profile).Tie) == 0 {
+			r.send(id, profile, &record.UpdateBackReference{Tie: new(record.BackReference)})
 			r.noteIfLost(id)
 			r.report.Memberships++
 		}
 	}
 }
 
-// mendPreference tells a workspace again that a profile prefers it, so that it notes the preference or resets it.
-func (r *repair) mendPreference(profile rules.WorkspaceID, _ *record.Head) {
+// repairPreference tells a workspace again that a profile prefers it, so that it notes the preference or resets it.
+func (r *repair) repairPreference(profile rules.WorkspaceID, _ *record.Head) {
 	chosen := rules.Preferences.Get(r.view(profile), rules.Only)
 	id := rules.WorkspaceID(chosen.GetWorkspaceId())
 	switch {

@@ -54,17 +54,17 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 	// A workspace that has yet to be initialized would answer other partitions as if it had been destroyed.
 	r.report.DroppedMessages = r.deliverWithinPartitions() + r.deliverAll()
 
-	r.mendClaims()
-	r.mendWebhooks()
-	r.abandonHandovers()
+	r.repairClaims()
+	r.repairWebhooks()
+	r.abandonProposals()
 	r.forEachWorkspace(r.redeclareApp, r.dropStaleDocuments)
 	r.forEachWorkspace(r.returnLostDocument)
 	r.forEachID(r.skipUsedChildID) // Only now, since the counter tells a lost document from one that was removed.
 	for range maxRounds {
 		before := r.commits
-		r.forEachWorkspace(r.mendRoot, r.mendOwner, r.dropStaleDocuments)
+		r.forEachWorkspace(r.repairRoot, r.repairOwner, r.dropStaleDocuments)
 		r.finishFlows()
-		r.forEachWorkspace(r.mendTies, r.dropStaleBackReferences, r.mendPreference, r.dropStalePreferrers)
+		r.forEachWorkspace(r.repairBackReferences, r.dropStaleBackReferences, r.repairPreference, r.dropStalePreferrers)
 		if r.commits == before || r.failure != nil {
 			r.report.Lost, r.report.Destroyed = slices.Sorted(maps.Keys(r.lost)), slices.Sorted(maps.Keys(r.destroyed))
 			r.forgetIndexing()

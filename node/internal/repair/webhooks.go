@@ -5,9 +5,9 @@ import (
 	"github.com/tenantry/tenantry/registry"
 )
 
-// mendWebhooks has every registry's copies follow the original, and switches them all off, whatever a pending message
+// repairWebhooks has every registry's copies follow the original, and switches them all off, whatever a pending message
 // has said.
-func (r *repair) mendWebhooks() {
+func (r *repair) repairWebhooks() {
 	for _, id := range r.layout.Registries() {
 		r.change(id, func(tx *rules.Tx) {
 			for _, other := range r.layout.Registries() {

@@ -108,8 +108,8 @@ func (w *workload) addWorkspace(parent place, root login) {
 	}
 }
 
-// handOver uses few names, so that partitions of different moments give one to two logins.
-func (w *workload) handOver(at place, who login) {
+// renameOrTransfer uses few names, so that partitions of different moments give one to two logins.
+func (w *workload) renameOrTransfer(at place, who login) {
 	switch name := fmt.Sprint("login", w.random.IntN(16)); w.random.IntN(3) {
 	case 0:
 		if w.call("RenameLogin", `{"app": %q, "login": %q, "newLogin": %q}`, at.app, who.name, name) {
@@ -135,7 +135,7 @@ func (w *workload) step() {
 	}
 	switch roll := w.random.IntN(125); {
 	case roll >= 100 && flows: // These always wait.
-		w.handOver(at, who)
+		w.renameOrTransfer(at, who)
 	case roll >= 100:
 	case roll < 8:
 		w.addLogin(pick(w, w.apps))

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -39,18 +39,18 @@ func checkAccess(ctx context.Context, c *call, request *v1.CheckAccessRequest) (
 	if err != nil {
 		return nil, err
 	}
-	access, err := ask[*v1.CheckAccessResponse](ctx, c.Service, question)
+	answer, err := ask[*v1.CheckAccessResponse](ctx, c.Service, question)
 	if err != nil {
 		return nil, err
 	}
-	c.complete(one, access)
-	return access, nil
+	c.complete(one, answer)
+	return answer, nil
 }
 
 // newCheck refuses a permission that the app has not declared, and takes the caller's own name out of the request.
 func (c *call) newCheck(app *appView, request *v1.CheckAccessRequest) (one check, err error) {
 	if request.Permission != "" {
-		err = workspace.CheckDeclared(app.policy, "permission", request.Permission)
+		err = access.CheckDeclared(app.policy, "permission", request.Permission)
 	}
 	if request.Login != "" && request.Login == c.caller.Person.Login {
 		request.Login = ""
@@ -73,18 +73,18 @@ func (c *call) questionFor(ctx context.Context, one check) (actors.Call, error) 
 }
 
 // complete adds to a workspace's answer what depends on the login and on the app.
-func (c *call) complete(one check, access *v1.CheckAccessResponse) {
-	access.Verified, access.VerifyAddresses = c.caller.Verified, one.app.settings.VerifyAddresses
+func (c *call) complete(one check, answer *v1.CheckAccessResponse) {
+	answer.Verified, answer.VerifyAddresses = c.caller.Verified, one.app.settings.VerifyAddresses
 	if one.login != nil {
-		access.Verified = one.login.Verified
+		answer.Verified = one.login.Verified
 		if !one.login.IsActive { // No workspace hears of a login's deactivation.
-			access.Level, access.Permissions, access.Because = 0, nil, "the login is deactivated"
+			answer.Level, answer.Permissions, answer.Because = 0, nil, "the login is deactivated"
 		}
 	}
-	if access.Because != rules.BecauseNothing || one.login != nil { // A stranger's answer is the same for every id.
-		access.WorkspaceId = one.request.WorkspaceId
+	if answer.Because != rules.BecauseNothing || one.login != nil { // A stranger's answer is the same for every id.
+		answer.WorkspaceId = one.request.WorkspaceId
 	}
-	access.Permissions = workspace.HeldPermissions(one.app.policy, access.Level, access.Permissions)
-	access.Allowed = slices.Contains(access.Permissions, one.request.Permission) ||
-		(one.request.Permission == "" && access.Level > 0)
+	answer.Permissions = access.HeldPermissions(one.app.policy, answer.Level, answer.Permissions)
+	answer.Allowed = slices.Contains(answer.Permissions, one.request.Permission) ||
+		(one.request.Permission == "" && answer.Level > 0)
 }

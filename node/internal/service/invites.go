@@ -11,7 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -100,7 +100,7 @@ func answerInvite[Answer proto.Message](
 ) (none Answer, err error) {
 	id := rules.WorkspaceID(request.GetWorkspaceId())
 	if c.Layout.IsRegistry(id) {
-		return none, workspace.ErrNoInvite
+		return none, access.ErrNoInvite
 	}
 	if err := c.refreshCaller(ctx); err != nil {
 		return none, err
@@ -140,7 +140,7 @@ func (s *Service) markLapsed(ctx context.Context, invites ...*v1.Invite) (err er
 				return err
 			}
 		}
-		if workspace.HasLapsed(invite.Audit, senders[sender]) {
+		if access.HasLapsed(invite.Audit, senders[sender]) {
 			invite.State = v1.InviteState_INVITE_STATE_CANCELLED
 			if invite.Mail == v1.MailState_MAIL_STATE_PENDING {
 				invite.Mail = v1.MailState_MAIL_STATE_NONE

@@ -12,7 +12,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -70,7 +70,7 @@ type Invitation struct {
 // PreviewInvite changes nothing.
 func (s *Service) PreviewInvite(ctx context.Context, id uint64, login, code string) (found Invitation, err error) {
 	if id == 0 || s.Layout.IsRegistry(rules.WorkspaceID(id)) || rules.IsMailQueue(rules.WorkspaceID(id)) {
-		return found, workspace.ErrNoInvite
+		return found, access.ErrNoInvite
 	}
 	found.link = &record.PreviewInvite{Login: strings.ToValidUTF8(login, "?"), CodeHash: takeCode(&code).GetHash()}
 	found.InvitePreview, err = actors.Read[*record.InvitePreview](ctx, s.Actors, rules.WorkspaceID(id), found.link)

@@ -10,7 +10,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -100,7 +100,7 @@ func (c *call) selected(ctx context.Context, request workspaceRequest) (uint64, 
 		return 0, fields.Field("workspaceId").
 			Invalid("is required with an Idempotency-Key, so that a retry cannot land in another workspace")
 	case c.caller.IsSystem:
-		return 0, workspace.ErrNoneSelected
+		return 0, access.ErrNoneSelected
 	}
 	return c.preferredBy(ctx, c.caller.Person.ProfileId, true)
 }

@@ -27,10 +27,10 @@ func (l *reader) checkName(home rules.WorkspaceID, account *record.Account) {
 		return
 	}
 	claim := rules.Claims.Get(there, registry.NameClaimKey(login.App, login.Name))
-	namesake := rules.Accounts.Get(there, registry.AccountKey(login.App, login.Name))
+	holder := rules.Accounts.Get(there, registry.AccountKey(login.App, login.Name))
 	l.between(rules.WorkspaceID(login.WorkspaceId), home, there.Self).given(login, claim).require(
 		claim.GetProfileId() == login.WorkspaceId &&
-			(namesake == nil || namesake.Login.WorkspaceId == login.WorkspaceId),
+			(holder == nil || holder.Login.WorkspaceId == login.WorkspaceId),
 		oneName, "its login's name %q leads nowhere, or to another login", login.Name)
 }
 

@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	// No chain of messages that a flow's own state does not give away is longer than this.
+	// Verify skips a workspace whose head shows a flow. Other changes travel as chains of messages, each sent by the
+	// receiver of the one before, and no such chain has more messages than this.
 	longestChain = 4
 	outboxPause  = 10 * time.Millisecond
 )
@@ -20,11 +21,11 @@ const (
 // outboxes tells one goroutine whether messages are passing between actors.
 type outboxes struct {
 	asker    actors.Asker
-	patience time.Duration // What is left of it.
+	patience time.Duration // How much longer it may wait, over all calls.
 }
 
 // awaitQuiet reports whether the parties come to have no message for each other. It waits, since a message
-// that mends nothing, such as one that a new leader repeats, would otherwise hide a broken rule.
+// that repairs nothing, such as one that a new leader repeats, would otherwise hide a broken rule.
 func (o *outboxes) awaitQuiet(ctx context.Context, parties []rules.WorkspaceID) (bool, error) {
 	for {
 		begun := time.Now()
@@ -47,7 +48,8 @@ func (o *outboxes) awaitQuiet(ctx context.Context, parties []rules.WorkspaceID) 
 func isFailing(message *v1.PendingMessage) bool { return message.Attempts > 0 }
 
 // between returns some of the messages that may be from one party to another, if there are any.
-// It looks several times, since a chain of messages can slip past one round, but only by moving on.
+// It reads the outboxes one after another, so a message can move from one that is yet to be read into one that has
+// been. That uses up a link of its chain, so one round for each link misses nothing.
 func (o *outboxes) between(ctx context.Context, parties []rules.WorkspaceID) ([]*v1.PendingMessage, error) {
 	isToOthers := func(message *v1.PendingMessage) bool {
 		return !slices.Contains(parties, rules.WorkspaceID(message.ReceiverId))

@@ -6,7 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/registry"
@@ -118,7 +118,7 @@ func (l *reader) checkOwner(r *relation, id *record.IssuedID, w *v1.WorkspaceDes
 
 func (l *reader) checkSubjects(tx *rules.Tx, head *record.Head) {
 	w, roots := head.Workspace, 0
-	for _, subject := range workspace.Subjects(tx) {
+	for _, subject := range access.Subjects(tx) {
 		if subject.Role == v1.Role_ROLE_ROOT && subject.Login == w.Root {
 			roots++
 		}
@@ -159,7 +159,7 @@ func (l *reader) checkSubject(id rules.WorkspaceID, head *record.Head, subject *
 	}
 }
 
-func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *record.Tie) {
+func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *record.BackReference) {
 	tx := l.open(id)
 	head := rules.Heads.Get(tx, rules.Only)
 	if head.GetFlow() != nil {
@@ -167,7 +167,7 @@ func (l *reader) checkBackReference(profile, id rules.WorkspaceID, reference *re
 	}
 	r := l.between(profile, id).given(reference, head)
 	r.require(reference.Joined == nil || tx.HasPassed(reference.Joined.ExpiresAt) ||
-		workspace.SubjectOf(tx, uint64(profile)) != nil,
+		access.SubjectOf(tx, uint64(profile)) != nil,
 		membership, "its JoinedWorkspace record for workspace %d has no subject", id)
 	r.require(!reference.IsRoot || head.GetRoot().GetProfileId() == uint64(profile), oneRoot,
 		"it takes itself for the root of workspace %d, and is not", id)
@@ -183,6 +183,6 @@ func (l *reader) checkPreference(profile rules.WorkspaceID, chosen *record.Prefe
 	}
 	const viewer = 16
 	l.between(profile, tx.Self).given(chosen).require(
-		noted.GetSerial() == chosen.Serial && workspace.LevelOf(tx, uint64(profile), noted.GetAppointment()) >= viewer,
+		noted.GetSerial() == chosen.Serial && access.LevelOf(tx, uint64(profile), noted.GetAppointment()) >= viewer,
 		preference, "it prefers workspace %d, which it cannot read or which does not know of that", tx.Self)
 }

@@ -23,7 +23,7 @@ const maxProblems = 1000
 // candidate is a rule that looked broken. It may only have been caught between two messages.
 type candidate struct {
 	*v1.Problem
-	// parties are the actors whose messages could mend it.
+	// parties are the actors whose messages could repair it.
 	parties []rules.WorkspaceID
 	// evidence is the records in question. Their audit fields show whether they have changed between two looks.
 	evidence []proto.Message

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/lifecycle"
 
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -206,7 +206,7 @@ func (r *request) loadActor(p *workspacePage) (_ string, err error) {
 		p.Flow, err = r.service.DescribeFlow(r.ctx, p.ID)
 	case slices.ContainsFunc(pending,
 		func(message *v1.PendingMessage) bool { return message.Type == "InitializeWorkspace" }):
-		p.Flow = workspace.CreationProgress(1)
+		p.Flow = lifecycle.CreationProgress(1)
 	}
 	return "", err
 }

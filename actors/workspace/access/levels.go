@@ -1,0 +1,145 @@
+package access
+
+import (
+	"fmt"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace/head"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Level is how much a login may do in a workspace, from 0 to 127.
+type Level int32
+
+// The levels that have a name.
+const (
+	Viewer            Level = 16
+	Contributor       Level = 32
+	Editor            Level = 64
+	SafeAdministrator Level = 112
+	Administrator     Level = 127
+)
+
+// verdict is a level, and the grant or else the fixed rule that has decided it.
+type verdict struct {
+	level Level
+	grant *v1.Grant
+	rule  string
+	// isCut says that a ceiling lies below the highest grant.
+	isCut bool
+}
+
+func (v verdict) explain() string {
+	if v.grant == nil {
+		return v.rule
+	}
+	text := fmt.Sprintf("a grant gives %s level %d", describeGrantee(v.grant), v.level)
+	if v.grant.Deny {
+		text = fmt.Sprintf("a deny holds %s to level %d", describeGrantee(v.grant), v.grant.GetLevel())
+	}
+	if v.grant.Reason != "" {
+		text += fmt.Sprintf(" (%s)", v.grant.Reason)
+	}
+	return text + v.rule
+}
+
+// summary is the highest grant and the lowest deny of one grantee.
+type summary struct{ best, ceiling verdict }
+
+var noGrants = summary{best: verdict{rule: rules.BecauseNothing}, ceiling: verdict{level: Administrator}}
+
+func summarize(all []*v1.Grant) summary {
+	has := noGrants
+	for _, grant := range all {
+		switch granted := Level(grant.GetLevel()); {
+		case grant.Deny && granted < has.ceiling.level:
+			has.ceiling = verdict{level: granted, grant: grant}
+		case !grant.Deny && granted > has.best.level:
+			has.best = verdict{level: granted, grant: grant}
+		}
+	}
+	return has
+}
+
+func (w *Workspace) summaryOf(to grantee) summary {
+	if to.sort == aLogin { // Its grants depend on its membership too.
+		return summarize(w.grantsTo(to))
+	}
+	has, known := w.rememberSummaries()[to]
+	if !known {
+		has = summarize(w.grantsTo(to))
+		w.summaries[to] = has
+	}
+	return has
+}
+
+func (w *Workspace) rememberSummaries() map[grantee]summary {
+	if w.summaries == nil {
+		w.summaries = map[grantee]summary{}
+	}
+	return w.summaries
+}
+
+func (w *Workspace) levelOf(profile uint64) Level {
+	if w.IsRoot(profile) && !w.IsZone() { // Most calls are the root's, and need read nothing more.
+		return Administrator
+	}
+	return w.evaluate(profile, w.Member(profile)).level
+}
+
+// evaluate finds the effective level: the highest grant, cut to the lowest ceiling, within what the role allows.
+func (w *Workspace) evaluate(profile uint64, member *record.Member) verdict {
+	switch {
+	case w.IsZone():
+		return verdict{}
+	case w.IsRoot(profile):
+		return verdict{level: Administrator, rule: "the root always has level 127"}
+	}
+	best, ceiling := noGrants.best, noGrants.ceiling
+	for _, to := range w.granteesOf(profile, member) {
+		has := w.summaryOf(to)
+		if has.best.level > best.level {
+			best = has.best
+		}
+		if has.ceiling.level < ceiling.level {
+			ceiling = has.ceiling
+		}
+	}
+	if ceiling.level < best.level {
+		best, best.isCut = ceiling, true
+	}
+	switch {
+	case member.GetExpiresAt() != nil && best.level > Viewer:
+		return verdict{level: Viewer, rule: "a guest never has more than level 16"}
+	case member != nil && best.level < Viewer:
+		return verdict{
+			level: Viewer, grant: best.grant, isCut: best.isCut, rule: ", but a member never falls below level 16",
+		}
+	}
+	return best
+}
+
+// granteesOf returns every grantee that a login is, or is part of.
+func (w *Workspace) granteesOf(profile uint64, member *record.Member) []grantee {
+	all := []grantee{{aLogin, profile}}
+	if member != nil {
+		all = append(all, grantee{sort: allMembers})
+		for _, group := range member.Groups {
+			all = append(all, grantee{aGroup, group})
+		}
+	}
+	if w.AdminEpochOf(profile) != 0 {
+		all = append(all, grantee{sort: platformAdmins})
+	}
+	return all
+}
+
+// LevelOf returns a login's level in the workspace that tx reads.
+func LevelOf(tx *rules.Tx, profile uint64, adminEpoch uint64) int32 {
+	w := Load(tx)
+	if w == nil || w.Status() != head.Active {
+		return 0
+	}
+	return int32(w.WithAdminEpoch(profile, adminEpoch).levelOf(profile))
+}

@@ -1,0 +1,185 @@
+package content
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/head"
+	"github.com/tenantry/tenantry/internal/retry"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+// A sent command is an ordinary message, so it is taken once and in order. If it cannot be run here and now, it is
+// parked in the workspace's state, and so are all later ones from its sender, while other messages go on.
+
+// Parked commands are tried this often, since the workspace may have moved to a node that has them.
+var parkedRetry = retry.Every(5 * time.Second)
+
+// sendCommand has the sender itself hear of a refusal where no workspace could.
+func sendCommand(tx *rules.Tx, to rules.WorkspaceID, sent *record.SentCommand) {
+	if to == 0 || to >= rules.MailQueue(0) || tx.Layout.IsRegistry(to) {
+		refuseCommand(tx, tx.Self, sent, rules.ErrNoWorkspace)
+	} else {
+		tx.Send(to, sent)
+	}
+}
+
+// refuseCommand sends a command back, with no quota, since undoing it must not fail. One that has come back already is
+// dropped.
+func refuseCommand(tx *rules.Tx, sender rules.WorkspaceID, sent *record.SentCommand, cause error) {
+	if sent.Refusal == nil {
+		tx.Send(sender, &record.SentCommand{
+			App: sent.App, Name: sent.Name, Args: sent.Args, OnRefusal: sent.OnRefusal, Refusal: rules.RefusalOf(cause),
+		})
+	}
+}
+
+func refuseCommandWhenGone(tx *rules.Tx, sender rules.WorkspaceID, sent *record.SentCommand) {
+	// An id that was never issued has no records, and its actor would not look for the one that tells repeats.
+	tx.Counters()
+	refuseCommand(tx, sender, sent, rules.ErrNoWorkspace)
+}
+
+func (c Commands) takeCommand(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) {
+	switch {
+	case sent.App != w.Workspace.App || w.Status() == head.Destroying:
+		refuseCommand(w.Tx, sender, sent, rules.ErrNoWorkspace)
+		return
+	case sent.Refusal != nil:
+		recordRefusal(w, sent.Name, sender, sent.Refusal)
+		if sent.OnRefusal == "" {
+			return
+		}
+	}
+	var oldest *record.ParkedCommand
+	if w.Tx.ParkedCommands() > 0 {
+		_, oldest = firstParked(w.Tx, rules.Number(sender), "")
+	}
+	if oldest == nil && c.tryCommand(w, sender, sent) {
+		return
+	}
+	park(w, sender, sent)
+	if oldest != nil && c.find(w, nameToRun(oldest.Command)) != nil {
+		for range 2 { // Each newcomer moves two on, so that the queue of a busy sender still drains.
+			w.Tx.Send(w.Tx.Self, &record.ResumeParked{Sender: uint64(sender)})
+		}
+	}
+}
+
+func nameToRun(sent *record.SentCommand) string {
+	if sent.Refusal != nil {
+		return sent.OnRefusal
+	}
+	return sent.Name
+}
+
+func recordRefusal(w *access.Workspace, command string, by rules.WorkspaceID, refusal *record.Refusal) {
+	w.Tx.Record("command-refusal", rules.Details{
+		"command": rules.String(command), "workspaceId": rules.ID(by), "reason": rules.String(refusal.Reason),
+		"message": rules.String(refusal.Message),
+	})
+}
+
+// tryCommand reports whether it is done with a command, which it is unless this node cannot run that now.
+// What undoes a refused command runs in any status, or what it should give back would be lost.
+func (c Commands) tryCommand(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) bool {
+	name, isUndoing := nameToRun(sent), sent.Refusal != nil
+	var err error
+	switch spec := c.find(w, name); {
+	case !isUndoing && w.Status() != head.Active:
+		err = access.ErrNotActive
+	case !isUndoing && w.IsZone():
+		err = access.ErrZone
+	case spec == nil:
+		return false
+	case !offers(w, spec):
+		err = errNoCommand(name)
+	default:
+		_, err = runCommand(w, spec, &Run{
+			Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota,
+		}, sent.Args)
+	}
+	switch {
+	case errors.Is(err, rules.ErrBlocked):
+		return false
+	case err != nil && isUndoing:
+		recordRefusal(w, name, w.Tx.Self, rules.RefusalOf(err))
+	case err != nil:
+		refuseCommand(w.Tx, sender, sent, err)
+	}
+	return true
+}
+
+func park(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) {
+	counters := w.Tx.Counters()
+	counters.Command++
+	counters.ParkedCommands++
+	rules.ParkedCommands.Put(w.Tx, rules.Number(sender)+rules.Number(counters.Command),
+		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.Tx.Author})
+	if !counters.IsResuming {
+		counters.IsResuming = true
+		sendToSelfAt(w.Tx, parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
+	}
+}
+
+func unpark(w *access.Workspace, key rules.Key) {
+	rules.ParkedCommands.Delete(w.Tx, key)
+	w.Tx.Counters().ParkedCommands--
+}
+
+// resumeParked runs one command at most, and passes the message on.
+func (c Commands) resumeParked(w *access.Workspace, _ rules.WorkspaceID, message *record.ResumeParked) {
+	if w.Status() == head.Destroying {
+		return
+	}
+	if message.Sender != 0 {
+		if key, oldest := firstParked(w.Tx, rules.Number(message.Sender), ""); oldest != nil {
+			c.tryParked(w, key, oldest)
+		}
+		return
+	}
+	for skipped := 0; ; skipped++ {
+		key, next := firstParked(w.Tx, "", rules.Key(message.After))
+		if next == nil {
+			break
+		}
+		isDone := c.tryParked(w, key, next)
+		if !isDone {
+			message.After = []byte(rules.Number(next.Sender) + rules.Number(uint64(math.MaxUint64)))
+		}
+		if isDone || skipped == rules.RecordsPerStep || w.Tx.IsSpent() {
+			w.Tx.Author = nil
+			w.Tx.Send(w.Tx.Self, message)
+			return
+		}
+	}
+	w.Tx.Counters().IsResuming = w.Tx.ParkedCommands() > 0
+	if w.Tx.Counters().IsResuming {
+		sendToSelfAt(w.Tx, parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
+	}
+}
+
+func (c Commands) tryParked(w *access.Workspace, key rules.Key, waiting *record.ParkedCommand) (isDone bool) {
+	w.Tx.Author = waiting.Cause
+	isDone = c.tryCommand(w, rules.WorkspaceID(waiting.Sender), waiting.Command)
+	if isDone {
+		unpark(w, key)
+	}
+	return isDone
+}
+
+func firstParked(tx *rules.Tx, prefix, after rules.Key) (rules.Key, *record.ParkedCommand) {
+	for key, first := range rules.ParkedCommands.Scan(tx, prefix, after) {
+		return key, first
+	}
+	return "", nil
+}
+
+// RefuseParked is a part of destroying a workspace.
+func RefuseParked(w *access.Workspace, key rules.Key, waiting *record.ParkedCommand) {
+	unpark(w, key)
+	refuseCommand(w.Tx, rules.WorkspaceID(waiting.Sender), waiting.Command, rules.ErrNoWorkspace)
+}
