@@ -73,7 +73,7 @@ func TestAMessageOnItsWayPutsOffAVerdict(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				tx := rules.View(nil, rules.Env{Self: onlyRegistry, Layout: layout})
 				for n := range uint64(lost) {
-					issued.Put(tx, rules.Number(layout.IssuedID(onlyRegistry, n)),
+					rules.IssuedIDs.Put(tx, rules.Number(layout.IssuedID(onlyRegistry, n)),
 						&record.IssuedID{Record: &v1.WorkspaceID{IsActive: true}})
 				}
 				effects, err := tx.Effects()
