@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tenantry/tenantry/internal/idempotency"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/traits"
 )
@@ -67,13 +67,16 @@ func (c *Client) bound(ctx context.Context, request proto.Message) (context.Cont
 	return ctx, try, cancel
 }
 
+// newKey begins with the time, which makes its answer cheaper for a node to store.
+func newKey() string { return uuid.Must(uuid.NewV7()).String() } // Reading crypto/rand never fails.
+
 func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
 		message := request.Any().(proto.Message)
 		if !traits.Taking(message).IsRead {
 			key, _ := ctx.Value(idempotencyKey{}).(string)
 			if key == "" {
-				key = idempotency.NewKey()
+				key = newKey()
 			}
 			request.Header().Set("Idempotency-Key", key)
 		}

@@ -9,7 +9,6 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/internal/idempotency"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -65,14 +64,14 @@ func TestHistoryShowsEachItemAsItWasInEveryFormat(t *testing.T) {
 func TestAnItemIsStoredOnceUntilItChanges(t *testing.T) {
 	s := rig.Simulate(t, "ann")
 	request := fmt.Sprintf(itemCalls[1][1], s.Workspace("ann", "Acme"))
-	rig.Call(s.InvokeWithKey(s.Tokens["ann"], idempotency.NewKey(), "CreateItem", request)).OK(t)
+	rig.Call(s.InvokeWithKey(s.Tokens["ann"], rig.OrderedKey(), "CreateItem", request)).OK(t)
 	rig.Equal(t, len(s.Holding("marmalade")), 1)
 }
 
 func TestARetryGetsItsFirstAnswerWhateverHasBecomeOfTheItem(t *testing.T) {
 	for _, first := range []record.Format{record.Format2, record.Format3} {
 		for _, newKey := range []func() string{
-			idempotency.NewKey, func() string { return "k" + idempotency.NewKey() },
+			rig.OrderedKey, func() string { return "k" + rig.OrderedKey() },
 		} {
 			s := rig.Simulate(t, "ann")
 			acme := s.Workspace("ann", "Acme")

@@ -1,5 +1,5 @@
-// Package idempotency makes idempotency keys that begin with the time, and reads that back. A database stores such keys
-// side by side, and need not rewrite the older ones to make room for them.
+// Package idempotency reads the time that an idempotency key may begin with. A database stores such keys side by side,
+// and need not rewrite the older ones to make room for them.
 package idempotency
 
 import (
@@ -7,9 +7,6 @@ import (
 
 	"github.com/google/uuid"
 )
-
-// NewKey returns a UUID of version 7.
-func NewKey() string { return uuid.Must(uuid.NewV7()).String() } // Reading crypto/rand never fails.
 
 // TimeIn returns the milliseconds since 1970 that a UUID of version 7 begins with, and 0 for any other key.
 func TimeIn(key string) uint64 {

@@ -14,7 +14,4 @@ func TestOnlyAUUIDOfVersion7HasATime(t *testing.T) {
 			t.Errorf("%s has the time %d, want %d", key, got, want)
 		}
 	}
-	if key := NewKey(); TimeIn(key) == 0 {
-		t.Errorf("the new key %s has no time", key)
-	}
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/client"
-	"github.com/tenantry/tenantry/internal/idempotency"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -90,7 +89,7 @@ func TestAnonymizingReachesTheAnswersThatLieInOrder(t *testing.T) {
 		return err
 	})
 	update := &v1.UpdateItemRequest{WorkspaceId: acme, ItemId: leaver.Item(acme, "Note").Id, Name: new("Changed")}
-	keyed := client.WithIdempotencyKey(t.Context(), idempotency.NewKey())
+	keyed := client.WithIdempotencyKey(t.Context(), rig.OrderedKey())
 	want := rig.Call(ann.UpdateItem(keyed, update)).OK(t).Item
 	rig.Equal(t, want.Audit.CreatedBy, "leaver")
 

@@ -18,6 +18,7 @@ import (
 
 	gocmp "github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+	"github.com/google/uuid"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/testing/protocmp"
@@ -229,3 +230,6 @@ func Noise(size int) *structpb.Struct {
 		Fields: map[string]*structpb.Value{"noise": structpb.NewStringValue(base64.StdEncoding.EncodeToString(noise))},
 	}
 }
+
+// OrderedKey returns an idempotency key that begins with the time, as those of the SDKs do.
+func OrderedKey() string { return uuid.Must(uuid.NewV7()).String() }
