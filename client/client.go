@@ -18,7 +18,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 )
 
-// What a [Config] means by an empty field.
+// The defaults for a [Config]'s empty fields.
 const (
 	DefaultServer   = "http://127.0.0.1:7420"
 	DefaultPatience = 30 * time.Second

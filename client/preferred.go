@@ -18,13 +18,13 @@ type itemRequest interface {
 	GetWorkspaceId() uint64
 }
 
-// pin returns a request that names its workspace, so that no retry can land in another. It leaves the original as it
-// is.
+// pin returns a request that names its workspace, so that a retry cannot go to another if the preferred one changes. It
+// does not modify the original.
 func pin[Request itemRequest](ctx context.Context, c *Client, request Request) (Request, error) {
 	if request.GetWorkspaceId() != 0 {
 		return request, nil
 	}
-	if token, err := c.Token(ctx); err != nil || strings.HasPrefix(token, APIKeyPrefix) { // A key has only one.
+	if token, err := c.Token(ctx); err != nil || strings.HasPrefix(token, APIKeyPrefix) { // A key has one workspace.
 		return request, err
 	}
 	preferred, err := c.GetPreferredWorkspace(ctx, &v1.GetPreferredWorkspaceRequest{})

@@ -16,8 +16,8 @@ const (
 	renewalPause = 10 * time.Second
 )
 
-// Resume returns a client that renews a login's token as it is used, and tells renewed, unless that is nil.
-// It keeps no password, so it gets TOKEN_INVALID after a sign-out, or an hour without a call.
+// Resume returns a client that renews a login's token as it is used. It passes each new token to renewed, unless that
+// is nil. It keeps no password, so it gets TOKEN_INVALID after a sign-out, or an hour without a call.
 func (c *Client) Resume(token string, expires time.Time, renewed func(token string, expires time.Time)) *Client {
 	r := &renewal{client: c, token: token, due: expires.Add(-renewalMargin), renewed: renewed}
 	return c.AsFunc(r.current)

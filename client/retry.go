@@ -30,8 +30,8 @@ var ErrUnreachable = errors.New("no server answers")
 
 type idempotencyKey struct{}
 
-// WithIdempotencyKey makes mutations with this context use the key, in place of a random one.
-// A program that keeps the key can then repeat the call safely even after it has been restarted itself.
+// WithIdempotencyKey makes mutations with this context use the key, in place of a new one. A program that keeps the key
+// can then repeat the call safely, even after its own restart. A UUID of version 7 costs a node least.
 func WithIdempotencyKey(ctx context.Context, key string) context.Context {
 	return context.WithValue(ctx, idempotencyKey{}, key)
 }
@@ -51,8 +51,8 @@ func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) conne
 	}
 }
 
-// bound returns the context of one attempt. Some calls take as long as the cluster is large, and go on while their
-// server lives.
+// bound returns the context of one attempt, with a timeout. A slow method, whose time grows with the cluster, has no
+// timeout, and goes on while its server answers health checks.
 func (c *Client) bound(ctx context.Context, request proto.Message) (context.Context, *attempt, context.CancelFunc) {
 	ctx, try := c.servers.begin(ctx)
 	if traits.Taking(request).Traits.GetSlow() {
@@ -97,7 +97,7 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 				retries.doubt = reason.PartitionUnavailable.Errorf(
 					"the flow may have begun: retry with the same idempotency key to wait on")
 				retries.replacedToken = false // A flow may outlast many tokens.
-				c.servers.passOver(try)       // The key makes the next server wait on.
+				c.servers.passOver(try)       // With the same key, the next server goes on waiting.
 				continue
 			case timedOut:
 				try.broke.Store(true)
@@ -109,7 +109,8 @@ func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
 	}
 }
 
-// hasEnded goes by the clock too: the server is told the deadline, and may notice it first.
+// hasEnded reports whether a context has ended, or is just about to. The server is told the deadline, and may notice it
+// first.
 func hasEnded(ctx context.Context) bool {
 	const rounding = 5 * time.Millisecond
 	deadline, has := ctx.Deadline()
@@ -125,7 +126,7 @@ func authorize(header http.Header, token string) {
 	}
 }
 
-// retries is one call's run of failures.
+// retries is the state that one call keeps between its attempts.
 type retries struct {
 	client *Client
 	count  int
@@ -139,7 +140,8 @@ type retries struct {
 	replacedToken bool
 }
 
-// replaceToken reports whether there is another token to try. One can end early by this machine's clock.
+// replaceToken asks for a new token after a refusal, and reports whether there is one to try. A token can be refused
+// while this machine's clock says that it is still valid.
 func (r *retries) replaceToken(ctx context.Context) bool {
 	if r.token == "" || r.replacedToken {
 		return false
@@ -157,7 +159,7 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	servers := r.client.servers
 	cause = explain(cause, try, servers.of(try))
 	if hasEnded(ctx) {
-		if reason.Of(cause) != "" { // Any other failure comes of the context's end.
+		if reason.Of(cause) != "" { // A failure without a reason is only due to the context's end.
 			r.last = cause
 		}
 		return r.interrupted(ctx)
@@ -198,7 +200,7 @@ func (r *retries) interrupted(ctx context.Context) error {
 	case r.doubt == nil || errors.Is(last, r.doubt):
 		return fmt.Errorf("%w: %w", ctx.Err(), last)
 	}
-	// The doubt is what is wrapped: a later OVERLOADED must not suggest that nothing has happened.
+	// Wrap the failure that may have had an effect: a later OVERLOADED must not suggest that nothing has happened.
 	return fmt.Errorf("%w: %s; before that: %w", ctx.Err(), last.Error(), r.doubt)
 }
 

@@ -89,11 +89,11 @@ func (s *servers) of(try *attempt) *url.URL { return s.urls[try.turn%uint64(len(
 // passOver moves on to the next server, once, however many calls have seen this one fail.
 func (s *servers) passOver(try *attempt) { s.turn.CompareAndSwap(try.turn, try.turn+1) }
 
-// isAlive reports whether the server of a turn answers at all.
+// isAlive reports whether the server at a place in the rotation answers a health check.
 func (s *servers) isAlive(ctx context.Context, turn uint64) bool {
 	ctx, cancel := context.WithTimeout(context.WithValue(ctx, attemptKey{}, &attempt{turn: turn}), probeTimeout)
 	defer cancel()
-	// It fails only for a bad URL.
+	// Making the request fails only for a bad URL.
 	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, anyServer+"/healthz", nil)
 	response, err := s.Do(request)
 	return err == nil && response.Body.Close() == nil && response.StatusCode < http.StatusInternalServerError

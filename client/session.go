@@ -68,7 +68,8 @@ type session struct {
 	anonymous *Client
 	save      func(SavedSession)
 	saved     SavedSession // Only the running refresh uses it.
-	// saving is held while save runs. Once the session is forgotten, it lives on only to tell the server.
+	// saving is held while save runs. After EndOwnSession, isForgotten is set: the session is no longer saved, and is
+	// used only to tell the server.
 	saving      sync.Mutex
 	isForgotten atomic.Bool
 
@@ -84,7 +85,8 @@ type refresh struct {
 	err  error
 }
 
-// keep makes a token due early, since only a refresh tells the server that the session is not idle.
+// keep notes a new token. The next refresh is due long before it expires, since only a refresh tells the server that
+// the session is not idle.
 func (s *session) keep(token string, expires time.Time) {
 	now, life := time.Now().Round(0), lifetime.Of(token, expires)
 	s.token, s.due, s.expires = token, now.Add(life/6), now.Add(life)

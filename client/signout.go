@@ -10,7 +10,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Signing out outlasts a failover, and keeps nobody waiting who is offline.
+// signOutWait is long enough for a failover, and short enough for a user who is offline.
 const signOutWait = 2 * time.Second
 
 var errForgotten = reason.TokenInvalid.Errorf("this client has ended its session: sign in again")

@@ -47,7 +47,7 @@ type watch struct {
 	yield   func(*v1.Event, error) bool
 }
 
-// stream follows one connection, and returns nil if another is to follow.
+// stream yields the events of one connection. It returns nil if the watch should connect again.
 func (w *watch) stream(ctx context.Context) (err error) {
 	w.token, err = w.client.Token(ctx)
 	if err != nil {

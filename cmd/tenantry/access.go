@@ -83,7 +83,8 @@ func (c *cli) checkBatch(args []string) error {
 	return c.show(all, nil, func() string { return table(rows...) })
 }
 
-// workspaceOf always takes a number for an id, since finding out would cost a call for each.
+// workspaceOf returns a check's workspace. A number is always an id, since looking for a workspace of that name would
+// cost a call for each check.
 func (c *cli) workspaceOf(check checkfile.Check) (uint64, error) {
 	if check.Workspace == "" {
 		return c.selectedWorkspace()

@@ -75,7 +75,7 @@ func (c *cli) createBackupCommand() *cobra.Command {
 	return create
 }
 
-// createBackup gives the warning, which may be empty, once the backup is whole.
+// createBackup stores what write produces, and prints the warning, if any, once the backup is complete.
 func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) error, warning string) error {
 	var counted progress.Counter
 	take := func(to io.Writer) error {
@@ -108,7 +108,7 @@ func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) er
 	}{path, counted.Bytes()}, display.Line(fmt.Sprintf("Wrote %s (%d bytes).", path, counted.Bytes()))+"\n")
 }
 
-// readBackup gives read a file, or standard input for -, and shows how far it has come.
+// readBackup passes a file, or standard input for "-", to read, and shows the progress.
 func readBackup(path string, read func(io.Reader) error) (err error) {
 	source := os.Stdin
 	if path != "-" {
@@ -149,7 +149,8 @@ func (c *cli) checkBackup(path string) error {
 		info.TakenAt.Local().Format(time.RFC3339), origin, info.Format, info.Partitions, info.Records))
 }
 
-// Most of a restore's heap is a few large buffers, which are cheap to collect around and expensive to double.
+// A restore collects garbage often. Its heap is mostly a few large buffers, so a collection is cheap, and letting the
+// heap double would waste much memory.
 const restoreGarbagePercent = 25
 
 func (c *cli) restoreBackup(path string) error {

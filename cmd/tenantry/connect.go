@@ -25,7 +25,7 @@ import (
 	"github.com/tenantry/tenantry/node"
 )
 
-// Long enough for a failover, short enough for a person.
+// patience is how long a call is retried: long enough for a failover, and short enough for a person to wait.
 const patience = 10 * time.Second
 
 func (c *cli) connect(who role, flags *pflag.FlagSet) error {
@@ -45,7 +45,7 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 	if err != nil {
 		return cmdline.UsageError(err.Error())
 	}
-	// A token goes only to servers that it came from.
+	// The saved sign-in is sent only to the servers that it came from.
 	if saved != nil && saved.IsFor(c.servers) {
 		c.saved = saved.Resume(c.anonymous, func(err error) { note("%v", err) })
 	}
@@ -68,7 +68,8 @@ func (c *cli) connect(who role, flags *pflag.FlagSet) error {
 
 func (c *cli) actsAsSaved() bool { return c.saved != nil && c.api == c.saved.Client }
 
-// givenToken returns "" for the saved sign-in too, which asking might refresh.
+// givenToken returns the token that calls send. It returns "" for the saved sign-in, since asking for that one's token
+// might refresh the session.
 func (c *cli) givenToken() (token string) {
 	if !c.actsAsSaved() {
 		token, _ = c.api.Token(c.ctx)
@@ -82,7 +83,7 @@ func (c *cli) isSystem() bool { return strings.HasPrefix(c.givenToken(), node.Sy
 
 func (c *cli) isAPIKey() bool { return strings.HasPrefix(c.givenToken(), client.APIKeyPrefix) }
 
-// httpClient returns nil if the SDK's own will do.
+// httpClient returns a client that trusts --ca-file, or nil without that flag.
 func (c *cli) httpClient() (*http.Client, error) {
 	if c.caFile == "" {
 		return nil, nil
@@ -99,7 +100,7 @@ func (c *cli) httpClient() (*http.Client, error) {
 	return &http.Client{Transport: transport}, nil
 }
 
-// chooseToken returns "" if the saved sign-in is meant. A flag outranks any environment variable.
+// chooseToken returns the token to call with, or "" for the saved sign-in. A flag outranks any environment variable.
 func (c *cli) chooseToken(who role, flags *pflag.FlagSet) (string, error) {
 	byFlag := flags.Changed("token") || flags.Changed("token-file") || flags.Changed("system")
 	counts := func(flag string) bool { return !byFlag || flags.Changed(flag) }
@@ -121,7 +122,8 @@ func (c *cli) localSystemToken() (string, error) {
 	if c.dataDir != node.DefaultDataDir {
 		directory = c.dataDir
 	}
-	// Only one who has named both the directory and the servers means them to go together.
+	// The local system token goes to another machine only with --system, or if the user has named both the data
+	// directory and the servers.
 	if !c.asSystem && (directory == node.DefaultDataDir || !c.namesServers) &&
 		slices.ContainsFunc(c.servers, serverurl.IsRemote) {
 		return "", errors.New("this needs the system token of that cluster: give --token-file, " +
@@ -136,7 +138,7 @@ func (c *cli) localSystemToken() (string, error) {
 	return token, err
 }
 
-// advise adds the command that helps, where the server cannot know it.
+// advise returns an error's text with a hint at the command or flag that helps, which the server cannot know.
 func (c *cli) advise(err error) string {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch {

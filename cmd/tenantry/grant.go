@@ -26,7 +26,7 @@ func granteeOf(grant *v1.Grant) string {
 	return "login " + grant.GetLogin()
 }
 
-// grantFlags names a grant.
+// grantFlags holds the flags that identify a grant.
 type grantFlags struct {
 	login, group, reason       string
 	allMembers, platformAdmins bool

@@ -70,8 +70,8 @@ func (c *cli) groupPermissionsCommand() *cobra.Command {
 	return command
 }
 
-// splitAtCommas takes a list as tables print it. An empty argument stays, to be refused, since it may be an unset
-// variable.
+// splitAtCommas splits arguments that are lists, as tables print them. It keeps an empty argument so that it is
+// refused, since it may come from an unset shell variable.
 func splitAtCommas(args []string) (words []string) {
 	for _, arg := range args {
 		words = append(words, strings.Split(strings.TrimSuffix(arg, ","), ",")...)

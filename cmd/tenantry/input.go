@@ -25,7 +25,7 @@ func atTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }
 // question is a password to ask for.
 type question struct {
 	prompt string
-	// isNew has it typed twice, since nobody can see a slip.
+	// isNew has the password typed twice, since a typing mistake cannot be seen.
 	isNew bool
 }
 
@@ -60,13 +60,13 @@ func (c *cli) passwords(questions ...question) ([]string, error) {
 	return answers, nil
 }
 
-// asksFirst gives a command that calls confirm the flag that answers for it.
+// asksFirst adds --yes to a command that calls confirm.
 func (c *cli) asksFirst(command *cobra.Command) *cobra.Command {
 	command.Flags().BoolVarP(&c.yes, "yes", "y", false, "do not ask first")
 	return command
 }
 
-// confirm returns nil only for a clear yes.
+// confirm asks the user, and returns an error unless the answer is yes or --yes is given.
 func (c *cli) confirm(format string, args ...any) error {
 	question := fmt.Sprintf(format, args...)
 	switch {
@@ -91,7 +91,7 @@ func (c *cli) confirmIfAttended(format string, args ...any) error {
 	return c.confirm(format, args...)
 }
 
-// readFile takes - for standard input.
+// readFile reads a text file, or standard input for "-".
 func readFile(path string) (string, error) {
 	if path == "-" {
 		return textfile.ReadAll(os.Stdin)
@@ -116,7 +116,7 @@ func readUnicode(path string) (text string, err error) {
 	return text, nil
 }
 
-// parseFile names the file in any error about its content.
+// parseFile reads and parses a file, and adds its name to any error about its content.
 func parseFile[Content any](path string, parse func(text string) (Content, error)) (content Content, _ error) {
 	text, err := readFile(path)
 	if err != nil {
@@ -131,7 +131,7 @@ func parseFile[Content any](path string, parse func(text string) (Content, error
 
 const dataUsage = "a `JSON` object, or @FILE, or @- for standard input"
 
-// readData returns nil for a flag that was left out.
+// readData returns the JSON data that a flag gives, or nil if the flag was left out.
 func readData(flag, value string) (*structpb.Struct, error) {
 	var err error
 	switch path, isFile := strings.CutPrefix(value, "@"); {
@@ -148,7 +148,7 @@ func readData(flag, value string) (*structpb.Struct, error) {
 		return nil, usagef("--%s is not a JSON object: %s",
 			flag, libtext.ProtobufCause(err))
 	}
-	// Only the text can show this; the server would get the rounded number.
+	// An integer that a double cannot hold shows only in the text: the server would get it already rounded.
 	if path, found := jsonnum.FindInexact([]byte(`{"` + flag + `":` + value + `}`)); found {
 		return nil, usagef("%s is an integer beyond 2^53, which would be rounded: write it as a string", path)
 	}

@@ -42,7 +42,7 @@ func (c *cli) transferCommand() *cobra.Command {
 		}))
 }
 
-// nameOf is how a question names a workspace.
+// nameOf returns a workspace's name and id, for a question that asks for confirmation.
 func (c *cli) nameOf(workspace uint64) string {
 	if found, err := c.api.GetWorkspace(c.ctx, &v1.GetWorkspaceRequest{WorkspaceId: workspace}); err == nil {
 		return fmt.Sprintf("%q (%d)", found.Workspace.Name, workspace)

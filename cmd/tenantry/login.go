@@ -65,7 +65,7 @@ func (c *cli) createLoginCommand() (command *cobra.Command) {
 				return usagef("--password-hash is empty: for a login without a password, give --no-password")
 			}
 			if c.isAnonymous() && preferred != "" && c.saved != nil {
-				c.api = c.saved.Client // It takes someone with level 112 there.
+				c.api = c.saved.Client // This needs level 112 in the preferred workspace.
 			}
 			request.PreferredWorkspaceId, err = c.resolve(preferred)
 			if err != nil {

@@ -40,7 +40,7 @@ func (c *cli) importLoginsCommand() *cobra.Command {
 }
 
 func (c *cli) importLogins(file *loginfile.File, dryRun bool) error {
-	// A wrong app or token is no row's problem.
+	// Check the app and the token first, so that a wrong one is not reported as a problem of each row.
 	if _, err := c.api.ListLogins(c.ctx, &v1.ListLoginsRequest{App: c.app, PageSize: 1}); err != nil {
 		return err
 	}

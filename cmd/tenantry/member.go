@@ -79,7 +79,7 @@ func (c *cli) removeMemberCommand() *cobra.Command {
 	return c.asksFirst(command)
 }
 
-// terms is the flags of a membership.
+// terms holds the flags that describe a membership.
 type terms struct {
 	role   roleFlag
 	expiry momentFlag

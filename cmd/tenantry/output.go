@@ -17,14 +17,14 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// note tells the person something that is not the result.
+// note prints to standard error a message that is not part of the result.
 func note(format string, args ...any) {
 	fmt.Fprintln(os.Stderr, display.Line(fmt.Sprintf(format, args...)))
 }
 
 type row []string
 
-// columns aligns rows by how wide they look. It holds the width of each.
+// columns holds the width of each column of a table, as it appears in a terminal.
 type columns []int
 
 // fit escapes a row's cells, and widens the columns for them.
@@ -78,7 +78,7 @@ type view[Record proto.Message] struct {
 	cells  func(Record) row
 }
 
-// A heading with this after it is of a column at the end, which is left out if no row fills it.
+// ifFilled ends the heading of an optional column. Such columns come last, and are left out if no row fills them.
 const ifFilled = "?"
 
 // headings returns the header for rows of these widths.
@@ -104,7 +104,7 @@ func (v view[Record]) of(records ...Record) string {
 	return table(append([]row{v.headings(widths)}, rows...)...)
 }
 
-// show prints the outcome of a call, unless it has failed: as on the wire, or as text.
+// show returns a call's error, or else prints its response: as JSON with --json, and otherwise as text.
 func (c *cli) show(response proto.Message, err error, text func() string) error {
 	if err != nil {
 		return err
@@ -175,7 +175,7 @@ func auditRows(audit *v1.Audit) []row {
 	}
 }
 
-// ownerState sums up an owning document.
+// ownerState returns a workspace's state in words, from the fields of its owning document.
 func ownerState(workspaceID uint64, failure string, isActive bool) string {
 	switch {
 	case failure != "":

@@ -20,7 +20,7 @@ type cli struct {
 	ctx context.Context
 	// started is set once the command line has been understood.
 	started bool
-	// namesServers is false if they are the default, or those of the saved sign-in.
+	// namesServers says that the user has named the servers. Otherwise they are the saved sign-in's, or the default.
 	namesServers bool
 
 	servers   []string
@@ -35,9 +35,9 @@ type cli struct {
 	limit     int
 	yes       bool
 
-	// api is the caller that the command acts as; anonymous shares its connections.
+	// api is the client that the command calls with, and anonymous is one without a token. They share connections.
 	api, anonymous *client.Client
-	saved          *signin.Caller // Nil unless there is one for these servers.
+	saved          *signin.Caller // Nil unless a sign-in is saved for these servers.
 }
 
 func (c *cli) root() *cobra.Command {
@@ -77,7 +77,7 @@ func (c *cli) noun(name, summary string, verbs ...*cobra.Command) *cobra.Command
 	return noun
 }
 
-// addCallFlags adds those that say where to call, and as whom.
+// addCallFlags adds the flags that say where to call, and as whom.
 func (c *cli) addCallFlags(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&c.servers, "server", nil,
 		"`URL` of a node, or several with commas (default: that of the saved sign-in, else "+client.DefaultServer+")")
@@ -97,7 +97,8 @@ const (
 	user     role = iota // The saved sign-in.
 	operator             // The local data directory's system token.
 	nobody
-	// These two are the user, unless the last argument is given, which names a login.
+	// These two call as the user, unless the verb's optional last argument names a login. Then they call as the
+	// operator, or without a token.
 	userOrOperator
 	userOrNobody
 )

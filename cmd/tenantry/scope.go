@@ -56,7 +56,8 @@ func refuseEmptyWorkspace(command *cobra.Command, _ []string) error {
 	return nil
 }
 
-// orPreferred leaves 0 for an API key, which the server takes for the key's own workspace.
+// orPreferred returns the workspace, or the caller's preferred one for 0. For an API key it leaves 0, which the server
+// takes for the key's own workspace.
 func (c *cli) orPreferred(workspace uint64) (uint64, error) {
 	if c.isAPIKey() {
 		return workspace, nil
@@ -74,8 +75,8 @@ func (c *cli) orPreferred(workspace uint64) (uint64, error) {
 	return workspace, nil
 }
 
-// onWorkspace is like verb, for one whose only argument is a workspace. --workspace may stand for it, but no default
-// does.
+// onWorkspace is like verb, for one whose only argument is a workspace. --workspace may replace the argument, but the
+// preferred workspace is never assumed.
 func (c *cli) onWorkspace(who role, usage, summary string, run func(workspace uint64) error) *cobra.Command {
 	return c.workspaceFirst(who, usage, summary, func(workspace uint64, _ []string) error { return run(workspace) })
 }

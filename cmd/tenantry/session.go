@@ -46,7 +46,7 @@ func (c *cli) startSession(login, password string) (*v1.SignInResponse, error) {
 	return session, c.saveSession(session)
 }
 
-// The server of a sign-in that is replaced may be gone for good.
+// longestGoodbye bounds the wait for a replaced sign-in's session to end, since its server may be gone for good.
 const longestGoodbye = 3 * time.Second
 
 type startedSession interface {
@@ -54,8 +54,8 @@ type startedSession interface {
 	signin.Tokens
 }
 
-// saveSession moves the refresh token from the response to the saved sign-in. Whoever else used it would end the
-// session.
+// saveSession saves a sign-in, and removes the refresh token from the response so that it is not printed. A second user
+// of that token would end the session.
 func (c *cli) saveSession(started startedSession) error {
 	replaced, err := signin.Replace(c.ctx, c.servers, started)
 	started.ProtoReflect().Clear(started.ProtoReflect().Descriptor().Fields().ByName("refresh_token"))

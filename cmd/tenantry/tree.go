@@ -16,7 +16,8 @@ type branch struct {
 	Name        string `json:"name"`
 	Kind        string `json:"kind"`
 	State       string `json:"state"`
-	// Closed says that the caller may not list its children. Rights do not flow down a tree.
+	// Closed says that the caller may not list this workspace's children, since rights in a parent give none in a
+	// child.
 	Closed   bool      `json:"closed,omitempty"`
 	Children []*branch `json:"children,omitempty"`
 }

@@ -67,7 +67,7 @@ func (c *cli) putWebhookCommand() (command *cobra.Command) {
 	return command
 }
 
-// parseSecret refuses an empty file, which the server would take for no wish to change the secret.
+// parseSecret refuses an empty file, since the server takes an empty secret to mean "keep the present one".
 func parseSecret(text string) (string, error) {
 	text = strings.TrimSpace(text)
 	if text == "" {

@@ -90,7 +90,7 @@ export class Attempt {
     this.end();
   }
 
-  /** An answer that began as one of Tenantry's, and yet has no result, was cut off. */
+  /** Reports whether something other than Tenantry has answered. An answer that was only cut off does not count. */
   #hasForeignAnswer(): boolean {
     if (!this.#response) return false;
     const { ok, headers, status } = this.#response;

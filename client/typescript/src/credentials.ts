@@ -5,9 +5,9 @@ import { newIdempotencyKey } from "./random.js";
 export interface Credentials {
   token: string;
   refreshToken: string;
-  /** The idempotency key of the next renewal. With it, one whose answer was lost with its tab can be made again. */
+  /** The idempotency key of the next renewal. With it, another tab can repeat a renewal whose answer was lost. */
   renewalKey: string;
-  /** Both go by this machine's clock, which may be wrong. */
+  /** dueAt and expiresAt go by this machine's clock, which may be wrong. */
   dueAt: number;
   expiresAt: number;
 }

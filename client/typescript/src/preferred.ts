@@ -9,7 +9,7 @@ const apiKeyPrefix = "tenantry-api-";
 /** Returns a request that names its workspace, so that no retry and no later page can land in another. */
 export async function pin(caller: Caller, request: Fields, signal?: AbortSignal): Promise<Fields> {
   if (request.workspaceId) return request;
-  if ((await tokenOf(caller, signal))?.startsWith(apiKeyPrefix)) return request; // A key has only one.
+  if ((await tokenOf(caller, signal))?.startsWith(apiKeyPrefix)) return request; // A key has one workspace.
   try {
     const { workspaceId } = await call(caller, WorkspaceService.method.getPreferredWorkspace, {}, { signal });
     if (workspaceId) return { ...request, workspaceId };

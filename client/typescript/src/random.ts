@@ -5,7 +5,7 @@ export function randomText(): string {
   return base64Encode(crypto.getRandomValues(new Uint8Array(32)), "url");
 }
 
-/** A key gives nothing without the rest of its request, so Math.random will do in React Native, which has no crypto. */
+/** Returns a random key. React Native has no crypto, and Math.random will do there: a key alone gives no access. */
 export function newIdempotencyKey(): string {
   if (typeof crypto !== "undefined") return randomText();
   return [Date.now(), Math.random(), Math.random(), Math.random()].map((part) => part.toString(36)).join("-");

@@ -6,7 +6,7 @@ import { sleep, throwIfAborted } from "./signals.js";
 const shortestPauseMs = 10;
 const longestPauseMs = 500;
 
-/** One call's run of failures. */
+/** The state that one call keeps between its attempts. */
 export class Retries {
   #count = 0;
   #since = 0;
@@ -19,7 +19,7 @@ export class Retries {
   constructor(
     private readonly caller: Caller,
     private readonly signal: AbortSignal | undefined,
-    /** What the attempts send. */
+    /** The token that the attempts send. */
     public token: string | undefined,
   ) {}
 
@@ -31,7 +31,7 @@ export class Retries {
     this.#replacedToken = false;
   }
 
-  /** Goes on to the next server, where the idempotency key makes the call wait on for its flow. */
+  /** Moves to the next server. With the same idempotency key, the call goes on waiting for its flow there. */
   waitOn(attempt: Attempt): void {
     const advice = "the flow may have begun: retry with the same idempotency key to wait on";
     this.#doubt = new TenantryError("PARTITION_UNAVAILABLE", advice);

@@ -7,7 +7,7 @@ import { Renewal } from "./renewal.js";
 import { abortable, within } from "./signals.js";
 import { defaultStore, tabStore, type SessionStore } from "./store.js";
 
-// Signing out outlasts a failover, and keeps nobody waiting who is offline.
+// The wait at a sign-out is long enough for a failover, and short enough for a user who is offline.
 const signOutPatienceMs = 1000;
 const signOutWaitMs = 2000;
 

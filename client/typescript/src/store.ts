@@ -9,7 +9,7 @@ export interface SessionStore {
   subscribe?(changed: () => void): () => void;
 }
 
-// So long may a write to localStorage take to reach another tab.
+// The longest that a write to localStorage is expected to take to reach another tab.
 const propagationMs = 5000;
 
 /** Returns localStorage in a page that may use it, and otherwise memory. */

@@ -11,7 +11,7 @@ const refetchPauseMs = 1000;
 export interface TokenVerifierConfig extends ServersConfig {
   /** All apps of a cluster share its keys, so only this tells your tokens from another app's. */
   app: string;
-  /** If stated, the token's iss must be this. The keys already tie it to the cluster. */
+  /** If stated, the token's iss must be this. The signature already shows that it comes from the cluster. */
   issuer?: string;
 }
 

@@ -21,7 +21,7 @@ export async function* watch(caller: Caller, written: Fields, signal?: AbortSign
   for (;;) yield* followConnection(caller, request, retries, signal);
 }
 
-/** Moves the request's afterRevision along, and returns if another connection is to follow. */
+/** Yields one connection's events, and advances afterRevision. It returns if the watch should connect again. */
 async function* followConnection(caller: Caller, request: Fields, retries: Retries, signal?: AbortSignal) {
   const headers = headersOf(retries.token);
   const attempt = new Attempt(caller.servers, signal);
@@ -40,7 +40,7 @@ async function* followConnection(caller: Caller, request: Fields, retries: Retri
         if (next.done) throw new Error("it has ended the stream");
       } catch (thrown) {
         attempt.end();
-        // A node of the release before does not know the field, and a watch must outlast a rolling upgrade.
+        // An older node does not know afterRevisionId, and a watch must outlast a rolling upgrade.
         if (request.afterRevisionId && isUnknownField(attempt.explain(thrown))) request.afterRevisionId = "";
         else await retries.pause(attempt, thrown);
         return;

@@ -24,7 +24,7 @@ func Replace(path string, write func(io.Writer) error) error {
 		return err
 	}
 	if directory, err := os.Open(filepath.Dir(path)); err == nil {
-		_, _ = directory.Sync(), directory.Close() // Not every file system can.
+		_, _ = directory.Sync(), directory.Close() // Not every file system can sync a directory.
 	}
 	return nil
 }

@@ -77,7 +77,7 @@ func rowsOf(text string) (iter.Seq2[tabular.Row, error], error) {
 	return table.Rows(), nil
 }
 
-// validate refuses a slip that would ask another question, whose answer may well be yes.
+// validate refuses a row with a mistake that would make it a different check, which might be answered with yes.
 func validate(row tabular.Row) error {
 	switch {
 	case row.Violation != nil:

@@ -9,8 +9,8 @@ import (
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/tabular"
 )
 
-// withoutApostrophes undoes what Auth0's CSV puts in front of every text, so that no spreadsheet takes it for a
-// formula. The login shows whether a row has them.
+// withoutApostrophes removes the apostrophe that Auth0's CSV puts before every text to keep spreadsheets from reading
+// it as a formula. It does so only in a row whose login begins with one.
 func withoutApostrophes(cells tabular.Row) tabular.Row {
 	login := cmp.Or(cells.Cell(loginColumn), cells.Cell(emailColumn), cells.Cell(usernameColumn))
 	for _, mark := range []string{"'", "‘", "’"} { // An editor may have curled them.
@@ -35,7 +35,7 @@ func identifiersIn(cells tabular.Row) (all identifiers, _ error) {
 	return all, nil
 }
 
-// first returns "" if there is none of the type.
+// first returns the first identifier of a type, or "" if there is none.
 func (all identifiers) first(wanted string) string {
 	for _, each := range all {
 		if each.Type == wanted {

@@ -80,7 +80,8 @@ var headings = tabular.Headings{
 
 var hashLike = regexp.MustCompile(`(?i)(hash|digest|pass(wor)?d?|passwd|pwd)$`)
 
-// checkNoHashIsIgnored keeps users from losing their passwords to a heading, which a second run would not repair.
+// checkNoHashIsIgnored refuses a file whose hashes seem to be under an unknown heading. Its users would be created
+// without passwords, and a second import would not repair that.
 func checkNoHashIsIgnored(header *tabular.Header) error {
 	for _, heading := range header.Ignored {
 		if !header.Has(hashColumn) && hashLike.MatchString(heading) {

@@ -10,7 +10,7 @@ import (
 	"strings"
 )
 
-// credential is one of a user's in Keycloak's export. Its two data fields hold JSON again.
+// credential is one of a user's credentials in Keycloak's export. Its two data fields are strings that hold JSON.
 type credential struct {
 	Type           string `json:"type"`
 	SecretData     string `json:"secretData"`
@@ -37,7 +37,7 @@ func keycloakHash(credentials string) (string, error) {
 	return "", nil
 }
 
-// mayBePassword spots a hash that is none of Keycloak's other hashed secrets.
+// mayBePassword reports whether a credential is a hash, and neither a former password nor recovery codes.
 func (c credential) mayBePassword() bool {
 	return strings.Contains(c.CredentialData, "hashIterations") && c.Type != "password-history" &&
 		c.Type != "recovery-authn-codes"

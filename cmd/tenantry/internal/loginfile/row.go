@@ -21,14 +21,15 @@ var (
 		"true": true, "t": true, "yes": true, "y": true, "1": true, "false": false, "f": false, "no": false,
 		"n": false, "0": false, "": false,
 	}
-	// Clerk's others can look the same and never match: its plain pbkdf2_sha256 encodes the salt.
+	// hashers are the values of Clerk's password_hasher that can be imported. Hashes of its other kinds can look the
+	// same and yet never match: its plain pbkdf2_sha256 encodes the salt.
 	hashers = []string{"bcrypt", "argon2i", "argon2id", "pbkdf2_sha256_django"}
 
 	hashStart = regexp.MustCompile(`^(\$[\w-]+\$|pbkdf2_\w+\$|argon2\$|bcrypt(_sha256)?\$)`)
 	timestamp = regexp.MustCompile(`\d+[-./]\d+[-./]\d+|\b\d{4}\b|^\d{5,}`)
 )
 
-// cell takes a database's ways of writing nothing for nothing. "Null" is a surname.
+// cell returns a cell's text, or "" if that is a database's spelling of NULL. "Null" is kept, since it is a surname.
 func cell(cells tabular.Row, column tabular.Column) string {
 	if text := cells.Cell(column); text != "null" && text != "NULL" && text != `\N` {
 		return text
@@ -60,7 +61,7 @@ func (r *Row) read(cells tabular.Row) error {
 func (r *Row) readLogin(cells tabular.Row, known identifiers) error {
 	r.Login = cmp.Or(cell(cells, loginColumn), cell(cells, emailColumn), known.first("email"),
 		cell(cells, usernameColumn), known.first("username"))
-	// Beside these it is a full name.
+	// The column "name" is the login only if the file has none of these columns. Otherwise it is a full name.
 	if !slices.ContainsFunc([]tabular.Column{loginColumn, emailColumn, usernameColumn, identifiersColumn}, cells.Has) {
 		r.Login = cell(cells, nameColumn)
 	}
@@ -121,7 +122,7 @@ func (r *Row) readNames(cells tabular.Row) error {
 	return nil
 }
 
-// readVerified goes by what the export says of its address, which proves nothing about a login of another name.
+// readVerified marks a row as verified if the export says so of its address, and that address is the login's name.
 func (r *Row) readVerified(cells tabular.Row, known identifiers) error {
 	stated, err := boolean(cells, verifiedColumn)
 	confirmedAt := cell(cells, confirmedAtColumn)
@@ -137,7 +138,8 @@ func (r *Row) readVerified(cells tabular.Row, known identifiers) error {
 	return err
 }
 
-// checkNotShutOut keeps an import from letting someone back in.
+// checkNotShutOut refuses a user who is blocked, disabled or deleted, since importing them would let them sign in
+// again.
 func checkNotShutOut(cells tabular.Row) error {
 	isBlocked, badBlocked := boolean(cells, blockedColumn)
 	isActive, badActive := boolean(cells, activeColumn)

@@ -36,16 +36,17 @@ type Import struct {
 	Report func(loginfile.Row, Counts)
 }
 
-// call is a row on its way.
+// call is the import of one row, which may still be running.
 type call struct {
 	row     loginfile.Row
 	done    chan struct{}
 	existed bool
-	// failure is what would befall any other row too.
+	// failure is an error that is not the row's fault, and so ends the import.
 	failure error
 }
 
-// Run leaves a login that exists as it is. It goes on after a row's problem, and stops at any other failure.
+// Run imports the rows, and leaves existing logins unchanged. It goes on after a problem with a row, and stops at any
+// other failure.
 func (i Import) Run(ctx context.Context, rows iter.Seq2[loginfile.Row, error]) (counts Counts, failure error) {
 	logins, err := newSeen()
 	if err != nil {
@@ -146,7 +147,7 @@ func (i Import) create(ctx context.Context, row loginfile.Row) error {
 		}
 		return cmp.Or[error](err, reason.LoginTaken)
 	}
-	// Waiting keeps the import from running ahead of the profiles.
+	// Wait for each profile, so that the import does not pile up creations faster than the cluster finishes them.
 	created, err := i.System.CreateLogin(ctx, &v1.CreateLoginRequest{
 		App: i.App, Login: row.Login, PasswordHash: row.Hash, Verified: row.Verified, FirstName: row.FirstName,
 		LastName: row.LastName, Wait: true,

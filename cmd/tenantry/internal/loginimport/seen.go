@@ -13,7 +13,7 @@ import (
 
 const (
 	digestSize   = 16
-	slotSize     = digestSize + 8 // And the row, which is 0 in a free slot.
+	slotSize     = digestSize + 8 // A digest and a row number, which is 0 in a free slot.
 	bucketSize   = 32 * slotSize
 	firstBuckets = 256
 )
@@ -38,7 +38,7 @@ func errNoScratch(cause error) error { return fmt.Errorf("cannot use a temporary
 
 func (s *seen) close() { _, _ = s.file.Close(), os.Remove(s.file.Name()) }
 
-// add returns the row that had the login before, or 0.
+// add records a login's row. It returns the earlier row with the same login, or 0 if there is none.
 func (s *seen) add(login string, row int) (int, error) {
 	sum := sha256.Sum256([]byte(login))
 	digest, spread := sum[:digestSize], binary.BigEndian.Uint64(sum[digestSize:])

@@ -18,7 +18,7 @@ var headings = tabular.Headings{
 	"mail":                 {Column: loginColumn, Rank: tabular.Usual},
 	"memberemail":          {Column: loginColumn, Rank: tabular.Foreign},
 	"emailaddressrequired": {Column: loginColumn, Rank: tabular.Foreign},
-	// It looks like an address, but may be no mailbox.
+	// A user principal name looks like an address, but may have no mailbox.
 	"userprincipalname": {Column: loginColumn, Rank: tabular.LastResort},
 	"role":              {Column: roleColumn, Rank: tabular.Usual},
 	"memberrole":        {Column: roleColumn, Rank: tabular.Foreign},

@@ -23,7 +23,7 @@ type Row struct {
 	// Line is where the row starts in the file, from 1.
 	Line  int
 	Login string
-	// Typed is the login before its case was folded, which can make another mailbox of it.
+	// Typed is the login as the file has it. Folding its case can turn it into a different address.
 	Typed string
 	Role  v1.Role
 	// Groups never has Administrators, since that is a role.
@@ -99,7 +99,7 @@ func ParseRole(text string) (v1.Role, error) {
 	return role, nil
 }
 
-// foreignRoles are what other tools call them. Only a file may use these.
+// foreignRoles are other tools' names for roles. They are accepted in a file, but not in a flag.
 var foreignRoles = map[string]v1.Role{
 	"member": v1.Role_ROLE_READ, "owner": v1.Role_ROLE_ADMIN, "manager": v1.Role_ROLE_ADMIN,
 }

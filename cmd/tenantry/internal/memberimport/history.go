@@ -6,7 +6,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// refusal is a decision that a login is to stay out, as a step's note words it.
+// refusal is an earlier decision that keeps a login out of the workspace, in the words of a step's note.
 type refusal string
 
 const (
@@ -35,7 +35,7 @@ func (h history) after(event *v1.Event) history {
 		switch {
 		case expires.Equal(h.expires):
 		case !expires.IsZero() && (h.expires.IsZero() || expires.Before(h.expires)):
-			h.refusal = cutShort // It counts once they are no member any more.
+			h.refusal = cutShort // This has an effect only once the guest has expired.
 		default:
 			h.refusal = ""
 		}

@@ -39,7 +39,7 @@ type Step struct {
 
 // Options are the choices of whoever imports.
 type Options struct {
-	// Readmit pays no heed to what was decided about a login before.
+	// Readmit ignores a login's history in the workspace, such as having been removed.
 	Readmit bool
 	// VerifiedOnly invites a login whose address is not verified, even if its app would let it be added.
 	VerifiedOnly bool
@@ -120,11 +120,12 @@ func (s *Snapshot) validate(wanted memberfile.Row, options Options) string {
 	return ""
 }
 
-// stepFor never changes a member's role, so that running an old file again undoes nothing that was decided since.
+// stepFor decides what to do for a row. It never changes a member's role, so that importing an old file again undoes no
+// later change.
 func (s *Snapshot) stepFor(wanted memberfile.Row, options Options) *Step {
 	next := &Step{Row: wanted.Line, Login: wanted.Login, Action: invite, wanted: wanted}
 	member, pending, exists := s.members[wanted.Login], s.invites[wanted.Login], s.logins[wanted.Login]
-	// Registering a name proves nothing. Only the code shows that this is the person who was meant.
+	// Anyone can register a name, so only an invite's code shows that the login is the person who was meant.
 	needsCode := pending != nil || s.histories[wanted.Login].needsCode
 	needsProof := s.needsProof(wanted.Login, options)
 	switch {

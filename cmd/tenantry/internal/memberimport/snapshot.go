@@ -65,7 +65,7 @@ func ReadSnapshot(ctx context.Context, api *client.Client, workspace uint64, row
 			return nil, err
 		}
 		s.logins[row.Login] = err == nil
-		// A plain name claims no mailbox.
+		// A name that is no address has nothing to verify.
 		s.unverified[row.Login] = err == nil && !access.Verified && rules.IsAddress(row.Login)
 		s.verifiesAddresses = s.verifiesAddresses || access.GetVerifyAddresses()
 		if access.GetProfileId() != 0 {
@@ -95,7 +95,7 @@ func (s *Snapshot) readHistories(
 			return err
 		}
 		login := event.Data.GetFields()["login"].GetStringValue()
-		if login == "" && strings.HasPrefix(event.Type, "invite-") { // A zone does not show whom it has once invited.
+		if login == "" && strings.HasPrefix(event.Type, "invite-") { // A zone's events hide who was invited.
 			s.hidesInvites = true
 		}
 		for _, name := range slices.Compact([]string{

@@ -66,7 +66,7 @@ func (r Resolver) Workspace(ctx context.Context, reference string) (uint64, erro
 // and anybody can make a login a member of a workspace with a name of their choosing.
 func (r Resolver) candidates(ctx context.Context, path string) ([]uint64, error) {
 	parts := strings.Split(path, "/")
-	upTo := make([][]uint64, len(parts)+1) // What the first so many parts can mean.
+	upTo := make([][]uint64, len(parts)+1) // upTo[n] is what the first n parts can mean.
 	var closed error
 	for end := 1; end <= len(parts); end++ {
 		found, err := r.named(ctx, strings.Join(parts[:end], "/"))
@@ -91,7 +91,7 @@ func (r Resolver) candidates(ctx context.Context, path string) ([]uint64, error)
 // named returns what a name can mean at the start of a path, with 0 for each place that does not have it.
 func (r Resolver) named(ctx context.Context, name string) (found []uint64, err error) {
 	switch {
-	case name == "": // GetLogin would take it for the caller's own.
+	case name == "": // GetLogin would take an empty name for the caller's own.
 		return nil, nil
 	case !r.IsSystem():
 		found, err = ownNamed(ctx, r.Client, name)
@@ -121,10 +121,10 @@ func ownNamed(ctx context.Context, as *client.Client, name string) (found []uint
 	return append(found, child), err
 }
 
-// A name whose workspace is still being created is given this long.
+// creationTimeout is how long to wait for a named workspace that is still being created.
 const creationTimeout = 3 * time.Second
 
-// childOf returns 0 if there is none.
+// childOf returns the id of a parent's child with this name, or 0 if there is none.
 func childOf(ctx context.Context, as *client.Client, parent uint64, name string) (uint64, error) {
 	request := &v1.GetChildWorkspaceRequest{ParentId: parent, Name: name}
 	found, err := as.GetChildWorkspace(ctx, request)

@@ -23,7 +23,7 @@ func Same(a, b string) bool {
 // Join returns the URL of a path at a server.
 func Join(server, path string) string { return strings.TrimRight(parse(server).String(), "/") + path }
 
-// parse takes an address that client.New has accepted.
+// parse expects an address that client.New has accepted.
 func parse(server string) *url.URL {
 	server = strings.TrimSpace(server)
 	if !strings.Contains(server, "://") {

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// Longer than a refresh can take.
+	// The wait for the lock is longer than another command's refresh can take.
 	longestLockWait = time.Minute
 	lockPoll        = 10 * time.Millisecond
 )
@@ -48,7 +48,7 @@ func Load() (*Saved, error) {
 	return saved, nil
 }
 
-// lockedFile is the right to change the saved sign-in.
+// lockedFile is the saved sign-in's file, while this command holds the lock that is needed to change it.
 type lockedFile struct {
 	path string
 	lock *flock.Flock
@@ -62,7 +62,7 @@ func lock(ctx context.Context, longestWait time.Duration) (*lockedFile, error) {
 	if err != nil {
 		return nil, errNotSaved(err)
 	}
-	file := &lockedFile{path, flock.New(path + ".lock")} // Not the file itself, which each save replaces.
+	file := &lockedFile{path, flock.New(path + ".lock")} // A separate file, since each save replaces the sign-in's.
 	for deadline := time.Now().Add(longestWait); ; time.Sleep(lockPoll) {
 		switch isLocked, err := file.lock.TryLock(); {
 		case err != nil:

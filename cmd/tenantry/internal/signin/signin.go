@@ -23,13 +23,13 @@ type Saved struct {
 	Token     string    `json:"token"`
 	ExpiresAt time.Time `json:"expiresAt"`
 
-	// The rest is missing from a sign-in that has no session, as earlier releases saved it.
+	// The following fields are empty in a sign-in without a session, as earlier releases saved it.
 	RefreshToken string    `json:"refreshToken,omitempty"`
 	RefreshAt    time.Time `json:"refreshAt,omitzero"`
 	// RefreshKey is the idempotency key of a refresh that has not been answered yet.
 	RefreshKey string `json:"refreshKey,omitempty"`
 	ProfileID  uint64 `json:"profileId,omitempty"`
-	// LentUntil is the end of the last token that "login token" has printed.
+	// LentUntil is when the last token that "login token" has printed expires.
 	LentUntil time.Time `json:"lentUntil,omitzero"`
 	// ID stays the same across refreshes, so that a running command never goes on as a later sign-in.
 	ID string `json:"id,omitempty"`
@@ -43,7 +43,8 @@ type Tokens interface {
 	GetProfileId() uint64
 }
 
-// with makes the token due early, since only a refresh tells the server that the session is not idle.
+// with returns the sign-in with new tokens. The next refresh is due after a sixth of the token's life, since only a
+// refresh tells the server that the session is not idle.
 func (s Saved) with(tokens Tokens) Saved {
 	now, life := time.Now().UTC(), lifetime.Of(tokens.GetToken(), tokens.GetExpiresAt().AsTime())
 	s.Token, s.ExpiresAt, s.ProfileID = tokens.GetToken(), now.Add(life), tokens.GetProfileId()
@@ -72,8 +73,8 @@ func Replace(ctx context.Context, servers []string, tokens Tokens) (replaced *Sa
 	return replaced, file.save(Saved{Servers: servers, ID: rand.Text()}.with(tokens))
 }
 
-// End ends the session of a sign-in that has been replaced, with a client of its servers.
-// It spares one whose token a script may be using. Nobody has its refresh token any more.
+// End ends the session of a sign-in that has been replaced, using a client of its servers. It leaves the session alone
+// while a script may be using a token from "login token". Nobody can refresh it any more, so it then expires.
 func (s Saved) End(ctx context.Context, anonymous *client.Client) error {
 	if s.RefreshToken == "" || time.Now().Before(s.LentUntil) {
 		return nil

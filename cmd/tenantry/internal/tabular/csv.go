@@ -15,7 +15,7 @@ import (
 	"unicode"
 )
 
-// A header is looked for in so many lines, and a row may span so many.
+// maxLinesAhead is how many lines are searched for the header, and how many one row may span.
 const maxLinesAhead = 100
 
 // ErrNoHeader means that no line has the columns that are needed.
@@ -28,7 +28,7 @@ type Table struct {
 	splitter splitter
 
 	lines  *bufio.Scanner
-	ahead  []string // Read, and not yet passed.
+	ahead  []string // Lines that have been read, and not yet consumed.
 	passed int
 }
 
@@ -61,9 +61,9 @@ func OpenCSV(text io.Reader, headings Headings, needs ...[]Column) (*Table, erro
 
 func hasNUL(text string) bool { return strings.Contains(text, "\x00") }
 
-// has reports whether so many lines are left, and reads them ahead.
+// has reports whether at least this many lines are left, and reads them ahead.
 func (t *Table) has(lines int) bool {
-	// A failure cuts its line short.
+	// Err is checked after Scan too, since a read error makes Scan return an incomplete line.
 	for len(t.ahead) < lines && t.lines.Err() == nil && t.lines.Scan() && t.lines.Err() == nil {
 		t.ahead = append(t.ahead, t.lines.Text())
 	}
@@ -94,7 +94,7 @@ func (t *Table) findHeader(needed []Column) {
 		for _, each := range splitters {
 			header := t.headings.read(each.leniently(line))
 			isLacking := slices.ContainsFunc(needed, func(column Column) bool { return !header.Has(column) })
-			// "Email;" is a header under any separator.
+			// A line such as "Email;" is a header under any separator, so take the one that gives the most columns.
 			if !isLacking && (t.Header == nil || len(header.names) > len(t.names)) {
 				t.Header, t.splitter = header, each
 			}
@@ -122,7 +122,8 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 	}
 }
 
-// next reads leniently what is not strictly right, and then takes only one line, so that a slip spoils no other row.
+// next returns the next row. One that is not valid CSV is read leniently and as a single line, so that a stray quote
+// spoils no other row.
 func (t *Table) next() Row {
 	row, lines := Row{Header: t.Header, Number: t.passed + 1}, 1
 	for quotes := strings.Count(t.ahead[0], `"`); quotes%2 == 1 && lines < maxLinesAhead && t.has(lines+1); lines++ {
@@ -149,9 +150,9 @@ func (t *Table) next() Row {
 	return row
 }
 
-// isHeader recognizes the header again, which lists that are pasted together repeat.
+// isHeader reports whether a row repeats the header, as happens when lists are pasted together.
 func (t *Table) isHeader(cells []string) bool {
-	if len(t.columns) == 1 { // One cell's letters prove too little: "mail2" may be a login.
+	if len(t.columns) == 1 { // Compare more than the letters, since "mail2" may be a login.
 		return slices.EqualFunc(cells, t.names, strings.EqualFold)
 	}
 	return maps.Equal(t.headings.read(cells).columns, t.columns)

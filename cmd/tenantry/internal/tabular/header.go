@@ -8,7 +8,7 @@ import (
 	"unicode"
 )
 
-// No row of people's details is anywhere near this long.
+// The bound on a row's length is far above what a person's details need.
 const maxRowBytes = 1 << 20
 
 // Column is what a heading means.
@@ -100,7 +100,7 @@ func (known Headings) read(cells []string) *Header {
 	return h
 }
 
-// trim also takes the invisible characters that come with text from a web page.
+// trim removes spaces from both ends, and also the invisible characters that come with text from a web page.
 func trim(cell string) string {
 	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
 }

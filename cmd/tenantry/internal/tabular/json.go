@@ -39,7 +39,7 @@ func JSONRows(text *bufio.Reader, headings Headings) iter.Seq2[Row, error] {
 // Wrapper describes an object that is no row, and has the array of rows under a key.
 type Wrapper struct {
 	Key string
-	// RowColumns tell a row that happens to have the key: it has one of these before that.
+	// RowColumns tell a row from a wrapper: an object with one of these columns before Key is a row.
 	RowColumns []Column
 }
 
@@ -130,7 +130,7 @@ func (o *objects) next() (object []byte, number int, err error) {
 				number = o.entries
 			}
 			indent := o.column
-			if o.isWrapped { // There a row may begin far to the right of the objects in it.
+			if o.isWrapped { // In a wrapper, a row may begin further right than the objects within it.
 				indent = 0
 			}
 			object, err = o.rest(r, indent)

@@ -108,7 +108,7 @@ func zoneOf(text string, otherwise *time.Location) *time.Location {
 	return time.FixedZone(text, number(text[:1]+"60")*minutes)
 }
 
-// number reads what a pattern has matched; nothing is 0.
+// number converts digits that a pattern has matched. An empty match is 0.
 func number(digits string) int {
 	n, _ := strconv.Atoi(digits)
 	return n

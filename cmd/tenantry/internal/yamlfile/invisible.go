@@ -86,7 +86,8 @@ func visible(r rune) rune {
 	return r
 }
 
-// YAML takes these characters for letters. So in JSON data, where any key will do, they change the meaning silently.
+// stray matches unusual spaces and invisible characters, which YAML takes for letters. In JSON data any key is valid,
+// so there they would change the meaning without an error.
 const stray = `([^\P{Z} ]|[^\P{Cf}\x{200c}\x{200d}])` // Some scripts end words with a joiner.
 
 var (
@@ -109,7 +110,7 @@ func (r *reader) checkPair(key, value *yaml.Node) error {
 }
 
 func refuse(node *yaml.Node, broken *regexp.Regexp) error {
-	if node.Kind != yaml.ScalarNode || node.Style != 0 { // What is quoted is meant.
+	if node.Kind != yaml.ScalarNode || node.Style != 0 { // In quotes, such characters are intended.
 		return nil
 	}
 	if groups := broken.FindStringSubmatch(node.Value); groups != nil {

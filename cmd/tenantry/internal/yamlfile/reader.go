@@ -12,7 +12,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Aliases can make a small file stand for a vast one.
+// The reader's work is bounded, since aliases can make a small file expand into a huge one.
 const (
 	maxNodes = 500_000
 	maxDepth = 100

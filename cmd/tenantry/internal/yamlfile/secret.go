@@ -16,10 +16,12 @@ var (
 	afterSecret = regexp.MustCompile(`(?is)(secret).+`)
 )
 
-// quote cuts off what may be a secret: without a space after its colon, one becomes part of a key or of another value.
+// quote quotes text for an error message, and cuts off what may be a secret. Without a space after "clientSecret:", the
+// secret becomes part of a key or of another value.
 func quote(text string) string { return strconv.Quote(afterSecret.ReplaceAllString(text, "$1…")) }
 
-// quoteKey shows no key of a provider, where a comma in a secret makes a key of the rest.
+// quoteKey names a key for an error message. Within a provider it gives only the position, since YAML can take the part
+// of a secret after a comma for a key.
 func (r *reader) quoteKey(key *yaml.Node) string {
 	if r.isInProvider {
 		return fmt.Sprint("the word in column ", key.Column)
