@@ -79,6 +79,11 @@ func eraseName(tx *rules.Tx, _ rules.WorkspaceID, message *record.EraseName) {
 		}
 	}
 	tables := rules.TablesThat(rules.NamesLogin)
+	// A login walks alone only in format 2. A node of that format may go on from the cursor, and in the login's own
+	// profile it knows only these tables. The others are about to be erased.
+	if uint64(tx.Self) == message.ProfileId {
+		tables = []rules.AnyTable{rules.Answers, rules.History}
+	}
 	message.After = []byte(tx.Rewrite(tables, rules.Key(message.After), func(stored proto.Message) bool {
 		if invite, is := stored.(*record.StoredInvite); is && redaction.IsInvitee(invite.Invite) {
 			rules.InvitesByLogin.Delete(tx, rules.Text(invite.Invite.Login))
