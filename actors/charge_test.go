@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -34,5 +35,25 @@ func TestADecisionIsChargedForItsWorkAndNotForWaiting(t *testing.T) {
 				t.Errorf("after %s, its payer is heavy: %t", name, isHeavy)
 			}
 		})
+	}
+}
+
+func TestACommandsTimeCanBeAddedWhileItStillWorks(t *testing.T) {
+	const steps = 1_000_000
+	var shared, alone rules.Meter
+	work := func(meter *rules.Meter) {
+		for range steps {
+			meter.AddUnmeasured()
+		}
+	}
+	var command sync.WaitGroup
+	command.Go(func() { work(&shared) })
+	for range steps {
+		shared.AddTime(1)
+	}
+	command.Wait()
+	work(&alone)
+	if got, want := shared.LongestTime(), alone.LongestTime()+steps; got != want {
+		t.Errorf("the meter has counted %v, want %v", got, want)
 	}
 }

@@ -9,19 +9,29 @@ import (
 const timePerByte = 200 * time.Nanosecond
 
 // Meter adds up the work of a decision, whether that is kept or refused. A nil one counts nothing.
-type Meter struct{ longest time.Duration }
+type Meter struct {
+	estimated time.Duration
+	// timed is kept apart, since a command's goroutines may still be reading records when its time is added.
+	timed time.Duration
+}
 
-func (m *Meter) addRecord(bytes int) { m.AddTime(time.Duration(recordWork+bytes) * timePerByte) }
+func (m *Meter) addRecord(bytes int) { m.addEstimate(time.Duration(recordWork+bytes) * timePerByte) }
+
+// AddUnmeasured counts work that only the clock can tell, such as checking data against a schema.
+func (m *Meter) AddUnmeasured() { m.addEstimate(math.MaxInt32) }
+
+func (m *Meter) addEstimate(longest time.Duration) {
+	if m != nil {
+		m.estimated += longest
+	}
+}
 
 // AddTime counts work that has been timed.
 func (m *Meter) AddTime(took time.Duration) {
 	if m != nil {
-		m.longest += took
+		m.timed += took
 	}
 }
 
-// AddUnmeasured counts work that only the clock can tell, such as checking data against a schema.
-func (m *Meter) AddUnmeasured() { m.AddTime(math.MaxInt32) }
-
 // LongestTime returns how long the work can have taken.
-func (m *Meter) LongestTime() time.Duration { return m.longest }
+func (m *Meter) LongestTime() time.Duration { return m.estimated + m.timed }
