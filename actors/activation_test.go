@@ -32,6 +32,9 @@ func notebook() *rules.RuleSet {
 	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.GetItemRequest) (*v1.Item, error) {
 		return noteIn(tx), nil
 	})
+	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.CheckAccessRequest) (*v1.Item, error) {
+		return noteIn(tx), nil
+	})
 	return ruleSet
 }
 
@@ -77,7 +80,7 @@ func call(t *testing.T, owner *partitionHost, id rules.WorkspaceID, body proto.M
 	return <-e.local
 }
 
-func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
+func startNotebooks(t *testing.T) (*Host, *storage.Directory) {
 	data, err := storage.Open(t.TempDir(), slog.Default())
 	check(t, err)
 	host, err := Start(Config{
@@ -89,6 +92,11 @@ func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
 		host.Close()
 		check(t, data.Close())
 	})
+	return host, data
+}
+
+func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
+	host, data := startNotebooks(t)
 	expect := func(got outcome, want string) {
 		t.Helper()
 		if note, _ := got.answer.(*v1.Item); note.GetName() != want {
