@@ -38,8 +38,9 @@ func TestADecisionIsChargedForItsWorkAndNotForWaiting(t *testing.T) {
 	}
 }
 
+// It takes the race detector to see a failure reliably.
 func TestACommandsTimeCanBeAddedWhileItStillWorks(t *testing.T) {
-	const steps = 1_000_000
+	const steps = 1000
 	var shared, alone rules.Meter
 	work := func(meter *rules.Meter) {
 		for range steps {
