@@ -41,7 +41,7 @@ func AddFlags(
 		"a copy of a member's cluster.key: the `FILE` that --join needs")
 	own.IntVar(&config.Partitions, "partitions", config.Partitions, partitionsUsage)
 	own.StringVar(&config.SMTPURL, "smtp-url", config.SMTPURL,
-		"mail invites through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
+		"mail invites and codes through this server: a `URL` like smtp://USER:PASSWORD@HOST:587?from=ADDRESS")
 	own.StringVar(&config.TrustedProxies, "trusted-proxies", config.TrustedProxies,
 		"believe the X-Forwarded-For of these IP addresses and networks (`CIDR,…`)")
 	own.BoolVar(&config.HoldUpgrade, "hold-upgrade", config.HoldUpgrade,

@@ -1,4 +1,4 @@
-// Package storage keeps a node's data directory: its format version, its lock and its two Badger databases.
+// Package storage keeps a node's data directory: its format version, its lock, its log and its state.
 //
 // It is not API.
 package storage

@@ -20,8 +20,8 @@ const (
 	longestTurn = time.Second
 	openingTurn = 10 * time.Millisecond
 
-	// A payer is heavy while its dear work adds up to more than this. That debt is forgiven at a fifth of the time that
-	// passes.
+	// A payer is heavy while its expensive work adds up to more than this. That debt is forgiven at a fifth of the time
+	// that passes.
 	heavyDebt   = 50 * time.Millisecond
 	deepestDebt = 500 * time.Millisecond
 	forgiveness = 5
@@ -45,7 +45,7 @@ var errTooManyCalls = reason.Overloaded.Errorf(
 	"your calls have queued for %s behind your own earlier ones: send fewer at once, and retry", longestWait)
 
 // Pacer shares out the processor. Goroutines get equal time, so it bounds how many calls each payer has running:
-// many while they are cheap, and one for every two cores while they are dear. The zero value is ready.
+// many while they are cheap, and one for every two cores while they are expensive. The zero value is ready.
 type Pacer struct {
 	// Background is told of every call that awaits a turn.
 	Background Background
@@ -91,7 +91,7 @@ func (p *Pacer) change(payer Payer, change func(*account)) {
 	change(p.accounts[payer])
 }
 
-// Spend notes dear work that was done for a payer.
+// Spend notes expensive work that was done for a payer.
 func (p *Pacer) Spend(payer Payer, work time.Duration) {
 	if payer == Nobody {
 		return

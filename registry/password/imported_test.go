@@ -124,6 +124,7 @@ func TestAnExpensiveHashNeedsASlotAndCostsItsPayerTurns(t *testing.T) {
 	cancel()
 	turnsAfter := func(hash string) (turns int) {
 		pacer := new(share.Pacer)
+		_, _ = pacer.Await(ended, share.Nobody, false) // Nobody is held back who is alone.
 		if _, err := enter(t, 0, pacer, 1).
 			Matches(ended, horse, rig.Call(password.Import(hash)).OK(t)); !errors.Is(err, context.Canceled) {
 			t.Fatalf("without a slot, got %v", err)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -115,10 +116,11 @@ func (s *segment) hasFrameAfter(content []byte, bad int64, version uint64) bool 
 
 func (s *segment) read(at, length int64) ([]byte, error) {
 	content := make([]byte, length)
-	if _, err := s.reader.ReadAt(content, at); err != nil {
-		return nil, s.corrupt("it cannot be read: %v", err)
+	_, err := s.reader.ReadAt(content, at)
+	if errors.Is(err, io.EOF) {
+		return nil, s.corrupt("it has been shortened")
 	}
-	return content, nil
+	return content, err
 }
 
 // readFromDisk passes the file cache by, which may have read ahead of a direct write.

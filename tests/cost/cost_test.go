@@ -54,9 +54,9 @@ func TestACallThatIsTooDearIsFound(t *testing.T) {
 
 	waste := sync.OnceFunc(func() { runtime.KeepAlive(make([]byte, 3*perDecision.bytes)) })
 	f.onMessage.Store(&waste) // In the flow, which the answer does not wait for.
-	dear := create("Wasteful")
-	rig.Call(dear, dear.checkBytes()).Fails(t, "allocates too much", "CreateWorkspace")
+	expensive := create("Wasteful")
+	rig.Call(expensive, expensive.checkBytes()).Fails(t, "allocates too much", "CreateWorkspace")
 
-	dear.cost.time = 3 * dear.size.bound().time
-	rig.Call(dear, dear.checkTime()).Fails(t, "takes too long")
+	expensive.cost.time = 3 * expensive.size.bound().time
+	rig.Call(expensive, expensive.checkTime()).Fails(t, "takes too long")
 }

@@ -17,7 +17,7 @@ func (w *world) fill(random *rand.Rand) {
 	w.fillGrants(busyGroups, strings.Repeat("é", 250))
 	w.fillItems()
 	w.setPassword()
-	w.mend()
+	w.repair()
 }
 
 func (w *world) setPassword() {
@@ -90,8 +90,8 @@ func (w *world) fillMembers() {
 	})
 }
 
-// fillInvites has the lesser admin send some, which are dearer to check. Those of the root stay pending whatever
-// happens.
+// fillInvites has the lesser admin send some, which are more expensive to check. Those of the root stay pending
+// whatever happens.
 func (w *world) fillInvites() {
 	rig.InParallel(w.t, invites, func(i int) error {
 		request := &v1.CreateInviteRequest{

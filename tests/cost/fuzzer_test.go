@@ -151,6 +151,6 @@ func (f *fuzzer) follow(s sample, answer []byte) {
 	}
 	f.learn(name, s.decode(body, s.method.Input()), s.decode(answer, s.method.Output()))
 	if !isRead(s.method) {
-		f.mend()
+		f.repair()
 	}
 }

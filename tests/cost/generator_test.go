@@ -18,7 +18,7 @@ const (
 )
 
 // generator writes one request as JSON, from its descriptor. Most fields get a value that the world knows, so that the
-// call gets far, and a few get a dear shape.
+// call gets far, and a few get an expensive shape.
 type generator struct {
 	*rand.Rand
 	world  *world
@@ -29,7 +29,7 @@ type generator struct {
 	room int
 	// kind is that of the workspace, or of the definition, that the request is about.
 	kind string
-	// shapes says what is dear in the request.
+	// shapes says what is expensive in the request.
 	shapes []string
 }
 
@@ -55,7 +55,7 @@ func (g *generator) shape(field protoreflect.FieldDescriptor, size int, from ...
 	return g.use(field, chosen.name, chosen.make(size))
 }
 
-// message makes about one field in so many dear.
+// message makes about one field in so many expensive.
 func (g *generator) message(message protoreflect.MessageDescriptor, rarity int) string {
 	var members []string
 	taken := map[protoreflect.OneofDescriptor]protoreflect.FieldDescriptor{}

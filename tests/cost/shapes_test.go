@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// A shape makes JSON text of about a size, in a form that is dear for some part of the node.
+// A shape makes JSON text of about a size, in a form that is expensive for some part of the node.
 type shape struct {
 	name string
 	make func(size int) string

@@ -12,7 +12,7 @@ import (
 // traffic counts what actors send each other, which is the size of a flow.
 type traffic struct {
 	bytes, messages, steps atomic.Int64
-	// onMessage lets a test make a flow dear.
+	// onMessage lets a test make a flow expensive.
 	onMessage atomic.Pointer[func()]
 }
 

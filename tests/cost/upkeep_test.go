@@ -54,8 +54,8 @@ func (w *world) adopt(declared *v1.App) {
 	rig.Call(w.System.PutApp(w.t.Context(), &v1.PutAppRequest{App: w.app})).OK(w.t)
 }
 
-// mend gives the callers back what a call has taken: their tokens, and the admin's place and level.
-func (w *world) mend() {
+// repair gives the callers back what a call has taken: their tokens, and the admin's place and level.
+func (w *world) repair() {
 	ctx := w.t.Context()
 	if _, err := w.root.GetLogin(ctx, &v1.GetLoginRequest{}); err != nil {
 		w.root = w.SignedIn(app, rootLogin)

@@ -24,9 +24,9 @@ type harm struct {
 	takesOut bool
 	// servers are the nodes that must serve every partition while the fault lasts.
 	servers []*member
-	// outlast waits for what must happen while it lasts. Mend undoes what healing the wires and restarting do not.
+	// outlast waits for what must happen while it lasts. Repair undoes what healing the wires and restarting do not.
 	// Check comes when all nodes are ready again. Each may be nil.
-	outlast, mend, check func()
+	outlast, repair, check func()
 }
 
 var takenOut = harm{takesOut: true}
@@ -35,7 +35,7 @@ var faults = []fault{
 	{name: "kill", cause: func(_ *fleet, m *member) harm { m.Kill(); return takenOut }},
 	{name: "freeze", cause: func(_ *fleet, m *member) harm {
 		m.Signal(syscall.SIGSTOP)
-		return harm{takesOut: true, mend: func() { m.Signal(syscall.SIGCONT) }}
+		return harm{takesOut: true, repair: func() { m.Signal(syscall.SIGCONT) }}
 	}},
 	{name: "cut both ways", cause: func(f *fleet, m *member) harm { f.cutOff(m, true, true); return takenOut }},
 	{name: "cut outgoing", cause: func(f *fleet, m *member) harm { f.cutOff(m, true, false); return takenOut }},
@@ -57,14 +57,14 @@ var faults = []fault{
 	}},
 	{name: "join and drain", alone: true, cause: func(f *fleet, m *member) harm {
 		f.add()
-		return harm{mend: func() {
+		return harm{repair: func() {
 			f.remove(m)
 			rig.Equal(f.t, m.Wait(), 0)
 		}}
 	}},
 	{name: "kill and replace", alone: true, cause: func(f *fleet, m *member) harm {
 		m.Kill()
-		return harm{takesOut: true, mend: func() {
+		return harm{takesOut: true, repair: func() {
 			f.add()
 			f.remove(m)
 		}}

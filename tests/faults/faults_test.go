@@ -88,8 +88,8 @@ func (d drill) run(f *fleet, probes []uint64) (recovery time.Duration) {
 	time.Sleep(time.Duration(f.random.Int64N(int64(len(d)) * int64(time.Second)))) // How much longer the faults last.
 	f.wires.heal(f.random.IntN(2) == 0)
 	for _, done := range harms {
-		if done.mend != nil {
-			done.mend()
+		if done.repair != nil {
+			done.repair()
 		}
 	}
 	f.launchAll()

@@ -41,7 +41,7 @@ func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)",
 			"return t.group.leadsIn(t.number)": "return true"},
 		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
-		"actors/outbox.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
+		"actors/outbox/relay.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
 	})
 	rig.Call(0, readFromADeposedLeader(t, binary)).Fails(t, "not linearizable (Illegal)")
 }
@@ -52,7 +52,7 @@ func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 			"if message.Position <=": `if message.Body.MessageName().Name() != "SentCommand" && message.Position <=`,
 		},
 		// So the crash is sure to leave messages that have been taken.
-		"actors/outbox.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
+		"actors/outbox/relay.go": {"AfterFunc(forgetDelay,": "AfterFunc(time.Hour,"},
 	}))
 	credit := startTransfers(f, f.User("ann"), *faultSeed)
 	rig.Eventually(t, "transfers have been made", func() bool { return credit.serial.Load() > 50 })

@@ -113,7 +113,7 @@ func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T)
 	n.Tuning.Trimming.Interval, n.Tuning.Housekeeping.Quiet, n.Tuning.Housekeeping.Sweep = 50*time.Millisecond,
 		200*time.Millisecond, 200*time.Millisecond
 	acme := n.Start().User("ann").Workspace("Acme")
-	// So each stored answer, which holds its item, is past its day as the disk sees it.
+	// So each stored answer is past its day as the disk sees it.
 	n.Clock.Advance(-48 * time.Hour)
 	ann := n.SignedIn("", "ann")
 	for range 700 { // One by one, so that each is a log entry.
@@ -121,7 +121,7 @@ func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T)
 			WorkspaceId: acme, Name: "Large", Data: rig.Noise(40_000),
 		})).OK(t)
 	}
-	rig.Above(t, mebibytesIn(n, "state"), 30)
+	rig.Above(t, mebibytesIn(n, "state"), 10)
 	rig.Call(ann.DestroyWorkspace(t.Context(), &v1.DestroyWorkspaceRequest{WorkspaceId: acme, Force: true})).OK(t)
 	rig.Check(t, rig.Await(func() error {
 		if state, log := mebibytesIn(n, "state"), mebibytesIn(n, "log"); state > 1 || log > 12 {

@@ -148,7 +148,7 @@ var costCases = []struct {
 	{"folded ranges", `{"pattern":"(?i)` + strings.Repeat(`[B-\\x{1e942}]`, 3000) + `"}`, `{}`, tooComplex},
 }
 
-// growingSchemas are dear to compile in different ways.
+// growingSchemas are expensive to compile in different ways.
 var growingSchemas = map[string]func(n int) string{
 	"subschemas": func(n int) string { return `{"allOf":[` + times(n, "{}") + `]}` },
 	"properties": func(n int) string { return `{"properties":{` + times(n, `"field@":{"type":"string"}`) + `}}` },

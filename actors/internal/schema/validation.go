@@ -123,7 +123,7 @@ func (v *visit) apply(schema *node, explains bool) bool {
 	return !inner.failed
 }
 
-// childFits remembers dear verdicts. Otherwise each branch of a recursive union would check the same data again.
+// childFits remembers expensive verdicts. Otherwise each branch of a recursive union would check the same data again.
 func (v *visit) childFits(i int, schema *node, explains bool) bool {
 	asked := question{schema, &v.value.children[i], v.scope}
 	isNested := asked.value.contents != nil
