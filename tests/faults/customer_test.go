@@ -105,6 +105,6 @@ func (c *customer) live(owner *rig.User, login string) {
 	timed(c, system.RenameLogin, &v1.RenameLoginRequest{Login: login, NewLogin: login + "-renamed", Wait: true})
 	timed(c, owner.RemoveMember, &v1.RemoveMemberRequest{WorkspaceId: team, Login: login + "-renamed", Recursive: true})
 	timed(c, system.DestroyWorkspace,
-		&v1.DestroyWorkspaceRequest{WorkspaceId: profile, Force: true, Anonymize: true, Wait: true})
+		&v1.DestroyWorkspaceRequest{WorkspaceId: profile, Force: true, Wait: true})
 	timed(c, owner.DestroyWorkspace, &v1.DestroyWorkspaceRequest{WorkspaceId: team, Force: true, Wait: true})
 }

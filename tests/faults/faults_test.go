@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -19,6 +20,7 @@ var (
 	faultCount = flag.Int("faults", 0,
 		"how many faults to cause on each size of cluster (default: a few, or each kind in a long run)")
 	faultKind = flag.String("kind", "", "cause only the faults whose name contains this")
+	upgrading = flag.Bool("upgrade", false, "begin with the last release, and upgrade among the faults")
 	faultSeed = flag.Uint64("seed", 1, "the seed of the faults and the load")
 )
 
@@ -62,7 +64,7 @@ func plan(f *fleet) (drills []drill) {
 	return drills
 }
 
-// run causes the faults and mends them. For one alone it returns how long it took until every partition took writes
+// run causes the faults and repairs them. For one alone it returns how long it took until every partition took writes
 // again.
 func (d drill) run(f *fleet, probes []uint64) (recovery time.Duration) {
 	f.AwaitSteady(len(f.members))
@@ -116,7 +118,11 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 				rig.Long(t)
 			}
 			t.Parallel()
-			f := newFleetOf(t, rig.Binary(), size)
+			binary := rig.Binary()
+			if *upgrading {
+				binary = buildRelease(t, "./tests/faults/bank/serve")
+			}
+			f := newFleetOf(t, binary, size)
 			drills := plan(f)
 			if len(drills) == 0 {
 				t.Fatalf("no fault is named like %q", *faultKind)
@@ -139,6 +145,10 @@ func runDrills(f *fleet, drills []drill) {
 	t, probes := f.t, f.User("prober").InEachPartition(node.DefaultPartitions)
 	recoveries, totals := map[string][]time.Duration{}, map[outcome]int{}
 	transfers := map[string]int{}
+	beforeDrill := func() {}
+	if *upgrading {
+		beforeDrill = f.upgradeAmongDrills(len(drills))
+	}
 	var l *load
 	defer func() { l.keepOnFailure(*faultSeed) }()
 	for round := range slices.Chunk(drills, drillsPerRound) {
@@ -147,6 +157,7 @@ func runDrills(f *fleet, drills []drill) {
 		l.start(seed)
 		credit := startTransfers(f, l.ann, seed)
 		for _, next := range round {
+			beforeDrill()
 			if took := next.run(f, probes); took > 0 {
 				recoveries[next[0].name] = append(recoveries[next[0].name], took)
 			}
@@ -160,6 +171,7 @@ func runDrills(f *fleet, drills []drill) {
 			totals[c.Outcome]++
 		}
 	}
+	rig.Equal(t, f.Status().Format, uint32(record.NewestFormat))
 	t.Logf("%d faults in %d drills; calls: %v; transfers: %v",
 		len(slices.Concat(drills...)), len(drills), totals, transfers)
 	for _, name := range slices.Sorted(maps.Keys(recoveries)) {

@@ -1,13 +1,16 @@
 package faults_test
 
 import (
+	"crypto/rand"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -15,14 +18,15 @@ import (
 // lastRelease is the commit that has been released with format 2.
 const lastRelease = "91ebb76"
 
-func buildRelease(t *testing.T) (binary string) {
+// buildRelease builds one of its programs.
+func buildRelease(t *testing.T, program string) (binary string) {
 	source := t.TempDir()
 	if exec.Command("git", "cat-file", "-e", lastRelease).Run() != nil {
 		t.Skip("this needs git, and a clone with the project's history")
 	}
 	build := exec.Command("sh", "-c",
-		`git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" && go build -buildvcs=false -o tenantry ./cmd/tenantry`,
-		"sh", lastRelease, source)
+		`git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" && go build -buildvcs=false -o tenantry "$3"`,
+		"sh", lastRelease, source, program)
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("cannot build the last release: %v\n%s", err, output)
 	}
@@ -31,7 +35,7 @@ func buildRelease(t *testing.T) (binary string) {
 
 func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 	rig.Long(t)
-	released := buildRelease(t)
+	released := buildRelease(t, "./cmd/tenantry")
 	l := newLoad(newFleet(t, released))
 	defer l.keepOnFailure(*faultSeed)
 	l.start(*faultSeed)
@@ -74,13 +78,43 @@ func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
 
 // replaceEach restarts one node after another with a build, and has the customer work with each mix of builds.
 func (f *fleet) replaceEach(working *customer, binary string, flags ...string) {
+	// An erasure visits every workspace, so it goes on through the restarts. It is no call that anyone waits for.
+	erase := &v1.DestroyWorkspaceRequest{WorkspaceId: f.User("leaver" + rand.Text()).Profile, Anonymize: true}
+	rig.Call(f.System.DestroyWorkspace(f.t.Context(), erase)).OK(f.t)
 	for _, m := range f.members {
-		m.Signal(syscall.SIGTERM)
-		rig.Equal(f.t, m.Wait(), 0)
-		m.Binary, m.Flags = binary, append(m.Flags[:2], flags...)
-		m.Start()
+		f.replace(m, binary, flags...)
 		f.AwaitSteady(len(f.members))
 		f.visitEachNode()
 		working.awaitRound()
+	}
+}
+
+func (f *fleet) replace(m *member, binary string, flags ...string) {
+	m.Signal(syscall.SIGTERM)
+	rig.Equal(f.t, m.Wait(), 0)
+	m.Binary, m.Flags = binary, append(m.Flags[:2], flags...)
+	m.Start()
+}
+
+// upgradeAmongDrills returns what comes before each of so many drills, on a fleet of the last release. For two thirds
+// of them nodes go forward and back, and then they all go forward, so that the format is raised among faults.
+func (f *fleet) upgradeAmongDrills(count int) (beforeDrill func()) {
+	released, done := f.binary, 0
+	isOld := func(m *member) bool { return m.Binary == released }
+	return func() {
+		f.AwaitSteady(len(f.members))
+		done++
+		m := f.anyOf(f.members)
+		switch old := slices.IndexFunc(f.members, isOld); {
+		case 3*done > 2*count:
+			f.binary = rig.Binary()
+			if old >= 0 {
+				f.replace(f.members[old], f.binary)
+			}
+		case !isOld(m):
+			f.replace(m, released)
+		case slices.ContainsFunc(f.others(m), isOld):
+			f.replace(m, rig.Binary())
+		}
 	}
 }
