@@ -60,7 +60,7 @@ func (h *activationHandle) supervise(name string, run func()) error {
 	}
 	h.blocked.Store(&blockedCommand{name: name, since: begun, isGivenUp: true})
 	go func() {
-		<-ended //nolint:errcheck // Its caller has had ErrBlocked, and a panic has been logged.
+		<-ended // Its caller has had ErrBlocked, and a panic has been logged.
 		h.blocked.Store(nil)
 	}()
 	return rules.ErrBlocked

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"encoding/binary"
+	"fmt"
 
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
@@ -68,8 +69,8 @@ func (tx *Tx) KeepItemHistory(item *v1.Item) {
 
 func isStub(stored *v1.Event) bool { return stored != nil && stored.Type == "" }
 
-// resolve returns the event that a record of the history stands for. Only in a workspace that is being erased is there
-// none.
+// resolve returns the event that a record of the history stands for. A workspace's events are erased before its items,
+// so a stub without its item is a fault, and must not pass for a gap.
 func (tx *Tx) resolve(revision uint64, stored *v1.Event) *v1.Event {
 	if !isStub(stored) {
 		return stored
@@ -77,6 +78,7 @@ func (tx *Tx) resolve(revision uint64, stored *v1.Event) *v1.Event {
 	if item := Items.Get(tx, Number(stored.ItemId)); item.GetRevision() == revision {
 		return creationOf(item)
 	}
+	tx.check(fmt.Errorf("event %d is of item %d, which is missing or has changed", revision, stored.ItemId))
 	return nil
 }
 

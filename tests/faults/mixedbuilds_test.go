@@ -102,7 +102,8 @@ func signInOutside(t *testing.T, m *member, at rig.Callers, address string) uint
 	follow := func(path string, query url.Values) url.Values {
 		request := rig.Call(http.NewRequestWithContext(t.Context(), http.MethodGet,
 			m.URL()+path+"?"+query.Encode(), nil))
-		response := rig.Call(http.DefaultTransport.RoundTrip(request.OK(t))).OK(t)
+		response, err := http.DefaultTransport.RoundTrip(request.OK(t))
+		rig.Check(t, err)
 		rig.Check(t, response.Body.Close())
 		onward := rig.Call(response.Location()).OK(t).Query()
 		rig.Equal(t, onward.Get("error_description"), "")
@@ -127,7 +128,8 @@ func acceptOnPage(t *testing.T, m *member, inviter *rig.User) {
 		"app": {shop}, "workspace": {fmt.Sprint(team)}, "login": {invitee}, "code": {invite.Code},
 	}.Encode()
 	for _, shown := range []string{"You have joined", "This invite has been accepted"} {
-		response := rig.Call(http.PostForm(link, url.Values{"password": {rig.Password}})).OK(t)
+		response, err := http.PostForm(link, url.Values{"password": {rig.Password}})
+		rig.Check(t, err)
 		page := rig.Call(io.ReadAll(response.Body)).OK(t)
 		rig.Check(t, response.Body.Close())
 		rig.Contains(t, string(page), shown)

@@ -98,7 +98,7 @@ func TestTheDetailsOfAFailedMail(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer listener.Close()
+	defer func() { _ = listener.Close() }()
 	go refuseRecipients(listener)
 	client, err := mail.NewClient("127.0.0.1", mail.WithPort(listener.Addr().(*net.TCPAddr).Port),
 		mail.WithTLSPolicy(mail.NoTLS))
@@ -116,7 +116,7 @@ func refuseRecipients(listener net.Listener) {
 	if err != nil {
 		return
 	}
-	defer connection.Close()
+	defer func() { _ = connection.Close() }()
 	text := textproto.NewConn(connection)
 	for reply := "220 ready"; text.PrintfLine("%s", reply) == nil; {
 		line, err := text.ReadLine()

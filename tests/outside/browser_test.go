@@ -29,10 +29,11 @@ func browser(jar http.CookieJar) *http.Client {
 }
 
 func fetch(jar http.CookieJar, address *url.URL) (page, error) {
-	return pageOf(browser(jar).Get(address.String()))
+	return pageOf(func() (*http.Response, error) { return browser(jar).Get(address.String()) })
 }
 
-func pageOf(response *http.Response, err error) (page, error) {
+func pageOf(request func() (*http.Response, error)) (page, error) {
+	response, err := request()
 	if err != nil {
 		return page{}, err
 	}

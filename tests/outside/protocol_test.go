@@ -167,7 +167,8 @@ func TestHintsReachTheProvider(t *testing.T) {
 func TestAProviderMayHaveItsAnswerPosted(t *testing.T) {
 	w := newWorld(t)
 	post := func(form url.Values) page {
-		return rig.Call(pageOf(browser(nil).PostForm(w.URL()+"/auth/callback", form))).OK(t)
+		send := func() (*http.Response, error) { return browser(nil).PostForm(w.URL()+"/auth/callback", form) }
+		return rig.Call(pageOf(send)).OK(t)
 	}
 	answer := w.callback(ann).Query()
 	back := post(answer)

@@ -8,9 +8,9 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// task tidies up after a change that already holds, by walking through a table. Its first step is part of that change,
+// Task tidies up after a change that already holds, by walking through a table. Its first step is part of that change,
 // and is all that most need. For each further step the workspace sends itself a [record.BackgroundStep].
-type task struct {
+type Task struct {
 	kind record.BackgroundTask
 	step func(w *Workspace, prefix, after rules.Key) (next rules.Key)
 }
@@ -18,8 +18,8 @@ type task struct {
 // NewTask returns a task that visits the records of a table. The kind names it in messages.
 func NewTask[M proto.Message](
 	kind record.BackgroundTask, table rules.Table[M], visit func(*Workspace, rules.Key, M),
-) task {
-	return task{kind, func(w *Workspace, prefix, after rules.Key) rules.Key {
+) Task {
+	return Task{kind, func(w *Workspace, prefix, after rules.Key) rules.Key {
 		return table.Walk(prefix).Step(w.Tx, after, func(key rules.Key, stored M) { visit(w, key, stored) })
 	}}
 }
@@ -33,8 +33,8 @@ var (
 )
 
 // AddTasks adds the rule that takes a task's further steps. It takes the tasks of the packages above this one.
-func AddTasks(set *rules.RuleSet, others ...task) {
-	all := append([]task{emptyDeletedGroup, dropOldGrants, reviewInvites, reviewPreferences}, others...)
+func AddTasks(set *rules.RuleSet, others ...Task) {
+	all := append([]Task{emptyDeletedGroup, dropOldGrants, reviewInvites, reviewPreferences}, others...)
 	AddMessage(set, func(w *Workspace, _ rules.WorkspaceID, message *record.BackgroundStep) {
 		isSuperseded := func() bool { return message.Review != 0 && message.Review != w.Tx.Counters().Review }
 		if w.Status() == head.Destroying || isSuperseded() {
@@ -50,11 +50,11 @@ func AddTasks(set *rules.RuleSet, others ...task) {
 }
 
 // Start takes the task's first step through the records under a prefix.
-func (t task) Start(w *Workspace, prefix rules.Key) {
+func (t Task) Start(w *Workspace, prefix rules.Key) {
 	t.takeStep(w, &record.BackgroundStep{Task: t.kind, Prefix: []byte(prefix), PlatformAdmins: w.adminEpochs})
 }
 
-func (t task) takeStep(w *Workspace, message *record.BackgroundStep) {
+func (t Task) takeStep(w *Workspace, message *record.BackgroundStep) {
 	next := t.step(w, rules.Key(message.Prefix), rules.Key(message.After))
 	if next == "" {
 		return
