@@ -73,7 +73,7 @@ func TestSigningInAtOIDCProviderOnNode(t *testing.T) {
 	}
 	open(t, asking("state", "another")).stops(t, http.StatusBadRequest, reason.CodeInvalid)
 	open(t, passThrough(t, w.begin("work"), "unverified")).fails(t, denied, reason.AddressNotVerified)
-	open(t, passThrough(t, w.begin("work"), "")).fails(t, serverError, "")
+	open(t, passThrough(t, w.begin("work"), "")).fails(t, denied, "")
 	rig.Equal(t, w.logins(), []string{"ann@example.com"})
 }
 
