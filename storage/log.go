@@ -142,8 +142,13 @@ func (l *Log) followFormat() error {
 			return nil
 		}
 		log, err := wal.Create(l.folder, files.version(), files.copyTo)
-		if err != nil { // Whichever files the next start finds are whole, unless more is written to these.
-			return l.directory.alarm.Load().raise(asSegmentDamage(l.folder, err))
+		if err != nil {
+			err = l.directory.alarm.Load().raise(asSegmentDamage(l.folder, err))
+			// The old files can go on, unless the next start would find the new ones. Raft panics if a vote fails.
+			if exists, unknown := wal.Exists(l.folder); exists || unknown != nil {
+				return err
+			}
+			return nil
 		}
 		l.current.Store(&sharedFiles{logFiles: l.over(log)})
 		l.working.Go(func() {

@@ -2,12 +2,16 @@ package partition
 
 import (
 	"errors"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/storage"
 )
 
 // slowDisk runs a function before every sync of the follower's log, from now on.
@@ -122,5 +126,16 @@ func TestTheVoteStoreRefusesALowerTerm(t *testing.T) {
 		if refusal == nil || stored != 7 {
 			t.Errorf("lowering %s from 7 to 6 gives the error %v, and leaves %d", key, refusal, stored)
 		}
+	}
+}
+
+func TestATermCanBeStoredAfterDamageHasBeenFound(t *testing.T) {
+	for _, raisedTo := range []record.Format{record.Format2, record.Format3} {
+		data, err := storage.Open(t.TempDir(), slog.Default())
+		check(t, err)
+		store := newVoteStore(data.Log, 1)
+		check(t, errors.Join(store.SetUint64(currentTermKey, 7), data.RaiseFormat(raisedTo)))
+		_ = data.DamageIn(storage.StateFolder, "the test says so")
+		check(t, errors.Join(store.SetUint64(currentTermKey, 8), data.Close()))
 	}
 }

@@ -18,10 +18,13 @@ type voteStore struct {
 	id  storage.PartitionID
 	// raising is held from when a term is compared with the stored one until it has replaced that.
 	raising sync.Mutex
+	// terms has each that has been read or stored. Reads fail once a directory is damaged, and Raft panics if it then
+	// cannot store its term.
+	terms map[string]uint64
 }
 
 func newVoteStore(log *storage.Log, id storage.PartitionID) *voteStore {
-	return &voteStore{log: log, id: id}
+	return &voteStore{log: log, id: id, terms: map[string]uint64{}}
 }
 
 func (s *voteStore) Set(key, value []byte) error {
@@ -38,20 +41,38 @@ func (s *voteStore) Get(key []byte) ([]byte, error) {
 func (s *voteStore) SetUint64(key []byte, term uint64) error {
 	s.raising.Lock()
 	defer s.raising.Unlock()
-	stored, err := s.GetUint64(key)
+	stored, err := s.term(key)
 	if err != nil {
 		return err
 	}
 	if term < stored {
 		return fmt.Errorf("%s of partition %d cannot go back from %d to %d", key, s.id, stored, term)
 	}
-	return s.Set(key, binary.BigEndian.AppendUint64(nil, term))
+	if err := s.Set(key, binary.BigEndian.AppendUint64(nil, term)); err != nil {
+		return err
+	}
+	s.terms[string(key)] = term
+	return nil
 }
 
 func (s *voteStore) GetUint64(key []byte) (uint64, error) {
+	s.raising.Lock()
+	defer s.raising.Unlock()
+	return s.term(key)
+}
+
+func (s *voteStore) term(key []byte) (uint64, error) {
+	if term, isKnown := s.terms[string(key)]; isKnown {
+		return term, nil
+	}
 	value, err := s.Get(key)
-	if len(value) == 0 {
+	if err != nil {
 		return 0, err
 	}
-	return binary.BigEndian.Uint64(value), nil
+	var term uint64
+	if len(value) > 0 {
+		term = binary.BigEndian.Uint64(value)
+	}
+	s.terms[string(key)] = term
+	return term, nil
 }
