@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { TestContext } from "node:test";
 import { Role } from "@tenantry/client/messages";
-import { eventually, listen, password, signUp, type TenantryNode } from "./rig.ts";
+import { eventually, listen, password, signUp, type TenantryNode } from "../rig.ts";
 
 export const hostile = `<script>alert(1)</script><img src=x onerror="alert(2)">`;
 

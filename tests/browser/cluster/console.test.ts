@@ -11,7 +11,7 @@ import {
   startMailServer,
   startNode,
   type TenantryNode,
-} from "./rig.ts";
+} from "../rig.ts";
 
 const wide = { width: 1280, height: 800 };
 const narrow = { width: 390, height: 800 };
