@@ -2,7 +2,6 @@ package cli_test
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,9 +17,8 @@ import (
 func bistroPath() string { return filepath.Join(filepath.Dir(rig.Binary()), "bistro") }
 
 var buildBistro = sync.OnceValue(func() error {
-	if output, err := exec.Command("go", "build", "-ldflags=-w", "-o", bistroPath(), root+"/examples/bistro").
-		CombinedOutput(); err != nil {
-		return fmt.Errorf("%w\n%s", err, output)
+	if err := rig.BuildProgram(bistroPath(), root+"/examples/bistro"); err != nil {
+		return err
 	}
 	// The rig starts every node with the word serve.
 	return os.WriteFile(bistroPath()+".sh", []byte("#!/bin/sh\nshift\nexec \"${0%.sh}\" \"$@\"\n"), 0o700)

@@ -18,19 +18,36 @@ import (
 // lastRelease is the commit that has been released with format 2.
 const lastRelease = "91ebb76"
 
-// buildRelease builds one of its programs.
+// buildRelease builds one of its programs. The source stays in one folder, so that Go's cache serves the next run.
 func buildRelease(t *testing.T, program string) (binary string) {
-	source := t.TempDir()
 	if exec.Command("git", "cat-file", "-e", lastRelease).Run() != nil {
 		t.Skip("this needs git, and a clone with the project's history")
 	}
-	build := exec.Command("sh", "-c",
-		`git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" && go build -buildvcs=false -o tenantry "$3"`,
-		"sh", lastRelease, source, program)
+	source := filepath.Join(rig.Call(os.UserCacheDir()).OK(t), "tenantry", "release-"+lastRelease)
+	if _, err := os.Stat(source); err != nil {
+		unpackRelease(t, source)
+	}
+	binary = filepath.Join(t.TempDir(), "tenantry")
+	build := exec.Command("go", "build", "-C", source, "-buildvcs=false", "-ldflags=-w", "-o", binary, program)
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("cannot build the last release: %v\n%s", err, output)
 	}
-	return filepath.Join(source, "tenantry")
+	return binary
+}
+
+// unpackRelease makes the folder appear whole, unless another test is faster.
+func unpackRelease(t *testing.T, source string) {
+	draft := source + "." + rand.Text()
+	rig.Check(t, os.MkdirAll(draft, 0o700))
+	defer func() { _ = os.RemoveAll(draft) }()
+	unpack := exec.Command("bash", "-o", "pipefail", "-c", `git -C ../.. archive "$0" | tar -x -C "$1"`,
+		lastRelease, draft)
+	if output, err := unpack.CombinedOutput(); err != nil {
+		t.Fatalf("cannot unpack the last release: %v\n%s", err, output)
+	}
+	if err := os.Rename(draft, source); !os.IsExist(err) {
+		rig.Check(t, err)
+	}
 }
 
 func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {

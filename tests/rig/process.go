@@ -45,10 +45,16 @@ func WithProgram(m *testing.M, path string) {
 }
 
 // Build builds the command.
-func Build(path string, flags ...string) error {
-	arguments := slices.Concat([]string{"build", "-ldflags=-w", "-o", path}, flags, []string{program})
-	if output, err := exec.Command("go", arguments...).CombinedOutput(); err != nil {
-		return fmt.Errorf("cannot build the command: %w\n%s", err, output)
+func Build(path string, flags ...string) error { return BuildProgram(path, program, flags...) }
+
+// BuildProgram builds a main package. It has "go run" copy the program, since only that keeps what it has linked in
+// Go's cache.
+func BuildProgram(path, mainPackage string, flags ...string) error {
+	const copyOut = `-exec=sh -c 'cp "$0" "$DESTINATION"'`
+	build := exec.Command("go", slices.Concat([]string{"run", copyOut}, flags, []string{mainPackage})...)
+	build.Env = append(os.Environ(), "DESTINATION="+path)
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("cannot build %s: %w\n%s", mainPackage, err, output)
 	}
 	return nil
 }
