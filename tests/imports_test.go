@@ -2,9 +2,12 @@
 package tests_test
 
 import (
+	"bytes"
+	"encoding/json"
 	"os/exec"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/tenantry/tenantry/tests/rig"
@@ -22,6 +25,32 @@ func list(t *testing.T, arguments ...string) []string {
 	return strings.Split(strings.TrimSpace(string(output)), "\n")
 }
 
+// listing is what Go knows of one package of this module.
+type listing struct {
+	ImportPath    string
+	Imports, Deps []string
+}
+
+var listModule = sync.OnceValues(func() ([]byte, error) {
+	return exec.Command("go", "list", "-json=ImportPath,Imports,Deps", module+"...").Output()
+})
+
+// packages returns the package at a path within the module, or with "/..." those below it too.
+func packages(t *testing.T, pattern string) (found []listing) {
+	folder, isTree := strings.CutSuffix(module+pattern, "/...")
+	for all := json.NewDecoder(bytes.NewReader(rig.Call(listModule()).OK(t))); all.More(); {
+		var each listing
+		rig.Check(t, all.Decode(&each))
+		if each.ImportPath == folder || (isTree && strings.HasPrefix(each.ImportPath, folder+"/")) {
+			found = append(found, each)
+		}
+	}
+	if len(found) == 0 {
+		t.Fatalf("no package matches %s", pattern)
+	}
+	return found
+}
+
 // isAllowed reports whether one package of this module may import another.
 func isAllowed(importer, imported string) bool {
 	rank := func(path string) int {
@@ -33,11 +62,10 @@ func isAllowed(importer, imported string) bool {
 }
 
 func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
-	for _, line := range list(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...") {
-		paths := strings.Fields(line)
-		for _, imported := range paths[1:] {
-			if strings.HasPrefix(imported, module) && !isAllowed(paths[0], imported) {
-				t.Errorf("%s imports %s", paths[0], imported)
+	for _, each := range packages(t, "...") {
+		for _, imported := range each.Imports {
+			if strings.HasPrefix(imported, module) && !isAllowed(each.ImportPath, imported) {
+				t.Errorf("%s imports %s", each.ImportPath, imported)
 			}
 		}
 	}
@@ -55,21 +83,20 @@ var workspacePackages = []string{"head", "access", "content", "lifecycle"}
 
 func TestImportsRunOneWayWithinTheWorkspacesRules(t *testing.T) {
 	const folder = module + "actors/workspace/"
-	for _, line := range list(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, folder+"...") {
-		paths := strings.Fields(line)
-		name, isBelow := strings.CutPrefix(paths[0], folder)
+	for _, each := range packages(t, "actors/workspace/...") {
+		name, isBelow := strings.CutPrefix(each.ImportPath, folder)
 		if !isBelow {
 			continue
 		}
 		rank := slices.Index(workspacePackages, name)
 		if rank < 0 {
-			t.Errorf("%s has no place in the order", paths[0])
+			t.Errorf("%s has no place in the order", each.ImportPath)
 			continue
 		}
-		for _, imported := range paths[1:] {
+		for _, imported := range each.Imports {
 			if other, is := strings.CutPrefix(imported, folder); is &&
 				!slices.Contains(workspacePackages[:rank], other) {
-				t.Errorf("%s imports %s", paths[0], imported)
+				t.Errorf("%s imports %s", each.ImportPath, imported)
 			}
 		}
 	}
@@ -80,7 +107,7 @@ func TestTheGatewayKnowsNoMethodAndTheServiceNoHTTP(t *testing.T) {
 		"gateway": {module + "messages/tenantry/v1", module + "actors", module + "registry"},
 		"service": {"net/http", "connectrpc.com/connect"},
 	} {
-		for _, imported := range list(t, "-f", `{{join .Imports "\n"}}`, module+"node/internal/"+name) {
+		for _, imported := range packages(t, "node/internal/"+name)[0].Imports {
 			if slices.Contains(forbidden, imported) {
 				t.Errorf("the %s imports %s", name, imported)
 			}
@@ -99,9 +126,12 @@ func TestPackagesLinkNothingThatIsNotTheirJob(t *testing.T) {
 		"actors/workspace": machinery,
 		"registry/...":     append(machinery, module+"actors/workspace"),
 	} {
-		for _, linked := range list(t, "-deps", module+pattern) {
-			if slices.ContainsFunc(forbidden, func(prefix string) bool { return strings.HasPrefix(linked, prefix) }) {
-				t.Errorf("%s links %s", pattern, linked)
+		for _, each := range packages(t, pattern) {
+			for _, linked := range each.Deps {
+				isUnder := func(prefix string) bool { return strings.HasPrefix(linked, prefix) }
+				if slices.ContainsFunc(forbidden, isUnder) {
+					t.Errorf("%s links %s", each.ImportPath, linked)
+				}
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"slices"
+	"sort"
 	"strings"
 	"testing"
 
@@ -181,14 +182,22 @@ var growingSchemas = map[string]func(n int) string{
 
 // largest returns the largest schema of a kind that is within the budget, give or take a tenth.
 func largest(t testing.TB, grow func(int) string) *structpb.Struct {
-	for n := 20000; ; n = n * 9 / 10 {
-		if text := grow(n); len(text) <= 64<<10 {
-			source := parse(t, text)
-			if _, err := new(compilation).run(source); !errors.Is(err, ErrTooComplex) {
-				return source
-			}
-		}
+	var sizes []int
+	for n := 20000; n > 0; n = n * 9 / 10 {
+		sizes = append(sizes, n)
 	}
+	first := sort.Search(len(sizes), func(i int) bool {
+		text := grow(sizes[i])
+		if len(text) > 64<<10 {
+			return false
+		}
+		_, err := new(compilation).run(parse(t, text))
+		return !errors.Is(err, ErrTooComplex)
+	})
+	if first == len(sizes) {
+		t.Fatal("no schema of this kind is within the budget")
+	}
+	return parse(t, grow(sizes[first]))
 }
 
 // skipUnderRace is for the tests at the edge of the budget. They run on one goroutine, so the detector finds nothing.
