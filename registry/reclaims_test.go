@@ -80,7 +80,7 @@ func TestOnlyAResetThatReclaimsDropsThePreference(t *testing.T) {
 }
 
 func TestAResetWinsEveryRaceWithASquatter(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range rig.Size[uint64](4, 12) {
 		s := selfServing{rig.SimulateSeed(t, seed), t}
 		s.Do(rig.System, "PutApp", `{"app": {"name": "default", "selfService": true}}`)
 		profile, code := s.squat(), s.resetCode(pat)

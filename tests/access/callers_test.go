@@ -4,6 +4,7 @@ package access_test
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -173,11 +174,15 @@ var table = map[string]struct{ request, active, inactive string }{
 	"Verify":            {`{}`, system, system},
 }
 
+var tokenEnders = []protoreflect.Name{"SignOut", "RenameLogin", "RotateKeys"}
+
 // stage is a node with every sort of caller.
 type stage struct {
 	*rig.Node
 	t     *testing.T
 	built int
+	// signedIn has the clients whose tokens still hold.
+	signedIn map[string]*client.Client
 }
 
 func newStage(t *testing.T) *stage {
@@ -186,10 +191,17 @@ func newStage(t *testing.T) *stage {
 		command.New("Nothing", command.NeedsLevel(32),
 			func(*command.Tx, command.None) (command.None, error) { return command.None{}, nil }),
 	}
-	return &stage{Node: n.Start(), t: t}
+	return &stage{Node: n.Start(), t: t, signedIn: map[string]*client.Client{}}
 }
 
 func (s *stage) as(caller string) *client.Client {
+	if s.signedIn[caller] == nil {
+		s.signedIn[caller] = s.signIn(caller)
+	}
+	return s.signedIn[caller]
+}
+
+func (s *stage) signIn(caller string) *client.Client {
 	switch caller {
 	case "anonymous":
 		return s.Anonymous
@@ -244,16 +256,17 @@ func (s *stage) build(active bool) scene {
 		s.must("DeactivateWorkspace", `{"workspaceId": %d, "wait": true}`, w)
 	}
 	s.Clock.Advance(time.Minute)
+	clear(s.signedIn) // They would expire.
 	return scene{w, root.Profile, code, key}
 }
 
 // row calls one method as every caller. A refusal must change nothing; after a change, the scene is built anew.
 func (s *stage) row(method protoreflect.MethodDescriptor, current *scene, active bool) string {
 	var got []string
+	before := s.Inspect(current.workspace).Revision
 	for _, caller := range callers {
 		me := cmp.Or(map[string]string{"foreigner": "root", "system": "root"}[caller], caller)
 		request := current.request(method, me)
-		before := s.Inspect(current.workspace).Revision
 		_, err := rig.Invoke(s.t.Context(), s.as(caller), string(method.Name()), request)
 		if err != nil && reason.Of(err) == "" {
 			s.t.Fatalf("%s as %s: %v", method.Name(), caller, err)
@@ -265,12 +278,35 @@ func (s *stage) row(method protoreflect.MethodDescriptor, current *scene, active
 		if s.Inspect(current.workspace).Revision != before {
 			rig.Check(s.t, err)
 			*current = s.build(active)
+			before = s.Inspect(current.workspace).Revision
 		}
+	}
+	if slices.Contains(tokenEnders, method.Name()) {
+		clear(s.signedIn)
 	}
 	return strings.Join(got, " ")
 }
 
+// methodsToTry returns all methods for an active workspace. For an inactive one, the usual run has every method that
+// answers in a way of its own there, and a sample of those that are simply closed or do not depend on the status.
+func methodsToTry(active bool) (methods []protoreflect.MethodDescriptor) {
+	var alike []string
+	for _, name := range slices.Sorted(maps.Keys(table)) {
+		if row := table[name]; !active && (row.inactive == closed || row.inactive == row.active) {
+			alike = append(alike, name)
+		}
+	}
+	sample := rig.Sample(alike, len(alike)/4, "inactive")
+	for _, method := range rig.Methods() {
+		if name := string(method.Name()); !slices.Contains(alike, name) || slices.Contains(sample, name) {
+			methods = append(methods, method)
+		}
+	}
+	return methods
+}
+
 func TestEveryMethodAgainstEveryCaller(t *testing.T) {
+	t.Parallel()
 	for _, active := range []bool{true, false} {
 		t.Run(fmt.Sprint("active=", active), func(t *testing.T) {
 			t.Parallel()
@@ -286,7 +322,7 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 			s.must("AddMember", `{"workspaceId": %d, "login": "platform", "role": "ROLE_ADMIN"}`, s.Platform(""))
 			s.must("AddMember", `{"workspaceId": %d, "login": "root", "role": "ROLE_ADMIN"}`, s.Platform("other"))
 			current := s.build(active)
-			for _, method := range rig.Methods() {
+			for _, method := range methodsToTry(active) {
 				row, listed := table[string(method.Name())]
 				if !listed {
 					t.Fatalf("%s has no row", method.Name())

@@ -40,6 +40,7 @@ func startHolding(t *testing.T) (n *rig.Node, hold func(message string), release
 
 // Each deed refers to bob just before his profile is destroyed, and his profile hears of it only afterwards.
 func TestNoRaceLeavesADestroyedLoginInAWorkspace(t *testing.T) {
+	t.Parallel()
 	for name, deed := range map[string]string{
 		"AddMember":       `{"workspaceId": $ACME, "login": "bob", "role": "ROLE_ADMIN"}`,
 		"SetGrant":        `{"workspaceId": $ACME, "grant": {"login": "bob", "level": 64}}`,

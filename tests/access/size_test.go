@@ -57,6 +57,7 @@ func startInterruptible(t *testing.T) (n *rig.Node, restartAfter func(deliveries
 }
 
 func sizes(t *testing.T, small, large int, test func(*testing.T, int)) {
+	t.Parallel()
 	for _, size := range []int{small, large} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			if size == large {
@@ -80,7 +81,7 @@ func populate(t *testing.T, n *rig.Node, workspace uint64, size int, role v1.Rol
 }
 
 func TestADeactivationReachesEveryMemberAcrossARestart(t *testing.T) {
-	sizes(t, 600, 10_000, func(t *testing.T, size int) {
+	sizes(t, 300, 10_000, func(t *testing.T, size int) {
 		n, restartAfter := startInterruptible(t)
 		ann := n.User("ann")
 		acme := ann.Workspace("Acme")

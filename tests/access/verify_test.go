@@ -26,6 +26,7 @@ func edit[M proto.Message](table rules.Table[M], tx *rules.Tx, key rules.Key, ch
 }
 
 func TestVerifyFindsEachPlantedInconsistency(t *testing.T) {
+	t.Parallel()
 	first, second := rules.Number(uint64(1)), rules.Number(uint64(2))
 	key := func(tx *rules.Tx) rules.Key { return rules.Number(tx.Self) }
 	for want, plant := range map[string]func(r records){

@@ -10,6 +10,7 @@ import (
 )
 
 func TestFailedSignInsLockOutOnlyTheirNetworkAddress(t *testing.T) {
+	t.Parallel()
 	for proxies, want := range map[string]reason.Reason{"127.0.0.0/8": "", "": reason.RateLimited} {
 		t.Run("trusting "+proxies, func(t *testing.T) {
 			t.Parallel()

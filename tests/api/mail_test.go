@@ -73,6 +73,7 @@ func awaitOutcome(t *testing.T, ann *rig.User, workspace uint64, login string, s
 }
 
 func TestAnInviteGoesOutOverTLS(t *testing.T) {
+	t.Parallel()
 	for _, scheme := range []string{"smtp", "smtps"} {
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
@@ -195,6 +196,7 @@ func TestARefusalThatIsAboutUsLosesNoMailAndAlerts(t *testing.T) {
 }
 
 func TestMailWaitsWhileTheServerTakesNoPasswordOrOffersNoTLS(t *testing.T) {
+	t.Parallel()
 	for name, url := range map[string]string{
 		"a wrong password": "smtp://postman:wrong@%s", "no password": "smtp://%s", "no TLS": "smtp://%s?tls=required",
 	} {

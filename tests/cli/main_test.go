@@ -20,6 +20,7 @@ func TestMain(m *testing.M) {
 	if standIn, found := standIns[filepath.Base(os.Args[0])]; found {
 		os.Exit(standIn())
 	}
+	rig.Overlap()
 	rig.WithBinary(m)
 }
 
@@ -32,6 +33,7 @@ func environment(t *testing.T, home string, process *rig.Process) []string {
 		"XDG_CONFIG_HOME=" + filepath.Join(home, ".config"),
 		"TENANTRY_SERVER=" + process.URL(),
 		"TENANTRY_DATA=" + process.DataDir,
+		"GOGC=" + rig.Size("400", ""), // Or each short command would spend a third of its time collecting.
 	}
 }
 

@@ -19,6 +19,7 @@ import (
 )
 
 func TestNoReplyLeavesBeforeAMajorityHasSynced(t *testing.T) {
+	t.Parallel()
 	for _, size := range []int{1, 3} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
 			t.Parallel()

@@ -82,6 +82,7 @@ func TestEveryAcknowledgedWriteOutlivesSIGKILLOnce(t *testing.T) {
 }
 
 func TestSIGTERMStopsANodeWithStatus0(t *testing.T) {
+	t.Parallel()
 	process := rig.NewProcess(t).Start()
 	ann := process.Connect().User("ann")
 	ann.Item(ann.Profile, "Kept")

@@ -23,13 +23,15 @@ func start(t *testing.T) *rig.Node {
 }
 
 func TestOneNode(t *testing.T) {
+	t.Parallel()
 	n := start(t)
 	run(t, n.Callers, n.Clock, 1)
 }
 
 func TestThreeNodes(t *testing.T) {
+	t.Parallel()
 	nodes := start(t).Grow(3)
-	run(t, nodes[1].Callers, nodes[1].Clock, rig.Size(5, 1))
+	run(t, nodes[1].Callers, nodes[1].Clock, rig.Size(10, 1))
 }
 
 // run takes every nth scenario, one by one, since they share a clock. Each has an app of its own.

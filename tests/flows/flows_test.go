@@ -95,6 +95,7 @@ func (f flow) run(t *testing.T, handle func(step, func() error) error) (n *rig.N
 }
 
 func TestTheListedStepsAreAllThereAre(t *testing.T) {
+	t.Parallel()
 	for _, f := range flows {
 		t.Run(f.name, func(t *testing.T) {
 			t.Parallel()
@@ -115,6 +116,7 @@ func TestTheListedStepsAreAllThereAre(t *testing.T) {
 }
 
 func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
+	t.Parallel()
 	for _, f := range flows {
 		for moment, taken := range map[string]bool{"sent": false, "taken": true} {
 			t.Run(moment, func(t *testing.T) {
@@ -146,6 +148,7 @@ func TestAFlowResumesAfterAStopAtAnyStep(t *testing.T) {
 }
 
 func TestAMessageThatArrivesTwiceHasOneEffect(t *testing.T) {
+	t.Parallel()
 	for _, f := range flows {
 		f.eachStep(t, func(t *testing.T, target step) {
 			var repeats atomic.Int32

@@ -67,6 +67,7 @@ func TestAPreferenceThatHasLapsedIsReadAsNoneOnAFullDisk(t *testing.T) {
 }
 
 func TestAFullDiskOfAnyVoterRefusesWritesUntilThereIsRoom(t *testing.T) {
+	t.Parallel()
 	for _, size := range []int{1, 3} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
 			t.Parallel()

@@ -111,6 +111,7 @@ func recordFormat(t *testing.T, folder string) {
 }
 
 func TestEveryFormatOpensWhole(t *testing.T) {
+	t.Parallel()
 	if *recording {
 		recordFormat(t, fmt.Sprint("testdata/format-", record.NewestFormat))
 	}

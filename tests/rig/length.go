@@ -1,12 +1,9 @@
 package rig
 
 import (
-	"flag"
 	"hash/fnv"
 	mathrand "math/rand/v2"
 	"os"
-	"runtime"
-	"strconv"
 	"testing"
 )
 
@@ -38,13 +35,4 @@ func Sample[Case any](cases []Case, count int, seed string) []Case {
 	_, _ = hash.Write([]byte(seed)) // It never fails.
 	picks := mathrand.New(mathrand.NewPCG(hash.Sum64(), 0)).Perm(len(cases))[:count]
 	return Map(picks, func(i int) Case { return cases[i] })
-}
-
-// RunOverlapped runs two tests for each core unless -parallel says otherwise. It is for the TestMain of a package
-// whose tests mostly wait.
-func RunOverlapped(m *testing.M) {
-	if err := flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0))); err != nil {
-		panic(err)
-	}
-	m.Run()
 }

@@ -1,0 +1,9 @@
+package features_test
+
+import (
+	"testing"
+
+	"github.com/tenantry/tenantry/tests/rig"
+)
+
+func TestMain(m *testing.M) { rig.RunOverlapped(m) }
