@@ -27,8 +27,8 @@ func (d ingress) SendUserMessage(_ *actor.PID, message any) {
 			d.host.conclude(e, outcome{err: err})
 			return
 		}
-		if share.Payer(content.Payer) != share.Nobody {
-			d.host.pacer.Background.NoteCall()
+		if payer := share.Payer(content.Payer); payer != share.Nobody {
+			d.host.pacer.NoteCall(payer)
 		}
 		d.enter(e)
 	}

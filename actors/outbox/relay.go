@@ -150,7 +150,7 @@ func (r *Relay) awaitTurn(q *receiverQueue) (end func()) {
 	if !isBackground {
 		return func() {}
 	}
-	return r.config.Pacer.Background.AwaitTurn(r.ctx, q.hurry)
+	return r.config.Pacer.AwaitBackgroundTurn(r.ctx, q.hurry)
 }
 
 func (r *Relay) drive(to rules.WorkspaceID, q *receiverQueue) {

@@ -2,8 +2,6 @@ package share
 
 import (
 	"context"
-	"sync"
-	"sync/atomic"
 	"time"
 )
 
@@ -14,31 +12,27 @@ const (
 	longestStep = 50 * time.Millisecond
 )
 
-// Background has background work give way to calls. While a node has had a call of late, it takes one step at a time
-// for every two cores, and rests after each. Otherwise nothing is held back. The zero value is ready.
-type Background struct {
-	lastCall atomic.Int64 // In nanoseconds since 1970.
-	once     sync.Once
-	places   chan struct{}
-}
-
-// NoteCall says that somebody has called.
-func (b *Background) NoteCall() { b.lastCall.Store(time.Now().UnixNano()) }
-
-// AwaitTurn returns when a step may begin, with what to call at its end. It stops waiting once hurry is signalled.
-func (b *Background) AwaitTurn(ctx context.Context, hurry <-chan struct{}) (end func()) {
-	if time.Since(time.Unix(0, b.lastCall.Load())).Abs() >= company {
+// AwaitBackgroundTurn returns when a step of background work may begin, with what to call at its end. While a node has
+// had a call of late, it takes one step at a time for every two cores, and rests after each. Otherwise nothing is held
+// back. It stops waiting once hurry is signalled.
+func (p *Pacer) AwaitBackgroundTurn(ctx context.Context, hurry <-chan struct{}) (end func()) {
+	p.mutex.Lock()
+	if p.backgroundPlaces == nil {
+		p.backgroundPlaces = make(chan struct{}, max(1, cores()/2))
+	}
+	places, hasCalls := p.backgroundPlaces, p.callers.hasAny(company)
+	p.mutex.Unlock()
+	if !hasCalls {
 		return func() {}
 	}
-	b.once.Do(func() { b.places = make(chan struct{}, max(1, cores()/2)) })
 	select {
-	case b.places <- struct{}{}:
+	case places <- struct{}{}:
 	case <-hurry:
 		return func() {}
 	case <-ctx.Done():
 		return func() {}
 	}
-	begun, release := time.Now(), time.AfterFunc(longestStep, func() { <-b.places })
+	begun, release := time.Now(), time.AfterFunc(longestStep, func() { <-places })
 	return func() {
 		if release.Stop() {
 			release.Reset(restFactor * time.Since(begun))

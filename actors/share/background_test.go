@@ -8,10 +8,10 @@ import (
 )
 
 // timeOfSteps returns how long it takes to do some steps of a millisecond, one after another.
-func timeOfSteps(background *Background, steps int, hurry <-chan struct{}) time.Duration {
+func timeOfSteps(p *Pacer, steps int, hurry <-chan struct{}) time.Duration {
 	begun := time.Now()
 	for range steps {
-		end := background.AwaitTurn(context.Background(), hurry)
+		end := p.AwaitBackgroundTurn(context.Background(), hurry)
 		time.Sleep(time.Millisecond)
 		end()
 	}
@@ -20,15 +20,14 @@ func timeOfSteps(background *Background, steps int, hurry <-chan struct{}) time.
 
 func TestBackgroundWorkRestsOnlyWhileThereAreCalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		background, hurry := &Background{places: make(chan struct{}, 1)}, make(chan struct{})
-		background.once.Do(func() {})
+		p, hurry := &Pacer{backgroundPlaces: make(chan struct{}, 1)}, make(chan struct{})
 		expect := func(when string, want time.Duration) {
-			if got := timeOfSteps(background, 10, hurry); got != want {
+			if got := timeOfSteps(p, 10, hurry); got != want {
 				t.Errorf("%s, ten steps take %s, want %s", when, got, want)
 			}
 		}
 		expect("without calls", 10*time.Millisecond)
-		background.NoteCall()
+		p.NoteCall(Nobody)
 		expect("after a call", (10+9*restFactor)*time.Millisecond)
 		time.Sleep(company)
 		expect("long after a call", 10*time.Millisecond)

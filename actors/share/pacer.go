@@ -4,7 +4,6 @@ import (
 	"context"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -28,11 +27,16 @@ const (
 	// A heavy payer is held back only while somebody else has called within this time.
 	heavyCompany = 30 * time.Second
 
-	// Cheap calls never fill their turns. Their queue would form in the kernel, ahead of everybody, so their rate is
-	// bounded too: after a burst, and only while somebody else has called of late.
+	// A payer who has had more calls than turns within this time is flooding. Cheap calls hardly fill their turns: their
+	// queue forms in the kernel, ahead of everybody. So a flood's rate is bounded too, after a burst, and only while
+	// somebody else has called of late.
+	floodMemory  = 10 * time.Second
 	callsPerCore = 2000
 	longestBurst = 100 * time.Millisecond
 	company      = time.Second
+	// Any other payer above that rate is paused now and then. That draws its queue out of the kernel, to be counted.
+	probePause    = 10 * time.Millisecond
+	probeInterval = 500 * time.Millisecond
 
 	// A payer's changes are held back, for so long at most, while more of its messages are pending. A heavy one may
 	// have none.
@@ -47,17 +51,11 @@ var errTooManyCalls = reason.Overloaded.Errorf(
 // Pacer shares out the processor. Goroutines get equal time, so it bounds how many calls each payer has running:
 // many while they are cheap, and one for every two cores while they are expensive. The zero value is ready.
 type Pacer struct {
-	// Background is told of every call that awaits a turn.
-	Background Background
-
-	mutex    sync.Mutex
-	accounts map[Payer]*account
-	swept    time.Time
-	// last has made the latest call, at lastAt. The latest of any other payer was at lastOther.
-	last              Payer
-	lastAt, lastOther time.Time
-	// lastOfNobody is when the latest call without a payer was made, such as System's.
-	lastOfNobody atomic.Int64
+	mutex            sync.Mutex
+	accounts         map[Payer]*account
+	swept            time.Time
+	callers          recentCallers
+	backgroundPlaces chan struct{}
 }
 
 type account struct {
@@ -68,7 +66,11 @@ type account struct {
 	settled time.Time
 	// due is when its next call would come at the highest rate.
 	due time.Time
+	// overflowed is when it last had more calls than turns, and probed when its last pause for a count began.
+	overflowed, probed time.Time
 }
+
+func (a *account) isFlooding(now time.Time) bool { return now.Sub(a.overflowed) < floodMemory }
 
 func (a *account) isHeavy() bool { return time.Until(a.settled) > heavyDebt*forgiveness }
 
@@ -80,7 +82,7 @@ func (p *Pacer) change(payer Payer, change func(*account)) {
 		if now := time.Now(); now.Sub(p.swept) > time.Second {
 			kept := map[Payer]*account{}
 			for other, a := range p.accounts {
-				if a.calls > 0 || a.backlog > 0 || a.settled.After(now) || a.due.After(now) {
+				if a.calls > 0 || a.backlog > 0 || a.settled.After(now) || a.due.After(now) || a.isFlooding(now) {
 					kept[other] = a
 				}
 			}
@@ -129,24 +131,34 @@ func (t Turn) EndSoon() {
 	}
 }
 
+// NoteCall notes a call that needs no turn here, such as one that another node has passed on.
+func (p *Pacer) NoteCall(payer Payer) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.callers.note(payer, time.Now())
+}
+
 // Await returns once it is a payer's turn.
 func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, error) {
-	p.Background.NoteCall()
 	if payer == Nobody {
-		p.lastOfNobody.Store(time.Now().UnixNano())
+		p.NoteCall(Nobody)
 		return Turn{}, nil
 	}
 	var own *account
 	weight, isBehind := int64(1), false
 	look := func(a *account) {
 		own, isBehind = a, a.backlog > longestBacklog
-		if a.isHeavy() && p.hasCompanyForHeavy() {
+		if a.isHeavy() && p.callers.hasOtherThan(payer, heavyCompany) {
 			weight, isBehind = int64(max(1, turns/max(1, cores()/2))), a.backlog > 0
 		}
 	}
 	p.change(payer, func(a *account) {
+		now := time.Now()
+		p.callers.note(payer, now)
 		a.calls++
-		p.noteCaller(payer)
+		if a.calls > turns {
+			a.overflowed = now
+		}
 		look(a)
 	})
 	leave := func() { p.change(payer, func(a *account) { a.calls-- }) }
@@ -155,7 +167,11 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 		return Turn{}, err
 	}
 	held, pause := weight, time.Duration(0)
-	p.change(payer, func(a *account) { pause = p.meter(a) })
+	p.change(payer, func(a *account) {
+		if p.callers.hasOtherThan(payer, company) {
+			pause = a.meter(time.Now())
+		}
+	})
 	time.Sleep(pause)
 	for waited := time.Duration(0); changes && isBehind && waited < longestHoldBack; waited += holdBackStep {
 		time.Sleep(holdBackStep)
@@ -168,25 +184,18 @@ func (p *Pacer) Await(ctx context.Context, payer Payer, changes bool) (Turn, err
 	return Turn{time.AfterFunc(longestTurn, end), end}, nil
 }
 
-func (p *Pacer) noteCaller(payer Payer) {
-	if p.last != payer && p.last != Nobody {
-		p.lastOther = p.lastAt
-	}
-	p.last, p.lastAt = payer, time.Now()
-}
-
-func (p *Pacer) hasCompanyForHeavy() bool {
-	return min(time.Since(p.lastOther), time.Since(time.Unix(0, p.lastOfNobody.Load())).Abs()) <= heavyCompany
-}
-
 // meter counts a call against a payer's rate, and returns how long it must wait.
-func (p *Pacer) meter(a *account) time.Duration {
-	now := time.Now()
-	if now.Sub(p.lastOther) > company {
-		return 0
-	}
+func (a *account) meter(now time.Time) time.Duration {
 	a.due = now.Add(max(0, a.due.Sub(now)) + time.Second/time.Duration(callsPerCore*cores()))
-	return a.due.Sub(now) - longestBurst
+	excess := a.due.Sub(now) - longestBurst
+	if excess <= 0 || a.isFlooding(now) {
+		return excess
+	}
+	a.due = now.Add(longestBurst)
+	if now.Sub(a.probed) >= probeInterval {
+		a.probed = now
+	}
+	return probePause - now.Sub(a.probed)
 }
 
 var cores = sync.OnceValue(func() int { return runtime.GOMAXPROCS(0) })

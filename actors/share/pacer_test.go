@@ -3,6 +3,8 @@ package share
 import (
 	"errors"
 	"runtime"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -84,21 +86,62 @@ func TestABacklogHoldsUpChangesButNoReads(t *testing.T) {
 	})
 }
 
-func TestARateIsBoundedOnlyInCompany(t *testing.T) {
+// rateOf returns how many calls a second payer 1 gets from some connections. As with cheap calls on a busy node, one
+// is read only when the last has been answered or has to wait, so the pacer does not see their queue.
+func rateOf(t *testing.T, connections int, others ...Payer) (rate int) {
+	const seconds = 2
 	synctest.Test(t, func(t *testing.T) {
 		var p Pacer
-		timeOf := func(payer Payer, calls int) time.Duration {
-			begun := time.Now()
-			for range calls {
-				turn, _ := p.Await(t.Context(), payer, false)
-				turn.End()
+		var answered atomic.Int64
+		var calls sync.WaitGroup
+		call := func(payer Payer) {
+			turn, err := p.Await(t.Context(), payer, false)
+			if err != nil {
+				t.Error(err)
 			}
-			return time.Since(begun).Round(10 * time.Millisecond)
+			turn.End()
 		}
-		perSecond := callsPerCore * cores()
-		if alone, other, inCompany := timeOf(1, perSecond), timeOf(2, 1), timeOf(1, perSecond); alone+other != 0 ||
-			inCompany != time.Second-longestBurst {
-			t.Fatalf("the calls took %s, %s and %s", alone, other, inCompany)
+		for step, sent := 0, int64(0); step < seconds*1000; step++ {
+			for _, other := range others {
+				call(other)
+			}
+			for range unboundedRate / 1000 {
+				if sent-answered.Load() < int64(connections) {
+					sent++
+					calls.Go(func() {
+						call(1)
+						answered.Add(1)
+					})
+					synctest.Wait()
+				}
+			}
+			time.Sleep(time.Millisecond)
 		}
+		rate = int(answered.Load()) / seconds
+		calls.Wait()
 	})
+	return rate
+}
+
+const unboundedRate = 16_000
+
+func TestARateIsBoundedOnlyForAFloodInCompany(t *testing.T) {
+	realCores := cores
+	cores = func() int { return 2 }
+	defer func() { cores = realCores }()
+	const bound = 2 * callsPerCore
+	for name, test := range map[string]struct {
+		connections int
+		others      []Payer
+		least, most int
+	}{
+		"a flood alone":                {1000, nil, unboundedRate, unboundedRate},
+		"a flood in company":           {1000, []Payer{2}, bound, bound * 12 / 10},
+		"a flood beside System":        {1000, []Payer{Nobody}, bound, bound * 12 / 10},
+		"no more calls than its turns": {turns, []Payer{2}, unboundedRate * 97 / 100, unboundedRate},
+	} {
+		if got := rateOf(t, test.connections, test.others...); got < test.least || got > test.most {
+			t.Errorf("%s gets %d calls a second, want %d to %d", name, got, test.least, test.most)
+		}
+	}
 }
