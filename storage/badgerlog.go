@@ -9,6 +9,7 @@ import (
 	"github.com/dgraph-io/badger/v4/options"
 	"github.com/dgraph-io/ristretto/v2/z"
 
+	"github.com/tenantry/tenantry/internal/fsync"
 	"github.com/tenantry/tenantry/storage/wal"
 )
 
@@ -32,7 +33,7 @@ func (d *Directory) openBadgerLog(synced *watermark) (*badgerLog, error) {
 	}
 	// Opening has begun a value log, which small writes leave alone.
 	for _, path := range append(filesIn(db.folder, ".vlog"), d.Path) {
-		if err := syncPath(path); err != nil {
+		if err := fsync.Path(path); err != nil {
 			return nil, errors.Join(err, db.close())
 		}
 	}

@@ -12,6 +12,8 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+
+	"github.com/tenantry/tenantry/internal/fsync"
 )
 
 const (
@@ -114,7 +116,7 @@ func (d *Directory) Quarantine(serial uint64) error {
 			err = ignoreMissing(os.Rename(filepath.Join(d.Path, name), filepath.Join(folder, name)))
 		}
 	}
-	return cmp.Or(err, syncPath(folder), d.SyncNames())
+	return cmp.Or(err, fsync.Path(folder), d.SyncNames())
 }
 
 // HasQuarantine reports whether databases that were given up are still on the disk.

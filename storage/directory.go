@@ -19,6 +19,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/tenantry/tenantry/internal/fsync"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -125,7 +126,7 @@ func (d *Directory) OpenDatabases() (err error) {
 	if err != nil {
 		return err
 	}
-	return errors.Join(d.SyncNames(), syncPath(filepath.Dir(filepath.Clean(d.Path))))
+	return errors.Join(d.SyncNames(), fsync.Path(filepath.Dir(filepath.Clean(d.Path))))
 }
 
 // eachStore runs a function on the log and on the state, and returns the first error.
@@ -219,7 +220,7 @@ func (d *Directory) WriteFile(name, content string) error {
 	if err := os.WriteFile(draft, []byte(content), 0o600); err != nil {
 		return err
 	}
-	if err := syncPath(draft); err != nil {
+	if err := fsync.Path(draft); err != nil {
 		return err
 	}
 	if err := os.Rename(draft, target); err != nil {
@@ -229,7 +230,7 @@ func (d *Directory) WriteFile(name, content string) error {
 }
 
 // SyncNames makes the files that have been created in the directory outlast a crash.
-func (d *Directory) SyncNames() error { return syncPath(d.Path) }
+func (d *Directory) SyncNames() error { return fsync.Path(d.Path) }
 
 // CloseDatabases closes them, if they are open, and keeps the lock.
 func (d *Directory) CloseDatabases() error {
@@ -250,14 +251,6 @@ func (d *Directory) CloseDatabases() error {
 // Close closes the databases and gives up the lock.
 func (d *Directory) Close() error { return errors.Join(d.CloseDatabases(), d.lock.Unlock()) }
 
-func syncPath(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
-}
-
 // Move moves the files of a closed data directory into another. The format goes last, so that half of them do not pass
 // for one.
 func Move(from, to string) error {
@@ -267,9 +260,9 @@ func Move(from, to string) error {
 			err = os.Rename(filepath.Join(from, name), filepath.Join(to, name))
 		}
 	}
-	if err = cmp.Or(err, syncPath(to)); err != nil {
+	if err = cmp.Or(err, fsync.Path(to)); err != nil {
 		return err
 	}
-	return cmp.Or(os.Rename(filepath.Join(from, formatFile), filepath.Join(to, formatFile)), syncPath(to),
-		syncPath(filepath.Dir(filepath.Clean(to))))
+	return cmp.Or(os.Rename(filepath.Join(from, formatFile), filepath.Join(to, formatFile)), fsync.Path(to),
+		fsync.Path(filepath.Dir(filepath.Clean(to))))
 }

@@ -11,6 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/internal/retry"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/wal"
 )
@@ -28,6 +29,11 @@ type Log struct {
 	requests  chan logWrite
 	closing   chan struct{}
 	working   sync.WaitGroup
+	// The writer does not try to change over to segments before changeOverDue, since each try copies the whole log.
+	changeOverDue     time.Time
+	failedChangeOvers uint32
+	// createSegments is [wal.Create], unless a test makes it fail.
+	createSegments func(folder string, version uint64, fill func(*wal.Log) error) (*wal.Log, error)
 	// VersionAtOpen is what Version was before the first write.
 	VersionAtOpen uint64
 	// BeforeSync, if set before the first write, is called before each. Tests hold the disk up with it.
@@ -68,12 +74,14 @@ type logWrite struct {
 	synced    chan error
 }
 
+var changeOverRetries = retry.Policy{First: 10 * time.Second, Longest: 10 * time.Minute}
+
 var errLogClosed = errors.New("the log is closed")
 
 func (d *Directory) openLog(synced *watermark) (*Log, error) {
 	l := &Log{
 		directory: d, folder: filepath.Join(d.Path, LogFolder), synced: synced,
-		requests: make(chan logWrite), closing: make(chan struct{}),
+		requests: make(chan logWrite), closing: make(chan struct{}), createSegments: wal.Create,
 	}
 	files, err := l.openFiles()
 	if err != nil {
@@ -138,16 +146,21 @@ func (l *Log) followFormat() error {
 		}
 		return err
 	case *badgerLog:
-		if !isFormat3 {
+		if !isFormat3 || time.Now().Before(l.changeOverDue) {
 			return nil
 		}
-		log, err := wal.Create(l.folder, files.version(), files.copyTo)
+		log, err := l.createSegments(l.folder, files.version(), files.copyTo)
 		if err != nil {
 			err = l.directory.alarm.Load().raise(asSegmentDamage(l.folder, err))
 			// The old files can go on, unless the next start would find the new ones. Raft panics if a vote fails.
 			if exists, unknown := wal.Exists(l.folder); exists || unknown != nil {
 				return err
 			}
+			pause := changeOverRetries.Pause(l.failedChangeOvers)
+			l.changeOverDue = time.Now().Add(pause)
+			l.failedChangeOvers++
+			l.directory.logger.Warn("the log cannot be copied to its new files, and stays in the old ones for now",
+				"error", err, "retry_in", pause)
 			return nil
 		}
 		l.current.Store(&sharedFiles{logFiles: l.over(log)})

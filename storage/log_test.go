@@ -1,11 +1,13 @@
 package storage
 
 import (
+	"crypto/rand"
 	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -46,6 +48,59 @@ func TestTheLogChangesItsFilesWithTheFormatWhileItIsRead(t *testing.T) {
 	expectWhole(t, open(t, crashed).Log.Partition(1), 30)
 	if hasBadgerFiles(filepath.Join(crashed, LogFolder)) {
 		t.Error("the old files are still there")
+	}
+}
+
+func TestAFailedChangeOverIsTriedAgainAfterAPauseThatGrows(t *testing.T) {
+	d, copies := open(t, inTables(t, 10)), 0
+	d.Log.createSegments = func(folder string, version uint64, fill func(*wal.Log) error) (*wal.Log, error) {
+		copies++
+		return wal.Create(folder, version, func(log *wal.Log) error { return errors.Join(fill(log), syscall.ENOSPC) })
+	}
+	check(t, d.RaiseFormat(record.Format3))
+	for failures := range 3 {
+		d.Log.changeOverDue = time.Time{}
+		begun := time.Now()
+		fill(t, d, 10, 20)
+		pause, want := d.Log.changeOverDue.Sub(begun), changeOverRetries.First<<failures
+		if copies != failures+1 || pause < want {
+			t.Fatalf("%d copies and a pause of %s, want %d and %s", copies, pause, failures+1, want)
+		}
+	}
+	if _, err := os.Stat(filepath.Join(d.Path, LogFolder, "draft")); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("the failed copy is still there: %v", err)
+	}
+	d.Log.createSegments, d.Log.changeOverDue = wal.Create, time.Time{}
+	fill(t, d, 20, 30)
+	only(t, d.Path, LogFolder, wal.Extension)
+	expectWhole(t, d.Log.Partition(1), 30)
+}
+
+// BenchmarkChangeOver times the write that waits for the copy. Each of ten partitions has what trimming leaves at most:
+// 1,024 entries and 4 MiB behind its checkpoint, and as much again after it.
+func BenchmarkChangeOver(b *testing.B) {
+	must := func(err error) {
+		if err != nil {
+			b.Fatal(err)
+		}
+	}
+	for range b.N {
+		b.StopTimer()
+		d, err := Open(b.TempDir(), slog.Default())
+		must(err)
+		entries := make([]*record.Write, 2*1024)
+		for i := range entries {
+			entries[i] = &record.Write{Key: numbered(i).Key, Value: make([]byte, 4<<10)}
+			_, _ = rand.Read(entries[i].Value) // It never fails.
+		}
+		for id := range PartitionID(10) {
+			must(d.Log.Write(id, entries...))
+		}
+		must(d.RaiseFormat(record.Format3))
+		b.StartTimer()
+		must(d.Log.Write(1, numbered(0)))
+		b.StopTimer()
+		must(d.Close())
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/internal/fsync"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -89,11 +90,11 @@ func (s *State) Sync() error {
 	// Badger syncs only its active memtable. A full one that waits for its flush is still a file,
 	// and that file goes away only once its table is on disk.
 	for _, path := range filesIn(s.db.folder, walExtension) {
-		if err := ignoreMissing(syncPath(path)); err != nil {
+		if err := ignoreMissing(fsync.Path(path)); err != nil {
 			return err
 		}
 	}
-	if err := syncPath(s.db.folder); err != nil {
+	if err := fsync.Path(s.db.folder); err != nil {
 		return err
 	}
 	return s.db.synced.raise(version)

@@ -156,11 +156,3 @@ func (s *segment) checkPresence() error {
 	}
 	return err
 }
-
-func syncPath(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
-}

@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/tenantry/tenantry/internal/fsync"
 )
 
 // Write puts a value, or deletes one.
@@ -91,7 +93,7 @@ func (l *Log) load() error {
 	}
 	end, _ := newest.followFrames(content, func([]byte, int64) {})
 	// A process that was killed may have left a write that is whole and not synced.
-	if err := cmp.Or(newest.reader.Sync(), newest.reader.Close(), syncPath(l.folder)); err != nil {
+	if err := cmp.Or(newest.reader.Sync(), newest.reader.Close(), fsync.Path(l.folder)); err != nil {
 		return err
 	}
 	for number := end.oldest; number <= newest.number; number++ {
@@ -152,13 +154,6 @@ func (l *Log) Version() uint64 {
 	l.mutex.RLock()
 	defer l.mutex.RUnlock()
 	return l.version
-}
-
-// NextOffset returns where in the last segment the next write begins, which is the one that a crash could tear.
-func (l *Log) NextOffset() int64 {
-	l.mutex.RLock()
-	defer l.mutex.RUnlock()
-	return l.last().used
 }
 
 // OpenFiles returns how many files it has open for reading.

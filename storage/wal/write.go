@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+
+	"github.com/tenantry/tenantry/internal/fsync"
 )
 
 const (
@@ -93,7 +95,7 @@ func (l *Log) beginSegment() error {
 	s := &segment{number: 1, salt: rand.Uint32() | 1, start: mark{l.version, 1}, used: blockBytes}
 	if len(l.segments) > 0 {
 		s.number, s.start.oldest = l.last().number+1, l.segments[0].number
-	} else if err := cmp.Or(os.MkdirAll(l.folder, 0o700), syncPath(filepath.Dir(l.folder))); err != nil {
+	} else if err := cmp.Or(os.MkdirAll(l.folder, 0o700), fsync.Path(filepath.Dir(l.folder))); err != nil {
 		return err
 	}
 	s.path = filepath.Join(l.folder, draftName)
@@ -142,7 +144,7 @@ func (l *Log) publish(s *segment) error {
 		return err
 	}
 	s.path = named
-	return syncPath(l.folder)
+	return fsync.Path(l.folder)
 }
 
 // Create makes a log that goes on from a version, with what fill writes. Until it returns, the folder holds no log.
@@ -156,7 +158,9 @@ func Create(folder string, version uint64, fill func(*Log) error) (*Log, error) 
 		err = l.publish(l.last())
 	}
 	if err != nil {
-		return nil, errors.Join(err, l.Close())
+		err = errors.Join(err, l.Close())
+		_ = os.Remove(filepath.Join(folder, draftName)) // The disk may be full. A draft that stays does no other harm.
+		return nil, err
 	}
 	l.isDraft = false
 	return l, nil

@@ -147,11 +147,26 @@ func cutPower(f *fleet, m *member) harm {
 func tearLog(f *fleet, m *member) {
 	torn := bytes.Repeat([]byte("torn"), sectorBytes/4)
 	if segments := filesOf(m, "log/*.wal"); len(segments) > 0 {
-		log := rig.Call(wal.Open(filepath.Join(m.DataDir, "log"), 0)).OK(f.t)
-		overwrite(f, slices.Max(segments), log.NextOffset(), torn)
-		rig.Check(f.t, log.Close())
+		tearSegment(f, slices.Max(segments), torn)
 		return
 	}
 	memtable := slices.Max(filesOf(m, "log/*.mem"))
 	overwrite(f, memtable, int64(len(usedPart(memtable))+4), torn)
+}
+
+// tearSegment writes a value to a copy of the log, and gives the last segment only the first sector of that write.
+func tearSegment(f *fleet, segment string, value []byte) {
+	folder := f.t.TempDir()
+	rig.Check(f.t, os.CopyFS(folder, os.DirFS(filepath.Dir(segment))))
+	log := rig.Call(wal.Open(folder, 0)).OK(f.t)
+	rig.Check(f.t, errors.Join(log.Write([]wal.Write{{Key: []byte("torn"), Value: value}}), log.Close()))
+	before := rig.Call(os.ReadFile(segment)).OK(f.t)
+	after, _ := os.ReadFile(filepath.Join(folder, filepath.Base(segment))) // A full one may have been retired.
+	rig.Check(f.t, os.RemoveAll(folder))
+	for at := 0; at < len(after); at += sectorBytes {
+		if sector := after[at : at+sectorBytes]; at >= len(before) || !bytes.HasPrefix(before[at:], sector) {
+			overwrite(f, segment, int64(at), sector)
+			return
+		}
+	}
 }
