@@ -62,7 +62,7 @@ type activationHandle struct {
 
 // cacheReader is a running actor, as a quick read sees it.
 type cacheReader interface {
-	readFromCache(*envelope) (_ outcome, isDecided bool)
+	readFromCache(*envelope, *quickScratch) (_ outcome, isDecided bool)
 }
 
 // publish lets quick reads use an actor that has started.

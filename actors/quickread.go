@@ -30,25 +30,35 @@ func needsDisk(e *envelope) bool {
 
 // readQuickly reports whether it has taken the envelope over.
 func (r *partitionHost) readQuickly(id rules.WorkspaceID, e *envelope) bool {
-	found, isDecided := r.readUnconfirmed(id, e)
+	found, isDecided := r.readUnconfirmed(id, e, new(quickScratch))
 	if isDecided {
 		r.concludeOnceConfirmed(e, found)
 	}
 	return isDecided
 }
 
+// quickScratch is the memory that a quick read works in. No outcome refers to it, so a batch's reads share one.
+type quickScratch struct {
+	state  quickState
+	meter  rules.Meter
+	levels rules.LevelCache
+}
+
 // readUnconfirmed returns an outcome that must not be shown until the term has been confirmed.
-func (r *partitionHost) readUnconfirmed(id rules.WorkspaceID, e *envelope) (found outcome, isDecided bool) {
+func (r *partitionHost) readUnconfirmed(
+	id rules.WorkspaceID, e *envelope, scratch *quickScratch,
+) (found outcome, isDecided bool) {
+	*scratch = quickScratch{}
 	switch running, stopped := r.use(id, e.arrived); {
 	case running != nil:
-		found, isDecided = running.readFromCache(e)
+		found, isDecided = running.readFromCache(e, scratch)
 	case stopped != nil:
-		found, isDecided = r.readFromImage(id, stopped, e)
+		found, isDecided = r.readFromImage(id, stopped, e, scratch)
 	}
 	return found, isDecided
 }
 
-func (a *activation) readFromCache(e *envelope) (_ outcome, isDecided bool) {
+func (a *activation) readFromCache(e *envelope, scratch *quickScratch) (_ outcome, isDecided bool) {
 	if needsDisk(e) {
 		return outcome{}, false
 	}
@@ -63,8 +73,9 @@ func (a *activation) readFromCache(e *envelope) (_ outcome, isDecided bool) {
 		a.turn.Unlock()
 		return outcome{}, false
 	}
-	before, state := a.footprint(), &quickState{memory: a.cache}
-	found := a.host.decideQuickly(a.ruleSet, state, a.env(), e)
+	before, state := a.footprint(), &scratch.state
+	state.cache = a.cache
+	found := a.host.decideQuickly(a.ruleSet, scratch, a.env(), e)
 	after := a.footprint()
 	a.turn.Unlock()
 	if after != before {
@@ -75,8 +86,11 @@ func (a *activation) readFromCache(e *envelope) (_ outcome, isDecided bool) {
 	return found, !state.hasMissed
 }
 
-func (r *partitionHost) readFromImage(id rules.WorkspaceID, stopped image, e *envelope) (_ outcome, isDecided bool) {
-	levels, state := stopped.levels(), &quickState{memory: stopped, id: id}
+func (r *partitionHost) readFromImage(
+	id rules.WorkspaceID, stopped image, e *envelope, scratch *quickScratch,
+) (_ outcome, isDecided bool) {
+	scratch.levels, scratch.state = stopped.levels(), quickState{stopped: stopped, id: id}
+	state := &scratch.state
 	if needsDisk(e) {
 		// Another node's sender carries other requests too, which must not wait for the disk.
 		if e.local == nil {
@@ -89,7 +103,7 @@ func (r *partitionHost) readFromImage(id rules.WorkspaceID, stopped image, e *en
 		defer r.host.running.Done()
 		state.disk = new(r.term.State())
 	}
-	found := r.host.decideQuickly(r.host.config.Workspace(), state, r.env(id, &levels), e)
+	found := r.host.decideQuickly(r.host.config.Workspace(), scratch, r.env(id, &scratch.levels), e)
 	if state.hasMissed || state.disk == nil {
 		return found, !state.hasMissed
 	}
@@ -108,8 +122,11 @@ func (r *partitionHost) beginToRead() bool {
 	return !r.closed
 }
 
-func (h *actorRuntime) decideQuickly(ruleSet *rules.RuleSet, state rules.State, env rules.Env, e *envelope) outcome {
-	env.Meter = new(rules.Meter)
+func (h *actorRuntime) decideQuickly(
+	ruleSet *rules.RuleSet, scratch *quickScratch, env rules.Env, e *envelope,
+) outcome {
+	state := &scratch.state
+	env.Meter = &scratch.meter
 	defer h.charge(share.Payer(e.request.Payer), e.arrived, env.Meter)
 	decision, err := guarded(func() (rules.Decision, error) { return ruleSet.Decide(state, env, e.request, e.body) })
 	return outcome{decision.Answer, err}
@@ -117,10 +134,10 @@ func (h *actorRuntime) decideQuickly(ruleSet *rules.RuleSet, state rules.State, 
 
 // quickState is a rules.State that fails where an actor would read a record and remember it, so that one does.
 type quickState struct {
-	memory interface {
-		recall(rules.Key) (rules.Change, bool)
-	}
-	id rules.WorkspaceID
+	// cache is nil if the actor has stopped.
+	cache   *stateCache
+	stopped image
+	id      rules.WorkspaceID
 	// disk is nil if it must not be read.
 	disk      *storage.Keyspace
 	hasMissed bool
@@ -128,9 +145,16 @@ type quickState struct {
 
 var errNotInMemory = errors.New("the record is not in memory")
 
+func (s *quickState) recall(key rules.Key) (rules.Change, bool) {
+	if s.cache != nil {
+		return s.cache.recall(key)
+	}
+	return s.stopped.recall(key)
+}
+
 func (s *quickState) Get(key rules.Key) ([]byte, bool, error) {
 	if key.Is(rules.InMemory) {
-		if known, is := s.memory.recall(key); is {
+		if known, is := s.recall(key); is {
 			return known.Value, !known.Delete, nil
 		}
 	} else if s.disk != nil {

@@ -19,7 +19,7 @@ func (h *Host) ReadBatch(ctx context.Context, calls []Call) []Result {
 	// A partition's host is looked up once, so that all of its reads belong to the term that is confirmed.
 	hosts := make([]*partitionHost, h.config.Layout+1)
 	request := &record.Request{Payer: uint64(share.PayerIn(ctx))}
-	e := &envelope{request: request}
+	e, scratch := &envelope{request: request}, new(quickScratch)
 	for i, call := range calls {
 		id := h.PartitionOf(call.To)
 		if hosts[id] == nil {
@@ -31,7 +31,7 @@ func (h *Host) ReadBatch(ctx context.Context, calls []Call) []Result {
 		if hosts[id] == nil || !isQuickRead(e) || needsDisk(e) {
 			continue
 		}
-		found, isDecided := hosts[id].readUnconfirmed(call.To, e)
+		found, isDecided := hosts[id].readUnconfirmed(call.To, e, scratch)
 		// A fault is left to the single call, which logs its cause and keeps that from the caller.
 		if isDecided && (found.err == nil || rules.RefusalOf(found.err) != nil) {
 			results[i] = Result{Answer: found.answer, Err: found.err, IsDecided: true}

@@ -17,7 +17,7 @@ func TestABatchShowsNothingThatItHasReadInAnEarlierTerm(t *testing.T) {
 	readThrough := func(owner *partitionHost) Result {
 		e := &envelope{request: &record.Request{}, body: read.Body}
 		for begun := time.Now(); ; runtime.Gosched() {
-			if _, isDecided := owner.readUnconfirmed(notes, e); isDecided {
+			if _, isDecided := owner.readUnconfirmed(notes, e, new(quickScratch)); isDecided {
 				break
 			} else if time.Since(begun) > time.Minute {
 				t.Fatal("the actor decides no quick read")

@@ -201,24 +201,8 @@ func findLogin(tx *rules.Tx, request *record.FindLogin) (*record.LoginState, err
 	if request.ProfileId != 0 {
 		return stateOf(accountByProfile(tx, request.ProfileId)), nil
 	}
-	if account := rules.Accounts.Get(tx, AccountKey(request.App, request.Login)); account != nil {
-		return stateOf(account), nil
+	if account := rules.Accounts.Encoded(tx, AccountKey(request.App, request.Login)); account != nil {
+		return stateOfEncoded(account)
 	}
 	return &record.LoginState{ClaimedBy: claimant(tx, request.App, request.Login)}, nil
-}
-
-func stateOf(account *record.Account) *record.LoginState {
-	if account == nil {
-		return &record.LoginState{}
-	}
-	login := account.Login
-	person := &record.Person{Login: login.Name, Kind: login.Kind}
-	if login.Error == "" {
-		person.ProfileId = login.WorkspaceId
-	}
-	return &record.LoginState{
-		Person: person, App: login.App, IsActive: login.IsActive, Verified: login.Verified,
-		HasPassword: account.PasswordHash != "", Epoch: account.Epoch, ReactivatedAt: account.ReactivatedAt,
-		OriginalLogin: account.OriginalName,
-	}
 }

@@ -114,12 +114,13 @@ func (b *checkBatch) findApps(ctx context.Context) {
 // findLogins is findLogin for every check that names another login.
 func (b *checkBatch) findLogins(ctx context.Context) {
 	places := slices.DeleteFunc(b.open(), func(i int) bool { return b.checks[i].request.Login == "" })
-	calls := make([]actors.Call, len(places))
+	calls, questions := make([]actors.Call, len(places)), make([]record.FindLogin, len(places))
 	for n, i := range places {
 		app, login := b.checks[i].app.app.Name, b.checks[i].request.Login
+		questions[n].App, questions[n].Login = app, login
 		calls[n] = actors.Call{
 			To: b.Layout.RegistryForLogin(app, login), Caller: actors.System, Repeatable: true, IsRead: true,
-			Body: &record.FindLogin{App: app, Login: login},
+			Body: &questions[n],
 		}
 	}
 	// A login that has been renamed may lie in another registry, to which the first answer points.
@@ -151,13 +152,15 @@ func (b *checkBatch) askWorkspaces(ctx context.Context) []*v1.AccessResult {
 		}
 	}
 	places, results := b.open(), make([]*v1.AccessResult, len(b.checks))
+	answers := make([]v1.AccessResult, len(calls))
 	for n, result := range b.readAll(ctx, calls) {
 		i := places[n]
 		b.failures[i] = result.Err
 		if result.Err == nil {
 			access := result.Answer.(*v1.CheckAccessResponse)
 			b.complete(b.checks[i], access)
-			results[i] = &v1.AccessResult{Level: access.Level, Role: access.Role, Allowed: access.Allowed}
+			answers[n] = v1.AccessResult{Level: access.Level, Role: access.Role, Allowed: access.Allowed}
+			results[i] = &answers[n]
 		}
 	}
 	return results
