@@ -32,6 +32,7 @@ type database struct {
 	// gate is shared by writers, and held alone by what must not meet one.
 	gate sync.RWMutex
 	garbage
+	gaps gaps
 	// collecting is held while Badger rewrites values, which it does without the gate.
 	collecting sync.Mutex
 	// buffer is nil in the log.
@@ -185,6 +186,7 @@ func (b *batch) put(key []byte, write *record.Write) error {
 		b.deletes++
 		return b.txn.Delete(key)
 	}
+	b.db.gaps.notePut(key)
 	b.longestValue = max(b.longestValue, len(write.Value))
 	return b.txn.SetEntry(&badger.Entry{Key: key, Value: write.Value, ExpiresAt: write.ExpiresAt})
 }

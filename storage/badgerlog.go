@@ -41,18 +41,18 @@ func (d *Directory) openBadgerLog(synced *watermark) (*badgerLog, error) {
 }
 
 func (l *badgerLog) get(id PartitionID, key []byte) (value []byte, found bool, err error) {
-	return Keyspace{l.database, id}.Get(key)
+	return Keyspace{db: l.database, partition: id}.Get(key)
 }
 
 func (l *badgerLog) scan(id PartitionID, prefix, after []byte, visit func(key, value []byte) bool) error {
-	return Keyspace{l.database, id}.Scan(prefix, after, visit)
+	return Keyspace{db: l.database, partition: id}.Scan(prefix, after, visit)
 }
 
 func (l *badgerLog) write(requests []logWrite) (err error) {
 	defer l.keepPagesSmall()
 	batch := newBatch(l.database)
 	for i := 0; i < len(requests) && err == nil; i++ {
-		err = batch.add(Keyspace{l.database, requests[i].partition}, requests[i].writes)
+		err = batch.add(Keyspace{db: l.database, partition: requests[i].partition}, requests[i].writes)
 	}
 	return batch.finish(err)
 }

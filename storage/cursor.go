@@ -15,8 +15,10 @@ type cursor struct {
 	db       *database
 	prefix   []byte
 	iterator *badger.Iterator
-	check    readCheck
-	err      error
+	// isReversed must say which way the iterator goes.
+	isReversed bool
+	check      readCheck
+	err        error
 }
 
 // newCursor takes what opens an iterator over the keys with the prefix. Close the cursor.
@@ -35,13 +37,18 @@ func (d *database) newCursorOverAll(txn *badger.Txn) *cursor {
 
 // seek and next report whether the cursor is at a key.
 func (c *cursor) seek(key []byte) bool {
-	c.check = readCheck{}
+	c.check = readCheck{isReversed: c.isReversed}
 	return c.move(func() { c.iterator.Seek(key) })
 }
 
 func (c *cursor) next() bool { return c.move(c.iterator.Next) }
 
 func (c *cursor) item() *badger.Item { return c.iterator.Item() }
+
+// isAt also knows of a key that lies outside the iterator's prefix.
+func (c *cursor) isAt(key []byte) bool {
+	return c.err == nil && iteratorItem(c.iterator) != nil && bytes.Equal(c.item().Key(), key)
+}
 
 // value returns a copy.
 func (c *cursor) value() (value []byte) {

@@ -9,6 +9,7 @@ import (
 	mathrand "math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -16,14 +17,14 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func open(t *testing.T, path string) *Directory {
+func open(t testing.TB, path string) *Directory {
 	t.Helper()
 	d, err := Open(path, slog.Default())
 	check(t, err)
@@ -109,6 +110,14 @@ var readers = map[string]func(Keyspace, int) ([]*record.Write, error){
 		})
 		return found, err
 	},
+	"Scan backwards": func(keys Keyspace, _ int) (found []*record.Write, err error) {
+		err = keys.ScanSpan(Span{IsDescending: true}, func(key, value []byte) bool {
+			found = append(found, &record.Write{Key: bytes.Clone(key), Value: value})
+			return true
+		})
+		slices.Reverse(found)
+		return found, err
+	},
 	"Pin": func(keys Keyspace, _ int) (found []*record.Write, err error) {
 		pinned := keys.Pin()
 		defer pinned.Release()
@@ -159,7 +168,7 @@ func TestEveryChangedByteOfABlockFailsTheReadsOfAnOpenDatabase(t *testing.T) {
 		for name, read := range readers {
 			uncompressed := d.Log.current.Load().logFiles.(*badgerLog).database
 			uncompressed.alarm = newAlarm(&Directory{Path: filepath.Join(d.Path, "nowhere")})
-			_, err := read(Keyspace{uncompressed, 1}, count)
+			_, err := read(Keyspace{db: uncompressed, partition: 1}, count)
 			if err == nil {
 				t.Fatalf("%s passes over a change of byte %d", name, at)
 			}

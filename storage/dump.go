@@ -35,9 +35,20 @@ type Pinned struct {
 }
 
 // Pin returns the records as they are now. Release it.
-func (k Keyspace) Pin() *Pinned {
-	missed := k.db.buffer.flushFor(k.partition, nil)
+func (k Keyspace) Pin() *Pinned { return k.PinPrefix(nil) }
+
+// PinPrefix is like Pin, but only the records under a prefix are sure to be in it.
+func (k Keyspace) PinPrefix(prefix []byte) *Pinned {
+	missed := k.Flush(prefix)
 	return &Pinned{space: k, txn: k.db.NewTransaction(false), now: uint64(time.Now().Unix()), missed: missed}
+}
+
+// Flush writes out what is buffered under a prefix, which leaves a pin less to do.
+func (k Keyspace) Flush(prefix []byte) error { return k.db.buffer.flushFor(k.partition, prefix) }
+
+// Keyspace returns a reader of the moment, for use until it is released.
+func (p *Pinned) Keyspace() (Keyspace, error) {
+	return Keyspace{db: p.space.db, partition: p.space.partition, pinned: p.txn}, p.missed
 }
 
 // Release lets the database forget the moment.

@@ -21,6 +21,7 @@ import (
 
 var (
 	iteratorRoot  = privateField[badger.Iterator, y.Iterator]("iitr")
+	iteratorItem  = privateField[badger.Iterator, *badger.Item]("item")
 	mergeLeft     = privateField[table.MergeIterator, y.Iterator]("left", "iter")
 	mergeRight    = privateField[table.MergeIterator, y.Iterator]("right", "iter")
 	levelTables   = privateField[table.ConcatIterator, []*table.Iterator]("iters")
@@ -58,8 +59,9 @@ func exposed[Value any](owner reflect.Value, name string) *Value {
 // readCheck finds the tables that an iterator has failed to read. It must be new after each seek.
 type readCheck struct {
 	// passed has, for each level, how many of its tables have been read to their end.
-	passed [maxLevels]int
-	level  int
+	passed     [maxLevels]int
+	level      int
+	isReversed bool
 }
 
 func (c *readCheck) failure(iterator *badger.Iterator) error {
@@ -77,12 +79,18 @@ func (c *readCheck) below(source y.Iterator) error {
 	case *table.ConcatIterator:
 		tables, current, passed := levelTables(source), levelCurrent(source), &c.passed[c.level]
 		c.level++
-		for i := min(current, len(tables)-1); i >= *passed && tables[i] != nil; i-- {
-			if err := c.below(tables[i]); err != nil {
+		place := func(nth int) int { // Of the table that the iterator comes to as its nth, and the other way round.
+			if c.isReversed {
+				return len(tables) - 1 - nth
+			}
+			return nth
+		}
+		for nth := min(place(current), len(tables)-1); nth >= *passed && tables[place(nth)] != nil; nth-- {
+			if err := c.below(tables[place(nth)]); err != nil {
 				return err
 			}
 		}
-		*passed = max(0, current)
+		*passed = max(0, place(current))
 	case *table.Iterator:
 		if err := tableError(source); err != io.EOF { //nolint:errorlint // Badger does not wrap the real end.
 			return err

@@ -20,6 +20,8 @@ const MaxPartitions = 256
 type Keyspace struct {
 	db        *database
 	partition PartitionID
+	// pinned is the moment that it reads, or nil for the present.
+	pinned *badger.Txn
 }
 
 const prefixLength = 2
@@ -40,6 +42,9 @@ type reader interface {
 
 // Get returns a copy of a key's value.
 func (k Keyspace) Get(key []byte) (value []byte, found bool, err error) {
+	if k.pinned != nil {
+		return k.db.getIn(k.pinned, k.fullKey(key))
+	}
 	if value, found, isBuffered := k.db.buffer.get(k.partition, key); isBuffered && k.db.alarm.Err() == nil {
 		return value, found, nil
 	}
@@ -49,6 +54,10 @@ func (k Keyspace) Get(key []byte) (value []byte, found bool, err error) {
 func (d *database) get(key []byte) (value []byte, found bool, err error) {
 	txn := d.NewTransaction(false)
 	defer txn.Discard()
+	return d.getIn(txn, key)
+}
+
+func (d *database) getIn(txn *badger.Txn, key []byte) (value []byte, found bool, err error) {
 	versions := d.newCursor(key, func() *badger.Iterator { return txn.NewKeyIterator(key, badger.IteratorOptions{}) })
 	defer versions.close()
 	if versions.seek(key) && !versions.item().IsDeletedOrExpired() {
@@ -73,24 +82,20 @@ func load(from reader, key []byte, into proto.Message) (found bool, err error) {
 // Scan visits the keys that have the prefix and sort after the key after, in order, until visit returns false.
 // What visit is given is valid only during the visit.
 func (k Keyspace) Scan(prefix, after []byte, visit func(key, value []byte) bool) error {
-	if err := k.db.buffer.flushFor(k.partition, prefix); err != nil {
-		return err
-	}
-	txn, within := k.db.NewTransaction(false), k.fullKey(prefix)
-	defer txn.Discard()
-	keys := k.db.newCursor(within,
-		func() *badger.Iterator { return txn.NewIterator(badger.IteratorOptions{Prefix: within}) })
-	defer keys.close()
-	start := within
-	if bytes.Compare(after, prefix) >= 0 && len(after) > 0 {
-		start = append(k.fullKey(after), 0)
-	}
-	for more := keys.seek(start); more; more = keys.next() {
-		if value := keys.value(); keys.err != nil || !visit(keys.item().Key()[prefixLength:], value) {
-			break
+	return k.ScanSpan(spanAfter(prefix, after), visit)
+}
+
+// ScanSpan is like Scan, for any span.
+func (k Keyspace) ScanSpan(span Span, visit func(key, value []byte) bool) error {
+	txn := k.pinned
+	if txn == nil {
+		if err := k.db.buffer.flushFor(k.partition, span.Prefix); err != nil {
+			return err
 		}
+		txn = k.db.NewTransaction(false)
+		defer txn.Discard()
 	}
-	return keys.err
+	return k.db.scan(txn, span.within(k), visit)
 }
 
 // erase deletes every key, a bounded number at a time. Badger's DropPrefix would stop all other partitions' writes.

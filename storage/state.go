@@ -28,7 +28,7 @@ func (d *Directory) openState(synced *watermark) (*State, error) {
 func (s *State) IsNew() bool { return s.db.buffer.flush() == nil && s.db.version() == 0 }
 
 // Partition returns a reader of one partition's records.
-func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{s.db, id} }
+func (s *State) Partition(id PartitionID) Keyspace { return Keyspace{db: s.db, partition: id} }
 
 // Write applies writes in order. A reader may see the first of a large batch before the last.
 func (s *State) Write(id PartitionID, writes []*record.Write) error {

@@ -139,7 +139,7 @@ func (w *writeBuffer) flush() error {
 func (w *writeBuffer) store(writes buffered) (err error) {
 	batch := newBatch(w.db)
 	for id, byKey := range writes {
-		err = cmp.Or(err, batch.add(Keyspace{w.db, id}, slices.Collect(maps.Values(byKey))))
+		err = cmp.Or(err, batch.add(Keyspace{db: w.db, partition: id}, slices.Collect(maps.Values(byKey))))
 	}
 	return batch.finish(err)
 }

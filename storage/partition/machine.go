@@ -36,6 +36,11 @@ type machine struct {
 	// isMixed says that the state may have effects of entries after at, or be half of a snapshot.
 	isMixed bool
 	digests map[DigestID]chan<- *storage.Pinned
+	// observer is told of the writes of the term in which this replica leads.
+	observer struct {
+		term *Term
+		tell func([]*record.Write)
+	}
 }
 
 func (m *machine) resume(checkpoint *record.Checkpoint, logEnd uint64) (err error) {
@@ -153,6 +158,9 @@ func (m *machine) pinForDigests(entry *record.Entry, writes []*record.Write) ([]
 
 func (m *machine) store(writes []*record.Write) error {
 	m.horizon, m.isMixed = max(m.horizon, m.at.Index), m.isMixed && m.at.Index < m.horizon
+	if m.observer.term != nil {
+		m.observer.tell(writes)
+	}
 	return m.data.State.Apply(m.id, writes, &record.Applied{Replica: string(m.replica), Index: m.horizon})
 }
 

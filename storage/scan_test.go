@@ -1,0 +1,113 @@
+package storage
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	mathrand "math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+)
+
+func keysIn(t *testing.T, keys Keyspace, span Span) (found []string) {
+	t.Helper()
+	check(t, keys.ScanSpan(span, func(key, value []byte) bool {
+		found = append(found, string(key)+"="+string(value))
+		return true
+	}))
+	return found
+}
+
+func keysOf(model map[string]string, span Span) (found []string) {
+	for _, key := range slices.Sorted(maps.Keys(model)) {
+		isBelow := len(span.To) == 0 || key < string(span.To)
+		if strings.HasPrefix(key, string(span.Prefix)) && key >= string(span.From) && isBelow {
+			found = append(found, key+"="+model[key])
+		}
+	}
+	if span.IsDescending {
+		slices.Reverse(found)
+	}
+	return found
+}
+
+func queued(n int) []byte { return fmt.Appendf(nil, "%c%03d", 'b'+n/200, n%200) }
+
+// Runs of keys are written and deleted, so that gaps are learnt, split and merged, also under older pins.
+func TestAScanFindsWhatAMapHoldsInEitherDirectionAndAtAnyPin(t *testing.T) {
+	state := open(t, t.TempDir()).State
+	var partitions sync.WaitGroup
+	for id := range PartitionID(2) {
+		partitions.Go(func() { compareScans(t, state, id+1) })
+	}
+	partitions.Wait()
+	if len(state.db.gaps.known) == 0 {
+		t.Error("no gap has been learnt")
+	}
+}
+
+func compareScans(t *testing.T, state *State, id PartitionID) {
+	random, model := mathrand.New(mathrand.NewPCG(1, uint64(id))), map[string]string{}
+	pinned, earlier := state.Partition(id).Pin(), maps.Clone(model)
+	defer func() { pinned.Release() }()
+	for step := range 400 {
+		var writes []*record.Write
+		first, isDeletion := random.IntN(600), random.IntN(2) == 0
+		for n := range []int{1, 1, 3, 120}[random.IntN(4)] {
+			write := &record.Write{Key: queued(first + n), Value: fmt.Append(nil, step), Delete: isDeletion}
+			writes, model[string(write.Key)] = append(writes, write), string(write.Value)
+			if isDeletion {
+				delete(model, string(write.Key))
+			}
+		}
+		check(t, state.Apply(id, writes, &record.Applied{Index: uint64(step)}))
+		span := Span{Prefix: [][]byte{nil, {'b'}, {'c'}}[random.IntN(3)], IsDescending: random.IntN(2) == 0}
+		if random.IntN(2) == 0 {
+			span.From, span.To = queued(random.IntN(400)), queued(random.IntN(700))
+		}
+		then, err := pinned.Keyspace()
+		check(t, err)
+		if !slices.Equal(keysIn(t, state.Partition(id), span), keysOf(model, span)) ||
+			!slices.Equal(keysIn(t, then, span), keysOf(earlier, span)) {
+			t.Errorf("partition %d differs in %q after step %d", id, fmt.Sprint(span), step)
+			return
+		}
+		if random.IntN(20) == 0 {
+			pinned.Release()
+			pinned, earlier = state.Partition(id).Pin(), maps.Clone(model)
+		}
+	}
+}
+
+func TestAKeyThatIsWrittenWhileAGapIsMeasuredStaysOutOfIt(t *testing.T) {
+	var known gaps
+	running := known.beginSurvey()
+	known.notePut([]byte("m"))
+	known.endSurvey(running, gap{from: []byte("a"), to: []byte("z")})
+	if below, _ := known.find([]byte("b")); !bytes.Equal(below.to, []byte("m")) {
+		t.Errorf("the gap ends at %q", below.to)
+	}
+	if hiding, is := known.find([]byte("m")); is {
+		t.Errorf("the key lies in the gap from %q to %q", hiding.from, hiding.to)
+	}
+}
+
+// The head of a queue, whose earlier entries have all been deleted.
+func BenchmarkTheFirstKeyAfterDeletions(b *testing.B) {
+	for _, deleted := range []int{0, 100_000} {
+		b.Run(fmt.Sprint(deleted), func(b *testing.B) {
+			state := open(b, b.TempDir()).State
+			for n := range deleted + 1 {
+				key := fmt.Appendf(nil, "q%09d", n)
+				check(b, state.Write(1, []*record.Write{{Key: key}, {Key: key, Delete: n < deleted}}))
+			}
+			for b.Loop() {
+				check(b, state.Partition(1).Scan([]byte("q"), nil, func(_, _ []byte) bool { return false }))
+			}
+		})
+	}
+}
