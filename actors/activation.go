@@ -2,14 +2,13 @@ package actors
 
 import (
 	"errors"
-	"fmt"
-	"runtime/debug"
 	"sync"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/google/uuid"
 
+	"github.com/tenantry/tenantry/actors/live"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -53,6 +52,8 @@ type activation struct {
 type waiter struct {
 	*envelope
 	wait *rules.Wait
+	// reads is what it has last found its flow's state in, or nil before its first look.
+	reads *live.ReadSet
 }
 
 type (
@@ -153,14 +154,14 @@ func (h *actorRuntime) charge(payer share.Payer, begun time.Time, meter *rules.M
 }
 
 func (a *activation) adopt(e *envelope, decide func() (rules.Decision, error)) {
-	decision, err := guarded(decide)
+	decision, err := rules.Guarded(decide)
 	if err != nil {
 		a.open.reply(e, outcome{err: err})
 		return
 	}
 	a.add(decision.Effects)
 	if decision.Wait != nil {
-		a.waiters = append(a.waiters, waiter{e, decision.Wait})
+		a.waiters = append(a.waiters, waiter{envelope: e, wait: decision.Wait})
 	} else {
 		a.open.reply(e, outcome{answer: decision.Answer, err: decision.Refusal})
 	}
@@ -197,13 +198,14 @@ func (a *activation) launch() {
 		waiters := a.waiters
 		a.waiters = nil
 		for _, w := range waiters {
-			if a.open.full() { // A call that waits can be decided again.
+			switch {
+			case w.reads != nil && !w.reads.IsTouchedBy(a.open.state.Changes):
+				a.waiters = append(a.waiters, w)
+			case a.open.full(): // A call that waits can be decided again.
 				a.backlog = append(a.backlog, w.envelope)
-				continue
+			default:
+				a.resume(w)
 			}
-			a.adopt(w.envelope, func() (rules.Decision, error) {
-				return a.ruleSet.Resume(&a.open.state, a.env(), w.wait)
-			})
 		}
 	}
 	a.inFlight, a.open = a.open, newBatch(&a.open.state)
@@ -215,6 +217,15 @@ func (a *activation) launch() {
 		done(nil)
 	default:
 		a.owner.term.Confirm(done)
+	}
+}
+
+// resume looks whether a waiting call's flow has ended. If not, it notes which changes could end it.
+func (a *activation) resume(w waiter) {
+	recorder, place := &live.Recorder{State: &a.open.state}, len(a.waiters)
+	a.adopt(w.envelope, func() (rules.Decision, error) { return a.ruleSet.Resume(recorder, a.env(), w.wait) })
+	if len(a.waiters) > place {
+		a.waiters[place].reads = new(recorder.Finish())
 	}
 }
 
@@ -283,6 +294,7 @@ func (a *activation) env() rules.Env {
 	env := a.owner.env(a.id, &a.levels)
 	env.Meter = &a.meter
 	env.Journal, env.Supervise, env.LimitBacklog = &a.journal, a.supervisor, a.backlogLimit
+	env.IsDiskFull = a.owner.isDiskFull
 	return env
 }
 
@@ -294,16 +306,6 @@ func (r *partitionHost) env(id rules.WorkspaceID, levels *rules.LevelCache) rule
 		Format: roster.ClusterFormat(), FormatRaisedAt: roster.GetFormatRaisedAt(),
 		LevelCache: levels, Webhooks: r.feed.Webhooks(),
 	}
-}
-
-// guarded turns a rule's panic into the failure of one call. A restarted actor would lose the replies that it owes.
-func guarded(rule func() (rules.Decision, error)) (decision rules.Decision, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("a rule panicked: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	return rule()
 }
 
 // limitBacklog is the rules.BacklogLimit. The command's goroutine calls it while the actor waits.

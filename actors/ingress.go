@@ -49,6 +49,10 @@ func (d ingress) enter(e *envelope) {
 	case isFindSlowCommand: // Another node's sender carries other requests too, which must not wait for the disk.
 		go func() { d.host.conclude(e, outcome{answer: r.findSlowCommand(id, e.request.Caller)}) }()
 	default:
+		isOfSession := r.serveSession(e)
+		if isOfSession {
+			return
+		}
 		if isQuickRead(e) {
 			isTaken := r.readQuickly(id, e)
 			if isTaken {

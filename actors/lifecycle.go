@@ -5,6 +5,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/outbox"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/subscriptions"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -13,6 +14,7 @@ import (
 // Start joins the Proto.Actor cluster. The host has no actors until it is given a term to [Host.Lead].
 func Start(config Config) (*Host, error) {
 	h := &Host{actorRuntime: &actorRuntime{config: config}, partitions: map[storage.PartitionID]*partitionHost{}}
+	h.liveShares = subscriptions.NewShares()
 	h.alive, h.die = context.WithCancel(context.Background())
 	h.workers = &dispatcher{work: make(chan func()), done: h.alive.Done()}
 	if err := h.startMember(); err != nil {
@@ -33,6 +35,7 @@ func (h *Host) Lead(term *partition.Term) error {
 		return err
 	}
 	r := newPartitionHost(h.actorRuntime, term, messages, feed)
+	stopLiveQueries := r.startLiveQueries()
 	leading, stopLeading := context.WithCancel(context.Background())
 	if relay := h.config.RelayWebhooks; relay != nil {
 		h.running.Go(func() { relay(leading, feed) })
@@ -50,6 +53,7 @@ func (h *Host) Lead(term *partition.Term) error {
 		}
 		h.mutex.Unlock()
 		r.close()
+		stopLiveQueries()
 		stopLeading()
 		messages.Close()
 	})

@@ -12,6 +12,7 @@ import (
 	"github.com/tenantry/tenantry/actors/outbox"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/subscriptions"
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
@@ -22,7 +23,10 @@ type partitionHost struct {
 	term   *partition.Term
 	outbox *outbox.Relay
 	feed   *Feed
-	memory atomic.Int64 // The sum of its handles' sizes.
+	live   *subscriptions.Leader
+	// isDiskFull is made once, for the rules.
+	isDiskFull func() bool
+	memory     atomic.Int64 // The sum of its handles' sizes.
 
 	mutex   sync.Mutex
 	handles map[rules.WorkspaceID]*activationHandle
@@ -78,7 +82,8 @@ type leave struct{}
 func newPartitionHost(host *actorRuntime, term *partition.Term, relay *outbox.Relay, feed *Feed) *partitionHost {
 	return &partitionHost{
 		host: host, term: term, outbox: relay, feed: feed,
-		handles: map[rules.WorkspaceID]*activationHandle{}, leaving: map[rules.WorkspaceID]*activationHandle{},
+		isDiskFull: func() bool { return host.config.Directory.FullDisk(term.Partition()) != "" },
+		handles:    map[rules.WorkspaceID]*activationHandle{}, leaving: map[rules.WorkspaceID]*activationHandle{},
 	}
 }
 

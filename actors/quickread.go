@@ -128,7 +128,9 @@ func (h *actorRuntime) decideQuickly(
 	state := &scratch.state
 	env.Meter = &scratch.meter
 	defer h.charge(share.Payer(e.request.Payer), e.arrived, env.Meter)
-	decision, err := guarded(func() (rules.Decision, error) { return ruleSet.Decide(state, env, e.request, e.body) })
+	decision, err := rules.Guarded(func() (rules.Decision, error) {
+		return ruleSet.Decide(state, env, e.request, e.body)
+	})
 	return outcome{decision.Answer, err}
 }
 
@@ -164,7 +166,7 @@ func (s *quickState) Get(key rules.Key) ([]byte, bool, error) {
 	return nil, false, errNotInMemory
 }
 
-func (s *quickState) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error {
+func (s *quickState) Scan(_ rules.Span, _ func(rules.Key, []byte) bool) error {
 	s.hasMissed = true
 	return errNotInMemory
 }
@@ -174,6 +176,10 @@ func (r *partitionHost) concludeOnceConfirmed(e *envelope, found outcome) {
 		r.host.conclude(e, found)
 		return
 	}
+	r.confirmAndConclude(e, found)
+}
+
+func (r *partitionHost) confirmAndConclude(e *envelope, found outcome) {
 	r.term.Confirm(func(ended error) {
 		if ended != nil {
 			r.host.conclude(e, misrouted)

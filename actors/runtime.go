@@ -10,21 +10,23 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/subscriptions"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // actorRuntime is what the actors of all of a node's partitions share.
 type actorRuntime struct {
-	config  Config
-	system  *actor.ActorSystem
-	cluster *cluster.Cluster
-	serial  atomic.Uint64 // For process names.
-	active  atomic.Int64
-	led     atomic.Int64 // The number of partitions.
-	pacer   share.Pacer
-	workers *dispatcher
-	running sync.WaitGroup // Everything that reads the databases.
+	config     Config
+	system     *actor.ActorSystem
+	cluster    *cluster.Cluster
+	serial     atomic.Uint64 // For process names.
+	active     atomic.Int64
+	led        atomic.Int64 // The number of partitions.
+	pacer      share.Pacer
+	liveShares *subscriptions.Shares
+	workers    *dispatcher
+	running    sync.WaitGroup // Everything that reads the databases.
 }
 
 // The kinds in a cluster identity. The identity itself is the workspace id.

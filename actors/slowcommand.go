@@ -34,7 +34,7 @@ func (r *partitionHost) findSlowCommand(id rules.WorkspaceID, caller *record.Cal
 		return new(record.SlowCommand)
 	}
 	defer r.host.running.Done()
-	decision, _ := guarded(func() (rules.Decision, error) {
+	decision, _ := rules.Guarded(func() (rules.Decision, error) {
 		request, check := &record.Request{Caller: caller}, &v1.CheckAccessRequest{WorkspaceId: uint64(id)}
 		return r.host.config.Workspace().Decide(StateOf(r.term.State(), id), r.env(id, nil), request, check)
 	})

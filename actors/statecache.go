@@ -108,7 +108,7 @@ func (m *stateCache) Get(key rules.Key) ([]byte, bool, error) {
 func (m *stateCache) prefetch() error {
 	m.hasPrefetched, m.prefetched = true, afterAccess
 	left := maxPrefetchedRecords
-	err := m.Scan("", firstOfAccess, func(key rules.Key, value []byte) bool {
+	err := m.Scan(rules.SpanAfter("", firstOfAccess), func(key rules.Key, value []byte) bool {
 		left--
 		if left < 0 || key >= m.prefetched || m.size >= m.limit {
 			m.prefetched = min(m.prefetched, key)
@@ -123,12 +123,15 @@ func (m *stateCache) prefetch() error {
 	return err
 }
 
-func (m *stateCache) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
-	var start []byte
-	if after != "" {
-		start = storageKey(m.id, after)
+func (m *stateCache) Scan(span rules.Span, visit func(rules.Key, []byte) bool) error {
+	stored := storage.Span{Prefix: storageKey(m.id, span.Prefix), IsDescending: span.IsDescending}
+	if span.From != "" {
+		stored.From = storageKey(m.id, span.From)
 	}
-	return m.disk.Scan(storageKey(m.id, prefix), start, func(key, value []byte) bool {
+	if span.To != "" {
+		stored.To = storageKey(m.id, span.To)
+	}
+	return m.disk.ScanSpan(stored, func(key, value []byte) bool {
 		return visit(rules.Key(key[workspacePrefixLength:]), value)
 	})
 }

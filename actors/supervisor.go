@@ -1,15 +1,15 @@
 package actors
 
 import (
-	"runtime/debug"
+	"log/slog"
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
 )
 
 const (
-	// A command that runs for longer than this counts as blocked. A backup holds its partition for twice as long.
-	longestCommand = time.Second
+	// A backup holds its partition for twice as long as this.
+	longestCommand = rules.LongestCommand
 	blockedLook    = 20 * time.Millisecond
 	// The log names a workspace whose commands are refused for their backlog no more often than this.
 	backlogWarningPause = time.Minute
@@ -26,17 +26,11 @@ func (h *activationHandle) supervise(name string, run func()) error {
 	var took time.Duration // Without the waits for a goroutine, before and after.
 	host.workers.Schedule(func() {
 		running := time.Now()
-		outcome := rules.ErrPanicked // Also if it ends its goroutine.
-		defer func() {
-			if cause := recover(); outcome != nil {
-				host.config.Logger.Error("a command has panicked", "command", name, "workspace", h.id, "cause", cause,
-					"stack", string(debug.Stack()))
-			}
+		logger := func() *slog.Logger { return host.config.Logger.With("command", name, "workspace", h.id) }
+		rules.RunCommand(logger, run, func(outcome error) {
 			took = time.Since(running)
 			ended <- outcome
-		}()
-		run()
-		outcome = nil
+		})
 	})
 	look := time.NewTimer(longestCommand)
 	defer look.Stop()

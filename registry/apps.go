@@ -47,9 +47,9 @@ func declare(tx *rules.Tx, app *v1.App) {
 }
 
 func saveApp(tx *rules.Tx, app *v1.App, event rules.EventType) {
+	policy := &record.Policy{Permissions: app.Permissions, CollectionVersions: collectionVersions(tx, app)}
 	app.Audit = tx.Stamp(app.Audit)
 	rules.Apps.Put(tx, rules.Text(app.Name), app)
-	policy := &record.Policy{Permissions: app.Permissions}
 	for _, kind := range app.Kinds {
 		if len(kind.GuardedCollections) > 0 {
 			policy.Kinds = append(policy.Kinds, &v1.Kind{Name: kind.Name, GuardedCollections: kind.GuardedCollections})
@@ -99,6 +99,7 @@ func getApp(tx *rules.Tx, request *v1.GetAppRequest) (*v1.GetAppResponse, error)
 func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 	app, kind, template := new(v1.App), new(v1.Kind), new(v1.Template)
 	encodedKind, err := decodeWithout(rules.Apps.Encoded(tx, rules.Text(request.Name)), app, "kinds", request.Kind)
+	encodedKind, _ = splitCollections(encodedKind)
 	switch {
 	case err != nil:
 		return nil, err
@@ -121,7 +122,7 @@ func findApp(tx *rules.Tx, request *record.FindApp) (*v1.App, error) {
 
 func listApps(tx *rules.Tx, request *record.ListApps) (*record.Apps, error) {
 	listed, size := new(record.Apps), 0
-	for encoded := range rules.Apps.ScanEncoded(tx, rules.Text(request.After)) {
+	for _, encoded := range rules.Apps.EncodedIn(tx, rules.SpanAfter("", rules.Text(request.After))) {
 		listed.HasMore = size > 1<<20
 		if listed.HasMore {
 			break

@@ -12,8 +12,8 @@ import (
 
 type noRecords struct{}
 
-func (noRecords) Get(rules.Key) ([]byte, bool, error)                       { return nil, false, nil }
-func (noRecords) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error { return nil }
+func (noRecords) Get(rules.Key) ([]byte, bool, error)                     { return nil, false, nil }
+func (noRecords) Scan(_ rules.Span, _ func(rules.Key, []byte) bool) error { return nil }
 
 func TestANameHasAHundredAttemptsFromEverywhere(t *testing.T) {
 	tries, tx := newAttempts(), rules.View(noRecords{}, rules.Env{Now: time.Unix(1000, 0)})

@@ -41,6 +41,7 @@ func addApps(set *rules.RuleSet) {
 	rules.Answer(set, listApps)
 	rules.Answer(set, findProviderSecret)
 	rules.Answer(set, findPolicy)
+	rules.Answer(set, findDeclarations)
 
 	rules.Answer(set, putWebhook)
 	rules.Answer(set, listWebhooks)

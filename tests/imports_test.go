@@ -79,7 +79,7 @@ func TestImportsRunOneWayBetweenTopFolders(t *testing.T) {
 }
 
 // A package of the workspace's rules imports only those before it.
-var workspacePackages = []string{"head", "access", "content", "lifecycle"}
+var workspacePackages = []string{"head", "access", "collections", "content", "lifecycle"}
 
 func TestImportsRunOneWayWithinTheWorkspacesRules(t *testing.T) {
 	const folder = module + "actors/workspace/"

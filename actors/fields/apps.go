@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -27,6 +28,9 @@ const (
 func decodedSize(a *v1.App) (size int) {
 	for _, k := range a.Kinds {
 		size += footprint.OfValues(k.Schema)
+		for _, c := range k.Collections {
+			size += footprint.OfValues(c.Schema)
+		}
 		for _, t := range k.Templates {
 			for _, item := range t.Items {
 				size += footprint.OfValues(item.Data)
@@ -57,14 +61,9 @@ func definition(a *v1.App) error {
 		return Field("app.workspaceCreation").
 			Invalid("must be WORKSPACE_CREATION_ANYONE or WORKSPACE_CREATION_PLATFORM_ADMINS")
 	}
+	check := definitionCheck{permissions: a.Permissions}
 	return cmp.Or(app("app.name", &a.Name), optional(name, "app.displayName", &a.DisplayName), signInSettings(a),
-		links(a.Links),
-		declaredPermissions(a.Permissions), kinds(a.Kinds))
-}
-
-func kinds(all []*v1.Kind) error {
-	var allowance schema.Allowance
-	return eachNamed("app.kinds", all, func(field Field, k *v1.Kind) error { return kind(field, k, &allowance) })
+		links(a.Links), declaredPermissions(a.Permissions), eachNamed("app.kinds", a.Kinds, check.kind))
 }
 
 // eachNamed checks the entries of a list, whose names must differ.
@@ -86,20 +85,30 @@ func eachNamed[Entry interface{ GetName() string }](list Field, entries []Entry,
 
 func (f Field) at(index int) Field { return f + Field("["+strconv.Itoa(index)+"]") }
 
-func kind(field Field, k *v1.Kind, allowance *schema.Allowance) error {
-	if err := cmp.Or(name(field+".name", &k.Name), data(field+".schema", k.Schema),
+func (d *definitionCheck) kind(field Field, k *v1.Kind) error {
+	if err := cmp.Or(name(field+".name", &k.Name),
 		guardedCollections(field+".guardedCollections", k.GuardedCollections)); err != nil {
 		return err
 	}
 	if strings.HasPrefix(strings.ToLower(k.Name), "sys.") {
 		return (field + ".name").Invalid(`must not start with "sys.", which is for built-in kinds`)
 	}
-	if violation := allowance.ValidateSchema(k.Schema); errors.Is(violation, schema.ErrTooComplex) {
-		return reason.TooLarge.Errorf("%s.schema: %v", field, violation)
-	} else if violation != nil {
-		return (field + ".schema").Invalid("is not a usable JSON Schema: %v", violation)
+	if err := d.schema(field+".schema", k.Schema); err != nil {
+		return err
 	}
-	return eachNamed(field+".templates", k.Templates, Template)
+	return cmp.Or(eachNamed(field+".templates", k.Templates, Template), d.collections(field+".collections", k.Collections))
+}
+
+func (d *definitionCheck) schema(field Field, source *structpb.Struct) error {
+	if err := Data(field, source); err != nil {
+		return err
+	}
+	if violation := d.allowance.ValidateSchema(source); errors.Is(violation, schema.ErrTooComplex) {
+		return reason.TooLarge.Errorf("%s: %v", field, violation)
+	} else if violation != nil {
+		return field.Invalid("is not a usable JSON Schema: %v", violation)
+	}
+	return nil
 }
 
 // Template checks a template, before its parameters are filled in or after.
@@ -111,7 +120,7 @@ func Template(field Field, t *v1.Template) error {
 	for i, item := range t.Items {
 		at := (field + ".items").at(i)
 		if err := cmp.Or(filled(at+".name", item.Name), short(at+".description", item.Description),
-			data(at+".data", item.Data)); err != nil {
+			Data(at+".data", item.Data)); err != nil {
 			return err
 		}
 	}

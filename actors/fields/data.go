@@ -26,7 +26,8 @@ func (f Field) Inexact() error {
 	return reason.InvalidField.Errorf("%s is an integer beyond 2^53, which would be rounded: send it as a string", f)
 }
 
-func data(field Field, document *structpb.Struct) error {
+// Data checks the size, the depth and the values of JSON data, which may be nil.
+func Data(field Field, document *structpb.Struct) error {
 	if document == nil {
 		return nil
 	}

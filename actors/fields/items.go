@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/tenantry/tenantry/actors/query"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/messages/reason"
@@ -24,7 +25,7 @@ func itemRequest(request proto.Message) error {
 	case *v1.CreateItemRequest:
 		r.Name = cmp.Or(r.Name, r.Key)
 		return cmp.Or(place(r.Collection, "key", r.Key), filled("name", r.Name), short("description", r.Description),
-			data("data", r.Data))
+			Data("data", r.Data))
 	case *v1.GetItemRequest:
 		return oneItem(r)
 	case *v1.UpdateItemRequest:
@@ -32,15 +33,23 @@ func itemRequest(request proto.Message) error {
 		if r.Name != nil {
 			badName = filled("name", *r.Name)
 		}
-		return cmp.Or(oneItem(r), badName, short("description", r.GetDescription()), data("data", r.Data))
+		return cmp.Or(oneItem(r), badName, short("description", r.GetDescription()), Data("data", r.Data))
 	case *v1.DeleteItemRequest:
 		return oneItem(r)
 	case *v1.ListItemsRequest:
 		return place(r.Collection, "keyPrefix", r.KeyPrefix)
+	case *v1.QueryItemsRequest:
+		_, err := query.ParseQuery(r)
+		return cmp.Or(filled("collection", r.Collection), err)
+	case *v1.CountItemsRequest:
+		_, err := query.ParseCount(r)
+		return cmp.Or(filled("collection", r.Collection), err)
+	case *v1.SubscribeRequest:
+		return liveQueries(r.Queries)
 	case *v1.ChangeItemsRequest:
 		return changes(r)
 	case *v1.ExecuteRequest:
-		return cmp.Or(filled("command", r.Command), data("args", r.Args))
+		return cmp.Or(filled("command", r.Command), Data("args", r.Args))
 	}
 	return nil
 }
@@ -129,5 +138,5 @@ func ParseData(field Field, text []byte) (*structpb.Struct, error) {
 	if path, found := jsonnum.FindInexact(slices.Concat([]byte(`{"data":`), text, []byte("}"))); found {
 		return nil, (field + Field(strings.TrimPrefix(path, "data"))).Inexact()
 	}
-	return document, data(field, document)
+	return document, Data(field, document)
 }

@@ -34,6 +34,12 @@ func page(request rules.PageRequest) error {
 	if request.GetPageSize() < 0 {
 		return Field("pageSize").Invalid("must not be negative")
 	}
+	switch request.(type) {
+	case *v1.QueryItemsRequest, *v1.ListItemsRequest:
+		if rules.IsSealed(request.GetPageToken()) {
+			return nil // Only the rule can open it.
+		}
+	}
 	if in, is := request.(interface{ GetWorkspaceId() uint64 }); is && in.GetWorkspaceId() == 0 {
 		return nil // The rule checks the token, once the preferred workspace is known.
 	}
@@ -55,7 +61,7 @@ func workspaceID(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateItemRequest, *v1.GetItemRequest, *v1.UpdateItemRequest, *v1.DeleteItemRequest, *v1.ListItemsRequest,
 		*v1.ListEventsRequest, *v1.WatchEventsRequest, *v1.SetPreferredWorkspaceRequest, *v1.ChangeItemsRequest,
-		*v1.ExecuteRequest:
+		*v1.ExecuteRequest, *v1.QueryItemsRequest, *v1.CountItemsRequest:
 	case interface{ GetWorkspaceId() uint64 }:
 		return required("workspaceId", r.GetWorkspaceId())
 	}
@@ -81,7 +87,7 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 	switch r := request.(type) {
 	case *v1.CreateWorkspaceRequest:
 		r.Kind = cmp.Or(r.Kind, record.KindWorkspace)
-		return cmp.Or(name("name", &r.Name), name("kind", &r.Kind), data("initData", r.InitData),
+		return cmp.Or(name("name", &r.Name), name("kind", &r.Kind), Data("initData", r.InitData),
 			optional(app, "app", &r.App),
 			optional(name, "templateName", &r.TemplateName), templateParams(r.TemplateParams), c.root(&r.Root))
 	case *v1.GetChildWorkspaceRequest:
@@ -112,13 +118,13 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 	case *v1.PlugWorkspaceRequest:
 		return optional(login, "root", &r.Root)
 	case *v1.RegenerateWorkspaceRequest:
-		return cmp.Or(data("initData", r.InitData), optional(name, "templateName", cmp.Or(r.TemplateName, new(string))),
+		return cmp.Or(Data("initData", r.InitData), optional(name, "templateName", cmp.Or(r.TemplateName, new(string))),
 			templateParams(r.TemplateParams))
 	case *v1.UpdateWorkspaceRequest:
 		if r.Data == nil {
 			return Field("data").Invalid("is required: it replaces the whole data document")
 		}
-		return data("data", r.Data)
+		return Data("data", r.Data)
 	}
 	return nil
 }

@@ -24,12 +24,12 @@ func (t EventType) Topic() string {
 	return string(t)
 }
 
-// IsBuiltIn reports whether a type is about one of the product's own topics, which no command may use.
+// IsBuiltIn reports whether a type is about one of the product's own topics, or one that is kept for it. No command may
+// use those.
 func (t EventType) IsBuiltIn() bool {
-	return slices.Contains([]string{
-		"app", "child", "command", "grant", "group", "id", "invite", "item", "joined", "key", "login", "member",
-		"preference", "session", "sys", "webhook", "workspace",
-	}, t.Topic())
+	topic := t.Topic()
+	isOfTopic := func(other EventType) bool { return other.Topic() == topic }
+	return topic == "sys" || topic == "webhook" || slices.ContainsFunc(BuiltInEventTypes, isOfTopic)
 }
 
 // BuiltInEventTypes are all that the product itself records.
@@ -91,28 +91,27 @@ func (tx *Tx) Record(kind EventType, details Details) { tx.RecordForItem(0, kind
 
 // RecordForItem appends an event about an item, and returns its revision.
 func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint64 {
-	if details == nil {
-		details = Details{}
-	}
-	details["type"] = String(string(kind))
 	tx.Counters().Revision++
 	revision := tx.Revision()
-	event := &v1.Event{
-		WorkspaceId: uint64(tx.Self),
-		Revision:    revision,
-		RevisionId:  tx.NewUUID(),
-		Type:        string(kind),
-		ItemId:      itemID,
-		Actor:       tx.Author.GetLogin(),
-		ActorId:     tx.Author.GetProfileId(),
-		OccurredAt:  tx.Timestamp(),
-		Data:        &structpb.Struct{Fields: details},
-	}
+	event := newEvent(kind, details, tx.Stamp(nil))
+	event.WorkspaceId, event.Revision, event.RevisionId, event.ItemId = uint64(tx.Self), revision, tx.NewUUID(), itemID
 	History.Put(tx, Number(revision), event)
 	if len(tx.Webhooks) > 0 {
 		tx.recorded = append(tx.recorded, event)
 	}
 	return revision
+}
+
+// newEvent returns an event by whoever has made a record, at that time.
+func newEvent(kind EventType, details Details, made *v1.Audit) *v1.Event {
+	if details == nil {
+		details = Details{}
+	}
+	details["type"] = String(string(kind))
+	return &v1.Event{
+		Type: string(kind), Actor: made.CreatedBy, ActorId: made.CreatedById, OccurredAt: made.CreatedAt,
+		Data: &structpb.Struct{Fields: details},
+	}
 }
 
 // Event returns the event with a revision, or nil.
@@ -135,7 +134,7 @@ func (tx *Tx) Events(after Key) iter.Seq2[Key, *v1.Event] {
 func PageOfEvents(
 	tx *Tx, request *v1.ListEventsRequest, history func(after Key) iter.Seq2[Key, *v1.Event],
 ) (*v1.ListEventsResponse, error) {
-	page, next, err := Page(tx.Format, request,
+	page, next, err := PageWithin(tx, request,
 		func(after Key) iter.Seq2[Key, *v1.Event] { return history(max(after, Number(request.AfterRevision))) })
 	return &v1.ListEventsResponse{Events: page, NextPageToken: next}, err
 }

@@ -86,17 +86,8 @@ func creationOf(item *v1.Item) *v1.Event {
 	// The time tells the event from another with its revision, as after a restore.
 	name := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, item.WorkspaceId), item.Revision)
 	name = binary.BigEndian.AppendUint64(name, uint64(item.Audit.CreatedAt.AsTime().UnixNano()))
-	details := creationDetails(item)
-	details["type"] = String(string(itemCreation))
-	return &v1.Event{
-		WorkspaceId: item.WorkspaceId,
-		Revision:    item.Revision,
-		RevisionId:  uuid.NewSHA1(revisionIDs, name).String(),
-		Type:        string(itemCreation),
-		ItemId:      item.Id,
-		Actor:       item.Audit.CreatedBy,
-		ActorId:     item.Audit.CreatedById,
-		OccurredAt:  item.Audit.CreatedAt,
-		Data:        &structpb.Struct{Fields: details},
-	}
+	event := newEvent(itemCreation, creationDetails(item), item.Audit)
+	event.WorkspaceId, event.Revision, event.ItemId = item.WorkspaceId, item.Revision, item.Id
+	event.RevisionId = uuid.NewSHA1(revisionIDs, name).String()
+	return event
 }

@@ -26,9 +26,8 @@ const maxPageTokenBytes = 16 << 10
 
 // PageRequest is the request of any list method.
 type PageRequest interface {
-	proto.Message
+	TokenRequest
 	GetPageSize() int32
-	GetPageToken() string
 }
 
 // PageToken returns the token that continues the request's list after a key.
@@ -70,7 +69,7 @@ func pageChecksum(request PageRequest, list string, after Key) uint32 {
 }
 
 // listOf spells the fields that say which list a request is for: all but those that move within one.
-func listOf(request PageRequest) string {
+func listOf(request proto.Message) string {
 	var list []byte
 	message := request.ProtoReflect()
 	for i, fields := 0, message.Descriptor().Fields(); i < fields.Len(); i++ {
@@ -120,7 +119,7 @@ func pageUntil[M proto.Message](
 	}
 	limit, size := PageSize(request), 0
 	for key, next := range list(last) {
-		size += weigh(next)
+		size += Weigh(next)
 		if len(page) == limit || (len(page) > 0 && (size > MaxPageBytes || isSpent())) {
 			return page, PageToken(format, request, last), nil
 		}
@@ -129,9 +128,9 @@ func pageUntil[M proto.Message](
 	return page, "", nil
 }
 
-// weigh counts JSON data for more than its bytes where it has many values, since each takes far more once it is
-// decoded.
-func weigh(record proto.Message) int {
+// Weigh returns what a record counts for in a page. JSON data with many values counts for more than its bytes, since
+// each takes far more once it is decoded.
+func Weigh(record proto.Message) int {
 	const bytesPerPageByte = 8
 	if holder, is := record.(interface{ GetData() *structpb.Struct }); is {
 		return max(proto.Size(record), footprint.OfValues(holder.GetData())/bytesPerPageByte)

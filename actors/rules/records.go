@@ -19,7 +19,7 @@ func readRecords(tx *Tx, request *record.ReadRecords) (*record.Records, error) {
 		return found, err
 	}
 	size := 0
-	return found, tx.state.Scan(Key(request.Prefix), Key(request.After), func(key Key, value []byte) bool {
+	return found, tx.state.Scan(SpanAfter(Key(request.Prefix), Key(request.After)), func(key Key, value []byte) bool {
 		found.More = len(found.Keys) == MaxPageSize || size >= MaxPageBytes
 		if !found.More {
 			found.Keys, found.Values = append(found.Keys, []byte(key)), append(found.Values, bytes.Clone(value))

@@ -63,16 +63,22 @@ func TestLayersReadAsOneMap(t *testing.T) {
 			}
 			top = layer
 		}
-		prefix := keys.Draw(t, "prefix")[1:]
-		after := keys.Draw(t, "after")[1:]
-		limit := rapid.IntRange(1, 9).Draw(t, "limit")
+		span := Span{
+			Prefix: keys.Draw(t, "prefix")[1:], From: keys.Draw(t, "from")[1:], To: keys.Draw(t, "to")[1:],
+			IsDescending: rapid.Bool().Draw(t, "descending"),
+		}
+		limit, sorted := rapid.IntRange(1, 9).Draw(t, "limit"), slices.Sorted(maps.Keys(model))
+		if span.IsDescending {
+			slices.Reverse(sorted)
+		}
 		var got, want []string
-		for _, key := range slices.Sorted(maps.Keys(model)) {
-			if key > after && strings.HasPrefix(string(key), string(prefix)) && len(want) < limit {
+		for _, key := range sorted {
+			isBetween := key >= span.From && (span.To == "" || key < span.To)
+			if isBetween && strings.HasPrefix(string(key), string(span.Prefix)) && len(want) < limit {
 				want = append(want, fmt.Sprint(key, model[key]))
 			}
 		}
-		err := top.Scan(prefix, after, func(key Key, value []byte) bool {
+		err := top.Scan(span, func(key Key, value []byte) bool {
 			got = append(got, fmt.Sprint(key, value[0]))
 			return len(got) < limit
 		})

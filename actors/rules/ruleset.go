@@ -51,7 +51,8 @@ func Answer[Request, Response proto.Message](set *RuleSet, rule func(*Tx, Reques
 func Waits(request proto.Message) bool {
 	switch request.(type) {
 	case *record.EnsureApp, *record.AwaitEvents, *record.StartRename, *record.ConfirmAddress, *record.AwaitRename,
-		*record.StartProposal, *record.StartRemoval, *record.AwaitWebhookChange, *record.AwaitReclaim:
+		*record.StartProposal, *record.StartRemoval, *record.AwaitWebhookChange, *record.AwaitReclaim,
+		*record.AwaitIndexes:
 		return true
 	}
 	return traits.Waits(request)

@@ -24,7 +24,7 @@ func (t Table[M]) Resize(tx *Tx, by int64) {
 func (t Table[M]) size(tx *Tx, atMost uint32) uint64 {
 	size, isKept := tx.readCounters().GetSizes()[uint32(t.tag)]
 	if !isKept {
-		tx.check(tx.state.Scan(t.fullKey(""), "", func(Key, []byte) bool {
+		tx.check(tx.state.Scan(Span{Prefix: t.fullKey("")}, func(Key, []byte) bool {
 			size++
 			tx.Meter.addRecord(0)
 			return size < uint64(atMost)

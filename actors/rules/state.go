@@ -7,16 +7,14 @@ package rules
 import (
 	"maps"
 	"slices"
-	"strings"
 )
 
 // State reads one workspace's records.
 type State interface {
 	// Get returns a value that the caller must not change.
 	Get(key Key) (value []byte, found bool, err error)
-	// Scan visits the keys that have the prefix and sort after the key after, in order, until visit returns false.
-	// A value is valid only during its visit.
-	Scan(prefix, after Key, visit func(key Key, value []byte) bool) error
+	// Scan visits the keys of a span in its order, until visit returns false. A value is valid only during its visit.
+	Scan(span Span, visit func(key Key, value []byte) bool) error
 }
 
 // Change is a put or a delete.
@@ -60,18 +58,18 @@ func (l *Layer) Get(key Key) ([]byte, bool, error) {
 }
 
 // Scan implements [State]. It does not see changes that are made during the scan.
-func (l *Layer) Scan(prefix, after Key, visit func(Key, []byte) bool) error {
+func (l *Layer) Scan(span Span, visit func(Key, []byte) bool) error {
 	type keyed struct {
 		Key
 		Change
 	}
 	var own []keyed
 	for key, change := range l.Changes {
-		if key > after && strings.HasPrefix(string(key), string(prefix)) {
+		if span.Holds(key) {
 			own = append(own, keyed{key, change})
 		}
 	}
-	slices.SortFunc(own, func(a, b keyed) int { return strings.Compare(string(a.Key), string(b.Key)) })
+	slices.SortFunc(own, func(a, b keyed) int { return span.compare(a.Key, b.Key) })
 
 	goOn := true
 	visitOwn := func() {
@@ -79,8 +77,8 @@ func (l *Layer) Scan(prefix, after Key, visit func(Key, []byte) bool) error {
 		own = own[1:]
 	}
 	if l.Below != nil {
-		err := l.Below.Scan(prefix, after, func(key Key, value []byte) bool {
-			for goOn && len(own) > 0 && own[0].Key < key {
+		err := l.Below.Scan(span, func(key Key, value []byte) bool {
+			for goOn && len(own) > 0 && span.compare(own[0].Key, key) < 0 {
 				visitOwn()
 			}
 			switch {

@@ -18,8 +18,7 @@ func (t Table[M]) fullKey(key Key) Key { return Key([]byte{byte(t.tag)}) + key }
 func (t Table[M]) decode(tx *Tx, value []byte) M {
 	var none M
 	message := none.ProtoReflect().New().Interface().(M)
-	tx.work += recordWork + len(value)
-	tx.Meter.addRecord(len(value))
+	tx.AddWork(len(value))
 	tx.check(proto.Unmarshal(value, message))
 	return message
 }
@@ -66,24 +65,30 @@ func (t Table[M]) Delete(tx *Tx, key Key) { tx.state.Set(t.fullKey(key), Change{
 
 // Scan yields the records under a prefix in key order, starting after the key after, unless that is empty.
 func (t Table[M]) Scan(tx *Tx, prefix, after Key) iter.Seq2[Key, M] {
+	return t.In(tx, SpanAfter(prefix, after))
+}
+
+// In yields the records of a span.
+func (t Table[M]) In(tx *Tx, span Span) iter.Seq2[Key, M] {
 	return func(yield func(Key, M) bool) {
-		start := after
-		if start != "" {
-			start = t.fullKey(after)
-		}
-		tx.check(tx.state.Scan(t.fullKey(prefix), start, func(key Key, value []byte) bool {
+		tx.check(tx.state.Scan(span.Under(t.fullKey("")), func(key Key, value []byte) bool {
 			return yield(key[1:], t.decode(tx, value))
 		}))
 	}
 }
 
-// ScanEncoded is like Scan for records that are expensive to decode whole. A value holds only until the next.
-func (t Table[M]) ScanEncoded(tx *Tx, after Key) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		tx.Meter.AddUnmeasured()
-		tx.check(tx.state.Scan(t.fullKey(""), t.fullKey(after), func(_ Key, value []byte) bool { return yield(value) }))
+// EncodedIn is like In for records that are expensive to decode whole. A value holds only until the next.
+func (t Table[M]) EncodedIn(tx *Tx, span Span) iter.Seq2[Key, []byte] {
+	return func(yield func(Key, []byte) bool) {
+		tx.check(tx.state.Scan(span.Under(t.fullKey("")), func(key Key, value []byte) bool {
+			tx.Meter.addRecord(len(value))
+			return yield(key[1:], value)
+		}))
 	}
 }
+
+// Decode returns a record that has been read as it is stored.
+func (t Table[M]) Decode(tx *Tx, value []byte) M { return t.decode(tx, value) }
 
 // Any reports whether there is a record under the prefix.
 func (t Table[M]) Any(tx *Tx, prefix Key) bool {

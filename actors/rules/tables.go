@@ -36,6 +36,8 @@ const (
 	InTombstone
 	// NeedsClusterKey is for records that are useless under another cluster key. A restore with a new key drops them.
 	NeedsClusterKey
+	// Unwatched is for records that nearly every commit changes, and that no live result depends on.
+	Unwatched
 
 	ofAccess = InMemory | DecidesAccess | Journalled
 )
@@ -48,7 +50,7 @@ var (
 	// OrderedAnswers are those of a whole partition, by the time in the idempotency key, the key and the workspace.
 	// Each workspace writes its own, once.
 	OrderedAnswers = declare[*record.StoredAnswer](0xb0, NamesLoginInRegistry|StoredApart)
-	counters       = declare[*record.Counters](0x01, InMemory|InTombstone)
+	counters       = declare[*record.Counters](0x01, InMemory|InTombstone|Unwatched)
 	// Inbox is by partition.
 	Inbox = declare[*record.InboxMark](0x02, InMemory|InTombstone)
 	// WebhookCursors are by webhook id.
@@ -104,6 +106,15 @@ var (
 	ItemsByKey = declare[*record.Reference](0x9b, Derived)
 	// ItemEvents are an item's events but the one whose revision it has, by id and revision. So a creation writes none.
 	ItemEvents = declare[*record.Reference](0x82, Derived)
+
+	// Catalogs has one record, once the workspace has taken over its kind's collections.
+	Catalogs = declare[*record.Catalog](0x0e, InMemory)
+	// Collections are the declared ones, by name.
+	Collections = declare[*record.StoredCollection](0x0f, InMemory)
+	// IndexBuilds are by the name of a collection that has an index which is not ready.
+	IndexBuilds = declare[*record.IndexBuild](0x9e, 0)
+	// IndexEntries are by index id, and then by values and item id, or by word and block.
+	IndexEntries = declare[*record.IndexEntry](0x9f, Derived)
 
 	// APIKeys are by id.
 	APIKeys = declare[*record.StoredApiKey](0x0c, InMemory|NamesLogin)

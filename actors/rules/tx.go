@@ -40,6 +40,8 @@ type Env struct {
 	Supervise Supervisor
 	// LimitBacklog bounds what commands leave waiting. If it is nil, nothing does.
 	LimitBacklog BacklogLimit
+	// IsDiskFull, if set, reports whether work that takes room and can wait should do so.
+	IsDiskFull func() bool
 }
 
 // Tx is one decision in the making. If its rule returns an error, nothing that it did is kept.
@@ -67,6 +69,9 @@ type Effects struct {
 	Messages []*record.Message
 }
 
+// Fail ends the decision as the node's own failure, whatever its rule goes on to return.
+func (tx *Tx) Fail(err error) { tx.check(err) }
+
 func (tx *Tx) check(err error) {
 	if tx.failure == nil {
 		tx.failure = err
@@ -86,11 +91,41 @@ func (tx *Tx) SendAt(due time.Time, to WorkspaceID, body proto.Message) {
 	tx.messages[len(tx.messages)-1].DueAt = timestamppb.New(due)
 }
 
+// SendToSelfAt sets a timer that names no author, since erasing a login could not reach it.
+func (tx *Tx) SendToSelfAt(due time.Time, message proto.Message) {
+	if due.Before(tx.Now) { // Or a time long past would put it ahead of every other workspace's.
+		due = tx.Now
+	}
+	author := tx.Author
+	tx.Author = nil
+	tx.SendAt(due, tx.Self, message)
+	tx.Author = author
+}
+
 // A decision's work is the bytes that it has decoded, and a little for each record.
 const (
 	workBudget = 3 << 20
 	recordWork = 64
 )
+
+// AddWork counts what costs as much as decoding a record of some bytes.
+func (tx *Tx) AddWork(bytes int) {
+	tx.work += recordWork + bytes
+	tx.Meter.addRecord(bytes)
+}
+
+// AddWorkOf counts what has taken so long at most.
+func (tx *Tx) AddWorkOf(took time.Duration) {
+	const timePerWork = 30 * time.Nanosecond // So that the budget stands for about 100 ms.
+	tx.work += int(took / timePerWork)
+	tx.Meter.addEstimate(took)
+}
+
+// RenewBudget is for a rule that gives up one way to its answer, and tries the only other.
+func (tx *Tx) RenewBudget() { tx.work = 0 }
+
+// Work returns what the decision has done so far, in bytes.
+func (tx *Tx) Work() int { return tx.work }
 
 // IsSpent reports whether the decision has read so much that it should stop at the next chance.
 func (tx *Tx) IsSpent() bool { return tx.work > workBudget }

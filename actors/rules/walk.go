@@ -59,7 +59,7 @@ type step struct {
 
 // scan takes and returns full keys.
 func (s *step) scan(prefix, after Key, visit func(Key, []byte) (stop bool)) (next Key) {
-	s.tx.check(s.tx.state.Scan(prefix, after, func(key Key, value []byte) bool {
+	s.tx.check(s.tx.state.Scan(SpanAfter(prefix, after), func(key Key, value []byte) bool {
 		s.tx.Meter.addRecord(0)
 		stop := visit(key, value)
 		s.records, s.bytes = s.records+1, s.bytes+len(value)

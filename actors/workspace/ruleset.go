@@ -1,5 +1,6 @@
 // Package workspace is the rules of platform, profile and child workspaces. It puts together the packages below
-// it, each of which imports only those before it: head, access, content and lifecycle. Its tests drive them all.
+// it, each of which imports only those before it: head, access, collections, content and lifecycle. Its tests
+// drive them all.
 //
 // It is not API.
 package workspace
@@ -10,6 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/actors/workspace/lifecycle"
 )
@@ -23,6 +25,7 @@ func NewRuleSet(commands content.Commands) *rules.RuleSet {
 		return fmt.Errorf("workspace %d has no rule for this call", tx.Self)
 	})
 	access.AddRules(set)
+	collections.AddRules(set)
 	content.AddRules(set, commands)
 	lifecycle.AddRules(set)
 	access.AddTasks(set, content.ReleaseTimers)

@@ -58,6 +58,7 @@ const (
 	CommandRefused       Reason = "COMMAND_REFUSED"
 	MajorityNeeded       Reason = "MAJORITY_NEEDED"
 	UpgradePending       Reason = "UPGRADE_PENDING"
+	IndexNeeded          Reason = "INDEX_NEEDED"
 	RevisionMismatch     Reason = "REVISION_MISMATCH"
 	TooLarge             Reason = "TOO_LARGE"
 	RateLimited          Reason = "RATE_LIMITED"
@@ -65,6 +66,7 @@ const (
 	Overloaded           Reason = "OVERLOADED"
 	DiskFull             Reason = "DISK_FULL"
 	PartitionUnavailable Reason = "PARTITION_UNAVAILABLE"
+	IndexBuilding        Reason = "INDEX_BUILDING"
 	Internal             Reason = "INTERNAL"
 )
 
@@ -107,6 +109,7 @@ var codes = map[Reason]connect.Code{
 	CommandRefused:       connect.CodeFailedPrecondition,
 	MajorityNeeded:       connect.CodeFailedPrecondition,
 	UpgradePending:       connect.CodeFailedPrecondition,
+	IndexNeeded:          connect.CodeFailedPrecondition,
 	RevisionMismatch:     connect.CodeAborted,
 	TooLarge:             connect.CodeResourceExhausted,
 	RateLimited:          connect.CodeResourceExhausted,
@@ -114,6 +117,7 @@ var codes = map[Reason]connect.Code{
 	Overloaded:           connect.CodeResourceExhausted,
 	DiskFull:             connect.CodeResourceExhausted,
 	PartitionUnavailable: connect.CodeUnavailable,
+	IndexBuilding:        connect.CodeUnavailable,
 	Internal:             connect.CodeInternal,
 }
 

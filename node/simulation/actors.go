@@ -59,6 +59,7 @@ func (c *Cluster) commit(a *actor, effects rules.Effects) {
 	a.levels.Invalidate(effects.Changes)
 	a.journal.Note(effects.Changes)
 	a.state.apply(effects.Changes)
+	c.touch(a.id, effects.Changes)
 	for _, message := range effects.Messages {
 		c.checkFormat(message)
 	}

@@ -38,6 +38,7 @@ var start = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
 type Cluster struct {
 	scheduler
 	network
+	liveQueries
 	// Format is the cluster's. It is the newest, unless a test sets that of the last release.
 	// Then a call, an answer or a message of a type that the release lacks makes the simulation panic.
 	Format record.Format
@@ -75,6 +76,7 @@ func (c *Cluster) Restart() {
 	c.service = service.New(service.Config{
 		ClusterID:      "simulation",
 		Actors:         c,
+		Leaders:        leaders{c},
 		Layout:         layout,
 		Keys:           c.keys,
 		SendsMail:      true,
@@ -88,6 +90,7 @@ func (c *Cluster) Restart() {
 	for _, a := range c.actors {
 		c.passivate(a)
 	}
+	c.failOver()
 }
 
 // Deploy restarts the cluster with some commands in place of those that it had.
@@ -132,23 +135,30 @@ func (c *Cluster) Invoke(token, method, request string) (proto.Message, error) {
 
 // InvokeWithKey is like Invoke, with an idempotency key.
 func (c *Cluster) InvokeWithKey(token, key, name, request string) (proto.Message, error) {
-	method, ctx := methods()[name], context.Background()
-	body := method.NewRequest()
-	if err := protojson.Unmarshal([]byte(request), body); err != nil {
-		return nil, fmt.Errorf("%s: %w", request, err)
-	}
-	// On a node, calls share the look-up of a token, so two never overlap.
-	c.uninterrupted = true
-	caller, err := c.service.Authenticate(ctx, method.Audience, token)
-	c.uninterrupted = false
+	method := methods()[name]
+	call, err := c.newRequest(method, token, request)
 	if err != nil {
 		return nil, err
 	}
-	return c.service.Call(ctx, method, service.Request{Caller: caller, Token: token, IdempotencyKey: key, Body: body})
+	call.IdempotencyKey = key
+	return c.service.Call(context.Background(), method, call)
+}
+
+func (c *Cluster) newRequest(method *service.Method, token, request string) (service.Request, error) {
+	body := method.NewRequest()
+	if err := protojson.Unmarshal([]byte(request), body); err != nil {
+		return service.Request{}, fmt.Errorf("%s: %w", request, err)
+	}
+	// On a node, calls share the look-up of a token, so two never overlap.
+	c.uninterrupted = true
+	caller, err := c.service.Authenticate(context.Background(), method.Audience, token)
+	c.uninterrupted = false
+	return service.Request{Caller: caller, Token: token, Body: body}, err
 }
 
 // Problems runs the rules of Verify at this instant, whatever messages are under way.
 func (c *Cluster) Problems() ([]*v1.Problem, error) {
-	found, err := verify.Run(context.Background(), inspector{c}, rules.Env{Layout: layout, Now: c.Now()}, 0)
+	env := rules.Env{Layout: layout, Now: c.Now(), Format: c.Format}
+	found, err := verify.Run(context.Background(), inspector{c}, env, 0)
 	return found.GetProblems(), err
 }

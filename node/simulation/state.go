@@ -3,6 +3,7 @@ package simulation
 import (
 	"fmt"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -19,13 +20,18 @@ func (s *state) Get(key rules.Key) ([]byte, bool, error) {
 	return value, found, nil
 }
 
-func (s *state) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
-	first, _ := slices.BinarySearch(s.sorted, max(prefix, after+"\x00"))
-	for _, key := range s.sorted[first:] {
-		if prefix == "" && key.Is(rules.StoredApart) {
+func (s *state) Scan(span rules.Span, visit func(rules.Key, []byte) bool) error {
+	first, _ := slices.BinarySearch(s.sorted, max(span.Prefix, span.From))
+	rest := s.sorted[first:]
+	held, order := rest[:sort.Search(len(rest), func(i int) bool { return !span.Holds(rest[i]) })], slices.All[[]rules.Key]
+	if span.IsDescending {
+		order = slices.Backward[[]rules.Key]
+	}
+	for _, key := range order(held) {
+		if span.Prefix == "" && key.Is(rules.StoredApart) {
 			continue
 		}
-		if !strings.HasPrefix(string(key), string(prefix)) || !visit(key, s.values[key]) {
+		if !visit(key, s.values[key]) {
 			break
 		}
 	}

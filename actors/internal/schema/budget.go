@@ -3,6 +3,7 @@ package schema
 import (
 	"errors"
 	"fmt"
+	"time"
 )
 
 // ErrTooComplex means that a schema, or checking a document against it, would take more than the budget.
@@ -17,7 +18,7 @@ var (
 		"the data is %w to check against the schema: send less or flatter data, or simplify the schema", ErrTooComplex)
 )
 
-// steps measures work. Prices are set so that a step takes up to about 20 ns, and allocates up to about bytesPerStep.
+// steps measures work. Prices are set so that a step takes up to about timePerStep, and allocates up to about bytesPerStep.
 type steps int64
 
 const (
@@ -26,7 +27,10 @@ const (
 	maxDefinitionSteps steps = 50_000_000
 )
 
-const bytesPerStep = 4
+const (
+	timePerStep  = 20 * time.Nanosecond
+	bytesPerStep = 4
+)
 
 // budget counts the steps of one compilation or validation. Work is paid for before it is done.
 type budget struct{ spent steps }

@@ -9,6 +9,7 @@ package schema
 
 import (
 	"crypto/sha256"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -46,21 +47,54 @@ func Validate(source, document *structpb.Struct) error {
 	return new(validation).run(loaded.root, document)
 }
 
-func load(source *structpb.Struct) (cacheEntry, error) {
+// Prepared is a schema that is cheap to keep, and to use again and again.
+type Prepared struct {
+	canonical []byte
+	key       digest
+}
+
+// Prepare takes a schema that is not nil.
+func Prepare(source *structpb.Struct) (*Prepared, error) {
 	canonical, err := proto.MarshalOptions{Deterministic: true}.Marshal(source)
+	return &Prepared{canonical, sha256.Sum256(canonical)}, err
+}
+
+// Validate is like the function of that name. It also returns about how long it has taken at most.
+func (p *Prepared) Validate(document *structpb.Struct) (time.Duration, error) {
+	loaded, isCached := compiled.get(p.key)
+	if !isCached {
+		source := new(structpb.Struct)
+		err := proto.Unmarshal(p.canonical, source)
+		if err == nil {
+			loaded, err = p.compile(source)
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	var check validation
+	violation := check.run(loaded.root, document)
+	return time.Duration(check.spent) * timePerStep, violation
+}
+
+func load(source *structpb.Struct) (cacheEntry, error) {
+	prepared, err := Prepare(source)
 	if err != nil {
 		return cacheEntry{}, err
 	}
-	key := sha256.Sum256(canonical)
-	if entry, isCached := compiled.get(key); isCached {
+	if entry, isCached := compiled.get(prepared.key); isCached {
 		return entry, nil
 	}
+	return prepared.compile(source)
+}
+
+func (p *Prepared) compile(source *structpb.Struct) (cacheEntry, error) {
 	var c compilation
 	root, err := c.run(source)
 	if err != nil {
 		return cacheEntry{}, err
 	}
-	entry := cacheEntry{root: root, price: c.spent, bytes: c.retainedBytes(len(canonical))}
-	compiled.add(key, entry)
+	entry := cacheEntry{root: root, price: c.spent, bytes: c.retainedBytes(len(p.canonical))}
+	compiled.add(p.key, entry)
 	return entry, nil
 }

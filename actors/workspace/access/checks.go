@@ -54,13 +54,6 @@ func (w *Workspace) cacheAccess(key rules.LevelKey, found *v1.CheckAccessRespons
 	}
 }
 
-// CacheLevel is for a caller who has been admitted.
-func (w *Workspace) CacheLevel() {
-	if key := w.Tx.CallerKey(); key.Profile != 0 {
-		w.cacheAccess(key, w.accessOf(key.Profile))
-	}
-}
-
 func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 	if found := cachedAccess(tx, tx.CallerKey()); found != nil {
 		return found, nil
@@ -71,15 +64,20 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if tx.Caller.ApiKey != nil {
-		key := w.apiKey(tx.Caller.ApiKey.Id).Key
+	return w.ownAccess(), nil
+}
+
+// ownAccess is for a caller who has been admitted.
+func (w *Workspace) ownAccess() *v1.CheckAccessResponse {
+	if reference := w.Tx.Caller.ApiKey; reference != nil {
+		key := w.apiKey(reference.Id).Key
 		return &v1.CheckAccessResponse{
 			Level: key.Level, Permissions: key.Permissions, Because: fmt.Sprintf("the API key has level %d", key.Level),
-		}, nil
+		}
 	}
-	found := w.accessOf(tx.Caller.Person.ProfileId)
-	w.cacheAccess(tx.CallerKey(), found)
-	return found, nil
+	found := w.accessOf(w.Tx.Caller.Person.ProfileId)
+	w.cacheAccess(w.Tx.CallerKey(), found)
+	return found
 }
 
 // accessOf takes 0 for System. Its permissions are only those that groups add: the service knows which come with a

@@ -5,7 +5,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -13,14 +13,15 @@ import (
 // The items that one call writes may take this much together, as they are stored.
 const maxWrittenBytes = 1 << 20
 
-var errTooMuchData = reason.TooLarge.Errorf("one call may write 1 MiB and read about 3 MiB, and this is more: split it")
+var errTooMuchData = reason.TooLarge.Errorf(
+	"one call may write 1 MiB, and read, check and index about 3 MiB, and this is more: split it")
 
-func changeItems(w *access.Workspace, request *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error) {
-	held, changed, written := w.CallerLevel(), new(v1.ChangeItemsResponse), 0
+func changeItems(c *collections.Caller, request *v1.ChangeItemsRequest) (*v1.ChangeItemsResponse, error) {
+	changed, written := new(v1.ChangeItemsResponse), 0
 	for i, change := range request.Changes {
-		item, err := changeItem(w.Tx, held, change)
+		item, err := changeItem(c, change)
 		written += proto.Size(item)
-		if err == nil && (written > maxWrittenBytes || w.Tx.IsSpent()) {
+		if err == nil && (written > maxWrittenBytes || c.Tx.IsSpent()) {
 			err = errTooMuchData
 		}
 		if err != nil {
@@ -30,23 +31,20 @@ func changeItems(w *access.Workspace, request *v1.ChangeItemsRequest) (*v1.Chang
 			changed.Items = append(changed.Items, item)
 		}
 	}
+	changed.Revision = c.Tx.Revision()
 	return changed, nil
 }
 
 // changeItem returns no item for a deletion.
-func changeItem(tx *rules.Tx, held access.Level, change *v1.ItemChange) (*v1.Item, error) {
+func changeItem(c *collections.Caller, change *v1.ItemChange) (*v1.Item, error) {
 	switch {
-	case change.GetCreate() != nil && held < access.Contributor:
-		return nil, access.ErrLevel(access.Contributor, held)
 	case change.GetCreate() != nil:
-		created, err := createItem(tx, change.GetCreate())
+		created, err := createItem(c, change.GetCreate())
 		return created.GetItem(), err
-	case held < access.Editor:
-		return nil, access.ErrLevel(access.Editor, held)
 	case change.GetUpdate() != nil:
-		updated, err := updateItem(tx, change.GetUpdate())
+		updated, err := updateItem(c, change.GetUpdate())
 		return updated.GetItem(), err
 	}
-	_, err := deleteItem(tx, change.GetDelete())
+	_, err := deleteItem(c, change.GetDelete())
 	return nil, err
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -94,7 +95,8 @@ func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.
 	if !offers(w, spec) || spec.IsOnlySent {
 		return nil, errNoCommand(request.Command)
 	}
-	if err := w.CheckMayExecute(spec.Permission, access.Level(spec.Level)); err != nil {
+	err := cmp.Or(w.CheckMayExecute(spec.Permission, access.Level(spec.Level)), collections.CheckCurrent(w.Tx))
+	if err != nil {
 		return nil, err
 	}
 	if spec.IsReadOnly {
@@ -107,7 +109,7 @@ func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.
 		return nil, err
 	}
 	result, err := runCommand(w, spec, &Run{itemQuota: w.Tx.Caller.Quotas.GetItemsPerWorkspace()}, args)
-	return &v1.ExecuteResponse{Result: result}, err
+	return &v1.ExecuteResponse{Result: result, Revision: w.Tx.Revision()}, err
 }
 
 // runCommand keeps what a command has done only if it succeeds. Its error is a refusal.

@@ -7,17 +7,25 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 func listEvents(w *access.Workspace, request *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
+	caller, err := collections.CallerIn(w)
+	if err != nil {
+		return nil, err
+	}
 	history := w.Tx.Events
 	if request.ItemId != 0 {
 		history = func(after rules.Key) iter.Seq2[rules.Key, *v1.Event] {
 			return historyOf(w.Tx, request.ItemId, after)
 		}
+	}
+	if caller.IsBound() && !w.IsZone() {
+		history = rules.Select(history, hideItems(caller))
 	}
 	page, err := rules.PageOfEvents(w.Tx, request, history)
 	if w.IsZone() && !w.Tx.Caller.IsSystem {

@@ -18,7 +18,7 @@ func storeItemAnswersInOrder(set *rules.RuleSet) {
 			return &v1.UpdateItemResponse{Item: abridgeUpdated(answer.Item, request)}
 		},
 		Restore: func(request *v1.UpdateItemRequest, answer *v1.UpdateItemResponse) {
-			applyUpdate(answer.Item, request)
+			restoreUpdated(answer.Item, request)
 		},
 	})
 	rules.StoreInOrder(set, rules.Abridgement[*v1.ChangeItemsRequest, *v1.ChangeItemsResponse]{
@@ -34,7 +34,7 @@ func abridgeCreated(item *v1.Item) *v1.Item {
 
 // abridgeUpdated leaves out only the data, since the other fields are short.
 func abridgeUpdated(item *v1.Item, request *v1.UpdateItemRequest) *v1.Item {
-	if request.Data == nil {
+	if !replacesData(request) {
 		return item
 	}
 	abridged := abridgeCreated(item)
@@ -43,8 +43,16 @@ func abridgeUpdated(item *v1.Item, request *v1.UpdateItemRequest) *v1.Item {
 	return abridged
 }
 
+func restoreUpdated(item *v1.Item, request *v1.UpdateItemRequest) {
+	if replacesData(request) {
+		item.Data = request.Data
+	}
+}
+
+func replacesData(request *v1.UpdateItemRequest) bool { return request.Data != nil && !request.Merge }
+
 func abridgeChanged(request *v1.ChangeItemsRequest, answer *v1.ChangeItemsResponse) *v1.ChangeItemsResponse {
-	abridged := &v1.ChangeItemsResponse{Items: make([]*v1.Item, len(answer.Items))}
+	abridged := &v1.ChangeItemsResponse{Items: make([]*v1.Item, len(answer.Items)), Revision: answer.Revision}
 	for i, change := range changesWithItems(request) {
 		abridged.Items[i] = abridgeCreated(answer.Items[i])
 		if update := change.GetUpdate(); update != nil {
@@ -57,7 +65,7 @@ func abridgeChanged(request *v1.ChangeItemsRequest, answer *v1.ChangeItemsRespon
 func restoreChanged(request *v1.ChangeItemsRequest, answer *v1.ChangeItemsResponse) {
 	for i, change := range changesWithItems(request) {
 		if update := change.GetUpdate(); update != nil {
-			applyUpdate(answer.Items[i], update)
+			restoreUpdated(answer.Items[i], update)
 		} else {
 			fillItem(answer.Items[i], change.GetCreate())
 		}

@@ -2,27 +2,16 @@ package content
 
 import (
 	"cmp"
-	"iter"
 	"slices"
-
-	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/actors/workspace/head"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
-
-func keyOfItem(collection, key string) rules.Key { return rules.Text(collection) + rules.Text(key) }
-
-func indexKeyOf(item *v1.Item) rules.Key {
-	if item.Key == "" {
-		return keyOfItem(item.Collection, "") + rules.Number(item.Id)
-	}
-	return keyOfItem(item.Collection, item.Key)
-}
 
 // checkUnguarded refuses to change an item of a collection that is for commands.
 func checkUnguarded(tx *rules.Tx, collection string) error {
@@ -38,11 +27,13 @@ func checkUnguarded(tx *rules.Tx, collection string) error {
 	return nil
 }
 
-func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
-	if err := checkUnguarded(tx, request.Collection); err != nil {
+func createItem(c *collections.Caller, request *v1.CreateItemRequest) (*v1.CreateItemResponse, error) {
+	tx := c.Tx
+	item := newItem(tx, request)
+	if err := cmp.Or(c.CheckMayWrite(item, access.Contributor), checkUnguarded(tx, item.Collection)); err != nil {
 		return nil, err
 	}
-	if request.Key != "" && rules.ItemsByKey.Has(tx, keyOfItem(request.Collection, request.Key)) {
+	if request.Key != "" && rules.ItemsByKey.Has(tx, collections.KeyOf(request.Collection, request.Key)) {
 		return nil, reason.KeyTaken.Errorf("the collection %q already has an item with the key %q: update that, "+
 			"or choose another key", request.Collection, request.Key)
 	}
@@ -50,126 +41,64 @@ func createItem(tx *rules.Tx, request *v1.CreateItemRequest) (*v1.CreateItemResp
 		tx.Caller.GetQuotas().GetItemsPerWorkspace()); err != nil {
 		return nil, err
 	}
-	return &v1.CreateItemResponse{Item: addItem(tx, request)}, nil
+	return &v1.CreateItemResponse{Item: item}, addItem(tx, item)
 }
 
-func addItem(tx *rules.Tx, request *v1.CreateItemRequest) *v1.Item {
-	tx.Counters().Item++
-	rules.Items.Resize(tx, 1)
-	item := &v1.Item{Id: tx.Counters().Item, WorkspaceId: uint64(tx.Self)}
-	fillItem(item, request)
-	if item.Collection != "" {
-		rules.ItemsByKey.Put(tx, indexKeyOf(item), &record.Reference{Id: item.Id})
-	}
-	saveItem(tx, item, tx.RecordItemCreation(item))
-	return item
-}
-
-func fillItem(item *v1.Item, request *v1.CreateItemRequest) {
-	item.Name, item.Description, item.Data = request.Name, request.Description, request.Data
-	item.Collection, item.Key = request.Collection, request.Key
-}
-
-func getItem(tx *rules.Tx, request *v1.GetItemRequest) (*v1.GetItemResponse, error) {
-	item, err := findItem(tx, request)
+func getItem(c *collections.Caller, request *v1.GetItemRequest) (*v1.GetItemResponse, error) {
+	item, err := findItem(c, request, access.Viewer)
 	return &v1.GetItemResponse{Item: item}, err
 }
 
-func updateItem(tx *rules.Tx, request *v1.UpdateItemRequest) (*v1.UpdateItemResponse, error) {
-	item, err := findItemToChange(tx, request, request.ExpectedRevision)
+func updateItem(c *collections.Caller, request *v1.UpdateItemRequest) (*v1.UpdateItemResponse, error) {
+	before, err := findItemToChange(c, request, request.ExpectedRevision)
 	if err != nil {
 		return nil, err
 	}
-	replaceItem(tx, item, request)
-	return &v1.UpdateItemResponse{Item: item}, nil
-}
-
-// applyUpdate changes the fields that a request has.
-func applyUpdate(item *v1.Item, request *v1.UpdateItemRequest) {
-	if request.Name != nil {
-		item.Name = *request.Name
+	after := updatedItem(c.Tx, before, request)
+	err = c.CheckMayWrite(after, access.Editor)
+	if err == nil && request.Merge {
+		err = fields.Data("the merged data", after.Data)
 	}
-	if request.Description != nil {
-		item.Description = *request.Description
-	}
-	item.Data = cmp.Or(request.Data, item.Data)
-}
-
-// replaceItem puts the data in the event only if this change sets it.
-func replaceItem(tx *rules.Tx, item *v1.Item, request *v1.UpdateItemRequest) {
-	tx.KeepItemHistory(item)
-	noteEvent(tx, item.Id, item.Revision)
-	applyUpdate(item, request)
-	details := rules.ItemDetails(item)
-	if request.Data != nil {
-		details["data"] = structpb.NewStructValue(request.Data)
-	}
-	saveItem(tx, item, tx.RecordForItem(item.Id, "item-update", details))
-}
-
-func deleteItem(tx *rules.Tx, request *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
-	item, err := findItemToChange(tx, request, request.ExpectedRevision)
 	if err != nil {
 		return nil, err
 	}
-	removeItem(tx, item)
-	return &v1.DeleteItemResponse{}, nil
+	return &v1.UpdateItemResponse{Item: after}, replaceItem(c.Tx, before, after)
 }
 
-func removeItem(tx *rules.Tx, item *v1.Item) {
-	tx.KeepItemHistory(item)
-	rules.Items.Delete(tx, rules.Number(item.Id))
-	if item.Collection != "" {
-		rules.ItemsByKey.Delete(tx, indexKeyOf(item))
+func deleteItem(c *collections.Caller, request *v1.DeleteItemRequest) (*v1.DeleteItemResponse, error) {
+	item, err := findItemToChange(c, request, request.ExpectedRevision)
+	if err != nil {
+		return nil, err
 	}
-	rules.Items.Resize(tx, -1)
-	noteEvent(tx, item.Id, item.Revision)
-	noteEvent(tx, item.Id, tx.RecordForItem(item.Id, "item-deletion", rules.ItemDetails(item)))
+	removeItem(c.Tx, item)
+	return &v1.DeleteItemResponse{Revision: c.Tx.Revision()}, nil
 }
 
-func listItems(tx *rules.Tx, request *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
-	list := rules.Items.All(tx)
-	if request.Collection != "" {
-		list = itemsIn(tx, request.Collection, request.KeyPrefix)
+// findItem takes the level that the deed needs where no rule says otherwise. It refuses an item that the caller may not
+// read in the same words as one that is missing.
+func findItem(c *collections.Caller, named fields.ItemReference, usual access.Level) (*v1.Item, error) {
+	if err := c.CheckLevel(named.GetCollection(), usual); err != nil {
+		return nil, err
 	}
-	page, next, err := rules.Page(tx.Format, request, list)
-	return &v1.ListItemsResponse{Items: page, NextPageToken: next}, err
-}
-
-func itemsIn(tx *rules.Tx, collection, keyPrefix string) func(after rules.Key) iter.Seq2[rules.Key, *v1.Item] {
-	return rules.Select(func(after rules.Key) iter.Seq2[rules.Key, *record.Reference] {
-		return rules.ItemsByKey.Scan(tx, rules.Text(collection)+rules.TextPrefix(keyPrefix), after)
-	}, func(entry *record.Reference) (*v1.Item, bool) {
-		item := rules.Items.Get(tx, rules.Number(entry.Id)) // Missing only in a workspace that is being erased.
-		return item, item != nil
-	})
-}
-
-// itemAt returns nil if there is none.
-func itemAt(tx *rules.Tx, collection, key string) *v1.Item {
-	if entry := rules.ItemsByKey.Get(tx, keyOfItem(collection, key)); entry != nil {
-		return rules.Items.Get(tx, rules.Number(entry.Id))
-	}
-	return nil
-}
-
-func findItem(tx *rules.Tx, named fields.ItemReference) (*v1.Item, error) {
 	if named.GetItemId() == 0 {
-		if item := itemAt(tx, named.GetCollection(), named.GetKey()); item != nil {
+		if item := itemAt(c.Tx, named.GetCollection(), named.GetKey()); item != nil && c.MayRead(item) {
 			return item, nil
 		}
 		return nil, reason.ItemNotFound.Errorf("the collection %q has no item with the key %q",
 			named.GetCollection(), named.GetKey())
 	}
-	if item := rules.Items.Get(tx, rules.Number(named.GetItemId())); item != nil {
+	if item := rules.Items.Get(c.Tx, rules.Number(named.GetItemId())); item != nil && c.MayRead(item) {
 		return item, nil
 	}
 	return nil, reason.ItemNotFound.Errorf("this workspace has no item %d", named.GetItemId())
 }
 
-func findItemToChange(tx *rules.Tx, named fields.ItemReference, expectedRevision *uint64) (*v1.Item, error) {
-	item, err := findItem(tx, named)
-	if err = cmp.Or(err, checkUnguarded(tx, item.GetCollection())); err != nil {
+func findItemToChange(c *collections.Caller, named fields.ItemReference, expectedRevision *uint64) (*v1.Item, error) {
+	item, err := findItem(c, named, access.Editor)
+	if err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(c.CheckMayWrite(item, access.Editor), checkUnguarded(c.Tx, item.Collection)); err != nil {
 		return nil, err
 	}
 	if expectedRevision != nil && *expectedRevision != item.Revision {
@@ -177,29 +106,4 @@ func findItemToChange(tx *rules.Tx, named fields.ItemReference, expectedRevision
 			item.Id, item.Revision, *expectedRevision)
 	}
 	return item, nil
-}
-
-func saveItem(tx *rules.Tx, item *v1.Item, revision uint64) {
-	item.Revision, item.Audit = revision, tx.Stamp(item.Audit)
-	rules.Items.Put(tx, rules.Number(item.Id), item)
-}
-
-func noteEvent(tx *rules.Tx, id, revision uint64) {
-	rules.ItemEvents.Put(tx, rules.Number(id)+rules.Number(revision), &record.Reference{})
-}
-
-// historyOf yields an item's events after a revision's key, oldest first.
-func historyOf(tx *rules.Tx, id uint64, after rules.Key) iter.Seq2[rules.Key, *v1.Event] {
-	return func(yield func(rules.Key, *v1.Event) bool) {
-		visit := func(revision uint64) bool {
-			event := tx.Event(revision) // Missing only in a workspace that is being erased.
-			return event == nil || rules.Number(revision) <= after || yield(rules.Number(revision), event)
-		}
-		for key := range rules.ItemEvents.Scan(tx, rules.Number(id), rules.Number(id)+after) {
-			if !visit(key.LastNumber()) {
-				return
-			}
-		}
-		visit(rules.Items.Get(tx, rules.Number(id)).GetRevision())
-	}
 }

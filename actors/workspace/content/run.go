@@ -13,6 +13,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/actors/workspace/head"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -121,7 +122,8 @@ func (r *Run) Get(collection, key string) (data []byte) {
 // List yields the keys and the data of the items that have a key with a prefix, in order of key.
 func (r *Run) List(collection, prefix string) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
-		for after, more := keyOfItem(collection, "")+rules.Number(uint64(math.MaxUint64)), true; more; {
+		after := collections.KeyOf(collection, "") + rules.Number(uint64(math.MaxUint64))
+		for more := true; more; {
 			var keys []string
 			r.do(func(tx *rules.Tx) error {
 				for at := range rules.ItemsByKey.Scan(tx, rules.Text(collection)+rules.TextPrefix(prefix), after) {
@@ -150,14 +152,12 @@ func (r *Run) Put(collection, key string, data []byte) {
 			return err
 		}
 		if item := itemAt(tx, collection, key); item != nil {
-			replaceItem(tx, item, &v1.UpdateItemRequest{Data: document})
-			return nil
+			return replaceItem(tx, item, updatedItem(tx, item, &v1.UpdateItemRequest{Data: document}))
 		}
 		if err := head.CheckRoom(tx, rules.Items, head.ItemsPerWorkspace, r.itemQuota); err != nil {
 			return err
 		}
-		addItem(tx, &v1.CreateItemRequest{Name: key, Collection: collection, Key: key, Data: document})
-		return nil
+		return addItem(tx, newItem(tx, &v1.CreateItemRequest{Name: key, Collection: collection, Key: key, Data: document}))
 	})
 }
 

@@ -121,7 +121,7 @@ func park(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentComman
 		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.Tx.Author})
 	if !counters.IsResuming {
 		counters.IsResuming = true
-		sendToSelfAt(w.Tx, parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
+		w.Tx.SendToSelfAt(parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
 	}
 }
 
@@ -158,7 +158,7 @@ func (c Commands) resumeParked(w *access.Workspace, _ rules.WorkspaceID, message
 	}
 	w.Tx.Counters().IsResuming = w.Tx.ParkedCommands() > 0
 	if w.Tx.Counters().IsResuming {
-		sendToSelfAt(w.Tx, parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
+		w.Tx.SendToSelfAt(parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
 	}
 }
 

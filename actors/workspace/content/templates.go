@@ -96,6 +96,7 @@ func ApplyTemplate(w *access.Workspace, template *v1.Template) {
 		w.AddGroupWithLevel(group.Name, access.Level(group.Level))
 	}
 	for _, item := range template.GetItems() {
-		addItem(w.Tx, &v1.CreateItemRequest{Name: item.Name, Description: item.Description, Data: item.Data})
+		wanted := &v1.CreateItemRequest{Name: item.Name, Description: item.Description, Data: item.Data}
+		_ = addItem(w.Tx, newItem(w.Tx, wanted)) // It is in no collection, and so has no schema.
 	}
 }

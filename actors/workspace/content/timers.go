@@ -1,10 +1,6 @@
 package content
 
 import (
-	"time"
-
-	"google.golang.org/protobuf/proto"
-
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/actors/workspace/head"
@@ -39,17 +35,7 @@ func setAlarm(tx *rules.Tx, timer *record.StoredTimer) {
 	tx.Counters().Command++
 	timer.Alarm, timer.AlarmAt = tx.Counters().Command, timer.DueAt
 	rules.Timers.Put(tx, rules.Text(timer.Name), timer)
-	sendToSelfAt(tx, timer.DueAt.AsTime(), &record.TimerDue{Name: timer.Name, Alarm: timer.Alarm})
-}
-
-func sendToSelfAt(tx *rules.Tx, due time.Time, message proto.Message) {
-	if due.Before(tx.Now) { // Or a time long past would put it ahead of every other workspace's.
-		due = tx.Now
-	}
-	author := tx.Author
-	tx.Author = nil
-	tx.SendAt(due, tx.Self, message)
-	tx.Author = author
+	tx.SendToSelfAt(timer.DueAt.AsTime(), &record.TimerDue{Name: timer.Name, Alarm: timer.Alarm})
 }
 
 // fireTimer runs a command for this workspace at once, so that a timer which has been cancelled never takes effect.

@@ -11,6 +11,7 @@ import (
 	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -55,6 +56,9 @@ func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse,
 		found.Diagnosis = fmt.Sprintf("its flow waits for %d confirmation(s)", w.Flow.Awaited)
 	}
 	found.Timers, found.ParkedCommands = content.DescribeTimers(tx), tx.ParkedCommands()
+	if tx.Format >= record.Format3 {
+		found.Collections = collections.Describe(tx)
+	}
 	for _, subject := range w.Subjects("") {
 		found.Subjects = append(found.Subjects, subject)
 		if len(found.Subjects) == rules.MaxPageSize {

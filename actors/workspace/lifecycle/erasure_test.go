@@ -10,8 +10,8 @@ import (
 
 type noRecords struct{}
 
-func (noRecords) Get(rules.Key) ([]byte, bool, error)                       { return nil, false, nil }
-func (noRecords) Scan(_, _ rules.Key, _ func(rules.Key, []byte) bool) error { return nil }
+func (noRecords) Get(rules.Key) ([]byte, bool, error)                     { return nil, false, nil }
+func (noRecords) Scan(_ rules.Span, _ func(rules.Key, []byte) bool) error { return nil }
 
 // A node of format 2 ends the walk at a cursor in any other table, and so would leave the name in the events.
 func TestALoneWalkThroughItsOwnProfileStopsOnlyInAnswersOrEvents(t *testing.T) {

@@ -401,8 +401,10 @@ type Facts struct {
 	// Of the providers in an app's definition, by name.
 	ProviderSecrets map[string]*ProviderSecret `protobuf:"bytes,11,rep,name=provider_secrets,json=providerSecrets,proto3" json:"provider_secrets,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Policy          *Policy                    `protobuf:"bytes,12,opt,name=policy,proto3" json:"policy,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Seals the page tokens that must not show where a page has ended.
+	PageKey       []byte `protobuf:"bytes,13,opt,name=page_key,json=pageKey,proto3" json:"page_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Facts) Reset() {
@@ -519,14 +521,23 @@ func (x *Facts) GetPolicy() *Policy {
 	return nil
 }
 
+func (x *Facts) GetPageKey() []byte {
+	if x != nil {
+		return x.PageKey
+	}
+	return nil
+}
+
 // What the rules of a workspace need of its app's definition.
 type Policy struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Permissions []*v1.Permission       `protobuf:"bytes,1,rep,name=permissions,proto3" json:"permissions,omitempty"`
 	// Those that guard a collection, with nothing else.
-	Kinds         []*v1.Kind `protobuf:"bytes,2,rep,name=kinds,proto3" json:"kinds,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Kinds []*v1.Kind `protobuf:"bytes,2,rep,name=kinds,proto3" json:"kinds,omitempty"`
+	// The version of the collections of each kind that has ever declared one, by its name. It rises with each change.
+	CollectionVersions map[string]uint64 `protobuf:"bytes,3,rep,name=collection_versions,json=collectionVersions,proto3" json:"collection_versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Policy) Reset() {
@@ -569,6 +580,13 @@ func (x *Policy) GetPermissions() []*v1.Permission {
 func (x *Policy) GetKinds() []*v1.Kind {
 	if x != nil {
 		return x.Kinds
+	}
+	return nil
+}
+
+func (x *Policy) GetCollectionVersions() map[string]uint64 {
+	if x != nil {
+		return x.CollectionVersions
 	}
 	return nil
 }
@@ -3682,7 +3700,7 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
-	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xa5\x06\n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xc0\x06\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
@@ -3698,16 +3716,21 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x12session_generation\x18\n" +
 	" \x01(\rR\x11sessionGeneration\x12V\n" +
 	"\x10provider_secrets\x18\v \x03(\v2+.tenantry.record.Facts.ProviderSecretsEntryR\x0fproviderSecrets\x12/\n" +
-	"\x06policy\x18\f \x01(\v2\x17.tenantry.record.PolicyR\x06policy\x1aA\n" +
+	"\x06policy\x18\f \x01(\v2\x17.tenantry.record.PolicyR\x06policy\x12\x19\n" +
+	"\bpage_key\x18\r \x01(\fR\apageKey\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1ac\n" +
 	"\x14ProviderSecretsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
-	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"l\n" +
+	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"\x95\x02\n" +
 	"\x06Policy\x129\n" +
 	"\vpermissions\x18\x01 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissions\x12'\n" +
-	"\x05kinds\x18\x02 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\"\x1e\n" +
+	"\x05kinds\x18\x02 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\x12`\n" +
+	"\x13collection_versions\x18\x03 \x03(\v2/.tenantry.record.Policy.CollectionVersionsEntryR\x12collectionVersions\x1aE\n" +
+	"\x17CollectionVersionsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x1e\n" +
 	"\n" +
 	"FindPolicy\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\"x\n" +
@@ -3933,7 +3956,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 66)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 67)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                 // 0: tenantry.record.Person
 	(*Caller)(nil),                 // 1: tenantry.record.Caller
@@ -3999,29 +4022,30 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*Records)(nil),                // 61: tenantry.record.Records
 	nil,                            // 62: tenantry.record.Facts.PlatformAdminsEntry
 	nil,                            // 63: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 64: tenantry.record.PlatformAdmins.AppointmentsEntry
-	nil,                            // 65: tenantry.record.SystemAcl.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 66: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 67: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 68: tenantry.v1.App
-	(*v1.Permission)(nil),          // 69: tenantry.v1.Permission
-	(*v1.Kind)(nil),                // 70: tenantry.v1.Kind
-	(*anypb.Any)(nil),              // 71: google.protobuf.Any
-	(*v1.Actor)(nil),               // 72: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 73: tenantry.v1.PendingMessage
-	(*v1.WebhookStatus)(nil),       // 74: tenantry.v1.WebhookStatus
-	(*timestamppb.Timestamp)(nil),  // 75: google.protobuf.Timestamp
-	(*v1.WorkspaceSummary)(nil),    // 76: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 77: tenantry.v1.WorkspaceDescriptor
+	nil,                            // 64: tenantry.record.Policy.CollectionVersionsEntry
+	nil,                            // 65: tenantry.record.PlatformAdmins.AppointmentsEntry
+	nil,                            // 66: tenantry.record.SystemAcl.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 67: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 68: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 69: tenantry.v1.App
+	(*v1.Permission)(nil),          // 70: tenantry.v1.Permission
+	(*v1.Kind)(nil),                // 71: tenantry.v1.Kind
+	(*anypb.Any)(nil),              // 72: google.protobuf.Any
+	(*v1.Actor)(nil),               // 73: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 74: tenantry.v1.PendingMessage
+	(*v1.WebhookStatus)(nil),       // 75: tenantry.v1.WebhookStatus
+	(*timestamppb.Timestamp)(nil),  // 76: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 77: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 78: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	66, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	67, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	4,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	67, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	68, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	2,  // 4: tenantry.record.Caller.api_key:type_name -> tenantry.record.ApiKeyReference
 	0,  // 5: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	68, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	69, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
 	62, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
 	15, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
 	10, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
@@ -4029,36 +4053,37 @@ var file_tenantry_record_call_proto_depIdxs = []int32{
 	9,  // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
 	63, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
 	6,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
-	69, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
-	70, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
-	1,  // 16: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	71, // 17: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	5,  // 18: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	11, // 19: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	13, // 20: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
-	71, // 21: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	15, // 22: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	72, // 23: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	73, // 24: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	74, // 25: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
-	0,  // 26: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	75, // 27: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	75, // 28: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
-	29, // 29: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	64, // 30: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	37, // 31: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
-	37, // 32: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
-	37, // 33: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
-	37, // 34: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
-	65, // 35: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
-	76, // 36: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	77, // 37: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	8,  // 38: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
-	39, // [39:39] is the sub-list for method output_type
-	39, // [39:39] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	70, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
+	71, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
+	64, // 16: tenantry.record.Policy.collection_versions:type_name -> tenantry.record.Policy.CollectionVersionsEntry
+	1,  // 17: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	72, // 18: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	5,  // 19: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	11, // 20: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	13, // 21: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
+	72, // 22: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	15, // 23: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	73, // 24: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	74, // 25: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	75, // 26: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
+	0,  // 27: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	76, // 28: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	76, // 29: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
+	29, // 30: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	65, // 31: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	37, // 32: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
+	37, // 33: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
+	37, // 34: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
+	37, // 35: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
+	66, // 36: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
+	77, // 37: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	78, // 38: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	8,  // 39: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
+	40, // [40:40] is the sub-list for method output_type
+	40, // [40:40] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -4072,7 +4097,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   66,
+			NumMessages:   67,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1039,8 +1039,10 @@ type InspectActorResponse struct {
 	Timers []*Timer `protobuf:"bytes,12,rep,name=timers,proto3" json:"timers,omitempty"`
 	// Commands that were sent to it, and wait for a node that has them.
 	ParkedCommands uint64 `protobuf:"varint,13,opt,name=parked_commands,json=parkedCommands,proto3" json:"parked_commands,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Those that are declared, and up to 100 others that have items, by name.
+	Collections   []*CollectionStatus `protobuf:"bytes,14,rep,name=collections,proto3" json:"collections,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InspectActorResponse) Reset() {
@@ -1162,6 +1164,13 @@ func (x *InspectActorResponse) GetParkedCommands() uint64 {
 		return x.ParkedCommands
 	}
 	return 0
+}
+
+func (x *InspectActorResponse) GetCollections() []*CollectionStatus {
+	if x != nil {
+		return x.Collections
+	}
+	return nil
 }
 
 // A command that is to be sent later. Its arguments are never shown.
@@ -1625,8 +1634,8 @@ func (x *GetClusterStatusResponse) GetFormat() uint32 {
 type Problem struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	// "ownership", "membership", "root", "name", "preference" or "activity"; or "replicas", with the partition's number as
-	// the workspace id.
+	// "ownership", "membership", "root", "name", "preference", "activity" or "index"; or "replicas", with the partition's
+	// number as the workspace id.
 	Rule          string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
 	Description   string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2221,7 +2230,7 @@ var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"3\n" +
+	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"3\n" +
 	"\rPutAppRequest\x12\"\n" +
 	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"4\n" +
 	"\x0ePutAppResponse\x12\"\n" +
@@ -2294,7 +2303,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"last_error\x18\x05 \x01(\tR\tlastError\x12\x1b\n" +
 	"\tsender_id\x18\x06 \x01(\x04R\bsenderId\"8\n" +
 	"\x13InspectActorRequest\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xb0\x04\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xf1\x04\n" +
 	"\x14InspectActorResponse\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1c\n" +
 	"\tpartition\x18\x02 \x01(\rR\tpartition\x12\x1b\n" +
@@ -2309,7 +2318,8 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	" \x03(\v2\x1b.tenantry.v1.PendingMessageR\aawaited\x12\x1c\n" +
 	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\x12*\n" +
 	"\x06timers\x18\f \x03(\v2\x12.tenantry.v1.TimerR\x06timers\x12'\n" +
-	"\x0fparked_commands\x18\r \x01(\x04R\x0eparkedCommands\"\x89\x01\n" +
+	"\x0fparked_commands\x18\r \x01(\x04R\x0eparkedCommands\x12?\n" +
+	"\vcollections\x18\x0e \x03(\v2\x1d.tenantry.v1.CollectionStatusR\vcollections\"\x89\x01\n" +
 	"\x05Timer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acommand\x18\x02 \x01(\tR\acommand\x12\x1f\n" +
@@ -2463,6 +2473,7 @@ var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*WorkspaceDescriptor)(nil),       // 39: tenantry.v1.WorkspaceDescriptor
 	(*Subject)(nil),                   // 40: tenantry.v1.Subject
 	(*WorkspaceID)(nil),               // 41: tenantry.v1.WorkspaceID
+	(*CollectionStatus)(nil),          // 42: tenantry.v1.CollectionStatus
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
 	36, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
@@ -2483,45 +2494,46 @@ var file_tenantry_v1_admin_proto_depIdxs = []int32{
 	15, // 15: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
 	15, // 16: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
 	18, // 17: tenantry.v1.InspectActorResponse.timers:type_name -> tenantry.v1.Timer
-	38, // 18: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
-	20, // 19: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
-	19, // 20: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
-	21, // 21: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
-	11, // 22: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
-	24, // 23: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	27, // 24: tenantry.v1.VerifyResponse.skipped:type_name -> tenantry.v1.SkippedReplica
-	38, // 25: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
-	0,  // 26: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 27: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 28: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
-	7,  // 29: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
-	9,  // 30: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
-	13, // 31: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	16, // 32: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	22, // 33: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	28, // 34: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
-	30, // 35: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
-	32, // 36: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
-	34, // 37: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
-	25, // 38: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 39: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 40: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 41: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
-	8,  // 42: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
-	10, // 43: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
-	14, // 44: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	17, // 45: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	23, // 46: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	29, // 47: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
-	31, // 48: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
-	33, // 49: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
-	35, // 50: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
-	26, // 51: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	39, // [39:52] is the sub-list for method output_type
-	26, // [26:39] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	42, // 18: tenantry.v1.InspectActorResponse.collections:type_name -> tenantry.v1.CollectionStatus
+	38, // 19: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
+	20, // 20: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
+	19, // 21: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
+	21, // 22: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
+	11, // 23: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
+	24, // 24: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
+	27, // 25: tenantry.v1.VerifyResponse.skipped:type_name -> tenantry.v1.SkippedReplica
+	38, // 26: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
+	0,  // 27: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 28: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 29: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
+	7,  // 30: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
+	9,  // 31: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
+	13, // 32: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	16, // 33: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	22, // 34: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	28, // 35: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	30, // 36: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
+	32, // 37: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
+	34, // 38: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
+	25, // 39: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 40: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 41: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 42: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
+	8,  // 43: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
+	10, // 44: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
+	14, // 45: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	17, // 46: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	23, // 47: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	29, // 48: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	31, // 49: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
+	33, // 50: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
+	35, // 51: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
+	26, // 52: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	40, // [40:53] is the sub-list for method output_type
+	27, // [27:40] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -2529,6 +2541,7 @@ func file_tenantry_v1_admin_proto_init() {
 	if File_tenantry_v1_admin_proto != nil {
 		return
 	}
+	file_tenantry_v1_collection_proto_init()
 	file_tenantry_v1_records_proto_init()
 	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_admin_proto_msgTypes[4].OneofWrappers = []any{}

@@ -277,8 +277,10 @@ type UpdateItemRequest struct {
 	// Refuse with REVISION_MISMATCH unless the item has this revision.
 	ExpectedRevision *uint64 `protobuf:"varint,6,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
 	// In place of the id.
-	Collection    string `protobuf:"bytes,7,opt,name=collection,proto3" json:"collection,omitempty"`
-	Key           string `protobuf:"bytes,8,opt,name=key,proto3" json:"key,omitempty"`
+	Collection string `protobuf:"bytes,7,opt,name=collection,proto3" json:"collection,omitempty"`
+	Key        string `protobuf:"bytes,8,opt,name=key,proto3" json:"key,omitempty"`
+	// Apply the data as a JSON Merge Patch (RFC 7396): objects are merged, and null removes a field.
+	Merge         bool `protobuf:"varint,9,opt,name=merge,proto3" json:"merge,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -367,6 +369,13 @@ func (x *UpdateItemRequest) GetKey() string {
 		return x.Key
 	}
 	return ""
+}
+
+func (x *UpdateItemRequest) GetMerge() bool {
+	if x != nil {
+		return x.Merge
+	}
+	return false
 }
 
 type UpdateItemResponse struct {
@@ -492,7 +501,9 @@ func (x *DeleteItemRequest) GetKey() string {
 }
 
 type DeleteItemResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The workspace's, with this change.
+	Revision      uint64 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -525,6 +536,13 @@ func (x *DeleteItemResponse) ProtoReflect() protoreflect.Message {
 // Deprecated: Use DeleteItemResponse.ProtoReflect.Descriptor instead.
 func (*DeleteItemResponse) Descriptor() ([]byte, []int) {
 	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *DeleteItemResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
 }
 
 // One of the changes of ChangeItems. Its workspace id may be left out.
@@ -682,7 +700,9 @@ func (x *ChangeItemsRequest) GetChanges() []*ItemChange {
 type ChangeItemsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One for each creation and update, in order.
-	Items         []*Item `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
+	Items []*Item `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
+	// The workspace's, with these changes.
+	Revision      uint64 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -722,6 +742,13 @@ func (x *ChangeItemsResponse) GetItems() []*Item {
 		return x.Items
 	}
 	return nil
+}
+
+func (x *ChangeItemsResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
 }
 
 type ExecuteRequest struct {
@@ -786,8 +813,10 @@ func (x *ExecuteRequest) GetArgs() *structpb.Struct {
 }
 
 type ExecuteResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Result        *structpb.Struct       `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Result *structpb.Struct       `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	// The workspace's, with all that the command has changed.
+	Revision      uint64 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -827,6 +856,13 @@ func (x *ExecuteResponse) GetResult() *structpb.Struct {
 		return x.Result
 	}
 	return nil
+}
+
+func (x *ExecuteResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
 }
 
 type ListItemsRequest struct {
@@ -910,6 +946,8 @@ type ListItemsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Items         []*Item                `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
 	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// The workspace's, when the page was read.
+	Revision      uint64 `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -958,6 +996,735 @@ func (x *ListItemsResponse) GetNextPageToken() string {
 	return ""
 }
 
+func (x *ListItemsResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+type QueryItemsRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Collection  string                 `protobuf:"bytes,2,opt,name=collection,proto3" json:"collection,omitempty"`
+	// Up to 32, all of which must hold.
+	Where []*Condition `protobuf:"bytes,3,rep,name=where,proto3" json:"where,omitempty"`
+	// Up to 6 fields. Ties go by id. Any order but $id, the default, and $key needs an index.
+	OrderBy    []string `protobuf:"bytes,4,rep,name=order_by,json=orderBy,proto3" json:"order_by,omitempty"`
+	Descending bool     `protobuf:"varint,5,opt,name=descending,proto3" json:"descending,omitempty"`
+	// Words that an item must all have in the collection's search fields, the last as a prefix. The newest comes first.
+	Search        string `protobuf:"bytes,6,opt,name=search,proto3" json:"search,omitempty"`
+	PageSize      int32  `protobuf:"varint,7,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string `protobuf:"bytes,8,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryItemsRequest) Reset() {
+	*x = QueryItemsRequest{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryItemsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryItemsRequest) ProtoMessage() {}
+
+func (x *QueryItemsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryItemsRequest.ProtoReflect.Descriptor instead.
+func (*QueryItemsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *QueryItemsRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *QueryItemsRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *QueryItemsRequest) GetWhere() []*Condition {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+func (x *QueryItemsRequest) GetOrderBy() []string {
+	if x != nil {
+		return x.OrderBy
+	}
+	return nil
+}
+
+func (x *QueryItemsRequest) GetDescending() bool {
+	if x != nil {
+		return x.Descending
+	}
+	return false
+}
+
+func (x *QueryItemsRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
+}
+
+func (x *QueryItemsRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *QueryItemsRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type QueryItemsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Items []*Item                `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
+	// A page that has spent its budget has a token, even if it is short or empty.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// The workspace's, when the page was read.
+	Revision uint64 `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
+	// How many items were read for this page, leaving out those that the caller may not read.
+	Scanned       uint32 `protobuf:"varint,4,opt,name=scanned,proto3" json:"scanned,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryItemsResponse) Reset() {
+	*x = QueryItemsResponse{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryItemsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryItemsResponse) ProtoMessage() {}
+
+func (x *QueryItemsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryItemsResponse.ProtoReflect.Descriptor instead.
+func (*QueryItemsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *QueryItemsResponse) GetItems() []*Item {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+func (x *QueryItemsResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *QueryItemsResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *QueryItemsResponse) GetScanned() uint32 {
+	if x != nil {
+		return x.Scanned
+	}
+	return 0
+}
+
+type CountItemsRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	Collection  string                 `protobuf:"bytes,2,opt,name=collection,proto3" json:"collection,omitempty"`
+	// As in QueryItems.
+	Where  []*Condition `protobuf:"bytes,3,rep,name=where,proto3" json:"where,omitempty"`
+	Search string       `protobuf:"bytes,4,opt,name=search,proto3" json:"search,omitempty"`
+	// A field, for each value of which there is a group. Lists and objects count as null.
+	GroupBy string `protobuf:"bytes,5,opt,name=group_by,json=groupBy,proto3" json:"group_by,omitempty"`
+	// A field of the data, whose numbers are added up.
+	Sum           string `protobuf:"bytes,6,opt,name=sum,proto3" json:"sum,omitempty"`
+	PageToken     string `protobuf:"bytes,7,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CountItemsRequest) Reset() {
+	*x = CountItemsRequest{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CountItemsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CountItemsRequest) ProtoMessage() {}
+
+func (x *CountItemsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CountItemsRequest.ProtoReflect.Descriptor instead.
+func (*CountItemsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *CountItemsRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *CountItemsRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *CountItemsRequest) GetWhere() []*Condition {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+func (x *CountItemsRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
+}
+
+func (x *CountItemsRequest) GetGroupBy() string {
+	if x != nil {
+		return x.GroupBy
+	}
+	return ""
+}
+
+func (x *CountItemsRequest) GetSum() string {
+	if x != nil {
+		return x.Sum
+	}
+	return ""
+}
+
+func (x *CountItemsRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type CountItemsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Count uint64                 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	Sum   float64                `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
+	// In order of value.
+	Groups []*CountGroup `protobuf:"bytes,3,rep,name=groups,proto3" json:"groups,omitempty"`
+	// The workspace's, when the page was read.
+	Revision uint64 `protobuf:"varint,4,opt,name=revision,proto3" json:"revision,omitempty"`
+	// The budget was spent, so the figures are only those of this page.
+	NextPageToken string `protobuf:"bytes,5,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CountItemsResponse) Reset() {
+	*x = CountItemsResponse{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CountItemsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CountItemsResponse) ProtoMessage() {}
+
+func (x *CountItemsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CountItemsResponse.ProtoReflect.Descriptor instead.
+func (*CountItemsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *CountItemsResponse) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *CountItemsResponse) GetSum() float64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
+func (x *CountItemsResponse) GetGroups() []*CountGroup {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *CountItemsResponse) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *CountItemsResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+type CountGroup struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Value         *structpb.Value        `protobuf:"bytes,1,opt,name=value,proto3" json:"value,omitempty"`
+	Count         uint64                 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	Sum           float64                `protobuf:"fixed64,3,opt,name=sum,proto3" json:"sum,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CountGroup) Reset() {
+	*x = CountGroup{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CountGroup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CountGroup) ProtoMessage() {}
+
+func (x *CountGroup) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CountGroup.ProtoReflect.Descriptor instead.
+func (*CountGroup) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *CountGroup) GetValue() *structpb.Value {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
+func (x *CountGroup) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *CountGroup) GetSum() float64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
+type SubscribeRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Queries       []*LiveQuery           `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SubscribeRequest) Reset() {
+	*x = SubscribeRequest{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SubscribeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SubscribeRequest) ProtoMessage() {}
+
+func (x *SubscribeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SubscribeRequest.ProtoReflect.Descriptor instead.
+func (*SubscribeRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *SubscribeRequest) GetQueries() []*LiveQuery {
+	if x != nil {
+		return x.Queries
+	}
+	return nil
+}
+
+// A query whose result is kept current. It takes no page token.
+type LiveQuery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Names its results. No two in a request have the same.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Types that are valid to be assigned to Query:
+	//
+	//	*LiveQuery_Items
+	//	*LiveQuery_Count
+	//	*LiveQuery_Command
+	Query         isLiveQuery_Query `protobuf_oneof:"query"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LiveQuery) Reset() {
+	*x = LiveQuery{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LiveQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LiveQuery) ProtoMessage() {}
+
+func (x *LiveQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LiveQuery.ProtoReflect.Descriptor instead.
+func (*LiveQuery) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *LiveQuery) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *LiveQuery) GetQuery() isLiveQuery_Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *LiveQuery) GetItems() *QueryItemsRequest {
+	if x != nil {
+		if x, ok := x.Query.(*LiveQuery_Items); ok {
+			return x.Items
+		}
+	}
+	return nil
+}
+
+func (x *LiveQuery) GetCount() *CountItemsRequest {
+	if x != nil {
+		if x, ok := x.Query.(*LiveQuery_Count); ok {
+			return x.Count
+		}
+	}
+	return nil
+}
+
+func (x *LiveQuery) GetCommand() *ExecuteRequest {
+	if x != nil {
+		if x, ok := x.Query.(*LiveQuery_Command); ok {
+			return x.Command
+		}
+	}
+	return nil
+}
+
+type isLiveQuery_Query interface {
+	isLiveQuery_Query()
+}
+
+type LiveQuery_Items struct {
+	// Its result is the first page.
+	Items *QueryItemsRequest `protobuf:"bytes,2,opt,name=items,proto3,oneof"`
+}
+
+type LiveQuery_Count struct {
+	Count *CountItemsRequest `protobuf:"bytes,3,opt,name=count,proto3,oneof"`
+}
+
+type LiveQuery_Command struct {
+	// It must be a read-only one.
+	Command *ExecuteRequest `protobuf:"bytes,4,opt,name=command,proto3,oneof"`
+}
+
+func (*LiveQuery_Items) isLiveQuery_Query() {}
+
+func (*LiveQuery_Count) isLiveQuery_Query() {}
+
+func (*LiveQuery_Command) isLiveQuery_Query() {}
+
+// A message without results is a heartbeat, and comes after ten quiet seconds.
+type SubscribeResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The results of one workspace are of one revision, at which its other queries still have their last results.
+	Results       []*LiveResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SubscribeResponse) Reset() {
+	*x = SubscribeResponse{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SubscribeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SubscribeResponse) ProtoMessage() {}
+
+func (x *SubscribeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SubscribeResponse.ProtoReflect.Descriptor instead.
+func (*SubscribeResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *SubscribeResponse) GetResults() []*LiveResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+type LiveResult struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The workspace's. A refusal has none.
+	Revision uint64 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	// For a query of items: all of them, in order.
+	ItemIds []uint64 `protobuf:"varint,3,rep,packed,name=item_ids,json=itemIds,proto3" json:"item_ids,omitempty"`
+	// Those of them that the query's last result on this stream did not have, or that have changed since.
+	Items []*Item             `protobuf:"bytes,4,rep,name=items,proto3" json:"items,omitempty"`
+	Count *CountItemsResponse `protobuf:"bytes,5,opt,name=count,proto3" json:"count,omitempty"`
+	// That of a command.
+	Result *structpb.Struct `protobuf:"bytes,6,opt,name=result,proto3" json:"result,omitempty"`
+	// Why the query is refused for now. It gets a result again once that has changed.
+	Reason  string `protobuf:"bytes,7,opt,name=reason,proto3" json:"reason,omitempty"`
+	Message string `protobuf:"bytes,8,opt,name=message,proto3" json:"message,omitempty"`
+	// The one that the query is of, or 0 if none is selected.
+	WorkspaceId   uint64 `protobuf:"varint,9,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LiveResult) Reset() {
+	*x = LiveResult{}
+	mi := &file_tenantry_v1_item_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LiveResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LiveResult) ProtoMessage() {}
+
+func (x *LiveResult) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_item_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LiveResult.ProtoReflect.Descriptor instead.
+func (*LiveResult) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *LiveResult) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *LiveResult) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *LiveResult) GetItemIds() []uint64 {
+	if x != nil {
+		return x.ItemIds
+	}
+	return nil
+}
+
+func (x *LiveResult) GetItems() []*Item {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+func (x *LiveResult) GetCount() *CountItemsResponse {
+	if x != nil {
+		return x.Count
+	}
+	return nil
+}
+
+func (x *LiveResult) GetResult() *structpb.Struct {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
+func (x *LiveResult) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *LiveResult) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *LiveResult) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
 type ListEventsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId   uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
@@ -971,7 +1738,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[15]
+	mi := &file_tenantry_v1_item_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -983,7 +1750,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[15]
+	mi := &file_tenantry_v1_item_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -996,7 +1763,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ListEventsRequest) GetWorkspaceId() uint64 {
@@ -1044,7 +1811,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[16]
+	mi := &file_tenantry_v1_item_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1056,7 +1823,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[16]
+	mi := &file_tenantry_v1_item_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1069,7 +1836,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -1102,7 +1869,7 @@ type WatchEventsRequest struct {
 
 func (x *WatchEventsRequest) Reset() {
 	*x = WatchEventsRequest{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[17]
+	mi := &file_tenantry_v1_item_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1114,7 +1881,7 @@ func (x *WatchEventsRequest) String() string {
 func (*WatchEventsRequest) ProtoMessage() {}
 
 func (x *WatchEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[17]
+	mi := &file_tenantry_v1_item_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1127,7 +1894,7 @@ func (x *WatchEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEventsRequest.ProtoReflect.Descriptor instead.
 func (*WatchEventsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *WatchEventsRequest) GetWorkspaceId() uint64 {
@@ -1167,7 +1934,7 @@ type WatchEventsResponse struct {
 
 func (x *WatchEventsResponse) Reset() {
 	*x = WatchEventsResponse{}
-	mi := &file_tenantry_v1_item_proto_msgTypes[18]
+	mi := &file_tenantry_v1_item_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1179,7 +1946,7 @@ func (x *WatchEventsResponse) String() string {
 func (*WatchEventsResponse) ProtoMessage() {}
 
 func (x *WatchEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_item_proto_msgTypes[18]
+	mi := &file_tenantry_v1_item_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1192,7 +1959,7 @@ func (x *WatchEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEventsResponse.ProtoReflect.Descriptor instead.
 func (*WatchEventsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_item_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *WatchEventsResponse) GetEvent() *Event {
@@ -1206,7 +1973,7 @@ var File_tenantry_v1_item_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\n" +
-	"\x16tenantry/v1/item.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\xcb\x01\n" +
+	"\x16tenantry/v1/item.proto\x12\vtenantry.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\xcb\x01\n" +
 	"\x11CreateItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
@@ -1226,7 +1993,7 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"collection\x12\x10\n" +
 	"\x03key\x18\x04 \x01(\tR\x03key\"8\n" +
 	"\x0fGetItemResponse\x12%\n" +
-	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"\xcf\x02\n" +
+	"\x04item\x18\x01 \x01(\v2\x11.tenantry.v1.ItemR\x04item\"\xeb\x02\n" +
 	"\x11UpdateItemRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x17\n" +
 	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\x12\x17\n" +
@@ -1237,7 +2004,8 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\n" +
 	"collection\x18\a \x01(\tR\n" +
 	"collection\x12\x10\n" +
-	"\x03key\x18\b \x01(\tR\x03keyB\a\n" +
+	"\x03key\x18\b \x01(\tR\x03key\x12\x1a\n" +
+	"\x05merge\x18\t \x01(\bB\x04Н$\x03R\x05mergeB\a\n" +
 	"\x05_nameB\x0e\n" +
 	"\f_descriptionB\x14\n" +
 	"\x12_expected_revision\";\n" +
@@ -1251,8 +2019,9 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"collection\x18\x04 \x01(\tR\n" +
 	"collection\x12\x10\n" +
 	"\x03key\x18\x05 \x01(\tR\x03keyB\x14\n" +
-	"\x12_expected_revision\"\x14\n" +
-	"\x12DeleteItemResponse\"\xc4\x01\n" +
+	"\x12_expected_revision\"0\n" +
+	"\x12DeleteItemResponse\x12\x1a\n" +
+	"\brevision\x18\x01 \x01(\x04R\brevision\"\xc4\x01\n" +
 	"\n" +
 	"ItemChange\x128\n" +
 	"\x06create\x18\x01 \x01(\v2\x1e.tenantry.v1.CreateItemRequestH\x00R\x06create\x128\n" +
@@ -1261,15 +2030,17 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\x06change\"j\n" +
 	"\x12ChangeItemsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x121\n" +
-	"\achanges\x18\x02 \x03(\v2\x17.tenantry.v1.ItemChangeR\achanges\">\n" +
+	"\achanges\x18\x02 \x03(\v2\x17.tenantry.v1.ItemChangeR\achanges\"Z\n" +
 	"\x13ChangeItemsResponse\x12'\n" +
-	"\x05items\x18\x01 \x03(\v2\x11.tenantry.v1.ItemR\x05items\"z\n" +
+	"\x05items\x18\x01 \x03(\v2\x11.tenantry.v1.ItemR\x05items\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"z\n" +
 	"\x0eExecuteRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x18\n" +
 	"\acommand\x18\x02 \x01(\tR\acommand\x12+\n" +
-	"\x04args\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x04args\"B\n" +
+	"\x04args\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x04args\"^\n" +
 	"\x0fExecuteResponse\x12/\n" +
-	"\x06result\x18\x01 \x01(\v2\x17.google.protobuf.StructR\x06result\"\xb0\x01\n" +
+	"\x06result\x18\x01 \x01(\v2\x17.google.protobuf.StructR\x06result\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"\xb0\x01\n" +
 	"\x10ListItemsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
@@ -1279,10 +2050,73 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"collection\x18\x04 \x01(\tR\n" +
 	"collection\x12\x1d\n" +
 	"\n" +
-	"key_prefix\x18\x05 \x01(\tR\tkeyPrefix\"d\n" +
+	"key_prefix\x18\x05 \x01(\tR\tkeyPrefix\"\x80\x01\n" +
 	"\x11ListItemsResponse\x12'\n" +
 	"\x05items\x18\x01 \x03(\v2\x11.tenantry.v1.ItemR\x05items\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb2\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
+	"\brevision\x18\x03 \x01(\x04R\brevision\"\x93\x02\n" +
+	"\x11QueryItemsRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x02 \x01(\tR\n" +
+	"collection\x12,\n" +
+	"\x05where\x18\x03 \x03(\v2\x16.tenantry.v1.ConditionR\x05where\x12\x19\n" +
+	"\border_by\x18\x04 \x03(\tR\aorderBy\x12\x1e\n" +
+	"\n" +
+	"descending\x18\x05 \x01(\bR\n" +
+	"descending\x12\x16\n" +
+	"\x06search\x18\x06 \x01(\tR\x06search\x12\x1b\n" +
+	"\tpage_size\x18\a \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\b \x01(\tR\tpageToken\"\x9b\x01\n" +
+	"\x12QueryItemsResponse\x12'\n" +
+	"\x05items\x18\x01 \x03(\v2\x11.tenantry.v1.ItemR\x05items\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
+	"\brevision\x18\x03 \x01(\x04R\brevision\x12\x18\n" +
+	"\ascanned\x18\x04 \x01(\rR\ascanned\"\xe8\x01\n" +
+	"\x11CountItemsRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x02 \x01(\tR\n" +
+	"collection\x12,\n" +
+	"\x05where\x18\x03 \x03(\v2\x16.tenantry.v1.ConditionR\x05where\x12\x16\n" +
+	"\x06search\x18\x04 \x01(\tR\x06search\x12\x19\n" +
+	"\bgroup_by\x18\x05 \x01(\tR\agroupBy\x12\x10\n" +
+	"\x03sum\x18\x06 \x01(\tR\x03sum\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\a \x01(\tR\tpageToken\"\xb1\x01\n" +
+	"\x12CountItemsResponse\x12\x14\n" +
+	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x10\n" +
+	"\x03sum\x18\x02 \x01(\x01R\x03sum\x12/\n" +
+	"\x06groups\x18\x03 \x03(\v2\x17.tenantry.v1.CountGroupR\x06groups\x12\x1a\n" +
+	"\brevision\x18\x04 \x01(\x04R\brevision\x12&\n" +
+	"\x0fnext_page_token\x18\x05 \x01(\tR\rnextPageToken\"b\n" +
+	"\n" +
+	"CountGroup\x12,\n" +
+	"\x05value\x18\x01 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x10\n" +
+	"\x03sum\x18\x03 \x01(\x01R\x03sum\"D\n" +
+	"\x10SubscribeRequest\x120\n" +
+	"\aqueries\x18\x01 \x03(\v2\x16.tenantry.v1.LiveQueryR\aqueries\"\xd1\x01\n" +
+	"\tLiveQuery\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x126\n" +
+	"\x05items\x18\x02 \x01(\v2\x1e.tenantry.v1.QueryItemsRequestH\x00R\x05items\x126\n" +
+	"\x05count\x18\x03 \x01(\v2\x1e.tenantry.v1.CountItemsRequestH\x00R\x05count\x127\n" +
+	"\acommand\x18\x04 \x01(\v2\x1b.tenantry.v1.ExecuteRequestH\x00R\acommandB\a\n" +
+	"\x05query\"F\n" +
+	"\x11SubscribeResponse\x121\n" +
+	"\aresults\x18\x01 \x03(\v2\x17.tenantry.v1.LiveResultR\aresults\"\xbd\x02\n" +
+	"\n" +
+	"LiveResult\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\x12\x19\n" +
+	"\bitem_ids\x18\x03 \x03(\x04R\aitemIds\x12'\n" +
+	"\x05items\x18\x04 \x03(\v2\x11.tenantry.v1.ItemR\x05items\x125\n" +
+	"\x05count\x18\x05 \x01(\v2\x1f.tenantry.v1.CountItemsResponseR\x05count\x12/\n" +
+	"\x06result\x18\x06 \x01(\v2\x17.google.protobuf.StructR\x06result\x12\x16\n" +
+	"\x06reason\x18\a \x01(\tR\x06reason\x12\x18\n" +
+	"\amessage\x18\b \x01(\tR\amessage\x12!\n" +
+	"\fworkspace_id\x18\t \x01(\x04R\vworkspaceId\"\xb2\x01\n" +
 	"\x11ListEventsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x17\n" +
 	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\x12%\n" +
@@ -1301,7 +2135,7 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"heartbeats\x120\n" +
 	"\x11after_revision_id\x18\x04 \x01(\tB\x04Н$\x02R\x0fafterRevisionId\"?\n" +
 	"\x13WatchEventsResponse\x12(\n" +
-	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\x9b\x06\n" +
+	"\x05event\x18\x01 \x01(\v2\x12.tenantry.v1.EventR\x05event2\xae\b\n" +
 	"\vItemService\x12U\n" +
 	"\n" +
 	"CreateItem\x12\x1e.tenantry.v1.CreateItemRequest\x1a\x1f.tenantry.v1.CreateItemResponse\"\x06ʝ$\x02\b\x03\x12O\n" +
@@ -1312,7 +2146,12 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"DeleteItem\x12\x1e.tenantry.v1.DeleteItemRequest\x1a\x1f.tenantry.v1.DeleteItemResponse\"\x06ʝ$\x02\b\x03\x12X\n" +
 	"\vChangeItems\x12\x1f.tenantry.v1.ChangeItemsRequest\x1a .tenantry.v1.ChangeItemsResponse\"\x06ʝ$\x02\b\x03\x12L\n" +
 	"\aExecute\x12\x1b.tenantry.v1.ExecuteRequest\x1a\x1c.tenantry.v1.ExecuteResponse\"\x06ʝ$\x02\b\x03\x12U\n" +
-	"\tListItems\x12\x1d.tenantry.v1.ListItemsRequest\x1a\x1e.tenantry.v1.ListItemsResponse\"\tʝ$\x02\b\x03\x90\x02\x01\x12X\n" +
+	"\tListItems\x12\x1d.tenantry.v1.ListItemsRequest\x1a\x1e.tenantry.v1.ListItemsResponse\"\tʝ$\x02\b\x03\x90\x02\x01\x12Z\n" +
+	"\n" +
+	"QueryItems\x12\x1e.tenantry.v1.QueryItemsRequest\x1a\x1f.tenantry.v1.QueryItemsResponse\"\vʝ$\x04\b\x03(\x03\x90\x02\x01\x12Z\n" +
+	"\n" +
+	"CountItems\x12\x1e.tenantry.v1.CountItemsRequest\x1a\x1f.tenantry.v1.CountItemsResponse\"\vʝ$\x04\b\x03(\x03\x90\x02\x01\x12Y\n" +
+	"\tSubscribe\x12\x1d.tenantry.v1.SubscribeRequest\x1a\x1e.tenantry.v1.SubscribeResponse\"\vʝ$\x04\b\x03(\x03\x90\x02\x010\x01\x12X\n" +
 	"\n" +
 	"ListEvents\x12\x1e.tenantry.v1.ListEventsRequest\x1a\x1f.tenantry.v1.ListEventsResponse\"\tʝ$\x02\b\x01\x90\x02\x01\x12]\n" +
 	"\vWatchEvents\x12\x1f.tenantry.v1.WatchEventsRequest\x1a .tenantry.v1.WatchEventsResponse\"\tʝ$\x02\b\x01\x90\x02\x010\x01BCZAgithub.com/tenantry/tenantry/messages/tenantry/v1;tenantryv1b\x06proto3"
@@ -1329,7 +2168,7 @@ func file_tenantry_v1_item_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_item_proto_rawDescData
 }
 
-var file_tenantry_v1_item_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_tenantry_v1_item_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_tenantry_v1_item_proto_goTypes = []any{
 	(*CreateItemRequest)(nil),   // 0: tenantry.v1.CreateItemRequest
 	(*CreateItemResponse)(nil),  // 1: tenantry.v1.CreateItemResponse
@@ -1346,53 +2185,83 @@ var file_tenantry_v1_item_proto_goTypes = []any{
 	(*ExecuteResponse)(nil),     // 12: tenantry.v1.ExecuteResponse
 	(*ListItemsRequest)(nil),    // 13: tenantry.v1.ListItemsRequest
 	(*ListItemsResponse)(nil),   // 14: tenantry.v1.ListItemsResponse
-	(*ListEventsRequest)(nil),   // 15: tenantry.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),  // 16: tenantry.v1.ListEventsResponse
-	(*WatchEventsRequest)(nil),  // 17: tenantry.v1.WatchEventsRequest
-	(*WatchEventsResponse)(nil), // 18: tenantry.v1.WatchEventsResponse
-	(*structpb.Struct)(nil),     // 19: google.protobuf.Struct
-	(*Item)(nil),                // 20: tenantry.v1.Item
-	(*Event)(nil),               // 21: tenantry.v1.Event
+	(*QueryItemsRequest)(nil),   // 15: tenantry.v1.QueryItemsRequest
+	(*QueryItemsResponse)(nil),  // 16: tenantry.v1.QueryItemsResponse
+	(*CountItemsRequest)(nil),   // 17: tenantry.v1.CountItemsRequest
+	(*CountItemsResponse)(nil),  // 18: tenantry.v1.CountItemsResponse
+	(*CountGroup)(nil),          // 19: tenantry.v1.CountGroup
+	(*SubscribeRequest)(nil),    // 20: tenantry.v1.SubscribeRequest
+	(*LiveQuery)(nil),           // 21: tenantry.v1.LiveQuery
+	(*SubscribeResponse)(nil),   // 22: tenantry.v1.SubscribeResponse
+	(*LiveResult)(nil),          // 23: tenantry.v1.LiveResult
+	(*ListEventsRequest)(nil),   // 24: tenantry.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),  // 25: tenantry.v1.ListEventsResponse
+	(*WatchEventsRequest)(nil),  // 26: tenantry.v1.WatchEventsRequest
+	(*WatchEventsResponse)(nil), // 27: tenantry.v1.WatchEventsResponse
+	(*structpb.Struct)(nil),     // 28: google.protobuf.Struct
+	(*Item)(nil),                // 29: tenantry.v1.Item
+	(*Condition)(nil),           // 30: tenantry.v1.Condition
+	(*structpb.Value)(nil),      // 31: google.protobuf.Value
+	(*Event)(nil),               // 32: tenantry.v1.Event
 }
 var file_tenantry_v1_item_proto_depIdxs = []int32{
-	19, // 0: tenantry.v1.CreateItemRequest.data:type_name -> google.protobuf.Struct
-	20, // 1: tenantry.v1.CreateItemResponse.item:type_name -> tenantry.v1.Item
-	20, // 2: tenantry.v1.GetItemResponse.item:type_name -> tenantry.v1.Item
-	19, // 3: tenantry.v1.UpdateItemRequest.data:type_name -> google.protobuf.Struct
-	20, // 4: tenantry.v1.UpdateItemResponse.item:type_name -> tenantry.v1.Item
+	28, // 0: tenantry.v1.CreateItemRequest.data:type_name -> google.protobuf.Struct
+	29, // 1: tenantry.v1.CreateItemResponse.item:type_name -> tenantry.v1.Item
+	29, // 2: tenantry.v1.GetItemResponse.item:type_name -> tenantry.v1.Item
+	28, // 3: tenantry.v1.UpdateItemRequest.data:type_name -> google.protobuf.Struct
+	29, // 4: tenantry.v1.UpdateItemResponse.item:type_name -> tenantry.v1.Item
 	0,  // 5: tenantry.v1.ItemChange.create:type_name -> tenantry.v1.CreateItemRequest
 	4,  // 6: tenantry.v1.ItemChange.update:type_name -> tenantry.v1.UpdateItemRequest
 	6,  // 7: tenantry.v1.ItemChange.delete:type_name -> tenantry.v1.DeleteItemRequest
 	8,  // 8: tenantry.v1.ChangeItemsRequest.changes:type_name -> tenantry.v1.ItemChange
-	20, // 9: tenantry.v1.ChangeItemsResponse.items:type_name -> tenantry.v1.Item
-	19, // 10: tenantry.v1.ExecuteRequest.args:type_name -> google.protobuf.Struct
-	19, // 11: tenantry.v1.ExecuteResponse.result:type_name -> google.protobuf.Struct
-	20, // 12: tenantry.v1.ListItemsResponse.items:type_name -> tenantry.v1.Item
-	21, // 13: tenantry.v1.ListEventsResponse.events:type_name -> tenantry.v1.Event
-	21, // 14: tenantry.v1.WatchEventsResponse.event:type_name -> tenantry.v1.Event
-	0,  // 15: tenantry.v1.ItemService.CreateItem:input_type -> tenantry.v1.CreateItemRequest
-	2,  // 16: tenantry.v1.ItemService.GetItem:input_type -> tenantry.v1.GetItemRequest
-	4,  // 17: tenantry.v1.ItemService.UpdateItem:input_type -> tenantry.v1.UpdateItemRequest
-	6,  // 18: tenantry.v1.ItemService.DeleteItem:input_type -> tenantry.v1.DeleteItemRequest
-	9,  // 19: tenantry.v1.ItemService.ChangeItems:input_type -> tenantry.v1.ChangeItemsRequest
-	11, // 20: tenantry.v1.ItemService.Execute:input_type -> tenantry.v1.ExecuteRequest
-	13, // 21: tenantry.v1.ItemService.ListItems:input_type -> tenantry.v1.ListItemsRequest
-	15, // 22: tenantry.v1.ItemService.ListEvents:input_type -> tenantry.v1.ListEventsRequest
-	17, // 23: tenantry.v1.ItemService.WatchEvents:input_type -> tenantry.v1.WatchEventsRequest
-	1,  // 24: tenantry.v1.ItemService.CreateItem:output_type -> tenantry.v1.CreateItemResponse
-	3,  // 25: tenantry.v1.ItemService.GetItem:output_type -> tenantry.v1.GetItemResponse
-	5,  // 26: tenantry.v1.ItemService.UpdateItem:output_type -> tenantry.v1.UpdateItemResponse
-	7,  // 27: tenantry.v1.ItemService.DeleteItem:output_type -> tenantry.v1.DeleteItemResponse
-	10, // 28: tenantry.v1.ItemService.ChangeItems:output_type -> tenantry.v1.ChangeItemsResponse
-	12, // 29: tenantry.v1.ItemService.Execute:output_type -> tenantry.v1.ExecuteResponse
-	14, // 30: tenantry.v1.ItemService.ListItems:output_type -> tenantry.v1.ListItemsResponse
-	16, // 31: tenantry.v1.ItemService.ListEvents:output_type -> tenantry.v1.ListEventsResponse
-	18, // 32: tenantry.v1.ItemService.WatchEvents:output_type -> tenantry.v1.WatchEventsResponse
-	24, // [24:33] is the sub-list for method output_type
-	15, // [15:24] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	29, // 9: tenantry.v1.ChangeItemsResponse.items:type_name -> tenantry.v1.Item
+	28, // 10: tenantry.v1.ExecuteRequest.args:type_name -> google.protobuf.Struct
+	28, // 11: tenantry.v1.ExecuteResponse.result:type_name -> google.protobuf.Struct
+	29, // 12: tenantry.v1.ListItemsResponse.items:type_name -> tenantry.v1.Item
+	30, // 13: tenantry.v1.QueryItemsRequest.where:type_name -> tenantry.v1.Condition
+	29, // 14: tenantry.v1.QueryItemsResponse.items:type_name -> tenantry.v1.Item
+	30, // 15: tenantry.v1.CountItemsRequest.where:type_name -> tenantry.v1.Condition
+	19, // 16: tenantry.v1.CountItemsResponse.groups:type_name -> tenantry.v1.CountGroup
+	31, // 17: tenantry.v1.CountGroup.value:type_name -> google.protobuf.Value
+	21, // 18: tenantry.v1.SubscribeRequest.queries:type_name -> tenantry.v1.LiveQuery
+	15, // 19: tenantry.v1.LiveQuery.items:type_name -> tenantry.v1.QueryItemsRequest
+	17, // 20: tenantry.v1.LiveQuery.count:type_name -> tenantry.v1.CountItemsRequest
+	11, // 21: tenantry.v1.LiveQuery.command:type_name -> tenantry.v1.ExecuteRequest
+	23, // 22: tenantry.v1.SubscribeResponse.results:type_name -> tenantry.v1.LiveResult
+	29, // 23: tenantry.v1.LiveResult.items:type_name -> tenantry.v1.Item
+	18, // 24: tenantry.v1.LiveResult.count:type_name -> tenantry.v1.CountItemsResponse
+	28, // 25: tenantry.v1.LiveResult.result:type_name -> google.protobuf.Struct
+	32, // 26: tenantry.v1.ListEventsResponse.events:type_name -> tenantry.v1.Event
+	32, // 27: tenantry.v1.WatchEventsResponse.event:type_name -> tenantry.v1.Event
+	0,  // 28: tenantry.v1.ItemService.CreateItem:input_type -> tenantry.v1.CreateItemRequest
+	2,  // 29: tenantry.v1.ItemService.GetItem:input_type -> tenantry.v1.GetItemRequest
+	4,  // 30: tenantry.v1.ItemService.UpdateItem:input_type -> tenantry.v1.UpdateItemRequest
+	6,  // 31: tenantry.v1.ItemService.DeleteItem:input_type -> tenantry.v1.DeleteItemRequest
+	9,  // 32: tenantry.v1.ItemService.ChangeItems:input_type -> tenantry.v1.ChangeItemsRequest
+	11, // 33: tenantry.v1.ItemService.Execute:input_type -> tenantry.v1.ExecuteRequest
+	13, // 34: tenantry.v1.ItemService.ListItems:input_type -> tenantry.v1.ListItemsRequest
+	15, // 35: tenantry.v1.ItemService.QueryItems:input_type -> tenantry.v1.QueryItemsRequest
+	17, // 36: tenantry.v1.ItemService.CountItems:input_type -> tenantry.v1.CountItemsRequest
+	20, // 37: tenantry.v1.ItemService.Subscribe:input_type -> tenantry.v1.SubscribeRequest
+	24, // 38: tenantry.v1.ItemService.ListEvents:input_type -> tenantry.v1.ListEventsRequest
+	26, // 39: tenantry.v1.ItemService.WatchEvents:input_type -> tenantry.v1.WatchEventsRequest
+	1,  // 40: tenantry.v1.ItemService.CreateItem:output_type -> tenantry.v1.CreateItemResponse
+	3,  // 41: tenantry.v1.ItemService.GetItem:output_type -> tenantry.v1.GetItemResponse
+	5,  // 42: tenantry.v1.ItemService.UpdateItem:output_type -> tenantry.v1.UpdateItemResponse
+	7,  // 43: tenantry.v1.ItemService.DeleteItem:output_type -> tenantry.v1.DeleteItemResponse
+	10, // 44: tenantry.v1.ItemService.ChangeItems:output_type -> tenantry.v1.ChangeItemsResponse
+	12, // 45: tenantry.v1.ItemService.Execute:output_type -> tenantry.v1.ExecuteResponse
+	14, // 46: tenantry.v1.ItemService.ListItems:output_type -> tenantry.v1.ListItemsResponse
+	16, // 47: tenantry.v1.ItemService.QueryItems:output_type -> tenantry.v1.QueryItemsResponse
+	18, // 48: tenantry.v1.ItemService.CountItems:output_type -> tenantry.v1.CountItemsResponse
+	22, // 49: tenantry.v1.ItemService.Subscribe:output_type -> tenantry.v1.SubscribeResponse
+	25, // 50: tenantry.v1.ItemService.ListEvents:output_type -> tenantry.v1.ListEventsResponse
+	27, // 51: tenantry.v1.ItemService.WatchEvents:output_type -> tenantry.v1.WatchEventsResponse
+	40, // [40:52] is the sub-list for method output_type
+	28, // [28:40] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_item_proto_init() }
@@ -1400,6 +2269,7 @@ func file_tenantry_v1_item_proto_init() {
 	if File_tenantry_v1_item_proto != nil {
 		return
 	}
+	file_tenantry_v1_collection_proto_init()
 	file_tenantry_v1_records_proto_init()
 	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_item_proto_msgTypes[4].OneofWrappers = []any{}
@@ -1409,13 +2279,18 @@ func file_tenantry_v1_item_proto_init() {
 		(*ItemChange_Update)(nil),
 		(*ItemChange_Delete)(nil),
 	}
+	file_tenantry_v1_item_proto_msgTypes[21].OneofWrappers = []any{
+		(*LiveQuery_Items)(nil),
+		(*LiveQuery_Count)(nil),
+		(*LiveQuery_Command)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_item_proto_rawDesc), len(file_tenantry_v1_item_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -2682,8 +2682,10 @@ type Kind struct {
 	Templates []*Template      `protobuf:"bytes,3,rep,name=templates,proto3" json:"templates,omitempty"`
 	// Only commands and System change the items in these.
 	GuardedCollections []string `protobuf:"bytes,4,rep,name=guarded_collections,json=guardedCollections,proto3" json:"guarded_collections,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Up to 100. A collection that is not declared has no schema, index or rule.
+	Collections   []*Collection `protobuf:"bytes,5,rep,name=collections,proto3" json:"collections,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Kind) Reset() {
@@ -2740,6 +2742,13 @@ func (x *Kind) GetTemplates() []*Template {
 func (x *Kind) GetGuardedCollections() []string {
 	if x != nil {
 		return x.GuardedCollections
+	}
+	return nil
+}
+
+func (x *Kind) GetCollections() []*Collection {
+	if x != nil {
+		return x.Collections
 	}
 	return nil
 }
@@ -2922,7 +2931,7 @@ var File_tenantry_v1_records_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18tenantry/v1/traits.proto\"\x83\x02\n" +
+	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x18tenantry/v1/traits.proto\"\x83\x02\n" +
 	"\x05Audit\x12\x1d\n" +
 	"\n" +
 	"created_by\x18\x01 \x01(\tR\tcreatedBy\x12\"\n" +
@@ -3145,12 +3154,13 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x14workspaces_per_login\x18\x01 \x01(\rR\x12workspacesPerLogin\x122\n" +
 	"\x15members_per_workspace\x18\x02 \x01(\rR\x13membersPerWorkspace\x12.\n" +
 	"\x13items_per_workspace\x18\x03 \x01(\rR\x11itemsPerWorkspace\x12&\n" +
-	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\xb1\x01\n" +
+	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\xf2\x01\n" +
 	"\x04Kind\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
 	"\x06schema\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x06schema\x123\n" +
 	"\ttemplates\x18\x03 \x03(\v2\x15.tenantry.v1.TemplateR\ttemplates\x12/\n" +
-	"\x13guarded_collections\x18\x04 \x03(\tR\x12guardedCollections\"\x83\x01\n" +
+	"\x13guarded_collections\x18\x04 \x03(\tR\x12guardedCollections\x12?\n" +
+	"\vcollections\x18\x05 \x03(\v2\x17.tenantry.v1.CollectionB\x04Н$\x03R\vcollections\"\x83\x01\n" +
 	"\bTemplate\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x122\n" +
 	"\x06groups\x18\x02 \x03(\v2\x1a.tenantry.v1.TemplateGroupR\x06groups\x12/\n" +
@@ -3267,6 +3277,7 @@ var file_tenantry_v1_records_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 36: google.protobuf.Timestamp
 	(*structpb.Struct)(nil),       // 37: google.protobuf.Struct
 	(*durationpb.Duration)(nil),   // 38: google.protobuf.Duration
+	(*Collection)(nil),            // 39: tenantry.v1.Collection
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
 	36, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
@@ -3322,14 +3333,15 @@ var file_tenantry_v1_records_proto_depIdxs = []int32{
 	35, // 50: tenantry.v1.Provider.require_claims:type_name -> tenantry.v1.Provider.RequireClaimsEntry
 	37, // 51: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
 	31, // 52: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
-	32, // 53: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	33, // 54: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	37, // 55: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	56, // [56:56] is the sub-list for method output_type
-	56, // [56:56] is the sub-list for method input_type
-	56, // [56:56] is the sub-list for extension type_name
-	56, // [56:56] is the sub-list for extension extendee
-	0,  // [0:56] is the sub-list for field type_name
+	39, // 53: tenantry.v1.Kind.collections:type_name -> tenantry.v1.Collection
+	32, // 54: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	33, // 55: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	37, // 56: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	57, // [57:57] is the sub-list for method output_type
+	57, // [57:57] is the sub-list for method input_type
+	57, // [57:57] is the sub-list for extension type_name
+	57, // [57:57] is the sub-list for extension extendee
+	0,  // [0:57] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -3337,6 +3349,7 @@ func file_tenantry_v1_records_proto_init() {
 	if File_tenantry_v1_records_proto != nil {
 		return
 	}
+	file_tenantry_v1_collection_proto_init()
 	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_records_proto_msgTypes[14].OneofWrappers = []any{}
 	file_tenantry_v1_records_proto_msgTypes[15].OneofWrappers = []any{

@@ -36,7 +36,7 @@ func errOverloaded(what string) error {
 
 var (
 	errCalls    = errOverloaded(fmt.Sprint(maxCalls, " calls at once"))
-	errStreams  = errOverloaded(fmt.Sprint(maxStreams, " watches"))
+	errStreams  = errOverloaded(fmt.Sprint(maxStreams, " streams"))
 	errIncoming = errOverloaded(fmt.Sprint(maxIncomingBytes>>20, " MiB of large requests at once"))
 	errOutgoing = errOverloaded(fmt.Sprint(maxOutgoingBytes>>20, " MiB of large answers at once"))
 )

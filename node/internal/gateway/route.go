@@ -131,10 +131,17 @@ type sink struct {
 	stream   *connect.ServerStream[outgoing]
 }
 
+func (s sink) encode(answer proto.Message) ([]byte, error) {
+	if shared, is := answer.(service.SharedAnswer); is {
+		return shared.Encoded(s.codec.name, s.codec.marshal)
+	}
+	return s.codec.marshal(answer)
+}
+
 func (s sink) Send(answers ...proto.Message) error {
 	all, size := make([]outgoing, len(answers)), 0
 	for i, answer := range answers {
-		encoded, err := s.codec.marshal(answer)
+		encoded, err := s.encode(answer)
 		if err != nil {
 			return err
 		}

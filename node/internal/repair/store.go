@@ -109,8 +109,8 @@ func (c checkedState) Get(key rules.Key) ([]byte, bool, error) {
 	return value, found, err
 }
 
-func (c checkedState) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
-	err := c.State.Scan(prefix, after, visit)
+func (c checkedState) Scan(span rules.Span, visit func(rules.Key, []byte) bool) error {
+	err := c.State.Scan(span, visit)
 	c.store.check(err)
 	return err
 }

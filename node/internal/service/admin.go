@@ -98,7 +98,8 @@ func createBackup(ctx context.Context, c *call, _ *v1.CreateBackupRequest, sink 
 const verifyPatience = 2 * time.Second
 
 func verifyCluster(ctx context.Context, c *call, _ *v1.VerifyRequest) (*v1.VerifyResponse, error) {
-	result, err := verify.Run(ctx, c.Actors, rules.Env{Layout: c.Layout, Now: c.Now()}, verifyPatience)
+	result, err := verify.Run(ctx, c.Actors, rules.Env{Layout: c.Layout, Now: c.Now(), Format: c.Format()},
+		verifyPatience)
 	if err != nil {
 		return nil, err
 	}

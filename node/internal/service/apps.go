@@ -38,7 +38,7 @@ func (s *Service) settingsOf(ctx context.Context, name string) (*v1.App, error) 
 	return view.settings, nil
 }
 
-// policyOf returns nil for an app with no permission and no guarded collection. The result must not be changed.
+// policyOf returns nil for an app with no permission and no collection. The result must not be changed.
 func (s *Service) policyOf(ctx context.Context, name string) (*record.Policy, error) {
 	view, err := s.viewOf(ctx, name)
 	if err != nil {

@@ -53,6 +53,8 @@ func (s *Service) readApp(ctx context.Context, name string, last *appView) (_ *a
 	view.settings.Providers, view.settings.Permissions = nil, nil
 	if proto.Size(view.policy) == 0 {
 		view.policy = nil
+	} else if last != nil && proto.Equal(last.policy, view.policy) { // Streams compare it by its address.
+		view.policy = last.policy
 	}
 	return view, nil
 }

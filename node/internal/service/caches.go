@@ -16,6 +16,7 @@ const cacheLifetime = 1500 * time.Millisecond
 type caches struct {
 	apps           *cache.Cache[string, string, *appView]
 	apiKeys        *cache.Cache[string, string, *record.Caller]
+	declarations   *cache.Cache[kindVersion, kindVersion, *record.Declarations]
 	feeds          *cache.Cache[rules.WorkspaceID, rules.WorkspaceID, *changeFeed]
 	loginStatuses  *cache.Cache[*record.Caller, sessionOfLogin, *loginStatus]
 	origins        *cache.Cache[allApps, allApps, originsByRegistry]
@@ -36,6 +37,10 @@ func (s *Service) newCaches() caches {
 		apiKeys: cache.New(s.clock, s.Scheduler, cache.Source[string, string, *record.Caller]{
 			Key: cache.Itself[string], LookUp: s.readAPIKey, MaxAge: cacheLifetime, Capacity: 10_000,
 			ChargesCaller: true,
+		}),
+		// A later version does as well as the one that is asked for.
+		declarations: cache.New(s.clock, s.Scheduler, cache.Source[kindVersion, kindVersion, *record.Declarations]{
+			Key: cache.Itself[kindVersion], LookUp: s.readDeclarations, Capacity: 32,
 		}),
 		feeds: cache.New(s.clock, s.Scheduler, cache.Source[rules.WorkspaceID, rules.WorkspaceID, *changeFeed]{
 			Key: cache.Itself[rules.WorkspaceID], LookUp: s.readChanges, MaxAge: cacheLifetime,

@@ -117,10 +117,7 @@ func to[Request proto.Message](id func(Request) uint64) func(context.Context, *c
 	}
 }
 
-type workspaceRequest interface {
-	proto.Message
-	GetWorkspaceId() uint64
-}
+type workspaceRequest = fields.WorkspaceRequest
 
 func toWorkspace[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
 	return ask[proto.Message](ctx, c.Service, c.to(rules.WorkspaceID(request.GetWorkspaceId()), request))

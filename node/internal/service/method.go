@@ -46,6 +46,11 @@ type Sink interface {
 	Send(answers ...proto.Message) error
 }
 
+// SharedAnswer is an answer that many streams send, and that is encoded once for each codec.
+type SharedAnswer interface {
+	Encoded(codec string, marshal func(proto.Message) ([]byte, error)) ([]byte, error)
+}
+
 // Call checks a request's fields, and serves it. An error without a reason is the node's own failure.
 func (s *Service) Call(ctx context.Context, method *Method, request Request) (proto.Message, error) {
 	c, err := s.newCall(method, request)

@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
-
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -103,34 +100,4 @@ func (c *call) selected(ctx context.Context, request workspaceRequest) (uint64, 
 		return 0, access.ErrNoneSelected
 	}
 	return c.preferredBy(ctx, c.caller.Person.ProfileId, true)
-}
-
-func toSelected[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
-	id, err := c.selected(ctx, request)
-	if err != nil {
-		return nil, err
-	}
-	if list, is := proto.Message(request).(rules.PageRequest); is { // Its page tokens fit only that workspace.
-		fields := list.ProtoReflect()
-		fields.Set(fields.Descriptor().Fields().ByName("workspace_id"), protoreflect.ValueOfUint64(id))
-	}
-	return askWith[proto.Message](ctx, c, id, request, nil)
-}
-
-// changing is like toSelected, for a call whose rule needs the app's permissions or guarded collections. Neither binds
-// System.
-func changing[Request workspaceRequest](ctx context.Context, c *call, request Request) (proto.Message, error) {
-	id, err := c.selected(ctx, request)
-	var facts *record.Facts
-	if err == nil && !c.caller.IsSystem {
-		var policy *record.Policy
-		policy, err = c.policyOf(ctx, c.caller.App)
-		if policy != nil {
-			facts = &record.Facts{Policy: policy}
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	return askWith[proto.Message](ctx, c, id, request, facts)
 }

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,6 +22,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node/internal/cache"
+	"github.com/tenantry/tenantry/node/internal/follow"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/registry/password"
@@ -50,6 +52,8 @@ type Config struct {
 	PublicURL string
 	// HasConsole says that this node serves the console.
 	HasConsole bool
+	// Leaders takes subscriptions. Nil means the nodes that Actors reaches.
+	Leaders follow.Leaders
 	// Scheduler runs work side by side. Nil means goroutines.
 	Scheduler cache.Scheduler
 
@@ -73,6 +77,12 @@ type Service struct {
 	tickets       tickets
 	isIndexed     atomic.Bool
 	draining      atomic.Bool
+	pageKey       func() []byte
+	follower      *follow.Follower
+	subscribers   subscribers
+	// alive ends when the service is closed.
+	alive context.Context
+	die   context.CancelFunc
 }
 
 // One caller gets half of the queue. At about 25 ms a hash, the last in that half waits three seconds.
@@ -92,15 +102,29 @@ func New(config Config) *Service {
 		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
 		tickets:       tickets{unused: map[string]time.Time{}},
 	}
-	s.caches = s.newCaches()
+	s.caches, s.follower = s.newCaches(), follow.New(config.Actors, config.Layout)
+	s.pageKey = sync.OnceValue(func() []byte { return config.Keys.Fingerprint("page tokens") })
+	s.alive, s.die = context.WithCancel(context.Background())
+	s.subscribers.queries.Limit = maxLiveQueries
+	if s.Leaders == nil {
+		s.Leaders = s.follower
+	}
 	return s
 }
 
 // Drain makes the service report that it is not ready, and ends the calls that wait, so that it can be shut down.
-func (s *Service) Drain() { s.draining.Store(true) }
+func (s *Service) Drain() {
+	s.draining.Store(true)
+	s.subscribers.wakeAll()
+}
 
 // Close ends what the service does in the background.
-func (s *Service) Close() { s.apps.Close() }
+func (s *Service) Close() {
+	s.die()
+	s.subscribers.looking.Wait()
+	s.follower.Close()
+	s.apps.Close()
+}
 
 // Prepare returns once the default app exists and every partition answers.
 // It outwaits a long log that is still being replayed, and a cluster that is too busy.

@@ -49,7 +49,12 @@ func (c *call) nextEvents(
 			"this node is stopping: watch on at another, after revision %d", position.AfterRevision)
 	}
 	asker := c.caller
-	page, err := actors.Ask[*v1.ListEventsResponse](ctx, c.Actors, c.to(rules.WorkspaceID(id), position))
+	answer, err := c.withPolicy(ctx, id, func(policy *record.Policy) (proto.Message, error) {
+		question := c.to(rules.WorkspaceID(id), position)
+		question.Facts = &record.Facts{Policy: policy}
+		return c.Actors.Ask(ctx, question)
+	})
+	page, _ := answer.(*v1.ListEventsResponse)
 	if err != nil && !errors.Is(err, actors.ErrWaiting) {
 		return nil, err
 	}

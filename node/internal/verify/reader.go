@@ -2,6 +2,7 @@ package verify
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -40,6 +41,7 @@ const (
 	oneName    rule = "name"
 	preference rule = "preference"
 	activity   rule = "activity"
+	index      rule = "index"
 	replicas   rule = "replicas"
 )
 
@@ -99,7 +101,12 @@ func (r *remote) Get(key rules.Key) ([]byte, bool, error) {
 	return values[0], true, nil
 }
 
-func (r *remote) Scan(prefix, after rules.Key, visit func(rules.Key, []byte) bool) error {
+// Scan takes only what [rules.SpanAfter] returns.
+func (r *remote) Scan(span rules.Span, visit func(rules.Key, []byte) bool) error {
+	prefix, after := span.Prefix, span.From[:max(0, len(span.From)-1)]
+	if span != rules.SpanAfter(prefix, after) {
+		return errors.ErrUnsupported
+	}
 	for more := true; more; {
 		page := r.read(&record.ReadRecords{Prefix: []byte(prefix), After: []byte(after)})
 		for i, key := range page.GetKeys() {

@@ -67,6 +67,9 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, tra
 			func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
 			return err
 		}
+		if err := r.checkIndexes(ctx, rules.WorkspaceID(key.LastNumber())); err != nil {
+			return err
+		}
 		r.mutex.Lock()
 		r.result.Workspaces++
 		r.mutex.Unlock()

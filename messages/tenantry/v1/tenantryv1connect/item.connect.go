@@ -47,6 +47,12 @@ const (
 	ItemServiceExecuteProcedure = "/tenantry.v1.ItemService/Execute"
 	// ItemServiceListItemsProcedure is the fully-qualified name of the ItemService's ListItems RPC.
 	ItemServiceListItemsProcedure = "/tenantry.v1.ItemService/ListItems"
+	// ItemServiceQueryItemsProcedure is the fully-qualified name of the ItemService's QueryItems RPC.
+	ItemServiceQueryItemsProcedure = "/tenantry.v1.ItemService/QueryItems"
+	// ItemServiceCountItemsProcedure is the fully-qualified name of the ItemService's CountItems RPC.
+	ItemServiceCountItemsProcedure = "/tenantry.v1.ItemService/CountItems"
+	// ItemServiceSubscribeProcedure is the fully-qualified name of the ItemService's Subscribe RPC.
+	ItemServiceSubscribeProcedure = "/tenantry.v1.ItemService/Subscribe"
 	// ItemServiceListEventsProcedure is the fully-qualified name of the ItemService's ListEvents RPC.
 	ItemServiceListEventsProcedure = "/tenantry.v1.ItemService/ListEvents"
 	// ItemServiceWatchEventsProcedure is the fully-qualified name of the ItemService's WatchEvents RPC.
@@ -67,6 +73,12 @@ type ItemServiceClient interface {
 	Execute(context.Context, *v1.ExecuteRequest) (*v1.ExecuteResponse, error)
 	// Lists items, oldest first, or those of one collection in order of key.
 	ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error)
+	// Finds the items of a collection that meet some conditions, in an order.
+	QueryItems(context.Context, *v1.QueryItemsRequest) (*v1.QueryItemsResponse, error)
+	// Counts the items of a collection that meet some conditions. If the answer has a page token, add up the pages.
+	CountItems(context.Context, *v1.CountItemsRequest) (*v1.CountItemsResponse, error)
+	// Streams the results of up to 50 queries: at once, and again whenever one changes.
+	Subscribe(context.Context, *v1.SubscribeRequest) (*connect.ServerStreamForClient[v1.SubscribeResponse], error)
 	// Lists the events of the workspace or of one item, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
 	// Streams the events after a revision, and then each new one, for as long as the caller may read them.
@@ -128,6 +140,27 @@ func NewItemServiceClient(httpClient connect.HTTPClient, baseURL string, opts ..
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
+		queryItems: connect.NewClient[v1.QueryItemsRequest, v1.QueryItemsResponse](
+			httpClient,
+			baseURL+ItemServiceQueryItemsProcedure,
+			connect.WithSchema(itemServiceMethods.ByName("QueryItems")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		countItems: connect.NewClient[v1.CountItemsRequest, v1.CountItemsResponse](
+			httpClient,
+			baseURL+ItemServiceCountItemsProcedure,
+			connect.WithSchema(itemServiceMethods.ByName("CountItems")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		subscribe: connect.NewClient[v1.SubscribeRequest, v1.SubscribeResponse](
+			httpClient,
+			baseURL+ItemServiceSubscribeProcedure,
+			connect.WithSchema(itemServiceMethods.ByName("Subscribe")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 		listEvents: connect.NewClient[v1.ListEventsRequest, v1.ListEventsResponse](
 			httpClient,
 			baseURL+ItemServiceListEventsProcedure,
@@ -154,6 +187,9 @@ type itemServiceClient struct {
 	changeItems *connect.Client[v1.ChangeItemsRequest, v1.ChangeItemsResponse]
 	execute     *connect.Client[v1.ExecuteRequest, v1.ExecuteResponse]
 	listItems   *connect.Client[v1.ListItemsRequest, v1.ListItemsResponse]
+	queryItems  *connect.Client[v1.QueryItemsRequest, v1.QueryItemsResponse]
+	countItems  *connect.Client[v1.CountItemsRequest, v1.CountItemsResponse]
+	subscribe   *connect.Client[v1.SubscribeRequest, v1.SubscribeResponse]
 	listEvents  *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
 	watchEvents *connect.Client[v1.WatchEventsRequest, v1.WatchEventsResponse]
 }
@@ -221,6 +257,29 @@ func (c *itemServiceClient) ListItems(ctx context.Context, req *v1.ListItemsRequ
 	return nil, err
 }
 
+// QueryItems calls tenantry.v1.ItemService.QueryItems.
+func (c *itemServiceClient) QueryItems(ctx context.Context, req *v1.QueryItemsRequest) (*v1.QueryItemsResponse, error) {
+	response, err := c.queryItems.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// CountItems calls tenantry.v1.ItemService.CountItems.
+func (c *itemServiceClient) CountItems(ctx context.Context, req *v1.CountItemsRequest) (*v1.CountItemsResponse, error) {
+	response, err := c.countItems.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Subscribe calls tenantry.v1.ItemService.Subscribe.
+func (c *itemServiceClient) Subscribe(ctx context.Context, req *v1.SubscribeRequest) (*connect.ServerStreamForClient[v1.SubscribeResponse], error) {
+	return c.subscribe.CallServerStream(ctx, connect.NewRequest(req))
+}
+
 // ListEvents calls tenantry.v1.ItemService.ListEvents.
 func (c *itemServiceClient) ListEvents(ctx context.Context, req *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {
 	response, err := c.listEvents.CallUnary(ctx, connect.NewRequest(req))
@@ -249,6 +308,12 @@ type ItemServiceHandler interface {
 	Execute(context.Context, *v1.ExecuteRequest) (*v1.ExecuteResponse, error)
 	// Lists items, oldest first, or those of one collection in order of key.
 	ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error)
+	// Finds the items of a collection that meet some conditions, in an order.
+	QueryItems(context.Context, *v1.QueryItemsRequest) (*v1.QueryItemsResponse, error)
+	// Counts the items of a collection that meet some conditions. If the answer has a page token, add up the pages.
+	CountItems(context.Context, *v1.CountItemsRequest) (*v1.CountItemsResponse, error)
+	// Streams the results of up to 50 queries: at once, and again whenever one changes.
+	Subscribe(context.Context, *v1.SubscribeRequest, *connect.ServerStream[v1.SubscribeResponse]) error
 	// Lists the events of the workspace or of one item, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
 	// Streams the events after a revision, and then each new one, for as long as the caller may read them.
@@ -306,6 +371,27 @@ func NewItemServiceHandler(svc ItemServiceHandler, opts ...connect.HandlerOption
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
+	itemServiceQueryItemsHandler := connect.NewUnaryHandlerSimple(
+		ItemServiceQueryItemsProcedure,
+		svc.QueryItems,
+		connect.WithSchema(itemServiceMethods.ByName("QueryItems")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	itemServiceCountItemsHandler := connect.NewUnaryHandlerSimple(
+		ItemServiceCountItemsProcedure,
+		svc.CountItems,
+		connect.WithSchema(itemServiceMethods.ByName("CountItems")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	itemServiceSubscribeHandler := connect.NewServerStreamHandlerSimple(
+		ItemServiceSubscribeProcedure,
+		svc.Subscribe,
+		connect.WithSchema(itemServiceMethods.ByName("Subscribe")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	itemServiceListEventsHandler := connect.NewUnaryHandlerSimple(
 		ItemServiceListEventsProcedure,
 		svc.ListEvents,
@@ -336,6 +422,12 @@ func NewItemServiceHandler(svc ItemServiceHandler, opts ...connect.HandlerOption
 			itemServiceExecuteHandler.ServeHTTP(w, r)
 		case ItemServiceListItemsProcedure:
 			itemServiceListItemsHandler.ServeHTTP(w, r)
+		case ItemServiceQueryItemsProcedure:
+			itemServiceQueryItemsHandler.ServeHTTP(w, r)
+		case ItemServiceCountItemsProcedure:
+			itemServiceCountItemsHandler.ServeHTTP(w, r)
+		case ItemServiceSubscribeProcedure:
+			itemServiceSubscribeHandler.ServeHTTP(w, r)
 		case ItemServiceListEventsProcedure:
 			itemServiceListEventsHandler.ServeHTTP(w, r)
 		case ItemServiceWatchEventsProcedure:
@@ -375,6 +467,18 @@ func (UnimplementedItemServiceHandler) Execute(context.Context, *v1.ExecuteReque
 
 func (UnimplementedItemServiceHandler) ListItems(context.Context, *v1.ListItemsRequest) (*v1.ListItemsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.ListItems is not implemented"))
+}
+
+func (UnimplementedItemServiceHandler) QueryItems(context.Context, *v1.QueryItemsRequest) (*v1.QueryItemsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.QueryItems is not implemented"))
+}
+
+func (UnimplementedItemServiceHandler) CountItems(context.Context, *v1.CountItemsRequest) (*v1.CountItemsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.CountItems is not implemented"))
+}
+
+func (UnimplementedItemServiceHandler) Subscribe(context.Context, *v1.SubscribeRequest, *connect.ServerStream[v1.SubscribeResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.ItemService.Subscribe is not implemented"))
 }
 
 func (UnimplementedItemServiceHandler) ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error) {

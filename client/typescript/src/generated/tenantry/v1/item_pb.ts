@@ -4,7 +4,10 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Value } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_struct } from "@bufbuild/protobuf/wkt";
+import type { Condition } from "./collection_pb.js";
+import { file_tenantry_v1_collection } from "./collection_pb.js";
 import type { Event, Item } from "./records_pb.js";
 import { file_tenantry_v1_records } from "./records_pb.js";
 import { file_tenantry_v1_traits } from "./traits_pb.js";
@@ -14,7 +17,7 @@ import type { JsonObject, Message } from "@bufbuild/protobuf";
  * Describes the file tenantry/v1/item.proto.
  */
 export const file_tenantry_v1_item: GenFile = /*@__PURE__*/
-  fileDesc("ChZ0ZW5hbnRyeS92MS9pdGVtLnByb3RvEgt0ZW5hbnRyeS52MSKUAQoRQ3JlYXRlSXRlbVJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEgwKBG5hbWUYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkSJQoEZGF0YRgEIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEgoKY29sbGVjdGlvbhgFIAEoCRILCgNrZXkYBiABKAkiNQoSQ3JlYXRlSXRlbVJlc3BvbnNlEh8KBGl0ZW0YASABKAsyES50ZW5hbnRyeS52MS5JdGVtIlgKDkdldEl0ZW1SZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIPCgdpdGVtX2lkGAIgASgEEhIKCmNvbGxlY3Rpb24YAyABKAkSCwoDa2V5GAQgASgJIjIKD0dldEl0ZW1SZXNwb25zZRIfCgRpdGVtGAEgASgLMhEudGVuYW50cnkudjEuSXRlbSL+AQoRVXBkYXRlSXRlbVJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEg8KB2l0ZW1faWQYAiABKAQSEQoEbmFtZRgDIAEoCUgAiAEBEhgKC2Rlc2NyaXB0aW9uGAQgASgJSAGIAQESJQoEZGF0YRgFIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSHgoRZXhwZWN0ZWRfcmV2aXNpb24YBiABKARIAogBARISCgpjb2xsZWN0aW9uGAcgASgJEgsKA2tleRgIIAEoCUIHCgVfbmFtZUIOCgxfZGVzY3JpcHRpb25CFAoSX2V4cGVjdGVkX3JldmlzaW9uIjUKElVwZGF0ZUl0ZW1SZXNwb25zZRIfCgRpdGVtGAEgASgLMhEudGVuYW50cnkudjEuSXRlbSKRAQoRRGVsZXRlSXRlbVJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEg8KB2l0ZW1faWQYAiABKAQSHgoRZXhwZWN0ZWRfcmV2aXNpb24YAyABKARIAIgBARISCgpjb2xsZWN0aW9uGAQgASgJEgsKA2tleRgFIAEoCUIUChJfZXhwZWN0ZWRfcmV2aXNpb24iFAoSRGVsZXRlSXRlbVJlc3BvbnNlIqwBCgpJdGVtQ2hhbmdlEjAKBmNyZWF0ZRgBIAEoCzIeLnRlbmFudHJ5LnYxLkNyZWF0ZUl0ZW1SZXF1ZXN0SAASMAoGdXBkYXRlGAIgASgLMh4udGVuYW50cnkudjEuVXBkYXRlSXRlbVJlcXVlc3RIABIwCgZkZWxldGUYAyABKAsyHi50ZW5hbnRyeS52MS5EZWxldGVJdGVtUmVxdWVzdEgAQggKBmNoYW5nZSJUChJDaGFuZ2VJdGVtc1JlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEigKB2NoYW5nZXMYAiADKAsyFy50ZW5hbnRyeS52MS5JdGVtQ2hhbmdlIjcKE0NoYW5nZUl0ZW1zUmVzcG9uc2USIAoFaXRlbXMYASADKAsyES50ZW5hbnRyeS52MS5JdGVtIl4KDkV4ZWN1dGVSZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIPCgdjb21tYW5kGAIgASgJEiUKBGFyZ3MYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0IjoKD0V4ZWN1dGVSZXNwb25zZRInCgZyZXN1bHQYASABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0IncKEExpc3RJdGVtc1JlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEhEKCXBhZ2Vfc2l6ZRgCIAEoBRISCgpwYWdlX3Rva2VuGAMgASgJEhIKCmNvbGxlY3Rpb24YBCABKAkSEgoKa2V5X3ByZWZpeBgFIAEoCSJOChFMaXN0SXRlbXNSZXNwb25zZRIgCgVpdGVtcxgBIAMoCzIRLnRlbmFudHJ5LnYxLkl0ZW0SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJInkKEUxpc3RFdmVudHNSZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIPCgdpdGVtX2lkGAIgASgEEhYKDmFmdGVyX3JldmlzaW9uGAMgASgEEhEKCXBhZ2Vfc2l6ZRgEIAEoBRISCgpwYWdlX3Rva2VuGAUgASgJIlEKEkxpc3RFdmVudHNSZXNwb25zZRIiCgZldmVudHMYASADKAsyEi50ZW5hbnRyeS52MS5FdmVudBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkidwoSV2F0Y2hFdmVudHNSZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIWCg5hZnRlcl9yZXZpc2lvbhgCIAEoBBISCgpoZWFydGJlYXRzGAMgASgIEh8KEWFmdGVyX3JldmlzaW9uX2lkGAQgASgJQgTQnSQCIjgKE1dhdGNoRXZlbnRzUmVzcG9uc2USIQoFZXZlbnQYASABKAsyEi50ZW5hbnRyeS52MS5FdmVudDKbBgoLSXRlbVNlcnZpY2USVQoKQ3JlYXRlSXRlbRIeLnRlbmFudHJ5LnYxLkNyZWF0ZUl0ZW1SZXF1ZXN0Gh8udGVuYW50cnkudjEuQ3JlYXRlSXRlbVJlc3BvbnNlIgbKnSQCCAMSTwoHR2V0SXRlbRIbLnRlbmFudHJ5LnYxLkdldEl0ZW1SZXF1ZXN0GhwudGVuYW50cnkudjEuR2V0SXRlbVJlc3BvbnNlIgmQAgHKnSQCCAMSVQoKVXBkYXRlSXRlbRIeLnRlbmFudHJ5LnYxLlVwZGF0ZUl0ZW1SZXF1ZXN0Gh8udGVuYW50cnkudjEuVXBkYXRlSXRlbVJlc3BvbnNlIgbKnSQCCAMSVQoKRGVsZXRlSXRlbRIeLnRlbmFudHJ5LnYxLkRlbGV0ZUl0ZW1SZXF1ZXN0Gh8udGVuYW50cnkudjEuRGVsZXRlSXRlbVJlc3BvbnNlIgbKnSQCCAMSWAoLQ2hhbmdlSXRlbXMSHy50ZW5hbnRyeS52MS5DaGFuZ2VJdGVtc1JlcXVlc3QaIC50ZW5hbnRyeS52MS5DaGFuZ2VJdGVtc1Jlc3BvbnNlIgbKnSQCCAMSTAoHRXhlY3V0ZRIbLnRlbmFudHJ5LnYxLkV4ZWN1dGVSZXF1ZXN0GhwudGVuYW50cnkudjEuRXhlY3V0ZVJlc3BvbnNlIgbKnSQCCAMSVQoJTGlzdEl0ZW1zEh0udGVuYW50cnkudjEuTGlzdEl0ZW1zUmVxdWVzdBoeLnRlbmFudHJ5LnYxLkxpc3RJdGVtc1Jlc3BvbnNlIgmQAgHKnSQCCAMSWAoKTGlzdEV2ZW50cxIeLnRlbmFudHJ5LnYxLkxpc3RFdmVudHNSZXF1ZXN0Gh8udGVuYW50cnkudjEuTGlzdEV2ZW50c1Jlc3BvbnNlIgmQAgHKnSQCCAESXQoLV2F0Y2hFdmVudHMSHy50ZW5hbnRyeS52MS5XYXRjaEV2ZW50c1JlcXVlc3QaIC50ZW5hbnRyeS52MS5XYXRjaEV2ZW50c1Jlc3BvbnNlIgmQAgHKnSQCCAEwAUJDWkFnaXRodWIuY29tL3NlZWQtMjZkMmJmMjUvdGVuYW50cnkvbWVzc2FnZXMvdGVuYW50cnkvdjE7dGVuYW50cnl2MWIGcHJvdG8z", [file_google_protobuf_struct, file_tenantry_v1_records, file_tenantry_v1_traits]);
+  fileDesc("ChZ0ZW5hbnRyeS92MS9pdGVtLnByb3RvEgt0ZW5hbnRyeS52MSKUAQoRQ3JlYXRlSXRlbVJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEgwKBG5hbWUYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkSJQoEZGF0YRgEIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSEgoKY29sbGVjdGlvbhgFIAEoCRILCgNrZXkYBiABKAkiNQoSQ3JlYXRlSXRlbVJlc3BvbnNlEh8KBGl0ZW0YASABKAsyES50ZW5hbnRyeS52MS5JdGVtIlgKDkdldEl0ZW1SZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIPCgdpdGVtX2lkGAIgASgEEhIKCmNvbGxlY3Rpb24YAyABKAkSCwoDa2V5GAQgASgJIjIKD0dldEl0ZW1SZXNwb25zZRIfCgRpdGVtGAEgASgLMhEudGVuYW50cnkudjEuSXRlbSKTAgoRVXBkYXRlSXRlbVJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEg8KB2l0ZW1faWQYAiABKAQSEQoEbmFtZRgDIAEoCUgAiAEBEhgKC2Rlc2NyaXB0aW9uGAQgASgJSAGIAQESJQoEZGF0YRgFIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSHgoRZXhwZWN0ZWRfcmV2aXNpb24YBiABKARIAogBARISCgpjb2xsZWN0aW9uGAcgASgJEgsKA2tleRgIIAEoCRITCgVtZXJnZRgJIAEoCEIE0J0kA0IHCgVfbmFtZUIOCgxfZGVzY3JpcHRpb25CFAoSX2V4cGVjdGVkX3JldmlzaW9uIjUKElVwZGF0ZUl0ZW1SZXNwb25zZRIfCgRpdGVtGAEgASgLMhEudGVuYW50cnkudjEuSXRlbSKRAQoRRGVsZXRlSXRlbVJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEg8KB2l0ZW1faWQYAiABKAQSHgoRZXhwZWN0ZWRfcmV2aXNpb24YAyABKARIAIgBARISCgpjb2xsZWN0aW9uGAQgASgJEgsKA2tleRgFIAEoCUIUChJfZXhwZWN0ZWRfcmV2aXNpb24iJgoSRGVsZXRlSXRlbVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEIqwBCgpJdGVtQ2hhbmdlEjAKBmNyZWF0ZRgBIAEoCzIeLnRlbmFudHJ5LnYxLkNyZWF0ZUl0ZW1SZXF1ZXN0SAASMAoGdXBkYXRlGAIgASgLMh4udGVuYW50cnkudjEuVXBkYXRlSXRlbVJlcXVlc3RIABIwCgZkZWxldGUYAyABKAsyHi50ZW5hbnRyeS52MS5EZWxldGVJdGVtUmVxdWVzdEgAQggKBmNoYW5nZSJUChJDaGFuZ2VJdGVtc1JlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEigKB2NoYW5nZXMYAiADKAsyFy50ZW5hbnRyeS52MS5JdGVtQ2hhbmdlIkkKE0NoYW5nZUl0ZW1zUmVzcG9uc2USIAoFaXRlbXMYASADKAsyES50ZW5hbnRyeS52MS5JdGVtEhAKCHJldmlzaW9uGAIgASgEIl4KDkV4ZWN1dGVSZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIPCgdjb21tYW5kGAIgASgJEiUKBGFyZ3MYAyABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0IkwKD0V4ZWN1dGVSZXNwb25zZRInCgZyZXN1bHQYASABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0EhAKCHJldmlzaW9uGAIgASgEIncKEExpc3RJdGVtc1JlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEhEKCXBhZ2Vfc2l6ZRgCIAEoBRISCgpwYWdlX3Rva2VuGAMgASgJEhIKCmNvbGxlY3Rpb24YBCABKAkSEgoKa2V5X3ByZWZpeBgFIAEoCSJgChFMaXN0SXRlbXNSZXNwb25zZRIgCgVpdGVtcxgBIAMoCzIRLnRlbmFudHJ5LnYxLkl0ZW0SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEhAKCHJldmlzaW9uGAMgASgEIsEBChFRdWVyeUl0ZW1zUmVxdWVzdBIUCgx3b3Jrc3BhY2VfaWQYASABKAQSEgoKY29sbGVjdGlvbhgCIAEoCRIlCgV3aGVyZRgDIAMoCzIWLnRlbmFudHJ5LnYxLkNvbmRpdGlvbhIQCghvcmRlcl9ieRgEIAMoCRISCgpkZXNjZW5kaW5nGAUgASgIEg4KBnNlYXJjaBgGIAEoCRIRCglwYWdlX3NpemUYByABKAUSEgoKcGFnZV90b2tlbhgIIAEoCSJyChJRdWVyeUl0ZW1zUmVzcG9uc2USIAoFaXRlbXMYASADKAsyES50ZW5hbnRyeS52MS5JdGVtEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCRIQCghyZXZpc2lvbhgDIAEoBBIPCgdzY2FubmVkGAQgASgNIqcBChFDb3VudEl0ZW1zUmVxdWVzdBIUCgx3b3Jrc3BhY2VfaWQYASABKAQSEgoKY29sbGVjdGlvbhgCIAEoCRIlCgV3aGVyZRgDIAMoCzIWLnRlbmFudHJ5LnYxLkNvbmRpdGlvbhIOCgZzZWFyY2gYBCABKAkSEAoIZ3JvdXBfYnkYBSABKAkSCwoDc3VtGAYgASgJEhIKCnBhZ2VfdG9rZW4YByABKAkihAEKEkNvdW50SXRlbXNSZXNwb25zZRINCgVjb3VudBgBIAEoBBILCgNzdW0YAiABKAESJwoGZ3JvdXBzGAMgAygLMhcudGVuYW50cnkudjEuQ291bnRHcm91cBIQCghyZXZpc2lvbhgEIAEoBBIXCg9uZXh0X3BhZ2VfdG9rZW4YBSABKAkiTwoKQ291bnRHcm91cBIlCgV2YWx1ZRgBIAEoCzIWLmdvb2dsZS5wcm90b2J1Zi5WYWx1ZRINCgVjb3VudBgCIAEoBBILCgNzdW0YAyABKAEiOwoQU3Vic2NyaWJlUmVxdWVzdBInCgdxdWVyaWVzGAEgAygLMhYudGVuYW50cnkudjEuTGl2ZVF1ZXJ5IrQBCglMaXZlUXVlcnkSDAoEbmFtZRgBIAEoCRIvCgVpdGVtcxgCIAEoCzIeLnRlbmFudHJ5LnYxLlF1ZXJ5SXRlbXNSZXF1ZXN0SAASLwoFY291bnQYAyABKAsyHi50ZW5hbnRyeS52MS5Db3VudEl0ZW1zUmVxdWVzdEgAEi4KB2NvbW1hbmQYBCABKAsyGy50ZW5hbnRyeS52MS5FeGVjdXRlUmVxdWVzdEgAQgcKBXF1ZXJ5Ij0KEVN1YnNjcmliZVJlc3BvbnNlEigKB3Jlc3VsdHMYASADKAsyFy50ZW5hbnRyeS52MS5MaXZlUmVzdWx0IvABCgpMaXZlUmVzdWx0EgwKBG5hbWUYASABKAkSEAoIcmV2aXNpb24YAiABKAQSEAoIaXRlbV9pZHMYAyADKAQSIAoFaXRlbXMYBCADKAsyES50ZW5hbnRyeS52MS5JdGVtEi4KBWNvdW50GAUgASgLMh8udGVuYW50cnkudjEuQ291bnRJdGVtc1Jlc3BvbnNlEicKBnJlc3VsdBgGIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSDgoGcmVhc29uGAcgASgJEg8KB21lc3NhZ2UYCCABKAkSFAoMd29ya3NwYWNlX2lkGAkgASgEInkKEUxpc3RFdmVudHNSZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIPCgdpdGVtX2lkGAIgASgEEhYKDmFmdGVyX3JldmlzaW9uGAMgASgEEhEKCXBhZ2Vfc2l6ZRgEIAEoBRISCgpwYWdlX3Rva2VuGAUgASgJIlEKEkxpc3RFdmVudHNSZXNwb25zZRIiCgZldmVudHMYASADKAsyEi50ZW5hbnRyeS52MS5FdmVudBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkidwoSV2F0Y2hFdmVudHNSZXF1ZXN0EhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIWCg5hZnRlcl9yZXZpc2lvbhgCIAEoBBISCgpoZWFydGJlYXRzGAMgASgIEh8KEWFmdGVyX3JldmlzaW9uX2lkGAQgASgJQgTQnSQCIjgKE1dhdGNoRXZlbnRzUmVzcG9uc2USIQoFZXZlbnQYASABKAsyEi50ZW5hbnRyeS52MS5FdmVudDKuCAoLSXRlbVNlcnZpY2USVQoKQ3JlYXRlSXRlbRIeLnRlbmFudHJ5LnYxLkNyZWF0ZUl0ZW1SZXF1ZXN0Gh8udGVuYW50cnkudjEuQ3JlYXRlSXRlbVJlc3BvbnNlIgbKnSQCCAMSTwoHR2V0SXRlbRIbLnRlbmFudHJ5LnYxLkdldEl0ZW1SZXF1ZXN0GhwudGVuYW50cnkudjEuR2V0SXRlbVJlc3BvbnNlIgmQAgHKnSQCCAMSVQoKVXBkYXRlSXRlbRIeLnRlbmFudHJ5LnYxLlVwZGF0ZUl0ZW1SZXF1ZXN0Gh8udGVuYW50cnkudjEuVXBkYXRlSXRlbVJlc3BvbnNlIgbKnSQCCAMSVQoKRGVsZXRlSXRlbRIeLnRlbmFudHJ5LnYxLkRlbGV0ZUl0ZW1SZXF1ZXN0Gh8udGVuYW50cnkudjEuRGVsZXRlSXRlbVJlc3BvbnNlIgbKnSQCCAMSWAoLQ2hhbmdlSXRlbXMSHy50ZW5hbnRyeS52MS5DaGFuZ2VJdGVtc1JlcXVlc3QaIC50ZW5hbnRyeS52MS5DaGFuZ2VJdGVtc1Jlc3BvbnNlIgbKnSQCCAMSTAoHRXhlY3V0ZRIbLnRlbmFudHJ5LnYxLkV4ZWN1dGVSZXF1ZXN0GhwudGVuYW50cnkudjEuRXhlY3V0ZVJlc3BvbnNlIgbKnSQCCAMSVQoJTGlzdEl0ZW1zEh0udGVuYW50cnkudjEuTGlzdEl0ZW1zUmVxdWVzdBoeLnRlbmFudHJ5LnYxLkxpc3RJdGVtc1Jlc3BvbnNlIgmQAgHKnSQCCAMSWgoKUXVlcnlJdGVtcxIeLnRlbmFudHJ5LnYxLlF1ZXJ5SXRlbXNSZXF1ZXN0Gh8udGVuYW50cnkudjEuUXVlcnlJdGVtc1Jlc3BvbnNlIguQAgHKnSQECAMoAxJaCgpDb3VudEl0ZW1zEh4udGVuYW50cnkudjEuQ291bnRJdGVtc1JlcXVlc3QaHy50ZW5hbnRyeS52MS5Db3VudEl0ZW1zUmVzcG9uc2UiC5ACAcqdJAQIAygDElkKCVN1YnNjcmliZRIdLnRlbmFudHJ5LnYxLlN1YnNjcmliZVJlcXVlc3QaHi50ZW5hbnRyeS52MS5TdWJzY3JpYmVSZXNwb25zZSILkAIByp0kBAgDKAMwARJYCgpMaXN0RXZlbnRzEh4udGVuYW50cnkudjEuTGlzdEV2ZW50c1JlcXVlc3QaHy50ZW5hbnRyeS52MS5MaXN0RXZlbnRzUmVzcG9uc2UiCZACAcqdJAIIARJdCgtXYXRjaEV2ZW50cxIfLnRlbmFudHJ5LnYxLldhdGNoRXZlbnRzUmVxdWVzdBogLnRlbmFudHJ5LnYxLldhdGNoRXZlbnRzUmVzcG9uc2UiCZACAcqdJAIIATABQkNaQWdpdGh1Yi5jb20vc2VlZC0yNmQyYmYyNS90ZW5hbnRyeS9tZXNzYWdlcy90ZW5hbnRyeS92MTt0ZW5hbnRyeXYxYgZwcm90bzM", [file_google_protobuf_struct, file_tenantry_v1_collection, file_tenantry_v1_records, file_tenantry_v1_traits]);
 
 /**
  * @generated from message tenantry.v1.CreateItemRequest
@@ -181,6 +184,13 @@ export type UpdateItemRequest = Message<"tenantry.v1.UpdateItemRequest"> & {
    * @generated from field: string key = 8;
    */
   key: string;
+
+  /**
+   * Apply the data as a JSON Merge Patch (RFC 7396): objects are merged, and null removes a field.
+   *
+   * @generated from field: bool merge = 9;
+   */
+  merge: boolean;
 };
 
 /**
@@ -252,6 +262,12 @@ export const DeleteItemRequestSchema: GenMessage<DeleteItemRequest> = /*@__PURE_
  * @generated from message tenantry.v1.DeleteItemResponse
  */
 export type DeleteItemResponse = Message<"tenantry.v1.DeleteItemResponse"> & {
+  /**
+   * The workspace's, with this change.
+   *
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
 };
 
 /**
@@ -332,6 +348,13 @@ export type ChangeItemsResponse = Message<"tenantry.v1.ChangeItemsResponse"> & {
    * @generated from field: repeated tenantry.v1.Item items = 1;
    */
   items: Item[];
+
+  /**
+   * The workspace's, with these changes.
+   *
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
 };
 
 /**
@@ -378,6 +401,13 @@ export type ExecuteResponse = Message<"tenantry.v1.ExecuteResponse"> & {
    * @generated from field: google.protobuf.Struct result = 1;
    */
   result?: JsonObject | undefined;
+
+  /**
+   * The workspace's, with all that the command has changed.
+   *
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
 };
 
 /**
@@ -439,6 +469,13 @@ export type ListItemsResponse = Message<"tenantry.v1.ListItemsResponse"> & {
    * @generated from field: string next_page_token = 2;
    */
   nextPageToken: string;
+
+  /**
+   * The workspace's, when the page was read.
+   *
+   * @generated from field: uint64 revision = 3;
+   */
+  revision: bigint;
 };
 
 /**
@@ -447,6 +484,380 @@ export type ListItemsResponse = Message<"tenantry.v1.ListItemsResponse"> & {
  */
 export const ListItemsResponseSchema: GenMessage<ListItemsResponse> = /*@__PURE__*/
   messageDesc(file_tenantry_v1_item, 14);
+
+/**
+ * @generated from message tenantry.v1.QueryItemsRequest
+ */
+export type QueryItemsRequest = Message<"tenantry.v1.QueryItemsRequest"> & {
+  /**
+   * @generated from field: uint64 workspace_id = 1;
+   */
+  workspaceId: bigint;
+
+  /**
+   * @generated from field: string collection = 2;
+   */
+  collection: string;
+
+  /**
+   * Up to 32, all of which must hold.
+   *
+   * @generated from field: repeated tenantry.v1.Condition where = 3;
+   */
+  where: Condition[];
+
+  /**
+   * Up to 6 fields. Ties go by id. Any order but $id, the default, and $key needs an index.
+   *
+   * @generated from field: repeated string order_by = 4;
+   */
+  orderBy: string[];
+
+  /**
+   * @generated from field: bool descending = 5;
+   */
+  descending: boolean;
+
+  /**
+   * Words that an item must all have in the collection's search fields, the last as a prefix. The newest comes first.
+   *
+   * @generated from field: string search = 6;
+   */
+  search: string;
+
+  /**
+   * @generated from field: int32 page_size = 7;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 8;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message tenantry.v1.QueryItemsRequest.
+ * Use `create(QueryItemsRequestSchema)` to create a new message.
+ */
+export const QueryItemsRequestSchema: GenMessage<QueryItemsRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 15);
+
+/**
+ * @generated from message tenantry.v1.QueryItemsResponse
+ */
+export type QueryItemsResponse = Message<"tenantry.v1.QueryItemsResponse"> & {
+  /**
+   * @generated from field: repeated tenantry.v1.Item items = 1;
+   */
+  items: Item[];
+
+  /**
+   * A page that has spent its budget has a token, even if it is short or empty.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * The workspace's, when the page was read.
+   *
+   * @generated from field: uint64 revision = 3;
+   */
+  revision: bigint;
+
+  /**
+   * How many items were read for this page, leaving out those that the caller may not read.
+   *
+   * @generated from field: uint32 scanned = 4;
+   */
+  scanned: number;
+};
+
+/**
+ * Describes the message tenantry.v1.QueryItemsResponse.
+ * Use `create(QueryItemsResponseSchema)` to create a new message.
+ */
+export const QueryItemsResponseSchema: GenMessage<QueryItemsResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 16);
+
+/**
+ * @generated from message tenantry.v1.CountItemsRequest
+ */
+export type CountItemsRequest = Message<"tenantry.v1.CountItemsRequest"> & {
+  /**
+   * @generated from field: uint64 workspace_id = 1;
+   */
+  workspaceId: bigint;
+
+  /**
+   * @generated from field: string collection = 2;
+   */
+  collection: string;
+
+  /**
+   * As in QueryItems.
+   *
+   * @generated from field: repeated tenantry.v1.Condition where = 3;
+   */
+  where: Condition[];
+
+  /**
+   * @generated from field: string search = 4;
+   */
+  search: string;
+
+  /**
+   * A field, for each value of which there is a group. Lists and objects count as null.
+   *
+   * @generated from field: string group_by = 5;
+   */
+  groupBy: string;
+
+  /**
+   * A field of the data, whose numbers are added up.
+   *
+   * @generated from field: string sum = 6;
+   */
+  sum: string;
+
+  /**
+   * @generated from field: string page_token = 7;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message tenantry.v1.CountItemsRequest.
+ * Use `create(CountItemsRequestSchema)` to create a new message.
+ */
+export const CountItemsRequestSchema: GenMessage<CountItemsRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 17);
+
+/**
+ * @generated from message tenantry.v1.CountItemsResponse
+ */
+export type CountItemsResponse = Message<"tenantry.v1.CountItemsResponse"> & {
+  /**
+   * @generated from field: uint64 count = 1;
+   */
+  count: bigint;
+
+  /**
+   * @generated from field: double sum = 2;
+   */
+  sum: number;
+
+  /**
+   * In order of value.
+   *
+   * @generated from field: repeated tenantry.v1.CountGroup groups = 3;
+   */
+  groups: CountGroup[];
+
+  /**
+   * The workspace's, when the page was read.
+   *
+   * @generated from field: uint64 revision = 4;
+   */
+  revision: bigint;
+
+  /**
+   * The budget was spent, so the figures are only those of this page.
+   *
+   * @generated from field: string next_page_token = 5;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message tenantry.v1.CountItemsResponse.
+ * Use `create(CountItemsResponseSchema)` to create a new message.
+ */
+export const CountItemsResponseSchema: GenMessage<CountItemsResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 18);
+
+/**
+ * @generated from message tenantry.v1.CountGroup
+ */
+export type CountGroup = Message<"tenantry.v1.CountGroup"> & {
+  /**
+   * @generated from field: google.protobuf.Value value = 1;
+   */
+  value?: Value | undefined;
+
+  /**
+   * @generated from field: uint64 count = 2;
+   */
+  count: bigint;
+
+  /**
+   * @generated from field: double sum = 3;
+   */
+  sum: number;
+};
+
+/**
+ * Describes the message tenantry.v1.CountGroup.
+ * Use `create(CountGroupSchema)` to create a new message.
+ */
+export const CountGroupSchema: GenMessage<CountGroup> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 19);
+
+/**
+ * @generated from message tenantry.v1.SubscribeRequest
+ */
+export type SubscribeRequest = Message<"tenantry.v1.SubscribeRequest"> & {
+  /**
+   * @generated from field: repeated tenantry.v1.LiveQuery queries = 1;
+   */
+  queries: LiveQuery[];
+};
+
+/**
+ * Describes the message tenantry.v1.SubscribeRequest.
+ * Use `create(SubscribeRequestSchema)` to create a new message.
+ */
+export const SubscribeRequestSchema: GenMessage<SubscribeRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 20);
+
+/**
+ * A query whose result is kept current. It takes no page token.
+ *
+ * @generated from message tenantry.v1.LiveQuery
+ */
+export type LiveQuery = Message<"tenantry.v1.LiveQuery"> & {
+  /**
+   * Names its results. No two in a request have the same.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * @generated from oneof tenantry.v1.LiveQuery.query
+   */
+  query: {
+    /**
+     * Its result is the first page.
+     *
+     * @generated from field: tenantry.v1.QueryItemsRequest items = 2;
+     */
+    value: QueryItemsRequest;
+    case: "items";
+  } | {
+    /**
+     * @generated from field: tenantry.v1.CountItemsRequest count = 3;
+     */
+    value: CountItemsRequest;
+    case: "count";
+  } | {
+    /**
+     * It must be a read-only one.
+     *
+     * @generated from field: tenantry.v1.ExecuteRequest command = 4;
+     */
+    value: ExecuteRequest;
+    case: "command";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message tenantry.v1.LiveQuery.
+ * Use `create(LiveQuerySchema)` to create a new message.
+ */
+export const LiveQuerySchema: GenMessage<LiveQuery> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 21);
+
+/**
+ * A message without results is a heartbeat, and comes after ten quiet seconds.
+ *
+ * @generated from message tenantry.v1.SubscribeResponse
+ */
+export type SubscribeResponse = Message<"tenantry.v1.SubscribeResponse"> & {
+  /**
+   * The results of one workspace are of one revision, at which its other queries still have their last results.
+   *
+   * @generated from field: repeated tenantry.v1.LiveResult results = 1;
+   */
+  results: LiveResult[];
+};
+
+/**
+ * Describes the message tenantry.v1.SubscribeResponse.
+ * Use `create(SubscribeResponseSchema)` to create a new message.
+ */
+export const SubscribeResponseSchema: GenMessage<SubscribeResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 22);
+
+/**
+ * @generated from message tenantry.v1.LiveResult
+ */
+export type LiveResult = Message<"tenantry.v1.LiveResult"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * The workspace's. A refusal has none.
+   *
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+
+  /**
+   * For a query of items: all of them, in order.
+   *
+   * @generated from field: repeated uint64 item_ids = 3;
+   */
+  itemIds: bigint[];
+
+  /**
+   * Those of them that the query's last result on this stream did not have, or that have changed since.
+   *
+   * @generated from field: repeated tenantry.v1.Item items = 4;
+   */
+  items: Item[];
+
+  /**
+   * @generated from field: tenantry.v1.CountItemsResponse count = 5;
+   */
+  count?: CountItemsResponse | undefined;
+
+  /**
+   * That of a command.
+   *
+   * @generated from field: google.protobuf.Struct result = 6;
+   */
+  result?: JsonObject | undefined;
+
+  /**
+   * Why the query is refused for now. It gets a result again once that has changed.
+   *
+   * @generated from field: string reason = 7;
+   */
+  reason: string;
+
+  /**
+   * @generated from field: string message = 8;
+   */
+  message: string;
+
+  /**
+   * The one that the query is of, or 0 if none is selected.
+   *
+   * @generated from field: uint64 workspace_id = 9;
+   */
+  workspaceId: bigint;
+};
+
+/**
+ * Describes the message tenantry.v1.LiveResult.
+ * Use `create(LiveResultSchema)` to create a new message.
+ */
+export const LiveResultSchema: GenMessage<LiveResult> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_item, 23);
 
 /**
  * @generated from message tenantry.v1.ListEventsRequest
@@ -483,7 +894,7 @@ export type ListEventsRequest = Message<"tenantry.v1.ListEventsRequest"> & {
  * Use `create(ListEventsRequestSchema)` to create a new message.
  */
 export const ListEventsRequestSchema: GenMessage<ListEventsRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_item, 15);
+  messageDesc(file_tenantry_v1_item, 24);
 
 /**
  * @generated from message tenantry.v1.ListEventsResponse
@@ -505,7 +916,7 @@ export type ListEventsResponse = Message<"tenantry.v1.ListEventsResponse"> & {
  * Use `create(ListEventsResponseSchema)` to create a new message.
  */
 export const ListEventsResponseSchema: GenMessage<ListEventsResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_item, 16);
+  messageDesc(file_tenantry_v1_item, 25);
 
 /**
  * @generated from message tenantry.v1.WatchEventsRequest
@@ -544,7 +955,7 @@ export type WatchEventsRequest = Message<"tenantry.v1.WatchEventsRequest"> & {
  * Use `create(WatchEventsRequestSchema)` to create a new message.
  */
 export const WatchEventsRequestSchema: GenMessage<WatchEventsRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_item, 17);
+  messageDesc(file_tenantry_v1_item, 26);
 
 /**
  * @generated from message tenantry.v1.WatchEventsResponse
@@ -561,7 +972,7 @@ export type WatchEventsResponse = Message<"tenantry.v1.WatchEventsResponse"> & {
  * Use `create(WatchEventsResponseSchema)` to create a new message.
  */
 export const WatchEventsResponseSchema: GenMessage<WatchEventsResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_item, 18);
+  messageDesc(file_tenantry_v1_item, 27);
 
 /**
  * Items, commands and the history of a workspace. A workspace id of 0 means an API key's own workspace, or
@@ -635,6 +1046,36 @@ export const ItemService: GenService<{
     methodKind: "unary";
     input: typeof ListItemsRequestSchema;
     output: typeof ListItemsResponseSchema;
+  },
+  /**
+   * Finds the items of a collection that meet some conditions, in an order.
+   *
+   * @generated from rpc tenantry.v1.ItemService.QueryItems
+   */
+  queryItems: {
+    methodKind: "unary";
+    input: typeof QueryItemsRequestSchema;
+    output: typeof QueryItemsResponseSchema;
+  },
+  /**
+   * Counts the items of a collection that meet some conditions. If the answer has a page token, add up the pages.
+   *
+   * @generated from rpc tenantry.v1.ItemService.CountItems
+   */
+  countItems: {
+    methodKind: "unary";
+    input: typeof CountItemsRequestSchema;
+    output: typeof CountItemsResponseSchema;
+  },
+  /**
+   * Streams the results of up to 50 queries: at once, and again whenever one changes.
+   *
+   * @generated from rpc tenantry.v1.ItemService.Subscribe
+   */
+  subscribe: {
+    methodKind: "server_streaming";
+    input: typeof SubscribeRequestSchema;
+    output: typeof SubscribeResponseSchema;
   },
   /**
    * Lists the events of the workspace or of one item, oldest first.

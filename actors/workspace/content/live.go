@@ -1,0 +1,44 @@
+package content
+
+import (
+	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// findScopes refuses nothing. A query that would be refused gets no scope, and so a run of its own that says why.
+func findScopes(tx *rules.Tx, request *record.FindScopes) (*record.Scopes, error) {
+	found := &record.Scopes{Scopes: make([][]byte, len(request.Queries)), Until: access.NextChange(tx)}
+	caller, refusal := collections.Admit(tx, false)
+	for i, wanted := range request.Queries {
+		switch {
+		case refusal != nil:
+		case wanted.GetItems() != nil:
+			found.Scopes[i] = []byte(caller.ScopeName(wanted.GetItems().Collection))
+		case wanted.GetCount() != nil:
+			found.Scopes[i] = []byte(caller.ScopeName(wanted.GetCount().Collection))
+		}
+	}
+	return found, nil
+}
+
+// runLiveQuery leaves the revision out, which changes when the result does not.
+func (c Commands) runLiveQuery(caller *collections.Caller, wanted *v1.LiveQuery) (*v1.LiveResult, error) {
+	switch {
+	case wanted.GetItems() != nil:
+		items, err := caller.FirstPage(wanted.GetItems())
+		return &v1.LiveResult{Items: items}, err
+	case wanted.GetCount() != nil:
+		counted, err := caller.WholeCount(wanted.GetCount())
+		return &v1.LiveResult{Count: counted}, err
+	}
+	w, request := access.Load(caller.Tx), wanted.GetCommand()
+	if spec := c.find(w, request.Command); offers(w, spec) && !spec.IsOnlySent && !spec.IsReadOnly {
+		return nil, fields.Field("command").Invalid("must be a read-only one, and %s is not", request.Command)
+	}
+	executed, err := c.execute(w, request)
+	return &v1.LiveResult{Result: executed.GetResult()}, err
+}

@@ -1,0 +1,164 @@
+package follow
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/tenantry/tenantry/actors/live"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// Stream is the live queries of one call. It keeps only the newest result of each, so a slow reader skips to that.
+type Stream struct {
+	leaders Leaders
+	wake    chan struct{}
+
+	mutex sync.Mutex
+	parts []*Part
+}
+
+// Part is a stream's queries of one workspace.
+type Part struct {
+	Workspace uint64
+	stream    *Stream
+	names     []string
+	queries   []*v1.LiveQuery
+
+	// These are guarded by the stream's mutex.
+	current  *record.Subscription // Nil unless it is followed.
+	remove   func()
+	revision uint64
+	pending  []*Result
+	shown    []shown
+	// neededKind is set once the workspace has asked for the collections of its kind.
+	neededKind string
+}
+
+// NewStream returns one without queries. Stop it.
+func NewStream(leaders Leaders) *Stream {
+	return &Stream{leaders: leaders, wake: make(chan struct{}, 1)}
+}
+
+// Woken is signalled when there may be something to take, and by [Stream.Wake].
+func (s *Stream) Woken() <-chan struct{} { return s.wake }
+
+// Wake signals Woken.
+func (s *Stream) Wake() { signal(s.wake) }
+
+// Add puts a query in the part for its workspace, before any part is followed. It keeps the query.
+func (s *Stream) Add(workspace uint64, query *v1.LiveQuery) {
+	at := slices.IndexFunc(s.parts, func(p *Part) bool { return p.Workspace == workspace && len(p.queries) > 0 })
+	if at < 0 {
+		at, s.parts = len(s.parts), append(s.parts, &Part{Workspace: workspace, stream: s})
+	}
+	p := s.parts[at]
+	p.names, p.queries = append(p.names, query.Name), append(p.queries, &v1.LiveQuery{Query: query.Query})
+	p.pending, p.shown = append(p.pending, nil), append(p.shown, shown{})
+}
+
+// AddRefused adds a query that is refused for good.
+func (s *Stream) AddRefused(workspace uint64, name string, refusal error) {
+	p := &Part{Workspace: workspace, stream: s, names: []string{name}, pending: []*Result{nil}, shown: []shown{{}}}
+	s.parts = append(s.parts, p)
+	p.Refuse(refusal)
+}
+
+// Parts returns those that can be followed.
+func (s *Stream) Parts() []*Part {
+	return slices.DeleteFunc(slices.Clone(s.parts), func(p *Part) bool { return len(p.queries) == 0 })
+}
+
+// Stop ends the subscriptions, and drops the results that have not been taken. They can be followed again.
+func (s *Stream) Stop() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	for _, p := range s.parts {
+		p.stop()
+	}
+}
+
+func (p *Part) stop() {
+	if p.current != nil {
+		p.remove()
+		p.current, p.neededKind = nil, ""
+		clear(p.pending)
+	}
+}
+
+// Subscription returns the one that the part is followed by, which must not be changed, or nil.
+func (p *Part) Subscription() *record.Subscription {
+	p.stream.mutex.Lock()
+	defer p.stream.mutex.Unlock()
+	return p.current
+}
+
+// Follow subscribes for a caller, in place of whatever the part has had.
+func (p *Part) Follow(caller *record.Caller, facts *record.Facts, payer uint64) {
+	s := p.stream
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	p.stop()
+	wanted := &record.Subscription{
+		WorkspaceId: p.Workspace, Caller: caller, Facts: facts, Payer: payer, Queries: p.queries,
+	}
+	p.current = wanted
+	p.remove = s.leaders.Add(wanted, func(revision uint64, results []*Result) {
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		if p.current == wanted {
+			p.receive(revision, results)
+		}
+	})
+}
+
+func (p *Part) receive(revision uint64, results []*Result) {
+	p.revision = max(p.revision, revision)
+	for i, result := range results {
+		switch {
+		case result == nil:
+		case result.whole.Reason == string(rules.DeclarationsNeeded):
+			p.neededKind, p.pending[i] = result.whole.Message, nil
+		default:
+			p.pending[i] = result
+		}
+	}
+	p.stream.Wake()
+}
+
+// TakeNeededKind returns the workspace's kind if that has asked for its collections since the last call, and else "".
+func (p *Part) TakeNeededKind() (kind string) {
+	p.stream.mutex.Lock()
+	defer p.stream.mutex.Unlock()
+	kind, p.neededKind = p.neededKind, ""
+	return kind
+}
+
+// Refuse ends the part's subscription, and gives each of its queries a refusal.
+func (p *Part) Refuse(refusal error) {
+	p.stream.mutex.Lock()
+	defer p.stream.mutex.Unlock()
+	p.stop()
+	copy(p.pending, slices.Repeat([]*Result{NewResult(live.Refused(rules.RefusalOf(refusal)))}, len(p.names)))
+}
+
+// Take returns the results that differ from those that have been taken before, or nil.
+func (s *Stream) Take() *Message {
+	var changes []change
+	s.mutex.Lock()
+	for _, p := range s.parts {
+		for i, result := range p.pending {
+			if result != nil && result.shown.digest != p.shown[i].digest {
+				changes = append(changes, change{p.names[i], p.Workspace, p.revision, p.shown[i], result})
+				p.shown[i] = result.shown
+			}
+		}
+		clear(p.pending)
+	}
+	s.mutex.Unlock()
+	if len(changes) == 0 {
+		return nil
+	}
+	return messageOf(changes)
+}
