@@ -27,7 +27,7 @@ const (
 	// A heavy payer is held back only while somebody else has called within this time.
 	heavyCompany = 30 * time.Second
 
-	// A payer who has had more calls than turns within this time is flooding. Cheap calls hardly fill their turns: their
+	// A payer who has had more calls than turns within this time is flooding. Cheap calls hardly fill turns: their
 	// queue forms in the kernel, ahead of everybody. So a flood's rate is bounded too, after a burst, and only while
 	// somebody else has called of late.
 	floodMemory  = 10 * time.Second
