@@ -159,13 +159,13 @@ func (c *Cache[Question, Key, Value]) Get(ctx context.Context, question Question
 	case isKnown && c.isCurrent(question, known):
 		return known.value, nil
 	case renewed == nil:
-		return c.fetch(ctx, context.WithoutCancel(ctx), question)
+		return c.fetch(ctx, context.WithoutCancel(ctx), question, false)
 	case renewed.isSilent.Load():
 		return known.value, nil
 	}
 	impatient, cancel := context.WithTimeout(ctx, c.source.WhenSilent.Patience)
 	defer cancel()
-	value, err := c.fetch(impatient, impatient, question)
+	value, err := c.fetch(impatient, impatient, question, false)
 	if ctx.Err() == nil && (errors.Is(err, context.DeadlineExceeded) || errors.Is(err, reason.PartitionUnavailable)) {
 		renewed.isSilent.Store(true)
 		if last, _, isKept := c.find(question); isKept {
@@ -178,7 +178,7 @@ func (c *Cache[Question, Key, Value]) Get(ctx context.Context, question Question
 
 // Renew asks the source, unless a look-up that is under way brings a value that counts.
 func (c *Cache[Question, Key, Value]) Renew(ctx context.Context, question Question) error {
-	_, err := c.fetch(ctx, ctx, question)
+	_, err := c.fetch(ctx, ctx, question, true)
 	return err
 }
 
@@ -208,10 +208,18 @@ func (c *Cache[Question, Key, Value]) EndSilence(key Key) {
 }
 
 // fetch begins a look-up under the context asking, or shares one. A call that has ended begins none.
-func (c *Cache[Question, Key, Value]) fetch(ctx, asking context.Context, question Question) (none Value, _ error) {
+func (c *Cache[Question, Key, Value]) fetch(
+	ctx, asking context.Context, question Question, isRenewal bool,
+) (none Value, _ error) {
 	arrived, shared := c.clock.Now(), lookUpKey[Key]{key: c.source.Key(question)}
 	for ctx.Err() == nil {
 		running, isOwn := c.join(shared)
+		if isOwn && !isRenewal { // Another look-up may have ended since the call has found nothing.
+			if value, isCurrent := c.Current(question); isCurrent {
+				c.abandon(shared, running)
+				return value, nil
+			}
+		}
 		if isOwn {
 			c.run(asking, question, shared, running)
 			return running.value, running.err
@@ -227,7 +235,7 @@ func (c *Cache[Question, Key, Value]) fetch(ctx, asking context.Context, questio
 			if value, isCurrent := c.Current(question); isCurrent {
 				return value, nil
 			}
-		case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded): // The other call has ended.
+		case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded): // The other call has given up.
 		case !c.source.ChargesCaller, errors.Is(err, reason.PartitionUnavailable), shared.isForPayer && isAfterArrival:
 			return none, err
 		default:
@@ -250,6 +258,13 @@ func (c *Cache[Question, Key, Value]) join(shared lookUpKey[Key]) (_ *lookUp[Val
 	}
 	c.lookUps[shared] = begun
 	return begun, true
+}
+
+func (c *Cache[Question, Key, Value]) abandon(shared lookUpKey[Key], begun *lookUp[Value]) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	delete(c.lookUps, shared)
+	close(begun.done)
 }
 
 func (c *Cache[Question, Key, Value]) run(
