@@ -1,14 +1,12 @@
 package actors
 
 import (
-	"errors"
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/storage"
 )
 
 // A quick read takes less time to decide than to pass through a mailbox and back. If its actor has nothing else to do,
@@ -35,13 +33,6 @@ func (r *partitionHost) readQuickly(id rules.WorkspaceID, e *envelope) bool {
 		r.concludeOnceConfirmed(e, found)
 	}
 	return isDecided
-}
-
-// quickScratch is the memory that a quick read works in. No outcome refers to it, so a batch's reads share one.
-type quickScratch struct {
-	state  quickState
-	meter  rules.Meter
-	levels rules.LevelCache
 }
 
 // readUnconfirmed returns an outcome that must not be shown until the term has been confirmed.
@@ -132,43 +123,6 @@ func (h *actorRuntime) decideQuickly(
 		return ruleSet.Decide(state, env, e.request, e.body)
 	})
 	return outcome{decision.Answer, err}
-}
-
-// quickState is a rules.State that fails where an actor would read a record and remember it, so that one does.
-type quickState struct {
-	// cache is nil if the actor has stopped.
-	cache   *stateCache
-	stopped image
-	id      rules.WorkspaceID
-	// disk is nil if it must not be read.
-	disk      *storage.Keyspace
-	hasMissed bool
-}
-
-var errNotInMemory = errors.New("the record is not in memory")
-
-func (s *quickState) recall(key rules.Key) (rules.Change, bool) {
-	if s.cache != nil {
-		return s.cache.recall(key)
-	}
-	return s.stopped.recall(key)
-}
-
-func (s *quickState) Get(key rules.Key) ([]byte, bool, error) {
-	if key.Is(rules.InMemory) {
-		if known, is := s.recall(key); is {
-			return known.Value, !known.Delete, nil
-		}
-	} else if s.disk != nil {
-		return s.disk.Get(storageKey(s.id, key))
-	}
-	s.hasMissed = true
-	return nil, false, errNotInMemory
-}
-
-func (s *quickState) Scan(_ rules.Span, _ func(rules.Key, []byte) bool) error {
-	s.hasMissed = true
-	return errNotInMemory
 }
 
 func (r *partitionHost) concludeOnceConfirmed(e *envelope, found outcome) {
