@@ -46,7 +46,8 @@ func Share(result *v1.LiveResult) *record.SharedResult {
 		versions = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(versions, item.Id), VersionOf(item))
 	}
 	digest := digestOf(versions, canonical(&v1.LiveResult{
-		Count: result.Count, Result: result.Result, Reason: result.Reason, Message: result.Message,
+		Revision: result.Revision, Count: result.Count, Result: result.Result,
+		Reason: result.Reason, Message: result.Message,
 	}))
 	return &record.SharedResult{Result: result, Digest: digest[:]}
 }

@@ -20,6 +20,8 @@ func findScopes(tx *rules.Tx, request *record.FindScopes) (*record.Scopes, error
 			found.Scopes[i] = []byte(caller.ScopeName(wanted.GetItems().Collection))
 		case wanted.GetCount() != nil:
 			found.Scopes[i] = []byte(caller.ScopeName(wanted.GetCount().Collection))
+		case wanted.Query == nil && caller.Level >= access.ToManage.Level:
+			found.Scopes[i] = []byte("events")
 		}
 	}
 	return found, nil
@@ -34,6 +36,8 @@ func (c Commands) runLiveQuery(caller *collections.Caller, wanted *v1.LiveQuery)
 	case wanted.GetCount() != nil:
 		counted, err := caller.WholeCount(wanted.GetCount())
 		return &v1.LiveResult{Count: counted}, err
+	case wanted.Query == nil:
+		return followHistory(caller)
 	}
 	w, request := access.Load(caller.Tx), wanted.GetCommand()
 	if spec := c.find(w, request.Command); offers(w, spec) && !spec.IsOnlySent && !spec.IsReadOnly {
@@ -41,4 +45,16 @@ func (c Commands) runLiveQuery(caller *collections.Caller, wanted *v1.LiveQuery)
 	}
 	executed, err := c.execute(w, request)
 	return &v1.LiveResult{Result: executed.GetResult()}, err
+}
+
+// followHistory reads on past the last event, so that the next one touches it.
+func followHistory(caller *collections.Caller) (*v1.LiveResult, error) {
+	if needed := access.ToManage.Level; caller.Level < needed {
+		return nil, access.ErrLevel(needed, caller.Level)
+	}
+	revision := caller.Tx.Revision()
+	for key := range rules.History.Scan(caller.Tx, "", rules.Number(revision)) {
+		revision = key.LastNumber()
+	}
+	return &v1.LiveResult{Revision: revision}, nil
 }

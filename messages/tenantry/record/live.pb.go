@@ -32,7 +32,7 @@ type Subscription struct {
 	Caller      *Caller `protobuf:"bytes,3,opt,name=caller,proto3" json:"caller,omitempty"`
 	Facts       *Facts  `protobuf:"bytes,4,opt,name=facts,proto3" json:"facts,omitempty"`
 	Payer       uint64  `protobuf:"fixed64,5,opt,name=payer,proto3" json:"payer,omitempty"`
-	// Without their names.
+	// Without their names. An empty one, which no client can send, is a watch's: its result is the revision.
 	Queries       []*v1.LiveQuery `protobuf:"bytes,6,rep,name=queries,proto3" json:"queries,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

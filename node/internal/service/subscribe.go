@@ -72,9 +72,15 @@ func (s *Service) NewSubscriber(ctx context.Context, method *Method, request Req
 	return c.newSubscriber(ctx, request.Body.(*v1.SubscribeRequest))
 }
 
-func (c *call) newSubscriber(ctx context.Context, request *v1.SubscribeRequest) (*Subscriber, error) {
-	s := &Subscriber{call: c, payer: share.PayerIn(ctx), stream: follow.NewStream(c.Leaders)}
+func (c *call) emptySubscriber(ctx context.Context) *Subscriber {
+	own := *c // Another goroutine reads it.
+	s := &Subscriber{call: &own, payer: share.PayerIn(ctx), stream: follow.NewStream(c.Leaders)}
 	s.sentAt.Store(int64(c.Uptime()))
+	return s
+}
+
+func (c *call) newSubscriber(ctx context.Context, request *v1.SubscribeRequest) (*Subscriber, error) {
+	s := c.emptySubscriber(ctx)
 	var preferred uint64
 	for _, query := range request.Queries {
 		inner := fields.RequestIn(query)

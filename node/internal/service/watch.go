@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"errors"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -14,10 +15,15 @@ import (
 )
 
 // watchEvents asks the actor for the next page again and again. The actor parks the question until there is one,
-// and keeps nothing else for a watcher, so a slow one costs it nothing.
+// and keeps nothing else for a watcher, so a slow one costs it nothing. After a quiet round the watch waits as a live
+// query does, so that it costs nothing at all, and the actor can stop.
 func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, sink Sink) error {
 	id, err := c.selected(ctx, request)
 	position := &record.AwaitEvents{AfterRevision: request.AfterRevision, AfterRevisionId: request.AfterRevisionId}
+	var heartbeat func() error
+	if request.Heartbeats {
+		heartbeat = func() error { return sink.Send(&v1.WatchEventsResponse{}) }
+	}
 	for err == nil {
 		var page *v1.ListEventsResponse
 		page, err = c.nextEvents(ctx, id, position)
@@ -33,8 +39,43 @@ func watchEvents(ctx context.Context, c *call, request *v1.WatchEventsRequest, s
 				answers[i] = &v1.WatchEventsResponse{Event: event}
 			}
 			err = sink.Send(answers...)
-		} else if request.Heartbeats {
-			err = sink.Send(&v1.WatchEventsResponse{})
+		} else {
+			err = c.awaitRevision(ctx, id, position.AfterRevision, heartbeat)
+		}
+	}
+	return err
+}
+
+const watchHeartbeatPause = time.Second
+
+// awaitRevision calls heartbeat, which may be nil, at once and then every second. It returns nil once the workspace is
+// worth asking again: it has passed a revision, or would refuse. Until format 3 that is at once.
+func (c *call) awaitRevision(ctx context.Context, id, after uint64, heartbeat func() error) (err error) {
+	var due <-chan time.Time
+	if heartbeat != nil {
+		err, due = heartbeat(), time.Tick(watchHeartbeatPause)
+	}
+	if err != nil || c.Format() < record.Format3 {
+		return err
+	}
+	s := c.emptySubscriber(ctx)
+	s.stream.Add(id, new(v1.LiveQuery))
+	s.parts = s.stream.Parts()
+	defer s.Close()
+	stopLooking := c.lookAfter(s)
+	defer stopLooking()
+	for err == nil && !c.draining.Load() {
+		s.sentAt.Store(int64(c.Uptime()))
+		message, refusal := s.Next(ctx)
+		if refusal != nil || (message != nil && message.Results[0].Revision != after) {
+			return refusal
+		}
+		select {
+		case <-s.stream.Woken():
+		case <-due:
+			err = heartbeat()
+		case <-ctx.Done():
+			err = ctx.Err()
 		}
 	}
 	return err
