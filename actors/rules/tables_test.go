@@ -107,7 +107,7 @@ func TestThePropertiesOfATableFitTogether(t *testing.T) {
 		if tag.Is(DecidesAccess) && !tag.Is(Journalled) {
 			t.Errorf("table %#x decides access, and nodes would not hear of its changes", tag)
 		}
-		if name := recordOf(table).Name(); tag.Is(Derived) && name != "Reference" {
+		if name := recordOf(table).Name(); tag.Is(Derived) && name != "Reference" && name != "IndexEntry" {
 			t.Errorf("table %#x is derived, and holds a %s where it should only refer to its source", tag, name)
 		}
 	}

@@ -23,8 +23,6 @@ type liveQueries struct {
 	memory     share.Pool
 	// Runs counts how often a live query has been run.
 	Runs int
-	// IsWatched, if set, says which written keys the live queries hear of. Tests plant a fault with it.
-	IsWatched func(rules.Key) bool
 }
 
 type followed struct {
@@ -69,7 +67,7 @@ func (q *liveQueries) failOver() {
 
 func (q *liveQueries) touch(id rules.WorkspaceID, changes map[rules.Key]rules.Change) {
 	for key := range changes {
-		if workspace := q.workspaces[id]; workspace != nil && (q.IsWatched == nil || q.IsWatched(key)) {
+		if workspace := q.workspaces[id]; workspace != nil {
 			workspace.Touch(key)
 		}
 	}

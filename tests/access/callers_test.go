@@ -156,6 +156,9 @@ var table = map[string]struct{ request, active, inactive string }{
 	"Execute":     {`{"workspaceId": $W, "command": "Nothing"}`, needs32, closed},
 	"ListItems":   {`{"workspaceId": $W}`, needs16, closed},
 	"ListEvents":  {`{"workspaceId": $W}`, needs112, closed},
+	"QueryItems":  {`{"workspaceId": $W, "collection": "c"}`, needs16, closed},
+	"CountItems":  {`{"workspaceId": $W, "collection": "c"}`, needs16, closed},
+	"Subscribe":   {`{"queries": [{"name": "n", "count": {"workspaceId": $W, "collection": "c"}}]}`, needs16, closed},
 	"WatchEvents": {`{"workspaceId": $W}`, needs112, closed},
 
 	"PutApp": {`{"app": {"name": "other"}}`, system, system},
@@ -352,6 +355,7 @@ func (s *stage) tryEveryMethodWithAKey() {
 	}
 	slices.Sort(allowed)
 	rig.Equal(s.t, allowed, []string{
-		"BatchCheckAccess", "ChangeItems", "CreateItem", "DeleteItem", "Execute", "GetItem", "ListItems", "UpdateItem",
+		"BatchCheckAccess", "ChangeItems", "CountItems", "CreateItem", "DeleteItem", "Execute", "GetItem", "ListItems",
+		"QueryItems", "Subscribe", "UpdateItem",
 	})
 }

@@ -1,11 +1,8 @@
 package faults_test
 
 import (
-	"encoding/json"
-	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -14,30 +11,15 @@ import (
 
 // Each test here turns a protection off, and wants the checks to notice.
 
-// buildWith builds the binary with some text replaced, in files that are named from the module's root.
-// The usual run only checks that the text is still there, and skips the rest of the test.
-func buildWith(t *testing.T, planted map[string]map[string]string) (binary string) {
-	directory, replaced := t.TempDir(), map[string]string{}
-	for name, changes := range planted {
-		original := rig.Call(filepath.Abs("../../" + name)).OK(t)
-		source := string(rig.Call(os.ReadFile(original)).OK(t))
-		for sound, faulty := range changes {
-			rig.Contains(t, source, sound)
-			source = strings.Replace(source, sound, faulty, 1)
-		}
-		replaced[original] = filepath.Join(directory, filepath.Base(name))
-		rig.Check(t, os.WriteFile(replaced[original], []byte(source), 0o600))
-	}
-	rig.Long(t)
-	overlay, binary := filepath.Join(directory, "overlay.json"), filepath.Join(directory, "tenantry")
-	rig.Check(t,
-		os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": %s}`, rig.Call(json.Marshal(replaced)).OK(t)), 0o600))
+// buildWith builds the binary with some text replaced. The usual run skips the rest of the test.
+func buildWith(t *testing.T, planted rig.Planted) (binary string) {
+	overlay, binary := planted.Overlay(t), filepath.Join(t.TempDir(), "tenantry")
 	rig.Check(t, rig.Build(binary, "-overlay", overlay))
 	return binary
 }
 
 func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
-	binary := buildWith(t, map[string]map[string]string{
+	binary := buildWith(t, rig.Planted{
 		"storage/partition/term.go": {"t.quorum.confirm(done)": "done(nil)",
 			"return t.group.leadsIn(t.number)": "return true"},
 		// Tidying the outbox is a commit, and one that the cut catches would end the term after all.
@@ -47,7 +29,7 @@ func TestTheChecksCatchALeaderThatDoesNotConfirmItsTerm(t *testing.T) {
 }
 
 func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
-	f := newFleet(t, buildWith(t, map[string]map[string]string{
+	f := newFleet(t, buildWith(t, rig.Planted{
 		"actors/rules/ruleset.go": {
 			"if message.Position <=": `if message.Body.MessageName().Name() != "SentCommand" && message.Position <=`,
 		},
@@ -66,7 +48,7 @@ func TestTheChecksCatchASentCommandThatRunsTwice(t *testing.T) {
 }
 
 func TestTheChecksCatchMishandledSnapshots(t *testing.T) {
-	f := newFleet(t, buildWith(t, map[string]map[string]string{
+	f := newFleet(t, buildWith(t, rig.Planted{
 		"storage/partition/inbound.go":   {"request.PrevLogEntry <= checkpoint": "false"},
 		"storage/partition/logstore.go":  {"index == checkpoint.index && index > 1": "false"},
 		"storage/partition/spool.go":     {"s.log.holds(positionOf(s.checkpoint))": "false"},
@@ -85,7 +67,7 @@ func TestTheChecksCatchMishandledSnapshots(t *testing.T) {
 }
 
 func TestTheChecksCatchUnnoticedDamage(t *testing.T) {
-	f := newFleet(t, buildWith(t, map[string]map[string]string{
+	f := newFleet(t, buildWith(t, rig.Planted{
 		"storage/cursor.go": {"return c.check.failure(c.iterator)": "return nil"},
 		"storage/scrub.go":  {"everyBlock": "lastBlock"},
 	}))

@@ -16,6 +16,7 @@ import (
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // Methods returns every method of the public API.
@@ -35,7 +36,8 @@ func Methods() []protoreflect.MethodDescriptor {
 	return methods
 }
 
-// Invoke calls a method through the SDK, with a request in JSON. Of a stream it returns the first message.
+// Invoke calls a method through the SDK, with a request in JSON. Of a stream it returns the first message, or
+// the refusal of its first live query.
 func Invoke(ctx context.Context, as *client.Client, method, request string) (proto.Message, error) {
 	function := reflect.ValueOf(as).MethodByName(method)
 	message := reflect.New(function.Type().In(1).Elem())
@@ -56,7 +58,11 @@ func Invoke(ctx context.Context, as *client.Client, method, request string) (pro
 	case !isStream:
 		return results[0].Interface().(proto.Message), nil
 	case stream.Receive():
-		return results[0].MethodByName("Msg").Call(nil)[0].Interface().(proto.Message), nil
+		first := results[0].MethodByName("Msg").Call(nil)[0].Interface().(proto.Message)
+		if live, is := first.(*v1.SubscribeResponse); is && live.Results[0].Reason != "" {
+			return nil, &reason.Error{Reason: reason.Reason(live.Results[0].Reason), Message: live.Results[0].Message}
+		}
+		return first, nil
 	}
 	if refusal, is := errors.AsType[*connect.Error](stream.Err()); is {
 		return nil, &reason.Error{Reason: reason.Reason(refusal.Meta().Get(reason.Header)), Message: refusal.Message()}
