@@ -54,6 +54,7 @@ type Client struct {
 	patience time.Duration
 	token    tokenSource
 	session  *session // Nil unless it keeps one.
+	live     *liveStreams
 }
 
 // tokenSource is described at [Client.AsFunc].
@@ -78,7 +79,7 @@ func (c *Client) As(token string) *Client {
 // kept elsewhere, such as one that several processes share. After TOKEN_INVALID it asks once more, naming the refused
 // token, and repeats the call if it gets another.
 func (c *Client) AsFunc(token func(ctx context.Context, refused string) (string, error)) *Client {
-	d := &Client{servers: c.servers, patience: c.patience, token: token}
+	d := &Client{servers: c.servers, patience: c.patience, token: token, live: new(liveStreams)}
 	options := connect.WithInterceptors(interceptor{d.retrying, d})
 	d.RegistryServiceClient = tenantryv1connect.NewRegistryServiceClient(d.servers, anyServer, options)
 	d.WorkspaceServiceClient = tenantryv1connect.NewWorkspaceServiceClient(d.servers, anyServer, options)

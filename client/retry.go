@@ -170,7 +170,7 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	case errors.Is(cause, ErrUnreachable), errors.Is(cause, reason.PartitionUnavailable):
 		r.doubt = cause
 		servers.passOver(try)
-	case !errors.Is(cause, reason.Overloaded):
+	case !errors.Is(cause, reason.Overloaded) && !errors.Is(cause, reason.IndexBuilding):
 		return cause
 	}
 	r.last = cause
@@ -182,14 +182,15 @@ func (r *retries) pause(ctx context.Context, try *attempt, cause error) error {
 	if time.Since(r.since) >= r.client.patience || (!servers.reached.Load() && r.count >= len(servers.urls)) {
 		return cmp.Or(r.doubt, cause)
 	}
-	longest := min(shortestPause<<min(r.count, 10), longestPause)
 	select {
-	case <-time.After(longest/2 + mathrand.N(longest/2)):
+	case <-time.After(jittered(min(shortestPause<<min(r.count, 10), longestPause))):
 		return nil
 	case <-ctx.Done():
 		return r.interrupted(ctx)
 	}
 }
+
+func jittered(longest time.Duration) time.Duration { return longest/2 + mathrand.N(longest/2) }
 
 // interrupted returns the error of a context that has ended, with what had kept the call from succeeding.
 func (r *retries) interrupted(ctx context.Context) error {

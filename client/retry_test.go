@@ -10,6 +10,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
@@ -67,5 +68,16 @@ func TestADeadlineKeepsTheLastCause(t *testing.T) {
 				t.Errorf("after %v: %v", limit, err)
 			}
 		}
+	})
+}
+
+func TestAnIndexThatIsBeingBuiltIsAwaitedWithinThePatience(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ann := connectTo(t, "/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_ = connect.NewErrorWriter().Write(w, r, refusal(reason.IndexBuilding))
+		}))
+		begun := time.Now()
+		rig.Call(ann.QueryItems(t.Context(), &v1.QueryItemsRequest{})).Refused(t, reason.IndexBuilding)
+		rig.AtLeast(t, time.Since(begun), client.DefaultPatience)
 	})
 }

@@ -82,6 +82,10 @@ func (w *watch) stream(ctx context.Context) (err error) {
 			checked = time.Now()
 		}
 	}
-	return w.pause(ctx, try,
-		cmp.Or[error](stream.Err(), connect.NewError(connect.CodeUnavailable, io.ErrUnexpectedEOF)))
+	return w.pause(ctx, try, endOf(stream.Err()))
+}
+
+// endOf returns why an endless stream has ended, even if it has ended without an error.
+func endOf(err error) error {
+	return cmp.Or[error](err, connect.NewError(connect.CodeUnavailable, io.ErrUnexpectedEOF))
 }
