@@ -78,9 +78,33 @@ test("tabs share a session", async (t) => {
     assert.equal(reason, "SYSTEM_ONLY");
   });
 
-  await t.test("signing out reaches the others, and the server", async () => {
+  await t.test("signing out reaches the others, a hidden tab's live query, and the server", async () => {
+    const live = await first.evaluateHandle(async (servers) => {
+      const { child } = await session.client.createWorkspace({ name: "Acme", wait: true });
+      const query = { workspaceId: child?.workspaceId, collection: "notes" };
+      // Nothing but their queries listens to these sessions.
+      const paused = sdk.createSession({ servers }).client.liveCount(query);
+      const kept = sdk.createSession({ servers, liveWhileHidden: true }).client.liveCount(query);
+      for (const each of [paused, kept]) each.subscribe(() => undefined);
+      return { paused, kept, query };
+    }, node.url);
+    const counts = (expected: string) =>
+      eventually(`the counts are ${expected}`, async () => {
+        const states = await live.evaluate(({ paused, kept }) => [paused.state(), kept.state()]);
+        const shown = states.map(({ data, stale }) => (data ? `${data.count}${stale ? "?" : ""}` : "none"));
+        return shown.join() === expected;
+      });
+    await counts("0,0");
+    await live.evaluate(async ({ query }) => {
+      Object.defineProperty(document, "hidden", { value: true });
+      document.dispatchEvent(new Event("visibilitychange"));
+      await session.client.createItem({ ...query, name: "Plan" });
+    });
+    await counts("0?,1");
+
     await tabs[1].evaluate(() => session.signOut());
     for (const tab of tabs) await shows(tab, "nobody");
+    await counts("none,none");
     assert.deepEqual((await node.system.listSessions({ login: "ann" })).sessions, []);
   });
 

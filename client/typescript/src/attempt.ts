@@ -43,10 +43,10 @@ export class Attempt {
   }
 
   /** Ends the attempt after a silence, unless stopTimer comes first. */
-  startTimer(): void {
+  startTimer(limitMs = silenceLimitMs): void {
     this.#timer = setTimeout(() => {
       this.#timeOut();
-    }, silenceLimitMs);
+    }, limitMs);
   }
 
   stopTimer(): void {

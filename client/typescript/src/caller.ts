@@ -21,6 +21,7 @@ export interface Caller {
   servers: Servers;
   patienceMs: number;
   app: string;
+  liveWhileHidden: boolean;
   token: TokenSource;
 }
 

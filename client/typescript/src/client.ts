@@ -1,7 +1,10 @@
 import type { Caller, CallOptions, TokenSource } from "./caller.js";
+import { liveQueriesOf, type LiveQueries } from "./live/live.js";
+import { LiveStore } from "./live/store.js";
 import type { Event } from "./messages.js";
 import { methodsOf, type Methods } from "./methods.js";
 import { iteratorsOf, type Iterators } from "./pages.js";
+import { queriesOf, type Queries } from "./queries.js";
 import { Servers, type ServersConfig } from "./servers.js";
 import { watch } from "./watch.js";
 
@@ -18,10 +21,12 @@ export interface ClientConfig extends ServersConfig {
    * A call that waits for a flow goes on for as long as its signal allows and a server answers.
    */
   patienceMs?: number;
+  /** Keeps live queries current in a hidden tab too. Each such tab holds a connection, so this needs HTTP/2. */
+  liveWhileHidden?: boolean;
 }
 
 /** Calls one cluster as one caller. It retries what may succeed later, and a call has its effect at most once. */
-export interface Client extends Methods, Iterators {
+export interface Client extends Methods, Iterators, Queries, LiveQueries {
   /**
    * Yields a workspace's events after a revision, and then each new one, in order and once each. It resumes after a
    * broken connection or a failover. It throws a refusal, the signal's reason, or that patience has run out.
@@ -42,15 +47,17 @@ export function createClient(config: ClientConfig = {}): Client {
 }
 
 export function callerOf(config: ClientConfig): Caller {
-  const { app = "", patienceMs = defaultPatienceMs } = config;
+  const { app = "", patienceMs = defaultPatienceMs, liveWhileHidden = false } = config;
   if (!(patienceMs >= 0)) throw new TypeError(`patienceMs must be 0 or more, not ${patienceMs}`);
-  return { servers: new Servers(config), app, patienceMs, token: sourceOf(config.token) };
+  return { servers: new Servers(config), app, patienceMs, liveWhileHidden, token: sourceOf(config.token) };
 }
 
-export function clientOf(caller: Caller): Client {
+export function clientOf(caller: Caller, live = new LiveStore(caller)): Client {
   return {
     ...methodsOf(caller),
     ...iteratorsOf(caller),
+    ...queriesOf(caller),
+    ...liveQueriesOf(live),
     watch: (request = {}, options = {}) => watch(caller, request, options.signal),
     as: (token) => clientOf({ ...caller, token: sourceOf(token) }),
     token: async () => caller.token(),

@@ -3,6 +3,7 @@ import { call, isMutation } from "./call.js";
 import type { Caller, CallOptions } from "./caller.js";
 import { AccessService, AdminService, ItemService, RegistryService, WorkspaceService } from "./messages.js";
 import { pin } from "./preferred.js";
+import type { Queries } from "./queries.js";
 import { snapshot, type Fields } from "./request.js";
 
 export type Descriptors = typeof RegistryService.method &
@@ -19,9 +20,11 @@ export const descriptors: Descriptors = {
   ...AdminService.method,
 };
 
-/** Every method of the API that is no stream. */
+type NonQuery = Exclude<keyof Descriptors, keyof Queries>;
+
+/** Every method of the API that is no stream. Queries has those that take conditions. */
 export type Methods = {
-  [Name in keyof Descriptors as Descriptors[Name]["methodKind"] extends "unary" ? Name : never]: (
+  [Name in NonQuery as Descriptors[Name]["methodKind"] extends "unary" ? Name : never]: (
     request?: MessageInitShape<Descriptors[Name]["input"]>,
     options?: CallOptions,
   ) => Promise<MessageShape<Descriptors[Name]["output"]>>;

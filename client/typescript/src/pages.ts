@@ -1,4 +1,4 @@
-import type { DescMethodUnary, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import type { DescMessage, DescMethodUnary, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { call } from "./call.js";
 import type { Caller, CallOptions } from "./caller.js";
 import { ItemService } from "./messages.js";
@@ -48,12 +48,22 @@ export function iteratorsOf(caller: Caller): Iterators {
 }
 
 async function* recordsOf(caller: Caller, method: DescMethodUnary, field: string, first: Fields, options: CallOptions) {
+  for await (const page of pagesOf(caller, method, first, options)) yield* (page as Fields)[field] as unknown[];
+}
+
+/** Yields pages until one has no token. An empty page need not be the last. */
+export async function* pagesOf<Response extends DescMessage>(
+  caller: Caller,
+  method: DescMethodUnary<DescMessage, Response>,
+  first: Fields,
+  options: CallOptions = {},
+): AsyncGenerator<MessageShape<Response>, void> {
   let request = snapshot(method.input, first);
   if (method.parent === ItemService) request = await pin(caller, request, options.signal);
   do {
-    const page: Fields = await call(caller, method, request, options);
-    yield* page[field] as unknown[];
-    request = { ...request, pageToken: page.nextPageToken };
+    const page = await call(caller, method, request, options);
+    yield page;
+    request = { ...request, pageToken: (page as Fields).nextPageToken };
   } while (request.pageToken);
 }
 

@@ -11,6 +11,8 @@ export const reasons = [
   "DISK_FULL",
   "GROUP_NOT_FOUND",
   "IDENTITY_NOT_FOUND",
+  "INDEX_BUILDING",
+  "INDEX_NEEDED",
   "INTERNAL",
   "INVALID_FIELD",
   "INVITE_EXPIRED",

@@ -12,10 +12,14 @@ export class Renewal {
     private readonly anonymous: Client,
     private readonly store: SessionStore,
     private readonly saved: () => void,
+    /** Hears of each token that is read or written, before anybody else does. */
+    private readonly seen: (token: string | undefined) => void,
   ) {}
 
   async load(): Promise<Credentials | undefined> {
-    return parseCredentials(await this.store.load());
+    const credentials = parseCredentials(await this.store.load());
+    this.seen(credentials?.token);
+    return credentials;
   }
 
   replace(next: Credentials): Promise<void> {
@@ -76,6 +80,7 @@ export class Renewal {
 
   async #save(credentials: Credentials | undefined): Promise<void> {
     await this.store.save(credentials && JSON.stringify(credentials));
+    this.seen(credentials?.token);
     this.saved();
   }
 

@@ -1,4 +1,5 @@
 import { create, fromJson, toJson, type DescField, type DescMessage, type DescOneof } from "@bufbuild/protobuf";
+import { encodeCondition } from "./conditions.js";
 import { causeOf, TenantryError } from "./errors.js";
 
 const maxDataDepth = 32;
@@ -25,6 +26,9 @@ function checkMessage(schema: DescMessage, message: unknown, path: string): unkn
     throw new TenantryError("INVALID_FIELD", `${path} must be an object`);
   }
   if (schema.typeName === "google.protobuf.Struct") return checkJson(message, path, 0);
+  if (schema.typeName === "tenantry.v1.Condition" && !("test" in message)) {
+    return encodeCondition(message as Fields, path);
+  }
   if (message instanceof Date) {
     throw new TenantryError("INVALID_FIELD", `${path} is a Date: convert it with timestampFromDate`);
   }

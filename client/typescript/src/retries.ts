@@ -49,7 +49,7 @@ export class Retries {
     if (failure instanceof UnreachableError || reason === "PARTITION_UNAVAILABLE") {
       this.#doubt = failure;
       servers.passOver(attempt.turn);
-    } else if (reason !== "OVERLOADED") {
+    } else if (reason !== "OVERLOADED" && reason !== "INDEX_BUILDING") {
       throw failure;
     }
     this.#last = failure;

@@ -1,6 +1,8 @@
+import type { Caller } from "./caller.js";
 import { callerOf, clientOf, type Client, type ClientConfig } from "./client.js";
 import { claimsOf, credentialsOf, type Credentials } from "./credentials.js";
 import { reasonOf, UnreachableError } from "./errors.js";
+import { LiveStore } from "./live/store.js";
 import { type OutsideSignIn, readAnswer, startQuery } from "./outside.js";
 import { newIdempotencyKey } from "./random.js";
 import { Renewal } from "./renewal.js";
@@ -52,9 +54,12 @@ export function createSession(config: SessionConfig = {}): Session {
   const pendingSignIn = tabStore(`tenantry.sign-in.${app}`);
   const pendingResume = tabStore(`tenantry.resume.${app}`);
   const subscribers = new Set<() => void>();
-  const renewal = new Renewal(anonymous, store, () => {
+  const signedIn: Caller = { ...caller, token: (refused) => renewal.token(refused) };
+  const live = new LiveStore(signedIn, () => store.subscribe?.(() => void renewal.load()));
+  const tellSubscribers = () => {
     for (const check of subscribers) check();
-  });
+  };
+  const renewal = new Renewal(anonymous, store, tellSubscribers, live.noteToken);
 
   async function user(): Promise<User | undefined> {
     const credentials = await renewal.load();
@@ -84,7 +89,7 @@ export function createSession(config: SessionConfig = {}): Session {
   }
 
   return {
-    client: anonymous.as((refused) => renewal.token(refused)),
+    client: clientOf(signedIn, live),
     user,
     signIn: async (request) => begin(await anonymous.signIn({ ...request, remember: true })),
 

@@ -29,7 +29,11 @@ test("every paged list has an iterator", () => {
   const paged = Object.values(descriptors)
     .filter(({ output }) => "nextPageToken" in output.field)
     .map(({ localName, output }) => [localName, output.fields.find((each) => each.fieldKind === "list")?.localName]);
-  assert.deepEqual(Object.values(lists).sort(), paged.sort());
+  const queries = [
+    ["countItems", "groups"],
+    ["queryItems", "items"],
+  ];
+  assert.deepEqual([...Object.values(lists), ...queries].sort(), paged.sort());
 });
 
 test("a bad configuration is refused at once", () => {

@@ -3,8 +3,8 @@ import { TenantryError, type Client, type Reason } from "@tenantry/client";
 
 export * from "../../../tests/browser/rig.ts";
 
-export async function createWorkspace(client: Client, name: string): Promise<bigint> {
-  const { child } = await client.createWorkspace({ name, wait: true });
+export async function createWorkspace(client: Client, name: string, kind?: string): Promise<bigint> {
+  const { child } = await client.createWorkspace({ name, kind, wait: true });
   assert.ok(child?.workspaceId);
   return child.workspaceId;
 }

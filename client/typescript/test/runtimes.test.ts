@@ -23,11 +23,24 @@ async function story(servers, login) {
     await client.createItem({ workspaceId, name: "Plan" });
   }
   told.push(await client.watch({ workspaceId, afterRevision: 1n, afterRevisionId: "other" }).next().catch(reasonOf));
+  const query = { workspaceId, collection: "plans", where: [{ field: "size", atLeast: 2 }] };
+  const until = (live, holds) => new Promise((resolve, reject) => {
+    const stop = live.subscribe(({ data, error }) => {
+      if (error) reject(error);
+      if (!data || !holds(data)) return;
+      stop();
+      resolve(data);
+    });
+  });
+  const found = until(client.liveItems(query), (items) => items.length > 0);
+  await until(client.liveCount(query), ({ count }) => count === 0);
+  await client.createItem({ workspaceId, collection: "plans", name: "Large", data: { size: 2 } });
+  told.push((await found)[0].name);
   const token = await client.token();
   await session.signOut();
   return { token, told: told.join(" ") };
 }`;
-const expected = "1 2 REVISION_MISMATCH";
+const expected = "1 2 REVISION_MISMATCH Large";
 
 async function bundle(ending: string, format: "esm" | "iife"): Promise<string> {
   const stdin = { contents: story + ending, resolveDir: root };

@@ -16,13 +16,20 @@ export const root = fileURLToPath(new URL("../../..", import.meta.url));
 /** The password of every login that signUp makes. */
 export const password = "correct horse";
 
-let built: Promise<string> | undefined;
+/** Each program's package, and the arguments with which it serves. Bistro is a node with commands. */
+const programs = {
+  tenantry: { source: "./cmd/tenantry", verb: ["serve"] },
+  bistro: { source: "./examples/bistro", verb: [] },
+};
+type Program = keyof typeof programs;
 
-/** Returns the path of the command. Go leaves one that is current as it is, so only the first test file builds it. */
-export function binary(): Promise<string> {
-  const path = join(root, "node_modules/.cache/tenantry/tenantry");
-  const args = ["build", "-buildvcs=false", "-ldflags=-w", "-o", path, "./cmd/tenantry"];
-  return (built ??= run("go", args, { cwd: root }).then(() => path));
+const built: Partial<Record<Program, Promise<string>>> = {};
+
+/** Returns the path of a program. Go leaves one that is current as it is, so only the first test file builds it. */
+export function binary(program: Program = "tenantry"): Promise<string> {
+  const path = join(root, "node_modules/.cache/tenantry", program);
+  const args = ["build", "-buildvcs=false", "-ldflags=-w", "-o", path, programs[program].source];
+  return (built[program] ??= run("go", args, { cwd: root }).then(() => path));
 }
 
 /** A process of "tenantry serve". Changes to its flags hold from its next start. */
@@ -30,6 +37,7 @@ export class TenantryNode {
   readonly url: string;
   readonly clusterAddress: string;
   readonly dataDir: string;
+  program: Program = "tenantry";
   #child?: Child;
 
   private constructor(
@@ -64,7 +72,8 @@ export class TenantryNode {
   /** Starts it, or starts it again, and returns once it is ready. */
   async start(): Promise<this> {
     const addresses = ["--listen", new URL(this.url).host, "--cluster-listen", this.clusterAddress];
-    const child = new Child(this.t, await binary(), ["serve", "--data", this.dataDir, ...addresses, ...this.flags]);
+    const args = [...programs[this.program].verb, "--data", this.dataDir, ...addresses, ...this.flags];
+    const child = new Child(this.t, await binary(this.program), args);
     this.#child = child;
     await eventually("the node is ready", () => {
       child.assertRunning();
