@@ -158,22 +158,23 @@ test("two colleagues go from signing up to a forgotten password", async (t) => {
 test("a board in daily use", async (t) => {
   const { node, origin } = await serveExample(t);
   const { system } = node;
-  const app = "corkboard";
+  const [app, kind] = ["corkboard", "corkboard.Organisation"];
   async function userWith(login: string, name: string) {
     await system.createLogin({ app, login, password, verified: true, wait: true });
     const user = system.as((await system.issueToken({ app, login })).token);
-    return { user, workspaceId: (await user.createWorkspace({ name, wait: true })).child?.workspaceId };
+    return { user, workspaceId: (await user.createWorkspace({ name, kind, wait: true })).child?.workspaceId };
   }
   const { user: ann, workspaceId } = await userWith("ann@example.com", "Acme");
   await userWith("bob@example.com", "Bakery");
   await system.addMember({ workspaceId, login: "bob@example.com", role: Role.ADMIN });
-  await ann.createItem({ workspaceId, name: "Kept" });
-  await ann.deleteItem({ workspaceId, itemId: (await ann.createItem({ workspaceId, name: "Regretted" })).item?.id });
+  const pin = (name: string) => ann.createItem({ workspaceId, collection: "notes", name, data: { colour: "blue" } });
+  await pin("Kept");
+  await ann.deleteItem({ workspaceId, itemId: (await pin("Regretted")).item?.id });
 
   const page = await (await openBrowser(t)).newPage();
   const box = page.getByLabel("New note");
   const arrives = async (name: string, at = page) => {
-    await ann.createItem({ workspaceId, name });
+    await pin(name);
     await entry(at, "Notes", name).waitFor();
   };
 
@@ -199,8 +200,43 @@ test("a board in daily use", async (t) => {
     await page.route("**/CreateItem", typeOn, { times: 1 });
     await submit(page, "Pin", { "New note": "The first" });
     await entry(page, "Notes", "The first").waitFor();
-    await page.locator("main [aria-busy]").waitFor({ state: "detached" });
+    await page.getByRole("button", { name: "Remove The first" }).waitFor();
     await arrives("A colleague's");
+    assert.equal(await box.inputValue(), "The next");
+  });
+
+  await t.test("a note comes and goes before the server has heard, and once only", async () => {
+    // The title lists each change in the number of such notes.
+    await page.evaluate(() => {
+      const counts = [0];
+      new MutationObserver(() => {
+        const count = document.body.innerText.split("Fleeting").length - 1;
+        if (count !== counts.at(-1)) counts.push(count);
+        document.title = counts.join();
+      }).observe(document.body, { childList: true, subtree: true });
+    });
+    const note = entry(page, "Notes", "Fleeting");
+    const sendOnceIt = (state: "visible" | "detached") => async (route: Route) => {
+      await note.waitFor({ state });
+      await route.continue();
+    };
+    await page.route("**/CreateItem", sendOnceIt("visible"), { times: 1 });
+    await page.route("**/DeleteItem", sendOnceIt("detached"), { times: 1 });
+    await submit(page, "Pin", { "New note": "Fleeting" });
+    const deleted = page.waitForResponse("**/DeleteItem");
+    await submit(page, "Remove Fleeting");
+    await deleted;
+    await arrives("A later one");
+    assert.equal(await page.title(), "0,1,0");
+  });
+
+  await t.test("a refused note goes back into the box", async () => {
+    const spoil = (route: Route) =>
+      route.continue({ postData: { ...(route.request().postDataJSON() as object), data: {} } });
+    await page.route("**/CreateItem", spoil, { times: 1 });
+    await submit(page, "Pin", { "New note": "The next" });
+    await page.getByRole("alert").getByText("colour").waitFor();
+    assert.equal(await entry(page, "Notes", "The next").count(), 0);
     assert.equal(await box.inputValue(), "The next");
   });
 
@@ -226,13 +262,16 @@ test("a board in daily use", async (t) => {
     }
   });
 
-  await t.test("it comes back after an outage that outlasts the SDK's retries", async () => {
+  await t.test("it keeps its notes in an outage, says so, and comes back", async () => {
     await node.kill();
-    await page.getByRole("status").getByText("does not answer").waitFor({ timeout: 90_000 });
+    await page.getByRole("status").getByText("may be out of date").waitFor();
+    assert.equal(await entry(page, "Notes", "Kept").count(), 1);
     await inspect(page, "outage");
     await node.start();
     await arrives("After the outage");
-    await page.getByText("does not answer").waitFor({ state: "detached" });
+    await page.getByText("may be out of date").waitFor({ state: "detached" });
+    await ann.createInvite({ workspaceId, login: "cat@example.com", role: Role.READ });
+    await entry(page, "People", "cat@example.com").waitFor();
     assert.equal(await box.inputValue(), "The next");
   });
 

@@ -45,6 +45,15 @@ export function report(error: unknown): void {
   find(document, "#problem").textContent = text;
 }
 
+/** Makes these the children of a list. One that stays is not moved, so it keeps the focus and is not read out again. */
+export function setChildren(list: HTMLElement, children: HTMLElement[]): void {
+  const wanted = new Set<Element>(children);
+  for (const child of [...list.children]) if (!wanted.has(child)) child.remove();
+  children.forEach((child, index) => {
+    if (list.children[index] !== child) list.insertBefore(child, list.children[index] ?? null);
+  });
+}
+
 /** Runs an action for a form, one at a time, and shows why it has failed. */
 export function onSubmit(form: HTMLElement, action: (field: (name: string) => string) => Promise<unknown>): void {
   form.addEventListener("submit", (event) => {

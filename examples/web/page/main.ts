@@ -1,12 +1,14 @@
 import { showForgotten, showInvite, showReset, showSignIn, showSignUp, showVerify } from "./account.ts";
 import { find, onSubmit, report } from "./dom.ts";
 import { showOrganisations } from "./organisations.ts";
+import { showOutage } from "./outage.ts";
 import { session } from "./session.ts";
 
 let screen = new AbortController();
 
 async function route(): Promise<void> {
   screen.abort();
+  showOutage(false);
   const { signal } = (screen = new AbortController());
   const user = await session.user();
   if (screen.signal !== signal) return;

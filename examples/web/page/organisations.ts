@@ -1,9 +1,12 @@
 import { collect, reasonOf } from "@tenantry/client";
 import type { Invite } from "@tenantry/client/messages";
-import { followBoard } from "./board.ts";
 import { find, onSubmit, render, show } from "./dom.ts";
+import { followNotes } from "./notes.ts";
 import { outlast } from "./outage.ts";
+import { followPeople } from "./people.ts";
 import { tenantry } from "./session.ts";
+
+const kind = "corkboard.Organisation";
 
 /** Looks up the chosen organisation, or else the one that the user has last looked at on any device. */
 async function load(chosenId: bigint, signal: AbortSignal) {
@@ -34,7 +37,7 @@ export async function showOrganisations(chosenId: bigint, signal: AbortSignal): 
   find(screen, "nav ul").append(...[...names].map(([id, name]) => linkTo(id, name, id === workspaceId)));
   find(screen, ".invites").append(...invites.map(offer));
   onSubmit(find(screen, "form.create"), async (field) => {
-    const { child } = await tenantry.createWorkspace({ name: field("name"), wait: true });
+    const { child } = await tenantry.createWorkspace({ name: field("name"), kind, wait: true });
     if (!child?.workspaceId || child.error) throw new Error(child?.error);
     open(child.workspaceId);
   });
@@ -42,8 +45,9 @@ export async function showOrganisations(chosenId: bigint, signal: AbortSignal): 
 
   const board = render("board", { name: names.get(workspaceId) ?? "" });
   find(screen, ".empty").replaceWith(board);
+  followNotes(board, workspaceId, signal);
   await Promise.all([
-    followBoard(board, workspaceId, signal),
+    followPeople(board, workspaceId, signal),
     workspaceId !== preferred.workspaceId && tenantry.setPreferredWorkspace({ workspaceId }, { signal }),
   ]);
 }
