@@ -50,4 +50,3 @@ func (s *quickState) Scan(_ rules.Span, _ func(rules.Key, []byte) bool) error {
 	s.hasMissed = true
 	return errNotInMemory
 }
-
