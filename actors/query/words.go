@@ -5,9 +5,11 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/tenantry/tenantry/actors/rules"
@@ -41,12 +43,13 @@ var unspacedScripts = []*unicode.RangeTable{
 
 func isUnspaced(character rune) bool {
 	const longVowel = 'ー' // Of both kana, and so of neither script.
-	return character >= utf8.RuneSelf && (character == longVowel || unicode.In(character, unspacedScripts...))
+	const firstThai = '\u0e00'
+	return character >= firstThai && (character == longVowel || unicode.In(character, unspacedScripts...))
 }
 
 // plain returns a text without case, accents, and characters that only shape it.
 func plain(text string) string {
-	if !strings.ContainsFunc(text, func(character rune) bool { return character >= utf8.RuneSelf }) {
+	if isASCII(text) {
 		return strings.ToLower(text)
 	}
 	visible := strings.Map(func(character rune) rune {
@@ -56,7 +59,23 @@ func plain(text string) string {
 		}
 		return character
 	}, text)
-	return norm.NFC.String(rules.WithoutAccents(rules.Fold(norm.NFKC.String(visible))))
+	return norm.NFC.String(rules.WithoutAccents(strings.ToLower(cases.Fold().String(norm.NFKD.String(visible)))))
+}
+
+func isASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(character rune) bool { return character >= utf8.RuneSelf })
+}
+
+// TimeToSplit returns about how long it takes at most to find the words in some texts.
+func TimeToSplit(texts []string) (longest time.Duration) {
+	for _, text := range texts {
+		perByte := 300 * time.Nanosecond
+		if isASCII(text) {
+			perByte = 50 * time.Nanosecond
+		}
+		longest += time.Duration(len(text)) * perByte
+	}
+	return longest
 }
 
 func wordsIn(text string) iter.Seq[word] {

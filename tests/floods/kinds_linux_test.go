@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"strings"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -37,6 +38,8 @@ var floods = []struct {
 	{"unread answers", 1000, unreadAnswers},
 	{"half-sent bodies", 1000, halfSentBodies},
 	{"watches", 3000, watches},
+	{"scans", 1000, scans},
+	{"live scans", 500, liveScans},
 	{"erasures", 200, erasures},
 }
 
@@ -144,8 +147,44 @@ func halfSentBodies(*scene) requests {
 
 func watches(s *scene) requests {
 	watch := fmt.Sprintf(`{"workspaceId": %d, "afterRevision": %d}`, s.workspace, s.Inspect(s.workspace).Revision)
-	envelope := binary.BigEndian.AppendUint32([]byte{0}, uint32(len(watch)))
-	return always(request{method: "ItemService/WatchEvents", body: string(envelope) + watch, isStream: true})
+	return always(streamed("ItemService/WatchEvents", watch))
+}
+
+func streamed(method, body string) request {
+	envelope := binary.BigEndian.AppendUint32([]byte{0}, uint32(len(body)))
+	return request{method: method, body: string(envelope) + body, isStream: true}
+}
+
+// scan fills a collection, and returns a query with a place for a number, which reads all of it and finds nothing.
+func (s *scene) scan() string {
+	create := &v1.ItemChange{Change: &v1.ItemChange_Create{Create: &v1.CreateItemRequest{Collection: "c", Name: "Item"}}}
+	for range 40 {
+		rig.Call(s.ann.ChangeItems(s.b.Context(), &v1.ChangeItemsRequest{
+			WorkspaceId: s.workspace, Changes: slices.Repeat([]*v1.ItemChange{create}, 100),
+		})).OK(s.b)
+	}
+	return fmt.Sprintf(`{"workspaceId": %d, "collection": "c", "where": [{"field": "a", "equals": %%d}]}`, s.workspace)
+}
+
+func scans(s *scene) requests {
+	return always(request{method: "ItemService/QueryItems", body: fmt.Sprintf(s.scan(), 0)})
+}
+
+// liveScans subscribes to scans that all differ, and has a few callers change what they read.
+func liveScans(s *scene) requests {
+	scan := s.scan()
+	return func(serial int) request {
+		if serial%50 == 0 || serial >= 500 {
+			return request{
+				method: "ItemService/UpdateItem", body: fmt.Sprintf(`{"workspaceId": %d, "itemId": 1}`, s.workspace),
+			}
+		}
+		queries := make([]string, 50)
+		for i := range queries {
+			queries[i] = fmt.Sprintf(`{"name": "%d", "items": `+scan+`}`, i, 50*serial+i)
+		}
+		return streamed("ItemService/Subscribe", `{"queries": [`+strings.Join(queries, ",")+`]}`)
+	}
 }
 
 // erasures has System anonymize 200 logins at once, again and again, among 2,100 workspaces.

@@ -125,3 +125,40 @@ func TestARefusedRestoreLeavesNothingBehind(t *testing.T) {
 	rig.Call(node.Restore(t.Context(), bytes.NewReader(file), parent)).Fails(t, "not empty", "thesis.tex")
 	rig.Equal(t, len(rig.Call(os.ReadDir(parent)).OK(t)), 1)
 }
+
+func TestAnIndexThatIsHalfBuiltInABackupIsFinishedAfterARestore(t *testing.T) {
+	t.Parallel()
+	var isStalled atomic.Bool
+	original := rig.Prepare(t)
+	original.Tuning.WrapDelivery = rig.StallWhile(isStalled.Load)
+	ann := original.Start().User("ann")
+	declare := func(indexes string) {
+		rig.Call(rig.Invoke(t.Context(), original.System, "PutApp", `{"app": {"name": "default",
+			"kinds": [{"name": "desk", "collections": [{"name": "notes", "indexes": `+indexes+`}]}]}}`)).OK(t)
+	}
+	declare("[]")
+	desk := rig.Call(ann.CreateWorkspace(t.Context(),
+		&v1.CreateWorkspaceRequest{Name: "Desk", Kind: "desk", Wait: true})).OK(t).Child.WorkspaceId
+	const batches, batchSize = 8, 100
+	for batch := range batches {
+		changes := &v1.ChangeItemsRequest{WorkspaceId: desk}
+		for i := range batchSize {
+			created := &v1.CreateItemRequest{Collection: "notes", Name: fmt.Sprintf("%d%02d", batch, i)}
+			changes.Changes = append(changes.Changes, &v1.ItemChange{Change: &v1.ItemChange_Create{Create: created}})
+		}
+		rig.Call(ann.ChangeItems(t.Context(), changes)).OK(t)
+	}
+	isStalled.Store(true)
+	declare(`[{"fields": ["$name"]}]`)
+	last := &v1.QueryItemsRequest{
+		WorkspaceId: desk, Collection: "notes", OrderBy: []string{"$name"}, Descending: true, PageSize: 1,
+	}
+	rig.Call(original.Impatient().QueryItems(t.Context(), last)).Refused(t, reason.IndexBuilding)
+	building := original.Inspect(desk).Collections[0].Indexes[0]
+	rig.Above(t, building.IndexedItems, 0)
+	rig.Below(t, building.IndexedItems, batches*batchSize)
+
+	restored := restore(t, original.Backup())
+	rig.Equal(t, rig.Call(restored.System.QueryItems(t.Context(), last)).OK(t).Items[0].Name, "799")
+	restored.Verify()
+}

@@ -74,17 +74,8 @@ func (s *searchIndex) changeTerms(tx *rules.Tx, before, after *v1.Item) {
 }
 
 func termsIn(tx *rules.Tx, texts []string) []string {
-	countText(tx, texts)
+	tx.AddWorkOf(query.TimeToSplit(texts))
 	return query.TermsIn(texts)
-}
-
-// countText adds the work of splitting texts into words.
-func countText(tx *rules.Tx, texts []string) {
-	size := 0
-	for _, text := range texts {
-		size += len(text)
-	}
-	tx.AddWork(size)
 }
 
 func (s *searchIndex) keyOf(term string, id uint64) rules.Key {

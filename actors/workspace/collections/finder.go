@@ -6,6 +6,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/query"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -17,6 +18,8 @@ const (
 	seekCost     = 4
 	itemCost     = 4
 	bytesPerCost = 512
+	// Small values take forty times their bytes once they are decoded.
+	decodedBytesPerCost = 512
 
 	// So much of the budget may go into reading ranges whole, in order to sort their ids. If their items have to be read
 	// to be sorted, it is less.
@@ -241,7 +244,7 @@ func (f *finder) evaluate(next *candidate) (item *v1.Item, isMatch bool) {
 	default:
 		item = rules.Items.Get(f.tx, rules.Number(next.ID))
 	}
-	f.budget -= itemCost
+	f.budget -= max(itemCost, footprint.OfValues(item.GetData())/decodedBytesPerCost)
 	if item.GetCollection() != f.name || !f.visible.holds(item) {
 		return nil, false
 	}
@@ -255,6 +258,6 @@ func (f *finder) evaluate(next *candidate) (item *v1.Item, isMatch bool) {
 		return item, true
 	}
 	texts := f.in.search.fields.TextsOf(item)
-	countText(f.tx, texts)
+	f.tx.AddWorkOf(query.TimeToSplit(texts))
 	return item, f.Search.Finds(texts)
 }

@@ -33,6 +33,7 @@ func listItems(c *collections.Caller, request *v1.ListItemsRequest) (*v1.ListIte
 		switch {
 		case hasRoom && isBound && !c.MayRead(item):
 			passedOver++
+			tx.AddWork(2 * rules.Weigh(item))
 		case hasRoom:
 			hasRoom = page.Add(item)
 		}
