@@ -285,11 +285,15 @@ func (b *workbench) race(all []*side, one *side) {
 		}
 	}
 	for _, s := range all {
-		for i := range s.workspaces {
-			if items, events := s.holds(i); items != s.acknowledged[i].Load() || events != items {
-				check(fmt.Errorf("%s has acknowledged %d items in a workspace, and holds %d with %d events",
-					s.name, s.acknowledged[i].Load(), items, events))
-			}
+		s.checkHolds()
+	}
+}
+
+func (s *side) checkHolds() {
+	for i := range s.workspaces {
+		if items, events := s.holds(i); items != s.acknowledged[i].Load() || events != items {
+			check(fmt.Errorf("%s has acknowledged %d items in a workspace, and holds %d with %d events",
+				s.name, s.acknowledged[i].Load(), items, events))
 		}
 	}
 }

@@ -4,7 +4,7 @@
 //
 //	go run .                    the comparison
 //	go run . -sides tenantry    only Tenantry's rows, without PostgreSQL
-//	go run . [-flags] PART…     compare, idle, workspaces, members, items, steady
+//	go run . [-flags] PART…     compare, idle, workspaces, members, items, steady, queries
 package main
 
 import (
@@ -26,7 +26,7 @@ var (
 	runs     = flag.Int("runs", 3, "how often each row is measured")
 	runTime  = flag.Duration("time", 5*time.Second, "how long each run is")
 	only     = flag.String("only", "", "measure only the rows whose name matches this `pattern`")
-	sides    = flag.String("sides", "tenantry,baseline,three nodes", "what to compare; \"release\" adds the last one")
+	sides    = flag.String("sides", "tenantry,baseline,three nodes", "what to compare; also release, pocketbase")
 	release  = flag.String("release", "91ebb76", "the `commit` of the last release")
 	poolSize = flag.Int("pool", 16, "the baseline's connections to PostgreSQL")
 	scale    = flag.Float64("scale", 1, "shrink the parts beside the comparison by this factor, to try them")
@@ -34,13 +34,15 @@ var (
 	chart    = flag.String("chart", "", "draw the comparison with the baseline in this SVG `file`")
 	keep     = flag.String("keep", "",
 		"keep Tenantry's crowd in this `directory`, so that later runs need not fill one")
+	fills = flag.String("fills", "",
+		"keep the filled nodes of the part \"queries\" in this `directory`, so that later runs only copy them")
 	baselineAt = flag.String("serve-baseline", "",
 		"serve the baseline at this `address`; the benchmark runs itself with this")
 )
 
 var parts = map[string]func(*workbench){
 	"compare": compare, "idle": idle, "workspaces": manyWorkspaces, "members": manyMembers, "items": manyItems,
-	"steady": steady,
+	"steady": steady, "queries": queries,
 }
 
 // failure is what must panics with, so that every process is stopped on the way out.

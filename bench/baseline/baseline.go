@@ -43,7 +43,7 @@ const createItem = `
 		WHERE id = $1 AND (` + access + `) >= 32
 		RETURNING revision, last_item
 	), item AS (
-		INSERT INTO items SELECT $1, last_item, revision, $3, $4, $5, $2, now(), $2, now() FROM counted
+		INSERT INTO items SELECT $1, last_item, revision, $3, $4, $5, $2, now(), $2, now(), $10 FROM counted
 	), event AS (
 		INSERT INTO events SELECT $1, revision, $6, last_item, $2, now(), $7 FROM counted
 	)
@@ -61,6 +61,7 @@ type service struct {
 	// asked for.
 	holding sync.Map
 	polled  atomic.Pointer[time.Time]
+	live    liveQueries
 }
 
 // Serve serves until the process ends.
@@ -74,6 +75,9 @@ func Serve(ctx context.Context, address, database string) error {
 		s.turns[i] = make(chan struct{}, 2)
 	}
 	go s.pollEndedTokens(ctx)
+	if err := s.listen(ctx); err != nil {
+		return err
+	}
 	plain := connect.WithCompressMinBytes(16 << 10)
 	mux.Handle(tenantryv1connect.NewItemServiceHandler(s, plain))
 	mux.Handle(tenantryv1connect.NewAccessServiceHandler(s, plain))
@@ -113,6 +117,7 @@ func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest)
 	}
 	item := &v1.Item{
 		WorkspaceId: request.WorkspaceId, Name: request.Name, Description: request.Description, Data: request.Data,
+		Collection: request.Collection,
 	}
 	turn := s.turns[request.WorkspaceId%uint64(len(s.turns))]
 	turn <- struct{}{}
@@ -120,7 +125,8 @@ func (s *service) CreateItem(ctx context.Context, request *v1.CreateItemRequest)
 	var at time.Time
 	err = s.pool.QueryRow(context.WithoutCancel(ctx), createItem, request.WorkspaceId, who.ProfileId, request.Name,
 		request.Description, data,
-		[16]byte(uuid.New()), event, key, digest(canonical)).Scan(&item.Id, &item.Revision, &at)
+		[16]byte(uuid.New()), event, key, digest(canonical), request.Collection).
+		Scan(&item.Id, &item.Revision, &at)
 	if failure, is := errors.AsType[*pgconn.PgError](err); is && failure.ConstraintName == "answers_pkey" {
 		err = s.pool.QueryRow(ctx, "SELECT item, revision, "+
 			"answered_at FROM answers WHERE key = $1 AND fingerprint = $2", key, digest(canonical)).

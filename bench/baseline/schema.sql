@@ -47,6 +47,7 @@ CREATE TABLE items (
     created_at timestamptz NOT NULL,
     updated_by bigint NOT NULL,
     updated_at timestamptz NOT NULL,
+    collection text NOT NULL DEFAULT '',
     PRIMARY KEY (workspace, id)
 );
 
