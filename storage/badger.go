@@ -33,6 +33,8 @@ type database struct {
 	gate sync.RWMutex
 	garbage
 	gaps gaps
+	// probes are a sample of the keys that have been deleted. It is nil in the log.
+	probes chan []byte
 	// collecting is held while Badger rewrites values, which it does without the gate.
 	collecting sync.Mutex
 	// buffer is nil in the log.
@@ -184,6 +186,7 @@ func (b *batch) add(space Keyspace, writes []*record.Write) error {
 func (b *batch) put(key []byte, write *record.Write) error {
 	if write.Delete {
 		b.deletes++
+		b.db.sampleDeletion(key)
 		return b.txn.Delete(key)
 	}
 	b.db.gaps.notePut(key)

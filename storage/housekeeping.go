@@ -62,6 +62,7 @@ func (d *Directory) StartHousekeeping(h Housekeeping) (stop func() error) {
 	every(h.Quiet, func() error {
 		return d.eachStore(func(files store) error { return files.compactIfWorthIt(d.IsFull()) })
 	})
+	repeat(0, h.Check, func() error { return d.State.db.probeForGaps(ctx) })
 	every(h.Sweep, func() error { return d.State.db.sweep(ctx) })
 	return func() error {
 		cancel()

@@ -2,7 +2,9 @@ package storage
 
 import (
 	"bytes"
+	"context"
 	"errors"
+	mathrand "math/rand/v2"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -161,7 +163,7 @@ func (r *deadRun) restOf(span Span) Span {
 	return span
 }
 
-// learnGap notes the deleted keys at the start of a span as one gap.
+// learnGap notes the deleted keys at the start of a span as one gap, unless they are few.
 func (d *database) learnGap(span Span) error {
 	// With no writer under way, each write is either seen by the transaction or told to the survey.
 	d.gate.Lock()
@@ -171,16 +173,61 @@ func (d *database) learnGap(span Span) error {
 	keys := d.newWalker(txn, span)
 	defer keys.close()
 	var found gap
+	missing := longRun
 	for keys.next() && !keys.isLive {
+		missing--
 		found.cover(gap{from: bytes.Clone(keys.key), to: successor(keys.key), since: keys.version})
 		if known, is := d.gaps.find(keys.key); is {
+			missing = 0
 			found.cover(known)
 			keys.skip(known.from, known.to)
 		}
 	}
-	if keys.cursor.err != nil {
+	if keys.cursor.err != nil || missing > 0 {
 		found = gap{}
 	}
 	d.gaps.endSurvey(survey, found)
 	return keys.cursor.err
+}
+
+// So that the first scan after many deletions need not step over them all, gaps are also learnt in the background,
+// around one deleted key in so many.
+const (
+	deletionsPerProbe = 128
+	maxProbes         = 256
+)
+
+// sampleDeletion may keep the key. Its caller holds the gate, so no probe begins before the key is deleted.
+func (d *database) sampleDeletion(key []byte) {
+	if mathrand.N(deletionsPerProbe) == 0 {
+		select {
+		case d.probes <- key:
+		default:
+		}
+	}
+}
+
+// probeForGaps goes on until the context ends or a read fails.
+func (d *database) probeForGaps(ctx context.Context) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case key := <-d.probes:
+			if err := d.learnGapAround(key); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (d *database) learnGapAround(key []byte) error {
+	if _, isKnown := d.gaps.find(key); isKnown {
+		return nil
+	}
+	partition := key[:prefixLength]
+	if err := d.learnGap(Span{Prefix: partition, From: partition, To: successor(key), IsDescending: true}); err != nil {
+		return err
+	}
+	return d.learnGap(Span{Prefix: partition, From: key, To: endOf(partition)})
 }

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"maps"
 	mathrand "math/rand/v2"
@@ -40,11 +41,15 @@ func queued(n int) []byte { return fmt.Appendf(nil, "%c%03d", 'b'+n/200, n%200) 
 // Runs of keys are written and deleted, so that gaps are learnt, split and merged, also under older pins.
 func TestAScanFindsWhatAMapHoldsInEitherDirectionAndAtAnyPin(t *testing.T) {
 	state := open(t, t.TempDir()).State
-	var partitions sync.WaitGroup
+	var partitions, probing sync.WaitGroup
+	ctx, stop := context.WithCancel(t.Context())
+	probing.Go(func() { check(t, state.db.probeForGaps(ctx)) })
 	for id := range PartitionID(2) {
 		partitions.Go(func() { compareScans(t, state, id+1) })
 	}
 	partitions.Wait()
+	stop()
+	probing.Wait()
 	if len(state.db.gaps.known) == 0 {
 		t.Error("no gap has been learnt")
 	}
@@ -93,6 +98,27 @@ func TestAKeyThatIsWrittenWhileAGapIsMeasuredStaysOutOfIt(t *testing.T) {
 	}
 	if hiding, is := known.find([]byte("m")); is {
 		t.Errorf("the key lies in the gap from %q to %q", hiding.from, hiding.to)
+	}
+}
+
+func TestManyDeletionsBecomeAGapWithoutAScan(t *testing.T) {
+	const count = 50 * deletionsPerProbe
+	state, keyOf := open(t, t.TempDir()).State, func(n int) []byte { return fmt.Appendf(nil, "q%09d", n) }
+	var writes []*record.Write
+	for n := range count + 2 {
+		writes = append(writes, &record.Write{Key: keyOf(n), Delete: n > 0 && n <= count})
+	}
+	check(t, state.Write(1, writes))
+	for len(state.db.probes) > 0 {
+		check(t, state.db.learnGapAround(<-state.db.probes))
+	}
+	found, _ := state.db.gaps.find(fullKey(1, keyOf(count/2)))
+	// A first probe near the start leaves the few keys before it out.
+	if bytes.Compare(found.from, fullKey(1, keyOf(longRun))) > 0 || bytes.Compare(found.to, fullKey(1, keyOf(count))) < 0 {
+		t.Errorf("the gap is from %q to %q", found.from, found.to)
+	}
+	if left := keysIn(t, state.Partition(1), Span{}); len(left) != 2 {
+		t.Errorf("a scan finds %q", left)
 	}
 }
 

@@ -20,7 +20,7 @@ func (d *Directory) openState(synced *watermark) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	db.buffer = &writeBuffer{db: db}
+	db.buffer, db.probes = &writeBuffer{db: db}, make(chan []byte, maxProbes)
 	return &State{db}, nil
 }
 
