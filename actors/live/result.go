@@ -17,6 +17,9 @@ type Digest [16]byte
 // DigestOf returns a result's.
 func DigestOf(result *record.SharedResult) Digest { return Digest(result.Digest) }
 
+// SizeOf measures a result only once, since it never changes and data is slow to measure.
+func SizeOf(result *record.SharedResult) int { return proto.MarshalOptions{UseCachedSize: true}.Size(result) }
+
 func digestOf(parts ...[]byte) Digest {
 	hash := sha256.New()
 	for _, part := range parts {

@@ -287,7 +287,7 @@ func (w *Workspace) execute(view View, r *run, as *Subscription, wanted *v1.Live
 	reads.keys = slices.DeleteFunc(reads.keys, func(key rules.Key) bool { return key.Is(rules.Unwatched) })
 	w.follow(r, reads, share.Payer(as.Payer))
 	r.isStale, r.digest = false, DigestOf(r.result)
-	w.held, w.heldBytes = append(w.held, r), w.heldBytes+proto.Size(r.result)
+	w.held, w.heldBytes = append(w.held, r), w.heldBytes+SizeOf(r.result)
 }
 
 func (w *Workspace) follow(r *run, reads ReadSet, payer share.Payer) {

@@ -3,8 +3,6 @@ package subscriptions
 import (
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/tenantry/tenantry/actors/live"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -129,7 +127,7 @@ func (l *Leader) publish(updates []live.Update) {
 	for _, update := range updates {
 		for _, result := range update.Results {
 			if _, isKnown := sizes[result]; !isKnown {
-				sizes[result] = proto.Size(result)
+				sizes[result] = live.SizeOf(result)
 			}
 		}
 	}
@@ -203,7 +201,7 @@ func answersFor(pending map[*live.Subscription]*live.Update) []*record.LiveUpdat
 					answers, size = append(answers, new(record.LiveUpdates)), 0
 				}
 				last, number := answers[len(answers)-1], uint32(len(numbers))
-				numbers[result], last.Results, size = number, append(last.Results, result), size+proto.Size(result)
+				numbers[result], last.Results, size = number, append(last.Results, result), size+live.SizeOf(result)
 			}
 			sent.Queries, sent.Results = append(sent.Queries, uint32(i)), append(sent.Results, numbers[result])
 		}
