@@ -47,6 +47,8 @@ type finder struct {
 	after              rules.Key
 	budget, gatherable int
 	scanned            uint32
+	// decodedBytes is the stored size of all items that it has read.
+	decodedBytes int
 	// allowed, if set, has the only items that can match.
 	allowed query.IDSet
 	// pending has the next candidate of each source, and those that have been read to be sorted. The last comes first.
@@ -234,16 +236,18 @@ func (f *finder) consider(next *candidate, visit func(*v1.Item) verdict) verdict
 }
 
 func (f *finder) evaluate(next *candidate) (item *v1.Item, isMatch bool) {
+	var encoded []byte
 	switch {
 	case next.IsStray || (f.allowed != nil && !f.allowed.Has(next.ID)):
 		return nil, false
 	case next.IsProven && next.IsExact && !f.needsItems && !f.IsSearch:
 		return nil, true
 	case next.encoded != nil:
-		item = rules.Items.Decode(f.tx, next.encoded)
+		encoded = next.encoded
 	default:
-		item = rules.Items.Get(f.tx, rules.Number(next.ID))
+		encoded = rules.Items.Encoded(f.tx, rules.Number(next.ID))
 	}
+	item, f.decodedBytes = decodeItem(f.tx, encoded), f.decodedBytes+len(encoded)
 	f.budget -= max(itemCost, footprint.OfValues(item.GetData())/decodedBytesPerCost)
 	if item.GetCollection() != f.name || !f.visible.holds(item) {
 		return nil, false
@@ -260,4 +264,18 @@ func (f *finder) evaluate(next *candidate) (item *v1.Item, isMatch bool) {
 	texts := f.in.search.fields.TextsOf(item)
 	f.tx.AddWorkOf(query.TimeToSplit(texts))
 	return item, f.Search.Finds(texts)
+}
+
+// decodeItem returns nil for an item that does not exist.
+func decodeItem(tx *rules.Tx, encoded []byte) *v1.Item {
+	if encoded == nil {
+		return nil
+	}
+	tx.AddWork(len(encoded))
+	item, err := query.DecodeItem(encoded)
+	if err != nil {
+		tx.Fail(err)
+		return nil
+	}
+	return item
 }

@@ -15,7 +15,8 @@ import (
 type Page struct {
 	Items []*v1.Item
 	limit int
-	bytes int
+	// bytes is the weight of the first so many items.
+	bytes, weighed int
 }
 
 // NewPage returns an empty page for a request.
@@ -26,9 +27,24 @@ func (p *Page) Add(item *v1.Item) bool {
 	if len(p.Items) == p.limit {
 		return false
 	}
-	p.bytes += rules.Weigh(item)
+	for _, earlier := range p.Items[p.weighed:] {
+		p.bytes += rules.Weigh(earlier)
+	}
+	p.bytes, p.weighed = p.bytes+rules.Weigh(item), len(p.Items)
 	if len(p.Items) > 0 && p.bytes > rules.MaxPageBytes {
 		return false
+	}
+	p.Items, p.weighed = append(p.Items, item), p.weighed+1
+	return true
+}
+
+// MostWeightPerByte bounds [rules.Weigh] of an item by its stored size.
+const MostWeightPerByte = 16
+
+// addTo is [Page.Add]. It weighs nothing, which is slow, while all that the finder has read would fit.
+func (f *finder) addTo(p *Page, item *v1.Item) (hasRoom bool) {
+	if len(p.Items) == p.limit || f.decodedBytes*MostWeightPerByte > rules.MaxPageBytes {
+		return p.Add(item)
 	}
 	p.Items = append(p.Items, item)
 	return true
@@ -69,7 +85,7 @@ func queryItems(c *Caller, request *v1.QueryItemsRequest) (*v1.QueryItemsRespons
 	}
 	page := NewPage(request)
 	ended, err := f.find(func(item *v1.Item) verdict {
-		if hasRoom := page.Add(item); !hasRoom {
+		if hasRoom := f.addTo(page, item); !hasRoom {
 			return left
 		}
 		return taken
@@ -100,7 +116,7 @@ func (c *Caller) FirstPage(request *v1.QueryItemsRequest) ([]*v1.Item, error) {
 	f.wanted--
 	page := NewPage(request)
 	ended, err := f.find(func(item *v1.Item) verdict {
-		switch hasRoom := page.Add(item); {
+		switch hasRoom := f.addTo(page, item); {
 		case !hasRoom:
 			return left
 		case len(page.Items) == page.limit:
