@@ -114,7 +114,7 @@ func TestManyDeletionsBecomeAGapWithoutAScan(t *testing.T) {
 	}
 	found, _ := state.db.gaps.find(fullKey(1, keyOf(count/2)))
 	// A first probe near the start leaves the few keys before it out.
-	if bytes.Compare(found.from, fullKey(1, keyOf(longRun))) > 0 || bytes.Compare(found.to, fullKey(1, keyOf(count))) < 0 {
+	if !found.holds(fullKey(1, keyOf(longRun))) || !found.holds(fullKey(1, keyOf(count))) {
 		t.Errorf("the gap is from %q to %q", found.from, found.to)
 	}
 	if left := keysIn(t, state.Partition(1), Span{}); len(left) != 2 {
