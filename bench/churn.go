@@ -53,10 +53,12 @@ func (b *workbench) emptied() {
 		}},
 	} {
 		reader := func(name string, workspace int) *entrant {
-			return &entrant{name: name, nodes: d.nodes, servers: d.servers, work: func(ctx context.Context, _ int) error {
+			e := d.entrant(func(ctx context.Context, _ int) error {
 				found, err := row.read(ctx, workspace)
 				return cmp.Or(err, expectIDs(found, nil))
-			}}
+			})
+			e.name = name
+			return e
 		}
 		never, after := reader("without deletions", neverFilled), reader("after the deletions", row.workspace)
 		check(changeEach(b.ctx, as, d.workspaces[row.workspace], churnCount(), row.remove))

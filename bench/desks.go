@@ -74,7 +74,9 @@ func (b *workbench) createDesks(n *server, count int, editorsOf func(workspace i
 }
 
 // changeEach makes a change for each id from 1 to count, in order.
-func changeEach(ctx context.Context, as *client.Client, workspace uint64, count int, of func(id uint64) *v1.ItemChange) error {
+func changeEach(
+	ctx context.Context, as *client.Client, workspace uint64, count int, of func(id uint64) *v1.ItemChange,
+) error {
 	const mostChanges = 100
 	for done := 0; done < count; done += mostChanges {
 		request := &v1.ChangeItemsRequest{WorkspaceId: workspace}
@@ -143,10 +145,21 @@ func (b *workbench) filled(name string, fill func(*server)) string {
 		check(os.RemoveAll(directory + ".part"))
 		n := b.startNodeIn(directory+".part", b.thisBuild(), nil)
 		fill(n)
+		n.restart(syscall.SIGINT) // That leaves tables to compact, which each copy would do again.
+		b.awaitQuiet(n)
 		n.stop(syscall.SIGINT)
 		check(os.Rename(n.data, directory))
 	}
 	return directory
+}
+
+func (b *workbench) awaitQuiet(n *server) {
+	const watched = 2 * time.Second
+	b.await("the node is quiet", func() bool {
+		before := n.busy()
+		time.Sleep(watched)
+		return n.busy()-before < watched/20
+	})
 }
 
 // startCopy starts a node on a copy of a filled one's data.
@@ -163,9 +176,11 @@ func (b *workbench) startCopy(name, filled string) *desks {
 		issued := must(n.system.IssueToken(b.ctx, &v1.IssueTokenRequest{Login: loginOf(i)}))
 		d.clients = append(d.clients, n.system.As(issued.Token))
 	}
+	b.awaitQuiet(n)
 	d.countNew = func(workspace int) uint64 {
 		return b.count(n.system, &v1.CountItemsRequest{
-			WorkspaceId: d.workspaces[workspace], Collection: "tickets", Where: []*v1.Condition{equals("status", "new")},
+			WorkspaceId: d.workspaces[workspace], Collection: "tickets",
+			Where: []*v1.Condition{equals("status", "new")},
 		})
 	}
 	return d
@@ -240,7 +255,9 @@ func (d *desks) updateTicket(ctx context.Context, client, workspace int, id uint
 }
 
 // subscribe returns once the stream has ended, or receive has failed.
-func subscribe(ctx context.Context, as *client.Client, queries []*v1.LiveQuery, receive func(*v1.LiveResult) error) error {
+func subscribe(
+	ctx context.Context, as *client.Client, queries []*v1.LiveQuery, receive func(*v1.LiveResult) error,
+) error {
 	stream, err := as.ItemServiceClient.Subscribe(ctx, &v1.SubscribeRequest{Queries: queries})
 	if err != nil {
 		return err

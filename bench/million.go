@@ -31,6 +31,7 @@ func (b *workbench) million() {
 	filled := b.filled("million", b.fillMillion)
 	d := b.startCopy("while it indexes", filled)
 	b.raceIndexing(d, b.startCopy("without indexing", filled))
+	b.awaitQuiet(d.nodes[0])
 	var entrants []*entrant
 	for workspace, size := range deskSizes() {
 		page := firstOpen(workspace, size)
@@ -49,7 +50,8 @@ func (d *desks) otherCalls() []*entrant {
 	return []*entrant{
 		d.entrant(func(ctx context.Context, client int) error {
 			id := 1 + mathrand.Uint64N(uint64(deskSizes()[largeDesk]))
-			found, err := d.clients[client].GetItem(ctx, &v1.GetItemRequest{WorkspaceId: d.workspaces[largeDesk], ItemId: id})
+			found, err := d.clients[client].GetItem(ctx,
+				&v1.GetItemRequest{WorkspaceId: d.workspaces[largeDesk], ItemId: id})
 			if title := found.GetItem().GetData().GetFields()["title"].GetStringValue(); err == nil &&
 				title != ticketOf(largeDesk, id).Title {
 				return fmt.Errorf("ticket %d has the title %q", id, title)
@@ -63,15 +65,13 @@ func (d *desks) otherCalls() []*entrant {
 	}
 }
 
-func (b *workbench) isIndexed(d *desks) bool {
-	inspected := must(d.nodes[0].system.InspectActor(b.ctx, &v1.InspectActorRequest{WorkspaceId: d.workspaces[largeDesk]}))
-	return slices.ContainsFunc(inspected.Collections, func(c *v1.CollectionStatus) bool {
-		return len(c.Indexes) > 0 && !slices.ContainsFunc(c.Indexes, func(index *v1.IndexStatus) bool { return !index.Ready })
-	})
+func (b *workbench) indexOf(d *desks) *v1.IndexStatus {
+	request := &v1.InspectActorRequest{WorkspaceId: d.workspaces[largeDesk]}
+	return must(d.nodes[0].system.InspectActor(b.ctx, request)).Collections[0].Indexes[0]
 }
 
-// raceIndexing lets a node that builds an index take turns with a copy that does not, and so stands for the time before.
-// Each is frozen during the other's turn.
+// raceIndexing lets a node that builds an index take turns with a copy that does not, and so stands for the time
+// before. Each is frozen during the other's turn. What is left of the build after the turns runs alone.
 func (b *workbench) raceIndexing(indexing, before *desks) {
 	const callers, warmUp, turn = 4, 100 * time.Millisecond, 500 * time.Millisecond
 	during, without := indexing.otherCalls(), before.otherCalls()
@@ -87,7 +87,8 @@ func (b *workbench) raceIndexing(indexing, before *desks) {
 	signal := func(d *desks, signal syscall.Signal) { check(d.servers[0].Process.Signal(signal)) }
 	b.declare(indexing.nodes[0], &v1.Collection{Name: "tickets", Indexes: []*v1.Index{byStatusAndPriority}})
 	var took time.Duration
-	for isDone := false; !isDone; {
+	index := new(v1.IndexStatus)
+	for turns := 0; turns < 4**runs && !index.Ready; turns++ {
 		signal(indexing, syscall.SIGSTOP)
 		signal(before, syscall.SIGCONT)
 		takeTurn(before, without, turn)
@@ -95,11 +96,11 @@ func (b *workbench) raceIndexing(indexing, before *desks) {
 		signal(indexing, syscall.SIGCONT)
 		begun := time.Now()
 		takeTurn(indexing, during, 2*turn)
-		isDone, took = b.isIndexed(indexing), took+time.Since(begun)
+		index, took = b.indexOf(indexing), took+time.Since(begun)
 	}
 	before.servers[0].stop(syscall.SIGINT)
 	for i, name := range []string{"GetItem", "CreateItem"} {
-		if turns := len(during[i].results); turns > 1 { // The index was ready before the last one had ended.
+		if turns := len(during[i].results); turns > 1 && index.Ready { // The last was partly after the build.
 			during[i].results = during[i].results[:turns-1]
 		}
 		worst := slices.MaxFunc(during[i].results, func(a, b result) int { return cmp.Compare(a.p99, b.p99) })
@@ -108,8 +109,14 @@ func (b *workbench) raceIndexing(indexing, before *desks) {
 		b.note("The p99 is %.2f × as long, and %s in the worst turn.",
 			float64(during[i].p99())/float64(without[i].p99()), milliseconds(worst.p99))
 	}
-	b.note("The index is ready after %.0f s.", took.Seconds())
-	if found, acknowledged := indexing.newTickets(largeDesk), indexing.acknowledged[largeDesk].Load(); found != acknowledged {
+	begun := time.Now()
+	for !b.indexOf(indexing).Ready {
+		time.Sleep(turn)
+	}
+	b.note("The build has taken %.0f s in turns, which left it at {%v}, and %.0f s alone.", took.Seconds(), index,
+		time.Since(begun).Seconds())
+	found, acknowledged := indexing.newTickets(largeDesk), indexing.acknowledged[largeDesk].Load()
+	if found != acknowledged {
 		check(fmt.Errorf("%d tickets were written during indexing, and the index has %d", acknowledged, found))
 	}
 }

@@ -218,8 +218,8 @@ func (p *pocketBase) followOpenTickets(ctx context.Context, client int, page []u
 		case err != nil:
 		case event.ClientID != "":
 			options := url.QueryEscape(fmt.Sprintf(`{"query": {"filter": %q}}`, withStatus(shared, "open")))
-			err = p.call(ctx, p.tokens[client], "POST /api/realtime",
-				fmt.Sprintf(`{"clientId": %q, "subscriptions": ["tickets/*?options=%s"]}`, event.ClientID, options), nil)
+			body := fmt.Sprintf(`{"clientId": %q, "subscriptions": ["tickets/*?options=%s"]}`, event.ClientID, options)
+			err = p.call(ctx, p.tokens[client], "POST /api/realtime", body, nil)
 			told("")
 		default:
 			err = expectIDs([]uint64{event.Record.Number}, page[:1])

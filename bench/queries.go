@@ -115,8 +115,9 @@ func (b *workbench) racePages(all []helpDesk) {
 			return cmp.Or(err, expectIDs(found, pages[workspace]))
 		}
 		b.each(0, spreadOver, clients, func(ctx context.Context, i int) error { return read(ctx, i%clients, i) })
-		entrants = append(entrants,
-			desk.common().entrant(func(ctx context.Context, client int) error { return read(ctx, client, anyOf(client)) }))
+		entrants = append(entrants, desk.common().entrant(func(ctx context.Context, client int) error {
+			return read(ctx, client, anyOf(client))
+		}))
 	}
 	b.measure(pageRow, clients, entrants)
 }

@@ -140,6 +140,10 @@ func (b *workbench) unconcernedSubscribers() {
 		}))
 	}
 	b.compareIdle(followed, alone)
+	for _, d := range []*desks{followed, alone} { // So that neither has to activate its workspaces in a turn.
+		b.each(0, spreadOver, clients,
+			func(ctx context.Context, i int) error { return errorOf(d.openTickets(ctx, i%clients, i)) })
+	}
 	b.raceWrites(unconcernRow, []helpDesk{followed, alone})
 	concerning := newTicket()
 	concerning.Status, concerning.Assignee = "open", agentOf(0)

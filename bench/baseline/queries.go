@@ -37,7 +37,9 @@ var errOtherQuery = connect.NewError(connect.CodeUnimplemented,
 	errors.New("the baseline finds only tickets of a status by priority, and articles by their words"))
 
 // find returns up to limit items, and none to a login who may not read them.
-func (s *service) find(ctx context.Context, login uint64, query *v1.QueryItemsRequest, limit int32) ([]*v1.Item, error) {
+func (s *service) find(
+	ctx context.Context, login uint64, query *v1.QueryItemsRequest, limit int32,
+) ([]*v1.Item, error) {
 	var rows pgx.Rows // They have the error.
 	switch {
 	case query.Collection == "tickets" && len(query.Where) == 1 && query.Where[0].Field == "status":
@@ -53,7 +55,8 @@ func (s *service) find(ctx context.Context, login uint64, query *v1.QueryItemsRe
 	}
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (*v1.Item, error) {
 		item := &v1.Item{
-			WorkspaceId: query.WorkspaceId, Collection: query.Collection, Audit: new(v1.Audit), Data: new(structpb.Struct),
+			WorkspaceId: query.WorkspaceId, Collection: query.Collection, Audit: new(v1.Audit),
+			Data: new(structpb.Struct),
 		}
 		var data []byte
 		var created, updated time.Time
