@@ -156,6 +156,10 @@ func runDrills(f *fleet, drills []drill) {
 		seed := f.random.Uint64()
 		l.start(seed)
 		credit := startTransfers(f, l.ann, seed)
+		finishBoard := func() error { return nil }
+		if !*upgrading { // The last release has no queries.
+			finishBoard = startBoard(f).finish
+		}
 		for _, next := range round {
 			beforeDrill()
 			if took := next.run(f, probes); took > 0 {
@@ -165,7 +169,7 @@ func runDrills(f *fleet, drills []drill) {
 		credit.stop()
 		f.AwaitSteady(len(f.members))
 		books := credit.finish()
-		rig.Check(t, errors.Join(f.violations, books.check(), l.finish(), f.compareReplicas()))
+		rig.Check(t, errors.Join(f.violations, books.check(), finishBoard(), l.finish(), f.compareReplicas()))
 		books.count(transfers)
 		for _, c := range l.calls {
 			totals[c.Outcome]++

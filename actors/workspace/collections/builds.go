@@ -19,7 +19,7 @@ const (
 	maxItemsPerStep = 1024
 )
 
-var fullDiskRetry = retry.Every(time.Minute)
+var fullDiskRetry = retry.Every(15 * time.Second)
 
 // startStepping takes the first step, which is all that a small collection needs, and stores the catalog.
 func startStepping(tx *rules.Tx, catalog *record.Catalog) {
