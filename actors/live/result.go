@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -16,9 +17,6 @@ type Digest [16]byte
 
 // DigestOf returns a result's.
 func DigestOf(result *record.SharedResult) Digest { return Digest(result.Digest) }
-
-// SizeOf measures a result only once, since it never changes and data is slow to measure.
-func SizeOf(result *record.SharedResult) int { return proto.MarshalOptions{UseCachedSize: true}.Size(result) }
 
 func digestOf(parts ...[]byte) Digest {
 	hash := sha256.New()
@@ -45,14 +43,16 @@ func VersionOf(item *v1.Item) uint64 {
 // Share returns a result with its digest.
 func Share(result *v1.LiveResult) *record.SharedResult {
 	var versions []byte
+	weight := proto.Size(result.Count) + rules.Weigh(&v1.Item{Data: result.Result})
 	for _, item := range result.Items {
 		versions = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(versions, item.Id), VersionOf(item))
+		weight += rules.Weigh(item)
 	}
 	digest := digestOf(versions, canonical(&v1.LiveResult{
 		Revision: result.Revision, Count: result.Count, Result: result.Result,
 		Reason: result.Reason, Message: result.Message,
 	}))
-	return &record.SharedResult{Result: result, Digest: digest[:]}
+	return &record.SharedResult{Result: result, Digest: digest[:], Weight: uint32(weight)}
 }
 
 // Refused returns a refusal as a result.

@@ -18,6 +18,12 @@ import (
 // Results are kept only until every subscription has had them, and up to this size. One that is needed later is run again.
 const maxHeldBytes = 8 << 20
 
+// The results of one subscription leave together, so they may take no more than this.
+const maxSubscriptionBytes = 4 << 20
+
+var tooMuch = Refused(rules.RefusalOf(reason.TooLarge.Errorf(
+	"with those before it, the stream's results of this workspace take more than 4 MiB: ask for fewer items")))
+
 // failureRetry is for a run that has failed for a cause which no commit will end.
 var failureRetry = retry.Every(5 * time.Second)
 
@@ -40,6 +46,8 @@ type run struct {
 	// subscribers counts how often each has it.
 	subscribers map[*Subscription]int
 	digest      Digest
+	weight      int
+	hasFailed   bool
 	result      *record.SharedResult // Nil unless it is held.
 	// payer has been charged for its read set.
 	payer share.Payer
@@ -191,17 +199,26 @@ func (w *Workspace) refresh(view View, s *Subscription) (changed []*record.Share
 	if s.rights.isStale {
 		w.join(view, s)
 	}
+	weight := 0
 	for i, joined := range s.runs {
-		if joined.isStale || (joined.result == nil && joined.digest != s.given[i]) {
+		isWanted := joined.result == nil && joined.digest != s.given[i]
+		if weight <= maxSubscriptionBytes && (joined.isStale || isWanted) {
 			w.execute(view, joined, s, s.Queries[i])
 		}
-		if joined.digest == s.given[i] {
+		weight += joined.weight
+		result, digest := joined.result, joined.digest
+		if weight > maxSubscriptionBytes {
+			result, digest = tooMuch, DigestOf(tooMuch)
+		} else if joined.hasFailed {
+			w.lookAgainAt(s, failureRetry.Due(view.Now, 0))
+		}
+		if digest == s.given[i] {
 			continue
 		}
 		if changed == nil {
 			changed = make([]*record.SharedResult, len(s.runs))
 		}
-		changed[i], s.given[i] = joined.result, joined.digest
+		changed[i], s.given[i] = result, digest
 	}
 	return changed
 }
@@ -281,13 +298,11 @@ func (w *Workspace) execute(view View, r *run, as *Subscription, wanted *v1.Live
 	} else {
 		r.result = Refused(rules.RefusalOf(err))
 	}
-	if errors.Is(err, reason.Internal) || errors.Is(err, reason.Overloaded) {
-		w.lookAgainAt(as, failureRetry.Due(view.Now, 0))
-	}
+	r.hasFailed = errors.Is(err, reason.Internal) || errors.Is(err, reason.Overloaded)
 	reads.keys = slices.DeleteFunc(reads.keys, func(key rules.Key) bool { return key.Is(rules.Unwatched) })
 	w.follow(r, reads, share.Payer(as.Payer))
-	r.isStale, r.digest = false, DigestOf(r.result)
-	w.held, w.heldBytes = append(w.held, r), w.heldBytes+SizeOf(r.result)
+	r.isStale, r.digest, r.weight = false, DigestOf(r.result), int(r.result.Weight)
+	w.held, w.heldBytes = append(w.held, r), w.heldBytes+r.weight
 }
 
 func (w *Workspace) follow(r *run, reads ReadSet, payer share.Payer) {

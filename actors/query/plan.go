@@ -197,6 +197,7 @@ func (p *Path) Ranges(order Order) (ranges []Range) {
 		next = p.Index.Fields[len(p.fixed)]
 	}
 	from, to, met := p.where.bounds(next)
+	from, to = p.Index.cut(from), p.Index.cut(to) // Each range would copy the rest, only to cut it off.
 	for _, picked := range p.combinations() {
 		r := Range{Index: p.Index, fixed: len(p.fixed), from: from, to: to, Proves: met+len(p.fixed) == len(p.where)}
 		for _, each := range picked {

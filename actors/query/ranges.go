@@ -19,6 +19,14 @@ type Range struct {
 	from, to     rules.Key
 	// isOpaque says that its entries tell nothing of their items' places in the order.
 	isOpaque bool
+	// isUnsorted says that its entries, cut or not, are their own sort keys.
+	isUnsorted bool
+}
+
+// Unsorted returns the range for one who needs each item once, in any order, and reads no other path.
+func (r Range) Unsorted() Range {
+	r.isUnsorted, r.isOpaque, r.head = true, false, ""
+	return r
 }
 
 func (r Range) isByID() bool { return r.fixed == len(r.Index.Fields) }
@@ -57,7 +65,7 @@ func (r Range) place(bound, filler rules.Key) rules.Key {
 // and its id.
 func (r Range) beyond(rest rules.Key, span rules.Span) rules.Span {
 	switch values := rest[:len(rest)-idBytes]; {
-	case r.isByID() || !r.Index.isCut(r.prefix+values):
+	case r.isByID() || r.isUnsorted || !r.Index.isCut(r.prefix+values):
 		return span.Beyond(span.Prefix + rest)
 	case span.IsDescending:
 		span.To = r.place(values, afterAll)
@@ -86,7 +94,7 @@ func (r Range) CandidateAt(entry Entry) Candidate {
 	}
 	switch {
 	case r.isOpaque:
-	case isCut && !r.isByID():
+	case isCut && !r.isByID() && !r.isUnsorted:
 		found.SortKey = r.head + values[len(r.prefix):]
 	default:
 		found.SortKey, found.IsExact = r.head+entry.Key[len(r.Index.cut(r.prefix)):], true

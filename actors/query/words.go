@@ -27,6 +27,8 @@ const (
 	maxTermBytes = 48
 	// An item with more terms is listed under [AnyTerm] alone.
 	maxTerms = 1000
+	// A sign that stands for more bytes of text than this, as some do for a whole phrase, is no part of a word.
+	longestSpelling = 9
 	// AnyTerm lists the items that have too many terms to list. Every search reads those.
 	AnyTerm = ""
 )
@@ -56,6 +58,9 @@ func plain(text string) string {
 		const zeroWidthSpace = '\u200b'
 		if character != zeroWidthSpace && unicode.In(character, unicode.Cf, unicode.Variation_Selector) {
 			return -1
+		}
+		if character >= '\u2000' && len(norm.NFKD.PropertiesString(string(character)).Decomposition()) > longestSpelling {
+			return ' '
 		}
 		return character
 	}, text)

@@ -130,6 +130,9 @@ func (tx *Tx) Work() int { return tx.work }
 // IsSpent reports whether the decision has read so much that it should stop at the next chance.
 func (tx *Tx) IsSpent() bool { return tx.work > workBudget }
 
+// IsHalfSpent reports whether the decision could not read as much again.
+func (tx *Tx) IsHalfSpent() bool { return tx.work > workBudget/2 }
+
 // Registry returns the registry that runs this workspace's flows.
 func (tx *Tx) Registry() WorkspaceID { return tx.Layout.RegistryOf(tx.Self) }
 

@@ -21,9 +21,9 @@ const ownOrPublic = `"indexes": [{"fields": ["word"]}, {"fields": ["$createdById
 	"read": [{"level": 8, "callerIn": "$createdById"}, {"level": 8, "where": [{"field": "public", "equals": true}]}],
 	"write": [{"level": 8}]`
 
-// What differs between any two workspaces, and what the threat model says shows of hidden items.
+// What differs between any two workspaces.
 var incidental = regexp.MustCompile(
-	`"(workspaceId|createdAt|updatedAt|occurredAt|revisionId|nextPageToken|scanned)":\s*("[^"]+"|\d+)|"Desk"|"Twin"`)
+	`"(workspaceId|createdAt|updatedAt|occurredAt|revisionId|nextPageToken)":\s*"[^"]+"|"Desk"|"Twin"`)
 
 func shown(t *testing.T, answer proto.Message, err error) string {
 	if err != nil {
@@ -123,8 +123,11 @@ func TestAListThatEndsAtAHiddenItemSealsItsToken(t *testing.T) {
 	rig.Equal(t, len(first.Items), 0)
 	opened := rig.Call(base64.RawURLEncoding.DecodeString(strings.TrimPrefix(first.NextPageToken, "."))).OK(t)
 	rig.Lacks(t, string(opened), "secret")
-	second := d.about("bob", "ListItems", `"pageToken": %q`, first.NextPageToken).OK(t).(*v1.ListItemsResponse)
-	rig.Equal(t, rig.Map(second.Items, (*v1.Item).GetKey), []string{"z"})
+	page := first
+	for len(page.Items) == 0 && page.NextPageToken != "" {
+		page = d.about("bob", "ListItems", `"pageToken": %q`, page.NextPageToken).OK(t).(*v1.ListItemsResponse)
+	}
+	rig.Equal(t, rig.Map(page.Items, (*v1.Item).GetKey), []string{"z"})
 }
 
 func TestRulesGoByPermissionsAndLetNoGuestWrite(t *testing.T) {

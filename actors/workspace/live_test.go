@@ -113,3 +113,14 @@ func TestALiveResultThatPassesTheBudgetIsRefused(t *testing.T) {
 		`"count": {"workspaceId": $W, "collection": "tickets"}`)
 	rig.Equal(t, d.reasons(stream), []string{"0TOO_LARGE", "1TOO_LARGE", "2"})
 }
+
+func TestTheResultsOfOneSubscriptionAreBoundedTogether(t *testing.T) {
+	d := newDesk(t, "")
+	d.fill(1, func(int) string { return fmt.Sprintf(`{"padding": %q}`, strings.Repeat("p", 9000)) })
+	stream := d.subscribe("ann", slices.Repeat([]string{`"items": {"workspaceId": $W, "collection": "tickets"}`}, 6)...)
+	rig.Equal(t, d.reasons(stream), []string{"0", "1", "2", "3", "4TOO_LARGE", "5TOO_LARGE"})
+	for id := range 40 {
+		d.call("ann", "DeleteItem", `"itemId": %d`, id+1).OK(t)
+	}
+	rig.Equal(t, d.reasons(stream), []string{"0", "1", "2", "3", "4", "5"})
+}

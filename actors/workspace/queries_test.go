@@ -248,3 +248,22 @@ func TestCollectionsAndQueriesWaitForTheUpgrade(t *testing.T) {
 	d.call("ann", "UpdateItem", `"itemId": %d, "merge": true`, d.add("ann", "{}")).Refused(t, reason.UpgradePending)
 	d.Verify()
 }
+
+func TestAnIndexDoesNotMakeACountOrAPageOfLargeItemsFail(t *testing.T) {
+	d := newDesk(t, `"indexes": [{"fields": ["status", "body"]}, {"fields": ["due"]}]`)
+	d.fill(5, func(n int) string {
+		return fmt.Sprintf(`{"status": "open", "due": %d, "body": %q}`, -n, strings.Repeat("p", 8000))
+	})
+	const open = `"where": [{"field": "status", "equals": "open"}]`
+	total, token := uint64(0), ""
+	for goesOn := true; goesOn; goesOn = token != "" {
+		page := d.about("ann", "CountItems", open+`, "pageToken": %q`, token).OK(t).(*v1.CountItemsResponse)
+		total, token = total+page.Count, page.NextPageToken
+	}
+	rig.Equal(t, total, 500)
+
+	for id := 301; id <= 500; id++ {
+		d.call("ann", "DeleteItem", `"itemId": %d`, id).OK(t)
+	}
+	rig.Equal(t, len(d.page("ann", open+`, "orderBy": ["due"], "pageSize": 100`).Items), 100)
+}

@@ -81,3 +81,29 @@ func TestALiveQueryEndsWithItsKeyItsRulesAndItsToken(t *testing.T) {
 	ofBob.Receive()
 	rig.Equal(t, connect.CodeOf(ofBob.Err()), connect.CodeUnauthenticated)
 }
+
+func TestAReaderThatHasStalledSkipsToTheNewestResult(t *testing.T) {
+	t.Parallel()
+	ann := rig.Start(t).User("ann")
+	acme := ann.Workspace("Acme")
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stream := rig.Call(ann.Subscribe(ctx, &v1.SubscribeRequest{Queries: []*v1.LiveQuery{{
+		Name: "last", Query: &v1.LiveQuery_Items{Items: &v1.QueryItemsRequest{
+			WorkspaceId: acme, Collection: "notes", Descending: true, PageSize: 10,
+		}},
+	}}})).OK(t)
+	create := &v1.CreateItemRequest{Collection: "notes", Name: "Note", Data: rig.Noise(60_000)}
+	const changes = 40 // Far more than a connection buffers.
+	var reached uint64
+	for range changes {
+		reached = rig.Call(ann.ChangeItems(ctx, &v1.ChangeItemsRequest{
+			WorkspaceId: acme, Changes: slices.Repeat([]*v1.ItemChange{{Change: &v1.ItemChange_Create{Create: create}}}, 10),
+		})).OK(t).Revision
+	}
+	received := 1
+	for nextResult(t, stream).Revision < reached {
+		received++
+	}
+	rig.Below(t, received, changes)
+}

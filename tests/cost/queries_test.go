@@ -51,6 +51,8 @@ func TestTheMostExpensiveQueriesAndIndexedWritesStayWithinADecision(t *testing.T
 
 	add(1, "words", fmt.Sprintf(`{"a": %q}`, times(990, "word@")))
 	add(20, "words", fmt.Sprintf(`{"a": %q}`, times(1100, "w@")+strings.Repeat("É ǆ ", 9000)))
+	add(12, "words", fmt.Sprintf(`{"a": %q}`, times(1100, "w@")+strings.Repeat("\ufdfa", 18_000)))
+	within("ann", "CountItems", "words", `"search": "z"`)
 	within("ann", "QueryItems", "words", `"search": "a b c d e f g h i j k l m n o p"`)
 
 	long := strings.Repeat("x", 600)

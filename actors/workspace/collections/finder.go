@@ -40,6 +40,8 @@ type finder struct {
 	visible scope
 	// needsItems is false if a match need not be read.
 	needsItems bool
+	// isUnsorted says that the order only names the index to read.
+	isUnsorted bool
 	// wanted is about how many matches will be taken.
 	wanted int
 
@@ -49,6 +51,8 @@ type finder struct {
 	scanned            uint32
 	// decodedBytes is the stored size of all items that it has read.
 	decodedBytes int
+	// isSorting says that gathered items are being read, before any has been visited.
+	isSorting bool
 	// allowed, if set, has the only items that can match.
 	allowed query.IDSet
 	// pending has the next candidate of each source, and those that have been read to be sorted. The last comes first.
@@ -90,7 +94,7 @@ func (f *finder) find(visit func(*v1.Item) verdict) (outcome, error) {
 		f.gatherable = gatherableByItem
 	}
 	ended, err := f.run(plans, visit)
-	if ended == spent && f.after == start && len(f.Order) > 0 { // What it has gathered may have been too large.
+	if ended == spent && f.isSorting {
 		f.tx.RenewBudget()
 		f.gatherable = 0
 		ended, err = f.run(plans, visit)
@@ -120,7 +124,7 @@ func (f *finder) plan() (branches []branch, _ error) {
 }
 
 func (f *finder) run(branches []branch, visit func(*v1.Item) verdict) (outcome, error) {
-	f.budget, f.pending, f.scanned = pageBudget, nil, 0
+	f.budget, f.pending, f.scanned, f.isSorting = pageBudget, nil, 0, false
 	sources, err := f.open(branches)
 	if err != nil {
 		return 0, err
@@ -129,10 +133,12 @@ func (f *finder) run(branches []branch, visit func(*v1.Item) verdict) (outcome, 
 		f.refill(each)
 	}
 	for len(f.pending) > 0 {
-		if f.budget <= 0 || f.tx.IsSpent() {
+		next := f.pending[len(f.pending)-1]
+		f.isSorting = f.isSorting && next.SortKey == ""
+		// What has been read to be sorted is read again for the page, so it may take only half.
+		if f.budget <= 0 || f.tx.IsSpent() || (f.isSorting && (f.budget < pageBudget/2 || f.tx.IsHalfSpent())) {
 			return spent, nil
 		}
-		next := f.pending[len(f.pending)-1]
 		f.pending = f.pending[:len(f.pending)-1]
 		if said := f.consider(next, visit); said != taken {
 			return stopped, nil
@@ -158,9 +164,9 @@ func (f *finder) open(branches []branch) ([]*source, error) {
 	var sources []*source
 	var ranges []query.Range
 	for _, b := range branches {
-		if b.Narrow != nil && f.gatherable > 0 {
+		if b.Narrow != nil && f.gatherable > 0 && !f.isUnsorted {
 			if ids, areFew := f.gather(b.Narrow.Ranges(nil)); areFew {
-				sources = append(sources, f.setSource(ids))
+				sources, f.isSorting = append(sources, f.setSource(ids)), len(f.Order) > 0
 				continue
 			}
 		}
@@ -174,6 +180,9 @@ func (f *finder) open(branches []branch) ([]*source, error) {
 		return nil, query.ErrTooManyRanges
 	}
 	for _, r := range ranges {
+		if f.isUnsorted {
+			r = r.Unsorted()
+		}
 		sources = append(sources, f.rangeSource(r, min(f.wanted/len(ranges)+1, maxReadAtOnce)))
 	}
 	return sources, nil
@@ -229,6 +238,9 @@ func (f *finder) consider(next *candidate, visit func(*v1.Item) verdict) verdict
 	if isMatch {
 		said = visit(item)
 	}
+	if isMatch && !f.visible.isAll() { // Which other items are read depends on the plan, and that on hidden ones.
+		f.scanned++
+	}
 	if said != left {
 		f.after = next.SortKey
 	}
@@ -252,7 +264,7 @@ func (f *finder) evaluate(next *candidate) (item *v1.Item, isMatch bool) {
 	if item.GetCollection() != f.name || !f.visible.holds(item) {
 		return nil, false
 	}
-	if next.from != nil {
+	if next.from != nil && f.visible.isAll() {
 		f.scanned++
 	}
 	if !f.Where.Holds(item) {

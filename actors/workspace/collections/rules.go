@@ -71,6 +71,8 @@ var (
 	nothing    = scope{nil, "none"}
 )
 
+func (s scope) isAll() bool { return s.name == everything.name }
+
 func (s scope) holds(item *v1.Item) bool {
 	return slices.ContainsFunc(s.filters, func(filter query.Filter) bool { return filter.Holds(item) })
 }
@@ -144,5 +146,5 @@ func (c *Caller) ScopeName(collection string) string {
 
 // MayReadAllOf reports whether a collection hides nothing from the caller.
 func (c *Caller) MayReadAllOf(collection string) bool {
-	return c.readable(Named(c.Tx, collection)).name == everything.name
+	return c.readable(Named(c.Tx, collection)).isAll()
 }

@@ -236,10 +236,11 @@ func (x *AwaitUpdates) GetSession() string {
 type LiveUpdates struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The leader does not know the session.
-	IsLost  bool            `protobuf:"varint,1,opt,name=is_lost,json=isLost,proto3" json:"is_lost,omitempty"`
-	Results []*SharedResult `protobuf:"bytes,2,rep,name=results,proto3" json:"results,omitempty"`
-	// They number the results from the first answer after the last one that had updates.
-	Updates       []*SubscriptionUpdate `protobuf:"bytes,3,rep,name=updates,proto3" json:"updates,omitempty"`
+	IsLost  bool                  `protobuf:"varint,1,opt,name=is_lost,json=isLost,proto3" json:"is_lost,omitempty"`
+	Results []*SharedResult       `protobuf:"bytes,2,rep,name=results,proto3" json:"results,omitempty"`
+	Updates []*SubscriptionUpdate `protobuf:"bytes,3,rep,name=updates,proto3" json:"updates,omitempty"`
+	// The subscriptions that the leader has ended, since too much was waiting for the node. They can be added again.
+	Dropped       []uint64 `protobuf:"varint,4,rep,packed,name=dropped,proto3" json:"dropped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -295,13 +296,22 @@ func (x *LiveUpdates) GetUpdates() []*SubscriptionUpdate {
 	return nil
 }
 
+func (x *LiveUpdates) GetDropped() []uint64 {
+	if x != nil {
+		return x.Dropped
+	}
+	return nil
+}
+
 // The outcome of one run, which may be that of many subscriptions.
 type SharedResult struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// With all of its items, and with no name, revision or workspace.
 	Result *v1.LiveResult `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
 	// The same for the same outcome.
-	Digest        []byte `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	Digest []byte `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	// What it counts for, as a page's records do.
+	Weight        uint32 `protobuf:"varint,3,opt,name=weight,proto3" json:"weight,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -350,11 +360,18 @@ func (x *SharedResult) GetDigest() []byte {
 	return nil
 }
 
+func (x *SharedResult) GetWeight() uint32 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
 type SubscriptionUpdate struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	SubscriptionId uint64                 `protobuf:"varint,1,opt,name=subscription_id,json=subscriptionId,proto3" json:"subscription_id,omitempty"`
 	Revision       uint64                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
-	// The queries that have changed, by their place in the subscription, and the number of each one's result.
+	// The queries that have changed, by their place in the subscription, and the place of each one's result.
 	Queries       []uint32 `protobuf:"varint,3,rep,packed,name=queries,proto3" json:"queries,omitempty"`
 	Results       []uint32 `protobuf:"varint,4,rep,packed,name=results,proto3" json:"results,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -537,14 +554,16 @@ const file_tenantry_record_live_proto_rawDesc = "" +
 	"\x05added\x18\x04 \x03(\v2\x1d.tenantry.record.SubscriptionR\x05added\x12\x18\n" +
 	"\aremoved\x18\x05 \x03(\x04R\aremoved\"(\n" +
 	"\fAwaitUpdates\x12\x18\n" +
-	"\asession\x18\x01 \x01(\tR\asession\"\x9e\x01\n" +
+	"\asession\x18\x01 \x01(\tR\asession\"\xb8\x01\n" +
 	"\vLiveUpdates\x12\x17\n" +
 	"\ais_lost\x18\x01 \x01(\bR\x06isLost\x127\n" +
 	"\aresults\x18\x02 \x03(\v2\x1d.tenantry.record.SharedResultR\aresults\x12=\n" +
-	"\aupdates\x18\x03 \x03(\v2#.tenantry.record.SubscriptionUpdateR\aupdates\"W\n" +
+	"\aupdates\x18\x03 \x03(\v2#.tenantry.record.SubscriptionUpdateR\aupdates\x12\x18\n" +
+	"\adropped\x18\x04 \x03(\x04R\adropped\"o\n" +
 	"\fSharedResult\x12/\n" +
 	"\x06result\x18\x01 \x01(\v2\x17.tenantry.v1.LiveResultR\x06result\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\fR\x06digest\"\x8d\x01\n" +
+	"\x06digest\x18\x02 \x01(\fR\x06digest\x12\x16\n" +
+	"\x06weight\x18\x03 \x01(\rR\x06weight\"\x8d\x01\n" +
 	"\x12SubscriptionUpdate\x12'\n" +
 	"\x0fsubscription_id\x18\x01 \x01(\x04R\x0esubscriptionId\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x04R\brevision\x12\x18\n" +

@@ -1113,7 +1113,7 @@ type QueryItemsResponse struct {
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	// The workspace's, when the page was read.
 	Revision uint64 `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
-	// How many items were read for this page, leaving out those that the caller may not read.
+	// How many items were read for this page. For a caller from whom rules may hide some, only how many have matched.
 	Scanned       uint32 `protobuf:"varint,4,opt,name=scanned,proto3" json:"scanned,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -246,21 +246,23 @@ func (s *session) sendChanges(ctx context.Context) error {
 }
 
 func (s *session) receiveUpdates(ctx context.Context) error {
-	var results []*Result
 	for {
 		answer, err := s.ask(ctx, &record.AwaitUpdates{Session: s.id})
 		if err != nil {
 			return err
 		}
-		for _, result := range answer.Results {
-			results = append(results, NewResult(result))
+		results := make([]*Result, len(answer.Results))
+		for i, result := range answer.Results {
+			results[i] = NewResult(result)
 		}
 		for _, update := range answer.Updates {
 			s.deliver(update, results)
 		}
-		if len(answer.Updates) > 0 {
-			results = nil
+		s.mutex.Lock()
+		for _, id := range answer.Dropped {
+			s.noteChange(id)
 		}
+		s.mutex.Unlock()
 	}
 }
 

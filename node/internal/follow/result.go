@@ -13,8 +13,9 @@ import (
 
 // Result is the outcome of one run, which all of its subscribers on a node share.
 type Result struct {
-	whole *v1.LiveResult
-	shown shown
+	whole  *v1.LiveResult
+	weight int
+	shown  shown
 
 	mutex sync.Mutex
 	// messages are those that begin with it, by all that they depend on.
@@ -31,7 +32,7 @@ type itemVersion struct{ id, version uint64 }
 
 // NewResult takes a result that must not change any more.
 func NewResult(shared *record.SharedResult) *Result {
-	r := &Result{whole: shared.Result, shown: shown{digest: live.DigestOf(shared)}}
+	r := &Result{whole: shared.Result, weight: int(shared.Weight), shown: shown{digest: live.DigestOf(shared)}}
 	r.shown.items = make([]itemVersion, len(r.whole.Items))
 	for i, item := range r.whole.Items {
 		r.shown.items[i] = itemVersion{item.Id, live.VersionOf(item)}

@@ -15,9 +15,14 @@ type Stream struct {
 	leaders Leaders
 	wake    chan struct{}
 
-	mutex sync.Mutex
-	parts []*Part
+	mutex     sync.Mutex
+	parts     []*Part
+	isSending bool
 }
+
+// While a message is on its way, a stream keeps this much for the next. A part that brings more is stopped, and followed
+// again afterwards. So a reader that takes nothing holds little.
+const maxWaitingBytes = 256 << 10
 
 // Part is a stream's queries of one workspace.
 type Part struct {
@@ -120,11 +125,27 @@ func (p *Part) receive(revision uint64, results []*Result) {
 		case result == nil:
 		case result.whole.Reason == string(rules.DeclarationsNeeded):
 			p.neededKind, p.pending[i] = result.whole.Message, nil
+		case result.shown.digest == p.shown[i].digest:
+			p.pending[i] = nil
 		default:
 			p.pending[i] = result
 		}
 	}
+	if p.stream.isSending && p.stream.waitingBytes() > maxWaitingBytes {
+		p.stop()
+	}
 	p.stream.Wake()
+}
+
+func (s *Stream) waitingBytes() (weight int) {
+	for _, p := range s.parts {
+		for _, result := range p.pending {
+			if result != nil {
+				weight += result.weight
+			}
+		}
+	}
+	return weight
 }
 
 // TakeNeededKind returns the workspace's kind if that has asked for its collections since the last call, and else "".
@@ -141,6 +162,13 @@ func (p *Part) Refuse(refusal error) {
 	defer p.stream.mutex.Unlock()
 	p.stop()
 	copy(p.pending, slices.Repeat([]*Result{NewResult(live.Refused(rules.RefusalOf(refusal)))}, len(p.names)))
+}
+
+// SetSending says whether a message is on its way.
+func (s *Stream) SetSending(isSending bool) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.isSending = isSending
 }
 
 // Take returns the results that differ from those that have been taken before, or nil.

@@ -123,7 +123,9 @@ func (s *Subscriber) sendNext(ctx context.Context, sink Sink) error {
 		message = new(v1.SubscribeResponse)
 	}
 	s.sendingSince.Store(max(1, int64(s.call.Uptime())))
+	s.stream.SetSending(true)
 	err = sink.Send(message)
+	s.stream.SetSending(false)
 	s.sendingSince.Store(0)
 	s.sentAt.Store(int64(s.call.Uptime()))
 	return err

@@ -567,7 +567,7 @@ export type QueryItemsResponse = Message<"tenantry.v1.QueryItemsResponse"> & {
   revision: bigint;
 
   /**
-   * How many items were read for this page, leaving out those that the caller may not read.
+   * How many items were read for this page. For a caller from whom rules may hide some, only how many have matched.
    *
    * @generated from field: uint32 scanned = 4;
    */
