@@ -98,6 +98,8 @@ func fill(t *testing.T, message protoreflect.Message) protoreflect.Message {
 		return timestamppb.Now().ProtoReflect()
 	case "google.protobuf.Duration":
 		return durationpb.New(1500 * time.Millisecond).ProtoReflect()
+	case "google.protobuf.Value":
+		return rig.Data(t, `{"nothing": null}`).Fields["nothing"].ProtoReflect()
 	case "google.protobuf.Struct":
 		return rig.Data(t, `{"list": [1.5, null, "text"], "nothing": null}`).ProtoReflect()
 	}
@@ -217,6 +219,12 @@ func TestRealRequestsAndResponsesMatchTheDocument(t *testing.T) {
 		{token, "AccessService/ListGrants", `{"workspaceId": "ID", "pageSize": 1}`, ""},
 		{token, "ItemService/ChangeItems",
 			`{"workspaceId": "ID", "changes": [{"create": {"name": "Plan", "data": {"a": [1, null]}}}]}`, ""},
+		{token, "ItemService/CreateItem", `{"workspaceId": "ID", "collection": "plans", "key": "a"}`, ""},
+		{token, "ItemService/QueryItems", `{"workspaceId": "ID", "collection": "plans", "where": [` +
+			`{"field": "a", "equals": null}, {"field": "b", "in": [null, 1, "x", true]}]}`, ""},
+		{token, "ItemService/CountItems", `{"workspaceId": "ID", "collection": "plans", "groupBy": "a"}`, ""},
+		{token, "ItemService/QueryItems",
+			`{"workspaceId": "ID", "collection": "plans", "orderBy": ["a"]}`, reason.IndexNeeded},
 		{token, "ItemService/ListEvents", `{"workspaceId": "ID"}`, ""},
 		{system, "AdminService/InspectActor", `{"workspaceId": "ID"}`, ""},
 		{system, "AdminService/GetClusterStatus", `{}`, ""},
@@ -238,6 +246,7 @@ func TestTheDocumentAndTheNodeRefuseTheSameShapes(t *testing.T) {
 		{"ItemService/GetItem", `{"workspaceId": "-1"}`},
 		{"ItemService/CreateItem", `{"workspaceId": "1", "name": "Plan", "data": []}`},
 		{"ItemService/ChangeItems", `{"workspaceId": "1", "changes": [{"create": {}, "delete": {}}]}`},
+		{"ItemService/QueryItems", `{"workspaceId": "1", "collection": "a", "where": [{"field": "a", "in": 1}]}`},
 		{"AccessService/AddMember", `{"workspaceId": "1", "login": "bob", "role": "ADMIN"}`},
 		{"AccessService/AddMember", `{"workspaceId": "1", "login": "bob", "expiresAt": "tomorrow"}`},
 		{"AdminService/PutApp", `{"app": {"name": "shop", "sessions": {"idle": "1h"}}}`},

@@ -123,6 +123,10 @@ func wellKnown(message protoreflect.MessageDescriptor) object {
 		return object{"type": "string", "pattern": `^-?[0-9]+(\.[0-9]{1,9})?s$`, "example": "3600s"}
 	case "Struct":
 		return object{"type": "object", "additionalProperties": true}
+	case "Value":
+		return object{"nullable": true} // Without a type, it takes any JSON value.
+	case "ListValue":
+		return object{"type": "array", "items": object{"nullable": true}}
 	}
 	panic(fmt.Sprintf("openapi: the JSON form of %s is not described", message.FullName()))
 }
