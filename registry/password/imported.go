@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/crypto/argon2"
@@ -43,18 +44,23 @@ const (
 	pbkdf2IterationWork = 300 * time.Nanosecond
 )
 
+// lazyPattern compiles at first use. These patterns have long repeats, which would slow the start of every command.
+func lazyPattern(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+}
+
 // The lengths in these bound a hash's size, and leave out a key so short that a wrong password could match it.
 var (
-	bcryptForm = regexp.MustCompile(`^\$2[aby]\$(\d\d)\$[./A-Za-z0-9]{53}$`)
-	argon2Form = regexp.MustCompile(
+	bcryptForm = lazyPattern(`^\$2[aby]\$(\d\d)\$[./A-Za-z0-9]{53}$`)
+	argon2Form = lazyPattern(
 		`^\$(argon2id?)\$v=19\$((?:[mtp]=\d{1,10},){2}[mtp]=\d{1,10})` +
 			`\$([+/A-Za-z0-9]{11,171})\$([+/A-Za-z0-9]{22,171})$`)
-	pbkdf2Form = regexp.MustCompile(`^pbkdf2_sha256\$(\d{1,10})\$([!-#%-~]{1,128})\$([+/A-Za-z0-9]{43}=)$`)
+	pbkdf2Form = lazyPattern(`^pbkdf2_sha256\$(\d{1,10})\$([!-#%-~]{1,128})\$([+/A-Za-z0-9]{43}=)$`)
 	// Only the start of a key is compared, so a long one costs nothing more.
-	phcPBKDF2Form = regexp.MustCompile(
+	phcPBKDF2Form = lazyPattern(
 		`^\$pbkdf2-(sha256|sha512)\$i=(\d{1,10})(?:,l=\d{1,4})?\$([+/A-Za-z0-9]{6,171})\$([+/A-Za-z0-9]{22,1000})$`)
 	// Django writes the name of its hasher in front of these.
-	djangoPrefix = regexp.MustCompile(`^(?:argon2(\$argon2)|bcrypt\$(\$2))`)
+	djangoPrefix = lazyPattern(`^(?:argon2(\$argon2)|bcrypt\$(\$2))`)
 
 	errMalformedArgon2 = errors.New("is not a whole Argon2 hash of the form $argon2id$v=19$m=…,t=…,p=…$SALT$KEY, " +
 		"with a salt of 8 to 128 bytes and a key of 16 to 128")
@@ -68,7 +74,7 @@ type foreignHash struct {
 
 // FormatOf returns the first format whose nodes can check a stored hash.
 func FormatOf(stored string) record.Format {
-	if phcPBKDF2Form.MatchString(strings.TrimPrefix(stored, importedPrefix)) {
+	if phcPBKDF2Form().MatchString(strings.TrimPrefix(stored, importedPrefix)) {
 		return record.Format3
 	}
 	return record.Format2
@@ -77,7 +83,7 @@ func FormatOf(stored string) record.Format {
 // Import checks the form and the cost of another system's hash, without computing it, and returns what is stored.
 // An error is the rest of a sentence that begins with the field's name, and never quotes the hash.
 func Import(hash string) (stored string, err error) {
-	hash = djangoPrefix.ReplaceAllString(hash, "$1$2")
+	hash = djangoPrefix().ReplaceAllString(hash, "$1$2")
 	if _, err := parseForeign(hash); err != nil {
 		return "", err
 	}
@@ -134,7 +140,7 @@ func parseForeign(hash string) (foreignHash, error) {
 }
 
 func parseBcrypt(hash string) (none foreignHash, err error) {
-	parts := bcryptForm.FindStringSubmatch(hash)
+	parts := bcryptForm().FindStringSubmatch(hash)
 	if parts == nil {
 		return none, errors.New("is not a whole bcrypt hash, which has 60 characters")
 	}
@@ -151,7 +157,7 @@ func parseBcrypt(hash string) (none foreignHash, err error) {
 }
 
 func parseArgon2(hash string) (none foreignHash, err error) {
-	parts := argon2Form.FindStringSubmatch(hash)
+	parts := argon2Form().FindStringSubmatch(hash)
 	if parts == nil {
 		return none, errMalformedArgon2
 	}
@@ -184,7 +190,7 @@ func parseArgon2(hash string) (none foreignHash, err error) {
 }
 
 func parseDjangoPBKDF2(hash string) (none foreignHash, err error) {
-	parts := pbkdf2Form.FindStringSubmatch(hash)
+	parts := pbkdf2Form().FindStringSubmatch(hash)
 	if parts == nil || number(parts[1]) == 0 {
 		return none, errors.New("is not a whole Django hash of the form pbkdf2_sha256$ITERATIONS$SALT$KEY")
 	}
@@ -195,7 +201,7 @@ func parseDjangoPBKDF2(hash string) (none foreignHash, err error) {
 func parsePBKDF2(hash string) (none foreignHash, err error) {
 	malformed := errors.New("is not a whole PBKDF2 hash of the form $pbkdf2-sha256$i=ITERATIONS$SALT$KEY, " +
 		"with a salt of 4 to 128 bytes and a key of 16 to 750")
-	parts := phcPBKDF2Form.FindStringSubmatch(hash)
+	parts := phcPBKDF2Form().FindStringSubmatch(hash)
 	if parts == nil {
 		return none, malformed
 	}
