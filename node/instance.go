@@ -107,6 +107,7 @@ func (in *instance) assemble(ctx context.Context) error {
 		Pacer:          in.host.Pacer(),
 		HasConsole:     !n.config.NoConsole,
 	})
+	measured.WatchLiveQueries(in.service.LiveStreams)
 	in.undo = append(in.undo, func() error {
 		in.service.Close()
 		return nil

@@ -193,3 +193,25 @@ func TestUnreadAnswersToChangesTakeOnlyTheirCallersShare(t *testing.T) {
 		WorkspaceId: bob.Profile, ItemId: 1,
 	})).OK(t)
 }
+
+func TestMetricsCountLiveStreamsAndTheirQueries(t *testing.T) {
+	t.Parallel()
+	n := rig.Start(t)
+	count := &v1.LiveQuery_Count{
+		Count: &v1.CountItemsRequest{WorkspaceId: n.User("ann").Workspace("Acme"), Collection: "tickets"},
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	rig.Call(n.System.Subscribe(ctx,
+		&v1.SubscribeRequest{Queries: []*v1.LiveQuery{{Name: "a", Query: count}, {Name: "b", Query: count}}})).OK(t)
+	await := func(streams, queries int) {
+		rig.Eventually(t, fmt.Sprint("the gauges show ", streams, " and ", queries), func() bool {
+			metrics := get(t, n.URL()+"/metrics", n.SystemToken())
+			return strings.Contains(metrics, fmt.Sprintf("\ntenantry_live_streams %d\n", streams)) &&
+				strings.Contains(metrics, fmt.Sprintf("\ntenantry_live_queries %d\n", queries))
+		})
+	}
+	await(1, 2)
+	cancel()
+	await(0, 0)
+}

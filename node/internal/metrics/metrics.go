@@ -98,6 +98,23 @@ func (m Meter) Count(err error) {
 	}
 }
 
+// WatchLiveQueries adds the gauges of the streams that this node holds.
+func (m *Metrics) WatchLiveQueries(count func() (streams, queries int)) {
+	m.registry.MustRegister(
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "tenantry_live_streams", Help: "Open calls of Subscribe at this node.",
+		}, func() float64 {
+			streams, _ := count()
+			return float64(streams)
+		}),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "tenantry_live_queries", Help: "The queries that those streams have.",
+		}, func() float64 {
+			_, queries := count()
+			return float64(queries)
+		}))
+}
+
 // Watch adds the metrics that are read off the node when they are asked for.
 func (m *Metrics) Watch(
 	host *actors.Host, cluster *membership.Membership, mail *mailer.Mailer, data *storage.Directory, damages uint64,
