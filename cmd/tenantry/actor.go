@@ -72,6 +72,9 @@ func (c *cli) inspectActor(workspace uint64) error {
 	if len(actor.Subjects) > 0 {
 		sections = append(sections, subjectView.of(actor.Subjects...))
 	}
+	if len(actor.Collections) > 0 {
+		sections = append(sections, describeIndexes(actor.Collections))
+	}
 	if pending := slices.Concat(actor.Outbox, actor.Awaited); len(pending) > 0 {
 		sections = append(sections, outboxView.of(pending...))
 	}

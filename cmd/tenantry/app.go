@@ -77,6 +77,11 @@ func describeApp(app *v1.App) string {
 	if len(app.Kinds) > 0 {
 		text += "\n" + kindView.of(app.Kinds...)
 	}
+	for _, kind := range app.Kinds {
+		for _, collection := range kind.Collections {
+			text += "\n" + describeCollection(kind.Name, collection)
+		}
+	}
 	if len(app.Permissions) > 0 {
 		text += "\n" + permissionView.of(app.Permissions...)
 	}

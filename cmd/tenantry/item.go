@@ -25,7 +25,9 @@ func (c *cli) itemCommands() *cobra.Command {
 		c.deleteItemCommand(),
 		c.inWorkspace("change FILE", "Make up to 100 changes from YAML or JSON, all or none; - is standard input",
 			c.changeItems),
-		c.listItemsCommand())
+		c.listItemsCommand(),
+		c.queryItemsCommand(),
+		c.countItemsCommand())
 }
 
 func withAlias(alias string, command *cobra.Command) *cobra.Command {
@@ -164,6 +166,7 @@ func addExpectedRevision(command *cobra.Command, revision *uint64) {
 func (c *cli) updateItemCommand() (command *cobra.Command) {
 	var name, description, text string
 	var revision uint64
+	var merge bool
 	command = c.onItem("update [ITEM]", "Change the fields that are given, and keep the others",
 		func(workspace uint64, item itemName) error {
 			data, err := readData("data", text)
@@ -174,13 +177,21 @@ func (c *cli) updateItemCommand() (command *cobra.Command) {
 			updated, err := c.api.UpdateItem(c.ctx, &v1.UpdateItemRequest{
 				WorkspaceId: workspace, ItemId: item.id, Collection: item.collection, Key: item.key,
 				Name: given(flags, "name", &name), Description: given(flags, "description", &description),
-				Data: data, ExpectedRevision: given(flags, expectedRevision, &revision),
+				Data: data, Merge: merge, ExpectedRevision: given(flags, expectedRevision, &revision),
 			})
 			return c.show(updated, err, func() string { return itemView.of(updated.Item) })
 		})
 	command.Flags().StringVar(&name, "name", "", "the new `NAME`")
 	command.Flags().StringVar(&description, "description", "", "the new `TEXT`")
 	command.Flags().StringVar(&text, "data", "", "replaces the data: "+dataUsage)
+	command.Flags().BoolVar(&merge, "merge", false,
+		"merge --data into the item's data: other fields stay, and null removes one")
+	command.Args = cobra.MatchAll(command.Args, func(*cobra.Command, []string) error {
+		if merge && text == "" {
+			return errors.New("--merge needs --data")
+		}
+		return nil
+	})
 	command.MarkFlagsOneRequired("name", "description", "data")
 	addExpectedRevision(command, &revision)
 	return command

@@ -101,7 +101,7 @@ func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
 				into.WhichOneof(choice).JSONName(), field.JSONName())
 		}
 		into.Clear(field)
-		if isNull(value) || isSetByServer(field) {
+		if (isNull(value) && !holds(field, jsonValue)) || isSetByServer(field) {
 			return nil
 		}
 		if field.IsList() {
@@ -113,6 +113,17 @@ func (r *reader) message(node *yaml.Node, into protoreflect.Message) error {
 		}
 		return err
 	})
+}
+
+// The messages that stand for plain JSON.
+const (
+	jsonObject protoreflect.FullName = "google.protobuf.Struct"
+	jsonValue  protoreflect.FullName = "google.protobuf.Value"
+	jsonList   protoreflect.FullName = "google.protobuf.ListValue"
+)
+
+func holds(field protoreflect.FieldDescriptor, message protoreflect.FullName) bool {
+	return field.Kind() == protoreflect.MessageKind && field.Message().FullName() == message
 }
 
 func isSetByServer(field protoreflect.FieldDescriptor) bool {
@@ -128,10 +139,14 @@ func keysOf(fields protoreflect.FieldDescriptors) (keys []string) {
 	return keys
 }
 
+func errNoList(node *yaml.Node, field protoreflect.FieldDescriptor) error {
+	return errAt(node, "%s must be a list, with a - before each entry or [brackets] around them, "+
+		"even if there is only one", field.JSONName())
+}
+
 func (r *reader) list(node *yaml.Node, field protoreflect.FieldDescriptor, into protoreflect.List) error {
 	if node.Kind != yaml.SequenceNode {
-		return errAt(node, "%s must be a list, with a - before each entry or [brackets] around them, "+
-			"even if there is only one", field.JSONName())
+		return errNoList(node, field)
 	}
 	for _, entry := range node.Content {
 		entry, err := r.follow(entry)
@@ -161,7 +176,18 @@ func (r *reader) value(
 	switch {
 	case field.Kind() != protoreflect.MessageKind || isDuration(field):
 		return setting(node, field)
-	case field.Message().FullName() == "google.protobuf.Struct":
+	case holds(field, jsonValue) && isNull(node) && node.Value == "":
+		return protoreflect.Value{}, errAt(node, `%s lacks a value: write null, or "" for the empty string`,
+			field.JSONName())
+	case holds(field, jsonValue):
+		value, err := r.json(node, 1)
+		return protoreflect.ValueOfMessage(value.ProtoReflect()), err
+	case holds(field, jsonList) && node.Kind != yaml.SequenceNode:
+		return protoreflect.Value{}, errNoList(node, field)
+	case holds(field, jsonList):
+		list, err := r.json(node, 1)
+		return protoreflect.ValueOfMessage(list.GetListValue().ProtoReflect()), err
+	case holds(field, jsonObject):
 		r.isInSchema = field.Name() == "schema"
 		data, err := r.object(node, 1)
 		return protoreflect.ValueOfMessage(data.ProtoReflect()), err

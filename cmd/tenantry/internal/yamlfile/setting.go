@@ -14,7 +14,7 @@ import (
 var booleans = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
 
 func isDuration(field protoreflect.FieldDescriptor) bool {
-	return field.Kind() == protoreflect.MessageKind && field.Message().FullName() == "google.protobuf.Duration"
+	return holds(field, "google.protobuf.Duration")
 }
 
 // setting reads a single value as its field's type.
