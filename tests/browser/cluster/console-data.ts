@@ -7,20 +7,32 @@ export const hostile = `<script>alert(1)</script><img src=x onerror="alert(2)">`
 
 /** Gives every page of the console something to show. */
 export async function fill(t: TestContext, { system }: TenantryNode) {
+  const plans = {
+    name: "plans",
+    schema: { type: "object" },
+    indexes: [{ fields: ["quarters", "$createdAt"] }],
+    search: ["$name"],
+    read: [{ level: 16 }, { level: 8, callerIn: "$createdById" }],
+  };
   await system.putApp({
-    app: { name: "default", displayName: "Acme Cloud", permissions: [{ name: "invoices:send", level: 112 }] },
+    app: {
+      name: "default",
+      displayName: "Acme Cloud",
+      permissions: [{ name: "invoices:send", level: 112 }],
+      kinds: [{ name: "acme.Company", collections: [plans] }],
+    },
   });
   const url = await listen(t, (_, response) => response.end());
   await system.putWebhook({ app: "default", webhook: { name: "billing", url } });
 
   const ann = await signUp(system, "ann@example.com");
   await system.signIn({ login: "ann@example.com", password, remember: true });
-  const create = async (name: string, parentId?: bigint) => {
-    const { child } = await ann.createWorkspace({ name, parentId, wait: true });
+  const create = async (name: string, parentId?: bigint, kind?: string) => {
+    const { child } = await ann.createWorkspace({ name, parentId, kind, wait: true });
     assert.ok(child?.workspaceId);
     return child.workspaceId;
   };
-  const workspaceId = await create("Acme");
+  const workspaceId = await create("Acme", undefined, "acme.Company");
   const hostileId = await create(hostile, workspaceId);
   for (const name of ["Engineering", "Sales"]) await create(name, workspaceId);
 

@@ -15,7 +15,9 @@ import {
 
 const wide = { width: 1280, height: 800 };
 const narrow = { width: 390, height: 800 };
-const tabs = ["summary", "members", "groups", "grants", "access", "invites", "keys", "items", "history", "actor"];
+const tabs = [
+  "summary", "members", "groups", "grants", "access", "invites", "keys", "collections", "items", "history", "actor",
+];
 
 async function signIn(page: Page, node: TenantryNode): Promise<void> {
   const link = /http:\S+/.exec(await node.command("console"))?.[0] ?? "";
@@ -78,7 +80,7 @@ test("three nodes", async (t) => {
     await visit(page, second, "logins", "logins", "ann@example.com");
     await visit(page, second, "login?app=default&login=ann@example.com", "login", "Acme", hostile);
     await visit(page, second, "apps", "apps", "Acme Cloud");
-    await visit(page, second, "app?name=default", "app", "billing", "invoices:send");
+    await visit(page, second, "app?name=default", "app", "billing", "invoices:send", "quarters, $createdAt");
     await visit(page, second, `workspace?id=${hostileId}`, "hostile", hostile, "Acme");
     await visit(page, second, `action?do=rename&id=${hostileId}`, "rename", hostile);
     const expected: Record<string, string[]> = {
@@ -88,6 +90,7 @@ test("three nodes", async (t) => {
       grants: ["at most 16", hostile],
       invites: ["dora@example.com", "sent"],
       keys: ["Deploys"],
+      collections: ["plans", "ready"],
       items: ["Roadmap", hostile],
       history: ["item-creation", "<script>alert(1)</script>"],
       actor: ["Partition", "None is under way"],
@@ -101,6 +104,19 @@ test("three nodes", async (t) => {
     await page.getByRole("row", { name: "carl@example.com" }).getByRole("link", { name: "Why this level?" }).click();
     await page.getByRole("heading", { name: "carl@example.com has level 16" }).waitFor();
     await inspect(page, "why");
+  });
+
+  await t.test("it runs a query, and says which index another needs", async () => {
+    await open(`workspace?id=${acme}&tab=collections`);
+    await page.getByRole("link", { name: "plans" }).click();
+    await page.getByLabel("Conditions").fill("quarters>=4\n$name prefix Road");
+    await page.getByRole("button", { name: "Run" }).click();
+    await page.getByText("This page has 1 item(s). 1 were scanned").waitFor();
+    await inspect(page, "query");
+    await page.getByLabel("Order by").fill("owner");
+    await page.getByLabel("Order by").press("Enter");
+    await notice(page, /index.*owner/);
+    await inspect(page, "index-needed");
   });
 
   await t.test("the history is live", async () => {

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/internal/querytext"
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/web/page"
 )
@@ -21,7 +22,7 @@ import (
 var functions = template.FuncMap{
 	"time": formatTime, "word": word, "badge": badgeOf, "json": compactJSON, "indented": indentedJSON,
 	"excerpt": excerpt, "cause": withoutRetryAdvice,
-	"sentence": page.Sentence, "count": count, "join": strings.Join,
+	"sentence": page.Sentence, "count": count, "join": strings.Join, "rule": querytext.Rule,
 }
 
 func formatTime(at *timestamppb.Timestamp) string {

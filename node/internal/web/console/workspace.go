@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"strconv"
 
@@ -27,8 +26,8 @@ var (
 		{"groups", "Groups", (*request).loadGroups},
 		{"grants", "Grants", (*request).loadGrants}, {"access", "Access", (*request).loadAccess},
 		{"invites", "Invites", (*request).loadInvites},
-		{"keys", "API keys", (*request).loadKeys}, {"items", "Items", (*request).loadItems},
-		{"history", "History", (*request).loadHistory}, actorTab,
+		{"keys", "API keys", (*request).loadKeys}, {"collections", "Collections", (*request).loadCollections},
+		{"items", "Items", (*request).loadItems}, {"history", "History", (*request).loadHistory}, actorTab,
 	}
 )
 
@@ -37,9 +36,10 @@ type workspacePage struct {
 	ID    uint64
 	Actor *v1.InspectActorResponse
 	// Workspace is nil before its creation has begun, after its destruction, and while a command blocks it.
-	Workspace *v1.WorkspaceDescriptor
-	Tabs      []tab
-	Tab, Next string
+	Workspace   *v1.WorkspaceDescriptor
+	Tabs        []tab
+	Tab, Next   string
+	IsLaterPage bool
 
 	Data      *structpb.Struct
 	Ancestors []*v1.WorkspaceDescriptor
@@ -56,10 +56,17 @@ type workspacePage struct {
 	// Filter is what the tab's form has been given, and Refusal why that has led to nothing.
 	Filter, Refusal string
 	Access          *v1.CheckAccessResponse
+	Query           queryForm
+}
+
+// shownInTab are the refusals that leave the rest of the page, and its form, in place.
+var shownInTab = []reason.Reason{
+	reason.NotAWorkspace, reason.LoginNotFound, reason.InvalidField, reason.WorkspaceNotActive,
+	reason.IndexNeeded, reason.IndexBuilding, reason.TooLarge, reason.UpgradePending,
 }
 
 func (r *request) workspace() (*workspacePage, error) {
-	shown := &workspacePage{ID: r.number("id"), Tabs: tabs, Filter: r.text("q")}
+	shown := &workspacePage{ID: r.number("id"), Tabs: tabs, Filter: r.text("q"), IsLaterPage: r.query.Has("page")}
 	var err error
 	shown.Actor, err = call[*v1.InspectActorResponse](r, &v1.InspectActorRequest{WorkspaceId: shown.ID})
 	if err != nil {
@@ -72,8 +79,7 @@ func (r *request) workspace() (*workspacePage, error) {
 	chosen := shown.Tabs[max(0, slices.IndexFunc(shown.Tabs, func(t tab) bool { return t.Name == r.text("tab") }))]
 	next, err := chosen.load(r, shown)
 	shown.Tab, shown.Next = chosen.Name, r.with("page", next)
-	if errors.Is(err, reason.NotAWorkspace) || errors.Is(err, reason.LoginNotFound) ||
-		errors.Is(err, reason.InvalidField) || errors.Is(err, reason.WorkspaceNotActive) {
+	if slices.Contains(shownInTab, reason.Of(err)) {
 		shown.Refusal, err = r.refusalOf(err).Message, nil
 	}
 	return shown, err
@@ -86,7 +92,7 @@ func (p *workspacePage) IsLive() bool {
 		v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING:
 		return true
 	default:
-		return p.Tab == "summary" || p.Tab == "history" || p.Tab == actorTab.Name
+		return p.Tab == "summary" || p.Tab == "collections" || p.Tab == "history" || p.Tab == actorTab.Name
 	}
 }
 
@@ -168,12 +174,8 @@ func (r *request) loadKeys(p *workspacePage) (string, error) {
 	return listed.GetNextPageToken(), err
 }
 
-func (r *request) loadItems(p *workspacePage) (string, error) {
-	listed, err := call[*v1.ListItemsResponse](r,
-		&v1.ListItemsRequest{WorkspaceId: p.ID, Collection: p.Filter, PageSize: pageSize, PageToken: r.text("page")})
-	p.Items = listed.GetItems()
-	return listed.GetNextPageToken(), err
-}
+// loadCollections has nothing to load: inspecting the actor has listed them.
+func (r *request) loadCollections(*workspacePage) (string, error) { return "", nil }
 
 // loadHistory shows the newest first. Its pages go by the revision at which they end.
 func (r *request) loadHistory(p *workspacePage) (string, error) {
