@@ -75,7 +75,8 @@ func (c *cli) watchItems(request *v1.QueryItemsRequest) error {
 		return usagef("--watch shows one page, so --limit may be at most %d", largestPage)
 	}
 	request.PageSize = cmp.Or(request.PageSize, watchedRows)
-	return watchResults(c, c.api.LiveItems(c.ctx, request), func(state client.Live[[]*v1.Item]) (proto.Message, string) {
+	states := c.api.LiveItems(c.ctx, request)
+	return watchResults(c, states, func(state client.Live[[]*v1.Item]) (proto.Message, string) {
 		text := foundView.of(state.Value...)
 		if c.limit == 0 && len(state.Value) == watchedRows {
 			text += fmt.Sprintf("These are the first %d. --limit shows up to %d.\n", watchedRows, largestPage)

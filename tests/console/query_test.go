@@ -39,7 +39,8 @@ func TestAnOperatorSeesCollectionsAndQueriesOne(t *testing.T) {
 	rig.Contains(t, b.get("/console/app?name=desk", http.StatusOK).text, "status, rank",
 		"level 16 and caller in $createdById and status=&#34;&lt;new&gt;&#34;")
 	page := fmt.Sprint("/console/workspace?id=", acme)
-	rig.Contains(t, b.get(page+"&tab=collections", http.StatusOK).text, "tab=items&amp;q=tickets", ">ready<", "words of")
+	rig.Contains(t, b.get(page+"&tab=collections", http.StatusOK).text,
+		"tab=items&amp;q=tickets", ">ready<", "words of")
 	run := func(where, rest string) string {
 		return b.get(page+"&tab=items&q=tickets&where="+url.QueryEscape(where)+rest, http.StatusOK).text
 	}
