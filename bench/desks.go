@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strconv"
 	"syscall"
 	"time"
@@ -140,7 +139,7 @@ func (b *workbench) fillDesks(n *server) {
 
 // filled returns the data directory of a node that has been filled and stopped, by this run or an earlier one.
 func (b *workbench) filled(name string, fill func(*server)) string {
-	directory := filepath.Join(cmp.Or(*fills, b.directory), fmt.Sprint(name, "-", *scale))
+	directory := b.keptPath(fmt.Sprint(name, "-", *scale))
 	if _, err := os.Stat(directory); err != nil {
 		check(os.RemoveAll(directory + ".part"))
 		n := b.startNodeIn(directory+".part", b.thisBuild(), nil)

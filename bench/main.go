@@ -35,7 +35,7 @@ var (
 	keep     = flag.String("keep", "",
 		"keep Tenantry's crowd in this `directory`, so that later runs need not fill one")
 	fills = flag.String("fills", "",
-		"keep the filled nodes of the part \"queries\" in this `directory`, so that later runs only copy them")
+		"keep other programs, and the filled nodes of the part \"queries\", in this `directory` for later runs")
 	baselineAt = flag.String("serve-baseline", "",
 		"serve the baseline at this `address`; the benchmark runs itself with this")
 )

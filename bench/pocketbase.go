@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"os/exec"
+	"path"
 	"strings"
 )
 
@@ -53,7 +54,8 @@ const (
 func recordID(workspace int, number uint64) string { return fmt.Sprintf("%07d%08d", workspace, number) }
 
 func (b *workbench) startPocketBase() *pocketBase {
-	program := string(b.build("pocketbase", `GOBIN="$1.bin" go install "$2"; mv "$1.bin/base" "$1"`, pocketBaseProgram))
+	program := string(buildAt(b.keptPath(path.Base(pocketBaseProgram)),
+		`GOBIN="$1.bin" go install "$2"; mv "$1.bin/base" "$1"`, pocketBaseProgram))
 	p := &pocketBase{
 		side: newSide("PocketBase"), bench: b, address: freeAddress(),
 		web: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: clients}},
@@ -122,8 +124,8 @@ func (p *pocketBase) signIn(collection, email, password string) string {
 
 // open takes a method and a path, as in "GET /api/health". Close what it returns.
 func (p *pocketBase) open(ctx context.Context, token, route, body string) (io.ReadCloser, error) {
-	method, path, _ := strings.Cut(route, " ")
-	request := must(http.NewRequestWithContext(ctx, method, "http://"+p.address+path, strings.NewReader(body)))
+	method, target, _ := strings.Cut(route, " ")
+	request := must(http.NewRequestWithContext(ctx, method, "http://"+p.address+target, strings.NewReader(body)))
 	request.Header.Set("Authorization", token)
 	request.Header.Set("Content-Type", "application/json")
 	response, err := p.web.Do(request)
@@ -160,7 +162,7 @@ type ticketRecord struct {
 
 type recordPage struct {
 	Items      []ticketRecord
-	TotalItems uint64
+	TotalItems int // -1 if it has been skipped.
 }
 
 func withStatus(workspace int, status string) string {
@@ -183,7 +185,7 @@ func (p *pocketBase) newTickets(workspace int) uint64 {
 	var page recordPage
 	check(p.call(p.bench.ctx, p.superuser,
 		"GET "+ticketRecords+"?perPage=1&filter="+url.QueryEscape(withStatus(workspace, "new")), "", &page))
-	return page.TotalItems
+	return uint64(page.TotalItems)
 }
 
 func (p *pocketBase) createTicket(ctx context.Context, client, workspace int, t ticket) error {

@@ -35,6 +35,13 @@ func newWorkbench(ctx context.Context) *workbench {
 
 func (b *workbench) path(name string) string { return filepath.Join(b.directory, name) }
 
+// keptPath is for what later runs may use again, if -fills is given.
+func (b *workbench) keptPath(name string) string {
+	directory := must(filepath.Abs(cmp.Or(*fills, b.directory)))
+	check(os.MkdirAll(directory, 0o755))
+	return filepath.Join(directory, name)
+}
+
 func (b *workbench) close() {
 	for _, p := range slices.Backward(b.processes) {
 		p.stop(syscall.SIGINT)

@@ -36,8 +36,7 @@ type server struct {
 // binary is the path of an embedder that has been built.
 type binary string
 
-func (b *workbench) build(name, script string, arguments ...string) binary {
-	path := b.path(name)
+func buildAt(path, script string, arguments ...string) binary {
 	if _, err := os.Stat(path); err != nil {
 		build := exec.Command("sh", append([]string{"-ec", script, "sh", path}, arguments...)...)
 		build.Stderr = os.Stderr
@@ -46,10 +45,12 @@ func (b *workbench) build(name, script string, arguments ...string) binary {
 	return binary(path)
 }
 
-func (b *workbench) thisBuild() binary { return b.build("tenantry", `go build -o "$1" ./embedder`) }
+func (b *workbench) thisBuild() binary {
+	return buildAt(b.path("tenantry"), `go build -o "$1" ./embedder`)
+}
 
 func (b *workbench) lastRelease() binary {
-	return b.build("release", `mkdir "$1.source"; git -C .. archive "$2" | tar -x -C "$1.source"
+	return buildAt(b.keptPath("release-"+*release), `mkdir -p "$1.source"; git -C .. archive "$2" | tar -x -C "$1.source"
 		cd "$1.source/bench"; go build -buildvcs=false -o "$1" ./embedder`, *release)
 }
 
