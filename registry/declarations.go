@@ -43,7 +43,8 @@ func collectionsByKind(app *v1.App) map[string]*record.Declarations {
 }
 
 func findDeclarations(tx *rules.Tx, request *record.FindDeclarations) (*record.Declarations, error) {
-	encodedKind, err := decodeWithout(rules.Apps.Encoded(tx, rules.Text(request.App)), new(v1.App), "kinds", request.Kind)
+	encodedKind, err := decodeWithout(rules.Apps.Encoded(tx, rules.Text(request.App)), new(v1.App), "kinds",
+		request.Kind)
 	if err != nil {
 		return nil, err
 	}

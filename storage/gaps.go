@@ -6,8 +6,8 @@ import (
 	"sync"
 )
 
-// A deleted key stays in Badger until a compaction happens to drop it, and every scan steps over it. An index of a queue
-// has any number of those before its first entry. So a database remembers where it has only deleted keys.
+// A deleted key stays in Badger until a compaction happens to drop it, and every scan steps over it. An index of a
+// queue has any number of those before its first entry. So a database remembers where it has only deleted keys.
 
 const maxGaps = 4096
 

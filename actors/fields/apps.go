@@ -96,7 +96,8 @@ func (d *definitionCheck) kind(field Field, k *v1.Kind) error {
 	if err := d.schema(field+".schema", k.Schema); err != nil {
 		return err
 	}
-	return cmp.Or(eachNamed(field+".templates", k.Templates, Template), d.collections(field+".collections", k.Collections))
+	return cmp.Or(eachNamed(field+".templates", k.Templates, Template),
+		d.collections(field+".collections", k.Collections))
 }
 
 func (d *definitionCheck) schema(field Field, source *structpb.Struct) error {

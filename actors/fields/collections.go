@@ -31,8 +31,8 @@ func (d *definitionCheck) collections(list Field, all []*v1.Collection) error {
 		return err
 	}
 	if size := proto.Size(&v1.Kind{Collections: all}); size > maxCollectionsBytes {
-		return reason.TooLarge.Errorf("%s takes %d bytes as it is stored, and the limit is 256 KiB: use smaller schemas",
-			list, size)
+		return reason.TooLarge.Errorf(
+			"%s takes %d bytes as it is stored, and the limit is 256 KiB: use smaller schemas", list, size)
 	}
 	for i, c := range all {
 		at := list.at(i)

@@ -15,7 +15,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Results are kept only until every subscription has had them, and up to this size. One that is needed later is run again.
+// Results are kept only until every subscription has had them, and up to this size. One that is needed later is run
+// again.
 const maxHeldBytes = 8 << 20
 
 // The results of one subscription leave together, so they may take no more than this.
@@ -53,7 +54,8 @@ type run struct {
 	payer share.Payer
 }
 
-// Update is the results of a subscription that have changed. Its other queries have their last ones at this revision too.
+// Update is the results of a subscription that have changed. Its other queries have their last ones at this revision
+// too.
 type Update struct {
 	Subscription *Subscription
 	Revision     uint64

@@ -30,7 +30,8 @@ type Path struct {
 type Plan struct {
 	// Ordered gives the order that was asked for. It is nil if no index gives that of ids.
 	Ordered *Path
-	// Narrow, if set, is likely to read less, but what it finds has to be sorted. So it is only of use if that is little.
+	// Narrow, if set, is likely to read less, but what it finds has to be sorted. So it is only of use if that is
+	// little.
 	Narrow *Path
 }
 

@@ -1,6 +1,6 @@
 // Package query is the language of queries: values in the order of keys, conditions, words, index entries and the
-// planner. It reads no record. One evaluator, [Filter.Holds], decides what matches, and a plan only narrows what that is
-// shown.
+// planner. It reads no record. One evaluator, [Filter.Holds], decides what matches, and a plan only narrows what that
+// is shown.
 //
 // It is not API.
 package query

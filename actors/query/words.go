@@ -59,7 +59,8 @@ func plain(text string) string {
 		if character != zeroWidthSpace && unicode.In(character, unicode.Cf, unicode.Variation_Selector) {
 			return -1
 		}
-		if character >= '\u2000' && len(norm.NFKD.PropertiesString(string(character)).Decomposition()) > longestSpelling {
+		if character >= '\u2000' &&
+			len(norm.NFKD.PropertiesString(string(character)).Decomposition()) > longestSpelling {
 			return ' '
 		}
 		return character

@@ -12,8 +12,8 @@ import (
 var ErrNoWorkspace = reason.WorkspaceNotFound.Errorf(
 	"there is no such workspace, or you have no access to it: check the id, or ask its administrators")
 
-// DeclarationsNeeded is a refusal that no client sees. Its message is the workspace's kind, whose collections the service
-// then hands over before it repeats the call.
+// DeclarationsNeeded is a refusal that no client sees. Its message is the workspace's kind, whose collections the
+// service then hands over before it repeats the call.
 const DeclarationsNeeded reason.Reason = "DECLARATIONS_NEEDED"
 
 // BecauseNothing explains level 0.

@@ -16,7 +16,8 @@ import (
 const (
 	// A round takes no further subscription after this long, so that its results leave and its view stays fresh.
 	longestRound = 20 * time.Millisecond
-	// After a round, a hub rests for as long as that has taken, and for this at least. Commits meanwhile share the next.
+	// After a round, a hub rests for as long as that has taken, and for this at least. Commits meanwhile share the
+	// next.
 	shortestRest = 2 * time.Millisecond
 	// More written keys than this are not kept. Everything is run again then.
 	maxWritten = 100_000
@@ -135,7 +136,9 @@ func (l *Leader) round(h *hub) {
 	view := live.View{
 		State: state, Revision: revision, Now: env.Now,
 		Decide: func(state rules.State, request *record.Request, body proto.Message) (proto.Message, error) {
-			return l.decide(h, func() (rules.Decision, error) { return l.config.Rules.Decide(state, env, request, body) })
+			return l.decide(h, func() (rules.Decision, error) {
+				return l.config.Rules.Decide(state, env, request, body)
+			})
 		},
 	}
 	deadline := time.Now().Add(longestRound)

@@ -42,7 +42,8 @@ func addTwins(random *rand.Rand, twins [2]*desk, count int) {
 			if by == "ann" && !isPublic {
 				word = words[random.IntN(4)]
 			}
-			d.about(by, "CreateItem", `"key": "%[1]s%[2]d", "description": %[1]q, "data": {"word": %[1]q, "public": %[3]t}`,
+			d.about(by, "CreateItem",
+				`"key": "%[1]s%[2]d", "description": %[1]q, "data": {"word": %[1]q, "public": %[3]t}`,
 				word, n, isPublic).OK(d.t)
 			if fate < 2 {
 				d.call(by, "UpdateItem", `"itemId": %d, "name": "Last %s"`, n+1, word).OK(d.t)
@@ -69,12 +70,14 @@ func TestHiddenItemsChangeNoAnswer(t *testing.T) {
 			{"ListEvents", ""}, {"QueryItems", in + `, "orderBy": ["word"], "pageSize": 4`},
 			{"QueryItems", in + `, "orderBy": ["$key"], "descending": true`}, {"QueryItems", in + `, "search": "ap"`},
 			{"QueryItems", in + `, "where": [{"field": "word", "prefix": "b"}]`},
-			{"CountItems", in + `, "groupBy": "word"`}, {"CountItems", in + `, "where": [{"field": "word", "equals": "berry"}]`},
+			{"CountItems", in + `, "groupBy": "word"`},
+			{"CountItems", in + `, "where": [{"field": "word", "equals": "berry"}]`},
 		}
 		for id := 1; id <= count+1; id++ {
 			byID, byKey := fmt.Sprintf(`"itemId": %d`, id), fmt.Sprintf(`%s, "key": "berry%d"`, in, id-1)
 			calls = append(calls, [][2]string{
-				{"GetItem", byID}, {"GetItem", byKey}, {"ListEvents", byID}, {"DeleteItem", byKey + `, "expectedRevision": 1`},
+				{"GetItem", byID}, {"GetItem", byKey}, {"ListEvents", byID},
+				{"DeleteItem", byKey + `, "expectedRevision": 1`},
 				{"ChangeItems", `"changes": [{"update": {` + byKey + `, "expectedRevision": 1}}]`},
 				{"UpdateItem", byID + `, "data": {"seen": true}, "merge": true`},
 			}...)
@@ -131,8 +134,8 @@ func TestAListThatEndsAtAHiddenItemSealsItsToken(t *testing.T) {
 }
 
 func TestRulesGoByPermissionsAndLetNoGuestWrite(t *testing.T) {
-	d := newDesk(t, `"read": [{"permission": "audit"}, {"level": 8, "callerIn": "$createdById"}], "write": [{"level": 0}]`,
-		"bob", "guest")
+	d := newDesk(t, `"read": [{"permission": "audit"}, {"level": 8, "callerIn": "$createdById"}],
+		"write": [{"level": 0}]`, "bob", "guest")
 	d.call("ann", "AddMember", `"login": "bob", "role": "ROLE_READ"`).OK(t)
 	d.call("ann", "AddMember", `"login": "guest", "role": "ROLE_GUEST", "expiresAt": %q`,
 		d.Now().Add(time.Hour).Format(time.RFC3339)).OK(t)
@@ -148,6 +151,7 @@ func TestRulesGoByPermissionsAndLetNoGuestWrite(t *testing.T) {
 
 	// System and keys both have the profile id 0, which must not make one the author of the other's items.
 	d.add(rig.System, "{}")
-	d.Tokens["key"] = d.call("ann", "CreateApiKey", `"name": "Till", "level": 16`).OK(t).(*v1.CreateApiKeyResponse).Secret
+	created := d.call("ann", "CreateApiKey", `"name": "Till", "level": 16`).OK(t)
+	d.Tokens["key"] = created.(*v1.CreateApiKeyResponse).Secret
 	rig.Equal(t, len(d.ids("key", "")), 0)
 }

@@ -33,7 +33,8 @@ func (d *desk) reasons(stream *simulation.Stream) []string {
 	return rig.Map(d.results(stream), func(result *v1.LiveResult) string { return result.Name + result.Reason })
 }
 
-const openTickets = `"items": {"workspaceId": $W, "collection": "tickets", "where": [{"field": "status", "equals": "open"}]}`
+const openTickets = `"items": {"workspaceId": $W, "collection": "tickets",
+	"where": [{"field": "status", "equals": "open"}]}`
 
 func TestLiveQueriesShareARunThatOnlyACommitToItsReadsRepeats(t *testing.T) {
 	d := newDesk(t, `"indexes": [{"fields": ["status"]}], "read": [{}, {"level": 8, "callerIn": "$createdById"}]`,
@@ -69,7 +70,8 @@ func TestALiveQueryIsRefusedAloneAndComesBack(t *testing.T) {
 	d := newDesk(t, "", "guest")
 	d.call("ann", "AddMember", `"login": "guest", "role": "ROLE_GUEST", "expiresAt": %q`,
 		d.Now().Add(time.Minute).Format(time.RFC3339)).OK(t)
-	stream := d.subscribe("guest", openTickets, `"items": {"workspaceId": $W, "collection": "tickets", "orderBy": ["a"]}`,
+	stream := d.subscribe("guest", openTickets,
+		`"items": {"workspaceId": $W, "collection": "tickets", "orderBy": ["a"]}`,
 		`"count": {"workspaceId": $W}`, `"count": {"collection": "tickets"}`)
 	rig.Equal(t, slices.Sorted(slices.Values(d.reasons(stream))),
 		[]string{"0", "1INDEX_NEEDED", "2INVALID_FIELD", "3NO_WORKSPACE_SELECTED"})

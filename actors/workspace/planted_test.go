@@ -15,7 +15,8 @@ func TestTheChecksOfQueriesCatchPlantedFaults(t *testing.T) {
 			byModel, "a plan differs from a scan",
 		},
 		"a live query forgets the ranges that it has read": {
-			"actors/live/readset.go", "append(r.reads.spans, passed)", "append(r.reads.spans, passed.Through(passed.Prefix))",
+			"actors/live/readset.go", "append(r.reads.spans, passed)",
+			"append(r.reads.spans, passed.Through(passed.Prefix))",
 			byModel, "a live view differs from a fresh query",
 		},
 		"the events of a deleted item are shown": {

@@ -86,7 +86,8 @@ func (d *desk) fill(hundreds int, data func(n int) string) {
 	for hundred := range hundreds {
 		changes := make([]string, 100)
 		for i := range changes {
-			changes[i] = fmt.Sprintf(`{"create": {"collection": "tickets", "name": "T", "data": %s}}`, data(100*hundred+i))
+			changes[i] = fmt.Sprintf(`{"create": {"collection": "tickets", "name": "T", "data": %s}}`,
+				data(100*hundred+i))
 		}
 		d.call("ann", "ChangeItems", `"changes": [%s]`, strings.Join(changes, ",")).OK(d.t)
 	}

@@ -120,7 +120,8 @@ func (c *Cluster) Subscribe(token, request string) (*Stream, error) {
 // Close ends the stream.
 func (s *Stream) Close() { s.subscriber.Close() }
 
-// Receive returns the messages that the stream would have sent by now, if its node and the leaders had nothing left to do.
+// Receive returns the messages that the stream would have sent by now, if its node and the leaders had nothing left to
+// do.
 func (s *Stream) Receive() (messages []*v1.SubscribeResponse, _ error) {
 	// It may have to subscribe, hand collections over, and then get its results.
 	const rounds = 3

@@ -23,7 +23,8 @@ func (s *state) Get(key rules.Key) ([]byte, bool, error) {
 func (s *state) Scan(span rules.Span, visit func(rules.Key, []byte) bool) error {
 	first, _ := slices.BinarySearch(s.sorted, max(span.Prefix, span.From))
 	rest := s.sorted[first:]
-	held, order := rest[:sort.Search(len(rest), func(i int) bool { return !span.Holds(rest[i]) })], slices.All[[]rules.Key]
+	held := rest[:sort.Search(len(rest), func(i int) bool { return !span.Holds(rest[i]) })]
+	order := slices.All[[]rules.Key]
 	if span.IsDescending {
 		order = slices.Backward[[]rules.Key]
 	}

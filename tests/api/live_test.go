@@ -16,7 +16,8 @@ import (
 
 func countOf(workspace uint64) *v1.SubscribeRequest {
 	return &v1.SubscribeRequest{Queries: []*v1.LiveQuery{{
-		Name: "all", Query: &v1.LiveQuery_Count{Count: &v1.CountItemsRequest{WorkspaceId: workspace, Collection: "notes"}},
+		Name:  "all",
+		Query: &v1.LiveQuery_Count{Count: &v1.CountItemsRequest{WorkspaceId: workspace, Collection: "notes"}},
 	}}}
 }
 
@@ -98,7 +99,8 @@ func TestAReaderThatHasStalledSkipsToTheNewestResult(t *testing.T) {
 	var reached uint64
 	for range changes {
 		reached = rig.Call(ann.ChangeItems(ctx, &v1.ChangeItemsRequest{
-			WorkspaceId: acme, Changes: slices.Repeat([]*v1.ItemChange{{Change: &v1.ItemChange_Create{Create: create}}}, 10),
+			WorkspaceId: acme,
+			Changes:     slices.Repeat([]*v1.ItemChange{{Change: &v1.ItemChange_Create{Create: create}}}, 10),
 		})).OK(t).Revision
 	}
 	received := 1

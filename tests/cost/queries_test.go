@@ -30,7 +30,8 @@ func TestTheMostExpensiveQueriesAndIndexedWritesStayWithinADecision(t *testing.T
 		var err error
 		spent := m.measure(func() { _, err = s.Invoke(s.Tokens[caller], method, request) })
 		rig.Equal(t, reason.Of(err), "")
-		t.Logf("%5.1f MiB %4d ms: %s in %s", float64(spent.bytes)/(1<<20), spent.time.Milliseconds(), method, collection)
+		t.Logf("%5.1f MiB %4d ms: %s in %s", float64(spent.bytes)/(1<<20), spent.time.Milliseconds(), method,
+			collection)
 		rig.AtMost(t, spent.bytes, perDecision.bytes)
 		if rig.IsLong() {
 			rig.AtMost(t, spent.time, 2*perDecision.time)

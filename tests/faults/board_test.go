@@ -41,7 +41,8 @@ func startBoard(f *fleet) *board {
 		&v1.CreateWorkspaceRequest{Name: "Desk", Kind: "desk", Wait: true})).OK(f.t).Child.WorkspaceId
 	for batch := range 15 {
 		created := &v1.CreateItemRequest{
-			Collection: "tickets", Name: []string{"open", "done"}[min(batch, 1)], Data: rig.Data(f.t, `{"text": "a jam"}`),
+			Collection: "tickets", Name: []string{"open", "done"}[min(batch, 1)],
+			Data: rig.Data(f.t, `{"text": "a jam"}`),
 		}
 		rig.Call(b.ann.ChangeItems(f.t.Context(), &v1.ChangeItemsRequest{
 			WorkspaceId: b.workspace,
@@ -109,7 +110,8 @@ func (b *board) follow(ctx context.Context) {
 			b.violation = errors.Join(b.violation, fmt.Errorf("the live query has no result: %w", err))
 		case len(state.Value) != openTickets || (before != nil && state.Revision < before.Revision):
 			b.violation = errors.Join(b.violation,
-				fmt.Errorf("a live result has %d items at revision %d, after %v", len(state.Value), state.Revision, before))
+				fmt.Errorf("a live result has %d items at revision %d, after %v", len(state.Value), state.Revision,
+					before))
 		default:
 			b.shown.Store(&state)
 			b.results++

@@ -157,7 +157,8 @@ func streamed(method, body string) request {
 
 // scan fills a collection, and returns a query with a place for a number, which reads all of it and finds nothing.
 func (s *scene) scan() string {
-	create := &v1.ItemChange{Change: &v1.ItemChange_Create{Create: &v1.CreateItemRequest{Collection: "c", Name: "Item"}}}
+	item := &v1.CreateItemRequest{Collection: "c", Name: "Item"}
+	create := &v1.ItemChange{Change: &v1.ItemChange_Create{Create: item}}
 	for range 40 {
 		rig.Call(s.ann.ChangeItems(s.b.Context(), &v1.ChangeItemsRequest{
 			WorkspaceId: s.workspace, Changes: slices.Repeat([]*v1.ItemChange{create}, 100),

@@ -37,7 +37,8 @@ func plainOf(value *structpb.Value) plain {
 }
 
 func (p plain) compare(other plain) int {
-	return cmp.Or(p.rank-other.rank, cmp.Compare(p.number, other.number), slices.Compare([]rune(p.text), []rune(other.text)))
+	return cmp.Or(p.rank-other.rank, cmp.Compare(p.number, other.number),
+		slices.Compare([]rune(p.text), []rune(other.text)))
 }
 
 func (p plain) equals(other plain) bool { return !p.isComposite && p.compare(other) == 0 }
@@ -85,7 +86,8 @@ func holds(item *v1.Item, c *v1.Condition) bool {
 	equals := func(other *structpb.Value) bool { return value.equals(plainIn(c.Field, other)) }
 	compares := func(other *structpb.Value, outcomes ...int) bool {
 		bound := plainIn(c.Field, other)
-		return !value.isComposite && value.rank == bound.rank && slices.Contains(outcomes, cmp.Compare(value.compare(bound), 0))
+		return !value.isComposite && value.rank == bound.rank &&
+			slices.Contains(outcomes, cmp.Compare(value.compare(bound), 0))
 	}
 	switch test := c.Test.(type) {
 	case *v1.Condition_Equals:
@@ -124,7 +126,8 @@ func hasWords(item *v1.Item, search string) bool {
 	for i, word := range wanted {
 		if !slices.ContainsFunc(held, func(other string) bool {
 			isHan, isLast := word[0] >= 0x80, i == len(wanted)-1
-			return other == word || (isLast && strings.HasPrefix(other, word)) || (isHan && strings.Contains(other, word))
+			return other == word || (isLast && strings.HasPrefix(other, word)) ||
+				(isHan && strings.Contains(other, word))
 		}) {
 			return false
 		}

@@ -103,7 +103,8 @@ func (w *walk) setUp() {
 		w.profiles = append(w.profiles, issued.ProfileId)
 	}
 	w.declare(nil)
-	created := w.must(w.people[0], "CreateWorkspace", &v1.CreateWorkspaceRequest{Name: "Desk", Kind: "desk", Wait: true})
+	created := w.must(w.people[0], "CreateWorkspace",
+		&v1.CreateWorkspaceRequest{Name: "Desk", Kind: "desk", Wait: true})
 	w.workspace = created.(*v1.CreateWorkspaceResponse).Child.WorkspaceId
 	for _, each := range w.people[1:] {
 		w.grant(each, 64)
@@ -266,7 +267,9 @@ func (w *walk) compare(by *person, wanted *v1.QueryItemsRequest) {
 }
 
 func (w *walk) compareCount(by *person, like *v1.QueryItemsRequest) {
-	wanted := &v1.CountItemsRequest{WorkspaceId: w.workspace, Collection: collection, Where: like.Where, Search: like.Search}
+	wanted := &v1.CountItemsRequest{
+		WorkspaceId: w.workspace, Collection: collection, Where: like.Where, Search: like.Search,
+	}
 	if w.oneIn(3) {
 		wanted.GroupBy = "a"
 	}

@@ -75,7 +75,9 @@ func (w *walk) checkWatchers() {
 		failure := w.world.Await(func() error {
 			w.receive(open)
 			items, count := open.views["items"], open.views["count"]
-			isCut := func(view *v1.LiveResult) bool { return w.padding != "" && view.GetReason() == string(reason.TooLarge) }
+			isCut := func(view *v1.LiveResult) bool {
+				return w.padding != "" && view.GetReason() == string(reason.TooLarge)
+			}
 			isCounted := count != nil && count.Reason == string(w.refusalFor(open.by)) &&
 				count.Count.GetCount() == uint64(counted)
 			if (proto.Equal(items, want) || isCut(items)) && (isCounted || isCut(count)) {

@@ -18,7 +18,8 @@ var (
 		"the data is %w to check against the schema: send less or flatter data, or simplify the schema", ErrTooComplex)
 )
 
-// steps measures work. Prices are set so that a step takes up to about timePerStep, and allocates up to about bytesPerStep.
+// steps measures work. Prices are set so that a step takes up to about timePerStep, and allocates up to about
+// bytesPerStep.
 type steps int64
 
 const (

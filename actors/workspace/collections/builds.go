@@ -10,7 +10,8 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// A workspace builds and drops its indexes in one chain of messages to itself. A step is short, since calls wait for it.
+// A workspace builds and drops its indexes in one chain of messages to itself. A step is short, since calls wait for
+// it.
 
 const (
 	// The work of a step, in the bytes that [rules.Tx.Work] counts: about a hundred small items.

@@ -14,8 +14,8 @@ import (
 // PutApp visits no workspace. Each call about items brings the version of the declarations along, and a workspace that
 // has an earlier one asks for them. It never goes back, so a node whose copy of the app is stale can do no harm.
 
-// CheckCurrent refuses a call with [rules.DeclarationsNeeded] until the workspace has taken its kind's collections over.
-// It is for a caller who has been admitted.
+// CheckCurrent refuses a call with [rules.DeclarationsNeeded] until the workspace has taken its kind's collections
+// over. It is for a caller who has been admitted.
 func CheckCurrent(tx *rules.Tx) error {
 	versions := tx.Facts.GetPolicy().GetCollectionVersions()
 	if len(versions) == 0 {

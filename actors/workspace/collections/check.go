@@ -12,8 +12,8 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// A check goes through the items of the declared collections, and then through the entries. Its cursor is the tag of the
-// table that it has come to, and a key there. Each step sees one revision, so it need not look twice.
+// A check goes through the items of the declared collections, and then through the entries. Its cursor is the tag of
+// the table that it has come to, and a key there. Each step sees one revision, so it need not look twice.
 
 const checkedPerStep = 256
 
@@ -63,7 +63,8 @@ func (c *indexCheck) item(_ rules.Key, item *v1.Item) {
 			return stored == nil || stored.ListField != entry.ListField
 		}
 		if index.IsReady && slices.ContainsFunc(index.EntriesOf(item), isMissing) {
-			c.report("item %d is missing from the index %v of the collection %q", item.Id, index.Fields, item.Collection)
+			c.report("item %d is missing from the index %v of the collection %q", item.Id, index.Fields,
+				item.Collection)
 		}
 	}
 	isUnlisted := func(term string) bool {

@@ -82,8 +82,8 @@ func (c *Caller) count(request *v1.CountItemsRequest) (*v1.CountItemsResponse, *
 	return &total.CountItemsResponse, f, ended, err
 }
 
-// chooseOrder takes the cheapest order for the first page of a count, and keeps to it for the others. Several ways to an
-// item go by id, since only that tells when two have found the same.
+// chooseOrder takes the cheapest order for the first page of a count, and keeps to it for the others. Several ways to
+// an item go by id, since only that tells when two have found the same.
 func (f *finder) chooseOrder(request *v1.CountItemsRequest) error {
 	position, err := f.resume(request)
 	switch {
@@ -95,7 +95,8 @@ func (f *finder) chooseOrder(request *v1.CountItemsRequest) error {
 		f.Order = query.BestOrder(f.in.indexes, slices.Concat(f.visible.filters[0], f.Where))
 	}
 	f.isUnsorted = len(f.Order) > 0
-	if _, unplanned := f.plan(); errors.Is(unplanned, reason.IndexNeeded) || (f.isUnsorted && len(f.visible.filters) > 1) {
+	_, unplanned := f.plan()
+	if errors.Is(unplanned, reason.IndexNeeded) || (f.isUnsorted && len(f.visible.filters) > 1) {
 		return reason.RevisionMismatch.Errorf(
 			"the index by which this count has begun is gone, or your rights have changed: count again from the start")
 	}

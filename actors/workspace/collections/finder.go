@@ -21,8 +21,8 @@ const (
 	// Small values take forty times their bytes once they are decoded.
 	decodedBytesPerCost = 512
 
-	// So much of the budget may go into reading ranges whole, in order to sort their ids. If their items have to be read
-	// to be sorted, it is less.
+	// So much of the budget may go into reading ranges whole, in order to sort their ids. If their items have to be
+	// read to be sorted, it is less.
 	gatherableByID, gatherableByItem, leastGatherable = 6000, 1000, 500
 	// A search that leaves so few items reads them, whatever else the query says.
 	fewResults = 256
@@ -213,7 +213,9 @@ func (f *finder) refill(from *source) {
 }
 
 func (f *finder) push(next *candidate) {
-	at := sort.Search(len(f.pending), func(i int) bool { return f.pending[i].Precedes(&next.Candidate, f.IsDescending) })
+	at := sort.Search(len(f.pending), func(i int) bool {
+		return f.pending[i].Precedes(&next.Candidate, f.IsDescending)
+	})
 	f.pending = slices.Insert(f.pending, at, next)
 }
 

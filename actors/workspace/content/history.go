@@ -69,7 +69,8 @@ func lastStateOf(tx *rules.Tx, id uint64) *v1.Item {
 			item = &v1.Item{
 				Id: id, Name: details["name"].GetStringValue(), Collection: details["collection"].GetStringValue(),
 				Key: details["key"].GetStringValue(), Audit: &v1.Audit{
-					CreatedById: creation.GetActorId(), CreatedAt: creation.GetOccurredAt(), UpdatedAt: event.OccurredAt,
+					CreatedById: creation.GetActorId(), CreatedAt: creation.GetOccurredAt(),
+					UpdatedAt: event.OccurredAt,
 				},
 			}
 		}

@@ -157,7 +157,8 @@ func (r *Run) Put(collection, key string, data []byte) {
 		if err := head.CheckRoom(tx, rules.Items, head.ItemsPerWorkspace, r.itemQuota); err != nil {
 			return err
 		}
-		return addItem(tx, newItem(tx, &v1.CreateItemRequest{Name: key, Collection: collection, Key: key, Data: document}))
+		wanted := &v1.CreateItemRequest{Name: key, Collection: collection, Key: key, Data: document}
+		return addItem(tx, newItem(tx, wanted))
 	})
 }
 

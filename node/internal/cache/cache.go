@@ -235,7 +235,7 @@ func (c *Cache[Question, Key, Value]) fetch(
 			if value, isCurrent := c.Current(question); isCurrent {
 				return value, nil
 			}
-		case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded): // The other call has given up.
+		case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded): // The other has given up.
 		case !c.source.ChargesCaller, errors.Is(err, reason.PartitionUnavailable), shared.isForPayer && isAfterArrival:
 			return none, err
 		default:

@@ -20,8 +20,8 @@ type Stream struct {
 	isSending bool
 }
 
-// While a message is on its way, a stream keeps this much for the next. A part that brings more is stopped, and followed
-// again afterwards. So a reader that takes nothing holds little.
+// While a message is on its way, a stream keeps this much for the next. A part that brings more is stopped, and
+// followed again afterwards. So a reader that takes nothing holds little.
 const maxWaitingBytes = 256 << 10
 
 // Part is a stream's queries of one workspace.

@@ -42,7 +42,7 @@ func (w *lostWorkspaces) Ask(_ context.Context, call actors.Call) (proto.Message
 	if call.To != onlyRegistry {
 		return found, nil
 	}
-	return found, w.records.Scan(rules.Key(question.Key)+rules.Key(question.Prefix), "",
+	return found, w.records.Scan(rules.Span{Prefix: rules.Key(question.Key) + rules.Key(question.Prefix)},
 		func(key rules.Key, value []byte) bool {
 			found.Keys, found.Values = append(found.Keys, []byte(key)), append(found.Values, value)
 			return true
