@@ -1,8 +1,8 @@
 package client
 
 import (
-	"fmt"
 	"reflect"
+	"strconv"
 	"time"
 
 	"google.golang.org/protobuf/types/known/structpb"
@@ -89,8 +89,10 @@ func operand[Value Scalar](field string, value Value) *structpb.Value {
 		return structpb.NewStringValue(held.String())
 	case held.Kind() == reflect.Struct:
 		return structpb.NewStringValue(held.Interface().(time.Time).Format(time.RFC3339Nano))
-	case holdsID(field) && !held.CanFloat():
-		return structpb.NewStringValue(fmt.Sprintf("%d", held))
+	case holdsID(field) && held.CanInt():
+		return structpb.NewStringValue(strconv.FormatInt(held.Int(), 10))
+	case holdsID(field) && held.CanUint():
+		return structpb.NewStringValue(strconv.FormatUint(held.Uint(), 10))
 	default:
 		return structpb.NewNumberValue(held.Convert(reflect.TypeFor[float64]()).Float())
 	}

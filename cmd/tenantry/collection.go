@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/tenantry/tenantry/internal/querytext"
+	"github.com/tenantry/tenantry/actors/querytext"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors/querytext"
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/errfilter"
-	"github.com/tenantry/tenantry/internal/querytext"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 
-	"github.com/tenantry/tenantry/internal/querytext"
+	"github.com/tenantry/tenantry/actors/querytext"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )

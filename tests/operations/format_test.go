@@ -140,6 +140,9 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 				if strings.HasSuffix(folder, "format-1") {
 					dropFieldsOfFormat2(got)
 				}
+				if listed, is := shown.(*v1.ListItemsResponse); is && listed.Revision == 0 { // Format 3 has added it.
+					listed.Revision = got.(*v1.ListItemsResponse).Revision
+				}
 				rig.Equal(t, got, shown)
 			}
 			if want.Shop != nil {

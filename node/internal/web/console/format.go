@@ -14,7 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/tenantry/tenantry/internal/querytext"
+	"github.com/tenantry/tenantry/actors/querytext"
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/web/page"
 )

@@ -3,7 +3,7 @@ package console
 import (
 	"strings"
 
-	"github.com/tenantry/tenantry/internal/querytext"
+	"github.com/tenantry/tenantry/actors/querytext"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -50,7 +50,8 @@ func (r *request) runQuery(p *workspacePage) (string, error) {
 // entries splits a text, and leaves out what is blank.
 func entries(text, separator string) (found []string) {
 	for entry := range strings.SplitSeq(text, separator) {
-		if entry = strings.TrimSpace(entry); entry != "" {
+		entry = strings.TrimSpace(entry)
+		if entry != "" {
 			found = append(found, entry)
 		}
 	}
