@@ -257,7 +257,7 @@ func (d *desks) updateTicket(ctx context.Context, client, workspace int, id uint
 func subscribe(
 	ctx context.Context, as *client.Client, queries []*v1.LiveQuery, receive func(*v1.LiveResult) error,
 ) error {
-	stream, err := as.ItemServiceClient.Subscribe(ctx, &v1.SubscribeRequest{Queries: queries})
+	stream, err := as.Subscribe(ctx, &v1.SubscribeRequest{Queries: queries})
 	if err != nil {
 		return err
 	}

@@ -50,7 +50,8 @@ func (b *workbench) thisBuild() binary {
 }
 
 func (b *workbench) lastRelease() binary {
-	return buildAt(b.keptPath("release-"+*release), `mkdir -p "$1.source"; git -C .. archive "$2" | tar -x -C "$1.source"
+	return buildAt(b.keptPath("release-"+*release),
+		`mkdir -p "$1.source"; git -C .. archive "$2" | tar -x -C "$1.source"
 		cd "$1.source/bench"; go build -buildvcs=false -o "$1" ./embedder`, *release)
 }
 
