@@ -236,6 +236,10 @@ func (a *activation) land(err error) {
 	case err == nil:
 		a.cache.learn(batch.state.Changes)
 		a.owner.feed.learn(batch.state.Changes)
+		a.owner.tasks.learn(batch.state.Changes)
+		if a.isRegistry() {
+			a.owner.apps.learn(batch.state.Changes)
+		}
 		a.open.state.Below = a.cache
 	case batch.changesState() && !errors.Is(err, partition.ErrNotProposed):
 		batch.overrule(outcome{err: errUnavailable})
@@ -304,7 +308,7 @@ func (r *partitionHost) env(id rules.WorkspaceID, levels *rules.LevelCache) rule
 	return rules.Env{
 		Self: id, Layout: config.Layout, Now: config.Now(), NewUUID: uuid.NewString,
 		Format: roster.ClusterFormat(), FormatRaisedAt: roster.GetFormatRaisedAt(),
-		LevelCache: levels, Webhooks: r.feed.Webhooks(),
+		LevelCache: levels, Webhooks: r.feed.Webhooks(), Apps: *r.apps.current.Load(), Monitor: config.Monitor,
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/tenantry/tenantry/actors/outbox"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -46,8 +47,13 @@ type Config struct {
 	Mail func(context.Context, Asker, *record.Message) error
 	// RelayWebhooks delivers the events of a partition until the context ends.
 	RelayWebhooks func(context.Context, *Feed)
-	Limits        Limits
-	Logger        *slog.Logger
+	// RunTasks starts the tasks of a partition until the context ends.
+	RunTasks func(context.Context, *TaskLine)
+	// DescribeCommands returns those that this node has for an app.
+	DescribeCommands func(app string) []*v1.CommandDescription
+	Monitor          rules.Monitor
+	Limits           Limits
+	Logger           *slog.Logger
 	// Now is the clock of the rules.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers. Tests delay and repeat messages with it.

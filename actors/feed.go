@@ -60,7 +60,7 @@ func newFeed(asker Asker, layout rules.Layout, term *partition.Term) (*Feed, err
 }
 
 func (f *Feed) loadWebhooks() error {
-	all, err := rules.WebhooksIn(StateOf(f.term.State(), rules.WorkspaceID(f.term.Partition())))
+	all, err := rules.WebhooksIn(registryOf(f.term))
 	if err == nil {
 		f.webhooks.Store(&all)
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 // worksOnFullDisk reports whether a call may use the space that is kept free: it takes access away, or keeps a session
-// going.
+// or a task going.
 func worksOnFullDisk(body proto.Message) bool {
 	switch body.(type) {
 	case *v1.SignOutRequest, *v1.EndSessionRequest, *v1.SetPasswordRequest, *v1.ChangePasswordRequest,
@@ -16,7 +16,7 @@ func worksOnFullDisk(body proto.Message) bool {
 		*v1.RevokeApiKeyRequest, *v1.CancelInviteRequest, *v1.RemoveGrantRequest, *v1.RemoveGroupMemberRequest,
 		*v1.DeleteGroupRequest, *v1.RemoveMemberRequest, *record.StartRemoval, *v1.LeaveWorkspaceRequest,
 		*v1.DeactivateWorkspaceRequest, *v1.UnplugWorkspaceRequest, *v1.RemoveIdentityRequest,
-		*record.Declarations:
+		*record.Declarations, *record.RenewTask, *record.ReportTask:
 		return true
 	}
 	// System's keyed call about a login first stores its way there.

@@ -29,7 +29,11 @@ func (h *Host) Census(
 
 func (h *Host) census(question *record.TakeCensus) *record.Census {
 	census := new(record.Census)
+	if app := question.CommandsOf; app != "" {
+		census.Commands = h.config.DescribeCommands(app)
+	}
 	for _, r := range h.allPartitionHosts() {
+		census.TasksHeld = census.TasksHeld || r.tasks.IsHeld()
 		if to := rules.WorkspaceID(question.MessagesTo); to != 0 {
 			census.Messages = append(census.Messages,
 				r.outbox.Describe(func(_, receiver rules.WorkspaceID) bool { return receiver == to })...)
@@ -59,6 +63,7 @@ type Stats struct {
 	// OldestMessage is how long the message has waited that has waited longest.
 	OldestMessage time.Duration
 	Webhooks      []*v1.WebhookStatus
+	AreTasksHeld  bool
 }
 
 // Stats returns this node's.
@@ -68,10 +73,11 @@ func (h *Host) Stats() Stats {
 	for _, r := range h.allPartitionHosts() {
 		oldest = min(oldest, r.outbox.Count(census))
 		census.Webhooks = append(census.Webhooks, r.feed.statuses()...)
+		census.TasksHeld = census.TasksHeld || r.tasks.IsHeld()
 	}
 	return Stats{
 		h.active.Load(), census.PendingMessages, census.PendingMails, time.Duration(now-oldest) * time.Second,
-		MergeWebhooks(census.Webhooks),
+		MergeWebhooks(census.Webhooks), census.TasksHeld,
 	}
 }
 

@@ -30,11 +30,20 @@ func (h *Host) Lead(term *partition.Term) error {
 	if err != nil {
 		return err
 	}
+	tasks, err := newTaskLine(h, term)
+	if err != nil {
+		return err
+	}
+	apps, err := loadCopiedApps(term)
+	if err != nil {
+		return err
+	}
 	messages, err := outbox.Start(term, h.outboxConfig())
 	if err != nil {
 		return err
 	}
 	r := newPartitionHost(h.actorRuntime, term, messages, feed)
+	r.tasks, r.apps = tasks, apps
 	stopLiveQueries := r.startLiveQueries()
 	leading, stopLeading := context.WithCancel(context.Background())
 	if relay := h.config.RelayWebhooks; relay != nil {
@@ -44,6 +53,9 @@ func (h *Host) Lead(term *partition.Term) error {
 	h.partitions[term.Partition()] = r
 	h.led.Store(int64(len(h.partitions)))
 	h.mutex.Unlock()
+	if run := h.config.RunTasks; run != nil {
+		h.running.Go(func() { run(leading, tasks) })
+	}
 	h.running.Go(func() {
 		r.passivateUntil(term.Ended())
 		h.mutex.Lock()

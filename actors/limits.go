@@ -20,7 +20,7 @@ type Limits struct {
 // DefaultLimits suits a node with a gibibyte of memory.
 var DefaultLimits = Limits{
 	Idle: 2 * time.Minute, Memory: 256 << 20, Mailbox: 1024,
-	Limits: outbox.Limits{Outbox: 20_000, SentCommands: 5000, Timers: 1_000_000},
+	Limits: outbox.Limits{Outbox: 20_000, SentCommands: 5000, Timers: 1_000_000, Tasks: 1_000_000},
 }
 
 const (

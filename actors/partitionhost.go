@@ -23,6 +23,8 @@ type partitionHost struct {
 	term   *partition.Term
 	outbox *outbox.Relay
 	feed   *Feed
+	tasks  *TaskLine
+	apps   *copiedApps
 	live   *subscriptions.Leader
 	// isDiskFull is made once, for the rules.
 	isDiskFull func() bool

@@ -12,6 +12,7 @@ import (
 const (
 	workspaceSpace        = 'w'
 	cursorSpace           = 'h'
+	turnSpace             = 'q'
 	workspacePrefixLength = 1 + 8
 	// A small workspace's members, grants and groups are read in one scan, which costs less than two reads by key.
 	maxPrefetchedRecords = 24
@@ -25,6 +26,8 @@ func storageKey(id rules.WorkspaceID, key rules.Key) []byte {
 		switch rules.Tag(key[0]) {
 		case rules.WebhookCursors.Tag():
 			return cursorKey(key.LastNumber(), id)
+		case rules.TaskTurns.Tag():
+			return binary.BigEndian.AppendUint64(append([]byte{turnSpace}, key[1:]...), uint64(id))
 		case rules.Answers.Tag():
 			space = storage.ExpiringSpace
 		case rules.OrderedAnswers.Tag():

@@ -109,7 +109,9 @@ func (c *liveConnection) take(result *v1.LiveResult, received []liveState) error
 	}
 	next := liveState{result: result}
 	if result.Reason != "" {
-		next = liveState{err: &reason.Error{Reason: reason.Reason(result.Reason), Message: result.Message}}
+		next = liveState{err: &reason.Error{
+			Reason: reason.Reason(result.Reason), Message: result.Message, CommandCode: reason.CommandCode(result.Code),
+		}}
 	} else if err := completeItems(result, received[i].result); err != nil {
 		return err
 	}

@@ -211,7 +211,10 @@ func explain(err error, try *attempt, server *url.URL) error {
 	case !is:
 		return err
 	case failure.Meta().Get(reason.Header) != "":
-		return &reason.Error{Reason: reason.Reason(failure.Meta().Get(reason.Header)), Message: failure.Message()}
+		return &reason.Error{
+			Reason: reason.Reason(failure.Meta().Get(reason.Header)), Message: failure.Message(),
+			CommandCode: reason.CommandCode(failure.Meta().Get(reason.CodeHeader)),
+		}
 	case !try.broke.Load() && failure.Code() != connect.CodeUnavailable:
 		return fmt.Errorf("calling %s: %w", server.Redacted(), err)
 	}

@@ -2,13 +2,14 @@
 //
 // A command is a function that runs inside a workspace's actor, one at a time with everything else that happens there.
 // All that it does is committed together, or not at all. A program gives its commands to node.Config, and clients call
-// them with Execute.
+// them with Execute. An [App] declares them together with the kinds and collections that they work on.
 //
 //	reserve := command.New("bistro.Reserve", command.Needs("tables:book"),
 //		func(tx *command.Tx, r Reservation) (Confirmation, error) { … })
 //
 // A function must not block or call out, and must change nothing but what it changes through its [Tx]: it may be run
-// again after a failover, and what it has done may be thrown away. Package commandtest runs commands without a node.
+// again after a failover, and what it has done may be thrown away. To reach the outside, it starts a [Task]. Package
+// commandtest runs all of this without a node.
 package command
 
 import (
@@ -17,15 +18,21 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
+	"sync"
+
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/workspace/content"
+	"github.com/tenantry/tenantry/command/internal/goschema"
 	"github.com/tenantry/tenantry/internal/libtext"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-// Command is a command of any type. Only [New] makes one.
+// Command is a command of any type. Only this package makes one.
 type Command interface {
 	// Definition is for a node.
 	Definition() Definition
@@ -50,21 +57,26 @@ type None struct{}
 //
 // Args and Result must be what encoding/json writes as an object, of at most 64 KiB. Arguments with a field that Args
 // lacks are refused. If the function returns an error, nothing is changed, and the caller gets COMMAND_REFUSED with its
-// text.
+// text, and its [Code] if it has one.
 func New[Args, Result any](
 	name string, access Access, run func(*Tx, Args) (Result, error), options ...Option,
 ) Typed[Args, Result] {
+	return Typed[Args, Result]{content.NewCommand(specOf(name, access, run, options))}
+}
+
+func specOf[Args, Result any](
+	name string, access Access, run func(*Tx, Args) (Result, error), options []Option,
+) content.CommandSpec {
 	spec := content.CommandSpec{
 		App: record.DefaultApp, Name: name, Permission: access.permission, Level: access.level,
-		IsOnlySent: access.isOnlySent,
-	}
-	for _, option := range options {
-		option.apply(&spec)
+		IsOnlySent: access.isOnlySent, IsOnlySystem: access.isOnlySystem, Schemas: schemasOf[Args, Result](),
 	}
 	spec.Run = func(engine *content.Run, encoded []byte) ([]byte, error) {
 		var args Args
 		decoder := json.NewDecoder(bytes.NewReader(encoded))
-		decoder.DisallowUnknownFields()
+		if engine.Origin != v1.CommandOrigin_COMMAND_ORIGIN_REACTION { // An event has more than a reaction needs.
+			decoder.DisallowUnknownFields()
+		}
 		if err := decoder.Decode(&args); err != nil {
 			engine.Fail(reason.InvalidField.Errorf("args do not fit the command %s: %s", name, describe(err)))
 		}
@@ -75,8 +87,23 @@ func New[Args, Result any](
 		}
 		return encode(tx, result), nil
 	}
-	return Typed[Args, Result]{content.NewCommand(spec)}
+	for _, option := range options {
+		option.apply(&spec)
+	}
+	return spec
 }
+
+func schemasOf[Args, Result any]() func() (args, result *structpb.Struct) {
+	return sync.OnceValues(func() (args, result *structpb.Struct) {
+		return goschema.Closed(reflect.TypeFor[Args]()), goschema.Open(reflect.TypeFor[Result]())
+	})
+}
+
+// Code is the application's own name for a kind of refusal, which every client gets as a field.
+//
+//	const taken command.Code = "table-taken"
+//	return taken.Errorf("table %d is taken", table)
+type Code = reason.CommandCode
 
 // describe speaks of JSON, since the caller may know no Go.
 func describe(err error) string {
@@ -96,9 +123,9 @@ func encode[Value any](tx *Tx, value Value) []byte {
 
 // Access says who may call a command. Other commands may always send it.
 type Access struct {
-	permission string
-	level      int32
-	isOnlySent bool
+	permission               string
+	level                    int32
+	isOnlySent, isOnlySystem bool
 }
 
 // Needs lets in whoever holds a permission that the app declares.
@@ -106,6 +133,9 @@ func Needs(permission string) Access { return Access{permission: permission} }
 
 // NeedsLevel lets in whoever has a level, from 1 to 127, or more.
 func NeedsLevel(level int32) Access { return Access{level: level} }
+
+// OnlySystem lets in only a caller with the system token.
+func OnlySystem() Access { return Access{level: 127, isOnlySystem: true} }
 
 // OnlySent lets nobody in, not even System: the command is for other commands to send.
 func OnlySent() Access { return Access{isOnlySent: true} }
@@ -117,7 +147,7 @@ type Option struct{ apply func(*content.CommandSpec) }
 func InApp(name string) Option { return Option{func(spec *content.CommandSpec) { spec.App = name }} }
 
 // ForKinds gives the command only to workspaces of some kinds. Without it, all of the app's workspaces have it,
-// profiles too.
+// profiles too. A command that a [Kind] lists needs neither this nor [InApp].
 func ForKinds(kinds ...string) Option {
 	return Option{func(spec *content.CommandSpec) { spec.Kinds = slices.Clone(kinds) }}
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/content"
-	"github.com/tenantry/tenantry/messages/reason"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // Tx is a workspace during one run of a command. It must not be used after the function has returned.
@@ -18,6 +18,29 @@ type Tx struct{ run *content.Run }
 
 // Workspace returns the id of the workspace in which the command runs.
 func (tx *Tx) Workspace() uint64 { return tx.run.Workspace }
+
+// Name returns the workspace's name.
+func (tx *Tx) Name() string { return tx.run.Name }
+
+// Kind returns the workspace's kind.
+func (tx *Tx) Kind() string { return tx.run.Kind }
+
+// Parent returns the id of the workspace that it lies in, which may be a profile. A profile has none, and gets 0.
+func (tx *Tx) Parent() uint64 { return tx.run.Parent }
+
+// Document returns the workspace's data document.
+func Document[Data any](tx *Tx) (data Data) {
+	if err := json.Unmarshal(tx.run.Document(), &data); err != nil {
+		tx.run.FailAtDocument(describe(err))
+	}
+	return data
+}
+
+// Member returns the member with a profile id, with its role and groups, or nil if there is none.
+func (tx *Tx) Member(profileID uint64) *v1.Subject { return tx.run.Member(profileID) }
+
+// Members yields all members, the root and guests too, in order of profile id.
+func (tx *Tx) Members() iter.Seq[*v1.Subject] { return tx.run.Members() }
 
 // Now returns the time of the run, which its events have too.
 func (tx *Tx) Now() time.Time { return tx.run.Now }
@@ -36,6 +59,16 @@ func (c Caller) IsSystem() bool { return c == Caller{Name: rules.SystemName} }
 // Caller returns who has called the command, or for one that was sent, who has called the first in the chain.
 func (tx *Tx) Caller() Caller { return Caller{tx.run.Author.GetLogin(), tx.run.Author.GetProfileId()} }
 
+// Level returns the caller's level in the workspace. It is 0 unless a client has called this very command.
+func (tx *Tx) Level() int32 { return tx.run.Level() }
+
+// Holds reports whether the caller has a permission. It is false unless a client has called this very command.
+func (tx *Tx) Holds(permission string) bool { return tx.run.Holds(permission) }
+
+// HasRoom reports whether the run has used less than half of what it may read and write. A loop over many items can
+// stop when it is false, and leave the rest to another run.
+func (tx *Tx) HasRoom() bool { return tx.run.HasRoom() }
+
 // Sender returns the workspace that has sent the command, or 0 if a client has called it.
 // For one that runs because of [OnRefusal], it is the workspace that has refused.
 func (tx *Tx) Sender() uint64 { return tx.run.Sender }
@@ -46,51 +79,3 @@ func (tx *Tx) Refusal() error { return tx.run.Refusal }
 
 // CancelTimer drops the timer with a name, and reports whether it was still waiting.
 func (tx *Tx) CancelTimer(name string) bool { return tx.run.CancelTimer(name) }
-
-// Event is one of the application's own types of event, such as "booking-confirmation". Data must be a JSON object.
-// The type is words in lower case, joined by hyphens or dots, whose first is not one that built-in events have.
-type Event[Data any] string
-
-// Emit appends an event to the workspace's history.
-func (e Event[Data]) Emit(tx *Tx, data Data) { tx.run.Emit(string(e), encode(tx, data)) }
-
-// Collection is the name of a collection of items, with the type of their data, which must be a JSON object.
-//
-//	var reservations = command.Collection[Reservation]("reservations")
-type Collection[Data any] string
-
-func (c Collection[Data]) decode(tx *Tx, key string, encoded []byte) (data Data) {
-	if err := json.Unmarshal(encoded, &data); err != nil {
-		tx.run.Fail(reason.CommandRefused.Errorf("the item %q in the collection %q does not fit the command: %s",
-			key, string(c), describe(err)))
-	}
-	return data
-}
-
-// Get returns the data of the item with a key. If there is none, it returns the zero value and false.
-func (c Collection[Data]) Get(tx *Tx, key string) (data Data, found bool) {
-	if encoded := tx.run.Get(string(c), key); encoded != nil {
-		return c.decode(tx, key, encoded), true
-	}
-	return data, false
-}
-
-// Put creates the item with a key of 1 to 255 characters, or replaces its data.
-func (c Collection[Data]) Put(tx *Tx, key string, data Data) {
-	tx.run.Put(string(c), key, encode(tx, data))
-}
-
-// Delete removes the item with a key, and reports whether there was one.
-func (c Collection[Data]) Delete(tx *Tx, key string) bool { return tx.run.Delete(string(c), key) }
-
-// List yields the items whose key starts with a prefix, in order of key. The loop may change the collection.
-// An item that it adds further on may or may not be yielded.
-func (c Collection[Data]) List(tx *Tx, prefix string) iter.Seq2[string, Data] {
-	return func(yield func(string, Data) bool) {
-		for key, encoded := range tx.run.List(string(c), prefix) {
-			if !yield(key, c.decode(tx, key, encoded)) {
-				return
-			}
-		}
-	}
-}

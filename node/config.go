@@ -73,7 +73,10 @@ type Config struct {
 	HoldUpgrade bool
 	// NoConsole keeps this node from serving the operator's console.
 	NoConsole bool
-	// Commands are the application's own. Give every node the same.
+	// Apps are the application's kinds, with their collections and commands. The node declares them as it starts.
+	// Give every node the same.
+	Apps []command.App
+	// Commands are further ones, for kinds that are declared in another way. Give every node the same.
 	Commands []command.Command
 	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open
 	// to a network without TLS.

@@ -21,6 +21,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/node/internal/service"
+	"github.com/tenantry/tenantry/node/internal/tasks"
 	"github.com/tenantry/tenantry/node/internal/verify"
 	"github.com/tenantry/tenantry/node/internal/web"
 	"github.com/tenantry/tenantry/registry"
@@ -39,6 +40,7 @@ type instance struct {
 	network *partition.Network
 	members *membership.Membership
 	mailer  *mailer.Mailer
+	tasks   *tasks.Runner
 	service *service.Service
 	undo    []func() error // Of everything that has been started, in order.
 	close   func() error
@@ -83,10 +85,11 @@ func (in *instance) assemble(ctx context.Context) error {
 		_ = listener.Close() // The server has closed it, if it ever ran.
 		return nil
 	})
-	if err := in.startCluster(); err != nil {
+	if err := in.startCluster(measured.Commands(n.config.Logger)); err != nil {
 		return err
 	}
 	measured.Watch(in.host, in.members, in.mailer, n.data, n.damages.Load())
+	measured.WatchTasks(in.tasks.Running)
 	started := time.Now()
 	in.service = service.New(service.Config{
 		ClusterID:      n.identity.ClusterId,
@@ -122,16 +125,17 @@ func (in *instance) assemble(ctx context.Context) error {
 		Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies,
 		Pages: web.Routes(in.reportToConsoles(measured), site), IsOperator: site.IsOperator,
 	}))
-	in.beginIndexing()
+	in.keepTrying(in.service.BeginIndexing)
+	in.keepTrying(in.declareAppsLater)
 	return nil
 }
 
-// beginIndexing is for a node that has started without waiting for the others, or with a full disk.
-func (in *instance) beginIndexing() {
+// keepTrying finishes a step of the start for a node that has not waited for the others, or has a full disk.
+func (in *instance) keepTrying(step func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var trying sync.WaitGroup
 	trying.Go(func() {
-		for in.members.Await(ctx, in.isReady) == nil && in.service.BeginIndexing(ctx) != nil {
+		for in.members.Await(ctx, in.isReady) == nil && step(ctx) != nil {
 			select {
 			case <-time.After(time.Second):
 			case <-ctx.Done():
@@ -147,8 +151,11 @@ func (in *instance) beginIndexing() {
 }
 
 // startCluster starts the actors and the Raft groups, and tells the other nodes of it.
-func (in *instance) startCluster() error {
+func (in *instance) startCluster(monitor rules.Monitor) error {
 	n := in.node
+	in.tasks = tasks.New(tasks.Config{
+		Commands: n.commands, Monitor: monitor, Logger: n.config.Logger, Now: n.tuning.Now,
+	})
 	self, err := n.credentials(n.keys, n.identity)
 	if err != nil {
 		return err
@@ -159,6 +166,7 @@ func (in *instance) startCluster() error {
 			Directory: in.members, DialRelay: in.dialRelay,
 			Registry: registry.NewRuleSet, Workspace: func() *rules.RuleSet { return n.workspaceRules },
 			Mail: in.mailer.Send, RelayWebhooks: webhook.New(n.keys, n.config.Logger, n.tuning.Now).Run,
+			RunTasks: in.tasks.Run, DescribeCommands: n.commands.Describe, Monitor: monitor,
 			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		if err == nil {
@@ -178,6 +186,7 @@ func (in *instance) startCluster() error {
 		if in.isAbrupt() {
 			stop = (*partition.Group).Abandon
 		}
+		in.tasks.Close(in.isAbrupt())
 		defer in.host.Close()
 		return errors.Join(in.members.Close(stop), in.network.Close())
 	})
@@ -244,7 +253,11 @@ func (in *instance) prepare(ctx context.Context) error {
 	if err := in.service.Prepare(ctx); err != nil {
 		return err
 	}
-	return in.members.Await(ctx, func() bool { return in.isReady() && !in.members.IsUpgradingAlone() })
+	err := in.members.Await(ctx, func() bool { return in.isReady() && !in.members.IsUpgradingAlone() })
+	if err != nil {
+		return err
+	}
+	return in.declareApps(ctx)
 }
 
 func (in *instance) isReady() bool { return !in.isDamaged() && in.members.Obstacle() == "" }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/actors/workspace/content"
-	"github.com/tenantry/tenantry/command"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -30,6 +29,7 @@ type Node struct {
 	keys           *keyring.Keyring
 	mailServer     *mailer.Server // Nil without one.
 	proxies        gateway.Proxies
+	commands       content.Commands
 	workspaceRules *rules.RuleSet
 	// These are the configured addresses, with the ports that the first instance has picked for 0.
 	listen, clusterListen string
@@ -64,10 +64,11 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n.workspaceRules, err = rulesWith(config.Commands)
+	n.commands, err = commandsIn(config)
 	if err != nil {
 		return nil, err
 	}
+	n.workspaceRules = workspace.NewRuleSet(n.commands)
 	n.data, err = storage.Lock(config.DataDir, config.Logger)
 	if err != nil {
 		return nil, err
@@ -92,20 +93,26 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	return n, nil
 }
 
-func rulesWith(commands []command.Command) (*rules.RuleSet, error) {
+func commandsIn(config Config) (content.Commands, error) {
 	var definitions []content.Command
-	for _, each := range commands {
+	for _, each := range config.Commands {
 		definitions = append(definitions, content.Command(each.Definition()))
 	}
-	checked, err := content.NewCommands(definitions...)
-	return workspace.NewRuleSet(checked), err
+	for _, app := range config.Apps {
+		definitions = append(definitions, content.Command(app.Definition()))
+	}
+	return content.NewCommands(definitions...)
 }
 
-// AwaitReady returns once the node has caught up and reaches a leader of every partition, or with why it has failed.
+// AwaitReady returns once the node has caught up, reaches a leader of every partition and has declared its apps, or
+// with why it has failed. It does not wait for declarations that need a later format than the cluster has.
 func (n *Node) AwaitReady(ctx context.Context) error {
 	ctx, cancel := n.untilFailure(ctx)
 	defer cancel()
-	return n.current.Load().members.Await(ctx, func() bool { return n.current.Load().isReady() })
+	if err := n.current.Load().members.Await(ctx, func() bool { return n.current.Load().isReady() }); err != nil {
+		return err
+	}
+	return n.current.Load().declareApps(ctx)
 }
 
 func (n *Node) untilFailure(ctx context.Context) (context.Context, func()) {

@@ -74,7 +74,7 @@ type Repairs struct {
 
 // Restore makes the data directory of a new one-node cluster from a backup. The directory must be missing or empty,
 // and is left as it was after an error. The cluster has new keys, so no earlier token, session or account's code holds;
-// passwords, invite codes and API keys do.
+// passwords, invite codes and API keys do. It runs no task until ResumeTasks is called.
 // A backup from [BackupFromData] is repaired first.
 func Restore(ctx context.Context, source io.Reader, dataDir string) (_ Restored, err error) {
 	undo, err := makeEmptyDirectory(dataDir)
@@ -153,7 +153,7 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 	layout := rules.Layout(len(header.Indexes))
 	identity := newIdentity(keys, int(layout))
 	self := partition.NodeID(identity.NodeId)
-	if err := skipIDs(data.State, layout); err != nil {
+	if err := prepareRegistries(data.State, layout); err != nil {
 		return Restored{}, err
 	}
 	restored := Restored{TakenAt: header.CreatedAt.AsTime(), Partitions: int(layout), DroppedSecrets: dropped.sorted()}
@@ -175,12 +175,13 @@ func load(ctx context.Context, source io.Reader, data *storage.Directory) (Resto
 			saveIdentity(data, key, identity, membership.FirstView(self, int(layout), record.NewestFormat)))
 }
 
-func skipIDs(state *storage.State, layout rules.Layout) error {
+func prepareRegistries(state *storage.State, layout rules.Layout) error {
 	for _, id := range layout.Registries() {
 		group := storage.PartitionID(id)
 		tx := rules.View(actors.StateOf(state.Partition(group), id),
 			rules.Env{Self: id, Layout: layout, Now: time.Now()})
 		registry.SkipIDs(tx)
+		registry.HoldTasks(tx)
 		skipped, err := tx.Effects()
 		if err = cmp.Or(err, state.Write(group, actors.WritesOf(id, skipped.Changes))); err != nil {
 			return err

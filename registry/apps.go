@@ -27,27 +27,57 @@ func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
 }
 
 func putApp(tx *rules.Tx, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	if expected := request.ExpectedRevision; expected != nil {
+		if has := revisionOf(tx, rules.Apps.Get(tx, rules.Text(request.App.Name))); has != *expected {
+			return nil, reason.RevisionMismatch.Errorf("the app is at revision %d, not %d: read it again", has, *expected)
+		}
+	}
 	declare(tx, request.App)
+	if program := tx.Facts.GetProgram(); program != nil {
+		rules.Programs.Put(tx, rules.Text(request.App.Name), program)
+	}
 	return &v1.PutAppResponse{App: request.App}, nil
+}
+
+// revisionOf counts an app that format 2 has stored as being at its first.
+func revisionOf(tx *rules.Tx, stored *v1.App) uint64 {
+	if stored == nil || tx.Format < record.Format3 {
+		return 0
+	}
+	return max(1, stored.Revision)
+}
+
+func findProgram(tx *rules.Tx, request *record.FindProgram) (*record.Program, error) {
+	return cmp.Or(rules.Programs.Get(tx, rules.Text(request.App)), new(record.Program)), nil
 }
 
 // declare stores a definition, unless it is the one that holds. A new app gets its platform workspace.
 func declare(tx *rules.Tx, app *v1.App) {
 	before := rules.Apps.Get(tx, rules.Text(app.Name))
-	app.PlatformId, app.Audit = before.GetPlatformId(), before.GetAudit()
-	switch hasNewSecret := keepProviderSecrets(tx, app); {
-	case before == nil:
-		saveApp(tx, app, "app-creation")
-		startCreation(tx, nextID(tx), &record.Blueprint{
-			App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System(),
-		})
-	case hasNewSecret || !proto.Equal(before, app):
-		saveApp(tx, app, "app-update")
+	if before != nil {
+		before.Revision = revisionOf(tx, before)
 	}
+	app.PlatformId, app.Audit, app.Revision = before.GetPlatformId(), before.GetAudit(), before.GetRevision()
+	hasNewSecret := keepProviderSecrets(tx, app)
+	if !hasNewSecret && proto.Equal(before, app) {
+		return
+	}
+	if tx.Format >= record.Format3 {
+		app.Revision++
+	}
+	if before != nil {
+		saveApp(tx, app, "app-update")
+		return
+	}
+	saveApp(tx, app, "app-creation")
+	startCreation(tx, nextID(tx), &record.Blueprint{
+		App: app.Name, Name: app.Name, Kind: record.KindPlatform, Root: rules.System(),
+	})
 }
 
 func saveApp(tx *rules.Tx, app *v1.App, event rules.EventType) {
 	policy := &record.Policy{Permissions: app.Permissions, CollectionVersions: collectionVersions(tx, app)}
+	policy.CopyRevision = renewCopy(tx, app, policy.CollectionVersions)
 	app.Audit = tx.Stamp(app.Audit)
 	rules.Apps.Put(tx, rules.Text(app.Name), app)
 	for _, kind := range app.Kinds {
@@ -92,6 +122,7 @@ func getApp(tx *rules.Tx, request *v1.GetAppRequest) (*v1.GetAppResponse, error)
 	if app.GetPlatformId() == 0 {
 		return nil, errNoApp(request.Name)
 	}
+	app.Revision = revisionOf(tx, app)
 	return &v1.GetAppResponse{App: app}, nil
 }
 

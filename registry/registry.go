@@ -42,6 +42,12 @@ func addApps(set *rules.RuleSet) {
 	rules.Answer(set, findProviderSecret)
 	rules.Answer(set, findPolicy)
 	rules.Answer(set, findDeclarations)
+	rules.Answer(set, findProgram)
+	rules.Receive(set, spreadApp)
+	rules.Receive(set, takeAppCopy)
+	rules.Answer(set, awaitAppCopy)
+	rules.Await(set, appCopyTaken)
+	rules.Answer(set, resumeTasks)
 
 	rules.Answer(set, putWebhook)
 	rules.Answer(set, listWebhooks)

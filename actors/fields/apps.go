@@ -40,7 +40,8 @@ func decodedSize(a *v1.App) (size int) {
 	return size
 }
 
-func definition(a *v1.App) error {
+// Definition checks an app, and fills in its defaults.
+func Definition(a *v1.App) error {
 	if a == nil {
 		return Field("app").Invalid("is required")
 	}
@@ -97,7 +98,7 @@ func (d *definitionCheck) kind(field Field, k *v1.Kind) error {
 		return err
 	}
 	return cmp.Or(eachNamed(field+".templates", k.Templates, Template),
-		d.collections(field+".collections", k.Collections))
+		d.collections(field+".collections", k.Collections), reactions(field+".reactions", k.Reactions))
 }
 
 func (d *definitionCheck) schema(field Field, source *structpb.Struct) error {

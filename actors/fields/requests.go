@@ -161,7 +161,11 @@ func (c cleaner) adminRequest(request proto.Message) error {
 			return Field("signingKey").Invalid("must be set, unless only systemToken is")
 		}
 	case *v1.PutAppRequest:
-		return definition(r.App)
+		return Definition(r.App)
+	case *v1.ListCommandsRequest:
+		return c.app("app", &r.App)
+	case JobRequest:
+		return job(r)
 	case *v1.PutWebhookRequest:
 		return cmp.Or(c.app("app", &r.App), webhook(r.Webhook), optional(webhookSecret, "secret", &r.Secret))
 	case *v1.ListWebhooksRequest:

@@ -57,5 +57,5 @@ func Share(result *v1.LiveResult) *record.SharedResult {
 
 // Refused returns a refusal as a result.
 func Refused(refusal *record.Refusal) *record.SharedResult {
-	return Share(&v1.LiveResult{Reason: refusal.Reason, Message: refusal.Message})
+	return Share(&v1.LiveResult{Reason: refusal.Reason, Message: refusal.Message, Code: refusal.Code})
 }

@@ -90,6 +90,8 @@ func (l Limits) CheckBacklog(backlog rules.CommandBacklog, waiting int) error {
 	switch {
 	case backlog.Timers > l.Timers:
 		return reason.Overloaded.Errorf("a workspace may have %d timers, and this command would set more", l.Timers)
+	case backlog.Tasks > l.Tasks:
+		return reason.Overloaded.Errorf("a workspace may have %d tasks, and this command would start more", l.Tasks)
 	case backlog.Sent > 0 && waiting+backlog.Sent > l.SentCommands:
 		return reason.Overloaded.Errorf("at most %d commands that a workspace has sent may wait, "+
 			"and this one would send more: retry once they have run", l.SentCommands)

@@ -24,8 +24,8 @@ type Limits struct {
 	Outbox int
 	// SentCommands is the number of commands that one workspace has sent and that may still wait.
 	SentCommands int
-	// Timers is the number of timers that one workspace may have.
-	Timers uint64
+	// Timers and Tasks are how many one workspace may have.
+	Timers, Tasks uint64
 }
 
 // Config is what a [Relay] works with.

@@ -96,6 +96,7 @@ func (tx *Tx) RecordForItem(itemID uint64, kind EventType, details Details) uint
 	event := newEvent(kind, details, tx.Stamp(nil))
 	event.WorkspaceId, event.Revision, event.RevisionId, event.ItemId = uint64(tx.Self), revision, tx.NewUUID(), itemID
 	History.Put(tx, Number(revision), event)
+	tx.noteOccurrence(kind)
 	if len(tx.Webhooks) > 0 {
 		tx.recorded = append(tx.recorded, event)
 	}

@@ -45,6 +45,7 @@ func (tx *Tx) RecordItemCreation(item *v1.Item) uint64 {
 	}
 	tx.Counters().Revision++
 	History.Put(tx, Number(tx.Revision()), &v1.Event{ItemId: item.Id})
+	tx.noteOccurrence(itemCreation)
 	return tx.Revision()
 }
 

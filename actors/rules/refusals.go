@@ -60,13 +60,17 @@ func ErrorOf(refusal *record.Refusal) error {
 	if refusal == nil {
 		return nil
 	}
-	return &reason.Error{Reason: reason.Reason(refusal.Reason), Message: refusal.Message}
+	return &reason.Error{
+		Reason: reason.Reason(refusal.Reason), Message: refusal.Message, CommandCode: reason.CommandCode(refusal.Code),
+	}
 }
 
 // RefusalOf returns the refusal in an error's chain, or nil.
 func RefusalOf(err error) *record.Refusal {
 	if refused, is := errors.AsType[*reason.Error](err); is {
-		return &record.Refusal{Reason: string(refused.Reason), Message: refused.Message}
+		return &record.Refusal{
+			Reason: string(refused.Reason), Message: refused.Message, Code: string(refused.CommandCode),
+		}
 	}
 	return nil
 }

@@ -123,6 +123,21 @@ var (
 	// ParkedCommands are by sender and serial.
 	ParkedCommands = declare[*record.ParkedCommand](0x9d, NamesLogin)
 
+	// PendingReactions are by serial.
+	PendingReactions = declare[*record.PendingReaction](0xa0, 0)
+	// Failures are the last of the commands and tasks that have failed with no caller to tell, by id.
+	Failures = declare[*record.StoredFailure](0xa1, NamesLogin)
+
+	// Tasks are those that have not ended, by id.
+	Tasks = declare[*record.StoredTask](0xa2, NamesLogin)
+	// TaskQueue has those that are not running, by the time that they are due and their serial.
+	TaskQueue = declare[*record.QueuedTask](0xa3, Derived)
+	// TaskSchedules has one record, once the workspace has started a task.
+	TaskSchedules = declare[*record.TaskSchedule](0xa4, 0)
+	// TaskTurns has one record at most, by the time at which the workspace next needs a runner. Those of a whole
+	// partition lie together in that order.
+	TaskTurns = declare[*record.TaskTurn](0xa5, Derived|StoredApart)
+
 	// History is the events, by revision. It comes after the invites, since an invite's events are erased if it has
 	// been.
 	History = declare[*v1.Event](0x81, NamesLogin)
@@ -134,6 +149,12 @@ var (
 	Apps = declare[*v1.App](0x05, ofAccess|Prefetched|NamesLoginInRegistry)
 	// Policies are by app.
 	Policies = declare[*record.Policy](0x0d, InMemory)
+	// Programs are by app.
+	Programs = declare[*record.Program](0xa6, NamesLoginInRegistry)
+	// AppCopies are by app. Every registry has those of all apps that have ever had collections or reactions.
+	AppCopies = declare[*record.AppCopy](0xa7, 0)
+	// TaskHolds has one record from a restore until the operator resumes tasks.
+	TaskHolds = declare[*record.TaskHold](0xa9, 0)
 	// ProviderSecrets are by app and provider. They are not in the app's record, so that no answer can show one.
 	ProviderSecrets = declare[*record.ProviderSecret](0x94, NeedsClusterKey)
 

@@ -24,7 +24,8 @@ func TrafficOf(message *record.Message) Traffic {
 	switch {
 	case IsMailQueue(WorkspaceID(message.Receiver)):
 		return MailTraffic
-	case is[*record.SentCommand](message), is[*record.TimerDue](message), is[*record.ResumeParked](message):
+	case is[*record.SentCommand](message), is[*record.TimerDue](message), is[*record.ResumeParked](message),
+		is[*record.React](message):
 		return CommandTraffic
 	}
 	return FlowTraffic
@@ -50,15 +51,15 @@ func is[Body proto.Message](message *record.Message) bool {
 	return message.Body.MessageName() == nameOf[Body]()
 }
 
-// CommandBacklog is what a running command would leave waiting. One of Sent and Timers is set.
+// CommandBacklog is what a running command would leave waiting. One of Sent, Timers and Tasks is set.
 type CommandBacklog struct {
 	Command string
 	// Cause has made the call that has led to the command.
 	Cause *record.Person
 	// Sent counts the commands that this run sends now.
 	Sent int
-	// Timers counts all timers of the workspace.
-	Timers uint64
+	// Timers and Tasks count all that the workspace has.
+	Timers, Tasks uint64
 }
 
 // BacklogLimit returns the refusal of a command that would leave too much waiting, or nil.

@@ -36,6 +36,10 @@ type Env struct {
 	Meter *Meter
 	// Webhooks are those that the partition knows of.
 	Webhooks Webhooks
+	// Apps are the copies that the partition's registry has.
+	Apps CopiedApps
+	// Monitor, if set, is told how an application's commands fare.
+	Monitor Monitor
 	// Supervise runs an application's code. If it is nil, that runs on the caller's goroutine.
 	Supervise Supervisor
 	// LimitBacklog bounds what commands leave waiting. If it is nil, nothing does.
@@ -52,6 +56,8 @@ type Tx struct {
 	// Author is the caller, or whoever set the message's flow going.
 	Author *record.Person
 	Facts  *record.Facts
+	// Spread is that of the chain of reactions which has led to the decision, or 0.
+	Spread uint64
 
 	state    Layer
 	messages []*record.Message
@@ -60,6 +66,8 @@ type Tx struct {
 	work     int
 	// recorded are its events, if there is any webhook.
 	recorded []*v1.Event
+	// occurred are its events, if any app has a reaction.
+	occurred []occurrence
 	isRead   bool
 }
 
@@ -192,6 +200,7 @@ func (tx *Tx) pack(message proto.Message) *anypb.Any {
 // Effects returns all that the transaction has done, unless it has failed to read or encode a record.
 func (tx *Tx) Effects() (Effects, error) {
 	tx.openCursors()
+	tx.queueReactions()
 	if tx.counters != nil {
 		counters.Put(tx, Only, tx.counters)
 	}
@@ -215,6 +224,7 @@ func (tx *Tx) Attempt(part func(*Tx) error) error {
 	}
 	tx.state.Absorb(inner.state.Changes)
 	tx.messages, tx.recorded = append(tx.messages, inner.messages...), append(tx.recorded, inner.recorded...)
+	tx.occurred = append(tx.occurred, inner.occurred...)
 	tx.counters, tx.work = inner.counters, tx.work+inner.work
 	return nil
 }

@@ -1,8 +1,10 @@
-// Package commandtest runs commands without a node: in memory, with a clock that the test moves, under the rules of a
-// real one.
+// Package commandtest runs commands, reactions and tasks without a node: in memory, with a clock that the test moves,
+// under the rules of a real one.
 package commandtest
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"testing"
 	"time"
@@ -11,18 +13,29 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
+	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-const layout rules.Layout = 1
+const (
+	layout rules.Layout = 1
+	// Members have ids from this one on, and no profile. Messages to those are dropped.
+	firstProfile = 1 << 40
+)
 
 // App is some workspaces of one app. Use it from one goroutine.
 type App struct {
-	t          testing.TB
-	name       string
-	rules      *rules.RuleSet
+	t        testing.TB
+	name     string
+	commands content.Commands
+	rules    *rules.RuleSet
+	// policy and copied are empty unless the app has been declared.
+	policy     *record.Policy
+	copied     rules.CopiedApps
+	stubs      map[string]content.Commands
 	now        time.Time
 	workspaces map[rules.WorkspaceID]*rules.Layer
 	// pending are the messages that have not been taken, in the order in which they were sent.
@@ -34,23 +47,75 @@ type App struct {
 
 const borrowing = "commandtest.Do"
 
-// New returns an app with no workspace. Its name is the one that the commands are for, which is "default" unless they
-// say.
+// New returns an app with no workspace and no declarations. Its name is the one that the commands are for, which is
+// "default" unless they say.
 func New(t testing.TB, name string, commands ...command.Command) *App {
 	t.Helper()
-	a := &App{t: t, name: name, now: time.Now(), workspaces: map[rules.WorkspaceID]*rules.Layer{}}
+	a := &App{
+		t: t, name: name, now: time.Now(), workspaces: map[rules.WorkspaceID]*rules.Layer{},
+		stubs: map[string]content.Commands{},
+	}
+	a.register(commands...)
+	return a
+}
+
+// Start returns an app with no workspace, and with its kinds, collections, permissions and reactions declared.
+func Start(t testing.TB, declared command.App) *App {
+	t.Helper()
+	a := New(t, cmp.Or(declared.Name, record.DefaultApp))
+	a.Deploy(declared)
+	return a
+}
+
+// Deploy replaces the app's commands and declarations, as a newer or an older build does. Its workspaces stay.
+func (a *App) Deploy(declared command.App) {
+	a.t.Helper()
+	a.register(declared)
+	definition := a.commands.Programs[0].App
+	a.serial++
+	a.policy = &record.Policy{Permissions: definition.Permissions, CollectionVersions: map[string]uint64{}}
+	for _, kind := range definition.Kinds {
+		a.policy.CollectionVersions[kind.Name] = a.serial
+	}
+	copied, err := rules.CopyOf(definition, a.policy.CollectionVersions)
+	a.check(err)
+	a.copied = rules.CopiedApps{}.With(copied)
+	for _, id := range slices.Sorted(maps.Keys(a.workspaces)) {
+		a.declareTo(id)
+	}
+	a.deliver()
+}
+
+// declareTo does what a node does with a workspace's first call about items.
+func (a *App) declareTo(id rules.WorkspaceID) {
+	a.t.Helper()
+	state, env := a.open(id)
+	tx := rules.View(state, env)
+	collections.CatchUp(access.Load(tx))
+	effects, err := tx.Effects()
+	a.check(err)
+	a.commit(state, effects)
+}
+
+func (a *App) register(commands ...command.Command) {
+	a.t.Helper()
 	borrow := command.New(borrowing, command.NeedsLevel(1), func(tx *command.Tx, _ command.None) (command.None, error) {
 		a.borrowed(tx)
 		return command.None{}, nil
-	}, command.InApp(name))
-	definitions := []content.Command{content.Command(borrow.Definition())}
+	}, command.InApp(a.name))
+	a.commands = a.checked(append([]command.Command{borrow}, commands...)...)
+	a.rules = workspace.NewRuleSet(a.commands)
+}
+
+func (a *App) checked(commands ...command.Command) content.Commands {
+	a.t.Helper()
+	var definitions []content.Command
 	for _, each := range commands {
 		definitions = append(definitions, content.Command(each.Definition()))
 	}
 	checked, err := content.NewCommands(definitions...)
 	a.check(err)
-	a.rules = workspace.NewRuleSet(checked)
-	return a
+	return checked
 }
 
 func (a *App) check(err error) {
@@ -63,40 +128,43 @@ func (a *App) check(err error) {
 // Now returns the time that commands see.
 func (a *App) Now() time.Time { return a.now }
 
-// Advance moves the clock, and runs each timer at its time.
+// Advance moves the clock, and runs each timer and each further attempt at a task at its time.
 func (a *App) Advance(by time.Duration) {
 	a.t.Helper()
 	end := a.now.Add(by)
-	for a.deliver(); len(a.pending) > 0; a.deliver() {
-		next := slices.MinFunc(a.pending,
-			func(a, b *record.Message) int { return a.DueAt.AsTime().Compare(b.DueAt.AsTime()) })
-		if next.DueAt.AsTime().After(end) {
-			break
+	for a.deliver(); a.now.Before(end); a.deliver() {
+		next := end
+		for _, message := range a.pending {
+			next = earlier(next, message.DueAt.AsTime())
 		}
-		a.now = next.DueAt.AsTime()
+		if id, turn := a.firstTurn(); id != 0 {
+			next = earlier(next, time.UnixMicro(turn))
+		}
+		a.now = next
 	}
-	a.now = end
 }
+
+func earlier(a, b time.Time) time.Time { return slices.MinFunc([]time.Time{a, b}, time.Time.Compare) }
 
 func (a *App) open(id rules.WorkspaceID) (*rules.Layer, rules.Env) {
 	if a.workspaces[id] == nil {
 		a.workspaces[id] = new(rules.Layer)
 	}
 	return a.workspaces[id], rules.Env{
-		Self: id, Layout: layout, Now: a.now, Format: record.NewestFormat, NewUUID: uuid.NewString,
+		Self: id, Layout: layout, Now: a.now, Format: record.NewestFormat, NewUUID: uuid.NewString, Apps: a.copied,
 	}
 }
 
 func (a *App) commit(state *rules.Layer, effects rules.Effects) {
 	state.Absorb(effects.Changes)
 	for _, message := range effects.Messages {
-		if !layout.IsRegistry(rules.WorkspaceID(message.Receiver)) {
+		if to := rules.WorkspaceID(message.Receiver); !layout.IsRegistry(to) && to < firstProfile {
 			a.pending = append(a.pending, message)
 		}
 	}
 }
 
-// deliver hands over every message that is due, and those that they cause.
+// deliver hands over every message that is due, attempts every task that is, and so on with all that those cause.
 func (a *App) deliver() {
 	a.t.Helper()
 	const endless = 100_000
@@ -104,7 +172,12 @@ func (a *App) deliver() {
 		at := slices.IndexFunc(a.pending,
 			func(message *record.Message) bool { return !message.DueAt.AsTime().After(a.now) })
 		if at < 0 {
-			return
+			id, turn := a.firstTurn()
+			if id == 0 || turn > a.now.UnixMicro() {
+				return
+			}
+			a.attemptTask(id, turn)
+			continue
 		}
 		message := a.pending[at]
 		a.serial++

@@ -19,9 +19,10 @@ import (
 type Workspace struct {
 	ID uint64
 	// Caller is whom commands see as their caller. It is System at first, and passes every check of access whoever it
-	// is.
-	Caller command.Caller
-	app    *App
+	// is, except in a workspace that [Workspace.As] has returned.
+	Caller    command.Caller
+	app       *App
+	isChecked bool
 }
 
 // Workspace creates one of a kind. An empty kind is sys.Workspace.
@@ -36,23 +37,36 @@ func (a *App) Workspace(kind string) *Workspace {
 	a.check(err)
 	a.pending = append(a.pending, &record.Message{Receiver: uint64(id), Cause: rules.System(), Body: body})
 	a.deliver()
+	a.declareTo(id)
 	return &Workspace{ID: uint64(id), Caller: command.Caller{Name: rules.SystemName}, app: a}
+}
+
+func systemCall() *record.Request {
+	return &record.Request{Caller: &record.Caller{IsSystem: true, Person: rules.System()}, Facts: new(record.Facts)}
+}
+
+func (a *App) decide(id rules.WorkspaceID, call *record.Request, request proto.Message) (proto.Message, error) {
+	state, env := a.open(id)
+	call.Facts.Policy, call.Facts.PageKey = a.policy, []byte("commandtest")
+	decision, err := a.rules.Decide(state, env, call, request)
+	a.commit(state, decision.Effects)
+	return decision.Answer, err
 }
 
 func (w *Workspace) call(request proto.Message) (proto.Message, error) {
 	a := w.app
 	a.t.Helper()
-	state, env := a.open(rules.WorkspaceID(w.ID))
-	caller := &record.Caller{
-		IsSystem: true, Person: &record.Person{Login: w.Caller.Name, ProfileId: w.Caller.ProfileID},
+	call := systemCall()
+	call.Caller = &record.Caller{
+		IsSystem: !w.isChecked, App: a.name, Person: &record.Person{Login: w.Caller.Name, ProfileId: w.Caller.ProfileID},
 	}
-	decision, err := a.rules.Decide(state, env, &record.Request{Caller: caller}, request)
-	a.commit(state, decision.Effects)
+	answer, err := a.decide(rules.WorkspaceID(w.ID), call, request)
 	a.deliver()
-	return decision.Answer, err
+	return answer, err
 }
 
-// Execute calls a command, and returns once all that it has sent for now has run. A refusal is a *reason.Error.
+// Execute calls a command, and returns once all has run that it causes for now: sent commands, reactions and
+// first attempts at tasks. A refusal is a *reason.Error.
 // A panic is not caught, so that the test shows it.
 func Execute[Args, Result any](w *Workspace, which command.Typed[Args, Result], args Args) (result Result, err error) {
 	w.app.t.Helper()
@@ -91,6 +105,45 @@ func (w *Workspace) Do(run func(*command.Tx)) {
 	w.app.borrowed = run
 	_, err := w.call(&v1.ExecuteRequest{Command: borrowing})
 	w.app.check(err)
+}
+
+// Query returns the data of the items that the caller finds with QueryItems, and so by the collection's rules.
+func Query[Data any](w *Workspace, items command.Collection[Data], query command.Query) (found []Data, _ error) {
+	w.app.t.Helper()
+	request := &v1.QueryItemsRequest{
+		WorkspaceId: w.ID, Collection: string(items), Where: query.Where, OrderBy: query.OrderBy,
+		Descending: query.Descending, Search: query.Search,
+	}
+	for more := true; more; more = request.PageToken != "" {
+		answer, err := w.call(request)
+		if err != nil {
+			return nil, err
+		}
+		page := answer.(*v1.QueryItemsResponse)
+		for _, item := range page.Items {
+			found = append(found, decode[Data](w.app, item.Data))
+		}
+		request.PageToken = page.NextPageToken
+	}
+	return found, nil
+}
+
+// Migrate calls a migration until it has no more to do, and returns how many items it has changed.
+// It ends the test if a call is refused.
+func Migrate(w *Workspace, migration command.Typed[command.Batch, command.Progress]) (changed int) {
+	w.app.t.Helper()
+	for progress := (command.Progress{More: true}); progress.More; changed += progress.Changed {
+		progress = MustExecute(w, migration, command.Batch{Cursor: progress.Cursor})
+	}
+	return changed
+}
+
+// Failures returns the last 100 sent commands, timers, reactions and tasks that have failed, oldest first.
+func (w *Workspace) Failures() (all []*v1.Failure) {
+	for _, stored := range rules.Failures.Scan(rules.View(w.app.open(rules.WorkspaceID(w.ID))), "", "") {
+		all = append(all, stored.Failure)
+	}
+	return all
 }
 
 // Events returns the workspace's history after its creation.

@@ -37,19 +37,13 @@ var (
 )
 
 // Anybody can found a restaurant and hold every permission there, so no permission may create credit.
-var issue = command.New("bistro.Issue", command.NeedsLevel(127),
-	func(tx *command.Tx, credit Credit) (Account, error) {
-		if !tx.Caller().IsSystem() {
-			return Account{}, errors.New("only the operator issues credit")
-		}
-		return deposit(tx, credit)
-	}, inRestaurants)
+var issue = command.New("bistro.Issue", command.OnlySystem(), deposit)
 
 var trust = command.New("bistro.Trust", command.Needs(manageCredit),
 	func(tx *command.Tx, partner Partner) (command.None, error) {
 		partners.Put(tx, strconv.FormatUint(partner.From, 10), partner)
 		return command.None{}, nil
-	}, inRestaurants)
+	})
 
 // The debit and the send commit together, and then either receive or refund takes effect, exactly once.
 var transfer = command.New("bistro.Transfer", command.Needs(manageCredit),
@@ -59,10 +53,10 @@ var transfer = command.New("bistro.Transfer", command.Needs(manageCredit),
 			return Account{}, fmt.Errorf("cannot send %d from a balance of %d", order.Amount, account.Balance)
 		}
 		account.Balance -= int64(order.Amount)
-		accounts.Put(tx, ownAccount, account)
+		accounts.Update(tx, ownAccount, account)
 		receive.Send(tx, order.To, order.Credit, command.OnRefusal(refund))
 		return account, nil
-	}, inRestaurants)
+	})
 
 // A sent command passes no check of access, so the receiver decides whom it deals with.
 var receive = command.New("bistro.Receive", command.OnlySent(),
@@ -71,13 +65,13 @@ var receive = command.New("bistro.Receive", command.OnlySent(),
 			return Account{}, errors.New("this restaurant takes no credit from yours")
 		}
 		return deposit(tx, credit)
-	}, inRestaurants)
+	})
 
-var refund = command.New("bistro.Refund", command.OnlySent(), deposit, inRestaurants)
+var refund = command.New("bistro.Refund", command.OnlySent(), deposit)
 
 func deposit(tx *command.Tx, credit Credit) (Account, error) {
 	account, _ := accounts.Get(tx, ownAccount)
 	account.Balance += int64(credit.Amount)
-	accounts.Put(tx, ownAccount, account)
+	accounts.Update(tx, ownAccount, account)
 	return account, nil
 }

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/command/commandtest"
+	"github.com/tenantry/tenantry/messages/reason"
 )
 
 func wantBalance(t *testing.T, in *commandtest.Workspace, want int64) {
@@ -17,7 +19,7 @@ func wantBalance(t *testing.T, in *commandtest.Workspace, want int64) {
 }
 
 func TestCreditGoesToAPartnerAndNeverBelowZero(t *testing.T) {
-	app := commandtest.New(t, "default", commands...)
+	app := commandtest.Start(t, bistro)
 	luigi, mario := app.Workspace(restaurant), app.Workspace(restaurant)
 	commandtest.MustExecute(luigi, issue, Credit{100})
 	commandtest.MustExecute(mario, trust, Partner{luigi.ID})
@@ -29,7 +31,7 @@ func TestCreditGoesToAPartnerAndNeverBelowZero(t *testing.T) {
 }
 
 func TestRefusedCreditIsGivenBack(t *testing.T) {
-	app := commandtest.New(t, "default", commands...)
+	app := commandtest.Start(t, bistro)
 	luigi, stranger, noRestaurant := app.Workspace(restaurant), app.Workspace(restaurant), app.Workspace("")
 	commandtest.MustExecute(luigi, issue, Credit{100})
 	for _, to := range []uint64{stranger.ID, noRestaurant.ID, noRestaurant.ID + 1000, 0} {
@@ -42,8 +44,9 @@ func TestRefusedCreditIsGivenBack(t *testing.T) {
 }
 
 func TestAnOwnerCannotIssueCredit(t *testing.T) {
-	luigi := commandtest.New(t, "default", commands...).Workspace(restaurant)
-	luigi.Caller = command.Caller{Name: "luigi", ProfileID: 7}
-	_, err := commandtest.Execute(luigi, issue, Credit{100})
-	wantRefusal(t, err)
+	luigi := commandtest.Start(t, bistro).Workspace(restaurant)
+	_, err := commandtest.Execute(luigi.As(luigi.AddMember("luigi", 127)), issue, Credit{100})
+	if !errors.Is(err, reason.SystemOnly) {
+		t.Fatalf("got %v, want SYSTEM_ONLY", err)
+	}
 }

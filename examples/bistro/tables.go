@@ -48,7 +48,7 @@ var reserve = command.New("bistro.Reserve", command.Needs(bookTables),
 		reserved.Emit(tx, booking)
 		tx.CancelTimer(booking.key())
 		return reservation, nil
-	}, inRestaurants)
+	})
 
 var hold = command.New("bistro.Hold", command.Needs(bookTables),
 	func(tx *command.Tx, booking Booking) (Reservation, error) {
@@ -59,7 +59,7 @@ var hold = command.New("bistro.Hold", command.Needs(bookTables),
 		reservations.Put(tx, booking.key(), held)
 		lapse.Send(tx, tx.Workspace(), booking.Seating, command.Timer(booking.key(), held.HeldUntil))
 		return held, nil
-	}, inRestaurants)
+	})
 
 var lapse = command.New("bistro.Lapse", command.OnlySent(),
 	func(tx *command.Tx, seating Seating) (command.None, error) {
@@ -69,7 +69,7 @@ var lapse = command.New("bistro.Lapse", command.OnlySent(),
 			lapsed.Emit(tx, seating)
 		}
 		return command.None{}, nil
-	}, inRestaurants)
+	})
 
 var cancel = command.New("bistro.Cancel", command.Needs(bookTables),
 	func(tx *command.Tx, seating Seating) (command.None, error) {
@@ -78,7 +78,7 @@ var cancel = command.New("bistro.Cancel", command.Needs(bookTables),
 		}
 		tx.CancelTimer(seating.key())
 		return command.None{}, nil
-	}, inRestaurants)
+	})
 
 // Evening names a day, and Plan is who sits where on it.
 type (
@@ -96,7 +96,7 @@ var evening = command.New("bistro.Evening", command.Needs(bookTables),
 			plan.Reservations = append(plan.Reservations, reservation)
 		}
 		return plan, nil
-	}, inRestaurants, command.ReadOnly())
+	}, command.ReadOnly())
 
 // checkAvailable lets a guest have a table that is free, or that is held for them.
 func checkAvailable(tx *command.Tx, booking Booking) error {

@@ -35,7 +35,7 @@ func wantGuests(t *testing.T, in *commandtest.Workspace, want ...string) {
 }
 
 func TestATableCannotBeBookedTwice(t *testing.T) {
-	luigi := commandtest.New(t, "default", commands...).Workspace(restaurant)
+	luigi := commandtest.Start(t, bistro).Workspace(restaurant)
 	commandtest.MustExecute(luigi, reserve, ada)
 	_, err := commandtest.Execute(luigi, reserve, bob)
 	wantRefusal(t, err)
@@ -51,7 +51,7 @@ func TestATableCannotBeBookedTwice(t *testing.T) {
 }
 
 func TestAHoldLapses(t *testing.T) {
-	app := commandtest.New(t, "default", commands...)
+	app := commandtest.Start(t, bistro)
 	luigi := app.Workspace(restaurant)
 	commandtest.MustExecute(luigi, hold, ada)
 	app.Advance(holdTime - time.Second)
@@ -66,7 +66,7 @@ func TestAHoldLapses(t *testing.T) {
 }
 
 func TestAHoldThatIsMadeFirmStays(t *testing.T) {
-	app := commandtest.New(t, "default", commands...)
+	app := commandtest.Start(t, bistro)
 	luigi := app.Workspace(restaurant)
 	commandtest.MustExecute(luigi, hold, ada)
 	commandtest.MustExecute(luigi, reserve, ada)

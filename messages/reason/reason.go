@@ -37,6 +37,7 @@ const (
 	CommandNotFound      Reason = "COMMAND_NOT_FOUND"
 	APIKeyNotFound       Reason = "API_KEY_NOT_FOUND"
 	WebhookNotFound      Reason = "WEBHOOK_NOT_FOUND"
+	JobNotFound          Reason = "JOB_NOT_FOUND"
 	LevelTooLow          Reason = "LEVEL_TOO_LOW"
 	PermissionMissing    Reason = "PERMISSION_MISSING"
 	SystemOnly           Reason = "SYSTEM_ONLY"
@@ -88,6 +89,7 @@ var codes = map[Reason]connect.Code{
 	CommandNotFound:      connect.CodeNotFound,
 	APIKeyNotFound:       connect.CodeNotFound,
 	WebhookNotFound:      connect.CodeNotFound,
+	JobNotFound:          connect.CodeNotFound,
 	LevelTooLow:          connect.CodePermissionDenied,
 	PermissionMissing:    connect.CodePermissionDenied,
 	SystemOnly:           connect.CodePermissionDenied,
@@ -125,6 +127,8 @@ var codes = map[Reason]connect.Code{
 const (
 	// Header is the response header, or trailer, that names the reason.
 	Header = "Tenantry-Reason"
+	// CodeHeader is the one that has a refusal's [CommandCode].
+	CodeHeader = "Tenantry-Command-Code"
 	// Domain is the domain of the google.rpc.ErrorInfo detail.
 	Domain = "tenantry"
 )
@@ -159,9 +163,34 @@ type Error struct {
 	Reason Reason
 	// Message is for people, and may change between releases.
 	Message string
+	// CommandCode is empty unless a command has refused with one.
+	CommandCode CommandCode
 }
 
 func (e *Error) Error() string { return e.Message + " (" + string(e.Reason) + ")" }
 
 // Unwrap returns the reason.
 func (e *Error) Unwrap() error { return e.Reason }
+
+// Is reports whether the target is the refusal's [CommandCode].
+func (e *Error) Is(target error) bool { return e.CommandCode != "" && target == error(e.CommandCode) }
+
+// CommandCode is an application's own name for a kind of refusal: 1 to 100 letters, digits, dots, hyphens or
+// underscores. It is an error, so that errors.Is recognises a refusal with it.
+type CommandCode string
+
+func (c CommandCode) Error() string { return string(c) }
+
+// Errorf returns a refusal with this code, for a command or a task to return.
+func (c CommandCode) Errorf(format string, args ...any) error {
+	message := strings.ToValidUTF8(fmt.Sprintf(format, args...), "\ufffd")
+	return &Error{Reason: CommandRefused, Message: message, CommandCode: c}
+}
+
+// CommandCodeOf returns the code of the refusal in err's chain, or "" if it has none.
+func CommandCodeOf(err error) CommandCode {
+	if refused, is := errors.AsType[*Error](err); is {
+		return refused.CommandCode
+	}
+	return ""
+}

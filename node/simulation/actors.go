@@ -41,7 +41,7 @@ func (c *Cluster) actor(id rules.WorkspaceID) *actor {
 func (c *Cluster) env(a *actor) rules.Env {
 	return rules.Env{
 		Self: a.id, Layout: layout, Now: c.Now(), Format: c.Format, FormatRaisedAt: c.FormatRaisedAt,
-		LevelCache: &a.levels, Journal: &a.journal,
+		LevelCache: &a.levels, Journal: &a.journal, Apps: c.copied[layout.RegistryOf(a.id)],
 		NewUUID: c.newEventID,
 		LimitBacklog: func(backlog rules.CommandBacklog) error {
 			return actors.DefaultLimits.CheckBacklog(backlog, c.waitingCommands[a.id])
@@ -60,6 +60,11 @@ func (c *Cluster) commit(a *actor, effects rules.Effects) {
 	a.journal.Note(effects.Changes)
 	a.state.apply(effects.Changes)
 	c.touch(a.id, effects.Changes)
+	for key := range effects.Changes {
+		if rules.Tag(key[0]) == rules.AppCopies.Tag() {
+			c.copied[a.id], _ = rules.CopiedAppsIn(&a.state) // State in memory cannot fail.
+		}
+	}
 	for _, message := range effects.Messages {
 		c.checkFormat(message)
 	}

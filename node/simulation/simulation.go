@@ -48,9 +48,12 @@ type Cluster struct {
 	service        *service.Service
 	elapsed        time.Duration
 	actors         map[rules.WorkspaceID]*actor
+	commands       content.Commands
 	workspaceRules *rules.RuleSet
-	events         uint64
-	trace          hash.Hash64
+	// copied is what each registry has committed of all apps.
+	copied map[rules.WorkspaceID]rules.CopiedApps
+	events uint64
+	trace  hash.Hash64
 	// verifying guards the actors while Verify reads them from several goroutines.
 	verifying sync.Mutex
 }
@@ -64,6 +67,7 @@ func New(seed uint64) (*Cluster, error) {
 	c := &Cluster{
 		keys: keys, actors: map[rules.WorkspaceID]*actor{}, workspaceRules: workspace.RuleSet(), trace: fnv.New64a(),
 	}
+	c.copied = map[rules.WorkspaceID]rules.CopiedApps{}
 	c.random = rand.New(rand.NewPCG(seed, 0))
 	c.Format, c.waitingCommands = record.NewestFormat, map[rules.WorkspaceID]int{}
 	c.Restart()
@@ -93,15 +97,20 @@ func (c *Cluster) Restart() {
 	c.failOver()
 }
 
-// Deploy restarts the cluster with some commands in place of those that it had.
+// Deploy restarts the cluster with some commands and apps in place of those that it had, and declares the apps.
 func (c *Cluster) Deploy(commands ...command.Command) error {
 	var definitions []content.Command
 	for _, each := range commands {
 		definitions = append(definitions, content.Command(each.Definition()))
 	}
 	checked, err := content.NewCommands(definitions...)
-	c.workspaceRules = workspace.NewRuleSet(checked)
+	c.commands, c.workspaceRules = checked, workspace.NewRuleSet(checked)
 	c.Restart()
+	for _, program := range checked.Programs {
+		if err == nil {
+			err = c.service.Declare(context.Background(), program)
+		}
+	}
 	return err
 }
 

@@ -46,12 +46,14 @@ var outcomes = map[reason.Reason]string{
 	reason.PermissionMissing:  "P",
 	reason.WebhookNotFound:    "H",
 	reason.IdentityNotFound:   "D",
+	reason.JobNotFound:        "J",
 }
 
 // Rows that many methods share.
 const (
 	everybody = ". . . . . . . . . . . . ."
 	system    = "T S S S S S S S S S S S ."
+	noJob     = "T S S S S S S S S S S S J"
 	logins    = "T . . . . . . . . . . . B"
 	owner     = "T N N N N N N N N N . N ."
 	needs16   = "T N N . N . . . . . . . ."
@@ -165,6 +167,10 @@ var table = map[string]struct{ request, active, inactive string }{
 	"GetApp": {`{}`, system, system},
 	"PutWebhook": {`{"webhook": {"name": "crm", "url": "http://127.0.0.1:1", "enabled": false}}`,
 		system, system},
+	"ListCommands":      {`{}`, system, system},
+	"RetryJob":          {`{"workspaceId": $W, "timer": "none"}`, noJob, noJob},
+	"CancelJob":         {`{"workspaceId": $W, "timer": "none"}`, noJob, noJob},
+	"ResumeTasks":       {`{}`, system, system},
 	"ListWebhooks":      {`{}`, system, system},
 	"DeleteWebhook":     {`{"name": "unknown"}`, "T S S S S S S S S S S S H", "T S S S S S S S S S S S H"},
 	"ListActors":        {`{}`, system, system},

@@ -4,19 +4,16 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
+	"maps"
 	"slices"
-	"strings"
+	"sync"
 
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
-	"github.com/tenantry/tenantry/actors/workspace/collections"
-	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -26,118 +23,178 @@ type CommandSpec struct {
 	// Kinds are those of the workspaces that have it; all if there are none.
 	Kinds []string
 	// A caller needs the permission, if there is one, and else the level. Nobody may call it if it is only sent.
-	Permission string
-	Level      int32
-	IsOnlySent bool
-	IsReadOnly bool
+	Permission               string
+	Level                    int32
+	IsOnlySent, IsOnlySystem bool
+	IsReadOnly               bool
+	// Event is the type that it reacts to in the kinds that list it, if any.
+	Event string
 	// Run takes a JSON object, and returns one.
 	Run func(run *Run, args []byte) (result []byte, err error)
+	// Schemas describes those two.
+	Schemas func() (args, result *structpb.Struct)
+	// Task makes it a task. Run then takes the task's outcome.
+	Task TaskSpec
 }
 
-// Command hides a [CommandSpec] from the public API.
-type Command struct{ spec *CommandSpec }
+// Command hides one command, or all that a program has for an app, from the public API.
+type Command struct {
+	specs   []*CommandSpec
+	program *record.Program
+}
 
 // NewCommand returns a command.
-func NewCommand(spec CommandSpec) Command { return Command{&spec} }
+func NewCommand(spec CommandSpec) Command { return Command{specs: []*CommandSpec{&spec}} }
 
-// NameOf returns a command's name.
-func NameOf(command Command) string { return command.spec.Name }
+// NameOf returns a command's name, or "" for a program.
+func NameOf(command Command) string {
+	if command.program != nil {
+		return ""
+	}
+	return command.specs[0].Name
+}
+
+// NewProgram returns an app's declarations with the commands of each of its kinds, and adds their reactions.
+func NewProgram(program *record.Program, ofKinds [][]Command) Command {
+	all, copies := Command{program: program}, map[*CommandSpec]*CommandSpec{}
+	for i, kind := range program.App.Kinds {
+		for _, command := range ofKinds[i] {
+			for _, given := range command.specs {
+				if copies[given] == nil {
+					copies[given] = new(*given)
+					copies[given].App, copies[given].Kinds = program.App.Name, nil
+					all.specs = append(all.specs, copies[given])
+				}
+				copies[given].Kinds = append(copies[given].Kinds, kind.Name)
+				if given.Event != "" {
+					kind.Reactions = append(kind.Reactions, &v1.Reaction{Event: given.Event, Command: given.Name})
+				}
+			}
+		}
+	}
+	return all
+}
 
 // Commands are those that a node has.
-type Commands struct{ byName map[commandName]*CommandSpec }
+type Commands struct {
+	byName map[commandName]*registered
+	// Programs are what the node declares about its apps.
+	Programs []*record.Program
+}
 
 type commandName struct{ app, name string }
 
-var commandNames = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9._-]{0,99}$`)
+// registered is a command, and what a node has seen it do.
+type registered struct {
+	*CommandSpec
+	mutex sync.Mutex
+	// used is nil until it has run.
+	used map[string]bool
+}
 
-// NewCommands checks an application's commands.
+const maxUsedCollections = 100
+
+// NewCommands checks an application's commands and declarations.
 func NewCommands(all ...Command) (Commands, error) {
-	c := Commands{map[commandName]*CommandSpec{}}
+	c := Commands{byName: map[commandName]*registered{}}
 	for _, command := range all {
-		spec := command.spec
-		var violation error
-		switch name := (commandName{spec.App, spec.Name}); {
-		case !commandNames.MatchString(spec.Name):
-			violation = errors.New("its name must be 1 to 100 letters, digits, dots, hyphens or underscores, " +
-				"and start with a letter")
-		case c.byName[name] != nil:
-			violation = errors.New("its app has another of that name")
-		case spec.Permission != "":
-			violation = fields.Permission("its permission", new(spec.Permission))
-		case !spec.IsOnlySent && (spec.Level < 1 || spec.Level > int32(access.Administrator)):
-			violation = errors.New("it must need a permission or a level from 1 to 127, or be only sent")
+		for _, spec := range command.specs {
+			if err := c.check(spec); err != nil {
+				return c, fmt.Errorf("the command %q cannot be registered: %w", spec.Name, err)
+			}
+			c.byName[commandName{spec.App, spec.Name}] = &registered{CommandSpec: spec}
 		}
-		violation = cmp.Or(violation, fields.App("its app", spec.App))
-		if violation != nil {
-			return c, fmt.Errorf("the command %q cannot be registered: %w", spec.Name, violation)
+		if program := command.program; program != nil {
+			if err := c.checkProgram(command); err != nil {
+				return c, fmt.Errorf("the app %q cannot be declared: %w", program.App.Name, err)
+			}
+			c.Programs = append(c.Programs, program)
 		}
-		c.byName[commandName{spec.App, spec.Name}] = spec
 	}
 	return c, nil
 }
 
-func errNoCommand(name string) error {
-	return reason.CommandNotFound.Errorf(
-		"this workspace has no command %q on the node that leads it: check the name, and the workspace's kind", name)
+func (c Commands) check(spec *CommandSpec) error {
+	var violation error
+	switch isTask := spec.Task.Attempt != nil; {
+	case c.byName[commandName{spec.App, spec.Name}] != nil:
+		violation = errors.New("its app has another of that name")
+	case !isTask && (spec.Task.Lifetime != 0 || spec.Task.AttemptLimit != 0):
+		violation = errors.New("only a task can have a deadline or a limit on an attempt")
+	case isTask && (spec.Task.Lifetime <= 0 || spec.Task.AttemptLimit <= 0):
+		violation = errors.New("its deadline and its limit on an attempt must be positive")
+	case spec.Permission != "":
+		violation = fields.Permission("its permission", new(spec.Permission))
+	case !spec.IsOnlySent && (spec.Level < 1 || spec.Level > int32(access.Administrator)):
+		violation = errors.New("it must need a permission or a level from 1 to 127, or be only sent")
+	}
+	return cmp.Or(fields.CommandName("its name", spec.Name), violation, fields.App("its app", spec.App))
+}
+
+func (c Commands) checkProgram(command Command) error {
+	app := command.program.App
+	if slices.ContainsFunc(c.Programs, func(other *record.Program) bool { return other.App.Name == app.Name }) {
+		return errors.New("it is declared twice")
+	}
+	if len(app.Providers) > 0 {
+		return errors.New("its settings have providers, which only an operator can set")
+	}
+	for _, spec := range command.specs {
+		isDeclared := func(declared *v1.Permission) bool { return declared.Name == spec.Permission }
+		if spec.Permission != "" && !slices.ContainsFunc(app.Permissions, isDeclared) {
+			return fmt.Errorf("its command %q needs the permission %s: add that to its permissions",
+				spec.Name, spec.Permission)
+		}
+	}
+	return fields.Definition(app)
 }
 
 // find returns nil if this node does not have the command.
-func (c Commands) find(w *access.Workspace, name string) *CommandSpec {
+func (c Commands) find(w *access.Workspace, name string) *registered {
 	return c.byName[commandName{w.Workspace.App, name}]
 }
 
-func offers(w *access.Workspace, spec *CommandSpec) bool {
-	return spec != nil && (len(spec.Kinds) == 0 || slices.Contains(spec.Kinds, w.Workspace.Kind))
+func offers(w *access.Workspace, command *registered) bool {
+	return command != nil && (len(command.Kinds) == 0 || slices.Contains(command.Kinds, w.Workspace.Kind))
 }
 
-func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
-	spec := c.find(w, request.Command)
-	if !offers(w, spec) || spec.IsOnlySent {
-		return nil, errNoCommand(request.Command)
+func (r *registered) noteRun(collections []string) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.used == nil {
+		r.used = map[string]bool{}
 	}
-	err := cmp.Or(w.CheckMayExecute(spec.Permission, access.Level(spec.Level)), collections.CheckCurrent(w.Tx))
-	if err != nil {
-		return nil, err
+	for _, name := range collections {
+		if len(r.used) < maxUsedCollections {
+			r.used[name] = true
+		}
 	}
-	if spec.IsReadOnly {
-		w.Tx.TreatAsRead()
-	} else {
-		w.RemoveExpiredGuests()
-	}
-	args, err := protojson.Marshal(cmp.Or(request.Args, new(structpb.Struct)))
-	if err != nil {
-		return nil, err
-	}
-	result, err := runCommand(w, spec, &Run{itemQuota: w.Tx.Caller.Quotas.GetItemsPerWorkspace()}, args)
-	return &v1.ExecuteResponse{Result: result, Revision: w.Tx.Revision()}, err
 }
 
-// runCommand keeps what a command has done only if it succeeds. Its error is a refusal.
-func runCommand(w *access.Workspace, spec *CommandSpec, run *Run, args []byte) (result *structpb.Struct, err error) {
-	err = w.Tx.Attempt(func(tx *rules.Tx) error {
-		run.tx, run.app, run.command, run.isReadOnly = tx, w.Workspace.App, spec.Name, spec.IsReadOnly
-		run.Workspace, run.Now, run.Author = uint64(tx.Self), tx.Now, proto.CloneOf(tx.Author)
-		var returned []byte
-		var refusal error
-		call := func() {
-			defer run.recoverFailure()
-			returned, refusal = spec.Run(run, args)
+// Describe returns the commands and tasks of an app, in no order.
+func (c Commands) Describe(app string) (all []*v1.CommandDescription) {
+	for name, r := range c.byName {
+		if name.app != app {
+			continue
 		}
-		var broken error
-		if tx.Supervise == nil {
-			call()
-		} else {
-			broken = tx.Supervise(spec.Name, call)
+		described := &v1.CommandDescription{
+			Name: r.Name, Kinds: slices.Sorted(slices.Values(r.Kinds)), Level: r.Level, Permission: r.Permission,
+			ReadOnly: r.IsReadOnly, OnlySent: r.IsOnlySent, OnlySystem: r.IsOnlySystem, Task: r.Task.Attempt != nil,
 		}
-		if failure := run.end(); broken != nil || failure != nil {
-			return cmp.Or(broken, failure)
-		}
-		if refusal != nil {
-			const longestMessage = 1000
-			return reason.CommandRefused.Errorf("%.*s", longestMessage, strings.ToValidUTF8(refusal.Error(), "?"))
-		}
-		result, err = fields.ParseData("the result", returned)
-		return err
-	})
-	return result, err
+		described.ArgsSchema, described.ResultSchema = r.Schemas()
+		r.mutex.Lock()
+		described.HasRun, described.UsedCollections = r.used != nil, slices.Sorted(maps.Keys(r.used))
+		r.mutex.Unlock()
+		all = append(all, described)
+	}
+	return all
+}
+
+// Resume goes on with all that has waited while a workspace was inactive, or a zone.
+func Resume(w *access.Workspace) {
+	ReleaseTimers.Start(w, "")
+	w.Tx.GoOnReacting()
+	if rules.TaskSchedules.Has(w.Tx, rules.Only) {
+		tasksOf(w).save()
+	}
 }

@@ -40,7 +40,7 @@ func (c Commands) runLiveQuery(caller *collections.Caller, wanted *v1.LiveQuery)
 		return followHistory(caller)
 	}
 	w, request := access.Load(caller.Tx), wanted.GetCommand()
-	if spec := c.find(w, request.Command); offers(w, spec) && !spec.IsOnlySent && !spec.IsReadOnly {
+	if command := c.find(w, request.Command); offers(w, command) && !command.IsOnlySent && !command.IsReadOnly {
 		return nil, fields.Field("command").Invalid("must be a read-only one, and %s is not", request.Command)
 	}
 	executed, err := c.execute(w, request)

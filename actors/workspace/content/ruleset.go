@@ -1,4 +1,5 @@
-// Package content is what a workspace holds for its application: items, events, templates, commands and their timers.
+// Package content is what a workspace holds for its application: items, events and templates, and commands with their
+// timers, reactions and tasks.
 //
 // It is not API.
 package content
@@ -26,6 +27,15 @@ func AddRules(set *rules.RuleSet, commands Commands) {
 	access.AddMessage(set, commands.takeCommand, refuseCommandWhenGone)
 	access.AddMessage(set, commands.fireTimer, access.Ignore)
 	access.AddMessage(set, commands.resumeParked, access.Ignore)
+	access.AddMessage(set, commands.react, access.Ignore)
+
+	rules.Answer(set, claimTask)
+	rules.Answer(set, renewTask)
+	rules.Answer(set, reportTask)
+	rules.Answer(set, checkJobs)
+	ofSystem := access.Requirement{Level: access.Administrator, ZoneToo: true}
+	access.AddChange(set, ofSystem, retryJob)
+	access.AddChange(set, ofSystem, cancelJob)
 
 	rules.Answer(set, findScopes)
 	collections.AddRead(set, commands.runLiveQuery)

@@ -1,15 +1,19 @@
 package content
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/actors/workspace/collections"
 	"github.com/tenantry/tenantry/actors/workspace/head"
 	"github.com/tenantry/tenantry/internal/retry"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // A sent command is an ordinary message, so it is taken once and in order. If it cannot be run here and now, it is
@@ -33,6 +37,7 @@ func refuseCommand(tx *rules.Tx, sender rules.WorkspaceID, sent *record.SentComm
 	if sent.Refusal == nil {
 		tx.Send(sender, &record.SentCommand{
 			App: sent.App, Name: sent.Name, Args: sent.Args, OnRefusal: sent.OnRefusal, Refusal: rules.RefusalOf(cause),
+			Origin: sent.Origin, Spread: sent.Spread,
 		})
 	}
 }
@@ -49,7 +54,8 @@ func (c Commands) takeCommand(w *access.Workspace, sender rules.WorkspaceID, sen
 		refuseCommand(w.Tx, sender, sent, rules.ErrNoWorkspace)
 		return
 	case sent.Refusal != nil:
-		recordRefusal(w, sent.Name, sender, sent.Refusal)
+		w.Tx.Spread = sent.Spread
+		noteReturned(w, sender, sent)
 		if sent.OnRefusal == "" {
 			return
 		}
@@ -76,41 +82,55 @@ func nameToRun(sent *record.SentCommand) string {
 	return sent.Name
 }
 
-func recordRefusal(w *access.Workspace, command string, by rules.WorkspaceID, refusal *record.Refusal) {
-	w.Tx.Record("command-refusal", rules.Details{
-		"command": rules.String(command), "workspaceId": rules.ID(by), "reason": rules.String(refusal.Reason),
-		"message": rules.String(refusal.Message),
-	})
-}
-
 // tryCommand reports whether it is done with a command, which it is unless this node cannot run that now.
-// What undoes a refused command runs in any status, or what it should give back would be lost.
+// What undoes a refused command, or takes a task's outcome, runs in any status, or what it brings would be lost.
 func (c Commands) tryCommand(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) bool {
-	name, isUndoing := nameToRun(sent), sent.Refusal != nil
+	isReturning := sent.Refusal != nil || sent.Origin == v1.CommandOrigin_COMMAND_ORIGIN_TASK_OUTCOME
 	var err error
-	switch spec := c.find(w, name); {
-	case !isUndoing && w.Status() != head.Active:
+	switch {
+	case !isReturning && w.Status() != head.Active:
 		err = access.ErrNotActive
-	case !isUndoing && w.IsZone():
+	case !isReturning && w.IsZone():
 		err = access.ErrZone
-	case spec == nil:
-		return false
-	case !offers(w, spec):
-		err = errNoCommand(name)
 	default:
-		_, err = runCommand(w, spec, &Run{
-			Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota,
-		}, sent.Args)
+		err = c.runSent(w, sender, sent)
 	}
 	switch {
-	case errors.Is(err, rules.ErrBlocked):
+	case errors.Is(err, errNotNow):
 		return false
-	case err != nil && isUndoing:
-		recordRefusal(w, name, w.Tx.Self, rules.RefusalOf(err))
+	case err != nil && isReturning:
+		noteRefusal(w, nameToRun(sent), originOf(sent), w.Tx.Self, err,
+			&record.StoredFailure{Again: &record.StoredFailure_Command{Command: sent}, Sender: uint64(sender)})
 	case err != nil:
 		refuseCommand(w.Tx, sender, sent, err)
 	}
 	return true
+}
+
+func originOf(sent *record.SentCommand) v1.CommandOrigin {
+	return cmp.Or(sent.Origin, v1.CommandOrigin_COMMAND_ORIGIN_SENT)
+}
+
+var errNotNow = errors.New("the command cannot be run here and now")
+
+// runSent returns nil, a refusal or errNotNow.
+func (c Commands) runSent(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) error {
+	command := c.find(w, nameToRun(sent))
+	switch {
+	case command == nil:
+		return errNotNow
+	case !offers(w, command):
+		return errNoCommand(command.Name)
+	}
+	collections.CatchUp(w)
+	w.Tx.Spread = sent.Spread
+	_, err := runCommand(w, command, &Run{
+		Origin: originOf(sent), Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota,
+	}, sent.Args)
+	if errors.Is(err, rules.ErrBlocked) || errors.Is(err, reason.IndexBuilding) {
+		return errNotNow
+	}
+	return err
 }
 
 func park(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) {

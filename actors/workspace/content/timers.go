@@ -85,8 +85,8 @@ func cancelTimer(tx *rules.Tx, name string) bool {
 	return true
 }
 
-// DescribeTimers returns the first of a workspace's timers, for an operator.
-func DescribeTimers(tx *rules.Tx) (described []*v1.Timer) {
+// describeTimers returns the first of a workspace's timers, for an operator.
+func describeTimers(tx *rules.Tx) (described []*v1.Timer) {
 	for _, timer := range rules.Timers.Scan(tx, "", "") {
 		if timer.Command != nil {
 			described = append(described, &v1.Timer{

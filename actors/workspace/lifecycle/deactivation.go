@@ -90,7 +90,7 @@ func beginReactivation(w *access.Workspace) {
 	flow.OwnerDue, flow.Members = true, new(record.Cursor)
 	flow.Recursive, flow.Children = false, nil
 	w.SetStatus(head.Active, "workspace-reactivation", nil)
-	content.ReleaseTimers.Start(w, "")
+	content.Resume(w)
 }
 
 func errStatus(w *access.Workspace, rule string) error {

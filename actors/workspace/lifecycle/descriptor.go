@@ -55,7 +55,7 @@ func inspect(tx *rules.Tx, _ *v1.InspectActorRequest) (*v1.InspectActorResponse,
 	if w.Flow != nil {
 		found.Diagnosis = fmt.Sprintf("its flow waits for %d confirmation(s)", w.Flow.Awaited)
 	}
-	found.Timers, found.ParkedCommands = content.DescribeTimers(tx), tx.ParkedCommands()
+	content.DescribeJobs(w, found)
 	if tx.Format >= record.Format3 {
 		found.Collections = collections.Describe(tx)
 	}

@@ -96,7 +96,7 @@ func plug(w *access.Workspace, root *record.Person) {
 	w.OpenACL()
 	w.Touch("workspace-plugging", rules.Details{"root": rules.String(root.Login)})
 	w.SeatRoot()
-	content.ReleaseTimers.Start(w, "")
+	content.Resume(w)
 }
 
 func plugEnded(

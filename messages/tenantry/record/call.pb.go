@@ -402,7 +402,9 @@ type Facts struct {
 	ProviderSecrets map[string]*ProviderSecret `protobuf:"bytes,11,rep,name=provider_secrets,json=providerSecrets,proto3" json:"provider_secrets,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Policy          *Policy                    `protobuf:"bytes,12,opt,name=policy,proto3" json:"policy,omitempty"`
 	// Seals the page tokens that must not show where a page has ended.
-	PageKey       []byte `protobuf:"bytes,13,opt,name=page_key,json=pageKey,proto3" json:"page_key,omitempty"`
+	PageKey []byte `protobuf:"bytes,13,opt,name=page_key,json=pageKey,proto3" json:"page_key,omitempty"`
+	// The program whose declarations an app's definition has been made from.
+	Program       *Program `protobuf:"bytes,14,opt,name=program,proto3" json:"program,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -528,6 +530,111 @@ func (x *Facts) GetPageKey() []byte {
 	return nil
 }
 
+func (x *Facts) GetProgram() *Program {
+	if x != nil {
+		return x.Program
+	}
+	return nil
+}
+
+// What a program that embeds a node declares about an app.
+type Program struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	App           *v1.App                `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Program) Reset() {
+	*x = Program{}
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Program) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Program) ProtoMessage() {}
+
+func (x *Program) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Program.ProtoReflect.Descriptor instead.
+func (*Program) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Program) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Program) GetApp() *v1.App {
+	if x != nil {
+		return x.App
+	}
+	return nil
+}
+
+// Asks an app's registry for the Program that has last declared it, which is empty if none has.
+type FindProgram struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindProgram) Reset() {
+	*x = FindProgram{}
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindProgram) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindProgram) ProtoMessage() {}
+
+func (x *FindProgram) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindProgram.ProtoReflect.Descriptor instead.
+func (*FindProgram) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *FindProgram) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
 // What the rules of a workspace need of its app's definition.
 type Policy struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -536,13 +643,15 @@ type Policy struct {
 	Kinds []*v1.Kind `protobuf:"bytes,2,rep,name=kinds,proto3" json:"kinds,omitempty"`
 	// The version of the collections of each kind that has ever declared one, by its name. It rises with each change.
 	CollectionVersions map[string]uint64 `protobuf:"bytes,3,rep,name=collection_versions,json=collectionVersions,proto3" json:"collection_versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// The app's revision when its AppCopy last changed.
+	CopyRevision  uint64 `protobuf:"varint,4,opt,name=copy_revision,json=copyRevision,proto3" json:"copy_revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -554,7 +663,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[6]
+	mi := &file_tenantry_record_call_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -567,7 +676,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{6}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Policy) GetPermissions() []*v1.Permission {
@@ -591,6 +700,13 @@ func (x *Policy) GetCollectionVersions() map[string]uint64 {
 	return nil
 }
 
+func (x *Policy) GetCopyRevision() uint64 {
+	if x != nil {
+		return x.CopyRevision
+	}
+	return 0
+}
+
 // Asks an app's registry for its Policy.
 type FindPolicy struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -601,7 +717,7 @@ type FindPolicy struct {
 
 func (x *FindPolicy) Reset() {
 	*x = FindPolicy{}
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -613,7 +729,7 @@ func (x *FindPolicy) String() string {
 func (*FindPolicy) ProtoMessage() {}
 
 func (x *FindPolicy) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[7]
+	mi := &file_tenantry_record_call_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -626,7 +742,7 @@ func (x *FindPolicy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPolicy.ProtoReflect.Descriptor instead.
 func (*FindPolicy) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{7}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *FindPolicy) GetApp() string {
@@ -649,7 +765,7 @@ type ProviderSecret struct {
 
 func (x *ProviderSecret) Reset() {
 	*x = ProviderSecret{}
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -661,7 +777,7 @@ func (x *ProviderSecret) String() string {
 func (*ProviderSecret) ProtoMessage() {}
 
 func (x *ProviderSecret) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[8]
+	mi := &file_tenantry_record_call_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -674,7 +790,7 @@ func (x *ProviderSecret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProviderSecret.ProtoReflect.Descriptor instead.
 func (*ProviderSecret) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{8}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ProviderSecret) GetSealed() string {
@@ -717,7 +833,7 @@ type PersonName struct {
 
 func (x *PersonName) Reset() {
 	*x = PersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -729,7 +845,7 @@ func (x *PersonName) String() string {
 func (*PersonName) ProtoMessage() {}
 
 func (x *PersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[9]
+	mi := &file_tenantry_record_call_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -742,7 +858,7 @@ func (x *PersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PersonName.ProtoReflect.Descriptor instead.
 func (*PersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{9}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *PersonName) GetLogin() string {
@@ -782,7 +898,7 @@ type InviteCode struct {
 
 func (x *InviteCode) Reset() {
 	*x = InviteCode{}
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -794,7 +910,7 @@ func (x *InviteCode) String() string {
 func (*InviteCode) ProtoMessage() {}
 
 func (x *InviteCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[10]
+	mi := &file_tenantry_record_call_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -807,7 +923,7 @@ func (x *InviteCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InviteCode.ProtoReflect.Descriptor instead.
 func (*InviteCode) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{10}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *InviteCode) GetHash() []byte {
@@ -853,7 +969,7 @@ type Idempotency struct {
 
 func (x *Idempotency) Reset() {
 	*x = Idempotency{}
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -865,7 +981,7 @@ func (x *Idempotency) String() string {
 func (*Idempotency) ProtoMessage() {}
 
 func (x *Idempotency) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[11]
+	mi := &file_tenantry_record_call_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -878,7 +994,7 @@ func (x *Idempotency) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Idempotency.ProtoReflect.Descriptor instead.
 func (*Idempotency) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{11}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Idempotency) GetKey() []byte {
@@ -927,7 +1043,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -939,7 +1055,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[12]
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -952,7 +1068,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Request) GetWorkspaceId() uint64 {
@@ -1015,7 +1131,7 @@ type ReplicaTerm struct {
 
 func (x *ReplicaTerm) Reset() {
 	*x = ReplicaTerm{}
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1027,7 +1143,7 @@ func (x *ReplicaTerm) String() string {
 func (*ReplicaTerm) ProtoMessage() {}
 
 func (x *ReplicaTerm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[13]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1040,7 +1156,7 @@ func (x *ReplicaTerm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaTerm.ProtoReflect.Descriptor instead.
 func (*ReplicaTerm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ReplicaTerm) GetPartition() uint32 {
@@ -1078,7 +1194,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1090,7 +1206,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1103,7 +1219,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Reply) GetBody() *anypb.Any {
@@ -1135,16 +1251,18 @@ func (x *Reply) GetWaiting() bool {
 }
 
 type Refusal struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Reason        string                 `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
-	Message       string                 `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Reason  string                 `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
+	Message string                 `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	// An application's own.
+	Code          string `protobuf:"bytes,3,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1156,7 +1274,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1169,7 +1287,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Refusal) GetReason() string {
@@ -1186,20 +1304,29 @@ func (x *Refusal) GetMessage() string {
 	return ""
 }
 
+func (x *Refusal) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
 // Asks a node about all of its actors.
 type TakeCensus struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	ListActors bool                   `protobuf:"varint,1,opt,name=list_actors,json=listActors,proto3" json:"list_actors,omitempty"`
 	// List the pending messages to this actor.
-	MessagesTo    uint64 `protobuf:"varint,2,opt,name=messages_to,json=messagesTo,proto3" json:"messages_to,omitempty"`
-	ListWebhooks  bool   `protobuf:"varint,3,opt,name=list_webhooks,json=listWebhooks,proto3" json:"list_webhooks,omitempty"`
+	MessagesTo   uint64 `protobuf:"varint,2,opt,name=messages_to,json=messagesTo,proto3" json:"messages_to,omitempty"`
+	ListWebhooks bool   `protobuf:"varint,3,opt,name=list_webhooks,json=listWebhooks,proto3" json:"list_webhooks,omitempty"`
+	// List the commands of this app.
+	CommandsOf    string `protobuf:"bytes,4,opt,name=commands_of,json=commandsOf,proto3" json:"commands_of,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TakeCensus) Reset() {
 	*x = TakeCensus{}
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1211,7 +1338,7 @@ func (x *TakeCensus) String() string {
 func (*TakeCensus) ProtoMessage() {}
 
 func (x *TakeCensus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1224,7 +1351,7 @@ func (x *TakeCensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TakeCensus.ProtoReflect.Descriptor instead.
 func (*TakeCensus) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *TakeCensus) GetListActors() bool {
@@ -1248,6 +1375,13 @@ func (x *TakeCensus) GetListWebhooks() bool {
 	return false
 }
 
+func (x *TakeCensus) GetCommandsOf() string {
+	if x != nil {
+		return x.CommandsOf
+	}
+	return ""
+}
+
 type Census struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Actors          []*v1.Actor            `protobuf:"bytes,1,rep,name=actors,proto3" json:"actors,omitempty"`
@@ -1258,14 +1392,17 @@ type Census struct {
 	PostedMessages uint64               `protobuf:"varint,5,opt,name=posted_messages,json=postedMessages,proto3" json:"posted_messages,omitempty"`
 	Messages       []*v1.PendingMessage `protobuf:"bytes,6,rep,name=messages,proto3" json:"messages,omitempty"`
 	// One for each webhook and partition.
-	Webhooks      []*v1.WebhookStatus `protobuf:"bytes,7,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
+	Webhooks []*v1.WebhookStatus      `protobuf:"bytes,7,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
+	Commands []*v1.CommandDescription `protobuf:"bytes,8,rep,name=commands,proto3" json:"commands,omitempty"`
+	// One of its partitions runs no task.
+	TasksHeld     bool `protobuf:"varint,9,opt,name=tasks_held,json=tasksHeld,proto3" json:"tasks_held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1277,7 +1414,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1290,7 +1427,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Census) GetActors() []*v1.Actor {
@@ -1342,6 +1479,20 @@ func (x *Census) GetWebhooks() []*v1.WebhookStatus {
 	return nil
 }
 
+func (x *Census) GetCommands() []*v1.CommandDescription {
+	if x != nil {
+		return x.Commands
+	}
+	return nil
+}
+
+func (x *Census) GetTasksHeld() bool {
+	if x != nil {
+		return x.TasksHeld
+	}
+	return false
+}
+
 // Asks a node about one actor without activating it. The answer is a partial InspectActorResponse.
 type Locate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1351,7 +1502,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1363,7 +1514,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1376,7 +1527,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
 }
 
 // Asks a node which command holds up an actor, without waiting for that actor. The answer is a SlowCommand.
@@ -1388,7 +1539,7 @@ type FindSlowCommand struct {
 
 func (x *FindSlowCommand) Reset() {
 	*x = FindSlowCommand{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1400,7 +1551,7 @@ func (x *FindSlowCommand) String() string {
 func (*FindSlowCommand) ProtoMessage() {}
 
 func (x *FindSlowCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1413,7 +1564,7 @@ func (x *FindSlowCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSlowCommand.ProtoReflect.Descriptor instead.
 func (*FindSlowCommand) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 type SlowCommand struct {
@@ -1426,7 +1577,7 @@ type SlowCommand struct {
 
 func (x *SlowCommand) Reset() {
 	*x = SlowCommand{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1589,7 @@ func (x *SlowCommand) String() string {
 func (*SlowCommand) ProtoMessage() {}
 
 func (x *SlowCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,7 +1602,7 @@ func (x *SlowCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlowCommand.ProtoReflect.Descriptor instead.
 func (*SlowCommand) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *SlowCommand) GetName() string {
@@ -1473,7 +1624,7 @@ type FindWorkspaceID struct {
 
 func (x *FindWorkspaceID) Reset() {
 	*x = FindWorkspaceID{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1485,7 +1636,7 @@ func (x *FindWorkspaceID) String() string {
 func (*FindWorkspaceID) ProtoMessage() {}
 
 func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1498,7 +1649,7 @@ func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindWorkspaceID.ProtoReflect.Descriptor instead.
 func (*FindWorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
@@ -1525,7 +1676,7 @@ type EnsureApp struct {
 
 func (x *EnsureApp) Reset() {
 	*x = EnsureApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1537,7 +1688,7 @@ func (x *EnsureApp) String() string {
 func (*EnsureApp) ProtoMessage() {}
 
 func (x *EnsureApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1550,7 +1701,7 @@ func (x *EnsureApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureApp.ProtoReflect.Descriptor instead.
 func (*EnsureApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *EnsureApp) GetName() string {
@@ -1573,7 +1724,7 @@ type FindApp struct {
 
 func (x *FindApp) Reset() {
 	*x = FindApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1585,7 +1736,7 @@ func (x *FindApp) String() string {
 func (*FindApp) ProtoMessage() {}
 
 func (x *FindApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1598,7 +1749,7 @@ func (x *FindApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindApp.ProtoReflect.Descriptor instead.
 func (*FindApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *FindApp) GetName() string {
@@ -1641,7 +1792,7 @@ type FindLogin struct {
 
 func (x *FindLogin) Reset() {
 	*x = FindLogin{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1653,7 +1804,7 @@ func (x *FindLogin) String() string {
 func (*FindLogin) ProtoMessage() {}
 
 func (x *FindLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1666,7 +1817,7 @@ func (x *FindLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindLogin.ProtoReflect.Descriptor instead.
 func (*FindLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *FindLogin) GetApp() string {
@@ -1703,7 +1854,7 @@ type FindHome struct {
 
 func (x *FindHome) Reset() {
 	*x = FindHome{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1715,7 +1866,7 @@ func (x *FindHome) String() string {
 func (*FindHome) ProtoMessage() {}
 
 func (x *FindHome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1728,7 +1879,7 @@ func (x *FindHome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindHome.ProtoReflect.Descriptor instead.
 func (*FindHome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *FindHome) GetApp() string {
@@ -1761,7 +1912,7 @@ type CheckToken struct {
 
 func (x *CheckToken) Reset() {
 	*x = CheckToken{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1773,7 +1924,7 @@ func (x *CheckToken) String() string {
 func (*CheckToken) ProtoMessage() {}
 
 func (x *CheckToken) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1786,7 +1937,7 @@ func (x *CheckToken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
 func (*CheckToken) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 type LoginState struct {
@@ -1813,7 +1964,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1825,7 +1976,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1838,7 +1989,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -1931,7 +2082,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1943,7 +2094,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1956,7 +2107,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -1993,7 +2144,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2005,7 +2156,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2018,7 +2169,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -2054,7 +2205,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2066,7 +2217,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2079,7 +2230,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -2115,7 +2266,7 @@ type WithdrawAttempt struct {
 
 func (x *WithdrawAttempt) Reset() {
 	*x = WithdrawAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2127,7 +2278,7 @@ func (x *WithdrawAttempt) String() string {
 func (*WithdrawAttempt) ProtoMessage() {}
 
 func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2140,7 +2291,7 @@ func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
 func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *WithdrawAttempt) GetApp() string {
@@ -2173,7 +2324,7 @@ type MayCreateWorkspace struct {
 
 func (x *MayCreateWorkspace) Reset() {
 	*x = MayCreateWorkspace{}
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2185,7 +2336,7 @@ func (x *MayCreateWorkspace) String() string {
 func (*MayCreateWorkspace) ProtoMessage() {}
 
 func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2198,7 +2349,7 @@ func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
 func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
 }
 
 // Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
@@ -2212,7 +2363,7 @@ type CountInvite struct {
 
 func (x *CountInvite) Reset() {
 	*x = CountInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2224,7 +2375,7 @@ func (x *CountInvite) String() string {
 func (*CountInvite) ProtoMessage() {}
 
 func (x *CountInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2237,7 +2388,7 @@ func (x *CountInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
 func (*CountInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *CountInvite) GetUndo() bool {
@@ -2257,7 +2408,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2269,7 +2420,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2282,7 +2433,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -2301,7 +2452,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2313,7 +2464,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2326,7 +2477,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
 }
 
 type PlatformAdmins struct {
@@ -2338,7 +2489,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2350,7 +2501,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2363,7 +2514,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -2384,7 +2535,7 @@ type JournalCursor struct {
 
 func (x *JournalCursor) Reset() {
 	*x = JournalCursor{}
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2396,7 +2547,7 @@ func (x *JournalCursor) String() string {
 func (*JournalCursor) ProtoMessage() {}
 
 func (x *JournalCursor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2409,7 +2560,7 @@ func (x *JournalCursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JournalCursor.ProtoReflect.Descriptor instead.
 func (*JournalCursor) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *JournalCursor) GetJournal() string {
@@ -2436,7 +2587,7 @@ type ListChanges struct {
 
 func (x *ListChanges) Reset() {
 	*x = ListChanges{}
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2448,7 +2599,7 @@ func (x *ListChanges) String() string {
 func (*ListChanges) ProtoMessage() {}
 
 func (x *ListChanges) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2461,7 +2612,7 @@ func (x *ListChanges) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListChanges.ProtoReflect.Descriptor instead.
 func (*ListChanges) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ListChanges) GetAfter() *JournalCursor {
@@ -2484,7 +2635,7 @@ type Changes struct {
 
 func (x *Changes) Reset() {
 	*x = Changes{}
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2496,7 +2647,7 @@ func (x *Changes) String() string {
 func (*Changes) ProtoMessage() {}
 
 func (x *Changes) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2509,7 +2660,7 @@ func (x *Changes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Changes.ProtoReflect.Descriptor instead.
 func (*Changes) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Changes) GetEnd() *JournalCursor {
@@ -2543,7 +2694,7 @@ type FindSystemAcl struct {
 
 func (x *FindSystemAcl) Reset() {
 	*x = FindSystemAcl{}
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2555,7 +2706,7 @@ func (x *FindSystemAcl) String() string {
 func (*FindSystemAcl) ProtoMessage() {}
 
 func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2568,7 +2719,7 @@ func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSystemAcl.ProtoReflect.Descriptor instead.
 func (*FindSystemAcl) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *FindSystemAcl) GetKnown() *JournalCursor {
@@ -2596,7 +2747,7 @@ type SystemAcl struct {
 
 func (x *SystemAcl) Reset() {
 	*x = SystemAcl{}
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2608,7 +2759,7 @@ func (x *SystemAcl) String() string {
 func (*SystemAcl) ProtoMessage() {}
 
 func (x *SystemAcl) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2621,7 +2772,7 @@ func (x *SystemAcl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SystemAcl.ProtoReflect.Descriptor instead.
 func (*SystemAcl) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *SystemAcl) GetVersion() *JournalCursor {
@@ -2671,7 +2822,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2683,7 +2834,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2696,7 +2847,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -2723,7 +2874,7 @@ type FindInvite struct {
 
 func (x *FindInvite) Reset() {
 	*x = FindInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2735,7 +2886,7 @@ func (x *FindInvite) String() string {
 func (*FindInvite) ProtoMessage() {}
 
 func (x *FindInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2748,7 +2899,7 @@ func (x *FindInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
 func (*FindInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *FindInvite) GetLogin() string {
@@ -2767,7 +2918,7 @@ type FindPersonName struct {
 
 func (x *FindPersonName) Reset() {
 	*x = FindPersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2779,7 +2930,7 @@ func (x *FindPersonName) String() string {
 func (*FindPersonName) ProtoMessage() {}
 
 func (x *FindPersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2792,7 +2943,7 @@ func (x *FindPersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
 func (*FindPersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 // Asks a workspace for a WorkspaceSummary that has only its status.
@@ -2804,7 +2955,7 @@ type FindSummary struct {
 
 func (x *FindSummary) Reset() {
 	*x = FindSummary{}
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2816,7 +2967,7 @@ func (x *FindSummary) String() string {
 func (*FindSummary) ProtoMessage() {}
 
 func (x *FindSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2829,7 +2980,7 @@ func (x *FindSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
 func (*FindSummary) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 // One registry's part of a page of ListWorkspaces.
@@ -2844,7 +2995,7 @@ type DirectoryPage struct {
 
 func (x *DirectoryPage) Reset() {
 	*x = DirectoryPage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2856,7 +3007,7 @@ func (x *DirectoryPage) String() string {
 func (*DirectoryPage) ProtoMessage() {}
 
 func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2869,7 +3020,7 @@ func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
 func (*DirectoryPage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
@@ -2899,7 +3050,7 @@ type FindInvitations struct {
 
 func (x *FindInvitations) Reset() {
 	*x = FindInvitations{}
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2911,7 +3062,7 @@ func (x *FindInvitations) String() string {
 func (*FindInvitations) ProtoMessage() {}
 
 func (x *FindInvitations) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2924,7 +3075,7 @@ func (x *FindInvitations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
 func (*FindInvitations) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *FindInvitations) GetApp() string {
@@ -2966,7 +3117,7 @@ type InvitingWorkspaces struct {
 
 func (x *InvitingWorkspaces) Reset() {
 	*x = InvitingWorkspaces{}
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2978,7 +3129,7 @@ func (x *InvitingWorkspaces) String() string {
 func (*InvitingWorkspaces) ProtoMessage() {}
 
 func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2991,7 +3142,7 @@ func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
 func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
@@ -3019,7 +3170,7 @@ type EnsureIndexed struct {
 
 func (x *EnsureIndexed) Reset() {
 	*x = EnsureIndexed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3031,7 +3182,7 @@ func (x *EnsureIndexed) String() string {
 func (*EnsureIndexed) ProtoMessage() {}
 
 func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3044,7 +3195,7 @@ func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
 func (*EnsureIndexed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *EnsureIndexed) GetWait() bool {
@@ -3067,7 +3218,7 @@ type StartHandover struct {
 
 func (x *StartHandover) Reset() {
 	*x = StartHandover{}
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3079,7 +3230,7 @@ func (x *StartHandover) String() string {
 func (*StartHandover) ProtoMessage() {}
 
 func (x *StartHandover) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3092,7 +3243,7 @@ func (x *StartHandover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
 func (*StartHandover) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *StartHandover) GetName() string {
@@ -3126,7 +3277,7 @@ type HandoverState struct {
 
 func (x *HandoverState) Reset() {
 	*x = HandoverState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3138,7 +3289,7 @@ func (x *HandoverState) String() string {
 func (*HandoverState) ProtoMessage() {}
 
 func (x *HandoverState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3151,7 +3302,7 @@ func (x *HandoverState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
 func (*HandoverState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *HandoverState) GetSerial() uint64 {
@@ -3178,7 +3329,7 @@ type StartRemoval struct {
 
 func (x *StartRemoval) Reset() {
 	*x = StartRemoval{}
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3190,7 +3341,7 @@ func (x *StartRemoval) String() string {
 func (*StartRemoval) ProtoMessage() {}
 
 func (x *StartRemoval) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3203,7 +3354,7 @@ func (x *StartRemoval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
 func (*StartRemoval) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *StartRemoval) GetLogin() string {
@@ -3225,7 +3376,7 @@ type RemovalState struct {
 
 func (x *RemovalState) Reset() {
 	*x = RemovalState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3237,7 +3388,7 @@ func (x *RemovalState) String() string {
 func (*RemovalState) ProtoMessage() {}
 
 func (x *RemovalState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3250,7 +3401,7 @@ func (x *RemovalState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
 func (*RemovalState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *RemovalState) GetSerial() uint64 {
@@ -3284,7 +3435,7 @@ type AwaitRename struct {
 
 func (x *AwaitRename) Reset() {
 	*x = AwaitRename{}
-	mi := &file_tenantry_record_call_proto_msgTypes[54]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3296,7 +3447,7 @@ func (x *AwaitRename) String() string {
 func (*AwaitRename) ProtoMessage() {}
 
 func (x *AwaitRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[54]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3309,7 +3460,7 @@ func (x *AwaitRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
 func (*AwaitRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *AwaitRename) GetSerial() uint64 {
@@ -3328,7 +3479,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[55]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3340,7 +3491,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[55]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3353,7 +3504,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -3367,7 +3518,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[56]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3379,7 +3530,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[56]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3392,7 +3543,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -3410,7 +3561,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[57]
+	mi := &file_tenantry_record_call_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3422,7 +3573,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[57]
+	mi := &file_tenantry_record_call_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3435,7 +3586,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{59}
 }
 
 // Asks a profile for its Preference.
@@ -3451,7 +3602,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[58]
+	mi := &file_tenantry_record_call_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3463,7 +3614,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[58]
+	mi := &file_tenantry_record_call_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3476,7 +3627,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -3505,7 +3656,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[59]
+	mi := &file_tenantry_record_call_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3517,7 +3668,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[59]
+	mi := &file_tenantry_record_call_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3530,7 +3681,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{59}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -3559,7 +3710,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[60]
+	mi := &file_tenantry_record_call_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3571,7 +3722,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[60]
+	mi := &file_tenantry_record_call_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3584,7 +3735,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{60}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -3619,7 +3770,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[61]
+	mi := &file_tenantry_record_call_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3631,7 +3782,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[61]
+	mi := &file_tenantry_record_call_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3644,7 +3795,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{61}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -3672,7 +3823,7 @@ var File_tenantry_record_call_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_call_proto_rawDesc = "" +
 	"\n" +
-	"\x1atenantry/record/call.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17tenantry/v1/admin.proto\x1a\x19tenantry/v1/records.proto\x1a\x1btenantry/v1/workspace.proto\"k\n" +
+	"\x1atenantry/record/call.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17tenantry/v1/admin.proto\x1a\x19tenantry/v1/command.proto\x1a\x19tenantry/v1/records.proto\x1a\x1btenantry/v1/workspace.proto\"k\n" +
 	"\x06Person\x12\x1d\n" +
 	"\n" +
 	"profile_id\x18\x01 \x01(\x04R\tprofileId\x12\x14\n" +
@@ -3700,7 +3851,7 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash\"J\n" +
 	"\x10PlatformStanding\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\x05R\x05level\x12 \n" +
-	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xc0\x06\n" +
+	"\vappointment\x18\x02 \x01(\x04R\vappointment\"\xf4\x06\n" +
 	"\x05Facts\x12-\n" +
 	"\x05login\x18\x01 \x01(\v2\x17.tenantry.record.PersonR\x05login\x12\"\n" +
 	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\x12#\n" +
@@ -3717,17 +3868,24 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	" \x01(\rR\x11sessionGeneration\x12V\n" +
 	"\x10provider_secrets\x18\v \x03(\v2+.tenantry.record.Facts.ProviderSecretsEntryR\x0fproviderSecrets\x12/\n" +
 	"\x06policy\x18\f \x01(\v2\x17.tenantry.record.PolicyR\x06policy\x12\x19\n" +
-	"\bpage_key\x18\r \x01(\fR\apageKey\x1aA\n" +
+	"\bpage_key\x18\r \x01(\fR\apageKey\x122\n" +
+	"\aprogram\x18\x0e \x01(\v2\x18.tenantry.record.ProgramR\aprogram\x1aA\n" +
 	"\x13PlatformAdminsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1ac\n" +
 	"\x14ProviderSecretsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
-	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"\x95\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x1f.tenantry.record.ProviderSecretR\x05value:\x028\x01\"G\n" +
+	"\aProgram\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\rR\aversion\x12\"\n" +
+	"\x03app\x18\x02 \x01(\v2\x10.tenantry.v1.AppR\x03app\"\x1f\n" +
+	"\vFindProgram\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\"\xba\x02\n" +
 	"\x06Policy\x129\n" +
 	"\vpermissions\x18\x01 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissions\x12'\n" +
 	"\x05kinds\x18\x02 \x03(\v2\x11.tenantry.v1.KindR\x05kinds\x12`\n" +
-	"\x13collection_versions\x18\x03 \x03(\v2/.tenantry.record.Policy.CollectionVersionsEntryR\x12collectionVersions\x1aE\n" +
+	"\x13collection_versions\x18\x03 \x03(\v2/.tenantry.record.Policy.CollectionVersionsEntryR\x12collectionVersions\x12#\n" +
+	"\rcopy_revision\x18\x04 \x01(\x04R\fcopyRevision\x1aE\n" +
 	"\x17CollectionVersionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x1e\n" +
@@ -3774,17 +3932,20 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x04body\x18\x01 \x01(\v2\x14.google.protobuf.AnyR\x04body\x122\n" +
 	"\arefusal\x18\x02 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\x12\x1c\n" +
 	"\tmisrouted\x18\x03 \x01(\bR\tmisrouted\x12\x18\n" +
-	"\awaiting\x18\x04 \x01(\bR\awaiting\";\n" +
+	"\awaiting\x18\x04 \x01(\bR\awaiting\"O\n" +
 	"\aRefusal\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\"s\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\x12\x12\n" +
+	"\x04code\x18\x03 \x01(\tR\x04code\"\x94\x01\n" +
 	"\n" +
 	"TakeCensus\x12\x1f\n" +
 	"\vlist_actors\x18\x01 \x01(\bR\n" +
 	"listActors\x12\x1f\n" +
 	"\vmessages_to\x18\x02 \x01(\x04R\n" +
 	"messagesTo\x12#\n" +
-	"\rlist_webhooks\x18\x03 \x01(\bR\flistWebhooks\"\xbe\x02\n" +
+	"\rlist_webhooks\x18\x03 \x01(\bR\flistWebhooks\x12\x1f\n" +
+	"\vcommands_of\x18\x04 \x01(\tR\n" +
+	"commandsOf\"\x9a\x03\n" +
 	"\x06Census\x12*\n" +
 	"\x06actors\x18\x01 \x03(\v2\x12.tenantry.v1.ActorR\x06actors\x12)\n" +
 	"\x10pending_messages\x18\x02 \x01(\x04R\x0fpendingMessages\x12#\n" +
@@ -3794,7 +3955,10 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"partitions\x12'\n" +
 	"\x0fposted_messages\x18\x05 \x01(\x04R\x0epostedMessages\x127\n" +
 	"\bmessages\x18\x06 \x03(\v2\x1b.tenantry.v1.PendingMessageR\bmessages\x126\n" +
-	"\bwebhooks\x18\a \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\"\b\n" +
+	"\bwebhooks\x18\a \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\x12;\n" +
+	"\bcommands\x18\b \x03(\v2\x1f.tenantry.v1.CommandDescriptionR\bcommands\x12\x1d\n" +
+	"\n" +
+	"tasks_held\x18\t \x01(\bR\ttasksHeld\"\b\n" +
 	"\x06Locate\"\x11\n" +
 	"\x0fFindSlowCommand\"!\n" +
 	"\vSlowCommand\x12\x12\n" +
@@ -3956,7 +4120,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_call_proto_rawDescData
 }
 
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 67)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 69)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(*Person)(nil),                 // 0: tenantry.record.Person
 	(*Caller)(nil),                 // 1: tenantry.record.Caller
@@ -3964,126 +4128,132 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*CheckApiKey)(nil),            // 3: tenantry.record.CheckApiKey
 	(*PlatformStanding)(nil),       // 4: tenantry.record.PlatformStanding
 	(*Facts)(nil),                  // 5: tenantry.record.Facts
-	(*Policy)(nil),                 // 6: tenantry.record.Policy
-	(*FindPolicy)(nil),             // 7: tenantry.record.FindPolicy
-	(*ProviderSecret)(nil),         // 8: tenantry.record.ProviderSecret
-	(*PersonName)(nil),             // 9: tenantry.record.PersonName
-	(*InviteCode)(nil),             // 10: tenantry.record.InviteCode
-	(*Idempotency)(nil),            // 11: tenantry.record.Idempotency
-	(*Request)(nil),                // 12: tenantry.record.Request
-	(*ReplicaTerm)(nil),            // 13: tenantry.record.ReplicaTerm
-	(*Reply)(nil),                  // 14: tenantry.record.Reply
-	(*Refusal)(nil),                // 15: tenantry.record.Refusal
-	(*TakeCensus)(nil),             // 16: tenantry.record.TakeCensus
-	(*Census)(nil),                 // 17: tenantry.record.Census
-	(*Locate)(nil),                 // 18: tenantry.record.Locate
-	(*FindSlowCommand)(nil),        // 19: tenantry.record.FindSlowCommand
-	(*SlowCommand)(nil),            // 20: tenantry.record.SlowCommand
-	(*FindWorkspaceID)(nil),        // 21: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),              // 22: tenantry.record.EnsureApp
-	(*FindApp)(nil),                // 23: tenantry.record.FindApp
-	(*FindLogin)(nil),              // 24: tenantry.record.FindLogin
-	(*FindHome)(nil),               // 25: tenantry.record.FindHome
-	(*CheckToken)(nil),             // 26: tenantry.record.CheckToken
-	(*LoginState)(nil),             // 27: tenantry.record.LoginState
-	(*BeginAttempt)(nil),           // 28: tenantry.record.BeginAttempt
-	(*Challenge)(nil),              // 29: tenantry.record.Challenge
-	(*PassAttempt)(nil),            // 30: tenantry.record.PassAttempt
-	(*WithdrawAttempt)(nil),        // 31: tenantry.record.WithdrawAttempt
-	(*MayCreateWorkspace)(nil),     // 32: tenantry.record.MayCreateWorkspace
-	(*CountInvite)(nil),            // 33: tenantry.record.CountInvite
-	(*FindPlatformStanding)(nil),   // 34: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),     // 35: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),         // 36: tenantry.record.PlatformAdmins
-	(*JournalCursor)(nil),          // 37: tenantry.record.JournalCursor
-	(*ListChanges)(nil),            // 38: tenantry.record.ListChanges
-	(*Changes)(nil),                // 39: tenantry.record.Changes
-	(*FindSystemAcl)(nil),          // 40: tenantry.record.FindSystemAcl
-	(*SystemAcl)(nil),              // 41: tenantry.record.SystemAcl
-	(*FindInviter)(nil),            // 42: tenantry.record.FindInviter
-	(*FindInvite)(nil),             // 43: tenantry.record.FindInvite
-	(*FindPersonName)(nil),         // 44: tenantry.record.FindPersonName
-	(*FindSummary)(nil),            // 45: tenantry.record.FindSummary
-	(*DirectoryPage)(nil),          // 46: tenantry.record.DirectoryPage
-	(*FindInvitations)(nil),        // 47: tenantry.record.FindInvitations
-	(*InvitingWorkspaces)(nil),     // 48: tenantry.record.InvitingWorkspaces
-	(*EnsureIndexed)(nil),          // 49: tenantry.record.EnsureIndexed
-	(*StartHandover)(nil),          // 50: tenantry.record.StartHandover
-	(*HandoverState)(nil),          // 51: tenantry.record.HandoverState
-	(*StartRemoval)(nil),           // 52: tenantry.record.StartRemoval
-	(*RemovalState)(nil),           // 53: tenantry.record.RemovalState
-	(*AwaitRename)(nil),            // 54: tenantry.record.AwaitRename
-	(*MayPrefer)(nil),              // 55: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),               // 56: tenantry.record.MayEnrol
-	(*Allowed)(nil),                // 57: tenantry.record.Allowed
-	(*FindPreference)(nil),         // 58: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),            // 59: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),            // 60: tenantry.record.ReadRecords
-	(*Records)(nil),                // 61: tenantry.record.Records
-	nil,                            // 62: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                            // 63: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 64: tenantry.record.Policy.CollectionVersionsEntry
-	nil,                            // 65: tenantry.record.PlatformAdmins.AppointmentsEntry
-	nil,                            // 66: tenantry.record.SystemAcl.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 67: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 68: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 69: tenantry.v1.App
-	(*v1.Permission)(nil),          // 70: tenantry.v1.Permission
-	(*v1.Kind)(nil),                // 71: tenantry.v1.Kind
-	(*anypb.Any)(nil),              // 72: google.protobuf.Any
-	(*v1.Actor)(nil),               // 73: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 74: tenantry.v1.PendingMessage
-	(*v1.WebhookStatus)(nil),       // 75: tenantry.v1.WebhookStatus
-	(*timestamppb.Timestamp)(nil),  // 76: google.protobuf.Timestamp
-	(*v1.WorkspaceSummary)(nil),    // 77: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 78: tenantry.v1.WorkspaceDescriptor
+	(*Program)(nil),                // 6: tenantry.record.Program
+	(*FindProgram)(nil),            // 7: tenantry.record.FindProgram
+	(*Policy)(nil),                 // 8: tenantry.record.Policy
+	(*FindPolicy)(nil),             // 9: tenantry.record.FindPolicy
+	(*ProviderSecret)(nil),         // 10: tenantry.record.ProviderSecret
+	(*PersonName)(nil),             // 11: tenantry.record.PersonName
+	(*InviteCode)(nil),             // 12: tenantry.record.InviteCode
+	(*Idempotency)(nil),            // 13: tenantry.record.Idempotency
+	(*Request)(nil),                // 14: tenantry.record.Request
+	(*ReplicaTerm)(nil),            // 15: tenantry.record.ReplicaTerm
+	(*Reply)(nil),                  // 16: tenantry.record.Reply
+	(*Refusal)(nil),                // 17: tenantry.record.Refusal
+	(*TakeCensus)(nil),             // 18: tenantry.record.TakeCensus
+	(*Census)(nil),                 // 19: tenantry.record.Census
+	(*Locate)(nil),                 // 20: tenantry.record.Locate
+	(*FindSlowCommand)(nil),        // 21: tenantry.record.FindSlowCommand
+	(*SlowCommand)(nil),            // 22: tenantry.record.SlowCommand
+	(*FindWorkspaceID)(nil),        // 23: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),              // 24: tenantry.record.EnsureApp
+	(*FindApp)(nil),                // 25: tenantry.record.FindApp
+	(*FindLogin)(nil),              // 26: tenantry.record.FindLogin
+	(*FindHome)(nil),               // 27: tenantry.record.FindHome
+	(*CheckToken)(nil),             // 28: tenantry.record.CheckToken
+	(*LoginState)(nil),             // 29: tenantry.record.LoginState
+	(*BeginAttempt)(nil),           // 30: tenantry.record.BeginAttempt
+	(*Challenge)(nil),              // 31: tenantry.record.Challenge
+	(*PassAttempt)(nil),            // 32: tenantry.record.PassAttempt
+	(*WithdrawAttempt)(nil),        // 33: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),     // 34: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),            // 35: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),   // 36: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),     // 37: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),         // 38: tenantry.record.PlatformAdmins
+	(*JournalCursor)(nil),          // 39: tenantry.record.JournalCursor
+	(*ListChanges)(nil),            // 40: tenantry.record.ListChanges
+	(*Changes)(nil),                // 41: tenantry.record.Changes
+	(*FindSystemAcl)(nil),          // 42: tenantry.record.FindSystemAcl
+	(*SystemAcl)(nil),              // 43: tenantry.record.SystemAcl
+	(*FindInviter)(nil),            // 44: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 45: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 46: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 47: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 48: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 49: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 50: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 51: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 52: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 53: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 54: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 55: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 56: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 57: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 58: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 59: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 60: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 61: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 62: tenantry.record.ReadRecords
+	(*Records)(nil),                // 63: tenantry.record.Records
+	nil,                            // 64: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 65: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 66: tenantry.record.Policy.CollectionVersionsEntry
+	nil,                            // 67: tenantry.record.PlatformAdmins.AppointmentsEntry
+	nil,                            // 68: tenantry.record.SystemAcl.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 69: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 70: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 71: tenantry.v1.App
+	(*v1.Permission)(nil),          // 72: tenantry.v1.Permission
+	(*v1.Kind)(nil),                // 73: tenantry.v1.Kind
+	(*anypb.Any)(nil),              // 74: google.protobuf.Any
+	(*v1.Actor)(nil),               // 75: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 76: tenantry.v1.PendingMessage
+	(*v1.WebhookStatus)(nil),       // 77: tenantry.v1.WebhookStatus
+	(*v1.CommandDescription)(nil),  // 78: tenantry.v1.CommandDescription
+	(*timestamppb.Timestamp)(nil),  // 79: google.protobuf.Timestamp
+	(*v1.WorkspaceSummary)(nil),    // 80: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 81: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	67, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	69, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	0,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	4,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	68, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	70, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	2,  // 4: tenantry.record.Caller.api_key:type_name -> tenantry.record.ApiKeyReference
 	0,  // 5: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	69, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	62, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
-	15, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
-	10, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	27, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
-	9,  // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
-	63, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
-	6,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
-	70, // 14: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
-	71, // 15: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
-	64, // 16: tenantry.record.Policy.collection_versions:type_name -> tenantry.record.Policy.CollectionVersionsEntry
-	1,  // 17: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	72, // 18: tenantry.record.Request.body:type_name -> google.protobuf.Any
-	5,  // 19: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
-	11, // 20: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	13, // 21: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
-	72, // 22: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	15, // 23: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	73, // 24: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	74, // 25: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	75, // 26: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
-	0,  // 27: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	76, // 28: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	76, // 29: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
-	29, // 30: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	65, // 31: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	37, // 32: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
-	37, // 33: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
-	37, // 34: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
-	37, // 35: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
-	66, // 36: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
-	77, // 37: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	78, // 38: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	8,  // 39: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
-	40, // [40:40] is the sub-list for method output_type
-	40, // [40:40] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	71, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	64, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	17, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	12, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
+	29, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	11, // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
+	65, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	8,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
+	6,  // 14: tenantry.record.Facts.program:type_name -> tenantry.record.Program
+	71, // 15: tenantry.record.Program.app:type_name -> tenantry.v1.App
+	72, // 16: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
+	73, // 17: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
+	66, // 18: tenantry.record.Policy.collection_versions:type_name -> tenantry.record.Policy.CollectionVersionsEntry
+	1,  // 19: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
+	74, // 20: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	5,  // 21: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
+	13, // 22: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
+	15, // 23: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
+	74, // 24: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	17, // 25: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	75, // 26: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	76, // 27: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	77, // 28: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
+	78, // 29: tenantry.record.Census.commands:type_name -> tenantry.v1.CommandDescription
+	0,  // 30: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	79, // 31: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	79, // 32: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
+	31, // 33: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	67, // 34: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	39, // 35: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
+	39, // 36: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
+	39, // 37: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
+	39, // 38: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
+	68, // 39: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
+	80, // 40: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	81, // 41: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	10, // 42: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
+	43, // [43:43] is the sub-list for method output_type
+	43, // [43:43] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -4097,7 +4267,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   67,
+			NumMessages:   69,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

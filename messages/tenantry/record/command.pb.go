@@ -7,8 +7,10 @@
 package record
 
 import (
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -33,7 +35,11 @@ type SentCommand struct {
 	OnRefusal string   `protobuf:"bytes,4,opt,name=on_refusal,json=onRefusal,proto3" json:"on_refusal,omitempty"`
 	Refusal   *Refusal `protobuf:"bytes,5,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	// The quota of items that has bound the first command in the chain, or 0.
-	ItemQuota     uint32 `protobuf:"varint,6,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
+	ItemQuota uint32 `protobuf:"varint,6,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
+	// Unspecified stands for an ordinary send.
+	Origin v1.CommandOrigin `protobuf:"varint,7,opt,name=origin,proto3,enum=tenantry.v1.CommandOrigin" json:"origin,omitempty"`
+	// As in PendingReaction, if a reaction has led to it.
+	Spread        uint64 `protobuf:"varint,8,opt,name=spread,proto3" json:"spread,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -106,6 +112,20 @@ func (x *SentCommand) GetRefusal() *Refusal {
 func (x *SentCommand) GetItemQuota() uint32 {
 	if x != nil {
 		return x.ItemQuota
+	}
+	return 0
+}
+
+func (x *SentCommand) GetOrigin() v1.CommandOrigin {
+	if x != nil {
+		return x.Origin
+	}
+	return v1.CommandOrigin(0)
+}
+
+func (x *SentCommand) GetSpread() uint64 {
+	if x != nil {
+		return x.Spread
 	}
 	return 0
 }
@@ -373,11 +393,1127 @@ func (x *ResumeParked) GetSender() uint64 {
 	return 0
 }
 
+// What the workspaces of an app have to know of it even when no call brings that along. Every registry keeps one for
+// its partition. It is also the message that brings it there.
+type AppCopy struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	App      string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Revision uint64                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	// Those that have reactions, or have ever had collections, by name.
+	Kinds         map[string]*KindCopy `protobuf:"bytes,3,rep,name=kinds,proto3" json:"kinds,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	ItemQuota     uint32               `protobuf:"varint,4,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AppCopy) Reset() {
+	*x = AppCopy{}
+	mi := &file_tenantry_record_command_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AppCopy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AppCopy) ProtoMessage() {}
+
+func (x *AppCopy) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AppCopy.ProtoReflect.Descriptor instead.
+func (*AppCopy) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *AppCopy) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *AppCopy) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *AppCopy) GetKinds() map[string]*KindCopy {
+	if x != nil {
+		return x.Kinds
+	}
+	return nil
+}
+
+func (x *AppCopy) GetItemQuota() uint32 {
+	if x != nil {
+		return x.ItemQuota
+	}
+	return 0
+}
+
+type KindCopy struct {
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	Reactions          []*v1.Reaction         `protobuf:"bytes,1,rep,name=reactions,proto3" json:"reactions,omitempty"`
+	CollectionsVersion uint64                 `protobuf:"varint,2,opt,name=collections_version,json=collectionsVersion,proto3" json:"collections_version,omitempty"`
+	// Declarations, encoded, since few decisions need them.
+	Collections   []byte `protobuf:"bytes,3,opt,name=collections,proto3" json:"collections,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KindCopy) Reset() {
+	*x = KindCopy{}
+	mi := &file_tenantry_record_command_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KindCopy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KindCopy) ProtoMessage() {}
+
+func (x *KindCopy) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KindCopy.ProtoReflect.Descriptor instead.
+func (*KindCopy) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *KindCopy) GetReactions() []*v1.Reaction {
+	if x != nil {
+		return x.Reactions
+	}
+	return nil
+}
+
+func (x *KindCopy) GetCollectionsVersion() uint64 {
+	if x != nil {
+		return x.CollectionsVersion
+	}
+	return 0
+}
+
+func (x *KindCopy) GetCollections() []byte {
+	if x != nil {
+		return x.Collections
+	}
+	return nil
+}
+
+// An app's registry to itself: send the AppCopy to the registries after this one.
+type SpreadApp struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	After         uint64                 `protobuf:"varint,2,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SpreadApp) Reset() {
+	*x = SpreadApp{}
+	mi := &file_tenantry_record_command_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SpreadApp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SpreadApp) ProtoMessage() {}
+
+func (x *SpreadApp) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SpreadApp.ProtoReflect.Descriptor instead.
+func (*SpreadApp) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *SpreadApp) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *SpreadApp) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+// Waits until a registry has an AppCopy of this revision, or a later one. The answer is Allowed.
+type AwaitAppCopy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	Revision      uint64                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AwaitAppCopy) Reset() {
+	*x = AwaitAppCopy{}
+	mi := &file_tenantry_record_command_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AwaitAppCopy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AwaitAppCopy) ProtoMessage() {}
+
+func (x *AwaitAppCopy) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AwaitAppCopy.ProtoReflect.Descriptor instead.
+func (*AwaitAppCopy) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *AwaitAppCopy) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *AwaitAppCopy) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+type PendingReaction struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Command string                 `protobuf:"bytes,1,opt,name=command,proto3" json:"command,omitempty"`
+	// That of the event.
+	Revision uint64 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	// How far its chain has grown: 1 for the first reaction, multiplied at each step by the reactions or sends that the
+	// step has caused, and at least doubled by each reaction.
+	Spread        uint64 `protobuf:"varint,3,opt,name=spread,proto3" json:"spread,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PendingReaction) Reset() {
+	*x = PendingReaction{}
+	mi := &file_tenantry_record_command_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PendingReaction) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PendingReaction) ProtoMessage() {}
+
+func (x *PendingReaction) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PendingReaction.ProtoReflect.Descriptor instead.
+func (*PendingReaction) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *PendingReaction) GetCommand() string {
+	if x != nil {
+		return x.Command
+	}
+	return ""
+}
+
+func (x *PendingReaction) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *PendingReaction) GetSpread() uint64 {
+	if x != nil {
+		return x.Spread
+	}
+	return 0
+}
+
+// A workspace to itself: run the first pending reaction.
+type React struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *React) Reset() {
+	*x = React{}
+	mi := &file_tenantry_record_command_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *React) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*React) ProtoMessage() {}
+
+func (x *React) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use React.ProtoReflect.Descriptor instead.
+func (*React) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{10}
+}
+
+type StoredFailure struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Failure *v1.Failure            `protobuf:"bytes,1,opt,name=failure,proto3" json:"failure,omitempty"`
+	// What a retry does. It is absent if there may be none.
+	//
+	// Types that are valid to be assigned to Again:
+	//
+	//	*StoredFailure_Command
+	//	*StoredFailure_Reaction
+	//	*StoredFailure_Task
+	Again isStoredFailure_Again `protobuf_oneof:"again"`
+	Cause *Person               `protobuf:"bytes,5,opt,name=cause,proto3" json:"cause,omitempty"`
+	// For a command that undoes another: the workspace that has refused that one.
+	Sender        uint64 `protobuf:"varint,6,opt,name=sender,proto3" json:"sender,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StoredFailure) Reset() {
+	*x = StoredFailure{}
+	mi := &file_tenantry_record_command_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoredFailure) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoredFailure) ProtoMessage() {}
+
+func (x *StoredFailure) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoredFailure.ProtoReflect.Descriptor instead.
+func (*StoredFailure) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *StoredFailure) GetFailure() *v1.Failure {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
+}
+
+func (x *StoredFailure) GetAgain() isStoredFailure_Again {
+	if x != nil {
+		return x.Again
+	}
+	return nil
+}
+
+func (x *StoredFailure) GetCommand() *SentCommand {
+	if x != nil {
+		if x, ok := x.Again.(*StoredFailure_Command); ok {
+			return x.Command
+		}
+	}
+	return nil
+}
+
+func (x *StoredFailure) GetReaction() *PendingReaction {
+	if x != nil {
+		if x, ok := x.Again.(*StoredFailure_Reaction); ok {
+			return x.Reaction
+		}
+	}
+	return nil
+}
+
+func (x *StoredFailure) GetTask() *StoredTask {
+	if x != nil {
+		if x, ok := x.Again.(*StoredFailure_Task); ok {
+			return x.Task
+		}
+	}
+	return nil
+}
+
+func (x *StoredFailure) GetCause() *Person {
+	if x != nil {
+		return x.Cause
+	}
+	return nil
+}
+
+func (x *StoredFailure) GetSender() uint64 {
+	if x != nil {
+		return x.Sender
+	}
+	return 0
+}
+
+type isStoredFailure_Again interface {
+	isStoredFailure_Again()
+}
+
+type StoredFailure_Command struct {
+	Command *SentCommand `protobuf:"bytes,2,opt,name=command,proto3,oneof"`
+}
+
+type StoredFailure_Reaction struct {
+	Reaction *PendingReaction `protobuf:"bytes,3,opt,name=reaction,proto3,oneof"`
+}
+
+type StoredFailure_Task struct {
+	Task *StoredTask `protobuf:"bytes,4,opt,name=task,proto3,oneof"`
+}
+
+func (*StoredFailure_Command) isStoredFailure_Again() {}
+
+func (*StoredFailure_Reaction) isStoredFailure_Again() {}
+
+func (*StoredFailure_Task) isStoredFailure_Again() {}
+
+type StoredTask struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Task  *v1.Task               `protobuf:"bytes,1,opt,name=task,proto3" json:"task,omitempty"`
+	// A JSON object.
+	Args      []byte  `protobuf:"bytes,2,opt,name=args,proto3" json:"args,omitempty"`
+	Cause     *Person `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
+	ItemQuota uint32  `protobuf:"varint,4,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
+	// From its start to its deadline.
+	Lifetime *durationpb.Duration `protobuf:"bytes,5,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	// Orders the tasks that are due together.
+	Serial        uint64 `protobuf:"varint,6,opt,name=serial,proto3" json:"serial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StoredTask) Reset() {
+	*x = StoredTask{}
+	mi := &file_tenantry_record_command_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoredTask) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoredTask) ProtoMessage() {}
+
+func (x *StoredTask) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoredTask.ProtoReflect.Descriptor instead.
+func (*StoredTask) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *StoredTask) GetTask() *v1.Task {
+	if x != nil {
+		return x.Task
+	}
+	return nil
+}
+
+func (x *StoredTask) GetArgs() []byte {
+	if x != nil {
+		return x.Args
+	}
+	return nil
+}
+
+func (x *StoredTask) GetCause() *Person {
+	if x != nil {
+		return x.Cause
+	}
+	return nil
+}
+
+func (x *StoredTask) GetItemQuota() uint32 {
+	if x != nil {
+		return x.ItemQuota
+	}
+	return 0
+}
+
+func (x *StoredTask) GetLifetime() *durationpb.Duration {
+	if x != nil {
+		return x.Lifetime
+	}
+	return nil
+}
+
+func (x *StoredTask) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+// An entry of a workspace's queue of tasks.
+type QueuedTask struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueuedTask) Reset() {
+	*x = QueuedTask{}
+	mi := &file_tenantry_record_command_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueuedTask) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueuedTask) ProtoMessage() {}
+
+func (x *QueuedTask) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueuedTask.ProtoReflect.Descriptor instead.
+func (*QueuedTask) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *QueuedTask) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+// What a workspace knows of all of its tasks together.
+type TaskSchedule struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When the lease of each running task ends, in microseconds since 1970, by the task's id.
+	Leases map[string]int64 `protobuf:"bytes,1,rep,name=leases,proto3" json:"leases,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// The key of its TaskTurn, in microseconds since 1970, or 0 if it has none.
+	TurnAt        int64  `protobuf:"varint,2,opt,name=turn_at,json=turnAt,proto3" json:"turn_at,omitempty"`
+	Pending       uint64 `protobuf:"varint,3,opt,name=pending,proto3" json:"pending,omitempty"`
+	Serial        uint64 `protobuf:"varint,4,opt,name=serial,proto3" json:"serial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TaskSchedule) Reset() {
+	*x = TaskSchedule{}
+	mi := &file_tenantry_record_command_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TaskSchedule) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TaskSchedule) ProtoMessage() {}
+
+func (x *TaskSchedule) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TaskSchedule.ProtoReflect.Descriptor instead.
+func (*TaskSchedule) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *TaskSchedule) GetLeases() map[string]int64 {
+	if x != nil {
+		return x.Leases
+	}
+	return nil
+}
+
+func (x *TaskSchedule) GetTurnAt() int64 {
+	if x != nil {
+		return x.TurnAt
+	}
+	return 0
+}
+
+func (x *TaskSchedule) GetPending() uint64 {
+	if x != nil {
+		return x.Pending
+	}
+	return 0
+}
+
+func (x *TaskSchedule) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+// A workspace's place in its partition's line for running tasks.
+type TaskTurn struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The profile id of its root, or 0.
+	Root          uint64 `protobuf:"varint,1,opt,name=root,proto3" json:"root,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TaskTurn) Reset() {
+	*x = TaskTurn{}
+	mi := &file_tenantry_record_command_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TaskTurn) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TaskTurn) ProtoMessage() {}
+
+func (x *TaskTurn) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TaskTurn.ProtoReflect.Descriptor instead.
+func (*TaskTurn) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *TaskTurn) GetRoot() uint64 {
+	if x != nil {
+		return x.Root
+	}
+	return 0
+}
+
+// A runner to a workspace: lease me the next task. The answer is a ClaimedTask.
+type ClaimTask struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	TurnAt        int64                  `protobuf:"varint,1,opt,name=turn_at,json=turnAt,proto3" json:"turn_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClaimTask) Reset() {
+	*x = ClaimTask{}
+	mi := &file_tenantry_record_command_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClaimTask) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClaimTask) ProtoMessage() {}
+
+func (x *ClaimTask) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClaimTask.ProtoReflect.Descriptor instead.
+func (*ClaimTask) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *ClaimTask) GetTurnAt() int64 {
+	if x != nil {
+		return x.TurnAt
+	}
+	return 0
+}
+
+type ClaimedTask struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent if none is due.
+	Task          *v1.Task `protobuf:"bytes,1,opt,name=task,proto3" json:"task,omitempty"`
+	App           string   `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	Args          []byte   `protobuf:"bytes,3,opt,name=args,proto3" json:"args,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClaimedTask) Reset() {
+	*x = ClaimedTask{}
+	mi := &file_tenantry_record_command_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClaimedTask) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClaimedTask) ProtoMessage() {}
+
+func (x *ClaimedTask) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClaimedTask.ProtoReflect.Descriptor instead.
+func (*ClaimedTask) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *ClaimedTask) GetTask() *v1.Task {
+	if x != nil {
+		return x.Task
+	}
+	return nil
+}
+
+func (x *ClaimedTask) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+func (x *ClaimedTask) GetArgs() []byte {
+	if x != nil {
+		return x.Args
+	}
+	return nil
+}
+
+// A runner to a workspace: an attempt goes on. The answer is a TaskLease.
+type RenewTask struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Attempt       uint32                 `protobuf:"varint,2,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenewTask) Reset() {
+	*x = RenewTask{}
+	mi := &file_tenantry_record_command_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenewTask) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenewTask) ProtoMessage() {}
+
+func (x *RenewTask) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenewTask.ProtoReflect.Descriptor instead.
+func (*RenewTask) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *RenewTask) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *RenewTask) GetAttempt() uint32 {
+	if x != nil {
+		return x.Attempt
+	}
+	return 0
+}
+
+type TaskLease struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It is false if the attempt should stop.
+	Holds         bool `protobuf:"varint,1,opt,name=holds,proto3" json:"holds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TaskLease) Reset() {
+	*x = TaskLease{}
+	mi := &file_tenantry_record_command_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TaskLease) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TaskLease) ProtoMessage() {}
+
+func (x *TaskLease) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TaskLease.ProtoReflect.Descriptor instead.
+func (*TaskLease) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *TaskLease) GetHolds() bool {
+	if x != nil {
+		return x.Holds
+	}
+	return false
+}
+
+// A runner to a workspace: an attempt has ended. The answer is Allowed.
+type ReportTask struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Id      string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Attempt uint32                 `protobuf:"varint,2,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// Types that are valid to be assigned to Outcome:
+	//
+	//	*ReportTask_Result
+	//	*ReportTask_Error
+	//	*ReportTask_Refusal
+	Outcome       isReportTask_Outcome `protobuf_oneof:"outcome"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportTask) Reset() {
+	*x = ReportTask{}
+	mi := &file_tenantry_record_command_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportTask) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportTask) ProtoMessage() {}
+
+func (x *ReportTask) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportTask.ProtoReflect.Descriptor instead.
+func (*ReportTask) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ReportTask) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *ReportTask) GetAttempt() uint32 {
+	if x != nil {
+		return x.Attempt
+	}
+	return 0
+}
+
+func (x *ReportTask) GetOutcome() isReportTask_Outcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
+}
+
+func (x *ReportTask) GetResult() []byte {
+	if x != nil {
+		if x, ok := x.Outcome.(*ReportTask_Result); ok {
+			return x.Result
+		}
+	}
+	return nil
+}
+
+func (x *ReportTask) GetError() string {
+	if x != nil {
+		if x, ok := x.Outcome.(*ReportTask_Error); ok {
+			return x.Error
+		}
+	}
+	return ""
+}
+
+func (x *ReportTask) GetRefusal() *Refusal {
+	if x != nil {
+		if x, ok := x.Outcome.(*ReportTask_Refusal); ok {
+			return x.Refusal
+		}
+	}
+	return nil
+}
+
+type isReportTask_Outcome interface {
+	isReportTask_Outcome()
+}
+
+type ReportTask_Result struct {
+	// A JSON object.
+	Result []byte `protobuf:"bytes,3,opt,name=result,proto3,oneof"`
+}
+
+type ReportTask_Error struct {
+	// The task is tried again.
+	Error string `protobuf:"bytes,4,opt,name=error,proto3,oneof"`
+}
+
+type ReportTask_Refusal struct {
+	// The task has failed for good.
+	Refusal *Refusal `protobuf:"bytes,5,opt,name=refusal,proto3,oneof"`
+}
+
+func (*ReportTask_Result) isReportTask_Outcome() {}
+
+func (*ReportTask_Error) isReportTask_Outcome() {}
+
+func (*ReportTask_Refusal) isReportTask_Outcome() {}
+
+// In a registry: its partition runs no task.
+type TaskHold struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TaskHold) Reset() {
+	*x = TaskHold{}
+	mi := &file_tenantry_record_command_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TaskHold) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TaskHold) ProtoMessage() {}
+
+func (x *TaskHold) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TaskHold.ProtoReflect.Descriptor instead.
+func (*TaskHold) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{21}
+}
+
+// Has a workspace take one step in checking its tasks and reactions. The answer is an IndexCheck.
+type CheckJobs struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Cursor        []byte                 `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckJobs) Reset() {
+	*x = CheckJobs{}
+	mi := &file_tenantry_record_command_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckJobs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckJobs) ProtoMessage() {}
+
+func (x *CheckJobs) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_command_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckJobs.ProtoReflect.Descriptor instead.
+func (*CheckJobs) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_command_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *CheckJobs) GetCursor() []byte {
+	if x != nil {
+		return x.Cursor
+	}
+	return nil
+}
+
 var File_tenantry_record_command_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_command_proto_rawDesc = "" +
 	"\n" +
-	"\x1dtenantry/record/command.proto\x12\x0ftenantry.record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\"\xb9\x01\n" +
+	"\x1dtenantry/record/command.proto\x12\x0ftenantry.record\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atenantry/record/call.proto\x1a\x19tenantry/v1/command.proto\"\x85\x02\n" +
 	"\vSentCommand\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -386,7 +1522,9 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"on_refusal\x18\x04 \x01(\tR\tonRefusal\x122\n" +
 	"\arefusal\x18\x05 \x01(\v2\x18.tenantry.record.RefusalR\arefusal\x12\x1d\n" +
 	"\n" +
-	"item_quota\x18\x06 \x01(\rR\titemQuota\"\xa4\x02\n" +
+	"item_quota\x18\x06 \x01(\rR\titemQuota\x122\n" +
+	"\x06origin\x18\a \x01(\x0e2\x1a.tenantry.v1.CommandOriginR\x06origin\x12\x16\n" +
+	"\x06spread\x18\b \x01(\x04R\x06spread\"\xa4\x02\n" +
 	"\vStoredTimer\x126\n" +
 	"\acommand\x18\x01 \x01(\v2\x1c.tenantry.record.SentCommandR\acommand\x12\x1a\n" +
 	"\breceiver\x18\x02 \x01(\x04R\breceiver\x121\n" +
@@ -404,7 +1542,85 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\"<\n" +
 	"\fResumeParked\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\fR\x05after\x12\x16\n" +
-	"\x06sender\x18\x02 \x01(\x04R\x06senderB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
+	"\x06sender\x18\x02 \x01(\x04R\x06sender\"\xe6\x01\n" +
+	"\aAppCopy\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\x129\n" +
+	"\x05kinds\x18\x03 \x03(\v2#.tenantry.record.AppCopy.KindsEntryR\x05kinds\x12\x1d\n" +
+	"\n" +
+	"item_quota\x18\x04 \x01(\rR\titemQuota\x1aS\n" +
+	"\n" +
+	"KindsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12/\n" +
+	"\x05value\x18\x02 \x01(\v2\x19.tenantry.record.KindCopyR\x05value:\x028\x01\"\x92\x01\n" +
+	"\bKindCopy\x123\n" +
+	"\treactions\x18\x01 \x03(\v2\x15.tenantry.v1.ReactionR\treactions\x12/\n" +
+	"\x13collections_version\x18\x02 \x01(\x04R\x12collectionsVersion\x12 \n" +
+	"\vcollections\x18\x03 \x01(\fR\vcollections\"3\n" +
+	"\tSpreadApp\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"<\n" +
+	"\fAwaitAppCopy\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"_\n" +
+	"\x0fPendingReaction\x12\x18\n" +
+	"\acommand\x18\x01 \x01(\tR\acommand\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\x12\x16\n" +
+	"\x06spread\x18\x03 \x01(\x04R\x06spread\"\a\n" +
+	"\x05React\"\xbc\x02\n" +
+	"\rStoredFailure\x12.\n" +
+	"\afailure\x18\x01 \x01(\v2\x14.tenantry.v1.FailureR\afailure\x128\n" +
+	"\acommand\x18\x02 \x01(\v2\x1c.tenantry.record.SentCommandH\x00R\acommand\x12>\n" +
+	"\breaction\x18\x03 \x01(\v2 .tenantry.record.PendingReactionH\x00R\breaction\x121\n" +
+	"\x04task\x18\x04 \x01(\v2\x1b.tenantry.record.StoredTaskH\x00R\x04task\x12-\n" +
+	"\x05cause\x18\x05 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x12\x16\n" +
+	"\x06sender\x18\x06 \x01(\x04R\x06senderB\a\n" +
+	"\x05again\"\xe4\x01\n" +
+	"\n" +
+	"StoredTask\x12%\n" +
+	"\x04task\x18\x01 \x01(\v2\x11.tenantry.v1.TaskR\x04task\x12\x12\n" +
+	"\x04args\x18\x02 \x01(\fR\x04args\x12-\n" +
+	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x12\x1d\n" +
+	"\n" +
+	"item_quota\x18\x04 \x01(\rR\titemQuota\x125\n" +
+	"\blifetime\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\blifetime\x12\x16\n" +
+	"\x06serial\x18\x06 \x01(\x04R\x06serial\"\x1c\n" +
+	"\n" +
+	"QueuedTask\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"\xd7\x01\n" +
+	"\fTaskSchedule\x12A\n" +
+	"\x06leases\x18\x01 \x03(\v2).tenantry.record.TaskSchedule.LeasesEntryR\x06leases\x12\x17\n" +
+	"\aturn_at\x18\x02 \x01(\x03R\x06turnAt\x12\x18\n" +
+	"\apending\x18\x03 \x01(\x04R\apending\x12\x16\n" +
+	"\x06serial\x18\x04 \x01(\x04R\x06serial\x1a9\n" +
+	"\vLeasesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x1e\n" +
+	"\bTaskTurn\x12\x12\n" +
+	"\x04root\x18\x01 \x01(\x04R\x04root\"$\n" +
+	"\tClaimTask\x12\x17\n" +
+	"\aturn_at\x18\x01 \x01(\x03R\x06turnAt\"Z\n" +
+	"\vClaimedTask\x12%\n" +
+	"\x04task\x18\x01 \x01(\v2\x11.tenantry.v1.TaskR\x04task\x12\x10\n" +
+	"\x03app\x18\x02 \x01(\tR\x03app\x12\x12\n" +
+	"\x04args\x18\x03 \x01(\fR\x04args\"5\n" +
+	"\tRenewTask\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aattempt\x18\x02 \x01(\rR\aattempt\"!\n" +
+	"\tTaskLease\x12\x14\n" +
+	"\x05holds\x18\x01 \x01(\bR\x05holds\"\xa9\x01\n" +
+	"\n" +
+	"ReportTask\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aattempt\x18\x02 \x01(\rR\aattempt\x12\x18\n" +
+	"\x06result\x18\x03 \x01(\fH\x00R\x06result\x12\x16\n" +
+	"\x05error\x18\x04 \x01(\tH\x00R\x05error\x124\n" +
+	"\arefusal\x18\x05 \x01(\v2\x18.tenantry.record.RefusalH\x00R\arefusalB\t\n" +
+	"\aoutcome\"\n" +
+	"\n" +
+	"\bTaskHold\"#\n" +
+	"\tCheckJobs\x12\x16\n" +
+	"\x06cursor\x18\x01 \x01(\fR\x06cursorB<Z:github.com/tenantry/tenantry/messages/tenantry/recordb\x06proto3"
 
 var (
 	file_tenantry_record_command_proto_rawDescOnce sync.Once
@@ -418,30 +1634,70 @@ func file_tenantry_record_command_proto_rawDescGZIP() []byte {
 	return file_tenantry_record_command_proto_rawDescData
 }
 
-var file_tenantry_record_command_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_tenantry_record_command_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_tenantry_record_command_proto_goTypes = []any{
 	(*SentCommand)(nil),           // 0: tenantry.record.SentCommand
 	(*StoredTimer)(nil),           // 1: tenantry.record.StoredTimer
 	(*TimerDue)(nil),              // 2: tenantry.record.TimerDue
 	(*ParkedCommand)(nil),         // 3: tenantry.record.ParkedCommand
 	(*ResumeParked)(nil),          // 4: tenantry.record.ResumeParked
-	(*Refusal)(nil),               // 5: tenantry.record.Refusal
-	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
-	(*Person)(nil),                // 7: tenantry.record.Person
+	(*AppCopy)(nil),               // 5: tenantry.record.AppCopy
+	(*KindCopy)(nil),              // 6: tenantry.record.KindCopy
+	(*SpreadApp)(nil),             // 7: tenantry.record.SpreadApp
+	(*AwaitAppCopy)(nil),          // 8: tenantry.record.AwaitAppCopy
+	(*PendingReaction)(nil),       // 9: tenantry.record.PendingReaction
+	(*React)(nil),                 // 10: tenantry.record.React
+	(*StoredFailure)(nil),         // 11: tenantry.record.StoredFailure
+	(*StoredTask)(nil),            // 12: tenantry.record.StoredTask
+	(*QueuedTask)(nil),            // 13: tenantry.record.QueuedTask
+	(*TaskSchedule)(nil),          // 14: tenantry.record.TaskSchedule
+	(*TaskTurn)(nil),              // 15: tenantry.record.TaskTurn
+	(*ClaimTask)(nil),             // 16: tenantry.record.ClaimTask
+	(*ClaimedTask)(nil),           // 17: tenantry.record.ClaimedTask
+	(*RenewTask)(nil),             // 18: tenantry.record.RenewTask
+	(*TaskLease)(nil),             // 19: tenantry.record.TaskLease
+	(*ReportTask)(nil),            // 20: tenantry.record.ReportTask
+	(*TaskHold)(nil),              // 21: tenantry.record.TaskHold
+	(*CheckJobs)(nil),             // 22: tenantry.record.CheckJobs
+	nil,                           // 23: tenantry.record.AppCopy.KindsEntry
+	nil,                           // 24: tenantry.record.TaskSchedule.LeasesEntry
+	(*Refusal)(nil),               // 25: tenantry.record.Refusal
+	(v1.CommandOrigin)(0),         // 26: tenantry.v1.CommandOrigin
+	(*timestamppb.Timestamp)(nil), // 27: google.protobuf.Timestamp
+	(*Person)(nil),                // 28: tenantry.record.Person
+	(*v1.Reaction)(nil),           // 29: tenantry.v1.Reaction
+	(*v1.Failure)(nil),            // 30: tenantry.v1.Failure
+	(*v1.Task)(nil),               // 31: tenantry.v1.Task
+	(*durationpb.Duration)(nil),   // 32: google.protobuf.Duration
 }
 var file_tenantry_record_command_proto_depIdxs = []int32{
-	5, // 0: tenantry.record.SentCommand.refusal:type_name -> tenantry.record.Refusal
-	0, // 1: tenantry.record.StoredTimer.command:type_name -> tenantry.record.SentCommand
-	6, // 2: tenantry.record.StoredTimer.due_at:type_name -> google.protobuf.Timestamp
-	7, // 3: tenantry.record.StoredTimer.cause:type_name -> tenantry.record.Person
-	6, // 4: tenantry.record.StoredTimer.alarm_at:type_name -> google.protobuf.Timestamp
-	0, // 5: tenantry.record.ParkedCommand.command:type_name -> tenantry.record.SentCommand
-	7, // 6: tenantry.record.ParkedCommand.cause:type_name -> tenantry.record.Person
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	25, // 0: tenantry.record.SentCommand.refusal:type_name -> tenantry.record.Refusal
+	26, // 1: tenantry.record.SentCommand.origin:type_name -> tenantry.v1.CommandOrigin
+	0,  // 2: tenantry.record.StoredTimer.command:type_name -> tenantry.record.SentCommand
+	27, // 3: tenantry.record.StoredTimer.due_at:type_name -> google.protobuf.Timestamp
+	28, // 4: tenantry.record.StoredTimer.cause:type_name -> tenantry.record.Person
+	27, // 5: tenantry.record.StoredTimer.alarm_at:type_name -> google.protobuf.Timestamp
+	0,  // 6: tenantry.record.ParkedCommand.command:type_name -> tenantry.record.SentCommand
+	28, // 7: tenantry.record.ParkedCommand.cause:type_name -> tenantry.record.Person
+	23, // 8: tenantry.record.AppCopy.kinds:type_name -> tenantry.record.AppCopy.KindsEntry
+	29, // 9: tenantry.record.KindCopy.reactions:type_name -> tenantry.v1.Reaction
+	30, // 10: tenantry.record.StoredFailure.failure:type_name -> tenantry.v1.Failure
+	0,  // 11: tenantry.record.StoredFailure.command:type_name -> tenantry.record.SentCommand
+	9,  // 12: tenantry.record.StoredFailure.reaction:type_name -> tenantry.record.PendingReaction
+	12, // 13: tenantry.record.StoredFailure.task:type_name -> tenantry.record.StoredTask
+	28, // 14: tenantry.record.StoredFailure.cause:type_name -> tenantry.record.Person
+	31, // 15: tenantry.record.StoredTask.task:type_name -> tenantry.v1.Task
+	28, // 16: tenantry.record.StoredTask.cause:type_name -> tenantry.record.Person
+	32, // 17: tenantry.record.StoredTask.lifetime:type_name -> google.protobuf.Duration
+	24, // 18: tenantry.record.TaskSchedule.leases:type_name -> tenantry.record.TaskSchedule.LeasesEntry
+	31, // 19: tenantry.record.ClaimedTask.task:type_name -> tenantry.v1.Task
+	25, // 20: tenantry.record.ReportTask.refusal:type_name -> tenantry.record.Refusal
+	6,  // 21: tenantry.record.AppCopy.KindsEntry.value:type_name -> tenantry.record.KindCopy
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_command_proto_init() }
@@ -450,13 +1706,23 @@ func file_tenantry_record_command_proto_init() {
 		return
 	}
 	file_tenantry_record_call_proto_init()
+	file_tenantry_record_command_proto_msgTypes[11].OneofWrappers = []any{
+		(*StoredFailure_Command)(nil),
+		(*StoredFailure_Reaction)(nil),
+		(*StoredFailure_Task)(nil),
+	}
+	file_tenantry_record_command_proto_msgTypes[20].OneofWrappers = []any{
+		(*ReportTask_Result)(nil),
+		(*ReportTask_Error)(nil),
+		(*ReportTask_Refusal)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_command_proto_rawDesc), len(file_tenantry_record_command_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -116,6 +116,12 @@ type Counters struct {
 	IsErasing bool `protobuf:"varint,25,opt,name=is_erasing,json=isErasing,proto3" json:"is_erasing,omitempty"`
 	// In a registry: the logins that it has queued for such a walk.
 	QueuedErasure uint64 `protobuf:"varint,26,opt,name=queued_erasure,json=queuedErasure,proto3" json:"queued_erasure,omitempty"`
+	// The last reaction that has been queued, and the last that has run.
+	Reaction         uint64 `protobuf:"varint,27,opt,name=reaction,proto3" json:"reaction,omitempty"`
+	FinishedReaction uint64 `protobuf:"varint,28,opt,name=finished_reaction,json=finishedReaction,proto3" json:"finished_reaction,omitempty"`
+	// A React is on its way.
+	IsReacting    bool   `protobuf:"varint,29,opt,name=is_reacting,json=isReacting,proto3" json:"is_reacting,omitempty"`
+	Failure       uint64 `protobuf:"varint,30,opt,name=failure,proto3" json:"failure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -328,6 +334,34 @@ func (x *Counters) GetIsErasing() bool {
 func (x *Counters) GetQueuedErasure() uint64 {
 	if x != nil {
 		return x.QueuedErasure
+	}
+	return 0
+}
+
+func (x *Counters) GetReaction() uint64 {
+	if x != nil {
+		return x.Reaction
+	}
+	return 0
+}
+
+func (x *Counters) GetFinishedReaction() uint64 {
+	if x != nil {
+		return x.FinishedReaction
+	}
+	return 0
+}
+
+func (x *Counters) GetIsReacting() bool {
+	if x != nil {
+		return x.IsReacting
+	}
+	return false
+}
+
+func (x *Counters) GetFailure() uint64 {
+	if x != nil {
+		return x.Failure
 	}
 	return 0
 }
@@ -1856,7 +1890,7 @@ var File_tenantry_record_state_proto protoreflect.FileDescriptor
 
 const file_tenantry_record_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\xf9\b\n" +
+	"\x1btenantry/record/state.proto\x12\x0ftenantry.record\x1a\x19google/protobuf/any.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtenantry/record/account.proto\x1a\x1atenantry/record/call.proto\x1a\x1atenantry/record/flow.proto\x1a\x19tenantry/v1/records.proto\"\xfd\t\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x12\n" +
 	"\x04item\x18\x02 \x01(\x04R\x04item\x12\x1a\n" +
@@ -1889,7 +1923,12 @@ const file_tenantry_record_state_proto_rawDesc = "" +
 	"\ropen_removals\x18\x18 \x03(\v2+.tenantry.record.Counters.OpenRemovalsEntryR\fopenRemovals\x12\x1d\n" +
 	"\n" +
 	"is_erasing\x18\x19 \x01(\bR\tisErasing\x12%\n" +
-	"\x0equeued_erasure\x18\x1a \x01(\x04R\rqueuedErasure\x1a8\n" +
+	"\x0equeued_erasure\x18\x1a \x01(\x04R\rqueuedErasure\x12\x1a\n" +
+	"\breaction\x18\x1b \x01(\x04R\breaction\x12+\n" +
+	"\x11finished_reaction\x18\x1c \x01(\x04R\x10finishedReaction\x12\x1f\n" +
+	"\vis_reacting\x18\x1d \x01(\bR\n" +
+	"isReacting\x12\x18\n" +
+	"\afailure\x18\x1e \x01(\x04R\afailure\x1a8\n" +
 	"\n" +
 	"SizesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +

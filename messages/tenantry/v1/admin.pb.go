@@ -23,10 +23,12 @@ const (
 )
 
 type PutAppRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	App           *App                   `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	App   *App                   `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	// The call is refused with REVISION_MISMATCH unless the app has this revision. 0 stands for no app.
+	ExpectedRevision *uint64 `protobuf:"varint,2,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *PutAppRequest) Reset() {
@@ -64,6 +66,13 @@ func (x *PutAppRequest) GetApp() *App {
 		return x.App
 	}
 	return nil
+}
+
+func (x *PutAppRequest) GetExpectedRevision() uint64 {
+	if x != nil && x.ExpectedRevision != nil {
+		return *x.ExpectedRevision
+	}
+	return 0
 }
 
 type PutAppResponse struct {
@@ -688,6 +697,470 @@ func (x *WebhookStatus) GetLastError() string {
 	return ""
 }
 
+type ListCommandsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	App           string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListCommandsRequest) Reset() {
+	*x = ListCommandsRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListCommandsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListCommandsRequest) ProtoMessage() {}
+
+func (x *ListCommandsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListCommandsRequest.ProtoReflect.Descriptor instead.
+func (*ListCommandsRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ListCommandsRequest) GetApp() string {
+	if x != nil {
+		return x.App
+	}
+	return ""
+}
+
+type ListCommandsResponse struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Commands []*CommandDescription  `protobuf:"bytes,1,rep,name=commands,proto3" json:"commands,omitempty"`
+	// The ids of the nodes that have answered, and of those that have not.
+	Nodes         []string `protobuf:"bytes,2,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	SilentNodes   []string `protobuf:"bytes,3,rep,name=silent_nodes,json=silentNodes,proto3" json:"silent_nodes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListCommandsResponse) Reset() {
+	*x = ListCommandsResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListCommandsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListCommandsResponse) ProtoMessage() {}
+
+func (x *ListCommandsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListCommandsResponse.ProtoReflect.Descriptor instead.
+func (*ListCommandsResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *ListCommandsResponse) GetCommands() []*CommandDescription {
+	if x != nil {
+		return x.Commands
+	}
+	return nil
+}
+
+func (x *ListCommandsResponse) GetNodes() []string {
+	if x != nil {
+		return x.Nodes
+	}
+	return nil
+}
+
+func (x *ListCommandsResponse) GetSilentNodes() []string {
+	if x != nil {
+		return x.SilentNodes
+	}
+	return nil
+}
+
+// A job is one of the tasks, timers and failures that InspectActor lists.
+type RetryJobRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Types that are valid to be assigned to Job:
+	//
+	//	*RetryJobRequest_TaskId
+	//	*RetryJobRequest_Timer
+	//	*RetryJobRequest_FailureId
+	Job           isRetryJobRequest_Job `protobuf_oneof:"job"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetryJobRequest) Reset() {
+	*x = RetryJobRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetryJobRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetryJobRequest) ProtoMessage() {}
+
+func (x *RetryJobRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetryJobRequest.ProtoReflect.Descriptor instead.
+func (*RetryJobRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *RetryJobRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *RetryJobRequest) GetJob() isRetryJobRequest_Job {
+	if x != nil {
+		return x.Job
+	}
+	return nil
+}
+
+func (x *RetryJobRequest) GetTaskId() string {
+	if x != nil {
+		if x, ok := x.Job.(*RetryJobRequest_TaskId); ok {
+			return x.TaskId
+		}
+	}
+	return ""
+}
+
+func (x *RetryJobRequest) GetTimer() string {
+	if x != nil {
+		if x, ok := x.Job.(*RetryJobRequest_Timer); ok {
+			return x.Timer
+		}
+	}
+	return ""
+}
+
+func (x *RetryJobRequest) GetFailureId() uint64 {
+	if x != nil {
+		if x, ok := x.Job.(*RetryJobRequest_FailureId); ok {
+			return x.FailureId
+		}
+	}
+	return 0
+}
+
+type isRetryJobRequest_Job interface {
+	isRetryJobRequest_Job()
+}
+
+type RetryJobRequest_TaskId struct {
+	TaskId string `protobuf:"bytes,2,opt,name=task_id,json=taskId,proto3,oneof"`
+}
+
+type RetryJobRequest_Timer struct {
+	// Its name.
+	Timer string `protobuf:"bytes,3,opt,name=timer,proto3,oneof"`
+}
+
+type RetryJobRequest_FailureId struct {
+	FailureId uint64 `protobuf:"varint,4,opt,name=failure_id,json=failureId,proto3,oneof"`
+}
+
+func (*RetryJobRequest_TaskId) isRetryJobRequest_Job() {}
+
+func (*RetryJobRequest_Timer) isRetryJobRequest_Job() {}
+
+func (*RetryJobRequest_FailureId) isRetryJobRequest_Job() {}
+
+type RetryJobResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetryJobResponse) Reset() {
+	*x = RetryJobResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetryJobResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetryJobResponse) ProtoMessage() {}
+
+func (x *RetryJobResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetryJobResponse.ProtoReflect.Descriptor instead.
+func (*RetryJobResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
+}
+
+type CancelJobRequest struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// Types that are valid to be assigned to Job:
+	//
+	//	*CancelJobRequest_TaskId
+	//	*CancelJobRequest_Timer
+	//	*CancelJobRequest_FailureId
+	Job           isCancelJobRequest_Job `protobuf_oneof:"job"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelJobRequest) Reset() {
+	*x = CancelJobRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelJobRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelJobRequest) ProtoMessage() {}
+
+func (x *CancelJobRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelJobRequest.ProtoReflect.Descriptor instead.
+func (*CancelJobRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *CancelJobRequest) GetWorkspaceId() uint64 {
+	if x != nil {
+		return x.WorkspaceId
+	}
+	return 0
+}
+
+func (x *CancelJobRequest) GetJob() isCancelJobRequest_Job {
+	if x != nil {
+		return x.Job
+	}
+	return nil
+}
+
+func (x *CancelJobRequest) GetTaskId() string {
+	if x != nil {
+		if x, ok := x.Job.(*CancelJobRequest_TaskId); ok {
+			return x.TaskId
+		}
+	}
+	return ""
+}
+
+func (x *CancelJobRequest) GetTimer() string {
+	if x != nil {
+		if x, ok := x.Job.(*CancelJobRequest_Timer); ok {
+			return x.Timer
+		}
+	}
+	return ""
+}
+
+func (x *CancelJobRequest) GetFailureId() uint64 {
+	if x != nil {
+		if x, ok := x.Job.(*CancelJobRequest_FailureId); ok {
+			return x.FailureId
+		}
+	}
+	return 0
+}
+
+type isCancelJobRequest_Job interface {
+	isCancelJobRequest_Job()
+}
+
+type CancelJobRequest_TaskId struct {
+	TaskId string `protobuf:"bytes,2,opt,name=task_id,json=taskId,proto3,oneof"`
+}
+
+type CancelJobRequest_Timer struct {
+	// Its name.
+	Timer string `protobuf:"bytes,3,opt,name=timer,proto3,oneof"`
+}
+
+type CancelJobRequest_FailureId struct {
+	FailureId uint64 `protobuf:"varint,4,opt,name=failure_id,json=failureId,proto3,oneof"`
+}
+
+func (*CancelJobRequest_TaskId) isCancelJobRequest_Job() {}
+
+func (*CancelJobRequest_Timer) isCancelJobRequest_Job() {}
+
+func (*CancelJobRequest_FailureId) isCancelJobRequest_Job() {}
+
+type CancelJobResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelJobResponse) Reset() {
+	*x = CancelJobResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelJobResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelJobResponse) ProtoMessage() {}
+
+func (x *CancelJobResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelJobResponse.ProtoReflect.Descriptor instead.
+func (*CancelJobResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{17}
+}
+
+type ResumeTasksRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeTasksRequest) Reset() {
+	*x = ResumeTasksRequest{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeTasksRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeTasksRequest) ProtoMessage() {}
+
+func (x *ResumeTasksRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeTasksRequest.ProtoReflect.Descriptor instead.
+func (*ResumeTasksRequest) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{18}
+}
+
+type ResumeTasksResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeTasksResponse) Reset() {
+	*x = ResumeTasksResponse{}
+	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeTasksResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeTasksResponse) ProtoMessage() {}
+
+func (x *ResumeTasksResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeTasksResponse.ProtoReflect.Descriptor instead.
+func (*ResumeTasksResponse) Descriptor() ([]byte, []int) {
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{19}
+}
+
 // An actor that is in memory.
 type Actor struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -706,7 +1179,7 @@ type Actor struct {
 
 func (x *Actor) Reset() {
 	*x = Actor{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -718,7 +1191,7 @@ func (x *Actor) String() string {
 func (*Actor) ProtoMessage() {}
 
 func (x *Actor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[12]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -731,7 +1204,7 @@ func (x *Actor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Actor.ProtoReflect.Descriptor instead.
 func (*Actor) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{12}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Actor) GetWorkspaceId() uint64 {
@@ -793,7 +1266,7 @@ type ListActorsRequest struct {
 
 func (x *ListActorsRequest) Reset() {
 	*x = ListActorsRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -805,7 +1278,7 @@ func (x *ListActorsRequest) String() string {
 func (*ListActorsRequest) ProtoMessage() {}
 
 func (x *ListActorsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[13]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -818,7 +1291,7 @@ func (x *ListActorsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListActorsRequest.ProtoReflect.Descriptor instead.
 func (*ListActorsRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{13}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListActorsRequest) GetPageSize() int32 {
@@ -845,7 +1318,7 @@ type ListActorsResponse struct {
 
 func (x *ListActorsResponse) Reset() {
 	*x = ListActorsResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -857,7 +1330,7 @@ func (x *ListActorsResponse) String() string {
 func (*ListActorsResponse) ProtoMessage() {}
 
 func (x *ListActorsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[14]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -870,7 +1343,7 @@ func (x *ListActorsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListActorsResponse.ProtoReflect.Descriptor instead.
 func (*ListActorsResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ListActorsResponse) GetActors() []*Actor {
@@ -903,7 +1376,7 @@ type PendingMessage struct {
 
 func (x *PendingMessage) Reset() {
 	*x = PendingMessage{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +1388,7 @@ func (x *PendingMessage) String() string {
 func (*PendingMessage) ProtoMessage() {}
 
 func (x *PendingMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[15]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +1401,7 @@ func (x *PendingMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingMessage.ProtoReflect.Descriptor instead.
 func (*PendingMessage) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PendingMessage) GetReceiverId() uint64 {
@@ -982,7 +1455,7 @@ type InspectActorRequest struct {
 
 func (x *InspectActorRequest) Reset() {
 	*x = InspectActorRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -994,7 +1467,7 @@ func (x *InspectActorRequest) String() string {
 func (*InspectActorRequest) ProtoMessage() {}
 
 func (x *InspectActorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[16]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1007,7 +1480,7 @@ func (x *InspectActorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectActorRequest.ProtoReflect.Descriptor instead.
 func (*InspectActorRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *InspectActorRequest) GetWorkspaceId() uint64 {
@@ -1040,14 +1513,23 @@ type InspectActorResponse struct {
 	// Commands that were sent to it, and wait for a node that has them.
 	ParkedCommands uint64 `protobuf:"varint,13,opt,name=parked_commands,json=parkedCommands,proto3" json:"parked_commands,omitempty"`
 	// Those that are declared, and up to 100 others that have items, by name.
-	Collections   []*CollectionStatus `protobuf:"bytes,14,rep,name=collections,proto3" json:"collections,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Collections []*CollectionStatus `protobuf:"bytes,14,rep,name=collections,proto3" json:"collections,omitempty"`
+	// Those that are running, and then those that wait, in the order of their turns. At most 1,000.
+	Tasks []*Task `protobuf:"bytes,15,rep,name=tasks,proto3" json:"tasks,omitempty"`
+	// How many tasks have not ended.
+	PendingTasks uint64 `protobuf:"varint,16,opt,name=pending_tasks,json=pendingTasks,proto3" json:"pending_tasks,omitempty"`
+	// The last 100, newest first.
+	Failures []*Failure `protobuf:"bytes,17,rep,name=failures,proto3" json:"failures,omitempty"`
+	// How many reactions have yet to run, and the command of the first.
+	PendingReactions uint64 `protobuf:"varint,18,opt,name=pending_reactions,json=pendingReactions,proto3" json:"pending_reactions,omitempty"`
+	NextReaction     string `protobuf:"bytes,19,opt,name=next_reaction,json=nextReaction,proto3" json:"next_reaction,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *InspectActorResponse) Reset() {
 	*x = InspectActorResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1059,7 +1541,7 @@ func (x *InspectActorResponse) String() string {
 func (*InspectActorResponse) ProtoMessage() {}
 
 func (x *InspectActorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[17]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1072,7 +1554,7 @@ func (x *InspectActorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectActorResponse.ProtoReflect.Descriptor instead.
 func (*InspectActorResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *InspectActorResponse) GetNode() string {
@@ -1173,6 +1655,41 @@ func (x *InspectActorResponse) GetCollections() []*CollectionStatus {
 	return nil
 }
 
+func (x *InspectActorResponse) GetTasks() []*Task {
+	if x != nil {
+		return x.Tasks
+	}
+	return nil
+}
+
+func (x *InspectActorResponse) GetPendingTasks() uint64 {
+	if x != nil {
+		return x.PendingTasks
+	}
+	return 0
+}
+
+func (x *InspectActorResponse) GetFailures() []*Failure {
+	if x != nil {
+		return x.Failures
+	}
+	return nil
+}
+
+func (x *InspectActorResponse) GetPendingReactions() uint64 {
+	if x != nil {
+		return x.PendingReactions
+	}
+	return 0
+}
+
+func (x *InspectActorResponse) GetNextReaction() string {
+	if x != nil {
+		return x.NextReaction
+	}
+	return ""
+}
+
 // A command that is to be sent later. Its arguments are never shown.
 type Timer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1186,7 +1703,7 @@ type Timer struct {
 
 func (x *Timer) Reset() {
 	*x = Timer{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1198,7 +1715,7 @@ func (x *Timer) String() string {
 func (*Timer) ProtoMessage() {}
 
 func (x *Timer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[18]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1211,7 +1728,7 @@ func (x *Timer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timer.ProtoReflect.Descriptor instead.
 func (*Timer) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Timer) GetName() string {
@@ -1268,7 +1785,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1280,7 +1797,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[19]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1293,7 +1810,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *NodeStatus) GetId() string {
@@ -1378,7 +1895,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1390,7 +1907,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[20]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1403,7 +1920,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -1443,7 +1960,7 @@ type PartitionStatus struct {
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1455,7 +1972,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[21]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1468,7 +1985,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *PartitionStatus) GetId() uint32 {
@@ -1514,7 +2031,7 @@ type GetClusterStatusRequest struct {
 
 func (x *GetClusterStatusRequest) Reset() {
 	*x = GetClusterStatusRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1526,7 +2043,7 @@ func (x *GetClusterStatusRequest) String() string {
 func (*GetClusterStatusRequest) ProtoMessage() {}
 
 func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[22]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1539,7 +2056,7 @@ func (x *GetClusterStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{30}
 }
 
 type GetClusterStatusResponse struct {
@@ -1553,14 +2070,16 @@ type GetClusterStatusResponse struct {
 	// Every app's, by app and name.
 	Webhooks []*WebhookStatus `protobuf:"bytes,5,rep,name=webhooks,proto3" json:"webhooks,omitempty"`
 	// The format that the cluster writes. It is raised once every node has a newer one, and none holds the upgrade.
-	Format        uint32 `protobuf:"varint,6,opt,name=format,proto3" json:"format,omitempty"`
+	Format uint32 `protobuf:"varint,6,opt,name=format,proto3" json:"format,omitempty"`
+	// The cluster has been restored from a backup, and runs no task until ResumeTasks is called.
+	TasksHeld     bool `protobuf:"varint,7,opt,name=tasks_held,json=tasksHeld,proto3" json:"tasks_held,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetClusterStatusResponse) Reset() {
 	*x = GetClusterStatusResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1572,7 +2091,7 @@ func (x *GetClusterStatusResponse) String() string {
 func (*GetClusterStatusResponse) ProtoMessage() {}
 
 func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[23]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1585,7 +2104,7 @@ func (x *GetClusterStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetClusterStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetClusterStatusResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GetClusterStatusResponse) GetNodes() []*NodeStatus {
@@ -1630,12 +2149,19 @@ func (x *GetClusterStatusResponse) GetFormat() uint32 {
 	return 0
 }
 
+func (x *GetClusterStatusResponse) GetTasksHeld() bool {
+	if x != nil {
+		return x.TasksHeld
+	}
+	return false
+}
+
 // A broken rule.
 type Problem struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	WorkspaceId uint64                 `protobuf:"varint,1,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
-	// "ownership", "membership", "root", "name", "preference", "activity" or "index"; or "replicas", with the partition's
-	// number as the workspace id.
+	// "ownership", "membership", "root", "name", "preference", "activity", "index", "job" or "app"; or "replicas",
+	// with the partition's number as the workspace id.
 	Rule          string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
 	Description   string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1644,7 +2170,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[24]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1656,7 +2182,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[24]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1669,7 +2195,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Problem) GetWorkspaceId() uint64 {
@@ -1701,7 +2227,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[25]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1713,7 +2239,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[25]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1726,7 +2252,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{33}
 }
 
 type VerifyResponse struct {
@@ -1746,7 +2272,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[26]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1758,7 +2284,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[26]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1771,7 +2297,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *VerifyResponse) GetProblems() []*Problem {
@@ -1820,7 +2346,7 @@ type SkippedReplica struct {
 
 func (x *SkippedReplica) Reset() {
 	*x = SkippedReplica{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1832,7 +2358,7 @@ func (x *SkippedReplica) String() string {
 func (*SkippedReplica) ProtoMessage() {}
 
 func (x *SkippedReplica) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[27]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1845,7 +2371,7 @@ func (x *SkippedReplica) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SkippedReplica.ProtoReflect.Descriptor instead.
 func (*SkippedReplica) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *SkippedReplica) GetPartition() uint32 {
@@ -1871,7 +2397,7 @@ type RemoveNodeRequest struct {
 
 func (x *RemoveNodeRequest) Reset() {
 	*x = RemoveNodeRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2409,7 @@ func (x *RemoveNodeRequest) String() string {
 func (*RemoveNodeRequest) ProtoMessage() {}
 
 func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[28]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2422,7 @@ func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeRequest.ProtoReflect.Descriptor instead.
 func (*RemoveNodeRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *RemoveNodeRequest) GetNodeId() string {
@@ -1914,7 +2440,7 @@ type RemoveNodeResponse struct {
 
 func (x *RemoveNodeResponse) Reset() {
 	*x = RemoveNodeResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1926,7 +2452,7 @@ func (x *RemoveNodeResponse) String() string {
 func (*RemoveNodeResponse) ProtoMessage() {}
 
 func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[29]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1939,7 +2465,7 @@ func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeResponse.ProtoReflect.Descriptor instead.
 func (*RemoveNodeResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{37}
 }
 
 type CreateBackupRequest struct {
@@ -1950,7 +2476,7 @@ type CreateBackupRequest struct {
 
 func (x *CreateBackupRequest) Reset() {
 	*x = CreateBackupRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1962,7 +2488,7 @@ func (x *CreateBackupRequest) String() string {
 func (*CreateBackupRequest) ProtoMessage() {}
 
 func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[30]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1975,7 +2501,7 @@ func (x *CreateBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateBackupRequest.ProtoReflect.Descriptor instead.
 func (*CreateBackupRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{38}
 }
 
 type CreateBackupResponse struct {
@@ -1987,7 +2513,7 @@ type CreateBackupResponse struct {
 
 func (x *CreateBackupResponse) Reset() {
 	*x = CreateBackupResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1999,7 +2525,7 @@ func (x *CreateBackupResponse) String() string {
 func (*CreateBackupResponse) ProtoMessage() {}
 
 func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[31]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2012,7 +2538,7 @@ func (x *CreateBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateBackupResponse.ProtoReflect.Descriptor instead.
 func (*CreateBackupResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *CreateBackupResponse) GetChunk() []byte {
@@ -2034,7 +2560,7 @@ type RotateKeysRequest struct {
 
 func (x *RotateKeysRequest) Reset() {
 	*x = RotateKeysRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2046,7 +2572,7 @@ func (x *RotateKeysRequest) String() string {
 func (*RotateKeysRequest) ProtoMessage() {}
 
 func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[32]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2059,7 +2585,7 @@ func (x *RotateKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeysRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeysRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *RotateKeysRequest) GetSystemToken() bool {
@@ -2093,7 +2619,7 @@ type RotateKeysResponse struct {
 
 func (x *RotateKeysResponse) Reset() {
 	*x = RotateKeysResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2105,7 +2631,7 @@ func (x *RotateKeysResponse) String() string {
 func (*RotateKeysResponse) ProtoMessage() {}
 
 func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[33]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2118,7 +2644,7 @@ func (x *RotateKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeysResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeysResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *RotateKeysResponse) GetSystemToken() string {
@@ -2136,7 +2662,7 @@ type CreateConsoleLinkRequest struct {
 
 func (x *CreateConsoleLinkRequest) Reset() {
 	*x = CreateConsoleLinkRequest{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2148,7 +2674,7 @@ func (x *CreateConsoleLinkRequest) String() string {
 func (*CreateConsoleLinkRequest) ProtoMessage() {}
 
 func (x *CreateConsoleLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[34]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2161,7 +2687,7 @@ func (x *CreateConsoleLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateConsoleLinkRequest.ProtoReflect.Descriptor instead.
 func (*CreateConsoleLinkRequest) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{42}
 }
 
 type CreateConsoleLinkResponse struct {
@@ -2177,7 +2703,7 @@ type CreateConsoleLinkResponse struct {
 
 func (x *CreateConsoleLinkResponse) Reset() {
 	*x = CreateConsoleLinkResponse{}
-	mi := &file_tenantry_v1_admin_proto_msgTypes[35]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2189,7 +2715,7 @@ func (x *CreateConsoleLinkResponse) String() string {
 func (*CreateConsoleLinkResponse) ProtoMessage() {}
 
 func (x *CreateConsoleLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_v1_admin_proto_msgTypes[35]
+	mi := &file_tenantry_v1_admin_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2202,7 +2728,7 @@ func (x *CreateConsoleLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateConsoleLinkResponse.ProtoReflect.Descriptor instead.
 func (*CreateConsoleLinkResponse) Descriptor() ([]byte, []int) {
-	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_v1_admin_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *CreateConsoleLinkResponse) GetUrl() string {
@@ -2230,9 +2756,11 @@ var File_tenantry_v1_admin_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"3\n" +
+	"\x17tenantry/v1/admin.proto\x12\vtenantry.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x19tenantry/v1/command.proto\x1a\x19tenantry/v1/records.proto\x1a\x18tenantry/v1/traits.proto\"\x81\x01\n" +
 	"\rPutAppRequest\x12\"\n" +
-	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"4\n" +
+	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\x126\n" +
+	"\x11expected_revision\x18\x02 \x01(\x04B\x04Н$\x03H\x00R\x10expectedRevision\x88\x01\x01B\x14\n" +
+	"\x12_expected_revision\"4\n" +
 	"\x0ePutAppResponse\x12\"\n" +
 	"\x03app\x18\x01 \x01(\v2\x10.tenantry.v1.AppR\x03app\"#\n" +
 	"\rGetAppRequest\x12\x12\n" +
@@ -2275,7 +2803,31 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x12pending_workspaces\x18\x04 \x01(\x04R\x11pendingWorkspaces\x12F\n" +
 	"\x11oldest_pending_at\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x0foldestPendingAt\x12\x1d\n" +
 	"\n" +
-	"last_error\x18\x06 \x01(\tR\tlastError\"\x9f\x02\n" +
+	"last_error\x18\x06 \x01(\tR\tlastError\"'\n" +
+	"\x13ListCommandsRequest\x12\x10\n" +
+	"\x03app\x18\x01 \x01(\tR\x03app\"\x8c\x01\n" +
+	"\x14ListCommandsResponse\x12;\n" +
+	"\bcommands\x18\x01 \x03(\v2\x1f.tenantry.v1.CommandDescriptionR\bcommands\x12\x14\n" +
+	"\x05nodes\x18\x02 \x03(\tR\x05nodes\x12!\n" +
+	"\fsilent_nodes\x18\x03 \x03(\tR\vsilentNodes\"\x8f\x01\n" +
+	"\x0fRetryJobRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x19\n" +
+	"\atask_id\x18\x02 \x01(\tH\x00R\x06taskId\x12\x16\n" +
+	"\x05timer\x18\x03 \x01(\tH\x00R\x05timer\x12\x1f\n" +
+	"\n" +
+	"failure_id\x18\x04 \x01(\x04H\x00R\tfailureIdB\x05\n" +
+	"\x03job\"\x12\n" +
+	"\x10RetryJobResponse\"\x90\x01\n" +
+	"\x10CancelJobRequest\x12!\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x19\n" +
+	"\atask_id\x18\x02 \x01(\tH\x00R\x06taskId\x12\x16\n" +
+	"\x05timer\x18\x03 \x01(\tH\x00R\x05timer\x12\x1f\n" +
+	"\n" +
+	"failure_id\x18\x04 \x01(\x04H\x00R\tfailureIdB\x05\n" +
+	"\x03job\"\x13\n" +
+	"\x11CancelJobResponse\"\x14\n" +
+	"\x12ResumeTasksRequest\"\x15\n" +
+	"\x13ResumeTasksResponse\"\x9f\x02\n" +
 	"\x05Actor\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04node\x18\x02 \x01(\tR\x04node\x12\x1c\n" +
@@ -2303,7 +2855,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"last_error\x18\x05 \x01(\tR\tlastError\x12\x1b\n" +
 	"\tsender_id\x18\x06 \x01(\x04R\bsenderId\"8\n" +
 	"\x13InspectActorRequest\x12!\n" +
-	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xf1\x04\n" +
+	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\"\xc3\x06\n" +
 	"\x14InspectActorResponse\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1c\n" +
 	"\tpartition\x18\x02 \x01(\rR\tpartition\x12\x1b\n" +
@@ -2319,7 +2871,12 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\tdiagnosis\x18\v \x01(\tR\tdiagnosis\x12*\n" +
 	"\x06timers\x18\f \x03(\v2\x12.tenantry.v1.TimerR\x06timers\x12'\n" +
 	"\x0fparked_commands\x18\r \x01(\x04R\x0eparkedCommands\x12?\n" +
-	"\vcollections\x18\x0e \x03(\v2\x1d.tenantry.v1.CollectionStatusR\vcollections\"\x89\x01\n" +
+	"\vcollections\x18\x0e \x03(\v2\x1d.tenantry.v1.CollectionStatusR\vcollections\x12'\n" +
+	"\x05tasks\x18\x0f \x03(\v2\x11.tenantry.v1.TaskR\x05tasks\x12#\n" +
+	"\rpending_tasks\x18\x10 \x01(\x04R\fpendingTasks\x120\n" +
+	"\bfailures\x18\x11 \x03(\v2\x14.tenantry.v1.FailureR\bfailures\x12+\n" +
+	"\x11pending_reactions\x18\x12 \x01(\x04R\x10pendingReactions\x12#\n" +
+	"\rnext_reaction\x18\x13 \x01(\tR\fnextReaction\"\x89\x01\n" +
 	"\x05Timer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acommand\x18\x02 \x01(\tR\acommand\x12\x1f\n" +
@@ -2352,7 +2909,7 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x06voters\x18\x03 \x03(\tR\x06voters\x126\n" +
 	"\breplicas\x18\x04 \x03(\v2\x1a.tenantry.v1.ReplicaStatusR\breplicas\x12\x16\n" +
 	"\x06moving\x18\x05 \x01(\bR\x06moving\"\x19\n" +
-	"\x17GetClusterStatusRequest\"\xa7\x02\n" +
+	"\x17GetClusterStatusRequest\"\xc6\x02\n" +
 	"\x18GetClusterStatusResponse\x12-\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x17.tenantry.v1.NodeStatusR\x05nodes\x12<\n" +
 	"\n" +
@@ -2361,7 +2918,9 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x10pending_messages\x18\x03 \x01(\x04R\x0fpendingMessages\x12#\n" +
 	"\rpending_mails\x18\x04 \x01(\x04R\fpendingMails\x126\n" +
 	"\bwebhooks\x18\x05 \x03(\v2\x1a.tenantry.v1.WebhookStatusR\bwebhooks\x12\x16\n" +
-	"\x06format\x18\x06 \x01(\rR\x06format\"b\n" +
+	"\x06format\x18\x06 \x01(\rR\x06format\x12\x1d\n" +
+	"\n" +
+	"tasks_held\x18\a \x01(\bR\ttasksHeld\"b\n" +
 	"\aProblem\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x12\n" +
 	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +
@@ -2397,14 +2956,18 @@ const file_tenantry_v1_admin_proto_rawDesc = "" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x129\n" +
 	"\n" +
-	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt2\xb8\t\n" +
+	"expires_at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt2\x9f\f\n" +
 	"\fAdminService\x12K\n" +
 	"\x06PutApp\x12\x1a.tenantry.v1.PutAppRequest\x1a\x1b.tenantry.v1.PutAppResponse\"\bʝ$\x04\b\x02\x10\x01\x12L\n" +
 	"\x06GetApp\x12\x1a.tenantry.v1.GetAppRequest\x1a\x1b.tenantry.v1.GetAppResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12W\n" +
 	"\n" +
 	"PutWebhook\x12\x1e.tenantry.v1.PutWebhookRequest\x1a\x1f.tenantry.v1.PutWebhookResponse\"\bʝ$\x04\b\x02\x10\x01\x12^\n" +
 	"\fListWebhooks\x12 .tenantry.v1.ListWebhooksRequest\x1a!.tenantry.v1.ListWebhooksResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12`\n" +
-	"\rDeleteWebhook\x12!.tenantry.v1.DeleteWebhookRequest\x1a\".tenantry.v1.DeleteWebhookResponse\"\bʝ$\x04\b\x02\x10\x01\x12X\n" +
+	"\rDeleteWebhook\x12!.tenantry.v1.DeleteWebhookRequest\x1a\".tenantry.v1.DeleteWebhookResponse\"\bʝ$\x04\b\x02\x10\x01\x12`\n" +
+	"\fListCommands\x12 .tenantry.v1.ListCommandsRequest\x1a!.tenantry.v1.ListCommandsResponse\"\vʝ$\x04\b\x02(\x03\x90\x02\x01\x12Q\n" +
+	"\bRetryJob\x12\x1c.tenantry.v1.RetryJobRequest\x1a\x1d.tenantry.v1.RetryJobResponse\"\bʝ$\x04\b\x02(\x03\x12T\n" +
+	"\tCancelJob\x12\x1d.tenantry.v1.CancelJobRequest\x1a\x1e.tenantry.v1.CancelJobResponse\"\bʝ$\x04\b\x02(\x03\x12Z\n" +
+	"\vResumeTasks\x12\x1f.tenantry.v1.ResumeTasksRequest\x1a .tenantry.v1.ResumeTasksResponse\"\bʝ$\x04\b\x02(\x03\x12X\n" +
 	"\n" +
 	"ListActors\x12\x1e.tenantry.v1.ListActorsRequest\x1a\x1f.tenantry.v1.ListActorsResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12^\n" +
 	"\fInspectActor\x12 .tenantry.v1.InspectActorRequest\x1a!.tenantry.v1.InspectActorResponse\"\tʝ$\x02\b\x02\x90\x02\x01\x12j\n" +
@@ -2429,7 +2992,7 @@ func file_tenantry_v1_admin_proto_rawDescGZIP() []byte {
 	return file_tenantry_v1_admin_proto_rawDescData
 }
 
-var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
+var file_tenantry_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 44)
 var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*PutAppRequest)(nil),             // 0: tenantry.v1.PutAppRequest
 	(*PutAppResponse)(nil),            // 1: tenantry.v1.PutAppResponse
@@ -2443,97 +3006,119 @@ var file_tenantry_v1_admin_proto_goTypes = []any{
 	(*DeleteWebhookRequest)(nil),      // 9: tenantry.v1.DeleteWebhookRequest
 	(*DeleteWebhookResponse)(nil),     // 10: tenantry.v1.DeleteWebhookResponse
 	(*WebhookStatus)(nil),             // 11: tenantry.v1.WebhookStatus
-	(*Actor)(nil),                     // 12: tenantry.v1.Actor
-	(*ListActorsRequest)(nil),         // 13: tenantry.v1.ListActorsRequest
-	(*ListActorsResponse)(nil),        // 14: tenantry.v1.ListActorsResponse
-	(*PendingMessage)(nil),            // 15: tenantry.v1.PendingMessage
-	(*InspectActorRequest)(nil),       // 16: tenantry.v1.InspectActorRequest
-	(*InspectActorResponse)(nil),      // 17: tenantry.v1.InspectActorResponse
-	(*Timer)(nil),                     // 18: tenantry.v1.Timer
-	(*NodeStatus)(nil),                // 19: tenantry.v1.NodeStatus
-	(*ReplicaStatus)(nil),             // 20: tenantry.v1.ReplicaStatus
-	(*PartitionStatus)(nil),           // 21: tenantry.v1.PartitionStatus
-	(*GetClusterStatusRequest)(nil),   // 22: tenantry.v1.GetClusterStatusRequest
-	(*GetClusterStatusResponse)(nil),  // 23: tenantry.v1.GetClusterStatusResponse
-	(*Problem)(nil),                   // 24: tenantry.v1.Problem
-	(*VerifyRequest)(nil),             // 25: tenantry.v1.VerifyRequest
-	(*VerifyResponse)(nil),            // 26: tenantry.v1.VerifyResponse
-	(*SkippedReplica)(nil),            // 27: tenantry.v1.SkippedReplica
-	(*RemoveNodeRequest)(nil),         // 28: tenantry.v1.RemoveNodeRequest
-	(*RemoveNodeResponse)(nil),        // 29: tenantry.v1.RemoveNodeResponse
-	(*CreateBackupRequest)(nil),       // 30: tenantry.v1.CreateBackupRequest
-	(*CreateBackupResponse)(nil),      // 31: tenantry.v1.CreateBackupResponse
-	(*RotateKeysRequest)(nil),         // 32: tenantry.v1.RotateKeysRequest
-	(*RotateKeysResponse)(nil),        // 33: tenantry.v1.RotateKeysResponse
-	(*CreateConsoleLinkRequest)(nil),  // 34: tenantry.v1.CreateConsoleLinkRequest
-	(*CreateConsoleLinkResponse)(nil), // 35: tenantry.v1.CreateConsoleLinkResponse
-	(*App)(nil),                       // 36: tenantry.v1.App
-	(*Audit)(nil),                     // 37: tenantry.v1.Audit
-	(*timestamppb.Timestamp)(nil),     // 38: google.protobuf.Timestamp
-	(*WorkspaceDescriptor)(nil),       // 39: tenantry.v1.WorkspaceDescriptor
-	(*Subject)(nil),                   // 40: tenantry.v1.Subject
-	(*WorkspaceID)(nil),               // 41: tenantry.v1.WorkspaceID
-	(*CollectionStatus)(nil),          // 42: tenantry.v1.CollectionStatus
+	(*ListCommandsRequest)(nil),       // 12: tenantry.v1.ListCommandsRequest
+	(*ListCommandsResponse)(nil),      // 13: tenantry.v1.ListCommandsResponse
+	(*RetryJobRequest)(nil),           // 14: tenantry.v1.RetryJobRequest
+	(*RetryJobResponse)(nil),          // 15: tenantry.v1.RetryJobResponse
+	(*CancelJobRequest)(nil),          // 16: tenantry.v1.CancelJobRequest
+	(*CancelJobResponse)(nil),         // 17: tenantry.v1.CancelJobResponse
+	(*ResumeTasksRequest)(nil),        // 18: tenantry.v1.ResumeTasksRequest
+	(*ResumeTasksResponse)(nil),       // 19: tenantry.v1.ResumeTasksResponse
+	(*Actor)(nil),                     // 20: tenantry.v1.Actor
+	(*ListActorsRequest)(nil),         // 21: tenantry.v1.ListActorsRequest
+	(*ListActorsResponse)(nil),        // 22: tenantry.v1.ListActorsResponse
+	(*PendingMessage)(nil),            // 23: tenantry.v1.PendingMessage
+	(*InspectActorRequest)(nil),       // 24: tenantry.v1.InspectActorRequest
+	(*InspectActorResponse)(nil),      // 25: tenantry.v1.InspectActorResponse
+	(*Timer)(nil),                     // 26: tenantry.v1.Timer
+	(*NodeStatus)(nil),                // 27: tenantry.v1.NodeStatus
+	(*ReplicaStatus)(nil),             // 28: tenantry.v1.ReplicaStatus
+	(*PartitionStatus)(nil),           // 29: tenantry.v1.PartitionStatus
+	(*GetClusterStatusRequest)(nil),   // 30: tenantry.v1.GetClusterStatusRequest
+	(*GetClusterStatusResponse)(nil),  // 31: tenantry.v1.GetClusterStatusResponse
+	(*Problem)(nil),                   // 32: tenantry.v1.Problem
+	(*VerifyRequest)(nil),             // 33: tenantry.v1.VerifyRequest
+	(*VerifyResponse)(nil),            // 34: tenantry.v1.VerifyResponse
+	(*SkippedReplica)(nil),            // 35: tenantry.v1.SkippedReplica
+	(*RemoveNodeRequest)(nil),         // 36: tenantry.v1.RemoveNodeRequest
+	(*RemoveNodeResponse)(nil),        // 37: tenantry.v1.RemoveNodeResponse
+	(*CreateBackupRequest)(nil),       // 38: tenantry.v1.CreateBackupRequest
+	(*CreateBackupResponse)(nil),      // 39: tenantry.v1.CreateBackupResponse
+	(*RotateKeysRequest)(nil),         // 40: tenantry.v1.RotateKeysRequest
+	(*RotateKeysResponse)(nil),        // 41: tenantry.v1.RotateKeysResponse
+	(*CreateConsoleLinkRequest)(nil),  // 42: tenantry.v1.CreateConsoleLinkRequest
+	(*CreateConsoleLinkResponse)(nil), // 43: tenantry.v1.CreateConsoleLinkResponse
+	(*App)(nil),                       // 44: tenantry.v1.App
+	(*Audit)(nil),                     // 45: tenantry.v1.Audit
+	(*timestamppb.Timestamp)(nil),     // 46: google.protobuf.Timestamp
+	(*CommandDescription)(nil),        // 47: tenantry.v1.CommandDescription
+	(*WorkspaceDescriptor)(nil),       // 48: tenantry.v1.WorkspaceDescriptor
+	(*Subject)(nil),                   // 49: tenantry.v1.Subject
+	(*WorkspaceID)(nil),               // 50: tenantry.v1.WorkspaceID
+	(*CollectionStatus)(nil),          // 51: tenantry.v1.CollectionStatus
+	(*Task)(nil),                      // 52: tenantry.v1.Task
+	(*Failure)(nil),                   // 53: tenantry.v1.Failure
 }
 var file_tenantry_v1_admin_proto_depIdxs = []int32{
-	36, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
-	36, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
-	36, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
-	37, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
+	44, // 0: tenantry.v1.PutAppRequest.app:type_name -> tenantry.v1.App
+	44, // 1: tenantry.v1.PutAppResponse.app:type_name -> tenantry.v1.App
+	44, // 2: tenantry.v1.GetAppResponse.app:type_name -> tenantry.v1.App
+	45, // 3: tenantry.v1.Webhook.audit:type_name -> tenantry.v1.Audit
 	4,  // 4: tenantry.v1.PutWebhookRequest.webhook:type_name -> tenantry.v1.Webhook
 	4,  // 5: tenantry.v1.PutWebhookResponse.webhook:type_name -> tenantry.v1.Webhook
 	4,  // 6: tenantry.v1.ListWebhooksResponse.webhooks:type_name -> tenantry.v1.Webhook
-	38, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
-	38, // 8: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
-	38, // 9: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
-	12, // 10: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
-	38, // 11: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
-	39, // 12: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	40, // 13: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
-	41, // 14: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
-	15, // 15: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
-	15, // 16: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
-	18, // 17: tenantry.v1.InspectActorResponse.timers:type_name -> tenantry.v1.Timer
-	42, // 18: tenantry.v1.InspectActorResponse.collections:type_name -> tenantry.v1.CollectionStatus
-	38, // 19: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
-	20, // 20: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
-	19, // 21: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
-	21, // 22: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
-	11, // 23: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
-	24, // 24: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
-	27, // 25: tenantry.v1.VerifyResponse.skipped:type_name -> tenantry.v1.SkippedReplica
-	38, // 26: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
-	0,  // 27: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
-	2,  // 28: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
-	5,  // 29: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
-	7,  // 30: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
-	9,  // 31: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
-	13, // 32: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
-	16, // 33: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
-	22, // 34: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
-	28, // 35: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
-	30, // 36: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
-	32, // 37: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
-	34, // 38: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
-	25, // 39: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
-	1,  // 40: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
-	3,  // 41: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
-	6,  // 42: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
-	8,  // 43: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
-	10, // 44: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
-	14, // 45: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
-	17, // 46: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
-	23, // 47: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
-	29, // 48: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
-	31, // 49: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
-	33, // 50: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
-	35, // 51: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
-	26, // 52: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
-	40, // [40:53] is the sub-list for method output_type
-	27, // [27:40] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	46, // 7: tenantry.v1.WebhookStatus.oldest_pending_at:type_name -> google.protobuf.Timestamp
+	47, // 8: tenantry.v1.ListCommandsResponse.commands:type_name -> tenantry.v1.CommandDescription
+	46, // 9: tenantry.v1.Actor.activated_at:type_name -> google.protobuf.Timestamp
+	46, // 10: tenantry.v1.Actor.last_used_at:type_name -> google.protobuf.Timestamp
+	20, // 11: tenantry.v1.ListActorsResponse.actors:type_name -> tenantry.v1.Actor
+	46, // 12: tenantry.v1.PendingMessage.sent_at:type_name -> google.protobuf.Timestamp
+	48, // 13: tenantry.v1.InspectActorResponse.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	49, // 14: tenantry.v1.InspectActorResponse.subjects:type_name -> tenantry.v1.Subject
+	50, // 15: tenantry.v1.InspectActorResponse.id_record:type_name -> tenantry.v1.WorkspaceID
+	23, // 16: tenantry.v1.InspectActorResponse.outbox:type_name -> tenantry.v1.PendingMessage
+	23, // 17: tenantry.v1.InspectActorResponse.awaited:type_name -> tenantry.v1.PendingMessage
+	26, // 18: tenantry.v1.InspectActorResponse.timers:type_name -> tenantry.v1.Timer
+	51, // 19: tenantry.v1.InspectActorResponse.collections:type_name -> tenantry.v1.CollectionStatus
+	52, // 20: tenantry.v1.InspectActorResponse.tasks:type_name -> tenantry.v1.Task
+	53, // 21: tenantry.v1.InspectActorResponse.failures:type_name -> tenantry.v1.Failure
+	46, // 22: tenantry.v1.Timer.due_at:type_name -> google.protobuf.Timestamp
+	28, // 23: tenantry.v1.PartitionStatus.replicas:type_name -> tenantry.v1.ReplicaStatus
+	27, // 24: tenantry.v1.GetClusterStatusResponse.nodes:type_name -> tenantry.v1.NodeStatus
+	29, // 25: tenantry.v1.GetClusterStatusResponse.partitions:type_name -> tenantry.v1.PartitionStatus
+	11, // 26: tenantry.v1.GetClusterStatusResponse.webhooks:type_name -> tenantry.v1.WebhookStatus
+	32, // 27: tenantry.v1.VerifyResponse.problems:type_name -> tenantry.v1.Problem
+	35, // 28: tenantry.v1.VerifyResponse.skipped:type_name -> tenantry.v1.SkippedReplica
+	46, // 29: tenantry.v1.CreateConsoleLinkResponse.expires_at:type_name -> google.protobuf.Timestamp
+	0,  // 30: tenantry.v1.AdminService.PutApp:input_type -> tenantry.v1.PutAppRequest
+	2,  // 31: tenantry.v1.AdminService.GetApp:input_type -> tenantry.v1.GetAppRequest
+	5,  // 32: tenantry.v1.AdminService.PutWebhook:input_type -> tenantry.v1.PutWebhookRequest
+	7,  // 33: tenantry.v1.AdminService.ListWebhooks:input_type -> tenantry.v1.ListWebhooksRequest
+	9,  // 34: tenantry.v1.AdminService.DeleteWebhook:input_type -> tenantry.v1.DeleteWebhookRequest
+	12, // 35: tenantry.v1.AdminService.ListCommands:input_type -> tenantry.v1.ListCommandsRequest
+	14, // 36: tenantry.v1.AdminService.RetryJob:input_type -> tenantry.v1.RetryJobRequest
+	16, // 37: tenantry.v1.AdminService.CancelJob:input_type -> tenantry.v1.CancelJobRequest
+	18, // 38: tenantry.v1.AdminService.ResumeTasks:input_type -> tenantry.v1.ResumeTasksRequest
+	21, // 39: tenantry.v1.AdminService.ListActors:input_type -> tenantry.v1.ListActorsRequest
+	24, // 40: tenantry.v1.AdminService.InspectActor:input_type -> tenantry.v1.InspectActorRequest
+	30, // 41: tenantry.v1.AdminService.GetClusterStatus:input_type -> tenantry.v1.GetClusterStatusRequest
+	36, // 42: tenantry.v1.AdminService.RemoveNode:input_type -> tenantry.v1.RemoveNodeRequest
+	38, // 43: tenantry.v1.AdminService.CreateBackup:input_type -> tenantry.v1.CreateBackupRequest
+	40, // 44: tenantry.v1.AdminService.RotateKeys:input_type -> tenantry.v1.RotateKeysRequest
+	42, // 45: tenantry.v1.AdminService.CreateConsoleLink:input_type -> tenantry.v1.CreateConsoleLinkRequest
+	33, // 46: tenantry.v1.AdminService.Verify:input_type -> tenantry.v1.VerifyRequest
+	1,  // 47: tenantry.v1.AdminService.PutApp:output_type -> tenantry.v1.PutAppResponse
+	3,  // 48: tenantry.v1.AdminService.GetApp:output_type -> tenantry.v1.GetAppResponse
+	6,  // 49: tenantry.v1.AdminService.PutWebhook:output_type -> tenantry.v1.PutWebhookResponse
+	8,  // 50: tenantry.v1.AdminService.ListWebhooks:output_type -> tenantry.v1.ListWebhooksResponse
+	10, // 51: tenantry.v1.AdminService.DeleteWebhook:output_type -> tenantry.v1.DeleteWebhookResponse
+	13, // 52: tenantry.v1.AdminService.ListCommands:output_type -> tenantry.v1.ListCommandsResponse
+	15, // 53: tenantry.v1.AdminService.RetryJob:output_type -> tenantry.v1.RetryJobResponse
+	17, // 54: tenantry.v1.AdminService.CancelJob:output_type -> tenantry.v1.CancelJobResponse
+	19, // 55: tenantry.v1.AdminService.ResumeTasks:output_type -> tenantry.v1.ResumeTasksResponse
+	22, // 56: tenantry.v1.AdminService.ListActors:output_type -> tenantry.v1.ListActorsResponse
+	25, // 57: tenantry.v1.AdminService.InspectActor:output_type -> tenantry.v1.InspectActorResponse
+	31, // 58: tenantry.v1.AdminService.GetClusterStatus:output_type -> tenantry.v1.GetClusterStatusResponse
+	37, // 59: tenantry.v1.AdminService.RemoveNode:output_type -> tenantry.v1.RemoveNodeResponse
+	39, // 60: tenantry.v1.AdminService.CreateBackup:output_type -> tenantry.v1.CreateBackupResponse
+	41, // 61: tenantry.v1.AdminService.RotateKeys:output_type -> tenantry.v1.RotateKeysResponse
+	43, // 62: tenantry.v1.AdminService.CreateConsoleLink:output_type -> tenantry.v1.CreateConsoleLinkResponse
+	34, // 63: tenantry.v1.AdminService.Verify:output_type -> tenantry.v1.VerifyResponse
+	47, // [47:64] is the sub-list for method output_type
+	30, // [30:47] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_admin_proto_init() }
@@ -2542,16 +3127,28 @@ func file_tenantry_v1_admin_proto_init() {
 		return
 	}
 	file_tenantry_v1_collection_proto_init()
+	file_tenantry_v1_command_proto_init()
 	file_tenantry_v1_records_proto_init()
 	file_tenantry_v1_traits_proto_init()
+	file_tenantry_v1_admin_proto_msgTypes[0].OneofWrappers = []any{}
 	file_tenantry_v1_admin_proto_msgTypes[4].OneofWrappers = []any{}
+	file_tenantry_v1_admin_proto_msgTypes[14].OneofWrappers = []any{
+		(*RetryJobRequest_TaskId)(nil),
+		(*RetryJobRequest_Timer)(nil),
+		(*RetryJobRequest_FailureId)(nil),
+	}
+	file_tenantry_v1_admin_proto_msgTypes[16].OneofWrappers = []any{
+		(*CancelJobRequest_TaskId)(nil),
+		(*CancelJobRequest_Timer)(nil),
+		(*CancelJobRequest_FailureId)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_v1_admin_proto_rawDesc), len(file_tenantry_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   36,
+			NumMessages:   44,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1627,7 +1627,9 @@ type LiveResult struct {
 	Reason  string `protobuf:"bytes,7,opt,name=reason,proto3" json:"reason,omitempty"`
 	Message string `protobuf:"bytes,8,opt,name=message,proto3" json:"message,omitempty"`
 	// The one that the query is of, or 0 if none is selected.
-	WorkspaceId   uint64 `protobuf:"varint,9,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	WorkspaceId uint64 `protobuf:"varint,9,opt,name=workspace_id,json=workspaceId,proto3" json:"workspace_id,omitempty"`
+	// The application's own code, if a command has refused with one.
+	Code          string `protobuf:"bytes,10,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1723,6 +1725,13 @@ func (x *LiveResult) GetWorkspaceId() uint64 {
 		return x.WorkspaceId
 	}
 	return 0
+}
+
+func (x *LiveResult) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
 }
 
 type ListEventsRequest struct {
@@ -2105,7 +2114,7 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\acommand\x18\x04 \x01(\v2\x1b.tenantry.v1.ExecuteRequestH\x00R\acommandB\a\n" +
 	"\x05query\"F\n" +
 	"\x11SubscribeResponse\x121\n" +
-	"\aresults\x18\x01 \x03(\v2\x17.tenantry.v1.LiveResultR\aresults\"\xbd\x02\n" +
+	"\aresults\x18\x01 \x03(\v2\x17.tenantry.v1.LiveResultR\aresults\"\xd1\x02\n" +
 	"\n" +
 	"LiveResult\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
@@ -2116,7 +2125,9 @@ const file_tenantry_v1_item_proto_rawDesc = "" +
 	"\x06result\x18\x06 \x01(\v2\x17.google.protobuf.StructR\x06result\x12\x16\n" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12\x18\n" +
 	"\amessage\x18\b \x01(\tR\amessage\x12!\n" +
-	"\fworkspace_id\x18\t \x01(\x04R\vworkspaceId\"\xb2\x01\n" +
+	"\fworkspace_id\x18\t \x01(\x04R\vworkspaceId\x12\x12\n" +
+	"\x04code\x18\n" +
+	" \x01(\tR\x04code\"\xb2\x01\n" +
 	"\x11ListEventsRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12\x17\n" +
 	"\aitem_id\x18\x02 \x01(\x04R\x06itemId\x12%\n" +

@@ -2226,8 +2226,10 @@ type App struct {
 	RootTransfer       RootTransfer      `protobuf:"varint,16,opt,name=root_transfer,json=rootTransfer,proto3,enum=tenantry.v1.RootTransfer" json:"root_transfer,omitempty"`
 	Permissions        []*Permission     `protobuf:"bytes,17,rep,name=permissions,proto3" json:"permissions,omitempty"`
 	Links              *Links            `protobuf:"bytes,18,opt,name=links,proto3" json:"links,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Set by the server. It starts at 1 and rises with each change. It is 0 while the cluster has format 2.
+	Revision      uint64 `protobuf:"varint,19,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *App) Reset() {
@@ -2384,6 +2386,13 @@ func (x *App) GetLinks() *Links {
 		return x.Links
 	}
 	return nil
+}
+
+func (x *App) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
 }
 
 // The app's own pages for the links in mail. In each URL, ${code}, ${workspace} and ${login} are filled in.
@@ -2683,7 +2692,9 @@ type Kind struct {
 	// Only commands and System change the items in these.
 	GuardedCollections []string `protobuf:"bytes,4,rep,name=guarded_collections,json=guardedCollections,proto3" json:"guarded_collections,omitempty"`
 	// Up to 100. A collection that is not declared has no schema, index or rule.
-	Collections   []*Collection `protobuf:"bytes,5,rep,name=collections,proto3" json:"collections,omitempty"`
+	Collections []*Collection `protobuf:"bytes,5,rep,name=collections,proto3" json:"collections,omitempty"`
+	// Up to 100. Those of one event run in this order.
+	Reactions     []*Reaction `protobuf:"bytes,6,rep,name=reactions,proto3" json:"reactions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2749,6 +2760,13 @@ func (x *Kind) GetGuardedCollections() []string {
 func (x *Kind) GetCollections() []*Collection {
 	if x != nil {
 		return x.Collections
+	}
+	return nil
+}
+
+func (x *Kind) GetReactions() []*Reaction {
+	if x != nil {
+		return x.Reactions
 	}
 	return nil
 }
@@ -2931,7 +2949,7 @@ var File_tenantry_v1_records_proto protoreflect.FileDescriptor
 
 const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x18tenantry/v1/traits.proto\"\x83\x02\n" +
+	"\x19tenantry/v1/records.proto\x12\vtenantry.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctenantry/v1/collection.proto\x1a\x19tenantry/v1/command.proto\x1a\x18tenantry/v1/traits.proto\"\x83\x02\n" +
 	"\x05Audit\x12\x1d\n" +
 	"\n" +
 	"created_by\x18\x01 \x01(\tR\tcreatedBy\x12\"\n" +
@@ -3109,7 +3127,7 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x06reason\x18\a \x01(\tR\x06reason\x12(\n" +
 	"\x05audit\x18\b \x01(\v2\x12.tenantry.v1.AuditR\x05auditB\t\n" +
 	"\agranteeB\b\n" +
-	"\x06_level\"\xed\x06\n" +
+	"\x06_level\"\x8f\a\n" +
 	"\x03App\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1f\n" +
 	"\vplatform_id\x18\x02 \x01(\x04R\n" +
@@ -3130,7 +3148,8 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\tproviders\x18\x0f \x03(\v2\x15.tenantry.v1.ProviderR\tproviders\x12>\n" +
 	"\rroot_transfer\x18\x10 \x01(\x0e2\x19.tenantry.v1.RootTransferR\frootTransfer\x129\n" +
 	"\vpermissions\x18\x11 \x03(\v2\x17.tenantry.v1.PermissionR\vpermissions\x12(\n" +
-	"\x05links\x18\x12 \x01(\v2\x12.tenantry.v1.LinksR\x05linksB\x17\n" +
+	"\x05links\x18\x12 \x01(\v2\x12.tenantry.v1.LinksR\x05links\x12 \n" +
+	"\brevision\x18\x13 \x01(\x04B\x04Н$\x02R\brevisionB\x17\n" +
 	"\x15_self_renewing_tokens\"M\n" +
 	"\x05Links\x12\x16\n" +
 	"\x06invite\x18\x01 \x01(\tR\x06invite\x12\x16\n" +
@@ -3154,13 +3173,14 @@ const file_tenantry_v1_records_proto_rawDesc = "" +
 	"\x14workspaces_per_login\x18\x01 \x01(\rR\x12workspacesPerLogin\x122\n" +
 	"\x15members_per_workspace\x18\x02 \x01(\rR\x13membersPerWorkspace\x12.\n" +
 	"\x13items_per_workspace\x18\x03 \x01(\rR\x11itemsPerWorkspace\x12&\n" +
-	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\xf2\x01\n" +
+	"\x0finvites_per_day\x18\x04 \x01(\rR\rinvitesPerDay\"\xad\x02\n" +
 	"\x04Kind\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
 	"\x06schema\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x06schema\x123\n" +
 	"\ttemplates\x18\x03 \x03(\v2\x15.tenantry.v1.TemplateR\ttemplates\x12/\n" +
 	"\x13guarded_collections\x18\x04 \x03(\tR\x12guardedCollections\x12?\n" +
-	"\vcollections\x18\x05 \x03(\v2\x17.tenantry.v1.CollectionB\x04Н$\x03R\vcollections\"\x83\x01\n" +
+	"\vcollections\x18\x05 \x03(\v2\x17.tenantry.v1.CollectionB\x04Н$\x03R\vcollections\x129\n" +
+	"\treactions\x18\x06 \x03(\v2\x15.tenantry.v1.ReactionB\x04Н$\x03R\treactions\"\x83\x01\n" +
 	"\bTemplate\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x122\n" +
 	"\x06groups\x18\x02 \x03(\v2\x1a.tenantry.v1.TemplateGroupR\x06groups\x12/\n" +
@@ -3278,6 +3298,7 @@ var file_tenantry_v1_records_proto_goTypes = []any{
 	(*structpb.Struct)(nil),       // 37: google.protobuf.Struct
 	(*durationpb.Duration)(nil),   // 38: google.protobuf.Duration
 	(*Collection)(nil),            // 39: tenantry.v1.Collection
+	(*Reaction)(nil),              // 40: tenantry.v1.Reaction
 }
 var file_tenantry_v1_records_proto_depIdxs = []int32{
 	36, // 0: tenantry.v1.Audit.created_at:type_name -> google.protobuf.Timestamp
@@ -3334,14 +3355,15 @@ var file_tenantry_v1_records_proto_depIdxs = []int32{
 	37, // 51: tenantry.v1.Kind.schema:type_name -> google.protobuf.Struct
 	31, // 52: tenantry.v1.Kind.templates:type_name -> tenantry.v1.Template
 	39, // 53: tenantry.v1.Kind.collections:type_name -> tenantry.v1.Collection
-	32, // 54: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
-	33, // 55: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
-	37, // 56: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
-	57, // [57:57] is the sub-list for method output_type
-	57, // [57:57] is the sub-list for method input_type
-	57, // [57:57] is the sub-list for extension type_name
-	57, // [57:57] is the sub-list for extension extendee
-	0,  // [0:57] is the sub-list for field type_name
+	40, // 54: tenantry.v1.Kind.reactions:type_name -> tenantry.v1.Reaction
+	32, // 55: tenantry.v1.Template.groups:type_name -> tenantry.v1.TemplateGroup
+	33, // 56: tenantry.v1.Template.items:type_name -> tenantry.v1.TemplateItem
+	37, // 57: tenantry.v1.TemplateItem.data:type_name -> google.protobuf.Struct
+	58, // [58:58] is the sub-list for method output_type
+	58, // [58:58] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_v1_records_proto_init() }
@@ -3350,6 +3372,7 @@ func file_tenantry_v1_records_proto_init() {
 		return
 	}
 	file_tenantry_v1_collection_proto_init()
+	file_tenantry_v1_command_proto_init()
 	file_tenantry_v1_traits_proto_init()
 	file_tenantry_v1_records_proto_msgTypes[14].OneofWrappers = []any{}
 	file_tenantry_v1_records_proto_msgTypes[15].OneofWrappers = []any{

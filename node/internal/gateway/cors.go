@@ -17,7 +17,7 @@ func (g *Gateway) withCORS(next http.Handler) http.Handler {
 		AllowOriginFunc: g.Service.AllowsOrigin,
 		AllowedMethods:  connectcors.AllowedMethods(),
 		AllowedHeaders:  []string{"*"}, // Tracing libraries add their own.
-		ExposedHeaders:  append(connectcors.ExposedHeaders(), reason.Header),
+		ExposedHeaders:  append(connectcors.ExposedHeaders(), reason.Header, reason.CodeHeader),
 		MaxAge:          preflightSeconds,
 	}).Handler(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -213,9 +213,12 @@ func refusal(err error) *connect.Error {
 	refused, _ := errors.AsType[*reason.Error](err)
 	response := connect.NewError(refused.Reason.Code(), errors.New(refused.Message))
 	response.Meta().Set(reason.Header, string(refused.Reason))
-	if detail, err := connect.NewErrorDetail(&errdetails.ErrorInfo{
-		Reason: string(refused.Reason), Domain: reason.Domain,
-	}); err == nil {
+	info := &errdetails.ErrorInfo{Reason: string(refused.Reason), Domain: reason.Domain}
+	if code := string(refused.CommandCode); code != "" {
+		response.Meta().Set(reason.CodeHeader, code)
+		info.Metadata = map[string]string{"code": code}
+	}
+	if detail, err := connect.NewErrorDetail(info); err == nil {
 		response.AddDetail(detail)
 	}
 	return response

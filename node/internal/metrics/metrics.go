@@ -137,6 +137,8 @@ func (m *Metrics) Watch(
 		gauge("outbox_mails", "Mails that the mail server has not taken yet.", float64(stats.PendingMails), nil)
 		gauge("mail_blocked", "Whether the last attempt at a mail has failed for a cause that is not about "+
 			"its recipient.", oneIf[mail.IsBlocked()], nil)
+		gauge("tasks_held", "Whether a partition that this node leads has been restored, and runs no task.",
+			oneIf[stats.AreTasksHeld], nil)
 		for _, webhook := range stats.Webhooks {
 			labels, age := prometheus.Labels{"app": webhook.App, "webhook": webhook.Name}, time.Duration(0)
 			if webhook.OldestPendingAt != nil {

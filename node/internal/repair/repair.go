@@ -56,6 +56,7 @@ func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report,
 
 	r.repairClaims()
 	r.repairWebhooks()
+	r.repairAppCopies()
 	r.abandonProposals()
 	r.forEachWorkspace(r.redeclareApp, r.dropStaleDocuments)
 	r.forEachWorkspace(r.returnLostDocument)

@@ -52,6 +52,14 @@ func getApp(ctx context.Context, c *call, request *v1.GetAppRequest) (*v1.GetApp
 }
 
 func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
+	return c.putApp(ctx, request, nil)
+}
+
+// putApp also stores the program that the definition has been made from, if any.
+func (c *call) putApp(
+	ctx context.Context, request *v1.PutAppRequest, program *record.Program,
+) (*v1.PutAppResponse, error) {
+	request.App.Revision = 0 // A registry of the last release would store it.
 	for _, origin := range request.App.Origins {
 		if err := rules.NeedFormat(fields.FormatOfOrigin(origin), c.Format(), "the origin "+origin); err != nil {
 			return nil, err
@@ -62,9 +70,30 @@ func putApp(ctx context.Context, c *call, request *v1.PutAppRequest) (*v1.PutApp
 		return nil, err
 	}
 	change := c.to(c.Layout.RegistryForApp(request.App.Name), request, request.App.Name)
-	change.Facts = &record.Facts{ProviderSecrets: c.takeProviderSecrets(request.App)}
+	change.Facts = &record.Facts{ProviderSecrets: c.takeProviderSecrets(request.App), Program: program}
 	name := request.App.Name
 	put, err := ask[*v1.PutAppResponse](ctx, c.Service, change)
 	c.noteAppChange(name, err)
-	return put, err
+	if err != nil || put.App.Revision == 0 {
+		return put, err
+	}
+	return put, c.awaitCopies(ctx, put.App)
+}
+
+// awaitCopies returns once every partition knows of an app's collections and reactions, if its revision has changed
+// those.
+func (s *Service) awaitCopies(ctx context.Context, app *v1.App) error {
+	policy, err := actors.Read[*record.Policy](ctx, s.Actors, s.Layout.RegistryForApp(app.Name),
+		&record.FindPolicy{App: app.Name})
+	if err != nil || policy.CopyRevision < app.Revision {
+		return err
+	}
+	for _, id := range s.Layout.Registries() {
+		taken := &record.AwaitAppCopy{App: app.Name, Revision: policy.CopyRevision}
+		call := actors.Call{To: id, Caller: actors.System, Body: taken, Repeatable: true}
+		if _, err := ask[*record.Allowed](ctx, s, call); err != nil {
+			return err
+		}
+	}
+	return nil
 }

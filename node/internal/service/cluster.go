@@ -37,6 +37,7 @@ func totalOf(answers map[partition.NodeID]*record.Census) *record.Census {
 	for _, census := range answers {
 		total.PendingMessages += census.PendingMessages
 		total.PendingMails += census.PendingMails
+		total.TasksHeld = total.TasksHeld || census.TasksHeld
 		total.PostedMessages += census.PostedMessages
 		total.Webhooks = append(total.Webhooks, census.Webhooks...)
 	}
@@ -50,7 +51,7 @@ func getClusterStatus(
 	total := totalOf(answers)
 	status := &v1.GetClusterStatusResponse{
 		PendingMessages: total.PendingMessages, PendingMails: total.PendingMails,
-		Webhooks: actors.MergeWebhooks(total.Webhooks),
+		Webhooks: actors.MergeWebhooks(total.Webhooks), TasksHeld: total.TasksHeld,
 	}
 	if status.PendingMessages == 0 && len(answers) == len(addresses) { // One count can miss a message on the move.
 		again := totalOf(c.census(ctx, &record.TakeCensus{}))

@@ -42,6 +42,8 @@ const (
 	preference rule = "preference"
 	activity   rule = "activity"
 	index      rule = "index"
+	job        rule = "job"
+	app        rule = "app"
 	replicas   rule = "replicas"
 )
 

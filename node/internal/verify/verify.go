@@ -61,13 +61,16 @@ func (r *run) checkRegistry(ctx context.Context, registry rules.WorkspaceID, tra
 	if err := r.check(ctx, traffic, func(l *reader) { l.checkLogins(registry) }); err != nil {
 		return err
 	}
+	if err := r.check(ctx, traffic, func(l *reader) { l.checkAppCopies(registry) }); err != nil {
+		return err
+	}
 	list := r.newReader(ctx)
 	for key := range rules.IssuedIDs.Scan(list.open(registry), "", "") {
 		if err := r.check(ctx, traffic,
 			func(l *reader) { l.checkWorkspace(rules.WorkspaceID(key.LastNumber())) }); err != nil {
 			return err
 		}
-		if err := r.checkIndexes(ctx, rules.WorkspaceID(key.LastNumber())); err != nil {
+		if err := r.checkInside(ctx, rules.WorkspaceID(key.LastNumber())); err != nil {
 			return err
 		}
 		r.mutex.Lock()

@@ -45,6 +45,16 @@ const (
 	// AdminServiceDeleteWebhookProcedure is the fully-qualified name of the AdminService's
 	// DeleteWebhook RPC.
 	AdminServiceDeleteWebhookProcedure = "/tenantry.v1.AdminService/DeleteWebhook"
+	// AdminServiceListCommandsProcedure is the fully-qualified name of the AdminService's ListCommands
+	// RPC.
+	AdminServiceListCommandsProcedure = "/tenantry.v1.AdminService/ListCommands"
+	// AdminServiceRetryJobProcedure is the fully-qualified name of the AdminService's RetryJob RPC.
+	AdminServiceRetryJobProcedure = "/tenantry.v1.AdminService/RetryJob"
+	// AdminServiceCancelJobProcedure is the fully-qualified name of the AdminService's CancelJob RPC.
+	AdminServiceCancelJobProcedure = "/tenantry.v1.AdminService/CancelJob"
+	// AdminServiceResumeTasksProcedure is the fully-qualified name of the AdminService's ResumeTasks
+	// RPC.
+	AdminServiceResumeTasksProcedure = "/tenantry.v1.AdminService/ResumeTasks"
 	// AdminServiceListActorsProcedure is the fully-qualified name of the AdminService's ListActors RPC.
 	AdminServiceListActorsProcedure = "/tenantry.v1.AdminService/ListActors"
 	// AdminServiceInspectActorProcedure is the fully-qualified name of the AdminService's InspectActor
@@ -79,6 +89,15 @@ type AdminServiceClient interface {
 	ListWebhooks(context.Context, *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error)
 	// Removes a webhook, with the events that it has yet to deliver.
 	DeleteWebhook(context.Context, *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error)
+	// Lists an app's commands and tasks by name, as the nodes that answer have them. One on which they differ is listed
+	// once for each form.
+	ListCommands(context.Context, *v1.ListCommandsRequest) (*v1.ListCommandsResponse, error)
+	// Has a waiting task or a timer run now, or a failed command or task run again.
+	RetryJob(context.Context, *v1.RetryJobRequest) (*v1.RetryJobResponse, error)
+	// Ends a task, drops a timer, or takes a failure off the list.
+	CancelJob(context.Context, *v1.CancelJobRequest) (*v1.CancelJobResponse, error)
+	// Lets a cluster that has been restored from a backup run tasks.
+	ResumeTasks(context.Context, *v1.ResumeTasksRequest) (*v1.ResumeTasksResponse, error)
 	// Lists the actors that are in memory, by workspace id.
 	ListActors(context.Context, *v1.ListActorsRequest) (*v1.ListActorsResponse, error)
 	// Shows where an actor lives, what it holds and what it has yet to send.
@@ -138,6 +157,31 @@ func NewAdminServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			httpClient,
 			baseURL+AdminServiceDeleteWebhookProcedure,
 			connect.WithSchema(adminServiceMethods.ByName("DeleteWebhook")),
+			connect.WithClientOptions(opts...),
+		),
+		listCommands: connect.NewClient[v1.ListCommandsRequest, v1.ListCommandsResponse](
+			httpClient,
+			baseURL+AdminServiceListCommandsProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("ListCommands")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		retryJob: connect.NewClient[v1.RetryJobRequest, v1.RetryJobResponse](
+			httpClient,
+			baseURL+AdminServiceRetryJobProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("RetryJob")),
+			connect.WithClientOptions(opts...),
+		),
+		cancelJob: connect.NewClient[v1.CancelJobRequest, v1.CancelJobResponse](
+			httpClient,
+			baseURL+AdminServiceCancelJobProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("CancelJob")),
+			connect.WithClientOptions(opts...),
+		),
+		resumeTasks: connect.NewClient[v1.ResumeTasksRequest, v1.ResumeTasksResponse](
+			httpClient,
+			baseURL+AdminServiceResumeTasksProcedure,
+			connect.WithSchema(adminServiceMethods.ByName("ResumeTasks")),
 			connect.WithClientOptions(opts...),
 		),
 		listActors: connect.NewClient[v1.ListActorsRequest, v1.ListActorsResponse](
@@ -203,6 +247,10 @@ type adminServiceClient struct {
 	putWebhook        *connect.Client[v1.PutWebhookRequest, v1.PutWebhookResponse]
 	listWebhooks      *connect.Client[v1.ListWebhooksRequest, v1.ListWebhooksResponse]
 	deleteWebhook     *connect.Client[v1.DeleteWebhookRequest, v1.DeleteWebhookResponse]
+	listCommands      *connect.Client[v1.ListCommandsRequest, v1.ListCommandsResponse]
+	retryJob          *connect.Client[v1.RetryJobRequest, v1.RetryJobResponse]
+	cancelJob         *connect.Client[v1.CancelJobRequest, v1.CancelJobResponse]
+	resumeTasks       *connect.Client[v1.ResumeTasksRequest, v1.ResumeTasksResponse]
 	listActors        *connect.Client[v1.ListActorsRequest, v1.ListActorsResponse]
 	inspectActor      *connect.Client[v1.InspectActorRequest, v1.InspectActorResponse]
 	getClusterStatus  *connect.Client[v1.GetClusterStatusRequest, v1.GetClusterStatusResponse]
@@ -252,6 +300,42 @@ func (c *adminServiceClient) ListWebhooks(ctx context.Context, req *v1.ListWebho
 // DeleteWebhook calls tenantry.v1.AdminService.DeleteWebhook.
 func (c *adminServiceClient) DeleteWebhook(ctx context.Context, req *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error) {
 	response, err := c.deleteWebhook.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ListCommands calls tenantry.v1.AdminService.ListCommands.
+func (c *adminServiceClient) ListCommands(ctx context.Context, req *v1.ListCommandsRequest) (*v1.ListCommandsResponse, error) {
+	response, err := c.listCommands.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RetryJob calls tenantry.v1.AdminService.RetryJob.
+func (c *adminServiceClient) RetryJob(ctx context.Context, req *v1.RetryJobRequest) (*v1.RetryJobResponse, error) {
+	response, err := c.retryJob.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// CancelJob calls tenantry.v1.AdminService.CancelJob.
+func (c *adminServiceClient) CancelJob(ctx context.Context, req *v1.CancelJobRequest) (*v1.CancelJobResponse, error) {
+	response, err := c.cancelJob.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ResumeTasks calls tenantry.v1.AdminService.ResumeTasks.
+func (c *adminServiceClient) ResumeTasks(ctx context.Context, req *v1.ResumeTasksRequest) (*v1.ResumeTasksResponse, error) {
+	response, err := c.resumeTasks.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -338,6 +422,15 @@ type AdminServiceHandler interface {
 	ListWebhooks(context.Context, *v1.ListWebhooksRequest) (*v1.ListWebhooksResponse, error)
 	// Removes a webhook, with the events that it has yet to deliver.
 	DeleteWebhook(context.Context, *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error)
+	// Lists an app's commands and tasks by name, as the nodes that answer have them. One on which they differ is listed
+	// once for each form.
+	ListCommands(context.Context, *v1.ListCommandsRequest) (*v1.ListCommandsResponse, error)
+	// Has a waiting task or a timer run now, or a failed command or task run again.
+	RetryJob(context.Context, *v1.RetryJobRequest) (*v1.RetryJobResponse, error)
+	// Ends a task, drops a timer, or takes a failure off the list.
+	CancelJob(context.Context, *v1.CancelJobRequest) (*v1.CancelJobResponse, error)
+	// Lets a cluster that has been restored from a backup run tasks.
+	ResumeTasks(context.Context, *v1.ResumeTasksRequest) (*v1.ResumeTasksResponse, error)
 	// Lists the actors that are in memory, by workspace id.
 	ListActors(context.Context, *v1.ListActorsRequest) (*v1.ListActorsResponse, error)
 	// Shows where an actor lives, what it holds and what it has yet to send.
@@ -393,6 +486,31 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 		AdminServiceDeleteWebhookProcedure,
 		svc.DeleteWebhook,
 		connect.WithSchema(adminServiceMethods.ByName("DeleteWebhook")),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceListCommandsHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceListCommandsProcedure,
+		svc.ListCommands,
+		connect.WithSchema(adminServiceMethods.ByName("ListCommands")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceRetryJobHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceRetryJobProcedure,
+		svc.RetryJob,
+		connect.WithSchema(adminServiceMethods.ByName("RetryJob")),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceCancelJobHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceCancelJobProcedure,
+		svc.CancelJob,
+		connect.WithSchema(adminServiceMethods.ByName("CancelJob")),
+		connect.WithHandlerOptions(opts...),
+	)
+	adminServiceResumeTasksHandler := connect.NewUnaryHandlerSimple(
+		AdminServiceResumeTasksProcedure,
+		svc.ResumeTasks,
+		connect.WithSchema(adminServiceMethods.ByName("ResumeTasks")),
 		connect.WithHandlerOptions(opts...),
 	)
 	adminServiceListActorsHandler := connect.NewUnaryHandlerSimple(
@@ -460,6 +578,14 @@ func NewAdminServiceHandler(svc AdminServiceHandler, opts ...connect.HandlerOpti
 			adminServiceListWebhooksHandler.ServeHTTP(w, r)
 		case AdminServiceDeleteWebhookProcedure:
 			adminServiceDeleteWebhookHandler.ServeHTTP(w, r)
+		case AdminServiceListCommandsProcedure:
+			adminServiceListCommandsHandler.ServeHTTP(w, r)
+		case AdminServiceRetryJobProcedure:
+			adminServiceRetryJobHandler.ServeHTTP(w, r)
+		case AdminServiceCancelJobProcedure:
+			adminServiceCancelJobHandler.ServeHTTP(w, r)
+		case AdminServiceResumeTasksProcedure:
+			adminServiceResumeTasksHandler.ServeHTTP(w, r)
 		case AdminServiceListActorsProcedure:
 			adminServiceListActorsHandler.ServeHTTP(w, r)
 		case AdminServiceInspectActorProcedure:
@@ -503,6 +629,22 @@ func (UnimplementedAdminServiceHandler) ListWebhooks(context.Context, *v1.ListWe
 
 func (UnimplementedAdminServiceHandler) DeleteWebhook(context.Context, *v1.DeleteWebhookRequest) (*v1.DeleteWebhookResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.DeleteWebhook is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) ListCommands(context.Context, *v1.ListCommandsRequest) (*v1.ListCommandsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.ListCommands is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) RetryJob(context.Context, *v1.RetryJobRequest) (*v1.RetryJobResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.RetryJob is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) CancelJob(context.Context, *v1.CancelJobRequest) (*v1.CancelJobResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.CancelJob is not implemented"))
+}
+
+func (UnimplementedAdminServiceHandler) ResumeTasks(context.Context, *v1.ResumeTasksRequest) (*v1.ResumeTasksResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("tenantry.v1.AdminService.ResumeTasks is not implemented"))
 }
 
 func (UnimplementedAdminServiceHandler) ListActors(context.Context, *v1.ListActorsRequest) (*v1.ListActorsResponse, error) {

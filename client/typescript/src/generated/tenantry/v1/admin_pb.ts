@@ -8,6 +8,8 @@ import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { CollectionStatus } from "./collection_pb.js";
 import { file_tenantry_v1_collection } from "./collection_pb.js";
+import type { CommandDescription, Failure, Task } from "./command_pb.js";
+import { file_tenantry_v1_command } from "./command_pb.js";
 import type { App, Audit, Subject, WorkspaceDescriptor, WorkspaceID } from "./records_pb.js";
 import { file_tenantry_v1_records } from "./records_pb.js";
 import { file_tenantry_v1_traits } from "./traits_pb.js";
@@ -17,7 +19,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file tenantry/v1/admin.proto.
  */
 export const file_tenantry_v1_admin: GenFile = /*@__PURE__*/
-  fileDesc("Chd0ZW5hbnRyeS92MS9hZG1pbi5wcm90bxILdGVuYW50cnkudjEiLgoNUHV0QXBwUmVxdWVzdBIdCgNhcHAYASABKAsyEC50ZW5hbnRyeS52MS5BcHAiLwoOUHV0QXBwUmVzcG9uc2USHQoDYXBwGAEgASgLMhAudGVuYW50cnkudjEuQXBwIh0KDUdldEFwcFJlcXVlc3QSDAoEbmFtZRgBIAEoCSIvCg5HZXRBcHBSZXNwb25zZRIdCgNhcHAYASABKAsyEC50ZW5hbnRyeS52MS5BcHAijAEKB1dlYmhvb2sSDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDQoFdHlwZXMYAyADKAkSFAoHZW5hYmxlZBgEIAEoCEgAiAEBEhIKCmxhc3RfZXJyb3IYBSABKAkSIQoFYXVkaXQYBiABKAsyEi50ZW5hbnRyeS52MS5BdWRpdEIKCghfZW5hYmxlZCJXChFQdXRXZWJob29rUmVxdWVzdBILCgNhcHAYASABKAkSJQoHd2ViaG9vaxgCIAEoCzIULnRlbmFudHJ5LnYxLldlYmhvb2sSDgoGc2VjcmV0GAMgASgJIksKElB1dFdlYmhvb2tSZXNwb25zZRIlCgd3ZWJob29rGAEgASgLMhQudGVuYW50cnkudjEuV2ViaG9vaxIOCgZzZWNyZXQYAiABKAkiSQoTTGlzdFdlYmhvb2tzUmVxdWVzdBILCgNhcHAYASABKAkSEQoJcGFnZV9zaXplGAIgASgFEhIKCnBhZ2VfdG9rZW4YAyABKAkiVwoUTGlzdFdlYmhvb2tzUmVzcG9uc2USJgoId2ViaG9va3MYASADKAsyFC50ZW5hbnRyeS52MS5XZWJob29rEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSIxChREZWxldGVXZWJob29rUmVxdWVzdBILCgNhcHAYASABKAkSDAoEbmFtZRgCIAEoCSIXChVEZWxldGVXZWJob29rUmVzcG9uc2UiogEKDVdlYmhvb2tTdGF0dXMSCwoDYXBwGAEgASgJEgwKBG5hbWUYAiABKAkSDwoHZW5hYmxlZBgDIAEoCBIaChJwZW5kaW5nX3dvcmtzcGFjZXMYBCABKAQSNQoRb2xkZXN0X3BlbmRpbmdfYXQYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhIKCmxhc3RfZXJyb3IYBiABKAkizgEKBUFjdG9yEhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIMCgRub2RlGAIgASgJEhEKCXBhcnRpdGlvbhgDIAEoDRISCgphY3Rvcl9raW5kGAQgASgJEhYKDm1haWxib3hfbGVuZ3RoGAUgASgNEjAKDGFjdGl2YXRlZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMAoMbGFzdF91c2VkX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI6ChFMaXN0QWN0b3JzUmVxdWVzdBIRCglwYWdlX3NpemUYASABKAUSEgoKcGFnZV90b2tlbhgCIAEoCSJRChJMaXN0QWN0b3JzUmVzcG9uc2USIgoGYWN0b3JzGAEgAygLMhIudGVuYW50cnkudjEuQWN0b3ISFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIpkBCg5QZW5kaW5nTWVzc2FnZRITCgtyZWNlaXZlcl9pZBgBIAEoBBIMCgR0eXBlGAIgASgJEisKB3NlbnRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhAKCGF0dGVtcHRzGAQgASgNEhIKCmxhc3RfZXJyb3IYBSABKAkSEQoJc2VuZGVyX2lkGAYgASgEIisKE0luc3BlY3RBY3RvclJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEIt0DChRJbnNwZWN0QWN0b3JSZXNwb25zZRIMCgRub2RlGAEgASgJEhEKCXBhcnRpdGlvbhgCIAEoDRIRCglpbl9tZW1vcnkYAyABKAgSEAoIcmV2aXNpb24YBCABKAQSFgoObWFpbGJveF9sZW5ndGgYBSABKA0SMwoJd29ya3NwYWNlGAYgASgLMiAudGVuYW50cnkudjEuV29ya3NwYWNlRGVzY3JpcHRvchImCghzdWJqZWN0cxgHIAMoCzIULnRlbmFudHJ5LnYxLlN1YmplY3QSKwoJaWRfcmVjb3JkGAggASgLMhgudGVuYW50cnkudjEuV29ya3NwYWNlSUQSKwoGb3V0Ym94GAkgAygLMhsudGVuYW50cnkudjEuUGVuZGluZ01lc3NhZ2USLAoHYXdhaXRlZBgKIAMoCzIbLnRlbmFudHJ5LnYxLlBlbmRpbmdNZXNzYWdlEhEKCWRpYWdub3NpcxgLIAEoCRIiCgZ0aW1lcnMYDCADKAsyEi50ZW5hbnRyeS52MS5UaW1lchIXCg9wYXJrZWRfY29tbWFuZHMYDSABKAQSMgoLY29sbGVjdGlvbnMYDiADKAsyHS50ZW5hbnRyeS52MS5Db2xsZWN0aW9uU3RhdHVzImcKBVRpbWVyEgwKBG5hbWUYASABKAkSDwoHY29tbWFuZBgCIAEoCRITCgtyZWNlaXZlcl9pZBgDIAEoBBIqCgZkdWVfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIsEBCgpOb2RlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDwoHaGVhbHRoeRgDIAEoCBIPCgdsZWF2aW5nGAQgASgIEhIKCnJlYnVpbGRpbmcYBSABKAgSFQoNcmVsYXllZF9wZWVycxgGIAMoCRINCgVidWlsZBgHIAEoCRIOCgZmb3JtYXQYCCABKA0SEwoLYXBpX2FkZHJlc3MYCSABKAkSFQoNaG9sZHNfdXBncmFkZRgKIAEoCCI5Cg1SZXBsaWNhU3RhdHVzEgwKBG5vZGUYASABKAkSDQoFdm90ZXMYAiABKAgSCwoDbGFnGAMgASgEInsKD1BhcnRpdGlvblN0YXR1cxIKCgJpZBgBIAEoDRIOCgZsZWFkZXIYAiABKAkSDgoGdm90ZXJzGAMgAygJEiwKCHJlcGxpY2FzGAQgAygLMhoudGVuYW50cnkudjEuUmVwbGljYVN0YXR1cxIOCgZtb3ZpbmcYBSABKAgiGQoXR2V0Q2x1c3RlclN0YXR1c1JlcXVlc3Qi4wEKGEdldENsdXN0ZXJTdGF0dXNSZXNwb25zZRImCgVub2RlcxgBIAMoCzIXLnRlbmFudHJ5LnYxLk5vZGVTdGF0dXMSMAoKcGFydGl0aW9ucxgCIAMoCzIcLnRlbmFudHJ5LnYxLlBhcnRpdGlvblN0YXR1cxIYChBwZW5kaW5nX21lc3NhZ2VzGAMgASgEEhUKDXBlbmRpbmdfbWFpbHMYBCABKAQSLAoId2ViaG9va3MYBSADKAsyGi50ZW5hbnRyeS52MS5XZWJob29rU3RhdHVzEg4KBmZvcm1hdBgGIAEoDSJCCgdQcm9ibGVtEhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIMCgRydWxlGAIgASgJEhMKC2Rlc2NyaXB0aW9uGAMgASgJIg8KDVZlcmlmeVJlcXVlc3QipgEKDlZlcmlmeVJlc3BvbnNlEiYKCHByb2JsZW1zGAEgAygLMhQudGVuYW50cnkudjEuUHJvYmxlbRISCgp3b3Jrc3BhY2VzGAIgASgEEhAKCHJlcGxpY2FzGAMgASgNEhgKEHNraXBwZWRfcmVwbGljYXMYBCABKA0SLAoHc2tpcHBlZBgFIAMoCzIbLnRlbmFudHJ5LnYxLlNraXBwZWRSZXBsaWNhIjEKDlNraXBwZWRSZXBsaWNhEhEKCXBhcnRpdGlvbhgBIAEoDRIMCgRub2RlGAIgASgJIiQKEVJlbW92ZU5vZGVSZXF1ZXN0Eg8KB25vZGVfaWQYASABKAkiFAoSUmVtb3ZlTm9kZVJlc3BvbnNlIhUKE0NyZWF0ZUJhY2t1cFJlcXVlc3QiJQoUQ3JlYXRlQmFja3VwUmVzcG9uc2USDQoFY2h1bmsYASABKAwiUgoRUm90YXRlS2V5c1JlcXVlc3QSFAoMc3lzdGVtX3Rva2VuGAEgASgIEhMKC3NpZ25pbmdfa2V5GAIgASgIEhIKCmVuZF90b2tlbnMYAyABKAgiKgoSUm90YXRlS2V5c1Jlc3BvbnNlEhQKDHN5c3RlbV90b2tlbhgBIAEoCSIaChhDcmVhdGVDb25zb2xlTGlua1JlcXVlc3QiZgoZQ3JlYXRlQ29uc29sZUxpbmtSZXNwb25zZRILCgN1cmwYASABKAkSDAoEcGF0aBgCIAEoCRIuCgpleHBpcmVzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcDK4CQoMQWRtaW5TZXJ2aWNlEksKBlB1dEFwcBIaLnRlbmFudHJ5LnYxLlB1dEFwcFJlcXVlc3QaGy50ZW5hbnRyeS52MS5QdXRBcHBSZXNwb25zZSIIyp0kBAgCEAESTAoGR2V0QXBwEhoudGVuYW50cnkudjEuR2V0QXBwUmVxdWVzdBobLnRlbmFudHJ5LnYxLkdldEFwcFJlc3BvbnNlIgmQAgHKnSQCCAISVwoKUHV0V2ViaG9vaxIeLnRlbmFudHJ5LnYxLlB1dFdlYmhvb2tSZXF1ZXN0Gh8udGVuYW50cnkudjEuUHV0V2ViaG9va1Jlc3BvbnNlIgjKnSQECAIQARJeCgxMaXN0V2ViaG9va3MSIC50ZW5hbnRyeS52MS5MaXN0V2ViaG9va3NSZXF1ZXN0GiEudGVuYW50cnkudjEuTGlzdFdlYmhvb2tzUmVzcG9uc2UiCZACAcqdJAIIAhJgCg1EZWxldGVXZWJob29rEiEudGVuYW50cnkudjEuRGVsZXRlV2ViaG9va1JlcXVlc3QaIi50ZW5hbnRyeS52MS5EZWxldGVXZWJob29rUmVzcG9uc2UiCMqdJAQIAhABElgKCkxpc3RBY3RvcnMSHi50ZW5hbnRyeS52MS5MaXN0QWN0b3JzUmVxdWVzdBofLnRlbmFudHJ5LnYxLkxpc3RBY3RvcnNSZXNwb25zZSIJkAIByp0kAggCEl4KDEluc3BlY3RBY3RvchIgLnRlbmFudHJ5LnYxLkluc3BlY3RBY3RvclJlcXVlc3QaIS50ZW5hbnRyeS52MS5JbnNwZWN0QWN0b3JSZXNwb25zZSIJkAIByp0kAggCEmoKEEdldENsdXN0ZXJTdGF0dXMSJC50ZW5hbnRyeS52MS5HZXRDbHVzdGVyU3RhdHVzUmVxdWVzdBolLnRlbmFudHJ5LnYxLkdldENsdXN0ZXJTdGF0dXNSZXNwb25zZSIJkAIByp0kAggCElcKClJlbW92ZU5vZGUSHi50ZW5hbnRyeS52MS5SZW1vdmVOb2RlUmVxdWVzdBofLnRlbmFudHJ5LnYxLlJlbW92ZU5vZGVSZXNwb25zZSIIyp0kBAgCIAESYAoMQ3JlYXRlQmFja3VwEiAudGVuYW50cnkudjEuQ3JlYXRlQmFja3VwUmVxdWVzdBohLnRlbmFudHJ5LnYxLkNyZWF0ZUJhY2t1cFJlc3BvbnNlIgmQAgHKnSQCCAIwARJVCgpSb3RhdGVLZXlzEh4udGVuYW50cnkudjEuUm90YXRlS2V5c1JlcXVlc3QaHy50ZW5hbnRyeS52MS5Sb3RhdGVLZXlzUmVzcG9uc2UiBsqdJAIIAhJqChFDcmVhdGVDb25zb2xlTGluaxIlLnRlbmFudHJ5LnYxLkNyZWF0ZUNvbnNvbGVMaW5rUmVxdWVzdBomLnRlbmFudHJ5LnYxLkNyZWF0ZUNvbnNvbGVMaW5rUmVzcG9uc2UiBsqdJAIIAhJOCgZWZXJpZnkSGi50ZW5hbnRyeS52MS5WZXJpZnlSZXF1ZXN0GhsudGVuYW50cnkudjEuVmVyaWZ5UmVzcG9uc2UiC5ACAcqdJAQIAiABQkNaQWdpdGh1Yi5jb20vc2VlZC0yNmQyYmYyNS90ZW5hbnRyeS9tZXNzYWdlcy90ZW5hbnRyeS92MTt0ZW5hbnRyeXYxYgZwcm90bzM", [file_google_protobuf_timestamp, file_tenantry_v1_collection, file_tenantry_v1_records, file_tenantry_v1_traits]);
+  fileDesc("Chd0ZW5hbnRyeS92MS9hZG1pbi5wcm90bxILdGVuYW50cnkudjEiagoNUHV0QXBwUmVxdWVzdBIdCgNhcHAYASABKAsyEC50ZW5hbnRyeS52MS5BcHASJAoRZXhwZWN0ZWRfcmV2aXNpb24YAiABKARCBNCdJANIAIgBAUIUChJfZXhwZWN0ZWRfcmV2aXNpb24iLwoOUHV0QXBwUmVzcG9uc2USHQoDYXBwGAEgASgLMhAudGVuYW50cnkudjEuQXBwIh0KDUdldEFwcFJlcXVlc3QSDAoEbmFtZRgBIAEoCSIvCg5HZXRBcHBSZXNwb25zZRIdCgNhcHAYASABKAsyEC50ZW5hbnRyeS52MS5BcHAijAEKB1dlYmhvb2sSDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDQoFdHlwZXMYAyADKAkSFAoHZW5hYmxlZBgEIAEoCEgAiAEBEhIKCmxhc3RfZXJyb3IYBSABKAkSIQoFYXVkaXQYBiABKAsyEi50ZW5hbnRyeS52MS5BdWRpdEIKCghfZW5hYmxlZCJXChFQdXRXZWJob29rUmVxdWVzdBILCgNhcHAYASABKAkSJQoHd2ViaG9vaxgCIAEoCzIULnRlbmFudHJ5LnYxLldlYmhvb2sSDgoGc2VjcmV0GAMgASgJIksKElB1dFdlYmhvb2tSZXNwb25zZRIlCgd3ZWJob29rGAEgASgLMhQudGVuYW50cnkudjEuV2ViaG9vaxIOCgZzZWNyZXQYAiABKAkiSQoTTGlzdFdlYmhvb2tzUmVxdWVzdBILCgNhcHAYASABKAkSEQoJcGFnZV9zaXplGAIgASgFEhIKCnBhZ2VfdG9rZW4YAyABKAkiVwoUTGlzdFdlYmhvb2tzUmVzcG9uc2USJgoId2ViaG9va3MYASADKAsyFC50ZW5hbnRyeS52MS5XZWJob29rEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSIxChREZWxldGVXZWJob29rUmVxdWVzdBILCgNhcHAYASABKAkSDAoEbmFtZRgCIAEoCSIXChVEZWxldGVXZWJob29rUmVzcG9uc2UiogEKDVdlYmhvb2tTdGF0dXMSCwoDYXBwGAEgASgJEgwKBG5hbWUYAiABKAkSDwoHZW5hYmxlZBgDIAEoCBIaChJwZW5kaW5nX3dvcmtzcGFjZXMYBCABKAQSNQoRb2xkZXN0X3BlbmRpbmdfYXQYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhIKCmxhc3RfZXJyb3IYBiABKAkiIgoTTGlzdENvbW1hbmRzUmVxdWVzdBILCgNhcHAYASABKAkibgoUTGlzdENvbW1hbmRzUmVzcG9uc2USMQoIY29tbWFuZHMYASADKAsyHy50ZW5hbnRyeS52MS5Db21tYW5kRGVzY3JpcHRpb24SDQoFbm9kZXMYAiADKAkSFAoMc2lsZW50X25vZGVzGAMgAygJImgKD1JldHJ5Sm9iUmVxdWVzdBIUCgx3b3Jrc3BhY2VfaWQYASABKAQSEQoHdGFza19pZBgCIAEoCUgAEg8KBXRpbWVyGAMgASgJSAASFAoKZmFpbHVyZV9pZBgEIAEoBEgAQgUKA2pvYiISChBSZXRyeUpvYlJlc3BvbnNlImkKEENhbmNlbEpvYlJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEEhEKB3Rhc2tfaWQYAiABKAlIABIPCgV0aW1lchgDIAEoCUgAEhQKCmZhaWx1cmVfaWQYBCABKARIAEIFCgNqb2IiEwoRQ2FuY2VsSm9iUmVzcG9uc2UiFAoSUmVzdW1lVGFza3NSZXF1ZXN0IhUKE1Jlc3VtZVRhc2tzUmVzcG9uc2UizgEKBUFjdG9yEhQKDHdvcmtzcGFjZV9pZBgBIAEoBBIMCgRub2RlGAIgASgJEhEKCXBhcnRpdGlvbhgDIAEoDRISCgphY3Rvcl9raW5kGAQgASgJEhYKDm1haWxib3hfbGVuZ3RoGAUgASgNEjAKDGFjdGl2YXRlZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMAoMbGFzdF91c2VkX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI6ChFMaXN0QWN0b3JzUmVxdWVzdBIRCglwYWdlX3NpemUYASABKAUSEgoKcGFnZV90b2tlbhgCIAEoCSJRChJMaXN0QWN0b3JzUmVzcG9uc2USIgoGYWN0b3JzGAEgAygLMhIudGVuYW50cnkudjEuQWN0b3ISFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIpkBCg5QZW5kaW5nTWVzc2FnZRITCgtyZWNlaXZlcl9pZBgBIAEoBBIMCgR0eXBlGAIgASgJEisKB3NlbnRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhAKCGF0dGVtcHRzGAQgASgNEhIKCmxhc3RfZXJyb3IYBSABKAkSEQoJc2VuZGVyX2lkGAYgASgEIisKE0luc3BlY3RBY3RvclJlcXVlc3QSFAoMd29ya3NwYWNlX2lkGAEgASgEIvAEChRJbnNwZWN0QWN0b3JSZXNwb25zZRIMCgRub2RlGAEgASgJEhEKCXBhcnRpdGlvbhgCIAEoDRIRCglpbl9tZW1vcnkYAyABKAgSEAoIcmV2aXNpb24YBCABKAQSFgoObWFpbGJveF9sZW5ndGgYBSABKA0SMwoJd29ya3NwYWNlGAYgASgLMiAudGVuYW50cnkudjEuV29ya3NwYWNlRGVzY3JpcHRvchImCghzdWJqZWN0cxgHIAMoCzIULnRlbmFudHJ5LnYxLlN1YmplY3QSKwoJaWRfcmVjb3JkGAggASgLMhgudGVuYW50cnkudjEuV29ya3NwYWNlSUQSKwoGb3V0Ym94GAkgAygLMhsudGVuYW50cnkudjEuUGVuZGluZ01lc3NhZ2USLAoHYXdhaXRlZBgKIAMoCzIbLnRlbmFudHJ5LnYxLlBlbmRpbmdNZXNzYWdlEhEKCWRpYWdub3NpcxgLIAEoCRIiCgZ0aW1lcnMYDCADKAsyEi50ZW5hbnRyeS52MS5UaW1lchIXCg9wYXJrZWRfY29tbWFuZHMYDSABKAQSMgoLY29sbGVjdGlvbnMYDiADKAsyHS50ZW5hbnRyeS52MS5Db2xsZWN0aW9uU3RhdHVzEiAKBXRhc2tzGA8gAygLMhEudGVuYW50cnkudjEuVGFzaxIVCg1wZW5kaW5nX3Rhc2tzGBAgASgEEiYKCGZhaWx1cmVzGBEgAygLMhQudGVuYW50cnkudjEuRmFpbHVyZRIZChFwZW5kaW5nX3JlYWN0aW9ucxgSIAEoBBIVCg1uZXh0X3JlYWN0aW9uGBMgASgJImcKBVRpbWVyEgwKBG5hbWUYASABKAkSDwoHY29tbWFuZBgCIAEoCRITCgtyZWNlaXZlcl9pZBgDIAEoBBIqCgZkdWVfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIsEBCgpOb2RlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDwoHaGVhbHRoeRgDIAEoCBIPCgdsZWF2aW5nGAQgASgIEhIKCnJlYnVpbGRpbmcYBSABKAgSFQoNcmVsYXllZF9wZWVycxgGIAMoCRINCgVidWlsZBgHIAEoCRIOCgZmb3JtYXQYCCABKA0SEwoLYXBpX2FkZHJlc3MYCSABKAkSFQoNaG9sZHNfdXBncmFkZRgKIAEoCCI5Cg1SZXBsaWNhU3RhdHVzEgwKBG5vZGUYASABKAkSDQoFdm90ZXMYAiABKAgSCwoDbGFnGAMgASgEInsKD1BhcnRpdGlvblN0YXR1cxIKCgJpZBgBIAEoDRIOCgZsZWFkZXIYAiABKAkSDgoGdm90ZXJzGAMgAygJEiwKCHJlcGxpY2FzGAQgAygLMhoudGVuYW50cnkudjEuUmVwbGljYVN0YXR1cxIOCgZtb3ZpbmcYBSABKAgiGQoXR2V0Q2x1c3RlclN0YXR1c1JlcXVlc3Qi9wEKGEdldENsdXN0ZXJTdGF0dXNSZXNwb25zZRImCgVub2RlcxgBIAMoCzIXLnRlbmFudHJ5LnYxLk5vZGVTdGF0dXMSMAoKcGFydGl0aW9ucxgCIAMoCzIcLnRlbmFudHJ5LnYxLlBhcnRpdGlvblN0YXR1cxIYChBwZW5kaW5nX21lc3NhZ2VzGAMgASgEEhUKDXBlbmRpbmdfbWFpbHMYBCABKAQSLAoId2ViaG9va3MYBSADKAsyGi50ZW5hbnRyeS52MS5XZWJob29rU3RhdHVzEg4KBmZvcm1hdBgGIAEoDRISCgp0YXNrc19oZWxkGAcgASgIIkIKB1Byb2JsZW0SFAoMd29ya3NwYWNlX2lkGAEgASgEEgwKBHJ1bGUYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkiDwoNVmVyaWZ5UmVxdWVzdCKmAQoOVmVyaWZ5UmVzcG9uc2USJgoIcHJvYmxlbXMYASADKAsyFC50ZW5hbnRyeS52MS5Qcm9ibGVtEhIKCndvcmtzcGFjZXMYAiABKAQSEAoIcmVwbGljYXMYAyABKA0SGAoQc2tpcHBlZF9yZXBsaWNhcxgEIAEoDRIsCgdza2lwcGVkGAUgAygLMhsudGVuYW50cnkudjEuU2tpcHBlZFJlcGxpY2EiMQoOU2tpcHBlZFJlcGxpY2ESEQoJcGFydGl0aW9uGAEgASgNEgwKBG5vZGUYAiABKAkiJAoRUmVtb3ZlTm9kZVJlcXVlc3QSDwoHbm9kZV9pZBgBIAEoCSIUChJSZW1vdmVOb2RlUmVzcG9uc2UiFQoTQ3JlYXRlQmFja3VwUmVxdWVzdCIlChRDcmVhdGVCYWNrdXBSZXNwb25zZRINCgVjaHVuaxgBIAEoDCJSChFSb3RhdGVLZXlzUmVxdWVzdBIUCgxzeXN0ZW1fdG9rZW4YASABKAgSEwoLc2lnbmluZ19rZXkYAiABKAgSEgoKZW5kX3Rva2VucxgDIAEoCCIqChJSb3RhdGVLZXlzUmVzcG9uc2USFAoMc3lzdGVtX3Rva2VuGAEgASgJIhoKGENyZWF0ZUNvbnNvbGVMaW5rUmVxdWVzdCJmChlDcmVhdGVDb25zb2xlTGlua1Jlc3BvbnNlEgsKA3VybBgBIAEoCRIMCgRwYXRoGAIgASgJEi4KCmV4cGlyZXNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wMp8MCgxBZG1pblNlcnZpY2USSwoGUHV0QXBwEhoudGVuYW50cnkudjEuUHV0QXBwUmVxdWVzdBobLnRlbmFudHJ5LnYxLlB1dEFwcFJlc3BvbnNlIgjKnSQECAIQARJMCgZHZXRBcHASGi50ZW5hbnRyeS52MS5HZXRBcHBSZXF1ZXN0GhsudGVuYW50cnkudjEuR2V0QXBwUmVzcG9uc2UiCZACAcqdJAIIAhJXCgpQdXRXZWJob29rEh4udGVuYW50cnkudjEuUHV0V2ViaG9va1JlcXVlc3QaHy50ZW5hbnRyeS52MS5QdXRXZWJob29rUmVzcG9uc2UiCMqdJAQIAhABEl4KDExpc3RXZWJob29rcxIgLnRlbmFudHJ5LnYxLkxpc3RXZWJob29rc1JlcXVlc3QaIS50ZW5hbnRyeS52MS5MaXN0V2ViaG9va3NSZXNwb25zZSIJkAIByp0kAggCEmAKDURlbGV0ZVdlYmhvb2sSIS50ZW5hbnRyeS52MS5EZWxldGVXZWJob29rUmVxdWVzdBoiLnRlbmFudHJ5LnYxLkRlbGV0ZVdlYmhvb2tSZXNwb25zZSIIyp0kBAgCEAESYAoMTGlzdENvbW1hbmRzEiAudGVuYW50cnkudjEuTGlzdENvbW1hbmRzUmVxdWVzdBohLnRlbmFudHJ5LnYxLkxpc3RDb21tYW5kc1Jlc3BvbnNlIguQAgHKnSQECAIoAxJRCghSZXRyeUpvYhIcLnRlbmFudHJ5LnYxLlJldHJ5Sm9iUmVxdWVzdBodLnRlbmFudHJ5LnYxLlJldHJ5Sm9iUmVzcG9uc2UiCMqdJAQIAigDElQKCUNhbmNlbEpvYhIdLnRlbmFudHJ5LnYxLkNhbmNlbEpvYlJlcXVlc3QaHi50ZW5hbnRyeS52MS5DYW5jZWxKb2JSZXNwb25zZSIIyp0kBAgCKAMSWgoLUmVzdW1lVGFza3MSHy50ZW5hbnRyeS52MS5SZXN1bWVUYXNrc1JlcXVlc3QaIC50ZW5hbnRyeS52MS5SZXN1bWVUYXNrc1Jlc3BvbnNlIgjKnSQECAIoAxJYCgpMaXN0QWN0b3JzEh4udGVuYW50cnkudjEuTGlzdEFjdG9yc1JlcXVlc3QaHy50ZW5hbnRyeS52MS5MaXN0QWN0b3JzUmVzcG9uc2UiCZACAcqdJAIIAhJeCgxJbnNwZWN0QWN0b3ISIC50ZW5hbnRyeS52MS5JbnNwZWN0QWN0b3JSZXF1ZXN0GiEudGVuYW50cnkudjEuSW5zcGVjdEFjdG9yUmVzcG9uc2UiCZACAcqdJAIIAhJqChBHZXRDbHVzdGVyU3RhdHVzEiQudGVuYW50cnkudjEuR2V0Q2x1c3RlclN0YXR1c1JlcXVlc3QaJS50ZW5hbnRyeS52MS5HZXRDbHVzdGVyU3RhdHVzUmVzcG9uc2UiCZACAcqdJAIIAhJXCgpSZW1vdmVOb2RlEh4udGVuYW50cnkudjEuUmVtb3ZlTm9kZVJlcXVlc3QaHy50ZW5hbnRyeS52MS5SZW1vdmVOb2RlUmVzcG9uc2UiCMqdJAQIAiABEmAKDENyZWF0ZUJhY2t1cBIgLnRlbmFudHJ5LnYxLkNyZWF0ZUJhY2t1cFJlcXVlc3QaIS50ZW5hbnRyeS52MS5DcmVhdGVCYWNrdXBSZXNwb25zZSIJkAIByp0kAggCMAESVQoKUm90YXRlS2V5cxIeLnRlbmFudHJ5LnYxLlJvdGF0ZUtleXNSZXF1ZXN0Gh8udGVuYW50cnkudjEuUm90YXRlS2V5c1Jlc3BvbnNlIgbKnSQCCAISagoRQ3JlYXRlQ29uc29sZUxpbmsSJS50ZW5hbnRyeS52MS5DcmVhdGVDb25zb2xlTGlua1JlcXVlc3QaJi50ZW5hbnRyeS52MS5DcmVhdGVDb25zb2xlTGlua1Jlc3BvbnNlIgbKnSQCCAISTgoGVmVyaWZ5EhoudGVuYW50cnkudjEuVmVyaWZ5UmVxdWVzdBobLnRlbmFudHJ5LnYxLlZlcmlmeVJlc3BvbnNlIguQAgHKnSQECAIgAUJDWkFnaXRodWIuY29tL3NlZWQtMjZkMmJmMjUvdGVuYW50cnkvbWVzc2FnZXMvdGVuYW50cnkvdjE7dGVuYW50cnl2MWIGcHJvdG8z", [file_google_protobuf_timestamp, file_tenantry_v1_collection, file_tenantry_v1_command, file_tenantry_v1_records, file_tenantry_v1_traits]);
 
 /**
  * @generated from message tenantry.v1.PutAppRequest
@@ -27,6 +29,13 @@ export type PutAppRequest = Message<"tenantry.v1.PutAppRequest"> & {
    * @generated from field: tenantry.v1.App app = 1;
    */
   app?: App | undefined;
+
+  /**
+   * The call is refused with REVISION_MISMATCH unless the app has this revision. 0 stands for no app.
+   *
+   * @generated from field: optional uint64 expected_revision = 2;
+   */
+  expectedRevision?: bigint | undefined;
 };
 
 /**
@@ -324,6 +333,190 @@ export const WebhookStatusSchema: GenMessage<WebhookStatus> = /*@__PURE__*/
   messageDesc(file_tenantry_v1_admin, 11);
 
 /**
+ * @generated from message tenantry.v1.ListCommandsRequest
+ */
+export type ListCommandsRequest = Message<"tenantry.v1.ListCommandsRequest"> & {
+  /**
+   * @generated from field: string app = 1;
+   */
+  app: string;
+};
+
+/**
+ * Describes the message tenantry.v1.ListCommandsRequest.
+ * Use `create(ListCommandsRequestSchema)` to create a new message.
+ */
+export const ListCommandsRequestSchema: GenMessage<ListCommandsRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 12);
+
+/**
+ * @generated from message tenantry.v1.ListCommandsResponse
+ */
+export type ListCommandsResponse = Message<"tenantry.v1.ListCommandsResponse"> & {
+  /**
+   * @generated from field: repeated tenantry.v1.CommandDescription commands = 1;
+   */
+  commands: CommandDescription[];
+
+  /**
+   * The ids of the nodes that have answered, and of those that have not.
+   *
+   * @generated from field: repeated string nodes = 2;
+   */
+  nodes: string[];
+
+  /**
+   * @generated from field: repeated string silent_nodes = 3;
+   */
+  silentNodes: string[];
+};
+
+/**
+ * Describes the message tenantry.v1.ListCommandsResponse.
+ * Use `create(ListCommandsResponseSchema)` to create a new message.
+ */
+export const ListCommandsResponseSchema: GenMessage<ListCommandsResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 13);
+
+/**
+ * A job is one of the tasks, timers and failures that InspectActor lists.
+ *
+ * @generated from message tenantry.v1.RetryJobRequest
+ */
+export type RetryJobRequest = Message<"tenantry.v1.RetryJobRequest"> & {
+  /**
+   * @generated from field: uint64 workspace_id = 1;
+   */
+  workspaceId: bigint;
+
+  /**
+   * @generated from oneof tenantry.v1.RetryJobRequest.job
+   */
+  job: {
+    /**
+     * @generated from field: string task_id = 2;
+     */
+    value: string;
+    case: "taskId";
+  } | {
+    /**
+     * Its name.
+     *
+     * @generated from field: string timer = 3;
+     */
+    value: string;
+    case: "timer";
+  } | {
+    /**
+     * @generated from field: uint64 failure_id = 4;
+     */
+    value: bigint;
+    case: "failureId";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message tenantry.v1.RetryJobRequest.
+ * Use `create(RetryJobRequestSchema)` to create a new message.
+ */
+export const RetryJobRequestSchema: GenMessage<RetryJobRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 14);
+
+/**
+ * @generated from message tenantry.v1.RetryJobResponse
+ */
+export type RetryJobResponse = Message<"tenantry.v1.RetryJobResponse"> & {
+};
+
+/**
+ * Describes the message tenantry.v1.RetryJobResponse.
+ * Use `create(RetryJobResponseSchema)` to create a new message.
+ */
+export const RetryJobResponseSchema: GenMessage<RetryJobResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 15);
+
+/**
+ * @generated from message tenantry.v1.CancelJobRequest
+ */
+export type CancelJobRequest = Message<"tenantry.v1.CancelJobRequest"> & {
+  /**
+   * @generated from field: uint64 workspace_id = 1;
+   */
+  workspaceId: bigint;
+
+  /**
+   * @generated from oneof tenantry.v1.CancelJobRequest.job
+   */
+  job: {
+    /**
+     * @generated from field: string task_id = 2;
+     */
+    value: string;
+    case: "taskId";
+  } | {
+    /**
+     * Its name.
+     *
+     * @generated from field: string timer = 3;
+     */
+    value: string;
+    case: "timer";
+  } | {
+    /**
+     * @generated from field: uint64 failure_id = 4;
+     */
+    value: bigint;
+    case: "failureId";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message tenantry.v1.CancelJobRequest.
+ * Use `create(CancelJobRequestSchema)` to create a new message.
+ */
+export const CancelJobRequestSchema: GenMessage<CancelJobRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 16);
+
+/**
+ * @generated from message tenantry.v1.CancelJobResponse
+ */
+export type CancelJobResponse = Message<"tenantry.v1.CancelJobResponse"> & {
+};
+
+/**
+ * Describes the message tenantry.v1.CancelJobResponse.
+ * Use `create(CancelJobResponseSchema)` to create a new message.
+ */
+export const CancelJobResponseSchema: GenMessage<CancelJobResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 17);
+
+/**
+ * @generated from message tenantry.v1.ResumeTasksRequest
+ */
+export type ResumeTasksRequest = Message<"tenantry.v1.ResumeTasksRequest"> & {
+};
+
+/**
+ * Describes the message tenantry.v1.ResumeTasksRequest.
+ * Use `create(ResumeTasksRequestSchema)` to create a new message.
+ */
+export const ResumeTasksRequestSchema: GenMessage<ResumeTasksRequest> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 18);
+
+/**
+ * @generated from message tenantry.v1.ResumeTasksResponse
+ */
+export type ResumeTasksResponse = Message<"tenantry.v1.ResumeTasksResponse"> & {
+};
+
+/**
+ * Describes the message tenantry.v1.ResumeTasksResponse.
+ * Use `create(ResumeTasksResponseSchema)` to create a new message.
+ */
+export const ResumeTasksResponseSchema: GenMessage<ResumeTasksResponse> = /*@__PURE__*/
+  messageDesc(file_tenantry_v1_admin, 19);
+
+/**
  * An actor that is in memory.
  *
  * @generated from message tenantry.v1.Actor
@@ -374,7 +567,7 @@ export type Actor = Message<"tenantry.v1.Actor"> & {
  * Use `create(ActorSchema)` to create a new message.
  */
 export const ActorSchema: GenMessage<Actor> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 12);
+  messageDesc(file_tenantry_v1_admin, 20);
 
 /**
  * @generated from message tenantry.v1.ListActorsRequest
@@ -396,7 +589,7 @@ export type ListActorsRequest = Message<"tenantry.v1.ListActorsRequest"> & {
  * Use `create(ListActorsRequestSchema)` to create a new message.
  */
 export const ListActorsRequestSchema: GenMessage<ListActorsRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 13);
+  messageDesc(file_tenantry_v1_admin, 21);
 
 /**
  * @generated from message tenantry.v1.ListActorsResponse
@@ -418,7 +611,7 @@ export type ListActorsResponse = Message<"tenantry.v1.ListActorsResponse"> & {
  * Use `create(ListActorsResponseSchema)` to create a new message.
  */
 export const ListActorsResponseSchema: GenMessage<ListActorsResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 14);
+  messageDesc(file_tenantry_v1_admin, 22);
 
 /**
  * A message that its receiver has not confirmed. Its content is never shown.
@@ -464,7 +657,7 @@ export type PendingMessage = Message<"tenantry.v1.PendingMessage"> & {
  * Use `create(PendingMessageSchema)` to create a new message.
  */
 export const PendingMessageSchema: GenMessage<PendingMessage> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 15);
+  messageDesc(file_tenantry_v1_admin, 23);
 
 /**
  * @generated from message tenantry.v1.InspectActorRequest
@@ -481,7 +674,7 @@ export type InspectActorRequest = Message<"tenantry.v1.InspectActorRequest"> & {
  * Use `create(InspectActorRequestSchema)` to create a new message.
  */
 export const InspectActorRequestSchema: GenMessage<InspectActorRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 16);
+  messageDesc(file_tenantry_v1_admin, 24);
 
 /**
  * @generated from message tenantry.v1.InspectActorResponse
@@ -572,6 +765,39 @@ export type InspectActorResponse = Message<"tenantry.v1.InspectActorResponse"> &
    * @generated from field: repeated tenantry.v1.CollectionStatus collections = 14;
    */
   collections: CollectionStatus[];
+
+  /**
+   * Those that are running, and then those that wait, in the order of their turns. At most 1,000.
+   *
+   * @generated from field: repeated tenantry.v1.Task tasks = 15;
+   */
+  tasks: Task[];
+
+  /**
+   * How many tasks have not ended.
+   *
+   * @generated from field: uint64 pending_tasks = 16;
+   */
+  pendingTasks: bigint;
+
+  /**
+   * The last 100, newest first.
+   *
+   * @generated from field: repeated tenantry.v1.Failure failures = 17;
+   */
+  failures: Failure[];
+
+  /**
+   * How many reactions have yet to run, and the command of the first.
+   *
+   * @generated from field: uint64 pending_reactions = 18;
+   */
+  pendingReactions: bigint;
+
+  /**
+   * @generated from field: string next_reaction = 19;
+   */
+  nextReaction: string;
 };
 
 /**
@@ -579,7 +805,7 @@ export type InspectActorResponse = Message<"tenantry.v1.InspectActorResponse"> &
  * Use `create(InspectActorResponseSchema)` to create a new message.
  */
 export const InspectActorResponseSchema: GenMessage<InspectActorResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 17);
+  messageDesc(file_tenantry_v1_admin, 25);
 
 /**
  * A command that is to be sent later. Its arguments are never shown.
@@ -613,7 +839,7 @@ export type Timer = Message<"tenantry.v1.Timer"> & {
  * Use `create(TimerSchema)` to create a new message.
  */
 export const TimerSchema: GenMessage<Timer> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 18);
+  messageDesc(file_tenantry_v1_admin, 26);
 
 /**
  * @generated from message tenantry.v1.NodeStatus
@@ -691,7 +917,7 @@ export type NodeStatus = Message<"tenantry.v1.NodeStatus"> & {
  * Use `create(NodeStatusSchema)` to create a new message.
  */
 export const NodeStatusSchema: GenMessage<NodeStatus> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 19);
+  messageDesc(file_tenantry_v1_admin, 27);
 
 /**
  * @generated from message tenantry.v1.ReplicaStatus
@@ -720,7 +946,7 @@ export type ReplicaStatus = Message<"tenantry.v1.ReplicaStatus"> & {
  * Use `create(ReplicaStatusSchema)` to create a new message.
  */
 export const ReplicaStatusSchema: GenMessage<ReplicaStatus> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 20);
+  messageDesc(file_tenantry_v1_admin, 28);
 
 /**
  * A Raft group. Group 0 holds the roster; the others hold workspaces.
@@ -763,7 +989,7 @@ export type PartitionStatus = Message<"tenantry.v1.PartitionStatus"> & {
  * Use `create(PartitionStatusSchema)` to create a new message.
  */
 export const PartitionStatusSchema: GenMessage<PartitionStatus> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 21);
+  messageDesc(file_tenantry_v1_admin, 29);
 
 /**
  * @generated from message tenantry.v1.GetClusterStatusRequest
@@ -776,7 +1002,7 @@ export type GetClusterStatusRequest = Message<"tenantry.v1.GetClusterStatusReque
  * Use `create(GetClusterStatusRequestSchema)` to create a new message.
  */
 export const GetClusterStatusRequestSchema: GenMessage<GetClusterStatusRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 22);
+  messageDesc(file_tenantry_v1_admin, 30);
 
 /**
  * @generated from message tenantry.v1.GetClusterStatusResponse
@@ -819,6 +1045,13 @@ export type GetClusterStatusResponse = Message<"tenantry.v1.GetClusterStatusResp
    * @generated from field: uint32 format = 6;
    */
   format: number;
+
+  /**
+   * The cluster has been restored from a backup, and runs no task until ResumeTasks is called.
+   *
+   * @generated from field: bool tasks_held = 7;
+   */
+  tasksHeld: boolean;
 };
 
 /**
@@ -826,7 +1059,7 @@ export type GetClusterStatusResponse = Message<"tenantry.v1.GetClusterStatusResp
  * Use `create(GetClusterStatusResponseSchema)` to create a new message.
  */
 export const GetClusterStatusResponseSchema: GenMessage<GetClusterStatusResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 23);
+  messageDesc(file_tenantry_v1_admin, 31);
 
 /**
  * A broken rule.
@@ -840,8 +1073,8 @@ export type Problem = Message<"tenantry.v1.Problem"> & {
   workspaceId: bigint;
 
   /**
-   * "ownership", "membership", "root", "name", "preference", "activity" or "index"; or "replicas", with the partition's
-   * number as the workspace id.
+   * "ownership", "membership", "root", "name", "preference", "activity", "index", "job" or "app"; or "replicas",
+   * with the partition's number as the workspace id.
    *
    * @generated from field: string rule = 2;
    */
@@ -858,7 +1091,7 @@ export type Problem = Message<"tenantry.v1.Problem"> & {
  * Use `create(ProblemSchema)` to create a new message.
  */
 export const ProblemSchema: GenMessage<Problem> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 24);
+  messageDesc(file_tenantry_v1_admin, 32);
 
 /**
  * @generated from message tenantry.v1.VerifyRequest
@@ -871,7 +1104,7 @@ export type VerifyRequest = Message<"tenantry.v1.VerifyRequest"> & {
  * Use `create(VerifyRequestSchema)` to create a new message.
  */
 export const VerifyRequestSchema: GenMessage<VerifyRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 25);
+  messageDesc(file_tenantry_v1_admin, 33);
 
 /**
  * @generated from message tenantry.v1.VerifyResponse
@@ -916,7 +1149,7 @@ export type VerifyResponse = Message<"tenantry.v1.VerifyResponse"> & {
  * Use `create(VerifyResponseSchema)` to create a new message.
  */
 export const VerifyResponseSchema: GenMessage<VerifyResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 26);
+  messageDesc(file_tenantry_v1_admin, 34);
 
 /**
  * @generated from message tenantry.v1.SkippedReplica
@@ -940,7 +1173,7 @@ export type SkippedReplica = Message<"tenantry.v1.SkippedReplica"> & {
  * Use `create(SkippedReplicaSchema)` to create a new message.
  */
 export const SkippedReplicaSchema: GenMessage<SkippedReplica> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 27);
+  messageDesc(file_tenantry_v1_admin, 35);
 
 /**
  * @generated from message tenantry.v1.RemoveNodeRequest
@@ -957,7 +1190,7 @@ export type RemoveNodeRequest = Message<"tenantry.v1.RemoveNodeRequest"> & {
  * Use `create(RemoveNodeRequestSchema)` to create a new message.
  */
 export const RemoveNodeRequestSchema: GenMessage<RemoveNodeRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 28);
+  messageDesc(file_tenantry_v1_admin, 36);
 
 /**
  * @generated from message tenantry.v1.RemoveNodeResponse
@@ -970,7 +1203,7 @@ export type RemoveNodeResponse = Message<"tenantry.v1.RemoveNodeResponse"> & {
  * Use `create(RemoveNodeResponseSchema)` to create a new message.
  */
 export const RemoveNodeResponseSchema: GenMessage<RemoveNodeResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 29);
+  messageDesc(file_tenantry_v1_admin, 37);
 
 /**
  * @generated from message tenantry.v1.CreateBackupRequest
@@ -983,7 +1216,7 @@ export type CreateBackupRequest = Message<"tenantry.v1.CreateBackupRequest"> & {
  * Use `create(CreateBackupRequestSchema)` to create a new message.
  */
 export const CreateBackupRequestSchema: GenMessage<CreateBackupRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 30);
+  messageDesc(file_tenantry_v1_admin, 38);
 
 /**
  * @generated from message tenantry.v1.CreateBackupResponse
@@ -1000,7 +1233,7 @@ export type CreateBackupResponse = Message<"tenantry.v1.CreateBackupResponse"> &
  * Use `create(CreateBackupResponseSchema)` to create a new message.
  */
 export const CreateBackupResponseSchema: GenMessage<CreateBackupResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 31);
+  messageDesc(file_tenantry_v1_admin, 39);
 
 /**
  * @generated from message tenantry.v1.RotateKeysRequest
@@ -1029,7 +1262,7 @@ export type RotateKeysRequest = Message<"tenantry.v1.RotateKeysRequest"> & {
  * Use `create(RotateKeysRequestSchema)` to create a new message.
  */
 export const RotateKeysRequestSchema: GenMessage<RotateKeysRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 32);
+  messageDesc(file_tenantry_v1_admin, 40);
 
 /**
  * @generated from message tenantry.v1.RotateKeysResponse
@@ -1048,7 +1281,7 @@ export type RotateKeysResponse = Message<"tenantry.v1.RotateKeysResponse"> & {
  * Use `create(RotateKeysResponseSchema)` to create a new message.
  */
 export const RotateKeysResponseSchema: GenMessage<RotateKeysResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 33);
+  messageDesc(file_tenantry_v1_admin, 41);
 
 /**
  * @generated from message tenantry.v1.CreateConsoleLinkRequest
@@ -1061,7 +1294,7 @@ export type CreateConsoleLinkRequest = Message<"tenantry.v1.CreateConsoleLinkReq
  * Use `create(CreateConsoleLinkRequestSchema)` to create a new message.
  */
 export const CreateConsoleLinkRequestSchema: GenMessage<CreateConsoleLinkRequest> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 34);
+  messageDesc(file_tenantry_v1_admin, 42);
 
 /**
  * @generated from message tenantry.v1.CreateConsoleLinkResponse
@@ -1092,7 +1325,7 @@ export type CreateConsoleLinkResponse = Message<"tenantry.v1.CreateConsoleLinkRe
  * Use `create(CreateConsoleLinkResponseSchema)` to create a new message.
  */
 export const CreateConsoleLinkResponseSchema: GenMessage<CreateConsoleLinkResponse> = /*@__PURE__*/
-  messageDesc(file_tenantry_v1_admin, 35);
+  messageDesc(file_tenantry_v1_admin, 43);
 
 /**
  * What operators use. Every method is for System only.
@@ -1149,6 +1382,47 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof DeleteWebhookRequestSchema;
     output: typeof DeleteWebhookResponseSchema;
+  },
+  /**
+   * Lists an app's commands and tasks by name, as the nodes that answer have them. One on which they differ is listed
+   * once for each form.
+   *
+   * @generated from rpc tenantry.v1.AdminService.ListCommands
+   */
+  listCommands: {
+    methodKind: "unary";
+    input: typeof ListCommandsRequestSchema;
+    output: typeof ListCommandsResponseSchema;
+  },
+  /**
+   * Has a waiting task or a timer run now, or a failed command or task run again.
+   *
+   * @generated from rpc tenantry.v1.AdminService.RetryJob
+   */
+  retryJob: {
+    methodKind: "unary";
+    input: typeof RetryJobRequestSchema;
+    output: typeof RetryJobResponseSchema;
+  },
+  /**
+   * Ends a task, drops a timer, or takes a failure off the list.
+   *
+   * @generated from rpc tenantry.v1.AdminService.CancelJob
+   */
+  cancelJob: {
+    methodKind: "unary";
+    input: typeof CancelJobRequestSchema;
+    output: typeof CancelJobResponseSchema;
+  },
+  /**
+   * Lets a cluster that has been restored from a backup run tasks.
+   *
+   * @generated from rpc tenantry.v1.AdminService.ResumeTasks
+   */
+  resumeTasks: {
+    methodKind: "unary";
+    input: typeof ResumeTasksRequestSchema;
+    output: typeof ResumeTasksResponseSchema;
   },
   /**
    * Lists the actors that are in memory, by workspace id.

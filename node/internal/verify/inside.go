@@ -1,0 +1,50 @@
+package verify
+
+import (
+	"cmp"
+	"context"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+)
+
+// A workspace is reported with so many problems of one rule inside it at most, so that it leaves room for the others.
+const maxProblemsInside = 10
+
+// checkInside has a workspace check its own indexes and jobs. No message can repair those, so one look is enough.
+func (r *run) checkInside(ctx context.Context, id rules.WorkspaceID) error {
+	if r.env.Format < record.Format3 {
+		return nil
+	}
+	return cmp.Or(
+		r.checkInSteps(ctx, id, index, func(cursor []byte) proto.Message { return &record.CheckIndexes{Cursor: cursor} }),
+		r.checkInSteps(ctx, id, job, func(cursor []byte) proto.Message { return &record.CheckJobs{Cursor: cursor} }))
+}
+
+func (r *run) checkInSteps(
+	ctx context.Context, id rules.WorkspaceID, checked rule, requestAt func(cursor []byte) proto.Message,
+) error {
+	var problems []string
+	for cursor := []byte(nil); len(problems) < maxProblemsInside; {
+		step, err := actors.Read[*record.IndexCheck](ctx, r.asker, id, requestAt(cursor))
+		if err != nil {
+			return err
+		}
+		problems, cursor = append(problems, step.Problems...), step.Cursor
+		if len(cursor) == 0 {
+			break
+		}
+	}
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	room := min(len(problems), maxProblemsInside, maxProblems-len(r.result.Problems))
+	for _, description := range problems[:room] {
+		r.result.Problems = append(r.result.Problems,
+			&v1.Problem{WorkspaceId: uint64(id), Rule: string(checked), Description: description})
+	}
+	return nil
+}
