@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -78,6 +79,9 @@ type Config struct {
 	Apps []command.App
 	// Commands are further ones, for kinds that are declared in another way. Give every node the same.
 	Commands []command.Command
+	// Site, if set, serves the application's own pages on the API's port. It gets the requests for all paths that
+	// Tenantry does not use, within the limits of callers without a token. Its scripts share the console's origin.
+	Site http.Handler
 	// Logger is slog.Default() if nil. A healthy node logs nothing above debug level but a warning if its API is open
 	// to a network without TLS.
 	Logger *slog.Logger

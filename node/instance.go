@@ -120,10 +120,10 @@ func (in *instance) assemble(ctx context.Context) error {
 			return err
 		}
 	}
-	site := web.Config{Service: in.service, Logger: n.config.Logger, URL: cmp.Or(n.config.PublicURL, in.url)}
+	pages := web.Config{Service: in.service, Logger: n.config.Logger, URL: cmp.Or(n.config.PublicURL, in.url)}
 	in.serve(listener, security, gateway.New(gateway.Config{
 		Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies,
-		Pages: web.Routes(in.reportToConsoles(measured), site), IsOperator: site.IsOperator,
+		Pages: web.Routes(in.reportToConsoles(measured), pages), IsOperator: pages.IsOperator, Site: n.config.Site,
 	}))
 	in.keepTrying(in.service.BeginIndexing)
 	in.keepTrying(in.declareAppsLater)

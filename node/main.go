@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -89,12 +90,20 @@ const welcomeText = `Tenantry is ready at %s
   Cluster address  %s
   Data             %s
   System token     %s
+%s%s
+`
 
+const firstStepsHint = `
 Try next, in another terminal:
 
   tenantry login create ann@example.com%s
   tenantry workspace create Acme
-%s
+`
+
+const siteHint = `
+Open in a browser:
+
+  %s
 `
 
 const consoleHint = `
@@ -115,6 +124,10 @@ func welcome(running *Node, config Config) {
 		hint = fmt.Sprintf(consoleHint, server,
 			fmt.Sprintf(" --token-file %q", filepath.Join(config.DataDir, SystemTokenFile)))
 	}
+	next := fmt.Sprintf(firstStepsHint, server)
+	if config.Site != nil {
+		next = fmt.Sprintf(siteHint, cmp.Or(config.PublicURL, running.URL()))
+	}
 	fmt.Printf(welcomeText, running.URL(), running.ID(), running.ClusterAddress(), dataDir,
-		filepath.Join(dataDir, SystemTokenFile), server, hint)
+		filepath.Join(dataDir, SystemTokenFile), next, hint)
 }

@@ -35,6 +35,8 @@ type Config struct {
 	Proxies Proxies
 	// Pages are served to anyone, within the shares of their network address, by the patterns of an http.ServeMux.
 	Pages map[string]http.HandlerFunc
+	// Site, if set, is served in the same way at all other paths.
+	Site http.Handler
 	// IsOperator picks the requests for pages that have System's limits instead, so that no flood locks an operator
 	// out.
 	IsOperator func(*http.Request) bool
@@ -81,8 +83,20 @@ func New(config Config) *Gateway {
 	for pattern, page := range g.Pages {
 		g.mux.Handle(pattern, g.forAnyone(page))
 	}
+	if g.Site != nil {
+		g.mux.Handle("/", g.forAnyone(http.HandlerFunc(g.serveSite)))
+	}
 	g.handler = g.withCORS(g.mux)
 	return g
+}
+
+// serveSite leaves out the methods that this node lacks, so that a newer client is told so and gets no page.
+func (g *Gateway) serveSite(w http.ResponseWriter, r *http.Request) {
+	if strings.HasPrefix(r.URL.Path, "/tenantry.") || strings.HasPrefix(r.URL.Path, "/grpc.") {
+		http.NotFound(w, r)
+		return
+	}
+	g.Site.ServeHTTP(w, r)
 }
 
 func (g *Gateway) forAnyone(next http.Handler) http.Handler {
