@@ -48,3 +48,16 @@ func TestCallsAreRefusedAsANodeWould(t *testing.T) {
 	rig.Call(commandtest.Execute(shop, echo, number{1<<53 + 1})).Refused(t, reason.InvalidField)
 	rig.Equal(t, commandtest.MustExecute(shop, echo, number{1<<53 - 1}), number{1<<53 - 1})
 }
+
+func TestAGranteeHasItsLevelAndIsNoMember(t *testing.T) {
+	type access struct {
+		Level    int32
+		IsMember bool
+	}
+	ask := command.New("Ask", command.NeedsLevel(8), func(tx *command.Tx, _ command.None) (access, error) {
+		return access{tx.Level(), tx.Member(tx.Caller().ProfileID) != nil}, nil
+	})
+	shop := commandtest.New(t, "default", ask).Workspace("")
+	rig.Equal(t, commandtest.MustExecute(shop.As(shop.Grant("ann", 8)), ask, command.None{}), access{8, false})
+	rig.Equal(t, commandtest.MustExecute(shop.As(shop.AddMember("bob", 8)), ask, command.None{}), access{16, true})
+}

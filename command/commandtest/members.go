@@ -16,11 +16,28 @@ import (
 // AddMember makes a new login a member, with level 16 or the higher one that is given.
 func (w *Workspace) AddMember(login string, level int32) command.Caller {
 	w.app.t.Helper()
-	w.app.serial++
-	member := command.Caller{Name: login, ProfileID: firstProfile + w.app.serial}
+	member := w.app.newLogin(login)
 	w.manage(member, &v1.AddMemberRequest{Login: login, Role: v1.Role_ROLE_READ})
-	w.manage(member, &v1.SetGrantRequest{Grant: &v1.Grant{Grantee: &v1.Grant_Login{Login: login}, Level: &level}})
+	w.setLevel(member, level)
 	return member
+}
+
+// Grant gives a new login a level, which may be below 16, and does not make it a member.
+func (w *Workspace) Grant(login string, level int32) command.Caller {
+	w.app.t.Helper()
+	grantee := w.app.newLogin(login)
+	w.setLevel(grantee, level)
+	return grantee
+}
+
+func (a *App) newLogin(name string) command.Caller {
+	a.serial++
+	return command.Caller{Name: name, ProfileID: firstProfile + a.serial}
+}
+
+func (w *Workspace) setLevel(of command.Caller, level int32) {
+	w.app.t.Helper()
+	w.manage(of, &v1.SetGrantRequest{Grant: &v1.Grant{Grantee: &v1.Grant_Login{Login: of.Name}, Level: &level}})
 }
 
 // AddGroup creates a group with some permissions and members.
@@ -40,7 +57,7 @@ func (w *Workspace) RemoveMember(member command.Caller) {
 	w.manage(member, &v1.RemoveMemberRequest{Login: member.Name})
 }
 
-// As returns the workspace as a member calls it, whose level and permissions are checked.
+// As returns the workspace as a login calls it, whose level and permissions are checked.
 func (w *Workspace) As(member command.Caller) *Workspace {
 	return &Workspace{ID: w.ID, Caller: member, app: w.app, isChecked: true}
 }
