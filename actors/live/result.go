@@ -50,7 +50,7 @@ func Share(result *v1.LiveResult) *record.SharedResult {
 	}
 	digest := digestOf(versions, canonical(&v1.LiveResult{
 		Revision: result.Revision, Count: result.Count, Result: result.Result,
-		Reason: result.Reason, Message: result.Message,
+		Reason: result.Reason, Message: result.Message, Code: result.Code,
 	}))
 	return &record.SharedResult{Result: result, Digest: digest[:], Weight: uint32(weight)}
 }

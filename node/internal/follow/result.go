@@ -50,7 +50,9 @@ type change struct {
 
 func (c change) message() *v1.LiveResult {
 	whole := c.after.whole
-	told := &v1.LiveResult{Name: c.name, WorkspaceId: c.workspace, Reason: whole.Reason, Message: whole.Message}
+	told := &v1.LiveResult{
+		Name: c.name, WorkspaceId: c.workspace, Reason: whole.Reason, Message: whole.Message, Code: whole.Code,
+	}
 	if whole.Reason != "" { // A stranger must not learn the revision.
 		return told
 	}
