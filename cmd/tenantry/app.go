@@ -20,7 +20,8 @@ func (c *cli) appCommands() *cobra.Command {
 		c.verb(operator, "show [NAME]", "Show an app", func(args []string) error {
 			found, err := c.api.GetApp(c.ctx, &v1.GetAppRequest{Name: cmp.Or(optional(args, 0), c.app)})
 			return c.show(found, err, func() string { return describeApp(found.App) })
-		}))
+		}),
+		c.appTypesCommand())
 }
 
 func (c *cli) applyApp(args []string) error {

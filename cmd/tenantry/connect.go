@@ -153,5 +153,5 @@ func (c *cli) advise(err error) string {
 	case errors.Is(err, reason.SystemOnly):
 		return err.Error() + "\nGive --system or --token-file."
 	}
-	return err.Error()
+	return withCode(err)
 }

@@ -15,6 +15,7 @@ func main() {
 	case !c.started:
 		err = cmdline.UsageError(err.Error())
 	default:
+		c.showCodedRefusal(err)
 		err = errors.New(c.advise(err))
 	}
 	cmdline.Exit("tenantry", command.CommandPath(), err)

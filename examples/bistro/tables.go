@@ -10,6 +10,10 @@ import (
 
 const holdTime = 15 * time.Minute
 
+const taken command.Code = "table-taken"
+
+const badDay command.Code = "bad-day"
+
 // Seating is a table for one evening.
 type Seating struct {
 	Day   string `json:"day"`
@@ -92,6 +96,9 @@ type (
 
 var evening = command.New("bistro.Evening", command.Needs(bookTables),
 	func(tx *command.Tx, which Evening) (plan Plan, _ error) {
+		if _, err := time.Parse(time.DateOnly, which.Day); err != nil {
+			return plan, badDay.Errorf("a day looks like 2099-03-25")
+		}
 		for _, reservation := range reservations.List(tx, which.Day+"/") {
 			plan.Reservations = append(plan.Reservations, reservation)
 		}
@@ -103,9 +110,9 @@ func checkAvailable(tx *command.Tx, booking Booking) error {
 	if _, err := time.Parse(time.DateOnly, booking.Day); err != nil || booking.Table == 0 || booking.Guest == "" {
 		return errors.New("a booking needs a day like 2099-03-25, a table and a guest")
 	}
-	if other, taken := reservations.Get(tx, booking.key()); taken &&
+	if other, exists := reservations.Get(tx, booking.key()); exists &&
 		(other.HeldUntil.IsZero() || other.Guest != booking.Guest) {
-		return fmt.Errorf("table %d is taken on %s", booking.Table, booking.Day)
+		return taken.Errorf("table %d is taken on %s", booking.Table, booking.Day)
 	}
 	return nil
 }

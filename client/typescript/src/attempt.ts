@@ -6,6 +6,7 @@ import { probeTimeoutMs, type Servers } from "./servers.js";
 import { throwIfAborted } from "./signals.js";
 
 const reasonHeader = "Tenantry-Reason";
+const codeHeader = "Tenantry-Command-Code";
 // A node answers within 5 s even without a majority. One that takes longer than this is frozen or cut off.
 const silenceLimitMs = 8000;
 
@@ -72,7 +73,8 @@ export class Attempt {
   explain(thrown: unknown): Error {
     const failure = ConnectError.from(thrown);
     const reason = failure.metadata.get(reasonHeader);
-    if (reason) return new TenantryError(reason as Reason, failure.rawMessage);
+    const code = failure.metadata.get(codeHeader);
+    if (reason) return new TenantryError(reason as Reason, failure.rawMessage, { code });
 
     const server = this.#servers.urlOf(this.turn);
     if (!this.timedOut && failure.code !== Code.Unavailable && this.#hasForeignAnswer()) {

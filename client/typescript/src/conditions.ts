@@ -17,9 +17,12 @@ type DataField<Data, Prefix extends string = "", Depth extends 0[] = []> = strin
     ? UncheckedField<Prefix>
     : { [Key in keyof Data & string]: FieldAt<NonNullable<Data[Key]>, `${Prefix}${Key}`, Depth> }[keyof Data & string];
 
-type FieldAt<Value, Path extends string, Depth extends 0[]> = [Value] extends [Scalar | readonly unknown[]]
-  ? { field: Path; value: Value }
-  : DataField<Value, `${Path}.`, [...Depth, 0]>;
+type Leaf = Scalar | readonly unknown[];
+
+/** A value that may or may not be an object, as any JSON, is a field and has fields too. */
+type FieldAt<Value, Path extends string, Depth extends 0[]> =
+  | ([Extract<Value, Leaf>] extends [never] ? never : { field: Path; value: Extract<Value, Leaf> })
+  | ([Value] extends [Leaf] ? never : DataField<Exclude<Value, Leaf>, `${Path}.`, [...Depth, 0]>);
 
 interface UncheckedField<Prefix extends string> {
   field: `${Prefix}${string}`;

@@ -1,7 +1,7 @@
 export { createClient, type Client, type ClientConfig } from "./client.js";
 export type { CallOptions, TokenSource } from "./caller.js";
 export type { Condition, Field, Scalar } from "./conditions.js";
-export { reasonOf, TenantryError, UnreachableError } from "./errors.js";
+export { codeOf, reasonOf, TenantryError, UnreachableError } from "./errors.js";
 export { draftItem, type CommandQuery, type Live } from "./live/live.js";
 export type { ChangeAnswer, LiveState } from "./live/shared.js";
 export type { OutsideSignIn } from "./outside.js";
@@ -10,3 +10,11 @@ export type { Count, CountQuery, ItemOf, ItemQuery } from "./queries.js";
 export type { Reason } from "./reasons.js";
 export { createSession, type Session, type SessionConfig, type User } from "./session.js";
 export type { SessionStore } from "./store.js";
+export {
+  withTypes,
+  type AppTypes,
+  type TypedClient,
+  type TypedCommand,
+  type TypedCountQuery,
+  type TypedItemQuery,
+} from "./typed.js";

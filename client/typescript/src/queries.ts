@@ -42,14 +42,14 @@ export interface Count {
   groups: { value: Scalar; count: number; sum: number }[];
 }
 
-interface Page {
+export interface Page {
   /** A page that has spent its budget has one, even if it is short or empty. */
   nextPageToken: string;
   /** The workspace's, when the page was read. */
   revision: bigint;
 }
 
-type ReadOptions = Pick<CallOptions, "signal">;
+export type ReadOptions = Pick<CallOptions, "signal">;
 
 /** Queries in plain values. Their type parameter is that of an item's data. */
 export interface Queries {

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import type { TestContext } from "node:test";
 import { TenantryError, type Client, type Reason } from "@tenantry/client";
+import { TenantryNode } from "../../../tests/browser/rig.ts";
 
 export * from "../../../tests/browser/rig.ts";
 
@@ -7,6 +9,12 @@ export async function createWorkspace(client: Client, name: string, kind?: strin
   const { child } = await client.createWorkspace({ name, kind, wait: true });
   assert.ok(child?.workspaceId);
   return child.workspaceId;
+}
+
+export async function startBistro(t: TestContext): Promise<TenantryNode> {
+  const node = await TenantryNode.reserve(t);
+  node.program = "bistro";
+  return node.start();
 }
 
 /** For assert.rejects and assert.throws. */

@@ -4,7 +4,7 @@ import { createClient, createSession, draftItem, reasonOf, UnreachableError } fr
 import { Role } from "@tenantry/client/messages";
 import { collection, namesOf, observe, openDesk, shows, type Ticket } from "./desk.ts";
 import { createWorkspace, eventually, password, refusal, signUp, startCluster, startNode } from "./fixture.ts";
-import { TenantryNode, Wire, type Fault } from "./fixture.ts";
+import { startBistro, Wire, type Fault } from "./fixture.ts";
 
 const open = [{ field: "status", equals: "open" }] as const;
 
@@ -249,9 +249,7 @@ test("a live query moves on from a node that is killed or frozen, and is stale w
 });
 
 test("a read-only command is live, and any other is refused", async (t) => {
-  const node = await TenantryNode.reserve(t);
-  node.program = "bistro";
-  const ann = await signUp((await node.start()).system, "ann");
+  const ann = await signUp((await startBistro(t)).system, "ann");
   const workspaceId = await createWorkspace(ann, "Luigi's", "bistro.Restaurant");
   const day = "2099-03-25";
   const reserve = { workspaceId, command: "bistro.Reserve", args: { day, table: 1, guest: "Bob" } };

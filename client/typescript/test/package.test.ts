@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { promisify } from "node:util";
-import { root, startNode, temporaryDirectory } from "./fixture.ts";
+import { root, startBistro, startNode, temporaryDirectory } from "./fixture.ts";
 
 const listExports = `
 for (const path of ["@tenantry/client", "@tenantry/client/verify"]) console.log(...Object.keys(await import(path)));`;
@@ -73,7 +73,7 @@ test("the package installs outside the checkout, where the manual's program comp
   // What is listed here is public for good.
   assert.equal(
     await run(project, process.execPath, "--input-type=module", "--eval", listExports),
-    "TenantryError UnreachableError collect createClient createSession draftItem reasonOf\n" +
+    "TenantryError UnreachableError codeOf collect createClient createSession draftItem reasonOf withTypes\n" +
       "createTokenVerifier verifyWebhook\n",
   );
 
@@ -88,7 +88,8 @@ test("the package installs outside the checkout, where the manual's program comp
 
   const sections = manual.slice(manual.indexOf("## Queries"), manual.indexOf("## Watching"));
   const snippets = [...sections.matchAll(/```tsx?\n(.*?)```/gs)].map((match) => match[1]);
-  assert.equal(snippets.length, 4);
+  assert.equal(snippets.length, 5);
+  writeFileSync(join(project, "app.ts"), await (await startBistro(t)).command("app", "types"));
   writeFileSync(join(project, "snippets.tsx"), snippetContext + snippets.join(""));
   const flags = ["--strict", "--module", "nodenext", "--jsx", "react-jsx", "--skipLibCheck", "--noEmit"];
   await run(project, join(root, "node_modules/.bin/tsc"), ...flags, "snippets.tsx");

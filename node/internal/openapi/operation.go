@@ -81,8 +81,14 @@ func idempotencyKey() object {
 func refusal() object {
 	return object{
 		"description": "A refusal",
-		"headers":     object{reason.Header: object{"schema": reference("schemas", "Reason")}},
-		"content":     jsonContent("Error"),
+		"headers": object{
+			reason.Header: object{"schema": reference("schemas", "Reason")},
+			reason.CodeHeader: object{
+				"schema":      object{"type": "string", "maxLength": 100},
+				"description": "The application's own name for the refusal, if a command has given it one.",
+			},
+		},
+		"content": jsonContent("Error"),
 	}
 }
 

@@ -1,4 +1,4 @@
-import { TenantryError } from "../errors.js";
+import { codeOf, reasonOf } from "../errors.js";
 import type { Item, LiveQuery, LiveResult } from "../messages.js";
 import { countOf, itemOf, type ItemOf } from "../queries.js";
 
@@ -230,8 +230,7 @@ export function areIdentical(one: readonly unknown[], other: readonly unknown[])
 }
 
 function isSameError(one: Error | undefined, other: Error | undefined): boolean {
-  const reasons = [one, other].map((error) => error instanceof TenantryError && error.reason);
-  return one?.message === other?.message && reasons[0] === reasons[1];
+  return one?.message === other?.message && reasonOf(one) === reasonOf(other) && codeOf(one) === codeOf(other);
 }
 
 /** Returns the old value if the new one equals it, so that a view can tell by identity what has changed. */

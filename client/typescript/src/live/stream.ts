@@ -114,7 +114,7 @@ export class Stream {
       unchanged.delete(query);
       if (result.reason) {
         received.delete(query);
-        fail(query, new TenantryError(result.reason as Reason, result.message));
+        fail(query, new TenantryError(result.reason as Reason, result.message, { code: result.code }));
         continue;
       }
       const items = itemsOf(result, received.get(query));
