@@ -4,7 +4,7 @@ import globals from "globals";
 import typescript from "typescript-eslint";
 
 export default defineConfig([
-  globalIgnores(["client/typescript/dist", "client/typescript/src/generated"]),
+  globalIgnores(["client/typescript/dist", "client/typescript/src/generated", "examples/helpdesk/site"]),
   js.configs.recommended,
   {
     linterOptions: { reportUnusedDisableDirectives: "error" },
@@ -14,7 +14,7 @@ export default defineConfig([
   // The scripts of the pages and the console.
   { files: ["node/**/*.js"], languageOptions: { globals: globals.browser } },
   {
-    files: ["**/*.ts"],
+    files: ["**/*.{ts,tsx}"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {

@@ -1,6 +1,7 @@
 package cli_test
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"os/exec"
@@ -9,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/node"
@@ -63,30 +65,35 @@ func TestTheExamplesInTheDocsWork(t *testing.T) {
 		}
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			t.Parallel()
-			const separator = "-- next example --"
-			var process *rig.Process
-			if filepath.Base(path) == "commands.md" {
-				process = startBistro(t)
-			} else {
-				process = rig.NewProcess(t).Start()
-			}
-			script := strings.Join(rig.Map(examples, func(e example) string { return e.command }),
-				"echo '"+separator+"'\n")
-			shell := exec.CommandContext(t.Context(), "bash", "-c",
-				strings.ReplaceAll(script, "localhost:7420", process.API))
-			shell.Dir = t.TempDir()
-			shell.Env = environment(t, shell.Dir, process)
-			rig.Check(t, os.Symlink(process.DataDir, filepath.Join(shell.Dir, node.DefaultDataDir)))
-			printed, _ := shell.CombinedOutput() // An example may show a refusal.
-			outputs := strings.Split(string(printed), separator)
-			rig.Equal(t, len(outputs), len(examples))
-			for i, e := range examples {
-				if !e.allows(outputs[i]) {
-					t.Errorf("$ %sprinted:\n%s\nand the page shows:\n%s", e.command, outputs[i], e.output)
-				}
+			switch filepath.Base(path) {
+			case "commands.md":
+				runExamples(t, startBistro(t), examples)
+			case "tutorial.md":
+				followTutorial(t)
+			default:
+				runExamples(t, rig.NewProcess(t).Start(), examples)
 			}
 		})
 	}
+}
+
+func runExamples(t *testing.T, process *rig.Process, examples []example) {
+	const separator = "-- next example --"
+	script := strings.Join(rig.Map(examples, func(e example) string { return e.command }), "echo '"+separator+"'\n")
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute) // An example may wait in a loop.
+	defer cancel()
+	shell := exec.CommandContext(ctx, "bash", "-c", strings.ReplaceAll(script, "localhost:7420", process.API))
+	shell.Dir = t.TempDir()
+	shell.Env = environment(t, shell.Dir, process)
+	rig.Check(t, os.Symlink(process.DataDir, filepath.Join(shell.Dir, node.DefaultDataDir)))
+	printed, _ := shell.CombinedOutput() // An example may show a refusal.
+	outputs := strings.Split(string(printed), separator)
+	for i, e := range examples[:min(len(examples), len(outputs))] {
+		if !e.allows(outputs[i]) {
+			t.Errorf("$ %sprinted:\n%s\nand the page shows:\n%s", e.command, outputs[i], e.output)
+		}
+	}
+	rig.Equal(t, len(outputs), len(examples))
 }
 
 func TestTheDocsListEveryMethodAndCommand(t *testing.T) {

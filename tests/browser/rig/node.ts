@@ -16,10 +16,11 @@ export const root = fileURLToPath(new URL("../../..", import.meta.url));
 /** The password of every login that signUp makes. */
 export const password = "correct horse";
 
-/** Each program's package, and the arguments with which it serves. Bistro is a node with commands. */
+/** Each program's package, and the arguments with which it serves. The examples are nodes with commands. */
 const programs = {
   tenantry: { source: "./cmd/tenantry", verb: ["serve"] },
   bistro: { source: "./examples/bistro", verb: [] },
+  helpdesk: { source: "./examples/helpdesk", verb: [] },
 };
 type Program = keyof typeof programs;
 

@@ -1,0 +1,130 @@
+import { collect, reasonOf, type User } from "@tenantry/client";
+import { useEffect, useState } from "react";
+import { Frame } from "./frame.tsx";
+import { Field, Form, Heading, Problem } from "./parts.tsx";
+import { goTo, linkTo } from "./route.ts";
+import { session, tenantry, visitedDesks } from "./tenantry.ts";
+
+export function SignIn() {
+  const [isNew, setNew] = useState(false);
+  async function enter(field: (name: string) => string) {
+    const credentials = { login: field("login"), password: field("password") };
+    if (isNew) await tenantry.createLogin({ ...credentials, wait: true });
+    await session.signIn(credentials);
+  }
+  return (
+    <Frame>
+      <main className="card" key={String(isNew)}>
+        <Heading>{isNew ? "Create your account" : "Welcome back"}</Heading>
+        <Form submit={enter}>
+          <Field label="Email" name="login" type="email" autoComplete="username" />
+          <Field
+            label="Password"
+            name="password"
+            type="password"
+            autoComplete={isNew ? "new-password" : "current-password"}
+          />
+          <button>{isNew ? "Sign up" : "Sign in"}</button>
+        </Form>
+        <button className="quiet" onClick={() => setNew(!isNew)}>
+          {isNew ? "I have an account" : "Create an account"}
+        </button>
+      </main>
+    </Frame>
+  );
+}
+
+async function desksOf(profileId: bigint): Promise<Map<string, string>> {
+  const [joined, visited] = await Promise.all([
+    collect(tenantry.joined({})),
+    collect(tenantry.items({ workspaceId: profileId, collection: visitedDesks })),
+  ]);
+  return new Map([
+    ...visited.map(({ key, name }) => [key, name] as const),
+    ...joined.filter(({ isActive }) => isActive).map(({ workspaceId, name }) => [String(workspaceId), name] as const),
+  ]);
+}
+
+export function Home({ user }: { user: User }) {
+  const [desks, setDesks] = useState<Map<string, string>>();
+  const [error, setError] = useState<unknown>();
+  useEffect(() => void desksOf(user.profileId).then(setDesks, setError), [user.profileId]);
+
+  async function create(field: (name: string) => string) {
+    const initData = { answerSeconds: Number(field("answerSeconds")) };
+    const { child } = await tenantry.createWorkspace({ name: field("name"), kind: "helpdesk.Desk", initData, wait: true });
+    if (!child?.workspaceId || child.error) throw new Error(child?.error);
+    goTo(child.workspaceId, "team");
+  }
+  return (
+    <Frame user={user}>
+      <main className="card">
+        <Heading>Your desks</Heading>
+        <Problem error={error} />
+        {desks?.size === 0 && <p className="hint">None yet. Start one, or open a link that a desk has given you.</p>}
+        <ul className="rows">
+          {[...(desks ?? [])].map(([id, name]) => (
+            <li key={id}>
+              <a href={linkTo(id)}>{name}</a>
+            </li>
+          ))}
+        </ul>
+        <h2>Start a desk</h2>
+        <Form submit={create}>
+          <Field label="Organisation" name="name" autoComplete="organization" />
+          <label>
+            Escalate a ticket without an answer after
+            <select name="answerSeconds" defaultValue={3600}>
+              <option value={60}>A minute</option>
+              <option value={3600}>An hour</option>
+              <option value={86400}>A day</option>
+            </select>
+          </label>
+          <button>Create desk</button>
+        </Form>
+      </main>
+    </Frame>
+  );
+}
+
+export function Invitation({ user, workspaceId, code }: { user: User; workspaceId: bigint; code: string }) {
+  async function accept() {
+    await tenantry.acceptInvite({ workspaceId, code });
+    location.replace(linkTo(workspaceId));
+  }
+  return (
+    <Frame user={user}>
+      <main className="card">
+        <Heading>Join as an agent</Heading>
+        <p className="hint">An invite works only for the address that it was made for. You are {user.login}.</p>
+        <Form submit={accept}>
+          <button>Accept the invite</button>
+        </Form>
+      </main>
+    </Frame>
+  );
+}
+
+/** Is what a stranger sees. The desk itself appears as soon as they have a level in it. */
+export function Reception({ user, workspaceId }: { user: User; workspaceId: bigint }) {
+  async function becomeCustomer() {
+    const headers = { Authorization: `Bearer ${(await tenantry.token()) ?? ""}` };
+    const response = await fetch(`/desks/${String(workspaceId)}/customers`, { method: "POST", headers });
+    if (!response.ok) throw new Error(await response.text());
+    const { result } = await tenantry.execute({ workspaceId, command: "helpdesk.Describe" });
+    await tenantry
+      .createItem({ workspaceId: user.profileId, collection: visitedDesks, key: String(workspaceId), name: result.name })
+      .catch((error: unknown) => {
+        if (reasonOf(error) !== "KEY_TAKEN") throw error;
+      });
+  }
+  return (
+    <main className="card">
+      <Heading>Need help?</Heading>
+      <p className="hint">You are not an agent or a customer of this desk. Its agents will see your address.</p>
+      <Form submit={becomeCustomer}>
+        <button>Continue as a customer</button>
+      </Form>
+    </main>
+  );
+}
