@@ -37,7 +37,7 @@ func (b *workbench) keepBusy(d *desks) (stop func()) {
 func (b *workbench) emptied() {
 	d := b.tenantryDesks("Tenantry")
 	as, stop := d.clients[1], b.keepBusy(d)
-	for _, row := range []struct {
+	for nth, row := range []struct {
 		name      string
 		workspace int
 		remove    func(id uint64) *v1.ItemChange
@@ -66,6 +66,15 @@ func (b *workbench) emptied() {
 		b.measure(emptiedRow+": "+row.name, 1, []*entrant{never, after})
 		b.note("Against the median without deletions, the median takes %.2f ×, and the first call %s, or %.1f ×.",
 			float64(after.p50())/float64(never.p50()), milliseconds(first), float64(first)/float64(never.p50()))
+		// A first call also waits for the last writes to leave the node's buffer, however few have come before them.
+		const tries = 7
+		var firstCalls results
+		for try := range tries {
+			workspace := 1 + (nth*tries+try)*clients // It is the reader's.
+			check(changeEach(b.ctx, as, d.workspaces[workspace], ticketsPerDesk, row.remove))
+			firstCalls = append(firstCalls, b.each(0, 1, 1, reader("", workspace).work))
+		}
+		b.note("After only %d deletions, the first call takes %s.", ticketsPerDesk, milliseconds(firstCalls.p50()))
 	}
 	stop()
 	checkNewTickets(d)

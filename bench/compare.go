@@ -250,9 +250,10 @@ func (b *workbench) measure(row string, clients int, entrants []*entrant) {
 		for _, e := range entrants {
 			b.during(time.Second, clients, e.work) // To warm up, and to let the last one's background work end.
 			awaitProfile := startProfile(e.nodes, e.name+" "+row)
-			before := busyOf(e.servers)
+			before, ownBefore := busyOf(e.servers), ownBusy()
 			run := b.during(*runTime, clients, e.work)
-			run.busy = (busyOf(e.servers) - before) / time.Duration(float64(run.calls)*max(1, e.perCall))
+			counted := time.Duration(float64(run.calls) * max(1, e.perCall))
+			run.busy, run.ownBusy = (busyOf(e.servers)-before)/counted, (ownBusy()-ownBefore)/counted
 			run.rate *= max(1, e.perCall)
 			e.results = append(e.results, run)
 			awaitProfile()

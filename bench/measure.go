@@ -22,6 +22,8 @@ type result struct {
 	calls    int
 	// busy is the server's processor time for one call, where that has been measured.
 	busy time.Duration
+	// ownBusy is the same for the clients.
+	ownBusy time.Duration
 }
 
 // drive has clients call for as long as goOn says, each waiting for its answer. Any error ends the benchmark.

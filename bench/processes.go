@@ -97,6 +97,13 @@ func busyOf(processes []*process) (busy time.Duration) {
 	return busy
 }
 
+// ownBusy returns the processor time that the benchmark itself has used.
+func ownBusy() time.Duration {
+	var usage syscall.Rusage
+	check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // written returns the bytes that the process has sent to the disk, less those of files that it deleted before that.
 func (p *process) written() int64 {
 	counts := string(must(os.ReadFile(fmt.Sprintf("/proc/%d/io", p.Process.Pid))))

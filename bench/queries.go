@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -73,6 +74,15 @@ func (b *workbench) note(format string, arguments ...any) {
 	fmt.Printf("| | "+format+" |\n", arguments...)
 }
 
+// measureWithLoad also tells what the clients take of the cores that they share with the server.
+func (b *workbench) measureWithLoad(row string, clients int, entrants []*entrant) {
+	b.measure(row, clients, entrants)
+	for _, e := range entrants {
+		b.note("The clients of %s take %d µs for each.", e.name,
+			median(e.results, func(run result) time.Duration { return run.ownBusy }).Microseconds())
+	}
+}
+
 func (s *side) entrant(work call) *entrant {
 	return &entrant{name: s.name, nodes: s.nodes, servers: s.servers, work: work}
 }
@@ -119,7 +129,7 @@ func (b *workbench) racePages(all []helpDesk) {
 			return read(ctx, client, anyOf(client))
 		}))
 	}
-	b.measure(pageRow, clients, entrants)
+	b.measureWithLoad(pageRow, clients, entrants)
 }
 
 // raceSearches leaves PocketBase out, which has no index of words.
@@ -158,7 +168,7 @@ func (b *workbench) raceWrites(row string, all []helpDesk) {
 			return writeNewTicket(ctx, desk, client)
 		}))
 	}
-	b.measure(row, clients, entrants)
+	b.measureWithLoad(row, clients, entrants)
 	for _, desk := range all {
 		checkNewTickets(desk)
 	}

@@ -87,7 +87,7 @@ func (b *workbench) raceDeliveries(all []helpDesk) {
 		e.perCall = float64(subscribers)
 		entrants = append(entrants, e)
 	}
-	b.measure(liveRow, 1, entrants)
+	b.measureWithLoad(liveRow, 1, entrants)
 }
 
 // followTitles expects the first ticket's titles to count up from 1.
