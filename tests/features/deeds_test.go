@@ -228,6 +228,12 @@ var deeds = map[sentence]deed{
 		with(func(_ *world, said []string, request object) {
 			request["data"] = json.RawMessage(cmp.Or(said[4], "null"))
 		}),
+	`file <text> under <text> in <place> with the data (\{.*\})`: in("CreateItem", "name", "collection", place).
+		with(func(_ *world, said []string, request object) { request["data"] = json.RawMessage(said[4]) }),
+	`ask <place> for the <text> whose (\w+) is <text>, by (\w+)`: in("QueryItems", place, "collection").
+		with(func(_ *world, said []string, request object) {
+			request["where"], request["orderBy"] = []object{{"field": said[3], "equals": said[4]}}, said[5:]
+		}),
 	`read the item <text>(?: in <place>)?`: in("GetItem", "item", place).with(onItem),
 	`rename the item <text> in <place> to <text>`: in("UpdateItem", "item", place,
 		"name").with(onItem),
