@@ -79,16 +79,6 @@ func (l *Leader) Observe(writes []*record.Write) {
 	}
 }
 
-// Stats is how much a leader follows.
-type Stats struct{ Subscriptions, Workspaces int }
-
-// Stats returns the present ones.
-func (l *Leader) Stats() Stats {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	return Stats{len(l.owners), len(l.hubs)}
-}
-
 // tick looks after what goes by time, for as long as there is a session.
 func (l *Leader) tick() {
 	ticker := time.NewTicker(tickPause)

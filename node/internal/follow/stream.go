@@ -3,6 +3,7 @@ package follow
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/tenantry/tenantry/actors/live"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -15,9 +16,10 @@ type Stream struct {
 	leaders Leaders
 	wake    chan struct{}
 
-	mutex     sync.Mutex
-	parts     []*Part
-	isSending bool
+	mutex sync.Mutex
+	parts []*Part
+	// sendingSince is a moment of the uptime, or 0 unless a message is on its way.
+	sendingSince time.Duration
 }
 
 // While a message is on its way, a stream keeps this much for the next. A part that brings more is stopped, and
@@ -131,7 +133,7 @@ func (p *Part) receive(revision uint64, results []*Result) {
 			p.pending[i] = result
 		}
 	}
-	if p.stream.isSending && p.stream.waitingBytes() > maxWaitingBytes {
+	if p.stream.sendingSince != 0 && p.stream.waitingBytes() > maxWaitingBytes {
 		p.stop()
 	}
 	p.stream.Wake()
@@ -164,11 +166,24 @@ func (p *Part) Refuse(refusal error) {
 	copy(p.pending, slices.Repeat([]*Result{NewResult(live.Refused(rules.RefusalOf(refusal)))}, len(p.names)))
 }
 
-// SetSending says whether a message is on its way.
-func (s *Stream) SetSending(isSending bool) {
+// Send calls send, and meanwhile counts as having sent since a moment of the uptime.
+func (s *Stream) Send(since time.Duration, send func() error) error {
+	s.setSendingSince(max(1, since))
+	defer s.setSendingSince(0)
+	return send()
+}
+
+func (s *Stream) setSendingSince(since time.Duration) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.isSending = isSending
+	s.sendingSince = since
+}
+
+// SendingSince returns 0 unless a message is on its way.
+func (s *Stream) SendingSince() time.Duration {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.sendingSince
 }
 
 // Take returns the results that differ from those that have been taken before, or nil.

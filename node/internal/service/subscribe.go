@@ -32,8 +32,8 @@ type Subscriber struct {
 	payer  share.Payer
 	stream *follow.Stream
 	parts  []*follow.Part
-	// These are moments of the uptime. The second is 0 unless a message is on its way.
-	sentAt, sendingSince atomic.Int64
+	// sentAt is a moment of the uptime.
+	sentAt atomic.Int64
 }
 
 func subscribe(ctx context.Context, c *call, request *v1.SubscribeRequest, sink Sink) error {
@@ -122,11 +122,7 @@ func (s *Subscriber) sendNext(ctx context.Context, sink Sink) error {
 	case results == nil:
 		message = new(v1.SubscribeResponse)
 	}
-	s.sendingSince.Store(max(1, int64(s.call.Uptime())))
-	s.stream.SetSending(true)
-	err = sink.Send(message)
-	s.stream.SetSending(false)
-	s.sendingSince.Store(0)
+	err = s.stream.Send(s.call.Uptime(), func() error { return sink.Send(message) })
 	s.sentAt.Store(int64(s.call.Uptime()))
 	return err
 }

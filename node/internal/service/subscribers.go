@@ -106,7 +106,7 @@ func (s *Service) lookAfterGroup(registry rules.WorkspaceID) {
 }
 
 func (s *Service) lookAt(ctx context.Context, each *Subscriber) {
-	switch since := time.Duration(each.sendingSince.Load()); {
+	switch since := each.stream.SendingSince(); {
 	case since != 0 && s.Uptime()-since > stalledSend:
 		each.stream.Stop()
 		each.stream.Wake()
