@@ -22,7 +22,8 @@ type incoming struct {
 	codec   *codec
 }
 
-// outgoing is a response that has been encoded, and counted.
+// outgoing is a response that has been encoded, and counted. Connect keeps its bytes as a buffer for other calls, so
+// they must not be shared.
 type outgoing struct{ encoded []byte }
 
 // Each level of JSON data is three levels of protobuf. What goes beyond this is not even parsed.

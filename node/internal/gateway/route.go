@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -131,9 +132,11 @@ type sink struct {
 	stream   *connect.ServerStream[outgoing]
 }
 
+// encode returns bytes that nothing else refers to.
 func (s sink) encode(answer proto.Message) ([]byte, error) {
 	if shared, is := answer.(service.SharedAnswer); is {
-		return shared.Encoded(s.codec.name, s.codec.marshal)
+		encoded, err := shared.Encoded(s.codec.name, s.codec.marshal)
+		return bytes.Clone(encoded), err
 	}
 	return s.codec.marshal(answer)
 }
