@@ -15,11 +15,8 @@ import (
 	"github.com/tenantry/tenantry/storage/partition"
 )
 
-const (
-	expensiveDecision = time.Millisecond
-	// A delivery takes no further message after this long, so that calls, backups and a shutdown get their turn.
-	longestDelivery = 25 * time.Millisecond
-)
+// A delivery takes no further message after this long, so that calls, backups and a shutdown get their turn.
+const longestDelivery = 25 * time.Millisecond
 
 // activation is one actor's life in memory, and the commit loop.
 //
@@ -147,7 +144,7 @@ func (a *activation) decide(e *envelope) {
 // charge tells the pacer of an expensive decision, and resets the meter. A decision may have been slow only because it
 // had to wait for the processor, so it is charged no more than its work can have taken.
 func (h *actorRuntime) charge(payer share.Payer, begun time.Time, meter *rules.Meter) {
-	if took := min(time.Since(begun), meter.LongestTime()); took > expensiveDecision {
+	if took := min(time.Since(begun), meter.LongestTime()); took > share.Expensive {
 		h.pacer.Spend(payer, min(took, longestDelivery))
 	}
 	*meter = rules.Meter{}

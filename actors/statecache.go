@@ -139,6 +139,15 @@ func (m *stateCache) Scan(span rules.Span, visit func(rules.Key, []byte) bool) e
 	})
 }
 
+// ReadAhead implements [rules.AheadReader].
+func (m *stateCache) ReadAhead(keys []rules.Key, visit func(int, []byte) bool) error {
+	stored := make([][]byte, len(keys))
+	for i, key := range keys {
+		stored[i] = storageKey(m.id, key)
+	}
+	return m.disk.ReadAhead(storageKey(m.id, keys[0][:1]), stored, visit)
+}
+
 // learn takes in changes that have been committed.
 func (m *stateCache) learn(changes map[rules.Key]rules.Change) {
 	m.blank = m.blank && len(changes) == 0

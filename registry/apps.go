@@ -12,6 +12,7 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
@@ -173,18 +174,12 @@ func decodeWithout(encoded []byte, into proto.Message, list protoreflect.Name, n
 	// The name is an entry's first field.
 	start := protowire.AppendString(protowire.AppendTag(nil, 1, protowire.BytesType), name)
 	var rest []byte
-	for len(encoded) > 0 {
-		number, _, length := protowire.ConsumeField(encoded)
-		if length < 0 {
-			return nil, protowire.ParseError(length)
+	for field := range wire.Fields(encoded) {
+		if field.Number != skipped {
+			rest = append(rest, field.Whole...)
+		} else if bytes.HasPrefix(field.Bytes, start) {
+			entry = field.Bytes
 		}
-		if number != skipped {
-			rest = append(rest, encoded[:length]...)
-		} else if value, _ := protowire.ConsumeBytes(encoded[protowire.SizeTag(number):]); bytes.HasPrefix(
-			value, start) {
-			entry = value
-		}
-		encoded = encoded[length:]
 	}
 	return entry, proto.Unmarshal(rest, into)
 }

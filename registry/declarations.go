@@ -4,12 +4,12 @@ import (
 	"maps"
 	"slices"
 
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 // collectionVersions returns those of a definition that is about to replace the stored one. A kind that has lost its
@@ -55,21 +55,19 @@ func findDeclarations(tx *rules.Tx, request *record.FindDeclarations) (*record.D
 	return &record.Declarations{Version: version, Collections: kind.Collections}, err
 }
 
-var collectionsField = (*v1.Kind)(nil).ProtoReflect().Descriptor().Fields().ByName("collections").Number()
+var collectionsField = wire.NumberOf[*v1.Kind]("collections")
 
 // splitCollections cuts an encoded kind in two, so that either can be decoded without the other.
 func splitCollections(kind []byte) (rest, collections []byte) {
-	for len(kind) > 0 {
-		number, _, length := protowire.ConsumeField(kind)
-		switch {
-		case length < 0: // Decoding either will say so.
+	for field := range wire.Fields(kind) {
+		switch field.Number {
+		case wire.Malformed: // Decoding either will say so.
 			return kind, kind
-		case number == collectionsField:
-			collections = append(collections, kind[:length]...)
+		case collectionsField:
+			collections = append(collections, field.Whole...)
 		default:
-			rest = append(rest, kind[:length]...)
+			rest = append(rest, field.Whole...)
 		}
-		kind = kind[length:]
 	}
 	return rest, collections
 }

@@ -1,14 +1,14 @@
 package registry
 
 import (
-	"cmp"
+	"errors"
 
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 func stateOf(account *record.Account) *record.LoginState {
@@ -39,72 +39,52 @@ const (
 func stateOfEncoded(encoded []byte) (*record.LoginState, error) {
 	var login v1.Login
 	account := record.Account{Login: &login}
-	readLogin := func(field wireField) error {
-		switch field.number {
-		case loginApp:
-			login.App = string(field.bytes)
-		case loginName:
-			login.Name = string(field.bytes)
-		case loginKind:
-			login.Kind = v1.SubjectKind(field.varint)
-		case loginProfile:
-			login.WorkspaceId = field.varint
-		case loginError:
-			login.Error = string(field.bytes)
-		case loginIsActive:
-			login.IsActive = field.varint != 0
-		case loginVerified:
-			login.Verified = field.varint != 0
-		}
-		return nil
-	}
-	err := visitFields(encoded, func(field wireField) error {
-		switch field.number {
+	for field := range wire.Fields(encoded) {
+		var err error
+		switch field.Number {
+		case wire.Malformed:
+			err = errMalformedAccount
 		case accountLogin:
-			return visitFields(field.bytes, readLogin)
+			err = readLogin(field.Bytes, &login)
 		case accountPasswordHash:
-			account.PasswordHash = string(field.bytes)
+			account.PasswordHash = string(field.Bytes)
 		case accountEpoch:
-			account.Epoch = field.varint
+			account.Epoch = field.Bits
 		case accountReactivatedAt:
 			moment := new(timestamppb.Timestamp)
-			account.ReactivatedAt = moment
-			return proto.Unmarshal(field.bytes, moment)
+			account.ReactivatedAt, err = moment, proto.Unmarshal(field.Bytes, moment)
 		case accountOriginalName:
-			account.OriginalName = string(field.bytes)
+			account.OriginalName = string(field.Bytes)
 		}
-		return nil
-	})
-	return stateOf(&account), err
+		if err != nil {
+			return nil, err
+		}
+	}
+	return stateOf(&account), nil
 }
 
-// wireField has a varint or bytes, or neither if it is of another type.
-type wireField struct {
-	number protowire.Number
-	varint uint64
-	bytes  []byte
-}
+var errMalformedAccount = errors.New("a stored account cannot be decoded")
 
-func visitFields(encoded []byte, visit func(wireField) error) error {
-	for len(encoded) > 0 {
-		number, kind, length := protowire.ConsumeTag(encoded)
-		if length < 0 {
-			return protowire.ParseError(length)
+func readLogin(encoded []byte, login *v1.Login) error {
+	for field := range wire.Fields(encoded) {
+		switch field.Number {
+		case wire.Malformed:
+			return errMalformedAccount
+		case loginApp:
+			login.App = string(field.Bytes)
+		case loginName:
+			login.Name = string(field.Bytes)
+		case loginKind:
+			login.Kind = v1.SubjectKind(field.Bits)
+		case loginProfile:
+			login.WorkspaceId = field.Bits
+		case loginError:
+			login.Error = string(field.Bytes)
+		case loginIsActive:
+			login.IsActive = field.Bits != 0
+		case loginVerified:
+			login.Verified = field.Bits != 0
 		}
-		encoded = encoded[length:]
-		field := wireField{number: number}
-		switch kind {
-		case protowire.VarintType:
-			field.varint, length = protowire.ConsumeVarint(encoded)
-		case protowire.BytesType:
-			field.bytes, length = protowire.ConsumeBytes(encoded)
-		default:
-			length = protowire.ConsumeFieldValue(number, kind, encoded)
-		}
-		if err := cmp.Or(protowire.ParseError(length), visit(field)); err != nil {
-			return err
-		}
-		encoded = encoded[length:]
 	}
 	return nil
 }

@@ -70,6 +70,7 @@ func compareScans(t *testing.T, state *State, id PartitionID) {
 			}
 		}
 		check(t, state.Apply(id, writes, &record.Applied{Index: uint64(step)}))
+		compareReadAhead(t, random, state.Partition(id), model) // Before a scan empties the buffer.
 		span := Span{Prefix: [][]byte{nil, {'b'}, {'c'}}[random.IntN(3)], IsDescending: random.IntN(2) == 0}
 		if random.IntN(2) == 0 {
 			span.From, span.To = queued(random.IntN(400)), queued(random.IntN(700))
@@ -81,9 +82,29 @@ func compareScans(t *testing.T, state *State, id PartitionID) {
 			t.Errorf("partition %d differs in %q after step %d", id, fmt.Sprint(span), step)
 			return
 		}
+		compareReadAhead(t, random, then, earlier)
 		if random.IntN(20) == 0 {
 			pinned.Release()
 			pinned, earlier = state.Partition(id).Pin(), maps.Clone(model)
+		}
+	}
+}
+
+func compareReadAhead(t *testing.T, random *mathrand.Rand, space Keyspace, model map[string]string) {
+	var keys [][]byte
+	for n := random.IntN(200); n < 200; n += random.IntN(3 * stepsPerSeek) {
+		keys = append(keys, queued(200+n))
+	}
+	found := map[string]string{}
+	check(t, space.ReadAhead([]byte("c"), keys, func(at int, value []byte) bool {
+		found[string(keys[at])] = string(value)
+		return true
+	}))
+	for _, key := range keys {
+		value, isFound := found[string(key)]
+		// Only the buffer is a cause to leave a key out, and a pin has none.
+		if wanted := model[string(key)]; value != wanted && (isFound || space.pinned != nil) {
+			t.Errorf("reading ahead gives %q for %s, and should give %q", value, key, wanted)
 		}
 	}
 }

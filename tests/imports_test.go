@@ -121,7 +121,7 @@ func TestPackagesLinkNothingThatIsNotTheirJob(t *testing.T) {
 		"messages/...":     machinery,
 		"client":           append(machinery, module+"messages/tenantry/record", module+"internal"),
 		"command/...":      machinery,
-		"storage/...":      {module + "internal/footprint", module + "internal/jsonnum"},
+		"storage/...":      {module + "messages/footprint", module + "internal/jsonnum"},
 		"actors":           {module + "actors/workspace", module + "actors/fields"},
 		"actors/workspace": machinery,
 		"registry/...":     append(machinery, module+"actors/workspace"),

@@ -11,7 +11,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/internal/schema"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/internal/footprint"
+	"github.com/tenantry/tenantry/messages/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )

@@ -15,7 +15,10 @@ type Meter struct {
 	timed time.Duration
 }
 
-func (m *Meter) addRecord(bytes int) { m.addEstimate(time.Duration(recordWork+bytes) * timePerByte) }
+// LongestToDecode returns how long that can take for a record of some bytes.
+func LongestToDecode(bytes int) time.Duration { return time.Duration(recordWork+bytes) * timePerByte }
+
+func (m *Meter) addRecord(bytes int) { m.addEstimate(LongestToDecode(bytes)) }
 
 // AddUnmeasured counts work that only the clock can tell, such as checking data against a schema.
 func (m *Meter) AddUnmeasured() { m.addEstimate(math.MaxInt32) }

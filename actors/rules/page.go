@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
-	"github.com/tenantry/tenantry/internal/footprint"
+	"github.com/tenantry/tenantry/messages/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -117,10 +117,10 @@ func pageUntil[M proto.Message](
 	if err != nil {
 		return nil, "", err
 	}
-	limit, size := PageSize(request), 0
+	room := RoomFor(request)
 	for key, next := range list(last) {
-		size += Weigh(next)
-		if len(page) == limit || (len(page) > 0 && (size > MaxPageBytes || isSpent())) {
+		hasRoom := room.Take(Weigh(next))
+		if !hasRoom || (len(page) > 0 && isSpent()) {
 			return page, PageToken(format, request, last), nil
 		}
 		page, last = append(page, next), key
@@ -128,14 +128,37 @@ func pageUntil[M proto.Message](
 	return page, "", nil
 }
 
-// Weigh returns what a record counts for in a page. JSON data with many values counts for more than its bytes, since
-// each takes far more once it is decoded.
+// PageRoom is the room that a page has left.
+type PageRoom struct{ limit, records, weight int }
+
+// RoomFor returns that of the requested page while it is empty.
+func RoomFor(request PageRequest) PageRoom { return PageRoom{limit: PageSize(request)} }
+
+// HasAll reports whether the page has as many records as were asked for.
+func (r *PageRoom) HasAll() bool { return r.records == r.limit }
+
+// Take reports whether there was room for a record of some weight. For the first there always is.
+func (r *PageRoom) Take(weight int) bool {
+	if r.HasAll() || (r.records > 0 && r.weight+weight > MaxPageBytes) {
+		return false
+	}
+	r.records, r.weight = r.records+1, r.weight+weight
+	return true
+}
+
+// Weigh returns what a record counts for in a page.
 func Weigh(record proto.Message) int {
-	const bytesPerPageByte = 8
 	if holder, is := record.(interface{ GetData() *structpb.Struct }); is {
-		return max(proto.Size(record), footprint.OfValues(holder.GetData())/bytesPerPageByte)
+		return Weight(proto.Size(record), footprint.OfValues(holder.GetData()))
 	}
 	return proto.Size(record)
+}
+
+// Weight is [Weigh] for a record's size and the footprint of its JSON data. Data with many values counts for more than
+// its bytes, since each takes far more once it is decoded.
+func Weight(size, ofValues int) int {
+	const bytesPerPageByte = 8
+	return max(size, ofValues/bytesPerPageByte)
 }
 
 // All returns a table as a list for [Page].

@@ -17,6 +17,13 @@ type State interface {
 	Scan(span Span, visit func(key Key, value []byte) bool) error
 }
 
+// AheadReader is a [State] that can read records for less when they come together.
+type AheadReader interface {
+	// ReadAhead takes keys of one table, at least one, in ascending order. It gives visit what Get would return for any
+	// of those that have a record, by their place in the list, until that returns false.
+	ReadAhead(keys []Key, visit func(at int, value []byte) bool) error
+}
+
 // Change is a put or a delete.
 type Change struct {
 	Value  []byte
@@ -55,6 +62,18 @@ func (l *Layer) Get(key Key) ([]byte, bool, error) {
 		return change.Value, changed && !change.Delete, nil
 	}
 	return l.Below.Get(key)
+}
+
+// ReadAhead implements [AheadReader]. It reads nothing unless the state below is one too.
+func (l *Layer) ReadAhead(keys []Key, visit func(int, []byte) bool) error {
+	below, can := l.Below.(AheadReader)
+	if !can {
+		return nil
+	}
+	return below.ReadAhead(keys, func(at int, value []byte) bool {
+		_, isChanged := l.Changes[keys[at]]
+		return isChanged || visit(at, value)
+	})
 }
 
 // Scan implements [State]. It does not see changes that are made during the scan.

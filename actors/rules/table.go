@@ -4,6 +4,8 @@ import (
 	"iter"
 
 	"google.golang.org/protobuf/proto"
+
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 // Table is the records of one type in a workspace; tables.go declares them all. What it returns is the caller's own
@@ -16,11 +18,8 @@ func (t Table[M]) Tag() Tag { return t.tag }
 func (t Table[M]) fullKey(key Key) Key { return Key([]byte{byte(t.tag)}) + key }
 
 func (t Table[M]) decode(tx *Tx, value []byte) M {
-	var none M
-	message := none.ProtoReflect().New().Interface().(M)
-	tx.AddWork(len(value))
-	tx.check(proto.Unmarshal(value, message))
-	return message
+	tx.Meter.addRecord(len(value))
+	return t.Decode(tx, value)
 }
 
 func (t Table[M]) decodeAny(tx *Tx, value []byte) proto.Message { return t.decode(tx, value) }
@@ -87,8 +86,27 @@ func (t Table[M]) EncodedIn(tx *Tx, span Span) iter.Seq2[Key, []byte] {
 	}
 }
 
-// Decode returns a record that has been read as it is stored.
-func (t Table[M]) Decode(tx *Tx, value []byte) M { return t.decode(tx, value) }
+// ReadAhead gives take some of the records with the keys as they are stored, by their place in the list, until that
+// returns false. The keys must be in ascending order. Which records it leaves out says nothing of whether they exist.
+func (t Table[M]) ReadAhead(tx *Tx, keys []Key, take func(at int, encoded []byte) bool) {
+	full := make([]Key, len(keys))
+	for i, key := range keys {
+		full[i] = t.fullKey(key)
+	}
+	tx.check(tx.state.ReadAhead(full, func(at int, value []byte) bool {
+		tx.Meter.addRecord(len(value))
+		return take(at, value)
+	}))
+}
+
+// Decode returns a record that has been read as it is stored. The meter has counted it then.
+func (t Table[M]) Decode(tx *Tx, value []byte) M {
+	var none M
+	message := none.ProtoReflect().New().Interface().(M)
+	tx.work += recordWork + len(value)
+	tx.check(wire.Unmarshal(value, message))
+	return message
+}
 
 // Any reports whether there is a record under the prefix.
 func (t Table[M]) Any(tx *Tx, prefix Key) bool {

@@ -93,6 +93,9 @@ func (p *Pacer) change(payer Payer, change func(*account)) {
 	change(p.accounts[payer])
 }
 
+// Expensive is how long a piece of work must take to be worth noting.
+const Expensive = time.Millisecond
+
 // Spend notes expensive work that was done for a payer.
 func (p *Pacer) Spend(payer Payer, work time.Duration) {
 	if payer == Nobody {

@@ -13,6 +13,7 @@ import (
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 // Workspace is an active workspace.
@@ -116,6 +117,9 @@ func Query[Data any](w *Workspace, items command.Collection[Data], query command
 	}
 	for more := true; more; more = request.PageToken != "" {
 		answer, err := w.call(request)
+		if err == nil {
+			answer, err = wire.Decoded(answer)
+		}
 		if err != nil {
 			return nil, err
 		}

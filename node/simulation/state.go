@@ -20,6 +20,15 @@ func (s *state) Get(key rules.Key) ([]byte, bool, error) {
 	return value, found, nil
 }
 
+func (s *state) ReadAhead(keys []rules.Key, visit func(int, []byte) bool) error {
+	for at, key := range keys {
+		if value, found := s.values[key]; found && !visit(at, value) {
+			break
+		}
+	}
+	return nil
+}
+
 func (s *state) Scan(span rules.Span, visit func(rules.Key, []byte) bool) error {
 	first, _ := slices.BinarySearch(s.sorted, max(span.Prefix, span.From))
 	rest := s.sorted[first:]

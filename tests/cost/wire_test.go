@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	"github.com/tenantry/tenantry/internal/footprint"
+	"github.com/tenantry/tenantry/messages/footprint"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 

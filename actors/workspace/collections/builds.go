@@ -76,7 +76,7 @@ func buildSomeOf(tx *rules.Tx, name rules.Key, build *record.IndexBuild, limit i
 		if entry.Id > build.LastItem {
 			return false
 		}
-		item := decodeItem(tx, rules.Items.Encoded(tx, rules.Number(entry.Id)))
+		item := rules.Items.Get(tx, rules.Number(entry.Id))
 		for _, index := range c.indexes {
 			if !index.IsReady {
 				changeEntries(tx, index, nil, item)

@@ -57,8 +57,8 @@ func (c *Cursor) Next(tx *rules.Tx) (items []*v1.Item, matches func(*v1.Item) bo
 		return nil, nil, err
 	}
 	f.after = c.after
-	ended, err := f.find(func(item *v1.Item) verdict {
-		items = append(items, item)
+	ended, err := f.find(func(item *storedItem) verdict {
+		items = append(items, item.decode(tx))
 		if len(items) == int(c.Request.PageSize) {
 			return takenLast
 		}

@@ -11,21 +11,25 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
+var errCountAgain = reason.RevisionMismatch.Errorf(
+	"the index by which this count has begun is gone, or your rights have changed: count again from the start")
+
 // tally adds up one page of a count.
 type tally struct {
 	v1.CountItemsResponse
+	tx           *rules.Tx
 	groupBy, sum query.Field
 	groups       map[rules.Key]*v1.CountGroup
 	groupBytes   int
 }
 
-func (t *tally) add(item *v1.Item) verdict {
+func (t *tally) add(item *storedItem) verdict {
 	var amount float64
 	if t.sum != "" {
-		amount = t.sum.Of(item).Number()
+		amount = t.sum.Of(item.decode(t.tx)).Number()
 	}
 	if t.groupBy != "" {
-		value := t.groupBy.Of(item)
+		value := t.groupBy.Of(item.decode(t.tx))
 		key := value.Key()
 		if t.groups[key] == nil {
 			if len(t.groups) == rules.MaxPageSize || t.groupBytes > rules.MaxPageBytes {
@@ -74,8 +78,11 @@ func (c *Caller) count(request *v1.CountItemsRequest) (*v1.CountItemsResponse, *
 		return nil, nil, 0, err
 	}
 	f.needsItems, f.wanted = f.GroupBy != "" || f.Sum != "", maxReadAtOnce
-	total := &tally{groupBy: f.GroupBy, sum: f.Sum, groups: map[rules.Key]*v1.CountGroup{}}
+	total := &tally{tx: c.Tx, groupBy: f.GroupBy, sum: f.Sum, groups: map[rules.Key]*v1.CountGroup{}}
 	ended, err := f.find(total.add)
+	if f.isUnsorted && errors.Is(err, reason.IndexNeeded) {
+		return nil, nil, 0, errCountAgain
+	}
 	for _, key := range slices.Sorted(maps.Keys(total.groups)) {
 		total.Groups = append(total.Groups, total.groups[key])
 	}
@@ -95,10 +102,8 @@ func (f *finder) chooseOrder(request *v1.CountItemsRequest) error {
 		f.Order = query.BestOrder(f.in.indexes, slices.Concat(f.visible.filters[0], f.Where))
 	}
 	f.isUnsorted = len(f.Order) > 0
-	_, unplanned := f.plan()
-	if errors.Is(unplanned, reason.IndexNeeded) || (f.isUnsorted && len(f.visible.filters) > 1) {
-		return reason.RevisionMismatch.Errorf(
-			"the index by which this count has begun is gone, or your rights have changed: count again from the start")
+	if f.isUnsorted && len(f.visible.filters) > 1 {
+		return errCountAgain
 	}
 	return nil
 }

@@ -6,9 +6,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/query"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // A page's budget, and what is taken from it. The page also ends once its decision has decoded too much.
@@ -49,8 +47,8 @@ type finder struct {
 	after              rules.Key
 	budget, gatherable int
 	scanned            uint32
-	// decodedBytes is the stored size of all items that it has read.
-	decodedBytes int
+	// heldBytes is the size of the items that candidates have with them.
+	heldBytes int
 	// isSorting says that gathered items are being read, before any has been visited.
 	isSorting bool
 	// allowed, if set, has the only items that can match.
@@ -79,7 +77,7 @@ const (
 )
 
 // find visits the matches in order. The item is nil if it is not needed.
-func (f *finder) find(visit func(*v1.Item) verdict) (outcome, error) {
+func (f *finder) find(visit func(*storedItem) verdict) (outcome, error) {
 	if f.IsSearch && f.in.search == nil {
 		return 0, reason.IndexNeeded.Errorf("the collection %q has no search: "+
 			"name the fields to look in, as in search: [title, body], in the app's definition", f.name)
@@ -105,27 +103,21 @@ func (f *finder) find(visit func(*v1.Item) verdict) (outcome, error) {
 	return ended, err
 }
 
-// branch is one of the ways in which the caller may read an item, with the query's own conditions.
-type branch struct {
-	query.Plan
-	where query.Filter
-}
-
-func (f *finder) plan() (branches []branch, _ error) {
+// plan returns a plan for each of the ways in which the caller may read an item, with the query's own conditions.
+func (f *finder) plan() (plans []query.Plan, _ error) {
 	for _, filter := range f.visible.filters {
-		where := slices.Concat(filter, f.Where)
-		plan, err := query.Choose(f.in.indexes, where, f.Order)
+		plan, err := query.Choose(f.in.indexes, slices.Concat(filter, f.Where), f.Order)
 		if err != nil {
 			return nil, err
 		}
-		branches = append(branches, branch{plan, where})
+		plans = append(plans, plan)
 	}
-	return branches, nil
+	return plans, nil
 }
 
-func (f *finder) run(branches []branch, visit func(*v1.Item) verdict) (outcome, error) {
-	f.budget, f.pending, f.scanned, f.isSorting = pageBudget, nil, 0, false
-	sources, err := f.open(branches)
+func (f *finder) run(plans []query.Plan, visit func(*storedItem) verdict) (outcome, error) {
+	f.budget, f.pending, f.scanned, f.heldBytes, f.isSorting = pageBudget, nil, 0, 0, false
+	sources, err := f.open(plans)
 	if err != nil {
 		return 0, err
 	}
@@ -149,31 +141,31 @@ func (f *finder) run(branches []branch, visit func(*v1.Item) verdict) (outcome, 
 }
 
 // open returns sources that together have every match.
-func (f *finder) open(branches []branch) ([]*source, error) {
-	if len(branches) == 0 {
+func (f *finder) open(plans []query.Plan) ([]*source, error) {
+	if len(plans) == 0 {
 		return nil, nil
 	}
 	if ids, areNamed := f.Where.IDs(); areNamed {
 		return []*source{f.setSource(ids)}, nil
 	}
 	f.allowed = f.searched()
-	isWide := slices.ContainsFunc(branches, func(b branch) bool { return !b.IsNarrowed() })
+	isWide := slices.ContainsFunc(plans, func(plan query.Plan) bool { return !plan.IsNarrowed() })
 	if f.allowed != nil && (isWide || f.allowed.Size() <= fewResults) {
 		return []*source{f.setSource(f.allowed)}, nil
 	}
 	var sources []*source
 	var ranges []query.Range
-	for _, b := range branches {
-		if b.Narrow != nil && f.gatherable > 0 && !f.isUnsorted {
-			if ids, areFew := f.gather(b.Narrow.Ranges(nil)); areFew {
+	for _, plan := range plans {
+		if plan.Narrow != nil && f.gatherable > 0 && !f.isUnsorted {
+			if ids, areFew := f.gather(plan.Narrow.Ranges(nil)); areFew {
 				sources, f.isSorting = append(sources, f.setSource(ids)), len(f.Order) > 0
 				continue
 			}
 		}
-		if b.Ordered == nil {
+		if plan.Ordered == nil {
 			return f.openAll(), nil
 		}
-		ranges = append(ranges, b.Ordered.Ranges(f.Order)...)
+		ranges = append(ranges, plan.Ordered.Ranges(f.Order)...)
 	}
 	ranges = query.Distinct(ranges)
 	if len(ranges) > query.MaxRanges {
@@ -223,7 +215,7 @@ func (f *finder) isPassed(sortKey rules.Key) bool {
 	return f.after != "" && (sortKey == f.after || (sortKey > f.after) == f.IsDescending)
 }
 
-func (f *finder) consider(next *candidate, visit func(*v1.Item) verdict) verdict {
+func (f *finder) consider(next *candidate, visit func(*storedItem) verdict) verdict {
 	if next.IsExact && f.isPassed(next.SortKey) {
 		return taken
 	}
@@ -231,7 +223,7 @@ func (f *finder) consider(next *candidate, visit func(*v1.Item) verdict) verdict
 	if !next.IsExact {
 		if isMatch {
 			f.push(&candidate{Candidate: query.Candidate{
-				ID: next.ID, SortKey: f.Order.SortKey(item), IsExact: true, IsProven: true,
+				ID: next.ID, SortKey: f.Order.SortKey(item.decode(f.tx)), IsExact: true, IsProven: true,
 			}})
 		}
 		return taken
@@ -249,47 +241,42 @@ func (f *finder) consider(next *candidate, visit func(*v1.Item) verdict) verdict
 	return said
 }
 
-func (f *finder) evaluate(next *candidate) (item *v1.Item, isMatch bool) {
-	var encoded []byte
+// mayMatch reports false for a candidate that is ruled out without a look at its item.
+func (f *finder) mayMatch(next *candidate) bool {
+	return !next.IsStray && (f.allowed == nil || f.allowed.Has(next.ID))
+}
+
+// isSettled reports whether a candidate matches, and its item is of no use.
+func (f *finder) isSettled(next *candidate) bool {
+	return next.IsProven && next.IsExact && !f.needsItems && !f.IsSearch
+}
+
+func (f *finder) evaluate(next *candidate) (item *storedItem, isMatch bool) {
+	encoded := next.encoded
+	f.heldBytes, next.encoded = f.heldBytes-len(encoded), nil
 	switch {
-	case next.IsStray || (f.allowed != nil && !f.allowed.Has(next.ID)):
+	case !f.mayMatch(next):
 		return nil, false
-	case next.IsProven && next.IsExact && !f.needsItems && !f.IsSearch:
+	case f.isSettled(next):
 		return nil, true
-	case next.encoded != nil:
-		encoded = next.encoded
-	default:
+	case encoded == nil:
 		encoded = rules.Items.Encoded(f.tx, rules.Number(next.ID))
 	}
-	item, f.decodedBytes = decodeItem(f.tx, encoded), f.decodedBytes+len(encoded)
-	f.budget -= max(itemCost, footprint.OfValues(item.GetData())/decodedBytesPerCost)
-	if item.GetCollection() != f.name || !f.visible.holds(item) {
+	item = newStoredItem(encoded)
+	f.budget -= max(itemCost, item.footprint/decodedBytesPerCost)
+	if !isIn(encoded, f.name) || (!f.visible.isAll() && !f.visible.holds(item.decode(f.tx))) {
 		return nil, false
 	}
 	if next.from != nil && f.visible.isAll() {
 		f.scanned++
 	}
-	if !f.Where.Holds(item) {
+	if !next.IsProven && len(f.Where) > 0 && !f.Where.Holds(item.decode(f.tx)) {
 		return nil, false
 	}
 	if len(f.Search) == 0 {
 		return item, true
 	}
-	texts := f.in.search.fields.TextsOf(item)
+	texts := f.in.search.fields.TextsOf(item.decode(f.tx))
 	f.tx.AddWorkOf(query.TimeToSplit(texts))
 	return item, f.Search.Finds(texts)
-}
-
-// decodeItem returns nil for an item that does not exist.
-func decodeItem(tx *rules.Tx, encoded []byte) *v1.Item {
-	if encoded == nil {
-		return nil
-	}
-	tx.AddWork(len(encoded))
-	item, err := query.DecodeItem(encoded)
-	if err != nil {
-		tx.Fail(err)
-		return nil
-	}
-	return item
 }

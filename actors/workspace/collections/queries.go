@@ -9,46 +9,8 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/wire"
 )
-
-// Page is items that fit one answer.
-type Page struct {
-	Items []*v1.Item
-	limit int
-	// bytes is the weight of the first so many items.
-	bytes, weighed int
-}
-
-// NewPage returns an empty page for a request.
-func NewPage(request rules.PageRequest) *Page { return &Page{limit: rules.PageSize(request)} }
-
-// Add reports whether there was room for the item.
-func (p *Page) Add(item *v1.Item) bool {
-	if len(p.Items) == p.limit {
-		return false
-	}
-	for _, earlier := range p.Items[p.weighed:] {
-		p.bytes += rules.Weigh(earlier)
-	}
-	p.bytes, p.weighed = p.bytes+rules.Weigh(item), len(p.Items)
-	if len(p.Items) > 0 && p.bytes > rules.MaxPageBytes {
-		return false
-	}
-	p.Items, p.weighed = append(p.Items, item), p.weighed+1
-	return true
-}
-
-// MostWeightPerByte bounds [rules.Weigh] of an item by its stored size.
-const MostWeightPerByte = 16
-
-// addTo is [Page.Add]. It weighs nothing, which is slow, while all that the finder has read would fit.
-func (f *finder) addTo(p *Page, item *v1.Item) (hasRoom bool) {
-	if len(p.Items) == p.limit || f.decodedBytes*MostWeightPerByte > rules.MaxPageBytes {
-		return p.Add(item)
-	}
-	p.Items = append(p.Items, item)
-	return true
-}
 
 var errTooMuchToFollow = reason.TooLarge.Errorf("a live result has to fit the budget and the 1 MiB of one page, " +
 	"and this one takes more: declare an index for its conditions, narrow them, or ask for fewer items")
@@ -75,6 +37,7 @@ func (f *finder) token(request rules.TokenRequest, order query.Order) (string, e
 	return f.tx.SealToken(request, encoded), err
 }
 
+// queryItems leaves the items as they are stored, since most answers are only sent on.
 func queryItems(c *Caller, request *v1.QueryItemsRequest) (*v1.QueryItemsResponse, error) {
 	f, err := c.finderFor(request)
 	if err == nil {
@@ -83,14 +46,17 @@ func queryItems(c *Caller, request *v1.QueryItemsRequest) (*v1.QueryItemsRespons
 	if err != nil {
 		return nil, err
 	}
-	page := NewPage(request)
-	ended, err := f.find(func(item *v1.Item) verdict {
-		if hasRoom := f.addTo(page, item); !hasRoom {
+	var items [][]byte
+	room := rules.RoomFor(request)
+	ended, err := f.find(func(item *storedItem) verdict {
+		if hasRoom := room.Take(item.weight()); !hasRoom {
 			return left
 		}
+		items = append(items, item.encoded)
 		return taken
 	})
-	found := &v1.QueryItemsResponse{Items: page.Items, Revision: c.Tx.Revision(), Scanned: f.scanned}
+	found := &v1.QueryItemsResponse{Revision: c.Tx.Revision(), Scanned: f.scanned}
+	wire.SetEncoded(found, wire.PageItems, items)
 	if err == nil && ended != exhausted {
 		found.NextPageToken, err = f.token(request, nil)
 	}
@@ -114,18 +80,20 @@ func (c *Caller) FirstPage(request *v1.QueryItemsRequest) ([]*v1.Item, error) {
 		return nil, err
 	}
 	f.wanted--
-	page := NewPage(request)
-	ended, err := f.find(func(item *v1.Item) verdict {
-		switch hasRoom := f.addTo(page, item); {
-		case !hasRoom:
+	var items []*v1.Item
+	room := rules.RoomFor(request)
+	ended, err := f.find(func(item *storedItem) verdict {
+		if hasRoom := room.Take(item.weight()); !hasRoom {
 			return left
-		case len(page.Items) == page.limit:
+		}
+		items = append(items, item.decode(c.Tx))
+		if room.HasAll() {
 			return takenLast
 		}
 		return taken
 	})
-	if ended == spent || (ended == stopped && len(page.Items) < page.limit) {
+	if ended == spent || (ended == stopped && !room.HasAll()) {
 		return nil, errTooMuchToFollow
 	}
-	return page.Items, err
+	return items, err
 }

@@ -2,19 +2,17 @@ package collections
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
-
-	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/tenantry/tenantry/actors/query"
 	"github.com/tenantry/tenantry/actors/rules"
-	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 // candidate is an item that may match, and the source that it has come from.
 type candidate struct {
 	query.Candidate
-	// encoded is the item, if its source has had to read it.
+	// encoded is the item, if its source has read it.
 	encoded []byte
 	from    *source
 }
@@ -27,7 +25,13 @@ type source struct {
 	atOnce int
 }
 
-const maxReadAtOnce = 512
+const (
+	maxReadAtOnce = 512
+	// Sources read no further ahead once their candidates hold items of this size.
+	maxHeldBytes = 256 << 10
+	// Fewer items are cheaper to read one by one.
+	leastReadAhead = 4
+)
 
 // next returns nil at the end.
 func (s *source) next() *candidate {
@@ -94,8 +98,35 @@ func (f *finder) rangeSource(r query.Range, atOnce int) *source {
 			span, more = span.Beyond(entry.Key), append(more, candidate{Candidate: r.CandidateAt(entry)})
 			return len(more) < count
 		})
+		f.readAhead(more)
 		return more, len(more) < count
 	}}
+}
+
+// readAhead gives candidates their items, as far as that is cheaper than reading each when its turn comes.
+func (f *finder) readAhead(candidates []candidate) {
+	wanting := make([]*candidate, 0, len(candidates))
+	for i := range candidates {
+		if each := &candidates[i]; f.mayMatch(each) && !f.isSettled(each) {
+			wanting = append(wanting, each)
+		}
+	}
+	if len(wanting) < leastReadAhead || f.heldBytes > maxHeldBytes {
+		return
+	}
+	slices.SortFunc(wanting, func(a, b *candidate) int { return cmp.Compare(a.ID, b.ID) })
+	keys := make([]rules.Key, len(wanting))
+	for i, each := range wanting {
+		keys[i] = rules.Number(each.ID)
+	}
+	rules.Items.ReadAhead(f.tx, keys, func(at int, encoded []byte) bool {
+		f.hold(wanting[at], encoded)
+		return f.heldBytes <= maxHeldBytes
+	})
+}
+
+func (f *finder) hold(holder *candidate, encoded []byte) {
+	holder.encoded, f.heldBytes = encoded, f.heldBytes+len(encoded)
 }
 
 // gather returns the items of some ranges, unless they have too many entries.
@@ -148,7 +179,6 @@ func (f *finder) setSource(ids query.IDSet) *source {
 
 // workspaceSource reads all items of the workspace, in order of id.
 func (f *finder) workspaceSource(atOnce int) *source {
-	const mostBytes = 256 << 10
 	span := f.Where.IDSpan()
 	span.IsDescending = f.IsDescending
 	if f.after != "" {
@@ -160,36 +190,18 @@ func (f *finder) workspaceSource(atOnce int) *source {
 		for key, encoded := range rules.Items.EncodedIn(f.tx, span) {
 			id := key.LastNumber()
 			found := candidate{Candidate: query.Candidate{ID: id, SortKey: query.IDKey(id), IsExact: true}}
-			found.IsStray = collectionIn(encoded) != f.name
+			found.IsStray = !isIn(encoded, f.name)
 			if !found.IsStray {
-				found.encoded = bytes.Clone(encoded)
+				f.hold(&found, bytes.Clone(encoded))
 			}
 			f.budget -= entryCost + len(encoded)/bytesPerCost
 			span, size, more = span.Beyond(key), size+len(encoded), append(more, found)
-			if len(more) == count || size > mostBytes {
+			if len(more) == count || size > maxHeldBytes {
 				return more, false
 			}
 		}
 		return more, true
 	}}
-}
-
-var collectionField = (*v1.Item)(nil).ProtoReflect().Descriptor().Fields().ByName("collection").Number()
-
-// collectionIn returns a stored item's collection, without decoding its data.
-func collectionIn(encoded []byte) string {
-	for len(encoded) > 0 {
-		number, _, length := protowire.ConsumeField(encoded)
-		if length < 0 {
-			break
-		}
-		if number == collectionField {
-			name, _ := protowire.ConsumeString(encoded[protowire.SizeTag(number):])
-			return name
-		}
-		encoded = encoded[length:]
-	}
-	return ""
 }
 
 // searched returns the only items that the search can find, or nil if the index does not narrow them.

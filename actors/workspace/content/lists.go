@@ -26,7 +26,7 @@ func listItems(c *collections.Caller, request *v1.ListItemsRequest) (*v1.ListIte
 	if request.Collection != "" {
 		list = itemsIn(tx, request.Collection, request.KeyPrefix)
 	}
-	page, isBound, passedOver := collections.NewPage(request), c.IsBound(), 0
+	room, isBound, passedOver := rules.RoomFor(request), c.IsBound(), 0
 	listed := &v1.ListItemsResponse{Revision: tx.Revision()}
 	for key, item := range list(last) {
 		hasRoom := passedOver < maxPassedOver && (passedOver == 0 || !tx.IsSpent())
@@ -35,7 +35,10 @@ func listItems(c *collections.Caller, request *v1.ListItemsRequest) (*v1.ListIte
 			passedOver++
 			tx.AddWork(2 * rules.Weigh(item))
 		case hasRoom:
-			hasRoom = page.Add(item)
+			hasRoom = room.Take(rules.Weigh(item))
+			if hasRoom {
+				listed.Items = append(listed.Items, item)
+			}
 		}
 		if !hasRoom {
 			listed.NextPageToken = rules.PageToken(tx.Format, request, last)
@@ -46,7 +49,6 @@ func listItems(c *collections.Caller, request *v1.ListItemsRequest) (*v1.ListIte
 		}
 		last = key
 	}
-	listed.Items = page.Items
 	return listed, nil
 }
 

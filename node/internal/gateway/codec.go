@@ -10,9 +10,9 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/tenantry/tenantry/actors/fields"
-	"github.com/tenantry/tenantry/internal/footprint"
 	"github.com/tenantry/tenantry/internal/jsonnum"
 	"github.com/tenantry/tenantry/internal/libtext"
+	"github.com/tenantry/tenantry/messages/footprint"
 	"github.com/tenantry/tenantry/messages/reason"
 )
 

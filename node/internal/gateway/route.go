@@ -54,7 +54,7 @@ func (a *admittedRequest) decode(method *service.Method, request *connect.Reques
 		IdempotencyKey: request.Header().Get(service.KeyHeader), UserAgent: request.Header().Get("User-Agent"),
 	}
 	encoded, codec := request.Msg.encoded, codecOf(request)
-	request.Msg.encoded = nil
+	request.Msg.encoded, call.IsForBinary = nil, codec == binaryCodec
 	if len(encoded) > a.limit.bytes {
 		return call, a.limit.tooLarge
 	}

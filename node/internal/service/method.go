@@ -7,10 +7,12 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/traits"
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 // Method is one of the public API's.
@@ -37,6 +39,9 @@ type Request struct {
 	IdempotencyKey, UserAgent string
 	// Body is changed by the call.
 	Body proto.Message
+	// IsForBinary says that the answer will only be encoded in protobuf's binary form. Parts of it may then be encoded
+	// already, as by [wire.SetEncoded].
+	IsForBinary bool
 }
 
 // Sink takes the answers of a stream.
@@ -57,7 +62,25 @@ func (s *Service) Call(ctx context.Context, method *Method, request Request) (pr
 	if err != nil {
 		return nil, err
 	}
-	return method.unary(ctx, c, request.Body)
+	answer, err := method.unary(ctx, c, request.Body)
+	if err != nil || request.IsForBinary {
+		return answer, err
+	}
+	return s.decodeRest(ctx, answer)
+}
+
+// decodeRest decodes what an actor has left encoded, and charges for that as the actor would have.
+func (s *Service) decodeRest(ctx context.Context, answer proto.Message) (proto.Message, error) {
+	left := wire.EncodedBytes(answer)
+	if left == 0 {
+		return answer, nil
+	}
+	begun := s.Uptime()
+	decoded, err := wire.Decoded(answer)
+	if took := min(s.Uptime()-begun, rules.LongestToDecode(left)); took > share.Expensive {
+		s.Pacer.Spend(share.PayerIn(ctx), took)
+	}
+	return decoded, err
 }
 
 // OpenStream checks a request's fields, and returns what serves it until the stream ends.

@@ -44,7 +44,7 @@ type Config struct {
 	Uptime func() time.Duration
 	// AppIdleTimeout is how long an app is followed after the last call that has needed it. Zero means an hour.
 	AppIdleTimeout time.Duration
-	// Pacer is told of the work that passwords take.
+	// Pacer is told of the work that passwords and the decoding of answers take.
 	Pacer *share.Pacer
 	// SendsMail says that invites and codes for addresses go out by mail.
 	SendsMail bool

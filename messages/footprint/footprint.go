@@ -8,6 +8,8 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/messages/wire"
 )
 
 // About what Go allocates for each, beside any text.
@@ -47,24 +49,20 @@ func OfWire(encoded []byte, message protoreflect.MessageDescriptor, depth int) i
 }
 
 func overhead(encoded []byte, message protoreflect.MessageDescriptor, depth int) (total int) {
-	for len(encoded) > 0 && depth > 0 {
-		number, kind, length := protowire.ConsumeField(encoded)
-		if length < 0 {
-			break
-		}
-		switch field := message.Fields().ByNumber(number); {
+	if depth == 0 {
+		return 0
+	}
+	for found := range wire.Fields(encoded) {
+		switch field := message.Fields().ByNumber(found.Number); {
 		case field == nil:
-		case field.Message() == nil || kind != protowire.BytesType:
+		case field.Message() == nil || found.Type != protowire.BytesType:
 			total += scalarBytes
 		default:
-			_, _, tagLength := protowire.ConsumeTag(encoded)
-			inner, _ := protowire.ConsumeBytes(encoded[tagLength:])
-			total += listBytes + overhead(inner, field.Message(), depth-1)
+			total += listBytes + overhead(found.Bytes, field.Message(), depth-1)
 			if field.Message().FullName() == "google.protobuf.Struct" {
 				total += objectBytes - listBytes
 			}
 		}
-		encoded = encoded[length:]
 	}
 	return total
 }
@@ -87,6 +85,33 @@ func ofValue(value *structpb.Value) int {
 		total += listBytes
 		for _, element := range list.Values {
 			total += ofValue(element)
+		}
+	}
+	return total
+}
+
+// OfEncodedValues is [OfValues] for data as it is stored, whose depth has been checked.
+func OfEncodedValues(data []byte) int {
+	total := objectBytes
+	for entry := range wire.Fields(data) {
+		for part := range wire.Fields(entry.Bytes) {
+			if part.Number == wire.EntryValue {
+				total += ofEncodedValue(part.Bytes)
+			}
+		}
+	}
+	return total
+}
+
+func ofEncodedValue(value []byte) int {
+	total := valueBytes
+	switch kind := wire.First(value); kind.Number {
+	case wire.ValueStruct:
+		total += OfEncodedValues(kind.Bytes)
+	case wire.ValueList:
+		total += listBytes
+		for element := range wire.Fields(kind.Bytes) {
+			total += ofEncodedValue(element.Bytes)
 		}
 	}
 	return total

@@ -26,6 +26,9 @@ func TestEstimatesAreNearTheRealMemory(t *testing.T) {
 		}
 		held := heap() - before
 		wire, _ := proto.Marshal(data)
+		if got, want := OfEncodedValues(wire), OfValues(data); got != want {
+			t.Errorf("%s counts for %d bytes as it is stored, and for %d once it is decoded", element, got, want)
+		}
 		for form, got := range map[string]int{
 			"JSON": OfJSON(text), "wire": OfWire(wire, data.ProtoReflect().Descriptor(), 100), "values": OfValues(data),
 		} {
