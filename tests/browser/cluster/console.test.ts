@@ -16,7 +16,8 @@ import {
 const wide = { width: 1280, height: 800 };
 const narrow = { width: 390, height: 800 };
 const tabs = [
-  "summary", "members", "groups", "grants", "access", "invites", "keys", "collections", "items", "history", "actor",
+  "summary", "members", "groups", "grants", "access", "invites", "keys", "collections", "items", "history", "jobs",
+  "actor",
 ];
 
 async function signIn(page: Page, node: TenantryNode): Promise<void> {
@@ -93,6 +94,7 @@ test("three nodes", async (t) => {
       collections: ["plans", "ready"],
       items: ["Roadmap", hostile],
       history: ["item-creation", "<script>alert(1)</script>"],
+      jobs: ["No timer is set"],
       actor: ["Partition", "None is under way"],
     };
     for (const tab of tabs) await visit(page, second, `workspace?id=${acme}&tab=${tab}`, tab, ...(expected[tab] ?? []));

@@ -140,6 +140,41 @@ var actions = map[string]action{
 		Consequence: "It is sent the events that it has missed, and then the new ones.", prepare: onWebhook,
 		run: resumeWebhook,
 	},
+	"retry-task": {
+		Submit: "Retry the task", done: "The task's next attempt is due.", prepare: onJob, run: retryJob,
+		Consequence: "Its pause ends, and its next attempt is due at once.",
+	},
+	"cancel-task": {
+		Submit: "Give up the task", IsDangerous: true, done: "The task is cancelled.", prepare: onJob, run: cancelJob,
+		Consequence: "It fails as cancelled, and the application is told so. An attempt that is running is asked to " +
+			"stop, and may still have its effect outside.",
+	},
+	"retry-timer": {
+		Submit: "Fire the timer", done: "The timer is due.", prepare: onJob, run: retryJob,
+		Consequence: "Its command is sent now, and not again at the time for which it was set.",
+	},
+	"cancel-timer": {
+		Submit: "Drop the timer", IsDangerous: true, done: "The timer is dropped.", prepare: onJob, run: cancelJob,
+		Consequence: "Its command is never sent, and the application is not told.",
+	},
+	"retry-failure": {
+		Submit: "Retry", done: "It is due to run again.", prepare: onJob, run: retryJob,
+		Consequence: "It runs again with the same arguments, and leaves the list. If it fails, it is listed anew.",
+	},
+	"cancel-failure": {
+		Submit: "Dismiss the failure of", IsDangerous: true, done: "The failure is off the list.",
+		Consequence: "It leaves the list, and can no longer be retried.", prepare: onJob, run: cancelJob,
+	},
+	"resume-tasks": {
+		Submit: "Resume tasks", IsDangerous: true, done: "Tasks are not held any longer.",
+		Consequence: "Every task that was waiting in the backup runs, although the cluster that the backup is from " +
+			"may have run it since. First cancel what must not run again: “tenantry task workspaces” finds them.",
+		prepare: func(_ *request, p *actionPage) error {
+			p.Back = "./?"
+			return nil
+		},
+		run: func(r *request, _ *actionPage) error { return r.do(&v1.ResumeTasksRequest{}) },
+	},
 }
 
 // change makes an action's call. The same form with the same input gets its first answer again.

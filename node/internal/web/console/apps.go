@@ -1,6 +1,10 @@
 package console
 
 import (
+	"errors"
+
+	"github.com/tenantry/tenantry/actors/appcheck"
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -19,7 +23,13 @@ type appPage struct {
 	Webhooks []webhookRow
 	// HasAllBacklogs is false while some partition cannot say what waits there.
 	HasAllBacklogs bool
+	// Listed is nil while the cluster has format 2.
+	Listed *v1.ListCommandsResponse
+	Check  appcheck.Result
 }
+
+// NodeCount includes those that have not answered.
+func (p *appPage) NodeCount() int { return len(p.Listed.Nodes) + len(p.Listed.SilentNodes) }
 
 type webhookRow struct {
 	*v1.Webhook
@@ -40,6 +50,12 @@ func (r *request) app() (*appPage, error) {
 		return nil, err
 	}
 	shown := &appPage{App: found.App}
+	switch listed, err := call[*v1.ListCommandsResponse](r, &v1.ListCommandsRequest{App: shown.Name}); {
+	case err == nil:
+		shown.Listed, shown.Check = listed, appcheck.Check(found.App, listed)
+	case !errors.Is(err, reason.UpgradePending):
+		return nil, err
+	}
 	hooks, err := r.webhooksOf(shown.Name)
 	if err != nil || len(hooks) == 0 {
 		return shown, err

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tenantry/tenantry/actors/appcheck"
 	"github.com/tenantry/tenantry/actors/querytext"
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/web/page"
@@ -23,6 +24,7 @@ var functions = template.FuncMap{
 	"time": formatTime, "word": word, "badge": badgeOf, "json": compactJSON, "indented": indentedJSON,
 	"excerpt": excerpt, "cause": withoutRetryAdvice,
 	"sentence": page.Sentence, "count": count, "join": strings.Join, "rule": querytext.Rule,
+	"access": appcheck.Access,
 }
 
 func formatTime(at *timestamppb.Timestamp) string {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"strings"
 )
 
 // That an action is done travels to the next page in a cookie. A URL could be reloaded, kept or made up.
@@ -30,7 +31,8 @@ func (r *request) takeNotice() string {
 		return ""
 	}
 	left, err := url.ParseQuery(cookie.Value)
-	if err != nil || left.Get("at") != path.Base(r.in.URL.Path)+"?"+r.query.Encode() {
+	_, file := path.Split(r.in.URL.Path)
+	if err != nil || strings.TrimPrefix(left.Get("at"), "./") != file+"?"+r.query.Encode() {
 		return ""
 	}
 	r.setNoticeCookie("", -1)

@@ -30,7 +30,12 @@ type overviewPage struct {
 type trouble struct {
 	Tone       tone
 	Text, Link string
+	// Action names one that ends it.
+	Action string
 }
+
+// Button is the label of its action.
+func (t trouble) Button() string { return actions[t.Action].Submit }
 
 type nodeBox struct {
 	*v1.NodeStatus
@@ -62,6 +67,12 @@ func (r *request) overview() (*overviewPage, error) {
 	}
 	for _, hook := range status.Webhooks {
 		shown.findWebhookTrouble(hook, r.service.Now())
+	}
+	if status.TasksHeld {
+		shown.Troubles = append(shown.Troubles, trouble{
+			Tone: warn, Action: "resume-tasks",
+			Text: "Tasks are held, since this cluster has been restored from a backup.",
+		})
 	}
 	slices.SortStableFunc(shown.Troubles, func(a, b trouble) int { return cmp.Compare(a.Tone, b.Tone) })
 	return shown, nil
@@ -194,5 +205,5 @@ func (p *overviewPage) findWebhookTrouble(hook *v1.WebhookStatus, now time.Time)
 	default:
 		return
 	}
-	p.Troubles = append(p.Troubles, trouble{warn, text, "app?name=" + url.QueryEscape(hook.App)})
+	p.Troubles = append(p.Troubles, trouble{Tone: warn, Text: text, Link: "app?name=" + url.QueryEscape(hook.App)})
 }

@@ -26,8 +26,9 @@ var (
 		{"groups", "Groups", (*request).loadGroups},
 		{"grants", "Grants", (*request).loadGrants}, {"access", "Access", (*request).loadAccess},
 		{"invites", "Invites", (*request).loadInvites},
-		{"keys", "API keys", (*request).loadKeys}, {"collections", "Collections", (*request).loadCollections},
-		{"items", "Items", (*request).loadItems}, {"history", "History", (*request).loadHistory}, actorTab,
+		{"keys", "API keys", (*request).loadKeys}, {"collections", "Collections", (*request).loadInspected},
+		{"items", "Items", (*request).loadItems}, {"history", "History", (*request).loadHistory},
+		{"jobs", "Jobs", (*request).loadInspected}, actorTab,
 	}
 )
 
@@ -92,7 +93,7 @@ func (p *workspacePage) IsLive() bool {
 		v1.WorkspaceStatus_WORKSPACE_STATUS_DESTROYING:
 		return true
 	default:
-		return p.Tab == "summary" || p.Tab == "collections" || p.Tab == "history" || p.Tab == actorTab.Name
+		return slices.Contains([]string{"summary", "collections", "history", "jobs", actorTab.Name}, p.Tab)
 	}
 }
 
@@ -174,8 +175,8 @@ func (r *request) loadKeys(p *workspacePage) (string, error) {
 	return listed.GetNextPageToken(), err
 }
 
-// loadCollections has nothing to load: inspecting the actor has listed them.
-func (r *request) loadCollections(*workspacePage) (string, error) { return "", nil }
+// loadInspected has nothing to load: inspecting the actor has listed it.
+func (r *request) loadInspected(*workspacePage) (string, error) { return "", nil }
 
 // loadHistory shows the newest first. Its pages go by the revision at which they end.
 func (r *request) loadHistory(p *workspacePage) (string, error) {
