@@ -29,9 +29,6 @@ var (
 				m.Type, id(m.SenderId), id(m.ReceiverId), display.Time(m.SentAt), number(m.Attempts), m.LastError,
 			}
 		}}
-	timerView = view[*v1.Timer]{row{"TIMER", "COMMAND", "TO", "DUE"}, func(t *v1.Timer) row {
-		return row{t.Name, t.Command, id(t.ReceiverId), display.Time(t.DueAt)}
-	}}
 )
 
 func (c *cli) actorCommands() *cobra.Command {
@@ -57,6 +54,10 @@ func (c *cli) inspectActor(workspace uint64) error {
 	if actor.ParkedCommands > 0 {
 		parked = fmt.Sprintf("%d, waiting for a node that can run them", actor.ParkedCommands)
 	}
+	reactions := ""
+	if actor.PendingReactions > 0 {
+		reactions = fmt.Sprintf("%d, of which %s is the next", actor.PendingReactions, actor.NextReaction)
+	}
 	sections := []string{properties(
 		row{"Node", actor.Node},
 		row{"Partition", number(actor.Partition)},
@@ -65,6 +66,7 @@ func (c *cli) inspectActor(workspace uint64) error {
 		row{"Revision", number(actor.Revision)},
 		row{"Id record", idRecord},
 		row{"Parked commands", parked},
+		row{"Pending reactions", reactions},
 		row{"Diagnosis", actor.Diagnosis})}
 	if actor.Workspace != nil {
 		sections = append(sections, describeWorkspace(actor.Workspace, nil))
@@ -78,8 +80,6 @@ func (c *cli) inspectActor(workspace uint64) error {
 	if pending := slices.Concat(actor.Outbox, actor.Awaited); len(pending) > 0 {
 		sections = append(sections, outboxView.of(pending...))
 	}
-	if len(actor.Timers) > 0 {
-		sections = append(sections, timerView.of(actor.Timers...))
-	}
+	sections = append(sections, describeJobs(actor)...)
 	return c.show(actor, nil, func() string { return strings.Join(sections, "\n") })
 }

@@ -9,28 +9,19 @@ import (
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/when"
-	"github.com/tenantry/tenantry/cmd/tenantry/internal/yamlfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 func (c *cli) appCommands() *cobra.Command {
 	return c.noun("app", "Declare apps, with their kinds and templates (System)",
-		c.verb(operator, "apply FILE",
-			"Declare an app, or replace its definition, from YAML or JSON; - is standard input", c.applyApp),
+		c.applyAppCommand(),
 		c.verb(operator, "show [NAME]", "Show an app", func(args []string) error {
 			found, err := c.api.GetApp(c.ctx, &v1.GetAppRequest{Name: cmp.Or(optional(args, 0), c.app)})
 			return c.show(found, err, func() string { return describeApp(found.App) })
 		}),
+		c.verb(operator, "check [NAME]",
+			"List the commands and reactions that cannot work; the status is 1 if there are any", c.checkApp),
 		c.appTypesCommand())
-}
-
-func (c *cli) applyApp(args []string) error {
-	app, err := parseFile(args[0], yamlfile.ParseApp)
-	if err != nil {
-		return err
-	}
-	stored, err := c.api.PutApp(c.ctx, &v1.PutAppRequest{App: app})
-	return c.show(stored, err, func() string { return describeApp(stored.App) })
 }
 
 var kindView = view[*v1.Kind]{row{"KIND", "TEMPLATES", "SCHEMA", "GUARDED COLLECTIONS" + ifFilled},
@@ -61,6 +52,7 @@ func describeApp(app *v1.App) string {
 		{"Name", app.Name},
 		{"Display name", app.DisplayName},
 		{"Platform", id(app.PlatformId)},
+		{"Revision", id(app.Revision)},
 		{"Sign-up", setting(app.SignUp, "SIGN_UP_")},
 		{"Workspace creation", setting(app.WorkspaceCreation, "WORKSPACE_CREATION_")},
 		{"Quotas", describeQuotas(app.Quotas)},
@@ -78,10 +70,17 @@ func describeApp(app *v1.App) string {
 	if len(app.Kinds) > 0 {
 		text += "\n" + kindView.of(app.Kinds...)
 	}
+	reactions := []row{{"REACTION", "AFTER EACH", "IN"}}
 	for _, kind := range app.Kinds {
+		for _, reaction := range kind.Reactions {
+			reactions = append(reactions, row{reaction.Command, reaction.Event, kind.Name})
+		}
 		for _, collection := range kind.Collections {
 			text += "\n" + describeCollection(kind.Name, collection)
 		}
+	}
+	if len(reactions) > 1 {
+		text += "\n" + table(reactions...)
 	}
 	if len(app.Permissions) > 0 {
 		text += "\n" + permissionView.of(app.Permissions...)

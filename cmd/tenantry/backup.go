@@ -173,8 +173,9 @@ func (c *cli) restoreBackup(path string) error {
 		Partitions int                 `json:"partitions"`
 		Repairs    *repairsView        `json:"repairs,omitempty"`
 		Dropped    []droppedSecretView `json:"droppedSecrets,omitempty"`
-	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs, dropped}, display.Lines(fmt.Sprintf(
+		TasksHeld  bool                `json:"tasksHeld"`
+	}{c.dataDir, restored.TakenAt, restored.Partitions, repairs, dropped, true}, display.Lines(fmt.Sprintf(
 		"Restored the backup of %s as a new cluster, with a new system token and cluster key.\n%sStart it with: "+
-			"tenantry serve --data %q\n",
-		restored.TakenAt.Local().Format(time.RFC3339), repairs.text()+toSetAgain, c.dataDir)))
+			"tenantry serve --data %q\n%s",
+		restored.TakenAt.Local().Format(time.RFC3339), repairs.text()+toSetAgain, c.dataDir, heldTasksAdvice)))
 }

@@ -78,6 +78,9 @@ func (c *cli) showCluster([]string) error {
 		if status.PendingMails > 0 {
 			text += fmt.Sprintf("Pending mails: %d\n", status.PendingMails)
 		}
+		if status.TasksHeld {
+			text += heldTasksAdvice
+		}
 		for _, webhook := range status.Webhooks {
 			text += describeLag(webhook)
 		}

@@ -55,7 +55,7 @@ func (c *cli) root() *cobra.Command {
 		c.loginCommands(), c.sessionCommands(), c.identityCommands(),
 		c.workspaceCommands(), c.zoneCommands(), c.memberCommands(), c.inviteCommands(), c.groupCommands(),
 		c.grantCommands(), c.accessCommands(), c.itemCommands(), c.commandCommands(), c.eventCommands(),
-		c.keyCommands(),
+		c.keyCommands(), c.taskCommands(), c.timerCommands(), c.failureCommands(),
 		c.appCommands(), c.webhookCommands(), c.actorCommands(), c.clusterCommands(), c.backupCommands())
 	return root
 }

@@ -51,12 +51,14 @@ func TestScripts(t *testing.T) {
 					env.Setenv("ELSEWHERE", strings.Replace(process.API, "127.0.0.1", "0.0.0.0", 1))
 					return nil
 				},
-				Cmds: map[string]func(*testscript.TestScript, bool, []string){
-					"exits": exits, "capture": capture, "eventually": eventually,
-				},
+				Cmds: scriptCommands,
 			})
 		})
 	}
+}
+
+var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
+	"exits": exits, "capture": capture, "eventually": eventually,
 }
 
 // exits STATUS COMMAND… runs a command that must fail with that status.

@@ -11,15 +11,23 @@ import (
 
 // Line is a line of standard error that is written over, if there is a terminal to look at.
 type Line struct {
+	// LogEvery, if set, has the text printed this often where there is no terminal.
+	LogEvery time.Duration
+
 	shown time.Time
 	width int
 }
 
 // Show replaces the text, at most ten times a second.
 func (l *Line) Show(text string) {
-	if time.Since(l.shown) > 100*time.Millisecond && term.IsTerminal(int(os.Stderr.Fd())) {
+	switch since := time.Since(l.shown); {
+	case since <= 100*time.Millisecond:
+	case term.IsTerminal(int(os.Stderr.Fd())):
 		l.shown, l.width = time.Now(), max(l.width, len(text))
 		fmt.Fprintf(os.Stderr, "\r%-*s", l.width, text)
+	case l.LogEvery > 0 && since > l.LogEvery:
+		l.shown = time.Now()
+		fmt.Fprintln(os.Stderr, text)
 	}
 }
 

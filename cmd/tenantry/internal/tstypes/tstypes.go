@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tenantry/tenantry/actors/appcheck"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -29,7 +30,7 @@ func File(app *v1.App, commands []*v1.CommandDescription, onlyKind string) (stri
 	if onlyKind != "" {
 		kinds = slices.DeleteFunc(slices.Clone(kinds), func(kind *v1.Kind) bool { return kind.Name != onlyKind })
 		commands = slices.DeleteFunc(slices.Clone(commands), func(command *v1.CommandDescription) bool {
-			return len(command.Kinds) > 0 && !slices.Contains(command.Kinds, onlyKind)
+			return !appcheck.IsOf(command, onlyKind)
 		})
 		if len(kinds) == 0 {
 			return "", fmt.Errorf("the app %s declares no kind %q", app.Name, onlyKind)
@@ -64,7 +65,7 @@ func typeOfCommands(commands []*v1.CommandDescription) (string, error) {
 
 // typeOfCommand returns "" for one that no client can call.
 func typeOfCommand(command *v1.CommandDescription) string {
-	if command.OnlySent || command.Task {
+	if !appcheck.IsCallable(command) {
 		return ""
 	}
 	return block([]string{
