@@ -32,7 +32,7 @@ const (
 	tooMany command.Code = "too-many"
 )
 
-func prepareOffice(t *testing.T, options ...command.Option) *office {
+func prepareOffice(t testing.TB, options ...command.Option) *office {
 	gate := make(chan struct{})
 	o := &office{world: &world{t: t, release: sync.OnceFunc(func() { close(gate) })}}
 	t.Cleanup(o.release)

@@ -31,7 +31,7 @@ const marked = command.Event[step]("mark")
 // world is a node with one partition, so that all of its workspaces are neighbours.
 type world struct {
 	*rig.Node
-	t   *testing.T
+	t   testing.TB
 	ann *rig.User
 	// blocked counts the runs that have come to block, and release ends that for good.
 	blocked atomic.Int64

@@ -18,6 +18,8 @@ type books struct {
 	// Each account's entries are in the order of its history.
 	entries      []entry
 	acknowledged []string
+	// reviews and notices are kept apart from the entries. They are nil if the accounts have no reactions.
+	reviews, notices []entry
 }
 
 // entry is an event of a transfer.
@@ -66,7 +68,22 @@ func (b books) check() error {
 			lastArrival[route] = end
 		}
 	}
-	return errors.Join(violations...)
+	return errors.Join(append(violations, b.checkFollowUps())...)
+}
+
+func (b books) checkFollowUps() error {
+	if b.reviews == nil {
+		return nil
+	}
+	idsOf := func(entries []entry) []string { return rig.Map(entries, func(e entry) string { return e.ID }) }
+	starts := idsOf(slices.DeleteFunc(slices.Clone(b.entries), func(e entry) bool { return e.kind != bank.Start }))
+	if !slices.Equal(idsOf(b.reviews), starts) {
+		return fmt.Errorf("%d starts have had %d reviews, or not each its own in order", len(starts), len(b.reviews))
+	}
+	if !slices.Equal(slices.Sorted(slices.Values(idsOf(b.notices))), slices.Sorted(slices.Values(starts))) {
+		return fmt.Errorf("%d starts have had %d notices, or not each its own", len(starts), len(b.notices))
+	}
+	return nil
 }
 
 func checkEnd(start, end entry) error {
@@ -87,7 +104,7 @@ func checkEnd(start, end entry) error {
 }
 
 func (b books) count(totals map[string]int) {
-	for _, e := range b.entries {
+	for _, e := range slices.Concat(b.entries, b.reviews, b.notices) {
 		totals[string(e.kind)]++
 		if e.kind == bank.Start && e.Delay > 0 {
 			totals["with a timer"]++
@@ -103,7 +120,7 @@ func TestTheCheckOfTransfersCatchesEachViolation(t *testing.T) {
 		{timed, bank.Refund, 1, now.Add(time.Second)},
 		{first, bank.Arrival, 2, now}, {second, bank.Arrival, 2, now},
 	}
-	rig.Check(t, books{entries: sound, acknowledged: []string{"first"}}.check())
+	rig.Check(t, books{entries: sound, acknowledged: []string{"first"}, reviews: sound[:3], notices: sound[:3]}.check())
 	for words, spoil := range map[string]func(*books){
 		"hold 5":              func(b *books) { b.total = 5 },
 		"is lost":             func(b *books) { b.acknowledged = []string{"third"} },
@@ -112,6 +129,9 @@ func TestTheCheckOfTransfersCatchesEachViolation(t *testing.T) {
 		"has ended 2 times":   func(b *books) { b.entries = append(b.entries, b.entries[3]) },
 		"has ended 0 times":   func(b *books) { b.entries = b.entries[:5] },
 		"before it was due":   func(b *books) { b.entries[3].at = now },
+		"have had 2 reviews":  func(b *books) { b.reviews = sound[:2] },
+		"its own in order":    func(b *books) { b.reviews = []entry{sound[1], sound[0], sound[2]} },
+		"have had 4 notices":  func(b *books) { b.reviews, b.notices = sound[:3], sound[:4] },
 		"has overtaken":       func(b *books) { slices.Reverse(b.entries[4:]) },
 		"not with transfer-r": func(b *books) { b.entries[3].kind = bank.Arrival },
 		"in 3, not with":      func(b *books) { b.entries[4].account = 3 },

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/command"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/faults/bank"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -21,10 +22,11 @@ const longestDelay = 800 * time.Millisecond
 // transfers is callers who move credit between a few workspaces. They let the SDK retry and fail over.
 type transfers struct {
 	*fleet
-	owner    *rig.User
-	accounts []uint64
-	serial   atomic.Int64
-	stop     func()
+	owner        *rig.User
+	accounts     []uint64
+	serial       atomic.Int64
+	stop         func()
+	hasReactions bool
 
 	mutex        sync.Mutex
 	acknowledged []string
@@ -32,8 +34,16 @@ type transfers struct {
 
 func startTransfers(f *fleet, owner *rig.User, seed uint64) *transfers {
 	c := &transfers{fleet: f, owner: owner}
+	kind := &v1.Kind{Name: "Account"}
+	c.hasReactions = f.Status().Format >= uint32(record.Format3)
+	if c.hasReactions {
+		kind.Reactions = []*v1.Reaction{{Event: string(bank.Start), Command: bank.Reviewer.Name()}}
+	}
+	rig.Call(f.System.PutApp(f.t.Context(),
+		&v1.PutAppRequest{App: &v1.App{Name: record.DefaultApp, Kinds: []*v1.Kind{kind}}})).OK(f.t)
 	for i := range 5 {
-		c.accounts = append(c.accounts, owner.Workspace(fmt.Sprint("Account ", i)))
+		create := &v1.CreateWorkspaceRequest{Name: fmt.Sprint("Account ", i), Kind: kind.Name, Wait: true}
+		c.accounts = append(c.accounts, rig.Call(owner.CreateWorkspace(f.t.Context(), create)).OK(f.t).Child.WorkspaceId)
 	}
 	ctx, cancel := context.WithCancel(f.t.Context())
 	var calling sync.WaitGroup
@@ -90,13 +100,16 @@ func (c *transfers) finish() books {
 		rig.Check(c.t, c.pay(account, &bank.Transfer{To: account, Amount: 1, Delay: longestDelay}))
 	}
 	for _, account := range c.accounts {
-		rig.Eventually(c.t, "no timer waits", func() bool {
+		rig.Eventually(c.t, "no timer, reaction or task waits", func() bool {
 			inside := c.Inspect(account)
-			return len(inside.Timers) == 0 && inside.ParkedCommands == 0
+			return len(inside.Timers) == 0 && inside.ParkedCommands+inside.PendingReactions+inside.PendingTasks == 0
 		})
 	}
 	c.Settle()
 	read := books{acknowledged: c.acknowledged}
+	if c.hasReactions {
+		read.reviews = []entry{}
+	}
 	for _, account := range c.accounts {
 		balance := rig.Call(c.owner.Execute(c.t.Context(), &v1.ExecuteRequest{
 			WorkspaceId: account, Command: bank.Balance.Name(),
@@ -109,7 +122,14 @@ func (c *transfers) finish() books {
 					kind: command.Event[bank.Transfer](event.Type), account: account, at: event.OccurredAt.AsTime(),
 				}
 				rig.Check(c.t, json.Unmarshal(rig.Call(event.Data.MarshalJSON()).OK(c.t), &next.Transfer))
-				read.entries = append(read.entries, next)
+				switch next.kind {
+				case bank.Review:
+					read.reviews = append(read.reviews, next)
+				case bank.Notice:
+					read.notices = append(read.notices, next)
+				default:
+					read.entries = append(read.entries, next)
+				}
 			}
 		}
 	}

@@ -76,7 +76,7 @@ func runCommand(w *access.Workspace, command *registered, run *Run, args []byte)
 		if refusal != nil {
 			return refusalFor(refusal)
 		}
-		run.postSends(tx, w.Tx.Spread)
+		run.post(tx, w.Tx.Spread)
 		result, err = fields.ParseData("the result", returned)
 		return err
 	})

@@ -38,6 +38,8 @@ type Run struct {
 	writes, bytes int
 	// sends are those that are for now.
 	sends []Sending
+	// tasks is nil until it starts one.
+	tasks *taskQueue
 	// used are the names of the collections that it has used.
 	used    []string
 	failure error

@@ -51,8 +51,11 @@ func (r *Run) Send(s Sending) {
 	})
 }
 
-// postSends is for a run that has succeeded. Only now is it known among how many a chain of reactions spreads.
-func (r *Run) postSends(tx *rules.Tx, spread uint64) {
+// post is for a run that has succeeded. Only now is it known among how many sends a chain of reactions spreads.
+func (r *Run) post(tx *rules.Tx, spread uint64) {
+	if r.tasks != nil {
+		r.tasks.save()
+	}
 	for _, s := range r.sends {
 		sent := r.messageFor(s)
 		sent.Spread = min(spread*uint64(len(r.sends)), maxSpread+1)
@@ -87,10 +90,11 @@ func (r *Run) Start(task Command, args []byte) (id string) {
 			return err
 		}
 		id = tx.NewUUID()
-		tasks := tasksOf(access.Load(tx))
-		tasks.start(newTask(id, task.specs[0], args, tx.Author, r.itemQuota))
-		tasks.save()
-		return r.checkBacklog(tx, rules.CommandBacklog{Tasks: tasks.Pending})
+		if r.tasks == nil {
+			r.tasks = new(tasksOf(access.Load(tx)))
+		}
+		r.tasks.start(newTask(id, task.specs[0], args, tx.Author, r.itemQuota))
+		return r.checkBacklog(tx, rules.CommandBacklog{Tasks: r.tasks.Pending})
 	})
 	return id
 }

@@ -5,6 +5,7 @@
 package bank
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -31,6 +32,12 @@ const (
 	Arrival      = command.Event[Transfer]("transfer-arrival")
 	Refund       = command.Event[Transfer]("transfer-refund")
 	Cancellation = command.Event[Transfer]("transfer-cancellation")
+)
+
+// Each start also has a review, by a reaction, and then a notice, by the outcome of a task.
+const (
+	Review = command.Event[Transfer]("transfer-review")
+	Notice = command.Event[Transfer]("transfer-notice")
 )
 
 const (
@@ -83,5 +90,28 @@ var (
 		})
 )
 
+var (
+	// Reviewer is the reaction to a start.
+	Reviewer = command.NewReaction("bank.Review", Start, func(tx *command.Tx, start command.Occurrence[Transfer]) error {
+		Review.Emit(tx, start.Data)
+		notify.Start(tx, start.Data)
+		return nil
+	})
+	notify = command.NewTask("bank.Notify",
+		func(_ context.Context, attempt command.Attempt, transfer Transfer) (Transfer, error) {
+			if transfer.IsUnwanted && attempt.Number == 1 {
+				return transfer, errors.New("the line is busy")
+			}
+			time.Sleep(10 * time.Millisecond) // So that faults meet tasks that are running.
+			return transfer, nil
+		},
+		func(tx *command.Tx, outcome command.Outcome[Transfer, Transfer]) error {
+			Notice.Emit(tx, outcome.Result)
+			return outcome.Err
+		})
+)
+
 // Commands returns them all.
-func Commands() []command.Command { return []command.Command{Pay, Cancel, Balance, deposit, refund} }
+func Commands() []command.Command {
+	return []command.Command{Pay, Cancel, Balance, deposit, refund, Reviewer, notify}
+}
