@@ -305,7 +305,7 @@ func (r *partitionHost) env(id rules.WorkspaceID, levels *rules.LevelCache) rule
 	return rules.Env{
 		Self: id, Layout: config.Layout, Now: config.Now(), NewUUID: uuid.NewString,
 		Format: roster.ClusterFormat(), FormatRaisedAt: roster.GetFormatRaisedAt(),
-		LevelCache: levels, Webhooks: r.feed.Webhooks(), Apps: *r.apps.current.Load(), Monitor: config.Monitor,
+		LevelCache: levels, Webhooks: r.feed.Webhooks(), Apps: r.apps.get(), Monitor: config.Monitor,
 	}
 }
 

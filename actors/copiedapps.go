@@ -15,11 +15,17 @@ type copiedApps struct {
 	current atomic.Pointer[rules.CopiedApps]
 }
 
-func loadCopiedApps(term *partition.Term) (*copiedApps, error) {
+func (c *copiedApps) load(term *partition.Term) error {
 	apps, err := rules.CopiedAppsIn(registryOf(term))
-	loaded := new(copiedApps)
-	loaded.current.Store(&apps)
-	return loaded, err
+	c.current.Store(&apps)
+	return err
+}
+
+func (c *copiedApps) get() rules.CopiedApps {
+	if apps := c.current.Load(); apps != nil {
+		return *apps
+	}
+	return rules.CopiedApps{}
 }
 
 // learn is told of every batch of the registry that has landed, before its replies leave.
@@ -28,7 +34,7 @@ func (c *copiedApps) learn(changes map[rules.Key]rules.Change) {
 		if rules.Tag(key[0]) == rules.AppCopies.Tag() {
 			copied := new(record.AppCopy)
 			_ = proto.Unmarshal(change.Value, copied) // The registry has just encoded it.
-			c.current.Store(new(c.current.Load().With(copied)))
+			c.current.Store(new(c.get().With(copied)))
 		}
 	}
 }

@@ -2,6 +2,7 @@ package actors
 
 import (
 	"context"
+	"errors"
 
 	"github.com/tenantry/tenantry/actors/outbox"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -30,20 +31,15 @@ func (h *Host) Lead(term *partition.Term) error {
 	if err != nil {
 		return err
 	}
-	tasks, err := newTaskLine(h, term)
-	if err != nil {
-		return err
-	}
-	apps, err := loadCopiedApps(term)
-	if err != nil {
-		return err
-	}
 	messages, err := outbox.Start(term, h.outboxConfig())
 	if err != nil {
 		return err
 	}
 	r := newPartitionHost(h.actorRuntime, term, messages, feed)
-	r.tasks, r.apps = tasks, apps
+	if err := errors.Join(r.tasks.load(h), r.apps.load(term)); err != nil {
+		messages.Close()
+		return err
+	}
 	stopLiveQueries := r.startLiveQueries()
 	leading, stopLeading := context.WithCancel(context.Background())
 	if relay := h.config.RelayWebhooks; relay != nil {
@@ -54,7 +50,7 @@ func (h *Host) Lead(term *partition.Term) error {
 	h.led.Store(int64(len(h.partitions)))
 	h.mutex.Unlock()
 	if run := h.config.RunTasks; run != nil {
-		h.running.Go(func() { run(leading, tasks) })
+		h.running.Go(func() { run(leading, r.tasks) })
 	}
 	h.running.Go(func() {
 		r.passivateUntil(term.Ended())

@@ -24,7 +24,7 @@ type partitionHost struct {
 	outbox *outbox.Relay
 	feed   *Feed
 	tasks  *TaskLine
-	apps   *copiedApps
+	apps   copiedApps
 	live   *subscriptions.Leader
 	// isDiskFull is made once, for the rules.
 	isDiskFull func() bool
@@ -83,7 +83,7 @@ type leave struct{}
 
 func newPartitionHost(host *actorRuntime, term *partition.Term, relay *outbox.Relay, feed *Feed) *partitionHost {
 	return &partitionHost{
-		host: host, term: term, outbox: relay, feed: feed,
+		host: host, term: term, outbox: relay, feed: feed, tasks: newTaskLine(term),
 		isDiskFull: func() bool { return host.config.Directory.FullDisk(term.Partition()) != "" },
 		handles:    map[rules.WorkspaceID]*activationHandle{}, leaving: map[rules.WorkspaceID]*activationHandle{},
 	}

@@ -31,12 +31,16 @@ type TaskTurn struct {
 	Root uint64
 }
 
-func newTaskLine(asker Asker, term *partition.Term) (*TaskLine, error) {
-	line := &TaskLine{Asker: asker, term: term, changed: make(chan struct{}, 1)}
-	registry := rules.View(registryOf(term), rules.Env{})
-	line.isHeld.Store(rules.TaskHolds.Has(registry, rules.Only))
+func newTaskLine(term *partition.Term) *TaskLine {
+	return &TaskLine{term: term, changed: make(chan struct{}, 1)}
+}
+
+func (l *TaskLine) load(asker Asker) error {
+	registry := rules.View(registryOf(l.term), rules.Env{})
+	l.Asker = asker
+	l.isHeld.Store(rules.TaskHolds.Has(registry, rules.Only))
 	_, err := registry.Effects()
-	return line, err
+	return err
 }
 
 func registryOf(term *partition.Term) rules.State {

@@ -66,8 +66,12 @@ func TestAChainOfReactionsThatDoesNotEndIsStopped(t *testing.T) {
 		step func(*command.Tx)
 		runs int
 	}{
-		"straight":       {emit(1), 14},
-		"branching":      {emit(30), 1 + 30 + 900},
+		"straight": {emit(1), 14},
+		"branching": {func(tx *command.Tx) { // The thirteenth has a spread of 4,096.
+			earlier := notes.Count(tx, command.Query{})
+			notes.Put(tx, fmt.Sprint(earlier), note{})
+			emit(1 + 2*(earlier/12))(tx)
+		}, 13},
 		"through a send": {func(tx *command.Tx) { write.Send(tx, tx.Workspace(), note{"again"}) }, 14},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -45,13 +45,17 @@ func (c Collection[Data]) Put(tx *Tx, key string, data Data) {
 }
 
 // Update is like Put, and keeps the fields of the stored data that Data does not have, such as those of a newer build.
-// If the data is as stored, it writes nothing and returns false.
+// A field that the stored data lacks stays missing unless it is set. If that changes nothing, it returns false.
 func (c Collection[Data]) Update(tx *Tx, key string, data Data) (hasChanged bool) {
+	return c.update(tx, key, data, false)
+}
+
+func (c Collection[Data]) update(tx *Tx, key string, data Data, fillsIn bool) (hasChanged bool) {
 	var known []byte
 	if stored, found := c.Get(tx, key); found {
 		known = encode(tx, stored)
 	}
-	return tx.run.Update(string(c), key, encode(tx, data), known)
+	return tx.run.Update(string(c), key, encode(tx, data), known, fillsIn)
 }
 
 // Delete removes the item with a key, and reports whether there was one.

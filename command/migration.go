@@ -19,8 +19,8 @@ type Progress struct {
 const migratedAtOnce = 200
 
 // NewMigration returns a command for System that passes each item of a collection that has a key through a function, a
-// batch for each call. It stores what has changed, as [Collection.Update] does. The function may meet an item again,
-// and must then leave it as it is.
+// batch for each call. It stores what has changed as [Collection.Update] does, and also the zero values of fields that
+// an item lacks. The function may meet an item again, and must then leave it as it is.
 func NewMigration[Data any](
 	name string, items Collection[Data], change func(tx *Tx, key string, data *Data) error, options ...Option,
 ) Typed[Batch, Progress] {
@@ -34,7 +34,7 @@ func NewMigration[Data any](
 			if err := change(tx, key, &data); err != nil {
 				return progress, err
 			}
-			if hasChanged := items.Update(tx, key, data); hasChanged {
+			if hasChanged := items.update(tx, key, data, true); hasChanged {
 				progress.Changed++
 			}
 			seen, progress.Cursor = seen+1, key

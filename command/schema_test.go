@@ -3,6 +3,7 @@ package command_test
 import (
 	"encoding/json"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -68,4 +69,59 @@ func TestTheSchemaOfAGoTypeTakesWhatItsValuesAreWrittenAs(t *testing.T) {
 		rig.Call(commandtest.Execute(w, store, rig.Call(json.Marshal(data)).OK(t))).
 			Refused(t, reason.InvalidField, field)
 	}
+}
+
+func TestANewFieldLeavesOldItemsAndOldBuildsWorking(t *testing.T) {
+	type (
+		older struct{ Rank int }
+		newer struct {
+			Rank, Points int
+			Suit         suit
+			Odds         map[uint64]int
+		}
+	)
+	olds, news := command.Collection[older]("hands"), command.Collection[newer]("hands")
+	raw := command.Collection[json.RawMessage]("hands")
+	build := func(version uint32, hands command.Declared, commands ...command.Command) command.App {
+		return command.App{Version: version, Kinds: []command.Kind{
+			{Name: "Table", Collections: []command.Declared{hands}, Commands: commands},
+		}}
+	}
+	deal := command.NewMigration("Deal", news, func(_ *command.Tx, _ string, hand *newer) error {
+		hand.Suit = "hearts"
+		return nil
+	})
+	app := commandtest.Start(t, build(1, olds))
+	w := app.Workspace("Table")
+	wantStored := func(want string) {
+		w.Do(func(tx *command.Tx) {
+			stored, _ := raw.Get(tx, "a")
+			rig.Equal(t, rig.Data(t, string(stored)), rig.Data(t, want))
+		})
+	}
+	app.Deploy(build(2, news, deal))
+	w.Do(func(tx *command.Tx) {
+		olds.Put(tx, "a", older{1})
+		news.Update(tx, "a", newer{Rank: 2})
+	})
+	wantStored(`{"Rank": 2}`)
+	commandtest.Migrate(w, deal)
+	app.Deploy(build(1, olds))
+	w.Do(func(tx *command.Tx) { olds.Update(tx, "a", older{3}) })
+	wantStored(`{"Rank": 3, "Points": 0, "Suit": "hearts", "Odds": null}`)
+}
+
+func TestUpdateReplacesAFieldThatIsStoredInAnotherCase(t *testing.T) {
+	commandtest.New(t, "default").Workspace("").Do(func(tx *command.Tx) {
+		command.Collection[struct{ RANK, Other int }]("cards").Put(tx, "a", struct{ RANK, Other int }{1, 1})
+		for _, rank := range []int{1, 2} {
+			cards.Update(tx, "a", card{Rank: rank})
+			stored, _ := command.Collection[map[string]int]("cards").Get(tx, "a")
+			rig.Equal(t, stored, map[string]int{"rank": rank, "Other": 1})
+		}
+	})
+}
+
+func TestCommandsCanBeCompared(t *testing.T) {
+	rig.Equal(t, slices.Index([]command.Command{write}, command.Command(write)), 0)
 }

@@ -151,7 +151,7 @@ func (in *instance) keepTrying(step func(context.Context) error) {
 }
 
 // startCluster starts the actors and the Raft groups, and tells the other nodes of it.
-func (in *instance) startCluster(monitor rules.Monitor) error {
+func (in *instance) startCluster(monitor *metrics.Commands) error {
 	n := in.node
 	in.tasks = tasks.New(tasks.Config{
 		Commands: n.commands, Monitor: monitor, Logger: n.config.Logger, Now: n.tuning.Now,

@@ -15,13 +15,13 @@ const spreadBytes = 256 << 10
 // revision, or 0 if the app needs none.
 func renewCopy(tx *rules.Tx, app *v1.App, versions map[string]uint64) uint64 {
 	before := rules.AppCopies.Get(tx, rules.Text(app.Name))
-	copied, err := rules.CopyOf(app, versions)
+	copied, err := rules.CopyOf(app, versions, rules.Programs.Get(tx, rules.Text(app.Name)))
 	if err != nil {
 		tx.Fail(err)
 		return 0
 	}
 	copied.Revision = before.GetRevision()
-	if (before == nil && len(copied.Kinds) == 0) || proto.Equal(before, copied) {
+	if (before == nil && len(copied.Kinds) == 0 && copied.ProgramVersion == nil) || proto.Equal(before, copied) {
 		return copied.Revision
 	}
 	copied.Revision = app.Revision

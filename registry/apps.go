@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/tenantry/tenantry/actors/programs"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
@@ -23,7 +24,7 @@ func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
 		Name: request.Name, SignUp: v1.SignUp_SIGN_UP_OPEN,
 		WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_ANYONE,
 	}
-	declare(tx, app)
+	declare(tx, app, false)
 	return app, nil
 }
 
@@ -33,10 +34,14 @@ func putApp(tx *rules.Tx, request *v1.PutAppRequest) (*v1.PutAppResponse, error)
 			return nil, reason.RevisionMismatch.Errorf("the app is at revision %d, not %d: read it again", has, *expected)
 		}
 	}
-	declare(tx, request.App)
-	if program := tx.Facts.GetProgram(); program != nil {
-		rules.Programs.Put(tx, rules.Text(request.App.Name), program)
+	key, program := rules.Text(request.App.Name), tx.Facts.GetProgram()
+	last := rules.Programs.Get(tx, key)
+	if program != nil {
+		rules.Programs.Put(tx, key, program)
+	} else if err := programs.CheckKept(last.GetApp(), request.App); err != nil {
+		return nil, err
 	}
+	declare(tx, request.App, program != nil && (last == nil || last.Version != program.Version))
 	return &v1.PutAppResponse{App: request.App}, nil
 }
 
@@ -53,14 +58,14 @@ func findProgram(tx *rules.Tx, request *record.FindProgram) (*record.Program, er
 }
 
 // declare stores a definition, unless it is the one that holds. A new app gets its platform workspace.
-func declare(tx *rules.Tx, app *v1.App) {
+func declare(tx *rules.Tx, app *v1.App, hasNewProgram bool) {
 	before := rules.Apps.Get(tx, rules.Text(app.Name))
 	if before != nil {
 		before.Revision = revisionOf(tx, before)
 	}
 	app.PlatformId, app.Audit, app.Revision = before.GetPlatformId(), before.GetAudit(), before.GetRevision()
 	hasNewSecret := keepProviderSecrets(tx, app)
-	if !hasNewSecret && proto.Equal(before, app) {
+	if !hasNewSecret && !hasNewProgram && proto.Equal(before, app) {
 		return
 	}
 	if tx.Format >= record.Format3 {

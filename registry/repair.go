@@ -13,7 +13,7 @@ func RedeclareApp(tx *rules.Tx, name string) {
 	declare(tx, &v1.App{
 		Name: name, SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY,
 		WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
-	})
+	}, false)
 }
 
 // SetOwner notes that a child workspace has another owning document, or another name.

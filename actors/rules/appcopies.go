@@ -43,7 +43,7 @@ func (a CopiedApps) With(copies ...*record.AppCopy) CopiedApps {
 	return changed
 }
 
-// Named returns nil for an app that has never had a collection or a reaction.
+// Named returns nil for an app that has never had a collection, a reaction or a program.
 func (a CopiedApps) Named(app string) *record.AppCopy { return a.byName[app] }
 
 // KindOf returns a workspace's kind, or nil.
@@ -52,8 +52,12 @@ func (a CopiedApps) KindOf(workspace *v1.WorkspaceDescriptor) *record.KindCopy {
 }
 
 // CopyOf returns what registries keep of an app whose kinds' collections have some versions. It has no revision.
-func CopyOf(app *v1.App, versions map[string]uint64) (*record.AppCopy, error) {
+// The program may be nil.
+func CopyOf(app *v1.App, versions map[string]uint64, program *record.Program) (*record.AppCopy, error) {
 	copied := &record.AppCopy{App: app.GetName(), Kinds: map[string]*record.KindCopy{}}
+	if program != nil {
+		copied.ProgramVersion = &program.Version
+	}
 	for name, version := range versions { // A kind that is gone has lost its collections.
 		copied.Kinds[name] = &record.KindCopy{CollectionsVersion: version}
 	}

@@ -222,7 +222,10 @@ func (tx *Tx) KeepErased(profile uint64) {
 	tx.store(Answers.fullKey(erasureMark(profile)), &record.StoredAnswer{ExpiresAt: until}, until)
 }
 
-func (tx *Tx) redactIfErased(body proto.Message) {
+// ActFor makes somebody the author of what a message or a record has the decision do. If their name is being erased, it
+// is taken out of both, since the erasure may have passed what the decision writes.
+func (tx *Tx) ActFor(author *record.Person, body proto.Message) {
+	tx.Author = author
 	profile := tx.Author.GetProfileId()
 	if profile != 0 && tx.Now.Unix() < tx.readCounters().GetErasingUntil() && Answers.Has(tx, erasureMark(profile)) {
 		tx.Author = &record.Person{ProfileId: profile, Login: ErasedName}

@@ -80,7 +80,7 @@ func Receive[Message proto.Message](set *RuleSet, rule func(tx *Tx, sender Works
 // A partition sends to each receiver in order of position, so one number for each partition
 // is all that a receiver ever keeps to tell repeats.
 func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.Message) (Effects, error) {
-	tx := &Tx{Env: env, Author: message.Cause, state: Layer{Below: state}}
+	tx := &Tx{Env: env, state: Layer{Below: state}}
 	from := Number(uint64(partition))
 	if message.Position <= Inbox.Get(tx, from).GetPosition() {
 		return tx.Effects()
@@ -93,7 +93,7 @@ func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.M
 	if err != nil {
 		return Effects{}, err
 	}
-	tx.redactIfErased(body)
+	tx.ActFor(message.Cause, body)
 	rule(tx, WorkspaceID(message.Sender), body)
 	Inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
 	return tx.Effects()

@@ -120,7 +120,7 @@ var (
 	APIKeys = declare[*record.StoredApiKey](0x0c, InMemory|NamesLogin)
 	// Timers are those of commands, by name.
 	Timers = declare[*record.StoredTimer](0x9c, NamesLogin)
-	// ParkedCommands are by sender and serial.
+	// ParkedCommands are by lane and serial.
 	ParkedCommands = declare[*record.ParkedCommand](0x9d, NamesLogin)
 
 	// PendingReactions are by serial.
@@ -131,12 +131,12 @@ var (
 	// Tasks are those that have not ended, by id.
 	Tasks = declare[*record.StoredTask](0xa2, NamesLogin)
 	// TaskQueue has those that are not running, by the time that they are due and their serial.
-	TaskQueue = declare[*record.QueuedTask](0xa3, Derived)
+	TaskQueue = declare[*record.QueuedTask](0xa3, 0)
 	// TaskSchedules has one record, once the workspace has started a task.
 	TaskSchedules = declare[*record.TaskSchedule](0xa4, 0)
 	// TaskTurns has one record at most, by the time at which the workspace next needs a runner. Those of a whole
 	// partition lie together in that order.
-	TaskTurns = declare[*record.TaskTurn](0xa5, Derived|StoredApart)
+	TaskTurns = declare[*record.TaskTurn](0xa5, StoredApart)
 
 	// History is the events, by revision. It comes after the invites, since an invite's events are erased if it has
 	// been.
@@ -151,7 +151,8 @@ var (
 	Policies = declare[*record.Policy](0x0d, InMemory)
 	// Programs are by app.
 	Programs = declare[*record.Program](0xa6, NamesLoginInRegistry)
-	// AppCopies are by app. Every registry has those of all apps that have ever had collections or reactions.
+	// AppCopies are by app. Every registry has those of all apps that have ever had collections, reactions or a
+	// program.
 	AppCopies = declare[*record.AppCopy](0xa7, 0)
 	// TaskHolds has one record from a restore until the operator resumes tasks.
 	TaskHolds = declare[*record.TaskHold](0xa9, 0)

@@ -302,3 +302,53 @@ func TestAnOperatorRetriesSendsAndTimersButNothingThatHasBeenUndone(t *testing.T
 	d.Advance(2 * time.Hour)
 	rig.Equal(t, d.labels(arrived), []string{"Take plain", "Undo undone", "Take fired"})
 }
+
+func TestTheOutcomeOfATaskThatIsGoneHoldsUpNoOtherAndNoQuotaBindsOne(t *testing.T) {
+	d := newDepot(t, 1)
+	d.send("old")
+	gone := fmt.Sprintf(`"taskId": %q`, d.jobs().Tasks[0].Id)
+	fly := command.NewTask("Fly", func(_ context.Context, _ command.Attempt, p parcel) (parcel, error) { return p, nil },
+		func(tx *command.Tx, outcome command.Outcome[parcel, parcel]) error {
+			parcels.Put(tx, "second", outcome.Result)
+			arrived.Emit(tx, outcome.Result)
+			return nil
+		})
+	post := command.New("Post", command.NeedsLevel(1), func(tx *command.Tx, p parcel) (command.None, error) {
+		fly.Start(tx, p)
+		return command.None{}, nil
+	})
+	rig.Check(t, d.Deploy(depotApp(post)))
+	d.Try("ann", "Execute", `{"workspaceId": %d, "command": "Post"}`, d.id).Refused(t, reason.Internal)
+	newer := depotApp(post, fly)
+	newer.Settings = &v1.App{Quotas: &v1.Quotas{ItemsPerWorkspace: 1}}
+	rig.Check(t, d.Deploy(newer))
+	d.job("CancelJob", gone).OK(t)
+	d.send("new")
+	d.work()
+	rig.Equal(t, d.labels(arrived), []string{"new"})
+	rig.Equal(t, d.jobs().ParkedCommands, 1)
+}
+
+func TestAReactionDoesNotWriteANameThatIsBeingErased(t *testing.T) {
+	d := newDepot(t, 1)
+	post := command.New("Post", command.NeedsLevel(1), func(tx *command.Tx, p parcel) (command.None, error) {
+		for range 900 {
+			command.Event[parcel](p.Label).Emit(tx, p)
+		}
+		return command.None{}, nil
+	})
+	file := command.NewReaction("File", posted, func(tx *command.Tx, event command.Occurrence[parcel]) error {
+		parcels.Put(tx, fmt.Sprint(event.Revision), event.Data)
+		return nil
+	})
+	d.Settle()
+	rig.Check(t, d.Deploy(depotApp(post, file)))
+	d.send("older", "older", "older") // The erasure takes some steps through these, after the items.
+	d.Do(rig.System, "AddMember", `{"workspaceId": %d, "login": "bob", "role": "ROLE_READ"}`, d.id)
+	d.Settle()
+	d.Do("bob", "Execute", `{"workspaceId": %d, "command": "Post", "args": {"label": %q}}`, d.id, posted)
+	d.Do(rig.System, "DestroyWorkspace", `{"workspaceId": %d, "force": true, "anonymize": true, "wait": true}`,
+		d.Profiles["bob"])
+	d.Settle()
+	rig.Equal(t, d.Holding("bob"), nil)
+}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -82,13 +83,11 @@ func TestAProgramLeavesWhatAnOperatorHasSet(t *testing.T) {
 	rig.Equal(t, defaultApp(s), upgraded)
 }
 
-func TestAProgramChangesItsOwnSettingsAndPutsBackWhatIsMissing(t *testing.T) {
+func TestAProgramChangesItsOwnSettingsAndRemovesNoGuard(t *testing.T) {
 	s := rig.Simulate(t)
 	rig.Check(t, s.Deploy(shop1))
 	rig.Check(t, s.Deploy(shop2))
 	rig.Equal(t, defaultApp(s).DisplayName, "Two")
-	putDefaultApp(t, s, &v1.App{Name: "default"})
-	rig.Check(t, s.Deploy(shop2))
 	rig.Equal(t, indexedFields(defaultApp(s)), []string{"status", "currency"})
 
 	rig.Check(t, s.Deploy(command.App{Version: 3, Kinds: []command.Kind{{Name: "Shop"}}}))
@@ -124,4 +123,45 @@ func TestPutAppCanExpectARevision(t *testing.T) {
 	put("Two", 0).Refused(t, reason.RevisionMismatch)
 	rig.Equal(t, revisionOf(put("One", 1).OK(t)), 1)
 	rig.Equal(t, revisionOf(put("Two", 1).OK(t)), 2)
+}
+
+func TestAnOperatorCannotDropWhatAProgramReliesOn(t *testing.T) {
+	s := rig.Simulate(t)
+	greet := command.NewReaction("Greet", command.MemberCreation,
+		func(*command.Tx, command.Occurrence[command.Membership]) error { return nil })
+	rig.Check(t, s.Deploy(shopProgram(1, "", shop1.Kinds[0].Collections[0], greet)))
+	for words, drop := range map[string]func(*v1.App){
+		`the kind "Shop"`:            func(app *v1.App) { app.Kinds = nil },
+		`the collection "orders"`:    func(app *v1.App) { app.Kinds[0].Collections = nil },
+		`the schema of "orders"`:     func(app *v1.App) { app.Kinds[0].Collections[0].Schema = nil },
+		`the read rules of "orders"`: func(app *v1.App) { app.Kinds[0].Collections[0].Read = nil },
+		`the guard of "orders"`:      func(app *v1.App) { app.Kinds[0].GuardedCollections = nil },
+		`the reaction Greet`:         func(app *v1.App) { app.Kinds[0].Reactions = nil },
+	} {
+		app := defaultApp(s)
+		drop(app)
+		s.Try(rig.System, "PutApp", `{"app": %s}`, rig.Call(protojson.Marshal(app)).OK(t)).
+			Refused(t, reason.InvalidField, "lacks "+words)
+	}
+	rig.Check(t, s.Deploy(command.App{Version: 2}))
+	rig.Equal(t, putDefaultApp(t, s, &v1.App{Name: "default"}).Kinds, nil)
+}
+
+func TestAProgramsCommandsDoNotRunBeforeItsAppIsDeclared(t *testing.T) {
+	s := rig.Simulate(t, "ann")
+	s.Format = record.Format2
+	putDefaultApp(t, s, &v1.App{Name: "default", Kinds: []*v1.Kind{{Name: "Shop"}}})
+	created := s.Do("ann", "CreateWorkspace", `{"name": "Shop", "kind": "Shop", "wait": true}`)
+	pay := func() rig.Result[proto.Message] {
+		id := created.(*v1.CreateWorkspaceResponse).Child.WorkspaceId
+		return s.Try("ann", "Execute", `{"workspaceId": %d, "command": "Pay"}`, id)
+	}
+	program := shopProgram(0, "", command.Collection[order1]("orders"), command.New("Pay", command.NeedsLevel(1),
+		func(*command.Tx, command.None) (command.None, error) { return command.None{}, nil }))
+	rig.ErrorIs(t, s.Deploy(program), reason.UpgradePending)
+	pay().Refused(t, reason.UpgradePending)
+	s.Format = record.Format3
+	pay().Refused(t, reason.Overloaded, "not declared")
+	rig.Check(t, s.Deploy(program))
+	pay().OK(t)
 }

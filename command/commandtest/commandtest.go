@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/tenantry/tenantry/actors/programs"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace"
 	"github.com/tenantry/tenantry/actors/workspace/access"
@@ -18,6 +19,7 @@ import (
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
 const (
@@ -32,7 +34,9 @@ type App struct {
 	name     string
 	commands content.Commands
 	rules    *rules.RuleSet
-	// policy and copied are empty unless the app has been declared.
+	// These four are empty unless the app has been declared.
+	program    *record.Program
+	definition *v1.App
 	policy     *record.Policy
 	copied     rules.CopiedApps
 	stubs      map[string]content.Commands
@@ -67,17 +71,19 @@ func Start(t testing.TB, declared command.App) *App {
 	return a
 }
 
-// Deploy replaces the app's commands and declarations, as a newer or an older build does. Its workspaces stay.
+// Deploy starts a newer or an older build of the app, which declares it as a node would. Its workspaces stay.
 func (a *App) Deploy(declared command.App) {
 	a.t.Helper()
 	a.register(declared)
-	definition := a.commands.Programs[0].App
+	if program := a.commands.Programs[0]; program.Version >= a.program.GetVersion() {
+		a.definition, a.program = programs.Merge(a.definition, a.program.GetApp(), program.App), program
+	}
 	a.serial++
-	a.policy = &record.Policy{Permissions: definition.Permissions, CollectionVersions: map[string]uint64{}}
-	for _, kind := range definition.Kinds {
+	a.policy = &record.Policy{Permissions: a.definition.Permissions, CollectionVersions: map[string]uint64{}}
+	for _, kind := range a.definition.Kinds {
 		a.policy.CollectionVersions[kind.Name] = a.serial
 	}
-	copied, err := rules.CopyOf(definition, a.policy.CollectionVersions)
+	copied, err := rules.CopyOf(a.definition, a.policy.CollectionVersions, a.program)
 	a.check(err)
 	a.copied = rules.CopiedApps{}.With(copied)
 	for _, id := range slices.Sorted(maps.Keys(a.workspaces)) {

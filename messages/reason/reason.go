@@ -183,7 +183,7 @@ func (c CommandCode) Error() string { return string(c) }
 
 // Errorf returns a refusal with this code, for a command or a task to return.
 func (c CommandCode) Errorf(format string, args ...any) error {
-	message := strings.ToValidUTF8(fmt.Sprintf(format, args...), "\ufffd")
+	message := strings.ToValidUTF8(fmt.Errorf(format, args...).Error(), "\ufffd")
 	return &Error{Reason: CommandRefused, Message: message, CommandCode: c}
 }
 

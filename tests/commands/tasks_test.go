@@ -1,6 +1,7 @@
 package commands_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -17,6 +18,7 @@ import (
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -131,7 +133,7 @@ func TestATaskThatPanicsOrOutlivesItsDeadlineFailsAloneAndSaysWhy(t *testing.T) 
 	acme := o.open(o.start().ann, "Acme")
 	o.run(acme, step{Then: "panic"})
 	o.awaitMarks(acme, "the task has panicked; the node's log says why")
-	log.Await(`a task has panicked" task=test.Run`)
+	log.Await(`a task has panicked" app=default command=test.Run`)
 	log.Await(`a command or task has failed" app=default command=test.Run`)
 
 	o.run(acme, step{Then: "block"})
@@ -291,4 +293,25 @@ func TestVerifyFindsJobsThatWouldNeverRunAndAStaleCopy(t *testing.T) {
 	})
 	found := rig.Call(o.System.Verify(t.Context(), &v1.VerifyRequest{})).OK(t)
 	rig.Equal(t, rig.Map(found.Problems, (*v1.Problem).GetRule), []string{"app", "job", "job"})
+}
+
+func TestReactionsOutlastABackupFromDataDirectories(t *testing.T) {
+	t.Parallel()
+	o := prepareOffice(t)
+	var stalled atomic.Bool
+	o.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
+	acme := o.open(o.start().ann, "Acme")
+	o.Settle()
+	stalled.Store(true)
+	o.run(acme, step{Mark: "done"})
+	o.Stop()
+	var backup bytes.Buffer
+	rig.Check(t, node.BackupFromData(t.Context(), &backup, o.Config.DataDir))
+
+	restored := prepareOffice(t)
+	restored.Restore(backup.Bytes())
+	restored.Clock.Advance(time.Minute)
+	rig.Call(restored.Start().System.ResumeTasks(t.Context(), &v1.ResumeTasksRequest{})).OK(t)
+	restored.awaitMarks(acme, "done")
+	restored.Verify()
 }

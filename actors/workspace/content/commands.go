@@ -13,6 +13,7 @@ import (
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -37,29 +38,31 @@ type CommandSpec struct {
 	Task TaskSpec
 }
 
-// Command hides one command, or all that a program has for an app, from the public API.
-type Command struct {
+// Command hides one command, or all that a program has for an app, from the public API. It must stay comparable.
+type Command struct{ bundle *bundle }
+
+type bundle struct {
 	specs   []*CommandSpec
 	program *record.Program
 }
 
 // NewCommand returns a command.
-func NewCommand(spec CommandSpec) Command { return Command{specs: []*CommandSpec{&spec}} }
+func NewCommand(spec CommandSpec) Command { return Command{&bundle{specs: []*CommandSpec{&spec}}} }
 
 // NameOf returns a command's name, or "" for a program.
 func NameOf(command Command) string {
-	if command.program != nil {
+	if command.bundle.program != nil {
 		return ""
 	}
-	return command.specs[0].Name
+	return command.bundle.specs[0].Name
 }
 
 // NewProgram returns an app's declarations with the commands of each of its kinds, and adds their reactions.
 func NewProgram(program *record.Program, ofKinds [][]Command) Command {
-	all, copies := Command{program: program}, map[*CommandSpec]*CommandSpec{}
+	all, copies := &bundle{program: program}, map[*CommandSpec]*CommandSpec{}
 	for i, kind := range program.App.Kinds {
 		for _, command := range ofKinds[i] {
-			for _, given := range command.specs {
+			for _, given := range command.bundle.specs {
 				if copies[given] == nil {
 					copies[given] = new(*given)
 					copies[given].App, copies[given].Kinds = program.App.Name, nil
@@ -72,7 +75,7 @@ func NewProgram(program *record.Program, ofKinds [][]Command) Command {
 			}
 		}
 	}
-	return all
+	return Command{all}
 }
 
 // Commands are those that a node has.
@@ -87,7 +90,9 @@ type commandName struct{ app, name string }
 // registered is a command, and what a node has seen it do.
 type registered struct {
 	*CommandSpec
-	mutex sync.Mutex
+	// program is the one that lists it, or nil.
+	program *record.Program
+	mutex   sync.Mutex
 	// used is nil until it has run.
 	used map[string]bool
 }
@@ -97,12 +102,13 @@ const maxUsedCollections = 100
 // NewCommands checks an application's commands and declarations.
 func NewCommands(all ...Command) (Commands, error) {
 	c := Commands{byName: map[commandName]*registered{}}
-	for _, command := range all {
+	for _, each := range all {
+		command := each.bundle
 		for _, spec := range command.specs {
 			if err := c.check(spec); err != nil {
 				return c, fmt.Errorf("the command %q cannot be registered: %w", spec.Name, err)
 			}
-			c.byName[commandName{spec.App, spec.Name}] = &registered{CommandSpec: spec}
+			c.byName[commandName{spec.App, spec.Name}] = &registered{CommandSpec: spec, program: command.program}
 		}
 		if program := command.program; program != nil {
 			if err := c.checkProgram(command); err != nil {
@@ -121,6 +127,8 @@ func (c Commands) check(spec *CommandSpec) error {
 		violation = errors.New("its app has another of that name")
 	case !isTask && (spec.Task.Lifetime != 0 || spec.Task.AttemptLimit != 0):
 		violation = errors.New("only a task can have a deadline or a limit on an attempt")
+	case isTask && spec.IsReadOnly:
+		violation = errors.New("a task cannot be read-only")
 	case isTask && (spec.Task.Lifetime <= 0 || spec.Task.AttemptLimit <= 0):
 		violation = errors.New("its deadline and its limit on an attempt must be positive")
 	case spec.Permission != "":
@@ -131,7 +139,7 @@ func (c Commands) check(spec *CommandSpec) error {
 	return cmp.Or(fields.CommandName("its name", spec.Name), violation, fields.App("its app", spec.App))
 }
 
-func (c Commands) checkProgram(command Command) error {
+func (c Commands) checkProgram(command *bundle) error {
 	app := command.program.App
 	if slices.ContainsFunc(c.Programs, func(other *record.Program) bool { return other.App.Name == app.Name }) {
 		return errors.New("it is declared twice")
@@ -156,6 +164,19 @@ func (c Commands) find(w *access.Workspace, name string) *registered {
 
 func offers(w *access.Workspace, command *registered) bool {
 	return command != nil && (len(command.Kinds) == 0 || slices.Contains(command.Kinds, w.Workspace.Kind))
+}
+
+// checkDeclared keeps a program's command from running without the guards, rules and reactions that it relies on.
+func (r *registered) checkDeclared(tx *rules.Tx) error {
+	if r.program == nil {
+		return nil
+	}
+	if copied := tx.Apps.Named(r.App); copied != nil && copied.ProgramVersion != nil &&
+		*copied.ProgramVersion >= r.program.Version {
+		return nil
+	}
+	return cmp.Or(rules.NeedFormat(record.Format3, tx.Format, "the command "+r.Name),
+		reason.Overloaded.Errorf("the node has not declared its app yet, and nothing was changed: retry shortly"))
 }
 
 func (r *registered) noteRun(collections []string) {

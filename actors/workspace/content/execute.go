@@ -33,7 +33,8 @@ func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.
 	case command.IsOnlySystem && !w.Tx.Caller.IsSystem:
 		return nil, reason.SystemOnly.Errorf("only System may call the command %s: ask the operator", command.Name)
 	}
-	err := cmp.Or(w.CheckMayExecute(command.Permission, access.Level(command.Level)), collections.CheckCurrent(w.Tx))
+	err := cmp.Or(w.CheckMayExecute(command.Permission, access.Level(command.Level)), command.checkDeclared(w.Tx),
+		collections.CheckCurrent(w.Tx))
 	if err != nil {
 		return nil, err
 	}
@@ -47,12 +48,15 @@ func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.
 		return nil, err
 	}
 	run := &Run{Origin: v1.CommandOrigin_COMMAND_ORIGIN_CALL, itemQuota: w.Tx.Caller.Quotas.GetItemsPerWorkspace()}
-	result, err := runCommand(w, command, run, args)
+	result, err := c.run(w, command, run, args)
 	return &v1.ExecuteResponse{Result: result, Revision: w.Tx.Revision()}, err
 }
 
-// runCommand keeps what a command has done only if it succeeds. Its error is a refusal.
-func runCommand(w *access.Workspace, command *registered, run *Run, args []byte) (result *structpb.Struct, err error) {
+// run keeps what a command has done only if it succeeds. Its error is a refusal.
+func (c Commands) run(
+	w *access.Workspace, command *registered, run *Run, args []byte,
+) (result *structpb.Struct, err error) {
+	run.offers = func(name string) bool { return offers(w, c.find(w, name)) }
 	begun := time.Now() // Only for the monitor.
 	err = w.Tx.Attempt(func(tx *rules.Tx) error {
 		run.tx, run.app, run.command, run.isReadOnly = tx, w.Workspace.App, command.Name, command.IsReadOnly

@@ -81,7 +81,7 @@ func retryFailure(w *access.Workspace, id uint64) error {
 		return errNoJob
 	}
 	rules.Failures.Delete(tx, rules.Number(id))
-	tx.Author = stored.Cause
+	tx.ActFor(stored.Cause, stored)
 	switch again := stored.Again.(type) {
 	case *record.StoredFailure_Command:
 		again.Command.Spread = 0

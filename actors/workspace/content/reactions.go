@@ -49,7 +49,7 @@ func (c Commands) react(w *access.Workspace, _ rules.WorkspaceID, again *record.
 func (c Commands) runReaction(w *access.Workspace, reaction *record.PendingReaction) error {
 	tx := w.Tx
 	event := tx.Event(reaction.Revision)
-	tx.Author = &record.Person{Login: event.GetActor(), ProfileId: event.GetActorId()}
+	tx.ActFor(&record.Person{Login: event.GetActor(), ProfileId: event.GetActorId()}, event)
 	tx.Spread = reaction.Spread
 	isDeclared := slices.ContainsFunc(tx.Apps.KindOf(w.Workspace).GetReactions(),
 		func(declared *v1.Reaction) bool { return declared.Command == reaction.Command })

@@ -30,9 +30,11 @@ type Run struct {
 	Refusal error
 
 	// A function that has been given up, or has started goroutines, may call at any time.
-	mutex         sync.Mutex
-	tx            *rules.Tx // Nil once it has ended.
-	app, command  string
+	mutex        sync.Mutex
+	tx           *rules.Tx // Nil once it has ended.
+	app, command string
+	// offers reports whether the workspace has a command or a task on this node.
+	offers        func(name string) bool
 	isReadOnly    bool
 	itemQuota     uint32
 	writes, bytes int

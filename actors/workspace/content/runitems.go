@@ -128,11 +128,11 @@ func (r *Run) Count(request *v1.CountItemsRequest) (count uint64) {
 }
 
 // Put creates an item, or replaces its data.
-func (r *Run) Put(collection, key string, data []byte) { r.Update(collection, key, data, nil) }
+func (r *Run) Put(collection, key string, data []byte) { r.Update(collection, key, data, nil, false) }
 
 // Update is like Put. Known, if there is one, is the item's data as the command's type holds it; whatever else the item
 // has is then kept, and an update that changes nothing is left out. It reports whether it has written.
-func (r *Run) Update(collection, key string, data, known []byte) (hasWritten bool) {
+func (r *Run) Update(collection, key string, data, known []byte, fillsIn bool) (hasWritten bool) {
 	r.write(len(key)+len(data), func(tx *rules.Tx) error {
 		r.use(collection)
 		document, err := fields.ParseData("an item's data", data)
@@ -145,7 +145,7 @@ func (r *Run) Update(collection, key string, data, known []byte) (hasWritten boo
 			if err := protojson.Unmarshal(known, before); err != nil {
 				return err
 			}
-			document = keepUnknown(item.Data, before, document)
+			document = update{fillsIn}.object(item.Data, before, document)
 			if proto.Equal(document, item.Data) {
 				return nil
 			}

@@ -1,6 +1,7 @@
 package content
 
 import (
+	"fmt"
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -89,11 +90,14 @@ func (r *Run) Start(task Command, args []byte) (id string) {
 		if err := rules.NeedFormat(record.Format3, tx.Format, "a task"); err != nil {
 			return err
 		}
+		if !r.offers(NameOf(task)) {
+			return defect{fmt.Sprintf("it starts the task %s, which the kind %s does not have", NameOf(task), r.Kind)}
+		}
 		id = tx.NewUUID()
 		if r.tasks == nil {
 			r.tasks = new(tasksOf(access.Load(tx)))
 		}
-		r.tasks.start(newTask(id, task.specs[0], args, tx.Author, r.itemQuota))
+		r.tasks.start(newTask(id, task.bundle.specs[0], args, tx.Author))
 		return r.checkBacklog(tx, rules.CommandBacklog{Tasks: r.tasks.Pending})
 	})
 	return id

@@ -3,6 +3,7 @@ package content
 import (
 	"cmp"
 	"errors"
+	"hash/crc32"
 	"math"
 	"time"
 
@@ -60,9 +61,10 @@ func (c Commands) takeCommand(w *access.Workspace, sender rules.WorkspaceID, sen
 			return
 		}
 	}
+	lane := laneOf(sender, sent)
 	var oldest *record.ParkedCommand
 	if w.Tx.ParkedCommands() > 0 {
-		_, oldest = firstParked(w.Tx, rules.Number(sender), "")
+		_, oldest = firstParked(w.Tx, rules.Number(lane), "")
 	}
 	if oldest == nil && c.tryCommand(w, sender, sent) {
 		return
@@ -70,9 +72,18 @@ func (c Commands) takeCommand(w *access.Workspace, sender rules.WorkspaceID, sen
 	park(w, sender, sent)
 	if oldest != nil && c.find(w, nameToRun(oldest.Command)) != nil {
 		for range 2 { // Each newcomer moves two on, so that the queue of a busy sender still drains.
-			w.Tx.Send(w.Tx.Self, &record.ResumeParked{Sender: uint64(sender)})
+			w.Tx.Send(w.Tx.Self, &record.ResumeParked{Sender: lane})
 		}
 	}
+}
+
+// laneOf returns the line in which a command is parked. The outcomes of each task have their own, beyond all ids, so
+// that one whose task is gone holds up nothing else.
+func laneOf(sender rules.WorkspaceID, sent *record.SentCommand) uint64 {
+	if sent.Origin != v1.CommandOrigin_COMMAND_ORIGIN_TASK_OUTCOME {
+		return uint64(sender)
+	}
+	return uint64(rules.MailQueue(rules.WorkspaceID(crc32.ChecksumIEEE([]byte(sent.Name)))))
 }
 
 func nameToRun(sent *record.SentCommand) string {
@@ -117,14 +128,14 @@ var errNotNow = errors.New("the command cannot be run here and now")
 func (c Commands) runSent(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentCommand) error {
 	command := c.find(w, nameToRun(sent))
 	switch {
-	case command == nil:
+	case command == nil || command.checkDeclared(w.Tx) != nil:
 		return errNotNow
 	case !offers(w, command):
 		return errNoCommand(command.Name)
 	}
 	collections.CatchUp(w)
 	w.Tx.Spread = sent.Spread
-	_, err := runCommand(w, command, &Run{
+	_, err := c.run(w, command, &Run{
 		Origin: originOf(sent), Sender: uint64(sender), Refusal: rules.ErrorOf(sent.Refusal), itemQuota: sent.ItemQuota,
 	}, sent.Args)
 	if errors.Is(err, rules.ErrBlocked) || errors.Is(err, reason.IndexBuilding) {
@@ -137,7 +148,7 @@ func park(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentComman
 	counters := w.Tx.Counters()
 	counters.Command++
 	counters.ParkedCommands++
-	rules.ParkedCommands.Put(w.Tx, rules.Number(sender)+rules.Number(counters.Command),
+	rules.ParkedCommands.Put(w.Tx, rules.Number(laneOf(sender, sent))+rules.Number(counters.Command),
 		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.Tx.Author})
 	if !counters.IsResuming {
 		counters.IsResuming = true
@@ -168,7 +179,7 @@ func (c Commands) resumeParked(w *access.Workspace, _ rules.WorkspaceID, message
 		}
 		isDone := c.tryParked(w, key, next)
 		if !isDone {
-			message.After = []byte(rules.Number(next.Sender) + rules.Number(uint64(math.MaxUint64)))
+			message.After = []byte(rules.Number(key.FirstNumber()) + rules.Number(uint64(math.MaxUint64)))
 		}
 		if isDone || skipped == rules.RecordsPerStep || w.Tx.IsSpent() {
 			w.Tx.Author = nil
@@ -183,7 +194,7 @@ func (c Commands) resumeParked(w *access.Workspace, _ rules.WorkspaceID, message
 }
 
 func (c Commands) tryParked(w *access.Workspace, key rules.Key, waiting *record.ParkedCommand) (isDone bool) {
-	w.Tx.Author = waiting.Cause
+	w.Tx.ActFor(waiting.Cause, waiting)
 	isDone = c.tryCommand(w, rules.WorkspaceID(waiting.Sender), waiting.Command)
 	if isDone {
 		unpark(w, key)

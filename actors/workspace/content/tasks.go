@@ -38,10 +38,9 @@ type TaskOutcome struct {
 	Code    reason.CommandCode `json:"code,omitempty"`
 }
 
-func newTask(id string, spec *CommandSpec, args []byte, cause *record.Person, itemQuota uint32) *record.StoredTask {
+func newTask(id string, spec *CommandSpec, args []byte, cause *record.Person) *record.StoredTask {
 	return &record.StoredTask{
-		Task: &v1.Task{Id: id, Name: spec.Name}, Args: args, Cause: cause, ItemQuota: itemQuota,
-		Lifetime: durationpb.New(spec.Task.Lifetime),
+		Task: &v1.Task{Id: id, Name: spec.Name}, Args: args, Cause: cause, Lifetime: durationpb.New(spec.Task.Lifetime),
 	}
 }
 
@@ -143,7 +142,8 @@ func (q taskQueue) fail(stored *record.StoredTask, refusal *record.Refusal) {
 		&record.StoredFailure{Again: &record.StoredFailure_Task{Task: stored}})
 }
 
-// end sends a task's outcome in the commit that removes the task, so that it is sent once.
+// end sends a task's outcome in the commit that removes the task, so that it is sent once. No quota binds it, since
+// the task has had its effect.
 func (q taskQueue) end(stored *record.StoredTask, outcome TaskOutcome) {
 	tx := q.w.Tx
 	q.remove(stored)
@@ -152,9 +152,9 @@ func (q taskQueue) end(stored *record.StoredTask, outcome TaskOutcome) {
 	if err != nil {
 		tx.Fail(err)
 	}
-	tx.Author = stored.Cause
+	tx.ActFor(stored.Cause, stored)
 	tx.Send(tx.Self, &record.SentCommand{
-		App: q.w.Workspace.App, Name: stored.Task.Name, Args: args, ItemQuota: stored.ItemQuota,
+		App: q.w.Workspace.App, Name: stored.Task.Name, Args: args,
 		Origin: v1.CommandOrigin_COMMAND_ORIGIN_TASK_OUTCOME,
 	})
 }

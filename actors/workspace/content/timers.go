@@ -52,7 +52,7 @@ func (c Commands) fireTimer(w *access.Workspace, _ rules.WorkspaceID, due *recor
 		setAlarm(w.Tx, timer)
 	default:
 		deleteTimer(w.Tx, due.Name)
-		w.Tx.Author = timer.Cause
+		w.Tx.ActFor(timer.Cause, timer)
 		if timer.Receiver == uint64(w.Tx.Self) {
 			c.takeCommand(w, w.Tx.Self, timer.Command)
 		} else {

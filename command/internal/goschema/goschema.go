@@ -24,8 +24,8 @@ func Closed(of reflect.Type) *structpb.Struct { return describe(of, true) }
 func Open(of reflect.Type) *structpb.Struct { return describe(of, false) }
 
 func describe(of reflect.Type, isClosed bool) *structpb.Struct {
-	schema, err := jsonschema.ForType(of, nil)
-	if err != nil {
+	schema, err := jsonschema.ForType(of, &jsonschema.ForOptions{IgnoreInvalidTypes: true})
+	if err != nil || schema == nil {
 		schema = new(jsonschema.Schema)
 	} else {
 		correct(schema, of, isClosed)
@@ -115,9 +115,11 @@ func correctStruct(schema *jsonschema.Schema, of reflect.Type, isClosed bool) {
 		}
 		switch {
 		case isPlainlyEmbedded || (!field.Anonymous && (!field.IsExported() || tag == "-")):
-		case field.Anonymous || seen[name] || schema.Properties[name] == nil: // The library gets its fields wrong.
+		case field.Anonymous || seen[name]: // The library gets its fields wrong.
 			schema.Properties, schema.PropertyOrder, schema.Required, schema.AdditionalProperties = nil, nil, nil, nil
 			return
+		case schema.Properties[name] == nil: // It has left out a type that it cannot describe.
+			schema.Properties[name] = new(jsonschema.Schema)
 		case slices.Contains(strings.Split(options, ","), "string") && isQuotable(field.Type):
 			seen[name] = true
 			replaceByString(schema.Properties[name], field.Type.Kind() == reflect.Pointer)

@@ -343,7 +343,7 @@ func (x *ParkedCommand) GetCause() *Person {
 type ResumeParked struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	After []byte                 `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
-	// If this is set, try only the oldest from that sender.
+	// If this is set, try only the oldest of that lane. A lane is a sender, or stands for the outcomes of one task.
 	Sender        uint64 `protobuf:"varint,2,opt,name=sender,proto3" json:"sender,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -400,10 +400,12 @@ type AppCopy struct {
 	App      string                 `protobuf:"bytes,1,opt,name=app,proto3" json:"app,omitempty"`
 	Revision uint64                 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
 	// Those that have reactions, or have ever had collections, by name.
-	Kinds         map[string]*KindCopy `protobuf:"bytes,3,rep,name=kinds,proto3" json:"kinds,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	ItemQuota     uint32               `protobuf:"varint,4,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Kinds     map[string]*KindCopy `protobuf:"bytes,3,rep,name=kinds,proto3" json:"kinds,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	ItemQuota uint32               `protobuf:"varint,4,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
+	// That of the Program which has declared it, if one has.
+	ProgramVersion *uint32 `protobuf:"varint,5,opt,name=program_version,json=programVersion,proto3,oneof" json:"program_version,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *AppCopy) Reset() {
@@ -460,6 +462,13 @@ func (x *AppCopy) GetKinds() map[string]*KindCopy {
 func (x *AppCopy) GetItemQuota() uint32 {
 	if x != nil {
 		return x.ItemQuota
+	}
+	return 0
+}
+
+func (x *AppCopy) GetProgramVersion() uint32 {
+	if x != nil && x.ProgramVersion != nil {
+		return *x.ProgramVersion
 	}
 	return 0
 }
@@ -860,13 +869,12 @@ type StoredTask struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Task  *v1.Task               `protobuf:"bytes,1,opt,name=task,proto3" json:"task,omitempty"`
 	// A JSON object.
-	Args      []byte  `protobuf:"bytes,2,opt,name=args,proto3" json:"args,omitempty"`
-	Cause     *Person `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
-	ItemQuota uint32  `protobuf:"varint,4,opt,name=item_quota,json=itemQuota,proto3" json:"item_quota,omitempty"`
+	Args  []byte  `protobuf:"bytes,2,opt,name=args,proto3" json:"args,omitempty"`
+	Cause *Person `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
 	// From its start to its deadline.
-	Lifetime *durationpb.Duration `protobuf:"bytes,5,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	Lifetime *durationpb.Duration `protobuf:"bytes,4,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
 	// Orders the tasks that are due together.
-	Serial        uint64 `protobuf:"varint,6,opt,name=serial,proto3" json:"serial,omitempty"`
+	Serial        uint64 `protobuf:"varint,5,opt,name=serial,proto3" json:"serial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -920,13 +928,6 @@ func (x *StoredTask) GetCause() *Person {
 		return x.Cause
 	}
 	return nil
-}
-
-func (x *StoredTask) GetItemQuota() uint32 {
-	if x != nil {
-		return x.ItemQuota
-	}
-	return 0
 }
 
 func (x *StoredTask) GetLifetime() *durationpb.Duration {
@@ -1542,17 +1543,19 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\"<\n" +
 	"\fResumeParked\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\fR\x05after\x12\x16\n" +
-	"\x06sender\x18\x02 \x01(\x04R\x06sender\"\xe6\x01\n" +
+	"\x06sender\x18\x02 \x01(\x04R\x06sender\"\xa8\x02\n" +
 	"\aAppCopy\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x04R\brevision\x129\n" +
 	"\x05kinds\x18\x03 \x03(\v2#.tenantry.record.AppCopy.KindsEntryR\x05kinds\x12\x1d\n" +
 	"\n" +
-	"item_quota\x18\x04 \x01(\rR\titemQuota\x1aS\n" +
+	"item_quota\x18\x04 \x01(\rR\titemQuota\x12,\n" +
+	"\x0fprogram_version\x18\x05 \x01(\rH\x00R\x0eprogramVersion\x88\x01\x01\x1aS\n" +
 	"\n" +
 	"KindsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12/\n" +
-	"\x05value\x18\x02 \x01(\v2\x19.tenantry.record.KindCopyR\x05value:\x028\x01\"\x92\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x19.tenantry.record.KindCopyR\x05value:\x028\x01B\x12\n" +
+	"\x10_program_version\"\x92\x01\n" +
 	"\bKindCopy\x123\n" +
 	"\treactions\x18\x01 \x03(\v2\x15.tenantry.v1.ReactionR\treactions\x12/\n" +
 	"\x13collections_version\x18\x02 \x01(\x04R\x12collectionsVersion\x12 \n" +
@@ -1575,16 +1578,14 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\x04task\x18\x04 \x01(\v2\x1b.tenantry.record.StoredTaskH\x00R\x04task\x12-\n" +
 	"\x05cause\x18\x05 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x12\x16\n" +
 	"\x06sender\x18\x06 \x01(\x04R\x06senderB\a\n" +
-	"\x05again\"\xe4\x01\n" +
+	"\x05again\"\xc5\x01\n" +
 	"\n" +
 	"StoredTask\x12%\n" +
 	"\x04task\x18\x01 \x01(\v2\x11.tenantry.v1.TaskR\x04task\x12\x12\n" +
 	"\x04args\x18\x02 \x01(\fR\x04args\x12-\n" +
-	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x12\x1d\n" +
-	"\n" +
-	"item_quota\x18\x04 \x01(\rR\titemQuota\x125\n" +
-	"\blifetime\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\blifetime\x12\x16\n" +
-	"\x06serial\x18\x06 \x01(\x04R\x06serial\"\x1c\n" +
+	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x125\n" +
+	"\blifetime\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\blifetime\x12\x16\n" +
+	"\x06serial\x18\x05 \x01(\x04R\x06serial\"\x1c\n" +
 	"\n" +
 	"QueuedTask\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\xd7\x01\n" +
@@ -1706,6 +1707,7 @@ func file_tenantry_record_command_proto_init() {
 		return
 	}
 	file_tenantry_record_call_proto_init()
+	file_tenantry_record_command_proto_msgTypes[5].OneofWrappers = []any{}
 	file_tenantry_record_command_proto_msgTypes[11].OneofWrappers = []any{
 		(*StoredFailure_Command)(nil),
 		(*StoredFailure_Reaction)(nil),

@@ -76,7 +76,7 @@ func (c *Commands) Ran(run rules.CommandRun) {
 	c.runs.WithLabelValues(run.App, run.Name, origin, outcome).Inc()
 	c.time.WithLabelValues(run.App, run.Name, origin).Observe(run.Took.Seconds())
 	if run.Defect != "" {
-		c.warn(logTopic{"a command cannot run", run.App, run.Name},
+		c.Warn("a command cannot run", run.App, run.Name,
 			slog.Uint64("workspace", uint64(run.Workspace)), slog.String("cause", run.Defect))
 	}
 }
@@ -85,11 +85,13 @@ func (c *Commands) Ran(run rules.CommandRun) {
 func (c *Commands) Failed(app string, in rules.WorkspaceID, failure *v1.Failure) {
 	origin := nameOf(failure.Origin)
 	c.failures.WithLabelValues(app, failure.Command, origin).Inc()
-	c.warn(logTopic{"a command or task has failed", app, failure.Command}, slog.Uint64("workspace", uint64(in)),
+	c.Warn("a command or task has failed", app, failure.Command, slog.Uint64("workspace", uint64(in)),
 		slog.String("origin", origin), slog.String("reason", failure.Reason), slog.String("cause", failure.Message))
 }
 
-func (c *Commands) warn(topic logTopic, details ...slog.Attr) {
+// Warn logs a line about a command or a task, unless it has just done so.
+func (c *Commands) Warn(line, app, command string, details ...slog.Attr) {
+	topic := logTopic{line, app, command}
 	c.mutex.Lock()
 	last := cmp.Or(c.logged[topic], new(loggedLine))
 	if time.Since(last.at) < logPause {

@@ -41,8 +41,11 @@ type repair struct {
 // have skipped the ids that the lost cluster may have issued. It returns the index at which every log must go on.
 func Run(ctx context.Context, state *storage.State, indexes []uint64) (_ Report, index uint64, err error) {
 	r := &repair{
-		store: &store{ctx: ctx, state: state, layout: rules.Layout(len(indexes)), index: slices.Max(indexes)},
-		lost:  map[uint64]struct{}{}, destroyed: map[uint64]struct{}{}, delivered: map[rules.WorkspaceID]uint64{},
+		store: &store{
+			ctx: ctx, state: state, layout: rules.Layout(len(indexes)), index: slices.Max(indexes),
+			apps: map[rules.WorkspaceID]rules.CopiedApps{},
+		},
+		lost: map[uint64]struct{}{}, destroyed: map[uint64]struct{}{}, delivered: map[rules.WorkspaceID]uint64{},
 	}
 	defer func() {
 		if r.failure != nil {

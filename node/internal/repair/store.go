@@ -24,6 +24,7 @@ type store struct {
 	// index is the last that any partition's messages have been posted under.
 	index   uint64
 	commits int
+	apps    map[rules.WorkspaceID]rules.CopiedApps
 	failure error
 }
 
@@ -34,7 +35,18 @@ func (s *store) partitionOf(id rules.WorkspaceID) storage.PartitionID {
 }
 
 func (s *store) env(id rules.WorkspaceID) rules.Env {
-	return rules.Env{Self: id, Layout: s.layout, Now: time.Now(), Format: record.NewestFormat, NewUUID: uuid.NewString}
+	return rules.Env{
+		Self: id, Layout: s.layout, Now: time.Now(), Format: record.NewestFormat, NewUUID: uuid.NewString,
+		Apps: s.appsOf(s.layout.RegistryOf(id)),
+	}
+}
+
+// appsOf returns a registry's copies, so that events have their reactions, and those wait for a node.
+func (s *store) appsOf(registry rules.WorkspaceID) rules.CopiedApps {
+	if _, isKnown := s.apps[registry]; !isKnown {
+		s.apps[registry], _ = rules.CopiedAppsIn(s.stateOf(registry)) // The state has told the store of a failure.
+	}
+	return s.apps[registry]
 }
 
 func (s *store) stateOf(id rules.WorkspaceID) rules.State {
@@ -64,6 +76,11 @@ func (s *store) send(from, to rules.WorkspaceID, message proto.Message) {
 func (s *store) commit(id rules.WorkspaceID, effects rules.Effects) {
 	s.index++
 	s.commits++
+	for key := range effects.Changes {
+		if rules.Tag(key[0]) == rules.AppCopies.Tag() {
+			delete(s.apps, id)
+		}
+	}
 	posted, err := partition.Post(s.index, effects.Messages)
 	s.check(err)
 	s.write(id, append(actors.WritesOf(id, effects.Changes), posted...)...)

@@ -12,11 +12,11 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
+	"github.com/tenantry/tenantry/actors/programs"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node/internal/programs"
 )
 
 func listCommands(ctx context.Context, c *call, request *v1.ListCommandsRequest) (*v1.ListCommandsResponse, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"runtime/debug"
 	"time"
 
@@ -65,13 +66,17 @@ func (a attempt) call(ctx context.Context, ended chan<- *record.ReportTask) {
 	var report *record.ReportTask
 	defer func() {
 		if cause := recover(); report == nil {
-			a.Logger.Error("a task has panicked", "task", a.claimed.Task.Name, "id", a.claimed.Task.Id,
-				"workspace", a.workspace, "cause", cause, "stack", string(debug.Stack()))
+			a.warn("a task has panicked", slog.Any("cause", cause), slog.String("stack", string(debug.Stack())))
 			report = content.FailedTask(a.claimed, errPanicked)
 		}
 		ended <- report
 	}()
 	report = a.Commands.Attempt(ctx, a.workspace, a.claimed)
+}
+
+func (a attempt) warn(line string, details ...slog.Attr) {
+	which := []slog.Attr{slog.String("id", a.claimed.Task.Id), slog.Uint64("workspace", uint64(a.workspace))}
+	a.Monitor.Warn(line, a.claimed.App, a.claimed.Task.Name, append(which, details...)...)
 }
 
 func (a attempt) await(ctx context.Context, ended <-chan *record.ReportTask) (report *record.ReportTask) {
@@ -81,8 +86,7 @@ func (a attempt) await(ctx context.Context, ended <-chan *record.ReportTask) (re
 		select {
 		case report = <-ended:
 		case <-time.After(returnPatience):
-			a.Logger.Warn("a task goes on after its context has ended, and is given up", "task", a.claimed.Task.Name,
-				"id", a.claimed.Task.Id, "workspace", a.workspace)
+			a.warn("a task goes on after its context has ended, and is given up")
 			return content.FailedAttempt(a.claimed, context.Cause(ctx).Error())
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+	"github.com/tenantry/tenantry/node/internal/metrics"
 )
 
 const (
@@ -31,7 +32,7 @@ const (
 // Config is what a [Runner] works with.
 type Config struct {
 	Commands content.Commands
-	Monitor  rules.Monitor
+	Monitor  *metrics.Commands
 	Logger   *slog.Logger
 	// Now is the clock of the rules.
 	Now func() time.Time

@@ -53,16 +53,24 @@ func isSame(field protoreflect.FieldDescriptor, a, b *v1.App) bool {
 		a.ProtoReflect().Get(field).Equal(b.ProtoReflect().Get(field))
 }
 
+type namedEntry interface {
+	proto.Message
+	GetName() string
+}
+
+// named returns nil if there is no such entry.
+func named[Entry namedEntry](all []Entry, name string) (found Entry) {
+	if at := slices.IndexFunc(all, func(entry Entry) bool { return entry.GetName() == name }); at >= 0 {
+		return all[at]
+	}
+	return found
+}
+
 // mergeNamed adds the entries that are missing, and has merge work on the others. Its last is nil for a new one.
-func mergeNamed[Entry interface{ GetName() string }](current, last, now []Entry, merge func(_, _, _ Entry)) []Entry {
+func mergeNamed[Entry namedEntry](current, last, now []Entry, merge func(_, _, _ Entry)) []Entry {
 	for _, declared := range now {
-		isNamed := func(other Entry) bool { return other.GetName() == declared.GetName() }
-		var before Entry
-		if at := slices.IndexFunc(last, isNamed); at >= 0 {
-			before = last[at]
-		}
-		if at := slices.IndexFunc(current, isNamed); at >= 0 {
-			merge(current[at], before, declared)
+		if kept := named(current, declared.GetName()); kept.ProtoReflect().IsValid() {
+			merge(kept, named(last, declared.GetName()), declared)
 		} else {
 			current = append(current, declared)
 		}
@@ -125,9 +133,15 @@ func mergeCollection(current, last, now *v1.Collection) {
 
 func isSameRule(a, b *v1.Rule) bool { return proto.Equal(a, b) }
 
-// requireNoMore keeps a schema from requiring a field that the one before has not. Stored items may lack it, and an
-// older build that is still running does not write it.
+// requireNoMore keeps a schema from requiring a field that the one before has not, and from dropping one of a field's
+// listed values. Stored items fit the one before, and so does what an older build writes while it is still running.
 func requireNoMore(schema, before *structpb.Struct) {
+	if values := schema.GetFields()["enum"].GetListValue(); values != nil && before != nil {
+		keepValues(values, before.Fields["enum"].GetListValue())
+		if before.Fields["enum"] == nil {
+			delete(schema.Fields, "enum")
+		}
+	}
 	if required := schema.GetFields()["required"].GetListValue(); required != nil {
 		required.Values = slices.DeleteFunc(required.Values, func(name *structpb.Value) bool {
 			return !slices.ContainsFunc(before.GetFields()["required"].GetListValue().GetValues(),
@@ -146,6 +160,14 @@ func requireNoMore(schema, before *structpb.Struct) {
 		// Only this build writes a new property, so what lies within it can be required.
 		if earlier := within(within(before, "properties"), name); earlier != nil || before == nil {
 			requireNoMore(property.GetStructValue(), earlier)
+		}
+	}
+}
+
+func keepValues(values, before *structpb.ListValue) {
+	for _, earlier := range before.GetValues() {
+		if !slices.ContainsFunc(values.Values, func(value *structpb.Value) bool { return proto.Equal(value, earlier) }) {
+			values.Values = append(values.Values, earlier)
 		}
 	}
 }
