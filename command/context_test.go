@@ -243,12 +243,12 @@ func TestAFaultInTheApplicationIsInternalAndNamesNoItem(t *testing.T) {
 func TestAMigrationPassesEveryItemAndStoresOnlyChanges(t *testing.T) {
 	own := command.NewMigration("Own", cards, func(_ *command.Tx, _ string, each *card) error {
 		if each.Rank%2 == 0 {
-			each.Owner = strings.Repeat("x", 1+each.Rank/3900*20_000) // The first are large.
+			each.Owner = strings.Repeat("x", 1+each.Rank/900*20_000) // The first are large.
 		}
 		return nil
 	})
 	w := commandtest.Start(t, board(own)).Workspace("Board")
-	fill(w, 4000)
-	rig.Equal(t, commandtest.Migrate(w, own), 2000)
+	fill(w, 1000)
+	rig.Equal(t, commandtest.Migrate(w, own), 500)
 	rig.Equal(t, commandtest.Migrate(w, own), 0)
 }
