@@ -8,13 +8,13 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 // hidesValues reports whether a call is like rig.Equal(t, a < b, true), whose failure shows neither a nor b.
 // A field, a getter or a method's answer that is itself true or false hides nothing.
 func hidesValues(call *ast.CallExpr) bool {
-	if types.ExprString(call.Fun) != "rig.Equal" {
+	if name := types.ExprString(call.Fun); name != "rig.Equal" && name != "assert.Equal" {
 		return false
 	}
 	if want := types.ExprString(call.Args[2]); want != "true" && want != "false" {
@@ -34,8 +34,8 @@ func hidesValues(call *ast.CallExpr) bool {
 func TestAFailedAssertionShowsItsValues(t *testing.T) {
 	positions := token.NewFileSet()
 	for _, folder := range list(t, "-f", "{{.Dir}}", module+"...") {
-		for _, path := range rig.Call(filepath.Glob(filepath.Join(folder, "*_test.go"))).OK(t) {
-			file := rig.Call(parser.ParseFile(positions, path, nil, parser.SkipObjectResolution)).OK(t)
+		for _, path := range assert.Call(filepath.Glob(filepath.Join(folder, "*_test.go"))).OK(t) {
+			file := assert.Call(parser.ParseFile(positions, path, nil, parser.SkipObjectResolution)).OK(t)
 			for node := range ast.Preorder(file) {
 				if call, isCall := node.(*ast.CallExpr); isCall && hidesValues(call) {
 					t.Errorf("%s: use an assertion that shows the values, such as rig.AtMost, rig.Lacks or rig.ErrorIs",
@@ -50,12 +50,12 @@ func TestTheCheckOfAssertionsTellsConditionsFromValues(t *testing.T) {
 	for source, want := range map[string]bool{
 		"rig.Equal(t, a < b, true)":                   true,
 		"rig.Equal(t, strings.Contains(a, b), false)": true,
-		"rig.Equal(t, isSorted(a), true)":             true,
+		"assert.Equal(t, isSorted(a), true)":          true,
 		"rig.Equal(t, login.IsActive, true)":          false,
 		"rig.Equal(t, hook.GetEnabled(), false)":      false,
 		"rig.Equal(t, len(a), 2)":                     false,
 	} {
-		if got := hidesValues(rig.Call(parser.ParseExpr(source)).OK(t).(*ast.CallExpr)); got != want {
+		if got := hidesValues(assert.Call(parser.ParseExpr(source)).OK(t).(*ast.CallExpr)); got != want {
 			t.Errorf("%s: got %t, want %t", source, got, want)
 		}
 	}

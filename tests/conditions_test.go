@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 // hiddenEffects returns the statements in front of a condition that do more than declare variables or set err.
@@ -45,8 +45,8 @@ func declaresOrSetsErr(statement ast.Stmt) bool {
 func TestNoSideEffectStandsInFrontOfACondition(t *testing.T) {
 	positions := token.NewFileSet()
 	for _, folder := range list(t, "-f", "{{.Dir}}", module+"...") {
-		for _, name := range rig.Call(filepath.Glob(filepath.Join(folder, "*.go"))).OK(t) {
-			file := rig.Call(parser.ParseFile(positions, name, nil, parser.ParseComments)).OK(t)
+		for _, name := range assert.Call(filepath.Glob(filepath.Join(folder, "*.go"))).OK(t) {
+			file := assert.Call(parser.ParseFile(positions, name, nil, parser.ParseComments)).OK(t)
 			if ast.IsGenerated(file) {
 				continue
 			}
@@ -59,7 +59,7 @@ func TestNoSideEffectStandsInFrontOfACondition(t *testing.T) {
 		"if f(); a {}": 1, "if n++; a {}": 1, "if a, err = f(); a {}": 1, "switch a = f(); a {}": 1,
 		"if a {} else if f(); b {}": 1, "if err = f(); a {}": 0, "if a := f(); a {}": 0,
 	} {
-		file := rig.Call(parser.ParseFile(positions, "", "package p; func _() {"+statement+"}", 0)).OK(t)
+		file := assert.Call(parser.ParseFile(positions, "", "package p; func _() {"+statement+"}", 0)).OK(t)
 		if got := len(hiddenEffects(file)); got != want {
 			t.Errorf("%s has %d hidden effects, not %d", statement, got, want)
 		}

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 const module = "github.com/tenantry/tenantry/"
@@ -21,7 +21,7 @@ var topFolders = []string{
 }
 
 func list(t *testing.T, arguments ...string) []string {
-	output := rig.Call(exec.Command("go", append([]string{"list"}, arguments...)...).Output()).OK(t)
+	output := assert.Call(exec.Command("go", append([]string{"list"}, arguments...)...).Output()).OK(t)
 	return strings.Split(strings.TrimSpace(string(output)), "\n")
 }
 
@@ -38,9 +38,9 @@ var listModule = sync.OnceValues(func() ([]byte, error) {
 // packages returns the package at a path within the module, or with "/..." those below it too.
 func packages(t *testing.T, pattern string) (found []listing) {
 	folder, isTree := strings.CutSuffix(module+pattern, "/...")
-	for all := json.NewDecoder(bytes.NewReader(rig.Call(listModule()).OK(t))); all.More(); {
+	for all := json.NewDecoder(bytes.NewReader(assert.Call(listModule()).OK(t))); all.More(); {
 		var each listing
-		rig.Check(t, all.Decode(&each))
+		assert.Check(t, all.Decode(&each))
 		if each.ImportPath == folder || (isTree && strings.HasPrefix(each.ImportPath, folder+"/")) {
 			found = append(found, each)
 		}

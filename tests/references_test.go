@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 // fileUses has, for each file of a package, the other files that it uses, each with one of the names that it takes.
@@ -30,13 +30,13 @@ func fileUsesIn(t *testing.T, path string) fileUses {
 	positions := token.NewFileSet()
 	var files []*ast.File
 	for _, name := range list(t, "-f", `{{range .GoFiles}}{{$.Dir}}/{{.}}{{"\n"}}{{end}}`, path) {
-		files = append(files, rig.Call(parser.ParseFile(positions, name, nil, 0)).OK(t))
+		files = append(files, assert.Call(parser.ParseFile(positions, name, nil, 0)).OK(t))
 	}
 	checker := types.Config{Importer: importer.ForCompiler(positions, "gc", func(path string) (io.ReadCloser, error) {
 		return os.Open(compiled[path])
 	})}
 	found := &types.Info{Uses: map[*ast.Ident]types.Object{}}
-	own := rig.Call(checker.Check(path, positions, files, found)).OK(t)
+	own := assert.Call(checker.Check(path, positions, files, found)).OK(t)
 
 	uses := fileUses{}
 	for name, object := range found.Uses {
@@ -75,7 +75,7 @@ func (u fileUses) cycleThrough(start string) string {
 func TestReferencesRunOneWayBetweenTheFilesOfActors(t *testing.T) {
 	for _, path := range []string{"actors", "actors/outbox"} {
 		uses := fileUsesIn(t, module+path)
-		rig.AtLeast(t, len(uses), 2)
+		assert.AtLeast(t, len(uses), 2)
 		for file := range uses {
 			if cycle := uses.cycleThrough(file); cycle != "" {
 				t.Errorf("in %s, %s", path, cycle)
@@ -83,5 +83,5 @@ func TestReferencesRunOneWayBetweenTheFilesOfActors(t *testing.T) {
 		}
 	}
 	tangled := fileUses{"a.go": {"b.go": "B"}, "b.go": {"a.go": "A"}}
-	rig.Equal(t, tangled.cycleThrough("a.go"), "a.go uses B of b.go, which uses A of a.go")
+	assert.Equal(t, tangled.cycleThrough("a.go"), "a.go uses B of b.go, which uses A of a.go")
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/traits"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 // withoutFormat returns the methods and request fields that are not released, and name no format that can be run.
@@ -36,7 +36,7 @@ func withoutFormat(isReleased func(protoreflect.FullName) bool) (names []protore
 			}
 		}
 	}
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		if check(method.FullName(), traits.Of(method).Traits.GetNeedsFormat()) {
 			checkFields(method.Input())
 		}
@@ -53,7 +53,7 @@ func TestWhatIsNewInTheAPIStatesItsFormat(t *testing.T) {
 func TestAMethodOrNestedFieldWithoutAFormatIsFound(t *testing.T) {
 	for _, added := range []protoreflect.FullName{"tenantry.v1.ItemService.GetItem", "tenantry.v1.Provider.issuer"} {
 		found := withoutFormat(func(name protoreflect.FullName) bool { return name != added })
-		rig.Equal(t, found, []protoreflect.FullName{added})
+		assert.Equal(t, found, []protoreflect.FullName{added})
 	}
 }
 
@@ -67,6 +67,6 @@ func TestARequestNeedsTheLatestFormatOfItsMethodAndFields(t *testing.T) {
 		&v1.PutAppRequest{App: &v1.App{Providers: providers[:1]}}: {By: "PutApp"},
 		&v1.PutAppRequest{App: &v1.App{Providers: providers}}:     {Format: 3, By: "requireClaims"},
 	} {
-		rig.Equal(t, traits.Taking(request).NeedOf(request), want)
+		assert.Equal(t, traits.Taking(request).NeedOf(request), want)
 	}
 }

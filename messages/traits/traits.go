@@ -5,6 +5,8 @@
 package traits
 
 import (
+	"cmp"
+	"slices"
 	"sync"
 
 	"google.golang.org/protobuf/proto"
@@ -23,18 +25,30 @@ type Method struct {
 	IsRead bool
 }
 
-var byRequest = sync.OnceValue(func() map[protoreflect.FullName]Method {
-	methods := map[protoreflect.FullName]Method{}
+// Methods returns every method of the API, in the order of their full names.
+func Methods() []protoreflect.MethodDescriptor {
+	var methods []protoreflect.MethodDescriptor
 	api := v1.File_tenantry_v1_traits_proto.Package()
 	protoregistry.GlobalFiles.RangeFilesByPackage(api, func(file protoreflect.FileDescriptor) bool {
 		for i := range file.Services().Len() {
 			declared := file.Services().Get(i).Methods()
 			for j := range declared.Len() {
-				methods[declared.Get(j).Input().FullName()] = Of(declared.Get(j))
+				methods = append(methods, declared.Get(j))
 			}
 		}
 		return true
 	})
+	slices.SortFunc(methods, func(a, b protoreflect.MethodDescriptor) int {
+		return cmp.Compare(a.FullName(), b.FullName())
+	})
+	return methods
+}
+
+var byRequest = sync.OnceValue(func() map[protoreflect.FullName]Method {
+	methods := map[protoreflect.FullName]Method{}
+	for _, method := range Methods() {
+		methods[method.Input().FullName()] = Of(method)
+	}
 	return methods
 })
 

@@ -8,11 +8,10 @@ import (
 
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/traits"
-	"github.com/tenantry/tenantry/tests/rig"
 )
 
 func TestEveryMethodStatesItsTraits(t *testing.T) {
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		stated := traits.Of(method).Traits
 		if stated.GetAudience() == v1.Audience_AUDIENCE_UNSPECIFIED {
 			t.Errorf("%s has no audience in its option (traits)", method.Name())

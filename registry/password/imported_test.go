@@ -8,7 +8,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/registry/password"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 const (
@@ -35,7 +35,7 @@ const (
 )
 
 func enter(t *testing.T, parallel int, pacer *share.Pacer, payer share.Payer) password.Ticket {
-	ticket := rig.Call(password.NewHasher(parallel, 1, pacer).Enter(payer)).OK(t)
+	ticket := assert.Call(password.NewHasher(parallel, 1, pacer).Enter(payer)).OK(t)
 	t.Cleanup(ticket.Leave)
 	return ticket
 }
@@ -56,23 +56,23 @@ func TestAnImportedHashMatchesThePasswordAsItWasTyped(t *testing.T) {
 		{phc512, horse, horse + " "},
 		{djangoLong, strings.Repeat("x", 2000), strings.Repeat("x", 1999)},
 	} {
-		stored := rig.Call(password.Import(test.hash)).OK(t)
-		rig.Equal(t, stored, "imported:"+test.hash)
-		right, wrong := rig.Call(ticket.Matches(t.Context(), test.right, stored)).OK(t),
-			rig.Call(ticket.Matches(t.Context(), test.wrong, stored)).OK(t)
+		stored := assert.Call(password.Import(test.hash)).OK(t)
+		assert.Equal(t, stored, "imported:"+test.hash)
+		right, wrong := assert.Call(ticket.Matches(t.Context(), test.right, stored)).OK(t),
+			assert.Call(ticket.Matches(t.Context(), test.wrong, stored)).OK(t)
 		if !right || wrong || !password.IsImported(stored) {
 			t.Errorf("%s: the right password gives %t, and the wrong one %t", test.hash, right, wrong)
 		}
 	}
-	if own := rig.Call(ticket.Hash(t.Context(), horse)).OK(t); password.IsImported(own) {
+	if own := assert.Call(ticket.Hash(t.Context(), horse)).OK(t); password.IsImported(own) {
 		t.Errorf("%s is taken for an imported hash", own)
 	}
 }
 
 func TestAHashOfTheEmptyPasswordMatchesNothing(t *testing.T) {
-	ticket, stored := enter(t, 1, new(share.Pacer), 1), rig.Call(password.Import(bcryptEmpty)).OK(t)
+	ticket, stored := enter(t, 1, new(share.Pacer), 1), assert.Call(password.Import(bcryptEmpty)).OK(t)
 	for _, blank := range []string{"", "\x00", strings.Repeat("\x00", 72) + "x"} {
-		rig.Equal(t, rig.Call(ticket.Matches(t.Context(), blank, stored)).OK(t), false)
+		assert.Equal(t, assert.Call(ticket.Matches(t.Context(), blank, stored)).OK(t), false)
 	}
 }
 
@@ -126,7 +126,7 @@ func TestAnExpensiveHashNeedsASlotAndCostsItsPayerTurns(t *testing.T) {
 		pacer := new(share.Pacer)
 		_, _ = pacer.Await(ended, share.Nobody, false) // Nobody is held back who is alone.
 		if _, err := enter(t, 0, pacer, 1).
-			Matches(ended, horse, rig.Call(password.Import(hash)).OK(t)); !errors.Is(err, context.Canceled) {
+			Matches(ended, horse, assert.Call(password.Import(hash)).OK(t)); !errors.Is(err, context.Canceled) {
 			t.Fatalf("without a slot, got %v", err)
 		}
 		for ; ; turns++ {
@@ -151,14 +151,14 @@ func FuzzImport(f *testing.F) {
 		if err != nil {
 			return
 		}
-		rig.Equal(t,
-			rig.Call(enter(t, 1, new(share.Pacer), 1).Matches(t.Context(), "a wrong one", stored)).OK(t), false)
+		assert.Equal(t,
+			assert.Call(enter(t, 1, new(share.Pacer), 1).Matches(t.Context(), "a wrong one", stored)).OK(t), false)
 	})
 }
 
 func TestDjangosNameOfAHasherIsDroppedOrGivenAsTheCause(t *testing.T) {
-	rig.Equal(t, rig.Call(password.Import("argon2"+argon2id)).OK(t), "imported:"+argon2id)
-	rig.Equal(t, rig.Call(password.Import("bcrypt$"+bcrypt2y)).OK(t), "imported:"+bcrypt2y)
-	rig.Call(password.Import("bcrypt_sha256$"+bcrypt2y)).Fails(t, "it is bcrypt_sha256")
-	rig.Call(password.Import("scrypt$16384$salt$8$1$key")).Fails(t, "it is scrypt")
+	assert.Equal(t, assert.Call(password.Import("argon2"+argon2id)).OK(t), "imported:"+argon2id)
+	assert.Equal(t, assert.Call(password.Import("bcrypt$"+bcrypt2y)).OK(t), "imported:"+bcrypt2y)
+	assert.Call(password.Import("bcrypt_sha256$"+bcrypt2y)).Fails(t, "it is bcrypt_sha256")
+	assert.Call(password.Import("scrypt$16384$salt$8$1$key")).Fails(t, "it is scrypt")
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/tenantry/tenantry/command"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/traits"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -306,7 +307,7 @@ func methodsToTry(active bool) (methods []protoreflect.MethodDescriptor) {
 		}
 	}
 	sample := rig.Sample(alike, len(alike)/4, "inactive")
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		if name := string(method.Name()); !slices.Contains(alike, name) || slices.Contains(sample, name) {
 			methods = append(methods, method)
 		}
@@ -352,7 +353,7 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 func (s *stage) tryEveryMethodWithAKey() {
 	var allowed []string
 	current := s.build(true)
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		_, err := rig.Invoke(s.t.Context(), s.Anonymous.As(current.key), string(method.Name()),
 			current.request(method, "root"))
 		if row := table[string(method.Name())].active; err == nil && row != everybody {

@@ -26,6 +26,7 @@ import (
 
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
+	"github.com/tenantry/tenantry/messages/traits"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -110,7 +111,7 @@ func TestATokenVerifiesFromTheJWKSAlone(t *testing.T) {
 func TestEveryMethodIsServed(t *testing.T) {
 	t.Parallel()
 	n := rig.Start(t)
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		got := send(t, fmt.Sprintf("%s/%s/%s", n.URL(), method.Parent().FullName(), method.Name()), "{}")
 		if got.status == http.StatusNotFound || (got.reason == "" && !method.IsStreamingServer()) {
 			t.Errorf("%s answers %v", method.Name(), got)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/traits"
 	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -98,7 +99,7 @@ func runExamples(t *testing.T, process *rig.Process, examples []example) {
 
 func TestTheDocsListEveryMethodAndCommand(t *testing.T) {
 	reference := string(rig.Call(os.ReadFile(root + "/docs/api.md")).OK(t))
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		rig.Contains(t, reference, "`"+string(method.Name())+"`")
 	}
 	page := string(rig.Call(os.ReadFile(root + "/docs/cli.md")).OK(t))

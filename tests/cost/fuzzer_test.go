@@ -39,14 +39,14 @@ func newFuzzer(t *testing.T, seed uint64) *fuzzer {
 }
 
 func methodNamed(name protoreflect.Name) protoreflect.MethodDescriptor {
-	methods := rig.Methods()
+	methods := traits.Methods()
 	return methods[slices.IndexFunc(methods, func(m protoreflect.MethodDescriptor) bool { return m.Name() == name })]
 }
 
 // run calls the methods in shuffled rounds. Those that take JSON data come more often.
 func (f *fuzzer) run(calls int) {
 	var round []protoreflect.MethodDescriptor
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		if !slices.Contains(leftOut, method.Name()) {
 			round = append(round, method)
 		}

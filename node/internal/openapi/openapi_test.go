@@ -23,6 +23,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/messages/reason"
+	"github.com/tenantry/tenantry/messages/traits"
 	"github.com/tenantry/tenantry/node/internal/openapi"
 	"github.com/tenantry/tenantry/tests/rig"
 )
@@ -41,7 +42,7 @@ func served(t *testing.T) *openapi3.T {
 
 func TestNoSchemaTakesAGoNameThatOapiCodegenNeedsForAnOperation(t *testing.T) {
 	document, taken := served(t), map[string]bool{}
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		for _, suffix := range []string{"Response", "Params", "JSONBody", "JSONRequestBody"} {
 			taken[string(method.Name())+suffix] = true
 		}
@@ -72,8 +73,8 @@ func pathOf(method protoreflect.MethodDescriptor) string {
 
 func TestTheDocumentIsValidAndHasEveryMethod(t *testing.T) {
 	document := served(t)
-	rig.Equal(t, document.Paths.Len(), len(rig.Methods()))
-	for _, method := range rig.Methods() {
+	rig.Equal(t, document.Paths.Len(), len(traits.Methods()))
+	for _, method := range traits.Methods() {
 		rig.Equal(t, document.Paths.Value(pathOf(method)).Post.OperationID, string(method.Name()))
 	}
 	signIn := document.Paths.Value("/tenantry.v1.RegistryService/SignIn").Post
@@ -136,7 +137,7 @@ func sample(t *testing.T, field protoreflect.FieldDescriptor, empty protoreflect
 
 func TestEveryMessageMatchesItsSchemaWithEveryFieldSet(t *testing.T) {
 	schemas := closeAll(served(t)).Components.Schemas
-	for _, method := range rig.Methods() {
+	for _, method := range traits.Methods() {
 		for _, descriptor := range []protoreflect.MessageDescriptor{method.Input(), method.Output()} {
 			message := fill(t, rig.Call(protoregistry.GlobalTypes.FindMessageByName(descriptor.FullName())).OK(t).New())
 			var value any

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/checkfile"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 func TestEveryFormAsksTheSame(t *testing.T) {
@@ -14,7 +14,7 @@ func TestEveryFormAsksTheSame(t *testing.T) {
 		`{"workspace": 7, "login": "ann", "permission": "a:b"}`:                   1,
 		`{"checks": [{"workspaceId": "7", "login": "ann", "permission": "a:b"}]}`: 1,
 	} {
-		rig.Equal(t, rig.Call(checkfile.Parse(text)).OK(t),
+		assert.Equal(t, assert.Call(checkfile.Parse(text)).OK(t),
 			[]checkfile.Check{{Row: row, Workspace: "7", Login: "ann", Permission: "a:b"}})
 	}
 }
@@ -28,6 +28,6 @@ func TestASlipNeverAsksAnotherQuestion(t *testing.T) {
 		"7,ann,a:b\n":                        "no header",
 		"workspace,login\n":                  "no checks",
 	} {
-		rig.Call(checkfile.Parse(text)).Fails(t, cause)
+		assert.Call(checkfile.Parse(text)).Fails(t, cause)
 	}
 }

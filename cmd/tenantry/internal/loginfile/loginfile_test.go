@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/loginfile"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 // Made by bcryptjs 3.0.3.
@@ -71,20 +71,20 @@ func TestEveryExportReadsTheSame(t *testing.T) {
 			"  {\"name\": \"bob\", \"password\": \"!" + strings.Repeat("x", 40) + "\"}\n]\n",
 	} {
 		t.Run(name, func(t *testing.T) {
-			rig.Equal(t, summary(t, text), []string{"ann@x.org|Zoë|Null|true|true", "bob|||false|false"})
+			assert.Equal(t, summary(t, text), []string{"ann@x.org|Zoë|Null|true|true", "bob|||false|false"})
 		})
 	}
 }
 
 func TestOnlyTheAddressThatWasVerifiedIs(t *testing.T) {
-	rig.Equal(t,
+	assert.Equal(t,
 		summary(t, "login,email,verified,verified_email_addresses\nann@x.org,ann@y.org,true,\nbob@x.org,,,rob@x.org\n"),
 		[]string{"ann@x.org|||false|false", "bob@x.org|||false|false"})
 }
 
 func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 	const broken = "it is not a JSON object: look for a missing quotation mark or brace, or a comma too many"
-	rig.Equal(t, summary(t, "email,password,password_hasher,verified,blocked\n"+
+	assert.Equal(t, summary(t, "email,password,password_hasher,verified,blocked\n"+
 		"HASH,ann\n,HASH\nann,hunter2\nann,HASH,pbkdf2_sha256\nann,HASH,,maybe\n"+
 		"ann,HASH,,,1\nann,\"HASH\nann,HASH,,,,HASH\nbob,HASH\n"), []string{
 		"2: it has a hash where the login should be",
@@ -98,7 +98,7 @@ func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 		"9: it has more cells than the header: put quotation marks around a cell that holds ','",
 		"bob|||true|false",
 	})
-	rig.Equal(t, summary(t, `{"email":"ann","hash":"HASH`+"\n"+`{"email":"bob"}`+"\nHASH\n"+
+	assert.Equal(t, summary(t, `{"email":"ann","hash":"HASH`+"\n"+`{"email":"bob"}`+"\nHASH\n"+
 		`{"email":"cat","custom_password_hash":{}}`+"\n"+
 		`{"email":"dan","banned_until":"2999-01-01T00:00:00Z"}`+"\n"+`{"email":`), []string{
 		"1: " + broken,
@@ -109,14 +109,14 @@ func TestAProblemHasItsRowAndSpoilsNoOther(t *testing.T) {
 		"5: banned_until says that the user may not sign in: empty it to import them all the same",
 		"6: " + broken,
 	})
-	rig.Equal(t, summary(t, `[{"email":"ann"},"a,b",{"email":"bob"}`), []string{
+	assert.Equal(t, summary(t, `[{"email":"ann"},"a,b",{"email":"bob"}`), []string{
 		"ann|||false|false", "2: " + broken, "bob|||false|false",
 		"the array is not closed: the file may have been cut short",
 	})
 }
 
 func TestANULSpoilsOnlyItsRow(t *testing.T) {
-	rig.Equal(t, summary(t, "email,first_name\nann,A\x00nn\nbob,\n"),
+	assert.Equal(t, summary(t, "email,first_name\nann,A\x00nn\nbob,\n"),
 		[]string{"2: it has a NUL character: delete that, or export the file again", "bob|||false|false"})
 }
 
@@ -147,11 +147,11 @@ func TestKeycloaksPasswordsBecomeHashesOrProblems(t *testing.T) {
 		`{"localId": "1", "email": "ann", "passwordHash": "a", "salt": "b"}`: "Firebase's scrypt",
 	} {
 		var got string
-		for row, err := range rig.Call(loginfile.Open(strings.NewReader(`{"users": [` + text + `]}`))).OK(t).Rows() {
-			rig.Check(t, err)
+		for row, err := range assert.Call(loginfile.Open(strings.NewReader(`{"users": [` + text + `]}`))).OK(t).Rows() {
+			assert.Check(t, err)
 			got += fmt.Sprint(row.Number, " ", row.Hash, row.Problem)
 		}
-		rig.Contains(t, got, "1 ", want)
+		assert.Contains(t, got, "1 ", want)
 	}
 }
 
@@ -167,8 +167,8 @@ func TestAFileThatCannotBeReadSaysWhy(t *testing.T) {
 		`{"email":"` + long:        "row 1 is longer than 1 MiB",
 	} {
 		lines := summary(t, text)
-		rig.Equal(t, len(lines), 1)
-		rig.Contains(t, lines[0], want)
+		assert.Equal(t, len(lines), 1)
+		assert.Contains(t, lines[0], want)
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/memberfile"
 	"github.com/tenantry/tenantry/internal/textfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 const noRole = v1.Role_ROLE_UNSPECIFIED
@@ -36,16 +36,16 @@ func TestWhatSpreadsheetsSaveReadsLikeACleanFile(t *testing.T) {
 		"\"login\" , \"role\" , \"groups\", expires\n\"ann@x.org\" , admin, \"A, " +
 			"B\" \nlogin,role,groups,expires\ngus,guest,,25 Mar 2099\ngus,guest,,2099-03-25",
 	} {
-		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, noRole, now)).OK(t)),
+		assert.Equal(t, summary(assert.Call(memberfile.Parse(text, noRole, now)).OK(t)),
 			[]string{"ann@x.org ROLE_ADMIN [A B] 1970-01-01", "gus ROLE_GUEST [] 2099-03-25"})
 	}
 }
 
 func TestEveryProblemHasItsRow(t *testing.T) {
-	file := rig.Call(
+	file := assert.Call(
 		memberfile.Parse("Title\nlogin,role,expires\na b,boss\ngus,guest\ngus,guest,03/04/2099\nann,read,2099-01-01\n"+
 			"old,guest,2001-01-01\nbob,read\nBob,admin\nx,read,,extra\ny,\"read\nz,read\n", noRole, now)).OK(t)
-	rig.Equal(t, summary(file), []string{
+	assert.Equal(t, summary(file), []string{
 		"bob ROLE_READ [] 1970-01-01",
 		"z ROLE_READ [] 1970-01-01",
 		"3: login must not contain a space",
@@ -58,8 +58,8 @@ func TestEveryProblemHasItsRow(t *testing.T) {
 		"10: it has more cells than the header: put quotation marks around a cell that holds ','",
 		"11: a quotation mark is not closed",
 	})
-	rig.Call(memberfile.Parse("name,role\nann,read", noRole, now)).Fails(t, "no header")
-	rig.Call(memberfile.Parse("login,email,role", noRole, now)).Fails(t, "row 1", "both mean login")
+	assert.Call(memberfile.Parse("name,role\nann,read", noRole, now)).Fails(t, "no header")
+	assert.Call(memberfile.Parse("login,email,role", noRole, now)).Fails(t, "row 1", "both mean login")
 }
 
 func TestTheListsOfOtherToolsAreRead(t *testing.T) {
@@ -75,10 +75,10 @@ func TestTheListsOfOtherToolsAreRead(t *testing.T) {
 		"Email;\nkim@x.org;\n":                                                           "kim@x.org ROLE_ADMIN",
 		"Email\nmail2\nemail\n":                                                          "mail2 ROLE_ADMIN",
 	} {
-		rig.Equal(t, summary(rig.Call(memberfile.Parse(text, v1.Role_ROLE_ADMIN, now)).OK(t)),
+		assert.Equal(t, summary(assert.Call(memberfile.Parse(text, v1.Role_ROLE_ADMIN, now)).OK(t)),
 			[]string{want + " [] 1970-01-01"})
 	}
-	rig.Call(memberfile.Parse("email\nkim@x.org", noRole, now)).Fails(t, "--role")
+	assert.Call(memberfile.Parse("email\nkim@x.org", noRole, now)).Fails(t, "--role")
 }
 
 func FuzzParse(f *testing.F) {

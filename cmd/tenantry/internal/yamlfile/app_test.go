@@ -10,7 +10,7 @@ import (
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/yamlfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 const bistro = `---
@@ -28,14 +28,14 @@ kinds:
 `
 
 func TestADefinitionIsRead(t *testing.T) {
-	rig.Equal(t, rig.Call(yamlfile.ParseApp(bistro)).OK(t), &v1.App{
+	assert.Equal(t, assert.Call(yamlfile.ParseApp(bistro)).OK(t), &v1.App{
 		Name: "bistro", SignUp: v1.SignUp_SIGN_UP_SYSTEM_ONLY,
 		WorkspaceCreation: v1.WorkspaceCreation_WORKSPACE_CREATION_PLATFORM_ADMINS,
-		Kinds: []*v1.Kind{{Name: "bistro.Restaurant", Schema: rig.Data(t, `{"type": "object"}`),
+		Kinds: []*v1.Kind{{Name: "bistro.Restaurant", Schema: assert.Data(t, `{"type": "object"}`),
 			Templates: []*v1.Template{{
 				Name: "2024", Groups: []*v1.TemplateGroup{{Name: "Waiters", Level: 32}},
 				Items: []*v1.TemplateItem{
-					{Name: "Menu", Data: rig.Data(t,
+					{Name: "Menu", Data: assert.Data(t,
 						`{"type": "object", "day": "2099-03-25", "zip": "01234", "price": 1.5, "tags": [true, null]}`)},
 				},
 			}}}},
@@ -53,7 +53,7 @@ func TestAMistakeHasItsLine(t *testing.T) {
 		{"type: object", "<<: *object"}: "contains itself",
 		{bistro, "# nothing"}:           "empty",
 	} {
-		rig.Call(yamlfile.ParseApp(strings.Replace(bistro, change[0], change[1], 1))).Fails(t, want)
+		assert.Call(yamlfile.ParseApp(strings.Replace(bistro, change[0], change[1], 1))).Fails(t, want)
 	}
 }
 
@@ -78,15 +78,15 @@ func TestAnInvisibleCharacterThatBreaksTheFileIsNamed(t *testing.T) {
 		{" {type: object}", "\n      not:\n        type:\u00a0object"}: "line 9: there is a no-break space",
 		{"level: 32", "level: high"}:                                   "line 10: level must be a whole number",
 	} {
-		rig.Call(yamlfile.ParseApp(strings.Replace(harmless, change[0], change[1], 1))).Fails(t, want)
+		assert.Call(yamlfile.ParseApp(strings.Replace(harmless, change[0], change[1], 1))).Fails(t, want)
 	}
 }
 
 func TestInvisibleCharactersInTextAreKept(t *testing.T) {
-	app := rig.Call(
+	app := assert.Call(
 		yamlfile.ParseApp(strings.Replace(bistro, "<<: *object,", "\"\u00a0k\":\t5\u00a0km, type: a\u00a0,", 1))).OK(t)
 	data := app.Kinds[0].Templates[0].Items[0].Data.Fields
-	rig.Equal(t, data["\u00a0k"].GetStringValue()+data["type"].GetStringValue(), "5\u00a0kma\u00a0")
+	assert.Equal(t, data["\u00a0k"].GetStringValue()+data["type"].GetStringValue(), "5\u00a0kma\u00a0")
 }
 
 const shop = `name: shop
@@ -106,7 +106,7 @@ providers:
 `
 
 func TestSettingsForAccountsAreRead(t *testing.T) {
-	rig.Equal(t, rig.Call(yamlfile.ParseApp(shop)).OK(t), &v1.App{
+	assert.Equal(t, assert.Call(yamlfile.ParseApp(shop)).OK(t), &v1.App{
 		Name:               "shop",
 		Origins:            []string{"https://shop.example", "http://localhost:3000"},
 		VerifyAddresses:    true,
@@ -129,15 +129,15 @@ func TestSettingsForAccountsAreRead(t *testing.T) {
 		{"30d", "30"}:             `line 6: longest must be a length of time like 30d, 12h or 90m, not "30"`,
 		{"rs256", "hs256"}:        "line 7: tokenAlgorithm must be eddsa or rs256",
 	} {
-		rig.Call(yamlfile.ParseApp(strings.Replace(shop, change[0], change[1], 1))).Fails(t, want)
+		assert.Call(yamlfile.ParseApp(strings.Replace(shop, change[0], change[1], 1))).Fails(t, want)
 	}
 }
 
 func TestWhatIsShownAsJSONReadsBack(t *testing.T) {
 	for _, text := range []string{bistro, shop} {
-		app := rig.Call(yamlfile.ParseApp(text)).OK(t)
-		shown := rig.Call(protojson.Marshal(&v1.GetAppResponse{App: app})).OK(t)
-		rig.Equal(t, rig.Call(yamlfile.ParseApp(string(shown))).OK(t), app)
+		app := assert.Call(yamlfile.ParseApp(text)).OK(t)
+		shown := assert.Call(protojson.Marshal(&v1.GetAppResponse{App: app})).OK(t)
+		assert.Equal(t, assert.Call(yamlfile.ParseApp(string(shown))).OK(t), app)
 	}
 }
 
@@ -166,7 +166,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(bistro)
 	f.Fuzz(func(t *testing.T, text string) {
 		if app, err := yamlfile.ParseApp(text); err == nil {
-			rig.Call(protojson.Marshal(app)).OK(t)
+			assert.Call(protojson.Marshal(app)).OK(t)
 		}
 	})
 }

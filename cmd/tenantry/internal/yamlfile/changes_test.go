@@ -5,12 +5,12 @@ import (
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/yamlfile"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/tests/rig"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 func TestChangesAreAListOrARequest(t *testing.T) {
 	update := &v1.UpdateItemRequest{
-		ItemId: 7, ExpectedRevision: new(uint64(3)), Data: rig.Data(t, `{"a": "🍝", "b": "\\ud83c\\udf5d"}`),
+		ItemId: 7, ExpectedRevision: new(uint64(3)), Data: assert.Data(t, `{"a": "🍝", "b": "\\ud83c\\udf5d"}`),
 	}
 	for _, text := range []string{
 		`- update: {itemId: 7, expectedRevision: 3, data: {a: 🍝, b: \ud83c\udf5d}}`,
@@ -18,7 +18,7 @@ func TestChangesAreAListOrARequest(t *testing.T) {
 		`{"changes": [{"update": {"itemId": "7", "expected_revision": 3, "data": {"a": "\ud83c\udf5d", "b": ` +
 			`"\\ud83c\\udf5d"}}}]}`,
 	} {
-		rig.Equal(t, rig.Call(yamlfile.ParseChanges(text)).OK(t).Changes,
+		assert.Equal(t, assert.Call(yamlfile.ParseChanges(text)).OK(t).Changes,
 			[]*v1.ItemChange{{Change: &v1.ItemChange_Update{Update: update}}})
 	}
 }
@@ -35,6 +35,6 @@ func TestNoChangeIsDroppedSilently(t *testing.T) {
 		"- delete: {itemId: first}":              "line 1: itemId must be a whole number",
 		"- create: {name: a}\n---\n- create: {}": "put all changes in one list",
 	} {
-		rig.Call(yamlfile.ParseChanges(text)).Fails(t, cause)
+		assert.Call(yamlfile.ParseChanges(text)).Fails(t, cause)
 	}
 }

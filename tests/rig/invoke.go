@@ -1,40 +1,19 @@
 package rig
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"reflect"
-	"slices"
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/reflect/protoregistry"
 
 	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
-
-// Methods returns every method of the public API.
-func Methods() []protoreflect.MethodDescriptor {
-	var methods []protoreflect.MethodDescriptor
-	protoregistry.GlobalFiles.RangeFilesByPackage("tenantry.v1", func(file protoreflect.FileDescriptor) bool {
-		for i := range file.Services().Len() {
-			for service, j := file.Services().Get(i), 0; j < service.Methods().Len(); j++ {
-				methods = append(methods, service.Methods().Get(j))
-			}
-		}
-		return true
-	})
-	slices.SortFunc(methods, func(a, b protoreflect.MethodDescriptor) int {
-		return cmp.Compare(a.FullName(), b.FullName())
-	})
-	return methods
-}
 
 // Invoke calls a method through the SDK, with a request in JSON. Of a stream it returns the first message, or
 // the refusal of its first live query.
