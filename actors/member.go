@@ -27,6 +27,8 @@ const (
 	// Remoting packs this many messages, of up to 2 MiB each, into one gRPC message.
 	remoteBatch    = 32
 	remoteMaxBytes = remoteBatch * 4 << 20
+	// The queue of messages for another node begins with this room, and grows. The default takes 16 MB for each.
+	remoteQueue = 1024
 )
 
 // Proto.Actor sets gRPC's global logger whenever a member starts.
@@ -83,6 +85,7 @@ func (h *Host) remotingOptions() []remote.ConfigOption {
 	return []remote.ConfigOption{
 		remote.WithAdvertisedHost(h.config.Advertise),
 		remote.WithEndpointWriterBatchSize(remoteBatch),
+		remote.WithEndpointWriterQueueSize(remoteQueue),
 		remote.WithServerOptions(grpc.Creds(security), grpc.ConnectionTimeout(2*linkTimeout),
 			grpc.UnaryInterceptor(refuseUnary), grpc.MaxRecvMsgSize(remoteMaxBytes),
 			grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{
