@@ -4,6 +4,7 @@ import (
 	"crypto/rsa"
 	"fmt"
 	"math/big"
+	"sync"
 )
 
 const (
@@ -34,8 +35,29 @@ func (k *Keyring) derivePrime(purpose string) *big.Int {
 		bytes[0] |= 0b1100_0000 // So that the product of two has all 2,048 bits.
 		bytes[rsaPrimeBytes-1] |= 1
 		candidate := new(big.Int).SetBytes(bytes)
-		if new(big.Int).Mod(candidate, big.NewInt(rsaExponent)).Int64() != 1 && candidate.ProbablyPrime(rounds) {
+		suitsExponent := new(big.Int).Mod(candidate, big.NewInt(rsaExponent)).Int64() != 1
+		if suitsExponent && !hasSmallFactor(candidate) && candidate.ProbablyPrime(rounds) {
 			return candidate
 		}
 	}
 }
+
+// hasSmallFactor spares ProbablyPrime about half of the candidates on which it would spend an exponentiation.
+func hasSmallFactor(candidate *big.Int) bool {
+	return new(big.Int).GCD(nil, nil, smallPrimesProduct(), candidate).BitLen() > 1
+}
+
+var smallPrimesProduct = sync.OnceValue(func() *big.Int {
+	product := big.NewInt(1)
+	var isComposite [4096]bool
+	for n := 2; n < len(isComposite); n++ {
+		if isComposite[n] {
+			continue
+		}
+		product.Mul(product, big.NewInt(int64(n)))
+		for multiple := n * n; multiple < len(isComposite); multiple += n {
+			isComposite[multiple] = true
+		}
+	}
+	return product
+})
