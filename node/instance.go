@@ -102,6 +102,7 @@ func (in *instance) assemble(ctx context.Context) error {
 		KeyGenerations: func() *record.KeyGenerations { return in.members.Roster().Keys },
 		Now:            n.tuning.Now,
 		Uptime:         func() time.Duration { return time.Since(started) },
+		WeakHashes:     n.tuning.WeakHashes,
 		AppIdleTimeout: n.tuning.AppIdleTimeout,
 		Node:           partition.NodeID(n.ID()),
 		Cluster:        in.members,

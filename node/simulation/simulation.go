@@ -83,6 +83,7 @@ func (c *Cluster) Restart() {
 		Leaders:        leaders{c},
 		Layout:         layout,
 		Keys:           c.keys,
+		WeakHashes:     true,
 		SendsMail:      true,
 		Scheduler:      &c.scheduler,
 		Pacer:          new(share.Pacer),

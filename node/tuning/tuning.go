@@ -31,6 +31,8 @@ type Tuning struct {
 	FoundingSilence time.Duration
 	// AppIdleTimeout, if set, is how long the node keeps asking for the settings of an app that no call needs.
 	AppIdleTimeout time.Duration
+	// WeakHashes makes hashing a password next to free. A node without it signs nobody in by such a hash.
+	WeakHashes bool
 	// Now is the clock of rules and tokens.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers.

@@ -69,6 +69,27 @@ func TestAnImportedHashMatchesThePasswordAsItWasTyped(t *testing.T) {
 	}
 }
 
+func TestOnlyAWeakenedHasherMakesOrAcceptsAWeakHash(t *testing.T) {
+	weakened := password.NewHasher(1, 1, new(share.Pacer))
+	weakened.WeakenForTests()
+	usual, weak := enter(t, 1, new(share.Pacer), 1), assert.Call(weakened.Enter(1)).OK(t)
+	usualHash := assert.Call(usual.Hash(t.Context(), horse)).OK(t)
+	weakHash := assert.Call(weak.Hash(t.Context(), horse)).OK(t)
+	assert.Contains(t, usualHash, "$argon2id$v=19$m=19456,t=2,p=1$")
+	for _, test := range []struct {
+		by          password.Ticket
+		typed, hash string
+		want        bool
+	}{
+		{usual, horse, usualHash, true}, {usual, horse + " ", usualHash, false}, {usual, horse, weakHash, false},
+		{weak, horse, usualHash, true}, {weak, horse, weakHash, true}, {weak, horse + " ", weakHash, false},
+	} {
+		if got := assert.Call(test.by.Matches(t.Context(), test.typed, test.hash)).OK(t); got != test.want {
+			t.Errorf("%q against %s gives %t, with a weakened hasher: %t", test.typed, test.hash, got, test.by == weak)
+		}
+	}
+}
+
 func TestAHashOfTheEmptyPasswordMatchesNothing(t *testing.T) {
 	ticket, stored := enter(t, 1, new(share.Pacer), 1), assert.Call(password.Import(bcryptEmpty)).OK(t)
 	for _, blank := range []string{"", "\x00", strings.Repeat("\x00", 72) + "x"} {

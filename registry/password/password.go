@@ -31,8 +31,17 @@ const (
 	hashWork = 25 * time.Millisecond
 )
 
+// cost is what Argon2id spends on one hash.
+type cost struct{ memoryKiB, passes uint32 }
+
+func (c cost) header() string {
+	return fmt.Sprintf("$argon2id$v=%d$m=%d,t=%d,p=%d$", argon2.Version, c.memoryKiB, c.passes, lanes)
+}
+
 var (
-	header   = fmt.Sprintf("$argon2id$v=%d$m=%d,t=%d,p=%d$", argon2.Version, memoryKiB, passes, lanes)
+	fullCost = cost{memoryKiB, passes}
+	testCost = cost{8, 1}
+
 	encoding = base64.RawStdEncoding
 
 	bcryptScheme = regexp.MustCompile(`\$2[aby]\$\d\d\$`)
@@ -43,12 +52,18 @@ type Hasher struct {
 	working chan struct{}
 	queued  share.Pool
 	pacer   *share.Pacer
+	cost    cost
 }
 
 // NewHasher returns a hasher that works on parallel passwords at once, for at most queue callers.
 func NewHasher(parallel, queue int, pacer *share.Pacer) *Hasher {
-	return &Hasher{working: make(chan struct{}, parallel), queued: share.Pool{Limit: queue}, pacer: pacer}
+	return &Hasher{
+		working: make(chan struct{}, parallel), queued: share.Pool{Limit: queue}, pacer: pacer, cost: fullCost,
+	}
 }
+
+// WeakenForTests has new hashes cost next to nothing. No other hasher accepts a password for one of them.
+func (h *Hasher) WeakenForTests() { h.cost = testCost }
 
 // Ticket is a place in the queue.
 type Ticket struct {
@@ -73,7 +88,7 @@ func (t Ticket) Leave() { t.hasher.queued.Add(-1, t.payer) }
 func (t Ticket) Hash(ctx context.Context, password string) (string, error) {
 	salt := make([]byte, saltLength)
 	_, _ = rand.Read(salt) // It never fails.
-	return t.hash(ctx, password, salt)
+	return t.hash(ctx, password, salt, t.hasher.cost)
 }
 
 // Matches reports whether the password has this hash. An empty hash costs the same, and matches nothing.
@@ -81,12 +96,16 @@ func (t Ticket) Matches(ctx context.Context, password, hash string) (bool, error
 	if IsImported(hash) {
 		return t.matchesImported(ctx, password, hash)
 	}
-	encodedSalt, _, _ := strings.Cut(strings.TrimPrefix(hash, header), "$")
+	spent := t.hasher.cost
+	if strings.HasPrefix(hash, fullCost.header()) {
+		spent = fullCost
+	}
+	encodedSalt, _, _ := strings.Cut(strings.TrimPrefix(hash, spent.header()), "$")
 	salt, err := encoding.DecodeString(encodedSalt)
 	if err != nil {
 		return false, fmt.Errorf("a stored password hash is damaged: %w", err)
 	}
-	computed, err := t.hash(ctx, password, salt)
+	computed, err := t.hash(ctx, password, salt, spent)
 	return err == nil && subtle.ConstantTimeCompare([]byte(computed), []byte(hash)) == 1, err
 }
 
@@ -96,13 +115,13 @@ func ProvesWhole(password, hash string) bool {
 	return len(password) < bcryptReads || !bcryptScheme.MatchString(hash)
 }
 
-func (t Ticket) hash(ctx context.Context, password string, salt []byte) (string, error) {
+func (t Ticket) hash(ctx context.Context, password string, salt []byte, spent cost) (string, error) {
 	if err := t.hasher.begin(ctx); err != nil {
 		return "", err
 	}
 	defer t.hasher.end()
-	key := argon2.IDKey([]byte(norm.NFC.String(password)), salt, passes, memoryKiB, lanes, keyLength)
-	return header + encoding.EncodeToString(salt) + "$" + encoding.EncodeToString(key), nil
+	key := argon2.IDKey([]byte(norm.NFC.String(password)), salt, spent.passes, spent.memoryKiB, lanes, keyLength)
+	return spent.header() + encoding.EncodeToString(salt) + "$" + encoding.EncodeToString(key), nil
 }
 
 // begin waits for a working slot, which end gives back.

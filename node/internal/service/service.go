@@ -46,6 +46,8 @@ type Config struct {
 	AppIdleTimeout time.Duration
 	// Pacer is told of the work that passwords and the decoding of answers take.
 	Pacer *share.Pacer
+	// WeakHashes is for tests, which would spend much of their time on passwords.
+	WeakHashes bool
 	// SendsMail says that invites and codes for addresses go out by mail.
 	SendsMail bool
 	// PublicURL is where callers reach the cluster, with no slash at the end. It may be empty.
@@ -101,6 +103,9 @@ func New(config Config) *Service {
 		Config:        config,
 		hasher:        password.NewHasher(hashingCores, hashingCores*queuedHashesPerCore, config.Pacer),
 		tickets:       tickets{unused: map[string]time.Time{}},
+	}
+	if config.WeakHashes {
+		s.hasher.WeakenForTests()
 	}
 	s.caches, s.follower = s.newCaches(), follow.New(config.Actors, config.Layout)
 	s.pageKey = sync.OnceValue(func() []byte { return config.Keys.Fingerprint("page tokens") })
