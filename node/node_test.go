@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"bytes"
+	"fmt"
 	"log/slog"
 	"net"
 	"os"
@@ -58,7 +59,7 @@ func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
 		"another number of partitions": {func(_ *testing.T, n *rig.Node) {
 			n.Start().Stop()
 			n.Config.Partitions = 4
-		}, "created with 10 partitions"},
+		}, fmt.Sprintf("created with %d partitions", rig.Partitions())},
 		"another key": {func(t *testing.T, n *rig.Node) {
 			n.Start().Stop()
 			write(t, n, node.ClusterKeyFile, keyring.Generate())
@@ -93,7 +94,7 @@ func TestANodeKeepsItsIdentityAndDataOnANewAddress(t *testing.T) {
 		Id: id, Address: n.Config.ClusterListen, ApiAddress: n.URL(), Healthy: true,
 		Build: status.Nodes[0].Build, Format: uint32(record.NewestFormat),
 	}})
-	rig.Equal(t, len(status.Partitions), 1+node.DefaultPartitions)
+	rig.Equal(t, len(status.Partitions), 1+rig.Partitions())
 }
 
 func TestAHealthyNodeLogsNothing(t *testing.T) {

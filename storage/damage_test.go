@@ -153,6 +153,7 @@ func expectDamage(t *testing.T, err error, path string) {
 }
 
 func TestEveryChangedByteOfABlockFailsTheReadsOfAnOpenDatabase(t *testing.T) {
+	t.Parallel()
 	const count = 3
 	d := open(t, inTables(t, count))
 	path := only(t, d.Path, LogFolder, tableExtension)
@@ -179,6 +180,7 @@ func TestEveryChangedByteOfABlockFailsTheReadsOfAnOpenDatabase(t *testing.T) {
 }
 
 func TestABadSectorAnywhereInATableIsNeverReadAsRecords(t *testing.T) {
+	t.Parallel()
 	const count, sector = 150, 512
 	sound, random := inTables(t, count), mathrand.NewChaCha8([32]byte{})
 	info, err := os.Stat(only(t, sound, StateFolder, tableExtension))
@@ -203,6 +205,7 @@ func TestABadSectorAnywhereInATableIsNeverReadAsRecords(t *testing.T) {
 }
 
 func TestACompactionDoesNotHideDamage(t *testing.T) {
+	t.Parallel()
 	d := open(t, inTables(t, 150))
 	path := only(t, d.Path, StateFolder, tableExtension)
 	sound, err := os.ReadFile(path)
@@ -217,6 +220,7 @@ func TestACompactionDoesNotHideDamage(t *testing.T) {
 }
 
 func TestADatabaseClosesWhoseFolderHasBeenDeleted(t *testing.T) {
+	t.Parallel()
 	d := open(t, t.TempDir())
 	fill(t, d, 0, 3)
 	check(t,
@@ -228,6 +232,7 @@ func TestADatabaseClosesWhoseFolderHasBeenDeleted(t *testing.T) {
 }
 
 func TestADamagedTableKeepsTheDirectoryShutUntilItIsPutBack(t *testing.T) {
+	t.Parallel()
 	d := open(t, inTables(t, 150))
 	path := only(t, d.Path, StateFolder, tableExtension)
 	sound, err := os.ReadFile(path)
@@ -241,6 +246,7 @@ func TestADamagedTableKeepsTheDirectoryShutUntilItIsPutBack(t *testing.T) {
 }
 
 func TestLostSyncedWritesAreDamage(t *testing.T) {
+	t.Parallel()
 	d := open(t, inTables(t, 10))
 	fill(t, d, 10, 20)
 	for _, folder := range []string{LogFolder, StateFolder} {
@@ -289,6 +295,7 @@ func TestLostSyncedWritesAreDamage(t *testing.T) {
 }
 
 func TestATailThatAPowerCutHasTornIsNoDamage(t *testing.T) {
+	t.Parallel()
 	d := open(t, inTables(t, 10))
 	fill(t, d, 10, 20)
 	synced, err := os.ReadFile(filepath.Join(d.Path, watermarksFile))
@@ -309,6 +316,7 @@ func TestATailThatAPowerCutHasTornIsNoDamage(t *testing.T) {
 }
 
 func TestALargeValueThatCannotBeReadIsDamage(t *testing.T) {
+	t.Parallel()
 	d := open(t, t.TempDir())
 	large := numbered(0)
 	large.Value = append(large.Value, make([]byte, 2*mebibyte)...)
@@ -320,6 +328,7 @@ func TestALargeValueThatCannotBeReadIsDamage(t *testing.T) {
 }
 
 func TestHousekeepingFindsDamageThatNobodyReads(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		harm  func(table string) error
 		scrub time.Duration
@@ -350,6 +359,7 @@ func TestHousekeepingFindsDamageThatNobodyReads(t *testing.T) {
 }
 
 func TestAPinGivesTheSameDumpWhenRecordsExpireMeanwhile(t *testing.T) {
+	t.Parallel()
 	d, brief := open(t, t.TempDir()), numbered(0)
 	brief.ExpiresAt = uint64(time.Now().Unix() + 2)
 	check(t, d.State.Write(1, []*record.Write{brief, numbered(1)}))
@@ -369,6 +379,7 @@ func TestAPinGivesTheSameDumpWhenRecordsExpireMeanwhile(t *testing.T) {
 }
 
 func TestWritesAreRefusedBeforeTheTablesTakeAllFiles(t *testing.T) {
+	t.Parallel()
 	d, housekeeping := open(t, inTables(t, 1)), DefaultHousekeeping
 	housekeeping.Logger = slog.New(slog.DiscardHandler)
 	for limit, isFull := range map[int]bool{97: true, 98: false} {

@@ -16,6 +16,7 @@ import (
 )
 
 func TestTheLogChangesItsFilesWithTheFormatWhileItIsRead(t *testing.T) {
+	t.Parallel()
 	d := open(t, inTables(t, 10))
 	fill(t, d, 10, 20)
 	folder, before := filepath.Join(d.Path, LogFolder), d.Log.Version()
@@ -52,6 +53,7 @@ func TestTheLogChangesItsFilesWithTheFormatWhileItIsRead(t *testing.T) {
 }
 
 func TestAFailedChangeOverIsTriedAgainAfterAPauseThatGrows(t *testing.T) {
+	t.Parallel()
 	d, copies := open(t, inTables(t, 10)), 0
 	d.Log.createSegments = func(folder string, version uint64, fill func(*wal.Log) error) (*wal.Log, error) {
 		copies++
@@ -105,6 +107,7 @@ func BenchmarkChangeOver(b *testing.B) {
 }
 
 func TestDamageToASegmentIsFoundWhileTheLogIsOpenAndAtTheNextStart(t *testing.T) {
+	t.Parallel()
 	for name, harm := range map[string]func(segment string){
 		"rot":            func(segment string) { flipIn(t, segment, 1) },
 		"a lost segment": func(segment string) { check(t, os.Remove(segment)) },

@@ -40,6 +40,7 @@ func queued(n int) []byte { return fmt.Appendf(nil, "%c%03d", 'b'+n/200, n%200) 
 
 // Runs of keys are written and deleted, so that gaps are learnt, split and merged, also under older pins.
 func TestAScanFindsWhatAMapHoldsInEitherDirectionAndAtAnyPin(t *testing.T) {
+	t.Parallel()
 	state := open(t, t.TempDir()).State
 	var partitions, probing sync.WaitGroup
 	ctx, stop := context.WithCancel(t.Context())
@@ -110,6 +111,7 @@ func compareReadAhead(t *testing.T, random *mathrand.Rand, space Keyspace, model
 }
 
 func TestAKeyThatIsWrittenWhileAGapIsMeasuredStaysOutOfIt(t *testing.T) {
+	t.Parallel()
 	var known gaps
 	running := known.beginSurvey()
 	known.notePut([]byte("m"))
@@ -123,6 +125,7 @@ func TestAKeyThatIsWrittenWhileAGapIsMeasuredStaysOutOfIt(t *testing.T) {
 }
 
 func TestManyDeletionsBecomeAGapWithoutAScan(t *testing.T) {
+	t.Parallel()
 	const count = 50 * deletionsPerProbe
 	state, keyOf := open(t, t.TempDir()).State, func(n int) []byte { return fmt.Appendf(nil, "q%09d", n) }
 	var writes []*record.Write

@@ -72,6 +72,7 @@ func scanned(keys Keyspace) (map[string]string, error) {
 }
 
 func TestEveryReadSeesWhatHasBeenAppliedAndClosingKeepsIt(t *testing.T) {
+	t.Parallel()
 	const partitions, steps = 3, 400
 	d := open(t, t.TempDir())
 	var models [partitions]map[string]string
@@ -93,6 +94,7 @@ func TestEveryReadSeesWhatHasBeenAppliedAndClosingKeepsIt(t *testing.T) {
 }
 
 func TestASyncCoversWhatIsBuffered(t *testing.T) {
+	t.Parallel()
 	d := open(t, t.TempDir())
 	check(t, errors.Join(d.State.Apply(1, []*record.Write{numbered(1)}, &record.Applied{Index: 1}), d.State.Sync()))
 	stored, _, err := d.State.db.get(d.State.Partition(1).fullKey(numbered(1).Key))

@@ -32,6 +32,7 @@ func hidesValues(call *ast.CallExpr) bool {
 }
 
 func TestAFailedAssertionShowsItsValues(t *testing.T) {
+	t.Parallel()
 	positions := token.NewFileSet()
 	for _, folder := range list(t, "-f", "{{.Dir}}", module+"...") {
 		for _, path := range assert.Call(filepath.Glob(filepath.Join(folder, "*_test.go"))).OK(t) {
@@ -47,6 +48,7 @@ func TestAFailedAssertionShowsItsValues(t *testing.T) {
 }
 
 func TestTheCheckOfAssertionsTellsConditionsFromValues(t *testing.T) {
+	t.Parallel()
 	for source, want := range map[string]bool{
 		"rig.Equal(t, a < b, true)":                   true,
 		"rig.Equal(t, strings.Contains(a, b), false)": true,

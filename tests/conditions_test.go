@@ -43,6 +43,7 @@ func declaresOrSetsErr(statement ast.Stmt) bool {
 }
 
 func TestNoSideEffectStandsInFrontOfACondition(t *testing.T) {
+	t.Parallel()
 	positions := token.NewFileSet()
 	for _, folder := range list(t, "-f", "{{.Dir}}", module+"...") {
 		for _, name := range assert.Call(filepath.Glob(filepath.Join(folder, "*.go"))).OK(t) {

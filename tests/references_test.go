@@ -73,6 +73,7 @@ func (u fileUses) cycleThrough(start string) string {
 }
 
 func TestReferencesRunOneWayBetweenTheFilesOfActors(t *testing.T) {
+	t.Parallel()
 	for _, path := range []string{"actors", "actors/outbox"} {
 		uses := fileUsesIn(t, module+path)
 		assert.AtLeast(t, len(uses), 2)

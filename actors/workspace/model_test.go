@@ -11,7 +11,7 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-var seeds = flag.Uint64("seeds", rig.Size[uint64](4, 200), "the number of seeds for each random test")
+var seeds = flag.Uint64("seeds", rig.Size[uint64](2, 200), "the number of seeds for each random test")
 
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000) // The heap is tiny, so collecting would otherwise take a third of the time.

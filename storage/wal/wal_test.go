@@ -97,6 +97,7 @@ func folderBytes(t *testing.T, folder string) (total int64) {
 }
 
 func TestItHoldsWhatAMapWouldThroughRestartsAndTornWritesInBoundedRoom(t *testing.T) {
+	t.Parallel()
 	folder, want, random := t.TempDir(), contents{}, rand.New(rand.NewPCG(2, 2))
 	l := open(t, folder, 0)
 	for step := range 400 {
@@ -142,6 +143,7 @@ func TestItHoldsWhatAMapWouldThroughRestartsAndTornWritesInBoundedRoom(t *testin
 }
 
 func TestWhatAnEarlierUseOfAFileHasLeftIsNoFrame(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	l := open(t, folder, 0)
 	for range 3 * segmentBytes / (256 << 10) {
@@ -160,6 +162,7 @@ func TestWhatAnEarlierUseOfAFileHasLeftIsNoFrame(t *testing.T) {
 }
 
 func TestEveryChangedByteIsFoundOrHarmless(t *testing.T) {
+	t.Parallel()
 	const count, size = 3, 20
 	folder := t.TempDir()
 	l := open(t, folder, 0)
@@ -188,6 +191,7 @@ func TestEveryChangedByteIsFoundOrHarmless(t *testing.T) {
 }
 
 func TestWithoutAWatermarkOnlyTheLastWriteCanPassForTorn(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	want, path := fill(t, open(t, folder, 0), 3, 10_000), segmentNumber(1).pathIn(folder)
 	flip(t, path, 2*blockBytes)
@@ -201,6 +205,7 @@ func TestWithoutAWatermarkOnlyTheLastWriteCanPassForTorn(t *testing.T) {
 }
 
 func TestAValueThatHasRottedIsNeverRead(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	l := open(t, folder, 0)
 	fill(t, l, 1, 100)
@@ -210,6 +215,7 @@ func TestAValueThatHasRottedIsNeverRead(t *testing.T) {
 }
 
 func TestASegmentThatIsLostOrShortenedIsFound(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	l := open(t, folder, 0)
 	fill(t, l, 10, 1<<20)
@@ -240,6 +246,7 @@ func TestASegmentThatIsLostOrShortenedIsFound(t *testing.T) {
 }
 
 func TestALogThatIsBeingCreatedDoesNotExistYet(t *testing.T) {
+	t.Parallel()
 	folder, cut := t.TempDir(), errors.New("the power is cut")
 	_, err := Create(folder, 7, func(l *Log) error {
 		fill(t, l, 6, 1<<20)

@@ -270,31 +270,36 @@ func (s *stage) build(active bool) scene {
 	return scene{w, root.Profile, code, key}
 }
 
-// row calls one method as every caller. A refusal must change nothing; after a change, the scene is built anew.
-func (s *stage) row(method protoreflect.MethodDescriptor, current *scene, active bool) string {
-	var got []string
-	before := s.Inspect(current.workspace).Revision
-	for _, caller := range callers {
+// checkRow calls one method as every caller. A refusal must change nothing; after a change, the scene is built anew.
+// That is expensive, so the usual run tries every refusal, and leaves a change to the first caller who may make it.
+func (s *stage) checkRow(method protoreflect.MethodDescriptor, current *scene, active bool, row string) {
+	before, hasChanged := s.Inspect(current.workspace).Revision, false
+	for i, caller := range callers {
+		want := strings.Fields(row)[i]
+		if hasChanged && want == outcomes[""] && !rig.IsLong() {
+			continue
+		}
 		me := cmp.Or(map[string]string{"foreigner": "root", "system": "root"}[caller], caller)
 		request := current.request(method, me)
 		_, err := rig.Invoke(s.t.Context(), s.as(caller), string(method.Name()), request)
 		if err != nil && reason.Of(err) == "" {
 			s.t.Fatalf("%s as %s: %v", method.Name(), caller, err)
 		}
-		got = append(got, cmp.Or(outcomes[reason.Of(err)], string(reason.Of(err))))
+		if got := cmp.Or(outcomes[reason.Of(err)], string(reason.Of(err))); got != want {
+			s.t.Errorf("%s as %s: got %s, want %s", method.Name(), caller, got, want)
+		}
 		if method.Name() == "CreateLogin" {
 			s.Settle()
 		}
 		if s.Inspect(current.workspace).Revision != before {
 			rig.Check(s.t, err)
 			*current = s.build(active)
-			before = s.Inspect(current.workspace).Revision
+			before, hasChanged = s.Inspect(current.workspace).Revision, true
 		}
 	}
 	if slices.Contains(tokenEnders, method.Name()) {
 		clear(s.signedIn)
 	}
-	return strings.Join(got, " ")
 }
 
 // methodsToTry returns all methods for an active workspace. For an inactive one, the usual run has every method that
@@ -337,10 +342,7 @@ func TestEveryMethodAgainstEveryCaller(t *testing.T) {
 				if !listed {
 					t.Fatalf("%s has no row", method.Name())
 				}
-				if got, want := s.row(method, &current, active),
-					map[bool]string{true: row.active, false: row.inactive}[active]; got != want {
-					t.Errorf("%s\n got %s\nwant %s", method.Name(), got, want)
-				}
+				s.checkRow(method, &current, active, map[bool]string{true: row.active, false: row.inactive}[active])
 			}
 			s.Verify()
 			if active {

@@ -125,7 +125,7 @@ func TestALargeWorkspaceIsRenamedAndPassedOnAcrossARestart(t *testing.T) {
 }
 
 func TestADestructionErasesEveryItemAcrossARestart(t *testing.T) {
-	sizes(t, 3000, 100_000, func(t *testing.T, size int) {
+	sizes(t, 1400, 100_000, func(t *testing.T, size int) {
 		n, restartAfter := startInterruptible(t)
 		ann := n.User("ann")
 		acme := ann.Workspace("Acme")

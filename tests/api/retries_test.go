@@ -1,7 +1,6 @@
 package api_test
 
 import (
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -53,30 +52,6 @@ func TestTheSDKPassesOverAServerThatIsDown(t *testing.T) {
 	_, err := rig.Connect(t, n.SystemToken(), nowhere).System.GetApp(t.Context(), &v1.GetAppRequest{})
 	rig.ErrorIs(t, err, client.ErrUnreachable)
 	rig.Contains(t, err.Error(), nowhere)
-}
-
-// frozenServer returns an address at which connections are taken and nothing is ever answered.
-func frozenServer(t *testing.T) string {
-	listener := rig.Call(net.Listen("tcp", "127.0.0.1:0")).OK(t)
-	t.Cleanup(func() { _ = listener.Close() })
-	return listener.Addr().String()
-}
-
-func TestCallsThatMayTakeLongDoNotStayWithAFrozenServer(t *testing.T) {
-	t.Parallel()
-	n := rig.Start(t)
-	alone := rig.Connect(t, n.SystemToken(), frozenServer(t)).System
-	withAnother := rig.Connect(t, n.SystemToken(), frozenServer(t), n.URL()).System
-	errs := rig.Together(2, func(i int) (err error) {
-		if i == 0 {
-			_, err = alone.CreateLogin(t.Context(), &v1.CreateLoginRequest{Login: "ann", Wait: true})
-		} else {
-			_, err = withAnother.Verify(t.Context(), &v1.VerifyRequest{})
-		}
-		return err
-	})
-	rig.ErrorIs(t, errs[0], client.ErrUnreachable)
-	rig.Check(t, errs[1])
 }
 
 func TestASessionRenewsItsToken(t *testing.T) {

@@ -22,7 +22,7 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 		ports, servers = append(ports, strings.TrimPrefix(at.API, "127.0.0.1:")), append(servers, at.API)
 	}
 	settings := append(environment(t, t.TempDir(), first), "TENANTRY_PORTS="+strings.Join(ports, " "),
-		"TENANTRY_SERVER="+strings.Join(servers, ","))
+		"TENANTRY_SERVER="+strings.Join(servers, ","), fmt.Sprint("TENANTRY_PARTITIONS=", rig.Partitions()))
 	script := exec.Command(root+"/deploy/three-nodes.sh", first.DataDir)
 	script.Env = settings
 	printed := rig.Call(script.StdoutPipe()).OK(t)
@@ -68,6 +68,7 @@ func TestTheStatefulSetsFlagsAndKeyFoundOneCluster(t *testing.T) {
 			pod.Flags = append(pod.Flags,
 				local.Replace(strings.ReplaceAll(flag[1], "$(POD_NAME)", fmt.Sprint("tenantry-", i))))
 		}
+		pod.Flags = append(pod.Flags, fmt.Sprint("--partitions=", rig.Partitions()))
 		pod.Launch()
 	}
 	pods[0].AwaitReady()

@@ -20,7 +20,7 @@ func TestMain(m *testing.M) {
 	if standIn, found := standIns[filepath.Base(os.Args[0])]; found {
 		os.Exit(standIn())
 	}
-	rig.Overlap()
+	rig.Overlap(2)
 	rig.WithBinary(m)
 }
 

@@ -57,6 +57,7 @@ func remove(t *testing.T, through *rig.Node, id string) rig.Result[*v1.RemoveNod
 func TestDataSpreadsOverFiveNodesFromATrimmedLogAndComesBackToOne(t *testing.T) {
 	t.Parallel()
 	first := rig.Prepare(t)
+	first.Config.Partitions = rig.Size(4, 10)
 	first.Tuning.Trimming = partition.Trimming{Interval: 20 * time.Millisecond, Threshold: 8, Keep: 8}
 	ann := settleIn(t, first.Start())
 	for range 20 {
@@ -72,16 +73,16 @@ func TestDataSpreadsOverFiveNodesFromATrimmedLogAndComesBackToOne(t *testing.T) 
 			holds[voter]++
 		}
 	}
-	rig.Equal(t, slices.Sorted(maps.Values(holds)), []int{6, 6, 7, 7, 7})
-	rig.Equal(t, slices.Sorted(maps.Values(leads)), []int{2, 2, 2, 2, 3})
+	rig.Equal(t, slices.Sorted(maps.Values(holds)), rig.Size([]int{3, 3, 3, 3, 3}, []int{6, 6, 7, 7, 7}))
+	rig.Equal(t, slices.Sorted(maps.Values(leads)), rig.Size([]int{1, 1, 1, 1, 1}, []int{2, 2, 2, 2, 3}))
 	for _, n := range nodes {
 		ann.writeAndCheck(n)
 		rig.Equal(t, n.Inspect(ann.Profile).Workspace.Name, "ann")
 	}
-	rig.Eventually(t, "every node has actors", func() bool { // An election ends those of its partition.
+	rig.Eventually(t, "every leader has actors", func() bool { // An election ends those of its partition.
 		ann.writeAndCheck(nodes[4])
 		hosts := rig.Map(rig.All(t, nodes[4].System.Actors(t.Context(), nil)), (*v1.Actor).GetNode)
-		return len(slices.Compact(slices.Sorted(slices.Values(hosts)))) == 5
+		return len(slices.Compact(slices.Sorted(slices.Values(hosts)))) == min(5, first.Config.Partitions)
 	})
 
 	for _, leaving := range nodes[:4] {

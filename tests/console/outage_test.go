@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -24,16 +25,37 @@ func TestWithoutAMajorityAPageSaysSoAfterOneWait(t *testing.T) {
 		return strings.Contains(b.get("/console/", http.StatusOK).text, "have no leader")
 	})
 
-	const twoWaits = 8 * time.Second
-	begun := time.Now()
-	refused := b.get(fmt.Sprint("/console/workspaces?q=", acme), http.StatusServiceUnavailable).text
-	if took := time.Since(begun); took >= twoWaits {
-		t.Errorf("the search has taken %s", took)
+	// Each page waits for a leader, so they are asked for at once.
+	var asking sync.WaitGroup
+	defer asking.Wait()
+	ask := func(name string, check func(*testing.T, *browser)) {
+		asking.Go(func() {
+			t.Run(name, func(t *testing.T) {
+				own := *b
+				own.t = t
+				check(t, &own)
+			})
+		})
 	}
-	rig.Contains(t, refused, "has no leader that answers.")
-	rig.Contains(t, b.get("/console/", http.StatusOK).text, "Mails waiting</dt><dd>unknown")
-	unsure := b.send(http.MethodPost, signOut, "key=FIRST", formFrom(b.server), http.StatusOK).text
-	rig.Contains(t, unsure, "may or may not have been done", `value="FIRST"`)
-	lacks(t, refused+unsure, "Idempotency")
-	rig.Contains(t, b.get("/account/reset?app=shop", http.StatusServiceUnavailable).text, "Try again in a minute")
+	ask("a search", func(t *testing.T, b *browser) {
+		const twoWaits = 8 * time.Second
+		begun := time.Now()
+		refused := b.get(fmt.Sprint("/console/workspaces?q=", acme), http.StatusServiceUnavailable).text
+		rig.Below(t, time.Since(begun), twoWaits)
+		rig.Contains(t, refused, "has no leader that answers.")
+		lacks(t, refused, "Idempotency")
+	})
+	ask("the overview", func(t *testing.T, b *browser) {
+		rig.Eventually(t, "it does not know how many mails wait", func() bool {
+			return strings.Contains(b.get("/console/", http.StatusOK).text, "Mails waiting</dt><dd>unknown")
+		})
+	})
+	ask("an action", func(t *testing.T, b *browser) {
+		unsure := b.send(http.MethodPost, signOut, "key=FIRST", formFrom(b.server), http.StatusOK).text
+		rig.Contains(t, unsure, "may or may not have been done", `value="FIRST"`)
+		lacks(t, unsure, "Idempotency")
+	})
+	ask("an account's page", func(t *testing.T, b *browser) {
+		rig.Contains(t, b.get("/account/reset?app=shop", http.StatusServiceUnavailable).text, "Try again in a minute")
+	})
 }

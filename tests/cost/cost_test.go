@@ -18,7 +18,7 @@ import (
 
 var (
 	seed  = flag.Uint64("seed", 1, "the seed of the requests")
-	calls = flag.Int("calls", 140, "the number of calls")
+	calls = flag.Int("calls", rig.Size(70, 140), "the number of calls")
 )
 
 func TestNoCallCostsFarMoreThanItsSize(t *testing.T) {

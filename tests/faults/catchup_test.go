@@ -12,7 +12,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -29,7 +28,7 @@ func newBulk(f *fleet, holder *member) *bulk {
 	b, groups := &bulk{fleet: f, owner: f.User("bulk-" + strings.ToLower(rand.Text()))}, f.Status().Partitions
 	for i := 0; b.workspace == 0; i++ {
 		workspace := b.owner.Workspace(fmt.Sprint(i))
-		b.partition = rules.Layout(node.DefaultPartitions).RegistryOf(rules.WorkspaceID(workspace))
+		b.partition = rules.Layout(partitions()).RegistryOf(rules.WorkspaceID(workspace))
 		if slices.Contains(groups[b.partition].Voters, holder.id) {
 			b.workspace = workspace
 		}

@@ -12,7 +12,6 @@ import (
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
-	"github.com/tenantry/tenantry/node"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -23,6 +22,8 @@ var (
 	upgrading = flag.Bool("upgrade", false, "begin with the last release, and upgrade among the faults")
 	faultSeed = flag.Uint64("seed", 1, "the seed of the faults and the load")
 )
+
+func areFaultsChosen() bool { return *faultCount > 0 || *faultKind != "" }
 
 // awaitWrites returns once each of the workspaces has taken a write through one node.
 func (f *fleet) awaitWrites(m *member, probes []uint64) {
@@ -113,7 +114,7 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 	t.Parallel()
 	for _, size := range []int{3, 5} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
-			isChosen := *faultCount > 0 || *faultKind != ""
+			isChosen := areFaultsChosen()
 			if size > 3 && !isChosen {
 				rig.Long(t)
 			}
@@ -142,7 +143,7 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 }
 
 func runDrills(f *fleet, drills []drill) {
-	t, probes := f.t, f.User("prober").InEachPartition(node.DefaultPartitions)
+	t, probes := f.t, f.User("prober").InEachPartition(partitions())
 	recoveries, totals := map[string][]time.Duration{}, map[outcome]int{}
 	transfers := map[string]int{}
 	beforeDrill := func() {}

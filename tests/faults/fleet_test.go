@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/tenantry/tenantry/client"
@@ -41,6 +42,14 @@ type fleet struct {
 }
 
 var nodeLine = regexp.MustCompile(`(?m)^ +Node +(\w+)$`)
+
+// partitions is a fleet's number of them. A run that chooses its faults has as many as a node has by default.
+func partitions() int {
+	if areFaultsChosen() {
+		return node.DefaultPartitions
+	}
+	return rig.Partitions()
+}
 
 func newFleet(t *testing.T, binary string) *fleet { return newFleetOf(t, binary, 3) }
 
@@ -79,6 +88,8 @@ func (f *fleet) add() *member {
 		seed := f.members[slices.IndexFunc(f.members, (*member).IsRunning)]
 		m.Flags = append(m.Flags, "--join", seed.Cluster, "--cluster-key-file",
 			filepath.Join(seed.DataDir, node.ClusterKeyFile))
+	} else {
+		m.Flags = append(m.Flags, "--partitions", strconv.Itoa(partitions()))
 	}
 	m.Start()
 	rig.Eventually(f.t, "the node has said who it is", func() bool { return nodeLine.MatchString(m.Log()) })
@@ -154,7 +165,7 @@ func (f *fleet) compareReplicas() error {
 	digests := map[storage.PartitionID][]string{}
 	for _, m := range f.members {
 		data := rig.Call(storage.Open(m.DataDir, slog.Default())).OK(f.t)
-		for id := range storage.PartitionID(node.DefaultPartitions + 1) {
+		for id := range storage.PartitionID(partitions() + 1) {
 			digest, pinned := sha256.New(), data.State.Partition(id).Pin()
 			rig.Call(pinned.WriteTo(digest)).OK(f.t)
 			pinned.Release()

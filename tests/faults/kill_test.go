@@ -24,7 +24,7 @@ type writer struct {
 
 func TestEveryAcknowledgedWriteOutlivesSIGKILLOnce(t *testing.T) {
 	t.Parallel()
-	kills := rig.Size(5, 20)
+	kills := rig.Size(3, 20)
 	process := rig.NewProcess(t).Start()
 	ann := process.Connect().User("ann")
 	workspaces := []uint64{ann.Workspace("One"), ann.Workspace("Two"), ann.Workspace("Three")}

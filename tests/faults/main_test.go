@@ -7,4 +7,7 @@ import (
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
-func TestMain(m *testing.M) { rig.WithProgram(m, "./bank/serve") }
+func TestMain(m *testing.M) {
+	rig.Overlap(rig.Size(2, 1))
+	rig.WithProgram(m, "./bank/serve")
+}

@@ -51,7 +51,9 @@ func unpackRelease(t *testing.T, source string) {
 }
 
 func TestNodesGoFromTheLastReleaseAndBackOneAtATime(t *testing.T) {
-	rig.Long(t)
+	if !*upgrading {
+		rig.Long(t)
+	}
 	released := buildRelease(t, "./cmd/tenantry")
 	l := newLoad(newFleet(t, released))
 	defer l.keepOnFailure(*faultSeed)

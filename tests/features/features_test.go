@@ -22,20 +22,27 @@ func start(t *testing.T) *rig.Node {
 	return n.Start()
 }
 
+// Many scenarios wait for a cache to expire, so several lone nodes share them out.
 func TestOneNode(t *testing.T) {
 	t.Parallel()
-	n := start(t)
-	run(t, n.Callers, n.Clock, 1)
+	const shares = 5
+	for share := range shares {
+		t.Run(fmt.Sprint("share ", share), func(t *testing.T) {
+			t.Parallel()
+			n := start(t)
+			run(t, n.Callers, n.Clock, shares, share)
+		})
+	}
 }
 
 func TestThreeNodes(t *testing.T) {
 	t.Parallel()
 	nodes := start(t).Grow(3)
-	run(t, nodes[1].Callers, nodes[1].Clock, rig.Size(10, 1))
+	run(t, nodes[1].Callers, nodes[1].Clock, rig.Size(10, 1), 0)
 }
 
-// run takes every nth scenario, one by one, since they share a clock. Each has an app of its own.
-func run(t *testing.T, cluster rig.Callers, clock *rig.Clock, nth int) {
+// run takes one of so many shares of the scenarios, one by one, since they share a clock. Each has an app of its own.
+func run(t *testing.T, cluster rig.Callers, clock *rig.Clock, shares, share int) {
 	count := 0
 	status := godog.TestSuite{
 		Options: &godog.Options{
@@ -44,7 +51,7 @@ func run(t *testing.T, cluster rig.Callers, clock *rig.Clock, nth int) {
 		ScenarioInitializer: func(scenario *godog.ScenarioContext) {
 			count++
 			w := newWorld(t.Context(), cluster, clock, fmt.Sprint("app", count))
-			isTaken := count%nth == 0
+			isTaken := count%shares == share
 			scenario.Before(func(ctx context.Context, _ *godog.Scenario) (context.Context, error) {
 				if !isTaken {
 					return ctx, godog.ErrSkip

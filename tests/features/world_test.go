@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/cucumber/godog"
 	"go.yaml.in/yaml/v3"
@@ -107,19 +108,26 @@ func (w *world) issueToken(app, login string) error {
 // sentence is a pattern in which <place> is a workspace, <login> a login and <text> something in quotes.
 type sentence string
 
-var compiled = map[sentence]*regexp.Regexp{}
+// compiled has the regular expression of each sentence that has been used.
+var compiled sync.Map
+
+func (s sentence) compile() *regexp.Regexp {
+	expression, isKnown := compiled.Load(s)
+	if !isKnown {
+		gaps := strings.NewReplacer("<place>", `(?P<place>[A-Z]\w*|\w+'s (?:old )?profile|the platform|a registry)`,
+			"<login>", `(\w+|"[^"]*")`, "<text>", `("[^"]*")`)
+		expression, _ = compiled.LoadOrStore(s, regexp.MustCompile("^"+gaps.Replace(string(s))+"$"))
+	}
+	return expression.(*regexp.Regexp)
+}
 
 // match returns what fills the gaps, with the id in place of each <place>.
 func (w *world) match(pattern sentence, text string) ([]string, bool) {
-	if compiled[pattern] == nil {
-		gaps := strings.NewReplacer("<place>", `(?P<place>[A-Z]\w*|\w+'s (?:old )?profile|the platform|a registry)`,
-			"<login>", `(\w+|"[^"]*")`, "<text>", `("[^"]*")`)
-		compiled[pattern] = regexp.MustCompile("^" + gaps.Replace(string(pattern)) + "$")
-	}
-	found := compiled[pattern].FindStringSubmatch(text)
+	expression := pattern.compile()
+	found := expression.FindStringSubmatch(text)
 	for i := range found {
 		found[i] = spell(strings.Trim(found[i], `"`))
-		if compiled[pattern].SubexpNames()[i] == "place" {
+		if expression.SubexpNames()[i] == "place" {
 			found[i] = cmp.Or(w.ids[found[i]],
 				map[bool]string{true: "0", false: "unknown: " + found[i]}[found[i] == ""])
 		}

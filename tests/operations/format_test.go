@@ -96,7 +96,7 @@ type expectation struct {
 func recordFormat(t *testing.T, folder string) {
 	var stalled atomic.Bool
 	n := withShopCommands(rig.Prepare(t))
-	n.Config.Partitions = 3
+	n.Config.Partitions, n.Tuning.WeakHashes = 3, false
 	n.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
 	want := expectation{Shop: openShop(t, n.Start()), Answers: map[string]json.RawMessage{}}
 	want.Code, want.RecordedAt = populate(t, n, func() { stalled.Store(true) }), time.Now()

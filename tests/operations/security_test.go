@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"log/slog"
@@ -48,7 +49,7 @@ func TestMetricsAreForSystem(t *testing.T) {
 	rig.Contains(t, metrics, `tenantry_calls_total{method="CreateItem",reason="OK"} 1`,
 		`{method="GetItem",reason="ITEM_NOT_FOUND"} 1`,
 		`{method="ListLogins",reason="TOKEN_INVALID"} 1`, `tenantry_call_duration_seconds_count{method="CreateItem"} 1`,
-		`tenantry_raft_has_leader{partition="10"} 1`)
+		fmt.Sprintf(`tenantry_raft_has_leader{partition="%d"} 1`, rig.Partitions()))
 	page := string(rig.Call(os.ReadFile("../../docs/operations.md")).OK(t))
 	for _, declared := range regexp.MustCompile(`# TYPE (tenantry_\w+)`).FindAllStringSubmatch(metrics, -1) {
 		rig.Contains(t, page, "`"+declared[1]+"`")

@@ -19,6 +19,7 @@ const recordedProvider = "127.0.0.1:7491"
 
 func recordFormat(t *testing.T, p *provider, folder string) {
 	w := prepare(t)
+	w.Tuning.WeakHashes = false
 	w.Start()
 	w.provider = p
 	w.declare(w.settingWith(clientSecret))

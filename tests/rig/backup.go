@@ -25,6 +25,9 @@ func (n *Node) Restore(backup []byte) node.Restored {
 // SaveFormat writes the data directory of a stopped node, and a backup of it, into a folder of test data.
 func (n *Node) SaveFormat(folder string, backup []byte) {
 	n.t.Helper()
+	if n.Tuning.WeakHashes {
+		n.t.Fatal("a release writes no weak hashes, so the node must not have Tuning.WeakHashes")
+	}
 	Check(n.t, os.CopyFS(filepath.Join(folder, "data"), os.DirFS(n.Config.DataDir))) // It refuses to overwrite.
 	Check(n.t, os.WriteFile(filepath.Join(folder, "backup"), backup, 0o600))
 }

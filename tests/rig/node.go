@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"sync/atomic"
 	"testing"
@@ -48,12 +49,15 @@ func Prepare(t testing.TB) *Node {
 		DataDir: t.TempDir(), Listen: at.API, ClusterListen: at.Cluster,
 		Logger: slog.New(strictHandler{slog.NewTextHandler(t.Output(), nil), t}),
 	}}
-	n.Tuning.Now = n.Clock.Now
+	n.Tuning.Now, n.Tuning.WeakHashes = n.Clock.Now, !IsLong()
 	t.Cleanup(n.Stop)
 	return n
 }
 
-// Start returns a running node with the default settings.
+// Partitions is how many a test's cluster has, unless it chooses. Each costs a Raft group on every node.
+func Partitions() int { return Size(3, node.DefaultPartitions) }
+
+// Start returns a running node.
 func Start(t testing.TB) *Node {
 	t.Helper()
 	return Prepare(t).Start()
@@ -93,9 +97,17 @@ func (n *Node) Start() *Node {
 
 // TryStart is for a start that may fail.
 func (n *Node) TryStart() (*node.Node, error) {
+	if n.Config.Partitions == 0 && n.willFound() {
+		n.Config.Partitions = Partitions()
+	}
 	ctx, cancel := context.WithTimeout(tuning.With(n.t.Context(), n.Tuning), longestWait)
 	defer cancel()
 	return node.Start(ctx, n.Config)
+}
+
+func (n *Node) willFound() bool {
+	files, _ := os.ReadDir(n.Config.DataDir) // A directory that is missing has none.
+	return len(files) == 0 && n.Config.Join == ""
 }
 
 // Stop closes the node, if it runs.

@@ -19,10 +19,10 @@ const (
 	garbagePercent = 400
 )
 
-// RunOverlapped is the TestMain of a package that starts nodes inside its process. Such tests often wait, so two run
-// for each core unless -parallel says otherwise. Unless [IsLong], it also spends memory to save processor time.
+// RunOverlapped is the TestMain of a package that starts nodes inside its process. Such tests often wait, so several
+// run for each core. Unless [IsLong], it also spends memory to save processor time.
 func RunOverlapped(m *testing.M) {
-	Overlap()
+	Overlap(Size(3, 2))
 	flag.Parse()
 	if isBenchmark := flag.Lookup("test.bench").Value.String() != ""; !IsLong() && !isBenchmark {
 		debug.SetGCPercent(garbagePercent)
@@ -32,9 +32,9 @@ func RunOverlapped(m *testing.M) {
 	m.Run()
 }
 
-// Overlap has two tests run for each core unless -parallel says otherwise. It comes before the flags are parsed.
-func Overlap() {
-	if err := flag.Set("test.parallel", strconv.Itoa(2*runtime.GOMAXPROCS(0))); err != nil {
+// Overlap has so many tests run for each core unless -parallel says otherwise. It comes before the flags are parsed.
+func Overlap(perCore int) {
+	if err := flag.Set("test.parallel", strconv.Itoa(perCore*runtime.GOMAXPROCS(0))); err != nil {
 		panic(err)
 	}
 }
