@@ -224,7 +224,7 @@ test("live queries", async (t) => {
 });
 
 test("a live query moves on from a node that is killed or frozen, and is stale without a majority", async (t) => {
-  const nodes = await startCluster(t);
+  const nodes = await startCluster(t, ["--partitions", "3"]);
   const { ann, wire, add, all } = await (await openDesk(...nodes))();
   const list = observe(t, ann.liveItems(all));
   const nodeOfStream = () => nodes.find(({ url }) => url === wire.callsOf("Subscribe").at(-1)?.origin) ?? assert.fail();

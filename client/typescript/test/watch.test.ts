@@ -55,7 +55,7 @@ test("a watch", async (t) => {
 });
 
 test("calls and a watch go on when a node of three is killed, and when one freezes", async (t) => {
-  const nodes = await startCluster(t);
+  const nodes = await startCluster(t, ["--partitions", "3"]);
   const wire = new Wire();
   const token = await (await signUp(nodes[0].system, "ann")).token();
   const ann = createClient({ servers: nodes.map(({ url }) => url), token, fetch: wire.fetch });
