@@ -143,6 +143,9 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 				if listed, is := shown.(*v1.ListItemsResponse); is && listed.Revision == 0 { // Format 3 has added it.
 					listed.Revision = got.(*v1.ListItemsResponse).Revision
 				}
+				if found, is := shown.(*v1.GetAppResponse); is { // And this.
+					found.App.Revision = max(1, found.App.Revision)
+				}
 				rig.Equal(t, got, shown)
 			}
 			if want.Shop != nil {

@@ -50,7 +50,8 @@ func TestMetricsAreForSystem(t *testing.T) {
 		`{method="GetItem",reason="ITEM_NOT_FOUND"} 1`,
 		`{method="ListLogins",reason="TOKEN_INVALID"} 1`, `tenantry_call_duration_seconds_count{method="CreateItem"} 1`,
 		fmt.Sprintf(`tenantry_raft_has_leader{partition="%d"} 1`, rig.Partitions()))
-	page := string(rig.Call(os.ReadFile("../../docs/operations.md")).OK(t))
+	page := string(rig.Call(os.ReadFile("../../docs/operations.md")).OK(t)) +
+		string(rig.Call(os.ReadFile("../../docs/tasks.md")).OK(t))
 	for _, declared := range regexp.MustCompile(`# TYPE (tenantry_\w+)`).FindAllStringSubmatch(metrics, -1) {
 		rig.Contains(t, page, "`"+declared[1]+"`")
 	}
