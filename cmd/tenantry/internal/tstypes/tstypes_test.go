@@ -34,11 +34,13 @@ func TestSchemasBecomeTypes(t *testing.T) {
 		`{"$ref": "#/$defs/a~1b"}`:              `string`,
 		`{"$ref": "#"}`:                         `Json`,
 		`{"anyOf": [{"const": 1}, false]}`:      `1`,
-		`{"type": "string", "anyOf": [{"minLength": 3}, {"const": ""}]}`:    `string`,
-		`{"type": "object", "additionalProperties": false}`:                 `{ [key: string]: never }`,
-		`{"type": "object", "additionalProperties": {"type": "number"}}`:    `{ [key: string]: number }`,
-		`{"type": "object", "required": ["a"]}`:                             `{ a: Json; [key: string]: Json | undefined; }`,
-		`{"properties": {"a b": {"description": "*/\n@x"}}}`:                `{ /** *&#47; &#64;x */ "a b"?: Json; }`,
+		`{"type": "string", "anyOf": [{"minLength": 3}, {"const": ""}]}`: `string`,
+		`{"type": "object", "additionalProperties": false}`:              `{ [key: string]: never }`,
+		`{"type": "object", "additionalProperties": {"type": "number"}}`: `{ [key: string]: number }`,
+
+		`{"type": "object", "required": ["a"]}`:              `{ a: Json; [key: string]: Json | undefined; }`,
+		`{"properties": {"a b": {"description": "*/\n@x"}}}`: `{ /** *&#47; &#64;x */ "a b"?: Json; }`,
+
 		`{"allOf": [{"properties": {"a": {}}}, {"properties": {"b": {}}}]}`: `({ a?: Json; } & { b?: Json; })`,
 	} {
 		document := schemaOf(t, `{"$defs": {"a/b": {"type": "string"}}, "properties": {"x": `+schema+`}}`)
