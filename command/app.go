@@ -35,12 +35,21 @@ type App struct {
 // Kind is a kind of workspace.
 type Kind struct {
 	Name string
+	// Document, if set, gives the workspace's data document the schema of a Go type. See [DocumentOf].
+	Document DocumentType
 	// Collections are guarded, so that only commands and System change their items, unless a [Layout] says otherwise.
 	// Each has the schema of its Go type.
 	Collections []Declared
 	// Commands are its commands, reactions and tasks. No other kind has them, unless it lists them too.
 	Commands []Command
 }
+
+// DocumentType is the Go type of a [Kind]'s data document.
+type DocumentType struct{ data reflect.Type }
+
+// DocumentOf returns the type that a kind's commands read with [Document]. Clients then cannot store a document that
+// does not fit it.
+func DocumentOf[Data any]() DocumentType { return DocumentType{reflect.TypeFor[Data]()} }
 
 // Declared is a [Collection], with or without a [Layout].
 type Declared interface {
@@ -102,6 +111,9 @@ func (a App) Definition() Definition {
 
 func (k Kind) declaration() *v1.Kind {
 	declared := &v1.Kind{Name: k.Name}
+	if k.Document.data != nil {
+		declared.Schema = goschema.Open(k.Document.data)
+	}
 	for _, each := range k.Collections {
 		collection, isGuarded := each.declaration()
 		declared.Collections = append(declared.Collections, collection)

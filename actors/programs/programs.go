@@ -97,6 +97,10 @@ func mergePermission(current, last, now *v1.Permission) {
 }
 
 func mergeKind(current, last, now *v1.Kind) {
+	if now.Schema != nil && !proto.Equal(last.GetSchema(), now.Schema) {
+		requireNoMore(now.Schema, current.Schema)
+		current.Schema = now.Schema
+	}
 	current.GuardedCollections = slices.DeleteFunc(current.GuardedCollections, func(name string) bool {
 		isDeclared := slices.ContainsFunc(now.Collections, func(c *v1.Collection) bool { return c.Name == name })
 		return isDeclared && slices.Contains(last.GetGuardedCollections(), name) &&

@@ -101,6 +101,22 @@ func TestAProgramChangesItsOwnSettingsAndRemovesNoGuard(t *testing.T) {
 	rig.Equal(t, s.Do(rig.System, "GetApp", `{"name": "other"}`).(*v1.GetAppResponse).App.DisplayName, "One")
 }
 
+func TestAProgramDeclaresTheSchemaOfADataDocument(t *testing.T) {
+	s := rig.Simulate(t)
+	deploy := func(version uint32, document command.DocumentType) *v1.Kind {
+		rig.Check(t, s.Deploy(command.App{Version: version, Kinds: []command.Kind{{Name: "Shop", Document: document}}}))
+		return defaultApp(s).Kinds[0]
+	}
+	rig.Equal(t, deploy(1, command.DocumentOf[order1]()).Schema,
+		rig.Data(t, `{"type": "object", "required": ["status"], "properties": {"status": {"type": "string"}}}`))
+	second := rig.Data(t, `{"type": "object", "required": ["status"],
+		"properties": {"status": {"type": "string"}, "currency": {"type": "string"}}}`)
+	rig.Equal(t, deploy(2, command.DocumentOf[order2]()).Schema, second)
+	s.Try(rig.System, "PutApp", `{"app": {"name": "default", "kinds": [{"name": "Shop"}]}}`).
+		Refused(t, reason.InvalidField, "the schema of the data document")
+	rig.Equal(t, deploy(3, command.DocumentType{}).Schema, second)
+}
+
 func TestAProgramThatCannotWorkIsRefused(t *testing.T) {
 	s := rig.Simulate(t)
 	pay := command.New("Pay", command.Needs("orders:pay"),
