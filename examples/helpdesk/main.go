@@ -29,13 +29,14 @@ var helpdesk = command.App{
 	Settings:    &v1.App{DisplayName: "Help desk"},
 	Permissions: map[string]int32{workOnTickets: 16},
 	Kinds: []command.Kind{{
-		Name: deskKind,
+		Name:     deskKind,
+		Document: command.DocumentOf[Settings](),
 		Collections: []command.Declared{
 			tickets.With(command.Layout{
 				Read:   []*v1.Rule{agents, itsCustomer},
 				Search: []string{"subject", "text", "customer.name"},
 				Indexes: [][]string{
-					{"customer.id"},
+					{"number"}, {"customer.id"},
 					{"status"}, {"status", "priority"},
 					{"assignee.id", "status"}, {"assignee.id", "status", "priority"},
 				},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"embed"
 	"io/fs"
+	"log/slog"
 	"net/http"
 	"strconv"
 	"strings"
@@ -50,6 +51,7 @@ func admitCustomers(site *http.ServeMux, running *node.Node) error {
 		case reason.WorkspaceNotFound, reason.WorkspaceNotActive, reason.InvalidField:
 			http.Error(w, "There is no such help desk.", http.StatusNotFound)
 		default:
+			slog.Warn("a customer cannot be admitted", "desk", desk, "cause", err)
 			http.Error(w, "The help desk cannot take you in just now.", http.StatusServiceUnavailable)
 		}
 	})

@@ -2,7 +2,6 @@ package cli_test
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -13,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/client"
+	"github.com/tenantry/tenantry/client/migration"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
@@ -94,7 +94,9 @@ func followTutorial(t *testing.T) {
 		}
 		rig.Long(t)
 		rig.AtLeast(t, len(examplesIn(second)), 1)
-		runExamples(t, deploy(t, process, buildHelpdesk(t, version2(t))), examplesIn(second))
+		deploy(t, process, buildHelpdesk(t, version2(t)))
+		sameDesk := example{command: "export TENANTRY_WORKSPACE=ann@acme.example/Acme\n"} // As in the first shell.
+		runExamples(t, process, append([]example{sameDesk}, examplesIn(second)...))
 	})
 }
 
@@ -142,14 +144,16 @@ func TestTheHelpdeskMigratesWhileBothBuildsRun(t *testing.T) {
 		}
 	}
 	migrate := func() (done int) {
-		for _, desk := range desks {
-			request := &v1.ExecuteRequest{WorkspaceId: desk, Command: "helpdesk.AddCompany"}
-			if _, err := cluster.System.Execute(ctx, request); !errors.Is(err, reason.CommandNotFound) {
-				rig.Check(t, err)
-				done++
-			}
+		plan := migration.Plan{Kind: "helpdesk.Desk", Command: "helpdesk.AddCompany", Parallel: 4}
+		report, err := migration.Run(ctx, cluster.System, plan)
+		if len(report.Failures) == 0 {
+			rig.Check(t, err)
 		}
-		return done
+		for _, failure := range report.Failures {
+			rig.ErrorIs(t, failure.Err, reason.CommandNotFound)
+		}
+		rig.Equal(t, report.Done+len(report.Failures), len(desks))
+		return report.Done
 	}
 	withCompany := func() (count int) {
 		for _, desk := range desks {

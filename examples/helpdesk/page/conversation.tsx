@@ -77,6 +77,7 @@ function Delivery({ desk: { workspaceId }, reply }: { desk: Desk; reply: Reply }
 
 export function Composer({ desk: { workspaceId, isAgent }, ticket }: { desk: Desk; ticket: number }) {
   const [isNote, setNote] = useState(false);
+  const label = isNote ? "Your note" : "Your reply";
   const send = (field: (name: string) => string) =>
     tenantry.execute({
       workspaceId,
@@ -96,7 +97,7 @@ export function Composer({ desk: { workspaceId, isAgent }, ticket }: { desk: Des
         </div>
       )}
       <Form submit={send}>
-        <textarea name="text" rows={3} required aria-label={isNote ? "Your note" : "Your reply"} />
+        <textarea name="text" rows={3} required aria-label={label} placeholder={label} />
         <div className="head">
           <span className="hint">
             {isNote ? "Only agents see it." : isAgent && "A reply with #bounce in it fails to be mailed."}

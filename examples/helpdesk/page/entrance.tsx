@@ -15,7 +15,7 @@ export function SignIn() {
   return (
     <Frame>
       <main className="card" key={String(isNew)}>
-        <Heading>{isNew ? "Create your account" : "Welcome back"}</Heading>
+        <Heading>{isNew ? "Create your account" : "Sign in to the help desk"}</Heading>
         <Form submit={enter}>
           <Field label="Email" name="login" type="email" autoComplete="username" />
           <Field
@@ -51,8 +51,12 @@ export function Home({ user }: { user: User }) {
   useEffect(() => void desksOf(user.profileId).then(setDesks, setError), [user.profileId]);
 
   async function create(field: (name: string) => string) {
-    const initData = { answerSeconds: Number(field("answerSeconds")) };
-    const { child } = await tenantry.createWorkspace({ name: field("name"), kind: "helpdesk.Desk", initData, wait: true });
+    const { child } = await tenantry.createWorkspace({
+      name: field("name"),
+      kind: "helpdesk.Desk",
+      initData: { answerSeconds: Number(field("answerSeconds")) },
+      wait: true,
+    });
     if (!child?.workspaceId || child.error) throw new Error(child?.error);
     goTo(child.workspaceId, "team");
   }
@@ -112,11 +116,10 @@ export function Reception({ user, workspaceId }: { user: User; workspaceId: bigi
     const response = await fetch(`/desks/${String(workspaceId)}/customers`, { method: "POST", headers });
     if (!response.ok) throw new Error(await response.text());
     const { result } = await tenantry.execute({ workspaceId, command: "helpdesk.Describe" });
-    await tenantry
-      .createItem({ workspaceId: user.profileId, collection: visitedDesks, key: String(workspaceId), name: result.name })
-      .catch((error: unknown) => {
-        if (reasonOf(error) !== "KEY_TAKEN") throw error;
-      });
+    const visit = { collection: visitedDesks, key: String(workspaceId), name: result.name };
+    await tenantry.createItem({ workspaceId: user.profileId, ...visit }).catch((error: unknown) => {
+      if (reasonOf(error) !== "KEY_TAKEN") throw error;
+    });
   }
   return (
     <main className="card">

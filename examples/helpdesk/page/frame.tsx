@@ -29,7 +29,9 @@ export function Frame({ user, title = "Help desk", isOffline, children }: Props)
           </>
         )}
       </header>
-      <div role="status">{isOffline && <p className="offline">Reconnecting. What you see may be out of date.</p>}</div>
+      <div className="notice" role="status">
+        {isOffline && <p>Reconnecting. What you see may be out of date.</p>}
+      </div>
       {children}
     </>
   );

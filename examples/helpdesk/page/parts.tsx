@@ -31,7 +31,7 @@ interface FormProps {
   children: ReactNode;
 }
 
-/** Is sent once at a time, and is emptied only after a success. It disables nothing, since that would drop the focus. */
+/** Is sent once at a time, and is emptied only after a success. It disables nothing, which would drop the focus. */
 export function Form({ submit, className, children }: FormProps) {
   const { run, error, isBusy } = useAction();
   return (
@@ -98,17 +98,18 @@ export function Heading({ children }: { children: ReactNode }) {
   );
 }
 
-const timeFormat = new Intl.DateTimeFormat(undefined, {
-  month: "short",
-  day: "numeric",
-  hour: "numeric",
-  minute: "2-digit",
-});
+const timeOfDay = { hour: "numeric", minute: "2-digit" } as const;
 
 export function Time({ at }: { at: Timestamp | string | undefined }) {
   if (!at) return null;
   const date = typeof at === "string" ? new Date(at) : timestampDate(at);
-  return <time dateTime={date.toISOString()}>{timeFormat.format(date)}</time>;
+  const isToday = date.toDateString() === new Date().toDateString();
+  const format = isToday ? timeOfDay : ({ month: "short", day: "numeric", ...timeOfDay } as const);
+  return (
+    <time dateTime={date.toISOString()} title={date.toLocaleString()}>
+      {date.toLocaleString(undefined, format)}
+    </time>
+  );
 }
 
 export const statuses: Record<Ticket["status"], string> = { open: "Open", answered: "Answered", solved: "Solved" };

@@ -78,13 +78,20 @@ export function Queue({ desk, view, chosen }: { desk: Desk; view: View; chosen: 
     typing.current = window.setTimeout(() => setSearch(/[\p{L}\p{N}]/u.test(text) ? text : ""), 200);
   }
 
+  const query = { where: views[view](desk), ...(search ? { search } : orders[order]) };
   return (
     <>
       <ListHead desk={desk} title={view} />
       <div className="tools">
         <label>
           Search
-          <input ref={box} type="search" placeholder="Press /" onChange={(event) => searchSoon(event.target.value)} />
+          <input
+            ref={box}
+            type="search"
+            placeholder="Words or a customer"
+            title="Press / to search"
+            onChange={(event) => searchSoon(event.target.value)}
+          />
         </label>
         {search ? (
           <p className="hint">Newest first</p>
@@ -92,7 +99,7 @@ export function Queue({ desk, view, chosen }: { desk: Desk; view: View; chosen: 
           <Choice label="Sort by" options={orderNames} value={order} choose={setOrder} />
         )}
       </div>
-      <List desk={desk} chosen={chosen} query={{ where: views[view](desk), ...(search ? { search } : orders[order]) }} />
+      <List desk={desk} chosen={chosen} query={query} />
     </>
   );
 }

@@ -40,7 +40,9 @@ export function Team({ desk: { workspaceId, team, mayManage } }: { desk: Desk })
             <Field label="Email" name="login" type="email" autoComplete="off" />
             <button>Invite</button>
           </Form>
-          {invited && <Link label={`Send this link to ${invited.login}`} to={linkTo(workspaceId, "invite", invited.code)} />}
+          {invited && (
+            <Link label={`Send this link to ${invited.login}`} to={linkTo(workspaceId, "invite", invited.code)} />
+          )}
         </>
       )}
       <h2>Customers</h2>

@@ -30,7 +30,7 @@ type Fields = Partial<Pick<Ticket, "subject" | "priority" | "status">>;
 
 export function TicketPane({ desk, number }: { desk: Desk; number: number }) {
   const { workspaceId, isAgent } = desk;
-  const where = [{ field: "$key", equals: String(number).padStart(9, "0") }] as const;
+  const where = [{ field: "number", equals: number }] as const;
   const { data, error, optimistic } = useLiveItems(tenantry, { workspaceId, collection: "tickets", where });
   const [item] = data ?? [];
   if (!data) return <Problem error={error} />;
@@ -85,21 +85,23 @@ function Controls({ desk: { workspaceId }, ticket, edit }: ControlsProps) {
   return (
     <div className="controls">
       <div className="assignee">
+        {/* The two buttons lie at opposite ends, so that a late click on one cannot hit the other. */}
+        {!ticket.assignee.id && <button onClick={() => assign("helpdesk.Take")}>Take</button>}
         <span ref={holder} tabIndex={-1}>
           {ticket.assignee.id ? `Assigned to ${ticket.assignee.name}` : "Unassigned"}
         </span>
-        {/* These two lie apart, so that a late click on one cannot hit the other. */}
-        {ticket.assignee.id ? (
-          <button key="release" className="quiet" onClick={() => assign("helpdesk.Release")}>
+        {ticket.assignee.id && (
+          <button className="quiet" onClick={() => assign("helpdesk.Release")}>
             Unassign
-          </button>
-        ) : (
-          <button key="take" className="take" onClick={() => assign("helpdesk.Take")}>
-            Take
           </button>
         )}
       </div>
-      <Choice label="Status" options={statuses} value={ticket.status} choose={(status) => run(() => edit({ status }))} />
+      <Choice
+        label="Status"
+        options={statuses}
+        value={ticket.status}
+        choose={(status) => run(() => edit({ status }))}
+      />
       <Choice
         label="Priority"
         options={priorities}
