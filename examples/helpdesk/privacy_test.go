@@ -48,13 +48,15 @@ func TestTheAPIShowsACustomerOnlyTheirOwn(t *testing.T) {
 	run(ann, addNote.Name(), `{"ticket": 1, "text": "secret"}`)
 
 	textsOf := func(items []*v1.Item) string {
-		return strings.Join(rig.Map(items, func(item *v1.Item) string { return fmt.Sprint(item.Data.AsMap()["text"]) }), " ")
+		texts := rig.Map(items, func(item *v1.Item) string { return fmt.Sprint(item.Data.AsMap()["text"]) })
+		return strings.Join(texts, " ")
 	}
 	everything := rig.All(t, ann.Items(ctx, &v1.ListItemsRequest{WorkspaceId: desk}))
 	rig.Equal(t, textsOf(everything), "mine mine secret secret secret")
 	rig.Equal(t, textsOf(rig.All(t, cat.Items(ctx, &v1.ListItemsRequest{WorkspaceId: desk}))), "mine mine")
 	for _, item := range everything[2:] {
-		rig.Call(cat.GetItem(ctx, &v1.GetItemRequest{WorkspaceId: desk, ItemId: item.Id})).Refused(t, reason.ItemNotFound)
+		rig.Call(cat.GetItem(ctx, &v1.GetItemRequest{WorkspaceId: desk, ItemId: item.Id})).
+			Refused(t, reason.ItemNotFound)
 	}
 	for collection, want := range map[string]string{"tickets": "mine", "replies": "mine", "notes": ""} {
 		query := &v1.QueryItemsRequest{WorkspaceId: desk, Collection: collection}

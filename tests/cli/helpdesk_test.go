@@ -127,7 +127,8 @@ func TestTheHelpdeskMigratesWhileBothBuildsRun(t *testing.T) {
 	nodes := []*rig.Process{deploy(t, rig.NewProcess(t, "--partitions", "3"), older)}
 	for range 2 {
 		key := filepath.Join(nodes[0].DataDir, node.ClusterKeyFile)
-		nodes = append(nodes, deploy(t, rig.NewProcess(t, "--join", nodes[0].Cluster, "--cluster-key-file", key), older))
+		joiner := rig.NewProcess(t, "--join", nodes[0].Cluster, "--cluster-key-file", key)
+		nodes = append(nodes, deploy(t, joiner, older))
 	}
 	cluster := rig.Connect(t, nodes[0].SystemToken(), rig.Map(nodes, (*rig.Process).URL)...)
 	cluster.AwaitSteady(3)
