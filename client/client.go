@@ -80,7 +80,8 @@ func (c *Client) As(token string) *Client {
 // token, and repeats the call if it gets another.
 func (c *Client) AsFunc(token func(ctx context.Context, refused string) (string, error)) *Client {
 	d := &Client{servers: c.servers, patience: c.patience, token: token, live: new(liveStreams)}
-	options := connect.WithClientOptions(connect.WithInterceptors(interceptor{d.retrying, d}), connect.WithCodec(codec{}))
+	options := connect.WithClientOptions(connect.WithInterceptors(interceptor{d.retrying, d}),
+		connect.WithCodec(codec{}))
 	d.RegistryServiceClient = tenantryv1connect.NewRegistryServiceClient(d.servers, anyServer, options)
 	d.WorkspaceServiceClient = tenantryv1connect.NewWorkspaceServiceClient(d.servers, anyServer, options)
 	d.AccessServiceClient = tenantryv1connect.NewAccessServiceClient(d.servers, anyServer, options)

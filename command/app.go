@@ -84,7 +84,8 @@ func (c Collection[Data]) declaration() (*v1.Collection, bool) { return c.With(L
 
 func (l laidOut) declaration() (*v1.Collection, bool) {
 	declared := &v1.Collection{
-		Name: l.name, Schema: goschema.Open(l.data), Search: l.layout.Search, Read: l.layout.Read, Write: l.layout.Write,
+		Name: l.name, Schema: goschema.Open(l.data), Search: l.layout.Search,
+		Read: l.layout.Read, Write: l.layout.Write,
 	}
 	for _, fields := range l.layout.Indexes {
 		declared.Indexes = append(declared.Indexes, &v1.Index{Fields: fields})

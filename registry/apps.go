@@ -31,7 +31,8 @@ func ensureApp(tx *rules.Tx, request *record.EnsureApp) (*v1.App, error) {
 func putApp(tx *rules.Tx, request *v1.PutAppRequest) (*v1.PutAppResponse, error) {
 	if expected := request.ExpectedRevision; expected != nil {
 		if has := revisionOf(tx, rules.Apps.Get(tx, rules.Text(request.App.Name))); has != *expected {
-			return nil, reason.RevisionMismatch.Errorf("the app is at revision %d, not %d: read it again", has, *expected)
+			return nil, reason.RevisionMismatch.Errorf("the app is at revision %d, not %d: read it again",
+				has, *expected)
 		}
 	}
 	key, program := rules.Text(request.App.Name), tx.Facts.GetProgram()

@@ -170,7 +170,8 @@ func requireNoMore(schema, before *structpb.Struct) {
 
 func keepValues(values, before *structpb.ListValue) {
 	for _, earlier := range before.GetValues() {
-		if !slices.ContainsFunc(values.Values, func(value *structpb.Value) bool { return proto.Equal(value, earlier) }) {
+		isEarlier := func(value *structpb.Value) bool { return proto.Equal(value, earlier) }
+		if !slices.ContainsFunc(values.Values, isEarlier) {
 			values.Values = append(values.Values, earlier)
 		}
 	}

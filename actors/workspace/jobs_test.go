@@ -307,7 +307,8 @@ func TestTheOutcomeOfATaskThatIsGoneHoldsUpNoOtherAndNoQuotaBindsOne(t *testing.
 	d := newDepot(t, 1)
 	d.send("old")
 	gone := fmt.Sprintf(`"taskId": %q`, d.jobs().Tasks[0].Id)
-	fly := command.NewTask("Fly", func(_ context.Context, _ command.Attempt, p parcel) (parcel, error) { return p, nil },
+	fly := command.NewTask("Fly",
+		func(_ context.Context, _ command.Attempt, p parcel) (parcel, error) { return p, nil },
 		func(tx *command.Tx, outcome command.Outcome[parcel, parcel]) error {
 			parcels.Put(tx, "second", outcome.Result)
 			arrived.Emit(tx, outcome.Result)

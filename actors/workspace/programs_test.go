@@ -60,7 +60,8 @@ func TestAProgramLeavesWhatAnOperatorHasSet(t *testing.T) {
 	rig.Equal(t, app.Kinds[0].GuardedCollections, []string{"orders"})
 
 	orders := app.Kinds[0].Collections[0]
-	app.DisplayName, app.Origins, app.Permissions[0].Level = "Ours", []string{"https://shop.example.com"}, new(int32(32))
+	app.DisplayName, app.Origins = "Ours", []string{"https://shop.example.com"}
+	app.Permissions[0].Level = new(int32(32))
 	app.Kinds = append(app.Kinds, &v1.Kind{Name: "Depot"})
 	orders.Indexes = append(orders.Indexes, &v1.Index{Fields: []string{"extra"}})
 	orders.Read = append(orders.Read, &v1.Rule{CallerIn: "customer"})
@@ -123,7 +124,8 @@ func TestAProgramThatCannotWorkIsRefused(t *testing.T) {
 		func(*command.Tx, command.None) (command.None, error) { return command.None{}, nil })
 	orders := command.Collection[order1]("orders")
 	rig.Call(0, s.Deploy(shopProgram(1, "", orders, pay))).Fails(t, `"Pay" needs the permission orders:pay`)
-	rig.Call(0, s.Deploy(shopProgram(1, "", orders.With(command.Layout{Indexes: [][]string{{}}})))).Fails(t, "indexes[0]")
+	rig.Call(0, s.Deploy(shopProgram(1, "", orders.With(command.Layout{Indexes: [][]string{{}}})))).
+		Fails(t, "indexes[0]")
 	rig.Call(0, s.Deploy(shop1, shop2)).Fails(t, "declared twice")
 }
 

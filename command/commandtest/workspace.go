@@ -59,7 +59,8 @@ func (w *Workspace) call(request proto.Message) (proto.Message, error) {
 	a.t.Helper()
 	call := systemCall()
 	call.Caller = &record.Caller{
-		IsSystem: !w.isChecked, App: a.name, Person: &record.Person{Login: w.Caller.Name, ProfileId: w.Caller.ProfileID},
+		IsSystem: !w.isChecked, App: a.name,
+		Person: &record.Person{Login: w.Caller.Name, ProfileId: w.Caller.ProfileID},
 	}
 	answer, err := a.decide(rules.WorkspaceID(w.ID), call, request)
 	a.deliver()

@@ -79,7 +79,8 @@ func prepareOffice(t testing.TB, options ...command.Option) *office {
 	})
 	o.Node = rig.Prepare(t)
 	o.Config.Partitions = 2
-	o.Config.Apps = []command.App{{Kinds: []command.Kind{{Name: "Office", Commands: []command.Command{begin, react, run}}}}}
+	kind := command.Kind{Name: "Office", Commands: []command.Command{begin, react, run}}
+	o.Config.Apps = []command.App{{Kinds: []command.Kind{kind}}}
 	return o
 }
 

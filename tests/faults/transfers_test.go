@@ -43,7 +43,8 @@ func startTransfers(f *fleet, owner *rig.User, seed uint64) *transfers {
 		&v1.PutAppRequest{App: &v1.App{Name: record.DefaultApp, Kinds: []*v1.Kind{kind}}})).OK(f.t)
 	for i := range 5 {
 		create := &v1.CreateWorkspaceRequest{Name: fmt.Sprint("Account ", i), Kind: kind.Name, Wait: true}
-		c.accounts = append(c.accounts, rig.Call(owner.CreateWorkspace(f.t.Context(), create)).OK(f.t).Child.WorkspaceId)
+		created := rig.Call(owner.CreateWorkspace(f.t.Context(), create)).OK(f.t)
+		c.accounts = append(c.accounts, created.Child.WorkspaceId)
 	}
 	ctx, cancel := context.WithCancel(f.t.Context())
 	var calling sync.WaitGroup

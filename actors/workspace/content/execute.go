@@ -87,7 +87,8 @@ func (c Commands) run(
 	command.noteRun(run.used)
 	if monitor := w.Tx.Monitor; monitor != nil {
 		ran := rules.CommandRun{
-			App: run.app, Name: command.Name, Workspace: w.Tx.Self, Origin: run.Origin, Took: time.Since(begun), Err: err,
+			App: run.app, Name: command.Name, Workspace: w.Tx.Self, Origin: run.Origin, Err: err,
+			Took: time.Since(begun),
 		}
 		if found, is := errors.AsType[defect](err); is {
 			ran.Defect = found.detail

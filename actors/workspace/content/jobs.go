@@ -98,8 +98,8 @@ func retryFailure(w *access.Workspace, id uint64) error {
 		tasks.start(again.Task)
 		tasks.save()
 	default:
-		return reason.WrongStatus.Errorf(
-			"another command has been sent to undo this one, so it cannot be retried: have the application send it anew")
+		return reason.WrongStatus.Errorf("another command has been sent to undo this one, so it cannot be retried: " +
+			"have the application send it anew")
 	}
 	return nil
 }

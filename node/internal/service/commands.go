@@ -83,7 +83,8 @@ func (s *Service) Declare(ctx context.Context, program *record.Program) error {
 		return err
 	}
 	request := &v1.PutAppRequest{
-		App: programs.Merge(current.GetApp(), last.App, program.App), ExpectedRevision: new(current.GetApp().GetRevision()),
+		App:              programs.Merge(current.GetApp(), last.App, program.App),
+		ExpectedRevision: new(current.GetApp().GetRevision()),
 	}
 	if err := fields.Definition(request.App); err != nil {
 		return err

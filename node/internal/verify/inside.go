@@ -20,9 +20,9 @@ func (r *run) checkInside(ctx context.Context, id rules.WorkspaceID) error {
 	if r.env.Format < record.Format3 {
 		return nil
 	}
-	return cmp.Or(
-		r.checkInSteps(ctx, id, index, func(cursor []byte) proto.Message { return &record.CheckIndexes{Cursor: cursor} }),
-		r.checkInSteps(ctx, id, job, func(cursor []byte) proto.Message { return &record.CheckJobs{Cursor: cursor} }))
+	ofIndexes := func(cursor []byte) proto.Message { return &record.CheckIndexes{Cursor: cursor} }
+	ofJobs := func(cursor []byte) proto.Message { return &record.CheckJobs{Cursor: cursor} }
+	return cmp.Or(r.checkInSteps(ctx, id, index, ofIndexes), r.checkInSteps(ctx, id, job, ofJobs))
 }
 
 func (r *run) checkInSteps(

@@ -92,11 +92,12 @@ var (
 
 var (
 	// Reviewer is the reaction to a start.
-	Reviewer = command.NewReaction("bank.Review", Start, func(tx *command.Tx, start command.Occurrence[Transfer]) error {
-		Review.Emit(tx, start.Data)
-		notify.Start(tx, start.Data)
-		return nil
-	})
+	Reviewer = command.NewReaction("bank.Review", Start,
+		func(tx *command.Tx, start command.Occurrence[Transfer]) error {
+			Review.Emit(tx, start.Data)
+			notify.Start(tx, start.Data)
+			return nil
+		})
 	notify = command.NewTask("bank.Notify",
 		func(_ context.Context, attempt command.Attempt, transfer Transfer) (Transfer, error) {
 			if transfer.IsUnwanted && attempt.Number == 1 {
