@@ -27,9 +27,9 @@ func (r *run) migrate(ctx context.Context, workspace *v1.WorkspaceSummary) error
 			return err
 		}
 		passed[at.cursorText()] = true
-		result := answer.Result.AsMap()
-		at = position{Workspace: at.Workspace, Calls: at.Calls + 1, IsDone: result["more"] != true}
-		if !at.IsDone && result["cursor"] != "" {
+		result := answer.Result.GetFields()
+		at = position{Workspace: at.Workspace, Calls: at.Calls + 1, IsDone: !result["more"].GetBoolValue()}
+		if !at.IsDone && !isEmpty(result["cursor"]) {
 			at.Cursor = result["cursor"]
 		}
 		if err := r.journal.add(at); err != nil || at.IsDone {
@@ -48,20 +48,27 @@ func (r *run) migrate(ctx context.Context, workspace *v1.WorkspaceSummary) error
 	}
 }
 
+func isEmpty(cursor *structpb.Value) bool {
+	switch held := cursor.GetKind().(type) {
+	case nil, *structpb.Value_NullValue:
+		return true
+	case *structpb.Value_StringValue:
+		return held.StringValue == ""
+	}
+	return false
+}
+
 func (p position) cursorText() string {
 	text, _ := json.Marshal(p.Cursor) // It has been JSON before.
 	return string(text)
 }
 
 // call has a key that a resumed run makes again, so a call that the journal has missed does not take effect twice.
-func (r *run) call(ctx context.Context, at position) (_ *v1.ExecuteResponse, err error) {
+func (r *run) call(ctx context.Context, at position) (*v1.ExecuteResponse, error) {
 	args := &structpb.Struct{Fields: map[string]*structpb.Value{}}
 	maps.Copy(args.Fields, r.Args.GetFields())
 	if at.Cursor != nil {
-		args.Fields["cursor"], err = structpb.NewValue(at.Cursor)
-		if err != nil {
-			return nil, err
-		}
+		args.Fields["cursor"] = at.Cursor
 	}
 	ctx = client.WithIdempotencyKey(ctx, fmt.Sprintf("%s/%d/%d", r.journal.run, at.Workspace, at.Calls))
 	return r.system.Execute(ctx, &v1.ExecuteRequest{WorkspaceId: at.Workspace, Command: r.Command, Args: args})

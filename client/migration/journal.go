@@ -12,6 +12,8 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+
+	"google.golang.org/protobuf/types/known/structpb"
 )
 
 var errJournal = errors.New("cannot keep the journal")
@@ -20,9 +22,9 @@ var errJournal = errors.New("cannot keep the journal")
 type position struct {
 	Workspace uint64 `json:"workspace,string"`
 	Calls     int    `json:"calls"`
-	// Cursor is any JSON value.
-	Cursor any  `json:"cursor,omitempty"`
-	IsDone bool `json:"done,omitempty"`
+	// Cursor is nil until the command has returned one.
+	Cursor *structpb.Value `json:"cursor,omitempty"`
+	IsDone bool            `json:"done,omitempty"`
 }
 
 // line is one of the journal. The first names the run, and each other has a position.
@@ -63,7 +65,7 @@ func openJournal(plan Plan, token string) (*journal, error) {
 // open names the file after the token too. A cluster that has been restored has the same ids and another token, and
 // may lack what the journal says is done.
 func (j *journal) open(plan Plan, token string) error {
-	identity, err := json.Marshal([]any{token, plan.App, plan.Kind, plan.Command, plan.Args.AsMap()})
+	args, err := json.Marshal(cmp.Or(plan.Args, new(structpb.Struct)))
 	if err = cmp.Or(err, os.MkdirAll(plan.JournalDir, 0o700)); err != nil {
 		return err
 	}
@@ -71,7 +73,7 @@ func (j *journal) open(plan Plan, token string) error {
 	if plan.Restart {
 		flags |= os.O_TRUNC
 	}
-	hash := sha256.Sum256(identity)
+	hash := sha256.Sum256(fmt.Appendf(nil, "%q %s", []string{token, plan.App, plan.Kind, plan.Command}, args))
 	name := fmt.Sprintf("migration-%x.jsonl", hash[:16])
 	j.file, err = os.OpenFile(filepath.Join(plan.JournalDir, name), flags, 0o600)
 	if err != nil {

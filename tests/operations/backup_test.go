@@ -128,9 +128,9 @@ func TestARefusedRestoreLeavesNothingBehind(t *testing.T) {
 
 func TestAnIndexThatIsHalfBuiltInABackupIsFinishedAfterARestore(t *testing.T) {
 	t.Parallel()
-	var isStalled atomic.Bool
+	var stalled atomic.Uint64
 	original := rig.Prepare(t)
-	original.Tuning.WrapDelivery = rig.StallWhile(isStalled.Load)
+	original.Tuning.WrapDelivery = rig.StallFor(func(to uint64) bool { return to == stalled.Load() })
 	ann := original.Start().User("ann")
 	declare := func(indexes string) {
 		rig.Call(rig.Invoke(t.Context(), original.System, "PutApp", `{"app": {"name": "default",
@@ -148,7 +148,7 @@ func TestAnIndexThatIsHalfBuiltInABackupIsFinishedAfterARestore(t *testing.T) {
 		}
 		rig.Call(ann.ChangeItems(t.Context(), changes)).OK(t)
 	}
-	isStalled.Store(true)
+	stalled.Store(desk)
 	declare(`[{"fields": ["$name"]}]`)
 	last := &v1.QueryItemsRequest{
 		WorkspaceId: desk, Collection: "notes", OrderBy: []string{"$name"}, Descending: true, PageSize: 1,

@@ -199,9 +199,14 @@ func (n *Node) Edit(change func(open func(workspace uint64) *rules.Tx)) {
 
 // StallWhile returns a WrapDelivery under which no message gets through while a condition holds.
 func StallWhile(stalled func() bool) func(actors.Deliver) actors.Deliver {
+	return StallFor(func(uint64) bool { return stalled() })
+}
+
+// StallFor is like [StallWhile], for a condition on the receiver.
+func StallFor(stalled func(receiver uint64) bool) func(actors.Deliver) actors.Deliver {
 	return func(deliver actors.Deliver) actors.Deliver {
 		return func(ctx context.Context, to rules.WorkspaceID, delivery *record.Delivery) (*record.InboxMark, error) {
-			if stalled() {
+			if stalled(uint64(to)) {
 				return nil, errors.New("the wire is cut")
 			}
 			return deliver(ctx, to, delivery)
