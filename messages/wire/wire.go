@@ -73,7 +73,13 @@ func NumberOf[M proto.Message](name protoreflect.Name) protowire.Number {
 
 // The numbers of the fields of google.protobuf.Struct, of an entry of its map, and of google.protobuf.Value.
 const (
-	StructEntry                                      = 1
-	EntryName, EntryValue                            = 1, 2
-	ValueNumber, ValueString, ValueStruct, ValueList = 2, 3, 5, 6
+	StructEntry = 1
+
+	EntryName  = 1
+	EntryValue = 2
+
+	ValueNumber = 2
+	ValueString = 3
+	ValueStruct = 5
+	ValueList   = 6
 )

@@ -96,15 +96,12 @@ func (o *office) awaitHanging(count int) {
 }
 
 func (o *office) metrics() string {
-	response := rig.Call(http.DefaultClient.Do(o.withToken(o.URL() + "/metrics"))).OK(o.t)
-	defer response.Body.Close()
-	return string(rig.Call(io.ReadAll(response.Body)).OK(o.t))
-}
-
-func (o *office) withToken(url string) *http.Request {
-	request := rig.Call(http.NewRequestWithContext(o.t.Context(), http.MethodGet, url, nil)).OK(o.t)
+	request := rig.Call(http.NewRequestWithContext(o.t.Context(), http.MethodGet, o.URL()+"/metrics", nil)).OK(o.t)
 	request.Header.Set("Authorization", "Bearer "+o.SystemToken())
-	return request
+	response, err := http.DefaultClient.Do(request)
+	rig.Check(o.t, err)
+	defer func() { _ = response.Body.Close() }()
+	return string(rig.Call(io.ReadAll(response.Body)).OK(o.t))
 }
 
 func TestOneTenantsHangingTasksLeaveRoomForAnothers(t *testing.T) {
@@ -236,7 +233,7 @@ func TestListCommandsSaysWhichNodesHaveEachForm(t *testing.T) {
 	t.Parallel()
 	o := prepareOffice(t)
 	o.Config.Commands = []command.Command{command.New("test.Both", command.Needs("a:b"),
-		func(_ *command.Tx, s struct{ Name string }) (command.None, error) { return command.None{}, nil })}
+		func(*command.Tx, struct{ Name string }) (command.None, error) { return command.None{}, nil })}
 	acme := o.open(o.start().ann, "Acme")
 	o.run(acme, step{Mark: "missing", Then: "read"})
 	newer := o.Joiner()

@@ -11,6 +11,7 @@ export const reasons = [
   "DISK_FULL",
   "GROUP_NOT_FOUND",
   "IDENTITY_NOT_FOUND",
+  "JOB_NOT_FOUND",
   "INDEX_BUILDING",
   "INDEX_NEEDED",
   "INTERNAL",
