@@ -21,7 +21,7 @@ func CheckKept(declared, wanted *v1.App) error {
 
 func firstMissing(declared, wanted *v1.App) string {
 	for _, kind := range declared.GetKinds() {
-		kept := named(wanted.Kinds, kind.Name)
+		kept := Named(wanted.Kinds, kind.Name)
 		if kept == nil {
 			return fmt.Sprintf("the kind %q", kind.Name)
 		}
@@ -30,7 +30,7 @@ func firstMissing(declared, wanted *v1.App) string {
 		}
 	}
 	for _, permission := range declared.GetPermissions() {
-		if named(wanted.Permissions, permission.Name) == nil {
+		if Named(wanted.Permissions, permission.Name) == nil {
 			return "the permission " + permission.Name
 		}
 	}
@@ -43,7 +43,7 @@ func firstMissingOfKind(declared, wanted *v1.Kind) string {
 	}
 	for _, collection := range declared.Collections {
 		name := collection.Name
-		switch kept := named(wanted.Collections, name); {
+		switch kept := Named(wanted.Collections, name); {
 		case kept == nil:
 			return fmt.Sprintf("the collection %q", name)
 		case kept.Schema == nil:

@@ -58,8 +58,8 @@ type namedEntry interface {
 	GetName() string
 }
 
-// named returns nil if there is no such entry.
-func named[Entry namedEntry](all []Entry, name string) (found Entry) {
+// Named returns nil if there is no such entry.
+func Named[Entry namedEntry](all []Entry, name string) (found Entry) {
 	if at := slices.IndexFunc(all, func(entry Entry) bool { return entry.GetName() == name }); at >= 0 {
 		return all[at]
 	}
@@ -69,8 +69,8 @@ func named[Entry namedEntry](all []Entry, name string) (found Entry) {
 // mergeNamed adds the entries that are missing, and has merge work on the others. Its last is nil for a new one.
 func mergeNamed[Entry namedEntry](current, last, now []Entry, merge func(_, _, _ Entry)) []Entry {
 	for _, declared := range now {
-		if kept := named(current, declared.GetName()); kept.ProtoReflect().IsValid() {
-			merge(kept, named(last, declared.GetName()), declared)
+		if kept := Named(current, declared.GetName()); kept.ProtoReflect().IsValid() {
+			merge(kept, Named(last, declared.GetName()), declared)
 		} else {
 			current = append(current, declared)
 		}

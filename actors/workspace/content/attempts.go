@@ -8,7 +8,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -20,23 +19,31 @@ type TaskSpec struct {
 	Attempt func(ctx context.Context, workspace uint64, claimed *record.ClaimedTask) (result []byte, err error)
 }
 
+// taskFor returns nil if this node does not have the task.
+func (c Commands) taskFor(claimed *record.ClaimedTask) *TaskSpec {
+	if found := c.byName[commandName{claimed.App, claimed.Task.Name}]; found != nil && found.Task.Attempt != nil {
+		return &found.Task
+	}
+	return nil
+}
+
 // TimeFor returns how long an attempt that begins now may take.
 func (c Commands) TimeFor(claimed *record.ClaimedTask, now time.Time) time.Duration {
 	left := claimed.Task.Deadline.AsTime().Sub(now)
-	if task := c.byName[commandName{claimed.App, claimed.Task.Name}]; task != nil && task.Task.Attempt != nil {
-		return min(left, task.Task.AttemptLimit)
+	if task := c.taskFor(claimed); task != nil {
+		return min(left, task.AttemptLimit)
 	}
 	return left
 }
 
 // Attempt runs a task's function once. It does not catch a panic.
 func (c Commands) Attempt(ctx context.Context, in rules.WorkspaceID, claimed *record.ClaimedTask) *record.ReportTask {
-	task := c.byName[commandName{claimed.App, claimed.Task.Name}]
-	if task == nil || task.Task.Attempt == nil {
+	task := c.taskFor(claimed)
+	if task == nil {
 		return FailedAttempt(claimed, "the node that leads its workspace does not have the task")
 	}
-	result, err := task.Task.Attempt(ctx, uint64(in), claimed)
-	if _, isBare := errors.AsType[reason.CommandCode](err); isBare || reason.CommandCodeOf(err) != "" {
+	result, err := task.Attempt(ctx, uint64(in), claimed)
+	if _, hasCode := codeIn(err); hasCode {
 		return FailedTask(claimed, refusalFor(err))
 	}
 	if err != nil {

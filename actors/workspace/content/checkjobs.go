@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/tenantry/tenantry/actors/rules"
-	"github.com/tenantry/tenantry/actors/workspace/head"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -23,8 +22,7 @@ func checkJobs(tx *rules.Tx, request *record.CheckJobs) (*record.IndexCheck, err
 		}
 	}
 	if len(request.Cursor) == 0 {
-		isWaiting := q.w.Status() != head.Active || q.w.IsZone()
-		require(tx.PendingReactions() == 0 || (tx.NextReaction() != nil && (isWaiting || tx.IsReacting())),
+		require(tx.PendingReactions() == 0 || (tx.NextReaction() != nil && (isSuspended(q.w) || tx.IsReacting())),
 			"it has %d reactions, and nothing will run them", tx.PendingReactions())
 		next, _ := q.next()
 		require((next == "" && len(q.Leases) == 0) || rules.TaskTurns.Has(tx, turnKey(q.TurnAt)),

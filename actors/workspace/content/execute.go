@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -43,7 +42,7 @@ func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.
 	} else {
 		w.RemoveExpiredGuests()
 	}
-	args, err := protojson.Marshal(cmp.Or(request.Args, new(structpb.Struct)))
+	args, err := jsonOf(request.Args)
 	if err != nil {
 		return nil, err
 	}
@@ -109,12 +108,18 @@ func (defect) Unwrap() error { return errDefect }
 
 var commandCodes = regexp.MustCompile(`^[A-Za-z0-9._-]{0,100}$`)
 
+// codeIn returns the code of an application's error, which may also be the code itself.
+func codeIn(err error) (code reason.CommandCode, hasCode bool) {
+	if bare, is := errors.AsType[reason.CommandCode](err); is {
+		return bare, true
+	}
+	code = reason.CommandCodeOf(err)
+	return code, code != ""
+}
+
 // refusalFor returns the refusal for an error that an application's function has returned.
 func refusalFor(err error) error {
-	code := reason.CommandCodeOf(err)
-	if bare, is := errors.AsType[reason.CommandCode](err); is {
-		code = bare
-	}
+	code, _ := codeIn(err)
 	if !commandCodes.MatchString(string(code)) {
 		return defect{fmt.Sprintf("its code %.100q is not up to 100 letters, digits, dots, hyphens or underscores",
 			string(code))}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
-	"github.com/tenantry/tenantry/actors/workspace/head"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -25,7 +24,7 @@ func (c Commands) react(w *access.Workspace, _ rules.WorkspaceID, again *record.
 	tx := w.Tx
 	tx.Counters().IsReacting = false
 	next := tx.NextReaction()
-	if next == nil || w.Status() != head.Active || w.IsZone() {
+	if next == nil || isSuspended(w) {
 		return
 	}
 	err := c.runReaction(w, next)

@@ -11,7 +11,6 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/workspace/access"
-	"github.com/tenantry/tenantry/actors/workspace/head"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
@@ -99,7 +98,7 @@ func (q taskQueue) remove(stored *record.StoredTask) {
 // next returns the task that would be leased next, and when that is due; or "" if none can be.
 func (q taskQueue) next() (id string, due int64) {
 	hasWaiting := q.Pending > uint64(len(q.Leases))
-	if hasWaiting && len(q.Leases) < MaxRunningTasks && q.w.Status() == head.Active && !q.w.IsZone() {
+	if hasWaiting && len(q.Leases) < MaxRunningTasks && !isSuspended(q.w) {
 		for key, first := range rules.TaskQueue.Scan(q.w.Tx, "", "") {
 			return first.Id, int64(key.FirstNumber())
 		}

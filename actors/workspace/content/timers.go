@@ -45,7 +45,7 @@ func (c Commands) fireTimer(w *access.Workspace, _ rules.WorkspaceID, due *recor
 	case timer.GetAlarm() != due.Alarm || w.Status() == head.Destroying:
 	case timer.Command == nil:
 		deleteTimer(w.Tx, due.Name)
-	case w.Status() != head.Active || w.IsZone():
+	case isSuspended(w):
 		timer.Alarm, timer.AlarmAt = 0, nil
 		rules.Timers.Put(w.Tx, rules.Text(due.Name), timer)
 	case timer.DueAt.AsTime().After(timer.AlarmAt.AsTime()) && !w.Tx.HasPassed(timer.DueAt):

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors/programs"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -44,7 +45,7 @@ func Compare(current, wanted *v1.App) Difference {
 	d.compareObjects("", settingsOf(current), settingsOf(wanted))
 	d.warnOfRemovals(current, wanted)
 	for _, provider := range wanted.Providers {
-		if provider.ClientSecret != "" && named(current.GetProviders(), provider.Name) != nil {
+		if provider.ClientSecret != "" && programs.Named(current.GetProviders(), provider.Name) != nil {
 			d.warn("The secret of the provider %q is set to the file's. The two cannot be compared.", provider.Name)
 		}
 	}

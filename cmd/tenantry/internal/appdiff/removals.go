@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/tenantry/tenantry/actors/programs"
 	"github.com/tenantry/tenantry/actors/querytext"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -14,17 +15,10 @@ func (d *Difference) warn(format string, args ...any) {
 	d.Warnings = append(d.Warnings, fmt.Sprintf(format, args...))
 }
 
-func named[Entry interface{ GetName() string }](entries []Entry, name string) (found Entry) {
-	if at := slices.IndexFunc(entries, func(entry Entry) bool { return entry.GetName() == name }); at >= 0 {
-		return entries[at]
-	}
-	return found
-}
-
 // warnOfRemovals points out what changes who may read or write stored items.
 func (d *Difference) warnOfRemovals(current, wanted *v1.App) {
 	for _, old := range current.GetKinds() {
-		kind := named(wanted.Kinds, old.Name)
+		kind := programs.Named(wanted.Kinds, old.Name)
 		if kind == nil {
 			d.warn("The kind %q is removed. Its workspaces stay, without its schemas, rules, guards and reactions.",
 				old.Name)
@@ -35,7 +29,7 @@ func (d *Difference) warnOfRemovals(current, wanted *v1.App) {
 		}
 		for _, oldCollection := range old.Collections {
 			subject := fmt.Sprintf("The collection %q of %q", oldCollection.Name, kind.Name)
-			if collection := named(kind.Collections, oldCollection.Name); collection == nil {
+			if collection := programs.Named(kind.Collections, oldCollection.Name); collection == nil {
 				d.warn("%s is removed. Its items stay, without its schema, indexes and rules.", subject)
 			} else {
 				d.warnOfRules(subject, "read", oldCollection.Read, collection.Read)
