@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 func check(t testing.TB, err error) {
@@ -180,6 +182,7 @@ func TestEveryChangedByteOfABlockFailsTheReadsOfAnOpenDatabase(t *testing.T) {
 }
 
 func TestABadSectorAnywhereInATableIsNeverReadAsRecords(t *testing.T) {
+	length.Slow(t)
 	t.Parallel()
 	const count, sector = 150, 512
 	sound, random := inTables(t, count), mathrand.NewChaCha8([32]byte{})

@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/messages/tenantry/record"
+
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 func keysIn(t *testing.T, keys Keyspace, span Span) (found []string) {
@@ -40,6 +42,7 @@ func queued(n int) []byte { return fmt.Appendf(nil, "%c%03d", 'b'+n/200, n%200) 
 
 // Runs of keys are written and deleted, so that gaps are learnt, split and merged, also under older pins.
 func TestAScanFindsWhatAMapHoldsInEitherDirectionAndAtAnyPin(t *testing.T) {
+	length.Slow(t)
 	t.Parallel()
 	state := open(t, t.TempDir()).State
 	var partitions, probing sync.WaitGroup

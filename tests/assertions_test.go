@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/tests/assert"
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 // hidesValues reports whether a call is like rig.Equal(t, a < b, true), whose failure shows neither a nor b.
@@ -32,6 +33,7 @@ func hidesValues(call *ast.CallExpr) bool {
 }
 
 func TestAFailedAssertionShowsItsValues(t *testing.T) {
+	length.Slow(t)
 	t.Parallel()
 	positions := token.NewFileSet()
 	for _, folder := range list(t, "-f", "{{.Dir}}", module+"...") {

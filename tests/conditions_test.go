@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/tests/assert"
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 // hiddenEffects returns the statements in front of a condition that do more than declare variables or set err.
@@ -43,6 +44,7 @@ func declaresOrSetsErr(statement ast.Stmt) bool {
 }
 
 func TestNoSideEffectStandsInFrontOfACondition(t *testing.T) {
+	length.Slow(t)
 	t.Parallel()
 	positions := token.NewFileSet()
 	for _, folder := range list(t, "-f", "{{.Dir}}", module+"...") {

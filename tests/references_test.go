@@ -16,6 +16,7 @@ import (
 	"testing"
 
 	"github.com/tenantry/tenantry/tests/assert"
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 // fileUses has, for each file of a package, the other files that it uses, each with one of the names that it takes.
@@ -73,6 +74,7 @@ func (u fileUses) cycleThrough(start string) string {
 }
 
 func TestReferencesRunOneWayBetweenTheFilesOfActors(t *testing.T) {
+	length.Slow(t)
 	t.Parallel()
 	for _, path := range []string{"actors", "actors/outbox"} {
 		uses := fileUsesIn(t, module+path)

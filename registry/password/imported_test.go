@@ -9,6 +9,7 @@ import (
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/registry/password"
 	"github.com/tenantry/tenantry/tests/assert"
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 const (
@@ -41,6 +42,7 @@ func enter(t *testing.T, parallel int, pacer *share.Pacer, payer share.Payer) pa
 }
 
 func TestAnImportedHashMatchesThePasswordAsItWasTyped(t *testing.T) {
+	length.Slow(t)
 	ticket, digits := enter(t, 1, new(share.Pacer), 1), strings.Repeat("0123456789", 10)
 	for _, test := range []struct{ hash, right, wrong string }{
 		{bcrypt2a, horse, horse + " "},

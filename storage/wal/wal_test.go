@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 func check(t *testing.T, err error) {
@@ -97,6 +99,7 @@ func folderBytes(t *testing.T, folder string) (total int64) {
 }
 
 func TestItHoldsWhatAMapWouldThroughRestartsAndTornWritesInBoundedRoom(t *testing.T) {
+	length.Slow(t)
 	t.Parallel()
 	folder, want, random := t.TempDir(), contents{}, rand.New(rand.NewPCG(2, 2))
 	l := open(t, folder, 0)

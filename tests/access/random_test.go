@@ -60,6 +60,7 @@ func unreliably(seed uint64) func(actors.Deliver) actors.Deliver {
 
 // The long walks run in the simulation, as tests of actors/workspace.
 func TestRandomOperationsAgreeWithAModel(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	n := rig.Prepare(t)
 	n.Config.Partitions, n.Tuning.WrapDelivery = 3, unreliably(1)

@@ -148,6 +148,7 @@ func TestADestructionErasesEveryItemAcrossARestart(t *testing.T) {
 }
 
 func TestChangesThatAffectManyHoldAtOnce(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	const size = 300 // More than one step of a chore.
 	n, hold, release := startHolding(t)

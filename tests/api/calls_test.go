@@ -75,6 +75,7 @@ func TestACallThatEndsItsOwnTokenCanBeRetried(t *testing.T) {
 }
 
 func TestPagesAreBoundedAndMissNothing(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	ann := rig.Start(t).User("ann")
 	small, large := ann.Workspace("Small"), ann.Workspace("Large")

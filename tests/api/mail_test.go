@@ -92,6 +92,7 @@ func TestAnInviteGoesOutOverTLS(t *testing.T) {
 }
 
 func TestMailOutlastsAServerThatIsDownAndARestart(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	n, office := startWithMail(t, "smtp://%s")
 	ann := n.User("ann")

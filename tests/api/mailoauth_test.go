@@ -125,6 +125,7 @@ func (w *oauthWorld) deliver() {
 }
 
 func TestClientCredentialsGiveOneTokenUntilItExpiresOrIsRefused(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	w := prepareOAuth(t, "").start()
 	w.deliver()

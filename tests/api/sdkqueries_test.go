@@ -259,6 +259,7 @@ func TestALiveQueryIsStaleForAsLongAsItsServerIsAway(t *testing.T) {
 }
 
 func TestALiveQueryResumesAfterAFailover(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 1

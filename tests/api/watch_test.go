@@ -12,6 +12,7 @@ import (
 )
 
 func TestAWatchResumesAcrossRestartsWithoutGapOrRepeat(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	n := rig.Start(t)
 	ann := n.User("ann")

@@ -36,6 +36,7 @@ func startBistro(t *testing.T) *rig.Process {
 }
 
 func TestAnEmbeddingProgramBehavesLikeServe(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	process := startBistro(t)
 	for _, each := range []struct {

@@ -11,6 +11,7 @@ import (
 )
 
 func TestVerifyIsNotCleanWhileAFlowIsStuck(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	var isStalled atomic.Bool
 	running := rig.Prepare(t)

@@ -17,6 +17,7 @@ import (
 )
 
 func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.NewProcess(t) // Never started: it lends its addresses.
 	var ports, servers []string
@@ -63,6 +64,7 @@ func TestTheScriptStartsThreeNodesThatTheCommandFailsOverBetween(t *testing.T) {
 
 // There is no Kubernetes here, so this runs what its pods would, on loopback.
 func TestTheStatefulSetsPodsFoundOneClusterAndPassTheirProbe(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	manifest := string(rig.Call(os.ReadFile(root + "/deploy/kubernetes.yaml")).OK(t))
 	makeKey := regexp.MustCompile(`cluster.key=(".*")`).FindStringSubmatch(manifest)[1]

@@ -65,6 +65,9 @@ func TestTheExamplesInTheDocsWork(t *testing.T) {
 			continue
 		}
 		t.Run(filepath.Base(path), func(t *testing.T) {
+			if filepath.Base(path) != "README.md" {
+				rig.Slow(t)
+			}
 			t.Parallel()
 			switch filepath.Base(path) {
 			case "commands.md":

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -39,8 +40,12 @@ func environment(t *testing.T, home string, process *rig.Process) []string {
 
 func TestScripts(t *testing.T) {
 	t.Parallel()
+	quick := []string{"backup.txtar", "items.txtar"}
 	for _, script := range rig.Call(filepath.Glob("testdata/*.txtar")).OK(t) {
 		t.Run(filepath.Base(script), func(t *testing.T) {
+			if !slices.Contains(quick, filepath.Base(script)) {
+				rig.Slow(t)
+			}
 			t.Parallel()
 			process := rig.NewProcess(t).Start()
 			testscript.Run(t, testscript.Params{

@@ -104,6 +104,7 @@ func createTeams(t *testing.T, root *rig.User, count int) []uint64 {
 }
 
 func TestAMigrationThatIsStoppedAndResumedMissesNoWorkspace(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := withOffice(rig.Prepare(t)).Start()
 	second, third := withOffice(first.Joiner()).Start(), withOffice(first.Joiner()).Start()

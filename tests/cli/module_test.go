@@ -13,6 +13,7 @@ import (
 )
 
 func TestTheSDKsExampleRunsAsAModuleOfItsOwn(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	read := func(path string) string { return string(rig.Call(os.ReadFile(root + path)).OK(t)) }
 	const module = "github.com/tenantry/tenantry"

@@ -95,6 +95,7 @@ func environmentOf(t *testing.T, home string, n *rig.Node) []string {
 
 // Each script has a cluster that has been restored from a backup, in which ann has the teams Acme and Bare.
 func TestScriptsInTheOffice(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := withOffice(rig.Prepare(t)).Start()
 	ann := first.User("ann")

@@ -70,6 +70,7 @@ func awaitBackupAfter(t *testing.T, cluster rig.Callers, moment time.Time) {
 }
 
 func TestScheduledBackupsAreShownListedCheckedAndRestored(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	s, begun := shell{t: t, directory: t.TempDir()}, time.Now()
 	directory := filepath.Join(s.directory, "backups")

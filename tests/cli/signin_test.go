@@ -61,6 +61,7 @@ func read(path string) string {
 }
 
 func TestCommandsThatRunAtOnceKeepTheirSession(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	term := newTerminal(t)
 	path := term.signUp("ann")

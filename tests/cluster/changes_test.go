@@ -76,6 +76,7 @@ func TestEveryNodeLearnsOfWhatHasEnded(t *testing.T) {
 }
 
 func TestLoginsGoOnWorkingWhileThePlatformsPartitionIsDown(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 5

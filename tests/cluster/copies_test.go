@@ -29,6 +29,7 @@ func copyOf(t *testing.T, original *rig.Node) *rig.Node {
 }
 
 func TestACopyBesideTheLiveNodeIsRefusedAndDisturbsNothing(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])
@@ -49,6 +50,7 @@ func TestACopyBesideTheLiveNodeIsRefusedAndDisturbsNothing(t *testing.T) {
 }
 
 func TestANodeThatIsRolledBackWithinOneStartIsRefused(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])

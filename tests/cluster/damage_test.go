@@ -50,6 +50,7 @@ func plantNoise(t *testing.T, ann *rig.User, workspace uint64) (text string) {
 }
 
 func TestANodeThatHasLostAFolderTakesNewReplicas(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])
@@ -79,6 +80,7 @@ func verifyReplicas(t *testing.T, n *rig.Node, replicas uint32) (found *v1.Verif
 }
 
 func TestAFolderThatIsDeletedUnderARunningNodeIsRebuilt(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])
@@ -91,6 +93,7 @@ func TestAFolderThatIsDeletedUnderARunningNodeIsRebuilt(t *testing.T) {
 }
 
 func TestARebuildThatBreaksOffIsNoOldCopy(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	drop(t, nodes[1], "state")
@@ -103,6 +106,7 @@ func TestARebuildThatBreaksOffIsNoOldCopy(t *testing.T) {
 }
 
 func TestALeaderThatReadsDamageGivesWayAndNoCallerNotices(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 1
@@ -154,6 +158,7 @@ func TestALoneNodeRefusesADirectoryThatLacksAFolder(t *testing.T) {
 }
 
 func TestADamagedNodeWaitsForOneThatIsDownAndStopsIfThatIsDamagedToo(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])
@@ -175,6 +180,7 @@ func TestADamagedNodeWaitsForOneThatIsDownAndStopsIfThatIsDamagedToo(t *testing.
 }
 
 func TestVerifyFindsAReplicaThatDiffers(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := nodes[0].User("ann")

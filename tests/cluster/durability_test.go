@@ -81,6 +81,7 @@ func TestAStateThatHasLostItsUnsyncedTailIsRebuiltFromTheLog(t *testing.T) {
 }
 
 func TestASlowDiskCausesNoElection(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 1

@@ -59,6 +59,7 @@ func startTogether(t *testing.T, nodes []*rig.Node) {
 }
 
 func TestNodesWithTheSameFlagsFoundOneClusterAndRejoinIt(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := alike(t, 3)
 	startTogether(t, nodes)
@@ -101,6 +102,7 @@ func TestNoClusterIsFoundedUntilAllSayThatTheyAreEmpty(t *testing.T) {
 }
 
 func TestSeedsThatHaveAllLostTheirDisksFoundNothingBesideALivingMember(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	key, seeds := keyFile(t, nodes[2]), nodes[0].Config.ClusterListen+","+nodes[1].Config.ClusterListen
@@ -126,6 +128,7 @@ func TestSeedsThatHaveAllLostTheirDisksFoundNothingBesideALivingMember(t *testin
 }
 
 func TestNodesOnNewAddressesFindOneThatStartsLate(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	for _, n := range nodes {

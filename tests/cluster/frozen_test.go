@@ -17,6 +17,7 @@ func frozenServer(t *testing.T) string {
 }
 
 func TestCallsThatMayTakeLongDoNotStayWithAFrozenServer(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	n := rig.Start(t)
 	alone := rig.Connect(t, n.SystemToken(), frozenServer(t)).System

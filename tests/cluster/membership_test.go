@@ -55,6 +55,7 @@ func remove(t *testing.T, through *rig.Node, id string) rig.Result[*v1.RemoveNod
 }
 
 func TestDataSpreadsOverFiveNodesFromATrimmedLogAndComesBackToOne(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = rig.Size(4, 10)
@@ -98,6 +99,7 @@ func TestDataSpreadsOverFiveNodesFromATrimmedLogAndComesBackToOne(t *testing.T) 
 }
 
 func TestASecondNodeAloneDoesNotVote(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := startSmall(t)
 	ann := settleIn(t, first)
@@ -118,6 +120,7 @@ func TestASecondNodeAloneDoesNotVote(t *testing.T) {
 }
 
 func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann, dead := settleIn(t, nodes[0]), nodes[0].ID()
@@ -153,6 +156,7 @@ func TestADeadNodeIsReplacedAndCannotComeBack(t *testing.T) {
 }
 
 func TestNoNodeIsRemovedWhileAPartitionHasLostItsMajority(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := rig.Start(t).Grow(5)
 	groups := nodes[0].Status().Partitions
@@ -192,6 +196,7 @@ func TestAJoiningNodeIsReadyOnlyOnceItHoldsItsCopies(t *testing.T) {
 }
 
 func TestAMinorityAnswersNothingAndNodesReturnOnNewAddresses(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := startSmall(t).Grow(3)
 	ann := settleIn(t, nodes[0])

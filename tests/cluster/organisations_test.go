@@ -64,6 +64,7 @@ func (m *meanwhile) Write(chunk []byte) (int, error) {
 }
 
 func TestAnOrganisationIsInheritedFromErasedInAndTakenOutOnThreeNodes(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes, ctx := rig.Start(t).Grow(3), t.Context()
 	n := nodes[0]

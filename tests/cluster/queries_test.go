@@ -80,6 +80,7 @@ func (s *receivedStream) Receive() (messages []*v1.SubscribeResponse, _ error) {
 func (s *receivedStream) Close() { s.cancel() }
 
 func TestQueriesAndLiveViewsAgreeWithAScanThroughFailovers(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	for seed := range rig.Size[uint64](1, 6) {
 		world := &threeNodes{t: t, nodes: rig.Start(t).Grow(3)}

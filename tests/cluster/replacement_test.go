@@ -11,6 +11,7 @@ import (
 )
 
 func TestASilentNodesCopiesAreRebuiltAndItsDomainGetsThemBack(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions, first.Config.FailureDomain, first.Config.ReplaceAfter = 1, "a", 2*time.Second

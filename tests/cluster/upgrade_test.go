@@ -19,6 +19,7 @@ func directoryFormat(t *testing.T, n *rig.Node) string {
 }
 
 func TestTheFormatIsRaisedOnceEveryNodeHasItAndNoneHoldsIt(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions, first.Tuning.NewestFormat = 1, record.Format2

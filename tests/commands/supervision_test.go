@@ -47,6 +47,7 @@ func TestABlockedCommandHoldsUpOnlyItsWorkspace(t *testing.T) {
 }
 
 func TestACallerWaitsForASlowCommandAndIsToldWhichItIs(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	w := prepare(t).start()
 	second := w.Joiner()

@@ -197,6 +197,7 @@ func TestARestoredClusterRunsNoTaskUntilItIsTold(t *testing.T) {
 }
 
 func TestReactionsAndOutcomesTakeEffectOnceThroughFailovers(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	o := prepareOffice(t)
 	nodes := []*rig.Node{o.start().Node}

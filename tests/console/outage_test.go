@@ -12,6 +12,7 @@ import (
 )
 
 func TestWithoutAMajorityAPageSaysSoAfterOneWait(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := rig.Start(t).Grow(3)
 	acme, b := nodes[0].User("ann").Workspace("Acme"), signedIn(t, nodes[0])

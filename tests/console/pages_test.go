@@ -25,6 +25,7 @@ func TestSearchShowsTheRootAndPointsToAnotherApp(t *testing.T) {
 }
 
 func TestVerifyShowsWhereEachProblemIs(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 1

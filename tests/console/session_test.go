@@ -73,6 +73,7 @@ func TestASessionEnds(t *testing.T) {
 }
 
 func TestSigningOutEndsACopyOfTheCookieOnEveryNodeForGood(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := rig.Start(t).Grow(3)
 	b, other := signedIn(t, nodes[0]), signedIn(t, nodes[0]).session()

@@ -22,6 +22,7 @@ var (
 )
 
 func TestNoCallCostsFarMoreThanItsSize(t *testing.T) {
+	rig.Slow(t)
 	f := newFuzzer(t, *seed)
 	f.fill(f.random)
 	f.run(*calls)

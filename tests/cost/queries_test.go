@@ -12,6 +12,7 @@ import (
 
 // The fuzzer would hardly come upon these by chance: items that are as expensive as can be to read, index or search.
 func TestTheMostExpensiveQueriesAndIndexedWritesStayWithinADecision(t *testing.T) {
+	rig.Slow(t)
 	m, s := newMeter(t), rig.Simulate(t, "ann", "bob")
 	var indexes []string
 	for i := range 16 {

@@ -9,6 +9,7 @@ import (
 
 // A random app seldom gets both the largest template that it may have and a workspace made from it.
 func TestTheLargestTemplateIsAppliedWithinTheBound(t *testing.T) {
+	rig.Slow(t)
 	f := newFuzzer(t, *seed)
 	declare := func(items int) sample {
 		item := `{"name":"${p}","data":{"a":[` + times(3000, "[[]]") + `,"${p}"]}}`

@@ -107,8 +107,13 @@ func (d drill) run(f *fleet, probes []uint64) (recovery time.Duration) {
 // The history is checked, and the replicas compared, after this many drills.
 const drillsPerRound = 20
 
-// The usual run has this many drills, which the seed picks.
-const quickDrills = 3
+// sampledDrills is how many drills the seed picks, unless the run is long.
+func sampledDrills() int {
+	if rig.IsQuick() {
+		return 1
+	}
+	return 3
+}
 
 func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 	t.Parallel()
@@ -135,7 +140,7 @@ func TestNothingIsLostOrStaleUnderFaults(t *testing.T) {
 			case *faultCount > 0:
 				drills = drills[:*faultCount]
 			case !isChosen && !rig.IsLong():
-				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) > 1 })[:quickDrills]
+				drills = slices.DeleteFunc(drills, func(d drill) bool { return len(d) > 1 })[:sampledDrills()]
 			}
 			runDrills(f, drills)
 		})

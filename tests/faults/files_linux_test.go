@@ -12,6 +12,7 @@ import (
 )
 
 func TestIdleConnectionsNeitherKillANodeWithFewFilesNorKeepCallersOut(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	const limit = 200
 	process := rig.NewProcess(t)

@@ -32,11 +32,13 @@ func readFromADeposedLeader(t *testing.T, binary string) error {
 }
 
 func TestADeposedLeaderAnswersNoRead(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	rig.Check(t, readFromADeposedLeader(t, rig.Binary()))
 }
 
 func TestARollingRestartShowsSDKCallersNoError(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	l := newLoad(newFleet(t, rig.Binary()))
 	ctx, cancel := context.WithCancel(t.Context())

@@ -36,6 +36,7 @@ func TestOneNode(t *testing.T) {
 }
 
 func TestThreeNodes(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := start(t).Grow(3)
 	run(t, nodes[1].Callers, nodes[1].Clock, rig.Size(10, 1), 0)

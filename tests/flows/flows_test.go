@@ -32,16 +32,20 @@ type step struct {
 	nth     int
 }
 
-var seed = flag.Int("seed", 1, "picks the steps at which the usual run interrupts each flow")
+var seed = flag.Int("seed", 1, "picks the steps at which each flow is interrupted")
 
-// eachStep runs a test for a sixth of the steps, and for all of them in a long run.
+// eachStep runs a test for one of the steps in the quick run, for a sixth in the full run, and for all in the long run.
 func (f flow) eachStep(t *testing.T, test func(*testing.T, step)) {
 	seen := map[string]int{}
 	steps := rig.Map(f.steps, func(message string) step {
 		seen[message]++
 		return step{message, seen[message]}
 	})
-	for _, target := range rig.Sample(steps, (len(steps)+5)/6, fmt.Sprint(*seed, t.Name(), f.name)) {
+	count := (len(steps) + 5) / 6
+	if rig.IsQuick() {
+		count = 1
+	}
+	for _, target := range rig.Sample(steps, count, fmt.Sprint(*seed, t.Name(), f.name)) {
 		t.Run(fmt.Sprintf("%s/%s-%d", f.name, target.message, target.nth), func(t *testing.T) {
 			t.Parallel()
 			test(t, target)

@@ -23,6 +23,7 @@ func restore(t *testing.T, file []byte) *rig.Node {
 }
 
 func TestABackupOfThreeBusyNodesRestoresClean(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := rig.Start(t).Grow(3)
 	ann := nodes[0].User("ann")
@@ -71,6 +72,7 @@ func TestABackupOfThreeBusyNodesRestoresClean(t *testing.T) {
 }
 
 func TestARestoredClusterHasNewKeysAndIdsAndCanGrow(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	original := rig.Prepare(t)
 	original.Config.Partitions = 1

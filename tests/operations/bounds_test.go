@@ -161,6 +161,7 @@ func TestACallThatHasBegunItsFlowIsNeverToldThatNothingHappened(t *testing.T) {
 }
 
 func TestUnreadAnswersToChangesTakeOnlyTheirCallersShare(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	n := rig.Start(t)
 	ann, bob := n.User("ann"), n.User("bob")

@@ -29,6 +29,7 @@ func fillable(n *rig.Node) *atomic.Bool {
 }
 
 func TestASecondNodeWithAFullDiskFallsBehindAndStopsNoWrite(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 1
@@ -109,6 +110,7 @@ func mebibytesIn(n *rig.Node, database string) (total int64) {
 }
 
 func TestDestroyedAndExpiredRecordsAndOldEntriesGiveTheirSpaceBack(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	n := rig.Prepare(t)
 	n.Tuning.Trimming.Interval, n.Tuning.Housekeeping.Quiet, n.Tuning.Housekeeping.Sweep = 50*time.Millisecond,

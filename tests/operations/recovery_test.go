@@ -23,6 +23,7 @@ func backUpData(t *testing.T, dataDirs ...string) []byte {
 }
 
 func TestTheLastOfThreeNodesGivesItsDataAfterACrash(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 3

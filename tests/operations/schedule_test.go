@@ -291,6 +291,7 @@ func TestABucketThatRefusesToRemoveStillGetsItsBackups(t *testing.T) {
 }
 
 func TestAClusterTakesEachBackupOnceWhicheverNodeStops(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	s, held := toDirectory(t), make(chan struct{})
 	var holds atomic.Bool

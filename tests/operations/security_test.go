@@ -92,6 +92,7 @@ func TestTheAPISpeaksTLSAndFollowsARenewedCertificate(t *testing.T) {
 }
 
 func TestKeysAreRotatedOnEveryNode(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	nodes := rig.Start(t).Grow(3)
 	first, last := nodes[0], nodes[2]

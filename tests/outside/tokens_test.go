@@ -116,6 +116,7 @@ func TestDiscoveryNeedsAPublicURL(t *testing.T) {
 }
 
 func TestEveryNodeHasTheSameRSAKeysAndKeepsThem(t *testing.T) {
+	rig.Slow(t)
 	w := startAlone(t)
 	second := w.Grow(2)[1]
 	rig.Call(second.System.PutApp(w.ctx, &v1.PutAppRequest{
@@ -132,6 +133,7 @@ func TestEveryNodeHasTheSameRSAKeysAndKeepsThem(t *testing.T) {
 }
 
 func TestARotationKeepsTheLastRSAKeyForItsTokens(t *testing.T) {
+	rig.Slow(t)
 	w := startAlone(t)
 	w.askForRS256()
 	cached, old := keysOf(t, w.Node), w.UserOf(app, "ann").Bearer
@@ -149,6 +151,7 @@ func TestARotationKeepsTheLastRSAKeyForItsTokens(t *testing.T) {
 }
 
 func TestARestoredClusterHasNewRSAKeys(t *testing.T) {
+	rig.Slow(t)
 	original := startAlone(t)
 	original.askForRS256()
 	old := original.UserOf(app, "ann").Bearer

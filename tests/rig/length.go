@@ -3,12 +3,17 @@ package rig
 import (
 	"hash/fnv"
 	mathrand "math/rand/v2"
-	"os"
 	"testing"
+
+	"github.com/tenantry/tenantry/tests/length"
 )
 
-// IsLong reports whether TENANTRY_LONG_TESTS asks for every test, at its full size.
-func IsLong() bool { return os.Getenv("TENANTRY_LONG_TESTS") != "" }
+// These are package length's.
+var (
+	IsLong  = length.IsLong
+	IsQuick = length.IsQuick
+	Slow    = length.Slow
+)
 
 // Long skips a test unless [IsLong].
 func Long(t testing.TB) {

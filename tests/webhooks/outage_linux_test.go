@@ -66,6 +66,7 @@ func (o outage) run(t *testing.T, systemToken string, servers []string) {
 }
 
 func TestAnOutageAndAFailoverLoseNothing(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	first := rig.Prepare(t)
 	first.Config.Partitions = 3

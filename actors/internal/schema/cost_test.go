@@ -12,6 +12,8 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/tenantry/tenantry/tests/length"
 )
 
 const mostBytes = 16 << 20
@@ -241,6 +243,7 @@ func checkCost(t testing.TB, source, document *structpb.Struct) (err error) {
 }
 
 func TestOrdinaryDataPassesAndDearDataIsRefused(t *testing.T) {
+	length.Slow(t)
 	skipUnderRace(t)
 	for _, test := range costCases {
 		t.Run(test.name, func(t *testing.T) {
@@ -254,6 +257,7 @@ func TestOrdinaryDataPassesAndDearDataIsRefused(t *testing.T) {
 }
 
 func TestTheLargestSchemasCompileWithinTheBudget(t *testing.T) {
+	length.Slow(t)
 	skipUnderRace(t)
 	for name, grow := range growingSchemas {
 		t.Run(name, func(t *testing.T) { _ = checkCost(t, largest(t, grow), nil) })

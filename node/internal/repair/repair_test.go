@@ -58,6 +58,7 @@ func partitionOf(id uint64) int {
 }
 
 func TestPartitionsOfDifferentMomentsAreRepaired(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	seeds, mixes := rig.Size[uint64](1, 20), rig.Size(4, 10)
 	for seed := range seeds {
