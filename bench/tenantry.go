@@ -105,14 +105,26 @@ func startProfile(nodes []*server, name string) (await func()) {
 	return profiling.Wait
 }
 
-func (s *server) saveProfile(kind, name string) {
-	request := must(http.NewRequest(http.MethodGet, "http://"+s.api+"/debug/pprof/"+kind, nil))
+func (s *server) get(path string) []byte {
+	request := must(http.NewRequest(http.MethodGet, "http://"+s.api+path, nil))
 	request.Header.Set("Authorization", "Bearer "+must(s.system.Token(s.bench.ctx)))
 	response, err := http.DefaultClient.Do(request)
 	check(err)
 	defer func() { _ = response.Body.Close() }()
+	return must(io.ReadAll(response.Body))
+}
+
+func (s *server) saveProfile(kind, name string) {
 	check(os.WriteFile(filepath.Join(*profiles, strings.ReplaceAll(name, " ", "-")+".prof"),
-		must(io.ReadAll(response.Body)), 0o600))
+		s.get("/debug/pprof/"+kind), 0o600))
+}
+
+// liveHeap has the node collect its garbage, and returns what is left.
+func (s *server) liveHeap() (mebibytes float64) {
+	s.get("/debug/pprof/heap?gc=1")
+	_, rest, _ := strings.Cut(string(s.get("/metrics")), "\ngo_memstats_heap_alloc_bytes ")
+	must(fmt.Sscan(rest, &mebibytes))
+	return mebibytes / (1 << 20)
 }
 
 func createWorkspace(ctx context.Context, as *client.Client) (uint64, error) {
