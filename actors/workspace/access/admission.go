@@ -22,7 +22,9 @@ var (
 	ErrZone      = reason.NotAWorkspace.Errorf("this is a zone, which has no ACL and no Administrators: plug it first")
 )
 
-var errParentNotActive = reason.WorkspaceNotActive.Errorf("the workspace is a part of one that is not active")
+const parentIsNotActive = "the workspace is a part of one that is not active"
+
+var errParentNotActive = reason.WorkspaceNotActive.Errorf(parentIsNotActive)
 
 // ErrLevel is the refusal for a caller whose level is too low.
 func ErrLevel(needed, held Level) error {

@@ -91,7 +91,7 @@ func (w *Workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
 	case !w.IsActive():
 		found.Because = "the workspace is not active"
 	case state == parentNotUsable:
-		found.Because = "the workspace is a part of one that is not active"
+		found.Because = parentIsNotActive
 	case state == parentUnknown:
 		found.Because = "the workspace is a part of one that does not answer"
 	case w.IsZone():
