@@ -7,7 +7,6 @@ import (
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
 	"github.com/tenantry/tenantry/messages/reason"
-	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
 // An export reads a workspace at one revision, for as long as its client takes. So it reads from a pinned view, beside
@@ -45,16 +44,16 @@ type exportView struct {
 
 // open pins a view for an export's first page, and finds it again for the others.
 func (all *exportViews) open(
-	request *record.ReadExport, payer share.Payer, pin func() (_ rules.State, release func(), _ error),
+	request viewRead, payer share.Payer, pin func() (_ rules.State, release func(), _ error),
 ) (*exportView, error) {
 	all.mutex.Lock()
 	defer all.mutex.Unlock()
-	switch view := all.byName[request.View]; {
+	switch view := all.byName[request.GetView()]; {
 	case view != nil:
 		return view, nil
 	case all.isClosed:
 		return nil, errMisrouted
-	case len(request.Cursor) > 0:
+	case len(request.GetCursor()) > 0:
 		return nil, errExportLost
 	case all.byName == nil:
 		all.byName, all.shares.Limit = map[string]*exportView{}, maxExportViews
@@ -69,11 +68,11 @@ func (all *exportViews) open(
 		all.shares.Add(-1, payer)
 		return nil, err
 	}
-	all.byName[request.View] = &exportView{
+	all.byName[request.GetView()] = &exportView{
 		state: state, release: release, payer: payer, endsAt: time.Now().Add(longestExport),
-		idle: time.AfterFunc(exportIdleTime, func() { all.end(request.View) }),
+		idle: time.AfterFunc(exportIdleTime, func() { all.end(request.GetView()) }),
 	}
-	return all.byName[request.View], nil
+	return all.byName[request.GetView()], nil
 }
 
 func (all *exportViews) end(name string) {

@@ -49,7 +49,7 @@ func (d ingress) enter(e *envelope) {
 		d.host.conclude(e, outcome{answer: r.locate(id)})
 	case isFindSlowCommand: // Another node's sender carries other requests too, which must not wait for the disk.
 		go func() { d.host.conclude(e, outcome{answer: r.findSlowCommand(id, e.request)}) }()
-	case isOfExport:
+	case isOfExport && export.GetView() != "":
 		go r.serveExport(id, e, export.GetView())
 	default:
 		isOfSession := r.serveSession(e)

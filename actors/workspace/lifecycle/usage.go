@@ -79,14 +79,13 @@ func getUsage(w *access.Workspace, _ *v1.GetUsageRequest) (*v1.GetUsageResponse,
 	return &v1.GetUsageResponse{Usage: usage, Quotas: quotas, OwnQuotas: own}, nil
 }
 
-// checkUsage counts anew, in steps. It can tell nothing of a workspace that changes meanwhile.
+// checkUsage counts anew, in steps that must all see the same records.
 func checkUsage(tx *rules.Tx, request *record.CheckUsage) (*record.IndexCheck, error) {
-	count, check := &record.UsageCheck{Revision: tx.Revision()}, new(record.IndexCheck)
-	if err := (proto.UnmarshalOptions{Merge: true}).Unmarshal(request.Cursor, count); err != nil {
+	count, check := new(record.UsageCheck), new(record.IndexCheck)
+	if err := proto.Unmarshal(request.Cursor, count); err != nil {
 		return nil, err
 	}
-	if w := access.Load(tx); w == nil || !w.IsInitialized() || !tx.HasCountedUsage() ||
-		count.Revision != tx.Revision() {
+	if w := access.Load(tx); w == nil || !w.IsInitialized() || !tx.HasCountedUsage() {
 		return check, nil
 	}
 	hasEnded := tx.RecountStep([]rules.AnyTable{rules.Members, rules.Children, rules.Items}, count,

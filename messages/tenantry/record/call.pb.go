@@ -1613,7 +1613,9 @@ func (x *AwaitErasures) GetRevision() uint64 {
 type CheckUsage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// An encoded UsageCheck.
-	Cursor        []byte `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Cursor []byte `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// A check of several steps reads one revision, through a view like that of a ReadExport.
+	View          string `protobuf:"bytes,2,opt,name=view,proto3" json:"view,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1655,9 +1657,15 @@ func (x *CheckUsage) GetCursor() []byte {
 	return nil
 }
 
+func (x *CheckUsage) GetView() string {
+	if x != nil {
+		return x.View
+	}
+	return ""
+}
+
 type UsageCheck struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Revision uint64                 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
 	// A full key.
 	After         []byte            `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`
 	Sizes         map[uint32]uint64 `protobuf:"bytes,3,rep,name=sizes,proto3" json:"sizes,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
@@ -1694,13 +1702,6 @@ func (x *UsageCheck) ProtoReflect() protoreflect.Message {
 // Deprecated: Use UsageCheck.ProtoReflect.Descriptor instead.
 func (*UsageCheck) Descriptor() ([]byte, []int) {
 	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
-}
-
-func (x *UsageCheck) GetRevision() uint64 {
-	if x != nil {
-		return x.Revision
-	}
-	return 0
 }
 
 func (x *UsageCheck) GetAfter() []byte {
@@ -4563,13 +4564,13 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"UsageCount\x12\x1b\n" +
 	"\thas_ended\x18\x01 \x01(\bR\bhasEnded\"+\n" +
 	"\rAwaitErasures\x12\x1a\n" +
-	"\brevision\x18\x01 \x01(\x04R\brevision\"$\n" +
+	"\brevision\x18\x01 \x01(\x04R\brevision\"8\n" +
 	"\n" +
 	"CheckUsage\x12\x16\n" +
-	"\x06cursor\x18\x01 \x01(\fR\x06cursor\"\xd5\x01\n" +
+	"\x06cursor\x18\x01 \x01(\fR\x06cursor\x12\x12\n" +
+	"\x04view\x18\x02 \x01(\tR\x04view\"\xb9\x01\n" +
 	"\n" +
-	"UsageCheck\x12\x1a\n" +
-	"\brevision\x18\x01 \x01(\x04R\brevision\x12\x14\n" +
+	"UsageCheck\x12\x14\n" +
 	"\x05after\x18\x02 \x01(\fR\x05after\x12<\n" +
 	"\x05sizes\x18\x03 \x03(\v2&.tenantry.record.UsageCheck.SizesEntryR\x05sizes\x12\x1d\n" +
 	"\n" +

@@ -3,11 +3,14 @@ package verify
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
+	"errors"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -23,9 +26,26 @@ func (r *run) checkInside(ctx context.Context, id rules.WorkspaceID) error {
 	}
 	ofIndexes := func(cursor []byte) proto.Message { return &record.CheckIndexes{Cursor: cursor} }
 	ofJobs := func(cursor []byte) proto.Message { return &record.CheckJobs{Cursor: cursor} }
-	ofUsage := func(cursor []byte) proto.Message { return &record.CheckUsage{Cursor: cursor} }
 	return cmp.Or(r.checkInSteps(ctx, id, index, ofIndexes), r.checkInSteps(ctx, id, job, ofJobs),
-		r.checkInSteps(ctx, id, usage, ofUsage))
+		r.checkUsage(ctx, id))
+}
+
+// checkUsage pins a view only for a workspace that is too large for one step.
+func (r *run) checkUsage(ctx context.Context, id rules.WorkspaceID) error {
+	whole, err := actors.Read[*record.IndexCheck](ctx, r.asker, id, new(record.CheckUsage))
+	if err != nil || len(whole.Cursor) == 0 {
+		r.report(id, usage, whole.GetProblems())
+		return err
+	}
+	view := rand.Text()
+	err = r.checkInSteps(ctx, id, usage,
+		func(cursor []byte) proto.Message { return &record.CheckUsage{Cursor: cursor, View: view} })
+	_, _ = actors.Read[*record.Allowed](ctx, r.asker, id, &record.EndExport{View: view}) // Or it lapses.
+	if errors.Is(err, rules.ExportLost) || errors.Is(err, reason.Overloaded) {
+		r.accept(verdict{unchecked: map[rules.WorkspaceID]cause{id: uncounted}})
+		return nil
+	}
+	return err
 }
 
 func (r *run) checkInSteps(
@@ -42,11 +62,15 @@ func (r *run) checkInSteps(
 			break
 		}
 	}
+	r.report(id, checked, problems)
+	return nil
+}
+
+func (r *run) report(id rules.WorkspaceID, broken rule, problems []string) {
 	var found verdict
 	for _, description := range problems[:min(len(problems), maxProblemsInside)] {
 		found.problems = append(found.problems,
-			&v1.Problem{WorkspaceId: uint64(id), Rule: string(checked), Description: description})
+			&v1.Problem{WorkspaceId: uint64(id), Rule: string(broken), Description: description})
 	}
 	r.accept(found)
-	return nil
 }
