@@ -50,7 +50,7 @@ const (
 	indexing    cause = "it is a registry that has yet to index its workspaces"
 	changing    cause = "its records disagree with others, and messages that may repair that are under way"
 	undelivered cause = "its records disagree with others, and a message that may repair that cannot be delivered"
-	uncounted   cause = "what it uses could not be counted, since its partition is busy with exports or has a new leader"
+	uncounted   cause = "its usage was not counted, since its partition is busy with exports or has a new leader"
 )
 
 // verdict is what a check has come to.
