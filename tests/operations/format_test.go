@@ -91,17 +91,23 @@ type expectation struct {
 	// These are missing in format 1.
 	RecordedAt time.Time
 	Shop       *shop
+	// This is missing in formats 1 and 2.
+	Library *library
 }
 
 func recordFormat(t *testing.T, folder string) {
 	var stalled atomic.Bool
-	n := withShopCommands(rig.Prepare(t))
+	n := withLibrary(withShopCommands(rig.Prepare(t)), false)
 	n.Config.Partitions, n.Tuning.WeakHashes = 3, false
 	n.Tuning.WrapDelivery = rig.StallWhile(stalled.Load)
 	want := expectation{Shop: openShop(t, n.Start()), Answers: map[string]json.RawMessage{}}
+	want.Library = openLibrary(t, n)
 	want.Code, want.RecordedAt = populate(t, n, func() { stalled.Store(true) }), time.Now()
 	for _, top := range []uint64{want.Shop.Workspace, n.Platform(""), n.SignedIn("", "ann").Profile, n.SignedIn("",
 		"bob").Profile, n.SignedIn("", "till").Profile} {
+		contents(t, n, top, want.Answers)
+	}
+	for _, top := range []uint64{want.Library.Branch, want.Library.Copy} { // A task changes its Workspace.
 		contents(t, n, top, want.Answers)
 	}
 	file := n.Backup()
@@ -131,6 +137,9 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 			if want.Shop != nil { // So that its session and its timer are as young as they were.
 				n.Clock.Advance(time.Until(want.RecordedAt))
 			}
+			if want.Library != nil {
+				withLibrary(n, true)
+			}
 			n.Start().Verify()
 			for call, recorded := range want.Answers {
 				method, request, _ := strings.Cut(call, " ")
@@ -147,6 +156,9 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 					found.App.Revision = max(1, found.App.Revision)
 				}
 				rig.Equal(t, got, shown)
+			}
+			if want.Library != nil {
+				want.Library.check(t, n, n == restored)
 			}
 			if want.Shop != nil {
 				want.Shop.check(t, n, n == restored)
