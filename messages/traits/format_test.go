@@ -45,8 +45,9 @@ func withoutFormat(isReleased func(protoreflect.FullName) bool) (names []protore
 }
 
 func TestWhatIsNewInTheAPIStatesItsFormat(t *testing.T) {
-	for _, name := range withoutFormat(messages.IsReleased) {
-		t.Errorf("%s is new: state needs_format, as the last release's format if its nodes can serve it", name)
+	isKnownToEveryNode := func(name protoreflect.FullName) bool { return messages.IsReleased(record.Format2, name) }
+	for _, name := range withoutFormat(isKnownToEveryNode) {
+		t.Errorf("%s is new: state needs_format, as the oldest format whose nodes can serve it", name)
 	}
 }
 
