@@ -53,6 +53,7 @@ type Directory struct {
 	writing    sync.Mutex
 	full       atomic.Bool
 	spare      atomic.Pointer[uint64] // Nil unless the house is being kept.
+	shortage   atomic.Pointer[shortage]
 	spareFiles atomic.Int64
 	outOfFiles atomic.Bool
 }

@@ -99,6 +99,24 @@ func (d *Directory) HasRoomFor(bytes uint64) bool {
 	return spare == nil || bytes < *spare
 }
 
+// shortage is the room that a new copy of a partition has needed, and not found.
+type shortage struct {
+	bytes   uint64
+	foundAt time.Time
+}
+
+// A shortage is forgotten after this long, since the partition may have shrunk, or another may fit.
+const shortageMemory = time.Hour
+
+// NoteShortage notes that a copy of a partition has been refused, which needs so many bytes.
+func (d *Directory) NoteShortage(bytes uint64) { d.shortage.Store(&shortage{bytes, time.Now()}) }
+
+// LacksRoom reports whether the disk is full, or still too small for the copy that it has last refused.
+func (d *Directory) LacksRoom() bool {
+	last := d.shortage.Load()
+	return d.IsFull() || (last != nil && time.Since(last.foundAt) < shortageMemory && !d.HasRoomFor(last.bytes))
+}
+
 func (d *Directory) checkSpace(h Housekeeping) error {
 	free, _, err := h.Measure(d.Path)
 	if err != nil {

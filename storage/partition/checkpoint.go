@@ -6,6 +6,7 @@ import (
 	"io"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -24,6 +25,8 @@ type checkpoints struct {
 	machine *machine
 	// saving keeps a checkpoint of the old state from overwriting the note of a snapshot.
 	saving sync.Mutex
+	// announcedBytes is the size of the latest snapshot to come in. Raft does not tell that to a store.
+	announcedBytes atomic.Uint64
 }
 
 var checkpointKey = []byte{checkpointSpace}

@@ -58,6 +58,8 @@ type Config struct {
 	Lead func(*Term) error
 	// IsFull reports whether a node's disk is nearly full. It is not called for a group of one.
 	IsFull func(NodeID) bool
+	// LacksRoom is like IsFull, and also holds for a node whose disk has turned out too small for a snapshot.
+	LacksRoom func(NodeID) bool
 	// CaughtUp, if set, is called on a leader when a replica without a vote first comes in step.
 	CaughtUp func()
 	// Throttle is the node's.

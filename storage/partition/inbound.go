@@ -18,8 +18,11 @@ func (t *transport) receive() {
 		case <-t.layer.closed:
 			return
 		}
-		if request, is := call.Command.(*raft.AppendEntriesRequest); is {
+		switch request := call.Command.(type) {
+		case *raft.AppendEntriesRequest:
 			skipCheckpointed(request, t.group.log.checkpointed().index)
+		case *raft.InstallSnapshotRequest:
+			t.group.machine.checkpoints.announcedBytes.Store(uint64(request.Size))
 		}
 		t.passOn(call)
 	}

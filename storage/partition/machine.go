@@ -26,6 +26,8 @@ type machine struct {
 	pace     Pace
 	failure  atomic.Pointer[error]
 	restores atomic.Uint64
+	// isRestoring says that Raft's main loop is waiting for a snapshot to be loaded.
+	isRestoring atomic.Bool
 	// proposed is the entry that this replica, as the leader, is waiting for.
 	proposed atomic.Pointer[encodedEntry]
 
@@ -215,6 +217,8 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return inPlace{}, m.bro
 func (m *machine) Restore(io.ReadCloser) error {
 	m.setMixed(true) // A leader of a moment ago may still be asked for a snapshot.
 	m.restores.Add(1)
+	m.isRestoring.Store(true)
+	defer m.isRestoring.Store(false)
 	err := m.checkpoints.loadSpool(m.pace)
 	if err != nil {
 		m.breakDown(fmt.Errorf("partition %d cannot load a snapshot: %w", m.id, err))

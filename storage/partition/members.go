@@ -64,8 +64,11 @@ func (g *Group) SnapshotsLoaded() uint64 { return g.machine.restores.Load() }
 // Replica returns this replica's id.
 func (g *Group) Replica() ReplicaID { return g.config.Replica }
 
-// Leader returns the leader as far as this replica knows, or "".
+// Leader returns the leader as far as this replica knows, or "". While it loads a snapshot, it hears of no election.
 func (g *Group) Leader() NodeID {
+	if g.machine.isRestoring.Load() {
+		return ""
+	}
 	_, id := g.raft.LeaderWithID()
 	return ReplicaID(id).Node()
 }

@@ -25,6 +25,9 @@ const spoolID = "spool"
 // A spool is synced each time it has grown by so much. One sync of all of it would hold up those of the log.
 const spoolSyncBytes = 2 << 20
 
+// A snapshot is loaded in transactions of about this size.
+const loadStepBytes = 128 << 10
+
 // errSnapshotHeld is a replica's answer to a snapshot that is late or comes twice. Loading it would take the replica
 // back.
 var errSnapshotHeld = errors.New("the replica has all that the snapshot holds")
@@ -59,6 +62,7 @@ func (s *spool) Write(data []byte) (_ int, err error) {
 	}
 	s.size += uint64(len(data))
 	if !s.data.HasRoomFor(s.size) { // Loading it takes as much again.
+		s.data.NoteShortage(2 * max(s.size, s.announcedBytes.Load()))
 		return 0, errors.New("the disk has no room for a snapshot")
 	}
 	if s.size/spoolSyncBytes > (s.size-uint64(len(data)))/spoolSyncBytes {
@@ -126,8 +130,7 @@ func (c *checkpoints) loadSpool(pace Pace) error {
 		return err
 	}
 	if err := readSpool(c.data, c.id, latest, func(writes []*record.Write) error {
-		pace(storage.SizeOf(writes))
-		return c.data.State.Write(c.id, writes)
+		return c.load(writes, pace)
 	}); err != nil {
 		return err
 	}
@@ -139,6 +142,23 @@ func (c *checkpoints) loadSpool(pace Pace) error {
 		return err
 	}
 	return removeSpool(c.data, c.id)
+}
+
+// load writes records a few at a time, since all reads of the node wait for a transaction that is being committed.
+func (c *checkpoints) load(writes []*record.Write, pace Pace) error {
+	first, size := 0, 0
+	for i := range writes {
+		size += storage.SizeOf(writes[i : i+1])
+		if size < loadStepBytes && i < len(writes)-1 {
+			continue
+		}
+		pace(size)
+		if err := c.data.State.Write(c.id, writes[first:i+1]); err != nil {
+			return err
+		}
+		first, size = i+1, 0
+	}
+	return nil
 }
 
 func removeSpool(data *storage.Directory, id storage.PartitionID) error {

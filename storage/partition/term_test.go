@@ -61,8 +61,9 @@ func (r *replica) open() {
 	r.terms = terms
 	r.group, err = Open(Config{
 		ID: 1, Replica: "only/1", Data: r.data, Network: network, Logger: slog.Default(), Found: r.isFounder,
-		IsFull:   func(NodeID) bool { return false },
-		Trimming: Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
+		IsFull:    func(NodeID) bool { return false },
+		LacksRoom: func(NodeID) bool { return false },
+		Trimming:  Trimming{Interval: 5 * time.Millisecond, Threshold: 20, Keep: 10},
 		Lead: func(term *Term) error {
 			terms <- term
 			return nil

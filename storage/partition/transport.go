@@ -53,8 +53,8 @@ func (t *transport) AppendEntries(
 	response *raft.AppendEntriesResponse,
 ) error {
 	isHeartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
-	if len(request.Entries) > 0 && t.isSpared(id) {
-		t.awaitRoom(id, request.Term)
+	if len(request.Entries) > 0 && t.isSpared(id, t.group.config.IsFull) {
+		t.awaitRoom(id, request.Term, t.group.config.IsFull)
 		return errSpared
 	}
 	// Raft has a follower apply up to the commit index, even entries beyond the request, which may be an earlier
@@ -133,7 +133,7 @@ func (t *transport) InstallSnapshot(
 		// Raft would read the whole state again for every try at a replica that is down, and trim nothing meanwhile.
 		_ = data.(io.Closer).Close()
 		if !t.turnsOutToHold(id, request) {
-			t.awaitRoom(id, request.Term)
+			t.awaitRoom(id, request.Term, t.group.config.LacksRoom)
 			return err
 		}
 		response.Success = true
@@ -187,12 +187,12 @@ var errSpared = errors.New("the replica's disk was nearly full")
 
 // isSpared reports whether a replica is sent nothing for now: one with no vote and no room must not stop the others'
 // writes.
-func (t *transport) isSpared(id raft.ServerID) bool {
-	return t.group.config.IsFull(ReplicaID(id).Node()) && !t.votes(id)
+func (t *transport) isSpared(id raft.ServerID, isShort func(NodeID) bool) bool {
+	return isShort(ReplicaID(id).Node()) && !t.votes(id)
 }
 
-func (t *transport) awaitRoom(id raft.ServerID, term uint64) {
-	for t.isSpared(id) && t.isWanted(id, term) {
+func (t *transport) awaitRoom(id raft.ServerID, term uint64, isShort func(NodeID) bool) {
+	for t.isSpared(id, isShort) && t.isWanted(id, term) {
 		time.Sleep(resendPause)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/storage/partition"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -44,6 +46,34 @@ func TestASecondNodeWithAFullDiskFallsBehindAndStopsNoWrite(t *testing.T) {
 	})
 	full.Store(false)
 	rig.Eventually(t, "it has caught up", func() bool { return lag() == 0 })
+}
+
+func TestANodeWithNoRoomForACopyHoldsNoMoveUpAndGetsItsShareOnceItHas(t *testing.T) {
+	t.Parallel()
+	first := rig.Prepare(t)
+	first.Config.Partitions = 2
+	first.Tuning.Trimming = partition.Trimming{Interval: 20 * time.Millisecond, Threshold: 1}
+	first.Start().User("ann").InEachPartition(2)
+	first.Restart() // It takes a checkpoint, so that copies come as snapshots.
+	first.Grow(3)
+
+	var spareBytes atomic.Uint64
+	small := first.Joiner()
+	small.Tuning.Housekeeping.Measure = func(string) (uint64, uint64, error) {
+		return node.DefaultMinFreeDisk + spareBytes.Load(), 0, nil
+	}
+	small.Start()
+	held := func() (count int) {
+		for _, group := range first.AwaitSteady(4).Partitions {
+			if slices.Contains(group.Voters, small.ID()) {
+				count++
+			}
+		}
+		return count
+	}
+	rig.Below(t, held(), 2)
+	spareBytes.Store(1 << 30)
+	rig.Eventually(t, "it holds its share", func() bool { return held() == 2 })
 }
 
 func TestAPreferenceThatHasLapsedIsReadAsNoneOnAFullDisk(t *testing.T) {

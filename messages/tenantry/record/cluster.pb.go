@@ -884,6 +884,8 @@ type Report struct {
 	// The URL at which it serves the API.
 	ApiAddress    string `protobuf:"bytes,14,opt,name=api_address,json=apiAddress,proto3" json:"api_address,omitempty"`
 	FailureDomain string `protobuf:"bytes,15,opt,name=failure_domain,json=failureDomain,proto3" json:"failure_domain,omitempty"`
+	// Its disk is full, or has turned out too small for a new replica.
+	LacksRoom bool `protobuf:"varint,16,opt,name=lacks_room,json=lacksRoom,proto3" json:"lacks_room,omitempty"`
 	// Absent unless it has a schedule of backups.
 	Backups       *BackupReport `protobuf:"bytes,20,opt,name=backups,proto3" json:"backups,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1023,6 +1025,13 @@ func (x *Report) GetFailureDomain() string {
 		return x.FailureDomain
 	}
 	return ""
+}
+
+func (x *Report) GetLacksRoom() bool {
+	if x != nil {
+		return x.LacksRoom
+	}
+	return false
 }
 
 func (x *Report) GetBackups() *BackupReport {
@@ -1656,7 +1665,7 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x13EndedConsoleSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x129\n" +
 	"\n" +
-	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xae\x04\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xcd\x04\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1d\n" +
 	"\n" +
@@ -1677,7 +1686,9 @@ const file_tenantry_record_cluster_proto_rawDesc = "" +
 	"\x05build\x18\r \x01(\tR\x05build\x12\x1f\n" +
 	"\vapi_address\x18\x0e \x01(\tR\n" +
 	"apiAddress\x12%\n" +
-	"\x0efailure_domain\x18\x0f \x01(\tR\rfailureDomain\x127\n" +
+	"\x0efailure_domain\x18\x0f \x01(\tR\rfailureDomain\x12\x1d\n" +
+	"\n" +
+	"lacks_room\x18\x10 \x01(\bR\tlacksRoom\x127\n" +
 	"\abackups\x18\x14 \x01(\v2\x1d.tenantry.record.BackupReportR\abackups\"\xe2\x01\n" +
 	"\rReplicaReport\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +

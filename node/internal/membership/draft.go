@@ -39,12 +39,20 @@ func shiftsFor(roster *record.Roster, s situation) []shift {
 			d.add(shift{group: id, to: d.bestFor(id, "")})
 		}
 	}
-	for next := range d.replicasOn((*record.RosterNode).GetPresumedDead) {
+	isLost := func(id int, node partition.NodeID) bool {
+		at := indexOn(roster.Placements[id], node)
+		return entryIn(roster, node).GetPresumedDead() || (at >= 0 && s.isStranded(id, roster.Placements[id].Replicas[at]))
+	}
+	for next := range d.replicasWhere(isLost) {
 		if d.canTake(next.group, next.to) {
 			d.add(next)
 		}
 	}
-	for next := range d.replicasOn(func(node *record.RosterNode) bool { return node == nil || node.Leaving }) {
+	isLeaving := func(_ int, node partition.NodeID) bool {
+		entry := entryIn(roster, node)
+		return entry == nil || entry.Leaving
+	}
+	for next := range d.replicasWhere(isLeaving) {
 		d.add(next)
 	}
 	// What is even without a node would be uneven when it is back, or has been replaced.
@@ -108,12 +116,12 @@ func (d *draft) add(next shift) {
 	d.holds[next.to]++
 }
 
-// replicasOn yields the best shift for each replica on some of the nodes.
-func (d *draft) replicasOn(isMeant func(*record.RosterNode) bool) iter.Seq[shift] {
+// replicasWhere yields the best shift for each of some replicas.
+func (d *draft) replicasWhere(isMeant func(id int, node partition.NodeID) bool) iter.Seq[shift] {
 	return func(yield func(shift) bool) {
 		for id := range d.groups {
 			for _, from := range slices.Clone(d.groups[id]) {
-				if isMeant(entryIn(d.roster, from)) && !yield(shift{id, from, d.bestFor(id, from)}) {
+				if isMeant(id, from) && !yield(shift{id, from, d.bestFor(id, from)}) {
 					return
 				}
 			}

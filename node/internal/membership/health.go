@@ -122,6 +122,17 @@ func (m *Membership) isFull(node partition.NodeID) bool {
 	return m.peers[node].freshReport().GetDiskFull()
 }
 
+// lacksRoom reports whether a node can take no new replica. One of the last release says only whether it is full.
+func (m *Membership) lacksRoom(node partition.NodeID) bool {
+	if node == m.self {
+		return m.config.Group.Data.LacksRoom()
+	}
+	m.mutex.RLock()
+	defer m.mutex.RUnlock()
+	report := m.peers[node].freshReport()
+	return report.GetLacksRoom() || report.GetDiskFull()
+}
+
 // FullDisk implements actors.Directory. A voter cannot refuse an entry, so its leader must refuse the write.
 func (m *Membership) FullDisk(id storage.PartitionID) partition.NodeID {
 	for _, replica := range votersOf(m.Roster().Placements[id]) {

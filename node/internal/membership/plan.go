@@ -122,7 +122,9 @@ func followLearner(roster *record.Roster, id int, s situation) {
 	for _, replica := range votersOf(placement) {
 		isWhole = isWhole && (isInStep(replica) || string(nodeOf(replica)) == placement.Replaces)
 	}
-	if isInStep(learnerOf(placement)) && (isWhole || urgency(partition.NodeID(placement.Replaces)) > 0) {
+	replaced := placement.Replicas[indexOn(placement, partition.NodeID(placement.Replaces))]
+	isRepair := urgency(nodeOf(replaced)) > 0 || s.isStranded(id, replaced)
+	if isInStep(learnerOf(placement)) && (isWhole || isRepair) {
 		seatLearner(placement)
 	}
 }

@@ -130,6 +130,18 @@ var scenarios = map[string]scenario{
 		s.run(s.random.IntN(15))
 		s.anyLiving().isDead = true
 	}},
+	"a node without room joins, and another dies": {fiveNodes[:4], func(s *sketch) {
+		doomed := s.anyLiving()
+		s.join("").hasNoRoom = true
+		s.run(s.random.IntN(15))
+		doomed.isDead = true
+	}},
+	"nodes without room join before those with room": {fiveNodes[:1], func(s *sketch) {
+		for _, hasNoRoom := range []bool{true, s.random.IntN(2) == 0, false, false} {
+			s.join("").hasNoRoom = hasNoRoom
+			s.run(s.random.IntN(15))
+		}
+	}},
 	"most nodes are cut off": {make([]string, 7), func(s *sketch) {
 		for _, i := range s.random.Perm(len(s.nodes))[:4] {
 			s.nodes[i].side = 1 + i
@@ -206,6 +218,10 @@ func TestTheSimulationCatchesEachPlantedBug(t *testing.T) {
 		},
 		"no domains": {
 			misjudging(func(node *condition) { node.domain = "" }), "one of four domains is lost", "lies in only",
+		},
+		"room is taken for granted": {
+			misjudging(func(node *condition) { node.lacksRoom = false }),
+			"a node without room joins, and another dies", "is left with",
 		},
 		"no turns": {func(s *sketch) { s.plan = planAtOnce }, "a node dies while another joins", "made at once"},
 		"a leader that has gone still counts": {func(s *sketch) {

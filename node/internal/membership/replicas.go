@@ -25,7 +25,8 @@ func (m *Membership) openIfWanted(id storage.PartitionID) error {
 	if err != nil || config.Replica == "" {
 		return err
 	}
-	config.Found, config.IsFull, config.CaughtUp = config.Replica == FoundingReplica(m.self), m.isFull, m.announce
+	config.Found, config.CaughtUp = config.Replica == FoundingReplica(m.self), m.announce
+	config.IsFull, config.LacksRoom = m.isFull, m.lacksRoom
 	config.Lead = func(term *partition.Term) error {
 		defer m.announce()
 		if id == RosterGroup {

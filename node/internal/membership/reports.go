@@ -50,7 +50,7 @@ func (m *Membership) ownReport() *record.Report {
 	own.LogVersion = data.Log.Version()
 	report := &record.Report{
 		Node: string(m.self), ClusterId: m.identity.ClusterId, DiskFull: data.IsFull(), Rebuilding: m.rebuilding.Load(),
-		FailureDomain: m.config.FailureDomain,
+		FailureDomain: m.config.FailureDomain, LacksRoom: data.LacksRoom(),
 	}
 	m.describeBuild(report)
 	if m.config.Backups != nil {

@@ -53,7 +53,7 @@ func TestAWarningSaysWhatWillBecomeOfMissingCopies(t *testing.T) {
 		"switched off":     func(a *assessment) { a.replaceAfter = 0 },
 		"format is raised": func(a *assessment) { a.roster.Format = 0 },
 		"Nothing moves":    func(a *assessment) { a.leaders[0] = nil },
-		"Too few nodes":    func(a *assessment) { a.nodes["4"] = condition{isReached: true, isFull: true} },
+		"Too few nodes":    func(a *assessment) { a.nodes["4"] = condition{isReached: true, lacksRoom: true} },
 	} {
 		a := assessmentOf("abCd")
 		change(&a)

@@ -22,8 +22,9 @@ type situation struct {
 // condition is how a node is doing.
 type condition struct {
 	// isReached says that it answers now, directly or through a relay.
-	isReached, isFull bool
-	domain            string
+	isReached bool
+	lacksRoom bool
+	domain    string
 	// isDown says that it has been silent for downAfter, and isOverdue for so long that it is to be replaced.
 	isDown, isOverdue bool
 }
@@ -33,7 +34,13 @@ func (s situation) isReached(node partition.NodeID) bool { return s.nodes[node].
 func (s situation) isUp(node partition.NodeID) bool { return !s.nodes[node].isDown }
 
 func (s situation) canReceive(node partition.NodeID) bool {
-	return s.isUp(node) && !s.nodes[node].isFull
+	return s.isUp(node) && !s.nodes[node].lacksRoom
+}
+
+// isStranded reports whether a replica has never been filled, and cannot be, since its node lacks room.
+func (s situation) isStranded(id int, replica string) bool {
+	member := memberIn(s.leaders[id], replica)
+	return member != nil && !member.Votes && !member.InStep && s.nodes[nodeOf(replica)].lacksRoom
 }
 
 // isInDoubt reports whether this node may be on the wrong side of a cut, or some group has no majority.
@@ -110,7 +117,7 @@ func (m *Membership) situationOf(roster *record.Roster) situation {
 	for _, entry := range roster.Nodes {
 		node := partition.NodeID(entry.Id)
 		s.nodes[node] = m.silences.judge(node,
-			condition{isReached: m.isReached(node), isFull: m.isFull(node), domain: m.FailureDomain(node)})
+			condition{isReached: m.isReached(node), lacksRoom: m.lacksRoom(node), domain: m.FailureDomain(node)})
 	}
 	return s
 }

@@ -35,6 +35,8 @@ type sketchNode struct {
 	id     partition.NodeID
 	domain string
 	isDead bool
+	// A node that has no room for another replica finds that out when it is sent one, and then says that it lacks room.
+	hasNoRoom, lacksRoom bool
 	// side is its side of a cut.
 	side int
 	// roster is the latest that it has heard of.
@@ -171,7 +173,11 @@ func (s *sketch) replicate(id int) {
 	g.report = &record.ReplicaReport{Partition: uint32(id), Replica: g.leader}
 	for _, member := range g.members {
 		isReached := s.reachedFrom(s.node(nodeOf(g.leader)))(nodeOf(member.Replica))
-		if isReached && g.unfilled[member.Replica] > 0 {
+		switch n := s.node(nodeOf(member.Replica)); {
+		case !isReached || g.unfilled[member.Replica] == 0:
+		case n.hasNoRoom:
+			n.lacksRoom = true
+		default:
 			g.unfilled[member.Replica]--
 		}
 		lags := member.Replica != g.leader && s.random.IntN(20) == 0
@@ -191,7 +197,8 @@ func (s *sketch) leadRoster(leader *sketchNode) {
 		known.leaders = append(known.leaders, report)
 	}
 	for _, n := range s.nodes {
-		known.nodes[n.id] = leader.silences.judge(n.id, condition{isReached: reaches(n.id), domain: n.domain})
+		known.nodes[n.id] = leader.silences.judge(n.id,
+			condition{isReached: reaches(n.id), lacksRoom: n.lacksRoom, domain: n.domain})
 	}
 	before := s.roster
 	s.amend(func(roster *record.Roster) { s.plan(roster, known) })
@@ -222,7 +229,7 @@ func (s *sketch) checkAmendment(leader *sketchNode, before *record.Roster) {
 		for _, replica := range placement.Replicas {
 			isNew := !slices.Contains(before.Placements[id].Replicas, replica)
 			if left, isAdded := s.groups[id].unfilled[replica]; (!isAdded || left > 0) && reaches(nodeOf(replica)) &&
-				replica != "n0/1" {
+				replica != "n0/1" && !s.node(nodeOf(replica)).lacksRoom {
 				copies++
 			}
 			hasBegun = hasBegun || isNew
@@ -292,7 +299,7 @@ func (g *sketchGroup) isChanging() bool {
 func (s *sketch) checkPlacements() {
 	alive, domains := 0, map[string]bool{}
 	for _, entry := range s.roster.Nodes {
-		if n := s.node(partition.NodeID(entry.Id)); !n.isDead && !entry.Leaving {
+		if n := s.node(partition.NodeID(entry.Id)); !n.isDead && !n.hasNoRoom && !entry.Leaving {
 			alive++
 			domains[n.domain] = true
 		}

@@ -169,14 +169,19 @@ func (m *Membership) NetworkAddress(node partition.NodeID) (string, bool) {
 
 // Leader implements actors.Directory.
 func (m *Membership) Leader(id storage.PartitionID) (node partition.NodeID, address string) {
-	// A learner hears of no election for as long as it takes its snapshot in.
-	if group := m.Replica(id); group != nil && string(group.Replica()) != learnerOf(m.Roster().Placements[id]) {
+	if group := m.Replica(id); group != nil && hearsOfElections(string(group.Replica()), m.Roster().Placements[id]) {
 		node = group.Leader()
 	}
 	if node == "" {
 		node = nodeOf(m.leaderReport(id).GetReplica())
 	}
 	return node, m.ActorAddress(node)
+}
+
+// hearsOfElections is false for a learner, which may be taking its snapshot in, and for a replica that has been
+// replaced, which its group may have dropped.
+func hearsOfElections(replica string, placement *record.Placement) bool {
+	return slices.Contains(placement.Replicas, replica) && replica != learnerOf(placement)
 }
 
 // Witness implements actors.Directory.
