@@ -84,6 +84,10 @@ func (s *State) Sync() error {
 	if err := s.db.buffer.flush(); err != nil {
 		return err
 	}
+	// While Badger syncs, it lets nobody write or read. So most of the work is done first, beside it.
+	if err := s.syncMemtables(); err != nil {
+		return err
+	}
 	s.db.gate.RLock()
 	defer s.db.gate.RUnlock()
 	version := s.db.version()
@@ -92,13 +96,20 @@ func (s *State) Sync() error {
 	}
 	// Badger syncs only its active memtable. A full one that waits for its flush is still a file,
 	// and that file goes away only once its table is on disk.
-	for _, path := range filesIn(s.db.folder, walExtension) {
-		if err := ignoreMissing(fsync.Path(path)); err != nil {
-			return err
-		}
+	if err := s.syncMemtables(); err != nil {
+		return err
 	}
 	if err := fsync.Path(s.db.folder); err != nil {
 		return err
 	}
 	return s.db.synced.raise(version)
+}
+
+func (s *State) syncMemtables() error {
+	for _, path := range filesIn(s.db.folder, walExtension) {
+		if err := ignoreMissing(fsync.Path(path)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
