@@ -39,7 +39,7 @@ type activation struct {
 	warned time.Time
 
 	inFlight, open *batch
-	backlog        []*envelope // Undecided, because the open batch is full.
+	backlog        []*envelope // Undecided, because the open batch is due.
 	waiters        []waiter    // Oldest first.
 	waitTimer      *time.Timer
 	fenced         bool // The term has ended.
@@ -109,10 +109,11 @@ func (a *activation) footprint() int64 {
 
 func (a *activation) work() {
 	a.cache.limit = a.owner.cacheLimit(a.isRegistry())
-	for len(a.backlog) > 0 && !a.open.full() {
-		next := a.backlog[0]
+	for len(a.backlog) > 0 && !a.open.isDue() {
+		next, begun := a.backlog[0], time.Now()
 		a.backlog[0], a.backlog = nil, a.backlog[1:]
 		a.decide(next)
+		a.open.took += time.Since(begun)
 	}
 	if a.inFlight == nil && !a.open.empty() {
 		a.launch()

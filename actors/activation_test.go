@@ -14,6 +14,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 // The test's note is the name in the head, which an actor keeps in memory.
@@ -35,8 +36,15 @@ func notebook() *rules.RuleSet {
 	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.CheckAccessRequest) (*v1.Item, error) {
 		return noteIn(tx), nil
 	})
+	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.QueryItemsRequest) (*v1.Item, error) {
+		slowRule()
+		return noteIn(tx), nil
+	})
 	return ruleSet
 }
+
+// slowRule is called for each QueryItems.
+var slowRule func()
 
 type roomy struct{ Directory }
 
@@ -122,4 +130,26 @@ func TestAnActivationOfAnEarlierTermNeitherCommitsNorAnswers(t *testing.T) {
 		t.Errorf("the stale activation has answered a write with %v", reply)
 	}
 	expect(call(t, current, writer, &v1.GetItemRequest{}), "old")
+}
+
+func TestAnswersLeaveWhileALongQueueOfSlowCallsIsDecided(t *testing.T) {
+	host, data := startNotebooks(t)
+	group, owner := lead(t, host, data)
+	defer func() { check(t, group.Close()) }()
+	const calls = 6
+	queued, outcomes := make(chan struct{}), make(chan outcome, calls)
+	decided := make(chan int, calls) // How many answers have left by then.
+	slowRule = func() {
+		<-queued
+		time.Sleep(longestBatch)
+		decided <- len(outcomes)
+	}
+	for range calls {
+		e := &envelope{request: &record.Request{}, body: &v1.QueryItemsRequest{}, arrived: time.Now(), local: outcomes}
+		check(t, owner.admit(2, e))
+	}
+	close(queued)
+	for earlier := range calls {
+		assert.AtLeast(t, <-decided, earlier-2) // One batch is in flight, and one is open.
+	}
 }

@@ -2,6 +2,7 @@ package actors
 
 import (
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -14,6 +15,9 @@ import (
 const (
 	maxBatchBytes = 256 << 10
 	maxBatchKeys  = 2048
+	// The news that the batch before it has landed waits in the mailbox, behind every call that has come earlier. If all
+	// of those were decided first, the answers to a long queue of slow calls would all be too late.
+	longestBatch = 25 * time.Millisecond
 )
 
 // batch is decisions that commit together, and the replies that wait for them.
@@ -24,6 +28,8 @@ type batch struct {
 	bytes    int
 	// commands counts those of the messages that will wait as sent commands.
 	commands int
+	// took is how long its decisions have taken.
+	took time.Duration
 }
 
 type reply struct {
@@ -72,6 +78,9 @@ func (b *batch) empty() bool { return !b.changesState() && len(b.replies) == 0 }
 func (b *batch) full() bool {
 	return b.bytes >= maxBatchBytes || len(b.state.Changes)+len(b.messages) >= maxBatchKeys
 }
+
+// isDue reports whether it should be launched before anything more is decided.
+func (b *batch) isDue() bool { return b.full() || (b.took >= longestBatch && !b.empty()) }
 
 func (b *batch) commit(id rules.WorkspaceID) *record.Commit {
 	return &record.Commit{Messages: b.messages, Writes: WritesOf(id, b.state.Changes)}
