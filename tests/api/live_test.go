@@ -3,12 +3,14 @@ package api_test
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"slices"
 	"testing"
 	"time"
 
 	"connectrpc.com/connect"
 
+	"github.com/tenantry/tenantry/client"
 	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
@@ -83,29 +85,44 @@ func TestALiveQueryEndsWithItsKeyItsRulesAndItsToken(t *testing.T) {
 	rig.Equal(t, connect.CodeOf(ofBob.Err()), connect.CodeUnauthenticated)
 }
 
+// withWindow returns a client whose streams take only so many bytes ahead of their reader. Over HTTP/1 the kernel would
+// take megabytes.
+func withWindow(t *testing.T, n *rig.Node, token string, bytes int) *client.Client {
+	transport := &http.Transport{Protocols: new(http.Protocols), HTTP2: &http.HTTP2Config{MaxReceiveBufferPerStream: bytes}}
+	transport.Protocols.SetUnencryptedHTTP2(true)
+	t.Cleanup(transport.CloseIdleConnections)
+	return rig.Call(client.New(client.Config{
+		Servers: []string{n.URL()}, Token: token, HTTPClient: &http.Client{Transport: transport},
+	})).OK(t)
+}
+
 func TestAReaderThatHasStalledSkipsToTheNewestResult(t *testing.T) {
 	t.Parallel()
-	ann := rig.Start(t).User("ann")
+	const changes, itemBytes = 20, 10_000
+	n := rig.Start(t)
+	ann := n.User("ann")
 	acme := ann.Workspace("Acme")
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	stream := rig.Call(ann.Subscribe(ctx, &v1.SubscribeRequest{Queries: []*v1.LiveQuery{{
-		Name: "last", Query: &v1.LiveQuery_Items{Items: &v1.QueryItemsRequest{
-			WorkspaceId: acme, Collection: "notes", Descending: true, PageSize: 10,
+	newest := &v1.SubscribeRequest{Queries: []*v1.LiveQuery{{
+		Name: "newest", Query: &v1.LiveQuery_Items{Items: &v1.QueryItemsRequest{
+			WorkspaceId: acme, Collection: "notes", Descending: true, PageSize: 1,
 		}},
-	}}})).OK(t)
-	create := &v1.CreateItemRequest{Collection: "notes", Name: "Note", Data: rig.Noise(60_000)}
-	const changes = 40 // Far more than a connection buffers.
-	var reached uint64
+	}}}
+	stalled := rig.Call(withWindow(t, n, ann.Bearer, itemBytes/2).Subscribe(ctx, newest)).OK(t)
+	prompt := rig.Call(ann.Subscribe(ctx, newest)).OK(t)
+	nextResult(t, stalled)
+	reached := nextResult(t, prompt).Revision
 	for range changes {
-		reached = rig.Call(ann.ChangeItems(ctx, &v1.ChangeItemsRequest{
-			WorkspaceId: acme,
-			Changes:     slices.Repeat([]*v1.ItemChange{{Change: &v1.ItemChange_Create{Create: create}}}, 10),
-		})).OK(t).Revision
+		rig.Call(ann.CreateItem(ctx, &v1.CreateItemRequest{
+			WorkspaceId: acme, Collection: "notes", Name: "Note", Data: rig.Noise(itemBytes),
+		})).OK(t)
+		reached = nextResult(t, prompt).Revision // So each change has a result of its own.
 	}
 	received := 1
-	for nextResult(t, stream).Revision < reached {
+	for nextResult(t, stalled).Revision < reached {
 		received++
 	}
-	rig.Below(t, received, changes)
+	// Those are the one that was on its way, the newest, and perhaps the one before, if the newest was yet to come here.
+	rig.AtMost(t, received, 3)
 }
