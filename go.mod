@@ -55,6 +55,7 @@ require (
 require (
 	filippo.io/age v1.3.2
 	github.com/google/jsonschema-go v0.4.3
+	github.com/google/pprof v0.0.0-20260709232956-b9395ee17fa0
 	github.com/minio/minio-go/v7 v7.4.1
 )
 

@@ -16,7 +16,7 @@ import (
 
 func TestALargeBackupToABucketNeedsLittleMemory(t *testing.T) {
 	rig.Long(t)
-	const items, itemBytes, mostMiB = 10_000, 60_000, 250
+	const items, itemBytes = 10_000, 60_000
 	bucket := rig.NewBucket(t)
 	s, process := shell{t, t.TempDir(), bucket.Environment()}, rig.NewProcess(t).Start()
 	ann := process.Connect().User("ann")
@@ -49,17 +49,19 @@ func TestALargeBackupToABucketNeedsLittleMemory(t *testing.T) {
 	process.Flags = []string{"--backup-to", bucket.URL, "--backup-recipient", s.newIdentity("backup.key")}
 	process.Variables = bucket.Environment()
 	cluster := process.Start().Connect()
-	before, peak, begun := process.AnonymousMemory(), 0, time.Now()
+	before, peak, begun := process.Heap(), rig.Heap{}, time.Now()
 	close(started)
 	for status := cluster.Status(); status.LastBackupAt == nil; status = cluster.Status() {
 		rig.Equal(t, status.BackupError, "")
 		rig.Below(t, time.Since(begun), 10*time.Minute)
-		peak = max(peak, process.AnonymousMemory())
-		time.Sleep(20 * time.Millisecond)
+		now := process.Heap()
+		peak = rig.Heap{Badger: max(peak.Badger, now.Badger), Rest: max(peak.Rest, now.Rest)}
+		time.Sleep(100 * time.Millisecond)
 	}
-	t.Logf("%d parts in %s; the node had %d MiB before, and %d MiB at most", parts.Load(),
-		time.Since(begun).Round(time.Second), before>>20, peak>>20)
+	t.Logf("%d parts in %s; Badger has held %d MiB at most, and the rest has gone from %d to %d MiB", parts.Load(),
+		time.Since(begun).Round(time.Second), peak.Badger>>20, before.Rest>>20, peak.Rest>>20)
 	rig.AtLeast(t, parts.Load(), items*itemBytes/backupstore.PartBytes)
-	rig.AtMost(t, (peak-before)>>20, mostMiB)
+	rig.AtMost(t, (peak.Rest-before.Rest)>>20, 3*backupstore.PartBytes>>20) // One part, and the records on their way.
+	rig.AtMost(t, peak.Badger>>20, 400)                                     // The filling has left it tables to merge.
 	rig.Contains(t, rig.Call(s.run("backup", "check", bucket.URL, "--identity", "backup.key")).OK(t), "is whole")
 }

@@ -19,7 +19,7 @@ type outage struct {
 	workspaces, events int
 	// failOver takes a node out, and has it come back once the others lead its partitions.
 	failOver func(meanwhile func())
-	// afterTenth is called after each tenth of the events.
+	// afterTenth is called after each tenth of the events has been written, and after each has arrived.
 	afterTenth func()
 }
 
@@ -58,6 +58,7 @@ func (o outage) run(t *testing.T, systemToken string, servers []string) {
 	a.subscribe(itemCreation) // That ends the pauses.
 	for arrived := failed; arrived < failed+o.events; {
 		arrived = len(a.await(min(arrived+o.events/10, failed+o.events)))
+		o.afterTenth()
 	}
 	t.Logf("all have arrived %.1f s after its return, with %d repeats",
 		time.Since(begun).Seconds(), len(a.all())-failed-o.events)
@@ -85,7 +86,7 @@ func TestAnOutageOf100000EventsLeavesMemoryLevel(t *testing.T) {
 	var nodes []*rig.Process
 	for i := range 3 {
 		next := rig.NewProcess(t)
-		next.Binary = binary
+		next.Binary, next.Variables = binary, []string{rig.FineHeapSamples}
 		if i > 0 {
 			next.Flags = []string{
 				"--join", nodes[0].Cluster, "--cluster-key-file", filepath.Join(nodes[0].DataDir, node.ClusterKeyFile),
@@ -94,17 +95,21 @@ func TestAnOutageOf100000EventsLeavesMemoryLevel(t *testing.T) {
 		nodes = append(nodes, next.Start())
 	}
 	nodes[0].Connect().AwaitSteady(3)
-	var mebibytes []int
+	var held, badgers []int // Of the largest node, in MiB.
 	outage{workspaces: 1000, events: 100_000, failOver: func(meanwhile func()) {
 		nodes[2].Kill()
 		meanwhile()
 		nodes[2].Start()
 	}, afterTenth: func() {
-		mebibytes = append(mebibytes, slices.Max(rig.Map(nodes, (*rig.Process).AnonymousMemory))>>20)
+		var most rig.Heap
+		for _, n := range nodes {
+			if n.IsRunning() {
+				heap := n.Heap()
+				most = rig.Heap{Badger: max(most.Badger, heap.Badger), Rest: max(most.Rest, heap.Rest)}
+			}
+		}
+		held, badgers = append(held, most.Rest>>20), append(badgers, most.Badger>>20)
 	}}.run(t, nodes[0].SystemToken(), rig.Map(nodes, (*rig.Process).URL))
-	t.Logf("the largest node after each tenth, in MiB: %v", mebibytes)
-	// The databases' memtables and caches fill during the first half.
-	if early, late := slices.Max(mebibytes[:6]), slices.Max(mebibytes[6:]); late > early*3/2 {
-		t.Errorf("memory has grown from %d to %d MiB", early, late)
-	}
+	t.Logf("after each tenth, Badger holds %v MiB, and all else %v", badgers, held)
+	rig.AtMost(t, slices.Max(held)-held[0], 12) // After the failover, a node has more actors and connections.
 }

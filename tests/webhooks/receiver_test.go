@@ -139,7 +139,11 @@ func (r *receiver) all() []attempt {
 // await returns all attempts once there are so many.
 func (r *receiver) await(count int) []attempt {
 	r.t.Helper()
-	rig.Eventually(r.t, fmt.Sprint(count, " attempts have arrived"), func() bool { return len(r.all()) >= count })
+	rig.Eventually(r.t, fmt.Sprint(count, " attempts have arrived"), func() bool {
+		r.mutex.Lock()
+		defer r.mutex.Unlock()
+		return len(r.attempts) >= count
+	})
 	return r.all()
 }
 

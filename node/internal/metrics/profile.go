@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"net/http"
+	"runtime"
 	"runtime/pprof"
 	"time"
 )
@@ -14,6 +15,9 @@ func ServeProfile(w http.ResponseWriter, r *http.Request) {
 	var err error
 	switch name := r.PathValue("name"); {
 	case pprof.Lookup(name) != nil:
+		if r.URL.Query().Get("gc") == "1" { // A heap profile is of the last collection.
+			runtime.GC()
+		}
 		err = pprof.Lookup(name).WriteTo(w, 0)
 	case name != "profile":
 		http.NotFound(w, r)
