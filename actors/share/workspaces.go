@@ -23,6 +23,8 @@ const (
 	coresPerWorkspace = 2
 	// With no turns to bound them, changes at the full rate would fill the processor.
 	callsPerChange = 2
+	// A call that a full queue has refused waits this long for its answer.
+	refusalPause = 500 * time.Millisecond
 )
 
 // Preferred stands for the workspace of a call that leaves its id out.
@@ -81,6 +83,8 @@ type Visit struct {
 	caller      *account          // Nil if there is nothing to learn of it.
 	counted     *workspaceAccount // Nil unless the call counts against one.
 	isPreferred bool
+	// hasCompany says that the node has lately had another tenant's call.
+	hasCompany bool
 }
 
 // Enter returns once a call that has its caller's turn may go on to a workspace, which may be [Preferred] or [Nobody].
@@ -111,7 +115,7 @@ func (p *Pacer) arrive(payer, workspace Payer, changes bool) (_ Visit, pause tim
 		workspace = visit.caller.preferred
 	}
 	p.tenants.note(cmp.Or(workspace, payer), now)
-	visit.caller.workspace = nil
+	visit.caller.workspace, visit.hasCompany = nil, p.tenants.hasOtherThan(cmp.Or(workspace, payer), company)
 	if !visit.caller.has(workspace, now) {
 		return visit, 0, 0
 	}
@@ -122,7 +126,7 @@ func (p *Pacer) arrive(payer, workspace Payer, changes bool) (_ Visit, pause tim
 	}
 	visit.counted, visit.caller.workspace = shared, shared
 	shared.begin(now)
-	if !p.tenants.hasOtherThan(workspace, company) {
+	if !visit.hasCompany {
 		return visit, 0, 0
 	}
 	if changes {
@@ -169,6 +173,19 @@ func (p *Pacer) queue(ctx context.Context, shared *workspaceAccount, place int) 
 func (p *Pacer) spendIn(shared *workspaceAccount, now time.Time, work time.Duration) {
 	if shared != nil && p.tenants.hasOtherThan(shared.id, company) {
 		shared.postpone(now, work*coresPerWorkspace/time.Duration(cores()))
+	}
+}
+
+// Linger holds back the refusal of a call that has found a queue full, such as its workspace's mailbox. Many logins that
+// retry at once would otherwise keep the node busy with refusals, each within their own rate. Nobody else waits for it,
+// so the caller need not be a member.
+func (v Visit) Linger(ctx context.Context) {
+	if !v.hasCompany {
+		return
+	}
+	select {
+	case <-time.After(refusalPause):
+	case <-ctx.Done():
 	}
 }
 

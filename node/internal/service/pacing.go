@@ -3,10 +3,12 @@ package service
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/messages/reason"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/messages/traits"
 )
@@ -36,6 +38,9 @@ func (c *call) serveInTurn(ctx context.Context, method *Method, request proto.Me
 	answer, err := method.unary(ctx, c, request)
 	if err == nil && showsAccess(answer) {
 		servedIn = c.workspace
+	}
+	if errors.Is(err, reason.Overloaded) {
+		visit.Linger(ctx)
 	}
 	return answer, err
 }

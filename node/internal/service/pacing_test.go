@@ -50,6 +50,10 @@ func TestOnlyThoseWithAccessCountAgainstAWorkspacesRate(t *testing.T) {
 	assert.Equal(t, timeOfCrowd(t, nil, reason.WorkspaceNotFound), unhindered)
 }
 
+func TestCallersWhoFindAQueueFullCannotRetryAtOnce(t *testing.T) {
+	assert.Equal(t, timeOfCrowd(t, nil, reason.Overloaded.Errorf("the mailbox is full")), 1002*time.Millisecond)
+}
+
 // timeOfFlood returns how long one login takes for 200 creations at once, while System calls too.
 func timeOfFlood(t *testing.T, waits bool) (took time.Duration) {
 	synctest.Test(t, func(t *testing.T) {
