@@ -7,6 +7,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/google/uuid"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/live"
 	"github.com/tenantry/tenantry/actors/rules"
@@ -35,6 +36,7 @@ type activation struct {
 	journal      rules.Journal
 	supervisor   rules.Supervisor
 	backlogLimit rules.BacklogLimit
+	beginSpan    rules.SpanBeginner
 	// warned is when the log has last named a command that has left too much waiting.
 	warned time.Time
 
@@ -89,6 +91,9 @@ func (a *activation) Receive(ctx actor.Context) {
 func (a *activation) start(handle *activationHandle) {
 	a.activationHandle, a.host = handle, handle.owner.host
 	a.supervisor, a.backlogLimit = a.supervise, a.limitBacklog
+	if a.host.config.Tracer != nil {
+		a.beginSpan = a.take
+	}
 	a.cache = newStateCache(handle.owner.term.State(), handle.id)
 	if a.earlier != nil {
 		a.earlier.restore(a.cache)
@@ -133,7 +138,10 @@ func (a *activation) decide(e *envelope) {
 	default:
 		a.adopt(e, func() (rules.Decision, error) {
 			defer a.host.charge(share.Payer(e.request.Payer), time.Now(), &a.meter)
-			decision, err := a.ruleSet.Decide(&a.open.state, a.env(), e.request, e.body)
+			a.open.spans.addCall(e.span)
+			env := a.env()
+			env.Trace = e.span.Context()
+			decision, err := a.ruleSet.Decide(&a.open.state, env, e.request, e.body)
 			if err == nil && !decision.Repeated {
 				err = a.owner.checkRoom(e.body, decision.Effects)
 			}
@@ -175,10 +183,11 @@ func (a *activation) add(effects rules.Effects) {
 func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, error) {
 	taken, first := new(record.InboxMark), time.Now()
 	for _, message := range delivery.Messages {
-		begun := time.Now()
+		begun, earlierSpans := time.Now(), len(a.open.spans.taken)
 		effects, err := a.ruleSet.Take(&a.open.state, a.env(), delivery.Partition, message)
 		a.host.charge(share.Payer(message.Cause.GetProfileId()), begun, &a.meter)
 		if err != nil {
+			a.open.spans.endTaken(earlierSpans, err)
 			return rules.Decision{}, err
 		}
 		a.add(effects)
@@ -188,6 +197,13 @@ func (a *activation) takeDelivery(delivery *record.Delivery) (rules.Decision, er
 		}
 	}
 	return rules.Decision{Answer: taken}, nil
+}
+
+// take is the rules.SpanBeginner.
+func (a *activation) take(parent *record.TraceContext, work proto.Message) *record.TraceContext {
+	span := a.host.config.Tracer.Take(parent, work, a.id)
+	a.open.spans.addTaken(span)
+	return span.Context()
 }
 
 func (a *activation) launch() {
@@ -207,6 +223,7 @@ func (a *activation) launch() {
 		}
 	}
 	a.inFlight, a.open = a.open, newBatch(&a.open.state)
+	a.inFlight.spans.noteLaunch()
 	done := func(err error) { a.tellSelf(landed{err}) }
 	switch {
 	case a.inFlight.changesState():
@@ -230,6 +247,7 @@ func (a *activation) resume(w waiter) {
 func (a *activation) land(err error) {
 	batch := a.inFlight
 	a.inFlight = nil
+	batch.spans.land(batch.changesState(), a.owner.term.Partition(), err)
 	switch {
 	case err == nil:
 		a.cache.learn(batch.state.Changes)
@@ -264,6 +282,7 @@ func (a *activation) withdraw(ctx actor.Context) {
 		a.open.reply(w.envelope, misrouted)
 	}
 	a.open.overrule(misrouted)
+	a.open.spans.endTaken(0, misrouted.forSpan())
 	a.send(a.open.replies)
 	a.backlog, a.waiters, a.open = nil, nil, newBatch(a.cache)
 	if a.leaving && a.inFlight == nil {
@@ -296,7 +315,7 @@ func (a *activation) env() rules.Env {
 	env := a.owner.env(a.id, &a.levels)
 	env.Meter = &a.meter
 	env.Journal, env.Supervise, env.LimitBacklog = &a.journal, a.supervisor, a.backlogLimit
-	env.IsDiskFull = a.owner.isDiskFull
+	env.IsDiskFull, env.BeginSpan = a.owner.isDiskFull, a.beginSpan
 	return env
 }
 

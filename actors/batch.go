@@ -29,7 +29,8 @@ type batch struct {
 	// commands counts those of the messages that will wait as sent commands.
 	commands int
 	// took is how long its decisions have taken.
-	took time.Duration
+	took  time.Duration
+	spans batchSpans
 }
 
 type reply struct {

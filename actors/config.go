@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/outbox"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
@@ -54,6 +55,8 @@ type Config struct {
 	Monitor          rules.Monitor
 	Limits           Limits
 	Logger           *slog.Logger
+	// Tracer is nil unless the node records traces.
+	Tracer *tracing.Tracer
 	// Now is the clock of the rules.
 	Now func() time.Time
 	// WrapDelivery, if set, stands between every outbox and its receivers. Tests delay and repeat messages with it.

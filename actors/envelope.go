@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
@@ -20,6 +21,8 @@ type envelope struct {
 	arrived time.Time
 	// isCounted says that it counts against its payer's share of the mailbox.
 	isCounted bool
+	// span lasts until its outcome. It is nil unless its call is sampled.
+	span *tracing.Span
 	// The outcome goes to one of these.
 	local  chan outcome
 	remote *actor.PID
@@ -40,6 +43,17 @@ var misrouted = outcome{err: errMisrouted}
 func (e *envelope) isDelivery() bool {
 	_, is := e.body.(*record.Delivery)
 	return is
+}
+
+// forSpan returns the outcome's error as a span names it.
+func (o outcome) forSpan() error {
+	switch {
+	case errors.Is(o.err, errMisrouted):
+		return tracing.Misrouted
+	case errors.Is(o.err, ErrWaiting):
+		return tracing.Waiting
+	}
+	return o.err
 }
 
 func outcomeOf(reply *record.Reply) outcome {

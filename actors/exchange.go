@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage/partition"
 )
@@ -29,6 +30,7 @@ type outboundCall struct {
 	Call
 	ctx   context.Context
 	payer share.Payer
+	trace *record.TraceContext
 	begun time.Time
 	// heard is when it has last been known that the leader is there. Patience counts from then.
 	heard time.Time
@@ -37,15 +39,16 @@ type outboundCall struct {
 func newOutboundCall(ctx context.Context, call Call, payer share.Payer) *outboundCall {
 	now := time.Now()
 	call.Repeatable = call.Repeatable || call.Idempotency != nil
-	return &outboundCall{Call: call, ctx: ctx, payer: payer, begun: now, heard: now}
+	trace := tracing.In(ctx).ForRequest()
+	return &outboundCall{Call: call, ctx: ctx, payer: payer, trace: trace, begun: now, heard: now}
 }
 
 // exchange sends a request once, and waits for its outcome until the context ends or giveUp returns an error.
-func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func() error) outcome {
+func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func() error) (result outcome) {
 	outcomes, sent, isLocal := make(chan outcome, 1), time.Now(), ingress.Id == h.ingress.Id
 	wait := min(firstProbe, patience-sent.Sub(outbound.heard))
 	request := outbound.Request()
-	request.Payer = uint64(outbound.payer)
+	request.Payer, request.Trace = uint64(outbound.payer), outbound.trace
 	if isLocal {
 		h.system.Root.Send(h.ingress, &envelope{request: request, body: outbound.Body, arrived: sent, local: outcomes})
 	} else {
@@ -53,6 +56,9 @@ func (h *Host) exchange(outbound *outboundCall, ingress *actor.PID, giveUp func(
 		if err != nil {
 			return outcome{err: err}
 		}
+		span := h.config.Tracer.Forward(outbound.trace, outbound.Body, ingress.Address)
+		defer func() { span.End(result.forSpan()) }()
+		request.Trace = span.Context()
 		// The system's id is new at every start, so a late reply to an earlier life finds nobody.
 		self, _ := h.system.ProcessRegistry.Add(replyProcess(outcomes),
 			h.system.ID+strconv.FormatUint(h.serial.Add(1), 36))

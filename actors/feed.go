@@ -147,3 +147,10 @@ func (f *Feed) Events(workspace rules.WorkspaceID, after uint64, count int32) (_
 	_, damage := tx.Effects()
 	return page.Events, page.NextPageToken != "", cmp.Or(damage, err)
 }
+
+// TraceOf returns the span that has caused an event, or nil.
+func (f *Feed) TraceOf(event *v1.Event, now time.Time) *record.TraceContext {
+	// A failure to read is damage, which ends the term.
+	tx := rules.View(StateOf(f.term.State(), rules.WorkspaceID(event.WorkspaceId)), rules.Env{Now: now})
+	return tx.TraceOf(event)
+}

@@ -36,6 +36,7 @@ func (d ingress) SendUserMessage(_ *actor.PID, message any) {
 
 func (d ingress) enter(e *envelope) {
 	id := rules.WorkspaceID(e.request.WorkspaceId)
+	e.span = d.host.config.Tracer.Decide(e.request.Trace, e.body, id)
 	question, isCensus := e.body.(*record.TakeCensus)
 	_, isLocate := e.body.(*record.Locate)
 	_, isFindSlowCommand := e.body.(*record.FindSlowCommand)

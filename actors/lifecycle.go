@@ -7,6 +7,7 @@ import (
 	"github.com/tenantry/tenantry/actors/outbox"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/subscriptions"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/storage"
 	"github.com/tenantry/tenantry/storage/partition"
@@ -84,9 +85,15 @@ func (h *Host) outboxConfig() outbox.Config {
 		deliver = wrap(deliver)
 	}
 	return outbox.Config{
-		Deliver: deliver,
-		Mail:    func(ctx context.Context, mail *record.Message) error { return h.config.Mail(ctx, h, mail) },
-		Limits:  h.config.Limits.Limits, Layout: h.config.Layout, Pacer: &h.pacer, Logger: h.config.Logger,
+		Deliver: deliver, Mail: h.mail,
+		Limits: h.config.Limits.Limits, Layout: h.config.Layout, Pacer: &h.pacer, Logger: h.config.Logger,
 		Now: h.config.Now,
 	}
+}
+
+func (h *Host) mail(ctx context.Context, mail *record.Message) error {
+	span := h.config.Tracer.Mail(mail.Trace)
+	err := h.config.Mail(tracing.With(ctx, span), h, mail)
+	span.End(err)
+	return err
 }

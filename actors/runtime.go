@@ -56,6 +56,7 @@ func (h *actorRuntime) conclude(e *envelope, with outcome) {
 			reply.Refusal = rules.RefusalOf(with.err)
 		}
 	}
+	e.span.End(with.forSpan())
 	if e.local != nil {
 		e.local <- with
 	} else {

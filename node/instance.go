@@ -14,6 +14,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/webhook"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/backup"
 	"github.com/tenantry/tenantry/node/internal/backupschedule"
@@ -21,6 +22,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
 	"github.com/tenantry/tenantry/node/internal/metrics"
+	"github.com/tenantry/tenantry/node/internal/otlp"
 	"github.com/tenantry/tenantry/node/internal/service"
 	"github.com/tenantry/tenantry/node/internal/tasks"
 	"github.com/tenantry/tenantry/node/internal/verify"
@@ -44,7 +46,8 @@ type instance struct {
 	tasks   *tasks.Runner
 	backups *backupschedule.Runner
 	service *service.Service
-	undo    []func() error // Of everything that has been started, in order.
+	tracer  *tracing.Tracer // Nil unless the node records traces.
+	undo    []func() error  // Of everything that has been started, in order.
 	close   func() error
 }
 
@@ -83,6 +86,9 @@ func (in *instance) assemble(ctx context.Context) error {
 	housekeeping := n.tuning.Housekeeping
 	housekeeping.Floor, housekeeping.Logger = n.config.MinFreeDisk, n.config.Logger
 	in.undo = append(in.undo, n.data.StartHousekeeping(housekeeping))
+	if err := in.startTraces(ctx); err != nil {
+		return err
+	}
 	listener, security, err := in.listenToCallers()
 	if err != nil {
 		return err
@@ -131,10 +137,29 @@ func (in *instance) assemble(ctx context.Context) error {
 	in.serve(listener, security, gateway.New(gateway.Config{
 		Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies,
 		Pages: web.Routes(in.reportToConsoles(measured), pages), IsOperator: pages.IsOperator, Site: n.config.Site,
+		Tracer: in.tracer,
 	}))
 	in.keepTrying(in.service.BeginIndexing)
 	in.keepTrying(in.declareAppsLater)
 	in.runBackups(measured)
+	return nil
+}
+
+// startTraces comes before all that records spans, so that those are flushed after it has stopped.
+func (in *instance) startTraces(ctx context.Context) error {
+	n := in.node
+	if n.traces == nil {
+		return nil
+	}
+	exporter, err := otlp.Start(ctx, n.traces, n.ID(), n.config.Logger)
+	if err != nil {
+		return err
+	}
+	in.tracer = exporter.Tracer
+	in.undo = append(in.undo, func() error {
+		exporter.Close()
+		return nil
+	})
 	return nil
 }
 
@@ -162,7 +187,7 @@ func (in *instance) keepTrying(step func(context.Context) error) {
 func (in *instance) startCluster(monitor *metrics.Commands) error {
 	n := in.node
 	in.tasks = tasks.New(tasks.Config{
-		Commands: n.commands, Monitor: monitor, Logger: n.config.Logger, Now: n.tuning.Now,
+		Commands: n.commands, Monitor: monitor, Logger: n.config.Logger, Now: n.tuning.Now, Tracer: in.tracer,
 	})
 	self, err := n.credentials(n.keys, n.identity)
 	if err != nil {
@@ -173,8 +198,9 @@ func (in *instance) startCluster(monitor *metrics.Commands) error {
 			Node: self.Node, Layout: n.layout(), Listen: address, Advertise: n.config.ClusterAdvertise, TLS: self.TLS,
 			Directory: in.members, DialRelay: in.dialRelay,
 			Registry: registry.NewRuleSet, Workspace: func() *rules.RuleSet { return n.workspaceRules },
-			Mail: in.mailer.Send, RelayWebhooks: webhook.New(n.keys, n.config.Logger, n.tuning.Now).Run,
-			RunTasks: in.tasks.Run, DescribeCommands: n.commands.Describe, Monitor: monitor,
+			Mail: in.mailer.Send, RelayWebhooks: webhook.New(n.keys, n.config.Logger, n.tuning.Now, in.tracer).Run,
+			RunTasks: in.tasks.Run, DescribeCommands: n.commands.Describe,
+			Monitor: in.tracer.Watching(monitor), Tracer: in.tracer,
 			Limits: n.tuning.Limits, Logger: n.config.Logger, Now: n.tuning.Now, WrapDelivery: n.tuning.WrapDelivery,
 		})
 		if err == nil {

@@ -13,6 +13,8 @@ import (
 
 	"github.com/tenantry/tenantry/internal/cmdline"
 	"github.com/tenantry/tenantry/node/internal/gcpacer"
+	"github.com/tenantry/tenantry/node/internal/otlp"
+	"github.com/tenantry/tenantry/node/tuning"
 )
 
 // Main is the whole main function of a program that is "tenantry serve" with commands of its own. It has the same
@@ -40,6 +42,9 @@ func Main(config Config, setUp ...func(context.Context, *Node) error) {
 }
 
 func serveUntilDone(ctx context.Context, config Config, setUp []func(context.Context, *Node) error) error {
+	if _, err := otlp.ReadSettings(tuning.From(ctx).Getenv); err != nil { // Start would only warn.
+		return err
+	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	go gcpacer.Run(ctx)

@@ -17,6 +17,7 @@ import (
 	"github.com/tenantry/tenantry/node/internal/keyring"
 	"github.com/tenantry/tenantry/node/internal/mailer"
 	"github.com/tenantry/tenantry/node/internal/membership"
+	"github.com/tenantry/tenantry/node/internal/otlp"
 	"github.com/tenantry/tenantry/node/tuning"
 	"github.com/tenantry/tenantry/storage"
 )
@@ -30,6 +31,7 @@ type Node struct {
 	keys           *keyring.Keyring
 	mailServer     *mailer.Server           // Nil without one.
 	backups        *backupschedule.Schedule // Nil without one.
+	traces         *otlp.Settings           // Nil without any.
 	proxies        gateway.Proxies
 	commands       content.Commands
 	workspaceRules *rules.RuleSet
@@ -50,6 +52,8 @@ var ErrRemoved = membership.ErrRemoved
 // Start starts a node, and returns once it answers requests. The context bounds only the start.
 //
 // A node that comes back to a cluster of several voters does not wait for the others; see [Node.AwaitReady].
+//
+// It exports traces if the OTEL_… variables ask for that, and logs a warning if it cannot follow them.
 func Start(ctx context.Context, config Config) (*Node, error) {
 	config, err := config.withDefaults()
 	if err != nil {
@@ -63,6 +67,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.backups, err = n.newBackupSchedule()
 	if err != nil {
 		return nil, err
+	}
+	n.traces, err = otlp.ReadSettings(n.tuning.Getenv)
+	if err != nil { // The variables may be meant for the traces of the program that embeds the node.
+		config.Logger.Warn("this node records no traces", "error", err)
 	}
 	n.proxies, err = gateway.ParseProxies(config.TrustedProxies)
 	if err != nil {

@@ -3,6 +3,7 @@ package rules
 import (
 	"time"
 
+	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -25,4 +26,6 @@ type CommandRun struct {
 	Err error
 	// Defect is what only the operator may learn about an INTERNAL refusal.
 	Defect string
+	// Trace is that of the decision which has run a command, or nil.
+	Trace *record.TraceContext
 }

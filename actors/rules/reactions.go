@@ -51,6 +51,7 @@ func (tx *Tx) queueReactions() {
 // QueueReaction puts a reaction behind all that are pending.
 func (tx *Tx) QueueReaction(reaction *record.PendingReaction) {
 	tx.Counters().Reaction++
+	reaction.Trace = tx.TraceToStore()
 	PendingReactions.Put(tx, Number(tx.Counters().Reaction), reaction)
 	tx.GoOnReacting()
 }
@@ -82,6 +83,6 @@ func (tx *Tx) FinishReaction() {
 func (tx *Tx) GoOnReacting() {
 	if tx.PendingReactions() > 0 && !tx.Counters().IsReacting {
 		tx.Counters().IsReacting = true
-		tx.Send(tx.Self, &record.React{})
+		tx.SendUntraced(tx.Self, &record.React{})
 	}
 }

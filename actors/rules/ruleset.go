@@ -95,6 +95,7 @@ func (b *RuleSet) Take(state State, env Env, partition uint32, message *record.M
 		return Effects{}, err
 	}
 	tx.ActFor(message.Cause, body)
+	tx.ContinueTrace(message.Trace, body)
 	rule(tx, WorkspaceID(message.Sender), body)
 	Inbox.Put(tx, from, &record.InboxMark{Position: message.Position})
 	return tx.Effects()

@@ -46,6 +46,10 @@ type Env struct {
 	LimitBacklog BacklogLimit
 	// IsDiskFull, if set, reports whether work that takes room and can wait should do so.
 	IsDiskFull func() bool
+	// Trace is the decision's span, or nil unless a sampled call has led to it.
+	Trace *record.TraceContext
+	// BeginSpan is nil while the node records no traces.
+	BeginSpan SpanBeginner
 }
 
 // Tx is one decision in the making. If its rule returns an error, nothing that it did is kept.
@@ -99,12 +103,14 @@ func (tx *Tx) check(err error) {
 func (tx *Tx) Send(to WorkspaceID, body proto.Message) {
 	tx.messages = append(tx.messages, &record.Message{
 		Sender: uint64(tx.Self), Receiver: uint64(to), Cause: tx.Author, SentAt: tx.Timestamp(), Body: tx.pack(body),
+		Trace: tx.TraceToStore(),
 	})
 }
 
-// SendAt is like Send, for a message that is posted only once a moment has come. It cannot be called back.
+// SendAt is like Send, for a message that is posted only once a moment has come. It cannot be called back, and
+// continues no trace.
 func (tx *Tx) SendAt(due time.Time, to WorkspaceID, body proto.Message) {
-	tx.Send(to, body)
+	tx.SendUntraced(to, body)
 	tx.messages[len(tx.messages)-1].DueAt = timestamppb.New(due)
 }
 

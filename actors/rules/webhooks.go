@@ -44,7 +44,9 @@ func (tx *Tx) openCursors() {
 	}
 	own, counted := Heads.Get(tx, Only).GetWorkspace().GetApp(), tx.Counters()
 	for _, event := range tx.recorded {
-		for _, webhook := range tx.Webhooks[cmp.Or(own, appOfRegistryEvent(event))] {
+		webhooks := tx.Webhooks[cmp.Or(own, appOfRegistryEvent(event))]
+		tx.keepTraceOf(event, webhooks)
+		for _, webhook := range webhooks {
 			if _, isBehind := counted.WebhookCursors[webhook.Id]; !isBehind && Wants(webhook, tx.Layout, event) {
 				tx.storeCursor(webhook.Id, &record.WebhookCursor{
 					AfterRevision: event.Revision - 1, OldestAt: event.OccurredAt,

@@ -42,7 +42,7 @@ type Tuning struct {
 	BeforeLogSync func()
 	// MailRoots, if set, replaces the machine's certificate authorities for the mail server and its token service.
 	MailRoots *x509.CertPool
-	// Getenv reads the AWS_… variables.
+	// Getenv reads the AWS_… variables, and those of OTEL_… that say whether traces are recorded and where they go.
 	Getenv func(string) string
 	// BackupPatience, if set, is how long one step of a scheduled backup may take.
 	BackupPatience time.Duration

@@ -13,7 +13,7 @@ const (
 	shop, blog  = "https://shop.example", "http://localhost:3000"
 	getLogin    = "/tenantry.v1.RegistryService/GetLogin"
 	allowOrigin = "Access-Control-Allow-Origin"
-	callHeaders = "authorization,content-type,idempotency-key"
+	callHeaders = "authorization,content-type,idempotency-key,traceparent"
 )
 
 func preflight(t *testing.T, address, origin string) http.Header {

@@ -50,7 +50,7 @@ func Prepare(t testing.TB) *Node {
 		Logger: slog.New(strictHandler{slog.NewTextHandler(t.Output(), nil), t}),
 	}}
 	n.Tuning.Now, n.Tuning.WeakHashes = n.Clock.Now, !IsLong()
-	n.Tuning.Getenv = func(string) string { return "" } // So no test finds the keys of a real bucket.
+	n.Tuning.Getenv = func(string) string { return "" } // So no test finds a real bucket, or collector.
 	t.Cleanup(n.Stop)
 	return n
 }

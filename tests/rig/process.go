@@ -69,7 +69,7 @@ type Process struct {
 	// LogFile gathers the output of every start.
 	LogFile string
 	Flags   []string
-	// Variables, as NAME=VALUE, are added to those of the test. It gets no AWS_… variable but these.
+	// Variables, as NAME=VALUE, are added to those of the test. It gets no AWS_… or OTEL_… variable but these.
 	Variables []string
 
 	t       testing.TB
@@ -100,8 +100,10 @@ func (p *Process) Launch() {
 	command := exec.Command(p.Binary,
 		append([]string{"serve", "--data", p.DataDir, "--listen", p.API, "--cluster-listen", p.Cluster}, p.Flags...)...)
 	command.Stdout, command.Stderr = output, output
-	isOfAWS := func(setting string) bool { return strings.HasPrefix(setting, "AWS_") }
-	command.Env = append(slices.DeleteFunc(os.Environ(), isOfAWS), p.Variables...)
+	leadsOutside := func(setting string) bool {
+		return strings.HasPrefix(setting, "AWS_") || strings.HasPrefix(setting, "OTEL_")
+	}
+	command.Env = append(slices.DeleteFunc(os.Environ(), leadsOutside), p.Variables...)
 	Check(p.t, command.Start())
 	exited := make(chan struct{})
 	p.command, p.exited = command, exited

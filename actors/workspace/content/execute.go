@@ -87,7 +87,7 @@ func (c Commands) run(
 	if monitor := w.Tx.Monitor; monitor != nil {
 		ran := rules.CommandRun{
 			App: run.app, Name: command.Name, Workspace: w.Tx.Self, Origin: run.Origin, Err: err,
-			Took: time.Since(begun),
+			Took: time.Since(begun), Trace: w.Tx.Trace,
 		}
 		if found, is := errors.AsType[defect](err); is {
 			ran.Defect = found.detail

@@ -89,7 +89,7 @@ func retryFailure(w *access.Workspace, id uint64) error {
 			sendCommand(tx, rules.WorkspaceID(stored.Failure.WorkspaceId), again.Command)
 		} else { // It undoes another, and has to see the workspace that has refused that as its sender.
 			park(w, rules.WorkspaceID(stored.Sender), again.Command)
-			tx.Send(tx.Self, &record.ResumeParked{Sender: stored.Sender})
+			tx.SendUntraced(tx.Self, &record.ResumeParked{Sender: stored.Sender})
 		}
 	case *record.StoredFailure_Reaction:
 		tx.QueueReaction(again.Reaction)

@@ -50,6 +50,9 @@ func (c Commands) runReaction(w *access.Workspace, reaction *record.PendingReact
 	event := tx.Event(reaction.Revision)
 	tx.ActFor(&record.Person{Login: event.GetActor(), ProfileId: event.GetActorId()}, event)
 	tx.Spread = reaction.Spread
+	if c.find(w, reaction.Command) != nil { // Or each look at it would be a span.
+		tx.ContinueTrace(reaction.Trace, reaction)
+	}
 	isDeclared := slices.ContainsFunc(tx.Apps.KindOf(w.Workspace).GetReactions(),
 		func(declared *v1.Reaction) bool { return declared.Command == reaction.Command })
 	switch {

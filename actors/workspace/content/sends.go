@@ -72,7 +72,7 @@ func (c Commands) takeCommand(w *access.Workspace, sender rules.WorkspaceID, sen
 	park(w, sender, sent)
 	if oldest != nil && c.find(w, nameToRun(oldest.Command)) != nil {
 		for range 2 { // Each newcomer moves two on, so that the queue of a busy sender still drains.
-			w.Tx.Send(w.Tx.Self, &record.ResumeParked{Sender: lane})
+			w.Tx.SendUntraced(w.Tx.Self, &record.ResumeParked{Sender: lane})
 		}
 	}
 }
@@ -154,7 +154,7 @@ func park(w *access.Workspace, sender rules.WorkspaceID, sent *record.SentComman
 	counters.Command++
 	counters.ParkedCommands++
 	rules.ParkedCommands.Put(w.Tx, rules.Number(laneOf(sender, sent))+rules.Number(counters.Command),
-		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.Tx.Author})
+		&record.ParkedCommand{Command: sent, Sender: uint64(sender), Cause: w.Tx.Author, Trace: w.Tx.TraceToStore()})
 	if !counters.IsResuming {
 		counters.IsResuming = true
 		w.Tx.SendToSelfAt(parkedRetry.Due(w.Tx.Now, 0), &record.ResumeParked{})
@@ -188,7 +188,7 @@ func (c Commands) resumeParked(w *access.Workspace, _ rules.WorkspaceID, message
 		}
 		if isDone || skipped == rules.RecordsPerStep || w.Tx.IsSpent() {
 			w.Tx.Author = nil
-			w.Tx.Send(w.Tx.Self, message)
+			w.Tx.SendUntraced(w.Tx.Self, message)
 			return
 		}
 	}
@@ -200,6 +200,10 @@ func (c Commands) resumeParked(w *access.Workspace, _ rules.WorkspaceID, message
 
 func (c Commands) tryParked(w *access.Workspace, key rules.Key, waiting *record.ParkedCommand) (isDone bool) {
 	w.Tx.ActFor(waiting.Cause, waiting)
+	w.Tx.Trace = nil
+	if c.find(w, nameToRun(waiting.Command)) != nil { // Or each look at it would be a span.
+		w.Tx.ContinueTrace(waiting.Trace, waiting)
+	}
 	isDone = c.tryCommand(w, rules.WorkspaceID(waiting.Sender), waiting.Command)
 	if isDone {
 		unpark(w, key)

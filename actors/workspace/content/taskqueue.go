@@ -56,6 +56,7 @@ func (q taskQueue) named(id string) *record.StoredTask {
 func (q taskQueue) start(stored *record.StoredTask) {
 	now := q.w.Tx.Now
 	q.Pending++
+	stored.Trace = q.w.Tx.TraceToStore()
 	stored.Task.StartedAt = timestamppb.New(now)
 	// The queue goes by microseconds, and a task that is due at its deadline has to be past it.
 	stored.Task.Deadline = timestamppb.New(now.Add(stored.Lifetime.AsDuration()).Truncate(time.Microsecond))

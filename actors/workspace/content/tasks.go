@@ -74,7 +74,9 @@ func claimTask(tx *rules.Tx, request *record.ClaimTask) (*record.ClaimedTask, er
 			q.fail(stored, expiryOf(stored.Task))
 		} else {
 			q.lease(stored)
-			claimed = &record.ClaimedTask{Task: stored.Task, App: q.w.Workspace.App, Args: stored.Args}
+			claimed = &record.ClaimedTask{
+				Task: stored.Task, App: q.w.Workspace.App, Args: stored.Args, Trace: stored.Trace,
+			}
 		}
 	}
 	q.save()
@@ -153,6 +155,9 @@ func (q taskQueue) end(stored *record.StoredTask, outcome TaskOutcome) {
 		tx.Fail(err)
 	}
 	tx.ActFor(stored.Cause, stored)
+	if tx.Trace == nil { // No attempt has brought it along, as when the deadline has passed.
+		tx.ContinueTrace(stored.Trace, stored)
+	}
 	tx.Send(tx.Self, &record.SentCommand{
 		App: q.w.Workspace.App, Name: stored.Task.Name, Args: args,
 		Origin: v1.CommandOrigin_COMMAND_ORIGIN_TASK_OUTCOME,

@@ -54,6 +54,27 @@ test("an address that is not Tenantry's fails at once", async (t) => {
   assert.equal(wire.sent.length, 2);
 });
 
+test("a fetch can pass a trace on, as the docs show", async (t) => {
+  const received: unknown[] = [];
+  const servers = await listen(t, ({ headers }, response) => {
+    received.push(headers.traceparent, headers.authorization);
+    response.setHeader("Content-Type", "application/json").end("{}");
+  });
+  const token = "abc";
+  const currentTraceparent = () => "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01";
+  const client = createClient({
+    servers,
+    token,
+    fetch: (input, init) => {
+      const headers = new Headers(init?.headers);
+      headers.set("traceparent", currentTraceparent());
+      return fetch(input, { ...init, headers });
+    },
+  });
+  await client.getLogin();
+  assert.deepEqual(received, [currentTraceparent(), "Bearer abc"]);
+});
+
 test("calls", async (t) => {
   const node = await startNode(t);
   const plain = await signUp(node.system, "ann");

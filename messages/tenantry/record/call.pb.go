@@ -71,7 +71,7 @@ func (x ParentAccess_State) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ParentAccess_State.Descriptor instead.
 func (ParentAccess_State) EnumDescriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15, 0}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16, 0}
 }
 
 // A login, or System.
@@ -1084,6 +1084,68 @@ func (x *Idempotency) GetKeyTime() uint64 {
 	return 0
 }
 
+// The span that has caused some work. Only a sampled call has one, and none is stored before format 3.
+type TraceContext struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	TraceId []byte                 `protobuf:"bytes,1,opt,name=trace_id,json=traceId,proto3" json:"trace_id,omitempty"`
+	SpanId  []byte                 `protobuf:"bytes,2,opt,name=span_id,json=spanId,proto3" json:"span_id,omitempty"`
+	// How many spans lie between the call's and this one.
+	Depth         uint32 `protobuf:"varint,3,opt,name=depth,proto3" json:"depth,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraceContext) Reset() {
+	*x = TraceContext{}
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraceContext) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraceContext) ProtoMessage() {}
+
+func (x *TraceContext) ProtoReflect() protoreflect.Message {
+	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraceContext.ProtoReflect.Descriptor instead.
+func (*TraceContext) Descriptor() ([]byte, []int) {
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *TraceContext) GetTraceId() []byte {
+	if x != nil {
+		return x.TraceId
+	}
+	return nil
+}
+
+func (x *TraceContext) GetSpanId() []byte {
+	if x != nil {
+		return x.SpanId
+	}
+	return nil
+}
+
+func (x *TraceContext) GetDepth() uint32 {
+	if x != nil {
+		return x.Depth
+	}
+	return 0
+}
+
 // A call to an actor, or to the node that hosts it.
 type Request struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -1095,7 +1157,8 @@ type Request struct {
 	// Whose shares the call counts against; 0 for nobody's.
 	Payer uint64 `protobuf:"fixed64,6,opt,name=payer,proto3" json:"payer,omitempty"`
 	// The sending node's own replica of the partition, as it was after the call began.
-	Witness *ReplicaTerm `protobuf:"bytes,7,opt,name=witness,proto3" json:"witness,omitempty"`
+	Witness *ReplicaTerm  `protobuf:"bytes,7,opt,name=witness,proto3" json:"witness,omitempty"`
+	Trace   *TraceContext `protobuf:"bytes,8,opt,name=trace,proto3" json:"trace,omitempty"`
 	// For a workspace that inherits: what the logins that the call is about have in its parent.
 	ParentAccess  []*ParentAccess `protobuf:"bytes,16,rep,name=parent_access,json=parentAccess,proto3" json:"parent_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1104,7 +1167,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1116,7 +1179,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[14]
+	mi := &file_tenantry_record_call_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1129,7 +1192,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{14}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Request) GetWorkspaceId() uint64 {
@@ -1181,6 +1244,13 @@ func (x *Request) GetWitness() *ReplicaTerm {
 	return nil
 }
 
+func (x *Request) GetTrace() *TraceContext {
+	if x != nil {
+		return x.Trace
+	}
+	return nil
+}
+
 func (x *Request) GetParentAccess() []*ParentAccess {
 	if x != nil {
 		return x.ParentAccess
@@ -1207,7 +1277,7 @@ type ParentAccess struct {
 
 func (x *ParentAccess) Reset() {
 	*x = ParentAccess{}
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1219,7 +1289,7 @@ func (x *ParentAccess) String() string {
 func (*ParentAccess) ProtoMessage() {}
 
 func (x *ParentAccess) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[15]
+	mi := &file_tenantry_record_call_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1232,7 +1302,7 @@ func (x *ParentAccess) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ParentAccess.ProtoReflect.Descriptor instead.
 func (*ParentAccess) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{15}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ParentAccess) GetProfileId() uint64 {
@@ -1286,7 +1356,7 @@ type FindAccessVersion struct {
 
 func (x *FindAccessVersion) Reset() {
 	*x = FindAccessVersion{}
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1298,7 +1368,7 @@ func (x *FindAccessVersion) String() string {
 func (*FindAccessVersion) ProtoMessage() {}
 
 func (x *FindAccessVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[16]
+	mi := &file_tenantry_record_call_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1311,7 +1381,7 @@ func (x *FindAccessVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindAccessVersion.ProtoReflect.Descriptor instead.
 func (*FindAccessVersion) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{16}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
 }
 
 type AccessVersion struct {
@@ -1326,7 +1396,7 @@ type AccessVersion struct {
 
 func (x *AccessVersion) Reset() {
 	*x = AccessVersion{}
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1338,7 +1408,7 @@ func (x *AccessVersion) String() string {
 func (*AccessVersion) ProtoMessage() {}
 
 func (x *AccessVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[17]
+	mi := &file_tenantry_record_call_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1351,7 +1421,7 @@ func (x *AccessVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccessVersion.ProtoReflect.Descriptor instead.
 func (*AccessVersion) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{17}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *AccessVersion) GetVersion() uint64 {
@@ -1380,7 +1450,7 @@ type FindAccess struct {
 
 func (x *FindAccess) Reset() {
 	*x = FindAccess{}
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1392,7 +1462,7 @@ func (x *FindAccess) String() string {
 func (*FindAccess) ProtoMessage() {}
 
 func (x *FindAccess) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[18]
+	mi := &file_tenantry_record_call_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1405,7 +1475,7 @@ func (x *FindAccess) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindAccess.ProtoReflect.Descriptor instead.
 func (*FindAccess) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{18}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *FindAccess) GetProfileId() uint64 {
@@ -1434,7 +1504,7 @@ type FoundAccess struct {
 
 func (x *FoundAccess) Reset() {
 	*x = FoundAccess{}
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1446,7 +1516,7 @@ func (x *FoundAccess) String() string {
 func (*FoundAccess) ProtoMessage() {}
 
 func (x *FoundAccess) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[19]
+	mi := &file_tenantry_record_call_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1459,7 +1529,7 @@ func (x *FoundAccess) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FoundAccess.ProtoReflect.Descriptor instead.
 func (*FoundAccess) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{19}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *FoundAccess) GetAccess() *ParentAccess {
@@ -1492,7 +1562,7 @@ type CountUsage struct {
 
 func (x *CountUsage) Reset() {
 	*x = CountUsage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1504,7 +1574,7 @@ func (x *CountUsage) String() string {
 func (*CountUsage) ProtoMessage() {}
 
 func (x *CountUsage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[20]
+	mi := &file_tenantry_record_call_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1517,7 +1587,7 @@ func (x *CountUsage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountUsage.ProtoReflect.Descriptor instead.
 func (*CountUsage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{20}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
 }
 
 type UsageCount struct {
@@ -1529,7 +1599,7 @@ type UsageCount struct {
 
 func (x *UsageCount) Reset() {
 	*x = UsageCount{}
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1541,7 +1611,7 @@ func (x *UsageCount) String() string {
 func (*UsageCount) ProtoMessage() {}
 
 func (x *UsageCount) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[21]
+	mi := &file_tenantry_record_call_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1554,7 +1624,7 @@ func (x *UsageCount) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UsageCount.ProtoReflect.Descriptor instead.
 func (*UsageCount) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{21}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *UsageCount) GetHasEnded() bool {
@@ -1574,7 +1644,7 @@ type AwaitErasures struct {
 
 func (x *AwaitErasures) Reset() {
 	*x = AwaitErasures{}
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1586,7 +1656,7 @@ func (x *AwaitErasures) String() string {
 func (*AwaitErasures) ProtoMessage() {}
 
 func (x *AwaitErasures) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[22]
+	mi := &file_tenantry_record_call_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1599,7 +1669,7 @@ func (x *AwaitErasures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitErasures.ProtoReflect.Descriptor instead.
 func (*AwaitErasures) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{22}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *AwaitErasures) GetRevision() uint64 {
@@ -1622,7 +1692,7 @@ type CheckUsage struct {
 
 func (x *CheckUsage) Reset() {
 	*x = CheckUsage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1634,7 +1704,7 @@ func (x *CheckUsage) String() string {
 func (*CheckUsage) ProtoMessage() {}
 
 func (x *CheckUsage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[23]
+	mi := &file_tenantry_record_call_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1647,7 +1717,7 @@ func (x *CheckUsage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckUsage.ProtoReflect.Descriptor instead.
 func (*CheckUsage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{23}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *CheckUsage) GetCursor() []byte {
@@ -1676,7 +1746,7 @@ type UsageCheck struct {
 
 func (x *UsageCheck) Reset() {
 	*x = UsageCheck{}
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1688,7 +1758,7 @@ func (x *UsageCheck) String() string {
 func (*UsageCheck) ProtoMessage() {}
 
 func (x *UsageCheck) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[24]
+	mi := &file_tenantry_record_call_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1701,7 +1771,7 @@ func (x *UsageCheck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UsageCheck.ProtoReflect.Descriptor instead.
 func (*UsageCheck) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{24}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *UsageCheck) GetAfter() []byte {
@@ -1736,7 +1806,7 @@ type ReplicaTerm struct {
 
 func (x *ReplicaTerm) Reset() {
 	*x = ReplicaTerm{}
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1748,7 +1818,7 @@ func (x *ReplicaTerm) String() string {
 func (*ReplicaTerm) ProtoMessage() {}
 
 func (x *ReplicaTerm) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[25]
+	mi := &file_tenantry_record_call_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1761,7 +1831,7 @@ func (x *ReplicaTerm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaTerm.ProtoReflect.Descriptor instead.
 func (*ReplicaTerm) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{25}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ReplicaTerm) GetPartition() uint32 {
@@ -1799,7 +1869,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1811,7 +1881,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[26]
+	mi := &file_tenantry_record_call_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1824,7 +1894,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{26}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Reply) GetBody() *anypb.Any {
@@ -1867,7 +1937,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1879,7 +1949,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[27]
+	mi := &file_tenantry_record_call_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1892,7 +1962,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{27}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Refusal) GetReason() string {
@@ -1931,7 +2001,7 @@ type TakeCensus struct {
 
 func (x *TakeCensus) Reset() {
 	*x = TakeCensus{}
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1943,7 +2013,7 @@ func (x *TakeCensus) String() string {
 func (*TakeCensus) ProtoMessage() {}
 
 func (x *TakeCensus) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[28]
+	mi := &file_tenantry_record_call_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1956,7 +2026,7 @@ func (x *TakeCensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TakeCensus.ProtoReflect.Descriptor instead.
 func (*TakeCensus) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{28}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *TakeCensus) GetListActors() bool {
@@ -2007,7 +2077,7 @@ type Census struct {
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2019,7 +2089,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[29]
+	mi := &file_tenantry_record_call_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2032,7 +2102,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{29}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Census) GetActors() []*v1.Actor {
@@ -2107,7 +2177,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2119,7 +2189,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[30]
+	mi := &file_tenantry_record_call_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2132,7 +2202,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{30}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
 }
 
 // Asks a node which command holds up an actor, without waiting for that actor. The answer is a SlowCommand.
@@ -2144,7 +2214,7 @@ type FindSlowCommand struct {
 
 func (x *FindSlowCommand) Reset() {
 	*x = FindSlowCommand{}
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2156,7 +2226,7 @@ func (x *FindSlowCommand) String() string {
 func (*FindSlowCommand) ProtoMessage() {}
 
 func (x *FindSlowCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[31]
+	mi := &file_tenantry_record_call_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2169,7 +2239,7 @@ func (x *FindSlowCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSlowCommand.ProtoReflect.Descriptor instead.
 func (*FindSlowCommand) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{31}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
 }
 
 type SlowCommand struct {
@@ -2182,7 +2252,7 @@ type SlowCommand struct {
 
 func (x *SlowCommand) Reset() {
 	*x = SlowCommand{}
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2194,7 +2264,7 @@ func (x *SlowCommand) String() string {
 func (*SlowCommand) ProtoMessage() {}
 
 func (x *SlowCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[32]
+	mi := &file_tenantry_record_call_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2207,7 +2277,7 @@ func (x *SlowCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlowCommand.ProtoReflect.Descriptor instead.
 func (*SlowCommand) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{32}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *SlowCommand) GetName() string {
@@ -2229,7 +2299,7 @@ type FindWorkspaceID struct {
 
 func (x *FindWorkspaceID) Reset() {
 	*x = FindWorkspaceID{}
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2241,7 +2311,7 @@ func (x *FindWorkspaceID) String() string {
 func (*FindWorkspaceID) ProtoMessage() {}
 
 func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[33]
+	mi := &file_tenantry_record_call_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2254,7 +2324,7 @@ func (x *FindWorkspaceID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindWorkspaceID.ProtoReflect.Descriptor instead.
 func (*FindWorkspaceID) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{33}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *FindWorkspaceID) GetWorkspaceId() uint64 {
@@ -2281,7 +2351,7 @@ type EnsureApp struct {
 
 func (x *EnsureApp) Reset() {
 	*x = EnsureApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2293,7 +2363,7 @@ func (x *EnsureApp) String() string {
 func (*EnsureApp) ProtoMessage() {}
 
 func (x *EnsureApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[34]
+	mi := &file_tenantry_record_call_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2306,7 +2376,7 @@ func (x *EnsureApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureApp.ProtoReflect.Descriptor instead.
 func (*EnsureApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{34}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *EnsureApp) GetName() string {
@@ -2329,7 +2399,7 @@ type FindApp struct {
 
 func (x *FindApp) Reset() {
 	*x = FindApp{}
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2341,7 +2411,7 @@ func (x *FindApp) String() string {
 func (*FindApp) ProtoMessage() {}
 
 func (x *FindApp) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[35]
+	mi := &file_tenantry_record_call_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2354,7 +2424,7 @@ func (x *FindApp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindApp.ProtoReflect.Descriptor instead.
 func (*FindApp) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{35}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *FindApp) GetName() string {
@@ -2397,7 +2467,7 @@ type FindLogin struct {
 
 func (x *FindLogin) Reset() {
 	*x = FindLogin{}
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2409,7 +2479,7 @@ func (x *FindLogin) String() string {
 func (*FindLogin) ProtoMessage() {}
 
 func (x *FindLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[36]
+	mi := &file_tenantry_record_call_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2422,7 +2492,7 @@ func (x *FindLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindLogin.ProtoReflect.Descriptor instead.
 func (*FindLogin) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{36}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *FindLogin) GetApp() string {
@@ -2459,7 +2529,7 @@ type FindHome struct {
 
 func (x *FindHome) Reset() {
 	*x = FindHome{}
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2471,7 +2541,7 @@ func (x *FindHome) String() string {
 func (*FindHome) ProtoMessage() {}
 
 func (x *FindHome) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[37]
+	mi := &file_tenantry_record_call_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2484,7 +2554,7 @@ func (x *FindHome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindHome.ProtoReflect.Descriptor instead.
 func (*FindHome) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{37}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *FindHome) GetApp() string {
@@ -2517,7 +2587,7 @@ type CheckToken struct {
 
 func (x *CheckToken) Reset() {
 	*x = CheckToken{}
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2529,7 +2599,7 @@ func (x *CheckToken) String() string {
 func (*CheckToken) ProtoMessage() {}
 
 func (x *CheckToken) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[38]
+	mi := &file_tenantry_record_call_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2542,7 +2612,7 @@ func (x *CheckToken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckToken.ProtoReflect.Descriptor instead.
 func (*CheckToken) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{38}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
 }
 
 type LoginState struct {
@@ -2569,7 +2639,7 @@ type LoginState struct {
 
 func (x *LoginState) Reset() {
 	*x = LoginState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2581,7 +2651,7 @@ func (x *LoginState) String() string {
 func (*LoginState) ProtoMessage() {}
 
 func (x *LoginState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[39]
+	mi := &file_tenantry_record_call_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2594,7 +2664,7 @@ func (x *LoginState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginState.ProtoReflect.Descriptor instead.
 func (*LoginState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{39}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *LoginState) GetPerson() *Person {
@@ -2687,7 +2757,7 @@ type BeginAttempt struct {
 
 func (x *BeginAttempt) Reset() {
 	*x = BeginAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2699,7 +2769,7 @@ func (x *BeginAttempt) String() string {
 func (*BeginAttempt) ProtoMessage() {}
 
 func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[40]
+	mi := &file_tenantry_record_call_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2712,7 +2782,7 @@ func (x *BeginAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginAttempt.ProtoReflect.Descriptor instead.
 func (*BeginAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{40}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *BeginAttempt) GetApp() string {
@@ -2749,7 +2819,7 @@ type Challenge struct {
 
 func (x *Challenge) Reset() {
 	*x = Challenge{}
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2761,7 +2831,7 @@ func (x *Challenge) String() string {
 func (*Challenge) ProtoMessage() {}
 
 func (x *Challenge) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[41]
+	mi := &file_tenantry_record_call_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2774,7 +2844,7 @@ func (x *Challenge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Challenge.ProtoReflect.Descriptor instead.
 func (*Challenge) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{41}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Challenge) GetAttempt() uint64 {
@@ -2810,7 +2880,7 @@ type PassAttempt struct {
 
 func (x *PassAttempt) Reset() {
 	*x = PassAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2822,7 +2892,7 @@ func (x *PassAttempt) String() string {
 func (*PassAttempt) ProtoMessage() {}
 
 func (x *PassAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[42]
+	mi := &file_tenantry_record_call_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2835,7 +2905,7 @@ func (x *PassAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassAttempt.ProtoReflect.Descriptor instead.
 func (*PassAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{42}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *PassAttempt) GetApp() string {
@@ -2871,7 +2941,7 @@ type WithdrawAttempt struct {
 
 func (x *WithdrawAttempt) Reset() {
 	*x = WithdrawAttempt{}
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2883,7 +2953,7 @@ func (x *WithdrawAttempt) String() string {
 func (*WithdrawAttempt) ProtoMessage() {}
 
 func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[43]
+	mi := &file_tenantry_record_call_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2896,7 +2966,7 @@ func (x *WithdrawAttempt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawAttempt.ProtoReflect.Descriptor instead.
 func (*WithdrawAttempt) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{43}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *WithdrawAttempt) GetApp() string {
@@ -2929,7 +2999,7 @@ type MayCreateWorkspace struct {
 
 func (x *MayCreateWorkspace) Reset() {
 	*x = MayCreateWorkspace{}
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2941,7 +3011,7 @@ func (x *MayCreateWorkspace) String() string {
 func (*MayCreateWorkspace) ProtoMessage() {}
 
 func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[44]
+	mi := &file_tenantry_record_call_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2954,7 +3024,7 @@ func (x *MayCreateWorkspace) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayCreateWorkspace.ProtoReflect.Descriptor instead.
 func (*MayCreateWorkspace) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{44}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
 }
 
 // Counts an invite against the quota of a profile's login. The answer is Allowed or a refusal.
@@ -2968,7 +3038,7 @@ type CountInvite struct {
 
 func (x *CountInvite) Reset() {
 	*x = CountInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2980,7 +3050,7 @@ func (x *CountInvite) String() string {
 func (*CountInvite) ProtoMessage() {}
 
 func (x *CountInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[45]
+	mi := &file_tenantry_record_call_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2993,7 +3063,7 @@ func (x *CountInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountInvite.ProtoReflect.Descriptor instead.
 func (*CountInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{45}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *CountInvite) GetUndo() bool {
@@ -3013,7 +3083,7 @@ type FindPlatformStanding struct {
 
 func (x *FindPlatformStanding) Reset() {
 	*x = FindPlatformStanding{}
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3025,7 +3095,7 @@ func (x *FindPlatformStanding) String() string {
 func (*FindPlatformStanding) ProtoMessage() {}
 
 func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[46]
+	mi := &file_tenantry_record_call_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3038,7 +3108,7 @@ func (x *FindPlatformStanding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformStanding.ProtoReflect.Descriptor instead.
 func (*FindPlatformStanding) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{46}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *FindPlatformStanding) GetProfileId() uint64 {
@@ -3057,7 +3127,7 @@ type FindPlatformAdmins struct {
 
 func (x *FindPlatformAdmins) Reset() {
 	*x = FindPlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3069,7 +3139,7 @@ func (x *FindPlatformAdmins) String() string {
 func (*FindPlatformAdmins) ProtoMessage() {}
 
 func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[47]
+	mi := &file_tenantry_record_call_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3082,7 +3152,7 @@ func (x *FindPlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPlatformAdmins.ProtoReflect.Descriptor instead.
 func (*FindPlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{47}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
 }
 
 type PlatformAdmins struct {
@@ -3094,7 +3164,7 @@ type PlatformAdmins struct {
 
 func (x *PlatformAdmins) Reset() {
 	*x = PlatformAdmins{}
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3106,7 +3176,7 @@ func (x *PlatformAdmins) String() string {
 func (*PlatformAdmins) ProtoMessage() {}
 
 func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[48]
+	mi := &file_tenantry_record_call_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3119,7 +3189,7 @@ func (x *PlatformAdmins) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformAdmins.ProtoReflect.Descriptor instead.
 func (*PlatformAdmins) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{48}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *PlatformAdmins) GetAppointments() map[uint64]uint64 {
@@ -3140,7 +3210,7 @@ type JournalCursor struct {
 
 func (x *JournalCursor) Reset() {
 	*x = JournalCursor{}
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3152,7 +3222,7 @@ func (x *JournalCursor) String() string {
 func (*JournalCursor) ProtoMessage() {}
 
 func (x *JournalCursor) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[49]
+	mi := &file_tenantry_record_call_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3165,7 +3235,7 @@ func (x *JournalCursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JournalCursor.ProtoReflect.Descriptor instead.
 func (*JournalCursor) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{49}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *JournalCursor) GetJournal() string {
@@ -3192,7 +3262,7 @@ type ListChanges struct {
 
 func (x *ListChanges) Reset() {
 	*x = ListChanges{}
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3204,7 +3274,7 @@ func (x *ListChanges) String() string {
 func (*ListChanges) ProtoMessage() {}
 
 func (x *ListChanges) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[50]
+	mi := &file_tenantry_record_call_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3217,7 +3287,7 @@ func (x *ListChanges) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListChanges.ProtoReflect.Descriptor instead.
 func (*ListChanges) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{50}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *ListChanges) GetAfter() *JournalCursor {
@@ -3240,7 +3310,7 @@ type Changes struct {
 
 func (x *Changes) Reset() {
 	*x = Changes{}
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3252,7 +3322,7 @@ func (x *Changes) String() string {
 func (*Changes) ProtoMessage() {}
 
 func (x *Changes) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[51]
+	mi := &file_tenantry_record_call_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3265,7 +3335,7 @@ func (x *Changes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Changes.ProtoReflect.Descriptor instead.
 func (*Changes) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{51}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *Changes) GetEnd() *JournalCursor {
@@ -3299,7 +3369,7 @@ type FindSystemAcl struct {
 
 func (x *FindSystemAcl) Reset() {
 	*x = FindSystemAcl{}
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3311,7 +3381,7 @@ func (x *FindSystemAcl) String() string {
 func (*FindSystemAcl) ProtoMessage() {}
 
 func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[52]
+	mi := &file_tenantry_record_call_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3324,7 +3394,7 @@ func (x *FindSystemAcl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSystemAcl.ProtoReflect.Descriptor instead.
 func (*FindSystemAcl) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{52}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *FindSystemAcl) GetKnown() *JournalCursor {
@@ -3352,7 +3422,7 @@ type SystemAcl struct {
 
 func (x *SystemAcl) Reset() {
 	*x = SystemAcl{}
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3364,7 +3434,7 @@ func (x *SystemAcl) String() string {
 func (*SystemAcl) ProtoMessage() {}
 
 func (x *SystemAcl) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[53]
+	mi := &file_tenantry_record_call_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3377,7 +3447,7 @@ func (x *SystemAcl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SystemAcl.ProtoReflect.Descriptor instead.
 func (*SystemAcl) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{53}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *SystemAcl) GetVersion() *JournalCursor {
@@ -3427,7 +3497,7 @@ type FindInviter struct {
 
 func (x *FindInviter) Reset() {
 	*x = FindInviter{}
-	mi := &file_tenantry_record_call_proto_msgTypes[54]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3439,7 +3509,7 @@ func (x *FindInviter) String() string {
 func (*FindInviter) ProtoMessage() {}
 
 func (x *FindInviter) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[54]
+	mi := &file_tenantry_record_call_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3452,7 +3522,7 @@ func (x *FindInviter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInviter.ProtoReflect.Descriptor instead.
 func (*FindInviter) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{54}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *FindInviter) GetLogin() string {
@@ -3479,7 +3549,7 @@ type FindInvite struct {
 
 func (x *FindInvite) Reset() {
 	*x = FindInvite{}
-	mi := &file_tenantry_record_call_proto_msgTypes[55]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3491,7 +3561,7 @@ func (x *FindInvite) String() string {
 func (*FindInvite) ProtoMessage() {}
 
 func (x *FindInvite) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[55]
+	mi := &file_tenantry_record_call_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3504,7 +3574,7 @@ func (x *FindInvite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvite.ProtoReflect.Descriptor instead.
 func (*FindInvite) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{55}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *FindInvite) GetLogin() string {
@@ -3523,7 +3593,7 @@ type FindPersonName struct {
 
 func (x *FindPersonName) Reset() {
 	*x = FindPersonName{}
-	mi := &file_tenantry_record_call_proto_msgTypes[56]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3535,7 +3605,7 @@ func (x *FindPersonName) String() string {
 func (*FindPersonName) ProtoMessage() {}
 
 func (x *FindPersonName) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[56]
+	mi := &file_tenantry_record_call_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3548,7 +3618,7 @@ func (x *FindPersonName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPersonName.ProtoReflect.Descriptor instead.
 func (*FindPersonName) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{56}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
 }
 
 // Asks a workspace for a WorkspaceSummary that has only its status.
@@ -3560,7 +3630,7 @@ type FindSummary struct {
 
 func (x *FindSummary) Reset() {
 	*x = FindSummary{}
-	mi := &file_tenantry_record_call_proto_msgTypes[57]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3572,7 +3642,7 @@ func (x *FindSummary) String() string {
 func (*FindSummary) ProtoMessage() {}
 
 func (x *FindSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[57]
+	mi := &file_tenantry_record_call_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3585,7 +3655,7 @@ func (x *FindSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindSummary.ProtoReflect.Descriptor instead.
 func (*FindSummary) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{57}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
 }
 
 // One registry's part of a page of ListWorkspaces.
@@ -3600,7 +3670,7 @@ type DirectoryPage struct {
 
 func (x *DirectoryPage) Reset() {
 	*x = DirectoryPage{}
-	mi := &file_tenantry_record_call_proto_msgTypes[58]
+	mi := &file_tenantry_record_call_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3612,7 +3682,7 @@ func (x *DirectoryPage) String() string {
 func (*DirectoryPage) ProtoMessage() {}
 
 func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[58]
+	mi := &file_tenantry_record_call_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3625,7 +3695,7 @@ func (x *DirectoryPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPage.ProtoReflect.Descriptor instead.
 func (*DirectoryPage) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{58}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *DirectoryPage) GetWorkspaces() []*v1.WorkspaceSummary {
@@ -3655,7 +3725,7 @@ type FindInvitations struct {
 
 func (x *FindInvitations) Reset() {
 	*x = FindInvitations{}
-	mi := &file_tenantry_record_call_proto_msgTypes[59]
+	mi := &file_tenantry_record_call_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3667,7 +3737,7 @@ func (x *FindInvitations) String() string {
 func (*FindInvitations) ProtoMessage() {}
 
 func (x *FindInvitations) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[59]
+	mi := &file_tenantry_record_call_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3680,7 +3750,7 @@ func (x *FindInvitations) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindInvitations.ProtoReflect.Descriptor instead.
 func (*FindInvitations) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{59}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *FindInvitations) GetApp() string {
@@ -3722,7 +3792,7 @@ type InvitingWorkspaces struct {
 
 func (x *InvitingWorkspaces) Reset() {
 	*x = InvitingWorkspaces{}
-	mi := &file_tenantry_record_call_proto_msgTypes[60]
+	mi := &file_tenantry_record_call_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3734,7 +3804,7 @@ func (x *InvitingWorkspaces) String() string {
 func (*InvitingWorkspaces) ProtoMessage() {}
 
 func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[60]
+	mi := &file_tenantry_record_call_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3747,7 +3817,7 @@ func (x *InvitingWorkspaces) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvitingWorkspaces.ProtoReflect.Descriptor instead.
 func (*InvitingWorkspaces) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{60}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *InvitingWorkspaces) GetWorkspaceIds() []uint64 {
@@ -3775,7 +3845,7 @@ type EnsureIndexed struct {
 
 func (x *EnsureIndexed) Reset() {
 	*x = EnsureIndexed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[61]
+	mi := &file_tenantry_record_call_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3787,7 +3857,7 @@ func (x *EnsureIndexed) String() string {
 func (*EnsureIndexed) ProtoMessage() {}
 
 func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[61]
+	mi := &file_tenantry_record_call_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3800,7 +3870,7 @@ func (x *EnsureIndexed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnsureIndexed.ProtoReflect.Descriptor instead.
 func (*EnsureIndexed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{61}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *EnsureIndexed) GetWait() bool {
@@ -3823,7 +3893,7 @@ type StartHandover struct {
 
 func (x *StartHandover) Reset() {
 	*x = StartHandover{}
-	mi := &file_tenantry_record_call_proto_msgTypes[62]
+	mi := &file_tenantry_record_call_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3835,7 +3905,7 @@ func (x *StartHandover) String() string {
 func (*StartHandover) ProtoMessage() {}
 
 func (x *StartHandover) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[62]
+	mi := &file_tenantry_record_call_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3848,7 +3918,7 @@ func (x *StartHandover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartHandover.ProtoReflect.Descriptor instead.
 func (*StartHandover) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{62}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *StartHandover) GetName() string {
@@ -3882,7 +3952,7 @@ type HandoverState struct {
 
 func (x *HandoverState) Reset() {
 	*x = HandoverState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[63]
+	mi := &file_tenantry_record_call_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3894,7 +3964,7 @@ func (x *HandoverState) String() string {
 func (*HandoverState) ProtoMessage() {}
 
 func (x *HandoverState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[63]
+	mi := &file_tenantry_record_call_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3907,7 +3977,7 @@ func (x *HandoverState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandoverState.ProtoReflect.Descriptor instead.
 func (*HandoverState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{63}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *HandoverState) GetSerial() uint64 {
@@ -3934,7 +4004,7 @@ type StartRemoval struct {
 
 func (x *StartRemoval) Reset() {
 	*x = StartRemoval{}
-	mi := &file_tenantry_record_call_proto_msgTypes[64]
+	mi := &file_tenantry_record_call_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3946,7 +4016,7 @@ func (x *StartRemoval) String() string {
 func (*StartRemoval) ProtoMessage() {}
 
 func (x *StartRemoval) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[64]
+	mi := &file_tenantry_record_call_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3959,7 +4029,7 @@ func (x *StartRemoval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartRemoval.ProtoReflect.Descriptor instead.
 func (*StartRemoval) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{64}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *StartRemoval) GetLogin() string {
@@ -3981,7 +4051,7 @@ type RemovalState struct {
 
 func (x *RemovalState) Reset() {
 	*x = RemovalState{}
-	mi := &file_tenantry_record_call_proto_msgTypes[65]
+	mi := &file_tenantry_record_call_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3993,7 +4063,7 @@ func (x *RemovalState) String() string {
 func (*RemovalState) ProtoMessage() {}
 
 func (x *RemovalState) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[65]
+	mi := &file_tenantry_record_call_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4006,7 +4076,7 @@ func (x *RemovalState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovalState.ProtoReflect.Descriptor instead.
 func (*RemovalState) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{65}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *RemovalState) GetSerial() uint64 {
@@ -4040,7 +4110,7 @@ type AwaitRename struct {
 
 func (x *AwaitRename) Reset() {
 	*x = AwaitRename{}
-	mi := &file_tenantry_record_call_proto_msgTypes[66]
+	mi := &file_tenantry_record_call_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4052,7 +4122,7 @@ func (x *AwaitRename) String() string {
 func (*AwaitRename) ProtoMessage() {}
 
 func (x *AwaitRename) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[66]
+	mi := &file_tenantry_record_call_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4065,7 +4135,7 @@ func (x *AwaitRename) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitRename.ProtoReflect.Descriptor instead.
 func (*AwaitRename) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{66}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *AwaitRename) GetSerial() uint64 {
@@ -4084,7 +4154,7 @@ type MayPrefer struct {
 
 func (x *MayPrefer) Reset() {
 	*x = MayPrefer{}
-	mi := &file_tenantry_record_call_proto_msgTypes[67]
+	mi := &file_tenantry_record_call_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4096,7 +4166,7 @@ func (x *MayPrefer) String() string {
 func (*MayPrefer) ProtoMessage() {}
 
 func (x *MayPrefer) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[67]
+	mi := &file_tenantry_record_call_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4109,7 +4179,7 @@ func (x *MayPrefer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayPrefer.ProtoReflect.Descriptor instead.
 func (*MayPrefer) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{67}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{68}
 }
 
 // Asks a workspace whether the caller may add a READ member.
@@ -4123,7 +4193,7 @@ type MayEnrol struct {
 
 func (x *MayEnrol) Reset() {
 	*x = MayEnrol{}
-	mi := &file_tenantry_record_call_proto_msgTypes[68]
+	mi := &file_tenantry_record_call_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4135,7 +4205,7 @@ func (x *MayEnrol) String() string {
 func (*MayEnrol) ProtoMessage() {}
 
 func (x *MayEnrol) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[68]
+	mi := &file_tenantry_record_call_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4148,7 +4218,7 @@ func (x *MayEnrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MayEnrol.ProtoReflect.Descriptor instead.
 func (*MayEnrol) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{68}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *MayEnrol) GetApp() string {
@@ -4166,7 +4236,7 @@ type Allowed struct {
 
 func (x *Allowed) Reset() {
 	*x = Allowed{}
-	mi := &file_tenantry_record_call_proto_msgTypes[69]
+	mi := &file_tenantry_record_call_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4178,7 +4248,7 @@ func (x *Allowed) String() string {
 func (*Allowed) ProtoMessage() {}
 
 func (x *Allowed) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[69]
+	mi := &file_tenantry_record_call_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4191,7 +4261,7 @@ func (x *Allowed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Allowed.ProtoReflect.Descriptor instead.
 func (*Allowed) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{69}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{70}
 }
 
 // Asks a profile for its Preference.
@@ -4207,7 +4277,7 @@ type FindPreference struct {
 
 func (x *FindPreference) Reset() {
 	*x = FindPreference{}
-	mi := &file_tenantry_record_call_proto_msgTypes[70]
+	mi := &file_tenantry_record_call_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4219,7 +4289,7 @@ func (x *FindPreference) String() string {
 func (*FindPreference) ProtoMessage() {}
 
 func (x *FindPreference) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[70]
+	mi := &file_tenantry_record_call_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4232,7 +4302,7 @@ func (x *FindPreference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindPreference.ProtoReflect.Descriptor instead.
 func (*FindPreference) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{70}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *FindPreference) GetRequired() bool {
@@ -4261,7 +4331,7 @@ type AwaitEvents struct {
 
 func (x *AwaitEvents) Reset() {
 	*x = AwaitEvents{}
-	mi := &file_tenantry_record_call_proto_msgTypes[71]
+	mi := &file_tenantry_record_call_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4273,7 +4343,7 @@ func (x *AwaitEvents) String() string {
 func (*AwaitEvents) ProtoMessage() {}
 
 func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[71]
+	mi := &file_tenantry_record_call_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4286,7 +4356,7 @@ func (x *AwaitEvents) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitEvents.ProtoReflect.Descriptor instead.
 func (*AwaitEvents) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{71}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *AwaitEvents) GetAfterRevision() uint64 {
@@ -4315,7 +4385,7 @@ type ReadRecords struct {
 
 func (x *ReadRecords) Reset() {
 	*x = ReadRecords{}
-	mi := &file_tenantry_record_call_proto_msgTypes[72]
+	mi := &file_tenantry_record_call_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4327,7 +4397,7 @@ func (x *ReadRecords) String() string {
 func (*ReadRecords) ProtoMessage() {}
 
 func (x *ReadRecords) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[72]
+	mi := &file_tenantry_record_call_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4340,7 +4410,7 @@ func (x *ReadRecords) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRecords.ProtoReflect.Descriptor instead.
 func (*ReadRecords) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{72}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *ReadRecords) GetKey() []byte {
@@ -4375,7 +4445,7 @@ type Records struct {
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_tenantry_record_call_proto_msgTypes[73]
+	mi := &file_tenantry_record_call_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4387,7 +4457,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_tenantry_record_call_proto_msgTypes[73]
+	mi := &file_tenantry_record_call_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4400,7 +4470,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_tenantry_record_call_proto_rawDescGZIP(), []int{73}
+	return file_tenantry_record_call_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *Records) GetKeys() [][]byte {
@@ -4522,7 +4592,11 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\vfingerprint\x18\x02 \x01(\fR\vfingerprint\x12\x1f\n" +
 	"\vreplay_only\x18\x03 \x01(\bR\n" +
 	"replayOnly\x12\x19\n" +
-	"\bkey_time\x18\x04 \x01(\x04R\akeyTime\"\x87\x03\n" +
+	"\bkey_time\x18\x04 \x01(\x04R\akeyTime\"X\n" +
+	"\fTraceContext\x12\x19\n" +
+	"\btrace_id\x18\x01 \x01(\fR\atraceId\x12\x17\n" +
+	"\aspan_id\x18\x02 \x01(\fR\x06spanId\x12\x14\n" +
+	"\x05depth\x18\x03 \x01(\rR\x05depth\"\xbc\x03\n" +
 	"\aRequest\x12!\n" +
 	"\fworkspace_id\x18\x01 \x01(\x04R\vworkspaceId\x12/\n" +
 	"\x06caller\x18\x02 \x01(\v2\x17.tenantry.record.CallerR\x06caller\x12(\n" +
@@ -4530,7 +4604,8 @@ const file_tenantry_record_call_proto_rawDesc = "" +
 	"\x05facts\x18\x04 \x01(\v2\x16.tenantry.record.FactsR\x05facts\x12>\n" +
 	"\vidempotency\x18\x05 \x01(\v2\x1c.tenantry.record.IdempotencyR\vidempotency\x12\x14\n" +
 	"\x05payer\x18\x06 \x01(\x06R\x05payer\x126\n" +
-	"\awitness\x18\a \x01(\v2\x1c.tenantry.record.ReplicaTermR\awitness\x12B\n" +
+	"\awitness\x18\a \x01(\v2\x1c.tenantry.record.ReplicaTermR\awitness\x123\n" +
+	"\x05trace\x18\b \x01(\v2\x1d.tenantry.record.TraceContextR\x05trace\x12B\n" +
 	"\rparent_access\x18\x10 \x03(\v2\x1d.tenantry.record.ParentAccessR\fparentAccess\"\xa4\x02\n" +
 	"\fParentAccess\x12\x1d\n" +
 	"\n" +
@@ -4776,7 +4851,7 @@ func file_tenantry_record_call_proto_rawDescGZIP() []byte {
 }
 
 var file_tenantry_record_call_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 80)
+var file_tenantry_record_call_proto_msgTypes = make([]protoimpl.MessageInfo, 81)
 var file_tenantry_record_call_proto_goTypes = []any{
 	(ParentAccess_State)(0),        // 0: tenantry.record.ParentAccess.State
 	(*Person)(nil),                 // 1: tenantry.record.Person
@@ -4793,140 +4868,142 @@ var file_tenantry_record_call_proto_goTypes = []any{
 	(*PersonName)(nil),             // 12: tenantry.record.PersonName
 	(*InviteCode)(nil),             // 13: tenantry.record.InviteCode
 	(*Idempotency)(nil),            // 14: tenantry.record.Idempotency
-	(*Request)(nil),                // 15: tenantry.record.Request
-	(*ParentAccess)(nil),           // 16: tenantry.record.ParentAccess
-	(*FindAccessVersion)(nil),      // 17: tenantry.record.FindAccessVersion
-	(*AccessVersion)(nil),          // 18: tenantry.record.AccessVersion
-	(*FindAccess)(nil),             // 19: tenantry.record.FindAccess
-	(*FoundAccess)(nil),            // 20: tenantry.record.FoundAccess
-	(*CountUsage)(nil),             // 21: tenantry.record.CountUsage
-	(*UsageCount)(nil),             // 22: tenantry.record.UsageCount
-	(*AwaitErasures)(nil),          // 23: tenantry.record.AwaitErasures
-	(*CheckUsage)(nil),             // 24: tenantry.record.CheckUsage
-	(*UsageCheck)(nil),             // 25: tenantry.record.UsageCheck
-	(*ReplicaTerm)(nil),            // 26: tenantry.record.ReplicaTerm
-	(*Reply)(nil),                  // 27: tenantry.record.Reply
-	(*Refusal)(nil),                // 28: tenantry.record.Refusal
-	(*TakeCensus)(nil),             // 29: tenantry.record.TakeCensus
-	(*Census)(nil),                 // 30: tenantry.record.Census
-	(*Locate)(nil),                 // 31: tenantry.record.Locate
-	(*FindSlowCommand)(nil),        // 32: tenantry.record.FindSlowCommand
-	(*SlowCommand)(nil),            // 33: tenantry.record.SlowCommand
-	(*FindWorkspaceID)(nil),        // 34: tenantry.record.FindWorkspaceID
-	(*EnsureApp)(nil),              // 35: tenantry.record.EnsureApp
-	(*FindApp)(nil),                // 36: tenantry.record.FindApp
-	(*FindLogin)(nil),              // 37: tenantry.record.FindLogin
-	(*FindHome)(nil),               // 38: tenantry.record.FindHome
-	(*CheckToken)(nil),             // 39: tenantry.record.CheckToken
-	(*LoginState)(nil),             // 40: tenantry.record.LoginState
-	(*BeginAttempt)(nil),           // 41: tenantry.record.BeginAttempt
-	(*Challenge)(nil),              // 42: tenantry.record.Challenge
-	(*PassAttempt)(nil),            // 43: tenantry.record.PassAttempt
-	(*WithdrawAttempt)(nil),        // 44: tenantry.record.WithdrawAttempt
-	(*MayCreateWorkspace)(nil),     // 45: tenantry.record.MayCreateWorkspace
-	(*CountInvite)(nil),            // 46: tenantry.record.CountInvite
-	(*FindPlatformStanding)(nil),   // 47: tenantry.record.FindPlatformStanding
-	(*FindPlatformAdmins)(nil),     // 48: tenantry.record.FindPlatformAdmins
-	(*PlatformAdmins)(nil),         // 49: tenantry.record.PlatformAdmins
-	(*JournalCursor)(nil),          // 50: tenantry.record.JournalCursor
-	(*ListChanges)(nil),            // 51: tenantry.record.ListChanges
-	(*Changes)(nil),                // 52: tenantry.record.Changes
-	(*FindSystemAcl)(nil),          // 53: tenantry.record.FindSystemAcl
-	(*SystemAcl)(nil),              // 54: tenantry.record.SystemAcl
-	(*FindInviter)(nil),            // 55: tenantry.record.FindInviter
-	(*FindInvite)(nil),             // 56: tenantry.record.FindInvite
-	(*FindPersonName)(nil),         // 57: tenantry.record.FindPersonName
-	(*FindSummary)(nil),            // 58: tenantry.record.FindSummary
-	(*DirectoryPage)(nil),          // 59: tenantry.record.DirectoryPage
-	(*FindInvitations)(nil),        // 60: tenantry.record.FindInvitations
-	(*InvitingWorkspaces)(nil),     // 61: tenantry.record.InvitingWorkspaces
-	(*EnsureIndexed)(nil),          // 62: tenantry.record.EnsureIndexed
-	(*StartHandover)(nil),          // 63: tenantry.record.StartHandover
-	(*HandoverState)(nil),          // 64: tenantry.record.HandoverState
-	(*StartRemoval)(nil),           // 65: tenantry.record.StartRemoval
-	(*RemovalState)(nil),           // 66: tenantry.record.RemovalState
-	(*AwaitRename)(nil),            // 67: tenantry.record.AwaitRename
-	(*MayPrefer)(nil),              // 68: tenantry.record.MayPrefer
-	(*MayEnrol)(nil),               // 69: tenantry.record.MayEnrol
-	(*Allowed)(nil),                // 70: tenantry.record.Allowed
-	(*FindPreference)(nil),         // 71: tenantry.record.FindPreference
-	(*AwaitEvents)(nil),            // 72: tenantry.record.AwaitEvents
-	(*ReadRecords)(nil),            // 73: tenantry.record.ReadRecords
-	(*Records)(nil),                // 74: tenantry.record.Records
-	nil,                            // 75: tenantry.record.Facts.PlatformAdminsEntry
-	nil,                            // 76: tenantry.record.Facts.ProviderSecretsEntry
-	nil,                            // 77: tenantry.record.Policy.CollectionVersionsEntry
-	nil,                            // 78: tenantry.record.UsageCheck.SizesEntry
-	nil,                            // 79: tenantry.record.PlatformAdmins.AppointmentsEntry
-	nil,                            // 80: tenantry.record.SystemAcl.AppointmentsEntry
-	(v1.SubjectKind)(0),            // 81: tenantry.v1.SubjectKind
-	(*v1.Quotas)(nil),              // 82: tenantry.v1.Quotas
-	(*v1.App)(nil),                 // 83: tenantry.v1.App
-	(*v1.Permission)(nil),          // 84: tenantry.v1.Permission
-	(*v1.Kind)(nil),                // 85: tenantry.v1.Kind
-	(*anypb.Any)(nil),              // 86: google.protobuf.Any
-	(*timestamppb.Timestamp)(nil),  // 87: google.protobuf.Timestamp
-	(*v1.Actor)(nil),               // 88: tenantry.v1.Actor
-	(*v1.PendingMessage)(nil),      // 89: tenantry.v1.PendingMessage
-	(*v1.WebhookStatus)(nil),       // 90: tenantry.v1.WebhookStatus
-	(*v1.CommandDescription)(nil),  // 91: tenantry.v1.CommandDescription
-	(*v1.WorkspaceSummary)(nil),    // 92: tenantry.v1.WorkspaceSummary
-	(*v1.WorkspaceDescriptor)(nil), // 93: tenantry.v1.WorkspaceDescriptor
+	(*TraceContext)(nil),           // 15: tenantry.record.TraceContext
+	(*Request)(nil),                // 16: tenantry.record.Request
+	(*ParentAccess)(nil),           // 17: tenantry.record.ParentAccess
+	(*FindAccessVersion)(nil),      // 18: tenantry.record.FindAccessVersion
+	(*AccessVersion)(nil),          // 19: tenantry.record.AccessVersion
+	(*FindAccess)(nil),             // 20: tenantry.record.FindAccess
+	(*FoundAccess)(nil),            // 21: tenantry.record.FoundAccess
+	(*CountUsage)(nil),             // 22: tenantry.record.CountUsage
+	(*UsageCount)(nil),             // 23: tenantry.record.UsageCount
+	(*AwaitErasures)(nil),          // 24: tenantry.record.AwaitErasures
+	(*CheckUsage)(nil),             // 25: tenantry.record.CheckUsage
+	(*UsageCheck)(nil),             // 26: tenantry.record.UsageCheck
+	(*ReplicaTerm)(nil),            // 27: tenantry.record.ReplicaTerm
+	(*Reply)(nil),                  // 28: tenantry.record.Reply
+	(*Refusal)(nil),                // 29: tenantry.record.Refusal
+	(*TakeCensus)(nil),             // 30: tenantry.record.TakeCensus
+	(*Census)(nil),                 // 31: tenantry.record.Census
+	(*Locate)(nil),                 // 32: tenantry.record.Locate
+	(*FindSlowCommand)(nil),        // 33: tenantry.record.FindSlowCommand
+	(*SlowCommand)(nil),            // 34: tenantry.record.SlowCommand
+	(*FindWorkspaceID)(nil),        // 35: tenantry.record.FindWorkspaceID
+	(*EnsureApp)(nil),              // 36: tenantry.record.EnsureApp
+	(*FindApp)(nil),                // 37: tenantry.record.FindApp
+	(*FindLogin)(nil),              // 38: tenantry.record.FindLogin
+	(*FindHome)(nil),               // 39: tenantry.record.FindHome
+	(*CheckToken)(nil),             // 40: tenantry.record.CheckToken
+	(*LoginState)(nil),             // 41: tenantry.record.LoginState
+	(*BeginAttempt)(nil),           // 42: tenantry.record.BeginAttempt
+	(*Challenge)(nil),              // 43: tenantry.record.Challenge
+	(*PassAttempt)(nil),            // 44: tenantry.record.PassAttempt
+	(*WithdrawAttempt)(nil),        // 45: tenantry.record.WithdrawAttempt
+	(*MayCreateWorkspace)(nil),     // 46: tenantry.record.MayCreateWorkspace
+	(*CountInvite)(nil),            // 47: tenantry.record.CountInvite
+	(*FindPlatformStanding)(nil),   // 48: tenantry.record.FindPlatformStanding
+	(*FindPlatformAdmins)(nil),     // 49: tenantry.record.FindPlatformAdmins
+	(*PlatformAdmins)(nil),         // 50: tenantry.record.PlatformAdmins
+	(*JournalCursor)(nil),          // 51: tenantry.record.JournalCursor
+	(*ListChanges)(nil),            // 52: tenantry.record.ListChanges
+	(*Changes)(nil),                // 53: tenantry.record.Changes
+	(*FindSystemAcl)(nil),          // 54: tenantry.record.FindSystemAcl
+	(*SystemAcl)(nil),              // 55: tenantry.record.SystemAcl
+	(*FindInviter)(nil),            // 56: tenantry.record.FindInviter
+	(*FindInvite)(nil),             // 57: tenantry.record.FindInvite
+	(*FindPersonName)(nil),         // 58: tenantry.record.FindPersonName
+	(*FindSummary)(nil),            // 59: tenantry.record.FindSummary
+	(*DirectoryPage)(nil),          // 60: tenantry.record.DirectoryPage
+	(*FindInvitations)(nil),        // 61: tenantry.record.FindInvitations
+	(*InvitingWorkspaces)(nil),     // 62: tenantry.record.InvitingWorkspaces
+	(*EnsureIndexed)(nil),          // 63: tenantry.record.EnsureIndexed
+	(*StartHandover)(nil),          // 64: tenantry.record.StartHandover
+	(*HandoverState)(nil),          // 65: tenantry.record.HandoverState
+	(*StartRemoval)(nil),           // 66: tenantry.record.StartRemoval
+	(*RemovalState)(nil),           // 67: tenantry.record.RemovalState
+	(*AwaitRename)(nil),            // 68: tenantry.record.AwaitRename
+	(*MayPrefer)(nil),              // 69: tenantry.record.MayPrefer
+	(*MayEnrol)(nil),               // 70: tenantry.record.MayEnrol
+	(*Allowed)(nil),                // 71: tenantry.record.Allowed
+	(*FindPreference)(nil),         // 72: tenantry.record.FindPreference
+	(*AwaitEvents)(nil),            // 73: tenantry.record.AwaitEvents
+	(*ReadRecords)(nil),            // 74: tenantry.record.ReadRecords
+	(*Records)(nil),                // 75: tenantry.record.Records
+	nil,                            // 76: tenantry.record.Facts.PlatformAdminsEntry
+	nil,                            // 77: tenantry.record.Facts.ProviderSecretsEntry
+	nil,                            // 78: tenantry.record.Policy.CollectionVersionsEntry
+	nil,                            // 79: tenantry.record.UsageCheck.SizesEntry
+	nil,                            // 80: tenantry.record.PlatformAdmins.AppointmentsEntry
+	nil,                            // 81: tenantry.record.SystemAcl.AppointmentsEntry
+	(v1.SubjectKind)(0),            // 82: tenantry.v1.SubjectKind
+	(*v1.Quotas)(nil),              // 83: tenantry.v1.Quotas
+	(*v1.App)(nil),                 // 84: tenantry.v1.App
+	(*v1.Permission)(nil),          // 85: tenantry.v1.Permission
+	(*v1.Kind)(nil),                // 86: tenantry.v1.Kind
+	(*anypb.Any)(nil),              // 87: google.protobuf.Any
+	(*timestamppb.Timestamp)(nil),  // 88: google.protobuf.Timestamp
+	(*v1.Actor)(nil),               // 89: tenantry.v1.Actor
+	(*v1.PendingMessage)(nil),      // 90: tenantry.v1.PendingMessage
+	(*v1.WebhookStatus)(nil),       // 91: tenantry.v1.WebhookStatus
+	(*v1.CommandDescription)(nil),  // 92: tenantry.v1.CommandDescription
+	(*v1.WorkspaceSummary)(nil),    // 93: tenantry.v1.WorkspaceSummary
+	(*v1.WorkspaceDescriptor)(nil), // 94: tenantry.v1.WorkspaceDescriptor
 }
 var file_tenantry_record_call_proto_depIdxs = []int32{
-	81, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
+	82, // 0: tenantry.record.Person.kind:type_name -> tenantry.v1.SubjectKind
 	1,  // 1: tenantry.record.Caller.person:type_name -> tenantry.record.Person
 	5,  // 2: tenantry.record.Caller.platform:type_name -> tenantry.record.PlatformStanding
-	82, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
+	83, // 3: tenantry.record.Caller.quotas:type_name -> tenantry.v1.Quotas
 	3,  // 4: tenantry.record.Caller.api_key:type_name -> tenantry.record.ApiKeyReference
 	1,  // 5: tenantry.record.Facts.login:type_name -> tenantry.record.Person
-	83, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
-	75, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
-	28, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
+	84, // 6: tenantry.record.Facts.app:type_name -> tenantry.v1.App
+	76, // 7: tenantry.record.Facts.platform_admins:type_name -> tenantry.record.Facts.PlatformAdminsEntry
+	29, // 8: tenantry.record.Facts.objection:type_name -> tenantry.record.Refusal
 	13, // 9: tenantry.record.Facts.code:type_name -> tenantry.record.InviteCode
-	40, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
+	41, // 10: tenantry.record.Facts.inviter:type_name -> tenantry.record.LoginState
 	12, // 11: tenantry.record.Facts.name:type_name -> tenantry.record.PersonName
-	76, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
+	77, // 12: tenantry.record.Facts.provider_secrets:type_name -> tenantry.record.Facts.ProviderSecretsEntry
 	9,  // 13: tenantry.record.Facts.policy:type_name -> tenantry.record.Policy
 	7,  // 14: tenantry.record.Facts.program:type_name -> tenantry.record.Program
-	83, // 15: tenantry.record.Program.app:type_name -> tenantry.v1.App
-	84, // 16: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
-	85, // 17: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
-	77, // 18: tenantry.record.Policy.collection_versions:type_name -> tenantry.record.Policy.CollectionVersionsEntry
+	84, // 15: tenantry.record.Program.app:type_name -> tenantry.v1.App
+	85, // 16: tenantry.record.Policy.permissions:type_name -> tenantry.v1.Permission
+	86, // 17: tenantry.record.Policy.kinds:type_name -> tenantry.v1.Kind
+	78, // 18: tenantry.record.Policy.collection_versions:type_name -> tenantry.record.Policy.CollectionVersionsEntry
 	2,  // 19: tenantry.record.Request.caller:type_name -> tenantry.record.Caller
-	86, // 20: tenantry.record.Request.body:type_name -> google.protobuf.Any
+	87, // 20: tenantry.record.Request.body:type_name -> google.protobuf.Any
 	6,  // 21: tenantry.record.Request.facts:type_name -> tenantry.record.Facts
 	14, // 22: tenantry.record.Request.idempotency:type_name -> tenantry.record.Idempotency
-	26, // 23: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
-	16, // 24: tenantry.record.Request.parent_access:type_name -> tenantry.record.ParentAccess
-	0,  // 25: tenantry.record.ParentAccess.state:type_name -> tenantry.record.ParentAccess.State
-	16, // 26: tenantry.record.FoundAccess.access:type_name -> tenantry.record.ParentAccess
-	87, // 27: tenantry.record.FoundAccess.until:type_name -> google.protobuf.Timestamp
-	78, // 28: tenantry.record.UsageCheck.sizes:type_name -> tenantry.record.UsageCheck.SizesEntry
-	86, // 29: tenantry.record.Reply.body:type_name -> google.protobuf.Any
-	28, // 30: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
-	88, // 31: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
-	89, // 32: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
-	90, // 33: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
-	91, // 34: tenantry.record.Census.commands:type_name -> tenantry.v1.CommandDescription
-	1,  // 35: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
-	87, // 36: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
-	87, // 37: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
-	42, // 38: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
-	79, // 39: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
-	50, // 40: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
-	50, // 41: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
-	50, // 42: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
-	50, // 43: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
-	80, // 44: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
-	92, // 45: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
-	93, // 46: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
-	11, // 47: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
-	48, // [48:48] is the sub-list for method output_type
-	48, // [48:48] is the sub-list for method input_type
-	48, // [48:48] is the sub-list for extension type_name
-	48, // [48:48] is the sub-list for extension extendee
-	0,  // [0:48] is the sub-list for field type_name
+	27, // 23: tenantry.record.Request.witness:type_name -> tenantry.record.ReplicaTerm
+	15, // 24: tenantry.record.Request.trace:type_name -> tenantry.record.TraceContext
+	17, // 25: tenantry.record.Request.parent_access:type_name -> tenantry.record.ParentAccess
+	0,  // 26: tenantry.record.ParentAccess.state:type_name -> tenantry.record.ParentAccess.State
+	17, // 27: tenantry.record.FoundAccess.access:type_name -> tenantry.record.ParentAccess
+	88, // 28: tenantry.record.FoundAccess.until:type_name -> google.protobuf.Timestamp
+	79, // 29: tenantry.record.UsageCheck.sizes:type_name -> tenantry.record.UsageCheck.SizesEntry
+	87, // 30: tenantry.record.Reply.body:type_name -> google.protobuf.Any
+	29, // 31: tenantry.record.Reply.refusal:type_name -> tenantry.record.Refusal
+	89, // 32: tenantry.record.Census.actors:type_name -> tenantry.v1.Actor
+	90, // 33: tenantry.record.Census.messages:type_name -> tenantry.v1.PendingMessage
+	91, // 34: tenantry.record.Census.webhooks:type_name -> tenantry.v1.WebhookStatus
+	92, // 35: tenantry.record.Census.commands:type_name -> tenantry.v1.CommandDescription
+	1,  // 36: tenantry.record.LoginState.person:type_name -> tenantry.record.Person
+	88, // 37: tenantry.record.LoginState.reactivated_at:type_name -> google.protobuf.Timestamp
+	88, // 38: tenantry.record.LoginState.session_ends_at:type_name -> google.protobuf.Timestamp
+	43, // 39: tenantry.record.PassAttempt.challenge:type_name -> tenantry.record.Challenge
+	80, // 40: tenantry.record.PlatformAdmins.appointments:type_name -> tenantry.record.PlatformAdmins.AppointmentsEntry
+	51, // 41: tenantry.record.ListChanges.after:type_name -> tenantry.record.JournalCursor
+	51, // 42: tenantry.record.Changes.end:type_name -> tenantry.record.JournalCursor
+	51, // 43: tenantry.record.FindSystemAcl.known:type_name -> tenantry.record.JournalCursor
+	51, // 44: tenantry.record.SystemAcl.version:type_name -> tenantry.record.JournalCursor
+	81, // 45: tenantry.record.SystemAcl.appointments:type_name -> tenantry.record.SystemAcl.AppointmentsEntry
+	93, // 46: tenantry.record.DirectoryPage.workspaces:type_name -> tenantry.v1.WorkspaceSummary
+	94, // 47: tenantry.record.HandoverState.workspace:type_name -> tenantry.v1.WorkspaceDescriptor
+	11, // 48: tenantry.record.Facts.ProviderSecretsEntry.value:type_name -> tenantry.record.ProviderSecret
+	49, // [49:49] is the sub-list for method output_type
+	49, // [49:49] is the sub-list for method input_type
+	49, // [49:49] is the sub-list for extension type_name
+	49, // [49:49] is the sub-list for extension extendee
+	0,  // [0:49] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_call_proto_init() }
@@ -4940,7 +5017,7 @@ func file_tenantry_record_call_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tenantry_record_call_proto_rawDesc), len(file_tenantry_record_call_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   80,
+			NumMessages:   81,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -284,6 +284,7 @@ type ParkedCommand struct {
 	Command       *SentCommand           `protobuf:"bytes,1,opt,name=command,proto3" json:"command,omitempty"`
 	Sender        uint64                 `protobuf:"varint,2,opt,name=sender,proto3" json:"sender,omitempty"`
 	Cause         *Person                `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
+	Trace         *TraceContext          `protobuf:"bytes,4,opt,name=trace,proto3" json:"trace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +336,13 @@ func (x *ParkedCommand) GetSender() uint64 {
 func (x *ParkedCommand) GetCause() *Person {
 	if x != nil {
 		return x.Cause
+	}
+	return nil
+}
+
+func (x *ParkedCommand) GetTrace() *TraceContext {
+	if x != nil {
+		return x.Trace
 	}
 	return nil
 }
@@ -647,7 +655,8 @@ type PendingReaction struct {
 	Revision uint64 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
 	// How far its chain has grown: 1 for the first reaction, multiplied at each step by the reactions or sends that the
 	// step has caused, and at least doubled by each reaction.
-	Spread        uint64 `protobuf:"varint,3,opt,name=spread,proto3" json:"spread,omitempty"`
+	Spread        uint64        `protobuf:"varint,3,opt,name=spread,proto3" json:"spread,omitempty"`
+	Trace         *TraceContext `protobuf:"bytes,4,opt,name=trace,proto3" json:"trace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -701,6 +710,13 @@ func (x *PendingReaction) GetSpread() uint64 {
 		return x.Spread
 	}
 	return 0
+}
+
+func (x *PendingReaction) GetTrace() *TraceContext {
+	if x != nil {
+		return x.Trace
+	}
+	return nil
 }
 
 // A workspace to itself: run the first pending reaction.
@@ -874,7 +890,8 @@ type StoredTask struct {
 	// From its start to its deadline.
 	Lifetime *durationpb.Duration `protobuf:"bytes,4,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
 	// Orders the tasks that are due together.
-	Serial        uint64 `protobuf:"varint,5,opt,name=serial,proto3" json:"serial,omitempty"`
+	Serial        uint64        `protobuf:"varint,5,opt,name=serial,proto3" json:"serial,omitempty"`
+	Trace         *TraceContext `protobuf:"bytes,6,opt,name=trace,proto3" json:"trace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -942,6 +959,13 @@ func (x *StoredTask) GetSerial() uint64 {
 		return x.Serial
 	}
 	return 0
+}
+
+func (x *StoredTask) GetTrace() *TraceContext {
+	if x != nil {
+		return x.Trace
+	}
+	return nil
 }
 
 // An entry of a workspace's queue of tasks.
@@ -1154,9 +1178,10 @@ func (x *ClaimTask) GetTurnAt() int64 {
 type ClaimedTask struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent if none is due.
-	Task          *v1.Task `protobuf:"bytes,1,opt,name=task,proto3" json:"task,omitempty"`
-	App           string   `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
-	Args          []byte   `protobuf:"bytes,3,opt,name=args,proto3" json:"args,omitempty"`
+	Task          *v1.Task      `protobuf:"bytes,1,opt,name=task,proto3" json:"task,omitempty"`
+	App           string        `protobuf:"bytes,2,opt,name=app,proto3" json:"app,omitempty"`
+	Args          []byte        `protobuf:"bytes,3,opt,name=args,proto3" json:"args,omitempty"`
+	Trace         *TraceContext `protobuf:"bytes,4,opt,name=trace,proto3" json:"trace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1208,6 +1233,13 @@ func (x *ClaimedTask) GetApp() string {
 func (x *ClaimedTask) GetArgs() []byte {
 	if x != nil {
 		return x.Args
+	}
+	return nil
+}
+
+func (x *ClaimedTask) GetTrace() *TraceContext {
+	if x != nil {
+		return x.Trace
 	}
 	return nil
 }
@@ -1536,11 +1568,12 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\x04name\x18\a \x01(\tR\x04name\"4\n" +
 	"\bTimerDue\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05alarm\x18\x02 \x01(\x04R\x05alarm\"\x8e\x01\n" +
+	"\x05alarm\x18\x02 \x01(\x04R\x05alarm\"\xc3\x01\n" +
 	"\rParkedCommand\x126\n" +
 	"\acommand\x18\x01 \x01(\v2\x1c.tenantry.record.SentCommandR\acommand\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\x04R\x06sender\x12-\n" +
-	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\"<\n" +
+	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x123\n" +
+	"\x05trace\x18\x04 \x01(\v2\x1d.tenantry.record.TraceContextR\x05trace\"<\n" +
 	"\fResumeParked\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\fR\x05after\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\x04R\x06sender\"\xa8\x02\n" +
@@ -1565,11 +1598,12 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\x05after\x18\x02 \x01(\x04R\x05after\"<\n" +
 	"\fAwaitAppCopy\x12\x10\n" +
 	"\x03app\x18\x01 \x01(\tR\x03app\x12\x1a\n" +
-	"\brevision\x18\x02 \x01(\x04R\brevision\"_\n" +
+	"\brevision\x18\x02 \x01(\x04R\brevision\"\x94\x01\n" +
 	"\x0fPendingReaction\x12\x18\n" +
 	"\acommand\x18\x01 \x01(\tR\acommand\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x04R\brevision\x12\x16\n" +
-	"\x06spread\x18\x03 \x01(\x04R\x06spread\"\a\n" +
+	"\x06spread\x18\x03 \x01(\x04R\x06spread\x123\n" +
+	"\x05trace\x18\x04 \x01(\v2\x1d.tenantry.record.TraceContextR\x05trace\"\a\n" +
 	"\x05React\"\xbc\x02\n" +
 	"\rStoredFailure\x12.\n" +
 	"\afailure\x18\x01 \x01(\v2\x14.tenantry.v1.FailureR\afailure\x128\n" +
@@ -1578,14 +1612,15 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\x04task\x18\x04 \x01(\v2\x1b.tenantry.record.StoredTaskH\x00R\x04task\x12-\n" +
 	"\x05cause\x18\x05 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x12\x16\n" +
 	"\x06sender\x18\x06 \x01(\x04R\x06senderB\a\n" +
-	"\x05again\"\xc5\x01\n" +
+	"\x05again\"\xfa\x01\n" +
 	"\n" +
 	"StoredTask\x12%\n" +
 	"\x04task\x18\x01 \x01(\v2\x11.tenantry.v1.TaskR\x04task\x12\x12\n" +
 	"\x04args\x18\x02 \x01(\fR\x04args\x12-\n" +
 	"\x05cause\x18\x03 \x01(\v2\x17.tenantry.record.PersonR\x05cause\x125\n" +
 	"\blifetime\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\blifetime\x12\x16\n" +
-	"\x06serial\x18\x05 \x01(\x04R\x06serial\"\x1c\n" +
+	"\x06serial\x18\x05 \x01(\x04R\x06serial\x123\n" +
+	"\x05trace\x18\x06 \x01(\v2\x1d.tenantry.record.TraceContextR\x05trace\"\x1c\n" +
 	"\n" +
 	"QueuedTask\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\xd7\x01\n" +
@@ -1600,11 +1635,12 @@ const file_tenantry_record_command_proto_rawDesc = "" +
 	"\bTaskTurn\x12\x12\n" +
 	"\x04root\x18\x01 \x01(\x04R\x04root\"$\n" +
 	"\tClaimTask\x12\x17\n" +
-	"\aturn_at\x18\x01 \x01(\x03R\x06turnAt\"Z\n" +
+	"\aturn_at\x18\x01 \x01(\x03R\x06turnAt\"\x8f\x01\n" +
 	"\vClaimedTask\x12%\n" +
 	"\x04task\x18\x01 \x01(\v2\x11.tenantry.v1.TaskR\x04task\x12\x10\n" +
 	"\x03app\x18\x02 \x01(\tR\x03app\x12\x12\n" +
-	"\x04args\x18\x03 \x01(\fR\x04args\"5\n" +
+	"\x04args\x18\x03 \x01(\fR\x04args\x123\n" +
+	"\x05trace\x18\x04 \x01(\v2\x1d.tenantry.record.TraceContextR\x05trace\"5\n" +
 	"\tRenewTask\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aattempt\x18\x02 \x01(\rR\aattempt\"!\n" +
@@ -1666,10 +1702,11 @@ var file_tenantry_record_command_proto_goTypes = []any{
 	(v1.CommandOrigin)(0),         // 26: tenantry.v1.CommandOrigin
 	(*timestamppb.Timestamp)(nil), // 27: google.protobuf.Timestamp
 	(*Person)(nil),                // 28: tenantry.record.Person
-	(*v1.Reaction)(nil),           // 29: tenantry.v1.Reaction
-	(*v1.Failure)(nil),            // 30: tenantry.v1.Failure
-	(*v1.Task)(nil),               // 31: tenantry.v1.Task
-	(*durationpb.Duration)(nil),   // 32: google.protobuf.Duration
+	(*TraceContext)(nil),          // 29: tenantry.record.TraceContext
+	(*v1.Reaction)(nil),           // 30: tenantry.v1.Reaction
+	(*v1.Failure)(nil),            // 31: tenantry.v1.Failure
+	(*v1.Task)(nil),               // 32: tenantry.v1.Task
+	(*durationpb.Duration)(nil),   // 33: google.protobuf.Duration
 }
 var file_tenantry_record_command_proto_depIdxs = []int32{
 	25, // 0: tenantry.record.SentCommand.refusal:type_name -> tenantry.record.Refusal
@@ -1680,25 +1717,29 @@ var file_tenantry_record_command_proto_depIdxs = []int32{
 	27, // 5: tenantry.record.StoredTimer.alarm_at:type_name -> google.protobuf.Timestamp
 	0,  // 6: tenantry.record.ParkedCommand.command:type_name -> tenantry.record.SentCommand
 	28, // 7: tenantry.record.ParkedCommand.cause:type_name -> tenantry.record.Person
-	23, // 8: tenantry.record.AppCopy.kinds:type_name -> tenantry.record.AppCopy.KindsEntry
-	29, // 9: tenantry.record.KindCopy.reactions:type_name -> tenantry.v1.Reaction
-	30, // 10: tenantry.record.StoredFailure.failure:type_name -> tenantry.v1.Failure
-	0,  // 11: tenantry.record.StoredFailure.command:type_name -> tenantry.record.SentCommand
-	9,  // 12: tenantry.record.StoredFailure.reaction:type_name -> tenantry.record.PendingReaction
-	12, // 13: tenantry.record.StoredFailure.task:type_name -> tenantry.record.StoredTask
-	28, // 14: tenantry.record.StoredFailure.cause:type_name -> tenantry.record.Person
-	31, // 15: tenantry.record.StoredTask.task:type_name -> tenantry.v1.Task
-	28, // 16: tenantry.record.StoredTask.cause:type_name -> tenantry.record.Person
-	32, // 17: tenantry.record.StoredTask.lifetime:type_name -> google.protobuf.Duration
-	24, // 18: tenantry.record.TaskSchedule.leases:type_name -> tenantry.record.TaskSchedule.LeasesEntry
-	31, // 19: tenantry.record.ClaimedTask.task:type_name -> tenantry.v1.Task
-	25, // 20: tenantry.record.ReportTask.refusal:type_name -> tenantry.record.Refusal
-	6,  // 21: tenantry.record.AppCopy.KindsEntry.value:type_name -> tenantry.record.KindCopy
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	29, // 8: tenantry.record.ParkedCommand.trace:type_name -> tenantry.record.TraceContext
+	23, // 9: tenantry.record.AppCopy.kinds:type_name -> tenantry.record.AppCopy.KindsEntry
+	30, // 10: tenantry.record.KindCopy.reactions:type_name -> tenantry.v1.Reaction
+	29, // 11: tenantry.record.PendingReaction.trace:type_name -> tenantry.record.TraceContext
+	31, // 12: tenantry.record.StoredFailure.failure:type_name -> tenantry.v1.Failure
+	0,  // 13: tenantry.record.StoredFailure.command:type_name -> tenantry.record.SentCommand
+	9,  // 14: tenantry.record.StoredFailure.reaction:type_name -> tenantry.record.PendingReaction
+	12, // 15: tenantry.record.StoredFailure.task:type_name -> tenantry.record.StoredTask
+	28, // 16: tenantry.record.StoredFailure.cause:type_name -> tenantry.record.Person
+	32, // 17: tenantry.record.StoredTask.task:type_name -> tenantry.v1.Task
+	28, // 18: tenantry.record.StoredTask.cause:type_name -> tenantry.record.Person
+	33, // 19: tenantry.record.StoredTask.lifetime:type_name -> google.protobuf.Duration
+	29, // 20: tenantry.record.StoredTask.trace:type_name -> tenantry.record.TraceContext
+	24, // 21: tenantry.record.TaskSchedule.leases:type_name -> tenantry.record.TaskSchedule.LeasesEntry
+	32, // 22: tenantry.record.ClaimedTask.task:type_name -> tenantry.v1.Task
+	29, // 23: tenantry.record.ClaimedTask.trace:type_name -> tenantry.record.TraceContext
+	25, // 24: tenantry.record.ReportTask.refusal:type_name -> tenantry.record.Refusal
+	6,  // 25: tenantry.record.AppCopy.KindsEntry.value:type_name -> tenantry.record.KindCopy
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_command_proto_init() }

@@ -220,6 +220,7 @@ type Message struct {
 	Position uint64 `protobuf:"varint,6,opt,name=position,proto3" json:"position,omitempty"`
 	// Makes it a timer, which waits outside the outbox until then, and is posted anew.
 	DueAt         *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=due_at,json=dueAt,proto3" json:"due_at,omitempty"`
+	Trace         *TraceContext          `protobuf:"bytes,8,opt,name=trace,proto3" json:"trace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -299,6 +300,13 @@ func (x *Message) GetPosition() uint64 {
 func (x *Message) GetDueAt() *timestamppb.Timestamp {
 	if x != nil {
 		return x.DueAt
+	}
+	return nil
+}
+
+func (x *Message) GetTrace() *TraceContext {
+	if x != nil {
+		return x.Trace
 	}
 	return nil
 }
@@ -600,7 +608,7 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x16\n" +
 	"\x06delete\x18\x03 \x01(\bR\x06delete\x12\x1d\n" +
 	"\n" +
-	"expires_at\x18\x04 \x01(\x04R\texpiresAt\"\x9a\x02\n" +
+	"expires_at\x18\x04 \x01(\x04R\texpiresAt\"\xcf\x02\n" +
 	"\aMessage\x12\x16\n" +
 	"\x06sender\x18\x01 \x01(\x04R\x06sender\x12\x1a\n" +
 	"\breceiver\x18\x02 \x01(\x04R\breceiver\x12-\n" +
@@ -608,7 +616,8 @@ const file_tenantry_record_log_proto_rawDesc = "" +
 	"\asent_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x06sentAt\x12(\n" +
 	"\x04body\x18\x05 \x01(\v2\x14.google.protobuf.AnyR\x04body\x12\x1a\n" +
 	"\bposition\x18\x06 \x01(\x04R\bposition\x121\n" +
-	"\x06due_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x05dueAt\"f\n" +
+	"\x06due_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x05dueAt\x123\n" +
+	"\x05trace\x18\b \x01(\v2\x1d.tenantry.record.TraceContextR\x05trace\"f\n" +
 	"\bLogEntry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\rR\x04type\x12\x12\n" +
@@ -661,6 +670,7 @@ var file_tenantry_record_log_proto_goTypes = []any{
 	(*Person)(nil),                // 8: tenantry.record.Person
 	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
 	(*anypb.Any)(nil),             // 10: google.protobuf.Any
+	(*TraceContext)(nil),          // 11: tenantry.record.TraceContext
 }
 var file_tenantry_record_log_proto_depIdxs = []int32{
 	1,  // 0: tenantry.record.Entry.commits:type_name -> tenantry.record.Commit
@@ -670,11 +680,12 @@ var file_tenantry_record_log_proto_depIdxs = []int32{
 	9,  // 4: tenantry.record.Message.sent_at:type_name -> google.protobuf.Timestamp
 	10, // 5: tenantry.record.Message.body:type_name -> google.protobuf.Any
 	9,  // 6: tenantry.record.Message.due_at:type_name -> google.protobuf.Timestamp
-	7,  // [7:7] is the sub-list for method output_type
-	7,  // [7:7] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	11, // 7: tenantry.record.Message.trace:type_name -> tenantry.record.TraceContext
+	8,  // [8:8] is the sub-list for method output_type
+	8,  // [8:8] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_tenantry_record_log_proto_init() }

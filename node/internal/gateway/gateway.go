@@ -17,6 +17,7 @@ import (
 	"connectrpc.com/grpcreflect"
 
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/metrics"
@@ -33,6 +34,8 @@ type Config struct {
 	Logger  *slog.Logger
 	Pacer   *share.Pacer
 	Proxies Proxies
+	// Tracer is nil unless the node records traces.
+	Tracer *tracing.Tracer
 	// Pages are served to anyone, within the shares of their network address, by the patterns of an http.ServeMux.
 	Pages map[string]http.HandlerFunc
 	// Site, if set, is served in the same way at all other paths.

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/node/internal/metrics"
 	"github.com/tenantry/tenantry/node/internal/service"
@@ -38,13 +39,26 @@ func (g *Gateway) route(method *service.Method) {
 	}
 	g.mux.Handle(procedure, connect.NewUnaryHandler(procedure,
 		func(ctx context.Context, request *connect.Request[incoming]) (*connect.Response[outgoing], error) {
-			response, err := g.serveUnary(ctx, method, request)
-			meter.Observe(admittedIn(ctx).begun, err)
+			admitted := admittedIn(ctx)
+			span := g.beginSpan(admitted, method, request.Header())
+			response, err := g.serveUnary(tracing.With(ctx, span), method, request)
+			admitted.endSpan(span, err)
+			meter.Observe(admitted.begun, err)
 			if err != nil {
 				return nil, g.toConnect(err)
 			}
 			return connect.NewResponse(response), nil
 		}, options))
+}
+
+// beginSpan comes once the payer is known, whose share decides whether a call may have itself sampled.
+func (g *Gateway) beginSpan(admitted *admittedRequest, method *service.Method, header http.Header) *tracing.Span {
+	return g.Tracer.Call(method.MethodDescriptor, header, admitted.payer, admitted.begun)
+}
+
+func (a *admittedRequest) endSpan(span *tracing.Span, err error) {
+	span.SetWorkspace(uint64(a.workspace))
+	span.End(err)
 }
 
 // decode counts a request as it will lie in memory, and then decodes it.
@@ -107,11 +121,12 @@ func (g *Gateway) serveStream(
 	stream *connect.ServerStream[outgoing],
 ) error {
 	admitted := admittedIn(ctx)
+	span := g.beginSpan(admitted, method, request.Header())
 	call, err := admitted.decode(method, request)
-	if err != nil {
-		return err
+	var serve func(context.Context, service.Sink) error
+	if err == nil {
+		serve, err = g.Service.OpenStream(method, call)
 	}
-	serve, err := g.Service.OpenStream(method, call)
 	if err == nil {
 		err = admitted.becomeStream()
 	}
@@ -119,6 +134,7 @@ func (g *Gateway) serveStream(
 		stream.ResponseHeader().Set("X-Accel-Buffering", "no") // Or nginx holds the messages back.
 		err = admitted.send(func() error { return stream.Send(nil) })
 	}
+	admitted.endSpan(span, err) // A stream may stay for days, and its trace would grow for as long.
 	if err != nil {
 		return err
 	}
@@ -175,6 +191,7 @@ func (g *Gateway) handlerOptions(method *service.Method, meter metrics.Meter) co
 				admitted.limitTo(limit)
 				if err := g.admit(ctx, method, header); err != nil {
 					admitted.linger(ctx)
+					admitted.endSpan(g.beginSpan(admitted, method, header), err)
 					meter.Observe(admitted.begun, err)
 					return ctx, g.toConnect(err)
 				}

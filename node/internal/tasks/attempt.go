@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -47,18 +48,19 @@ func (a attempt) run(release func()) {
 		fmt.Errorf("an attempt has not ended within %s", limit.Round(time.Millisecond)))
 	defer cancelTimeout()
 
-	ended := make(chan *record.ReportTask, 1)
+	ended, span := make(chan *record.ReportTask, 1), a.Tracer.Task(a.claimed, a.workspace)
 	go func() {
 		defer release()
-		a.call(ctx, ended)
+		a.call(span.ForApplication(ctx), ended)
 	}()
 	a.attempts.Go(func() { a.renew(ctx, cancel) })
 	report := a.await(ctx, ended)
+	span.End(errorIn(report))
 	a.Monitor.Ran(rules.CommandRun{
 		App: a.claimed.App, Name: a.claimed.Task.Name, Workspace: a.workspace, Took: time.Since(begun),
 		Origin: v1.CommandOrigin_COMMAND_ORIGIN_TASK, Err: errorIn(report),
 	})
-	a.send(report)
+	a.send(tracing.With(a.reporting, span), report)
 }
 
 // call reports also if the function panics, or ends its goroutine.
@@ -108,8 +110,8 @@ func (a attempt) renew(ctx context.Context, cancel context.CancelCauseFunc) {
 }
 
 // send tries for as long as the report could spare the task another attempt.
-func (a attempt) send(report *record.ReportTask) {
-	ctx, cancel := context.WithTimeout(a.reporting, 2*content.TaskLease)
+func (a attempt) send(ctx context.Context, report *record.ReportTask) {
+	ctx, cancel := context.WithTimeout(ctx, 2*content.TaskLease)
 	defer cancel()
 	for ; ctx.Err() == nil; pause(ctx, clockLook) {
 		if _, err := actors.Change[*record.Allowed](ctx, a.asker, a.workspace, report); err == nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/rules"
 	"github.com/tenantry/tenantry/actors/share"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/actors/workspace/content"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	"github.com/tenantry/tenantry/node/internal/metrics"
@@ -34,6 +35,8 @@ type Config struct {
 	Commands content.Commands
 	Monitor  *metrics.Commands
 	Logger   *slog.Logger
+	// Tracer is nil unless the node records traces.
+	Tracer *tracing.Tracer
 	// Now is the clock of the rules.
 	Now func() time.Time
 }

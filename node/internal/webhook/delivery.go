@@ -12,6 +12,7 @@ import (
 	"github.com/tenantry/tenantry/actors"
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -61,7 +62,7 @@ func (w *worker) deliver(ctx context.Context, t *turn) {
 				break
 			}
 			t.hasAttempted = true
-			t.failure = w.attempt(ctx, t.webhook.Webhook.Url, fields.WebhookKey(secret), event)
+			t.failure = w.attempt(ctx, t.webhook, fields.WebhookKey(secret), event)
 			t.noteProgress()
 			if t.failure != nil {
 				cursor.AfterRevision = event.Revision - 1
@@ -97,11 +98,21 @@ func (w *worker) eventsAfter(workspace rules.WorkspaceID, revision uint64) iter.
 	}
 }
 
-func (w *worker) attempt(ctx context.Context, to string, key []byte, event *v1.Event) *failure {
+func (w *worker) attempt(ctx context.Context, webhook *record.StoredWebhook, key []byte, event *v1.Event) *failure {
 	if key == nil { // A change to it was on its way when a backup was taken.
 		return &failure{cause: "its secret was sealed with an earlier cluster key: set it again", isUnavailable: true}
 	}
-	return w.post(ctx, to, key, event)
+	var span *tracing.Span
+	if w.tracer != nil {
+		span = w.tracer.Webhook(w.feed.TraceOf(event, w.now()), webhook, event)
+	}
+	failed := w.post(ctx, span, webhook.Webhook.Url, key, event)
+	if failed != nil {
+		span.End(tracing.Failed)
+	} else {
+		span.End(nil)
+	}
+	return failed
 }
 
 func (w *worker) putOff(webhook *record.StoredWebhook, cursor *record.WebhookCursor, failed *failure) {

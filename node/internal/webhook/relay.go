@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tenantry/tenantry/actors"
+	"github.com/tenantry/tenantry/actors/tracing"
 	"github.com/tenantry/tenantry/internal/retry"
 	"github.com/tenantry/tenantry/node/internal/keyring"
 )
@@ -20,12 +21,13 @@ type Relay struct {
 	keys   *keyring.Keyring
 	logger *slog.Logger
 	now    func() time.Time
+	tracer *tracing.Tracer // Nil unless the node records traces.
 	client *http.Client
 }
 
 // New returns a relay.
-func New(keys *keyring.Keyring, logger *slog.Logger, now func() time.Time) *Relay {
-	return &Relay{keys: keys, logger: logger, now: now, client: newClient()}
+func New(keys *keyring.Keyring, logger *slog.Logger, now func() time.Time, tracer *tracing.Tracer) *Relay {
+	return &Relay{keys: keys, logger: logger, now: now, tracer: tracer, client: newClient()}
 }
 
 // Run delivers a partition's events until the context ends.

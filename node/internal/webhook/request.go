@@ -24,6 +24,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/tracing"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
@@ -78,7 +79,7 @@ func sign(key []byte, id, timestamp string, body []byte) string {
 }
 
 // post makes one attempt, and returns nil if the receiver has taken the event.
-func (r *Relay) post(ctx context.Context, to string, key []byte, event *v1.Event) *failure {
+func (r *Relay) post(ctx context.Context, span *tracing.Span, to string, key []byte, event *v1.Event) *failure {
 	body, err := bodyOf(event)
 	if err != nil {
 		return &failure{cause: err.Error()}
@@ -93,12 +94,14 @@ func (r *Relay) post(ctx context.Context, to string, key []byte, event *v1.Event
 		"Content-Type": {"application/json"}, "User-Agent": {"Tenantry"},
 		"Webhook-Id": {id}, "Webhook-Timestamp": {timestamp}, "Webhook-Signature": {sign(key, id, timestamp, body)},
 	}
+	span.Inject(request.Header)
 	response, err := r.client.Do(request)
 	if err != nil {
 		return &failure{cause: causeOf(err), isUnavailable: true}
 	}
 	defer func() { _ = response.Body.Close() }()
 	_, _ = io.CopyN(io.Discard, response.Body, maxAnswerBytes) // Only the status counts.
+	span.SetHTTPStatus(response.StatusCode)
 	if response.StatusCode/100 == 2 {
 		return nil
 	}
