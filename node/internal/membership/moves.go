@@ -59,6 +59,9 @@ func nextMove(
 			return transferLeadership, successor
 		}
 	}
+	if at := slices.IndexFunc(leader.Members, g.isDeadWeight); at >= 0 {
+		return remove, partition.ReplicaID(leader.Members[at].Replica)
+	}
 	if string(successor) == placement.Replicas[0] {
 		return transferLeadership, successor
 	}
@@ -109,6 +112,19 @@ func (g group) mayGrow() bool {
 	return !isAlone || ready == int(g.placement.Voters) || !slices.Contains(g.placement.Replicas, g.leader.Replica)
 }
 
+func (g group) isGivenUp(member *record.GroupMember) bool {
+	node := nodeOf(member.Replica)
+	return entryIn(g.roster, node).GetPresumedDead() && !member.InStep && !g.isFit(node)
+}
+
+// isDeadWeight finds a voter that has died during a move, and so keeps the old replica from going. Among four voters it
+// would make the group need all three others. If it is still placed, it is added again without a vote.
+func (g group) isDeadWeight(member *record.GroupMember) bool {
+	voters := g.count((*record.GroupMember).GetVotes)
+	inStep := g.count(func(other *record.GroupMember) bool { return other.Votes && other.InStep })
+	return member.Votes && g.isGivenUp(member) && voters > replicasPerGroup && inStep >= replicasPerGroup
+}
+
 // mayDrop lets a voter go when that costs no live copy: all that should vote do and are in step, or it is down itself
 // and has been replaced. One that is being removed need not wait for a third that is down.
 func (g group) mayDrop(member *record.GroupMember) bool {
@@ -125,10 +141,13 @@ func (g group) mayDrop(member *record.GroupMember) bool {
 	inStep := g.count(func(other *record.GroupMember) bool { return remaining(other) && other.InStep })
 	isReplaced := g.count(seated) == wanted
 	isWhole := g.count(func(other *record.GroupMember) bool { return seated(other) && other.InStep }) == wanted
+	missesOne := g.count(func(other *record.GroupMember) bool { return g.shouldVote(other) && g.isGivenUp(other) }) > 0
 	switch entry := entryIn(g.roster, node); {
 	case 2*inStep <= g.count(remaining):
 		return false
 	case isWhole || indexOn(g.placement, node) >= 0: // The second is in its replacement's way.
+		return true
+	case missesOne && inStep >= replicasPerGroup: // Its node may be the only one that can take the dead one's replica.
 		return true
 	case entry == nil || entry.Leaving:
 		return isReplaced || (!member.InStep && inStep > 1)

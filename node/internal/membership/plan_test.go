@@ -130,6 +130,28 @@ var scenarios = map[string]scenario{
 		s.run(s.random.IntN(15))
 		s.anyLiving().isDead = true
 	}},
+	"a node dies while a fourth joins": {fiveNodes[:3], func(s *sketch) {
+		s.join("")
+		s.run(s.random.IntN(25))
+		s.anyLiving().isDead = true
+	}},
+	"a node dies while each domain gains one": {[]string{"a", "b", "c"}, func(s *sketch) {
+		for _, domain := range []string{"a", "b", "c"} {
+			s.join(domain)
+		}
+		s.run(s.random.IntN(25))
+		s.anyLiving().isDead = true
+	}},
+	"one of four nodes comes back during its replacement, and another dies": {fiveNodes[:4], func(s *sketch) {
+		first := s.anyLiving()
+		first.isDead = true
+		s.runUntilReplacing(first)
+		s.run(s.random.IntN(15))
+		second := s.anyLiving()
+		first.isDead = false
+		s.run(s.random.IntN(5))
+		second.isDead = true
+	}},
 	"a node without room joins, and another dies": {fiveNodes[:4], func(s *sketch) {
 		doomed := s.anyLiving()
 		s.join("").hasNoRoom = true
@@ -189,6 +211,14 @@ func TestTheClusterRepairsItselfAndLosesNoLiveCopy(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestADeathInTheMiddleOfAMoveLeavesThreeLiveVoters(t *testing.T) {
+	for name, seed := range map[string]uint64{
+		"a node dies while a fourth joins": 3, "a node dies while each domain gains one": 44,
+	} {
+		assert.Check(t, scenarios[name].simulate(seed, func(*sketch) {}))
 	}
 }
 

@@ -308,9 +308,13 @@ func (s *sketch) checkPlacements() {
 		return
 	}
 	for id, g := range s.groups {
-		live, _ := s.liveVoters(g, g.leader)
-		if live != replicasPerGroup || !isPlaced(g.report, s.roster.Placements[id]) {
-			s.violate("group %d is left with %d live copies: %v for %v", id, live, g.report, s.roster.Placements[id])
+		placement := s.roster.Placements[id]
+		// With no node to spare, an old replica stands in for one that has died during its move.
+		hasStandIn := alive == replicasPerGroup &&
+			slices.ContainsFunc(placement.Replicas, func(replica string) bool { return s.node(nodeOf(replica)).isDead })
+		live, all := s.liveVoters(g, g.leader)
+		if live != replicasPerGroup || all != live || (!hasStandIn && !isPlaced(g.report, placement)) {
+			s.violate("group %d is left with %d of %d voters alive: %v for %v", id, live, all, g.report, placement)
 		}
 		used := map[string]bool{}
 		for _, member := range g.members {
