@@ -22,6 +22,9 @@ func download[Request, Response any](
 	for retries := (retries{client: c}); ; {
 		try, begun, err := downloadOnce(ctx, c, open, request, take)
 		if err != nil && begun {
+			if hasEnded(ctx) { // The connection has then failed through no fault of the server's.
+				err = ctx.Err()
+			}
 			return fmt.Errorf("the %s has broken off: %w", what, explain(err, try, c.servers.of(try)))
 		}
 		if err != nil {
