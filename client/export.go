@@ -7,6 +7,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -37,11 +38,16 @@ const (
 	importChunkBytes = 128 << 10
 	// This is more than a line may have, so the server refuses what is cut here, and names the line.
 	importBufferBytes = 513 << 10
+	// An import that is given up waits this long to say so.
+	abandonTimeout = 2 * time.Second
 )
 
 // Import makes a new workspace of a file that Export has written. The request says where: its root, name, parent and
-// app. The answer has the workspace, and the missing logins and dropped grants of the whole file. After an error
-// nothing of the file stays. Progress, which may be nil, is told what has been read so far.
+// app. The answer has the workspace, and the missing logins and dropped grants of the whole file. Progress, which may
+// be nil, is told what has been read so far.
+//
+// After an error the cluster erases what it has of the file, within five minutes if it cannot be told. Only the last
+// call can have made the workspace although it has failed.
 func (c *Client) Import(
 	ctx context.Context, request *v1.ImportWorkspaceRequest, from io.Reader, progress func(*v1.ExportCounts),
 ) (*v1.ImportWorkspaceResponse, error) {
@@ -51,10 +57,14 @@ func (c *Client) Import(
 		var err error
 		next.Lines, next.IsLast, err = nextLines(file)
 		if err != nil {
+			c.abandonImport(ctx, next.ImportToken)
 			return nil, err
 		}
 		answer, err := c.ImportWorkspace(ctx, next)
 		if err != nil {
+			if hasEnded(ctx) {
+				c.abandonImport(ctx, next.ImportToken)
+			}
 			return nil, err
 		}
 		for _, login := range answer.MissingLogins {
@@ -70,6 +80,16 @@ func (c *Client) Import(
 		}
 		next = &v1.ImportWorkspaceRequest{ImportToken: answer.ImportToken}
 	}
+}
+
+// abandonImport sends a line that is refused, since a refusal erases what an import has stored.
+func (c *Client) abandonImport(ctx context.Context, token string) {
+	if token == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abandonTimeout)
+	defer cancel()
+	_, _ = c.ImportWorkspace(ctx, &v1.ImportWorkspaceRequest{ImportToken: token, Lines: []byte("abandoned\n")})
 }
 
 func nextLines(file *bufio.Reader) (lines []byte, isLast bool, _ error) {

@@ -13,7 +13,7 @@ import {
 } from "./messages.js";
 import { snapshot, type Fields } from "./request.js";
 import { Retries } from "./retries.js";
-import { abortable, throwIfAborted } from "./signals.js";
+import { abortable, throwIfAborted, within } from "./signals.js";
 
 // A server that has begun a file, and then sends nothing for this long, has gone.
 const exportSilenceMs = 60_000;
@@ -21,6 +21,8 @@ const exportSilenceMs = 60_000;
 const chunkBytes = 128 << 10;
 // This leaves room for more than a line may have, so the server refuses what is cut here, and names the line.
 const longestChunkBytes = chunkBytes + (513 << 10);
+// An import that is given up waits this long to say so.
+const abandonMs = 2000;
 const lineFeed = 10;
 
 /** What an export or an import can take beside its request. */
@@ -140,18 +142,30 @@ async function upload(
   reader: ReadableStreamDefaultReader<Uint8Array>,
   { signal, onProgress }: TransferOptions,
 ): Promise<ImportWorkspaceResponse> {
+  const { importWorkspace } = WorkspaceService.method;
   const missing = new Set<string>();
   let droppedGrants = 0;
   let request = snapshot(ImportWorkspaceRequestSchema, target);
+  /** Sends a line that is refused, since a refusal erases what an import has stored. */
+  async function giveUp(error: unknown): Promise<never> {
+    if (request.importToken) {
+      const refused = { ...request, lines: Uint8Array.from("abandoned\n", (letter) => letter.charCodeAt(0)) };
+      await within(abandonMs, (signal) => call(caller, importWorkspace, refused, { signal })).catch(() => undefined);
+    }
+    throw error;
+  }
   for (let held: Uint8Array = new Uint8Array(); ;) {
     const end = endOfChunk(held);
-    const more = end ? undefined : await abortable(reader.read(), signal);
+    const more = end ? undefined : await abortable(reader.read(), signal).catch(giveUp);
     if (more?.value) {
       held = concat(held, more.value);
       continue;
     }
     const chunk = { lines: held.subarray(0, end), isLast: end === undefined };
-    const answer = await call(caller, WorkspaceService.method.importWorkspace, { ...request, ...chunk }, { signal });
+    const answer = await call(caller, importWorkspace, { ...request, ...chunk }, { signal }).catch((error: unknown) => {
+      if (signal?.aborted) return giveUp(error);
+      throw error;
+    });
     for (const login of answer.missingLogins) missing.add(login);
     droppedGrants += answer.droppedGrants;
     if (answer.counts) onProgress?.(answer.counts);

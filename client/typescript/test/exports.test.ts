@@ -67,6 +67,27 @@ test("one workspace is taken out and put back", async (t) => {
     await assert.rejects(importing(new Blob(["x".repeat(3 << 20)])), refusal("TOO_LARGE", /line 1\b/));
   });
 
+  await t.test("an import that is aborted, or whose file cannot be read, is erased at once", async () => {
+    const refusals: string[] = [];
+    const watched: typeof fetch = async (...request) => {
+      const response = await fetch(...request);
+      if (!response.ok) refusals.push(await response.clone().text());
+      return response;
+    };
+    const importer = createClient({ servers: node.url, token: node.systemToken, fetch: watched });
+    const target = { root: "ann", name: "Given up" };
+    const stop = new AbortController();
+    const options = { signal: stop.signal, onProgress: () => stop.abort(new Error("enough")) };
+    await assert.rejects(importer.importFrom(target, blob, options), /enough/);
+    const start = new Uint8Array(await blob.slice(0, 200_000).arrayBuffer());
+    const failing = new ReadableStream<Uint8Array>({
+      start: (stream) => stream.enqueue(start),
+      pull: (stream) => stream.error(new Error("bad disk")),
+    });
+    await assert.rejects(importer.importFrom(target, failing), /bad disk/);
+    assert.match(refusals.join("\n"), /^.*line \d+.*\n.*line \d+.*$/);
+  });
+
   await t.test("an export tries again until it has begun, and closes its stream", async () => {
     wire.spoil("ExportWorkspace", loseAnswer);
     const { seen, stream } = sink();
