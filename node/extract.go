@@ -28,6 +28,8 @@ type Extraction struct {
 	// TempDir is where the records are unpacked meanwhile, unencrypted. With Recursive, it needs as much room as a
 	// restore. Empty means the system's directory for temporary files.
 	TempDir string
+	// Progress, which may be nil, is told what has been written so far.
+	Progress func(*v1.ExportCounts)
 }
 
 // Extract writes the file that ExportWorkspace would have given System when a backup was taken.
@@ -53,6 +55,7 @@ func Extract(
 	}
 	stored := archive.Stored{
 		State: data.State, Layout: rules.Layout(len(header.Indexes)), At: header.CreatedAt.AsTime(),
+		Progress: what.Progress,
 	}
 	counts, err := stored.Extract(ctx, rules.WorkspaceID(what.WorkspaceID), what.Recursive, destination)
 	switch {

@@ -47,7 +47,7 @@ func (c *cli) checkAccessCommand() (command *cobra.Command) {
 }
 
 func (c *cli) checkBatch(args []string) error {
-	checks, err := parseFile(args[0], checkfile.Parse)
+	checks, err := parseFile(c.ctx, args[0], checkfile.Parse)
 	if err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ func (c *cli) applyAppCommand() *cobra.Command {
 	var isDryRun bool
 	command := c.verb(operator, "apply FILE",
 		"Declare an app, or replace its definition, from YAML or JSON; - is standard input", func(args []string) error {
-			app, err := parseFile(args[0], yamlfile.ParseApp)
+			app, err := parseFile(c.ctx, args[0], yamlfile.ParseApp)
 			if err != nil {
 				return err
 			}

@@ -143,8 +143,9 @@ func (c *cli) createBackup(path string, overwrite bool, write func(io.Writer) er
 		if term.IsTerminal(int(os.Stdout.Fd())) {
 			return usagef("a backup is not text: send standard output to a file or a command")
 		}
-		return take(os.Stdout)
+		return take(standardOutput{c.ctx})
 	}
+	c.stopOnHangUp()
 	if err := checkReplaceable(path, overwrite); err != nil {
 		return err
 	}
@@ -202,6 +203,7 @@ func collectGarbageOften() {
 }
 
 func (c *cli) restoreBackup(from *backupReader, location string) error {
+	c.stopOnHangUp()
 	collectGarbageOften()
 	var restored node.Restored
 	err := from.read("restore", location, func(source io.Reader) (err error) {

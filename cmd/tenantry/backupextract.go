@@ -23,9 +23,13 @@ func (c *cli) extractCommand() *cobra.Command {
 			}
 			// The system's directory for temporary files is often small, and may be in memory.
 			what.TempDir = filepath.Dir(file.path)
+			c.stopOnHangUp()
 			collectGarbageOften()
 			return c.saveExport(file, func(to io.Writer) (counts *v1.ExportCounts, err error) {
 				err = from.read("extract from", location, func(source io.Reader) (err error) {
+					var line countsLine
+					defer line.Clear()
+					what.Progress = line.show
 					counts, err = node.Extract(c.ctx, source, to, what)
 					return err
 				})

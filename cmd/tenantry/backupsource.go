@@ -98,7 +98,7 @@ func (r *backupReader) open(location string) (io.ReadCloser, error) {
 		if term.IsTerminal(int(os.Stdin.Fd())) {
 			return nil, usagef("a backup is not text: send a file or a command to standard input")
 		}
-		return io.NopCloser(os.Stdin), nil
+		return standardInput(r.c.ctx), nil
 	}
 	if backupstore.IsURL(location) {
 		return r.openURL(location)

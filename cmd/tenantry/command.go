@@ -20,7 +20,7 @@ func (c *cli) runCommand() *cobra.Command {
 	var text string
 	run := c.inWorkspace("run NAME", "Run a command, and print its result as JSON; or with --all, run a migration",
 		func(workspace uint64, args []string) error {
-			arguments, err := readData("args", text)
+			arguments, err := readData(c.ctx, "args", text)
 			if err != nil {
 				return err
 			}

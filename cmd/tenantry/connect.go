@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -142,6 +143,8 @@ func (c *cli) localSystemToken() (string, error) {
 func (c *cli) advise(err error) string {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch {
+	case c.ctx.Err() != nil && errors.Is(err, context.Canceled):
+		return strings.Replace(err.Error(), context.Canceled.Error(), "interrupted", 1)
 	case untrusted:
 		return err.Error() + "\nName the certificate, or its authority, with --ca-file."
 	case errors.Is(err, client.ErrUnreachable):

@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/atomicfile"
 	"github.com/tenantry/tenantry/cmd/tenantry/internal/display"
@@ -42,8 +43,12 @@ func (c *cli) saveExport(file exportFile, write func(io.Writer) (*v1.ExportCount
 	case "":
 		return usagef("--output is empty: name a file, or - for standard output")
 	case "-":
-		return take(os.Stdout)
+		if term.IsTerminal(int(os.Stdout.Fd())) { // The file has users' text as it is, control characters too.
+			return usagef("an export is not safe to show at a terminal: send standard output to a file or a command")
+		}
+		return take(standardOutput{c.ctx})
 	}
+	c.stopOnHangUp()
 	if err := checkReplaceable(file.path, file.overwrite); err != nil {
 		return err
 	}
@@ -89,19 +94,17 @@ func (c *cli) importWorkspaceCommand() *cobra.Command {
 	request := new(v1.ImportWorkspaceRequest)
 	command := c.verb(operator, "import FILE", "Make a new workspace of an export; - is standard input (System)",
 		func(args []string) (err error) {
+			c.stopOnHangUp()
 			request.App = c.app
 			request.ParentId, err = c.resolve(parent)
 			if err != nil {
 				return err
 			}
-			source := os.Stdin
-			if args[0] != "-" {
-				source, err = os.Open(args[0])
-				if err != nil {
-					return err
-				}
-				defer func() { _ = source.Close() }()
+			source, err := openInput(c.ctx, args[0])
+			if err != nil {
+				return err
 			}
+			defer func() { _ = source.Close() }()
 			var line countsLine
 			imported, err := c.api.Import(c.ctx, request, textfile.NewReader(source), line.show)
 			line.Clear()

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -32,7 +33,7 @@ type question struct {
 // passwords asks at the terminal, or else takes a line of standard input for each question.
 func (c *cli) passwords(questions ...question) ([]string, error) {
 	if !atTerminal() {
-		text, err := textfile.ReadAll(os.Stdin)
+		text, err := textfile.ReadAll(standardInput(c.ctx))
 		if err != nil {
 			return nil, fmt.Errorf("cannot read standard input: %w", err)
 		}
@@ -92,24 +93,21 @@ func (c *cli) confirmIfAttended(format string, args ...any) error {
 }
 
 // readFile reads a text file, or standard input for "-".
-func readFile(path string) (string, error) {
+func readFile(ctx context.Context, path string) (string, error) {
 	if path == "-" {
-		return textfile.ReadAll(os.Stdin)
+		return textfile.ReadAll(standardInput(ctx))
 	}
 	return textfile.Read(path)
 }
 
 // readUnicode is like readFile, and refuses a legacy code page.
-func readUnicode(path string) (text string, err error) {
-	file := os.Stdin
-	if path != "-" {
-		file, err = os.Open(path)
-		if err != nil {
-			return "", err
-		}
-		defer func() { _ = file.Close() }()
+func readUnicode(ctx context.Context, path string) (string, error) {
+	file, err := openInput(ctx, path)
+	if err != nil {
+		return "", err
 	}
-	text, err = textfile.ReadUnicode(file)
+	defer func() { _ = file.Close() }()
+	text, err := textfile.ReadUnicode(file)
 	if err != nil {
 		return "", fmt.Errorf("cannot read %s: %w", path, err)
 	}
@@ -117,8 +115,10 @@ func readUnicode(path string) (text string, err error) {
 }
 
 // parseFile reads and parses a file, and adds its name to any error about its content.
-func parseFile[Content any](path string, parse func(text string) (Content, error)) (content Content, _ error) {
-	text, err := readFile(path)
+func parseFile[Content any](
+	ctx context.Context, path string, parse func(text string) (Content, error),
+) (content Content, _ error) {
+	text, err := readFile(ctx, path)
 	if err != nil {
 		return content, err
 	}
@@ -132,13 +132,13 @@ func parseFile[Content any](path string, parse func(text string) (Content, error
 const dataUsage = "a `JSON` object, or @FILE, or @- for standard input"
 
 // readData returns the JSON data that a flag gives, or nil if the flag was left out.
-func readData(flag, value string) (*structpb.Struct, error) {
+func readData(ctx context.Context, flag, value string) (*structpb.Struct, error) {
 	var err error
 	switch path, isFile := strings.CutPrefix(value, "@"); {
 	case value == "":
 		return nil, nil
 	case isFile:
-		value, err = readFile(path)
+		value, err = readFile(ctx, path)
 	}
 	if err != nil {
 		return nil, err

@@ -79,7 +79,7 @@ func (c *cli) createItemCommand() *cobra.Command {
 	request := new(v1.CreateItemRequest)
 	command := c.inWorkspace("create [NAME]", "Create an item; with --key, that is its name by default",
 		func(workspace uint64, args []string) (err error) {
-			request.Data, err = readData("data", text)
+			request.Data, err = readData(c.ctx, "data", text)
 			if err != nil {
 				return err
 			}
@@ -126,7 +126,7 @@ func (c *cli) showItem(workspace uint64, name itemName) error {
 }
 
 func (c *cli) changeItems(workspace uint64, args []string) error {
-	text, err := readUnicode(args[0])
+	text, err := readUnicode(c.ctx, args[0])
 	if err != nil {
 		return err
 	}
@@ -169,7 +169,7 @@ func (c *cli) updateItemCommand() (command *cobra.Command) {
 	var merge bool
 	command = c.onItem("update [ITEM]", "Change the fields that are given, and keep the others",
 		func(workspace uint64, item itemName) error {
-			data, err := readData("data", text)
+			data, err := readData(c.ctx, "data", text)
 			if err != nil {
 				return err
 			}

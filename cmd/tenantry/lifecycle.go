@@ -81,7 +81,7 @@ func (c *cli) regenerateCommand() (command *cobra.Command) {
 	var start input
 	command = c.onWorkspace(operator, "regenerate WORKSPACE",
 		"Set a failed workspace up again, with corrected input if given (System)", func(workspace uint64) error {
-			data, params, err := start.read()
+			data, params, err := start.read(c.ctx)
 			if err != nil {
 				return err
 			}

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -17,15 +16,12 @@ import (
 func (c *cli) importLoginsCommand() *cobra.Command {
 	var dryRun bool
 	command := c.verb(operator, "import FILE", "Create the logins in another system's export, "+
-		"with their password hashes (System)", func(args []string) (err error) {
-		source := os.Stdin
-		if args[0] != "-" {
-			source, err = os.Open(args[0])
-			if err != nil {
-				return err
-			}
-			defer func() { _ = source.Close() }()
+		"with their password hashes (System)", func(args []string) error {
+		source, err := openInput(c.ctx, args[0])
+		if err != nil {
+			return err
 		}
+		defer func() { _ = source.Close() }()
 		file, err := loginfile.Open(source)
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)

@@ -54,7 +54,7 @@ func (c *cli) importMembersCommand() *cobra.Command {
 }
 
 func (c *cli) planImport(workspace uint64, path string, options importOptions) ([]*memberimport.Step, error) {
-	text, err := readFile(path)
+	text, err := readFile(c.ctx, path)
 	if err != nil {
 		return nil, err
 	}

@@ -35,7 +35,7 @@ func (c *cli) orEverywhere(run *cobra.Command, argsText *string) *cobra.Command 
 	inOne := run.RunE
 	everywhere := c.verb(operator, run.Use, "", func(args []string) (err error) {
 		plan.App, plan.Command = c.app, args[0]
-		plan.Args, err = readData("args", *argsText)
+		plan.Args, err = readData(c.ctx, "args", *argsText)
 		if err != nil {
 			return err
 		}

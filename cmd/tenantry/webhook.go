@@ -65,7 +65,7 @@ func (c *cli) putWebhookCommand() (command *cobra.Command) {
 				App: c.app, Webhook: &v1.Webhook{Name: args[0], Url: args[1], Types: types},
 			}
 			if command.Flags().Changed("secret-file") {
-				request.Secret, err = parseFile(secretFile, parseSecret)
+				request.Secret, err = parseFile(c.ctx, secretFile, parseSecret)
 				if err != nil {
 					return err
 				}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -98,7 +99,7 @@ func (in *input) addFlags(command *cobra.Command) {
 	command.Flags().StringArrayVar(&in.params, "param", nil, "`KEY=VALUE` for the template; may be repeated")
 }
 
-func (in *input) read() (*structpb.Struct, map[string]string, error) {
+func (in *input) read(ctx context.Context) (*structpb.Struct, map[string]string, error) {
 	params := map[string]string{}
 	for _, param := range in.params {
 		key, value, isPair := strings.Cut(param, "=")
@@ -107,7 +108,7 @@ func (in *input) read() (*structpb.Struct, map[string]string, error) {
 		}
 		params[key] = value
 	}
-	data, err := readData("init-data", in.data)
+	data, err := readData(ctx, "init-data", in.data)
 	return data, params, err
 }
 
@@ -119,7 +120,7 @@ func (c *cli) createWorkspaceCommand() *cobra.Command {
 	command := c.verb(user, "create NAME", "Create a workspace, and wait until it is ready",
 		func(args []string) (err error) {
 			request.App, request.Name, request.TemplateName, request.Wait = c.app, args[0], start.template, !noWait
-			request.InitData, request.TemplateParams, err = start.read()
+			request.InitData, request.TemplateParams, err = start.read(c.ctx)
 			if err != nil {
 				return err
 			}
@@ -244,7 +245,7 @@ func (c *cli) updateWorkspaceCommand() *cobra.Command {
 	var text string
 	command := c.onWorkspace(user, "update WORKSPACE", "Replace a workspace's data document",
 		func(workspace uint64) error {
-			data, err := readData("data", text)
+			data, err := readData(c.ctx, "data", text)
 			if err != nil {
 				return err
 			}

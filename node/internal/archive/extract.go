@@ -21,6 +21,8 @@ type Stored struct {
 	Layout rules.Layout
 	// At is their moment, by which guests have expired.
 	At time.Time
+	// Progress, which may be nil, is told what an extraction has written so far.
+	Progress func(*v1.ExportCounts)
 }
 
 // Ask implements [actors.Asker], for reads.
@@ -45,6 +47,9 @@ func (s Stored) Extract(
 		Send: func(next *v1.ExportWorkspaceResponse) error {
 			counts = next.Counts
 			_, err := destination.Write(next.Chunk)
+			if err == nil && s.Progress != nil {
+				s.Progress(counts)
+			}
 			return err
 		},
 	}

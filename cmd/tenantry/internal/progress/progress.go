@@ -47,16 +47,18 @@ type Counter struct {
 
 func (c *Counter) Write(data []byte) (int, error) {
 	c.bytes += uint64(len(data))
-	c.line.Show(fmt.Sprintf("%.1f MiB", float64(c.bytes)/(1<<20)))
+	c.line.Show(c.text())
 	return len(data), nil
 }
+
+func (c *Counter) text() string { return fmt.Sprintf("%.1f MiB", float64(c.bytes)/(1<<20)) }
 
 // Bytes returns how many have been written.
 func (c *Counter) Bytes() uint64 { return c.bytes }
 
-// End finishes the line that shows the count.
+// End finishes the line with the final count.
 func (c *Counter) End() {
 	if c.line.width > 0 {
-		fmt.Fprintln(os.Stderr)
+		fmt.Fprintf(os.Stderr, "\r%s\n", c.text())
 	}
 }
