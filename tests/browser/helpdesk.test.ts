@@ -180,6 +180,17 @@ test("two agents and a customer use the help desk at once", async (t) => {
     await follow(ann, "Acme Support");
   });
 
+  await t.test("the plan shows a quota of 0, and a download says what it has left out", async () => {
+    const workspaceId = BigInt(/#\/(\d+)/.exec(ann.url())?.[1] ?? 0);
+    const { children } = await node.system.listChildWorkspaces({ parentId: workspaceId });
+    await node.system.deactivateWorkspace({ workspaceId: children[0]?.workspaceId, wait: true });
+    await node.system.setQuotas({ workspaceId, quotas: { children: 0 } });
+    await follow(ann, "Plan");
+    await rows(ann, "Usage").getByText("1 of 0").waitFor();
+    await button(ann, "Download our data").click();
+    await ann.getByText("The file lacks 1 project(s)").waitFor();
+  });
+
   await t.test("Bob is removed, and his ticket goes back to the queue", async () => {
     await button(ann, "Unassigned 0").click();
     await follow(ann, "Team");

@@ -13,10 +13,11 @@ const resources = [
 export function Plan({ desk: { workspaceId, name } }: { desk: Desk }) {
   const { data, error, reload } = useAnswer(usageOf, workspaceId);
   async function download() {
-    const { blob } = await tenantry.exportBlob({ workspaceId, recursive: true });
+    const { blob, counts } = await tenantry.exportBlob({ workspaceId, recursive: true });
     const href = URL.createObjectURL(blob);
     Object.assign(document.createElement("a"), { href, download: `${name}.jsonl` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000); // The browser may still be reading it.
+    if (counts.leftOut > 0) throw new Error(`The file lacks ${counts.leftOut} project(s) that are closed to you.`);
   }
   if (!data) return <Problem error={error} />;
   const isFree = data.quotas?.bytes === undefined; // Only the business plan has this quota.
@@ -25,7 +26,7 @@ export function Plan({ desk: { workspaceId, name } }: { desk: Desk }) {
       <Heading>{isFree ? "The free plan" : "The business plan"}</Heading>
       <ul className="rows" aria-label="Usage">
         {resources.map(([key, label]) => (
-          <Usage key={key} label={label} used={Number(data.usage?.[key])} quota={Number(data.quotas?.[key] ?? 0)} />
+          <Usage key={key} label={label} used={Number(data.usage?.[key])} quota={data.quotas?.[key]} />
         ))}
       </ul>
       {isFree && (
@@ -42,14 +43,15 @@ export function Plan({ desk: { workspaceId, name } }: { desk: Desk }) {
   );
 }
 
-function Usage({ label, used, quota }: { label: string; used: number; quota: number }) {
+/** A quota that is left out is no limit, and one of 0 allows none. */
+function Usage({ label, used, quota }: { label: string; used: number; quota: number | bigint | undefined }) {
   return (
     <li>
       <span>{label}</span>
-      {quota > 0 && <progress value={used} max={quota} aria-label={label} />}
+      {Number(quota) > 0 && <progress value={used} max={Number(quota)} aria-label={label} />}
       <span className="total">
         {used.toLocaleString("en")}
-        {quota > 0 && ` of ${quota.toLocaleString("en")}`}
+        {quota !== undefined && ` of ${quota.toLocaleString("en")}`}
       </span>
     </li>
   );
