@@ -8,15 +8,6 @@ import (
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 )
 
-// exportRequest is a [viewRead] or a [record.EndExport].
-type exportRequest interface{ GetView() string }
-
-// viewRead is a step of an export, or of Verify's count of what a workspace uses.
-type viewRead interface {
-	exportRequest
-	GetCursor() []byte
-}
-
 func (r *partitionHost) serveExport(id rules.WorkspaceID, e *envelope, name string) {
 	request, isRead := e.body.(viewRead)
 	if !isRead {

@@ -25,6 +25,15 @@ var (
 	errExportLost = rules.ExportLost.Errorf("the export's view is gone")
 )
 
+// exportRequest is a [viewRead] or a record.EndExport.
+type exportRequest interface{ GetView() string }
+
+// viewRead is a step of an export, or of Verify's count of what a workspace uses.
+type viewRead interface {
+	exportRequest
+	GetCursor() []byte
+}
+
 type exportViews struct {
 	mutex    sync.Mutex
 	byName   map[string]*exportView
