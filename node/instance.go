@@ -56,7 +56,7 @@ func (n *Node) startInstance(ctx context.Context, known *record.NodeFile, logVer
 	in.mailer = mailer.New(n.mailServer, n.keys, n.layout(), n.config.PublicURL, n.config.Logger)
 	in.backups = backupschedule.New(backupschedule.Config{
 		Schedule: n.backups, ClusterID: n.identity.ClusterId, Node: partition.NodeID(n.ID()), Cluster: in.members,
-		IsReady: in.isReady, Now: n.tuning.Now, Logger: n.config.Logger,
+		Now: n.tuning.Now, Logger: n.config.Logger,
 	})
 	in.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(in.undo) {
@@ -133,6 +133,7 @@ func (in *instance) assemble(ctx context.Context) error {
 			return err
 		}
 	}
+	in.backups.Announce()
 	pages := web.Config{Service: in.service, Logger: n.config.Logger, URL: cmp.Or(n.config.PublicURL, in.url)}
 	in.serve(listener, security, gateway.New(gateway.Config{
 		Service: in.service, Metrics: measured, Logger: n.config.Logger, Pacer: in.host.Pacer(), Proxies: n.proxies,

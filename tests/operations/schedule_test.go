@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -19,6 +20,7 @@ import (
 	"filippo.io/age"
 
 	"github.com/tenantry/tenantry/node"
+	"github.com/tenantry/tenantry/storage/partition"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
@@ -72,6 +74,14 @@ func toBucket(t *testing.T, bucket *rig.Bucket) *scheduled {
 		}
 	}
 	return s
+}
+
+// joiner has the same schedule.
+func (s *scheduled) joiner() *rig.Node {
+	joiner := s.Joiner()
+	joiner.Config.BackupTo, joiner.Config.BackupRecipients = s.Config.BackupTo, s.Config.BackupRecipients
+	joiner.Config.BackupEvery = s.Config.BackupEvery
+	return joiner
 }
 
 // awaitBackup waits for one that is later than a time, and returns its own.
@@ -304,13 +314,7 @@ func TestAClusterTakesEachBackupOnceWhicheverNodeStops(t *testing.T) {
 		}
 		return 2 * node.DefaultMinFreeDisk, 0, nil
 	}
-	nodes := []*rig.Node{s.Start()}
-	for range 2 {
-		joiner := s.Joiner()
-		joiner.Config.BackupTo, joiner.Config.BackupRecipients = s.Config.BackupTo, s.Config.BackupRecipients
-		joiner.Config.BackupEvery = s.Config.BackupEvery
-		nodes = append(nodes, joiner.Start())
-	}
+	nodes := []*rig.Node{s.Start(), s.joiner().Start(), s.joiner().Start()}
 	s.AwaitSteady(3)
 	s.Node = nodes[2]
 	first, second := s.nameAt(s.awaitBackup(time.Time{})), s.takeNext()
@@ -324,6 +328,69 @@ func TestAClusterTakesEachBackupOnceWhicheverNodeStops(t *testing.T) {
 	nodes[0].Start()
 	s.AwaitSteady(3)
 	s.awaitFiles(first, second, third, s.takeNext())
+}
+
+func TestANodeThatWaitsForItsCopiesHoldsUpNoBackup(t *testing.T) {
+	rig.Slow(t)
+	t.Parallel()
+	s := toDirectory(t)
+	first, full := s.Node, fillable(s.Node)
+	s.Start()
+	second := s.joiner().Start()
+	s.joiner().Start().AwaitSteady(3)
+	s.Node = second
+	s.awaitBackup(time.Time{})
+
+	first.Stop()
+	rig.Check(t, os.RemoveAll(filepath.Join(first.Config.DataDir, "state")))
+	full.Store(true)
+	first.Start()
+	rig.Eventually(t, "the first node is back, and rebuilds", func() bool {
+		described := s.Status().Nodes[0]
+		return described.Healthy && described.Rebuilding
+	})
+	s.takeNext()
+}
+
+func TestANodeThatIsStillJoiningIsNotGivenTheTurnAfterAFailedBackup(t *testing.T) {
+	rig.Slow(t)
+	t.Parallel()
+	s := toDirectory(t)
+	crampable := func(n *rig.Node) *atomic.Bool {
+		isCramped := new(atomic.Bool)
+		n.Tuning.Housekeeping.Measure = func(string) (uint64, uint64, error) {
+			if isCramped.Load() {
+				return node.DefaultMinFreeDisk, 0, nil
+			}
+			return 2 * node.DefaultMinFreeDisk, 0, nil
+		}
+		return isCramped
+	}
+	refuses := crampable(s.Node)
+	s.Tuning.Trimming = partition.Trimming{Interval: 20 * time.Millisecond, Threshold: 1}
+	s.Start().User("ann")
+	s.Restart() // It takes a checkpoint, so that copies come as snapshots.
+	last, joiner := s.awaitBackup(time.Time{}), s.joiner()
+	lacksRoom := crampable(joiner)
+	lacksRoom.Store(true)
+	var joining sync.WaitGroup
+	joining.Go(func() {
+		var err error
+		joiner.Node, err = joiner.TryStart()
+		if err != nil {
+			t.Error(err)
+		}
+	})
+	defer joining.Wait()
+	defer lacksRoom.Store(false)
+	rig.Eventually(t, "the second node is a member", func() bool { return len(s.Status().Nodes) == 2 })
+
+	refuses.Store(true)
+	s.Clock.Advance(time.Hour)
+	s.awaitFailure("nearly full")
+	refuses.Store(false)
+	s.Clock.Advance(time.Minute)
+	s.awaitBackup(last)
 }
 
 func TestANodeWithAWrongScheduleDoesNotStartAndShowsNoSecret(t *testing.T) {

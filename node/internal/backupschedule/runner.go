@@ -36,10 +36,8 @@ type Config struct {
 	ClusterID string
 	Node      partition.NodeID
 	Cluster   *membership.Membership
-	// IsReady is false on a node that is cut off, which must not take the others for dead.
-	IsReady func() bool
-	Now     func() time.Time
-	Logger  *slog.Logger
+	Now       func() time.Time
+	Logger    *slog.Logger
 }
 
 // Runner is one node's part in the schedule.
@@ -53,19 +51,23 @@ type Runner struct {
 
 // New returns a runner that does nothing until it is run.
 func New(config Config) *Runner {
-	r := &Runner{config: config, healthyAt: map[partition.NodeID]time.Time{}}
-	if schedule := config.Schedule; schedule != nil {
+	return &Runner{config: config, healthyAt: map[partition.NodeID]time.Time{}}
+}
+
+// Announce tells the others of this node's schedule. It comes just before [Runner.Run], since they may then leave a
+// backup to this node.
+func (r *Runner) Announce() {
+	if schedule := r.config.Schedule; schedule != nil {
 		r.report.Store(&record.BackupReport{
 			Destination: reportable(schedule.Store.Locate("")), Interval: durationpb.New(schedule.Interval),
 		})
 	}
-	return r
 }
 
 // reportable makes text short, and valid UTF-8. With any other, the node's reports could not be encoded.
 func reportable(text string) string { return fmt.Sprintf("%.1000s", strings.ToValidUTF8(text, "?")) }
 
-// Report returns what the other nodes are told, or nil without a schedule. It must not be changed.
+// Report returns what the other nodes are told, or nil unless a schedule is announced. It must not be changed.
 func (r *Runner) Report() *record.BackupReport { return r.report.Load() }
 
 // Failures counts the attempts that have failed on this node, and those that it has found cut off.
@@ -94,7 +96,9 @@ func (r *Runner) Run(ctx context.Context, network *partition.Network) {
 		}
 		status := r.Status()
 		r.hear(status)
-		if r.config.IsReady() && whoseTurn(status, r.isPresent, r.config.Now()) == r.config.Node {
+		// A node that is cut off must not take the others for dead. One that waits for its own copies needs none here.
+		reachesLeaders := r.config.Cluster.Leaderless() == 0
+		if reachesLeaders && whoseTurn(status, r.isPresent, r.config.Now()) == r.config.Node {
 			r.takeTurn(ctx, network)
 		}
 	}
