@@ -58,17 +58,11 @@ func itemRequest(request proto.Message) error {
 
 // eventFilter spells the types with dots, as webhooks do, so that either spelling finds them.
 func eventFilter(types []string) error {
-	const most = 100
-	if err := atMost("types", len(types), most); err != nil {
-		return err
-	}
+	err := each(wantedType, "types", types, maxEventTypes)
 	for i := range types {
-		if err := filled(Field("types").at(i), types[i]); err != nil {
-			return err
-		}
 		types[i] = rules.EventType(types[i]).Dotted()
 	}
-	return nil
+	return err
 }
 
 func place(collection string, field Field, key string) error {

@@ -28,7 +28,7 @@ func EventType(field Field, text *string) error {
 	return nil
 }
 
-// wantedType refuses a type that could never be delivered, since commands cannot use the product's own topics.
+// wantedType refuses a type that no event could have, since commands cannot use the product's own topics.
 func wantedType(field Field, text *string) error {
 	if err := EventType(field, text); err != nil {
 		return err

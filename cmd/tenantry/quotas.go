@@ -41,6 +41,7 @@ func quotaOr[N uint32 | uint64](quota *N, absent string) string {
 func (c *cli) setQuotasCommand() (command *cobra.Command) {
 	var members, items, children uint32
 	var bytes uint64
+	var none bool
 	command = c.onWorkspace(operator, "set-quotas WORKSPACE",
 		"Replace all of a workspace's own quotas; where one is left out, the app's holds (System)",
 		func(workspace uint64) error {
@@ -48,6 +49,9 @@ func (c *cli) setQuotasCommand() (command *cobra.Command) {
 			own := &v1.WorkspaceQuotas{
 				Members: given(flags, "members", &members), Items: given(flags, "items", &items),
 				Bytes: given(flags, "bytes", &bytes), Children: given(flags, "children", &children),
+			}
+			if flags.Changed("none") && !none {
+				return usagef("give the quotas, or --none to take them all away")
 			}
 			stored, err := c.api.SetQuotas(c.ctx, &v1.SetQuotasRequest{WorkspaceId: workspace, Quotas: own})
 			return c.show(stored, err, func() string {
@@ -61,7 +65,7 @@ func (c *cli) setQuotasCommand() (command *cobra.Command) {
 	flags.Uint32Var(&items, "items", 0, "at most `N` items")
 	flags.Uint64Var(&bytes, "bytes", 0, "at most `N` bytes of item data")
 	flags.Uint32Var(&children, "children", 0, "at most `N` workspaces right below it")
-	flags.Bool("none", false, "take all of its own quotas away")
+	flags.BoolVar(&none, "none", false, "take all of its own quotas away")
 	quotas := []string{"members", "items", "bytes", "children"}
 	command.MarkFlagsOneRequired(append(quotas, "none")...)
 	for _, quota := range quotas {
