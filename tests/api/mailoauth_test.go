@@ -140,8 +140,12 @@ func TestClientCredentialsGiveOneTokenUntilItExpiresOrIsRefused(t *testing.T) {
 	rig.Equal(t, w.requested(), 3)
 	rig.Contains(t, w.log.String(), "has not taken the access token: 535")
 
-	// While the secret is wrong, mails wait, and do not each ask for a token. A new one needs no restart.
 	w.change(&w.clientSecret, "hush-renewed")
+	w.Clock.Advance(56 * time.Minute)
+	w.deliver()
+	rig.Contains(t, w.log.String(), "which still holds")
+
+	// Once that token has expired, mails wait, and do not each ask for one. A new secret needs no restart.
 	w.Clock.Advance(time.Hour)
 	begun := w.Clock.Now()
 	for range 5 {
@@ -149,7 +153,7 @@ func TestClientCredentialsGiveOneTokenUntilItExpiresOrIsRefused(t *testing.T) {
 	}
 	last := fmt.Sprint("guest", w.mails, "@example.com")
 	awaitOutcome(t, w.SignedIn("", "ann"), w.acme, last, pending, "operator's log")
-	rig.AtMost(t, w.requested(), 4+int(w.Clock.Now().Sub(begun)/(10*time.Second)))
+	rig.AtMost(t, w.requested(), 5+int(w.Clock.Now().Sub(begun)/(10*time.Second)))
 	rig.Equal(t, w.Metric("tenantry_mail_blocked"), "1")
 	rig.Contains(t, w.log.String(), "answered 400 invalid_grant wrong client_secret")
 	w.writeFile("/token")

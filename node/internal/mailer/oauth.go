@@ -93,6 +93,8 @@ type tokenSource struct {
 	token            string
 	failure          error
 	askedAt, staleAt time.Time
+	// expiresAt is zero once the mail server has refused the token.
+	expiresAt time.Time
 	// replaced is the latest refresh token, after a fingerprint of the file's that it descends from.
 	replaced string
 }
@@ -138,7 +140,11 @@ func (s *tokenSource) get(ctx context.Context) (token string, failure error) {
 // reject notes that the mail server has refused a token, which may have been revoked.
 func (s *tokenSource) reject(ctx context.Context, token string) {
 	_ = s.withTurn(ctx, func() { // Otherwise the next refusal does it.
-		if soon := s.askedAt.Add(tokenPause); token == s.token && soon.Before(s.staleAt) {
+		if token != s.token {
+			return
+		}
+		s.expiresAt = time.Time{}
+		if soon := s.askedAt.Add(tokenPause); soon.Before(s.staleAt) {
 			s.staleAt = soon
 		}
 	})
@@ -147,9 +153,14 @@ func (s *tokenSource) reject(ctx context.Context, token string) {
 func (s *tokenSource) renew(ctx context.Context, now time.Time) {
 	issued, err := s.request(ctx)
 	if err != nil {
-		s.token, s.failure = "", fmt.Errorf("cannot get an access token: %w", err)
+		nextTry := s.config.Now().Add(tokenPause)
+		if nextTry.Before(s.expiresAt) {
+			s.config.Logger.Warn("cannot renew the mail server's access token, which still holds", "error", err)
+		} else {
+			s.token, s.failure = "", fmt.Errorf("cannot get an access token: %w", err)
+		}
 		if ctx.Err() == nil {
-			s.staleAt = s.config.Now().Add(tokenPause)
+			s.askedAt, s.staleAt = s.config.Now(), nextTry
 		}
 		return
 	}
@@ -157,7 +168,8 @@ func (s *tokenSource) renew(ctx context.Context, now time.Time) {
 	if !issued.Expiry.IsZero() {
 		life = time.Until(issued.Expiry)
 	}
-	s.token, s.failure, s.askedAt, s.staleAt = issued.AccessToken, nil, now, now.Add(max(life-renewalMargin, life/2))
+	s.token, s.failure, s.askedAt = issued.AccessToken, nil, now
+	s.staleAt, s.expiresAt = now.Add(max(life-renewalMargin, life/2)), now.Add(life)
 }
 
 func (s *tokenSource) request(ctx context.Context) (*oauth2.Token, error) {
