@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 )
 
 const draftSuffix = ".partial"
@@ -110,8 +111,13 @@ func (f draftFile) complete(context.Context) error {
 	if err := os.Rename(f.in.locateDraft(f.name), f.in.locate(f.name.String())); err != nil {
 		return err
 	}
-	if names, err := os.Open(f.in.path); err == nil {
-		_, _ = names.Sync(), names.Close() // Not every file system can sync a directory.
+	names, err := os.Open(f.in.path)
+	if err != nil {
+		return err
+	}
+	// Older backups go next, so a disk that fails must be heard. Other errors say that it cannot sync a directory.
+	if err := errors.Join(names.Sync(), names.Close()); errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ENOSPC) {
+		return err
 	}
 	return nil
 }

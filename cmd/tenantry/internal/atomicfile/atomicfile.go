@@ -8,6 +8,9 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"syscall"
+
+	"github.com/tenantry/tenantry/internal/fsync"
 )
 
 // Replace gives a file its name only once it is whole and on disk. Only its owner can read it.
@@ -23,8 +26,9 @@ func Replace(path string, write func(io.Writer) error) error {
 	if err := os.Rename(draft.Name(), path); err != nil {
 		return err
 	}
-	if directory, err := os.Open(filepath.Dir(path)); err == nil {
-		_, _ = directory.Sync(), directory.Close() // Not every file system can sync a directory.
+	// Other errors say that the file system cannot sync a directory.
+	if err := fsync.Path(filepath.Dir(path)); errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ENOSPC) {
+		return err
 	}
 	return nil
 }
