@@ -15,8 +15,8 @@ import (
 const (
 	maxBatchBytes = 256 << 10
 	maxBatchKeys  = 2048
-	// The news that the batch before it has landed waits in the mailbox, behind every call that has come earlier. If all
-	// of those were decided first, the answers to a long queue of slow calls would all be too late.
+	// The news that the batch before it has landed waits in the mailbox, behind every call that has come earlier. If
+	// all of those were decided first, the answers to a long queue of slow calls would all be too late.
 	longestBatch = 25 * time.Millisecond
 )
 

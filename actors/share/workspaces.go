@@ -176,9 +176,9 @@ func (p *Pacer) spendIn(shared *workspaceAccount, now time.Time, work time.Durat
 	}
 }
 
-// Linger holds back the refusal of a call that has found a queue full, such as its workspace's mailbox. Many logins that
-// retry at once would otherwise keep the node busy with refusals, each within their own rate. Nobody else waits for it,
-// so the caller need not be a member.
+// Linger holds back the refusal of a call that has found a queue full, such as its workspace's mailbox. Many logins
+// that retry at once would otherwise keep the node busy with refusals, each within their own rate. Nobody else waits
+// for it, so the caller need not be a member.
 func (v Visit) Linger(ctx context.Context) {
 	if !v.hasCompany {
 		return

@@ -88,7 +88,9 @@ func TestALiveQueryEndsWithItsKeyItsRulesAndItsToken(t *testing.T) {
 // withWindow returns a client whose streams take only so many bytes ahead of their reader. Over HTTP/1 the kernel would
 // take megabytes.
 func withWindow(t *testing.T, n *rig.Node, token string, bytes int) *client.Client {
-	transport := &http.Transport{Protocols: new(http.Protocols), HTTP2: &http.HTTP2Config{MaxReceiveBufferPerStream: bytes}}
+	transport := &http.Transport{
+		Protocols: new(http.Protocols), HTTP2: &http.HTTP2Config{MaxReceiveBufferPerStream: bytes},
+	}
 	transport.Protocols.SetUnencryptedHTTP2(true)
 	t.Cleanup(transport.CloseIdleConnections)
 	return rig.Call(client.New(client.Config{
@@ -123,6 +125,6 @@ func TestAReaderThatHasStalledSkipsToTheNewestResult(t *testing.T) {
 	for nextResult(t, stalled).Revision < reached {
 		received++
 	}
-	// Those are the one that was on its way, the newest, and perhaps the one before, if the newest was yet to come here.
+	// Those are the one that was on its way, the newest, and perhaps the one before, if the newest was yet to come.
 	rig.AtMost(t, received, 3)
 }

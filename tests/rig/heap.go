@@ -21,10 +21,12 @@ const FineHeapSamples = "GODEBUG=memprofilerate=16384"
 // Heap has the process collect its garbage, and returns what is left.
 func (p *Process) Heap() (heap Heap) {
 	p.t.Helper()
-	request := Call(http.NewRequestWithContext(p.t.Context(), http.MethodGet, p.URL()+"/debug/pprof/heap?gc=1", nil)).OK(p.t)
+	address := p.URL() + "/debug/pprof/heap?gc=1"
+	request := Call(http.NewRequestWithContext(p.t.Context(), http.MethodGet, address, nil)).OK(p.t)
 	request.Header.Set("Authorization", "Bearer "+p.SystemToken())
 	request.Close = true
-	response := Call(http.DefaultClient.Do(request)).OK(p.t)
+	response, err := http.DefaultClient.Do(request)
+	Check(p.t, err)
 	defer func() { _ = response.Body.Close() }()
 	found := Call(profile.Parse(response.Body)).OK(p.t)
 	inUse := Call(found.SampleIndexByName("inuse_space")).OK(p.t)

@@ -41,7 +41,8 @@ func shiftsFor(roster *record.Roster, s situation) []shift {
 	}
 	isLost := func(id int, node partition.NodeID) bool {
 		at := indexOn(roster.Placements[id], node)
-		return entryIn(roster, node).GetPresumedDead() || (at >= 0 && s.isStranded(id, roster.Placements[id].Replicas[at]))
+		return entryIn(roster, node).GetPresumedDead() ||
+			(at >= 0 && s.isStranded(id, roster.Placements[id].Replicas[at]))
 	}
 	for next := range d.replicasWhere(isLost) {
 		if d.canTake(next.group, next.to) {
