@@ -4,17 +4,25 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/tenantry/tenantry/actors/rules"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/tests/rig"
 )
 
 // readFromADeposedLeader cuts a leader off, writes through the others, and then reads from it.
 func readFromADeposedLeader(t *testing.T, binary string) error {
-	l := newLoad(newFleet(t, binary))
+	// A read needs its app's settings too. From another partition, it would fail for lack of those.
+	l := newLoadOn(newFleet(t, binary), func(ann *rig.User) []uint64 {
+		layout := rules.Layout(partitions())
+		return slices.DeleteFunc(ann.InEachPartition(partitions()), func(workspace uint64) bool {
+			return layout.RegistryOf(rules.WorkspaceID(workspace)) != layout.RegistryForApp("default")
+		})
+	})
 	workspace := l.workspaces[0]
 	l.Settle()
 	deposed := l.named(l.Inspect(workspace).Node)

@@ -36,15 +36,23 @@ type load struct {
 
 // newLoad sets the workspaces up and watches them. Nobody calls until start.
 func newLoad(f *fleet) *load {
+	return newLoadOn(f, func(ann *rig.User) (workspaces []uint64) {
+		for i := range 4 {
+			workspaces = append(workspaces, ann.Workspace(fmt.Sprint("Workspace ", i)))
+		}
+		return workspaces
+	})
+}
+
+func newLoadOn(f *fleet, create func(owner *rig.User) (workspaces []uint64)) *load {
 	l := &load{history: newHistory(), fleet: f, stopCalls: func() {}}
 	name := strings.ToLower(rand.Text())
 	l.ann, l.bob = f.User("ann-"+name), f.User("bob-"+name)
 	ctx, cancel := context.WithCancel(f.t.Context())
 	l.stopWatches = cancel
-	for i := range 4 {
-		workspace := l.ann.Workspace(fmt.Sprint("Workspace ", i))
+	l.workspaces = create(l.ann)
+	for _, workspace := range l.workspaces {
 		l.ann.Item(workspace, firstName)
-		l.workspaces = append(l.workspaces, workspace)
 		l.watching.Go(func() { l.watch(ctx, workspace) })
 	}
 	f.t.Cleanup(func() {
