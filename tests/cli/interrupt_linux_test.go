@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -35,14 +36,17 @@ func TestATransferThatIsStoppedLeavesNothingBehind(t *testing.T) {
 		return command
 	}
 
-	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGHUP} {
-		t.Run("an extraction that waits for its backup, by "+signal.String(), func(t *testing.T) {
+	for _, stop := range []syscall.Signal{syscall.SIGINT, syscall.SIGHUP} {
+		t.Run("an extraction that waits for its backup, by "+stop.String(), func(t *testing.T) {
+			if stop == syscall.SIGHUP && signal.Ignored(stop) {
+				t.Skip("the command would inherit that the signal is ignored, as under nohup")
+			}
 			command := extraction(t, "acme.jsonl")
 			older := filepath.Join(command.Dir, "acme.jsonl")
 			rig.Check(t, os.WriteFile(older, []byte("older"), 0o600))
 			wait := startStalled(t, command, backup[:len(backup)/2])
 			rig.Eventually(t, "it unpacks", func() bool { return len(namesIn(t, command.Dir)) == 3 })
-			rig.Check(t, command.Process.Signal(signal))
+			rig.Check(t, command.Process.Signal(stop))
 			rig.Contains(t, wait(), "interrupted", "exit status 1")
 			rig.Equal(t, namesIn(t, command.Dir), []string{"acme.jsonl"})
 			rig.Equal(t, read(older), "older")

@@ -73,21 +73,16 @@ func TestTimersThatComeDueTogetherDelayNobodyElses(t *testing.T) {
 	rig.Equal(t, len(w.marks(acme)), timers)
 }
 
-func liveMebibytes() int {
-	var memory runtime.MemStats
-	runtime.GC()
-	runtime.GC() // The first leaves what pools have held.
-	runtime.ReadMemStats(&memory)
-	return int(memory.HeapAlloc >> 20)
-}
-
 // restart returns how long the node takes to start, and how many MiB that adds to the heap of the test's process.
+// Badger's part is left out, since it may be in the middle of a compaction.
 func (w *world) restart() (time.Duration, int) {
 	w.Stop()
-	stopped, before, begun := w.Node.Node, liveMebibytes(), time.Now()
+	stopped, before, begun := w.Node.Node, rig.OwnHeap(w.t), time.Now()
 	defer runtime.KeepAlive(stopped) // Freeing it would hide what the new one takes.
 	w.Start()
-	return time.Since(begun), liveMebibytes() - before
+	took, after := time.Since(begun), rig.OwnHeap(w.t)
+	w.t.Logf("Badger takes %d MiB more", (after.Badger-before.Badger)>>20)
+	return took, (after.Rest - before.Rest) >> 20
 }
 
 func TestAMillionWaitingTimersCostNoMemory(t *testing.T) {

@@ -1,8 +1,13 @@
 package rig
 
 import (
+	"bytes"
+	"io"
 	"net/http"
+	"runtime"
+	"runtime/pprof"
 	"strings"
+	"testing"
 
 	"github.com/google/pprof/profile"
 )
@@ -19,7 +24,7 @@ type Heap struct {
 const FineHeapSamples = "GODEBUG=memprofilerate=16384"
 
 // Heap has the process collect its garbage, and returns what is left.
-func (p *Process) Heap() (heap Heap) {
+func (p *Process) Heap() Heap {
 	p.t.Helper()
 	address := p.URL() + "/debug/pprof/heap?gc=1"
 	request := Call(http.NewRequestWithContext(p.t.Context(), http.MethodGet, address, nil)).OK(p.t)
@@ -28,8 +33,21 @@ func (p *Process) Heap() (heap Heap) {
 	response, err := http.DefaultClient.Do(request)
 	Check(p.t, err)
 	defer func() { _ = response.Body.Close() }()
-	found := Call(profile.Parse(response.Body)).OK(p.t)
-	inUse := Call(found.SampleIndexByName("inuse_space")).OK(p.t)
+	return heapIn(p.t, response.Body)
+}
+
+// OwnHeap is like [Process.Heap], for the test's process.
+func OwnHeap(t testing.TB) Heap {
+	runtime.GC()
+	runtime.GC() // The first leaves what pools have held.
+	var encoded bytes.Buffer
+	Check(t, pprof.WriteHeapProfile(&encoded))
+	return heapIn(t, &encoded)
+}
+
+func heapIn(t testing.TB, encoded io.Reader) (heap Heap) {
+	found := Call(profile.Parse(encoded)).OK(t)
+	inUse := Call(found.SampleIndexByName("inuse_space")).OK(t)
 	for _, sample := range found.Sample {
 		if isBadgers(sample) {
 			heap.Badger += int(sample.Value[inUse])
