@@ -45,4 +45,3 @@ func trees(b *workbench) {
 	}
 	b.measure("CheckAccess in the crowd", clients, entrants)
 }
-
