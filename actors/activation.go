@@ -153,8 +153,10 @@ func (a *activation) decide(e *envelope) {
 // charge tells the pacer of an expensive decision, and resets the meter. A decision may have been slow only because it
 // had to wait for the processor, so it is charged no more than its work can have taken.
 func (h *actorRuntime) charge(payer share.Payer, begun time.Time, meter *rules.Meter) {
-	if took := min(time.Since(begun), meter.LongestTime()); took > share.Expensive {
-		h.pacer.Spend(payer, min(took, longestDelivery))
+	if longest := meter.LongestTime(); longest > share.Expensive { // Most decisions need no look at the clock.
+		if took := min(time.Since(begun), longest); took > share.Expensive {
+			h.pacer.Spend(payer, min(took, longestDelivery))
+		}
 	}
 	*meter = rules.Meter{}
 }

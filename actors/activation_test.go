@@ -36,6 +36,15 @@ func notebook() *rules.RuleSet {
 	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.CheckAccessRequest) (*v1.Item, error) {
 		return noteIn(tx), nil
 	})
+	// It caches the note as a login's level, and says whether it has found that.
+	rules.Answer(ruleSet, func(tx *rules.Tx, request *record.FindAccess) (*v1.Item, error) {
+		key := rules.LevelKey{Profile: request.ProfileId}
+		if cached, holds := tx.CachedLevel(key); holds {
+			return &v1.Item{Name: "cached " + cached.Because}, nil
+		}
+		tx.CacheLevel(key, rules.CachedLevel{Because: noteIn(tx).Name})
+		return noteIn(tx), nil
+	})
 	rules.Answer(ruleSet, func(tx *rules.Tx, _ *v1.QueryItemsRequest) (*v1.Item, error) {
 		slowRule()
 		return noteIn(tx), nil

@@ -34,14 +34,30 @@ func imageOf(cache *stateCache, levels *rules.LevelCache) image {
 		records = protowire.AppendBytes(protowire.AppendString(records, string(key)), known.Value)
 		records = protowire.AppendVarint(records, protowire.EncodeBool(known.Delete))
 	}
-	header := protowire.AppendString(protowire.AppendBytes(nil, levels.Pack(maxImagePart)), string(prefetched))
-	return slices.Concat(header, records)
+	return slices.Concat(packed(levels), protowire.AppendString(nil, string(prefetched)), records)
 }
 
-func (i image) parts() (levels rules.PackedLevels, prefetched []byte, records iter.Seq2[[]byte, rules.Change]) {
+func packed(levels *rules.LevelCache) []byte {
+	return protowire.AppendBytes(nil, levels.Pack(maxImagePart))
+}
+
+// with returns a copy that has other levels.
+func (i image) with(levels *rules.LevelCache) image {
 	rest := rules.Unpacker(i)
-	levels, prefetched = rest.Bytes(), rest.Bytes()
-	return levels, prefetched, func(yield func([]byte, rules.Change) bool) {
+	rest.Bytes()
+	return slices.Concat(packed(levels), []byte(rest))
+}
+
+func (i image) levels() rules.LevelCache {
+	rest := rules.Unpacker(i)
+	return rules.PackedLevels(rest.Bytes()).Cache()
+}
+
+func (i image) records() (prefetched []byte, records iter.Seq2[[]byte, rules.Change]) {
+	rest := rules.Unpacker(i)
+	rest.Bytes()
+	prefetched = rest.Bytes()
+	return prefetched, func(yield func([]byte, rules.Change) bool) {
 		for left := rest; len(left) > 0; {
 			if key := left.Bytes(); !yield(key,
 				rules.Change{Value: left.Bytes(), Delete: protowire.DecodeBool(left.Number())}) {
@@ -51,14 +67,9 @@ func (i image) parts() (levels rules.PackedLevels, prefetched []byte, records it
 	}
 }
 
-func (i image) levels() rules.LevelCache {
-	packed, _, _ := i.parts()
-	return packed.Cache()
-}
-
 // recall is like that of the stateCache.
 func (i image) recall(wanted rules.Key) (rules.Change, bool) {
-	_, prefetched, records := i.parts()
+	prefetched, records := i.records()
 	for key, known := range records {
 		if string(key) == string(wanted) {
 			return known, true
@@ -69,7 +80,7 @@ func (i image) recall(wanted rules.Key) (rules.Change, bool) {
 
 // restore fills a new cache.
 func (i image) restore(cache *stateCache) {
-	_, prefetched, records := i.parts()
+	prefetched, records := i.records()
 	cache.prefetched, cache.hasPrefetched = rules.Key(prefetched), len(prefetched) > 0
 	for key, known := range records {
 		known.Value = bytes.Clone(known.Value)
@@ -108,7 +119,7 @@ func (m *images) take(id rules.WorkspaceID) image {
 	return kept
 }
 
-// stillHas reports whether the workspace has not been activated since its image was looked up.
+// stillHas reports whether an image is still the one that was looked up. Then the workspace has not been activated.
 func (m *images) stillHas(id rules.WorkspaceID, seen image) bool {
 	kept := m.byID[id]
 	return kept != nil && &kept[0] == &seen[0]

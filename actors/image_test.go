@@ -5,10 +5,15 @@ import (
 	"fmt"
 	"log/slog"
 	mathrand "math/rand/v2"
+	"runtime"
 	"testing"
+	"time"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/tenantry/record"
+	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 	"github.com/tenantry/tenantry/storage"
+	"github.com/tenantry/tenantry/tests/assert"
 )
 
 func TestWhatACacheOrItsImageRecallsIsWhatTheDiskHas(t *testing.T) {
@@ -65,6 +70,40 @@ func TestWhatACacheOrItsImageRecallsIsWhatTheDiskHas(t *testing.T) {
 	if recalled < 1000 {
 		t.Errorf("images have recalled only %d records", recalled)
 	}
+}
+
+func TestAnImageKeepsALevelThatAReadHasWorkedOutUntilAccessChanges(t *testing.T) {
+	host, data := startNotebooks(t)
+	group, owner := lead(t, host, data)
+	defer func() { check(t, group.Close()) }()
+	const notes = 2
+	writeAndStop := func(note string) (stopped image) {
+		check(t, call(t, owner, notes, &v1.CreateItemRequest{Name: note}).err)
+		for begun := time.Now(); stopped == nil; runtime.Gosched() {
+			if time.Since(begun) > time.Minute {
+				t.Fatal("the actor leaves no image")
+			}
+			owner.passivateUnusedSince(time.Now())
+			_, stopped = owner.use(notes, time.Now())
+		}
+		return stopped
+	}
+	questionAbout := func(profile uint64) *envelope {
+		return &envelope{request: &record.Request{}, body: &record.FindAccess{ProfileId: profile}}
+	}
+	read := func(profile uint64) string {
+		found, isDecided := owner.readUnconfirmed(notes, questionAbout(profile), new(quickScratch))
+		assert.Equal(t, isDecided, true)
+		return found.answer.(*v1.Item).Name
+	}
+
+	old := writeAndStop("old")
+	assert.Equal(t, []string{read(7), read(8), read(7), read(8)}, []string{"old", "old", "cached old", "cached old"})
+	assert.Equal(t, host.active.Load(), 0)
+
+	writeAndStop("new")
+	owner.readFromImage(notes, old, questionAbout(9), new(quickScratch)) // As if it had been held up all the while.
+	assert.Equal(t, []string{read(7), read(9), read(7)}, []string{"new", "new", "cached new"})
 }
 
 func TestImagesStayWithinTheirLimit(t *testing.T) {

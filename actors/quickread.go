@@ -40,7 +40,7 @@ func (r *partitionHost) readQuickly(id rules.WorkspaceID, e *envelope) bool {
 func (r *partitionHost) readUnconfirmed(
 	id rules.WorkspaceID, e *envelope, scratch *quickScratch,
 ) (found outcome, isDecided bool) {
-	*scratch = quickScratch{}
+	scratch.state, scratch.levels = quickState{}, rules.LevelCache{}
 	switch running, stopped := r.use(id, e.arrived); {
 	case running != nil:
 		found, isDecided = running.readFromCache(e, scratch)
@@ -96,12 +96,20 @@ func (r *partitionHost) readFromImage(
 		state.disk = new(r.term.State())
 	}
 	found := r.host.decideQuickly(r.host.config.Workspace(), scratch, r.env(id, &scratch.levels), e)
-	if state.hasMissed || state.disk == nil {
+	if state.hasMissed || (state.disk == nil && !scratch.levels.HasLearnt()) {
 		return found, !state.hasMissed
+	}
+	var wiser image
+	if scratch.levels.HasLearnt() { // Or every later read would work the level out again.
+		wiser = stopped.with(&scratch.levels)
 	}
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	return found, r.images.stillHas(id, stopped) // Or else the disk may have been newer than the image.
+	isCurrent := r.images.stillHas(id, stopped)
+	if isCurrent && wiser != nil {
+		r.images.put(id, wiser, r.budget())
+	}
+	return found, isCurrent || state.disk == nil // The disk may have been newer than an image that has gone.
 }
 
 // beginToRead keeps the databases open until the host's running is told that it is done, unless the term is over.
@@ -121,7 +129,7 @@ func (h *actorRuntime) decideQuickly(
 	env.Meter = &scratch.meter
 	defer h.charge(share.Payer(e.request.Payer), e.arrived, env.Meter)
 	decision, err := rules.Guarded(func() (rules.Decision, error) {
-		return ruleSet.Decide(state, env, e.request, e.body)
+		return ruleSet.DecideIn(&scratch.tx, state, env, e.request, e.body)
 	})
 	return outcome{decision.Answer, err}
 }

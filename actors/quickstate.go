@@ -9,6 +9,7 @@ import (
 
 // quickScratch is the memory that a quick read works in. No outcome refers to it, so a batch's reads share one.
 type quickScratch struct {
+	tx     rules.Tx
 	state  quickState
 	meter  rules.Meter
 	levels rules.LevelCache

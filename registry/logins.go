@@ -13,7 +13,7 @@ import (
 )
 
 // AccountKey orders logins: by app, then by name.
-func AccountKey(app, login string) rules.Key { return rules.Text(app) + rules.Text(login) }
+func AccountKey(app, login string) rules.Key { return rules.Texts(app, login) }
 
 // saveAccount names the login in its event by id alone, so that erasing a login leaves no name behind.
 func saveAccount(tx *rules.Tx, account *record.Account, event rules.EventType) {
@@ -202,7 +202,7 @@ func findLogin(tx *rules.Tx, request *record.FindLogin) (*record.LoginState, err
 		return stateOf(accountByProfile(tx, request.ProfileId)), nil
 	}
 	if account := rules.Accounts.Encoded(tx, AccountKey(request.App, request.Login)); account != nil {
-		return stateOfEncoded(account)
+		return stateOfEncoded(account, request)
 	}
 	return &record.LoginState{ClaimedBy: claimant(tx, request.App, request.Login)}, nil
 }

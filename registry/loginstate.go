@@ -31,60 +31,69 @@ func stateOf(account *record.Account) *record.LoginState {
 const (
 	accountLogin, accountPasswordHash, accountEpoch, accountReactivatedAt, accountOriginalName = 1, 2, 3, 4, 13
 
-	loginApp, loginName, loginKind, loginProfile, loginError, loginIsActive, loginVerified = 2, 3, 4, 5, 6, 8, 10
+	loginName, loginKind, loginProfile, loginError, loginIsActive, loginVerified = 3, 4, 5, 6, 8, 10
 )
 
-// stateOfEncoded is stateOf for an account as it is stored. It decodes only what that reads, since every check that
-// names a login comes here.
-func stateOfEncoded(encoded []byte) (*record.LoginState, error) {
-	var login v1.Login
-	account := record.Account{Login: &login}
+// stateOfEncoded is stateOf for the stored account that a request has found by its name. It decodes only what the state
+// needs, since every check that names a login comes here.
+func stateOfEncoded(encoded []byte, request *record.FindLogin) (*record.LoginState, error) {
+	both := new(struct {
+		state  record.LoginState
+		person record.Person
+	})
+	state := &both.state
+	state.App, state.Person = request.App, &both.person
+	state.Person.Login = request.Login
 	for field := range wire.Fields(encoded) {
 		var err error
 		switch field.Number {
 		case wire.Malformed:
 			err = errMalformedAccount
 		case accountLogin:
-			err = readLogin(field.Bytes, &login)
+			err = readLogin(field.Bytes, state)
 		case accountPasswordHash:
-			account.PasswordHash = string(field.Bytes)
+			state.HasPassword = len(field.Bytes) > 0
 		case accountEpoch:
-			account.Epoch = field.Bits
+			state.Epoch = field.Bits
 		case accountReactivatedAt:
-			moment := new(timestamppb.Timestamp)
-			account.ReactivatedAt, err = moment, proto.Unmarshal(field.Bytes, moment)
+			state.ReactivatedAt = new(timestamppb.Timestamp)
+			err = proto.Unmarshal(field.Bytes, state.ReactivatedAt)
 		case accountOriginalName:
-			account.OriginalName = string(field.Bytes)
+			state.OriginalLogin = string(field.Bytes)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	return stateOf(&account), nil
+	return state, nil
 }
 
 var errMalformedAccount = errors.New("a stored account cannot be decoded")
 
-func readLogin(encoded []byte, login *v1.Login) error {
+func readLogin(encoded []byte, state *record.LoginState) error {
+	hasFailed := false
 	for field := range wire.Fields(encoded) {
 		switch field.Number {
 		case wire.Malformed:
 			return errMalformedAccount
-		case loginApp:
-			login.App = string(field.Bytes)
 		case loginName:
-			login.Name = string(field.Bytes)
+			if state.Person.Login != string(field.Bytes) {
+				state.Person.Login = string(field.Bytes)
+			}
 		case loginKind:
-			login.Kind = v1.SubjectKind(field.Bits)
+			state.Person.Kind = v1.SubjectKind(field.Bits)
 		case loginProfile:
-			login.WorkspaceId = field.Bits
+			state.Person.ProfileId = field.Bits
 		case loginError:
-			login.Error = string(field.Bytes)
+			hasFailed = len(field.Bytes) > 0
 		case loginIsActive:
-			login.IsActive = field.Bits != 0
+			state.IsActive = field.Bits != 0
 		case loginVerified:
-			login.Verified = field.Bits != 0
+			state.Verified = field.Bits != 0
 		}
+	}
+	if hasFailed {
+		state.Person.ProfileId = 0
 	}
 	return nil
 }

@@ -42,10 +42,11 @@ func TestAStoredAccountHasTheStateOfTheDecodedOne(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got, err := stateOfEncoded(encoded); err != nil || !proto.Equal(got, stateOf(account)) {
+		request := &record.FindLogin{App: account.Login.App, Login: account.Login.Name}
+		if got, err := stateOfEncoded(encoded, request); err != nil || !proto.Equal(got, stateOf(account)) {
 			t.Fatalf("%v has the state %v, %v, want %v", account, got, err, stateOf(account))
 		}
-		if got, err := stateOfEncoded(encoded[:len(encoded)-1]); err == nil {
+		if got, err := stateOfEncoded(encoded[:len(encoded)-1], request); err == nil {
 			t.Fatalf("an account that is cut short has the state %v", got)
 		}
 	}

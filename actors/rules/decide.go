@@ -28,8 +28,8 @@ type Wait struct {
 	body, first proto.Message
 }
 
-func newCall(state State, env Env, request *record.Request) *Tx {
-	return &Tx{
+func (tx *Tx) beginCall(state State, env Env, request *record.Request) {
+	*tx = Tx{
 		Env: env, Caller: request.Caller, Author: request.Caller.GetPerson(), Facts: request.Facts,
 		ParentAccess: request.ParentAccess, state: Layer{Below: state},
 	}
@@ -38,7 +38,14 @@ func newCall(state State, env Env, request *record.Request) *Tx {
 // Decide runs the rule for a call, or repeats the answer that its idempotency key has had.
 // The body stands in for the request's own, which is packed only for another node.
 func (b *RuleSet) Decide(state State, env Env, request *record.Request, body proto.Message) (Decision, error) {
-	tx := newCall(state, env, request)
+	return b.DecideIn(new(Tx), state, env, request, body)
+}
+
+// DecideIn is like Decide, and overwrites a transaction that nothing uses any more.
+func (b *RuleSet) DecideIn(
+	tx *Tx, state State, env Env, request *record.Request, body proto.Message,
+) (Decision, error) {
+	tx.beginCall(state, env, request)
 	key := b.keyOf(tx, request, body)
 	stored, err := key.find(tx)
 	var first proto.Message
@@ -81,7 +88,8 @@ func (b *RuleSet) Decide(state State, env Env, request *record.Request, body pro
 
 // Resume looks whether the flow of a waiting call has ended. If not, the decision holds the same Wait and no effects.
 func (b *RuleSet) Resume(state State, env Env, wait *Wait) (Decision, error) {
-	tx := newCall(state, env, wait.request)
+	tx := new(Tx)
+	tx.beginCall(state, env, wait.request)
 	key := b.keyOf(tx, wait.request, wait.body)
 	final, ended, err := b.waits[proto.MessageName(wait.body)](tx, wait.body, wait.first)
 	switch {

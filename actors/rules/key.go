@@ -19,8 +19,13 @@ func Number[N ~uint64](n N) Key {
 }
 
 // Text returns a key part that sorts as the text does. Whatever the text holds, it cannot reach into the next part.
-func Text(text string) Key {
-	return TextPrefix(text) + "\x00\x01"
+func Text(text string) Key { return TextPrefix(text) + textEnd }
+
+const textEnd = "\x00\x01"
+
+// Texts is Text(first) + Text(second), in one allocation.
+func Texts(first, second string) Key {
+	return TextPrefix(first) + textEnd + TextPrefix(second) + textEnd
 }
 
 // Name returns the key part that a name shares with all that differ from it only in case or composition.
@@ -31,7 +36,7 @@ func TextPrefix(text string) Key { return Key(strings.ReplaceAll(text, "\x00", "
 
 // FirstText returns the text at the start of a key.
 func (k Key) FirstText() string {
-	text, _, _ := strings.Cut(string(k), "\x00\x01")
+	text, _, _ := strings.Cut(string(k), textEnd)
 	return strings.ReplaceAll(text, "\x00\xff", "\x00")
 }
 

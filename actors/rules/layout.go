@@ -41,7 +41,7 @@ func (l Layout) RegistryForApp(app string) WorkspaceID { return l.spread(Text(ap
 // RegistryForLogin returns the registry of a name. It holds the login that is created with the name, for good,
 // and the claim of a login that is renamed to it.
 func (l Layout) RegistryForLogin(app, login string) WorkspaceID {
-	return l.spread(Text(app) + Text(login))
+	return l.spread(Texts(app, login))
 }
 
 // RegistryForIdentity returns the registry that holds the claim of an outside identity.
@@ -53,7 +53,7 @@ func (l Layout) RegistryForChild(parent WorkspaceID, childID uint64) WorkspaceID
 }
 
 func (l Layout) spread(key Key) WorkspaceID {
-	sum := sha256.Sum256([]byte(key))
+	sum := sha256.Sum256(append(make([]byte, 0, 128), key...)) // Most keys then stay on the stack.
 	return WorkspaceID(binary.BigEndian.Uint64(sum[:])%uint64(l)) + 1
 }
 

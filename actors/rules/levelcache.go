@@ -50,6 +50,9 @@ func (c *LevelCache) Invalidate(changes map[Key]Change) {
 	}
 }
 
+// HasLearnt reports whether it has been given a level since it was made from [PackedLevels].
+func (c *LevelCache) HasLearnt() bool { return len(c.known) > 0 }
+
 // Size returns about how many bytes it takes.
 func (c *LevelCache) Size() int { return c.size + len(c.packed) }
 
