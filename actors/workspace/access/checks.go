@@ -68,6 +68,9 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 
 // ownAccess is for a caller who has been admitted.
 func (w *Workspace) ownAccess() *v1.CheckAccessResponse {
+	if w.Tx.Caller.IsSystem {
+		return w.accessOf(0)
+	}
 	if reference := w.Tx.Caller.ApiKey; reference != nil {
 		key := w.apiKey(reference.Id).Key
 		return &v1.CheckAccessResponse{

@@ -253,20 +253,3 @@ func setGroupPermissions(
 	w.reviewAllInvites()
 	return &v1.SetGroupPermissionsResponse{Group: group}, nil
 }
-
-// CheckMayExecute refuses the caller of a command that needs a permission, or if that is empty, a level.
-func (w *Workspace) CheckMayExecute(permission string, needed Level) error {
-	held := w.callerRights()
-	switch {
-	case !w.IsInitialized():
-		return ErrNotActive
-	case held.level == Administrator:
-	case permission == "" && held.level < needed:
-		return ErrLevel(needed, held.level)
-	case permission != "" &&
-		(w.permissions == nil || w.checkHolds(held, w.permissions.named(permission)) != nil):
-		return reason.PermissionMissing.Errorf("this needs the permission %s: ask an administrator of the workspace",
-			permission)
-	}
-	return nil
-}

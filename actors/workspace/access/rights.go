@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
@@ -21,6 +22,19 @@ type Rights struct {
 // Holds reports whether the caller has a permission.
 func (r Rights) Holds(policy *record.Policy, permission string) bool {
 	return slices.Contains(HeldPermissions(policy, int32(r.Level), r.granted), permission)
+}
+
+// CheckMayExecute refuses the caller of a command that needs a permission, or if that is empty, a level.
+func (r Rights) CheckMayExecute(policy *record.Policy, permission string, needed Level) error {
+	switch {
+	case r.Level == Administrator:
+	case permission == "" && r.Level < needed:
+		return ErrLevel(needed, r.Level)
+	case permission != "" && !r.Holds(policy, permission):
+		return reason.PermissionMissing.Errorf("this needs the permission %s: ask an administrator of the workspace",
+			permission)
+	}
+	return nil
 }
 
 // CallerRights is for a caller who has been admitted.

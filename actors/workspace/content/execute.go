@@ -24,16 +24,19 @@ func errNoCommand(name string) error {
 		"this workspace has no command %q on the node that leads it: check the name, and the workspace's kind", name)
 }
 
-func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
+func (c Commands) execute(caller *collections.Caller, request *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
+	w := access.Load(caller.Tx)
 	command := c.find(w, request.Command)
 	switch {
 	case !offers(w, command) || command.IsOnlySent:
 		return nil, errNoCommand(request.Command)
 	case command.IsOnlySystem && !w.Tx.Caller.IsSystem:
 		return nil, reason.SystemOnly.Errorf("only System may call the command %s: ask the operator", command.Name)
+	case !w.IsInitialized():
+		return nil, access.ErrNotActive
 	}
-	err := cmp.Or(w.CheckMayExecute(command.Permission, access.Level(command.Level)), command.checkDeclared(w.Tx),
-		collections.CheckCurrent(w.Tx))
+	err := cmp.Or(caller.CheckMayExecute(w.Tx.Facts.GetPolicy(), command.Permission, access.Level(command.Level)),
+		command.checkDeclared(w.Tx))
 	if err != nil {
 		return nil, err
 	}
@@ -46,7 +49,10 @@ func (c Commands) execute(w *access.Workspace, request *v1.ExecuteRequest) (*v1.
 	if err != nil {
 		return nil, err
 	}
-	run := &Run{Origin: v1.CommandOrigin_COMMAND_ORIGIN_CALL, itemQuota: w.Tx.Caller.Quotas.GetItemsPerWorkspace()}
+	run := &Run{
+		Origin: v1.CommandOrigin_COMMAND_ORIGIN_CALL, rights: caller.Rights,
+		itemQuota: w.Tx.Caller.Quotas.GetItemsPerWorkspace(),
+	}
 	result, err := c.run(w, command, run, args)
 	return &v1.ExecuteResponse{Result: result, Revision: w.Tx.Revision()}, err
 }

@@ -26,7 +26,7 @@ func AddRules(set *rules.RuleSet, commands Commands) {
 	access.AddCall(set, access.ToManage, awaitEvents)
 	rules.Await(set, eventsHaveCome)
 
-	access.AddCall(set, access.Requirement{}, commands.execute)
+	collections.AddRead(set, commands.execute) // It begins a change only for a command that may make one.
 	access.AddMessage(set, commands.takeCommand, refuseCommandWhenGone)
 	access.AddMessage(set, commands.fireTimer, access.Ignore)
 	access.AddMessage(set, commands.resumeParked, access.Ignore)

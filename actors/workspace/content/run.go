@@ -7,6 +7,7 @@ import (
 
 	"github.com/tenantry/tenantry/actors/fields"
 	"github.com/tenantry/tenantry/actors/rules"
+	"github.com/tenantry/tenantry/actors/workspace/access"
 	"github.com/tenantry/tenantry/messages/reason"
 	"github.com/tenantry/tenantry/messages/tenantry/record"
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
@@ -34,7 +35,9 @@ type Run struct {
 	tx           *rules.Tx // Nil once it has ended.
 	app, command string
 	// offers reports whether the workspace has a command or a task on this node.
-	offers     func(name string) bool
+	offers func(name string) bool
+	// rights are the caller's, if a client has called the command.
+	rights     access.Rights
 	isReadOnly bool
 	itemQuota  uint32
 	// isReturning says that it undoes a refused command, or takes a task's outcome. No own quota may lose that.

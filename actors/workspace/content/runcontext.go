@@ -10,10 +10,8 @@ import (
 
 // Level returns the caller's, or 0 unless a client has called the command.
 func (r *Run) Level() (level int32) {
-	r.do(func(tx *rules.Tx) error {
-		if r.Origin == v1.CommandOrigin_COMMAND_ORIGIN_CALL {
-			level = int32(access.Load(tx).CallerLevel())
-		}
+	r.do(func(*rules.Tx) error {
+		level = int32(r.rights.Level)
 		return nil
 	})
 	return level
@@ -22,8 +20,7 @@ func (r *Run) Level() (level int32) {
 // Holds reports whether a client has called the command, and has a permission.
 func (r *Run) Holds(permission string) (holds bool) {
 	r.do(func(tx *rules.Tx) error {
-		holds = r.Origin == v1.CommandOrigin_COMMAND_ORIGIN_CALL &&
-			access.Load(tx).CheckMayExecute(permission, access.Administrator) == nil
+		holds = r.rights.CheckMayExecute(tx.Facts.GetPolicy(), permission, access.Administrator) == nil
 		return nil
 	})
 	return holds
