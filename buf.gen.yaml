@@ -9,3 +9,6 @@ plugins:
   - local: [go, run, ./node/internal/openapi/protoc-gen-comments]
     out: node/internal/openapi
     strategy: all
+  - local: [go, run, ./client/internal/protoc-gen-callers]
+    out: client
+    strategy: all

@@ -13,8 +13,6 @@ import (
 	"net/http"
 	"time"
 
-	"connectrpc.com/connect"
-
 	"github.com/tenantry/tenantry/messages/tenantry/v1/tenantryv1connect"
 )
 
@@ -51,6 +49,7 @@ type Client struct {
 	tenantryv1connect.AdminServiceClient
 
 	servers  *servers
+	stubs    *stubs
 	patience time.Duration
 	token    tokenSource
 	session  *session // Nil unless it keeps one.
@@ -66,11 +65,12 @@ func New(config Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	anonymous := Client{servers: servers, patience: cmp.Or(config.Patience, DefaultPatience)}
+	anonymous := Client{servers: servers, stubs: newStubs(servers), patience: cmp.Or(config.Patience, DefaultPatience)}
 	return anonymous.As(config.Token), nil
 }
 
-// As returns a client that shares this one's connections and calls with another token, or with none.
+// As returns a client that shares this one's connections and calls with another token, or with none. It is cheap
+// enough to call for each request.
 func (c *Client) As(token string) *Client {
 	return c.AsFunc(func(context.Context, string) (string, error) { return token, nil })
 }
@@ -79,14 +79,12 @@ func (c *Client) As(token string) *Client {
 // kept elsewhere, such as one that several processes share. After TOKEN_INVALID it asks once more, naming the refused
 // token, and repeats the call if it gets another.
 func (c *Client) AsFunc(token func(ctx context.Context, refused string) (string, error)) *Client {
-	d := &Client{servers: c.servers, patience: c.patience, token: token, live: new(liveStreams)}
-	options := connect.WithClientOptions(connect.WithInterceptors(interceptor{d.retrying, d}),
-		connect.WithCodec(codec{}))
-	d.RegistryServiceClient = tenantryv1connect.NewRegistryServiceClient(d.servers, anyServer, options)
-	d.WorkspaceServiceClient = tenantryv1connect.NewWorkspaceServiceClient(d.servers, anyServer, options)
-	d.AccessServiceClient = tenantryv1connect.NewAccessServiceClient(d.servers, anyServer, options)
-	d.ItemServiceClient = tenantryv1connect.NewItemServiceClient(d.servers, anyServer, options)
-	d.AdminServiceClient = tenantryv1connect.NewAdminServiceClient(d.servers, anyServer, options)
+	d := &Client{servers: c.servers, stubs: c.stubs, patience: c.patience, token: token, live: new(liveStreams)}
+	d.RegistryServiceClient = callerOfRegistryService{d}
+	d.WorkspaceServiceClient = callerOfWorkspaceService{d}
+	d.AccessServiceClient = callerOfAccessService{d}
+	d.ItemServiceClient = callerOfItemService{d}
+	d.AdminServiceClient = callerOfAdminService{d}
 	return d
 }
 

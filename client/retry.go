@@ -37,15 +37,12 @@ func WithIdempotencyKey(ctx context.Context, key string) context.Context {
 }
 
 // interceptor retries unary calls, and gives streams their token.
-type interceptor struct {
-	connect.UnaryInterceptorFunc
-	client *Client
-}
+type interceptor struct{ connect.UnaryInterceptorFunc }
 
-func (i interceptor) WrapStreamingClient(open connect.StreamingClientFunc) connect.StreamingClientFunc {
+func (interceptor) WrapStreamingClient(open connect.StreamingClientFunc) connect.StreamingClientFunc {
 	return func(ctx context.Context, spec connect.Spec) connect.StreamingClientConn {
 		stream := open(ctx, spec)
-		token, _ := i.client.Token(ctx) // Without a token, the server says what is wrong.
+		token, _ := callerIn(ctx).Token(ctx) // Without a token, the server says what is wrong.
 		authorize(stream.RequestHeader(), token)
 		return stream
 	}
@@ -70,9 +67,9 @@ func (c *Client) bound(ctx context.Context, request proto.Message) (context.Cont
 // newKey begins with the time, which makes its answer cheaper for a node to store.
 func newKey() string { return uuid.Must(uuid.NewV7()).String() } // Reading crypto/rand never fails.
 
-func (c *Client) retrying(send connect.UnaryFunc) connect.UnaryFunc {
+func retrying(send connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
-		message := request.Any().(proto.Message)
+		c, message := callerIn(ctx), request.Any().(proto.Message)
 		if !traits.Taking(message).IsRead {
 			key, _ := ctx.Value(idempotencyKey{}).(string)
 			if key == "" {
