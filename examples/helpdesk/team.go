@@ -11,6 +11,7 @@ type Desk struct {
 	Name      string `json:"name"`
 	IsAgent   bool   `json:"isAgent"`
 	MayManage bool   `json:"mayManage"`
+	MayExport bool   `json:"mayExport"`
 	// Team is left out for a customer.
 	Team []Agent `json:"team,omitempty"`
 }
@@ -24,7 +25,9 @@ type Agent struct {
 // The page follows this command live, so it changes with the team and with its caller's rights.
 var describe = command.New("helpdesk.Describe", command.NeedsLevel(customerLevel),
 	func(tx *command.Tx, _ command.None) (Desk, error) {
-		desk := Desk{Name: tx.Name(), IsAgent: tx.Holds(workOnTickets), MayManage: tx.Level() >= 112}
+		desk := Desk{
+			Name: tx.Name(), IsAgent: tx.Holds(workOnTickets), MayManage: tx.Level() >= 112, MayExport: tx.Level() == 127,
+		}
 		if desk.IsAgent {
 			for member := range tx.Members() {
 				desk.Team = append(desk.Team, Agent{member.Login, member.Role == v1.Role_ROLE_ROOT})

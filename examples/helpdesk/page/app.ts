@@ -40,6 +40,7 @@ export type Commands = {
     args: { [key: string]: never };
     result: {
       isAgent: boolean;
+      mayExport: boolean;
       mayManage: boolean;
       name: string;
       team?: {

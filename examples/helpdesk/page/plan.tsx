@@ -10,7 +10,7 @@ const resources = [
   ["children", "Projects"],
 ] as const;
 
-export function Plan({ desk: { workspaceId, name } }: { desk: Desk }) {
+export function Plan({ desk: { workspaceId, name, mayExport } }: { desk: Desk }) {
   const { data, error, reload } = useAnswer(usageOf, workspaceId);
   async function download() {
     const { blob, counts } = await tenantry.exportBlob({ workspaceId, recursive: true });
@@ -36,9 +36,13 @@ export function Plan({ desk: { workspaceId, name } }: { desk: Desk }) {
       )}
       <h2>Your data</h2>
       <p className="hint">One file has the desk and its projects: tickets, people and history, as JSON lines.</p>
-      <Form submit={download}>
-        <button>Download our data</button>
-      </Form>
+      {mayExport ? (
+        <Form submit={download}>
+          <button>Download our data</button>
+        </Form>
+      ) : (
+        <p>The desk’s owner can download it.</p>
+      )}
     </>
   );
 }
