@@ -82,14 +82,13 @@ func (c *Client) Import(
 	}
 }
 
-// abandonImport sends a line that is refused, since a refusal erases what an import has stored.
 func (c *Client) abandonImport(ctx context.Context, token string) {
 	if token == "" {
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abandonTimeout)
 	defer cancel()
-	_, _ = c.ImportWorkspace(ctx, &v1.ImportWorkspaceRequest{ImportToken: token, Lines: []byte("abandoned\n")})
+	_, _ = c.ImportWorkspace(ctx, &v1.ImportWorkspaceRequest{ImportToken: token, Abandon: true})
 }
 
 func nextLines(file *bufio.Reader) (lines []byte, isLast bool, _ error) {

@@ -110,6 +110,9 @@ func (c cleaner) workspaceRequest(request proto.Message) error {
 		}
 		return cmp.Or(c.app("app", &r.App), prefix(&r.Prefix), optional(name, "kind", &r.Kind))
 	case *v1.ImportWorkspaceRequest:
+		if r.Abandon && (r.ImportToken == "" || len(r.Lines) > 0 || r.IsLast) {
+			return Field("abandon").Invalid("needs the last answer's importToken, and neither lines nor isLast")
+		}
 		if r.ImportToken == "" {
 			return cmp.Or(c.root(&r.Root), optional(name, "name", &r.Name), optional(app, "app", &r.App))
 		}

@@ -214,6 +214,27 @@ func TestAnImportThatStopsHalfWayShowsNothingAndIsErased(t *testing.T) {
 	rig.Equal(t, s.Holding("treasure"), nil)
 }
 
+func TestAnAbandonedImportIsErasedAtOnce(t *testing.T) {
+	source := filledOrganisation(t)
+	file, s := export(t, source.Simulation, rig.System, source.org), otherCluster(t, "ann")
+	token := rig.Call(importFile(s, file, `"root": "ann"`, strings.Count(file, "\n")-6)).OK(t).ImportToken
+	refusalOf := func(more string) reason.Reason {
+		_, err := s.Invoke(s.SystemToken(), "ImportWorkspace", fmt.Sprintf(`{"importToken": %q%s}`, token, more))
+		return reason.Of(err)
+	}
+	rig.Equal(t, refusalOf(`, "abandon": true, "isLast": true`), reason.InvalidField)
+	rig.Equal(t, refusalOf(`, "abandon": true, "lines": "e30K"`), reason.InvalidField)
+	rig.Above(t, len(s.Holding("treasure map")), 0)
+	for range 2 {
+		s.Do(rig.System, "ImportWorkspace", `{"importToken": %q, "abandon": true}`, token)
+		s.Settle()
+		s.Verify()
+		rig.Equal(t, s.Holding("treasure"), nil)
+	}
+	token = ""
+	rig.Equal(t, refusalOf(`, "abandon": true`), reason.InvalidField)
+}
+
 func TestRacingImportsUnderOneNameLeaveOne(t *testing.T) {
 	source := filledOrganisation(t)
 	file, s := export(t, source.Simulation, rig.System, source.org), otherCluster(t, "ann")

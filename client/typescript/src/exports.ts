@@ -146,11 +146,10 @@ async function upload(
   const missing = new Set<string>();
   let droppedGrants = 0;
   let request = snapshot(ImportWorkspaceRequestSchema, target);
-  /** Sends a line that is refused, since a refusal erases what an import has stored. */
   async function giveUp(error: unknown): Promise<never> {
     if (request.importToken) {
-      const refused = { ...request, lines: Uint8Array.from("abandoned\n", (letter) => letter.charCodeAt(0)) };
-      await within(abandonMs, (signal) => call(caller, importWorkspace, refused, { signal })).catch(() => undefined);
+      const last = { ...request, abandon: true };
+      await within(abandonMs, (signal) => call(caller, importWorkspace, last, { signal })).catch(() => undefined);
     }
     throw error;
   }

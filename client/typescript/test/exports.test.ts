@@ -68,10 +68,11 @@ test("one workspace is taken out and put back", async (t) => {
   });
 
   await t.test("an import that is aborted, or whose file cannot be read, is erased at once", async () => {
-    const refusals: string[] = [];
+    let abandoned = 0;
     const watched: typeof fetch = async (...request) => {
+      const sent = await new Request(...request).text();
       const response = await fetch(...request);
-      if (!response.ok) refusals.push(await response.clone().text());
+      if (response.ok && sent.includes('"abandon":true')) abandoned++;
       return response;
     };
     const importer = createClient({ servers: node.url, token: node.systemToken, fetch: watched });
@@ -85,7 +86,7 @@ test("one workspace is taken out and put back", async (t) => {
       pull: (stream) => stream.error(new Error("bad disk")),
     });
     await assert.rejects(importer.importFrom(target, failing), /bad disk/);
-    assert.match(refusals.join("\n"), /^.*line \d+.*\n.*line \d+.*$/);
+    assert.equal(abandoned, 2);
   });
 
   await t.test("an export tries again until it has begun, and closes its stream", async () => {

@@ -2380,7 +2380,9 @@ type ImportWorkspaceRequest struct {
 	ImportToken string `protobuf:"bytes,2,opt,name=import_token,json=importToken,proto3" json:"import_token,omitempty"`
 	// The file ends here.
 	IsLast bool `protobuf:"varint,3,opt,name=is_last,json=isLast,proto3" json:"is_last,omitempty"`
-	// The login that becomes the root. This field and those after it count in the first call only.
+	// Erases what the import has stored, unless its last call has arrived. Send it with the import's token alone.
+	Abandon bool `protobuf:"varint,8,opt,name=abandon,proto3" json:"abandon,omitempty"`
+	// The login that becomes the root. This field, name, parentId and app count in the first call only.
 	Root string `protobuf:"bytes,4,opt,name=root,proto3" json:"root,omitempty"`
 	// The name in the file unless stated.
 	Name string `protobuf:"bytes,5,opt,name=name,proto3" json:"name,omitempty"`
@@ -2439,6 +2441,13 @@ func (x *ImportWorkspaceRequest) GetImportToken() string {
 func (x *ImportWorkspaceRequest) GetIsLast() bool {
 	if x != nil {
 		return x.IsLast
+	}
+	return false
+}
+
+func (x *ImportWorkspaceRequest) GetAbandon() bool {
+	if x != nil {
+		return x.Abandon
 	}
 	return false
 }
@@ -2712,11 +2721,12 @@ const file_tenantry_v1_workspace_proto_rawDesc = "" +
 	"\trecursive\x18\x02 \x01(\bR\trecursive\"b\n" +
 	"\x17ExportWorkspaceResponse\x12\x14\n" +
 	"\x05chunk\x18\x01 \x01(\fR\x05chunk\x121\n" +
-	"\x06counts\x18\x02 \x01(\v2\x19.tenantry.v1.ExportCountsR\x06counts\"\xc1\x01\n" +
+	"\x06counts\x18\x02 \x01(\v2\x19.tenantry.v1.ExportCountsR\x06counts\"\xdb\x01\n" +
 	"\x16ImportWorkspaceRequest\x12\x14\n" +
 	"\x05lines\x18\x01 \x01(\fR\x05lines\x12!\n" +
 	"\fimport_token\x18\x02 \x01(\tR\vimportToken\x12\x17\n" +
-	"\ais_last\x18\x03 \x01(\bR\x06isLast\x12\x12\n" +
+	"\ais_last\x18\x03 \x01(\bR\x06isLast\x12\x18\n" +
+	"\aabandon\x18\b \x01(\bR\aabandon\x12\x12\n" +
 	"\x04root\x18\x04 \x01(\tR\x04root\x12\x12\n" +
 	"\x04name\x18\x05 \x01(\tR\x04name\x12\x1b\n" +
 	"\tparent_id\x18\x06 \x01(\x04R\bparentId\x12\x10\n" +

@@ -63,13 +63,23 @@ func Import(
 		Target: target, ImportState: state, batch: new(record.StageLines), logins: map[string]*record.Person{},
 		missing: map[string]bool{},
 	}
+	if request.Abandon {
+		return new(v1.ImportWorkspaceResponse), i.discard(ctx)
+	}
 	response, err := i.serve(ctx, request)
 	isFinal := reason.Of(err) != "" && !errors.Is(err, reason.PartitionUnavailable) &&
 		!errors.Is(err, reason.Overloaded)
-	if len(i.Path) > 0 && isFinal {
-		_, _ = actors.Change[*record.Allowed](ctx, i, i.first(), &record.DiscardImport{}) // Or its lease lapses.
+	if isFinal {
+		_ = i.discard(ctx) // Or its lease lapses.
 	}
 	return response, err
+}
+
+func (i *importer) discard(ctx context.Context) (err error) {
+	if len(i.Path) > 0 {
+		_, err = actors.Change[*record.Allowed](ctx, i, i.first(), &record.DiscardImport{})
+	}
+	return err
 }
 
 func stateOf(request *v1.ImportWorkspaceRequest) (*record.ImportState, error) {
