@@ -106,7 +106,7 @@ func (tx *Tx) CachedLevel(key LevelKey) (cached CachedLevel, holds bool) {
 // CacheLevel remembers a login's level, unless the decision has changed something, which may yet be refused.
 func (tx *Tx) CacheLevel(key LevelKey, level CachedLevel) {
 	c := tx.LevelCache
-	if c == nil || key.Profile == 0 || len(tx.state.Changes) > 0 || tx.failure != nil {
+	if c == nil || key.Profile == 0 || len(tx.state.Changes) > 0 || tx.failure != nil || tx.HasPassed(level.Until) {
 		return
 	}
 	place := c.find(key)
