@@ -80,9 +80,7 @@ func TestAnImageKeepsALevelThatAReadHasWorkedOutUntilAccessChanges(t *testing.T)
 	writeAndStop := func(note string) (stopped image) {
 		check(t, call(t, owner, notes, &v1.CreateItemRequest{Name: note}).err)
 		for begun := time.Now(); stopped == nil; runtime.Gosched() {
-			if time.Since(begun) > time.Minute {
-				t.Fatal("the actor leaves no image")
-			}
+			assert.AtMost(t, time.Since(begun), time.Minute)
 			owner.passivateUnusedSince(time.Now())
 			_, stopped = owner.use(notes, time.Now())
 		}
@@ -93,7 +91,9 @@ func TestAnImageKeepsALevelThatAReadHasWorkedOutUntilAccessChanges(t *testing.T)
 	}
 	read := func(profile uint64) string {
 		found, isDecided := owner.readUnconfirmed(notes, questionAbout(profile), new(quickScratch))
-		assert.Equal(t, isDecided, true)
+		if !isDecided {
+			t.Fatalf("the image does not answer about profile %d", profile)
+		}
 		return found.answer.(*v1.Item).Name
 	}
 
