@@ -26,7 +26,8 @@ type Agent struct {
 var describe = command.New("helpdesk.Describe", command.NeedsLevel(customerLevel),
 	func(tx *command.Tx, _ command.None) (Desk, error) {
 		desk := Desk{
-			Name: tx.Name(), IsAgent: tx.Holds(workOnTickets), MayManage: tx.Level() >= 112, MayExport: tx.Level() == 127,
+			Name: tx.Name(), IsAgent: tx.Holds(workOnTickets),
+			MayManage: tx.Level() >= 112, MayExport: tx.Level() == 127,
 		}
 		if desk.IsAgent {
 			for member := range tx.Members() {

@@ -36,7 +36,8 @@ func writeCaller(out *protogen.GeneratedFile, service *protogen.Service) {
 		}
 		out.P("\nfunc (c ", caller, ") ", method.GoName, "(ctx ", contextPackage.Ident("Context"),
 			", request *", method.Input.GoIdent, ") (", result, ", error) {")
-		out.P("return c.client.stubs.", service.GoName, "Client.", method.GoName, "(withCaller(ctx, c.client), request)")
+		out.P("return c.client.stubs.", service.GoName, "Client.", method.GoName,
+			"(withCaller(ctx, c.client), request)")
 		out.P("}")
 	}
 }
