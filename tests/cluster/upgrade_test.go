@@ -38,6 +38,8 @@ func TestTheFormatIsRaisedOnceEveryNodeHasItAndNoneHoldsIt(t *testing.T) {
 		rig.Equal(t, status.Format, 2)
 		rig.Equal(t, directoryFormat(t, n), "2")
 	}
+	// The cluster may look steady before the first node has noticed the last restart.
+	rig.Eventually(t, "the holder's new build is known", func() bool { return first.Status().Nodes[2].Format == 3 })
 	status := first.Status()
 	rig.Equal(t, rig.Map(status.Nodes, (*v1.NodeStatus).GetHoldsUpgrade), []bool{false, false, true})
 	rig.Equal(t, rig.Map(status.Nodes, (*v1.NodeStatus).GetFormat), []uint32{3, 3, 3})
