@@ -41,21 +41,25 @@ func packed(levels *rules.LevelCache) []byte {
 	return protowire.AppendBytes(nil, levels.Pack(maxImagePart))
 }
 
+func (i image) split() (levels rules.PackedLevels, rest rules.Unpacker) {
+	rest = rules.Unpacker(i)
+	levels = rest.Bytes()
+	return levels, rest
+}
+
 // with returns a copy that has other levels.
 func (i image) with(levels *rules.LevelCache) image {
-	rest := rules.Unpacker(i)
-	rest.Bytes()
+	_, rest := i.split()
 	return slices.Concat(packed(levels), []byte(rest))
 }
 
 func (i image) levels() rules.LevelCache {
-	rest := rules.Unpacker(i)
-	return rules.PackedLevels(rest.Bytes()).Cache()
+	levels, _ := i.split()
+	return levels.Cache()
 }
 
 func (i image) records() (prefetched []byte, records iter.Seq2[[]byte, rules.Change]) {
-	rest := rules.Unpacker(i)
-	rest.Bytes()
+	_, rest := i.split()
 	prefetched = rest.Bytes()
 	return prefetched, func(yield func([]byte, rules.Change) bool) {
 		for left := rest; len(left) > 0; {

@@ -96,20 +96,29 @@ func (r *partitionHost) readFromImage(
 		state.disk = new(r.term.State())
 	}
 	found := r.host.decideQuickly(r.host.config.Workspace(), scratch, r.env(id, &scratch.levels), e)
-	if state.hasMissed || (state.disk == nil && !scratch.levels.HasLearnt()) {
-		return found, !state.hasMissed
+	if state.hasMissed {
+		return found, false
 	}
-	var wiser image
-	if scratch.levels.HasLearnt() { // Or every later read would work the level out again.
-		wiser = stopped.with(&scratch.levels)
+	isDecided = state.disk == nil || r.stillHas(id, stopped) // Or else the disk may have been newer than the image.
+	if scratch.levels.HasLearnt() {                          // Or every later read would work the level out again.
+		r.replaceImage(id, stopped, stopped.with(&scratch.levels))
 	}
+	return found, isDecided
+}
+
+func (r *partitionHost) stillHas(id rules.WorkspaceID, seen image) bool {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	isCurrent := r.images.stillHas(id, stopped)
-	if isCurrent && wiser != nil {
-		r.images.put(id, wiser, r.budget())
+	return r.images.stillHas(id, seen)
+}
+
+// replaceImage does nothing if the image that was seen has gone.
+func (r *partitionHost) replaceImage(id rules.WorkspaceID, seen, next image) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.images.stillHas(id, seen) {
+		r.images.put(id, next, r.budget())
 	}
-	return found, isCurrent || state.disk == nil // The disk may have been newer than an image that has gone.
 }
 
 // beginToRead keeps the databases open until the host's running is told that it is done, unless the term is over.

@@ -31,7 +31,7 @@ func stateOf(account *record.Account) *record.LoginState {
 const (
 	accountLogin, accountPasswordHash, accountEpoch, accountReactivatedAt, accountOriginalName = 1, 2, 3, 4, 13
 
-	loginName, loginKind, loginProfile, loginError, loginIsActive, loginVerified = 3, 4, 5, 6, 8, 10
+	loginKind, loginProfile, loginError, loginIsActive, loginVerified = 4, 5, 6, 8, 10
 )
 
 // stateOfEncoded is stateOf for the stored account that a request has found by its name. It decodes only what the state
@@ -76,10 +76,6 @@ func readLogin(encoded []byte, state *record.LoginState) error {
 		switch field.Number {
 		case wire.Malformed:
 			return errMalformedAccount
-		case loginName:
-			if state.Person.Login != string(field.Bytes) {
-				state.Person.Login = string(field.Bytes)
-			}
 		case loginKind:
 			state.Person.Kind = v1.SubjectKind(field.Bits)
 		case loginProfile:

@@ -14,7 +14,7 @@ import (
 	v1 "github.com/tenantry/tenantry/messages/tenantry/v1"
 )
 
-func providerKey(app, provider string) rules.Key { return rules.Text(app) + rules.Text(provider) }
+func providerKey(app, provider string) rules.Key { return rules.Texts(app, provider) }
 
 // keepProviderSecrets stores the secrets among the facts, drops those of providers that are gone, and reports whether
 // one is new.

@@ -17,7 +17,7 @@ const maxWebhooks = 20
 const registryBits = 16
 
 // WebhookKey orders webhooks: by app, then by name.
-func WebhookKey(app, name string) rules.Key { return rules.Text(app) + rules.Text(name) }
+func WebhookKey(app, name string) rules.Key { return rules.Texts(app, name) }
 
 func checkApp(tx *rules.Tx, name string) error {
 	if !rules.Apps.Has(tx, rules.Text(name)) {

@@ -69,7 +69,7 @@ func checkOwnAccess(tx *rules.Tx) (*v1.CheckAccessResponse, error) {
 // ownAccess is for a caller who has been admitted.
 func (w *Workspace) ownAccess() *v1.CheckAccessResponse {
 	if w.Tx.Caller.IsSystem {
-		return w.accessOf(0)
+		return &v1.CheckAccessResponse{Level: int32(Administrator), Because: "System passes every level check"}
 	}
 	if reference := w.Tx.Caller.ApiKey; reference != nil {
 		key := w.apiKey(reference.Id).Key
@@ -82,12 +82,8 @@ func (w *Workspace) ownAccess() *v1.CheckAccessResponse {
 	return found
 }
 
-// accessOf takes 0 for System. Its permissions are only those that groups add: the service knows which come with a
-// level.
+// accessOf returns only the permissions that groups add: the service knows which come with a level.
 func (w *Workspace) accessOf(profile uint64) *v1.CheckAccessResponse {
-	if profile == 0 {
-		return &v1.CheckAccessResponse{Level: int32(Administrator), Because: "System passes every level check"}
-	}
 	member := w.Member(profile)
 	found := &v1.CheckAccessResponse{Role: w.roleOf(member)}
 	switch state := w.stateFor(profile); {

@@ -11,7 +11,7 @@ import (
 )
 
 // KeyOf returns where the item with a key lies in [rules.ItemsByKey].
-func KeyOf(collection, key string) rules.Key { return rules.Text(collection) + rules.Text(key) }
+func KeyOf(collection, key string) rules.Key { return rules.Texts(collection, key) }
 
 func placeOf(item *v1.Item) rules.Key {
 	if item.Key == "" {

@@ -25,7 +25,12 @@ func errNoCommand(name string) error {
 }
 
 func (c Commands) execute(caller *collections.Caller, request *v1.ExecuteRequest) (*v1.ExecuteResponse, error) {
-	w := access.Load(caller.Tx)
+	return c.executeIn(access.Load(caller.Tx), caller.Rights, request)
+}
+
+func (c Commands) executeIn(
+	w *access.Workspace, rights access.Rights, request *v1.ExecuteRequest,
+) (*v1.ExecuteResponse, error) {
 	command := c.find(w, request.Command)
 	switch {
 	case !offers(w, command) || command.IsOnlySent:
@@ -35,7 +40,7 @@ func (c Commands) execute(caller *collections.Caller, request *v1.ExecuteRequest
 	case !w.IsInitialized():
 		return nil, access.ErrNotActive
 	}
-	err := cmp.Or(caller.CheckMayExecute(w.Tx.Facts.GetPolicy(), command.Permission, access.Level(command.Level)),
+	err := cmp.Or(rights.CheckMayExecute(w.Tx.Facts.GetPolicy(), command.Permission, access.Level(command.Level)),
 		command.checkDeclared(w.Tx))
 	if err != nil {
 		return nil, err
@@ -50,7 +55,7 @@ func (c Commands) execute(caller *collections.Caller, request *v1.ExecuteRequest
 		return nil, err
 	}
 	run := &Run{
-		Origin: v1.CommandOrigin_COMMAND_ORIGIN_CALL, rights: caller.Rights,
+		Origin: v1.CommandOrigin_COMMAND_ORIGIN_CALL, rights: rights,
 		itemQuota: w.Tx.Caller.Quotas.GetItemsPerWorkspace(),
 	}
 	result, err := c.run(w, command, run, args)

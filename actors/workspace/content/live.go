@@ -43,7 +43,7 @@ func (c Commands) runLiveQuery(caller *collections.Caller, wanted *v1.LiveQuery)
 	if command := c.find(w, request.Command); offers(w, command) && !command.IsOnlySent && !command.IsReadOnly {
 		return nil, fields.Field("command").Invalid("must be a read-only one, and %s is not", request.Command)
 	}
-	executed, err := c.execute(caller, request)
+	executed, err := c.executeIn(w, caller.Rights, request)
 	return &v1.LiveResult{Result: executed.GetResult()}, err
 }
 
